@@ -1,0 +1,1 @@
+"""Typed config models. They import nothing heavy, since every cluster job reads them."""

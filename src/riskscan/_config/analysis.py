@@ -1,0 +1,53 @@
+"""One config file: one analysis."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from riskscan._config.base import Name, Section, Text, Whole
+from riskscan._config.detectors import Method
+from riskscan._config.inputs import CountsFile, MapFile, Merge
+from riskscan._config.models import Model, variants
+from riskscan._errors import listing, suggestion
+
+_EmptyIfNull = BeforeValidator(lambda value: {} if value is None else value)
+
+
+class Analysis(Section):
+    """The top level."""
+
+    results: Text = Field("results", min_length=1, description="The folder for all outputs.")
+    seed: Whole = Field(1, description="Seed of all random numbers.")
+    counts: CountsFile = Field(description="The table of cases.")
+    map: MapFile | None = Field(None, description="The areas. Only `check` works without it.")
+    merge: Merge | None = Field(None, description="Join small areas first.")
+    detect: Annotated[dict[Name, Method], _EmptyIfNull] = Field(
+        {}, description="Detectors, under names of your choice."
+    )
+    models: dict[Name, Model] = Field({}, description="Risk models, under names of your choice.")
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _expand(cls, models: Any) -> Any:
+        if not isinstance(models, dict):
+            return {} if models is None else models
+        pairs = [pair for name, options in models.items() for pair in variants(str(name), options)]
+        names = [name for name, _ in pairs]
+        if twice := {name for name in names if names.count(name) > 1}:
+            raise ValueError(f"two models would be called {listing(sorted(twice))}. Rename one")
+        return dict(pairs)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key, names in (("detect", self.detect), ("models", self.models)):
+            if len({name.casefold() for name in names}) < len(names):
+                raise ValueError(f"`{key}`: two names differ only in case. Rename one")
+        for name, model in self.models.items():
+            if model.clusters is not None and model.clusters not in self.detect:
+                raise ValueError(
+                    f"`models.{name}.clusters`: there is no detector {model.clusters!r}."
+                    f"{suggestion(model.clusters, self.detect)} Name one that is under `detect`"
+                )
+            if model.partition is not None and not (self.map and self.map.region):
+                raise ValueError(f"`models.{name}.partition`: it needs regions. Set `map.region`")
+        return self

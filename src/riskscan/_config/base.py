@@ -1,0 +1,42 @@
+"""What all config sections share."""
+
+import datetime
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("YAML reads this as true or false. Put it in quotes")
+    return str(value) if isinstance(value, int | float | datetime.date) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    return value
+
+
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,79}", name):
+        raise ValueError("this names a folder, so use only letters, digits, '_', '-' and '.'")
+    return name
+
+
+# YAML turns a bare 2020 into a number, but ids, labels and column names are text.
+Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
+Texts = Annotated[list[Text], BeforeValidator(_as_list, json_schema_input_type=Text | list[Text])]
+Name = Annotated[Text, AfterValidator(_folder_name)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_a_flag)]
+Positive = Annotated[int, Field(ge=1), BeforeValidator(_not_a_flag)]
+Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_not_a_flag)]

@@ -1,0 +1,188 @@
+"""The sections that describe the user's files: `counts`, `patients`, `map` and `merge`."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from riskscan._config.base import Positive, Section, Text, Texts
+
+
+class File(Section):
+    """Keys that every input file takes."""
+
+    path: str | None = Field(None, description="The file, relative to the working folder.")
+    source: str | None = Field(None, description="A public data set of the manifest, for `path`.")
+    object: Text | None = Field(None, description="The object of an R file, or layer of a map.")
+    sheet: Text | None = Field(None, description="The sheet of a workbook.")
+    encoding: str | None = Field(None, description="Text encoding, such as `cp1250`.")
+    separator: str | None = Field(
+        None, min_length=1, max_length=1, description="The character between columns."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark; the other one then marks thousands."
+    )
+    where: dict[Text, Texts] = Field(
+        {}, description="Keep rows with these values: `{sex: [1, 2], code: '31*'}`."
+    )
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if (self.path is None) == (self.source is None):
+            raise ValueError("give either `path` or `source`")
+        return self
+
+
+def _shape(value: Any) -> str:
+    if isinstance(value, PopulationFile):
+        return "<file>"
+    if isinstance(value, dict):
+        return "<file>" if value.keys() & PopulationFile.model_fields.keys() else "<mapping>"
+    return "<list>" if isinstance(value, list | tuple) else "<text>"
+
+
+_Column = (
+    Annotated[Text, Tag("<text>")]
+    | Annotated[list[Text], Field(min_length=1), Tag("<list>")]
+    | Annotated[dict[Text, Text], Field(min_length=1), Tag("<mapping>")]
+)
+Columns = Annotated[
+    _Column, Discriminator(lambda value: _shape(value).replace("<file>", "<mapping>"))
+]
+
+
+class PopulationFile(File):
+    """A population in a file of its own, for every period or for census dates only."""
+
+    area: Text | None = Field(None, description="Column of area ids; default as in `counts`.")
+    period: Text | None = Field(
+        None, description="Column of periods or census dates; default as in `counts`, if there."
+    )
+    population: Columns = Field(
+        "population", description="Column of people, or one column per period or census."
+    )
+    strata: Texts | None = Field(
+        None, description="Its columns for `counts.strata`, in order, if named otherwise."
+    )
+
+
+class RatesFile(File):
+    """Reference rates, one row per stratum."""
+
+    rate: Text = Field("rate", description="Column of rates.")
+    per: float = Field(gt=0, description="The population a rate refers to, such as 100000.")
+    strata: Texts | None = Field(
+        None, description="Its columns for `counts.strata`, in order, if named otherwise."
+    )
+
+
+class CountsFile(File):
+    """The table of cases."""
+
+    format: Literal["table", "satscan"] | None = Field(
+        None, description="`satscan` for a SaTScan case file; the default for `.cas`."
+    )
+    area: Text | None = Field(None, description="Column of area ids.")
+    period: Text | None = Field(None, description="Column of periods. Omit it for one period.")
+    cases: Columns | None = Field(
+        None,
+        description="Column of cases. One column per period: a list, or `{period: column}`.",
+    )
+    one_row_per_case: bool = Field(False, description="Count the rows, in place of `cases`.")
+    expected: Columns | None = Field(None, description="Column or columns of expected cases.")
+    population: (
+        Annotated[_Column | Annotated[PopulationFile, Tag("<file>")], Discriminator(_shape)] | None
+    ) = Field(None, description="Column or columns of people at risk, or a file of its own.")
+    strata: Texts = Field([], description="Columns to standardise by, such as age and sex.")
+    standardise: Literal["overall", "period"] = Field(
+        "overall", description="Take rates from the whole study, or from each period."
+    )
+    rates: RatesFile | None = Field(None, description="Reference rates, in place of the study's.")
+    absent: Literal["error", "zero"] = Field("error", description="What an absent row means.")
+    unknown: Texts = Field([], description="More marks for an unknown count, such as `-1`.")
+    totals: Texts = Field([], description="More labels of total rows.")
+    exclude: Texts = Field([], description="Area ids to leave out.")
+    periods: Texts | None = Field(
+        None, description="All period labels in time order, where that cannot be read from them."
+    )
+    period_unit: Literal["year", "quarter", "month", "week", "day"] | None = Field(
+        None, description="Group dates into these periods. SaTScan files default to `year`."
+    )
+    date_format: str | None = Field(None, description="How dates are written, as in `%d/%m/%Y`.")
+
+    @property
+    def is_satscan(self) -> bool:
+        if self.format is not None:
+            return self.format == "satscan"
+        return (self.path or self.source or "").lower().endswith(".cas")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.area is None and not self.is_satscan:
+            raise ValueError("add `area`, the column of area ids")
+        if self.one_row_per_case and self.cases is not None:
+            raise ValueError("give either `cases` or `one_row_per_case`")
+        if self.one_row_per_case and (self.expected or isinstance(self.population, str | list)):
+            raise ValueError("with `one_row_per_case`, give `population` as a file of its own")
+        if self.period is not None and isinstance(self.cases, list | dict):
+            raise ValueError("drop `period`, since `cases` names one column per period")
+        if self.expected is not None and (self.rates or self.standardise == "period"):
+            raise ValueError("`expected` is used as given. Drop it, or `rates` and `standardise`")
+        if self.rates is not None and self.standardise == "period":
+            raise ValueError("give either `rates` or `standardise: period`")
+        return self
+
+
+class PatientsFile(File):
+    """The table of patients, for survival data."""
+
+    area: Text = Field(description="Column of area ids.")
+    time: Text = Field(description="Column of follow-up times.")
+    event: Text = Field(description="Column that says whether follow-up ended in the event.")
+    event_values: Texts | None = Field(
+        None, description="The values that mean the event, if not 1, true, yes, dead or the like."
+    )
+    covariates: Texts = Field([], description="Columns to adjust for.")
+    categorical: Texts = Field([], description="Covariates whose numbers are codes.")
+    exclude: Texts = Field([], description="Area ids to leave out.")
+
+
+class MapFile(File):
+    """Polygons, or a table of points."""
+
+    area: Text | None = Field(None, description="Column of area ids; default as in `counts`.")
+    name: Text | None = Field(None, description="Column of area names, for the report.")
+    region: Text | None = Field(
+        None, description="Column of regions: merging stays inside them, partitions follow them."
+    )
+    x: Text | None = Field(None, description="Column of eastings or longitudes, for points.")
+    y: Text | None = Field(None, description="Column of northings or latitudes, for points.")
+    neighbours: str | None = Field(
+        None, description="A neighbour list: a table of pairs, a GAL file or an INLA graph."
+    )
+    crs: Text | None = Field(
+        None, description="The coordinates' system, such as `EPSG:4326`, or `planar`."
+    )
+    distance_crs: Text | None = Field(
+        None, description="Measure distances in it; default the map's own, or great circles."
+    )
+    snap: float | None = Field(
+        None, ge=0, description="Widest gap between neighbours, in the units of the map."
+    )
+    islands: Literal["keep", "link"] = Field(
+        "keep", description="Keep islands apart, or link each to the nearest area."
+    )
+    without_counts: Literal["error", "drop"] = Field(
+        "error", description="What to do with areas that the counts never mention."
+    )
+
+    @model_validator(mode="after")
+    def _both_coordinates(self) -> Self:
+        if (self.x is None) != (self.y is None):
+            raise ValueError("give both `x` and `y`")
+        return self
+
+
+class Merge(Section):
+    """Join small areas before anything is detected or fitted."""
+
+    min_cases: Positive = Field(description="Cases that each unit needs over the whole study.")

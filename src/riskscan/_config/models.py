@@ -1,0 +1,77 @@
+"""The options of a risk model."""
+
+import itertools
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from riskscan._config.base import Section, Text, Texts
+
+_NoneIsNull = BeforeValidator(lambda value: "none" if value is None else value)
+# Keys that may hold a list of values, each of which is fitted.
+LISTABLE = (
+    *("spatial", "temporal", "interaction", "priors", "engine"),
+    *("clusters", "cluster_effects", "period"),
+)
+
+
+class Regions(Section):
+    """Fit each region of `map.region` on its own."""
+
+    order: Literal[0, 1, 2] = Field(1, description="Rings of neighbours added to each region.")
+
+
+class Model(Section):
+    """A Poisson model for the risks."""
+
+    spatial: Literal["bym2", "leroux", "icar", "iid"] = Field(
+        "bym2", description="Prior of the spatial effect."
+    )
+    temporal: Literal["rw1", "rw2"] = Field("rw1", description="Prior of the temporal effect.")
+    interaction: Annotated[Literal["none", "I", "II", "III", "IV"], _NoneIsNull] = Field(
+        "IV", description="Knorr-Held's type of space-time interaction."
+    )
+    priors: Literal["pc", "flat"] = Field("pc", description="Priors of the standard deviations.")
+    engine: Literal["auto", "pymc", "laplace"] = Field(
+        "auto", description="`auto` takes `pymc` up to 500 cells, and `laplace` above."
+    )
+    clusters: Text | None = Field(None, description="The detector whose clusters get effects.")
+    cluster_effects: Literal["fixed", "random"] | None = Field(
+        None, description="Default `fixed` for tested clusters, and `random` for a partition."
+    )
+    period: Text | None = Field(None, description="Fit this period alone.")
+    covariates: Texts = Field([], description="Columns of the counts or of the map.")
+    categorical: Texts = Field([], description="Covariates whose numbers are codes.")
+    partition: Regions | None = Field(None, description="Fit region by region.")
+    draws: int | None = Field(
+        None, ge=40, description="Posterior draws in all; by default 500 to 8,000, by size."
+    )
+    chains: int = Field(4, ge=2, le=64, description="Chains, for `pymc`.")
+    warmup: int = Field(1000, ge=5, description="Warm-up iterations of each chain, for `pymc`.")
+    target_accept: float = Field(0.9, gt=0, lt=1, description="Acceptance rate, for `pymc`.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.draws is not None and self.draws < 10 * self.chains:
+            raise ValueError("give at least 10 `draws` for each of the `chains`")
+        if strays := [name for name in self.categorical if name not in self.covariates]:
+            raise ValueError(f"list {strays[0]!r} under `covariates` too")
+        return self
+
+
+def variants(name: str, options: Any) -> list[tuple[str, Any]]:
+    """One named model for each combination of listed values.
+
+    >>> [name for name, _ in variants("m", {"interaction": ["I", "II"], "clusters": [None, "a"]})]
+    ['m_I_none', 'm_I_a', 'm_II_none', 'm_II_a']
+    """
+    if not isinstance(options, dict):
+        return [(name, {} if options is None else options)]
+    lists = {k: v for k, v in options.items() if k in LISTABLE and isinstance(v, list) and v}
+    return [
+        (
+            "_".join([name, *("none" if v is None else "-".join(str(v).split()) for v in values)]),
+            options | dict(zip(lists, values, strict=True)),
+        )
+        for values in itertools.product(*lists.values())
+    ]

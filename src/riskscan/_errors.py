@@ -1,0 +1,28 @@
+"""The one kind of error that is meant for users to read."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class RiskscanError(ValueError):
+    """A problem with a config, a file or a request. The message gives place and cure."""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quote the first few items and count the rest."""
+    shown = [repr(str(item)) for item in items]
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A 'Did you mean' sentence with a leading space, or nothing if no choice is close."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
+
+
+def plural(count: float, noun: str) -> str:
+    """'1 area', '2,470 areas'."""
+    number = f"{count:,.0f}" if float(count).is_integer() else f"{count:,.2f}"
+    return f"{number} {noun}" + ("" if count == 1 else "s")

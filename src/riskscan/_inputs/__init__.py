@@ -1,0 +1,1 @@
+"""From the files people have to a `Study`: read, match, standardise, merge."""

@@ -1,0 +1,171 @@
+"""Finding the table in a text file or a sheet: its separator, its header and where it ends."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskscan._errors import RiskscanError, plural
+from riskscan._inputs.table import Table, header_key
+from riskscan._inputs.text import as_text
+from riskscan._types import Note
+
+Row = tuple[int, list[Any]]  # line number, cells
+_SEPARATORS = ",;\t| :^~"
+_SEARCHED = 200  # lines in which the header must lie
+_CHUNK = 100_000
+_NUMBER = re.compile(r"[-+]?[\d.,' \u00a0\u202f]*\d(?:[eE][-+]?\d+)?")
+_NOTE = re.compile(r"[#*(\[©]|\W+$|.*:(\s|$)|(source|notes?|fuente|notas?)\b", re.IGNORECASE)
+
+
+def split_lines(file: str, text: str, separator: str) -> Iterator[Row]:
+    """The records of a text, each with the line it starts on."""
+    lines: Iterable[str] = io.StringIO(text, newline="")
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line + 20:
+                raise csv.Error
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise RiskscanError(
+            f"{file}, line {line}: a quotation mark is opened and not closed. Remove or close it."
+        ) from None
+
+
+def find_separator(file: str, text: str, wanted: Sequence[str]) -> str:
+    """The separator that shows most wanted headers, or failing that the most regular table."""
+
+    def merit(separator: str) -> tuple[int, int]:
+        try:
+            rows = list(islice(split_lines(file, text[:500_000], separator), _SEARCHED))
+        except RiskscanError:
+            return -1, 0
+        widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+        headers = max((count_headers(cells, wanted) for _, cells in rows), default=0)
+        regular = max(widths.values(), default=0)
+        return headers, regular if separator in ",;\t|" else regular // 2
+
+    return max(_SEPARATORS, key=merit)
+
+
+def count_headers(cells: Iterable[Any], wanted: Sequence[str]) -> int:
+    return len({header_key(cell) for cell in cells} & {header_key(name) for name in wanted})
+
+
+def _filled(cells: Sequence[Any]) -> list[str]:
+    return [text for text in map(as_text, cells) if text]
+
+
+def table_from_rows(
+    file: str,
+    rows: Iterator[Row],
+    wanted: Sequence[str],
+    notes: list[Note],
+    separator: str | None = None,
+) -> Table:
+    """Cut away titles, blank rows, repeated headers and closing notes."""
+    unit = "line" if separator else "row"
+    top = [row for row in islice(rows, _SEARCHED)]
+    if not any(_filled(cells) for _, cells in top):
+        raise RiskscanError(f"{file}: the file is empty. Check that it is the right one.")
+    usual = Counter(min(len(_filled(cells)), 3) for _, cells in top if _filled(cells))
+    full = usual.most_common(1)[0][0]
+    at = max(
+        range(len(top)),
+        key=lambda i: (count_headers(top[i][1], wanted), len(_filled(top[i][1])) >= full, -i),
+    )
+    header = [as_text(cell) for cell in top[at][1]]
+    if titles := sum(bool(_filled(cells)) for _, cells in top[:at]):
+        notes.append(Note(f"{file}: skipped {plural(titles, unit)} above the header."))
+    body = [cells for _, cells in top[at + 1 :] if cells]
+    if body and all(len(cells) == len(header) + 1 and as_text(cells[-1]) for cells in body):
+        if len({cells[0] for cells in body}) == len(body) and separator in (" ", "\t"):
+            header.insert(0, "")  # R's write.table leaves the row names without a header
+
+    frame, widths, spill = _collect(top[at + 1 :], rows, len(header), separator is not None)
+    blank = (frame == "").all(axis=1).to_numpy() & ~frame.index.isin(spill)
+    repeated = (frame == pd.Series(header)).all(axis=1).to_numpy()
+    if repeated.any():
+        notes.append(Note(f"{file}: skipped {plural(repeated.sum(), 'repeated header')}."))
+    needed = [i for i, name in enumerate(header) if count_headers([name], wanted)]
+    end = _end_of_data(frame, widths, blank, needed)
+    if closing := int((~blank[end:]).sum()):
+        line = frame.index[end:][~blank[end:]][0]
+        notes.append(Note(f"{file}: skipped {plural(closing, unit)} of notes from {unit} {line}."))
+    keep = ~blank & ~repeated & (np.arange(len(frame)) < end)
+    if separator:
+        keep &= ~(frame[0].str.match(r"#(\s|$)").to_numpy() & (widths != len(header)))
+
+    named = max(i for i, name in enumerate(header) if name) + 1
+    short = widths < (max(needed) + 1 if needed else named)
+    # Where most rows are whole, a short one has lost a value and the rest may have shifted.
+    short |= (widths < named) & (np.mean(widths[keep] >= named) > 0.9 if keep.any() else False)
+    broken = np.flatnonzero(keep & (short | frame.index.isin(spill)))
+    if len(broken):
+        raise RiskscanError(
+            f"{file}, {unit} {frame.index[broken[0]]}: {plural(widths[broken[0]], 'value')} stand "
+            f"under {plural(named, 'header')}. Complete the row, or put quotes around a value "
+            "that holds the separator."
+        )
+    return Table(file, frame[keep].set_axis(header, axis=1), unit, separator)
+
+
+def _collect(
+    first: list[Row], rest: Iterator[Row], width: int, is_text: bool
+) -> tuple[pd.DataFrame, np.ndarray, list[int]]:
+    """Rows as a frame, their true widths, and the lines with values beyond the header."""
+    frames, widths, spill = [], [], []
+    chunk = first
+    while True:
+        for line, cells in chunk:
+            widths.append(len(cells))
+            if len(cells) != width:
+                if _filled(cells[width:]):
+                    spill.append(line)
+                cells[:] = (cells + [""] * width)[:width]
+        frame = pd.DataFrame(
+            [cells for _, cells in chunk],
+            index=np.array([line for line, _ in chunk], dtype=int),
+            columns=range(width),
+            dtype="string[pyarrow]" if is_text else object,
+        )
+        frames.append(frame.apply(lambda c: c.str.strip()) if is_text and chunk else frame)
+        if not (chunk := list(islice(rest, _CHUNK))):
+            return pd.concat(frames), np.array(widths), spill
+
+
+def _end_of_data(
+    frame: pd.DataFrame, widths: np.ndarray, blank: np.ndarray, needed: list[int]
+) -> int:
+    """The position after the last row of data. A row in doubt is data, and may fail later."""
+    end = len(frame)
+    for position in range(len(frame) - 1, -1, -1):
+        if blank[position]:
+            end = position
+            continue
+        cells = [as_text(cell) for cell in frame.iloc[position]]
+        filled = [cell for cell in cells if cell]
+        used = [cells[column] for column in needed]
+        whole = widths[position] >= frame.shape[1]
+        if whole and used and all(used) and len(filled) > 1:
+            if not _NOTE.match(filled[0]) or any(map(_NUMBER.fullmatch, used)):
+                break
+        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in used)
+        if not filled or (_NOTE.match(filled[0]) and numbers < 2):
+            end = position
+        elif numbers:
+            break
+        elif (not whole and " " in filled[0]) or (len(filled) == 1 and not any(used)):
+            end = position
+    return end

@@ -1,0 +1,128 @@
+"""Joining small areas until each unit has enough cases (Santafé, Adin and Ugarte 2025, sec. 4).
+
+The paper gives the rule but no algorithm. Units are built one at a time from areas that are
+short of cases, starting where the choice is narrowest. Areas that have enough on their own are
+never joined to each other, and take in only what is left over.
+"""
+
+import heapq
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from riskscan._types import Counts, Floats, Ints, Region
+
+
+def merge_areas(region: Region, cases: Floats, min_cases: float) -> Ints:
+    """For each area, the area that leads its unit: the one with most cases."""
+    groups = region.groups or ("",) * len(region.ids)
+    neighbours = [
+        [int(other) for other in row if groups[other] == groups[area]]
+        for area, row in enumerate(np.split(region.graph.indices, region.graph.indptr[1:-1]))
+    ]
+    points, amounts = region.points.tolist(), cases.tolist()
+    unit = [area if amount >= min_cases else -1 for area, amount in enumerate(amounts)]
+    free = [sum(unit[other] < 0 for other in row) for row in neighbours]
+    queue = [(free[area], -amounts[area], area) for area in range(len(unit)) if unit[area] < 0]
+    heapq.heapify(queue)
+    left_over: list[list[int]] = []
+    while queue:
+        seed = heapq.heappop(queue)[2]
+        if unit[seed] >= 0:
+            continue
+        members = _grow(seed, unit, neighbours, amounts, points, min_cases)
+        if sum(amounts[area] for area in members) < min_cases:
+            left_over.append(members)
+        for other in {other for area in members for other in neighbours[area] if unit[other] < 0}:
+            free[other] = sum(unit[area] < 0 for area in neighbours[other])
+            heapq.heappush(queue, (free[other], -amounts[other], other))
+    _hand_out(left_over, unit, neighbours, points)
+    return pd.Series(cases).groupby(unit).transform("idxmax").to_numpy(int)
+
+
+def _grow(
+    seed: int,
+    unit: list[int],
+    neighbours: list[list[int]],
+    cases: list[float],
+    points: list[list[float]],
+    min_cases: float,
+) -> list[int]:
+    """Add free neighbours, nearest first; the last is one that wastes few cases."""
+    members, lacking = [seed], min_cases - cases[seed]
+    unit[seed] = seed
+    frontier: dict[int, float] = {}
+    while lacking > 0:
+        for other in neighbours[members[-1]]:
+            if unit[other] < 0:
+                frontier[other] = math.dist(points[seed], points[other])
+        if not frontier:
+            break
+        nearest = min(frontier.values())
+        close = [area for area, distance in frontier.items() if distance <= 2 * nearest]
+        enough = [area for area in close if lacking <= cases[area] <= lacking + min_cases / 4]
+        if enough:
+            chosen = min(enough, key=lambda area: (cases[area], frontier[area], area))
+        else:
+            chosen = min(close, key=lambda area: (max(cases[area], lacking), frontier[area], area))
+        del frontier[chosen]
+        members.append(chosen)
+        unit[chosen] = seed
+        lacking -= cases[chosen]
+    return members
+
+
+def _hand_out(
+    left_over: list[list[int]],
+    unit: list[int],
+    neighbours: list[list[int]],
+    points: list[list[float]],
+) -> None:
+    """Give each area of an unfinished unit to the nearest finished one that it touches."""
+    waiting = {area for members in left_over for area in members}
+    queue = [
+        (math.dist(points[area], points[unit[other]]), area, unit[other])
+        for area in waiting
+        for other in neighbours[area]
+        if other not in waiting
+    ]
+    heapq.heapify(queue)
+    while queue:
+        _, area, target = heapq.heappop(queue)
+        if area in waiting:
+            waiting.remove(area)
+            unit[area] = target
+            for other in waiting.intersection(neighbours[area]):
+                heapq.heappush(queue, (math.dist(points[other], points[target]), other, target))
+
+
+def membership(leader: Ints) -> sparse.csr_array:
+    """Areas x units, with units in the order of their leaders."""
+    units = np.unique(leader, return_inverse=True)[1]
+    return sparse.csr_array((np.ones(len(leader)), (np.arange(len(leader)), units)))
+
+
+def merge_counts(counts: Counts, member: sparse.csr_array) -> Counts:
+    """Add up each unit. Where some of its counts are unknown, the known part stands for it."""
+    known = ~np.isnan(counts.cases)
+    informed = counts.known @ member > 0
+    unknown = ~informed & (~known @ member > 0)
+
+    def total(values: Floats) -> Floats:
+        return np.where(informed, np.where(known, values, 0.0) @ member, values @ member)
+
+    cases = np.where(unknown, np.nan, np.nan_to_num(counts.cases) @ member)
+    weight = counts.expected + 1e-12
+    covariates = {}
+    for name, values in counts.covariates.items():
+        if values.dtype.kind == "f":
+            covariates[name] = (values * weight) @ member / (weight @ member)
+        else:
+            levels: Sequence[str] = list(np.unique(values))
+            shares = [((values == level) * weight) @ member for level in levels]
+            covariates[name] = np.array(levels)[np.argmax(shares, axis=0)]
+    population = None if counts.population is None else total(counts.population)
+    return Counts(counts.periods, cases, total(counts.expected), population, covariates)

@@ -1,0 +1,130 @@
+"""The neighbour graph: from polygons or points, and what to do with islands."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import shapely
+from scipy import sparse, spatial
+from scipy.sparse.csgraph import connected_components
+
+from riskscan._errors import listing, plural
+from riskscan._types import Floats, Ints, Note
+
+# As shares of an area's width (the root of its surface).
+GAP = 1e-3  # the widest gap that is bridged by default
+SLIVER = 1e-3  # detached parts thinner than this make no neighbours
+
+
+def graph_from_pairs(one: Ints, other: Ints, size: int) -> sparse.csr_array:
+    one, other = np.asarray(one, dtype=np.int32), np.asarray(other, dtype=np.int32)
+    apart = one != other
+    links = sparse.coo_array((np.ones(apart.sum()), (one[apart], other[apart])), (size, size))
+    return sparse.csr_array(((links + links.T) > 0).astype(float)).sorted_indices()
+
+
+def queen_graph(shapes: np.ndarray, snap: float | None, notes: list[Note]) -> sparse.csr_array:
+    """Areas are neighbours if they touch, overlap, or face each other across a small gap."""
+    width = np.sqrt(shapely.area(shapes))
+    parts, owner = shapely.get_parts(shapes, return_index=True)
+    surface = shapely.area(parts)
+    solid = 2 * surface >= SLIVER * width[owner] * shapely.length(parts)
+    solid |= surface >= 0.01 * width[owner] ** 2
+    solid |= np.bincount(owner, solid, len(shapes))[owner] == 0
+    parts, owner = parts[solid], owner[solid]
+    reach = GAP * width[owner] if snap is None else np.full(len(parts), snap)
+
+    tree = shapely.STRtree(parts)
+    one, other = tree.query(parts, "intersects")
+    graph = graph_from_pairs(owner[one], owner[other], len(shapes))
+    boxes = shapely.bounds(parts) + reach[:, None] * [-1, -1, 1, 1]
+    one, other = tree.query(shapely.box(*boxes.T))
+    fresh = owner[one] < owner[other]
+    if fresh.any():
+        fresh[fresh] = graph[owner[one[fresh]], owner[other[fresh]]] == 0
+    one, other = one[fresh], other[fresh]
+    shapely.prepare(parts)
+    close = shapely.dwithin(parts[one], parts[other], np.minimum(reach[one], reach[other]))
+    one, other = one[close], other[close]
+    if snap is None and len(one):
+        # On a clean map, two areas come this close where a short border of two others parts
+        # them. Only empty land between them is a gap.
+        middles = shapely.centroid(shapely.shortest_line(parts[one], parts[other]))
+        near, beside = tree.query(middles, "dwithin", 1e-6 * reach[one])
+        third = (owner[beside] != owner[one[near]]) & (owner[beside] != owner[other[near]])
+        gap = ~np.isin(np.arange(len(one)), near[third])
+        one, other = one[gap], other[gap]
+    bridged = graph_from_pairs(owner[one], owner[other], len(shapes))
+    if bridged.nnz:
+        pairs = plural(bridged.nnz // 2, "pair")
+        notes.append(Note(f"{pairs} of areas are neighbours across a small gap (see `map.snap`)."))
+    return (graph + bridged).sorted_indices()
+
+
+def gabriel_graph(points: Floats) -> sparse.csr_array:
+    """Two points are neighbours if no other lies in the circle that has them as its diameter."""
+    places, which = np.unique(points, axis=0, return_inverse=True)
+    centred = places - places.mean(axis=0)
+    _, spread, axes = np.linalg.svd(centred, full_matrices=False)
+    if len(places) < 3 or spread[1] <= 1e-9 * spread[0]:
+        order = np.argsort(centred @ axes[0])
+        one, other = order[:-1], order[1:]
+    else:
+        flat = centred @ axes[:2].T
+        if np.ptp(places[:, 2]) > 0:  # on the sphere: a stereographic map keeps circles
+            pole = places.mean(axis=0) / np.linalg.norm(places.mean(axis=0))
+            frame = np.linalg.svd(pole[None])[2][1:]
+            flat = places @ frame.T / (1 + places @ pole)[:, None]
+        corners = spatial.Delaunay(flat).simplices
+        one, other = corners.ravel(), np.roll(corners, 1, axis=1).ravel()
+        radius = np.linalg.norm(centred[one] - centred[other], axis=1) / 2
+        nearest = spatial.KDTree(centred).query((centred[one] + centred[other]) / 2)[0]
+        empty = nearest >= radius * (1 - 1e-9)
+        # Four points on one circle, as on a grid, would leave one diagonal by chance.
+        on_circle = spatial.KDTree(centred).query_ball_point(
+            (centred[one] + centred[other]) / 2, radius * (1 + 1e-9), return_length=True
+        )
+        one, other = one[empty & (on_circle <= 2)], other[empty & (on_circle <= 2)]
+    between = graph_from_pairs(one, other, len(places)) + sparse.eye_array(len(places))
+    return graph_from_pairs(*between.tocsr()[which.ravel()][:, which.ravel()].nonzero(), len(points))
+
+
+def link_islands(
+    graph: sparse.csr_array, points: Floats, ids: Sequence[str], notes: list[Note]
+) -> sparse.csr_array:
+    """Join each separate part to the area whose centre is nearest, until the map is one piece."""
+    tree = spatial.KDTree(points)
+    links = set()
+    while (found := connected_components(graph))[0] > 1:
+        count, part = found
+        sizes = np.bincount(part)
+        for label in np.delete(np.arange(count), sizes.argmax()):
+            inside = np.flatnonzero(part == label)
+            if len(inside) < 100:
+                distance, nearest = tree.query(points[inside], len(inside) + 1)
+                distance[part[nearest] == label] = np.inf
+            else:
+                outside = np.flatnonzero(part != label)
+                distance, nearest = spatial.KDTree(points[outside]).query(points[inside], [1])
+                nearest = outside[nearest]
+            row, column = np.unravel_index(distance.argmin(), distance.shape)
+            links.add((int(inside[row]), int(nearest[row, column])))
+        graph = graph + graph_from_pairs(*np.array(sorted(links)).T, len(points))
+    if links:
+        pairs = [f"{ids[one]} to {ids[other]}" for one, other in sorted(links)]
+        notes.append(Note(f"Linked separate parts of the map: {listing(pairs)}."))
+    return graph_from_pairs(*graph.nonzero(), len(points))
+
+
+def describe_graph(graph: sparse.csr_array, ids: Sequence[str], notes: list[Note]) -> None:
+    notes.append(Note(f"The map has {plural(graph.nnz // 2, 'pair')} of neighbours."))
+    count, part = connected_components(graph)
+    if count > 1:
+        alone = [ids[area] for area in np.flatnonzero(np.bincount(part)[part] == 1)]
+        islands = f", among them {plural(len(alone), 'island')} ({listing(alone)})" if alone else ""
+        notes.append(
+            Note(
+                f"The map falls into {count:,} separate parts{islands}. They are kept apart; "
+                "`map.islands: link` joins each to the nearest area.",
+                warning=True,
+            )
+        )

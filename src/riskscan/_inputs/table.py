@@ -1,0 +1,105 @@
+"""A table that remembers where each value came from, so that errors can point at it."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskscan._errors import RiskscanError, listing, plural, suggestion
+from riskscan._inputs.text import as_text, fold, label_key
+from riskscan._types import Flags, Note
+
+
+def header_key(name: Any) -> str:
+    return fold(as_text(name)).replace("_", "")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`frame` is indexed by line or row number; text files give text, others their own types."""
+
+    file: str
+    frame: pd.DataFrame
+    unit: str = "row"
+    separator: str | None = None
+
+    @classmethod
+    def from_frame(cls, file: str, frame: pd.DataFrame) -> "Table":
+        if any(name is not None and name not in frame.columns for name in frame.index.names):
+            frame = frame.reset_index()
+        frame = frame.set_axis(np.arange(1, len(frame) + 1)).rename(columns=as_text)
+        return cls(file, frame)
+
+    def place(self, row: int | None = None, column: str | None = None) -> str:
+        return (
+            self.file
+            + ("" if row is None else f", {self.unit} {row}")
+            + ("" if column is None else f", column {column!r}")
+        )
+
+    def matches(self, name: str) -> list[str]:
+        columns = list(self.frame.columns)
+        exact = [column for column in columns if column == name]
+        return exact or [column for column in columns if header_key(column) == header_key(name)]
+
+    def column(self, name: str, key: str) -> str:
+        """The header that the config's `key` means by `name`."""
+        found = self.matches(name)
+        if len(found) > 1:
+            raise RiskscanError(
+                f"{self.file}: {len(found)} columns are called {name!r}. "
+                f"Rename all but the one that `{key}` means."
+            )
+        if not found:
+            raise RiskscanError(
+                f"{self.file}: there is no column {name!r}.{suggestion(name, self.frame.columns)} "
+                f"Set `{key}` to one of {listing(self.frame.columns, 40)}."
+            )
+        return found[0]
+
+    def labels(self, column: str) -> pd.Series:
+        """A column as text, held as categories."""
+        codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
+        again, texts = pd.factorize(np.array([as_text(v) for v in values], dtype=object))
+        return pd.Series(pd.Categorical.from_codes(again[codes], texts), self.frame.index)
+
+    def rows(self, keep: Flags | pd.Series) -> "Table":
+        return replace(self, frame=self.frame[np.asarray(keep)])
+
+    def where(self, filters: dict[str, list[str]], key: str, notes: list[Note]) -> "Table":
+        """The rows that pass every filter. A value that matches nothing is an error."""
+        keep = np.ones(len(self.frame), bool)
+        for name, wanted in filters.items():
+            column = self.column(name, f"{key}.where")
+            labels = self.labels(column)
+            present = list(labels.cat.categories)
+            chosen = []
+            for value in wanted:
+                hits = _matching(value, present)
+                if not hits:
+                    raise RiskscanError(
+                        f"{self.place(column=column)}: no row holds {value!r}."
+                        f"{suggestion(value, present)} Set `{key}.where` to one of "
+                        f"{listing(present, 20)}."
+                    )
+                chosen += hits
+            keep &= labels.isin(chosen).to_numpy()
+        if not keep.any():
+            raise RiskscanError(
+                f"{self.file}: no row passes all of `{key}.where`. Loosen it."
+                if filters
+                else f"{self.file}: the table has no rows. Check that it is the right file."
+            )
+        if filters:
+            kept = f"{keep.sum():,} of {plural(len(keep), 'row')}"
+            notes.append(Note(f"{self.file}: `where` keeps {kept}."))
+        return self.rows(keep)
+
+
+def _matching(value: str, present: list[str]) -> list[str]:
+    if "*" in value and value not in present:
+        pattern = re.compile(".*".join(map(re.escape, fold(value).split("*"))))
+        return [label for label in present if pattern.fullmatch(fold(label))]
+    return [label for label in present if label_key(label) == label_key(value)]

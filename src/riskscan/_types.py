@@ -1,0 +1,171 @@
+"""The frozen types that carry data between the stages. They hold arrays, never file paths."""
+
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer]
+Flags = NDArray[np.bool_]
+Direction = Literal["high", "low"]
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something a user should be told: what was understood, or a `warning` about the result."""
+
+    text: str
+    warning: bool = False
+
+    def __str__(self) -> str:
+        return f"Warning: {self.text}" if self.warning else self.text
+
+
+@dataclass(frozen=True)
+class Region:
+    """The study region. Areas are sorted by id, so results do not depend on a file's row order."""
+
+    ids: tuple[str, ...]
+    points: Floats  # areas x 3: planar with z = 0, or on the unit sphere
+    graph: sparse.csr_array  # symmetric, ones for neighbours, empty diagonal
+    groups: tuple[str, ...] | None = None
+
+    def subset(self, areas: Ints) -> "Region":
+        return Region(
+            tuple(self.ids[area] for area in areas),
+            self.points[areas],
+            self.graph[areas][:, areas],
+            self.groups and tuple(self.groups[area] for area in areas),
+        )
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Period x area arrays. An unknown count is NaN. Cell numbers run along the flattened rows."""
+
+    periods: tuple[str, ...]
+    cases: Floats
+    expected: Floats
+    population: Floats | None = None
+    covariates: dict[str, np.ndarray] = field(default_factory=dict)  # float, or text if categorical
+
+    @property
+    def known(self) -> Flags:
+        """Cells that carry information: the count is known and someone is at risk."""
+        return ~np.isnan(self.cases) & (self.expected > 0)
+
+    def subset(self, periods: slice = slice(None), areas: Ints | slice = slice(None)) -> "Counts":
+        return replace(
+            self,
+            periods=self.periods[periods],
+            cases=self.cases[periods, areas],
+            expected=self.expected[periods, areas],
+            population=None if self.population is None else self.population[periods, areas],
+            covariates={name: value[periods, areas] for name, value in self.covariates.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Patients:
+    """Survival data, one entry per patient."""
+
+    area: Ints
+    time: Floats
+    event: Flags
+    covariates: Floats  # patients x names, categories as indicators
+    names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Study:
+    """A region with its counts, ready for `detect` and `fit`. Made by `riskscan.prepare`."""
+
+    region: Region
+    counts: Counts
+    notes: tuple[Note, ...] = ()
+    shapes: "GeoDataFrame | None" = None  # area, geometry; in the order of the region
+    merged: pd.DataFrame | None = None  # original, area
+    patients: Patients | None = None  # if given, `counts` holds each area's events
+
+    def cell_table(self, cells: Ints | None = None) -> pd.DataFrame:
+        """The area and period of some cells, or of all."""
+        if cells is None:
+            cells = np.arange(self.counts.cases.size)
+        period, area = np.divmod(cells, len(self.region.ids))
+        return pd.DataFrame(
+            {
+                "area": np.array(self.region.ids, dtype=object)[area],
+                "period": np.array(self.counts.periods, dtype=object)[period],
+            }
+        )
+
+    def counts_table(self) -> pd.DataFrame:
+        """One row per cell: area, period, cases, expected and, if given, population."""
+        table = self.cell_table()
+        table["cases"] = self.counts.cases.ravel()
+        table["expected"] = self.counts.expected.ravel()
+        if self.counts.population is not None:
+            table["population"] = self.counts.population.ravel()
+        return table
+
+    def neighbours_table(self) -> pd.DataFrame:
+        """Each pair of neighbours once: area, neighbour."""
+        ids = np.array(self.region.ids, dtype=object)
+        one, other = sparse.triu(self.region.graph, format="csr").sorted_indices().nonzero()
+        return pd.DataFrame({"area": ids[one], "neighbour": ids[other]})
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """One cluster. What does not apply to a method is NaN or None."""
+
+    direction: Direction
+    cells: Ints
+    cases: float
+    expected: float
+    llr: float = np.nan
+    p_value: float = np.nan
+    significant: bool | None = None
+    extra: dict[str, float] = field(default_factory=dict)  # a method's own columns
+
+
+@dataclass(frozen=True)
+class Detection:
+    """What every detector returns. Clusters are numbered from 1 in the order of `clusters`."""
+
+    clusters: tuple[Cluster, ...]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # a method's own, by file stem
+    notes: tuple[Note, ...] = ()
+    partition: bool = False
+
+    def kept(self) -> dict[int, Cluster]:
+        """The clusters that enter a model, by number: the significant ones, or a whole partition."""
+        return {
+            number: cluster
+            for number, cluster in enumerate(self.clusters, 1)
+            if self.partition or cluster.significant
+        }
+
+    def clusters_table(self) -> pd.DataFrame:
+        """One row per cluster, as in `clusters.csv`."""
+        columns = "cluster direction cells cases expected llr p_value significant".split()
+        rows = [
+            (number, c.direction, len(c.cells), c.cases, c.expected, c.llr, c.p_value, c.significant)
+            for number, c in enumerate(self.clusters, 1)
+        ]
+        extra = pd.DataFrame([cluster.extra for cluster in self.clusters])
+        return pd.concat([pd.DataFrame(rows, columns=columns), extra], axis=1)
+
+    def members_table(self, study: Study) -> pd.DataFrame:
+        """One row per cell of each cluster, as in `members.csv`."""
+        cells = [np.sort(cluster.cells) for cluster in self.clusters]
+        table = study.cell_table(np.concatenate([np.empty(0, int), *cells]))
+        table.insert(0, "cluster", np.repeat(np.arange(len(cells)) + 1, [len(c) for c in cells]))
+        return table
