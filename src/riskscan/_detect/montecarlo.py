@@ -1,0 +1,146 @@
+"""Monte Carlo testing for every scan: seeding, p-values and secondary clusters."""
+
+import os
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from riskscan._config.detectors import Tested
+from riskscan._jit import thread_map
+from riskscan._random import stream
+from riskscan._types import Cluster, Detection, Direction, Flags, Floats, Ints, Note, Study
+
+SIGNS: dict[Direction, float] = {"high": 1.0, "low": -1.0}
+# A replicate that ties with the data counts against it, whatever the rounding of either.
+_TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The clusters found in the observed data, before any is tested."""
+
+    llr: Floats
+    high: Flags
+    # Those that may be secondary clusters; the best of each direction is listed in any case.
+    secondary: Flags | None = None
+
+
+class Scan(ABC):
+    """A detector supplies `simulate`, `search` and `cells`; the rest is common."""
+
+    block = 1  # replicates that `simulate` likes to get at once
+    joint = True  # one test for both directions, or one for each
+    listed = 10  # rows that are filled up with secondary clusters that are not significant
+
+    def __init__(self, study: Study, options: Tested, seed: int) -> None:
+        self.study, self.seed, self.test = study, seed, options
+        self.purpose: tuple[str | int, ...] = ("null",)
+
+    @abstractmethod
+    def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
+        """Draw a null data set from each generator; give its largest high and low statistic."""
+
+    @abstractmethod
+    def search(self, threads: int) -> Candidates:
+        """Scan the observed data."""
+
+    @abstractmethod
+    def cells(self, candidate: int, taken: Flags) -> Ints | None:
+        """A candidate's cells, or None if one of them is taken."""
+
+    @abstractmethod
+    def describe(self, direction: Direction, cells: Ints) -> Cluster:
+        """The cases, expected counts and any other figures of a cluster."""
+
+    def detect(self, null: Floats, threads: int) -> Detection:
+        """Order candidates by p-value, then ratio, and drop those that share a cell with one before."""
+        found, test = self.search(threads), self.test
+        high, low = self.reference(null).T
+        p = np.where(found.high, p_values(found.llr, high), p_values(found.llr, low))
+        wanted = np.isin(found.high, [direction == "high" for direction in test.directions])
+        order = [int(at) for at in np.lexsort((-found.llr, p)) if wanted[at] and found.llr[at] > 0]
+        leaders = {bool(found.high[at]): at for at in reversed(order)}
+        taken = np.zeros(self.study.counts.cases.size, bool)
+        clusters: list[Cluster] = []
+        for at in order:
+            significant = bool(p[at] <= test.alpha)
+            if at in leaders.values():
+                cells = self.cells(at, np.zeros_like(taken))
+            elif significant or len(clusters) < self.listed:
+                allowed = found.secondary is None or found.secondary[at]
+                cells = self.cells(at, taken) if allowed else None
+            else:
+                continue
+            if cells is not None:
+                taken[cells] = True
+                cluster = self.describe("high" if found.high[at] else "low", cells)
+                llr, p_value = float(found.llr[at]), float(p[at])
+                clusters.append(replace(cluster, llr=llr, p_value=p_value, significant=significant))
+        table = pd.DataFrame({"replicate": np.arange(len(null)) + 1, "high": high, "low": low})
+        return Detection(
+            tuple(clusters), {"null": table[["replicate", *test.directions]]}, self._notes(clusters)
+        )
+
+    def reference(self, null: Floats) -> Floats:
+        """What high and low clusters are compared with."""
+        if self.joint and self.test.direction == "both":
+            return np.repeat(null.max(axis=1, keepdims=True), 2, axis=1)
+        return null
+
+    def _notes(self, clusters: list[Cluster]) -> tuple[Note, ...]:
+        test, notes = self.test, []
+        if 1 / (test.replicates + 1) > test.alpha:
+            text = f"With {test.replicates} replicates no p-value can be {test.alpha:g} or less."
+            notes.append(Note(f"{text} Raise `replicates`.", warning=True))
+        if test.direction == "both" and not self.joint:
+            notes.append(
+                Note(
+                    f"High and low risk are each tested at {test.alpha:g}, so the chance of any "
+                    f"false alarm is up to {2 * test.alpha:g}."
+                )
+            )
+        for direction in test.directions:
+            if all(cluster.direction != direction for cluster in clusters):
+                notes.append(Note(f"No window of the scan has {direction} risk at all."))
+        cells = np.concatenate([np.empty(0, int), *(cluster.cells for cluster in clusters)])
+        if len(np.unique(cells)) < len(cells):
+            notes.append(Note("The most likely cluster of one direction overlaps another cluster."))
+        return tuple(notes)
+
+
+def p_values(observed: Floats, null: Floats) -> Floats:
+    """(1 + replicates at least as extreme) / (1 + replicates).
+
+    >>> p_values(np.array([0.5, 2.0, 9.0]), np.array([1.0, 2.0, 3.0])).tolist()
+    [1.0, 0.75, 0.25]
+    """
+    smaller = np.searchsorted(np.sort(null), observed - _TIE * (1 + observed))
+    return (1 + len(null) - smaller) / (1 + len(null))
+
+
+def progress(total: int, label: str) -> tqdm:
+    """A bar for work that takes a while: lively in a terminal, sparing in a log."""
+    every = 0.5 if sys.stderr.isatty() else 20
+    quiet = bool(os.environ.get("RISKSCAN_QUIET"))
+    return tqdm(total=total, desc=label, delay=3, mininterval=every, maxinterval=60, disable=quiet)
+
+
+def null_statistics(scan: Scan, replicates: range, threads: int) -> Floats:
+    """Replicates x (high, low). Each replicate has a seed stream of its own."""
+    size = max(min(scan.block, -(-len(replicates) // threads)), 1)
+    blocks = [replicates[first : first + size] for first in range(0, len(replicates), size)]
+
+    def run(block: range) -> Floats:
+        return scan.simulate([stream(scan.seed, *scan.purpose, number) for number in block])
+
+    parts = []
+    with progress(len(replicates), "null replicates") as bar:
+        for part in thread_map(run, blocks, threads):
+            parts.append(part)
+            bar.update(len(part))
+    return np.concatenate(parts)
