@@ -1,0 +1,1 @@
+"""Risk models: one description, two engines. Nothing here imports a detector."""

@@ -1,0 +1,179 @@
+"""A sparse Cholesky factor for many matrices of one pattern.
+
+QDLDL finds the ordering and the factor's pattern. Its own factorisation works entry by entry and
+copies the factor to give a determinant, so the numbers are computed here, in dense panels.
+
+A panel is a run of columns that share their rows. It is stored column by column, its own columns
+being its first rows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from riskscan._jit import kernel
+from riskscan._types import Floats, Ints
+
+_WIDEST = 48
+
+
+class Panels(NamedTuple):
+    first_column: Ints
+    first_row: Ints  # into `rows`
+    first_value: Ints
+    rows: Ints
+    of_column: Ints
+
+
+def analyse(pattern: sparse.sparray) -> tuple[Ints, Panels]:
+    """A good order of the variables, and the factor's panels once they are in that order."""
+    size = pattern.shape[0]
+    links = sparse.csc_array((pattern != 0).astype(float))
+    dominant = sparse.diags_array(links.sum(axis=0) + 1.0) - links
+    factor, _, order = qdldl.Solver(sparse.csc_matrix(sparse.triu(dominant)), upper=True).factors()
+    factor.sort_indices()
+    start, below = factor.indptr, factor.indices
+    count = np.diff(start)
+    parent = np.where(count > 0, np.append(below, -1)[start[:-1]], -1)
+    joins = (parent[:-1] == np.arange(1, size)) & (count[:-1] == count[1:] + 1)
+    runs = np.flatnonzero(np.append(True, ~joins))
+    within = np.arange(size) - np.repeat(runs, np.diff(np.append(runs, size)))
+    first = np.flatnonzero(within % _WIDEST == 0)
+    widths, heights = np.diff(np.append(first, size)), count[first] + 1
+    rows = [np.append(column, below[start[column] : start[column + 1]]) for column in first]
+    return np.asarray(order, int), Panels(
+        np.append(first, size),
+        np.append(0, heights.cumsum()),
+        np.append(0, (widths * heights).cumsum()),
+        np.concatenate(rows).astype(np.uint32),
+        np.repeat(np.arange(len(first)), widths),
+    )
+
+
+@kernel
+def _panel(panels: Panels, values: Floats, number: int) -> tuple[Ints, Floats]:
+    rows = panels.rows[panels.first_row[number] : panels.first_row[number + 1]]
+    block = values[panels.first_value[number] : panels.first_value[number + 1]]
+    return rows, block.reshape((len(block) // len(rows), len(rows)))
+
+
+@kernel
+def positions(panels: Panels, rows: Ints, columns: Ints) -> Ints:
+    """Where entries of the lower triangle are stored."""
+    places = np.empty(len(rows), np.int64)
+    for entry, column in enumerate(columns):
+        number = panels.of_column[column]
+        own = panels.rows[panels.first_row[number] : panels.first_row[number + 1]]
+        place = panels.first_value[number] + (column - panels.first_column[number]) * len(own)
+        places[entry] = place + np.searchsorted(own, rows[entry])
+    return places
+
+
+@kernel
+def add_gram(
+    panels: Panels,
+    values: Floats,
+    by_row: tuple[Ints, Ints, Floats],
+    by_column: tuple[Ints, Ints],
+    weight: Floats,
+) -> None:
+    """Add A' diag(weight) A. `by_row` is A as sorted sparse rows, `by_column` its pattern."""
+    (row_start, columns, entries), (column_start, members) = by_row, by_column
+    work, cursor = np.zeros(len(panels.of_column)), row_start.copy()
+    for number in range(len(panels.first_column) - 1):
+        rows, block = _panel(panels, values, number)
+        for offset in range(len(block)):
+            column = rows[offset]
+            for link in range(column_start[column], column_start[column + 1]):
+                row = members[link]
+                scale = weight[row] * entries[cursor[row]]
+                for entry in range(cursor[row], row_start[row + 1]):
+                    work[columns[entry]] += scale * entries[entry]
+                cursor[row] += 1
+            for place in range(offset, len(rows)):
+                block[offset, place] += work[rows[place]]
+                work[rows[place]] = 0.0
+
+
+@kernel
+def factorise(panels: Panels, values: Floats) -> float:
+    """Overwrite a matrix with its factor, and give its log determinant; NaN if it has none."""
+    log_determinant = 0.0
+    relative = np.empty(len(panels.of_column), np.uint32)
+    for number in range(len(panels.first_column) - 1):
+        rows, block = _panel(panels, values, number)
+        width, height = block.shape
+        for column in range(width):
+            target = block[column, column:]
+            for earlier in range(column):
+                source = block[earlier, column:]
+                scale = source[0]
+                for place in range(len(target)):
+                    target[place] -= scale * source[place]
+            if not target[0] > 0.0:
+                return np.nan
+            log_determinant += math.log(target[0])
+            scale = 1.0 / math.sqrt(target[0])
+            for place in range(len(target)):
+                target[place] *= scale
+        if height == width:
+            continue
+        lower, below = np.ascontiguousarray(block[:, width:]), rows[width:]
+        update = np.dot(lower.T, lower)
+        current, start, stride = -1, 0, 0
+        for one in range(len(below)):
+            later = panels.of_column[below[one]]
+            if later != current:
+                current, place = later, panels.first_row[later]
+                stride = panels.first_row[later + 1] - place
+                start = panels.first_value[later] - panels.first_column[later] * stride
+                for other in range(one, len(below)):
+                    while panels.rows[place] != below[other]:
+                        place += 1
+                    relative[other] = place - panels.first_row[later]
+            base = np.uint64(start + below[one] * stride)
+            for other in range(np.uint64(one), np.uint64(len(below))):
+                values[base + relative[other]] -= update[one, other]
+    return log_determinant
+
+
+@kernel
+def solve_lower(panels: Panels, values: Floats, right: Floats) -> None:
+    """right <- inverse(L) right, for variables x right-hand sides."""
+    for number in range(len(panels.first_column) - 1):
+        rows, block = _panel(panels, values, number)
+        width, own = len(block), right[rows[0] : rows[0] + len(block)]
+        for column in range(width):
+            for earlier in range(column):
+                scale = block[earlier, column]
+                for side in range(own.shape[1]):
+                    own[column, side] -= scale * own[earlier, side]
+            for side in range(own.shape[1]):
+                own[column, side] /= block[column, column]
+        update = np.dot(block.T, own)
+        for place in range(width, len(rows)):
+            for side in range(own.shape[1]):
+                right[rows[place], side] -= update[place, side]
+
+
+@kernel
+def solve_upper(panels: Panels, values: Floats, right: Floats) -> None:
+    """right <- inverse(L') right."""
+    for number in range(len(panels.first_column) - 2, -1, -1):
+        rows, block = _panel(panels, values, number)
+        width, own = len(block), right[rows[0] : rows[0] + len(block)]
+        known = np.zeros((len(rows), own.shape[1]))
+        for place in range(width, len(rows)):
+            for side in range(own.shape[1]):
+                known[place, side] = right[rows[place], side]
+        update = np.dot(block, known)
+        for column in range(width - 1, -1, -1):
+            for later in range(column + 1, width):
+                scale = block[column, later]
+                for side in range(own.shape[1]):
+                    update[column, side] += scale * own[later, side]
+            for side in range(own.shape[1]):
+                own[column, side] = (own[column, side] - update[column, side]) / block[column, column]

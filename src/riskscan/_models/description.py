@@ -1,0 +1,162 @@
+"""A risk model as a list of effects. Both engines read this and nothing else.
+
+    cases ~ Poisson(expected * risk),   log risk = design @ coefficients + the effects
+
+An effect has one copy of its structure for each column of its time basis. In period t and area i
+it adds sum_k time[t, k] * copy_k[level[t, i]].
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from riskscan._config.models import Model
+from riskscan._errors import RiskscanError
+from riskscan._models.fixed import Term, fixed_terms
+from riskscan._models.structures import Structure, walk_basis
+from riskscan._types import Counts, Flags, Floats, Ints, Note, Region
+
+# The `pc` prior on a standard deviation is exponential, with a 1% chance of exceeding 1.
+PC_RATE = -np.log(0.01)
+
+
+@dataclass(frozen=True)
+class Effect:
+    name: str
+    structure: Structure
+    time: Floats  # periods x copies
+    level: Ints  # periods x areas
+    flat: bool = False  # the prior of its standard deviation; a mixing parameter's is uniform
+    labels: tuple[str, ...] = ()  # of the levels, if they are to be reported
+
+    @property
+    def hyperparameters(self) -> list[str]:
+        return [f"sd_{self.name}", *[f"mixing_{self.name}"] * self.structure.mixed]
+
+    def matrix(self) -> sparse.csr_array:
+        """Cells x (copies * levels)."""
+        size, (periods, copies) = self.structure.size, self.time.shape
+        period, copy = self.time.nonzero()
+        areas = self.level.shape[1]
+        rows = period[:, None] * areas + np.arange(areas)
+        columns = copy[:, None] * size + self.level[period]
+        values = np.repeat(self.time[period, copy], areas)
+        shape = periods * areas, copies * size
+        return sparse.csr_array((values, (rows.ravel(), columns.ravel())), shape)
+
+
+@dataclass(frozen=True)
+class Description:
+    """Unknown cells have 0 cases and 0 expected, so that they add nothing to the likelihood."""
+
+    cases: Floats
+    expected: Floats
+    terms: tuple[Term, ...]  # the intercept comes first
+    design: sparse.csr_array  # cells x terms
+    effects: tuple[Effect, ...]
+    notes: tuple[Note, ...]
+
+    @property
+    def hyperparameters(self) -> list[str]:
+        return [name for effect in self.effects for name in effect.hyperparameters]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """What an engine returns. The first axis runs through one chain after the other."""
+
+    coefficients: Floats  # draws x terms
+    copies: list[Any]  # for each effect, draws x (copies * levels) in single precision
+    hyperparameters: dict[str, Floats]
+    chains: int = 1
+    divergences: int | None = None  # None unless the draws come from a Markov chain
+    problems: tuple[str, ...] = ()
+
+
+def describe(
+    region: Region,
+    counts: Counts,
+    model: Model,
+    clusters: Mapping[int, Flags],
+    random_clusters: bool = False,
+) -> Description:
+    """`clusters` are period x area masks by cluster number."""
+    if not counts.known.any():
+        raise RiskscanError("no cell has a known count. Choose another period or region.")
+    cases = np.where(counts.known, counts.cases, 0.0)
+    expected = np.where(counts.known, counts.expected, 0.0)
+    notes: list[Note] = []
+    periods = len(cases)
+    order = 2 if model.temporal == "rw2" and periods > 2 else 1
+    if model.temporal == "rw2" and periods == 2:
+        notes.append(Note("Two periods are too few for RW2, so the temporal effect is RW1."))
+    trend = np.linspace(-1, 1, periods) if order == 2 else None
+    effects = _main_effects(region, periods, model, order, trend)
+    if random_clusters and clusters:
+        effects += _cluster_effect(region, clusters)
+    fixed = {} if random_clusters else clusters
+    terms, design = fixed_terms(counts, model, fixed, trend, notes)
+    if model.priors == "flat":
+        effects = [_flat_if_proper(effect, cases, notes) for effect in effects]
+    return Description(cases, expected, terms, design, tuple(effects), tuple(notes))
+
+
+def _main_effects(
+    region: Region, periods: int, model: Model, order: int, trend: Floats | None
+) -> list[Effect]:
+    areas, always = len(region.ids), np.ones((periods, 1))
+    by_area = np.tile(np.arange(areas), (periods, 1))
+    spatial = Structure(model.spatial, region.graph)
+    effects = [Effect("spatial", spatial, always, by_area)] if areas > 1 else []
+    if periods == 1:
+        return effects
+    walk = walk_basis(periods, order)
+    effects.append(Effect("temporal", Structure.independent(1), walk, by_area * 0))
+    if model.interaction == "none" or areas == 1:
+        return effects
+    if trend is not None:
+        # RW2 leaves each area's slope free, which few cases cannot bear. It gets the variance
+        # of the smoothest mode.
+        walk = np.column_stack([trend * np.linalg.norm(walk[:, 0]) / np.linalg.norm(trend), walk])
+    by_cell = np.arange(periods * areas).reshape(periods, areas)
+    structure, time, level = {
+        "I": (Structure.independent(periods * areas), always, by_cell),
+        "II": (Structure.independent(areas), walk, by_area),
+        "III": (Structure("icar", region.graph), np.eye(periods), by_area),
+        "IV": (Structure("icar", region.graph), walk, by_area),
+    }[model.interaction]
+    return [*effects, Effect("interaction", structure, time, level)]
+
+
+def _cluster_effect(region: Region, clusters: Mapping[int, Flags]) -> list[Effect]:
+    """Leroux on the clusters' own graph. The cells outside all clusters are one more node."""
+    number = np.zeros(next(iter(clusters.values())).shape, int)
+    for cluster in sorted(clusters, reverse=True):
+        number[clusters[cluster]] = cluster
+    numbers, level = np.unique(number, return_inverse=True)
+    level = level.reshape(number.shape)
+    if len(numbers) < 2:
+        return []
+    one, other = region.graph.nonzero()
+    rows = np.concatenate([level[:, one], level[1:], level[:-1]], axis=None)
+    columns = np.concatenate([level[:, other], level[:-1], level[1:]], axis=None)
+    apart = rows != columns
+    links = sparse.csr_array((np.ones(apart.sum()), (rows[apart], columns[apart])), [len(numbers)] * 2)
+    labels = tuple(f"cluster_{number}" if number else "no_cluster" for number in numbers)
+    structure = Structure("leroux", (links > 0).astype(float))
+    return [Effect("clusters", structure, np.ones((len(level), 1)), level, labels=labels)]
+
+
+def _flat_if_proper(effect: Effect, cases: Floats, notes: list[Note]) -> Effect:
+    """A flat prior needs three free values that the data inform; with fewer it has no mean."""
+    levels = len(np.unique(effect.level[cases > 0])) - (effect.structure.size > 1)
+    copies = min(effect.time.shape[1], int(cases.any(axis=1).sum()) - (effect.name == "temporal"))
+    if min(levels * copies, np.count_nonzero(cases) - 1) > 2:
+        return replace(effect, flat=True)
+    notes.append(
+        Note(f"The {effect.name} effect has too few values for a flat prior, and has the pc prior.")
+    )
+    return effect

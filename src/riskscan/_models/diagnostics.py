@@ -1,0 +1,42 @@
+"""Whether Markov chains have converged (Vehtari and others 2021)."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from riskscan._models.posterior import Posterior
+from riskscan._types import Floats
+
+MOST_R_HAT = 1.02
+LEAST_ESS = 200
+MOST_DIVERGENT = 0.005  # as a share of the draws
+_RISKS_CHECKED = 200
+
+
+def r_hat_and_ess(values: Floats, chains: int) -> tuple[float, float]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # ArviZ announces its next version on import
+        import arviz
+
+        by_chain = values.astype(float).reshape(chains, -1)
+        return float(arviz.rhat(by_chain)), float(arviz.ess(by_chain))
+
+
+def diagnosed(posterior: Posterior) -> Posterior:
+    """Add each parameter's R-hat and ESS, and what they and the divergences call into doubt."""
+    chains, draws = posterior.chains, len(posterior.log_risk)
+    found = {name: r_hat_and_ess(values, chains) for name, values in posterior.parameters.items()}
+    risks = posterior.log_risk.reshape(draws, -1).T
+    of_risks = np.array([r_hat_and_ess(r, chains) for r in risks[:: len(risks) // _RISKS_CHECKED + 1]])
+    checked = found | {"the risks": (of_risks[:, 0].max(), of_risks[:, 1].min())}
+    problems = list(posterior.problems)
+    worst = max(checked, key=lambda name: np.nan_to_num(checked[name][0], nan=np.inf))
+    if not checked[worst][0] <= MOST_R_HAT:
+        problems.append(f"R-hat is {checked[worst][0]:.2f} for {worst}")
+    worst = min(checked, key=lambda name: np.nan_to_num(checked[name][1]))
+    if not checked[worst][1] >= LEAST_ESS:
+        problems.append(f"the effective sample size is {checked[worst][1]:.0f} for {worst}")
+    if (posterior.divergences or 0) > MOST_DIVERGENT * draws:
+        problems.append(f"{posterior.divergences} of {draws:,} draws diverged")
+    return replace(posterior, diagnostics=found, problems=tuple(problems))

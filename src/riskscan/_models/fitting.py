@@ -1,0 +1,103 @@
+"""From a study and a model's options to a `Fit`, whole or region by region."""
+
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from riskscan._config.models import Model
+from riskscan._errors import RiskscanError, listing
+from riskscan._models import partition
+from riskscan._models.description import describe
+from riskscan._models.diagnostics import diagnosed
+from riskscan._models.posterior import Posterior, assemble
+from riskscan._models.summaries import Fit, summarise
+from riskscan._random import stream
+from riskscan._types import Detection, Flags, Ints, Note, Study
+
+PYMC_CELLS = 500  # the most for which `engine: auto` samples
+
+
+def period_number(study: Study, label: str) -> int:
+    if label not in study.counts.periods:
+        raise RiskscanError(
+            f"there is no period {label!r}. Set `period` to one of {listing(study.counts.periods, 30)}."
+        )
+    return study.counts.periods.index(label)
+
+
+def fitted_periods(study: Study, model: Model) -> slice:
+    if model.period is None:
+        return slice(None)
+    return slice(number := period_number(study, model.period), number + 1)
+
+
+def fit_model(
+    study: Study, model: Model, detection: Detection | None, seed: int, threads: int = 1
+) -> Fit:
+    regions = range(len(partition.labels(study.region))) if model.partition else [None]
+    pieces = [fit_piece(study, model, detection, region, seed, threads) for region in regions]
+    return combine(study, model, pieces)
+
+
+def combine(study: Study, model: Model, pieces: list[Posterior]) -> Fit:
+    posterior = partition.merge(study.region, pieces) if model.partition else pieces[0]
+    return summarise(posterior, replace(study, counts=study.counts.subset(fitted_periods(study, model))))
+
+
+def fit_piece(
+    study: Study,
+    model: Model,
+    detection: Detection | None,
+    region: int | None,
+    seed: int,
+    threads: int,
+) -> Posterior:
+    """Fit the whole map, or the region with this number."""
+    periods = fitted_periods(study, model)
+    areas: Ints = np.arange(len(study.region.ids))
+    cells = study.counts.cases[periods].size  # of the whole map: all regions must choose alike
+    if region is not None and model.partition is not None:
+        areas, own = partition.grown(study.region, region, model.partition.order)
+        seed = int(stream(seed, "region", region).integers(2**31))
+    masks = _masks(study, detection, periods, areas)
+    random = (model.cluster_effects or "random" * bool(detection and detection.partition)) == "random"
+    counts = study.counts.subset(periods, areas)
+    description = describe(study.region.subset(areas), counts, model, masks, random)
+    notes = []
+    if detection is not None and not detection.kept():
+        notes.append(Note("No cluster is significant, so the model has no cluster effect."))
+    engine = model.engine
+    if engine == "auto":
+        engine = "pymc" if cells <= PYMC_CELLS else "laplace"
+        notes.append(Note(f"`engine: auto` chose {engine} for {cells:,} cells."))
+    draws = model.draws or _default_draws(cells, engine)
+    with threadpool_limits(1):  # so that no sum depends on the number of cores
+        if engine == "pymc":
+            from riskscan._models import nuts
+
+            sampled = nuts.sample(description, model, draws, seed, threads)
+            posterior = diagnosed(assemble(description, sampled, engine))
+        else:
+            from riskscan._models import laplace
+
+            posterior = assemble(description, laplace.sample(description, draws, seed, threads), engine)
+    if not np.isfinite(posterior.log_risk).all():
+        raise RiskscanError("some risks came out infinite. Set `priors: pc`, or a simpler model.")
+    posterior = replace(posterior, notes=(*notes, *posterior.notes))
+    return posterior if region is None else partition.restrict(posterior, own)
+
+
+def _default_draws(cells: int, engine: str) -> int:
+    usual = 8000 if cells <= 1000 else 4000 if engine == "pymc" else 2000
+    return max(min(usual, 100_000_000 // cells), 500)
+
+
+def _masks(study: Study, detection: Detection | None, periods: slice, areas: Ints) -> dict[int, Flags]:
+    masks = {}
+    for number, cluster in (detection.kept() if detection else {}).items():
+        mask = np.zeros(study.counts.cases.shape, bool)
+        mask.flat[cluster.cells] = True
+        if (part := mask[periods, areas]).any():
+            masks[number] = part
+    return masks

@@ -1,0 +1,180 @@
+"""Integrating over a few hyperparameters whose log posterior is costly and far from normal.
+
+Newton's method finds the mode. Profiles along sheared axes then give a product density that has
+the right skew and tails, and quasi-random points from it are weighted by the true posterior.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.interpolate import CubicSpline, RBFInterpolator
+from scipy.special import ndtri, softmax
+from scipy.stats import qmc
+
+from riskscan._jit import thread_map
+from riskscan._types import Floats, Ints
+
+LogDensity = Callable[[Floats], float]
+_DROP = 7.0  # how far a profile is followed down
+_TEMPER = 0.85  # the points come from a density a little wider than the profiles
+_CLOUD = 4096
+_LOWEST = -14.0
+
+
+@dataclass(frozen=True)
+class Integration:
+    """`points` were evaluated. The `cloud` is finer and interpolated, for theta's own quantiles."""
+
+    points: Floats
+    weights: Floats
+    cloud: Floats
+    cloud_weights: Floats
+    problems: tuple[str, ...]
+
+
+def resample(weights: Floats, count: int) -> Ints:
+    """Evenly spaced picks in proportion to the weights."""
+    return np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count * weights.sum())
+
+
+def integrate(
+    log_density: LogDensity,
+    settle: LogDensity,
+    names: Sequence[str],
+    generator: np.random.Generator,
+    threads: int = 1,
+) -> Integration:
+    """theta is the logit of each name that starts with 'mixing', and the log of the others.
+
+    `settle` is `log_density`, but is called only between rounds: it may move a warm start.
+    """
+    if not names:
+        settle(np.empty(0))
+        return Integration(np.empty((1, 0)), np.ones(1), np.empty((1, 0)), np.ones(1), ())
+    mixing = np.array([name.startswith("mixing") for name in names])
+    highest = np.where(mixing, 14.0, 4.0)
+
+    def inside(theta: Floats) -> float:
+        return log_density(theta) if ((theta >= _LOWEST) & (theta <= highest)).all() else -np.inf
+
+    def evaluate(points: Sequence[Floats] | Floats) -> Floats:
+        return np.array(list(thread_map(inside, points, threads)))
+
+    mode, top, covariance = _climb(evaluate, settle, np.where(mixing, 0.0, np.log(0.15)), highest)
+    order = np.argsort(~mixing, kind="stable")
+    root = np.zeros_like(covariance)
+    root[np.ix_(order, order)] = np.linalg.cholesky(covariance[np.ix_(order, order)])
+    shear = root / np.diag(root) - np.eye(len(mode))
+
+    def theta_at(offsets: Floats) -> Floats:
+        # The shear levels off, as one parameter's pull on another does near its limits.
+        return mode + offsets + 2 * np.tanh(offsets / 2) @ shear.T
+
+    def profile(axis: int) -> "_Profile":
+        line = np.eye(len(mode))[axis]
+        return _Profile(lambda at: inside(theta_at(at * line)) - top, root[axis, axis])
+
+    profiles = list(thread_map(profile, range(len(mode)), threads))
+    problems = [
+        f"the posterior of {name} does not fall off"
+        for name, found in zip(names, profiles, strict=True)
+        if found.open_ended
+    ]
+    count = min(8 * 2 ** len(mode), 64)
+    uniform = qmc.Sobol(len(mode), rng=generator).random(_CLOUD)
+    cloud = np.column_stack([p.quantile(u) for p, u in zip(profiles, uniform.T, strict=True)])
+    product = sum(p.log_density(u) for p, u in zip(profiles, cloud.T, strict=True))
+    scores = ndtri(uniform).clip(-3, 3)
+    chosen, proposal = np.arange(count), _TEMPER * product
+    values: dict[int, float] = {}
+    for _ in range(4):
+        fresh = sorted(set(chosen.tolist()) - values.keys())
+        values.update(zip(fresh, evaluate(theta_at(cloud[fresh])) - top, strict=True))
+        true = np.array([values[at] for at in chosen])
+        if not np.isfinite(true).any():
+            raise ArithmeticError
+        weights = softmax(true - proposal[chosen])
+        seen = np.array(list(values))
+        rest = np.array(list(values.values())) - product[seen]
+        rest = np.maximum(rest, np.median(rest[np.isfinite(rest)]) - 8)
+        smooth = RBFInterpolator(scores[seen], rest, kernel="gaussian", epsilon=0.4, smoothing=0.01, degree=0)
+        estimate = product + smooth(scores).clip(rest.min(), rest.max())
+        cloud_weights, points = softmax(estimate - _TEMPER * product), theta_at(cloud[chosen])
+        if (share := 1 / (weights**2).sum() / count) >= 0.6:
+            break
+        chosen, proposal = resample(cloud_weights, count), estimate
+    if share < 0.25:
+        problems.append("the posterior of the hyperparameters is too irregular to integrate")
+    return Integration(points, weights, theta_at(cloud), cloud_weights, tuple(problems))
+
+
+def _climb(
+    evaluate: Callable[[list[Floats]], Floats], settle: LogDensity, theta: Floats, highest: Floats
+) -> tuple[Floats, float, Floats]:
+    """The mode, roughly; the log density there; and the covariance that its curvature implies."""
+    size, value = len(theta), settle(theta)
+    pairs, width = list(combinations(range(size), 2)), np.full(size, 0.2)
+    for _ in range(40):
+        axes = np.diag(width)
+        around = evaluate([*(theta + axes), *(theta - axes), *(theta + axes[i] + axes[j] for i, j in pairs)])
+        if not np.isfinite(around).all():
+            raise ArithmeticError
+        up, down = around[:size], around[size : 2 * size]
+        curvature = np.diag((2 * value - up - down) / width**2)
+        for (i, j), both in zip(pairs, around[2 * size :], strict=True):
+            curvature[i, j] = curvature[j, i] = (up[i] + up[j] - value - both) / width[i] / width[j]
+        levels, vectors = np.linalg.eigh(curvature)
+        covariance = vectors / np.maximum(np.abs(levels), 0.25) @ vectors.T
+        gradient = (up - down) / (2 * width)
+        step = covariance @ gradient
+        width = np.clip(0.5 / np.sqrt(np.abs(np.diag(curvature)) + 1e-9), 0.02, 0.4)
+        last = step @ gradient < 0.5
+        step /= max(1.0, np.abs(step).max() / 1.5)
+        for _ in range(5):
+            trial = np.clip(theta + step, _LOWEST + 1, highest - 1)
+            if (reached := settle(trial)) > value:
+                theta, value = trial, reached
+                break
+            step /= 2
+        else:
+            settle(theta)
+            break
+        if last:
+            break
+    return theta, value, covariance
+
+
+class _Profile:
+    """The log density along one axis through the mode, where it is 0."""
+
+    def __init__(self, log_density: Callable[[float], float], width: float) -> None:
+        found, self.open_ended = {0.0: 0.0}, False
+        for sign in (-1, 1):
+            at, step = 0.0, 1.2 * width
+            while found[at] > max(found.values()) - _DROP:
+                value = log_density(at + sign * step)
+                if np.isfinite(value) and (value > found[at] - 25 or step < 0.1 * width):
+                    at += sign * step
+                    found[at], step = value, 1.3 * step
+                elif step >= 0.1 * width:
+                    step /= 2
+                else:
+                    self.open_ended |= found[at] > max(found.values()) - 3
+                    break
+        offsets = sorted(found)
+        if len(offsets) < 2:
+            raise ArithmeticError
+        # A spline through logarithms does not swing where the density drops off a cliff.
+        ceiling = max(found.values()) + 4
+        spline = CubicSpline(offsets, [np.log(ceiling - found[at]) for at in offsets])
+        self.grid = np.linspace(offsets[0], offsets[-1], 600)
+        self.values = ceiling - np.exp(spline(self.grid))
+
+    def log_density(self, offsets: Floats) -> Floats:
+        return np.interp(offsets, self.grid, self.values)
+
+    def quantile(self, shares: Floats) -> Floats:
+        mass = softmax(_TEMPER * self.values)
+        return np.interp(shares, mass.cumsum() - mass / 2, self.grid)

@@ -1,0 +1,213 @@
+"""The Gaussian approximation to all effects at given hyperparameters (Rue and others 2009).
+
+Temporal constraints are exact through the time bases. The few spatial ones that remain are
+imposed by kriging.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.special import expit, log_expit
+
+from riskscan._models import cholesky
+from riskscan._models.description import PC_RATE, Description, Effect
+from riskscan._types import Floats, Ints
+
+_JITTER = 1e-8  # keeps the ICAR precision of a part without data invertible
+_TOLERANCE = 2e-3  # on the log risks
+_LEAST_PAIRS = 8  # for the variances in the skew correction
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Variables with the precision a(theta) * structure + b(theta) * identity."""
+
+    effect: Effect
+    theta: int  # the place of its log standard deviation; its logit mixing follows
+    structured: bool
+    columns: slice
+
+    @property
+    def structure(self) -> sparse.csr_array:
+        structure = self.effect.structure
+        if not self.structured:
+            return sparse.csr_array((structure.size, structure.size))
+        return structure.laplacian if structure.kind == "leroux" else structure.icar
+
+
+class Singular(ArithmeticError):
+    """No mode could be found at these hyperparameters."""
+
+
+class LatentField:
+    """theta holds log standard deviations and logit mixings, as `Description` lists them."""
+
+    def __init__(self, model: Description) -> None:
+        self.model = model
+        self.cases, self.expected = model.cases.ravel(), model.expected.ravel()
+        self.blocks: list[_Block] = []
+        matrices, size = [model.design], len(model.terms)
+        for effect in model.effects:
+            kind, matrix = effect.structure.kind, effect.matrix()
+            theta = model.hyperparameters.index(effect.hyperparameters[0])
+            for structured in {"bym2": (True, False), "iid": (False,)}.get(kind, (True,)):
+                columns = slice(size, size := size + matrix.shape[1])
+                self.blocks.append(_Block(effect, theta, structured, columns))
+                matrices.append(matrix)
+        design = sparse.csr_array(sparse.hstack(matrices))
+        structures = [sparse.kron(sparse.eye_array(b.effect.time.shape[1]), b.structure) for b in self.blocks]
+        structure = sparse.block_diag([sparse.csr_array((len(model.terms),) * 2), *structures], "csr")
+        pattern = abs(design).T @ abs(design) + abs(structure) + sparse.eye_array(size)
+        self.order, self.panels = cholesky.analyse(pattern)
+        self.place = np.argsort(self.order)
+
+        self.design = design[:, self.order].sorted_indices()
+        self.transposed = sparse.csr_array(self.design.T).sorted_indices()
+        self.structure = sparse.csr_array(structure)[self.order][:, self.order]
+        self._by_row = (*_unsigned(self.design), self.design.data)
+        self._by_column = _unsigned(self.transposed)
+        self._lower = sparse.tril(self.structure, format="coo")
+        self._lower_places = _positions(self.panels, self._lower.row, self._lower.col)
+        self._diagonal = _positions(self.panels, np.arange(size), np.arange(size))
+        self.constraints = self._constraints()
+        self._leroux = {b.theta: _Determinant(b.structure) for b in self.blocks if b.effect.structure.kind == "leroux"}
+        self.start = np.zeros(size)
+        self.start[self.place[0]] = np.log((self.cases.sum() + 0.5) / self.expected.sum())
+
+    def _constraints(self) -> sparse.csr_array:
+        groups = [
+            self.place[block.columns.start + copy * block.effect.structure.size + nodes]
+            for block in self.blocks
+            if block.structured and block.effect.structure.kind != "leroux"
+            for copy in range(block.effect.time.shape[1])
+            for nodes in block.effect.structure.components
+        ]
+        columns = np.concatenate([np.empty(0, int), *groups])
+        starts = np.cumsum([0, *map(len, groups)])
+        return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(groups), len(self.order)))
+
+    def prior(self, theta: Floats) -> tuple[Floats, Floats, float]:
+        """Each variable's a and b, and the log of theta's prior and the precision's normaliser."""
+        a, b, log_density = np.zeros(len(self.order)), np.zeros(len(self.order)), 0.0
+        b[: len(self.model.terms)] = [term.sd**-2 for term in self.model.terms]
+        for block in self.blocks:
+            structure, precision = block.effect.structure, np.exp(-2 * theta[block.theta])
+            rank = structure.size
+            if structure.kind == "bym2":
+                precision /= expit(theta[block.theta + 1] * (1 if block.structured else -1))
+            if structure.kind == "leroux":
+                shares = expit(theta[block.theta + 1]), expit(-theta[block.theta + 1])
+                log_density += 0.5 * self._leroux[block.theta](*shares)
+            elif block.structured:
+                shares, rank = (1.0, _JITTER), rank - len(structure.components)
+            else:
+                shares = 0.0, 1.0
+            a[block.columns], b[block.columns] = precision * shares[0], precision * shares[1]
+            log_density += 0.5 * rank * block.effect.time.shape[1] * np.log(precision)
+        for at, effect in {block.theta: block.effect for block in self.blocks}.items():
+            log_density += theta[at] - (0.0 if effect.flat else PC_RATE * np.exp(theta[at]))
+            if effect.structure.mixed:
+                log_density += log_expit(theta[at + 1]) + log_expit(-theta[at + 1])
+        return a[self.order], b[self.order], log_density
+
+    def factor(self, a: Floats, b: Floats, mean: Floats) -> "_Factor":
+        values = np.zeros(self.panels.first_value[-1])
+        values[self._lower_places] = a[self._lower.row] * self._lower.data
+        values[self._diagonal] += b
+        cholesky.add_gram(self.panels, values, self._by_row, self._by_column, mean)
+        return _Factor(self.panels, values, self.constraints)
+
+    def mode(self, theta: Floats) -> tuple[float, Floats]:
+        """Laplace's log posterior of theta, up to a constant, and the mode of the effects."""
+        a, b, log_prior = self.prior(theta)
+
+        def state(x: Floats) -> tuple[float, Floats, Floats, Floats]:
+            log_risk, pull = self.design @ x, a * (self.structure @ x) + b * x
+            mean = self.expected * np.exp(np.minimum(log_risk, 50))
+            return self.cases @ log_risk - mean.sum() - 0.5 * x @ pull, log_risk, mean, pull
+
+        x = self.start
+        value, log_risk, mean, pull = state(x)
+        for _ in range(60):
+            factor = self.factor(a, b, mean)
+            for reuse in range(3):  # a solve costs far less than a factor
+                step = factor.solve((self.transposed @ (self.cases - mean) - pull)[:, None])[:, 0]
+                for halving in range(30):
+                    if (trial := state(x + step))[0] >= value - 1e-9 * (1 + abs(value)):
+                        break
+                    step /= 2
+                change = np.abs(trial[1] - log_risk)[self.expected > 0].max()
+                x, (value, log_risk, mean, pull) = x + step, trial
+                if change < _TOLERANCE and reuse == 0:
+                    return value + log_prior - 0.5 * factor.log_determinant, x
+                if change < _TOLERANCE or change > 1 or halving:
+                    break
+        raise Singular
+
+    def draw(self, theta: Floats, mode: Floats, pairs: int, generator: np.random.Generator) -> Floats:
+        """Variables x draws, in the order of the description, in antithetic pairs.
+
+        The Poisson likelihood skews the posterior. With z a Gaussian draw, H its precision and v
+        the variance of A z, the map z - inverse(H) A' (mean * ((A z)^2 / 6 + v / 3)) matches all
+        third derivatives to first order, and so moves both the mean and the skew.
+        """
+        mean = self.expected * np.exp(self.design @ mode)
+        factor = self.factor(*self.prior(theta)[:2], mean)
+        noise = factor.colour(generator.standard_normal((len(mode), max(pairs, _LEAST_PAIRS))))
+        squares = (self.design @ noise) ** 2
+        bend = squares[:, :pairs] / 6 + squares.mean(axis=1, keepdims=True) / 3
+        centre = mode[:, None] - factor.solve(self.transposed @ (mean[:, None] * bend))
+        both = np.hstack([centre + noise[:, :pairs], centre - noise[:, :pairs]], dtype=np.float32)
+        return both[self.place]
+
+
+class _Factor:
+    """A precision matrix, restricted to where the constraints hold."""
+
+    def __init__(self, panels: cholesky.Panels, values: Floats, constraints: sparse.csr_array) -> None:
+        self.panels, self.values = panels, values
+        self.log_determinant = cholesky.factorise(panels, values)
+        if np.isnan(self.log_determinant):
+            raise Singular
+        self.normals = np.ascontiguousarray(constraints.toarray().T)
+        if constraints.shape[0]:  # made orthonormal in the space where the precision is I
+            cholesky.solve_lower(panels, values, self.normals)
+            self.normals, triangle = linalg.qr(self.normals, mode="economic", check_finite=False)
+            self.log_determinant += 2 * np.log(np.abs(np.diag(triangle))).sum()
+
+    def colour(self, white: Floats) -> Floats:
+        result = white - self.normals @ (self.normals.T @ white)
+        cholesky.solve_upper(self.panels, self.values, result)
+        return result
+
+    def solve(self, right: Floats) -> Floats:
+        right = np.array(right, order="C")
+        cholesky.solve_lower(self.panels, self.values, right)
+        return self.colour(right)
+
+
+class _Determinant:
+    """log det(a * structure + b * identity)."""
+
+    def __init__(self, structure: sparse.csr_array) -> None:
+        size = structure.shape[0]
+        order, self.panels = cholesky.analyse(abs(structure) + sparse.eye_array(size))
+        self.lower = sparse.tril(structure[order][:, order], format="coo")
+        self.places = _positions(self.panels, self.lower.row, self.lower.col)
+        self.diagonal = _positions(self.panels, np.arange(size), np.arange(size))
+
+    def __call__(self, a: float, b: float) -> float:
+        values = np.zeros(self.panels.first_value[-1])
+        values[self.places] = a * self.lower.data
+        values[self.diagonal] += b
+        return cholesky.factorise(self.panels, values)
+
+
+def _unsigned(matrix: sparse.csr_array) -> tuple[Ints, Ints]:
+    """Unsigned indices spare numba's check for negative ones."""
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
+
+
+def _positions(panels: cholesky.Panels, rows: Ints, columns: Ints) -> Ints:
+    return cholesky.positions(panels, rows.astype(np.uint32), columns.astype(np.int64))

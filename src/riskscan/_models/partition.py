@@ -1,0 +1,90 @@
+"""Fits region by region (Orozco-Acosta, Adin and Ugarte 2023).
+
+A region is fitted together with its neighbours, and keeps the draws of its own areas only.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from riskscan._errors import RiskscanError, listing
+from riskscan._models.posterior import Posterior
+from riskscan._types import Flags, Ints, Note, Region
+
+
+def labels(region: Region) -> list[str]:
+    if region.groups is None:
+        raise RiskscanError("a partitioned fit needs regions. Set `map.region`.")
+    return sorted(set(region.groups))
+
+
+def grown(region: Region, number: int, order: int) -> tuple[Ints, Flags]:
+    """The areas within `order` steps of a region, and which of them are its own."""
+    inside = own = np.array(region.groups) == labels(region)[number]
+    for _ in range(order):
+        inside = inside | (region.graph @ inside > 0)
+    return np.flatnonzero(inside), own[inside]
+
+
+def restrict(posterior: Posterior, own: Flags) -> Posterior:
+    return replace(
+        posterior,
+        log_risk=posterior.log_risk[:, :, own],
+        spatial=posterior.spatial[:, own],
+        parts={name: part[:, :, own] for name, part in posterior.parts.items()},
+    )
+
+
+def merge(region: Region, pieces: list[Posterior]) -> Posterior:
+    """Join the regions, in the order of their labels.
+
+    Differences between their intercepts count as spatial, and between their temporal effects as
+    interaction.
+    """
+    named = dict(zip(labels(region), pieces, strict=True))
+    owned = [np.array(region.groups) == label for label in named]
+
+    def joined(arrays: list[Any]) -> Any:
+        first = next(array for array in arrays if array is not None)
+        whole = np.zeros((*first.shape[:-1], len(region.ids)), first.dtype)
+        for own, array in zip(owned, arrays, strict=True):
+            whole[..., own] = 0 if array is None else array
+        return whole
+
+    names = dict.fromkeys(name for piece in pieces for name in piece.parts)
+    parts = {name: joined([piece.parts.get(name) for piece in pieces]) for name in names}
+    parts["spatial"] = parts.get("spatial", 0) + parts.pop("intercept")
+    if "temporal" in parts:
+        common = parts["temporal"].mean(axis=2, keepdims=True)
+        parts["interaction"] = parts.get("interaction", 0) + parts["temporal"] - common
+        parts["temporal"] = np.broadcast_to(common, parts["spatial"].shape)
+    spatial = joined([p.spatial + p.parameters["intercept"][:, None] for p in pieces])
+
+    def by_region(attribute: str) -> dict[str, Any]:
+        return {
+            f"{name}[{label}]": value
+            for label, piece in named.items()
+            for name, value in getattr(piece, attribute).items()
+        }
+
+    notes = []
+    for note in dict.fromkeys(note for piece in pieces for note in piece.notes):
+        where = [label for label, piece in named.items() if note in piece.notes]
+        text = note.text if len(where) == len(named) else f"Region {listing(where)}: {note.text}"
+        notes.append(Note(text, note.warning))
+    sampled = pieces[0].divergences is not None
+    return Posterior(
+        joined([piece.log_risk for piece in pieces]),
+        by_region("parameters"),
+        by_region("effects"),
+        spatial - spatial.mean(axis=1, keepdims=True),
+        sum(own.mean() * piece.temporal for own, piece in zip(owned, pieces, strict=True)),
+        parts,
+        pieces[0].engine,
+        pieces[0].chains,
+        sum(piece.divergences or 0 for piece in pieces) if sampled else None,
+        tuple(notes),
+        tuple(f"in region {k!r} {problem}" for k, p in named.items() for problem in p.problems),
+        by_region("diagnostics"),
+    )

@@ -1,0 +1,86 @@
+"""A fitted model, as draws. Both engines and partitioned fits end in this one type."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from riskscan._models.description import Description, Draws
+from riskscan._types import Floats, Note
+
+PART_DRAWS = 200  # enough for the shares of variance, and small beside the risks
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The first axis of each array runs through one chain after the other."""
+
+    log_risk: Any  # draws x periods x areas, in single precision
+    parameters: dict[str, Floats]
+    effects: dict[str, str]  # the parameters that are log relative risks, with their part
+    spatial: Floats  # draws x areas
+    temporal: Floats  # draws x periods
+    parts: dict[str, Any]  # a few draws of each summand of the log risk, shaped like it
+    engine: str
+    chains: int = 1
+    divergences: int | None = None
+    notes: tuple[Note, ...] = ()
+    problems: tuple[str, ...] = ()  # reasons to doubt that the fit converged
+    diagnostics: dict[str, tuple[float, float]] = field(default_factory=dict)  # R-hat and ESS
+
+
+def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
+    """Add up the effects. Each is centred, its mean going to the intercept.
+
+    For iid and Leroux effects this is what imposes the sum-to-zero constraint: under the
+    intercept's wide prior their mean is not identified, and is independent of the rest.
+    """
+    count, shape = len(draws.coefficients), model.cases.shape
+    few = np.unique(np.linspace(0, count - 1, PART_DRAWS).astype(int))
+    parameters, effects = {}, {}
+    for term, values in zip(model.terms, draws.coefficients.T, strict=True):
+        parameters[term.name] = values / term.unit
+        if term.part in ("covariates", "clusters"):
+            effects[term.name] = term.part
+    summands: list[tuple[str, sparse.csr_array, Any]] = []
+    for part in dict.fromkeys(term.part for term in model.terms):
+        own = np.flatnonzero([term.part == part for term in model.terms])
+        summands.append((part, model.design[:, own], draws.coefficients[:, own]))
+    for effect, copies in zip(model.effects, draws.copies, strict=True):
+        summands.append((effect.name, effect.matrix(), copies))
+        mean = (copies @ summands[-1][1].mean(axis=0).astype(np.float32)).astype(float)
+        parameters["intercept"] = parameters["intercept"] + mean
+        for label, values in zip(effect.labels, copies.T, strict=False):
+            parameters[label], effects[label] = values - mean, effect.name
+
+    log_risk = np.zeros((count, *shape), np.float32)
+    spatial, temporal = np.zeros((count, shape[1])), np.zeros((count, shape[0]))
+    parts: dict[str, Any] = {}
+    for name, matrix, values in summands:
+        matrix, values = matrix.astype(np.float32), values.astype(np.float32, copy=False)
+        if name in ("intercept", "temporal"):
+            part = (values @ matrix[:: shape[1]].T)[:, :, None]
+        elif name == "spatial":
+            part = (values @ matrix[: shape[1]].T)[:, None, :]
+        else:
+            part = (values @ matrix.T).reshape(count, *shape)
+        log_risk += part
+        parts[name] = parts.get(name, 0) + np.broadcast_to(part[few], (len(few), *shape))
+        if name == "spatial":
+            spatial += part[:, 0]
+        elif name == "temporal":
+            temporal += part[:, :, 0]
+    return Posterior(
+        log_risk,
+        parameters | draws.hyperparameters,
+        effects,
+        spatial - spatial.mean(axis=1, keepdims=True),
+        temporal,
+        parts,
+        engine,
+        draws.chains,
+        draws.divergences,
+        model.notes,
+        draws.problems,
+    )

@@ -1,0 +1,76 @@
+"""The structure matrices of the priors, scaled as Sørbye and Rue (2014) advise."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from riskscan._types import Floats, Ints
+
+_PROBES = 3000  # areas whose variance sets the scale of a larger map
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A prior over the nodes of a graph. `iid` uses only their number."""
+
+    kind: Literal["bym2", "leroux", "icar", "iid"]
+    graph: sparse.csr_array
+
+    @classmethod
+    def independent(cls, size: int) -> "Structure":
+        return cls("iid", sparse.csr_array((size, size)))
+
+    @property
+    def size(self) -> int:
+        return int(self.graph.shape[0])
+
+    @property
+    def mixed(self) -> bool:
+        return self.kind in ("bym2", "leroux")
+
+    @cached_property
+    def laplacian(self) -> sparse.csr_array:
+        return sparse.csr_array(sparse.diags_array(self.graph.sum(axis=1)) - self.graph)
+
+    @cached_property
+    def components(self) -> list[Ints]:
+        """The connected parts with two nodes or more. An ICAR effect sums to zero in each."""
+        labels = connected_components(self.graph)[1]
+        return [np.flatnonzero(labels == part) for part in np.flatnonzero(np.bincount(labels) > 1)]
+
+    @cached_property
+    def icar(self) -> sparse.csr_array:
+        """The ICAR precision with a typical variance of 1 in each part. Islands are independent."""
+        scale = np.zeros(self.size)
+        for nodes in self.components:
+            scale[nodes] = _typical_variance(self.laplacian[nodes][:, nodes])
+        islands = sparse.diags_array((scale == 0).astype(float))
+        return sparse.csr_array(sparse.diags_array(scale) @ self.laplacian + islands)
+
+
+def _typical_variance(laplacian: sparse.csr_array) -> float:
+    """The geometric mean of the diagonal of the pseudo-inverse, without forming that."""
+    size = laplacian.shape[0]
+    grounded = splu(sparse.csc_array(laplacian + sparse.coo_array(([1.0], ([0], [0])), (size, size))))
+    probes = np.unique(np.linspace(0, size - 1, _PROBES).astype(int))
+    variances = []
+    for chunk in np.array_split(probes, len(probes) // 64 + 1):
+        centred = np.equal.outer(np.arange(size), chunk) - 1 / size
+        variances.append((centred * grounded.solve(centred)).sum(axis=0))
+    return float(np.exp(np.log(np.concatenate(variances)).mean()))
+
+
+def walk_basis(periods: int, order: int) -> Floats:
+    """Periods x modes, smoothest first, such that basis @ N(0, I) is a scaled random walk.
+
+    The polynomials that the walk leaves free are left out, which makes its constraints exact.
+    """
+    differences = np.diff(np.eye(periods), order, axis=0)
+    values, vectors = np.linalg.eigh(differences.T @ differences)
+    basis = vectors[:, order:] * np.sign(vectors[0, order:]) / np.sqrt(values[order:])
+    return basis / np.exp(0.5 * np.log((basis**2).sum(axis=1)).mean())

@@ -1,0 +1,155 @@
+"""Risks, parameters and criteria, computed once for every kind of fit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaln
+
+from riskscan._models.posterior import Posterior
+from riskscan._types import Counts, Floats, Note, Study
+
+_QUANTILES = np.array([0.5, 0.025, 0.975])
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted model. The tables are those of `models/NAME`; made by `riskscan.fit`."""
+
+    risks: pd.DataFrame
+    parameters: pd.DataFrame
+    criteria: pd.DataFrame
+    effects: pd.DataFrame
+    variance: pd.DataFrame
+    notes: tuple[Note, ...]
+    _posterior: Posterior
+
+    @property
+    def converged(self) -> bool:
+        return not self._posterior.problems
+
+    def draws(self) -> Any:
+        """An `xarray.Dataset` with chain and draw as its first dimensions, as ArviZ takes it."""
+        import xarray
+
+        posterior = self._posterior
+
+        def by_chain(values: Any) -> Any:
+            return values.reshape(posterior.chains, -1, *values.shape[1:])
+
+        variables: dict[str, Any] = {
+            name.replace("/", "_"): (("chain", "draw"), by_chain(values))
+            for name, values in posterior.parameters.items()
+        }
+        log_risk = by_chain(posterior.log_risk)
+        variables["log_risk"] = ("chain", "draw", "period", "area"), log_risk
+        labels = {name: np.array(self.risks[name].unique(), object) for name in ("period", "area")}
+        numbers = {"chain": np.arange(log_risk.shape[0]), "draw": np.arange(log_risk.shape[1])}
+        taken = variables.keys() & {*labels, *numbers}  # a covariate may bear any name
+        variables = {f"{k}_effect" if k in taken else k: v for k, v in variables.items()}
+        return xarray.Dataset(variables, labels | numbers)
+
+
+def _by_cell(log_risk: Any) -> Iterator[tuple[slice, Any]]:
+    """Cells x draws, in pieces that fit the processor's cache."""
+    flat = log_risk.reshape(len(log_risk), -1)
+    size = max(100_000 // len(flat), 16)
+    for first in range(0, flat.shape[1], size):
+        cells = slice(first, first + size)
+        yield cells, flat[:, cells].T.copy()
+
+
+def intervals(draws: Any) -> Floats:
+    """Median, lower and upper 95% limit over the last axis, as a last axis of three."""
+    ordered, place = np.sort(draws), _QUANTILES * (draws.shape[-1] - 1)
+    below, above = ordered[..., np.floor(place).astype(int)], ordered[..., np.ceil(place).astype(int)]
+    return below + (above - below) * (place % 1)
+
+
+def criteria(log_risk: Any, counts: Counts) -> dict[str, float]:
+    """Over the known cells: Spiegelhalter's DIC, Watanabe's WAIC, and minus the sum of log CPO.
+
+    `deviance` is the posterior mean, and p_D its excess over the deviance at the mean log risk.
+    """
+    known = counts.known.ravel()
+    cases = np.where(known, counts.cases.ravel(), 0.0)
+    expected = np.where(known, counts.expected.ravel(), 0.0)
+    constant = cases * np.log(np.where(known, expected, 1.0)) - gammaln(cases + 1)
+    at_mean = mean = log_mean = variance = log_cpo = 0.0
+    for cells, draws in _by_cell(log_risk):
+        centre = draws.mean(axis=1, dtype=float)
+        fitted = expected[cells] * np.exp(centre)
+        # Relative to the likelihood at the mean, which keeps single precision enough.
+        draws -= centre[:, None].astype(np.float32)
+        gain = cases[cells, None] * draws - fitted[:, None] * np.expm1(draws)
+        at_mean += (cases[cells] * centre - fitted + constant[cells]).sum()
+        mean += gain.mean(axis=1).sum()
+        variance += gain.var(axis=1, ddof=1).sum()
+        log_mean += log_mean_exp(gain).sum()
+        log_cpo -= log_mean_exp(-gain).sum()
+    deviance, p_d = -2 * (at_mean + mean), -2 * mean
+    return {
+        "deviance": deviance,
+        "p_d": p_d,
+        "dic": deviance + p_d,
+        "waic": -2 * (at_mean + log_mean - variance),
+        "log_score": -(at_mean + log_cpo),
+    }
+
+
+def log_mean_exp(values: Floats) -> Floats:
+    top = values.max(axis=1)
+    return top + np.log(np.exp((values - top[:, None]).astype(np.float32)).mean(axis=1, dtype=float))
+
+
+def summarise(posterior: Posterior, study: Study) -> Fit:
+    """`study` holds the periods that were fitted."""
+    found = np.empty((study.counts.cases.size, 4))
+    for cells, draws in _by_cell(posterior.log_risk):
+        found[cells] = np.column_stack([np.exp(intervals(draws)), (draws > 0).mean(axis=1)])
+    risks = study.cell_table()
+    risks[["risk", "lower", "upper", "p_exceed"]] = found
+
+    rows = [
+        (name, *intervals(values), *posterior.diagnostics.get(name, (np.nan, np.nan)))
+        for name, values in posterior.parameters.items()
+    ]
+    parameters = pd.DataFrame(rows, columns="parameter median lower upper r_hat ess".split())
+    scores = pd.DataFrame([criteria(posterior.log_risk, study.counts)]).assign(
+        engine=posterior.engine, converged=not posterior.problems, divergences=posterior.divergences
+    )
+    notes = list(posterior.notes)
+    if posterior.problems:
+        cure = "Set `priors: pc` or `engine: pymc`"
+        if posterior.divergences is not None:
+            cure = "Raise `draws`, `warmup` or `target_accept`"
+        text = f"The fit did not converge: {'; '.join(posterior.problems)}"
+        notes.append(Note(f"{text}. Do not rely on its numbers. {cure}.", warning=True))
+    tables = _effects(posterior, study), _variance(posterior)
+    return Fit(risks, parameters, scores, *tables, tuple(notes), posterior)
+
+
+def _effects(posterior: Posterior, study: Study) -> pd.DataFrame:
+    """Each effect as a relative risk."""
+    rows = [
+        (part, name, *np.exp(intervals(posterior.parameters[name])))
+        for name, part in posterior.effects.items()
+    ]
+    for part, labels, draws in (
+        ("temporal", study.counts.periods, posterior.temporal),
+        ("spatial", study.region.ids, posterior.spatial),
+    ):
+        if part in posterior.parts:
+            limits = np.exp(intervals(np.ascontiguousarray(draws.T, np.float32)))
+            rows += [(part, label, *row) for label, row in zip(labels, limits, strict=True)]
+    return pd.DataFrame(rows, columns=["effect", "level", "risk", "lower", "upper"])
+
+
+def _variance(posterior: Posterior) -> pd.DataFrame:
+    """Each summand's variance over the cells, as a share of the sum of those variances."""
+    parts = {k: v.var(axis=(1, 2)) for k, v in posterior.parts.items() if k != "intercept"}
+    total = sum(parts.values())
+    rows = [(name, *intervals(variance / total)) for name, variance in parts.items()]
+    return pd.DataFrame(rows, columns=["effect", "share", "lower", "upper"])
