@@ -104,3 +104,51 @@ new_mexico_points:
     nm.geo:
       url: https://raw.githubusercontent.com/scanstatistics/satscan/0cd87a676fa456144e5d0ddae68953c8ccd444e7/installers/sample_data/nm.geo
       sha256: 6eaf13e77aa18d94846a2b373568e805aec1357cefd6e428e1ea415aded6867f
+poland_counties:
+  about: Map of 380 Polish counties.
+  credit: GUGiK (map), Statistics Poland GUS (table); Kopczewska (ed.) 2020
+  licence: no licence file; README calls the maps open data from GUGiK
+  files:
+    powiaty.gpkg:
+      url: https://raw.githubusercontent.com/rsbivand/kk_spatial_book/603a128e5c6a16678c94c1f87c548fca9173dc59/powiaty.gpkg
+      sha256: c210b34a2906ffd921f3a19a811e6afea2a49d8a6b2779bed7bed507bf184df0
+poland_population:
+  about: Their population (XA06), 2006 to 2017.
+  credit: GUGiK (map), Statistics Poland GUS (table); Kopczewska (ed.) 2020
+  licence: no licence file; README calls the maps open data from GUGiK
+  files:
+    data_nts4_2019.csv:
+      url: https://raw.githubusercontent.com/rsbivand/kk_spatial_book/603a128e5c6a16678c94c1f87c548fca9173dc59/data_nts4_2019.csv
+      sha256: e21c54787e377498651312ef5f403aa277e2f1a0c7d07f5585ab4606333db773
+rivers:
+  about: Rivers of the world, the Vistula among them.
+  credit: Natural Earth; Martyn Afford
+  licence: CC0 1.0
+  files:
+    ne_50m_rivers_lake_centerlines.json:
+      url: https://raw.githubusercontent.com/martynafford/natural-earth-geojson/0b9a6ceb0a7032713abd9460ac1e995a9c60cd1e/50m/physical/ne_50m_rivers_lake_centerlines.json
+      sha256: 8878c9b0dcf10c92b631408f92b599b320517561a3cc83f40e2024050255af5f
+france_departements:
+  about: Map of 96 French departements.
+  credit: IGN Admin Express COG 2018, INSEE; Gregoire David
+  licence: Licence Ouverte (Etalab), per README
+  files:
+    departements-version-simplifiee.geojson:
+      url: https://raw.githubusercontent.com/gregoiredavid/france-geojson/5d34ee6d0140c29f785fdb047d9329f1aab58833/departements-version-simplifiee.geojson
+      sha256: c08a1ad48299763b50ef649f05a911c1021500c94719a1aa22a9d06191e43fc3
+leukaemia_patients:
+  about: Survival of 1,043 adults with acute myeloid leukaemia in north-west England.
+  credit: Henderson, Shimakura & Gorst 2002; Zhou & Hanson, spBayesSurv 1.1.9
+  licence: GPL (>= 2)
+  files:
+    LeukSurv.rda:
+      url: https://raw.githubusercontent.com/cran/spBayesSurv/0ba5f734e923d45772fbc6549097a4b84f8d5871/data/LeukSurv.rda
+      sha256: 525bea4cdb93a436d4cbb1e9bbb7edb12cdc96ed8300f8ca0b614078a1e8f7e7
+leukaemia_districts:
+  about: Map of their 24 districts.
+  credit: Henderson, Shimakura & Gorst 2002; Zhou & Hanson, spBayesSurv 1.1.9
+  licence: GPL (>= 2)
+  files:
+    nwengland.bnd:
+      url: https://raw.githubusercontent.com/cran/spBayesSurv/0ba5f734e923d45772fbc6549097a4b84f8d5871/inst/otherdata/nwengland.bnd
+      sha256: 3e6e8cddaacb7a44e4adcb748e251e9172924c9ccad838a4646327cd8c2ee042

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import SupportsFloat
 
 
 class RiskscanError(ValueError):
@@ -22,7 +23,8 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
 
 
-def plural(count: float, noun: str) -> str:
+def plural(count: SupportsFloat, noun: str) -> str:
     """'1 area', '2,470 areas'."""
-    number = f"{count:,.0f}" if float(count).is_integer() else f"{count:,.2f}"
+    count = float(count)
+    number = f"{count:,.0f}" if count.is_integer() else f"{count:,.2f}"
     return f"{number} {noun}" + ("" if count == 1 else "s")

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from filelock import FileLock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -14,9 +16,19 @@ Result = TypeVar("Result")
 def kernel(function: Function) -> Function:
     """Compile with strict IEEE arithmetic: ties must fall the same way in every caller."""
     try:
-        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # no folder to cache in: read-only installation and home
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+    cache = compiled._cache
+    save = cache.save_overload
+
+    def save_in_turn(*arguments: Any) -> None:
+        # Numba's index can name another's code if two processes add to it at once. A cache that
+        # cannot be locked or written is merely not used.
+        with suppress(OSError, NotImplementedError), FileLock(f"{cache.cache_path}/.lock", 30):
+            save(*arguments)
+
+    cache.save_overload = save_in_turn
     return cast(Function, compiled)
 
 

@@ -8,10 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from riskscan._errors import RiskscanError, listing
+
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 Direction = Literal["high", "low"]
@@ -61,6 +63,12 @@ class Counts:
         """Cells that carry information: the count is known and someone is at risk."""
         return ~np.isnan(self.cases) & (self.expected > 0)
 
+    def period_number(self, label: str) -> int:
+        if label not in self.periods:
+            known = listing(self.periods, 30)
+            raise RiskscanError(f"there is no period {label!r}. Set `period` to one of {known}.")
+        return self.periods.index(label)
+
     def subset(self, periods: slice = slice(None), areas: Ints | slice = slice(None)) -> "Counts":
         return replace(
             self,
@@ -81,6 +89,14 @@ class Patients:
     event: Flags
     covariates: Floats  # patients x names, categories as indicators
     names: tuple[str, ...] = ()
+
+    def counts(self, areas: int) -> Counts:
+        """Each area's events and patients, and the events due at the overall crude rate."""
+        events, time, patients = (
+            np.bincount(self.area, values, areas)[None].astype(float)
+            for values in (self.event, self.time, None)
+        )
+        return Counts(("1",), events, time * (events.sum() / time.sum()), patients)
 
 
 @dataclass(frozen=True)
@@ -146,7 +162,7 @@ class Detection:
     partition: bool = False
 
     def kept(self) -> dict[int, Cluster]:
-        """The clusters that enter a model, by number: the significant ones, or a whole partition."""
+        """By number, the clusters that enter a model: the significant ones, or a partition."""
         return {
             number: cluster
             for number, cluster in enumerate(self.clusters, 1)
@@ -157,7 +173,16 @@ class Detection:
         """One row per cluster, as in `clusters.csv`."""
         columns = "cluster direction cells cases expected llr p_value significant".split()
         rows = [
-            (number, c.direction, len(c.cells), c.cases, c.expected, c.llr, c.p_value, c.significant)
+            (
+                number,
+                c.direction,
+                len(c.cells),
+                c.cases,
+                c.expected,
+                c.llr,
+                c.p_value,
+                c.significant,
+            )
             for number, c in enumerate(self.clusters, 1)
         ]
         extra = pd.DataFrame([cluster.extra for cluster in self.clusters])

@@ -6,8 +6,9 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from riskscan._config.base import Name, Section, Text, Whole
 from riskscan._config.detectors import Method
-from riskscan._config.inputs import CountsFile, MapFile, Merge
+from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._config.models import Model, variants
+from riskscan._config.studies import Simulation
 from riskscan._errors import listing, suggestion
 
 _EmptyIfNull = BeforeValidator(lambda value: {} if value is None else value)
@@ -16,15 +17,32 @@ _EmptyIfNull = BeforeValidator(lambda value: {} if value is None else value)
 class Analysis(Section):
     """The top level."""
 
-    results: Text = Field("results", min_length=1, description="The folder for all outputs.")
-    seed: Whole = Field(1, description="Seed of all random numbers.")
-    counts: CountsFile = Field(description="The table of cases.")
-    map: MapFile | None = Field(None, description="The areas. Only `check` works without it.")
-    merge: Merge | None = Field(None, description="Join small areas first.")
-    detect: Annotated[dict[Name, Method], _EmptyIfNull] = Field(
-        {}, description="Detectors, under names of your choice."
+    results: Text = Field(
+        default="results", min_length=1, description="The folder for all outputs."
     )
-    models: dict[Name, Model] = Field({}, description="Risk models, under names of your choice.")
+    seed: Whole = Field(default=1, description="Seed of all random numbers.")
+    counts: CountsFile | None = Field(default=None, description="The table of cases.")
+    patients: PatientsFile | None = Field(
+        default=None, description="Survival data, in place of `counts`."
+    )
+    map: MapFile | None = Field(
+        default=None, description="The areas. Only `check` works without it."
+    )
+    merge: Merge | None = Field(default=None, description="Join small areas first.")
+    detect: Annotated[dict[Name, Method], _EmptyIfNull] = Field(
+        default={}, description="Detectors, under names of your choice."
+    )
+    models: dict[Name, Model] = Field(
+        default={}, description="Risk models, under names of your choice."
+    )
+    held_out: bool | None = Field(
+        default=None,
+        description="Score the models on half of the cases, detecting and fitting on the other. "
+        "By default done if a model has `clusters` and there are at most 5,000 cells.",
+    )
+    studies: Annotated[dict[Name, Simulation], _EmptyIfNull] = Field(
+        default={}, description="Simulation studies, under names of your choice."
+    )
 
     @field_validator("models", mode="before")
     @classmethod
@@ -39,7 +57,21 @@ class Analysis(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key, names in (("detect", self.detect), ("models", self.models)):
+        if self.counts and self.patients:
+            raise ValueError("`patients`: give either it or `counts`")
+        own = any(study.layout == "own" for study in self.studies.values())
+        if not (self.counts or self.patients) and (own or self.map or not self.studies):
+            raise ValueError("`counts`: this key is needed, or `patients`. Add it")
+        for name, method in self.detect.items():
+            if getattr(self, method.needs) is None:
+                raise ValueError(
+                    f"`detect.{name}`: `{method.method}` needs `{method.needs}`. Add them"
+                )
+        for key in ("models", "merge"):
+            if getattr(self, key) and not self.counts:
+                raise ValueError(f"`{key}`: it needs `counts`. Add them, or drop the key")
+        for key in ("detect", "models", "studies"):
+            names = getattr(self, key)
             if len({name.casefold() for name in names}) < len(names):
                 raise ValueError(f"`{key}`: two names differ only in case. Rename one")
         for name, model in self.models.items():

@@ -10,19 +10,23 @@ from riskscan._config.base import Positive, Section, Text, Texts
 class File(Section):
     """Keys that every input file takes."""
 
-    path: str | None = Field(None, description="The file, relative to the working folder.")
-    source: str | None = Field(None, description="A public data set of the manifest, for `path`.")
-    object: Text | None = Field(None, description="The object of an R file, or layer of a map.")
-    sheet: Text | None = Field(None, description="The sheet of a workbook.")
-    encoding: str | None = Field(None, description="Text encoding, such as `cp1250`.")
+    path: str | None = Field(default=None, description="The file, relative to the working folder.")
+    source: str | None = Field(
+        default=None, description="A public data set of the manifest, for `path`."
+    )
+    object: Text | None = Field(
+        default=None, description="The object of an R file, or layer of a map."
+    )
+    sheet: Text | None = Field(default=None, description="The sheet of a workbook.")
+    encoding: str | None = Field(default=None, description="Text encoding, such as `cp1250`.")
     separator: str | None = Field(
-        None, min_length=1, max_length=1, description="The character between columns."
+        default=None, min_length=1, max_length=1, description="The character between columns."
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark; the other one then marks thousands."
+        default=None, description="The decimal mark; the other one then marks thousands."
     )
     where: dict[Text, Texts] = Field(
-        {}, description="Keep rows with these values: `{sex: [1, 2], code: '31*'}`."
+        default={}, description="Keep rows with these values: `{sex: [1, 2], code: '31*'}`."
     )
 
     @model_validator(mode="after")
@@ -53,25 +57,28 @@ Columns = Annotated[
 class PopulationFile(File):
     """A population in a file of its own, for every period or for census dates only."""
 
-    area: Text | None = Field(None, description="Column of area ids; default as in `counts`.")
+    area: Text | None = Field(
+        default=None, description="Column of area ids; default as in `counts`."
+    )
     period: Text | None = Field(
-        None, description="Column of periods or census dates; default as in `counts`, if there."
+        default=None,
+        description="Column of periods or census dates; default as in `counts`, if there.",
     )
     population: Columns = Field(
-        "population", description="Column of people, or one column per period or census."
+        default="population", description="Column of people, or one column per period or census."
     )
     strata: Texts | None = Field(
-        None, description="Its columns for `counts.strata`, in order, if named otherwise."
+        default=None, description="Its columns for `counts.strata`, in order, if named otherwise."
     )
 
 
 class RatesFile(File):
     """Reference rates, one row per stratum."""
 
-    rate: Text = Field("rate", description="Column of rates.")
+    rate: Text = Field(default="rate", description="Column of rates.")
     per: float = Field(gt=0, description="The population a rate refers to, such as 100000.")
     strata: Texts | None = Field(
-        None, description="Its columns for `counts.strata`, in order, if named otherwise."
+        default=None, description="Its columns for `counts.strata`, in order, if named otherwise."
     )
 
 
@@ -79,35 +86,50 @@ class CountsFile(File):
     """The table of cases."""
 
     format: Literal["table", "satscan"] | None = Field(
-        None, description="`satscan` for a SaTScan case file; the default for `.cas`."
+        default=None, description="`satscan` for a SaTScan case file; the default for `.cas`."
     )
-    area: Text | None = Field(None, description="Column of area ids.")
-    period: Text | None = Field(None, description="Column of periods. Omit it for one period.")
+    area: Text | None = Field(default=None, description="Column of area ids.")
+    period: Text | None = Field(
+        default=None, description="Column of periods. Omit it for one period."
+    )
     cases: Columns | None = Field(
-        None,
+        default=None,
         description="Column of cases. One column per period: a list, or `{period: column}`.",
     )
-    one_row_per_case: bool = Field(False, description="Count the rows, in place of `cases`.")
-    expected: Columns | None = Field(None, description="Column or columns of expected cases.")
+    one_row_per_case: bool = Field(
+        default=False, description="Count the rows, in place of `cases`."
+    )
+    expected: Columns | None = Field(
+        default=None, description="Column or columns of expected cases."
+    )
     population: (
         Annotated[_Column | Annotated[PopulationFile, Tag("<file>")], Discriminator(_shape)] | None
-    ) = Field(None, description="Column or columns of people at risk, or a file of its own.")
-    strata: Texts = Field([], description="Columns to standardise by, such as age and sex.")
-    standardise: Literal["overall", "period"] = Field(
-        "overall", description="Take rates from the whole study, or from each period."
+    ) = Field(
+        default=None, description="Column or columns of people at risk, or a file of its own."
     )
-    rates: RatesFile | None = Field(None, description="Reference rates, in place of the study's.")
-    absent: Literal["error", "zero"] = Field("error", description="What an absent row means.")
-    unknown: Texts = Field([], description="More marks for an unknown count, such as `-1`.")
-    totals: Texts = Field([], description="More labels of total rows.")
-    exclude: Texts = Field([], description="Area ids to leave out.")
+    strata: Texts = Field(default=[], description="Columns to standardise by, such as age and sex.")
+    standardise: Literal["overall", "period"] = Field(
+        default="overall", description="Take rates from the whole study, or from each period."
+    )
+    rates: RatesFile | None = Field(
+        default=None, description="Reference rates, in place of the study's."
+    )
+    absent: Literal["error", "zero"] = Field(
+        default="error", description="What an absent row means."
+    )
+    unknown: Texts = Field(default=[], description="More marks for an unknown count, such as `-1`.")
+    totals: Texts = Field(default=[], description="More labels of total rows.")
+    exclude: Texts = Field(default=[], description="Area ids to leave out.")
     periods: Texts | None = Field(
-        None, description="All period labels in time order, where that cannot be read from them."
+        default=None,
+        description="All period labels in time order, where that cannot be read from them.",
     )
     period_unit: Literal["year", "quarter", "month", "week", "day"] | None = Field(
-        None, description="Group dates into these periods. SaTScan files default to `year`."
+        default=None, description="Group dates into these periods. SaTScan files default to `year`."
     )
-    date_format: str | None = Field(None, description="How dates are written, as in `%d/%m/%Y`.")
+    date_format: str | None = Field(
+        default=None, description="How dates are written, as in `%d/%m/%Y`."
+    )
 
     @property
     def is_satscan(self) -> bool:
@@ -139,40 +161,49 @@ class PatientsFile(File):
     time: Text = Field(description="Column of follow-up times.")
     event: Text = Field(description="Column that says whether follow-up ended in the event.")
     event_values: Texts | None = Field(
-        None, description="The values that mean the event, if not 1, true, yes, dead or the like."
+        default=None,
+        description="The values that mean the event, if not 1, true, yes, dead or the like.",
     )
-    covariates: Texts = Field([], description="Columns to adjust for.")
-    categorical: Texts = Field([], description="Covariates whose numbers are codes.")
-    exclude: Texts = Field([], description="Area ids to leave out.")
+    covariates: Texts = Field(default=[], description="Columns to adjust for.")
+    categorical: Texts = Field(default=[], description="Covariates whose numbers are codes.")
+    exclude: Texts = Field(default=[], description="Area ids to leave out.")
 
 
 class MapFile(File):
     """Polygons, or a table of points."""
 
-    area: Text | None = Field(None, description="Column of area ids; default as in `counts`.")
-    name: Text | None = Field(None, description="Column of area names, for the report.")
-    region: Text | None = Field(
-        None, description="Column of regions: merging stays inside them, partitions follow them."
+    area: Text | None = Field(
+        default=None, description="Column of area ids; default as in `counts`."
     )
-    x: Text | None = Field(None, description="Column of eastings or longitudes, for points.")
-    y: Text | None = Field(None, description="Column of northings or latitudes, for points.")
+    name: Text | None = Field(default=None, description="Column of area names, for the report.")
+    region: Text | None = Field(
+        default=None,
+        description="Column of regions: merging stays inside them, partitions follow them.",
+    )
+    x: Text | None = Field(
+        default=None, description="Column of eastings or longitudes, for points."
+    )
+    y: Text | None = Field(
+        default=None, description="Column of northings or latitudes, for points."
+    )
     neighbours: str | None = Field(
-        None, description="A neighbour list: a table of pairs, a GAL file or an INLA graph."
+        default=None, description="A neighbour list: a table of pairs, a GAL file or an INLA graph."
     )
     crs: Text | None = Field(
-        None, description="The coordinates' system, such as `EPSG:4326`, or `planar`."
+        default=None, description="The coordinates' system, such as `EPSG:4326`, or `planar`."
     )
     distance_crs: Text | None = Field(
-        None, description="Measure distances in it; default the map's own, or great circles."
+        default=None,
+        description="Measure distances in it; default the map's own, or great circles.",
     )
     snap: float | None = Field(
-        None, ge=0, description="Widest gap between neighbours, in the units of the map."
+        default=None, ge=0, description="Widest gap between neighbours, in the units of the map."
     )
     islands: Literal["keep", "link"] = Field(
-        "keep", description="Keep islands apart, or link each to the nearest area."
+        default="keep", description="Keep islands apart, or link each to the nearest area."
     )
     without_counts: Literal["error", "drop"] = Field(
-        "error", description="What to do with areas that the counts never mention."
+        default="error", description="What to do with areas that the counts never mention."
     )
 
     @model_validator(mode="after")

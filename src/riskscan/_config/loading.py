@@ -20,8 +20,10 @@ class _Loader(yaml.SafeLoader):
     def number(self, node: Any) -> Any:
         if re.fullmatch(r"[-+]?(0|[1-9][\d_]*)", node.value):
             return int(node.value.replace("_", ""))
-        return float(node.value) if re.fullmatch(r"-?(0|[1-9]\d*)\.\d*[1-9]", node.value) else (
-            node.value
+        return (
+            float(node.value)
+            if re.fullmatch(r"-?(0|[1-9]\d*)\.\d*[1-9]", node.value)
+            else (node.value)
         )
 
     def flag(self, node: Any) -> Any:
@@ -31,7 +33,7 @@ class _Loader(yaml.SafeLoader):
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.number)
 _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.number)
 _Loader.add_constructor("tag:yaml.org,2002:bool", _Loader.flag)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_yaml_str)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
 
 
 def load_config(*files: str | Path, overrides: Mapping[str, Any] | None = None) -> Analysis:
@@ -67,7 +69,9 @@ def _read(path: Path, lines: Lines) -> dict[str, Any]:
     except yaml.YAMLError:
         raise RiskscanError(f"{path}: the config is not UTF-8 text. Save it as such.") from None
     if not isinstance(content, dict):
-        raise RiskscanError(f"{path}: it holds no keys. `riskscan init` writes a config to start from.")
+        raise RiskscanError(
+            f"{path}: it holds no keys. `riskscan init` writes a config to start from."
+        )
     return content
 
 
@@ -108,12 +112,14 @@ def sections(kind: Any) -> list[type[BaseModel]]:
 
 
 def _follow(kind: Any, location: Sequence[str | int]) -> tuple[list[str], type[BaseModel] | None]:
-    """The keys as the user wrote them, free of pydantic's tags, and the section that they end in."""
-    keys, candidates = [], sections(kind)
-    section = None
+    """The keys as written, free of pydantic's tags, and the section that they end in."""
+    keys: list[str] = []
+    section, candidates = None, sections(kind)
     for part in map(str, location):
-        tagged = [c for c in candidates if getattr(c.model_fields.get("method"), "default", 0) == part]
-        named = keys[-1:] in (["detect"], ["models"]) and len(keys) == 1
+        tagged = [
+            c for c in candidates if getattr(c.model_fields.get("method"), "default", 0) == part
+        ]
+        named = keys[-1:] in (["detect"], ["models"], ["studies"]) and len(keys) % 2 == 1
         if tagged and not named and len(candidates) > 1:
             candidates = tagged
         elif not re.search(r"^<\w+>$|\[|^constrained-", part):

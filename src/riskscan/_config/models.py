@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from riskscan._config.base import Section, Text, Texts
 
+PYMC_CELLS = 500  # the most for which `engine: auto` samples
 _NoneIsNull = BeforeValidator(lambda value: "none" if value is None else value)
 # Keys that may hold a list of values, each of which is fitted.
 LISTABLE = (
@@ -18,37 +19,50 @@ LISTABLE = (
 class Regions(Section):
     """Fit each region of `map.region` on its own."""
 
-    order: Literal[0, 1, 2] = Field(1, description="Rings of neighbours added to each region.")
+    order: Literal[0, 1, 2] = Field(
+        default=1, description="Rings of neighbours added to each region."
+    )
 
 
 class Model(Section):
     """A Poisson model for the risks."""
 
     spatial: Literal["bym2", "leroux", "icar", "iid"] = Field(
-        "bym2", description="Prior of the spatial effect."
+        default="bym2", description="Prior of the spatial effect."
     )
-    temporal: Literal["rw1", "rw2"] = Field("rw1", description="Prior of the temporal effect.")
+    temporal: Literal["rw1", "rw2"] = Field(
+        default="rw1", description="Prior of the temporal effect."
+    )
     interaction: Annotated[Literal["none", "I", "II", "III", "IV"], _NoneIsNull] = Field(
-        "IV", description="Knorr-Held's type of space-time interaction."
+        default="IV", description="Knorr-Held's type of space-time interaction."
     )
-    priors: Literal["pc", "flat"] = Field("pc", description="Priors of the standard deviations.")
+    priors: Literal["pc", "flat"] = Field(
+        default="pc", description="Priors of the standard deviations."
+    )
     engine: Literal["auto", "pymc", "laplace"] = Field(
-        "auto", description="`auto` takes `pymc` up to 500 cells, and `laplace` above."
+        default="auto", description="`auto` takes `pymc` up to 500 cells, and `laplace` above."
     )
-    clusters: Text | None = Field(None, description="The detector whose clusters get effects.")
+    clusters: Text | None = Field(
+        default=None, description="The detector whose clusters get effects."
+    )
     cluster_effects: Literal["fixed", "random"] | None = Field(
-        None, description="Default `fixed` for tested clusters, and `random` for a partition."
+        default=None,
+        description="Default `fixed` for tested clusters, and `random` for a partition.",
     )
-    period: Text | None = Field(None, description="Fit this period alone.")
-    covariates: Texts = Field([], description="Columns of the counts or of the map.")
-    categorical: Texts = Field([], description="Covariates whose numbers are codes.")
-    partition: Regions | None = Field(None, description="Fit region by region.")
+    period: Text | None = Field(default=None, description="Fit this period alone.")
+    covariates: Texts = Field(default=[], description="Columns of the counts or of the map.")
+    categorical: Texts = Field(default=[], description="Covariates whose numbers are codes.")
+    partition: Regions | None = Field(default=None, description="Fit region by region.")
     draws: int | None = Field(
-        None, ge=40, description="Posterior draws in all; by default 500 to 8,000, by size."
+        default=None, ge=40, description="Posterior draws in all; by default 500 to 8,000, by size."
     )
-    chains: int = Field(4, ge=2, le=64, description="Chains, for `pymc`.")
-    warmup: int = Field(1000, ge=5, description="Warm-up iterations of each chain, for `pymc`.")
-    target_accept: float = Field(0.9, gt=0, lt=1, description="Acceptance rate, for `pymc`.")
+    chains: int = Field(default=4, ge=2, le=64, description="Chains, for `pymc`.")
+    warmup: int = Field(
+        default=1000, ge=5, description="Warm-up iterations of each chain, for `pymc`."
+    )
+    target_accept: float = Field(
+        default=0.9, gt=0, lt=1, description="Acceptance rate, for `pymc`."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -23,7 +23,9 @@ def circles_around(points: Floats, centre: int, weight: Floats, share: float) ->
         room -= weight[area]
         if room < 0.0:
             break
-        ends[rank] = rank + 1 == len(order) or distance[order[rank + 1]] > distance[area] * (1 + 1e-9)
+        ends[rank] = rank + 1 == len(order) or distance[order[rank + 1]] > distance[area] * (
+            1 + 1e-9
+        )
         if ends[rank]:
             size = rank + 1
     return order[:size], ends[:size]

@@ -1,21 +1,24 @@
 """The greedy space-time scan (Santafé, Adin and Ugarte 2025)."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from riskscan._config.detectors import Gscan
+from riskscan._detect.groups import cell_graph
 from riskscan._detect.gscan_kernel import Windows, grow, window_edges
-from riskscan._detect.montecarlo import Candidates, progress
-from riskscan._detect.poisson import PoissonScan
+from riskscan._detect.montecarlo import SIGNS, Candidates, progress
+from riskscan._detect.outline import redraw
+from riskscan._detect.poisson import PoissonScan, log_ratio
 from riskscan._jit import thread_map
-from riskscan._types import Flags, Floats, Ints, Region, Study
+from riskscan._types import Cluster, Flags, Floats, Ints, Region, Study
 
 
-def make_windows(region: Region, max_areas: int, max_lag: int) -> Windows:
+def make_windows(region: Region, max_areas: int, max_lag: int, penalty: float = 0.0) -> Windows:
     points = np.ascontiguousarray(region.points, float)
     first, neighbours = region.graph.indptr.astype(np.int32), region.graph.indices.astype(np.int32)
-    return Windows(first, neighbours, points, *window_edges(points, max_areas), max_lag)
+    return Windows(first, neighbours, points, *window_edges(points, max_areas), max_lag, penalty)
 
 
 class GreedyScan(PoissonScan):
@@ -26,21 +29,26 @@ class GreedyScan(PoissonScan):
         super().__init__(study, options, seed)
         periods, areas = self.cases.shape
         lag = periods if options.max_lag is None else min(options.max_lag, periods)
-        self.windows = make_windows(study.region, min(options.max_areas or areas, areas), lag)
+        self.windows = make_windows(
+            study.region, min(options.max_areas or areas, areas), lag, options.penalty
+        )
+        self.options = options
         # Area by area, since starts in one area share their window.
         self.starts = np.arange(periods * areas).reshape(periods, areas).T.ravel()
 
-    def grow(self, cases: Floats, expected: Floats, starts: Ints) -> tuple[Floats, Ints]:
+    def scores(self, cases: Floats, expected: Floats, starts: Ints) -> Floats:
+        """Each cluster's log likelihood ratio, less the penalty for each cell that it added."""
         free, members = np.zeros(cases.size, bool), np.empty(cases.size, np.int64)
-        return grow(self.windows, cases.ravel(), expected.ravel(), starts, free, members)
+        ratios, sizes = grow(self.windows, cases.ravel(), expected.ravel(), starts, free, members)
+        return ratios - self.options.penalty * np.maximum(sizes - 1, 0)
 
     def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
         maxima = np.zeros((len(generators), 2))
         for row, generator in enumerate(generators):
-            cases, expected = self.draw(generator)
+            cases, expected = self.model.draw(generator), self.model.null_expected
             low = (cases < expected).ravel()[self.starts]
             wanted = np.isin(low, [direction == "low" for direction in self.test.directions])
-            ratios = self.grow(cases, expected, self.starts[wanted])[0]
+            ratios = self.scores(cases, expected, self.starts[wanted])
             np.maximum.at(maxima[row], low[wanted].astype(int), ratios)
         return maxima
 
@@ -51,8 +59,10 @@ class GreedyScan(PoissonScan):
         chunks = np.array_split(starts, len(starts) // 200 + 1)
         ratios = np.zeros(len(high))
         with progress(len(starts), "start cells") as bar:
-            grown = thread_map(lambda part: self.grow(self.cases, self.expected, part), chunks, threads)
-            for chunk, (found, _) in zip(chunks, grown, strict=True):
+            grown = thread_map(
+                lambda part: self.scores(self.cases, self.expected, part), chunks, threads
+            )
+            for chunk, found in zip(chunks, grown, strict=True):
                 ratios[chunk] = found
                 bar.update(len(chunk))
         return Candidates(ratios, high)
@@ -65,3 +75,24 @@ class GreedyScan(PoissonScan):
         cases, expected = self.cases.ravel(), self.expected.ravel()
         size = grow(self.windows, cases, expected, start, taken, members)[1][0]
         return np.sort(members[:size]) if size else None
+
+    def finish(self, clusters: list[Cluster]) -> list[Cluster]:
+        """Keep the tested statistic as `score`, and give the ratio of the final cells as `llr`."""
+        options, periods = self.options, len(self.cases)
+        if not (options.penalty or options.compactness):
+            return clusters
+        cases, expected = self.cases.ravel(), self.expected.ravel()
+        links = options.compactness * cell_graph(self.study.region.graph, periods)
+        taken, finished = np.zeros(cases.size, bool), list[Cluster]()
+        for cluster in clusters:
+            cells = cluster.cells
+            if options.compactness and cluster.significant:
+                if taken[cells].any() and any(c.direction == cluster.direction for c in finished):
+                    continue  # a piece of an earlier cluster, whose new outline takes it in
+                cells = redraw(cells, cases, expected, links, ~taken, options.compactness)
+            taken[cells] = True
+            new = self.describe(cluster.direction, cells)
+            llr = log_ratio(new.cases, new.expected, cases.sum(), SIGNS[cluster.direction])
+            new = replace(new, p_value=cluster.p_value, significant=cluster.significant)
+            finished.append(replace(new, llr=llr, extra={"score": cluster.llr}))
+        return finished

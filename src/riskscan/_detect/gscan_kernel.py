@@ -41,6 +41,7 @@ class Windows(NamedTuple):
     radius: Floats  # squared distance to the last area of each window
     last: Ints  # that area; of areas equally far, lower numbers are inside
     max_lag: int
+    penalty: float  # what a cell must add to the ratio
 
 
 @kernel
@@ -259,6 +260,11 @@ def grow(
                 if floor < 0.0 or gain > floor * abs(state.slope) + slack:
                     break
                 attempt += 1  # a near cell might do better: sort again, at last with no floor
+            if best >= 0 and windows.penalty > 0.0 and gain <= windows.penalty + slack:
+                more_cases, more_expected = hot[CASES, best], hot[EXPECTED, best]
+                gain = log_ratio(cases_in + more_cases, expected_in + more_expected, total, sign)
+                if gain - log_ratio(cases_in, expected_in, total, sign) <= windows.penalty:
+                    best = -1
             if best < 0:
                 ratios[run], sizes[run] = log_ratio(cases_in, expected_in, total, sign), size
                 break

@@ -12,7 +12,13 @@ from riskscan._types import Flags, Floats, Ints, Region
 
 
 def grow_plainly(
-    region: Region, cases: Floats, expected: Floats, start: int, max_areas: int, max_lag: int
+    region: Region,
+    cases: Floats,
+    expected: Floats,
+    start: int,
+    max_areas: int,
+    max_lag: int,
+    penalty: float = 0.0,
 ) -> tuple[float, Ints]:
     """The log likelihood ratio and cells of the cluster grown from one cell."""
     period, area = np.divmod(np.arange(cases.size), cases.shape[1])
@@ -21,13 +27,21 @@ def grow_plainly(
     nearest = np.argsort(distance, kind="stable")[:max_areas]
     window = np.isin(area, nearest) & (abs(period - period[start]) <= max_lag)
     graph = region.graph
-    ratio, cells = _grow(graph.indptr, graph.indices, cases.ravel(), expected.ravel(), window, start)
+    ratio, cells = _grow(
+        graph.indptr, graph.indices, cases.ravel(), expected.ravel(), window, start, penalty
+    )
     return ratio, np.array(cells)
 
 
 @kernel
 def _grow(
-    first: Ints, neighbours: Ints, cases: Floats, expected: Floats, free: Flags, start: int
+    first: Ints,
+    neighbours: Ints,
+    cases: Floats,
+    expected: Floats,
+    free: Flags,
+    start: int,
+    penalty: float,
 ) -> tuple[float, list[int]]:
     areas, total = len(first) - 1, cases.sum()
     sign = -1.0 if cases[start] < expected[start] else 1.0
@@ -45,13 +59,13 @@ def _grow(
             if 0 <= other < len(cases) and free[other]:
                 free[other] = False
                 frontier.append(other)
-        best = -1
+        best, before = -1, ratio
         for other in frontier:
             value = log_ratio(cases_in + cases[other], expected_in + expected[other], total, sign)
             if value > ratio or (value == ratio and other < best):
                 best, ratio = other, value
-        if best < 0:
-            return ratio, members
+        if ratio - before <= penalty:
+            return before, members
         frontier.remove(best)
         members.append(best)
         cases_in += cases[best]

@@ -1,18 +1,17 @@
 """Kulldorff's (1997) Poisson scan, with cylinders for space and time, as SaTScan reports it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from riskscan._config.detectors import Kulldorff
 from riskscan._detect.circles import circles_around
 from riskscan._detect.kulldorff_kernel import Cylinders, best_cylinders, null_maxima
-from riskscan._detect.montecarlo import Candidates, null_statistics
+from riskscan._detect.montecarlo import Candidates
 from riskscan._detect.poisson import PoissonScan
 from riskscan._errors import RiskscanError
 from riskscan._jit import thread_map
-from riskscan._types import Detection, Flags, Floats, Ints, Note, Study
+from riskscan._types import Flags, Floats, Ints, Study
 
 _MOST_CASES = 1_000_000_000  # replicates are counted in 32 bits
 
@@ -38,55 +37,28 @@ class CylinderScan(PoissonScan):
             for first in range(end - 1, max(end - longest, 0) - 1, -1)
         ]
         points = np.ascontiguousarray(study.region.points, float)
-        self.shapes = Cylinders(points, self.expected.sum(axis=0), options.max_share, np.array(spans))
+        self.shapes = Cylinders(
+            points, self.expected.sum(axis=0), options.max_share, np.array(spans)
+        )
 
     def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
         cases = np.empty((*_running(self.cases).shape, len(generators)), np.int32)
         for lane, generator in enumerate(generators):
-            drawn, expected = self.draw(generator)
-            cases[:, :, lane] = _running(drawn)
-        return null_maxima(self.shapes, cases, _running(expected))
+            cases[:, :, lane] = _running(self.model.draw(generator))
+        return null_maxima(self.shapes, cases, _running(self.model.null_expected))
 
     def search(self, threads: int) -> Candidates:
         cases, expected = _running(self.cases), _running(self.expected)
         chunks = np.array_split(np.arange(len(cases)), 4 * threads)
-        found = thread_map(lambda c: best_cylinders(self.shapes, cases, expected, c), chunks, threads)
+        found = thread_map(
+            lambda c: best_cylinders(self.shapes, cases, expected, c), chunks, threads
+        )
         ratios, where = map(np.concatenate, zip(*found, strict=True))
         self._where = where.reshape(-1, 2)
-        # SaTScan keeps one cluster for each centre.
-        secondary = (ratios >= ratios[:, ::-1]) | (self.options.direction != "both")
-        return Candidates(ratios.ravel(), np.tile([True, False], len(ratios)), secondary.ravel())
+        return Candidates.by_centre(ratios, self.options)
 
     def cells(self, candidate: int, taken: Flags) -> Ints | None:
         shapes, (size, span) = self.shapes, self._where[candidate]
         areas = circles_around(shapes.points, candidate // 2, shapes.weight, shapes.share)[0][:size]
         cells = np.add.outer(np.arange(*shapes.spans[span]) * len(shapes.points), np.sort(areas))
         return None if taken[cells].any() else cells.ravel()
-
-    def detect(self, null: Floats, threads: int) -> Detection:
-        detection = super().detect(null, threads)
-        return self._sequentially(detection, threads) if self.options.sequential else detection
-
-    def _sequentially(self, first: Detection, threads: int) -> Detection:
-        """Zhang, Assunção and Kulldorff (2010): each scan is tested against a null of its own."""
-        counts, options = self.study.counts, self.options.model_copy(update={"sequential": False})
-        cases, removed = counts.cases.copy(), np.zeros(counts.cases.size, bool)
-        clusters, latest = [], first.clusters
-        while latest and latest[0].significant:
-            clusters.append(latest[0])
-            removed[latest[0].cells] = True
-            cases.flat[latest[0].cells] = np.nan
-            rest = CylinderScan(replace(self.study, counts=replace(counts, cases=cases)), options, self.seed)
-            rest.purpose, rest.listed = ("sequential", len(clusters)), 0
-            again = rest.detect(null_statistics(rest, range(options.replicates), threads), threads)
-            latest = tuple(replace(c, cells=c.cells[~removed[c.cells]]) for c in again.clusters)
-        listed = {cluster.direction for cluster in clusters}
-        for number, cluster in enumerate(latest):
-            if number == 0 or cluster.direction not in listed:
-                clusters.append(cluster)
-                listed.add(cluster.direction)
-        note = Note(
-            "Each cluster was sought and tested with the earlier ones removed; its expected count "
-            "refers to the cells that were left."
-        )
-        return replace(first, clusters=tuple(clusters), notes=(*first.notes, note))

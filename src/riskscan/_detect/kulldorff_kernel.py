@@ -92,7 +92,9 @@ def null_maxima(shapes: Cylinders, cases: Ints, expected: Floats) -> Floats:
                 spread = math.sqrt(due * (total - due) / total)
                 most = math.floor(due + _harmless(roots[0], spread, total - due))
                 least = math.ceil(due - _harmless(roots[1], spread, due))
-                if not _any_outside(cases_in[first], cases_in[end], np.int32(least), np.int32(most)):
+                if not _any_outside(
+                    cases_in[first], cases_in[end], np.int32(least), np.int32(most)
+                ):
                     continue
                 record = False
                 for lane in range(lanes):

@@ -24,10 +24,16 @@ _TIE = 1e-9
 class Candidates:
     """The clusters found in the observed data, before any is tested."""
 
-    llr: Floats
+    llr: Floats  # the test statistic
     high: Flags
     # Those that may be secondary clusters; the best of each direction is listed in any case.
     secondary: Flags | None = None
+
+    @classmethod
+    def by_centre(cls, ratios: Floats, test: Tested) -> "Candidates":
+        """From centres x (high, low). As in SaTScan, a centre gives one secondary cluster."""
+        secondary = (ratios >= ratios[:, ::-1]) | (test.direction != "both")
+        return cls(ratios.ravel(), np.tile([True, False], len(ratios)), secondary.ravel())
 
 
 class Scan(ABC):
@@ -57,8 +63,16 @@ class Scan(ABC):
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         """The cases, expected counts and any other figures of a cluster."""
 
+    def remarks(self, clusters: list[Cluster]) -> list[Note]:
+        """What the method has to say about its result."""
+        return []
+
+    def finish(self, clusters: list[Cluster]) -> list[Cluster]:
+        """A method's last word on the tested clusters."""
+        return clusters
+
     def detect(self, null: Floats, threads: int) -> Detection:
-        """Order candidates by p-value, then ratio, and drop those that share a cell with one before."""
+        """Order candidates by p-value, then ratio; drop any that overlaps an earlier one."""
         found, test = self.search(threads), self.test
         high, low = self.reference(null).T
         p = np.where(found.high, p_values(found.llr, high), p_values(found.llr, low))
@@ -81,6 +95,7 @@ class Scan(ABC):
                 cluster = self.describe("high" if found.high[at] else "low", cells)
                 llr, p_value = float(found.llr[at]), float(p[at])
                 clusters.append(replace(cluster, llr=llr, p_value=p_value, significant=significant))
+        clusters = self.finish(clusters)
         table = pd.DataFrame({"replicate": np.arange(len(null)) + 1, "high": high, "low": low})
         return Detection(
             tuple(clusters), {"null": table[["replicate", *test.directions]]}, self._notes(clusters)
@@ -93,7 +108,7 @@ class Scan(ABC):
         return null
 
     def _notes(self, clusters: list[Cluster]) -> tuple[Note, ...]:
-        test, notes = self.test, []
+        test, notes = self.test, self.remarks(clusters)
         if 1 / (test.replicates + 1) > test.alpha:
             text = f"With {test.replicates} replicates no p-value can be {test.alpha:g} or less."
             notes.append(Note(f"{text} Raise `replicates`.", warning=True))

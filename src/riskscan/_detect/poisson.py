@@ -1,13 +1,18 @@
-"""The Poisson scan statistic and its null draw, shared by the greedy and cylinder scans."""
+"""The Poisson scan statistic, shared by the greedy and cylinder scans."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from riskscan._config.detectors import Tested
-from riskscan._detect.montecarlo import Scan
+from riskscan._config.detectors import CountScan
+from riskscan._detect.montecarlo import SIGNS, Scan, null_statistics
+from riskscan._detect.null_model import NullModel, fit_totals
+from riskscan._errors import RiskscanError
 from riskscan._jit import kernel
-from riskscan._types import Cluster, Counts, Direction, Floats, Ints, Study
+from riskscan._types import Cluster, Detection, Direction, Floats, Ints, Note, Study
+
+_LEFT_BY_TREND = 0.6  # a trend dominates a cluster that keeps less of its ratio without it
 
 
 @kernel
@@ -31,29 +36,76 @@ def rounding_slack(total: float) -> float:
     return 1e-10 + 1e-13 * total
 
 
-def scan_arrays(counts: Counts) -> tuple[Floats, Floats]:
-    """Cases, and expected counts rescaled to their total. Unknown cells get 0 of both."""
-    cases = np.where(counts.known, counts.cases, 0.0)
-    expected = np.where(counts.known, counts.expected, 0.0)
-    return cases, expected * (cases.sum() / expected.sum() if expected.any() else 0.0)
-
-
 class PoissonScan(Scan):
-    """Under the null, the total is shared among the cells in proportion to their expected counts."""
-
-    def __init__(self, study: Study, options: Tested, seed: int) -> None:
+    def __init__(self, study: Study, options: CountScan, seed: int) -> None:
         super().__init__(study, options, seed)
-        self.cases, self.expected = scan_arrays(study.counts)
-
-    def draw(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
-        """Null cases, whose total is a whole number, and their expected counts."""
-        cases, at_risk = np.zeros(self.cases.shape), self.expected > 0
-        if not at_risk.any():
-            return cases, self.expected
-        total, whole = self.cases.sum(), max(round(self.cases.sum()), 1)
-        shares = self.expected[at_risk] / self.expected.sum()
-        cases[at_risk] = generator.multinomial(whole, shares)
-        return cases, self.expected * (whole / total)
+        if len(study.counts.periods) == 1 and "space" in options.adjust:
+            raise RiskscanError(
+                "with one period, `adjust: space` leaves nothing to find. Drop it, or give the "
+                "counts more periods."
+            )
+        self.common, self.model = options, NullModel(study, options.adjust, seed)
+        self.cases, self.expected = self.model.cases, self.model.expected
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
-        return Cluster(direction, cells, self.cases.flat[cells].sum(), self.expected.flat[cells].sum())
+        return Cluster(
+            direction, cells, self.cases.flat[cells].sum(), self.expected.flat[cells].sum()
+        )
+
+    def detect(self, null: Floats, threads: int) -> Detection:
+        detection = super().detect(null, threads)
+        return self._sequentially(detection, threads) if self.common.sequential else detection
+
+    def _sequentially(self, first: Detection, threads: int) -> Detection:
+        """Zhang, Assunção and Kulldorff (2010): each scan is tested against a null of its own."""
+        counts, options = self.study.counts, self.common.model_copy(update={"sequential": False})
+        cases, removed = counts.cases.copy(), np.zeros(counts.cases.size, bool)
+        clusters, latest = [], first.clusters
+        while latest and latest[0].significant:
+            clusters.append(latest[0])
+            removed[latest[0].cells] = True
+            cases.flat[latest[0].cells] = np.nan
+            rest = type(self)(
+                replace(self.study, counts=replace(counts, cases=cases)), options, self.seed
+            )
+            if not rest.cases.any():
+                latest = ()
+                break
+            rest.purpose, rest.listed = ("sequential", len(clusters)), 0
+            again = rest.detect(null_statistics(rest, range(options.replicates), threads), threads)
+            latest = tuple(replace(c, cells=c.cells[~removed[c.cells]]) for c in again.clusters)
+        listed = {cluster.direction for cluster in clusters}
+        for number, cluster in enumerate(latest):
+            if number == 0 or cluster.direction not in listed:
+                clusters.append(cluster)
+                listed.add(cluster.direction)
+        note = Note(
+            "Each cluster was sought and tested with the earlier ones removed; its expected count "
+            "refers to the cells that were left."
+        )
+        return replace(first, clusters=tuple(clusters), notes=(*first.notes, note))
+
+    def remarks(self, clusters: list[Cluster]) -> list[Note]:
+        if adjust := self.model.adjust:
+            given = [f"each {n}" for k, n in (("time", "period"), ("space", "area")) if k in adjust]
+            text = f"Expected counts are rescaled to the cases of {' and '.join(given)}."
+            if "smooth" in adjust:
+                text += " Null data vary between areas as much as the model without clusters says."
+            notes = [Note(text)]
+            if "time" in adjust:
+                return notes
+        else:
+            notes = []
+        total, due = self.cases.sum(), fit_totals(self.cases, self.model.given, {*adjust, "time"})
+        for number, cluster in enumerate(clusters, 1):
+            left = log_ratio(
+                cluster.cases, due.flat[cluster.cells].sum(), total, SIGNS[cluster.direction]
+            )
+            if cluster.significant and left < _LEFT_BY_TREND * cluster.llr:
+                text = (
+                    f"The time trend of the whole map accounts for {1 - left / cluster.llr:.0%} of "
+                    f"cluster {number}'s log likelihood ratio. "
+                    "Set `adjust: time` to see what is local."
+                )
+                return [*notes, Note(text, warning=True)]
+        return notes

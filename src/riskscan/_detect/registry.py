@@ -16,6 +16,9 @@ DETECTORS = {
     "dbsc": "dbsc.detect",
     "ahc": "ahc.detect",
     "cutl": "cutl.detect",
+    "frailty": "frailty.FrailtyScan",
+    "exponential": "exponential.ExponentialScan",
+    "logrank": "logrank.LogrankScan",
 }
 
 

@@ -12,6 +12,26 @@ from riskscan._inputs.table import Table
 from riskscan._types import Ints, Note
 
 
+def covariate_values(
+    table: Table, column: str, categorical: bool, decimal: str | None, notes: list[Note]
+) -> pd.Series:
+    """Numbers, unless the column is mostly words or is declared categorical."""
+    labels = table.labels(column)
+    written = pd.Series(labels.cat.categories)
+    numeric = written[~written.isin(["", "NA"])].str.fullmatch(r"[-+]?[\d., ]*\d(?:[eE][-+]?\d+)?")
+    if categorical or not numeric.mean() >= 0.5:
+        values = labels.astype(object).mask(labels.isin(["", "NA"]))
+    else:
+        numbers = read_numbers(table, column, "covariates", notes, decimal=decimal, signed=True)
+        values = pd.Series(numbers, table.frame.index)
+    if values.isna().any():
+        raise RiskscanError(
+            f"{table.place(values.isna().idxmax(), column)}: the covariate is missing. Fill it "
+            "in, or drop the covariate."
+        )
+    return values
+
+
 def read_covariate(
     name: str,
     categorical: Sequence[str],
@@ -34,19 +54,7 @@ def read_covariate(
         table, rows, cells = map_table, np.tile(map_rows, periods), np.arange(periods * areas)
     table = table.rows(table.frame.index.isin(rows))
     column = table.column(name, "covariates")
-    labels = table.labels(column)
-    numeric = pd.Series(labels.cat.categories).str.fullmatch(r"[-+]?[\d., ]*\d(?:[eE][-+]?\d+)?")
-    if name in categorical or numeric.mean() < 0.5:
-        values = labels.astype(object).mask(labels.isin(["", "NA"]))
-    else:
-        numbers = read_numbers(table, column, "covariates", notes, decimal=decimal, signed=True)
-        values = pd.Series(numbers, table.frame.index)
-    values = values.loc[rows]
-    if values.isna().any():
-        raise RiskscanError(
-            f"{table.place(values.isna().idxmax(), column)}: the covariate is missing. Fill it "
-            "in; a model needs it in every cell."
-        )
+    values = covariate_values(table, column, name in categorical, decimal, notes).loc[rows]
     by_cell = values.groupby(cells)
     if (differs := values != by_cell.transform("first")).any():
         raise RiskscanError(

@@ -34,7 +34,7 @@ def area_positions(
             f"{plural(len(positions), 'area')} cannot be found on the map: "
             f"{', '.join(map(matcher.describe, unmatched[:10]))}{rest}. The map's ids look like "
             f"{listing(matcher.ids[:3])}. Correct the ids or `map.area`, or list what is no area "
-            "under `counts.exclude`."
+            f"under `{records.layout.key.split('.')[0]}.exclude`."
         )
     if unmatched:
         text = f"left out {plural(len(unmatched), 'area')} outside the study: {listing(unmatched)}"
@@ -110,7 +110,7 @@ class Grid:
         return sums.astype(float).reshape(self.shape)
 
     def describe(self, slot: int) -> str:
-        period, area, stratum = np.unravel_index(slot, self.shape)
+        period, area, stratum = map(int, np.unravel_index(slot, self.shape))
         text = f"area {self.ids[area]!r}"
         if self.shape[0] > 1:
             text += f", period {self.periods.labels[period]!r}"

@@ -138,7 +138,9 @@ def _one_row_each(areas: gpd.GeoDataFrame, table: Table, notes: list[Note]) -> g
             )
         areas = areas[~again]
     elif again.any():
-        areas = areas[~again].set_geometry(list(unite(areas.geometry, areas["area"])), crs=areas.crs)
+        areas = areas[~again].set_geometry(
+            list(unite(areas.geometry, areas["area"])), crs=areas.crs
+        )
         split = plural(again.sum(), "further row")
         notes.append(Note(f"{table.file}: joined {split} to the first row of the same area."))
     return areas.sort_values("area").reset_index(drop=True)
@@ -176,7 +178,9 @@ def _with_crs(
         text = "longitude and latitude. Confirm with `map.crs: EPSG:4326`, or set `map.crs: planar`"
         notes.append(Note(f"{file} names no coordinate system and is read as {text}.", True))
     elif crs is None:
-        text = "distances are planar" + ("; set `map.crs: EPSG:4326` for degrees" if degrees else "")
+        text = "distances are planar" + (
+            "; set `map.crs: EPSG:4326` for degrees" if degrees else ""
+        )
         notes.append(Note(f"{file} names no coordinate system, so {text}."))
     if crs is not None and crs.is_geographic and not degrees:
         raise RiskscanError(
@@ -206,7 +210,9 @@ def centres(areas: gpd.GeoDataFrame, distance_crs: str | None) -> Floats:
     parts, owner = shapely.get_parts(shapes.to_numpy(), return_index=True)
     parts, owner = parts[~shapely.is_empty(parts)], owner[~shapely.is_empty(parts)]
     east, north = np.radians(shapely.get_coordinates(shapely.centroid(parts))).T
-    unit = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    unit = np.column_stack(
+        [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
+    )
     weight = np.ones(len(parts)) if is_points(areas) else shapely.area(parts) * np.cos(north)
     points = np.zeros((len(shapes), 3))
     np.add.at(points, owner, unit * weight[:, None])

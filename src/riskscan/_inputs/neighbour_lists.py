@@ -52,7 +52,11 @@ def read_neighbours(
         matcher = IdMatcher([str(start + rank) for rank in order])
         notes.append(Note(f"{path}: its numbers are read as the rows of the map, from {start}."))
 
-    one, other = (np.array([matcher.match(p[side]) for p in pairs], dtype=int) for side in (1, 2))
+    one, other = (
+        np.array([[matcher.match(a), matcher.match(b)] for _, a, b in pairs], np.int64)
+        .reshape(-1, 2)
+        .T
+    )
     known = (one >= 0) & (other >= 0)
     if not known.all() and not (filtered and known.any()):
         line, *labels = pairs[int(np.argmin(known))]
@@ -61,7 +65,7 @@ def read_neighbours(
             f"{path}, line {line}: {matcher.describe(label)} is not on the map. Use the map's "
             f"ids, such as {listing(ids[:3])}."
         )
-    return graph_from_pairs(one[known], other[known], len(ids))
+    return graph_from_pairs(one[known], other[known], size=len(ids))
 
 
 def _lists(path: Path, words: list[tuple[int, str]]) -> tuple[list[Pair], list[str]]:

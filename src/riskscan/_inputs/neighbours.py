@@ -15,7 +15,7 @@ GAP = 1e-3  # the widest gap that is bridged by default
 SLIVER = 1e-3  # detached parts thinner than this make no neighbours
 
 
-def graph_from_pairs(one: Ints, other: Ints, size: int) -> sparse.csr_array:
+def graph_from_pairs(one: Ints, other: Ints, *, size: int) -> sparse.csr_array:
     one, other = np.asarray(one, dtype=np.int32), np.asarray(other, dtype=np.int32)
     apart = one != other
     links = sparse.coo_array((np.ones(apart.sum()), (one[apart], other[apart])), (size, size))
@@ -35,7 +35,7 @@ def queen_graph(shapes: np.ndarray, snap: float | None, notes: list[Note]) -> sp
 
     tree = shapely.STRtree(parts)
     one, other = tree.query(parts, "intersects")
-    graph = graph_from_pairs(owner[one], owner[other], len(shapes))
+    graph = graph_from_pairs(owner[one], owner[other], size=len(shapes))
     boxes = shapely.bounds(parts) + reach[:, None] * [-1, -1, 1, 1]
     one, other = tree.query(shapely.box(*boxes.T))
     fresh = owner[one] < owner[other]
@@ -53,7 +53,7 @@ def queen_graph(shapes: np.ndarray, snap: float | None, notes: list[Note]) -> sp
         third = (owner[beside] != owner[one[near]]) & (owner[beside] != owner[other[near]])
         gap = ~np.isin(np.arange(len(one)), near[third])
         one, other = one[gap], other[gap]
-    bridged = graph_from_pairs(owner[one], owner[other], len(shapes))
+    bridged = graph_from_pairs(owner[one], owner[other], size=len(shapes))
     if bridged.nnz:
         pairs = plural(bridged.nnz // 2, "pair")
         notes.append(Note(f"{pairs} of areas are neighbours across a small gap (see `map.snap`)."))
@@ -84,8 +84,10 @@ def gabriel_graph(points: Floats) -> sparse.csr_array:
             (centred[one] + centred[other]) / 2, radius * (1 + 1e-9), return_length=True
         )
         one, other = one[empty & (on_circle <= 2)], other[empty & (on_circle <= 2)]
-    between = graph_from_pairs(one, other, len(places)) + sparse.eye_array(len(places))
-    return graph_from_pairs(*between.tocsr()[which.ravel()][:, which.ravel()].nonzero(), len(points))
+    between = graph_from_pairs(one, other, size=len(places)) + sparse.eye_array(len(places))
+    return graph_from_pairs(
+        *between.tocsr()[which.ravel()][:, which.ravel()].nonzero(), size=len(points)
+    )
 
 
 def link_islands(
@@ -108,18 +110,18 @@ def link_islands(
                 nearest = outside[nearest]
             row, column = np.unravel_index(distance.argmin(), distance.shape)
             links.add((int(inside[row]), int(nearest[row, column])))
-        graph = graph + graph_from_pairs(*np.array(sorted(links)).T, len(points))
+        graph = graph + graph_from_pairs(*np.array(sorted(links)).T, size=len(points))
     if links:
         pairs = [f"{ids[one]} to {ids[other]}" for one, other in sorted(links)]
         notes.append(Note(f"Linked separate parts of the map: {listing(pairs)}."))
-    return graph_from_pairs(*graph.nonzero(), len(points))
+    return graph_from_pairs(*graph.nonzero(), size=len(points))
 
 
 def describe_graph(graph: sparse.csr_array, ids: Sequence[str], notes: list[Note]) -> None:
     notes.append(Note(f"The map has {plural(graph.nnz // 2, 'pair')} of neighbours."))
     count, part = connected_components(graph)
     if count > 1:
-        alone = [ids[area] for area in np.flatnonzero(np.bincount(part)[part] == 1)]
+        alone = [ids[area] for area in np.flatnonzero(np.bincount(part)[part] == 1).tolist()]
         islands = f", among them {plural(len(alone), 'island')} ({listing(alone)})" if alone else ""
         notes.append(
             Note(

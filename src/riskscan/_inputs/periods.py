@@ -93,7 +93,9 @@ def read_spans(labels: Sequence[str], place: str, date_format: str | None) -> li
                     ) from None
                 break
         else:
-            unit = "D" if "%d" in form or "%j" in form else "M" if re.search("%[mbB]", form) else "Y"
+            unit = (
+                "D" if "%d" in form or "%j" in form else "M" if re.search("%[mbB]", form) else "Y"
+            )
             readings.setdefault(tuple(_span(pd.Period(day, unit)) for day in days), form)
     if len(readings) > 1:
         one, other = list(readings)[:2]

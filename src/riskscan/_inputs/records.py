@@ -23,7 +23,7 @@ _TOTALS = {
 }
 _NO_AREA = {
     *"abroad foreign unknown notstated extranjero desconocido noconsta".split(),
-    *"etranger inconnu ausland unbekannt estero zagranica".split(),
+    *["etranger", "inconnu", "ausland", "unbekannt", "estero", "zagranica"],
 }
 
 
@@ -222,6 +222,8 @@ def _drop_non_areas(
     cases = records.frame["cases"][gone].sum() if "cases" in records.frame else gone.sum()
     amount = plural(cases, "case" if "cases" in records.frame else "row")
     notes.append(
-        Note(f"{records.table.file}: left out {listing(dropped)} ({amount}) as no area of the study.")
+        Note(
+            f"{records.table.file}: left out {listing(dropped)} ({amount}) as no area of the study."
+        )
     )
     return records.rows(~gone)

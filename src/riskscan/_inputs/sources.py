@@ -42,7 +42,7 @@ def checksums(options: File, key: str) -> dict[str, str]:
         return {str(part): checksum(part) for part in paths}
     except OSError as error:
         raise RiskscanError(
-            f"{error.filename}: the file cannot be opened ({error.strerror}). Check its permissions."
+            f"{error.filename}: it cannot be opened ({error.strerror}). Check its permissions."
         ) from None
 
 

@@ -8,26 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from riskscan._config.inputs import CountsFile, MapFile, Merge
+from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs import maps, merging, neighbours
 from riskscan._inputs.counts import Tabulated, read_counts
 from riskscan._inputs.covariates import read_covariate
 from riskscan._inputs.neighbour_lists import read_neighbours
+from riskscan._inputs.patients import read_patients
 from riskscan._inputs.table import Table
 from riskscan._types import Counts, Note, Region, Study
-
-
-def still_needed(counts: CountsFile, map_file: MapFile | None) -> list[str]:
-    """What a config lacks before it can run."""
-    needs = []
-    if counts.cases is None and not (counts.one_row_per_case or counts.is_satscan):
-        needs.append("the cases (`counts.cases`, or `counts.one_row_per_case: true`)")
-    if counts.expected is None and counts.population is None:
-        needs.append("a denominator (`counts.expected` or `counts.population`)")
-    if map_file is None:
-        needs.append("a map (`map.path` and `map.area`)")
-    return needs
 
 
 def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
@@ -56,23 +45,21 @@ def build_study(
     found = read_counts(
         counts_file, list(areas["area"]), notes, drop_unmentioned=drop, table=tables[0]
     )
-    if found.cases is None or found.expected is None:
-        raise RiskscanError(f"Still needed: {'; '.join(still_needed(counts_file, map_file))}.")
+    assert found.cases is not None and found.expected is not None
     _describe(found, notes)
     used = areas["area"].isin(found.grid.ids).to_numpy()
-    graph = None
-    if map_file.neighbours is not None:
-        order, filtered = areas["order"].to_numpy(), bool(map_file.where)
-        graph = read_neighbours(map_file.neighbours, list(areas["area"]), order, filtered, notes)
+    if (graph := _listed_graph(areas, map_file, notes)) is not None:
         graph = graph[used][:, used]
     areas = areas[used].reset_index(drop=True)
-    region = _region(areas, graph, map_file, notes)
+    region = build_region(areas, graph, map_file, notes)
     rows, decimal = areas["row"].to_numpy(), counts_file.decimal
     values = {
         name: read_covariate(name, categorical, found.grid, decimal, map_table, rows, notes)
         for name in covariates
     }
-    counts = Counts(found.grid.periods.labels, found.cases, found.expected, found.population, values)
+    counts = Counts(
+        found.grid.periods.labels, found.cases, found.expected, found.population, values
+    )
     if not (counts.expected > 0).any() or np.isnan(counts.cases).all():
         raise RiskscanError(
             f"{found.grid.records.table.file}: no cell has a known count and an expected count "
@@ -90,7 +77,31 @@ def build_study(
     return replace(study, notes=tuple(dict.fromkeys(notes)))
 
 
-def _region(
+def build_survival_study(
+    patients_file: PatientsFile,
+    map_file: MapFile,
+    tables: tuple[Table | None, Table | None] = (None, None),
+) -> Study:
+    notes: list[Note] = []
+    areas = maps.read_map(map_file, patients_file.area, notes, tables[1])[0]
+    patients = read_patients(patients_file, list(areas["area"]), notes, tables[0])
+    region = build_region(areas, _listed_graph(areas, map_file, notes), map_file, notes)
+    neighbours.describe_graph(region.graph, region.ids, notes)
+    merged = pd.DataFrame({"original": region.ids, "area": region.ids})
+    shapes = areas.drop(columns=["row", "order"])
+    return Study(region, patients.counts(len(areas)), tuple(notes), shapes, merged, patients)
+
+
+def _listed_graph(
+    areas: gpd.GeoDataFrame, options: MapFile, notes: list[Note]
+) -> sparse.csr_array | None:
+    if options.neighbours is None:
+        return None
+    order, filtered = areas["order"].to_numpy(), bool(options.where)
+    return read_neighbours(options.neighbours, list(areas["area"]), order, filtered, notes)
+
+
+def build_region(
     areas: gpd.GeoDataFrame, graph: sparse.csr_array | None, options: MapFile, notes: list[Note]
 ) -> Region:
     ids, points = tuple(areas["area"]), maps.centres(areas, options.distance_crs)
@@ -117,7 +128,9 @@ def _merged(study: Study, min_cases: int, distance_crs: str | None, notes: list[
         shapes = gpd.GeoSeries([shape.centroid for shape in shapes], crs=areas.crs)
     units = units.set_geometry(shapes)
     ids = tuple(units["area"])
-    graph = neighbours.graph_from_pairs(*(member.T @ region.graph @ member).nonzero(), len(ids))
+    graph = neighbours.graph_from_pairs(
+        *(member.T @ region.graph @ member).nonzero(), size=len(ids)
+    )
     groups = tuple(units["region"]) if "region" in units else None
     counts = merging.merge_counts(study.counts, member)
     notes.append(

@@ -23,8 +23,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = (
-    "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 cp1255 cp1256 iso8859_2 cp850 cp852 mac_roman "
-    "cp932 gb18030 cp949 big5"
+    "cp1252 cp1250 cp1251 cp1253 cp1254 cp1257 cp1255 cp1256 iso8859_2 cp850 cp852 "
+    "mac_roman cp932 gb18030 cp949 big5"
 ).split()
 # Letters whose stroke Unicode does not treat as an accent.
 _STROKES = str.maketrans("łøđħı\u2019\u2013\u2014", "lodhi'--")

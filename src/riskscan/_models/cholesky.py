@@ -8,6 +8,7 @@ being its first rows.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from scipy import sparse
 from riskscan._jit import kernel
 from riskscan._types import Floats, Ints
 
-_WIDEST = 48
+_WIDEST = 32
 
 
 class Panels(NamedTuple):
@@ -28,27 +29,37 @@ class Panels(NamedTuple):
     of_column: Ints
 
 
-def analyse(pattern: sparse.sparray) -> tuple[Ints, Panels]:
-    """A good order of the variables, and the factor's panels once they are in that order."""
-    size = pattern.shape[0]
-    links = sparse.csc_array((pattern != 0).astype(float))
-    dominant = sparse.diags_array(links.sum(axis=0) + 1.0) - links
+def analyse(pattern: sparse.sparray, groups: Ints) -> tuple[Ints, Panels]:
+    """A good order of the variables, and the factor's panels once they are in that order.
+
+    The variables of a group stay together and share their rows. The few zeros that this stores
+    cost less than many narrow panels would.
+    """
+    groups = np.unique(groups, return_inverse=True)[1]
+    member = sparse.csr_array((np.ones(len(groups)), (np.arange(len(groups)), groups)))
+    links = sparse.csc_array((member.T @ abs(pattern) @ member != 0).astype(float))
+    dominant = sparse.diags_array(links.sum(axis=0) + 2.0) - links
     factor, _, order = qdldl.Solver(sparse.csc_matrix(sparse.triu(dominant)), upper=True).factors()
     factor.sort_indices()
-    start, below = factor.indptr, factor.indices
-    count = np.diff(start)
-    parent = np.where(count > 0, np.append(below, -1)[start[:-1]], -1)
-    joins = (parent[:-1] == np.arange(1, size)) & (count[:-1] == count[1:] + 1)
-    runs = np.flatnonzero(np.append(True, ~joins))
-    within = np.arange(size) - np.repeat(runs, np.diff(np.append(runs, size)))
-    first = np.flatnonzero(within % _WIDEST == 0)
-    widths, heights = np.diff(np.append(first, size)), count[first] + 1
-    rows = [np.append(column, below[start[column] : start[column + 1]]) for column in first]
-    return np.asarray(order, int), Panels(
-        np.append(first, size),
+    variables = np.argsort(np.argsort(order)[groups], kind="stable")
+    sizes, count = np.bincount(groups)[order], np.diff(factor.indptr)
+    start = np.append(0, sizes.cumsum())
+    parent = np.where(count > 0, np.append(factor.indices, -1)[factor.indptr[:-1]], -1)
+    joins = (parent[:-1] == np.arange(1, len(sizes))) & (count[:-1] == count[1:] + 1)
+    first, rows = [], []
+    for one, end in pairwise([0, *np.flatnonzero(~joins) + 1, len(sizes)]):
+        held = np.append(one, factor.indices[factor.indptr[one] : factor.indptr[one + 1]])
+        offsets = np.repeat(start[held + 1] - sizes[held].cumsum(), sizes[held])
+        below = (offsets + np.arange(len(offsets))).astype(np.uint32)
+        for column in range(start[one], start[end], _WIDEST):
+            first.append(column)
+            rows.append(below[column - start[one] :])
+    widths, heights = np.diff([*first, len(groups)]), np.array([len(own) for own in rows])
+    return variables, Panels(
+        np.array([*first, len(groups)]),
         np.append(0, heights.cumsum()),
         np.append(0, (widths * heights).cumsum()),
-        np.concatenate(rows).astype(np.uint32),
+        np.concatenate(rows),
         np.repeat(np.arange(len(first)), widths),
     )
 
@@ -107,18 +118,16 @@ def factorise(panels: Panels, values: Floats) -> float:
         rows, block = _panel(panels, values, number)
         width, height = block.shape
         for column in range(width):
-            target = block[column, column:]
             for earlier in range(column):
-                source = block[earlier, column:]
-                scale = source[0]
-                for place in range(len(target)):
-                    target[place] -= scale * source[place]
-            if not target[0] > 0.0:
+                scale = block[earlier, column]
+                for place in range(height):
+                    block[column, place] -= scale * block[earlier, place]
+            if not block[column, column] > 0.0:
                 return np.nan
-            log_determinant += math.log(target[0])
-            scale = 1.0 / math.sqrt(target[0])
-            for place in range(len(target)):
-                target[place] *= scale
+            log_determinant += math.log(block[column, column])
+            scale = 1.0 / math.sqrt(block[column, column])
+            for place in range(height):
+                block[column, place] *= scale if place >= column else 0.0
         if height == width:
             continue
         lower, below = np.ascontiguousarray(block[:, width:]), rows[width:]
@@ -141,10 +150,30 @@ def factorise(panels: Panels, values: Floats) -> float:
 
 
 @kernel
+def _forward(rows: Ints, block: Floats, right: Floats) -> None:
+    for column in range(len(block)):
+        right[rows[column]] = solved = right[rows[column]] / block[column, column]
+        for place in range(np.uint64(column + 1), np.uint64(len(rows))):
+            right[rows[place]] -= block[column, place] * solved
+
+
+@kernel
+def _backward(rows: Ints, block: Floats, right: Floats) -> None:
+    for column in range(len(block) - 1, -1, -1):
+        rest = right[rows[column]]
+        for place in range(np.uint64(column + 1), np.uint64(len(rows))):
+            rest -= block[column, place] * right[rows[place]]
+        right[rows[column]] = rest / block[column, column]
+
+
+@kernel
 def solve_lower(panels: Panels, values: Floats, right: Floats) -> None:
     """right <- inverse(L) right, for variables x right-hand sides."""
     for number in range(len(panels.first_column) - 1):
         rows, block = _panel(panels, values, number)
+        if right.shape[1] == 1:
+            _forward(rows, block, right.ravel())
+            continue
         width, own = len(block), right[rows[0] : rows[0] + len(block)]
         for column in range(width):
             for earlier in range(column):
@@ -164,6 +193,9 @@ def solve_upper(panels: Panels, values: Floats, right: Floats) -> None:
     """right <- inverse(L') right."""
     for number in range(len(panels.first_column) - 2, -1, -1):
         rows, block = _panel(panels, values, number)
+        if right.shape[1] == 1:
+            _backward(rows, block, right.ravel())
+            continue
         width, own = len(block), right[rows[0] : rows[0] + len(block)]
         known = np.zeros((len(rows), own.shape[1]))
         for place in range(width, len(rows)):
@@ -176,4 +208,6 @@ def solve_upper(panels: Panels, values: Floats, right: Floats) -> None:
                 for side in range(own.shape[1]):
                     update[column, side] += scale * own[later, side]
             for side in range(own.shape[1]):
-                own[column, side] = (own[column, side] - update[column, side]) / block[column, column]
+                own[column, side] = (own[column, side] - update[column, side]) / block[
+                    column, column
+                ]

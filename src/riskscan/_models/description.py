@@ -144,7 +144,9 @@ def _cluster_effect(region: Region, clusters: Mapping[int, Flags]) -> list[Effec
     rows = np.concatenate([level[:, one], level[1:], level[:-1]], axis=None)
     columns = np.concatenate([level[:, other], level[:-1], level[1:]], axis=None)
     apart = rows != columns
-    links = sparse.csr_array((np.ones(apart.sum()), (rows[apart], columns[apart])), [len(numbers)] * 2)
+    links = sparse.csr_array(
+        (np.ones(apart.sum()), (rows[apart], columns[apart])), [len(numbers)] * 2
+    )
     labels = tuple(f"cluster_{number}" if number else "no_cluster" for number in numbers)
     structure = Structure("leroux", (links > 0).astype(float))
     return [Effect("clusters", structure, np.ones((len(level), 1)), level, labels=labels)]
@@ -154,7 +156,7 @@ def _flat_if_proper(effect: Effect, cases: Floats, notes: list[Note]) -> Effect:
     """A flat prior needs three free values that the data inform; with fewer it has no mean."""
     levels = len(np.unique(effect.level[cases > 0])) - (effect.structure.size > 1)
     copies = min(effect.time.shape[1], int(cases.any(axis=1).sum()) - (effect.name == "temporal"))
-    if min(levels * copies, np.count_nonzero(cases) - 1) > 2:
+    if min(levels * copies, int(np.count_nonzero(cases)) - 1) > 2:
         return replace(effect, flat=True)
     notes.append(
         Note(f"The {effect.name} effect has too few values for a flat prior, and has the pc prior.")

@@ -16,7 +16,7 @@ _RISKS_CHECKED = 200
 
 def r_hat_and_ess(values: Floats, chains: int) -> tuple[float, float]:
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # ArviZ announces its next version on import
+        warnings.simplefilter("ignore")  # constant draws give NaN, which counts as a problem
         import arviz
 
         by_chain = values.astype(float).reshape(chains, -1)
@@ -28,7 +28,9 @@ def diagnosed(posterior: Posterior) -> Posterior:
     chains, draws = posterior.chains, len(posterior.log_risk)
     found = {name: r_hat_and_ess(values, chains) for name, values in posterior.parameters.items()}
     risks = posterior.log_risk.reshape(draws, -1).T
-    of_risks = np.array([r_hat_and_ess(r, chains) for r in risks[:: len(risks) // _RISKS_CHECKED + 1]])
+    of_risks = np.array(
+        [r_hat_and_ess(r, chains) for r in risks[:: len(risks) // _RISKS_CHECKED + 1]]
+    )
     checked = found | {"the risks": (of_risks[:, 0].max(), of_risks[:, 1].min())}
     problems = list(posterior.problems)
     worst = max(checked, key=lambda name: np.nan_to_num(checked[name][0], nan=np.inf))

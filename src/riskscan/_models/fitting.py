@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from riskscan._config.models import Model
-from riskscan._errors import RiskscanError, listing
+from riskscan._config.models import PYMC_CELLS, Model
+from riskscan._errors import RiskscanError
 from riskscan._models import partition
 from riskscan._models.description import describe
 from riskscan._models.diagnostics import diagnosed
@@ -15,21 +15,11 @@ from riskscan._models.summaries import Fit, summarise
 from riskscan._random import stream
 from riskscan._types import Detection, Flags, Ints, Note, Study
 
-PYMC_CELLS = 500  # the most for which `engine: auto` samples
-
-
-def period_number(study: Study, label: str) -> int:
-    if label not in study.counts.periods:
-        raise RiskscanError(
-            f"there is no period {label!r}. Set `period` to one of {listing(study.counts.periods, 30)}."
-        )
-    return study.counts.periods.index(label)
-
 
 def fitted_periods(study: Study, model: Model) -> slice:
     if model.period is None:
         return slice(None)
-    return slice(number := period_number(study, model.period), number + 1)
+    return slice(number := study.counts.period_number(model.period), number + 1)
 
 
 def fit_model(
@@ -42,7 +32,9 @@ def fit_model(
 
 def combine(study: Study, model: Model, pieces: list[Posterior]) -> Fit:
     posterior = partition.merge(study.region, pieces) if model.partition else pieces[0]
-    return summarise(posterior, replace(study, counts=study.counts.subset(fitted_periods(study, model))))
+    return summarise(
+        posterior, replace(study, counts=study.counts.subset(fitted_periods(study, model)))
+    )
 
 
 def fit_piece(
@@ -61,7 +53,9 @@ def fit_piece(
         areas, own = partition.grown(study.region, region, model.partition.order)
         seed = int(stream(seed, "region", region).integers(2**31))
     masks = _masks(study, detection, periods, areas)
-    random = (model.cluster_effects or "random" * bool(detection and detection.partition)) == "random"
+    random = (
+        model.cluster_effects or "random" * bool(detection and detection.partition)
+    ) == "random"
     counts = study.counts.subset(periods, areas)
     description = describe(study.region.subset(areas), counts, model, masks, random)
     notes = []
@@ -81,7 +75,9 @@ def fit_piece(
         else:
             from riskscan._models import laplace
 
-            posterior = assemble(description, laplace.sample(description, draws, seed, threads), engine)
+            posterior = assemble(
+                description, laplace.sample(description, draws, seed, threads), engine
+            )
     if not np.isfinite(posterior.log_risk).all():
         raise RiskscanError("some risks came out infinite. Set `priors: pc`, or a simpler model.")
     posterior = replace(posterior, notes=(*notes, *posterior.notes))
@@ -93,7 +89,9 @@ def _default_draws(cells: int, engine: str) -> int:
     return max(min(usual, 100_000_000 // cells), 500)
 
 
-def _masks(study: Study, detection: Detection | None, periods: slice, areas: Ints) -> dict[int, Flags]:
+def _masks(
+    study: Study, detection: Detection | None, periods: slice, areas: Ints
+) -> dict[int, Flags]:
     masks = {}
     for number, cluster in (detection.kept() if detection else {}).items():
         mask = np.zeros(study.counts.cases.shape, bool)

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError
+from riskscan._linalg import first_collinear
 from riskscan._types import Counts, Flags, Floats, Note
 
 WIDE = 10.0  # prior standard deviations on the log scale
@@ -20,16 +21,6 @@ class Term:
     part: str  # intercept, temporal, covariates or clusters
     sd: float
     unit: float = 1.0  # its column was divided by this
-
-
-def first_collinear(columns: Floats) -> int | None:
-    """The first column that a constant and the columns before it determine."""
-    centred = columns - columns.mean(axis=0)
-    rest = np.zeros(columns.shape[1])
-    diagonal = np.abs(np.diag(np.linalg.qr(centred, mode="r")))
-    rest[: len(diagonal)] = diagonal
-    lost = rest <= 1e-7 * np.linalg.norm(centred, axis=0) + 1e-12 * np.abs(columns).max(axis=0)
-    return int(lost.argmax()) if lost.any() else None
 
 
 def fixed_terms(
@@ -49,13 +40,17 @@ def fixed_terms(
     columns = [(Term("intercept", "intercept", WIDE), np.ones(shape))]
     if trend is not None:
         per_period = (len(trend) - 1) / 2
-        columns.append((Term("trend", "temporal", WIDE, per_period), trend[:, None] * columns[0][1]))
+        columns.append(
+            (Term("trend", "temporal", WIDE, per_period), trend[:, None] * columns[0][1])
+        )
     for name, values in _covariates(counts, model, notes):
         if values.dtype == bool:
             columns.append((Term(name, "covariates", indicator_sd(values)), values.astype(float)))
         else:
             unit = float(values[known].std()) or 1.0
-            columns.append((Term(name, "covariates", WIDE, unit), (values - values[known].mean()) / unit))
+            columns.append(
+                (Term(name, "covariates", WIDE, unit), (values - values[known].mean()) / unit)
+            )
     while len(columns) > 1:
         at = first_collinear(np.column_stack([values[known] for _, values in columns[1:]]))
         if at is None:
@@ -79,7 +74,9 @@ def fixed_terms(
     return tuple(terms), sparse.csr_array(sparse.vstack(rows).T)
 
 
-def _covariates(counts: Counts, model: Model, notes: list[Note]) -> Iterator[tuple[str, np.ndarray]]:
+def _covariates(
+    counts: Counts, model: Model, notes: list[Note]
+) -> Iterator[tuple[str, np.ndarray]]:
     """Numbers as they are; a category as one indicator for each level but the first."""
     for name in model.covariates:
         if name not in counts.covariates:

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy.interpolate import CubicSpline, RBFInterpolator
-from scipy.special import ndtri, softmax
+from scipy.special import logsumexp, ndtri, softmax
 from scipy.stats import qmc
 
 from riskscan._jit import thread_map
@@ -32,6 +32,7 @@ class Integration:
     cloud: Floats
     cloud_weights: Floats
     problems: tuple[str, ...]
+    log_evidence: float  # the log of the density's integral
 
 
 def resample(weights: Floats, count: int) -> Ints:
@@ -51,8 +52,8 @@ def integrate(
     `settle` is `log_density`, but is called only between rounds: it may move a warm start.
     """
     if not names:
-        settle(np.empty(0))
-        return Integration(np.empty((1, 0)), np.ones(1), np.empty((1, 0)), np.ones(1), ())
+        nowhere = np.empty((1, 0))
+        return Integration(nowhere, np.ones(1), nowhere, np.ones(1), (), settle(nowhere[0]))
     mixing = np.array([name.startswith("mixing") for name in names])
     highest = np.where(mixing, 14.0, 4.0)
 
@@ -85,7 +86,7 @@ def integrate(
     count = min(8 * 2 ** len(mode), 64)
     uniform = qmc.Sobol(len(mode), rng=generator).random(_CLOUD)
     cloud = np.column_stack([p.quantile(u) for p, u in zip(profiles, uniform.T, strict=True)])
-    product = sum(p.log_density(u) for p, u in zip(profiles, cloud.T, strict=True))
+    product = np.sum([p.log_density(u) for p, u in zip(profiles, cloud.T, strict=True)], axis=0)
     scores = ndtri(uniform).clip(-3, 3)
     chosen, proposal = np.arange(count), _TEMPER * product
     values: dict[int, float] = {}
@@ -99,7 +100,9 @@ def integrate(
         seen = np.array(list(values))
         rest = np.array(list(values.values())) - product[seen]
         rest = np.maximum(rest, np.median(rest[np.isfinite(rest)]) - 8)
-        smooth = RBFInterpolator(scores[seen], rest, kernel="gaussian", epsilon=0.4, smoothing=0.01, degree=0)
+        smooth = RBFInterpolator(
+            scores[seen], rest, kernel="gaussian", epsilon=0.4, smoothing=0.01, degree=0
+        )
         estimate = product + smooth(scores).clip(rest.min(), rest.max())
         cloud_weights, points = softmax(estimate - _TEMPER * product), theta_at(cloud[chosen])
         if (share := 1 / (weights**2).sum() / count) >= 0.6:
@@ -107,7 +110,13 @@ def integrate(
         chosen, proposal = resample(cloud_weights, count), estimate
     if share < 0.25:
         problems.append("the posterior of the hyperparameters is too irregular to integrate")
-    return Integration(points, weights, theta_at(cloud), cloud_weights, tuple(problems))
+    # The shear is triangular, and so keeps volumes.
+    evidence = (
+        top
+        + logsumexp(estimate - _TEMPER * product, b=1 / _CLOUD)
+        + sum(p.log_mass for p in profiles)
+    )
+    return Integration(points, weights, theta_at(cloud), cloud_weights, tuple(problems), evidence)
 
 
 def _climb(
@@ -115,10 +124,12 @@ def _climb(
 ) -> tuple[Floats, float, Floats]:
     """The mode, roughly; the log density there; and the covariance that its curvature implies."""
     size, value = len(theta), settle(theta)
-    pairs, width = list(combinations(range(size), 2)), np.full(size, 0.2)
-    for _ in range(40):
-        axes = np.diag(width)
-        around = evaluate([*(theta + axes), *(theta - axes), *(theta + axes[i] + axes[j] for i, j in pairs)])
+    width, near = np.full(size, 0.2), False
+    for number in range(60):
+        axes, pairs = np.diag(width), list(combinations(range(size), 2)) if near else []
+        around = evaluate(
+            [*(theta + axes), *(theta - axes), *(theta + axes[i] + axes[j] for i, j in pairs)]
+        )
         if not np.isfinite(around).all():
             raise ArithmeticError
         up, down = around[:size], around[size : 2 * size]
@@ -130,7 +141,8 @@ def _climb(
         gradient = (up - down) / (2 * width)
         step = covariance @ gradient
         width = np.clip(0.5 / np.sqrt(np.abs(np.diag(curvature)) + 1e-9), 0.02, 0.4)
-        last = step @ gradient < 0.5
+        # Far from the mode, the cross terms are not worth their cost.
+        last, near = near and step @ gradient < 1, near or step @ gradient < 6 or number > 5
         step /= max(1.0, np.abs(step).max() / 1.5)
         for _ in range(5):
             trial = np.clip(theta + step, _LOWEST + 1, highest - 1)
@@ -140,7 +152,7 @@ def _climb(
             step /= 2
         else:
             settle(theta)
-            break
+            last, near = bool(pairs) or size == 1, True
         if last:
             break
     return theta, value, covariance
@@ -171,6 +183,7 @@ class _Profile:
         spline = CubicSpline(offsets, [np.log(ceiling - found[at]) for at in offsets])
         self.grid = np.linspace(offsets[0], offsets[-1], 600)
         self.values = ceiling - np.exp(spline(self.grid))
+        self.log_mass = logsumexp(_TEMPER * self.values, b=self.grid[1] - self.grid[0])
 
     def log_density(self, offsets: Floats) -> Floats:
         return np.interp(offsets, self.grid, self.values)

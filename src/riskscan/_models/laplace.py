@@ -1,5 +1,7 @@
 """The Laplace engine: a mixture, over the hyperparameters, of skew-corrected Gaussians."""
 
+from typing import Protocol
+
 import numpy as np
 from scipy.special import expit
 
@@ -12,8 +14,18 @@ from riskscan._random import stream
 from riskscan._types import Floats, Ints
 
 
-def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
-    field = LatentField(model)
+class Field(Protocol):
+    """Latent variables that can be fitted at given hyperparameters, from a warm `start`."""
+
+    start: Floats
+
+    def mode(self, theta: Floats) -> tuple[float, Floats]: ...
+
+
+def integrate_field(
+    field: Field, names: list[str], generator: np.random.Generator, threads: int
+) -> tuple[Integration, list[Floats]]:
+    """The posterior of the hyperparameters, and the latent mode at each of its points."""
     modes: dict[bytes, Floats] = {}
 
     def log_density(theta: Floats) -> float:
@@ -28,14 +40,20 @@ def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
         field.start = modes.get(theta.tobytes(), field.start)
         return value
 
-    generator = stream(seed, "hyperparameters")
     try:
-        found = integrate(log_density, settle, model.hyperparameters, generator, threads)
+        found = integrate(log_density, settle, names, generator, threads)
     except ArithmeticError:
         raise RiskscanError(
             "the Laplace engine found no mode of the posterior. Check the scale of the expected "
             "counts and covariates, or set `priors: pc` or `engine: pymc`."
         ) from None
+    return found, [modes.get(theta.tobytes(), field.start) for theta in found.points]
+
+
+def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
+    field = LatentField(model)
+    generator = stream(seed, "hyperparameters")
+    found, modes = integrate_field(field, model.hyperparameters, generator, threads)
     pairs = np.bincount(resample(found.weights, (draws + 1) // 2), minlength=len(found.points))
     # Shuffled, so that any subset of the draws is a sample, and separate fits are independent.
     slots = np.split(generator.permutation(2 * pairs.sum()), 2 * pairs.cumsum()[:-1])
@@ -43,8 +61,9 @@ def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
     point = np.empty(len(values), int)
 
     def fill(number: int) -> None:
-        theta = found.points[number]
-        drawn = field.draw(theta, modes[theta.tobytes()], pairs[number], stream(seed, "draws", number))
+        drawn = field.draw(
+            found.points[number], modes[number], pairs[number], stream(seed, "draws", number)
+        )
         values[slots[number]], point[slots[number]] = drawn.T, number
 
     list(thread_map(fill, np.flatnonzero(pairs).tolist(), threads))

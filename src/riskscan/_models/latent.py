@@ -16,6 +16,7 @@ from riskscan._types import Floats, Ints
 
 _JITTER = 1e-8  # keeps the ICAR precision of a part without data invertible
 _TOLERANCE = 2e-3  # on the log risks
+_KEPT_FACTOR = 2_000_000  # bytes up to which a factor is kept for the draws
 _LEAST_PAIRS = 8  # for the variances in the skew correction
 
 
@@ -56,24 +57,51 @@ class LatentField:
                 self.blocks.append(_Block(effect, theta, structured, columns))
                 matrices.append(matrix)
         design = sparse.csr_array(sparse.hstack(matrices))
-        structures = [sparse.kron(sparse.eye_array(b.effect.time.shape[1]), b.structure) for b in self.blocks]
-        structure = sparse.block_diag([sparse.csr_array((len(model.terms),) * 2), *structures], "csr")
+        structures = [
+            sparse.kron(sparse.eye_array(b.effect.time.shape[1]), b.structure) for b in self.blocks
+        ]
+        structure = sparse.block_diag(
+            [sparse.csr_array((len(model.terms),) * 2), *structures], "csr"
+        )
         pattern = abs(design).T @ abs(design) + abs(structure) + sparse.eye_array(size)
-        self.order, self.panels = cholesky.analyse(pattern)
+        self.order, self.panels = cholesky.analyse(pattern, self._groups())
         self.place = np.argsort(self.order)
 
         self.design = design[:, self.order].sorted_indices()
         self.transposed = sparse.csr_array(self.design.T).sorted_indices()
         self.structure = sparse.csr_array(structure)[self.order][:, self.order]
+        self.structure.eliminate_zeros()  # the factor has no place for those that `kron` stores
         self._by_row = (*_unsigned(self.design), self.design.data)
         self._by_column = _unsigned(self.transposed)
         self._lower = sparse.tril(self.structure, format="coo")
         self._lower_places = _positions(self.panels, self._lower.row, self._lower.col)
         self._diagonal = _positions(self.panels, np.arange(size), np.arange(size))
-        self.constraints = self._constraints()
-        self._leroux = {b.theta: _Determinant(b.structure) for b in self.blocks if b.effect.structure.kind == "leroux"}
-        self.start = np.zeros(size)
+        self.constraints = np.ascontiguousarray(self._constraints().toarray().T)
+        self._leroux = {
+            b.theta: _Determinant(b.structure)
+            for b in self.blocks
+            if b.effect.structure.kind == "leroux"
+        }
+        self._at_start: tuple[Floats | None, Floats] = None, np.empty(0)
+        self._factors: dict[bytes, _Factor] = {}
+        self.start: Floats = np.zeros(size)
         self.start[self.place[0]] = np.log((self.cases.sum() + 0.5) / self.expected.sum())
+
+    def _groups(self) -> Ints:
+        """Variables with the same neighbours: an area's structured ones, and its other ones."""
+        areas = self.model.cases.shape[1]
+        groups = [-2 - np.arange(len(self.model.terms))]
+        for block in self.blocks:
+            level = (
+                np.arange(block.columns.stop - block.columns.start) % block.effect.structure.size
+            )
+            if block.effect.name == "temporal":
+                groups.append(0 * level - 1)
+            elif block.effect.name == "clusters":
+                groups.append(2 * areas + level)
+            else:
+                groups.append(2 * (level % areas) + block.structured)
+        return np.concatenate(groups)
 
     def _constraints(self) -> sparse.csr_array:
         groups = [
@@ -85,7 +113,9 @@ class LatentField:
         ]
         columns = np.concatenate([np.empty(0, int), *groups])
         starts = np.cumsum([0, *map(len, groups)])
-        return sparse.csr_array((np.ones(len(columns)), columns, starts), (len(groups), len(self.order)))
+        return sparse.csr_array(
+            (np.ones(len(columns)), columns, starts), (len(groups), len(self.order))
+        )
 
     def prior(self, theta: Floats) -> tuple[Floats, Floats, float]:
         """Each variable's a and b, and the log of theta's prior and the precision's normaliser."""
@@ -111,12 +141,17 @@ class LatentField:
                 log_density += log_expit(theta[at + 1]) + log_expit(-theta[at + 1])
         return a[self.order], b[self.order], log_density
 
-    def factor(self, a: Floats, b: Floats, mean: Floats) -> "_Factor":
+    def curvature(self, mean: Floats) -> Floats:
+        """The likelihood's part of the precision, stored as the factor will be."""
         values = np.zeros(self.panels.first_value[-1])
-        values[self._lower_places] = a[self._lower.row] * self._lower.data
-        values[self._diagonal] += b
         cholesky.add_gram(self.panels, values, self._by_row, self._by_column, mean)
-        return _Factor(self.panels, values, self.constraints)
+        return values
+
+    def factor(self, a: Floats, b: Floats, curvature: Floats) -> "_Factor":
+        """Overwrites `curvature`."""
+        curvature[self._lower_places] += a[self._lower.row] * self._lower.data
+        curvature[self._diagonal] += b
+        return _Factor(self.panels, curvature, self.constraints)
 
     def mode(self, theta: Floats) -> tuple[float, Floats]:
         """Laplace's log posterior of theta, up to a constant, and the mode of the effects."""
@@ -129,23 +164,31 @@ class LatentField:
 
         x = self.start
         value, log_risk, mean, pull = state(x)
-        for _ in range(60):
-            factor = self.factor(a, b, mean)
+        if self._at_start[0] is not x:
+            self._at_start = x, self.curvature(mean)
+        for attempt in range(60):
+            factor = self.factor(
+                a, b, self.curvature(mean) if attempt else self._at_start[1].copy()
+            )
             for reuse in range(3):  # a solve costs far less than a factor
                 step = factor.solve((self.transposed @ (self.cases - mean) - pull)[:, None])[:, 0]
-                for halving in range(30):
+                for _ in range(30):
                     if (trial := state(x + step))[0] >= value - 1e-9 * (1 + abs(value)):
                         break
                     step /= 2
                 change = np.abs(trial[1] - log_risk)[self.expected > 0].max()
                 x, (value, log_risk, mean, pull) = x + step, trial
                 if change < _TOLERANCE and reuse == 0:
+                    if factor.values.nbytes < _KEPT_FACTOR:
+                        self._factors[theta.tobytes()] = factor
                     return value + log_prior - 0.5 * factor.log_determinant, x
-                if change < _TOLERANCE or change > 1 or halving:
+                if change < _TOLERANCE or change > 1:
                     break
         raise Singular
 
-    def draw(self, theta: Floats, mode: Floats, pairs: int, generator: np.random.Generator) -> Floats:
+    def draw(
+        self, theta: Floats, mode: Floats, pairs: int, generator: np.random.Generator
+    ) -> Floats:
         """Variables x draws, in the order of the description, in antithetic pairs.
 
         The Poisson likelihood skews the posterior. With z a Gaussian draw, H its precision and v
@@ -153,7 +196,9 @@ class LatentField:
         third derivatives to first order, and so moves both the mean and the skew.
         """
         mean = self.expected * np.exp(self.design @ mode)
-        factor = self.factor(*self.prior(theta)[:2], mean)
+        factor = self._factors.get(theta.tobytes()) or self.factor(
+            *self.prior(theta)[:2], self.curvature(mean)
+        )
         noise = factor.colour(generator.standard_normal((len(mode), max(pairs, _LEAST_PAIRS))))
         squares = (self.design @ noise) ** 2
         bend = squares[:, :pairs] / 6 + squares.mean(axis=1, keepdims=True) / 3
@@ -165,13 +210,13 @@ class LatentField:
 class _Factor:
     """A precision matrix, restricted to where the constraints hold."""
 
-    def __init__(self, panels: cholesky.Panels, values: Floats, constraints: sparse.csr_array) -> None:
+    def __init__(self, panels: cholesky.Panels, values: Floats, constraints: Floats) -> None:
         self.panels, self.values = panels, values
         self.log_determinant = cholesky.factorise(panels, values)
         if np.isnan(self.log_determinant):
             raise Singular
-        self.normals = np.ascontiguousarray(constraints.toarray().T)
-        if constraints.shape[0]:  # made orthonormal in the space where the precision is I
+        self.normals = constraints.copy()
+        if constraints.size:  # made orthonormal in the space where the precision is I
             cholesky.solve_lower(panels, values, self.normals)
             self.normals, triangle = linalg.qr(self.normals, mode="economic", check_finite=False)
             self.log_determinant += 2 * np.log(np.abs(np.diag(triangle))).sum()
@@ -192,7 +237,9 @@ class _Determinant:
 
     def __init__(self, structure: sparse.csr_array) -> None:
         size = structure.shape[0]
-        order, self.panels = cholesky.analyse(abs(structure) + sparse.eye_array(size))
+        order, self.panels = cholesky.analyse(
+            abs(structure) + sparse.eye_array(size), np.arange(size)
+        )
         self.lower = sparse.tril(structure[order][:, order], format="coo")
         self.places = _positions(self.panels, self.lower.row, self.lower.col)
         self.diagonal = _positions(self.panels, np.arange(size), np.arange(size))

@@ -4,13 +4,10 @@ Each effect is written in the eigenvectors of its structure, less the null space
 are exact and the prior is a set of independent normals.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
-import nutpie
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
 
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError
@@ -19,13 +16,21 @@ from riskscan._models.structures import Structure
 from riskscan._random import stream
 from riskscan._types import Floats
 
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version
+    import nutpie
+    import pymc as pm
+    import pytensor
+    import pytensor.tensor as pt
+
 MOST_LEVELS = 5000  # the eigenvectors are dense
 
 
 def sample(model: Description, options: Model, draws: int, seed: int, threads: int) -> Draws:
     bases = [_eigenbasis(effect.structure) for effect in model.effects]
     # With no C compiler in play, nothing but the Numba function is ever compiled.
-    with pytensor.config.change_flags(cxx=""):
+    with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pytensor")  # on its optimisations
         compiled = nutpie.compile_pymc_model(_build(model, bases))
         trace = run_chains(compiled, options, draws, seed, threads)
 

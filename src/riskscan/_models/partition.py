@@ -79,7 +79,7 @@ def merge(region: Region, pieces: list[Posterior]) -> Posterior:
         by_region("parameters"),
         by_region("effects"),
         spatial - spatial.mean(axis=1, keepdims=True),
-        sum(own.mean() * piece.temporal for own, piece in zip(owned, pieces, strict=True)),
+        np.tensordot(np.mean(owned, axis=1), [piece.temporal for piece in pieces], axes=1),
         parts,
         pieces[0].engine,
         pieces[0].chains,

@@ -64,7 +64,10 @@ def _by_cell(log_risk: Any) -> Iterator[tuple[slice, Any]]:
 def intervals(draws: Any) -> Floats:
     """Median, lower and upper 95% limit over the last axis, as a last axis of three."""
     ordered, place = np.sort(draws), _QUANTILES * (draws.shape[-1] - 1)
-    below, above = ordered[..., np.floor(place).astype(int)], ordered[..., np.ceil(place).astype(int)]
+    below, above = (
+        ordered[..., np.floor(place).astype(int)],
+        ordered[..., np.ceil(place).astype(int)],
+    )
     return below + (above - below) * (place % 1)
 
 
@@ -101,7 +104,9 @@ def criteria(log_risk: Any, counts: Counts) -> dict[str, float]:
 
 def log_mean_exp(values: Floats) -> Floats:
     top = values.max(axis=1)
-    return top + np.log(np.exp((values - top[:, None]).astype(np.float32)).mean(axis=1, dtype=float))
+    return top + np.log(
+        np.exp((values - top[:, None]).astype(np.float32)).mean(axis=1, dtype=float)
+    )
 
 
 def summarise(posterior: Posterior, study: Study) -> Fit:
@@ -116,7 +121,9 @@ def summarise(posterior: Posterior, study: Study) -> Fit:
         (name, *intervals(values), *posterior.diagnostics.get(name, (np.nan, np.nan)))
         for name, values in posterior.parameters.items()
     ]
-    parameters = pd.DataFrame(rows, columns="parameter median lower upper r_hat ess".split())
+    parameters = pd.DataFrame(
+        rows, columns=["parameter", "median", "lower", "upper", "r_hat", "ess"]
+    )
     scores = pd.DataFrame([criteria(posterior.log_risk, study.counts)]).assign(
         engine=posterior.engine, converged=not posterior.problems, divergences=posterior.divergences
     )

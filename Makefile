@@ -1,0 +1,37 @@
+PYTHON ?= python3
+CONFIG ?= config/config.yaml
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: run test lint install reference pin benchmark
+
+run: $(READY)
+	$(BIN)/riskscan run $(CONFIG)
+
+test: $(READY)
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+install: $(READY)
+
+$(READY): pyproject.toml envs/requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint envs/requirements.txt --editable '.[dev]'
+	touch $@
+
+reference: $(READY)
+	$(BIN)/python -m riskscan._config.reference
+
+pin: $(READY)
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--output-file envs/requirements.txt pyproject.toml
+
+benchmark: $(READY)
+	$(BIN)/python -m benchmarks $(ONLY)

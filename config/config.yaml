@@ -1,0 +1,38 @@
+# One file is one analysis. Paths are taken from the folder in which you run it.
+# `riskscan check config.yaml` says what was understood. All keys: config/README.md in the project.
+results: results/quickstart
+seed: 1
+
+# Sudden infant deaths in North Carolina, which come with the installation.
+# For a table of your own, with one row per area and period:
+#   counts: {path: deaths.csv, area: ID, period: year, cases: deaths, population: people}
+#   map: {path: areas.gpkg, area: ID}
+counts:
+  source: north_carolina
+  area: FIPS
+  cases: {1974-78: SID74, 1979-84: SID79}  # one column per period
+  population: [BIR74, BIR79]               # births; or `expected`, if you have expected counts
+map:
+  source: north_carolina
+  area: FIPS
+  name: NAME
+  crs: EPSG:4326  # this file does not say that it is in degrees
+
+detect:
+  greedy:
+    method: gscan
+    replicates: 999
+    # The recommended settings. Without them you get the published method, whose clusters are
+    # padded with lucky cells, and which takes a mere time trend for a cluster.
+    penalty: 1.5      # what a cell must add to the log likelihood ratio
+    compactness: 0.3  # smooths the outlines of significant clusters
+    adjust: time      # `smooth` also allows for ordinary variation between areas
+    sequential: true  # removes each cluster before looking for the next
+    stability: 40     # repeats the search on this many random halves of the cases
+  cylinder:
+    method: kulldorff
+    adjust: time
+
+models:
+  smooth: {spatial: bym2, interaction: IV}
+  clustered: {spatial: bym2, interaction: IV, clusters: greedy}

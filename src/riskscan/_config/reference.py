@@ -1,0 +1,93 @@
+"""The config's JSON schema and reference page, generated from its models.
+
+`python -m riskscan._config.reference` rewrites both in a checkout.
+"""
+
+import json
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+
+from riskscan._config.analysis import Analysis
+from riskscan._config.inputs import File
+from riskscan._config.loading import sections
+from riskscan._config.models import LISTABLE
+from riskscan._home import workflow_home
+
+_INTRODUCTION = f"""# Config reference
+
+One file is one analysis. Paths are taken from the working folder, and unknown keys are errors.
+This page and the [schema](../workflow/schemas/config.schema.json) are written by `make reference`.
+
+| file | analysis |
+| --- | --- |
+| `config.yaml` | The quick start: infant deaths in North Carolina |
+| `navarre.yaml` | Cancer deaths in 58 areas of Navarre, with every detector for counts |
+| `spain_scan.yaml` | The published greedy scan of Spain |
+| `spain.yaml` | The paper's whole case study: that scan, and both partitioned models |
+| `spain_adjusted.yaml` | Spain's clusters once the time trend is taken out |
+| `leukaemia.yaml` | Survival with leukaemia in north-west England |
+| `study_*.yaml` | The [simulation studies](../docs/reproduction.md) |
+
+`riskscan init DIR --example NAME` writes any of them. In a model, a list under one of
+{", ".join(f"`{key}`" for key in LISTABLE)}
+fits each value: `m: {{interaction: [I, II]}}` gives the models `m_I` and `m_II`.
+"""
+
+
+def schema() -> str:
+    content = Analysis.model_json_schema()
+    keys = content["$defs"]["Model"]["properties"]
+    for key in LISTABLE:
+        one = {name: keys[key].pop(name) for name in ("anyOf", "enum", "type") if name in keys[key]}
+        keys[key]["anyOf"] = [one, {"type": "array", "items": one, "minItems": 1}]
+    return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
+
+
+def _choices(kind: Any) -> list[Any]:
+    if get_origin(kind) is Literal:
+        return list(get_args(kind))
+    return [choice for part in get_args(kind) for choice in _choices(part)]
+
+
+def _table(title: str, section: type[BaseModel], skipped: Any = ()) -> str:
+    lines = [
+        f"\n## {title}\n\n{section.__doc__}\n",
+        "| key | default | meaning |",
+        "| --- | --- | --- |",
+    ]
+    for key, entry in section.model_fields.items():
+        if key not in (*skipped, "method"):
+            default = f"`{json.dumps(entry.get_default(), default=str)}`".replace('"', "")
+            default = "needed" if entry.is_required() else default
+            default = "" if default in ("`null`", "`[]`", "`{}`") else default
+            choices = ", ".join(f"`{choice}`" for choice in _choices(entry.annotation))
+            listed = f" One of {choices}." if choices and key != "adjust" else ""
+            lines.append(f"| `{key}` | {default} | {entry.description}{listed} |")
+    return "\n".join(lines) + "\n"
+
+
+def reference() -> str:
+    parts, seen = [_INTRODUCTION, _table("Top level", Analysis), _table("Any file", File)], set()
+
+    def descend(section: type[BaseModel], prefix: str) -> None:
+        for key, entry in section.model_fields.items():
+            for inner in (found for found in sections(entry.annotation) if found not in seen):
+                seen.add(inner)
+                path = prefix + key + ".NAME" * (key in ("detect", "models", "studies"))
+                method = inner.model_fields.get("method")
+                title = f"`{path}`" + (f" with `method: {method.default}`" if method else "")
+                parts.append(
+                    _table(title, inner, File.model_fields if issubclass(inner, File) else ())
+                )
+                descend(inner, f"{path}.")
+
+    descend(Analysis, "")
+    return "".join(parts)
+
+
+GENERATED = {"workflow/schemas/config.schema.json": schema, "config/README.md": reference}
+
+if __name__ == "__main__":
+    for name, make in GENERATED.items():
+        (workflow_home() / name).write_text(make(), "utf-8")

@@ -1,0 +1,135 @@
+"""The options of a simulation study, and the scenarios of each design."""
+
+from itertools import product
+from typing import Literal, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from riskscan._config.base import Name, Positive, Section, Texts, Whole
+from riskscan._config.detectors import Method
+from riskscan._errors import listing
+
+
+class Design(NamedTuple):
+    scenarios: list[str]
+    datasets: dict[str, int]  # per scenario, by size
+    block: int  # data sets that are always run together
+    seconds: float  # rough cost of one
+    sources: tuple[str, ...]  # of the paper's layout
+
+
+_GRID = [f"rho_{r}_alpha_{a}" for r, a in product((0, 0.2, 0.4, 0.6, 0.8), (0, 0.5, 1, 1.5, 2))]
+DESIGNS = {
+    "gscan": Design(
+        ["A_1H1L", "A_1H", "A_1L", "B", "C_1H1L", "C_1H", "C_1L"],
+        {"quick": 5, "paper": 100},
+        25,
+        5.0,
+        ("navarre_basque",),
+    ),
+    "dbsc": Design(
+        [f"{surface}{scale}" for surface, scale in product("123", "ABC")],
+        {"quick": 3, "paper": 100},
+        5,
+        3.0,
+        ("navarre_basque",),
+    ),
+    "cutl": Design(
+        ["none", *(f"{shape}_{risk}" for shape, risk in product(("two", "river"), (1.5, 2.5, 4)))],
+        {"quick": 100, "paper": 500},
+        500,
+        0.04,
+        ("poland_counties", "poland_population", "rivers"),
+    ),
+    "frailty": Design(
+        [
+            *(f"variance_{(1 + 10 * step) / 1000}" for step in range(11)),
+            *_GRID,
+            *(f"censored_{share}_{cell}" for share, cell in product((10, 20, 30, 40), _GRID)),
+        ],
+        {"quick": 5, "paper": 100},
+        20,
+        1.0,
+        ("france_departements",),
+    ),
+}
+_QUICK_FRAILTY = [
+    *(f"variance_{variance}" for variance in (0.001, 0.051, 0.101)),
+    *(f"rho_{r}_alpha_{a}" for r, a in product((0, 0.4, 0.8), (0, 1, 2))),
+    *(f"censored_{share}_rho_0.4_alpha_{a}" for share, a in product((10, 40), (0, 1, 2))),
+]
+
+
+class Simulation(Section):
+    """One of the papers' simulation studies."""
+
+    design: Literal["gscan", "dbsc", "cutl", "frailty"] = Field(description="Whose study it is.")
+    size: Literal["quick", "paper"] = Field(
+        default="quick", description="Minutes, or the paper's size."
+    )
+    datasets: Positive | None = Field(
+        default=None, description="Data sets per scenario, in place of the size's."
+    )
+    scenarios: Texts | None = Field(default=None, min_length=1, description="Run only these.")
+    layout: Literal["paper", "generated", "own"] = Field(
+        default="paper",
+        description="The paper's map; a generated one, which needs no download; or the map and "
+        "denominators of this config.",
+    )
+    replicates: Positive | None = Field(
+        default=None, description="Null replicates, in place of the paper's."
+    )
+    detect: dict[Name, Method] | None = Field(
+        default=None,
+        min_length=1,
+        description="`gscan`: the detectors to compare, in place of the paper's.",
+    )
+    shape: Literal["paper", "compact", "thin"] = Field(
+        default="paper", description="`gscan`: of the clusters."
+    )
+    fit: bool = Field(default=True, description="`gscan`: fit risk models too.")
+    held_out: bool = Field(
+        default=False, description="`gscan`: compare them by the held-out score."
+    )
+    share_null: bool = Field(
+        default=True,
+        description="`gscan`: 25 data sets share the replicates of an unpenalised, unadjusted "
+        "greedy scan, although their totals differ a little.",
+    )
+    ahc_datasets: Whole | None = Field(
+        default=None,
+        description="`dbsc`: data sets that AHC gets; by default none if `quick`, else all.",
+    )
+
+    @property
+    def count(self) -> int:
+        return self.datasets or DESIGNS[self.design].datasets[self.size]
+
+    @property
+    def ahc_count(self) -> int:
+        default = self.count if self.size == "paper" else 0
+        return (default if self.ahc_datasets is None else self.ahc_datasets) * (
+            self.design == "dbsc"
+        )
+
+    @property
+    def chosen(self) -> list[str]:
+        if self.scenarios is None and (self.design, self.size) == ("frailty", "quick"):
+            return _QUICK_FRAILTY
+        return [s for s in DESIGNS[self.design].scenarios if s in (self.scenarios or [s])]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        known = DESIGNS[self.design].scenarios
+        if strays := [name for name in self.scenarios or [] if name not in known]:
+            raise ValueError(f"`scenarios`: there is no {strays[0]!r}. Use {listing(known, 14)}")
+        for key in ("detect", "shape", "fit", "held_out", "share_null", "ahc_datasets"):
+            design = "dbsc" if key == "ahc_datasets" else "gscan"
+            if self.design != design and getattr(self, key) != type(self).model_fields[key].default:
+                raise ValueError(f"`{key}`: only the design `{design}` takes it. Drop it")
+        for name, method in (self.detect or {}).items():
+            if name == "none" or method.needs != "counts":
+                raise ValueError(
+                    f"`detect.{name}`: use a detector for counts, and not the name `none`"
+                )
+        return self

@@ -1,0 +1,53 @@
+"""Writing files so that each appears whole or not at all."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from riskscan._errors import RiskscanError
+
+# Of results folders and null batches. docs/outputs.md describes it.
+FORMAT = 1
+
+
+@contextmanager
+def whole(path: str | Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` once that has succeeded."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".partial-{uuid.uuid4().hex[:12]}{path.suffix}")
+    try:
+        yield partial
+        with partial.open("rb+") as written:
+            os.fsync(written.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_text(path: str | Path, text: str) -> None:
+    with whole(path) as partial:
+        partial.write_text(text, "utf-8")
+
+
+def write_json(path: str | Path, content: dict[str, Any]) -> None:
+    write_text(path, json.dumps({"format": FORMAT} | content, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_json(path: str | Path) -> dict[str, Any] | None:
+    """The content, or None if the file is absent or damaged."""
+    try:
+        content = json.loads(Path(path).read_text("utf-8"))
+        version = int(content["format"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+    if version > FORMAT:
+        raise RiskscanError(
+            f"{path}: a later riskscan wrote this (format {version}). Upgrade, or set another "
+            "`results` folder."
+        )
+    return content

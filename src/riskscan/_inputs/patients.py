@@ -1,0 +1,124 @@
+"""The `patients` section: one row per patient, with follow-up time, event and covariates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.inputs import PatientsFile
+from riskscan._errors import RiskscanError, listing, plural
+from riskscan._inputs.covariates import covariate_values
+from riskscan._inputs.files import read_table
+from riskscan._inputs.grid import area_positions
+from riskscan._inputs.ids import IdMatcher
+from riskscan._inputs.numbers import read_numbers
+from riskscan._inputs.records import Layout, Records
+from riskscan._inputs.table import Table
+from riskscan._inputs.text import label_key
+from riskscan._linalg import first_collinear
+from riskscan._types import Flags, Note, Patients
+
+_EVENT = {*"1 true t yes y dead died death deceased event failed failure relapse".split()}
+_NO_EVENT = {*"0 false f no n alive censored censor living survived lost noevent".split()}
+_MOST_LEVELS = 50
+
+
+def read_patients(
+    options: PatientsFile, ids: Sequence[str], notes: list[Note], table: Table | None = None
+) -> Patients:
+    wanted = [options.area, options.time, options.event, *options.covariates]
+    table = (table or read_table(options, "patients", wanted, notes, ids)).where(
+        options.where, "patients", notes
+    )
+    column, excluded = table.column(options.area, "patients.area"), IdMatcher(options.exclude)
+    labels = table.labels(column)
+    gone = labels.isin([label for label in labels.cat.categories if excluded.candidates(label)])
+    if gone.any():
+        notes.append(Note(f"{table.file}: left out {plural(gone.sum(), 'patient')} by `exclude`."))
+        table = table.rows(~gone).where({}, "patients", notes)
+    layout = Layout("patients", options.area, None, [], {})
+    records = Records(table, layout, pd.DataFrame({"area": table.labels(column)}))
+    area = area_positions(records, IdMatcher(ids), notes)
+
+    column = table.column(options.time, "patients.time")
+    time = read_numbers(table, column, "patients", notes, decimal=options.decimal)
+    if np.isnan(time).any() or not time.any():
+        raise RiskscanError(
+            f"{table.place(table.frame.index[np.isnan(time).argmax()], column)}: the follow-up "
+            "time is missing. Fill it in, or delete the row."
+        )
+    if (zero := time == 0).any():
+        time[zero] = time[~zero].min() / 2
+        text = f"{plural(zero.sum(), 'time')} of 0 count as half the shortest other, {time.min():g}"
+        notes.append(Note(f"{table.file}: {text}."))
+    event = _events(table, options, notes)
+    names, covariates = _design(table, options, notes)
+    text = f"{plural(len(time), 'patient')} with {plural(event.sum(), 'event')}"
+    notes.append(
+        Note(f"{table.file}: {text}, in {len(set(area)):,} of {plural(len(ids), 'area')}.")
+    )
+    # Sorted, so that permutation tests do not depend on the order of the rows.
+    order = np.lexsort((*covariates.T, event, time, area))
+    return Patients(area[order], time[order], event[order], covariates[order], names)
+
+
+def _events(table: Table, options: PatientsFile, notes: list[Note]) -> Flags:
+    column = table.column(options.event, "patients.event")
+    labels = table.labels(column)
+    keys = {label: label_key(label) for label in labels.cat.categories}
+    if (missing := labels.isin(["", "NA", "NaN", "."])).any():
+        raise RiskscanError(
+            f"{table.place(missing.idxmax(), column)}: the event is missing. Fill it in, or delete "
+            "the row."
+        )
+    meaning = _EVENT if options.event_values is None else set(map(label_key, options.event_values))
+    if options.event_values is None:
+        # Under a heading such as 'censored' or 'alive', a 1 means that there was no event.
+        inverted = label_key(column) in _NO_EVENT and len(column) > 1
+        if inverted or not set(keys.values()) <= _EVENT | _NO_EVENT:
+            raise RiskscanError(
+                f"{table.place(column=column)}: it is not clear which of {listing(sorted(keys))} "
+                "mean the event. List those under `patients.event_values`."
+            )
+    events = [label for label, key in keys.items() if key in meaning]
+    if not events:
+        raise RiskscanError(
+            f"{table.place(column=column)}: there are no events, only {listing(keys)}. Check "
+            "`patients.event` and `patients.event_values`."
+        )
+    notes.append(Note(f"{table.place(column=column)}: {listing(events)} is read as the event."))
+    return labels.isin(events).to_numpy()
+
+
+def _design(
+    table: Table, options: PatientsFile, notes: list[Note]
+) -> tuple[tuple[str, ...], np.ndarray]:
+    columns: dict[str, np.ndarray] = {}
+    for name in options.covariates:
+        column = table.column(name, "patients.covariates")
+        values = covariate_values(
+            table, column, name in options.categorical, options.decimal, notes
+        )
+        levels = sorted(values.unique())
+        if len(levels) == 1:
+            raise RiskscanError(
+                f"{table.place(column=column)}: the covariate is constant. Drop it from "
+                "`patients.covariates`."
+            )
+        if values.dtype.kind == "f":
+            columns[name] = values.to_numpy()
+            continue
+        if len(levels) > _MOST_LEVELS:
+            raise RiskscanError(
+                f"{table.place(column=column)}: it is read as {len(levels):,} categories. Group "
+                "them, or write the covariate as numbers."
+            )
+        notes.append(Note(f"The levels of {name!r} are compared with {levels[0]!r}."))
+        columns |= {f"{name}={level}": (values == level).to_numpy(float) for level in levels[1:]}
+    design = np.column_stack([np.empty((len(table.frame), 0)), *columns.values()])
+    if (at := first_collinear(design)) is not None:
+        raise RiskscanError(
+            f"{table.file}: the covariate {list(columns)[at]!r} is collinear with those before it. "
+            "Drop it from `patients.covariates`."
+        )
+    return tuple(columns), design

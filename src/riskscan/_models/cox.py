@@ -1,0 +1,82 @@
+"""Proportional hazards without frailties: Cox's model with Breslow's ties, and the exponential."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskscan._types import Flags, Floats
+
+# A ridge on the standardised scale, too faint to matter unless a group has no events at all.
+_RIDGE = 1e-4
+Derivatives = Callable[[Floats], tuple[float, Floats, Floats]]
+
+
+class Regression(NamedTuple):
+    slopes: Floats
+    errors: Floats
+    relative: Floats  # each patient's relative hazard
+    expected: Floats  # each patient's expected events
+
+
+def maximise(derivatives: Derivatives, start: Floats) -> tuple[Floats, float, Floats]:
+    """Damped Newton steps on (value, gradient, minus Hessian); gives the point, value and that."""
+    x, (value, gradient, curvature) = start, derivatives(start)
+    for _ in range(200):
+        step = np.linalg.solve(curvature, gradient)
+        if step @ gradient < 1e-10:
+            break
+        step /= max(1.0, np.abs(step).max() / 3)
+        while not (trial := derivatives(x + step))[0] >= value - 1e-9 * abs(value):
+            step /= 2
+        x, (value, gradient, curvature) = x + step, trial
+    return x, value, curvature
+
+
+def standardised(covariates: Floats) -> tuple[Floats, Floats]:
+    unit = np.where(covariates.std(axis=0) > 0, covariates.std(axis=0), 1.0)
+    return (covariates - covariates.mean(axis=0)) / unit, unit
+
+
+def fit_hazards(
+    time: Floats, event: Flags, covariates: Floats, constant: bool = False
+) -> Regression:
+    """The baseline is profiled out: it steps at each event time, or is `constant`."""
+    design, unit = standardised(covariates)
+    step = np.zeros(len(time), int) if constant else np.unique(time, return_inverse=True)[1]
+    exposure, events = time if constant else np.ones(len(time)), np.bincount(step, event)
+
+    def at_risk(values: Floats) -> Floats:
+        return np.bincount(step, values)[::-1].cumsum()[::-1]
+
+    def state(slopes: Floats) -> tuple[Floats, Floats, Floats]:
+        weight = exposure * np.exp(design @ slopes)
+        total = at_risk(weight)
+        return weight, total, weight * (events / total).cumsum()[step]
+
+    def derivatives(slopes: Floats) -> tuple[float, Floats, Floats]:
+        weight, total, expected = state(slopes)
+        means = np.array([at_risk(weight * c) / total for c in design.T]).reshape(-1, len(total))
+        value = event @ design @ slopes - events @ np.log(total) - _RIDGE * slopes @ slopes / 2
+        curvature = design.T * expected @ design - means * events @ means.T
+        gradient = (event - expected) @ design - _RIDGE * slopes
+        return float(value), gradient, curvature + _RIDGE * np.eye(len(slopes))
+
+    slopes, _, curvature = maximise(derivatives, np.zeros(design.shape[1]))
+    errors = np.sqrt(np.diag(np.linalg.inv(curvature)))
+    return Regression(slopes / unit, errors / unit, np.exp(design @ slopes), state(slopes)[2])
+
+
+def hazard_ratios(names: tuple[str, ...], slopes: Floats, errors: Floats) -> pd.DataFrame:
+    limits = np.exp((slopes + np.outer([0, -1.959964, 1.959964], errors)).clip(-700, 700))
+    columns = dict(zip(("hazard_ratio", "lower", "upper"), limits, strict=True))
+    return pd.DataFrame({"covariate": names, "coefficient": slopes, "error": errors, **columns})
+
+
+def kaplan_meier(time: Floats, event: Flags, grid: Floats) -> Floats:
+    """The share surviving past each time of the grid; unknown after the last one at risk."""
+    times, step = np.unique(time, return_inverse=True)
+    curve = np.cumprod(1 - np.bincount(step, event) / np.bincount(step)[::-1].cumsum()[::-1])
+    values = np.append(1.0, curve)[np.searchsorted(times, grid, "right")]
+    return np.where((grid > times[-1]) & (values > 0), np.nan, values)

@@ -1,0 +1,240 @@
+"""The piecewise-exponential Cox model with Leroux frailties (Frévent and others 2022, step 1).
+
+The latent vector is the frailties, the log baseline of each interval, then the slopes. A window's
+cluster effect is integrated out, which changes only the frailties' prior precision.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.special import expit, log_expit
+
+from riskscan._models.cox import standardised
+from riskscan._models.hyperparameters import Integration
+from riskscan._models.laplace import integrate_field
+from riskscan._models.latent import Singular
+from riskscan._models.structures import Structure
+from riskscan._random import stream
+from riskscan._types import Floats, Patients
+
+Spatial = Literal["leroux", "iid", "icar", "none"]
+VAGUE = 1e-3  # precision of slopes and cluster effect; shape and rate of the precisions' priors
+FIXED_CORRELATION = {"iid": 0.0, "icar": 0.999, "none": 0.0}
+_MOST_INTERVALS = 100
+
+
+def interval_limits(patients: Patients) -> Floats:
+    """One interval for every 20 distinct times, with about as many events in each."""
+    count = int(np.clip(len(np.unique(patients.time)) // 20, 1, _MOST_INTERVALS))
+    cuts = np.quantile(patients.time[patients.event], np.arange(1, count) / count)
+    return np.unique([0, *cuts, patients.time.max()])
+
+
+class FrailtyField:
+    def __init__(self, patients: Patients, graph: sparse.csr_array, spatial: Spatial) -> None:
+        self.patients, self.spatial = patients, spatial
+        self.laplacian = Structure("leroux", graph).laplacian.toarray()
+        self.eigenvalues = np.linalg.eigvalsh(self.laplacian).clip(0)
+        limits = interval_limits(patients)
+        self.widths, self.last = np.diff(limits), np.searchsorted(limits, patients.time) - 1
+        self.rest = patients.time - limits[self.last]
+        self.design, self.unit = standardised(patients.covariates)
+        areas, intervals = len(self.laplacian), len(self.widths)
+        self.frailties, self.baseline = slice(0, areas), slice(areas, areas + intervals)
+        self.slopes = slice(areas + intervals, areas + intervals + len(self.unit))
+        steps = np.diff(np.eye(intervals), axis=0)
+        self.walk = steps.T @ steps
+        self.events = np.concatenate(
+            [
+                np.bincount(patients.area, patients.event, areas),
+                np.bincount(self.last, patients.event, intervals),
+                patients.event @ self.design,
+            ]
+        )
+        self.names = ["sd_baseline"] * (intervals > 1) + ["sd_frailty"] * (spatial != "none")
+        self.names += ["mixing"] * (spatial == "leroux")
+        self.window: Floats | None = None
+        self.start: Floats = np.zeros(len(self.events))
+        self.start[self.baseline] = np.log(patients.event.sum() / patients.time.sum())
+
+    def likelihood(self, x: Floats) -> tuple[float, Floats, Floats]:
+        """Its value, gradient and curvature, without a row for each patient and interval."""
+        area, (areas, intervals) = self.patients.area, (len(self.laplacian), len(self.widths))
+        rates, relative = np.exp(x[self.baseline]), np.exp(x[area] + self.design @ x[self.slopes])
+        before = (rates * self.widths).cumsum() - rates * self.widths
+        expected = relative * (before[self.last] + rates[self.last] * self.rest)
+
+        def by_interval(group: np.ndarray | int, groups: int, weight: Floats) -> Floats:
+            ending, partial = (
+                np.bincount(group * intervals + self.last, values, groups * intervals).reshape(
+                    groups, -1
+                )
+                for values in (weight, weight * self.rest)
+            )
+            later = ending.sum(axis=1, keepdims=True) - ending.cumsum(axis=1)
+            return rates * (later * self.widths + partial)
+
+        curvature = np.zeros((len(x), len(x)))
+        crossed = curvature[self.frailties, self.baseline] = by_interval(area, areas, relative)
+        for place, column in enumerate(self.design.T, self.slopes.start):
+            curvature[self.frailties, place] = np.bincount(area, expected * column, areas)
+            curvature[self.baseline, place] = by_interval(0, 1, relative * column)[0]
+        curvature[self.baseline, self.frailties] = crossed.T
+        curvature[self.slopes] = curvature[:, self.slopes].T
+        due = np.concatenate([crossed.sum(axis=1), crossed.sum(axis=0), expected @ self.design])
+        np.fill_diagonal(curvature, due)
+        curvature[self.slopes, self.slopes] = self.design.T * expected @ self.design
+        return self.events @ x - expected.sum(), self.events - due, curvature
+
+    def prior(self, theta: Floats, window: Floats | None) -> tuple[Floats, float]:
+        """The latent precision, and the log of theta's prior and of that precision's normaliser."""
+        given = dict(zip(self.names, theta, strict=True))
+        walk, frailty = np.exp(
+            [-2 * given.get("sd_baseline", 0), -2 * given.get("sd_frailty", -12)]
+        )
+        mixing = expit(given["mixing"]) if "mixing" in given else FIXED_CORRELATION[self.spatial]
+        log_density = 0.5 * np.log(frailty * (mixing * self.eigenvalues + 1 - mixing)).sum()
+        log_density += 0.5 * (len(self.walk) - 1) * np.log(walk)
+        for name, value in given.items():
+            if name == "mixing":
+                log_density += log_expit(value) + log_expit(-value)
+            else:
+                log_density -= VAGUE * (2 * value + np.exp(-2 * value))
+        precision = np.zeros((len(self.start), len(self.start)))
+        spatial = precision[self.frailties, self.frailties]
+        np.multiply(self.laplacian, frailty * mixing, out=spatial)
+        spatial[np.diag_indices_from(spatial)] += frailty * (1 - mixing)
+        if window is not None:
+            pull = spatial @ window
+            spatial -= np.outer(pull, pull / (pull @ window + VAGUE))
+            log_density -= 0.5 * np.log1p(pull @ window / VAGUE)
+        precision[self.baseline, self.baseline] = walk * self.walk
+        precision[self.slopes, self.slopes] = VAGUE * np.eye(len(self.unit))
+        return precision, log_density
+
+    def mode(self, theta: Floats) -> tuple[float, Floats]:
+        """Laplace's log posterior of theta, and the latent mode."""
+        precision, log_prior = self.prior(theta, self.window)
+        x = self.start
+        for _ in range(100):
+            value, gradient, curvature = self.likelihood(x)
+            curvature += precision
+            root, failed = linalg.lapack.dpotrf(
+                curvature.T, lower=True, overwrite_a=True, clean=False
+            )
+            if failed:
+                break
+            pull = precision @ x
+            step = linalg.lapack.dpotrs(root, gradient - pull, lower=True)[0]
+            if (size := np.abs(step).max()) < 5e-3:
+                top = value - 0.5 * x @ pull + 0.5 * step @ (gradient - pull)
+                return top + log_prior - np.log(np.diag(root)).sum(), x + step
+            x = x + step / max(size, 1.0)
+        raise Singular
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """What one point of the hyperparameters says of any window w, with indicator 1_w.
+
+    Its log Bayes factor is (1_w' score)^2 / (2 (s + VAGUE)) - log(1 + s / VAGUE) / 2, where
+    s = 1_w' information 1_w.
+    """
+
+    weight: float
+    score: Floats
+    information: Floats
+    events: Floats  # expected in each area, where the likelihood was expanded
+    variance: Floats  # of each frailty
+    offset: Floats  # the frailties' mean without a cluster, less that point of expansion
+    response: Floats  # how that mean moves with a unit effect in each area
+
+    def remainder(self, windows: Floats, effects: Floats) -> Floats:
+        """What the likelihood's third and higher derivatives add to some log Bayes factors."""
+        shift = self.offset + np.vstack(
+            [0 * self.offset, effects[:, None] * windows @ self.response]
+        )
+        shift -= (shift @ self.events / self.events.sum())[:, None]  # the baseline takes this up
+        growth = np.expm1(shift.clip(-5, 5))
+        beyond = -(growth - shift - shift**2 / 2 + self.variance * growth / 2) @ self.events
+        # One Newton step for each area, since those terms move the mode too.
+        slope = self.events * (growth - shift)
+        stiffness = 1 + (self.variance * self.events).clip(0, 0.99) * growth
+        beyond += (slope**2 * self.variance / stiffness).sum(axis=1) / 2
+        return beyond[1:] - beyond[0]
+
+
+@dataclass(frozen=True)
+class FrailtyFit:
+    frailty: Floats  # posterior means, with any cluster effect, centred
+    frailty_error: Floats
+    slopes: Floats
+    slope_errors: Floats
+    correlation: float
+    cluster_effect: float
+    integration: Integration
+    names: list[str]
+    conditionals: list[Conditional]
+
+
+def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> FrailtyFit:
+    field.window, own = window, field.frailties
+    found, modes = integrate_field(field, field.names, stream(seed, "frailty"), 1)
+    means, variances, effects, conditionals = [], [], [], []
+    weights = found.weights[found.weights > 1e-4] / found.weights[found.weights > 1e-4].sum()
+    for weight, at in zip(weights, np.flatnonzero(found.weights > 1e-4), strict=True):
+        theta, x = found.points[at], modes[at]
+        _, gradient, curvature = field.likelihood(x)
+        precision = field.prior(theta, None)[0]
+        covariance, spatial = _inverse(curvature + precision), precision[own, own]
+        pull = sparse.csr_array(spatial)
+        shared = pull @ covariance[own]
+        information = spatial - pull @ shared[:, own].T
+        null_mean = covariance[own] @ (curvature @ x + gradient)
+        if window is not None:
+            along = window @ shared
+            covariance += np.outer(along, along / (window @ information @ window + VAGUE))
+        spread = np.diag(covariance).copy()
+        spread[own] += covariance[own, own].mean() - 2 * covariance[own, own].mean(axis=0)
+        events, offset, response = (
+            np.diag(curvature)[own].copy(),
+            null_mean - x[own],
+            shared[:, own],
+        )
+        conditionals.append(
+            Conditional(
+                weight, pull @ null_mean, information, events, spread[own], offset, response
+            )
+        )
+        # The likelihood's skew puts the mean below the mode where an area has few events.
+        mean = x - 0.5 * covariance[:, own] @ (events * spread[own])
+        if window is not None:
+            effects.append(window @ spatial @ mean[own] / (window @ spatial @ window + VAGUE))
+        mean[own] -= mean[own].mean()
+        means.append(mean)
+        variances.append(spread)
+    mean = weights @ np.array(means)
+    error = np.sqrt((weights @ (np.array(variances) + (np.array(means) - mean) ** 2)).clip(0))
+    correlation = FIXED_CORRELATION.get(field.spatial)
+    return FrailtyFit(
+        mean[own],
+        error[own],
+        mean[field.slopes] / field.unit,
+        error[field.slopes] / field.unit,
+        float(found.cloud_weights @ expit(found.cloud[:, -1]))
+        if correlation is None
+        else correlation,
+        float(weights @ effects) if effects else np.nan,
+        found,
+        field.names,
+        conditionals,
+    )
+
+
+def _inverse(matrix: Floats) -> Floats:
+    root = linalg.lapack.dtrtri(
+        linalg.cholesky(matrix, lower=True, check_finite=False), lower=True
+    )[0]
+    return root.T @ root

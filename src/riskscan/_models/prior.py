@@ -1,0 +1,55 @@
+"""Drawing effects from their priors, for null data and simulation studies."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from riskscan._models.description import Effect
+from riskscan._models.structures import Structure
+from riskscan._types import Floats
+
+
+def _rough(precision: sparse.csr_array, copies: int, generator: np.random.Generator) -> Floats:
+    """Noise whose covariance is `precision`: one term for each link, and one for each node."""
+    links = sparse.triu(precision, k=1, format="coo")
+    left = np.asarray(precision.sum(axis=1)).clip(0)
+    noise = np.sqrt(left)[:, None] * generator.standard_normal((len(left), copies))
+    along = np.sqrt(-links.data)[:, None] * generator.standard_normal((links.nnz, copies))
+    np.add.at(noise, links.row, along)
+    np.subtract.at(noise, links.col, along)
+    return noise
+
+
+def draw_structure(
+    structure: Structure, mixing: float, copies: int, generator: np.random.Generator
+) -> Floats:
+    """Copies x nodes, for a standard deviation of 1."""
+    white = generator.standard_normal((copies, structure.size))
+    if structure.kind == "iid":
+        return white
+    if structure.kind == "leroux":
+        precision = mixing * structure.laplacian + (1 - mixing) * sparse.eye_array(structure.size)
+        return splu(sparse.csc_array(precision)).solve(_rough(precision, copies, generator)).T
+    ground = np.zeros(structure.size)
+    ground[[nodes[0] for nodes in structure.components]] = 1
+    grounded = splu(sparse.csc_array(structure.icar + sparse.diags_array(ground)))
+    smooth = grounded.solve(_rough(structure.icar, copies, generator)).T
+    for nodes in structure.components:
+        smooth[:, nodes] -= smooth[:, nodes].mean(axis=1, keepdims=True)
+    if structure.kind == "icar":
+        return smooth
+    return np.sqrt(mixing) * smooth + np.sqrt(1 - mixing) * white
+
+
+def draw_effect(
+    effect: Effect, hyperparameters: Mapping[str, float], generator: np.random.Generator
+) -> Floats:
+    """Periods x areas."""
+    sd, mixing = (
+        hyperparameters[f"sd_{effect.name}"],
+        hyperparameters.get(f"mixing_{effect.name}", 1),
+    )
+    copies = draw_structure(effect.structure, mixing, effect.time.shape[1], generator)
+    return sd * np.take_along_axis(effect.time @ copies, effect.level, axis=1)

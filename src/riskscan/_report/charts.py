@@ -1,0 +1,143 @@
+"""The figures that are not maps."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from riskscan._report.drawing import HIGH, LOW
+from riskscan._types import Detection
+
+
+def _figure(rows: int, columns: int, **options: object) -> tuple[Figure, np.ndarray]:
+    figure = Figure(figsize=(min(5 * columns, 10), 0.5 + 2.1 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)  # type: ignore[call-overload]
+
+
+def null_distribution(detection: Detection) -> Figure:
+    null = detection.tables["null"].drop(columns="replicate")
+    figure, grid = _figure(1, len(null.columns))
+    for axes, direction in zip(grid[0], null.columns, strict=True):
+        observed = [
+            c.extra.get("score", c.llr) for c in detection.clusters if c.direction == direction
+        ][:1]
+        axes.hist(
+            null[direction],
+            bins=min(30, len(null) // 4 + 1),
+            color="#999999",
+            label="null replicates",
+        )
+        for value in observed:
+            axes.axvline(
+                value, color=HIGH if direction == "high" else LOW, label=f"observed: {value:,.1f}"
+            )
+        axes.set(title=f"{direction} clusters", xlabel="largest statistic", ylabel="replicates")
+        axes.legend(loc="upper center", frameon=True)
+    return figure
+
+
+def relative_risks(rows: pd.DataFrame) -> Figure:
+    """A forest plot of label, median, lower and upper, on a log scale."""
+    figure = Figure(figsize=(7, 0.9 + 0.22 * len(rows)), layout="constrained")
+    axes, place = figure.subplots(), -np.arange(len(rows))
+    labels, middle, lower, upper = (rows.iloc[:, column] for column in range(4))
+    axes.hlines(place, lower.clip(1e-3), upper.clip(upper=1e3), color=LOW)
+    axes.plot(middle, place, "o", color=LOW, markersize=4)
+    axes.axvline(1, color="#999999", linewidth=0.8)
+    axes.set_yticks(place, labels)
+    axes.set(xscale="log", xlabel="relative risk, with 95% interval", ylim=(0.3 - len(rows), 0.7))
+    _plain_ticks(axes.xaxis, *axes.get_xlim())
+    return figure
+
+
+def _plain_ticks(axis: Axis, low: float, high: float) -> None:
+    ticks = np.outer(10.0 ** np.arange(-3, 4), [1, 3]).ravel()
+    if high / low < 6:
+        ticks = np.array(MaxNLocator(6).tick_values(low, high))
+    ticks = ticks[(ticks >= low) & (ticks <= high)]
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_minor_formatter(NullFormatter())
+
+
+def trend(rows: pd.DataFrame) -> Figure:
+    figure, ((axes,),) = _figure(1, 1)
+    place, every = np.arange(len(rows)), len(rows) // 9 + 1
+    axes.fill_between(place, rows["lower"], rows["upper"], alpha=0.25, linewidth=0)
+    axes.plot(place, rows["risk"], marker="o", markersize=3)
+    axes.axhline(1, color="#999999", linewidth=0.8)
+    axes.set_xticks(
+        place[::every], rows["level"][::every], rotation=30 * (rows["level"].str.len().max() > 5)
+    )
+    axes.set(yscale="log", xlabel="period", ylabel="relative risk")
+    _plain_ticks(axes.yaxis, *axes.get_ylim())
+    return figure
+
+
+def number_of_zones(numbers: pd.DataFrame, sensitivity: pd.DataFrame) -> Figure:
+    figure, ((left, right),) = _figure(1, 2)
+    for shift, column in ((-0.2, "prior"), (0.2, "posterior")):
+        left.bar(numbers["zones"] + shift, numbers[column], 0.4, label=column)
+    left.set(xlabel="number of zones", ylabel="probability")
+    grouped = sensitivity.groupby([sensitivity["zones"].clip(upper=4), "pi0"])["posterior"].sum()
+    for zones, line in grouped.groupby(level=0):
+        right.plot(
+            line.droplevel(0), marker="o", markersize=3, label=f"{zones}{' or more' * (zones == 4)}"
+        )
+    right.set(xlabel="prior probability of no cluster (pi0)", ylabel="posterior probability")
+    left.legend()
+    right.legend(title="zones", loc="center left", bbox_to_anchor=(1, 0.5))
+    return figure
+
+
+def dic_curve(table: pd.DataFrame) -> Figure:
+    figure, ((axes,),) = _figure(1, 1)
+    axes.plot(table["clusters"], table["dic"], marker="o", markersize=3)
+    axes.set(xlabel="clusters", ylabel="DIC")
+    return figure
+
+
+def survival_curves(curves: pd.DataFrame, detection: Detection) -> Figure:
+    count = len(detection.clusters)
+    figure, grid = _figure(-(-count // 3), min(count, 3), sharey=True)
+    for number, axes in enumerate(grid.ravel(), 1):
+        if number > count:
+            axes.set_axis_off()
+            continue
+        cluster, own = detection.clusters[number - 1], curves[curves["cluster"] == number]
+        for side, colour in (
+            ("inside", HIGH if cluster.direction == "high" else LOW),
+            ("outside", "#777777"),
+        ):
+            axes.step(own["time"], own[side], where="post", color=colour, label=side)
+        axes.set(
+            title=f"cluster {number}, p = {cluster.p_value:.2g}",
+            xlabel="time",
+            ylabel="surviving",
+            ylim=(0, 1.02),
+        )
+        axes.legend()
+    return figure
+
+
+def curves(points: pd.DataFrame, x_label: str) -> Figure:
+    """From the columns row, panel, line, x, value and se."""
+    rows, panels, lines = (list(points[name].unique()) for name in ("row", "panel", "line"))
+    figure, grid = _figure(len(rows), len(panels), sharex=True, sharey="row")
+    handles = {}
+    for (row, panel, line), own in points.groupby(["row", "panel", "line"]):
+        axes = grid[rows.index(row), panels.index(panel)]
+        style = {
+            "color": f"C{lines.index(line)}",
+            "marker": "o",
+            "markersize": 3,
+            "elinewidth": 0.6,
+        }
+        handles[line] = axes.errorbar(own["x"], own["value"], own["se"].fillna(0), **style)
+    for axes, row in zip(grid[:, 0], rows, strict=True):
+        axes.set_ylabel(row.replace("_", " "))
+    for top, bottom, panel in zip(grid[0], grid[-1], panels, strict=True):
+        top.set_title(panel)
+        bottom.set_xlabel(x_label)
+    figure.legend([handles[line] for line in lines], lines, loc="outside upper center", ncols=5)
+    return figure

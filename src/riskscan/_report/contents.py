@@ -1,0 +1,90 @@
+"""All that a report shows, and the blocks that it is laid out in."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.analysis import Analysis
+from riskscan._types import Detection, Floats, Note, Study
+
+
+@dataclass(frozen=True)
+class FitTables:
+    risks: pd.DataFrame
+    parameters: pd.DataFrame
+    criteria: pd.DataFrame
+    effects: pd.DataFrame
+    variance: pd.DataFrame
+    notes: tuple[Note, ...]
+    held_out: pd.DataFrame | None = None
+
+    def by_period(self, column: str) -> dict[str, Floats]:
+        return {p: rows[column].to_numpy() for p, rows in self.risks.groupby("period", sort=False)}
+
+
+@dataclass(frozen=True)
+class Block:
+    """A paragraph, a table of text, or a PNG figure. All text is escaped by the template."""
+
+    kind: Literal["heading", "text", "warning", "table", "figure", "code"]
+    text: str = ""
+    body: Any = None
+    folded: bool = False
+
+    @classmethod
+    def of(cls, note: Note) -> "Block":
+        return cls("warning" if note.warning else "text", note.text)
+
+
+@dataclass(frozen=True)
+class Contents:
+    config: Analysis
+    study: Study | None = None
+    detections: dict[str, Detection] = field(default_factory=dict)
+    stability: dict[str, pd.DataFrame] = field(default_factory=dict)
+    fits: dict[str, FitTables] = field(default_factory=dict)
+    studies: dict[str, list[Block]] = field(default_factory=dict)
+    failures: tuple[str, ...] = ()
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def data(self) -> Study:
+        assert self.study is not None
+        return self.study
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each area's name, or failing that its id."""
+        ids, shapes = self.data.region.ids, self.data.shapes
+        given = shapes["name"] if shapes is not None and "name" in shapes else ids
+        return [name or area for name, area in zip(given, ids, strict=True)]
+
+    @property
+    def labels(self) -> list[str]:
+        pairs = zip(self.names, self.data.region.ids, strict=True)
+        return [name if name == area else f"{name} ({area})" for name, area in pairs]
+
+    @cached_property
+    def smr(self) -> Floats:
+        counts = self.data.counts
+        return np.divide(
+            counts.cases,
+            counts.expected,
+            out=np.full(counts.cases.shape, np.nan),
+            where=counts.known,
+        )
+
+    def cluster_numbers(self, name: str) -> np.ndarray:
+        """Periods x areas: the number of the kept cluster that each cell is in, or 0."""
+        numbers = np.zeros(self.data.counts.cases.shape, int)
+        for number, cluster in reversed(self.detections[name].kept().items()):
+            numbers.flat[cluster.cells] = number
+        return numbers
+
+    def cluster_signs(self, name: str) -> Floats:
+        """Likewise 1 for high, -1 for low, or 0."""
+        signs = [1.0 if c.direction == "high" else -1.0 for c in self.detections[name].clusters]
+        return np.array([0.0, *signs])[self.cluster_numbers(name)]

@@ -1,0 +1,141 @@
+"""The findings in plain words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from riskscan._config.detectors import Tested
+from riskscan._errors import plural
+from riskscan._report.contents import Contents
+from riskscan._report.tables import number
+from riskscan._types import Cluster, Note
+
+_TOLD = 3  # clusters of a detector, and models, that get a sentence each
+
+
+def findings(contents: Contents) -> list[Note]:
+    notes = [Note(f"Not in this report: {failure}", warning=True) for failure in contents.failures]
+    if contents.study is not None:
+        notes += [_data(contents), *_detectors(contents), *_models(contents), *_verdicts(contents)]
+        notes += [note for note in contents.study.notes if note.warning]
+    for name, result in [*contents.detections.items(), *contents.fits.items()]:
+        notes += [Note(f"{name}: {note.text}", True) for note in result.notes if note.warning]  # type: ignore[attr-defined]
+    for name, blocks in contents.studies.items():
+        notes.append(Note(f"Study {name}: {blocks[0].text}"))
+    return notes
+
+
+def _data(contents: Contents) -> Note:
+    study = contents.data
+    areas, periods, cases = (
+        plural(len(study.region.ids), "area"),
+        study.counts.periods,
+        np.nansum(study.counts.cases),
+    )
+    if study.patients is not None:
+        patients = plural(len(study.patients.time), "patient")
+        return Note(f"The data hold {patients} with {plural(cases, 'event')}, in {areas}.")
+    span = (
+        f" over {len(periods)} periods, {periods[0]} to {periods[-1]}" if len(periods) > 1 else ""
+    )
+    return Note(f"The data hold {plural(cases, 'case')} in {areas}{span}.")
+
+
+def extent(contents: Contents, cluster: Cluster) -> tuple[int, str, str]:
+    """The number of its areas, those with most expected cases, and its periods."""
+    counts = contents.data.counts
+    period, area = np.divmod(cluster.cells, counts.cases.shape[1])
+    areas = np.unique(area)
+    largest = areas[np.argsort(-counts.expected[:, areas].sum(axis=0), kind="stable")[:3]]
+    first, last = counts.periods[period.min()], counts.periods[period.max()]
+    names = ", ".join(contents.names[at] for at in largest) + " and more" * (len(areas) > 3)
+    return len(areas), names, first if first == last else f"{first} to {last}"
+
+
+def _cluster(contents: Contents, order: int, cluster: Cluster) -> str:
+    areas, names, periods = extent(contents, cluster)
+    where = f"{plural(areas, 'area')} ({names})" + f", {periods}" * (
+        len(contents.data.counts.periods) > 1
+    )
+    tested = "" if np.isnan(cluster.p_value) else f" (p = {cluster.p_value:.2g})"
+    if "hazard_ratio" in cluster.extra:
+        kind = "shorter" if cluster.direction == "high" else "longer"
+        size = plural(cluster.extra["patients"], "patient")
+        size += f", hazard ratio {number(cluster.extra['hazard_ratio'])}"
+        return f"Cluster {order} has {kind} survival in {where}: {size}{tested}."
+    size = f"{plural(cluster.cases, 'case')} where {number(cluster.expected)} were expected"
+    ratio = f", {cluster.cases / cluster.expected:.2f} times as many" if cluster.expected else ""
+    return f"Cluster {order} has {cluster.direction} risk in {where}: {size}{ratio}{tested}."
+
+
+def _detectors(contents: Contents) -> Iterator[Note]:
+    for name, detection in contents.detections.items():
+        options, kept = contents.config.detect[name], detection.kept()
+        title = f"{name} ({options.method})"
+        if detection.partition:
+            yield Note(
+                f"{title} divides the map into {plural(len(kept), 'cluster')}, with no test."
+            )
+        elif kept:
+            high = sum(cluster.direction == "high" for cluster in kept.values())
+            told = [_cluster(contents, *item) for item in list(kept.items())[:_TOLD]]
+            found = plural(len(kept), "significant cluster")
+            found += f", {high} high and {len(kept) - high} low"
+            yield Note("\n  - ".join([f"{title} found {found}.", *told]))
+        else:
+            least = [f"The smallest p-value is {c.p_value:.2g}." for c in detection.clusters[:1]]
+            level = f" at the {options.alpha:g} level" if isinstance(options, Tested) else ""
+            yield Note(" ".join([f"{title} found no significant cluster{level}.", *least]))
+
+
+def _models(contents: Contents) -> Iterator[Note]:
+    for name, fit in list(contents.fits.items())[:_TOLD]:
+        risk, exceed = fit.risks["risk"], fit.risks["p_exceed"]
+        yield Note(
+            f"Model {name} puts risks between {risk.min():.2f} and {risk.max():.2f} "
+            "times the expected. "
+            f"Of {plural(len(risk), 'cell')}, {(exceed >= 0.95).sum():,} are above 1 and "
+            f"{(exceed <= 0.05).sum():,} below, each with a probability of 95% or more."
+        )
+
+
+def _verdicts(contents: Contents) -> Iterator[Note]:
+    """Each model with clusters against the one without that is most like it."""
+    models = {name: contents.config.models[name] for name in contents.fits}
+    clustered = [name for name, model in models.items() if model.clusters]
+    for name in clustered:
+        model, held = models[name], contents.fits[name].held_out
+        if held is None:
+            yield Note(
+                "Whether the clusters help was not tested. DIC, WAIC and the log score favour "
+                "clusters that were found in the same counts, even false ones. "
+                "Set `held_out: true`."
+            )
+            return
+        rivals = [
+            k for k, rival in models.items() if not rival.clusters and rival.period == model.period
+        ]
+        rival = min(
+            rivals,
+            key=lambda k: sum(getattr(models[k], key) != v for key, v in model),
+            default=None,
+        )
+        if rival is None or (other := contents.fits[rival].held_out) is None:
+            yield Note(
+                f"To learn whether the clusters of {name} help, add a model without `clusters`."
+            )
+            continue
+        gains = other["score"] - held["score"]
+        gain, error = gains.sum(), gains.std() * len(gains) ** 0.5
+        answer = "Yes" if gain > 2 * error else "No" if gain <= 0 else "Perhaps"
+        how = f"{'better' if gain > 0 else 'worse'} than {rival}, "
+        how += f"by {abs(gain):.1f} (standard error {error:.1f})"
+        if not gains.any():
+            answer, how = (
+                "Not shown",
+                f"just as {rival} does: the first half alone has no significant cluster",
+            )
+        yield Note(
+            f"Do the clusters help? {answer}. Built on a random half of the cases, {name} predicts "
+            f"the other half {how}."
+        )

@@ -1,0 +1,162 @@
+"""Small maps side by side, on colour-blind-safe scales."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+import shapely
+from matplotlib import colormaps, colors
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import PathCollection
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+
+from riskscan._report.drawing import HIGH, LOW, NEUTRAL, UNKNOWN
+from riskscan._types import Floats
+
+Kind = Literal["risk", "probability", "share", "signed_share", "clusters"]
+MOST_PANELS = 30
+SIDE = 10_000  # the longer side of the map, in the whole numbers that outlines are given in
+_LIMITS = (1.1, 1.25, 1.5, 2, 3, 5, 10)
+
+
+def risk_limit(arrays: Iterable[Floats]) -> float:
+    """A round ratio, such that from its inverse to it lie nearly all of these risks."""
+    values = np.concatenate([np.ones(1), *(np.ravel(array) for array in arrays)])
+    reach = np.exp(np.quantile(np.abs(np.log(values[values > 0])), 0.99))
+    return next((limit for limit in _LIMITS if limit >= reach), _LIMITS[-1])
+
+
+def scale(kind: Kind, limit: float = 2) -> tuple[Any, Any, dict[float, str]]:
+    """A colour map, its norm and its labelled ticks."""
+    if kind == "risk":
+        ticks = {value: f"{value:.3g}" for value in limit ** np.linspace(-1, 1, 5)}
+        return colormaps["RdBu_r"], colors.LogNorm(1 / limit, limit), ticks
+    if kind == "clusters":
+        palette = colors.ListedColormap([LOW, NEUTRAL, HIGH])
+        return palette, colors.Normalize(-1.5, 1.5), {-1: "low", 0: "none", 1: "high"}
+    if kind == "signed_share":
+        ticks = {-1: "low, always", -0.5: "50%", 0: "never", 0.5: "50%", 1: "high, always"}
+        return colormaps["RdBu_r"], colors.Normalize(-1, 1), ticks
+    steps = [0, 0.05, 0.2, 0.8, 0.95, 1] if kind == "probability" else [0, 0.05, 0.25, 0.5, 0.75, 1]
+    shades = [LOW, "#92c5de", NEUTRAL, "#f4a582", HIGH]
+    if kind == "share":
+        shades = [NEUTRAL, "#fed98e", "#fe9929", "#cc4c02", "#662506"]
+    return (
+        colors.ListedColormap(shades),
+        colors.BoundaryNorm(steps, 5),
+        {s: f"{s:g}" for s in steps},
+    )
+
+
+class Atlas:
+    """A map's outlines, flattened and simplified once for all figures."""
+
+    def __init__(self, shapes: Any) -> None:
+        outlines, (west, south, east, north) = shapes.geometry.to_numpy(), shapes.total_bounds
+        if shapes.crs is not None and shapes.crs.is_geographic:
+            narrowing, cut = np.cos(np.radians((south + north) / 2)), -180.0
+            if np.ptp(shapely.get_coordinates(outlines)[:, 0] % 360) < east - west - 1:
+                cut = 0.0  # the map lies astride the 180th meridian
+            outlines = shapely.transform(
+                outlines,
+                lambda xy: np.column_stack([(xy[:, 0] - cut) % 360.001 * narrowing, xy[:, 1]]),
+            )
+        bounds = shapely.total_bounds(outlines)
+        longer = max(bounds[2:] - bounds[:2]) or 1.0
+        self.outlines = shapely.simplify(
+            shapely.transform(outlines, lambda xy: (xy - bounds[:2]) * SIDE / longer), 3
+        )
+        self.size = (bounds[2:] - bounds[:2]) * SIDE / longer
+        self.points = shapes.geom_type.iloc[0] == "Point"
+        self.centres = shapely.get_coordinates(shapely.centroid(self.outlines))
+        self.polygons = [] if self.points else [_rings(shape) for shape in self.outlines]
+        self._paths = [
+            Path.make_compound_path(*(Path(ring, closed=True) for rings in area for ring in rings))
+            for area in self.polygons
+        ]
+
+    def draw(
+        self,
+        panels: Mapping[str, Floats],
+        kind: Kind,
+        limit: float | None = None,
+        columns: int | None = None,
+    ) -> Figure:
+        """Of more than `MOST_PANELS`, evenly spaced ones are drawn."""
+        labels = [
+            list(panels)[at]
+            for at in np.unique(np.linspace(0, len(panels) - 1, MOST_PANELS).round().astype(int))
+        ]
+        limit = limit or (risk_limit(panels.values()) if kind == "risk" else 2)
+        palette, norm, ticks = scale(kind, limit)
+        palette = palette.with_extremes(bad=UNKNOWN)
+        tall = float(np.clip((self.size[1] + 1) / (self.size[0] + 1), 0.3, 1.6))
+        columns = columns or min(
+            len(labels), 2 if len(labels) <= 4 else 4 if len(labels) <= 16 else 6
+        )
+        rows, wide = -(-len(labels) // columns), min(10 / columns, 5 / tall, 8)
+        width, height = max(wide * columns, 5), rows * (wide * tall + 0.25) + 0.65
+        figure = Figure(figsize=(width, height))
+        grid = figure.add_gridspec(
+            rows,
+            columns,
+            left=0.01,
+            right=0.99,
+            bottom=0.65 / height,
+            top=1 - 0.25 / height,
+            wspace=0.02,
+            hspace=0.25 / (wide * tall),
+        )
+        edge = float(np.clip(2 * wide / np.sqrt(len(self.centres)) * 0.4, 0, 0.4))
+        for number, label in enumerate(labels):
+            axes, values = figure.add_subplot(grid[number]), np.asarray(panels[label], float)
+            fill = palette(
+                norm(
+                    np.ma.masked_invalid(
+                        values.clip(1 / limit, limit) if kind == "risk" else values
+                    )
+                )
+            )
+            if self.points:
+                size = np.clip(600 * wide**2 / len(values), 2, 120)
+                axes.scatter(
+                    self.centres[:, 0],
+                    self.centres[:, 1],
+                    s=size,
+                    c=fill,
+                    edgecolors="#666666",
+                    linewidths=0.3,
+                )
+            else:
+                border = "#666666" if edge > 0.05 else "face"
+                axes.add_collection(
+                    PathCollection(
+                        self._paths, facecolors=fill, edgecolors=border, linewidths=max(edge, 0.1)
+                    ),
+                    autolim=False,
+                )
+            margin = SIDE * (0.05 if self.points else 0.01)
+            axes.set(
+                xlim=(-margin, self.size[0] + margin),
+                ylim=(-margin, self.size[1] + margin),
+                aspect="equal",
+            )
+            axes.set_title(label, fontsize=9, pad=2)
+            axes.set_axis_off()
+        place = figure.add_axes((0.5 - 2 / width, 0.32 / height, 4 / width, 0.14 / height))
+        bar = figure.colorbar(
+            ScalarMappable(norm, palette),
+            place,
+            orientation="horizontal",
+            extend="both" if kind == "risk" else "neither",
+        )
+        bar.set_ticks(list(ticks), labels=list(ticks.values()))
+        bar.minorticks_off()
+        return figure
+
+
+def _rings(shape: shapely.Geometry) -> list[list[Floats]]:
+    """Each polygon's outer ring and holes, wound so that holes stay empty."""
+    parts = shapely.get_parts(shapely.get_parts(shapely.orient_polygons(shape)))
+    return [[shapely.get_coordinates(r) for r in shapely.get_rings(p)] for p in parts if p.area > 0]

@@ -1,0 +1,69 @@
+"""Tables that compare results, and how numbers are written for people."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskscan._report.contents import Block, Contents
+
+_MOST_ROWS = 300
+
+
+def number(value: Any) -> str:
+    """
+    >>> [number(v) for v in (1234567.8, 2957.34, 12.0, 0.012345, 1e-9, float("nan"), True)]
+    ['1,234,567.8', '2,957.3', '12', '0.0123', '1e-09', '', 'yes']
+    """
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if float(value).is_integer():
+        return f"{value:,.0f}"
+    return (
+        f"{value:,.1f}"
+        if abs(value) >= 100
+        else f"{value:.2f}"
+        if abs(value) >= 1
+        else f"{value:.3g}"
+    )
+
+
+def table_block(caption: str, table: pd.DataFrame, folded: bool = False) -> Block:
+    table = table.dropna(axis=1, how="all")
+    if len(table) > _MOST_ROWS:
+        caption += f" (the first {_MOST_ROWS} of {len(table):,} rows)"
+    rows = [list(map(number, row)) for row in table.head(_MOST_ROWS).astype(object).to_numpy()]
+    return Block(
+        "table", caption, ([str(name) for name in table.columns], rows), folded or len(rows) > 25
+    )
+
+
+def overlap(contents: Contents) -> pd.DataFrame:
+    """For each two detectors and each direction, the cells and areas that they share."""
+    signs, rows = {name: contents.cluster_signs(name) for name in contents.detections}, []
+    for pair in combinations(signs, 2):
+        for direction, sign in (("high", 1), ("low", -1)):
+            one, other = (signs[name] == sign for name in pair)
+            shares = [
+                (a & b).sum() / (a | b).sum() if (a | b).any() else np.nan
+                for a, b in ((one, other), (one.any(axis=0), other.any(axis=0)))
+            ]
+            rows.append((*pair, direction, one.sum(), other.sum(), (one & other).sum(), *shares))
+    columns = "detector other direction cells other_cells shared jaccard jaccard_areas".split()
+    return pd.DataFrame(rows, columns=columns)
+
+
+def comparison(contents: Contents) -> pd.DataFrame:
+    """One row per model. Only those of the same `period` can be compared."""
+    rows = []
+    for name, fit in contents.fits.items():
+        row = {"model": name, **fit.criteria.iloc[0]}
+        row["held_out"] = np.nan if fit.held_out is None else fit.held_out["score"].sum()
+        rows.append(row | {"period": contents.config.models[name].period})
+    first = "model deviance p_d dic waic log_score held_out".split()
+    return pd.DataFrame(rows, columns=[*first, "period", "engine", "converged", "divergences"])

@@ -1,0 +1,149 @@
+"""CutL's study (Więckowska and others 2019), against Kulldorff's scan."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from riskscan._config.detectors import Cutl, Kulldorff
+from riskscan._config.studies import Simulation
+from riskscan._detect.montecarlo import null_statistics
+from riskscan._detect.registry import make_scan, run_detector
+from riskscan._errors import RiskscanError
+from riskscan._simulate import base, layouts, shapes
+from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.scores import confusion_scores
+from riskscan._types import Counts, Flags, Floats, Study
+
+CASES = 19_228
+MEASURES = ("sensitivity", "specificity", "ppv", "npv", "accuracy", "false_alarm")
+
+
+def two_clusters(study: Study, people: Floats) -> Flags:
+    """A shrinking disc in the centre-west, and a growing band along the southern border."""
+    places, planted = layouts.positions(study), np.zeros(people.shape, bool)
+    disc = np.argsort(np.hypot(*(places - (0.27, 0.58)).T))
+    edge = [shapes.nearest(places, (east, -0.3)) for east in np.linspace(0.4, 1, 13)]
+    border = shapely.linestrings(places[edge][np.argsort(places[edge, 0])] - (0, 1e-6))
+    along = np.abs(places[:, 0] - places[edge, 0].mean())
+    band = np.argsort(shapely.distance(shapely.points(places), border) + 0.15 * along)
+    for order, periods, shares in (
+        (disc, (0, 1, 2), (0.062, 0.0475, 0.033)),
+        (band, (2, 3, 4), (0.015, 0.02, 0.025)),
+    ):
+        for period, share in zip(periods, shares, strict=True):
+            planted[period, shapes.first_share(order, people[period], share)] = True
+    return planted
+
+
+def river_cluster(study: Study, people: Floats, river: shapely.Geometry | None) -> Flags:
+    """The areas nearest a river, a fifth of them in each year from south to north: 4.7% of all."""
+    assert study.shapes is not None
+    if river is None:
+        (west, south, east, north), up = study.shapes.total_bounds, np.linspace(0, 1, 50)
+        river = shapely.linestrings(
+            west + (east - west) * (0.55 + 0.2 * np.sin(5 * up)), south + (north - south) * up
+        )
+    outlines = study.shapes.geometry.to_numpy()
+    order = np.lexsort(
+        (shapely.distance(shapely.centroid(outlines), river), shapely.distance(outlines, river))
+    )
+    areas = shapes.first_share(order, people.mean(axis=0), 0.047 * len(people))
+    areas, planted = (
+        areas[np.argsort(layouts.positions(study)[areas, 1])],
+        np.zeros(people.shape, bool),
+    )
+    for period, stretch in enumerate(np.array_split(areas, len(people))):
+        planted[period, stretch] = True
+    return planted
+
+
+class CutlStudy(base.Experiment):
+    captions = {"table1": "Detection of cells (Table 1)"}  # noqa: RUF012
+
+    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+        super().__init__(options, seed, own)
+        river, self.total = None, CASES
+        if options.layout == "paper":
+            study, river = layouts.poland()
+            people = study.counts.expected
+        elif options.layout == "generated":
+            study = layouts.generated(380, 5, 101_200, 0.6)
+            people = study.counts.expected
+        else:
+            study = layouts.checked(own)
+            if study.counts.population is None or study.patients is not None:
+                raise RiskscanError("the design `cutl` needs people. Set `counts.population`.")
+            last = np.arange(-5, 0).clip(-len(study.counts.periods))
+            people, self.total = (
+                study.counts.population[last],
+                round(study.counts.expected[last].sum()),
+            )
+        periods = study.counts.periods if len(study.counts.periods) == 5 else tuple("12345")
+        expected = people * self.total / people.sum()
+        self.study = replace(study, counts=Counts(periods, 0 * people, expected, people))
+        self.planted = {
+            "none": np.zeros(people.shape, bool),
+            "two": two_clusters(study, people),
+            "river": river_cluster(study, people, river),
+        }
+
+    def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
+        shape, _, risk = scenario.partition("_")
+        truth, null = self.planted[shape].ravel(), None
+        weight = self.study.counts.expected.ravel() * np.where(truth, float(risk or 1), 1)
+        time_share, replicates = 0.6 if shape == "two" else 0.5, self.options.replicates or 999
+        scan = Kulldorff(direction="high", max_time_share=time_share, replicates=replicates)
+        for number in numbers:
+            generator, seed = self.dataset(scenario, number)
+            cases = generator.multinomial(self.total, weight / weight.sum())
+            study = layouts.with_cases(self.study, cases.reshape(self.planted[shape].shape))
+            if null is None:  # the total is fixed, so all data sets have the very same null
+                null = null_statistics(make_scan(study, scan, seed), range(replicates), 1)
+            record: Record = {}
+            for name, method in (("cutl", Cutl()), ("kulldorff", scan)):
+                flagged = record[name, "flagged"] = np.zeros(len(truth), bool)
+                for cluster in run_detector(study, method, seed, null=null).kept().values():
+                    flagged[cluster.cells] = True
+                scores = confusion_scores(flagged, truth)
+                if shape == "none":
+                    scores = {
+                        "specificity": scores["specificity"],
+                        "false_alarm": float(flagged.any()),
+                    }
+                record |= {(name, measure): value for measure, value in scores.items()}
+            yield record
+
+    def rows(self, scenario: str, records: Records) -> Iterator[Row]:
+        return base.mean_rows("table1", scenario, records, MEASURES)
+
+    def figures(
+        self, records: Mapping[str, Records], table: pd.DataFrame
+    ) -> dict[str, Maps | Curves]:
+        figures: dict[str, Maps | Curves] = {}
+        for shape in ("two", "river"):
+            layers = {"truth": 1.0 * self.planted[shape]}
+            for (method, measure), values in records.get(f"{shape}_2.5", {}).items():
+                if measure == "flagged":
+                    layers[method] = values.mean(axis=0).reshape(5, -1)
+            panels = {
+                f"{name} {period}": row
+                for name, layer in layers.items()
+                for period, row in zip(self.study.counts.periods, layer, strict=True)
+            }
+            caption = f"Scenario {shape}_2.5: the true cells, and how often each was flagged"
+            figures[f"detection_{shape}"] = Maps(caption, self.study, panels, "share", 5)
+        return figures
+
+    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
+        for measure in ("sensitivity", "ppv"):
+            ours = value("table1", "cutl", measure, "river_[24]")
+            lead = ours - value("table1", "kulldorff", measure, "river_[24]")
+            yield (
+                f"On the river at risks of 2.5 and 4, CutL leads in {measure} (difference)",
+                lead,
+                lead > 0,
+            )
+            yield f"There its {measure} is 0.9 or more", ours, ours >= 0.9

@@ -1,0 +1,129 @@
+"""The study of density-based clustering (Santafé, Adin, Lee and Ugarte 2021, section 4)."""
+
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.detectors import Ahc, Dbsc, Method
+from riskscan._config.models import Model
+from riskscan._config.studies import Simulation
+from riskscan._detect.registry import run_detector
+from riskscan._models.fitting import fit_model
+from riskscan._models.prior import draw_structure
+from riskscan._models.structures import Structure
+from riskscan._random import stream
+from riskscan._simulate import base, layouts, shapes
+from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._types import Floats, Study
+
+MODEL = Model(spatial="leroux", priors="flat", engine="laplace", period="4", draws=2000)
+SCALES = {"A": 1, "B": 1 / 10, "C": 1 / 30}
+DETECTORS: dict[str, Method] = {
+    f"dbsc{level}{'_background' * background}": Dbsc(level=level, background=background)
+    for background in (False, True)
+    for level in (1, 2, 3)
+}
+
+
+def _layout(options: Simulation, own: Study | None) -> Study:
+    if options.layout == "generated":
+        return layouts.generated(508, 4, 77.27, 1.8)
+    study = layouts.checked(own) if options.layout == "own" else layouts.navarre_basque({})
+    return layouts.blank(
+        study, study.counts.expected[np.arange(-4, 0).clip(-len(study.counts.periods))]
+    )
+
+
+def plateaus(study: Study) -> Floats:
+    """Scenario 2: 11 compact clusters, high and low by turns, spread as widely as can be."""
+    region, areas = study.region, np.arange(len(study.region.ids))
+    effect, free, starts = np.zeros(len(areas)), np.ones(len(areas), bool), []
+    start = shapes.nearest(layouts.positions(study), (0.5, 0.5))
+    for number in range(11):
+        members = shapes.compact(region, start, max(len(areas) // 50, 1), free)
+        effect[members] = 0.5 * (-1) ** number
+        free &= shapes.clear_of(region, members)
+        starts.append(shapes.distances(region, areas, start))
+        start = int(np.argmax(np.min(starts, axis=0) * free))
+    return effect
+
+
+def peaks(study: Study) -> Floats:
+    """Scenario 3: 0.5 at four of the largest areas and five percentiles, 0.35 around them."""
+    region, size = study.region, study.counts.expected[-1]
+    effect, free = np.zeros(len(size)), np.ones(len(size), bool)
+    for target in np.quantile(size, [1, 1, 1, 1, 0.95, 0.75, 0.5, 0.25, 0.05]):
+        centre = int(np.argmin(np.where(free, np.abs(size - target), np.inf)))
+        around = region.graph[[centre]].indices.tolist()
+        effect[around], effect[centre] = 0.35, 0.5
+        free &= shapes.clear_of(region, [centre, *around])
+    return effect
+
+
+class DbscStudy(base.Experiment):
+    captions = {"table2": "Risks and log score (Table 2)"}  # noqa: RUF012
+
+    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+        super().__init__(options, seed, own)
+        self.study = _layout(options, own)
+        smooth = draw_structure(
+            Structure("leroux", self.study.region.graph), 0.75, 1, stream(seed, "truth")
+        )[0]
+        smooth -= smooth.mean()
+        smooth *= min(np.log(1.1) / smooth.max(), np.log(0.91) / smooth.min())
+        self.log_risk = {
+            "1": smooth,
+            "2": smooth + plateaus(self.study),
+            "3": smooth + peaks(self.study),
+        }
+
+    def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
+        expected = self.study.counts.expected * SCALES[scenario[1]]
+        for number in numbers:
+            generator, seed = self.dataset(scenario, number)
+            drift = generator.uniform(-0.05, 0.05, (3, expected.shape[1])).cumsum(axis=0)
+            log_risk = self.log_risk[scenario[0]] + np.pad(drift[::-1], ((0, 1), (0, 0)))
+            cases = generator.poisson(expected * np.exp(log_risk))
+            study = layouts.with_cases(layouts.blank(self.study, expected), cases)
+            ahc = {"ahc": Ahc(priors="flat")} if number < self.options.ahc_count else {}
+            record: Record = {}
+            for name, method in {"leroux": None, **ahc, **DETECTORS}.items():
+                found = run_detector(study, method, seed) if method else None
+                fit = fit_model(study, MODEL, found, seed)
+                record[name, "risks"] = fit.risks[["risk", "lower", "upper"]].to_numpy(np.float32).T
+                record[name, "log_score"] = fit.criteria["log_score"][0]
+                record[name, "log_score_gain"] = (
+                    record["leroux", "log_score"] - record[name, "log_score"]
+                )
+            yield record
+
+    def rows(self, scenario: str, records: Records) -> Iterator[Row]:
+        risk = np.exp(self.log_risk[scenario[0]])
+        yield from base.risk_rows("table2", scenario, records, risk, risk > 0, relative=True)
+        yield from base.mean_rows("table2", scenario, records, ["log_score", "log_score_gain"])
+
+    def figures(
+        self, records: Mapping[str, Records], table: pd.DataFrame
+    ) -> dict[str, Maps | Curves]:
+        figures: dict[str, Maps | Curves] = {}
+        for surface in sorted({scenario[0] for scenario in records}):
+            scenarios, panels = [scenario for scenario in records if scenario[0] == surface], {}
+            for scenario in scenarios:
+                panels[f"{scenario} truth"] = np.exp(self.log_risk[surface])
+                for method in ("leroux", "ahc", "dbsc1"):
+                    if (method, "risks") in records[scenario]:
+                        panels[f"{scenario} {method}"] = records[scenario][method, "risks"][
+                            :, 0
+                        ].mean(axis=0)
+            caption = f"Scenario {surface}: true risks, and the mean of the estimates"
+            figures[f"risks_{surface}"] = Maps(
+                caption, self.study, panels, "risk", len(panels) // len(scenarios)
+            )
+        return figures
+
+    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
+        gain = value("table2", "dbsc1", "log_score_gain", "[23][BC]")
+        yield "On sparse data with clusters, DBSC's log score beats Leroux's (gain)", gain, gain > 0
+        gap = gain - value("table2", "ahc", "log_score_gain", "[23][BC]")
+        yield "There it also beats AHC's (gain)", gap, gap > 0

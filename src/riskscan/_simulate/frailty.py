@@ -1,0 +1,227 @@
+"""The frailty scan's studies (Frévent and others 2022, section 3)."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.detectors import Exponential, Frailty, Logrank, Method
+from riskscan._config.studies import Simulation
+from riskscan._detect.frailty import FrailtyScan
+from riskscan._detect.montecarlo import null_statistics
+from riskscan._detect.registry import run_detector
+from riskscan._models.prior import draw_structure
+from riskscan._models.structures import Structure
+from riskscan._random import stream
+from riskscan._simulate import base, layouts, shapes
+from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.scores import confusion_scores
+from riskscan._types import Detection, Flags, Ints, Patients, Study
+
+ILE_DE_FRANCE = ("75", "77", "78", "91", "92", "93", "94", "95")
+PERFORMANCE = ("rejected", "true_positive", "false_positive", "ppv")
+Place = tuple[Study, Flags, Ints]  # a map, its cluster, and each patient's area
+
+
+def _place(study: Study, size: int, patients_inside: int, seed: int) -> Place:
+    """Ten patients per area on average, unless the study has its own."""
+    ids = study.region.ids
+    inside = np.isin(ids, ILE_DE_FRANCE)
+    if size:
+        start = shapes.nearest(layouts.positions(study), (0.6, 0.6))
+        members = shapes.compact(study.region, start, size, np.ones(len(ids), bool))
+        inside = np.isin(np.arange(len(ids)), members)
+    if study.patients is not None:
+        return study, inside, study.patients.area
+    generator = stream(seed, "patients", len(ids))
+    parts = ((inside, patients_inside), (~inside, 10 * len(ids) - patients_inside))
+    return (
+        study,
+        inside,
+        np.sort(np.concatenate([generator.choice(np.flatnonzero(m), n) for m, n in parts])),
+    )
+
+
+def settings(scenario: str) -> dict[str, float]:
+    """What a scenario's name says.
+
+    >>> settings("censored_10_rho_0.2_alpha_1")
+    {'variance': 1.0, 'rho': 0.2, 'alpha': 1.0, 'censored': 10.0}
+    """
+    given = {name: float(value) for name, value in re.findall(r"([a-z]+)_([\d.]+)", scenario)}
+    return {"variance": 1.0, "rho": 0.0, "alpha": 0.0, "censored": 0.0} | given
+
+
+class FrailtyStudy(base.Experiment):
+    captions = {  # noqa: RUF012
+        "false_alarms": "False alarms with independent frailties (Figure 1)",
+        "estimates": "Correlation and cluster effect, at thresholds 30 and 100 (Figures 2 and 9)",
+        "power": "Rejections, and rates among them, by prior and threshold (Figures 3 and 8)",
+        "censoring": "The same under censoring (Figure 4)",
+    }
+
+    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+        super().__init__(options, seed, own)
+        if options.layout == "own":
+            size = round(len((study := layouts.checked(own)).region.ids) / 12)
+            self.main = self.censored = _place(study, size, 10 * size, seed)
+            return
+        # The paper's 169 cantons come from a map that may not be passed on.
+        self.main = _place(layouts.generated(169, 1, 1, 0), 14, 135, seed)
+        generated = options.layout == "generated"
+        study = layouts.generated(94, 1, 1, 0) if generated else layouts.france()
+        self.censored = _place(study, 8 * generated, 73, seed)
+
+    def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
+        given, replicates = settings(scenario), self.options.replicates or 999
+        layout, inside, area = self.censored if given["censored"] else self.main
+        for number in numbers:
+            generator, seed = self.dataset(scenario, number)
+            noise = draw_structure(
+                Structure("leroux", layout.region.graph), given["rho"], 1, generator
+            )[0]
+            frailty = given["alpha"] * inside + np.sqrt(given["variance"]) * noise
+            time = generator.exponential(2 * np.exp(-frailty[area]))
+            end = np.quantile(time, 1 - given["censored"] / 100)
+            patients = Patients(area, np.minimum(time, end), time <= end, np.empty((len(area), 0)))
+            study = replace(layout, counts=patients.counts(len(inside)), patients=patients)
+            options, record = Frailty(replicates=replicates), Record()
+            if scenario.startswith("variance"):
+                others: dict[str, Method] = {
+                    "exponential": Exponential(replicates=replicates),
+                    "logrank": Logrank(replicates=replicates),
+                }
+            else:
+                others = (
+                    {}
+                    if given["censored"]
+                    else {k: options.model_copy(update={"spatial": k}) for k in ("iid", "icar")}
+                )
+            found = {name: run_detector(study, method, seed) for name, method in others.items()}
+            selection, scanned = None, dict[bool, Detection]()
+            for threshold in (30, 3, 10, 100) if scenario.startswith("rho") else (30,):
+                scan = FrailtyScan(
+                    study, options.model_copy(update={"threshold": threshold}), seed, selection
+                )
+                selection, kept = scan.selection, scan.factor >= threshold
+                if kept not in scanned:
+                    scanned[kept] = scan.detect(null_statistics(scan, range(replicates), 1), 1)
+                found[name := "leroux" if threshold == 30 else f"leroux_{threshold}"] = scanned[
+                    kept
+                ]
+                if threshold >= 30 and scenario.startswith("rho"):
+                    record[name, "correlation"], record[name, "effect"] = (
+                        scan.fit.correlation,
+                        scan.fit.cluster_effect,
+                    )
+            for name, detection in found.items():
+                scores = _performance(
+                    detection,
+                    inside & (given["alpha"] > 0),
+                    np.bincount(area, minlength=len(inside)),
+                )
+                record |= {
+                    (name, measure): value
+                    for measure, value in zip(PERFORMANCE, scores, strict=True)
+                }
+            yield record
+
+    def rows(self, scenario: str, records: Records) -> Iterator[Row]:
+        table = {"v": "false_alarms", "r": "power", "c": "censoring"}[scenario[0]]
+        yield from base.mean_rows(table, scenario, records, PERFORMANCE)
+        yield from base.mean_rows("estimates", scenario, records, ["correlation", "effect"])
+
+    def figures(
+        self, records: Mapping[str, Records], table: pd.DataFrame
+    ) -> dict[str, Maps | Curves]:
+        table = table.assign(**pd.DataFrame(map(settings, table["scenario"]), index=table.index))
+        table = table.assign(
+            rho="rho " + table["rho"].astype(str),
+            share=table["censored"].map("{:.0f}% censored".format),
+        )
+        thresholds = (
+            table["method"].replace("leroux", "leroux_30").str.replace("leroux_", "threshold ")
+        )
+        table = table.assign(threshold=thresholds, blank="")
+        figures: dict[str, Maps | Curves] = {
+            name: Maps(f"The true cluster{text}", study, {"": 1.0 * inside}, "share", 1)
+            for name, text, (study, inside, _) in (
+                ("truth", "", self.main),
+                ("truth_censoring", " under censoring", self.censored),
+            )
+        }
+        for number, caption, rows, panel, line, x in (
+            (1, "False alarms", "table == 'false_alarms'", "blank", "method", "variance"),
+            (
+                2,
+                "Estimates at threshold 30",
+                "table == 'estimates' and method == 'leroux'",
+                "blank",
+                "rho",
+                "alpha",
+            ),
+            (
+                3,
+                "Performance by prior",
+                "table == 'power' and method in ('leroux', 'iid', 'icar')",
+                "method",
+                "rho",
+                "alpha",
+            ),
+            (4, "Performance under censoring", "table == 'censoring'", "share", "rho", "alpha"),
+            (
+                8,
+                "Rejections by threshold",
+                "table == 'power' and measure == 'rejected' and method not in ('iid', 'icar')",
+                "threshold",
+                "rho",
+                "alpha",
+            ),
+            (
+                9,
+                "Estimates at threshold 100",
+                "table == 'estimates' and method == 'leroux_100'",
+                "blank",
+                "rho",
+                "alpha",
+            ),
+        ):
+            if len(own := table.query(rows)):
+                points = own.assign(row=own["measure"], panel=own[panel], line=own[line], x=own[x])
+                label = "frailty variance" if x == "variance" else "cluster effect"
+                figures[f"figure{number}"] = Curves(f"{caption} (Figure {number})", points, label)
+        return figures
+
+    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
+        for method in ("exponential", "logrank"):
+            rate = value("false_alarms", method, "rejected", "variance_0.101")
+            yield (
+                f"With frailties, the {method} scan's false alarms exceed twice its 5%",
+                rate,
+                rate > 0.1,
+            )
+        for method, claim in (("leroux", "stay near 5% (at most 10%)"), ("iid", "exceed 10%")):
+            rates = value(
+                "power",
+                method,
+                "rejected",
+                r"rho_0\.[468]_alpha_0$" if method == "iid" else ".*alpha_0$",
+            )
+            rate = pd.Series({"mean over rho": rates.mean()})
+            yield (
+                f"Under correlation, the {method} frailty scan's false alarms {claim}",
+                rate,
+                (rate > 0.1) == (method == "iid"),
+            )
+
+
+def _performance(detection: Detection, truth: Flags, patients: Ints) -> tuple[float, ...]:
+    """Whether the null was rejected and, if so, how the patients of the likeliest cluster fare."""
+    rejected = bool(detection.kept())
+    if not (rejected and truth.any()):
+        return float(rejected), np.nan, np.nan, np.nan
+    flagged = np.isin(np.arange(len(truth)), detection.clusters[0].cells)
+    scores = confusion_scores(flagged, truth, patients.astype(float))
+    return 1.0, scores["sensitivity"], 1 - scores["specificity"], scores["ppv"]

@@ -1,0 +1,200 @@
+"""The greedy scan's study (Santafé, Adin and Ugarte 2025, section 3)."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.detectors import Gscan, Kulldorff, Method, Tested
+from riskscan._config.models import Model
+from riskscan._config.studies import Simulation
+from riskscan._detect.montecarlo import null_statistics
+from riskscan._detect.registry import make_scan, run_detector
+from riskscan._detect.resampling import held_out_scores, split
+from riskscan._models.description import describe
+from riskscan._models.fitting import fit_model
+from riskscan._models.prior import draw_effect
+from riskscan._random import stream
+from riskscan._simulate import base, layouts, shapes
+from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.scores import detection_scores
+from riskscan._types import Detection, Floats, Study
+
+MODEL = Model(priors="flat", engine="laplace", draws=1000)
+CRITERIA = ("p_d", "dic", "waic", "log_score")
+RANGES = {"spatial": 0.15, "temporal": 0.15, "interaction": 0.05}
+HIGH, LOW = np.log(2.5), np.log(0.4)
+
+
+def _layout(options: Simulation, own: Study | None) -> Study:
+    if options.layout == "own":
+        own = layouts.checked(own)
+        return layouts.blank(own, own.counts.expected, own.counts.periods)
+    if options.layout == "generated":
+        return layouts.generated(265, 8, 9.8, 1.3)
+    study = layouts.navarre_basque({"muni": ["31*"]})
+    columns = study.counts.expected.T
+    expected = np.column_stack([np.interp(np.linspace(0, 3, 8), range(4), c) for c in columns])
+    return layouts.blank(study, expected * 9.8 / expected.mean())
+
+
+def plant(study: Study, shape: str) -> Floats:
+    """1 in the first cluster and 2 in the second: 12 and 8 areas, in half of the periods each.
+
+    The paper only draws its clusters. As rebuilt, the first starts in the south and the second in
+    the north, each at an area above the upper quartile of expected cases. They take the neighbour
+    with most expected cases next, sparing the largest 3%, and shift by one area each period.
+    """
+    region, size, places = (
+        study.region,
+        study.counts.expected.mean(axis=0),
+        layouts.positions(study),
+    )
+    periods, free = len(study.counts.periods), size <= np.quantile(size, 0.97)
+    span, planted = max(periods // 2, 1), np.zeros(study.counts.expected.shape)
+    for number, width, target, first in (
+        (1, 12, (0.5, 0.25), periods // 8),
+        (2, 8, (0.35, 0.8), periods - span),
+    ):
+        start = shapes.nearest(places, target, free & (size >= np.quantile(size, 0.75)))
+        if shape == "paper":
+            members = shapes.grow_areas(
+                region, start, width + min(span - 1, 3), lambda a, _: size[a], free
+            )
+        else:
+            members = getattr(shapes, shape)(region, start, width, free)
+        for step in range(span):
+            shift = min(step, max(len(members) - width, 0))
+            planted[first + step, members[shift : shift + width]] = number
+        free &= shapes.clear_of(region, members)
+    return planted
+
+
+class GscanStudy(base.Experiment):
+    captions = {  # noqa: RUF012
+        "table3": "Detection of cells and clusters (Table 3)",
+        "table4": "Model criteria (Table 4)",
+        "table5": "Log risks of all cells (Table 5)",
+        "tableS1_high": "Log risks in high clusters (Table S1)",
+        "tableS1_low": "Log risks in low clusters (Table S1)",
+        "tableS2": "Log risks outside clusters (Table S2)",
+        "held_out": "Share of data sets in which the held-out score prefers the clusters",
+    }
+
+    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+        super().__init__(options, seed, own)
+        self.study = _layout(options, own)
+        self.planted = plant(self.study, options.shape)
+        self.detectors: dict[str, Method] = options.detect or {
+            "cylinder": Kulldorff(max_time_share=0.9, replicates=options.replicates or 999),
+            "greedy": Gscan(max_areas=150, max_lag=5, replicates=options.replicates or 99),
+        }
+        self.smooth = np.zeros(self.planted.shape)
+        for effect in describe(
+            self.study.region, self.study.counts, Model(spatial="icar"), {}
+        ).effects:
+            drawn = draw_effect(
+                effect, {f"sd_{effect.name}": 1}, stream(seed, "truth", effect.name)
+            )
+            reach = RANGES[effect.name]
+            self.smooth += drawn * min(
+                np.log(1 + reach) / drawn.max(), np.log(1 - reach) / drawn.min()
+            )
+
+    def truth(self, scenario: str) -> tuple[Floats, Floats]:
+        """Each cell's log risk, and 1, -1 or 0 for a high, a low or no cluster."""
+        first, second = {"1H": (1, 0), "1L": (-1, 0), "1H1L": (1, -1), "": (0, 0)}[scenario[2:]]
+        sign = np.choose(self.planted.astype(int), (0.0, first, second))
+        return np.where(sign > 0, HIGH, LOW * -sign) + self.smooth * (scenario[0] != "A"), sign
+
+    def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
+        (log_risk, sign), shared = self.truth(scenario), dict[Any, Floats]()
+        for number in numbers:
+            generator, seed = self.dataset(scenario, number)
+            mean = self.study.counts.expected * np.exp(log_risk)
+            study = layouts.with_cases(self.study, generator.poisson(mean))
+            found = {k: self._detect(study, m, seed, shared, k) for k, m in self.detectors.items()}
+            record: Record = {
+                (name, measure): value
+                for name, detection in found.items()
+                for measure, value in detection_scores(detection.kept().values(), sign).items()
+            }
+            if self.options.fit:
+                plain = self._fit(study, None, seed)
+                for name, detection in {"none": None, **found}.items():
+                    fit = (
+                        self._fit(study, detection, seed)
+                        if detection and detection.kept()
+                        else plain
+                    )
+                    record |= {(name, measure): value for measure, value in fit.items()}
+            if self.options.held_out:
+                record |= self._held_out(study, seed, shared)
+            yield record
+
+    def _detect(self, study: Study, method: Method, seed: int, shared: dict, key: Any) -> Detection:
+        costly = isinstance(method, Gscan) and not (method.penalty or method.adjust)
+        if costly and self.options.share_null and key not in shared:
+            assert isinstance(method, Tested)
+            shared[key] = null_statistics(
+                make_scan(study, method, seed), range(method.replicates), 1
+            )
+        return run_detector(study, method, seed, null=shared.get(key))
+
+    def _fit(self, study: Study, detection: Detection | None, seed: int) -> dict[str, Any]:
+        fit = fit_model(study, MODEL, detection, seed)
+        risks = np.log(fit.risks[["risk", "lower", "upper"]].to_numpy(np.float32).T)
+        return {
+            "risks": risks,
+            "converged": float(fit.converged),
+            **fit.criteria.loc[0, list(CRITERIA)],
+        }
+
+    def _held_out(self, study: Study, seed: int, shared: dict) -> Record:
+        half, record, plain = split(study, seed)[0], {}, None
+        for name, method in self.detectors.items():
+            found = self._detect(half, method.for_halves(), seed, shared, (name, "half"))
+            record[name, "prefers_clusters"] = 0.0
+            if found.kept():
+                plain = plain or held_out_scores(study, MODEL, None, seed)["score"].sum()
+                better = held_out_scores(study, MODEL, found, seed)["score"].sum() < plain
+                record[name, "prefers_clusters"] = float(better)
+        return record
+
+    def rows(self, scenario: str, records: Records) -> Iterator[Row]:
+        log_risk, sign = self.truth(scenario)
+        yield from base.mean_rows("table3", scenario, records, detection_scores([], sign))
+        yield from base.mean_rows("table4", scenario, records, (*CRITERIA, "converged"))
+        yield from base.mean_rows("held_out", scenario, records, ["prefers_clusters"])
+        everywhere = np.ones(sign.shape, bool)
+        parts = {
+            "5": everywhere,
+            "S1_high": sign > 0,
+            "S1_low": sign < 0,
+            "S2": (sign == 0) & sign.any(),
+        }
+        for name, cells in parts.items():
+            yield from base.risk_rows(f"table{name}", scenario, records, log_risk, cells)
+
+    def figures(
+        self, records: Mapping[str, Records], table: pd.DataFrame
+    ) -> dict[str, Maps | Curves]:
+        return {
+            f"truth_{scenario}": Maps(
+                f"True risks in scenario {scenario}, by period",
+                self.study,
+                dict(zip(self.study.counts.periods, np.exp(self.truth(scenario)[0]), strict=True)),
+                "risk",
+                4,
+            )
+            for scenario in ("A_1H1L", "C_1H1L")
+        }
+
+    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
+        recall = value("table3", "greedy", "recall", "A")
+        yield "The greedy scan's recall is above 0.9 in scenario A", recall, recall > 0.9
+        ours = value("table5", "greedy", "interval_score", "[AC]")
+        for other, label in (("none", "no clusters"), ("cylinder", "cylinders")):
+            gap = ours - value("table5", other, "interval_score", "[AC]")
+            yield f"Its interval score is lower than with {label} (difference)", gap, gap < 0

@@ -1,0 +1,91 @@
+"""The maps and denominators on which data are simulated."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from riskscan._config.inputs import CountsFile, File, MapFile
+from riskscan._errors import RiskscanError
+from riskscan._inputs import maps, neighbours
+from riskscan._inputs.files import read_table
+from riskscan._inputs.study import build_region, build_study
+from riskscan._random import stream
+from riskscan._types import Counts, Floats, Region, Study
+
+_LEAST_AREAS = 40
+
+
+def blank(study: Study, expected: Floats, periods: tuple[str, ...] | None = None) -> Study:
+    """The study's map with other expected counts, and no cases yet."""
+    periods = periods or tuple(str(number + 1) for number in range(len(expected)))
+    return replace(study, counts=Counts(periods, np.zeros(expected.shape), expected), patients=None)
+
+
+def with_cases(study: Study, cases: np.ndarray) -> Study:
+    return replace(study, counts=replace(study.counts, cases=cases.astype(float)))
+
+
+def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 0) -> Study:
+    """Voronoi cells in a square, with log-normal expected counts that are alike in neighbours."""
+    generator = stream(seed, "map", areas)
+    side = int(np.ceil(np.sqrt(areas)))
+    points = np.column_stack(np.divmod(np.arange(areas), side)) + generator.uniform(
+        0.1, 0.9, (areas, 2)
+    )
+    frame = shapely.box(0, 0, np.ceil(areas / side), side)
+    cells = shapely.voronoi_polygons(shapely.multipoints(points), extend_to=frame, ordered=True)
+    shapes = shapely.intersection(shapely.get_parts(cells), frame)
+    ids = tuple(str(number).zfill(len(str(areas))) for number in range(1, areas + 1))
+    table = gpd.GeoDataFrame({"area": ids}, geometry=shapes)
+    graph = neighbours.queen_graph(shapes, 0.0, [])
+    size = generator.standard_normal(areas)
+    size += 0.5 * graph @ size
+    expected = np.tile(np.exp(spread * size / size.std()), (periods, 1))
+    study = Study(
+        Region(ids, maps.centres(table, None), graph), Counts((), expected, expected), shapes=table
+    )
+    return blank(study, expected * mean / expected.mean())
+
+
+def checked(own: Study | None) -> Study:
+    if own is None or len(own.region.ids) < _LEAST_AREAS:
+        raise RiskscanError(f"`layout: own` needs a map with at least {_LEAST_AREAS} areas.")
+    return own
+
+
+def navarre_basque(where: dict[str, list[str]]) -> Study:
+    """Real expected cancer deaths in four five-year periods."""
+    common = {"source": "navarre_basque", "object": "Carto.MUN", "area": "muni", "where": where}
+    columns = {str(year): f"exp.{year}" for year in (2000, 2005, 2010, 2015)}
+    counts = CountsFile.model_validate(common | {"cases": columns, "expected": columns})
+    return build_study(counts, MapFile.model_validate(common | {"islands": "link"}))
+
+
+def poland() -> tuple[Study, shapely.Geometry]:
+    """The counties with their population in 2013 to 2017 as expected counts, and the Vistula."""
+    people = {"cases": "XA06", "expected": "XA06", "where": {"year": list(range(2013, 2018))}}
+    counts = {"source": "poland_population", "area": "code_GUS", "period": "year"} | people
+    study = build_study(
+        CountsFile.model_validate(counts), MapFile(source="poland_counties", area="TERYT")
+    )
+    assert study.shapes is not None
+    rivers = read_table(File(source="rivers"), "rivers", [], [], want_map=True).frame
+    return study, rivers[rivers["name"] == "Vistula"].to_crs(study.shapes.crs).union_all()
+
+
+def france() -> Study:
+    """The 94 départements of the mainland."""
+    options = MapFile(source="france_departements", area="code")
+    areas = maps.read_map(options, None, [])[0]
+    areas = areas[~areas["area"].isin(["2A", "2B"])].reset_index(drop=True)
+    ones = np.ones((1, len(areas)))
+    return Study(build_region(areas, None, options, []), Counts(("1",), ones, ones), shapes=areas)
+
+
+def positions(study: Study) -> Floats:
+    """Each area's centre, east and north, in a frame whose sides run from 0 to 1."""
+    assert study.shapes is not None
+    flat = shapely.get_coordinates(shapely.centroid(study.shapes.geometry.to_numpy()))
+    return (flat - flat.min(axis=0)) / np.maximum(np.ptp(flat, axis=0), 1e-300)

@@ -1,0 +1,50 @@
+"""Planting clusters by rules that look only at the map and its expected counts."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from riskscan._types import Flags, Floats, Ints, Region
+
+
+def nearest(places: Floats, target: tuple[float, float], allowed: Flags | None = None) -> int:
+    distance = np.hypot(*(places - target).T)
+    return int(np.argmin(distance if allowed is None else np.where(allowed, distance, np.inf)))
+
+
+def grow_areas(
+    region: Region, start: int, size: int, merit: Callable[[Ints, list[int]], Floats], free: Flags
+) -> list[int]:
+    """A connected list of areas: each is the free neighbour of the others with the most merit."""
+    members = [start]
+    while len(members) < size:
+        frontier = np.setdiff1d(region.graph[members].indices, members)
+        if not len(frontier := frontier[free[frontier]]):
+            break
+        members.append(int(frontier[np.argmax(merit(frontier, members))]))
+    return members
+
+
+def distances(region: Region, areas: Ints, start: int) -> Floats:
+    return np.linalg.norm(region.points[areas] - region.points[start], axis=1)
+
+
+def compact(region: Region, start: int, size: int, free: Flags) -> list[int]:
+    return grow_areas(region, start, size, lambda areas, _: -distances(region, areas, start), free)
+
+
+def thin(region: Region, start: int, size: int, free: Flags) -> list[int]:
+    """A chain that heads for the far side of the map."""
+    far = int(distances(region, np.arange(len(free)), start).argmax())
+    return grow_areas(region, start, size, lambda areas, _: -distances(region, areas, far), free)
+
+
+def clear_of(region: Region, members: list[int]) -> Flags:
+    """The areas that are neither among these nor beside them."""
+    inside = np.isin(np.arange(len(region.ids)), members)
+    return ~inside & (region.graph @ inside == 0)
+
+
+def first_share(order: Ints, people: Floats, share: float) -> Ints:
+    """The first areas of an order, as many as come closest to a share of the people."""
+    return order[: np.abs(people[order].cumsum() / people.sum() - share).argmin() + 1]

@@ -1,0 +1,49 @@
+"""Fits in a results folder: their tables, their draws, and the pieces of a partitioned one."""
+
+from pathlib import Path
+from typing import Any
+
+from riskscan._files import whole, write_json
+from riskscan._models.posterior import Posterior
+from riskscan._models.summaries import Fit
+from riskscan._types import Note
+from riskscan._workflow import store
+from riskscan._workflow.layout import FIT_TABLES
+
+_PLAIN = ("effects", "engine", "chains", "divergences", "problems", "diagnostics")
+_ARRAYS = ("log_risk", "spatial", "temporal")
+_NAMED = ("parameters", "parts")
+
+
+def save_fit(folder: Path, fit: Fit, key: str) -> None:
+    with whole(folder / "draws.nc") as partial:
+        fit.draws().to_netcdf(partial, group="posterior", engine="h5netcdf")
+    for name in FIT_TABLES:
+        store.write_table(folder / f"{name}.csv", getattr(fit, name))
+    write_json(folder / "fit.json", {"key": key, "notes": store.notes_to_json(fit.notes)})
+
+
+def save_pieces(path: str, pieces: dict[int, Posterior]) -> None:
+    about, arrays = dict[int, Any](), dict[str, Any]()
+    for region, piece in pieces.items():
+        about[region] = {name: getattr(piece, name) for name in _PLAIN}
+        about[region]["notes"] = store.notes_to_json(piece.notes)
+        arrays |= {f"{region}.{name}": getattr(piece, name) for name in _ARRAYS}
+        for name in _NAMED:
+            about[region][name] = list(getattr(piece, name))
+            arrays |= {
+                f"{region}.{name}{n}": v for n, v in enumerate(getattr(piece, name).values())
+            }
+    store.write_arrays(path, about, arrays)
+
+
+def load_pieces(path: str) -> dict[int, Posterior]:
+    about, arrays = store.read_arrays(path)
+    pieces = {}
+    for region, given in about.items():
+        given |= {name: arrays[f"{region}.{name}"] for name in _ARRAYS}
+        for name in _NAMED:
+            given[name] = {k: arrays[f"{region}.{name}{n}"] for n, k in enumerate(given[name])}
+        given["notes"] = tuple(Note(**note) for note in given["notes"])
+        pieces[int(region)] = Posterior(**given)
+    return pieces

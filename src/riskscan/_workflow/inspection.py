@@ -1,0 +1,75 @@
+"""Reading all inputs ahead of a run, so that a mistake gives one message and no job starts."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from riskscan._config.analysis import Analysis
+from riskscan._errors import RiskscanError, listing
+
+if TYPE_CHECKING:
+    from riskscan._types import Study
+
+
+def still_needed(config: Analysis) -> list[str]:
+    """What a config lacks before it can run."""
+    needs, counts = [], config.counts
+    if counts and counts.cases is None and not (counts.one_row_per_case or counts.is_satscan):
+        needs.append("the cases (`counts.cases`, or `counts.one_row_per_case: true`)")
+    if counts and counts.expected is None and counts.population is None:
+        needs.append("a denominator (`counts.expected` or `counts.population`)")
+    if (counts or config.patients) and config.map is None:
+        needs.append("a map (`map.path` and `map.area`)")
+    return needs
+
+
+def read_study(
+    config: Analysis,
+    covariates: Sequence[str] | None = None,
+    categorical: Sequence[str] | None = None,
+    tables: tuple[Any, Any] = (None, None),
+) -> "Study":
+    """With the covariates of all models, unless some are named."""
+    from riskscan._inputs.study import build_study, build_survival_study
+
+    if needs := still_needed(config):
+        raise RiskscanError(f"The config still needs {' and '.join(needs)}.")
+    if config.map is None:
+        raise RiskscanError("The config has neither `counts` nor `patients`. Add one of them.")
+    if config.patients is not None:
+        return build_survival_study(config.patients, config.map, tables)
+    assert config.counts is not None
+    if covariates is None:
+        covariates = [name for model in config.models.values() for name in model.covariates]
+        categorical = [name for model in config.models.values() for name in model.categorical]
+    return build_study(
+        config.counts, config.map, config.merge, covariates, categorical or (), tables
+    )
+
+
+def summarise(study: "Study") -> dict[str, Any]:
+    """What planning needs to know of a study."""
+    return {
+        "areas": len(study.region.ids),
+        "periods": list(study.counts.periods),
+        "regions": dict(sorted(Counter(study.region.groups or ()).items())),
+        "patients": 0 if study.patients is None else len(study.patients.time),
+        "population": study.counts.population is not None,
+    }
+
+
+def check_against(config: Analysis, summary: dict[str, Any]) -> None:
+    """The options that can only be judged once the data are known."""
+    for section in ("detect", "models"):
+        for name, options in getattr(config, section).items():
+            period = getattr(options, "period", None)
+            if period is not None and period not in summary["periods"]:
+                raise RiskscanError(
+                    f"`{section}.{name}.period`: the counts have no period {period!r}. Use one of "
+                    f"{listing(summary['periods'], 30)}."
+                )
+            if getattr(options, "method", None) == "cutl" and not summary["population"]:
+                raise RiskscanError(
+                    f"`detect.{name}`: `cutl` tests rates, so it needs the people at risk. Set "
+                    "`counts.population`."
+                )

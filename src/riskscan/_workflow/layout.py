@@ -1,0 +1,113 @@
+"""The names of the files in a results folder, and the keys that say what each was made from."""
+
+import functools
+import hashlib
+import json
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from riskscan._config.analysis import Analysis
+from riskscan._config.detectors import Tested
+from riskscan._config.inputs import File, PopulationFile
+from riskscan._inputs.sources import checksums
+
+DATA_FILES = (
+    "counts.csv",
+    "neighbours.csv",
+    "merged.csv",
+    "areas.gpkg",
+    "study.npz",
+    "summary.json",
+)
+DETECTION_FILES = ("clusters.csv", "members.csv", "detection.json")
+FIT_TABLES = ("risks", "parameters", "criteria", "effects", "variance")
+FIT_FILES = (*(f"{name}.csv" for name in FIT_TABLES), "draws.nc", "fit.json")
+
+
+@functools.cache
+def library_version() -> str:
+    """The release and a digest of its code, since an edited library must not reuse results."""
+    package = Path(__file__).resolve().parents[1]
+    code = sorted(path for path in package.rglob("*.py") if "_bundle" not in path.parts)
+    contents = hashlib.sha256(b"".join(path.read_bytes() for path in code)).hexdigest()
+    return f"{metadata.version('riskscan')}+{contents[:12]}"
+
+
+def digest(*parts: Any) -> str:
+    plain = [
+        part.model_dump(mode="json") if isinstance(part, BaseModel) else part for part in parts
+    ]
+    return hashlib.sha256(json.dumps([library_version(), *plain]).encode()).hexdigest()[:16]
+
+
+def input_files(config: Analysis) -> dict[str, File]:
+    """Each file that the analysis reads, by its config key."""
+    files: dict[str, Any] = {
+        "counts": config.counts,
+        "patients": config.patients,
+        "map": config.map,
+    }
+    if counts := config.counts:
+        files["counts.rates"] = counts.rates
+        if isinstance(counts.population, PopulationFile):
+            files["counts.population"] = counts.population
+        elif counts.is_satscan and isinstance(counts.population, str):
+            files["counts.population"] = File(path=counts.population)
+    if config.map and config.map.neighbours:
+        files["map.neighbours"] = File(path=config.map.neighbours)
+    return {key: file for key, file in files.items() if file is not None}
+
+
+class Keys:
+    """A result is current if it bears the key that the config and the files give now."""
+
+    def __init__(self, config: Analysis) -> None:
+        self.config = config
+        self.inputs = {key: checksums(file, key) for key, file in input_files(config).items()}
+        self.data = digest(config.counts, config.patients, config.map, config.merge, self.inputs)
+
+    def null(self, name: str) -> str:
+        options = self.config.detect[name].model_dump(mode="json", exclude=Tested.after_null)
+        return digest(self.data, self.config.seed, options)
+
+    def detect(self, name: str) -> str:
+        options = self.config.detect[name].model_dump(
+            mode="json", exclude={"batch_size", "stability"}
+        )
+        return digest(self.data, self.config.seed, options)
+
+    def half(self, name: str) -> str:
+        return digest(self.data, self.config.seed, self.config.detect[name].for_halves())
+
+    def stability(self, name: str) -> str:
+        return digest(self.half(name), getattr(self.config.detect[name], "stability", 0))
+
+    def covariates(self, name: str) -> str:
+        model = self.config.models[name]
+        return (
+            digest(self.data, model.covariates, model.categorical)
+            if model.covariates
+            else self.data
+        )
+
+    def fit(self, name: str) -> str:
+        model = self.config.models[name]
+        return digest(
+            self.data, self.config.seed, model, model.clusters and self.detect(model.clusters)
+        )
+
+    def held_out(self, name: str) -> str:
+        model = self.config.models[name]
+        return digest(
+            self.data, self.config.seed, model, model.clusters and self.half(model.clusters)
+        )
+
+    def study(self, name: str) -> str:
+        options = self.config.studies[name]
+        return digest(self.config.seed, options, options.layout == "own" and self.data)
+
+    def report(self) -> str:
+        return digest(self.data, self.config)

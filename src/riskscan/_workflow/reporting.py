@@ -1,0 +1,143 @@
+"""The last rules: the comparison, the report and the GeoPackage, from a results folder."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from riskscan._files import read_json, whole, write_json, write_text
+from riskscan._report import tables
+from riskscan._report.contents import Contents, FitTables
+from riskscan._types import Note
+from riskscan._workflow import provenance, store
+from riskscan._workflow.layout import FIT_TABLES
+from riskscan._workflow.plan import Plan
+
+_MOST_PERIODS = 450  # a GeoPackage layer has at most 2,000 columns
+
+
+def _current(path: Path, key: str) -> dict | None:
+    about = read_json(path)
+    return about if about is not None and about["key"] == key else None
+
+
+def _made(plan: Plan, path: Path, stage: str, name: str) -> bool:
+    """For a table that holds no key: whether it is younger than its stage's stamp."""
+    stamp = Path(plan.stamp(stage, name))
+    return path.exists() and stamp.exists() and path.stat().st_mtime >= stamp.stat().st_mtime
+
+
+def _fits(plan: Plan) -> dict[str, FitTables]:
+    fits = {}
+    for name in plan.config.models:
+        folder = plan.folder / "models" / name
+        if about := _current(folder / "fit.json", plan.keys.fit(name)):
+            own = {table: store.read_table(folder / f"{table}.csv") for table in FIT_TABLES}
+            if name in plan.scored and _made(plan, folder / "held_out.csv", "held_out", name):
+                own["held_out"] = store.read_table(folder / "held_out.csv")
+            fits[name] = FitTables(**own, notes=tuple(Note(**note) for note in about["notes"]))
+    return fits
+
+
+def load_contents(plan: Plan) -> Contents:
+    """Only what is current. After a failure, that may not be all that the config asks for."""
+    from riskscan._workflow.study_results import study_blocks
+
+    studies = {
+        name: study_blocks(plan.folder / "studies" / name, about)
+        for name in plan.config.studies
+        if (about := _current(plan.folder / "studies" / name / "study.json", plan.keys.study(name)))
+    }
+    contents = Contents(plan.config, studies=studies, provenance=provenance.record(plan))
+    summary = _current(plan.folder / "data/summary.json", plan.keys.data)
+    if not plan.has_data or summary is None:
+        return contents
+    study = replace(
+        store.load_with_shapes(plan), notes=tuple(Note(**note) for note in summary["notes"])
+    )
+    detections, stability = {}, {}
+    for name in plan.config.detect:
+        folder = plan.folder / "detect" / name
+        if _current(folder / "detection.json", plan.keys.detect(name)):
+            detections[name] = store.load_detection(folder, study)
+            if name in plan.resampled and _made(plan, folder / "stability.csv", "stability", name):
+                stability[name] = store.read_table(folder / "stability.csv")
+    return replace(
+        contents, study=study, detections=detections, stability=stability, fits=_fits(plan)
+    )
+
+
+def compare(plan: Plan) -> None:
+    store.write_table(
+        plan.path("comparison.csv"), tables.comparison(Contents(plan.config, fits=_fits(plan)))
+    )
+
+
+def report(plan: Plan, contents: Contents | None = None) -> None:
+    from riskscan._report.findings import findings
+    from riskscan._report.page import render
+
+    contents, folder = contents or load_contents(plan), plan.folder
+    # What an earlier config left would pass for a result of this one.
+    stale = [folder / "overlap.csv", folder / "results.gpkg", *folder.glob("figures/*.png")]
+    for path in stale + [folder / "comparison.csv"] * (not contents.fits):
+        path.unlink(missing_ok=True)
+    page = render(contents, folder.resolve().name, folder / "figures")
+    if len(contents.detections) > 1:
+        store.write_table(folder / "overlap.csv", tables.overlap(contents))
+    if contents.study is not None:
+        _write_geopackage(folder / "results.gpkg", contents)
+    write_text(folder / "findings.txt", "".join(f"{note}\n" for note in findings(contents)))
+    write_json(folder / "provenance.json", contents.provenance)
+    write_text(folder / "report.html", page)
+
+
+def salvage(plan: Plan, failures: Sequence[str]) -> bool:
+    """After a failed run, report what did succeed. Says whether there was anything."""
+    if Path(plan.path("logs/report/report.error")).exists():
+        return False
+    contents = replace(load_contents(plan), failures=tuple(dict.fromkeys(failures)))
+    if not (contents.detections or contents.fits or contents.studies):
+        return False
+    if contents.fits:
+        compare(plan)
+    report(plan, contents)
+    return True
+
+
+def _write_geopackage(path: Path, contents: Contents) -> None:
+    """A layer for the counts, and one for each detector and model, with a column per period."""
+    study = contents.data
+    assert study.shapes is not None
+    periods = study.counts.periods
+
+    def by_period(values: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(periods, values.reshape(len(periods), -1), strict=True))
+
+    counts = {"cases": study.counts.cases, "expected": study.counts.expected, "smr": contents.smr}
+    layers = {"counts": {name: by_period(values) for name, values in counts.items()}}
+    for name in contents.detections:
+        columns = {
+            "cluster": contents.cluster_numbers(name),
+            "direction": contents.cluster_signs(name),
+        }
+        if name in contents.stability:
+            columns |= {
+                f"stable_{side}": contents.stability[name][side].to_numpy()
+                for side in ("high", "low")
+            }
+        layers[f"detect_{name}"] = {column: by_period(values) for column, values in columns.items()}
+    for name, fit in contents.fits.items():
+        layers[f"model_{name}"] = {
+            c: fit.by_period(c) for c in ("risk", "lower", "upper", "p_exceed")
+        }
+    with whole(path) as partial:
+        for layer, content in layers.items():
+            flat = {
+                column + f"_{period}" * (len(periods) > 1): values
+                for column, rows in content.items()
+                for period, values in list(rows.items())[-_MOST_PERIODS:]
+            }
+            store.write_layer(partial, layer, study.shapes.join(pd.DataFrame(flat)))

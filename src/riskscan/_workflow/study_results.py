@@ -1,0 +1,77 @@
+"""A simulation study's tables and figures, from its batches, and their place in the report."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+
+from riskscan._errors import plural
+from riskscan._files import write_json, write_text
+from riskscan._report import charts, drawing, study_tables
+from riskscan._report.contents import Block
+from riskscan._report.maps import Atlas
+from riskscan._report.tables import table_block
+from riskscan._workflow import store
+from riskscan._workflow.plan import Plan
+
+
+def _load_records(paths: Sequence[str]) -> dict[str, dict[tuple[str, str], np.ndarray]]:
+    parts: dict[str, dict[tuple[str, str], list]] = defaultdict(lambda: defaultdict(list))
+    for path in paths:
+        labels, arrays = store.read_arrays(path)
+        for number, (scenario, method, measure) in enumerate(labels):
+            parts[scenario][method, measure].append(arrays[f"record{number}"])
+    return {name: {key: np.concatenate(p) for key, p in own.items()} for name, own in parts.items()}
+
+
+def summarise(plan: Plan, name: str, paths: Sequence[str]) -> None:
+    from riskscan._simulate.base import Maps, make_experiment
+
+    options, folder = plan.config.studies[name], plan.folder / "studies" / name
+    experiment = make_experiment(options, plan.config.seed, store.own_layout(plan, name))
+    records = _load_records(paths)
+    table, captions, figures = experiment.table(records), {}, {}
+    for stem in experiment.captions:
+        for ending in ("csv", "tex"):
+            (folder / f"{stem}.{ending}").unlink(missing_ok=True)
+        if len(rows := table[table["table"] == stem]):
+            captions[stem] = experiment.captions[stem]
+            store.write_table(folder / f"{stem}.csv", rows.drop(columns="table"))
+            write_text(
+                folder / f"{stem}.tex", study_tables.latex(captions[stem], study_tables.wide(rows))
+            )
+    with matplotlib.rc_context(drawing.STYLE):  # type: ignore[arg-type]
+        for stem, plot in experiment.figures(records, table).items():
+            if isinstance(plot, Maps):
+                figure = Atlas(plot.study.shapes).draw(plot.panels, plot.kind, columns=plot.columns)
+            else:
+                figure = charts.curves(plot.points, plot.x_label)
+            figures[stem] = drawing.save(figure, plot.caption, folder / f"{stem}.png").text
+    verdicts = experiment.verdicts(table)
+    store.write_table(folder / "claims.csv", verdicts)
+    store.write_table(folder / "tables.csv", table)
+    size = f"{plural(len(records), 'scenario')} of {plural(options.count, 'data set')}"
+    text = f"design {options.design}, {size}, layout {options.layout}."
+    if len(verdicts):
+        held = (verdicts["held"] == "yes").sum()
+        text += f" Of {plural(len(verdicts), 'claim')} of the paper, {held} held in full."
+    if options.count < 20:
+        text += " So few data sets show only that the study runs; they also inflate the bias."
+    about = {"key": plan.keys.study(name), "text": text, "tables": captions, "figures": figures}
+    write_json(folder / "study.json", about)
+
+
+def study_blocks(folder: Path, about: dict[str, Any]) -> list[Block]:
+    blocks = [Block("text", about["text"])]
+    if len(claims := store.read_table(folder / "claims.csv")):
+        blocks.append(table_block("The paper's claims", claims))
+    for stem, caption in about["tables"].items():
+        rows = store.read_table(folder / f"{stem}.csv")
+        blocks.append(table_block(f"{caption}: {study_tables.KEY}", study_tables.wide(rows)))
+    return blocks + [
+        drawing.figure_block(text, folder / f"{stem}.png")
+        for stem, text in about["figures"].items()
+    ]

@@ -1,0 +1,23 @@
+import os
+
+import pytest
+from support import REFERENCE, navarre_config, need_shared, reference
+
+import riskscan
+
+os.environ.setdefault("RISKSCAN_QUIET", "1")
+
+
+@pytest.fixture(scope="session")
+def navarre(tmp_path_factory):
+    need_shared()
+    return riskscan.read(navarre_config(tmp_path_factory.mktemp("navarre")))
+
+
+@pytest.fixture(scope="session")
+def new_york():
+    areas = reference("ny_areas.csv")
+    points = {"x": "x", "y": "y", "neighbours": str(REFERENCE / "ny_neighbours.csv")}
+    return riskscan.prepare(
+        areas, areas, area="area", cases="cases", expected="expected", map=points
+    )

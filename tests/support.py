@@ -1,0 +1,153 @@
+"""Made-up studies, public data, and running the command as a user does."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+import yaml
+from scipy import stats
+from scipy.special import rel_entr
+
+import riskscan
+from riskscan._inputs.neighbours import graph_from_pairs
+from riskscan._types import Counts, Region, Study
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA, REFERENCE = ROOT.parent / "shared/data", ROOT.parent / "shared/reference"
+COLUMNS = {"area": "id", "period": "year", "cases": "cases", "population": "people"}
+
+
+def need_shared():
+    if not (DATA.is_dir() and REFERENCE.is_dir()):
+        pytest.skip("needs the public data and reference answers in ../shared")
+
+
+def reference(name):
+    need_shared()
+    return pd.read_csv(REFERENCE / name, dtype={"area": str, "period": str, "neighbour": str})
+
+
+def write_config(folder, name="config.yaml", **content):
+    (folder / name).write_text(
+        yaml.safe_dump(content, sort_keys=False, allow_unicode=True), "utf-8"
+    )
+    return folder / name
+
+
+def navarre_config(folder, where="31*"):
+    common = {"area": "ID", "where": {"ID": where}}
+    counts = {"period": "year", "cases": "obs", "expected": "exp", "population": "pop"}
+    return write_config(
+        folder,
+        counts={"path": str(REFERENCE / "spain_counts.csv")} | common | counts,
+        map={"path": str(REFERENCE / "spain_areas.gpkg"), "distance_crs": "EPSG:25830"} | common,
+    )
+
+
+def squares(side):
+    rows, columns = np.divmod(np.arange(side * side), side)
+    ids = [f"{number + 1:03}" for number in range(side * side)]
+    regions = np.where(columns < side // 2, "west", "east")
+    shapes = shapely.box(columns * 1000, rows * 1000, columns * 1000 + 1000, rows * 1000 + 1000)
+    return gpd.GeoDataFrame({"id": ids, "region": regions}, geometry=shapes, crs="EPSG:25830")
+
+
+def planted(side=6, periods=4, risk=2.5, seed=0, mean=12):
+    """Counts and a map, with a cluster in a corner of 2 x 2 areas during the last two periods."""
+    generator, areas = np.random.default_rng(seed), squares(side)
+    table = pd.DataFrame(
+        {"id": np.tile(areas["id"], periods), "year": np.repeat(np.arange(periods) + 2001, side**2)}
+    )
+    table["people"] = np.tile(generator.integers(5000, 15000, side**2), periods)
+    corner = areas["id"][[0, 1, side, side + 1]]
+    table["inside"] = table["id"].isin(corner) & (table["year"] > 2000 + periods - 2)
+    table["cases"] = generator.poisson(
+        table["people"] * mean / 1e4 * np.where(table["inside"], risk, 1)
+    )
+    return table, areas
+
+
+def prepared(table, areas, **options):
+    return riskscan.prepare(table, areas, **COLUMNS | options)
+
+
+def project(folder, table=None, areas=None, **content):
+    """Write files and a config for them."""
+    made = planted()
+    (made[0] if table is None else table).to_csv(folder / "counts.csv", index=False)
+    (made[1] if areas is None else areas).to_file(folder / "areas.gpkg")
+    base = {
+        "results": "out",
+        "counts": {"path": "counts.csv"} | COLUMNS,
+        "map": {"path": "areas.gpkg"},
+    }
+    return write_config(folder, **base | content)
+
+
+def study_of(cases, expected, points, pairs):
+    periods, areas = cases.shape
+    graph = graph_from_pairs(*np.reshape(pairs, (-1, 2)).T, size=areas)
+    flat = np.column_stack([points, np.zeros(areas)])
+    labels = tuple(str(number + 1) for number in range(periods))
+    counts = Counts(
+        labels, cases.astype(float), expected.astype(float), 1000 * expected.astype(float)
+    )
+    return Study(Region(tuple(f"{a:03}" for a in range(areas)), flat, graph), counts)
+
+
+def random_study(seed, most_areas=25, most_periods=5):
+    """Any graph, with islands. By turns it has ties, zeros, unknown cells, fractions or large counts."""
+    generator = np.random.default_rng(seed)
+    areas, periods = generator.integers(4, most_areas), generator.integers(1, most_periods + 1)
+    points = generator.integers(0, 6, (areas, 2)) if seed % 2 else generator.random((areas, 2))
+    expected = generator.lognormal(0, 1, (periods, areas)) * [0.3, 3, 40, 5000][seed % 4]
+    if seed % 3 == 0:
+        expected = np.full(expected.shape, [1.0, 4.0][seed % 2])
+    expected[generator.random(expected.shape) < 0.05] = 0
+    cases = generator.poisson(expected * generator.lognormal(0, 0.4 * (seed % 5 > 1), areas)) * 1.0
+    cases *= 0.7 if seed % 7 == 0 else 1
+    cases[generator.random(cases.shape) < 0.05] = np.nan
+    return study_of(cases, expected, points, generator.integers(0, areas, (2 * areas, 2)))
+
+
+def poisson_ratio(cases, expected, total):
+    """The log likelihood ratio, from SciPy's divergence and not from the library's formula."""
+    return rel_entr(cases, expected) + rel_entr(max(total - cases, 0), total - expected)
+
+
+def assert_uniform(p_values, replicates):
+    """Monte Carlo p-values take the values k / (replicates + 1), each equally often."""
+    ranks = np.round(np.asarray(p_values) * (replicates + 1)).astype(int) - 1
+    assert stats.chisquare(np.bincount(ranks * 5 // (replicates + 1), minlength=5)).pvalue > 0.001
+
+
+def command(*arguments):
+    return [str(Path(sys.executable).with_name("riskscan")), *map(str, arguments)]
+
+
+def riskscan_command(folder, *arguments, environment=None, timeout=400):
+    return subprocess.run(
+        command(*arguments),
+        cwd=folder,
+        env=os.environ | (environment or {}),
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+
+
+def run(folder, *options, **keywords):
+    done = riskscan_command(folder, "run", "config.yaml", *options, **keywords)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def job_records(results):
+    return [json.loads(path.read_text()) for path in sorted(results.glob("logs/*/*.json"))]

@@ -1,0 +1,135 @@
+"""The options that go past the published scans."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+from support import assert_uniform, planted, prepared, study_of
+
+import riskscan
+from riskscan._config.detectors import Gscan, Kulldorff
+from riskscan._config.models import Model
+from riskscan._detect.null_model import NullModel
+from riskscan._detect.outline import best_set
+from riskscan._detect.registry import run_detector
+from riskscan._detect.resampling import held_out_scores, split
+from riskscan._simulate import layouts
+
+RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True}
+
+
+@pytest.mark.parametrize("adjust", ["time", "space", "both"])
+@pytest.mark.parametrize("method", [Gscan, Kulldorff])
+def test_what_is_adjusted_for_raises_no_alarm(method, adjust):
+    study, generator = layouts.generated(12, 4, 25, 0.5), np.random.default_rng(4)
+    expected = study.counts.expected * generator.lognormal(0, 0.2, (4, 12))
+    risk = np.linspace(1.5, 0.6, 4)[:, None] ** (adjust != "space") * generator.lognormal(
+        0, 0.4 * (adjust != "time"), 12
+    )
+    drawn = [
+        layouts.with_cases(layouts.blank(study, expected), generator.poisson(expected * risk))
+        for _ in range(150)
+    ]
+    options = method(adjust=adjust, direction="high", replicates=19)
+    assert_uniform(
+        [run_detector(d, options, seed).clusters[0].p_value for seed, d in enumerate(drawn)], 19
+    )
+    assert run_detector(drawn[0], method(replicates=19), 1).kept()
+
+
+def test_both_totals_give_fishers_noncentral_distribution():
+    study = study_of(np.array([[9, 3], [2, 8]]), np.array([[2, 1], [1, 1.5]]), np.eye(2), [(0, 1)])
+    model, generator = NullModel(study, ["time", "space"], 1), np.random.default_rng(0)
+    drawn = np.array([model.draw(generator) for _ in range(4000)])
+    assert (drawn.sum(axis=1) == [11, 11]).all() and (drawn.sum(axis=2) == [12, 10]).all()
+    exact = stats.nchypergeom_fisher(22, 11, 12, 3.0).pmf(np.arange(12))
+    assert np.bincount(drawn[:, 0, 0].astype(int), minlength=12) / 4000 == pytest.approx(
+        exact, abs=0.025
+    )
+
+
+def test_a_trend_that_makes_a_cluster_gets_a_warning():
+    table, areas = planted(risk=1)
+    table["cases"] *= np.where(table["year"] > 2002, 2, 1)
+    for study, warned in ((prepared(table, areas), True), (prepared(*planted()), False)):
+        assert (
+            any("adjust: time" in note for note in riskscan.detect(study, "gscan").notes) == warned
+        )
+
+
+def test_smooth_null_allows_for_ordinary_variation_but_not_for_a_cluster():
+    study, alarms = layouts.generated(100, 1, 100, 0.3), []
+    for seed in range(20):
+        generator = np.random.default_rng(seed)
+        data = layouts.with_cases(
+            study, generator.poisson(study.counts.expected * generator.lognormal(0, 0.2, 100))
+        )
+        alarms.append(
+            [
+                bool(run_detector(data, Kulldorff(adjust=a, replicates=39), seed).kept())
+                for a in ([], "smooth")
+            ]
+        )
+    assert np.sum(alarms, axis=0)[0] >= 19 and np.sum(alarms, axis=0)[1] <= 5
+    found = riskscan.detect(
+        prepared(*planted()), "gscan", penalty=1.5, adjust="smooth", replicates=39
+    )
+    assert found.clusters["significant"][0]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_minimum_cut_finds_the_best_set(seed):
+    generator = np.random.default_rng(seed)
+    gain, links = (
+        generator.normal(size=9).round(3),
+        np.triu(generator.random((9, 9)) < 0.35, 1) * 0.3,
+    )
+    links += links.T
+
+    def merit(inside):
+        return gain @ inside - inside @ links @ (1 - inside)
+
+    best = max(merit(np.array(inside)) for inside in product((0, 1), repeat=9))
+    assert merit(best_set(gain, sparse.csr_array(links)).astype(int)) == pytest.approx(best)
+
+
+def test_recommended_scan_is_sharper_and_its_cluster_stable():
+    table, areas = planted(side=10)
+    study = prepared(table, areas)
+    truth = set(
+        zip(table["id"][table["inside"]], table["year"][table["inside"]].astype(str), strict=True)
+    )
+
+    def f1(found):
+        kept = found.members.merge(found.clusters.query("significant")[["cluster"]])
+        cells = set(zip(kept["area"], kept["period"], strict=True))
+        return 2 * len(cells & truth) / (len(cells) + len(truth))
+
+    found = riskscan.detect(study, "gscan", stability=20, **RECOMMENDED)
+    assert f1(found) > max(0.85, f1(riskscan.detect(study, "gscan")) + 0.15)
+    stable = found.tables["stability"]["high"]
+    assert stable[table["inside"]].mean() > 0.8 and stable[~table["inside"]].mean() < 0.02
+
+
+def test_halves_are_independent_poisson_counts():
+    study = layouts.generated(2000, 2, 20, 0)
+    study = layouts.with_cases(study, np.random.default_rng(0).poisson(study.counts.expected))
+    one, other = (half.counts for half in split(study, 1))
+    assert (one.cases + other.cases == study.counts.cases).all()
+    assert one.expected == pytest.approx(10)
+    assert np.cov(one.cases.ravel(), other.cases.ravel()) == pytest.approx(10 * np.eye(2), abs=0.7)
+
+
+@pytest.mark.parametrize("risk", [1, 3])
+def test_held_out_score_prefers_only_true_clusters(risk):
+    study, model = prepared(*planted(side=8, risk=risk))._data, Model(engine="laplace")
+    # At this level, noise is called a cluster too.
+    options = Gscan(alpha=0.999, replicates=999) if risk == 1 else Gscan(**RECOMMENDED)
+    found = run_detector(split(study, 1)[0], options, 1)
+    plain, clustered = (held_out_scores(study, model, d, 1) for d in (None, found))
+    assert found.kept()
+    assert (clustered["score"].sum() < plain["score"].sum()) == (risk > 1)
+    if risk == 1:
+        exact = -stats.poisson.logpmf(plain["cases"], plain["expected"]).sum()
+        assert plain["score"].sum() == pytest.approx(exact, abs=4)

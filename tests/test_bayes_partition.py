@@ -1,0 +1,95 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from scipy import stats
+from support import reference, study_of
+
+import riskscan
+from riskscan._config.detectors import BayesPartition
+from riskscan._detect.bayes_partition import crossovers
+from riskscan._detect.registry import run_detector
+
+NARROW, WIDE = (2976.3, 2977.3), (2.31, 1.31)
+
+
+def marginal(cases, expected, prior):
+    return stats.nbinom.pmf(cases, prior[0], prior[1] / (prior[1] + expected))
+
+
+@pytest.mark.parametrize("prior", ["geometry", "uniform"])
+def test_equals_exact_enumeration(prior):
+    places = np.array([0, 1.0, 2.3, 3.1, 4.6, 5.3, 6.9, 8.1, 9.0, 10.4])
+    cases, expected = np.array([19, 21, 9, 11, 3, 4, 10, 9, 20, 12]), np.full(10, 11.0)
+    study = study_of(
+        cases[None],
+        expected[None],
+        np.column_stack([places, 0 * places]),
+        [(a, a + 1) for a in range(9)],
+    )
+    zones = [np.argsort(abs(places - centre))[:size] for centre in places for size in (1, 2, 3)]
+    factors = [
+        marginal(cases[z].sum(), expected[z].sum(), WIDE)
+        * stats.multinomial.pmf(cases[z], cases[z].sum(), expected[z] / expected[z].sum())
+        / marginal(cases[z], expected[z], NARROW).prod()
+        for z in zones
+    ]
+    sets = [
+        chosen
+        for count in range(4)
+        for chosen in combinations(range(len(zones)), count)
+        if all(
+            abs(np.subtract.outer(zones[a], zones[b])).min() > 1 for a, b in combinations(chosen, 2)
+        )
+    ]
+    number = np.array([len(chosen) for chosen in sets])
+    weight = 1 / np.bincount(number)[number] if prior == "uniform" else 1 / len(zones) ** number
+    weight = np.where(number == 0, 0.8, 0.2 * weight / weight[1:].sum())
+    posterior = weight * [np.prod([factors[z] for z in chosen]) for chosen in sets]
+    posterior /= posterior.sum()
+    low, high = crossovers(NARROW, WIDE)
+    exact, inside_before = np.zeros((3, 10)), np.zeros(10)
+    exact[2] = ordinary = (NARROW[0] + cases) / (NARROW[1] + expected)
+    for zone, areas in enumerate(zones):
+        present = [zone in chosen for chosen in sets]
+        risk = stats.gamma(
+            WIDE[0] + cases[areas].sum(), scale=1 / (WIDE[1] + expected[areas].sum())
+        )
+        exact[:2, areas] += posterior[present].sum() * np.array([[risk.sf(high)], [risk.cdf(low)]])
+        exact[2, areas] += posterior[present].sum() * (risk.mean() - ordinary[areas])
+        inside_before[areas] += weight[present].sum()
+
+    options = BayesPartition(max_share=0.3, max_clusters=3, pi0=0.8, prior=prior, iterations=40_000)
+    tables = run_detector(study, options, 1).tables
+    assert pytest.approx(
+        exact, abs=0.01
+    ) == tables["membership"][["p_high", "p_low", "risk"]].to_numpy().T
+    before = inside_before * stats.gamma.sf(high, WIDE[0], scale=1 / WIDE[1])
+    assert tables["membership"]["prior_high"].to_numpy() == pytest.approx(before, rel=0.05)
+    assert tables["number"]["prior"].to_numpy() == pytest.approx(
+        np.bincount(number, weight), abs=0.002
+    )
+    assert tables["number"]["posterior"].to_numpy() == pytest.approx(
+        np.bincount(number, posterior), abs=0.01
+    )
+    even = posterior * np.where(number == 0, 0.5 / 0.8, 0.5 / 0.2)
+    found = tables["sensitivity"].query("pi0 == 0.5")["posterior"].to_numpy()
+    assert found == pytest.approx(np.bincount(number, even / even.sum()), abs=0.01)
+
+
+def test_crossovers_are_the_papers():
+    assert crossovers(NARROW, WIDE) == pytest.approx((0.949, 1.052), abs=0.001)
+
+
+def test_new_york_matches_importance_sampling(new_york):
+    found = riskscan.detect(new_york, "bayes_partition")
+    both = found.tables["membership"].merge(reference("ny_bayes_membership.csv"), on="area")
+    assert len(both) == 277
+    for side in ("p_high", "p_low"):
+        assert (both[f"{side}_x"] - both[f"{side}_y"]).abs().max() < 0.02
+    assert set(found.members["area"]) == set(both.query("p_high_x > 0.5 or p_low_x > 0.5")["area"])
+
+
+def test_short_chains_are_called_unconverged(new_york):
+    found = riskscan.detect(new_york, "bayes_partition", iterations=100, chains=16)
+    assert any("did not converge" in note for note in found.notes)

@@ -1,0 +1,92 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import rdata
+from scipy import sparse
+from scipy.cluster import hierarchy
+from scipy.sparse.csgraph import shortest_path
+from support import DATA, need_shared, planted, prepared, random_study, reference, write_config
+
+import riskscan
+from riskscan._detect import ahc, dbsc, groups
+
+
+@pytest.fixture(scope="module")
+def navarre_basque(tmp_path_factory):
+    """With the authors' own neighbours, in which an exclave is linked by hand."""
+    need_shared()
+    folder, path = tmp_path_factory.mktemp("dbsc"), DATA / "NA_PV_simulatedData.RData"
+    with warnings.catch_warnings(action="ignore"):
+        content = rdata.read_rda(path)
+    ids = content["Carto.MUN"]["muni"].astype(str).to_numpy()
+    pd.DataFrame(ids[np.argwhere(content["W"])]).to_csv(
+        folder / "pairs.csv", index=False, header=False
+    )
+    counts = {
+        "path": str(path),
+        "area": "muni",
+        "period": "year",
+        "cases": "obs",
+        "expected": "exp",
+    }
+    areas = {"path": str(path), "neighbours": str(folder / "pairs.csv")}
+    return riskscan.read(write_config(folder, counts=counts, map=areas))
+
+
+def test_dbsc_matches_the_authors_code(navarre_basque):
+    found, theirs = riskscan.detect(navarre_basque, "dbsc"), reference("dbsc_navarre_basque.csv")
+    ours = found.tables["densities"].set_index("area").loc[theirs["area"]]
+    for column in ("density", "separation", "centre"):
+        assert ours[column].to_numpy(float) == pytest.approx(theirs[column].to_numpy(float))
+    pairs = found.members.merge(theirs, on="area").groupby(["cluster_x", "cluster_y"])
+    assert ours["centre"].sum() == len(found.clusters) == pairs.ngroups == 60
+    assert len(riskscan.detect(navarre_basque, "dbsc", background=True).clusters) == 100
+
+
+@pytest.mark.parametrize("level", [1, 2, 3])
+def test_densities_and_separations_follow_their_definitions(level):
+    study = random_study(2, most_areas=40)
+    features = np.random.default_rng(level).normal(size=(len(study.region.ids), 3))
+    distance = np.linalg.norm(features[:, None] - features, axis=2)
+    steps = shortest_path(study.region.graph)
+    near = (steps > 0) & (steps <= level)
+    density = np.array(
+        [1 / row[own].mean() if own.any() else 0 for row, own in zip(distance, near, strict=True)]
+    )
+    assert dbsc.densities(study.region.graph, features, level) == pytest.approx(density)
+    separation = np.where(density > density[:, None], distance, np.inf).min(axis=1)
+    separation[density.argmax()] = np.delete(separation, density.argmax()).max()
+    assert dbsc.separations(features, density) == pytest.approx(separation)
+
+
+def test_dbsc_uses_no_later_period():
+    table, areas = planted()
+    whole = riskscan.detect(
+        prepared(table, areas, expected="people"), "dbsc", period=2003, ancillary=1
+    )
+    part = riskscan.detect(
+        prepared(table[table["year"].isin([2002, 2003])], areas, expected="people"), "dbsc"
+    )
+    pd.testing.assert_frame_equal(whole.tables["densities"], part.tables["densities"])
+
+
+def test_ahc_without_constraints_is_centroid_linkage():
+    features = np.random.default_rng(0).normal(size=(20, 3))
+    found = ahc.partitions(sparse.csr_array(1 - np.eye(20)), features, 20)
+    members = [{area} for area in range(20)]
+    for step, (one, other) in enumerate(hierarchy.linkage(features, "centroid")[:, :2].astype(int)):
+        members.append(members[one] | members[other])
+        assert members[-1] in [set(part) for part in groups.split_by(found[18 - step])]
+
+
+def test_ahc_joins_only_neighbours_and_finds_a_lasting_cluster():
+    table, areas = planted(periods=2, risk=3, mean=100)
+    study = prepared(table, areas)
+    found = riskscan.detect(study, "ahc", max_clusters=4, cluster_effects="fixed")
+    clusters = [set(rows["area"]) for _, rows in found.members.groupby("cluster")]
+    assert {"001", "002", "007", "008"} in clusters
+    for cluster in clusters:
+        inside = np.isin(study._data.region.ids, list(cluster))
+        assert len(groups.connected_groups(study._data.region.graph, inside)) == 1

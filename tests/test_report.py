@@ -1,0 +1,189 @@
+"""The report, in a real browser."""
+
+import csv
+import shutil
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import planted, project, run
+from test_survival import patients
+
+from riskscan._workflow import store
+
+pytestmark = pytest.mark.xdist_group("report")
+HOSTILE = [
+    '=1+2 "x"',
+    "</script><img src=x onerror=alert(1)>",
+    "@a $b$ {c}",
+    "O'Neil; $(touch hit)",
+]
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder, (table, areas) = tmp_path_factory.mktemp("report"), planted(side=5, risk=3)
+    ids = dict(zip(["001", "002", "006", "007"], HOSTILE, strict=True))
+    areas["name"] = areas["id"].map({"013": "Ávila", "001": "<b>Corner</b>"}).fillna("")
+    project(
+        folder,
+        table.replace({"id": ids}),
+        areas.replace({"id": ids}),
+        map={"path": "areas.gpkg", "name": "name"},
+        detect={
+            "greedy": {"method": "gscan", "penalty": 1.5, "stability": 3},
+            "density": {"method": "dbsc"},
+        },
+        models={"m": {"engine": "laplace", "draws": 400, "clusters": [None, "greedy"]}},
+    )
+    run(folder)
+    return folder / "out"
+
+
+@pytest.fixture
+def page(results):
+    if CHROMIUM is None:
+        pytest.skip("needs Chromium on the PATH")
+    complaints = []
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=CHROMIUM)
+        page = browser.new_page(viewport={"width": 1200, "height": 1000})
+        page.on(
+            "console", lambda message: message.type == "error" and complaints.append(message.text)
+        )
+        page.on("pageerror", lambda error: complaints.append(error))
+        page.on("dialog", lambda dialog: (complaints.append("dialog"), dialog.dismiss()))
+        page.on(
+            "request",
+            lambda r: (
+                r.url.startswith("data:") or r.is_navigation_request() or complaints.append(r.url)
+            ),
+        )
+        page.goto((results / "report.html").as_uri())
+        page.wait_for_selector("#explore-map[data-ready]")
+        yield page
+        browser.close()
+    assert complaints == []
+
+
+def figures(results, model, period):
+    row = (
+        store.read_table(results / f"models/{model}/risks.csv")
+        .set_index(["area", "period"])
+        .loc["013", period]
+    )
+    return (
+        f"risk {round(row['risk'], 2):g} ({round(row['lower'], 2):g} to {round(row['upper'], 2):g})"
+    )
+
+
+def middle_of_map(page):
+    page.locator("#explore-map").scroll_into_view_if_needed()
+    box = page.locator("#explore-map").bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2 + 12
+
+
+def test_search_slider_and_model_switch_show_the_tables_figures(page, results):
+    page.fill("#explore-search", "avila")
+    expect(page.locator("#explore-chosen")).to_have_text("Ávila (013)")
+    expect(page.locator("#explore-figures")).to_contain_text(figures(results, "m_none", "2001"))
+    page.fill("#explore-period", "3")
+    expect(page.locator("#explore-when")).to_have_text("2004")
+    expect(page.locator("#explore-figures")).to_contain_text(figures(results, "m_none", "2004"))
+    page.select_option("#explore-model", "m_greedy")
+    expect(page.locator("#explore-figures")).to_contain_text(figures(results, "m_greedy", "2004"))
+    page.select_option("#explore-layer", "Clusters: greedy")
+    page.fill("#explore-search", "corner")
+    expect(page.locator("#explore-figures")).to_contain_text("high cluster 1")
+
+
+def test_hover_click_and_zoom(page, results):
+    page.mouse.move(*middle_of_map(page), steps=3)
+    expect(page.locator(".bk-tooltip-content").filter(has_text="Ávila (013)")).to_contain_text(
+        figures(results, "m_none", "2001")
+    )
+    page.mouse.click(*middle_of_map(page))
+    expect(page.locator("#explore-chosen")).to_have_text("Ávila (013)")
+    trend = page.evaluate("Bokeh.documents[1].get_model_by_name('trend').data.upper")
+    assert trend == pytest.approx(
+        store.read_table(results / "models/m_none/risks.csv")
+        .query("area == '013'")["upper"]
+        .tolist()
+    )
+    width = "(({start, end}) => end - start)(Bokeh.documents[0].roots()[0].x_range)"
+    before = page.evaluate(width)
+    page.locator('[title="Zoom In"]').click()
+    page.wait_for_function(f"{width} < {0.95 * before}")
+
+
+def test_tables_sort_as_numbers(page):
+    table = page.locator("h3:has-text('density') + details table")
+    table.locator("th", has_text="cases").click()
+    cases = [
+        float(text.replace(",", ""))
+        for text in table.locator("td:nth-child(4)").all_text_contents()
+    ]
+    assert len(cases) > 1 and cases == sorted(cases)
+
+
+def test_users_text_stays_text_in_the_page(page):
+    assert page.locator("img[src=x], b:has-text('Corner')").count() == 0
+    page.fill("#explore-search", "</script>")
+    expect(page.locator("#explore-chosen")).to_have_text(HOSTILE[1])
+    expect(page.locator("#explore-chosen img")).to_have_count(0)
+
+
+def test_users_text_stays_text_in_spreadsheets_and_commands(results):
+    for path in results.rglob("*.csv"):
+        with path.open(encoding="utf-8") as lines:
+            assert not [
+                cell for row in csv.reader(lines) for cell in row if cell.startswith(("=", "@"))
+            ]
+    assert set(HOSTILE) <= set(store.read_table(results / "detect/greedy/members.csv")["area"])
+    assert not list(results.parent.rglob("hit"))
+
+
+def test_the_verdict_rests_on_the_held_out_score(results):
+    scores = pd.read_csv(results / "comparison.csv").set_index("model")["held_out"]
+    gain = scores["m_none"] - scores["m_greedy"]
+    assert f"better than m_none, by {gain:.1f}" in (results / "findings.txt").read_text("utf-8")
+
+
+def test_geopackage_holds_the_risks(results):
+    layer, risks = (
+        gpd.read_file(results / "results.gpkg", layer="model_m_none"),
+        store.read_table(results / "models/m_none/risks.csv"),
+    )
+    assert layer.crs == "EPSG:25830"
+    assert (
+        layer.set_index("area")["risk_2004"].to_dict()
+        == risks.query("period == '2004'").set_index("area")["risk"].to_dict()
+    )
+
+
+def test_a_survival_report_holds_no_patients_row(tmp_path):
+    table, areas = patients(effect=1.3)
+    columns = {
+        "path": "counts.csv",
+        "area": "id",
+        "time": "days",
+        "event": "died",
+        "covariates": ["age"],
+    }
+    project(
+        tmp_path,
+        table,
+        areas,
+        counts=None,
+        patients=columns,
+        detect={"f": {"method": "frailty", "replicates": 99}},
+    )
+    run(tmp_path)
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert all(
+        part in page
+        for part in ("shorter survival", "Kaplan-Meier", "Frailties", "Covariate effects")
+    )
+    assert not [age for age in table["age"] if str(age)[:8] in page]

@@ -1,0 +1,112 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import planted, project, run
+
+from riskscan._config.studies import Simulation
+from riskscan._detect.groups import cell_graph, connected_groups
+from riskscan._simulate import scores
+from riskscan._simulate.base import make_experiment
+from riskscan._types import Cluster
+
+
+def test_detection_scores():
+    truth = np.array([1, 1, 1, 1, -1, -1, 0, 0, 0, 0])
+    found = [
+        Cluster("high", np.array([0, 1, 2, 4, 6]), 0, 0),
+        Cluster("low", np.array([3, 7]), 0, 0),
+    ]
+    exact = {
+        "recall": 3 / 6,
+        "precision": 3 / 7,
+        "f1": 6 / 13,
+        "detected": 2,
+        "spurious": 1,
+        "power": 1,
+    }
+    assert scores.detection_scores(found, truth) == pytest.approx(exact)
+    assert scores.detection_scores(found, 0 * truth)["false_alarm"] == 1
+    assert np.isnan(scores.detection_scores([], truth)["precision"])
+
+
+def test_confusion_scores():
+    flagged, truth = np.array([1, 1, 0, 0], bool), np.array([1, 0, 1, 0], bool)
+    exact = {
+        "sensitivity": 3 / 5,
+        "specificity": 14 / 15,
+        "ppv": 3 / 4,
+        "npv": 14 / 16,
+        "accuracy": 17 / 20,
+    }
+    assert scores.confusion_scores(flagged, truth, np.array([3, 1, 2, 14])) == pytest.approx(exact)
+
+
+def test_risk_scores():
+    median, truth = np.array([[1.0, 5.0], [3.0, 5.0], [5.0, 2.0]]), np.array([2.0, 4.0])
+    rmse = np.sqrt([11 / 3, 2])
+    exact = {"mab": 0.5, "rmse": rmse.mean(), "length": 3, "coverage": 4 / 6, "interval_score": 3}
+    assert scores.risk_scores(median, median - 1.5, median + 1.5, truth) == pytest.approx(exact)
+    relative = scores.risk_scores(median, median, median, truth, relative=True)
+    assert (relative["marb"], relative["mrrmse"]) == pytest.approx((0.25, (rmse / truth).mean()))
+    assert scores.interval_score(
+        np.zeros(3), np.ones(3), np.array([-0.1, 0.5, 1.2])
+    ) == pytest.approx([5, 1, 9])
+
+
+def test_jackknife_gives_the_standard_error_of_a_mean():
+    values = np.random.default_rng(0).normal(size=15)
+    found = scores.jackknifed(lambda kept: {"mean": values[kept].mean()}, 15)["mean"]
+    assert (
+        found
+        == pytest.approx((values.mean(), values.std(ddof=1) / 15**0.5))
+        == scores.mean_and_error(values)
+    )
+
+
+@pytest.mark.parametrize("shape", ["paper", "compact", "thin"])
+def test_planted_clusters_have_the_stated_sizes(shape):
+    experiment = make_experiment(Simulation(design="gscan", layout="generated", shape=shape), 1)
+    graph = cell_graph(experiment.study.region.graph, 8)
+    assert [len(cells) for cells in connected_groups(graph, experiment.planted.ravel() == 1)] == [
+        48
+    ]
+    assert (experiment.planted == 2).sum() == 32
+
+
+def test_a_data_set_does_not_depend_on_those_around_it():
+    options = Simulation(design="frailty", layout="generated", replicates=19)
+    experiment = make_experiment(options, 1)
+    both, second = (
+        experiment.run("censored_10_rho_0.4_alpha_2", numbers)
+        for numbers in (range(2), range(1, 2))
+    )
+    for key, values in second.items():
+        np.testing.assert_array_equal(both[key][1:], values)
+
+
+def test_a_tiny_study_of_each_design_runs(tmp_path):
+    tiny = {"layout": "generated", "datasets": 2, "replicates": 19}
+    studies = {
+        "gscan": tiny
+        | {"design": "gscan", "layout": "own", "scenarios": ["A_1H"], "held_out": True},
+        "dbsc": tiny | {"design": "dbsc", "scenarios": ["2B"], "datasets": 1},
+        "cutl": tiny | {"design": "cutl", "scenarios": ["none", "river_2.5"]},
+        "frailty": tiny
+        | {"design": "frailty", "scenarios": ["variance_0.101", "rho_0.4_alpha_2"], "datasets": 1},
+    }
+    project(tmp_path, *planted(side=8, risk=1), studies=studies)
+    run(tmp_path)
+    tables = {
+        name: pd.read_csv(tmp_path / f"out/studies/{name}/tables.csv").set_index(
+            ["table", "scenario", "method", "measure"]
+        )
+        for name in studies
+    }
+    assert tables["gscan"].loc[("table3", "A_1H", "greedy", "recall"), "value"] > 0.8
+    assert 0.85 < tables["dbsc"].loc[("table2", "2B", "leroux", "coverage"), "value"] <= 1
+    assert tables["cutl"].loc[("table1", "none", "cutl", "specificity"), "value"] > 0.99
+    assert tables["frailty"].loc[("power", "rho_0.4_alpha_2", "leroux", "rejected"), "value"] == 1
+    assert r"{river\_2.5} & {cutl}" in (tmp_path / "out/studies/cutl/table1.tex").read_text("utf-8")
+    assert (tmp_path / "out/report.html").read_text("utf-8").count(
+        "Monte Carlo standard error"
+    ) >= 8

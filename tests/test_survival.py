@@ -1,0 +1,241 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import DATA, assert_uniform, need_shared, squares
+
+import riskscan
+from riskscan._config.detectors import Exponential, Frailty, Logrank
+from riskscan._config.models import Model
+from riskscan._detect.frailty import MARGIN, FrailtyScan
+from riskscan._detect.logrank import LogrankScan
+from riskscan._detect.montecarlo import null_statistics, p_values
+from riskscan._detect.registry import run_detector
+from riskscan._inputs.rfiles import read_r
+from riskscan._models.cox import kaplan_meier
+from riskscan._models.frailty import FrailtyField, fit_frailties, interval_limits
+from riskscan._models.prior import draw_structure
+from riskscan._models.structures import Structure
+
+# R's survival package on LeukSurv, with Breslow's ties: coefficient and standard error.
+COX = {
+    "age": (0.0295196, 0.0021094),
+    "sex": (0.0520188, 0.0677788),
+    "wbc": (0.00303076, 0.00044565),
+    "tpi": (0.0292163, 0.0090427),
+}
+
+
+def patients(effect=0.0, spread=0.0, side=6, each=15, seed=0):
+    generator, areas = np.random.default_rng(seed), squares(side)
+    area = np.repeat(np.arange(side**2), each)
+    frailty = spread * generator.normal(size=side**2) + effect * np.isin(
+        np.arange(side**2), [0, 1, side, side + 1]
+    )
+    age = generator.normal(60, 10, len(area))
+    time = generator.exponential(np.exp(-frailty[area] - 0.03 * (age - 60)))
+    return pd.DataFrame(
+        {"id": areas["id"].to_numpy()[area], "days": time.clip(max=2), "died": time < 2, "age": age}
+    ), areas
+
+
+def prepared(table, areas, **options):
+    return riskscan.prepare(table, areas, area="id", time="days", event="died", **options)
+
+
+def leukaemia(covariates=()):
+    need_shared()
+    table = read_r(DATA / "LeukSurv.rda", None, "patients", False)
+    places = table.groupby("district")[["xcoord", "ycoord"]].mean()
+    columns = {"area": "district", "time": "time", "event": "cens"}
+    return riskscan.prepare(
+        table, places, map={"x": "xcoord", "y": "ycoord"}, covariates=covariates, **columns
+    )
+
+
+def test_exponential_gives_satscans_clusters():
+    found = riskscan.detect(leukaemia(), "exponential")
+    assert found.clusters["llr"].tolist() == pytest.approx(
+        [13.848222, 12.404885, 8.061574], abs=0.001
+    )
+    assert found.clusters["events"].tolist()[:2] == [75, 408]
+    assert found.clusters["p_value"][0] == pytest.approx(0.207, abs=0.05)
+    areas = found.members.groupby("cluster")["area"].agg(set)
+    assert (areas[1], len(areas[2]), areas[3]) == ({"3", "6", "8"}, 12, {"7"})
+
+
+def test_covariate_effects_match_r():
+    study, (slopes, errors) = leukaemia(list(COX))._data, np.array(list(COX.values())).T
+    cox = LogrankScan(study, Logrank(), 1).regression
+    assert np.array([cox.slopes, cox.errors]) == pytest.approx(np.array([slopes, errors]), rel=1e-4)
+    without_frailties = fit_frailties(
+        FrailtyField(study.patients, study.region.graph, "none"), None, 1
+    )
+    assert (np.abs(without_frailties.slopes - slopes) < errors / 4).all()
+
+
+def test_logrank_statistic_and_curves_equal_scipys():
+    table, areas = patients(effect=0.5, side=4)
+    study = prepared(table.assign(days=np.ceil(table["days"] * 10)), areas)._data
+    scan, (area, time, event) = (
+        LogrankScan(study, Logrank(), 1),
+        (study.patients.area, study.patients.time, study.patients.event),
+    )
+    for circle in np.flatnonzero(scan.circles.valid):
+        inside = np.isin(area, scan.circles.members(circle))
+        samples = [
+            stats.CensoredData.right_censored(time[own], ~event[own]) for own in (inside, ~inside)
+        ]
+        z = stats.logrank(*samples).statistic
+        assert scan.observed()[circle] == pytest.approx(z * abs(z) / 2)
+    grid = np.linspace(0, 20, 30)
+    assert kaplan_meier(time[~inside], event[~inside], grid) == pytest.approx(
+        stats.ecdf(samples[1]).sf.evaluate(grid)
+    )
+
+
+@pytest.mark.parametrize("method", [Exponential, Logrank])
+def test_permutation_p_values_are_uniform(method):
+    study, p_values = prepared(*patients(side=4, each=6), covariates=["age"])._data, []
+    for seed in range(150):
+        time = np.random.default_rng(seed).exponential(
+            np.exp(-0.03 * study.patients.covariates[:, 0])
+        )
+        data = replace(study, patients=replace(study.patients, time=time))
+        p_values.append(run_detector(data, method(replicates=19), seed).clusters[0].p_value)
+    assert_uniform(p_values, 19)
+
+
+def test_gaussian_scan_is_the_generalised_least_squares_ratio_and_keeps_its_level():
+    table, areas = patients(spread=0.5)
+    study = prepared(table[~table["id"].isin(["015", "030"])], areas)._data
+    scan = FrailtyScan(study, Frailty(), 1)
+    structure, mixing, seen = (
+        Structure("leroux", study.region.graph),
+        scan.fit.correlation,
+        scan.seen,
+    )
+    covariance = np.linalg.inv(mixing * structure.laplacian.toarray() + (1 - mixing) * np.eye(36))
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(seen, seen)]))
+
+    def residual(*columns):
+        return np.linalg.lstsq(whiten @ np.column_stack(columns), whiten @ scan.fit.frailty[seen])[
+            1
+        ][0]
+
+    for circle in np.flatnonzero(scan.circles.valid)[::7]:
+        exact = 17 * np.log(
+            residual(np.ones(34)) / residual(np.ones(34), scan.indicator(circle)[seen])
+        )
+        assert abs(scan.observed()[circle]) == pytest.approx(exact, abs=1e-8)
+    null, largest = null_statistics(scan, range(4999), 1).max(axis=1), []
+    for frailty in draw_structure(structure, mixing, 500, np.random.default_rng(0)):
+        scan.fit = replace(scan.fit, frailty=3 * frailty + 5)
+        largest.append(np.abs(scan.observed()).max())
+    assert_uniform(p_values(np.array(largest), null), 4999)
+
+
+@pytest.mark.parametrize("effect", [0.4, 1.0])
+def test_fast_bayes_factors_agree_with_full_refits(effect):
+    """The cluster is no circle, so that several compete for the lead."""
+    table, areas = patients(spread=0.3, side=8)
+    inside = table["id"].isin(areas["id"][[0, 1, 2, 3, 8, 9, 10, 16, 17, 18, 19, 24, 26]])
+    table["days"] *= np.exp(-effect * inside)
+    study = prepared(table, areas, covariates=["age"])._data
+    scan, field = (
+        FrailtyScan(study, Frailty(), 1),
+        FrailtyField(study.patients, study.region.graph, "leroux"),
+    )
+    plain, fast = fit_frailties(field, None, 2).integration.log_evidence, scan.selection.log_factors
+    leading = np.argsort(-fast)[:5]
+    refitted = [
+        fit_frailties(field, scan.indicator(c), 2).integration.log_evidence - plain for c in leading
+    ]
+    assert fast[leading] == pytest.approx(refitted, abs=MARGIN)
+    assert fast[scan.selection.best] == pytest.approx(max(refitted), abs=0.1)
+
+
+def test_frailties_agree_with_pymc():
+    from riskscan._models.nuts import nutpie, pm, pt, pytensor, run_chains
+
+    study = prepared(*patients(effect=0.8, spread=0.5, side=5, each=10), covariates=["age"])._data
+    data, limits = study.patients, interval_limits(study.patients)
+    exposure = np.clip(data.time[:, None] - limits[:-1], 0, np.diff(limits))
+    last, age = (exposure > 0).sum(axis=1) - 1, stats.zscore(data.covariates[:, 0])
+    values, vectors = np.linalg.eigh(Structure("leroux", study.region.graph).laplacian.toarray())
+    with pm.Model() as model:
+        log_sd, mixing, slope = (
+            pm.Flat("log_sd", shape=2),
+            pm.Uniform("mixing"),
+            pm.Normal("slope", 0, 1000**0.5),
+        )
+        modes = (
+            pm.Normal("modes", shape=24)
+            * pt.exp(log_sd[0])
+            / pt.sqrt(mixing * values[1:] + 1 - mixing)
+        )
+        steps = pm.Normal("steps", shape=len(limits) - 2) * pt.exp(log_sd[1])
+        baseline = pm.Flat("level") + pt.dot(np.tri(len(limits) - 1)[:, 1:], steps)
+        relative = pt.dot(vectors[data.area, 1:], pm.Deterministic("scaled", modes)) + slope * age
+        events = pt.dot(1.0 * data.event, relative + baseline[last])
+        prior = -0.001 * (2 * log_sd + pt.exp(-2 * log_sd)).sum()  # Gamma(0.001, 0.001) precisions
+        pm.Potential(
+            "all", prior + events - pt.dot(pt.exp(relative), pt.dot(exposure, pt.exp(baseline)))
+        )
+    with pytensor.config.change_flags(cxx=""):
+        draws = run_chains(
+            nutpie.compile_pymc_model(model), Model(target_accept=0.95), 8000, 1, 1
+        ).posterior
+    frailties = np.asarray(draws["scaled"]).reshape(-1, 24) @ vectors[:, 1:].T
+    fit = fit_frailties(FrailtyField(data, study.region.graph, "leroux"), None, 1)
+    assert np.abs((fit.frailty - frailties.mean(axis=0)) / frailties.std(axis=0)).max() < 0.2
+    assert fit.frailty_error == pytest.approx(frailties.std(axis=0), rel=0.1)
+    assert fit.correlation == pytest.approx(float(draws["mixing"].mean()), abs=0.03)
+
+
+@pytest.mark.parametrize("method", ["frailty", "exponential", "logrank"])
+def test_a_planted_cluster_is_found(method):
+    table, areas = patients(effect=1.3, spread=0.1)
+    words = table.assign(died=table["died"].map({True: "Dead", False: "alive"}))[
+        table["id"] != "022"
+    ]
+    found = riskscan.detect(prepared(words, areas, covariates=["age"]), method, replicates=99)
+    first = found.clusters.iloc[0]
+    assert (first["direction"], first["significant"], first["patients"]) == ("high", True, 60)
+    assert first["hazard_ratio"] == pytest.approx(np.exp(1.3), rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"days": lambda t: t["days"].mask(t.index == 4, -1)}, r"row 5, column 'days'.*negative"),
+        ({"days": lambda t: t["days"].mask(t.index == 4)}, r"row 5, column 'days'.*missing"),
+        ({"died": 0}, "no events"),
+        ({"died": lambda t: t["died"] + 1}, r"'1', '2' mean the event.*event_values"),
+        ({"more": 7}, r"'more'.*constant"),
+        ({"more": lambda t: 2 * t["age"] + 1}, r"'more' is collinear"),
+        ({"more": lambda t: t["age"].mask(t.index == 9)}, r"row 10, column 'more'.*missing"),
+    ],
+)
+def test_bad_patients_get_a_clear_message(change, message):
+    table, areas = patients()
+    with pytest.raises(riskscan.RiskscanError, match=message):
+        prepared(
+            table.assign(more=table["age"] ** 2).assign(**change), areas, covariates=["age", "more"]
+        )
+
+
+def test_a_column_that_may_flag_censoring_is_asked_about():
+    table, areas = patients()
+    table, columns = (
+        table.assign(censored=1 - table["died"]),
+        {"area": "id", "time": "days", "event": "censored"},
+    )
+    with pytest.raises(riskscan.RiskscanError, match="event_values"):
+        riskscan.prepare(table, areas, **columns)
+    assert (
+        riskscan.prepare(table, areas, event_values=0, **columns).counts["cases"].sum()
+        == table["died"].sum()
+    )
