@@ -24,6 +24,7 @@ rule all:
 include: "workflow/rules/prepare.smk"
 include: "workflow/rules/detect.smk"
 include: "workflow/rules/fit.smk"
+include: "workflow/rules/survival.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/report.smk"
 

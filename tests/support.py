@@ -103,7 +103,7 @@ def study_of(cases, expected, points, pairs):
 
 
 def random_study(seed, most_areas=25, most_periods=5):
-    """Any graph, with islands. By turns it has ties, zeros, unknown cells, fractions or large counts."""
+    """Any graph, with islands; by turns with ties, zeros, unknowns, fractions or large counts."""
     generator = np.random.default_rng(seed)
     areas, periods = generator.integers(4, most_areas), generator.integers(1, most_periods + 1)
     points = generator.integers(0, 6, (areas, 2)) if seed % 2 else generator.random((areas, 2))

@@ -61,9 +61,10 @@ def test_equals_exact_enumeration(prior):
 
     options = BayesPartition(max_share=0.3, max_clusters=3, pi0=0.8, prior=prior, iterations=40_000)
     tables = run_detector(study, options, 1).tables
-    assert pytest.approx(
-        exact, abs=0.01
-    ) == tables["membership"][["p_high", "p_low", "risk"]].to_numpy().T
+    assert (
+        pytest.approx(exact, abs=0.01)
+        == tables["membership"][["p_high", "p_low", "risk"]].to_numpy().T
+    )
     before = inside_before * stats.gamma.sf(high, WIDE[0], scale=1 / WIDE[1])
     assert tables["membership"]["prior_high"].to_numpy() == pytest.approx(before, rel=0.05)
     assert tables["number"]["prior"].to_numpy() == pytest.approx(

@@ -96,7 +96,7 @@ def test_flawed_maps_give_the_same_neighbours(how):
     assert pairs(prepared(TABLE, damaged(how))) == QUEEN
 
 
-@pytest.mark.parametrize("form", ["pairs.csv", "list.gal", "inla.graph"])
+@pytest.mark.parametrize("form", ["pairs.csv", "wider.csv", "list.gal", "inla.graph"])
 def test_points_with_a_neighbour_list(tmp_path, form):
     ids = list(squares(3)["id"])
     pd.DataFrame({"id": ids, "x": np.arange(9) % 3, "y": np.arange(9) // 3}).to_csv(
@@ -105,6 +105,7 @@ def test_points_with_a_neighbour_list(tmp_path, form):
     near = {i: [b if a == i else a for a, b in sorted(QUEEN) if i in (a, b)] for i in ids}
     lines = {
         "pairs.csv": ["from,to", *map(",".join, QUEEN)],
+        "wider.csv": ["km,Neighbour,Area", *(f"3,{a},{b}" for a, b in QUEEN)],
         "list.gal": [
             "0 9 map id",
             *(f"{i} {len(own)}\n{' '.join(own)}" for i, own in near.items()),

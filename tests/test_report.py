@@ -148,7 +148,8 @@ def test_users_text_stays_text_in_spreadsheets_and_commands(results):
 def test_the_verdict_rests_on_the_held_out_score(results):
     scores = pd.read_csv(results / "comparison.csv").set_index("model")["held_out"]
     gain = scores["m_none"] - scores["m_greedy"]
-    assert f"better than m_none, by {gain:.1f}" in (results / "findings.txt").read_text("utf-8")
+    verdict = f"{'better' if gain > 0 else 'worse'} than m_none, by {abs(gain):.1f}"
+    assert verdict in (results / "findings.txt").read_text("utf-8")
 
 
 def test_geopackage_holds_the_risks(results):

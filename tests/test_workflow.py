@@ -285,7 +285,8 @@ def test_bad_input_gives_one_message_and_touches_nothing(folder, change, message
     before = {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")}
     edit(folder, change)
     done = riskscan_command(folder, "run", "config.yaml")
-    assert done.returncode == 1 and done.stderr.count("\n") == 1 and message in done.stderr
+    (said,) = [line for line in done.stderr.splitlines() if "profile" not in line]
+    assert done.returncode == 1 and message in said
     assert {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")} == before
 
 

@@ -175,7 +175,9 @@ class MapFile(File):
     area: Text | None = Field(
         default=None, description="Column of area ids; default as in `counts`."
     )
-    name: Text | None = Field(default=None, description="Column of area names, for the report.")
+    name: Text | None = Field(
+        default=None, description="Column of area names, for the report; default `name`."
+    )
     region: Text | None = Field(
         default=None,
         description="Column of regions: merging stays inside them, partitions follow them.",

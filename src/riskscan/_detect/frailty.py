@@ -1,4 +1,4 @@
-"""The shared-frailty scan (Frévent, Ahmed, Dabo-Niang and Genin 2022).
+"""The shared-frailty scan (Frévent, Ahmed, Dabo-Niang and Genin).
 
 Step 1 estimates the frailties, with a cluster effect if one circle's Bayes factor calls for it.
 Step 2 scans them as a Gaussian vector with the Leroux covariance.
@@ -101,7 +101,7 @@ class FrailtyScan(PatientScan):
         return np.isin(np.arange(self.areas), self.circles.members(circle)).astype(float)
 
     def _select(self) -> Selection:
-        """Refit in full each circle that, within the error of its fast factor, might be the best."""
+        """Refit each circle that, within the error of its fast factor, might be the best."""
         field = FrailtyField(self.patients, self.study.region.graph, self.options.spatial)
         plain, refits = fit_frailties(field, None, self.seed), dict[int, FrailtyFit]()
         factors, done = log_bayes_factors(self.circles, plain, refits), set()

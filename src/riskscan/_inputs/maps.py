@@ -49,7 +49,11 @@ def read_map(
         )
     check_limit("areas", ids.nunique(), table.file)
     frame = pd.DataFrame({"area": ids, "row": ids.index, "order": order[ids.index]})
-    for role, name in (("name", options.name), ("region", options.region)):
+    named = [found for found in table.matches("name") if found != column]
+    for role, name in (
+        ("name", options.name or (named[0] if len(named) == 1 else None)),
+        ("region", options.region),
+    ):
         if name is not None:
             frame[role] = table.labels(table.column(name, f"map.{role}")).astype(str)
     if "region" in frame:

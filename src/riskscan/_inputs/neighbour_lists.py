@@ -12,6 +12,7 @@ from riskscan._inputs.delimited import find_separator, split_lines
 from riskscan._inputs.ids import IdMatcher
 from riskscan._inputs.neighbours import graph_from_pairs
 from riskscan._inputs.sources import locate
+from riskscan._inputs.table import header_key
 from riskscan._inputs.text import as_text, read_text
 from riskscan._types import Ints, Note
 
@@ -86,15 +87,19 @@ def _lists(path: Path, words: list[tuple[int, str]]) -> tuple[list[Pair], list[s
 
 
 def _table(file: str, text: str, matcher: IdMatcher) -> list[Pair]:
-    """Two columns of ids, with or without a header."""
+    """Two columns of ids, with or without a header; or any table with `area` and `neighbour`."""
     separator = find_separator(file, text, ["area", "neighbour"])
-    pairs = []
+    pairs: list[Pair] = []
+    named: list[int] = []
     for line, cells in split_lines(file, text, separator):
+        if not pairs and {"area", "neighbour"} <= set(headers := list(map(header_key, cells))):
+            named = [headers.index("area"), headers.index("neighbour")]
+        cells = [cells[at] for at in named if at < len(cells)] or cells
         labels = [label for label in map(as_text, cells) if label]
         if len(labels) > 2:
             raise RiskscanError(
                 f"{file}, line {line}: {len(labels)} values, where an area and one neighbour are "
-                "due. Give one pair per row, or end a GAL file's name in .gal."
+                "due. Head those columns `area` and `neighbour`, or end a GAL file's name in .gal."
             )
         if len(labels) == 2:
             pairs.append((line, labels[0], labels[1]))
@@ -102,4 +107,6 @@ def _table(file: str, text: str, matcher: IdMatcher) -> list[Pair]:
             pairs.append((line, labels[0], labels[0]))  # no island, so the caller reports it
     if pairs and not any(map(matcher.candidates, pairs[0][1:])):
         del pairs[0]
+    if not pairs:
+        raise RiskscanError(f"{file}: it lists no pair of areas. Give it two columns of ids.")
     return pairs

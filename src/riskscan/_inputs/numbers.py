@@ -100,6 +100,7 @@ def read_numbers(
         else:
             texts = _texts([as_text(value) for value in values])
             native = np.array([type(value) in (int, float) for value in values], dtype=bool)
+        texts = texts.str.replace("\u2212", "-")
         mark = decimal or _decimal_mark(source or table, column, whole)
         plain = texts.str.fullmatch(r"[-+]?\d+").to_numpy(bool) | (native & _fits(texts, "."))
         if mark is None:

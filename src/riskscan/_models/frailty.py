@@ -1,4 +1,4 @@
-"""The piecewise-exponential Cox model with Leroux frailties (Frévent and others 2022, step 1).
+"""The piecewise-exponential Cox model with Leroux frailties (Frévent and others, step 1).
 
 The latent vector is the frailties, the log baseline of each interval, then the slopes. A window's
 cluster effect is integrated out, which changes only the frailties' prior precision.
@@ -234,7 +234,5 @@ def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> Frai
 
 
 def _inverse(matrix: Floats) -> Floats:
-    root = linalg.lapack.dtrtri(
-        linalg.cholesky(matrix, lower=True, check_finite=False), lower=True
-    )[0]
-    return root.T @ root
+    lower = linalg.lapack.dpotri(linalg.cholesky(matrix.T, lower=True), lower=True)[0]
+    return lower + np.tril(lower, -1).T

@@ -1,4 +1,4 @@
-"""The frailty scan's studies (Frévent and others 2022, section 3)."""
+"""The frailty scan's studies (Frévent and others, section 3)."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping

@@ -73,6 +73,11 @@ class Plan:
         """An empty file named after a stage's key. A new key makes a new one, and that a rerun."""
         return self.path(".keys", stage, name, self.key(stage, name))
 
+    def is_fresh(self, path: Path, stage: str, name: str = "all") -> bool:
+        """For a file that holds no key: whether it is younger than its stage's stamp."""
+        stamp = Path(self.stamp(stage, name))
+        return path.exists() and stamp.exists() and path.stat().st_mtime >= stamp.stat().st_mtime
+
     def stamps(self) -> list[str]:
         config = self.config
         stages = {

@@ -23,19 +23,13 @@ def _current(path: Path, key: str) -> dict | None:
     return about if about is not None and about["key"] == key else None
 
 
-def _made(plan: Plan, path: Path, stage: str, name: str) -> bool:
-    """For a table that holds no key: whether it is younger than its stage's stamp."""
-    stamp = Path(plan.stamp(stage, name))
-    return path.exists() and stamp.exists() and path.stat().st_mtime >= stamp.stat().st_mtime
-
-
 def _fits(plan: Plan) -> dict[str, FitTables]:
     fits = {}
     for name in plan.config.models:
         folder = plan.folder / "models" / name
         if about := _current(folder / "fit.json", plan.keys.fit(name)):
             own = {table: store.read_table(folder / f"{table}.csv") for table in FIT_TABLES}
-            if name in plan.scored and _made(plan, folder / "held_out.csv", "held_out", name):
+            if name in plan.scored and plan.is_fresh(folder / "held_out.csv", "held_out", name):
                 own["held_out"] = store.read_table(folder / "held_out.csv")
             fits[name] = FitTables(**own, notes=tuple(Note(**note) for note in about["notes"]))
     return fits
@@ -62,7 +56,9 @@ def load_contents(plan: Plan) -> Contents:
         folder = plan.folder / "detect" / name
         if _current(folder / "detection.json", plan.keys.detect(name)):
             detections[name] = store.load_detection(folder, study)
-            if name in plan.resampled and _made(plan, folder / "stability.csv", "stability", name):
+            if name in plan.resampled and plan.is_fresh(
+                folder / "stability.csv", "stability", name
+            ):
                 stability[name] = store.read_table(folder / "stability.csv")
     return replace(
         contents, study=study, detections=detections, stability=stability, fits=_fits(plan)
@@ -95,16 +91,17 @@ def report(plan: Plan, contents: Contents | None = None) -> None:
 
 
 def salvage(plan: Plan, failures: Sequence[str]) -> bool:
-    """After a failed run, report what did succeed. Says whether there was anything."""
+    """After a failed run, report what did succeed, in place of any older report.
+
+    Says whether there was anything.
+    """
     if Path(plan.path("logs/report/report.error")).exists():
         return False
     contents = replace(load_contents(plan), failures=tuple(dict.fromkeys(failures)))
-    if not (contents.detections or contents.fits or contents.studies):
-        return False
     if contents.fits:
         compare(plan)
     report(plan, contents)
-    return True
+    return bool(contents.detections or contents.fits or contents.studies)
 
 
 def _write_geopackage(path: Path, contents: Contents) -> None:

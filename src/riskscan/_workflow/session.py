@@ -104,7 +104,7 @@ class Session(Plan):
     def finish(self) -> None:
         """Repeat the findings and warnings, since the jobs may have run elsewhere."""
         findings = self.folder / "findings.txt"
-        if findings.exists():
+        if self.is_fresh(findings, "report"):
             print(
                 f"\n{findings.read_text('utf-8')}\nReport: {self.path('report.html')}",
                 file=sys.stderr,

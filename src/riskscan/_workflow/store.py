@@ -52,7 +52,6 @@ def read_table(path: str | Path) -> pd.DataFrame:
         dtype=dict.fromkeys(_TEXT, object),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
     )
     for name in table.columns.intersection(_TEXT):
         guarded = [v for v in table[name].unique() if re.match(f"'{_FORMULA}", str(v))]

@@ -1,0 +1,1 @@
+"""Speed, memory and calibration. Each benchmark yields (what was measured, the figure)."""
