@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from snakemake.utils import min_version
 
 from riskscan._workflow.layout import DATA_FILES, FIT_FILES
@@ -8,7 +10,7 @@ min_version("9.10")
 # The config is that of --configfile, or else config/config.yaml. A `configfile:` directive
 # would merge the quick start's keys into every analysis.
 plan = Session(workflow)
-ENVIRONMENT = workflow.basedir + "/envs/environment.yaml"
+ENVIRONMENT = Path(workflow.basedir, "envs", "environment.yaml").as_posix()
 
 
 wildcard_constraints:

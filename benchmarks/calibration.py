@@ -27,7 +27,7 @@ def smooth_null():
 
 
 def shared_null():
-    """Data sets share replicates although their totals differ by about 0.7%. This exaggerates that."""
+    """Data sets share replicates, although their totals differ by about 0.7%."""
     study, means = navarre_municipalities(), []
     for scale in (0.5, 2):
         data = layouts.with_cases(study, study.counts.expected * scale)

@@ -65,7 +65,8 @@ def spain():
         for j in json.loads((folder / "provenance.json").read_text())["jobs"]
         if j["rule"] != "prepare"
     ]
-    figure = f"{sum(j['seconds'] * j['threads'] / 2 for j in jobs):.0f} s, {max(j['megabytes'] for j in jobs) / 1000:.1f} GB"
+    busy = sum(job["seconds"] * job["threads"] / 2 for job in jobs)
+    figure = f"{busy:.0f} s, {max(job['megabytes'] for job in jobs) / 1000:.1f} GB"
     yield "The scan's jobs, with compiling; both published clusters, cell for cell", figure
     yield "The whole run of `spain_scan.yaml`", f"{seconds:.0f} s"
     seconds += _run(CONFIGS / "spain.yaml", "spain", keep=True)

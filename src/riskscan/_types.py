@@ -194,3 +194,15 @@ class Detection:
         table = study.cell_table(np.concatenate([np.empty(0, int), *cells]))
         table.insert(0, "cluster", np.repeat(np.arange(len(cells)) + 1, [len(c) for c in cells]))
         return table
+
+
+@dataclass(frozen=True)
+class FitTables:
+    """What is reported of a fitted model, as in `models/NAME`."""
+
+    risks: pd.DataFrame
+    parameters: pd.DataFrame
+    criteria: pd.DataFrame
+    effects: pd.DataFrame
+    variance: pd.DataFrame
+    notes: tuple[Note, ...]

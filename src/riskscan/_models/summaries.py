@@ -1,7 +1,7 @@
 """Risks, parameters and criteria, computed once for every kind of fit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,22 +9,16 @@ import pandas as pd
 from scipy.special import gammaln
 
 from riskscan._models.posterior import Posterior
-from riskscan._types import Counts, Floats, Note, Study
+from riskscan._types import Counts, FitTables, Floats, Note, Study
 
 _QUANTILES = np.array([0.5, 0.025, 0.975])
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(FitTables):
     """A fitted model. The tables are those of `models/NAME`; made by `riskscan.fit`."""
 
-    risks: pd.DataFrame
-    parameters: pd.DataFrame
-    criteria: pd.DataFrame
-    effects: pd.DataFrame
-    variance: pd.DataFrame
-    notes: tuple[Note, ...]
-    _posterior: Posterior
+    _posterior: Posterior = field(repr=False)
 
     @property
     def converged(self) -> bool:

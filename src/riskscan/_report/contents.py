@@ -8,17 +8,11 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.analysis import Analysis
-from riskscan._types import Detection, Floats, Note, Study
+from riskscan._types import Detection, FitTables, Floats, Note, Study
 
 
 @dataclass(frozen=True)
-class FitTables:
-    risks: pd.DataFrame
-    parameters: pd.DataFrame
-    criteria: pd.DataFrame
-    effects: pd.DataFrame
-    variance: pd.DataFrame
-    notes: tuple[Note, ...]
+class StoredFit(FitTables):
     held_out: pd.DataFrame | None = None
 
     def by_period(self, column: str) -> dict[str, Floats]:
@@ -45,7 +39,7 @@ class Contents:
     study: Study | None = None
     detections: dict[str, Detection] = field(default_factory=dict)
     stability: dict[str, pd.DataFrame] = field(default_factory=dict)
-    fits: dict[str, FitTables] = field(default_factory=dict)
+    fits: dict[str, StoredFit] = field(default_factory=dict)
     studies: dict[str, list[Block]] = field(default_factory=dict)
     failures: tuple[str, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)

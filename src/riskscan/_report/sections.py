@@ -9,7 +9,7 @@ import yaml
 from matplotlib.figure import Figure
 
 from riskscan._report import charts, drawing, tables
-from riskscan._report.contents import Block, Contents, FitTables
+from riskscan._report.contents import Block, Contents, StoredFit
 from riskscan._report.findings import extent
 from riskscan._report.maps import MOST_PANELS, Atlas, risk_limit
 from riskscan._report.tables import table_block
@@ -137,7 +137,7 @@ class Sections:
             yield from self._effects(name, fit)
             yield table_block("Parameters, on the log scale", fit.parameters, folded)
 
-    def _effects(self, name: str, fit: FitTables) -> Iterator[Block]:
+    def _effects(self, name: str, fit: StoredFit) -> Iterator[Block]:
         parts = dict(tuple(fit.effects.groupby("effect")))
         if "spatial" in parts:
             figure = self.atlas.draw({"": parts.pop("spatial")["risk"].to_numpy()}, "risk")

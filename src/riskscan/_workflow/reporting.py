@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskscan._files import read_json, whole, write_json, write_text
 from riskscan._report import tables
-from riskscan._report.contents import Contents, FitTables
+from riskscan._report.contents import Contents, StoredFit
 from riskscan._types import Note
 from riskscan._workflow import provenance, store
 from riskscan._workflow.layout import FIT_TABLES
@@ -23,7 +23,7 @@ def _current(path: Path, key: str) -> dict | None:
     return about if about is not None and about["key"] == key else None
 
 
-def _fits(plan: Plan) -> dict[str, FitTables]:
+def _fits(plan: Plan) -> dict[str, StoredFit]:
     fits = {}
     for name in plan.config.models:
         folder = plan.folder / "models" / name
@@ -31,7 +31,7 @@ def _fits(plan: Plan) -> dict[str, FitTables]:
             own = {table: store.read_table(folder / f"{table}.csv") for table in FIT_TABLES}
             if name in plan.scored and plan.is_fresh(folder / "held_out.csv", "held_out", name):
                 own["held_out"] = store.read_table(folder / "held_out.csv")
-            fits[name] = FitTables(**own, notes=tuple(Note(**note) for note in about["notes"]))
+            fits[name] = StoredFit(**own, notes=tuple(Note(**note) for note in about["notes"]))
     return fits
 
 
