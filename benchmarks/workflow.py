@@ -50,7 +50,7 @@ def _assert_published_clusters(folder):
     rows = read_r(locate(File(source="spain_cancer"), ""), "data", "", False)
     members = pd.read_csv(folder / "detect/greedy/members.csv", dtype={"area": str})
     for number, own in members.groupby("cluster"):
-        theirs = rows[pd.DataFrame(flags)[f"C{number}"].to_numpy() == 1]
+        theirs = rows[flags[f"C{number}"].astype(int).to_numpy() == 1]
         assert set(zip(own["area"], own["period"], strict=True)) == set(
             zip(theirs["ID"], theirs["year"], strict=True)
         )

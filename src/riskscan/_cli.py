@@ -57,7 +57,8 @@ def check(file: str) -> None:
 
 
 def _described(options: dict[str, object]) -> str:
-    return ", ".join(f"{key} {value}" for key, value in options.items() if value != [])
+    shown = sorted(options.items(), key=lambda item: item[0] != "method")
+    return ", ".join(f"{key} {value}" for key, value in shown if value not in ([], False))
 
 
 def run(file: str, options: Sequence[str]) -> None:

@@ -135,8 +135,9 @@ class Grid:
         first = np.argmax((keys == keys.iloc[again[0]]).all(axis=1))
         lines = self.records.frame.index[[first, again[0]]]
         used = {name for header in self.records.layout.headers for name in table.matches(header)}
-        one, other = (table.frame.loc[line].astype(str) for line in lines)
-        differing = [name for name in table.frame.columns[one != other] if name not in used]
+        alike = table.frame.loc[self.records.frame.index[self.slots == self.slots[first]]]
+        varies = (pd.DataFrame(alike).astype(str).nunique() > 1).to_numpy()
+        differing = [name for name in table.frame.columns[varies] if name not in used]
         cure = "Delete one of them, or add them up."
         if differing:
             cure = (

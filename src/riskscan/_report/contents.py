@@ -71,6 +71,10 @@ class Contents:
             where=counts.known,
         )
 
+    def title(self, detector: str) -> str:
+        method = self.config.detect[detector].method
+        return detector if detector == method else f"{detector} ({method})"
+
     def cluster_numbers(self, name: str) -> np.ndarray:
         """Periods x areas: the number of the kept cluster that each cell is in, or 0."""
         numbers = np.zeros(self.data.counts.cases.shape, int)

@@ -54,8 +54,9 @@ def extent(contents: Contents, cluster: Cluster) -> tuple[int, str, str]:
 
 def _cluster(contents: Contents, order: int, cluster: Cluster) -> str:
     areas, names, periods = extent(contents, cluster)
-    where = f"{plural(areas, 'area')} ({names})" + f", {periods}" * (
-        len(contents.data.counts.periods) > 1
+    where = (
+        f"{plural(areas, 'area')} ({names})"
+        + f", period{'s' * (' to ' in periods)} {periods}" * (len(contents.data.counts.periods) > 1)
     )
     tested = "" if np.isnan(cluster.p_value) else f" (p = {cluster.p_value:.2g})"
     if "hazard_ratio" in cluster.extra:
@@ -71,7 +72,7 @@ def _cluster(contents: Contents, order: int, cluster: Cluster) -> str:
 def _detectors(contents: Contents) -> Iterator[Note]:
     for name, detection in contents.detections.items():
         options, kept = contents.config.detect[name], detection.kept()
-        title = f"{name} ({options.method})"
+        title = contents.title(name)
         if detection.partition:
             yield Note(
                 f"{title} divides the map into {plural(len(kept), 'cluster')}, with no test."

@@ -40,7 +40,7 @@ class Sections:
         contents = self.contents
         for name, detection in contents.detections.items():
             method = contents.config.detect[name].method
-            yield Block("heading", f"{name} ({method})")
+            yield Block("heading", contents.title(name))
             if detection.clusters:
                 yield table_block("Clusters", self._cluster_table(detection))
             yield from map(Block.of, detection.notes)

@@ -13,8 +13,8 @@ _MOST_ROWS = 300
 
 def number(value: Any) -> str:
     """
-    >>> [number(v) for v in (1234567.8, 2957.34, 12.0, 0.012345, 1e-9, float("nan"), True)]
-    ['1,234,567.8', '2,957.3', '12', '0.0123', '1e-09', '', 'yes']
+    >>> [number(v) for v in (1234567.8, 12.0, 1.003035, 0.012345, 1e-9, float("nan"), True)]
+    ['1,234,567.8', '12', '1.0030', '0.0123', '1e-09', '', 'yes']
     """
     if isinstance(value, str):
         return value
@@ -24,6 +24,8 @@ def number(value: Any) -> str:
         return "yes" if value else "no"
     if float(value).is_integer():
         return f"{value:,.0f}"
+    if abs(value - 1) < 0.05:  # a ratio per unit of a covariate is often close to 1
+        return f"{value:.{min(max(2 - int(np.log10(abs(value - 1))), 3), 7)}f}"
     return (
         f"{value:,.1f}"
         if abs(value) >= 100
