@@ -5,7 +5,7 @@ from snakemake.utils import min_version
 from riskscan._workflow.layout import DATA_FILES, FIT_FILES
 from riskscan._workflow.session import Session
 
-min_version("9.10")
+min_version("9.27")
 
 # The config is that of --configfile, or else config/config.yaml. A `configfile:` directive
 # would merge the quick start's keys into every analysis.

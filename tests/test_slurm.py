@@ -22,8 +22,6 @@ def test_slurm_run_on_two_nodes_retries_a_cancelled_job_and_equals_a_local_run(t
     options = [
         "--profile",
         "slurm",
-        "--slurm-status-command",
-        "squeue",
         "--seconds-between-status-checks",
         "1",
         "--slurm-init-seconds-before-status-checks",

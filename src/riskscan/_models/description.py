@@ -85,10 +85,14 @@ def describe(
 ) -> Description:
     """`clusters` are period x area masks by cluster number."""
     if not counts.known.any():
-        raise RiskscanError("no cell has a known count. Choose another period or region.")
+        raise RiskscanError(
+            "no cell has a known count. Choose another period, or join the region to another."
+        )
     cases = np.where(counts.known, counts.cases, 0.0)
     expected = np.where(counts.known, counts.expected, 0.0)
     notes: list[Note] = []
+    if not cases.any():
+        notes.append(Note("There are no cases, so the risks reflect only the priors.", True))
     periods = len(cases)
     order = 2 if model.temporal == "rw2" and periods > 2 else 1
     if model.temporal == "rw2" and periods == 2:

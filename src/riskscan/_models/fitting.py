@@ -46,6 +46,24 @@ def fit_piece(
     threads: int,
 ) -> Posterior:
     """Fit the whole map, or the region with this number."""
+    try:
+        return _fit_piece(study, model, detection, region, seed, threads)
+    except RiskscanError as error:
+        if region is None:
+            raise
+        raise RiskscanError(
+            f"in region {partition.labels(study.region)[region]!r}, {error}"
+        ) from None
+
+
+def _fit_piece(
+    study: Study,
+    model: Model,
+    detection: Detection | None,
+    region: int | None,
+    seed: int,
+    threads: int,
+) -> Posterior:
     periods = fitted_periods(study, model)
     areas: Ints = np.arange(len(study.region.ids))
     cells = study.counts.cases[periods].size  # of the whole map: all regions must choose alike

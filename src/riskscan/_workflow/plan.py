@@ -188,7 +188,7 @@ class Plan:
     def region_batches(self, name: str) -> list[list[int]]:
         if self.config.models[name].partition is None:
             return []
-        seconds = [need.seconds + 15 * (need.most_threads < 8) for need in self._fit_needs(name)]
+        seconds = [need.seconds + need.compiling for need in self._fit_needs(name)]
         return pack(range(len(seconds)), seconds)
 
     def _study_batches(self, name: str) -> list[list[Block]]:
@@ -232,7 +232,11 @@ class Plan:
                 needs = [needs[region] for region in self.region_batches(name)[int(wildcards.job)]]
             merging = rule == "fit" and config.models[name].partition
             seconds, megabytes = sum(n.seconds for n in needs), sum(n.megabytes for n in needs)
-            return Need(10 if merging else seconds, megabytes, needs[0].most_threads)
+            return (
+                Need(10, megabytes)
+                if merging
+                else needs[0]._replace(seconds=seconds, megabytes=megabytes)
+            )
         options, runs = config.detect[name], 1
         if rule == "null":
             runs = len(batches.batch_range(wildcards.batch))

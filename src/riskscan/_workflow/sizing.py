@@ -14,6 +14,7 @@ class Need(NamedTuple):
     seconds: float
     megabytes: float = 0
     most_threads: int = 8
+    compiling: float = 0  # seconds that more threads do not shorten
 
     @property
     def threads(self) -> int:
@@ -25,7 +26,7 @@ class Need(NamedTuple):
 
     def minutes(self, attempt: int) -> int:
         """Enough on one core of a machine three times as slow. Each retry doubles it."""
-        return math.ceil(10 + 3 * self.seconds / 60) * 2 ** (attempt - 1)
+        return math.ceil(10 + 3 * (self.seconds + self.compiling) / 60) * 2 ** (attempt - 1)
 
 
 def fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
@@ -33,7 +34,7 @@ def fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
     if model.engine == "pymc" or (model.engine == "auto" and all_cells <= PYMC_CELLS):
         draws = (model.draws or 4000) + model.chains * model.warmup
         seconds = draws * (5e-6 * cells + 1e-8 * areas * cells)
-        return Need(seconds, 1000 + 4e-5 * cells * draws + 4e-5 * areas**2, model.chains)
+        return Need(seconds, 1000 + 4e-5 * cells * draws + 4e-5 * areas**2, model.chains, 30)
     coupled = periods if model.interaction in ("III", "IV") else 1
     seconds = 0.3 + 4e-4 * cells + 5e-7 * areas**1.5 * coupled**3
     draws = model.draws or min(2000, max(100_000_000 // cells, 500))
