@@ -21,3 +21,9 @@ def new_york():
     return riskscan.prepare(
         areas, areas, area="area", cases="cases", expected="expected", map=points
     )
+
+
+def pytest_collection_modifyitems(items):
+    """The slow tests go first, so that no worker is left to finish one alone."""
+    slow = ("slurm", "pymc", "engines_agree", "tiny_study")
+    items.sort(key=lambda item: not any(word in item.name for word in slow))

@@ -151,6 +151,11 @@ class Cluster:
     significant: bool | None = None
     extra: dict[str, float] = field(default_factory=dict)  # a method's own columns
 
+    @property
+    def statistic(self) -> float:
+        """What was compared with the null."""
+        return self.extra.get("score", self.llr)
+
 
 @dataclass(frozen=True)
 class Detection:

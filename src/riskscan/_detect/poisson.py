@@ -12,6 +12,7 @@ from riskscan._errors import RiskscanError
 from riskscan._jit import kernel
 from riskscan._types import Cluster, Detection, Direction, Floats, Ints, Note, Study
 
+_PLAINLY = 1.25  # times the largest null statistic
 _LEFT_BY_TREND = 0.6  # a trend dominates a cluster that keeps less of its ratio without it
 
 
@@ -54,10 +55,10 @@ class PoissonScan(Scan):
 
     def detect(self, null: Floats, threads: int) -> Detection:
         detection = super().detect(null, threads)
-        return self._sequentially(detection, threads) if self.common.sequential else detection
+        return self._sequentially(detection, null, threads) if self.common.sequential else detection
 
-    def _sequentially(self, first: Detection, threads: int) -> Detection:
-        """Zhang, Assunção and Kulldorff (2010): each scan is tested against a null of its own."""
+    def _sequentially(self, first: Detection, null: Floats, threads: int) -> Detection:
+        """Zhang, Assunção and Kulldorff (2010): remove the most likely cluster and test again."""
         counts, options = self.study.counts, self.common.model_copy(update={"sequential": False})
         cases, removed = counts.cases.copy(), np.zeros(counts.cases.size, bool)
         clusters, latest = [], first.clusters
@@ -72,7 +73,11 @@ class PoissonScan(Scan):
                 latest = ()
                 break
             rest.purpose, rest.listed = ("sequential", len(clusters)), 0
-            again = rest.detect(null_statistics(rest, range(options.replicates), threads), threads)
+            again = rest.detect(null, threads)
+            # Removing cells does not raise the null, so a plain verdict needs no new replicates.
+            if not any(c.statistic > _PLAINLY * null.max() for c in again.clusters[:1]):
+                null = null_statistics(rest, range(options.replicates), threads)
+                again = rest.detect(null, threads)
             latest = tuple(replace(c, cells=c.cells[~removed[c.cells]]) for c in again.clusters)
         listed = {cluster.direction for cluster in clusters}
         for number, cluster in enumerate(latest):
@@ -83,7 +88,7 @@ class PoissonScan(Scan):
             "Each cluster was sought and tested with the earlier ones removed; its expected count "
             "refers to the cells that were left."
         )
-        return replace(first, clusters=tuple(clusters), notes=(*first.notes, note))
+        return replace(first, clusters=tuple(clusters), notes=(*self._notes(clusters), note))
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         if adjust := self.model.adjust:

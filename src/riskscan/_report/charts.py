@@ -19,9 +19,7 @@ def null_distribution(detection: Detection) -> Figure:
     null = detection.tables["null"].drop(columns="replicate")
     figure, grid = _figure(1, len(null.columns))
     for axes, direction in zip(grid[0], null.columns, strict=True):
-        observed = [
-            c.extra.get("score", c.llr) for c in detection.clusters if c.direction == direction
-        ][:1]
+        observed = [c.statistic for c in detection.clusters if c.direction == direction][:1]
         axes.hist(
             null[direction],
             bins=min(30, len(null) // 4 + 1),
