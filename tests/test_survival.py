@@ -204,6 +204,7 @@ def test_a_planted_cluster_is_found(method):
     found = riskscan.detect(prepared(words, areas, covariates=["age"]), method, replicates=99)
     first = found.clusters.iloc[0]
     assert (first["direction"], first["significant"], first["patients"]) == ("high", True, 60)
+    assert any("false alarms" in note for note in found.notes) == (method == "frailty")
     assert first["hazard_ratio"] == pytest.approx(np.exp(1.3), rel=0.3)
 
 

@@ -173,6 +173,11 @@ class FrailtyScan(PatientScan):
                 f"Their correlation is {self.fit.correlation:.2f}."
             )
         ]
+        if any(cluster.significant for cluster in clusters):
+            text = "This scan raises more false alarms than its level says"
+            if self.fit.frailty[self.seen].var() < (self.fit.frailty_error[self.seen] ** 2).mean():
+                text += ", most of all where, as here, the areas differ little beyond chance"
+            notes.append(Note(f"{text}. Trust only a cluster that `logrank` finds too.", True))
         return notes + [
             Note(f"The fit did not converge: {problem}.", True)
             for problem in self.fit.integration.problems
