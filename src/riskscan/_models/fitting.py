@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from riskscan._config.models import PYMC_CELLS, Model
 from riskscan._errors import RiskscanError
 from riskscan._models import partition
-from riskscan._models.description import describe
+from riskscan._models.description import Description, describe
 from riskscan._models.diagnostics import diagnosed
 from riskscan._models.posterior import Posterior, assemble
 from riskscan._models.summaries import Fit, summarise
@@ -46,24 +46,6 @@ def fit_piece(
     threads: int,
 ) -> Posterior:
     """Fit the whole map, or the region with this number."""
-    try:
-        return _fit_piece(study, model, detection, region, seed, threads)
-    except RiskscanError as error:
-        if region is None:
-            raise
-        raise RiskscanError(
-            f"in region {partition.labels(study.region)[region]!r}, {error}"
-        ) from None
-
-
-def _fit_piece(
-    study: Study,
-    model: Model,
-    detection: Detection | None,
-    region: int | None,
-    seed: int,
-    threads: int,
-) -> Posterior:
     periods = fitted_periods(study, model)
     areas: Ints = np.arange(len(study.region.ids))
     cells = study.counts.cases[periods].size  # of the whole map: all regions must choose alike
@@ -71,11 +53,9 @@ def _fit_piece(
         areas, own = partition.grown(study.region, region, model.partition.order)
         seed = int(stream(seed, "region", region).integers(2**31))
     masks = _masks(study, detection, periods, areas)
-    random = (
-        model.cluster_effects or "random" * bool(detection and detection.partition)
-    ) == "random"
+    default = "random" if detection and detection.partition else "fixed"
+    random = (model.cluster_effects or default) == "random"
     counts = study.counts.subset(periods, areas)
-    description = describe(study.region.subset(areas), counts, model, masks, random)
     notes = []
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
@@ -84,6 +64,21 @@ def _fit_piece(
         engine = "pymc" if cells <= PYMC_CELLS else "laplace"
         notes.append(Note(f"`engine: auto` chose {engine} for {cells:,} cells."))
     draws = model.draws or _default_draws(cells, engine)
+    try:
+        description = describe(study.region.subset(areas), counts, model, masks, random)
+        posterior = _sample(description, model, engine, draws, seed, threads)
+    except RiskscanError as error:
+        if region is None:
+            raise
+        label = partition.labels(study.region)[region]
+        raise RiskscanError(f"in region {label!r}, {error}") from None
+    posterior = replace(posterior, notes=(*notes, *posterior.notes))
+    return posterior if region is None else partition.restrict(posterior, own)
+
+
+def _sample(
+    description: Description, model: Model, engine: str, draws: int, seed: int, threads: int
+) -> Posterior:
     with threadpool_limits(1):  # so that no sum depends on the number of cores
         if engine == "pymc":
             from riskscan._models import nuts
@@ -98,8 +93,7 @@ def _fit_piece(
             )
     if not np.isfinite(posterior.log_risk).all():
         raise RiskscanError("some risks came out infinite. Set `priors: pc`, or a simpler model.")
-    posterior = replace(posterior, notes=(*notes, *posterior.notes))
-    return posterior if region is None else partition.restrict(posterior, own)
+    return posterior
 
 
 def _default_draws(cells: int, engine: str) -> int:
