@@ -32,6 +32,23 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def step(function: Function) -> Function:
+    """Compile a part of a sampler, which only kernels call and which allocates nothing.
+
+    Without arrays of its own it need not count references, which would cost more than its
+    arithmetic. Its sums may be reordered, but infinities and NaN keep their meaning.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    fast = {"reassoc", "contract", "nsz"}
+    compiled: Any = numba.njit(error_model="numpy", fastmath=fast, **options)(function)
+    typed = compiled.get_call_template
+    # Numba would compile it once more for each constant that it is called with.
+    compiled.get_call_template = lambda kinds, named: typed(
+        tuple(map(numba.types.unliteral, kinds)), named
+    )
+    return cast(Function, compiled)
+
+
 def thread_map(
     function: Callable[[Item], Result], items: Iterable[Item], threads: int
 ) -> Iterator[Result]:

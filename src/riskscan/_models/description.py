@@ -1,4 +1,4 @@
-"""A risk model as a list of effects. Both engines read this and nothing else.
+"""A risk model as a list of effects. Every engine reads this.
 
     cases ~ Poisson(expected * risk),   log risk = design @ coefficients + the effects
 
@@ -72,8 +72,9 @@ class Draws:
     copies: list[Any]  # for each effect, draws x (copies * levels) in single precision
     hyperparameters: dict[str, Floats]
     chains: int = 1
-    divergences: int | None = None  # None unless the draws come from a Markov chain
+    divergences: int | None = None  # None unless the draws come from NUTS
     problems: tuple[str, ...] = ()
+    lift: Any = None  # draws x periods x areas: what sampled clusters add, the same within each
 
 
 def describe(

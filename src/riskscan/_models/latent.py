@@ -78,7 +78,7 @@ class LatentField:
         self._diagonal = _positions(self.panels, np.arange(size), np.arange(size))
         self.constraints = np.ascontiguousarray(self._constraints().toarray().T)
         self._leroux = {
-            b.theta: _Determinant(b.structure)
+            b.theta: Determinant(b.structure)
             for b in self.blocks
             if b.effect.structure.kind == "leroux"
         }
@@ -232,7 +232,7 @@ class _Factor:
         return self.colour(right)
 
 
-class _Determinant:
+class Determinant:
     """log det(a * structure + b * identity)."""
 
     def __init__(self, structure: sparse.csr_array) -> None:

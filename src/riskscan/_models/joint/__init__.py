@@ -1,0 +1,1 @@
+"""The joint engine, which samples the clusters together with the risks. Start at `sampler.py`."""

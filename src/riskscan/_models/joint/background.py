@@ -1,0 +1,186 @@
+"""A model's description, rearranged so that one area can be updated at a time.
+
+Each area has a few *variables*: its values in the spatial effect and in each copy of the
+interaction. Variables that share a standard deviation form a *block*; BYM2 has two blocks. All
+else is a *coefficient*. Arrays are areas x periods here, so that an area's cells lie together.
+
+    log risk = variables @ loading + coefficients @ (curves, covariates) + the clusters
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import CubicSpline
+from scipy.sparse.csgraph import connected_components
+from scipy.special import expit
+
+from riskscan._models.description import Description, Effect
+from riskscan._models.latent import Determinant
+from riskscan._models.structures import Structure
+from riskscan._types import Flags, Floats, Ints
+
+LOGIT_LIMIT = 14.0  # of Leroux's mixing, whose log determinant is tabulated
+
+
+class Background(NamedTuple):
+    cases: Floats
+    expected: Floats
+    stand_in: Ints  # the nearest period in which the area's count is known
+    first_neighbour: Ints
+    neighbours: Ints
+
+    # Variables
+    loading: Floats  # variables x periods
+    projection: Floats  # likewise: gives the variables that make up a change in time
+    block: Ints
+    link: Floats  # areas x variables: minus the structure's entries beside the diagonal
+    diagonal: Floats  # and those on it
+    centred: Floats  # 1 if the variable sums to zero in each connected part of the map
+
+    # Connected parts. All islands form one more, in which nothing is centred.
+    part: Ints
+    per_area: Floats  # one over its number of areas; 0 for the islands
+    share: Floats  # how much of a change of its mean the curves make up for
+    part_cases: Floats  # parts x periods
+    all_cases: Floats
+
+    # Coefficients: first those of the curves, which are alike in all areas
+    curves: Floats  # coefficients x periods
+    to_curves: Floats  # variables x coefficients, with the same course in time
+    covariates: Floats  # coefficients x areas x periods
+    prior_sd: Floats  # 0 for the temporal effect, whose standard deviation is sampled
+
+    # Blocks, and last the temporal effect
+    rank: Floats
+    flat: Flags
+    bym2: bool  # then its structured and its independent part are blocks 0 and 1
+    leroux: Floats  # block 0's log determinant over a grid of logits; empty unless Leroux
+
+
+class Places(NamedTuple):
+    """Where the description's terms and effects went."""
+
+    terms: Ints  # among the coefficients
+    blocks: dict[str, list[int]]  # by effect
+    rotation: Floats  # the interaction's variables x its copies in the description
+
+
+def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Places]:
+    periods, areas = model.cases.shape
+    effects = {effect.name: effect for effect in model.effects}
+    # The data's weight in each period. No entry is 0, so that every projection exists.
+    weight = model.cases.sum(axis=1) + 0.01 * (model.cases.sum() + 1) / periods
+    weight /= weight.sum()
+
+    loadings, blocks, rotation = [np.empty((0, periods))], list[tuple[Effect, str]](), np.eye(0)
+    for effect in (effects[name] for name in ("spatial", "interaction") if name in effects):
+        time = effect.time
+        if effect.name == "interaction":
+            time = np.eye(periods) if effect.structure.size > areas else time
+            rotation = _uncoupling(time, weight)
+            time = time @ rotation.T
+        for kind in ("icar", "iid") if effect.structure.kind == "bym2" else [effect.structure.kind]:
+            blocks.append((effect, kind))
+            loadings.append(time.T)
+    loading = np.ascontiguousarray(np.vstack(loadings))
+    block = np.repeat(np.arange(len(blocks)), [len(rows) for rows in loadings[1:]])
+    (link, diagonal), ranks = np.zeros((2, areas, len(block))), []
+    for number, (effect, kind) in enumerate(blocks):
+        own, lost = block == number, len(effect.structure.components) * (kind == "icar")
+        link[:, own], diagonal[:, own] = _entries(effect.structure, kind, areas)[:, :, None]
+        ranks.append((areas - lost) * own.sum())
+
+    columns = model.design.toarray().T.reshape(-1, periods, areas)
+    in_time = np.array([term.part in ("intercept", "temporal") for term in model.terms])
+    walk = effects["temporal"].time.T if "temporal" in effects else np.empty((0, periods))
+    curves = np.ascontiguousarray(np.vstack([columns[in_time, :, 0], walk]))
+    sd = np.array([term.sd for term in model.terms])
+    # Only a trend that was left out as collinear makes the curves fewer than the periods.
+    spanning = len(curves) == periods
+    part, per_area = _parts(graph)
+    part_cases = np.array([model.cases[:, part == p].sum(axis=1) for p in range(len(per_area))])
+    size = part_cases.sum(axis=1) + np.bincount(part)
+    owners = [effect for effect, _ in blocks] + [effects.get("temporal")]
+    kind = effects["spatial"].structure.kind if "spatial" in effects else None
+    background = Background(
+        cases=np.ascontiguousarray(model.cases.T, float),
+        expected=np.ascontiguousarray(model.expected.T, float),
+        stand_in=_nearest_known(model.expected.T > 0),
+        first_neighbour=graph.indptr.astype(np.uint32),
+        neighbours=graph.indices.astype(np.uint32),
+        loading=loading,
+        projection=_projection(loading, weight),
+        block=block,
+        link=link,
+        diagonal=diagonal,
+        centred=np.array([float(kind == "icar") for _, kind in blocks])[block],
+        part=part,
+        per_area=per_area,
+        share=size / size.sum() * spanning,
+        part_cases=part_cases,
+        all_cases=part_cases.sum(axis=0),
+        curves=curves,
+        to_curves=np.ascontiguousarray(loading @ np.linalg.pinv(curves)) * spanning,
+        covariates=np.ascontiguousarray(columns[~in_time].transpose(0, 2, 1)),
+        prior_sd=np.concatenate([sd[in_time], np.zeros(len(walk)), sd[~in_time]]),
+        rank=np.array([*ranks, len(walk)], float),
+        flat=np.array([owner is not None and owner.flat for owner in owners]),
+        bym2=kind == "bym2",
+        leroux=_log_determinants(effects["spatial"].structure) if kind == "leroux" else np.empty(0),
+    )
+    places = {name: [at for at, e in enumerate(owners) if e is effects[name]] for name in effects}
+    terms = np.where(in_time, in_time.cumsum() - 1, len(curves) + (~in_time).cumsum() - 1)
+    return background, Places(terms, places, rotation)
+
+
+def _less_mean(rows: Floats, weight: Floats) -> Floats:
+    return rows - (rows @ weight)[:, None]
+
+
+def _uncoupling(time: Floats, weight: Floats) -> Floats:
+    """A rotation of the copies after which the data inform each on its own, but for their mean.
+
+    The copies are independent and alike in the prior, so no rotation changes that.
+    """
+    varying = _less_mean(time.T, weight)
+    return np.linalg.eigh(varying * weight @ varying.T)[1].T
+
+
+def _projection(loading: Floats, weight: Floats) -> Floats:
+    varying = _less_mean(loading, weight)
+    squares = varying**2 @ weight
+    constant = squares < 1e-12 * (loading**2 @ weight)
+    return varying * weight / np.where(constant, np.inf, squares)[:, None]
+
+
+def _entries(structure: Structure, kind: str, areas: int) -> Floats:
+    """For each area, minus the entry that all its links have, and the entry on the diagonal."""
+    if kind == "iid":
+        return np.array([np.zeros(areas), np.ones(areas)])
+    matrix = structure.laplacian if kind == "leroux" else structure.icar
+    degree, diagonal = structure.graph.sum(axis=1), matrix.diagonal()
+    return np.array([diagonal / np.where(degree > 0, degree, np.inf), diagonal])
+
+
+def _parts(graph: sparse.csr_array) -> tuple[Ints, Floats]:
+    island = np.diff(graph.indptr) == 0
+    labels, part = np.unique(
+        np.where(island, -1, connected_components(graph)[1]), return_inverse=True
+    )
+    return part, (labels >= 0) / np.bincount(part)
+
+
+def _nearest_known(known: Flags) -> Ints:
+    period = np.arange(known.shape[1])
+    far = 2 * len(period)
+    before = np.maximum.accumulate(np.where(known, period, -far), axis=1)
+    after = np.minimum.accumulate(np.where(known, period, far)[:, ::-1], axis=1)[:, ::-1]
+    nearest = np.where(period - before <= after - period, before, after)
+    return np.ascontiguousarray(nearest.clip(0, len(period) - 1))
+
+
+def _log_determinants(structure: Structure) -> Floats:
+    determinant = Determinant(structure.laplacian)
+    knots, grid = (np.linspace(-LOGIT_LIMIT, LOGIT_LIMIT, count) for count in (141, 14_001))
+    return CubicSpline(knots, [determinant(expit(at), expit(-at)) for at in knots])(grid)

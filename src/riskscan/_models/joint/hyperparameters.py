@@ -1,0 +1,214 @@
+"""Updating the standard deviations, and other moves along a line through all effects.
+
+Given its effect, a standard deviation is all but fixed if the data say little. Scaled together
+with its effect, it is all but fixed if they say much. Doing both mixes well in either case (Yu and
+Meng 2011).
+"""
+
+import math
+
+from riskscan._jit import step
+from riskscan._models.description import PC_RATE
+from riskscan._models.joint import patch as patches
+from riskscan._models.joint.background import LOGIT_LIMIT
+from riskscan._models.joint.chain import (
+    BOTH,
+    NONE,
+    Chain,
+    accepts,
+    add_up,
+    centre,
+    is_among,
+    set_precisions,
+)
+from riskscan._models.joint.effects import commit_whole_map, hastings, whole_map_gain
+
+_TRIES = 6
+_LEAST_CURVATURE = 10.0  # along a line, for an effect of which the data say nothing
+
+
+@step
+def _log_prior(chain: Chain, block: int, sd: float) -> float:
+    """The density of a block's standard deviation, given the others."""
+    rate = 0.0 if chain.background.flat[max(block, 0)] else PC_RATE
+    if chain.background.bym2 and 0 <= block < 2:  # from the prior of their root sum of squares
+        both = math.sqrt(sd**2 + chain.sds[1 - block] ** 2)
+        return math.log(sd / both**3) - rate * both
+    return -rate * sd
+
+
+@step
+def _log_density(chain: Chain, block: int, sd: float, logit: float, sums: tuple) -> float:
+    """Of log sd and Leroux's logit, given the block's quadratic form in its structure and in I."""
+    background, (squares, plain) = chain.background, sums
+    value = _log_prior(chain, block, sd) + (1 - background.rank[block]) * math.log(sd)
+    if block == 0 and len(background.leroux):
+        if not abs(logit) < LOGIT_LIMIT:
+            return -math.inf
+        place = (logit / LOGIT_LIMIT + 1) / 2 * (len(background.leroux) - 1)
+        below, above = background.leroux[int(place)], background.leroux[int(place) + 1]
+        mixing = 1 / (1 + math.exp(-logit))
+        value += 0.5 * (below + (above - below) * (place % 1)) + math.log(mixing * (1 - mixing))
+        squares = mixing * squares + (1 - mixing) * plain
+    return value - 0.5 * squares / sd**2
+
+
+@step
+def _sums(chain: Chain, block: int) -> tuple[float, float]:
+    background, variables, squares, plain = chain.background, chain.variables, 0.0, 0.0
+    if block == len(chain.sds) - 1:
+        for number, sd in enumerate(background.prior_sd):
+            squares += (sd == 0) * chain.coefficients[number] ** 2
+        return squares, squares
+    first, end = _variables_of(chain, block)
+    for area in range(len(variables)):
+        own, beside = 0.0, 0.0
+        for variable in range(first, end):
+            own += variables[area, variable] ** 2
+        if background.link[area, first] > 0:
+            start, stop = background.first_neighbour[area], background.first_neighbour[area + 1]
+            for other in background.neighbours[start:stop]:
+                for variable in range(first, end if other < area else first):
+                    beside += variables[area, variable] * variables[other, variable]
+        squares += background.diagonal[area, first] * own
+        squares -= 2 * background.link[area, first] * beside
+        plain += own
+    return squares, plain
+
+
+@step
+def _variables_of(chain: Chain, block: int) -> tuple[int, int]:
+    first, end = 0, 0
+    for own in chain.background.block:
+        first, end = first + (own < block), end + (own <= block)
+    return first, end
+
+
+@step
+def update_sd(chain: Chain, block: int) -> None:
+    """Given its effect, in a settled chain. Leroux's mixing goes with block 0."""
+    random, sums = chain.random, _sums(chain, block)
+    leroux = block == 0 and len(chain.background.leroux) > 0
+    sd, logit = chain.sds[block], chain.mixing[0]
+    value = _log_density(chain, block, sd, logit, sums)
+    for attempt in range(_TRIES * (1 + 2 * leroux)):
+        new_sd, new_logit = sd, logit
+        if attempt % 2 and leroux:  # along the ridge on which the quadratic form stays
+            new_logit += random.standard_normal() * 4 ** (1 - 3 * random.random())
+            before = (sums[0] * math.exp(logit) + sums[1]) / (1 + math.exp(logit))
+            after = (sums[0] * math.exp(new_logit) + sums[1]) / (1 + math.exp(new_logit))
+            new_sd *= math.sqrt(after / before)
+        else:
+            spread = 1.7 / math.sqrt(chain.background.rank[block] + 1)
+            new_sd *= math.exp(spread * random.standard_normal())
+        proposed = _log_density(chain, block, new_sd, new_logit, sums)
+        if accepts(chain, proposed - value):
+            sd, logit, value = new_sd, new_logit, proposed
+    chain.sds[block], chain.mixing[0] = sd, logit
+
+
+@step
+def _whole_map(chain: Chain, held: int) -> int:
+    """Make all areas the patch, with no change yet."""
+    set_precisions(chain, held)
+    for area in range(len(chain.mean)):
+        patches.include(chain, area, area)
+    for number in range(len(chain.coefficients)):
+        chain.patch.coefficients[number] = 0.0
+    return len(chain.mean)
+
+
+@step
+def _sd_of(chain: Chain, block: int) -> float:
+    return math.sqrt(chain.sds[0] ** 2 + chain.sds[1] ** 2) if block == BOTH else chain.sds[block]
+
+
+@step
+def rescale(chain: Chain, block: int) -> None:
+    """Scale a block and its standard deviation together. The other blocks give way."""
+    background, patch, variables = chain.background, chain.patch, chain.variables
+    size, unit, loading = _whole_map(chain, block), 1 / _sd_of(chain, block), background.loading
+    if block == len(chain.sds) - 1:
+        for number, sd in enumerate(background.prior_sd):
+            patch.coefficients[number] = (sd == 0) * chain.coefficients[number] * unit
+    else:
+        first, end = _variables_of(chain, block) if block != BOTH else (0, 2)
+        for area in range(size):
+            for variable in range(first, end):
+                value = variables[area, variable] * unit
+                for period in range(loading.shape[1]):
+                    patch.change[area, period] += value * loading[variable, period]
+        patches.give_way(chain, size, 1)
+        centre(chain, patch.shift, patch.coefficients, True)
+        for area in range(size):
+            for variable in range(first, end):
+                patch.shift[area, variable] = variables[area, variable] * unit
+    patches.release(chain, size)
+    _slide(chain, block)
+
+
+@step
+def slide_covariate(chain: Chain, number: int) -> None:
+    """Change one covariate's coefficient, and let the effects give way."""
+    patch, values, size = chain.patch, chain.background.covariates[number], _whole_map(chain, NONE)
+    for area in range(size):
+        for period in range(values.shape[1]):
+            patch.change[area, period] = values[area, period]
+    patches.give_way(chain, size, 4)
+    centre(chain, patch.shift, patch.coefficients, True)
+    patch.coefficients[len(chain.background.curves) + number] = 1.0
+    patches.release(chain, size)
+    _slide(chain, NONE)
+
+
+@step
+def _slide(chain: Chain, block: int) -> None:
+    """A Langevin step along the patch's shift and coefficients, in a settled chain.
+
+    A block's standard deviation grows by the step's length. Its effect keeps its size in units of
+    that, so the effect's prior does not enter. Passing through 0 turns the effect over.
+    """
+    background, patch, variables = chain.background, chain.patch, chain.variables
+    shift, moved, pull = patch.shift, patch.change, patch.by_variable[0]
+    slope, bend = 0.0, 0.0  # of the log prior of all else
+    for area in range(len(variables)):
+        patches.prior_pull(chain, shift, area, pull)
+        for variable in range(len(pull)):
+            own = pull[variable] * (not is_among(background.block[variable], block))
+            slope += own * variables[area, variable]
+            bend -= own * shift[area, variable]
+    for number, along in enumerate(patch.coefficients):
+        if block != len(chain.sds) - 1 or background.prior_sd[number] > 0:
+            slope -= chain.precision[number] * along * chain.coefficients[number]
+            bend += chain.precision[number] * along**2
+    add_up(chain, shift, patch.coefficients, moved)
+    gradient, curvature = slope, bend + _LEAST_CURVATURE
+    for area in range(len(moved)):
+        for period in range(moved.shape[1]):
+            residual = background.cases[area, period] - chain.mean[area, period]
+            gradient += moved[area, period] * residual
+            curvature += moved[area, period] ** 2 * chain.tuning.weight[area, period]
+    stride = 1.5 if chain.random.random() > 0.2 else chain.random.random() ** 2 + 1e-6
+    spread = math.sqrt(stride * (2 - stride) / curvature)
+    length = stride * gradient / curvature + spread * chain.random.standard_normal()
+
+    gain = whole_map_gain(chain, moved, length) + length * (slope - 0.5 * bend * length)
+    sd = _sd_of(chain, block)
+    if block != NONE:
+        gain += _log_prior(chain, block, abs(sd + length)) - _log_prior(chain, block, sd)
+    back = slope - bend * length
+    for area in range(len(moved)):
+        for period in range(moved.shape[1]):
+            back += moved[area, period] * (
+                background.cases[area, period] - patch.mean[area, period]
+            )
+    gain += hastings(stride, length * (gradient + back), (back**2 - gradient**2) / curvature)
+    if accepts(chain, gain):
+        commit_whole_map(chain)
+        for area in range(len(variables)):
+            for variable in range(len(pull)):
+                variables[area, variable] += length * shift[area, variable]
+        for number, along in enumerate(patch.coefficients):
+            chain.coefficients[number] += length * along
+        for number in range(len(chain.sds)):
+            chain.sds[number] *= abs(1 + length / sd) if is_among(number, block) else 1.0

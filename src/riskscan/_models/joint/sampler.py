@@ -1,0 +1,94 @@
+"""Running the chains of the joint model, and turning their states into draws.
+
+| module | job |
+| --- | --- |
+| `background`, `cluster_prior`, `shapes` | The model, as arrays |
+| `chain`, `clusters` | A chain's state |
+| `patch` | Changing some areas, which most moves come down to |
+| `effects`, `hyperparameters` | Moves of the background |
+| `member_moves`, `cluster_moves`, `split_merge`, `candidates` | Moves of the clusters |
+| `sweep`, `warmup`, `pooling` | Their order, and their tuning |
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from riskscan._config.models import Model
+from riskscan._jit import thread_map
+from riskscan._models.description import Description, Draws
+from riskscan._models.joint.background import Background, Places, arrange
+from riskscan._models.joint.cluster_prior import ClusterPrior, cluster_prior
+from riskscan._models.joint.pooling import pool
+from riskscan._models.joint.sweep import States, Walker
+from riskscan._models.joint.warmup import warmed_up
+
+SWEEPS = 4  # between two draws, until the run is doubled
+_STAGES = 3  # few, so that each is long and has a fixed kernel
+
+
+def sample(
+    model: Description,
+    graph: sparse.csr_array,
+    options: Model,
+    draws: int,
+    seed: int,
+    threads: int,
+    prior: ClusterPrior | None = None,
+) -> Iterator[Draws]:
+    """Equally many draws from ever longer runs: each goes on for twice as long as the last.
+
+    A prior that expects no cluster switches them off.
+    """
+    background, places = arrange(model, graph)
+    periods, each = len(model.cases), -(-draws // options.chains)
+    prior = prior or cluster_prior(graph, periods, options.smallest_risk, options.prior_clusters)
+    walkers = warmed_up(background, prior, options.chains, options.warmup, seed, threads)
+    states, sweeps = _draw(walkers, each, SWEEPS, threads), SWEEPS
+    while True:
+        joined = States(
+            *(array.reshape(options.chains * each, *array.shape[2:]) for array in states)
+        )
+        yield _as_draws(model, background, places, joined, options.chains)
+        sweeps *= 2
+        later = _draw(walkers, each // 2, sweeps, threads)
+        pairs = zip(states, later, strict=True)
+        states = States(*(np.concatenate([old[:, ::2], new], axis=1) for old, new in pairs))
+
+
+def _draw(walkers: list[Walker], count: int, sweeps: int, threads: int) -> States:
+    """Chains x draws. It runs in stages, after each of which the candidates learn."""
+    stages = []
+    for draws in np.array_split(np.arange(count), min(_STAGES, count)):
+        work = partial(Walker.draw, count=len(draws), sweeps=sweeps)
+        stages.append(list(map(np.array, zip(*thread_map(work, walkers, threads), strict=True))))
+        pool(walkers, renew=True)
+    return States(*(np.concatenate(parts, axis=1) for parts in zip(*stages, strict=True)))
+
+
+def _as_draws(
+    model: Description, background: Background, places: Places, states: States, chains: int
+) -> Draws:
+    variables, coefficients, sds = states.variables, states.coefficients, states.sds
+    copies, hyperparameters = [], {}
+    for effect in model.effects:
+        blocks = places.blocks[effect.name]
+        own = variables[:, :, np.isin(background.block, blocks)]
+        if effect.name == "temporal":
+            copies.append(coefficients[:, background.prior_sd == 0].astype(np.float32))
+        elif effect.name == "spatial":
+            copies.append(own.sum(axis=2))
+        else:
+            by_copy = places.rotation.T.astype(np.float32) @ own.transpose(0, 2, 1)
+            copies.append(by_copy.reshape(len(own), -1))
+        sd_name, *mixing_name = effect.hyperparameters
+        hyperparameters[sd_name] = sd = np.linalg.norm(sds[:, blocks], axis=1)
+        for name in mixing_name:
+            leroux = expit(states.mixing[:, 0])
+            hyperparameters[name] = (sds[:, 0] / sd) ** 2 if background.bym2 else leroux
+    terms = coefficients[:, places.terms]
+    lift = np.ascontiguousarray(states.lift.transpose(0, 2, 1))
+    return Draws(terms, copies, hyperparameters, chains, lift=lift)

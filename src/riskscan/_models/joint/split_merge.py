@@ -1,0 +1,173 @@
+"""Splitting a cluster in two, and merging two that lie near each other (Green 1995).
+
+Both start from a random walk that leads from a member, the `keeper`, to another, the `leaver`.
+The areas on the way are the bridge: they join in a merger, and drop out in a split. The keeper's
+side keeps the cluster's effect and timing. The leaver's side is the leaver alone, or all that lie
+nearer to it. Two clusters merge only if that walk would split them again in just the same way.
+"""
+
+import math
+
+from riskscan._jit import step
+from riskscan._models.joint import cluster_prior as priors
+from riskscan._models.joint import clusters as book
+from riskscan._models.joint import patch as patches
+from riskscan._models.joint.chain import Chain, accepts, pick
+from riskscan._models.joint.cluster_moves import ROUNDS
+from riskscan._models.joint.cluster_prior import ClusterPrior, Timing
+from riskscan._models.joint.clusters import NOWHERE, Clusters
+
+_KEEPS, _LEAVES, _BRIDGE = 1, 2, 4
+_NEAR = 0.12  # how far from its parent's a new effect is proposed, half of the time
+
+
+@step
+def _walk(chain: Chain, clusters: Clusters, kept: int, bridge: int) -> int:
+    """Put the bridge into `queue`, and after it the keeper and the leaver.
+
+    Gives the slot of the leaver, or -1 if the walk leads to neither a split nor a merger.
+    """
+    first, neighbours = chain.background.first_neighbour, chain.background.neighbours
+    queue, inside = clusters.queue, 0
+    area = queue[bridge] = clusters.members[kept, pick(chain, clusters.size[kept])]
+    if first[area] == first[area + 1]:
+        return -1
+    for done in range(bridge + 1):
+        area = neighbours[first[area] + pick(chain, first[area + 1] - first[area])]
+        for earlier in queue[:done]:
+            if area == earlier:
+                return -1
+        queue[done if done < bridge else done + 1] = area
+        inside += book.holds(clusters, kept, area)
+        if area == queue[bridge] or 0 < inside <= done:
+            return -1
+    left, count = -1, 0
+    for slot in clusters.slots[: clusters.count[0]]:
+        if book.holds(clusters, slot, area):
+            count += 1
+            left = slot if pick(chain, count) == 0 else left
+    if left < 0 or (left == kept) != (inside > 0):
+        return -1
+    for area in queue[: 0 if inside else bridge]:
+        if book.holds(clusters, left, area):
+            return -1
+    return left
+
+
+@step
+def _divide(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int) -> int:
+    """Give each area of the two slots its side, and add them to `queue`. Gives its length."""
+    first, neighbours = chain.background.first_neighbour, chain.background.neighbours
+    queue, side, done, end = clusters.queue, clusters.side, bridge, bridge + 2
+    for area in queue[:bridge]:
+        side[area] = _BRIDGE
+    side[queue[bridge]], side[queue[bridge + 1]] = _KEEPS, _LEAVES
+    alone = chain.random.random() < 0.2
+    while done < end:
+        area, done = queue[done], done + 1
+        for other in neighbours[first[area] : first[area + 1]]:
+            if not side[other] and not (alone and side[area] == _LEAVES):
+                if book.holds(clusters, kept, other) or book.holds(clusters, left, other):
+                    side[other], queue[end], end = side[area], other, end + 1
+    return end
+
+
+@step
+def _shape(chain: Chain, clusters: Clusters, listed: int, sides: int) -> tuple[int, float]:
+    """The number and the log prior of the areas on these sides."""
+    size = 0
+    for area in clusters.queue[:listed]:
+        if clusters.side[area] & sides:
+            size = patches.include(chain, size, area)
+    found = book.shape_of_patch(chain, clusters, size)
+    patches.release(chain, size)
+    return size, found
+
+
+@step
+def _novelty(prior: ClusterPrior, effects: tuple, timings: tuple[Timing, Timing]) -> float:
+    """The log of the leavers' prior of effect and timing, over their chance of being proposed."""
+    own, kept = priors.log_effect(prior, effects[1]), priors.log_timing(prior, timings[1])
+    near = -0.5 * ((effects[1] - effects[0]) / _NEAR) ** 2 - math.log(
+        _NEAR * math.sqrt(2 * math.pi)
+    )
+    odds = -math.log(0.5 + 0.5 * math.exp(near - own))
+    return odds - math.log(0.5 + 0.5 * math.exp(-kept) * (timings[0] == timings[1]))
+
+
+@step
+def split_or_merge(chain: Chain, clusters: Clusters, bridge: int) -> None:
+    """By a bridge of so many areas."""
+    prior, random, count = clusters.prior, chain.random, clusters.count[0]
+    kept = clusters.slots[pick(chain, count)]
+    left = _walk(chain, clusters, kept, bridge) if count and bridge + 2 <= len(chain.mean) else -1
+    split = left == kept
+    if left < 0 or (split and count == len(clusters.slots)):
+        return
+    if bridge and random.random() > 0.1 and not _is_thin(chain, clusters, kept, left, bridge):
+        return
+    effect, timing = clusters.effect[left], book.timing_of(clusters, left)
+    if split and random.random() < 0.5:
+        timing = priors.draw_timing(prior, random)
+    if split:
+        near = effect + _NEAR * random.standard_normal()
+        effect = near if random.random() < 0.5 else priors.draw_effect(prior, random)
+
+    listed = _divide(chain, clusters, kept, left, bridge)
+    possible = listed == clusters.size[kept] + (0 if split else clusters.size[left] + bridge)
+    for area in clusters.queue[: 0 if split else listed]:
+        possible &= (clusters.side[area] == _LEAVES) == book.holds(clusters, left, area)
+    if possible and abs(effect) > prior.least_effect:
+        _decide(chain, clusters, kept, left, listed, effect, timing)
+    for area in clusters.queue[:listed]:
+        clusters.side[area] = 0
+
+
+@step
+def _is_thin(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int) -> bool:
+    """Whether the bridge's areas touch few others. Most walks lie amid a cluster, and are futile."""
+    beside = 0
+    for area in clusters.queue[:bridge]:
+        beside += clusters.touching[kept, area]
+        for other in clusters.queue[: bridge if kept == left else 0]:
+            beside -= patches.are_neighbours(chain, area, other)
+        beside += clusters.touching[left, area] * (kept != left)
+    return beside <= 4
+
+
+@step
+def _decide(
+    chain: Chain, clusters: Clusters, kept: int, left: int, listed: int, effect: float, own: Timing
+) -> None:
+    """`effect` and `own` are those that the leavers have when they are apart."""
+    prior, split, size, drafted = clusters.prior, kept == left, 0, clusters.drafted
+    timing, way = book.timing_of(clusters, kept), 1 if split else -1
+    keepers, odds = _shape(chain, clusters, listed, _KEEPS)  # the odds are those of a split
+    odds += _shape(chain, clusters, listed, _LEAVES)[1]
+    odds -= _shape(chain, clusters, listed, _KEEPS | _LEAVES | _BRIDGE)[1]
+    odds += _novelty(prior, (clusters.effect[kept], effect), (timing, own))
+    # The prior of one more cluster, and the chances of picking the keeper in either state.
+    odds += prior.log_rate + math.log((clusters.count[0] - (not split)) * listed / keepers)
+    for area in clusters.queue[:listed]:
+        span, change = book.span_of(clusters, left, area), effect - clusters.effect[kept]
+        if clusters.side[area] == _KEEPS:
+            continue
+        if clusters.side[area] == _LEAVES:
+            odds += priors.log_member(prior, own, *span) - priors.log_member(prior, timing, *span)
+        else:
+            change = -clusters.effect[kept]
+            if not split:
+                span = priors.draw_member(prior, timing, chain.random)
+                odds += 0.0 if book.is_free(chain, area, span, NOWHERE) else math.inf
+        drafted[size, 0], drafted[size, 1] = span
+        size = patches.include(chain, size, area)
+        book.raise_span(chain, size - 1, span, way * change)
+    if accepts(chain, way * odds + book.weigh(chain, size, ROUNDS)):
+        patches.commit(chain, size)
+        home = book.open_slot(clusters, effect, own) if split else kept
+        for row, area in enumerate(chain.patch.areas[:size]):
+            book.set_span(chain, clusters, left, area, NOWHERE)
+            if not split or clusters.side[area] == _LEAVES:
+                book.set_span(chain, clusters, home, area, (drafted[row, 0], drafted[row, 1]))
+        if not split:
+            book.close_slot(clusters, left)

@@ -1,0 +1,124 @@
+"""A chain's run: sweep after sweep, each with every kind of move in turn."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from riskscan._jit import kernel, step
+from riskscan._models.joint import cluster_moves, effects, hyperparameters, member_moves
+from riskscan._models.joint.candidates import Candidates, observe
+from riskscan._models.joint.chain import BOTH, NONE, Chain, pick, set_precisions, settle
+from riskscan._models.joint.clusters import Clusters
+from riskscan._models.joint.jumps import jump
+from riskscan._models.joint.reference import by_reference
+from riskscan._models.joint.split_merge import split_or_merge
+from riskscan._types import Floats
+
+
+class States(NamedTuple):
+    """Copies of the chain's arrays, with the draws on a first axis."""
+
+    variables: Any  # in single precision
+    lift: Any  # likewise
+    coefficients: Floats
+    sds: Floats
+    mixing: Floats
+
+
+class Mode(NamedTuple):
+    """How to sweep. Only the warm-up departs from these."""
+
+    search: bool = True
+    learning: float = 0.0  # the rate at which strides adapt
+    squeezed: bool = False  # standard deviations stay, and clusters are sown before each draw
+    lure: float = 0.0  # added to the log odds of each cluster
+
+
+class Walker(NamedTuple):
+    """One chain, with all that belongs to it."""
+
+    chain: Chain
+    clusters: Clusters
+    candidates: Candidates
+
+    @property
+    def searches(self) -> bool:
+        return self.clusters.prior.log_rate > -math.inf
+
+    def draw(self, count: int, sweeps: int, mode: Mode = Mode()) -> States:  # noqa: B008
+        """The state after every so many sweeps."""
+        chain, prior = self.chain, self.clusters.prior
+        now = [getattr(chain, name) for name in States._fields]
+        kept = States(*(np.empty((count, *a.shape), "f4" if a.ndim == 2 else "f8") for a in now))
+        clusters = self.clusters._replace(prior=prior._replace(log_rate=prior.log_rate + mode.lure))
+        mode = mode._replace(search=mode.search and self.searches)
+        _run(chain, clusters, self.candidates, kept, sweeps, mode)
+        return kept
+
+
+@kernel
+def _run(
+    state: Chain, found: Clusters, pool: Candidates, kept: States, sweeps: int, mode: Mode
+) -> None:
+    """It is one long function, since each level of calls compiles all beneath it once more."""
+    chain, clusters, candidates = by_reference(state), by_reference(found), by_reference(pool)
+    (areas, periods), ranks, jumps = chain.mean.shape, chain.background.rank, 0.0
+    for attention in candidates.attention:
+        jumps += attention
+    settle(chain)
+    for sweep in range(len(kept.sds) * sweeps):
+        if mode.squeezed and sweep % sweeps == 0:
+            member_moves.sow(chain, clusters)
+            settle(chain)
+        set_precisions(chain, NONE)
+        if mode.search:
+            slots = clusters.slots[: clusters.count[0]]
+            for place in range(1, len(slots)):  # their order must not tell of their past
+                other = pick(chain, place + 1)
+                slots[place], slots[other] = slots[other], slots[place]
+            for slot in slots:
+                member_moves.redraw_outline(chain, clusters, slot)
+                cluster_moves.redraw_effect(chain, clusters, slot)
+                if periods > 1 and pick(chain, 4):
+                    cluster_moves.redraw_end(chain, clusters, slot, pick(chain, 2))
+                elif periods > 1:
+                    cluster_moves.slide_end(chain, clusters, slot, pick(chain, 2))
+            for _ in range(areas // 10 + 4):
+                member_moves.birth_or_death(chain, clusters)
+            for _ in range(areas // 100 + 2):
+                split_or_merge(chain, clusters, 0)
+            for _ in range(min(areas // 8 + 60, areas)):
+                split_or_merge(chain, clusters, 1 + pick(chain, 4))
+            for _ in range(int(jumps + chain.random.random()) if jumps else 0):
+                jump(chain, clusters, candidates)
+            if mode.learning or sweep % sweeps == 0:
+                observe(chain, clusters, candidates)
+
+        effects.update_areas(chain, mode.learning)
+        settle(chain)
+        effects.update_coefficients(chain, mode.learning)
+        effects.trade_means(chain)
+        for block in range(0 if mode.squeezed else len(ranks)):
+            if ranks[block]:
+                hyperparameters.update_sd(chain, block)
+                if pick(chain, 8 if block == len(ranks) - 1 else 2) == 0:
+                    both = chain.background.bym2 and block < 2 and pick(chain, 3) == 0
+                    hyperparameters.rescale(chain, BOTH if both else block)
+        if len(chain.background.covariates):
+            hyperparameters.slide_covariate(chain, pick(chain, len(chain.background.covariates)))
+
+        if (sweep + 1) % sweeps == 0:
+            draw = sweep // sweeps
+            for area in range(areas):
+                _copy(chain.variables[area], kept.variables[draw, area])
+                _copy(chain.lift[area], kept.lift[draw, area])
+            _copy(chain.coefficients, kept.coefficients[draw])
+            _copy(chain.sds, kept.sds[draw])
+            _copy(chain.mixing, kept.mixing[draw])
+
+
+@step
+def _copy(source: Floats, target: Floats) -> None:
+    for place, value in enumerate(source):
+        target[place] = value

@@ -1,0 +1,67 @@
+"""Bringing the chains from different starts to the posterior, and tuning their proposals.
+
+Every chain first fits the model without clusters. Odd ones go on from there. Even ones start anew
+from the other extreme: their smooth effects are squeezed flat, clusters are sown wherever the
+counts stand out, and the squeeze is eased bit by bit. All share the candidates that any has seen.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from riskscan._jit import thread_map
+from riskscan._models.joint import chain as chains
+from riskscan._models.joint.background import Background
+from riskscan._models.joint.candidates import Candidates, no_tallies
+from riskscan._models.joint.cluster_prior import ClusterPrior
+from riskscan._models.joint.clusters import none_yet
+from riskscan._models.joint.jumps import KINDS
+from riskscan._models.joint.pooling import pool
+from riskscan._models.joint.sweep import Mode, Walker
+from riskscan._random import stream
+from riskscan._types import Floats
+
+_STAGES, _STEPS = 20, 5  # proposals are tuned after each stage, on the states after its steps
+_PLAIN = 2  # stages without clusters
+_SQUEEZES = (0.1, 0.3, 0.5, 0.7)  # stages with this share of the plain model's standard deviations
+_LURE = 4.0  # added to the log odds of each cluster in these stages
+
+
+def warmed_up(
+    background: Background, prior: ClusterPrior, count: int, sweeps: int, seed: int, threads: int
+) -> list[Walker]:
+    areas, periods = background.cases.shape
+    room = int(np.clip(min(areas / 20, 2e6 / background.cases.size), 16, 100))
+    sizes = room, areas, periods, len(prior.firmness)
+    shared = np.zeros((room, 3), int), np.zeros((room, room), bool), np.zeros(room * KINDS)
+    known = no_tallies(*sizes)
+    walkers = [
+        Walker(
+            chains.start(background, stream(seed, "joint", number)),
+            none_yet(prior),
+            Candidates(*shared, known, no_tallies(*sizes), np.zeros((room, KINDS, 2))),
+        )
+        for number in range(count)
+    ]
+    plain: list[Floats | None] = [None] * count
+    for stage in range(_STAGES):
+        if stage == _PLAIN and walkers[0].searches:
+            plain[::2] = [walker.chain.sds.copy() for walker in walkers[::2]]
+        work = partial(_stage, stage, max(sweeps // (_STAGES * _STEPS), 1))
+        list(thread_map(work, zip(walkers, plain, strict=True), threads))
+        pool(walkers, renew=_PLAIN + len(_SQUEEZES) - 2 <= stage < _STAGES - 1)
+    return walkers
+
+
+def _stage(stage: int, sweeps: int, task: tuple[Walker, Floats | None]) -> None:
+    """`task` holds a chain, and if it is to be squeezed, its standard deviations before that."""
+    (walker, plain), easing = task, stage - _PLAIN
+    chain, seeking = walker.chain, 0 <= easing < len(_SQUEEZES)
+    if squeezed := seeking and plain is not None:
+        chain.variables[:] *= _SQUEEZES[0] if easing == 0 else 1
+        chain.sds[:-1] = _SQUEEZES[easing] * np.asarray(plain)[:-1]
+    weight, rate = np.zeros(chain.mean.shape), 0.3 / (1 + stage / 2)
+    for _ in range(_STEPS):
+        walker.draw(1, sweeps, Mode(easing >= 0, rate, squeezed, _LURE * seeking))
+        weight += chain.mean / _STEPS
+    chains.tune(chain, weight if stage < _STAGES // 2 else (weight + 2 * chain.tuning.weight) / 3)
