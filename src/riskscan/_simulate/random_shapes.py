@@ -1,0 +1,85 @@
+"""Clusters of random place, shape, span and risk, and the backgrounds that they lie on."""
+
+import numpy as np
+
+from riskscan._config.models import Model
+from riskscan._errors import RiskscanError
+from riskscan._models.description import describe
+from riskscan._models.prior import draw_effect
+from riskscan._simulate.shapes import grow_areas
+from riskscan._types import Flags, Floats, Region, Study
+
+AREAS = (5, 20)
+PERIODS = (2, 8)
+RISKS = (1.5, 2.5)
+EVIDENCE = (40, 300)  # expected cases x (r ln r - r + 1): the log likelihood ratio to expect
+MOST_SHARE = 0.2  # of all expected cases
+MOST_DRIFT = 2
+_ATTEMPTS = 20_000
+
+
+class Planter:
+    """Draws true log risks on one map."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        model = Model(interaction="none")
+        self.effects = describe(study.region, study.counts, model, {}).effects
+
+    def background(self, sd: float, generator: np.random.Generator) -> Floats:
+        """BYM2, half of it structured, and a slight random walk in time."""
+        sds = {"sd_spatial": sd, "mixing_spatial": 0.5, "sd_temporal": 0.03}
+        return np.sum([draw_effect(effect, sds, generator) for effect in self.effects], axis=0)
+
+    def clusters(self, generator: np.random.Generator) -> Floats:
+        """What one or two clusters, which share no area, add to the log risks."""
+        lift = np.zeros(self.study.counts.expected.shape)
+        for _ in range(generator.integers(1, 3)):
+            lift += self._cluster(generator, ~lift.any(axis=0))
+        return lift
+
+    def _cluster(self, generator: np.random.Generator, free: Flags) -> Floats:
+        expected, region = self.study.counts.expected, self.study.region
+        periods = len(expected)
+        for _ in range(_ATTEMPTS):
+            size = int(generator.integers(AREAS[0], AREAS[1] + 1))
+            grow = blob if generator.random() < 0.5 else chain
+            members = grow(
+                region, int(generator.choice(np.flatnonzero(free))), size, free, generator
+            )
+            length = generator.integers(min(PERIODS[0], periods), min(PERIODS[1], periods) + 1)
+            first = generator.integers(periods - length + 1)
+            drift = generator.integers(1, MOST_DRIFT + 1) * (generator.random() < 0.5)
+            starts = first + np.linspace(0, min(drift, length - 1), len(members)).round()
+            period, cells = np.arange(periods)[:, None], np.zeros(expected.shape, bool)
+            cells[:, members] = (starts <= period) & (period < first + length)
+            risk = generator.uniform(*RISKS) ** generator.choice([-1, 1])
+            due = expected[cells].sum()
+            evidence = due * (risk * np.log(risk) - risk + 1)
+            if len(members) == size and due < MOST_SHARE * expected.sum():
+                if EVIDENCE[0] <= evidence <= EVIDENCE[1]:
+                    return cells * np.log(risk)
+        raise RiskscanError(
+            "no cluster of 5 to 20 connected areas is both detectable and less than obvious on "
+            "this map. Its expected counts are too small or too large, or its areas lack neighbours."
+        )
+
+
+def blob(
+    region: Region, start: int, size: int, free: Flags, generator: np.random.Generator
+) -> list[int]:
+    """Each area is any neighbour of those before it."""
+    return grow_areas(region, start, size, lambda areas, _: generator.random(len(areas)), free)
+
+
+def chain(
+    region: Region, start: int, size: int, free: Flags, generator: np.random.Generator
+) -> list[int]:
+    """Each area is any neighbour of the one before it. It may end early, in a dead end."""
+    members, graph = [start], region.graph
+    while len(members) < size:
+        beside = graph.indices[graph.indptr[members[-1]] : graph.indptr[members[-1] + 1]]
+        if not len(beside := np.setdiff1d(beside[free[beside]], members)):
+            break
+        members.append(int(generator.choice(beside)))
+    return members
