@@ -128,10 +128,18 @@ def fit(
     threads: int = 1,
     **options: Any,
 ) -> Fit:
-    """Fit a risk model. `options` are a model's keys in a config."""
+    """Fit a risk model. `options` are a model's keys in a config.
+
+    With `find_clusters=True` the model finds clusters itself, and the result has `membership`,
+    `clusters` and `members`. Given a detector's `clusters`, it takes their outlines as certain.
+    """
     data, model = study._data, validate(Model, options, "fit")
     if data.patients is not None:
         raise RiskscanError("fit: risk models need counts. For survival, use `detect`.")
+    if clusters is not None and model.find_clusters:
+        raise RiskscanError(
+            "fit: `find_clusters` takes no detector's clusters. Drop one of the two."
+        )
     if clusters is not None and getattr(clusters, "_cells", None) != (
         data.region.ids,
         data.counts.periods,

@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 
 from riskscan._config.loading import load_config
+from riskscan._config.models import CLUSTER_PRIORS
 from riskscan._errors import RiskscanError
 from riskscan._files import write_text
 from riskscan._home import workflow_home
@@ -49,7 +50,8 @@ def check(file: str) -> None:
         print(f"Detector {name}: {_described(method.model_dump(exclude_none=True))}.")
     for name, model in config.models.items():
         sampler = {"chains", "warmup", "target_accept"} - model.model_fields_set
-        print(f"Model {name}: {_described(model.model_dump(exclude_none=True, exclude=sampler))}.")
+        idle = sampler | ({"engine"} if model.find_clusters else CLUSTER_PRIORS)
+        print(f"Model {name}: {_described(model.model_dump(exclude_none=True, exclude=idle))}.")
     for name, simulation in config.studies.items():
         size = f"{len(simulation.chosen)} scenarios of {simulation.count} data sets"
         print(f"Study {name}: design {simulation.design}, {size}, layout {simulation.layout}.")

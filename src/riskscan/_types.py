@@ -211,3 +211,7 @@ class FitTables:
     effects: pd.DataFrame
     variance: pd.DataFrame
     notes: tuple[Note, ...]
+    # None unless the model has `find_clusters`
+    membership: pd.DataFrame | None = field(default=None, kw_only=True)
+    clusters: pd.DataFrame | None = field(default=None, kw_only=True)
+    members: pd.DataFrame | None = field(default=None, kw_only=True)

@@ -8,12 +8,19 @@ from pydantic import BeforeValidator, Field, model_validator
 from riskscan._config.base import Section, Text, Texts
 
 PYMC_CELLS = 500  # the most for which `engine: auto` samples
+SPLITS = 5  # of the cases into halves, on which a model with clusters meets its twin without
 _NoneIsNull = BeforeValidator(lambda value: "none" if value is None else value)
 # Keys that may hold a list of values, each of which is fitted.
 LISTABLE = (
     *("spatial", "temporal", "interaction", "priors", "engine"),
-    *("clusters", "cluster_effects", "period"),
+    *("clusters", "cluster_effects", "find_clusters", "period"),
 )
+CLUSTER_PRIORS = {"smallest_risk", "prior_clusters"}
+
+
+def joint_doublings(cells: int) -> int:
+    """How often a run of `find_clusters` is doubled at most, while it has not converged."""
+    return sum(cells <= most for most in (5000, 25_000, 50_000, 100_000))
 
 
 class Regions(Section):
@@ -42,6 +49,22 @@ class Model(Section):
     engine: Literal["auto", "pymc", "laplace"] = Field(
         default="auto", description="`auto` takes `pymc` up to 500 cells, and `laplace` above."
     )
+    find_clusters: bool = Field(
+        default=False, description="Sample the clusters with the risks. It needs no detector."
+    )
+    smallest_risk: float = Field(
+        default=1.3,
+        ge=1.05,
+        le=10,
+        description="`find_clusters`: the least relative risk that makes a high cluster. Its "
+        "inverse is the most for a low one.",
+    )
+    prior_clusters: float = Field(
+        default=0.5,
+        ge=0.001,
+        le=100,
+        description="`find_clusters`: how many clusters you expect on average, before the data.",
+    )
     clusters: Text | None = Field(
         default=None, description="The detector whose clusters get effects."
     )
@@ -56,9 +79,13 @@ class Model(Section):
     draws: int | None = Field(
         default=None, ge=40, description="Posterior draws in all; by default 500 to 8,000, by size."
     )
-    chains: int = Field(default=4, ge=2, le=64, description="Chains, for `pymc`.")
+    chains: int = Field(
+        default=4, ge=2, le=64, description="Chains, for `pymc` and `find_clusters`."
+    )
     warmup: int = Field(
-        default=1000, ge=5, description="Warm-up iterations of each chain, for `pymc`."
+        default=1000,
+        ge=5,
+        description="Warm-up iterations of each chain, for `pymc` and `find_clusters`.",
     )
     target_accept: float = Field(
         default=0.9, gt=0, lt=1, description="Acceptance rate, for `pymc`."
@@ -70,7 +97,25 @@ class Model(Section):
             raise ValueError("give at least 10 `draws` for each of the `chains`")
         if strays := [name for name in self.categorical if name not in self.covariates]:
             raise ValueError(f"list {strays[0]!r} under `covariates` too")
+        if self.find_clusters and self.engine != "auto":
+            raise ValueError("`engine`: `find_clusters` has a sampler of its own. Drop this key")
+        if self.find_clusters and (self.clusters or self.cluster_effects):
+            key = "clusters" if self.clusters else "cluster_effects"
+            raise ValueError(f"`{key}`: `find_clusters` takes no detector's. Drop one of the two")
+        given = self.model_fields_set
+        if "find_clusters" not in given and (idle := sorted(given & CLUSTER_PRIORS)):
+            raise ValueError(f"`{idle[0]}`: it needs `find_clusters: true`. Add that")
         return self
+
+    @property
+    def has_clusters(self) -> bool:
+        return self.find_clusters or self.clusters is not None
+
+
+def _in_name(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return "-".join(str(value).split())
 
 
 def variants(name: str, options: Any) -> list[tuple[str, Any]]:
@@ -84,7 +129,7 @@ def variants(name: str, options: Any) -> list[tuple[str, Any]]:
     lists = {k: v for k, v in options.items() if k in LISTABLE and isinstance(v, list) and v}
     return [
         (
-            "_".join([name, *("none" if v is None else "-".join(str(v).split()) for v in values)]),
+            "_".join([name, *map(_in_name, values)]),
             options | dict(zip(lists, values, strict=True)),
         )
         for values in itertools.product(*lists.values())

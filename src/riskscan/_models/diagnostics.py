@@ -12,6 +12,7 @@ MOST_R_HAT = 1.02
 LEAST_ESS = 200
 MOST_DIVERGENT = 0.005  # as a share of the draws
 _RISKS_CHECKED = 200
+_SETTLED = 0.025
 
 
 def r_hat_and_ess(values: Floats, chains: int) -> tuple[float, float]:
@@ -28,10 +29,14 @@ def diagnosed(posterior: Posterior) -> Posterior:
     chains, draws = posterior.chains, len(posterior.log_risk)
     found = {name: r_hat_and_ess(values, chains) for name, values in posterior.parameters.items()}
     risks = posterior.log_risk.reshape(draws, -1).T
-    of_risks = np.array(
-        [r_hat_and_ess(r, chains) for r in risks[:: len(risks) // _RISKS_CHECKED + 1]]
-    )
-    checked = found | {"the risks": (of_risks[:, 0].max(), of_risks[:, 1].min())}
+    cells = np.arange(len(risks))
+    if posterior.lift is not None:  # cells that go in and out of clusters have a check of their own
+        share = (posterior.lift != 0).mean(axis=0).ravel()
+        cells = cells[(share < _SETTLED) | (share > 1 - _SETTLED)]
+    of_risks = [r_hat_and_ess(risks[c], chains) for c in cells[:: len(cells) // _RISKS_CHECKED + 1]]
+    checked = dict(found)
+    if of_risks:
+        checked["the risks"] = np.max(of_risks, axis=0)[0], np.min(of_risks, axis=0)[1]
     problems = list(posterior.problems)
     worst = max(checked, key=lambda name: np.nan_to_num(checked[name][0], nan=np.inf))
     if not checked[worst][0] <= MOST_R_HAT:

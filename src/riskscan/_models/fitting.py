@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from riskscan._config.models import PYMC_CELLS, Model
+from riskscan._config.models import PYMC_CELLS, Model, joint_doublings
 from riskscan._errors import RiskscanError
 from riskscan._models import partition
 from riskscan._models.description import Description, describe
-from riskscan._models.diagnostics import diagnosed
+from riskscan._models.diagnostics import LEAST_ESS, diagnosed
+from riskscan._models.found import disagreements
 from riskscan._models.posterior import Posterior, assemble
 from riskscan._models.summaries import Fit, summarise
 from riskscan._random import stream
@@ -60,13 +61,26 @@ def fit_piece(
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
     engine = model.engine
-    if engine == "auto":
+    if model.find_clusters:
+        engine = "joint"
+    elif engine == "auto":
         engine = "pymc" if cells <= PYMC_CELLS else "laplace"
         notes.append(Note(f"`engine: auto` chose {engine} for {cells:,} cells."))
     draws = model.draws or _default_draws(cells, engine)
     try:
-        description = describe(study.region.subset(areas), counts, model, masks, random)
-        posterior = _sample(description, model, engine, draws, seed, threads)
+        piece = Study(study.region.subset(areas), counts)
+        description = describe(piece.region, counts, model, masks, random)
+        with threadpool_limits(1):  # so that no sum depends on the number of cores
+            if engine == "joint":
+                number = model.prior_clusters * len(areas) / len(study.region.ids)
+                own_model = model.model_copy(update={"prior_clusters": number})
+                posterior = _sample_joint(description, piece, own_model, draws, seed, threads)
+            else:
+                posterior = _sample(description, model, engine, draws, seed, threads)
+        if not np.isfinite(posterior.log_risk).all():
+            raise RiskscanError(
+                "some risks came out infinite. Set `priors: pc`, or a simpler model."
+            )
     except RiskscanError as error:
         if region is None:
             raise
@@ -79,25 +93,36 @@ def fit_piece(
 def _sample(
     description: Description, model: Model, engine: str, draws: int, seed: int, threads: int
 ) -> Posterior:
-    with threadpool_limits(1):  # so that no sum depends on the number of cores
-        if engine == "pymc":
-            from riskscan._models import nuts
+    if engine == "pymc":
+        from riskscan._models import nuts
 
-            sampled = nuts.sample(description, model, draws, seed, threads)
-            posterior = diagnosed(assemble(description, sampled, engine))
-        else:
-            from riskscan._models import laplace
+        sampled = nuts.sample(description, model, draws, seed, threads)
+        return diagnosed(assemble(description, sampled, engine))
+    from riskscan._models import laplace
 
-            posterior = assemble(
-                description, laplace.sample(description, draws, seed, threads), engine
-            )
-    if not np.isfinite(posterior.log_risk).all():
-        raise RiskscanError("some risks came out infinite. Set `priors: pc`, or a simpler model.")
-    return posterior
+    return assemble(description, laplace.sample(description, draws, seed, threads), engine)
+
+
+def _sample_joint(
+    description: Description, study: Study, model: Model, draws: int, seed: int, threads: int
+) -> Posterior:
+    """The run is doubled while it has not converged, unless its draws are too few to show that."""
+    from riskscan._models.joint import sampler
+
+    runs = sampler.sample(description, study.region.graph, model, draws, seed, threads)
+    doublings = joint_doublings(description.cases.size) if draws > 5 * LEAST_ESS else 0
+    for _ in range(1 + doublings):
+        posterior = diagnosed(assemble(description, next(runs), "joint"))
+        problems = (*disagreements(posterior.lift, model.chains, study), *posterior.problems)
+        if not problems:
+            break
+    return replace(posterior, problems=problems)
 
 
 def _default_draws(cells: int, engine: str) -> int:
     usual = 8000 if cells <= 1000 else 4000 if engine == "pymc" else 2000
+    if engine == "joint":
+        usual = 4000 if cells <= 1000 else 2000
     return max(min(usual, 100_000_000 // cells), 500)
 
 

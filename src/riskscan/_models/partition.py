@@ -33,6 +33,7 @@ def restrict(posterior: Posterior, own: Flags) -> Posterior:
         log_risk=posterior.log_risk[:, :, own],
         spatial=posterior.spatial[:, own],
         parts={name: part[:, :, own] for name, part in posterior.parts.items()},
+        lift=None if posterior.lift is None else posterior.lift[:, :, own],
     )
 
 
@@ -87,4 +88,5 @@ def merge(region: Region, pieces: list[Posterior]) -> Posterior:
         tuple(notes),
         tuple(f"in region {k!r} {problem}" for k, p in named.items() for problem in p.problems),
         by_region("diagnostics"),
+        None if pieces[0].lift is None else joined([piece.lift for piece in pieces]),
     )

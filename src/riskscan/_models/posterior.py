@@ -1,4 +1,4 @@
-"""A fitted model, as draws. Both engines and partitioned fits end in this one type."""
+"""A fitted model, as draws. All engines and partitioned fits end in this one type."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -28,6 +28,7 @@ class Posterior:
     notes: tuple[Note, ...] = ()
     problems: tuple[str, ...] = ()  # reasons to doubt that the fit converged
     diagnostics: dict[str, tuple[float, float]] = field(default_factory=dict)  # R-hat and ESS
+    lift: Any = None  # the part of `log_risk` that comes from sampled clusters, if any were sought
 
 
 def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
@@ -71,6 +72,9 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
             spatial += part[:, 0]
         elif name == "temporal":
             temporal += part[:, :, 0]
+    if draws.lift is not None:
+        log_risk += draws.lift
+        parts["clusters"] = draws.lift[few]
     return Posterior(
         log_risk,
         parameters | draws.hyperparameters,
@@ -83,4 +87,5 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
         draws.divergences,
         model.notes,
         draws.problems,
+        lift=draws.lift,
     )

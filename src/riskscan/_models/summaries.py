@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from riskscan._models.found import cluster_tables
 from riskscan._models.posterior import Posterior
 from riskscan._types import Counts, FitTables, Floats, Note, Study
 
@@ -105,11 +106,11 @@ def log_mean_exp(values: Floats) -> Floats:
 
 def summarise(posterior: Posterior, study: Study) -> Fit:
     """`study` holds the periods that were fitted."""
-    found = np.empty((study.counts.cases.size, 4))
+    by_cell = np.empty((study.counts.cases.size, 4))
     for cells, draws in _by_cell(posterior.log_risk):
-        found[cells] = np.column_stack([np.exp(intervals(draws)), (draws > 0).mean(axis=1)])
+        by_cell[cells] = np.column_stack([np.exp(intervals(draws)), (draws > 0).mean(axis=1)])
     risks = study.cell_table()
-    risks[["risk", "lower", "upper", "p_exceed"]] = found
+    risks[["risk", "lower", "upper", "p_exceed"]] = by_cell
 
     rows = [
         (name, *intervals(values), *posterior.diagnostics.get(name, (np.nan, np.nan)))
@@ -124,20 +125,25 @@ def summarise(posterior: Posterior, study: Study) -> Fit:
     notes = list(posterior.notes)
     if posterior.problems:
         cure = "Set `priors: pc` or `engine: pymc`"
-        if posterior.divergences is not None:
+        if posterior.lift is not None:
+            cure = "Raise `draws` and `warmup`, or `smallest_risk`"
+        elif posterior.divergences is not None:
             cure = "Raise `draws`, `warmup` or `target_accept`"
         text = f"The fit did not converge: {'; '.join(posterior.problems)}"
         notes.append(Note(f"{text}. Do not rely on its numbers. {cure}.", warning=True))
-    tables = _effects(posterior, study), _variance(posterior)
-    return Fit(risks, parameters, scores, *tables, tuple(notes), posterior)
+    found = {} if posterior.lift is None else cluster_tables(posterior.lift, study)
+    tables = _effects(posterior, study, found.get("clusters")), _variance(posterior)
+    return Fit(risks, parameters, scores, *tables, tuple(notes), posterior, **found)
 
 
-def _effects(posterior: Posterior, study: Study) -> pd.DataFrame:
+def _effects(posterior: Posterior, study: Study, clusters: pd.DataFrame | None) -> pd.DataFrame:
     """Each effect as a relative risk."""
     rows = [
         (part, name, *np.exp(intervals(posterior.parameters[name])))
         for name, part in posterior.effects.items()
     ]
+    for row in () if clusters is None else clusters.itertuples():
+        rows.append(("clusters", f"cluster_{row.cluster}", row.risk, row.lower, row.upper))
     for part, labels, draws in (
         ("temporal", study.counts.periods, posterior.temporal),
         ("spatial", study.region.ids, posterior.spatial),
@@ -151,6 +157,6 @@ def _effects(posterior: Posterior, study: Study) -> pd.DataFrame:
 def _variance(posterior: Posterior) -> pd.DataFrame:
     """Each summand's variance over the cells, as a share of the sum of those variances."""
     parts = {k: v.var(axis=(1, 2)) for k, v in posterior.parts.items() if k != "intercept"}
-    total = sum(parts.values())
+    total = np.maximum(sum(parts.values()), 1e-30)
     rows = [(name, *intervals(variance / total)) for name, variance in parts.items()]
     return pd.DataFrame(rows, columns=["effect", "share", "lower", "upper"])

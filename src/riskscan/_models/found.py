@@ -1,0 +1,99 @@
+"""From draws of clusters to each cell's probabilities and a list of clusters.
+
+`lift` holds, for each draw and cell, the effect of the cell's cluster, or 0. Two cells are in the
+same cluster of a draw if they have the same effect in it.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskscan._types import Cluster, Detection, Direction, Floats, Ints, Study
+
+LISTED = 0.5  # the probability above which a cell is listed in a cluster
+# How far apart two chains may put the probability of a cluster, and that of one cell
+MOST_CLUSTER_GAP, MOST_CELL_GAP = 0.3, 0.5
+SIGNS: dict[Direction, int] = {"high": 1, "low": -1}
+_TOLD = 3
+
+
+def _inside(lift: Any, sign: int) -> Any:
+    return lift > 0 if sign > 0 else lift < 0
+
+
+def group(lift: Any, sign: int, chance: Floats) -> list[Ints]:
+    """Divide the likely cells among cores. `lift` is draws x cells.
+
+    The most likely cell is a core. So is each next one that is apart from all cores so far, in
+    at least half of the draws that hold it. A cell goes to the core that it is most often with.
+    """
+    cells = np.flatnonzero(chance > LISTED)
+    cells = cells[np.argsort(-chance[cells], kind="stable")]
+    own = lift[:, cells]
+    held = _inside(own, sign)
+    apart, together = held.copy(), []
+    while (far := 2 * apart.sum(axis=0) >= held.sum(axis=0)).any():
+        same = held & (own == own[:, [far.argmax()]])
+        apart &= ~same
+        together.append(same.sum(axis=0))
+    core = np.argmax(together, axis=0) if together else cells
+    return [np.sort(cells[core == number]) for number in np.unique(core)]
+
+
+def cluster_tables(lift: Any, study: Study) -> dict[str, pd.DataFrame]:
+    """The tables `membership`, `clusters` and `members`, with the most probable cluster first."""
+    lift, counts = lift.reshape(len(lift), -1), study.counts
+    cases, expected = (
+        np.where(counts.known, v, 0).ravel() for v in (counts.cases, counts.expected)
+    )
+    chances = {side: _inside(lift, sign).mean(axis=0) for side, sign in SIGNS.items()}
+    clusters = []
+    for side, sign in SIGNS.items():
+        for cells in group(lift, sign, chances[side]):
+            weight = _inside(lift[:, cells], sign) * (expected[cells] + 1e-9)
+            present = weight.any(axis=1)
+            effect = (weight * lift[:, cells]).sum(axis=1)[present] / weight.sum(axis=1)[present]
+            risks = np.exp(np.quantile(effect, [0.5, 0.025, 0.975]))
+            extra = dict(zip(("risk", "lower", "upper"), risks, strict=True))
+            sums = cases[cells].sum(), expected[cells].sum()
+            extra = {"probability": present.mean()} | extra
+            clusters.append(Cluster(side, cells, *sums, significant=True, extra=extra))
+    # Among the all but certain ones, that with most cases more or fewer comes first.
+    clusters.sort(
+        key=lambda c: (-round(c.extra["probability"], 2), -abs(c.cases * (1 - 1 / c.extra["risk"])))
+    )
+    found, periods = Detection(tuple(clusters)), np.array(counts.periods, object)
+    table = found.clusters_table()
+    table = table.reindex(columns=[*table.columns[:8], "probability", "risk", "lower", "upper"])
+    for column, end in (("first_period", 0), ("last_period", -1)):
+        table[column] = periods[[c.cells[end] // counts.cases.shape[1] for c in clusters]]
+    members = found.members_table(study)
+    members["probability"] = np.concatenate(
+        [[], *(chances[c.direction][c.cells] for c in clusters)]
+    )
+    membership = study.cell_table().assign(p_high=chances["high"], p_low=chances["low"])
+    return {"membership": membership, "clusters": table, "members": members}
+
+
+def disagreements(lift: Any, chains: int, study: Study) -> list[str]:
+    """The clusters that any chain would list, and on which or on whose cells the chains differ."""
+    lift, found = lift.reshape(len(lift), -1), []
+    for side, sign in SIGNS.items():
+        inside = _inside(lift, sign).reshape(chains, -1, lift.shape[1])
+        by_chain = inside.mean(axis=1)
+        for cells in group(lift, sign, by_chain.max(axis=0)):
+            worst = cells[np.ptp(by_chain[:, cells], axis=0).argmax()]
+            area, period = study.cell_table(np.array([worst])).iloc[0]
+            place = f"area {area!r}" + f" in period {period}" * (len(study.counts.periods) > 1)
+            whole, own = inside[:, :, cells].any(axis=2).mean(axis=1), by_chain[:, worst]
+            if np.ptp(whole) > MOST_CLUSTER_GAP:
+                found.append((f"a {side} cluster at {place}", whole))
+            elif np.ptp(own) > MOST_CELL_GAP:
+                found.append((f"whether a {side} cluster takes in {place}", own))
+    found.sort(key=lambda item: -np.ptp(item[1]))
+    told = [
+        f"the chains disagree about {what}, with probabilities from {p.min():.2f} to {p.max():.2f}"
+        for what, p in found[:_TOLD]
+    ]
+    return told + [f"they disagree in {len(found) - _TOLD} more places"] * (len(found) > _TOLD)
