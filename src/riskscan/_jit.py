@@ -38,7 +38,7 @@ def step(function: Function) -> Function:
     Without arrays of its own it need not count references, which would cost more than its
     arithmetic. Its sums may be reordered, but infinities and NaN keep their meaning.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     fast = {"reassoc", "contract", "nsz"}
     compiled: Any = numba.njit(error_model="numpy", fastmath=fast, **options)(function)
     typed = compiled.get_call_template

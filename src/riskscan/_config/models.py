@@ -15,12 +15,17 @@ LISTABLE = (
     *("spatial", "temporal", "interaction", "priors", "engine"),
     *("clusters", "cluster_effects", "find_clusters", "period"),
 )
+SWEEPS = 4  # of the joint model's sampler between two draws, until its run is doubled
 CLUSTER_PRIORS = {"smallest_risk", "prior_clusters"}
 
 
-def joint_doublings(cells: int) -> int:
-    """How often a run of `find_clusters` is doubled at most, while it has not converged."""
-    return sum(cells <= most for most in (5000, 25_000, 50_000, 100_000))
+def joint_run(cells: int, draws: int | None) -> tuple[int, int]:
+    """The draws of `find_clusters`, and how often at most its run is doubled until it converges.
+
+    A run of few draws is not doubled, since it could hardly show that it has converged.
+    """
+    draws = draws or (4000 if cells <= 1000 else max(min(2000, 50_000_000 // cells), 1200))
+    return draws, sum(cells <= most for most in (5000, 25_000, 50_000, 100_000)) * (draws > 1000)
 
 
 class Regions(Section):
@@ -53,7 +58,7 @@ class Model(Section):
         default=False, description="Sample the clusters with the risks. It needs no detector."
     )
     smallest_risk: float = Field(
-        default=1.3,
+        default=1.4,
         ge=1.05,
         le=10,
         description="`find_clusters`: the least relative risk that makes a high cluster. Its "
@@ -106,6 +111,11 @@ class Model(Section):
         if "find_clusters" not in given and (idle := sorted(given & CLUSTER_PRIORS)):
             raise ValueError(f"`{idle[0]}`: it needs `find_clusters: true`. Add that")
         return self
+
+    def for_halves(self) -> Self:
+        """The options for a held-out score, which needs no fine intervals."""
+        fast = {"draws": 1000} | ({} if self.find_clusters else {"engine": "laplace"})
+        return self.model_copy(update=fast)
 
     @property
     def has_clusters(self) -> bool:

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from riskscan._config.models import PYMC_CELLS, Model, joint_doublings
+from riskscan._config.models import PYMC_CELLS, Model, joint_run
 from riskscan._errors import RiskscanError
 from riskscan._models import partition
 from riskscan._models.description import Description, describe
-from riskscan._models.diagnostics import LEAST_ESS, diagnosed
-from riskscan._models.found import disagreements
+from riskscan._models.diagnostics import diagnosed
+from riskscan._models.found import disagreements, pressed
 from riskscan._models.posterior import Posterior, assemble
 from riskscan._models.summaries import Fit, summarise
 from riskscan._random import stream
@@ -33,9 +33,12 @@ def fit_model(
 
 def combine(study: Study, model: Model, pieces: list[Posterior]) -> Fit:
     posterior = partition.merge(study.region, pieces) if model.partition else pieces[0]
-    return summarise(
+    fit = summarise(
         posterior, replace(study, counts=study.counts.subset(fitted_periods(study, model)))
     )
+    if fit.clusters is None:
+        return fit
+    return replace(fit, notes=(*fit.notes, *pressed(fit.clusters, model.smallest_risk)))
 
 
 def fit_piece(
@@ -60,13 +63,12 @@ def fit_piece(
     notes = []
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
-    engine = model.engine
+    engine: str = model.engine
     if model.find_clusters:
         engine = "joint"
     elif engine == "auto":
         engine = "pymc" if cells <= PYMC_CELLS else "laplace"
         notes.append(Note(f"`engine: auto` chose {engine} for {cells:,} cells."))
-    draws = model.draws or _default_draws(cells, engine)
     try:
         piece = Study(study.region.subset(areas), counts)
         description = describe(piece.region, counts, model, masks, random)
@@ -74,8 +76,9 @@ def fit_piece(
             if engine == "joint":
                 number = model.prior_clusters * len(areas) / len(study.region.ids)
                 own_model = model.model_copy(update={"prior_clusters": number})
-                posterior = _sample_joint(description, piece, own_model, draws, seed, threads)
+                posterior = _sample_joint(description, piece, own_model, cells, seed, threads)
             else:
+                draws = model.draws or _default_draws(cells, engine)
                 posterior = _sample(description, model, engine, draws, seed, threads)
         if not np.isfinite(posterior.log_risk).all():
             raise RiskscanError(
@@ -104,13 +107,14 @@ def _sample(
 
 
 def _sample_joint(
-    description: Description, study: Study, model: Model, draws: int, seed: int, threads: int
+    description: Description, study: Study, model: Model, cells: int, seed: int, threads: int
 ) -> Posterior:
-    """The run is doubled while it has not converged, unless its draws are too few to show that."""
+    """The run is doubled while it has not converged. `cells` are those of the whole map."""
     from riskscan._models.joint import sampler
 
+    draws = joint_run(cells, model.draws)[0]
     runs = sampler.sample(description, study.region.graph, model, draws, seed, threads)
-    doublings = joint_doublings(description.cases.size) if draws > 5 * LEAST_ESS else 0
+    doublings = joint_run(description.cases.size, draws)[1]
     for _ in range(1 + doublings):
         posterior = diagnosed(assemble(description, next(runs), "joint"))
         problems = (*disagreements(posterior.lift, model.chains, study), *posterior.problems)
@@ -121,8 +125,6 @@ def _sample_joint(
 
 def _default_draws(cells: int, engine: str) -> int:
     usual = 8000 if cells <= 1000 else 4000 if engine == "pymc" else 2000
-    if engine == "joint":
-        usual = 4000 if cells <= 1000 else 2000
     return max(min(usual, 100_000_000 // cells), 500)
 
 

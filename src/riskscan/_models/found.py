@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskscan._types import Cluster, Detection, Direction, Floats, Ints, Study
+from riskscan._types import Cluster, Detection, Direction, Floats, Ints, Note, Study
 
 LISTED = 0.5  # the probability above which a cell is listed in a cluster
 # How far apart two chains may put the probability of a cluster, and that of one cell
 MOST_CLUSTER_GAP, MOST_CELL_GAP = 0.3, 0.5
 SIGNS: dict[Direction, int] = {"high": 1, "low": -1}
 _TOLD = 3
+_PRESSED = 0.025  # on the log scale; the prior puts 0.5% of effects this near to the least
 
 
 def _inside(lift: Any, sign: int) -> Any:
@@ -74,6 +75,16 @@ def cluster_tables(lift: Any, study: Study) -> dict[str, pd.DataFrame]:
     )
     membership = study.cell_table().assign(p_high=chances["high"], p_low=chances["low"])
     return {"membership": membership, "clusters": table, "members": members}
+
+
+def pressed(clusters: pd.DataFrame, smallest_risk: float) -> list[Note]:
+    """A warning of the clusters whose risk the data would put nearer to 1 than the prior allows."""
+    excess = np.abs(np.log(clusters["risk"].to_numpy(float))) - np.log(smallest_risk)
+    if not len(numbers := clusters["cluster"][excess < _PRESSED]):
+        return []
+    which = f"cluster{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+    text = f"For {which}, the risk lies at the limit that `smallest_risk: {smallest_risk:g}` sets"
+    return [Note(f"{text}, and may in truth be nearer to 1. Lower that to see.", warning=True)]
 
 
 def disagreements(lift: Any, chains: int, study: Study) -> list[str]:

@@ -73,18 +73,9 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
     weight = model.cases.sum(axis=1) + 0.01 * (model.cases.sum() + 1) / periods
     weight /= weight.sum()
 
-    loadings, blocks, rotation = [np.empty((0, periods))], list[tuple[Effect, str]](), np.eye(0)
-    for effect in (effects[name] for name in ("spatial", "interaction") if name in effects):
-        time = effect.time
-        if effect.name == "interaction":
-            time = np.eye(periods) if effect.structure.size > areas else time
-            rotation = _uncoupling(time, weight)
-            time = time @ rotation.T
-        for kind in ("icar", "iid") if effect.structure.kind == "bym2" else [effect.structure.kind]:
-            blocks.append((effect, kind))
-            loadings.append(time.T)
-    loading = np.ascontiguousarray(np.vstack(loadings))
-    block = np.repeat(np.arange(len(blocks)), [len(rows) for rows in loadings[1:]])
+    blocks, loadings, rotation = _blocks(model, weight)
+    loading = np.ascontiguousarray(np.vstack([np.empty((0, periods)), *loadings]))
+    block = np.repeat(np.arange(len(blocks)), [len(rows) for rows in loadings])
     (link, diagonal), ranks = np.zeros((2, areas, len(block))), []
     for number, (effect, kind) in enumerate(blocks):
         own, lost = block == number, len(effect.structure.components) * (kind == "icar")
@@ -102,7 +93,7 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
     part_cases = np.array([model.cases[:, part == p].sum(axis=1) for p in range(len(per_area))])
     size = part_cases.sum(axis=1) + np.bincount(part)
     owners = [effect for effect, _ in blocks] + [effects.get("temporal")]
-    kind = effects["spatial"].structure.kind if "spatial" in effects else None
+    spatial = effects["spatial"].structure if "spatial" in effects else Structure.independent(1)
     background = Background(
         cases=np.ascontiguousarray(model.cases.T, float),
         expected=np.ascontiguousarray(model.expected.T, float),
@@ -126,12 +117,31 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
         prior_sd=np.concatenate([sd[in_time], np.zeros(len(walk)), sd[~in_time]]),
         rank=np.array([*ranks, len(walk)], float),
         flat=np.array([owner is not None and owner.flat for owner in owners]),
-        bym2=kind == "bym2",
-        leroux=_log_determinants(effects["spatial"].structure) if kind == "leroux" else np.empty(0),
+        bym2=spatial.kind == "bym2",
+        leroux=_log_determinants(spatial) if spatial.kind == "leroux" else np.empty(0),
     )
     places = {name: [at for at, e in enumerate(owners) if e is effects[name]] for name in effects}
     terms = np.where(in_time, in_time.cumsum() - 1, len(curves) + (~in_time).cumsum() - 1)
     return background, Places(terms, places, rotation)
+
+
+def _blocks(
+    model: Description, weight: Floats
+) -> tuple[list[tuple[Effect, str]], list[Floats], Floats]:
+    """Each block's effect and kind of structure, its loading, and the interaction's rotation."""
+    (periods, areas), blocks, loadings = model.cases.shape, list[tuple[Effect, str]](), []
+    rotation: Floats = np.eye(0)
+    for effect in model.effects:
+        time, kind = effect.time, effect.structure.kind
+        if effect.name == "interaction":
+            time = np.eye(periods) if effect.structure.size > areas else time  # type I is by cell
+            rotation = _uncoupling(time, weight)
+            time = time @ rotation.T
+        if effect.name != "temporal":
+            for own in ("icar", "iid") if kind == "bym2" else [kind]:
+                blocks.append((effect, own))
+                loadings.append(time.T)
+    return blocks, loadings, rotation
 
 
 def _less_mean(rows: Floats, weight: Floats) -> Floats:

@@ -53,7 +53,7 @@ def holder(chain: Chain, clusters: Clusters, candidates: Candidates, number: int
     """The slot of the cluster that holds the candidate's cell and has its direction, or -1."""
     area, period, sign = candidates.cell[number]
     effect = chain.lift[area, period]
-    for slot in clusters.slots[: clusters.count[0] if effect * sign > 0 else 0]:
+    for slot in clusters.slots[: clusters.used[0] if effect * sign > 0 else 0]:
         if clusters.effect[slot] == effect and book.holds(clusters, slot, area):
             return slot
     return -1
@@ -179,7 +179,7 @@ def retrace(
     """
     prior, cell, new, drafted = clusters.prior, candidates.cell[number], slot < 0, clusters.drafted
     timing, chance = _timing(chain, clusters, candidates.known, number, slot)
-    if timing[0] > timing[1] or (new and clusters.count[0] == len(clusters.slots)):
+    if timing[0] > timing[1] or (new and clusters.used[0] == len(clusters.slots)):
         return -1, 0.0
     effect, own = _effect(chain, clusters, candidates, number, slot)
     odds = priors.log_timing(prior, timing) + priors.log_effect(prior, effect) - chance - own

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
-from scipy.special import expit
 
 from riskscan._jit import step
 from riskscan._models.joint.background import Background
 from riskscan._types import Floats, Ints
 
 NONE, BOTH = -1, -2  # in place of a block
+_SPARE = 6
 
 
 class Chain(NamedTuple):
@@ -71,7 +71,7 @@ class Patch(NamedTuple):
     row: Ints  # by area, or -1
     change: Floats  # of the clusters' `lift`
     shift: Floats  # of the variables
-    target: Floats
+    target: Floats  # what the data would have the shift make up for
     mean: Floats
     # What the chain's arrays of these names would become
     factor: Floats
@@ -88,33 +88,57 @@ def start(background: Background, random: np.random.Generator) -> Chain:
     """A flat map, with standard deviations and a mixing drawn from a wide range."""
     (areas, periods), variables = background.cases.shape, len(background.block)
     parts, count = len(background.share), len(background.prior_sd)
-    coefficients = np.zeros(count)
-    coefficients[0] = np.log((background.cases.sum() + 0.5) / background.expected.sum())
-    by_cell, by_variable = (areas, periods), (areas, variables)
+    by_cell, by_variable, by_part = (areas, periods), (areas, variables), (parts, periods)
     tuning = Tuning(
-        *map(np.zeros, (by_cell, areas, by_variable, by_variable, 1)),
-        np.ones(areas + 1),
-        *map(np.zeros, ((count, count), count)),
+        weight=np.zeros(by_cell),
+        total=np.zeros(areas),
+        level=np.zeros(by_variable),
+        curvature=np.zeros(by_variable),
+        overall=np.zeros(1),
+        stride=np.ones(areas + 1),
+        axes=np.zeros((count, count)),
+        temporal=np.zeros(count),
     )
     patch = Patch(
-        np.zeros(areas, int),
-        np.full(areas, -1),
-        *map(np.zeros, (by_cell, by_variable, by_variable, by_cell, *[periods] * 4, count)),
-        *(np.zeros((6, size)) for size in (variables, periods, count)),
+        areas=np.zeros(areas, int),
+        row=np.full(areas, -1),
+        change=np.zeros(by_cell),
+        shift=np.zeros(by_variable),
+        target=np.zeros(by_variable),
+        mean=np.zeros(by_cell),
+        factor=np.zeros(periods),
+        part_factor=np.zeros(periods),
+        part_total=np.zeros(periods),
+        total=np.zeros(periods),
+        coefficients=np.zeros(count),
+        by_variable=np.zeros((_SPARE, variables)),
+        by_period=np.zeros((_SPARE, periods)),
+        by_coefficient=np.zeros((_SPARE, count)),
     )
     chain = Chain(
         background,
         tuning,
         patch,
         random,
-        np.zeros(by_variable),
-        coefficients,
-        np.exp(random.uniform(np.log(0.02), np.log(0.5), len(background.rank))),
-        random.normal(size=1),
-        *map(np.zeros, (by_cell, by_cell, (parts, periods), periods, (parts, periods), periods)),
-        *map(np.zeros, (by_variable, by_variable, by_variable, areas, count)),
+        variables=np.zeros(by_variable),
+        coefficients=np.zeros(count),
+        sds=np.exp(random.uniform(np.log(0.02), np.log(0.5), len(background.rank))),
+        mixing=random.normal(size=1),
+        lift=np.zeros(by_cell),
+        mean=np.zeros(by_cell),
+        part_factor=np.zeros(by_part),
+        factor=np.zeros(periods),
+        part_total=np.zeros(by_part),
+        total=np.zeros(periods),
+        own=np.zeros(by_variable),
+        beside=np.zeros(by_variable),
+        variance=np.zeros(by_variable),
+        pinning=np.zeros(areas),
+        precision=np.zeros(count),
     )
-    tune(chain, np.maximum(background.cases, background.expected * np.exp(coefficients[0])))
+    ratio = (background.cases.sum() + 0.5) / background.expected.sum()
+    chain.coefficients[0] = np.log(ratio)
+    tune(chain, np.maximum(background.cases, background.expected * ratio))
     return chain
 
 

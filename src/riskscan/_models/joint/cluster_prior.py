@@ -25,10 +25,12 @@ TYPICAL_AREAS, AREAS_SPREAD = 10.0, 1.0  # the median, and the standard deviatio
 # bonuses are equally likely: from thin and branching to round.
 BONUSES = (0.3, 0.9, 1.4)
 COUNTED = 24  # the most areas for which the shapes of a map are counted
-SURCHARGE = 0.2  # on each further area, so that an error in their number cannot favour size
+# Each further area costs this much more. It outweighs any error in the number of such shapes, and
+# leaves broad, gentle differences between regions to the spatial effect.
+SURCHARGE = 0.5
 EXCESS_SCALE = 0.25  # an effect's size, less the smallest one, is gamma with shape 2 and this scale
 SHORT = 4  # the chance of a span of n periods falls as 1 / (n + this)
-LASTING = 0.2  # the chance of a span that holds all periods, beside those of all lengths
+LASTING = 0.1  # the chance of a span that holds all periods, beside those of all lengths
 # Each period between a member's end and the cluster's costs one of these, on the log scale.
 FIRM, LOOSE = 6.0, 1.5
 

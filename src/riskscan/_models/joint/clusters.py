@@ -1,4 +1,4 @@
-"""A chain's clusters, and the bookkeeping of their members. Each cluster lives in a numbered slot."""
+"""A chain's clusters, and the bookkeeping of their members. Each has a numbered slot."""
 
 from typing import NamedTuple
 
@@ -16,8 +16,8 @@ NOWHERE = (0, -1)  # the span of an area that is no member
 
 class Clusters(NamedTuple):
     prior: ClusterPrior
-    count: Ints  # an array of one
-    slots: Ints  # the first `count` are in use
+    used: Ints  # their number, as an array of one
+    slots: Ints  # those in use come first
 
     # By slot
     effect: Floats
@@ -44,27 +44,29 @@ def none_yet(prior: ClusterPrior) -> Clusters:
     most = min(MOST_CLUSTERS, areas * periods)
     return Clusters(
         prior,
-        np.zeros(1, int),
-        np.arange(most),
-        np.zeros(most),
-        np.zeros((most, 4), int),
-        *(np.zeros(most, kind) for kind in (int, int, float)),
-        np.zeros((most, largest), int),
-        np.tile(np.array(NOWHERE, np.int32), (most, areas, 1)),
-        np.zeros((most, areas), np.int16),
-        np.zeros(areas, int),
-        np.zeros(areas, int),
-        np.zeros((areas, 4), int),
-        np.zeros((4, MOST_CLUSTERS), int),
-        np.zeros((areas, periods)),
-        np.zeros((len(prior.firmness), periods)),
-        np.zeros((largest, periods)),
+        used=np.zeros(1, int),
+        slots=np.arange(most),
+        effect=np.zeros(most),
+        timing=np.zeros((most, 4), int),
+        size=np.zeros(most, int),
+        links=np.zeros(most, int),
+        log_degrees=np.zeros(most),
+        members=np.zeros((most, largest), int),
+        span=np.tile(np.array(NOWHERE, np.int32), (most, areas, 1)),
+        touching=np.zeros((most, areas), np.int16),
+        queue=np.zeros(areas, int),
+        side=np.zeros(areas, int),
+        drafted=np.zeros((areas, 4), int),
+        jumping=np.zeros((4, MOST_CLUSTERS), int),
+        pending=np.zeros((areas, periods)),
+        scores=np.zeros((len(prior.firmness), periods)),
+        profile=np.zeros((largest, periods)),
     )
 
 
 @step
 def span_of(clusters: Clusters, slot: int, area: int) -> Span:
-    return int(clusters.span[slot, area, 0]) + 0, int(clusters.span[slot, area, 1]) + 0
+    return clusters.span[slot, area, 0] + 0, clusters.span[slot, area, 1] + 0  # as 64 bits
 
 
 @step
@@ -93,8 +95,8 @@ def shape_of(clusters: Clusters, slot: int) -> float:
 
 @step
 def open_slot(clusters: Clusters, effect: float, timing: Timing) -> int:
-    slot = clusters.slots[clusters.count[0]]
-    clusters.count[0] += 1
+    slot = clusters.slots[clusters.used[0]]
+    clusters.used[0] += 1
     clusters.effect[slot], clusters.log_degrees[slot] = effect, 0.0
     set_timing(clusters, slot, timing)
     return slot
@@ -103,11 +105,11 @@ def open_slot(clusters: Clusters, effect: float, timing: Timing) -> int:
 @step
 def close_slot(clusters: Clusters, slot: int) -> None:
     """It must have no members left."""
-    slots, last = clusters.slots, clusters.count[0] - 1
+    slots, last = clusters.slots, clusters.used[0] - 1
     for place in range(last):
         if slots[place] == slot:
             slots[place], slots[last] = slots[last], slot
-    clusters.count[0] = last
+    clusters.used[0] = last
 
 
 @step

@@ -88,7 +88,7 @@ def jump(chain: Chain, clusters: Clusters, candidates: Candidates) -> None:
         if entry < 0 and going[place] < 0:
             return
     candidates.outcome[first, kind, 0] += 1
-    before, added, odds, possible = clusters.count[0], 0, 0.0, True
+    before, added, odds, possible = clusters.used[0], 0, 0.0, True
     for place, entry in enumerate(chosen):
         coming[place] = -1
         if going[place] >= 0:

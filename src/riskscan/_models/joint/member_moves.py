@@ -1,4 +1,4 @@
-"""Moves of one area: it joins or leaves a cluster, changes its periods, or is a cluster by itself."""
+"""Moves of one area: it joins or leaves a cluster, changes its periods, or is a cluster alone."""
 
 import math
 
@@ -79,7 +79,7 @@ def redraw_outline(chain: Chain, clusters: Clusters, slot: int) -> None:
 @step
 def birth_or_death(chain: Chain, clusters: Clusters) -> None:
     """Of a cluster of one area. It is proposed from the prior, which then all but cancels."""
-    prior, count, areas = clusters.prior, clusters.count[0], len(chain.mean)
+    prior, count, areas = clusters.prior, clusters.used[0], len(chain.mean)
     birth = chain.random.random() < 0.5
     if birth:
         if count == len(clusters.slots):
@@ -122,6 +122,6 @@ def sow(chain: Chain, clusters: Clusters) -> None:
                     gain, first = 0.0, period + 1
                 elif gain > best:
                     best, found, chosen = gain, (first, period), own
-        if chosen and clusters.count[0] < len(clusters.slots):
+        if chosen and clusters.used[0] < len(clusters.slots):
             slot = book.open_slot(clusters, chosen, (found[0], found[1], 0, 0))
             book.set_span(chain, clusters, slot, area, found)

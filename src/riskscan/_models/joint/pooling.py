@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from riskscan._models.joint.jumps import EXCHANGE, KINDS, REDRAW, TOGGLE
+from riskscan._models.joint.jumps import EXCHANGE, KINDS, TOGGLE
 from riskscan._models.joint.sweep import Walker
-from riskscan._types import Flags
+from riskscan._types import Flags, Floats
 
 _FADING = 0.7  # the weight that old tallies keep, beside a stage of new ones
+_CHEAP = 30  # areas in a cluster
+_MOST_RIVALS = 4
 _LEAST_EVIDENCE = 5.0  # the log likelihood ratio from which a cluster is worth a candidate
 
 
@@ -25,20 +27,28 @@ def pool(walkers: Sequence[Walker], renew: bool) -> None:
         tally[:] = (kept * tally.T).T + sum(parts)
         for part in parts:
             part[:] = 0
-    # Clusters that are beyond doubt, or out of the question, get little attention.
-    tries, closeness = np.sum([walker.candidates.outcome for walker in walkers], axis=0).transpose(
-        2, 0, 1
-    )
-    attention[:] = ((closeness + 0.3) / (tries + 3)).clip(0.004, 0.15)
-    usual = known.ends[:, :, 0].sum(axis=2) > 0.15 * known.visits[:, None]
-    rivals[:] = (usual @ usual.T) & ~np.eye(len(usual), dtype=bool)
-    attention[:, REDRAW] *= 0.5
-    attention[:, EXCHANGE] = np.maximum(attention[:, EXCHANGE] / 4, discord**3) * rivals.any(axis=1)
+    joining = known.ends[:, :, 0].sum(axis=2) / known.visits.clip(1e-9)[:, None]
+    rivals[:] = _rivals(joining, fresh)
+    # Jumps that are beyond doubt, or out of the question, get little attention, and so do those
+    # that cost much. Exchanges are for where the chains are at odds.
+    tries, closeness = np.sum([w.candidates.outcome for w in walkers], axis=0).transpose(2, 0, 1)
+    attention[:] = (closeness + 0.1) / (tries + 2)
+    attention[:] = attention.clip(0.002, 0.15) * (1, 0.5, 0.25)
+    attention[:, EXCHANGE] = np.maximum(attention[:, EXCHANGE], discord**3) * rivals.any(axis=1)
+    attention *= (_CHEAP / joining.sum(axis=1).clip(_CHEAP))[:, None] ** 2
     attention[known.visits == 0] = 0
     for walker in walkers:
         walker.candidates.outcome[:] *= _FADING
     if renew:
         _renew(walkers, fresh == 0)
+
+
+def _rivals(joining: Floats, visits: Floats) -> Flags:
+    """Of those that often share an area with a candidate, the few that were seen most."""
+    usual = (joining > 0.15).astype(float)
+    merit = (usual @ usual.T > 0) * (visits + 1) * (1 - np.eye(len(usual)))
+    rank = np.argsort(np.argsort(-merit, axis=1, kind="stable"), axis=1)
+    return (merit > 0) & (rank < _MOST_RIVALS)
 
 
 def _renew(walkers: Sequence[Walker], idle: Flags) -> None:
@@ -68,7 +78,7 @@ def _renew(walkers: Sequence[Walker], idle: Flags) -> None:
 def _present(walker: Walker) -> Iterator[tuple[float, tuple[int, int, int], Flags]]:
     """For each cluster its evidence, a cell of the member that has most, and all its cells."""
     chain, clusters = walker.chain, walker.clusters
-    for effect in clusters.effect[clusters.slots[: clusters.count[0]]]:
+    for effect in clusters.effect[clusters.slots[: clusters.used[0]]]:
         inside = chain.lift == effect
         ratios = chain.background.cases * effect + chain.mean * np.expm1(-effect)
         evidence = ratios.sum(axis=1, where=inside)

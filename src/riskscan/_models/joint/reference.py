@@ -33,21 +33,22 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
 
 
-@intrinsic
-def by_reference(_: Any, record: Any) -> Any:
-    """Call it on a kernel's own argument. The result has its fields until the kernel ends."""
-
+def _address(_: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(record)(record), generate
 
 
+# Call it on a kernel's own argument. The result has its fields until the kernel ends.
+by_reference: Any = intrinsic(_address)
+
+
 @infer_getattr
 class _Fields(AttributeTemplate):
     key = _Reference
 
-    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:  # type: ignore[override]
         return kind.field(name) if name in kind.record.fields else None
 
 

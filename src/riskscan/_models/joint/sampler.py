@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import expit
 
-from riskscan._config.models import Model
+from riskscan._config.models import SWEEPS, Model
 from riskscan._jit import thread_map
 from riskscan._models.description import Description, Draws
 from riskscan._models.joint.background import Background, Places, arrange
@@ -26,7 +26,6 @@ from riskscan._models.joint.pooling import pool
 from riskscan._models.joint.sweep import States, Walker
 from riskscan._models.joint.warmup import warmed_up
 
-SWEEPS = 4  # between two draws, until the run is doubled
 _STAGES = 3  # few, so that each is long and has a fixed kernel
 
 

@@ -42,7 +42,7 @@ def _walk(chain: Chain, clusters: Clusters, kept: int, bridge: int) -> int:
         if area == queue[bridge] or 0 < inside <= done:
             return -1
     left, count = -1, 0
-    for slot in clusters.slots[: clusters.count[0]]:
+    for slot in clusters.slots[: clusters.used[0]]:
         if book.holds(clusters, slot, area):
             count += 1
             left = slot if pick(chain, count) == 0 else left
@@ -98,7 +98,7 @@ def _novelty(prior: ClusterPrior, effects: tuple, timings: tuple[Timing, Timing]
 @step
 def split_or_merge(chain: Chain, clusters: Clusters, bridge: int) -> None:
     """By a bridge of so many areas."""
-    prior, random, count = clusters.prior, chain.random, clusters.count[0]
+    prior, random, count = clusters.prior, chain.random, clusters.used[0]
     kept = clusters.slots[pick(chain, count)]
     left = _walk(chain, clusters, kept, bridge) if count and bridge + 2 <= len(chain.mean) else -1
     split = left == kept
@@ -125,7 +125,7 @@ def split_or_merge(chain: Chain, clusters: Clusters, bridge: int) -> None:
 
 @step
 def _is_thin(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int) -> bool:
-    """Whether the bridge's areas touch few others. Most walks lie amid a cluster, and are futile."""
+    """Whether the bridge's areas touch few others. Most walks lie amid a cluster, in vain."""
     beside = 0
     for area in clusters.queue[:bridge]:
         beside += clusters.touching[kept, area]
@@ -147,7 +147,7 @@ def _decide(
     odds -= _shape(chain, clusters, listed, _KEEPS | _LEAVES | _BRIDGE)[1]
     odds += _novelty(prior, (clusters.effect[kept], effect), (timing, own))
     # The prior of one more cluster, and the chances of picking the keeper in either state.
-    odds += prior.log_rate + math.log((clusters.count[0] - (not split)) * listed / keepers)
+    odds += prior.log_rate + math.log((clusters.used[0] - (not split)) * listed / keepers)
     for area in clusters.queue[:listed]:
         span, change = book.span_of(clusters, left, area), effect - clusters.effect[kept]
         if clusters.side[area] == _KEEPS:

@@ -73,7 +73,7 @@ def _run(
             settle(chain)
         set_precisions(chain, NONE)
         if mode.search:
-            slots = clusters.slots[: clusters.count[0]]
+            slots = clusters.slots[: clusters.used[0]]
             for place in range(1, len(slots)):  # their order must not tell of their past
                 other = pick(chain, place + 1)
                 slots[place], slots[other] = slots[other], slots[place]
