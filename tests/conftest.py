@@ -25,5 +25,5 @@ def new_york():
 
 def pytest_collection_modifyitems(items):
     """The slow tests go first, so that no worker is left to finish one alone."""
-    slow = ("slurm", "pymc", "engines_agree", "tiny_study")
-    items.sort(key=lambda item: not any(word in item.name for word in slow))
+    slow = ("@joint", "slurm", "pymc", "engines_agree", "tiny_study")
+    items.sort(key=lambda item: not any(word in item.nodeid.split("::")[-1] for word in slow))

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -12,11 +13,14 @@ import pandas as pd
 import pytest
 import shapely
 import yaml
-from scipy import stats
+from scipy import sparse, stats
 from scipy.special import rel_entr
 
 import riskscan
+from riskscan._config.models import Model
 from riskscan._inputs.neighbours import graph_from_pairs
+from riskscan._models.fitting import fit_model
+from riskscan._simulate import layouts
 from riskscan._types import Counts, Region, Study
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -115,6 +119,25 @@ def random_study(seed, most_areas=25, most_periods=5):
     cases *= 0.7 if seed % 7 == 0 else 1
     cases[generator.random(cases.shape) < 0.05] = np.nan
     return study_of(cases, expected, points, generator.integers(0, areas, (2 * areas, 2)))
+
+
+def awkward_map(mean):
+    """30 areas x 4 periods in two parts and an island, with unknown cells and two covariates."""
+    study, generator = layouts.generated(30, 4, mean, 0.8), np.random.default_rng(5)
+    part = np.digitize(np.arange(30), [24, 29])
+    graph = sparse.csr_array(study.region.graph.toarray() * np.equal.outer(part, part))
+    x, kind = generator.normal(size=(4, 30)), generator.choice(["a", "b"], (4, 30))
+    log_risk = 0.2 * x + generator.normal(0, 0.25, 30) + generator.normal(0, 0.2, (4, 30))
+    cases = generator.poisson(study.counts.expected * np.exp(log_risk)) * 1.0
+    cases.flat[3::17] = np.nan
+    counts = replace(study.counts, cases=cases, covariates={"x": x, "kind": kind})
+    return Study(replace(study.region, graph=graph), counts)
+
+
+def fit_without_clusters(study, **options):
+    """By the joint model's sampler."""
+    model = Model(find_clusters=True, **options).model_copy(update={"prior_clusters": 0})
+    return fit_model(study, model, None, 1)
 
 
 def poisson_ratio(cases, expected, total):

@@ -1,0 +1,106 @@
+"""Long checks of the joint model's sampler."""
+
+from dataclasses import replace
+
+import joint_truth
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import xlogy
+from support import awkward_map, fit_without_clusters
+
+from riskscan._config.models import Model
+from riskscan._models.description import describe
+from riskscan._models.fitting import fit_model
+from riskscan._models.joint import sampler
+from riskscan._models.joint.cluster_prior import cluster_prior
+from riskscan._models.posterior import assemble
+
+FAMILIES = [
+    {"spatial": "bym2", "temporal": "rw1", "interaction": "IV"},
+    {"spatial": "leroux", "temporal": "rw2", "interaction": "I"},
+    {"spatial": "icar", "temporal": "rw2", "interaction": "III"},
+    {"spatial": "iid", "temporal": "rw1", "interaction": "II"},
+]
+COVARIATES = {"covariates": ["x", "kind"]}
+DATASETS, RANKS = 1000, 20
+
+
+@pytest.mark.parametrize("name", joint_truth.SMALL_MAPS)
+def test_probabilities_match_the_sum_over_all_clusters(name):
+    model, graph, most = joint_truth.small_map(name)
+    exact = joint_truth.exact_posterior(model, graph, 1.25, 2, most, 100_000)
+    found = joint_truth.sampled(model, graph, 1.25, 2, most, 400_000)
+    gap = max(np.abs(ours - theirs).max() for ours, theirs in zip(found, exact, strict=True))
+    print(f"The largest difference is {gap:.4f}")
+    assert gap < 0.01
+
+
+def features(parameters, log_risk, lift, model):
+    """Of draws x cells. The likelihood is the one that notices most faults (Modrák and others)."""
+    mean = model.expected.ravel() * np.exp(log_risk)
+    return {name: parameters[name] for name in (*model.hyperparameters, "x")} | {
+        "likelihood": (xlogy(model.cases.ravel(), mean) - mean).sum(axis=1),
+        "one risk": log_risk[:, 40],
+        "clusters": joint_truth.count_clusters(lift),
+        "high cells": (lift > 0).sum(axis=1),
+        "low cells": (lift < 0).sum(axis=1),
+        "largest effect": np.abs(lift).max(axis=1),
+    }
+
+
+@pytest.mark.parametrize("options", FAMILIES, ids=lambda options: options["spatial"])
+def test_simulation_based_calibration(options):
+    """Data from the prior give uniform ranks of the truth (Talts and others 2018)."""
+    study, generator = awkward_map(mean=10), np.random.default_rng(0)
+    graph, shape = study.region.graph, study.counts.cases.shape
+    model = describe(study.region, study.counts, Model(**options, **COVARIATES), {})
+    model = replace(model, terms=tuple(replace(term, sd=0.3) for term in model.terms))
+    prior, shapes = cluster_prior(graph, shape[0], 1.3, 2, 6), joint_truth.shape_prior(graph, 6)
+    backgrounds, drawn = joint_truth.draw_backgrounds(model, DATASETS, generator)
+    ranks, chances, inside = [], [], []
+    for number, background in enumerate(backgrounds):
+        lift = joint_truth.draw_clusters(shapes, shape, 1.3, 2, generator).reshape(1, -1)
+        log_risk = background + lift + generator.normal(0, 0.3)
+        cases = generator.poisson(model.expected * np.exp(log_risk).reshape(shape))
+        data, run = replace(model, cases=cases * 1.0), Model(chains=2, warmup=400)
+        fit = assemble(data, next(sampler.sample(data, graph, run, 760, number, 1, prior)), "joint")
+        flat = [array.reshape(len(array), -1) for array in (fit.log_risk, fit.lift)]
+        ours = features(fit.parameters, *flat, data)
+        true = features({name: own[number] for name, own in drawn.items()}, log_risk, lift, data)
+        ranks.append({})
+        for name, values in ours.items():
+            few = values[:: len(values) // (RANKS - 1)]
+            ties = generator.integers((few == true[name]).sum() + 1)
+            ranks[-1][name] = (few < true[name]).sum() + ties
+        chances.append((flat[1] != 0).mean(axis=0))
+        inside.append(lift[0] != 0)
+    p_values = {
+        name: stats.chisquare(np.bincount([own[name] // 2 for own in ranks], minlength=10)).pvalue
+        for name in ranks[0]
+    }
+    print({name: round(float(p), 3) for name, p in p_values.items()})
+    assert min(p_values.values()) > 0.01 / len(p_values)
+    group = (np.ravel(chances) * 4.999).astype(int)
+    gaps = np.bincount(group, np.ravel(chances) - np.ravel(inside)) / np.bincount(group)
+    print(f"Probabilities are off by at most {np.abs(gaps).max():.3f}")
+    assert np.abs(gaps).max() < 0.05
+
+
+@pytest.mark.parametrize("options", FAMILIES, ids=lambda options: options["spatial"])
+def test_without_clusters_it_agrees_with_pymc_on_sparse_counts(options):
+    study, options = awkward_map(mean=1.5), options | COVARIATES | {"draws": 16_000}
+    ours = fit_without_clusters(study, **options)
+    theirs = fit_model(study, Model(engine="pymc", target_accept=0.95, **options), None, 1)
+    assert ours.converged and theirs.converged
+    one, other = (
+        np.log(fit.risks[["risk", "lower", "upper"]].to_numpy()).T for fit in (ours, theirs)
+    )
+    spread = theirs.draws()["log_risk"].std(["chain", "draw"]).to_numpy().ravel()
+    medians = np.abs(one[0] - other[0]) / spread
+    widths = np.abs((one[2] - one[1]) / (other[2] - other[1]) - 1)
+    print(f"Medians differ by {medians.mean():.3f} sd, and widths by {widths.mean():.1%}")
+    assert medians.max() < 0.1 and widths.mean() < 0.025
+    ours, theirs = ours.parameters, theirs.parameters
+    width = theirs["upper"] - theirs["lower"]
+    assert ((ours["median"] - theirs["median"]).abs() < 0.03 * width).all()
