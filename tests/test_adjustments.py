@@ -13,7 +13,7 @@ from riskscan._config.models import Model
 from riskscan._detect.null_model import NullModel
 from riskscan._detect.outline import best_set
 from riskscan._detect.registry import run_detector
-from riskscan._detect.resampling import held_out_scores, split
+from riskscan._detect.resampling import detect_in_halves, held_out, held_out_scores, split
 from riskscan._simulate import layouts
 
 RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True}
@@ -133,3 +133,17 @@ def test_held_out_score_prefers_only_true_clusters(risk):
     if risk == 1:
         exact = -stats.poisson.logpmf(plain["cases"], plain["expected"]).sum()
         assert plain["score"].sum() == pytest.approx(exact, abs=4)
+
+
+def test_the_gain_is_a_mean_over_splits_against_the_same_model():
+    study = prepared(*planted(risk=3))._data
+    found = list(detect_in_halves(study, Kulldorff(replicates=19), range(5), 1, 1))
+    options = {"spatial": "iid", "interaction": "none"}
+    table = held_out(study, Model(clusters="scan", **options), found, 1)
+    scores = [
+        [held_out_scores(study, Model(**options), d, 1, 1, n)["score"].sum() for d in (None, own)]
+        for n, own in enumerate(found)
+    ]
+    assert len({plain for plain, _ in scores}) == 5
+    assert table["gain"].sum() == pytest.approx(-np.diff(scores).mean())
+    assert table["score"].sum() == pytest.approx(scores[0][1])

@@ -3,6 +3,7 @@
 Splitting a Poisson count binomially gives two independent Poisson counts with the same risk.
 """
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +11,14 @@ import pandas as pd
 from scipy.special import gammaln
 
 from riskscan._config.detectors import Method, Tested
-from riskscan._config.models import Model
+from riskscan._config.models import SPLITS, Model
 from riskscan._detect.montecarlo import null_statistics, progress
 from riskscan._detect.null_model import whole_counts
 from riskscan._detect.registry import make_scan, run_detector
 from riskscan._models.fitting import fit_model, fitted_periods
 from riskscan._models.summaries import log_mean_exp
 from riskscan._random import stream
-from riskscan._types import Detection, Study
+from riskscan._types import Detection, Floats, Study
 
 
 def split(study: Study, seed: int, number: int = 0) -> tuple[Study, Study]:
@@ -35,15 +36,20 @@ def split(study: Study, seed: int, number: int = 0) -> tuple[Study, Study]:
 
 
 def held_out_scores(
-    study: Study, model: Model, detection: Detection | None, seed: int, threads: int = 1
+    study: Study,
+    model: Model,
+    detection: Detection | None,
+    seed: int,
+    threads: int = 1,
+    number: int = 0,
 ) -> pd.DataFrame:
     """Minus the log predictive probability of each known cell of the second half; lower is better.
 
-    The model is fitted to the first half, in which `detection` must have been made.
+    The model is fitted to the first half of split `number`, in which `detection` must have been
+    made.
     """
-    training, held = split(study, seed)
-    fast = model.model_copy(update={"engine": "laplace", "draws": 1000})
-    fit = fit_model(training, fast, detection, seed, threads)
+    training, held = split(study, seed, number)
+    fit = fit_model(training, model.for_halves(), detection, seed, threads)
     counts = held.counts.subset(fitted_periods(study, model))
     cases, expected = counts.cases[counts.known], counts.expected[counts.known]
     scores = []
@@ -58,22 +64,70 @@ def held_out_scores(
     )
 
 
+def held_out(
+    study: Study, model: Model, detections: Sequence[Detection], seed: int, threads: int = 1
+) -> pd.DataFrame:
+    """The scores of the first split, and each cell's `gain` on the model's twin over all splits.
+
+    The twin has no clusters, and is the same in all else, its engine included. A model that takes
+    a detector's clusters needs `detect_in_halves`.
+    """
+    found: list[Detection | None] = [*detections] or [None] * SPLITS
+    table = held_out_scores(study, model, found[0], seed, threads)
+    if not model.has_clusters:
+        return table.assign(gain=np.nan)
+    twin, gain = (
+        model.model_copy(update={"clusters": None, "prior_clusters": 0}),
+        0 * table["score"],
+    )
+    for number, own in enumerate(found):
+        if own is None or own.kept():  # or else the two are one
+            ours = held_out_scores(study, model, own, seed, threads, number) if number else table
+            gain += (
+                held_out_scores(study, twin, None, seed, threads, number)["score"] - ours["score"]
+            )
+    return table.assign(gain=gain / SPLITS)
+
+
+def verdict(gains: Floats) -> tuple[str, float, float]:
+    """Whether clusters help, from the cells' gains; their sum; and its standard error.
+
+    A difference of less than 1 in the log score matters to nobody, however sure it is.
+
+    >>> [verdict(np.tile(pair, 50))[0] for pair in ([0.9, -0.5], [0.53, -0.47], [0.5, -0.9])]
+    ['Yes', 'Cannot tell', 'No']
+    """
+    gain, error = float(gains.sum()), float(gains.std() * len(gains) ** 0.5)
+    clear = abs(gain) > max(2 * error, 1)
+    return "Cannot tell" if not clear else "Yes" if gain > 0 else "No", gain, error
+
+
+def detect_in_halves(
+    study: Study, options: Method, numbers: Iterable[int], seed: int, threads: int
+) -> Iterator[Detection]:
+    """In the first half of each of these splits.
+
+    The halves have all but the same totals, and share the replicates of the first.
+    """
+    null = None
+    for number in numbers:
+        half = split(study, seed, number)[0]
+        if null is None and isinstance(options, Tested):
+            scan = make_scan(half, options, seed)
+            null = null_statistics(scan, range(options.replicates), threads)
+        yield run_detector(half, options, seed, threads, null)
+
+
 def stability(study: Study, options: Method, repeats: int, seed: int, threads: int) -> pd.DataFrame:
     """For each cell, the share of random halves in which it lies in a high or a low cluster.
 
     A bootstrap would double the noise, and so find clusters that the null replicates cannot
-    match. The halves have all but the same totals, and share the replicates of the first.
+    match.
     """
     shares = {direction: np.zeros(study.counts.cases.size) for direction in ("high", "low")}
-    null = None
     with progress(repeats, "halves") as bar:
-        for number in range(1, repeats + 1):
-            half = split(study, seed, number)[0]
-            if null is None and isinstance(options, Tested):
-                null = null_statistics(
-                    make_scan(half, options, seed), range(options.replicates), threads
-                )
-            found = run_detector(half, options, seed, threads, null).kept().values()
+        for detection in detect_in_halves(study, options, range(1, repeats + 1), seed, threads):
+            found = detection.kept().values()
             for direction, share in shares.items():
                 cells = [cluster.cells for cluster in found if cluster.direction == direction]
                 share[np.concatenate([np.empty(0, int), *cells])] += 1
