@@ -1,12 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import planted, project, run
+from support import planted, poisson_ratio, project, run
 
+import riskscan
 from riskscan._config.studies import Simulation
 from riskscan._detect.groups import cell_graph, connected_groups
-from riskscan._simulate import scores
+from riskscan._simulate import layouts, scores
 from riskscan._simulate.base import make_experiment
+from riskscan._simulate.planter import Planter
 from riskscan._types import Cluster
 
 
@@ -71,6 +73,42 @@ def test_planted_clusters_have_the_stated_sizes(shape):
         48
     ]
     assert (experiment.planted == 2).sum() == 32
+
+
+def test_random_clusters_follow_the_recipe():
+    study = layouts.generated(150, 8, 10, 1)
+    planter, graph, expected = Planter(study), study.region.graph, study.counts.expected
+    seen = set()
+    for seed in range(40):
+        lift = planter.clusters(np.random.default_rng(seed))
+        effects = np.unique(lift[lift != 0])
+        assert sum((lift == effect).any(axis=0) for effect in effects).max() == 1
+        for effect in effects:
+            inside, risk = lift == effect, np.exp(effect)
+            (areas,) = connected_groups(graph, inside.any(axis=0))
+            starts = inside[:, areas].argmax(axis=0)
+            assert 5 <= len(areas) <= 20 and inside.any(axis=1).sum() >= 2 and np.ptp(starts) <= 2
+            assert 1.5 <= max(risk, 1 / risk) <= 2.5 and expected[inside].sum() < expected.sum() / 5
+            assert 40 <= poisson_ratio(risk, 1, 1e6) * expected[inside].sum() <= 300.1
+            seen.add((len(effects), risk > 1, np.ptp(starts) > 0))
+    assert len(seen) == 8
+    with pytest.raises(riskscan.RiskscanError, match="too small or too large"):
+        Planter(layouts.generated(40, 2, 0.01, 0)).clusters(np.random.default_rng(0))
+
+
+@pytest.mark.xdist_group("joint")
+def test_the_study_of_random_shapes_scores_every_method():
+    options = Simulation(design="random_shapes", layout="own", replicates=19)
+    experiment = make_experiment(options, 1, layouts.generated(49, 3, 30, 0.5))
+    records = {name: experiment.run(name, range(1)) for name in ("random", "hill")}
+    table = experiment.table(records)
+    values = table.set_index(["scenario", "method", "measure"])["value"]
+    assert values["random", "joint", "f1"] > 0.8 and values["hill", "joint", "false_alarm"] == 0
+    scores = values["random", :, "interval_score"]
+    assert list(scores.index) == ["joint", "greedy", "cylinder", "none"]
+    assert values["random", "joint", "ratio"] == scores["joint"] / scores["none"] < 1
+    assert values["random", "0.95 to 1", "true"] > 0.9 > 0.1 > values["random", "0 to 0.05", "true"]
+    assert list(experiment.figures(records, table)) == ["truth", "calibration"]
 
 
 def test_a_data_set_does_not_depend_on_those_around_it():

@@ -52,7 +52,19 @@ DESIGNS = {
         1.0,
         ("france_departements",),
     ),
+    "random_shapes": Design(
+        ["random", "flat", "hill", "peak", "bym2", "B"],
+        {"quick": 4, "paper": 100},
+        2,
+        25.0,
+        ("navarre_basque",),
+    ),
 }
+# Further real maps for random shapes: their sources and their cells.
+_MAPS = {"poland": (DESIGNS["cutl"].sources, 1900), "spain": (("spain_cancer",), 19_760)}
+# The keys that only some designs take.
+_ONLY = {"detect": ("gscan", "random_shapes"), "ahc_datasets": ("dbsc",)}
+_ONLY |= dict.fromkeys(("shape", "fit", "held_out", "share_null"), ("gscan",))
 _QUICK_FRAILTY = [
     *(f"variance_{variance}" for variance in (0.001, 0.051, 0.101)),
     *(f"rho_{r}_alpha_{a}" for r, a in product((0, 0.4, 0.8), (0, 1, 2))),
@@ -61,9 +73,11 @@ _QUICK_FRAILTY = [
 
 
 class Simulation(Section):
-    """One of the papers' simulation studies."""
+    """One of the papers' simulation studies, or ours of random shapes."""
 
-    design: Literal["gscan", "dbsc", "cutl", "frailty"] = Field(description="Whose study it is.")
+    design: Literal["gscan", "dbsc", "cutl", "frailty", "random_shapes"] = Field(
+        description="Which study it is."
+    )
     size: Literal["quick", "paper"] = Field(
         default="quick", description="Minutes, or the paper's size."
     )
@@ -71,10 +85,10 @@ class Simulation(Section):
         default=None, description="Data sets per scenario, in place of the size's."
     )
     scenarios: Texts | None = Field(default=None, min_length=1, description="Run only these.")
-    layout: Literal["paper", "generated", "own"] = Field(
+    layout: Literal["paper", "generated", "own", "poland", "spain"] = Field(
         default="paper",
         description="The paper's map; a generated one, which needs no download; or the map and "
-        "denominators of this config.",
+        "denominators of this config. `random_shapes` has Navarre as `paper`, and two more maps.",
     )
     replicates: Positive | None = Field(
         default=None, description="Null replicates, in place of the paper's."
@@ -82,7 +96,7 @@ class Simulation(Section):
     detect: dict[Name, Method] | None = Field(
         default=None,
         min_length=1,
-        description="`gscan`: the detectors to compare, in place of the paper's.",
+        description="`gscan`, `random_shapes`: the detectors to compare, in place of the usual.",
     )
     shape: Literal["paper", "compact", "thin"] = Field(
         default="paper", description="`gscan`: of the clusters."
@@ -106,6 +120,17 @@ class Simulation(Section):
         return self.datasets or DESIGNS[self.design].datasets[self.size]
 
     @property
+    def sources(self) -> tuple[str, ...]:
+        """The public data that its layout is made from."""
+        paper = DESIGNS[self.design].sources if self.layout == "paper" else ()
+        return _MAPS[self.layout][0] if self.layout in _MAPS else paper
+
+    @property
+    def cells(self) -> int:
+        """Of a layout of `random_shapes` other than `own`."""
+        return _MAPS[self.layout][1] if self.layout in _MAPS else 2120
+
+    @property
     def ahc_count(self) -> int:
         default = self.count if self.size == "paper" else 0
         return (default if self.ahc_datasets is None else self.ahc_datasets) * (
@@ -123,11 +148,16 @@ class Simulation(Section):
         known = DESIGNS[self.design].scenarios
         if strays := [name for name in self.scenarios or [] if name not in known]:
             raise ValueError(f"`scenarios`: there is no {strays[0]!r}. Use {listing(known, 14)}")
-        for key in ("detect", "shape", "fit", "held_out", "share_null", "ahc_datasets"):
-            design = "dbsc" if key == "ahc_datasets" else "gscan"
-            if self.design != design and getattr(self, key) != type(self).model_fields[key].default:
-                raise ValueError(f"`{key}`: only the design `{design}` takes it. Drop it")
+        for key, designs in _ONLY.items():
+            given = getattr(self, key) != type(self).model_fields[key].default
+            if given and self.design not in designs:
+                takers = " or ".join(f"`{design}`" for design in designs)
+                raise ValueError(f"`{key}`: only the design {takers} takes it. Drop it")
+        if self.layout in _MAPS and self.design != "random_shapes":
+            raise ValueError("`layout`: only the design `random_shapes` has this map. Use another")
         for name, method in (self.detect or {}).items():
+            if name == "joint" and self.design == "random_shapes":
+                raise ValueError("`detect.joint`: that is the joint model's name. Use another")
             if name == "none" or method.needs != "counts":
                 raise ValueError(
                     f"`detect.{name}`: use a detector for counts, and not the name `none`"

@@ -109,7 +109,7 @@ def _listed(figures: pd.Series) -> str:
 
 def make_experiment(options: Simulation, seed: int, own: Study | None = None) -> Experiment:
     module = import_module(f"riskscan._simulate.{options.design}")
-    return getattr(module, f"{options.design.title()}Study")(options, seed, own)
+    return getattr(module, f"{options.design.title().replace('_', '')}Study")(options, seed, own)
 
 
 def mean_rows(

@@ -27,7 +27,7 @@ RANGES = {"spatial": 0.15, "temporal": 0.15, "interaction": 0.05}
 HIGH, LOW = np.log(2.5), np.log(0.4)
 
 
-def _layout(options: Simulation, own: Study | None) -> Study:
+def layout(options: Simulation, own: Study | None) -> Study:
     if options.layout == "own":
         own = layouts.checked(own)
         return layouts.blank(own, own.counts.expected, own.counts.periods)
@@ -37,6 +37,16 @@ def _layout(options: Simulation, own: Study | None) -> Study:
     columns = study.counts.expected.T
     expected = np.column_stack([np.interp(np.linspace(0, 3, 8), range(4), c) for c in columns])
     return layouts.blank(study, expected * 9.8 / expected.mean())
+
+
+def smooth_background(study: Study, seed: int) -> Floats:
+    """The log risks of scenario B: each effect is scaled to its range in the paper."""
+    smooth = np.zeros(study.counts.expected.shape)
+    for effect in describe(study.region, study.counts, Model(spatial="icar"), {}).effects:
+        drawn = draw_effect(effect, {f"sd_{effect.name}": 1}, stream(seed, "truth", effect.name))
+        reach = RANGES[effect.name]
+        smooth += drawn * min(np.log(1 + reach) / drawn.max(), np.log(1 - reach) / drawn.min())
+    return smooth
 
 
 def plant(study: Study, shape: str) -> Floats:
@@ -84,23 +94,13 @@ class GscanStudy(base.Experiment):
 
     def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
         super().__init__(options, seed, own)
-        self.study = _layout(options, own)
+        self.study = layout(options, own)
         self.planted = plant(self.study, options.shape)
         self.detectors: dict[str, Method] = options.detect or {
             "cylinder": Kulldorff(max_time_share=0.9, replicates=options.replicates or 999),
             "greedy": Gscan(max_areas=150, max_lag=5, replicates=options.replicates or 99),
         }
-        self.smooth = np.zeros(self.planted.shape)
-        for effect in describe(
-            self.study.region, self.study.counts, Model(spatial="icar"), {}
-        ).effects:
-            drawn = draw_effect(
-                effect, {f"sd_{effect.name}": 1}, stream(seed, "truth", effect.name)
-            )
-            reach = RANGES[effect.name]
-            self.smooth += drawn * min(
-                np.log(1 + reach) / drawn.max(), np.log(1 - reach) / drawn.min()
-            )
+        self.smooth = smooth_background(self.study, seed)
 
     def truth(self, scenario: str) -> tuple[Floats, Floats]:
         """Each cell's log risk, and 1, -1 or 0 for a high, a low or no cluster."""

@@ -75,6 +75,16 @@ def poland() -> tuple[Study, shapely.Geometry]:
     return study, rivers[rivers["name"] == "Vistula"].to_crs(study.shapes.crs).union_all()
 
 
+def spain() -> Study:
+    """2,470 areas with their expected cancer deaths in 8 periods."""
+    common = {"source": "spain_cancer", "area": "ID"}
+    counts = {"object": "data", "period": "year", "cases": "obs", "expected": "exp"}
+    return build_study(
+        CountsFile.model_validate(common | counts),
+        MapFile.model_validate(common | {"object": "carto", "distance_crs": "EPSG:25830"}),
+    )
+
+
 def france() -> Study:
     """The 94 départements of the mainland."""
     options = MapFile(source="france_departements", area="code")

@@ -15,7 +15,7 @@ RISKS = (1.5, 2.5)
 EVIDENCE = (40, 300)  # expected cases x (r ln r - r + 1): the log likelihood ratio to expect
 MOST_SHARE = 0.2  # of all expected cases
 MOST_DRIFT = 2
-_ATTEMPTS = 20_000
+_ATTEMPTS = 3000
 
 
 class Planter:
@@ -35,7 +35,7 @@ class Planter:
         """What one or two clusters, which share no area, add to the log risks."""
         lift = np.zeros(self.study.counts.expected.shape)
         for _ in range(generator.integers(1, 3)):
-            lift += self._cluster(generator, ~lift.any(axis=0))
+            lift += self._cluster(generator, np.count_nonzero(lift, axis=0) == 0)
         return lift
 
     def _cluster(self, generator: np.random.Generator, free: Flags) -> Floats:
@@ -61,7 +61,7 @@ class Planter:
                     return cells * np.log(risk)
         raise RiskscanError(
             "no cluster of 5 to 20 connected areas is both detectable and less than obvious on "
-            "this map. Its expected counts are too small or too large, or its areas lack neighbours."
+            "this map. Its expected counts are too small or too large, or it lacks neighbours."
         )
 
 
