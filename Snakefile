@@ -2,7 +2,7 @@ from pathlib import Path
 
 from snakemake.utils import min_version
 
-from riskscan._workflow.layout import DATA_FILES, FIT_FILES
+from riskscan._workflow.layout import DATA_FILES, FIT_FILES, FOUND_FILES
 from riskscan._workflow.session import Session
 
 min_version("9.27")

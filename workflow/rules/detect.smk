@@ -45,7 +45,7 @@ rule detect:
 
 
 rule detect_half:
-    """Find clusters in half of the cases, for the held-out score."""
+    """Find clusters in several random halves of the cases, for the held-out score."""
     input:
         study=plan.study_file(),
         stamp=plan.stamped("half"),

@@ -33,6 +33,8 @@ rule fit:
         [plan.path("models/{name}", file) for file in FIT_FILES],
     log:
         plan.path("logs/fit/{name}.log"),
+    wildcard_constraints:
+        name=plan.model_names(find_clusters=False),
     conda:
         ENVIRONMENT
     threads: plan.threads("fit")
@@ -47,8 +49,16 @@ rule fit:
         "../../scripts/fit.py"
 
 
+# The same for a model with `find_clusters`, which writes three more tables.
+use rule fit as fit_with_clusters with:
+    output:
+        [plan.path("models/{name}", file) for file in FIT_FILES + FOUND_FILES],
+    wildcard_constraints:
+        name=plan.model_names(find_clusters=True),
+
+
 rule held_out:
-    """Fit a model to one half of the cases and score it on the other."""
+    """Fit a model to half of the cases and score it on the rest, beside its twin without clusters."""
     input:
         study=lambda wildcards: plan.study_file(wildcards.name),
         clusters=lambda wildcards: plan.cluster_files(wildcards.name, half=True),

@@ -8,18 +8,23 @@ from riskscan._models.posterior import Posterior
 from riskscan._models.summaries import Fit
 from riskscan._types import Note
 from riskscan._workflow import store
-from riskscan._workflow.layout import FIT_TABLES
+from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES
 
 _PLAIN = ("effects", "engine", "chains", "divergences", "problems", "diagnostics")
-_ARRAYS = ("log_risk", "spatial", "temporal")
+_ARRAYS = ("log_risk", "spatial", "temporal", "lift")
 _NAMED = ("parameters", "parts")
 
 
 def save_fit(folder: Path, fit: Fit, key: str) -> None:
     with whole(folder / "draws.nc") as partial:
         fit.draws().to_netcdf(partial, group="posterior", engine="h5netcdf")
-    for name in FIT_TABLES:
-        store.write_table(folder / f"{name}.csv", getattr(fit, name))
+    for name in FIT_TABLES + FOUND_TABLES:
+        if (
+            table := getattr(fit, name)
+        ) is None:  # but an earlier model of this name may have had it
+            (folder / f"{name}.csv").unlink(missing_ok=True)
+        else:
+            store.write_table(folder / f"{name}.csv", table)
     write_json(folder / "fit.json", {"key": key, "notes": store.notes_to_json(fit.notes)})
 
 
@@ -34,14 +39,14 @@ def save_pieces(path: str, pieces: dict[int, Posterior]) -> None:
             arrays |= {
                 f"{region}.{name}{n}": v for n, v in enumerate(getattr(piece, name).values())
             }
-    store.write_arrays(path, about, arrays)
+    store.write_arrays(path, about, {k: array for k, array in arrays.items() if array is not None})
 
 
 def load_pieces(path: str) -> dict[int, Posterior]:
     about, arrays = store.read_arrays(path)
     pieces = {}
     for region, given in about.items():
-        given |= {name: arrays[f"{region}.{name}"] for name in _ARRAYS}
+        given |= {name: arrays.get(f"{region}.{name}") for name in _ARRAYS}
         for name in _NAMED:
             given[name] = {k: arrays[f"{region}.{name}{n}"] for n, k in enumerate(given[name])}
         given["notes"] = tuple(Note(**note) for note in given["notes"])

@@ -25,6 +25,8 @@ DATA_FILES = (
 DETECTION_FILES = ("clusters.csv", "members.csv", "detection.json")
 FIT_TABLES = ("risks", "parameters", "criteria", "effects", "variance")
 FIT_FILES = (*(f"{name}.csv" for name in FIT_TABLES), "draws.nc", "fit.json")
+FOUND_TABLES = ("membership", "clusters", "members")  # of a model with `find_clusters`
+FOUND_FILES = tuple(f"{name}.csv" for name in FOUND_TABLES)
 
 
 @functools.cache

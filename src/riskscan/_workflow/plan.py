@@ -5,6 +5,7 @@ no current `data/summary.json` reads the inputs.
 """
 
 import math
+import re
 from collections.abc import Callable
 from functools import cache, cached_property
 from pathlib import Path
@@ -12,10 +13,18 @@ from typing import Any
 
 from riskscan._config.analysis import Analysis
 from riskscan._config.detectors import Tested
+from riskscan._config.models import SPLITS
 from riskscan._config.studies import DESIGNS
 from riskscan._files import read_json
 from riskscan._workflow import batches, inspection
-from riskscan._workflow.layout import DATA_FILES, DETECTION_FILES, FIT_FILES, Keys, input_files
+from riskscan._workflow.layout import (
+    DATA_FILES,
+    DETECTION_FILES,
+    FIT_FILES,
+    FOUND_FILES,
+    Keys,
+    input_files,
+)
 from riskscan._workflow.sizing import JOB_SECONDS, Need, fit_need, pack
 
 HELD_OUT_CELLS = 5000
@@ -52,7 +61,8 @@ class Plan:
         models, wanted = self.config.models, self.config.held_out
         if wanted is None:
             wanted = (
-                any(model.clusters for model in models.values()) and self.cells <= HELD_OUT_CELLS
+                any(model.has_clusters for model in models.values())
+                and self.cells <= HELD_OUT_CELLS
             )
         return list(models) if wanted else []
 
@@ -97,12 +107,25 @@ class Plan:
         own = model is not None and self.config.models[model].covariates
         return self.path("models", str(model), "study.npz") if own else self.path("data/study.npz")
 
+    def half_folders(self, name: str | None) -> list[str]:
+        """Of a detector's results in the first half of each split."""
+        return [self.path("detect", name, "half", str(n + 1)) for n in range(SPLITS) if name]
+
     def detection_files(self, name: str | None, half: bool = False) -> list[str]:
-        parts = ("detect", str(name), *["half"] * half)
-        return [self.path(*parts, file) for file in DETECTION_FILES if name is not None]
+        folders = self.half_folders(name) if half else [self.path("detect", name)] if name else []
+        return [f"{folder}/{file}" for folder in folders for file in DETECTION_FILES]
 
     def cluster_files(self, model: str, half: bool = False) -> list[str]:
         return self.detection_files(self.config.models[model].clusters, half)
+
+    def fit_files(self, model: str) -> list[str]:
+        files = FIT_FILES + FOUND_FILES * self.config.models[model].find_clusters
+        return [self.path("models", model, file) for file in files]
+
+    def model_names(self, find_clusters: bool) -> str:
+        """A pattern for the models that do or do not find clusters."""
+        names = [n for n, m in self.config.models.items() if m.find_clusters == find_clusters]
+        return "|".join(map(re.escape, names)) or "(?!)"
 
     def criteria_files(self) -> list[str]:
         scores = [self.path("models", name, "held_out.csv") for name in self.scored]
@@ -134,7 +157,7 @@ class Plan:
             *(self.path("data", file) for file in DATA_FILES if self.has_data),
             *(file for name in config.detect for file in self.detection_files(name)),
             *(self.path("detect", name, "stability.csv") for name in self.resampled),
-            *(self.path("models", name, file) for name in config.models for file in FIT_FILES),
+            *(file for name in config.models for file in self.fit_files(name)),
             *(self.path("models", name, "held_out.csv") for name in self.scored),
             *(
                 self.path("studies", name, file)
@@ -173,9 +196,9 @@ class Plan:
         )
         return batches.plan_batches(options.replicates, size, stored)
 
-    def _fit_needs(self, name: str) -> list[Need]:
+    def _fit_needs(self, name: str, halves: bool = False) -> list[Need]:
         """Of each region, or of the whole map."""
-        model = self.config.models[name]
+        model = self.config.models[name].for_halves() if halves else self.config.models[name]
         periods = 1 if model.period else len(self.summary["periods"])
         sizes = [self.summary["areas"]]
         if model.partition:
@@ -202,11 +225,17 @@ class Plan:
         seconds = [self._block_seconds(name, block) for block in blocks]
         return pack(blocks, seconds, min(JOB_SECONDS, max(sum(seconds) / 2, 20)))
 
+    def _sampled_cells(self, study: str) -> int:
+        """Those to which a study fits the joint model, whose cost goes with their number."""
+        options = self.config.studies[study]
+        if options.design != "random_shapes":
+            return 0
+        return self.cells if options.layout == "own" else options.cells
+
     def _block_seconds(self, name: str, block: Block) -> float:
         options, (_, first, end) = self.config.studies[name], block
-        return (end - first) * DESIGNS[options.design].seconds + 40 * max(
-            min(options.ahc_count, end) - first, 0
-        )
+        seconds = DESIGNS[options.design].seconds * max(self._sampled_cells(name) / 2120, 1)
+        return (end - first) * seconds + 40 * max(min(options.ahc_count, end) - first, 0)
 
     # Resources
 
@@ -221,17 +250,24 @@ class Plan:
         if rule in ("simulate", "study"):
             jobs = self.study_batches(name)
             blocks = jobs[int(wildcards.job)] if rule == "simulate" else []
-            return Need(30 + sum(self._block_seconds(name, block) for block in blocks), 1000, 1)
+            megabytes = 1000 + 0.15 * self._sampled_cells(name)
+            return Need(
+                30 + sum(self._block_seconds(name, block) for block in blocks), megabytes, 1
+            )
         cells = self.cells if self.has_data else 0
         if rule in ("report", "compare"):
-            layers = 1 + len(config.detect) + 2 * len(config.models)
+            layers = (
+                1 + len(config.detect) + sum(2 + m.find_clusters for m in config.models.values())
+            )
             return Need(layers * (3 + 2e-4 * cells), 500 + 1e-3 * cells * layers, 1)
         if rule in ("fit", "fit_regions", "held_out"):
-            needs = self._fit_needs(name)
+            needs = self._fit_needs(name, halves=rule == "held_out")
             if rule == "fit_regions":
                 needs = [needs[region] for region in self.region_batches(name)[int(wildcards.job)]]
             merging = rule == "fit" and config.models[name].partition
             seconds, megabytes = sum(n.seconds for n in needs), sum(n.megabytes for n in needs)
+            if rule == "held_out" and config.models[name].has_clusters:
+                seconds *= 2 * SPLITS
             return (
                 Need(10, megabytes)
                 if merging
@@ -247,6 +283,7 @@ class Plan:
                 else 3 * options.replicates
             )
         runs *= getattr(options, "stability", 1) if rule == "stability" else 1
+        runs *= SPLITS if rule == "detect_half" else 1
         if rule in ("detect_half", "stability") and isinstance(options, Tested):
             runs += options.for_halves().replicates
         dense = options.method in ("bayes_partition", "frailty", "logrank", "exponential")

@@ -12,7 +12,7 @@ from riskscan._report import tables
 from riskscan._report.contents import Contents, StoredFit
 from riskscan._types import Note
 from riskscan._workflow import provenance, store
-from riskscan._workflow.layout import FIT_TABLES
+from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES
 from riskscan._workflow.plan import Plan
 
 _MOST_PERIODS = 450  # a GeoPackage layer has at most 2,000 columns
@@ -28,7 +28,8 @@ def _fits(plan: Plan) -> dict[str, StoredFit]:
     for name in plan.config.models:
         folder = plan.folder / "models" / name
         if about := _current(folder / "fit.json", plan.keys.fit(name)):
-            own = {table: store.read_table(folder / f"{table}.csv") for table in FIT_TABLES}
+            names = FIT_TABLES + FOUND_TABLES * plan.config.models[name].find_clusters
+            own = {table: store.read_table(folder / f"{table}.csv") for table in names}
             if name in plan.scored and plan.is_fresh(folder / "held_out.csv", "held_out", name):
                 own["held_out"] = store.read_table(folder / "held_out.csv")
             fits[name] = StoredFit(**own, notes=tuple(Note(**note) for note in about["notes"]))
@@ -130,6 +131,8 @@ def _write_geopackage(path: Path, contents: Contents) -> None:
         layers[f"model_{name}"] = {
             c: fit.by_period(c) for c in ("risk", "lower", "upper", "p_exceed")
         }
+        if fit.membership is not None:
+            layers[f"model_{name}"] |= {c: fit.by_period(c) for c in ("p_high", "p_low", "cluster")}
     with whole(path) as partial:
         for layer, content in layers.items():
             flat = {

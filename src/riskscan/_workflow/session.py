@@ -10,7 +10,6 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from riskscan._config.loading import load_config
-from riskscan._config.studies import DESIGNS
 from riskscan._errors import RiskscanError
 from riskscan._home import workflow_home
 from riskscan._inputs import sources
@@ -75,7 +74,7 @@ class Session(Plan):
             for leftover in [*self.folder.rglob(".partial-*"), *self.folder.glob("logs/*/*.error")]:
                 leftover.unlink(missing_ok=True)
             for study in self.config.studies.values():
-                for source in DESIGNS[study.design].sources if study.layout == "paper" else ():
+                for source in study.sources:
                     sources.locate(sources.File(source=source), "studies")
 
     def _take_folder(self) -> None:

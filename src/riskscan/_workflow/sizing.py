@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
-from riskscan._config.models import PYMC_CELLS, Model
+from riskscan._config.models import PYMC_CELLS, SWEEPS, Model, joint_run
 
 JOB_SECONDS = 120  # work is batched into jobs of about this length
 Task = TypeVar("Task")
@@ -31,6 +31,11 @@ class Need(NamedTuple):
 
 def fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
     cells = areas * periods
+    if model.find_clusters:  # it must be allowed its longest run
+        draws = joint_run(all_cells, model.draws)[0]
+        sweeps = model.chains * model.warmup + SWEEPS * draws * 2 ** joint_run(cells, draws)[1]
+        seconds = sweeps * (1e-4 + 4e-7 * cells * (1 + periods / 200))
+        return Need(seconds, 500 + 6e-5 * cells * draws, model.chains, 60)
     if model.engine == "pymc" or (model.engine == "auto" and all_cells <= PYMC_CELLS):
         draws = (model.draws or 4000) + model.chains * model.warmup
         seconds = draws * (5e-6 * cells + 1e-8 * areas * cells)

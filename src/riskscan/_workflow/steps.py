@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from riskscan._config.models import SPLITS
 from riskscan._files import whole, write_json
 from riskscan._workflow import batches, inspection
 from riskscan._workflow.job import Job
@@ -22,11 +23,10 @@ def _study(job: Job, model: str | None = None) -> "Study":
     return store.load_study(job.plan.study_file(model), key)
 
 
-def _model_inputs(job: Job, half: bool = False) -> tuple["Study", "Detection | None"]:
+def _model_inputs(job: Job) -> tuple["Study", "Detection | None"]:
     from riskscan._workflow import store
 
-    study = _study(job, job.name)
-    files = job.plan.cluster_files(job.name, half)
+    study, files = _study(job, job.name), job.plan.cluster_files(job.name)
     return study, store.load_detection(Path(files[0]).parent, study) if files else None
 
 
@@ -88,16 +88,13 @@ def detect(job: Job, null_files: Sequence[str]) -> None:
 
 
 def detect_half(job: Job) -> None:
-    from riskscan._detect.registry import run_detector
-    from riskscan._detect.resampling import split
+    from riskscan._detect.resampling import detect_in_halves
     from riskscan._workflow import store
 
-    plan, seed = job.plan, job.plan.config.seed
-    half = split(_study(job), seed)[0]
-    detection = run_detector(half, plan.config.detect[job.name].for_halves(), seed, job.threads)
-    store.save_detection(
-        plan.folder / "detect" / job.name / "half", detection, half, plan.keys.half(job.name)
-    )
+    plan, study, options = job.plan, _study(job), job.plan.config.detect[job.name].for_halves()
+    found = detect_in_halves(study, options, range(SPLITS), plan.config.seed, job.threads)
+    for folder, detection in zip(plan.half_folders(job.name), found, strict=True):
+        store.save_detection(Path(folder), detection, study, plan.keys.half(job.name))
 
 
 def stability(job: Job, path: str) -> None:
@@ -140,13 +137,12 @@ def fit(job: Job, region_files: Sequence[str]) -> None:
 
 
 def held_out(job: Job, path: str) -> None:
-    from riskscan._detect.resampling import held_out_scores
+    from riskscan._detect import resampling
     from riskscan._workflow import store
 
-    (study, detection), config = _model_inputs(job, half=True), job.plan.config
-    store.write_table(
-        path, held_out_scores(study, config.models[job.name], detection, config.seed, job.threads)
-    )
+    study, plan, model = _study(job, job.name), job.plan, job.plan.config.models[job.name]
+    found = [store.load_detection(Path(half), study) for half in plan.half_folders(model.clusters)]
+    store.write_table(path, resampling.held_out(study, model, found, plan.config.seed, job.threads))
 
 
 def simulate(job: Job, number: int, path: str) -> None:

@@ -24,6 +24,8 @@ _TEXT = (
     "method",
     "area",
     "period",
+    "first_period",
+    "last_period",
     "neighbour",
     "original",
     "level",
