@@ -18,6 +18,13 @@ map:
   name: NAME
   crs: EPSG:4326  # this file does not say that it is in degrees
 
+models:
+  # Finds clusters and risks together, and says how probable each cluster is.
+  joint: {find_clusters: true}
+  # The same model without clusters, by PyMC.
+  smooth: {spatial: bym2, interaction: IV}
+
+# Scans give p-values.
 detect:
   greedy:
     method: gscan
@@ -33,7 +40,3 @@ detect:
   cylinder:
     method: kulldorff
     adjust: time
-
-models:
-  smooth: {spatial: bym2, interaction: IV}
-  clustered: {spatial: bym2, interaction: IV, clusters: greedy}

@@ -7,12 +7,13 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support import planted, project, run
+from support import planted, prepared, project, run
 from test_survival import patients
 
+import riskscan
 from riskscan._workflow import store
 
-pytestmark = pytest.mark.xdist_group("report")
+pytestmark = pytest.mark.xdist_group("joint")  # so that only one worker compiles its sampler
 HOSTILE = [
     '=1+2 "x"',
     "</script><img src=x onerror=alert(1)>",
@@ -36,7 +37,10 @@ def results(tmp_path_factory):
             "greedy": {"method": "gscan", "penalty": 1.5, "stability": 3},
             "density": {"method": "dbsc"},
         },
-        models={"m": {"engine": "laplace", "draws": 400, "clusters": [None, "greedy"]}},
+        models={
+            "m": {"engine": "laplace", "draws": 400, "clusters": [None, "greedy"]},
+            "joint": {"find_clusters": True},
+        },
     )
     run(folder)
     return folder / "out"
@@ -145,11 +149,37 @@ def test_users_text_stays_text_in_spreadsheets_and_commands(results):
     assert not list(results.parent.rglob("hit"))
 
 
-def test_the_verdict_rests_on_the_held_out_score(results):
-    scores = pd.read_csv(results / "comparison.csv").set_index("model")["held_out"]
-    gain = scores["m_none"] - scores["m_greedy"]
-    verdict = f"{'better' if gain > 0 else 'worse'} than m_none, by {abs(gain):.1f}"
-    assert verdict in (results / "findings.txt").read_text("utf-8")
+def test_the_verdict_rests_on_the_gain_over_a_twin(results):
+    findings = (results / "findings.txt").read_text("utf-8")
+    for model in ("m_greedy", "joint"):
+        gain = pd.read_csv(results / f"models/{model}/held_out.csv")["gain"].sum()
+        said = f"{model} predicts the other half better than the same model without clusters"
+        assert f"Yes. Built on a random half of the cases, {said}, by {gain:.1f}" in findings
+    assert pd.read_csv(results / "models/m_none/held_out.csv")["gain"].isna().all()
+
+
+def test_the_report_leads_with_the_joint_models_clusters(page, results):
+    (cluster,) = store.read_table(results / "models/joint/clusters.csv").itertuples()
+    first = (results / "findings.txt").read_text("utf-8").splitlines()[2]
+    assert "Cluster 1 (probability over 99%) has high risk in 4 areas" in first
+    assert f"periods 2003 to 2004: {cluster.risk:.2f} times" in first
+    assert "probability of lying in" in page.locator("img").first.get_attribute("alt")
+    page.fill("#explore-period", "3")
+    page.fill("#explore-search", "corner")
+    expect(page.locator("#explore-figures")).to_contain_text("P(high cluster) 1; in cluster 1")
+
+
+def test_the_workflow_writes_the_clusters_that_the_library_finds(results):
+    table, areas = planted(side=5, risk=3)
+    ids = dict(zip(["001", "002", "006", "007"], HOSTILE, strict=True))
+    study = prepared(table.replace({"id": ids}), areas.replace({"id": ids}))
+    fit = riskscan.fit(study, find_clusters=True)
+    for name in ("membership", "clusters", "members"):
+        written = store.read_table(results / f"models/joint/{name}.csv")
+        pd.testing.assert_frame_equal(written, getattr(fit, name), check_dtype=False)
+    layer = gpd.read_file(results / "results.gpkg", layer="model_joint")
+    assert set(layer["area"][layer["cluster_2004"] == 1]) == set(HOSTILE)
+    assert layer["p_high_2001"].max() < 0.5
 
 
 def test_geopackage_holds_the_risks(results):

@@ -1,5 +1,6 @@
 """All that a report shows, and the blocks that it is laid out in."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -8,15 +9,28 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.analysis import Analysis
-from riskscan._types import Detection, FitTables, Floats, Note, Study
+from riskscan._types import Detection, FitTables, Floats, Ints, Note, Study
 
 
 @dataclass(frozen=True)
 class StoredFit(FitTables):
     held_out: pd.DataFrame | None = None
 
+    @cached_property
+    def cells(self) -> pd.DataFrame:
+        """The risks; and of found clusters the probabilities, the number or 0, and `leaning`.
+
+        That is the probability of the likelier direction, with a minus sign for low.
+        """
+        if self.membership is None or self.members is None:
+            return self.risks
+        table = self.risks.assign(p_high=self.membership["p_high"], p_low=self.membership["p_low"])
+        numbers = table.merge(self.members, "left", ["area", "period"])["cluster"]
+        leaning = table["p_high"].where(table["p_high"] >= table["p_low"], -table["p_low"])
+        return table.assign(cluster=pd.to_numeric(numbers).fillna(0).astype(int), leaning=leaning)
+
     def by_period(self, column: str) -> dict[str, Floats]:
-        return {p: rows[column].to_numpy() for p, rows in self.risks.groupby("period", sort=False)}
+        return {p: rows[column].to_numpy() for p, rows in self.cells.groupby("period", sort=False)}
 
 
 @dataclass(frozen=True)
@@ -70,6 +84,19 @@ class Contents:
             out=np.full(counts.cases.shape, np.nan),
             where=counts.known,
         )
+
+    @property
+    def finders(self) -> dict[str, StoredFit]:
+        """The models that find clusters themselves."""
+        return {name: fit for name, fit in self.fits.items() if fit.membership is not None}
+
+    def found_cells(self, name: str) -> Iterator[tuple[Any, Ints]]:
+        """Each row of a model's table of clusters, with its cells' numbers in the whole study."""
+        fit, counts = self.fits[name], self.data.counts
+        assert fit.clusters is not None
+        before = counts.period_number(fit.risks["period"][0]) * counts.cases.shape[1]
+        for row in fit.clusters.itertuples():
+            yield row, before + np.flatnonzero(fit.cells["cluster"] == row.cluster)
 
     def title(self, detector: str) -> str:
         method = self.config.detect[detector].method

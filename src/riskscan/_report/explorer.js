@@ -24,7 +24,11 @@
   function figures(cell, layer, value, own) {
     const parts = [];
     if (layer.clusters) parts.push(value ? `${value > 0 ? "high" : "low"} cluster ${Math.abs(value)}` : "in no cluster");
-    else if (layer.values) parts.push(`${layer.name} ${written(Math.abs(value), 2)}`);
+    else if (layer.numbers) {
+      const number = (layer.listed ??= unpack(layer.numbers))[cell];
+      parts.push(`P(${value < 0 ? "low" : "high"} cluster) ${written(Math.abs(value), 2)}`);
+      if (number > 0) parts.push(`in cluster ${number}`);
+    } else if (layer.values) parts.push(`${layer.name} ${written(Math.abs(value), 2)}`);
     if (own.cases) {
       parts.push(`cases ${written(own.cases[cell], 1)}, expected ${written(own.expected[cell], 1)}`);
       parts.push(`SMR ${written(own.smr[cell], 2)}`);

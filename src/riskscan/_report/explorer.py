@@ -11,7 +11,7 @@ from bokeh.plotting import figure
 from bokeh.util.paths import static_path
 from matplotlib import colors
 
-from riskscan._report.contents import Contents
+from riskscan._report.contents import Contents, StoredFit
 from riskscan._report.drawing import LOW, UNKNOWN
 from riskscan._report.maps import SIDE, Atlas, Kind, risk_limit, scale
 from riskscan._types import Floats
@@ -100,9 +100,19 @@ def explorer(contents: Contents, atlas: Atlas) -> dict[str, Any] | None:
     """The scripts and data of the map, or None if there are too many values."""
     counts, periods = contents.data.counts, contents.data.counts.periods
     arrays = 2 + len(contents.detections) + len(contents.stability) + 4 * len(contents.fits)
+    arrays += 2 * len(contents.finders)
     if arrays * counts.cases.size > MOST_VALUES or counts.cases.shape[1] > MOST_AREAS:
         return None
     layers: list[dict[str, Any]] = []
+    unfitted = np.full(counts.cases.shape[1], np.nan)
+
+    def all_periods(fit: StoredFit, column: str) -> str:
+        rows = fit.by_period(column)
+        return _packed(np.array([rows.get(period, unfitted) for period in periods]))
+
+    for name, fit in contents.finders.items():
+        both = {"values": all_periods(fit, "leaning"), "numbers": all_periods(fit, "cluster")}
+        layers.append({"name": f"Cluster probability: {name}", **both, **_legend("membership")})
     if contents.fits:
         limit = risk_limit(fit.risks["risk"].to_numpy() for fit in contents.fits.values())
         layers.append({"name": "Risk", "column": "risk", **_legend("risk", limit)})
@@ -143,10 +153,7 @@ def explorer(contents: Contents, atlas: Atlas) -> dict[str, Any] | None:
         return None
     models = []
     for name, fit in contents.fits.items():
-        columns, unfitted = {}, np.full(counts.cases.shape[1], np.nan)
-        for column in ("risk", "lower", "upper", "p_exceed"):
-            rows = fit.by_period(column)
-            columns[column] = _packed(np.array([rows.get(period, unfitted) for period in periods]))
+        columns = {c: all_periods(fit, c) for c in ("risk", "lower", "upper", "p_exceed")}
         models.append({"name": name, "columns": columns})
 
     plots = _plots(atlas)

@@ -5,18 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskscan._config.detectors import Tested
+from riskscan._config.models import SPLITS
+from riskscan._detect.resampling import verdict
 from riskscan._errors import plural
 from riskscan._report.contents import Contents
-from riskscan._report.tables import number
-from riskscan._types import Cluster, Note
+from riskscan._report.tables import number, percent
+from riskscan._types import Cluster, Ints, Note
 
 _TOLD = 3  # clusters of a detector, and models, that get a sentence each
+_TOLD_FOUND = 8  # clusters of a model
 
 
 def findings(contents: Contents) -> list[Note]:
     notes = [Note(f"Not in this report: {failure}", warning=True) for failure in contents.failures]
     if contents.study is not None:
-        notes += [_data(contents), *_detectors(contents), *_models(contents), *_verdicts(contents)]
+        notes += [
+            _data(contents),
+            *_found(contents),
+            *_detectors(contents),
+            *_models(contents),
+            *_verdicts(contents),
+        ]
         notes += [note for note in contents.study.notes if note.warning]
     for name, result in [*contents.detections.items(), *contents.fits.items()]:
         notes += [Note(f"{name}: {note.text}", True) for note in result.notes if note.warning]  # type: ignore[attr-defined]
@@ -41,10 +50,10 @@ def _data(contents: Contents) -> Note:
     return Note(f"The data hold {plural(cases, 'case')} in {areas}{span}.")
 
 
-def extent(contents: Contents, cluster: Cluster) -> tuple[int, str, str]:
+def extent(contents: Contents, cells: Ints) -> tuple[int, str, str]:
     """The number of its areas, those with most expected cases, and its periods."""
     counts = contents.data.counts
-    period, area = np.divmod(cluster.cells, counts.cases.shape[1])
+    period, area = np.divmod(cells, counts.cases.shape[1])
     areas = np.unique(area)
     largest = areas[np.argsort(-counts.expected[:, areas].sum(axis=0), kind="stable")[:3]]
     first, last = counts.periods[period.min()], counts.periods[period.max()]
@@ -52,12 +61,41 @@ def extent(contents: Contents, cluster: Cluster) -> tuple[int, str, str]:
     return len(areas), names, first if first == last else f"{first} to {last}"
 
 
-def _cluster(contents: Contents, order: int, cluster: Cluster) -> str:
-    areas, names, periods = extent(contents, cluster)
-    where = (
+def _place(contents: Contents, cells: Ints) -> str:
+    areas, names, periods = extent(contents, cells)
+    return (
         f"{plural(areas, 'area')} ({names})"
         + f", period{'s' * (' to ' in periods)} {periods}" * (len(contents.data.counts.periods) > 1)
     )
+
+
+def _found(contents: Contents) -> Iterator[Note]:
+    for name, fit in contents.finders.items():
+        found, least = list(contents.found_cells(name)), contents.config.models[name].smallest_risk
+        doubt = "" if fit.criteria["converged"][0] else " Its chains did not converge: see below."
+        if not found:
+            yield Note(
+                f"Model {name} found no cluster with a risk above {least:g} or below "
+                f"{1 / least:.2g} times that of its surroundings. The highest probability that a "
+                f"cell lies in one is {percent(fit.cells['leaning'].abs().max())}.{doubt}"
+            )
+            continue
+        high = sum(row.direction == "high" for row, _ in found)
+        told = [
+            f"Cluster {row.cluster} (probability {percent(row.probability)}) has {row.direction} "
+            f"risk in {_place(contents, cells)}: {row.risk:.2f} times that of its surroundings "
+            f"(95% interval {row.lower:.2f} to {row.upper:.2f}), with {plural(row.cases, 'case')} "
+            f"where {number(row.expected)} were expected."
+            for row, cells in found[:_TOLD_FOUND]
+        ]
+        if rest := len(found) - len(told):
+            told.append(f"The table of clusters has {rest} more.")
+        count = f"{plural(len(found), 'cluster')}, {high} high and {len(found) - high} low"
+        yield Note("\n  - ".join([f"Model {name} found {count}.{doubt}", *told]))
+
+
+def _cluster(contents: Contents, order: int, cluster: Cluster) -> str:
+    where = _place(contents, cluster.cells)
     tested = "" if np.isnan(cluster.p_value) else f" (p = {cluster.p_value:.2g})"
     if "hazard_ratio" in cluster.extra:
         kind = "shorter" if cluster.direction == "high" else "longer"
@@ -101,42 +139,22 @@ def _models(contents: Contents) -> Iterator[Note]:
 
 
 def _verdicts(contents: Contents) -> Iterator[Note]:
-    """Each model with clusters against the one without that is most like it."""
-    models = {name: contents.config.models[name] for name in contents.fits}
-    clustered = [name for name, model in models.items() if model.clusters]
-    for name in clustered:
-        model, held = models[name], contents.fits[name].held_out
-        if held is None:
+    """Each model with clusters against its own twin without them."""
+    fits = {k: fit for k, fit in contents.fits.items() if contents.config.models[k].has_clusters}
+    for name, fit in fits.items():
+        if fit.held_out is None:
             yield Note(
                 "Whether the clusters help was not tested. DIC, WAIC and the log score favour "
                 "clusters that were found in the same counts, even false ones. "
                 "Set `held_out: true`."
             )
             return
-        rivals = [
-            k for k, rival in models.items() if not rival.clusters and rival.period == model.period
-        ]
-        rival = min(
-            rivals,
-            key=lambda k: sum(getattr(models[k], key) != v for key, v in model),
-            default=None,
+        answer, gain, error = verdict(fit.held_out["gain"].to_numpy())
+        how = (
+            f"Built on a random half of the cases, {name} predicts the other half "
+            f"{'better' if gain > 0 else 'worse'} than the same model without clusters, by "
+            f"{abs(gain):.1f} (standard error {error:.1f}, over {SPLITS} splits)."
         )
-        if rival is None or (other := contents.fits[rival].held_out) is None:
-            yield Note(
-                f"To learn whether the clusters of {name} help, add a model without `clusters`."
-            )
-            continue
-        gains = other["score"] - held["score"]
-        gain, error = gains.sum(), gains.std() * len(gains) ** 0.5
-        answer = "Yes" if gain > 2 * error else "No" if gain <= 0 else "Perhaps"
-        how = f"{'better' if gain > 0 else 'worse'} than {rival}, "
-        how += f"by {abs(gain):.1f} (standard error {error:.1f})"
-        if not gains.any():
-            answer, how = (
-                "Not shown",
-                f"just as {rival} does: the first half alone has no significant cluster",
-            )
-        yield Note(
-            f"Do the clusters help? {answer}. Built on a random half of the cases, {name} predicts "
-            f"the other half {how}."
-        )
+        if not fit.held_out["gain"].any():
+            how = f"In {SPLITS} random halves of the cases, no cluster of {name} is significant."
+        yield Note(f"Do the clusters help? {answer}. {how}")

@@ -14,7 +14,7 @@ from matplotlib.path import Path
 from riskscan._report.drawing import HIGH, LOW, NEUTRAL, UNKNOWN
 from riskscan._types import Floats
 
-Kind = Literal["risk", "probability", "share", "signed_share", "clusters"]
+Kind = Literal["risk", "probability", "share", "signed_share", "membership", "clusters"]
 MOST_PANELS = 30
 SIDE = 10_000  # the longer side of the map, in the whole numbers that outlines are given in
 _LIMITS = (1.1, 1.25, 1.5, 2, 3, 5, 10)
@@ -38,6 +38,12 @@ def scale(kind: Kind, limit: float = 2) -> tuple[Any, Any, dict[float, str]]:
     if kind == "signed_share":
         ticks = {-1: "low, always", -0.5: "50%", 0: "never", 0.5: "50%", 1: "high, always"}
         return colormaps["RdBu_r"], colors.Normalize(-1, 1), ticks
+    if kind == "membership":  # the probability of a high cluster, or minus that of a low one
+        steps = [-1, -0.9, -0.5, -0.25, -0.1, 0.1, 0.25, 0.5, 0.9, 1]
+        ticks = {step: f"{abs(step):.0%}" for step in steps} | {-1: "low", 1: "high"}
+        shades = [LOW, "#4393c3", "#a6cee3", "#d9e8f1", NEUTRAL]
+        shades += ["#fde3d3", "#f8b799", "#d6604d", HIGH]
+        return colors.ListedColormap(shades), colors.BoundaryNorm(steps, 9), ticks
     steps = [0, 0.05, 0.2, 0.8, 0.95, 1] if kind == "probability" else [0, 0.05, 0.25, 0.5, 0.75, 1]
     shades = [LOW, "#92c5de", NEUTRAL, "#f4a582", HIGH]
     if kind == "share":

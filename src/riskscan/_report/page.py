@@ -31,6 +31,7 @@ def render(contents: Contents, title: str, figures: Path) -> str:
             "text", "There is too much, or nothing, to explore here. Open `results.gpkg` in QGIS."
         )
         with matplotlib.rc_context(drawing.STYLE):  # type: ignore[arg-type]
+            parts["Findings"] += own.probabilities()
             parts["Explore"] = [] if explorable else [absent]
             parts |= {
                 "Clusters": [*own.clusters()],

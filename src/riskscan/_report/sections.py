@@ -12,7 +12,7 @@ from riskscan._report import charts, drawing, tables
 from riskscan._report.contents import Block, Contents, StoredFit
 from riskscan._report.findings import extent
 from riskscan._report.maps import MOST_PANELS, Atlas, risk_limit
-from riskscan._report.tables import table_block
+from riskscan._report.tables import percent, table_block
 from riskscan._types import Detection, Floats
 
 _OPEN_MODELS = 2  # the figures of further ones are folded away
@@ -38,6 +38,9 @@ class Sections:
 
     def clusters(self) -> Iterator[Block]:
         contents = self.contents
+        for name in contents.finders:
+            yield Block("heading", f"Model {name}")
+            yield from self._found(name)
         for name, detection in contents.detections.items():
             method = contents.config.detect[name].method
             yield Block("heading", contents.title(name))
@@ -63,9 +66,40 @@ class Sections:
             )
             yield table_block(caption, tables.overlap(contents))
 
+    def probabilities(self) -> Iterator[Block]:
+        """The map that the report leads with: that of the first model that finds clusters."""
+        for name in list(self.contents.finders)[:1]:
+            yield self._probability_map(name)
+
+    def _probability_map(self, name: str) -> Block:
+        figure = self.atlas.draw(self.contents.fits[name].by_period("leaning"), "membership")
+        caption = f"Model {name}: the probability of lying in a high or a low cluster"
+        return self.figure(figure, f"probability_{name}", caption)
+
+    def _found(self, name: str) -> Iterator[Block]:
+        fit, leads = self.contents.fits[name], name == next(iter(self.contents.finders))
+        if not leads:
+            yield self._probability_map(name)
+        if fit.clusters is None or fit.clusters.empty:
+            yield Block("text", "No cell is more likely than not to lie in a cluster.")
+            return
+        extents = [extent(self.contents, cells) for _, cells in self.contents.found_cells(name)]
+        where = pd.DataFrame(extents, columns=["areas", "largest areas", "periods"])
+        columns = "cluster direction probability risk lower upper cases expected".split()
+        table = pd.concat([fit.clusters[columns], where], axis=1)
+        table["probability"] = table["probability"].map(percent)
+        caption = "Clusters. Their risk and its 95% interval are relative to their surroundings"
+        yield table_block(
+            caption, table if len(self.periods) > 1 else table.drop(columns="periods")
+        )
+        numbers, leaning = fit.by_period("cluster"), fit.by_period("leaning")
+        signs = {period: np.sign(leaning[period]) * (own > 0) for period, own in numbers.items()}
+        caption = "The cells of these clusters, each with a probability above 50%"
+        yield self.figure(self.atlas.draw(signs, "clusters"), f"found_{name}", caption)
+
     def _cluster_table(self, detection: Detection) -> pd.DataFrame:
         table = detection.clusters_table()
-        extents = [extent(self.contents, cluster) for cluster in detection.clusters]
+        extents = [extent(self.contents, cluster.cells) for cluster in detection.clusters]
         where = pd.DataFrame(extents, columns=["areas", "largest areas", "periods"])
         if len(self.periods) == 1:
             table, where = table.drop(columns="cells"), where.drop(columns="periods")

@@ -35,6 +35,17 @@ def number(value: Any) -> str:
     )
 
 
+def percent(probability: float) -> str:
+    """Draws cannot show certainty.
+
+    >>> [percent(p) for p in (1, 0.99, 0.504, 0)]
+    ['over 99%', '99%', '50%', 'under 1%']
+    """
+    if 0.01 <= probability <= 0.99:
+        return f"{probability:.0%}"
+    return "over 99%" if probability > 0.5 else "under 1%"
+
+
 def table_block(caption: str, table: pd.DataFrame, folded: bool = False) -> Block:
     table = table.dropna(axis=1, how="all")
     if len(table) > _MOST_ROWS:
