@@ -56,7 +56,7 @@ def test_the_smallest_risk_decides_what_counts():
 
 
 def test_it_warns_of_a_risk_that_the_prior_holds_up():
-    study = prepared(*planted(mean=300, risk=1.3))
+    study = prepared(*planted(mean=3000, risk=1.3))
     usual, lower = (riskscan.fit(study, **SHORT, smallest_risk=least) for least in (1.4, 1.1))
     assert "For cluster 1, the risk lies at the limit" in str(usual.notes[-1])
     assert len(lower.clusters) == 1 and "limit" not in str(lower.notes)
@@ -183,5 +183,5 @@ def test_it_takes_no_detection_and_can_be_listed():
     with pytest.raises(riskscan.RiskscanError, match="takes no detector's"):
         riskscan.fit(study, riskscan.detect(study, "dbsc"), find_clusters=True)
     models = {"m": {"find_clusters": [False, True], "smallest_risk": 1.5}}
-    config = Analysis(counts={"path": "counts.csv"}, models=models)
+    config = Analysis(counts={"path": "counts.csv", "area": "id"}, models=models)
     assert list(config.models) == ["m_false", "m_true"]

@@ -111,10 +111,11 @@ def birth_or_death(chain: Chain, clusters: Clusters) -> None:
 @step
 def sow(chain: Chain, clusters: Clusters) -> None:
     """For the warm-up alone: make a cluster of every striking run of periods in a settled chain."""
-    effect, cases = clusters.prior.least_effect + 0.25, chain.background.cases
+    least, cases = clusters.prior.least_effect, chain.background.cases
+    slight, usual = least + 0.03, least + 0.25  # large counts tell the two apart
     for area in range(len(cases)):
         best, found, chosen = _STRIKING, NOWHERE, 0.0
-        for own in (effect, -effect):
+        for own in (slight, -slight, usual, -usual):
             gain, first = 0.0, 0
             for period in range(cases.shape[1]):
                 gain += cases[area, period] * own - chain.mean[area, period] * math.expm1(own)
