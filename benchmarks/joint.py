@@ -32,7 +32,10 @@ def joint_navarre():
         times.append(taken.wall)
     what = "265 areas x 8 periods, 2 cores, 20 data sets of random shapes"
     yield f"{what}: median and longest", f"{np.median(times):.1f} and {max(times):.0f} s"
-    yield "Those within 10 s, and those that converged", f"{np.sum(np.less(times, 10))} and {agreed}"
+    yield (
+        "Those within 10 s, and those that converged",
+        f"{np.sum(np.less(times, 10))} and {agreed}",
+    )
 
 
 def joint_spain():
@@ -41,7 +44,9 @@ def joint_spain():
     for seed in (1, 2, 3):
         with timed() as taken:
             converged = fit_model(study, JOINT, None, seed, 2).converged
-        figure = f"{taken.wall:.0f} s, {peak_gigabytes():.1f} GB, {'not ' * (not converged)}converged"
+        figure = (
+            f"{taken.wall:.0f} s, {peak_gigabytes():.1f} GB, {'not ' * (not converged)}converged"
+        )
         yield f"All 19,760 cells, 2 cores, seed {seed}", figure
 
 

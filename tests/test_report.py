@@ -152,9 +152,12 @@ def test_users_text_stays_text_in_spreadsheets_and_commands(results):
 def test_the_verdict_rests_on_the_gain_over_a_twin(results):
     findings = (results / "findings.txt").read_text("utf-8")
     for model in ("m_greedy", "joint"):
-        gain = pd.read_csv(results / f"models/{model}/held_out.csv")["gain"].sum()
-        said = f"{model} predicts the other half better than the same model without clusters"
-        assert f"Yes. Built on a random half of the cases, {said}, by {gain:.1f}" in findings
+        gains = pd.read_csv(results / f"models/{model}/held_out.csv")["gain"]
+        gain, error = gains.sum(), gains.std(ddof=0) * len(gains) ** 0.5
+        (said,) = [line for line in findings.splitlines() if f"cases, {model} " in line]
+        assert ("Yes." if gain > 2 * error else "Cannot tell.") in said
+        assert f"{gain:.1f}" in said
+    assert "Yes." in findings
     assert pd.read_csv(results / "models/m_none/held_out.csv")["gain"].isna().all()
 
 
