@@ -1,6 +1,6 @@
 """The joint model's prior and posterior on small maps, by listing every cluster.
 
-Written from the description in docs/methods.md. They share only constants with the sampler.
+Written from the description in docs/joint.md. They share only constants with the sampler.
 """
 
 from collections import defaultdict

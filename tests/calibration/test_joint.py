@@ -49,6 +49,16 @@ def features(parameters, log_risk, lift, model):
     }
 
 
+def probability_gaps(chances, inside):
+    """In five groups of cells, the mean probability less the true share, and its standard error.
+
+    The cells of a data set err together, so the errors come from the data sets' sums.
+    """
+    groups = (chances * 4.999).astype(int)[:, :, None] == np.arange(5)
+    sums, cells = np.einsum("dc,dcg->dg", chances - inside, groups), groups.sum(axis=(0, 1))
+    return sums.sum(axis=0) / cells, np.linalg.norm(sums, axis=0) / cells
+
+
 @pytest.mark.parametrize("options", FAMILIES, ids=lambda options: options["spatial"])
 def test_simulation_based_calibration(options):
     """Data from the prior give uniform ranks of the truth (Talts and others 2018)."""
@@ -81,10 +91,9 @@ def test_simulation_based_calibration(options):
     }
     print({name: round(float(p), 3) for name, p in p_values.items()})
     assert min(p_values.values()) > 0.01 / len(p_values)
-    group = (np.ravel(chances) * 4.999).astype(int)
-    gaps = np.bincount(group, np.ravel(chances) - np.ravel(inside)) / np.bincount(group)
-    print(f"Probabilities are off by at most {np.abs(gaps).max():.3f}")
-    assert np.abs(gaps).max() < 0.05
+    gaps, errors = probability_gaps(np.array(chances), np.array(inside))
+    print(f"Probabilities are off by {gaps.round(3)}, with standard errors of {errors.round(3)}")
+    assert (np.abs(gaps) < stats.norm.isf(0.005 / len(gaps)) * errors).all()
 
 
 @pytest.mark.parametrize("options", FAMILIES, ids=lambda options: options["spatial"])
