@@ -97,7 +97,7 @@ def planning():
 
 
 def quick_studies():
-    for name in ("gscan", "dbsc", "cutl", "frailty"):
+    for name in ("gscan", "dbsc", "cutl", "frailty", "random_shapes"):
         yield f"`study_{name}.yaml`", f"{_run(CONFIGS / f'study_{name}.yaml', name):.0f} s"
 
 
