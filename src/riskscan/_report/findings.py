@@ -77,7 +77,9 @@ def _found(contents: Contents) -> Iterator[Note]:
             yield Note(
                 f"Model {name} found no cluster with a risk above {least:g} or below "
                 f"{1 / least:.2g} times that of its surroundings. The highest probability that a "
-                f"cell lies in one is {percent(fit.cells['leaning'].abs().max())}.{doubt}"
+                f"cell lies in one is {percent(fit.cells['leaning'].abs().max())}. Gradual and "
+                "scattered differences, which a scan may take for clusters, are in its risks."
+                f"{doubt}"
             )
             continue
         high = sum(row.direction == "high" for row, _ in found)
