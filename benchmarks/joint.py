@@ -64,7 +64,7 @@ def _real_counts():
 
 def joint_held_out():
     for name, study in _real_counts():
-        _, gain, error = verdict(held_out(study, JOINT, [], 1, 2)["gain"].to_numpy())
+        _, gain, error = verdict(held_out(study, JOINT, [], 1, 2))
         yield f"Gain on its twin without clusters, {name}", f"{gain:.1f} ± {error:.1f}"
 
 

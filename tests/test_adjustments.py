@@ -3,6 +3,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse, stats
 from support import assert_uniform, planted, prepared, study_of
@@ -13,7 +14,14 @@ from riskscan._config.models import Model
 from riskscan._detect.null_model import NullModel
 from riskscan._detect.outline import best_set
 from riskscan._detect.registry import run_detector
-from riskscan._detect.resampling import detect_in_halves, held_out, held_out_scores, split
+from riskscan._detect.resampling import (
+    GAINS,
+    detect_in_halves,
+    held_out,
+    held_out_scores,
+    split,
+    verdict,
+)
 from riskscan._simulate import layouts
 
 RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True}
@@ -135,7 +143,7 @@ def test_held_out_score_prefers_only_true_clusters(risk):
         assert plain["score"].sum() == pytest.approx(exact, abs=4)
 
 
-def test_the_gain_is_a_mean_over_splits_against_the_same_model():
+def test_the_gain_of_each_split_is_against_the_same_model():
     study = prepared(*planted(risk=3))._data
     found = list(detect_in_halves(study, Kulldorff(replicates=19), range(5), 1, 1))
     options = {"spatial": "iid", "interaction": "none"}
@@ -145,5 +153,20 @@ def test_the_gain_is_a_mean_over_splits_against_the_same_model():
         for n, own in enumerate(found)
     ]
     assert len({plain for plain, _ in scores}) == 5
-    assert table["gain"].sum() == pytest.approx(-np.diff(scores).mean())
+    assert table[GAINS].sum().tolist() == pytest.approx(-np.diff(scores).ravel())
     assert table["score"].sum() == pytest.approx(scores[0][1])
+
+
+@pytest.mark.parametrize(
+    ("splits", "spread", "wanted"),
+    [
+        ([20] * 5, 0.7, ("Yes", 20, 7)),
+        ([-20] * 5, 0.7, ("No", -20, 7)),
+        ([-3] * 5, 0.5, ("Cannot tell", -3, 5)),
+        ([0, 0, 0, 0, -20], 0.03, ("Cannot tell", -4, np.hypot(4, 0.3))),  # one unlucky half
+        ([0.5] * 5, 0, ("Cannot tell", 0.5, 0)),
+    ],
+)
+def test_a_verdict_needs_cells_and_splits_to_agree(splits, spread, wanted):
+    gains = np.add.outer(np.tile([spread, -spread], 50), np.divide(splits, 100))
+    assert verdict(pd.DataFrame(gains, columns=GAINS)) == pytest.approx(wanted)

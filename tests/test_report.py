@@ -11,6 +11,7 @@ from support import planted, prepared, project, run
 from test_survival import patients
 
 import riskscan
+from riskscan._detect.resampling import verdict
 from riskscan._workflow import store
 
 pytestmark = pytest.mark.xdist_group("joint")  # so that only one worker compiles its sampler
@@ -152,13 +153,11 @@ def test_users_text_stays_text_in_spreadsheets_and_commands(results):
 def test_the_verdict_rests_on_the_gain_over_a_twin(results):
     findings = (results / "findings.txt").read_text("utf-8")
     for model in ("m_greedy", "joint"):
-        gains = pd.read_csv(results / f"models/{model}/held_out.csv")["gain"]
-        gain, error = gains.sum(), gains.std(ddof=0) * len(gains) ** 0.5
+        answer, gain, error = verdict(pd.read_csv(results / f"models/{model}/held_out.csv"))
         (said,) = [line for line in findings.splitlines() if f"cases, {model} " in line]
-        assert ("Yes." if gain > 2 * error else "Cannot tell.") in said
-        assert f"{gain:.1f}" in said
+        assert f"{answer}." in said and f"by {gain:.1f} (standard error {error:.1f}," in said
     assert "Yes." in findings
-    assert pd.read_csv(results / "models/m_none/held_out.csv")["gain"].isna().all()
+    assert "gain_1" not in pd.read_csv(results / "models/m_none/held_out.csv")
 
 
 def test_the_report_leads_with_the_joint_models_clusters(page, results):

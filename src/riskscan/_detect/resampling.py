@@ -18,7 +18,9 @@ from riskscan._detect.registry import make_scan, run_detector
 from riskscan._models.fitting import fit_model, fitted_periods
 from riskscan._models.summaries import log_mean_exp
 from riskscan._random import stream
-from riskscan._types import Detection, Floats, Study
+from riskscan._types import Detection, Study
+
+GAINS = [f"gain_{number + 1}" for number in range(SPLITS)]
 
 
 def split(study: Study, seed: int, number: int = 0) -> tuple[Study, Study]:
@@ -67,7 +69,7 @@ def held_out_scores(
 def held_out(
     study: Study, model: Model, detections: Sequence[Detection], seed: int, threads: int = 1
 ) -> pd.DataFrame:
-    """The scores of the first split, and each cell's `gain` on the model's twin over all splits.
+    """The scores of the first split, and each cell's gain on the model's twin in every split.
 
     The twin has no clusters, and is the same in all else, its engine included. A model that takes
     a detector's clusters needs `detect_in_halves`.
@@ -75,29 +77,25 @@ def held_out(
     found: list[Detection | None] = [*detections] or [None] * SPLITS
     table = held_out_scores(study, model, found[0], seed, threads)
     if not model.has_clusters:
-        return table.assign(gain=np.nan)
-    twin, gain = (
-        model.model_copy(update={"clusters": None, "prior_clusters": 0}),
-        0 * table["score"],
-    )
-    for number, own in enumerate(found):
+        return table
+    twin = model.model_copy(update={"clusters": None, "prior_clusters": 0})
+    for number, (column, own) in enumerate(zip(GAINS, found, strict=True)):
+        table[column] = 0.0
         if own is None or own.kept():  # or else the two are one
             ours = held_out_scores(study, model, own, seed, threads, number) if number else table
-            gain += (
-                held_out_scores(study, twin, None, seed, threads, number)["score"] - ours["score"]
-            )
-    return table.assign(gain=gain / SPLITS)
+            theirs = held_out_scores(study, twin, None, seed, threads, number)
+            table[column] = theirs["score"] - ours["score"]
+    return table
 
 
-def verdict(gains: Floats) -> tuple[str, float, float]:
-    """Whether clusters help, from the cells' gains; their sum; and its standard error.
+def verdict(table: pd.DataFrame) -> tuple[str, float, float]:
+    """From `held_out`: whether the clusters help, their mean gain, and its standard error.
 
-    A difference of less than 1 in the log score matters to nobody, however sure it is.
-
-    >>> [verdict(np.tile(pair, 50))[0] for pair in ([0.9, -0.5], [0.53, -0.47], [0.5, -0.9])]
-    ['Yes', 'Cannot tell', 'No']
+    The error has the spread of the cells and that of the splits: a chance cluster in one half
+    moves many cells together. A difference of less than 1 matters to nobody, however sure it is.
     """
-    gain, error = float(gains.sum()), float(gains.std() * len(gains) ** 0.5)
+    cells, splits = table[GAINS].mean(axis=1), table[GAINS].sum()
+    gain, error = splits.mean(), (cells.var(ddof=0) * len(cells) + splits.var() / SPLITS) ** 0.5
     clear = abs(gain) > max(2 * error, 1)
     return "Cannot tell" if not clear else "Yes" if gain > 0 else "No", gain, error
 

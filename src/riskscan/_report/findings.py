@@ -6,7 +6,7 @@ import numpy as np
 
 from riskscan._config.detectors import Tested
 from riskscan._config.models import SPLITS
-from riskscan._detect.resampling import verdict
+from riskscan._detect.resampling import GAINS, verdict
 from riskscan._errors import plural
 from riskscan._report.contents import Contents
 from riskscan._report.tables import number, percent
@@ -151,12 +151,12 @@ def _verdicts(contents: Contents) -> Iterator[Note]:
                 "Set `held_out: true`."
             )
             return
-        answer, gain, error = verdict(fit.held_out["gain"].to_numpy())
+        answer, gain, error = verdict(fit.held_out)
         how = (
             f"Built on a random half of the cases, {name} predicts the other half "
             f"{'better' if gain > 0 else 'worse'} than the same model without clusters, by "
             f"{abs(gain):.1f} (standard error {error:.1f}, over {SPLITS} splits)."
         )
-        if not fit.held_out["gain"].any():
+        if not fit.held_out[GAINS].any(axis=None):
             how = f"In {SPLITS} random halves of the cases, no cluster of {name} is significant."
         yield Note(f"Do the clusters help? {answer}. {how}")
