@@ -172,10 +172,14 @@ def exact_posterior(model, graph, smallest_risk, mean_number, most, draws):
     return sum_over_clusters(odds, weight, len(cases), mean_number)
 
 
-def sampled(model, graph, smallest_risk, mean_number, most, draws):
-    """The same figures from the sampler."""
+def sampled_lift(model, graph, smallest_risk, mean_number, most, draws):
     prior = constants.cluster_prior(graph, len(model.cases), smallest_risk, mean_number, most)
-    lift = next(sampler.sample(model, graph, Model(), draws, 1, 1, prior)).lift.reshape(draws, -1)
+    return next(sampler.sample(model, graph, Model(), draws, 1, 1, prior)).lift.reshape(draws, -1)
+
+
+def sampled(model, graph, smallest_risk, mean_number, most, draws):
+    """The figures of `sum_over_clusters` from the sampler."""
+    lift = sampled_lift(model, graph, smallest_risk, mean_number, most, draws)
     number = np.bincount(count_clusters(lift), minlength=lift.shape[1] + 1) / draws
     return np.array([(lift > 0).mean(axis=0), (lift < 0).mean(axis=0)]), number
 

@@ -34,6 +34,18 @@ def test_without_data_the_clusters_follow_their_prior(name):
         assert ours == pytest.approx(theirs, abs=0.015)
 
 
+def test_without_data_a_lone_clusters_cells_follow_their_prior():
+    """Each cell's own probability hardly shows how the members' spans go together."""
+    model, graph, most = joint_truth.small_map("spans", informative=False)
+    lift = joint_truth.sampled_lift(model, graph, 1.3, 1, most, 100_000)
+    masks = (lift[joint_truth.count_clusters(lift) == 1] != 0) @ 2 ** np.arange(lift.shape[1])
+    chances = joint_truth.cluster_chances(graph, len(model.cases), most)
+    found = np.bincount(masks, minlength=max(chances) + 1)[list(chances)]
+    due = len(masks) * np.array(list(chances.values()))
+    assert found.sum() == len(masks)
+    assert np.mean((found - due) ** 2 / due) < 1.5  # 1 ± 0.1 for independent draws
+
+
 @pytest.mark.parametrize("name", joint_truth.SMALL_MAPS)
 def test_probabilities_match_the_sum_over_all_clusters(name):
     model, graph, most = joint_truth.small_map(name)
