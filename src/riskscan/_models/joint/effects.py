@@ -27,14 +27,14 @@ def hastings(stride: float, along: float, squares: float) -> float:
 
 
 @step
-def _stride(chain: Chain, number: int) -> float:
+def next_stride(chain: Chain, number: int) -> float:
     """Now and then much shorter, so that no chain sticks where the tuning does not fit."""
     luck = chain.random.random()
     return chain.tuning.stride[number] * (1.0 if luck > 0.05 else (20 * luck) ** 2 + 1e-6)
 
 
 @step
-def _learn(chain: Chain, number: int, accepted: bool, rate: float) -> None:
+def learn(chain: Chain, number: int, accepted: bool, rate: float) -> None:
     if rate > 0:
         stride = chain.tuning.stride[number] * (1 + rate * (accepted - _ACCEPTED))
         chain.tuning.stride[number] = min(max(stride, 1e-4), _LONGEST_STRIDE)
@@ -84,7 +84,7 @@ def update_areas(chain: Chain, learning: float) -> None:
             gradient[variable] = pull[variable]
         _add_data_pull(chain, area, False, gradient)
         square = patches.solve(chain, area, gradient, unused)
-        stride = _stride(chain, area)
+        stride = next_stride(chain, area)
         spread = math.sqrt(stride * (2 - stride))
         common = math.sqrt(tuning.total[area]) * random.standard_normal()
         for variable in range(len(shift)):
@@ -107,7 +107,7 @@ def update_areas(chain: Chain, learning: float) -> None:
         if accepted:
             patches.commit(chain, 1)
         patches.release(chain, 1)
-        _learn(chain, area, accepted, learning)
+        learn(chain, area, accepted, learning)
 
 
 @step
@@ -170,7 +170,7 @@ def update_coefficients(chain: Chain, learning: float) -> None:
         patch.by_coefficient[2],
     )
     moved, proposed, variance = patch.coefficients, patch.by_coefficient[3], patch.by_coefficient[4]
-    stride, gain, along, squares = _stride(chain, len(tuning.total)), 0.0, 0.0, 0.0
+    stride, gain, along, squares = next_stride(chain, len(tuning.total)), 0.0, 0.0, 0.0
     _along_axes(chain, chain.mean, now, gradient)
     for axis in range(len(now)):
         variance[axis] = patches.axis_variance(chain, axis)
@@ -194,7 +194,7 @@ def update_coefficients(chain: Chain, learning: float) -> None:
         commit_whole_map(chain)
         for number in range(len(now)):
             now[number] = proposed[number]
-    _learn(chain, len(tuning.total), accepted, learning)
+    learn(chain, len(tuning.total), accepted, learning)
 
 
 @step
