@@ -8,6 +8,12 @@ import riskscan
 os.environ.setdefault("RISKSCAN_QUIET", "1")
 
 
+@pytest.fixture
+def waves(monkeypatch):
+    """Have the joint model's sampler move along waves, as it does on large maps."""
+    monkeypatch.setattr("riskscan._models.joint.waves.SLOW", float("inf"))
+
+
 @pytest.fixture(scope="session")
 def navarre(tmp_path_factory):
     need_shared()

@@ -25,6 +25,8 @@ FAMILIES = [
 COVARIATES = {"covariates": ["x", "kind"]}
 DATASETS, RANKS = 1000, 20
 
+pytestmark = pytest.mark.usefixtures("waves")
+
 
 @pytest.mark.parametrize("name", joint_truth.SMALL_MAPS)
 def test_probabilities_match_the_sum_over_all_clusters(name):

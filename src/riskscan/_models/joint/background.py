@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from riskscan._models.description import Description, Effect
+from riskscan._models.joint.waves import waves_of
 from riskscan._models.latent import Determinant
 from riskscan._models.structures import Structure
 from riskscan._types import Flags, Floats, Ints
@@ -37,6 +38,8 @@ class Background(NamedTuple):
     link: Floats  # areas x variables: minus the structure's entries beside the diagonal
     diagonal: Floats  # and those on it
     centred: Floats  # 1 if the variable sums to zero in each connected part of the map
+    waves: Floats  # areas x waves
+    stiffness: Floats  # variables x waves: the structure's quadratic form; 0 if it has no links
 
     # Connected parts. All islands form one more, in which nothing is centred.
     part: Ints
@@ -94,6 +97,8 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
     size = part_cases.sum(axis=1) + np.bincount(part)
     owners = [effect for effect, _ in blocks] + [effects.get("temporal")]
     spatial = effects["spatial"].structure if "spatial" in effects else Structure.independent(1)
+    none = np.empty((2, areas, 0))
+    waves, roughness = waves_of(graph, model.cases.sum(axis=0)) if link.any() else none
     background = Background(
         cases=np.ascontiguousarray(model.cases.T, float),
         expected=np.ascontiguousarray(model.expected.T, float),
@@ -106,6 +111,8 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
         link=link,
         diagonal=diagonal,
         centred=np.array([float(kind == "icar") for _, kind in blocks])[block],
+        waves=waves,
+        stiffness=link.T @ roughness,
         part=part,
         per_area=per_area,
         share=size / size.sum() * spanning,

@@ -59,7 +59,8 @@ class Tuning(NamedTuple):
     level: Floats  # areas x variables: the loading's weighted mean
     curvature: Floats  # areas x variables
     overall: Floats  # the sum of `total`, as an array of one
-    stride: Floats  # by area, and last for the coefficients: 1 is Newton's step
+    by_wave: Floats  # variables x waves: the curvature along each
+    stride: Floats  # by area, then for the coefficients and the waves: 1 is Newton's step
     axes: Floats  # coefficients x coefficients, along which their posterior is uncorrelated
     temporal: Floats  # by axis: the temporal effect's share in it
 
@@ -82,6 +83,7 @@ class Patch(NamedTuple):
     by_variable: Floats  # rows of spare room
     by_period: Floats
     by_coefficient: Floats
+    by_wave: Floats
 
 
 def start(background: Background, random: np.random.Generator) -> Chain:
@@ -95,7 +97,8 @@ def start(background: Background, random: np.random.Generator) -> Chain:
         level=np.zeros(by_variable),
         curvature=np.zeros(by_variable),
         overall=np.zeros(1),
-        stride=np.ones(areas + 1),
+        by_wave=np.zeros(background.stiffness.shape),
+        stride=np.ones(areas + 2),
         axes=np.zeros((count, count)),
         temporal=np.zeros(count),
     )
@@ -114,6 +117,7 @@ def start(background: Background, random: np.random.Generator) -> Chain:
         by_variable=np.zeros((_SPARE, variables)),
         by_period=np.zeros((_SPARE, periods)),
         by_coefficient=np.zeros((_SPARE, count)),
+        by_wave=np.zeros((_SPARE, *background.stiffness.shape)),
     )
     chain = Chain(
         background,
@@ -150,6 +154,7 @@ def tune(chain: Chain, weight: Floats) -> None:
     total, loading = tuning.total[:, None], background.loading
     tuning.level[:] = weight @ loading.T / np.where(total > 0, total, 1)
     tuning.curvature[:] = (weight @ loading.T**2 - total * tuning.level**2).clip(0)
+    tuning.by_wave[:] = loading**2 @ weight.T @ background.waves**2
 
     curves, covariates = background.curves, background.covariates
     weighted = covariates * weight

@@ -2,10 +2,10 @@
 
 | module | job |
 | --- | --- |
-| `background`, `cluster_prior`, `shapes` | The model, as arrays |
+| `background`, `waves`, `cluster_prior`, `shapes` | The model, as arrays |
 | `chain`, `clusters` | A chain's state |
 | `patch` | Changing some areas, which most moves come down to |
-| `effects`, `hyperparameters` | Moves of the background |
+| `effects`, `wave_moves`, `hyperparameters` | Moves of the background |
 | `member_moves`, `cluster_moves`, `split_merge`, `candidates` | Moves of the clusters |
 | `sweep`, `warmup`, `pooling` | Their order, and their tuning |
 """

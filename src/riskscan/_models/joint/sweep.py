@@ -13,6 +13,7 @@ from riskscan._models.joint.clusters import Clusters
 from riskscan._models.joint.jumps import jump
 from riskscan._models.joint.reference import by_reference
 from riskscan._models.joint.split_merge import split_or_merge
+from riskscan._models.joint.wave_moves import update_waves
 from riskscan._types import Floats
 
 
@@ -98,6 +99,8 @@ def _run(
         effects.update_areas(chain, mode.learning)
         settle(chain)
         effects.update_coefficients(chain, mode.learning)
+        if chain.background.waves.shape[1] and pick(chain, 2):
+            update_waves(chain, mode.learning)
         effects.trade_means(chain)
         for block in range(0 if mode.squeezed else len(ranks)):
             if ranks[block]:
