@@ -138,6 +138,13 @@ def set_span(chain: Chain, clusters: Clusters, slot: int, area: int, span: Span)
 
 
 @step
+def disband(chain: Chain, clusters: Clusters, slot: int) -> None:
+    while clusters.size[slot]:
+        set_span(chain, clusters, slot, clusters.members[slot, 0], NOWHERE)
+    close_slot(clusters, slot)
+
+
+@step
 def is_free(chain: Chain, area: int, span: Span, own: Span) -> bool:
     """Whether no cluster holds a cell of this span, but for the one that holds `own`."""
     for period in range(span[0], span[1] + 1):

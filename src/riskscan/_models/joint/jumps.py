@@ -12,7 +12,7 @@ from riskscan._models.joint import clusters as book
 from riskscan._models.joint import patch as patches
 from riskscan._models.joint.candidates import Candidates, holder, retrace
 from riskscan._models.joint.chain import Chain, accepts, draw_index
-from riskscan._models.joint.clusters import NOWHERE, Clusters
+from riskscan._models.joint.clusters import Clusters
 from riskscan._types import Ints
 
 TOGGLE, REDRAW, EXCHANGE, KINDS = range(4)
@@ -58,9 +58,7 @@ def _gather(chain: Chain, clusters: Clusters) -> int:
 def _conclude(chain: Chain, clusters: Clusters, dropped: Ints, kept: Ints) -> None:
     for slot in dropped:
         if slot >= 0:
-            while clusters.size[slot]:
-                book.set_span(chain, clusters, slot, clusters.members[slot, 0], NOWHERE)
-            book.close_slot(clusters, slot)
+            book.disband(chain, clusters, slot)
     for slot in kept:
         for area in clusters.members[slot, : clusters.size[slot] if slot >= 0 else 0]:
             book.set_span(chain, clusters, slot, area, book.span_of(clusters, slot, area))
