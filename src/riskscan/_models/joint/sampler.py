@@ -7,7 +7,7 @@
 | `patch` | Changing some areas, which most moves come down to |
 | `effects`, `wave_moves`, `hyperparameters` | Moves of the background |
 | `member_moves`, `cluster_moves`, `split_merge`, `candidates` | Moves of the clusters |
-| `sweep`, `warmup`, `pooling` | Their order, and their tuning |
+| `sweep`, `warmup`, `weeding`, `pooling` | Their order, their start and their tuning |
 """
 
 from collections.abc import Iterator

@@ -14,6 +14,7 @@ from riskscan._models.joint.jumps import jump
 from riskscan._models.joint.reference import by_reference
 from riskscan._models.joint.split_merge import split_or_merge
 from riskscan._models.joint.wave_moves import update_waves
+from riskscan._models.joint.weeding import weed
 from riskscan._types import Floats
 
 
@@ -34,6 +35,7 @@ class Mode(NamedTuple):
     learning: float = 0.0  # the rate at which strides adapt
     squeezed: bool = False  # standard deviations stay, and clusters are sown before each draw
     lure: float = 0.0  # added to the log odds of each cluster
+    weeding: bool = False  # before each draw
 
 
 class Walker(NamedTuple):
@@ -73,6 +75,9 @@ def _run(
             member_moves.sow(chain, clusters)
             settle(chain)
         set_precisions(chain, NONE)
+        if mode.weeding and sweep % sweeps == 0:
+            for sign in (1, -1):
+                weed(chain, clusters, sign)
         if mode.search:
             slots = clusters.slots[: clusters.used[0]]
             for place in range(1, len(slots)):  # their order must not tell of their past

@@ -2,7 +2,8 @@
 
 Every chain first fits the model without clusters. Odd ones go on from there. Even ones start anew
 from the other extreme: their smooth effects are squeezed flat, clusters are sown wherever the
-counts stand out, and the squeeze is eased bit by bit. All share the candidates that any has seen.
+counts stand out, and the squeeze is eased bit by bit. What the smooth effects then explain better
+is weeded out. All share the candidates that any has seen.
 """
 
 from functools import partial
@@ -25,6 +26,7 @@ _STAGES, _STEPS = 20, 5  # proposals are tuned after each stage, on the states a
 _PLAIN = 2  # stages without clusters
 _SQUEEZES = (0.1, 0.3, 0.5, 0.7)  # stages with this share of the plain model's standard deviations
 _LURE = 4.0  # added to the log odds of each cluster in these stages
+_WEEDED = range(8, 12)  # stages; any sooner, and true clusters go with the carpets around them
 
 
 def warmed_up(
@@ -62,6 +64,6 @@ def _stage(stage: int, sweeps: int, task: tuple[Walker, Floats | None]) -> None:
         chain.sds[:-1] = _SQUEEZES[easing] * np.asarray(plain)[:-1]
     weight, rate = np.zeros(chain.mean.shape), 0.3 / (1 + stage / 2)
     for _ in range(_STEPS):
-        walker.draw(1, sweeps, Mode(easing >= 0, rate, squeezed, _LURE * seeking))
+        walker.draw(1, sweeps, Mode(easing >= 0, rate, squeezed, _LURE * seeking, stage in _WEEDED))
         weight += chain.mean / _STEPS
     chains.tune(chain, weight if stage < _STAGES // 2 else (weight + 2 * chain.tuning.weight) / 3)

@@ -1,0 +1,63 @@
+"""For the warm-up alone: clearing away clusters that only cancel the smooth effects.
+
+Sowing can cover a broad hollow with a carpet of low clusters, which the smooth effects then learn
+to make up for. The posterior has no use for it, yet no cluster can leave while those around it
+stay, so with large counts it would last for the whole run. A carpet must be lifted at once.
+"""
+
+from riskscan._jit import step
+from riskscan._models.joint import clusters as book
+from riskscan._models.joint import patch as patches
+from riskscan._models.joint.chain import Chain
+from riskscan._models.joint.clusters import Clusters
+
+_ROUNDS = 20  # in which the smooth effects give way
+
+
+@step
+def _is_covered(chain: Chain, area: int, sign: int) -> bool:
+    covered = False
+    for lift in chain.lift[area]:
+        covered |= lift * sign > 0
+    return covered
+
+
+@step
+def _propose_lifting(chain: Chain, clusters: Clusters, start: int, sign: int) -> int:
+    """Make a patch without the carpet at this area, whose areas get a `side` of `start` + 1."""
+    first, neighbours = chain.background.first_neighbour, chain.background.neighbours
+    patch, row, size = chain.patch, 0, patches.include(chain, 0, start)
+    while row < size:
+        area = patch.areas[row]
+        clusters.side[area] = start + 1
+        for period, lift in enumerate(chain.lift[area]):
+            patch.change[row, period] = -lift * (lift * sign > 0)
+        for other in neighbours[first[area] : first[area + 1]]:
+            if patch.row[other] < 0 and _is_covered(chain, int(other), sign):
+                size = patches.include(chain, size, int(other))
+        row += 1
+    return patches.surround(chain, size)
+
+
+@step
+def weed(chain: Chain, clusters: Clusters, sign: int) -> None:
+    """Lift each carpet of touching high (1) or low (-1) clusters that the data speak against.
+
+    The clusters' own cost in the prior is not counted, so that whatever is in doubt stays.
+    """
+    side = clusters.side
+    for start in range(len(side)):
+        if side[start] or not _is_covered(chain, start, sign):
+            continue
+        size = _propose_lifting(chain, clusters, start, sign)
+        if book.weigh(chain, size, _ROUNDS) > 0:
+            patches.commit(chain, size)
+            for place in range(clusters.used[0] - 1, -1, -1):
+                slot = clusters.slots[place]
+                if (
+                    clusters.effect[slot] * sign > 0
+                    and side[clusters.members[slot, 0]] == start + 1
+                ):
+                    book.disband(chain, clusters, slot)
+    for area in range(len(side)):
+        side[area] = 0
