@@ -71,7 +71,7 @@ def _run(
         jumps += attention
     settle(chain)
     for sweep in range(len(kept.sds) * sweeps):
-        if mode.squeezed and sweep % sweeps == 0:
+        if mode.squeezed and mode.search and sweep % sweeps == 0:
             member_moves.sow(chain, clusters)
             settle(chain)
         set_precisions(chain, NONE)

@@ -1,9 +1,10 @@
 """Bringing the chains from different starts to the posterior, and tuning their proposals.
 
-Every chain first fits the model without clusters. Odd ones go on from there. Even ones start anew
-from the other extreme: their smooth effects are squeezed flat, clusters are sown wherever the
-counts stand out, and the squeeze is eased bit by bit. What the smooth effects then explain better
-is weeded out. All share the candidates that any has seen.
+Every chain first fits the model without clusters. Odd ones go on from there. Even ones start anew:
+their smooth effects are squeezed, clusters are sown wherever the counts stand out, and the squeeze
+is eased bit by bit. By turns they start from a flat map, against which broad clusters stand out,
+and from one that keeps its hills, against which the clusters on these do. What the smooth effects
+explain better is then weeded out. All share the candidates that any has seen.
 """
 
 from functools import partial
@@ -50,18 +51,21 @@ def warmed_up(
         if stage == _PLAIN and walkers[0].searches:
             plain[::2] = [walker.chain.sds.copy() for walker in walkers[::2]]
         work = partial(_stage, stage, max(sweeps // (_STAGES * _STEPS), 1))
-        list(thread_map(work, zip(walkers, plain, strict=True), threads))
+        list(thread_map(work, zip(range(count), walkers, plain, strict=True), threads))
         pool(walkers, renew=_PLAIN + len(_SQUEEZES) - 2 <= stage < _STAGES - 1)
     return walkers
 
 
-def _stage(stage: int, sweeps: int, task: tuple[Walker, Floats | None]) -> None:
-    """`task` holds a chain, and if it is to be squeezed, its standard deviations before that."""
-    (walker, plain), easing = task, stage - _PLAIN
+def _stage(stage: int, sweeps: int, task: tuple[int, Walker, Floats | None]) -> None:
+    """`task` is a chain's number, the chain, and if it is squeezed, its plain `sds`."""
+    (number, walker, plain), easing = task, stage - _PLAIN
     chain, seeking = walker.chain, 0 <= easing < len(_SQUEEZES)
     if squeezed := seeking and plain is not None:
-        chain.variables[:] *= _SQUEEZES[0] if easing == 0 else 1
         chain.sds[:-1] = _SQUEEZES[easing] * np.asarray(plain)[:-1]
+        if easing == 0 and number % 4 == 0:
+            chain.variables[:] *= _SQUEEZES[0]
+        elif easing == 0:
+            walker.draw(1, 2 * sweeps, Mode(search=False, squeezed=True))
     weight, rate = np.zeros(chain.mean.shape), 0.3 / (1 + stage / 2)
     for _ in range(_STEPS):
         walker.draw(1, sweeps, Mode(easing >= 0, rate, squeezed, _LURE * seeking, stage in _WEEDED))
