@@ -32,7 +32,9 @@ def test_it_finds_a_planted_cluster_and_its_risk(periods, mean, risk):
     (cluster,) = fit.clusters.itertuples()
     assert cells(fit.members[["area", "period"]]) == cells(table[table["inside"]])
     assert cluster.probability > 0.95 and cluster.direction == ("high" if risk > 1 else "low")
-    assert abs(np.log(cluster.risk / risk)) < np.log(cluster.upper / cluster.lower) < 1.2
+    width, least = np.log(cluster.upper / cluster.lower), 2 * 1.96 / np.sqrt(cluster.cases)
+    assert abs(np.log(cluster.risk / risk)) < width
+    assert 0.8 * least < width < 3 * least  # the least is for a known background
     assert cluster.cases == table["cases"][table["inside"]].sum()
     assert cluster.last_period == str(2000 + periods)
     assert fit.effects.set_index("level").loc["cluster_1", "risk"] == cluster.risk
@@ -58,7 +60,8 @@ def test_the_smallest_risk_decides_what_counts():
 
 def test_it_warns_of_a_risk_that_the_prior_holds_up():
     study = prepared(*planted(mean=3000, risk=1.3))
-    usual, lower = (riskscan.fit(study, **SHORT, smallest_risk=least) for least in (1.4, 1.1))
+    usual = riskscan.fit(study, find_clusters=True)  # a short run may leave it in two parts
+    lower = riskscan.fit(study, **SHORT, smallest_risk=1.1)
     assert "For cluster 1, the risk lies at the limit" in str(usual.notes[-1])
     assert len(lower.clusters) == 1 and "limit" not in str(lower.notes)
 
