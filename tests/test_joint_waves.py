@@ -9,7 +9,7 @@ from support import fit_without_clusters, study_of
 from riskscan._config.models import Model
 from riskscan._models.description import describe
 from riskscan._models.joint.background import arrange
-from riskscan._models.joint.chain import NONE, set_precisions, settle, start
+from riskscan._models.joint.chain import NONE, WAVES, set_precisions, settle, start
 from riskscan._models.joint.reference import by_reference
 from riskscan._models.joint.wave_moves import update_waves
 from riskscan._models.joint.waves import waves_of
@@ -49,12 +49,12 @@ def move_along_waves(state, kept):
 
 
 def test_the_move_alone_samples_the_posterior_along_the_waves():
-    """With 1,000 cases in all, and standard deviations of 0.1, that is all but normal."""
+    """With over 1,000 cases in all, and standard deviations of 0.1, that is all but normal."""
     study, sd = lines([70, 45, 1], 2, 5), 0.1
     model = describe(study.region, study.counts, Model(spatial="icar"), {})
     background = arrange(model, study.region.graph)[0]
     chain, waves = start(background, np.random.default_rng(1)), background.waves
-    chain.sds[:], chain.coefficients[0], chain.tuning.stride[-1] = sd, 0, 0.7
+    chain.sds[:], chain.coefficients[0], chain.tuning.stride[WAVES] = sd, 0, 0.7
     kept = np.empty((20_000, *chain.variables.shape))
     move_along_waves(chain, kept)
     draws = (np.linalg.pinv(waves) @ kept).reshape(len(kept), -1)

@@ -11,6 +11,7 @@ from riskscan._models.joint.background import Background
 from riskscan._types import Floats, Ints
 
 NONE, BOTH = -1, -2  # in place of a block
+COEFFICIENTS, WAVES = -2, -1  # in place of an area, among the strides
 _SPARE = 6
 
 
@@ -60,7 +61,7 @@ class Tuning(NamedTuple):
     curvature: Floats  # areas x variables
     overall: Floats  # the sum of `total`, as an array of one
     by_wave: Floats  # variables x waves: the curvature along each
-    stride: Floats  # by area, then for the coefficients and the waves: 1 is Newton's step
+    stride: Floats  # by area, then for COEFFICIENTS and WAVES: 1 is Newton's step
     axes: Floats  # coefficients x coefficients, along which their posterior is uncorrelated
     temporal: Floats  # by axis: the temporal effect's share in it
 

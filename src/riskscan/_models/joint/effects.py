@@ -9,7 +9,14 @@ import math
 
 from riskscan._jit import step
 from riskscan._models.joint import patch as patches
-from riskscan._models.joint.chain import Chain, accepts, add_up, precision_of, total_up
+from riskscan._models.joint.chain import (
+    COEFFICIENTS,
+    Chain,
+    accepts,
+    add_up,
+    precision_of,
+    total_up,
+)
 from riskscan._types import Floats
 
 _LONGEST_STRIDE = 1.7
@@ -170,7 +177,7 @@ def update_coefficients(chain: Chain, learning: float) -> None:
         patch.by_coefficient[2],
     )
     moved, proposed, variance = patch.coefficients, patch.by_coefficient[3], patch.by_coefficient[4]
-    stride, gain, along, squares = next_stride(chain, len(tuning.total)), 0.0, 0.0, 0.0
+    stride, gain, along, squares = next_stride(chain, COEFFICIENTS), 0.0, 0.0, 0.0
     _along_axes(chain, chain.mean, now, gradient)
     for axis in range(len(now)):
         variance[axis] = patches.axis_variance(chain, axis)
@@ -194,7 +201,7 @@ def update_coefficients(chain: Chain, learning: float) -> None:
         commit_whole_map(chain)
         for number in range(len(now)):
             now[number] = proposed[number]
-    learn(chain, len(tuning.total), accepted, learning)
+    learn(chain, COEFFICIENTS, accepted, learning)
 
 
 @step

@@ -10,7 +10,7 @@ import math
 from riskscan._jit import step
 from riskscan._models.joint import effects
 from riskscan._models.joint import patch as patches
-from riskscan._models.joint.chain import Chain, accepts, add_up, precision_of
+from riskscan._models.joint.chain import WAVES, Chain, accepts, add_up, precision_of
 from riskscan._types import Floats
 
 
@@ -66,7 +66,7 @@ def update_waves(chain: Chain, learning: float) -> None:
     for area in range(areas):
         patches.prior_pull(chain, chain.variables, area, pull[area])
     _along_waves(chain, chain.mean, gradient)
-    stride = effects.next_stride(chain, areas + 1)
+    stride = effects.next_stride(chain, WAVES)
     _propose(chain, stride, gradient, steps, variance)
 
     gain, along, squares = 0.0, 0.0, 0.0
@@ -91,4 +91,4 @@ def update_waves(chain: Chain, learning: float) -> None:
         for area in range(areas):
             for variable in range(len(steps)):
                 chain.variables[area, variable] += shift[area, variable]
-    effects.learn(chain, areas + 1, accepted, learning)
+    effects.learn(chain, WAVES, accepted, learning)
