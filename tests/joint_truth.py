@@ -65,7 +65,10 @@ def timing_prior(periods):
 
 
 def effect_prior(smallest_risk):
-    return stats.gamma(2, np.log(smallest_risk), constants.EXCESS_SCALE)
+    """Two distributions of an effect's size, and their chances."""
+    scales = np.array([constants.USUAL_SCALE, constants.WIDE_SCALE])
+    chances = np.array([1 - constants.WIDE_CHANCE, constants.WIDE_CHANCE])
+    return stats.gamma(2, np.log(smallest_risk), scales), chances
 
 
 def draw_backgrounds(model, count, generator):
@@ -96,10 +99,11 @@ def draw_backgrounds(model, count, generator):
 def draw_clusters(shapes, shape, smallest_risk, mean_number, generator):
     """What clusters from the prior add to the log risks."""
     (spans, timings, members), sets = timing_prior(shape[0]), list(shapes)
+    sizes, chances = effect_prior(smallest_risk)
     while True:
         lift, held = np.zeros(shape), np.zeros(shape, int)
         for _ in range(generator.geometric(1 / (1 + mean_number)) - 1):
-            effect = effect_prior(smallest_risk).rvs(random_state=generator)
+            effect = generator.choice(sizes.rvs(random_state=generator), p=chances)
             effect, own = effect * generator.choice([-1, 1]), generator.choice(members, p=timings)
             for area in sets[generator.choice(len(sets), p=list(shapes.values()))]:
                 first, last = generator.choice(spans, p=own)
@@ -163,12 +167,12 @@ def exact_posterior(model, graph, smallest_risk, mean_number, most, draws):
     weight = np.exp((xlogy(cases, mean) - mean).sum(axis=1)) / promise[few]
     weight *= stats.norm.pdf(intercept, 0, model.terms[0].sd) / offered.pdf(intercept)
 
-    sizes, odds = effect_prior(smallest_risk).ppf((np.arange(40) + 0.5) / 40), {}
-    effects = np.outer([1, -1], sizes)[:, :, None]
+    (sizes, chances), odds = effect_prior(smallest_risk), {}
+    effects = np.outer([1, -1], sizes.ppf((np.arange(40)[:, None] + 0.5) / 40))[:, :, None]
     for mask, chance in cluster_chances(graph, len(model.cases), most).items():
         inside = mask >> np.arange(len(cases)) & 1
         ratios = np.exp(effects * (cases @ inside) - np.expm1(effects) * (mean @ inside))
-        odds[mask] = chance * ratios.mean(axis=1) / 2
+        odds[mask] = chance * np.tile(chances / 40, 40) @ ratios / 2
     return sum_over_clusters(odds, weight, len(cases), mean_number)
 
 

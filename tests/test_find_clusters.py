@@ -40,6 +40,15 @@ def test_it_finds_a_planted_cluster_and_its_risk(periods, mean, risk):
     assert fit.effects.set_index("level").loc["cluster_1", "risk"] == cluster.risk
 
 
+@pytest.mark.parametrize(("mean", "risk"), [(0.2, 60), (30, 0.03)])
+def test_an_extreme_risk_is_not_pulled_towards_one(mean, risk):
+    table, areas = planted(mean=mean, risk=risk)
+    (listed,) = riskscan.fit(prepared(table, areas), **SHORT).clusters["risk"]
+    cases, people = table.groupby("inside")[["cases", "people"]].sum().to_numpy().T
+    (crude,), error = np.diff(np.log(cases / people)), np.sqrt(np.sum(1 / cases))
+    assert np.log(listed) == pytest.approx(crude, abs=error / 2)
+
+
 def test_an_area_can_be_high_early_and_low_later():
     table, areas = planted(periods=8, mean=60, risk=0.4)
     early = table["id"].isin(table["id"][table["inside"]]) & (table["year"] < 2003)

@@ -46,11 +46,19 @@ def test_without_data_a_lone_clusters_cells_follow_their_prior():
     assert np.mean((found - due) ** 2 / due) < 1.5  # 1 ± 0.1 for independent draws
 
 
+def test_without_data_the_effects_follow_their_prior():
+    model, graph, most = joint_truth.small_map("spans", informative=False)
+    lift = np.abs(joint_truth.sampled_lift(model, graph, 1.3, 1, most, 40_000))
+    sizes = lift[joint_truth.count_clusters(lift) == 1].max(axis=1)
+    (kinds, chances), edges = joint_truth.effect_prior(1.3), np.array([[0.5], [1], [2], [3]])
+    assert (sizes > edges).mean(axis=1) == pytest.approx(kinds.sf(edges) @ chances, rel=0.25)
+
+
 @pytest.mark.parametrize("name", joint_truth.SMALL_MAPS)
 def test_probabilities_match_the_sum_over_all_clusters(name):
     model, graph, most = joint_truth.small_map(name)
-    exact = joint_truth.exact_posterior(model, graph, 1.25, 2, most, 6000)
-    found = joint_truth.sampled(model, graph, 1.25, 2, most, 12_000)
+    exact = joint_truth.exact_posterior(model, graph, 1.25, 2, most, 12_000)
+    found = joint_truth.sampled(model, graph, 1.25, 2, most, 24_000)
     for ours, theirs in zip(found, exact, strict=True):
         assert ours == pytest.approx(theirs, abs=0.03)
 

@@ -28,7 +28,9 @@ COUNTED = 24  # the most areas for which the shapes of a map are counted
 # Each further area costs this much more. It outweighs any error in the number of such shapes, and
 # leaves broad, gentle differences between regions to the spatial effect.
 SURCHARGE = 0.5
-EXCESS_SCALE = 0.25  # an effect's size, less the smallest one, is gamma with shape 2 and this scale
+# An effect's size, less the smallest one, is gamma with shape 2. Its scale is the usual one, or
+# with a small chance the wide one, so that an extreme risk is not pulled towards 1.
+USUAL_SCALE, WIDE_SCALE, WIDE_CHANCE = 0.25, 1.0, 0.05
 SHORT = 4  # the chance of a span of n periods falls as 1 / (n + this)
 LASTING = 0.1  # the chance of a span that holds all periods, beside those of all lengths
 # Each period between a member's end and the cluster's costs one of these, on the log scale.
@@ -121,14 +123,19 @@ def log_shape(prior: ClusterPrior, size: int, links: int, log_degrees: float) ->
 
 @step
 def log_effect(prior: ClusterPrior, effect: float) -> float:
-    excess = (abs(effect) - prior.least_effect) / EXCESS_SCALE
-    return math.log(excess / (2 * EXCESS_SCALE)) - excess if excess > 0 else -math.inf
+    excess = abs(effect) - prior.least_effect
+    if excess <= 0:
+        return -math.inf
+    usual = (1 - WIDE_CHANCE) * math.exp(-excess / USUAL_SCALE) / USUAL_SCALE**2
+    wide = WIDE_CHANCE * math.exp(-excess / WIDE_SCALE) / WIDE_SCALE**2
+    return math.log(excess * (usual + wide) / 2)
 
 
 @step
 def draw_effect(prior: ClusterPrior, random: np.random.Generator) -> float:
-    excess = -math.log((1 - random.random()) * (1 - random.random()))
-    return (prior.least_effect + EXCESS_SCALE * excess) * (1 if random.random() < 0.5 else -1)
+    scale = WIDE_SCALE if random.random() < WIDE_CHANCE else USUAL_SCALE
+    excess = -scale * math.log((1 - random.random()) * (1 - random.random()))
+    return (prior.least_effect + excess) * (1 if random.random() < 0.5 else -1)
 
 
 # A cluster's timing: its first and last period, and the places of their costs in `firmness`.
