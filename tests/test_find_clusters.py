@@ -83,12 +83,12 @@ def test_a_covariate_is_not_taken_for_a_cluster():
     assert fit.effects.set_index("level").loc["plant", "risk"] == pytest.approx(2, abs=0.25)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_low_ground_around_a_hill_is_not_covered_with_clusters(seed):
     """Large counts make all of it stand out to the chains that start from a flat map."""
-    study = layouts.generated(250, 3, 300, 0.8)
+    study = layouts.generated(250, 3, 1000, 0.8)
     distance = np.linalg.norm(layouts.positions(study) - 0.4, axis=1)
-    log_risk, inside = 0.9 * np.exp(-0.5 * (distance / 0.3) ** 2), distance < 0.1
+    log_risk, inside = 1.5 * np.exp(-0.5 * (distance / 0.3) ** 2), distance < 0.1
     mean = study.counts.expected * np.exp(log_risk + 0.5 * inside)
     study = layouts.with_cases(study, np.random.default_rng(seed).poisson(mean))
     membership = fit_model(study, Model(**SHORT), None, 1).membership
