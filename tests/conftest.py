@@ -6,6 +6,8 @@ from support import REFERENCE, navarre_config, need_shared, reference
 import riskscan
 
 os.environ.setdefault("RISKSCAN_QUIET", "1")
+# For the workers and all that they start: threads that spin would take the other worker's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture
@@ -31,5 +33,5 @@ def new_york():
 
 def pytest_collection_modifyitems(items):
     """The slow tests go first, so that no worker is left to finish one alone."""
-    slow = ("@joint", "slurm", "pymc", "engines_agree", "tiny_study")
+    slow = ("@joint", "slurm", "engines_agree", "tiny_study")
     items.sort(key=lambda item: not any(word in item.nodeid.split("::")[-1] for word in slow))

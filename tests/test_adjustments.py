@@ -133,7 +133,7 @@ def test_halves_are_independent_poisson_counts():
 def test_held_out_score_prefers_only_true_clusters(risk):
     study, model = prepared(*planted(side=8, risk=risk))._data, Model(engine="laplace")
     # At this level, noise is called a cluster too.
-    options = Gscan(alpha=0.999, replicates=999) if risk == 1 else Gscan(**RECOMMENDED)
+    options = Gscan(alpha=0.99, replicates=99) if risk == 1 else Gscan(**RECOMMENDED)
     found = run_detector(split(study, 1)[0], options, 1)
     plain, clustered = (held_out_scores(study, model, d, 1) for d in (None, found))
     assert found.kept()

@@ -21,6 +21,7 @@ HOSTILE = [
     "@a $b$ {c}",
     "O'Neil; $(touch hit)",
 ]
+JOINT = {"find_clusters": True, "draws": 1000, "warmup": 300}
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
@@ -40,36 +41,37 @@ def results(tmp_path_factory):
         },
         models={
             "m": {"engine": "laplace", "draws": 400, "clusters": [None, "greedy"]},
-            "joint": {"find_clusters": True},
+            "joint": JOINT,
         },
     )
     run(folder)
     return folder / "out"
 
 
-@pytest.fixture
-def page(results):
+@pytest.fixture(scope="module")
+def browser():
     if CHROMIUM is None:
         pytest.skip("needs Chromium on the PATH")
-    complaints = []
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=CHROMIUM)
-        page = browser.new_page(viewport={"width": 1200, "height": 1000})
-        page.on(
-            "console", lambda message: message.type == "error" and complaints.append(message.text)
-        )
-        page.on("pageerror", lambda error: complaints.append(error))
-        page.on("dialog", lambda dialog: (complaints.append("dialog"), dialog.dismiss()))
-        page.on(
-            "request",
-            lambda r: (
-                r.url.startswith("data:") or r.is_navigation_request() or complaints.append(r.url)
-            ),
-        )
-        page.goto((results / "report.html").as_uri())
-        page.wait_for_selector("#explore-map[data-ready]")
-        yield page
-        browser.close()
+    with sync_playwright() as driver, driver.chromium.launch(executable_path=CHROMIUM) as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser, results):
+    page, complaints = browser.new_page(viewport={"width": 1200, "height": 1000}), []
+    page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
+    page.on("pageerror", lambda error: complaints.append(error))
+    page.on("dialog", lambda dialog: (complaints.append("dialog"), dialog.dismiss()))
+    page.on(
+        "request",
+        lambda r: (
+            r.url.startswith("data:") or r.is_navigation_request() or complaints.append(r.url)
+        ),
+    )
+    page.goto((results / "report.html").as_uri())
+    page.wait_for_selector("#explore-map[data-ready]")
+    yield page
+    page.close()
     assert complaints == []
 
 
@@ -175,7 +177,7 @@ def test_the_workflow_writes_the_clusters_that_the_library_finds(results):
     table, areas = planted(side=5, risk=3)
     ids = dict(zip(["001", "002", "006", "007"], HOSTILE, strict=True))
     study = prepared(table.replace({"id": ids}), areas.replace({"id": ids}))
-    fit = riskscan.fit(study, find_clusters=True)
+    fit = riskscan.fit(study, **JOINT)
     for name in ("membership", "clusters", "members"):
         written = store.read_table(results / f"models/joint/{name}.csv")
         pd.testing.assert_frame_equal(written, getattr(fit, name), check_dtype=False)

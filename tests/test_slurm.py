@@ -12,7 +12,8 @@ pytestmark = pytest.mark.skipif(
 
 
 def test_slurm_run_on_two_nodes_retries_a_cancelled_job_and_equals_a_local_run(tmp_path):
-    detect = {"greedy": {"method": "gscan", "replicates": 99, "batch_size": 33}}
+    # Each job compiles for itself, and this scan is the quickest to compile.
+    detect = {"scan": {"method": "kulldorff", "replicates": 99, "batch_size": 33}}
     local, remote = tmp_path / "local", tmp_path / "remote"
     for folder in (local, remote):
         folder.mkdir()
@@ -68,5 +69,5 @@ def test_slurm_run_on_two_nodes_retries_a_cancelled_job_and_equals_a_local_run(t
         job["node"] for job in job_records(remote / "out") if job["rule"] == "null_batch"
     } == set(NODES)
     for name in ("clusters", "members", "null"):
-        path = f"out/detect/greedy/{name}.csv"
+        path = f"out/detect/scan/{name}.csv"
         assert (remote / path).read_bytes() == (local / path).read_bytes()

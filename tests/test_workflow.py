@@ -223,7 +223,7 @@ def test_a_killed_run_resumes_and_keeps_a_second_one_out(tmp_path):
         tmp_path,
         table,
         areas,
-        detect={"greedy": {"method": "gscan", "replicates": 600, "batch_size": 300}},
+        detect={"greedy": {"method": "gscan", "replicates": 100, "batch_size": 50}},
     )
     running = subprocess.Popen(
         command("run", "config.yaml", "-c1"),
@@ -244,7 +244,7 @@ def test_a_killed_run_resumes_and_keeps_a_second_one_out(tmp_path):
     assert "Traceback" not in second.stderr
     assert len(list(tmp_path.glob("out/detect/greedy/null/*/*.json"))) == 1
     assert counted(run(tmp_path).stderr) == {"null_batch": 1, "detect": 1}
-    found = riskscan.detect(prepared(table, areas), "gscan", replicates=600)
+    found = riskscan.detect(prepared(table, areas), "gscan", replicates=100)
     for name, table in (("null", found.tables["null"]), ("clusters", found.clusters)):
         pd.testing.assert_frame_equal(
             pd.read_csv(tmp_path / f"out/detect/greedy/{name}.csv"), table, check_dtype=False
