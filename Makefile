@@ -3,13 +3,16 @@ CONFIG ?= config/config.yaml
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: run test calibration lint install reference pin benchmark
+.PHONY: run test test-slow calibration lint install reference pin benchmark
 
 run: $(READY)
 	$(BIN)/riskscan run $(CONFIG)
 
 test: $(READY)
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
+
+test-slow: $(READY)
+	$(BIN)/pytest -n 2 --dist loadgroup -m slow
 
 calibration: $(READY)
 	$(BIN)/pytest -n 2 -rP tests/calibration

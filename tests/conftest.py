@@ -31,7 +31,11 @@ def new_york():
     )
 
 
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: a whole run of minutes, left to `make test-slow`")
+
+
 def pytest_collection_modifyitems(items):
-    """The slow tests go first, so that no worker is left to finish one alone."""
-    slow = ("@joint", "slurm", "engines_agree", "tiny_study")
-    items.sort(key=lambda item: not any(word in item.nodeid.split("::")[-1] for word in slow))
+    """The long tests go first, so that no worker is left to finish one alone."""
+    long = ("@joint", "engines_agree")
+    items.sort(key=lambda item: not any(word in item.nodeid.split("::")[-1] for word in long))

@@ -125,6 +125,7 @@ def test_a_data_set_does_not_depend_on_those_around_it():
         np.testing.assert_array_equal(both[key][1:], values)
 
 
+@pytest.mark.slow
 def test_a_tiny_study_of_each_design_runs(tmp_path):
     tiny = {"layout": "generated", "datasets": 2, "replicates": 19}
     studies = {
