@@ -32,7 +32,7 @@ def new_york():
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "slow: a whole run of minutes, left to `make test-slow`")
+    config.addinivalue_line("markers", "slow: a long run or compilation, left to `make test-slow`")
 
 
 def pytest_collection_modifyitems(items):

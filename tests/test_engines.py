@@ -40,6 +40,7 @@ def test_navarre_matches_the_reference(navarre, interaction):
     assert_navarre_matches_the_reference(navarre, "laplace", interaction)
 
 
+@pytest.mark.slow  # PyMC compiles for a minute or two
 def test_engines_agree_on_sparse_counts_with_every_kind_of_term():
     table, areas = planted(side=5, periods=5, mean=1.5, risk=4)
     areas.loc[24, "geometry"] = shapely.buffer(areas.geometry[24], -100)

@@ -217,6 +217,7 @@ def test_batches_of_format_1_open_and_later_ones_are_refused(tmp_path):
         batches.stored_batches(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_keeps_a_second_one_out(tmp_path):
     table, areas = planted(side=10)
     project(
