@@ -139,6 +139,16 @@ def test_a_changed_model_reruns_no_scan(folder):
     assert planned(folder) == {"covariates": 1, "fit_regions": 1, "fit": 1}
 
 
+def test_the_longest_compilation_goes_first_and_on_one_core(folder):
+    models = {"joint": {"find_clusters": True}, "nuts": {"engine": "pymc"}}
+    edit(folder, lambda config: config.update(models=models, held_out=True))
+    done = run(folder, "--dry-run")
+    job = r"rule (\w+):\n(?:    .*\n)*?    wildcards: name=(\w+)\n    priority: (\d+)"
+    jobs = sorted(re.findall(job, done.stdout + done.stderr), key=lambda found: -int(found[2]))
+    assert jobs[0][:2] == ("held_out", "joint")
+    assert {found[:2] for found in jobs[1:]} == {("fit", "nuts"), ("fit_with_clusters", "joint")}
+
+
 def test_a_changed_seed_reruns_all_but_the_reading(folder):
     edit(folder, lambda config: config.update(seed=2))
     assert planned(folder) == {

@@ -8,6 +8,7 @@ rule fit_regions:
         temp(plan.path("models/{name}/regions/{key}/{job}.npz")),
     log:
         plan.path("logs/fit_regions/{name}.{key}.{job}.log"),
+    priority: plan.priority("fit_regions")
     conda:
         ENVIRONMENT
     threads: plan.threads("fit_regions")
@@ -35,6 +36,7 @@ rule fit:
         plan.path("logs/fit/{name}.log"),
     wildcard_constraints:
         name=plan.model_names(find_clusters=False),
+    priority: plan.priority("fit")
     conda:
         ENVIRONMENT
     threads: plan.threads("fit")
@@ -67,6 +69,7 @@ rule held_out:
         plan.path("models/{name}/held_out.csv"),
     log:
         plan.path("logs/held_out/{name}.log"),
+    priority: plan.priority("held_out")
     conda:
         ENVIRONMENT
     threads: plan.threads("held_out")

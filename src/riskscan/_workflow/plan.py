@@ -296,6 +296,9 @@ class Plan:
     def threads(self, rule: str) -> Callable[[Any], int]:
         return lambda wildcards: self.need(rule, wildcards).threads
 
+    def priority(self, rule: str) -> Callable[[Any], int]:
+        return lambda wildcards: self.need(rule, wildcards).priority
+
     def memory(self, rule: str) -> Callable[[Any, int], int]:
         return lambda wildcards, attempt: self.need(rule, wildcards).memory(attempt)
 

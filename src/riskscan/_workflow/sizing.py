@@ -20,6 +20,11 @@ class Need(NamedTuple):
     def threads(self) -> int:
         return max(min(int(self.seconds / 15), self.most_threads), 1)
 
+    @property
+    def priority(self) -> int:
+        """Long compilations start first, and in jobs that hold few cores idle meanwhile."""
+        return round(self.compiling / self.threads)
+
     def memory(self, attempt: int) -> int:
         """In megabytes, with room for Python and a compiler. Each retry doubles it."""
         return int(1000 + self.megabytes) * 2 ** (attempt - 1)
