@@ -13,7 +13,18 @@ _LATEX = str.maketrans(
         "^": r"\textasciicircum{}",
     }
 )
-KEY = "ours ± Monte Carlo standard error [the paper's]"
+
+
+def with_key(caption: str, rows: pd.DataFrame) -> str:
+    """The caption, and how to read the entries of `wide`.
+
+    >>> with_key("Power", pd.DataFrame({"paper": [0.8, None]}))
+    "Power. Entries: value ± Monte Carlo standard error [the paper's]"
+    >>> with_key("Power", pd.DataFrame({"paper": [None, None]}))
+    'Power. Entries: value ± Monte Carlo standard error'
+    """
+    paper = " [the paper's]" if rows["paper"].notna().any() else ""
+    return f"{caption}. Entries: value ± Monte Carlo standard error{paper}"
 
 
 def wide(rows: pd.DataFrame) -> pd.DataFrame:
@@ -29,15 +40,16 @@ def wide(rows: pd.DataFrame) -> pd.DataFrame:
     return table.join(entries[rows["measure"].unique()]).fillna("").reset_index()
 
 
-def latex(caption: str, table: pd.DataFrame) -> str:
+def latex(caption: str, rows: pd.DataFrame) -> str:
     """It needs the packages booktabs and longtable."""
+    table = wide(rows)
     head, *body = (
         " & ".join(f"{{{str(cell).translate(_LATEX)}}}" for cell in row) + r" \\"
         for row in [table.columns, *table.to_numpy()]
     )
     lines = [
         rf"\begin{{longtable}}{{ll{'r' * (table.shape[1] - 2)}}}",
-        rf"\caption{{{f'{caption}: {KEY}'.translate(_LATEX)}}} \\",
+        rf"\caption{{{with_key(caption, rows).translate(_LATEX)}}} \\",
         *(r"\toprule", head, r"\midrule", r"\endhead", *body, r"\bottomrule", r"\end{longtable}"),
     ]
     return "\n".join(lines) + "\n"

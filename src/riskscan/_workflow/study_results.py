@@ -40,9 +40,7 @@ def summarise(plan: Plan, name: str, paths: Sequence[str]) -> None:
         if len(rows := table[table["table"] == stem]):
             captions[stem] = experiment.captions[stem]
             store.write_table(folder / f"{stem}.csv", rows.drop(columns="table"))
-            write_text(
-                folder / f"{stem}.tex", study_tables.latex(captions[stem], study_tables.wide(rows))
-            )
+            write_text(folder / f"{stem}.tex", study_tables.latex(captions[stem], rows))
     with matplotlib.rc_context(drawing.STYLE):  # type: ignore[arg-type]
         for stem, plot in experiment.figures(records, table).items():
             if isinstance(plot, Maps):
@@ -70,7 +68,7 @@ def study_blocks(folder: Path, about: dict[str, Any]) -> list[Block]:
         blocks.append(table_block("The paper's claims", claims))
     for stem, caption in about["tables"].items():
         rows = store.read_table(folder / f"{stem}.csv")
-        blocks.append(table_block(f"{caption}: {study_tables.KEY}", study_tables.wide(rows)))
+        blocks.append(table_block(study_tables.with_key(caption, rows), study_tables.wide(rows)))
     return blocks + [
         drawing.figure_block(text, folder / f"{stem}.png")
         for stem, text in about["figures"].items()
