@@ -19,7 +19,9 @@ from scipy.special import rel_entr
 import riskscan
 from riskscan._config.models import Model
 from riskscan._inputs.neighbours import graph_from_pairs
+from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model
+from riskscan._models.prior import draw_effect
 from riskscan._simulate import layouts
 from riskscan._types import Counts, Region, Study
 
@@ -134,6 +136,14 @@ def awkward_map(mean):
     return Study(replace(study.region, graph=graph), counts)
 
 
+def with_variation(study, generator, sd, lift=0.0):
+    """Cases under BYM2 variation of this sd, with a trend and an interaction of half of it."""
+    sds = {"sd_spatial": sd, "mixing_spatial": 0.7, "sd_temporal": sd / 2, "sd_interaction": sd / 2}
+    effects = describe(study.region, study.counts, Model(), {}).effects
+    log_risk = lift + sum(draw_effect(effect, sds, generator) for effect in effects)
+    return layouts.with_cases(study, generator.poisson(study.counts.expected * np.exp(log_risk)))
+
+
 def fit_without_clusters(study, **options):
     """By the joint model's sampler."""
     model = Model(find_clusters=True, **options).model_copy(update={"prior_clusters": 0})
@@ -145,10 +155,18 @@ def poisson_ratio(cases, expected, total):
     return rel_entr(cases, expected) + rel_entr(max(total - cases, 0), total - expected)
 
 
+def assert_level(alarms, level=0.05):
+    """No more alarms than chance allows, among so many that three times as many would show."""
+    allowed = stats.binom.isf(0.001, len(alarms), level)
+    assert stats.binom.cdf(allowed, len(alarms), 3 * level) < 0.01, "too few data sets to tell"
+    assert np.sum(alarms) <= allowed, f"{np.mean(alarms):.1%} of {len(alarms)} raised an alarm"
+
+
 def assert_uniform(p_values, replicates):
     """Monte Carlo p-values take the values k / (replicates + 1), each equally often."""
     ranks = np.round(np.asarray(p_values) * (replicates + 1)).astype(int) - 1
     assert stats.chisquare(np.bincount(ranks * 5 // (replicates + 1), minlength=5)).pvalue > 0.001
+    assert_level(np.asarray(p_values) <= 0.05)
 
 
 def command(*arguments):

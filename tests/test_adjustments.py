@@ -37,7 +37,7 @@ def test_what_is_adjusted_for_raises_no_alarm(method, adjust):
     )
     drawn = [
         layouts.with_cases(layouts.blank(study, expected), generator.poisson(expected * risk))
-        for _ in range(150)
+        for _ in range(250)
     ]
     options = method(adjust=adjust, direction="high", replicates=19)
     assert_uniform(
@@ -64,26 +64,6 @@ def test_a_trend_that_makes_a_cluster_gets_a_warning():
         assert (
             any("adjust: time" in note for note in riskscan.detect(study, "gscan").notes) == warned
         )
-
-
-def test_smooth_null_allows_for_ordinary_variation_but_not_for_a_cluster():
-    study, alarms = layouts.generated(100, 1, 100, 0.3), []
-    for seed in range(20):
-        generator = np.random.default_rng(seed)
-        data = layouts.with_cases(
-            study, generator.poisson(study.counts.expected * generator.lognormal(0, 0.2, 100))
-        )
-        alarms.append(
-            [
-                bool(run_detector(data, Kulldorff(adjust=a, replicates=39), seed).kept())
-                for a in ([], "smooth")
-            ]
-        )
-    assert np.sum(alarms, axis=0)[0] >= 19 and np.sum(alarms, axis=0)[1] <= 5
-    found = riskscan.detect(
-        prepared(*planted()), "gscan", penalty=1.5, adjust="smooth", replicates=39
-    )
-    assert found.clusters["significant"][0]
 
 
 @pytest.mark.parametrize("seed", range(10))

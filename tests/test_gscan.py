@@ -74,7 +74,7 @@ def test_every_navarre_start_matches_the_authors_code(navarre):
 def test_null_p_values_are_uniform_in_each_direction(penalty):
     study, generator = layouts.generated(12, 3, 10, 0.5), np.random.default_rng(2)
     p_values = {"high": [], "low": []}
-    for seed in range(200):
+    for seed in range(250):
         data = layouts.with_cases(study, generator.poisson(study.counts.expected))
         clusters = run_detector(data, Gscan(replicates=19, penalty=penalty), seed).clusters
         for direction, found in p_values.items():

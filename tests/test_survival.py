@@ -98,7 +98,7 @@ def test_logrank_statistic_and_curves_equal_scipys():
 @pytest.mark.parametrize("method", [Exponential, Logrank])
 def test_permutation_p_values_are_uniform(method):
     study, p_values = prepared(*patients(side=4, each=6), covariates=["age"])._data, []
-    for seed in range(150):
+    for seed in range(250):
         time = np.random.default_rng(seed).exponential(
             np.exp(-0.03 * study.patients.covariates[:, 0])
         )

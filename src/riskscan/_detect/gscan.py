@@ -1,6 +1,6 @@
 """The greedy space-time scan (Santafé, Adin and Ugarte 2025)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -42,10 +42,9 @@ class GreedyScan(PoissonScan):
         ratios, sizes = grow(self.windows, cases.ravel(), expected.ravel(), starts, free, members)
         return ratios - self.options.penalty * np.maximum(sizes - 1, 0)
 
-    def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
-        maxima = np.zeros((len(generators), 2))
-        for row, generator in enumerate(generators):
-            cases, expected = self.model.draw(generator), self.model.null_expected
+    def maxima(self, drawn: Iterable[Floats], count: int) -> Floats:
+        maxima, expected = np.zeros((count, 2)), self.model.null_expected
+        for row, cases in enumerate(drawn):
             low = (cases < expected).ravel()[self.starts]
             wanted = np.isin(low, [direction == "low" for direction in self.test.directions])
             ratios = self.scores(cases, expected, self.starts[wanted])

@@ -1,6 +1,6 @@
 """Kulldorff's (1997) Poisson scan, with cylinders for space and time, as SaTScan reports it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -41,10 +41,10 @@ class CylinderScan(PoissonScan):
             points, self.expected.sum(axis=0), options.max_share, np.array(spans)
         )
 
-    def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
-        cases = np.empty((*_running(self.cases).shape, len(generators)), np.int32)
-        for lane, generator in enumerate(generators):
-            cases[:, :, lane] = _running(self.model.draw(generator))
+    def maxima(self, drawn: Iterable[Floats], count: int) -> Floats:
+        cases = np.empty((*_running(self.cases).shape, count), np.int32)
+        for lane, own in enumerate(drawn):
+            cases[:, :, lane] = _running(own)
         return null_maxima(self.shapes, cases, _running(self.model.null_expected))
 
     def search(self, threads: int) -> Candidates:

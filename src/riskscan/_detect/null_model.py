@@ -1,17 +1,13 @@
 """What a scan of counts takes as given, and how it draws data without clusters."""
 
 from collections.abc import Collection
-from functools import cached_property
 
 import numpy as np
 
-from riskscan._config.detectors import Gscan
-from riskscan._config.models import Model
 from riskscan._jit import kernel
 from riskscan._random import stream
-from riskscan._types import Flags, Floats, Ints, Study
+from riskscan._types import Floats, Ints, Study
 
-_PATCHES = Gscan(max_areas=150, penalty=1.5, compactness=0.3, adjust=["time"], replicates=19)
 _SWEEPS = 12  # offers of a swap per case
 
 
@@ -59,7 +55,7 @@ class NullModel:
     """Unknown cells have 0 cases and 0 expected."""
 
     def __init__(self, study: Study, adjust: Collection[str], seed: int) -> None:
-        self.study, self.seed, counts = study, seed, study.counts
+        counts = study.counts
         # The fitted model has a temporal effect. Taking each period's total as given allows for
         # it exactly, and costs less power than drawing it anew.
         self.adjust = {*adjust, "time"} if "smooth" in adjust else set(adjust)
@@ -68,12 +64,18 @@ class NullModel:
         self.expected = fit_totals(self.cases, self.given, self.adjust)
         self.whole = whole_counts(self.cases, seed)
         self.null_expected = fit_totals(self.whole.astype(float), self.given, self.adjust)
+        self._variation = None
+        if "smooth" in adjust and self.cases.any():
+            from riskscan._detect.smooth import Variation
+
+            self._variation = Variation(study, seed)
+            self._roughness = self._variation.roughness(self.cases, self.expected)
 
     def draw(self, generator: np.random.Generator) -> Floats:
         """Whole numbers of cases, with the totals of `null_expected`."""
         weight = self.null_expected
-        if "smooth" in self.adjust and weight.any():
-            weight = weight * np.exp(self._fresh_effects(generator))
+        if self._variation is not None:
+            weight = weight * np.exp(self._variation.draw(generator))
         if {"time", "space"} <= self.adjust:
             return _swap_periods(self.whole, weight, generator)
         drawn = np.zeros(weight.shape)
@@ -89,32 +91,8 @@ class NullModel:
                 )
         return drawn
 
-    def _fresh_effects(self, generator: np.random.Generator) -> Floats:
-        from riskscan._models.prior import draw_effect
-
-        effects, draws = self.smooth_model
-        pick = generator.random()
-        values = {name: draw[int(pick * len(draw))] for name, draw in draws.items()}
-        return sum((draw_effect(e, values, generator) for e in effects), np.zeros(self.cases.shape))
-
-    def _outliers(self) -> dict[int, Flags]:
-        """The most striking high and low patch, which would pass for much ordinary variation."""
-        from riskscan._detect.registry import run_detector
-
-        found = run_detector(self.study, _PATCHES, self.seed).kept().values()
-        first = {cluster.direction: cluster.cells for cluster in reversed(found)}
-        cells = np.arange(self.cases.size).reshape(self.cases.shape)
-        return {number: np.isin(cells, own) for number, own in enumerate(first.values())}
-
-    @cached_property
-    def smooth_model(self) -> tuple[list, dict[str, Floats]]:
-        """The effects of the model without clusters, and draws of their hyperparameters."""
-        from threadpoolctl import threadpool_limits
-
-        from riskscan._models import laplace
-        from riskscan._models.description import describe
-
-        model = describe(self.study.region, self.study.counts, Model(), self._outliers())
-        with threadpool_limits(1):
-            draws = laplace.sample(model, 200, self.seed, 1).hyperparameters
-        return [effect for effect in model.effects if effect.name != "temporal"], draws
+    def scale(self, drawn: Floats) -> float:
+        """What puts the statistic of a null data set on a par with that of the data."""
+        if self._variation is None:
+            return 1.0
+        return self._roughness / self._variation.roughness(drawn, self.null_expected)

@@ -1,6 +1,8 @@
 """The Poisson scan statistic, shared by the greedy and cylinder scans."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +49,20 @@ class PoissonScan(Scan):
             )
         self.common, self.model = options, NullModel(study, options.adjust, seed)
         self.cases, self.expected = self.model.cases, self.model.expected
+
+    @abstractmethod
+    def maxima(self, drawn: Iterable[Floats], count: int) -> Floats:
+        """The largest high and low statistic in each of `count` null data sets."""
+
+    def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
+        scales = np.ones((len(generators), 1))
+
+        def draw(number: int) -> Floats:
+            cases = self.model.draw(generators[number])
+            scales[number] = self.model.scale(cases)
+            return cases
+
+        return self.maxima(map(draw, range(len(generators))), len(generators)) * scales
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         return Cluster(

@@ -76,6 +76,12 @@ def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
     return Draws(coefficients, copies, theta, problems=found.problems)
 
 
+def sample_hyperparameters(model: Description, draws: int, seed: int) -> dict[str, Floats]:
+    names = model.hyperparameters
+    found = integrate_field(LatentField(model), names, stream(seed, "hyperparameters"), 1)[0]
+    return natural_scale(names, found, resample(found.weights, draws))
+
+
 def natural_scale(names: list[str], found: Integration, point: Ints) -> dict[str, Floats]:
     """Each draw gets the quantile of the cloud that its point's rank calls for."""
     hyperparameters = {}
