@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from riskscan._detect.poisson import log_ratio
+from riskscan._detect.likelihood import log_ratio
 from riskscan._detect.survival import Circles, PatientScan, circle_sums
 from riskscan._jit import kernel
 from riskscan._types import Floats, Ints

@@ -8,9 +8,10 @@ import numpy as np
 from riskscan._config.detectors import Gscan
 from riskscan._detect.groups import cell_graph
 from riskscan._detect.gscan_kernel import Windows, grow, window_edges
+from riskscan._detect.likelihood import log_ratio
 from riskscan._detect.montecarlo import SIGNS, Candidates, progress
 from riskscan._detect.outline import redraw
-from riskscan._detect.poisson import PoissonScan, log_ratio
+from riskscan._detect.poisson import PoissonScan
 from riskscan._jit import thread_map
 from riskscan._types import Cluster, Flags, Floats, Ints, Region, Study
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskscan._detect import gscan_bounds as bounds
-from riskscan._detect.poisson import log_ratio, rounding_slack
+from riskscan._detect.likelihood import log_ratio, rounding_slack
 from riskscan._jit import kernel
 from riskscan._types import Flags, Floats, Ints
 

@@ -6,7 +6,7 @@ algorithms and not languages.
 
 import numpy as np
 
-from riskscan._detect.poisson import log_ratio
+from riskscan._detect.likelihood import log_ratio
 from riskscan._jit import kernel
 from riskscan._types import Flags, Floats, Ints, Region
 

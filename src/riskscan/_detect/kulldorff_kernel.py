@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskscan._detect.circles import circles_around
-from riskscan._detect.poisson import log_ratio
+from riskscan._detect.likelihood import log_ratio
 from riskscan._jit import kernel
 from riskscan._types import Floats, Ints
 

@@ -1,6 +1,5 @@
-"""The Poisson scan statistic, shared by the greedy and cylinder scans."""
+"""What the greedy and the cylinder scan share."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -8,35 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.detectors import CountScan
+from riskscan._detect.likelihood import log_ratio
 from riskscan._detect.montecarlo import SIGNS, Scan, null_statistics
 from riskscan._detect.null_model import NullModel, fit_totals
 from riskscan._errors import RiskscanError
-from riskscan._jit import kernel
 from riskscan._types import Cluster, Detection, Direction, Floats, Ints, Note, Study
 
 _PLAINLY = 1.25  # times the largest null statistic
 _LEFT_BY_TREND = 0.6  # a trend dominates a cluster that keeps less of its ratio without it
-
-
-@kernel
-def log_ratio(cases: float, expected: float, total: float, sign: float) -> float:
-    """Kulldorff's (1997) log likelihood ratio; 0 unless the excess has the given sign.
-
-    Expected counts must sum to `total` over the whole study.
-    """
-    if sign * (cases - expected) <= 0.0 or expected <= 0.0 or expected >= total:
-        return 0.0
-    outside = total - cases
-    ratio = cases * math.log(cases / expected) if cases > 0.0 else 0.0
-    if outside > 0.0:
-        ratio += outside * math.log(outside / (total - expected))
-    return ratio
-
-
-@kernel
-def rounding_slack(total: float) -> float:
-    """A margin above the rounding error of `log_ratio`, which grows with the total."""
-    return 1e-10 + 1e-13 * total
 
 
 class PoissonScan(Scan):
