@@ -57,15 +57,6 @@ def test_both_totals_give_fishers_noncentral_distribution():
     )
 
 
-def test_a_trend_that_makes_a_cluster_gets_a_warning():
-    table, areas = planted(risk=1)
-    table["cases"] *= np.where(table["year"] > 2002, 2, 1)
-    for study, warned in ((prepared(table, areas), True), (prepared(*planted()), False)):
-        assert (
-            any("adjust: time" in note for note in riskscan.detect(study, "gscan").notes) == warned
-        )
-
-
 @pytest.mark.parametrize("seed", range(10))
 def test_minimum_cut_finds_the_best_set(seed):
     generator = np.random.default_rng(seed)

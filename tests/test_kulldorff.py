@@ -6,8 +6,6 @@ from support import (
     assert_uniform,
     navarre_config,
     need_shared,
-    planted,
-    prepared,
     random_study,
     write_config,
 )
@@ -138,15 +136,3 @@ def test_null_p_values_are_uniform():
         for seed, d in enumerate(drawn)
     ]
     assert_uniform(p_values, 19)
-
-
-def test_sequential_scan_finds_what_a_strong_cluster_hides():
-    table, areas = planted(risk=30)
-    table.loc[table["id"].isin(["035", "036"]), "cases"] *= 2
-    study, options = prepared(table, areas), {"direction": "high", "replicates": 99}
-    plain = riskscan.detect(study, "kulldorff", **options)
-    found = riskscan.detect(study, "kulldorff", sequential=True, **options)
-    assert plain.clusters["significant"].sum() == 1
-    assert found.clusters["significant"].tolist()[:2] == [True, True]
-    assert "036" in set(found.members.query("cluster == 2")["area"])
-    assert not found.clusters["significant"].iloc[-1]

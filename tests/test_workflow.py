@@ -203,6 +203,27 @@ def test_more_replicates_compute_only_the_new_ones(folder):
     assert not (folder / "out/comparison.csv").exists()
 
 
+@pytest.mark.slow
+def test_a_scan_reads_covariates_of_its_own(folder):
+    scan = {"method": "gscan", "replicates": 19, "covariates": ["people"]}
+    model = {"clusters": "scan", "engine": "laplace", "draws": 100, "covariates": ["people"]}
+    edit(folder, lambda config: config["detect"].update(scan=scan))
+    edit(folder, lambda config: config.update(models={"n": model}))
+    done = run(folder)
+    assert {"scan_covariates": 1, "null_batch": 1, "detect": 1}.items() <= counted(
+        done.stderr
+    ).items()
+    assert "without allowing for" not in done.stderr
+    study = prepared(*planted(), covariates="people")
+    pd.testing.assert_frame_equal(
+        pd.read_csv(folder / "out/detect/scan/clusters.csv"),
+        riskscan.detect(study, **scan).clusters,
+        check_dtype=False,
+    )
+    edit(folder, lambda config: config["detect"]["scan"].update(covariates=["peopel"]))
+    assert "Did you mean 'people'?" in riskscan_command(folder, "run", "config.yaml").stderr
+
+
 def test_a_truncated_batch_is_recomputed(folder):
     (batch,) = folder.glob("out/detect/greedy/null/*/*")
     whole = batch.read_bytes()

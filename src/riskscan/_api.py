@@ -100,6 +100,12 @@ def _running(seed: int, threads: int, origin: str) -> tuple[int, int]:
     )
 
 
+def _check_categories(data: _types.Study, categorical: Sequence[str], origin: str) -> None:
+    for name in categorical:
+        if data.counts.covariates.get(name, data.counts.cases).dtype.kind == "f":
+            raise RiskscanError(f"{origin}: pass {name!r} to `prepare` as `categorical` too.")
+
+
 def detect(
     study: Study, method: str, *, seed: int = 1, threads: int = 1, **options: Any
 ) -> Detection:
@@ -109,6 +115,7 @@ def detect(
         raise RiskscanError(
             f"detect: `{method}` needs {chosen.needs}. Prepare the study from those."
         )
+    _check_categories(data, getattr(chosen, "categorical", ()), "detect")
     seed, threads = _running(seed, threads, "detect")
     found = run_detector(data, chosen, seed, threads)
     tables = dict(found.tables)
@@ -117,7 +124,8 @@ def detect(
 
         tables["stability"] = stability(data, chosen.for_halves(), repeats, seed, threads)
     notes, cells = tuple(map(str, found.notes)), (data.region.ids, data.counts.periods)
-    return Detection(found.clusters_table(), found.members_table(data), tables, notes, found, cells)
+    clusters = found.clusters_table(data.counts)
+    return Detection(clusters, found.members_table(data), tables, notes, found, cells)
 
 
 def fit(
@@ -147,12 +155,7 @@ def fit(
         raise RiskscanError(
             "fit: `clusters` must be what `detect` gave for these areas and periods."
         )
-    if strays := [
-        n
-        for n in model.categorical
-        if data.counts.covariates.get(n, data.counts.cases).dtype.kind == "f"
-    ]:
-        raise RiskscanError(f"fit: pass {strays[0]!r} to `prepare` as `categorical` too.")
+    _check_categories(data, model.categorical, "fit")
     return fit_model(
         data, model, clusters._found if clusters else None, *_running(seed, threads, "fit")
     )

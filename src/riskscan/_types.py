@@ -150,6 +150,11 @@ class Cluster:
     p_value: float = np.nan
     significant: bool | None = None
     extra: dict[str, float] = field(default_factory=dict)  # a method's own columns
+    tested_cells: Ints | None = None  # if `cells` may have been redrawn after the test
+
+    @property
+    def redrawn(self) -> bool:
+        return bool(self.extra.get("redrawn"))
 
     @property
     def statistic(self) -> float:
@@ -165,6 +170,7 @@ class Detection:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # a method's own, by file stem
     notes: tuple[Note, ...] = ()
     partition: bool = False
+    covariates: tuple[str, ...] = ()  # those that the search allowed for
 
     def kept(self) -> dict[int, Cluster]:
         """By number, the clusters that enter a model: the significant ones, or a partition."""
@@ -174,7 +180,7 @@ class Detection:
             if self.partition or cluster.significant
         }
 
-    def clusters_table(self) -> pd.DataFrame:
+    def clusters_table(self, counts: Counts) -> pd.DataFrame:
         """One row per cluster, as in `clusters.csv`."""
         columns = "cluster direction cells cases expected llr p_value significant".split()
         rows = [
@@ -191,7 +197,11 @@ class Detection:
             for number, c in enumerate(self.clusters, 1)
         ]
         extra = pd.DataFrame([cluster.extra for cluster in self.clusters])
-        return pd.concat([pd.DataFrame(rows, columns=columns), extra], axis=1)
+        given = np.where(counts.known, counts.expected, 0)
+        return pd.concat([pd.DataFrame(rows, columns=columns), extra], axis=1).assign(
+            statistic=[cluster.statistic for cluster in self.clusters],
+            expected_given=[given.flat[cluster.cells].sum() for cluster in self.clusters],
+        )
 
     def members_table(self, study: Study) -> pd.DataFrame:
         """One row per cell of each cluster, as in `members.csv`."""

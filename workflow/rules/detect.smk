@@ -1,7 +1,7 @@
 rule null_batch:
     """Compute a range of a scan's null replicates."""
     input:
-        study=plan.study_file(),
+        study=lambda wildcards: plan.scanned_file(wildcards.name),
     output:
         plan.path("detect/{name}/null/{key}/{batch}.json"),
     log:
@@ -23,7 +23,7 @@ rule null_batch:
 rule detect:
     """Find clusters with any method, for counts or for survival."""
     input:
-        study=plan.study_file(),
+        study=lambda wildcards: plan.scanned_file(wildcards.name),
         null=lambda wildcards: plan.null_files(wildcards.name),
         stamp=plan.stamped("detect"),
     output:
@@ -47,7 +47,7 @@ rule detect:
 rule detect_half:
     """Find clusters in several random halves of the cases, for the held-out score."""
     input:
-        study=plan.study_file(),
+        study=lambda wildcards: plan.scanned_file(wildcards.name),
         stamp=plan.stamped("half"),
     output:
         plan.detection_files("{name}", half=True),
@@ -70,7 +70,7 @@ rule detect_half:
 rule stability:
     """Count how often each cell is in a cluster, over random halves of the cases."""
     input:
-        study=plan.study_file(),
+        study=lambda wildcards: plan.scanned_file(wildcards.name),
         stamp=plan.stamped("stability"),
     output:
         plan.path("detect/{name}/stability.csv"),

@@ -48,3 +48,26 @@ rule covariates:
         key=plan.keyed("covariates"),
     script:
         "../../scripts/covariates.py"
+
+
+rule scan_covariates:
+    """Read a scan's covariates apart from the counts, so that changing them reruns no other."""
+    input:
+        study=plan.study_file(),
+        stamp=plan.stamped("scan_covariates"),
+    output:
+        plan.path("detect/{name}/study.npz"),
+    log:
+        plan.path("logs/scan_covariates/{name}.log"),
+    conda:
+        ENVIRONMENT
+    threads: plan.threads("covariates")
+    resources:
+        mem_mb=plan.memory("covariates"),
+        runtime=plan.minutes("covariates"),
+    params:
+        config=plan.settings,
+        stage="scan_covariates",
+        key=plan.keyed("scan_covariates"),
+    script:
+        "../../scripts/scan_covariates.py"

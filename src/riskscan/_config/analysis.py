@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from riskscan._config.base import Name, Section, Text, Whole
-from riskscan._config.detectors import Method
+from riskscan._config.detectors import CountScan, Method
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._config.models import Model, variants
 from riskscan._config.studies import Simulation
@@ -43,6 +43,11 @@ class Analysis(Section):
     studies: Annotated[dict[Name, Simulation], _EmptyIfNull] = Field(
         default={}, description="Simulation studies, under names of your choice."
     )
+
+    @property
+    def adjusted_scans(self) -> dict[str, CountScan]:
+        """Those that allow for covariates."""
+        return {k: v for k, v in self.detect.items() if isinstance(v, CountScan) and v.covariates}
 
     @field_validator("models", mode="before")
     @classmethod

@@ -33,6 +33,11 @@ def _folder_name(name: str) -> str:
     return name
 
 
+def check_categorical(covariates: list[str], categorical: list[str]) -> None:
+    if strays := [name for name in categorical if name not in covariates]:
+        raise ValueError(f"list {strays[0]!r} under `covariates` too")
+
+
 # YAML turns a bare 2020 into a number, but ids, labels and column names are text.
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
 Texts = Annotated[list[Text], BeforeValidator(_as_list, json_schema_input_type=Text | list[Text])]

@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from riskscan._config.base import Positive, Section, Share, Text, Whole
+from riskscan._config.base import Positive, Section, Share, Text, Texts, Whole, check_categorical
 
 Level = Annotated[float, Field(gt=0, lt=1)]
 Adjustment = Literal["time", "space", "smooth"]
@@ -85,6 +85,15 @@ class CountScan(Tested, Repeatable):
     sequential: bool = Field(
         default=False, description="Remove each significant cluster and scan again."
     )
+    covariates: Texts = Field(
+        default=[], description="Columns of the counts or of the map whose effect is no cluster."
+    )
+    categorical: Texts = Field(default=[], description="Covariates whose numbers are codes.")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_categorical(self.covariates, self.categorical)
+        return self
 
 
 class Gscan(CountScan):

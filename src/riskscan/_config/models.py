@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from riskscan._config.base import Section, Text, Texts
+from riskscan._config.base import Section, Text, Texts, check_categorical
 
 PYMC_CELLS = 500  # the most for which `engine: auto` samples
 SPLITS = 5  # of the cases into halves, on which a model with clusters meets its twin without
@@ -100,8 +100,7 @@ class Model(Section):
     def _consistent(self) -> Self:
         if self.draws is not None and self.draws < 10 * self.chains:
             raise ValueError("give at least 10 `draws` for each of the `chains`")
-        if strays := [name for name in self.categorical if name not in self.covariates]:
-            raise ValueError(f"list {strays[0]!r} under `covariates` too")
+        check_categorical(self.covariates, self.categorical)
         if self.find_clusters and self.engine != "auto":
             raise ValueError("`engine`: `find_clusters` has a sampler of its own. Drop this key")
         if self.find_clusters and (self.clusters or self.cluster_effects):

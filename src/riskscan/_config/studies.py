@@ -162,4 +162,6 @@ class Simulation(Section):
                 raise ValueError(
                     f"`detect.{name}`: use a detector for counts, and not the name `none`"
                 )
+            if getattr(method, "covariates", ()):
+                raise ValueError(f"`detect.{name}.covariates`: a study's data have none. Drop them")
         return self

@@ -13,7 +13,7 @@ from riskscan._detect.montecarlo import SIGNS, Candidates, progress
 from riskscan._detect.outline import redraw
 from riskscan._detect.poisson import PoissonScan
 from riskscan._jit import thread_map
-from riskscan._types import Cluster, Flags, Floats, Ints, Region, Study
+from riskscan._types import Cluster, Flags, Floats, Ints, Note, Region, Study
 
 
 def make_windows(region: Region, max_areas: int, max_lag: int, penalty: float = 0.0) -> Windows:
@@ -94,5 +94,15 @@ class GreedyScan(PoissonScan):
             new = self.describe(cluster.direction, cells)
             llr = log_ratio(new.cases, new.expected, cases.sum(), SIGNS[cluster.direction])
             new = replace(new, p_value=cluster.p_value, significant=cluster.significant)
-            finished.append(replace(new, llr=llr, extra={"score": cluster.llr}))
+            extra = {"score": cluster.llr}
+            if options.compactness:
+                extra["redrawn"] = not np.array_equal(cells, cluster.cells)
+            finished.append(replace(new, llr=llr, extra=extra, tested_cells=cluster.cells))
         return finished
+
+    def remarks(self, clusters: list[Cluster]) -> list[Note]:
+        text = (
+            "An outline that is marked as redrawn was not itself tested: its p-value is that of "
+            "the outline before, which `cells.csv` gives."
+        )
+        return super().remarks(clusters) + [Note(text)] * any(c.redrawn for c in clusters)

@@ -72,6 +72,10 @@ class Scan(ABC):
         return clusters
 
     def detect(self, null: Floats, threads: int) -> Detection:
+        clusters = self.tested(null, threads)
+        return Detection(tuple(clusters), {"null": self.null_table(null)}, self.notes(clusters))
+
+    def tested(self, null: Floats, threads: int) -> list[Cluster]:
         """Order candidates by p-value, then ratio; drop any that overlaps an earlier one."""
         found, test = self.search(threads), self.test
         high, low = self.reference(null).T
@@ -95,11 +99,12 @@ class Scan(ABC):
                 cluster = self.describe("high" if found.high[at] else "low", cells)
                 llr, p_value = float(found.llr[at]), float(p[at])
                 clusters.append(replace(cluster, llr=llr, p_value=p_value, significant=significant))
-        clusters = self.finish(clusters)
+        return self.finish(clusters)
+
+    def null_table(self, null: Floats) -> pd.DataFrame:
+        high, low = self.reference(null).T
         table = pd.DataFrame({"replicate": np.arange(len(null)) + 1, "high": high, "low": low})
-        return Detection(
-            tuple(clusters), {"null": table[["replicate", *test.directions]]}, self._notes(clusters)
-        )
+        return table[["replicate", *self.test.directions]]
 
     def reference(self, null: Floats) -> Floats:
         """What high and low clusters are compared with."""
@@ -107,7 +112,7 @@ class Scan(ABC):
             return np.repeat(null.max(axis=1, keepdims=True), 2, axis=1)
         return null
 
-    def _notes(self, clusters: list[Cluster]) -> tuple[Note, ...]:
+    def notes(self, clusters: list[Cluster]) -> tuple[Note, ...]:
         test, notes = self.test, self.remarks(clusters)
         if 1 / (test.replicates + 1) > test.alpha:
             text = f"With {test.replicates} replicates no p-value can be {test.alpha:g} or less."

@@ -6,17 +6,31 @@ import numpy as np
 
 from riskscan._jit import kernel
 from riskscan._random import stream
-from riskscan._types import Floats, Ints, Study
+from riskscan._types import Flags, Floats, Ints, Study
 
 _SWEEPS = 12  # offers of a swap per case
 
 
+def margins(adjust: Collection[str]) -> set[str]:
+    """What `adjust` implies.
+
+    The model behind `smooth` has a temporal effect. Taking each period's total as given allows
+    for it exactly, and costs less power than drawing it anew.
+    """
+    return {*adjust, "time"} if "smooth" in adjust else set(adjust)
+
+
+def summed_axes(adjust: Collection[str]) -> list[tuple[int, ...]]:
+    """Those of a period x area array, for each kind of total that is taken as given."""
+    return [(axis,) for name, axis in (("time", 1), ("space", 0)) if name in adjust] or [(0, 1)]
+
+
 def fit_totals(cases: Floats, expected: Floats, adjust: Collection[str]) -> Floats:
     """Rescale expected counts to the total of the cases, or to that of each period or area."""
-    axes: list[int | None] = [axis for name, axis in (("time", 1), ("space", 0)) if name in adjust]
+    axes = summed_axes(adjust)
     for _ in range(500):
         before = expected
-        for axis in axes or [None]:
+        for axis in axes:
             due = expected.sum(axis, keepdims=True)
             expected = expected * (cases.sum(axis, keepdims=True) / np.where(due > 0, due, 1))
         if len(axes) < 2 or np.allclose(before, expected, rtol=1e-12, atol=0):
@@ -56,9 +70,7 @@ class NullModel:
 
     def __init__(self, study: Study, adjust: Collection[str], seed: int) -> None:
         counts = study.counts
-        # The fitted model has a temporal effect. Taking each period's total as given allows for
-        # it exactly, and costs less power than drawing it anew.
-        self.adjust = {*adjust, "time"} if "smooth" in adjust else set(adjust)
+        self.adjust = margins(adjust)
         self.cases = np.where(counts.known, counts.cases, 0.0)
         self.given = np.where(counts.known, counts.expected, 0.0)
         self.expected = fit_totals(self.cases, self.given, self.adjust)
@@ -70,6 +82,12 @@ class NullModel:
 
             self._variation = Variation(study, seed)
             self._roughness = self._variation.roughness(self.cases, self.expected)
+
+    def as_in(self, areas: Flags, by_period: bool) -> Floats:
+        """Expected counts of all cells, at the risk that these areas have, or have each period."""
+        axis = 1 if by_period else None
+        found, due = (v[:, areas].sum(axis, keepdims=True) for v in (self.cases, self.given))
+        return self.given * found / np.where(due > 0, due, 1)
 
     def draw(self, generator: np.random.Generator) -> Floats:
         """Whole numbers of cases, with the totals of `null_expected`."""

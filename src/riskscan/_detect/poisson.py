@@ -3,18 +3,18 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from riskscan._config.detectors import CountScan
-from riskscan._detect.likelihood import log_ratio
-from riskscan._detect.montecarlo import SIGNS, Scan, null_statistics
-from riskscan._detect.null_model import NullModel, fit_totals
-from riskscan._errors import RiskscanError
+from riskscan._detect.cautions import cautions
+from riskscan._detect.montecarlo import Scan
+from riskscan._detect.null_model import NullModel
+from riskscan._detect.regression import allow_for
+from riskscan._detect.rounds import Round, cells_table, in_sequence, null_table
+from riskscan._errors import RiskscanError, listing
 from riskscan._types import Cluster, Detection, Direction, Floats, Ints, Note, Study
-
-_PLAINLY = 1.25  # times the largest null statistic
-_LEFT_BY_TREND = 0.6  # a trend dominates a cluster that keeps less of its ratio without it
 
 
 class PoissonScan(Scan):
@@ -25,7 +25,8 @@ class PoissonScan(Scan):
                 "with one period, `adjust: space` leaves nothing to find. Drop it, or give the "
                 "counts more periods."
             )
-        self.common, self.model = options, NullModel(study, options.adjust, seed)
+        self.common = options
+        self.model = NullModel(allow_for(study, options), options.adjust, seed)
         self.cases, self.expected = self.model.cases, self.model.expected
 
     @abstractmethod
@@ -47,64 +48,44 @@ class PoissonScan(Scan):
             direction, cells, self.cases.flat[cells].sum(), self.expected.flat[cells].sum()
         )
 
-    def detect(self, null: Floats, threads: int) -> Detection:
-        detection = super().detect(null, threads)
-        return self._sequentially(detection, null, threads) if self.common.sequential else detection
+    def without(self, cells: Ints) -> Self:
+        """The same scan of the data that are left when these cells are unknown."""
+        cases = self.study.counts.cases.copy()
+        cases.flat[cells] = np.nan
+        rest = replace(self.study, counts=replace(self.study.counts, cases=cases))
+        return type(self)(rest, self.common, self.seed)
 
-    def _sequentially(self, first: Detection, null: Floats, threads: int) -> Detection:
-        """Zhang, Assunção and Kulldorff (2010): remove the most likely cluster and test again."""
-        counts, options = self.study.counts, self.common.model_copy(update={"sequential": False})
-        cases, removed = counts.cases.copy(), np.zeros(counts.cases.size, bool)
-        clusters, latest = [], first.clusters
-        while latest and latest[0].significant:
-            clusters.append(latest[0])
-            removed[latest[0].cells] = True
-            cases.flat[latest[0].cells] = np.nan
-            rest = type(self)(
-                replace(self.study, counts=replace(counts, cases=cases)), options, self.seed
-            )
-            if not rest.cases.any():
-                latest = ()
-                break
-            rest.purpose, rest.listed = ("sequential", len(clusters)), 0
-            again = rest.detect(null, threads)
-            # Removing cells does not raise the null, so a plain verdict needs no new replicates.
-            if not any(c.statistic > _PLAINLY * null.max() for c in again.clusters[:1]):
-                null = null_statistics(rest, range(options.replicates), threads)
-                again = rest.detect(null, threads)
-            latest = tuple(replace(c, cells=c.cells[~removed[c.cells]]) for c in again.clusters)
-        listed = {cluster.direction for cluster in clusters}
-        for number, cluster in enumerate(latest):
-            if number == 0 or cluster.direction not in listed:
-                clusters.append(cluster)
-                listed.add(cluster.direction)
-        note = Note(
-            "Each cluster was sought and tested with the earlier ones removed; its expected count "
-            "refers to the cells that were left."
-        )
-        return replace(first, clusters=tuple(clusters), notes=(*self._notes(clusters), note))
+    def detect(self, null: Floats, threads: int) -> Detection:
+        if self.common.sequential:
+            rounds = list(in_sequence(self, null, threads))
+        else:
+            rounds = [Round(self, null, self.tested(null, threads))]
+        clusters = [
+            replace(cluster, extra=cluster.extra | self._columns(number, own))
+            for number, own in enumerate(rounds, 1)
+            for cluster in own.clusters
+        ]
+        tables = {"null": null_table(rounds), "cells": cells_table(rounds)}
+        covariates = tuple(self.common.covariates)
+        return Detection(tuple(clusters), tables, self.notes(clusters), covariates=covariates)
+
+    def _columns(self, number: int, own: Round) -> dict[str, float]:
+        total = {"total_cases": own.scan.cases.sum()}
+        return total | ({"round": number} if self.common.sequential else {})
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
-        if adjust := self.model.adjust:
+        texts, adjust = [], self.model.adjust
+        if self.common.covariates:
+            names = listing(self.common.covariates)
+            texts.append(f"Expected counts allow for {names}, by a Poisson regression.")
+        if adjust:
             given = [f"each {n}" for k, n in (("time", "period"), ("space", "area")) if k in adjust]
-            text = f"Expected counts are rescaled to the cases of {' and '.join(given)}."
-            if "smooth" in adjust:
-                text += " Null data vary between areas as much as the model without clusters says."
-            notes = [Note(text)]
-            if "time" in adjust:
-                return notes
-        else:
-            notes = []
-        total, due = self.cases.sum(), fit_totals(self.cases, self.model.given, {*adjust, "time"})
-        for number, cluster in enumerate(clusters, 1):
-            left = log_ratio(
-                cluster.cases, due.flat[cluster.cells].sum(), total, SIGNS[cluster.direction]
+            texts.append(f"Expected counts are rescaled to the cases of {' and '.join(given)}.")
+        if "smooth" in adjust:
+            texts.append("Null data vary between areas as much as a model without clusters says.")
+        if self.common.sequential:
+            texts.append(
+                "Each cluster was sought and tested with the earlier ones removed; its expected "
+                "count refers to the cells that were left."
             )
-            if cluster.significant and left < _LEFT_BY_TREND * cluster.llr:
-                text = (
-                    f"The time trend of the whole map accounts for {1 - left / cluster.llr:.0%} of "
-                    f"cluster {number}'s log likelihood ratio. "
-                    "Set `adjust: time` to see what is local."
-                )
-                return [*notes, Note(text, warning=True)]
-        return notes
+        return [*map(Note, texts), *cautions(self.model, clusters)]

@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from riskscan._config.models import PYMC_CELLS, Model, joint_run
-from riskscan._errors import RiskscanError
+from riskscan._errors import RiskscanError, listing
 from riskscan._models import partition
 from riskscan._models.description import Description, describe
 from riskscan._models.diagnostics import diagnosed
@@ -63,6 +63,8 @@ def fit_piece(
     notes = []
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
+    elif detection is not None:
+        notes += _unshared(model, detection)
     engine: str = model.engine
     if model.find_clusters:
         engine = "joint"
@@ -91,6 +93,18 @@ def fit_piece(
         raise RiskscanError(f"in region {label!r}, {error}") from None
     posterior = replace(posterior, notes=(*notes, *posterior.notes))
     return posterior if region is None else partition.restrict(posterior, own)
+
+
+def _unshared(model: Model, detection: Detection) -> list[Note]:
+    """Clusters that were sought without a covariate follow it, and take over part of its effect."""
+    if not (missed := [name for name in model.covariates if name not in detection.covariates]):
+        return []
+    text = (
+        f"The clusters were sought without allowing for {listing(missed)}, so they take over part "
+        "of that effect, and its interval is not to be trusted. Give a `gscan` or `kulldorff` "
+        "detector the same `covariates`, or use `find_clusters`."
+    )
+    return [Note(text, warning=True)]
 
 
 def _sample(

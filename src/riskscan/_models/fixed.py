@@ -1,6 +1,6 @@
 """The fixed part of a risk model: intercept, trend, covariates and cluster indicators."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,26 +31,14 @@ def fixed_terms(
     notes: list[Note],
 ) -> tuple[tuple[Term, ...], sparse.csr_array]:
     """The terms and their design matrix."""
-    known, shape = counts.known, counts.cases.shape
-
-    def indicator_sd(cells: Flags) -> float:
-        informed = counts.cases[cells & known].any() and counts.cases[~cells & known].any()
-        return WIDE if model.priors == "flat" and informed else MODERATE
-
-    columns = [(Term("intercept", "intercept", WIDE), np.ones(shape))]
+    known, shape, flat = counts.known, counts.cases.shape, model.priors == "flat"
+    columns: list[tuple[Term, Floats]] = [(Term("intercept", "intercept", WIDE), np.ones(shape))]
     if trend is not None:
         per_period = (len(trend) - 1) / 2
         columns.append(
             (Term("trend", "temporal", WIDE, per_period), trend[:, None] * columns[0][1])
         )
-    for name, values in _covariates(counts, model, notes):
-        if values.dtype == bool:
-            columns.append((Term(name, "covariates", indicator_sd(values)), values.astype(float)))
-        else:
-            unit = float(values[known].std()) or 1.0
-            columns.append(
-                (Term(name, "covariates", WIDE, unit), (values - values[known].mean()) / unit)
-            )
+    columns += covariate_columns(counts, model.covariates, notes, flat)
     while len(columns) > 1:
         at = first_collinear(np.column_stack([values[known] for _, values in columns[1:]]))
         if at is None:
@@ -69,21 +57,30 @@ def fixed_terms(
         del present[reference]
         notes.append(Note(f"The clusters cover all cells, so cluster {reference} is the baseline."))
     for number, cells in present.items():
-        terms.append(Term(f"cluster_{number}", "clusters", indicator_sd(cells)))
+        terms.append(Term(f"cluster_{number}", "clusters", _indicator_sd(counts, cells, flat)))
         rows.append(sparse.csr_array(cells.reshape(1, -1).astype(float)))
     return tuple(terms), sparse.csr_array(sparse.vstack(rows).T)
 
 
-def _covariates(
-    counts: Counts, model: Model, notes: list[Note]
-) -> Iterator[tuple[str, np.ndarray]]:
-    """Numbers as they are; a category as one indicator for each level but the first."""
-    for name in model.covariates:
+def _indicator_sd(counts: Counts, cells: Flags, flat: bool) -> float:
+    informed = all(counts.cases[side & counts.known].any() for side in (cells, ~cells))
+    return WIDE if flat and informed else MODERATE
+
+
+def covariate_columns(
+    counts: Counts, names: Sequence[str], notes: list[Note], flat: bool = False
+) -> Iterator[tuple[Term, Floats]]:
+    """Numbers standardised; a category as one indicator for each level but the first."""
+    for name in names:
         if name not in counts.covariates:
             raise RiskscanError(f"the study has no covariate {name!r}. Pass it to `prepare`.")
         values = counts.covariates[name]
         if values.dtype.kind == "f":
-            yield name, values
+            unit = float(values[counts.known].std()) or 1.0
+            yield (
+                Term(name, "covariates", WIDE, unit),
+                (values - values[counts.known].mean()) / unit,
+            )
             continue
         levels = np.unique(values[counts.known])
         if len(levels) > 200:
@@ -93,4 +90,5 @@ def _covariates(
             )
         notes.append(Note(f"The levels of {name!r} are compared with {str(levels[0])!r}."))
         for level in levels[1:] if len(levels) > 1 else levels:
-            yield f"{name}={level}", values == level
+            sd = _indicator_sd(counts, values == level, flat)
+            yield Term(f"{name}={level}", "covariates", sd), (values == level).astype(float)

@@ -65,8 +65,9 @@ def cluster_tables(lift: Any, study: Study) -> dict[str, pd.DataFrame]:
         key=lambda c: (-round(c.extra["probability"], 2), -abs(c.cases * (1 - 1 / c.extra["risk"])))
     )
     found, periods = Detection(tuple(clusters)), np.array(counts.periods, object)
-    table = found.clusters_table()
-    table = table.reindex(columns=[*table.columns[:8], "probability", "risk", "lower", "upper"])
+    table = found.clusters_table(counts)
+    own = ["probability", "risk", "lower", "upper", "first_period", "last_period"]
+    table = table.reindex(columns=[*table.columns[:8], *own, "expected_given"])
     for column, end in (("first_period", 0), ("last_period", -1)):
         table[column] = periods[[c.cells[end] // counts.cases.shape[1] for c in clusters]]
     members = found.members_table(study)

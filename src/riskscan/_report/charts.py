@@ -16,7 +16,7 @@ def _figure(rows: int, columns: int, **options: object) -> tuple[Figure, np.ndar
 
 
 def null_distribution(detection: Detection) -> Figure:
-    null = detection.tables["null"].drop(columns="replicate")
+    null = detection.tables["null"].filter(["high", "low"])  # of the first round
     figure, grid = _figure(1, len(null.columns))
     for axes, direction in zip(grid[0], null.columns, strict=True):
         observed = [c.statistic for c in detection.clusters if c.direction == direction][:1]

@@ -98,7 +98,8 @@ def _found(contents: Contents) -> Iterator[Note]:
 
 def _cluster(contents: Contents, order: int, cluster: Cluster) -> str:
     where = _place(contents, cluster.cells)
-    tested = "" if np.isnan(cluster.p_value) else f" (p = {cluster.p_value:.2g})"
+    before = ", for its outline before redrawing" * cluster.redrawn
+    tested = "" if np.isnan(cluster.p_value) else f" (p = {cluster.p_value:.2g}{before})"
     if "hazard_ratio" in cluster.extra:
         kind = "shorter" if cluster.direction == "high" else "longer"
         size = plural(cluster.extra["patients"], "patient")

@@ -98,7 +98,10 @@ class Sections:
         yield self.figure(self.atlas.draw(signs, "clusters"), f"found_{name}", caption)
 
     def _cluster_table(self, detection: Detection) -> pd.DataFrame:
-        table = detection.clusters_table()
+        table = detection.clusters_table(self.contents.data.counts)
+        # These serve those who check the figures, in the file.
+        checks = ["statistic", "expected_given", "total_cases", "round"]
+        table = table.drop(columns=checks, errors="ignore")
         extents = [extent(self.contents, cluster.cells) for cluster in detection.clusters]
         where = pd.DataFrame(extents, columns=["areas", "largest areas", "periods"])
         if len(self.periods) == 1:

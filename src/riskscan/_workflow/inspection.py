@@ -29,7 +29,7 @@ def read_study(
     categorical: Sequence[str] | None = None,
     tables: tuple[Any, Any] = (None, None),
 ) -> "Study":
-    """With the covariates of all models, unless some are named."""
+    """With the covariates of all models and scans, unless some are named."""
     from riskscan._inputs.study import build_study, build_survival_study
 
     if needs := still_needed(config):
@@ -40,8 +40,9 @@ def read_study(
         return build_survival_study(config.patients, config.map, tables)
     assert config.counts is not None
     if covariates is None:
-        covariates = [name for model in config.models.values() for name in model.covariates]
-        categorical = [name for model in config.models.values() for name in model.categorical]
+        users: list[Any] = [*config.models.values(), *config.adjusted_scans.values()]
+        covariates = [name for options in users for name in options.covariates]
+        categorical = [name for options in users for name in options.categorical]
     return build_study(
         config.counts, config.map, config.merge, covariates, categorical or (), tables
     )

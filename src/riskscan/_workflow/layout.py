@@ -88,12 +88,14 @@ class Keys:
         return digest(self.half(name), getattr(self.config.detect[name], "stability", 0))
 
     def covariates(self, name: str) -> str:
-        model = self.config.models[name]
-        return (
-            digest(self.data, model.covariates, model.categorical)
-            if model.covariates
-            else self.data
-        )
+        return self._with_covariates(self.config.models[name])
+
+    def scan_covariates(self, name: str) -> str:
+        return self._with_covariates(self.config.detect[name])
+
+    def _with_covariates(self, options: Any) -> str:
+        names = getattr(options, "covariates", ())
+        return digest(self.data, names, options.categorical) if names else self.data
 
     def fit(self, name: str) -> str:
         model = self.config.models[name]

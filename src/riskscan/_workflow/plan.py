@@ -45,11 +45,16 @@ class Plan:
     @cached_property
     def summary(self) -> dict[str, Any]:
         stored = read_json(self.path("data/summary.json")) or {}
-        unread = [name for name, model in self.config.models.items() if model.covariates]
-        unread = [name for name in unread if not Path(self.stamp("covariates", name)).exists()]
-        if stored.get("key") == self.keys.data and not unread:
+        stamps = [self.stamp(k, name) for k, names in self._covariates.items() for name in names]
+        if stored.get("key") == self.keys.data and all(Path(stamp).exists() for stamp in stamps):
             return stored
         return inspection.summarise(inspection.read_study(self.config))
+
+    @property
+    def _covariates(self) -> dict[str, list[str]]:
+        """By stage, the models and the scans that have some."""
+        models = [name for name, model in self.config.models.items() if model.covariates]
+        return {"covariates": models, "scan_covariates": list(self.config.adjusted_scans)}
 
     @property
     def cells(self) -> int:
@@ -95,7 +100,7 @@ class Plan:
             "detect": config.detect,
             "stability": self.resampled,
             "half": {config.models[name].clusters for name in self.scored} - {None},
-            "covariates": [name for name, model in config.models.items() if model.covariates],
+            **self._covariates,
             "fit": config.models,
             "held_out": self.scored,
             "study": config.studies,
@@ -106,6 +111,10 @@ class Plan:
     def study_file(self, model: str | None = None) -> str:
         own = model is not None and self.config.models[model].covariates
         return self.path("models", str(model), "study.npz") if own else self.path("data/study.npz")
+
+    def scanned_file(self, detector: str) -> str:
+        own = detector in self.config.adjusted_scans
+        return self.path("detect", detector, "study.npz") if own else self.study_file()
 
     def half_folders(self, name: str | None) -> list[str]:
         """Of a detector's results in the first half of each split."""

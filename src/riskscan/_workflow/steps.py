@@ -16,17 +16,23 @@ if TYPE_CHECKING:
     from riskscan._types import Detection, Study
 
 
-def _study(job: Job, model: str | None = None) -> "Study":
+def _scanned(job: Job) -> "Study":
     from riskscan._workflow import store
 
-    key = job.plan.keys.data if model is None else job.plan.keys.covariates(model)
-    return store.load_study(job.plan.study_file(model), key)
+    plan = job.plan
+    return store.load_study(plan.scanned_file(job.name), plan.keys.scan_covariates(job.name))
+
+
+def _modelled(job: Job) -> "Study":
+    from riskscan._workflow import store
+
+    return store.load_study(job.plan.study_file(job.name), job.plan.keys.covariates(job.name))
 
 
 def _model_inputs(job: Job) -> tuple["Study", "Detection | None"]:
     from riskscan._workflow import store
 
-    study, files = _study(job, job.name), job.plan.cluster_files(job.name)
+    study, files = _modelled(job), job.plan.cluster_files(job.name)
     return study, store.load_detection(Path(files[0]).parent, study) if files else None
 
 
@@ -62,11 +68,19 @@ def covariates(job: Job) -> None:
     store.save_study(plan.study_file(job.name), study, plan.keys.covariates(job.name))
 
 
+def scan_covariates(job: Job) -> None:
+    from riskscan._workflow import store
+
+    plan, scan = job.plan, job.plan.config.adjusted_scans[job.name]
+    study = inspection.read_study(plan.config, scan.covariates, scan.categorical)
+    store.save_study(plan.scanned_file(job.name), study, plan.keys.scan_covariates(job.name))
+
+
 def null_batch(job: Job, path: str) -> None:
     from riskscan._detect.montecarlo import null_statistics
     from riskscan._detect.registry import make_scan
 
-    scan = make_scan(_study(job), job.plan.config.detect[job.name], job.plan.config.seed)
+    scan = make_scan(_scanned(job), job.plan.config.detect[job.name], job.plan.config.seed)
     batches.write_batch(
         path, null_statistics(scan, batches.batch_range(path), job.threads).tolist()
     )
@@ -78,7 +92,7 @@ def detect(job: Job, null_files: Sequence[str]) -> None:
     from riskscan._detect.registry import run_detector
     from riskscan._workflow import store
 
-    plan, study, options = job.plan, _study(job), job.plan.config.detect[job.name]
+    plan, study, options = job.plan, _scanned(job), job.plan.config.detect[job.name]
     null = np.array(batches.read_batches(null_files, getattr(options, "replicates", 0)))
     detection = run_detector(study, options, plan.config.seed, job.threads, null)
     job.tell(detection.notes)
@@ -91,7 +105,7 @@ def detect_half(job: Job) -> None:
     from riskscan._detect.resampling import detect_in_halves
     from riskscan._workflow import store
 
-    plan, study, options = job.plan, _study(job), job.plan.config.detect[job.name].for_halves()
+    plan, study, options = job.plan, _scanned(job), job.plan.config.detect[job.name].for_halves()
     found = detect_in_halves(study, options, range(SPLITS), plan.config.seed, job.threads)
     for folder, detection in zip(plan.half_folders(job.name), found, strict=True):
         store.save_detection(Path(folder), detection, study, plan.keys.half(job.name))
@@ -104,7 +118,7 @@ def stability(job: Job, path: str) -> None:
     options, seed = job.plan.config.detect[job.name], job.plan.config.seed
     repeats = getattr(options, "stability", 0)
     store.write_table(
-        path, resampling.stability(_study(job), options.for_halves(), repeats, seed, job.threads)
+        path, resampling.stability(_scanned(job), options.for_halves(), repeats, seed, job.threads)
     )
 
 
@@ -140,7 +154,7 @@ def held_out(job: Job, path: str) -> None:
     from riskscan._detect import resampling
     from riskscan._workflow import store
 
-    study, plan, model = _study(job, job.name), job.plan, job.plan.config.models[job.name]
+    study, plan, model = _modelled(job), job.plan, job.plan.config.models[job.name]
     found = [store.load_detection(Path(half), study) for half in plan.half_folders(model.clusters)]
     store.write_table(path, resampling.held_out(study, model, found, plan.config.seed, job.threads))
 

@@ -19,6 +19,7 @@ from riskscan._workflow.plan import Plan
 
 # What a spreadsheet would take for a formula. It gets a leading apostrophe, unless it is a number.
 _FORMULA = r"(?![-+]?\d+(?:\.\d+)?$)[=+\-@\t\r]"
+_COUNTS = ("cases", "total_cases", "events")
 _TEXT = (
     "scenario",
     "method",
@@ -38,7 +39,7 @@ _TEXT = (
 def write_table(path: str | Path, table: pd.DataFrame) -> None:
     def guarded(column: pd.Series) -> pd.Series:
         if pd.api.types.is_numeric_dtype(column):
-            whole_numbers = column.name in ("cases", "events") and not (column % 1 > 0).any()
+            whole_numbers = column.name in _COUNTS and not (column % 1 > 0).any()
             return column.astype("Int64") if whole_numbers else column
         risky = [v for v in column.unique() if isinstance(v, str) and re.match(_FORMULA, v)]
         return column.replace({value: f"'{value}" for value in risky}) if risky else column
@@ -127,11 +128,17 @@ def save_detection(folder: Path, detection: Detection, study: Study, key: str) -
     for name in (read_json(written) or {}).get("tables", []):  # of a method used here before
         (folder / f"{Path(name).name}.csv").unlink(missing_ok=True)
     write_json(written, {"tables": list(detection.tables)})
-    tables = {"members": detection.members_table(study), "clusters": detection.clusters_table()}
+    tables = {
+        "members": detection.members_table(study),
+        "clusters": detection.clusters_table(study.counts),
+    }
     for name, table in (detection.tables | tables).items():
         write_table(folder / f"{name}.csv", table)
     about = {"key": key, "partition": detection.partition, "tables": list(detection.tables)}
-    write_json(folder / "detection.json", about | {"notes": notes_to_json(detection.notes)})
+    write_json(
+        folder / "detection.json",
+        about | {"covariates": detection.covariates, "notes": notes_to_json(detection.notes)},
+    )
 
 
 def load_detection(folder: Path, study: Study) -> Detection:
@@ -148,7 +155,8 @@ def load_detection(folder: Path, study: Study) -> Detection:
         common = {
             name: row.pop(name) for name in ("direction", "cases", "expected", "llr", "p_value")
         }
-        del row["cells"]
+        for derived in ("cells", "statistic", "expected_given"):
+            row.pop(derived, None)
         clusters.append(
             Cluster(
                 cells=own,
@@ -159,7 +167,8 @@ def load_detection(folder: Path, study: Study) -> Detection:
         )
     tables = {name: read_table(folder / f"{name}.csv") for name in about["tables"]}
     notes = tuple(Note(**note) for note in about["notes"])
-    return Detection(tuple(clusters), tables, notes, about["partition"])
+    covariates = tuple(about.get("covariates", ()))
+    return Detection(tuple(clusters), tables, notes, about["partition"], covariates)
 
 
 def write_layer(path: Path, name: str, layer: Any) -> None:
