@@ -73,10 +73,7 @@ def other_detectors():
         _detect(study, Dbsc(level=3, background=True)),
     )
     study = drawn(make_experiment(Simulation(design="cutl"), 1).study)
-    with timed() as taken:
-        for _ in range(20):
-            run_detector(study, Cutl(), 1)
-    yield "`cutl`, Poland's 380 counties x 5 years", f"{taken.cpu * 50:.1f} ms"
+    yield "`cutl`, Poland's 380 counties x 5 years, 999 replicates", _detect(study, Cutl())
 
 
 def frailty():

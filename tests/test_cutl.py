@@ -1,11 +1,15 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import planted, prepared, random_study
+from support import assert_level, planted, prepared, random_study
 
 import riskscan
+from riskscan._config.detectors import Cutl
 from riskscan._config.studies import Simulation
 from riskscan._detect import cutl
+from riskscan._detect.montecarlo import null_statistics
+from riskscan._detect.registry import make_scan, run_detector
+from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 
 
@@ -24,9 +28,9 @@ def test_smoothing_follows_marshall():
         )
 
 
-def test_p_values_are_exact_binomial_with_benjamini_hochberg():
+def test_published_p_values_are_exact_binomial_with_benjamini_hochberg():
     table, areas = planted(side=25, risk=1.8)
-    found = riskscan.detect(prepared(table, areas), "cutl", cutoff=0.00112)
+    found = riskscan.detect(prepared(table, areas), "cutl", cutoff=0.00112, test="published")
     cells = found.members.merge(table.assign(area=table["id"], period=table["year"].astype(str)))
     totals = cells.groupby("cluster")[["cases", "people"]].sum().to_numpy()
     raw = np.array(
@@ -37,6 +41,41 @@ def test_p_values_are_exact_binomial_with_benjamini_hochberg():
     ]
     assert len(raw) > 1
     assert found.clusters["p_value"].to_numpy() == pytest.approx(ranked, rel=1e-6)
+    assert any("ignore the search" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("cutoff", [None, 0.0012])
+def test_false_alarms_are_as_rare_as_the_level_says(cutoff):
+    study, generator = prepared(*planted(side=22))._data, np.random.default_rng(0)
+    p_values = []
+    for seed in range(250):
+        data = layouts.with_cases(study, generator.poisson(0.0012 * study.counts.population))
+        if not seed:
+            options = Cutl(cutoff=cutoff)
+            null = null_statistics(make_scan(data, options, 1), range(options.replicates), 1)
+        clusters = run_detector(data, options, 1, null=null).clusters
+        p_values.append(clusters[0].p_value if clusters else 1)
+    assert_level(np.array(p_values) <= 0.05)
+    assert np.mean(np.array(p_values) <= 0.3) == pytest.approx(0.3, abs=0.1)
+
+
+def test_both_tests_judge_the_same_clusters_and_the_ratio_is_binomial():
+    table, areas = planted(side=12)
+    study = prepared(table, areas)
+    found, published = (
+        riskscan.detect(study, "cutl", cutoff=0.0011, replicates=99, test=test)
+        for test in ("calibrated", "published")
+    )
+    assert sorted(found.clusters["cases"]) == sorted(published.clusters["cases"])
+    cells = found.members.merge(table.assign(area=table["id"], period=table["year"].astype(str)))
+    cases, people = cells.groupby("cluster")[["cases", "people"]].sum().to_numpy().T
+    ratio = stats.binom.logpmf(cases, people, cases / people)
+    ratio -= stats.binom.logpmf(cases, people, 0.0011)
+    assert found.clusters["llr"].to_numpy() == pytest.approx(ratio)
+    assert found.clusters["expected"].to_numpy() == pytest.approx(0.0011 * people)
+    assert found.clusters["p_value"][0] == 0.01
+    assert not any("ignore the search" in note for note in found.notes)
+    assert cells.loc[cells["cluster"] == 1, "inside"].sum() == 8
 
 
 def test_finds_a_planted_band():
@@ -44,6 +83,7 @@ def test_finds_a_planted_band():
     records = experiment.run("river_2.5", range(30))
     assert records["cutl", "sensitivity"].mean() == pytest.approx(0.9, abs=0.07)
     assert records["cutl", "ppv"].mean() == pytest.approx(0.9, abs=0.07)
+    assert records["cutl_calibrated", "ppv"].mean() > records["cutl", "ppv"].mean()
 
 
 def test_says_that_it_needs_a_population():

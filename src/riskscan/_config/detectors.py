@@ -9,6 +9,13 @@ from riskscan._config.base import Positive, Section, Share, Text, Texts, Whole, 
 Level = Annotated[float, Field(gt=0, lt=1)]
 Adjustment = Literal["time", "space", "smooth"]
 Directions = Literal["high", "low", "both"]
+Test = Annotated[
+    Literal["calibrated", "published"],
+    Field(
+        description="`calibrated` repeats the whole search in null data. `published` gives the "
+        "paper's p-values, which are too small."
+    ),
+]
 
 
 def _adjustments(value: Any) -> Any:
@@ -54,9 +61,6 @@ class Tested(Detector):
         "stability",
     }
 
-    direction: Directions = Field(
-        default="both", description="Look for high risk, low risk or both."
-    )
     replicates: int = Field(
         default=999, ge=1, le=999_999, description="Data sets drawn under the null."
     )
@@ -67,13 +71,28 @@ class Tested(Detector):
 
     @property
     def directions(self) -> tuple[Literal["high", "low"], ...]:
+        return ("high",)
+
+    @property
+    def drawn(self) -> int:
+        """The null replicates that the test needs."""
+        return self.replicates
+
+
+class Directed(Tested):
+    direction: Directions = Field(
+        default="both", description="Look for high risk, low risk or both."
+    )
+
+    @property
+    def directions(self) -> tuple[Literal["high", "low"], ...]:
         return ("high", "low") if self.direction == "both" else (self.direction,)
 
     def seconds(self, areas: int, periods: int, patients: int) -> float:
         return 1e-8 * areas**2 + 1e-7 * patients
 
 
-class CountScan(Tested, Repeatable):
+class CountScan(Directed, Repeatable):
     adjust: Annotated[
         list[Adjustment],
         BeforeValidator(_adjustments, json_schema_input_type=str | list[Adjustment] | None),
@@ -220,8 +239,10 @@ class Ahc(Partition):
         return min(self.max_clusters, areas) * (0.2 + 1e-3 * areas)
 
 
-class Cutl(Repeatable):
+class Cutl(Tested, Repeatable):
     """CutL: clusters whose rate lies above a cut-off."""
+
+    after_null: ClassVar[set[str]] = Tested.after_null - {"alpha"}
 
     method: Literal["cutl"] = "cutl"
     cutoff: Level | None = Field(
@@ -231,9 +252,17 @@ class Cutl(Repeatable):
     alpha: Level = Field(
         default=0.05, description="Level of the anchors' intervals and of the tests."
     )
+    test: Test = "calibrated"
+
+    @property
+    def drawn(self) -> int:
+        return self.replicates if self.test == "calibrated" else 0
+
+    def seconds(self, areas: int, periods: int, patients: int) -> float:
+        return 1e-3 + 1e-6 * areas * periods
 
 
-class SurvivalScan(Tested):
+class SurvivalScan(Directed):
     needs: ClassVar[str] = "patients"
 
     max_share: Share = Field(default=0.5, description="Largest share of the patients in a circle.")

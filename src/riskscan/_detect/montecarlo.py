@@ -32,7 +32,7 @@ class Candidates:
     @classmethod
     def by_centre(cls, ratios: Floats, test: Tested) -> "Candidates":
         """From centres x (high, low). As in SaTScan, a centre gives one secondary cluster."""
-        secondary = (ratios >= ratios[:, ::-1]) | (test.direction != "both")
+        secondary = (ratios >= ratios[:, ::-1]) | (len(test.directions) == 1)
         return cls(ratios.ravel(), np.tile([True, False], len(ratios)), secondary.ravel())
 
 
@@ -41,7 +41,8 @@ class Scan(ABC):
 
     block = 1  # replicates that `simulate` likes to get at once
     joint = True  # one test for both directions, or one for each
-    listed = 10  # rows that are filled up with secondary clusters that are not significant
+    listed: float = 10  # rows that are filled up with secondary clusters that are not significant
+    nothing = "No window of the scan has {} risk at all."
 
     def __init__(self, study: Study, options: Tested, seed: int) -> None:
         self.study, self.seed, self.test = study, seed, options
@@ -108,16 +109,16 @@ class Scan(ABC):
 
     def reference(self, null: Floats) -> Floats:
         """What high and low clusters are compared with."""
-        if self.joint and self.test.direction == "both":
+        if self.joint and len(self.test.directions) == 2:
             return np.repeat(null.max(axis=1, keepdims=True), 2, axis=1)
         return null
 
     def notes(self, clusters: list[Cluster]) -> tuple[Note, ...]:
         test, notes = self.test, self.remarks(clusters)
-        if 1 / (test.replicates + 1) > test.alpha:
+        if test.drawn and 1 / (test.drawn + 1) > test.alpha:
             text = f"With {test.replicates} replicates no p-value can be {test.alpha:g} or less."
             notes.append(Note(f"{text} Raise `replicates`.", warning=True))
-        if test.direction == "both" and not self.joint:
+        if len(test.directions) == 2 and not self.joint:
             notes.append(
                 Note(
                     f"High and low risk are each tested at {test.alpha:g}, so the chance of any "
@@ -126,7 +127,7 @@ class Scan(ABC):
             )
         for direction in test.directions:
             if all(cluster.direction != direction for cluster in clusters):
-                notes.append(Note(f"No window of the scan has {direction} risk at all."))
+                notes.append(Note(self.nothing.format(direction)))
         cells = np.concatenate([np.empty(0, int), *(cluster.cells for cluster in clusters)])
         if len(np.unique(cells)) < len(cells):
             notes.append(Note("The most likely cluster of one direction overlaps another cluster."))
@@ -158,7 +159,7 @@ def null_statistics(scan: Scan, replicates: range, threads: int) -> Floats:
     def run(block: range) -> Floats:
         return scan.simulate([stream(scan.seed, *scan.purpose, number) for number in block])
 
-    parts = []
+    parts: list[Floats] = [np.empty((0, 2))]
     with progress(len(replicates), "null replicates") as bar:
         for part in thread_map(run, blocks, threads):
             parts.append(part)

@@ -15,7 +15,7 @@ DETECTORS = {
     "bayes_partition": "bayes_partition.detect",
     "dbsc": "dbsc.detect",
     "ahc": "ahc.detect",
-    "cutl": "cutl.detect",
+    "cutl": "cutl.CutlScan",
     "frailty": "frailty.FrailtyScan",
     "exponential": "exponential.ExponentialScan",
     "logrank": "logrank.LogrankScan",
@@ -39,5 +39,5 @@ def run_detector(
         return _implementation(options)(study, options, seed, threads)
     scan = make_scan(study, options, seed)
     if null is None:
-        null = null_statistics(scan, range(options.replicates), threads)
+        null = null_statistics(scan, range(options.drawn), threads)
     return scan.detect(null, threads)

@@ -112,7 +112,7 @@ def detect_in_halves(
         half = split(study, seed, number)[0]
         if null is None and isinstance(options, Tested):
             scan = make_scan(half, options, seed)
-            null = null_statistics(scan, range(options.replicates), threads)
+            null = null_statistics(scan, range(options.drawn), threads)
         yield run_detector(half, options, seed, threads, null)
 
 

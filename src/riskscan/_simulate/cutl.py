@@ -10,7 +10,7 @@ import shapely
 from riskscan._config.detectors import Cutl, Kulldorff
 from riskscan._config.studies import Simulation
 from riskscan._detect.montecarlo import null_statistics
-from riskscan._detect.registry import make_scan, run_detector
+from riskscan._detect.registry import make_scan
 from riskscan._errors import RiskscanError
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
@@ -92,20 +92,27 @@ class CutlStudy(base.Experiment):
 
     def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
         shape, _, risk = scenario.partition("_")
-        truth, null = self.planted[shape].ravel(), None
+        truth, nulls = self.planted[shape].ravel(), dict[str, Floats]()
         weight = self.study.counts.expected.ravel() * np.where(truth, float(risk or 1), 1)
         time_share, replicates = 0.6 if shape == "two" else 0.5, self.options.replicates or 999
-        scan = Kulldorff(direction="high", max_time_share=time_share, replicates=replicates)
+        methods: dict[str, Cutl | Kulldorff] = {
+            "cutl": Cutl(test="published"),
+            "cutl_calibrated": Cutl(replicates=replicates),
+            "kulldorff": Kulldorff(
+                direction="high", max_time_share=time_share, replicates=replicates
+            ),
+        }
         for number in numbers:
             generator, seed = self.dataset(scenario, number)
             cases = generator.multinomial(self.total, weight / weight.sum())
             study = layouts.with_cases(self.study, cases.reshape(self.planted[shape].shape))
-            if null is None:  # the total is fixed, so all data sets have the very same null
-                null = null_statistics(make_scan(study, scan, seed), range(replicates), 1)
             record: Record = {}
-            for name, method in (("cutl", Cutl()), ("kulldorff", scan)):
+            for name, method in methods.items():
+                scan = make_scan(study, method, seed)
+                if name not in nulls:  # the total is fixed, so all data sets have the same null
+                    nulls[name] = null_statistics(scan, range(method.drawn), 1)
                 flagged = record[name, "flagged"] = np.zeros(len(truth), bool)
-                for cluster in run_detector(study, method, seed, null=null).kept().values():
+                for cluster in scan.detect(nulls[name], 1).kept().values():
                     flagged[cluster.cells] = True
                 scores = confusion_scores(flagged, truth)
                 if shape == "none":

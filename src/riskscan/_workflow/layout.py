@@ -72,8 +72,9 @@ class Keys:
         self.data = digest(config.counts, config.patients, config.map, config.merge, self.inputs)
 
     def null(self, name: str) -> str:
-        options = self.config.detect[name].model_dump(mode="json", exclude=Tested.after_null)
-        return digest(self.data, self.config.seed, options)
+        options = self.config.detect[name]
+        later = options.after_null if isinstance(options, Tested) else None
+        return digest(self.data, self.config.seed, options.model_dump(mode="json", exclude=later))
 
     def detect(self, name: str) -> str:
         options = self.config.detect[name].model_dump(

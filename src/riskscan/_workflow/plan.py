@@ -203,7 +203,7 @@ class Plan:
         stored = batches.stored_batches(
             self.folder / "detect" / name / "null" / self.keys.null(name)
         )
-        return batches.plan_batches(options.replicates, size, stored)
+        return batches.plan_batches(options.drawn, size, stored)
 
     def _fit_needs(self, name: str, halves: bool = False) -> list[Need]:
         """Of each region, or of the whole map."""
@@ -294,7 +294,7 @@ class Plan:
         runs *= getattr(options, "stability", 1) if rule == "stability" else 1
         runs *= SPLITS if rule == "detect_half" else 1
         if rule in ("detect_half", "stability") and isinstance(options, Tested):
-            runs += options.for_halves().replicates
+            runs += options.for_halves().drawn
         dense = options.method in ("bayes_partition", "frailty", "logrank", "exponential")
         smooth = 0.05 * cells * ("smooth" in getattr(options, "adjust", ()))
         return Need(

@@ -93,7 +93,7 @@ def detect(job: Job, null_files: Sequence[str]) -> None:
     from riskscan._workflow import store
 
     plan, study, options = job.plan, _scanned(job), job.plan.config.detect[job.name]
-    null = np.array(batches.read_batches(null_files, getattr(options, "replicates", 0)))
+    null = np.array(batches.read_batches(null_files, getattr(options, "drawn", 0)))
     detection = run_detector(study, options, plan.config.seed, job.threads, null)
     job.tell(detection.notes)
     store.save_detection(
