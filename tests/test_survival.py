@@ -8,7 +8,8 @@ from support import DATA, assert_uniform, need_shared, squares
 
 import riskscan
 from riskscan._config.detectors import Exponential, Frailty, Logrank
-from riskscan._detect.frailty import MARGIN, FrailtyScan
+from riskscan._detect.frailty import FrailtyScan
+from riskscan._detect.frailty_selection import MARGIN
 from riskscan._detect.logrank import LogrankScan
 from riskscan._detect.montecarlo import null_statistics, p_values
 from riskscan._detect.registry import run_detector
@@ -126,7 +127,7 @@ def test_gaussian_scan_is_the_generalised_least_squares_ratio_and_keeps_its_leve
 
     for circle in np.flatnonzero(scan.circles.valid)[::7]:
         exact = 17 * np.log(
-            residual(np.ones(34)) / residual(np.ones(34), scan.indicator(circle)[seen])
+            residual(np.ones(34)) / residual(np.ones(34), scan.circles.indicator(circle)[seen])
         )
         assert abs(scan.observed()[circle]) == pytest.approx(exact, abs=1e-8)
     null, largest = null_statistics(scan, range(4999), 1).max(axis=1), []
@@ -150,7 +151,8 @@ def test_fast_bayes_factors_agree_with_full_refits(effect):
     plain, fast = fit_frailties(field, None, 2).integration.log_evidence, scan.selection.log_factors
     leading = np.argsort(-fast)[:5]
     refitted = [
-        fit_frailties(field, scan.indicator(c), 2).integration.log_evidence - plain for c in leading
+        fit_frailties(field, scan.circles.indicator(c), 2).integration.log_evidence - plain
+        for c in leading
     ]
     assert fast[leading] == pytest.approx(refitted, abs=MARGIN)
     assert fast[scan.selection.best] == pytest.approx(max(refitted), abs=0.1)

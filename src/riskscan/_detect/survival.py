@@ -32,6 +32,9 @@ class Circles(NamedTuple):
         start = self.first[np.searchsorted(self.first, circle, "right") - 1]
         return np.sort(self.area[start : circle + 1]).astype(int)
 
+    def indicator(self, circle: int) -> Floats:
+        return np.bincount(self.members(circle), minlength=len(self.first) - 1).astype(float)
+
 
 @kernel
 def circle_sums(circles: Circles, values: Floats) -> Floats:
