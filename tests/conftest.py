@@ -39,3 +39,9 @@ def pytest_collection_modifyitems(items):
     """The long tests go first, so that no worker is left to finish one alone."""
     long = ("@joint", "engines_agree")
     items.sort(key=lambda item: not any(word in item.nodeid.split("::")[-1] for word in long))
+
+
+@pytest.fixture
+def same_background(monkeypatch):
+    """The other engines fit the joint model's background: with no effect for the map's parts."""
+    monkeypatch.setattr("riskscan._models.fitting.with_components", lambda model: model)

@@ -74,7 +74,7 @@ def test_without_clusters_navarre_matches_the_reference(navarre, interaction):
         assert (both["risk_x"] - both["risk_y"]).abs().max() < 0.01
 
 
-@pytest.mark.usefixtures("waves")
+@pytest.mark.usefixtures("waves", "same_background")
 @pytest.mark.parametrize(
     ("spatial", "temporal", "interaction"),
     [("bym2", "rw2", "IV"), ("leroux", "rw1", "I"), ("icar", "rw2", "III"), ("iid", "rw1", "II")],

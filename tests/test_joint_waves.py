@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 from support import fit_without_clusters, study_of
 
 from riskscan._config.models import Model
@@ -13,6 +13,7 @@ from riskscan._models.joint.chain import NONE, WAVES, set_precisions, settle, st
 from riskscan._models.joint.reference import by_reference
 from riskscan._models.joint.wave_moves import update_waves
 from riskscan._models.joint.waves import waves_of
+from riskscan._models.structures import Structure
 
 pytestmark = pytest.mark.xdist_group("joint")
 
@@ -27,10 +28,15 @@ def lines(lengths, periods, mean):
 
 
 def test_the_waves_of_a_line_are_its_cosines():
-    waves, roughness = waves_of(lines([70, 45, 1], 1, 5).region.graph, np.ones(116))
-    exact = np.sort([2 - 2 * np.cos(np.pi * k / n) for n in (70, 45) for k in range(1, n)])
+    graph = lines([70, 45, 1], 1, 5).region.graph
+    waves, roughness = waves_of(graph, np.ones(116))
+    long, short = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (70, 45))
+    # The second line's level is free, at the cost that gives its mean a variance of 1.
+    laplacian = Structure("icar", graph).laplacian.toarray()[70:115, 70:115]
+    anchor = 1 / 45 / stats.gmean(np.diag(np.linalg.pinv(laplacian)))
+    exact = np.sort([*long[1:], *(short + anchor)])
     assert np.sort(roughness.sum(axis=0))[:6] == pytest.approx(exact[:6], rel=1e-3)
-    assert np.add.reduceat(waves, [0, 70, 115]) == pytest.approx(0, abs=1e-12)
+    assert np.add.reduceat(waves, [0, 70, 115])[::2] == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize("lengths", [[10], [1] * 5], ids=["short", "islands"])

@@ -52,9 +52,11 @@ def test_cholesky_equals_dense_algebra(size, group, sides):
     assert dense @ solved == pytest.approx(right)
 
 
-def test_icar_has_unit_typical_variance_in_each_part():
-    variances = np.diag(np.linalg.pinv(Structure("icar", TWO_PARTS_AND_AN_ISLAND).icar.toarray()))
-    assert [stats.gmean(part) for part in np.split(variances, [4, 7])] == pytest.approx([1, 1, 1])
+def test_icar_has_unit_variance_within_the_largest_part_and_in_the_mean_of_the_others():
+    covariance = np.linalg.pinv(Structure("icar", TWO_PARTS_AND_AN_ISLAND).icar.toarray())
+    assert stats.gmean(np.diag(covariance)[:4]) == pytest.approx(1)
+    means = [covariance[own, own].mean() for own in (slice(4), slice(4, 7), slice(7, 8))]
+    assert means == pytest.approx([0, 1, 1])
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -98,6 +98,7 @@ def test_simulation_based_calibration(options):
     assert (np.abs(gaps) < stats.norm.isf(0.005 / len(gaps)) * errors).all()
 
 
+@pytest.mark.usefixtures("same_background")
 @pytest.mark.parametrize("options", FAMILIES, ids=lambda options: options["spatial"])
 def test_without_clusters_it_agrees_with_pymc_on_sparse_counts(options):
     study, options = awkward_map(mean=1.5), options | COVARIATES | {"draws": 16_000}

@@ -136,6 +136,22 @@ def _main_effects(
     return [*effects, Effect("interaction", structure, time, level)]
 
 
+def with_components(model: Description) -> Description:
+    """Add an effect for each connected part of the map, lasting or changing as the ICARs do.
+
+    An ICAR lets whole parts differ only as much as areas do within a part, which may be little.
+    """
+    smoothed = [effect for effect in model.effects if effect.structure.kind in ("icar", "bym2")]
+    if not smoothed or len(parts := smoothed[0].structure.components) < 2:
+        return model
+    level = np.zeros(model.cases.shape, int)
+    for number, nodes in enumerate(parts):
+        level[:, nodes] = number
+    time = np.hstack([effect.time for effect in smoothed])
+    effect = Effect("components", Structure.independent(len(parts)), time, level)
+    return replace(model, effects=(*model.effects, effect))
+
+
 def _cluster_effect(region: Region, clusters: Mapping[int, Flags]) -> list[Effect]:
     """Leroux on the clusters' own graph. The cells outside all clusters are one more node."""
     number = np.zeros(next(iter(clusters.values())).shape, int)

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from riskscan._config.models import PYMC_CELLS, Model, joint_run
 from riskscan._errors import RiskscanError, listing
 from riskscan._models import partition
-from riskscan._models.description import Description, describe
+from riskscan._models.description import Description, describe, with_components
 from riskscan._models.diagnostics import diagnosed
 from riskscan._models.found import disagreements, pressed
 from riskscan._models.posterior import Posterior, assemble
@@ -110,6 +110,7 @@ def _unshared(model: Model, detection: Detection) -> list[Note]:
 def _sample(
     description: Description, model: Model, engine: str, draws: int, seed: int, threads: int
 ) -> Posterior:
+    description = with_components(description)
     if engine == "pymc":
         from riskscan._models import nuts
 

@@ -97,7 +97,7 @@ class LatentField:
             )
             if block.effect.name == "temporal":
                 groups.append(0 * level - 1)
-            elif block.effect.name == "clusters":
+            elif block.effect.name in ("clusters", "components"):
                 groups.append(2 * areas + level)
             else:
                 groups.append(2 * (level % areas) + block.structured)
@@ -109,7 +109,7 @@ class LatentField:
             for block in self.blocks
             if block.structured and block.effect.structure.kind != "leroux"
             for copy in range(block.effect.time.shape[1])
-            for nodes in block.effect.structure.components
+            for nodes in block.effect.structure.centred
         ]
         columns = np.concatenate([np.empty(0, int), *groups])
         starts = np.cumsum([0, *map(len, groups)])
@@ -130,7 +130,7 @@ class LatentField:
                 shares = expit(theta[block.theta + 1]), expit(-theta[block.theta + 1])
                 log_density += 0.5 * self._leroux[block.theta](*shares)
             elif block.structured:
-                shares, rank = (1.0, _JITTER), rank - len(structure.components)
+                shares, rank = (1.0, _JITTER), rank - len(structure.centred)
             else:
                 shares = 0.0, 1.0
             a[block.columns], b[block.columns] = precision * shares[0], precision * shares[1]

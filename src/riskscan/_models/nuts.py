@@ -79,7 +79,7 @@ def _eigenbasis(structure: Structure) -> tuple[Floats | None, Floats]:
         )
     matrix = structure.laplacian if structure.kind == "leroux" else structure.icar
     values, vectors = np.linalg.eigh(matrix.toarray())
-    null = len(structure.components)
+    null = len(structure.centred)
     values[:null] = 0
     keep = slice(null if structure.kind == "icar" else 0, None)
     return np.ascontiguousarray(vectors[:, keep]), np.maximum(values[keep], 0)

@@ -1,5 +1,6 @@
 """A fitted model, as draws. All engines and partitioned fits end in this one type."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -67,11 +68,13 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
         else:
             part = (values @ matrix.T).reshape(count, *shape)
         log_risk += part
-        parts[name] = parts.get(name, 0) + np.broadcast_to(part[few], (len(few), *shape))
-        if name == "spatial":
-            spatial += part[:, 0]
-        elif name == "temporal":
-            temporal += part[:, :, 0]
+        shares = _by_axis(part, parts) if name == "components" else {name: part}
+        for label, share in shares.items():
+            parts[label] = parts.get(label, 0) + np.broadcast_to(share[few], (len(few), *shape))
+            if label == "spatial":
+                spatial += share[:, 0]
+            elif label == "temporal":
+                temporal += share[:, :, 0]
     if draws.lift is not None:
         log_risk += draws.lift
         parts["clusters"] = draws.lift[few]
@@ -89,3 +92,11 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
         draws.problems,
         lift=draws.lift,
     )
+
+
+def _by_axis(part: Any, names: Container[str]) -> dict[str, Any]:
+    """The effect of the map's connected parts, shared out among the effects with these names."""
+    lasting = part.mean(axis=1, keepdims=True)
+    common = part.mean(axis=2, keepdims=True) - lasting.mean(axis=2, keepdims=True)
+    shares = {"spatial": lasting, "temporal": common, "interaction": part - lasting - common}
+    return {name: share for name, share in shares.items() if name in names}

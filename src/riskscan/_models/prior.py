@@ -33,10 +33,10 @@ def draw_structure(
         precision = mixing * structure.laplacian + (1 - mixing) * sparse.eye_array(structure.size)
         return splu(sparse.csc_array(precision)).solve(_rough(precision, copies, generator)).T
     ground = np.zeros(structure.size)
-    ground[[nodes[0] for nodes in structure.components]] = 1
+    ground[[nodes[0] for nodes in structure.centred]] = 1
     grounded = splu(sparse.csc_array(structure.icar + sparse.diags_array(ground)))
     smooth = grounded.solve(_rough(structure.icar, copies, generator)).T
-    for nodes in structure.components:
+    for nodes in structure.centred:
         smooth[:, nodes] -= smooth[:, nodes].mean(axis=1, keepdims=True)
     if structure.kind == "icar":
         return smooth

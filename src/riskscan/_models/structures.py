@@ -39,18 +39,37 @@ class Structure:
 
     @cached_property
     def components(self) -> list[Ints]:
-        """The connected parts with two nodes or more. An ICAR effect sums to zero in each."""
+        """The connected parts with two nodes or more, the largest first."""
         labels = connected_components(self.graph)[1]
-        return [np.flatnonzero(labels == part) for part in np.flatnonzero(np.bincount(labels) > 1)]
+        sizes = np.bincount(labels)
+        order = np.argsort(-sizes, kind="stable")
+        return [np.flatnonzero(labels == part) for part in order[sizes[order] > 1]]
+
+    @property
+    def centred(self) -> list[Ints]:
+        """Where an ICAR effect sums to zero: in the largest part, if there are any links."""
+        return self.components[:1]
 
     @cached_property
-    def icar(self) -> sparse.csr_array:
-        """The ICAR precision with a typical variance of 1 in each part. Islands are independent."""
+    def scale(self) -> Floats:
+        """The factor on the Laplacian that gives each part a typical variance of 1."""
         scale = np.zeros(self.size)
         for nodes in self.components:
             scale[nodes] = _typical_variance(self.laplacian[nodes][:, nodes])
-        islands = sparse.diags_array((scale == 0).astype(float))
-        return sparse.csr_array(sparse.diags_array(scale) @ self.laplacian + islands)
+        return scale
+
+    @cached_property
+    def anchor(self) -> Floats:
+        """What gives the mean of each other part, and each island, a variance of 1."""
+        anchor = np.ones(self.size)
+        for number, nodes in enumerate(self.components):
+            anchor[nodes] = (number > 0) / len(nodes)
+        return anchor
+
+    @cached_property
+    def icar(self) -> sparse.csr_array:
+        scale, anchor = sparse.diags_array(self.scale), sparse.diags_array(self.anchor)
+        return sparse.csr_array(scale @ self.laplacian + anchor)
 
 
 def _typical_variance(laplacian: sparse.csr_array) -> float:

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.interpolate import CubicSpline
-from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from riskscan._models.description import Description, Effect
@@ -37,13 +36,13 @@ class Background(NamedTuple):
     block: Ints
     link: Floats  # areas x variables: minus the structure's entries beside the diagonal
     diagonal: Floats  # and those on it
-    centred: Floats  # 1 if the variable sums to zero in each connected part of the map
+    centred: Floats  # 1 if the variable sums to zero in the largest connected part of the map
     waves: Floats  # areas x waves
     stiffness: Floats  # variables x waves: the structure's quadratic form; 0 if it has no links
 
-    # Connected parts. All islands form one more, in which nothing is centred.
+    # Parts: the largest connected one, and the rest of the map, in which nothing is centred
     part: Ints
-    per_area: Floats  # one over its number of areas; 0 for the islands
+    per_area: Floats  # one over its number of areas; 0 for the rest
     share: Floats  # how much of a change of its mean the curves make up for
     part_cases: Floats  # parts x periods
     all_cases: Floats
@@ -81,7 +80,7 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
     block = np.repeat(np.arange(len(blocks)), [len(rows) for rows in loadings])
     (link, diagonal), ranks = np.zeros((2, areas, len(block))), []
     for number, (effect, kind) in enumerate(blocks):
-        own, lost = block == number, len(effect.structure.components) * (kind == "icar")
+        own, lost = block == number, len(effect.structure.centred) * (kind == "icar")
         link[:, own], diagonal[:, own] = _entries(effect.structure, kind, areas)[:, :, None]
         ranks.append((areas - lost) * own.sum())
 
@@ -175,17 +174,14 @@ def _entries(structure: Structure, kind: str, areas: int) -> Floats:
     """For each area, minus the entry that all its links have, and the entry on the diagonal."""
     if kind == "iid":
         return np.array([np.zeros(areas), np.ones(areas)])
-    matrix = structure.laplacian if kind == "leroux" else structure.icar
-    degree, diagonal = structure.graph.sum(axis=1), matrix.diagonal()
-    return np.array([diagonal / np.where(degree > 0, degree, np.inf), diagonal])
+    if kind == "leroux":
+        return np.array([structure.scale > 0, structure.laplacian.diagonal()])
+    return np.array([structure.scale, structure.icar.diagonal()])
 
 
 def _parts(graph: sparse.csr_array) -> tuple[Ints, Floats]:
-    island = np.diff(graph.indptr) == 0
-    labels, part = np.unique(
-        np.where(island, -1, connected_components(graph)[1]), return_inverse=True
-    )
-    return part, (labels >= 0) / np.bincount(part)
+    centred, part = np.unique(Structure("icar", graph).anchor == 0, return_inverse=True)
+    return part, centred / np.bincount(part)
 
 
 def _nearest_known(known: Flags) -> Ints:

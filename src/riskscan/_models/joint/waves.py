@@ -1,10 +1,10 @@
-"""A map's *waves*: the smoothest patterns that it can have, apart from a constant in each part."""
+"""A map's *waves*: the smoothest patterns that it can have, given where it is centred."""
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.csgraph import connected_components, laplacian
 from scipy.sparse.linalg import splu
 
+from riskscan._models.structures import Structure
 from riskscan._random import stream
 from riskscan._types import Floats
 
@@ -19,14 +19,16 @@ def waves_of(graph: sparse.csr_array, weight: Floats) -> tuple[Floats, Floats]:
 
     They have length 1. Neither the Laplacian nor the data, with this weight by area, couple them.
     """
-    rough, (parts, part) = laplacian(graph.astype(float)), connected_components(graph)
-    size = len(part)
-    waves = stream(0, "waves").normal(size=(size, min(round(size**0.5), size - parts)))
+    structure = Structure("icar", graph)
+    linked, centred = structure.scale > 0, structure.anchor == 0
+    anchor = structure.anchor / np.where(linked, structure.scale, 1)
+    rough, size = structure.laplacian + sparse.diags_array(anchor), structure.size
+    count = min(round(size**0.5), linked.sum() - centred.any())
+    waves = stream(0, "waves").normal(size=(size, count))
     smooth = splu((rough + 1e-6 * sparse.eye_array(size)).tocsc()).solve
-    member = sparse.csr_array((np.ones(size), (part, np.arange(size))))
     for _ in range(_ROUNDS):
-        waves = smooth(waves)
-        waves = np.linalg.qr(waves - (member @ waves / np.bincount(part)[:, None])[part])[0]
+        waves = smooth(waves) * linked[:, None]
+        waves = np.linalg.qr(waves - np.outer(centred, centred @ waves / max(centred.sum(), 1)))[0]
     roughness = waves.T @ (rough @ waves)
     if not (np.linalg.eigvalsh(roughness) < SLOW).any():
         return np.empty((size, 0)), np.empty((size, 0))
