@@ -8,6 +8,7 @@ from threadpoolctl import threadpool_limits
 from riskscan._config.models import PYMC_CELLS, Model, joint_run
 from riskscan._errors import RiskscanError, listing
 from riskscan._models import partition
+from riskscan._models.baselines import aligned
 from riskscan._models.description import Description, describe, with_components
 from riskscan._models.diagnostics import diagnosed
 from riskscan._models.found import disagreements, pressed
@@ -32,10 +33,14 @@ def fit_model(
 
 
 def combine(study: Study, model: Model, pieces: list[Posterior]) -> Fit:
-    posterior = partition.merge(study.region, pieces) if model.partition else pieces[0]
-    fit = summarise(
-        posterior, replace(study, counts=study.counts.subset(fitted_periods(study, model)))
-    )
+    counts, posterior = study.counts.subset(fitted_periods(study, model)), pieces[0]
+    if model.partition:
+        grown = (
+            partition.grown(study.region, n, model.partition.order) for n in range(len(pieces))
+        )
+        fitted = [counts.subset(slice(None), areas) for areas, _ in grown]
+        posterior = partition.merge(study.region, aligned(pieces, fitted, counts, model.covariates))
+    fit = summarise(posterior, replace(study, counts=counts))
     if fit.clusters is None:
         return fit
     return replace(fit, notes=(*fit.notes, *pressed(fit.clusters, model.smallest_risk)))

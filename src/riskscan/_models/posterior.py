@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from riskscan._models.description import Description, Draws
-from riskscan._types import Floats, Note
+from riskscan._types import Floats, Ints, Note
 
 PART_DRAWS = 200  # enough for the shares of variance, and small beside the risks
 
@@ -32,6 +32,11 @@ class Posterior:
     lift: Any = None  # the part of `log_risk` that comes from sampled clusters, if any were sought
 
 
+def part_draws(count: int) -> Ints:
+    """Which of the draws `Posterior.parts` holds."""
+    return np.unique(np.linspace(0, count - 1, PART_DRAWS).astype(int))
+
+
 def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
     """Add up the effects. Each is centred, its mean going to the intercept.
 
@@ -39,7 +44,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
     intercept's wide prior their mean is not identified, and is independent of the rest.
     """
     count, shape = len(draws.coefficients), model.cases.shape
-    few = np.unique(np.linspace(0, count - 1, PART_DRAWS).astype(int))
+    few = part_draws(count)
     parameters, effects = {}, {}
     for term, values in zip(model.terms, draws.coefficients.T, strict=True):
         parameters[term.name] = values / term.unit
