@@ -5,13 +5,17 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expit
 
-from riskscan._errors import RiskscanError
+from riskscan._errors import RiskscanError, plural
 from riskscan._jit import thread_map
 from riskscan._models.description import Description, Draws
 from riskscan._models.hyperparameters import Integration, integrate, resample
 from riskscan._models.latent import LatentField, Singular
+from riskscan._models.weak_terms import redraw, weak_terms
 from riskscan._random import stream
 from riskscan._types import Floats, Ints
+
+# In standard deviations of a log risk. Beyond this, the corrected limits are off by 0.4 of one.
+_MOST_BEND = 1.0
 
 
 class Field(Protocol):
@@ -60,20 +64,32 @@ def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
     values = np.empty((2 * pairs.sum(), len(field.order)), np.float32)
     point = np.empty(len(values), int)
 
-    def fill(number: int) -> None:
-        drawn = field.draw(
+    best = found.weights.argmax()
+    weak = weak_terms(field, modes[best])
+
+    def fill(number: int) -> Floats:
+        centres, noise = field.draw(
             found.points[number], modes[number], pairs[number], stream(seed, "draws", number)
         )
-        values[slots[number]], point[slots[number]] = drawn.T, number
+        both = np.hstack([centres + noise, centres - noise], dtype=np.float32)
+        values[slots[number]], point[slots[number]] = both[field.place].T, number
+        bends = centres - modes[number][:, None]
+        bends[field.place[weak]] = 0
+        return np.array([np.square(field.design @ own).sum(axis=1) for own in (bends, noise)])
 
-    list(thread_map(fill, np.flatnonzero(pairs).tolist(), threads))
+    bent, straight = sum(thread_map(fill, np.flatnonzero(pairs).tolist(), threads), np.zeros(1))
+    if len(weak):
+        redraw(field, values, modes[best], weak, stream(seed, "weak terms"))
     copies = [
         sum(values[:, block.columns] for block in field.blocks if block.effect is effect)
         for effect in model.effects
     ]
     coefficients = values[:, : len(model.terms)].astype(float)
     theta = natural_scale(model.hyperparameters, found, point)
-    return Draws(coefficients, copies, theta, problems=found.problems)
+    problems = found.problems
+    if skewed := int((bent > _MOST_BEND**2 * straight).sum()):
+        problems += (f"the approximation fails in {plural(skewed, 'cell')} with too few cases",)
+    return Draws(coefficients, copies, theta, problems=problems)
 
 
 def sample_hyperparameters(model: Description, draws: int, seed: int) -> dict[str, Floats]:

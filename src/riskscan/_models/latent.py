@@ -188,8 +188,8 @@ class LatentField:
 
     def draw(
         self, theta: Floats, mode: Floats, pairs: int, generator: np.random.Generator
-    ) -> Floats:
-        """Variables x draws, in the order of the description, in antithetic pairs.
+    ) -> tuple[Floats, Floats]:
+        """Variables x antithetic pairs: the centre of each, and how far its draws lie from that.
 
         The Poisson likelihood skews the posterior. With z a Gaussian draw, H its precision and v
         the variance of A z, the map z - inverse(H) A' (mean * ((A z)^2 / 6 + v / 3)) matches all
@@ -203,8 +203,7 @@ class LatentField:
         squares = (self.design @ noise) ** 2
         bend = squares[:, :pairs] / 6 + squares.mean(axis=1, keepdims=True) / 3
         centre = mode[:, None] - factor.solve(self.transposed @ (mean[:, None] * bend))
-        both = np.hstack([centre + noise[:, :pairs], centre - noise[:, :pairs]], dtype=np.float32)
-        return both[self.place]
+        return centre, noise[:, :pairs]
 
 
 class _Factor:

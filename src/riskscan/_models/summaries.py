@@ -124,7 +124,7 @@ def summarise(posterior: Posterior, study: Study) -> Fit:
     )
     notes = list(posterior.notes)
     if posterior.problems:
-        cure = "Set `priors: pc` or `engine: pymc`"
+        cure = "Set `engine: pymc`, or `priors: pc` if they are flat"
         if posterior.lift is not None:
             cure = "Raise `draws` and `warmup`, or `smallest_risk`"
         elif posterior.divergences is not None:
