@@ -1,10 +1,13 @@
 """Each figure of a detector follows from its other tables, as docs/outputs.md tells."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from support import planted, poisson_ratio, prepared
 
 import riskscan
+from riskscan._report.tables import overlap
 
 REDRAWN = {"penalty": 0.5, "compactness": 0.3}
 
@@ -87,3 +90,15 @@ def test_other_detectors_give_the_expected_counts_of_the_data_too(study, method)
     assert found.clusters[["cases", "expected_given"]].to_numpy() == pytest.approx(
         cells[["cases", "expected"]].sum().to_numpy()
     )
+
+
+def test_the_overlap_of_two_detectors():
+    signs = {
+        "one": np.array([[1, 1, 0, 0, -1], [1, 0, 0, 0, 0]]),
+        "other": np.array([[0, 1, 1, 0, 0], [0, 1, 0, 1, 0]]),
+    }
+    table = overlap(SimpleNamespace(detections=signs, cluster_signs=signs.get))
+    assert table.to_numpy().tolist() == [
+        ["one", "other", "high", 3, 4, 1, 1 / 6, 1 / 4],
+        ["one", "other", "low", 1, 0, 0, 0, 0],
+    ]
