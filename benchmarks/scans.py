@@ -48,8 +48,7 @@ def scaling():
 def _detect(study, options):
     """The CPU time of a run, after a small one has compiled the method."""
     small = {key: 100 for key in ("replicates", "iterations") if hasattr(options, key)}
-    if study.patients is None:
-        run_detector(drawn(layouts.generated(30, 2, 5, 0.5)), options.model_copy(update=small), 1)
+    run_detector(drawn(layouts.generated(30, 2, 5, 0.5)), options.model_copy(update=small), 1)
     with timed() as taken:
         run_detector(study, options, 1)
     return f"{taken.cpu:.3g} s"
@@ -85,10 +84,13 @@ def frailty():
         )
         time = generator.exponential(np.exp(-effect[area] - covariates @ [0.3, -0.2]))
         patients = Patients(area, time.clip(max=2), time < 2, covariates, ("a", "b"))
-        yield (
-            f"169 areas, {count:,} patients, 999 replicates",
-            _detect(Study(region, patients.counts(169), patients=patients), Frailty()),
-        )
+        study = Study(region, patients.counts(169), patients=patients)
+        run_detector(study, Frailty(replicates=1), 1)
+        for test, replicates in (("calibrated", 199), ("calibrated", 999), ("published", 999)):
+            with timed() as taken:
+                run_detector(study, Frailty(test=test, replicates=replicates), 1, threads=2)
+            what = f"169 areas, {count:,} patients, {replicates} replicates, {test}, 2 cores"
+            yield what, f"{taken.wall:.2g} s"
 
 
 BENCHMARKS = [greedy, scaling, cylinder, other_detectors, frailty]

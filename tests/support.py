@@ -192,3 +192,20 @@ def run(folder, *options, **keywords):
 
 def job_records(results):
     return [json.loads(path.read_text()) for path in sorted(results.glob("logs/*/*.json"))]
+
+
+def patients(effect=0.0, spread=0.0, side=6, each=15, seed=0):
+    generator, areas = np.random.default_rng(seed), squares(side)
+    area = np.repeat(np.arange(side**2), each)
+    frailty = spread * generator.normal(size=side**2) + effect * np.isin(
+        np.arange(side**2), [0, 1, side, side + 1]
+    )
+    age = generator.normal(60, 10, len(area))
+    time = generator.exponential(np.exp(-frailty[area] - 0.03 * (age - 60)))
+    return pd.DataFrame(
+        {"id": areas["id"].to_numpy()[area], "days": time.clip(max=2), "died": time < 2, "age": age}
+    ), areas
+
+
+def prepared_patients(table, areas, **options):
+    return riskscan.prepare(table, areas, area="id", time="days", event="died", **options)

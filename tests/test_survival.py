@@ -1,10 +1,9 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
-from support import DATA, assert_uniform, need_shared, squares
+from support import DATA, assert_uniform, need_shared, patients, prepared_patients
 
 import riskscan
 from riskscan._config.detectors import Exponential, Frailty, Logrank
@@ -26,23 +25,6 @@ COX = {
     "wbc": (0.00303076, 0.00044565),
     "tpi": (0.0292163, 0.0090427),
 }
-
-
-def patients(effect=0.0, spread=0.0, side=6, each=15, seed=0):
-    generator, areas = np.random.default_rng(seed), squares(side)
-    area = np.repeat(np.arange(side**2), each)
-    frailty = spread * generator.normal(size=side**2) + effect * np.isin(
-        np.arange(side**2), [0, 1, side, side + 1]
-    )
-    age = generator.normal(60, 10, len(area))
-    time = generator.exponential(np.exp(-frailty[area] - 0.03 * (age - 60)))
-    return pd.DataFrame(
-        {"id": areas["id"].to_numpy()[area], "days": time.clip(max=2), "died": time < 2, "age": age}
-    ), areas
-
-
-def prepared(table, areas, **options):
-    return riskscan.prepare(table, areas, area="id", time="days", event="died", **options)
 
 
 def leukaemia(covariates=()):
@@ -78,7 +60,7 @@ def test_covariate_effects_match_r():
 
 def test_logrank_statistic_and_curves_equal_scipys():
     table, areas = patients(effect=0.5, side=4)
-    study = prepared(table.assign(days=np.ceil(table["days"] * 10)), areas)._data
+    study = prepared_patients(table.assign(days=np.ceil(table["days"] * 10)), areas)._data
     scan, (area, time, event) = (
         LogrankScan(study, Logrank(), 1),
         (study.patients.area, study.patients.time, study.patients.event),
@@ -98,7 +80,7 @@ def test_logrank_statistic_and_curves_equal_scipys():
 
 @pytest.mark.parametrize("method", [Exponential, Logrank])
 def test_permutation_p_values_are_uniform(method):
-    study, p_values = prepared(*patients(side=4, each=6), covariates=["age"])._data, []
+    study, p_values = prepared_patients(*patients(side=4, each=6), covariates=["age"])._data, []
     for seed in range(250):
         time = np.random.default_rng(seed).exponential(
             np.exp(-0.03 * study.patients.covariates[:, 0])
@@ -110,8 +92,8 @@ def test_permutation_p_values_are_uniform(method):
 
 def test_gaussian_scan_is_the_generalised_least_squares_ratio_and_keeps_its_level():
     table, areas = patients(spread=0.5)
-    study = prepared(table[~table["id"].isin(["015", "030"])], areas)._data
-    scan = FrailtyScan(study, Frailty(), 1)
+    study = prepared_patients(table[~table["id"].isin(["015", "030"])], areas)._data
+    scan = FrailtyScan(study, Frailty(test="published"), 1)
     structure, mixing, seen = (
         Structure("leroux", study.region.graph),
         scan.fit.correlation,
@@ -143,7 +125,7 @@ def test_fast_bayes_factors_agree_with_full_refits(effect):
     table, areas = patients(spread=0.3, side=8)
     inside = table["id"].isin(areas["id"][[0, 1, 2, 3, 8, 9, 10, 16, 17, 18, 19, 24, 26]])
     table["days"] *= np.exp(-effect * inside)
-    study = prepared(table, areas, covariates=["age"])._data
+    study = prepared_patients(table, areas, covariates=["age"])._data
     scan, field = (
         FrailtyScan(study, Frailty(), 1),
         FrailtyField(study.patients, study.region.graph, "leroux"),
@@ -164,11 +146,19 @@ def test_a_planted_cluster_is_found(method):
     words = table.assign(died=table["died"].map({True: "Dead", False: "alive"}))[
         table["id"] != "022"
     ]
-    found = riskscan.detect(prepared(words, areas, covariates=["age"]), method, replicates=99)
+    found = riskscan.detect(
+        prepared_patients(words, areas, covariates=["age"]), method, replicates=99
+    )
     first = found.clusters.iloc[0]
     assert (first["direction"], first["significant"], first["patients"]) == ("high", True, 60)
-    assert any("false alarms" in note for note in found.notes) == (method == "frailty")
+    assert not any("false alarms" in note for note in found.notes)
     assert first["hazard_ratio"] == pytest.approx(np.exp(1.3), rel=0.3)
+    inside = words["id"].isin(found.members.query("cluster == 1")["area"])
+    curves = found.tables["survival"].query("cluster == 1")
+    for side, own in (("inside", inside), ("outside", ~inside)):  # all are followed until day 2
+        alive = (words["days"][own].to_numpy() > curves["time"].to_numpy()[:20, None]).mean(axis=1)
+        assert curves[side].to_numpy()[:20] == pytest.approx(alive)
+    assert first["events"] == (words["died"][inside] == "Dead").sum()
 
 
 @pytest.mark.parametrize(
@@ -186,7 +176,7 @@ def test_a_planted_cluster_is_found(method):
 def test_bad_patients_get_a_clear_message(change, message):
     table, areas = patients()
     with pytest.raises(riskscan.RiskscanError, match=message):
-        prepared(
+        prepared_patients(
             table.assign(more=table["age"] ** 2).assign(**change), areas, covariates=["age", "more"]
         )
 

@@ -293,6 +293,10 @@ class Frailty(SurvivalScan):
     threshold: float = Field(
         default=30, gt=0, description="The Bayes factor at which the best circle enters the model."
     )
+    test: Test = "calibrated"
+
+    def seconds(self, areas: int, periods: int, patients: int) -> float:
+        return 2e-5 * areas + 1e-7 * areas**2
 
 
 Method = Annotated[

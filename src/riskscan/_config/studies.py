@@ -49,7 +49,7 @@ DESIGNS = {
         ],
         {"quick": 5, "paper": 100},
         20,
-        1.0,
+        2.5,
         ("france_departements",),
     ),
     "random_shapes": Design(

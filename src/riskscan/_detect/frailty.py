@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from riskscan._config.detectors import Frailty
 from riskscan._detect.frailty_gaussian import GaussianScan
+from riskscan._detect.frailty_null import SearchNull
 from riskscan._detect.frailty_selection import Selection, select
-from riskscan._detect.survival import PatientScan
+from riskscan._detect.survival import Circles, PatientScan, circle_sums
 from riskscan._errors import RiskscanError, plural
 from riskscan._models.cox import hazard_ratios
 from riskscan._models.frailty import FrailtyField
@@ -26,26 +27,43 @@ class FrailtyScan(PatientScan):
     def __init__(
         self, study: Study, options: Frailty, seed: int, selection: Selection | None = None
     ) -> None:
-        """A `selection` may be handed on between scans that differ only in their threshold."""
+        """A `selection` may be handed on between scans that differ only in threshold or test."""
         super().__init__(study, options, seed)
         self.options, self.seen = options, np.unique(self.patients.area)
         if len(self.seen) < 4:
             raise RiskscanError("`frailty` needs patients in at least 4 areas. Use smaller areas.")
         with threadpool_limits(1):
             field = FrailtyField(self.patients, study.region.graph, options.spatial)
-            self.selection = selection or select(field, self.circles, seed)
+            eligible = self._eligible()
+            if selection is None or not eligible.valid[selection.best]:
+                selection = select(field, eligible, seed)
+            self.selection = selection
             self.factor = float(np.exp(min(self.selection.log_factors[self.selection.best], 700)))
             kept = self.factor >= options.threshold
             self.fit = self.selection.clustered if kept else self.selection.plain
             self.step2 = GaussianScan(
                 self.circles, field.laplacian, self.seen, self.fit.correlation
             )
+            self.null: GaussianScan | SearchNull = self.step2
+            if options.test == "calibrated":
+                self.null = SearchNull(field, self.selection.plain, self.circles, options.threshold)
+
+    def _eligible(self) -> Circles:
+        """The circles that may get an effect.
+
+        With no event on one side, the effect is as large as its vague prior, and so is the ratio
+        in step 2. The calibrated test bars such circles, since chance often makes one.
+        """
+        events = circle_sums(self.circles, self.by_area(self.patients.event))
+        finite = self.circles.valid & (events > 0) & (events < self.patients.event.sum())
+        barring = self.options.test == "calibrated" and finite.any()
+        return self.circles._replace(valid=finite) if barring else self.circles
 
     def observed(self) -> Floats:
         return self.step2.ratios(self.fit.frailty)
 
     def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
-        return np.array([self.step2.simulate(generator) for generator in generators])
+        return np.array([self.null.simulate(generator) for generator in generators])
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         size = plural(len(self.circles.members(self.selection.best)), "area")
@@ -59,11 +77,11 @@ class FrailtyScan(PatientScan):
                 f"Their correlation is {self.fit.correlation:.2f}."
             )
         ]
-        if any(cluster.significant for cluster in clusters):
-            text = "This scan raises more false alarms than its level says"
+        if self.options.test == "published" and any(c.significant for c in clusters):
+            text = "The published test raises more false alarms than its level says"
             if self.fit.frailty[self.seen].var() < (self.fit.frailty_error[self.seen] ** 2).mean():
                 text += ", most of all where, as here, the areas differ little beyond chance"
-            notes.append(Note(f"{text}. Trust only a cluster that `logrank` finds too.", True))
+            notes.append(Note(f"{text}. Set `test: calibrated`.", True))
         return notes + [
             Note(f"The fit did not converge: {problem}.", True)
             for problem in self.fit.integration.problems

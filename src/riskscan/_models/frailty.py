@@ -88,6 +88,17 @@ class FrailtyField:
         curvature[self.slopes, self.slopes] = self.design.T * expected @ self.design
         return self.events @ x - expected.sum(), self.events - due, curvature
 
+    def profile(self, x: Floats, theta: Floats) -> Floats:
+        """The likelihood's curvature in the frailties, with baseline and slopes refitted."""
+        curvature, own, rest = (
+            self.likelihood(x)[2],
+            self.frailties,
+            slice(self.baseline.start, None),
+        )
+        others = (curvature + self.prior(theta, None)[0])[rest, rest]
+        carried = np.linalg.solve(others, curvature[rest, own])
+        return curvature[own, own] - curvature[own, rest] @ carried
+
     def prior(self, theta: Floats, window: Floats | None) -> tuple[Floats, float]:
         """The latent precision, and the log of theta's prior and of that precision's normaliser."""
         given = dict(zip(self.names, theta, strict=True))
@@ -177,6 +188,8 @@ class FrailtyFit:
     integration: Integration
     names: list[str]
     conditionals: list[Conditional]
+    mode: Floats  # of the latent vector, averaged over the hyperparameters
+    theta: Floats  # their mean
 
 
 def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> FrailtyFit:
@@ -230,6 +243,8 @@ def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> Frai
         found,
         field.names,
         conditionals,
+        found.weights @ np.array(modes),
+        found.weights @ found.points,
     )
 
 

@@ -22,6 +22,7 @@ from riskscan._types import Detection, Flags, Ints, Patients, Study
 
 ILE_DE_FRANCE = ("75", "77", "78", "91", "92", "93", "94", "95")
 PERFORMANCE = ("rejected", "true_positive", "false_positive", "ppv")
+_CALIBRATED = 199  # the most replicates of the calibrated test, which cost far more
 Place = tuple[Study, Flags, Ints]  # a map, its cluster, and each patient's area
 
 
@@ -87,7 +88,7 @@ class FrailtyStudy(base.Experiment):
             end = np.quantile(time, 1 - given["censored"] / 100)
             patients = Patients(area, np.minimum(time, end), time <= end, np.empty((len(area), 0)))
             study = replace(layout, counts=patients.counts(len(inside)), patients=patients)
-            options, record = Frailty(replicates=replicates), Record()
+            options, record = Frailty(replicates=replicates, test="published"), Record()
             if scenario.startswith("variance"):
                 others: dict[str, Method] = {
                     "exponential": Exponential(replicates=replicates),
@@ -116,6 +117,9 @@ class FrailtyStudy(base.Experiment):
                         scan.fit.correlation,
                         scan.fit.cluster_effect,
                     )
+            fewer = min(replicates, _CALIBRATED)
+            scan = FrailtyScan(study, Frailty(replicates=fewer), seed, selection)
+            found["leroux_calibrated"] = scan.detect(null_statistics(scan, range(fewer), 1), 1)
             for name, detection in found.items():
                 scores = _performance(
                     detection,
@@ -165,16 +169,24 @@ class FrailtyStudy(base.Experiment):
             (
                 3,
                 "Performance by prior",
-                "table == 'power' and method in ('leroux', 'iid', 'icar')",
+                "table == 'power' and method in ('leroux', 'iid', 'icar', 'leroux_calibrated')",
                 "method",
                 "rho",
                 "alpha",
             ),
-            (4, "Performance under censoring", "table == 'censoring'", "share", "rho", "alpha"),
+            (
+                4,
+                "Performance under censoring",
+                "table == 'censoring' and method == 'leroux'",
+                "share",
+                "rho",
+                "alpha",
+            ),
             (
                 8,
                 "Rejections by threshold",
-                "table == 'power' and measure == 'rejected' and method not in ('iid', 'icar')",
+                "table == 'power' and measure == 'rejected' "
+                "and method not in ('iid', 'icar', 'leroux_calibrated')",
                 "threshold",
                 "rho",
                 "alpha",
