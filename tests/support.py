@@ -136,11 +136,15 @@ def awkward_map(mean):
     return Study(replace(study.region, graph=graph), counts)
 
 
-def with_variation(study, generator, sd, lift=0.0):
-    """Cases under BYM2 variation of this sd, with a trend and an interaction of half of it."""
+def draw_variation(study, generator, sd):
+    """Log risks with BYM2 variation of this sd, and a trend and an interaction of half of it."""
     sds = {"sd_spatial": sd, "mixing_spatial": 0.7, "sd_temporal": sd / 2, "sd_interaction": sd / 2}
     effects = describe(study.region, study.counts, Model(), {}).effects
-    log_risk = lift + sum(draw_effect(effect, sds, generator) for effect in effects)
+    return sum(draw_effect(effect, sds, generator) for effect in effects)
+
+
+def with_variation(study, generator, sd, lift=0.0):
+    log_risk = lift + draw_variation(study, generator, sd)
     return layouts.with_cases(study, generator.poisson(study.counts.expected * np.exp(log_risk)))
 
 

@@ -7,8 +7,7 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support import planted, prepared, project, run
-from test_survival import patients
+from support import patients, planted, prepared, project, run
 
 import riskscan
 from riskscan._detect.resampling import verdict

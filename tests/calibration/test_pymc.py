@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support import patients, prepared_patients
 from test_engines import assert_navarre_matches_the_reference
-from test_survival import patients, prepared
 
 from riskscan._config.models import Model
 from riskscan._models.frailty import FrailtyField, fit_frailties, interval_limits
@@ -17,7 +17,9 @@ def test_navarre_matches_the_reference(navarre):
 
 
 def test_frailties_agree_with_pymc():
-    study = prepared(*patients(effect=0.8, spread=0.5, side=5, each=10), covariates=["age"])._data
+    study = prepared_patients(
+        *patients(effect=0.8, spread=0.5, side=5, each=10), covariates=["age"]
+    )._data
     data, limits = study.patients, interval_limits(study.patients)
     exposure = np.clip(data.time[:, None] - limits[:-1], 0, np.diff(limits))
     last, age = (exposure > 0).sum(axis=1) - 1, stats.zscore(data.covariates[:, 0])

@@ -34,7 +34,7 @@ class FrailtyScan(PatientScan):
             raise RiskscanError("`frailty` needs patients in at least 4 areas. Use smaller areas.")
         with threadpool_limits(1):
             field = FrailtyField(self.patients, study.region.graph, options.spatial)
-            eligible = self._eligible()
+            eligible = self.eligible()
             if selection is None or not eligible.valid[selection.best]:
                 selection = select(field, eligible, seed)
             self.selection = selection
@@ -48,7 +48,7 @@ class FrailtyScan(PatientScan):
             if options.test == "calibrated":
                 self.null = SearchNull(field, self.selection.plain, self.circles, options.threshold)
 
-    def _eligible(self) -> Circles:
+    def eligible(self) -> Circles:
         """The circles that may get an effect.
 
         With no event on one side, the effect is as large as its vague prior, and so is the ratio

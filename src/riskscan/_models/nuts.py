@@ -129,7 +129,7 @@ def _build(model: Description, bases: list[tuple[Floats | None, Floats]]) -> pm.
         intercept = mean - pt.dot(share, log_risk)
         pm.Deterministic("coefficients", pt.concatenate([intercept[None], slopes]))
         log_risk += intercept
-        likelihood = pt.dot(model.cases.ravel(), log_risk)
+        likelihood = pt.dot(pm.Data("cases", model.cases.ravel()), log_risk)
         likelihood -= pt.dot(model.expected.ravel(), pt.exp(log_risk))
         pm.Potential("density", likelihood - 0.5 * (intercept / sd[0]) ** 2)
     return built

@@ -1,0 +1,44 @@
+"""The maps on which error rates are measured."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from riskscan._simulate import layouts
+
+AREAS, PERIODS = 64, 4
+
+
+@dataclass(frozen=True)
+class Setting:
+    mean: float  # expected cases per cell, or patients per area
+    spread: float  # the sd of the areas' log sizes
+    sd: float  # of the log risks between areas, where the null allows them to vary
+    islands: bool = False
+
+    @cached_property
+    def study(self):
+        study = layouts.generated(AREAS, PERIODS, self.mean, self.spread, seed=7)
+        graph = study.region.graph.toarray() * np.equal.outer(self.part, self.part)
+        return replace(study, region=replace(study.region, graph=sparse.csr_array(graph)))
+
+    @property
+    def part(self):
+        """With islands: a mainland of 48 areas, groups of 8, 4 and 2, and two single areas."""
+        return np.digitize(np.arange(AREAS), [48, 56, 60, 62, 63]) * self.islands
+
+    @property
+    def cluster(self):
+        """Six areas on the mainland."""
+        return np.isin(np.arange(AREAS), [18, 19, 20, 26, 27, 28])
+
+
+SETTINGS = {
+    "sparse, even": Setting(2, 0.4, 0.05),
+    "sparse, varied": Setting(2, 1.0, 0.3),
+    "large, even": Setting(50, 0.4, 0.05),
+    "large, varied": Setting(50, 1.0, 0.3),
+    "islands": Setting(10, 0.7, 0.2, islands=True),
+}

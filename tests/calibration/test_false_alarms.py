@@ -1,0 +1,143 @@
+"""How often each test raises an alarm without a cluster, and how often it finds one.
+
+The data vary in every way that the method's null allows, and in no other.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from settings import AREAS, PERIODS, SETTINGS
+from support import assert_level, need_shared, with_variation
+
+from riskscan._config.detectors import Cutl, Exponential, Frailty, Gscan, Kulldorff, Logrank
+from riskscan._config.studies import Simulation
+from riskscan._detect.frailty import FrailtyScan
+from riskscan._detect.montecarlo import SIGNS, null_statistics
+from riskscan._detect.registry import make_scan
+from riskscan._models.prior import draw_structure
+from riskscan._models.structures import Structure
+from riskscan._random import stream
+from riskscan._simulate import layouts
+from riskscan._simulate.base import make_experiment
+from riskscan._types import Patients
+
+DATASETS, WITH_CLUSTER, REPLICATES = 400, 100, 99
+RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "sequential": True}
+ADJUSTMENTS = {name: {"adjust": name} for name in ("none", "time", "space", "both", "smooth")}
+ADJUSTMENTS["covariates"] = {"covariates": ["x"]}
+METHODS = {
+    f"`{scan().method}`, {name}": scan(**options)
+    for scan in (Gscan, Kulldorff)
+    for name, options in ADJUSTMENTS.items()
+} | {
+    "`gscan`, recommended": Gscan(adjust="time", **RECOMMENDED),
+    "`cutl`": Cutl(),
+    "`cutl`, with a cut-off": Cutl(cutoff=0.001),
+    "`exponential`": Exponential(),
+    "`logrank`": Logrank(),
+    "`frailty`": Frailty(),
+}
+RISK, HAZARD = 1.8, 2.5  # of the cluster by which power is measured
+
+
+def counts(setting, options, generator, planted):
+    study, adjust = setting.study, getattr(options, "adjust", [])
+    x = generator.normal(size=AREAS) + np.linspace(-1, 1, AREAS) + np.zeros((PERIODS, 1))
+    known = replace(study.counts, population=1000 * study.counts.expected, covariates={"x": x})
+    study = replace(study, counts=known)
+    log_risk = planted * np.log(RISK) * np.outer(np.arange(PERIODS) >= 2, setting.cluster)
+    if "smooth" in adjust:
+        return with_variation(study, generator, setting.sd, log_risk)
+    log_risk += ("time" in adjust) * setting.sd * np.linspace(1, -1, PERIODS)[:, None]
+    log_risk += ("space" in adjust) * setting.sd * generator.normal(size=AREAS)
+    log_risk += bool(getattr(options, "covariates", ())) * setting.sd * x
+    return layouts.with_cases(study, generator.poisson(known.expected * np.exp(log_risk)))
+
+
+def survival(setting, options, generator, planted):
+    """A covariate raises the hazard, and about a quarter of the times are censored."""
+    study, size = setting.study, setting.study.counts.expected[0]
+    area = np.repeat(np.arange(AREAS), generator.poisson(size))
+    x = generator.normal(size=len(area)) + np.linspace(-0.5, 0.5, AREAS)[area]
+    frailty = planted * np.log(HAZARD) * setting.cluster
+    if isinstance(options, Frailty):
+        correlation = generator.uniform(0, 0.9)
+        structure = Structure("leroux", study.region.graph)
+        frailty += setting.sd * draw_structure(structure, correlation, 1, generator)[0]
+    time = generator.exponential(np.exp(-frailty[area] - 0.3 * x))
+    patients = Patients(area, time.clip(max=1.5), time < 1.5, x[:, None], ("x",))
+    return replace(study, counts=patients.counts(AREAS), patients=patients)
+
+
+def significant(scan):
+    """Five replicates that beat a cluster settle its test, so the rest are often spared."""
+    null = null_statistics(scan, range(min(19, scan.test.drawn)), 1)
+    if len(null) < scan.test.drawn:
+        if all(cluster.p_value > 5 / 20 for cluster in scan.tested(null, 1)):
+            return []
+        null = np.vstack([null, null_statistics(scan, range(19, scan.test.drawn), 1)])
+    return list(scan.detect(null, 1).kept().values())
+
+
+def outcomes(row, column, planted):
+    """For each data set, the significant clusters by default and, if it differs, as published."""
+    setting, options = SETTINGS[column], METHODS[row].model_copy(update={"replicates": REPLICATES})
+    draw = survival if options.needs == "patients" else counts
+    for number in range(WITH_CLUSTER if planted else DATASETS):
+        generator = stream(2, row, column, int(planted), number)
+        study, seed = draw(setting, options, generator, planted), int(generator.integers(2**31))
+        scans = {row: (scan := make_scan(study, options, seed))}
+        published = options.model_copy(update={"test": "published"})
+        if isinstance(options, Cutl):
+            scans[f"{row}, as published"] = make_scan(study, published, seed)
+        elif isinstance(options, Frailty):
+            same = scan.eligible().valid.sum() == scan.circles.valid.sum()
+            selection = scan.selection if same else None
+            scans[f"{row}, as published"] = FrailtyScan(study, published, seed, selection)
+        yield {name: significant(own) for name, own in scans.items()}
+
+
+def enter_share(enter, row, column, flags):
+    enter(row, column, np.mean(flags), *stats.binomtest(sum(flags), len(flags)).proportion_ci())
+
+
+@pytest.mark.parametrize("column", SETTINGS)
+@pytest.mark.parametrize("row", METHODS)
+def test_false_alarms(row, column, enter):
+    found = list(outcomes(row, column, planted=False))
+    for name in found[0]:
+        enter_share(enter, name, column, [bool(own[name]) for own in found])
+    if isinstance(METHODS[row], Gscan):  # each direction has a test of its own
+        for direction in ("high", "low"):
+            assert_level([any(c.direction == direction for c in own[row]) for own in found])
+    assert_level([bool(own[row]) for own in found], 0.1 if "gscan" in row else 0.05)
+
+
+@pytest.mark.parametrize("row", METHODS)
+def test_power(row, enter):
+    inside, hits = SETTINGS["islands"].cluster, {}
+    for found in outcomes(row, "islands", planted=True):
+        for name, clusters in found.items():
+            high = (c.cells % AREAS for c in clusters if c.direction == "high")
+            hits.setdefault(name, []).append(any(inside[areas].any() for areas in high))
+    for name, flags in hits.items():
+        enter_share(enter, name, "power", flags)
+    assert stats.binomtest(sum(hits[row]), WITH_CLUSTER, 0.05, "greater").pvalue < 0.001
+
+
+@pytest.mark.parametrize("scenario", ["C_1H1L", "C_1H", "C_1L"])
+def test_the_smooth_null_keeps_its_power_in_the_papers_scenario_c(scenario):
+    need_shared()
+    scan = Gscan(max_areas=150, max_lag=5, adjust="smooth", penalty=1.5, replicates=39)
+    experiment = make_experiment(Simulation(design="gscan"), 2)
+    log_risk, sign = experiment.truth(scenario)
+    hits = []
+    for number in range(40):
+        generator, seed = experiment.dataset(scenario, number)
+        cases = generator.poisson(experiment.study.counts.expected * np.exp(log_risk))
+        found = significant(make_scan(layouts.with_cases(experiment.study, cases), scan, seed))
+        hits.append(any((sign.flat[c.cells] == SIGNS[c.direction]).any() for c in found))
+    print(f"A true cluster is significant in {np.mean(hits):.0%}")
+    assert np.mean(hits) >= 0.8
