@@ -222,7 +222,7 @@ def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> Frai
             )
         )
         # The likelihood's skew puts the mean below the mode where an area has few events.
-        mean = x - 0.5 * covariance[:, own] @ (events * spread[own])
+        mean = x - 0.5 * covariance @ (curvature[:, own] @ spread[own])
         if window is not None:
             effects.append(window @ spatial @ mean[own] / (window @ spatial @ window + VAGUE))
         mean[own] -= mean[own].mean()
