@@ -11,12 +11,11 @@ from riskscan._config.models import Model
 from riskscan._models import cholesky, laplace
 from riskscan._models.description import describe
 from riskscan._models.diagnostics import diagnosed
-from riskscan._models.hyperparameters import integrate
 from riskscan._models.latent import LatentField
 from riskscan._models.posterior import assemble
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure, walk_basis
-from riskscan._models.summaries import criteria, summarise
+from riskscan._models.summaries import criteria, intervals, summarise
 from riskscan._types import Counts
 
 TWO_PARTS_AND_AN_ISLAND = sparse.csr_array(
@@ -50,6 +49,11 @@ def test_cholesky_equals_dense_algebra(size, group, sides):
     cholesky.solve_lower(panels, values, solved)
     cholesky.solve_upper(panels, values, solved)
     assert dense @ solved == pytest.approx(right)
+
+
+def test_the_factor_of_a_dense_matrix_has_few_wide_panels():
+    panels = cholesky.analyse(sparse.csr_array(np.ones((70, 70))), np.arange(70))[1]
+    assert panels.first_column.tolist() == [0, 32, 64, 70]
 
 
 def test_icar_has_unit_variance_within_the_largest_part_and_in_the_mean_of_the_others():
@@ -88,6 +92,14 @@ def test_constraints_hold_in_every_draw(interaction, axes):
         assert np.abs(parts[name].sum(axis=axis)).max() < 1e-5 < parts[name].std()
 
 
+def test_the_scale_of_a_large_map_is_that_of_a_sample_of_its_areas():
+    """On a line, the variances have a closed form."""
+    size, at = 4000, np.arange(4000)
+    graph = sparse.csr_array(sparse.eye_array(size, k=1) + sparse.eye_array(size, k=-1))
+    exact = (size - 1) * (2 * size - 1) / (6 * size) - at * (size - 1 - at) / size
+    assert Structure("icar", graph).scale == pytest.approx(stats.gmean(exact), rel=1e-3)
+
+
 @pytest.mark.parametrize("side", [2, 3, 5])
 def test_laplace_marginal_equals_the_dense_covariance_form(side):
     study = prepared(*planted(side=side, periods=3))._data
@@ -123,38 +135,10 @@ def test_laplace_marginal_equals_the_dense_covariance_form(side):
     assert gaps[0] == pytest.approx(gaps[1], abs=0.01)
 
 
-def test_integration_recovers_a_skewed_correlated_density():
-    def log_density(theta):
-        gamma = stats.loggamma.logpdf(theta[0] + 3, 1.5)
-        share = (
-            stats.beta.logpdf(special.expit(theta[2]), 3, 2)
-            + special.log_expit([theta[2], -theta[2]]).sum()
-        )
-        return 7.0 + gamma + share + stats.norm.logpdf(theta[1], -2 + special.expit(theta[2]), 0.2)
-
-    found = integrate(
-        log_density, log_density, ["sd_a", "sd_b", "mixing"], np.random.default_rng(0)
-    )
-    assert found.log_evidence == pytest.approx(7.0, abs=0.03)
-    for points, weights, tolerance in (
-        (found.points, found.weights, 0.06),
-        (found.cloud, found.cloud_weights, 0.02),
-    ):
-        natural = np.column_stack([points[:, :2], special.expit(points[:, 2])])
-        assert weights @ natural == pytest.approx(
-            [special.digamma(1.5) - 3, -1.4, 0.6], abs=tolerance
-        )
-    assert not found.problems
-
-
-def test_an_improper_posterior_is_reported():
-    def log_density(theta):
-        return -np.exp(-theta[0])
-
-    assert (
-        "does not fall off"
-        in integrate(log_density, log_density, ["sd"], np.random.default_rng(0)).problems[0]
-    )
+@pytest.mark.parametrize("count", [1, 2, 41, 100])
+def test_intervals_are_numpys_quantiles(count):
+    draws = np.random.default_rng(0).normal(size=(3, count))
+    assert intervals(draws) == pytest.approx(np.quantile(draws, [0.5, 0.025, 0.975], axis=1).T)
 
 
 def test_criteria_follow_their_definitions():

@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 from scipy.interpolate import CubicSpline, RBFInterpolator
+from scipy.spatial import KDTree
 from scipy.special import logsumexp, ndtri, softmax
 from scipy.stats import qmc
 
@@ -107,7 +108,7 @@ def integrate(
         cloud_weights, points = softmax(estimate - _TEMPER * product), theta_at(cloud[chosen])
         if (share := 1 / (weights**2).sum() / count) >= 0.6:
             break
-        chosen, proposal = resample(cloud_weights, count), estimate
+        chosen, proposal = _spread_over(uniform, cloud_weights, count, generator), estimate
     if share < 0.25:
         problems.append("the posterior of the hyperparameters is too irregular to integrate")
     # The shear is triangular, and so keeps volumes.
@@ -117,6 +118,18 @@ def integrate(
         + sum(p.log_mass for p in profiles)
     )
     return Integration(points, weights, theta_at(cloud), cloud_weights, tuple(problems), evidence)
+
+
+def _spread_over(
+    points: Floats, weights: Floats, count: int, generator: np.random.Generator
+) -> Ints:
+    """One pick at random from each of `count` compact parts of equal weight.
+
+    Evenly spaced picks would not do: a Sobol sequence returns to one place at even intervals.
+    """
+    order = KDTree(points, leafsize=1).indices
+    shares = (np.arange(count) + generator.random(count)) / count
+    return order[np.searchsorted(weights[order].cumsum()[:-1], shares)]
 
 
 def _climb(
