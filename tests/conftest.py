@@ -1,4 +1,5 @@
 import os
+import sys
 
 import pytest
 from support import REFERENCE, navarre_config, need_shared, reference
@@ -45,3 +46,26 @@ def pytest_collection_modifyitems(items):
 def same_background(monkeypatch):
     """The other engines fit the joint model's background: with no effect for the map's parts."""
     monkeypatch.setattr("riskscan._models.fitting.with_components", lambda model: model)
+
+
+@pytest.fixture
+def uncompile(monkeypatch):
+    """Run the kernels of some modules as plain Python, so that a test can call or watch each."""
+
+    def uncompile(*modules):
+        for module in modules:
+            for name, value in list(vars(module).items()):
+                if hasattr(value, "py_func"):
+                    monkeypatch.setattr(module, name, value.py_func)
+
+    return uncompile
+
+
+@pytest.fixture
+def plain_steps(uncompile, monkeypatch):
+    """The joint model's sampler, uncompiled. Only the counting of shapes stays fast."""
+    from riskscan._models.joint import sampler, shapes, sweep
+
+    own = [m for name, m in sys.modules.items() if name.startswith(sampler.__package__)]
+    uncompile(*(module for module in own if module is not shapes))
+    monkeypatch.setattr(sweep, "by_reference", lambda record: record)
