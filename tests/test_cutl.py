@@ -7,6 +7,7 @@ import riskscan
 from riskscan._config.detectors import Cutl
 from riskscan._config.studies import Simulation
 from riskscan._detect import cutl
+from riskscan._detect.groups import cell_graph
 from riskscan._detect.montecarlo import null_statistics
 from riskscan._detect.registry import make_scan, run_detector
 from riskscan._simulate import layouts
@@ -26,6 +27,32 @@ def test_smoothing_follows_marshall():
         assert found == pytest.approx(
             mean + prior / (prior + mean / people[cell]) * (cases[cell] / people[cell] - mean)
         )
+
+
+@pytest.mark.parametrize(("seed", "cutoff", "alpha"), [(0, None, 0.05), (1, 0.0011, 0.2)])
+def test_clusters_grow_from_anchors_as_documented(seed, cutoff, alpha):
+    table, areas = planted(side=14, periods=2, seed=seed)
+    generator = np.random.default_rng(seed)
+    table["cases"] = generator.poisson(table["people"] * generator.lognormal(-6.8, 0.4, len(table)))
+    study = prepared(table.assign(cases=table["cases"].mask(table.index == 50)), areas)
+    found = riskscan.detect(study, "cutl", cutoff=cutoff, alpha=alpha, replicates=19)
+    rates, (cases, people) = (
+        found.tables["rates"],
+        study.counts[["cases", "population"]].to_numpy().T,
+    )
+    smooth, cutoff = (
+        rates["smoothed_rate"],
+        cutoff or np.nansum(cases) / np.delete(people, 50).sum(),
+    )
+    lower = stats.beta.ppf(alpha / 2, smooth * people, people - smooth * people + 1)
+    assert rates["anchor"].tolist() == (lower > cutoff).tolist()
+    assert np.flatnonzero(smooth.isna()).tolist() == [50]
+    raised = (smooth > cutoff) & (stats.binom.sf(cases - 1, people, cutoff) < 0.05)
+    inside, graph = rates["anchor"], cell_graph(study._data.region.graph, 2)
+    for _ in range(len(table)):
+        inside = inside | (raised & (graph @ inside > 0))
+    assert rates["anchor"].sum() < inside.sum() < (raised | rates["anchor"]).sum()
+    assert len(found.members) == len(found.members.merge(rates[inside])) == inside.sum()
 
 
 def test_published_p_values_are_exact_binomial_with_benjamini_hochberg():
@@ -93,3 +120,12 @@ def test_says_that_it_needs_a_population():
     )
     with pytest.raises(riskscan.RiskscanError, match=r"counts\.population"):
         riskscan.detect(study, "cutl")
+
+
+def test_says_that_it_needs_more_people_than_cases():
+    table, areas = planted()
+    table.loc[7, "people"] = table.loc[7, "cases"]
+    assert len(riskscan.detect(prepared(table, areas), "cutl", replicates=19).clusters)
+    table.loc[7, "people"] -= 1
+    with pytest.raises(riskscan.RiskscanError, match="area '008' has more cases than people"):
+        riskscan.detect(prepared(table, areas), "cutl")

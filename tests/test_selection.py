@@ -1,0 +1,100 @@
+"""Which of a scan's candidates are listed, with which p-values, and what is said of them."""
+
+import numpy as np
+import pytest
+from support import study_of
+
+from riskscan._config.detectors import Kulldorff
+from riskscan._detect.montecarlo import Candidates, Scan, p_values
+from riskscan._types import Cluster
+
+# High and low statistics of 9 replicates
+NULL = np.column_stack([np.arange(1.0, 10), np.arange(9.0, 0, -1) / 2])
+
+
+class Given(Scan):
+    """Its candidates are (statistic, direction, cells)."""
+
+    simulate = None
+
+    def __init__(self, candidates, joint=True, listed=10, **options):
+        ones = np.ones((1, 20))
+        options = Kulldorff(**{"replicates": 9, "alpha": 0.2} | options)
+        super().__init__(study_of(ones, ones, np.zeros((20, 2)), []), options, 1)
+        self.given, self.joint, self.listed = candidates, joint, listed
+
+    def search(self, threads):
+        statistics, directions, _ = zip(*self.given, strict=True)
+        return Candidates(np.array(statistics, float), np.array(directions) == "high")
+
+    def cells(self, candidate, taken):
+        cells = np.array(self.given[candidate][2])
+        return None if taken[cells].any() else cells
+
+    def describe(self, direction, cells):
+        return Cluster(direction, cells, 0, 0)
+
+
+def outcome(*arguments, **options):
+    found = Given(*arguments, **options).detect(NULL, 1)
+    return [(c.llr, c.p_value, c.significant) for c in found.clusters], str(found.notes)
+
+
+CANDIDATES = [
+    (8.5, "high", [3]),
+    (20, "high", [0, 1]),
+    (12, "high", [1, 2]),
+    (4.7, "low", [0, 5]),
+    (4.2, "low", [6]),
+    (3, "high", [7]),
+    (0, "high", [8]),
+]
+
+
+def test_both_directions_share_one_test():
+    found, notes = outcome(CANDIDATES)
+    assert found == [
+        (20, 0.1, True),
+        (8.5, 0.2, True),
+        (4.7, 0.6, False),
+        (4.2, 0.7, False),
+        (3, 1, False),
+    ]
+    assert "overlaps another" in notes and "each tested" not in notes
+
+
+def test_each_direction_has_a_test_of_its_own():
+    found, notes = outcome(CANDIDATES, joint=False, listed=0)
+    assert found == [(20, 0.1, True), (4.7, 0.1, True), (8.5, 0.2, True), (4.2, 0.2, True)]
+    assert "any false alarm is up to 0.4" in notes
+
+
+@pytest.mark.parametrize("joint", [True, False])
+def test_one_direction_is_compared_with_its_own_replicates(joint):
+    found, notes = outcome(CANDIDATES, joint, direction="low")
+    assert found == [(4.7, 0.1, True), (4.2, 0.2, True)] and notes == "()"
+
+
+def test_rows_are_filled_up_only_with_what_is_not_significant():
+    for statistic, rows in (2, 10), (30, 15):
+        found, notes = outcome([(statistic, "high", [cell]) for cell in range(15)])
+        assert len(found) == rows and "No window of the scan has low risk" in notes
+
+
+def test_a_level_that_no_p_value_can_reach_gets_a_warning():
+    assert "warning=True" not in outcome(CANDIDATES, alpha=0.1)[1]
+    assert "warning=True" in outcome(CANDIDATES, alpha=0.099)[1]
+
+
+def test_a_centre_gives_one_secondary_cluster_unless_one_direction_is_sought():
+    ratios = np.array([[3.0, 1], [1, 2], [2, 2]])
+    both = Candidates.by_centre(ratios, Kulldorff())
+    assert both.high.tolist() == [True, False] * 3
+    assert np.flatnonzero(~both.secondary).tolist() == [1, 2]
+    assert Candidates.by_centre(ratios, Kulldorff(direction="low")).secondary.all()
+
+
+@pytest.mark.parametrize("size", [1e-3, 1e6])
+def test_a_replicate_that_ties_but_for_rounding_counts_against_the_data(size):
+    observed = size * np.array([1 + 1e-12, 1 + 1e-4])
+    assert p_values(observed, np.array([size])).tolist() == [1, 0.5]
