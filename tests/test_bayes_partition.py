@@ -3,11 +3,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 from scipy import stats
-from support import reference, study_of
+from support import planted, prepared, reference, study_of
 
 import riskscan
 from riskscan._config.detectors import BayesPartition
-from riskscan._detect.bayes_partition import crossovers
+from riskscan._detect.bayes_partition import _sensitivity, crossovers
 from riskscan._detect.registry import run_detector
 
 NARROW, WIDE = (2976.3, 2977.3), (2.31, 1.31)
@@ -65,17 +65,21 @@ def test_equals_exact_enumeration(prior):
         pytest.approx(exact, abs=0.01)
         == tables["membership"][["p_high", "p_low", "risk"]].to_numpy().T
     )
-    before = inside_before * stats.gamma.sf(high, WIDE[0], scale=1 / WIDE[1])
-    assert tables["membership"]["prior_high"].to_numpy() == pytest.approx(before, rel=0.05)
+    wide = stats.gamma(WIDE[0], scale=1 / WIDE[1])
+    assert tables["membership"][["prior_high", "prior_low"]].to_numpy() == pytest.approx(
+        np.outer(inside_before, [wide.sf(high), wide.cdf(low)]), rel=0.05
+    )
     assert tables["number"]["prior"].to_numpy() == pytest.approx(
         np.bincount(number, weight), abs=0.002
     )
     assert tables["number"]["posterior"].to_numpy() == pytest.approx(
         np.bincount(number, posterior), abs=0.01
     )
-    even = posterior * np.where(number == 0, 0.5 / 0.8, 0.5 / 0.2)
-    found = tables["sensitivity"].query("pi0 == 0.5")["posterior"].to_numpy()
-    assert found == pytest.approx(np.bincount(number, even / even.sum()), abs=0.01)
+    by_pi0 = tables["sensitivity"].groupby("pi0")["posterior"]
+    assert list(by_pi0.groups) == [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99]
+    for pi0, found in by_pi0:
+        other = posterior * np.where(number == 0, pi0 / 0.8, (1 - pi0) / 0.2)
+        assert found.to_numpy() == pytest.approx(np.bincount(number, other / other.sum()), abs=0.02)
 
 
 def test_crossovers_are_the_papers():
@@ -94,3 +98,26 @@ def test_new_york_matches_importance_sampling(new_york):
 def test_short_chains_are_called_unconverged(new_york):
     found = riskscan.detect(new_york, "bayes_partition", iterations=100, chains=16)
     assert any("did not converge" in note for note in found.notes)
+
+
+def test_sensitivity_moves_the_odds_of_no_zone_as_the_prior_does():
+    table = _sensitivity(np.array([0.5, 0.3, 0.2]), 0.75).set_index(["pi0", "zones"])["posterior"]
+    assert table[0.75].tolist() == pytest.approx([0.5, 0.3, 0.2])
+    assert table[0.9].tolist() == pytest.approx([0.75, 0.15, 0.1])
+
+
+@pytest.mark.parametrize(("scale", "unusual"), [(1, False), (1.2, True), (0.8, True)])
+def test_it_lists_both_directions_and_warns_of_a_map_that_is_unusual_as_a_whole(scale, unusual):
+    table, areas = planted(periods=2, risk=1)
+    high, low = table["id"].isin(["001"]), table["id"].isin(["030", "035", "036"])
+    table = table.assign(due=50 / scale, cases=np.select([high, low], [100, 15], 50))
+    found = riskscan.detect(prepared(table, areas, expected="due"), "bayes_partition")
+    assert any("The 2 periods were summed" in note for note in found.notes)
+    assert any("counts as unusual" in note for note in found.notes) == unusual
+    if not unusual:
+        assert not any("Warning" in note for note in found.notes)
+        listed = found.clusters[["direction", "cells", "cases", "expected", "significant"]]
+        assert listed.to_numpy().tolist() == [
+            ["low", 6, 90, 300, True],
+            ["high", 2, 200, 100, True],
+        ]

@@ -1,4 +1,4 @@
-"""The Cox model with frailties, against a Poisson model with a row for each patient and interval."""
+"""The Cox model with frailties, against Poisson rows for each patient and interval."""
 
 import numpy as np
 import pytest

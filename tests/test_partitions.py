@@ -11,6 +11,7 @@ from support import DATA, need_shared, planted, prepared, random_study, referenc
 
 import riskscan
 from riskscan._detect import ahc, dbsc, groups
+from riskscan._types import Counts
 
 
 @pytest.fixture(scope="module")
@@ -90,3 +91,43 @@ def test_ahc_joins_only_neighbours_and_finds_a_lasting_cluster():
     for cluster in clusters:
         inside = np.isin(study._data.region.ids, list(cluster))
         assert len(groups.connected_groups(study._data.region.graph, inside)) == 1
+
+
+def test_ahc_takes_the_lowest_dic_of_its_partitions_and_says_if_that_is_the_finest():
+    table, areas = planted(periods=2)
+    steps = 100 * np.select([table["inside"], table["id"] > "030"], [3, 0.5], 1)
+    study = prepared(table.assign(cases=steps, people=1000), areas)
+    for most, warned in (2, True), (5, False):
+        found = riskscan.detect(study, "ahc", max_clusters=most, cluster_effects="fixed")
+        dic = found.tables["dic"].set_index("clusters")["dic"]
+        assert dic.index.tolist() == [*range(1, most + 1)] and len(found.clusters) == dic.idxmin()
+        assert any("Raise `max_clusters`" in note for note in found.notes) == warned
+    options = {"spatial": "leroux", "engine": "laplace", "period": 2002, "draws": 2000}
+    fit = riskscan.fit(study, found, cluster_effects="fixed", **options)
+    assert fit.criteria["dic"][0] == pytest.approx(dic.min())
+
+
+def test_an_unknown_smr_is_that_of_its_area_or_else_the_maps():
+    cases = np.array([[2, np.nan, np.nan], [4, 3, np.nan], [0, 6, np.nan]])
+    smr = np.exp(groups.log_smr(Counts(("1", "2", "3"), cases, np.full((3, 3), 0.5)))) - 0.0001
+    assert smr == pytest.approx(np.array([[4, 8, 0], [9, 6, 12], [6, 6, 6]]))
+
+
+@pytest.mark.parametrize("background", [False, True])
+def test_dbsc_grows_each_cluster_by_its_likest_neighbour(background):
+    """On a line with two centres, and an island."""
+    features = np.array([0, 0.4, 0.9, 1, 0.7, -9, 0.9, 0.9])[:, None]
+    graph = sparse.csr_array(sparse.block_diag([np.eye(7, k=1) + np.eye(7, k=-1), [[0]]]))
+    graph.eliminate_zeros()
+    label = dbsc.assign(graph, features, np.array([0, 3]), background)
+    assert label.tolist() == [0, 0, 3, 3, 3, *([5, 5] if background else [3, 3]), 7]
+
+
+def test_a_part_is_low_only_with_fewer_cases_than_expected():
+    counts = Counts(("1",), np.array([[1.0, 2, 3, 1]]), np.full((1, 4), 2.0))
+    parts = groups.partition_of(counts, np.array([7, 5, 3, 7]))
+    assert [(c.direction, c.cells.tolist()) for c in parts] == [
+        ("low", [0, 3]),
+        ("high", [1]),
+        ("high", [2]),
+    ]

@@ -49,11 +49,25 @@ def test_risk_scores():
     rmse = np.sqrt([11 / 3, 2])
     exact = {"mab": 0.5, "rmse": rmse.mean(), "length": 3, "coverage": 4 / 6, "interval_score": 3}
     assert scores.risk_scores(median, median - 1.5, median + 1.5, truth) == pytest.approx(exact)
+    assert (
+        scores.risk_scores(median, truth + 0 * median, truth + 0 * median, truth)["coverage"] == 1
+    )
     relative = scores.risk_scores(median, median, median, truth, relative=True)
     assert (relative["marb"], relative["mrrmse"]) == pytest.approx((0.25, (rmse / truth).mean()))
     assert scores.interval_score(
         np.zeros(3), np.ones(3), np.array([-0.1, 0.5, 1.2])
     ) == pytest.approx([5, 1, 9])
+
+
+def test_a_score_that_is_not_defined_is_left_out():
+    nothing = scores.detection_scores([], np.zeros(3))
+    assert nothing["false_alarm"] == 0 and np.isnan([nothing["f1"], nothing["recall"]]).all()
+    assert scores.detection_scores([Cluster("low", np.array([0]), 0, 0)], np.ones(3))["power"] == 0
+    assert scores.mean_and_error(np.array([1, np.nan, 3])) == pytest.approx((2, 1))
+    assert scores.mean_and_error(np.array([1, np.nan])) == pytest.approx((1, np.nan), nan_ok=True)
+    for count, error in (1, np.nan), (2, 0.5):
+        found = scores.jackknifed(lambda kept: {"mean": np.flatnonzero(kept).mean()}, count)
+        assert found["mean"][1] == pytest.approx(error, nan_ok=True)
 
 
 def test_jackknife_gives_the_standard_error_of_a_mean():

@@ -7,6 +7,7 @@ import pytest
 from support import squares
 
 import riskscan
+from riskscan._inputs.standardise import census_day, internal_rates
 
 KEYS = {"area": "id", "period": "year", "cases": "cases"}
 
@@ -62,3 +63,25 @@ def test_censuses_are_interpolated_by_day(tmp_path):
     ]
     exact = [np.interp(own, censuses, [1000, 4000]).sum() / 365.25 for own in days]
     assert study.counts["population"].to_numpy() == pytest.approx(exact)
+
+
+@pytest.mark.parametrize(
+    ("first", "days", "dated"),
+    [
+        ("2001-01-01", 365, "2001-07-01"),
+        ("2004-01-01", 366, "2004-07-01"),
+        ("2001-02-01", 28, "2001-02-15"),
+        ("2001-03-01", 31, "2001-03-15"),
+        ("2001-04-01", 365, "2001-09-30"),
+        ("2001-03-02", 31, "2001-03-17"),
+        ("2001-03-01", 7, "2001-03-04"),
+    ],
+)
+def test_a_census_is_dated_as_in_satscan_or_else_by_its_middle(first, days, dated):
+    first = dt.date.fromisoformat(first).toordinal()
+    assert census_day((first, first + days)) == dt.date.fromisoformat(dated).toordinal()
+
+
+def test_a_rate_leaves_out_the_people_of_unknown_counts():
+    cases, people = np.array([[[0.1, 0], [np.nan, 0]]]), np.array([[[0.5, 0], [7, 0]]])
+    assert internal_rates(cases, people, per_period=False).tolist() == [[[0.2, 0]]]
