@@ -39,7 +39,8 @@ METHODS = {
     "`logrank`": Logrank(),
     "`frailty`": Frailty(),
 }
-RISK, HAZARD = 1.8, 2.5  # of the cluster by which power is measured
+NONE = (1, 1)  # a cluster's risk and hazard
+CLUSTERS = {"power": (1.8, 2.5), "power, weak": (1.4, 1.8)}
 
 
 def counts(setting, options, generator, planted):
@@ -47,7 +48,7 @@ def counts(setting, options, generator, planted):
     x = generator.normal(size=AREAS) + np.linspace(-1, 1, AREAS) + np.zeros((PERIODS, 1))
     known = replace(study.counts, population=1000 * study.counts.expected, covariates={"x": x})
     study = replace(study, counts=known)
-    log_risk = planted * np.log(RISK) * np.outer(np.arange(PERIODS) >= 2, setting.cluster)
+    log_risk = np.log(planted[0]) * np.outer(np.arange(PERIODS) >= 2, setting.cluster)
     if "smooth" in adjust:
         return with_variation(study, generator, setting.sd, log_risk)
     log_risk += ("time" in adjust) * setting.sd * np.linspace(1, -1, PERIODS)[:, None]
@@ -56,14 +57,14 @@ def counts(setting, options, generator, planted):
     return layouts.with_cases(study, generator.poisson(known.expected * np.exp(log_risk)))
 
 
-def survival(setting, options, generator, planted):
+def survival(setting, options, generator, planted, correlations=(0, 0.9)):
     """A covariate raises the hazard, and about a quarter of the times are censored."""
     study, size = setting.study, setting.study.counts.expected[0]
     area = np.repeat(np.arange(AREAS), generator.poisson(size))
     x = generator.normal(size=len(area)) + np.linspace(-0.5, 0.5, AREAS)[area]
-    frailty = planted * np.log(HAZARD) * setting.cluster
+    frailty = np.log(planted[1]) * setting.cluster
     if isinstance(options, Frailty):
-        correlation = generator.uniform(0, 0.9)
+        correlation = generator.uniform(*correlations)
         structure = Structure("leroux", study.region.graph)
         frailty += setting.sd * draw_structure(structure, correlation, 1, generator)[0]
     time = generator.exponential(np.exp(-frailty[area] - 0.3 * x))
@@ -85,8 +86,8 @@ def outcomes(row, column, planted):
     """For each data set, the significant clusters by default and, if it differs, as published."""
     setting, options = SETTINGS[column], METHODS[row].model_copy(update={"replicates": REPLICATES})
     draw = survival if options.needs == "patients" else counts
-    for number in range(WITH_CLUSTER if planted else DATASETS):
-        generator = stream(2, row, column, int(planted), number)
+    for number in range(DATASETS if planted == NONE else WITH_CLUSTER):
+        generator = stream(2, row, column, int(planted != NONE), number)
         study, seed = draw(setting, options, generator, planted), int(generator.integers(2**31))
         scans = {row: (scan := make_scan(study, options, seed))}
         published = options.model_copy(update={"test": "published"})
@@ -106,7 +107,7 @@ def enter_share(enter, row, column, flags):
 @pytest.mark.parametrize("column", SETTINGS)
 @pytest.mark.parametrize("row", METHODS)
 def test_false_alarms(row, column, enter):
-    found = list(outcomes(row, column, planted=False))
+    found = list(outcomes(row, column, NONE))
     for name in found[0]:
         enter_share(enter, name, column, [bool(own[name]) for own in found])
     if isinstance(METHODS[row], Gscan):  # each direction has a test of its own
@@ -115,16 +116,27 @@ def test_false_alarms(row, column, enter):
     assert_level([bool(own[row]) for own in found], 0.1 if "gscan" in row else 0.05)
 
 
+def test_the_frailty_scan_where_frailties_are_all_but_an_icar():
+    options, alarms = Frailty(replicates=REPLICATES), []
+    for number in range(DATASETS):
+        generator = stream(2, "icar", number)
+        study = survival(SETTINGS["large, varied"], options, generator, NONE, (0.99, 0.99))
+        alarms.append(bool(significant(make_scan(study, options, number))))
+    print(f"{np.mean(alarms):.1%} raise an alarm")
+    assert_level(alarms)
+
+
 @pytest.mark.parametrize("row", METHODS)
 def test_power(row, enter):
     inside, hits = SETTINGS["islands"].cluster, {}
-    for found in outcomes(row, "islands", planted=True):
-        for name, clusters in found.items():
-            high = (c.cells % AREAS for c in clusters if c.direction == "high")
-            hits.setdefault(name, []).append(any(inside[areas].any() for areas in high))
-    for name, flags in hits.items():
-        enter_share(enter, name, "power", flags)
-    assert stats.binomtest(sum(hits[row]), WITH_CLUSTER, 0.05, "greater").pvalue < 0.001
+    for column, planted in CLUSTERS.items():
+        for found in outcomes(row, "islands", planted):
+            for name, clusters in found.items():
+                high = (c.cells % AREAS for c in clusters if c.direction == "high")
+                hits.setdefault((name, column), []).append(any(inside[own].any() for own in high))
+    for place, flags in hits.items():
+        enter_share(enter, *place, flags)
+    assert stats.binomtest(sum(hits[row, "power"]), WITH_CLUSTER, 0.05, "greater").pvalue < 0.001
 
 
 @pytest.mark.parametrize("scenario", ["C_1H1L", "C_1H", "C_1L"])
