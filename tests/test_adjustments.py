@@ -1,5 +1,6 @@
 """The options that go past the published scans."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -20,6 +21,7 @@ from riskscan._detect.resampling import (
     held_out,
     held_out_scores,
     split,
+    stability,
     verdict,
 )
 from riskscan._simulate import layouts
@@ -91,12 +93,28 @@ def test_recommended_scan_is_sharper_and_its_cluster_stable():
     assert stable[table["inside"]].mean() > 0.8 and stable[~table["inside"]].mean() < 0.02
 
 
+def test_stability_is_the_share_of_halves_in_which_a_cell_is_in_a_cluster():
+    table, areas = planted(risk=1.9)
+    table.loc[table["id"] >= "035", "cases"] //= 3
+    study, options = prepared(table, areas)._data, Kulldorff(replicates=19)
+    exact = {"high": np.zeros(144), "low": np.zeros(144)}
+    for found in detect_in_halves(study, options, range(1, 9), 1, 1):
+        for direction, share in exact.items():
+            own = (c.cells for c in found.kept().values() if c.direction == direction)
+            share[list({cell for cells in own for cell in cells})] += 1 / 8
+    found = stability(study, options, 8, 1, 1)
+    for direction, share in exact.items():
+        assert found[direction].tolist() == share.tolist() and len(set(share)) > 2
+
+
 def test_halves_are_independent_poisson_counts():
     study = layouts.generated(2000, 2, 20, 0)
+    study = replace(study, counts=replace(study.counts, population=np.full((2, 2000), 900)))
     study = layouts.with_cases(study, np.random.default_rng(0).poisson(study.counts.expected))
     one, other = (half.counts for half in split(study, 1))
     assert (one.cases + other.cases == study.counts.cases).all()
     assert one.expected == pytest.approx(10)
+    assert 2 * one.population == pytest.approx(study.counts.population)
     assert np.cov(one.cases.ravel(), other.cases.ravel()) == pytest.approx(10 * np.eye(2), abs=0.7)
 
 

@@ -6,7 +6,10 @@ from support import planted, prepared, study_of
 
 import riskscan
 from riskscan._config.models import Model
+from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model
+from riskscan._models.latent import LatentField
+from riskscan._models.weak_terms import weak_terms
 
 GRID = np.linspace(-50, 12, 1241)
 
@@ -55,6 +58,15 @@ def test_a_level_without_a_case(empty):
     exact = limits(-2 * np.exp(GRID) - precision * GRID**2 / 2)
     assert logs(fit.risks.iloc[0]) == pytest.approx(exact, abs=0.15)
     assert logs(fit.risks.iloc[1]) == pytest.approx(0, abs=0.15)
+
+
+@pytest.mark.parametrize(("cases", "weak"), [(10, [1]), (13, [])])
+def test_a_term_is_drawn_exactly_if_it_has_fewer_than_about_11_cases(cases, weak):
+    counts = np.array([[cases, 5000]])
+    study = study_of(counts, counts, np.zeros((2, 2)), [])
+    model = describe(study.region, study.counts, Model(), {1: np.array([[True, False]])})
+    field = LatentField(model)
+    assert weak_terms(field, np.zeros(len(field.order))).tolist() == weak
 
 
 def test_a_fit_that_it_cannot_approximate_says_so():

@@ -163,6 +163,31 @@ def test_draws_become_clusters_by_what_goes_together():
     assert tables["membership"]["p_low"].tolist() == [0, 0, 0, 0, 0, 0.6, 0.45]
 
 
+def test_a_clusters_risk_is_weighted_by_its_cells_expected_cases():
+    study = study_of(np.array([[1, 4, 2]]), np.array([[0.1, 0.3, 2]]), np.zeros((3, 2)), [(0, 1)])
+    lift = np.zeros((100, 1, 3))
+    lift[:60, 0, :2], lift[60:, 0, :2] = 0.5, (0.4, 0.8)
+    lift[:50, 0, 2] = -0.5  # just too rare to be listed
+    (cluster,) = found.cluster_tables(lift, study)["clusters"].itertuples()
+    assert np.log([cluster.lower, cluster.risk, cluster.upper]) == pytest.approx([0.5, 0.5, 0.7])
+    assert (cluster.cases, cluster.expected, cluster.expected_given) == (5, 0.4, 0.4)
+
+
+def test_of_certain_clusters_that_with_most_cases_more_or_fewer_comes_first():
+    study = study_of(np.array([[30, 14, 60, 90]]), np.ones((1, 4)), np.zeros((4, 2)), [])
+    lift = np.tile(np.log([3, 1 / 3, 1.6, 4]), (1000, 1, 1))  # 20, 28, 22.5 and 67.5 cases
+    lift[:2, 0, 1] = lift[:20, 0, 3] = 0
+    assert found.cluster_tables(lift, study)["clusters"]["cases"].tolist() == [14, 60, 30, 90]
+
+
+@pytest.mark.parametrize(("rare", "told"), [(0.71, 0), (0.69, 4)])
+def test_chains_may_differ_by_a_little_and_only_three_places_are_named(rare, told):
+    lift = np.tile(np.arange(1.0, 6), (2, 100, 1, 1))
+    lift[0, round(100 * rare) :] = 0
+    texts = found.disagreements(lift.reshape(200, 1, 5), 2, line(5))
+    assert len(texts) == told and texts[3:] == ["they disagree in 2 more places"][:told]
+
+
 def test_chains_that_disagree_about_a_cluster_are_named():
     lift = np.zeros((4, 50, 1, 5))
     lift[:, :40, 0, :2] = 0.5

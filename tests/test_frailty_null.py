@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 from support import patients, prepared_patients
 
 import riskscan
@@ -129,3 +129,30 @@ def test_the_frailty_tables_hold_the_truth():
     )
     sd = tables["parameters"].set_index("parameter").loc["sd_frailty"]
     assert sd["lower"] < truth.std() < sd["upper"] < 1.6 * sd["lower"]
+
+
+def test_the_circles_effect_enters_from_the_threshold_on():
+    data = patients(effect=0.6, side=5)
+    factor = (first := scan_of(*data)).factor
+    evidence = [
+        fit.integration.log_evidence for fit in (first.selection.plain, first.selection.clustered)
+    ]
+    assert np.log(factor) == pytest.approx(evidence[1] - evidence[0])
+    for threshold, word in (0.99 * factor, "with"), (1.01 * factor, "without"):
+        scan = FrailtyScan(first.study, Frailty(threshold=threshold), 1, first.selection)
+        assert np.isnan(scan.fit.cluster_effect) == (word == "without")
+        assert f"estimated {word} its effect" in scan.remarks([])[0].text
+
+
+def test_the_replicates_sd_is_that_of_the_posteriors_strongest_correlations(ample):
+    plain, null = ample.selection.plain.integration, ample.null
+    log_sd, logit = plain.cloud[:, 1:].T
+    order = np.argsort(-logit)
+    strong = order[plain.cloud_weights[order].cumsum() < 0.1]
+    weights = plain.cloud_weights[strong] * np.exp(log_sd[strong])
+    assert null.weights.sum(axis=0) @ np.log(null.precisions) / -2 == pytest.approx(
+        np.average(log_sd[strong], weights=weights), abs=0.005
+    )
+    assert null.weights.sum(axis=1) @ null.correlations == pytest.approx(
+        np.average(expit(logit[strong].round()), weights=weights), abs=0.01
+    )

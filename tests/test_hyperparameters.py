@@ -93,6 +93,14 @@ def test_a_density_that_drops_off_a_cliff():
     assert mean == pytest.approx(special.digamma(0.2) / 8 - 2, abs=0.02)
 
 
+def test_a_density_is_followed_up_to_where_it_cannot_be_evaluated():
+    found = integrated(
+        lambda at: stats.norm.logpdf(at[0], -3) if at[0] < -0.2 else -np.inf, ["sd"]
+    )[0]
+    assert -0.4 < found.cloud.max() < -0.2 and not found.problems
+    assert found.log_evidence == pytest.approx(stats.norm.logcdf(2.8), abs=0.01)
+
+
 def jagged(theta):
     """It is smooth only near the axes through its mode."""
     at = theta + 2

@@ -235,4 +235,7 @@ def test_strides_adapt_until_three_steps_in_four_are_accepted(limit, stride):
         strides.append(effects.next_stride(chain, 3))
     assert np.median(strides[2000:]) == pytest.approx(stride, rel=0.15)
     assert 0.01 < np.mean(np.array(strides[2000:]) < stride / 4) < 0.04
+    assert (
+        len({at % len(chain.tuning.stride) for at in (29, chains.COEFFICIENTS, chains.WAVES)}) == 3
+    )
     assert min(strides) > 0 and (np.delete(chain.tuning.stride, 3) == 1).all()

@@ -202,3 +202,25 @@ def test_splitting_and_merging_alone_keep_the_prior():
     chances = joint_truth.cluster_chances(state.graph, 2, 2)
     odds = 2 * 0.8 * chances[0b01] * chances[0b10] / chances[0b11]
     assert np.mean(apart) == pytest.approx(odds / (1 + odds), abs=0.03)
+
+
+def test_two_clusters_merge_over_a_bridge_as_long_as_the_map_allows():
+    state, sizes = State(line(np.zeros((1, 4)), 1e-12), spatial="iid"), set()
+    state.clusters = book.none_yet(priors.cluster_prior(state.graph, 1, 1.3, 4, 4))
+    state.add_cluster(0.5, dict.fromkeys(range(4), (0, 0)), (0, 0, 0, 0))
+    for _ in range(2000):
+        split_merge.split_or_merge(state.chain, state.clusters, 2)
+        sizes.add(tuple(sorted(tuple(sorted(spans)) for *_, spans in listed(state))))
+    assert sizes == {((0, 1, 2, 3),), ((0,), (3,))}
+
+
+def test_a_bridge_is_thin_if_it_touches_at_most_four_members():
+    state, seen = State(awkward_map(5)), set()
+    dense, members = state.graph.toarray(), np.array([0, 1, 2, 6, 7, 8, 12, 13])
+    slot = state.add_cluster(0.5, dict.fromkeys(members.tolist(), (0, 0)), (0, 0, 0, 0))
+    for bridge in members[np.argwhere(dense[members][:, members])]:
+        state.clusters.queue[:2] = bridge
+        links = dense[bridge][:, np.setdiff1d(members, bridge)].sum()
+        assert split_merge._is_thin(state.chain, state.clusters, slot, slot, 2) == (links <= 4)
+        seen.add(links)
+    assert {4, 5} <= seen

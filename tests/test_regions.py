@@ -50,3 +50,19 @@ def test_a_true_difference_stays_beside_a_covariate():
     x = np.random.default_rng(0).normal(size=72) + np.tile(3 * EAST, 2)
     spatial = fit_by_region(0.2 * x - np.tile(0.3 * EAST, 2), x=x)[0]
     assert spatial == pytest.approx(-0.3 * (EAST - 0.5), abs=0.01)
+
+
+def test_a_single_region_is_the_whole_map():
+    table, areas = planted(periods=2, mean=300)
+    study = prepared(table, areas.assign(region="all"), map={"region": "region"})
+    whole, one = (riskscan.fit(study, engine="laplace", partition=own) for own in (None, {}))
+    assert one.effects["risk"].to_numpy() == pytest.approx(whole.effects["risk"], rel=0.005)
+    assert one.criteria["dic"][0] == pytest.approx(whole.criteria["dic"][0], abs=1)
+
+
+def test_the_regions_coefficients_are_pooled_by_their_precision():
+    """The covariate hardly varies within the east, which so says nothing of its effect."""
+    noise = np.random.default_rng(0).normal(size=72)
+    x = np.where(np.tile(EAST, 2), 3 + noise / 100, noise)
+    spatial = fit_by_region(np.where(np.tile(EAST, 2), 0.6, 0.2 * x), x=x)[0]
+    assert spatial == pytest.approx(0, abs=0.01)

@@ -56,6 +56,17 @@ def test_a_later_round_has_the_null_of_the_cells_that_are_left():
     assert found.clusters["llr"][1] == pytest.approx(rest.clusters["llr"][0])
 
 
+def test_only_a_plain_verdict_reuses_the_replicates_of_the_round_before():
+    table, areas = planted()
+    risk = np.select([table["id"] == area for area in ("001", "018", "033")], [9, 3, 1.6], 1)
+    study = prepared(table.assign(cases=20 * risk, people=1000), areas)
+    found = riskscan.detect(study, "kulldorff", sequential=True, max_time_share=1, replicates=99)
+    null, listed = found.tables["null"], found.clusters.query("significant")
+    assert listed[["round", "cells"]].to_numpy().tolist() == [[1, 4], [2, 4], [3, 4]]
+    assert (listed["statistic"] > 1.25 * null["high"].max()).tolist() == [True, True, False]
+    assert null["high_2"].equals(null["high"]) and not null["high_3"].equals(null["high"])
+
+
 @pytest.mark.parametrize(("risk", "direction"), [(4, "high"), (0.25, "low")])
 @pytest.mark.parametrize("adjust", ["space", "both"])
 @pytest.mark.parametrize("method", SCANS)

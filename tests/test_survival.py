@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import DATA, assert_uniform, need_shared, patients, prepared_patients
+from support import DATA, assert_uniform, need_shared, patients, poisson_ratio, prepared_patients
 
 import riskscan
 from riskscan._config.detectors import Exponential, Frailty, Logrank
@@ -13,7 +13,7 @@ from riskscan._detect.logrank import LogrankScan
 from riskscan._detect.montecarlo import null_statistics, p_values
 from riskscan._detect.registry import run_detector
 from riskscan._inputs.rfiles import read_r
-from riskscan._models.cox import kaplan_meier
+from riskscan._models.cox import kaplan_meier, maximise
 from riskscan._models.frailty import FrailtyField, fit_frailties
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
@@ -159,6 +159,45 @@ def test_a_planted_cluster_is_found(method):
         alive = (words["days"][own].to_numpy() > curves["time"].to_numpy()[:20, None]).mean(axis=1)
         assert curves[side].to_numpy()[:20] == pytest.approx(alive)
     assert first["events"] == (words["died"][inside] == "Dead").sum()
+
+
+def test_a_clusters_figures_under_constant_hazards_are_ratios_of_events_to_time():
+    table, areas = patients(effect=1)
+    found = riskscan.detect(prepared_patients(table, areas), "exponential", replicates=19)
+    for row in found.clusters.itertuples():
+        inside = table["id"].isin(found.members.query(f"cluster == {row.cluster}")["area"])
+        (others, events), (rest, time) = table.groupby(inside)[["died", "days"]].sum().to_numpy().T
+        expected = (others + events) * time / (rest + time)
+        assert (row.patients, row.cases, row.events) == (inside.sum(), events, events)
+        assert [row.expected, row.expected_given] == pytest.approx([expected] * 2)
+        assert row.hazard_ratio == pytest.approx(events / time / (others / rest), rel=1e-4)
+        assert row.llr == pytest.approx(poisson_ratio(events, expected, others + events))
+    curves = found.tables["survival"]
+    assert curves["cluster"].unique().tolist() == found.clusters["cluster"].tolist()
+    assert curves["time"][curves["cluster"] == 1].tolist() == pytest.approx(np.linspace(0, 2, 41))
+
+
+def test_a_side_without_events_has_a_hazard_ratio_of_zero_or_infinity():
+    table, areas = patients(side=3)
+    for inside, ratio in (True, np.inf), (False, 0):
+        study = prepared_patients(table.assign(died=(table["id"] == "001") == inside), areas)
+        assert (
+            riskscan.detect(study, "exponential", replicates=1).clusters["hazard_ratio"][0] == ratio
+        )
+
+
+def test_a_curve_is_unknown_after_the_last_patient_unless_all_have_died():
+    time, grid = np.array([1.0, 2]), np.array([0.5, 1, 2, 3])
+    assert kaplan_meier(time, np.array([True, True]), grid).tolist() == [1, 0.5, 0, 0]
+    censored = kaplan_meier(time, np.array([True, False]), grid)
+    assert censored == pytest.approx([1, 0.5, 0.5, np.nan], nan_ok=True)
+
+
+def test_newtons_steps_are_damped_where_they_would_overshoot():
+    def derivatives(x):
+        return -np.hypot(1, x[0] - 7), (7 - x) / np.hypot(1, x - 7), np.hypot(1, x[None] - 7) ** -3
+
+    assert maximise(derivatives, np.array([-1.4]))[0] == pytest.approx(7, abs=1e-4)
 
 
 @pytest.mark.parametrize(
