@@ -6,6 +6,7 @@ from scipy import stats
 from support import planted, prepared
 
 import riskscan
+from riskscan._report.charts import null_distribution
 
 SCANS = {
     "gscan": {"penalty": 1.5, "compactness": 0.3, "replicates": 39},
@@ -54,6 +55,15 @@ def test_a_later_round_has_the_null_of_the_cells_that_are_left():
     assert stats.ks_2samp(null["high_2"], theirs).pvalue > 0.001
     assert stats.ks_2samp(null["high"], theirs).pvalue < 1e-9
     assert found.clusters["llr"][1] == pytest.approx(rest.clusters["llr"][0])
+
+
+def test_the_report_shows_each_cluster_against_the_replicates_of_its_own_round():
+    found = riskscan.detect(prepared(*planted(risk=6)), "gscan", sequential=True, **SCANS["gscan"])
+    low, null = found.clusters.query("direction == 'low'").iloc[0], found.tables["null"]
+    assert low["round"] == 2 and null["low"].min() != null["low_2"].min()
+    for axes, column in zip(null_distribution(found._found).axes, ["high", "low_2"], strict=True):
+        assert axes.patches[0].get_x() == pytest.approx(null[column].min())
+    assert axes.lines[0].get_xdata()[0] == low["statistic"]
 
 
 def test_only_a_plain_verdict_reuses_the_replicates_of_the_round_before():

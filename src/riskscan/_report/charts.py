@@ -16,17 +16,20 @@ def _figure(rows: int, columns: int, **options: object) -> tuple[Figure, np.ndar
 
 
 def null_distribution(detection: Detection) -> Figure:
-    null = detection.tables["null"].filter(["high", "low"])  # of the first round
-    figure, grid = _figure(1, len(null.columns))
-    for axes, direction in zip(grid[0], null.columns, strict=True):
-        observed = [c.statistic for c in detection.clusters if c.direction == direction][:1]
+    """The first cluster of each direction, against the replicates of its own round."""
+    null = detection.tables["null"]
+    directions = null.filter(["high", "low"]).columns
+    figure, grid = _figure(1, len(directions))
+    for axes, direction in zip(grid[0], directions, strict=True):
+        first = [cluster for cluster in detection.clusters if cluster.direction == direction][:1]
+        number = int(first[0].extra.get("round", 1)) if first else 1
         axes.hist(
-            null[direction],
+            null[direction + f"_{number}" * (number > 1)],
             bins=min(30, len(null) // 4 + 1),
             color="#999999",
             label="null replicates",
         )
-        for value in observed:
+        for value in (cluster.statistic for cluster in first):
             axes.axvline(
                 value, color=HIGH if direction == "high" else LOW, label=f"observed: {value:,.1f}"
             )
