@@ -78,7 +78,7 @@ class FrailtyScan(PatientScan):
             )
         ]
         if self.options.test == "published" and any(c.significant for c in clusters):
-            text = "The published test raises more false alarms than its level says"
+            text = "This scan raises more false alarms than its level says"
             if self.fit.frailty[self.seen].var() < (self.fit.frailty_error[self.seen] ** 2).mean():
                 text += ", most of all where, as here, the areas differ little beyond chance"
             notes.append(Note(f"{text}. Set `test: calibrated`.", True))
