@@ -8,10 +8,11 @@ from support import patients, prepared_patients
 
 import riskscan
 from riskscan._config.detectors import Frailty
-from riskscan._detect import frailty_null
+from riskscan._detect import frailty_null, frailty_selection
 from riskscan._detect.frailty import FrailtyScan
 from riskscan._detect.frailty_gaussian import GaussianScan
 from riskscan._detect.montecarlo import null_statistics
+from riskscan._detect.survival import Circles
 from riskscan._models.structures import Structure
 
 
@@ -156,3 +157,28 @@ def test_the_replicates_sd_is_that_of_the_posteriors_strongest_correlations(ampl
     assert null.weights.sum(axis=1) @ null.correlations == pytest.approx(
         np.average(expit(logit[strong].round()), weights=weights), abs=0.01
     )
+
+
+@pytest.mark.parametrize(
+    ("fast", "exact", "refitted", "best"),
+    [
+        ([5, 4.6, 4.4, 4.4, 0], [5, 5.2, 9, 9, 9], [0, 1], 1),
+        ([5, 4.4, 0, 0, 0], [5, 9, 9, 9, 9], [0], 0),
+        ([5, 4.9, 4.8, 4.7, 0], [4, 4, 4.1, 9, 9], [0, 1, 2], 2),
+        ([-1, -1.1, -2, -2, -2], [-1, 9, 9, 9, 9], [0], 0),
+    ],
+)
+def test_up_to_two_close_rivals_of_the_leader_are_refitted(
+    fast, exact, refitted, best, monkeypatch
+):
+    def factors(circles, plain, refits):
+        return np.where(np.isin(range(5), list(refits)), exact, fast)
+
+    fits = []
+    monkeypatch.setattr(frailty_selection, "log_bayes_factors", factors)
+    monkeypatch.setattr(
+        frailty_selection, "fit_frailties", lambda _, window, seed: fits.append(window)
+    )
+    circles = Circles(np.arange(6), np.arange(5), np.ones(5, bool))
+    assert frailty_selection.select(None, circles, 1).best == best
+    assert [window.argmax() for window in fits[1:]] == refitted

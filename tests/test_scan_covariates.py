@@ -6,6 +6,8 @@ from scipy import optimize
 from support import planted, prepared
 
 import riskscan
+from riskscan._config.detectors import Kulldorff
+from riskscan._detect.regression import allow_for
 
 SCAN = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True, "replicates": 39}
 MODEL = {"engine": "laplace", "interaction": "none", "draws": 1000, "covariates": "x"}
@@ -66,6 +68,15 @@ def test_expected_counts_are_those_of_a_poisson_regression(adjust):
     cells = found.tables["cells"].merge(table, on=["area", "period"])
     assert len(cells) > 20
     assert cells["expected"].to_numpy() == pytest.approx(cells["theirs"], rel=1e-3)
+
+
+def test_a_rare_category_has_the_risk_models_prior():
+    table, areas = planted(side=3, periods=1)
+    table = table.assign(kind=np.where(table.index < 8, "a", "b"), due=5, cases=[500] * 8 + [0])
+    study = prepared(table, areas, expected="due", covariates="kind")._data
+    expected = allow_for(study, Kulldorff(covariates="kind")).counts.expected[0]
+    exact = optimize.brentq(lambda b: 4000 * np.exp(b) / (8 + np.exp(b)) + b / 2**2, -20, 0)
+    assert np.log(expected[8] / expected[0]) == pytest.approx(exact, abs=1e-4)
 
 
 def test_a_category_without_cases_is_no_cluster():

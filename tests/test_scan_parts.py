@@ -151,7 +151,8 @@ def test_the_warning_of_a_trend_gives_its_share_if_that_is_over_40_percent(trend
 
 
 @pytest.mark.parametrize(
-    ("mean", "trend", "warned"), [(1000, 1.1, False), (1000, 1.4, True), (2, 1, True)]
+    ("mean", "trend", "warned"),
+    [(1000, 1.18, False), (1000, 1.22, True), (100, 1, False), (2, 1, True)],
 )
 def test_a_large_cluster_is_no_trend_where_the_other_areas_plainly_have_none(mean, trend, warned):
     cases = mean * np.column_stack([[1, 2]] * 7 + [[1, trend]] * 3)
