@@ -29,6 +29,11 @@ def test_smoothing_follows_marshall():
         )
 
 
+def test_the_tail_is_the_binomial_one():
+    cases = np.arange(8.0)
+    assert cutl.upper_tail(cases, 7, 0.3) == pytest.approx(stats.binom.sf(cases - 1, 7, 0.3))
+
+
 @pytest.mark.parametrize(("seed", "cutoff", "alpha"), [(0, None, 0.05), (1, 0.0011, 0.2)])
 def test_clusters_grow_from_anchors_as_documented(seed, cutoff, alpha):
     table, areas = planted(side=14, periods=2, seed=seed)

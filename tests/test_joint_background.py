@@ -141,6 +141,36 @@ def test_on_a_normal_posterior_a_step_is_all_but_always_accepted(move, options, 
     assert np.abs([proposal for _, proposal in offers]).max() > 0.1
 
 
+@pytest.mark.parametrize("move", ["coefficients", "covariate"])
+def test_steps_alone_spread_as_far_as_a_normal_posterior(move):
+    """Their acceptance ratio is blind to the size of their noise."""
+    state, points = all_but_normal({"spatial": "iid", "interaction": "none"}), []
+    state.chain.tuning.stride[:] = 0.7
+    for _ in range(2500):
+        MOVES[move](state.chain)
+        points.append(state.point)
+    curvature = state.design.T * state.background.cases.ravel() @ state.design + state.precision
+    white = np.array(points[20:]) @ np.linalg.cholesky(curvature)
+    count = len(state.chain.coefficients) if move == "coefficients" else 1
+    variances = np.linalg.eigvalsh(np.cov(white.T))[::-1]
+    assert variances[: count + 1] == pytest.approx([1] * count + [0], abs=0.13)
+
+
+def test_lerouxs_mixing_moves_along_the_ridge_of_its_quadratic_form(monkeypatch):
+    state, forms = State(awkward_map(5), spatial="leroux", interaction="none"), {}
+    density = hyperparameters._log_density
+
+    def watched(chain, block, sd, logit, sums):
+        forms.setdefault(logit, special.expit([logit, -logit]) @ sums / sd**2)
+        return density(chain, block, sd, logit, sums)
+
+    monkeypatch.setattr(hyperparameters, "_log_density", watched)
+    monkeypatch.setattr(hyperparameters, "accepts", lambda *_: False)
+    hyperparameters.update_sd(state.chain, 0)
+    exact = state.point[:30] @ state.precision[:30, :30] @ state.point[:30]
+    assert len(forms) > 5 and list(forms.values()) == pytest.approx([exact] * len(forms))
+
+
 @pytest.mark.parametrize("family", ["bym2", "leroux", "iid"])
 def test_trading_means_is_an_exact_draw_that_changes_no_risk(family):
     """With no interaction, these have just one variable with a mean to trade."""

@@ -1,5 +1,6 @@
 """The model that the PyMC engine samples, evaluated in plain Python, which needs no compiling."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -40,6 +41,7 @@ def test_its_density_and_its_draws_are_those_of_the_description(options, monkeyp
     study, generator, seen = awkward_map(5), np.random.default_rng(0), {}
     options = Model(covariates=["x", "kind"], chains=2, warmup=77, target_accept=0.8, **options)
     model = with_components(describe(study.region, study.counts, options, {}))
+    model = replace(model, terms=tuple(replace(term, sd=0.1) for term in model.terms))  # to count
 
     def sample(built, **settings):
         """In place of NUTS, points at random."""
