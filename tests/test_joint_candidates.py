@@ -73,6 +73,14 @@ def test_a_candidate_proposes_what_was_seen_of_it(sign):
     assert drawn.mean() == pytest.approx(-1, abs=0.03) and 0.2 < drawn.std() < 0.26
 
 
+def test_each_answer_is_tallied_by_the_members_beside_the_area():
+    (state,), (walker,) = chains_on(np.full((2, 8), 10))
+    walker.candidates.cell[0] = 3, 0, 1
+    show(state, walker, [over([3, 4])], 2)
+    answers = walker.candidates.seen.answers[0]
+    assert np.argwhere(answers).tolist() == [[2, 0, 0], [4, 0, 1], [5, 0, 0]] and answers.max() == 2
+
+
 def test_weighted_by_their_odds_proposals_follow_the_prior():
     (state,), (walker,) = chains_on(np.full((2, 3), 10))
     walker.candidates.cell[0] = 1, 1, 1
@@ -164,6 +172,15 @@ def test_jumps_alone_weigh_two_rival_accounts_as_the_posterior_does():
     assert found == pytest.approx({k: v / sum(odds.values()) for k, v in odds.items()}, abs=0.03)
     tries, closeness = walker.candidates.outcome[:2].T
     assert ((closeness > 0.3 * tries) & (closeness < tries))[[TOGGLE, REDRAW]].all()
+
+
+def test_a_jump_takes_in_just_the_areas_that_it_changes():
+    (state,), _ = chains_on(np.full((2, 8), 10))
+    change = np.array([[0, 1], [0.5, -0.5]])
+    state.clusters.pending[[2, 5]] = change
+    assert jumps._gather(state.chain, state.clusters) == 2 and not state.clusters.pending.any()
+    assert state.chain.patch.areas[:2].tolist() == [2, 5]
+    assert (state.chain.patch.change[:2] == change).all()
 
 
 def test_the_warm_up_starts_half_of_the_chains_from_stiff_effects(monkeypatch):

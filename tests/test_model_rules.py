@@ -51,6 +51,7 @@ def test_random_cluster_effects_are_linked_where_clusters_touch_in_space_or_time
         (np.ones((2, 3)), set()),
         (np.eye(4), {"spatial", "temporal", "interaction"}),
         (np.diag([1, 1, 1, 0]), set()),
+        (np.outer([1, 0, 1, 0, 1], np.ones(4)), {"spatial", "interaction"}),
     ],
 )
 def test_a_flat_prior_needs_three_informed_values(cases, flat):

@@ -158,3 +158,11 @@ def test_a_large_cluster_is_no_trend_where_the_other_areas_plainly_have_none(mea
     cases = mean * np.column_stack([[1, 2]] * 7 + [[1, trend]] * 3)
     model = null_model(cases, [])
     assert len(list(cautions(model, [cluster_in(model, [1], range(7))]))) == warned
+
+
+@pytest.mark.parametrize(("errors", "warned"), [(3.8, True), (4.2, False)])
+def test_the_other_areas_must_be_able_to_show_the_trend_by_four_standard_errors(errors, warned):
+    """The map's totals rise from 10 to 17, so the others' 6 units would split as 6 x 10 / 27."""
+    unit = errors**2 / (2 * (3 - 6 * 10 / 27) ** 2 / 3)
+    model = null_model(unit * np.column_stack([[1, 2]] * 7 + [[1, 1]] * 3), [])
+    assert len(list(cautions(model, [cluster_in(model, [1], range(7))]))) == warned
