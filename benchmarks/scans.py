@@ -1,5 +1,7 @@
 """The detectors, after they have been compiled."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from benchmarks.common import drawn, spain, timed
@@ -48,7 +50,9 @@ def scaling():
 def _detect(study, options):
     """The CPU time of a run, after a small one has compiled the method."""
     small = {key: 100 for key in ("replicates", "iterations") if hasattr(options, key)}
-    run_detector(drawn(layouts.generated(30, 2, 5, 0.5)), options.model_copy(update=small), 1)
+    tiny = drawn(layouts.generated(30, 2, 5, 0.5))
+    tiny = replace(tiny, counts=replace(tiny.counts, population=1000 * tiny.counts.expected))
+    run_detector(tiny, options.model_copy(update=small), 1)
     with timed() as taken:
         run_detector(study, options, 1)
     return f"{taken.cpu:.3g} s"
