@@ -21,15 +21,16 @@ def null_distribution(detection: Detection) -> Figure:
     directions = null.filter(["high", "low"]).columns
     figure, grid = _figure(1, len(directions))
     for axes, direction in zip(grid[0], directions, strict=True):
-        first = [cluster for cluster in detection.clusters if cluster.direction == direction][:1]
-        number = int(first[0].extra.get("round", 1)) if first else 1
+        first = next((c for c in detection.clusters if c.direction == direction), None)
+        number = int(first.extra.get("round", 1)) if first else 1
         axes.hist(
             null[direction + f"_{number}" * (number > 1)],
             bins=min(30, len(null) // 4 + 1),
             color="#999999",
             label="null replicates",
         )
-        for value in (cluster.statistic for cluster in first):
+        if first:
+            value = first.statistic
             axes.axvline(
                 value, color=HIGH if direction == "high" else LOW, label=f"observed: {value:,.1f}"
             )
