@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, special, stats
-from support import study_of
 
 from riskscan._config.models import Model
 from riskscan._models.description import describe
@@ -94,13 +93,6 @@ class State:
         effects = sorted(self.model.effects, key=lambda effect: effect.name == "temporal")
         proper = [sd for sd, effect in zip(sds, effects, strict=True) if not effect.flat]
         return value + stats.expon.logpdf(proper, scale=1 / np.log(100)).sum()
-
-
-def line(cases, expected):
-    cases = np.array(cases, float)
-    areas = np.arange(cases.shape[1])
-    points, pairs = np.column_stack([areas, 0 * areas]), np.column_stack([areas[:-1], areas[1:]])
-    return study_of(cases, np.full(cases.shape, expected), points, pairs)
 
 
 def flat(study):

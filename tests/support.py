@@ -108,6 +108,14 @@ def study_of(cases, expected, points, pairs):
     return Study(Region(tuple(f"{a:03}" for a in range(areas)), flat, graph), counts)
 
 
+def line(cases, expected=1.0):
+    """Areas in a row, each a neighbour of the next."""
+    cases = np.array(cases, float)
+    areas = np.arange(cases.shape[1])
+    points, pairs = np.column_stack([areas, 0 * areas]), np.column_stack([areas[:-1], areas[1:]])
+    return study_of(cases, np.full(cases.shape, expected), points, pairs)
+
+
 def random_study(seed, most_areas=25, most_periods=5):
     """Any graph, with islands; by turns with ties, zeros, unknowns, fractions or large counts."""
     generator = np.random.default_rng(seed)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import planted, prepared, study_of
+from support import line, planted, prepared, study_of
 from test_awkward_data import CASES, awkward
 
 import riskscan
@@ -143,18 +143,13 @@ def test_it_fits_one_period_or_region_by_region(tmp_path):
     assert (fit_store.load_pieces(tmp_path / "0.npz")[1].lift == piece.lift).all()
 
 
-def line(areas):
-    ones = np.ones((1, areas))
-    return study_of(ones, ones, np.zeros((areas, 2)), [(n, n + 1) for n in range(areas - 1)])
-
-
 def test_draws_become_clusters_by_what_goes_together():
     lift = np.zeros((100, 1, 7))
     lift[:90, 0, :3] = np.linspace(0.6, 0.8, 90)[:, None]
     lift[40:, 0, 1] = 0  # a weak link does not divide the cluster
     lift[:, 0, 3] = 1.5  # nor does touching join two
     lift[:60, 0, 5], lift[55:, 0, 6] = -0.5, -0.4
-    tables = found.cluster_tables(lift, line(7))
+    tables = found.cluster_tables(lift, line([[1] * 7]))
     clusters, members = tables["clusters"], tables["members"]
     assert members.groupby("cluster")["area"].sum().tolist() == ["003", "000002", "005"]
     assert clusters["probability"].tolist() == [1, 0.9, 0.6]
@@ -184,16 +179,16 @@ def test_of_certain_clusters_that_with_most_cases_more_or_fewer_comes_first():
 def test_chains_may_differ_by_a_little_and_only_three_places_are_named(rare, told):
     lift = np.tile(np.arange(1.0, 6), (2, 100, 1, 1))
     lift[0, round(100 * rare) :] = 0
-    texts = found.disagreements(lift.reshape(200, 1, 5), 2, line(5))
+    texts = found.disagreements(lift.reshape(200, 1, 5), 2, line([[1] * 5]))
     assert len(texts) == told and texts[3:] == ["they disagree in 2 more places"][:told]
 
 
 def test_chains_that_disagree_about_a_cluster_are_named():
     lift = np.zeros((4, 50, 1, 5))
     lift[:, :40, 0, :2] = 0.5
-    assert found.disagreements(lift.reshape(200, 1, 5), 4, line(5)) == []
+    assert found.disagreements(lift.reshape(200, 1, 5), 4, line([[1] * 5])) == []
     lift[0, :30, 0, 4], lift[1, :, 0, 1] = -0.5, 0  # too rare in all to be listed; and an outline
-    outline, cluster = found.disagreements(lift.reshape(200, 1, 5), 4, line(5))
+    outline, cluster = found.disagreements(lift.reshape(200, 1, 5), 4, line([[1] * 5]))
     assert "a low cluster at area '004', with probabilities from 0.00 to 0.60" in cluster
     assert "whether a high cluster takes in area '001'" in outline
 

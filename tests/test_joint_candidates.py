@@ -5,8 +5,9 @@ from collections import Counter
 import joint_truth
 import numpy as np
 import pytest
-from joint_states import flat, line, listed
+from joint_states import flat, listed
 from scipy import stats
+from support import line
 
 from riskscan._models.joint import candidates, jumps, pooling, sweep, warmup
 from riskscan._models.joint import clusters as book

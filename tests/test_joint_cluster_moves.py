@@ -6,9 +6,9 @@ from itertools import product
 import joint_truth
 import numpy as np
 import pytest
-from joint_states import State, flat, line, listed
+from joint_states import State, flat, listed
 from scipy import integrate, sparse, special, stats
-from support import awkward_map
+from support import awkward_map, line
 
 from riskscan._models.joint import cluster_moves, member_moves, split_merge, weeding
 from riskscan._models.joint import cluster_prior as priors

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import planted, prepared, study_of
+from support import line, planted, prepared
 
 import riskscan
 from riskscan._config.models import Model
@@ -15,13 +15,6 @@ from riskscan._models.diagnostics import diagnosed
 from riskscan._models.posterior import Posterior
 from riskscan._simulate import layouts
 from riskscan._types import Cluster, Detection
-
-
-def line(cases):
-    cases = np.array(cases, float)
-    areas = np.arange(cases.shape[1])
-    pairs = np.column_stack([areas[:-1], areas[1:]])
-    return study_of(cases, np.ones(cases.shape), np.zeros((len(areas), 2)), pairs)
 
 
 def described(cases, clusters=(), random=False, **options):
