@@ -15,10 +15,10 @@ from riskscan._config.loading import load_config, validate
 from riskscan._config.models import Model
 from riskscan._detect.registry import run_detector
 from riskscan._errors import RiskscanError
+from riskscan._inputs.inspection import read_study
 from riskscan._inputs.table import Table
 from riskscan._models.fitting import fit_model
 from riskscan._models.summaries import Fit
-from riskscan._workflow.inspection import read_study
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from riskscan._config.analysis import Analysis
 from riskscan._config.detectors import Tested
-from riskscan._config.inputs import File, PopulationFile
+from riskscan._inputs.inspection import input_files
 from riskscan._inputs.sources import checksums
 
 DATA_FILES = (
@@ -43,24 +43,6 @@ def digest(*parts: Any) -> str:
         part.model_dump(mode="json") if isinstance(part, BaseModel) else part for part in parts
     ]
     return hashlib.sha256(json.dumps([library_version(), *plain]).encode()).hexdigest()[:16]
-
-
-def input_files(config: Analysis) -> dict[str, File]:
-    """Each file that the analysis reads, by its config key."""
-    files: dict[str, Any] = {
-        "counts": config.counts,
-        "patients": config.patients,
-        "map": config.map,
-    }
-    if counts := config.counts:
-        files["counts.rates"] = counts.rates
-        if isinstance(counts.population, PopulationFile):
-            files["counts.population"] = counts.population
-        elif counts.is_satscan and isinstance(counts.population, str):
-            files["counts.population"] = File(path=counts.population)
-    if config.map and config.map.neighbours:
-        files["map.neighbours"] = File(path=config.map.neighbours)
-    return {key: file for key, file in files.items() if file is not None}
 
 
 class Keys:

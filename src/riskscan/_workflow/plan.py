@@ -16,14 +16,14 @@ from riskscan._config.detectors import Tested
 from riskscan._config.models import SPLITS
 from riskscan._config.studies import DESIGNS
 from riskscan._files import read_json
-from riskscan._workflow import batches, inspection
+from riskscan._inputs import inspection
+from riskscan._workflow import batches
 from riskscan._workflow.layout import (
     DATA_FILES,
     DETECTION_FILES,
     FIT_FILES,
     FOUND_FILES,
     Keys,
-    input_files,
 )
 from riskscan._workflow.sizing import JOB_SECONDS, Need, fit_need, pack
 
@@ -252,7 +252,9 @@ class Plan:
         name, config = getattr(wildcards, "name", ""), self.config
         if rule in ("prepare", "covariates"):
             paths = [
-                Path(file.path).expanduser() for file in input_files(config).values() if file.path
+                Path(file.path).expanduser()
+                for file in inspection.input_files(config).values()
+                if file.path
             ]
             megabytes = sum(path.stat().st_size for path in paths) / 1e6
             return Need(10 + megabytes, 1000 + 30 * megabytes, 1)

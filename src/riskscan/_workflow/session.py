@@ -12,8 +12,7 @@ from filelock import FileLock, Timeout
 from riskscan._config.loading import load_config
 from riskscan._errors import RiskscanError
 from riskscan._home import workflow_home
-from riskscan._inputs import sources
-from riskscan._workflow import inspection
+from riskscan._inputs import inspection, sources
 from riskscan._workflow.plan import Plan
 
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from riskscan._config.models import SPLITS
 from riskscan._files import whole, write_json
-from riskscan._workflow import batches, inspection
+from riskscan._inputs import inspection
+from riskscan._workflow import batches
 from riskscan._workflow.job import Job
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from riskscan._config.analysis import Analysis
+from riskscan._config.inputs import File, PopulationFile
 from riskscan._errors import RiskscanError, listing
 
 if TYPE_CHECKING:
@@ -21,6 +22,24 @@ def still_needed(config: Analysis) -> list[str]:
     if (counts or config.patients) and config.map is None:
         needs.append("a map (`map.path` and `map.area`)")
     return needs
+
+
+def input_files(config: Analysis) -> dict[str, File]:
+    """Each file that the analysis reads, by its config key."""
+    files: dict[str, Any] = {
+        "counts": config.counts,
+        "patients": config.patients,
+        "map": config.map,
+    }
+    if counts := config.counts:
+        files["counts.rates"] = counts.rates
+        if isinstance(counts.population, PopulationFile):
+            files["counts.population"] = counts.population
+        elif counts.is_satscan and isinstance(counts.population, str):
+            files["counts.population"] = File(path=counts.population)
+    if config.map and config.map.neighbours:
+        files["map.neighbours"] = File(path=config.map.neighbours)
+    return {key: file for key, file in files.items() if file is not None}
 
 
 def read_study(
