@@ -11,7 +11,7 @@ from support import patients, planted, prepared, project, run
 
 import riskscan
 from riskscan._detect.resampling import verdict
-from riskscan._workflow import store
+from riskscan._tables import read_table
 
 pytestmark = pytest.mark.xdist_group("joint")  # so that only one worker compiles its sampler
 HOSTILE = [
@@ -76,7 +76,7 @@ def page(browser, results):
 
 def figures(results, model, period):
     row = (
-        store.read_table(results / f"models/{model}/risks.csv")
+        read_table(results / f"models/{model}/risks.csv")
         .set_index(["area", "period"])
         .loc["013", period]
     )
@@ -114,9 +114,7 @@ def test_hover_click_and_zoom(page, results):
     expect(page.locator("#explore-chosen")).to_have_text("Ávila (013)")
     trend = page.evaluate("Bokeh.documents[1].get_model_by_name('trend').data.upper")
     assert trend == pytest.approx(
-        store.read_table(results / "models/m_none/risks.csv")
-        .query("area == '013'")["upper"]
-        .tolist()
+        read_table(results / "models/m_none/risks.csv").query("area == '013'")["upper"].tolist()
     )
     width = "(({start, end}) => end - start)(Bokeh.documents[0].roots()[0].x_range)"
     before = page.evaluate(width)
@@ -147,7 +145,7 @@ def test_users_text_stays_text_in_spreadsheets_and_commands(results):
             assert not [
                 cell for row in csv.reader(lines) for cell in row if cell.startswith(("=", "@"))
             ]
-    assert set(HOSTILE) <= set(store.read_table(results / "detect/greedy/members.csv")["area"])
+    assert set(HOSTILE) <= set(read_table(results / "detect/greedy/members.csv")["area"])
     assert not list(results.parent.rglob("hit"))
 
 
@@ -162,7 +160,7 @@ def test_the_verdict_rests_on_the_gain_over_a_twin(results):
 
 
 def test_the_report_leads_with_the_joint_models_clusters(page, results):
-    (cluster,) = store.read_table(results / "models/joint/clusters.csv").itertuples()
+    (cluster,) = read_table(results / "models/joint/clusters.csv").itertuples()
     first = (results / "findings.txt").read_text("utf-8").splitlines()[2]
     assert "Cluster 1 (probability over 99%) has high risk in 4 areas" in first
     assert f"periods 2003 to 2004: {cluster.risk:.2f} times" in first
@@ -178,7 +176,7 @@ def test_the_workflow_writes_the_clusters_that_the_library_finds(results):
     study = prepared(table.replace({"id": ids}), areas.replace({"id": ids}))
     fit = riskscan.fit(study, **JOINT)
     for name in ("membership", "clusters", "members"):
-        written = store.read_table(results / f"models/joint/{name}.csv")
+        written = read_table(results / f"models/joint/{name}.csv")
         pd.testing.assert_frame_equal(written, getattr(fit, name), check_dtype=False)
     layer = gpd.read_file(results / "results.gpkg", layer="model_joint")
     assert set(layer["area"][layer["cluster_2004"] == 1]) == set(HOSTILE)
@@ -188,7 +186,7 @@ def test_the_workflow_writes_the_clusters_that_the_library_finds(results):
 def test_geopackage_holds_the_risks(results):
     layer, risks = (
         gpd.read_file(results / "results.gpkg", layer="model_m_none"),
-        store.read_table(results / "models/m_none/risks.csv"),
+        read_table(results / "models/m_none/risks.csv"),
     )
     assert layer.crs == "EPSG:25830"
     assert (

@@ -6,6 +6,7 @@ from typing import Any
 from riskscan._files import whole, write_json
 from riskscan._models.posterior import Posterior
 from riskscan._models.summaries import Fit
+from riskscan._tables import write_table
 from riskscan._types import Note
 from riskscan._workflow import store
 from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES
@@ -24,7 +25,7 @@ def save_fit(folder: Path, fit: Fit, key: str) -> None:
         ) is None:  # but an earlier model of this name may have had it
             (folder / f"{name}.csv").unlink(missing_ok=True)
         else:
-            store.write_table(folder / f"{name}.csv", table)
+            write_table(folder / f"{name}.csv", table)
     write_json(folder / "fit.json", {"key": key, "notes": store.notes_to_json(fit.notes)})
 
 

@@ -4,18 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from riskscan._files import read_json, whole, write_json, write_text
+from riskscan._files import read_json, write_json, write_text
 from riskscan._report import tables
 from riskscan._report.contents import Contents, StoredFit
+from riskscan._report.geopackage import write_geopackage
+from riskscan._tables import read_table, write_table
 from riskscan._types import Note
 from riskscan._workflow import provenance, store
 from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES
 from riskscan._workflow.plan import Plan
-
-_MOST_PERIODS = 450  # a GeoPackage layer has at most 2,000 columns
 
 
 def _current(path: Path, key: str) -> dict | None:
@@ -29,9 +26,9 @@ def _fits(plan: Plan) -> dict[str, StoredFit]:
         folder = plan.folder / "models" / name
         if about := _current(folder / "fit.json", plan.keys.fit(name)):
             names = FIT_TABLES + FOUND_TABLES * plan.config.models[name].find_clusters
-            own = {table: store.read_table(folder / f"{table}.csv") for table in names}
+            own = {table: read_table(folder / f"{table}.csv") for table in names}
             if name in plan.scored and plan.is_fresh(folder / "held_out.csv", "held_out", name):
-                own["held_out"] = store.read_table(folder / "held_out.csv")
+                own["held_out"] = read_table(folder / "held_out.csv")
             fits[name] = StoredFit(**own, notes=tuple(Note(**note) for note in about["notes"]))
     return fits
 
@@ -60,14 +57,14 @@ def load_contents(plan: Plan) -> Contents:
             if name in plan.resampled and plan.is_fresh(
                 folder / "stability.csv", "stability", name
             ):
-                stability[name] = store.read_table(folder / "stability.csv")
+                stability[name] = read_table(folder / "stability.csv")
     return replace(
         contents, study=study, detections=detections, stability=stability, fits=_fits(plan)
     )
 
 
 def compare(plan: Plan) -> None:
-    store.write_table(
+    write_table(
         plan.path("comparison.csv"), tables.comparison(Contents(plan.config, fits=_fits(plan)))
     )
 
@@ -83,9 +80,9 @@ def report(plan: Plan, contents: Contents | None = None) -> None:
         path.unlink(missing_ok=True)
     page = render(contents, folder.resolve().name, folder / "figures")
     if len(contents.detections) > 1:
-        store.write_table(folder / "overlap.csv", tables.overlap(contents))
+        write_table(folder / "overlap.csv", tables.overlap(contents))
     if contents.study is not None:
-        _write_geopackage(folder / "results.gpkg", contents)
+        write_geopackage(folder / "results.gpkg", contents)
     write_text(folder / "findings.txt", "".join(f"{note}\n" for note in findings(contents)))
     write_json(folder / "provenance.json", contents.provenance)
     write_text(folder / "report.html", page)
@@ -103,41 +100,3 @@ def salvage(plan: Plan, failures: Sequence[str]) -> bool:
         compare(plan)
     report(plan, contents)
     return bool(contents.detections or contents.fits or contents.studies)
-
-
-def _write_geopackage(path: Path, contents: Contents) -> None:
-    """A layer for the counts, and one for each detector and model, with a column per period."""
-    study = contents.data
-    assert study.shapes is not None
-    periods = study.counts.periods
-
-    def by_period(values: np.ndarray) -> dict[str, np.ndarray]:
-        return dict(zip(periods, values.reshape(len(periods), -1), strict=True))
-
-    counts = {"cases": study.counts.cases, "expected": study.counts.expected, "smr": contents.smr}
-    layers = {"counts": {name: by_period(values) for name, values in counts.items()}}
-    for name in contents.detections:
-        columns = {
-            "cluster": contents.cluster_numbers(name),
-            "direction": contents.cluster_signs(name),
-        }
-        if name in contents.stability:
-            columns |= {
-                f"stable_{side}": contents.stability[name][side].to_numpy()
-                for side in ("high", "low")
-            }
-        layers[f"detect_{name}"] = {column: by_period(values) for column, values in columns.items()}
-    for name, fit in contents.fits.items():
-        layers[f"model_{name}"] = {
-            c: fit.by_period(c) for c in ("risk", "lower", "upper", "p_exceed")
-        }
-        if fit.membership is not None:
-            layers[f"model_{name}"] |= {c: fit.by_period(c) for c in ("p_high", "p_low", "cluster")}
-    with whole(path) as partial:
-        for layer, content in layers.items():
-            flat = {
-                column + f"_{period}" * (len(periods) > 1): values
-                for column, rows in content.items()
-                for period, values in list(rows.items())[-_MOST_PERIODS:]
-            }
-            store.write_layer(partial, layer, study.shapes.join(pd.DataFrame(flat)))

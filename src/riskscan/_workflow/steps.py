@@ -38,6 +38,7 @@ def _model_inputs(job: Job) -> tuple["Study", "Detection | None"]:
 
 
 def prepare(job: Job) -> None:
+    from riskscan._tables import write_layer, write_table
     from riskscan._workflow import store
 
     study, folder, key = (
@@ -53,9 +54,9 @@ def prepare(job: Job) -> None:
         "merged": study.merged,
     }
     for name, table in tables.items():
-        store.write_table(folder / f"{name}.csv", table)
+        write_table(folder / f"{name}.csv", table)
     with whole(folder / "areas.gpkg") as partial:
-        store.write_layer(partial, "areas", study.shapes)
+        write_layer(partial, "areas", study.shapes)
     store.save_study(folder / "study.npz", study, key)
     about = {"key": key, "notes": store.notes_to_json(study.notes)}
     write_json(folder / "summary.json", inspection.summarise(study) | about)
@@ -114,11 +115,11 @@ def detect_half(job: Job) -> None:
 
 def stability(job: Job, path: str) -> None:
     from riskscan._detect import resampling
-    from riskscan._workflow import store
+    from riskscan._tables import write_table
 
     options, seed = job.plan.config.detect[job.name], job.plan.config.seed
     repeats = getattr(options, "stability", 0)
-    store.write_table(
+    write_table(
         path, resampling.stability(_scanned(job), options.for_halves(), repeats, seed, job.threads)
     )
 
@@ -153,11 +154,12 @@ def fit(job: Job, region_files: Sequence[str]) -> None:
 
 def held_out(job: Job, path: str) -> None:
     from riskscan._detect import resampling
+    from riskscan._tables import write_table
     from riskscan._workflow import store
 
     study, plan, model = _modelled(job), job.plan, job.plan.config.models[job.name]
     found = [store.load_detection(Path(half), study) for half in plan.half_folders(model.clusters)]
-    store.write_table(path, resampling.held_out(study, model, found, plan.config.seed, job.threads))
+    write_table(path, resampling.held_out(study, model, found, plan.config.seed, job.threads))
 
 
 def simulate(job: Job, number: int, path: str) -> None:

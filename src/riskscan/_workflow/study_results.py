@@ -14,6 +14,7 @@ from riskscan._report import charts, drawing, study_tables
 from riskscan._report.contents import Block
 from riskscan._report.maps import Atlas
 from riskscan._report.tables import table_block
+from riskscan._tables import read_table, write_table
 from riskscan._workflow import store
 from riskscan._workflow.plan import Plan
 
@@ -39,7 +40,7 @@ def summarise(plan: Plan, name: str, paths: Sequence[str]) -> None:
             (folder / f"{stem}.{ending}").unlink(missing_ok=True)
         if len(rows := table[table["table"] == stem]):
             captions[stem] = experiment.captions[stem]
-            store.write_table(folder / f"{stem}.csv", rows.drop(columns="table"))
+            write_table(folder / f"{stem}.csv", rows.drop(columns="table"))
             write_text(folder / f"{stem}.tex", study_tables.latex(captions[stem], rows))
     with matplotlib.rc_context(drawing.STYLE):  # type: ignore[arg-type]
         for stem, plot in experiment.figures(records, table).items():
@@ -49,8 +50,8 @@ def summarise(plan: Plan, name: str, paths: Sequence[str]) -> None:
                 figure = charts.curves(plot.points, plot.x_label)
             figures[stem] = drawing.save(figure, plot.caption, folder / f"{stem}.png").text
     verdicts = experiment.verdicts(table)
-    store.write_table(folder / "claims.csv", verdicts)
-    store.write_table(folder / "tables.csv", table)
+    write_table(folder / "claims.csv", verdicts)
+    write_table(folder / "tables.csv", table)
     size = f"{plural(len(records), 'scenario')} of {plural(options.count, 'data set')}"
     text = f"design {options.design}, {size}, layout {options.layout}."
     if len(verdicts):
@@ -64,10 +65,10 @@ def summarise(plan: Plan, name: str, paths: Sequence[str]) -> None:
 
 def study_blocks(folder: Path, about: dict[str, Any]) -> list[Block]:
     blocks = [Block("text", about["text"])]
-    if len(claims := store.read_table(folder / "claims.csv")):
+    if len(claims := read_table(folder / "claims.csv")):
         blocks.append(table_block("The paper's claims", claims))
     for stem, caption in about["tables"].items():
-        rows = store.read_table(folder / f"{stem}.csv")
+        rows = read_table(folder / f"{stem}.csv")
         blocks.append(table_block(study_tables.with_key(caption, rows), study_tables.wide(rows)))
     return blocks + [
         drawing.figure_block(text, folder / f"{stem}.png")

@@ -1,0 +1,50 @@
+"""The results as map layers, for QGIS."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from riskscan._files import whole
+from riskscan._report.contents import Contents
+from riskscan._tables import write_layer
+
+_MOST_PERIODS = 450  # a GeoPackage layer has at most 2,000 columns
+
+
+def write_geopackage(path: Path, contents: Contents) -> None:
+    """A layer for the counts, and one for each detector and model, with a column per period."""
+    study = contents.data
+    assert study.shapes is not None
+    periods = study.counts.periods
+
+    def by_period(values: np.ndarray) -> dict[str, np.ndarray]:
+        return dict(zip(periods, values.reshape(len(periods), -1), strict=True))
+
+    counts = {"cases": study.counts.cases, "expected": study.counts.expected, "smr": contents.smr}
+    layers = {"counts": {name: by_period(values) for name, values in counts.items()}}
+    for name in contents.detections:
+        columns = {
+            "cluster": contents.cluster_numbers(name),
+            "direction": contents.cluster_signs(name),
+        }
+        if name in contents.stability:
+            columns |= {
+                f"stable_{side}": contents.stability[name][side].to_numpy()
+                for side in ("high", "low")
+            }
+        layers[f"detect_{name}"] = {column: by_period(values) for column, values in columns.items()}
+    for name, fit in contents.fits.items():
+        layers[f"model_{name}"] = {
+            c: fit.by_period(c) for c in ("risk", "lower", "upper", "p_exceed")
+        }
+        if fit.membership is not None:
+            layers[f"model_{name}"] |= {c: fit.by_period(c) for c in ("p_high", "p_low", "cluster")}
+    with whole(path) as partial:
+        for layer, content in layers.items():
+            flat = {
+                column + f"_{period}" * (len(periods) > 1): values
+                for column, rows in content.items()
+                for period, values in list(rows.items())[-_MOST_PERIODS:]
+            }
+            write_layer(partial, layer, study.shapes.join(pd.DataFrame(flat)))

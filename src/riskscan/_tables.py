@@ -1,0 +1,67 @@
+"""Writing tables and map layers that other programs open safely, and reading them back."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from riskscan._files import whole
+
+# What a spreadsheet would take for a formula. It gets a leading apostrophe, unless it is a number.
+_FORMULA = r"(?![-+]?\d+(?:\.\d+)?$)[=+\-@\t\r]"
+_COUNTS = ("cases", "total_cases", "events")
+_TEXT = (
+    "scenario",
+    "method",
+    "area",
+    "period",
+    "first_period",
+    "last_period",
+    "neighbour",
+    "original",
+    "level",
+    "model",
+    "parameter",
+    "covariate",
+)
+
+
+def write_table(path: str | Path, table: pd.DataFrame) -> None:
+    def guarded(column: pd.Series) -> pd.Series:
+        if pd.api.types.is_numeric_dtype(column):
+            whole_numbers = column.name in _COUNTS and not (column % 1 > 0).any()
+            return column.astype("Int64") if whole_numbers else column
+        risky = [v for v in column.unique() if isinstance(v, str) and re.match(_FORMULA, v)]
+        return column.replace({value: f"'{value}" for value in risky}) if risky else column
+
+    with whole(path) as partial:
+        safe = pd.DataFrame({name: guarded(column) for name, column in table.items()})
+        safe.to_csv(partial, index=False, encoding="utf-8", lineterminator="\n")
+
+
+def read_table(path: str | Path) -> pd.DataFrame:
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(_TEXT, object),
+        keep_default_na=False,
+        na_values=[""],
+    )
+    for name in table.columns.intersection(_TEXT):
+        guarded = [v for v in table[name].unique() if re.match(f"'{_FORMULA}", str(v))]
+        table[name] = table[name].replace({value: value[1:] for value in guarded})
+    return table
+
+
+def write_layer(path: Path, name: str, layer: Any) -> None:
+    """Add a GeoDataFrame to a GeoPackage, in the version that every current QGIS reads."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        layer.to_file(
+            path,
+            layer=name,
+            driver="GPKG",
+            promote_to_multi=layer.geom_type.nunique() > 1,
+            VERSION="1.2",
+        )
