@@ -100,11 +100,6 @@ def test_a_failure_of_the_sampler_and_too_large_a_map_get_a_clear_message(monkey
     def fail(*_, **__):
         raise RuntimeError("no start\nand a trace")
 
-    study = awkward_map(5)
-    model = describe(study.region, study.counts, Model(), {})
     monkeypatch.setattr(nuts.nutpie, "sample", fail)
     with pytest.raises(riskscan.RiskscanError, match=r"failed \(no start\)\. Check"):
         nuts.run_chains(None, Model(), 100, 1, 1)
-    monkeypatch.setattr(nuts, "MOST_LEVELS", 29)
-    with pytest.raises(riskscan.RiskscanError, match="at most 29 areas"):
-        nuts.sample(model, Model(), 100, 1, 1)

@@ -9,11 +9,10 @@ from pathlib import Path
 
 from riskscan._config.loading import load_config
 from riskscan._config.models import CLUSTER_PRIORS
-from riskscan._errors import RiskscanError
+from riskscan._errors import RiskscanError, plain_errors
 from riskscan._files import write_text
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection
-from riskscan._workflow.session import plain_errors
 
 _SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
 

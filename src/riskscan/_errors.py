@@ -1,12 +1,27 @@
 """The one kind of error that is meant for users to read."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import SupportsFloat
 
 
 class RiskscanError(ValueError):
     """A problem with a config, a file or a request. The message gives place and cure."""
+
+
+OUT_OF_MEMORY = "the memory ran out. Use a larger machine, or aggregate or split the data."
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """End the program with the message alone."""
+    try:
+        yield
+    except RiskscanError as error:
+        raise SystemExit(f"Error: {error}") from None
+    except MemoryError:
+        raise SystemExit(f"Error: {OUT_OF_MEMORY}") from None
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

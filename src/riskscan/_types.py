@@ -39,6 +39,12 @@ class Region:
     graph: sparse.csr_array  # symmetric, ones for neighbours, empty diagonal
     groups: tuple[str, ...] | None = None
 
+    def around(self, inside: Flags, steps: int) -> Flags:
+        """These areas, and all within so many steps of them."""
+        for _ in range(steps):
+            inside = inside | (self.graph @ inside > 0)
+        return inside
+
     def subset(self, areas: Ints) -> "Region":
         return Region(
             tuple(self.ids[area] for area in areas),
@@ -62,6 +68,10 @@ class Counts:
     def known(self) -> Flags:
         """Cells that carry information: the count is known and someone is at risk."""
         return ~np.isnan(self.cases) & (self.expected > 0)
+
+    @property
+    def total(self) -> float:
+        return float(self.cases[self.known].sum())
 
     def period_number(self, label: str) -> int:
         if label not in self.periods:

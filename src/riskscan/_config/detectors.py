@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from riskscan._config.base import Positive, Section, Share, Text, Texts, Whole, check_categorical
+from riskscan._errors import RiskscanError
 
 Level = Annotated[float, Field(gt=0, lt=1)]
 Adjustment = Literal["time", "space", "smooth"]
@@ -26,6 +27,9 @@ def _adjustments(value: Any) -> Any:
 
 class Detector(Section):
     needs: ClassVar[str] = "counts"
+
+    def check_size(self, areas: int, cases: float) -> None:
+        """Refuse data that are too large for the method."""
 
     def seconds(self, areas: int, periods: int, patients: int) -> float:
         """A rough cost on one core, for sizing jobs: of the run, or of a scan's replicate."""
@@ -162,6 +166,10 @@ class Kulldorff(CountScan):
         default=False, description="Only clusters that include the last period."
     )
 
+    def check_size(self, areas: int, cases: float) -> None:
+        if cases > (most := 1_000_000_000):  # replicates are counted in 32 bits
+            raise RiskscanError(f"`kulldorff` takes at most {most:,} cases. Check `counts.cases`.")
+
     def seconds(self, areas: int, periods: int, patients: int) -> float:
         return 1.5e-10 * self.max_share * areas**2 * (periods + 1) ** 2 + 1e-7 * areas * periods
 
@@ -195,6 +203,12 @@ class BayesPartition(Repeatable):
     iterations: int = Field(
         default=10_000, ge=100, description="Sweeps of each, after a fifth as many."
     )
+
+    def check_size(self, areas: int, cases: float) -> None:
+        if areas > (most := 5000):
+            raise RiskscanError(
+                f"`bayes_partition` takes at most {most:,} areas. Join some with `merge`."
+            )
 
     def seconds(self, areas: int, periods: int, patients: int) -> float:
         return 5e-7 * areas * self.chains * self.iterations
@@ -266,6 +280,11 @@ class SurvivalScan(Directed):
     needs: ClassVar[str] = "patients"
 
     max_share: Share = Field(default=0.5, description="Largest share of the patients in a circle.")
+
+    def check_size(self, areas: int, cases: float) -> None:
+        # All circles are held at once, and frailties are fitted with dense matrices.
+        if areas > (most := 3000):
+            raise RiskscanError(f"survival scans take at most {most:,} areas. Use larger ones.")
 
 
 class Exponential(SurvivalScan):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from riskscan._config.base import Section, Text, Texts, check_categorical
+from riskscan._errors import RiskscanError
 
 PYMC_CELLS = 500  # the most for which `engine: auto` samples
 SPLITS = 5  # of the cases into halves, on which a model with clusters meets its twin without
@@ -110,6 +111,15 @@ class Model(Section):
         if "find_clusters" not in given and (idle := sorted(given & CLUSTER_PRIORS)):
             raise ValueError(f"`{idle[0]}`: it needs `find_clusters: true`. Add that")
         return self
+
+    def check_size(self, areas: int, periods: int) -> None:
+        """Refuse a map, or a region, that is too large for the engine."""
+        dense = self.spatial != "iid" or (periods > 1 and self.interaction in ("III", "IV"))
+        if self.engine == "pymc" and dense and areas > (most := 5000):  # it takes eigenvectors
+            raise RiskscanError(
+                f"`engine: pymc` takes at most {most:,} areas. Set `engine: laplace`, or a "
+                "`partition` into smaller regions."
+            )
 
     def for_halves(self) -> Self:
         """The options for a held-out score, which needs no fine intervals."""

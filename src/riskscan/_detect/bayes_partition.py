@@ -15,7 +15,7 @@ from riskscan._random import stream
 from riskscan._types import Detection, Floats, Note, Study
 
 Gamma = tuple[float, float]  # shape and rate
-MOST_AREAS = 5000
+
 _DISAGREEMENT = 0.1  # between the chains' probabilities, above which they have not converged
 
 
@@ -53,10 +53,6 @@ def log_marginal(cases: Floats, expected: Floats, prior: Gamma) -> Floats:
 
 def detect(study: Study, options: BayesPartition, seed: int, threads: int) -> Detection:
     counts, most = study.counts, options.max_clusters
-    if len(study.region.ids) > MOST_AREAS:
-        raise RiskscanError(
-            f"`bayes_partition` takes at most {MOST_AREAS:,} areas. Join some with `merge`."
-        )
     cases, expected = (
         np.where(counts.known, v, 0).sum(axis=0) for v in (counts.cases, counts.expected)
     )

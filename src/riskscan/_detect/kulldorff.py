@@ -9,11 +9,8 @@ from riskscan._detect.circles import circles_around
 from riskscan._detect.kulldorff_kernel import Cylinders, best_cylinders, null_maxima
 from riskscan._detect.montecarlo import Candidates
 from riskscan._detect.poisson import PoissonScan
-from riskscan._errors import RiskscanError
 from riskscan._jit import thread_map
 from riskscan._types import Flags, Floats, Ints, Study
-
-_MOST_CASES = 1_000_000_000  # replicates are counted in 32 bits
 
 
 def _running(values: Floats) -> Floats:
@@ -24,10 +21,6 @@ def _running(values: Floats) -> Floats:
 class CylinderScan(PoissonScan):
     def __init__(self, study: Study, options: Kulldorff, seed: int) -> None:
         super().__init__(study, options, seed)
-        if self.cases.sum() > _MOST_CASES:
-            raise RiskscanError(
-                f"`kulldorff` takes at most {_MOST_CASES:,} cases. Check `counts.cases`."
-            )
         self.options, periods = options, len(self.cases)
         self.block = int(np.clip(20_000_000 // self.cases.size, 16, 512))
         longest = max(int(options.max_time_share * periods + 1e-9), 1)

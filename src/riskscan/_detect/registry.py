@@ -22,13 +22,14 @@ DETECTORS = {
 }
 
 
-def _implementation(options: Method) -> Any:
+def _implementation(study: Study, options: Method) -> Any:
+    options.check_size(len(study.region.ids), study.counts.total)
     module, name = DETECTORS[options.method].rsplit(".", 1)
     return getattr(importlib.import_module(f"riskscan._detect.{module}"), name)
 
 
 def make_scan(study: Study, options: Method, seed: int) -> Scan:
-    return _implementation(options)(study, options, seed)
+    return _implementation(study, options)(study, options, seed)
 
 
 def run_detector(
@@ -36,7 +37,7 @@ def run_detector(
 ) -> Detection:
     """`null` holds a scan's null statistics, if they were computed beforehand."""
     if not isinstance(options, Tested):
-        return _implementation(options)(study, options, seed, threads)
+        return _implementation(study, options)(study, options, seed, threads)
     scan = make_scan(study, options, seed)
     if null is None:
         null = null_statistics(scan, range(options.drawn), threads)

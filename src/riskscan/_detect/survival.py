@@ -18,8 +18,6 @@ from riskscan._jit import kernel
 from riskscan._models.cox import Regression, fit_hazards, hazard_ratios, kaplan_meier
 from riskscan._types import Cluster, Detection, Direction, Flags, Floats, Ints, Study
 
-MOST_AREAS = 3000  # all circles are held at once, and frailties are fitted with dense matrices
-
 
 class Circles(NamedTuple):
     """All circles in a row: those of one centre, each with one area more, then the next centre."""
@@ -72,10 +70,6 @@ class PatientScan(Scan):
         super().__init__(study, options, seed)
         assert study.patients is not None
         self.patients, self.areas = study.patients, len(study.region.ids)
-        if self.areas > MOST_AREAS:
-            raise RiskscanError(
-                f"survival scans take at most {MOST_AREAS:,} areas. Use larger ones."
-            )
         size, points = self.by_area(np.ones(len(self.patients.area))), study.region.points.copy()
         around = [circles_around(points, c, size, options.max_share) for c in range(self.areas)]
         area, ends = map(np.concatenate, zip(*around, strict=True))

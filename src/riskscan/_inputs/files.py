@@ -54,7 +54,6 @@ def read_table(
     path = locate(options, key)
     ending = path.suffix.lower()
     wanted = [*wanted, *options.where]
-    check_limit("bytes", path.stat().st_size, str(path))
     with _readable(path):
         if ending in R_ENDINGS:
             table = Table.from_frame(str(path), read_r(path, options.object, key, want_map))

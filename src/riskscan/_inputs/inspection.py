@@ -2,10 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from riskscan._config.analysis import Analysis
+from riskscan._config.detectors import Cutl, Detector, Frailty
 from riskscan._config.inputs import File, PopulationFile
+from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing
 
 if TYPE_CHECKING:
@@ -69,27 +72,54 @@ def read_study(
 
 def summarise(study: "Study") -> dict[str, Any]:
     """What planning needs to know of a study."""
+    import numpy as np
+
+    region, groups = study.region, np.array(study.region.groups or ())
     return {
-        "areas": len(study.region.ids),
+        "areas": len(region.ids),
         "periods": list(study.counts.periods),
-        "regions": dict(sorted(Counter(study.region.groups or ()).items())),
+        "cases": study.counts.total,
+        "regions": dict(sorted(Counter(region.groups or ()).items())),
+        "largest_region": [  # with no, one and two rings of neighbours
+            max(
+                (int(region.around(groups == name, rings).sum()) for name in set(groups)), default=0
+            )
+            for rings in range(3)
+        ],
         "patients": 0 if study.patients is None else len(study.patients.time),
         "population": study.counts.population is not None,
+        "notes": [asdict(note) for note in study.notes],
     }
 
 
 def check_against(config: Analysis, summary: dict[str, Any]) -> None:
     """The options that can only be judged once the data are known."""
-    for section in ("detect", "models"):
-        for name, options in getattr(config, section).items():
-            period = getattr(options, "period", None)
-            if period is not None and period not in summary["periods"]:
-                raise RiskscanError(
-                    f"`{section}.{name}.period`: the counts have no period {period!r}. Use one of "
-                    f"{listing(summary['periods'], 30)}."
-                )
-            if getattr(options, "method", None) == "cutl" and not summary["population"]:
-                raise RiskscanError(
-                    f"`detect.{name}`: `cutl` tests rates, so it needs the people at risk. Set "
-                    "`counts.population`."
-                )
+    areas, periods = summary["areas"], summary["periods"]
+    detectors = {f"detect.{name}": options for name, options in config.detect.items()}
+    for name, study in config.studies.items():
+        if study.layout == "own" and study.design == "frailty":
+            detectors[f"studies.{name}"] = Frailty()
+        elif study.layout == "own":
+            detectors |= {f"studies.{name}.detect.{k}": v for k, v in (study.detect or {}).items()}
+    models = {f"models.{name}": model for name, model in config.models.items()}
+    for key, options in [*detectors.items(), *models.items()]:
+        period, own = getattr(options, "period", None), not key.startswith("studies")
+        if own and period is not None and period not in periods:
+            raise RiskscanError(
+                f"`{key}.period`: the counts have no period {period!r}. Use one of "
+                f"{listing(periods, 30)}."
+            )
+        if own and isinstance(options, Cutl) and not summary["population"]:
+            raise RiskscanError(
+                f"`{key}`: `cutl` tests rates, so it needs the people at risk. Set "
+                "`counts.population`."
+            )
+        try:
+            if isinstance(options, Model):
+                parts = options.partition
+                largest = summary["largest_region"][parts.order] if parts else areas
+                options.check_size(largest, 1 if period else len(periods))
+            elif isinstance(options, Detector):
+                options.check_size(areas, summary["cases"])
+        except RiskscanError as error:
+            raise RiskscanError(f"`{key}`: {error}") from None

@@ -12,6 +12,7 @@ import yaml
 from riskscan._config.inputs import File
 from riskscan._errors import RiskscanError, listing, suggestion
 from riskscan._home import workflow_home
+from riskscan._inputs.limits import check_limit
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
@@ -60,6 +61,7 @@ def locate(options: File, key: str) -> Path:
             f"{path}: there is no such file.{suggestion(path.name, beside)} Correct the path "
             f"under `{key}`; it is taken from the working folder, {Path.cwd()}."
         )
+    check_limit("bytes", path.stat().st_size, str(path))
     return path
 
 

@@ -65,6 +65,7 @@ def fit_piece(
     default = "random" if detection and detection.partition else "fixed"
     random = (model.cluster_effects or default) == "random"
     counts = study.counts.subset(periods, areas)
+    model.check_size(len(areas), len(counts.periods))
     notes = []
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))

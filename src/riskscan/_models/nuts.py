@@ -23,8 +23,6 @@ with warnings.catch_warnings():
     import pytensor
     import pytensor.tensor as pt
 
-MOST_LEVELS = 5000  # the eigenvectors are dense
-
 
 def sample(model: Description, options: Model, draws: int, seed: int, threads: int) -> Draws:
     bases = [_eigenbasis(effect.structure) for effect in model.effects]
@@ -72,11 +70,6 @@ def _eigenbasis(structure: Structure) -> tuple[Floats | None, Floats]:
     """Eigenvectors, or None for the identity, and eigenvalues with exact zeros."""
     if structure.kind == "iid":
         return None, np.ones(structure.size)
-    if structure.size > MOST_LEVELS:
-        raise RiskscanError(
-            f"`engine: pymc` takes at most {MOST_LEVELS:,} areas. Set `engine: laplace`, or a "
-            "`partition`."
-        )
     matrix = structure.laplacian if structure.kind == "leroux" else structure.icar
     values, vectors = np.linalg.eigh(matrix.toarray())
     null = len(structure.centred)

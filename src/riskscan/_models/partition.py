@@ -21,9 +21,8 @@ def labels(region: Region) -> list[str]:
 
 def grown(region: Region, number: int, order: int) -> tuple[Ints, Flags]:
     """The areas within `order` steps of a region, and which of them are its own."""
-    inside = own = np.array(region.groups) == labels(region)[number]
-    for _ in range(order):
-        inside = inside | (region.graph @ inside > 0)
+    own = np.array(region.groups) == labels(region)[number]
+    inside = region.around(own, order)
     return np.flatnonzero(inside), own[inside]
 
 

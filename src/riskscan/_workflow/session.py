@@ -2,28 +2,17 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from riskscan._config.loading import load_config
-from riskscan._errors import RiskscanError
+from riskscan._errors import RiskscanError, plain_errors
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection, sources
 from riskscan._workflow.plan import Plan
-
-
-@contextmanager
-def plain_errors() -> Iterator[None]:
-    """End the program with the message alone."""
-    try:
-        yield
-    except RiskscanError as error:
-        print(f"Error: {error}", file=sys.stderr, flush=True)
-        raise SystemExit(1) from None
 
 
 class Hidden:
