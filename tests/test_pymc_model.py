@@ -96,7 +96,7 @@ def test_every_sampled_variable_has_a_posterior_spread_near_one():
             assert np.dot(around, [-100, -100, 200]) == pytest.approx(1, abs=0.15), variable.name
 
 
-def test_a_failure_of_the_sampler_and_too_large_a_map_get_a_clear_message(monkeypatch):
+def test_a_failure_of_the_sampler_gets_a_clear_message(monkeypatch):
     def fail(*_, **__):
         raise RuntimeError("no start\nand a trace")
 
