@@ -1,5 +1,9 @@
 import json
+import shutil
+import sqlite3
 import zipfile
+from contextlib import closing
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from support import planted, prepared, squares, write_config
 
 import riskscan
+from riskscan._config.inputs import File
+from riskscan._inputs.sources import checksums
 
 QUEEN = {
     (f"{a + 1:03}", f"{b + 1:03}")
@@ -17,6 +23,7 @@ QUEEN = {
     for b in range(a + 1, 9)
     if max(abs(a // 3 - b // 3), abs(a % 3 - b % 3)) == 1
 }
+DRIVERS = {"gdb": "OpenFileGDB", "tab": "MapInfo File", "mif": "MapInfo File"}
 TABLE = planted(side=3)[0]
 
 
@@ -175,3 +182,38 @@ def test_merging_keeps_cases_regions_and_connections(seed):
 def test_a_unit_that_stays_short_is_reported():
     study = prepared(TABLE, squares(3), map={"region": "region"}, merge={"min_cases": 100_000})
     assert any("2 units cannot reach" in note for note in study.notes)
+
+
+@pytest.mark.parametrize("ending", ["shp", "tab", "mif", "gml", "gdb", "vrt"])
+def test_the_checksums_cover_each_file_that_gdal_wrote(tmp_path, ending):
+    squares(3).to_file(tmp_path / f"map.{ending.replace('vrt', 'shp')}", driver=DRIVERS.get(ending))
+    if ending == "vrt":
+        (tmp_path / "map.vrt").write_text(
+            '<SrcDataSource relativeToVRT="1">map.shp</SrcDataSource>'
+        )
+    file, parts = File(path=str(tmp_path / f"map.{ending}")), list(tmp_path.rglob("*.*"))
+    assert len(parts) > 1
+    for part in filter(Path.is_file, parts):
+        before = checksums(file, "map")
+        part.write_bytes(part.read_bytes() + b" ")
+        assert checksums(file, "map") != before, part
+    before = checksums(file, "map")
+    (tmp_path / "map.qgz").write_text("a project of QGIS")
+    assert checksums(file, "map") == before
+
+
+def test_edits_in_an_open_geopackage_are_read_and_change_the_checksums(tmp_path):
+    squares(3).to_file(path := tmp_path / "map.gpkg", SPATIAL_INDEX="no")
+    with closing(sqlite3.connect(path, isolation_level=None)) as editor:
+        editor.execute("pragma journal_mode=wal")
+        editor.execute("select * from map").fetchall()
+        before = checksums(file := File(path=str(path)), "map")
+        assert list(before) == [str(path)]
+        editor.execute("update map set region = 'edited'")
+        assert before.items() < checksums(file, "map").items()
+        # A copy, as a program that crashed would leave it.
+        for part in ("gpkg", "gpkg-wal"):
+            shutil.copy(tmp_path / f"map.{part}", tmp_path / f"copy.{part}")
+    before = checksums(file := File(path=str(tmp_path / "copy.gpkg")), "map")
+    assert set(from_file(tmp_path, file.path, region="region").areas["region"]) == {"edited"}
+    assert checksums(file, "map") == before

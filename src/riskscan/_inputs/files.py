@@ -1,5 +1,8 @@
 """Opening a file of any supported format as a `Table`."""
 
+import os
+import shutil
+import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -124,7 +127,21 @@ def _read_layer(path: Path, options: File, key: str) -> pd.DataFrame:
             raise RiskscanError(f"{path}: the archive holds no map. Unpack it and name the file.")
         member = members[_choose(path, layer, list(members), "map", f"{key}.object")]
         location, layer = f"/vsizip/{location}/{member}", None
-    layers = pyogrio.list_layers(location)
-    names = [name for name, kind in layers if kind or layer] or list(layers[:, 0])
-    layer = _choose(path, layer, names, "layer", f"{key}.object")
-    return gpd.read_file(location, layer=layer, encoding=options.encoding)
+    with _untouched(location) as file:
+        layers = pyogrio.list_layers(file)
+        names = [name for name, kind in layers if kind or layer] or list(layers[:, 0])
+        layer = _choose(path, layer, names, "layer", f"{key}.object")
+        return gpd.read_file(file, layer=layer, encoding=options.encoding)
+
+
+@contextmanager
+def _untouched(location: str) -> Iterator[str]:
+    """A GeoPackage with a log of edits is read from a copy, since GDAL would fold the log in."""
+    if not os.path.exists(log := f"{location}-wal"):
+        yield location
+        return
+    with tempfile.TemporaryDirectory(prefix="riskscan-") as folder:
+        copy = os.path.join(folder, os.path.basename(location))
+        shutil.copyfile(location, copy)
+        shutil.copyfile(log, f"{copy}-wal")
+        yield copy

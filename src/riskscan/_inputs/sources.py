@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib.util
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,16 @@ from riskscan._errors import RiskscanError, listing, suggestion
 from riskscan._home import workflow_home
 from riskscan._inputs.limits import check_limit
 
-_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+# By a file's ending, those of the files beside it that are read with it.
+_PARTS = {
+    ".shp": ".shx .dbf .prj .cpg",
+    ".dbf": ".shp .shx .prj .cpg",
+    ".tab": ".dat .dbf .map .id .ind",
+    ".mif": ".mid",
+    ".gml": ".xsd .gfs",
+    # SQLite keeps the latest edits in a log for as long as a program has the file open.
+    **{ending: f"{ending}-wal" for ending in (".gpkg", ".sqlite", ".db")},
+}
 
 
 @functools.cache
@@ -30,17 +40,27 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def _parts(path: Path) -> list[Path]:
+    """A file, and all others that hold some of its content."""
+    real, parts = path.resolve() if path.is_symlink() else path, [path]
+    for ending in _PARTS.get(path.suffix.lower(), "").split():
+        name = (real.stem + ending).lower()
+        found = sorted(part for part in real.parent.iterdir() if part.name.lower() == name)
+        parts += [part for part in found if part.stat().st_size]
+    if path.suffix.lower() == ".vrt":
+        named = re.findall(r"<SrcDataSource[^>]*>([^<]+)", path.read_text("utf-8", "replace"))
+        sources = [folder / name for name in named for folder in (real.parent, Path())]
+        for source in filter(Path.exists, sources):
+            parts += [source] if source.suffix.lower() == ".vrt" else _parts(source)
+    return parts
+
+
 def checksums(options: File, key: str) -> dict[str, str]:
     """The SHA-256 of each file behind a config section. Downloads nothing."""
     if options.source is not None:
         return {name: part["sha256"] for name, part in _entry(options.source, key)["files"].items()}
-    path = locate(options, key)
-    paths = [path]
-    if path.suffix.lower() == ".shp":
-        endings = [case for ending in _SHAPEFILE_PARTS for case in (ending, ending.upper())]
-        paths += [part for part in map(path.with_suffix, endings) if part.exists()]
     try:
-        return {str(part): checksum(part) for part in paths}
+        return {str(part): checksum(part) for part in _parts(locate(options, key))}
     except OSError as error:
         raise RiskscanError(
             f"{error.filename}: it cannot be opened ({error.strerror}). Check its permissions."
