@@ -75,6 +75,12 @@ def test_ids_stay_as_written(tmp_path):
     assert config.counts.exclude == ["01001", "1.10", "no", "2020-01-01", "7"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+def test_a_config_may_be_in_any_form_of_unicode(tmp_path, encoding):
+    (tmp_path / "c.yaml").write_text(BASE + "results: Łódź", encoding)
+    assert load_config(tmp_path / "c.yaml").results == "Łódź"
+
+
 def test_a_list_gives_one_model_for_each_value(tmp_path):
     models = load(tmp_path, BASE + "models: {m: {interaction: [none, II], spatial: icar}}").models
     assert {name: (m.interaction, m.spatial) for name, m in models.items()} == {

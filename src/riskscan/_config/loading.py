@@ -1,5 +1,6 @@
 """Reading a config, and turning what is wrong with it into one message with a line number."""
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -50,9 +51,15 @@ def _merged(base: dict[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
     return base | dict(top) | {key: _merged(base[key], top[key]) for key in both}
 
 
+def config_text(path: Path) -> str:
+    """Of UTF-8, or of the UTF-16 that PowerShell and Notepad write."""
+    data = path.read_bytes()
+    return data.decode(json.detect_encoding(data))
+
+
 def _read(path: Path, lines: Lines) -> dict[str, Any]:
     try:
-        data = path.read_bytes()
+        data = config_text(path)
         _index(yaml.compose(data, _Loader), (), str(path), lines)
         content = yaml.load(data, _Loader)
     except OSError as error:
@@ -66,7 +73,7 @@ def _read(path: Path, lines: Lines) -> dict[str, Any]:
             f"{path}, line {line}: this is not valid YAML ({error.problem}). Check the indentation "
             "and brackets, and put text with ':', '#' or '*' in single quotes."
         ) from None
-    except yaml.YAMLError:
+    except (yaml.YAMLError, UnicodeError):
         raise RiskscanError(f"{path}: the config is not UTF-8 text. Save it as such.") from None
     if not isinstance(content, dict):
         raise RiskscanError(
