@@ -1,6 +1,7 @@
 """The options of a risk model."""
 
 import itertools
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -134,7 +135,7 @@ class Model(Section):
 def _in_name(value: Any) -> str:
     if value is None or isinstance(value, bool):
         return str(value).lower()
-    return "-".join(str(value).split())
+    return re.sub(r"[^\w.-]+", "-", str(value).strip())
 
 
 def variants(name: str, options: Any) -> list[tuple[str, Any]]:
@@ -142,6 +143,8 @@ def variants(name: str, options: Any) -> list[tuple[str, Any]]:
 
     >>> [name for name, _ in variants("m", {"interaction": ["I", "II"], "clusters": [None, "a"]})]
     ['m_I_none', 'm_I_a', 'm_II_none', 'm_II_a']
+    >>> variants("m", {"period": ["2019/20"]})
+    [('m_2019-20', {'period': '2019/20'})]
     """
     if not isinstance(options, dict):
         return [(name, {} if options is None else options)]
