@@ -1,12 +1,17 @@
 """One way to compile kernels: cached on disk and free of the GIL, so plain threads run them."""
 
+import inspect
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
+from numba.core.caching import IndexDataCacheFile
+
+from riskscan._code import module_version
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -19,17 +24,29 @@ def kernel(function: Function) -> Function:
         compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # no folder to cache in: read-only installation and home
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
-    cache = compiled._cache
-    save = cache.save_overload
+    _cache_by_version(compiled._cache, module_version(Path(inspect.getfile(function))))
+    return cast(Function, compiled)
+
+
+def _cache_by_version(cache: Any, version: str) -> None:
+    """Numba watches only a kernel's own file, yet compiles in what it calls from others.
+
+    So the cache's files are named after all the code that the kernel can reach.
+    """
+    folder, save = Path(cache.cache_path), cache.save_overload
+    module, name = cache._impl.filename_base.split(".", 1)
+    cache._cache_file = IndexDataCacheFile(str(folder), f"{module}.{version}.{name}", version)
 
     def save_in_turn(*arguments: Any) -> None:
         # Numba's index can name another's code if two processes add to it at once. A cache that
         # cannot be locked or written is merely not used.
-        with suppress(OSError, NotImplementedError), FileLock(f"{cache.cache_path}/.lock", 30):
+        with suppress(OSError, NotImplementedError), FileLock(folder / ".lock", 30):
+            for path in folder.glob(f"{module}.*.nb[ic]"):
+                if version not in path.name:
+                    path.unlink()
             save(*arguments)
 
     cache.save_overload = save_in_turn
-    return cast(Function, compiled)
 
 
 def step(function: Function) -> Function:

@@ -1,14 +1,12 @@
 """The names of the files in a results folder, and the keys that say what each was made from."""
 
-import functools
 import hashlib
 import json
-from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
+from riskscan._code import library_version
 from riskscan._config.analysis import Analysis
 from riskscan._config.detectors import Tested
 from riskscan._inputs.inspection import input_files
@@ -27,15 +25,6 @@ FIT_TABLES = ("risks", "parameters", "criteria", "effects", "variance")
 FIT_FILES = (*(f"{name}.csv" for name in FIT_TABLES), "draws.nc", "fit.json")
 FOUND_TABLES = ("membership", "clusters", "members")  # of a model with `find_clusters`
 FOUND_FILES = tuple(f"{name}.csv" for name in FOUND_TABLES)
-
-
-@functools.cache
-def library_version() -> str:
-    """The release and a digest of its code, since an edited library must not reuse results."""
-    package = Path(__file__).resolve().parents[1]
-    code = sorted(path for path in package.rglob("*.py") if "_bundle" not in path.parts)
-    contents = hashlib.sha256(b"".join(path.read_bytes() for path in code)).hexdigest()
-    return f"{metadata.version('riskscan')}+{contents[:12]}"
 
 
 def digest(*parts: Any) -> str:

@@ -4,10 +4,10 @@ import platform
 from importlib import metadata
 from typing import Any
 
+from riskscan._code import library_version
 from riskscan._files import read_json
 from riskscan._inputs.inspection import input_files
 from riskscan._inputs.sources import manifest
-from riskscan._workflow.layout import library_version
 from riskscan._workflow.plan import Plan
 
 _PACKAGES = "snakemake numpy scipy pandas geopandas shapely numba pymc nutpie arviz".split()

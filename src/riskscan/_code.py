@@ -1,0 +1,48 @@
+"""Digests of riskscan's own code, so that nothing made by other code is taken for current."""
+
+import functools
+import hashlib
+import re
+from collections.abc import Iterable
+from importlib import metadata
+from pathlib import Path
+
+from riskscan._home import workflow_home
+
+_PACKAGE = Path(__file__).resolve().parent
+_IMPORT = re.compile(r"^ *(?:from|import) (riskscan[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+
+
+def _digest(files: Iterable[Path]) -> str:
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()[:12]
+
+
+@functools.cache
+def library_version() -> str:
+    """The release, and a digest of the package and the workflow's scripts."""
+    own = [path for ending in ("py", "html", "yaml") for path in _PACKAGE.rglob(f"*.{ending}")]
+    own = [path for path in own if _PACKAGE / "_bundle" not in path.parents]
+    scripts = (workflow_home() / "scripts").glob("*.py")
+    both = hashlib.sha256((_digest(own) + _digest(scripts)).encode()).hexdigest()
+    return f"{metadata.version('riskscan')}+{both[:12]}"
+
+
+@functools.cache
+def _imported(file: Path) -> set[Path]:
+    """The modules of riskscan that a file names in its imports."""
+    modules = [
+        _PACKAGE.parent.joinpath(*module.split("."), name)
+        for module, names in _IMPORT.findall(file.read_text("utf-8"))
+        for name in ["", *re.findall(r"\w+", names)]
+    ]
+    return {path for module in modules if (path := module.with_suffix(".py")).is_file()}
+
+
+@functools.cache
+def module_version(file: Path) -> str:
+    """A digest of a module and of all in riskscan that it imports, directly or not."""
+    reached, waiting = set[Path](), {file}
+    while waiting:
+        reached |= waiting
+        waiting = {other for path in waiting for other in _imported(path)} - reached
+    return _digest(reached)

@@ -1,0 +1,45 @@
+import os
+import shutil
+import subprocess
+import sys
+
+from support import ROOT
+
+CALLER = """from riskscan._detect import between
+from riskscan._jit import kernel
+
+@kernel
+def outer():
+    return between.middle()
+"""
+BETWEEN = """from riskscan._detect.callee import (
+    inner,
+)
+from riskscan._jit import kernel
+
+@kernel
+def middle():
+    return inner()
+"""
+CALLEE = "from riskscan._jit import kernel\n\n@kernel\ndef inner():\n    return {}\n"
+ASK = "from riskscan._detect.caller import outer; print(outer(), len(outer.stats.cache_hits))"
+
+
+def test_a_kernel_is_compiled_again_just_when_code_that_it_reaches_has_changed(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    folder = (
+        shutil.copytree(ROOT / "src/riskscan", tmp_path / "riskscan", ignore=ignored) / "_detect"
+    )
+    (folder / "caller.py").write_text(CALLER)
+    (folder / "between.py").write_text(BETWEEN)
+
+    def after(module, text):
+        (folder / module).write_text(text)
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", ASK]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert after("callee.py", CALLEE.format(1)) == ["1", "0"]
+    assert after("unrelated.py", "") == ["1", "1"]
+    assert after("callee.py", CALLEE.format(2)) == ["2", "0"]
+    assert len(list(tmp_path.glob("cache/*/caller.*.nbi"))) == 1
