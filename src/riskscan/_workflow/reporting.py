@@ -35,7 +35,7 @@ def _fits(plan: Plan) -> dict[str, StoredFit]:
 
 def load_contents(plan: Plan) -> Contents:
     """Only what is current. After a failure, that may not be all that the config asks for."""
-    from riskscan._workflow.study_results import study_blocks
+    from riskscan._report.studies import study_blocks
 
     studies = {
         name: study_blocks(plan.folder / "studies" / name, about)

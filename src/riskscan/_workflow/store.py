@@ -1,7 +1,8 @@
 """Studies, detections and fits in a results folder. Nothing is pickled."""
 
 import json
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
@@ -137,3 +138,12 @@ def load_with_shapes(plan: Plan) -> Study:
 
 def own_layout(plan: Plan, study: str) -> Study | None:
     return load_with_shapes(plan) if plan.config.studies[study].layout == "own" else None
+
+
+def load_records(paths: Sequence[str]) -> dict[str, dict[tuple[str, str], np.ndarray]]:
+    parts: dict[str, dict[tuple[str, str], list]] = defaultdict(lambda: defaultdict(list))
+    for path in paths:
+        labels, arrays = read_arrays(path)
+        for number, (scenario, method, measure) in enumerate(labels):
+            parts[scenario][method, measure].append(arrays[f"record{number}"])
+    return {name: {key: np.concatenate(p) for key, p in own.items()} for name, own in parts.items()}

@@ -1,39 +1,26 @@
-"""A simulation study's tables and figures, from its batches, and their place in the report."""
+"""A simulation study's tables and figures, and their place in the report."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import matplotlib
-import numpy as np
 
 from riskscan._errors import plural
-from riskscan._files import write_json, write_text
+from riskscan._files import write_text
 from riskscan._report import charts, drawing, study_tables
 from riskscan._report.contents import Block
 from riskscan._report.maps import Atlas
 from riskscan._report.tables import table_block
+from riskscan._simulate.base import Experiment, Maps, Records
 from riskscan._tables import read_table, write_table
-from riskscan._workflow import store
-from riskscan._workflow.plan import Plan
 
 
-def _load_records(paths: Sequence[str]) -> dict[str, dict[tuple[str, str], np.ndarray]]:
-    parts: dict[str, dict[tuple[str, str], list]] = defaultdict(lambda: defaultdict(list))
-    for path in paths:
-        labels, arrays = store.read_arrays(path)
-        for number, (scenario, method, measure) in enumerate(labels):
-            parts[scenario][method, measure].append(arrays[f"record{number}"])
-    return {name: {key: np.concatenate(p) for key, p in own.items()} for name, own in parts.items()}
-
-
-def summarise(plan: Plan, name: str, paths: Sequence[str]) -> None:
-    from riskscan._simulate.base import Maps, make_experiment
-
-    options, folder = plan.config.studies[name], plan.folder / "studies" / name
-    experiment = make_experiment(options, plan.config.seed, store.own_layout(plan, name))
-    records = _load_records(paths)
+def write_study(
+    folder: Path, experiment: Experiment, records: Mapping[str, Records]
+) -> dict[str, Any]:
+    """Write its tables and figures. Gives what `study_blocks` needs beside them."""
+    options = experiment.options
     table, captions, figures = experiment.table(records), {}, {}
     for stem in experiment.captions:
         for ending in ("csv", "tex"):
@@ -59,8 +46,7 @@ def summarise(plan: Plan, name: str, paths: Sequence[str]) -> None:
         text += f" Of {plural(len(verdicts), 'claim')} of the paper, {held} held in full."
     if options.count < 20:
         text += " So few data sets show only that the study runs; they also inflate the bias."
-    about = {"key": plan.keys.study(name), "text": text, "tables": captions, "figures": figures}
-    write_json(folder / "study.json", about)
+    return {"text": text, "tables": captions, "figures": figures}
 
 
 def study_blocks(folder: Path, about: dict[str, Any]) -> list[Block]:
