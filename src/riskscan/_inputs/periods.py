@@ -67,6 +67,15 @@ def _calendar_span(label: str, months: bool) -> Span | None:
     return None
 
 
+def _seasons(labels: Sequence[str]) -> list[Span] | None:
+    """Labels such as 2019/20 and 2020/21, which are twelve months each. They start in July here."""
+    found = [re.fullmatch(rf"{_YEAR} ?/ ?(\d\d|\d{{4}})", label) for label in labels]
+    years = [int(m[1]) for m in found if m and str(int(m[1]) + 1).endswith(m[2])]
+    if len(years) < len(labels) or set(years).isdisjoint(year + 1 for year in years):
+        return None
+    return [(dt.date(y, 7, 1).toordinal(), dt.date(y + 1, 7, 1).toordinal()) for y in years]
+
+
 def read_spans(labels: Sequence[str], place: str, date_format: str | None) -> list[Span] | None:
     """The days behind each label, or None if the labels are not all dates."""
     if date_format is None:
@@ -75,7 +84,7 @@ def read_spans(labels: Sequence[str], place: str, date_format: str | None) -> li
         months = not seasons and all(1 <= int(m[3]) <= 12 for m in bare)
         spans = [_calendar_span(label, months) for label in labels]
         if None not in spans:
-            return [span for span in spans if span]
+            return _seasons(labels) or [span for span in spans if span]
         labels = [re.sub(r"[ T]\d\d?:\d\d.*$", "", label) for label in labels]
 
     readings: dict[tuple[Span, ...], str] = {}
