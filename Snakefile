@@ -1,28 +1,29 @@
-from pathlib import Path
-
 from snakemake.utils import min_version
 
-from riskscan._workflow.layout import DATA_FILES, FIT_FILES, FOUND_FILES
 from riskscan._workflow.session import Session
 
 min_version("9.27")
 
 # The config is that of --configfile, or else config/config.yaml. A `configfile:` directive
 # would merge the quick start's keys into every analysis.
-plan = Session(workflow)
-ENVIRONMENT = Path(workflow.basedir, "envs", "environment.yaml").as_posix()
+session = Session(workflow)
+plan = session.plan  # divides the work into batches
+analysis = plan.config  # the config, checked and with its defaults
+DATA = plan.data  # its sections counts, patients, map and merge, and the checksums of their files
+RESULTS = plan.folder
 
 
 wildcard_constraints:
     name="[^/]+",
-    key="[0-9a-f]{16}",
+    key="|".join(plan.keys.values()) or "none",
 
 
 rule all:
     input:
-        lambda wildcards: plan.targets(),
+        lambda wildcards: plan.final_outputs(),
 
 
+include: "workflow/rules/common.smk"
 include: "workflow/rules/prepare.smk"
 include: "workflow/rules/detect.smk"
 include: "workflow/rules/fit.smk"
@@ -31,13 +32,18 @@ include: "workflow/rules/simulate.smk"
 include: "workflow/rules/report.smk"
 
 
+# Snakemake makes what is missing, and all that follows from it. This refuses a folder in which a
+# foreign file is in the way, and forces the jobs whose params have changed.
+session.review()
+
+
 onstart:
-    plan.start()
+    session.start()
 
 
 onsuccess:
-    plan.finish()
+    session.finish()
 
 
 onerror:
-    plan.fail()
+    session.fail()

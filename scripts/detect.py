@@ -1,5 +1,15 @@
-from riskscan._workflow import steps
+from pathlib import Path
+
 from riskscan._workflow.job import running
 
 with running(snakemake) as job:
-    steps.detect(job, snakemake.input.null)
+    import numpy as np
+
+    from riskscan._detect.registry import run_detector
+    from riskscan._workflow import batches, store
+
+    params, study = snakemake.params, store.load_study(snakemake.input.study)
+    null = batches.read_batches(snakemake.input.null, getattr(params.detector, "drawn", 0))
+    detection = run_detector(study, params.detector, params.seed, job.threads, np.array(null))
+    job.tell(detection.notes)
+    store.save_detection(Path(snakemake.output.about).parent, detection, study)

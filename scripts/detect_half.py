@@ -1,5 +1,13 @@
-from riskscan._workflow import steps
+from pathlib import Path
+
 from riskscan._workflow.job import running
 
 with running(snakemake) as job:
-    steps.detect_half(job)
+    from riskscan._detect.resampling import detect_in_halves
+    from riskscan._workflow import store
+
+    params, study = snakemake.params, store.load_study(snakemake.input.study)
+    folders = [Path(file).parent for file in snakemake.output.about]
+    found = detect_in_halves(study, params.detector, range(len(folders)), params.seed, job.threads)
+    for folder, detection in zip(folders, found, strict=True):
+        store.save_detection(folder, detection, study)

@@ -1,5 +1,16 @@
-from riskscan._workflow import steps
 from riskscan._workflow.job import running
 
 with running(snakemake) as job:
-    steps.null_batch(job, snakemake.output[0])
+    import numpy as np
+
+    from riskscan._detect.montecarlo import confirmed, null_statistics
+    from riskscan._detect.registry import make_scan
+    from riskscan._workflow import batches, store
+
+    params, replicates = snakemake.params, batches.batch_range(snakemake.output.batch)
+    scan = make_scan(store.load_study(snakemake.input.study), params.detector, params.seed)
+    if earlier := next(map(batches.read_batch, snakemake.input.earlier), None):
+        statistics = confirmed(scan, replicates, np.array(earlier), job.threads)
+    else:
+        statistics = null_statistics(scan, replicates, job.threads)
+    batches.write_batch(snakemake.output.batch, statistics.tolist())

@@ -3,4 +3,4 @@ from riskscan._workflow.job import running
 with running(snakemake) as job:
     from riskscan._workflow import reporting
 
-    reporting.report(job.plan)
+    reporting.report(job.plan(snakemake.params))

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from riskscan._workflow.job import running
 
 with running(snakemake) as job:
@@ -6,8 +8,9 @@ with running(snakemake) as job:
     from riskscan._simulate.base import make_experiment
     from riskscan._workflow import store
 
-    plan, folder = job.plan, job.plan.folder / "studies" / job.name
-    layout = store.own_layout(plan, job.name)
-    experiment = make_experiment(plan.config.studies[job.name], plan.config.seed, layout)
-    about = write_study(folder, experiment, store.load_records(snakemake.input.batches))
-    write_json(folder / "study.json", about | {"key": plan.keys.study(job.name)})
+    params, files = snakemake.params, snakemake.input.layout
+    layout = store.load_study(*files) if files else None
+    experiment = make_experiment(params.study, params.seed, layout)
+    records = store.load_records(snakemake.input.batches)
+    about = write_study(Path(snakemake.output.about).parent, experiment, records)
+    write_json(snakemake.output.about, about)

@@ -1,8 +1,10 @@
 import os
+import shutil
 import sys
 
 import pytest
-from support import REFERENCE, navarre_config, need_shared, reference
+from running import CONFIG, run
+from support import REFERENCE, navarre_config, need_shared, project, reference
 
 import riskscan
 
@@ -69,3 +71,21 @@ def plain_steps(uncompile, monkeypatch):
     own = [m for name, m in sys.modules.items() if name.startswith(sampler.__package__)]
     uncompile(*(module for module in own if module is not shapes))
     monkeypatch.setattr(sweep, "by_reference", lambda record: record)
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """A small analysis that has run. Its tests are in the group `workflow`, so it runs once."""
+    folder = tmp_path_factory.mktemp("a folder's name; $HOME")
+    project(folder, **CONFIG)
+    done = run(folder)
+    (folder / "said").write_text(done.stdout + done.stderr)
+    return folder
+
+
+@pytest.fixture
+def folder(finished, tmp_path):
+    """A finished analysis, moved without Snakemake's own records."""
+    return shutil.copytree(
+        finished, tmp_path / "moved", ignore=shutil.ignore_patterns(".snakemake")
+    )

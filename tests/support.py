@@ -1,9 +1,5 @@
 """Made-up studies, public data, and running the command as a user does."""
 
-import json
-import os
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -179,31 +175,6 @@ def assert_uniform(p_values, replicates):
     ranks = np.round(np.asarray(p_values) * (replicates + 1)).astype(int) - 1
     assert stats.chisquare(np.bincount(ranks * 5 // (replicates + 1), minlength=5)).pvalue > 0.001
     assert_level(np.asarray(p_values) <= 0.05)
-
-
-def command(*arguments):
-    return [str(Path(sys.executable).with_name("riskscan")), *map(str, arguments)]
-
-
-def riskscan_command(folder, *arguments, environment=None, timeout=400):
-    return subprocess.run(
-        command(*arguments),
-        cwd=folder,
-        env=os.environ | (environment or {}),
-        capture_output=True,
-        text=True,
-        timeout=timeout,
-    )
-
-
-def run(folder, *options, **keywords):
-    done = riskscan_command(folder, "run", "config.yaml", *options, **keywords)
-    assert done.returncode == 0, done.stderr
-    return done
-
-
-def job_records(results):
-    return [json.loads(path.read_text()) for path in sorted(results.glob("logs/*/*.json"))]
 
 
 def patients(effect=0.0, spread=0.0, side=6, each=15, seed=0):

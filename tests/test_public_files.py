@@ -6,7 +6,8 @@ import threading
 from functools import partial
 
 import pytest
-from support import DATA, ROOT, need_shared, reference, riskscan_command, write_config
+from running import riskscan_command
+from support import DATA, ROOT, need_shared, reference, write_config
 
 import riskscan
 from riskscan._config.inputs import File

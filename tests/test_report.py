@@ -7,7 +7,8 @@ import geopandas as gpd
 import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support import patients, planted, prepared, project, run
+from running import run
+from support import patients, planted, prepared, project
 
 import riskscan
 from riskscan._detect.resampling import verdict

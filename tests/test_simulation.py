@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import planted, poisson_ratio, project, run
+from running import run
+from support import planted, poisson_ratio, project
 
 import riskscan
 from riskscan._config.models import Model

@@ -3,8 +3,9 @@ import tempfile
 from pathlib import Path
 
 import pytest
+from running import command, job_records, run
 from slurm_cluster import NODES, cluster, missing_programs, wait_for
-from support import command, job_records, project, run
+from support import project
 
 pytestmark = pytest.mark.skipif(
     bool(missing_programs()), reason="needs SLURM's slurmctld, slurmd and client"

@@ -5,76 +5,32 @@ import json
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
-import time
 
 import pandas as pd
 import pytest
-import yaml
-from support import (
-    ROOT,
+from running import (
+    CONFIG,
     command,
+    computing,
+    contents,
+    counted,
+    edit,
     job_records,
-    planted,
-    prepared,
-    project,
+    killed,
+    planned,
+    ran,
     riskscan_command,
     run,
-    write_config,
 )
+from support import ROOT, planted, prepared, project
 
 import riskscan
 from riskscan._workflow import batches
 
 pytestmark = pytest.mark.xdist_group("workflow")
-CONFIG = {
-    "detect": {"greedy": {"method": "gscan", "replicates": 99, "batch_size": 450}},
-    "models": {
-        "m": {"clusters": "greedy", "engine": "laplace", "draws": 200, "partition": {"order": 1}}
-    },
-    "map": {"path": "areas.gpkg", "region": "region"},
-    "held_out": False,
-}
 EVERYTHING = {"prepare": 1, "null_batch": 1, "detect": 1, "fit_regions": 1, "fit": 1}
-
-
-@pytest.fixture(scope="module")
-def finished(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("a folder's name; $HOME")
-    project(folder, **CONFIG)
-    run(folder)
-    return folder
-
-
-@pytest.fixture
-def folder(finished, tmp_path):
-    """A finished analysis, moved without Snakemake's own records."""
-    return shutil.copytree(
-        finished, tmp_path / "moved", ignore=shutil.ignore_patterns(".snakemake")
-    )
-
-
-def counted(output):
-    """The jobs that compute something, from Snakemake's table."""
-    rows = dict(re.findall(r"^(\w+) +(\d+)$", output, re.MULTILINE))
-    return {
-        rule: int(n)
-        for rule, n in rows.items()
-        if rule not in ("all", "total", "stamp", "compare", "report")
-    }
-
-
-def planned(folder):
-    done = run(folder, "--dry-run")
-    return counted(done.stdout + done.stderr)
-
-
-def edit(folder, change):
-    content = yaml.safe_load((folder / "config.yaml").read_text())
-    change(content)
-    write_config(folder, **content)
 
 
 def test_outputs_have_the_promised_columns_and_the_librarys_numbers(finished):
@@ -128,30 +84,131 @@ def test_provenance(finished):
     assert digest in (finished / "out/report.html").read_text("utf-8")
 
 
-def test_nothing_is_redone(finished, folder):
-    (folder / "counts.csv").touch()
-    assert "Nothing to be done" in run(finished).stderr
+def test_nothing_is_redone_after_a_copy_that_mixed_the_dates(folder):
+    (folder / "out").rename(copy := folder / "copy")
+    edit(folder, lambda config: config.update(results="copy"))
+    for age, path in enumerate(sorted(folder.rglob("*"))):  # so data are younger than results
+        os.utime(path, (10**9 - age, 10**9 - age))
+    before = contents(copy)
+    said = run(folder).stdout.splitlines()
+    assert (
+        "Nothing to be done: all is up to date." in said and said[-1] == "Report: copy/report.html"
+    )
+    assert contents(copy) == before
+
+
+def test_the_terminal_gets_a_line_for_each_stage_and_the_log_gets_the_rest(finished):
+    said, log = (finished / "said").read_text(), (finished / "out/logs/snakemake.log").read_text()
+    stages = re.findall(r"^Done: (.*) \(\d+ s so far(, about \d+ s left)?\)", said, re.MULTILINE)
+    assert [stage for stage, _ in stages] == ["data", "detector greedy", "model m", "report"]
+    assert [bool(left) for _, left in stages] == [True, True, True, False]
+    findings = (finished / "out/findings.txt").read_text()
+    assert said.endswith(f"{findings}Report: out/report.html\n")
+    assert "36 areas, 4 periods" in said and len(said.splitlines()) <= 10 + findings.count("\n") + 2
+    assert "localrule fit:" in log and "localrule" not in said
+
+
+def test_verbose_shows_snakemake_and_its_errors_come_alone(folder):
+    assert "Building DAG" in run(folder, "--verbose").stderr
+    for option, message in (("--nonsense", "unrecognized arguments"), ("x.csv", "No rule to")):
+        done = riskscan_command(folder, "run", "config.yaml", option)
+        (said,) = (done.stdout + done.stderr).splitlines()
+        assert done.returncode and message in said
+
+
+def test_each_deleted_result_is_planned_again(folder):
+    results = [name for name in contents(folder / "out") if not name.startswith((".", "logs"))]
+    assert {"results.gpkg", "figures/smr.png", "detect/greedy/null.csv"} < set(results)
+    for name in results:
+        (path := folder / "out" / name).rename(aside := folder / "aside")
+        maker = {
+            "data": "prepare",
+            "detect": "detect",
+            "models": "fit",
+            "comparison.csv": "compare",
+        }
+        maker = "null_batch" if "/null/" in name else maker.get(name.split("/")[0], "report")
+        assert {maker, "report"} <= planned(folder).keys(), name
+        aside.rename(path)
     assert planned(folder) == {}
+
+
+def test_deleted_results_come_back_the_same_even_without_the_logs(folder):
+    shutil.rmtree(folder / "out/logs")
+    before = contents(folder / "out")
+    for name in ("results.gpkg", "figures/smr.png", "detect/greedy/null.csv"):
+        (folder / "out" / name).unlink()
+    assert ran(folder)["detect"] == 1
+    after = contents(folder / "out")
+    assert before.keys() <= after.keys()
+    assert [n for n in before if n.endswith((".csv", ".png")) and before[n][0] != after[n][0]] == []
+    assert planned(folder) == {}
+
+
+def test_a_forced_rule_reaches_the_jobs_after_it(folder):
+    jobs = planned(folder, "--forcerun", "detect")
+    assert computing(jobs) == {"detect": 1, "fit_regions": 1, "fit": 1}
+    assert {"compare", "report"} <= jobs.keys()
+
+
+def test_a_named_target_is_redone_alone_if_it_is_outdated(folder):
+    edit(folder, lambda config: config.update(seed=2))
+    assert planned(folder, "out/data/counts.csv") == {}
+    assert planned(folder, "out/detect/greedy/clusters.csv").keys() == {
+        "null_batch",
+        "detect",
+        "total",
+    }
+
+
+@pytest.mark.parametrize("change", [{"seed": 2}, {"merge": {"min_cases": 60}}])
+def test_no_outdated_result_survives_a_kill(folder, change):
+    edit(folder, lambda config: config.update(change))
+    (log := folder / "out/logs/snakemake.log").unlink()
+    with killed(command("run", "config.yaml"), folder, log.exists):
+        pass
+    left = [n for n in contents(folder / "out") if not re.match(r"\.|logs|.*/null/", n)]
+    assert {name.split("/")[0] for name in left} == ({"data"} if "seed" in change else set())
+
+
+@pytest.mark.slow
+def test_results_go_with_their_option_or_their_data(folder):
+    def files():
+        return set(contents(folder / "out"))
+
+    edit(folder, lambda config: config["detect"]["greedy"].update(stability=2))
+    edit(folder, lambda config: config.update(held_out=True))
+    before, _ = files(), run(folder)
+    added = {"detect/greedy/stability.csv", "models/m/held_out.csv", "figures/stability_greedy.png"}
+    assert added < files() - before
+    edit(folder, lambda config: config.update(CONFIG))
+    assert ran(folder) == {} and files() == before
+
+    edit(folder, lambda config: config.pop("models"))
+    assert ran(folder) == {} and "models/m/risks.csv" in files()
+    edit(folder, lambda config: config.update(seed=2, detect={}))
+    assert ran(folder) == {} and not (folder / "out/models").exists()
+    assert {name.split("/")[2] for name in files() if name.startswith("detect")} == {"null"}
 
 
 def test_a_changed_model_reruns_no_scan(folder):
     edit(folder, lambda config: config["models"]["m"].update(spatial="icar", covariates=["people"]))
-    assert planned(folder) == {"covariates": 1, "fit_regions": 1, "fit": 1}
+    assert computing(planned(folder)) == {"covariates": 1, "fit_regions": 1, "fit": 1}
 
 
-def test_the_longest_compilation_goes_first_and_on_one_core(folder):
+def test_the_longest_compilation_goes_first_and_on_one_core(folder, capsys):
     models = {"joint": {"find_clusters": True}, "nuts": {"engine": "pymc"}}
     edit(folder, lambda config: config.update(models=models, held_out=True))
-    done = run(folder, "--dry-run")
+    planned(folder)
     job = r"rule (\w+):\n(?:    .*\n)*?    wildcards: name=(\w+)\n    priority: (\d+)"
-    jobs = sorted(re.findall(job, done.stdout + done.stderr), key=lambda found: -int(found[2]))
+    jobs = sorted(re.findall(job, capsys.readouterr().out), key=lambda found: -int(found[2]))
     assert jobs[0][:2] == ("held_out", "joint")
     assert {found[:2] for found in jobs[1:]} == {("fit", "nuts"), ("fit_with_clusters", "joint")}
 
 
 def test_a_changed_seed_reruns_all_but_the_reading(folder):
     edit(folder, lambda config: config.update(seed=2))
-    assert planned(folder) == {
+    assert computing(planned(folder)) == {
         rule: count for rule, count in EVERYTHING.items() if rule != "prepare"
     }
 
@@ -159,11 +216,12 @@ def test_a_changed_seed_reruns_all_but_the_reading(folder):
 def test_changed_data_rerun_everything_whatever_their_date(folder):
     planted(seed=1)[0].to_csv(folder / "counts.csv", index=False)
     os.utime(folder / "counts.csv", (0, 0))
-    assert planned(folder) == EVERYTHING
+    assert computing(planned(folder)) == EVERYTHING
 
 
 def test_a_changed_library_reruns_everything(folder, tmp_path):
-    package = shutil.copytree(ROOT / "src/riskscan", tmp_path / "library/riskscan")
+    package = shutil.copytree(ROOT / "src/riskscan", tmp_path / "library/src/riskscan")
+    shutil.copytree(ROOT / "scripts", tmp_path / "library/scripts")
     snakemake = [
         sys.executable,
         "-m",
@@ -191,7 +249,7 @@ def test_more_replicates_compute_only_the_new_ones(folder):
     )
     (first,) = folder.glob("out/detect/greedy/null/*/*")
     written = first.stat().st_mtime_ns
-    assert counted(run(folder).stderr) == {"null_batch": 2, "detect": 1}
+    assert ran(folder) == {"null_batch": 2, "detect": 1}
     assert sorted(path.stem for path in first.parent.iterdir()) == [
         "000001-000099",
         "000100-000549",
@@ -210,10 +268,9 @@ def test_a_scan_reads_covariates_of_its_own(folder):
     edit(folder, lambda config: config["detect"].update(scan=scan))
     edit(folder, lambda config: config.update(models={"n": model}))
     done = run(folder)
-    assert {"scan_covariates": 1, "null_batch": 1, "detect": 1}.items() <= counted(
-        done.stderr
-    ).items()
-    assert "without allowing for" not in done.stderr
+    jobs = counted((folder / "out/logs/snakemake.log").read_text())
+    assert {"scan_covariates": 1, "null_batch": 1, "detect": 1}.items() <= jobs.items()
+    assert "without allowing for" not in done.stdout
     study = prepared(*planted(), covariates="people")
     pd.testing.assert_frame_equal(
         pd.read_csv(folder / "out/detect/scan/clusters.csv"),
@@ -228,8 +285,14 @@ def test_a_truncated_batch_is_recomputed(folder):
     (batch,) = folder.glob("out/detect/greedy/null/*/*")
     whole = batch.read_bytes()
     batch.write_bytes(whole[:-40])
-    assert counted(run(folder, "--until", "null_batch").stderr) == {"null_batch": 1}
+    assert ran(folder, "--until", "null_batch") == {"null_batch": 1}
     assert batch.read_bytes() == whole
+
+
+def test_a_batch_that_is_damaged_past_knowing_is_left_and_worked_around(folder):
+    (batch,) = folder.glob("out/detect/greedy/null/*/*")
+    batch.write_text("anything")
+    assert planned(folder)["null_batch"] == 2
 
 
 def test_batches_of_format_1_open_and_later_ones_are_refused(tmp_path):
@@ -257,25 +320,16 @@ def test_a_killed_run_resumes_and_keeps_a_second_one_out(tmp_path):
         areas,
         detect={"greedy": {"method": "gscan", "replicates": 100, "batch_size": 50}},
     )
-    running = subprocess.Popen(
-        command("run", "config.yaml", "-c1"),
-        cwd=tmp_path,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-    try:
-        while len(list(tmp_path.glob("out/logs/null_batch/*.log"))) < 2:
-            assert running.poll() is None
-            time.sleep(0.02)
-        os.killpg(running.pid, signal.SIGSTOP)
+
+    def in_second_batch():
+        return len(list(tmp_path.glob("out/logs/null_batch/*.log"))) == 2
+
+    with killed(command("run", "config.yaml", "-c1"), tmp_path, in_second_batch):
         second = riskscan_command(tmp_path, "run", "config.yaml")
-    finally:
-        os.killpg(running.pid, signal.SIGKILL)
-        running.wait()
     assert second.returncode == 1 and "another run is using this folder" in second.stderr
     assert "Traceback" not in second.stderr
     assert len(list(tmp_path.glob("out/detect/greedy/null/*/*.json"))) == 1
-    assert counted(run(tmp_path).stderr) == {"null_batch": 1, "detect": 1}
+    assert ran(tmp_path) == {"null_batch": 1, "detect": 1}
     found = riskscan.detect(prepared(table, areas), "gscan", replicates=100)
     for name, table in (("null", found.tables["null"]), ("clusters", found.clusters)):
         pd.testing.assert_frame_equal(
@@ -291,14 +345,16 @@ def test_a_failed_fit_is_named_and_the_other_results_stay(tmp_path):
     }
     project(tmp_path, table.assign(one=1), areas, models=models)
     done = riskscan_command(tmp_path, "run", "config.yaml")
-    assert done.returncode == 1 and "Traceback" not in done.stderr
-    assert "model 'bad' failed: the covariate 'one' is constant" in done.stderr
+    error, rest = done.stderr.splitlines()
+    assert done.returncode == 1 and rest == "The other results are in out/report.html"
+    assert error.startswith("Error: model 'bad' failed: the covariate 'one' is constant")
     assert pd.read_csv(tmp_path / "out/comparison.csv")["model"].tolist() == ["good"]
     assert "model &#39;bad&#39; failed" in (tmp_path / "out/report.html").read_text("utf-8")
     assert not (tmp_path / "out/models/bad/risks.csv").exists()
     assert {job["name"] for job in job_records(tmp_path / "out") if job["rule"] == "fit"} == {
         "good"
     }
+    assert planned(tmp_path) == {"fit": 1, "compare": 1, "report": 1, "all": 1, "total": 4}
 
 
 @pytest.mark.parametrize(
@@ -317,7 +373,7 @@ def test_bad_input_gives_one_message_and_touches_nothing(folder, change, message
     before = {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")}
     edit(folder, change)
     done = riskscan_command(folder, "run", "config.yaml")
-    (said,) = [line for line in done.stderr.splitlines() if "profile" not in line]
+    (said,) = (done.stdout + done.stderr).splitlines()
     assert done.returncode == 1 and message in said
     assert {path: path.stat().st_mtime_ns for path in (folder / "out").rglob("*")} == before
 

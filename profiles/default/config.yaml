@@ -2,5 +2,5 @@
 keep-going: true        # one failed model leaves the other results
 rerun-incomplete: true  # a killed run resumes with the same command
 nolock: true            # riskscan locks the results folder itself, in a way that a kill releases
-# Keys cover the code, so a mere reinstallation reruns nothing.
-rerun-triggers: [mtime, params, input]
+# Snakemake's record of params stays behind when results are copied, so theirs is used instead.
+rerun-triggers: [mtime]

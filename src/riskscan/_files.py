@@ -2,16 +2,28 @@
 
 import json
 import os
+import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from riskscan._errors import RiskscanError
 
-# Of results folders and null batches. docs/outputs.md describes it.
-FORMAT = 1
+FORMAT = 2  # of results folders; docs/outputs.md describes it
+PARTIAL = re.compile(r"\.partial-[0-9a-f]{12}(\.\w+(-journal|-wal|-shm)?)?")
+_watchers: list[Callable[[Path, Path], None]] = []
+
+
+@contextmanager
+def watched(watcher: Callable[[Path, Path], None]) -> Iterator[None]:
+    """Show each whole file and its future path to `watcher`, before it takes that place."""
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
 
 
 @contextmanager
@@ -24,6 +36,8 @@ def whole(path: str | Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
+        for watcher in _watchers:
+            watcher(partial, path)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -31,7 +45,7 @@ def whole(path: str | Path) -> Iterator[Path]:
 
 def write_text(path: str | Path, text: str) -> None:
     with whole(path) as partial:
-        partial.write_text(text, "utf-8")
+        partial.write_text(text, "utf-8", newline="\n")
 
 
 def write_json(path: str | Path, content: dict[str, Any]) -> None:

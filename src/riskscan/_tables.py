@@ -65,3 +65,11 @@ def write_layer(path: Path, name: str, layer: Any) -> None:
             promote_to_multi=layer.geom_type.nunique() > 1,
             VERSION="1.2",
         )
+
+
+def read_layer(path: str | Path) -> Any:
+    import geopandas
+
+    shapes = geopandas.read_file(path)
+    undefined = shapes.crs is not None and shapes.crs.name.lower().startswith("undefined")
+    return shapes.set_crs(None, allow_override=True) if undefined else shapes

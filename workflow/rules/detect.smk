@@ -1,45 +1,43 @@
 rule null_batch:
-    """Compute a range of a scan's null replicates."""
+    """Compute a range of a scan's null replicates. `key` is a digest of the params."""
     input:
-        study=lambda wildcards: plan.scanned_file(wildcards.name),
+        study=scanned_study,
+        earlier=earlier_batch,
     output:
-        plan.path("detect/{name}/null/{key}/{batch}.json"),
+        batch=RESULTS / "detect/{name}/null/{key}/{batch}.json",
     log:
-        plan.path("logs/null_batch/{name}.{key}.{batch}.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("null")
+        RESULTS / "logs/null_batch/{name}.{key}.{batch}.log",
+    threads: cores("null_batch")
     resources:
-        mem_mb=plan.memory("null"),
-        runtime=plan.minutes("null"),
+        mem_mb=memory("null_batch"),
+        runtime=minutes("null_batch"),
     params:
-        config=plan.settings,
-        stage="null",
-        key=plan.keyed("null"),
+        data=DATA,
+        seed=analysis.seed,
+        detector=lambda wildcards: detector(wildcards).for_null(),
     script:
         "../../scripts/null_batch.py"
 
 
 rule detect:
-    """Find clusters with any method, for counts or for survival."""
+    """Find clusters with any method. It adds the method's own tables, such as null.csv."""
     input:
-        study=lambda wildcards: plan.scanned_file(wildcards.name),
-        null=lambda wildcards: plan.null_files(wildcards.name),
-        stamp=plan.stamped("detect"),
+        study=scanned_study,
+        null=lambda wildcards: plan.null_batches(wildcards.name),
     output:
-        plan.detection_files("{name}"),
+        clusters=RESULTS / "detect/{name}/clusters.csv",
+        members=RESULTS / "detect/{name}/members.csv",
+        about=RESULTS / "detect/{name}/detection.json",
     log:
-        plan.path("logs/detect/{name}.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("detect")
+        RESULTS / "logs/detect/{name}.log",
+    threads: cores("detect")
     resources:
-        mem_mb=plan.memory("detect"),
-        runtime=plan.minutes("detect"),
+        mem_mb=memory("detect"),
+        runtime=minutes("detect"),
     params:
-        config=plan.settings,
-        stage="detect",
-        key=plan.keyed("detect"),
+        data=DATA,
+        seed=analysis.seed,
+        detector=lambda wildcards: detector(wildcards).without("batch_size", "stability"),
     script:
         "../../scripts/detect.py"
 
@@ -47,22 +45,21 @@ rule detect:
 rule detect_half:
     """Find clusters in several random halves of the cases, for the held-out score."""
     input:
-        study=lambda wildcards: plan.scanned_file(wildcards.name),
-        stamp=plan.stamped("half"),
+        study=scanned_study,
     output:
-        plan.detection_files("{name}", half=True),
+        clusters=[RESULTS / f"detect/{{name}}/half/{n}/clusters.csv" for n in HALVES],
+        members=[RESULTS / f"detect/{{name}}/half/{n}/members.csv" for n in HALVES],
+        about=[RESULTS / f"detect/{{name}}/half/{n}/detection.json" for n in HALVES],
     log:
-        plan.path("logs/detect_half/{name}.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("detect_half")
+        RESULTS / "logs/detect_half/{name}.log",
+    threads: cores("detect_half")
     resources:
-        mem_mb=plan.memory("detect_half"),
-        runtime=plan.minutes("detect_half"),
+        mem_mb=memory("detect_half"),
+        runtime=minutes("detect_half"),
     params:
-        config=plan.settings,
-        stage="half",
-        key=plan.keyed("half"),
+        data=DATA,
+        seed=analysis.seed,
+        detector=lambda wildcards: detector(wildcards).for_halves(),
     script:
         "../../scripts/detect_half.py"
 
@@ -70,21 +67,19 @@ rule detect_half:
 rule stability:
     """Count how often each cell is in a cluster, over random halves of the cases."""
     input:
-        study=lambda wildcards: plan.scanned_file(wildcards.name),
-        stamp=plan.stamped("stability"),
+        study=scanned_study,
     output:
-        plan.path("detect/{name}/stability.csv"),
+        shares=RESULTS / "detect/{name}/stability.csv",
     log:
-        plan.path("logs/stability/{name}.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("stability")
+        RESULTS / "logs/stability/{name}.log",
+    threads: cores("stability")
     resources:
-        mem_mb=plan.memory("stability"),
-        runtime=plan.minutes("stability"),
+        mem_mb=memory("stability"),
+        runtime=minutes("stability"),
     params:
-        config=plan.settings,
-        stage="stability",
-        key=plan.keyed("stability"),
+        data=DATA,
+        seed=analysis.seed,
+        detector=lambda wildcards: detector(wildcards).for_halves(),
+        halves=lambda wildcards: getattr(detector(wildcards), "stability", 0),
     script:
         "../../scripts/stability.py"

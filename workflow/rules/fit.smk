@@ -1,24 +1,23 @@
 rule fit_regions:
-    """Fit some regions of a partitioned model."""
+    """Fit some regions of a partitioned model. `key` is a digest of the params."""
     input:
-        study=lambda wildcards: plan.study_file(wildcards.name),
-        clusters=lambda wildcards: plan.cluster_files(wildcards.name),
-        stamp=plan.stamped("fit"),
+        study=modelled_study,
+        clusters=model_clusters,
     output:
-        temp(plan.path("models/{name}/regions/{key}/{job}.npz")),
+        pieces=temp(RESULTS / "models/{name}/regions/{key}/{job}.npz"),
     log:
-        plan.path("logs/fit_regions/{name}.{key}.{job}.log"),
-    priority: plan.priority("fit_regions")
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("fit_regions")
+        RESULTS / "logs/fit_regions/{name}.{key}.{job}.log",
+    priority: long_compilations_first("fit_regions")
+    threads: cores("fit_regions")
     resources:
-        mem_mb=plan.memory("fit_regions"),
-        runtime=plan.minutes("fit_regions"),
+        mem_mb=memory("fit_regions"),
+        runtime=minutes("fit_regions"),
     params:
-        config=plan.settings,
-        stage="fit",
-        key=plan.keyed("fit"),
+        data=DATA,
+        seed=analysis.seed,
+        model=model,
+        detector=lambda wildcards: analysis.detector_of(wildcards.name),
+        regions=lambda wildcards: plan.regions(wildcards.name)[int(wildcards.job)],
     script:
         "../../scripts/fit_regions.py"
 
@@ -26,27 +25,31 @@ rule fit_regions:
 rule fit:
     """Fit a model, or merge its regions."""
     input:
-        study=lambda wildcards: plan.study_file(wildcards.name),
-        clusters=lambda wildcards: plan.cluster_files(wildcards.name),
-        regions=lambda wildcards: plan.region_files(wildcards.name),
-        stamp=plan.stamped("fit"),
+        study=modelled_study,
+        clusters=model_clusters,
+        pieces=lambda wildcards: plan.region_batches(wildcards.name),
     output:
-        [plan.path("models/{name}", file) for file in FIT_FILES],
+        risks=RESULTS / "models/{name}/risks.csv",
+        parameters=RESULTS / "models/{name}/parameters.csv",
+        criteria=RESULTS / "models/{name}/criteria.csv",
+        effects=RESULTS / "models/{name}/effects.csv",
+        variance=RESULTS / "models/{name}/variance.csv",
+        draws=RESULTS / "models/{name}/draws.nc",
+        about=RESULTS / "models/{name}/fit.json",
     log:
-        plan.path("logs/fit/{name}.log"),
+        RESULTS / "logs/fit/{name}.log",
     wildcard_constraints:
-        name=plan.model_names(find_clusters=False),
-    priority: plan.priority("fit")
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("fit")
+        name=models_that(find_clusters=False),
+    priority: long_compilations_first("fit")
+    threads: cores("fit")
     resources:
-        mem_mb=plan.memory("fit"),
-        runtime=plan.minutes("fit"),
+        mem_mb=memory("fit"),
+        runtime=minutes("fit"),
     params:
-        config=plan.settings,
-        stage="fit",
-        key=plan.keyed("fit"),
+        data=DATA,
+        seed=analysis.seed,
+        model=model,
+        detector=lambda wildcards: analysis.detector_of(wildcards.name),
     script:
         "../../scripts/fit.py"
 
@@ -54,31 +57,32 @@ rule fit:
 # The same for a model with `find_clusters`, which writes three more tables.
 use rule fit as fit_with_clusters with:
     output:
-        [plan.path("models/{name}", file) for file in FIT_FILES + FOUND_FILES],
+        **rules.fit.output,
+        membership=RESULTS / "models/{name}/membership.csv",
+        clusters=RESULTS / "models/{name}/clusters.csv",
+        members=RESULTS / "models/{name}/members.csv",
     wildcard_constraints:
-        name=plan.model_names(find_clusters=True),
+        name=models_that(find_clusters=True),
 
 
 rule held_out:
     """Fit a model to half of the cases and score it on the rest, beside its twin without clusters."""
     input:
-        study=lambda wildcards: plan.study_file(wildcards.name),
-        clusters=lambda wildcards: plan.cluster_files(wildcards.name, half=True),
-        stamp=plan.stamped("held_out"),
+        study=modelled_study,
+        clusters=model_clusters_in_halves,
     output:
-        plan.path("models/{name}/held_out.csv"),
+        scores=RESULTS / "models/{name}/held_out.csv",
     log:
-        plan.path("logs/held_out/{name}.log"),
-    priority: plan.priority("held_out")
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("held_out")
+        RESULTS / "logs/held_out/{name}.log",
+    priority: long_compilations_first("held_out")
+    threads: cores("held_out")
     resources:
-        mem_mb=plan.memory("held_out"),
-        runtime=plan.minutes("held_out"),
+        mem_mb=memory("held_out"),
+        runtime=minutes("held_out"),
     params:
-        config=plan.settings,
-        stage="held_out",
-        key=plan.keyed("held_out"),
+        data=DATA,
+        seed=analysis.seed,
+        model=model,
+        detector=lambda wildcards: analysis.detector_of(wildcards.name, halves=True),
     script:
         "../../scripts/held_out.py"

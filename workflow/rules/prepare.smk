@@ -1,73 +1,58 @@
-rule stamp:
-    """Mark the key of a stage, so that what was made under another key is out of date."""
-    output:
-        touch(plan.path(".keys/{stage}/{name}/{key}")),
-    localrule: True
-
-
 rule prepare:
     """Read, standardise and merge the data, and find the neighbours."""
     input:
-        plan.stamped("data"),
+        user_files,
     output:
-        [plan.path("data", file) for file in DATA_FILES],
+        counts=RESULTS / "data/counts.csv",
+        neighbours=RESULTS / "data/neighbours.csv",
+        merged=RESULTS / "data/merged.csv",
+        areas=RESULTS / "data/areas.gpkg",
+        study=RESULTS / "data/study.npz",
+        summary=RESULTS / "data/summary.json",
     log:
-        plan.path("logs/prepare/data.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("prepare")
+        RESULTS / "logs/prepare/data.log",
     resources:
-        mem_mb=plan.memory("prepare"),
-        runtime=plan.minutes("prepare"),
+        mem_mb=memory("prepare"),
+        runtime=minutes("prepare"),
     params:
-        config=plan.settings,
-        stage="data",
-        key=plan.keyed("data"),
+        data=DATA,
     script:
         "../../scripts/prepare.py"
 
 
 rule covariates:
-    """Read a model's covariates apart from the counts, so that changing them reruns no scan."""
+    """Read the data with a model's covariates, so that changing them reruns no scan."""
     input:
-        study=plan.study_file(),
-        stamp=plan.stamped("covariates"),
+        user_files,
     output:
-        plan.path("models/{name}/study.npz"),
+        study=RESULTS / "models/{name}/study.npz",
     log:
-        plan.path("logs/covariates/{name}.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("covariates")
+        RESULTS / "logs/covariates/{name}.log",
     resources:
-        mem_mb=plan.memory("covariates"),
-        runtime=plan.minutes("covariates"),
+        mem_mb=memory("covariates"),
+        runtime=minutes("covariates"),
     params:
-        config=plan.settings,
-        stage="covariates",
-        key=plan.keyed("covariates"),
+        data=DATA,
+        covariates=lambda wildcards: model(wildcards).covariates,
+        categorical=lambda wildcards: model(wildcards).categorical,
     script:
         "../../scripts/covariates.py"
 
 
 rule scan_covariates:
-    """Read a scan's covariates apart from the counts, so that changing them reruns no other."""
+    """Read the data with a scan's covariates, so that changing them reruns no other."""
     input:
-        study=plan.study_file(),
-        stamp=plan.stamped("scan_covariates"),
+        user_files,
     output:
-        plan.path("detect/{name}/study.npz"),
+        study=RESULTS / "detect/{name}/study.npz",
     log:
-        plan.path("logs/scan_covariates/{name}.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("covariates")
+        RESULTS / "logs/scan_covariates/{name}.log",
     resources:
-        mem_mb=plan.memory("covariates"),
-        runtime=plan.minutes("covariates"),
+        mem_mb=memory("scan_covariates"),
+        runtime=minutes("scan_covariates"),
     params:
-        config=plan.settings,
-        stage="scan_covariates",
-        key=plan.keyed("scan_covariates"),
+        data=DATA,
+        covariates=lambda wildcards: analysis.adjusted_scans[wildcards.name].covariates,
+        categorical=lambda wildcards: analysis.adjusted_scans[wildcards.name].categorical,
     script:
-        "../../scripts/scan_covariates.py"
+        "../../scripts/covariates.py"

@@ -1,46 +1,40 @@
 rule compare:
     """Put the criteria of all models into one table."""
     input:
-        lambda wildcards: plan.criteria_files(),
-        plan.stamped("report"),
+        criteria=[RESULTS / f"models/{name}/criteria.csv" for name in analysis.models],
+        scores=lambda wildcards: [RESULTS / f"models/{name}/held_out.csv" for name in plan.scored],
     output:
-        plan.path("comparison.csv"),
+        comparison=RESULTS / "comparison.csv",
     log:
-        plan.path("logs/compare/models.log"),
+        RESULTS / "logs/compare/models.log",
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("compare")
     resources:
-        mem_mb=plan.memory("compare"),
-        runtime=plan.minutes("compare"),
+        mem_mb=memory("compare"),
+        runtime=minutes("compare"),
     params:
-        config=plan.settings,
-        stage="report",
-        key=plan.keyed("report"),
+        data=DATA,
+        analysis=analysis.without("results"),
     script:
         "../../scripts/compare.py"
 
 
 rule report:
-    """Write the report, its figures, the GeoPackage and the provenance."""
+    """Write the report, and put its figures into figures/."""
     input:
         lambda wildcards: plan.results(),
-        plan.stamped("report"),
     output:
-        plan.path("report.html"),
-        plan.path("provenance.json"),
+        page=RESULTS / "report.html",
+        findings=RESULTS / "findings.txt",
+        provenance=RESULTS / "provenance.json",
+        layers=[RESULTS / "results.gpkg"] if plan.has_data else [],
+        overlap=[RESULTS / "overlap.csv"] if len(analysis.detect) > 1 else [],
     log:
-        plan.path("logs/report/report.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("report")
+        RESULTS / "logs/report/report.log",
     resources:
-        mem_mb=plan.memory("report"),
-        runtime=plan.minutes("report"),
+        mem_mb=memory("report"),
+        runtime=minutes("report"),
     params:
-        config=plan.settings,
-        stage="report",
-        key=plan.keyed("report"),
+        data=DATA,
+        analysis=analysis.without("results"),
     script:
         "../../scripts/report.py"

@@ -1,45 +1,39 @@
 rule simulate:
-    """Generate and analyse a batch of data sets."""
+    """Generate and analyse a batch of data sets. `key` is a digest of the params."""
     input:
-        layout=lambda wildcards: plan.layout_files(wildcards.name),
+        layout=own_layout,
     output:
-        plan.path("studies/{name}/batches/{key}/{job}.npz"),
+        batch=RESULTS / "studies/{name}/batches/{key}/{job}.npz",
     log:
-        plan.path("logs/simulate/{name}.{key}.{job}.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("simulate")
+        RESULTS / "logs/simulate/{name}.{key}.{job}.log",
     resources:
-        mem_mb=plan.memory("simulate"),
-        runtime=plan.minutes("simulate"),
+        mem_mb=memory("simulate"),
+        runtime=minutes("simulate"),
     params:
-        config=plan.settings,
-        stage="study",
-        key=plan.keyed("study"),
+        data=lambda wildcards: DATA if own_layout(wildcards) else None,
+        seed=analysis.seed,
+        study=simulation,
+        blocks=lambda wildcards: plan.study_blocks(wildcards.name)[int(wildcards.job)],
     script:
         "../../scripts/simulate.py"
 
 
 rule study:
-    """Score a simulation study, and write its tables and figures."""
+    """Score a simulation study. It adds each of the design's tables and figures."""
     input:
-        layout=lambda wildcards: plan.layout_files(wildcards.name),
-        batches=lambda wildcards: plan.study_files(wildcards.name),
-        stamp=plan.stamped("study"),
+        layout=own_layout,
+        batches=lambda wildcards: plan.study_batches(wildcards.name),
     output:
-        plan.path("studies/{name}/tables.csv"),
-        plan.path("studies/{name}/study.json"),
+        tables=RESULTS / "studies/{name}/tables.csv",
+        about=RESULTS / "studies/{name}/study.json",
     log:
-        plan.path("logs/study/{name}.log"),
-    conda:
-        ENVIRONMENT
-    threads: plan.threads("study")
+        RESULTS / "logs/study/{name}.log",
     resources:
-        mem_mb=plan.memory("study"),
-        runtime=plan.minutes("study"),
+        mem_mb=memory("study"),
+        runtime=minutes("study"),
     params:
-        config=plan.settings,
-        stage="study",
-        key=plan.keyed("study"),
+        data=lambda wildcards: DATA if own_layout(wildcards) else None,
+        seed=analysis.seed,
+        study=simulation,
     script:
         "../../scripts/study.py"

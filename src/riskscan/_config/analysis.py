@@ -49,6 +49,13 @@ class Analysis(Section):
         """Those that allow for covariates."""
         return {k: v for k, v in self.detect.items() if isinstance(v, CountScan) and v.covariates}
 
+    def detector_of(self, model: str, halves: bool = False) -> Method | None:
+        """That whose clusters a model takes, in the options that those depend on."""
+        if (name := self.models[model].clusters) is None:
+            return None
+        options = self.detect[name].without("batch_size", "stability")
+        return options.for_halves() if halves else options
+
     @field_validator("models", mode="before")
     @classmethod
     def _expand(cls, models: Any) -> Any:

@@ -1,14 +1,32 @@
 """What all config sections share."""
 
 import datetime
+import hashlib
+import json
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    def without(self, *keys: str) -> Self:
+        """With these keys at their defaults."""
+        fields = type(self).model_fields
+        return self.model_copy(update={key: fields[key].default for key in keys if key in fields})
+
+
+def digest(*settings: Any) -> str:
+    """Of sections and plain values. Writing out a default, or adding a key, leaves it the same."""
+
+    def plain(section: Section) -> Any:
+        fields = type(section).model_fields
+        own = {key: value for key, value in section if value != fields[key].default}
+        return [type(section).__name__, own]
+
+    return hashlib.sha256(json.dumps(settings, default=plain).encode()).hexdigest()[:16]
 
 
 def _as_text(value: Any) -> Any:

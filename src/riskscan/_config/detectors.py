@@ -27,6 +27,7 @@ def _adjustments(value: Any) -> Any:
 
 class Detector(Section):
     needs: ClassVar[str] = "counts"
+    tables: ClassVar[list[str]]  # that it may give, beside clusters and members
 
     def check_size(self, areas: int, cases: float) -> None:
         """Refuse data that are too large for the method."""
@@ -82,6 +83,10 @@ class Tested(Detector):
         """The null replicates that the test needs."""
         return self.replicates
 
+    def for_null(self) -> Self:
+        """The options that a null replicate depends on."""
+        return self.without(*self.after_null)
+
 
 class Directed(Tested):
     direction: Directions = Field(
@@ -97,6 +102,8 @@ class Directed(Tested):
 
 
 class CountScan(Directed, Repeatable):
+    tables: ClassVar[list[str]] = ["null", "cells"]
+
     adjust: Annotated[
         list[Adjustment],
         BeforeValidator(_adjustments, json_schema_input_type=str | list[Adjustment] | None),
@@ -183,6 +190,8 @@ Gamma = (
 class BayesPartition(Repeatable):
     """Wakefield and Kim's Bayesian partition model."""
 
+    tables: ClassVar[list[str]] = ["membership", "number", "sensitivity"]
+
     method: Literal["bayes_partition"] = "bayes_partition"
     max_share: Share = Field(
         default=0.15, description="Largest share of the expected cases in a zone."
@@ -226,6 +235,8 @@ class Partition(Detector):
 class Dbsc(Partition):
     """Density-based spatial clustering."""
 
+    tables: ClassVar[list[str]] = ["densities"]
+
     method: Literal["dbsc"] = "dbsc"
     level: Positive = Field(
         default=1, description="Densities use the areas within this many steps."
@@ -235,6 +246,8 @@ class Dbsc(Partition):
 
 class Ahc(Partition):
     """Agglomerative clustering of neighbours, with the partition chosen by DIC."""
+
+    tables: ClassVar[list[str]] = ["dic"]
 
     method: Literal["ahc"] = "ahc"
     max_clusters: Positive = Field(default=100, description="The finest partition that is fitted.")
@@ -257,6 +270,7 @@ class Cutl(Tested, Repeatable):
     """CutL: clusters whose rate lies above a cut-off."""
 
     after_null: ClassVar[set[str]] = Tested.after_null - {"alpha"}
+    tables: ClassVar[list[str]] = ["null", "rates"]
 
     method: Literal["cutl"] = "cutl"
     cutoff: Level | None = Field(
@@ -278,6 +292,7 @@ class Cutl(Tested, Repeatable):
 
 class SurvivalScan(Directed):
     needs: ClassVar[str] = "patients"
+    tables: ClassVar[list[str]] = ["null", "covariates", "survival"]
 
     max_share: Share = Field(default=0.5, description="Largest share of the patients in a circle.")
 
@@ -304,6 +319,8 @@ class Logrank(SurvivalScan):
 
 class Frailty(SurvivalScan):
     """The shared-frailty scan for survival."""
+
+    tables: ClassVar[list[str]] = ["null", "covariates", "survival", "frailties", "parameters"]
 
     method: Literal["frailty"] = "frailty"
     spatial: Literal["leroux", "iid", "icar"] = Field(

@@ -16,6 +16,7 @@ class Design(NamedTuple):
     block: int  # data sets that are always run together
     seconds: float  # rough cost of one
     sources: tuple[str, ...]  # of the paper's layout
+    files: str  # a pattern for the names of its tables and figures
 
 
 _GRID = [f"rho_{r}_alpha_{a}" for r, a in product((0, 0.2, 0.4, 0.6, 0.8), (0, 0.5, 1, 1.5, 2))]
@@ -26,6 +27,7 @@ DESIGNS = {
         25,
         5.0,
         ("navarre_basque",),
+        "table[345]|tableS1_(high|low)|tableS2|held_out|truth_[ABC](_1H|_1L|_1H1L)?",
     ),
     "dbsc": Design(
         [f"{surface}{scale}" for surface, scale in product("123", "ABC")],
@@ -33,6 +35,7 @@ DESIGNS = {
         5,
         3.0,
         ("navarre_basque",),
+        "table2|risks_[123]",
     ),
     "cutl": Design(
         ["none", *(f"{shape}_{risk}" for shape, risk in product(("two", "river"), (1.5, 2.5, 4)))],
@@ -40,6 +43,7 @@ DESIGNS = {
         500,
         0.04,
         ("poland_counties", "poland_population", "rivers"),
+        "table1|detection_(none|two|river)",
     ),
     "frailty": Design(
         [
@@ -51,6 +55,7 @@ DESIGNS = {
         20,
         2.5,
         ("france_departements",),
+        r"false_alarms|estimates|power|censoring|truth(_censoring)?|figure\d",
     ),
     "random_shapes": Design(
         ["random", "flat", "hill", "peak", "bym2", "B"],
@@ -58,6 +63,7 @@ DESIGNS = {
         2,
         25.0,
         ("navarre_basque",),
+        "clusters|risks|calibration|truth",
     ),
 }
 # Further real maps for random shapes: their sources and their cells.

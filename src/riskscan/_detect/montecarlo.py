@@ -151,6 +151,14 @@ def progress(total: int, label: str) -> tqdm:
     return tqdm(total=total, desc=label, delay=3, mininterval=every, maxinterval=60, disable=quiet)
 
 
+def confirmed(scan: Scan, replicates: range, stored: Floats, threads: int) -> Floats:
+    """Statistics that other code computed, if a sample comes out the same; otherwise new ones."""
+    for at in sorted({0, len(replicates) // 2, len(replicates) - 1}):
+        if not np.array_equal(null_statistics(scan, replicates[at : at + 1], 1)[0], stored[at]):
+            return null_statistics(scan, replicates, threads)
+    return stored
+
+
 def null_statistics(scan: Scan, replicates: range, threads: int) -> Floats:
     """Replicates x (high, low). Each replicate has a seed stream of its own."""
     size = max(min(scan.block, -(-len(replicates) // threads)), 1)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from riskscan._config.analysis import Analysis
@@ -10,6 +11,7 @@ from riskscan._config.detectors import Cutl, Detector, Frailty
 from riskscan._config.inputs import File, PopulationFile
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing
+from riskscan._inputs.sources import checksums
 
 if TYPE_CHECKING:
     from riskscan._types import Study
@@ -43,6 +45,26 @@ def input_files(config: Analysis) -> dict[str, File]:
     if config.map and config.map.neighbours:
         files["map.neighbours"] = File(path=config.map.neighbours)
     return {key: file for key, file in files.items() if file is not None}
+
+
+def own_files(config: Analysis) -> list[Path]:
+    """Those that are no public data."""
+    return [Path(file.path).expanduser() for file in input_files(config).values() if file.path]
+
+
+def input_checksums(config: Analysis) -> dict[str, dict[str, str]]:
+    return {key: checksums(file, key) for key, file in input_files(config).items()}
+
+
+def read_checked(
+    data: dict[str, Any], covariates: Sequence[str] = (), categorical: Sequence[str] = ()
+) -> "Study":
+    """From the sections that describe the inputs, and the `checksums` that those must have."""
+    config = Analysis.model_construct(**data)
+    study = read_study(config, covariates, categorical)
+    if input_checksums(config) != data["checksums"]:
+        raise RiskscanError("an input changed during the run. Run again.")
+    return study
 
 
 def read_study(

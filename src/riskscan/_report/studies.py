@@ -23,8 +23,6 @@ def write_study(
     options = experiment.options
     table, captions, figures = experiment.table(records), {}, {}
     for stem in experiment.captions:
-        for ending in ("csv", "tex"):
-            (folder / f"{stem}.{ending}").unlink(missing_ok=True)
         if len(rows := table[table["table"] == stem]):
             captions[stem] = experiment.captions[stem]
             write_table(folder / f"{stem}.csv", rows.drop(columns="table"))

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -25,7 +26,7 @@ def _checksum(statistics: list[list[float]]) -> str:
 
 
 def write_batch(path: str | Path, statistics: list[list[float]]) -> None:
-    write_json(path, {"sha256": _checksum(statistics), "statistics": statistics})
+    write_json(path, {"format": 1, "sha256": _checksum(statistics), "statistics": statistics})
 
 
 def read_batch(path: str | Path) -> list[list[float]] | None:
@@ -45,30 +46,36 @@ def read_batches(paths: Iterable[str], replicates: int) -> list[list[float]]:
     return [rows[number] for number in range(replicates)]
 
 
+def is_foreign(path: Path) -> bool:
+    """Whether something is there that is no batch of ours, whole or damaged."""
+    if not path.is_file():
+        return os.path.lexists(path)
+    with path.open("rb") as file:
+        head = b"".join(file.read(100).split())
+    return not head.startswith(b'{"format":1,"sha256":"') and read_batch(path) is None
+
+
 def stored_batches(folder: Path) -> list[range]:
-    """The whole batches in a folder. Damaged ones are deleted, so that they are made again."""
-    found = []
-    for path in sorted(folder.glob("*.json")):
-        if re.fullmatch(r"\d{6}-\d{6}", path.stem):
-            if read_batch(path) is None:
-                path.unlink()
-            else:
-                found.append(batch_range(path))
-    return found
+    """The whole batches in a folder."""
+    named = [path for path in folder.glob("*.json") if re.fullmatch(r"\d{6}-\d{6}", path.stem)]
+    return [batch_range(path) for path in sorted(named) if read_batch(path) is not None]
 
 
-def plan_batches(replicates: int, size: int, stored: list[range]) -> list[range]:
+def plan_batches(replicates: int, size: int, stored: list[range], folder: Path) -> list[range]:
     """Cover the replicates with stored batches, and fill each gap with even ones of at most `size`.
 
-    >>> plan_batches(250, 100, [range(0, 99)])
+    >>> plan_batches(250, 100, [range(0, 99)], Path("none"))
     [range(0, 99), range(99, 174), range(174, 250)]
     """
     planned, at = [], 0
     while at < replicates:
         if holding := [batch for batch in stored if at in batch]:
-            planned.append(max(holding, key=lambda batch: batch.stop))
+            batch = max(holding, key=lambda batch: batch.stop)
         else:
             gap = min([replicates, *(batch.start for batch in stored if batch.start > at)]) - at
-            planned.append(range(at, at + gap // math.ceil(gap / size)))
-        at = planned[-1].stop
+            batch = range(at, at + gap // math.ceil(gap / size))
+        while batch.stop > at + 1 and is_foreign(folder / batch_name(batch)):
+            batch = batch[:-1]
+        planned.append(batch)
+        at = batch.stop
     return planned

@@ -7,7 +7,6 @@ from riskscan._files import whole, write_json
 from riskscan._models.posterior import Posterior
 from riskscan._models.summaries import Fit
 from riskscan._tables import write_table
-from riskscan._types import Note
 from riskscan._workflow import store
 from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES
 
@@ -16,17 +15,13 @@ _ARRAYS = ("log_risk", "spatial", "temporal", "lift")
 _NAMED = ("parameters", "parts")
 
 
-def save_fit(folder: Path, fit: Fit, key: str) -> None:
+def save_fit(folder: Path, fit: Fit) -> None:
     with whole(folder / "draws.nc") as partial:
         fit.draws().to_netcdf(partial, group="posterior", engine="h5netcdf")
     for name in FIT_TABLES + FOUND_TABLES:
-        if (
-            table := getattr(fit, name)
-        ) is None:  # but an earlier model of this name may have had it
-            (folder / f"{name}.csv").unlink(missing_ok=True)
-        else:
+        if (table := getattr(fit, name)) is not None:
             write_table(folder / f"{name}.csv", table)
-    write_json(folder / "fit.json", {"key": key, "notes": store.notes_to_json(fit.notes)})
+    write_json(folder / "fit.json", {"notes": store.notes_to_json(fit.notes)})
 
 
 def save_pieces(path: str, pieces: dict[int, Posterior]) -> None:
@@ -50,6 +45,6 @@ def load_pieces(path: str) -> dict[int, Posterior]:
         given |= {name: arrays.get(f"{region}.{name}") for name in _ARRAYS}
         for name in _NAMED:
             given[name] = {k: arrays[f"{region}.{name}{n}"] for n, k in enumerate(given[name])}
-        given["notes"] = tuple(Note(**note) for note in given["notes"])
+        given["notes"] = store.notes_from_json(given["notes"])
         pieces[int(region)] = Posterior(**given)
     return pieces

@@ -1,6 +1,5 @@
-"""What surrounds every job: its cores, its compile caches, its log and the record of its cost."""
+"""What surrounds every job: its cores, its compile caches, its log and its receipt."""
 
-import json
 import os
 import socket
 import sys
@@ -15,34 +14,42 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from riskscan._config.analysis import Analysis
-from riskscan._errors import RiskscanError
+from riskscan._code import library_version
+from riskscan._config.base import digest
+from riskscan._errors import OUT_OF_MEMORY, RiskscanError
 from riskscan._files import write_json, write_text
+from riskscan._workflow import receipts
+from riskscan._workflow.layout import LOG_HEAD, stage
 from riskscan._workflow.plan import Plan
 
-_NOUNS = {
-    "fit": "model",
-    "covariates": "model",
-    "held_out": "model",
-    "simulate": "study",
-    "study": "study",
-}
+# In the environment: what the run began with. A cluster job reads config and data anew.
+BEGUN = "RISKSCAN_RUN"
 
 
 @dataclass(frozen=True)
 class Job:
-    plan: Plan
+    folder: Path  # of all results
     name: str  # of its detector, model or study
     threads: int
     log: Path
 
+    def plan(self, params: Any) -> Plan:
+        """For the rules that read the whole folder."""
+        config = params.analysis.model_copy(update={"results": self.folder.as_posix()})
+        return Plan(config, params.data["checksums"])
+
     def tell(self, notes: Iterable[Any]) -> None:
-        """Notes go to the log, and warnings to the terminal too."""
+        """Notes go to the log, and warnings to Snakemake's output too."""
         with self.log.open("a", encoding="utf-8") as log:
             for note in notes:
                 print(note, file=log)
                 if note.warning:
                     print(f"{self.name or 'data'}: {note}", file=sys.stderr)
+
+
+def failure(receipt: receipts.Receipt, cause: str) -> str:
+    kind, name = stage(receipt["rule"]), receipt["name"]
+    return f"{kind} {name!r} failed: {cause}" if name else f"the {kind} failed: {cause}"
 
 
 def _limit_cores(threads: int) -> int:
@@ -85,45 +92,49 @@ def _peak_megabytes() -> float | None:
 
 @contextmanager
 def running(snakemake: Any) -> Iterator[Job]:
-    """`snakemake` is the object that a rule's script is given."""
-    log, name, started = (
-        Path(snakemake.log[0]),
-        snakemake.wildcards.get("name", ""),
-        time.monotonic(),
-    )
-    log.write_text("")
-    threads, failure = _limit_cores(snakemake.threads), log.with_suffix(".error")
-    try:
-        with _compile_caches():
-            plan = Plan(Analysis.model_validate(json.loads(snakemake.params.config.text)))
-            key = plan.key(snakemake.params.stage, name)
-            if {snakemake.params.key, snakemake.wildcards.get("key", key)} != {key}:
-                raise RiskscanError(
-                    "the config, the data or riskscan changed during the run. Run again."
-                )
-            yield Job(plan, name, threads, log)
-    except Exception as error:
-        noun = _NOUNS.get(snakemake.params.stage, "detector")
-        cause = str(error)
-        if not isinstance(error, RiskscanError):
-            cause = f"{type(error).__name__}: {error}. The traceback is in {log}."
-        message = f"{noun} {name!r} failed: {cause}" if name else cause
-        log.write_text(
-            message if isinstance(error, RiskscanError) else traceback.format_exc(), "utf-8"
-        )
-        write_text(failure, message)
-        raise SystemExit(f"Error: {message}") from None
-    failure.unlink(missing_ok=True)
-    record = {
+    """`snakemake` is the object that a rule's script is given. Import libraries inside this."""
+    log, started, version = Path(snakemake.log[0]), time.monotonic(), library_version()
+    name, folder = snakemake.wildcards.get("name", ""), log.parents[2]
+    job = Job(folder, name, _limit_cores(snakemake.threads), log)
+    place = log.with_suffix(".json").relative_to(folder).as_posix()
+    settings = {key: digest(value) for key, value in snakemake.params.items()}
+    receipt = {
         "rule": snakemake.rule,
         "name": name,
-        "stage": snakemake.params.stage,
-        "key": key,
+        "key": snakemake.wildcards.get("key", digest(version, settings)),
         "node": os.environ.get("SLURMD_NODENAME", socket.gethostname()),
         "slurm_job": os.environ.get("SLURM_JOB_ID"),
-        "threads": threads,
+        "threads": job.threads,
+        "version": version,
+        "wildcards": dict(snakemake.wildcards.items()),
+        "settings": settings,
+        "files": {},
+        "done": False,
+    }
+    write_text(log, LOG_HEAD)
+    try:
+        with receipts.writing(folder, place, receipt), _compile_caches():
+            now = digest(version, snakemake.config[BEGUN])
+            if os.environ.get(BEGUN, now) != now:
+                raise RiskscanError("the config, data or riskscan changed mid-run. Run again.")
+            yield job
+    except KeyboardInterrupt:
+        receipts.remove(folder, place)
+        raise SystemExit(130) from None
+    except Exception as error:
+        if isinstance(error, RiskscanError | MemoryError):
+            details = cause = str(error) if isinstance(error, RiskscanError) else OUT_OF_MEMORY
+        elif isinstance(error, OSError) and error.strerror:
+            details, cause = traceback.format_exc(), f"{error}. Check the disk, and run again."
+        else:
+            details = traceback.format_exc()
+            cause = f"{type(error).__name__}: {error}. Please report this fault, with {log}."
+        write_text(log, LOG_HEAD + details)
+        write_json(folder / place, receipt | {"error": failure(receipt, cause)})
+        raise SystemExit(f"Error: {failure(receipt, cause)}") from None
+    cost = {
         "seconds": round(time.monotonic() - started, 2),
         "cpu_seconds": round(time.process_time(), 2),
         "megabytes": _peak_megabytes(),
     }
-    write_json(log.with_suffix(".json"), record)
+    write_json(folder / place, receipt | cost | {"done": True})

@@ -1,89 +1,53 @@
-"""The names of the files in a results folder, and the keys that say what each was made from."""
+"""The names of the files in a results folder. The rules spell them out too."""
 
-import hashlib
-import json
-from typing import Any
+import re
+from collections.abc import Iterable
 
-from pydantic import BaseModel
-
-from riskscan._code import library_version
 from riskscan._config.analysis import Analysis
-from riskscan._config.detectors import Tested
-from riskscan._inputs.inspection import input_files
-from riskscan._inputs.sources import checksums
+from riskscan._config.studies import DESIGNS
 
-DATA_FILES = (
-    "counts.csv",
-    "neighbours.csv",
-    "merged.csv",
-    "areas.gpkg",
-    "study.npz",
-    "summary.json",
-)
-DETECTION_FILES = ("clusters.csv", "members.csv", "detection.json")
-FIT_TABLES = ("risks", "parameters", "criteria", "effects", "variance")
-FIT_FILES = (*(f"{name}.csv" for name in FIT_TABLES), "draws.nc", "fit.json")
-FOUND_TABLES = ("membership", "clusters", "members")  # of a model with `find_clusters`
-FOUND_FILES = tuple(f"{name}.csv" for name in FOUND_TABLES)
-
-
-def digest(*parts: Any) -> str:
-    plain = [
-        part.model_dump(mode="json") if isinstance(part, BaseModel) else part for part in parts
-    ]
-    return hashlib.sha256(json.dumps([library_version(), *plain]).encode()).hexdigest()[:16]
+DATA_FILES = "counts.csv neighbours.csv merged.csv areas.gpkg study.npz summary.json".split()
+DETECTION_FILES = ["clusters.csv", "members.csv", "detection.json"]
+FIT_TABLES = ["risks", "parameters", "criteria", "effects", "variance"]
+FOUND_TABLES = ["membership", "clusters", "members"]  # of a model with `find_clusters`
+LOCK, RUN_LOG, REPORT = ".lock", "logs/snakemake.log", "logs/report/report.json"
+LOG_HEAD = "# A log of riskscan\n"
+# The folders in `logs`, each with the part of the config that its jobs are named after.
+STAGES = {
+    **dict.fromkeys(("prepare", "read_patients"), "data"),
+    **dict.fromkeys(("scan_covariates", "null_batch", "detect"), "detector"),
+    **dict.fromkeys(("detect_half", "stability"), "detector"),
+    **dict.fromkeys(("covariates", "fit_regions", "fit", "held_out"), "model"),
+    **dict.fromkeys(("simulate", "study"), "study"),
+    **dict.fromkeys(("compare", "report", "upgrade"), "report"),
+}
 
 
-class Keys:
-    """A result is current if it bears the key that the config and the files give now."""
+def stage(rule: str) -> str:
+    return STAGES[rule.removesuffix("_with_clusters")]
 
-    def __init__(self, config: Analysis) -> None:
-        self.config = config
-        self.inputs = {key: checksums(file, key) for key, file in input_files(config).items()}
-        self.data = digest(config.counts, config.patients, config.map, config.merge, self.inputs)
 
-    def null(self, name: str) -> str:
-        options = self.config.detect[name]
-        later = options.after_null if isinstance(options, Tested) else None
-        return digest(self.data, self.config.seed, options.model_dump(mode="json", exclude=later))
+def any_of(names: Iterable[str]) -> str:
+    return f"(?:{'|'.join(map(re.escape, names)) or '(?!)'})"
 
-    def detect(self, name: str) -> str:
-        options = self.config.detect[name].model_dump(
-            mode="json", exclude={"batch_size", "stability"}
-        )
-        return digest(self.data, self.config.seed, options)
 
-    def half(self, name: str) -> str:
-        return digest(self.data, self.config.seed, self.config.detect[name].for_halves())
+def figure_pattern(detectors: Iterable[str], models: Iterable[str]) -> str:
+    clusters = "clusters|stability|membership|zones|dic|frailties|survival|null"
+    risks = "probability|found|risk|exceedance|spatial|temporal|effects"
+    return rf"(smr|({clusters})_{any_of(detectors)}|({risks})_{any_of(models)})\.png"
 
-    def stability(self, name: str) -> str:
-        return digest(self.half(name), getattr(self.config.detect[name], "stability", 0))
 
-    def covariates(self, name: str) -> str:
-        return self._with_covariates(self.config.models[name])
+def study_pattern(designs: Iterable[str]) -> str:
+    stems = "|".join(DESIGNS[design].files for design in designs)
+    return rf"(claims|{stems})\.(csv|tex|png)"
 
-    def scan_covariates(self, name: str) -> str:
-        return self._with_covariates(self.config.detect[name])
 
-    def _with_covariates(self, options: Any) -> str:
-        names = getattr(options, "covariates", ())
-        return digest(self.data, names, options.categorical) if names else self.data
-
-    def fit(self, name: str) -> str:
-        model = self.config.models[name]
-        return digest(
-            self.data, self.config.seed, model, model.clusters and self.detect(model.clusters)
-        )
-
-    def held_out(self, name: str) -> str:
-        model = self.config.models[name]
-        return digest(
-            self.data, self.config.seed, model, model.clusters and self.half(model.clusters)
-        )
-
-    def study(self, name: str) -> str:
-        options = self.config.studies[name]
-        return digest(self.config.seed, options, options.layout == "own" and self.data)
-
-    def report(self) -> str:
-        return digest(self.data, self.config)
+def further_files(config: Analysis) -> dict[str, str]:
+    """By folder, a pattern for what jobs may write beside their rules' outputs."""
+    names = any_of([*config.detect, *config.models, *config.studies, "data", "models", "report"])
+    return {
+        "figures": figure_pattern(config.detect, config.models),
+        **{f"detect/{name}": rf"{any_of(d.tables)}\.csv" for name, d in config.detect.items()},
+        **{f"studies/{name}": study_pattern([s.design]) for name, s in config.studies.items()},
+        **{f"logs/{rule}": rf"{names}(\.[0-9a-f]{{16}}\.[\d-]+)?\.(log|json)" for rule in STAGES},
+    }

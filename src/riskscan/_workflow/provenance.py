@@ -5,31 +5,28 @@ from importlib import metadata
 from typing import Any
 
 from riskscan._code import library_version
-from riskscan._files import read_json
 from riskscan._inputs.inspection import input_files
 from riskscan._inputs.sources import manifest
+from riskscan._workflow import receipts
 from riskscan._workflow.plan import Plan
 
 _PACKAGES = "snakemake numpy scipy pandas geopandas shapely numba pymc nutpie arviz".split()
+_OF_JOBS = "rule name key node slurm_job threads seconds cpu_seconds megabytes".split()
 
 
 def record(plan: Plan) -> dict[str, Any]:
-    config, inputs, jobs = plan.config, [], []
+    config, inputs, outputs = plan.config, [], set(plan.outputs())
     for key, file in input_files(config).items():
         credit = manifest()[file.source]["credit"] if file.source else None
         inputs += [
             {"key": key, "file": name, "sha256": checksum, "credit": credit}
-            for name, checksum in plan.keys.inputs[key].items()
+            for name, checksum in plan.checksums[key].items()
         ]
-    for path in sorted(plan.folder.glob("logs/*/*.json"), key=lambda path: path.stat().st_mtime):
-        job = read_json(path) or {}
-        try:
-            if job["key"] == plan.key(job["stage"], job["name"]) and job["rule"] != "report":
-                jobs.append(
-                    {name: value for name, value in job.items() if name not in ("format", "stage")}
-                )
-        except KeyError:
-            continue  # of a detector or model that the config no longer has
+    jobs = [
+        {field: receipt[field] for field in _OF_JOBS}
+        for receipt in receipts.stored(plan.folder).values()
+        if "seconds" in receipt and any(plan.folder / file in outputs for file in receipt["files"])
+    ]
     versions = {"riskscan": library_version(), "python": platform.python_version()}
     return {
         "seed": config.seed,

@@ -1,110 +1,171 @@
 """The start and end of a run, as the Snakefile sees them."""
 
-import json
+import os
+import re
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, ClassVar
 
 from filelock import FileLock, Timeout
+from snakemake_interface_storage_plugins.io import Mtime
 
+from riskscan._code import library_version
+from riskscan._config.base import digest
 from riskscan._config.loading import load_config
 from riskscan._errors import RiskscanError, plain_errors
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection, sources
+from riskscan._workflow import batches, job, receipts
+from riskscan._workflow.layout import LOCK, REPORT
 from riskscan._workflow.plan import Plan
 
 
-class Hidden:
-    """Snakemake reruns a job whose params change. Keys decide that here, so the config is handed
-    over in a form whose record stays the same."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
-
-    def __repr__(self) -> str:
-        return "the config"
-
-
-class Session(Plan):
-    """A plan for the Snakefile."""
+class Session:
+    # The `riskscan` command is told when a session is "planned", and when it is "started".
+    listener: ClassVar[Callable[[str, "Session"], None]] = lambda event, session: None
 
     def __init__(self, workflow: Any) -> None:
+        self.workflow = workflow
+        self.outdated: list[str] = []  # the receipts of such results
+        self.warnings, self.errors = list[str](), list[str]()
         # Read again from the file, because Snakemake's YAML turns the id 01001 into 513.
         files = workflow.overwrite_configfiles or [workflow_home() / "config/config.yaml"]
-        self._lock: FileLock | None = None
         with plain_errors():
-            super().__init__(load_config(*files, overrides=workflow.config_settings.config))
-            if set("{}") & set(self.config.results):
-                raise RiskscanError(
-                    "`results`: Snakemake cannot use a folder with { or } in its name. Rename it."
-                )
-            if workflow.is_main_process:
-                if self.has_data:
-                    inspection.check_against(self.config, self.summary)
-                self.targets()
-        self.settings = Hidden(json.dumps(self.config.model_dump(mode="json", exclude_unset=True)))
+            self.plan = Plan(load_config(*files, overrides=workflow.config_settings.config))
+        workflow.config[job.BEGUN] = digest(self.plan.config, self.plan.checksums)
+        if workflow.is_main_process:
+            os.environ[job.BEGUN] = digest(library_version(), workflow.config[job.BEGUN])
+        # Snakemake puts this path into its shell commands without quotes.
+        if re.search(r"[^\w@+:,./\\-]", sys.executable):
+            folder, sys.executable = os.path.split(sys.executable)
+            os.environ["PATH"] = folder + os.pathsep + os.environ.get("PATH", "")
 
-    def keyed(self, stage: str) -> Callable[[Any], str]:
-        return lambda wildcards: self.key(stage, getattr(wildcards, "name", "all"))
+    def review(self) -> None:
+        """Refuse what cannot run, and have Snakemake redo the results whose params have changed.
 
-    def stamped(self, stage: str) -> Callable[[Any], str]:
-        return lambda wildcards: self.stamp(stage, getattr(wildcards, "name", "all"))
+        Snakemake's own record of params would do, if it moved with the results folder.
+        """
+        if not self.workflow.is_main_process:
+            return
+        plan = self.plan
+        with plain_errors():
+            if plan.has_data:
+                inspection.check_against(plan.config, plan.summary)
+            self.receipts, outputs = receipts.Receipts(plan), set(plan.outputs())
+            found = self.receipts.all
+            self.outdated = [name for name in found if self._is_outdated(found[name], outputs)]
+            due = {plan.folder / file for name in self.outdated for file in found[name]["files"]}
+            due |= {path for path in plan.final_outputs() if not path.exists()}
+            null = [path for name in plan.config.detect for path in plan.null_batches(name)]
+            due |= {path for path in null if batches.read_batch(path) is None}
+            if any(path.name == "study.npz" for path in due & outputs):
+                assert plan.inspected  # so that a mistake in covariates shows before any job
+        if due or self.outdated:
+            due.add(plan.folder / "report.html")
+            self.outdated += [REPORT] * (REPORT in found and REPORT not in self.outdated)
+            self.outdated.sort(key=lambda name: not name.endswith("/report.json"))
+        self._due, self._steered = due, False
+        for rule in self.workflow.rules:
+            rule.set_input(self._steer)
+        Session.listener("planned", self)
+
+    def _is_outdated(self, receipt: receipts.Receipt, outputs: set[Path]) -> bool:
+        if receipt["rule"] == "upgrade":
+            section, _, name = receipt["name"].partition(".")
+            return not name or name in getattr(self.plan.config, section)
+        if not receipt["done"] or "key" in receipt["wildcards"]:
+            return not receipt["done"]
+        named, wildcards = True, SimpleNamespace(**receipt["wildcards"])
+        if not self.workflow.is_rule(receipt["rule"]):
+            return True
+        for key, value in self.workflow.get_rule(receipt["rule"]).params.items():
+            try:
+                now = value(wildcards) if callable(value) else value
+            except KeyError:  # it is out of the config, and stays while its data and seed do
+                named = False
+            else:
+                if digest(now) != receipt["settings"].get(key):
+                    return True
+        files = [self.plan.folder / file for file in receipt["files"]]
+        whole = all(map(Path.exists, files)) and receipt["version"] == library_version()
+        return named and (not whole or outputs.isdisjoint(files))
+
+    def _steer(self, wildcards: Any) -> list[str]:
+        """Force what is due, and give all files one date, since a copy puts dates in any order.
+
+        It is an input function that adds no input, as nothing else runs between the making of
+        Snakemake's graph and its decisions.
+        """
+        if not self._steered:
+            self._steered, plan, now = True, self.plan, Mtime(local=time.time())
+            self.workflow.dag.forcefiles.update(path.as_posix() for path in self._due)
+            earlier = [p for name in plan.config.detect for p in plan.earlier_null(name).glob("*")]
+            for path in [*plan.outputs(), *inspection.own_files(plan.config), *earlier]:
+                self.workflow.iocache.mtime[path.as_posix()] = now
+        return []
 
     def start(self) -> None:
-        """Take the results folder, and fetch what the nodes will need."""
+        """Take the results folder, fetch what the nodes will need, and remove what is outdated."""
         with plain_errors():
+            if self.workflow.touch and self.outdated:
+                raise RiskscanError("`--touch` cannot make outdated results current. Drop it.")
             self._take_folder()
-            current = set(map(Path, self.stamps()))
-            for stamp in self.folder.glob(".keys/*/*/*"):
-                if stamp not in current:
-                    stamp.unlink()
-            for leftover in [*self.folder.rglob(".partial-*"), *self.folder.glob("logs/*/*.error")]:
-                leftover.unlink(missing_ok=True)
-            for study in self.config.studies.values():
+            for study in self.plan.config.studies.values():
                 for source in study.sources:
                     sources.locate(sources.File(source=source), "studies")
+            self.receipts.clear(self.outdated)
+        Session.listener("started", self)
 
     def _take_folder(self) -> None:
         """The system releases this lock however the run ends, which Snakemake's own is not."""
+        folder = self.plan.folder
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            lock = FileLock(self.folder / ".lock")
-            lock.acquire(timeout=0)
-            self._lock = lock
+            folder.mkdir(parents=True, exist_ok=True)
+            self._lock = FileLock(folder / LOCK)
+            self._lock.acquire(timeout=0)
         except Timeout:
             raise RiskscanError(
-                f"{self.folder}: another run is using this folder. Wait for it to end, or set "
-                "another `results` folder."
+                f"{folder}: another run is using this folder. Wait for it to end, or set another "
+                "`results` folder."
             ) from None
         except NotImplementedError:
-            print(
-                f"Warning: {self.folder} cannot be locked. Start no second run in it.",
-                file=sys.stderr,
-            )
+            self.warnings.append(f"Warning: {folder} cannot be locked. Start no second run in it.")
+            print(*self.warnings, file=sys.stderr)
         except OSError as error:
             raise RiskscanError(
-                f"{self.folder}: results cannot be written here ({error.strerror}). Set another "
+                f"{folder}: results cannot be written here ({error.strerror}). Set another "
                 "`results` folder."
             ) from None
 
+    def findings(self) -> list[str]:
+        """With the report's path; or nothing, if there is no report."""
+        file = self.plan.folder / "findings.txt"
+        lines = file.read_text("utf-8").splitlines() if file.exists() else []
+        return lines and [*lines, f"Report: {self.plan.folder / 'report.html'}"]
+
     def finish(self) -> None:
         """Repeat the findings and warnings, since the jobs may have run elsewhere."""
-        findings = self.folder / "findings.txt"
-        if self.is_fresh(findings, "report"):
-            print(
-                f"\n{findings.read_text('utf-8')}\nReport: {self.path('report.html')}",
-                file=sys.stderr,
-            )
+        print("", *self.findings(), sep="\n", file=sys.stderr)
 
     def fail(self) -> None:
         """Name what failed, and report all that did not."""
-        errors = [path.read_text("utf-8") for path in sorted(self.folder.glob("logs/*/*.error"))]
-        if self._lock is None or not errors:
-            return
-        from riskscan._workflow.reporting import salvage
+        folder, causes = self.plan.folder, dict[str, None]()
+        found = receipts.stored(folder)
+        failed = {name: receipt for name, receipt in found.items() if receipt.get("done") is False}
+        for name, receipt in failed.items():
+            stopped = (
+                "its job was stopped, most likely for lack of memory or time. Run again with fewer "
+                f"`--cores`, or on a cluster with `--set-resources {receipt['rule']}:mem_mb=...`."
+            )
+            causes[receipt.get("error") or job.failure(receipt, stopped)] = None
+            receipts.remove(folder, name)
+        self.errors = [f"Error: {cause}" for cause in causes]
+        if causes and REPORT not in failed:
+            from riskscan._workflow.reporting import salvage
 
-        if salvage(self, errors):
-            print(f"\nThe other results are in {self.path('report.html')}", file=sys.stderr)
-        for error in dict.fromkeys(errors):
-            print(f"Error: {error}", file=sys.stderr)
+            if salvage(self.plan, list(causes)):
+                self.errors.append(f"The other results are in {folder / 'report.html'}")
+        print(*self.errors, sep="\n", file=sys.stderr)

@@ -2,12 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from riskscan._config.models import PYMC_CELLS, SWEEPS, Model, joint_run
+from riskscan._config.detectors import Method, Tested
+from riskscan._config.models import PYMC_CELLS, SPLITS, SWEEPS, Model, joint_run
+from riskscan._config.studies import DESIGNS, Simulation
+from riskscan._inputs.inspection import own_files
+from riskscan._workflow.batches import batch_range
+from riskscan._workflow.layout import stage
+
+if TYPE_CHECKING:
+    from riskscan._workflow.plan import Plan
 
 JOB_SECONDS = 120  # work is batched into jobs of about this length
 Task = TypeVar("Task")
+Block = tuple[str, int, int]  # a scenario, its first data set and the one after its last
 
 
 class Need(NamedTuple):
@@ -34,7 +43,73 @@ class Need(NamedTuple):
         return math.ceil(10 + 3 * (self.seconds + self.compiling) / 60) * 2 ** (attempt - 1)
 
 
-def fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
+def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
+    name, config = getattr(wildcards, "name", ""), plan.config
+    if stage(rule) == "data" or rule.endswith("covariates"):
+        megabytes = sum(path.stat().st_size for path in own_files(config)) / 1e6
+        return Need(10 + megabytes, 1000 + 30 * megabytes, 1)
+    if stage(rule) == "study":
+        blocks = plan.study_blocks(name)[int(wildcards.job)] if rule == "simulate" else []
+        own = study_need(config.studies[name], plan.cells, blocks)
+        return own._replace(seconds=30 + own.seconds)
+    if stage(rule) == "report":
+        layers = 1 + len(config.detect) + sum(2 + m.find_clusters for m in config.models.values())
+        return Need(layers * (3 + 2e-4 * plan.cells), 500 + 1e-3 * plan.cells * layers, 1)
+    if stage(rule) == "detector":
+        return _detector_need(config.detect[name], plan, rule, wildcards)
+    model = config.models[name]
+    needs = fit_needs(model.for_halves() if rule == "held_out" else model, plan.summary)
+    if rule == "fit_regions":
+        needs = [needs[region] for region in plan.regions(name)[int(wildcards.job)]]
+    seconds, megabytes = sum(n.seconds for n in needs), sum(n.megabytes for n in needs)
+    if rule == "held_out" and model.has_clusters:
+        seconds *= 2 * SPLITS
+    if model.partition and rule not in ("fit_regions", "held_out"):  # it only merges
+        return Need(10, megabytes)
+    return needs[0]._replace(seconds=seconds, megabytes=megabytes)
+
+
+def detector_seconds(options: Method, summary: dict[str, Any]) -> float:
+    return options.seconds(summary["areas"], len(summary["periods"]), summary["patients"])
+
+
+def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> Need:
+    runs = 1
+    if rule == "null_batch":
+        runs = len(batch_range(wildcards.batch))
+    elif isinstance(options, Tested):  # observed data make far larger clusters than noise does
+        rounds = rule == "detect" and getattr(options, "sequential", False)
+        runs = 3 * options.replicates if rounds else 30
+    runs *= {"stability": getattr(options, "stability", 1), "detect_half": SPLITS}.get(rule, 1)
+    if rule in ("detect_half", "stability") and isinstance(options, Tested):
+        runs += options.for_halves().drawn
+    dense = options.method in ("bayes_partition", "frailty", "logrank", "exponential")
+    smooth = 0.05 * plan.cells * ("smooth" in getattr(options, "adjust", ()))
+    megabytes = 300 + 2e-3 * plan.cells + smooth + dense * 6e-4 * plan.summary["areas"] ** 2
+    return Need(runs * detector_seconds(options, plan.summary), megabytes)
+
+
+def study_need(options: Simulation, own_cells: int, blocks: Sequence[Block]) -> Need:
+    cells = own_cells if options.layout == "own" else options.cells
+    sampled = cells * (options.design == "random_shapes")  # by the joint model
+    each = DESIGNS[options.design].seconds * max(sampled / 2120, 1)
+    seconds = sum(
+        (end - first) * each + 40 * max(min(options.ahc_count, end) - first, 0)
+        for _, first, end in blocks
+    )
+    return Need(seconds, 1000 + 0.15 * sampled, 1)
+
+
+def fit_needs(model: Model, summary: dict[str, Any]) -> list[Need]:
+    """Of each region, or of the whole map."""
+    periods, sizes = 1 if model.period else len(summary["periods"]), [summary["areas"]]
+    if model.partition:
+        rings = model.partition.order
+        sizes = [size + int(4 * rings * size**0.5) for size in summary["regions"].values()]
+    return [_fit_need(model, size, periods, periods * summary["areas"]) for size in sizes]
+
+
+def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
     cells = areas * periods
     if model.find_clusters:  # it must be allowed its longest run
         draws = joint_run(all_cells, model.draws)[0]

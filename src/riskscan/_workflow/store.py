@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
@@ -11,11 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from riskscan._errors import RiskscanError
-from riskscan._files import read_json, whole, write_json
-from riskscan._tables import read_table, write_table
+from riskscan._files import whole, write_json
+from riskscan._tables import read_layer, read_table, write_table
 from riskscan._types import Cluster, Counts, Detection, Note, Patients, Region, Study
-from riskscan._workflow.plan import Plan
 
 
 def write_arrays(path: str | Path, about: Any, arrays: dict[str, Any]) -> None:
@@ -33,7 +31,11 @@ def notes_to_json(notes: Iterable[Note]) -> list[dict[str, Any]]:
     return [asdict(note) for note in notes]
 
 
-def save_study(path: str | Path, study: Study, key: str) -> None:
+def notes_from_json(notes: Iterable[dict[str, Any]]) -> tuple[Note, ...]:
+    return tuple(Note(**note) for note in notes)
+
+
+def save_study(path: str | Path, study: Study) -> None:
     """All that the computing jobs need, which does not include the shapes."""
     region, counts, patients = study.region, study.counts, study.patients
     arrays: dict[str, Any] = {
@@ -45,7 +47,6 @@ def save_study(path: str | Path, study: Study, key: str) -> None:
     if patients is not None:
         arrays |= {f"patients_{f.name}": getattr(patients, f.name) for f in fields(patients)[:4]}
     about: dict[str, Any] = {
-        "key": key,
         "ids": region.ids,
         "groups": region.groups,
         "periods": counts.periods,
@@ -54,12 +55,10 @@ def save_study(path: str | Path, study: Study, key: str) -> None:
     write_arrays(path, about, {name: value for name, value in arrays.items() if value is not None})
 
 
-def load_study(path: str | Path, key: str) -> Study:
+def load_study(path: str | Path, shapes: str | Path | None = None) -> Study:
+    if shapes is not None:
+        return replace(load_study(path), shapes=read_layer(shapes))
     about, arrays = read_arrays(path)
-    if about["key"] != key:
-        raise RiskscanError(
-            f"{path}: the config, the data or riskscan changed after it was made. Run again."
-        )
     links, size = arrays["links"], len(about["ids"])
     graph = sparse.csr_array((np.ones(links.shape[1]), tuple(links)), (size, size)).sorted_indices()
     region = Region(
@@ -79,18 +78,14 @@ def load_study(path: str | Path, key: str) -> Study:
     return Study(region, counts, patients=Patients(**own, names=tuple(about["patients"])))
 
 
-def save_detection(folder: Path, detection: Detection, study: Study, key: str) -> None:
-    written = folder / ".tables.json"
-    for name in (read_json(written) or {}).get("tables", []):  # of a method used here before
-        (folder / f"{Path(name).name}.csv").unlink(missing_ok=True)
-    write_json(written, {"tables": list(detection.tables)})
+def save_detection(folder: Path, detection: Detection, study: Study) -> None:
     tables = {
         "members": detection.members_table(study),
         "clusters": detection.clusters_table(study.counts),
     }
     for name, table in (detection.tables | tables).items():
         write_table(folder / f"{name}.csv", table)
-    about = {"key": key, "partition": detection.partition, "tables": list(detection.tables)}
+    about = {"partition": detection.partition, "tables": list(detection.tables)}
     write_json(
         folder / "detection.json",
         about | {"covariates": detection.covariates, "notes": notes_to_json(detection.notes)},
@@ -98,9 +93,7 @@ def save_detection(folder: Path, detection: Detection, study: Study, key: str) -
 
 
 def load_detection(folder: Path, study: Study) -> Detection:
-    about = read_json(folder / "detection.json")
-    if about is None:
-        raise RiskscanError(f"{folder / 'detection.json'}: it is damaged. Delete it and run again.")
+    about = json.loads((folder / "detection.json").read_text("utf-8"))
     members = read_table(folder / "members.csv")
     cells = pd.Index(study.counts.periods).get_indexer(members["period"]) * len(study.region.ids)
     cells += pd.Index(study.region.ids).get_indexer(members["area"])
@@ -122,22 +115,22 @@ def load_detection(folder: Path, study: Study) -> Detection:
             )
         )
     tables = {name: read_table(folder / f"{name}.csv") for name in about["tables"]}
-    notes = tuple(Note(**note) for note in about["notes"])
+    notes = notes_from_json(about["notes"])
     covariates = tuple(about.get("covariates", ()))
     return Detection(tuple(clusters), tables, notes, about["partition"], covariates)
 
 
-def load_with_shapes(plan: Plan) -> Study:
-    import geopandas
-
-    shapes = geopandas.read_file(plan.path("data/areas.gpkg"))
-    if shapes.crs is not None and shapes.crs.name.lower().startswith("undefined"):
-        shapes = shapes.set_crs(None, allow_override=True)
-    return replace(load_study(plan.study_file(), plan.keys.data), shapes=shapes)
+def load_detections(files: Iterable[str], study: Study) -> Iterator[Detection]:
+    """Of each folder that these files lie in."""
+    folders = dict.fromkeys(Path(file).parent for file in files)
+    return (load_detection(folder, study) for folder in folders)
 
 
-def own_layout(plan: Plan, study: str) -> Study | None:
-    return load_with_shapes(plan) if plan.config.studies[study].layout == "own" else None
+def save_records(path: str, runs: Iterable[tuple[str, dict[tuple[str, str], np.ndarray]]]) -> None:
+    """Of some blocks of a study, each after its scenario."""
+    flat = [((name, *key), values) for name, records in runs for key, values in records.items()]
+    arrays = {f"record{number}": values for number, (_, values) in enumerate(flat)}
+    write_arrays(path, [label for label, _ in flat], arrays)
 
 
 def load_records(paths: Sequence[str]) -> dict[str, dict[tuple[str, str], np.ndarray]]:

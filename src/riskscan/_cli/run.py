@@ -1,0 +1,91 @@
+"""`riskscan run`: Snakemake in this process, with the packaged Snakefile and profiles."""
+
+import os
+import pkgutil
+import re
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from riskscan._config.base import digest
+from riskscan._config.loading import config_text, load_config
+from riskscan._files import write_text
+from riskscan._home import workflow_home
+
+_SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
+
+
+def run(file: str, options: Sequence[str], verbose: bool) -> None:
+    load_config(file)
+    verbose |= bool({"--verbose", "--debug"} & set(options))
+    arguments = _arguments(Path(file).expanduser(), [o for o in options if o != "--verbose"])
+    with _usable_plugins():
+        from snakemake import cli
+        from snakemake.exceptions import print_exception
+
+        from riskscan._cli.terminal import Terminal
+
+        if verbose:
+            cli.main(arguments)
+        dry_run = success = False
+        with Terminal() as terminal:
+            try:
+                parser, parsed = cli.parse_args(arguments)
+                dry_run, success = parsed.dryrun, cli.args_to_api(parsed, parser)
+            except Exception as error:
+                print_exception(error)
+    terminal.conclude(success, dry_run)
+    raise SystemExit(0 if success else 1)
+
+
+def _arguments(config: Path, options: Sequence[str]) -> list[str]:
+    passed = []
+    for option in options:
+        passed += option.split("=", 1) if option.startswith("--profile=") else [option]
+    for at in (at + 1 for at, option in enumerate(passed[:-1]) if option == "--profile"):
+        if passed[at].rstrip("/") in ("slurm", "profiles/slurm"):
+            passed[at] = _profile(passed[at], "slurm")
+    own = ["--configfile", str(_as_utf8(config))]
+    own += ["--workflow-profile", _profile("profiles/default", "default")]
+    if not any(option.startswith(_SETS_CORES) for option in passed):
+        own += ["--cores", str(_cores())]
+    return [*own, "--snakefile", str(workflow_home() / "Snakefile"), *passed]
+
+
+def _profile(folder: str, name: str) -> str:
+    """The user's folder if it holds a profile and no analysis, or else the packaged profile."""
+    files = [path for stem in ("config", "profile") for path in Path(folder).glob(f"{stem}*.yaml")]
+    return folder if any(map(_is_profile, files)) else str(workflow_home() / "profiles" / name)
+
+
+def _is_profile(path: Path) -> bool:
+    return not re.search(rb"^(counts|patients|studies):", path.read_bytes(), re.MULTILINE)
+
+
+def _as_utf8(config: Path) -> Path:
+    """Snakemake reads no other encoding."""
+    text = config_text(config)
+    if text.encode() == config.read_bytes():
+        return config
+    write_text(copy := Path(".snakemake/configs", digest(text), config.name), text)
+    return copy
+
+
+def _cores() -> int:
+    """Those that this process may use, which within a SLURM job are not all of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _usable_plugins() -> Iterator[None]:
+    """Snakemake imports every plugin, and that for SLURM then crashes if there is no `which`."""
+    listed = pkgutil.iter_modules
+    if shutil.which("which") is None:
+        pkgutil.iter_modules = lambda *given, **named: (
+            module for module in listed(*given, **named) if "_plugin_slurm" not in module.name
+        )
+    try:
+        yield
+    finally:
+        pkgutil.iter_modules = listed

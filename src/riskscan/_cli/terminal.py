@@ -1,0 +1,112 @@
+"""What `riskscan run` shows, while all that Snakemake and its jobs print goes to a log."""
+
+import logging
+import os
+import sys
+import tempfile
+from types import TracebackType
+from typing import IO, Any
+
+from riskscan._cli.progress import Progress, Work
+from riskscan._cli.words import understood
+from riskscan._files import write_text
+from riskscan._workflow.layout import LOG_HEAD, RUN_LOG, stage
+from riskscan._workflow.session import Session
+from riskscan._workflow.sizing import need
+
+_START_UP = 4  # seconds of every job
+
+
+def _divert(number: int, file: IO[Any]) -> None:
+    """This reaches the jobs' processes too, which inherit the descriptors."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os.dup2(file.fileno(), number)
+
+
+class Terminal(logging.Handler):
+    """Until jobs start, only errors are held back, so a dry run or a graph prints as it is."""
+
+    def __enter__(self) -> "Terminal":
+        self.out, self.err = (
+            os.fdopen(os.dup(number), "w", 1, stream.encoding, "backslashreplace")
+            for number, stream in ((1, sys.stdout), (2, sys.stderr))
+        )
+        self.held = tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace")
+        self.session: Session | None = None
+        self.progress: Progress | None = None
+        self.said, self.errors, self.idle = list[str](), list[str](), False
+        _divert(2, self.held)
+        logging.getLogger("snakemake").addHandler(self)
+        Session.listener = self.listen
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if self.progress is not None:
+            self.progress.close()
+        _divert(1, self.out)
+        _divert(2, self.err)
+        if isinstance(error, SystemExit) and error.code == 2:  # the last line follows the usage
+            print(*self._held().splitlines()[-1:], file=sys.stderr)
+
+    def _held(self) -> str:
+        self.held.seek(0)
+        return self.held.read()
+
+    def _say(self, lines: list[str]) -> None:
+        for line in lines:
+            if line not in self.said or line.startswith(" "):
+                print(line, file=self.out)
+        self.said += lines
+
+    def listen(self, event: str, session: Session) -> None:
+        self.session, plan = session, session.plan
+        if event != "started":
+            return
+        write_text(plan.folder / RUN_LOG, LOG_HEAD + self._held())
+        with (plan.folder / RUN_LOG).open("a") as log:
+            _divert(1, log)
+            _divert(2, log)
+        self._say([*understood(plan), *session.warnings])
+        jobs = {}
+        for job in session.workflow.dag.needrun_jobs():
+            if job.output:
+                rule, name = job.rule.name, job.wildcards.get("name", "")
+                own = need(plan, rule, job.wildcards)
+                seconds = _START_UP + own.seconds + own.compiling
+                jobs[job.jobid] = Work(f"{stage(rule)} {name}".strip(), seconds, job.threads)
+        self.progress = Progress(jobs, self.out)
+
+    def emit(self, record: Any) -> None:
+        """Snakemake's log records bear the events that it documents for logger plugins."""
+        event = str(getattr(record, "event", ""))
+        self.idle |= str(record.msg).startswith("Nothing to be done")
+        if event == "error":
+            self.errors.append(str(record.msg))
+        elif self.progress is not None and event == "job_started":
+            for job in record.jobs:
+                self.progress.begin(job)
+        elif self.progress is not None and event == "job_finished":
+            self.progress.end(record.job_id, done=True)
+        elif self.progress is not None and event == "job_error":
+            self.progress.end(record.jobid, done=False)
+
+    def conclude(self, success: bool, dry_run: bool) -> None:
+        session, started = self.session, self.progress is not None
+        if success and session and (started or (self.idle and not dry_run)):
+            if not started:
+                self._say([*understood(session.plan), "Nothing to be done: all is up to date."])
+            if started or not session.outdated:
+                self._say(["", *session.findings()])
+        elif success or not (self.errors or started):
+            print(self._held(), end="", file=sys.stderr)
+        elif session and session.errors:
+            print(*session.errors, sep="\n", file=sys.stderr)
+        else:
+            causes = [text for text in self.errors if "At least one job did not" not in text]
+            cause = " ".join(causes[0].split()) if causes else "the run was stopped."
+            cure = "The same command resumes it." if started else "`--verbose` shows more."
+            log = f" The log is {session.plan.folder / RUN_LOG}." if session and started else ""
+            print(f"Error: {cause} {cure}{log}", file=sys.stderr)

@@ -1,0 +1,29 @@
+"""What riskscan understood of a config, in words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from riskscan._config.models import CLUSTER_PRIORS
+from riskscan._workflow.plan import Plan
+
+
+def understood(plan: Plan, defaults: bool = False) -> Iterator[str]:
+    """With `defaults`, also the options that the config leaves out."""
+    config, shown = plan.config, dict[str, Any](exclude_none=True, exclude_unset=not defaults)
+    for note in (plan.inspected if defaults else plan.summary)["notes"] if plan.has_data else ():
+        yield "Warning: " * note["warning"] + note["text"]
+    for name, method in config.detect.items():
+        yield f"Detector {name}: {_described(method.model_dump(**shown))}."
+    for name, model in config.models.items():
+        sampler = {"chains", "warmup", "target_accept"} - model.model_fields_set
+        idle = sampler | ({"engine"} if model.find_clusters else CLUSTER_PRIORS)
+        yield f"Model {name}: {_described(model.model_dump(exclude=idle, **shown))}."
+    for name, simulation in config.studies.items():
+        size = f"{len(simulation.chosen)} scenarios of {simulation.count} data sets"
+        yield f"Study {name}: design {simulation.design}, {size}, layout {simulation.layout}."
+
+
+def _described(options: dict[str, object]) -> str:
+    shown = sorted(options.items(), key=lambda item: item[0] != "method")
+    said = [f"{key} {value}" for key, value in shown if value not in ([], False)]
+    return ", ".join(said) or "the defaults"

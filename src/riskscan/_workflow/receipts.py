@@ -1,0 +1,136 @@
+"""Which files of a results folder riskscan wrote, and from what.
+
+Each job leaves a receipt beside its log, with a digest of each of its rule's params and the
+checksum of each file that it wrote. `provenance.json` holds a copy of all, in case the logs are
+deleted. Nothing is removed or replaced unless it is as a receipt describes it.
+"""
+
+import os
+import re
+from collections.abc import Container, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from riskscan._errors import RiskscanError, listing
+from riskscan._files import PARTIAL, read_json, watched, write_json
+from riskscan._inputs import inspection
+from riskscan._inputs.sources import checksum
+from riskscan._workflow import batches, upgrade
+from riskscan._workflow.layout import LOCK, LOG_HEAD, REPORT, RUN_LOG, STAGES, further_files
+from riskscan._workflow.plan import Plan
+
+Receipt = dict[str, Any]
+_FOREIGN = (
+    "a result belongs here, but riskscan did not write this, or it was changed since. Move or "
+    "delete it, or set another `results` folder."
+)
+
+
+def _read(path: Path) -> Receipt | None:
+    content = read_json(path) or {}
+    return content if {"rule", "files", "settings"} <= content.keys() else None
+
+
+def stored(folder: Path) -> dict[str, Receipt]:
+    """By their paths in the folder, in the order of the stages."""
+    paths = [path for rule in STAGES for path in sorted(folder.glob(f"logs/{rule}/*.json"))]
+    return {p.relative_to(folder).as_posix(): receipt for p in paths if (receipt := _read(p))}
+
+
+def _is_log(path: Path) -> bool:
+    with path.open("rb") as log:
+        return log.readline(100).strip() == LOG_HEAD.strip().encode()
+
+
+def _is_plain(path: Path) -> bool:
+    return path.is_file() and not path.is_symlink()
+
+
+def remove(folder: Path, name: str, spared: Container[Path] = ()) -> None:
+    """Remove a job's files, unless they were changed, and then its receipt."""
+    if (receipt := _read(folder / name)) is None:
+        return
+    for file, written in reversed(receipt["files"].items()):
+        path, inside = folder / file, not (Path(file).anchor or ".." in Path(file).parts)
+        if inside and _is_plain(path) and path.resolve() not in spared:
+            if checksum(path) == written:
+                path.unlink()
+    (folder / name).unlink()
+
+
+@contextmanager
+def writing(folder: Path, name: str, receipt: Receipt) -> Iterator[None]:
+    """Enter each file in the receipt before it takes its place, so that no kill disowns it."""
+
+    def enter(partial: Path, path: Path) -> None:
+        if path != folder / name:
+            if os.path.lexists(path):
+                raise RiskscanError(f"{path}: {_FOREIGN}")
+            receipt["files"][path.relative_to(folder).as_posix()] = checksum(partial)
+            write_json(folder / name, receipt)
+
+    remove(folder, name)
+    write_json(folder / name, receipt)
+    with watched(enter):
+        yield
+
+
+class Receipts:
+    """Those of a folder as a run finds it. Refuses one in which a foreign file is in the way."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.folder, self.stored = plan.folder, stored(plan.folder)
+        self.inputs = {path.resolve() for path in inspection.own_files(plan.config)}
+        copies = (read_json(self.folder / "provenance.json") or {}).get("receipts", {})
+        if report := copies.get(REPORT):  # it cannot hold its own checksum
+            report["files"]["provenance.json"] = checksum(self.folder / "provenance.json")
+        self.all: dict[str, Receipt] = copies | self.stored
+        self.all |= upgrade.receipts(self.folder, self.all)
+        self._written = {item for receipt in self.all.values() for item in receipt["files"].items()}
+
+        paths = [*plan.outputs(), self.folder / LOCK, self.folder / RUN_LOG]
+        self._folders = {path.parent for path in paths}
+        for name, pattern in further_files(plan.config).items():
+            self._folders.add(folder := self.folder / name)
+            paths += [path for path in folder.glob("*") if re.fullmatch(pattern, path.name)]
+        above = {path for folder in self._folders for path in (folder, *folder.parents)}
+        foreign = [path for path in above if os.path.lexists(path) and not path.is_dir()]
+        foreign += [path for path in paths if os.path.lexists(path) and not self._is_ours(path)]
+        if foreign:
+            first, *others = sorted(foreign)
+            cause = _FOREIGN
+            if first.resolve() in self.inputs:
+                cause = "a result belongs here, but this is an input. Set another `results` folder."
+            more = f" In the way too: {listing(others, 5)}." * bool(others)
+            raise RiskscanError(f"{first}: {cause}{more}")
+
+    def _is_ours(self, path: Path) -> bool:
+        if not _is_plain(path) or path.resolve() in self.inputs:
+            return False
+        name = path.relative_to(self.folder).as_posix()
+        return (
+            name in self.stored
+            or (name == LOCK and not path.stat().st_size)
+            or (path.suffix == ".log" and _is_log(path))
+            or (path.parent.parent.name == "null" and not batches.is_foreign(path))
+            or (name, checksum(path)) in self._written
+        )
+
+    def clear(self, outdated: Iterable[str]) -> None:
+        """Remove these jobs' results and logs, and what killed jobs left half written."""
+        for name, receipt in self.all.items():
+            if not os.path.lexists(self.folder / name):
+                write_json(self.folder / name, receipt)
+        for name in outdated:
+            remove(self.folder, name, self.inputs)
+            if _is_plain(log := (self.folder / name).with_suffix(".log")) and _is_log(log):
+                log.unlink()
+            for file in self.all[name]["files"]:
+                with suppress(OSError):  # only empty folders go
+                    for parent in Path(file).parents[:-1]:
+                        (self.folder / parent).rmdir()
+        for folder in self._folders:
+            for path in folder.glob(".partial-*"):
+                if PARTIAL.fullmatch(path.name):
+                    path.unlink()

@@ -1,0 +1,118 @@
+"""Taking up a results folder of format 1, whose jobs did not list the files that they wrote."""
+
+import hashlib
+import json
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from riskscan._config.analysis import Analysis
+from riskscan._config.studies import DESIGNS
+from riskscan._files import read_json
+from riskscan._inputs.sources import checksum
+from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_pattern
+
+_RELEASE = "0.1.0+0740da537f06"  # the one that wrote format 1
+_ADDED = {"covariates", "categorical", "test"}  # options of scans that it did not have
+_AFTER_NULL = {"replicates", "alpha", "batch_size", "sequential", "compactness", "stability"}
+# How each of its tables begins, and each other kind of file.
+_HEADERS = {
+    "counts": "area,period,cases,expected",
+    "neighbours|merged": "area,neighbour|original,area",
+    "overlap|comparison": "detector,other,direction|model,deviance,p_d",
+    "clusters|members|survival": "cluster,(direction,cells|area,period|time,inside)",
+    "null|number|sensitivity|dic": "replicate,(high|low)|zones,prior|pi0,zones|clusters,dic",
+    "membership|densities|frailties": "area,((period,)?p_high|density|frailty)",
+    "risks|stability|rates|cells": "area,period,(risk,lower|high,low|smoothed_rate)|cluster,area",
+    "held_out": "area,period,cases,expected,score",
+    "parameters|covariates": "parameter,median|covariate,coefficient",
+    "criteria|effects|variance": "deviance,p_d|effect,(level|share)",
+}
+_STUDY_HEADER = b"(table,)?scenario,method,measure|claim,held"
+_HEADS = {
+    ".tex": rb"\\begin\{longtable\}",
+    ".png": rb"\x89PNG.{21}\x03",  # with a palette
+    ".json": rb'\{\s+"format": 1,',
+    ".npz": rb"PK.{28}about\.npy",
+    ".gpkg": b"SQLite format 3",
+    ".nc": rb"\x89HDF",
+    ".txt": b"The data hold |Study |Warning: ",
+    ".html": b"<!DOCTYPE html>.*<title>riskscan: ",
+    ".log": b"",
+    ".error": b"",
+    "": b"$",  # a stamp in `.keys`
+}
+
+
+def null_key(config: Analysis, checksums: dict[str, Any], name: str) -> str:
+    """The name that the release gave to the folder of a scan's null batches."""
+
+    def digest(*parts: Any) -> str:
+        plain = [p.model_dump(mode="json") if isinstance(p, BaseModel) else p for p in parts]
+        return hashlib.sha256(json.dumps([_RELEASE, *plain]).encode()).hexdigest()[:16]
+
+    options = config.detect[name]
+    left_out = _AFTER_NULL | (_ADDED - options.model_dump(exclude_defaults=True).keys())
+    data = digest(config.counts, config.patients, config.map, config.merge, checksums)
+    return digest(data, config.seed, options.model_dump(mode="json", exclude=left_out))
+
+
+def _begins_as_ours(path: Path, section: str = "") -> bool:
+    if not path.is_file() or path.is_symlink():
+        return False
+    heads = [head.encode() for names, head in _HEADERS.items() if re.fullmatch(names, path.stem)]
+    if path.suffix != ".csv" or section == "studies":
+        heads = [_HEADS.get(path.suffix, _STUDY_HEADER)]
+    with path.open("rb") as file:
+        return bool(heads and re.match(heads[0], file.read(400), re.DOTALL))
+
+
+def _places(begun: set[str]) -> dict[str, str]:
+    """Where to look, and a pattern for the paths that jobs of these names wrote there."""
+    name, logged = any_of(begun), any_of([*begun, "data", "models", "report"])
+    return {
+        "*": r"(comparison|overlap)\.csv|findings\.txt|provenance\.json|report\.html|results\.gpkg",
+        "data/*": r"data/((counts|neighbours|merged)\.csv|areas\.gpkg|study\.npz|summary\.json)",
+        "figures/*": f"figures/{figure_pattern(begun, begun)}",
+        "logs/*/*": rf"logs/{any_of(STAGES)}/{logged}(\.\w{{16}}\.[\d-]+)?\.(log|json|error)",
+        "detect/**/*": rf"detect/{name}/(half/(\d/)?)?"
+        r"(\w+\.csv|(detection|\.tables)\.json|study\.npz)",
+        "models/**/*": rf"models/{name}/"
+        r"(\w+\.csv|draws\.nc|fit\.json|(study|regions/\w+/\d+)\.npz)",
+        "studies/*/*": rf"studies/{name}/({study_pattern(DESIGNS)}|tables\.csv|study\.json)",
+    }
+
+
+def receipts(folder: Path, known: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """One for each detector, model and study, and then one for the rest.
+
+    A file counts if the folder shows that a job of its name was begun, and it has the name and the
+    beginning of such a job's files. Batches of null replicates and of studies stay as they are.
+    """
+    stamps = [path for path in folder.glob(f".keys/*/*/{'[0-9a-f]' * 16}") if _begins_as_ours(path)]
+    records = [path for rule in STAGES for path in folder.glob(f"logs/{rule}/*.json")]
+    contents = [read_json(p) or {} for p in [*records, folder / "provenance.json"]]
+    jobs = [job for own in contents if own.get("format") == 1 for job in own.get("jobs", [own])]
+    begun = {job["name"] for job in jobs if "cpu_seconds" in job}
+    begun |= {stamp.parent.name for stamp in stamps}
+    if not begun or "logs/upgrade/report.json" in known:
+        return {}
+    found = defaultdict(list, {"report": stamps})
+    for place, pattern in _places(begun).items():
+        for path in folder.glob(place):
+            top, *below = (file := path.relative_to(folder)).parts
+            if re.fullmatch(pattern, file.as_posix()) and _begins_as_ours(path, top):
+                named = top in ("detect", "models", "studies")
+                found[f"{top}.{below[0]}" if named else "report"].append(path)
+    return {
+        f"logs/upgrade/{part}.json": {
+            "rule": "upgrade",
+            "name": part,
+            "settings": {},
+            "files": {path.relative_to(folder).as_posix(): checksum(path) for path in paths},
+        }
+        for part, paths in reversed(found.items())
+    }

@@ -1,0 +1,104 @@
+"""Results folders that the last release wrote, whose code is taken from git's history."""
+
+import io
+import json
+import os
+import re
+import subprocess
+import sys
+import tarfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from running import contents, killed, planned, riskscan_command, run
+from support import ROOT, planted, prepared, project
+
+import riskscan
+from riskscan._config.detectors import Kulldorff
+from riskscan._detect.montecarlo import confirmed, null_statistics
+from riskscan._detect.registry import make_scan
+from riskscan._files import write_text
+from riskscan._workflow import batches
+
+RELEASE = "b4f9044"
+OLD_RUN = [sys.executable, "-c", "from riskscan._cli import main; main()", "run", "config.yaml"]
+SCAN = {"method": "kulldorff", "replicates": 40, "batch_size": 20}
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs a clone with its history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder := tmp_path_factory.mktemp("release"), filter="data")
+    return {"PYTHONPATH": str(folder / "src")}
+
+
+def mark(batch):
+    """Change a replicate that is not among those checked, to see that it is not computed again."""
+    statistics = batches.read_batch(batch)
+    statistics[1][0] = 123.0
+    batches.write_batch(batch, statistics)
+
+
+def assert_taken_up(folder):
+    old = sorted(folder.glob("out/detect/scan/null/*/*.json"))
+    mark(old[0])
+    for name in ("figures/mine.png", "detect/scan/dic.csv", "detect/scan/mine.csv"):
+        write_text(folder / "out" / name, "mine")
+    before = contents(folder / "out")
+    run(folder)
+    after = contents(folder / "out")
+    kept = [name for name in before if "/null/" in name or before[name][0] == b"mine"]
+    assert all(after[name] == before[name] for name in kept)
+    results = {name for name in before if not re.search(r"^logs|(^|/)\.|/half/|/regions/", name)}
+    assert results <= after.keys() and not (folder / "out/.keys/data").exists()
+
+    null = riskscan.detect(prepared(*planted()), **SCAN).tables["null"]
+    null.loc[batches.batch_range(old[0])[1], ["high", "low"]] = 123.0
+    pd.testing.assert_frame_equal(pd.read_csv(folder / "out/detect/scan/null.csv"), null)
+    assert planned(folder) == {}
+    return before, after
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("release")
+def test_a_run_that_had_ended(tmp_path, release):
+    model = {"engine": "laplace", "draws": 100, "clusters": "scan"}
+    detect = {"scan": SCAN | {"stability": 2}, "other": {"method": "dbsc"}}
+    project(tmp_path, detect=detect, models={"m": model})
+    subprocess.run(OLD_RUN, cwd=tmp_path, env=os.environ | release, capture_output=True, check=True)
+    assert json.loads((tmp_path / "out/provenance.json").read_text())["format"] == 1
+    before, after = assert_taken_up(tmp_path)
+    assert before["data/counts.csv"][0] == after["data/counts.csv"][0]
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("release")
+def test_a_run_that_was_killed(tmp_path, release):
+    project(tmp_path, detect={"scan": SCAN})
+
+    def in_second_batch():
+        return len(list(tmp_path.glob("out/logs/null_batch/*.log"))) == 2
+
+    with killed([*OLD_RUN, "-c1"], tmp_path, in_second_batch, release):
+        pass
+    assert len(list(tmp_path.glob("out/detect/scan/null/*/*.json"))) == 1
+    (mine := tmp_path / "out/detect/scan/clusters.csv").write_text("my own clusters")
+    assert (
+        "clusters.csv: a result belongs"
+        in riskscan_command(tmp_path, "check", "config.yaml").stderr
+    )
+    mine.unlink()
+    assert_taken_up(tmp_path)
+
+
+@pytest.mark.parametrize("changed", [0, 5, 9])
+def test_replicates_that_todays_code_does_not_confirm_are_computed_again(changed):
+    scan, replicates = make_scan(prepared(*planted())._data, Kulldorff(), 1), range(20, 30)
+    stored = (right := null_statistics(scan, replicates, 1)).copy()
+    assert confirmed(scan, replicates, stored, 1) is stored
+    stored[changed, 1] += 1e-9
+    np.testing.assert_array_equal(confirmed(scan, replicates, stored, 1), right)
