@@ -1,5 +1,8 @@
 """The model that the PyMC engine samples, evaluated in plain Python, which needs no compiling."""
 
+import _thread
+import itertools
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -103,3 +106,20 @@ def test_a_failure_of_the_sampler_gets_a_clear_message(monkeypatch):
     monkeypatch.setattr(nuts.nutpie, "sample", fail)
     with pytest.raises(riskscan.RiskscanError, match=r"failed \(no start\)\. Check"):
         nuts.run_chains(None, Model(), 100, 1, 1)
+
+
+def test_an_interrupted_sampler_gives_no_draws():
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    calls = itertools.count()
+
+    def log_density(x):
+        if (call := next(calls)) == 300:
+            _thread.interrupt_main()
+        time.sleep(0.001 * (call > 300))
+        return -0.5 * x @ x, -x
+
+    kept = lambda *_: lambda x: {"x": x}  # noqa: E731
+    normal = from_pyfunc(1, lambda: log_density, kept, [np.dtype(float)], [(1,)], ["x"])
+    with pytest.raises(KeyboardInterrupt):
+        nuts.run_chains(normal, Model(warmup=10), 8000, 1, 1)

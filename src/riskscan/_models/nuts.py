@@ -48,7 +48,7 @@ def sample(model: Description, options: Model, draws: int, seed: int, threads: i
 
 def run_chains(compiled: Any, options: Model, draws: int, seed: int, threads: int) -> Any:
     try:
-        return nutpie.sample(
+        sampler = nutpie.sample(
             compiled,
             draws=-(-draws // options.chains),
             tune=options.warmup,
@@ -58,7 +58,13 @@ def run_chains(compiled: Any, options: Model, draws: int, seed: int, threads: in
             target_accept=options.target_accept,
             save_warmup=False,
             progress_bar=False,
+            blocking=False,  # or it would answer Ctrl-C with the draws so far, as if they were all
         )
+        try:
+            return sampler.wait()
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
     except RuntimeError as error:
         raise RiskscanError(
             f"the sampler failed ({str(error).splitlines()[0]}). Check the scale of the expected "
