@@ -22,7 +22,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
-	$(BIN)/snakemake --lint
+	@# Its only advice may be that for conda: all jobs need the very riskscan that started the run.
+	test "$$($(BIN)/snakemake --lint 2>&1 | sed -n 's/^ *\* //p' | sort -u)" = \
+		"Specify a conda environment or container for each rule.:"
 
 install: $(READY)
 
