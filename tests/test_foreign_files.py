@@ -3,9 +3,10 @@
 import os
 import re
 import shutil
+import sqlite3
 import subprocess
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -136,6 +137,20 @@ def test_other_things_in_the_way(folder, monkeypatch, kind):
         shutil.rmtree(path := Path("out/figures"))
         path.write_text("mine")
     with pytest.raises(SystemExit, match=f"{path}: {message}"):
+        main(["check", "config.yaml"])
+
+
+def test_a_geopackage_may_be_opened_but_edits_to_it_are_kept(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    before = (path := Path("out/results.gpkg")).read_bytes()
+    with closing(sqlite3.connect(path, isolation_level=None)) as qgis:
+        qgis.execute("pragma journal_mode=wal")
+        assert path.read_bytes() != before
+        main(["check", "config.yaml"])
+        qgis.execute("create table layer_styles (style)")
+        with pytest.raises(SystemExit, match=r"results\.gpkg: .* changed since"):
+            main(["check", "config.yaml"])
+    with pytest.raises(SystemExit, match=r"results\.gpkg: .* changed since"):
         main(["check", "config.yaml"])
 
 

@@ -20,6 +20,8 @@ def plain_errors() -> Iterator[None]:
         yield
     except RiskscanError as error:
         raise SystemExit(f"Error: {error}") from None
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None
     except MemoryError:
         raise SystemExit(f"Error: {OUT_OF_MEMORY}") from None
 

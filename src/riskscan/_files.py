@@ -1,5 +1,6 @@
 """Writing files so that each appears whole or not at all."""
 
+import hashlib
 import json
 import os
 import re
@@ -41,6 +42,19 @@ def whole(path: str | Path) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def fingerprint(path: Path) -> str:
+    """Tells whether a result was changed.
+
+    Opening a GeoPackage can change its header, while real edits may wait in a log beside it.
+    """
+    log = Path(f"{path}-wal")
+    with path.open("rb") as file:
+        file.seek(100 if path.suffix == ".gpkg" else 0)
+        found = hashlib.file_digest(file, "sha256")
+    found.update(log.read_bytes() if log.is_file() else b"")
+    return found.hexdigest()
 
 
 def write_text(path: str | Path, text: str) -> None:

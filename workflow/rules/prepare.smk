@@ -52,7 +52,7 @@ rule scan_covariates:
         runtime=minutes("scan_covariates"),
     params:
         data=DATA,
-        covariates=lambda wildcards: analysis.adjusted_scans[wildcards.name].covariates,
-        categorical=lambda wildcards: analysis.adjusted_scans[wildcards.name].categorical,
+        covariates=lambda wildcards: getattr(detector(wildcards), "covariates", []),
+        categorical=lambda wildcards: getattr(detector(wildcards), "categorical", []),
     script:
         "../../scripts/covariates.py"

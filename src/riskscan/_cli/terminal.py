@@ -17,11 +17,15 @@ from riskscan._workflow.sizing import need
 _START_UP = 4  # seconds of every job
 
 
-def _divert(number: int, file: IO[Any]) -> None:
-    """This reaches the jobs' processes too, which inherit the descriptors."""
-    sys.stdout.flush()
-    sys.stderr.flush()
+def _divert(stream: str, file: IO[Any]) -> None:
+    """By its descriptor, which the jobs' processes inherit.
+
+    Python's stream is opened anew, since on Windows one for a console cannot write to a file.
+    """
+    old, number = getattr(sys, stream), 1 if stream == "stdout" else 2
+    old.flush()
     os.dup2(file.fileno(), number)
+    setattr(sys, stream, os.fdopen(number, "w", 1, old.encoding, "backslashreplace", closefd=False))
 
 
 class Terminal(logging.Handler):
@@ -35,8 +39,9 @@ class Terminal(logging.Handler):
         self.held = tempfile.TemporaryFile("w+", encoding="utf-8", errors="replace")
         self.session: Session | None = None
         self.progress: Progress | None = None
-        self.said, self.errors, self.idle = list[str](), list[str](), False
-        _divert(2, self.held)
+        self.said, self.errors = list[str](), list[str]()
+        self.idle = self.stopped = False
+        _divert("stderr", self.held)
         logging.getLogger("snakemake").addHandler(self)
         Session.listener = self.listen
         return self
@@ -46,8 +51,8 @@ class Terminal(logging.Handler):
     ) -> None:
         if self.progress is not None:
             self.progress.close()
-        _divert(1, self.out)
-        _divert(2, self.err)
+        _divert("stdout", self.out)
+        _divert("stderr", self.err)
         if isinstance(error, SystemExit) and error.code == 2:  # the last line follows the usage
             print(*self._held().splitlines()[-1:], file=sys.stderr)
 
@@ -67,8 +72,8 @@ class Terminal(logging.Handler):
             return
         write_text(plan.folder / RUN_LOG, LOG_HEAD + self._held())
         with (plan.folder / RUN_LOG).open("a") as log:
-            _divert(1, log)
-            _divert(2, log)
+            _divert("stdout", log)
+            _divert("stderr", log)
         self._say([*understood(plan), *session.warnings])
         jobs = {}
         for job in session.workflow.dag.needrun_jobs():
@@ -83,6 +88,7 @@ class Terminal(logging.Handler):
         """Snakemake's log records bear the events that it documents for logger plugins."""
         event = str(getattr(record, "event", ""))
         self.idle |= str(record.msg).startswith("Nothing to be done")
+        self.stopped |= str(record.msg).startswith(("Terminating processes", "Will exit after"))
         if event == "error":
             self.errors.append(str(record.msg))
         elif self.progress is not None and event == "job_started":
@@ -102,11 +108,11 @@ class Terminal(logging.Handler):
                 self._say(["", *session.findings()])
         elif success or not (self.errors or started):
             print(self._held(), end="", file=sys.stderr)
+        elif self.stopped:
+            print("The run was stopped. The same command resumes it.", file=sys.stderr)
         elif session and session.errors:
             print(*session.errors, sep="\n", file=sys.stderr)
         else:
-            causes = [text for text in self.errors if "At least one job did not" not in text]
-            cause = " ".join(causes[0].split()) if causes else "the run was stopped."
-            cure = "The same command resumes it." if started else "`--verbose` shows more."
-            log = f" The log is {session.plan.folder / RUN_LOG}." if session and started else ""
-            print(f"Error: {cause} {cure}{log}", file=sys.stderr)
+            cause = " ".join(self.errors[0].split()) if self.errors else "Snakemake failed."
+            more = f"See {session.plan.folder / RUN_LOG}." if session and started else ""
+            print(f"Error: {cause} {more or '`--verbose` shows more.'}", file=sys.stderr)

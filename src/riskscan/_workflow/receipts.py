@@ -13,9 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from riskscan._errors import RiskscanError, listing
-from riskscan._files import PARTIAL, read_json, watched, write_json
+from riskscan._files import PARTIAL, fingerprint, read_json, watched, write_json
 from riskscan._inputs import inspection
-from riskscan._inputs.sources import checksum
 from riskscan._workflow import batches, upgrade
 from riskscan._workflow.layout import LOCK, LOG_HEAD, REPORT, RUN_LOG, STAGES, further_files
 from riskscan._workflow.plan import Plan
@@ -47,14 +46,17 @@ def _is_plain(path: Path) -> bool:
     return path.is_file() and not path.is_symlink()
 
 
+def _is_inside(name: str) -> bool:
+    return not (Path(name).anchor or ".." in Path(name).parts)
+
+
 def remove(folder: Path, name: str, spared: Container[Path] = ()) -> None:
     """Remove a job's files, unless they were changed, and then its receipt."""
     if (receipt := _read(folder / name)) is None:
         return
     for file, written in reversed(receipt["files"].items()):
-        path, inside = folder / file, not (Path(file).anchor or ".." in Path(file).parts)
-        if inside and _is_plain(path) and path.resolve() not in spared:
-            if checksum(path) == written:
+        if _is_inside(file) and _is_plain(path := folder / file) and path.resolve() not in spared:
+            if fingerprint(path) == written:
                 path.unlink()
     (folder / name).unlink()
 
@@ -67,7 +69,7 @@ def writing(folder: Path, name: str, receipt: Receipt) -> Iterator[None]:
         if path != folder / name:
             if os.path.lexists(path):
                 raise RiskscanError(f"{path}: {_FOREIGN}")
-            receipt["files"][path.relative_to(folder).as_posix()] = checksum(partial)
+            receipt["files"][path.relative_to(folder).as_posix()] = fingerprint(partial)
             write_json(folder / name, receipt)
 
     remove(folder, name)
@@ -84,7 +86,7 @@ class Receipts:
         self.inputs = {path.resolve() for path in inspection.own_files(plan.config)}
         copies = (read_json(self.folder / "provenance.json") or {}).get("receipts", {})
         if report := copies.get(REPORT):  # it cannot hold its own checksum
-            report["files"]["provenance.json"] = checksum(self.folder / "provenance.json")
+            report["files"]["provenance.json"] = fingerprint(self.folder / "provenance.json")
         self.all: dict[str, Receipt] = copies | self.stored
         self.all |= upgrade.receipts(self.folder, self.all)
         self._written = {item for receipt in self.all.values() for item in receipt["files"].items()}
@@ -114,13 +116,13 @@ class Receipts:
             or (name == LOCK and not path.stat().st_size)
             or (path.suffix == ".log" and _is_log(path))
             or (path.parent.parent.name == "null" and not batches.is_foreign(path))
-            or (name, checksum(path)) in self._written
+            or (name, fingerprint(path)) in self._written
         )
 
     def clear(self, outdated: Iterable[str]) -> None:
         """Remove these jobs' results and logs, and what killed jobs left half written."""
         for name, receipt in self.all.items():
-            if not os.path.lexists(self.folder / name):
+            if _is_inside(name) and not os.path.lexists(self.folder / name):
                 write_json(self.folder / name, receipt)
         for name in outdated:
             remove(self.folder, name, self.inputs)

@@ -11,8 +11,7 @@ from pydantic import BaseModel
 
 from riskscan._config.analysis import Analysis
 from riskscan._config.studies import DESIGNS
-from riskscan._files import read_json
-from riskscan._inputs.sources import checksum
+from riskscan._files import fingerprint, read_json
 from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_pattern
 
 _RELEASE = "0.1.0+0740da537f06"  # the one that wrote format 1
@@ -112,7 +111,7 @@ def receipts(folder: Path, known: dict[str, Any]) -> dict[str, dict[str, Any]]:
             "rule": "upgrade",
             "name": part,
             "settings": {},
-            "files": {path.relative_to(folder).as_posix(): checksum(path) for path in paths},
+            "files": {path.relative_to(folder).as_posix(): fingerprint(path) for path in paths},
         }
         for part, paths in reversed(found.items())
     }
