@@ -28,6 +28,19 @@ def _divert(stream: str, file: IO[Any]) -> None:
     setattr(sys, stream, os.fdopen(number, "w", 1, old.encoding, "backslashreplace", closefd=False))
 
 
+def _work(session: Session) -> dict[int, Work]:
+    """By Snakemake's numbers of the jobs. Of those of a stage, only the first has to compile."""
+    work, compiled = {}, set()
+    for job in sorted(session.workflow.dag.needrun_jobs(), key=lambda job: -job.priority):
+        if job.output:
+            own = need(session.plan, job.rule.name, job.wildcards)
+            name = f"{stage(job.rule.name)} {job.wildcards.get('name', '')}".strip()
+            seconds = _START_UP + own.usual * own.seconds + own.compiling * (name not in compiled)
+            work[job.jobid] = Work(name, seconds, job.threads)
+            compiled.add(name)
+    return work
+
+
 class Terminal(logging.Handler):
     """Until jobs start, only errors are held back, so a dry run or a graph prints as it is."""
 
@@ -75,14 +88,7 @@ class Terminal(logging.Handler):
             _divert("stdout", log)
             _divert("stderr", log)
         self._say([*understood(plan), *session.warnings])
-        jobs = {}
-        for job in session.workflow.dag.needrun_jobs():
-            if job.output:
-                rule, name = job.rule.name, job.wildcards.get("name", "")
-                own = need(plan, rule, job.wildcards)
-                seconds = _START_UP + own.seconds + own.compiling
-                jobs[job.jobid] = Work(f"{stage(rule)} {name}".strip(), seconds, job.threads)
-        self.progress = Progress(jobs, self.out)
+        self.progress = Progress(_work(session), self.out)
 
     def emit(self, record: Any) -> None:
         """Snakemake's log records bear the events that it documents for logger plugins."""

@@ -24,6 +24,7 @@ class Need(NamedTuple):
     megabytes: float = 0
     most_threads: int = 8
     compiling: float = 0  # seconds that more threads do not shorten
+    usual: float = 1  # the share of `seconds` that it mostly takes
 
     @property
     def threads(self) -> int:
@@ -54,7 +55,8 @@ def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
         return own._replace(seconds=30 + own.seconds)
     if stage(rule) == "report":
         layers = 1 + len(config.detect) + sum(2 + m.find_clusters for m in config.models.values())
-        return Need(layers * (3 + 2e-4 * plan.cells), 500 + 1e-3 * plan.cells * layers, 1)
+        seconds, usual = layers * (3 + 2e-4 * plan.cells), 0.3 if rule == "report" else 0
+        return Need(seconds, 500 + 1e-3 * plan.cells * layers, 1, usual=usual)
     if stage(rule) == "detector":
         return _detector_need(config.detect[name], plan, rule, wildcards)
     model = config.models[name]
@@ -113,9 +115,12 @@ def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
     cells = areas * periods
     if model.find_clusters:  # it must be allowed its longest run
         draws = joint_run(all_cells, model.draws)[0]
-        sweeps = model.chains * model.warmup + SWEEPS * draws * 2 ** joint_run(cells, draws)[1]
+        warmup, first = model.chains * model.warmup, SWEEPS * draws
+        sweeps = warmup + first * 2 ** joint_run(cells, draws)[1]
         seconds = sweeps * (1e-4 + 4e-7 * cells * (1 + periods / 200))
-        return Need(seconds, 500 + 6e-5 * cells * draws, model.chains, 60)
+        return Need(
+            seconds, 500 + 6e-5 * cells * draws, model.chains, 60, (warmup + first) / sweeps
+        )
     if model.engine == "pymc" or (model.engine == "auto" and all_cells <= PYMC_CELLS):
         draws = (model.draws or 4000) + model.chains * model.warmup
         seconds = draws * (5e-6 * cells + 1e-8 * areas * cells)
