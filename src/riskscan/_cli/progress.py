@@ -9,6 +9,8 @@ from typing import NamedTuple, TextIO
 
 from tqdm import tqdm
 
+_TRUST = 0.25  # the estimates weigh as much as this share of the run
+
 
 class Work(NamedTuple):
     stage: str  # such as "detector greedy"
@@ -27,7 +29,8 @@ def duration(seconds: float) -> str:
 
 
 class Progress:
-    def __init__(self, jobs: Mapping[int, Work], stream: TextIO) -> None:
+    def __init__(self, jobs: Mapping[int, Work], cores: int, stream: TextIO) -> None:
+        self.cores = max(min(cores, len(jobs)), 1)
         self.waiting, self.running, self.stream = dict(jobs), dict[int, float](), stream
         self.total, self.began = sum(work.seconds for work in jobs.values()), time.monotonic()
         self.lock, self.closed = threading.Lock(), threading.Event()
@@ -56,12 +59,13 @@ class Progress:
         for job, work in self.waiting.items():
             spent = (now - self.running.get(job, now)) * work.threads
             left += work.seconds * max(math.exp(-spent / work.seconds), 0.05)
-        return 1 - left / self.total
+        return 1 - left / self.total if left else 1
 
     def _times(self) -> str:
-        """The time left goes by the pace so far, so it suits any machine or queue."""
+        """The time left goes by the pace so far; and early on, by the cost and the cores."""
         passed, share = time.monotonic() - self.began, self._share()
-        left = f", about {duration(passed * (1 / share - 1))} left" if 0 < share < 1 else ""
+        whole = (passed + _TRUST * self.total / self.cores) / (share + _TRUST)
+        left = f", about {duration(whole * (1 - share))} left" * bool(self.waiting)
         return f"{duration(passed)} so far{left}"
 
     def _redraw(self) -> None:

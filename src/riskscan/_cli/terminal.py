@@ -88,7 +88,9 @@ class Terminal(logging.Handler):
             _divert("stdout", log)
             _divert("stderr", log)
         self._say([*understood(plan), *session.warnings])
-        self.progress = Progress(_work(session), self.out)
+        given = session.workflow.resource_settings
+        cores = given.cores if session.workflow.local_exec else given.nodes
+        self.progress = Progress(_work(session), cores or 1, self.out)
 
     def emit(self, record: Any) -> None:
         """Snakemake's log records bear the events that it documents for logger plugins."""
