@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 from riskscan._workflow.job import running
@@ -10,4 +11,4 @@ with running(snakemake) as job:
     folders = [Path(file).parent for file in snakemake.output.about]
     found = detect_in_halves(study, params.detector, range(len(folders)), params.seed, job.threads)
     for folder, detection in zip(folders, found, strict=True):
-        store.save_detection(folder, detection, study)
+        store.save_detection(folder, replace(detection, tables={}), study)

@@ -27,7 +27,10 @@ from running import (
 from support import ROOT, planted, prepared, project
 
 import riskscan
+from riskscan._config.loading import load_config
+from riskscan._inputs.inspection import read_checked
 from riskscan._workflow import batches
+from riskscan._workflow.plan import Plan
 
 pytestmark = pytest.mark.xdist_group("workflow")
 EVERYTHING = {"prepare": 1, "null_batch": 1, "detect": 1, "fit_regions": 1, "fit": 1}
@@ -91,9 +94,7 @@ def test_nothing_is_redone_after_a_copy_that_mixed_the_dates(folder):
         os.utime(path, (10**9 - age, 10**9 - age))
     before = contents(copy)
     said = run(folder).stdout.splitlines()
-    assert (
-        "Nothing to be done: all is up to date." in said and said[-1] == "Report: copy/report.html"
-    )
+    assert "Nothing to be done." in said and said[-1] == "Report: copy/report.html"
     assert contents(copy) == before
 
 
@@ -390,3 +391,22 @@ def test_planning_imports_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "set()\n"
     )
+
+
+def test_only_the_command_imports_the_workflow():
+    sources = [path.relative_to(ROOT / "src/riskscan") for path in ROOT.glob("src/**/*.py")]
+    importers = {
+        path.parts[0]
+        for path in sources
+        if "riskscan._workflow" in (ROOT / "src/riskscan" / path).read_text("utf-8")
+    }
+    assert importers == {"_cli", "_workflow"}
+
+
+def test_an_input_that_changes_during_the_run_is_not_used(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    data = Plan(load_config("config.yaml")).data
+    assert len(read_checked(data).region.ids) == 36
+    planted(seed=1)[0].to_csv("counts.csv", index=False)
+    with pytest.raises(riskscan.RiskscanError, match="changed during the run"):
+        read_checked(data)

@@ -20,7 +20,9 @@ def _digest(files: Iterable[Path]) -> str:
 @functools.cache
 def library_version() -> str:
     """The release, and a digest of the package and the workflow's scripts."""
-    own = [path for ending in ("py", "html", "yaml") for path in _PACKAGE.rglob(f"*.{ending}")]
+    own = [
+        path for ending in ("py", "html", "js", "yaml") for path in _PACKAGE.rglob(f"*.{ending}")
+    ]
     own = [path for path in own if _PACKAGE / "_bundle" not in path.parents]
     scripts = (workflow_home() / "scripts").glob("*.py")
     both = hashlib.sha256((_digest(own) + _digest(scripts)).encode()).hexdigest()

@@ -106,12 +106,13 @@ class Terminal(logging.Handler):
             self.progress.end(record.job_id, done=True)
         elif self.progress is not None and event == "job_error":
             self.progress.end(record.jobid, done=False)
+            self.errors += [record.rule_msg] * bool(record.rule_msg)
 
     def conclude(self, success: bool, dry_run: bool) -> None:
         session, started = self.session, self.progress is not None
         if success and session and (started or (self.idle and not dry_run)):
             if not started:
-                self._say([*understood(session.plan), "Nothing to be done: all is up to date."])
+                self._say([*understood(session.plan), "Nothing to be done."])
             if started or not session.outdated:
                 self._say(["", *session.findings()])
         elif success or not (self.errors or started):

@@ -3,14 +3,10 @@
 import os
 import re
 import sys
-import time
 from collections.abc import Callable
-from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, ClassVar
 
 from filelock import FileLock, Timeout
-from snakemake_interface_storage_plugins.io import Mtime
 
 from riskscan._code import library_version
 from riskscan._config.base import digest
@@ -18,7 +14,7 @@ from riskscan._config.loading import load_config
 from riskscan._errors import RiskscanError, plain_errors
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection, sources
-from riskscan._workflow import batches, job, receipts
+from riskscan._workflow import job, receipts, reruns
 from riskscan._workflow.layout import LOCK, REPORT
 from riskscan._workflow.plan import Plan
 
@@ -44,68 +40,19 @@ class Session:
             os.environ["PATH"] = folder + os.pathsep + os.environ.get("PATH", "")
 
     def review(self) -> None:
-        """Refuse what cannot run, and have Snakemake redo the results whose params have changed.
-
-        Snakemake's own record of params would do, if it moved with the results folder.
-        """
+        """Refuse what cannot run, and have Snakemake redo what is outdated."""
         if not self.workflow.is_main_process:
             return
         plan = self.plan
         with plain_errors():
             if plan.has_data:
                 inspection.check_against(plan.config, plan.summary)
-            self.receipts, outputs = receipts.Receipts(plan), set(plan.outputs())
-            found = self.receipts.all
-            self.outdated = [name for name in found if self._is_outdated(found[name], outputs)]
-            due = {plan.folder / file for name in self.outdated for file in found[name]["files"]}
-            due |= {path for path in plan.final_outputs() if not path.exists()}
-            null = [path for name in plan.config.detect for path in plan.null_batches(name)]
-            due |= {path for path in null if batches.read_batch(path) is None}
-            if any(path.name == "study.npz" for path in due & outputs):
-                assert plan.inspected  # so that a mistake in covariates shows before any job
-        if due or self.outdated:
-            due.add(plan.folder / "report.html")
-            self.outdated += [REPORT] * (REPORT in found and REPORT not in self.outdated)
-            self.outdated.sort(key=lambda name: not name.endswith("/report.json"))
-        self._due, self._steered = due, False
-        for rule in self.workflow.rules:
-            rule.set_input(self._steer)
+            self.receipts = receipts.Receipts(plan)
+            self.outdated, due = reruns.outdated(self.workflow, plan, self.receipts.all)
+            if plan.has_data and any(path.name == "study.npz" for path in due):
+                inspection.check_against(plan.config, plan.inspected)  # this reads covariates too
+        reruns.force(self.workflow, plan, due)
         Session.listener("planned", self)
-
-    def _is_outdated(self, receipt: receipts.Receipt, outputs: set[Path]) -> bool:
-        if receipt["rule"] == "upgrade":
-            section, _, name = receipt["name"].partition(".")
-            return not name or name in getattr(self.plan.config, section)
-        if not receipt["done"] or "key" in receipt["wildcards"]:
-            return not receipt["done"]
-        named, wildcards = True, SimpleNamespace(**receipt["wildcards"])
-        if not self.workflow.is_rule(receipt["rule"]):
-            return True
-        for key, value in self.workflow.get_rule(receipt["rule"]).params.items():
-            try:
-                now = value(wildcards) if callable(value) else value
-            except KeyError:  # it is out of the config, and stays while its data and seed do
-                named = False
-            else:
-                if digest(now) != receipt["settings"].get(key):
-                    return True
-        files = [self.plan.folder / file for file in receipt["files"]]
-        whole = all(map(Path.exists, files)) and receipt["version"] == library_version()
-        return named and (not whole or outputs.isdisjoint(files))
-
-    def _steer(self, wildcards: Any) -> list[str]:
-        """Force what is due, and give all files one date, since a copy puts dates in any order.
-
-        It is an input function that adds no input, as nothing else runs between the making of
-        Snakemake's graph and its decisions.
-        """
-        if not self._steered:
-            self._steered, plan, now = True, self.plan, Mtime(local=time.time())
-            self.workflow.dag.forcefiles.update(path.as_posix() for path in self._due)
-            earlier = [p for name in plan.config.detect for p in plan.earlier_null(name).glob("*")]
-            for path in [*plan.outputs(), *inspection.own_files(plan.config), *earlier]:
-                self.workflow.iocache.mtime[path.as_posix()] = now
-        return []
 
     def start(self) -> None:
         """Take the results folder, fetch what the nodes will need, and remove what is outdated."""
