@@ -54,6 +54,8 @@ def null_key(config: Analysis, checksums: dict[str, Any], name: str) -> str:
         return hashlib.sha256(json.dumps([_RELEASE, *plain]).encode()).hexdigest()[:16]
 
     options = config.detect[name]
+    if options.method == "frailty" or "smooth" in getattr(options, "adjust", ()):
+        return "none"  # it drew their replicates otherwise
     left_out = _AFTER_NULL | (_ADDED - options.model_dump(exclude_defaults=True).keys())
     data = digest(config.counts, config.patients, config.map, config.merge, checksums)
     return digest(data, config.seed, options.model_dump(mode="json", exclude=left_out))
