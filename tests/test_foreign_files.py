@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from running import command, contents, edit, killed, riskscan_command
+from running import command, contents, edit, killed, planned, riskscan_command
 from support import planted
 
 from riskscan._cli import main
@@ -21,6 +21,7 @@ from riskscan._files import write_text
 from riskscan._workflow import receipts
 
 pytestmark = pytest.mark.xdist_group("workflow")
+NO_SHELL = "report:shell_exec='/absent/bash'"
 LOOKALIKES = """overlap.csv figures/mine.png figures/found_m.png detect/greedy/stability.csv
     detect/greedy/dic.csv detect/greedy/.tables.json models/m/held_out.csv models/m/members.csv
     logs/fit/mine.json logs/fit/m.error .partial-mine.csv .keys/fit/m/0123456789abcdef notes.txt
@@ -138,6 +139,14 @@ def test_other_things_in_the_way(folder, monkeypatch, kind):
         path.write_text("mine")
     with pytest.raises(SystemExit, match=f"{path}: {message}"):
         main(["check", "config.yaml"])
+
+
+def test_a_job_that_could_not_begin_leaves_nothing_in_the_way(folder):
+    (folder / "out/report.html").unlink()
+    failed = riskscan_command(folder, "run", "config.yaml", "--set-resources", NO_SHELL)
+    assert failed.returncode == 1 and failed.stderr.count("\n") == 1
+    assert (folder / "out/logs/report/report.log").read_text() == ""
+    assert planned(folder)["report"] == 1
 
 
 def test_a_geopackage_may_be_opened_but_edits_to_it_are_kept(folder, monkeypatch):

@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import tempfile
+import textwrap
 from types import TracebackType
 from typing import IO, Any
 
@@ -122,6 +123,7 @@ class Terminal(logging.Handler):
         elif session and session.errors:
             print(*session.errors, sep="\n", file=sys.stderr)
         else:
-            cause = " ".join(self.errors[0].split()) if self.errors else "Snakemake failed."
+            cause = self.errors[0].split("sbatch call:")[0] if self.errors else "Snakemake failed."
+            cause = textwrap.shorten(cause, 500)
             more = f"See {session.plan.folder / RUN_LOG}." if session and started else ""
             print(f"Error: {cause} {more or '`--verbose` shows more.'}", file=sys.stderr)

@@ -49,7 +49,8 @@ class Job:
 
 def failure(receipt: receipts.Receipt, cause: str) -> str:
     kind, name = stage(receipt["rule"]), receipt["name"]
-    return f"{kind} {name!r} failed: {cause}" if name else f"the {kind} failed: {cause}"
+    work = {"data": "reading the data", "report": "the report"}.get(kind, f"{kind} {name!r}")
+    return f"{work} failed: {cause}"
 
 
 def _limit_cores(threads: int) -> int:

@@ -38,8 +38,9 @@ def stored(folder: Path) -> dict[str, Receipt]:
 
 
 def _is_log(path: Path) -> bool:
+    """Snakemake leaves an empty one for a job that failed before it began."""
     with path.open("rb") as log:
-        return log.readline(100).strip() == LOG_HEAD.strip().encode()
+        return log.read(len(LOG_HEAD)) in (LOG_HEAD.encode(), b"")
 
 
 def _is_plain(path: Path) -> bool:
