@@ -58,6 +58,7 @@ def test_packaged_configs_fit_the_models_and_the_schema(path):
         ("models: {m: {partition: {order: 1}}}", r"map\.region"),
         ("merge: {min_case: 3}", "'min_cases'"),
         ("map: {path: other.gpkg}", "line 3: `map` is given twice"),
+        ("detect: {null: {method: gscan}}", "in quotes if it is `null`"),
         ("seed: [1", "not valid YAML"),
         (
             "studies: {s: {design: cutl, scenarios: [A]}}",

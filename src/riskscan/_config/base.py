@@ -32,6 +32,8 @@ def digest(*settings: Any) -> str:
 def _as_text(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("YAML reads this as true or false. Put it in quotes")
+    if value is None:
+        raise ValueError("YAML reads this as nothing. Write some text, in quotes if it is `null`")
     return str(value) if isinstance(value, int | float | datetime.date) else value
 
 
