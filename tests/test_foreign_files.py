@@ -21,6 +21,7 @@ from riskscan._files import write_text
 from riskscan._workflow import receipts
 
 pytestmark = pytest.mark.xdist_group("workflow")
+ENDINGS = ["ended", "killed", "failed"]
 NO_SHELL = "report:shell_exec='/absent/bash'"
 LOOKALIKES = """overlap.csv figures/mine.png figures/found_m.png detect/greedy/stability.csv
     detect/greedy/dic.csv detect/greedy/.tables.json models/m/held_out.csv models/m/members.csv
@@ -59,13 +60,13 @@ def move_what_is_in_the_way(folder, placed):
         named.unlink()
 
 
-def cases():
-    quick = [(0, "refused"), (1, "killed"), (2, "failed")]
-    endings = ["ended", "killed", "failed"] * int(os.environ.get("RISKSCAN_TEST_ROUNDS", 1))
-    return quick + [pytest.param(*case, marks=pytest.mark.slow) for case in enumerate(endings, 3)]
-
-
-@pytest.mark.parametrize(("seed", "ending"), cases())
+@pytest.mark.parametrize(
+    ("seed", "ending"),
+    [
+        *enumerate(["refused", "killed", "failed"]),
+        *(pytest.param(*case, marks=pytest.mark.slow) for case in enumerate(ENDINGS, 3)),
+    ],
+)
 def test_foreign_files_are_unchanged_after_any_run(folder, monkeypatch, seed, ending):
     monkeypatch.chdir(folder)
     generator, results = np.random.default_rng(seed), folder / "out"
@@ -147,6 +148,14 @@ def test_a_job_that_could_not_begin_leaves_nothing_in_the_way(folder):
     assert failed.returncode == 1 and failed.stderr.count("\n") == 1
     assert (folder / "out/logs/report/report.log").read_text() == ""
     assert planned(folder)["report"] == 1
+
+
+def test_copies_of_records_are_the_users(folder):
+    logs = folder / "out/logs/fit"
+    shutil.copy(logs / "m.json", logs / "backup.json")
+    (logs / "old.json").write_text('{"format": 1, "name": "m", "cpu_seconds": 1}')
+    assert "logs/fit/backup.json" not in receipts.stored(folder / "out")
+    assert planned(folder) == {}
 
 
 def test_a_geopackage_may_be_opened_but_edits_to_it_are_kept(folder, monkeypatch):

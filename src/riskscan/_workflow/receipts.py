@@ -26,15 +26,17 @@ _FOREIGN = (
 )
 
 
-def _read(path: Path) -> Receipt | None:
-    content = read_json(path) or {}
-    return content if {"rule", "files", "settings"} <= content.keys() else None
+def _read(folder: Path, name: str) -> Receipt | None:
+    """A copy of a receipt under another name is the user's."""
+    content = read_json(folder / name) or {}
+    return content if content.get("receipt") == name else None
 
 
 def stored(folder: Path) -> dict[str, Receipt]:
     """By their paths in the folder, in the order of the stages."""
     paths = [path for rule in STAGES for path in sorted(folder.glob(f"logs/{rule}/*.json"))]
-    return {p.relative_to(folder).as_posix(): receipt for p in paths if (receipt := _read(p))}
+    names = [path.relative_to(folder).as_posix() for path in paths]
+    return {name: receipt for name in names if (receipt := _read(folder, name))}
 
 
 def _is_log(path: Path) -> bool:
@@ -53,7 +55,7 @@ def _is_inside(name: str) -> bool:
 
 def remove(folder: Path, name: str, spared: Container[Path] = ()) -> None:
     """Remove a job's files, unless they were changed, and then its receipt."""
-    if (receipt := _read(folder / name)) is None:
+    if (receipt := _read(folder, name)) is None:
         return
     for file, written in reversed(receipt["files"].items()):
         if _is_inside(file) and _is_plain(path := folder / file) and path.resolve() not in spared:
@@ -74,6 +76,7 @@ def writing(folder: Path, name: str, receipt: Receipt) -> Iterator[None]:
             write_json(folder / name, receipt)
 
     remove(folder, name)
+    receipt["receipt"] = name
     write_json(folder / name, receipt)
     with watched(enter):
         yield
@@ -124,7 +127,7 @@ class Receipts:
         """Remove these jobs' results and logs, and what killed jobs left half written."""
         for name, receipt in self.all.items():
             if _is_inside(name) and not os.path.lexists(self.folder / name):
-                write_json(self.folder / name, receipt)
+                write_json(self.folder / name, receipt | {"receipt": name})
         for name in outdated:
             remove(self.folder, name, self.inputs)
             if _is_plain(log := (self.folder / name).with_suffix(".log")) and _is_log(log):

@@ -93,13 +93,15 @@ def receipts(folder: Path, known: dict[str, Any]) -> dict[str, dict[str, Any]]:
     A file counts if the folder shows that a job of its name was begun, and it has the name and the
     beginning of such a job's files. Batches of null replicates and of studies stay as they are.
     """
+    if "logs/upgrade/report.json" in known or any(r["rule"] != "upgrade" for r in known.values()):
+        return {}
     stamps = [path for path in folder.glob(f".keys/*/*/{'[0-9a-f]' * 16}") if _begins_as_ours(path)]
     records = [path for rule in STAGES for path in folder.glob(f"logs/{rule}/*.json")]
     contents = [read_json(p) or {} for p in [*records, folder / "provenance.json"]]
     jobs = [job for own in contents if own.get("format") == 1 for job in own.get("jobs", [own])]
     begun = {job["name"] for job in jobs if "cpu_seconds" in job}
     begun |= {stamp.parent.name for stamp in stamps}
-    if not begun or "logs/upgrade/report.json" in known:
+    if not begun:
         return {}
     found = defaultdict(list, {"report": stamps})
     for place, pattern in _places(begun).items():
