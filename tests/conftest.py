@@ -40,7 +40,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """The long tests go first, so that no worker is left to finish one alone."""
-    long = ("@joint", "engines_agree")
+    long = ("@joint", "@workflow", "@release", "engines_agree", "slurm_run")
     items.sort(key=lambda item: not any(word in item.nodeid.split("::")[-1] for word in long))
 
 

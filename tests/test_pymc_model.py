@@ -2,6 +2,7 @@
 
 import _thread
 import itertools
+import signal
 import time
 from dataclasses import replace
 from types import SimpleNamespace
@@ -57,7 +58,8 @@ def test_its_density_and_its_draws_are_those_of_the_description(options, monkeyp
         seen["density"], *values = map(np.array, zip(*(evaluate(*p) for p in points), strict=True))
         seen.update(settings, **{v.name: own for v, own in zip(named, values, strict=True)})
         posterior = {v.name: seen[v.name].reshape(2, 3, *seen[v.name].shape[1:]) for v in named}
-        return SimpleNamespace(posterior=posterior, sample_stats={"diverging": np.eye(2, 3) > 0})
+        trace = SimpleNamespace(posterior=posterior, sample_stats={"diverging": np.eye(2, 3) > 0})
+        return SimpleNamespace(wait=lambda: trace)
 
     monkeypatch.setattr(nuts.nutpie, "compile_pymc_model", lambda built: built)
     monkeypatch.setattr(nuts.nutpie, "sample", sample)
@@ -121,5 +123,9 @@ def test_an_interrupted_sampler_gives_no_draws():
 
     kept = lambda *_: lambda x: {"x": x}  # noqa: E731
     normal = from_pyfunc(1, lambda: log_density, kept, [np.dtype(float)], [(1,)], ["x"])
-    with pytest.raises(KeyboardInterrupt):
-        nuts.run_chains(normal, Model(warmup=10), 8000, 1, 1)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            nuts.run_chains(normal, Model(warmup=10), 8000, 1, 1)
+    finally:
+        signal.signal(signal.SIGINT, before)
