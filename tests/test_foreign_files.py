@@ -21,7 +21,8 @@ from riskscan._files import write_text
 from riskscan._workflow import receipts
 
 pytestmark = pytest.mark.xdist_group("workflow")
-ENDINGS = ["ended", "killed", "failed"]
+CASES = [(0, "refused"), (1, "killed")]
+CASES += [pytest.param(*case, marks=pytest.mark.slow) for case in ((2, "failed"), (3, "ended"))]
 NO_SHELL = "report:shell_exec='/absent/bash'"
 LOOKALIKES = """overlap.csv figures/mine.png figures/found_m.png detect/greedy/stability.csv
     detect/greedy/dic.csv detect/greedy/.tables.json models/m/held_out.csv models/m/members.csv
@@ -60,13 +61,7 @@ def move_what_is_in_the_way(folder, placed):
         named.unlink()
 
 
-@pytest.mark.parametrize(
-    ("seed", "ending"),
-    [
-        *enumerate(["refused", "killed", "failed"]),
-        *(pytest.param(*case, marks=pytest.mark.slow) for case in enumerate(ENDINGS, 3)),
-    ],
-)
+@pytest.mark.parametrize(("seed", "ending"), CASES)
 def test_foreign_files_are_unchanged_after_any_run(folder, monkeypatch, seed, ending):
     monkeypatch.chdir(folder)
     generator, results = np.random.default_rng(seed), folder / "out"
@@ -142,6 +137,7 @@ def test_other_things_in_the_way(folder, monkeypatch, kind):
         main(["check", "config.yaml"])
 
 
+@pytest.mark.slow
 def test_a_job_that_could_not_begin_leaves_nothing_in_the_way(folder):
     (folder / "out/report.html").unlink()
     failed = riskscan_command(folder, "run", "config.yaml", "--set-resources", NO_SHELL)

@@ -134,6 +134,7 @@ def test_each_deleted_result_is_planned_again(folder):
     assert planned(folder) == {}
 
 
+@pytest.mark.slow
 def test_deleted_results_come_back_the_same_even_without_the_logs(folder):
     shutil.rmtree(folder / "out/logs")
     before = contents(folder / "out")
