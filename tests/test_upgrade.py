@@ -19,7 +19,7 @@ from riskscan._config.detectors import Kulldorff
 from riskscan._detect.montecarlo import confirmed, null_statistics
 from riskscan._detect.registry import make_scan
 from riskscan._files import write_text
-from riskscan._workflow import batches
+from riskscan._workflow import batches, upgrade
 
 RELEASE = "b4f9044"
 OLD_RUN = [sys.executable, "-c", "from riskscan._cli import main; main()", "run", "config.yaml"]
@@ -48,9 +48,14 @@ def assert_taken_up(folder):
     mark(old[0])
     for name in ("figures/mine.png", "detect/scan/dic.csv", "detect/scan/mine.csv"):
         write_text(folder / "out" / name, "mine")
+    with (folder / "out/data/merged.csv").open("a") as edited:
+        edited.write("a note,of mine\n")
     before = contents(folder / "out")
-    run(folder)
+    assert "moved to out/before-upgrade." in run(folder).stdout
     after = contents(folder / "out")
+    for name in before:
+        if not re.search(r"(^|/)\.", name):
+            assert before[name] in (after.get(name), after.get(f"before-upgrade/{name}")), name
     kept = [name for name in before if "/null/" in name or before[name][0] == b"mine"]
     assert all(after[name] == before[name] for name in kept)
     results = {name for name in before if not re.search(r"^logs|(^|/)\.|/half/|/regions/", name)}
@@ -93,6 +98,15 @@ def test_a_run_that_was_killed(tmp_path, release):
     )
     mine.unlink()
     assert_taken_up(tmp_path)
+
+
+@pytest.mark.parametrize("mine", ["", "/data", "/data/counts.csv"])
+def test_a_result_that_is_set_aside_replaces_nothing(tmp_path, mine):
+    write_text(tmp_path / "data/counts.csv", "old")
+    write_text(tmp_path / f"before-upgrade{mine}", "mine")
+    upgrade.set_aside(tmp_path, "data/counts.csv")
+    left = {name: content for name, (content, _) in contents(tmp_path).items()}
+    assert left == {f"before-upgrade{mine}": b"mine", "before-upgrade-2/data/counts.csv": b"old"}
 
 
 @pytest.mark.parametrize("changed", [0, 5, 9])

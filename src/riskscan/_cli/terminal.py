@@ -88,7 +88,7 @@ class Terminal(logging.Handler):
         with (plan.folder / RUN_LOG).open("a") as log:
             _divert("stdout", log)
             _divert("stderr", log)
-        self._say([*understood(plan), *session.warnings])
+        self._say([*understood(plan), *session.notes])
         given = session.workflow.resource_settings
         cores = given.cores if session.workflow.local_exec else given.nodes
         self.progress = Progress(_work(session), cores or 1, self.out)

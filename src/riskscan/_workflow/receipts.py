@@ -59,7 +59,11 @@ def remove(folder: Path, name: str, spared: Container[Path] = ()) -> None:
         return
     for file, written in reversed(receipt["files"].items()):
         if _is_inside(file) and _is_plain(path := folder / file) and path.resolve() not in spared:
-            if fingerprint(path) == written:
+            if fingerprint(path) != written:
+                continue
+            if receipt["rule"] == "upgrade":
+                upgrade.set_aside(folder, file)
+            else:
                 path.unlink()
     (folder / name).unlink()
 

@@ -14,7 +14,7 @@ from riskscan._config.loading import load_config
 from riskscan._errors import RiskscanError, plain_errors
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection, sources
-from riskscan._workflow import job, receipts, reruns
+from riskscan._workflow import job, receipts, reruns, upgrade
 from riskscan._workflow.layout import LOCK, REPORT
 from riskscan._workflow.plan import Plan
 
@@ -26,7 +26,7 @@ class Session:
     def __init__(self, workflow: Any) -> None:
         self.workflow = workflow
         self.outdated: list[str] = []  # the receipts of such results
-        self.warnings, self.errors = list[str](), list[str]()
+        self.notes, self.errors = list[str](), list[str]()
         # Read again from the file, because Snakemake's YAML turns the id 01001 into 513.
         files = workflow.overwrite_configfiles or [workflow_home() / "config/config.yaml"]
         with plain_errors():
@@ -64,6 +64,10 @@ class Session:
                 for source in study.sources:
                     sources.locate(sources.File(source=source), "studies")
             self.receipts.clear(self.outdated)
+        if any(self.receipts.all[name]["rule"] == "upgrade" for name in self.outdated):
+            kept = self.plan.folder / upgrade.KEPT
+            self.notes.append(f"An earlier release's results were moved to {kept}.")
+        sys.stderr.writelines(f"{note}\n" for note in self.notes)
         Session.listener("started", self)
 
     def _take_folder(self) -> None:
@@ -79,8 +83,7 @@ class Session:
                 "`results` folder."
             ) from None
         except NotImplementedError:
-            self.warnings.append(f"Warning: {folder} cannot be locked. Start no second run in it.")
-            print(*self.warnings, file=sys.stderr)
+            self.notes.append(f"Warning: {folder} cannot be locked. Start no second run in it.")
         except OSError as error:
             raise RiskscanError(
                 f"{folder}: results cannot be written here ({error.strerror}). Set another "

@@ -1,8 +1,11 @@
 """Taking up a results folder of format 1, whose jobs did not list the files that they wrote."""
 
 import hashlib
+import itertools
 import json
+import os
 import re
+import shutil
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,7 @@ from riskscan._config.studies import DESIGNS
 from riskscan._files import fingerprint, read_json
 from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_pattern
 
+KEPT = "before-upgrade"  # the folder that its results are moved to
 _RELEASE = "0.1.0+0740da537f06"  # the one that wrote format 1
 _ADDED = {"covariates", "categorical", "test"}  # options of scans that it did not have
 _AFTER_NULL = {"replicates", "alpha", "batch_size", "sequential", "compactness", "stability"}
@@ -119,3 +123,16 @@ def receipts(folder: Path, known: dict[str, Any]) -> dict[str, dict[str, Any]]:
         }
         for part, paths in reversed(found.items())
     }
+
+
+def set_aside(folder: Path, file: str) -> None:
+    """Move a result out of the way, since nothing tells whether the user has edited it."""
+    if any(part.startswith(".") for part in Path(file).parts):  # stamps and lists of tables
+        return (folder / file).unlink()
+    for root in itertools.chain([KEPT], (f"{KEPT}-{number}" for number in itertools.count(2))):
+        above = [folder / parent for parent in Path(root, file).parents]
+        taken = any(os.path.lexists(path) and not path.is_dir() for path in above)
+        if not (taken or os.path.lexists(target := folder / root / file)):
+            break
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.move(folder / file, target)
