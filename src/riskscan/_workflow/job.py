@@ -1,6 +1,7 @@
 """What surrounds every job: its cores, its compile caches, its log and its receipt."""
 
 import os
+import signal
 import socket
 import sys
 import tempfile
@@ -91,6 +92,19 @@ def _peak_megabytes() -> float | None:
     return round(peak / (1e6 if sys.platform == "darwin" else 1e3))
 
 
+def _leave_at_ctrl_c(folder: Path, place: str) -> None:
+    """An exception would not do: Numba swallows it while compiling, and threads delay it."""
+
+    def leave(*_: Any) -> None:
+        try:
+            receipts.remove(folder, place)
+        finally:
+            os._exit(130)
+
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, leave)
+
+
 @contextmanager
 def running(snakemake: Any) -> Iterator[Job]:
     """`snakemake` is the object that a rule's script is given. Import libraries inside this."""
@@ -112,6 +126,7 @@ def running(snakemake: Any) -> Iterator[Job]:
         "files": {},
         "done": False,
     }
+    _leave_at_ctrl_c(folder, place)
     write_text(log, LOG_HEAD)
     try:
         with receipts.writing(folder, place, receipt), _compile_caches():
@@ -119,9 +134,6 @@ def running(snakemake: Any) -> Iterator[Job]:
             if os.environ.get(BEGUN, now) != now:
                 raise RiskscanError("the config, data or riskscan changed mid-run. Run again.")
             yield job
-    except KeyboardInterrupt:
-        receipts.remove(folder, place)
-        raise SystemExit(130) from None
     except Exception as error:
         if isinstance(error, RiskscanError | MemoryError):
             details = cause = str(error) if isinstance(error, RiskscanError) else OUT_OF_MEMORY
