@@ -57,6 +57,11 @@ def fingerprint(path: Path) -> str:
     return found.hexdigest()
 
 
+def obstacles(folder: Path) -> list[Path]:
+    """What is no folder, and stands where this one or one above it belongs."""
+    return [p for p in (folder, *folder.parents) if os.path.lexists(p) and not p.is_dir()]
+
+
 def write_text(path: str | Path, text: str) -> None:
     with whole(path) as partial:
         partial.write_text(text, "utf-8", newline="\n")

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from riskscan._errors import RiskscanError, listing
-from riskscan._files import PARTIAL, fingerprint, read_json, watched, write_json
+from riskscan._files import PARTIAL, fingerprint, obstacles, read_json, watched, write_json
 from riskscan._inputs import inspection
 from riskscan._workflow import batches, upgrade
 from riskscan._workflow.layout import LOCK, LOG_HEAD, REPORT, RUN_LOG, STAGES, further_files
@@ -104,8 +104,7 @@ class Receipts:
         for name, pattern in further_files(plan.config).items():
             self._folders.add(folder := self.folder / name)
             paths += [path for path in folder.glob("*") if re.fullmatch(pattern, path.name)]
-        above = {path for folder in self._folders for path in (folder, *folder.parents)}
-        foreign = [path for path in above if os.path.lexists(path) and not path.is_dir()]
+        foreign = list({path for folder in self._folders for path in obstacles(folder)})
         foreign += [path for path in paths if os.path.lexists(path) and not self._is_ours(path)]
         if foreign:
             first, *others = sorted(foreign)

@@ -1,7 +1,6 @@
 """Taking up a results folder of format 1, whose jobs did not list the files that they wrote."""
 
 import hashlib
-import itertools
 import json
 import os
 import re
@@ -14,7 +13,7 @@ from pydantic import BaseModel
 
 from riskscan._config.analysis import Analysis
 from riskscan._config.studies import DESIGNS
-from riskscan._files import fingerprint, read_json
+from riskscan._files import fingerprint, obstacles, read_json
 from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_pattern
 
 KEPT = "before-upgrade"  # the folder that its results are moved to
@@ -129,10 +128,9 @@ def set_aside(folder: Path, file: str) -> None:
     """Move a result out of the way, since nothing tells whether the user has edited it."""
     if any(part.startswith(".") for part in Path(file).parts):  # stamps and lists of tables
         return (folder / file).unlink()
-    for root in itertools.chain([KEPT], (f"{KEPT}-{number}" for number in itertools.count(2))):
-        above = [folder / parent for parent in Path(root, file).parents]
-        taken = any(os.path.lexists(path) and not path.is_dir() for path in above)
-        if not (taken or os.path.lexists(target := folder / root / file)):
-            break
+    target, number = folder / KEPT / file, 1
+    while os.path.lexists(target) or obstacles(target.parent):
+        number += 1
+        target = folder / f"{KEPT}-{number}" / file
     target.parent.mkdir(parents=True, exist_ok=True)
     shutil.move(folder / file, target)
