@@ -134,3 +134,5 @@ def set_aside(folder: Path, file: str) -> None:
         target = folder / f"{KEPT}-{number}" / file
     target.parent.mkdir(parents=True, exist_ok=True)
     shutil.move(folder / file, target)
+    if (edits := folder / f"{file}-wal").is_file():  # of a GeoPackage that is open
+        shutil.move(edits, f"{target}-wal")
