@@ -16,7 +16,7 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.common import CONFIGS, timed
 from riskscan._config.inputs import File
-from riskscan._inputs.rfiles import read_r
+from riskscan._inputs.formats.rfiles import read_r
 from riskscan._inputs.sources import locate
 
 RESULTS = Path("results/benchmarks")

@@ -14,7 +14,7 @@ from scipy.special import rel_entr
 
 import riskscan
 from riskscan._config.models import Model
-from riskscan._inputs.neighbours import graph_from_pairs
+from riskscan._inputs.geography.neighbours import graph_from_pairs
 from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_effect

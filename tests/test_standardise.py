@@ -7,7 +7,7 @@ import pytest
 from support import squares
 
 import riskscan
-from riskscan._inputs.standardise import census_day, internal_rates
+from riskscan._inputs.tables.standardise import census_day, internal_rates
 
 KEYS = {"area": "id", "period": "year", "cases": "cases"}
 

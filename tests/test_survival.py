@@ -12,7 +12,7 @@ from riskscan._detect.frailty_selection import MARGIN
 from riskscan._detect.logrank import LogrankScan
 from riskscan._detect.montecarlo import null_statistics, p_values
 from riskscan._detect.registry import run_detector
-from riskscan._inputs.rfiles import read_r
+from riskscan._inputs.formats.rfiles import read_r
 from riskscan._models.cox import kaplan_meier, maximise
 from riskscan._models.frailty import FrailtyField, fit_frailties
 from riskscan._models.prior import draw_structure

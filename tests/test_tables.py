@@ -7,7 +7,7 @@ import rdata
 from support import squares, write_config
 
 import riskscan
-from riskscan._inputs.periods import order_periods
+from riskscan._inputs.values.periods import order_periods
 
 NAMES = ["Łódź", "Ciudad Real", "Ávila", 'O\'Brien, "Jr"']
 CASES = np.array([[1200, 7, 0, 35], [1350, 9, 2, 41], [990, 4, 1, 38]])

@@ -10,12 +10,12 @@ from scipy import sparse
 
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._errors import RiskscanError, listing, plural
-from riskscan._inputs import maps, merging, neighbours
-from riskscan._inputs.counts import Tabulated, read_counts
-from riskscan._inputs.covariates import read_covariate
-from riskscan._inputs.neighbour_lists import read_neighbours
-from riskscan._inputs.patients import read_patients
+from riskscan._inputs.geography import maps, merging, neighbours
+from riskscan._inputs.geography.neighbour_lists import read_neighbours
 from riskscan._inputs.table import Table
+from riskscan._inputs.tables.counts import Tabulated, read_counts
+from riskscan._inputs.tables.covariates import read_covariate
+from riskscan._inputs.tables.patients import read_patients
 from riskscan._types import Counts, Note, Region, Study
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._errors import RiskscanError, listing, plural, suggestion
-from riskscan._inputs.text import as_text, fold, label_key
+from riskscan._inputs.values.text import as_text, fold, label_key
 from riskscan._types import Flags, Note
 
 

@@ -8,8 +8,8 @@ import shapely
 
 from riskscan._config.inputs import CountsFile, File, MapFile
 from riskscan._errors import RiskscanError
-from riskscan._inputs import maps, neighbours
-from riskscan._inputs.files import read_table
+from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.geography import maps, neighbours
 from riskscan._inputs.study import build_region, build_study
 from riskscan._random import stream
 from riskscan._types import Counts, Floats, Region, Study

@@ -8,7 +8,7 @@ import pandas as pd
 
 from riskscan._errors import RiskscanError
 from riskscan._inputs.table import Table
-from riskscan._inputs.text import as_text, fold
+from riskscan._inputs.values.text import as_text, fold
 from riskscan._types import Floats, Note
 
 _UNKNOWN = {

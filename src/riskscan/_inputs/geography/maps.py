@@ -11,12 +11,12 @@ import shapely
 
 from riskscan._config.inputs import MapFile
 from riskscan._errors import RiskscanError, listing, plural
-from riskscan._inputs import satscan
-from riskscan._inputs.files import read_table
+from riskscan._inputs.formats import satscan
+from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.limits import check_limit
-from riskscan._inputs.numbers import read_numbers
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
+from riskscan._inputs.values.numbers import read_numbers
 from riskscan._types import Floats, Note
 
 PLANAR = "planar"

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from riskscan._errors import RiskscanError, listing, suggestion
-from riskscan._inputs.grid import Grid
-from riskscan._inputs.numbers import read_numbers
 from riskscan._inputs.table import Table
+from riskscan._inputs.tables.grid import Grid
+from riskscan._inputs.values.numbers import read_numbers
 from riskscan._types import Ints, Note
 
 

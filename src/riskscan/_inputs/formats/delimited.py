@@ -13,7 +13,7 @@ import pandas as pd
 
 from riskscan._errors import RiskscanError, plural
 from riskscan._inputs.table import Table, header_key
-from riskscan._inputs.text import as_text
+from riskscan._inputs.values.text import as_text
 from riskscan._types import Note
 
 Row = tuple[int, list[Any]]  # line number, cells

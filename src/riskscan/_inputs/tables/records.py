@@ -8,11 +8,11 @@ import pandas as pd
 
 from riskscan._config.inputs import CountsFile, File
 from riskscan._errors import RiskscanError, listing, plural
-from riskscan._inputs.ids import IdMatcher
-from riskscan._inputs.numbers import read_numbers
-from riskscan._inputs.periods import ONLY_PERIOD
 from riskscan._inputs.table import Table
-from riskscan._inputs.text import fold, label_key
+from riskscan._inputs.values.ids import IdMatcher
+from riskscan._inputs.values.numbers import read_numbers
+from riskscan._inputs.values.periods import ONLY_PERIOD
+from riskscan._inputs.values.text import fold, label_key
 from riskscan._types import Flags, Note
 
 Columns = str | list[str] | dict[str, str]

@@ -8,13 +8,14 @@ import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
 from riskscan._errors import RiskscanError, listing, plural
-from riskscan._inputs import satscan, standardise
-from riskscan._inputs.files import read_table
-from riskscan._inputs.grid import Grid, area_positions
-from riskscan._inputs.ids import IdMatcher
-from riskscan._inputs.periods import Periods, clean_label, order_periods, read_spans
-from riskscan._inputs.records import Layout, Records, read_records
+from riskscan._inputs.formats import satscan
+from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table
+from riskscan._inputs.tables import standardise
+from riskscan._inputs.tables.grid import Grid, area_positions
+from riskscan._inputs.tables.records import Layout, Records, read_records
+from riskscan._inputs.values.ids import IdMatcher
+from riskscan._inputs.values.periods import Periods, clean_label, order_periods, read_spans
 from riskscan._types import Floats, Note
 
 

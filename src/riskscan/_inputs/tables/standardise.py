@@ -7,10 +7,10 @@ import numpy as np
 
 from riskscan._config.inputs import RatesFile
 from riskscan._errors import RiskscanError, listing
-from riskscan._inputs.files import read_table
-from riskscan._inputs.grid import stratum_keys
-from riskscan._inputs.numbers import read_numbers
-from riskscan._inputs.periods import Span
+from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.tables.grid import stratum_keys
+from riskscan._inputs.values.numbers import read_numbers
+from riskscan._inputs.values.periods import Span
 from riskscan._types import Floats, Note
 
 DAYS_PER_YEAR = 365.25

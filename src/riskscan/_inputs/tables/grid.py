@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from riskscan._errors import RiskscanError, listing, plural
-from riskscan._inputs.ids import IdMatcher
 from riskscan._inputs.limits import check_limit
-from riskscan._inputs.periods import Periods
-from riskscan._inputs.records import Records
-from riskscan._inputs.text import label_key
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.values.ids import IdMatcher
+from riskscan._inputs.values.periods import Periods
+from riskscan._inputs.values.text import label_key
 from riskscan._types import Flags, Floats, Ints, Note
 
 

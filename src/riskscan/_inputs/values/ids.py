@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from riskscan._errors import listing
-from riskscan._inputs.text import fold, label_key
+from riskscan._inputs.values.text import fold, label_key
 
 _CODE_AND_NAME = re.compile(r"([A-Za-z]{0,3}\d[\dA-Za-z.]*)\s*[\s:(\-\u2013]\W*[^\W\d].*", re.S)
 

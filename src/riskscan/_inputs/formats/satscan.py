@@ -6,11 +6,11 @@ import pandas as pd
 
 from riskscan._config.inputs import CountsFile, File, PopulationFile
 from riskscan._errors import RiskscanError, plural
-from riskscan._inputs.delimited import split_lines
-from riskscan._inputs.records import Layout
+from riskscan._inputs.formats.delimited import split_lines
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
-from riskscan._inputs.text import read_text
+from riskscan._inputs.tables.records import Layout
+from riskscan._inputs.values.text import read_text
 from riskscan._types import Note
 
 

@@ -17,12 +17,12 @@ from python_calamine import CalamineWorkbook
 
 from riskscan._config.inputs import File
 from riskscan._errors import RiskscanError, listing, suggestion
-from riskscan._inputs import delimited
+from riskscan._inputs.formats import delimited
+from riskscan._inputs.formats.rfiles import R_ENDINGS, read_boundaries, read_r
 from riskscan._inputs.limits import check_limit
-from riskscan._inputs.rfiles import R_ENDINGS, read_boundaries, read_r
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
-from riskscan._inputs.text import read_text
+from riskscan._inputs.values.text import read_text
 from riskscan._types import Note
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")

@@ -7,14 +7,14 @@ import pandas as pd
 
 from riskscan._config.inputs import PatientsFile
 from riskscan._errors import RiskscanError, listing, plural
-from riskscan._inputs.covariates import covariate_values
-from riskscan._inputs.files import read_table
-from riskscan._inputs.grid import area_positions
-from riskscan._inputs.ids import IdMatcher
-from riskscan._inputs.numbers import read_numbers
-from riskscan._inputs.records import Layout, Records
+from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table
-from riskscan._inputs.text import label_key
+from riskscan._inputs.tables.covariates import covariate_values
+from riskscan._inputs.tables.grid import area_positions
+from riskscan._inputs.tables.records import Layout, Records
+from riskscan._inputs.values.ids import IdMatcher
+from riskscan._inputs.values.numbers import read_numbers
+from riskscan._inputs.values.text import label_key
 from riskscan._linalg import first_collinear
 from riskscan._types import Flags, Note, Patients
 

@@ -1,0 +1,1 @@
+"""Shapes and points, their neighbours, and merging."""

@@ -1,0 +1,1 @@
+"""From text to ids, numbers, dates and periods."""
