@@ -8,12 +8,13 @@ from scipy import sparse
 
 from riskscan._config.inputs import File
 from riskscan._errors import RiskscanError, listing, plural
+from riskscan._inputs.formats.decoding import read_text
 from riskscan._inputs.formats.delimited import find_separator, split_lines
 from riskscan._inputs.geography.neighbours import graph_from_pairs
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import header_key
 from riskscan._inputs.values.ids import IdMatcher
-from riskscan._inputs.values.text import as_text, read_text
+from riskscan._inputs.values.text import as_text
 from riskscan._types import Ints, Note
 
 Pair = tuple[int, str, str]  # line, area, neighbour

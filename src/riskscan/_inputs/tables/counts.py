@@ -8,10 +8,9 @@ import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
 from riskscan._errors import RiskscanError, listing, plural
-from riskscan._inputs.formats import satscan
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table
-from riskscan._inputs.tables import standardise
+from riskscan._inputs.tables import satscan, standardise
 from riskscan._inputs.tables.grid import Grid, area_positions
 from riskscan._inputs.tables.records import Layout, Records, read_records
 from riskscan._inputs.values.ids import IdMatcher
