@@ -1,6 +1,5 @@
 """A table that remembers where each value came from, so that errors can point at it."""
 
-import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,12 +7,22 @@ import numpy as np
 import pandas as pd
 
 from riskscan._errors import RiskscanError, listing, plural, suggestion
-from riskscan._inputs.values.text import as_text, fold, label_key
+from riskscan._inputs.values.text import as_text, fold, label_key, wildcard
 from riskscan._types import Flags, Note
 
 
 def header_key(name: Any) -> str:
     return fold(as_text(name)).replace("_", "")
+
+
+@dataclass(frozen=True)
+class Merged:
+    """A lower row of a workbook's merged cell."""
+
+    value: Any
+
+    def __str__(self) -> str:
+        return as_text(self.value)
 
 
 @dataclass(frozen=True)
@@ -100,6 +109,6 @@ class Table:
 
 def _matching(value: str, present: list[str]) -> list[str]:
     if "*" in value and value not in present:
-        pattern = re.compile(".*".join(map(re.escape, fold(value).split("*"))))
+        pattern = wildcard(fold(value))
         return [label for label in present if pattern.fullmatch(fold(label))]
     return [label for label in present if label_key(label) == label_key(value)]

@@ -1,11 +1,9 @@
 """Picking one of the sheets, layers or objects that a file holds."""
 
-from pathlib import Path
-
 from riskscan._errors import RiskscanError, listing, suggestion
 
 
-def choose(path: Path, name: str | None, names: list[str], kind: str, key: str) -> str:
+def choose(file: str, name: str | None, names: list[str], kind: str, key: str) -> str:
     if name is None and len(names) == 1:
         return names[0]
     if name is not None and name in names:
@@ -15,4 +13,4 @@ def choose(path: Path, name: str | None, names: list[str], kind: str, key: str) 
         if name is None
         else f"there is no {kind} {name!r}.{suggestion(name, names)}"
     )
-    raise RiskscanError(f"{path}: {problem} Set `{key}` to one of {listing(names)}.")
+    raise RiskscanError(f"{file}: {problem} Set `{key}` to one of {listing(names, 20)}.")

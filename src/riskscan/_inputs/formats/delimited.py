@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from riskscan._errors import RiskscanError, plural
-from riskscan._inputs.table import Table, header_key
-from riskscan._inputs.values.text import as_text
+from riskscan._inputs.formats.headers import Wanted
+from riskscan._inputs.table import Table
+from riskscan._inputs.values.ids import IdMatcher
+from riskscan._inputs.values.text import as_text, label_key
 from riskscan._types import Note
 
 Row = tuple[int, list[Any]]  # line number, cells
@@ -21,6 +23,7 @@ _SEPARATORS = ",;\t| :^~"
 _SEARCHED = 200  # lines in which the header must lie
 _CHUNK = 100_000
 _NUMBER = re.compile(r"[-+]?[\d.,' \u00a0\u202f]*\d(?:[eE][-+]?\d+)?")
+_DATE = re.compile(r"\d+[-/]\d+[-/]\d+")
 _NOTE = re.compile(r"[#*(\[©]|\W+$|.*:(\s|$)|(source|notes?|fuente|notas?)\b", re.IGNORECASE)
 
 
@@ -43,7 +46,7 @@ def split_lines(file: str, text: str, separator: str) -> Iterator[Row]:
         ) from None
 
 
-def find_separator(file: str, text: str, wanted: Sequence[str]) -> str:
+def find_separator(file: str, text: str, wanted: Wanted) -> str:
     """The separator that shows most wanted headers, or failing that the most regular table."""
 
     def merit(separator: str) -> tuple[int, int]:
@@ -52,15 +55,11 @@ def find_separator(file: str, text: str, wanted: Sequence[str]) -> str:
         except RiskscanError:
             return -1, 0
         widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
-        headers = max((count_headers(cells, wanted) for _, cells in rows), default=0)
+        headers = max((wanted.count(cells) for _, cells in rows), default=0)
         regular = max(widths.values(), default=0)
         return headers, regular if separator in ",;\t|" else regular // 2
 
     return max(_SEPARATORS, key=merit)
-
-
-def count_headers(cells: Iterable[Any], wanted: Sequence[str]) -> int:
-    return len({header_key(cell) for cell in cells} & {header_key(name) for name in wanted})
 
 
 def _filled(cells: Sequence[Any]) -> list[str]:
@@ -70,21 +69,22 @@ def _filled(cells: Sequence[Any]) -> list[str]:
 def table_from_rows(
     file: str,
     rows: Iterator[Row],
-    wanted: Sequence[str],
+    wanted: Wanted,
+    ids: Sequence[str],
     notes: list[Note],
     separator: str | None = None,
 ) -> Table:
-    """Cut away titles, blank rows, repeated headers and closing notes."""
+    """Cut away titles, blank rows, repeated headers and closing notes.
+
+    A row with one of the `ids` in the first wanted column is never taken for a title or a note.
+    """
     unit = "line" if separator else "row"
     top = [row for row in islice(rows, _SEARCHED)]
     if not any(_filled(cells) for _, cells in top):
         raise RiskscanError(f"{file}: the file is empty. Check that it is the right one.")
-    usual = Counter(min(len(_filled(cells)), 3) for _, cells in top if _filled(cells))
-    full = usual.most_common(1)[0][0]
-    at = max(
-        range(len(top)),
-        key=lambda i: (count_headers(top[i][1], wanted), len(_filled(top[i][1])) >= full, -i),
-    )
+    sizes = [min(len(_filled(cells)), 3) for _, cells in top]
+    full = Counter(filter(None, sizes)).most_common(1)[0][0]
+    at = max(range(len(top)), key=lambda i: (wanted.count(top[i][1]), sizes[i] >= full, -i))
     header = [as_text(cell) for cell in top[at][1]]
     if titles := sum(bool(_filled(cells)) for _, cells in top[:at]):
         notes.append(Note(f"{file}: skipped {plural(titles, unit)} above the header."))
@@ -93,19 +93,43 @@ def table_from_rows(
         if len({cells[0] for cells in body}) == len(body) and separator in (" ", "\t"):
             header.insert(0, "")  # R's write.table leaves the row names without a header
 
+    needed, matcher = wanted.positions(header), IdMatcher(ids)
+    area = Wanted(wanted.names[:1]).positions(header)[:1] if ids else []
+
+    def names_area(cells: list[str]) -> bool:
+        label = cells[area[0]] if area else ""
+        if len(_filled(cells)) < len(needed):  # the footnote '1 Provisional' is not area 1
+            return label_key(label) in map(label_key, ids)
+        return bool(label and matcher.candidates(label))
+
+    for line, cells in top[:at]:
+        texts = [as_text(cell) for cell in cells]
+        numbering = texts == [str(number + 1) for number in range(len(texts))]
+        if len(texts) == len(header) > 1 and all(texts[i] for i in needed) and not numbering:
+            if names_area(texts):
+                raise RiskscanError(
+                    f"{file}, {unit} {line}: a row for area {texts[area[0]]!r} stands above the "
+                    f"header, which is in {unit} {top[at][0]}. Move the header to the top."
+                )
+
     frame, widths, spill = _collect(top[at + 1 :], rows, len(header), separator is not None)
     blank = (frame == "").all(axis=1).to_numpy() & ~frame.index.isin(spill)
-    repeated = (frame == pd.Series(header)).all(axis=1).to_numpy()
+    repeated = np.ones(len(frame), bool)
+    for column in needed or range(len(header)):
+        cells = frame[column][repeated]
+        repeated[repeated] = (cells if separator else cells.map(as_text)) == header[column]
     if repeated.any():
         notes.append(Note(f"{file}: skipped {plural(repeated.sum(), 'repeated header')}."))
-    needed = [i for i, name in enumerate(header) if count_headers([name], wanted)]
-    end = _end_of_data(frame, widths, blank, needed)
+    end = _end_of_data(frame, widths, blank, needed, names_area)
     if closing := int((~blank[end:]).sum()):
         line = frame.index[end:][~blank[end:]][0]
         notes.append(Note(f"{file}: skipped {plural(closing, unit)} of notes from {unit} {line}."))
     keep = ~blank & ~repeated & (np.arange(len(frame)) < end)
     if separator:
-        keep &= ~(frame[0].str.match(r"#(\s|$)").to_numpy() & (widths != len(header)))
+        comments = keep & frame[0].str.match(r"#(\s|$)").to_numpy(bool) & (widths != len(header))
+        if comments.any():
+            notes.append(Note(f"{file}: skipped {plural(comments.sum(), 'comment line')}."))
+        keep &= ~comments
 
     named = max(i for i, name in enumerate(header) if name) + 1
     short = widths < (max(needed) + 1 if needed else named)
@@ -146,7 +170,11 @@ def _collect(
 
 
 def _end_of_data(
-    frame: pd.DataFrame, widths: np.ndarray, blank: np.ndarray, needed: list[int]
+    frame: pd.DataFrame,
+    widths: np.ndarray,
+    blank: np.ndarray,
+    needed: list[int],
+    names_area: Callable[[list[str]], bool],
 ) -> int:
     """The position after the last row of data. A row in doubt is data, and may fail later."""
     end = len(frame)
@@ -161,10 +189,14 @@ def _end_of_data(
         if whole and used and all(used) and len(filled) > 1:
             if not _NOTE.match(filled[0]) or any(map(_NUMBER.fullmatch, used)):
                 break
-        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in used)
+        # In a list of cases, a row may hold nothing but an id.
+        bare = whole and len(used) == 1 and used[0] and " " not in used[0]
+        if names_area(cells) or (bare and not _NOTE.match(used[0])):
+            break
+        numbers = sum(bool(_NUMBER.fullmatch(cell) or _DATE.fullmatch(cell)) for cell in used)
         if not filled or (_NOTE.match(filled[0]) and numbers < 2):
             end = position
-        elif numbers:
+        elif numbers or (whole and filled[0].isdigit() and len(filled) == 1):
             break
         elif (not whole and " " in filled[0]) or (len(filled) == 1 and not any(used)):
             end = position

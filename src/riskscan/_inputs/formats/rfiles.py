@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -13,7 +13,9 @@ import pandas as pd
 import rdata
 import shapely
 
-from riskscan._errors import RiskscanError, listing, suggestion
+from riskscan._errors import RiskscanError
+from riskscan._inputs.formats.choice import choose
+from riskscan._inputs.formats.headers import Wanted
 
 R_ENDINGS = (".rdata", ".rda", ".rds")
 
@@ -26,6 +28,7 @@ def _tables(path: Path, _version: tuple[int, int]) -> dict[str, pd.DataFrame]:
         "sfc": _shapes,
         "Date": lambda days, _: pd.to_datetime(np.asarray(days, float), unit="D"),
         "POSIXct": _times,
+        "integer64": _integers,
         "POINT": lambda xy, _: shapely.Point(np.asarray(xy)[:2]),
         "POLYGON": lambda rings, _: _polygon(rings),
         "MULTIPOLYGON": lambda parts, _: shapely.MultiPolygon([_polygon(p) for p in parts]),
@@ -36,28 +39,48 @@ def _tables(path: Path, _version: tuple[int, int]) -> dict[str, pd.DataFrame]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # one for each R class that needs no special care
         content = rdata.conversion.convert(rdata.parser.parse_file(path), constructors)
-    objects = content if isinstance(content, dict) else {path.stem: content}
-    frames = {str(label): _frame(value) for label, value in objects.items()}
-    return {label: frame for label, frame in frames.items() if frame is not None}
+    return dict(_frames("", content) if isinstance(content, dict) else _frames(path.stem, content))
 
 
-def read_r(path: Path, name: str | None, key: str, want_map: bool) -> pd.DataFrame:
-    """The named object, or the only one of the kind that is wanted."""
+def _frames(name: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The tables in an object, named as R would reach them."""
+    if isinstance(value, dict):
+        for part, inner in value.items():
+            yield from _frames(f"{name}${part}" if name else str(part), inner)
+    elif isinstance(value, list):
+        for number, inner in enumerate(value, 1):
+            yield from _frames(f"{name}[[{number}]]", inner)
+    elif (frame := _frame(value)) is not None:
+        yield name, frame
+
+
+def read_r(
+    path: Path, name: str | None, key: str, want_map: bool, wanted: Wanted | None = None
+) -> pd.DataFrame:
+    """The named object, or the only one of the kind and with the columns that are wanted."""
     tables = _tables(path.resolve(), (path.stat().st_mtime_ns, path.stat().st_size))
-    if name is None:
-        fitting = [k for k, v in tables.items() if isinstance(v, gpd.GeoDataFrame) == want_map]
-        if len(fitting or tables) == 1:
-            return tables[next(iter(fitting or tables))]
-    elif name in tables:
-        return tables[name]
     if not tables:
         raise RiskscanError(f"{path}: it holds no data frame. Save one from R with saveRDS().")
-    problem = (
-        "it holds several tables."
-        if name is None
-        else f"there is no table {name!r}.{suggestion(name, tables)}"
-    )
-    raise RiskscanError(f"{path}: {problem} Set `{key}.object` to one of {listing(tables)}.")
+    names = list(tables)
+    if name is None:
+        merit = {
+            own: (
+                isinstance(table, gpd.GeoDataFrame) == want_map,
+                "$" not in own and "[" not in own,
+                wanted.count(table.columns) if wanted else 0,
+            )
+            for own, table in tables.items()
+        }
+        names = [own for own in names if merit[own] == max(merit.values())]
+    elif name not in tables:  # the list's own name is not stored in an rds file
+        name = next((own for own in names if name.partition("$")[2] == own), name)
+    return tables[choose(str(path), name, names, "table", f"{key}.object")]
+
+
+def _integers(bits: Any, _attributes: Mapping[str, Any]) -> Any:
+    """The package bit64 stores each in the bytes of a double, and NA as the least of them."""
+    values = np.ascontiguousarray(np.ma.getdata(bits), "=f8").view(np.int64)
+    return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)
 
 
 class _Shape:
@@ -94,10 +117,13 @@ def _polygon(rings: Any) -> shapely.Polygon:
 
 
 def _frame(value: Any) -> pd.DataFrame | None:
-    if isinstance(value, SimpleNamespace) and hasattr(value, "polygons") and hasattr(value, "data"):
+    if isinstance(value, SimpleNamespace) and hasattr(value, "polygons"):
         shapes = [_sp_shape(area.Polygons) for area in value.polygons]
         crs = _first_text(value.proj4string.projargs)
-        return gpd.GeoDataFrame(value.data.reset_index(drop=True), geometry=shapes, crs=crs)
+        table = getattr(value, "data", None)
+        if table is None:
+            table = pd.DataFrame({"id": [_first_text(area.ID) for area in value.polygons]})
+        return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=crs)
     if not isinstance(value, pd.DataFrame):
         return None
     value = value.reset_index(drop=True)
@@ -121,7 +147,7 @@ def rings_to_shape(rings: list[np.ndarray]) -> shapely.Geometry:
     return shape
 
 
-def read_boundaries(path: Path, text: str) -> gpd.GeoDataFrame:
+def read_boundaries(file: str, text: str) -> gpd.GeoDataFrame:
     """A BayesX boundary file: for each ring a line `"id",points`, then its points."""
     rings: dict[str, list[np.ndarray]] = {}
     lines = [line for line in text.splitlines() if line.strip() and not line.startswith("is.in")]
@@ -130,7 +156,7 @@ def read_boundaries(path: Path, text: str) -> gpd.GeoDataFrame:
         name, count = lines[at].rsplit(",", 1)
         points = [line.split(",") for line in lines[at + 1 : at + 1 + int(count)]]
         if len(points) < int(count):
-            raise RiskscanError(f"{path}: the file ends inside area {name}. Copy it again.")
+            raise RiskscanError(f"{file}: the file ends inside area {name}. Copy it again.")
         rings.setdefault(name.strip('" '), []).append(np.array(points, float))
         at += 1 + int(count)
     return gpd.GeoDataFrame({"area": list(rings)}, geometry=[*map(rings_to_shape, rings.values())])

@@ -1,28 +1,43 @@
 """Excel and OpenDocument workbooks."""
 
+import io
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any
 
 from python_calamine import CalamineWorkbook
 
-from riskscan._inputs.formats import delimited
 from riskscan._inputs.formats.choice import choose
-from riskscan._inputs.table import Table
+from riskscan._inputs.formats.delimited import table_from_rows
+from riskscan._inputs.formats.headers import Wanted
+from riskscan._inputs.table import Merged, Table
 from riskscan._types import Note
+
+WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
 def read_sheet(
-    path: Path, sheet: str | None, key: str, wanted: Sequence[str], notes: list[Note]
+    file: str,
+    data: bytes,
+    sheet: str | None,
+    key: str,
+    wanted: Wanted,
+    ids: Sequence[str],
+    notes: list[Note],
 ) -> Table:
-    book = CalamineWorkbook.from_path(path)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     names = book.sheet_names
     if sheet is None and len(names) > 1:
         tops = {name: book.get_sheet_by_name(name).to_python(nrows=200) for name in names}
-        found = {
-            name: max((delimited.count_headers(row, wanted) for row in top), default=-1)
-            for name, top in tops.items()
-        }
+        found = {name: max(map(wanted.count, top), default=-1) for name, top in tops.items()}
         names = [name for name in names if found[name] == max(found.values())]
-    sheet = choose(path, sheet, names, "sheet", f"{key}.sheet")
-    rows = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    return delimited.table_from_rows(f"{path}, sheet {sheet!r}", enumerate(rows, 1), wanted, notes)
+    sheet = choose(file, sheet, names, "sheet", f"{key}.sheet")
+    content = book.get_sheet_by_name(sheet)
+    rows: list[list[Any]] = [
+        [cell.strip() if isinstance(cell, str) else cell for cell in row]
+        for row in content.to_python(skip_empty_area=False)
+    ]
+    for (top, left), (bottom, _) in content.merged_cell_ranges or ():
+        if top < len(rows) and left < len(rows[top]) and rows[top][left] != "":
+            for row in rows[top + 1 : bottom + 1]:
+                row[left] = Merged(rows[top][left])
+    return table_from_rows(f"{file}, sheet {sheet!r}", enumerate(rows, 1), wanted, ids, notes)

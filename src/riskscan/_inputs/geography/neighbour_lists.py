@@ -10,6 +10,7 @@ from riskscan._config.inputs import File
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.formats.decoding import read_text
 from riskscan._inputs.formats.delimited import find_separator, split_lines
+from riskscan._inputs.formats.headers import Wanted
 from riskscan._inputs.geography.neighbours import graph_from_pairs
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import header_key
@@ -89,7 +90,7 @@ def _lists(path: Path, words: list[tuple[int, str]]) -> tuple[list[Pair], list[s
 
 def _table(file: str, text: str, matcher: IdMatcher) -> list[Pair]:
     """Two columns of ids, with or without a header; or any table with `area` and `neighbour`."""
-    separator = find_separator(file, text, ["area", "neighbour"])
+    separator = find_separator(file, text, Wanted(["area", "neighbour"]))
     pairs: list[Pair] = []
     named: list[int] = []
     for line, cells in split_lines(file, text, separator):

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 # Letters whose stroke Unicode does not treat as an accent.
-_STROKES = str.maketrans("łøđħı\u2019\u2013\u2014", "lodhi'--")
+_STROKES = str.maketrans("łøđħı\u2019\u2013\u2014\u2212\u2010\u2011", "lodhi'-----")
 _SPREADSHEET_GUARD = re.compile(r"""="(.*)"|'([=+\-@].*|\d+)""", re.DOTALL)
 
 
@@ -35,6 +35,11 @@ def label_key(label: str) -> str:
     return number[1] if number else key
 
 
+def wildcard(pattern: str) -> re.Pattern[str]:
+    """`*` stands for any text."""
+    return re.compile(".*".join(map(re.escape, pattern.split("*"))))
+
+
 def as_text(value: Any) -> str:
     """One cell as a label: trimmed, 2020.0 as '2020', midnight as a date, missing as ''."""
     if isinstance(value, bytes):
@@ -49,4 +54,6 @@ def as_text(value: Any) -> str:
         return str(int(value))
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
+    if isinstance(value, pd.Period) and not re.fullmatch(r"[AYQ]-DEC|[MD]", value.freqstr):
+        return f"{value.start_time.date()}/{value.end_time.date()}"  # a week, or a fiscal year
     return str(value)
