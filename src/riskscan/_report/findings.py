@@ -20,13 +20,13 @@ def findings(contents: Contents) -> list[Note]:
     notes = [Note(f"Not in this report: {failure}", warning=True) for failure in contents.failures]
     if contents.study is not None:
         notes += [
+            *(note for note in contents.study.notes if note.warning),
             _data(contents),
             *_found(contents),
             *_detectors(contents),
             *_models(contents),
             *_verdicts(contents),
         ]
-        notes += [note for note in contents.study.notes if note.warning]
     for name, result in [*contents.detections.items(), *contents.fits.items()]:
         notes += [Note(f"{name}: {note.text}", True) for note in result.notes if note.warning]  # type: ignore[attr-defined]
     for name, blocks in contents.studies.items():
