@@ -3,6 +3,7 @@
 import datetime
 import re
 import unicodedata
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -24,6 +25,14 @@ def fold(word: str) -> str:
     return "".join(word.lower().split())
 
 
+def words_of(label: str) -> list[str]:
+    """
+    >>> words_of("2021-Mär_3")
+    ['2021', 'mar', '3']
+    """
+    return re.findall(r"[0-9]+|[^\W\d_]+", " ".join(map(fold, label.split())))
+
+
 def label_key(label: str) -> str:
     """`fold`, and for a whole number also drop leading zeros and a trailing '.0'.
 
@@ -33,6 +42,16 @@ def label_key(label: str) -> str:
     key = fold(label)
     number = re.fullmatch(r"0*(\d+)(?:[.,]0{1,2})?", key)
     return number[1] if number else key
+
+
+def one_form(labels: Iterable[str]) -> dict[str, str]:
+    """For each label, one of those that differ from it only in how they are written.
+
+    >>> one_form(["rural", "Rural", "urban"])
+    {'Rural': 'Rural', 'rural': 'Rural', 'urban': 'urban'}
+    """
+    first: dict[str, str] = {}
+    return {label: first.setdefault(label_key(label), label) for label in sorted(labels)}
 
 
 def wildcard(pattern: str) -> re.Pattern[str]:

@@ -1,0 +1,76 @@
+"""What the labels of strata mean: bands of age, and the sexes."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from riskscan._inputs.values.text import label_key, words_of
+
+Band = tuple[float, float]  # the lowest age, and the first one beyond
+_UNDER = {*"under less lt below younger menor menores menos moins unter ponizej".split()}
+_OVER = {*"over plus more older above up ge gt mas mais mehr alter oltre piu wiecej".split()}
+_AND = {*"and or y o e ou et und oder i".split()}
+_FILLERS = {
+    *"yr yrs year years age ages aged old to of from than an ans ano anos a de que jahr".split(),
+    *"jahre jahren bis von lat anni ar jaar tot".split(),
+}
+_SEXES = {
+    **dict.fromkeys("male males man men masculino masc masculin hombre hombres h".split(), "male"),
+    **dict.fromkeys("homem homens homme hommes mannlich manner maschi mezczyzni".split(), "male"),
+    **dict.fromkeys("female females woman women feminino femenino fem feminin f".split(), "female"),
+    **dict.fromkeys("mujer mujeres mulher mulheres femme femmes weiblich w".split(), "female"),
+    **dict.fromkeys("frauen femmine kobiety".split(), "female"),
+}
+
+
+def _band(label: str) -> Band | None:
+    tokens = words_of(re.sub(r"[.,]0+$", "", label))
+    ages, words = [int(t) for t in tokens if t.isdigit()], {t for t in tokens if not t.isdigit()}
+    if words - _UNDER - _OVER - _AND - _FILLERS or re.match(r"-|\d+[.,]0*[1-9]\d*$", label):
+        return None
+    under, over = (
+        words & _UNDER or re.search("[<≤]", label),
+        words & _OVER or re.search("[+>≥]", label),
+    )
+    if len(ages) == 2 and ages[0] <= ages[1] and not over:
+        return ages[0] + label.startswith("("), ages[1] + (not under and not label.endswith(")"))
+    if len(ages) != 1:
+        return None
+    inclusive = bool(re.search("[=≤≥+]", label) or set(tokens[1:]) & _AND or "ge" in words)
+    if under:
+        return 0, ages[0] + inclusive
+    if over or label.endswith("-"):
+        return ages[0] + (not inclusive and not label[0].isdigit()), math.inf
+    return ages[0], ages[0] + 1
+
+
+def age_bands(labels: Iterable[str]) -> dict[str, Band]:
+    """Those labels that are ages or ranges of them.
+
+    >>> list(age_bands(["<1", "1 to 4 years", "Y5-9", "10-20", "20-84", ">85", "men"]).values())
+    [(0, 1), (1, 5), (5, 10), (10, 20), (20, 85), (85, inf)]
+    """
+    found = {label: band for label in labels if (band := _band(label))}
+    starts, ends = ({band[side] for band in found.values()} for side in (0, 1))
+    for label, (low, high) in found.items():
+        if high - 1 > low and high not in starts:  # '10-20' ends where '20-30' begins
+            if any(other[0] == high - 1 and other[1] > high for other in found.values()):
+                found[label] = low, high - 1
+        if high == math.inf and low not in ends and low - 1 in ends:  # '>85' follows '80-84'
+            found[label] = low - 1, high
+    return found
+
+
+def sexes(labels: Iterable[str]) -> dict[str, str]:
+    """Those labels that name a sex. 'M' may be 'male' or 'mujer', so it needs the other beside it.
+
+    >>> sexes(["H", "M"]), sexes(["M", "Women"]), sexes(["M", "1"])
+    ({'H': 'male', 'M': 'female'}, {'Women': 'female', 'M': 'male'}, {})
+    """
+    keys = {label: label_key(label) for label in labels}
+    found = {label: _SEXES[key] for label, key in keys.items() if key in _SEXES}
+    words = set(keys.values())
+    if found:
+        iberian = "f" not in words and any(re.fullmatch("h|hom(bre|e[mn]).*", x) for x in words)
+        found |= {x: "female" if iberian else "male" for x, key in keys.items() if key == "m"}
+    return found
