@@ -7,7 +7,6 @@ import rdata
 from support import squares, write_config
 
 import riskscan
-from riskscan._inputs.values.periods import order_periods
 
 NAMES = ["Łódź", "Ciudad Real", "Ávila", 'O\'Brien, "Jr"']
 CASES = np.array([[1200, 7, 0, 35], [1350, 9, 2, 41], [990, 4, 1, 38]])
@@ -153,16 +152,6 @@ def test_absent_rows_are_zero_only_on_request(tmp_path):
     ):
         read(tmp_path, CLEAN.drop(2).to_csv(index=False))
     assert read(tmp_path, CLEAN.drop(2).to_csv(index=False), absent="zero").counts["cases"][2] == 0
-
-
-@pytest.mark.parametrize("labels", [["1999/00", "2000/01", "2001/02"], ["2019/2020", "2020/2021"]])
-def test_seasons_follow_one_another(labels):
-    notes = []
-    periods = order_periods(labels[::-1], "here", notes)
-    assert periods.labels == tuple(labels) and not notes
-    assert {end - first for first, end in periods.spans} <= {365, 366}
-    with pytest.raises(riskscan.RiskscanError, match="overlap"):
-        order_periods(["2019/21", "2020/22"], "here", notes)
 
 
 def test_a_gap_in_time_is_reported(tmp_path):

@@ -70,6 +70,7 @@ def prepare(
     """Prepare a table and a GeoDataFrame, or a DataFrame of points.
 
     `columns` are the keys of the config's `counts`, or of its `patients` if `time` is among them.
+    `population` may be a DataFrame. To give it or `rates` keys, write `{"table": frame, ...}`.
 
     >>> deaths = pd.DataFrame({"id": list("abcd"), "n": [30, 9, 11, 10], "people": 1000})
     >>> places = pd.DataFrame({"id": list("abcd"), "x": [0, 1, 2, 3], "y": 0})
@@ -88,8 +89,18 @@ def prepare(
     section, own = "counts", {"path": "the table", **columns}
     if "time" in columns:
         section, own = "patients", own | {"covariates": covariates, "categorical": categorical}
+    tables = {
+        section: Table.from_frame("the table", table),
+        "map": Table.from_frame("the areas", areas),
+    }
+    for key in ("population", "rates"):
+        given = own.get(key)
+        keys = dict(given) if isinstance(given, Mapping) else {"table": given}
+        if isinstance(frame := keys.pop("table", None), pd.DataFrame | pd.Series):
+            own[key] = keys | {"path": f"the {key}"}
+            frame = frame.to_frame(frame.name or key) if isinstance(frame, pd.Series) else frame
+            tables[f"counts.{key}"] = Table.from_frame(f"the {key}", frame)
     content = {section: own, "map": {"path": "the areas", **(map or {})}, "merge": merge}
-    tables = Table.from_frame("the table", table), Table.from_frame("the areas", areas)
     names = [[given] if isinstance(given, str) else given for given in (covariates, categorical)]
     return _public(read_study(validate(Analysis, content, "prepare"), names[0], names[1], tables))
 

@@ -54,13 +54,23 @@ Columns = Annotated[
 ]
 
 
+Several = Annotated[
+    Annotated[Text, Tag("<text>")] | Annotated[list[Text], Field(min_length=1), Tag("<list>")],
+    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<text>"),
+]
+_Recoded = Annotated[
+    Annotated[Text, Tag("<text>")] | Annotated[dict[Text, Text], Tag("<mapping>")],
+    Discriminator(lambda value: "<mapping>" if isinstance(value, dict) else "<text>"),
+]
+
+
 class PopulationFile(File):
     """A population in a file of its own, for every period or for census dates only."""
 
     area: Text | None = Field(
         default=None, description="Column of area ids; default as in `counts`."
     )
-    period: Text | None = Field(
+    period: Several | None = Field(
         default=None,
         description="Column of periods or census dates; default as in `counts`, if there.",
     )
@@ -68,7 +78,8 @@ class PopulationFile(File):
         default="population", description="Column of people, or one column per period or census."
     )
     strata: Texts | None = Field(
-        default=None, description="Its columns for `counts.strata`, in order, if named otherwise."
+        default=None,
+        description="Its columns for `counts.strata`, in order; further ones are added up.",
     )
 
 
@@ -88,14 +99,17 @@ class CountsFile(File):
     format: Literal["table", "satscan"] | None = Field(
         default=None, description="`satscan` for a SaTScan case file; the default for `.cas`."
     )
-    area: Text | None = Field(default=None, description="Column of area ids.")
-    period: Text | None = Field(
-        default=None, description="Column of periods. Omit it for one period."
+    area: Text | None = Field(
+        default=None, description="Column of area ids. Omit it if `cases` has a column per area."
+    )
+    period: Several | None = Field(
+        default=None, description="Column of periods, or several: `[year, week]`. Omit it for one."
     )
     cases: Columns | None = Field(
         default=None,
-        description="Column of cases. One column per period: a list, or `{period: column}`.",
+        description="Column of cases, or one per period or area: a list, `{label: column}`, `*`.",
     )
+    cumulative: bool = Field(default=False, description="The cases are running totals.")
     one_row_per_case: bool = Field(
         default=False, description="Count the rows, in place of `cases`."
     )
@@ -114,12 +128,18 @@ class CountsFile(File):
     rates: RatesFile | None = Field(
         default=None, description="Reference rates, in place of the study's."
     )
-    absent: Literal["error", "zero"] = Field(
+    absent: Literal["error", "zero", "unknown"] = Field(
         default="error", description="What an absent row means."
     )
-    unknown: Texts = Field(default=[], description="More marks for an unknown count, such as `-1`.")
+    unknown: Texts = Field(
+        default=[], description="More marks for an unknown count, date or stratum, such as `-1`."
+    )
+    zero: Texts = Field(default=[], description="Marks for a count of 0; `''` is an empty cell.")
     totals: Texts = Field(default=[], description="More labels of total rows.")
-    exclude: Texts = Field(default=[], description="Area ids to leave out.")
+    exclude: Texts = Field(default=[], description="Area ids to leave out; `''` is an empty one.")
+    recode: dict[Text, _Recoded] = Field(
+        default={}, description="Old ids or strata and new ones: `{D9: D, sex: {1: M, 2: F}}`."
+    )
     periods: Texts | None = Field(
         default=None,
         description="All period labels in time order, where that cannot be read from them.",
@@ -128,25 +148,45 @@ class CountsFile(File):
         default=None, description="Group dates into these periods. SaTScan files default to `year`."
     )
     date_format: str | None = Field(
-        default=None, description="How dates are written, as in `%d/%m/%Y`."
+        default=None, description="How dates are written, as in `%d/%m/%Y` or `%Y-%V`."
     )
+    week_start: Literal["monday", "sunday"] | None = Field(
+        default=None, description="ISO or MMWR weeks; by default ISO, unless the file shows MMWR."
+    )
+    start: Text | None = Field(default=None, description="The study's first day or period.")
+    end: Text | None = Field(default=None, description="Its last day or period.")
 
     @property
     def is_satscan(self) -> bool:
         if self.format is not None:
             return self.format == "satscan"
-        return (self.path or self.source or "").lower().endswith(".cas")
+        return (self.path or self.source or "").lower().endswith((".cas", ".cas.gz"))
+
+    @property
+    def new_ids(self) -> dict[str, str]:
+        return {old: new for old, new in self.recode.items() if isinstance(new, str)}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.area is None and not self.is_satscan:
+        several = isinstance(self.cases, list | dict) or "*" in (self.cases or "")
+        if self.area is None and not self.is_satscan and not several:
             raise ValueError("add `area`, the column of area ids")
+        if self.cumulative and self.cases is None and not self.is_satscan:
+            raise ValueError("add `cases`, the column of running totals")
+        if self.absent == "unknown" and (self.one_row_per_case or self.is_satscan):
+            raise ValueError("a list of cases has no rows for zeros, so drop `absent: unknown`")
+        if both := [mark for mark in self.zero if mark in self.unknown]:
+            raise ValueError(f"list {both[0]!r} under either `zero` or `unknown`")
+        for name in self.recode.keys() - self.new_ids.keys() - set(self.strata):
+            raise ValueError(f"`recode` has labels for {name!r}. List it under `strata`")
         if self.one_row_per_case and self.cases is not None:
             raise ValueError("give either `cases` or `one_row_per_case`")
         if self.one_row_per_case and (self.expected or isinstance(self.population, str | list)):
             raise ValueError("with `one_row_per_case`, give `population` as a file of its own")
-        if self.period is not None and isinstance(self.cases, list | dict):
-            raise ValueError("drop `period`, since `cases` names one column per period")
+        if self.area is not None and self.period and isinstance(self.cases, list | dict):
+            raise ValueError(
+                "drop `period` if `cases` names one column per period, or `area` if one per area"
+            )
         if self.expected is not None and (self.rates or self.standardise == "period"):
             raise ValueError("`expected` is used as given. Drop it, or `rates` and `standardise`")
         if self.rates is not None and self.standardise == "period":
@@ -166,7 +206,8 @@ class PatientsFile(File):
     )
     covariates: Texts = Field(default=[], description="Columns to adjust for.")
     categorical: Texts = Field(default=[], description="Covariates whose numbers are codes.")
-    exclude: Texts = Field(default=[], description="Area ids to leave out.")
+    exclude: Texts = Field(default=[], description="Area ids to leave out; `''` is an empty one.")
+    recode: dict[Text, Text] = Field(default={}, description="Old area ids and new ones.")
 
 
 class MapFile(File):
@@ -189,7 +230,7 @@ class MapFile(File):
         default=None, description="Column of northings or latitudes, for points."
     )
     neighbours: str | None = Field(
-        default=None, description="A neighbour list: a table of pairs, a GAL file or an INLA graph."
+        default=None, description="A neighbour list: pairs, a matrix, a GAL file or an INLA graph."
     )
     crs: Text | None = Field(
         default=None, description="The coordinates' system, such as `EPSG:4326`, or `planar`."

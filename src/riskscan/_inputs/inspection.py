@@ -1,7 +1,7 @@
 """Reading all inputs ahead of a run, so that a mistake gives one message and no job starts."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -71,7 +71,7 @@ def read_study(
     config: Analysis,
     covariates: Sequence[str] | None = None,
     categorical: Sequence[str] | None = None,
-    tables: tuple[Any, Any] = (None, None),
+    tables: Mapping[str, Any] | None = None,
 ) -> "Study":
     """With the covariates of all models and scans, unless some are named."""
     from riskscan._inputs.study import build_study, build_survival_study
@@ -81,7 +81,7 @@ def read_study(
     if config.map is None:
         raise RiskscanError("The config has neither `counts` nor `patients`. Add one of them.")
     if config.patients is not None:
-        return build_survival_study(config.patients, config.map, tables)
+        return build_survival_study(config.patients, config.map, tables or {})
     assert config.counts is not None
     if covariates is None:
         users: list[Any] = [*config.models.values(), *config.adjusted_scans.values()]

@@ -1,6 +1,6 @@
 """The first stage, start to end: from the config's input sections to a `Study`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import geopandas as gpd
@@ -10,24 +10,43 @@ from scipy import sparse
 
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._errors import RiskscanError, listing, plural
-from riskscan._inputs.geography import maps, merging, neighbours
+from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.geography import maps, merging, neighbours, overlaps
 from riskscan._inputs.geography.neighbour_lists import read_neighbours
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.counts import Tabulated, read_counts
 from riskscan._inputs.tables.covariates import read_covariate
 from riskscan._inputs.tables.patients import read_patients
+from riskscan._inputs.tables.summary import describe
 from riskscan._types import Counts, Note, Region, Study
 
 
 def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
     """Say what the files hold, for a config that cannot run yet."""
     notes: list[Note] = []
-    ids = None if map_file is None else list(maps.read_map(map_file, counts.area, notes)[0]["area"])
-    drop = map_file is not None and map_file.without_counts == "drop"
-    _describe(read_counts(counts, ids, notes, drop_unmentioned=drop), notes)
-    if map_file is not None:
+    if map_file is None:
+        describe(read_counts(counts, None, notes), notes)
+    else:
+        _read(counts, map_file, {}, notes)
         notes.append(Note("Every area of the table is on the map."))
     return list(dict.fromkeys(notes))
+
+
+def _read(
+    counts: CountsFile, map_file: MapFile, tables: Mapping[str, Table], notes: list[Note]
+) -> tuple[gpd.GeoDataFrame, Atlas, Tabulated]:
+    areas, atlas = maps.read_map(map_file, counts.area, notes, tables.get("map"), counts.new_ids)
+    ids, shapes, covered = atlas.ids, areas.geometry.to_numpy(), {}
+    if not maps.is_points(areas):
+        covered = overlaps.covered_areas(shapes)
+        atlas = replace(atlas, parts=overlaps.composites(ids, shapes, covered))
+    drop = map_file.without_counts == "drop"
+    found = read_counts(counts, atlas, notes, drop_unmentioned=drop, tables=tables)
+    describe(found, notes)
+    named = {ids[outer]: [ids[at] for at in inner] for outer, inner in covered.items()}
+    used = [x for x in found.grid.atlas.ids if x not in found.grid.records.excluded]
+    overlaps.report_covering(named, used, notes)
+    return areas, atlas, found
 
 
 def build_study(
@@ -36,25 +55,20 @@ def build_study(
     merge: Merge | None = None,
     covariates: Sequence[str] = (),
     categorical: Sequence[str] = (),
-    tables: tuple[Table | None, Table | None] = (None, None),
+    tables: Mapping[str, Table] | None = None,
 ) -> Study:
-    """`tables` stand in for the counts and map files when the data are already in memory."""
+    """`tables` stand in for files, by their config key, when the data are already in memory."""
     notes: list[Note] = []
-    areas, map_table = maps.read_map(map_file, counts_file.area, notes, tables[1])
-    drop = map_file.without_counts == "drop"
-    found = read_counts(
-        counts_file, list(areas["area"]), notes, drop_unmentioned=drop, table=tables[0]
-    )
-    assert found.cases is not None and found.expected is not None
-    _describe(found, notes)
-    used = areas["area"].isin(found.grid.ids).to_numpy()
-    if (graph := _listed_graph(areas, map_file, notes)) is not None:
+    areas, atlas, found = _read(counts_file, map_file, tables or {}, notes)
+    assert found.cases is not None and found.expected is not None and atlas.table is not None
+    used = areas["area"].isin(found.grid.atlas.ids).to_numpy()
+    if (graph := _listed_graph(areas, atlas, map_file, notes)) is not None:
         graph = graph[used][:, used]
     areas = areas[used].reset_index(drop=True)
     region = build_region(areas, graph, map_file, notes)
     rows, decimal = areas["row"].to_numpy(), counts_file.decimal
     values = {
-        name: read_covariate(name, categorical, found.grid, decimal, map_table, rows, notes)
+        name: read_covariate(name, categorical, found.grid, decimal, atlas.table, rows, notes)
         for name in covariates
     }
     counts = Counts(
@@ -68,7 +82,7 @@ def build_study(
     study = Study(
         region,
         counts,
-        shapes=areas.drop(columns=["row", "order"]),
+        shapes=areas.drop(columns="row"),
         merged=pd.DataFrame({"original": region.ids, "area": region.ids}),
     )
     if merge is not None:
@@ -80,25 +94,27 @@ def build_study(
 def build_survival_study(
     patients_file: PatientsFile,
     map_file: MapFile,
-    tables: tuple[Table | None, Table | None] = (None, None),
+    tables: Mapping[str, Table],
 ) -> Study:
     notes: list[Note] = []
-    areas = maps.read_map(map_file, patients_file.area, notes, tables[1])[0]
-    patients = read_patients(patients_file, list(areas["area"]), notes, tables[0])
-    region = build_region(areas, _listed_graph(areas, map_file, notes), map_file, notes)
+    areas, atlas = maps.read_map(
+        map_file, patients_file.area, notes, tables.get("map"), patients_file.recode
+    )
+    patients = read_patients(patients_file, atlas, notes, tables.get("patients"))
+    region = build_region(areas, _listed_graph(areas, atlas, map_file, notes), map_file, notes)
     neighbours.describe_graph(region.graph, region.ids, notes)
     merged = pd.DataFrame({"original": region.ids, "area": region.ids})
-    shapes = areas.drop(columns=["row", "order"])
+    shapes = areas.drop(columns="row")
     return Study(region, patients.counts(len(areas)), tuple(notes), shapes, merged, patients)
 
 
 def _listed_graph(
-    areas: gpd.GeoDataFrame, options: MapFile, notes: list[Note]
+    areas: gpd.GeoDataFrame, atlas: Atlas, options: MapFile, notes: list[Note]
 ) -> sparse.csr_array | None:
     if options.neighbours is None:
         return None
-    order, filtered = areas["order"].to_numpy(), bool(options.where)
-    return read_neighbours(options.neighbours, list(areas["area"]), order, filtered, notes)
+    points = maps.centres(areas, None)
+    return read_neighbours(options.neighbours, atlas, points, bool(options.where), notes)
 
 
 def build_region(
@@ -110,7 +126,8 @@ def build_region(
         text = "no third lies between them (the Gabriel graph); `map.neighbours` takes a list"
         notes.append(Note(f"Two points are neighbours if {text}."))
     elif graph is None:
-        graph = neighbours.queen_graph(areas.geometry.to_numpy(), options.snap, notes)
+        degrees = areas.crs is not None and areas.crs.is_geographic
+        graph = neighbours.queen_graph(areas.geometry.to_numpy(), options.snap, notes, degrees)
     if options.islands == "link":
         graph = neighbours.link_islands(graph, points, ids, notes)
     return Region(ids, points, graph, tuple(areas["region"]) if "region" in areas else None)
@@ -148,40 +165,3 @@ def _merged(study: Study, min_cases: int, distance_crs: str | None, notes: list[
         shapes=units,
         merged=pd.DataFrame({"original": region.ids, "area": np.array(region.ids)[leader]}),
     )
-
-
-def _describe(found: Tabulated, notes: list[Note]) -> None:
-    file, labels = found.grid.records.table.file, found.grid.periods.labels
-    span = f" ({labels[0]} to {labels[-1]})" if len(labels) > 1 else ""
-    text = f"{file}: {plural(len(found.grid.ids), 'area')}, {plural(len(labels), 'period')}{span}"
-    cases, expected = found.cases, found.expected
-    if cases is not None:
-        known = ~np.isnan(cases)
-        text += f", {plural(cases[known].sum(), 'case' if known.all() else 'known case')}"
-        if expected is not None:
-            text += f", {expected[known].sum():,.1f} expected"
-    if found.population is not None:
-        last = f" in {labels[-1]}" if len(labels) > 1 else ""
-        text += f", a population of {found.population[-1].sum():,.0f}{last}"
-    notes.append(Note(text + "."))
-    if cases is None:
-        return
-    if not known.all():
-        notes.append(
-            Note(
-                f"{file}: the count is suppressed or empty in {plural((~known).sum(), 'cell')}. "
-                "Scans leave such cells out and models predict them. If small counts were "
-                "suppressed, what is left is biased towards high risk.",
-                warning=True,
-            )
-        )
-    if (cases[known] % 1 != 0).any():
-        notes.append(Note(f"{file}: some counts are not whole numbers; they are used as they are."))
-    if expected is None or not expected[known].any():
-        return
-    if empty := int((expected == 0).sum()):
-        notes.append(Note(f"No case is expected in {plural(empty, 'cell')}; scans leave them out."))
-    ratio = cases[known].sum() / expected[known].sum()
-    if not 0.5 <= ratio <= 2:
-        text = f"there are {ratio:.3g} times as many cases as expected. Risks are relative to the"
-        notes.append(Note(f"{file}: {text} expected counts, so check their scale.", warning=True))

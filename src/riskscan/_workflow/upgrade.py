@@ -19,6 +19,7 @@ from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_patt
 KEPT = "before-upgrade"  # the folder that its results are moved to
 _RELEASE = "0.1.0+0740da537f06"  # the one that wrote format 1
 _ADDED = {"covariates", "categorical", "test"}  # options of scans that it did not have
+_ADDED_INPUTS = {"cumulative", "zero", "recode", "week_start", "start", "end"}
 _AFTER_NULL = {"replicates", "alpha", "batch_size", "sequential", "compactness", "stability"}
 # How each of its tables begins, and each other kind of file.
 _HEADERS = {
@@ -56,11 +57,18 @@ def null_key(config: Analysis, checksums: dict[str, Any], name: str) -> str:
         plain = [p.model_dump(mode="json") if isinstance(p, BaseModel) else p for p in parts]
         return hashlib.sha256(json.dumps([_RELEASE, *plain]).encode()).hexdigest()[:16]
 
+    def unset(section: BaseModel, keys: set[str]) -> set[str]:
+        return keys - section.model_dump(exclude_defaults=True).keys()
+
     options = config.detect[name]
     if options.method == "frailty" or "smooth" in getattr(options, "adjust", ()):
         return "none"  # it drew their replicates otherwise
-    left_out = _AFTER_NULL | (_ADDED - options.model_dump(exclude_defaults=True).keys())
-    data = digest(config.counts, config.patients, config.map, config.merge, checksums)
+    left_out = _AFTER_NULL | unset(options, _ADDED)
+    tables = [
+        own and own.model_dump(mode="json", exclude=unset(own, _ADDED_INPUTS))
+        for own in (config.counts, config.patients)
+    ]
+    data = digest(*tables, config.map, config.merge, checksums)
     return digest(data, config.seed, options.model_dump(mode="json", exclude=left_out))
 
 

@@ -1,6 +1,7 @@
 """The `map` section: one valid shape or point per area, in a known coordinate system."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import geopandas as gpd
@@ -11,24 +12,29 @@ import shapely
 
 from riskscan._config.inputs import MapFile
 from riskscan._errors import RiskscanError, listing, plural
+from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats import satscan
 from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.geography import antimeridian
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
-from riskscan._inputs.values.numbers import read_numbers
+from riskscan._inputs.values.ids import renamed
+from riskscan._inputs.values.numbers import Numbers
+from riskscan._inputs.values.text import one_form
 from riskscan._types import Floats, Note
 
 PLANAR = "planar"
 
 
 def read_map(
-    options: MapFile, area: str | None, notes: list[Note], table: Table | None = None
-) -> tuple[gpd.GeoDataFrame, Table]:
-    """The areas sorted by id (area, geometry, maybe name and region), and the table as read.
-
-    In the frame, `row` is each area's first row in the table and `order` its rank in the file.
-    """
+    options: MapFile,
+    area: str | None,
+    notes: list[Note],
+    table: Table | None = None,
+    new_ids: Mapping[str, str] | None = None,
+) -> tuple[gpd.GeoDataFrame, Atlas]:
+    """The areas sorted by id: area, geometry, maybe name and region, and their first `row`."""
     area = options.area or area or "area"
     if table is None:
         path = locate(options, "map")
@@ -48,7 +54,12 @@ def read_map(
             "the row out with `map.where`."
         )
     check_limit("areas", ids.nunique(), table.file)
-    frame = pd.DataFrame({"area": ids, "row": ids.index, "order": order[ids.index]})
+    written = ids
+    if new := renamed(list(ids.unique()), new_ids) if new_ids else {}:
+        pairs = [f"{old} as {area}" for old, area in new.items()]
+        notes.append(Note(f"{table.file}: `recode` reads {listing(pairs)}."))
+        ids = ids.map(lambda area: new.get(area, area))
+    frame = pd.DataFrame({"area": ids, "row": ids.index})
     named = [found for found in table.matches("name") if found != column]
     for role, name in (
         ("name", options.name or (named[0] if len(named) == 1 else None)),
@@ -57,6 +68,7 @@ def read_map(
         if name is not None:
             frame[role] = table.labels(table.column(name, f"map.{role}")).astype(str)
     if "region" in frame:
+        frame["region"] = frame["region"].map(one_form(frame["region"].unique()))
         wrong = (frame["region"] == "") | (
             frame["region"] != frame.groupby("area")["region"].transform("first")
         )
@@ -65,10 +77,13 @@ def read_map(
                 f"{table.place(wrong.idxmax(), options.region)}: area {ids[wrong.idxmax()]!r} has "
                 "no region, or a second one. Give each area exactly one."
             )
-    shapes = _repaired(_geometry(table, options, notes), table, notes)
-    areas = gpd.GeoDataFrame(frame, geometry=shapes.to_numpy(), crs=shapes.crs)
-    areas = _one_row_each(areas, table, notes)
-    return _with_crs(areas, options, table.file, notes), table
+    shapes = _geometry(table, options, notes)
+    crs = _crs(shapes, options, table.file, notes)
+    shapes = _repaired(shapes, crs is not None and crs.is_geographic, table, notes)
+    areas = gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(np.asarray(shapes), frame.index, crs))
+    areas = _one_row_each(areas, written, table, notes)
+    rows = pd.DataFrame({"area": ids, "rank": order[ids.index]})
+    return areas, Atlas(areas["area"].tolist(), None, table, column, rows)
 
 
 def _satscan_points(path: Path, options: MapFile, notes: list[Note]) -> tuple[Table, MapFile]:
@@ -77,8 +92,7 @@ def _satscan_points(path: Path, options: MapFile, notes: list[Note]) -> tuple[Ta
     if table.frame.shape[1] > 3:
         raise RiskscanError(f"{path}: it has more than two coordinates. Keep the first two.")
     first, second = (
-        read_numbers(table, name, "map", notes, decimal=".", signed=True)
-        for name in ("first", "second")
+        Numbers("map", ".", signed=True).column(table, name, notes) for name in ("first", "second")
     )
     if options.crs is None:
         degrees = np.abs(first).max() <= 90 and np.abs(second).max() <= 180
@@ -93,8 +107,8 @@ def _satscan_points(path: Path, options: MapFile, notes: list[Note]) -> tuple[Ta
 def _geometry(table: Table, options: MapFile, notes: list[Note]) -> gpd.GeoSeries:
     if options.x is not None and options.y is not None:
         x, y = (
-            read_numbers(
-                table, table.column(name, key), "map", notes, decimal=options.decimal, signed=True
+            Numbers("map", options.decimal, signed=True).column(
+                table, table.column(name, key), notes
             )
             for name, key in ((options.x, "map.x"), (options.y, "map.y"))
         )
@@ -108,7 +122,20 @@ def _geometry(table: Table, options: MapFile, notes: list[Note]) -> gpd.GeoSerie
     return table.frame.geometry.force_2d()
 
 
-def _repaired(shapes: gpd.GeoSeries, table: Table, notes: list[Note]) -> gpd.GeoSeries:
+def _mostly_points(shapes: gpd.GeoSeries) -> bool:
+    return bool(shapes.geom_type.isin(["Point", "MultiPoint"]).sum() > len(shapes) / 2)
+
+
+def _repaired(
+    shapes: gpd.GeoSeries, degrees: bool, table: Table, notes: list[Note]
+) -> gpd.GeoSeries:
+    points = _mostly_points(shapes)
+    if points and (several := (shapes.geom_type == "MultiPoint") & ~shapes.is_empty).any():
+        shapes = shapes.copy()
+        shapes[several] = antimeridian.middles(shapes[several].to_numpy(), degrees)
+        notes.append(Note(f"{table.file}: an area with several points lies at their middle."))
+    elif degrees and not points:
+        shapes = gpd.GeoSeries(antimeridian.cut(shapes.to_numpy()), shapes.index)
     invalid = ~shapes.is_valid & ~shapes.isna()
     if invalid.any():
         shapes = shapes.copy()
@@ -116,7 +143,6 @@ def _repaired(shapes: gpd.GeoSeries, table: Table, notes: list[Note]) -> gpd.Geo
             shapes[invalid].to_numpy(), method="structure", keep_collapsed=False
         )
         notes.append(Note(f"{table.file}: repaired {plural(invalid.sum(), 'invalid polygon')}."))
-    points = (shapes.geom_type == "Point").sum() > len(shapes) / 2
     wrong = shapes.isna() | shapes.is_empty
     wrong |= shapes.geom_type != "Point" if points else shapely.area(shapes.to_numpy()) == 0
     if wrong.any():
@@ -131,16 +157,22 @@ def is_points(areas: gpd.GeoDataFrame) -> bool:
     return bool(areas.geometry.iloc[0].geom_type == "Point")
 
 
-def _one_row_each(areas: gpd.GeoDataFrame, table: Table, notes: list[Note]) -> gpd.GeoDataFrame:
+def _one_row_each(
+    areas: gpd.GeoDataFrame, written: pd.Series, table: Table, notes: list[Note]
+) -> gpd.GeoDataFrame:
+    """`written` has the ids before `recode`."""
     again = areas["area"].duplicated()
     if again.any() and is_points(areas):
-        moved = again & ~areas.assign(at=areas.geometry.to_wkb()).duplicated(["area", "at"])
+        places = pd.DataFrame({"area": written, "at": areas.geometry.to_wkb()})
+        moved = written.duplicated() & ~places.duplicated()
         if moved.any():
             raise RiskscanError(
                 f"{table.place(moved.idxmax())}: area {areas['area'][moved.idxmax()]!r} has a "
                 "second, different point. Keep one."
             )
-        areas = areas[~again]
+        degrees = areas.crs is not None and areas.crs.is_geographic
+        points = antimeridian.middles(unite(areas.geometry, areas["area"]), degrees)
+        areas = areas[~again].set_geometry(list(points), crs=areas.crs)
     elif again.any():
         areas = areas[~again].set_geometry(
             list(unite(areas.geometry, areas["area"])), crs=areas.crs
@@ -167,17 +199,19 @@ def parse_crs(text: str, key: str) -> pyproj.CRS | None:
         ) from None
 
 
-def _with_crs(
-    areas: gpd.GeoDataFrame, options: MapFile, file: str, notes: list[Note]
-) -> gpd.GeoDataFrame:
-    west, south, east, north = areas.total_bounds
+def _crs(
+    shapes: gpd.GeoSeries, options: MapFile, file: str, notes: list[Note]
+) -> pyproj.CRS | None:
+    if (shapes.isna() | shapes.is_empty).all():
+        return None
+    west, south, east, north = shapes.total_bounds
     degrees = west >= -180.001 and east <= 360 and south >= -90.001 and north <= 90.001
-    crs = areas.crs
+    crs = shapes.crs
     if crs is not None and re.match("undefined", crs.name, re.IGNORECASE):
         crs = None  # a GeoPackage's way of naming none
     if options.crs is not None:
         crs = parse_crs(options.crs, "map.crs")
-    elif crs is None and degrees and not is_points(areas):
+    elif crs is None and degrees and not _mostly_points(shapes):
         crs = pyproj.CRS("EPSG:4326")
         text = "longitude and latitude. Confirm with `map.crs: EPSG:4326`, or set `map.crs: planar`"
         notes.append(Note(f"{file} names no coordinate system and is read as {text}.", True))
@@ -191,8 +225,7 @@ def _with_crs(
             f"{file}: its coordinates reach ({east:g}, {north:g}), which cannot be longitude and "
             "latitude. Set `map.crs` to their true system or to `planar`, or swap `x` and `y`."
         )
-    geometry = gpd.GeoSeries(np.asarray(areas.geometry), crs=crs)
-    return gpd.GeoDataFrame(pd.DataFrame(areas).drop(columns="geometry"), geometry=geometry)
+    return crs
 
 
 def centres(areas: gpd.GeoDataFrame, distance_crs: str | None) -> Floats:

@@ -8,6 +8,7 @@ from scipy import sparse, spatial
 from scipy.sparse.csgraph import connected_components
 
 from riskscan._errors import listing, plural
+from riskscan._inputs.geography import antimeridian
 from riskscan._types import Floats, Ints, Note
 
 # As shares of an area's width (the root of its surface).
@@ -22,7 +23,9 @@ def graph_from_pairs(one: Ints, other: Ints, *, size: int) -> sparse.csr_array:
     return sparse.csr_array(((links + links.T) > 0).astype(float)).sorted_indices()
 
 
-def queen_graph(shapes: np.ndarray, snap: float | None, notes: list[Note]) -> sparse.csr_array:
+def queen_graph(
+    shapes: np.ndarray, snap: float | None, notes: list[Note], degrees: bool = False
+) -> sparse.csr_array:
     """Areas are neighbours if they touch, overlap, or face each other across a small gap."""
     width = np.sqrt(shapely.area(shapes))
     parts, owner = shapely.get_parts(shapes, return_index=True)
@@ -31,6 +34,9 @@ def queen_graph(shapes: np.ndarray, snap: float | None, notes: list[Note]) -> sp
     solid |= surface >= 0.01 * width[owner] ** 2
     solid |= np.bincount(owner, solid, len(shapes))[owner] == 0
     parts, owner = parts[solid], owner[solid]
+    if degrees:
+        copies, edge = antimeridian.round_the_world(parts)
+        parts, owner = np.concatenate([parts, copies]), np.concatenate([owner, owner[edge]])
     reach = GAP * width[owner] if snap is None else np.full(len(parts), snap)
 
     tree = shapely.STRtree(parts)

@@ -5,25 +5,50 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import RiskscanError, listing, suggestion
+from riskscan._errors import RiskscanError, listing, plural, suggestion
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.grid import Grid
-from riskscan._inputs.values.numbers import read_numbers
+from riskscan._inputs.values.numbers import Numbers
+from riskscan._inputs.values.text import fold, one_form
 from riskscan._types import Ints, Note
+
+_MISSING = {"", "nan", "#n/a", "null", "."}
+_AMOUNT = r"^([^\w\s+\-\u2212.,]?)[-+\u2212]?[\d., \u00a0\u202f]*\d(?:[eE][-+]?\d+)?(\s*[^\d\s+]*)$"
 
 
 def covariate_values(
     table: Table, column: str, categorical: bool, decimal: str | None, notes: list[Note]
 ) -> pd.Series:
     """Numbers, unless the column is mostly words or is declared categorical."""
-    labels = table.labels(column)
-    written = pd.Series(labels.cat.categories)
-    numeric = written[~written.isin(["", "NA"])].str.fullmatch(r"[-+]?[\d., ]*\d(?:[eE][-+]?\d+)?")
-    if categorical or not numeric.mean() >= 0.5:
-        values = labels.astype(object).mask(labels.isin(["", "NA"]))
+    labels, place = table.labels(column), table.place(column=column)
+    missing = labels.isin([x for x in labels.cat.categories if fold(x) in _MISSING or x == "NA"])
+    written = pd.Series(labels[~missing].unique(), dtype=object)
+    parts = written.str.extract(_AMOUNT).dropna()
+    signs = set(parts[0] + parts[1].str.strip())
+    if "%" in signs and "" in signs and not categorical and len(parts) >= len(written) / 2:
+        plain = written[parts.index[parts[1] == ""]]
+        if (odd := labels.isin(plain[plain.str.strip("0.,") != ""])).any():
+            raise RiskscanError(
+                f"{table.place(odd.idxmax(), column)}: {labels[odd.idxmax()]!r} has no percent "
+                "sign, and other values have. Write all alike."
+            )
+    if (
+        not categorical
+        and (parts[0] + parts[1].str.strip()).isin(["", "%"]).sum() >= len(written) / 2 > 0
+    ):
+        reader = Numbers("covariates", decimal, signed=True, unit="%")
+        values = pd.Series(reader.column(table, column, notes), table.frame.index)
+        if "%" in signs:
+            notes.append(Note(f"{place}: read as numbers, in percentage points."))
     else:
-        numbers = read_numbers(table, column, "covariates", notes, decimal=decimal, signed=True)
-        values = pd.Series(numbers, table.frame.index)
+        first = labels.map(one_form(written)).astype(object)
+        values, levels = first.mask(missing), sorted(first[~missing].unique())
+        doubt = (
+            not categorical and len(signs) == 1 and len(parts) == len(written) and len(levels) > 6
+        )
+        text = f"read as {plural(len(levels), 'level')}: {listing(levels, 5)}."
+        text += " If these are amounts, write them without their unit." * doubt
+        notes.append(Note(f"{place}: {text}", warning=doubt))
     if values.isna().any():
         raise RiskscanError(
             f"{table.place(values.isna().idxmax(), column)}: the covariate is missing. Fill it "

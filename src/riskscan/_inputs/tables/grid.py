@@ -6,48 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing
+from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.tables.records import Records
-from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.periods import Periods
 from riskscan._inputs.values.text import label_key
-from riskscan._types import Flags, Floats, Ints, Note
-
-
-def _lookup(column: pd.Series, positions: dict[str, int]) -> Ints:
-    known = np.array([positions.get(label, -1) for label in column.cat.categories], dtype=int)
-    return known[column.cat.codes]
-
-
-def area_positions(
-    records: Records, matcher: IdMatcher, notes: list[Note], spare: bool = False
-) -> Ints:
-    """Each record's area. An unknown id is an error, or -1 if the file may have `spare` ones."""
-    positions = {label: matcher.match(label) for label in records.present("area")}
-    areas = _lookup(records.frame["area"], positions)
-    unmatched = [label for label, position in positions.items() if position < 0]
-    if unmatched and not spare:
-        rest = f" and {len(unmatched) - 10:,} more" if len(unmatched) > 10 else ""
-        raise RiskscanError(
-            f"{records.place(int(np.argmax(areas < 0)))}: {len(unmatched):,} of "
-            f"{plural(len(positions), 'area')} cannot be found on the map: "
-            f"{', '.join(map(matcher.describe, unmatched[:10]))}{rest}. The map's ids look like "
-            f"{listing(matcher.ids[:3])}. Correct the ids or `map.area`, or list what is no area "
-            f"under `{records.layout.key.split('.')[0]}.exclude`."
-        )
-    if unmatched:
-        text = f"left out {plural(len(unmatched), 'area')} outside the study: {listing(unmatched)}"
-        notes.append(Note(f"{records.table.file}: {text}."))
-    loose = [label for label, at in positions.items() if at >= 0 and matcher.ids[at] != label]
-    if loose:
-        notes.append(
-            Note(
-                f"{records.table.file}: matched {plural(len(loose), 'id')} written in another way, "
-                f"such as {loose[0]!r} for {matcher.ids[positions[loose[0]]]!r}."
-            )
-        )
-    return areas
+from riskscan._types import Flags, Floats, Ints
 
 
 def stratum_keys(frame: pd.DataFrame) -> tuple[Ints, list[tuple[str, ...]]]:
@@ -66,7 +31,7 @@ class Grid:
     """Where each record of one file belongs."""
 
     records: Records
-    ids: Sequence[str]
+    atlas: Atlas
     periods: Periods
     strata: list[tuple[str, ...]]
     slots: Ints
@@ -75,13 +40,16 @@ class Grid:
     def build(
         cls,
         records: Records,
-        areas: Ints,
-        ids: Sequence[str],
+        atlas: Atlas,
         periods: Periods,
         strata: list[tuple[str, ...]] | None = None,
+        keys: Sequence[str] | None = None,
     ) -> "Grid":
-        """`strata` are the population's, where that has a file of its own."""
-        codes, own = stratum_keys(records.frame[records.strata])
+        """`strata` are the population's, where that has a file of its own.
+
+        With `keys`, records that differ only in their other strata share a slot.
+        """
+        codes, own = stratum_keys(records.frame[records.strata if keys is None else keys])
         if strata is not None:
             position = {key: number for number, key in enumerate(strata)}
             codes = np.array([position.get(key, -1) for key in own])[codes]
@@ -92,17 +60,21 @@ class Grid:
                     f"{listing(records.frame[records.strata].iloc[at])}. Use the same labels in "
                     f"both files; the population has {listing(map(', '.join, strata))}."
                 )
-        shape = len(periods.labels), len(ids), len(strata or own)
+        shape = len(periods.labels), len(atlas.ids), len(strata or own)
         file = records.table.file
-        check_limit("areas", len(ids), file)
+        check_limit("areas", len(atlas.ids), file)
         check_limit("cells", shape[0] * shape[1], file)
         check_limit("combinations of area, period and stratum", int(np.prod(shape)), file)
-        where = _lookup(records.frame["period"], periods.position), areas, codes
-        return cls(records, ids, periods, strata or own, np.ravel_multi_index(where, shape))
+        where = (
+            records.lookup("period", periods.position),
+            records.lookup("area", atlas.position),
+            codes,
+        )
+        return cls(records, atlas, periods, strata or own, np.ravel_multi_index(where, shape))
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return len(self.periods.labels), len(self.ids), len(self.strata)
+        return len(self.periods.labels), len(self.atlas.ids), len(self.strata)
 
     def total(self, values: Floats | pd.Series | None = None) -> Floats:
         """Sum values, or count records, in each slot. One unknown value makes its sum unknown."""
@@ -111,10 +83,10 @@ class Grid:
 
     def describe(self, slot: int) -> str:
         period, area, stratum = map(int, np.unravel_index(slot, self.shape))
-        text = f"area {self.ids[area]!r}"
+        text = f"area {self.atlas.ids[area]!r}"
         if self.shape[0] > 1:
             text += f", period {self.periods.labels[period]!r}"
-        for name, label in zip(self.records.layout.strata, self.strata[stratum], strict=True):
+        for name, label in zip(self.records.layout.strata, self.strata[stratum], strict=False):
             text += f", {name} {label!r}"
         return text
 
@@ -126,14 +98,19 @@ class Grid:
     def refuse_duplicates(self, grouped_dates: bool = False) -> None:
         """With `grouped_dates`, rows of different dates may share a period."""
         keys = pd.DataFrame({"slot": self.slots})
+        if "origin" in self.records.frame:
+            keys["origin"] = self.records.frame["origin"].to_numpy()
         if grouped_dates:
             keys["date"] = self.records.frame["period"].cat.codes.to_numpy()
-        again = np.flatnonzero(keys.duplicated())
-        if not len(again):
+        if self.total().max() <= 1 or not len(again := np.flatnonzero(keys.duplicated())):
             return
         table, key = self.records.table, self.records.layout.key
         first = np.argmax((keys == keys.iloc[again[0]]).all(axis=1))
         lines = self.records.frame.index[[first, again[0]]]
+        if lines[0] == lines[1]:
+            raise RiskscanError(
+                f"{table.file}: two columns are for {self.describe(self.slots[first])}. Drop one."
+            )
         used = {name for header in self.records.layout.headers for name in table.matches(header)}
         alike = table.frame.loc[self.records.frame.index[self.slots == self.slots[first]]]
         varies = (pd.DataFrame(alike).astype(str).nunique() > 1).to_numpy()
@@ -142,15 +119,17 @@ class Grid:
         if differing:
             cure = (
                 f"They differ in {listing(differing, 5)}: name such a column under `{key}.period` "
-                f"or `counts.strata`, or pick one value with `{key}.where`."
+                f"or `{key}.strata`, or pick one value with `{key}.where`."
             )
         raise RiskscanError(
             f"{table.place(lines[1])}: a duplicate of {table.unit} {lines[0]}; both are for "
             f"{self.describe(self.slots[first])}. {cure}"
         )
 
-    def refuse_absent(self, cure: str) -> None:
-        absent = np.flatnonzero(self.total() == 0)
+    def refuse_absent(self, cure: str, optional: Sequence[str] = ()) -> None:
+        """Strata with an `optional` label need no rows."""
+        due = [set(map(label_key, optional)).isdisjoint(labels) for labels in self.strata]
+        absent = np.flatnonzero((self.total() == 0) & due)
         if len(absent):
             more = f" (nor for {len(absent) - 1:,} more)" if len(absent) > 1 else ""
             raise RiskscanError(

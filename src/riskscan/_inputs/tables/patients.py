@@ -1,47 +1,58 @@
 """The `patients` section: one row per patient, with follow-up time, event and covariates."""
 
-from collections.abc import Sequence
+import re
 
 import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import PatientsFile
 from riskscan._errors import RiskscanError, listing, plural
+from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table
+from riskscan._inputs.tables.areas import area_positions, drop_excluded, with_map_ids
 from riskscan._inputs.tables.covariates import covariate_values
-from riskscan._inputs.tables.grid import area_positions
-from riskscan._inputs.tables.records import Layout, Records
-from riskscan._inputs.values.ids import IdMatcher
-from riskscan._inputs.values.numbers import read_numbers
-from riskscan._inputs.values.text import label_key
+from riskscan._inputs.tables.layout import Layout
+from riskscan._inputs.tables.recoding import recode
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.values.numbers import Numbers
+from riskscan._inputs.values.text import label_key, words_of
 from riskscan._linalg import first_collinear
 from riskscan._types import Flags, Note, Patients
 
 _EVENT = {*"1 true t yes y dead died death deceased event failed failure relapse".split()}
 _NO_EVENT = {*"0 false f no n alive censored censor living survived lost noevent".split()}
+_CENSORING = (
+    "(is|was|right)?(cens[ou]r|zensi|cnsr|alive|living|survive|survivor|lost|noevent|eventfree)"
+)
 _MOST_LEVELS = 50
 
 
 def read_patients(
-    options: PatientsFile, ids: Sequence[str], notes: list[Note], table: Table | None = None
+    options: PatientsFile, atlas: Atlas, notes: list[Note], table: Table | None = None
 ) -> Patients:
-    wanted = [options.area, options.time, options.event, *options.covariates]
+    wanted, ids = [options.area, options.time, options.event, *options.covariates], atlas.ids
     table = (table or read_table(options, "patients", wanted, notes, ids)).where(
         options.where, "patients", notes
     )
-    column, excluded = table.column(options.area, "patients.area"), IdMatcher(options.exclude)
-    labels = table.labels(column)
-    gone = labels.isin([label for label in labels.cat.categories if excluded.candidates(label)])
-    if gone.any():
-        notes.append(Note(f"{table.file}: left out {plural(gone.sum(), 'patient')} by `exclude`."))
-        table = table.rows(~gone).where({}, "patients", notes)
-    layout = Layout("patients", options.area, None, [], {})
-    records = Records(table, layout, pd.DataFrame({"area": table.labels(column)}))
-    area = area_positions(records, IdMatcher(ids), notes)
+    column, layout = (
+        table.column(options.area, "patients.area"),
+        Layout("patients", options.area, [], [], {}),
+    )
+    records = Records(
+        table, layout, pd.DataFrame({"area": table.labels(column)}), {"area": [column]}
+    )
+    records = with_map_ids(
+        recode(records, "area", options.recode, notes), atlas, options.exclude, notes
+    )
+    records = drop_excluded(records, notes)
+    area, table = (
+        area_positions(records, atlas),
+        table.rows(table.frame.index.isin(records.frame.index)),
+    )
 
     column = table.column(options.time, "patients.time")
-    time = read_numbers(table, column, "patients", notes, decimal=options.decimal)
+    time = Numbers("patients", options.decimal).column(table, column, notes)
     if np.isnan(time).any() or not time.any():
         raise RiskscanError(
             f"{table.place(table.frame.index[np.isnan(time).argmax()], column)}: the follow-up "
@@ -66,20 +77,17 @@ def _events(table: Table, options: PatientsFile, notes: list[Note]) -> Flags:
     column = table.column(options.event, "patients.event")
     labels = table.labels(column)
     keys = {label: label_key(label) for label in labels.cat.categories}
-    if (missing := labels.isin(["", "NA", "NaN", "."])).any():
+    if (
+        missing := labels.isin([x for x, key in keys.items() if key in ("", "na", "nan", ".")])
+    ).any():
         raise RiskscanError(
             f"{table.place(missing.idxmax(), column)}: the event is missing. Fill it in, or delete "
             "the row."
         )
-    meaning = _EVENT if options.event_values is None else set(map(label_key, options.event_values))
-    if options.event_values is None:
-        # Under a heading such as 'censored' or 'alive', a 1 means that there was no event.
-        inverted = label_key(column) in _NO_EVENT and len(column) > 1
-        if inverted or not set(keys.values()) <= _EVENT | _NO_EVENT:
-            raise RiskscanError(
-                f"{table.place(column=column)}: it is not clear which of {listing(sorted(keys))} "
-                "mean the event. List those under `patients.event_values`."
-            )
+    if options.event_values is not None:
+        meaning = set(map(label_key, options.event_values))
+    else:
+        meaning = _event_words(set(keys.values()), column, table.place(column=column), notes)
     events = [label for label, key in keys.items() if key in meaning]
     if not events:
         raise RiskscanError(
@@ -88,6 +96,24 @@ def _events(table: Table, options: PatientsFile, notes: list[Note]) -> Flags:
         )
     notes.append(Note(f"{table.place(column=column)}: {listing(events)} is read as the event."))
     return labels.isin(events).to_numpy()
+
+
+def _event_words(values: set[str], header: str, place: str, notes: list[Note]) -> set[str]:
+    words = {*words_of(re.sub("([a-z])([A-Z])", r"\1 \2", header)), label_key(header)}
+    if "cnsr" in words and all(value.isdigit() for value in values):
+        return {"0"}  # in the standard of clinical trials, each reason for censoring has a number
+    flags = values & {*"0 1 true false t f yes no y n".split()}
+    # Under a heading such as 'censored' or 'alive', a 1 means that there was no event.
+    inverted = any(re.match(_CENSORING, word) for word in words) and not words & {"not", "non"}
+    if (inverted and flags) or not values <= _EVENT | _NO_EVENT:
+        raise RiskscanError(
+            f"{place}: it is not clear which of {listing(sorted(values))} mean the event. List "
+            "those under `patients.event_values`."
+        )
+    if flags and words & {"cens", "cen"}:
+        text = "1 is taken for the event, as in R's data sets. If it flags censoring, set"
+        notes.append(Note(f"{place}: {text} `patients.event_values: 0`.", warning=True))
+    return _EVENT
 
 
 def _design(

@@ -2,13 +2,15 @@
 
 import re
 
-import pandas as pd
+import numpy as np
 
 from riskscan._config.inputs import CountsFile, PopulationFile
-from riskscan._errors import RiskscanError, plural
+from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.formats.satscan import read_columns
 from riskscan._inputs.table import Table
-from riskscan._inputs.tables.records import Layout
+from riskscan._inputs.tables.layout import Layout
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.values.dates import YEAR, Calendar, undated
 from riskscan._types import Note
 
 
@@ -49,31 +51,85 @@ def read_satscan(
         )
     dated = ["period"] * (extra - covariates)
     frame = cases.frame.set_axis(["area", "cases", *dated, *strata], axis=1)
-    latest = None
-    if dated:
-        frame["period"] = _standard_dates(frame["period"], None)
-        latest = pd.to_numeric(frame["period"].str[:4], errors="coerce").max()
-    layout = Layout("counts", "area", "period" if dated else None, strata, {"cases": "cases"})
+    layout = Layout("counts", "area", dated, strata, {"cases": "cases"})
     first = Table(cases.file, frame, "line", " "), layout
-    if people is None:
-        return first, None
-    frame = people.frame.set_axis(["area", "period", "population", *strata], axis=1)
-    frame["period"] = _standard_dates(frame["period"], latest)
-    layout = Layout("counts.population", "area", "period", strata, {"population": "population"})
-    return first, (Table(people.file, frame, "line", " "), layout)
+    second = None
+    if people is not None:
+        frame = people.frame.set_axis(["area", "period", "population", *strata], axis=1)
+        layout = Layout(
+            "counts.population", "area", ["period"], strata, {"population": "population"}
+        )
+        second = Table(people.file, frame, "line", " "), layout
+    timed = [own[0] for own in (first, second) if own and "period" in own[0].frame]
+    _standard_dates(timed[bool(dated and counts.date_format) :], counts)
+    return first, second
 
 
-def _standard_dates(dates: pd.Series, near: float | None) -> pd.Series:
+def with_period_unit(counts: CountsFile, records: Records) -> CountsFile:
+    """Dates are grouped into years, unless the config says otherwise."""
+    labels, calendar = records.present("period"), Calendar(counts.date_format)
+    if counts.period_unit or not records.layout.period:
+        return counts
+    dated = counts.date_format or len(undated(labels, calendar)) < len(labels)
+    return counts.model_copy(update={"period_unit": "year"}) if dated else counts
+
+
+def _standard_dates(tables: list[Table], counts: CountsFile) -> None:
     """Year first, with four digits. SaTScan also takes month/day/year and two-digit years."""
+    parts = [_year_first(table) for table in tables]
+    dates = [own for found in parts for own in found.values()]
+    years = {own[0] for own in dates}
+    # Bare numbers may count days or weeks, and are years only if something calls for that.
+    called = counts.period_unit or any(len(own) > 1 and len(own[0]) <= 2 for own in dates)
+    if all(len(year) in (2, 4) for year in years):
+        called = called or {"99", "00"} <= years
+        if len(parts) == 2:  # a population to interpolate, or one for dated cases
+            called = called or len(parts[1]) > 1 or any(len(x[0]) == 4 for x in parts[0].values())
+    stated = re.findall(YEAR, f"{counts.start} {counts.end}")
+    full = _centuries([*years, *stated]) if called else {}
+    for table, found in zip(tables, parts, strict=True):
+        new = {
+            date: "-".join([full.get(year, year), *(part.zfill(2) for part in rest)])
+            for date, (year, *rest) in found.items()
+        }
+        table.frame["period"] = table.frame["period"].map(new).fillna(table.frame["period"])
 
-    def standard(date: str) -> str:
-        parts = re.split(r"[-/.]", date)
-        if not all(part.isdigit() for part in parts):
-            return date
-        if len(parts[-1]) == 4:
-            parts = [parts[-1], *parts[:-1]]
-        if len(parts[0]) <= 2 and near is not None and near >= 1600:
-            parts[0] = str(int(parts[0]) + 100 * round((near - int(parts[0])) / 100))
-        return "-".join([parts[0], *(part.zfill(2) for part in parts[1:])])
 
-    return dates.map({date: standard(date) for date in dates.unique()})
+def _centuries(years: list[str]) -> dict[str, str]:
+    """Two-digit years lie near the whole ones. Else they follow their widest gap, up to 2049."""
+    short = {year: int(year) for year in years if len(year) <= 2}
+    if long := [int(year) for year in years if re.fullmatch(YEAR, year)]:
+        return {x: str(y + 100 * round((np.mean(long) - y) / 100)) for x, y in short.items()}
+    if not short:
+        return {}
+    order = sorted(short.values())
+    first = order[np.diff([order[-1] - 100, *order]).argmax()]
+    full = {x: 1900 + y + 100 * (y < first) for x, y in short.items()}
+    return {x: str(y + 100 * (max(full.values()) < 1950)) for x, y in full.items()}
+
+
+def _year_first(table: Table) -> dict[str, list[str]]:
+    """The parts of each date that is all numbers."""
+    dates = table.frame["period"].unique()
+    parts = {x: re.split(r"[-/.]", x) for x in dates if re.fullmatch(r"\d+([-/.]\d+)*", x)}
+    short = [own for own in parts.values() if len(own) > 1 and max(map(len, own)) <= 2]
+    orders = [
+        turned
+        for turned in (False, True)
+        if all(1 <= int(own[not turned]) <= 12 for own in short)
+        and all(1 <= int(own[2 - turned]) <= 31 for own in short if len(own) == 3)
+    ]
+    if len(orders) == 2 and short and "cases" in table.frame:
+        date = next(x for x, own in parts.items() if own is short[0])
+        line = table.frame.index[(table.frame["period"] == date).argmax()]
+        forms = ["%y/%m/%d", "%m/%d/%y"] if len(short[0]) == 3 else ["%y/%m", "%m/%y"]
+        separator = re.sub(r"\d", "", date)[0]
+        raise RiskscanError(
+            f"{table.place(line)}: in {date!r} the year could come first or last. Set "
+            f"`counts.date_format` to one of {listing(f.replace('/', separator) for f in forms)}."
+        )
+    last = orders == [True]
+    return {
+        date: [own[-1], *own[:-1]] if len(own[-1]) == 4 or (last and len(own[0]) < 4) else own
+        for date, own in parts.items()
+    }

@@ -1,16 +1,19 @@
 """Expected counts by indirect standardisation, and populations between censuses."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from riskscan._config.inputs import RatesFile
+from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.formats.files import read_table
-from riskscan._inputs.tables.grid import stratum_keys
-from riskscan._inputs.values.numbers import read_numbers
-from riskscan._inputs.values.periods import Span
+from riskscan._inputs.table import Table
+from riskscan._inputs.tables.grid import Grid, stratum_keys
+from riskscan._inputs.tables.strata import holders
+from riskscan._inputs.values.dates import Span
+from riskscan._inputs.values.numbers import Numbers
+from riskscan._inputs.values.text import label_key
 from riskscan._types import Floats, Note
 
 DAYS_PER_YEAR = 365.25
@@ -24,33 +27,74 @@ def internal_rates(cases: Floats, population: Floats, per_period: bool) -> Float
     return np.divide(total, people, out=np.zeros_like(total), where=people > 0)
 
 
-def reference_rates(
-    options: RatesFile, names: Sequence[str], strata: list[tuple[str, ...]], notes: list[Note]
+def expected_counts(
+    grid: Grid,
+    cases: Floats,
+    population: Floats,
+    options: CountsFile,
+    tables: Mapping[str, Table],
+    notes: list[Note],
 ) -> Floats:
-    """The user's rate per person for each stratum."""
-    key, names = "counts.rates", options.strata or names
-    source = read_table(options, key, [*names, options.rate], notes)
+    names = grid.records.layout.strata
+    if options.rates is not None:
+        rates = _reference_rates(options, grid, tables.get("counts.rates"), notes)
+        origin = "the reference rates"
+    else:
+        per_period = options.standardise == "period"
+        rates = internal_rates(cases, population, per_period)
+        origin = "the rates of each period" if per_period else "the rates of the whole study"
+    by = f", by {' and '.join(names)} ({len(grid.strata)} strata)" if names else ""
+    notes.append(Note(f"Expected counts come from the population and {origin}{by}."))
+    lost = (np.nansum(cases, axis=(0, 1)) > 0) & (population.sum(axis=(0, 1)) == 0)
+    if lost.any():
+        raise RiskscanError(
+            f"{grid.place_of(lost & (cases > 0))}: there are cases in a stratum that has no "
+            "population anywhere. Give it one, or keep only the others with `counts.where`."
+        )
+    return population * rates
+
+
+def _reference_rates(
+    counts: CountsFile, grid: Grid, source: Table | None, notes: list[Note]
+) -> Floats:
+    """The user's rate per person for each stratum, or for a wider band of ages."""
+    options, own = counts.rates, grid.records.layout.strata
+    assert options is not None
+    key, names = "counts.rates", options.strata or own
+    if len(names) != len(own):
+        raise RiskscanError(f"`{key}.strata` must name one column for each of `counts.strata`.")
+    source = source or read_table(options, key, [*names, options.rate], notes)
     table = source.where(options.where, key, notes)
-    column = table.column(options.rate, f"{key}.rate")
-    rates = read_numbers(table, column, key, notes, source=source, decimal=options.decimal)
-    labels = table.frame[[]].assign(
-        **{name: table.labels(table.column(name, f"{key}.strata")) for name in names}
+    kept, column = (
+        source.frame.index.isin(table.frame.index),
+        table.column(options.rate, f"{key}.rate"),
     )
-    codes, own = stratum_keys(labels)
+    rates = Numbers(key, options.decimal).column(source, column, notes, ~kept)[kept]
+    labels, strata = table.frame[[]], [list(stratum) for stratum in grid.strata]
+    for at, name in enumerate(names):
+        labels[at] = table.labels(table.column(name, f"{key}.strata")).astype(object)
+        if isinstance(new := counts.recode.get(own[at]), dict):
+            labels[at] = labels[at].replace(new)
+        written = {label_key(x): x for x in grid.records.present(f"stratum{at}")}
+        mine = {stratum[at]: written.get(stratum[at], stratum[at]) for stratum in strata}
+        wider = holders(list(mine.values()), list(labels[at].unique()))
+        for stratum in strata:
+            stratum[at] = label_key(wider.get(mine[stratum[at]], stratum[at]))
+    codes, listed = stratum_keys(labels)
     found: dict[tuple[str, ...], float] = {}
     for line, code, rate in zip(table.frame.index, codes, rates, strict=True):
-        if own[code] in found:
+        if listed[code] in found:
             raise RiskscanError(
-                f"{table.place(line)}: a second rate for the stratum {', '.join(own[code])!r}. "
+                f"{table.place(line)}: a second rate for the stratum {', '.join(listed[code])!r}. "
                 f"Keep one, with `{key}.where` if need be."
             )
-        found[own[code]] = rate
-    if lacking := [stratum for stratum in strata if np.isnan(found.get(stratum, np.nan))]:
+        found[listed[code]] = rate
+    if lacking := [stratum for stratum in strata if np.isnan(found.get(tuple(stratum), np.nan))]:
         raise RiskscanError(
             f"{table.file}: there is no rate for {listing(map(', '.join, lacking))}. Add a row "
             "for each stratum, with the labels of the counts."
         )
-    return np.array([found[stratum] for stratum in strata]) / options.per
+    return np.array([found[tuple(stratum)] for stratum in strata]) / options.per
 
 
 def census_day(span: Span) -> float:

@@ -1,156 +1,235 @@
-"""Period labels: what time they stand for, their order, and gaps between them."""
+"""The study's periods: dates grouped, absent ones put in, and the days that each one covers."""
 
 import datetime as dt
-import re
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.limits import check_limit
-from riskscan._inputs.values.dates import Span, _span, _years, read_spans
-from riskscan._types import Note
-
-ONLY_PERIOD = "1"
-_UNITS = {"year": "Y", "quarter": "Q", "month": "M", "week": "W", "day": "D"}
+from riskscan._inputs.values.dates import Span
+from riskscan._inputs.values.series import Series
+from riskscan._inputs.values.timeline import Timeline, clean_label
+from riskscan._types import Floats, Note
 
 
 @dataclass(frozen=True)
 class Periods:
-    """Labels in time order, with their days where they are dates."""
+    """Labels in time order. Where they are dates, `spans` has their days."""
 
     labels: tuple[str, ...]
-    spans: tuple[Span, ...] | None
     position: dict[str, int]  # of every label as it is written in the file
+    spans: tuple[Span, ...] | None = None
+    covered: tuple[Span, ...] | None = None  # the days that the data are for
+    dates: tuple[int, ...] | None = None  # how many each one groups, with or without rows
+
+    @property
+    def shares(self) -> Floats:
+        """How much of each period the data are for."""
+        if self.spans is None or self.covered is None:
+            return np.ones(len(self.labels))
+        return (np.diff(self.covered) / np.diff(self.spans)).ravel()
 
 
-def clean_label(label: str) -> str:
-    """'2020.0' is the year 2020."""
-    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", label)
+def _days(span: Span) -> str:
+    return f"{dt.date.fromordinal(span[0])} to {dt.date.fromordinal(span[1] - 1)}"
 
 
 def order_periods(
+    timeline: Timeline,
     written: Sequence[str],
-    place: str,
     notes: list[Note],
     *,
-    given: Sequence[str] | None = None,
-    unit: str | None = None,
-    date_format: str | None = None,
     fill: bool = False,
+    usual: float = 0,
 ) -> Periods:
-    """Put labels in time order. With `fill`, whole periods that are absent are put in."""
-    labels = [clean_label(label) for label in written]
-    if given is not None and unit is None:
-        if strays := [label for label in labels if label not in given]:
-            raise RiskscanError(f"{place}: add {listing(strays)} to `counts.periods`.")
-        order = tuple(dict.fromkeys(given))
-        try:
-            spans = read_spans(order, place, date_format)
-        except RiskscanError:
-            spans = None  # the order is given, so doubtful dates only matter for a census
-        position = {w: order.index(label) for w, label in zip(written, labels, strict=True)}
-        return Periods(order, tuple(spans) if spans else None, position)
+    """One period for each label. With `fill`, absent ones are put in.
 
-    spans = read_spans(labels, place, date_format)
-    if spans is None and unit is not None:
-        raise RiskscanError(
-            f"{place}: {listing(labels, 3)} are not all dates, which `period_unit` needs. "
-            "Correct them, or set `counts.date_format`."
-        )
-    keys = spans or _numbered(labels, place)
-    names = dict(zip(reversed(keys), reversed(labels), strict=True))
-    if unit is not None:
-        keys, names = _grouped(keys, labels, unit, place)
-    elif fill:
-        names = _filled(names, spans is not None, place)
-    ordered = sorted(names)
-    check_limit("periods", len(ordered), place)
-    for before, after in pairwise(ordered):
+    `usual` is the number of cases in a period, by which a pause in reporting is told from zeros.
+    """
+    keys, place = {label: timeline.keys[label] for label in written}, timeline.place(None)
+    names = {key: clean_label(label) for label, key in reversed(keys.items())}
+    series = Series.through(set(timeline.keys.values())) if timeline.dated else Series(1)
+    if timeline.given is not None:
+        names = {key: label for key, label in timeline.given.items() if timeline.takes(key)}
+    else:
+        _refuse_overlap(timeline, names)
+        if fill and series is not None:
+            names = _absent(timeline, names, series, usual) | names
+        _report_gaps(names, series, place, notes)
+    check_limit("periods", len(names), place)
+    index = {key: number for number, key in enumerate(sorted(names))}
+    periods = Periods(tuple(names[key] for key in index), {w: index[k] for w, k in keys.items()})
+    if not timeline.dated:
+        return periods
+    spans = _stretched(list(index), series)
+    # A single date is in the study or not, whatever time it stands for.
+    covered = [
+        span if key[1] - key[0] == 1 else timeline.clipped(span)
+        for key, span in zip(index, spans, strict=True)
+    ]
+    for label, span, own in zip(periods.labels, spans, covered, strict=True):
+        if own != span:
+            text = f"by `start` and `end`, the cases of {label!r} are those of {_days(own)} alone"
+            notes.append(Note(f"{place}: {text}. If they are not, move that day.", warning=True))
+    return replace(periods, spans=tuple(spans), covered=tuple(covered))
+
+
+def _refuse_overlap(timeline: Timeline, names: dict[Span, str]) -> None:
+    for before, after in pairwise(sorted(names)):
         if after[0] < before[1]:
             raise RiskscanError(
-                f"{place}: the periods {names[before]!r} and {names[after]!r} overlap, so cases "
-                "would count twice. List the wider one under `counts.totals`, or filter with "
-                "`counts.where`."
+                f"{timeline.place(names[after])}: the periods {names[before]!r} and "
+                f"{names[after]!r} overlap, so cases would count twice. List the wider one under "
+                "`counts.totals`, or filter with `counts.where`."
             )
-    _report_gaps(ordered, names, place, notes)
-    index = {key: number for number, key in enumerate(ordered)}
-    return Periods(
-        tuple(names[key] for key in ordered),
-        _stretched(ordered) if spans and unit is None else tuple(ordered) if spans else None,
-        {label: index[key] for label, key in zip(written, keys, strict=True)},
-    )
 
 
-def _numbered(labels: list[str], place: str) -> list[Span]:
-    """Labels that differ only in one whole number, such as 'P1' to 'P10'."""
-    if len(set(labels)) == 1:
-        return [(0, 1)] * len(labels)
-    parts = [re.fullmatch(r"(\D*?)(-?\d+)(\D*)", label) for label in labels]
-    if all(parts) and len({(part[1].lower(), part[3].lower()) for part in parts if part}) == 1:
-        numbers = [abs(int(part[2])) if part[1] else int(part[2]) for part in parts if part]
-        return [(number, number + 1) for number in numbers]
-    odd = [label for label in labels if not label.isdigit()]
-    raise RiskscanError(
-        f"{place}: the time order of the periods cannot be read from {listing(odd, 5)}. Correct "
-        "them, set `counts.date_format`, or list all periods in order under `counts.periods`."
-    )
-
-
-def _grouped(
-    spans: list[Span], labels: list[str], unit: str, place: str
-) -> tuple[list[Span], dict[Span, str]]:
-    periods = [pd.Period(dt.date.fromordinal(first), _UNITS[unit]) for first, _ in spans]
-    keys = [_span(period) for period in periods]
-    for label, span, key in zip(labels, spans, keys, strict=True):
-        if span[1] > key[1]:
-            raise RiskscanError(
-                f"{place}: {label!r} does not lie within one {unit}. Set a longer `period_unit`."
-            )
-    check_limit("periods", max(periods).ordinal - min(periods).ordinal + 1, place)
-    return keys, {
-        _span(period): period.start_time.strftime("%G-W%V") if unit == "week" else str(period)
-        for period in pd.period_range(min(periods), max(periods))
-    }
-
-
-def _filled(names: dict[Span, str], dated: bool, place: str) -> dict[Span, str]:
-    """Add absent years or numbers, if the labels are such and mostly follow one another."""
-    if not all(label.isdigit() and len(label) <= 4 for label in names.values()):
-        return names
-    numbers = sorted(map(int, names.values()))
+def _absent(
+    timeline: Timeline, names: dict[Span, str], series: Series, usual: float
+) -> dict[Span, str]:
+    """The periods between those of the file, if some of these follow one another."""
+    numbers = sorted(series.number(first) for first, _ in names)
+    points = all(end - first == 1 for first, end in names)
     if len(numbers) < 2 or min(np.diff(numbers)) != 1:
-        return names
-    check_limit("periods", numbers[-1] - numbers[0] + 1, place)
-    every = range(numbers[0], numbers[-1] + 1)
-    return {(_years(n, n) if dated else (n, n + 1)): str(n) for n in every} | names
+        return {}
+    if not timeline.dated and not all(label.isdigit() for label in names.values()):
+        return {}
+    if timeline.start is not None:
+        numbers.insert(0, series.number(timeline.start) - 1)
+    if timeline.end is not None:
+        numbers.append(series.number(timeline.end - 1) + 1)
+    added: dict[Span, str] = {}
+    for before, after in pairwise(numbers):
+        gap = range(before + 1, after)
+        if timeline.dated and series.days < 365 and len(gap) >= 4 and len(gap) * usual > 30:
+            continue  # such as the summer, when influenza is not reported
+        check_limit("periods", len(added) + len(gap), timeline.place(None))
+        for number in gap:
+            first, end = series.span(number) if timeline.dated else (number, number + 1)
+            if not timeline.dated:
+                added[first, end] = str(number)
+            elif points:
+                added[first, first + 1] = str(dt.date.fromordinal(first))
+            else:
+                added[first, end] = series.label(number)
+    return added
 
 
-def _stretched(spans: list[Span]) -> tuple[Span, ...]:
-    """Single dates a week or more apart stand for the time up to the next one."""
+def _stretched(spans: list[Span], series: Series | None) -> list[Span]:
+    """A single date stands for its month or quarter, or for the time up to the next date."""
     starts = [first for first, _ in spans]
     if len(spans) < 2 or any(end - first > 1 for first, end in spans) or min(np.diff(starts)) < 7:
-        return tuple(spans)
-    step = int(min(np.diff(starts)))
-    return tuple((first, first + step) for first in starts)
+        return spans
+    if series and series.monthly and series.length < 12:
+        if min(np.diff([series.number(day) for day in starts])) == 1:
+            return [series.span(series.number(day)) for day in starts]
+    return [(first, first + int(min(np.diff(starts)))) for first in starts]
 
 
-def _report_gaps(spans: list[Span], names: dict[Span, str], place: str, notes: list[Note]) -> None:
-    steps = [after[0] - before[0] for before, after in pairwise(spans)]
+def _report_gaps(
+    names: dict[Span, str], series: Series | None, place: str, notes: list[Note]
+) -> None:
+    spans = sorted(names)
     points = all(end - first == 1 for first, end in spans)
+    steps = np.diff([series.number(first) if series and points else first for first, _ in spans])
     gaps = [
         f"{names[before]} and {names[after]}"
         for (before, after), step in zip(pairwise(spans), steps, strict=True)
-        if (step > 1.2 * min(steps) if points else after[0] > before[1])
+        if (step > 1.2 * steps.min() if points else after[0] > before[1])
     ]
     if gaps:
         notes.append(
             Note(
                 f"{place}: there is a gap in time between {listing(gaps, 4)}. Scans and models "
                 "treat the periods on either side as consecutive.",
+                warning=True,
+            )
+        )
+
+
+def group_periods(
+    timeline: Timeline,
+    written: Sequence[str],
+    unit: str,
+    notes: list[Note],
+    *,
+    sparse: bool,
+    listed: bool,
+) -> Periods:
+    """Years, quarters, months, weeks or days.
+
+    In a `sparse` file, a date without cases has no row. A `listed` one has a row for each case.
+    """
+    keys, place = {label: timeline.keys[label] for label in written}, timeline.place(None)
+    _refuse_overlap(timeline, {key: label for label, key in keys.items()})
+    weeks = [first for first, end in keys.values() if end - first == 7]
+    whole = Series.of_unit(unit, weeks[0] % 7 == 0 if weeks else bool(timeline.calendar.sunday))
+    numbers, members = {}, defaultdict(set)
+    for label, (first, end) in keys.items():
+        # A week belongs to the month or year that holds most of it.
+        numbers[label] = whole.number(first + 3 if end - first == 7 else first)
+        if end > whole.span(numbers[label])[1] and not (end - first == 7 and whole.monthly):
+            raise RiskscanError(
+                f"{timeline.place(label)}: {label!r} does not lie within one {unit}. Set a longer "
+                "`counts.period_unit`."
+            )
+        members[numbers[label]].add((first, end))
+    stated = [day for day in (timeline.start, timeline.end and timeline.end - 1) if day and sparse]
+    ends = [*members, *map(whole.number, stated)]
+    check_limit("periods", max(ends) - min(ends) + 1, place)
+    every = range(min(ends), max(ends) + 1)
+    spans = [whole.span(number) for number in every]
+    covered = [timeline.clipped(span) if timeline.takes(span) else span for span in spans]
+    counted = [len(members[number]) for number in every]
+
+    dates = sorted(set(keys.values()))
+    series = Series.through(dates)
+    if series is not None and series.days < whole.days:
+        steps = [series.number(first) for first, _ in dates]
+        unbroken = steps[-1] - steps[0] == len(steps) - 1 and len(steps) >= (10 if listed else 2)
+        if unbroken and not stated:
+            for at, number in enumerate(every):
+                own = sorted(series.span(series.number(first)) for first, _ in members[number])
+                days = (own[0][0], own[-1][1]) if own else spans[at]
+                if series.days != 7 or abs(np.diff(days) / np.diff(spans[at]) - 1) > 0.03:
+                    covered[at] = days  # but a year of 52 or 53 weeks stays a year
+        else:
+            _doubt_ends(timeline, dates, spans, unit, notes)
+            if sparse:
+                lag = 4 if weeks else 1
+                counted = [series.number(b - lag) - series.number(a - lag) for a, b in covered]
+    labels = tuple(map(whole.label, every))
+    for at in dict.fromkeys([0, len(labels) - 1]):
+        if np.diff(covered[at]) < 0.9 * np.diff(spans[at]):
+            text = (
+                f"the data cover only {_days(covered[at])} of {labels[at]}, so fewer are expected"
+            )
+            notes.append(Note(f"{place}: {text}. `start` and `end` set other days."))
+    position = {label: number - every[0] for label, number in numbers.items()}
+    return Periods(labels, position, tuple(spans), tuple(covered), tuple(counted))
+
+
+def _doubt_ends(
+    timeline: Timeline, dates: list[Span], spans: list[Span], unit: str, notes: list[Note]
+) -> None:
+    """Warn if the first or last period has a stretch without dates that chance does not explain."""
+    seen = dates[0][0], dates[-1][1]
+    gaps = {
+        "start": 0 if timeline.start else (seen[0] - spans[0][0]),
+        "end": 0 if timeline.end else (spans[-1][1] - seen[1]),
+    }
+    least = max(4 * (seen[1] - seen[0]) / len(dates), 0.05 * (spans[0][1] - spans[0][0]))
+    if (keys := [key for key, gap in gaps.items() if gap > least]) and len(spans) > 1:
+        which = " and ".join({"start": "first", "end": "last"}[key] for key in keys)
+        notes.append(
+            Note(
+                f"{timeline.place(None)}: the dates run from {_days(seen)}, so the {which} {unit} "
+                "may be only partly covered, and would then look low in risk. State the days of "
+                f"the study with {' and '.join(f'`counts.{key}`' for key in keys)}.",
                 warning=True,
             )
         )

@@ -1,0 +1,142 @@
+"""Which columns of a table hold what."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from riskscan._errors import RiskscanError, listing
+from riskscan._inputs.formats.headers import packed_names
+from riskscan._inputs.table import Table, header_key
+from riskscan._inputs.values.dates import YEAR, kind_named, month_named
+from riskscan._inputs.values.numbers import is_unknown
+from riskscan._inputs.values.text import fold, wildcard
+from riskscan._inputs.values.timeline import clean_label
+
+Columns = str | list[str] | dict[str, str]
+
+
+def as_list(names: Columns | None) -> list[str]:
+    if isinstance(names, dict):
+        return list(names.values())
+    return [names] if isinstance(names, str) else list(names or [])
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The config's names. `values` has keys such as 'cases' and 'population'.
+
+    Several columns for one value are one per period, or one per area if there is no `area`.
+    """
+
+    key: str
+    area: str | None
+    period: Sequence[str]
+    strata: Sequence[str]
+    values: Mapping[str, Columns]
+
+    @property
+    def headers(self) -> list[str]:
+        columns = [name for spec in self.values.values() for name in as_list(spec)]
+        return [*as_list(self.area), *self.period, *self.strata, *columns]
+
+    def key_columns(self, table: Table) -> dict[str, list[str]]:
+        """The headers behind the area, the period and stratum0..., as far as they are columns."""
+        named = {"area": as_list(self.area), "period": self.period}
+        if self.area is None and not self.period and table.frame.columns[0] == "":
+            named["period"] = [""]  # the row names of a matrix from R
+        found = {
+            role: [table.column(name, f"{self.key}.{role}") for name in names]
+            for role, names in named.items()
+            if names
+        }
+        for number, name in enumerate(self.strata):
+            found[f"stratum{number}"] = [table.column(name, f"{self.key}.strata")]
+        return found
+
+    def value_columns(self, table: Table, taken: Sequence[str]) -> dict[str, str | dict[str, str]]:
+        """Each value's header, or its headers by period or area. `*` fits none that are `taken`."""
+        names = [*taken, *self.headers, ""]
+        taken = [column for name in names for column in table.matches(name)]
+        found: dict[str, str | dict[str, str]] = {}
+        for role, spec in self.values.items():
+            key = f"{self.key}.{role}"
+            if isinstance(spec, dict):
+                found[role] = {label: table.column(name, key) for label, name in spec.items()}
+            elif isinstance(spec, str) and ("*" not in spec or table.matches(spec)):
+                found[role] = table.column(spec, key)
+            else:
+                fitted = (_fitting(table, name, key, taken) for name in as_list(spec))
+                found[role] = {label: name for own in fitted for label, name in own.items()}
+        wide = {role: own for role, own in found.items() if isinstance(own, dict)}
+        labels = list(next(iter(wide.values()), []))
+        if wide and self.area is not None and self.period:
+            raise RiskscanError(
+                f"`{self.key}.{next(iter(wide))}` names one column per period. Drop "
+                f"`{self.key}.period`."
+            )
+        if self.area is None and not wide:
+            raise RiskscanError(f"{table.file}: set `{self.key}.area` to the column of area ids.")
+        for role, own in wide.items():
+            in_turn = not isinstance(self.values[role], dict) and len(own) == len(labels)
+            if in_turn and set(own) != set(labels):
+                own = dict(zip(labels, own.values(), strict=True))
+            if set(own) != set(labels):
+                raise RiskscanError(
+                    f"`{self.key}.{role}` must name one column for each of {listing(labels)}."
+                )
+            found[role] = {label: own[label] for label in labels}
+        return found
+
+
+def _fitting(table: Table, name: str, key: str, taken: Sequence[str]) -> dict[str, str]:
+    if "*" not in name or table.matches(name):
+        return {name: table.column(name, key)}
+    free = [c for c in table.frame.columns if c not in taken and not packed_names(c)]
+    if name == "*":
+        free = [column for column in free if not _is_words(table.labels(column).unique())]
+    if not (
+        columns := list(filter(lambda c: wildcard(header_key(name)).fullmatch(header_key(c)), free))
+    ):
+        raise RiskscanError(
+            f"{table.file}: no column fits {name!r}. Set `{key}` to some of {listing(free, 40)}."
+        )
+    times = [re.fullmatch(rf"\D+({YEAR}.*)|({YEAR})\D+", column) for column in columns]
+    if all(times) and not kind_named(columns[0]) and re.search(r"[^\W\d]{2}|^\w\*", name):
+        columns_by_time = {t[1] or t[3]: t.string for t in times if t}  # 'deaths_2020' is 2020
+        if len(columns_by_time) == len(columns):
+            return columns_by_time
+    return {column: table.column(column, key) for column in columns}
+
+
+def _is_words(cells: Iterable[str]) -> bool:
+    """Such as the areas' names, which `*` passes over."""
+    return all(re.search(r"[^\W\d]{2}", cell) and not is_unknown(cell) for cell in cells)
+
+
+def joined_periods(table: Table, columns: Sequence[str], as_written: bool) -> pd.Series:
+    """One label from a year and its week, month or quarter, or from year, month and day."""
+    parts = pd.DataFrame({at: table.labels(column) for at, column in enumerate(columns)})
+    codes, combinations = pd.MultiIndex.from_frame(parts).factorize()
+    years = [parts[at].astype(str).str.fullmatch(rf"{YEAR}(\.0+)?").mean() for at in parts]
+    kinds = [kind_named(column) for column in columns]
+    order = list(range(len(columns)))
+    if not as_written:
+        order.sort(key=lambda at: (years[at] < 0.5, kinds[at] == ""))
+
+    def label(cells: Sequence[str]) -> str:
+        year, *rest = (clean_label(cells[at]) for at in order)
+        if as_written or not year or not all(rest):
+            return "-".join(filter(None, [year, *rest]))
+        if len(rest) == 2:
+            rest[0] = str(month_named(fold(rest[0])) or rest[0])
+        if not all(cell.isdigit() for cell in rest):
+            return " ".join([year, *rest])
+        kind = kinds[order[1]]
+        if len(rest) == 1 and kind in ("Q", "H"):
+            return f"{year}{kind}{rest[0]}"
+        return f"{year}-{'W' * (kind == 'W')}" + "-".join(cell.zfill(2) for cell in rest)
+
+    again, labels = pd.factorize(pd.Series([label(cells) for cells in combinations], dtype=object))
+    return pd.Series(pd.Categorical.from_codes(again[codes], labels), table.frame.index)

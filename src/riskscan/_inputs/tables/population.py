@@ -1,0 +1,132 @@
+"""A population in a file of its own: for every period, or for census dates only."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskscan._config.inputs import CountsFile
+from riskscan._errors import RiskscanError, listing, plural
+from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.tables import absent, standardise, strata
+from riskscan._inputs.tables.grid import Grid
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.tables.time import calendar_of
+from riskscan._inputs.values.periods import Periods, order_periods
+from riskscan._inputs.values.text import label_key
+from riskscan._inputs.values.timeline import ONLY_PERIOD, Timeline, read_timeline
+from riskscan._types import Flags, Floats, Note
+
+_KEY = "counts.population"
+
+
+def _in_study(people: Records, atlas: Atlas, notes: list[Note]) -> Records:
+    inside = people.lookup("area", atlas.position) >= 0
+    if not inside.any():
+        raise RiskscanError(
+            f"{people.place(0)}: {people.present('area')[0]!r} is no area of the study, nor is any "
+            f"other. Set `{_KEY}.area` to a column of ids such as {listing(atlas.ids[:3])}."
+        )
+    if others := people.rows(~inside).present("area"):
+        text = f"left out {plural(len(others), 'area')} outside the study: {listing(others)}"
+        notes.append(Note(f"{people.table.file}: {text}."))
+    return people.rows(inside)
+
+
+def _times(people: Records, periods: Periods, options: CountsFile) -> tuple[Records, Periods]:
+    """The times that the population is given for: the study's own `periods`, if it has them all."""
+    written = people.present("period")
+    timed = written != [ONLY_PERIOD] or "period" in people.columns
+    number = {label_key(label): at for at, label in enumerate(periods.labels)}
+    position = {x: number[label_key(x)] for x in written if label_key(x) in number}
+    if options.is_satscan or not timed or len(set(position.values())) < len(periods.labels):
+        timeline = _timeline(people, options)
+        number_of = {span: at for at, span in enumerate(periods.spans or ())}
+        position = {
+            x: number_of[k] for x, k in timeline.keys.items() if timeline.dated and k in number_of
+        }
+        if options.is_satscan or len(set(position.values())) < len(periods.labels):
+            own = order_periods(timeline, written, [])
+            spans = tuple(sorted(set(timeline.keys.values()))) if timeline.dated else None
+            return people, replace(own, spans=spans, covered=None)
+    return people.rows(people.holding("period", position)), replace(periods, position=position)
+
+
+def _timeline(people: Records, options: CountsFile) -> Timeline:
+    """Its dates are written as those of the cases, or need no format."""
+    calendar = calendar_of(people, options.model_copy(update={"period_unit": None}))
+    arguments = people.present("period"), lambda label: people.place_of("period", label)
+    try:
+        return read_timeline(*arguments, replace(calendar, date_format=None))
+    except RiskscanError:
+        if calendar.date_format is None:
+            raise
+        return read_timeline(*arguments, calendar)
+
+
+def at_risk(
+    grid: Grid, periods: Periods, options: CountsFile, notes: list[Note]
+) -> tuple[Floats, Floats]:
+    """For each period, area and stratum: the population at risk, and the number of people."""
+    file, times = grid.records.table.file, grid.periods
+    population = grid.total(grid.records.frame["population"])
+    if np.isnan(population).any():
+        raise RiskscanError(
+            f"{grid.place_of(np.isnan(population))}: the population is unknown. Fill it in."
+        )
+    if times.labels is periods.labels:
+        notes.append(Note(f"{file} gives the population of each period."))
+        return population * periods.shares[:, None, None], population
+    if periods.covered is None or (times.spans is None and len(times.labels) > 1):
+        if len(times.labels) > 1:
+            raise RiskscanError(
+                f"{file}: it has no population for each of the periods {listing(periods.labels, 4)}"
+                ", and only years or dates can be interpolated. Give the counts such periods, or "
+                f"keep one census with `{_KEY}.where`."
+            )
+        notes.append(Note(f"{file} gives one population for all periods."))
+        population = np.repeat(population, len(periods.labels), axis=0)
+        return population, population
+
+    days = np.array([standardise.census_day(span) for span in times.spans or [(1, 2)]])
+    years = np.zeros((len(periods.labels), *population.shape[1:]))
+    # SaTScan's areas may have censuses of their own.
+    listed = grid.total().sum(axis=2) > 0 if options.is_satscan else np.ones(grid.shape[:2], bool)
+    patterns, which = np.unique(listed, axis=1, return_inverse=True)
+    for number, has in enumerate(patterns.T):
+        if has.any():
+            group = which.ravel() == number
+            part = population[has][:, group]
+            years[:, group] = standardise.person_years(part, days[has], periods.covered)
+    how = f"interpolated by day between {listing(times.labels)}" if len(days) > 1 else "constant"
+    notes.append(Note(f"{file}: the population is {how}, and counted in person-years."))
+    return years, years * standardise.DAYS_PER_YEAR / np.diff(periods.covered)[:, :, None]
+
+
+def census_of(
+    people: Records, atlas: Atlas, periods: Periods, options: CountsFile, notes: list[Note]
+) -> Grid:
+    people, times = _times(_in_study(people, atlas, notes), periods, options)
+    census = Grid.build(people, atlas, times)
+    if not options.is_satscan:  # SaTScan adds up repeated rows and takes absent ones as zero
+        census.refuse_duplicates()
+        census.refuse_absent("Add it, with 0 if nobody lives there.")
+    return census
+
+
+def on_same_strata(
+    grid: Grid, census: Grid, lacking: Flags, options: CountsFile, notes: list[Note]
+) -> tuple[Grid, Grid, Flags]:
+    """Both files on the strata that they share, and the slots that lack rows on those."""
+    sparse = options.absent != "error"
+    records = grid.records.assign(own=grid.slots % grid.shape[2])
+    records, people = strata.align(records, census.records, sparse, options.unknown, notes)
+    census = Grid.build(people, census.atlas, census.periods, keys=records.strata)
+    shared = Grid.build(records, grid.atlas, grid.periods, census.strata)
+    if options.absent == "error":
+        shared.refuse_absent(absent.CURE)
+    if options.absent == "unknown":
+        apart, lacking = lacking, shared.total() == 0
+        pairs = np.column_stack([records.frame["own"], shared.slots % shared.shape[2]])
+        for own, joined in np.unique(pairs, axis=0):
+            lacking[:, :, joined] |= apart[:, :, own]
+    return shared, census, lacking

@@ -1,0 +1,97 @@
+"""The layout of a population's own file, which need not be that of the cases."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from riskscan._config.inputs import CountsFile, PopulationFile
+from riskscan._errors import listing
+from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.table import Table, header_key
+from riskscan._inputs.tables.layout import Layout, as_list
+from riskscan._inputs.values.bands import sexes
+from riskscan._types import Note
+
+_KEY = "counts.population"
+
+_BREAKDOWNS = {
+    "sex": "sex|gender|geschlecht|sesso|plec",
+    "age": r"^age(?!nc)|age(?:group|band|class|grp)|edad|idade|^alter|wiek",
+    "origin": "race|raza|raca|ethnic|etnia|hispanic",
+}
+
+
+def _breakdown(name: str) -> str | None:
+    found = (kind for kind, words in _BREAKDOWNS.items() if re.search(words, header_key(name)))
+    return next(found, None)
+
+
+def open_population(
+    options: CountsFile, atlas: Atlas | None, table: Table | None, notes: list[Note]
+) -> tuple[Table, Layout]:
+    """The layout has a stratum for each of the cases' strata, and then those that only it has."""
+    own = options.population
+    assert isinstance(own, PopulationFile)
+    area = own.area or options.area
+    if area is None and isinstance(own.population, str) and "*" not in own.population:
+        area = atlas.column if atlas else "area"
+    strata = list(own.strata or options.strata)
+    layout = Layout(_KEY, area, as_list(own.period), strata, {"population": own.population})
+    given = table is not None
+    table = table or read_table(own, _KEY, layout.headers, notes, atlas.ids if atlas else ())
+    per_period = area is not None and not isinstance(own.population, str)
+    if own.period is None and not per_period:
+        layout = replace(layout, period=[n for n in as_list(options.period) if table.matches(n)])
+    if given and "population" not in own.model_fields_set and not table.matches("population"):
+        taken = {column for name in layout.headers for column in table.matches(name)}
+        if len(free := [c for c in table.frame.select_dtypes("number") if c not in taken]) == 1:
+            layout = replace(layout, values={"population": free[0]})
+
+    absent = [name for name in strata if own.strata is None and not table.matches(name)]
+    absent += options.strata[len(strata) :]
+    further = _further_strata(
+        table, replace(layout, strata=[n for n in strata if n not in absent]), own, options
+    )
+    if (absent and further is None) or (absent and further and own.strata is None):
+        table.column(absent[0], f"{_KEY}.strata")
+    if absent:
+        text = f"it is not divided by {listing(absent)}, so expected counts do not allow for that"
+        notes.append(Note(f"{table.file}: {text}.", warning=True))
+        table = replace(table, frame=table.frame.assign(**dict.fromkeys(absent, "Total")))
+    if further:
+        text = f"the people of every {listing(further)} are added up. Confirm that under"
+        text += f" `{_KEY}.strata`, or pick those at risk with `{_KEY}.where`"
+        notes.append(Note(f"{table.file}: {text}.", warning=True))
+    strata += [name for name in absent if name not in strata]
+    return table, replace(layout, strata=[*strata, *(further or ())])
+
+
+def _further_strata(
+    table: Table, layout: Layout, own: PopulationFile, options: CountsFile
+) -> list[str] | None:
+    """Columns of sex, age or origin that tell its rows apart; None if something else does."""
+    table = table.where(own.where, _KEY, [])
+    keys = [column for columns in layout.key_columns(table).values() for column in columns]
+
+    def repeats(columns: Sequence[str]) -> int:
+        labels = pd.DataFrame(
+            {column: table.labels(column) for column in columns}, table.frame.index
+        )
+        return int(labels.duplicated().sum()) if columns else 0
+
+    further: list[str] = []
+    left = repeats(keys)
+    if left < len(table.frame) / 3:  # some totals, or mistakes
+        return []
+    filtered = {_breakdown(name) for name in options.where}
+    filtered |= {"sex" for values in options.where.values() if sexes(values)}
+    names = [name for name in table.frame.columns if len(table.matches(name)) == 1]
+    # Words before codes, since they show totals and nested bands.
+    for name in sorted(names, key=lambda name: bool(re.search("code|id$", header_key(name)))):
+        kind = _breakdown(name)
+        if kind and kind not in filtered and (now := repeats([*keys, *further, name])) < left:
+            further, left = [*further, name], now
+    return further if left < len(table.frame) / 3 else None

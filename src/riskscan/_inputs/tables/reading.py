@@ -1,0 +1,45 @@
+"""From a table to records that each count once: no totals, and nothing outside the study."""
+
+from riskscan._config.inputs import CountsFile, File
+from riskscan._errors import RiskscanError
+from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.table import Table
+from riskscan._inputs.tables.areas import drop_excluded, with_map_ids
+from riskscan._inputs.tables.layout import Layout
+from riskscan._inputs.tables.recoding import recode
+from riskscan._inputs.tables.records import Records, Totals
+from riskscan._inputs.tables.stacking import stack
+from riskscan._inputs.tables.strata import one_spelling
+from riskscan._inputs.tables.totals import drop_totals
+from riskscan._types import Note
+
+
+def read_records(
+    table: Table,
+    layout: Layout,
+    file: File,
+    options: CountsFile,
+    atlas: Atlas | None,
+    notes: list[Note],
+    known: Totals | None = None,
+) -> Records:
+    """Some totals may be `known` from another file."""
+    records = recode(stack(table, layout, file, options, notes), "area", options.new_ids, notes)
+    for key, name in zip(records.strata, options.strata, strict=False):
+        if isinstance(labels := options.recode.get(name), dict):
+            records = recode(records, key, labels, notes)
+    records = with_map_ids(one_spelling(records), atlas, options.exclude, notes)
+    records = drop_totals(records, options, atlas, known or {}, notes)
+    records = drop_excluded(records, notes)
+    for key in records.strata:
+        if (empty := records.holding(key, [""])).any():
+            if "" not in options.unknown or empty.all():
+                raise RiskscanError(
+                    f"{records.place_of(key, '')}: the value is empty. Fill it in, or list '' "
+                    "under `counts.unknown` to leave such rows out."
+                )
+            notes.append(
+                Note(f"{records.place_of(key, '')}: left out the rows in which it is empty.", True)
+            )
+            records = records.without(empty, "in no stratum")
+    return records

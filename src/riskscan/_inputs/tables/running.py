@@ -1,0 +1,114 @@
+"""Running totals: turning them into new cases, and noticing them where they are not declared."""
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from riskscan._config.inputs import CountsFile
+from riskscan._errors import RiskscanError, plural
+from riskscan._inputs.limits import check_limit
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.values.timeline import Timeline
+from riskscan._types import Floats, Ints, Note
+
+
+def _series(records: Records, timeline: Timeline) -> tuple[Ints, Ints, list[tuple[int, int]]]:
+    """Each record's date and its series, which is an area's stratum; and the dates in order."""
+    dates = sorted({timeline.keys[label] for label in records.present("period")})
+    rank = {span: number for number, span in enumerate(dates)}
+    date = records.lookup("period", {label: rank.get(k, -1) for label, k in timeline.keys.items()})
+    return date, records.groups(["area", *records.strata]), dates
+
+
+def doubt_running(records: Records, timeline: Timeline, notes: list[Note]) -> None:
+    """Warn if counts rise far more often than they fall. Corrections make a few fall."""
+    date, series, dates = _series(records, timeline)
+    order = np.argsort(series * len(dates) + date, kind="stable")
+    steps = np.diff(records.frame["cases"].to_numpy()[order])[np.diff(series[order]) == 0]
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    if len(dates) > 2 and rises >= 8 * falls and special.bdtr(falls, rises + falls, 0.5) < 0.005:
+        how = "hardly ever" if falls else "never"
+        notes.append(
+            Note(
+                f"{records.table.file}: the counts {how} fall from one date to the next, and look "
+                "cumulative. If they are running totals, set `counts.cumulative: true`.",
+                warning=True,
+            )
+        )
+
+
+def new_cases(
+    records: Records, timeline: Timeline, options: CountsFile, notes: list[Note]
+) -> tuple[Records, Timeline]:
+    """The cases since the date before. The study may then have to start a date later."""
+    date, series, dates = _series(records, timeline)
+    shape, file = (len(dates), series.max() + 1), records.table.file
+    check_limit("combinations of area, period and stratum", shape[0] * shape[1], file)
+    slots = np.ravel_multi_index((date, series), shape)
+    totals = np.bincount(slots, records.frame["cases"], shape[0] * shape[1]).reshape(shape)
+    absent = np.bincount(slots, minlength=totals.size).reshape(shape) == 0
+    if options.absent == "unknown":
+        totals[absent] = np.nan
+    else:  # an absent row brings no new cases
+        latest = np.maximum.accumulate(np.where(absent, 0, np.arange(shape[0])[:, None]))
+        restarts = _restarts(totals, absent, dates, timeline.dated)
+        since = np.maximum.accumulate(np.where(restarts, np.arange(shape[0]), 0))[:, None]
+        totals = np.where(latest >= since, np.take_along_axis(totals, latest, 0), 0)
+    restarts = _restarts(totals, absent, dates, timeline.dated)
+    taken = np.flatnonzero([timeline.takes(span) for span in dates])
+    if not len(taken):
+        return records, timeline
+    first, end = taken[0], taken[-1] + 1
+    label = min(records.rows(date == first).present("period"))
+    if first == 0 and timeline.start is None and _holds_history(totals, restarts):
+        if end < 2:
+            raise RiskscanError(f"{file}: running totals need two dates. Move `counts.end`.")
+        text = f"{plural(np.nansum(totals[0]), 'case')} had been counted by {label!r}, so the study"
+        notes.append(Note(f"{file}: {text} starts after it. `start` sets another day."))
+        first, timeline = 1, replace(timeline, start=dates[1][0])
+    elif first == 0:
+        notes.append(Note(f"{file}: the running totals are taken to start from 0 in {label!r}."))
+
+    new, fallen = np.zeros(shape), np.zeros(shape)
+    for part in np.split(np.arange(first, end), np.flatnonzero(restarts[first + 1 : end]) + 1):
+        base = np.zeros(shape[1]) if part[0] == 0 or restarts[part[0]] else totals[part[0] - 1]
+        own = np.vstack([base, totals[part]])
+        fallen[part] = np.nan_to_num(np.maximum(-np.diff(own, axis=0), 0))
+        # A correction takes back the latest cases, but none from before the study.
+        lowest = np.fmax(np.fmin.accumulate(own[::-1])[::-1], base)
+        new[part] = np.diff(np.where(np.isnan(own), np.nan, lowest), axis=0)
+    if fallen.any():
+        place = records.place(np.argmax(fallen.ravel()[slots] > 0))
+        if (fallen > 0).sum() > max(0.3 * (new + fallen > 0).sum(), 2):
+            raise RiskscanError(
+                f"{place}: the count falls here, and too often to be a running total. Drop "
+                "`counts.cumulative`."
+            )
+        text = f"a running total falls, as {plural((fallen > 0).sum(), 'value')} do in all"
+        notes.append(Note(f"{place}: {text}. The latest cases before each are taken back.", True))
+    cases = np.where(pd.Series(slots).duplicated(), 0, new.ravel()[slots])
+    outside = (date < first) | (date >= end)
+    changed = records.assign(cases=np.where(outside, records.frame["cases"], cases))
+    return changed.counting("that running totals repeat", records.cases - changed.cases), timeline
+
+
+def _restarts(
+    totals: Floats, absent: np.ndarray, dates: list[tuple[int, int]], dated: bool
+) -> np.ndarray:
+    """The dates at which totals for the year to date begin again."""
+    found = np.zeros(len(dates), bool)
+    years = [dt.date.fromordinal((first + end) // 2).year if dated else 0 for first, end in dates]
+    for at in np.flatnonzero(np.diff(years)) + 1:
+        before, after = totals[at - 1 : at + 1, ~absent[at - 1] & ~absent[at]]
+        found[at] = (after < before).sum() > 0.5 * (before > 0).sum()
+    return found
+
+
+def _holds_history(totals: Floats, restarts: np.ndarray) -> bool:
+    """Whether the first date has more cases than one step of the series brings."""
+    steps = np.nansum(np.diff(totals[:6], axis=0), axis=1)[~restarts[1:6]]
+    usual = max(float(np.median(steps)), 0) if len(steps) else 0
+    return bool(np.nansum(totals[0]) > 1.25 * usual + 3 * np.sqrt(usual))

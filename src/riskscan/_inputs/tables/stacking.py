@@ -1,0 +1,102 @@
+"""From the rows and columns of a table to records."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.inputs import CountsFile, File
+from riskscan._errors import RiskscanError
+from riskscan._inputs.table import Merged, Table
+from riskscan._inputs.tables import blanks, dashes
+from riskscan._inputs.tables.layout import Layout, as_list, joined_periods
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.values.numbers import Numbers
+from riskscan._inputs.values.timeline import ONLY_PERIOD
+from riskscan._inputs.values.words import total_word
+from riskscan._types import Note
+
+
+def stack(
+    source: Table, layout: Layout, file: File, options: CountsFile, notes: list[Note]
+) -> Records:
+    """Filter a table, read its numbers, and put its columns for periods or areas below each other.
+
+    A dash is read as 0. Until totals show that it is, a column such as `dash cases` flags it.
+    """
+    keys, values = layout.key_columns(source), layout.value_columns(source, list(file.where))
+    table = source.where(file.where, layout.key, notes)
+    kept = source.frame.index.isin(table.frame.index)
+    listed = options.one_row_per_case and layout.key == "counts"
+    labels = _labels(source, keys, options, listed, notes)
+    kinds = blanks.total_kinds(labels, options.totals)
+
+    wide = [role for role, own in values.items() if isinstance(own, dict)]
+    across = list(values[wide[0]]) if wide else [ONLY_PERIOD]
+    asked = len(across)
+    if len(wide) == 1 and asked > 1 and not any(map(total_word, across)):
+        used = [name for own in (*keys.values(), *values.values()) for name in as_list(own)]
+        if total := _total_column(source, [*used, *file.where]):
+            across.append(total)
+            values[wide[0]] = dict(zip(across, [*as_list(values[wide[0]]), total], strict=True))
+    frame, shape = pd.concat([labels[kept]] * len(across)), (len(across), kept.sum())
+    if (side := "area" if layout.area is None else "period") not in frame:
+        frame[side] = pd.Categorical.from_codes(np.arange(shape[0]).repeat(shape[1]), across)
+    if "period" not in frame:
+        frame["period"] = pd.Categorical([ONLY_PERIOD] * len(frame))
+
+    left_out = {"by `where`": float((~kept).sum())} if listed else {}
+    for role, own in values.items():
+        columns, zero = as_list(own), [*options.zero, *dashes.unsettled(options)]
+        if role != "population":
+            _refuse_merged(table, columns)
+        reader = Numbers(
+            layout.key, file.decimal, whole=role != "expected", unknown=options.unknown, zero=zero
+        )
+        numbers = reader.columns(source, columns, notes, spare=~kept | (kinds > 0))
+        frame[role] = np.broadcast_to(numbers[:, kept], shape).ravel()
+        dashed = dashes.doubtful(source, columns, numbers, kinds, kept, options, notes)
+        if dashed is not None:
+            frame[f"dash {role}"] = np.broadcast_to(dashed[:, kept], shape).ravel()
+        if role == "cases":  # a column of totals that nobody asked for does not count as read
+            left_out["by `where`"] = float(np.nansum(numbers[:asked, ~kept]))
+            left_out["in totals"] = -float(np.nansum(numbers[asked:, kept]))
+    return Records(table, layout, frame.assign(cases=1.0) if listed else frame, keys, left_out)
+
+
+def _labels(
+    table: Table,
+    keys: Mapping[str, Sequence[str]],
+    options: CountsFile,
+    listed: bool,
+    notes: list[Note],
+) -> pd.DataFrame:
+    labels = table.frame[[]].copy()
+    for key, columns in keys.items():
+        if len(columns) == 1:
+            labels[key] = table.labels(columns[0])
+        else:
+            labels[key] = joined_periods(table, columns, options.date_format is not None)
+    if not listed and "" not in options.exclude + options.unknown:
+        labels = blanks.carried_down(table, labels, options.totals, notes)
+    return blanks.named_totals(table, labels, options.totals)
+
+
+def _total_column(table: Table, used: Sequence[str]) -> str | None:
+    """A column of totals, if no others that it could include are left unread."""
+    rest = [
+        str(name)
+        for name, cells in table.frame.head(50).items()
+        if name not in used and name != "" and cells.astype(str).str.fullmatch(r"[\d., -]+").any()
+    ]
+    return rest[0] if len(rest) == 1 and total_word(rest[0]) == "sure" else None
+
+
+def _refuse_merged(table: Table, columns: Sequence[str]) -> None:
+    for column in (name for name in columns if table.frame[name].dtype == object):
+        merged = table.frame[column].map(lambda cell: isinstance(cell, Merged))
+        if merged.any():
+            raise RiskscanError(
+                f"{table.place(merged.idxmax(), column)}: one merged cell holds the count of "
+                "several rows. Give each row its own."
+            )

@@ -1,0 +1,108 @@
+"""Strata that two files write in different ways, or cut at different ages."""
+
+from collections.abc import Hashable, Sequence
+
+from riskscan._errors import RiskscanError, listing
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.values.bands import age_bands, sexes
+from riskscan._inputs.values.text import fold, label_key
+from riskscan._inputs.values.words import is_short_for_total, total_word
+from riskscan._types import Note
+
+
+def meanings(labels: Sequence[str]) -> dict[str, Hashable]:
+    """Equal for two ways to write one stratum."""
+    return {**{x: label_key(x) for x in labels}, **age_bands(labels), **sexes(labels)}
+
+
+def one_spelling(records: Records) -> Records:
+    for key in records.strata:
+        first: dict[Hashable, str] = {}
+        own = meanings(records.present(key))
+        records = records.relabelled(key, {x: first.setdefault(m, x) for x, m in own.items()})
+    return records
+
+
+def holders(labels: Sequence[str], others: Sequence[str]) -> dict[str, str]:
+    """For each label, the other one that means the same or is an age band around it."""
+    if len(others) == 1 and (total_word(others[0]) or is_short_for_total(others[0])):
+        return dict.fromkeys(labels, others[0])
+    same: dict[Hashable, str] = {meaning: other for other, meaning in meanings(others).items()}
+    same |= {label_key(other): other for other in others}
+    inner, outer, found = age_bands(labels), age_bands(others), {}
+    for label, meaning in meanings(labels).items():
+        # 'M' is a man beside 'F' and a woman beside 'H', so a meaning goes before a spelling.
+        if (other := same.get(meaning, same.get(label_key(label)))) is not None:
+            found[label] = other
+        elif label in inner:
+            low, high = inner[label]
+            if len(wider := [x for x, (a, b) in outer.items() if a <= low and high <= b]) == 1:
+                found[label] = wider[0]
+    return found
+
+
+def _fill(band: str, parts: Sequence[str], own: Sequence[str], others: Sequence[str]) -> bool:
+    """Whether the parts, which are some of `others`, leave no age of the band out."""
+    outer, inner = age_bands(own), age_bands(others)
+    if band not in outer or not all(part in inner for part in parts):
+        return True
+    edges = sorted(inner[part] for part in parts)
+    top = min(outer[band][1], max(high for _, high in inner.values()))
+    ends = [outer[band][0], *(high for _, high in edges)]
+    return ends[:-1] == [low for low, _ in edges] and ends[-1] >= top
+
+
+def align(
+    cases: Records, people: Records, sparse: bool, unknown: Sequence[str], notes: list[Note]
+) -> tuple[Records, Records]:
+    """Give both files the same strata. In `sparse` cases, a stratum without any has no row."""
+    for key, name in zip(cases.strata, cases.layout.strata, strict=False):
+        own, theirs = cases.present(key), people.present(key)
+        up = holders(own, theirs)
+        down = holders([label for label in theirs if label not in up.values()], own)
+        down = {label: band for label, band in down.items() if band not in up}
+        if marked := [x for x in own if x not in up and fold(x) in map(fold, unknown)]:
+            gone = cases.holding(key, marked)
+            text = f"left out the rows with {listing(marked)}, which have no population"
+            notes.append(Note(f"{cases.place_of(key, marked[0])}: {text}.", warning=True))
+            cases, own = cases.without(gone, "in no stratum"), [x for x in own if x not in marked]
+        lacking = [
+            label
+            for label in own
+            if label not in up
+            and not (
+                (parts := [x for x in down if down[x] == label])
+                and _fill(label, parts, own, theirs)
+            )
+        ]
+        if not sparse:
+            for band in dict.fromkeys(up.values()):
+                parts = [x for x in up if up[x] == band]
+                if label_key(parts[0]) != label_key(band) and not _fill(band, parts, theirs, own):
+                    lacking.append(parts[0])
+        if _are_lower_ends(own, theirs):
+            lacking = own[-1:]
+        if lacking or not own:
+            label = lacking[0] if lacking else marked[0]
+            raise RiskscanError(
+                f"{cases.place_of(key, label)}: the population has no stratum {label!r} for "
+                f"certain, only {listing(theirs, 20)}. Give labels that belong together one name "
+                f"under `counts.recode`, as in {{{name}: {{old: new}}}}, or list {label!r} "
+                "under `counts.unknown` to leave its cases out."
+            )
+        for records, new in ((cases, up), (people, down)):
+            if changed := [
+                f"{x} as {to}" for x, to in new.items() if label_key(x) != label_key(to)
+            ]:
+                text = f"to match the other file, {name} counts {listing(changed, 4)}"
+                notes.append(Note(f"{records.table.file}: {text}."))
+        cases, people = cases.relabelled(key, up), people.relabelled(key, down)
+    return cases, people
+
+
+def _are_lower_ends(own: Sequence[str], theirs: Sequence[str]) -> bool:
+    """Cases at ages 0, 5, 10... against single years of age are in bands."""
+    ages = [int(label) for label in own if label.isdigit()]
+    single = {int(label) for label in theirs if label.isdigit()}
+    fives = len(ages) >= 5 and all(age % 5 == 0 or age == 1 for age in ages)
+    return fives and {age + 2 for age in ages if age < max(ages)} <= single

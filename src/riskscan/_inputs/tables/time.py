@@ -1,0 +1,132 @@
+"""The time of a table's records, and those that lie outside the study's."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.inputs import CountsFile
+from riskscan._errors import RiskscanError, listing, plural
+from riskscan._inputs.table import header_key
+from riskscan._inputs.tables import running
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.values.dates import YEAR, Calendar, undated
+from riskscan._inputs.values.periods import Periods, group_periods, order_periods
+from riskscan._inputs.values.text import fold
+from riskscan._inputs.values.timeline import Timeline, clean_label, read_timeline
+from riskscan._inputs.values.words import is_never
+from riskscan._types import Note
+
+
+def calendar_of(records: Records, options: CountsFile) -> Calendar:
+    sunday = options.week_start and options.week_start == "sunday"
+    calendar = Calendar(options.date_format, sunday, weekly=options.period_unit == "week")
+    columns = records.columns.get("period", ())
+    return calendar.under(" ".join(columns)) if len(columns) < 3 else calendar
+
+
+def _drop_undated(records: Records, options: CountsFile, notes: list[Note]) -> Records:
+    """Leave out the records whose time the file or the config calls unknown."""
+    present = [label for label in records.present("period") if label not in (options.periods or ())]
+    marked = [label for label in present if fold(label) in map(fold, options.unknown)]
+    if any(label.isdigit() for label in marked):  # 99 may be both a mark for counts and a period
+        odd = undated(list(map(clean_label, present)), calendar_of(records, options))
+        marked = [x for x in marked if not x.isdigit() or (x in odd and len(odd) < len(present))]
+    gone = records.holding("period", labels := [*marked, *filter(is_never, present)])
+    if not gone.any() or gone.all():
+        return records
+    kept = records.without(gone, "with no date")
+    amount = plural(records.cases - kept.cases, "case")
+    text = f"left out {listing(dict.fromkeys(labels))} ({amount}) as no period of the study"
+    notes.append(Note(f"{records.table.file}: {text}.", warning=kept.cases < records.cases))
+    return kept
+
+
+def _timeline_of(records: Records, options: CountsFile, notes: list[Note]) -> Timeline:
+    present = records.present("period")
+    if "" in present:
+        raise RiskscanError(
+            f"{records.place_of('period', '')}: the value is empty. Fill it in, or list '' under "
+            "`counts.unknown` to leave such rows out."
+        )
+    timeline = read_timeline(
+        present,
+        lambda label: records.place_of("period", label),
+        calendar_of(records, options),
+        options.periods,
+        need_dates=options.period_unit is not None,
+    )
+    if not timeline.dated and timeline.given is None and len(present) > 1:
+        _refuse_turn_of_year(records, timeline, options)
+    weeks = [first for first, end in timeline.keys.values() if end - first == 7]
+    if timeline.dated and weeks and weeks[0] % 7 == 0 and options.week_start is None:
+        text = "its weeks start on Sunday, as MMWR weeks do; `week_start` says otherwise"
+        notes.append(Note(f"{timeline.place(None)}: {text}."))
+    return timeline.between(options.start, options.end)
+
+
+def _refuse_turn_of_year(records: Records, timeline: Timeline, options: CountsFile) -> None:
+    """Weeks 51, 52, 1 and 2 are not in the order of their numbers."""
+    numbers = [first for first, _ in timeline.keys.values()]
+    if max(numbers) > 53 or "period" not in records.columns:
+        return
+    table, column = records.table, records.columns["period"][0]
+    each = records.lookup("period", {label: key[0] for label, key in timeline.keys.items()})
+    for name in (name for name in table.frame.columns if len(table.matches(name)) == 1):
+        if re.search("year|jahr|anno|annee|^a[nñ]o|^yr", header_key(name)) and "birth" not in fold(
+            name
+        ):
+            years = pd.Series(table.labels(name).loc[records.frame.index].to_numpy(), each).astype(
+                str
+            )
+            if years.str.fullmatch(YEAR).all() and years.groupby(level=0).nunique().max() == 1:
+                if not years.sort_index().is_monotonic_increasing:
+                    raise RiskscanError(
+                        f"{timeline.place(None)}: its numbers start again with each year. Set "
+                        f"`counts.period` to [{name}, {column}]."
+                    )
+    falls = np.flatnonzero(np.diff(numbers) != 1)
+    if len(falls) == 1 and len(numbers) > 2 and not options.one_row_per_case:
+        if numbers[falls[0]] in (12, 52, 53) and numbers[falls[0] + 1] == 1:
+            raise RiskscanError(
+                f"{timeline.place(None)}: its numbers start again after {numbers[falls[0]]}. List "
+                "them in time order under `counts.periods`."
+            )
+
+
+def _within(records: Records, timeline: Timeline) -> Records:
+    outside = [label for label, span in timeline.keys.items() if not timeline.takes(span)]
+    if (gone := records.holding("period", outside)).all():
+        raise RiskscanError(
+            f"{timeline.place(None)}: nothing lies between `counts.start` and `counts.end`. The "
+            f"file runs from {min(outside, key=timeline.keys.__getitem__)!r} to "
+            f"{max(outside, key=timeline.keys.__getitem__)!r}, so move them."
+        )
+    return records.without(gone, "before `start` or after `end`")
+
+
+def in_time(
+    records: Records, options: CountsFile, notes: list[Note]
+) -> tuple[Records, Timeline, Periods]:
+    """The records of the study's time, each with the cases of its own date, and their periods."""
+    records = _drop_undated(records, options, notes)
+    timeline = _timeline_of(records, options, notes)
+    if options.cumulative:
+        records, timeline = running.new_cases(records, timeline, options, notes)
+    elif "cases" in records.layout.values:
+        running.doubt_running(records, timeline, notes)
+    records = _within(records, timeline)
+    written, sparse = records.present("period"), options.absent != "error"
+    if options.period_unit is not None:
+        periods = group_periods(
+            timeline,
+            written,
+            options.period_unit,
+            notes,
+            sparse=sparse,
+            listed=options.one_row_per_case or options.is_satscan,
+        )
+    else:
+        usual = records.cases / len(written) if options.absent == "zero" else 0
+        periods = order_periods(timeline, written, notes, fill=sparse, usual=usual)
+    return records, timeline, periods

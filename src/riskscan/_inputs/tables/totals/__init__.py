@@ -1,0 +1,77 @@
+"""Totals and subtotals among a table's records: finding them, checking them, leaving them out.
+
+Labels, age bands, codes and the map suggest what could be a sum of what. The numbers decide.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskscan._config.inputs import CountsFile
+from riskscan._errors import RiskscanError, listing, plural
+from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.tables.records import Found, Records, Totals
+from riskscan._inputs.tables.totals import among
+from riskscan._inputs.tables.totals.checking import check_totals
+from riskscan._inputs.tables.totals.regions import among_areas
+from riskscan._inputs.tables.totals.sums import Margin
+from riskscan._inputs.values.text import label_key
+from riskscan._inputs.values.words import total_word
+from riskscan._types import Flags, Note
+
+
+def drop_totals(
+    records: Records, options: CountsFile, atlas: Atlas | None, known: Totals, notes: list[Note]
+) -> Records:
+    """The `known` totals are those of the population's file."""
+    totals = {key: _labelled(records, key, options, atlas, known) for key in records.keys}
+
+    def among_totals() -> Flags:
+        return np.any([records.holding(key, own) for key, own in totals.items()], axis=0)
+
+    for key in ["period", *records.strata, "area"] if records.layout.values else []:
+        rest = records.rows(~among_totals())
+        margin = Margin(rest, key, options.absent == "unknown")
+        if len(margin.labels) < 2 or not margin.roles:
+            continue
+        if key == "area":
+            totals[key] |= among_areas(margin, rest, atlas, notes)
+        elif key == "period":
+            totals[key] |= among.periods(margin, rest, options)
+        else:
+            totals[key] |= among.strata(margin, rest, key, options, notes)
+    records, gone = replace(records, totals=totals), among_totals()
+    if gone.all():
+        raise RiskscanError(
+            f"{records.table.file}: each row is a total in some column. Analyse by one of "
+            f"`counts.strata`, and pick the total of the others with `{records.layout.key}.where`."
+        )
+    outside = [label for label in records.present("area") if atlas and label not in atlas]
+    check_totals(records, {*records.excluded, *outside} - totals["area"].keys(), options, notes)
+    if records.layout.key != "counts" and atlas is not None:  # the cases may be for that level
+        own = {label: whole for label, whole in totals["area"].items() if label not in atlas}
+        totals = totals | {"area": own}
+        gone = among_totals()
+    if gone.any():
+        labels = listing(dict.fromkeys(label for own in totals.values() for label in own))
+        amount = plural(gone.sum(), "total row" if records.frame.index.is_unique else "total")
+        first = f"{records.table.unit} {records.frame.index[gone.argmax()]}"
+        notes.append(
+            Note(f"{records.table.file}: left out {amount} ({labels}), the first at {first}.")
+        )
+    return records.without(gone, "in totals")
+
+
+def _labelled(
+    records: Records, key: str, options: CountsFile, atlas: Atlas | None, known: Totals
+) -> Found:
+    """The labels that need no arithmetic, unless they are all that a column has."""
+    present = records.present(key)
+    if key == "area" and atlas is not None:
+        present = [label for label in present if label not in atlas]
+    words = {label: total_word(label, options.totals) for label in present}
+    if key in records.strata:  # where a doubtful word may name a stratum
+        same = {label_key(label) for label, whole in known.get(key, {}).items() if whole}
+        words = {x: "sure" for x, word in words.items() if word == "sure" or label_key(x) in same}
+    found: Found = {label: word == "sure" or None for label, word in words.items() if word}
+    return found if set(records.present(key)) - {"", *found} else {}

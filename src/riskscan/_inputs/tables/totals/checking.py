@@ -1,0 +1,145 @@
+"""Holding the records against the file's own totals."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskscan._config.inputs import CountsFile
+from riskscan._errors import RiskscanError, plural
+from riskscan._inputs.tables import dashes
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.tables.totals.sums import rounding
+from riskscan._inputs.values.text import fold
+from riskscan._types import Flags, Floats, Ints, Note
+
+
+@dataclass(frozen=True)
+class _Balance:
+    """For each total of one kind: its first record, what it states, and what its parts give."""
+
+    record: Ints
+    stated: Floats
+    added: Floats
+    parts: Ints
+    unknown: Flags  # some of the parts are
+    dashed: Flags
+
+    @property
+    def gap(self) -> Floats:
+        return self.stated - self.added
+
+
+def check_totals(
+    records: Records,
+    optional: Collection[str],
+    options: CountsFile,
+    notes: list[Note],
+) -> None:
+    """A total may or may not take in the `optional` areas, which are none of the study's."""
+    totals, keys, roles = records.totals, records.keys, list(records.layout.values)
+    kind, sure = np.zeros(len(records.frame), int), np.ones(len(records.frame), bool)
+    partial = np.zeros(len(kind), bool)
+    for bit, key in enumerate(keys):
+        if own := totals[key]:
+            kind |= records.holding(key, own) << bit
+            partial |= records.holding(key, [x for x, all_ in own.items() if all_ is False])
+            sure &= ~records.holding(key, [x for x, all_ in own.items() if all_ is None])
+    leaves, outside = kind == 0, records.holding("area", optional)
+    proofs, doubts = [], []
+    for own_kind in np.unique(kind[~leaves & ~partial]):
+        over = [key for bit, key in enumerate(keys) if own_kind >> bit & 1]
+        groups = records.groups([key for key in keys if key not in over])
+        rows = (kind == own_kind) & ~partial & ("area" in over or ~outside)
+        for role in roles if rows.any() else ():
+            if "period" in over and (role == "population" or options.cumulative):
+                continue
+            balance = _balance(records, role, groups, rows, leaves, outside & ("area" in over))
+            even = np.abs(balance.gap) < 1e-6
+            proofs += list(even[balance.dashed & ~balance.unknown])
+            listed = {
+                label
+                for key in over
+                for label in totals[key]
+                if fold(label) in map(fold, options.totals)
+            }
+            if role == roles[0] or role == "population":
+                doubts += [(role, over, balance, bool(sure[rows].any()) and not listed)]
+    dashes.settle(records, leaves & ~outside, proofs, notes)
+    told = set()
+    for role, over, balance, certain in doubts:
+        if role not in told and (note := _judge(records, role, over, balance, certain, options)):
+            notes.append(note)
+            told |= {role} if note.warning else set()
+
+
+def _balance(
+    records: Records, role: str, groups: Ints, rows: Flags, leaves: Flags, optional: Flags
+) -> _Balance:
+    values = records.frame[role].to_numpy()
+    rows = rows & ~np.isnan(values)
+    own, first = np.unique(groups[rows], return_index=True)
+
+    def add(chosen: Flags, weights: Floats | None = None) -> np.ndarray:
+        weights = None if weights is None else np.nan_to_num(weights[chosen])
+        return np.bincount(groups[chosen], weights, groups.max() + 1)[own]
+
+    largest = np.zeros(groups.max() + 1)
+    np.maximum.at(largest, groups[rows], values[rows])
+    # Several rows are subtotals, or a total and its subtotals.
+    readings = np.array([largest[own], add(rows, values), add(rows, values) - largest[own]])
+    readings[2, add(rows) == 1] = largest[own][add(rows) == 1]
+    nearest = readings.clip(add(leaves & ~optional, values), add(leaves, values))
+    best = np.abs(readings - nearest).argmin(axis=0), np.arange(len(own))
+    dashed = records.frame.get(f"dash {role}")
+    return _Balance(
+        np.flatnonzero(rows)[first],
+        readings[best],
+        nearest[best],
+        add(leaves),
+        add(leaves & np.isnan(values)) > 0,
+        add(leaves & (False if dashed is None else dashed.to_numpy())) > 0,
+    )
+
+
+def _judge(
+    records: Records, role: str, over: list[str], balance: _Balance, sure: bool, options: CountsFile
+) -> Note | None:
+    """Without a `sure` label, a total may be of some parts only."""
+    values, gap, key = records.frame[role].to_numpy(), balance.gap, records.layout.key
+    step = rounding(values) if len(np.unique(values)) >= 8 else 1
+    slack = min(step, 10) * np.sqrt(balance.parts + 1) if step >= 5 else np.zeros(len(gap))
+    slack = slack + (0.005 * balance.stated if role != "cases" or (values % 1 > 0).any() else 0)
+    if role == "population" and np.allclose(balance.stated * balance.parts, balance.added):
+        return None  # the same people are at risk of each cause
+    hiding = balance.unknown | (options.absent == "unknown")
+    alone = (balance.parts == 0) & (gap > 0)
+    if alone.any() and options.absent != "unknown" and role == "cases" and "area" not in over:
+        raise RiskscanError(
+            f"{records.place(balance.record[alone.argmax()])}: this total has no parts in the "
+            "file, so its cases would be lost. Set `counts.absent: unknown`, or analyse the totals "
+            "alone with `counts.where`."
+        )
+    times = balance.added.sum() / max(balance.stated.sum(), 1e-9)
+    wrong = (gap < -slack - 1e-6) | ((gap > slack + 1e-6) & ~hiding)
+    if sure and 1.8 <= times <= 6.2 and abs(times - round(times)) <= 0.2:
+        raise RiskscanError(
+            f"{records.place(balance.record[wrong.argmax()])}: the rows add up to {times:.1f} "
+            f"times this total, so some count twice. Keep one breakdown with `{key}.where`, or "
+            "list the subtotals under `counts.totals`."
+        )
+    if wrong.any() and (sure or times < 1.25):
+        at, noun = wrong.argmax(), "case" if role == "cases" else "person"
+        amount = plural(np.abs(gap[wrong]).sum(), noun).replace("persons", "people")
+        more = f" In all, {wrong.sum():,} totals are off, by {amount}." * bool(wrong.sum() > 1)
+        return Note(
+            f"{records.place(balance.record[at])}: the total of `{role}` is "
+            f"{balance.stated[at]:,.10g}, but its parts add up to {balance.added[at]:,.10g}.{more} "
+            "The parts are analysed, so check that none is missing or doubled.",
+            warning=True,
+        )
+    if role == "cases" and balance.unknown.any() and (hidden := gap[balance.unknown].sum()) >= 0:
+        text = f"by its totals, the unknown counts hold {plural(hidden, 'case')}."
+        text += " If they mean 0, list their mark under `counts.zero`." * (not hidden)
+        return Note(f"{records.table.file}: {text}", warning=not hidden)
+    return None

@@ -1,0 +1,171 @@
+"""Totals among areas: a country beside its regions, or states among their counties."""
+
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+
+import pandas as pd
+
+from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.table import Table
+from riskscan._inputs.tables.records import Found, Records
+from riskscan._inputs.tables.totals.sums import PROOF, Margin, Verdict
+from riskscan._inputs.values.ids import code_key
+from riskscan._inputs.values.text import label_key
+from riskscan._types import Note
+
+
+def among_areas(margin: Margin, records: Records, atlas: Atlas | None, notes: list[Note]) -> Found:
+    search = _Search(margin, records, atlas)
+    if atlas is not None and atlas.parts is not None:
+        search.on_polygons(atlas.parts)
+    else:
+        search.on_points(notes if records.layout.key == "counts" else [])
+    if atlas is not None and records.layout.key == "counts":  # a population may have any others
+        search.off_the_map()
+    return search.found
+
+
+class _Search:
+    """Smaller totals are found first, so that a larger one is compared with single areas only."""
+
+    def __init__(self, margin: Margin, records: Records, atlas: Atlas | None) -> None:
+        self.margin, self.records, self.atlas = margin, records, atlas
+        self.found: Found = {}
+
+    def _free(self, labels: list[str], but: str) -> list[str]:
+        return [x for x in labels if x in self.margin.sizes and x not in self.found and x != but]
+
+    def _compare(self, label: str, parts: list[str]) -> Verdict:
+        return self.margin.compare(label, parts) if self.margin.near(label, parts) else Verdict()
+
+    def _take(self, label: str, parts: list[str]) -> None:
+        self.found[label] = len(parts) == len(self.margin.labels) - len(self.found) - 1
+
+    def on_polygons(self, within: dict[str, list[str]]) -> None:
+        for label in sorted(
+            within.keys() & self.margin.sizes, key=lambda x: (len(within[x]), -len(x), x)
+        ):
+            # Of two areas with one shape, that with the longer code is the part.
+            parts = [
+                x for x in within[label] if label not in within.get(x, ()) or len(x) > len(label)
+            ]
+            parts = self._free(parts, label)
+            verdict = self.margin.compare(label, parts)
+            if verdict.fits or (parts and not verdict):
+                self._take(label, parts)
+
+    def on_points(self, notes: list[Note]) -> None:
+        """Or without a map. Only the numbers can speak, so they must leave no doubt."""
+        margin, sizes = self.margin, self.margin.sizes
+        labels = [label for label in margin.labels if self.atlas is None or label in self.atlas]
+        for label in sorted(labels, key=lambda x: (sizes[x], -len(x))):
+            for parts in self._by_code(label):
+                near = (
+                    0.9 * sizes[label] <= sum(map(sizes.__getitem__, parts)) <= 1.02 * sizes[label]
+                )
+                if (
+                    near
+                    and (verdict := self._compare(label, parts)).fits
+                    and verdict.chance < PROOF
+                ):
+                    self._take(label, parts)
+                    break
+        largest = max((x for x in labels if x not in self.found), key=sizes.__getitem__, default="")
+        if largest and len(rest := self._free(margin.labels, largest)) > 1:
+            verdict = self._compare(largest, rest)
+            if (verdict.fits and verdict.chance < 1e-4) or (
+                self.atlas is None and verdict.shows_grand_total
+            ):
+                self._take(largest, rest)
+            elif verdict.fits and (verdict.exact or verdict.people_add_up) and len(rest) > 2:
+                text = f"{largest!r} equals the sum of the other areas. If it covers them, list it"
+                place = self.records.place_of("area", largest)
+                notes.append(Note(f"{place}: {text} under `counts.exclude`.", warning=True))
+
+    def off_the_map(self) -> None:
+        margin, atlas = self.margin, self.atlas
+        assert atlas is not None
+        strays = [label for label in margin.labels if label not in atlas]
+        if len(strays) == len(margin.labels):
+            return
+        # A misspelt id must not pass for a total, so an area without rows calls for more proof.
+        complete = all(area in margin.sizes for area in atlas.ids)
+        guessed: dict[str, tuple[float, list[str]]] = {}
+        for label in sorted(strays, key=lambda x: (margin.sizes[x], -len(x))):
+            rest = self._free(margin.labels, label)
+            suggested = [*self._by_code(label), *self._by_column(label)]
+            for parts in [*suggested, rest, *margin.runs(label, rest)]:
+                verdict = self._compare(label, parts)
+                if not verdict.fits or (len(parts) == 1 and not verdict.exact):
+                    continue
+                if parts in suggested or (parts is rest and len(rest) > 1):
+                    if not (complete or verdict.exact or verdict.chance < 1e-2 or len(parts) > 9):
+                        continue
+                elif len(parts) > 1 and (verdict.exact or verdict.chance < 1e-3):
+                    guessed[label] = verdict.chance, parts
+                else:
+                    continue
+                self._take(label, parts)
+                break
+        # Rows may add up by luck. Subtotals show it together: they leave no area out, or are many.
+        under = {part for _, parts in guessed.values() for part in parts}
+        if math.prod(chance for chance, _ in guessed.values()) > 1e-4:
+            if any(x not in under and margin.sizes[x] for x in margin.labels if x in atlas):
+                self.found = {x: all_ for x, all_ in self.found.items() if x not in guessed}
+
+    @cached_property
+    def _codes(self) -> list[tuple[str, str]]:
+        return sorted((code_key(label), label) for label in self.margin.labels)
+
+    def _by_code(self, label: str) -> Iterator[list[str]]:
+        """The codes that begin with this one, or with what it has before its last zeros."""
+        code = code_key(label)
+        for cut in range(len(code) - len(code.rstrip("0")) + 1):
+            if not (stem := code[: len(code) - cut]):
+                return
+            first, end = (bisect_left(self._codes, (text,)) for text in (stem, stem + "\uffff"))
+            if end - first > 1:
+                own = [
+                    (len(k), x)
+                    for k, x in self._codes[first:end]
+                    if x != label and x not in self.found
+                ]
+                lengths = sorted({length for length, _ in own})
+                for length in [None] * (len(lengths) > 1) + lengths:
+                    yield [x for size, x in own if length in (size, None)]
+
+    @cached_property
+    def _named(self) -> dict[str, dict[tuple[int, int], set[str]]]:
+        """For each stray label, the areas that have it in a column of the table or the map."""
+        assert self.atlas is not None
+        strays = {label_key(x) for x in self.margin.labels if x not in self.atlas}
+        named: dict[str, dict[tuple[int, int], set[str]]] = defaultdict(lambda: defaultdict(set))
+        own = self.records.frame["area"]
+        sources: list[tuple[Table, pd.Series]] = [
+            (self.records.table, own[~own.index.duplicated()])
+        ]
+        sources += (
+            [(self.atlas.table, self.atlas.rows["area"])]
+            if self.atlas.table and self.atlas.rows is not None
+            else []
+        )
+        used = set(self.records.layout.headers)
+        for number, (table, areas) in enumerate(sources):
+            for at, name in enumerate(table.frame.columns[:30]):
+                if name in used or name == "geometry" or len(table.matches(name)) > 1:
+                    continue
+                labels = table.labels(name)
+                hits = labels[
+                    labels.isin([x for x in labels.cat.categories if label_key(x) in strays])
+                ]
+                for line in hits.index.intersection(areas.index):
+                    named[label_key(hits[line])][number, at].add(areas[line])
+        return named
+
+    def _by_column(self, label: str) -> Iterator[list[str]]:
+        for areas in self._named.get(label_key(label), {}).values():
+            if parts := self._free(sorted(areas), label):
+                yield parts

@@ -1,0 +1,127 @@
+"""The time order of a file's labels, and which of them the study takes in."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from riskscan._errors import RiskscanError, listing
+from riskscan._inputs.values.dates import Calendar, Place, Span, month_named, read_spans, undated
+from riskscan._inputs.values.text import fold
+
+ONLY_PERIOD = "1"
+
+
+def clean_label(label: str) -> str:
+    """'2020.0' is the year 2020."""
+    return re.sub(r"^(\d+)[.,]0{1,2}$", r"\1", label)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`keys` sort the labels as they are written. They are days if `dated`, and else numbers."""
+
+    keys: dict[str, Span]
+    dated: bool
+    place: Place
+    calendar: Calendar
+    given: dict[Span, str] | None = None  # the periods that the config lists
+    start: int | None = None  # the study's first day, if it is stated
+    end: int | None = None  # and the day after its last
+
+    def between(self, start: str | None, end: str | None) -> "Timeline":
+        first, last = self._bound("start", start), self._bound("end", end)
+        if first and last and first[0] >= last[1]:
+            raise RiskscanError(
+                f"`counts.start` {start!r} is after `counts.end` {end!r}. Swap them."
+            )
+        return replace(self, start=first[0] if first else None, end=last[1] if last else None)
+
+    def _bound(self, key: str, text: str | None) -> Span | None:
+        if text is None or text in self.keys:
+            return self.keys.get(text) if text else None
+        for form in dict.fromkeys([None, self.calendar.date_format]) if self.dated else ():
+            try:
+                if spans := read_spans(
+                    [text], self.place, replace(self.calendar, date_format=form)
+                ):
+                    return spans[0]
+            except RiskscanError:
+                continue
+        cure = "Write it as in 2020-12-31" if self.dated else f"Use one of {listing(self.keys)}"
+        raise RiskscanError(
+            f"{self.place(None)}: `counts.{key}` {text!r} is no time of it. {cure}."
+        )
+
+    def clipped(self, span: Span) -> Span:
+        return (
+            span[0] if self.start is None else max(span[0], self.start),
+            span[1] if self.end is None else min(span[1], self.end),
+        )
+
+    def takes(self, span: Span) -> bool:
+        first, end = self.clipped(span)
+        return first < end
+
+
+def read_timeline(
+    written: Sequence[str],
+    place: Place,
+    calendar: Calendar,
+    given: Sequence[str] | None = None,
+    need_dates: bool = False,
+) -> Timeline:
+    labels = [clean_label(label) for label in written]
+    original = dict(zip(labels, written, strict=True))
+
+    def place_of(label: str | None) -> str:
+        return place(original.get(label or ""))
+
+    if given is not None and not need_dates:
+        order = {fold(label): label for label in given}
+        if strays := [label for label in labels if fold(label) not in order]:
+            raise RiskscanError(
+                f"{place_of(strays[0])}: add {listing(strays)} to `counts.periods`."
+            )
+        try:
+            spans = read_spans(list(order.values()), place_of, calendar)
+        except RiskscanError:
+            spans = None  # the order is given, so doubtful dates only matter for a census
+        if spans and any(after[0] < before[1] for before, after in pairwise(spans)):
+            spans = None
+        own = dict(zip(order, spans or [(n, n + 1) for n in range(len(order))], strict=True))
+        keys = {text: own[fold(clean_label(text))] for text in written}
+        names = {own[key]: label for key, label in order.items()}
+        return Timeline(keys, spans is not None, place, calendar, names)
+
+    spans = read_spans(labels, place_of, calendar)
+    found = spans or (None if need_dates else _numbered(labels))
+    if found is None:
+        odd = undated(labels, calendar)
+        if len(odd) == len(labels) and not need_dates:
+            odd = [label for label in labels if not label.isdigit()] or odd
+        more = f" (nor are {len(odd) - 1:,} more)" if len(odd) > 1 else ""
+        other = (
+            "" if need_dates else " If they are no dates, list all in order under `counts.periods`."
+        )
+        raise RiskscanError(
+            f"{place_of(odd[0])}: {odd[0]!r} is no date or period that can be put in order{more}. "
+            "Correct it, set `counts.date_format`, or list it under `counts.unknown` to leave its "
+            f"rows out.{other}"
+        )
+    return Timeline(dict(zip(written, found, strict=True)), spans is not None, place, calendar)
+
+
+def _numbered(labels: list[str]) -> list[Span] | None:
+    """Labels that differ only in one whole number, such as 'P1' to 'P10', or months in a row."""
+    if len(set(labels)) == 1:
+        return [(0, 1)] * len(labels)
+    named = [month_named(fold(label).rstrip(".")) or 0 for label in labels]
+    if all(named) and len(set(named)) == len(named):
+        if all((after - before) % 12 == 1 for before, after in pairwise(named)):
+            return [(number, number + 1) for number in range(len(labels))]
+    parts = [re.fullmatch(r"(\D*?)(-?\d+)(\D*)", label) for label in labels]
+    if all(parts) and len({(fold(part[1]), fold(part[3])) for part in parts if part}) == 1:
+        numbers = [abs(int(part[2])) if part[1] else int(part[2]) for part in parts if part]
+        return [(number, number + 1) for number in numbers]
+    return None
