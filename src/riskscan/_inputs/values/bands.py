@@ -51,6 +51,12 @@ def age_bands(labels: Iterable[str]) -> dict[str, Band]:
     [(0, 1), (1, 5), (5, 10), (10, 20), (20, 85), (85, inf)]
     """
     found = {label: band for label in labels if (band := _band(label))}
+    ranged = any(high - low > 1 for low, high in found.values())
+    for label, (low, high) in list(found.items()):  # codes for an unknown age
+        if high == low + 1 and (
+            low > 130 or (low == 99 and ranged and (98, 99) not in found.values())
+        ):
+            del found[label]
     starts, ends = ({band[side] for band in found.values()} for side in (0, 1))
     for label, (low, high) in found.items():
         if high - 1 > low and high not in starts:  # '10-20' ends where '20-30' begins

@@ -91,10 +91,10 @@ def _refuse_overlap(timeline: Timeline, names: dict[Span, str]) -> None:
 def _absent(
     timeline: Timeline, names: dict[Span, str], series: Series, usual: float
 ) -> dict[Span, str]:
-    """The periods between those of the file, if some of these follow one another."""
+    """The periods between the file's, if some of these follow one another or cases are rare."""
     numbers = sorted(series.number(first) for first, _ in names)
     points = all(end - first == 1 for first, end in names)
-    if len(numbers) < 2 or min(np.diff(numbers)) != 1:
+    if len(numbers) < 2 or (min(np.diff(numbers)) != 1 and not (timeline.dated and 0 < usual < 5)):
         return {}
     if not timeline.dated and not all(label.isdigit() for label in names.values()):
         return {}

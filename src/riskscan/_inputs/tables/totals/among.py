@@ -74,7 +74,8 @@ def strata(
 ) -> Found:
     bands = age_bands(margin.labels)
     ranges = {label for label, (low, high) in bands.items() if high - low > 1}
-    found = _nested_bands(margin, records, key, bands, notes) if ranges else {}
+    doubts: dict[str, str] = {}
+    found = _nested_bands(margin, records, key, bands, doubts) if ranges else {}
     pool = [label for label in margin.labels if label not in found]
     for label in sorted(pool, key=lambda x: (total_word(x) != "", margin.sizes[x])):
         word, rest = total_word(label), [other for other in pool if other != label]
@@ -95,11 +96,10 @@ def strata(
                 label, whole, len(rest), records.place_of(key, label), notes
             )
         elif len(rest) > 1 and whole.fits and (whole.people_add_up or whole.chance < 0.05):
-            notes.append(
-                _kept(records.place_of(key, label), label, "is near the sum of the others")
-            )
+            doubts[label] = "is near the sum of the others"
         if label in found:
             pool.remove(label)
+    notes += [_kept(records.place_of(key, x), x, doubt) for x, doubt in doubts.items() if x in pool]
     return found
 
 
@@ -147,9 +147,9 @@ def _named_like_a_total(
 
 
 def _nested_bands(
-    margin: Margin, records: Records, key: str, bands: dict[str, Band], notes: list[Note]
+    margin: Margin, records: Records, key: str, bands: dict[str, Band], doubts: dict[str, str]
 ) -> Found:
-    """Keep the most bands that cover all ages once."""
+    """Keep the most bands that cover all ages once, and add to the `doubts` about others."""
 
     def within(label: str, others: Sequence[str]) -> list[str]:
         low, high = bands[label]
@@ -184,9 +184,7 @@ def _nested_bands(
             verdict = margin.compare(wider[0], [label])
         covered = sum(min(bands[x][1], high, top) - max(bands[x][0], low) for x in crossing)
         if verdict and not verdict.covers:
-            notes.append(
-                _kept(place, label, f"overlaps {listing(crossing, 3)} but does not add up")
-            )
+            doubts[label] = f"overlaps {listing(crossing, 3)} but does not add up"
         elif covered < min(high, top) - low or _stands_alone(margin, [label], crossing):
             raise RiskscanError(
                 f"{place}: the ages {label!r} overlap {listing(crossing, 3)}, so cases would count "

@@ -141,5 +141,5 @@ def _judge(
     if role == "cases" and balance.unknown.any() and (hidden := gap[balance.unknown].sum()) >= 0:
         text = f"by its totals, the unknown counts hold {plural(hidden, 'case')}."
         text += " If they mean 0, list their mark under `counts.zero`." * (not hidden)
-        return Note(f"{records.table.file}: {text}", warning=not hidden)
+        return Note(f"{records.table.file}: {text}")
     return None

@@ -54,7 +54,7 @@ class _Search:
             ]
             parts = self._free(parts, label)
             verdict = self.margin.compare(label, parts)
-            if verdict.fits or (parts and not verdict):
+            if (verdict.covers and verdict.share > 0.5) or (parts and not verdict):
                 self._take(label, parts)
 
     def on_points(self, notes: list[Note]) -> None:
@@ -97,7 +97,7 @@ class _Search:
         for label in sorted(strays, key=lambda x: (margin.sizes[x], -len(x))):
             rest = self._free(margin.labels, label)
             suggested = [*self._by_code(label), *self._by_column(label)]
-            for parts in [*suggested, rest, *margin.runs(label, rest)]:
+            for parts in [*suggested, rest, *margin.runs(label, rest, set(strays))]:
                 verdict = self._compare(label, parts)
                 if not verdict.fits or (len(parts) == 1 and not verdict.exact):
                     continue

@@ -4,9 +4,10 @@ Counts of separate groups differ by about their square root. Where one label agr
 others much more closely, cell after cell, chance does not explain it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 from scipy import optimize, sparse, special
@@ -76,14 +77,19 @@ def rounding(values: Floats) -> float:
     return float(np.gcd.reduce(known.astype(np.int64)))
 
 
-def _agreement(role: str, total: Floats, parts: Floats, hidden: Floats, count: int) -> Agreement:
-    """`parts` has the sum and the largest of `count` labels; `hidden` of them are unknown."""
+def _agreement(
+    role: str, total: Floats, parts: Floats, hidden: Floats, count: int, alike: bool
+) -> Agreement:
+    """`parts` has the sum and the largest of `count` labels; `hidden` of them are unknown.
+
+    Unless the labels are `alike` in size, an unknown one may hold any number.
+    """
     (added, largest), whole = parts, hidden == 0
     gap, size = total - added, total.sum()
     step = rounding(np.concatenate([total, added, largest]))
     rounded = min(step, 10) * np.sqrt(count + 1) / 2 if step >= 5 and len(set(total)) >= 8 else 0
     room = hidden * np.maximum(_HIDDEN, 2 * added / np.maximum(count - hidden, 1))
-    room[hidden == count] = np.inf
+    room[(hidden == count) | ((hidden > 0) & (not alike))] = np.inf
     over, under = (np.maximum(side - rounded, 0).sum() for side in (gap - room, -gap))
 
     cells = np.unique(np.column_stack([total, added, largest])[whole & (total + added > 0)], axis=0)
@@ -163,7 +169,9 @@ class Margin:
             )
             if total.any() and not (same and len(parts) > 1):
                 hidden = (self._block(f"unknown {role}", parts).sum(axis=0) + absent)[cells]
-                verdict[role] = _agreement(role, total, own, hidden, len(parts))
+                verdict[role] = _agreement(
+                    role, total, own, hidden, len(parts), self._key != "area"
+                )
         return verdict
 
     def near(self, label: str, parts: Sequence[str]) -> bool:
@@ -171,14 +179,21 @@ class Margin:
         size = self.sizes[label]
         return bool(size > 0 and 0.3 * size <= sum(map(self.sizes.__getitem__, parts)) <= 2 * size)
 
-    def runs(self, label: str, pool: Sequence[str]) -> Iterator[list[str]]:
-        """The labels just after it in the file, and those just before, that come nearest to it."""
+    def runs(
+        self, label: str, pool: Sequence[str], stops: Collection[str] = ()
+    ) -> Iterator[list[str]]:
+        """The labels just after it in the file, and those just before, that come nearest to it.
+
+        And those up to the next of the `stops`, since unknown values may leave a sum short.
+        """
         at = self._number[label]
         after = [other for other in pool if self._number[other] > at]
         for side in (after, [other for other in reversed(pool) if self._number[other] < at]):
             sums = np.cumsum([self.sizes[other] for other in side])
             if len(side) > 1 and (length := np.abs(sums - self.sizes[label]).argmin() + 1) > 1:
                 yield side[:length]
+            if stops and len(block := list(takewhile(lambda x: x not in stops, side))) > 1:
+                yield block
 
     @cached_property
     def _sample(self) -> Floats:
