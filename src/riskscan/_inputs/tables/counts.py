@@ -89,7 +89,7 @@ def read_counts(
         None if array is None else array.sum(axis=2) for array in (cases, expected, at_risk)
     )
     if cases is not None and expected is not None:
-        doubt_denominator(records.table.file, cases, expected, notes)
+        doubt_denominator(records.table.file, cases, expected, at_risk, notes)
     return Tabulated(grid, cases, expected, at_risk)
 
 

@@ -22,25 +22,38 @@ def doubt_people(grid: Grid, cases: Floats, people: Floats, notes: list[Note]) -
         )
 
 
-def doubt_denominator(file: str, cases: Floats, expected: Floats, notes: list[Note]) -> None:
-    """Of period x area arrays. Real counts stray from those expected by at least their root."""
+def doubt_denominator(
+    file: str, cases: Floats, expected: Floats, people: Floats | None, notes: list[Note]
+) -> None:
+    """Of period x area arrays."""
     known = ~np.isnan(cases) & (expected > 0)
-    cases, expected = (np.where(known, own, 0).sum(axis=0) for own in (cases, expected))
-    if not cases.any():
-        return
-    expected *= cases.sum() / expected.sum()
-    cases, expected = np.unique([cases[expected > 0], expected[expected > 0]], axis=1)
-    misfit = (((cases - expected) ** 2 + 1 / 12) / expected).sum()
-    if (
-        len(set(cases)) >= 5
-        and misfit < 0.2 * len(cases)
-        and special.chdtr(len(cases) - 1, misfit) < 1e-4
-    ):
+    by_area = (np.where(known, own, 0).sum(axis=0) for own in (cases, expected))
+    if _too_close(*by_area) or (people is not None and _multiples(cases[known], people[known])):
         notes.append(
             Note(
                 f"{file}: the population or the expected counts follow the cases more closely than "
-                "chance allows, so no cluster can show. Check that they are of all at risk, and "
-                "were not added up over the cases.",
+                "chance allows, which would hide clusters. Check that they are of all at risk, "
+                "and were not added up over the cases.",
                 warning=True,
             )
         )
+
+
+def _too_close(cases: Floats, expected: Floats) -> bool:
+    """Real counts stray from those expected by at least their square root."""
+    if len(np.unique(cases[expected > 0])) < 3:
+        return False
+    expected = expected * cases.sum() / expected.sum()
+    cases, expected = np.unique([cases[expected > 0], expected[expected > 0]], axis=1)
+    misfit = (((cases - expected) ** 2 + 1 / 12) / expected).sum()
+    tight = misfit < 0.2 * len(cases) and special.chdtr(len(cases) - 1, misfit) < 1e-4
+    return bool(tight or np.allclose(cases, expected, rtol=1e-6))
+
+
+def _multiples(cases: Floats, people: Floats) -> bool:
+    """Whether each area's people were counted once for each of its cases."""
+    if not (cases > 0).all() or (cases % 1).any() or (people % cases).any():
+        return False
+    counts = np.unique(cases).astype(int)
+    odd = counts // np.gcd(counts, 10**9)  # round numbers are multiples of 2 and 5 anyway
+    return bool(len(np.unique(people)) > 2 and np.log10(odd).sum() > 4)
