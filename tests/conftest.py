@@ -89,3 +89,9 @@ def folder(finished, tmp_path):
     return shutil.copytree(
         finished, tmp_path / "moved", ignore=shutil.ignore_patterns(".snakemake")
     )
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """Work in an empty folder."""
+    monkeypatch.chdir(tmp_path)

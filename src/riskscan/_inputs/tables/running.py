@@ -109,6 +109,6 @@ def _restarts(
 
 def _holds_history(totals: Floats, restarts: np.ndarray) -> bool:
     """Whether the first date has more cases than one step of the series brings."""
-    steps = np.nansum(np.diff(totals[:6], axis=0), axis=1)[~restarts[1:6]]
-    usual = max(float(np.median(steps)), 0) if len(steps) else 0
+    steps = pd.DataFrame(np.diff(totals[:6], axis=0)[~restarts[1:6]])
+    usual = max(np.nan_to_num(steps.mean(axis=1).median()) * totals.shape[1], 0)
     return bool(np.nansum(totals[0]) > 1.25 * usual + 3 * np.sqrt(usual))

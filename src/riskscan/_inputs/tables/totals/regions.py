@@ -8,6 +8,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from riskscan._errors import listing
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.records import Found, Records
@@ -61,29 +62,34 @@ class _Search:
         """Or without a map. Only the numbers can speak, so they must leave no doubt."""
         margin, sizes = self.margin, self.margin.sizes
         labels = [label for label in margin.labels if self.atlas is None or label in self.atlas]
+        tried, chances = set(), {}
         for label in sorted(labels, key=lambda x: (sizes[x], -len(x))):
             for parts in self._by_code(label):
-                near = (
-                    0.9 * sizes[label] <= sum(map(sizes.__getitem__, parts)) <= 1.02 * sizes[label]
-                )
-                if (
-                    near
-                    and (verdict := self._compare(label, parts)).fits
-                    and verdict.chance < PROOF
-                ):
-                    self._take(label, parts)
-                    break
+                if 0.9 * sizes[label] < sum(map(sizes.__getitem__, parts)) <= 1.02 * sizes[label]:
+                    tried.add(label)
+                    verdict = margin.compare(label, parts)
+                    if verdict.fits and verdict.chance < (0.2 if verdict.exact else 1e-3):
+                        chances[label] = verdict.chance
+                        self._take(label, parts)
+                        break
+        # Among many codes, some add up by luck. In a hierarchy, most of those that come near do.
+        usual, doubted = 2 * len(chances) > len(tried), []
+        if not usual or math.prod(chances.values()) > 1e-4:
+            self.found = {x: self.found[x] for x, chance in chances.items() if chance < PROOF}
+            doubted = [x for x in chances if x not in self.found and usual and len(chances) > 1]
+
         largest = max((x for x in labels if x not in self.found), key=sizes.__getitem__, default="")
         if largest and len(rest := self._free(margin.labels, largest)) > 1:
             verdict = self._compare(largest, rest)
-            if (verdict.fits and verdict.chance < 1e-4) or (
-                self.atlas is None and verdict.shows_grand_total
-            ):
+            sure = verdict.fits and verdict.chance < 1e-4
+            if sure or (self.atlas is None and verdict.shows_grand_total):
                 self._take(largest, rest)
             elif verdict.fits and (verdict.exact or verdict.people_add_up) and len(rest) > 2:
-                text = f"{largest!r} equals the sum of the other areas. If it covers them, list it"
-                place = self.records.place_of("area", largest)
-                notes.append(Note(f"{place}: {text} under `counts.exclude`.", warning=True))
+                doubted.append(largest)
+        if doubted:
+            text = f"the sum of other areas equals {listing(doubted)}. List those that cover others"
+            place = self.records.place_of("area", doubted[0])
+            notes.append(Note(f"{place}: {text} under `counts.exclude`.", warning=True))
 
     def off_the_map(self) -> None:
         margin, atlas = self.margin, self.atlas

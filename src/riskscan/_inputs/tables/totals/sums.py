@@ -42,7 +42,9 @@ class Verdict(dict[str, Agreement]):
 
     @property
     def chance(self) -> float:
-        return min((own.chance for own in self.values() if own.close), default=1.0)
+        """Cases and people are separate witnesses. Expected counts follow from the people."""
+        close = {role: own.chance for role, own in self.items() if own.close}
+        return close.pop("cases", 1.0) * min(close.values(), default=1.0)
 
     @property
     def fits(self) -> bool:
