@@ -1,5 +1,6 @@
 """Opening a file of any supported format as a `Table`."""
 
+import gc
 import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -44,6 +45,18 @@ def _readable(path: Path) -> Iterator[None]:
         ) from error
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Parsing makes millions of small lists, which the collector would search again and again."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def read_table(
     options: File,
     key: str,
@@ -59,7 +72,7 @@ def read_table(
     path = locate(options, key)
     file, ending = str(path), archives.format_ending(path)
     wanted = Wanted([*columns, *options.where])
-    with _readable(path):
+    with _readable(path), _uncollected():
         if ending in R_ENDINGS:
             table = Table.from_frame(file, read_r(path, options.object, key, want_map, wanted))
         elif ending == ".zip" and not gis.maps_in(path):

@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import takewhile
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import sparse, special
 
 from riskscan._inputs.tables.records import Records
 from riskscan._types import Flags, Floats
@@ -215,8 +215,10 @@ class Margin:
         if len(smaller) < 2 or not len(self._sample):
             return []
         columns = self._sample[:, [self._number[other] for other in smaller]]
+        from scipy.optimize import nnls  # slow to import, and seldom needed
+
         try:
-            weights = optimize.nnls(columns, self._sample[:, self._number[label]])[0]
+            weights = nnls(columns, self._sample[:, self._number[label]])[0]
         except RuntimeError:  # it did not settle
             return []
         return [other for other, weight in zip(smaller, weights, strict=True) if weight > 0.5]
