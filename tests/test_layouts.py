@@ -174,6 +174,8 @@ def test_neighbour_matrices(form, ids):
     files["w.csv"] = matrix.to_csv(
         header=form not in ("beside", "none"), index=form not in ("above", "none")
     )
+    if form == "shares":
+        files["w.csv"] = "Weights\n" + files["w.csv"].replace("\n", ",\n")
     own = study(each("id,n,people", [3], [100], areas=ids), files, POINTS | {"neighbours": "w.csv"})
     assert pairs(own) == {"".join(sorted(ids[at : at + 2])) for at in range(3)}
 
@@ -275,3 +277,11 @@ def test_prepare_takes_multipoints():
         table, gpd.GeoDataFrame(areas[["id"]], geometry=corners, crs=areas.crs), **COLUMNS
     )
     assert own._data.region.points == pytest.approx(prepared(table, areas)._data.region.points)
+
+
+def test_headings_merged_above_the_years():
+    columns = pd.MultiIndex.from_product([["Deaths", "People"], [2020, 2021]])
+    table = pd.DataFrame([[1, 2, 10, 30]] * 4, pd.Index(list("ABCD")), columns)
+    files = {"a.xlsx": table.rename_axis(columns=["id", None]).to_excel}
+    own = study("", files, path="a.xlsx", cases="Deaths *", population="People *")
+    assert periods(own) == ["2020", "2021"] and by_period(own, "expected") == [3, 9]

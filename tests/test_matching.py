@@ -174,7 +174,7 @@ def test_a_check_digit_may_be_on_either_side_but_must_tell_nothing_apart():
 
 def test_levels_regions_and_events_are_compared_as_ids_are():
     table, areas = planted(side=2)
-    table["kind"] = np.resize(["rural", "Urban", " Rural", "URBAN"], len(table))
+    table["kind"] = np.resize(["rural", "Urban", " Rural.", "URBAN"], len(table))
     own = prepared(
         table,
         areas.assign(region=["Öst", "west", "O\u0308st ", "West"]),
@@ -204,3 +204,8 @@ def test_an_event_under_cens_is_read_with_a_warning():
         table.assign(cens=table["died"] * 1), areas, area="id", time="days", event="cens"
     )
     assert by_period(own) == [table["died"].sum()] and said(own, "Warning.*event_values: 0")
+
+
+def test_letters_that_are_no_sexes_stay_apart():
+    table, files = stratified(list("WFH"))
+    assert expected(table, table, files) == truth(table)

@@ -214,3 +214,16 @@ def test_every_case_is_accounted_for():
     table = each("id,sex,age,n,people", "FFM", ["young", "old", "old"], [1, 2, 4], [10] * 3)
     own = study(table.replace("B,F,young,1", "B,F,young,*"), strata="age", where={"sex": "F"})
     assert said(own, "27 cases read, 9 are .* 16 by `where`, 2 in cells with an unknown part")
+
+
+def test_a_table_of_all_levels_is_read_at_that_of_the_map():
+    table = finest = regional().assign(
+        id=[f"X{a}{b}{c}" for a in "12" for b in "123" for c in "12"]
+    )
+    for length in (3, 2, 1):
+        for code, own in finest.groupby(finest["id"].str[:length]):
+            table = with_sum(table, code, own["id"], "id", "one")
+    for length in (2, 3, 4):
+        level = table[table["id"].str.len() == length]
+        own = study(table.to_csv(index=False), {"places.csv": places(*level["id"])})
+        assert own.counts["cases"].tolist() == level["n"].tolist() and not warnings(own)

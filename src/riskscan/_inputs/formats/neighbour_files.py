@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,9 @@ def _matrix(
     file: str, rows: list[tuple[int, list[str]]], is_id: Callable[[str], bool]
 ) -> Listed | None:
     """A square of weights, with or without names above and beside it."""
+    rows = list(dropwhile(lambda row: not any(row[1][1:]), rows))  # titles
+    if rows and not any(cells[-1] for _, cells in rows):
+        rows = [(line, cells[:-1]) for line, cells in rows]
     width = len(rows[-1][1]) if rows else 0
     if width < 3 or abs(len(rows) - width) > 1 or "neighbour" in map(header_key, rows[0][1]):
         return None

@@ -24,8 +24,8 @@ def stack(
 
     A dash is read as 0. Until totals show that it is, a column such as `dash cases` flags it.
     """
-    keys, values = layout.key_columns(source), layout.value_columns(source, list(file.where))
-    table = source.where(file.where, layout.key, notes)
+    keys, table = layout.key_columns(source), source.where(file.where, layout.key, notes)
+    values = layout.value_columns(source, list(file.where))
     kept = source.frame.index.isin(table.frame.index)
     listed = options.one_row_per_case and layout.key == "counts"
     labels = _labels(source, keys, options, listed, notes)

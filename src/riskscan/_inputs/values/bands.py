@@ -76,6 +76,8 @@ def sexes(labels: Iterable[str]) -> dict[str, str]:
     keys = {label: label_key(label) for label in labels}
     found = {label: _SEXES[key] for label, key in keys.items() if key in _SEXES}
     words = set(keys.values())
+    if not any(words & set("mfwh") <= set(pair) for pair in ("mf", "mw", "hm", "hf")):
+        return {}  # the letters are codes of something else
     if found:
         iberian = "f" not in words and any(re.fullmatch("h|hom(bre|e[mn]).*", x) for x in words)
         found |= {x: "female" if iberian else "male" for x, key in keys.items() if key == "m"}

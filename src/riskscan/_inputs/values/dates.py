@@ -20,6 +20,7 @@ _FORMATS = [
     *("%d-%m-%Y", "%m-%d-%Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%d%b%Y"),
     *("%b %d, %Y", "%B %d, %Y", "%b-%y"),
 ]
+_SHEET_DAY_0 = dt.date(1899, 12, 30).toordinal()
 _SUNDAY = {"mmwr", "mmwrweek", "epi", "epiweek", "ew", "se", "epidemiologica", "epidemiological"}
 _KINDS = {
     **dict.fromkeys("w wk week weeks isoweek kw woche kalenderwoche meldewoche cw".split(), "W"),
@@ -232,6 +233,8 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
         return _by_format(labels, place, calendar)
     if seasons := not calendar.weekly and _seasons(labels):
         return seasons
+    if all(re.fullmatch(r"[34]\d{4}", label) for label in labels):  # a spreadsheet's own numbers
+        return [(day, day + 1) for day in (_SHEET_DAY_0 + int(label) for label in labels)]
     readings = _calendar_readings(labels, calendar)
     if whole := [[span for span in spans if span] for spans in readings if None not in spans]:
         return max(whole, key=_joints)

@@ -116,7 +116,7 @@ class Numbers:
                 continue
             numbers[at] = series.to_numpy(float, na_value=np.nan)
             for marks, value in ((self.unknown, np.nan), (self.zero, 0)):
-                if marks:
+                if any(not mark or re.search(r"\d", mark) for mark in marks):
                     numbers[at, table.labels(column).isin(map(fold, marks)).to_numpy()] = value
         if written:
             numbers[written] = self._parse(table, [columns[at] for at in written], needed, notes)

@@ -34,14 +34,14 @@ def words_of(label: str) -> list[str]:
 
 
 def label_key(label: str) -> str:
-    """`fold`, and for a whole number also drop leading zeros and a trailing '.0'.
+    """`fold`, without a full stop at the end, or a whole number's leading zeros and '.0'.
 
     >>> label_key("01001"), label_key("1001.0"), label_key("1.10")
     ('1001', '1001', '1.10')
     """
     key = fold(label)
     number = re.fullmatch(r"0*(\d+)(?:[.,]0{1,2})?", key)
-    return number[1] if number else key
+    return number[1] if number else key.rstrip(".") or key
 
 
 def one_form(labels: Iterable[str]) -> dict[str, str]:

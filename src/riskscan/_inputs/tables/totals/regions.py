@@ -20,6 +20,8 @@ from riskscan._types import Note
 
 def among_areas(margin: Margin, records: Records, atlas: Atlas | None, notes: list[Note]) -> Found:
     search = _Search(margin, records, atlas)
+    if atlas is not None and records.layout.key == "counts":
+        search.below_the_map()
     if atlas is not None and atlas.parts is not None:
         search.on_polygons(atlas.parts)
     else:
@@ -36,7 +38,7 @@ class _Search:
         self.margin, self.records, self.atlas = margin, records, atlas
         self.found: Found = {}
 
-    def _free(self, labels: list[str], but: str) -> list[str]:
+    def _free(self, labels: list[str], but: str | None) -> list[str]:
         return [x for x in labels if x in self.margin.sizes and x not in self.found and x != but]
 
     def _compare(self, label: str, parts: list[str]) -> Verdict:
@@ -44,6 +46,17 @@ class _Search:
 
     def _take(self, label: str, parts: list[str]) -> None:
         self.found[label] = len(parts) == len(self.margin.labels) - len(self.found) - 1
+
+    def below_the_map(self) -> None:
+        """Rows for the parts of an area, which the map does not divide."""
+        assert self.atlas is not None
+        strays = {label for label in self.margin.labels if label not in self.atlas}
+        for label in (x for x in self.margin.labels if x not in strays) if strays else ():
+            finer = [own for own in self._by_code(label) if own and strays.issuperset(own)]
+            finer = [own for own in finer if all(code_key(x) > code_key(label) for x in own)]
+            verdicts = [self._compare(label, own) for own in finer]
+            if any(own.fits and (own.exact or own.chance < 1e-2) for own in verdicts):
+                self.found |= dict.fromkeys((x for own in finer for x in own), False)
 
     def on_polygons(self, within: dict[str, list[str]]) -> None:
         for label in sorted(
@@ -65,6 +78,8 @@ class _Search:
         tried, chances = set(), {}
         for label in sorted(labels, key=lambda x: (sizes[x], -len(x))):
             for parts in self._by_code(label):
+                if self.atlas is not None and not any(part in self.atlas for part in parts):
+                    continue
                 if 0.9 * sizes[label] < sum(map(sizes.__getitem__, parts)) <= 1.02 * sizes[label]:
                     tried.add(label)
                     verdict = margin.compare(label, parts)
@@ -75,7 +90,7 @@ class _Search:
         # Among many codes, some add up by luck. In a hierarchy, most of those that come near do.
         usual, doubted = 2 * len(chances) > len(tried), []
         if not usual or math.prod(chances.values()) > 1e-4:
-            self.found = {x: self.found[x] for x, chance in chances.items() if chance < PROOF}
+            self.found = {x: y for x, y in self.found.items() if chances.get(x, 0) < PROOF}
             doubted = [x for x in chances if x not in self.found and usual and len(chances) > 1]
 
         largest = max((x for x in labels if x not in self.found), key=sizes.__getitem__, default="")
@@ -94,8 +109,8 @@ class _Search:
     def off_the_map(self) -> None:
         margin, atlas = self.margin, self.atlas
         assert atlas is not None
-        strays = [label for label in margin.labels if label not in atlas]
-        if len(strays) == len(margin.labels):
+        strays = [label for label in self._free(margin.labels, None) if label not in atlas]
+        if not any(label in atlas for label in margin.labels):
             return
         # A misspelt id must not pass for a total, so an area without rows calls for more proof.
         complete = all(area in margin.sizes for area in atlas.ids)
