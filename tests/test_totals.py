@@ -227,3 +227,28 @@ def test_a_table_of_all_levels_is_read_at_that_of_the_map():
         level = table[table["id"].str.len() == length]
         own = study(table.to_csv(index=False), {"places.csv": places(*level["id"])})
         assert own.counts["cases"].tolist() == level["n"].tolist() and not warnings(own)
+
+
+def test_a_subtotal_is_checked():
+    clean, files = stratified(["0-4", "5-14", "15+"])
+    table = with_sum(clean, "0-14", ["0-4", "5-14"])
+    assert not warnings(read(table, files))
+    table.loc[len(clean), "n"] += 3
+    assert said(read(table, files), "Warning.*'0-14' differ from their parts by 3 cases")
+
+
+def test_beside_both_sexes_little_proof_is_needed():
+    table = each("id,s,n,people", "FMX", ["<5", 7, 10], [500, 500, 1000])
+    assert (
+        study(table + "E,F,1,5\nE,M,1,5\nE,X,3,10", {"places.csv": places(*"ABCDE")}, strata="s")
+        .counts["population"]
+        .sum()
+        == 4010
+    )
+
+
+def test_a_stratum_without_cases_is_no_total():
+    table, files = stratified(list("ab"))
+    table = with_sum(table, "c", list("ab"))
+    table.loc[table["s"] == "c", "n"] = 0
+    assert read(table, files).counts["population"].sum() == table["people"].sum()

@@ -40,6 +40,11 @@ def drop_totals(
             totals[key] |= among.periods(margin, rest, options)
         else:
             totals[key] |= among.strata(margin, rest, key, options, notes)
+        some = [label for label, whole in totals[key].items() if whole is False]
+        if off := {x: margin.off[x] for x in some if margin.off.get(x, 0) > 1e-3}:
+            text = f"the subtotals {listing(off)} differ from their parts by"
+            text += f" {plural(sum(off.values()), 'case')}. The parts are analysed"
+            notes.append(Note(f"{records.place_of(key, next(iter(off)))}: {text}.", warning=True))
     records, gone = replace(records, totals=totals), among_totals()
     if gone.all():
         raise RiskscanError(

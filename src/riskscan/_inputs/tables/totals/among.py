@@ -9,11 +9,11 @@ from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.tables.records import Found, Records
 from riskscan._inputs.tables.time import calendar_of
 from riskscan._inputs.tables.totals.sums import PROOF, Margin, Verdict
-from riskscan._inputs.values.bands import Band, age_bands
+from riskscan._inputs.values.bands import Band, age_bands, sexes
 from riskscan._inputs.values.dates import read_spans, undated
 from riskscan._inputs.values.text import fold, label_key
 from riskscan._inputs.values.timeline import clean_label
-from riskscan._inputs.values.words import is_short_for_total, total_word
+from riskscan._inputs.values.words import is_nowhere, is_short_for_total, total_word
 from riskscan._types import Note
 
 _MOST_STRATA = 300  # for trying subsets
@@ -81,13 +81,10 @@ def strata(
         word, rest = total_word(label), [other for other in pool if other != label]
         if label in ranges and len(ranges) > 1:
             continue
-        hinted = bool(word) or is_short_for_total(label)
+        hinted = bool(word) or (len(rest) > 1 and _hints_at_total(label, rest, ranges))
         whole = margin.compare(label, rest) if hinted or margin.near(label, rest) else Verdict()
-        if (
-            hinted
-            and (whole.fits or (whole.covers and whole.people_add_up))
-            and (word or len(rest) > 1)
-        ) or (len(rest) > 1 and whole.shows_grand_total):
+        likely = whole.fits or (whole.covers and whole.people_add_up)
+        if (hinted and likely) or (len(rest) > 1 and whole.shows_grand_total):
             found[label] = True
         elif _is_subtotal(margin, label, rest, 1e-2 if word else PROOF):
             found[label] = word == "doubtful"
@@ -95,12 +92,18 @@ def strata(
             found |= _named_like_a_total(
                 label, whole, len(rest), records.place_of(key, label), notes
             )
-        elif len(rest) > 1 and whole.fits and (whole.people_add_up or whole.chance < 0.05):
+        elif len(rest) > 1 and likely and (whole.people_add_up or whole.chance < 0.05):
             doubts[label] = "is near the sum of the others"
         if label in found:
             pool.remove(label)
     notes += [_kept(records.place_of(key, x), x, doubt) for x, doubt in doubts.items() if x in pool]
     return found
+
+
+def _hints_at_total(label: str, rest: list[str], ranges: set[str]) -> bool:
+    """Beside the two sexes, or all age bands, little else can be as large as they are together."""
+    complete = ranges == set(rest) or (len(rest) == 2 and len(set(sexes(rest).values())) == 2)
+    return is_short_for_total(label) or (complete and not is_nowhere(label))
 
 
 def _asked_for(options: CountsFile) -> set[str]:

@@ -31,6 +31,7 @@ class Agreement:
     share: float  # that they make up of it
     chance: float  # of so good an agreement between separate groups
     cells: int
+    off: float  # in all, beyond rounding and what is unknown
 
 
 class Verdict(dict[str, Agreement]):
@@ -109,6 +110,7 @@ def _agreement(
         share=float(added[whole].sum() / total[whole].sum()) if total[whole].any() else 1.0,
         chance=chance,
         cells=int(whole.sum()),
+        off=float(over + under),
     )
 
 
@@ -120,6 +122,7 @@ class Margin:
         # People are not added up over time.
         self.roles = [r for r in records.layout.values if (key, r) != ("period", "population")]
         self.labels = records.present(key)  # in the order of the file
+        self.off: dict[str, float] = {}  # by how many cases each misses the best sum so far
         self._number = {label: number for number, label in enumerate(self.labels)}
         self._rows = records.lookup(key, self._number)
         sums = {
@@ -169,11 +172,13 @@ class Margin:
                 and self._key != "area"
                 and np.allclose([total * held[cells], total], own)
             )
-            if total.any() and not (same and len(parts) > 1):
+            if (total.any() or own.any()) and not (same and len(parts) > 1):
                 hidden = (self._block(f"unknown {role}", parts).sum(axis=0) + absent)[cells]
                 verdict[role] = _agreement(
                     role, total, own, hidden, len(parts), self._key != "area"
                 )
+        if verdict.fits and "cases" in verdict:
+            self.off[label] = min(self.off.get(label, np.inf), verdict["cases"].off)
         return verdict
 
     def near(self, label: str, parts: Sequence[str]) -> bool:
