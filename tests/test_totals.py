@@ -252,3 +252,11 @@ def test_a_stratum_without_cases_is_no_total():
     table = with_sum(table, "c", list("ab"))
     table.loc[table["s"] == "c", "n"] = 0
     assert read(table, files).counts["population"].sum() == table["people"].sum()
+
+
+def test_areas_that_are_alike_are_no_totals_of_each_other():
+    ids = ["A", "AA", "B", "BB", "C", "CC"]
+    table = each("id,t,n,people", range(6), [31, 7, 43, 12, 29, 17], [1013] * 6, areas=ids)
+    assert by_period(study(table, {"places.csv": places(*ids)}, period="t"))[0] == 6 * 31
+    with pytest.raises(riskscan.RiskscanError, match="cannot be found on the map: 'CC'"):
+        study(table, {"places.csv": places(*ids[:-1])}, period="t")

@@ -62,6 +62,8 @@ class Series:
         if self.monthly and (first.month - 1) % self.length == 0 and self.length in (1, 3, 12):
             part = {1: f"-{first.month:02}", 3: f"Q{first.month // 3 + 1}", 12: ""}[self.length]
             return f"{first.year}{part}"
+        if self.monthly and self.length % 12 == 0:
+            return f"{first.year}{'-' if first.month == 1 else '/'}{last.year}"
         if self.days == 7 and first.weekday() in (0, 6):
             middle = (first + dt.timedelta(3)).timetuple()
             return f"{middle.tm_year}-W{(middle.tm_yday + 6) // 7:02}"

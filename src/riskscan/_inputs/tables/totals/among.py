@@ -59,14 +59,9 @@ def periods(margin: Margin, records: Records, options: CountsFile) -> Found:
     for at in sorted(np.flatnonzero(length > 1.5 * length.min()), key=length.__getitem__):
         inside = leaf & (first[at] <= middle) & (middle < end[at]) & (length < length[at])
         label, parts = labels[dated[at]], [labels[dated[n]] for n in np.flatnonzero(inside)]
-        if margin.compare(label, parts).fits and not _stands_alone(margin, [label], parts):
+        if margin.compare(label, parts).fits and not margin.stands_alone([label], parts):
             found[label], leaf[at] = False, False
     return found
-
-
-def _stands_alone(margin: Margin, these: Sequence[str], those: Sequence[str]) -> bool:
-    """Whether some cell has numbers for these labels, and no record for any of those."""
-    return bool((margin.filled(these) & (margin.held(those) == 0)).any())
 
 
 def strata(
@@ -161,8 +156,8 @@ def _nested_bands(
     found: Found = {}
     for label in bands:  # finer bands that only some areas or periods have
         parts = within(label, list(bands))
-        if parts and _stands_alone(margin, [label], parts) and margin.compare(label, parts):
-            if not _stands_alone(margin, parts, [label]):
+        if parts and margin.stands_alone([label], parts) and margin.compare(label, parts):
+            if not margin.stands_alone(parts, [label]):
                 found |= dict.fromkeys(parts, False)
     free = [label for label in bands if label not in found]
     top = max(age for band in bands.values() for age in band if age < np.inf) + 1
@@ -188,7 +183,7 @@ def _nested_bands(
         covered = sum(min(bands[x][1], high, top) - max(bands[x][0], low) for x in crossing)
         if verdict and not verdict.covers:
             doubts[label] = f"overlaps {listing(crossing, 3)} but does not add up"
-        elif covered < min(high, top) - low or _stands_alone(margin, [label], crossing):
+        elif covered < min(high, top) - low or margin.stands_alone([label], crossing):
             raise RiskscanError(
                 f"{place}: the ages {label!r} overlap {listing(crossing, 3)}, so cases would count "
                 f"twice. Keep bands that do not overlap with `{records.layout.key}.where`."

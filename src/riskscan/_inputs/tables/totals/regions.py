@@ -51,12 +51,18 @@ class _Search:
         """Rows for the parts of an area, which the map does not divide."""
         assert self.atlas is not None
         strays = {label for label in self.margin.labels if label not in self.atlas}
+        below, divided = [], False
         for label in (x for x in self.margin.labels if x not in strays) if strays else ():
             finer = [own for own in self._by_code(label) if own and strays.issuperset(own)]
             finer = [own for own in finer if all(code_key(x) > code_key(label) for x in own)]
-            verdicts = [self._compare(label, own) for own in finer]
-            if any(own.fits and (own.exact or own.chance < 1e-2) for own in verdicts):
-                self.found |= dict.fromkeys((x for own in finer for x in own), False)
+            for parts in finer:
+                verdict = self._compare(label, parts)
+                if verdict.fits and (verdict.exact or verdict.chance < 1e-2):
+                    if not self.margin.stands_alone(parts, [label]):
+                        below += [x for own in finer for x in own]
+                        divided |= len(parts) > 1
+        if divided:  # two areas may be alike by luck
+            self.found |= dict.fromkeys(below, False)
 
     def on_polygons(self, within: dict[str, list[str]]) -> None:
         for label in sorted(
@@ -84,14 +90,18 @@ class _Search:
                     tried.add(label)
                     verdict = margin.compare(label, parts)
                     if verdict.fits and verdict.chance < (0.2 if verdict.exact else 1e-3):
-                        chances[label] = verdict.chance
+                        chances[label] = verdict.chance if len(parts) > 1 else 1.0
                         self._take(label, parts)
                         break
         # Among many codes, some add up by luck. In a hierarchy, most of those that come near do.
         usual, doubted = 2 * len(chances) > len(tried), []
         if not usual or math.prod(chances.values()) > 1e-4:
             self.found = {x: y for x, y in self.found.items() if chances.get(x, 0) < PROOF}
-            doubted = [x for x in chances if x not in self.found and usual and len(chances) > 1]
+            doubted = [
+                x
+                for x in chances
+                if x not in self.found and usual and math.prod(chances.values()) < 1e-2
+            ]
 
         largest = max((x for x in labels if x not in self.found), key=sizes.__getitem__, default="")
         if largest and len(rest := self._free(margin.labels, largest)) > 1:
@@ -121,6 +131,8 @@ class _Search:
             for parts in [*suggested, rest, *margin.runs(label, rest, set(strays))]:
                 verdict = self._compare(label, parts)
                 if not verdict.fits or (len(parts) == 1 and not verdict.exact):
+                    continue
+                if parts is not rest and margin.stands_alone([label], parts):
                     continue
                 if parts in suggested or (parts is rest and len(rest) > 1):
                     if not (complete or verdict.exact or verdict.chance < 1e-2 or len(parts) > 9):

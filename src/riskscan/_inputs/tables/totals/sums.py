@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse, special
 
 from riskscan._inputs.tables.records import Records
-from riskscan._types import Flags, Floats
+from riskscan._types import Floats
 
 PROOF = 1e-6  # a chance so small that it counts even among many tries
 # How far a total may exceed its parts, as a share of it: some cases are of unknown sex or age.
@@ -150,9 +150,10 @@ class Margin:
         """How many of these labels each cell has a record for."""
         return np.asarray((self._block("present", labels) > 0).sum(axis=0))
 
-    def filled(self, labels: Sequence[str]) -> Flags:
-        """The cells in which any of them is above 0."""
-        return np.asarray(self._block(self.roles[0], labels).sum(axis=0) > 0)
+    def stands_alone(self, these: Sequence[str], those: Sequence[str]) -> bool:
+        """Whether some cell has numbers for these labels, and no record for any of those."""
+        filled = self._block(self.roles[0], these).sum(axis=0) > 0
+        return bool((filled & (self.held(those) == 0)).any())
 
     def compare(self, label: str, parts: Sequence[str]) -> Verdict:
         """In the cells that have both."""
