@@ -28,6 +28,9 @@ from small_files import (
 from support import COLUMNS, patients, planted, prepared, prepared_patients
 
 import riskscan
+from riskscan._config.loading import load_config
+from riskscan._report.contents import Contents
+from riskscan._report.findings import findings
 
 pytestmark = pytest.mark.usefixtures("here")
 FOUR = each("id,n,people", [3], [1000])
@@ -285,3 +288,16 @@ def test_headings_merged_above_the_years():
     files = {"a.xlsx": table.rename_axis(columns=["id", None]).to_excel}
     own = study("", files, path="a.xlsx", cases="Deaths *", population="People *")
     assert periods(own) == ["2020", "2021"] and by_period(own, "expected") == [3, 9]
+
+
+@pytest.mark.parametrize("last", ["(other),5,", "Other: prisons,5,"])
+def test_a_last_row_with_cases_is_no_note(last):
+    with pytest.raises(riskscan.RiskscanError, match=r"line 6.*cannot be found"):
+        study(FOUR + last)
+    assert by_period(study(FOUR + "Updated:,2021,")) == [12]
+
+
+def test_warnings_about_the_data_open_the_findings():
+    own = study(FOUR.replace("A,3,1000", "A,3,2"))
+    first, second = findings(Contents(load_config("changed.yaml"), own._data))[:2]
+    assert first.warning and "exceed" in first.text and second.text.startswith("The data hold")

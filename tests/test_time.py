@@ -224,3 +224,8 @@ def test_two_digit_years_in_satscans_files(dates, censuses, years):
     }
     own = study("", files, path="a.cas", area=None, cases=None, population="a.pop")
     assert periods(own) == years and by_period(own) == [4, 8]
+
+
+def test_weeks_named_by_a_day():
+    own = timed(["Week ending 2021-01-15", "Week ending 2021-01-08"], [1, 2])
+    assert by_period(own) == [8, 4]

@@ -120,12 +120,14 @@ def test_a_list_of_cases_has_no_total_stratum():
     [
         (["2010", "2011", "2012", "2010-12"], [2, 1, 4, 7]),
         (["2020-Q3", "2020-Q4", "2020-H2"], [3, 4, 7]),
+        (["2020-01", "2020-02", "2020-13"], [3, 4, 7]),
         (["2020", "2021", "9999"], [3, 4, 7]),
         (["2020-01", "2020-02", "2020 Total"], [3, 4, 7]),
     ],
 )
 def test_totals_among_periods(labels, counts):
-    own = study(each("id,t,n", labels, counts), period="t", population=PEOPLE)
+    name = "month" if "2020-01" in labels else "t"
+    own = study(each(f"id,{name},n", labels, counts), period=name, population=PEOPLE)
     assert periods(own) == labels[:-1] and not warnings(own)
 
 
@@ -260,3 +262,12 @@ def test_areas_that_are_alike_are_no_totals_of_each_other():
     assert by_period(study(table, {"places.csv": places(*ids)}, period="t"))[0] == 6 * 31
     with pytest.raises(riskscan.RiskscanError, match="cannot be found on the map: 'CC'"):
         study(table, {"places.csv": places(*ids[:-1])}, period="t")
+
+
+def test_exact_sums_of_round_populations():
+    rows = [("a", 3, 100), ("b", 5, 300), ("c", 30, 700), ("ab", 8, 400)]
+    more = {"a": 1, "b": 2, "c": 0, "ab": 3}
+    table = [(a, s, n + at * more[s], p) for at, a in enumerate("ABCD") for s, n, p in rows]
+    assert by_period(study(text("id,s,n,people", *table), strata="s"), "population") == [4400]
+    table = text("id,n,people", "X,60,2000", "X1,40,1000", "X2,20,1000", "Y,41,3000")
+    assert by_period(study(table, {"places.csv": places("X", "X1", "X2", "Y")})) == [101]

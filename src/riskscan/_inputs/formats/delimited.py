@@ -24,6 +24,7 @@ _SEARCHED = 200  # lines in which the header must lie
 _CHUNK = 100_000
 _NUMBER = re.compile(r"[-+]?[\d.,' \u00a0\u202f]*\d(?:[eE][-+]?\d+)?")
 _DATE = re.compile(r"\d+[-/]\d+[-/]\d+")
+_CAPTION = re.compile(r".*:$|(source|notes?|fuente|notas?)\b", re.IGNORECASE)
 _NOTE = re.compile(r"[#*(\[©]|\W+$|.*:(\s|$)|(source|notes?|fuente|notas?)\b", re.IGNORECASE)
 
 
@@ -194,7 +195,9 @@ def _end_of_data(
         if names_area(cells) or (bare and not _NOTE.match(used[0])):
             break
         numbers = sum(bool(_NUMBER.fullmatch(cell) or _DATE.fullmatch(cell)) for cell in used)
-        if not filled or (_NOTE.match(filled[0]) and numbers < 2):
+        # A whole row with a number may hold cases, unless it reads like 'Updated:, 2021'.
+        most = 0 if whole and filled and not _CAPTION.match(filled[0]) else 1
+        if not filled or (_NOTE.match(filled[0]) and numbers <= most):
             end = position
         elif numbers or (whole and filled[0].isdigit() and len(filled) == 1):
             break

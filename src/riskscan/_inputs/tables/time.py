@@ -20,7 +20,7 @@ from riskscan._types import Note
 
 def calendar_of(records: Records, options: CountsFile) -> Calendar:
     sunday = options.week_start and options.week_start == "sunday"
-    calendar = Calendar(options.date_format, sunday, weekly=options.period_unit == "week")
+    calendar = Calendar(options.date_format, sunday, "W" if options.period_unit == "week" else "")
     columns = records.columns.get("period", ())
     return calendar.under(" ".join(columns)) if len(columns) < 3 else calendar
 

@@ -60,13 +60,14 @@ class Calendar:
 
     date_format: str | None = None
     sunday: bool | None = None  # whether weeks start on it; None leaves that to the labels
-    weekly: bool = False  # '2021-05' is a week
+    bare: str = ""  # 'W' or 'M' if '2021-05' is known to be a week or a month
 
     def under(self, header: str | None) -> "Calendar":
         """With what the column's heading tells."""
         epi = self.sunday is None and bool(_SUNDAY & set(words_of(header or "")))
-        weekly = self.weekly or kind_named(header or "") == "W"
-        return replace(self, weekly=weekly, sunday=True if epi else self.sunday)
+        kind = kind_named(header or "")
+        bare = self.bare or (kind if kind in ("W", "M") else "")
+        return replace(self, bare=bare, sunday=True if epi else self.sunday)
 
 
 def kind_named(header: str) -> str:
@@ -148,8 +149,8 @@ def _calendar_readings(labels: Sequence[str], calendar: Calendar) -> list[list[S
     bare = [part for part in map(_numbered_part, labels) if part and not part[1]]
     years = [year for year, _, _ in bare]
     kinds = "RMW" if all((year + 1) % 100 == number for year, _, number in bare) else "MRW"
-    if calendar.weekly or not bare:
-        kinds = "W"
+    if calendar.bare or not bare:
+        kinds = calendar.bare or "W"
     elif len(set(years)) == len(years) and any(re.fullmatch(YEAR, label) for label in labels):
         kinds = "R" if all(number > year % 100 for year, _, number in bare) else "MR"
     elif len(set(years)) == len(years) and {number for _, _, number in bare}.isdisjoint({1, 53}):
@@ -220,8 +221,9 @@ def _by_format(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
     return spans
 
 
-def _without_time(label: str) -> str:
-    return re.sub(r"[ T]\d\d?:\d\d.*$", "", label)
+def _day_of(label: str) -> str:
+    """Without the hour, or a beginning such as 'Week ending'."""
+    return re.sub(r"(?i)[ T]\d\d?:\d\d.*$|^(week (of|\w+ing)|w/?[ec])\s+", "", label)
 
 
 def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[Span] | None:
@@ -231,7 +233,7 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
     """
     if calendar.date_format is not None:
         return _by_format(labels, place, calendar)
-    if seasons := not calendar.weekly and _seasons(labels):
+    if seasons := not calendar.bare and _seasons(labels):
         return seasons
     if all(re.fullmatch(r"[34]\d{4}", label) for label in labels):  # a spreadsheet's own numbers
         return [(day, day + 1) for day in (_SHEET_DAY_0 + int(label) for label in labels)]
@@ -244,7 +246,7 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
     for form in _FORMATS:
         days = []
         for label, span in zip(labels, known, strict=True):
-            if (span := span or _formatted(_without_time(label), form, False)) is None:
+            if (span := span or _formatted(_day_of(label), form, False)) is None:
                 break
             days.append(span)
         else:
@@ -262,6 +264,6 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
 def undated(labels: Sequence[str], calendar: Calendar) -> list[str]:
     """The labels that are left over by the reading that fits most."""
     readings = _calendar_readings(labels, calendar)
-    readings += [[_formatted(_without_time(x), form, False) for x in labels] for form in _FORMATS]
+    readings += [[_formatted(_day_of(x), form, False) for x in labels] for form in _FORMATS]
     best = min(readings, key=lambda spans: spans.count(None))
     return [label for label, span in zip(labels, best, strict=True) if span is None]

@@ -1,5 +1,6 @@
 """Totals among strata and among periods."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -32,7 +33,8 @@ def periods(margin: Margin, records: Records, options: CountsFile) -> Found:
         same_year = [other for other in rest if other[:4] == label[:4]]
         for parts in (rest, same_year):
             verdict = margin.compare(label, parts) if margin.near(label, parts) else Verdict()
-            if len(parts) > 1 and verdict.fits and (verdict.exact or verdict.chance < 1e-2):
+            coded = verdict.exact and re.search(r"(99|13)$|^\D*$", label)  # 9999, or month 13
+            if len(parts) > 1 and verdict.fits and (coded or verdict.chance < 1e-2):
                 found[label] = len(parts) == len(rest)
                 break
     if len(odd) == len(labels):
@@ -79,9 +81,11 @@ def strata(
         hinted = bool(word) or (len(rest) > 1 and _hints_at_total(label, rest, ranges))
         whole = margin.compare(label, rest) if hinted or margin.near(label, rest) else Verdict()
         likely = whole.fits or (whole.covers and whole.people_add_up)
-        if (hinted and likely) or (len(rest) > 1 and whole.shows_grand_total):
+        grand = (hinted and likely) or (len(rest) > 1 and whole.shows_grand_total)
+        subsets = [] if grand else _subsets(margin, label, rest)
+        if grand:
             found[label] = True
-        elif _is_subtotal(margin, label, rest, 1e-2 if word else PROOF):
+        elif any(_proves_subtotal(own, bool(word)) for own in subsets):
             found[label] = word == "doubtful"
         elif word and label_key(label) not in _asked_for(options):
             found |= _named_like_a_total(
@@ -89,6 +93,8 @@ def strata(
             )
         elif len(rest) > 1 and likely and (whole.people_add_up or whole.chance < 0.05):
             doubts[label] = "is near the sum of the others"
+        elif any(own.chance < 1e-3 and (own.exact or own.people_add_up) for own in subsets):
+            doubts[label] = "is near the sum of some others"
         if label in found:
             pool.remove(label)
     notes += [_kept(records.place_of(key, x), x, doubt) for x, doubt in doubts.items() if x in pool]
@@ -105,17 +111,19 @@ def _asked_for(options: CountsFile) -> set[str]:
     return {label_key(value) for values in options.where.values() for value in values}
 
 
-def _is_subtotal(margin: Margin, label: str, rest: list[str], chance: float) -> bool:
+def _subsets(margin: Margin, label: str, rest: list[str]) -> list[Verdict]:
+    """Those of some likely sets of parts that fit."""
     if not 2 < len(rest) < _MOST_STRATA:
-        return False
+        return []
     tries = [*margin.runs(label, rest), margin.regressed(label, rest)]
-    verdicts = (
-        margin.compare(label, own) for own in tries if len(own) > 1 and margin.near(label, own)
-    )
-    return any(
-        verdict.fits and (verdict.chance < chance or (verdict.exact and chance > PROOF))
-        for verdict in verdicts
-    )
+    near = [parts for parts in tries if len(parts) > 1 and margin.near(label, parts)]
+    return [verdict for parts in near if (verdict := margin.compare(label, parts)).fits]
+
+
+def _proves_subtotal(verdict: Verdict, named: bool) -> bool:
+    if named:
+        return verdict.exact or verdict.chance < 1e-2
+    return verdict.chance < (1e-2 if verdict.exact and verdict.people_add_up else PROOF)
 
 
 def _kept(place: str, label: str, doubt: str) -> Note:

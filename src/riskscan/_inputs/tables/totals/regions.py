@@ -89,8 +89,12 @@ class _Search:
                 if 0.9 * sizes[label] < sum(map(sizes.__getitem__, parts)) <= 1.02 * sizes[label]:
                     tried.add(label)
                     verdict = margin.compare(label, parts)
-                    if verdict.fits and verdict.chance < (0.2 if verdict.exact else 1e-3):
-                        chances[label] = verdict.chance if len(parts) > 1 else 1.0
+                    # Exact cases and people will do, unless the ids just count the rows.
+                    counting = parts[0].isdigit() and len(parts[0]) < 4
+                    proven = verdict.exact and verdict.people_add_up and not counting
+                    chance = 0 if proven else verdict.chance
+                    if verdict.fits and chance < (0.2 if verdict.exact else 1e-3):
+                        chances[label] = chance if len(parts) > 1 else 1.0
                         self._take(label, parts)
                         break
         # Among many codes, some add up by luck. In a hierarchy, most of those that come near do.
