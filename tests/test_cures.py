@@ -11,6 +11,7 @@ from small_files import (
     POINTS,
     boxes,
     each,
+    places,
     read,
     text,
     warnings,
@@ -55,6 +56,7 @@ CAS = {
 LATE = [f"{year}-{day}" for year in (2019, 2020) for day in ("10-02", "11-05", "11-30", "12-27")]
 LATE += [f"2020-{month:02}-11" for month in range(1, 10)]
 NESTED = {"map.json": boxes({"D": (1, 4), "A": (1, 2), "B": (2, 3), "C": (3, 4)})}
+PATIENTS = {"time": "people", "event": "n", "event_values": 3, "cases": None, "population": None}
 # The table and its keys, other files, and each cure: the key that the message names, and its value.
 CASES = {
     "no column": (FOUR, {"cases": "deaths", "area": "id"}, {}, {"cases": "n"}),
@@ -168,6 +170,81 @@ CASES = {
         {"population.area": "id"},
     ),
     "covering": (FOUR, {"map": {"path": "map.json"}}, NESTED, {"exclude": "D"}),
+    "early end": (
+        timed(*(day for day in LATE if day[:4] == "2020"), "2021-01-09", "2021-02-02"),
+        T | OWN | {"period_unit": "year"},
+        {},
+        {"end": "2021-02-28"},
+    ),
+    "one running date": (
+        timed(1, 2, counts=[90, 91]),
+        T | {"cumulative": True, "end": 1},
+        {},
+        {"end": 2},
+    ),
+    "folding format": (
+        timed("2021-01", "2021-02"),
+        T | {"date_format": "%Y-%S"},
+        {},
+        {"date_format": "%Y-%V"},
+    ),
+    "year and week": (
+        each("id,year,t,n,people", [2021, 2020], [1, 12], [3, 3], [9, 9]),
+        T,
+        {},
+        {"period": ["year", "t"]},
+    ),
+    "totals only": (
+        each(
+            "id,s,k,n,people",
+            ["F", "M", "Total", "Total"],
+            ["Total", "Total", "a", "b"],
+            [1, 2, 1, 2],
+            [9] * 4,
+        ),
+        {"strata": ["s", "k"]},
+        {},
+        {"where": {"k": "Total"}},
+    ),
+    "nobody in a stratum": (
+        by("F", "U", counts=[5, 1]).replace("1,1000", "1,0"),
+        S,
+        {},
+        {"where": {"s": "F"}},
+    ),
+    "two rates": (
+        by("F", "M"),
+        S | {"rates": {"path": "r.csv", "per": 100}},
+        {"r.csv": "s,k,rate\nF,1,.3\nM,1,.3\nF,2,4"},
+        {"rates.where": {"k": 1}},
+    ),
+    "other ids of the map": (FOUR, {"map": POINTS | {"area": "x"}}, {}, {"map.area": "id"}),
+    "empty id on the map": (
+        FOUR,
+        {},
+        {"places.csv": places(*"ABCD", "")},
+        {"map.where": {"id": list("ABCD")}},
+    ),
+    "no point": (
+        FOUR,
+        {},
+        {"places.csv": places(*"ABCD") + "E,,"},
+        {"map.where": {"id": list("ABCD")}},
+    ),
+    "island": (
+        FOUR,
+        {"map": {"path": "m.json"}},
+        {"m.json": boxes({"A": (1, 2), "B": (2, 3), "C": (3, 4), "D": (8, 9)})},
+        {"map.islands": "link"},
+    ),
+    "stray patient": (FOUR + "E,1,10", PATIENTS, {}, {"recode": {"E": "D"}, "exclude": "E"}),
+    "coded events": (
+        FOUR.replace("A,3", "A,2"),
+        PATIENTS | {"event_values": None},
+        {},
+        {"event_values": 3},
+    ),
+    "constant covariate": (FOUR, PATIENTS | {"covariates": "n"}, {}, {"covariates": []}),
     "no coordinates": (FOUR, {"map": POINTS | {"crs": "EPSG:4326"}}, {}, {"map.crs": "planar"}),
 }
 
@@ -183,8 +260,9 @@ def changed(config, key, value):
     section, _, name = key.rpartition(".")
     if section == "map":
         return config | {"map": config["map"] | {name: value}}
-    own = {section: config["counts"][section] | {name: value}} if section else {name: value}
-    return config | {"counts": config["counts"] | own}
+    (table,) = config.keys() - {"map"}
+    own = {section: config[table][section] | {name: value}} if section else {name: value}
+    return config | {table: config[table] | own}
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -192,9 +270,9 @@ def test_a_cure_works(here, case):
     table, keys, files, cures = CASES[case]
     write({"counts.csv": table} | files)
     counts = COUNTS | keys
-    config = {"map": counts.pop("map", POINTS), "counts": counts}
+    config = {"map": counts.pop("map", POINTS), "patients" if "time" in keys else "counts": counts}
     (message,) = complaints(config)
     for key, value in cures.items():
-        assert re.search(rf"`(counts\.)?{key}[`:]", message), message
+        assert re.search(rf"`(counts\.|patients\.)?{key}[`:]", message), message
         after = complaints(changed(config, key, value))
         assert message not in after and not any(own.startswith("Error") for own in after), after

@@ -66,8 +66,8 @@ def test_the_same_strata_in_other_words(own, theirs):
 
 def test_the_finer_file_is_added_up():
     fine, files = stratified(BANDS)
-    young = with_sum(fine, "0-14", BANDS[:2]).query("s not in @BANDS[:2]")
-    old = with_sum(fine, "15+", BANDS[2:]).query("s not in @BANDS[2:]")
+    young = with_sum(fine, "0-14", BANDS[:2]).query("s not in ['0-4', '5-14']")
+    old = with_sum(fine, "15+", BANDS[2:]).query("s not in ['15-64', '65+']")
     both = with_sum(young, "15+", BANDS[2:]).query("s not in @BANDS")
     assert expected(fine, young, files) == expected(young, fine, files) == truth(young)
     assert expected(young, old, files) == truth(both)

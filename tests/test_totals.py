@@ -271,3 +271,7 @@ def test_exact_sums_of_round_populations():
     assert by_period(study(text("id,s,n,people", *table), strata="s"), "population") == [4400]
     table = text("id,n,people", "X,60,2000", "X1,40,1000", "X2,20,1000", "Y,41,3000")
     assert by_period(study(table, {"places.csv": places("X", "X1", "X2", "Y")})) == [101]
+
+
+def test_a_total_may_leave_out_what_is_no_area():
+    assert not warnings(study(each("id,n,people", [3], [10]) + "Abroad,2,0\nTotal,12,40"))

@@ -70,7 +70,7 @@ def _reference_rates(
         table.column(options.rate, f"{key}.rate"),
     )
     rates = Numbers(key, options.decimal).column(source, column, notes, ~kept)[kept]
-    labels, strata = table.frame[[]], [list(stratum) for stratum in grid.strata]
+    labels, strata = table.frame[[]].copy(), [list(stratum) for stratum in grid.strata]
     for at, name in enumerate(names):
         labels[at] = table.labels(table.column(name, f"{key}.strata")).astype(object)
         if isinstance(new := counts.recode.get(own[at]), dict):

@@ -30,7 +30,8 @@ def drop_totals(
         return np.any([records.holding(key, own) for key, own in totals.items()], axis=0)
 
     for key in ["period", *records.strata, "area"] if records.layout.values else []:
-        rest = records.rows(~among_totals())
+        if (rest := records.rows(~among_totals())).frame.empty:
+            break
         margin = Margin(rest, key, options.absent == "unknown")
         if len(margin.labels) < 2 or not margin.roles:
             continue
