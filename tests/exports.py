@@ -2,6 +2,7 @@
 
 import datetime as dt
 import gzip
+import re
 from itertools import product
 
 import geopandas as gpd
@@ -10,6 +11,8 @@ import pandas as pd
 import rdata
 import shapely
 from support import write_config
+
+import riskscan
 
 AGES = {
     "plain": ["0-14", "15-44", "45-64", "65+"],
@@ -278,3 +281,31 @@ class Export:
         keys["path"] = self._saved(table, folder, "cases")
         keys["population"] = self._population(folder) if self.own_file else "people"
         return write_config(folder, counts=keys, map=self._map(folder))
+
+
+def causes(used):
+    """What these files cannot settle by themselves."""
+    if used.get("zeros") == "dash":
+        yield "'-' could mean zero or unknown"
+    if used.get("suppressed") and used.get("area totals") == "names":
+        yield "cannot be found on the map: '(Kingdom|Shire)"
+    if "99" in (used.get("case age total"), used.get("case sex total")):
+        yield "the population has no stratum '99'"
+
+
+def refusals(folder, seeds):
+    """Check the export of each seed, and count those that are refused for a true cause."""
+    refused = 0
+    for seed in seeds:
+        export = Export(seed)
+        try:
+            study = riskscan.read(export.write(folder))
+        except riskscan.RiskscanError as error:
+            assert any(re.search(cause, str(error)) for cause in causes(export.used)), (seed, error)
+            refused += 1
+            continue
+        counts, about = study.counts, f"seed {seed}: {export.used}"
+        assert counts["area"].unique().tolist() == export.ids, about
+        np.testing.assert_array_equal(counts["cases"], export.cases.ravel(), about)
+        np.testing.assert_allclose(counts["expected"], export.expected.ravel(), 1e-9, err_msg=about)
+    return refused
