@@ -1,6 +1,7 @@
 """Finding the table in a text file or a sheet: its separator, its header and where it ends."""
 
 import csv
+import functools
 import io
 import re
 from collections import Counter
@@ -97,10 +98,12 @@ def table_from_rows(
     needed, matcher = wanted.positions(header), IdMatcher(ids)
     area = Wanted(wanted.names[:1]).positions(header)[:1] if ids else []
 
+    id_keys = functools.cache(lambda: set(map(label_key, ids)))
+
     def names_area(cells: list[str]) -> bool:
         label = cells[area[0]] if area else ""
         if len(_filled(cells)) < len(needed):  # the footnote '1 Provisional' is not area 1
-            return label_key(label) in map(label_key, ids)
+            return label_key(label) in id_keys()
         return bool(label and matcher.candidates(label))
 
     for line, cells in top[:at]:

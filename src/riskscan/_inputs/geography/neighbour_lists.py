@@ -32,8 +32,6 @@ def read_neighbours(
     count = len(listed.nodes) if filtered else ranks.nunique()
     in_rows = sorted(listed.nodes) == sorted(str(start + rank) for rank in range(count))
     in_rows &= len(listed.nodes) > ranks.max()
-    by_row = _positions(listed, dict(zip((ranks + start).astype(str), areas, strict=True)))
-    as_rows = f"{path}: its numbers are read as the rows of the map, from {start}."
     if key := next(iter(table.matches(listed.key)), None) if listed.key else None:
         own = ids if key == atlas.column else dict(zip(table.labels(key), areas, strict=True))
         pairs, matcher = _positions(listed, own), IdMatcher(list(own))
@@ -44,11 +42,13 @@ def read_neighbours(
             f"{path}: it lists {plural(len(listed.nodes), 'area')}, which are not the map's "
             f"{len(atlas.ids):,} rows numbered in order. Use the graph made from this map."
         )
-    elif in_rows and _means_rows(str(path), listed, _positions(listed, ids), by_row, points, notes):
-        pairs = by_row
-        notes.append(Note(as_rows))
     else:
         pairs = _positions(listed, ids)
+        if in_rows:
+            by_row = _positions(listed, dict(zip((ranks + start).astype(str), areas, strict=True)))
+            if _means_rows(str(path), listed, pairs, by_row, points, notes):
+                pairs, text = by_row, f"its numbers are read as the rows of the map, from {start}"
+                notes.append(Note(f"{path}: {text}."))
 
     known = (pairs >= 0).all(axis=1)
     if not known.all() and not (filtered and known.any()):

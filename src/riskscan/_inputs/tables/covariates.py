@@ -24,7 +24,8 @@ def covariate_values(
     missing = labels.isin([x for x in labels.cat.categories if fold(x) in _MISSING or x == "NA"])
     written = pd.Series(labels[~missing].unique(), dtype=object)
     parts = written.str.extract(_AMOUNT).dropna()
-    signs = set(parts[0] + parts[1].str.strip())
+    units = parts[0] + parts[1].str.strip()
+    signs = set(units)
     if "%" in signs and "" in signs and not categorical and len(parts) >= len(written) / 2:
         plain = written[parts.index[parts[1] == ""]]
         if (odd := labels.isin(plain[plain.str.strip("0.,") != ""])).any():
@@ -32,10 +33,7 @@ def covariate_values(
                 f"{table.place(odd.idxmax(), column)}: {labels[odd.idxmax()]!r} has no percent "
                 "sign, and other values have. Write all alike."
             )
-    if (
-        not categorical
-        and (parts[0] + parts[1].str.strip()).isin(["", "%"]).sum() >= len(written) / 2 > 0
-    ):
+    if not categorical and units.isin(["", "%"]).sum() >= len(written) / 2 > 0:
         reader = Numbers("covariates", decimal, signed=True, unit="%")
         values = pd.Series(reader.column(table, column, notes), table.frame.index)
         if "%" in signs:

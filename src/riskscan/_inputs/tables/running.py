@@ -50,14 +50,13 @@ def new_cases(
     slots = np.ravel_multi_index((date, series), shape)
     totals = np.bincount(slots, records.frame["cases"], shape[0] * shape[1]).reshape(shape)
     absent = np.bincount(slots, minlength=totals.size).reshape(shape) == 0
+    restarts = _restarts(totals, absent, dates, timeline.dated)
     if options.absent == "unknown":
         totals[absent] = np.nan
     else:  # an absent row brings no new cases
         latest = np.maximum.accumulate(np.where(absent, 0, np.arange(shape[0])[:, None]))
-        restarts = _restarts(totals, absent, dates, timeline.dated)
         since = np.maximum.accumulate(np.where(restarts, np.arange(shape[0]), 0))[:, None]
         totals = np.where(latest >= since, np.take_along_axis(totals, latest, 0), 0)
-    restarts = _restarts(totals, absent, dates, timeline.dated)
     taken = np.flatnonzero([timeline.takes(span) for span in dates])
     if not len(taken):
         return records, timeline

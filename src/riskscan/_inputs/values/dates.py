@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.values.text import words_of
@@ -263,7 +263,11 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
 
 def undated(labels: Sequence[str], calendar: Calendar) -> list[str]:
     """The labels that are left over by the reading that fits most."""
-    readings = _calendar_readings(labels, calendar)
-    readings += [[_formatted(_day_of(x), form, False) for x in labels] for form in _FORMATS]
-    best = min(readings, key=lambda spans: spans.count(None))
+    by_format = ([_formatted(_day_of(x), form, False) for x in labels] for form in _FORMATS)
+    best: list[Span | None] = [None] * len(labels)
+    for spans in chain(_calendar_readings(labels, calendar), by_format):
+        if None not in spans:
+            return []
+        if spans.count(None) < best.count(None):
+            best = spans
     return [label for label, span in zip(labels, best, strict=True) if span is None]
