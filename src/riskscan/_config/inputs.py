@@ -163,6 +163,11 @@ class CountsFile(File):
         return (self.path or self.source or "").lower().endswith((".cas", ".cas.gz"))
 
     @property
+    def is_list(self) -> bool:
+        """Whether a cell may have any number of rows, and has none without cases."""
+        return self.one_row_per_case or self.is_satscan
+
+    @property
     def new_ids(self) -> dict[str, str]:
         return {old: new for old, new in self.recode.items() if isinstance(new, str)}
 
@@ -173,7 +178,7 @@ class CountsFile(File):
             raise ValueError("add `area`, the column of area ids")
         if self.cumulative and self.cases is None and not self.is_satscan:
             raise ValueError("add `cases`, the column of running totals")
-        if self.absent == "unknown" and (self.one_row_per_case or self.is_satscan):
+        if self.absent == "unknown" and self.is_list:
             raise ValueError("a list of cases has no rows for zeros, so drop `absent: unknown`")
         if both := [mark for mark in self.zero if mark in self.unknown]:
             raise ValueError(f"list {both[0]!r} under either `zero` or `unknown`")

@@ -23,7 +23,7 @@ def check_rows(
 
     A list of cases may have any number of rows in a slot.
     """
-    if options.one_row_per_case or options.is_satscan:
+    if options.is_list:
         return np.ones(1), np.zeros(1, bool)
     grid.refuse_duplicates(grouped_dates=options.period_unit is not None)
     if options.absent == "error":

@@ -119,12 +119,7 @@ def in_time(
     written, sparse = records.present("period"), options.absent != "error"
     if options.period_unit is not None:
         periods = group_periods(
-            timeline,
-            written,
-            options.period_unit,
-            notes,
-            sparse=sparse,
-            listed=options.one_row_per_case or options.is_satscan,
+            timeline, written, options.period_unit, notes, sparse=sparse, listed=options.is_list
         )
     else:
         usual = records.cases / len(written) if options.absent == "zero" else 0

@@ -32,7 +32,7 @@ def periods(margin: Margin, records: Records, options: CountsFile) -> Found:
         rest = [labels[text] for text in labels.keys() - odd]
         same_year = [other for other in rest if other[:4] == label[:4]]
         for parts in (rest, same_year):
-            verdict = margin.compare(label, parts) if margin.near(label, parts) else Verdict()
+            verdict = margin.compare_if_near(label, parts)
             coded = verdict.exact and re.search(r"(99|13)$|^\D*$", label)  # 9999, or month 13
             if len(parts) > 1 and verdict.fits and (coded or verdict.chance < 1e-2):
                 found[label] = len(parts) == len(rest)
@@ -40,7 +40,7 @@ def periods(margin: Margin, records: Records, options: CountsFile) -> Found:
     if len(odd) == len(labels):
         largest = max(margin.labels, key=margin.sizes.__getitem__)
         rest = [label for label in margin.labels if label != largest]
-        verdict = margin.compare(largest, rest) if margin.near(largest, rest) else Verdict()
+        verdict = margin.compare_if_near(largest, rest)
         if (
             len(rest) > 1
             and verdict.fits
@@ -79,7 +79,7 @@ def strata(
         if label in ranges and len(ranges) > 1:
             continue
         hinted = bool(word) or (len(rest) > 1 and _hints_at_total(label, rest, ranges))
-        whole = margin.compare(label, rest) if hinted or margin.near(label, rest) else Verdict()
+        whole = margin.compare(label, rest) if hinted else margin.compare_if_near(label, rest)
         likely = whole.fits or (whole.covers and whole.people_add_up)
         grand = (hinted and likely) or (len(rest) > 1 and whole.shows_grand_total)
         subsets = [] if grand else _subsets(margin, label, rest)
@@ -116,8 +116,8 @@ def _subsets(margin: Margin, label: str, rest: list[str]) -> list[Verdict]:
     if not 2 < len(rest) < _MOST_STRATA:
         return []
     tries = [*margin.runs(label, rest), margin.regressed(label, rest)]
-    near = [parts for parts in tries if len(parts) > 1 and margin.near(label, parts)]
-    return [verdict for parts in near if (verdict := margin.compare(label, parts)).fits]
+    verdicts = (margin.compare_if_near(label, parts) for parts in tries if len(parts) > 1)
+    return [verdict for verdict in verdicts if verdict.fits]
 
 
 def _proves_subtotal(verdict: Verdict, named: bool) -> bool:

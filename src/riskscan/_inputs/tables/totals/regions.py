@@ -12,7 +12,7 @@ from riskscan._errors import listing
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.records import Found, Records
-from riskscan._inputs.tables.totals.sums import PROOF, Margin, Verdict
+from riskscan._inputs.tables.totals.sums import PROOF, Margin
 from riskscan._inputs.values.ids import code_key
 from riskscan._inputs.values.text import label_key
 from riskscan._types import Note
@@ -41,9 +41,6 @@ class _Search:
     def _free(self, labels: list[str], but: str | None) -> list[str]:
         return [x for x in labels if x in self.margin.sizes and x not in self.found and x != but]
 
-    def _compare(self, label: str, parts: list[str]) -> Verdict:
-        return self.margin.compare(label, parts) if self.margin.near(label, parts) else Verdict()
-
     def _take(self, label: str, parts: list[str]) -> None:
         self.found[label] = len(parts) == len(self.margin.labels) - len(self.found) - 1
 
@@ -56,7 +53,7 @@ class _Search:
             finer = [own for own in self._by_code(label) if own and strays.issuperset(own)]
             finer = [own for own in finer if all(code_key(x) > code_key(label) for x in own)]
             for parts in finer:
-                verdict = self._compare(label, parts)
+                verdict = self.margin.compare_if_near(label, parts)
                 if verdict.fits and (verdict.exact or verdict.chance < 1e-2):
                     if not self.margin.stands_alone(parts, [label]):
                         below += [x for own in finer for x in own]
@@ -109,7 +106,7 @@ class _Search:
 
         largest = max((x for x in labels if x not in self.found), key=sizes.__getitem__, default="")
         if largest and len(rest := self._free(margin.labels, largest)) > 1:
-            verdict = self._compare(largest, rest)
+            verdict = self.margin.compare_if_near(largest, rest)
             sure = verdict.fits and verdict.chance < 1e-4
             if sure or (self.atlas is None and verdict.shows_grand_total):
                 self._take(largest, rest)
@@ -133,7 +130,7 @@ class _Search:
             rest = self._free(margin.labels, label)
             suggested = [*self._by_code(label), *self._by_column(label)]
             for parts in [*suggested, rest, *margin.runs(label, rest, set(strays))]:
-                verdict = self._compare(label, parts)
+                verdict = self.margin.compare_if_near(label, parts)
                 if not verdict.fits or (len(parts) == 1 and not verdict.exact):
                     continue
                 if parts is not rest and margin.stands_alone([label], parts):

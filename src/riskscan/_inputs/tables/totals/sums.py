@@ -182,10 +182,11 @@ class Margin:
             self.off[label] = min(self.off.get(label, np.inf), verdict["cases"].off)
         return verdict
 
-    def near(self, label: str, parts: Sequence[str]) -> bool:
-        """A quick test that most sets of parts fail."""
-        size = self.sizes[label]
-        return bool(size > 0 and 0.3 * size <= sum(map(self.sizes.__getitem__, parts)) <= 2 * size)
+    def compare_if_near(self, label: str, parts: Sequence[str]) -> Verdict:
+        """Most sets of parts are of quite another size, and need no look at their cells."""
+        size, added = self.sizes[label], sum(map(self.sizes.__getitem__, parts))
+        near = size > 0 and 0.3 * size <= added <= 2 * size
+        return self.compare(label, parts) if near else Verdict()
 
     def runs(
         self, label: str, pool: Sequence[str], stops: Collection[str] = ()
