@@ -8,7 +8,7 @@ import riskscan
 from benchmarks.common import CONFIGS, drawn, navarre_municipalities, peak_gigabytes, spain, timed
 from riskscan._config.inputs import CountsFile, MapFile
 from riskscan._config.models import Model
-from riskscan._detect.resampling import held_out, verdict
+from riskscan._evaluate.held_out import held_out, verdict
 from riskscan._inputs.study import build_study
 from riskscan._models.fitting import fit_model
 from riskscan._simulate.planter import Planter

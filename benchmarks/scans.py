@@ -7,10 +7,10 @@ import numpy as np
 from benchmarks.common import drawn, spain, timed
 from riskscan._config.detectors import BayesPartition, Cutl, Dbsc, Frailty, Gscan, Kulldorff
 from riskscan._config.studies import Simulation
-from riskscan._detect.gscan import GreedyScan
-from riskscan._detect.gscan_plain import grow_plainly
-from riskscan._detect.montecarlo import null_statistics
-from riskscan._detect.registry import run_detector
+from riskscan._detectors import run_detector
+from riskscan._scans.greedy.plain import grow_plainly
+from riskscan._scans.greedy.search import GreedyScan
+from riskscan._scans.testing import null_statistics
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 from riskscan._types import Patients, Study

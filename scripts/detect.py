@@ -5,7 +5,7 @@ from riskscan._workflow.job import running
 with running(snakemake) as job:
     import numpy as np
 
-    from riskscan._detect.registry import run_detector
+    from riskscan._detectors import run_detector
     from riskscan._workflow import batches, store
 
     params, study = snakemake.params, store.load_study(snakemake.input.study)

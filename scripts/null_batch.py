@@ -3,8 +3,8 @@ from riskscan._workflow.job import running
 with running(snakemake) as job:
     import numpy as np
 
-    from riskscan._detect.montecarlo import confirmed, null_statistics
-    from riskscan._detect.registry import make_scan
+    from riskscan._detectors import make_scan
+    from riskscan._scans.testing import confirmed, null_statistics
     from riskscan._workflow import batches, store
 
     params, replicates = snakemake.params, batches.batch_range(snakemake.output.batch)

@@ -12,10 +12,8 @@ from support import assert_uniform, planted, prepared, study_of
 import riskscan
 from riskscan._config.detectors import Gscan, Kulldorff
 from riskscan._config.models import Model
-from riskscan._detect.null_model import NullModel
-from riskscan._detect.outline import best_set
-from riskscan._detect.registry import run_detector
-from riskscan._detect.resampling import (
+from riskscan._detectors import run_detector
+from riskscan._evaluate.held_out import (
     GAINS,
     detect_in_halves,
     held_out,
@@ -24,6 +22,8 @@ from riskscan._detect.resampling import (
     stability,
     verdict,
 )
+from riskscan._scans.counts.null_model import NullModel
+from riskscan._scans.greedy.outline import best_set
 from riskscan._simulate import layouts
 
 RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True}

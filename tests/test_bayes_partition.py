@@ -7,8 +7,8 @@ from support import planted, prepared, reference, study_of
 
 import riskscan
 from riskscan._config.detectors import BayesPartition
-from riskscan._detect.bayes_partition import _sensitivity, crossovers
-from riskscan._detect.registry import run_detector
+from riskscan._detectors import run_detector
+from riskscan._partitions.bayes_partition import _sensitivity, crossovers
 
 NARROW, WIDE = (2976.3, 2977.3), (2.31, 1.31)
 

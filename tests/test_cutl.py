@@ -6,10 +6,10 @@ from support import assert_level, planted, prepared, random_study
 import riskscan
 from riskscan._config.detectors import Cutl
 from riskscan._config.studies import Simulation
-from riskscan._detect import cutl
-from riskscan._detect.groups import cell_graph
-from riskscan._detect.montecarlo import null_statistics
-from riskscan._detect.registry import make_scan, run_detector
+from riskscan._detectors import make_scan, run_detector
+from riskscan._partitions.groups import cell_graph
+from riskscan._scans import cutl
+from riskscan._scans.testing import null_statistics
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 

@@ -8,12 +8,12 @@ from support import patients, prepared_patients
 
 import riskscan
 from riskscan._config.detectors import Frailty
-from riskscan._detect import frailty_null, frailty_selection
-from riskscan._detect.frailty import FrailtyScan
-from riskscan._detect.frailty_gaussian import GaussianScan
-from riskscan._detect.montecarlo import null_statistics
-from riskscan._detect.survival import Circles
 from riskscan._models.structures import Structure
+from riskscan._scans.survival import frailty_null, frailty_selection
+from riskscan._scans.survival.frailty import FrailtyScan
+from riskscan._scans.survival.frailty_gaussian import GaussianScan
+from riskscan._scans.survival.patients import Circles
+from riskscan._scans.testing import null_statistics
 
 
 def scan_of(table, areas, **options):

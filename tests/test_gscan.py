@@ -5,11 +5,11 @@ from support import assert_uniform, planted, poisson_ratio, prepared, random_stu
 
 import riskscan
 from riskscan._config.detectors import Gscan
-from riskscan._detect.groups import cell_graph
-from riskscan._detect.gscan import GreedyScan
-from riskscan._detect.gscan_plain import grow_plainly
-from riskscan._detect.montecarlo import null_statistics
-from riskscan._detect.registry import run_detector
+from riskscan._detectors import run_detector
+from riskscan._partitions.groups import cell_graph
+from riskscan._scans.greedy.plain import grow_plainly
+from riskscan._scans.greedy.search import GreedyScan
+from riskscan._scans.testing import null_statistics
 from riskscan._simulate import layouts
 
 

@@ -5,14 +5,14 @@ import sys
 
 from support import ROOT
 
-CALLER = """from riskscan._detect import between
+CALLER = """from riskscan._scans import between
 from riskscan._jit import kernel
 
 @kernel
 def outer():
     return between.middle()
 """
-BETWEEN = """from riskscan._detect.callee import (
+BETWEEN = """from riskscan._scans.callee import (
     inner,
 )
 from riskscan._jit import kernel
@@ -22,13 +22,13 @@ def middle():
     return inner()
 """
 CALLEE = "from riskscan._jit import kernel\n\n@kernel\ndef inner():\n    return {}\n"
-ASK = "from riskscan._detect.caller import outer; print(outer(), len(outer.stats.cache_hits))"
+ASK = "from riskscan._scans.caller import outer; print(outer(), len(outer.stats.cache_hits))"
 
 
 def test_a_kernel_is_compiled_again_just_when_code_that_it_reaches_has_changed(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
     folder = (
-        shutil.copytree(ROOT / "src/riskscan", tmp_path / "riskscan", ignore=ignored) / "_detect"
+        shutil.copytree(ROOT / "src/riskscan", tmp_path / "riskscan", ignore=ignored) / "_scans"
     )
     (folder / "caller.py").write_text(CALLER)
     (folder / "between.py").write_text(BETWEEN)

@@ -12,10 +12,10 @@ from support import (
 
 import riskscan
 from riskscan._config.detectors import Kulldorff
-from riskscan._detect.kulldorff import CylinderScan
-from riskscan._detect.montecarlo import null_statistics
-from riskscan._detect.registry import run_detector
+from riskscan._detectors import run_detector
 from riskscan._random import stream
+from riskscan._scans.sweeping import CylinderScan
+from riskscan._scans.testing import null_statistics
 from riskscan._simulate import layouts
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 from support import DATA, need_shared, planted, prepared, random_study, reference, write_config
 
 import riskscan
-from riskscan._detect import ahc, dbsc, groups
+from riskscan._partitions import ahc, dbsc, groups
 from riskscan._types import Counts
 
 

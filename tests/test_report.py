@@ -11,7 +11,7 @@ from running import run
 from support import patients, planted, prepared, project
 
 import riskscan
-from riskscan._detect.resampling import verdict
+from riskscan._evaluate.held_out import verdict
 from riskscan._tables import read_table
 
 pytestmark = pytest.mark.xdist_group("joint")  # so that only one worker compiles its sampler

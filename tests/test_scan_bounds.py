@@ -6,9 +6,12 @@ import numpy as np
 from support import poisson_ratio
 
 from riskscan._config.detectors import Gscan, Kulldorff
-from riskscan._detect import gscan, gscan_kernel, kulldorff, kulldorff_kernel
-from riskscan._detect import gscan_bounds as bounds
-from riskscan._detect.montecarlo import null_statistics
+from riskscan._scans import sweep as kulldorff_kernel
+from riskscan._scans import sweeping as kulldorff
+from riskscan._scans.greedy import bounds
+from riskscan._scans.greedy import growth as gscan_kernel
+from riskscan._scans.greedy import search as gscan
+from riskscan._scans.testing import null_statistics
 from riskscan._simulate import layouts
 
 

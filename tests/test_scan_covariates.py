@@ -7,7 +7,7 @@ from support import planted, prepared
 
 import riskscan
 from riskscan._config.detectors import Kulldorff
-from riskscan._detect.regression import allow_for
+from riskscan._scans.counts.regression import allow_for
 
 SCAN = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True, "replicates": 39}
 MODEL = {"engine": "laplace", "interaction": "none", "draws": 1000, "covariates": "x"}

@@ -7,12 +7,12 @@ import pytest
 from scipy import sparse, stats
 from support import poisson_ratio, study_of
 
-from riskscan._detect.cautions import cautions
-from riskscan._detect.groups import cell_graph, connected_groups
-from riskscan._detect.mirrors import lean, plainest
-from riskscan._detect.null_model import NullModel, whole_counts
-from riskscan._detect.outline import redraw
-from riskscan._detect.smooth import Variation
+from riskscan._partitions.groups import cell_graph, connected_groups
+from riskscan._scans.counts.cautions import cautions
+from riskscan._scans.counts.mirrors import lean, plainest
+from riskscan._scans.counts.null_model import NullModel, whole_counts
+from riskscan._scans.counts.smooth import Variation
+from riskscan._scans.greedy.outline import redraw
 from riskscan._simulate import layouts
 from riskscan._types import Cluster
 

@@ -5,7 +5,7 @@ import pytest
 from support import study_of
 
 from riskscan._config.detectors import Kulldorff
-from riskscan._detect.montecarlo import Candidates, Scan, p_values
+from riskscan._scans.testing import Candidates, Scan, p_values
 from riskscan._types import Cluster
 
 # High and low statistics of 9 replicates

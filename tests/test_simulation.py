@@ -7,8 +7,9 @@ from support import planted, poisson_ratio, project
 import riskscan
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
-from riskscan._detect.groups import cell_graph, connected_groups
-from riskscan._simulate import layouts, scores
+from riskscan._evaluate import scores
+from riskscan._partitions.groups import cell_graph, connected_groups
+from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 from riskscan._simulate.planter import Planter
 from riskscan._types import Cluster

@@ -6,8 +6,8 @@ from support import assert_level, planted, prepared, with_variation
 
 import riskscan
 from riskscan._config.detectors import Gscan
-from riskscan._detect.registry import run_detector
-from riskscan._detect.smooth import Variation
+from riskscan._detectors import run_detector
+from riskscan._scans.counts.smooth import Variation
 from riskscan._simulate import layouts
 
 

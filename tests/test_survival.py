@@ -7,16 +7,16 @@ from support import DATA, assert_uniform, need_shared, patients, poisson_ratio, 
 
 import riskscan
 from riskscan._config.detectors import Exponential, Frailty, Logrank
-from riskscan._detect.frailty import FrailtyScan
-from riskscan._detect.frailty_selection import MARGIN
-from riskscan._detect.logrank import LogrankScan
-from riskscan._detect.montecarlo import null_statistics, p_values
-from riskscan._detect.registry import run_detector
+from riskscan._detectors import run_detector
 from riskscan._inputs.formats.rfiles import read_r
 from riskscan._models.cox import kaplan_meier, maximise
 from riskscan._models.frailty import FrailtyField, fit_frailties
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
+from riskscan._scans.survival.frailty import FrailtyScan
+from riskscan._scans.survival.frailty_selection import MARGIN
+from riskscan._scans.survival.logrank import LogrankScan
+from riskscan._scans.testing import null_statistics, p_values
 
 # R's survival package on LeukSurv, with Breslow's ties: coefficient and standard error.
 COX = {

@@ -13,7 +13,7 @@ from riskscan._config.base import Positive, Whole
 from riskscan._config.detectors import Method
 from riskscan._config.loading import load_config, validate
 from riskscan._config.models import Model
-from riskscan._detect.registry import run_detector
+from riskscan._detectors import run_detector
 from riskscan._errors import RiskscanError
 from riskscan._inputs.inspection import read_study
 from riskscan._inputs.table import Table
@@ -131,7 +131,7 @@ def detect(
     found = run_detector(data, chosen, seed, threads)
     tables = dict(found.tables)
     if repeats := getattr(chosen, "stability", 0):
-        from riskscan._detect.resampling import stability
+        from riskscan._evaluate.held_out import stability
 
         tables["stability"] = stability(data, chosen.for_halves(), repeats, seed, threads)
     notes, cells = tuple(map(str, found.notes)), (data.region.ids, data.counts.periods)

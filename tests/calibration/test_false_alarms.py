@@ -13,12 +13,12 @@ from support import assert_level, need_shared, with_variation
 
 from riskscan._config.detectors import Cutl, Exponential, Frailty, Gscan, Kulldorff, Logrank
 from riskscan._config.studies import Simulation
-from riskscan._detect.frailty import FrailtyScan
-from riskscan._detect.montecarlo import SIGNS, null_statistics
-from riskscan._detect.registry import make_scan
+from riskscan._detectors import make_scan
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
 from riskscan._random import stream
+from riskscan._scans.survival.frailty import FrailtyScan
+from riskscan._scans.testing import SIGNS, null_statistics
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 from riskscan._types import Patients

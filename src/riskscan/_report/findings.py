@@ -6,8 +6,8 @@ import numpy as np
 
 from riskscan._config.detectors import Tested
 from riskscan._config.models import SPLITS
-from riskscan._detect.resampling import GAINS, verdict
 from riskscan._errors import plural
+from riskscan._evaluate.held_out import GAINS, verdict
 from riskscan._report.contents import Contents
 from riskscan._report.tables import number, percent
 from riskscan._types import Cluster, Ints, Note

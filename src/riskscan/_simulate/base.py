@@ -11,8 +11,8 @@ import pandas as pd
 import yaml
 
 from riskscan._config.studies import Simulation
+from riskscan._evaluate.scores import jackknifed, mean_and_error, risk_scores
 from riskscan._random import stream
-from riskscan._simulate.scores import jackknifed, mean_and_error, risk_scores
 from riskscan._types import Flags, Floats, Study
 
 Record = dict[tuple[str, str], Any]  # of one data set, by method and measure

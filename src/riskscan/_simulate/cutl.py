@@ -9,12 +9,12 @@ import shapely
 
 from riskscan._config.detectors import Cutl, Kulldorff
 from riskscan._config.studies import Simulation
-from riskscan._detect.montecarlo import null_statistics
-from riskscan._detect.registry import make_scan
+from riskscan._detectors import make_scan
 from riskscan._errors import RiskscanError
+from riskscan._evaluate.scores import confusion_scores
+from riskscan._scans.testing import null_statistics
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
-from riskscan._simulate.scores import confusion_scores
 from riskscan._types import Counts, Flags, Floats, Study
 
 CASES = 19_228

@@ -8,7 +8,7 @@ import pandas as pd
 from riskscan._config.detectors import Ahc, Dbsc, Method
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
-from riskscan._detect.registry import run_detector
+from riskscan._detectors import run_detector
 from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure

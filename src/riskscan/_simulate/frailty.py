@@ -9,15 +9,15 @@ import pandas as pd
 
 from riskscan._config.detectors import Exponential, Frailty, Logrank, Method
 from riskscan._config.studies import Simulation
-from riskscan._detect.frailty import FrailtyScan
-from riskscan._detect.montecarlo import null_statistics
-from riskscan._detect.registry import run_detector
+from riskscan._detectors import run_detector
+from riskscan._evaluate.scores import confusion_scores
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
 from riskscan._random import stream
+from riskscan._scans.survival.frailty import FrailtyScan
+from riskscan._scans.testing import null_statistics
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
-from riskscan._simulate.scores import confusion_scores
 from riskscan._types import Detection, Flags, Ints, Patients, Study
 
 ILE_DE_FRANCE = ("75", "77", "78", "91", "92", "93", "94", "95")

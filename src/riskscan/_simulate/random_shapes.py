@@ -9,13 +9,13 @@ import pandas as pd
 from riskscan._config.detectors import Gscan, Kulldorff, Method
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
-from riskscan._detect.registry import run_detector
+from riskscan._detectors import run_detector
+from riskscan._evaluate.scores import detection_scores, interval_score, jackknifed
 from riskscan._models.fitting import fit_model
 from riskscan._models.summaries import Fit
 from riskscan._simulate import base, gscan, layouts
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._simulate.planter import Planter
-from riskscan._simulate.scores import detection_scores, interval_score, jackknifed
 from riskscan._types import Cluster, Flags, Floats, Study
 
 JOINT, PLAIN = Model(find_clusters=True), Model(engine="laplace")

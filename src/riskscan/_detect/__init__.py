@@ -1,1 +1,0 @@
-"""Detectors: each turns a `Study` into a `Detection`."""

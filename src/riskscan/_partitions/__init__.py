@@ -1,0 +1,1 @@
+"""The detectors without a Monte Carlo test: Bayesian partition, DBSC and AHC."""

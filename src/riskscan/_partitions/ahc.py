@@ -1,0 +1,93 @@
+"""Agglomerative clustering of neighbours (Anderson, Lee and Dean 2014), as DBSC's baseline.
+
+Earlier periods give a nested set of partitions, and DIC in the period under study picks one.
+"""
+
+import heapq
+import math
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from riskscan._config.detectors import Ahc
+from riskscan._config.models import Model
+from riskscan._errors import RiskscanError, plural
+from riskscan._jit import thread_map
+from riskscan._models.fitting import fit_model
+from riskscan._partitions import groups
+from riskscan._scans.testing import progress
+from riskscan._types import Detection, Floats, Ints, Note, Study
+
+
+def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Ints]:
+    """Join the two touching clusters with the closest centroids, again and again.
+
+    Returns the labels at each stage with at most `most` clusters, and the last, coarsest first.
+    """
+    areas = len(features)
+    centroid, members = features.tolist(), [[area] for area in range(areas)]
+    touching = [set(part.tolist()) for part in np.split(graph.indices, graph.indptr[1:-1])]
+    queue = [
+        (math.dist(centroid[a], centroid[b]), a, b)
+        for a in range(areas)
+        for b in touching[a]
+        if a < b
+    ]
+    heapq.heapify(queue)
+    label, found = np.arange(areas), []
+    while queue:
+        _, one, other = heapq.heappop(queue)
+        if not (members[one] and members[other]):
+            continue
+        new = len(members)
+        if 2 * areas - new <= most:
+            found.append(label.copy())
+        members.append(members[one] + members[other])
+        members[one], members[other], label[members[new]] = [], [], new
+        centroid.append(features[members[new]].mean(axis=0).tolist())
+        touching.append({near for near in touching[one] | touching[other] if members[near]})
+        for near in touching[new]:
+            touching[near].add(new)
+            heapq.heappush(queue, (math.dist(centroid[near], centroid[new]), near, new))
+    return [label, *reversed(found)]
+
+
+def detect(study: Study, options: Ahc, seed: int, threads: int) -> Detection:
+    used = groups.periods_used(study, options)
+    if used.stop - used.start < 2:
+        raise RiskscanError(
+            "`ahc` builds its clusters from the periods before the one under study, and there "
+            "are none. Give the counts more periods, name a later `period`, or use `dbsc`."
+        )
+    past, now = (
+        study.counts.subset(slice(used.start, used.stop - 1)),
+        study.counts.periods[used.stop - 1],
+    )
+    candidates = partitions(study.region.graph, groups.log_smr(past), options.max_clusters)
+    model = Model(
+        spatial="leroux",
+        engine="laplace",
+        priors=options.priors,
+        cluster_effects=options.cluster_effects,
+        period=now,
+        draws=2000,
+    )
+
+    def dic(label: Ints) -> float:
+        detection = Detection(groups.partition_of(study.counts, label), partition=True)
+        return float(fit_model(study, model, detection, seed).criteria["dic"][0])
+
+    scores = []
+    with progress(len(candidates), "partitions") as bar:
+        for score in thread_map(dic, candidates, threads):
+            scores.append(score)
+            bar.update()
+    sizes, best = [len(np.unique(label)) for label in candidates], int(np.argmin(scores))
+    text = f"Of {plural(len(scores), 'partition')}, the one with {plural(sizes[best], 'cluster')}"
+    notes = [Note(f"{text} has the lowest DIC in period {now}.")]
+    if 0.9 * options.max_clusters < sizes[best] and sizes[-1] < len(study.region.ids):
+        notes.append(Note("A finer partition may do better still. Raise `max_clusters`.", True))
+    table = pd.DataFrame({"clusters": sizes, "dic": scores})
+    clusters = groups.partition_of(study.counts, candidates[best])
+    return Detection(clusters, {"dic": table}, tuple(notes), partition=True)

@@ -1,0 +1,155 @@
+"""The Bayesian partition model of Wakefield and Kim (2013), on counts summed over the periods."""
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, stats
+from scipy.special import gammaln, xlogy
+
+from riskscan._config.detectors import BayesPartition
+from riskscan._errors import RiskscanError
+from riskscan._jit import thread_map
+from riskscan._partitions import groups
+from riskscan._partitions.zones import Zones, count_sets, list_zones, run_chain, running_log_sums
+from riskscan._random import stream
+from riskscan._scans.testing import SIGNS
+from riskscan._types import Detection, Floats, Note, Study
+
+Gamma = tuple[float, float]  # shape and rate
+
+_DISAGREEMENT = 0.1  # between the chains' probabilities, above which they have not converged
+
+
+def gamma_prior(given: float | Gamma) -> Gamma:
+    """Shape and rate as given, or those with mode 1 and this 95th percentile.
+
+    >>> np.round(gamma_prior(4.0), 2).tolist()
+    [2.31, 1.31]
+    """
+    if isinstance(given, tuple):
+        return given
+    rate = optimize.brentq(lambda b: stats.gamma.ppf(0.95, b + 1, scale=1 / b) - given, 1e-9, 1e15)
+    return rate + 1, rate
+
+
+def crossovers(narrow: Gamma, wide: Gamma) -> tuple[float, float]:
+    """The risks outside which the wide prior has the higher density."""
+
+    def excess(risk: float) -> float:
+        one, other = (stats.gamma.logpdf(risk, a, scale=1 / b) for a, b in (narrow, wide))
+        return float(one - other)
+
+    middle = narrow[0] / narrow[1]
+    if not excess(middle) > 0 > max(excess(1e-12), excess(1e6)):
+        raise RiskscanError("`narrow` must be narrower than `wide` on both sides. Change either.")
+    return optimize.brentq(excess, 1e-12, middle), optimize.brentq(excess, middle, 1e6)
+
+
+def log_marginal(cases: Floats, expected: Floats, prior: Gamma) -> Floats:
+    """Gamma-Poisson, without the factor expected^cases / cases! that all models share."""
+    shape, rate = prior
+    updated = gammaln(shape + cases) - xlogy(shape + cases, rate + expected)
+    return updated - gammaln(shape) + shape * np.log(rate)
+
+
+def detect(study: Study, options: BayesPartition, seed: int, threads: int) -> Detection:
+    counts, most = study.counts, options.max_clusters
+    cases, expected = (
+        np.where(counts.known, v, 0).sum(axis=0) for v in (counts.cases, counts.expected)
+    )
+    narrow, wide = gamma_prior(options.narrow), gamma_prior(options.wide)
+    low, high = crossovers(narrow, wide)
+    zones = list_zones(study.region, expected, options.max_share)
+    if not zones.valid.any():
+        raise RiskscanError(
+            f"each area alone holds more than {options.max_share:g} of the expected cases, so "
+            "there is no zone. Raise `max_share`, or use a map with more areas."
+        )
+    cases_in, expected_in = cases[zones.order].cumsum(axis=1), expected[zones.order].cumsum(axis=1)
+    log_factor = log_marginal(cases_in, expected_in, wide)
+    log_factor -= log_marginal(cases, expected, narrow)[zones.order].cumsum(axis=1)
+
+    uniform = running_log_sums(np.zeros_like(log_factor), zones.valid)
+    chance, inside = count_sets(zones, uniform, most, 40_000, stream(seed, "prior"))
+    number, possible = np.arange(most + 1), chance > 0
+    prior = chance / np.exp(gammaln(number + 1)) if options.prior == "geometry" else possible * 1.0
+    prior = np.append(options.pi0, (1 - options.pi0) * prior[1:] / prior[1:].sum())
+    # A state of the sampler is one of the most! / (most - j)! ways to put j zones into slots.
+    log_states = gammaln(most + 1) - gammaln(most - number + 1) - gammaln(number + 1)
+    log_prior = np.full(most + 1, -1e30)
+    log_prior[possible] = np.log(prior[possible] / chance[possible])
+    log_prior -= log_states + number * np.log(zones.valid.sum())
+
+    strongest = max(log_factor[zones.valid].max(), 6.0)
+    heat = np.geomspace(1, 5 / strongest, min(int(np.log(strongest / 5) / 0.4) + 2, 12))
+    sums = np.array([running_log_sums(level * log_factor, zones.valid) for level in heat])
+
+    def chain(number: int) -> tuple[Floats, np.ndarray]:
+        generator = stream(seed, "chain", number)
+        return run_chain(zones, log_factor, sums, heat, log_prior, options.iterations, generator)
+
+    visits, numbers = map(
+        np.array, zip(*thread_map(chain, range(options.chains), threads), strict=True)
+    )
+    risk = stats.gamma(wide[0] + cases_in, scale=1 / (wide[1] + expected_in))
+    by_chain = np.array(
+        [[_by_area(zones, v * p) for v in visits] for p in (risk.sf(high), risk.cdf(low))]
+    )
+    (p_high, p_low), present = by_chain.mean(axis=1), visits.mean(axis=0)
+    ordinary = (1 - _by_area(zones, present)) * (narrow[0] + cases) / (narrow[1] + expected)
+    in_prior = prior[possible] / chance[possible] @ inside[possible]
+    membership = pd.DataFrame(
+        {
+            "area": study.region.ids,
+            "p_high": p_high,
+            "p_low": p_low,
+            "prior_high": in_prior * stats.gamma.sf(high, wide[0], scale=1 / wide[1]),
+            "prior_low": in_prior * stats.gamma.cdf(low, wide[0], scale=1 / wide[1]),
+            "risk": ordinary + _by_area(zones, present * risk.mean()),
+        }
+    )
+    shares = np.array([np.bincount(row, minlength=most + 1) for row in numbers]) / numbers.shape[1]
+    tables = {
+        "membership": membership,
+        "number": pd.DataFrame({"zones": number, "prior": prior, "posterior": shares.mean(axis=0)}),
+        "sensitivity": _sensitivity(shares.mean(axis=0), options.pi0),
+    }
+    clusters = [
+        groups.cluster_of_areas(counts, areas, direction, significant=True)
+        for direction, p in zip(SIGNS, (p_high, p_low), strict=True)
+        for areas in groups.connected_groups(study.region.graph, p > 0.5)
+    ]
+    clusters.sort(key=lambda cluster: -cluster.expected)
+
+    notes = [
+        Note(
+            f"{zones.valid.sum():,} zones; high means a risk above {high:.3f}, low below {low:.3f}."
+        )
+    ]
+    if len(counts.periods) > 1:
+        notes.append(Note(f"The {len(counts.periods)} periods were summed."))
+    if not low < (ratio := cases.sum() / expected.sum()) < high:
+        text = f"The whole map has {ratio:.3g} times its expected cases, which counts as unusual"
+        notes.append(
+            Note(f"{text}. Standardise internally to compare areas with each other.", True)
+        )
+    if (gap := max(np.ptp(by_chain, axis=1).max(), np.ptp(shares, axis=0).max())) > _DISAGREEMENT:
+        text = f"The chains did not converge: their probabilities differ by up to {gap:.2f}."
+        notes.append(Note(f"{text} Raise `iterations`.", warning=True))
+    else:
+        notes.append(Note(f"The chains agree on every probability within {gap:.3f}."))
+    return Detection(tuple(clusters), tables, tuple(notes))
+
+
+def _by_area(zones: Zones, values: Floats) -> Floats:
+    """For each area, the sum over the zones that hold it."""
+    from_here = values[:, ::-1].cumsum(axis=1)[:, ::-1]
+    return np.bincount(zones.order.ravel(), from_here.ravel(), len(zones.order)).astype(float)
+
+
+def _sensitivity(posterior: Floats, pi0: float) -> pd.DataFrame:
+    """The posterior of the number of zones under other values of pi0, by reweighting."""
+    rows = []
+    for other in sorted({0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, pi0}):
+        weights = np.append(posterior[0] * other / pi0, posterior[1:] * (1 - other) / (1 - pi0))
+        rows += [(other, zones, share) for zones, share in enumerate(weights / weights.sum())]
+    return pd.DataFrame(rows, columns=["pi0", "zones", "posterior"])

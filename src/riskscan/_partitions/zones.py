@@ -1,0 +1,160 @@
+"""Sampling sets of zones that neither overlap nor touch, for the Bayesian partition model.
+
+A zone is a circle: a centre and the rank of its last area. The zones of one centre are nested, so
+those that keep clear of a given zone are the first few. One number per centre, its `limit`, says
+how many, and running sums of the weights turn an exact Gibbs step into one pass over the centres.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from riskscan._jit import kernel
+from riskscan._scans.windows import circles_around
+from riskscan._types import Flags, Floats, Ints, Region
+
+
+class Zones(NamedTuple):
+    order: Ints  # centres x ranks: the area at each rank
+    valid: Flags  # centres x ranks: whether a zone ends there
+    contact: Ints  # areas x centres: the first rank at which that centre's zones meet the area
+
+
+def list_zones(region: Region, weight: Floats, share: float) -> Zones:
+    points = np.ascontiguousarray(region.points, float)
+    circles = [circles_around(points, centre, weight, share) for centre in range(len(weight))]
+    width = max(len(areas) for areas, _ in circles)
+    order, valid = np.zeros((len(weight), width), int), np.zeros((len(weight), width), bool)
+    rank = np.full((len(weight), len(weight)), width, np.int16)
+    for centre, (areas, ends) in enumerate(circles):
+        order[centre, : len(areas)], valid[centre, : len(areas)] = areas, ends
+        rank[areas, centre] = np.arange(len(areas))
+    beside = np.split(region.graph.indices, region.graph.indptr[1:-1])
+    contact = np.array([rank[[area, *others]].min(axis=0) for area, others in enumerate(beside)])
+    return Zones(order, valid, contact)
+
+
+def running_log_sums(log_weight: Floats, valid: Flags) -> Floats:
+    """Centres x limits: the log of the summed weights of the zones before each limit."""
+    masked = np.pad(np.where(valid, log_weight, -np.inf), ((0, 0), (1, 0)), constant_values=-np.inf)
+    return np.logaddexp.accumulate(masked, axis=1)
+
+
+@kernel
+def _restrict(zones: Zones, centre: int, rank: int, limit: Ints) -> None:
+    """Lower each centre's limit, so that its zones keep clear of this one."""
+    for area in zones.order[centre, : rank + 1]:
+        contact = zones.contact[area]
+        for other in range(len(limit)):
+            limit[other] = min(limit[other], contact[other])
+
+
+@kernel
+def _weigh(sums: Floats, limit: Ints, running: Floats) -> float:
+    """The log weight of all zones within the limits. Leaves its running shares in `running`."""
+    top = -np.inf
+    for centre in range(len(limit)):
+        running[centre] = sums[centre, limit[centre]]
+        top = max(top, running[centre])
+    total = 0.0
+    for centre in range(len(limit)):
+        if running[centre] > top - 30.0:
+            total += math.exp(running[centre] - top)
+        running[centre] = total
+    return top + math.log(total) if total > 0.0 else -np.inf
+
+
+@kernel
+def _pick(
+    sums: Floats, limit: Ints, running: Floats, generator: np.random.Generator
+) -> tuple[int, int]:
+    """A zone in proportion to its weight, after `_weigh`."""
+    centre = np.searchsorted(running, (1.0 - generator.random()) * running[-1])
+    target = sums[centre, limit[centre]] + math.log(1.0 - generator.random())
+    return int(centre), int(np.searchsorted(sums[centre], target)) - 1
+
+
+@kernel
+def count_sets(
+    zones: Zones, sums: Floats, most: int, samples: int, generator: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """For j = 0..most, the chance that j random zones keep clear of each other, and how much of
+    that chance has each area in a zone. Each zone is drawn from those that still fit.
+    """
+    areas, width = zones.order.shape
+    chance, inside = np.zeros(most + 1), np.zeros((most + 1, areas))
+    running, everywhere = np.empty(areas), np.full(areas, width, np.int16)
+    log_zones = _weigh(sums, everywhere, running)
+    for _ in range(samples):
+        limit, weight, covered = everywhere.copy(), 1.0 / samples, np.zeros(areas)
+        chance[0] += weight
+        for number in range(1, most + 1):
+            weight *= math.exp(_weigh(sums, limit, running) - log_zones)
+            if weight == 0.0:
+                break
+            centre, rank = _pick(sums, limit, running, generator)
+            _restrict(zones, centre, rank, limit)
+            for area in zones.order[centre, : rank + 1]:
+                covered[area] = 1.0
+            chance[number] += weight
+            for area in range(areas):
+                inside[number, area] += weight * covered[area]
+    return chance, inside
+
+
+@kernel
+def run_chain(
+    zones: Zones,
+    log_factor: Floats,
+    sums: Floats,
+    heat: Floats,
+    log_prior: Floats,
+    sweeps: int,
+    generator: np.random.Generator,
+) -> tuple[Floats, Ints]:
+    """How often each zone is present, and the number of zones after each sweep.
+
+    The state is a row of slots, each empty or holding a zone; `log_prior[j]` weighs a state with j
+    zones. Copies with flattened Bayes factors (`heat` < 1, with their `sums`) run alongside and
+    swap states, which lets one large zone turn into several small ones.
+    """
+    (areas, width), slots = zones.order.shape, len(log_prior) - 1
+    centres, ranks = np.full((len(heat), slots), -1), np.zeros((len(heat), slots), np.int64)
+    limits = np.full((len(heat), slots, areas), width, np.int16)
+    state_at, fit = np.arange(len(heat)), np.zeros(len(heat))
+    visits, numbers = np.zeros((areas, width)), np.zeros(sweeps, np.int64)
+    limit, running = np.empty(areas, np.int16), np.empty(areas)
+    for sweep in range(-(sweeps // 5), sweeps):
+        for level, state in enumerate(state_at):
+            fit[state] = 0.0
+            weighed, total = False, 0.0  # empty slots in a row all see the same zones
+            for slot in range(slots):
+                weighed &= centres[state, slot] < 0
+                centres[state, slot] = -1
+                others = np.count_nonzero(centres[state] >= 0)
+                if not weighed:
+                    limit[:] = width
+                    for other in range(slots):
+                        for centre in range(areas if centres[state, other] >= 0 else 0):
+                            limit[centre] = min(limit[centre], limits[state, other, centre])
+                    total = _weigh(sums[level], limit, running)
+                log_odds = total + log_prior[others + 1] - log_prior[others]
+                weighed = generator.logistic() >= log_odds
+                if not weighed:
+                    centre, rank = _pick(sums[level], limit, running, generator)
+                    centres[state, slot], ranks[state, slot] = centre, rank
+                    limits[state, slot] = width
+                    _restrict(zones, centre, rank, limits[state, slot])
+                    fit[state] += log_factor[centre, rank]
+        for level in range(sweep % 2, len(heat) - 1, 2):
+            cold, warm = state_at[level], state_at[level + 1]
+            if math.log(1.0 - generator.random()) < (heat[level] - heat[level + 1]) * (
+                fit[warm] - fit[cold]
+            ):
+                state_at[level], state_at[level + 1] = warm, cold
+        for slot in range(slots if sweep >= 0 else 0):
+            if centres[state_at[0], slot] >= 0:
+                visits[centres[state_at[0], slot], ranks[state_at[0], slot]] += 1.0 / sweeps
+                numbers[sweep] += 1
+    return visits, numbers

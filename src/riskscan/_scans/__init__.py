@@ -1,0 +1,1 @@
+"""Every detector with a Monte Carlo test. Start at `scan.py`."""

@@ -1,0 +1,66 @@
+"""Warnings that a significant cluster of counts is not what it seems."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from riskscan._scans.counts.mirrors import CLEARLY, lean
+from riskscan._scans.counts.null_model import NullModel, fit_totals
+from riskscan._scans.counts.ratio import log_ratio
+from riskscan._scans.testing import SIGNS
+from riskscan._types import Cluster, Note
+
+_BY_TREND = 0.4  # a trend dominates a cluster of whose ratio it accounts for more
+_TELLING = 4.0  # standard errors by which a trend would have to show in the other areas
+
+
+def cautions(model: NullModel, clusters: list[Cluster]) -> Iterator[Note]:
+    significant = {n: cluster for n, cluster in enumerate(clusters, 1) if cluster.significant}
+    if "time" not in model.adjust:
+        yield from _trend(model, significant)
+    if images := [str(n) for n, c in significant.items() if lean(model, c) <= -CLEARLY]:
+        yield Note(
+            f"In cluster{'s' * (len(images) > 1)} {', '.join(images)}, it is the other periods of "
+            "the same areas that depart from the rest of the map. What is listed is their mirror "
+            "image, which `adjust: space` or `both` cannot tell from them.",
+            warning=True,
+        )
+
+
+def _trend(model: NullModel, clusters: dict[int, Cluster]) -> Iterator[Note]:
+    """Each cluster is judged without the earlier ones, which would pass for a trend themselves."""
+    cases, given = model.cases.copy(), model.given.copy()
+    for number, cluster in clusters.items():
+        without, with_trend = (
+            log_ratio(
+                cases.flat[cluster.cells].sum(),
+                fit_totals(cases, given, adjust).flat[cluster.cells].sum(),
+                cases.sum(),
+                SIGNS[cluster.direction],
+            )
+            for adjust in (model.adjust, {*model.adjust, "time"})
+        )
+        explained = without - with_trend
+        if explained > _BY_TREND * cluster.llr and not _only_local(model, cluster):
+            yield Note(
+                "The time trend of the whole map accounts for "
+                f"{explained / max(without, cluster.llr):.0%} of cluster {number}'s log likelihood "
+                "ratio. Set `adjust: time` to see what is local.",
+                warning=True,
+            )
+            return
+        cases.flat[cluster.cells] = given.flat[cluster.cells] = 0
+
+
+def _only_local(model: NullModel, cluster: Cluster) -> bool:
+    """Whether the other areas plainly lack the trend, which a large cluster can make alone."""
+    areas = model.cases.shape[1]
+    others = ~np.isin(np.arange(areas), cluster.cells % areas)
+    if not (cases := model.cases[:, others].sum(axis=1)).any():
+        return False
+    flat = model.as_in(others, by_period=False)[:, others].sum(axis=1)
+    sloped = fit_totals(model.cases, model.given, ["time"])[:, others].sum(axis=1)
+    shift = sloped * flat.sum() / sloped.sum() - flat
+    weight = np.divide(shift, flat, out=np.zeros(len(flat)), where=flat > 0)
+    due, seen = weight @ shift, weight @ (cases - flat)
+    return bool(due > _TELLING**2 and seen < due / 3)

@@ -1,0 +1,49 @@
+"""Expected counts that allow for covariates, by Poisson regression."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import xlogy
+
+from riskscan._config.detectors import CountScan
+from riskscan._models.cox import maximise
+from riskscan._models.fixed import covariate_columns
+from riskscan._scans.counts.null_model import fit_totals, margins, summed_axes
+from riskscan._types import Floats, Study
+
+
+def allow_for(study: Study, options: CountScan) -> Study:
+    """The regression takes as given what the scan does, and has the risk models' priors.
+
+    So a covariate that those totals determine, or a category without cases, does no harm.
+    """
+    counts, known, adjust = study.counts, study.counts.known, margins(options.adjust)
+    cases, given = (np.where(known, values, 0.0) for values in (counts.cases, counts.expected))
+    if not (options.covariates and cases.any()):
+        return study
+    terms, columns = zip(*covariate_columns(counts, options.covariates, []), strict=True)
+    design, precision = np.stack(columns, axis=-1), np.array([term.sd**-2 for term in terms])
+
+    def derivatives(slopes: Floats) -> tuple[float, Floats, Floats]:
+        mean = fit_totals(cases, given * np.exp((design @ slopes).clip(-50, 50)), adjust)
+        rest = _beyond_totals(design, mean, adjust).reshape(-1, len(slopes))
+        value = xlogy(cases, mean).sum() - precision @ slopes**2 / 2
+        gradient = (cases - mean).ravel() @ rest - precision * slopes
+        return value, gradient, rest.T * mean.ravel() @ rest + np.diag(precision)
+
+    slopes = maximise(derivatives, np.zeros(len(terms)))[0]
+    expected = counts.expected * np.exp((design @ slopes).clip(-50, 50))
+    return replace(study, counts=replace(counts, expected=expected))
+
+
+def _beyond_totals(design: Floats, mean: Floats, adjust: set[str]) -> Floats:
+    """Periods x areas x terms: less the weighted mean of the map, or of each period and area."""
+    axes, weight = summed_axes(adjust), mean[:, :, None]
+    for _ in range(100):
+        for axis in axes:
+            total = np.maximum(weight.sum(axis, keepdims=True), 1e-300)
+            centre = (weight * design).sum(axis, keepdims=True) / total
+            design = design - centre
+        if len(axes) < 2 or np.abs(centre).max() < 1e-10:
+            break
+    return design

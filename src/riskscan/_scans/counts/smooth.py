@@ -1,0 +1,60 @@
+"""The ordinary variation between areas, which `adjust: smooth` takes for no cluster.
+
+Null data get fresh effects, as large as a model of all the data says. A true cluster makes those
+too large, and so would hide itself. But it is one patch, where the effects are everywhere: each
+statistic is therefore judged against the roughness of its own data set, observed or drawn.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse, stats
+from threadpoolctl import threadpool_limits
+
+from riskscan._config.models import Model
+from riskscan._models import laplace
+from riskscan._models.description import describe
+from riskscan._models.prior import draw_effect
+from riskscan._partitions.groups import cell_graph
+from riskscan._types import Floats, Study
+
+_ORDINARY = 0.75  # the share of the cells that sets the roughness; clusters are among the rest
+_DRAWS = 200
+
+
+class Variation:
+    def __init__(self, study: Study, seed: int) -> None:
+        self.seed, self.known = seed, study.counts.known
+        self.model = describe(study.region, study.counts, Model(), {})
+        links = cell_graph(study.region.graph, len(self.known))
+        self._around = sparse.csr_array(links + sparse.eye_array(self.known.size))
+        cells = self.known.sum()
+        shares = (np.arange(np.ceil(_ORDINARY * cells)) + 0.5) / cells
+        self._by_chance = stats.chi2.ppf(shares, 1)
+
+    @cached_property
+    def _hyperparameters(self) -> dict[str, Floats]:
+        with threadpool_limits(1):
+            return laplace.sample_hyperparameters(self.model, _DRAWS, self.seed)
+
+    def draw(self, generator: np.random.Generator) -> Floats:
+        """Log risks, periods x areas. They have no trend, since each period's total is given."""
+        pick = generator.integers(_DRAWS)
+        values = {name: draws[pick] for name, draws in self._hyperparameters.items()}
+        effects = (effect for effect in self.model.effects if effect.name != "temporal")
+        return sum((draw_effect(e, values, generator) for e in effects), np.zeros(self.known.shape))
+
+    def roughness(self, cases: Floats, expected: Floats) -> float:
+        """How many times the Poisson variance a typical cell and its neighbours show; 1 or more."""
+        # On Anscombe's scale, where a Poisson count has a variance of 1.
+        found, due = (
+            2 * np.sqrt(self._around @ values.ravel() + 3 / 8).reshape(values.shape)
+            for values in (cases, expected)
+        )
+        residuals = [
+            own[known] - usual[known] * np.median(own[known] / usual[known])
+            for own, usual, known in zip(found, due, self.known, strict=True)
+            if known.any()
+        ]
+        squares = np.sort(np.concatenate(residuals) ** 2)[: len(self._by_chance)]
+        return max(float(squares.sum() / self._by_chance.sum()), 1.0)

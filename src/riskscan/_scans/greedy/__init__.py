@@ -1,0 +1,1 @@
+"""The greedy search, its bounds and its plain twin."""

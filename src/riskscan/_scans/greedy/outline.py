@@ -1,0 +1,51 @@
+"""Redrawing a cluster's outline, so that it holds fewer lucky cells and fewer holes.
+
+Given the risks inside and outside, each cell has a log likelihood ratio of its own. The set that
+maximises their sum, less a cost for each cell and for each link across the outline, is a minimum
+cut (Greig, Porteous and Seheult 1989).
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
+
+from riskscan._partitions.groups import connected_groups
+from riskscan._types import Flags, Floats, Ints
+
+_UNIT = 1000  # capacities are whole numbers
+_ROUNDS = 3
+
+
+def best_set(gain: Floats, links: sparse.csr_array) -> Flags:
+    """The nodes that maximise their gains less the weights of the links that leave them."""
+    size, most = len(gain), links.sum(axis=1) + 1
+    pull = np.round(_UNIT * gain.clip(-most, most))
+    source, sink = sparse.csr_array(pull.clip(0)[None]), sparse.csr_array((-pull).clip(0)[:, None])
+    nothing = sparse.csr_array((1, 1))
+    blocks = [[(links * _UNIT).rint(), None, sink], [source, nothing, None], [None, None, nothing]]
+    capacity = sparse.block_array(blocks, format="csr").astype(np.int32)
+    room = (capacity - maximum_flow(capacity, size, size + 1).flow) > 0
+    return np.isin(np.arange(size), breadth_first_order(room, size, return_predecessors=False))
+
+
+def redraw(
+    cells: Ints, cases: Floats, expected: Floats, links: sparse.csr_array, free: Flags, cost: float
+) -> Ints:
+    """A connected set of `free` cells that keeps most of the evidence, or else `cells`."""
+    core, total = cells, cases.sum()
+    high = cases[core].sum() > expected[core].sum()
+    for _ in range(_ROUNDS):
+        found, due = cases[cells].sum(), expected[cells].sum()
+        inside, outside = (found + 0.5) / (due + 0.5), (total - found + 0.5) / (total - due + 0.5)
+        gain = cases * np.log(inside / outside) - expected * (inside - outside) - cost
+        parts = connected_groups(links, best_set(np.where(free, gain, -np.inf), links))
+        best = max(parts, key=lambda part: gain[np.intersect1d(part, core)].sum(), default=core)
+        kept = gain[np.intersect1d(best, core)].sum() >= 0.5 * gain[core].sum()
+        if (
+            not kept
+            or (cases[best].sum() > expected[best].sum()) != high
+            or np.array_equal(best, cells)
+        ):
+            break
+        cells = best
+    return cells

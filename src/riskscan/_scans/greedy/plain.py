@@ -1,0 +1,72 @@
+"""The greedy search as the paper states it: the whole frontier is evaluated at every step.
+
+Tests and benchmarks hold `growth` against it. It is compiled too, so that they compare
+algorithms and not languages.
+"""
+
+import numpy as np
+
+from riskscan._jit import kernel
+from riskscan._scans.counts.ratio import log_ratio
+from riskscan._types import Flags, Floats, Ints, Region
+
+
+def grow_plainly(
+    region: Region,
+    cases: Floats,
+    expected: Floats,
+    start: int,
+    max_areas: int,
+    max_lag: int,
+    penalty: float = 0.0,
+) -> tuple[float, Ints]:
+    """The log likelihood ratio and cells of the cluster grown from one cell."""
+    period, area = np.divmod(np.arange(cases.size), cases.shape[1])
+    distance = ((region.points - region.points[area[start]]) ** 2).sum(axis=1)
+    distance[area[start]] = -1
+    nearest = np.argsort(distance, kind="stable")[:max_areas]
+    window = np.isin(area, nearest) & (abs(period - period[start]) <= max_lag)
+    graph = region.graph
+    ratio, cells = _grow(
+        graph.indptr, graph.indices, cases.ravel(), expected.ravel(), window, start, penalty
+    )
+    return ratio, np.array(cells)
+
+
+@kernel
+def _grow(
+    first: Ints,
+    neighbours: Ints,
+    cases: Floats,
+    expected: Floats,
+    free: Flags,
+    start: int,
+    penalty: float,
+) -> tuple[float, list[int]]:
+    areas, total = len(first) - 1, cases.sum()
+    sign = -1.0 if cases[start] < expected[start] else 1.0
+    members, frontier = [start], [start][:0]
+    free[start] = False
+    cases_in, expected_in = cases[start], expected[start]
+    ratio = log_ratio(cases_in, expected_in, total, sign)
+    while True:
+        cell = members[-1]
+        area = cell % areas
+        beside = [cell - area + other for other in neighbours[first[area] : first[area + 1]]]
+        beside.append(cell - areas)
+        beside.append(cell + areas)
+        for other in beside:
+            if 0 <= other < len(cases) and free[other]:
+                free[other] = False
+                frontier.append(other)
+        best, before = -1, ratio
+        for other in frontier:
+            value = log_ratio(cases_in + cases[other], expected_in + expected[other], total, sign)
+            if value > ratio or (value == ratio and other < best):
+                best, ratio = other, value
+        if ratio - before <= penalty:
+            return before, members
+        frontier.remove(best)
+        members.append(best)
+        cases_in += cases[best]
+        expected_in += expected[best]

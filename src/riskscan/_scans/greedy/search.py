@@ -1,0 +1,108 @@
+"""The greedy space-time scan (Santafé, Adin and Ugarte 2025)."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from riskscan._config.detectors import Gscan
+from riskscan._jit import thread_map
+from riskscan._partitions.groups import cell_graph
+from riskscan._scans.counts.ratio import log_ratio
+from riskscan._scans.greedy.growth import Windows, grow, window_edges
+from riskscan._scans.greedy.outline import redraw
+from riskscan._scans.likelihoods.poisson import PoissonScan
+from riskscan._scans.testing import SIGNS, Candidates, progress
+from riskscan._types import Cluster, Flags, Floats, Ints, Note, Region, Study
+
+
+def make_windows(region: Region, max_areas: int, max_lag: int, penalty: float = 0.0) -> Windows:
+    points = np.ascontiguousarray(region.points, float)
+    first, neighbours = region.graph.indptr.astype(np.int32), region.graph.indices.astype(np.int32)
+    return Windows(first, neighbours, points, *window_edges(points, max_areas), max_lag, penalty)
+
+
+class GreedyScan(PoissonScan):
+    joint = False
+    listed = 0
+
+    def __init__(self, study: Study, options: Gscan, seed: int) -> None:
+        super().__init__(study, options, seed)
+        periods, areas = self.cases.shape
+        lag = periods if options.max_lag is None else min(options.max_lag, periods)
+        self.windows = make_windows(
+            study.region, min(options.max_areas or areas, areas), lag, options.penalty
+        )
+        self.options = options
+        # Area by area, since starts in one area share their window.
+        self.starts = np.arange(periods * areas).reshape(periods, areas).T.ravel()
+
+    def scores(self, cases: Floats, expected: Floats, starts: Ints) -> Floats:
+        """Each cluster's log likelihood ratio, less the penalty for each cell that it added."""
+        free, members = np.zeros(cases.size, bool), np.empty(cases.size, np.int64)
+        ratios, sizes = grow(self.windows, cases.ravel(), expected.ravel(), starts, free, members)
+        return ratios - self.options.penalty * np.maximum(sizes - 1, 0)
+
+    def maxima(self, drawn: Iterable[Floats], count: int) -> Floats:
+        maxima, expected = np.zeros((count, 2)), self.model.null_expected
+        for row, cases in enumerate(drawn):
+            low = (cases < expected).ravel()[self.starts]
+            wanted = np.isin(low, [direction == "low" for direction in self.test.directions])
+            ratios = self.scores(cases, expected, self.starts[wanted])
+            np.maximum.at(maxima[row], low[wanted].astype(int), ratios)
+        return maxima
+
+    def search(self, threads: int) -> Candidates:
+        high = (self.cases >= self.expected).ravel()
+        wanted = np.isin(high, [direction == "high" for direction in self.test.directions])
+        starts = self.starts[wanted[self.starts]]
+        chunks = np.array_split(starts, len(starts) // 200 + 1)
+        ratios = np.zeros(len(high))
+        with progress(len(starts), "start cells") as bar:
+            grown = thread_map(
+                lambda part: self.scores(self.cases, self.expected, part), chunks, threads
+            )
+            for chunk, found in zip(chunks, grown, strict=True):
+                ratios[chunk] = found
+                bar.update(len(chunk))
+        return Candidates(ratios, high)
+
+    def cells(self, candidate: int, taken: Flags) -> Ints | None:
+        # Growing again costs less than keeping the cells of every start, which is quadratic.
+        if taken[candidate]:
+            return None
+        members, start = np.empty(taken.size, np.int64), np.array([candidate])
+        cases, expected = self.cases.ravel(), self.expected.ravel()
+        size = grow(self.windows, cases, expected, start, taken, members)[1][0]
+        return np.sort(members[:size]) if size else None
+
+    def finish(self, clusters: list[Cluster]) -> list[Cluster]:
+        """Keep the tested statistic as `score`, and give the ratio of the final cells as `llr`."""
+        options, periods = self.options, len(self.cases)
+        if not (options.penalty or options.compactness):
+            return clusters
+        cases, expected = self.cases.ravel(), self.expected.ravel()
+        links = options.compactness * cell_graph(self.study.region.graph, periods)
+        taken, finished = np.zeros(cases.size, bool), list[Cluster]()
+        for cluster in clusters:
+            cells = cluster.cells
+            if options.compactness and cluster.significant:
+                if taken[cells].any() and any(c.direction == cluster.direction for c in finished):
+                    continue  # a piece of an earlier cluster, whose new outline takes it in
+                cells = redraw(cells, cases, expected, links, ~taken, options.compactness)
+            taken[cells] = True
+            new = self.describe(cluster.direction, cells)
+            llr = log_ratio(new.cases, new.expected, cases.sum(), SIGNS[cluster.direction])
+            new = replace(new, p_value=cluster.p_value, significant=cluster.significant)
+            extra = {"score": cluster.llr}
+            if options.compactness:
+                extra["redrawn"] = not np.array_equal(cells, cluster.cells)
+            finished.append(replace(new, llr=llr, extra=extra, tested_cells=cluster.cells))
+        return finished
+
+    def remarks(self, clusters: list[Cluster]) -> list[Note]:
+        text = (
+            "An outline that is marked as redrawn was not itself tested: its p-value is that of "
+            "the outline before, which `cells.csv` gives."
+        )
+        return super().remarks(clusters) + [Note(text)] * any(c.redrawn for c in clusters)

@@ -1,0 +1,1 @@
+"""One module for each likelihood: what a window sums, its score, and its null draw."""

@@ -1,0 +1,103 @@
+"""The shared-frailty scan (Frévent, Ahmed, Dabo-Niang and Genin).
+
+Step 1 estimates the frailties, with a cluster effect if one circle's Bayes factor calls for it.
+Step 2 scans them as a Gaussian vector with the Leroux covariance.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from riskscan._config.detectors import Frailty
+from riskscan._errors import RiskscanError, plural
+from riskscan._models.cox import hazard_ratios
+from riskscan._models.frailty import FrailtyField
+from riskscan._models.laplace import natural_scale
+from riskscan._models.summaries import intervals
+from riskscan._scans.survival.frailty_gaussian import GaussianScan
+from riskscan._scans.survival.frailty_null import SearchNull
+from riskscan._scans.survival.frailty_selection import Selection, select
+from riskscan._scans.survival.patients import Circles, PatientScan, circle_sums
+from riskscan._types import Cluster, Floats, Note, Study
+
+
+class FrailtyScan(PatientScan):
+    def __init__(
+        self, study: Study, options: Frailty, seed: int, selection: Selection | None = None
+    ) -> None:
+        """A `selection` may be handed on between scans that differ only in threshold or test."""
+        super().__init__(study, options, seed)
+        self.options, self.seen = options, np.unique(self.patients.area)
+        if len(self.seen) < 4:
+            raise RiskscanError("`frailty` needs patients in at least 4 areas. Use smaller areas.")
+        with threadpool_limits(1):
+            field = FrailtyField(self.patients, study.region.graph, options.spatial)
+            eligible = self.eligible()
+            if selection is None or not eligible.valid[selection.best]:
+                selection = select(field, eligible, seed)
+            self.selection = selection
+            self.factor = float(np.exp(min(self.selection.log_factors[self.selection.best], 700)))
+            kept = self.factor >= options.threshold
+            self.fit = self.selection.clustered if kept else self.selection.plain
+            self.step2 = GaussianScan(
+                self.circles, field.laplacian, self.seen, self.fit.correlation
+            )
+            self.null: GaussianScan | SearchNull = self.step2
+            if options.test == "calibrated":
+                self.null = SearchNull(field, self.selection.plain, self.circles, options.threshold)
+
+    def eligible(self) -> Circles:
+        """The circles that may get an effect.
+
+        With no event on one side, the effect is as large as its vague prior, and so is the ratio
+        in step 2. The calibrated test bars such circles, since chance often makes one.
+        """
+        events = circle_sums(self.circles, self.by_area(self.patients.event))
+        finite = self.circles.valid & (events > 0) & (events < self.patients.event.sum())
+        barring = self.options.test == "calibrated" and finite.any()
+        return self.circles._replace(valid=finite) if barring else self.circles
+
+    def observed(self) -> Floats:
+        return self.step2.ratios(self.fit.frailty)
+
+    def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
+        return np.array([self.null.simulate(generator) for generator in generators])
+
+    def remarks(self, clusters: list[Cluster]) -> list[Note]:
+        size = plural(len(self.circles.members(self.selection.best)), "area")
+        effect = "with" if self.fit is self.selection.clustered else "without"
+        text = (
+            f"The best circle ({size}) has a Bayes factor of {self.factor:.3g}, so frailties were"
+        )
+        notes = [
+            Note(
+                f"{text} estimated {effect} its effect. "
+                f"Their correlation is {self.fit.correlation:.2f}."
+            )
+        ]
+        if self.options.test == "published" and any(c.significant for c in clusters):
+            text = "This scan raises more false alarms than its level says"
+            if self.fit.frailty[self.seen].var() < (self.fit.frailty_error[self.seen] ** 2).mean():
+                text += ", most of all where, as here, the areas differ little beyond chance"
+            notes.append(Note(f"{text}. Set `test: calibrated`.", True))
+        return notes + [
+            Note(f"The fit did not converge: {problem}.", True)
+            for problem in self.fit.integration.problems
+        ]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        fit = self.fit
+        draws = natural_scale(fit.names, fit.integration, np.zeros(2000, int))
+        rows = [(name.replace("mixing", "correlation"), *intervals(v)) for name, v in draws.items()]
+        frailties = {
+            "area": self.study.region.ids,
+            "frailty": fit.frailty,
+            "error": fit.frailty_error,
+        }
+        return {
+            "covariates": hazard_ratios(self.patients.names, fit.slopes, fit.slope_errors),
+            "frailties": pd.DataFrame(frailties),
+            "parameters": pd.DataFrame(rows, columns=["parameter", "median", "lower", "upper"]),
+        }

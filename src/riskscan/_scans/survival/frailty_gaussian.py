@@ -1,0 +1,47 @@
+"""Step 2 of the frailty scan: a scan of a Gaussian vector with the Leroux covariance."""
+
+import numpy as np
+
+from riskscan._scans.survival.patients import Circles, circle_forms, circle_sums
+from riskscan._types import Floats, Ints
+
+
+class GaussianScan:
+    """Areas without patients, which are not `seen`, are integrated out: they hold no data."""
+
+    def __init__(self, circles: Circles, laplacian: Floats, seen: Ints, correlation: float) -> None:
+        self.circles, self.count = circles, len(seen)
+        full = correlation * laplacian + (1 - correlation) * np.eye(len(laplacian))
+        root = np.zeros((len(full), len(seen)))
+        root[seen] = np.linalg.cholesky(np.linalg.inv(np.linalg.inv(full)[np.ix_(seen, seen)]))
+        # The mean's direction among the whitened frailties, which is profiled out.
+        self._constant = root.sum(axis=0) / np.linalg.norm(root.sum(axis=0))
+        self._root = root - np.outer(root @ self._constant, self._constant)
+        forms = circle_forms(circles, self._root @ self._root.T)
+        self._scale = np.where(circles.valid, forms, np.inf) ** -0.5
+
+    def ratios(self, frailty: Floats) -> Floats:
+        """Each circle's log likelihood ratio, negative where the frailties are lower inside."""
+        return self._ratio(self._correlations(frailty @ self._root))
+
+    def largest(self, frailty: Floats) -> Floats:
+        """The largest high and low ratio."""
+        return self._largest(frailty @ self._root)
+
+    def simulate(self, generator: np.random.Generator) -> Floats:
+        """The same for a draw from the prior. The ratio is free of the mean and the variance."""
+        white = generator.standard_normal(self.count)
+        return self._largest(white - (white @ self._constant) * self._constant)
+
+    def _correlations(self, white: Floats) -> Floats:
+        """Of each circle's indicator with the frailties, both whitened."""
+        size = max(float(np.linalg.norm(white)), 1e-150)
+        return circle_sums(self.circles, self._root @ white / size) * self._scale
+
+    def _largest(self, white: Floats) -> Floats:
+        correlations = self._correlations(white)
+        return self._ratio(np.array([correlations.max(), -correlations.min()]).clip(0))
+
+    def _ratio(self, correlations: Floats) -> Floats:
+        unexplained = np.log1p(-np.minimum(correlations**2, 1 - 1e-15))
+        return -np.sign(correlations) * self.count / 2 * unexplained

@@ -1,0 +1,137 @@
+"""Null replicates of the frailty scan that repeat both steps, the choice of a circle included.
+
+The patients bear on the frailties through a score, whose variance is the likelihood's curvature.
+A replicate draws frailties and then that score, and is searched with a likelihood that is
+quadratic in them. In a basis that makes the curvature and the prior diagonal at once, no replicate
+needs a factorisation.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.special import expit, logit, logsumexp, softmax
+
+from riskscan._models.frailty import FIXED_CORRELATION, VAGUE, FrailtyField, FrailtyFit
+from riskscan._models.hyperparameters import resample
+from riskscan._scans.survival.frailty_gaussian import GaussianScan
+from riskscan._scans.survival.frailty_selection import quadratic_factors
+from riskscan._scans.survival.patients import Circles, circle_forms, circle_sums
+from riskscan._types import Floats, Ints
+
+_CORRELATIONS = expit(np.arange(-5.0, 8.0))
+_LOG_SDS = np.arange(-4.6, 2.5, 0.05)
+_STRONG = 0.9  # the quantile of the correlation above which replicates are drawn
+_SCREENS = 4  # points of the hyperparameters at which every circle is tried
+_LEADING = 8  # circles from each, which get their Bayes factor in full
+
+
+@dataclass(frozen=True)
+class _Modes:
+    """For one correlation: vectors' prior vectors = I, and vectors' curvature vectors = diag."""
+
+    prior: sparse.csr_array
+    vectors: Floats
+    curvature: Floats
+
+
+class SearchNull:
+    """Arrays over the hyperparameters are correlations x precisions."""
+
+    def __init__(
+        self, field: FrailtyField, plain: FrailtyFit, circles: Circles, threshold: float
+    ) -> None:
+        self.circles, self.log_threshold = circles, np.log(threshold)
+        self.curvature = curvature = field.profile(plain.mode, plain.theta)
+        fixed = FIXED_CORRELATION.get(field.spatial)
+        self.correlations = _CORRELATIONS if fixed is None else np.array([fixed])
+        self.modes, seen = [], np.unique(field.patients.area)
+        for correlation in self.correlations:
+            prior = correlation * field.laplacian + (1 - correlation) * np.eye(len(curvature))
+            values, vectors = linalg.eigh(curvature, prior)
+            self.modes.append(_Modes(sparse.csr_array(prior), vectors, values.clip(0)))
+        self.scans = [GaussianScan(circles, field.laplacian, seen, c) for c in self.correlations]
+
+        self.precisions = np.exp(-2 * _LOG_SDS)
+        values = np.array([modes.curvature for modes in self.modes])[:, None]
+        self.variances = 1 / (values + self.precisions[:, None])  # of each mode, given the score
+        self.shrinkage = self.precisions[:, None] * self.variances  # the prior's share in each mode
+        self.information = self.shrinkage * values
+        self.log_base = 0.5 * np.log(self.shrinkage).sum(axis=2)
+        self.log_base -= VAGUE * (2 * _LOG_SDS + self.precisions)
+        if fixed is None:
+            self.log_base += np.log(self.correlations * (1 - self.correlations))[:, None]
+        self.weights = self._cautious(plain)
+        self._screens = [self._screen(at) for at in resample(self.weights.ravel(), _SCREENS)]
+
+    def simulate(self, generator: np.random.Generator) -> Floats:
+        """The largest high and low ratio, in null data with hyperparameters of its own."""
+        at = generator.choice(self.weights.size, p=self.weights.ravel())
+        row, column = divmod(at, len(self.precisions))
+        modes = self.modes[row]
+        spread = np.sqrt(modes.curvature + modes.curvature**2 / self.precisions[column])
+        score = modes.prior @ (modes.vectors @ (spread * generator.standard_normal(len(spread))))
+        return self.largest(*self.estimate(score))
+
+    def estimate(self, score: Floats) -> tuple[Floats, float]:
+        """Step 1: the frailties and their correlation, with the best circle if it is called for."""
+        rotated = np.array([score @ modes.vectors for modes in self.modes])
+        log_posterior = self.log_base + 0.5 * (self.variances @ rotated[:, :, None] ** 2)[:, :, 0]
+        windows = np.column_stack([self.circles.indicator(c) for c in self._leading(rotated)])
+        along = np.array([modes.vectors.T @ (modes.prior @ windows) for modes in self.modes])
+        scores, forms = self.shrinkage @ (rotated[:, :, None] * along), self.information @ along**2
+        joint = log_posterior[:, :, None] + quadratic_factors(scores, forms)
+        evidence = logsumexp(joint, axis=(0, 1))
+        best, means = evidence.argmax(), self.variances * rotated[:, None]
+        if evidence[best] - logsumexp(log_posterior) >= self.log_threshold:
+            log_posterior, effect = joint[:, :, best], (scores / (forms + VAGUE))[:, :, best]
+            means += self.shrinkage * effect[:, :, None] * along[:, None, :, best]
+        weights = softmax(log_posterior)
+        mixed = np.einsum("rs,rsm->rm", weights, means)
+        frailty = np.sum([m.vectors @ own for m, own in zip(self.modes, mixed, strict=True)], 0)
+        return frailty, float(weights.sum(axis=1) @ self.correlations)
+
+    def largest(self, frailty: Floats, correlation: float) -> Floats:
+        """Step 2, interpolated between the two nearest correlations."""
+        if len(self.scans) == 1:
+            return self.scans[0].largest(frailty)
+        place = np.interp(logit(correlation), logit(self.correlations), range(len(self.scans)))
+        below = min(int(place), len(self.scans) - 2)
+        lower, upper = (scan.largest(frailty) for scan in self.scans[below : below + 2])
+        return lower + (place - below) * (upper - lower)
+
+    def _cautious(self, plain: FrailtyFit) -> Floats:
+        """The posterior of the hyperparameters, moved towards where chance makes most clusters.
+
+        The data say little of the correlation, and the plain posterior would double the false
+        alarms where it is strong. So only its upper tail is used, weighted by the frailties' sd.
+        """
+        cloud = dict(zip(plain.names, plain.integration.cloud.T, strict=True))
+        mass, log_sd = plain.integration.cloud_weights, cloud["sd_frailty"]
+        mixing = cloud.get("mixing", np.zeros(len(mass)))
+        strong = mixing >= np.quantile(mixing, _STRONG, weights=mass, method="inverted_cdf")
+        rows = np.abs(mixing[:, None] - logit(self.correlations)).argmin(axis=1)
+        columns = np.abs(log_sd[:, None] - _LOG_SDS).argmin(axis=1)
+        weights = np.zeros(self.log_base.shape)
+        np.add.at(weights, (rows, columns), mass * strong * np.exp(log_sd))
+        return weights / weights.sum()
+
+    def _screen(self, at: int) -> tuple[int, int, Floats]:
+        row, column = divmod(int(at), len(self.precisions))
+        pull = self.modes[row].prior @ self.modes[row].vectors
+        return (
+            row,
+            column,
+            circle_forms(self.circles, pull * self.information[row, column] @ pull.T),
+        )
+
+    def _leading(self, rotated: Floats) -> Ints:
+        valid, leading = np.flatnonzero(self.circles.valid), []
+        for row, column, forms in self._screens:
+            modes = self.modes[row]
+            pull = modes.prior @ (modes.vectors @ (self.shrinkage[row, column] * rotated[row]))
+            factors = quadratic_factors(circle_sums(self.circles, pull), forms)[valid]
+            leading.append(
+                valid[np.argpartition(-factors, min(_LEADING, len(valid) - 1))[:_LEADING]]
+            )
+        return np.unique(leading)

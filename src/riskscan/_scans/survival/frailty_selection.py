@@ -1,0 +1,87 @@
+"""Step 1 of the frailty scan: the circle with the largest Bayes factor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from riskscan._models.frailty import VAGUE, FrailtyField, FrailtyFit, fit_frailties
+from riskscan._scans.survival.patients import Circles, circle_forms, circle_sums
+from riskscan._types import Floats
+
+MARGIN = 0.5  # the error allowed for in a fast log Bayes factor
+_REFITS = 3
+_LEADING = 40
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The fits without a cluster and with the best circle, and each circle's log Bayes factor."""
+
+    plain: FrailtyFit
+    clustered: FrailtyFit
+    best: int
+    log_factors: Floats
+
+
+def log_bayes_factors(
+    circles: Circles, plain: FrailtyFit, refits: Mapping[int, FrailtyFit]
+) -> Floats:
+    """Each circle's, with no factorisation of its own.
+
+    It is the mean, over the hyperparameters' posterior without a cluster, of the circle's factor
+    at each point. A cluster moves that posterior, so the points of the circles that were refitted
+    serve too, weighted by the balance heuristic of multiple importance sampling.
+    """
+    fitted, base = list(refits), plain.integration.log_evidence
+    exact = np.array([fit.integration.log_evidence - base for fit in refits.values()])
+    points = [point for fit in (plain, *refits.values()) for point in fit.conditionals]
+    weights = np.log([[point.weight] for point in points])
+
+    def pooled(factors: Floats, own: Floats) -> Floats:
+        return factors - np.logaddexp.reduce([0, *(own - exact)])
+
+    total = np.full(len(circles.area), -np.inf)
+    for point, weight in zip(points, weights, strict=True):
+        factors = quadratic_factors(
+            circle_sums(circles, point.score), circle_forms(circles, point.information)
+        )
+        total = np.logaddexp(total, pooled(factors, factors[fitted]) + weight)
+    total[~circles.valid] = -np.inf
+
+    # For the leading circles, the likelihood is not taken as quadratic.
+    leading = [*fitted, *(at for at in np.argsort(-total)[:_LEADING] if circles.valid[at])]
+    windows = np.array([circles.indicator(at) for at in leading])
+    refined = []
+    for point in points:
+        scores, forms = windows @ point.score, (windows @ point.information * windows).sum(axis=1)
+        factors = quadratic_factors(scores, forms) + point.remainder(
+            windows, scores / (forms + VAGUE)
+        )
+        refined.append(pooled(factors, factors[: len(fitted)]))
+    total[leading] = np.logaddexp.reduce(np.array(refined) + weights)
+    total[fitted] = exact
+    return total
+
+
+def quadratic_factors(scores: Floats, information: Floats) -> Floats:
+    """Log Bayes factors of a cluster effect in which the log likelihood is quadratic."""
+    information = information.clip(0)
+    return 0.5 * (scores**2 / (information + VAGUE) - np.log1p(information / VAGUE))
+
+
+def select(field: FrailtyField, circles: Circles, seed: int) -> Selection:
+    """Refit each circle that, within the error of its fast factor, might be the best."""
+    plain, refits = fit_frailties(field, None, seed), dict[int, FrailtyFit]()
+    factors, done = log_bayes_factors(circles, plain, refits), set()
+    while len(refits) < _REFITS:
+        bar = max((factors[circle] - MARGIN for circle in refits), default=-np.inf)
+        rivals = (int(c) for c in np.argsort(-factors)[:_LEADING] if factors[c] > bar)
+        leader = next((c for c in rivals if circles.indicator(c).tobytes() not in done), None)
+        if leader is None or (refits and factors[leader] < 0):  # or none speaks for a cluster
+            break
+        done.add(circles.indicator(leader).tobytes())
+        refits[leader] = fit_frailties(field, circles.indicator(leader), seed)
+        factors = log_bayes_factors(circles, plain, refits)
+    best = max(refits, key=lambda circle: float(factors[circle]))
+    return Selection(plain, refits[best], best, factors)
