@@ -4,7 +4,7 @@ from pathlib import Path
 from riskscan._workflow.job import running
 
 with running(snakemake) as job:
-    from riskscan._evaluate.held_out import detect_in_halves
+    from riskscan._evaluate.halves import detect_in_halves
     from riskscan._workflow import store
 
     params, study = snakemake.params, store.load_study(snakemake.input.study)

@@ -1,7 +1,7 @@
 from riskscan._workflow.job import running
 
 with running(snakemake) as job:
-    from riskscan._evaluate.held_out import stability
+    from riskscan._evaluate.stability import stability
     from riskscan._tables import write_table
     from riskscan._workflow import store
 

@@ -13,15 +13,9 @@ import riskscan
 from riskscan._config.detectors import Gscan, Kulldorff
 from riskscan._config.models import Model
 from riskscan._detectors import run_detector
-from riskscan._evaluate.held_out import (
-    GAINS,
-    detect_in_halves,
-    held_out,
-    held_out_scores,
-    split,
-    stability,
-    verdict,
-)
+from riskscan._evaluate.halves import detect_in_halves, split
+from riskscan._evaluate.held_out import GAINS, held_out, held_out_scores, verdict
+from riskscan._evaluate.stability import stability
 from riskscan._scans.counts.null_model import NullModel
 from riskscan._scans.greedy.outline import best_set
 from riskscan._simulate import layouts

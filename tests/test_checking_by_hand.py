@@ -1,13 +1,11 @@
 """Each figure of a detector follows from its other tables, as docs/outputs.md tells."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from support import planted, poisson_ratio, prepared
 
 import riskscan
-from riskscan._report.tables import overlap
+from riskscan._evaluate.overlap import overlap
 
 REDRAWN = {"penalty": 0.5, "compactness": 0.3}
 
@@ -97,7 +95,7 @@ def test_the_overlap_of_two_detectors():
         "one": np.array([[1, 1, 0, 0, -1], [1, 0, 0, 0, 0]]),
         "other": np.array([[0, 1, 1, 0, 0], [0, 1, 0, 1, 0]]),
     }
-    table = overlap(SimpleNamespace(detections=signs, cluster_signs=signs.get))
+    table = overlap(signs)
     assert table.to_numpy().tolist() == [
         ["one", "other", "high", 3, 4, 1, 1 / 6, 1 / 4],
         ["one", "other", "low", 1, 0, 0, 0, 0],

@@ -7,7 +7,7 @@ import riskscan
 from riskscan._config.detectors import Cutl
 from riskscan._config.studies import Simulation
 from riskscan._detectors import make_scan, run_detector
-from riskscan._partitions.groups import cell_graph
+from riskscan._graphs import cell_graph
 from riskscan._scans import cutl
 from riskscan._scans.testing import null_statistics
 from riskscan._simulate import layouts

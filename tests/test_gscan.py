@@ -6,7 +6,7 @@ from support import assert_uniform, planted, poisson_ratio, prepared, random_stu
 import riskscan
 from riskscan._config.detectors import Gscan
 from riskscan._detectors import run_detector
-from riskscan._partitions.groups import cell_graph
+from riskscan._graphs import cell_graph
 from riskscan._scans.greedy.plain import grow_plainly
 from riskscan._scans.greedy.search import GreedyScan
 from riskscan._scans.testing import null_statistics

@@ -7,7 +7,8 @@ from support import planted, prepared, study_of
 
 import riskscan
 from riskscan._config.models import Model
-from riskscan._evaluate.held_out import held_out_scores, split
+from riskscan._evaluate.halves import split
+from riskscan._evaluate.held_out import held_out_scores
 from riskscan._models.fitting import fit_model
 from riskscan._types import Cluster, Detection
 

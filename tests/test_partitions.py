@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 from support import DATA, need_shared, planted, prepared, random_study, reference, write_config
 
 import riskscan
+from riskscan._graphs import connected_groups, split_by
 from riskscan._partitions import ahc, dbsc, groups
 from riskscan._types import Counts
 
@@ -79,7 +80,7 @@ def test_ahc_without_constraints_is_centroid_linkage():
     members = [{area} for area in range(20)]
     for step, (one, other) in enumerate(hierarchy.linkage(features, "centroid")[:, :2].astype(int)):
         members.append(members[one] | members[other])
-        assert members[-1] in [set(part) for part in groups.split_by(found[18 - step])]
+        assert members[-1] in [set(part) for part in split_by(found[18 - step])]
 
 
 def test_ahc_joins_only_neighbours_and_finds_a_lasting_cluster():
@@ -90,7 +91,7 @@ def test_ahc_joins_only_neighbours_and_finds_a_lasting_cluster():
     assert {"001", "002", "007", "008"} in clusters
     for cluster in clusters:
         inside = np.isin(study._data.region.ids, list(cluster))
-        assert len(groups.connected_groups(study._data.region.graph, inside)) == 1
+        assert len(connected_groups(study._data.region.graph, inside)) == 1
 
 
 def test_ahc_takes_the_lowest_dic_of_its_partitions_and_says_if_that_is_the_finest():

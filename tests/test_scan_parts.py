@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse, stats
 from support import poisson_ratio, study_of
 
-from riskscan._partitions.groups import cell_graph, connected_groups
+from riskscan._graphs import cell_graph, connected_groups
 from riskscan._scans.counts.cautions import cautions
 from riskscan._scans.counts.mirrors import lean, plainest
 from riskscan._scans.counts.null_model import NullModel, whole_counts

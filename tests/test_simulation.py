@@ -8,7 +8,7 @@ import riskscan
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
 from riskscan._evaluate import scores
-from riskscan._partitions.groups import cell_graph, connected_groups
+from riskscan._graphs import cell_graph, connected_groups
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 from riskscan._simulate.planter import Planter

@@ -131,7 +131,7 @@ def detect(
     found = run_detector(data, chosen, seed, threads)
     tables = dict(found.tables)
     if repeats := getattr(chosen, "stability", 0):
-        from riskscan._evaluate.held_out import stability
+        from riskscan._evaluate.stability import stability
 
         tables["stability"] = stability(data, chosen.for_halves(), repeats, seed, threads)
     notes, cells = tuple(map(str, found.notes)), (data.region.ids, data.counts.periods)

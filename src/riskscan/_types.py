@@ -17,6 +17,7 @@ Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 Direction = Literal["high", "low"]
+SIGNS: dict[Direction, float] = {"high": 1.0, "low": -1.0}
 
 
 @dataclass(frozen=True)

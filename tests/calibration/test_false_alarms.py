@@ -18,10 +18,10 @@ from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
 from riskscan._random import stream
 from riskscan._scans.survival.frailty import FrailtyScan
-from riskscan._scans.testing import SIGNS, null_statistics
+from riskscan._scans.testing import null_statistics
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
-from riskscan._types import Patients
+from riskscan._types import SIGNS, Patients
 
 DATASETS, WITH_CLUSTER, REPLICATES = 400, 100, 99
 RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "sequential": True}

@@ -16,7 +16,7 @@ from riskscan._errors import RiskscanError, plural
 from riskscan._jit import thread_map
 from riskscan._models.fitting import fit_model
 from riskscan._partitions import groups
-from riskscan._scans.testing import progress
+from riskscan._progress import progress
 from riskscan._types import Detection, Floats, Ints, Note, Study
 
 

@@ -7,12 +7,12 @@ from scipy.special import gammaln, xlogy
 
 from riskscan._config.detectors import BayesPartition
 from riskscan._errors import RiskscanError
+from riskscan._graphs import connected_groups
 from riskscan._jit import thread_map
 from riskscan._partitions import groups
 from riskscan._partitions.zones import Zones, count_sets, list_zones, run_chain, running_log_sums
 from riskscan._random import stream
-from riskscan._scans.testing import SIGNS
-from riskscan._types import Detection, Floats, Note, Study
+from riskscan._types import SIGNS, Detection, Floats, Note, Study
 
 Gamma = tuple[float, float]  # shape and rate
 
@@ -116,7 +116,7 @@ def detect(study: Study, options: BayesPartition, seed: int, threads: int) -> De
     clusters = [
         groups.cluster_of_areas(counts, areas, direction, significant=True)
         for direction, p in zip(SIGNS, (p_high, p_low), strict=True)
-        for areas in groups.connected_groups(study.region.graph, p > 0.5)
+        for areas in connected_groups(study.region.graph, p > 0.5)
     ]
     clusters.sort(key=lambda cluster: -cluster.expected)
 

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from riskscan._config.detectors import Dbsc
 from riskscan._errors import plural
+from riskscan._graphs import connected_groups
 from riskscan._partitions import groups
 from riskscan._types import Detection, Floats, Ints, Note, Study
 
@@ -61,7 +62,7 @@ def assign(graph: sparse.csr_array, features: Floats, centres: Ints, background:
         for other in neighbours[area]:
             if label[other] == _FREE:
                 heapq.heappush(queue, (math.dist(rows[other], rows[centre]), other, centre))
-    for areas in groups.connected_groups(graph, label < 0):  # and what no centre can reach
+    for areas in connected_groups(graph, label < 0):  # and what no centre can reach
         label[areas] = areas[0]
     return label
 

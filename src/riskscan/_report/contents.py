@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.analysis import Analysis
+from riskscan._evaluate.overlap import overlap
 from riskscan._types import Detection, FitTables, Floats, Ints, Note, Study
 
 
@@ -113,3 +114,7 @@ class Contents:
         """Likewise 1 for high, -1 for low, or 0."""
         signs = [1.0 if c.direction == "high" else -1.0 for c in self.detections[name].clusters]
         return np.array([0.0, *signs])[self.cluster_numbers(name)]
+
+    @cached_property
+    def overlap(self) -> pd.DataFrame:
+        return overlap({name: self.cluster_signs(name) for name in self.detections})

@@ -64,7 +64,7 @@ class Sections:
                 "Cells in significant clusters. Jaccard: what both flag, as a share of what either "
                 "flags. A partition has no test, so each cluster counts, as high or low by its SMR"
             )
-            yield table_block(caption, tables.overlap(contents))
+            yield table_block(caption, contents.overlap)
 
     def probabilities(self) -> Iterator[Block]:
         """The map that the report leads with: that of the first model that finds clusters."""

@@ -1,6 +1,5 @@
 """Tables that compare results, and how numbers are written for people."""
 
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -54,21 +53,6 @@ def table_block(caption: str, table: pd.DataFrame, folded: bool = False) -> Bloc
     return Block(
         "table", caption, ([str(name) for name in table.columns], rows), folded or len(rows) > 25
     )
-
-
-def overlap(contents: Contents) -> pd.DataFrame:
-    """For each two detectors and each direction, the cells and areas that they share."""
-    signs, rows = {name: contents.cluster_signs(name) for name in contents.detections}, []
-    for pair in combinations(signs, 2):
-        for direction, sign in (("high", 1), ("low", -1)):
-            one, other = (signs[name] == sign for name in pair)
-            shares = [
-                (a & b).sum() / (a | b).sum() if (a | b).any() else np.nan
-                for a, b in ((one, other), (one.any(axis=0), other.any(axis=0)))
-            ]
-            rows.append((*pair, direction, one.sum(), other.sum(), (one & other).sum(), *shares))
-    columns = "detector other direction cells other_cells shared jaccard jaccard_areas".split()
-    return pd.DataFrame(rows, columns=columns)
 
 
 def comparison(contents: Contents) -> pd.DataFrame:

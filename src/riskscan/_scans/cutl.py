@@ -12,7 +12,7 @@ from scipy import sparse, special, stats
 
 from riskscan._config.detectors import Cutl
 from riskscan._errors import RiskscanError
-from riskscan._partitions.groups import cell_graph, connected_groups
+from riskscan._graphs import cell_graph, connected_groups
 from riskscan._scans.testing import Candidates, Scan
 from riskscan._types import Cluster, Detection, Direction, Flags, Floats, Ints, Note, Study
 

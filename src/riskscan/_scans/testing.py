@@ -1,21 +1,18 @@
 """Monte Carlo testing for every scan: seeding, p-values and secondary clusters."""
 
-import os
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from riskscan._config.detectors import Tested
 from riskscan._jit import thread_map
+from riskscan._progress import progress
 from riskscan._random import stream
 from riskscan._types import Cluster, Detection, Direction, Flags, Floats, Ints, Note, Study
 
-SIGNS: dict[Direction, float] = {"high": 1.0, "low": -1.0}
 # A replicate that ties with the data counts against it, whatever the rounding of either.
 _TIE = 1e-9
 
@@ -142,13 +139,6 @@ def p_values(observed: Floats, null: Floats) -> Floats:
     """
     smaller = np.searchsorted(np.sort(null), observed - _TIE * (1 + observed))
     return (1 + len(null) - smaller) / (1 + len(null))
-
-
-def progress(total: int, label: str) -> tqdm:
-    """A bar for work that takes a while: lively in a terminal, sparing in a log."""
-    every = 0.5 if sys.stderr.isatty() else 20
-    quiet = bool(os.environ.get("RISKSCAN_QUIET"))
-    return tqdm(total=total, desc=label, delay=3, mininterval=every, maxinterval=60, disable=quiet)
 
 
 def confirmed(scan: Scan, replicates: range, stored: Floats, threads: int) -> Floats:

@@ -10,7 +10,8 @@ from riskscan._config.detectors import Gscan, Kulldorff, Method, Tested
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
 from riskscan._detectors import make_scan, run_detector
-from riskscan._evaluate.held_out import held_out_scores, split
+from riskscan._evaluate.halves import split
+from riskscan._evaluate.held_out import held_out_scores
 from riskscan._evaluate.scores import detection_scores
 from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model

@@ -68,7 +68,7 @@ def report(plan: Plan, failures: Sequence[str] = ()) -> Contents:
     contents, folder = replace(_contents(plan), failures=tuple(failures)), plan.folder
     page = render(contents, folder.resolve().name, folder / "figures")
     if len(contents.detections) > 1:
-        write_table(folder / "overlap.csv", tables.overlap(contents))
+        write_table(folder / "overlap.csv", contents.overlap)
     if contents.study is not None:
         write_geopackage(folder / "results.gpkg", contents)
     write_text(folder / "findings.txt", "".join(f"{note}\n" for note in findings(contents)))

@@ -12,10 +12,10 @@ from scipy import sparse, stats
 from threadpoolctl import threadpool_limits
 
 from riskscan._config.models import Model
+from riskscan._graphs import cell_graph
 from riskscan._models import laplace
 from riskscan._models.description import describe
 from riskscan._models.prior import draw_effect
-from riskscan._partitions.groups import cell_graph
 from riskscan._types import Floats, Study
 
 _ORDINARY = 0.75  # the share of the cells that sets the roughness; clusters are among the rest

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from riskscan._partitions.groups import connected_groups
+from riskscan._graphs import connected_groups
 from riskscan._types import Flags, Floats, Ints
 
 _UNIT = 1000  # capacities are whole numbers

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.detectors import Gscan
+from riskscan._graphs import cell_graph
 from riskscan._jit import thread_map
-from riskscan._partitions.groups import cell_graph
+from riskscan._progress import progress
 from riskscan._scans.counts.ratio import log_ratio
 from riskscan._scans.greedy.growth import Windows, grow, window_edges
 from riskscan._scans.greedy.outline import redraw
 from riskscan._scans.likelihoods.poisson import PoissonScan
-from riskscan._scans.testing import SIGNS, Candidates, progress
-from riskscan._types import Cluster, Flags, Floats, Ints, Note, Region, Study
+from riskscan._scans.testing import Candidates
+from riskscan._types import SIGNS, Cluster, Flags, Floats, Ints, Note, Region, Study
 
 
 def make_windows(region: Region, max_areas: int, max_lag: int, penalty: float = 0.0) -> Windows:

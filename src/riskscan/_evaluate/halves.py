@@ -1,0 +1,46 @@
+"""Random halves of the cases, and detecting in them.
+
+Splitting a Poisson count binomially gives two independent Poisson counts with the same risk.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from riskscan._config.detectors import Method, Tested
+from riskscan._detectors import make_scan, run_detector
+from riskscan._random import stream
+from riskscan._scans.counts.null_model import whole_counts
+from riskscan._scans.testing import null_statistics
+from riskscan._types import Detection, Study
+
+
+def split(study: Study, seed: int, number: int = 0) -> tuple[Study, Study]:
+    """Give each case to one of two halves, by the toss of a coin."""
+    counts = study.counts
+    whole = whole_counts(np.nan_to_num(counts.cases), seed)
+    first = stream(seed, "split", number).binomial(whole, 0.5)
+    population = None if counts.population is None else counts.population / 2
+    half = replace(counts, expected=counts.expected / 2, population=population)
+    one, other = (
+        replace(study, counts=replace(half, cases=np.where(np.isnan(counts.cases), np.nan, cases)))
+        for cases in (first, whole - first)
+    )
+    return one, other
+
+
+def detect_in_halves(
+    study: Study, options: Method, numbers: Iterable[int], seed: int, threads: int
+) -> Iterator[Detection]:
+    """In the first half of each of these splits.
+
+    The halves have all but the same totals, and share the replicates of the first.
+    """
+    null = None
+    for number in numbers:
+        half = split(study, seed, number)[0]
+        if null is None and isinstance(options, Tested):
+            scan = make_scan(half, options, seed)
+            null = null_statistics(scan, range(options.drawn), threads)
+        yield run_detector(half, options, seed, threads, null)
