@@ -8,8 +8,8 @@ import riskscan
 from riskscan._config.models import Model
 from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model
-from riskscan._models.latent import LatentField
-from riskscan._models.weak_terms import weak_terms
+from riskscan._models.laplace.latent import LatentField
+from riskscan._models.laplace.weak_terms import weak_terms
 
 GRID = np.linspace(-50, 12, 1241)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from riskscan._models.hyperparameters import _climb, integrate, resample
+from riskscan._models.laplace.hyperparameters import _climb, integrate, resample
 
 
 def integrated(log_density, names, seed=0):

@@ -8,10 +8,11 @@ from scipy import sparse, special, stats
 from support import planted, prepared, random_study
 
 from riskscan._config.models import Model
-from riskscan._models import cholesky, laplace
 from riskscan._models.description import describe
 from riskscan._models.diagnostics import diagnosed
-from riskscan._models.latent import LatentField
+from riskscan._models.laplace import cholesky
+from riskscan._models.laplace import engine as laplace
+from riskscan._models.laplace.latent import LatentField
 from riskscan._models.posterior import assemble
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure, walk_basis

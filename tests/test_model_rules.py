@@ -9,9 +9,10 @@ from support import line, planted, prepared
 
 import riskscan
 from riskscan._config.models import Model
-from riskscan._models import fitting, laplace, partition
+from riskscan._models import by_region, fitting
 from riskscan._models.description import describe
 from riskscan._models.diagnostics import diagnosed
+from riskscan._models.laplace import engine as laplace
 from riskscan._models.posterior import Posterior
 from riskscan._simulate import layouts
 from riskscan._types import Cluster, Detection
@@ -185,7 +186,7 @@ def test_what_went_wrong_in_a_region_is_told_with_its_name():
     model = Model(engine="laplace", partition={"order": 0}, draws=100)
     pieces = [fitting.fit_piece(study, model, None, region, 1, 1) for region in range(2)]
     pieces = [replace(p, divergences=n, problems=("x",) * n) for n, p in enumerate(pieces, 1)]
-    merged = partition.merge(study.region, pieces)
+    merged = by_region.merge(study.region, pieces)
     assert merged.divergences == 3 and merged.problems[:2] == (
         "in region 'east' x",
         "in region 'west' x",

@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from riskscan._config.models import PYMC_CELLS, Model, joint_run
 from riskscan._errors import RiskscanError, listing
-from riskscan._models import partition
+from riskscan._models import by_region
 from riskscan._models.baselines import aligned
 from riskscan._models.description import Description, describe, with_components
 from riskscan._models.diagnostics import diagnosed
@@ -27,7 +27,7 @@ def fitted_periods(study: Study, model: Model) -> slice:
 def fit_model(
     study: Study, model: Model, detection: Detection | None, seed: int, threads: int = 1
 ) -> Fit:
-    regions = range(len(partition.labels(study.region))) if model.partition else [None]
+    regions = range(len(by_region.labels(study.region))) if model.partition else [None]
     pieces = [fit_piece(study, model, detection, region, seed, threads) for region in regions]
     return combine(study, model, pieces)
 
@@ -36,10 +36,10 @@ def combine(study: Study, model: Model, pieces: list[Posterior]) -> Fit:
     counts, posterior = study.counts.subset(fitted_periods(study, model)), pieces[0]
     if model.partition:
         grown = (
-            partition.grown(study.region, n, model.partition.order) for n in range(len(pieces))
+            by_region.grown(study.region, n, model.partition.order) for n in range(len(pieces))
         )
         fitted = [counts.subset(slice(None), areas) for areas, _ in grown]
-        posterior = partition.merge(study.region, aligned(pieces, fitted, counts, model.covariates))
+        posterior = by_region.merge(study.region, aligned(pieces, fitted, counts, model.covariates))
     fit = summarise(posterior, replace(study, counts=counts))
     if fit.clusters is None:
         return fit
@@ -59,7 +59,7 @@ def fit_piece(
     areas: Ints = np.arange(len(study.region.ids))
     cells = study.counts.cases[periods].size  # of the whole map: all regions must choose alike
     if region is not None and model.partition is not None:
-        areas, own = partition.grown(study.region, region, model.partition.order)
+        areas, own = by_region.grown(study.region, region, model.partition.order)
         seed = int(stream(seed, "region", region).integers(2**31))
     masks = _masks(study, detection, periods, areas)
     default = "random" if detection and detection.partition else "fixed"
@@ -95,10 +95,10 @@ def fit_piece(
     except RiskscanError as error:
         if region is None:
             raise
-        label = partition.labels(study.region)[region]
+        label = by_region.labels(study.region)[region]
         raise RiskscanError(f"in region {label!r}, {error}") from None
     posterior = replace(posterior, notes=(*notes, *posterior.notes))
-    return posterior if region is None else partition.restrict(posterior, own)
+    return posterior if region is None else by_region.restrict(posterior, own)
 
 
 def _unshared(model: Model, detection: Detection) -> list[Note]:
@@ -122,7 +122,7 @@ def _sample(
 
         sampled = nuts.sample(description, model, draws, seed, threads)
         return diagnosed(assemble(description, sampled, engine))
-    from riskscan._models import laplace
+    from riskscan._models.laplace import engine as laplace
 
     return assemble(description, laplace.sample(description, draws, seed, threads), engine)
 

@@ -12,9 +12,9 @@ from scipy import linalg, sparse
 from scipy.special import expit, log_expit
 
 from riskscan._models.cox import standardised
-from riskscan._models.hyperparameters import Integration
-from riskscan._models.laplace import integrate_field
-from riskscan._models.latent import Singular
+from riskscan._models.laplace.engine import integrate_field
+from riskscan._models.laplace.hyperparameters import Integration
+from riskscan._models.laplace.latent import Singular
 from riskscan._models.structures import Structure
 from riskscan._random import stream
 from riskscan._types import Floats, Patients

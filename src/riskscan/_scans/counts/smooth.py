@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from riskscan._config.models import Model
 from riskscan._graphs import cell_graph
-from riskscan._models import laplace
 from riskscan._models.description import describe
+from riskscan._models.laplace import engine as laplace
 from riskscan._models.prior import draw_effect
 from riskscan._types import Floats, Study
 

@@ -14,7 +14,7 @@ from riskscan._config.detectors import Frailty
 from riskscan._errors import RiskscanError, plural
 from riskscan._models.cox import hazard_ratios
 from riskscan._models.frailty import FrailtyField
-from riskscan._models.laplace import natural_scale
+from riskscan._models.laplace.engine import natural_scale
 from riskscan._models.summaries import intervals
 from riskscan._scans.survival.frailty_gaussian import GaussianScan
 from riskscan._scans.survival.frailty_null import SearchNull

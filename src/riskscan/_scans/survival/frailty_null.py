@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from scipy.special import expit, logit, logsumexp, softmax
 
 from riskscan._models.frailty import FIXED_CORRELATION, VAGUE, FrailtyField, FrailtyFit
-from riskscan._models.hyperparameters import resample
+from riskscan._models.laplace.hyperparameters import resample
 from riskscan._scans.survival.frailty_gaussian import GaussianScan
 from riskscan._scans.survival.frailty_selection import quadratic_factors
 from riskscan._scans.survival.patients import Circles, circle_forms, circle_sums

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from riskscan._models.latent import LatentField
+from riskscan._models.laplace.latent import LatentField
 from riskscan._types import Floats, Ints
 
 _MOST_SKEW = 0.3

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.special import expit, log_expit
 
-from riskscan._models import cholesky
 from riskscan._models.description import PC_RATE, Description, Effect
+from riskscan._models.laplace import cholesky
 from riskscan._types import Floats, Ints
 
 _JITTER = 1e-8  # keeps the ICAR precision of a part without data invertible

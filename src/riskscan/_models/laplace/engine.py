@@ -8,9 +8,9 @@ from scipy.special import expit
 from riskscan._errors import RiskscanError, plural
 from riskscan._jit import thread_map
 from riskscan._models.description import Description, Draws
-from riskscan._models.hyperparameters import Integration, integrate, resample
-from riskscan._models.latent import LatentField, Singular
-from riskscan._models.weak_terms import redraw, weak_terms
+from riskscan._models.laplace.hyperparameters import Integration, integrate, resample
+from riskscan._models.laplace.latent import LatentField, Singular
+from riskscan._models.laplace.weak_terms import redraw, weak_terms
 from riskscan._random import stream
 from riskscan._types import Floats, Ints
 

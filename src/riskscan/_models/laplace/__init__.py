@@ -1,0 +1,1 @@
+"""The Laplace engine and its parts. Start at `engine.py`."""
