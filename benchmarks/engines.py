@@ -14,7 +14,7 @@ TRUTH = {"sd_spatial": 0.2, "mixing_spatial": 0.7, "sd_temporal": 0.1, "sd_inter
 
 def from_model(study, model, seed, truth=TRUTH):
     generator = np.random.default_rng([1, seed])
-    effects = describe(study.region, study.counts, model, {}).effects
+    effects = describe(study.geography, study.counts, model, {}).effects
     log_risk = sum(draw_effect(effect, truth, generator) for effect in effects)
     return drawn(study, log_risk, seed), log_risk.ravel()
 

@@ -23,15 +23,15 @@ def municipalities():
     with timed() as taken:
         study = build_study(counts, areas, Merge(min_cases=16))
     figure = f"{taken.cpu:.0f} s, {peak_gigabytes():.1f} GB"
-    yield f"7,907 areas x 25 years, merged into {len(study.region.ids):,}", figure
+    yield f"7,907 areas x 25 years, merged into {len(study.geography.ids):,}", figure
 
     apart, unit = build_study(counts, areas), study.merged["area"].to_numpy()
     assert (study.counts.cases.sum(axis=1) == apart.counts.cases.sum(axis=1)).all()
-    assert len(set(zip(unit, apart.region.groups, strict=True))) == len(study.region.ids)
-    one, other = apart.region.graph.nonzero()
-    within = sparse.csr_array((unit[one] == unit[other], (one, other)), apart.region.graph.shape)
+    assert len(set(zip(unit, apart.geography.regions, strict=True))) == len(study.geography.ids)
+    one, other = apart.geography.graph.nonzero()
+    within = sparse.csr_array((unit[one] == unit[other], (one, other)), apart.geography.graph.shape)
     within.eliminate_zeros()
-    assert connected_components(within)[0] == len(study.region.ids)
+    assert connected_components(within)[0] == len(study.geography.ids)
 
 
 def _write(folder, areas):

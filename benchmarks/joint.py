@@ -56,9 +56,9 @@ def _real_counts():
     counts = CountsFile(source="ohio_lung_cancer", area="NAME", **columns)
     yield "Ohio", build_study(counts, MapFile(source="ohio_counties", area="NAME"))
     study = spain()
-    for name in sorted(set(study.region.groups)):
-        areas = np.flatnonzero(np.array(study.region.groups) == name)
-        own = {"region": study.region.subset(areas), "counts": study.counts.subset(areas=areas)}
+    for name in sorted(set(study.geography.regions)):
+        areas = np.flatnonzero(np.array(study.geography.regions) == name)
+        own = {"region": study.geography.subset(areas), "counts": study.counts.subset(areas=areas)}
         yield f"{name} ({len(areas)} areas)", replace(study, **own)
 
 

@@ -13,20 +13,20 @@ from riskscan._scans.greedy.search import GreedyScan
 from riskscan._scans.testing import null_statistics
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
-from riskscan._types import Patients, Study
+from riskscan._types import Patients, StudyData
 
 
 def greedy():
     study = spain()
     scan = GreedyScan(study, Gscan(max_areas=2000, max_lag=5), 1)
     cases, expected = scan.model.draw(np.random.default_rng(0)), scan.model.null_expected
-    grow_plainly(study.region, cases, expected, 0, 2, 0)
+    grow_plainly(study.geography, cases, expected, 0, 2, 0)
     scan.scores(cases, expected, scan.starts[:1])
     with timed() as pruned:
         scores = scan.scores(cases, expected, scan.starts)
     with timed() as plain:
         exact = [
-            grow_plainly(study.region, cases, expected, s, 2000, 5)[0] for s in scan.starts[::21]
+            grow_plainly(study.geography, cases, expected, s, 2000, 5)[0] for s in scan.starts[::21]
         ]
     assert np.array_equal(scores[::21], exact)
     yield "One null replicate of Spain", f"{pruned.cpu:.2f} s"
@@ -80,7 +80,7 @@ def other_detectors():
 
 
 def frailty():
-    region, generator = layouts.generated(169, 1, 1, 0).region, np.random.default_rng(0)
+    geography, generator = layouts.generated(169, 1, 1, 0).geography, np.random.default_rng(0)
     for count in (1690, 20_000):
         area, covariates = generator.integers(0, 169, count), generator.normal(size=(count, 2))
         effect = 0.5 * generator.normal(size=169) + (np.arange(169) % 13 < 4) * (
@@ -88,7 +88,7 @@ def frailty():
         )
         time = generator.exponential(np.exp(-effect[area] - covariates @ [0.3, -0.2]))
         patients = Patients(area, time.clip(max=2), time < 2, covariates, ("a", "b"))
-        study = Study(region, patients.counts(169), patients=patients)
+        study = StudyData(geography, patients.counts(169), patients=patients)
         run_detector(study, Frailty(replicates=1), 1)
         for test, replicates in (("calibrated", 199), ("calibrated", 999), ("published", 999)):
             with timed() as taken:

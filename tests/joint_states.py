@@ -26,7 +26,10 @@ class State:
 
     def __init__(self, study, sd=0.2, seed=0, **options):
         options = Model(covariates=list(study.counts.covariates), **options)
-        model, self.graph = describe(study.region, study.counts, options, {}), study.region.graph
+        model, self.graph = (
+            describe(study.geography, study.counts, options, {}),
+            study.geography.graph,
+        )
         self.model = replace(model, terms=tuple(replace(term, sd=sd) for term in model.terms))
         self.background, self.places = arrange(self.model, self.graph)
         kinds = ["icar", "iid"] if options.spatial == "bym2" else [options.spatial]

@@ -198,7 +198,11 @@ def small_map(name, informative=True):
     if not informative:  # the intercept would have to be 20 for a case to be due
         cases, expected = 0 * expected, 1e-12 * expected
     study = study_of(cases, expected, np.zeros((cases.shape[1], 2)), pairs)
-    return describe(study.region, study.counts, Model(**options), {}), study.region.graph, most
+    return (
+        describe(study.geography, study.counts, Model(**options), {}),
+        study.geography.graph,
+        most,
+    )
 
 
 # Cases, expected cases, neighbours, the most areas in a cluster, and the model

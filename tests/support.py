@@ -19,7 +19,7 @@ from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_effect
 from riskscan._simulate import layouts
-from riskscan._types import Counts, Region, Study
+from riskscan._types import Counts, Geography, StudyData
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA, REFERENCE = ROOT.parent / "shared/data", ROOT.parent / "shared/reference"
@@ -101,7 +101,7 @@ def study_of(cases, expected, points, pairs):
     counts = Counts(
         labels, cases.astype(float), expected.astype(float), 1000 * expected.astype(float)
     )
-    return Study(Region(tuple(f"{a:03}" for a in range(areas)), flat, graph), counts)
+    return StudyData(Geography(tuple(f"{a:03}" for a in range(areas)), flat, graph), counts)
 
 
 def line(cases, expected=1.0):
@@ -131,19 +131,19 @@ def awkward_map(mean):
     """30 areas x 4 periods in two parts and an island, with unknown cells and two covariates."""
     study, generator = layouts.generated(30, 4, mean, 0.8), np.random.default_rng(5)
     part = np.digitize(np.arange(30), [24, 29])
-    graph = sparse.csr_array(study.region.graph.toarray() * np.equal.outer(part, part))
+    graph = sparse.csr_array(study.geography.graph.toarray() * np.equal.outer(part, part))
     x, kind = generator.normal(size=(4, 30)), generator.choice(["a", "b"], (4, 30))
     log_risk = 0.2 * x + generator.normal(0, 0.25, 30) + generator.normal(0, 0.2, (4, 30))
     cases = generator.poisson(study.counts.expected * np.exp(log_risk)) * 1.0
     cases.flat[3::17] = np.nan
     counts = replace(study.counts, cases=cases, covariates={"x": x, "kind": kind})
-    return Study(replace(study.region, graph=graph), counts)
+    return StudyData(replace(study.geography, graph=graph), counts)
 
 
 def draw_variation(study, generator, sd):
     """Log risks with BYM2 variation of this sd, and a trend and an interaction of half of it."""
     sds = {"sd_spatial": sd, "mixing_spatial": 0.7, "sd_temporal": sd / 2, "sd_interaction": sd / 2}
-    effects = describe(study.region, study.counts, Model(), {}).effects
+    effects = describe(study.geography, study.counts, Model(), {}).effects
     return sum(draw_effect(effect, sds, generator) for effect in effects)
 
 

@@ -15,7 +15,7 @@ from riskscan._simulate.base import make_experiment
 
 
 def test_smoothing_follows_marshall():
-    graph = random_study(4).region.graph
+    graph = random_study(4).geography.graph
     generator = np.random.default_rng(0)
     people = generator.integers(100, 5000, graph.shape[0]) * 1.0
     cases = generator.poisson(people * 0.01 * generator.lognormal(0, 0.5, len(people))) * 1.0
@@ -53,7 +53,7 @@ def test_clusters_grow_from_anchors_as_documented(seed, cutoff, alpha):
     assert rates["anchor"].tolist() == (lower > cutoff).tolist()
     assert np.flatnonzero(smooth.isna()).tolist() == [50]
     raised = (smooth > cutoff) & (stats.binom.sf(cases - 1, people, cutoff) < 0.05)
-    inside, graph = rates["anchor"], cell_graph(study._data.region.graph, 2)
+    inside, graph = rates["anchor"], cell_graph(study._data.geography.graph, 2)
     for _ in range(len(table)):
         inside = inside | (raised & (graph @ inside > 0))
     assert rates["anchor"].sum() < inside.sum() < (raised | rates["anchor"]).sum()

@@ -70,7 +70,7 @@ def test_engines_agree_on_sparse_counts_with_every_kind_of_term():
 
 def test_intervals_cover_data_from_the_model():
     study, model = layouts.generated(30, 4, 5, 0.8), Model(engine="laplace", draws=1000)
-    effects, covered = describe(study.region, study.counts, model, {}).effects, []
+    effects, covered = describe(study.geography, study.counts, model, {}).effects, []
     for seed in range(60):
         generator = np.random.default_rng(seed)
         truth = {

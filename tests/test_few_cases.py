@@ -64,7 +64,7 @@ def test_a_level_without_a_case(empty):
 def test_a_term_is_drawn_exactly_if_it_has_fewer_than_about_11_cases(cases, weak):
     counts = np.array([[cases, 5000]])
     study = study_of(counts, counts, np.zeros((2, 2)), [])
-    model = describe(study.region, study.counts, Model(), {1: np.array([[True, False]])})
+    model = describe(study.geography, study.counts, Model(), {1: np.array([[True, False]])})
     field = LatentField(model)
     assert weak_terms(field, np.zeros(len(field.order))).tolist() == weak
 

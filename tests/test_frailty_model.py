@@ -15,7 +15,10 @@ class Long:
     def __init__(self, spatial="leroux", each=8):
         table, areas = patients(effect=0.8, spread=0.3, side=3, each=each)
         study = prepared_patients(table, areas, covariates=["age"])._data
-        self.field, data = FrailtyField(study.patients, study.region.graph, spatial), study.patients
+        self.field, data = (
+            FrailtyField(study.patients, study.geography.graph, spatial),
+            study.patients,
+        )
         limits = interval_limits(data)
         exposure = np.clip(data.time[:, None] - limits[:-1], 0, np.diff(limits))
         who, when = exposure.nonzero()

@@ -27,7 +27,7 @@ def test_a_replicates_search_equals_dense_algebra_over_all_circles(effect, monke
     monkeypatch.setattr(frailty_null, "_LOG_SDS", log_sds)
     scan = scan_of(*patients(spread=0.2, side=4))
     curvature, circles = scan.null.curvature, scan.circles
-    laplacian = Structure("leroux", scan.study.region.graph).laplacian.toarray()
+    laplacian = Structure("leroux", scan.study.geography.graph).laplacian.toarray()
     noise = np.random.default_rng(0).normal(0, 0.3, 16)
     score = curvature @ (noise + effect * np.isin(np.arange(16), [0, 1, 4, 5]))
 
@@ -68,7 +68,7 @@ def test_the_quadratic_search_agrees_with_the_full_one_on_ample_data(ample):
 
 
 def test_the_ratio_between_two_correlations_is_close_to_the_exact_one(ample):
-    laplacian = Structure("leroux", ample.study.region.graph).laplacian.toarray()
+    laplacian = Structure("leroux", ample.study.geography.graph).laplacian.toarray()
     for correlation in (0.1, 0.4, 0.8):
         exact = GaussianScan(ample.circles, laplacian, ample.seen, correlation)
         assert ample.null.largest(ample.fit.frailty, correlation) == pytest.approx(
@@ -81,7 +81,7 @@ def test_replicates_are_drawn_from_the_model_at_a_strong_correlation(ample, monk
     monkeypatch.setattr(null, "estimate", lambda score: (scores.append(score), 0))
     monkeypatch.setattr(null, "largest", lambda *_: np.zeros(2))
     null_statistics(ample, range(4000), 1)
-    laplacian = Structure("leroux", ample.study.region.graph).laplacian.toarray()
+    laplacian = Structure("leroux", ample.study.geography.graph).laplacian.toarray()
     prior = sum(
         weights @ (1 / null.precisions) * np.linalg.inv(rho * laplacian + (1 - rho) * np.eye(36))
         for rho, weights in zip(null.correlations, null.weights, strict=True)

@@ -19,7 +19,7 @@ def assert_same_as_plain(study, max_areas, max_lag, penalty, every=1):
     starts = np.flatnonzero(scan.expected)[::every]
     for start in starts:
         ratio, cells = grow_plainly(
-            study.region, scan.cases, scan.expected, start, max_areas, max_lag, penalty
+            study.geography, scan.cases, scan.expected, start, max_areas, max_lag, penalty
         )
         assert scan.cells(start, free).tolist() == sorted(cells)
         assert scores[start] == pytest.approx(ratio - penalty * (len(cells) - 1), abs=1e-9)
@@ -46,10 +46,12 @@ def test_clusters_are_connected_and_inside_their_window(seed):
         GreedyScan(study, Gscan(max_areas=6, max_lag=1), 1),
         study.counts.cases.shape,
     )
-    graph, ratios = cell_graph(study.region.graph, periods), scan.search(1).llr
+    graph, ratios = cell_graph(study.geography.graph, periods), scan.search(1).llr
     for start in np.flatnonzero(ratios):
         cells = scan.cells(start, np.zeros(periods * areas, bool))
-        distance = np.linalg.norm(study.region.points - study.region.points[start % areas], axis=1)
+        distance = np.linalg.norm(
+            study.geography.points - study.geography.points[start % areas], axis=1
+        )
         assert connected_components(graph[cells][:, cells])[0] == 1
         assert distance[cells % areas].max() <= np.sort(distance)[:6].max()
         assert np.abs(cells // areas - start // areas).max() <= 1

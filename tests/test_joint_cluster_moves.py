@@ -85,7 +85,7 @@ def test_an_end_is_redrawn_from_its_exact_conditional(end):
 
 @pytest.mark.parametrize("periods", [1, 4, 40])
 def test_spans_are_drawn_as_their_prior_says(periods):
-    prior = priors.cluster_prior(line(np.ones((1, 3)), 1.0).region.graph, periods, 1.3, 1)
+    prior = priors.cluster_prior(line(np.ones((1, 3)), 1.0).geography.graph, periods, 1.3, 1)
     random, costs = np.random.default_rng(0), range(len(prior.firmness))
     spans = [(first, last) for first in range(periods) for last in range(first, periods)]
     timings = {(*s, *c): 0.0 for s in spans for c in product(costs, costs)}
@@ -105,7 +105,7 @@ def test_spans_are_drawn_as_their_prior_says(periods):
 
 
 def test_effects_are_drawn_as_their_prior_says():
-    prior = priors.cluster_prior(line(np.ones((1, 3)), 1.0).region.graph, 1, 1.3, 1)
+    prior = priors.cluster_prior(line(np.ones((1, 3)), 1.0).geography.graph, 1, 1.3, 1)
     random = np.random.default_rng(0)
     drawn = np.array([priors.draw_effect(prior, random) for _ in range(20_000)])
 
@@ -122,7 +122,7 @@ def test_effects_are_drawn_as_their_prior_says():
 
 def test_the_prior_of_a_shape_is_as_documented(monkeypatch):
     """With the shapes listed, in place of their count by Monte Carlo."""
-    graph = layouts.generated(12, 1, 1, 0).region.graph
+    graph = layouts.generated(12, 1, 1, 0).geography.graph
     by_size, dense = joint_truth.connected_sets(graph, 7), graph.toarray()
 
     def totals(graph, bonus, _, most):

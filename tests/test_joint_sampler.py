@@ -17,7 +17,7 @@ pytestmark = pytest.mark.xdist_group("joint")
 
 @pytest.mark.parametrize("bonus", BONUSES)
 def test_shapes_are_counted_as_by_listing_them(bonus):
-    graph = layouts.generated(20, 1, 1, 0).region.graph
+    graph = layouts.generated(20, 1, 1, 0).geography.graph
     exact = [
         np.log(joint_truth.shape_weights(graph, sets, bonus).sum())
         for sets in joint_truth.connected_sets(graph, 8)

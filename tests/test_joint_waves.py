@@ -28,7 +28,7 @@ def lines(lengths, periods, mean):
 
 
 def test_the_waves_of_a_line_are_its_cosines():
-    graph = lines([70, 45, 1], 1, 5).region.graph
+    graph = lines([70, 45, 1], 1, 5).geography.graph
     waves, roughness = waves_of(graph, np.ones(116))
     long, short = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (70, 45))
     # The second line's level is free, at the cost that gives its mean a variance of 1.
@@ -41,7 +41,7 @@ def test_the_waves_of_a_line_are_its_cosines():
 
 @pytest.mark.parametrize("lengths", [[10], [1] * 5], ids=["short", "islands"])
 def test_a_map_that_mixes_without_waves_gets_none(lengths):
-    assert waves_of(lines(lengths, 1, 5).region.graph, np.ones(sum(lengths)))[0].size == 0
+    assert waves_of(lines(lengths, 1, 5).geography.graph, np.ones(sum(lengths)))[0].size == 0
 
 
 @numba.njit
@@ -57,8 +57,8 @@ def move_along_waves(state, kept):
 def test_the_move_alone_samples_the_posterior_along_the_waves():
     """With over 1,000 cases in all, and standard deviations of 0.1, that is all but normal."""
     study, sd = lines([70, 45, 1], 2, 5), 0.1
-    model = describe(study.region, study.counts, Model(spatial="icar"), {})
-    background = arrange(model, study.region.graph)[0]
+    model = describe(study.geography, study.counts, Model(spatial="icar"), {})
+    background = arrange(model, study.geography.graph)[0]
     chain, waves = start(background, np.random.default_rng(1)), background.waves
     chain.sds[:], chain.coefficients[0], chain.tuning.stride[WAVES] = sd, 0, 0.7
     kept = np.empty((20_000, *chain.variables.shape))

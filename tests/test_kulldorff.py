@@ -60,7 +60,7 @@ def test_data_and_replicates_equal_brute_force(seed):
         max_time_share=[0.5, 1][seed % 2],
         prospective=seed % 5 == 0,
     )
-    scan, points = CylinderScan(study, options, seed), study.region.points
+    scan, points = CylinderScan(study, options, seed), study.geography.points
     assert observed_best(scan) == pytest.approx(
         brute_force(points, scan.cases, scan.expected, options), abs=1e-6
     )
@@ -79,7 +79,7 @@ def test_spain_equals_brute_force(tmp_path):
     )
     scan = CylinderScan(study, options, 1)
     assert observed_best(scan) == pytest.approx(
-        brute_force(study.region.points, scan.cases, scan.expected, options)
+        brute_force(study.geography.points, scan.cases, scan.expected, options)
     )
 
 

@@ -212,7 +212,7 @@ def test_a_graph_of_another_row_order_is_doubted(shuffled):
 def test_an_outline_across_the_antimeridian():
     spans = {"A": (177, 179), "B": (179, -179), "C": (-179, -177), "D": (0, 1)}
     own = study(FOUR, {"m.json": boxes(spans)}, {"path": "m.json"})
-    assert pairs(own) == {"AB", "BC"} and own._data.region.points[1, 0] < -0.6
+    assert pairs(own) == {"AB", "BC"} and own._data.geography.points[1, 0] < -0.6
 
 
 def test_warnings_of_implausible_people():
@@ -279,7 +279,9 @@ def test_prepare_takes_multipoints():
     own = riskscan.prepare(
         table, gpd.GeoDataFrame(areas[["id"]], geometry=corners, crs=areas.crs), **COLUMNS
     )
-    assert own._data.region.points == pytest.approx(prepared(table, areas)._data.region.points)
+    assert own._data.geography.points == pytest.approx(
+        prepared(table, areas)._data.geography.points
+    )
 
 
 def test_headings_merged_above_the_years():

@@ -174,7 +174,7 @@ def test_merging_keeps_cases_regions_and_connections(seed):
     assert (areas.groupby(areas["id"].map(unit))["region"].nunique() == 1).all()
     assert unit.nunique() >= 0.75 * table["cases"].sum() / 16
     for members in unit.reset_index(drop=True).groupby(unit.to_numpy()).indices.values():
-        assert connected_components(apart._data.region.graph[members][:, members])[0] == 1
+        assert connected_components(apart._data.geography.graph[members][:, members])[0] == 1
     shuffled = prepared(table[::-1], areas[::-1], map={"region": "region"}, merge={"min_cases": 16})
     pd.testing.assert_frame_equal(study.merged, shuffled.merged)
 

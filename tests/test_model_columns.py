@@ -10,7 +10,7 @@ from riskscan._config.models import Model
 from riskscan._evaluate.halves import split
 from riskscan._evaluate.held_out import held_out_scores
 from riskscan._models.fitting import fit_model
-from riskscan._types import Cluster, Detection
+from riskscan._types import Cluster, Clustering
 
 ROW, COLUMN = np.divmod(np.arange(36), 6)
 CLUSTER = np.outer(np.arange(4) >= 2, (ROW < 2) & (COLUMN < 2))
@@ -41,7 +41,7 @@ def known():
     cases = np.round(20_000 * np.exp(0.25 + sum(parts.values()))).ravel()
     table = table.assign(expected=20_000.0, cases=cases, x=x.ravel())
     study = prepared(table, areas, expected="expected", covariates=["x"])._data
-    found = Detection((Cluster("high", np.flatnonzero(CLUSTER), 0, 0, significant=True),))
+    found = Clustering((Cluster("high", np.flatnonzero(CLUSTER), 0, 0, significant=True),))
     model = Model(engine="laplace", interaction="I", covariates=["x"])
     return fit_model(study, model, found, 1), parts
 
@@ -95,7 +95,7 @@ def test_random_cluster_effects_are_relative_to_the_whole_map():
     )
     study = prepared(table, areas, expected="expected")._data
     fit = fit_model(
-        study, Model(engine="laplace", cluster_effects="random"), Detection(clusters), 1
+        study, Model(engine="laplace", cluster_effects="random"), Clustering(clusters), 1
     )
     effects = np.log(fit.effects.query("effect == 'clusters'").set_index("level")["risk"])
     truth = {"cluster_1": 0.5, "no_cluster": -0.1, "cluster_2": -0.4}

@@ -85,7 +85,9 @@ def test_prior_draws_have_the_priors_covariance(kind):
 @pytest.mark.parametrize(("interaction", "axes"), [("II", [1]), ("III", [2]), ("IV", [1, 2])])
 def test_constraints_hold_in_every_draw(interaction, axes):
     study = prepared(*planted(side=4))._data
-    model = describe(study.region, study.counts, Model(spatial="icar", interaction=interaction), {})
+    model = describe(
+        study.geography, study.counts, Model(spatial="icar", interaction=interaction), {}
+    )
     posterior = assemble(model, laplace.sample(model, 100, 1, 1), "laplace")
     parts = posterior.parts
     assert sum(parts.values()) == pytest.approx(posterior.log_risk, abs=1e-5)
@@ -104,10 +106,10 @@ def test_the_scale_of_a_large_map_is_that_of_a_sample_of_its_areas():
 @pytest.mark.parametrize("side", [2, 3, 5])
 def test_laplace_marginal_equals_the_dense_covariance_form(side):
     study = prepared(*planted(side=side, periods=3))._data
-    model = describe(study.region, study.counts, Model(priors="pc"), {})
+    model = describe(study.geography, study.counts, Model(priors="pc"), {})
     field, cases, expected = LatentField(model), model.cases.ravel(), model.expected.ravel()
     icar, walk = (
-        np.linalg.pinv(Structure("icar", study.region.graph).icar.toarray()),
+        np.linalg.pinv(Structure("icar", study.geography.graph).icar.toarray()),
         walk_basis(3, 1),
     )
 
@@ -163,9 +165,9 @@ def test_criteria_follow_their_definitions():
 @pytest.mark.parametrize("cases", [4, 30])
 def test_one_count_gives_the_gamma_posterior(cases):
     """With a flat prior on the log risk, the risk is Gamma(cases, expected)."""
-    region = random_study(1).region.subset(np.array([0]))
+    geography = random_study(1).geography.subset(np.array([0]))
     model = describe(
-        region, Counts(("1",), np.full((1, 1), 1.0 * cases), np.full((1, 1), 5.0)), Model(), {}
+        geography, Counts(("1",), np.full((1, 1), 1.0 * cases), np.full((1, 1), 5.0)), Model(), {}
     )
     draws = laplace.sample(model, 40_000, 1, 1).coefficients[:, 0]
     exact = np.log(stats.gamma.ppf([0.025, 0.5, 0.975], cases, scale=1 / 5))
@@ -177,7 +179,7 @@ def test_one_count_gives_the_gamma_posterior(cases):
 
 def test_chains_that_disagree_are_called_unconverged():
     study = prepared(*planted(side=3))._data
-    model = describe(study.region, study.counts, Model(), {})
+    model = describe(study.geography, study.counts, Model(), {})
     draws = replace(laplace.sample(model, 2000, 1, 1), chains=4, divergences=0)
     assert summarise(diagnosed(assemble(model, draws, "pymc")), study).converged
     draws.hyperparameters["sd_spatial"][:500] += 0.3

@@ -15,13 +15,13 @@ from riskscan._models.diagnostics import diagnosed
 from riskscan._models.laplace import engine as laplace
 from riskscan._models.posterior import Posterior
 from riskscan._simulate import layouts
-from riskscan._types import Cluster, Detection
+from riskscan._types import Cluster, Clustering
 
 
 def described(cases, clusters=(), random=False, **options):
     study = line(cases)
     masks = {n: np.equal(clusters, n) for n in np.unique(clusters).tolist() if n}
-    return describe(study.region, study.counts, Model(**options), masks, random)
+    return describe(study.geography, study.counts, Model(**options), masks, random)
 
 
 def test_random_cluster_effects_are_linked_where_clusters_touch_in_space_or_time():
@@ -116,7 +116,7 @@ def test_a_partition_gets_random_effects_and_tested_clusters_fixed_ones():
     study = line([[9, 8, 1, 2, 1]])
     for significant, partitioned in (True, False), (None, True), (False, False):
         cluster = Cluster("high", np.arange(2), 17, 2, significant=significant)
-        found = Detection((cluster,), partition=partitioned)
+        found = Clustering((cluster,), partition=partitioned)
         fit = fitting.fit_model(study, Model(engine="laplace", draws=100), found, 1)
         names = set(fit.parameters["parameter"])
         assert ("sd_clusters" in names) == partitioned
@@ -184,9 +184,9 @@ def test_what_went_wrong_in_a_region_is_told_with_its_name():
     table = table.assign(due=10, cases=table["cases"] * (areas["region"] == "east"))
     study = prepared(table, areas, expected="due", map={"region": "region"})._data
     model = Model(engine="laplace", partition={"order": 0}, draws=100)
-    pieces = [fitting.fit_piece(study, model, None, region, 1, 1) for region in range(2)]
+    pieces = [fitting.fit_piece(study, model, None, geography, 1, 1) for geography in range(2)]
     pieces = [replace(p, divergences=n, problems=("x",) * n) for n, p in enumerate(pieces, 1)]
-    merged = by_region.merge(study.region, pieces)
+    merged = by_region.merge(study.geography, pieces)
     assert merged.divergences == 3 and merged.problems[:2] == (
         "in region 'east' x",
         "in region 'west' x",
@@ -200,7 +200,7 @@ def test_laplace_gives_the_posterior_of_a_standard_deviation():
     """With so many cases, the effects are known."""
     study, effects = layouts.generated(12, 1, 1e6, 0), np.linspace(-0.5, 0.5, 12)
     study = layouts.with_cases(study, np.round(1e6 * np.exp(effects))[None])
-    model = describe(study.region, study.counts, Model(spatial="iid"), {})
+    model = describe(study.geography, study.counts, Model(spatial="iid"), {})
     grid = np.linspace(0.01, 2, 4000)
     density = stats.norm.pdf(effects[:, None], 0, grid).prod(axis=0) * grid * 0.01**grid
     shares = [0.025, 0.25, 0.5, 0.75, 0.975]

@@ -50,14 +50,14 @@ def test_dbsc_matches_the_authors_code(navarre_basque):
 @pytest.mark.parametrize("level", [1, 2, 3])
 def test_densities_and_separations_follow_their_definitions(level):
     study = random_study(2, most_areas=40)
-    features = np.random.default_rng(level).normal(size=(len(study.region.ids), 3))
+    features = np.random.default_rng(level).normal(size=(len(study.geography.ids), 3))
     distance = np.linalg.norm(features[:, None] - features, axis=2)
-    steps = shortest_path(study.region.graph)
+    steps = shortest_path(study.geography.graph)
     near = (steps > 0) & (steps <= level)
     density = np.array(
         [1 / row[own].mean() if own.any() else 0 for row, own in zip(distance, near, strict=True)]
     )
-    assert dbsc.densities(study.region.graph, features, level) == pytest.approx(density)
+    assert dbsc.densities(study.geography.graph, features, level) == pytest.approx(density)
     separation = np.where(density > density[:, None], distance, np.inf).min(axis=1)
     separation[density.argmax()] = np.delete(separation, density.argmax()).max()
     assert dbsc.separations(features, density) == pytest.approx(separation)
@@ -90,8 +90,8 @@ def test_ahc_joins_only_neighbours_and_finds_a_lasting_cluster():
     clusters = [set(rows["area"]) for _, rows in found.members.groupby("cluster")]
     assert {"001", "002", "007", "008"} in clusters
     for cluster in clusters:
-        inside = np.isin(study._data.region.ids, list(cluster))
-        assert len(connected_groups(study._data.region.graph, inside)) == 1
+        inside = np.isin(study._data.geography.ids, list(cluster))
+        assert len(connected_groups(study._data.geography.graph, inside)) == 1
 
 
 def test_ahc_takes_the_lowest_dic_of_its_partitions_and_says_if_that_is_the_finest():

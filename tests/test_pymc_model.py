@@ -44,7 +44,7 @@ def covariance(effect, sd, mixing=None):
 def test_its_density_and_its_draws_are_those_of_the_description(options, monkeypatch):
     study, generator, seen = awkward_map(5), np.random.default_rng(0), {}
     options = Model(covariates=["x", "kind"], chains=2, warmup=77, target_accept=0.8, **options)
-    model = with_components(describe(study.region, study.counts, options, {}))
+    model = with_components(describe(study.geography, study.counts, options, {}))
     model = replace(model, terms=tuple(replace(term, sd=0.1) for term in model.terms))  # to count
 
     def sample(built, **settings):
@@ -88,7 +88,7 @@ def test_its_density_and_its_draws_are_those_of_the_description(options, monkeyp
 def test_every_sampled_variable_has_a_posterior_spread_near_one():
     """So NUTS needs no long warm-up, whether the data or the prior determine a mode."""
     study = awkward_map(200)
-    model = describe(study.region, study.counts, Model(covariates=["x", "kind"]), {})
+    model = describe(study.geography, study.counts, Model(covariates=["x", "kind"]), {})
     built = nuts._build(model, [nuts._eigenbasis(effect.structure) for effect in model.effects])
     evaluate, shapes = evaluator(built, [built.logp()]), built.eval_rv_shapes()
     point = [np.full(shapes[v.name], -2.0 * v.name.endswith("_log__")) for v in built.value_vars]

@@ -73,7 +73,7 @@ def test_smooth_null_data_vary_as_much_as_the_areas_do_but_have_no_trend():
 def test_a_redrawn_outline_is_the_best_set_at_its_own_risks(seed):
     generator, links = (
         np.random.default_rng(seed),
-        0.4 * cell_graph(layouts.generated(6, 1, 1, 0).region.graph, 2),
+        0.4 * cell_graph(layouts.generated(6, 1, 1, 0).geography.graph, 2),
     )
     expected, core = generator.uniform(5, 15, 12), np.array([0, 1, 3, 6])
     cases = 1.0 * generator.poisson(

@@ -85,7 +85,7 @@ def test_jackknife_gives_the_standard_error_of_a_mean():
 @pytest.mark.parametrize("shape", ["paper", "compact", "thin"])
 def test_planted_clusters_have_the_stated_sizes(shape):
     experiment = make_experiment(Simulation(design="gscan", layout="generated", shape=shape), 1)
-    graph = cell_graph(experiment.study.region.graph, 8)
+    graph = cell_graph(experiment.study.geography.graph, 8)
     assert [len(cells) for cells in connected_groups(graph, experiment.planted.ravel() == 1)] == [
         48
     ]
@@ -94,7 +94,7 @@ def test_planted_clusters_have_the_stated_sizes(shape):
 
 def test_random_clusters_follow_the_recipe():
     study = layouts.generated(150, 8, 10, 1)
-    planter, graph, expected = Planter(study), study.region.graph, study.counts.expected
+    planter, graph, expected = Planter(study), study.geography.graph, study.counts.expected
     seen = set()
     for seed in range(40):
         lift = planter.clusters(np.random.default_rng(seed))

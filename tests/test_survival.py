@@ -53,7 +53,7 @@ def test_covariate_effects_match_r():
     cox = LogrankScan(study, Logrank(), 1).regression
     assert np.array([cox.slopes, cox.errors]) == pytest.approx(np.array([slopes, errors]), rel=1e-4)
     without_frailties = fit_frailties(
-        FrailtyField(study.patients, study.region.graph, "none"), None, 1
+        FrailtyField(study.patients, study.geography.graph, "none"), None, 1
     )
     assert (np.abs(without_frailties.slopes - slopes) < errors / 4).all()
 
@@ -95,7 +95,7 @@ def test_gaussian_scan_is_the_generalised_least_squares_ratio_and_keeps_its_leve
     study = prepared_patients(table[~table["id"].isin(["015", "030"])], areas)._data
     scan = FrailtyScan(study, Frailty(test="published"), 1)
     structure, mixing, seen = (
-        Structure("leroux", study.region.graph),
+        Structure("leroux", study.geography.graph),
         scan.fit.correlation,
         scan.seen,
     )
@@ -128,7 +128,7 @@ def test_fast_bayes_factors_agree_with_full_refits(effect):
     study = prepared_patients(table, areas, covariates=["age"])._data
     scan, field = (
         FrailtyScan(study, Frailty(), 1),
-        FrailtyField(study.patients, study.region.graph, "leroux"),
+        FrailtyField(study.patients, study.geography.graph, "leroux"),
     )
     plain, fast = fit_frailties(field, None, 2).integration.log_evidence, scan.selection.log_factors
     leading = np.argsort(-fast)[:5]

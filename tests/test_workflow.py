@@ -407,7 +407,7 @@ def test_only_the_command_imports_the_workflow():
 def test_an_input_that_changes_during_the_run_is_not_used(folder, monkeypatch):
     monkeypatch.chdir(folder)
     data = Plan(load_config("config.yaml")).data
-    assert len(read_checked(data).region.ids) == 36
+    assert len(read_checked(data).geography.ids) == 36
     planted(seed=1)[0].to_csv("counts.csv", index=False)
     with pytest.raises(riskscan.RiskscanError, match="changed during the run"):
         read_checked(data)

@@ -30,7 +30,7 @@ class Study:
     merged: pd.DataFrame = field(repr=False)
     areas: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...]
-    _data: _types.Study = field(repr=False)
+    _data: _types.StudyData = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +41,11 @@ class Detection:
     members: pd.DataFrame = field(repr=False)
     tables: dict[str, pd.DataFrame] = field(repr=False)
     notes: tuple[str, ...]
-    _found: _types.Detection = field(repr=False)
+    _found: _types.Clustering = field(repr=False)
     _cells: tuple[tuple[str, ...], ...] = field(repr=False)
 
 
-def _public(data: _types.Study) -> Study:
+def _public(data: _types.StudyData) -> Study:
     notes = tuple(map(str, data.notes))
     return Study(
         data.counts_table(), data.neighbours_table(), data.merged, data.shapes, notes, data
@@ -111,7 +111,7 @@ def _running(seed: int, threads: int, origin: str) -> tuple[int, int]:
     )
 
 
-def _check_categories(data: _types.Study, categorical: Sequence[str], origin: str) -> None:
+def _check_categories(data: _types.StudyData, categorical: Sequence[str], origin: str) -> None:
     for name in categorical:
         if data.counts.covariates.get(name, data.counts.cases).dtype.kind == "f":
             raise RiskscanError(f"{origin}: pass {name!r} to `prepare` as `categorical` too.")
@@ -134,7 +134,7 @@ def detect(
         from riskscan._evaluate.stability import stability
 
         tables["stability"] = stability(data, chosen.for_halves(), repeats, seed, threads)
-    notes, cells = tuple(map(str, found.notes)), (data.region.ids, data.counts.periods)
+    notes, cells = tuple(map(str, found.notes)), (data.geography.ids, data.counts.periods)
     clusters = found.clusters_table(data.counts)
     return Detection(clusters, found.members_table(data), tables, notes, found, cells)
 
@@ -160,7 +160,7 @@ def fit(
             "fit: `find_clusters` takes no detector's clusters. Drop one of the two."
         )
     if clusters is not None and getattr(clusters, "_cells", None) != (
-        data.region.ids,
+        data.geography.ids,
         data.counts.periods,
     ):
         raise RiskscanError(

@@ -5,7 +5,7 @@ from typing import Any
 
 from riskscan._config.detectors import Method, Tested
 from riskscan._scans.testing import Scan, null_statistics
-from riskscan._types import Detection, Floats, Study
+from riskscan._types import Clustering, Floats, StudyData
 
 # A scan is a `Scan` class; any other detector is a function of (study, options, seed, threads).
 # They are imported on demand, so that a job pays only for the one it runs.
@@ -22,19 +22,19 @@ DETECTORS = {
 }
 
 
-def _implementation(study: Study, options: Method) -> Any:
-    options.check_size(len(study.region.ids), study.counts.total)
+def _implementation(study: StudyData, options: Method) -> Any:
+    options.check_size(len(study.geography.ids), study.counts.total)
     module, name = DETECTORS[options.method].rsplit(".", 1)
     return getattr(importlib.import_module(f"riskscan.{module}"), name)
 
 
-def make_scan(study: Study, options: Method, seed: int) -> Scan:
+def make_scan(study: StudyData, options: Method, seed: int) -> Scan:
     return _implementation(study, options)(study, options, seed)
 
 
 def run_detector(
-    study: Study, options: Method, seed: int, threads: int = 1, null: Floats | None = None
-) -> Detection:
+    study: StudyData, options: Method, seed: int, threads: int = 1, null: Floats | None = None
+) -> Clustering:
     """`null` holds a scan's null statistics, if they were computed beforehand."""
     if not isinstance(options, Tested):
         return _implementation(study, options)(study, options, seed, threads)

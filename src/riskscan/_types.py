@@ -32,13 +32,13 @@ class Note:
 
 
 @dataclass(frozen=True)
-class Region:
-    """The study region. Areas are sorted by id, so results do not depend on a file's row order."""
+class Geography:
+    """The whole map. Areas are sorted by id, so results do not depend on a file's row order."""
 
     ids: tuple[str, ...]
     points: Floats  # areas x 3: planar with z = 0, or on the unit sphere
     graph: sparse.csr_array  # symmetric, ones for neighbours, empty diagonal
-    groups: tuple[str, ...] | None = None
+    regions: tuple[str, ...] | None = None  # of each area, by `map.region`
 
     def around(self, inside: Flags, steps: int) -> Flags:
         """These areas, and all within so many steps of them."""
@@ -46,12 +46,12 @@ class Region:
             inside = inside | (self.graph @ inside > 0)
         return inside
 
-    def subset(self, areas: Ints) -> "Region":
-        return Region(
+    def subset(self, areas: Ints) -> "Geography":
+        return Geography(
             tuple(self.ids[area] for area in areas),
             self.points[areas],
             self.graph[areas][:, areas],
-            self.groups and tuple(self.groups[area] for area in areas),
+            self.regions and tuple(self.regions[area] for area in areas),
         )
 
 
@@ -111,13 +111,13 @@ class Patients:
 
 
 @dataclass(frozen=True)
-class Study:
-    """A region with its counts, ready for `detect` and `fit`. Made by `riskscan.prepare`."""
+class StudyData:
+    """A map with its counts: the arrays behind a public `Study`."""
 
-    region: Region
+    geography: Geography
     counts: Counts
     notes: tuple[Note, ...] = ()
-    shapes: "GeoDataFrame | None" = None  # area, geometry; in the order of the region
+    shapes: "GeoDataFrame | None" = None  # area, geometry; in the order of the ids
     merged: pd.DataFrame | None = None  # original, area
     patients: Patients | None = None  # if given, `counts` holds each area's events
 
@@ -125,10 +125,10 @@ class Study:
         """The area and period of some cells, or of all."""
         if cells is None:
             cells = np.arange(self.counts.cases.size)
-        period, area = np.divmod(cells, len(self.region.ids))
+        period, area = np.divmod(cells, len(self.geography.ids))
         return pd.DataFrame(
             {
-                "area": np.array(self.region.ids, dtype=object)[area],
+                "area": np.array(self.geography.ids, dtype=object)[area],
                 "period": np.array(self.counts.periods, dtype=object)[period],
             }
         )
@@ -144,8 +144,8 @@ class Study:
 
     def neighbours_table(self) -> pd.DataFrame:
         """Each pair of neighbours once: area, neighbour."""
-        ids = np.array(self.region.ids, dtype=object)
-        one, other = sparse.triu(self.region.graph, format="csr").sorted_indices().nonzero()
+        ids = np.array(self.geography.ids, dtype=object)
+        one, other = sparse.triu(self.geography.graph, format="csr").sorted_indices().nonzero()
         return pd.DataFrame({"area": ids[one], "neighbour": ids[other]})
 
 
@@ -174,8 +174,11 @@ class Cluster:
 
 
 @dataclass(frozen=True)
-class Detection:
-    """What every detector returns. Clusters are numbered from 1 in the order of `clusters`."""
+class Clustering:
+    """What every detector returns: what lies behind a public `Detection`.
+
+    Clusters are numbered from 1 in the order of `clusters`.
+    """
 
     clusters: tuple[Cluster, ...]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # a method's own, by file stem
@@ -214,7 +217,7 @@ class Detection:
             expected_given=[given.flat[cluster.cells].sum() for cluster in self.clusters],
         )
 
-    def members_table(self, study: Study) -> pd.DataFrame:
+    def members_table(self, study: StudyData) -> pd.DataFrame:
         """One row per cell of each cluster, as in `members.csv`."""
         cells = [np.sort(cluster.cells) for cluster in self.clusters]
         table = study.cell_table(np.concatenate([np.empty(0, int), *cells]))

@@ -21,8 +21,8 @@ class Setting:
     @cached_property
     def study(self):
         study = layouts.generated(AREAS, PERIODS, self.mean, self.spread, seed=7)
-        graph = study.region.graph.toarray() * np.equal.outer(self.part, self.part)
-        return replace(study, region=replace(study.region, graph=sparse.csr_array(graph)))
+        graph = study.geography.graph.toarray() * np.equal.outer(self.part, self.part)
+        return replace(study, geography=replace(study.geography, graph=sparse.csr_array(graph)))
 
     @property
     def part(self):

@@ -65,7 +65,7 @@ def survival(setting, options, generator, planted, correlations=(0, 0.9)):
     frailty = np.log(planted[1]) * setting.cluster
     if isinstance(options, Frailty):
         correlation = generator.uniform(*correlations)
-        structure = Structure("leroux", study.region.graph)
+        structure = Structure("leroux", study.geography.graph)
         frailty += setting.sd * draw_structure(structure, correlation, 1, generator)[0]
     time = generator.exponential(np.exp(-frailty[area] - 0.3 * x))
     patients = Patients(area, time.clip(max=1.5), time < 1.5, x[:, None], ("x",))

@@ -65,8 +65,8 @@ def probability_gaps(chances, inside):
 def test_simulation_based_calibration(options):
     """Data from the prior give uniform ranks of the truth (Talts and others 2018)."""
     study, generator = awkward_map(mean=10), np.random.default_rng(0)
-    graph, shape = study.region.graph, study.counts.cases.shape
-    model = describe(study.region, study.counts, Model(**options, **COVARIATES), {})
+    graph, shape = study.geography.graph, study.counts.cases.shape
+    model = describe(study.geography, study.counts, Model(**options, **COVARIATES), {})
     model = replace(model, terms=tuple(replace(term, sd=0.3) for term in model.terms))
     prior, shapes = cluster_prior(graph, shape[0], 1.3, 2, 6), joint_truth.shape_prior(graph, 6)
     backgrounds, drawn = joint_truth.draw_backgrounds(model, DATASETS, generator)

@@ -23,7 +23,7 @@ def test_frailties_agree_with_pymc():
     data, limits = study.patients, interval_limits(study.patients)
     exposure = np.clip(data.time[:, None] - limits[:-1], 0, np.diff(limits))
     last, age = (exposure > 0).sum(axis=1) - 1, stats.zscore(data.covariates[:, 0])
-    values, vectors = np.linalg.eigh(Structure("leroux", study.region.graph).laplacian.toarray())
+    values, vectors = np.linalg.eigh(Structure("leroux", study.geography.graph).laplacian.toarray())
     with pm.Model() as model:
         log_sd, mixing, slope = (
             pm.Flat("log_sd", shape=2),
@@ -48,7 +48,7 @@ def test_frailties_agree_with_pymc():
             nutpie.compile_pymc_model(model), Model(target_accept=0.95), 8000, 1, 1
         ).posterior
     frailties = np.asarray(draws["scaled"]).reshape(-1, 24) @ vectors[:, 1:].T
-    fit = fit_frailties(FrailtyField(data, study.region.graph, "leroux"), None, 1)
+    fit = fit_frailties(FrailtyField(data, study.geography.graph, "leroux"), None, 1)
     assert np.abs((fit.frailty - frailties.mean(axis=0)) / frailties.std(axis=0)).max() < 0.2
     assert fit.frailty_error == pytest.approx(frailties.std(axis=0), rel=0.1)
     assert fit.correlation == pytest.approx(float(draws["mixing"].mean()), abs=0.03)

@@ -223,7 +223,7 @@ class BayesPartition(Repeatable):
         return 5e-7 * areas * self.chains * self.iterations
 
 
-class Partition(Detector):
+class WithEarlierPeriods(Detector):
     period: Text | None = Field(
         default=None, description="The period under study; default the last."
     )
@@ -232,7 +232,7 @@ class Partition(Detector):
     )
 
 
-class Dbsc(Partition):
+class Dbsc(WithEarlierPeriods):
     """Density-based spatial clustering."""
 
     tables: ClassVar[list[str]] = ["densities"]
@@ -244,7 +244,7 @@ class Dbsc(Partition):
     background: bool = Field(default=False, description="Set areas with hardly any cases apart.")
 
 
-class Ahc(Partition):
+class Ahc(WithEarlierPeriods):
     """Agglomerative clustering of neighbours, with the partition chosen by DIC."""
 
     tables: ClassVar[list[str]] = ["dic"]

@@ -13,10 +13,10 @@ from riskscan._detectors import make_scan, run_detector
 from riskscan._random import stream
 from riskscan._scans.counts.null_model import whole_counts
 from riskscan._scans.testing import null_statistics
-from riskscan._types import Detection, Study
+from riskscan._types import Clustering, StudyData
 
 
-def split(study: Study, seed: int, number: int = 0) -> tuple[Study, Study]:
+def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, StudyData]:
     """Give each case to one of two halves, by the toss of a coin."""
     counts = study.counts
     whole = whole_counts(np.nan_to_num(counts.cases), seed)
@@ -31,8 +31,8 @@ def split(study: Study, seed: int, number: int = 0) -> tuple[Study, Study]:
 
 
 def detect_in_halves(
-    study: Study, options: Method, numbers: Iterable[int], seed: int, threads: int
-) -> Iterator[Detection]:
+    study: StudyData, options: Method, numbers: Iterable[int], seed: int, threads: int
+) -> Iterator[Clustering]:
     """In the first half of each of these splits.
 
     The halves have all but the same totals, and share the replicates of the first.

@@ -10,15 +10,15 @@ from riskscan._config.models import SPLITS, Model
 from riskscan._evaluate.halves import split
 from riskscan._models.fitting import fit_model, fitted_periods
 from riskscan._models.summaries import log_mean_exp
-from riskscan._types import Detection, Study
+from riskscan._types import Clustering, StudyData
 
 GAINS = [f"gain_{number + 1}" for number in range(SPLITS)]
 
 
 def held_out_scores(
-    study: Study,
+    study: StudyData,
     model: Model,
-    detection: Detection | None,
+    detection: Clustering | None,
     seed: int,
     threads: int = 1,
     number: int = 0,
@@ -45,14 +45,14 @@ def held_out_scores(
 
 
 def held_out(
-    study: Study, model: Model, detections: Sequence[Detection], seed: int, threads: int = 1
+    study: StudyData, model: Model, detections: Sequence[Clustering], seed: int, threads: int = 1
 ) -> pd.DataFrame:
     """The scores of the first split, and each cell's gain on the model's twin in every split.
 
     The twin has no clusters, and is the same in all else, its engine included. A model that takes
     a detector's clusters needs `detect_in_halves`.
     """
-    found: list[Detection | None] = [*detections] or [None] * SPLITS
+    found: list[Clustering | None] = [*detections] or [None] * SPLITS
     table = held_out_scores(study, model, found[0], seed, threads)
     if not model.has_clusters:
         return table

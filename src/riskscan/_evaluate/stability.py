@@ -6,10 +6,12 @@ import pandas as pd
 from riskscan._config.detectors import Method
 from riskscan._evaluate.halves import detect_in_halves
 from riskscan._progress import progress
-from riskscan._types import Study
+from riskscan._types import StudyData
 
 
-def stability(study: Study, options: Method, repeats: int, seed: int, threads: int) -> pd.DataFrame:
+def stability(
+    study: StudyData, options: Method, repeats: int, seed: int, threads: int
+) -> pd.DataFrame:
     """For each cell, the share of random halves in which it lies in a high or a low cluster.
 
     A bootstrap would double the noise, and so find clusters that the null replicates cannot

@@ -1,1 +1,1 @@
-"""From the files people have to a `Study`: read, match, standardise, merge."""
+"""From the files people have to a `StudyData`: read, match, standardise, merge."""

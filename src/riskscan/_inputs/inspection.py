@@ -14,7 +14,7 @@ from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.sources import checksums
 
 if TYPE_CHECKING:
-    from riskscan._types import Study
+    from riskscan._types import StudyData
 
 
 def still_needed(config: Analysis) -> list[str]:
@@ -58,7 +58,7 @@ def input_checksums(config: Analysis) -> dict[str, dict[str, str]]:
 
 def read_checked(
     data: dict[str, Any], covariates: Sequence[str] = (), categorical: Sequence[str] = ()
-) -> "Study":
+) -> "StudyData":
     """From the sections that describe the inputs, and the `checksums` that those must have."""
     config = Analysis.model_construct(**data)
     study = read_study(config, covariates, categorical)
@@ -72,7 +72,7 @@ def read_study(
     covariates: Sequence[str] | None = None,
     categorical: Sequence[str] | None = None,
     tables: Mapping[str, Any] | None = None,
-) -> "Study":
+) -> "StudyData":
     """With the covariates of all models and scans, unless some are named."""
     from riskscan._inputs.study import build_study, build_survival_study
 
@@ -92,19 +92,20 @@ def read_study(
     )
 
 
-def summarise(study: "Study") -> dict[str, Any]:
+def summarise(study: "StudyData") -> dict[str, Any]:
     """What planning needs to know of a study."""
     import numpy as np
 
-    region, groups = study.region, np.array(study.region.groups or ())
+    geography, regions = study.geography, np.array(study.geography.regions or ())
     return {
-        "areas": len(region.ids),
+        "areas": len(geography.ids),
         "periods": list(study.counts.periods),
         "cases": study.counts.total,
-        "regions": dict(sorted(Counter(region.groups or ()).items())),
+        "regions": dict(sorted(Counter(geography.regions or ()).items())),
         "largest_region": [  # with no, one and two rings of neighbours
             max(
-                (int(region.around(groups == name, rings).sum()) for name in set(groups)), default=0
+                (int(geography.around(regions == name, rings).sum()) for name in set(regions)),
+                default=0,
             )
             for rings in range(3)
         ],

@@ -1,4 +1,4 @@
-"""The first stage, start to end: from the config's input sections to a `Study`."""
+"""The first stage, start to end: from the config's input sections to a `StudyData`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,7 +18,7 @@ from riskscan._inputs.tables.counts import Tabulated, read_counts
 from riskscan._inputs.tables.covariates import read_covariate
 from riskscan._inputs.tables.patients import read_patients
 from riskscan._inputs.tables.summary import describe
-from riskscan._types import Counts, Note, Region, Study
+from riskscan._types import Counts, Geography, Note, StudyData
 
 
 def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
@@ -56,7 +56,7 @@ def build_study(
     covariates: Sequence[str] = (),
     categorical: Sequence[str] = (),
     tables: Mapping[str, Table] | None = None,
-) -> Study:
+) -> StudyData:
     """`tables` stand in for files, by their config key, when the data are already in memory."""
     notes: list[Note] = []
     areas, atlas, found = _read(counts_file, map_file, tables or {}, notes)
@@ -65,7 +65,7 @@ def build_study(
     if (graph := _listed_graph(areas, atlas, map_file, notes)) is not None:
         graph = graph[used][:, used]
     areas = areas[used].reset_index(drop=True)
-    region = build_region(areas, graph, map_file, notes)
+    geography = build_geography(areas, graph, map_file, notes)
     rows, decimal = areas["row"].to_numpy(), counts_file.decimal
     values = {
         name: read_covariate(name, categorical, found.grid, decimal, atlas.table, rows, notes)
@@ -79,15 +79,15 @@ def build_study(
             f"{found.grid.records.table.file}: no cell has a known count and an expected count "
             "above 0, so there is nothing to analyse. Check `counts.cases` and `counts.where`."
         )
-    study = Study(
-        region,
+    study = StudyData(
+        geography,
         counts,
         shapes=areas.drop(columns="row"),
-        merged=pd.DataFrame({"original": region.ids, "area": region.ids}),
+        merged=pd.DataFrame({"original": geography.ids, "area": geography.ids}),
     )
     if merge is not None:
         study = _merged(study, merge.min_cases, map_file.distance_crs, notes)
-    neighbours.describe_graph(study.region.graph, study.region.ids, notes)
+    neighbours.describe_graph(study.geography.graph, study.geography.ids, notes)
     return replace(study, notes=tuple(dict.fromkeys(notes)))
 
 
@@ -95,17 +95,19 @@ def build_survival_study(
     patients_file: PatientsFile,
     map_file: MapFile,
     tables: Mapping[str, Table],
-) -> Study:
+) -> StudyData:
     notes: list[Note] = []
     areas, atlas = maps.read_map(
         map_file, patients_file.area, notes, tables.get("map"), patients_file.recode
     )
     patients = read_patients(patients_file, atlas, notes, tables.get("patients"))
-    region = build_region(areas, _listed_graph(areas, atlas, map_file, notes), map_file, notes)
-    neighbours.describe_graph(region.graph, region.ids, notes)
-    merged = pd.DataFrame({"original": region.ids, "area": region.ids})
+    geography = build_geography(
+        areas, _listed_graph(areas, atlas, map_file, notes), map_file, notes
+    )
+    neighbours.describe_graph(geography.graph, geography.ids, notes)
+    merged = pd.DataFrame({"original": geography.ids, "area": geography.ids})
     shapes = areas.drop(columns="row")
-    return Study(region, patients.counts(len(areas)), tuple(notes), shapes, merged, patients)
+    return StudyData(geography, patients.counts(len(areas)), tuple(notes), shapes, merged, patients)
 
 
 def _listed_graph(
@@ -117,9 +119,9 @@ def _listed_graph(
     return read_neighbours(options.neighbours, atlas, points, bool(options.where), notes)
 
 
-def build_region(
+def build_geography(
     areas: gpd.GeoDataFrame, graph: sparse.csr_array | None, options: MapFile, notes: list[Note]
-) -> Region:
+) -> Geography:
     ids, points = tuple(areas["area"]), maps.centres(areas, options.distance_crs)
     if graph is None and maps.is_points(areas):
         graph = neighbours.gabriel_graph(points)
@@ -130,13 +132,15 @@ def build_region(
         graph = neighbours.queen_graph(areas.geometry.to_numpy(), options.snap, notes, degrees)
     if options.islands == "link":
         graph = neighbours.link_islands(graph, points, ids, notes)
-    return Region(ids, points, graph, tuple(areas["region"]) if "region" in areas else None)
+    return Geography(ids, points, graph, tuple(areas["region"]) if "region" in areas else None)
 
 
-def _merged(study: Study, min_cases: int, distance_crs: str | None, notes: list[Note]) -> Study:
-    region, areas = study.region, study.shapes
+def _merged(
+    study: StudyData, min_cases: int, distance_crs: str | None, notes: list[Note]
+) -> StudyData:
+    geography, areas = study.geography, study.shapes
     assert areas is not None
-    leader = merging.merge_areas(region, np.nansum(study.counts.cases, axis=0), min_cases)
+    leader = merging.merge_areas(geography, np.nansum(study.counts.cases, axis=0), min_cases)
     member = merging.membership(leader)
     units = areas.iloc[np.unique(leader)].reset_index(drop=True)
     order = np.argsort(leader, kind="stable")
@@ -146,9 +150,9 @@ def _merged(study: Study, min_cases: int, distance_crs: str | None, notes: list[
     units = units.set_geometry(shapes)
     ids = tuple(units["area"])
     graph = neighbours.graph_from_pairs(
-        *(member.T @ region.graph @ member).nonzero(), size=len(ids)
+        *(member.T @ geography.graph @ member).nonzero(), size=len(ids)
     )
-    groups = tuple(units["region"]) if "region" in units else None
+    regions = tuple(units["region"]) if "region" in units else None
     counts = merging.merge_counts(study.counts, member)
     notes.append(
         Note(
@@ -159,9 +163,9 @@ def _merged(study: Study, min_cases: int, distance_crs: str | None, notes: list[
     if short := [ids[at] for at in np.flatnonzero(np.nansum(counts.cases, axis=0) < min_cases)]:
         text = f"{plural(len(short), 'unit')} cannot reach {min_cases:,} cases"
         notes.append(Note(f"{text}, with no neighbour left in the region: {listing(short)}.", True))
-    return Study(
-        Region(ids, maps.centres(units, distance_crs), graph, groups),
+    return StudyData(
+        Geography(ids, maps.centres(units, distance_crs), graph, regions),
         counts,
         shapes=units,
-        merged=pd.DataFrame({"original": region.ids, "area": np.array(region.ids)[leader]}),
+        merged=pd.DataFrame({"original": geography.ids, "area": np.array(geography.ids)[leader]}),
     )

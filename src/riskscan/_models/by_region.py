@@ -10,19 +10,19 @@ import numpy as np
 
 from riskscan._errors import RiskscanError, listing
 from riskscan._models.posterior import Posterior
-from riskscan._types import Flags, Ints, Note, Region
+from riskscan._types import Flags, Geography, Ints, Note
 
 
-def labels(region: Region) -> list[str]:
-    if region.groups is None:
+def labels(geography: Geography) -> list[str]:
+    if geography.regions is None:
         raise RiskscanError("a partitioned fit needs regions. Set `map.region`.")
-    return sorted(set(region.groups))
+    return sorted(set(geography.regions))
 
 
-def grown(region: Region, number: int, order: int) -> tuple[Ints, Flags]:
+def grown(geography: Geography, number: int, order: int) -> tuple[Ints, Flags]:
     """The areas within `order` steps of a region, and which of them are its own."""
-    own = np.array(region.groups) == labels(region)[number]
-    inside = region.around(own, order)
+    own = np.array(geography.regions) == labels(geography)[number]
+    inside = geography.around(own, order)
     return np.flatnonzero(inside), own[inside]
 
 
@@ -36,18 +36,18 @@ def restrict(posterior: Posterior, own: Flags) -> Posterior:
     )
 
 
-def merge(region: Region, pieces: list[Posterior]) -> Posterior:
+def merge(geography: Geography, pieces: list[Posterior]) -> Posterior:
     """Join the regions, in the order of their labels.
 
     Differences between their intercepts count as spatial, and between their temporal effects as
     interaction.
     """
-    named = dict(zip(labels(region), pieces, strict=True))
-    owned = [np.array(region.groups) == label for label in named]
+    named = dict(zip(labels(geography), pieces, strict=True))
+    owned = [np.array(geography.regions) == label for label in named]
 
     def joined(arrays: list[Any]) -> Any:
         first = next(array for array in arrays if array is not None)
-        whole = np.zeros((*first.shape[:-1], len(region.ids)), first.dtype)
+        whole = np.zeros((*first.shape[:-1], len(geography.ids)), first.dtype)
         for own, array in zip(owned, arrays, strict=True):
             whole[..., own] = 0 if array is None else array
         return whole

@@ -17,7 +17,7 @@ from riskscan._config.models import Model
 from riskscan._errors import RiskscanError
 from riskscan._models.fixed import Term, fixed_terms
 from riskscan._models.structures import Structure, walk_basis
-from riskscan._types import Counts, Flags, Floats, Ints, Note, Region
+from riskscan._types import Counts, Flags, Floats, Geography, Ints, Note
 
 # The `pc` prior on a standard deviation is exponential, with a 1% chance of exceeding 1.
 PC_RATE = -np.log(0.01)
@@ -78,7 +78,7 @@ class Draws:
 
 
 def describe(
-    region: Region,
+    geography: Geography,
     counts: Counts,
     model: Model,
     clusters: Mapping[int, Flags],
@@ -99,9 +99,9 @@ def describe(
     if model.temporal == "rw2" and periods == 2:
         notes.append(Note("Two periods are too few for RW2, so the temporal effect is RW1."))
     trend = np.linspace(-1, 1, periods) if order == 2 else None
-    effects = _main_effects(region, periods, model, order, trend)
+    effects = _main_effects(geography, periods, model, order, trend)
     if random_clusters and clusters:
-        effects += _cluster_effect(region, clusters)
+        effects += _cluster_effect(geography, clusters)
     fixed = {} if random_clusters else clusters
     terms, design = fixed_terms(counts, model, fixed, trend, notes)
     if model.priors == "flat":
@@ -110,11 +110,11 @@ def describe(
 
 
 def _main_effects(
-    region: Region, periods: int, model: Model, order: int, trend: Floats | None
+    geography: Geography, periods: int, model: Model, order: int, trend: Floats | None
 ) -> list[Effect]:
-    areas, always = len(region.ids), np.ones((periods, 1))
+    areas, always = len(geography.ids), np.ones((periods, 1))
     by_area = np.tile(np.arange(areas), (periods, 1))
-    spatial = Structure(model.spatial, region.graph)
+    spatial = Structure(model.spatial, geography.graph)
     effects = [Effect("spatial", spatial, always, by_area)] if areas > 1 else []
     if periods == 1:
         return effects
@@ -130,8 +130,8 @@ def _main_effects(
     structure, time, level = {
         "I": (Structure.independent(periods * areas), always, by_cell),
         "II": (Structure.independent(areas), walk, by_area),
-        "III": (Structure("icar", region.graph), np.eye(periods), by_area),
-        "IV": (Structure("icar", region.graph), walk, by_area),
+        "III": (Structure("icar", geography.graph), np.eye(periods), by_area),
+        "IV": (Structure("icar", geography.graph), walk, by_area),
     }[model.interaction]
     return [*effects, Effect("interaction", structure, time, level)]
 
@@ -152,7 +152,7 @@ def with_components(model: Description) -> Description:
     return replace(model, effects=(*model.effects, effect))
 
 
-def _cluster_effect(region: Region, clusters: Mapping[int, Flags]) -> list[Effect]:
+def _cluster_effect(geography: Geography, clusters: Mapping[int, Flags]) -> list[Effect]:
     """Leroux on the clusters' own graph. The cells outside all clusters are one more node."""
     number = np.zeros(next(iter(clusters.values())).shape, int)
     for cluster in sorted(clusters, reverse=True):
@@ -161,7 +161,7 @@ def _cluster_effect(region: Region, clusters: Mapping[int, Flags]) -> list[Effec
     level = level.reshape(number.shape)
     if len(numbers) < 2:
         return []
-    one, other = region.graph.nonzero()
+    one, other = geography.graph.nonzero()
     rows = np.concatenate([level[:, one], level[1:], level[:-1]], axis=None)
     columns = np.concatenate([level[:, other], level[:-1], level[1:]], axis=None)
     apart = rows != columns

@@ -15,31 +15,33 @@ from riskscan._models.found import disagreements, pressed
 from riskscan._models.posterior import Posterior, assemble
 from riskscan._models.summaries import Fit, summarise
 from riskscan._random import stream
-from riskscan._types import Detection, Flags, Ints, Note, Study
+from riskscan._types import Clustering, Flags, Ints, Note, StudyData
 
 
-def fitted_periods(study: Study, model: Model) -> slice:
+def fitted_periods(study: StudyData, model: Model) -> slice:
     if model.period is None:
         return slice(None)
     return slice(number := study.counts.period_number(model.period), number + 1)
 
 
 def fit_model(
-    study: Study, model: Model, detection: Detection | None, seed: int, threads: int = 1
+    study: StudyData, model: Model, detection: Clustering | None, seed: int, threads: int = 1
 ) -> Fit:
-    regions = range(len(by_region.labels(study.region))) if model.partition else [None]
+    regions = range(len(by_region.labels(study.geography))) if model.partition else [None]
     pieces = [fit_piece(study, model, detection, region, seed, threads) for region in regions]
     return combine(study, model, pieces)
 
 
-def combine(study: Study, model: Model, pieces: list[Posterior]) -> Fit:
+def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fit:
     counts, posterior = study.counts.subset(fitted_periods(study, model)), pieces[0]
     if model.partition:
         grown = (
-            by_region.grown(study.region, n, model.partition.order) for n in range(len(pieces))
+            by_region.grown(study.geography, n, model.partition.order) for n in range(len(pieces))
         )
         fitted = [counts.subset(slice(None), areas) for areas, _ in grown]
-        posterior = by_region.merge(study.region, aligned(pieces, fitted, counts, model.covariates))
+        posterior = by_region.merge(
+            study.geography, aligned(pieces, fitted, counts, model.covariates)
+        )
     fit = summarise(posterior, replace(study, counts=counts))
     if fit.clusters is None:
         return fit
@@ -47,19 +49,19 @@ def combine(study: Study, model: Model, pieces: list[Posterior]) -> Fit:
 
 
 def fit_piece(
-    study: Study,
+    study: StudyData,
     model: Model,
-    detection: Detection | None,
+    detection: Clustering | None,
     region: int | None,
     seed: int,
     threads: int,
 ) -> Posterior:
     """Fit the whole map, or the region with this number."""
     periods = fitted_periods(study, model)
-    areas: Ints = np.arange(len(study.region.ids))
+    areas: Ints = np.arange(len(study.geography.ids))
     cells = study.counts.cases[periods].size  # of the whole map: all regions must choose alike
     if region is not None and model.partition is not None:
-        areas, own = by_region.grown(study.region, region, model.partition.order)
+        areas, own = by_region.grown(study.geography, region, model.partition.order)
         seed = int(stream(seed, "region", region).integers(2**31))
     masks = _masks(study, detection, periods, areas)
     default = "random" if detection and detection.partition else "fixed"
@@ -78,11 +80,11 @@ def fit_piece(
         engine = "pymc" if cells <= PYMC_CELLS else "laplace"
         notes.append(Note(f"`engine: auto` chose {engine} for {cells:,} cells."))
     try:
-        piece = Study(study.region.subset(areas), counts)
-        description = describe(piece.region, counts, model, masks, random)
+        piece = StudyData(study.geography.subset(areas), counts)
+        description = describe(piece.geography, counts, model, masks, random)
         with threadpool_limits(1):  # so that no sum depends on the number of cores
             if engine == "joint":
-                number = model.prior_clusters * len(areas) / len(study.region.ids)
+                number = model.prior_clusters * len(areas) / len(study.geography.ids)
                 own_model = model.model_copy(update={"prior_clusters": number})
                 posterior = _sample_joint(description, piece, own_model, cells, seed, threads)
             else:
@@ -95,13 +97,13 @@ def fit_piece(
     except RiskscanError as error:
         if region is None:
             raise
-        label = by_region.labels(study.region)[region]
+        label = by_region.labels(study.geography)[region]
         raise RiskscanError(f"in region {label!r}, {error}") from None
     posterior = replace(posterior, notes=(*notes, *posterior.notes))
     return posterior if region is None else by_region.restrict(posterior, own)
 
 
-def _unshared(model: Model, detection: Detection) -> list[Note]:
+def _unshared(model: Model, detection: Clustering) -> list[Note]:
     """Clusters that were sought without a covariate follow it, and take over part of its effect."""
     if not (missed := [name for name in model.covariates if name not in detection.covariates]):
         return []
@@ -128,13 +130,13 @@ def _sample(
 
 
 def _sample_joint(
-    description: Description, study: Study, model: Model, cells: int, seed: int, threads: int
+    description: Description, study: StudyData, model: Model, cells: int, seed: int, threads: int
 ) -> Posterior:
     """The run is doubled while it has not converged. `cells` are those of the whole map."""
     from riskscan._models.joint import sampler
 
     draws = joint_run(cells, model.draws)[0]
-    runs = sampler.sample(description, study.region.graph, model, draws, seed, threads)
+    runs = sampler.sample(description, study.geography.graph, model, draws, seed, threads)
     doublings = joint_run(description.cases.size, draws)[1]
     for _ in range(1 + doublings):
         posterior = diagnosed(assemble(description, next(runs), "joint"))
@@ -150,7 +152,7 @@ def _default_draws(cells: int, engine: str) -> int:
 
 
 def _masks(
-    study: Study, detection: Detection | None, periods: slice, areas: Ints
+    study: StudyData, detection: Clustering | None, periods: slice, areas: Ints
 ) -> dict[int, Flags]:
     masks = {}
     for number, cluster in (detection.kept() if detection else {}).items():

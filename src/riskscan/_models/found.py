@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskscan._types import Cluster, Detection, Direction, Floats, Ints, Note, Study
+from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, Note, StudyData
 
 LISTED = 0.5  # the probability above which a cell is listed in a cluster
 # How far apart two chains may put the probability of a cluster, and that of one cell
@@ -42,7 +42,7 @@ def group(lift: Any, sign: int, chance: Floats) -> list[Ints]:
     return [np.sort(cells[core == number]) for number in np.unique(core)]
 
 
-def cluster_tables(lift: Any, study: Study) -> dict[str, pd.DataFrame]:
+def cluster_tables(lift: Any, study: StudyData) -> dict[str, pd.DataFrame]:
     """The tables `membership`, `clusters` and `members`, with the most probable cluster first."""
     lift, counts = lift.reshape(len(lift), -1), study.counts
     cases, expected = (
@@ -64,7 +64,7 @@ def cluster_tables(lift: Any, study: Study) -> dict[str, pd.DataFrame]:
     clusters.sort(
         key=lambda c: (-round(c.extra["probability"], 2), -abs(c.cases * (1 - 1 / c.extra["risk"])))
     )
-    found, periods = Detection(tuple(clusters)), np.array(counts.periods, object)
+    found, periods = Clustering(tuple(clusters)), np.array(counts.periods, object)
     table = found.clusters_table(counts)
     own = ["probability", "risk", "lower", "upper", "first_period", "last_period"]
     table = table.reindex(columns=[*table.columns[:8], *own, "expected_given"])
@@ -88,7 +88,7 @@ def pressed(clusters: pd.DataFrame, smallest_risk: float) -> list[Note]:
     return [Note(f"{text}, and may in truth be nearer to 1. Lower that to see.", warning=True)]
 
 
-def disagreements(lift: Any, chains: int, study: Study) -> list[str]:
+def disagreements(lift: Any, chains: int, study: StudyData) -> list[str]:
     """The clusters that any chain would list, and on which or on whose cells the chains differ."""
     lift, found = lift.reshape(len(lift), -1), []
     for side, sign in SIGNS.items():

@@ -10,7 +10,7 @@ from scipy.special import gammaln
 
 from riskscan._models.found import cluster_tables
 from riskscan._models.posterior import Posterior
-from riskscan._types import Counts, FitTables, Floats, Note, Study
+from riskscan._types import Counts, FitTables, Floats, Note, StudyData
 
 _QUANTILES = np.array([0.5, 0.025, 0.975])
 
@@ -104,7 +104,7 @@ def log_mean_exp(values: Floats) -> Floats:
     )
 
 
-def summarise(posterior: Posterior, study: Study) -> Fit:
+def summarise(posterior: Posterior, study: StudyData) -> Fit:
     """`study` holds the periods that were fitted."""
     by_cell = np.empty((study.counts.cases.size, 4))
     for cells, draws in _by_cell(posterior.log_risk):
@@ -136,7 +136,7 @@ def summarise(posterior: Posterior, study: Study) -> Fit:
     return Fit(risks, parameters, scores, *tables, tuple(notes), posterior, **found)
 
 
-def _effects(posterior: Posterior, study: Study, clusters: pd.DataFrame | None) -> pd.DataFrame:
+def _effects(posterior: Posterior, study: StudyData, clusters: pd.DataFrame | None) -> pd.DataFrame:
     """Each effect as a relative risk."""
     rows = [
         (part, name, *np.exp(intervals(posterior.parameters[name])))
@@ -146,7 +146,7 @@ def _effects(posterior: Posterior, study: Study, clusters: pd.DataFrame | None) 
         rows.append(("clusters", f"cluster_{row.cluster}", row.risk, row.lower, row.upper))
     for part, labels, draws in (
         ("temporal", study.counts.periods, posterior.temporal),
-        ("spatial", study.region.ids, posterior.spatial),
+        ("spatial", study.geography.ids, posterior.spatial),
     ):
         if part in posterior.parts:
             limits = np.exp(intervals(np.ascontiguousarray(draws.T, np.float32)))

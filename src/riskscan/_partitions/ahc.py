@@ -17,7 +17,7 @@ from riskscan._jit import thread_map
 from riskscan._models.fitting import fit_model
 from riskscan._partitions import groups
 from riskscan._progress import progress
-from riskscan._types import Detection, Floats, Ints, Note, Study
+from riskscan._types import Clustering, Floats, Ints, Note, StudyData
 
 
 def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Ints]:
@@ -53,7 +53,7 @@ def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Int
     return [label, *reversed(found)]
 
 
-def detect(study: Study, options: Ahc, seed: int, threads: int) -> Detection:
+def detect(study: StudyData, options: Ahc, seed: int, threads: int) -> Clustering:
     used = groups.periods_used(study, options)
     if used.stop - used.start < 2:
         raise RiskscanError(
@@ -64,7 +64,7 @@ def detect(study: Study, options: Ahc, seed: int, threads: int) -> Detection:
         study.counts.subset(slice(used.start, used.stop - 1)),
         study.counts.periods[used.stop - 1],
     )
-    candidates = partitions(study.region.graph, groups.log_smr(past), options.max_clusters)
+    candidates = partitions(study.geography.graph, groups.log_smr(past), options.max_clusters)
     model = Model(
         spatial="leroux",
         engine="laplace",
@@ -75,7 +75,7 @@ def detect(study: Study, options: Ahc, seed: int, threads: int) -> Detection:
     )
 
     def dic(label: Ints) -> float:
-        detection = Detection(groups.partition_of(study.counts, label), partition=True)
+        detection = Clustering(groups.partition_of(study.counts, label), partition=True)
         return float(fit_model(study, model, detection, seed).criteria["dic"][0])
 
     scores = []
@@ -86,8 +86,8 @@ def detect(study: Study, options: Ahc, seed: int, threads: int) -> Detection:
     sizes, best = [len(np.unique(label)) for label in candidates], int(np.argmin(scores))
     text = f"Of {plural(len(scores), 'partition')}, the one with {plural(sizes[best], 'cluster')}"
     notes = [Note(f"{text} has the lowest DIC in period {now}.")]
-    if 0.9 * options.max_clusters < sizes[best] and sizes[-1] < len(study.region.ids):
+    if 0.9 * options.max_clusters < sizes[best] and sizes[-1] < len(study.geography.ids):
         notes.append(Note("A finer partition may do better still. Raise `max_clusters`.", True))
     table = pd.DataFrame({"clusters": sizes, "dic": scores})
     clusters = groups.partition_of(study.counts, candidates[best])
-    return Detection(clusters, {"dic": table}, tuple(notes), partition=True)
+    return Clustering(clusters, {"dic": table}, tuple(notes), partition=True)

@@ -12,7 +12,7 @@ from riskscan._jit import thread_map
 from riskscan._partitions import groups
 from riskscan._partitions.zones import Zones, count_sets, list_zones, run_chain, running_log_sums
 from riskscan._random import stream
-from riskscan._types import SIGNS, Detection, Floats, Note, Study
+from riskscan._types import SIGNS, Clustering, Floats, Note, StudyData
 
 Gamma = tuple[float, float]  # shape and rate
 
@@ -51,14 +51,14 @@ def log_marginal(cases: Floats, expected: Floats, prior: Gamma) -> Floats:
     return updated - gammaln(shape) + shape * np.log(rate)
 
 
-def detect(study: Study, options: BayesPartition, seed: int, threads: int) -> Detection:
+def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -> Clustering:
     counts, most = study.counts, options.max_clusters
     cases, expected = (
         np.where(counts.known, v, 0).sum(axis=0) for v in (counts.cases, counts.expected)
     )
     narrow, wide = gamma_prior(options.narrow), gamma_prior(options.wide)
     low, high = crossovers(narrow, wide)
-    zones = list_zones(study.region, expected, options.max_share)
+    zones = list_zones(study.geography, expected, options.max_share)
     if not zones.valid.any():
         raise RiskscanError(
             f"each area alone holds more than {options.max_share:g} of the expected cases, so "
@@ -99,7 +99,7 @@ def detect(study: Study, options: BayesPartition, seed: int, threads: int) -> De
     in_prior = prior[possible] / chance[possible] @ inside[possible]
     membership = pd.DataFrame(
         {
-            "area": study.region.ids,
+            "area": study.geography.ids,
             "p_high": p_high,
             "p_low": p_low,
             "prior_high": in_prior * stats.gamma.sf(high, wide[0], scale=1 / wide[1]),
@@ -116,7 +116,7 @@ def detect(study: Study, options: BayesPartition, seed: int, threads: int) -> De
     clusters = [
         groups.cluster_of_areas(counts, areas, direction, significant=True)
         for direction, p in zip(SIGNS, (p_high, p_low), strict=True)
-        for areas in connected_groups(study.region.graph, p > 0.5)
+        for areas in connected_groups(study.geography.graph, p > 0.5)
     ]
     clusters.sort(key=lambda cluster: -cluster.expected)
 
@@ -137,7 +137,7 @@ def detect(study: Study, options: BayesPartition, seed: int, threads: int) -> De
         notes.append(Note(f"{text} Raise `iterations`.", warning=True))
     else:
         notes.append(Note(f"The chains agree on every probability within {gap:.3f}."))
-    return Detection(tuple(clusters), tables, tuple(notes))
+    return Clustering(tuple(clusters), tables, tuple(notes))
 
 
 def _by_area(zones: Zones, values: Floats) -> Floats:

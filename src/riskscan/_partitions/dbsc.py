@@ -12,7 +12,7 @@ from riskscan._config.detectors import Dbsc
 from riskscan._errors import plural
 from riskscan._graphs import connected_groups
 from riskscan._partitions import groups
-from riskscan._types import Detection, Floats, Ints, Note, Study
+from riskscan._types import Clustering, Floats, Ints, Note, StudyData
 
 _BACKGROUND, _FREE = -1, -2
 
@@ -67,8 +67,8 @@ def assign(graph: sparse.csr_array, features: Floats, centres: Ints, background:
     return label
 
 
-def detect(study: Study, options: Dbsc, seed: int, threads: int) -> Detection:
-    graph, used = study.region.graph, study.counts.subset(groups.periods_used(study, options))
+def detect(study: StudyData, options: Dbsc, seed: int, threads: int) -> Clustering:
+    graph, used = study.geography.graph, study.counts.subset(groups.periods_used(study, options))
     features = groups.log_smr(used)
     density = densities(graph, features, options.level)
     separation = separations(features, density)
@@ -77,10 +77,15 @@ def detect(study: Study, options: Dbsc, seed: int, threads: int) -> Detection:
     label = assign(graph, features, np.flatnonzero(centre), options.background)
     clusters = groups.partition_of(study.counts, label)
     table = pd.DataFrame(
-        {"area": study.region.ids, "density": density, "separation": separation, "centre": centre}
+        {
+            "area": study.geography.ids,
+            "density": density,
+            "separation": separation,
+            "centre": centre,
+        }
     )
     text = f"{plural(centre.sum(), 'centre')} and {plural(len(clusters), 'cluster')}"
     notes = [Note(f"{text}, from {plural(len(used.periods), 'period')} up to {used.periods[-1]}.")]
     if not used.known.all():
         notes.append(Note("Cells without a known SMR took their area's, or else the map's."))
-    return Detection(clusters, {"densities": table}, tuple(notes), partition=True)
+    return Clustering(clusters, {"densities": table}, tuple(notes), partition=True)

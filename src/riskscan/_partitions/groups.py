@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from riskscan._config.detectors import Partition
+from riskscan._config.detectors import WithEarlierPeriods
 from riskscan._graphs import split_by
-from riskscan._types import Cluster, Counts, Direction, Floats, Ints, Study
+from riskscan._types import Cluster, Counts, Direction, Floats, Ints, StudyData
 
 TINY_SMR = 0.0001  # added before taking logarithms (Santafé and others 2021)
 
@@ -24,7 +24,7 @@ def partition_of(counts: Counts, labels: Ints) -> tuple[Cluster, ...]:
     return tuple(cluster_of_areas(counts, areas) for areas in split_by(labels))
 
 
-def periods_used(study: Study, options: Partition) -> slice:
+def periods_used(study: StudyData, options: WithEarlierPeriods) -> slice:
     """The ancillary periods and, last, the one under study."""
     last = len(study.counts.periods) - 1
     if options.period is not None:

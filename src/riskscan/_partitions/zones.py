@@ -12,7 +12,7 @@ import numpy as np
 
 from riskscan._jit import kernel
 from riskscan._scans.windows import circles_around
-from riskscan._types import Flags, Floats, Ints, Region
+from riskscan._types import Flags, Floats, Geography, Ints
 
 
 class Zones(NamedTuple):
@@ -21,8 +21,8 @@ class Zones(NamedTuple):
     contact: Ints  # areas x centres: the first rank at which that centre's zones meet the area
 
 
-def list_zones(region: Region, weight: Floats, share: float) -> Zones:
-    points = np.ascontiguousarray(region.points, float)
+def list_zones(geography: Geography, weight: Floats, share: float) -> Zones:
+    points = np.ascontiguousarray(geography.points, float)
     circles = [circles_around(points, centre, weight, share) for centre in range(len(weight))]
     width = max(len(areas) for areas, _ in circles)
     order, valid = np.zeros((len(weight), width), int), np.zeros((len(weight), width), bool)
@@ -30,7 +30,7 @@ def list_zones(region: Region, weight: Floats, share: float) -> Zones:
     for centre, (areas, ends) in enumerate(circles):
         order[centre, : len(areas)], valid[centre, : len(areas)] = areas, ends
         rank[areas, centre] = np.arange(len(areas))
-    beside = np.split(region.graph.indices, region.graph.indptr[1:-1])
+    beside = np.split(geography.graph.indices, geography.graph.indptr[1:-1])
     contact = np.array([rank[[area, *others]].min(axis=0) for area, others in enumerate(beside)])
     return Zones(order, valid, contact)
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from riskscan._report.drawing import HIGH, LOW
-from riskscan._types import Detection
+from riskscan._types import Clustering
 
 
 def _figure(rows: int, columns: int, **options: object) -> tuple[Figure, np.ndarray]:
@@ -15,7 +15,7 @@ def _figure(rows: int, columns: int, **options: object) -> tuple[Figure, np.ndar
     return figure, figure.subplots(rows, columns, squeeze=False, **options)  # type: ignore[call-overload]
 
 
-def null_distribution(detection: Detection) -> Figure:
+def null_distribution(detection: Clustering) -> Figure:
     """The first cluster of each direction, against the replicates of its own round."""
     null = detection.tables["null"]
     directions = null.filter(["high", "low"]).columns
@@ -99,7 +99,7 @@ def dic_curve(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def survival_curves(curves: pd.DataFrame, detection: Detection) -> Figure:
+def survival_curves(curves: pd.DataFrame, detection: Clustering) -> Figure:
     count = len(detection.clusters)
     figure, grid = _figure(-(-count // 3), min(count, 3), sharey=True)
     for number, axes in enumerate(grid.ravel(), 1):

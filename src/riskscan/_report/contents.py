@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskscan._config.analysis import Analysis
 from riskscan._evaluate.overlap import overlap
-from riskscan._types import Detection, FitTables, Floats, Ints, Note, Study
+from riskscan._types import Clustering, FitTables, Floats, Ints, Note, StudyData
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ class Block:
 @dataclass(frozen=True)
 class Contents:
     config: Analysis
-    study: Study | None = None
-    detections: dict[str, Detection] = field(default_factory=dict)
+    study: StudyData | None = None
+    detections: dict[str, Clustering] = field(default_factory=dict)
     stability: dict[str, pd.DataFrame] = field(default_factory=dict)
     fits: dict[str, StoredFit] = field(default_factory=dict)
     studies: dict[str, list[Block]] = field(default_factory=dict)
@@ -60,20 +60,20 @@ class Contents:
     provenance: dict[str, Any] = field(default_factory=dict)
 
     @property
-    def data(self) -> Study:
+    def data(self) -> StudyData:
         assert self.study is not None
         return self.study
 
     @cached_property
     def names(self) -> list[str]:
         """Each area's name, or failing that its id."""
-        ids, shapes = self.data.region.ids, self.data.shapes
+        ids, shapes = self.data.geography.ids, self.data.shapes
         given = shapes["name"] if shapes is not None and "name" in shapes else ids
         return [name or area for name, area in zip(given, ids, strict=True)]
 
     @property
     def labels(self) -> list[str]:
-        pairs = zip(self.names, self.data.region.ids, strict=True)
+        pairs = zip(self.names, self.data.geography.ids, strict=True)
         return [name if name == area else f"{name} ({area})" for name, area in pairs]
 
     @cached_property

@@ -37,7 +37,7 @@ def findings(contents: Contents) -> list[Note]:
 def _data(contents: Contents) -> Note:
     study = contents.data
     areas, periods, cases = (
-        plural(len(study.region.ids), "area"),
+        plural(len(study.geography.ids), "area"),
         study.counts.periods,
         np.nansum(study.counts.cases),
     )

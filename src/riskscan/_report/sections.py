@@ -13,7 +13,7 @@ from riskscan._report.contents import Block, Contents, StoredFit
 from riskscan._report.findings import extent
 from riskscan._report.maps import MOST_PANELS, Atlas, risk_limit
 from riskscan._report.tables import percent, table_block
-from riskscan._types import Detection, Floats
+from riskscan._types import Clustering, Floats
 
 _OPEN_MODELS = 2  # the figures of further ones are folded away
 
@@ -97,7 +97,7 @@ class Sections:
         caption = "The cells of these clusters, each with a probability above 50%"
         yield self.figure(self.atlas.draw(signs, "clusters"), f"found_{name}", caption)
 
-    def _cluster_table(self, detection: Detection) -> pd.DataFrame:
+    def _cluster_table(self, detection: Clustering) -> pd.DataFrame:
         table = detection.clusters_table(self.contents.data.counts)
         # These serve those who check the figures, in the file.
         checks = ["statistic", "expected_given", "total_cases", "round"]
@@ -111,7 +111,7 @@ class Sections:
         table.insert(table.columns.get_loc("llr"), "ratio", table["cases"] / table["expected"])
         return pd.concat([table, where], axis=1)
 
-    def _cluster_map(self, name: str, detection: Detection, once: bool) -> Block:
+    def _cluster_map(self, name: str, detection: Clustering, once: bool) -> Block:
         if detection.partition:
             ratios = [c.cases / c.expected if c.expected else np.nan for c in detection.clusters]
             values = np.array(ratios)[self.contents.cluster_numbers(name) - 1]
@@ -125,7 +125,7 @@ class Sections:
             caption = "Significant clusters" if values.any() else "No cluster is significant"
         return self.figure(figure, f"clusters_{name}", caption)
 
-    def _own_tables(self, name: str, detection: Detection) -> Iterator[Block]:
+    def _own_tables(self, name: str, detection: Clustering) -> Iterator[Block]:
         own = detection.tables
         if "membership" in own:
             figure = self.atlas.draw(

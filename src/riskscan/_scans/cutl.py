@@ -14,7 +14,7 @@ from riskscan._config.detectors import Cutl
 from riskscan._errors import RiskscanError
 from riskscan._graphs import cell_graph, connected_groups
 from riskscan._scans.testing import Candidates, Scan
-from riskscan._types import Cluster, Detection, Direction, Flags, Floats, Ints, Note, Study
+from riskscan._types import Cluster, Clustering, Direction, Flags, Floats, Ints, Note, StudyData
 
 _GROWTH_LEVEL = 0.05  # one-sided, for a neighbour's own count
 
@@ -64,7 +64,7 @@ class CutlScan(Scan):
     listed = np.inf
     nothing = "No cell's smoothed rate lies clearly above the cut-off."
 
-    def __init__(self, study: Study, options: Cutl, seed: int) -> None:
+    def __init__(self, study: StudyData, options: Cutl, seed: int) -> None:
         super().__init__(study, options, seed)
         counts, self.options = study.counts, options
         if counts.population is None:
@@ -80,7 +80,7 @@ class CutlScan(Scan):
                 f"people, in period {period!r}. Give `counts.population` in persons."
             )
         self.cases, self.people = cases, people
-        self.graph = cell_graph(study.region.graph, len(counts.periods))
+        self.graph = cell_graph(study.geography.graph, len(counts.periods))
         self.found = self._search(cases)
 
     def _search(self, cases: Floats) -> _Search:
@@ -128,11 +128,11 @@ class CutlScan(Scan):
             notes.append(Note(text, True))
         return notes
 
-    def detect(self, null: Floats, threads: int) -> Detection:
+    def detect(self, null: Floats, threads: int) -> Clustering:
         smooth = np.where(self.people > 0, self.found.smooth, np.nan)
         rates = self.study.cell_table().assign(smoothed_rate=smooth, anchor=self.found.anchor)
         if self.options.test == "published":
             clusters = self._as_published()
-            return Detection(tuple(clusters), {"rates": rates}, self.notes(clusters))
+            return Clustering(tuple(clusters), {"rates": rates}, self.notes(clusters))
         detection = super().detect(null, threads)
         return replace(detection, tables=detection.tables | {"rates": rates})

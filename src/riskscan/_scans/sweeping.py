@@ -10,7 +10,7 @@ from riskscan._scans.likelihoods.poisson import PoissonScan
 from riskscan._scans.sweep import Cylinders, best_cylinders, null_maxima
 from riskscan._scans.testing import Candidates
 from riskscan._scans.windows import circles_around
-from riskscan._types import Flags, Floats, Ints, Study
+from riskscan._types import Flags, Floats, Ints, StudyData
 
 
 def _running(values: Floats) -> Floats:
@@ -19,7 +19,7 @@ def _running(values: Floats) -> Floats:
 
 
 class CylinderScan(PoissonScan):
-    def __init__(self, study: Study, options: Kulldorff, seed: int) -> None:
+    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
         super().__init__(study, options, seed)
         self.options, periods = options, len(self.cases)
         self.block = int(np.clip(20_000_000 // self.cases.size, 16, 512))
@@ -29,7 +29,7 @@ class CylinderScan(PoissonScan):
             for end in ([periods] if options.prospective else range(1, periods + 1))
             for first in range(end - 1, max(end - longest, 0) - 1, -1)
         ]
-        points = np.ascontiguousarray(study.region.points, float)
+        points = np.ascontiguousarray(study.geography.points, float)
         self.shapes = Cylinders(
             points, self.expected.sum(axis=0), options.max_share, np.array(spans)
         )

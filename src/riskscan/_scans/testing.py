@@ -11,7 +11,7 @@ from riskscan._config.detectors import Tested
 from riskscan._jit import thread_map
 from riskscan._progress import progress
 from riskscan._random import stream
-from riskscan._types import Cluster, Detection, Direction, Flags, Floats, Ints, Note, Study
+from riskscan._types import Cluster, Clustering, Direction, Flags, Floats, Ints, Note, StudyData
 
 # A replicate that ties with the data counts against it, whatever the rounding of either.
 _TIE = 1e-9
@@ -41,7 +41,7 @@ class Scan(ABC):
     listed: float = 10  # rows that are filled up with secondary clusters that are not significant
     nothing = "No window of the scan has {} risk at all."
 
-    def __init__(self, study: Study, options: Tested, seed: int) -> None:
+    def __init__(self, study: StudyData, options: Tested, seed: int) -> None:
         self.study, self.seed, self.test = study, seed, options
         self.purpose: tuple[str | int, ...] = ("null",)
 
@@ -69,9 +69,9 @@ class Scan(ABC):
         """A method's last word on the tested clusters."""
         return clusters
 
-    def detect(self, null: Floats, threads: int) -> Detection:
+    def detect(self, null: Floats, threads: int) -> Clustering:
         clusters = self.tested(null, threads)
-        return Detection(tuple(clusters), {"null": self.null_table(null)}, self.notes(clusters))
+        return Clustering(tuple(clusters), {"null": self.null_table(null)}, self.notes(clusters))
 
     def tested(self, null: Floats, threads: int) -> list[Cluster]:
         """Order candidates by p-value, then ratio; drop any that overlaps an earlier one."""

@@ -13,7 +13,7 @@ import yaml
 from riskscan._config.studies import Simulation
 from riskscan._evaluate.scores import jackknifed, mean_and_error, risk_scores
 from riskscan._random import stream
-from riskscan._types import Flags, Floats, Study
+from riskscan._types import Flags, Floats, StudyData
 
 Record = dict[tuple[str, str], Any]  # of one data set, by method and measure
 Records = dict[tuple[str, str], np.ndarray]  # of one scenario, with the data sets on a first axis
@@ -26,7 +26,7 @@ class Maps:
     """A figure of small maps."""
 
     caption: str
-    study: Study
+    study: StudyData
     panels: dict[str, Floats]
     kind: Literal["risk", "share"]
     columns: int
@@ -44,7 +44,7 @@ class Curves:
 class Experiment(ABC):
     captions: ClassVar[dict[str, str]]  # by table
 
-    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         self.options, self.seed = options, seed
 
     @abstractmethod
@@ -107,7 +107,7 @@ def _listed(figures: pd.Series) -> str:
     return ", ".join(f"{scenario}: {value:.3g}" for scenario, value in figures.items())
 
 
-def make_experiment(options: Simulation, seed: int, own: Study | None = None) -> Experiment:
+def make_experiment(options: Simulation, seed: int, own: StudyData | None = None) -> Experiment:
     module = import_module(f"riskscan._simulate.{options.design}")
     return getattr(module, f"{options.design.title().replace('_', '')}Study")(options, seed, own)
 

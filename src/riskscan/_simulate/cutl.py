@@ -15,13 +15,13 @@ from riskscan._evaluate.scores import confusion_scores
 from riskscan._scans.testing import null_statistics
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
-from riskscan._types import Counts, Flags, Floats, Study
+from riskscan._types import Counts, Flags, Floats, StudyData
 
 CASES = 19_228
 MEASURES = ("sensitivity", "specificity", "ppv", "npv", "accuracy", "false_alarm")
 
 
-def two_clusters(study: Study, people: Floats) -> Flags:
+def two_clusters(study: StudyData, people: Floats) -> Flags:
     """A shrinking disc in the centre-west, and a growing band along the southern border."""
     places, planted = layouts.positions(study), np.zeros(people.shape, bool)
     disc = np.argsort(np.hypot(*(places - (0.27, 0.58)).T))
@@ -38,7 +38,7 @@ def two_clusters(study: Study, people: Floats) -> Flags:
     return planted
 
 
-def river_cluster(study: Study, people: Floats, river: shapely.Geometry | None) -> Flags:
+def river_cluster(study: StudyData, people: Floats, river: shapely.Geometry | None) -> Flags:
     """The areas nearest a river, a fifth of them in each year from south to north: 4.7% of all."""
     assert study.shapes is not None
     if river is None:
@@ -63,7 +63,7 @@ def river_cluster(study: Study, people: Floats, river: shapely.Geometry | None) 
 class CutlStudy(base.Experiment):
     captions = {"table1": "Detection of cells (Table 1)"}  # noqa: RUF012
 
-    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
         river, self.total = None, CASES
         if options.layout == "paper":

@@ -15,7 +15,7 @@ from riskscan._models.structures import Structure
 from riskscan._random import stream
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
-from riskscan._types import Floats, Study
+from riskscan._types import Floats, StudyData
 
 MODEL = Model(spatial="leroux", priors="flat", engine="laplace", period="4", draws=2000)
 SCALES = {"A": 1, "B": 1 / 10, "C": 1 / 30}
@@ -26,7 +26,7 @@ DETECTORS: dict[str, Method] = {
 }
 
 
-def _layout(options: Simulation, own: Study | None) -> Study:
+def _layout(options: Simulation, own: StudyData | None) -> StudyData:
     if options.layout == "generated":
         return layouts.generated(508, 4, 77.27, 1.8)
     study = layouts.checked(own) if options.layout == "own" else layouts.navarre_basque({})
@@ -35,40 +35,40 @@ def _layout(options: Simulation, own: Study | None) -> Study:
     )
 
 
-def plateaus(study: Study) -> Floats:
+def plateaus(study: StudyData) -> Floats:
     """Scenario 2: 11 compact clusters, high and low by turns, spread as widely as can be."""
-    region, areas = study.region, np.arange(len(study.region.ids))
+    geography, areas = study.geography, np.arange(len(study.geography.ids))
     effect, free, starts = np.zeros(len(areas)), np.ones(len(areas), bool), []
     start = shapes.nearest(layouts.positions(study), (0.5, 0.5))
     for number in range(11):
-        members = shapes.compact(region, start, max(len(areas) // 50, 1), free)
+        members = shapes.compact(geography, start, max(len(areas) // 50, 1), free)
         effect[members] = 0.5 * (-1) ** number
-        free &= shapes.clear_of(region, members)
-        starts.append(shapes.distances(region, areas, start))
+        free &= shapes.clear_of(geography, members)
+        starts.append(shapes.distances(geography, areas, start))
         start = int(np.argmax(np.min(starts, axis=0) * free))
     return effect
 
 
-def peaks(study: Study) -> Floats:
+def peaks(study: StudyData) -> Floats:
     """Scenario 3: 0.5 at four of the largest areas and five percentiles, 0.35 around them."""
-    region, size = study.region, study.counts.expected[-1]
+    geography, size = study.geography, study.counts.expected[-1]
     effect, free = np.zeros(len(size)), np.ones(len(size), bool)
     for target in np.quantile(size, [1, 1, 1, 1, 0.95, 0.75, 0.5, 0.25, 0.05]):
         centre = int(np.argmin(np.where(free, np.abs(size - target), np.inf)))
-        around = region.graph[[centre]].indices.tolist()
+        around = geography.graph[[centre]].indices.tolist()
         effect[around], effect[centre] = 0.35, 0.5
-        free &= shapes.clear_of(region, [centre, *around])
+        free &= shapes.clear_of(geography, [centre, *around])
     return effect
 
 
 class DbscStudy(base.Experiment):
     captions = {"table2": "Risks and log score (Table 2)"}  # noqa: RUF012
 
-    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
         self.study = _layout(options, own)
         smooth = draw_structure(
-            Structure("leroux", self.study.region.graph), 0.75, 1, stream(seed, "truth")
+            Structure("leroux", self.study.geography.graph), 0.75, 1, stream(seed, "truth")
         )[0]
         smooth -= smooth.mean()
         smooth *= min(np.log(1.1) / smooth.max(), np.log(0.91) / smooth.min())

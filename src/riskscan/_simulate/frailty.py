@@ -18,21 +18,21 @@ from riskscan._scans.survival.frailty import FrailtyScan
 from riskscan._scans.testing import null_statistics
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
-from riskscan._types import Detection, Flags, Ints, Patients, Study
+from riskscan._types import Clustering, Flags, Ints, Patients, StudyData
 
 ILE_DE_FRANCE = ("75", "77", "78", "91", "92", "93", "94", "95")
 PERFORMANCE = ("rejected", "true_positive", "false_positive", "ppv")
 _CALIBRATED = 199  # the most replicates of the calibrated test, which cost far more
-Place = tuple[Study, Flags, Ints]  # a map, its cluster, and each patient's area
+Place = tuple[StudyData, Flags, Ints]  # a map, its cluster, and each patient's area
 
 
-def _place(study: Study, size: int, patients_inside: int, seed: int) -> Place:
+def _place(study: StudyData, size: int, patients_inside: int, seed: int) -> Place:
     """Ten patients per area on average, unless the study has its own."""
-    ids = study.region.ids
+    ids = study.geography.ids
     inside = np.isin(ids, ILE_DE_FRANCE)
     if size:
         start = shapes.nearest(layouts.positions(study), (0.6, 0.6))
-        members = shapes.compact(study.region, start, size, np.ones(len(ids), bool))
+        members = shapes.compact(study.geography, start, size, np.ones(len(ids), bool))
         inside = np.isin(np.arange(len(ids)), members)
     if study.patients is not None:
         return study, inside, study.patients.area
@@ -63,10 +63,10 @@ class FrailtyStudy(base.Experiment):
         "censoring": "The same under censoring (Figure 4)",
     }
 
-    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
         if options.layout == "own":
-            size = round(len((study := layouts.checked(own)).region.ids) / 12)
+            size = round(len((study := layouts.checked(own)).geography.ids) / 12)
             self.main = self.censored = _place(study, size, 10 * size, seed)
             return
         # The paper's 169 cantons come from a map that may not be passed on.
@@ -81,7 +81,7 @@ class FrailtyStudy(base.Experiment):
         for number in numbers:
             generator, seed = self.dataset(scenario, number)
             noise = draw_structure(
-                Structure("leroux", layout.region.graph), given["rho"], 1, generator
+                Structure("leroux", layout.geography.graph), given["rho"], 1, generator
             )[0]
             frailty = given["alpha"] * inside + np.sqrt(given["variance"]) * noise
             time = generator.exponential(2 * np.exp(-frailty[area]))
@@ -101,7 +101,7 @@ class FrailtyStudy(base.Experiment):
                     else {k: options.model_copy(update={"spatial": k}) for k in ("iid", "icar")}
                 )
             found = {name: run_detector(study, method, seed) for name, method in others.items()}
-            selection, scanned = None, dict[bool, Detection]()
+            selection, scanned = None, dict[bool, Clustering]()
             for threshold in (30, 3, 10, 100) if scenario.startswith("rho") else (30,):
                 scan = FrailtyScan(
                     study, options.model_copy(update={"threshold": threshold}), seed, selection
@@ -229,7 +229,7 @@ class FrailtyStudy(base.Experiment):
             )
 
 
-def _performance(detection: Detection, truth: Flags, patients: Ints) -> tuple[float, ...]:
+def _performance(detection: Clustering, truth: Flags, patients: Ints) -> tuple[float, ...]:
     """Whether the null was rejected and, if so, how the patients of the likeliest cluster fare."""
     rejected = bool(detection.kept())
     if not (rejected and truth.any()):

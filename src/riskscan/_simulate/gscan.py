@@ -20,7 +20,7 @@ from riskscan._random import stream
 from riskscan._scans.testing import null_statistics
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
-from riskscan._types import Detection, Floats, Study
+from riskscan._types import Clustering, Floats, StudyData
 
 MODEL = Model(priors="flat", engine="laplace", draws=1000)
 CRITERIA = ("p_d", "dic", "waic", "log_score")
@@ -28,7 +28,7 @@ RANGES = {"spatial": 0.15, "temporal": 0.15, "interaction": 0.05}
 HIGH, LOW = np.log(2.5), np.log(0.4)
 
 
-def layout(options: Simulation, own: Study | None) -> Study:
+def layout(options: Simulation, own: StudyData | None) -> StudyData:
     if options.layout == "own":
         own = layouts.checked(own)
         return layouts.blank(own, own.counts.expected, own.counts.periods)
@@ -40,25 +40,25 @@ def layout(options: Simulation, own: Study | None) -> Study:
     return layouts.blank(study, expected * 9.8 / expected.mean())
 
 
-def smooth_background(study: Study, seed: int) -> Floats:
+def smooth_background(study: StudyData, seed: int) -> Floats:
     """The log risks of scenario B: each effect is scaled to its range in the paper."""
     smooth = np.zeros(study.counts.expected.shape)
-    for effect in describe(study.region, study.counts, Model(spatial="icar"), {}).effects:
+    for effect in describe(study.geography, study.counts, Model(spatial="icar"), {}).effects:
         drawn = draw_effect(effect, {f"sd_{effect.name}": 1}, stream(seed, "truth", effect.name))
         reach = RANGES[effect.name]
         smooth += drawn * min(np.log(1 + reach) / drawn.max(), np.log(1 - reach) / drawn.min())
     return smooth
 
 
-def plant(study: Study, shape: str) -> Floats:
+def plant(study: StudyData, shape: str) -> Floats:
     """1 in the first cluster and 2 in the second: 12 and 8 areas, in half of the periods each.
 
     The paper only draws its clusters. As rebuilt, the first starts in the south and the second in
     the north, each at an area above the upper quartile of expected cases. They take the neighbour
     with most expected cases next, sparing the largest 3%, and shift by one area each period.
     """
-    region, size, places = (
-        study.region,
+    geography, size, places = (
+        study.geography,
         study.counts.expected.mean(axis=0),
         layouts.positions(study),
     )
@@ -71,14 +71,14 @@ def plant(study: Study, shape: str) -> Floats:
         start = shapes.nearest(places, target, free & (size >= np.quantile(size, 0.75)))
         if shape == "paper":
             members = shapes.grow_areas(
-                region, start, width + min(span - 1, 3), lambda a, _: size[a], free
+                geography, start, width + min(span - 1, 3), lambda a, _: size[a], free
             )
         else:
-            members = getattr(shapes, shape)(region, start, width, free)
+            members = getattr(shapes, shape)(geography, start, width, free)
         for step in range(span):
             shift = min(step, max(len(members) - width, 0))
             planted[first + step, members[shift : shift + width]] = number
-        free &= shapes.clear_of(region, members)
+        free &= shapes.clear_of(geography, members)
     return planted
 
 
@@ -93,7 +93,7 @@ class GscanStudy(base.Experiment):
         "held_out": "Share of data sets in which the held-out score prefers the clusters",
     }
 
-    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
         self.study = layout(options, own)
         self.planted = plant(self.study, options.shape)
@@ -134,7 +134,9 @@ class GscanStudy(base.Experiment):
                 record |= self._held_out(study, seed, shared)
             yield record
 
-    def _detect(self, study: Study, method: Method, seed: int, shared: dict, key: Any) -> Detection:
+    def _detect(
+        self, study: StudyData, method: Method, seed: int, shared: dict, key: Any
+    ) -> Clustering:
         costly = isinstance(method, Gscan) and not (method.penalty or method.adjust)
         if costly and self.options.share_null and key not in shared:
             assert isinstance(method, Tested)
@@ -143,7 +145,7 @@ class GscanStudy(base.Experiment):
             )
         return run_detector(study, method, seed, null=shared.get(key))
 
-    def _fit(self, study: Study, detection: Detection | None, seed: int) -> dict[str, Any]:
+    def _fit(self, study: StudyData, detection: Clustering | None, seed: int) -> dict[str, Any]:
         fit = fit_model(study, MODEL, detection, seed)
         risks = np.log(fit.risks[["risk", "lower", "upper"]].to_numpy(np.float32).T)
         return {
@@ -152,7 +154,7 @@ class GscanStudy(base.Experiment):
             **fit.criteria.loc[0, list(CRITERIA)],
         }
 
-    def _held_out(self, study: Study, seed: int, shared: dict) -> Record:
+    def _held_out(self, study: StudyData, seed: int, shared: dict) -> Record:
         half, record, plain = split(study, seed)[0], {}, None
         for name, method in self.detectors.items():
             found = self._detect(half, method.for_halves(), seed, shared, (name, "half"))

@@ -10,24 +10,24 @@ from riskscan._config.inputs import CountsFile, File, MapFile
 from riskscan._errors import RiskscanError
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.geography import maps, neighbours
-from riskscan._inputs.study import build_region, build_study
+from riskscan._inputs.study import build_geography, build_study
 from riskscan._random import stream
-from riskscan._types import Counts, Floats, Region, Study
+from riskscan._types import Counts, Floats, Geography, StudyData
 
 _LEAST_AREAS = 40
 
 
-def blank(study: Study, expected: Floats, periods: tuple[str, ...] | None = None) -> Study:
+def blank(study: StudyData, expected: Floats, periods: tuple[str, ...] | None = None) -> StudyData:
     """The study's map with other expected counts, and no cases yet."""
     periods = periods or tuple(str(number + 1) for number in range(len(expected)))
     return replace(study, counts=Counts(periods, np.zeros(expected.shape), expected), patients=None)
 
 
-def with_cases(study: Study, cases: np.ndarray) -> Study:
+def with_cases(study: StudyData, cases: np.ndarray) -> StudyData:
     return replace(study, counts=replace(study.counts, cases=cases.astype(float)))
 
 
-def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 0) -> Study:
+def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 0) -> StudyData:
     """Voronoi cells in a square, with log-normal expected counts that are alike in neighbours."""
     generator = stream(seed, "map", areas)
     side = int(np.ceil(np.sqrt(areas)))
@@ -43,19 +43,21 @@ def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 
     size = generator.standard_normal(areas)
     size += 0.5 * graph @ size
     expected = np.tile(np.exp(spread * size / size.std()), (periods, 1))
-    study = Study(
-        Region(ids, maps.centres(table, None), graph), Counts((), expected, expected), shapes=table
+    study = StudyData(
+        Geography(ids, maps.centres(table, None), graph),
+        Counts((), expected, expected),
+        shapes=table,
     )
     return blank(study, expected * mean / expected.mean())
 
 
-def checked(own: Study | None) -> Study:
-    if own is None or len(own.region.ids) < _LEAST_AREAS:
+def checked(own: StudyData | None) -> StudyData:
+    if own is None or len(own.geography.ids) < _LEAST_AREAS:
         raise RiskscanError(f"`layout: own` needs a map with at least {_LEAST_AREAS} areas.")
     return own
 
 
-def navarre_basque(where: dict[str, list[str]]) -> Study:
+def navarre_basque(where: dict[str, list[str]]) -> StudyData:
     """Real expected cancer deaths in four five-year periods."""
     common = {"source": "navarre_basque", "object": "Carto.MUN", "area": "muni", "where": where}
     columns = {str(year): f"exp.{year}" for year in (2000, 2005, 2010, 2015)}
@@ -63,7 +65,7 @@ def navarre_basque(where: dict[str, list[str]]) -> Study:
     return build_study(counts, MapFile.model_validate(common | {"islands": "link"}))
 
 
-def poland() -> tuple[Study, shapely.Geometry]:
+def poland() -> tuple[StudyData, shapely.Geometry]:
     """The counties with their population in 2013 to 2017 as expected counts, and the Vistula."""
     people = {"cases": "XA06", "expected": "XA06", "where": {"year": list(range(2013, 2018))}}
     counts = {"source": "poland_population", "area": "code_GUS", "period": "year"} | people
@@ -75,7 +77,7 @@ def poland() -> tuple[Study, shapely.Geometry]:
     return study, rivers[rivers["name"] == "Vistula"].to_crs(study.shapes.crs).union_all()
 
 
-def spain() -> Study:
+def spain() -> StudyData:
     """2,470 areas with their expected cancer deaths in 8 periods."""
     common = {"source": "spain_cancer", "area": "ID"}
     counts = {"object": "data", "period": "year", "cases": "obs", "expected": "exp"}
@@ -85,16 +87,18 @@ def spain() -> Study:
     )
 
 
-def france() -> Study:
+def france() -> StudyData:
     """The 94 départements of the mainland."""
     options = MapFile(source="france_departements", area="code")
     areas = maps.read_map(options, None, [])[0]
     areas = areas[~areas["area"].isin(["2A", "2B"])].reset_index(drop=True)
     ones = np.ones((1, len(areas)))
-    return Study(build_region(areas, None, options, []), Counts(("1",), ones, ones), shapes=areas)
+    return StudyData(
+        build_geography(areas, None, options, []), Counts(("1",), ones, ones), shapes=areas
+    )
 
 
-def positions(study: Study) -> Floats:
+def positions(study: StudyData) -> Floats:
     """Each area's centre, east and north, in a frame whose sides run from 0 to 1."""
     assert study.shapes is not None
     flat = shapely.get_coordinates(shapely.centroid(study.shapes.geometry.to_numpy()))

@@ -7,7 +7,7 @@ from riskscan._errors import RiskscanError
 from riskscan._models.description import describe
 from riskscan._models.prior import draw_effect
 from riskscan._simulate.shapes import grow_areas
-from riskscan._types import Flags, Floats, Region, Study
+from riskscan._types import Flags, Floats, Geography, StudyData
 
 AREAS = (5, 20)
 PERIODS = (2, 8)
@@ -21,10 +21,10 @@ _ATTEMPTS = 3000
 class Planter:
     """Draws true log risks on one map."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: StudyData) -> None:
         self.study = study
         model = Model(interaction="none")
-        self.effects = describe(study.region, study.counts, model, {}).effects
+        self.effects = describe(study.geography, study.counts, model, {}).effects
 
     def background(self, sd: float, generator: np.random.Generator) -> Floats:
         """BYM2, half of it structured, and a slight random walk in time."""
@@ -39,13 +39,13 @@ class Planter:
         return lift
 
     def _cluster(self, generator: np.random.Generator, free: Flags) -> Floats:
-        expected, region = self.study.counts.expected, self.study.region
+        expected, geography = self.study.counts.expected, self.study.geography
         periods = len(expected)
         for _ in range(_ATTEMPTS):
             size = int(generator.integers(AREAS[0], AREAS[1] + 1))
             grow = blob if generator.random() < 0.5 else chain
             members = grow(
-                region, int(generator.choice(np.flatnonzero(free))), size, free, generator
+                geography, int(generator.choice(np.flatnonzero(free))), size, free, generator
             )
             length = generator.integers(min(PERIODS[0], periods), min(PERIODS[1], periods) + 1)
             first = generator.integers(periods - length + 1)
@@ -66,17 +66,17 @@ class Planter:
 
 
 def blob(
-    region: Region, start: int, size: int, free: Flags, generator: np.random.Generator
+    geography: Geography, start: int, size: int, free: Flags, generator: np.random.Generator
 ) -> list[int]:
     """Each area is any neighbour of those before it."""
-    return grow_areas(region, start, size, lambda areas, _: generator.random(len(areas)), free)
+    return grow_areas(geography, start, size, lambda areas, _: generator.random(len(areas)), free)
 
 
 def chain(
-    region: Region, start: int, size: int, free: Flags, generator: np.random.Generator
+    geography: Geography, start: int, size: int, free: Flags, generator: np.random.Generator
 ) -> list[int]:
     """Each area is any neighbour of the one before it. It may end early, in a dead end."""
-    members, graph = [start], region.graph
+    members, graph = [start], geography.graph
     while len(members) < size:
         beside = graph.indices[graph.indptr[members[-1]] : graph.indptr[members[-1] + 1]]
         if not len(beside := np.setdiff1d(beside[free[beside]], members)):

@@ -16,7 +16,7 @@ from riskscan._models.summaries import Fit
 from riskscan._simulate import base, gscan, layouts
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._simulate.planter import Planter
-from riskscan._types import Cluster, Flags, Floats, Study
+from riskscan._types import Cluster, Flags, Floats, StudyData
 
 JOINT, PLAIN = Model(find_clusters=True), Model(engine="laplace")
 SURE = 0.9  # a cluster above this probability counts as an alarm
@@ -28,7 +28,7 @@ RISK_MEASURES = ("rmse", "interval_score", "coverage", "coverage_inside", "conve
 CLUSTER_MEASURES = ("f1", "recall", "precision", "detected", "spurious", "false_alarm")
 
 
-def _layout(options: Simulation, own: Study | None) -> Study:
+def _layout(options: Simulation, own: StudyData | None) -> StudyData:
     if options.layout == "poland":  # as many cases as on the paper's map, but more evenly spread
         study = layouts.poland()[0]
         return layouts.blank(study, study.counts.expected * 9.8 / study.counts.expected.mean())
@@ -66,7 +66,7 @@ class RandomShapesStudy(base.Experiment):
         "calibration": "Cells by their probability: its mean, and the share that is true",
     }
 
-    def __init__(self, options: Simulation, seed: int, own: Study | None) -> None:
+    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
         self.study = _layout(options, own)
         self.planter, replicates = Planter(self.study), options.replicates or 99
@@ -103,7 +103,7 @@ class RandomShapesStudy(base.Experiment):
                 layouts.with_cases(self.study, cases), log_risk.ravel(), sign.ravel(), seed
             )
 
-    def _analyse(self, study: Study, log_risk: Floats, sign: Floats, seed: int) -> Record:
+    def _analyse(self, study: StudyData, log_risk: Floats, sign: Floats, seed: int) -> Record:
         joint, plain = (fit_model(study, model, None, seed) for model in (JOINT, PLAIN))
         assert joint.membership is not None and joint.clusters is not None
         assert joint.members is not None

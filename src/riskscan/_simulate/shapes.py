@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from riskscan._types import Flags, Floats, Ints, Region
+from riskscan._types import Flags, Floats, Geography, Ints
 
 
 def nearest(places: Floats, target: tuple[float, float], allowed: Flags | None = None) -> int:
@@ -13,36 +13,44 @@ def nearest(places: Floats, target: tuple[float, float], allowed: Flags | None =
 
 
 def grow_areas(
-    region: Region, start: int, size: int, merit: Callable[[Ints, list[int]], Floats], free: Flags
+    geography: Geography,
+    start: int,
+    size: int,
+    merit: Callable[[Ints, list[int]], Floats],
+    free: Flags,
 ) -> list[int]:
     """A connected list of areas: each is the free neighbour of the others with the most merit."""
     members = [start]
     while len(members) < size:
-        frontier = np.setdiff1d(region.graph[members].indices, members)
+        frontier = np.setdiff1d(geography.graph[members].indices, members)
         if not len(frontier := frontier[free[frontier]]):
             break
         members.append(int(frontier[np.argmax(merit(frontier, members))]))
     return members
 
 
-def distances(region: Region, areas: Ints, start: int) -> Floats:
-    return np.linalg.norm(region.points[areas] - region.points[start], axis=1)
+def distances(geography: Geography, areas: Ints, start: int) -> Floats:
+    return np.linalg.norm(geography.points[areas] - geography.points[start], axis=1)
 
 
-def compact(region: Region, start: int, size: int, free: Flags) -> list[int]:
-    return grow_areas(region, start, size, lambda areas, _: -distances(region, areas, start), free)
+def compact(geography: Geography, start: int, size: int, free: Flags) -> list[int]:
+    return grow_areas(
+        geography, start, size, lambda areas, _: -distances(geography, areas, start), free
+    )
 
 
-def thin(region: Region, start: int, size: int, free: Flags) -> list[int]:
+def thin(geography: Geography, start: int, size: int, free: Flags) -> list[int]:
     """A chain that heads for the far side of the map."""
-    far = int(distances(region, np.arange(len(free)), start).argmax())
-    return grow_areas(region, start, size, lambda areas, _: -distances(region, areas, far), free)
+    far = int(distances(geography, np.arange(len(free)), start).argmax())
+    return grow_areas(
+        geography, start, size, lambda areas, _: -distances(geography, areas, far), free
+    )
 
 
-def clear_of(region: Region, members: list[int]) -> Flags:
+def clear_of(geography: Geography, members: list[int]) -> Flags:
     """The areas that are neither among these nor beside them."""
-    inside = np.isin(np.arange(len(region.ids)), members)
-    return ~inside & (region.graph @ inside == 0)
+    inside = np.isin(np.arange(len(geography.ids)), members)
+    return ~inside & (geography.graph @ inside == 0)
 
 
 def first_share(order: Ints, people: Floats, share: float) -> Ints:

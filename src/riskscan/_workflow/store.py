@@ -13,7 +13,7 @@ from scipy import sparse
 
 from riskscan._files import whole, write_json
 from riskscan._tables import read_layer, read_table, write_table
-from riskscan._types import Cluster, Counts, Detection, Note, Patients, Region, Study
+from riskscan._types import Cluster, Clustering, Counts, Geography, Note, Patients, StudyData
 
 
 def write_arrays(path: str | Path, about: Any, arrays: dict[str, Any]) -> None:
@@ -35,33 +35,33 @@ def notes_from_json(notes: Iterable[dict[str, Any]]) -> tuple[Note, ...]:
     return tuple(Note(**note) for note in notes)
 
 
-def save_study(path: str | Path, study: Study) -> None:
+def save_study(path: str | Path, study: StudyData) -> None:
     """All that the computing jobs need, which does not include the shapes."""
-    region, counts, patients = study.region, study.counts, study.patients
+    geography, counts, patients = study.geography, study.counts, study.patients
     arrays: dict[str, Any] = {
-        "points": region.points,
-        "links": np.array(region.graph.nonzero(), np.int32),
+        "points": geography.points,
+        "links": np.array(geography.graph.nonzero(), np.int32),
     }
     arrays |= {"cases": counts.cases, "expected": counts.expected, "population": counts.population}
     arrays |= {f"covariate{number}": v for number, v in enumerate(counts.covariates.values())}
     if patients is not None:
         arrays |= {f"patients_{f.name}": getattr(patients, f.name) for f in fields(patients)[:4]}
     about: dict[str, Any] = {
-        "ids": region.ids,
-        "groups": region.groups,
+        "ids": geography.ids,
+        "groups": geography.regions,
         "periods": counts.periods,
     }
     about |= {"covariates": list(counts.covariates), "patients": patients and patients.names}
     write_arrays(path, about, {name: value for name, value in arrays.items() if value is not None})
 
 
-def load_study(path: str | Path, shapes: str | Path | None = None) -> Study:
+def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
     if shapes is not None:
         return replace(load_study(path), shapes=read_layer(shapes))
     about, arrays = read_arrays(path)
     links, size = arrays["links"], len(about["ids"])
     graph = sparse.csr_array((np.ones(links.shape[1]), tuple(links)), (size, size)).sorted_indices()
-    region = Region(
+    geography = Geography(
         tuple(about["ids"]), arrays["points"], graph, about["groups"] and tuple(about["groups"])
     )
     covariates = {name: arrays[f"covariate{n}"] for n, name in enumerate(about["covariates"])}
@@ -73,12 +73,12 @@ def load_study(path: str | Path, shapes: str | Path | None = None) -> Study:
         covariates,
     )
     if about["patients"] is None:
-        return Study(region, counts)
+        return StudyData(geography, counts)
     own = {f.name: arrays[f"patients_{f.name}"] for f in fields(Patients)[:4]}
-    return Study(region, counts, patients=Patients(**own, names=tuple(about["patients"])))
+    return StudyData(geography, counts, patients=Patients(**own, names=tuple(about["patients"])))
 
 
-def save_detection(folder: Path, detection: Detection, study: Study) -> None:
+def save_detection(folder: Path, detection: Clustering, study: StudyData) -> None:
     tables = {
         "members": detection.members_table(study),
         "clusters": detection.clusters_table(study.counts),
@@ -92,11 +92,11 @@ def save_detection(folder: Path, detection: Detection, study: Study) -> None:
     )
 
 
-def load_detection(folder: Path, study: Study) -> Detection:
+def load_detection(folder: Path, study: StudyData) -> Clustering:
     about = json.loads((folder / "detection.json").read_text("utf-8"))
     members = read_table(folder / "members.csv")
-    cells = pd.Index(study.counts.periods).get_indexer(members["period"]) * len(study.region.ids)
-    cells += pd.Index(study.region.ids).get_indexer(members["area"])
+    cells = pd.Index(study.counts.periods).get_indexer(members["period"]) * len(study.geography.ids)
+    cells += pd.Index(study.geography.ids).get_indexer(members["area"])
     rows = members.groupby("cluster").indices
     clusters = []
     for row in read_table(folder / "clusters.csv").to_dict("records"):
@@ -117,10 +117,10 @@ def load_detection(folder: Path, study: Study) -> Detection:
     tables = {name: read_table(folder / f"{name}.csv") for name in about["tables"]}
     notes = notes_from_json(about["notes"])
     covariates = tuple(about.get("covariates", ()))
-    return Detection(tuple(clusters), tables, notes, about["partition"], covariates)
+    return Clustering(tuple(clusters), tables, notes, about["partition"], covariates)
 
 
-def load_detections(files: Iterable[str], study: Study) -> Iterator[Detection]:
+def load_detections(files: Iterable[str], study: StudyData) -> Iterator[Clustering]:
     """Of each folder that these files lie in."""
     folders = dict.fromkeys(Path(file).parent for file in files)
     return (load_detection(folder, study) for folder in folders)

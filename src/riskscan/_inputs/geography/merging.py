@@ -13,17 +13,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from riskscan._types import Counts, Floats, Ints, Region
+from riskscan._types import Counts, Floats, Geography, Ints
 
 
-def merge_areas(region: Region, cases: Floats, min_cases: float) -> Ints:
+def merge_areas(geography: Geography, cases: Floats, min_cases: float) -> Ints:
     """For each area, the area that leads its unit: the one with most cases."""
-    groups = region.groups or ("",) * len(region.ids)
+    regions = geography.regions or ("",) * len(geography.ids)
     neighbours = [
-        [int(other) for other in row if groups[other] == groups[area]]
-        for area, row in enumerate(np.split(region.graph.indices, region.graph.indptr[1:-1]))
+        [int(other) for other in row if regions[other] == regions[area]]
+        for area, row in enumerate(np.split(geography.graph.indices, geography.graph.indptr[1:-1]))
     ]
-    points, amounts = region.points.tolist(), cases.tolist()
+    points, amounts = geography.points.tolist(), cases.tolist()
     unit = [area if amount >= min_cases else -1 for area, amount in enumerate(amounts)]
     free = [sum(unit[other] < 0 for other in row) for row in neighbours]
     queue = [(free[area], -amounts[area], area) for area in range(len(unit)) if unit[area] < 0]

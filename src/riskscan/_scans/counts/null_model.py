@@ -6,7 +6,7 @@ import numpy as np
 
 from riskscan._jit import kernel
 from riskscan._random import stream
-from riskscan._types import Flags, Floats, Ints, Study
+from riskscan._types import Flags, Floats, Ints, StudyData
 
 _SWEEPS = 12  # offers of a swap per case
 
@@ -68,7 +68,7 @@ def _swap_periods(cases: Ints, weight: Floats, generator: np.random.Generator) -
 class NullModel:
     """Unknown cells have 0 cases and 0 expected."""
 
-    def __init__(self, study: Study, adjust: Collection[str], seed: int) -> None:
+    def __init__(self, study: StudyData, adjust: Collection[str], seed: int) -> None:
         counts = study.counts
         self.adjust = margins(adjust)
         self.cases = np.where(counts.known, counts.cases, 0.0)

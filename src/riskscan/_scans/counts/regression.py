@@ -9,10 +9,10 @@ from riskscan._config.detectors import CountScan
 from riskscan._models.cox import maximise
 from riskscan._models.fixed import covariate_columns
 from riskscan._scans.counts.null_model import fit_totals, margins, summed_axes
-from riskscan._types import Floats, Study
+from riskscan._types import Floats, StudyData
 
 
-def allow_for(study: Study, options: CountScan) -> Study:
+def allow_for(study: StudyData, options: CountScan) -> StudyData:
     """The regression takes as given what the scan does, and has the risk models' priors.
 
     So a covariate that those totals determine, or a category without cases, does no harm.

@@ -16,17 +16,17 @@ from riskscan._graphs import cell_graph
 from riskscan._models.description import describe
 from riskscan._models.laplace import engine as laplace
 from riskscan._models.prior import draw_effect
-from riskscan._types import Floats, Study
+from riskscan._types import Floats, StudyData
 
 _ORDINARY = 0.75  # the share of the cells that sets the roughness; clusters are among the rest
 _DRAWS = 200
 
 
 class Variation:
-    def __init__(self, study: Study, seed: int) -> None:
+    def __init__(self, study: StudyData, seed: int) -> None:
         self.seed, self.known = seed, study.counts.known
-        self.model = describe(study.region, study.counts, Model(), {})
-        links = cell_graph(study.region.graph, len(self.known))
+        self.model = describe(study.geography, study.counts, Model(), {})
+        links = cell_graph(study.geography.graph, len(self.known))
         self._around = sparse.csr_array(links + sparse.eye_array(self.known.size))
         cells = self.known.sum()
         shares = (np.arange(np.ceil(_ORDINARY * cells)) + 0.5) / cells

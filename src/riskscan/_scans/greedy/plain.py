@@ -8,11 +8,11 @@ import numpy as np
 
 from riskscan._jit import kernel
 from riskscan._scans.counts.ratio import log_ratio
-from riskscan._types import Flags, Floats, Ints, Region
+from riskscan._types import Flags, Floats, Geography, Ints
 
 
 def grow_plainly(
-    region: Region,
+    geography: Geography,
     cases: Floats,
     expected: Floats,
     start: int,
@@ -22,11 +22,11 @@ def grow_plainly(
 ) -> tuple[float, Ints]:
     """The log likelihood ratio and cells of the cluster grown from one cell."""
     period, area = np.divmod(np.arange(cases.size), cases.shape[1])
-    distance = ((region.points - region.points[area[start]]) ** 2).sum(axis=1)
+    distance = ((geography.points - geography.points[area[start]]) ** 2).sum(axis=1)
     distance[area[start]] = -1
     nearest = np.argsort(distance, kind="stable")[:max_areas]
     window = np.isin(area, nearest) & (abs(period - period[start]) <= max_lag)
-    graph = region.graph
+    graph = geography.graph
     ratio, cells = _grow(
         graph.indptr, graph.indices, cases.ravel(), expected.ravel(), window, start, penalty
     )

@@ -14,12 +14,17 @@ from riskscan._scans.greedy.growth import Windows, grow, window_edges
 from riskscan._scans.greedy.outline import redraw
 from riskscan._scans.likelihoods.poisson import PoissonScan
 from riskscan._scans.testing import Candidates
-from riskscan._types import SIGNS, Cluster, Flags, Floats, Ints, Note, Region, Study
+from riskscan._types import SIGNS, Cluster, Flags, Floats, Geography, Ints, Note, StudyData
 
 
-def make_windows(region: Region, max_areas: int, max_lag: int, penalty: float = 0.0) -> Windows:
-    points = np.ascontiguousarray(region.points, float)
-    first, neighbours = region.graph.indptr.astype(np.int32), region.graph.indices.astype(np.int32)
+def make_windows(
+    geography: Geography, max_areas: int, max_lag: int, penalty: float = 0.0
+) -> Windows:
+    points = np.ascontiguousarray(geography.points, float)
+    first, neighbours = (
+        geography.graph.indptr.astype(np.int32),
+        geography.graph.indices.astype(np.int32),
+    )
     return Windows(first, neighbours, points, *window_edges(points, max_areas), max_lag, penalty)
 
 
@@ -27,12 +32,12 @@ class GreedyScan(PoissonScan):
     joint = False
     listed = 0
 
-    def __init__(self, study: Study, options: Gscan, seed: int) -> None:
+    def __init__(self, study: StudyData, options: Gscan, seed: int) -> None:
         super().__init__(study, options, seed)
         periods, areas = self.cases.shape
         lag = periods if options.max_lag is None else min(options.max_lag, periods)
         self.windows = make_windows(
-            study.region, min(options.max_areas or areas, areas), lag, options.penalty
+            study.geography, min(options.max_areas or areas, areas), lag, options.penalty
         )
         self.options = options
         # Area by area, since starts in one area share their window.
@@ -83,7 +88,7 @@ class GreedyScan(PoissonScan):
         if not (options.penalty or options.compactness):
             return clusters
         cases, expected = self.cases.ravel(), self.expected.ravel()
-        links = options.compactness * cell_graph(self.study.region.graph, periods)
+        links = options.compactness * cell_graph(self.study.geography.graph, periods)
         taken, finished = np.zeros(cases.size, bool), list[Cluster]()
         for cluster in clusters:
             cells = cluster.cells

@@ -14,11 +14,11 @@ from riskscan._scans.counts.null_model import NullModel
 from riskscan._scans.counts.regression import allow_for
 from riskscan._scans.rounds import Round, cells_table, in_sequence, null_table
 from riskscan._scans.testing import Scan
-from riskscan._types import Cluster, Detection, Direction, Floats, Ints, Note, Study
+from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, Note, StudyData
 
 
 class PoissonScan(Scan):
-    def __init__(self, study: Study, options: CountScan, seed: int) -> None:
+    def __init__(self, study: StudyData, options: CountScan, seed: int) -> None:
         super().__init__(study, options, seed)
         if len(study.counts.periods) == 1 and "space" in options.adjust:
             raise RiskscanError(
@@ -55,7 +55,7 @@ class PoissonScan(Scan):
         rest = replace(self.study, counts=replace(self.study.counts, cases=cases))
         return type(self)(rest, self.common, self.seed)
 
-    def detect(self, null: Floats, threads: int) -> Detection:
+    def detect(self, null: Floats, threads: int) -> Clustering:
         if self.common.sequential:
             rounds = list(in_sequence(self, null, threads))
         else:
@@ -67,7 +67,7 @@ class PoissonScan(Scan):
         ]
         tables = {"null": null_table(rounds), "cells": cells_table(rounds)}
         covariates = tuple(self.common.covariates)
-        return Detection(tuple(clusters), tables, self.notes(clusters), covariates=covariates)
+        return Clustering(tuple(clusters), tables, self.notes(clusters), covariates=covariates)
 
     def _columns(self, number: int, own: Round) -> dict[str, float]:
         total = {"total_cases": own.scan.cases.sum()}

@@ -20,12 +20,12 @@ from riskscan._scans.survival.frailty_gaussian import GaussianScan
 from riskscan._scans.survival.frailty_null import SearchNull
 from riskscan._scans.survival.frailty_selection import Selection, select
 from riskscan._scans.survival.patients import Circles, PatientScan, circle_sums
-from riskscan._types import Cluster, Floats, Note, Study
+from riskscan._types import Cluster, Floats, Note, StudyData
 
 
 class FrailtyScan(PatientScan):
     def __init__(
-        self, study: Study, options: Frailty, seed: int, selection: Selection | None = None
+        self, study: StudyData, options: Frailty, seed: int, selection: Selection | None = None
     ) -> None:
         """A `selection` may be handed on between scans that differ only in threshold or test."""
         super().__init__(study, options, seed)
@@ -33,7 +33,7 @@ class FrailtyScan(PatientScan):
         if len(self.seen) < 4:
             raise RiskscanError("`frailty` needs patients in at least 4 areas. Use smaller areas.")
         with threadpool_limits(1):
-            field = FrailtyField(self.patients, study.region.graph, options.spatial)
+            field = FrailtyField(self.patients, study.geography.graph, options.spatial)
             eligible = self.eligible()
             if selection is None or not eligible.valid[selection.best]:
                 selection = select(field, eligible, seed)
@@ -92,7 +92,7 @@ class FrailtyScan(PatientScan):
         draws = natural_scale(fit.names, fit.integration, np.zeros(2000, int))
         rows = [(name.replace("mixing", "correlation"), *intervals(v)) for name, v in draws.items()]
         frailties = {
-            "area": self.study.region.ids,
+            "area": self.study.geography.ids,
             "frailty": fit.frailty,
             "error": fit.frailty_error,
         }

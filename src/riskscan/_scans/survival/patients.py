@@ -16,7 +16,7 @@ from riskscan._jit import kernel
 from riskscan._models.cox import Regression, fit_hazards, hazard_ratios, kaplan_meier
 from riskscan._scans.testing import Candidates, Scan
 from riskscan._scans.windows import circles_around
-from riskscan._types import Cluster, Detection, Direction, Flags, Floats, Ints, Study
+from riskscan._types import Cluster, Clustering, Direction, Flags, Floats, Ints, StudyData
 
 
 class Circles(NamedTuple):
@@ -66,11 +66,11 @@ class PatientScan(Scan):
     block = 50
     constant_hazard = False
 
-    def __init__(self, study: Study, options: SurvivalScan, seed: int) -> None:
+    def __init__(self, study: StudyData, options: SurvivalScan, seed: int) -> None:
         super().__init__(study, options, seed)
         assert study.patients is not None
-        self.patients, self.areas = study.patients, len(study.region.ids)
-        size, points = self.by_area(np.ones(len(self.patients.area))), study.region.points.copy()
+        self.patients, self.areas = study.patients, len(study.geography.ids)
+        size, points = self.by_area(np.ones(len(self.patients.area))), study.geography.points.copy()
         around = [circles_around(points, c, size, options.max_share) for c in range(self.areas)]
         area, ends = map(np.concatenate, zip(*around, strict=True))
         circles = Circles(
@@ -133,7 +133,7 @@ class PatientScan(Scan):
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"covariates": hazard_ratios(self.patients.names, *self.regression[:2])}
 
-    def detect(self, null: Floats, threads: int) -> Detection:
+    def detect(self, null: Floats, threads: int) -> Clustering:
         detection = super().detect(null, threads)
         time, event = self.patients.time, self.patients.event
         # On a grid of its own, so that no patient's time can be read from the curves.
