@@ -4,8 +4,8 @@ import numpy as np
 
 from benchmarks.common import navarre_municipalities
 from riskscan._config.detectors import Gscan
-from riskscan._detectors import make_scan
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 
 

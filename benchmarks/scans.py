@@ -8,9 +8,9 @@ from benchmarks.common import drawn, spain, timed
 from riskscan._config.detectors import BayesPartition, Cutl, Dbsc, Frailty, Gscan, Kulldorff
 from riskscan._config.studies import Simulation
 from riskscan._detectors import run_detector
+from riskscan._scans.assembly import make_scan
 from riskscan._scans.greedy.plain import grow_plainly
-from riskscan._scans.greedy.search import GreedyScan
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 from riskscan._types import Patients, StudyData
@@ -18,15 +18,19 @@ from riskscan._types import Patients, StudyData
 
 def greedy():
     study = spain()
-    scan = GreedyScan(study, Gscan(max_areas=2000, max_lag=5), 1)
-    cases, expected = scan.model.draw(np.random.default_rng(0)), scan.model.null_expected
+    scan = make_scan(study, Gscan(max_areas=2000, max_lag=5), 1)
+    cases, expected = (
+        scan.likelihood.model.draw(np.random.default_rng(0)),
+        scan.likelihood.model.null_expected,
+    )
     grow_plainly(study.geography, cases, expected, 0, 2, 0)
-    scan.scores(cases, expected, scan.starts[:1])
+    scan.search.scores(cases, expected, scan.search.starts[:1])
     with timed() as pruned:
-        scores = scan.scores(cases, expected, scan.starts)
+        scores = scan.search.scores(cases, expected, scan.search.starts)
     with timed() as plain:
         exact = [
-            grow_plainly(study.geography, cases, expected, s, 2000, 5)[0] for s in scan.starts[::21]
+            grow_plainly(study.geography, cases, expected, s, 2000, 5)[0]
+            for s in scan.search.starts[::21]
         ]
     assert np.array_equal(scores[::21], exact)
     yield "One null replicate of Spain", f"{pruned.cpu:.2f} s"
@@ -35,7 +39,7 @@ def greedy():
 
 
 def scaling():
-    scan, seconds = GreedyScan(spain(), Gscan(max_areas=2000, max_lag=5), 1), []
+    scan, seconds = make_scan(spain(), Gscan(max_areas=2000, max_lag=5), 1), []
     null_statistics(scan, range(1), 1)
     for threads in (1, 2):
         with timed() as taken:

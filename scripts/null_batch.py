@@ -3,8 +3,8 @@ from riskscan._workflow.job import running
 with running(snakemake) as job:
     import numpy as np
 
-    from riskscan._detectors import make_scan
-    from riskscan._scans.testing import confirmed, null_statistics
+    from riskscan._scans.assembly import make_scan
+    from riskscan._scans.replicates import confirmed, null_statistics
     from riskscan._workflow import batches, store
 
     params, replicates = snakemake.params, batches.batch_range(snakemake.output.batch)

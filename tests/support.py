@@ -18,6 +18,7 @@ from riskscan._inputs.geography.neighbours import graph_from_pairs
 from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_effect
+from riskscan._random import stream
 from riskscan._simulate import layouts
 from riskscan._types import Counts, Geography, StudyData
 
@@ -161,6 +162,10 @@ def fit_without_clusters(study, **options):
 def poisson_ratio(cases, expected, total):
     """The log likelihood ratio, from SciPy's divergence and not from the library's formula."""
     return rel_entr(cases, expected) + rel_entr(max(total - cases, 0), total - expected)
+
+
+def null_maxima(likelihood, replicates):
+    return np.array([likelihood.null_maxima(stream(1, "null", n)) for n in range(replicates)])
 
 
 def assert_level(alarms, level=0.05):

@@ -6,10 +6,11 @@ from support import assert_level, planted, prepared, random_study
 import riskscan
 from riskscan._config.detectors import Cutl
 from riskscan._config.studies import Simulation
-from riskscan._detectors import make_scan, run_detector
+from riskscan._detectors import run_detector
 from riskscan._graphs import cell_graph
 from riskscan._scans import cutl
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 

@@ -4,20 +4,19 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import expit, logsumexp, softmax
-from support import patients, prepared_patients
+from support import null_maxima, patients, prepared_patients
 
 import riskscan
 from riskscan._config.detectors import Frailty
 from riskscan._models.structures import Structure
-from riskscan._scans.survival import frailty_null, frailty_selection
-from riskscan._scans.survival.frailty import FrailtyScan
-from riskscan._scans.survival.frailty_gaussian import GaussianScan
-from riskscan._scans.survival.patients import Circles
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.survival import frailty_circle, frailty_null
+from riskscan._scans.survival.frailty import SharedFrailty
+from riskscan._scans.survival.frailty_gaussian import GaussianRatios
+from riskscan._scans.windows import Windows
 
 
 def scan_of(table, areas, **options):
-    return FrailtyScan(prepared_patients(table, areas)._data, Frailty(**options), 1)
+    return SharedFrailty(prepared_patients(table, areas)._data, Frailty(**options), 1)
 
 
 @pytest.mark.parametrize("effect", [0, 1.5])
@@ -25,9 +24,9 @@ def test_a_replicates_search_equals_dense_algebra_over_all_circles(effect, monke
     correlations, log_sds = np.array([0.2, 0.9]), np.log([0.1, 0.3, 0.6])
     monkeypatch.setattr(frailty_null, "_CORRELATIONS", correlations)
     monkeypatch.setattr(frailty_null, "_LOG_SDS", log_sds)
-    scan = scan_of(*patients(spread=0.2, side=4))
-    curvature, circles = scan.null.curvature, scan.circles
-    laplacian = Structure("leroux", scan.study.geography.graph).laplacian.toarray()
+    likelihood = scan_of(*patients(spread=0.2, side=4))
+    curvature, circles = likelihood.null.curvature, likelihood.circles
+    laplacian = Structure("leroux", likelihood.study.geography.graph).laplacian.toarray()
     noise = np.random.default_rng(0).normal(0, 0.3, 16)
     score = curvature @ (noise + effect * np.isin(np.arange(16), [0, 1, 4, 5]))
 
@@ -48,7 +47,7 @@ def test_a_replicates_search_equals_dense_algebra_over_all_circles(effect, monke
         (fit(circles.indicator(c)) for c in np.flatnonzero(circles.valid)), key=lambda f: f[0]
     )
     assert (best[0] - plain[0] > np.log(30)) == (effect > 0)
-    frailty, correlation = scan.null.estimate(score)
+    frailty, correlation = likelihood.null.estimate(score)
     assert frailty == pytest.approx((best if effect else plain)[1], abs=1e-6)
     assert correlation == pytest.approx((best if effect else plain)[2])
 
@@ -70,7 +69,7 @@ def test_the_quadratic_search_agrees_with_the_full_one_on_ample_data(ample):
 def test_the_ratio_between_two_correlations_is_close_to_the_exact_one(ample):
     laplacian = Structure("leroux", ample.study.geography.graph).laplacian.toarray()
     for correlation in (0.1, 0.4, 0.8):
-        exact = GaussianScan(ample.circles, laplacian, ample.seen, correlation)
+        exact = GaussianRatios(ample.circles, laplacian, ample.seen, correlation)
         assert ample.null.largest(ample.fit.frailty, correlation) == pytest.approx(
             exact.largest(ample.fit.frailty), rel=0.01
         )
@@ -80,7 +79,7 @@ def test_replicates_are_drawn_from_the_model_at_a_strong_correlation(ample, monk
     null, scores = ample.null, []
     monkeypatch.setattr(null, "estimate", lambda score: (scores.append(score), 0))
     monkeypatch.setattr(null, "largest", lambda *_: np.zeros(2))
-    null_statistics(ample, range(4000), 1)
+    null_maxima(ample, 4000)
     laplacian = Structure("leroux", ample.study.geography.graph).laplacian.toarray()
     prior = sum(
         weights @ (1 / null.precisions) * np.linalg.inv(rho * laplacian + (1 - rho) * np.eye(36))
@@ -136,17 +135,18 @@ def test_the_circles_effect_enters_from_the_threshold_on():
     data = patients(effect=0.6, side=5)
     factor = (first := scan_of(*data)).factor
     evidence = [
-        fit.integration.log_evidence for fit in (first.selection.plain, first.selection.clustered)
+        fit.integration.log_evidence
+        for fit in (first.best_circle.plain, first.best_circle.clustered)
     ]
     assert np.log(factor) == pytest.approx(evidence[1] - evidence[0])
     for threshold, word in (0.99 * factor, "with"), (1.01 * factor, "without"):
-        scan = FrailtyScan(first.study, Frailty(threshold=threshold), 1, first.selection)
-        assert np.isnan(scan.fit.cluster_effect) == (word == "without")
-        assert f"estimated {word} its effect" in scan.remarks([])[0].text
+        likelihood = SharedFrailty(first.study, Frailty(threshold=threshold), 1, first.best_circle)
+        assert np.isnan(likelihood.fit.cluster_effect) == (word == "without")
+        assert f"estimated {word} its effect" in likelihood.remarks([])[0].text
 
 
 def test_the_replicates_sd_is_that_of_the_posteriors_strongest_correlations(ample):
-    plain, null = ample.selection.plain.integration, ample.null
+    plain, null = ample.best_circle.plain.integration, ample.null
     log_sd, logit = plain.cloud[:, 1:].T
     order = np.argsort(-logit)
     strong = order[plain.cloud_weights[order].cumsum() < 0.1]
@@ -175,10 +175,10 @@ def test_up_to_two_close_rivals_of_the_leader_are_refitted(
         return np.where(np.isin(range(5), list(refits)), exact, fast)
 
     fits = []
-    monkeypatch.setattr(frailty_selection, "log_bayes_factors", factors)
+    monkeypatch.setattr(frailty_circle, "log_bayes_factors", factors)
     monkeypatch.setattr(
-        frailty_selection, "fit_frailties", lambda _, window, seed: fits.append(window)
+        frailty_circle, "fit_frailties", lambda _, window, seed: fits.append(window)
     )
-    circles = Circles(np.arange(6), np.arange(5), np.ones(5, bool))
-    assert frailty_selection.select(None, circles, 1).best == best
+    circles = Windows(np.arange(5), np.arange(1, 6), np.arange(5), np.ones(5, bool), None)
+    assert frailty_circle.select(None, circles, 1).best == best
     assert [window.argmax() for window in fits[1:]] == refitted

@@ -7,21 +7,23 @@ import riskscan
 from riskscan._config.detectors import Gscan
 from riskscan._detectors import run_detector
 from riskscan._graphs import cell_graph
+from riskscan._scans.assembly import make_scan
 from riskscan._scans.greedy.plain import grow_plainly
-from riskscan._scans.greedy.search import GreedyScan
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 
 
 def assert_same_as_plain(study, max_areas, max_lag, penalty, every=1):
-    scan = GreedyScan(study, Gscan(max_areas=max_areas, max_lag=max_lag, penalty=penalty), 1)
-    scores, free = scan.search(1).llr, np.zeros(scan.cases.size, bool)
-    starts = np.flatnonzero(scan.expected)[::every]
+    greedy = make_scan(
+        study, Gscan(max_areas=max_areas, max_lag=max_lag, penalty=penalty), 1
+    ).search
+    scores, free = greedy.candidates(1).statistic, np.zeros(greedy.cases.size, bool)
+    starts = np.flatnonzero(greedy.expected)[::every]
     for start in starts:
         ratio, cells = grow_plainly(
-            study.geography, scan.cases, scan.expected, start, max_areas, max_lag, penalty
+            study.geography, greedy.cases, greedy.expected, start, max_areas, max_lag, penalty
         )
-        assert scan.cells(start, free).tolist() == sorted(cells)
+        assert greedy.cells(start, free).tolist() == sorted(cells)
         assert scores[start] == pytest.approx(ratio - penalty * (len(cells) - 1), abs=1e-9)
 
 
@@ -42,13 +44,11 @@ def test_pruned_search_equals_plain_search_on_long_frontiers(mean, spread):
 @pytest.mark.parametrize("seed", range(20))
 def test_clusters_are_connected_and_inside_their_window(seed):
     study = random_study(seed)
-    scan, (periods, areas) = (
-        GreedyScan(study, Gscan(max_areas=6, max_lag=1), 1),
-        study.counts.cases.shape,
-    )
-    graph, ratios = cell_graph(study.geography.graph, periods), scan.search(1).llr
+    greedy = make_scan(study, Gscan(max_areas=6, max_lag=1), 1).search
+    periods, areas = study.counts.cases.shape
+    graph, ratios = cell_graph(study.geography.graph, periods), greedy.candidates(1).statistic
     for start in np.flatnonzero(ratios):
-        cells = scan.cells(start, np.zeros(periods * areas, bool))
+        cells = greedy.cells(start, np.zeros(periods * areas, bool))
         distance = np.linalg.norm(
             study.geography.points - study.geography.points[start % areas], axis=1
         )
@@ -56,15 +56,19 @@ def test_clusters_are_connected_and_inside_their_window(seed):
         assert distance[cells % areas].max() <= np.sort(distance)[:6].max()
         assert np.abs(cells // areas - start // areas).max() <= 1
         assert study.counts.known.flat[cells].all()
-        totals = scan.cases.flat[cells].sum(), scan.expected.flat[cells].sum(), scan.cases.sum()
+        totals = (
+            greedy.cases.flat[cells].sum(),
+            greedy.expected.flat[cells].sum(),
+            greedy.cases.sum(),
+        )
         assert ratios[start] == pytest.approx(poisson_ratio(*totals), rel=1e-6, abs=1e-8)
 
 
 def test_every_navarre_start_matches_the_authors_code(navarre):
-    scan = GreedyScan(navarre._data, Gscan(max_areas=50, max_lag=5), 1)
-    found, free = scan.search(2), np.zeros(464, bool)
-    sizes = [len(scan.cells(start, free)) for start in range(464)]
-    ours = navarre._data.cell_table().assign(ratio=found.llr, high=found.high, size=sizes)
+    greedy = make_scan(navarre._data, Gscan(max_areas=50, max_lag=5), 1).search
+    found, free = greedy.candidates(2), np.zeros(464, bool)
+    sizes = [len(greedy.cells(start, free)) for start in range(464)]
+    ours = navarre._data.cell_table().assign(ratio=found.statistic, high=found.high, size=sizes)
     both = ours.merge(reference("gscan_navarre_starts.csv"))
     assert len(both) == 464
     assert (both["high"] == (both["direction"] == "high")).all()
@@ -87,12 +91,12 @@ def test_null_p_values_are_uniform_in_each_direction(penalty):
 
 def test_replicates_do_not_depend_on_threads_or_batches():
     study = prepared(*planted())._data
-    whole = null_statistics(GreedyScan(study, Gscan(), 7), range(10), 1)
+    whole = null_statistics(make_scan(study, Gscan(), 7), range(10), 1)
     parts = [
-        null_statistics(GreedyScan(study, Gscan(), 7), part, 2) for part in (range(3), range(3, 10))
+        null_statistics(make_scan(study, Gscan(), 7), part, 2) for part in (range(3), range(3, 10))
     ]
     assert np.array_equal(whole, np.concatenate(parts))
-    assert not np.array_equal(whole, null_statistics(GreedyScan(study, Gscan(), 8), range(10), 1))
+    assert not np.array_equal(whole, null_statistics(make_scan(study, Gscan(), 8), range(10), 1))
 
 
 def test_secondary_clusters_share_no_cell():

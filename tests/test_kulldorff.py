@@ -14,8 +14,8 @@ import riskscan
 from riskscan._config.detectors import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._random import stream
-from riskscan._scans.sweeping import CylinderScan
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 
 
@@ -49,7 +49,7 @@ def brute_force(points, cases, expected, options):
 
 
 def observed_best(scan):
-    return scan.search(2).llr.reshape(-1, 2).max(axis=0)
+    return scan.search.candidates(2).statistic.reshape(-1, 2).max(axis=0)
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -60,14 +60,14 @@ def test_data_and_replicates_equal_brute_force(seed):
         max_time_share=[0.5, 1][seed % 2],
         prospective=seed % 5 == 0,
     )
-    scan, points = CylinderScan(study, options, seed), study.geography.points
+    scan, points = make_scan(study, options, seed), study.geography.points
     assert observed_best(scan) == pytest.approx(
-        brute_force(points, scan.cases, scan.expected, options), abs=1e-6
+        brute_force(points, scan.likelihood.cases, scan.likelihood.expected, options), abs=1e-6
     )
     for number, found in enumerate(null_statistics(scan, range(4), 1)):
-        cases = scan.model.draw(stream(seed, "null", number))
+        cases = scan.likelihood.model.draw(stream(seed, "null", number))
         assert found == pytest.approx(
-            brute_force(points, cases, scan.model.null_expected, options), abs=1e-6
+            brute_force(points, cases, scan.likelihood.model.null_expected, options), abs=1e-6
         )
 
 
@@ -77,9 +77,11 @@ def test_spain_equals_brute_force(tmp_path):
         riskscan.read(navarre_config(tmp_path, "*"))._data,
         Kulldorff(max_time_share=0.9),
     )
-    scan = CylinderScan(study, options, 1)
+    scan = make_scan(study, options, 1)
     assert observed_best(scan) == pytest.approx(
-        brute_force(study.geography.points, scan.cases, scan.expected, options)
+        brute_force(
+            study.geography.points, scan.likelihood.cases, scan.likelihood.expected, options
+        )
     )
 
 

@@ -3,15 +3,16 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 from support import poisson_ratio
 
 from riskscan._config.detectors import Gscan, Kulldorff
-from riskscan._scans import sweep as kulldorff_kernel
-from riskscan._scans import sweeping as kulldorff
-from riskscan._scans.greedy import bounds
-from riskscan._scans.greedy import growth as gscan_kernel
-from riskscan._scans.greedy import search as gscan
-from riskscan._scans.testing import null_statistics
+from riskscan._scans import sweep
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.counts import ratio
+from riskscan._scans.greedy import bounds, growth, search
+from riskscan._scans.likelihoods import poisson
+from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 
 
@@ -69,14 +70,12 @@ def test_a_key_holds_for_every_state_in_its_box():
     assert 0.5 < np.mean(held) < 0.9 and np.median(tight) > 0.6
 
 
-def test_a_harmless_excess_stays_just_below_the_record():
-    for (_, due, total, _), _ in clusters(1000):
-        spread = np.sqrt(due * (total - due) / total)
-        for sign, room in (1, total - due), (-1, due):
-            excess = kulldorff_kernel._harmless(3, spread, room)
-            if excess <= room:
-                ratio = poisson_ratio(due + sign * excess, due, total)
-                assert 4.5 * (1 - 2 * excess / min(due, total - due)) < ratio < 4.5
+def test_a_ratio_is_skipped_only_below_the_record_and_mostly_then():
+    for (cases, due, total, sign), _ in clusters(1000):
+        exact, excess = poisson_ratio(cases, due, total), abs(cases - due)
+        assert ratio.bounded_ratio(cases, due, total, sign, 0.999 * exact) == pytest.approx(exact)
+        above = exact * (1.001 + 4 * excess / min(due, total - due)) ** 2
+        assert ratio.bounded_ratio(cases, due, total, sign, above) == 0
 
 
 def counted(monkeypatch, *functions):
@@ -95,24 +94,24 @@ def counted(monkeypatch, *functions):
 def test_the_greedy_search_weighs_few_cells_of_a_frontier_of_hundreds(uncompile, monkeypatch):
     study, generator = layouts.generated(900, 6, 30, 1), np.random.default_rng(0)
     cases = generator.poisson(study.counts.expected * generator.lognormal(0, 0.3, (6, 900)))
-    scan = gscan.GreedyScan(layouts.with_cases(study, cases), Gscan(), 1)
-    uncompile(gscan_kernel, gscan)
-    calls = counted(
-        monkeypatch, (bounds, "key"), (bounds, "most_gain"), (gscan_kernel, "log_ratio")
-    )
-    steps = sum(len(scan.cells(start, np.zeros(5400, bool))) for start in (1300, 3100))
+    greedy = make_scan(layouts.with_cases(study, cases), Gscan(), 1).search
+    uncompile(growth, search)
+    calls = counted(monkeypatch, (bounds, "key"), (bounds, "most_gain"), (growth, "log_ratio"))
+    steps = sum(len(greedy.cells(start, np.zeros(5400, bool))) for start in (1300, 3100))
     assert steps > 2000
     assert calls["key"] < 100 * steps and calls["most_gain"] < 20 * steps
     assert calls["log_ratio"] < steps / 2
 
 
-def test_the_cylinder_scan_takes_logarithms_for_few_of_its_windows(uncompile, monkeypatch):
+def test_the_sweep_scores_few_of_its_lanes_and_takes_fewer_logarithms(uncompile, monkeypatch):
     study = layouts.generated(40, 4, 30, 0.5)
     study = layouts.with_cases(study, np.random.default_rng(1).poisson(study.counts.expected))
-    scan, windows = kulldorff.CylinderScan(study, Kulldorff(), 1), 40 * 20 * 7
-    uncompile(kulldorff_kernel, kulldorff)
-    calls = counted(monkeypatch, (kulldorff_kernel, "log_ratio"))
-    scan.search(1)
-    assert calls.pop("log_ratio") < windows / 7
-    null_statistics(scan, range(4), 1)
-    assert calls["log_ratio"] < 4 * windows / 10
+    scan, windows = make_scan(study, Kulldorff(), 1), 40 * 20 * 7
+    uncompile(ratio, poisson)
+    monkeypatch.setattr(sweep, "_compiled", lambda _: sweep._sweep)
+    monkeypatch.setattr(sweep, "score", poisson.Poisson.score.py_func)
+    monkeypatch.setattr(sweep, "MONOTONE", True)
+    calls = counted(monkeypatch, (ratio, "log_ratio"), (sweep, "score"))
+    null_statistics(scan, range(64), 1)
+    assert calls["score"] < 2 * 64 * windows / 2
+    assert calls["log_ratio"] < 64 * windows / 10

@@ -2,30 +2,30 @@
 
 import numpy as np
 import pytest
-from support import study_of
 
 from riskscan._config.detectors import Kulldorff
-from riskscan._scans.testing import Candidates, Scan, p_values
+from riskscan._scans.parts import Candidates, Likelihood, Search, one_per_centre
+from riskscan._scans.rounds import detect
+from riskscan._scans.scan import Scan
+from riskscan._scans.selection import Disjoint
+from riskscan._scans.testing import MonteCarlo, p_values
 from riskscan._types import Cluster
 
 # High and low statistics of 9 replicates
 NULL = np.column_stack([np.arange(1.0, 10), np.arange(9.0, 0, -1) / 2])
 
 
-class Given(Scan):
+class Given(Search, Likelihood):
     """Its candidates are (statistic, direction, cells)."""
 
-    simulate = None
+    maxima = None
 
-    def __init__(self, candidates, joint=True, listed=10, **options):
-        ones = np.ones((1, 20))
-        options = Kulldorff(**{"replicates": 9, "alpha": 0.2} | options)
-        super().__init__(study_of(ones, ones, np.zeros((20, 2)), []), options, 1)
-        self.given, self.joint, self.listed = candidates, joint, listed
+    def __init__(self, candidates):
+        self.given = candidates
 
-    def search(self, threads):
+    def candidates(self, threads):
         statistics, directions, _ = zip(*self.given, strict=True)
-        return Candidates(np.array(statistics, float), np.array(directions) == "high")
+        return Candidates(np.array(statistics, float), np.array(directions) == "high", self.cells)
 
     def cells(self, candidate, taken):
         cells = np.array(self.given[candidate][2])
@@ -35,8 +35,10 @@ class Given(Scan):
         return Cluster(direction, cells, 0, 0)
 
 
-def outcome(*arguments, **options):
-    found = Given(*arguments, **options).detect(NULL, 1)
+def outcome(candidates, joint=True, rows=10, **options):
+    options, given = Kulldorff(**{"replicates": 9, "alpha": 0.2} | options), Given(candidates)
+    test, selection = MonteCarlo(options, joint), Disjoint(options, 20, rows)
+    found = detect(Scan(None, options, 1, given, given, test, selection), NULL, 1)
     return [(c.llr, c.p_value, c.significant) for c in found.clusters], str(found.notes)
 
 
@@ -64,7 +66,7 @@ def test_both_directions_share_one_test():
 
 
 def test_each_direction_has_a_test_of_its_own():
-    found, notes = outcome(CANDIDATES, joint=False, listed=0)
+    found, notes = outcome(CANDIDATES, joint=False, rows=0)
     assert found == [(20, 0.1, True), (4.7, 0.1, True), (8.5, 0.2, True), (4.2, 0.2, True)]
     assert "any false alarm is up to 0.4" in notes
 
@@ -88,10 +90,8 @@ def test_a_level_that_no_p_value_can_reach_gets_a_warning():
 
 def test_a_centre_gives_one_secondary_cluster_unless_one_direction_is_sought():
     ratios = np.array([[3.0, 1], [1, 2], [2, 2]])
-    both = Candidates.by_centre(ratios, Kulldorff())
-    assert both.high.tolist() == [True, False] * 3
-    assert np.flatnonzero(~both.secondary).tolist() == [1, 2]
-    assert Candidates.by_centre(ratios, Kulldorff(direction="low")).secondary.all()
+    assert np.flatnonzero(~one_per_centre(ratios, ("high", "low"))).tolist() == [1, 2]
+    assert one_per_centre(ratios, ("low",)).all()
 
 
 @pytest.mark.parametrize("size", [1e-3, 1e6])

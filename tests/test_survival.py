@@ -3,7 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import stats
-from support import DATA, assert_uniform, need_shared, patients, poisson_ratio, prepared_patients
+from support import (
+    DATA,
+    assert_uniform,
+    need_shared,
+    null_maxima,
+    patients,
+    poisson_ratio,
+    prepared_patients,
+)
 
 import riskscan
 from riskscan._config.detectors import Exponential, Frailty, Logrank
@@ -13,10 +21,10 @@ from riskscan._models.cox import kaplan_meier, maximise
 from riskscan._models.frailty import FrailtyField, fit_frailties
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
-from riskscan._scans.survival.frailty import FrailtyScan
-from riskscan._scans.survival.frailty_selection import MARGIN
-from riskscan._scans.survival.logrank import LogrankScan
-from riskscan._scans.testing import null_statistics, p_values
+from riskscan._scans.survival.frailty import SharedFrailty
+from riskscan._scans.survival.frailty_circle import MARGIN
+from riskscan._scans.survival.logrank import LogRank
+from riskscan._scans.testing import p_values
 
 # R's survival package on LeukSurv, with Breslow's ties: coefficient and standard error.
 COX = {
@@ -50,7 +58,7 @@ def test_exponential_gives_satscans_clusters():
 
 def test_covariate_effects_match_r():
     study, (slopes, errors) = leukaemia(list(COX))._data, np.array(list(COX.values())).T
-    cox = LogrankScan(study, Logrank(), 1).regression
+    cox = LogRank(study, Logrank()).regression
     assert np.array([cox.slopes, cox.errors]) == pytest.approx(np.array([slopes, errors]), rel=1e-4)
     without_frailties = fit_frailties(
         FrailtyField(study.patients, study.geography.graph, "none"), None, 1
@@ -61,17 +69,17 @@ def test_covariate_effects_match_r():
 def test_logrank_statistic_and_curves_equal_scipys():
     table, areas = patients(effect=0.5, side=4)
     study = prepared_patients(table.assign(days=np.ceil(table["days"] * 10)), areas)._data
-    scan, (area, time, event) = (
-        LogrankScan(study, Logrank(), 1),
+    likelihood, (area, time, event) = (
+        LogRank(study, Logrank()),
         (study.patients.area, study.patients.time, study.patients.event),
     )
-    for circle in np.flatnonzero(scan.circles.valid):
-        inside = np.isin(area, scan.circles.members(circle))
+    for circle in np.flatnonzero(likelihood.circles.valid):
+        inside = np.isin(area, likelihood.circles.members(circle))
         samples = [
             stats.CensoredData.right_censored(time[own], ~event[own]) for own in (inside, ~inside)
         ]
         z = stats.logrank(*samples).statistic
-        assert scan.observed()[circle] == pytest.approx(z * abs(z) / 2)
+        assert likelihood.signed()[circle] == pytest.approx(z * abs(z) / 2)
     grid = np.linspace(0, 20, 30)
     assert kaplan_meier(time[~inside], event[~inside], grid) == pytest.approx(
         stats.ecdf(samples[1]).sf.evaluate(grid)
@@ -93,29 +101,30 @@ def test_permutation_p_values_are_uniform(method):
 def test_gaussian_scan_is_the_generalised_least_squares_ratio_and_keeps_its_level():
     table, areas = patients(spread=0.5)
     study = prepared_patients(table[~table["id"].isin(["015", "030"])], areas)._data
-    scan = FrailtyScan(study, Frailty(test="published"), 1)
+    likelihood = SharedFrailty(study, Frailty(test="published"), 1)
     structure, mixing, seen = (
         Structure("leroux", study.geography.graph),
-        scan.fit.correlation,
-        scan.seen,
+        likelihood.fit.correlation,
+        likelihood.seen,
     )
     covariance = np.linalg.inv(mixing * structure.laplacian.toarray() + (1 - mixing) * np.eye(36))
     whiten = np.linalg.inv(np.linalg.cholesky(covariance[np.ix_(seen, seen)]))
 
     def residual(*columns):
-        return np.linalg.lstsq(whiten @ np.column_stack(columns), whiten @ scan.fit.frailty[seen])[
-            1
-        ][0]
+        return np.linalg.lstsq(
+            whiten @ np.column_stack(columns), whiten @ likelihood.fit.frailty[seen]
+        )[1][0]
 
-    for circle in np.flatnonzero(scan.circles.valid)[::7]:
+    for circle in np.flatnonzero(likelihood.circles.valid)[::7]:
         exact = 17 * np.log(
-            residual(np.ones(34)) / residual(np.ones(34), scan.circles.indicator(circle)[seen])
+            residual(np.ones(34))
+            / residual(np.ones(34), likelihood.circles.indicator(circle)[seen])
         )
-        assert abs(scan.observed()[circle]) == pytest.approx(exact, abs=1e-8)
-    null, largest = null_statistics(scan, range(4999), 1).max(axis=1), []
+        assert abs(likelihood.signed()[circle]) == pytest.approx(exact, abs=1e-8)
+    null, largest = null_maxima(likelihood, 4999).max(axis=1), []
     for frailty in draw_structure(structure, mixing, 500, np.random.default_rng(0)):
-        scan.fit = replace(scan.fit, frailty=3 * frailty + 5)
-        largest.append(np.abs(scan.observed()).max())
+        likelihood.fit = replace(likelihood.fit, frailty=3 * frailty + 5)
+        largest.append(np.abs(likelihood.signed()).max())
     assert_uniform(p_values(np.array(largest), null), 4999)
 
 
@@ -126,18 +135,21 @@ def test_fast_bayes_factors_agree_with_full_refits(effect):
     inside = table["id"].isin(areas["id"][[0, 1, 2, 3, 8, 9, 10, 16, 17, 18, 19, 24, 26]])
     table["days"] *= np.exp(-effect * inside)
     study = prepared_patients(table, areas, covariates=["age"])._data
-    scan, field = (
-        FrailtyScan(study, Frailty(), 1),
+    likelihood, field = (
+        SharedFrailty(study, Frailty(), 1),
         FrailtyField(study.patients, study.geography.graph, "leroux"),
     )
-    plain, fast = fit_frailties(field, None, 2).integration.log_evidence, scan.selection.log_factors
+    plain, fast = (
+        fit_frailties(field, None, 2).integration.log_evidence,
+        likelihood.best_circle.log_factors,
+    )
     leading = np.argsort(-fast)[:5]
     refitted = [
-        fit_frailties(field, scan.circles.indicator(c), 2).integration.log_evidence - plain
+        fit_frailties(field, likelihood.circles.indicator(c), 2).integration.log_evidence - plain
         for c in leading
     ]
     assert fast[leading] == pytest.approx(refitted, abs=MARGIN)
-    assert fast[scan.selection.best] == pytest.approx(max(refitted), abs=0.1)
+    assert fast[likelihood.best_circle.best] == pytest.approx(max(refitted), abs=0.1)
 
 
 @pytest.mark.parametrize("method", ["frailty", "exponential", "logrank"])

@@ -19,9 +19,9 @@ from support import ROOT, planted, prepared, project
 
 import riskscan
 from riskscan._config.detectors import Kulldorff
-from riskscan._detectors import make_scan
 from riskscan._files import write_text
-from riskscan._scans.testing import confirmed, null_statistics
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.replicates import confirmed, null_statistics
 from riskscan._workflow import batches, upgrade
 
 RELEASE = "b4f9044"

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -20,21 +21,44 @@ Result = TypeVar("Result")
 
 def kernel(function: Function) -> Function:
     """Compile with strict IEEE arithmetic: ties must fall the same way in every caller."""
+    return _compiled(function, module_version(Path(inspect.getfile(function))))
+
+
+def specialised(
+    function: Function, helpers: Iterable[Callable[..., Any]], owner: type, parts: dict[str, Any]
+) -> Function:
+    """Compile a copy of a function and its helpers, in which some globals are `owner`'s `parts`.
+
+    As arguments these would be neither inlined nor cached. The copy cannot allocate, and so need
+    not count references to its arrays.
+    """
+    names = function.__globals__ | parts
+    inlined: Any = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+    for helper in helpers:
+        names[helper.__name__] = numba.njit(**inlined)(FunctionType(helper.__code__, names))
+    versions = "".join(module_version(Path(inspect.getfile(own))) for own in (function, owner))
+    copy = cast(Function, FunctionType(function.__code__, names))
+    return _compiled(copy, versions, f"-{owner.__name__}", _nrt=False)
+
+
+def _compiled(function: Function, version: str, variant: str = "", **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
     try:
-        compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+        compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder to cache in: read-only installation and home
-        return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
-    _cache_by_version(compiled._cache, module_version(Path(inspect.getfile(function))))
+        return cast(Function, numba.njit(**options)(function))
+    _cache_by_version(compiled._cache, version, variant)
     return cast(Function, compiled)
 
 
-def _cache_by_version(cache: Any, version: str) -> None:
+def _cache_by_version(cache: Any, version: str, variant: str) -> None:
     """Numba watches only a kernel's own file, yet compiles in what it calls from others.
 
     So the cache's files are named after all the code that the kernel can reach.
     """
     folder, save = Path(cache.cache_path), cache.save_overload
     module, name = cache._impl.filename_base.split(".", 1)
+    module += variant
     cache._cache_file = IndexDataCacheFile(str(folder), f"{module}.{version}.{name}", version)
 
     def save_in_turn(*arguments: Any) -> None:

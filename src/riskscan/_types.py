@@ -121,6 +121,12 @@ class StudyData:
     merged: pd.DataFrame | None = None  # original, area
     patients: Patients | None = None  # if given, `counts` holds each area's events
 
+    def without(self, cells: Ints) -> "StudyData":
+        """The data that are left when these cells are unknown."""
+        cases = self.counts.cases.copy()
+        cases.flat[cells] = np.nan
+        return replace(self, counts=replace(self.counts, cases=cases))
+
     def cell_table(self, cells: Ints | None = None) -> pd.DataFrame:
         """The area and period of some cells, or of all."""
         if cells is None:

@@ -13,12 +13,12 @@ from support import assert_level, need_shared, with_variation
 
 from riskscan._config.detectors import Cutl, Exponential, Frailty, Gscan, Kulldorff, Logrank
 from riskscan._config.studies import Simulation
-from riskscan._detectors import make_scan
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
 from riskscan._random import stream
-from riskscan._scans.survival.frailty import FrailtyScan
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.assembly import frailty_scan, make_scan
+from riskscan._scans.replicates import null_statistics
+from riskscan._scans.rounds import detect
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 from riskscan._types import SIGNS, Patients
@@ -74,12 +74,12 @@ def survival(setting, options, generator, planted, correlations=(0, 0.9)):
 
 def significant(scan):
     """Five replicates that beat a cluster settle its test, so the rest are often spared."""
-    null = null_statistics(scan, range(min(19, scan.test.drawn)), 1)
-    if len(null) < scan.test.drawn:
+    null = null_statistics(scan, range(min(19, scan.options.drawn)), 1)
+    if len(null) < scan.options.drawn:
         if all(cluster.p_value > 5 / 20 for cluster in scan.tested(null, 1)):
             return []
-        null = np.vstack([null, null_statistics(scan, range(19, scan.test.drawn), 1)])
-    return list(scan.detect(null, 1).kept().values())
+        null = np.vstack([null, null_statistics(scan, range(19, scan.options.drawn), 1)])
+    return list(detect(scan, null, 1).kept().values())
 
 
 def outcomes(row, column, planted):
@@ -94,9 +94,10 @@ def outcomes(row, column, planted):
         if isinstance(options, Cutl):
             scans[f"{row}, as published"] = make_scan(study, published, seed)
         elif isinstance(options, Frailty):
-            same = scan.eligible().valid.sum() == scan.circles.valid.sum()
-            selection = scan.selection if same else None
-            scans[f"{row}, as published"] = FrailtyScan(study, published, seed, selection)
+            fitted = scan.likelihood
+            same = fitted.eligible().valid.sum() == fitted.circles.valid.sum()
+            best_circle = fitted.best_circle if same else None
+            scans[f"{row}, as published"] = frailty_scan(study, published, seed, best_circle)
         yield {name: significant(own) for name, own in scans.items()}
 
 

@@ -9,10 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.detectors import Method, Tested
-from riskscan._detectors import make_scan, run_detector
+from riskscan._detectors import run_detector
 from riskscan._random import stream
+from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts.null_model import whole_counts
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.replicates import null_statistics
 from riskscan._types import Clustering, StudyData
 
 

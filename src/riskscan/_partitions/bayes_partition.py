@@ -10,9 +10,9 @@ from riskscan._errors import RiskscanError
 from riskscan._graphs import connected_groups
 from riskscan._jit import thread_map
 from riskscan._partitions import groups
-from riskscan._partitions.zones import Zones, count_sets, list_zones, run_chain, running_log_sums
+from riskscan._partitions.zones import count_sets, list_zones, run_chain, running_log_sums
 from riskscan._random import stream
-from riskscan._types import SIGNS, Clustering, Floats, Note, StudyData
+from riskscan._types import SIGNS, Clustering, Floats, Ints, Note, StudyData
 
 Gamma = tuple[float, float]  # shape and rate
 
@@ -59,16 +59,17 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     narrow, wide = gamma_prior(options.narrow), gamma_prior(options.wide)
     low, high = crossovers(narrow, wide)
     zones = list_zones(study.geography, expected, options.max_share)
-    if not zones.valid.any():
+    order, valid = zones.by_rank(zones.circles.area), zones.by_rank(zones.circles.valid)
+    if not valid.any():
         raise RiskscanError(
             f"each area alone holds more than {options.max_share:g} of the expected cases, so "
             "there is no zone. Raise `max_share`, or use a map with more areas."
         )
-    cases_in, expected_in = cases[zones.order].cumsum(axis=1), expected[zones.order].cumsum(axis=1)
+    cases_in, expected_in = cases[order].cumsum(axis=1), expected[order].cumsum(axis=1)
     log_factor = log_marginal(cases_in, expected_in, wide)
-    log_factor -= log_marginal(cases, expected, narrow)[zones.order].cumsum(axis=1)
+    log_factor -= log_marginal(cases, expected, narrow)[order].cumsum(axis=1)
 
-    uniform = running_log_sums(np.zeros_like(log_factor), zones.valid)
+    uniform = running_log_sums(np.zeros_like(log_factor), valid)
     chance, inside = count_sets(zones, uniform, most, 40_000, stream(seed, "prior"))
     number, possible = np.arange(most + 1), chance > 0
     prior = chance / np.exp(gammaln(number + 1)) if options.prior == "geometry" else possible * 1.0
@@ -77,11 +78,11 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     log_states = gammaln(most + 1) - gammaln(most - number + 1) - gammaln(number + 1)
     log_prior = np.full(most + 1, -1e30)
     log_prior[possible] = np.log(prior[possible] / chance[possible])
-    log_prior -= log_states + number * np.log(zones.valid.sum())
+    log_prior -= log_states + number * np.log(valid.sum())
 
-    strongest = max(log_factor[zones.valid].max(), 6.0)
+    strongest = max(log_factor[valid].max(), 6.0)
     heat = np.geomspace(1, 5 / strongest, min(int(np.log(strongest / 5) / 0.4) + 2, 12))
-    sums = np.array([running_log_sums(level * log_factor, zones.valid) for level in heat])
+    sums = np.array([running_log_sums(level * log_factor, valid) for level in heat])
 
     def chain(number: int) -> tuple[Floats, np.ndarray]:
         generator = stream(seed, "chain", number)
@@ -92,10 +93,10 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     )
     risk = stats.gamma(wide[0] + cases_in, scale=1 / (wide[1] + expected_in))
     by_chain = np.array(
-        [[_by_area(zones, v * p) for v in visits] for p in (risk.sf(high), risk.cdf(low))]
+        [[_by_area(order, v * p) for v in visits] for p in (risk.sf(high), risk.cdf(low))]
     )
     (p_high, p_low), present = by_chain.mean(axis=1), visits.mean(axis=0)
-    ordinary = (1 - _by_area(zones, present)) * (narrow[0] + cases) / (narrow[1] + expected)
+    ordinary = (1 - _by_area(order, present)) * (narrow[0] + cases) / (narrow[1] + expected)
     in_prior = prior[possible] / chance[possible] @ inside[possible]
     membership = pd.DataFrame(
         {
@@ -104,7 +105,7 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
             "p_low": p_low,
             "prior_high": in_prior * stats.gamma.sf(high, wide[0], scale=1 / wide[1]),
             "prior_low": in_prior * stats.gamma.cdf(low, wide[0], scale=1 / wide[1]),
-            "risk": ordinary + _by_area(zones, present * risk.mean()),
+            "risk": ordinary + _by_area(order, present * risk.mean()),
         }
     )
     shares = np.array([np.bincount(row, minlength=most + 1) for row in numbers]) / numbers.shape[1]
@@ -121,9 +122,7 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     clusters.sort(key=lambda cluster: -cluster.expected)
 
     notes = [
-        Note(
-            f"{zones.valid.sum():,} zones; high means a risk above {high:.3f}, low below {low:.3f}."
-        )
+        Note(f"{valid.sum():,} zones; high means a risk above {high:.3f}, low below {low:.3f}.")
     ]
     if len(counts.periods) > 1:
         notes.append(Note(f"The {len(counts.periods)} periods were summed."))
@@ -140,10 +139,10 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     return Clustering(tuple(clusters), tables, tuple(notes))
 
 
-def _by_area(zones: Zones, values: Floats) -> Floats:
+def _by_area(order: Ints, values: Floats) -> Floats:
     """For each area, the sum over the zones that hold it."""
     from_here = values[:, ::-1].cumsum(axis=1)[:, ::-1]
-    return np.bincount(zones.order.ravel(), from_here.ravel(), len(zones.order)).astype(float)
+    return np.bincount(order.ravel(), from_here.ravel(), len(order)).astype(float)
 
 
 def _sensitivity(posterior: Floats, pi0: float) -> pd.DataFrame:

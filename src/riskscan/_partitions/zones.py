@@ -11,28 +11,30 @@ from typing import NamedTuple
 import numpy as np
 
 from riskscan._jit import kernel
-from riskscan._scans.windows import circles_around
+from riskscan._scans.windows import WindowRule, Windows, spans_of
 from riskscan._types import Flags, Floats, Geography, Ints
 
 
 class Zones(NamedTuple):
-    order: Ints  # centres x ranks: the area at each rank
-    valid: Flags  # centres x ranks: whether a zone ends there
+    circles: Windows
     contact: Ints  # areas x centres: the first rank at which that centre's zones meet the area
+
+    def by_rank(self, values: np.ndarray) -> np.ndarray:
+        """A value for each circle as centres x ranks, filled up with zeros."""
+        sizes = self.circles.end - self.circles.first
+        table = np.zeros((len(sizes), sizes.max()), values.dtype)
+        table[np.arange(sizes.max()) < sizes[:, None]] = values
+        return table
 
 
 def list_zones(geography: Geography, weight: Floats, share: float) -> Zones:
-    points = np.ascontiguousarray(geography.points, float)
-    circles = [circles_around(points, centre, weight, share) for centre in range(len(weight))]
-    width = max(len(areas) for areas, _ in circles)
-    order, valid = np.zeros((len(weight), width), int), np.zeros((len(weight), width), bool)
-    rank = np.full((len(weight), len(weight)), width, np.int16)
-    for centre, (areas, ends) in enumerate(circles):
-        order[centre, : len(areas)], valid[centre, : len(areas)] = areas, ends
-        rank[areas, centre] = np.arange(len(areas))
+    circles = WindowRule(geography.points, weight, share, spans_of(1)).whole
+    rank = np.full((len(weight), len(weight)), (circles.end - circles.first).max(), np.int16)
+    for centre, (first, end) in enumerate(zip(circles.first, circles.end, strict=True)):
+        rank[circles.area[first:end], centre] = np.arange(end - first)
     beside = np.split(geography.graph.indices, geography.graph.indptr[1:-1])
     contact = np.array([rank[[area, *others]].min(axis=0) for area, others in enumerate(beside)])
-    return Zones(order, valid, contact)
+    return Zones(circles, contact)
 
 
 def running_log_sums(log_weight: Floats, valid: Flags) -> Floats:
@@ -42,9 +44,14 @@ def running_log_sums(log_weight: Floats, valid: Flags) -> Floats:
 
 
 @kernel
+def _areas(zones: Zones, centre: int, rank: int) -> Ints:
+    return zones.circles.area[zones.circles.first[centre] :][: rank + 1]
+
+
+@kernel
 def _restrict(zones: Zones, centre: int, rank: int, limit: Ints) -> None:
     """Lower each centre's limit, so that its zones keep clear of this one."""
-    for area in zones.order[centre, : rank + 1]:
+    for area in _areas(zones, centre, rank):
         contact = zones.contact[area]
         for other in range(len(limit)):
             limit[other] = min(limit[other], contact[other])
@@ -82,7 +89,7 @@ def count_sets(
     """For j = 0..most, the chance that j random zones keep clear of each other, and how much of
     that chance has each area in a zone. Each zone is drawn from those that still fit.
     """
-    areas, width = zones.order.shape
+    areas, width = len(sums), sums.shape[1] - 1
     chance, inside = np.zeros(most + 1), np.zeros((most + 1, areas))
     running, everywhere = np.empty(areas), np.full(areas, width, np.int16)
     log_zones = _weigh(sums, everywhere, running)
@@ -95,7 +102,7 @@ def count_sets(
                 break
             centre, rank = _pick(sums, limit, running, generator)
             _restrict(zones, centre, rank, limit)
-            for area in zones.order[centre, : rank + 1]:
+            for area in _areas(zones, centre, rank):
                 covered[area] = 1.0
             chance[number] += weight
             for area in range(areas):
@@ -119,7 +126,7 @@ def run_chain(
     zones. Copies with flattened Bayes factors (`heat` < 1, with their `sums`) run alongside and
     swap states, which lets one large zone turn into several small ones.
     """
-    (areas, width), slots = zones.order.shape, len(log_prior) - 1
+    (areas, width), slots = log_factor.shape, len(log_prior) - 1
     centres, ranks = np.full((len(heat), slots), -1), np.zeros((len(heat), slots), np.int64)
     limits = np.full((len(heat), slots, areas), width, np.int16)
     state_at, fit = np.arange(len(heat)), np.zeros(len(heat))

@@ -3,18 +3,18 @@
 The paper leaves out its shrinkage factor and its growth rule; docs/methods.md gives ours.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse, special, stats
 
 from riskscan._config.detectors import Cutl
 from riskscan._errors import RiskscanError
 from riskscan._graphs import cell_graph, connected_groups
-from riskscan._scans.testing import Candidates, Scan
-from riskscan._types import Cluster, Clustering, Direction, Flags, Floats, Ints, Note, StudyData
+from riskscan._scans.parts import Candidates, Generators, Likelihood, Search
+from riskscan._types import Cluster, Direction, Flags, Floats, Ints, Note, StudyData
 
 _GROWTH_LEVEL = 0.05  # one-sided, for a neighbour's own count
 
@@ -38,7 +38,7 @@ def upper_tail(cases: Floats, people: Floats, rate: float) -> Floats:
     return np.where(cases > 0, special.betainc(cases, people - cases + 1, rate), 1.0)
 
 
-class _Search(NamedTuple):
+class Groups(NamedTuple):
     """What CutL makes of one data set."""
 
     cutoff: float
@@ -57,16 +57,11 @@ class _Search(NamedTuple):
         return np.where(self.cases > due, ratio, 0.0)
 
 
-class CutlScan(Scan):
-    """Null data have the cut-off as their rate in every cell, and are searched as the data are."""
+class Rates(Likelihood):
+    """Binomial counts against the cut-off."""
 
-    block = 20
-    listed = np.inf
-    nothing = "No cell's smoothed rate lies clearly above the cut-off."
-
-    def __init__(self, study: StudyData, options: Cutl, seed: int) -> None:
-        super().__init__(study, options, seed)
-        counts, self.options = study.counts, options
+    def __init__(self, study: StudyData, options: Cutl) -> None:
+        counts, self.study, self.options = study.counts, study, options
         if counts.population is None:
             raise RiskscanError(
                 "`cutl` tests rates, so it needs the people at risk. Set `counts.population`."
@@ -81,9 +76,9 @@ class CutlScan(Scan):
             )
         self.cases, self.people = cases, people
         self.graph = cell_graph(study.geography.graph, len(counts.periods))
-        self.found = self._search(cases)
+        self.found = self.groups_in(cases)
 
-    def _search(self, cases: Floats) -> _Search:
+    def groups_in(self, cases: Floats) -> Groups:
         people = self.people
         cutoff = self.options.cutoff or cases.sum() / people.sum()
         smooth = smoothed_rates(self.graph, cases, people)
@@ -91,48 +86,64 @@ class CutlScan(Scan):
         raised: Flags = (smooth > cutoff) & (upper_tail(cases, people, cutoff) < _GROWTH_LEVEL)
         groups = [own for own in connected_groups(self.graph, anchor | raised) if anchor[own].any()]
         totals = np.array([(cases[own].sum(), people[own].sum()) for own in groups]).reshape(-1, 2)
-        return _Search(cutoff, smooth, anchor, groups, totals[:, 0], totals[:, 1])
+        return Groups(cutoff, smooth, anchor, groups, totals[:, 0], totals[:, 1])
 
-    def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
+    def draw(self, generator: np.random.Generator) -> Floats:
+        """The cut-off is every cell's rate."""
         trials = np.ceil(self.people).astype(np.int64)  # person-years need not be whole
         chance = self.found.cutoff * self.people / np.maximum(trials, 1)
-        drawn = (np.minimum(g.binomial(trials, chance), self.people) for g in generators)
-        return np.array([(self._search(cases).llr.max(initial=0), 0) for cases in drawn])
-
-    def search(self, threads: int) -> Candidates:
-        return Candidates(self.found.llr, np.ones(len(self.found.groups), bool))
-
-    def cells(self, candidate: int, taken: Flags) -> Ints:
-        return self.found.groups[candidate]
+        return np.minimum(generator.binomial(trials, chance), self.people)
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         expected = self.found.cutoff * self.people[cells].sum()
         return Cluster(direction, cells, self.cases[cells].sum(), expected)
 
-    def _as_published(self) -> list[Cluster]:
-        """Exact binomial tests of the groups, as if they had been chosen beforehand."""
-        found = self.found
-        tails = upper_tail(found.cases, found.people, found.cutoff)
-        adjusted = stats.false_discovery_control(tails) if found.groups else []
-        clusters = [
-            replace(self.describe("high", cells), p_value=p, significant=bool(p <= self.test.alpha))
-            for cells, p in zip(found.groups, adjusted, strict=True)
-        ]
-        return sorted(clusters, key=lambda own: (own.p_value, own.expected - own.cases))
+    def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
+        smooth = np.where(self.people > 0, self.found.smooth, np.nan)
+        return {
+            "rates": self.study.cell_table().assign(smoothed_rate=smooth, anchor=self.found.anchor)
+        }
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         text = f"The cut-off is {self.found.cutoff:.4g} cases per person."
-        notes = [Note(f"{text} Rates are crude, not standardised.")]
-        if self.options.test == "published":
-            text = "These p-values ignore the search for clusters, so small false ones are common."
-            notes.append(Note(text, True))
-        return notes
+        return [Note(f"{text} Rates are crude, not standardised.")]
 
-    def detect(self, null: Floats, threads: int) -> Clustering:
-        smooth = np.where(self.people > 0, self.found.smooth, np.nan)
-        rates = self.study.cell_table().assign(smoothed_rate=smooth, anchor=self.found.anchor)
-        if self.options.test == "published":
-            clusters = self._as_published()
-            return Clustering(tuple(clusters), {"rates": rates}, self.notes(clusters))
-        detection = super().detect(null, threads)
-        return replace(detection, tables=detection.tables | {"rates": rates})
+
+class Anchors(Search):
+    """Null data are searched as the data are."""
+
+    block = 20
+    nothing = "No cell's smoothed rate lies clearly above the cut-off."
+
+    def __init__(self, rates: Rates) -> None:
+        self.rates = rates
+
+    def maxima(self, generators: Generators) -> Floats:
+        found = (self.rates.groups_in(self.rates.draw(generator)) for generator in generators)
+        return np.array([(own.llr.max(initial=0), 0) for own in found])
+
+    def candidates(self, threads: int) -> Candidates:
+        found = self.rates.found
+        llr = found.llr if self.rates.options.drawn else np.full(len(found.groups), np.nan)
+        return Candidates(llr, np.ones(len(llr), bool), lambda at, _: found.groups[at])
+
+
+class ExactTest(NamedTuple):
+    """The paper's binomial tests of the groups, as if they had been chosen beforehand."""
+
+    own: Groups
+
+    def p_values(self, found: Candidates, null: Floats) -> Floats:
+        tails = upper_tail(self.own.cases, self.own.people, self.own.cutoff)
+        return stats.false_discovery_control(tails) if len(tails) else tails
+
+    def all_groups(self, found: Candidates, p: Floats) -> Iterator[tuple[int, Ints]]:
+        order = np.lexsort((self.own.cutoff * self.own.people - self.own.cases, p))
+        return ((int(at), self.own.groups[at]) for at in order)
+
+    def tables(self, null: Floats) -> dict[str, pd.DataFrame]:
+        return {}
+
+    def remarks(self) -> list[Note]:
+        text = "These p-values ignore the search for clusters, so small false ones are common."
+        return [Note(text, warning=True)]

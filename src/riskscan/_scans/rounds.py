@@ -1,44 +1,64 @@
-"""The rounds of a scan of counts, and the tables from which each can be checked.
+"""Running a scan, in one round or in several.
 
-A scan has one round, unless it is sequential (Zhang, Assunção and Kulldorff 2010): then each
-round removes the most likely cluster and tests what is left.
+Each round of a sequential scan (Zhang, Assunção and Kulldorff 2010) removes the most likely
+cluster, and the next tests what is left.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from riskscan._scans.counts.mirrors import plainest
-from riskscan._scans.testing import null_statistics
-from riskscan._types import Cluster, Floats, Ints
-
-if TYPE_CHECKING:
-    from riskscan._scans.likelihoods.poisson import PoissonScan
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.replicates import null_statistics
+from riskscan._scans.scan import Scan
+from riskscan._types import Cluster, Clustering, Floats, Ints, Note
 
 _PLAINLY = 1.25  # times the largest null statistic
+_IN_TURN = Note(
+    "Each cluster was sought and tested with the earlier ones removed; its expected count refers "
+    "to the cells that were left."
+)
 
 
 class Round(NamedTuple):
-    scan: "PoissonScan"
+    scan: Scan
     null: Floats
     clusters: list[Cluster]
 
 
-def in_sequence(scan: "PoissonScan", null: Floats, threads: int) -> Iterator[Round]:
+def detect(scan: Scan, null: Floats, threads: int) -> Clustering:
+    """`null` has the replicates of the first round."""
+    if sequential := getattr(scan.options, "sequential", False):
+        rounds = list(_in_sequence(scan, null, threads))
+    else:
+        rounds = [Round(scan, null, scan.tested(null, threads))]
+    clusters = [
+        replace(cluster, extra=cluster.extra | {"round": number}) if sequential else cluster
+        for number, own in enumerate(rounds, 1)
+        for cluster in own.clusters
+    ]
+    notes = (*[_IN_TURN] * bool(sequential), *scan.notes(clusters))
+    covariates = tuple(getattr(scan.options, "covariates", ()))
+    return Clustering(tuple(clusters), _tables(rounds), notes, covariates=covariates)
+
+
+def _in_sequence(scan: Scan, null: Floats, threads: int) -> Iterator[Round]:
     clusters, listed = scan.tested(null, threads), list[Cluster]()
     removed: Ints = np.empty(0, int)
     while clusters and clusters[0].significant:
-        chosen = plainest(scan.model, clusters)
+        chosen = scan.likelihood.plainest(clusters)
         yield Round(scan, null, chosen)
         listed += chosen
         removed = np.concatenate([removed, *(cluster.cells for cluster in chosen)])
-        if not np.delete(scan.cases, removed).any():
+        if not (rest := scan.study.without(removed)).counts.total:
             return
-        scan = scan.without(removed)
-        scan.purpose, scan.listed = ("sequential", len(listed)), 0
+        scan = replace(
+            make_scan(rest, scan.options, scan.seed), purpose=("sequential", len(listed))
+        )
         clusters = scan.tested(null, threads)
         # Removing cells does not raise the null, so a plain verdict needs no new replicates.
         if not any(cluster.statistic > _PLAINLY * null.max() for cluster in clusters[:1]):
@@ -58,28 +78,17 @@ def _apart_from(cluster: Cluster, removed: Ints) -> Cluster:
     return replace(cluster, cells=np.setdiff1d(cluster.cells, removed), tested_cells=tested)
 
 
-def null_table(rounds: list[Round]) -> pd.DataFrame:
-    """The first round has the columns `high` and `low`, the second `high_2` and `low_2`."""
-    first, *later = (own.scan.null_table(own.null).set_index("replicate") for own in rounds)
-    later = [table.add_suffix(f"_{number}") for number, table in enumerate(later, 2)]
-    return pd.concat([first, *later], axis=1).reset_index()
-
-
-def cells_table(rounds: list[Round]) -> pd.DataFrame:
-    """The cells that each cluster has or was tested with, and their counts in its round."""
-
-    def rows(number: int, scan: "PoissonScan", members: Ints, tested: Ints | None) -> pd.DataFrame:
-        tested = members if tested is None else tested
-        cells = np.union1d(members, tested)
-        table = scan.study.cell_table(cells).assign(
-            cases=scan.cases.flat[cells],
-            expected=scan.expected.flat[cells],
-            member=np.isin(cells, members),
-            tested=np.isin(cells, tested),
-        )
-        table.insert(0, "cluster", number)
-        return table
-
-    found = [(own.scan, c.cells, c.tested_cells) for own in rounds for c in own.clusters]
-    found = found or [(rounds[0].scan, np.empty(0, int), None)]
-    return pd.concat([rows(n, *own) for n, own in enumerate(found, 1)], ignore_index=True)
+def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:
+    """Clusters are numbered through. The second round's null has the columns `high_2`, `low_2`."""
+    nulls, parts, before = [], defaultdict(list), 0
+    for number, (scan, null, clusters) in enumerate(rounds, 1):
+        for table in scan.test.tables(null).values():
+            nulls.append(table.set_index("replicate").add_suffix(f"_{number}" * (number > 1)))
+        if clusters or number == 1:
+            for name, table in scan.likelihood.tables(clusters).items():
+                parts[name].append(
+                    table.assign(cluster=table["cluster"] + before) if before else table
+                )
+        before += len(clusters)
+    tables = {"null": pd.concat(nulls, axis=1).reset_index()} if nulls else {}
+    return tables | {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}

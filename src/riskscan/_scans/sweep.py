@@ -1,110 +1,140 @@
-"""Kulldorff's scan over circles and cylinders, for the observed data and for many replicates.
+"""The one kernel over nested windows: for the data, and for many replicates side by side.
 
-Counts arrive summed over time: [area, t] holds the periods before t, so that any span of periods
-is one difference. Logarithms are taken only where a bound says that the ratio may be a record:
-with x the excess, e the expected count and C the total, the ratio is at most
-
-    x^2 / 2 * (1 / e + 1 / (C - e)) * (1 + |x| / m),   m = C - e if x > 0, else e.
+It takes one span of time, whose sums then stay in the processor's cache. Each data set has a
+*lane* on the last axis, which lets the additions compile to wide vector instructions.
 """
 
-import math
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskscan._jit import kernel
-from riskscan._scans.counts.ratio import log_ratio
-from riskscan._scans.windows import circles_around
+from riskscan._jit import specialised
+from riskscan._scans.likelihoods.base import Summed
+from riskscan._scans.windows import Windows
 from riskscan._types import Floats, Ints
 
-
-class Cylinders(NamedTuple):
-    points: Floats
-    weight: Floats  # what `share` is a share of
-    share: float
-    spans: Ints  # rows of (first period, last period + 1)
+GROUP = 32  # lanes that are screened together, once the screen of all has failed
+# `_compiled` puts a likelihood's own in their place.
+score, MONOTONE = Summed.score, Summed.monotone
 
 
-@kernel
-def _harmless(root: float, spread: float, room: float) -> float:
-    """An excess up to which the ratio stays below root^2 / 2; see the bound above."""
-    excess = root * spread
-    return 0.999999 * excess * room / (room + 0.5 * excess)
+class Terms(NamedTuple):
+    """Of one span."""
+
+    varying: np.ndarray  # areas x terms x lanes
+    # Areas x terms, summed up to the span's start and end. Any other order of additions would
+    # round otherwise, and so change which of two equally likely windows is listed.
+    before: Floats
+    after: Floats
+    totals: Floats
 
 
-@kernel
-def best_cylinders(
-    shapes: Cylinders, cases: Floats, expected: Floats, centres: Ints
-) -> tuple[Floats, Ints]:
-    """For each centre and direction (high, low): the best ratio, and its (areas, span)."""
-    total = cases[:, -1].sum()
-    ratios, where = np.zeros((len(centres), 2)), np.zeros((len(centres), 2, 2), np.int64)
-    for row, centre in enumerate(centres):
-        order, ends = circles_around(shapes.points, centre, shapes.weight, shapes.share)
-        cases_in, expected_in = np.zeros(cases.shape[1]), np.zeros(cases.shape[1])
-        for rank, area in enumerate(order):
-            for time in range(len(cases_in)):
-                cases_in[time] += cases[area, time]
-                expected_in[time] += expected[area, time]
-            for span in range(len(shapes.spans) if ends[rank] else 0):
-                first, end = shapes.spans[span, 0], shapes.spans[span, 1]
-                found, due = cases_in[end] - cases_in[first], expected_in[end] - expected_in[first]
-                side = int(found < due)
-                room, excess = due if side else total - due, abs(found - due)
-                most = excess * excess * total * (room + excess)
-                if most > 1.999999 * ratios[row, side] * due * (total - due) * room:
-                    ratio = log_ratio(found, due, total, 1.0 - 2.0 * side)
-                    if ratio > ratios[row, side] * (1 + 1e-12) + 1e-12 * total:
-                        ratios[row, side] = ratio
-                        where[row, side, 0], where[row, side, 1] = rank + 1, span
-    return ratios, where
+class Records(NamedTuple):
+    """Rows x directions (high, low) x lanes. An infinite statistic turns a direction off."""
+
+    statistic: Floats
+    window: Ints
+    row: Ints  # of each nest
+    margin: float  # by which a window must beat the record, so that the first of equals stays
 
 
-@kernel
-def _any_outside(before: Ints, after: Ints, least: np.int32, most: np.int32) -> bool:
-    """Sign bits of 32-bit integers, so that the loop compiles to wide vector instructions."""
-    bits = np.int32(0)
-    for lane in range(len(before)):
-        count = np.int32(after[lane] - before[lane])
-        bits = np.int32(bits | np.int32(most - count) | np.int32(count - least))
-    return bool(bits < 0)
+class Sums(NamedTuple):
+    """Over the window's areas. The kernel is given them, since it allocates nothing."""
+
+    varying: np.ndarray  # terms x lanes
+    before: Floats
+    after: Floats
+    fixed: Floats  # their difference
+    lane: Floats  # the varying terms of one lane
+    floors: Floats  # directions x the lowest record of each group of lanes, and last of all
 
 
-@kernel
-def null_maxima(shapes: Cylinders, cases: Ints, expected: Floats) -> Floats:
-    """Replicates x (high, low), from `cases` with the replicates on the last axis."""
-    times, lanes = cases.shape[1:]
-    total = float(cases[:, -1, 0].sum())
-    best, roots = np.zeros((2, lanes)), np.zeros(2)
-    for centre in range(len(cases)):
-        order, ends = circles_around(shapes.points, centre, shapes.weight, shapes.share)
-        cases_in, expected_in = np.zeros((times, lanes), np.int32), np.zeros(times)
-        for rank, area in enumerate(order):
-            for time in range(1, times):
-                expected_in[time] += expected[area, time]
-                for lane in range(lanes):
-                    cases_in[time, lane] += cases[area, time, lane]
-            for span in range(len(shapes.spans) if ends[rank] else 0):
-                first, end = shapes.spans[span, 0], shapes.spans[span, 1]
-                due = expected_in[end] - expected_in[first]
-                if not 0.0 < due < total:
-                    continue
-                spread = math.sqrt(due * (total - due) / total)
-                most = math.floor(due + _harmless(roots[0], spread, total - due))
-                least = math.ceil(due - _harmless(roots[1], spread, due))
-                if not _any_outside(
-                    cases_in[first], cases_in[end], np.int32(least), np.int32(most)
-                ):
-                    continue
-                record = False
-                for lane in range(lanes):
-                    found = cases_in[end, lane] - cases_in[first, lane]
-                    if found > most or found < least:
-                        side = int(found < due)
-                        ratio = log_ratio(float(found), due, total, 1.0 - 2.0 * side)
-                        record |= ratio > best[side, lane]
-                        best[side, lane] = max(best[side, lane], ratio)
-                if record:
-                    for side in range(2):
-                        roots[side] = math.sqrt(2.0 * best[side].min())
-    return best.T
+def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records) -> None:
+    for nest in range(len(windows.first)):
+        row, sums.varying[:], sums.before[:], sums.after[:] = records.row[nest], 0, 0.0, 0.0
+        for side in range(2):
+            if nest == 0 or row != records.row[nest - 1]:
+                sums.floors[side] = np.inf if records.statistic[row, side, 0] == np.inf else 0.0
+        for window in range(windows.first[nest], windows.end[nest]):
+            area = windows.area[window]
+            for term in range(len(sums.fixed)):
+                sums.before[term] = before = sums.before[term] + terms.before[area, term]
+                sums.after[term] = after = sums.after[term] + terms.after[area, term]
+                sums.fixed[term] = after - before
+            for term in range(1, len(sums.lane)):
+                _add(terms.varying[area, term], sums.varying[term])
+            extremes = _add(terms.varying[area, 0], sums.varying[0])
+            for side in range(2 if windows.valid[window] else 0):
+                if not _vouches(extremes[side], side, sums.floors[side, -1], terms, sums):
+                    _look(
+                        window,
+                        side,
+                        records.statistic[row, side],
+                        records.window[row, side],
+                        records.margin,
+                        terms,
+                        sums,
+                    )
+
+
+def _add(values: np.ndarray, sums: np.ndarray) -> tuple[Any, Any]:
+    """Returns the largest and the smallest of the new sums."""
+    narrow = sums.dtype.type  # Numba would widen to 64 bits, and fit fewer lanes in a vector
+    most = least = narrow(sums[0] + values[0])
+    for lane in range(len(sums)):
+        sums[lane] = new = narrow(sums[lane] + values[lane])
+        most, least = max(most, new), min(least, new)
+    return most, least
+
+
+def _vouches(extreme: float, side: int, floor: float, terms: Terms, sums: Sums) -> bool:
+    """Whether the most extreme of some lanes shows that none of them has a record."""
+    if floor == np.inf or not MONOTONE:
+        return floor == np.inf
+    sums.lane[0] = extreme
+    return score(sums.lane, sums.fixed, terms.totals, 1.0 - 2.0 * side, floor) <= floor
+
+
+def _look(
+    window: int, side: int, best: Floats, where: Ints, margin: float, terms: Terms, sums: Sums
+) -> None:
+    """Score the window in each lane where it might be a record."""
+    floors, lowest = sums.floors[side], np.inf
+    for group in range(len(floors) - 1):
+        start, stop = group * GROUP, min((group + 1) * GROUP, len(best))
+        first = sums.varying[0, start:stop]
+        most = least = first[0]
+        for lane in range(len(first)):
+            most, least = max(most, first[lane]), min(least, first[lane])
+        if not _vouches(least if side else most, side, floors[group], terms, sums):
+            floor = np.inf
+            for lane in range(start, stop):
+                for term in range(len(sums.lane)):
+                    sums.lane[term] = sums.varying[term, lane]
+                value = score(sums.lane, sums.fixed, terms.totals, 1.0 - 2.0 * side, best[lane])
+                if value > best[lane] + margin:
+                    best[lane], where[lane] = value, window
+                floor = min(floor, best[lane])
+            floors[group] = floor
+        lowest = min(lowest, floors[group])
+    floors[-1] = lowest
+
+
+@cache
+def _compiled(likelihood: type[Summed]) -> Callable[..., None]:
+    parts = {"score": likelihood.score, "MONOTONE": likelihood.monotone}
+    return specialised(_sweep, [_add, _vouches, _look], likelihood, parts)
+
+
+def sweep(likelihood: type[Summed], windows: Windows, terms: Terms, records: Records) -> None:
+    """Raise each record to the largest score of any window of its nests."""
+    varying, fixed = np.zeros_like(terms.varying[0]), np.zeros((3, terms.before.shape[1]))
+    floors = np.zeros((2, -(-varying.shape[1] // GROUP) + 1))
+    _compiled(likelihood)(
+        windows,
+        terms,
+        Sums(varying, fixed[0], fixed[1], fixed[2], np.zeros(len(varying)), floors),
+        records,
+    )

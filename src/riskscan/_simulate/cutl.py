@@ -9,10 +9,11 @@ import shapely
 
 from riskscan._config.detectors import Cutl, Kulldorff
 from riskscan._config.studies import Simulation
-from riskscan._detectors import make_scan
 from riskscan._errors import RiskscanError
 from riskscan._evaluate.scores import confusion_scores
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.replicates import null_statistics
+from riskscan._scans.rounds import detect
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._types import Counts, Flags, Floats, StudyData
@@ -112,7 +113,7 @@ class CutlStudy(base.Experiment):
                 if name not in nulls:  # the total is fixed, so all data sets have the same null
                     nulls[name] = null_statistics(scan, range(method.drawn), 1)
                 flagged = record[name, "flagged"] = np.zeros(len(truth), bool)
-                for cluster in scan.detect(nulls[name], 1).kept().values():
+                for cluster in detect(scan, nulls[name], 1).kept().values():
                     flagged[cluster.cells] = True
                 scores = confusion_scores(flagged, truth)
                 if shape == "none":

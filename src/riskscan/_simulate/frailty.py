@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,10 @@ from riskscan._evaluate.scores import confusion_scores
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
 from riskscan._random import stream
-from riskscan._scans.survival.frailty import FrailtyScan
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.assembly import frailty_scan
+from riskscan._scans.replicates import null_statistics
+from riskscan._scans.rounds import detect
+from riskscan._scans.survival.frailty import SharedFrailty
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._types import Clustering, Flags, Ints, Patients, StudyData
@@ -101,25 +104,26 @@ class FrailtyStudy(base.Experiment):
                     else {k: options.model_copy(update={"spatial": k}) for k in ("iid", "icar")}
                 )
             found = {name: run_detector(study, method, seed) for name, method in others.items()}
-            selection, scanned = None, dict[bool, Clustering]()
+            best_circle, scanned = None, dict[bool, Clustering]()
             for threshold in (30, 3, 10, 100) if scenario.startswith("rho") else (30,):
-                scan = FrailtyScan(
-                    study, options.model_copy(update={"threshold": threshold}), seed, selection
+                scan = frailty_scan(
+                    study, options.model_copy(update={"threshold": threshold}), seed, best_circle
                 )
-                selection, kept = scan.selection, scan.factor >= threshold
+                fitted = cast(SharedFrailty, scan.likelihood)
+                best_circle, kept = fitted.best_circle, fitted.factor >= threshold
                 if kept not in scanned:
-                    scanned[kept] = scan.detect(null_statistics(scan, range(replicates), 1), 1)
+                    scanned[kept] = detect(scan, null_statistics(scan, range(replicates), 1), 1)
                 found[name := "leroux" if threshold == 30 else f"leroux_{threshold}"] = scanned[
                     kept
                 ]
                 if threshold >= 30 and scenario.startswith("rho"):
                     record[name, "correlation"], record[name, "effect"] = (
-                        scan.fit.correlation,
-                        scan.fit.cluster_effect,
+                        fitted.fit.correlation,
+                        fitted.fit.cluster_effect,
                     )
             fewer = min(replicates, _CALIBRATED)
-            scan = FrailtyScan(study, Frailty(replicates=fewer), seed, selection)
-            found["leroux_calibrated"] = scan.detect(null_statistics(scan, range(fewer), 1), 1)
+            scan = frailty_scan(study, Frailty(replicates=fewer), seed, best_circle)
+            found["leroux_calibrated"] = detect(scan, null_statistics(scan, range(fewer), 1), 1)
             for name, detection in found.items():
                 scores = _performance(
                     detection,

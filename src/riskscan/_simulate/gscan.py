@@ -9,7 +9,7 @@ import pandas as pd
 from riskscan._config.detectors import Gscan, Kulldorff, Method, Tested
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
-from riskscan._detectors import make_scan, run_detector
+from riskscan._detectors import run_detector
 from riskscan._evaluate.halves import split
 from riskscan._evaluate.held_out import held_out_scores
 from riskscan._evaluate.scores import detection_scores
@@ -17,7 +17,8 @@ from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_effect
 from riskscan._random import stream
-from riskscan._scans.testing import null_statistics
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._types import Clustering, Floats, StudyData

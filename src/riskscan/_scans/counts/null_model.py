@@ -109,7 +109,7 @@ class NullModel:
                 )
         return drawn
 
-    def scale(self, drawn: Floats) -> float:
+    def scale(self, drawn: Floats | Ints) -> float:
         """What puts the statistic of a null data set on a par with that of the data."""
         if self._variation is None:
             return 1.0

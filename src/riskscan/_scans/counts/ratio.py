@@ -21,6 +21,20 @@ def log_ratio(cases: float, expected: float, total: float, sign: float) -> float
 
 
 @kernel
+def bounded_ratio(cases: float, expected: float, total: float, sign: float, record: float) -> float:
+    """The same, or 0 where a bound shows that it does not exceed `record`.
+
+    With x the excess, e the expected count and C the total, the ratio is at most
+    x^2 / 2 * (1 / e + 1 / (C - e)) * (1 + |x| / m), where m is C - e if x > 0, and else e.
+    """
+    excess, room = sign * (cases - expected), total - expected if sign > 0.0 else expected
+    most = excess * excess * total * (room + excess)
+    if excess <= 0.0 or most <= 1.999999 * record * expected * (total - expected) * room:
+        return 0.0
+    return log_ratio(cases, expected, total, sign)
+
+
+@kernel
 def rounding_slack(total: float) -> float:
     """A margin above the rounding error of `log_ratio`, which grows with the total."""
     return 1e-10 + 1e-13 * total

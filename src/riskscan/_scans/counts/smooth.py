@@ -16,7 +16,7 @@ from riskscan._graphs import cell_graph
 from riskscan._models.description import describe
 from riskscan._models.laplace import engine as laplace
 from riskscan._models.prior import draw_effect
-from riskscan._types import Floats, StudyData
+from riskscan._types import Floats, Ints, StudyData
 
 _ORDINARY = 0.75  # the share of the cells that sets the roughness; clusters are among the rest
 _DRAWS = 200
@@ -44,7 +44,7 @@ class Variation:
         effects = (effect for effect in self.model.effects if effect.name != "temporal")
         return sum((draw_effect(e, values, generator) for e in effects), np.zeros(self.known.shape))
 
-    def roughness(self, cases: Floats, expected: Floats) -> float:
+    def roughness(self, cases: Floats | Ints, expected: Floats) -> float:
         """How many times the Poisson variance a typical cell and its neighbours show; 1 or more."""
         # On Anscombe's scale, where a Poisson count has a variance of 1.
         found, due = (

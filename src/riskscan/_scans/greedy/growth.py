@@ -32,7 +32,7 @@ CASES, EXPECTED, CELL, SCORE = range(4)  # the columns of a tier
 Index = np.uint64
 
 
-class Windows(NamedTuple):
+class Reach(NamedTuple):
     """The map, and how far a cluster may reach from each start, in memory linear in the areas."""
 
     first: Ints  # sparse rows of the neighbour graph
@@ -71,12 +71,12 @@ def window_edges(points: Floats, max_areas: int) -> tuple[Floats, Ints]:
 
 
 @kernel
-def mark_window(windows: Windows, home: int, inside: Flags) -> None:
+def mark_window(reach: Reach, home: int, inside: Flags) -> None:
     """Flag the areas that a cluster starting in `home` may reach."""
-    points, reach, edge = windows.points, windows.radius[home], windows.last[home]
+    points, radius, edge = reach.points, reach.radius[home], reach.last[home]
     for area in range(len(inside)):
         distance = squared_distance(points, home, area)
-        inside[area] = (distance < reach) | ((distance == reach) & (area <= edge))
+        inside[area] = (distance < radius) | ((distance == radius) & (area <= edge))
     inside[home] = True
 
 
@@ -173,7 +173,7 @@ def _choose(
 
 @kernel
 def grow(
-    windows: Windows, cases: Floats, expected: Floats, starts: Ints, taken: Flags, members: Ints
+    reach: Reach, cases: Floats, expected: Floats, starts: Ints, taken: Flags, members: Ints
 ) -> tuple[Floats, Ints]:
     """Grow a cluster from each start cell; cells are numbered period * areas + area.
 
@@ -181,7 +181,7 @@ def grow(
     A cluster that reaches a `taken` cell is given up and gets size 0, as does a start at which no
     case is expected.
     """
-    first, neighbours, max_lag = windows.first, windows.neighbours, windows.max_lag
+    first, neighbours, max_lag = reach.first, reach.neighbours, reach.max_lag
     areas, count, total = len(first) - 1, len(cases), cases.sum()
     slack, typical = rounding_slack(total), total / count
     ratios, sizes = np.zeros(len(starts)), np.zeros(len(starts), np.int64)
@@ -196,7 +196,7 @@ def grow(
         home_period = start // areas
         if home != start % areas:
             home = start % areas
-            mark_window(windows, home, inside)
+            mark_window(reach, home, inside)
         lowest = max(home_period - max_lag, 0) * areas
         highest = min((home_period + max_lag + 1) * areas, count)
         sign = -1.0 if cases[start] < expected[start] else 1.0
@@ -260,10 +260,10 @@ def grow(
                 if floor < 0.0 or gain > floor * abs(state.slope) + slack:
                     break
                 attempt += 1  # a near cell might do better: sort again, at last with no floor
-            if best >= 0 and windows.penalty > 0.0 and gain <= windows.penalty + slack:
+            if best >= 0 and reach.penalty > 0.0 and gain <= reach.penalty + slack:
                 more_cases, more_expected = hot[CASES, best], hot[EXPECTED, best]
                 gain = log_ratio(cases_in + more_cases, expected_in + more_expected, total, sign)
-                if gain - log_ratio(cases_in, expected_in, total, sign) <= windows.penalty:
+                if gain - log_ratio(cases_in, expected_in, total, sign) <= reach.penalty:
                     best = -1
             if best < 0:
                 ratios[run], sizes[run] = log_ratio(cases_in, expected_in, total, sign), size

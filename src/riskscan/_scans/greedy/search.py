@@ -1,6 +1,5 @@
 """The greedy space-time scan (Santafé, Adin and Ugarte 2025)."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,34 +9,30 @@ from riskscan._graphs import cell_graph
 from riskscan._jit import thread_map
 from riskscan._progress import progress
 from riskscan._scans.counts.ratio import log_ratio
-from riskscan._scans.greedy.growth import Windows, grow, window_edges
+from riskscan._scans.greedy.growth import Reach, grow, window_edges
 from riskscan._scans.greedy.outline import redraw
-from riskscan._scans.likelihoods.poisson import PoissonScan
-from riskscan._scans.testing import Candidates
-from riskscan._types import SIGNS, Cluster, Flags, Floats, Geography, Ints, Note, StudyData
+from riskscan._scans.likelihoods.poisson import Poisson
+from riskscan._scans.parts import Candidates, Generators, Search
+from riskscan._types import SIGNS, Cluster, Flags, Floats, Geography, Ints, Note
 
 
-def make_windows(
-    geography: Geography, max_areas: int, max_lag: int, penalty: float = 0.0
-) -> Windows:
+def make_reach(geography: Geography, max_areas: int, max_lag: int, penalty: float = 0.0) -> Reach:
     points = np.ascontiguousarray(geography.points, float)
     first, neighbours = (
         geography.graph.indptr.astype(np.int32),
         geography.graph.indices.astype(np.int32),
     )
-    return Windows(first, neighbours, points, *window_edges(points, max_areas), max_lag, penalty)
+    return Reach(first, neighbours, points, *window_edges(points, max_areas), max_lag, penalty)
 
 
-class GreedyScan(PoissonScan):
-    joint = False
-    listed = 0
-
-    def __init__(self, study: StudyData, options: Gscan, seed: int) -> None:
-        super().__init__(study, options, seed)
+class Greedy(Search):
+    def __init__(self, likelihood: Poisson, geography: Geography, options: Gscan) -> None:
+        self.likelihood, self.graph = likelihood, geography.graph
+        self.cases, self.expected = likelihood.cases, likelihood.expected
         periods, areas = self.cases.shape
         lag = periods if options.max_lag is None else min(options.max_lag, periods)
-        self.windows = make_windows(
-            study.geography, min(options.max_areas or areas, areas), lag, options.penalty
+        self.reach = make_reach(
+            geography, min(options.max_areas or areas, areas), lag, options.penalty
         )
         self.options = options
         # Area by area, since starts in one area share their window.
@@ -46,21 +41,23 @@ class GreedyScan(PoissonScan):
     def scores(self, cases: Floats, expected: Floats, starts: Ints) -> Floats:
         """Each cluster's log likelihood ratio, less the penalty for each cell that it added."""
         free, members = np.zeros(cases.size, bool), np.empty(cases.size, np.int64)
-        ratios, sizes = grow(self.windows, cases.ravel(), expected.ravel(), starts, free, members)
+        ratios, sizes = grow(self.reach, cases.ravel(), expected.ravel(), starts, free, members)
         return ratios - self.options.penalty * np.maximum(sizes - 1, 0)
 
-    def maxima(self, drawn: Iterable[Floats], count: int) -> Floats:
-        maxima, expected = np.zeros((count, 2)), self.model.null_expected
-        for row, cases in enumerate(drawn):
+    def maxima(self, generators: Generators) -> Floats:
+        model, maxima = self.likelihood.model, np.zeros((len(generators), 2))
+        for row, generator in enumerate(generators):
+            cases, expected = model.draw(generator), model.null_expected
             low = (cases < expected).ravel()[self.starts]
-            wanted = np.isin(low, [direction == "low" for direction in self.test.directions])
+            wanted = np.isin(low, [direction == "low" for direction in self.options.directions])
             ratios = self.scores(cases, expected, self.starts[wanted])
             np.maximum.at(maxima[row], low[wanted].astype(int), ratios)
+            maxima[row] *= model.scale(cases)
         return maxima
 
-    def search(self, threads: int) -> Candidates:
+    def candidates(self, threads: int) -> Candidates:
         high = (self.cases >= self.expected).ravel()
-        wanted = np.isin(high, [direction == "high" for direction in self.test.directions])
+        wanted = np.isin(high, [direction == "high" for direction in self.options.directions])
         starts = self.starts[wanted[self.starts]]
         chunks = np.array_split(starts, len(starts) // 200 + 1)
         ratios = np.zeros(len(high))
@@ -71,7 +68,7 @@ class GreedyScan(PoissonScan):
             for chunk, found in zip(chunks, grown, strict=True):
                 ratios[chunk] = found
                 bar.update(len(chunk))
-        return Candidates(ratios, high)
+        return Candidates(ratios, high, self.cells)
 
     def cells(self, candidate: int, taken: Flags) -> Ints | None:
         # Growing again costs less than keeping the cells of every start, which is quadratic.
@@ -79,7 +76,7 @@ class GreedyScan(PoissonScan):
             return None
         members, start = np.empty(taken.size, np.int64), np.array([candidate])
         cases, expected = self.cases.ravel(), self.expected.ravel()
-        size = grow(self.windows, cases, expected, start, taken, members)[1][0]
+        size = grow(self.reach, cases, expected, start, taken, members)[1][0]
         return np.sort(members[:size]) if size else None
 
     def finish(self, clusters: list[Cluster]) -> list[Cluster]:
@@ -88,7 +85,7 @@ class GreedyScan(PoissonScan):
         if not (options.penalty or options.compactness):
             return clusters
         cases, expected = self.cases.ravel(), self.expected.ravel()
-        links = options.compactness * cell_graph(self.study.geography.graph, periods)
+        links = options.compactness * cell_graph(self.graph, periods)
         taken, finished = np.zeros(cases.size, bool), list[Cluster]()
         for cluster in clusters:
             cells = cluster.cells
@@ -97,13 +94,15 @@ class GreedyScan(PoissonScan):
                     continue  # a piece of an earlier cluster, whose new outline takes it in
                 cells = redraw(cells, cases, expected, links, ~taken, options.compactness)
             taken[cells] = True
-            new = self.describe(cluster.direction, cells)
+            new = self.likelihood.describe(cluster.direction, cells)
             llr = log_ratio(new.cases, new.expected, cases.sum(), SIGNS[cluster.direction])
             new = replace(new, p_value=cluster.p_value, significant=cluster.significant)
             extra = {"score": cluster.llr}
             if options.compactness:
                 extra["redrawn"] = not np.array_equal(cells, cluster.cells)
-            finished.append(replace(new, llr=llr, extra=extra, tested_cells=cluster.cells))
+            finished.append(
+                replace(new, llr=llr, extra=extra | new.extra, tested_cells=cluster.cells)
+            )
         return finished
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
@@ -111,4 +110,4 @@ class GreedyScan(PoissonScan):
             "An outline that is marked as redrawn was not itself tested: its p-value is that of "
             "the outline before, which `cells.csv` gives."
         )
-        return super().remarks(clusters) + [Note(text)] * any(c.redrawn for c in clusters)
+        return [Note(text)] * any(c.redrawn for c in clusters)

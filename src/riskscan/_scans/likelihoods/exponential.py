@@ -4,36 +4,35 @@ Its ratio is the Poisson scan's, with expected events in proportion to the time 
 permutes the patients among the areas, each with their covariates.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
+from riskscan._config.detectors import SurvivalScan
 from riskscan._jit import kernel
-from riskscan._scans.counts.ratio import log_ratio
-from riskscan._scans.survival.patients import Circles, PatientScan, circle_sums
-from riskscan._types import Floats, Ints
+from riskscan._scans.counts.ratio import bounded_ratio
+from riskscan._scans.likelihoods.base import Summed
+from riskscan._scans.survival.patients import OfPatients
+from riskscan._types import Floats, Ints, StudyData
 
 
-@kernel
-def _signed_ratios(circles: Circles, events: Floats, expected: Floats) -> Floats:
-    ratios, due, total = circle_sums(circles, events), circle_sums(circles, expected), events.sum()
-    for at, found in enumerate(ratios):
-        sign = 1.0 if found > due[at] else -1.0
-        ratios[at] = sign * log_ratio(found, due[at], total, sign)
-    return ratios
-
-
-class ExponentialScan(PatientScan):
+class Exponential(OfPatients, Summed):
     constant_hazard = True
 
-    def statistics(self, area: Ints) -> Floats:
-        events, expected = (
-            self.by_area(v, area) for v in (self.patients.event, self.regression.expected)
-        )
-        return _signed_ratios(self.circles, events, expected)
+    def __init__(self, study: StudyData, options: SurvivalScan) -> None:
+        super().__init__(study, options)
+        self.observed, self.fixed = self._terms(self.patients.area), self.size[None, :, None]
 
-    def observed(self) -> Floats:
-        return self.statistics(self.patients.area)
+    def _terms(self, area: Ints) -> Floats:
+        terms = self.patients.event, self.regression.expected
+        return np.column_stack([self.by_area(term, area) for term in terms])[None]
 
-    def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
-        return self.permuted(self.statistics, generators)
+    @staticmethod
+    @kernel
+    def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
+        (events, expected), everyone = found, fixed[0] == totals[1]
+        return 0.0 if everyone else bounded_ratio(events, expected, totals[0], sign, record)
+
+    def totals(self, found: Floats, spans: Ints) -> Floats:
+        return np.array([self.patients.event.sum(), self.size.sum()])
+
+    def draw(self, generator: np.random.Generator) -> Floats:
+        return self._terms(generator.permutation(self.patients.area))

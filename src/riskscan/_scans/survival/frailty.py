@@ -4,8 +4,6 @@ Step 1 estimates the frailties, with a cluster effect if one circle's Bayes fact
 Step 2 scans them as a Gaussian vector with the Leroux covariance.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -16,58 +14,62 @@ from riskscan._models.cox import hazard_ratios
 from riskscan._models.frailty import FrailtyField
 from riskscan._models.laplace.engine import natural_scale
 from riskscan._models.summaries import intervals
-from riskscan._scans.survival.frailty_gaussian import GaussianScan
+from riskscan._scans.survival.frailty_circle import BestCircle, select
+from riskscan._scans.survival.frailty_gaussian import GaussianRatios
 from riskscan._scans.survival.frailty_null import SearchNull
-from riskscan._scans.survival.frailty_selection import Selection, select
-from riskscan._scans.survival.patients import Circles, PatientScan, circle_sums
+from riskscan._scans.survival.patients import OfPatients
+from riskscan._scans.windows import Windows, window_sums
 from riskscan._types import Cluster, Floats, Note, StudyData
 
 
-class FrailtyScan(PatientScan):
+class SharedFrailty(OfPatients):
     def __init__(
-        self, study: StudyData, options: Frailty, seed: int, selection: Selection | None = None
+        self, study: StudyData, options: Frailty, seed: int, best_circle: BestCircle | None = None
     ) -> None:
-        """A `selection` may be handed on between scans that differ only in threshold or test."""
-        super().__init__(study, options, seed)
+        super().__init__(study, options)
         self.options, self.seen = options, np.unique(self.patients.area)
         if len(self.seen) < 4:
             raise RiskscanError("`frailty` needs patients in at least 4 areas. Use smaller areas.")
         with threadpool_limits(1):
             field = FrailtyField(self.patients, study.geography.graph, options.spatial)
             eligible = self.eligible()
-            if selection is None or not eligible.valid[selection.best]:
-                selection = select(field, eligible, seed)
-            self.selection = selection
-            self.factor = float(np.exp(min(self.selection.log_factors[self.selection.best], 700)))
+            if best_circle is None or not eligible.valid[best_circle.best]:
+                best_circle = select(field, eligible, seed)
+            self.best_circle = best_circle
+            self.factor = float(
+                np.exp(min(self.best_circle.log_factors[self.best_circle.best], 700))
+            )
             kept = self.factor >= options.threshold
-            self.fit = self.selection.clustered if kept else self.selection.plain
-            self.step2 = GaussianScan(
+            self.fit = self.best_circle.clustered if kept else self.best_circle.plain
+            self.step2 = GaussianRatios(
                 self.circles, field.laplacian, self.seen, self.fit.correlation
             )
-            self.null: GaussianScan | SearchNull = self.step2
+            self.null: GaussianRatios | SearchNull = self.step2
             if options.test == "calibrated":
-                self.null = SearchNull(field, self.selection.plain, self.circles, options.threshold)
+                self.null = SearchNull(
+                    field, self.best_circle.plain, self.circles, options.threshold
+                )
 
-    def eligible(self) -> Circles:
+    def eligible(self) -> Windows:
         """The circles that may get an effect.
 
         With no event on one side, the effect is as large as its vague prior, and so is the ratio
         in step 2. The calibrated test bars such circles, since chance often makes one.
         """
-        events = circle_sums(self.circles, self.by_area(self.patients.event))
+        events = window_sums(self.circles, self.by_area(self.patients.event))
         finite = self.circles.valid & (events > 0) & (events < self.patients.event.sum())
         barring = self.options.test == "calibrated" and finite.any()
         return self.circles._replace(valid=finite) if barring else self.circles
 
-    def observed(self) -> Floats:
+    def signed(self) -> Floats:
         return self.step2.ratios(self.fit.frailty)
 
-    def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
-        return np.array([self.null.simulate(generator) for generator in generators])
+    def null_maxima(self, generator: np.random.Generator) -> Floats:
+        return self.null.simulate(generator)
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
-        size = plural(len(self.circles.members(self.selection.best)), "area")
-        effect = "with" if self.fit is self.selection.clustered else "without"
+        size = plural(len(self.circles.members(self.best_circle.best)), "area")
+        effect = "with" if self.fit is self.best_circle.clustered else "without"
         text = (
             f"The best circle ({size}) has a Bayes factor of {self.factor:.3g}, so frailties were"
         )
@@ -87,7 +89,10 @@ class FrailtyScan(PatientScan):
             for problem in self.fit.integration.problems
         ]
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def covariates(self) -> pd.DataFrame:
+        return hazard_ratios(self.patients.names, self.fit.slopes, self.fit.slope_errors)
+
+    def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
         fit = self.fit
         draws = natural_scale(fit.names, fit.integration, np.zeros(2000, int))
         rows = [(name.replace("mixing", "correlation"), *intervals(v)) for name, v in draws.items()]
@@ -96,8 +101,7 @@ class FrailtyScan(PatientScan):
             "frailty": fit.frailty,
             "error": fit.frailty_error,
         }
-        return {
-            "covariates": hazard_ratios(self.patients.names, fit.slopes, fit.slope_errors),
+        return super().tables(clusters) | {
             "frailties": pd.DataFrame(frailties),
             "parameters": pd.DataFrame(rows, columns=["parameter", "median", "lower", "upper"]),
         }

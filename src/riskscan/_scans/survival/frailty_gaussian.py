@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from riskscan._scans.survival.patients import Circles, circle_forms, circle_sums
+from riskscan._scans.windows import Windows, window_forms, window_sums
 from riskscan._types import Floats, Ints
 
 
-class GaussianScan:
+class GaussianRatios:
     """Areas without patients, which are not `seen`, are integrated out: they hold no data."""
 
-    def __init__(self, circles: Circles, laplacian: Floats, seen: Ints, correlation: float) -> None:
+    def __init__(self, circles: Windows, laplacian: Floats, seen: Ints, correlation: float) -> None:
         self.circles, self.count = circles, len(seen)
         full = correlation * laplacian + (1 - correlation) * np.eye(len(laplacian))
         root = np.zeros((len(full), len(seen)))
@@ -17,7 +17,7 @@ class GaussianScan:
         # The mean's direction among the whitened frailties, which is profiled out.
         self._constant = root.sum(axis=0) / np.linalg.norm(root.sum(axis=0))
         self._root = root - np.outer(root @ self._constant, self._constant)
-        forms = circle_forms(circles, self._root @ self._root.T)
+        forms = window_forms(circles, self._root @ self._root.T)
         self._scale = np.where(circles.valid, forms, np.inf) ** -0.5
 
     def ratios(self, frailty: Floats) -> Floats:
@@ -36,7 +36,7 @@ class GaussianScan:
     def _correlations(self, white: Floats) -> Floats:
         """Of each circle's indicator with the frailties, both whitened."""
         size = max(float(np.linalg.norm(white)), 1e-150)
-        return circle_sums(self.circles, self._root @ white / size) * self._scale
+        return window_sums(self.circles, self._root @ white / size) * self._scale
 
     def _largest(self, white: Floats) -> Floats:
         correlations = self._correlations(white)

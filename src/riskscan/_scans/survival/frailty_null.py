@@ -14,9 +14,9 @@ from scipy.special import expit, logit, logsumexp, softmax
 
 from riskscan._models.frailty import FIXED_CORRELATION, VAGUE, FrailtyField, FrailtyFit
 from riskscan._models.laplace.hyperparameters import resample
-from riskscan._scans.survival.frailty_gaussian import GaussianScan
-from riskscan._scans.survival.frailty_selection import quadratic_factors
-from riskscan._scans.survival.patients import Circles, circle_forms, circle_sums
+from riskscan._scans.survival.frailty_circle import quadratic_factors
+from riskscan._scans.survival.frailty_gaussian import GaussianRatios
+from riskscan._scans.windows import Windows, window_forms, window_sums
 from riskscan._types import Floats, Ints
 
 _CORRELATIONS = expit(np.arange(-5.0, 8.0))
@@ -39,7 +39,7 @@ class SearchNull:
     """Arrays over the hyperparameters are correlations x precisions."""
 
     def __init__(
-        self, field: FrailtyField, plain: FrailtyFit, circles: Circles, threshold: float
+        self, field: FrailtyField, plain: FrailtyFit, circles: Windows, threshold: float
     ) -> None:
         self.circles, self.log_threshold = circles, np.log(threshold)
         self.curvature = curvature = field.profile(plain.mode, plain.theta)
@@ -50,7 +50,7 @@ class SearchNull:
             prior = correlation * field.laplacian + (1 - correlation) * np.eye(len(curvature))
             values, vectors = linalg.eigh(curvature, prior)
             self.modes.append(_Modes(sparse.csr_array(prior), vectors, values.clip(0)))
-        self.scans = [GaussianScan(circles, field.laplacian, seen, c) for c in self.correlations]
+        self.scans = [GaussianRatios(circles, field.laplacian, seen, c) for c in self.correlations]
 
         self.precisions = np.exp(-2 * _LOG_SDS)
         values = np.array([modes.curvature for modes in self.modes])[:, None]
@@ -122,7 +122,7 @@ class SearchNull:
         return (
             row,
             column,
-            circle_forms(self.circles, pull * self.information[row, column] @ pull.T),
+            window_forms(self.circles, pull * self.information[row, column] @ pull.T),
         )
 
     def _leading(self, rotated: Floats) -> Ints:
@@ -130,7 +130,7 @@ class SearchNull:
         for row, column, forms in self._screens:
             modes = self.modes[row]
             pull = modes.prior @ (modes.vectors @ (self.shrinkage[row, column] * rotated[row]))
-            factors = quadratic_factors(circle_sums(self.circles, pull), forms)[valid]
+            factors = quadratic_factors(window_sums(self.circles, pull), forms)[valid]
             leading.append(
                 valid[np.argpartition(-factors, min(_LEADING, len(valid) - 1))[:_LEADING]]
             )

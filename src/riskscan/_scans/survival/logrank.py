@@ -4,13 +4,13 @@ The statistic is half the chi-square, which approximates a log likelihood ratio.
 the patients among the areas, each with their covariates.
 """
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from riskscan._jit import kernel
-from riskscan._scans.survival.patients import PatientScan, circle_forms, circle_sums
+from riskscan._scans.survival.patients import OfPatients
+from riskscan._scans.windows import window_forms, window_sums
 from riskscan._types import Floats, Ints
 
 
@@ -30,7 +30,7 @@ def _covariance(areas: int, area: Ints, relative: Floats, once: Floats, twice: F
     return half + half.T
 
 
-class LogrankScan(PatientScan):
+class LogRank(OfPatients):
     @cached_property
     def _sweep(self) -> tuple[Ints, Floats, Floats, Floats]:
         step, relative = (
@@ -46,16 +46,17 @@ class LogrankScan(PatientScan):
 
     def statistics(self, area: Ints) -> Floats:
         order, *weights = self._sweep
-        variance = circle_forms(self.circles, _covariance(self.areas, area[order], *weights))
-        score = circle_sums(
+        variance = window_forms(self.circles, _covariance(self.areas, area[order], *weights))
+        score = window_sums(
             self.circles, self.by_area(self.patients.event - self.regression.expected, area)
         )
         return np.where(
             variance > 1e-9, score * np.abs(score) / (2 * np.maximum(variance, 1e-9)), 0.0
         )
 
-    def observed(self) -> Floats:
+    def signed(self) -> Floats:
         return self.statistics(self.patients.area)
 
-    def simulate(self, generators: Sequence[np.random.Generator]) -> Floats:
-        return self.permuted(self.statistics, generators)
+    def null_maxima(self, generator: np.random.Generator) -> Floats:
+        signed = self.statistics(generator.permutation(self.patients.area))[self.circles.valid]
+        return np.array([signed.max(), -signed.min()]).clip(0)

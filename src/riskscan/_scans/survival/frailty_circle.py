@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskscan._models.frailty import VAGUE, FrailtyField, FrailtyFit, fit_frailties
-from riskscan._scans.survival.patients import Circles, circle_forms, circle_sums
+from riskscan._scans.windows import Windows, window_forms, window_sums
 from riskscan._types import Floats
 
 MARGIN = 0.5  # the error allowed for in a fast log Bayes factor
@@ -15,7 +15,7 @@ _LEADING = 40
 
 
 @dataclass(frozen=True)
-class Selection:
+class BestCircle:
     """The fits without a cluster and with the best circle, and each circle's log Bayes factor."""
 
     plain: FrailtyFit
@@ -25,7 +25,7 @@ class Selection:
 
 
 def log_bayes_factors(
-    circles: Circles, plain: FrailtyFit, refits: Mapping[int, FrailtyFit]
+    circles: Windows, plain: FrailtyFit, refits: Mapping[int, FrailtyFit]
 ) -> Floats:
     """Each circle's, with no factorisation of its own.
 
@@ -44,7 +44,7 @@ def log_bayes_factors(
     total = np.full(len(circles.area), -np.inf)
     for point, weight in zip(points, weights, strict=True):
         factors = quadratic_factors(
-            circle_sums(circles, point.score), circle_forms(circles, point.information)
+            window_sums(circles, point.score), window_forms(circles, point.information)
         )
         total = np.logaddexp(total, pooled(factors, factors[fitted]) + weight)
     total[~circles.valid] = -np.inf
@@ -70,7 +70,7 @@ def quadratic_factors(scores: Floats, information: Floats) -> Floats:
     return 0.5 * (scores**2 / (information + VAGUE) - np.log1p(information / VAGUE))
 
 
-def select(field: FrailtyField, circles: Circles, seed: int) -> Selection:
+def select(field: FrailtyField, circles: Windows, seed: int) -> BestCircle:
     """Refit each circle that, within the error of its fast factor, might be the best."""
     plain, refits = fit_frailties(field, None, seed), dict[int, FrailtyFit]()
     factors, done = log_bayes_factors(circles, plain, refits), set()
@@ -84,4 +84,4 @@ def select(field: FrailtyField, circles: Circles, seed: int) -> Selection:
         refits[leader] = fit_frailties(field, circles.indicator(leader), seed)
         factors = log_bayes_factors(circles, plain, refits)
     best = max(refits, key=lambda circle: float(factors[circle]))
-    return Selection(plain, refits[best], best, factors)
+    return BestCircle(plain, refits[best], best, factors)

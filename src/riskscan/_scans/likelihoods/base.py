@@ -1,0 +1,48 @@
+"""What the sweep needs of a likelihood."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from riskscan._scans.parts import Likelihood
+from riskscan._types import Floats, Ints
+
+
+class Summed(Likelihood):
+    """A likelihood that depends on a window only through some sums over its cells.
+
+    Arrays are periods x areas x terms.
+    """
+
+    observed: Floats  # the terms that differ between the data and null data
+    fixed: Floats  # the terms that they share, such as expected counts
+    size: Floats  # of each area: what `max_share` is a share of
+    # One term varies, and no score falls as its sum goes further in the score's direction. Then
+    # the most extreme of many replicates can vouch for them all, which is far quicker.
+    monotone: ClassVar[bool] = False
+
+    @staticmethod
+    @abstractmethod
+    def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
+        """A kernel: the log likelihood ratio of a window with these sums.
+
+        It is 0 unless the window is high (`sign` 1) or low (-1). It may be 0 wherever it would not
+        exceed `record`, so a cheap upper bound saves the logarithms.
+        """
+
+    @abstractmethod
+    def totals(self, found: Floats, spans: Ints) -> Floats:
+        """The constants of `score`, for `observed` or a draw: one row, or one for each span."""
+
+    @abstractmethod
+    def draw(self, generator: np.random.Generator) -> Floats | Ints:
+        """Null data, shaped as `observed`. Counts are swept faster if their type is integer."""
+
+    @property
+    def null_fixed(self) -> Floats:
+        return self.fixed
+
+    def scale(self, drawn: Floats | Ints) -> float:
+        """What puts the statistic of a null data set on a par with that of the data."""
+        return 1.0

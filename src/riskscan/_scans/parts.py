@@ -1,0 +1,82 @@
+"""What each part of a scan gives to it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from riskscan._types import Cluster, Direction, Flags, Floats, Ints, Note
+
+Generators = Sequence[np.random.Generator]
+
+
+class Likelihood(ABC):
+    """What the data are, and what is said of a cluster in them."""
+
+    @abstractmethod
+    def describe(self, direction: Direction, cells: Ints) -> Cluster:
+        """The cases, expected counts and any other figures of a cluster."""
+
+    def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
+        """By file stem. A column `cluster` numbers these clusters from 1."""
+        return {}
+
+    def remarks(self, clusters: list[Cluster]) -> list[Note]:
+        return []
+
+    def plainest(self, clusters: list[Cluster]) -> list[Cluster]:
+        """Those that a round of a sequential scan lists."""
+        return clusters[:1]
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The clusters found in the observed data, before any is tested."""
+
+    statistic: Floats
+    high: Flags
+    cells: Callable[[int, Flags], Ints | None]  # of one of them, or None if it has a flagged cell
+    # Those that may be secondary clusters; the best of each direction is listed in any case.
+    secondary: Flags | None = None
+
+
+def one_per_centre(statistics: Floats, directions: Sequence[Direction]) -> Flags:
+    """Of centres x (high, low), those that may be secondary clusters, as in SaTScan."""
+    return ((statistics >= statistics[:, ::-1]) | (len(directions) == 1)).ravel()
+
+
+class Search(ABC):
+    """How a likelihood is maximised, in the data and in null data alike."""
+
+    block = 1  # replicates that `maxima` likes to get at once
+    nothing = "No window of the scan has {} risk at all."
+
+    @abstractmethod
+    def maxima(self, generators: Generators) -> Floats:
+        """Draw a null data set from each generator; give its largest high and low statistic."""
+
+    @abstractmethod
+    def candidates(self, threads: int) -> Candidates:
+        """Search the observed data."""
+
+    def finish(self, clusters: list[Cluster]) -> list[Cluster]:
+        """The last word on the tested clusters."""
+        return clusters
+
+    def remarks(self, clusters: list[Cluster]) -> list[Note]:
+        return []
+
+
+class Test(Protocol):
+    def p_values(self, found: Candidates, null: Floats) -> Floats: ...
+
+    def tables(self, null: Floats) -> dict[str, pd.DataFrame]: ...
+
+    def remarks(self) -> list[Note]: ...
+
+
+# From the candidates and their p-values, the number and the cells of each that is listed.
+Selection = Callable[[Candidates, Floats], Iterable[tuple[int, Ints]]]
