@@ -77,6 +77,12 @@ def test_one_direction_is_compared_with_its_own_replicates(joint):
     assert found == [(4.7, 0.1, True), (4.2, 0.2, True)] and notes == "()"
 
 
+def test_a_directions_best_that_overlaps_a_better_cluster_hides_no_significant_one():
+    wide = [(30, "high", [0]), (20, "low", [0, 1, 2, 3])]
+    inside = [(15, "low", [1]), (12, "high", [1, 4]), (11, "high", [2]), (3, "low", [3])]
+    assert [row[0] for row in outcome(wide + inside)[0]] == [30, 20, 15, 11]
+
+
 def test_rows_are_filled_up_only_with_what_is_not_significant():
     for statistic, rows in (2, 10), (30, 15):
         found, notes = outcome([(statistic, "high", [cell]) for cell in range(15)])

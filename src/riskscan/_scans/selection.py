@@ -23,15 +23,19 @@ class Disjoint:
         wanted &= found.statistic > 0
         order = [int(at) for at in np.lexsort((-found.statistic, p)) if wanted[at]]
         leaders = {bool(found.high[at]): at for at in reversed(order)}
-        taken, listed = np.zeros(self.size, bool), 0
+        # A direction's best is listed even if it overlaps a better cluster. It must then hide none
+        # that is significant, so its cells are `shown` but not `taken`.
+        (nothing, taken, shown), listed = np.zeros((3, self.size), bool), 0
         for at in order:
-            if at in leaders.values():
-                cells = found.cells(at, np.zeros_like(taken))
-            elif p[at] <= self.options.alpha or listed < self.rows:
+            significant, leads = p[at] <= self.options.alpha, at in leaders.values()
+            if leads:
+                cells = found.cells(at, nothing)
+            elif significant or listed < self.rows:
                 allowed = found.secondary is None or found.secondary[at]
-                cells = found.cells(at, taken) if allowed else None
+                cells = found.cells(at, taken if significant else shown) if allowed else None
             else:
                 continue
             if cells is not None:
-                taken[cells], listed = True, listed + 1
+                taken[cells] |= not taken[cells].any()
+                shown[cells], listed = True, listed + 1
                 yield at, cells

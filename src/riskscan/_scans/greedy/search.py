@@ -93,7 +93,7 @@ class Greedy(Search):
                 if taken[cells].any() and any(c.direction == cluster.direction for c in finished):
                     continue  # a piece of an earlier cluster, whose new outline takes it in
                 cells = redraw(cells, cases, expected, links, ~taken, options.compactness)
-            taken[cells] = True
+            taken[cells] |= not taken[cells].any()  # as in the selection
             new = self.likelihood.describe(cluster.direction, cells)
             llr = log_ratio(new.cases, new.expected, cases.sum(), SIGNS[cluster.direction])
             new = replace(new, p_value=cluster.p_value, significant=cluster.significant)
