@@ -11,6 +11,7 @@ from riskscan import _types
 from riskscan._config.analysis import Analysis
 from riskscan._config.base import Positive, Whole
 from riskscan._config.detectors import Method
+from riskscan._config.facts import require
 from riskscan._config.loading import load_config, validate
 from riskscan._config.models import Model
 from riskscan._detectors import run_detector
@@ -155,6 +156,7 @@ def fit(
     data, model = study._data, validate(Model, options, "fit")
     if data.patients is not None:
         raise RiskscanError("fit: risk models need counts. For survival, use `detect`.")
+    require(data.facts(), "denominator", "fit: a risk model")
     if clusters is not None and model.find_clusters:
         raise RiskscanError(
             "fit: `find_clusters` takes no detector's clusters. Drop one of the two."

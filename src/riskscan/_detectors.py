@@ -14,7 +14,7 @@ def run_detector(
 ) -> Clustering:
     """`null` holds a scan's null statistics, if they were computed beforehand."""
     if not isinstance(options, Tested):
-        options.check_size(len(study.geography.ids), study.counts.total)
+        options.check_data(study.facts())
         # On demand, so that a job pays only for the one it runs.
         module = importlib.import_module(f"riskscan._partitions.{options.method}")
         return module.detect(study, options, seed, threads)

@@ -1,7 +1,7 @@
 """The frozen types that carry data between the stages. They hold arrays, never file paths."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 Direction = Literal["high", "low"]
 SIGNS: dict[Direction, float] = {"high": 1.0, "low": -1.0}
+EARTH_RADIUS = 6367.0  # in kilometres, as in SaTScan
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Geography:
     points: Floats  # areas x 3: planar with z = 0, or on the unit sphere
     graph: sparse.csr_array  # symmetric, ones for neighbours, empty diagonal
     regions: tuple[str, ...] | None = None  # of each area, by `map.region`
+    kilometres: float = 1.0  # in a unit of the points; 1 if the map names no system
+
+    @property
+    def on_sphere(self) -> bool:
+        return self.kilometres == EARTH_RADIUS
 
     def around(self, inside: Flags, steps: int) -> Flags:
         """These areas, and all within so many steps of them."""
@@ -47,11 +53,12 @@ class Geography:
         return inside
 
     def subset(self, areas: Ints) -> "Geography":
-        return Geography(
-            tuple(self.ids[area] for area in areas),
-            self.points[areas],
-            self.graph[areas][:, areas],
-            self.regions and tuple(self.regions[area] for area in areas),
+        return replace(
+            self,
+            ids=tuple(self.ids[area] for area in areas),
+            points=self.points[areas],
+            graph=self.graph[areas][:, areas],
+            regions=self.regions and tuple(self.regions[area] for area in areas),
         )
 
 
@@ -64,6 +71,10 @@ class Counts:
     expected: Floats
     population: Floats | None = None
     covariates: dict[str, np.ndarray] = field(default_factory=dict)  # float, or text if categorical
+    days: tuple[tuple[int, int], ...] | None = None  # if dated: first and last + 1, as ordinals
+    period_days: float | None = None  # the usual length of one
+    # If false, `expected` is each area's cases times each period's share of all.
+    has_denominator: bool = True
 
     @property
     def known(self) -> Flags:
@@ -84,11 +95,33 @@ class Counts:
         return replace(
             self,
             periods=self.periods[periods],
+            days=self.days and self.days[periods],
             cases=self.cases[periods, areas],
             expected=self.expected[periods, areas],
             population=None if self.population is None else self.population[periods, areas],
             covariates={name: value[periods, areas] for name, value in self.covariates.items()},
         )
+
+
+@dataclass(frozen=True)
+class Individuals:
+    """The cases, where they differ in more than their cell. Those that are alike share a row."""
+
+    cell: Ints
+    number: Floats
+    group: Ints  # the category, or else the stratum
+    value: Floats | None = None
+    weight: Floats | None = None
+    categories: tuple[str, ...] = ()
+    ordered: bool = False  # whether those run from low to high
+
+    def rows(self, kept: Flags | Ints) -> "Individuals":
+        own: Any = {key: v[kept] for key, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **own)
+
+    def one_by_one(self) -> "Individuals":
+        each = self.rows(np.repeat(np.arange(len(self.cell)), self.number.round().astype(int)))
+        return replace(each, number=np.ones(len(each.cell)))
 
 
 @dataclass(frozen=True)
@@ -120,12 +153,33 @@ class StudyData:
     shapes: "GeoDataFrame | None" = None  # area, geometry; in the order of the ids
     merged: pd.DataFrame | None = None  # original, area
     patients: Patients | None = None  # if given, `counts` holds each area's events
+    individuals: Individuals | None = None
+
+    def facts(self) -> dict[str, Any]:
+        """What decides whether a detector can run, as plain values."""
+        counts, each = self.counts, self.individuals
+        return {
+            "areas": len(self.geography.ids),
+            "periods": list(counts.periods),
+            "period_days": counts.period_days,
+            "cases": counts.total,
+            "patients": 0 if self.patients is None else len(self.patients.time),
+            "denominator": counts.has_denominator,
+            "population": counts.population is not None,
+            "categories": len(each.categories) if each else 0,
+            "order": bool(each and each.ordered),
+            "values": bool(each and each.value is not None),
+            "whole": not (np.nan_to_num(each.number if each else counts.cases) % 1).any(),
+            "complete": not np.isnan(counts.cases).any(),
+            "plane": not self.geography.on_sphere,
+        }
 
     def without(self, cells: Ints) -> "StudyData":
         """The data that are left when these cells are unknown."""
         cases = self.counts.cases.copy()
         cases.flat[cells] = np.nan
-        return replace(self, counts=replace(self.counts, cases=cases))
+        left = self.individuals and self.individuals.rows(~np.isin(self.individuals.cell, cells))
+        return replace(self, counts=replace(self.counts, cases=cases), individuals=left)
 
     def cell_table(self, cells: Ints | None = None) -> pd.DataFrame:
         """The area and period of some cells, or of all."""

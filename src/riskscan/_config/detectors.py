@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from riskscan._config.base import Positive, Section, Share, Text, Texts, Whole, check_categorical
+from riskscan._config.facts import Facts, require
 from riskscan._errors import RiskscanError
 
 Level = Annotated[float, Field(gt=0, lt=1)]
@@ -29,8 +30,9 @@ class Detector(Section):
     needs: ClassVar[str] = "counts"
     tables: ClassVar[list[str]]  # that it may give, beside clusters and members
 
-    def check_size(self, areas: int, cases: float) -> None:
-        """Refuse data that are too large for the method."""
+    def check_data(self, facts: Facts) -> None:
+        """Refuse data that the method cannot take."""
+        require(facts, "denominator", "this method")
 
     def seconds(self, areas: int, periods: int, patients: int) -> float:
         """A rough cost on one core, for sizing jobs: of the run, or of a scan's replicate."""
@@ -173,8 +175,11 @@ class Kulldorff(CountScan):
         default=False, description="Only clusters that include the last period."
     )
 
-    def check_size(self, areas: int, cases: float) -> None:
-        if cases > (most := 1_000_000_000):  # replicates are counted in 32 bits
+    def check_data(self, facts: Facts) -> None:
+        super().check_data(facts)
+        if facts["cases"] > (
+            most := 1_000_000_000
+        ):  # the most that NumPy draws without replacement
             raise RiskscanError(f"`kulldorff` takes at most {most:,} cases. Check `counts.cases`.")
 
     def seconds(self, areas: int, periods: int, patients: int) -> float:
@@ -213,8 +218,9 @@ class BayesPartition(Repeatable):
         default=10_000, ge=100, description="Sweeps of each, after a fifth as many."
     )
 
-    def check_size(self, areas: int, cases: float) -> None:
-        if areas > (most := 5000):
+    def check_data(self, facts: Facts) -> None:
+        super().check_data(facts)
+        if facts["areas"] > (most := 5000):
             raise RiskscanError(
                 f"`bayes_partition` takes at most {most:,} areas. Join some with `merge`."
             )
@@ -286,6 +292,9 @@ class Cutl(Tested, Repeatable):
     def drawn(self) -> int:
         return self.replicates if self.test == "calibrated" else 0
 
+    def check_data(self, facts: Facts) -> None:
+        require(facts, "population", "`cutl` tests rates, so it")
+
     def seconds(self, areas: int, periods: int, patients: int) -> float:
         return 1e-3 + 1e-6 * areas * periods
 
@@ -296,9 +305,9 @@ class SurvivalScan(Directed):
 
     max_share: Share = Field(default=0.5, description="Largest share of the patients in a circle.")
 
-    def check_size(self, areas: int, cases: float) -> None:
+    def check_data(self, facts: Facts) -> None:
         # All circles are held at once, and frailties are fitted with dense matrices.
-        if areas > (most := 3000):
+        if facts["areas"] > (most := 3000):
             raise RiskscanError(f"survival scans take at most {most:,} areas. Use larger ones.")
 
 

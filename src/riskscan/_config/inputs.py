@@ -147,6 +147,9 @@ class CountsFile(File):
     period_unit: Literal["year", "quarter", "month", "week", "day"] | None = Field(
         default=None, description="Group dates into these periods. SaTScan files default to `year`."
     )
+    period_length: Positive | None = Field(
+        default=None, description="Join so many periods, counting back from the last."
+    )
     date_format: str | None = Field(
         default=None, description="How dates are written, as in `%d/%m/%Y` or `%Y-%V`."
     )
@@ -155,6 +158,21 @@ class CountsFile(File):
     )
     start: Text | None = Field(default=None, description="The study's first day or period.")
     end: Text | None = Field(default=None, description="Its last day or period.")
+    days: Positive | None = Field(
+        default=None, description="In place of `start`: the study has so many days, up to `end`."
+    )
+    controls: Several | None = Field(
+        default=None,
+        description="In place of `population`: the column of people who are no cases, their "
+        "SaTScan file, or their labels under `category`.",
+    )
+    category: Text | None = Field(default=None, description="Column of each case's category.")
+    categories: Texts = Field(
+        default=[],
+        description="Its labels from low to high; or, without `category`, a column for each.",
+    )
+    value: Text | None = Field(default=None, description="Column of a measurement of each case.")
+    weight: Text | None = Field(default=None, description="Column of that value's weights.")
 
     @property
     def is_satscan(self) -> bool:
@@ -165,7 +183,22 @@ class CountsFile(File):
     @property
     def is_list(self) -> bool:
         """Whether a cell may have any number of rows, and has none without cases."""
-        return self.one_row_per_case or self.is_satscan
+        return self.one_row_per_case or self.is_satscan or self.value is not None
+
+    @property
+    def names_cases(self) -> bool:
+        by_column = self.categories and not self.category
+        return bool(self.cases or self.one_row_per_case or self.is_satscan or by_column)
+
+    @property
+    def control_file(self) -> str | None:
+        return (
+            str(self.controls) if self.controls and self.is_satscan and not self.category else None
+        )
+
+    @property
+    def has_categories(self) -> bool:
+        return bool(self.category or self.categories) and self.controls is None
 
     @property
     def new_ids(self) -> dict[str, str]:
@@ -182,7 +215,7 @@ class CountsFile(File):
             raise ValueError("a list of cases has no rows for zeros, so drop `absent: unknown`")
         if both := [mark for mark in self.zero if mark in self.unknown]:
             raise ValueError(f"list {both[0]!r} under either `zero` or `unknown`")
-        for name in self.recode.keys() - self.new_ids.keys() - set(self.strata):
+        for name in self.recode.keys() - self.new_ids.keys() - {*self.strata, self.category}:
             raise ValueError(f"`recode` has labels for {name!r}. List it under `strata`")
         if self.one_row_per_case and self.cases is not None:
             raise ValueError("give either `cases` or `one_row_per_case`")
@@ -196,6 +229,33 @@ class CountsFile(File):
             raise ValueError("`expected` is used as given. Drop it, or `rates` and `standardise`")
         if self.rates is not None and self.standardise == "period":
             raise ValueError("give either `rates` or `standardise: period`")
+        if self.days and self.start:
+            raise ValueError("give either `start` or `days`")
+        return self
+
+    @model_validator(mode="after")
+    def _one_kind_of_data(self) -> Self:
+        kinds: dict[str, Any] = {"controls": self.controls, "value": self.value}
+        kinds["category" if self.category else "categories"] = self.has_categories or None
+        given = [key for key, own in kinds.items() if own is not None]
+        given += [
+            k for k in ("population", "expected", "strata", "rates") if given and getattr(self, k)
+        ]
+        if len(given) > 1:
+            raise ValueError(f"`{given[0]}` does not go with `{given[1]}`. Drop one of them")
+        if self.weight and not self.value:
+            raise ValueError("`weight` is that of a `value`. Add its column, or drop the key")
+        if self.categories and not self.category:
+            if self.cases or self.is_list or self.controls:
+                raise ValueError("add `category`, the column that holds the `categories`")
+        if len(set(self.categories)) < len(self.categories):
+            raise ValueError("list each of the `categories` once")
+        if (self.value or self.controls) and (
+            self.cumulative or (self.area is None and not self.is_satscan)
+        ):
+            raise ValueError(f"`{given[0]}` needs a column of areas, and no running totals")
+        if self.controls and self.one_row_per_case and not self.category:
+            raise ValueError("add `category`, the column that tells the controls from the cases")
         return self
 
 

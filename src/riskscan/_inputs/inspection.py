@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from riskscan._config.analysis import Analysis
-from riskscan._config.detectors import Cutl, Detector, Frailty
+from riskscan._config.detectors import Detector, Frailty
 from riskscan._config.inputs import File, PopulationFile
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing
@@ -17,16 +17,23 @@ if TYPE_CHECKING:
     from riskscan._types import StudyData
 
 
-def still_needed(config: Analysis) -> list[str]:
-    """What a config lacks before it can run."""
+def still_needed(config: Analysis, to_run: bool = True) -> list[str]:
+    """What a config lacks before it can run, or before its data can be read."""
     needs, counts = [], config.counts
-    if counts and counts.cases is None and not (counts.one_row_per_case or counts.is_satscan):
+    if counts and not counts.names_cases:
         needs.append("the cases (`counts.cases`, or `counts.one_row_per_case: true`)")
-    if counts and counts.expected is None and counts.population is None:
-        needs.append("a denominator (`counts.expected` or `counts.population`)")
+    if to_run and counts and not (counts.expected or counts.population or counts.controls):
+        idle = not (config.detect or counts.value or counts.has_categories)
+        if idle or config.models or any(s.layout == "own" for s in config.studies.values()):
+            needs.append("a denominator (`counts.expected` or `counts.population`)")
     if (counts or config.patients) and config.map is None:
         needs.append("a map (`map.path` and `map.area`)")
     return needs
+
+
+def refuse_incomplete(config: Analysis, to_run: bool = True) -> None:
+    if needs := still_needed(config, to_run):
+        raise RiskscanError(f"The config still needs {' and '.join(needs)}.")
 
 
 def input_files(config: Analysis) -> dict[str, File]:
@@ -42,6 +49,8 @@ def input_files(config: Analysis) -> dict[str, File]:
             files["counts.population"] = counts.population
         elif counts.is_satscan and isinstance(counts.population, str):
             files["counts.population"] = File(path=counts.population)
+        if counts.control_file:
+            files["counts.controls"] = File(path=counts.control_file)
     if config.map and config.map.neighbours:
         files["map.neighbours"] = File(path=config.map.neighbours)
     return {key: file for key, file in files.items() if file is not None}
@@ -76,8 +85,7 @@ def read_study(
     """With the covariates of all models and scans, unless some are named."""
     from riskscan._inputs.study import build_study, build_survival_study
 
-    if needs := still_needed(config):
-        raise RiskscanError(f"The config still needs {' and '.join(needs)}.")
+    refuse_incomplete(config, to_run=False)
     if config.map is None:
         raise RiskscanError("The config has neither `counts` nor `patients`. Add one of them.")
     if config.patients is not None:
@@ -97,10 +105,7 @@ def summarise(study: "StudyData") -> dict[str, Any]:
     import numpy as np
 
     geography, regions = study.geography, np.array(study.geography.regions or ())
-    return {
-        "areas": len(geography.ids),
-        "periods": list(study.counts.periods),
-        "cases": study.counts.total,
+    return study.facts() | {
         "regions": dict(sorted(Counter(geography.regions or ()).items())),
         "largest_region": [  # with no, one and two rings of neighbours
             max(
@@ -109,14 +114,13 @@ def summarise(study: "StudyData") -> dict[str, Any]:
             )
             for rings in range(3)
         ],
-        "patients": 0 if study.patients is None else len(study.patients.time),
-        "population": study.counts.population is not None,
         "notes": [asdict(note) for note in study.notes],
     }
 
 
 def check_against(config: Analysis, summary: dict[str, Any]) -> None:
     """The options that can only be judged once the data are known."""
+    refuse_incomplete(config)
     areas, periods = summary["areas"], summary["periods"]
     detectors = {f"detect.{name}": options for name, options in config.detect.items()}
     for name, study in config.studies.items():
@@ -132,17 +136,12 @@ def check_against(config: Analysis, summary: dict[str, Any]) -> None:
                 f"`{key}.period`: the counts have no period {period!r}. Use one of "
                 f"{listing(periods, 30)}."
             )
-        if own and isinstance(options, Cutl) and not summary["population"]:
-            raise RiskscanError(
-                f"`{key}`: `cutl` tests rates, so it needs the people at risk. Set "
-                "`counts.population`."
-            )
         try:
             if isinstance(options, Model):
                 parts = options.partition
                 largest = summary["largest_region"][parts.order] if parts else areas
                 options.check_size(largest, 1 if period else len(periods))
             elif isinstance(options, Detector):
-                options.check_size(areas, summary["cases"])
+                options.check_data(summary if own else summary | {"population": True})
         except RiskscanError as error:
             raise RiskscanError(f"`{key}`: {error}") from None

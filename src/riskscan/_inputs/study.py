@@ -60,7 +60,7 @@ def build_study(
     """`tables` stand in for files, by their config key, when the data are already in memory."""
     notes: list[Note] = []
     areas, atlas, found = _read(counts_file, map_file, tables or {}, notes)
-    assert found.cases is not None and found.expected is not None and atlas.table is not None
+    assert found.cases is not None and atlas.table is not None
     used = areas["area"].isin(found.grid.atlas.ids).to_numpy()
     if (graph := _listed_graph(areas, atlas, map_file, notes)) is not None:
         graph = graph[used][:, used]
@@ -71,8 +71,19 @@ def build_study(
         name: read_covariate(name, categorical, found.grid, decimal, atlas.table, rows, notes)
         for name in covariates
     }
+    periods, expected = found.grid.periods, found.expected
+    if expected is None:
+        cases = np.nan_to_num(found.cases)
+        expected = np.outer(cases.sum(axis=1), cases.sum(axis=0)) / (cases.sum() or 1)
     counts = Counts(
-        found.grid.periods.labels, found.cases, found.expected, found.population, values
+        periods.labels,
+        found.cases,
+        expected,
+        found.population,
+        values,
+        periods.covered,
+        periods.usual_days,
+        found.expected is not None,
     )
     if not (counts.expected > 0).any() or np.isnan(counts.cases).all():
         raise RiskscanError(
@@ -82,6 +93,7 @@ def build_study(
     study = StudyData(
         geography,
         counts,
+        individuals=found.individuals,
         shapes=areas.drop(columns="row"),
         merged=pd.DataFrame({"original": geography.ids, "area": geography.ids}),
     )
@@ -132,7 +144,8 @@ def build_geography(
         graph = neighbours.queen_graph(areas.geometry.to_numpy(), options.snap, notes, degrees)
     if options.islands == "link":
         graph = neighbours.link_islands(graph, points, ids, notes)
-    return Geography(ids, points, graph, tuple(areas["region"]) if "region" in areas else None)
+    regions = tuple(areas["region"]) if "region" in areas else None
+    return Geography(ids, points, graph, regions, maps.kilometres(areas, options.distance_crs))
 
 
 def _merged(
@@ -164,8 +177,9 @@ def _merged(
         text = f"{plural(len(short), 'unit')} cannot reach {min_cases:,} cases"
         notes.append(Note(f"{text}, with no neighbour left in the region: {listing(short)}.", True))
     return StudyData(
-        Geography(ids, maps.centres(units, distance_crs), graph, regions),
+        Geography(ids, maps.centres(units, distance_crs), graph, regions, geography.kilometres),
         counts,
+        individuals=study.individuals and merging.merge_individuals(study.individuals, member),
         shapes=units,
         merged=pd.DataFrame({"original": geography.ids, "area": np.array(geography.ids)[leader]}),
     )

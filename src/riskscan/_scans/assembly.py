@@ -12,7 +12,7 @@ from riskscan._types import StudyData
 
 
 def make_scan(study: StudyData, options: detectors.Tested, seed: int) -> Scan:
-    options.check_size(len(study.geography.ids), study.counts.total)
+    options.check_data(study.facts())
     return _METHODS[type(options)](study, options, seed)
 
 

@@ -62,10 +62,7 @@ class Rates(Likelihood):
 
     def __init__(self, study: StudyData, options: Cutl) -> None:
         counts, self.study, self.options = study.counts, study, options
-        if counts.population is None:
-            raise RiskscanError(
-                "`cutl` tests rates, so it needs the people at risk. Set `counts.population`."
-            )
+        assert counts.population is not None
         known = ~np.isnan(counts.cases) & (counts.population > 0)
         cases, people = (np.where(known, v, 0.0).ravel() for v in (counts.cases, counts.population))
         if (cases > people).any() or not people.any():

@@ -13,7 +13,16 @@ from scipy import sparse
 
 from riskscan._files import whole, write_json
 from riskscan._tables import read_layer, read_table, write_table
-from riskscan._types import Cluster, Clustering, Counts, Geography, Note, Patients, StudyData
+from riskscan._types import (
+    Cluster,
+    Clustering,
+    Counts,
+    Geography,
+    Individuals,
+    Note,
+    Patients,
+    StudyData,
+)
 
 
 def write_arrays(path: str | Path, about: Any, arrays: dict[str, Any]) -> None:
@@ -46,7 +55,14 @@ def save_study(path: str | Path, study: StudyData) -> None:
     arrays |= {f"covariate{number}": v for number, v in enumerate(counts.covariates.values())}
     if patients is not None:
         arrays |= {f"patients_{f.name}": getattr(patients, f.name) for f in fields(patients)[:4]}
+    each = vars(study.individuals) if study.individuals else {}
+    arrays |= {f"each_{key}": own for key, own in each.items() if isinstance(own, np.ndarray)}
     about: dict[str, Any] = {
+        "individuals": {key: each[key] for key in ("categories", "ordered")} if each else None,
+        "kilometres": geography.kilometres,
+        "days": counts.days,
+        "period_days": counts.period_days,
+        "has_denominator": counts.has_denominator,
         "ids": geography.ids,
         "groups": geography.regions,
         "periods": counts.periods,
@@ -61,8 +77,9 @@ def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
     about, arrays = read_arrays(path)
     links, size = arrays["links"], len(about["ids"])
     graph = sparse.csr_array((np.ones(links.shape[1]), tuple(links)), (size, size)).sorted_indices()
+    regions = about["groups"] and tuple(about["groups"])
     geography = Geography(
-        tuple(about["ids"]), arrays["points"], graph, about["groups"] and tuple(about["groups"])
+        tuple(about["ids"]), arrays["points"], graph, regions, about["kilometres"]
     )
     covariates = {name: arrays[f"covariate{n}"] for n, name in enumerate(about["covariates"])}
     counts = Counts(
@@ -71,7 +88,16 @@ def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
         arrays["expected"],
         arrays.get("population"),
         covariates,
+        about["days"] and tuple(map(tuple, about["days"])),
+        about["period_days"],
+        about["has_denominator"],
     )
+    if each := about["individuals"]:
+        each |= {
+            key.removeprefix("each_"): arrays[key] for key in arrays if key.startswith("each_")
+        }
+        individuals = Individuals(**each | {"categories": tuple(each["categories"])})
+        return StudyData(geography, counts, individuals=individuals)
     if about["patients"] is None:
         return StudyData(geography, counts)
     own = {f.name: arrays[f"patients_{f.name}"] for f in fields(Patients)[:4]}

@@ -22,7 +22,7 @@ from riskscan._inputs.table import Table
 from riskscan._inputs.values.ids import renamed
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import one_form
-from riskscan._types import Floats, Note
+from riskscan._types import EARTH_RADIUS, Floats, Note
 
 PLANAR = "planar"
 
@@ -226,6 +226,14 @@ def _crs(
             "latitude. Set `map.crs` to their true system or to `planar`, or swap `x` and `y`."
         )
     return crs
+
+
+def kilometres(areas: gpd.GeoDataFrame, distance_crs: str | None) -> float:
+    """In a unit of `centres`."""
+    crs = areas.crs if distance_crs is None else parse_crs(distance_crs, "map.distance_crs")
+    if crs is None:
+        return 1.0
+    return EARTH_RADIUS if crs.is_geographic else crs.axis_info[0].unit_conversion_factor / 1000
 
 
 def centres(areas: gpd.GeoDataFrame, distance_crs: str | None) -> Floats:

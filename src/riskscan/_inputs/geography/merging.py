@@ -8,12 +8,13 @@ never joined to each other, and take in only what is left over.
 import heapq
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from riskscan._types import Counts, Floats, Geography, Ints
+from riskscan._types import Counts, Floats, Geography, Individuals, Ints
 
 
 def merge_areas(geography: Geography, cases: Floats, min_cases: float) -> Ints:
@@ -125,4 +126,12 @@ def merge_counts(counts: Counts, member: sparse.csr_array) -> Counts:
             shares = [((values == level) * weight) @ member for level in levels]
             covariates[name] = np.array(levels)[np.argmax(shares, axis=0)]
     population = None if counts.population is None else total(counts.population)
-    return Counts(counts.periods, cases, total(counts.expected), population, covariates)
+    expected = total(counts.expected)
+    return replace(
+        counts, cases=cases, expected=expected, population=population, covariates=covariates
+    )
+
+
+def merge_individuals(individuals: Individuals, member: sparse.csr_array) -> Individuals:
+    period, area = np.divmod(individuals.cell, member.shape[0])
+    return replace(individuals, cell=period * member.shape[1] + member.indices[area])

@@ -66,7 +66,7 @@ def _lacking_dates(
         steps = [series.number(first) for first, _ in spans]
         if holes := sorted(set(range(steps[0], steps[-1])) - set(steps)):
             what = series.label(holes[0]) if len(holes) < len(steps) / 2 else None
-    if what and lacking.any() and grid.records.layout.values.keys() - {"cases"}:
+    if what and lacking.any() and grid.records.layout.values.keys() - {"cases", "controls"}:
         raise RiskscanError(f"{grid.records.table.file}: there is no row for {what}. {CURE}")
     if what:
         text = f"there is no row for {what}. Such dates count as no cases; confirm that with"

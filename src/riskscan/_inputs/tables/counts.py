@@ -12,6 +12,7 @@ from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables import (
     absent,
+    outcomes,
     population,
     satscan,
 )
@@ -25,7 +26,7 @@ from riskscan._inputs.tables.reading import read_records
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.standardise import expected_counts
 from riskscan._inputs.tables.time import in_time
-from riskscan._types import Floats, Note
+from riskscan._types import Floats, Individuals, Note
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Tabulated:
     cases: Floats | None
     expected: Floats | None
     population: Floats | None
+    individuals: Individuals | None
 
 
 def read_counts(
@@ -53,8 +55,10 @@ def read_counts(
     tables = tables or {}
     if options.is_satscan:
         options = satscan.with_defaults(options)
-    elif options.one_row_per_case:
+    elif options.is_list:
         options = options.model_copy(update={"absent": "zero"})
+    if options.category:
+        options = options.model_copy(update={"strata": [options.category]})
     records, people = _read_files(options, atlas, tables, notes)
     if options.is_satscan:
         options = satscan.with_period_unit(options, records)
@@ -66,6 +70,7 @@ def read_counts(
     area_positions(records, atlas)
     atlas = study_areas(atlas, records, people, options, drop_unmentioned, notes)
     records, timeline, periods = in_time(records, options, notes)
+    records = outcomes.with_outcomes(records, options, notes)
     grid = Grid.build(records, atlas, periods)
     held, lacking = absent.check_rows(grid, timeline, options, notes)
     if people is not None:
@@ -75,7 +80,10 @@ def read_counts(
     cases = grid.total(grid.records.frame["cases"]) if "cases" in records.frame else None
     if cases is not None and options.absent == "unknown":
         cases[lacking] = np.nan
+    if cases is not None and options.controls:
+        return _among_people(grid, cases)
     given = own_denominators(grid, held, cases, options, notes)
+    individuals = None if cases is None else outcomes.individuals(grid, cases, options)
     if people is not None:
         given["population"], headcount = population.at_risk(census, periods, options, notes)
         if cases is not None:
@@ -90,7 +98,14 @@ def read_counts(
     )
     if cases is not None and expected is not None:
         doubt_denominator(records.table.file, cases, expected, at_risk, notes)
-    return Tabulated(grid, cases, expected, at_risk)
+    return Tabulated(grid, cases, expected, at_risk, individuals)
+
+
+def _among_people(grid: Grid, cases: Floats) -> Tabulated:
+    """Cases and controls are the people at risk. A cell that lacks either is unknown."""
+    people = (cases + grid.total(grid.records.frame["controls"])).sum(axis=2)
+    cases, people = np.where(np.isnan(people), np.nan, cases.sum(axis=2)), np.nan_to_num(people)
+    return Tabulated(grid, cases, people * np.nansum(cases) / (people.sum() or 1), people, None)
 
 
 def _read_files(
@@ -98,21 +113,43 @@ def _read_files(
 ) -> tuple[Records, Records | None]:
     """The cases, and the population if it has a file."""
     own = options.population if isinstance(options.population, PopulationFile) else None
+    columns, controls = [] if options.category else options.categories, None
     if options.is_satscan:
-        (table, layout), second = satscan.read_satscan(options, notes)
+        (table, layout), second, controls = satscan.read_satscan(options, notes)
     else:
         given = {"cases": options.cases, "expected": options.expected}
         if not isinstance(options.population, PopulationFile):
             given["population"] = options.population
+        if not options.category:
+            given["controls"] = options.controls
         values = {role: columns for role, columns in given.items() if columns is not None}
-        layout = Layout("counts", options.area, as_list(options.period), options.strata, values)
+        layout = Layout(
+            "counts",
+            options.area,
+            as_list(options.period),
+            options.strata,
+            values,
+            "category" if options.category else "strata",
+        )
         ids = atlas.ids if atlas and options.area else ()
-        table = tables.get("counts") or read_table(options, "counts", layout.headers, notes, ids)
+        headers = [*layout.headers, *columns, *filter(None, [options.value, options.weight])]
+        table = tables.get("counts") or read_table(options, "counts", headers, notes, ids)
         given_table = tables.get("counts.population")
         second = open_population(options, atlas, given_table, notes) if own else None
     people = read_records(*second, own, options, atlas, notes) if second and own else None
     known = people.totals if people else None
-    return read_records(table, layout, options, options, atlas, notes, known), people
+
+    def read(layout: Layout, table: Table = table) -> Records:
+        return read_records(table, layout, options, options, atlas, notes, known)
+
+    records = outcomes.column_by_column(read, layout, columns) if columns else read(layout)
+    if controls is not None:
+        others = read(layout, controls)
+        if atlas is not None:  # so that an error names their own file
+            area_positions(others, atlas)
+        in_time(others, satscan.with_period_unit(options, others), [])
+        records = outcomes.with_controls(records, others)
+    return records, people
 
 
 def _refuse_unexpected(grid: Grid, cases: Floats, expected: Floats) -> None:

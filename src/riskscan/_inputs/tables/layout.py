@@ -35,6 +35,7 @@ class Layout:
     period: Sequence[str]
     strata: Sequence[str]
     values: Mapping[str, Columns]
+    strata_key: str = "strata"
 
     @property
     def headers(self) -> list[str]:
@@ -52,7 +53,7 @@ class Layout:
             if names
         }
         for number, name in enumerate(self.strata):
-            found[f"stratum{number}"] = [table.column(name, f"{self.key}.strata")]
+            found[f"stratum{number}"] = [table.column(name, f"{self.key}.{self.strata_key}")]
         return found
 
     def value_columns(self, table: Table, taken: Sequence[str]) -> dict[str, str | dict[str, str]]:

@@ -84,6 +84,16 @@ class Records:
             number = pd.factorize(number * len(labels.categories) + labels.codes.to_numpy())[0]
         return number
 
+    def followed_by(self, other: "Records") -> "Records":
+        """With records of the same keys and values. Places are taken to be in this one's table."""
+        frame = pd.concat([self.frame, other.frame])
+        frame = frame.astype(dict.fromkeys(self.keys, "category"))
+        totals = {key: {**other.totals[key], **own} for key, own in self.totals.items()}
+        both = replace(self, frame=frame, totals=totals, excluded={*self.excluded, *other.excluded})
+        for reason, cases in other.left_out.items():
+            both = both.counting(reason, cases)
+        return both
+
     def place(self, position: int | np.integer) -> str:
         return self.table.place(self.frame.index[position])
 

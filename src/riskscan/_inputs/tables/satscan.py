@@ -1,6 +1,7 @@
-"""What the columns of SaTScan's case and population files mean."""
+"""What the columns of SaTScan's case, control and population files mean."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,40 +30,68 @@ def with_defaults(counts: CountsFile) -> CountsFile:
 
 def read_satscan(
     counts: CountsFile, notes: list[Note]
-) -> tuple[tuple[Table, Layout], tuple[Table, Layout] | None]:
-    """The case file and, if there is one, the population file."""
+) -> tuple[tuple[Table, Layout], tuple[Table, Layout] | None, Table | None]:
+    """The case file and, if there are such, the population file and the control file."""
     cases = read_columns(counts, "counts", ["area", "cases"], notes)
-    extra = cases.frame.shape[1] - 2
-    people = None
+    people = second = controls = None
     if isinstance(counts.population, PopulationFile):
         names = ["area", "period", "population"]
         people = read_columns(counts.population, "counts.population", names, notes)
-    covariates = max(extra - 1, 0) if people is None else people.frame.shape[1] - 3
-    if extra not in (covariates, covariates + 1):
+    dated, strata, measured = _further_columns(cases, people, counts)
+    names = ["area", "cases", *dated, *strata, *measured]
+    cases = replace(cases, frame=cases.frame.set_axis(names, axis=1))
+    if counts.control_file:
+        file = counts.model_copy(update={"path": counts.control_file, "source": None})
+        controls = read_columns(file, "counts.controls", ["area", "cases"], notes)
+        if controls.frame.shape[1] != len(names):
+            raise RiskscanError(
+                f"{controls.file}: it has {controls.frame.shape[1]} columns, and the case file "
+                f"{len(names)}. Give both a date, or neither."
+            )
+        controls = replace(controls, frame=controls.frame.set_axis(names, axis=1))
+    if people is not None:
+        frame = people.frame.set_axis(["area", "period", "population", *strata], axis=1)
+        people, values = replace(people, frame=frame), {"population": "population"}
+        second = people, Layout("counts.population", "area", ["period"], strata, values)
+    unformatted = [cases, controls] if dated and not counts.date_format else []
+    _standard_dates([table for table in (*unformatted, people) if table], counts)
+    return (cases, Layout("counts", "area", dated, strata, {"cases": "cases"})), second, controls
+
+
+def _further_columns(
+    cases: Table, people: Table | None, counts: CountsFile
+) -> tuple[list[str], list[str], list[str]]:
+    """The names of those after the cases: of the date if there is one, the strata, the values."""
+    extra, measured = cases.frame.shape[1] - 2, [*filter(None, [counts.value, counts.weight])]
+    if len({"area", "cases", "period", *counts.strata, *measured}) < 3 + len(
+        counts.strata + measured
+    ):
+        raise RiskscanError(
+            f"{cases.file}: two of its columns would have one name. Choose another."
+        )
+    if measured or counts.category or counts.controls:
+        named = [*counts.strata, *measured]
+        if extra - len(named) not in (0, 1):
+            raise RiskscanError(
+                f"{cases.file}: {plural(extra, 'column')} follow the cases, where at most a date"
+                f"{f' and then {listing(named)}' * bool(named)} can. Add or drop columns."
+            )
+        return ["period"] * (extra - len(named)), counts.strata, measured
+    covariates = len(counts.strata) or max(extra - 1, 0)
+    covariates = covariates if people is None else people.frame.shape[1] - 3
+    if people is not None and extra not in (covariates, covariates + 1):
         raise RiskscanError(
             f"{cases.file}: {plural(extra, 'column')} follow the cases, but the population has "
             f"{plural(covariates, 'covariate')}. Give both files the same covariates."
         )
     strata = counts.strata or [f"covariate{number + 1}" for number in range(covariates)]
-    if len(strata) != covariates:
+    if len(strata) != covariates or extra - covariates not in (0, 1):
+        count = covariates if people is not None else max(extra - 1, 0)
         raise RiskscanError(
-            f"{cases.file}: it has {plural(covariates, 'covariate')}. Give each a name under "
+            f"{cases.file}: it has {plural(count, 'covariate')}. Give each a name under "
             "`counts.strata`, or drop that key."
         )
-    dated = ["period"] * (extra - covariates)
-    frame = cases.frame.set_axis(["area", "cases", *dated, *strata], axis=1)
-    layout = Layout("counts", "area", dated, strata, {"cases": "cases"})
-    first = Table(cases.file, frame, "line", " "), layout
-    second = None
-    if people is not None:
-        frame = people.frame.set_axis(["area", "period", "population", *strata], axis=1)
-        layout = Layout(
-            "counts.population", "area", ["period"], strata, {"population": "population"}
-        )
-        second = Table(people.file, frame, "line", " "), layout
-    timed = [own[0] for own in (first, second) if own and "period" in own[0].frame]
-    _standard_dates(timed[bool(dated and counts.date_format) :], counts)
-    return first, second
+    return ["period"] * (extra - covariates), strata, []
 
 
 def with_period_unit(counts: CountsFile, records: Records) -> CountsFile:
@@ -80,12 +109,12 @@ def _standard_dates(tables: list[Table], counts: CountsFile) -> None:
     dates = [own for found in parts for own in found.values()]
     years = {own[0] for own in dates}
     # Bare numbers may count days or weeks, and are years only if something calls for that.
-    called = counts.period_unit or any(len(own) > 1 and len(own[0]) <= 2 for own in dates)
+    stated = re.findall(YEAR, f"{counts.start} {counts.end}")
+    called = counts.period_unit or stated or any(len(own) > 1 and len(own[0]) <= 2 for own in dates)
     if all(len(year) in (2, 4) for year in years):
         called = called or {"99", "00"} <= years
-        if len(parts) == 2:  # a population to interpolate, or one for dated cases
+        if len(parts) == 2 and counts.population:  # one to interpolate, or one for dated cases
             called = called or len(parts[1]) > 1 or any(len(x[0]) == 4 for x in parts[0].values())
-    stated = re.findall(YEAR, f"{counts.start} {counts.end}")
     full = _centuries([*years, *stated]) if called else {}
     for table, found in zip(tables, parts, strict=True):
         new = {

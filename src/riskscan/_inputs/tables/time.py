@@ -1,6 +1,7 @@
 """The time of a table's records, and those that lie outside the study's."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,11 @@ from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.dates import YEAR, Calendar, undated
 from riskscan._inputs.values.periods import Periods, group_periods, order_periods
 from riskscan._inputs.values.text import fold
-from riskscan._inputs.values.timeline import Timeline, clean_label, read_timeline
+from riskscan._inputs.values.timeline import ONLY_PERIOD, Timeline, clean_label, read_timeline
 from riskscan._inputs.values.words import is_never
 from riskscan._types import Note
+
+_SILENT_DATES = 2.5  # that would usually have cases
 
 
 def calendar_of(records: Records, options: CountsFile) -> Calendar:
@@ -62,7 +65,7 @@ def _timeline_of(records: Records, options: CountsFile, notes: list[Note]) -> Ti
     if timeline.dated and weeks and weeks[0] % 7 == 0 and options.week_start is None:
         text = "its weeks start on Sunday, as MMWR weeks do; `week_start` says otherwise"
         notes.append(Note(f"{timeline.place(None)}: {text}."))
-    return timeline.between(options.start, options.end)
+    return timeline.between(options.start, options.end, options.days)
 
 
 def _refuse_turn_of_year(records: Records, timeline: Timeline, options: CountsFile) -> None:
@@ -110,6 +113,13 @@ def in_time(
 ) -> tuple[Records, Timeline, Periods]:
     """The records of the study's time, each with the cases of its own date, and their periods."""
     records = _drop_undated(records, options, notes)
+    if (
+        "period" not in records.columns
+        and records.present("period") == [ONLY_PERIOD]
+        and options.start
+        and options.end
+    ):
+        return records, *_stated_period(records, options)
     timeline = _timeline_of(records, options, notes)
     if options.cumulative:
         records, timeline = running.new_cases(records, timeline, options, notes)
@@ -119,9 +129,48 @@ def in_time(
     written, sparse = records.present("period"), options.absent != "error"
     if options.period_unit is not None:
         periods = group_periods(
-            timeline, written, options.period_unit, notes, sparse=sparse, listed=options.is_list
+            timeline,
+            written,
+            options.period_unit,
+            notes,
+            sparse=sparse,
+            listed=options.is_list,
+            length=options.period_length or 1,
         )
     else:
         usual = records.cases / len(written) if options.absent == "zero" else 0
         periods = order_periods(timeline, written, notes, fill=sparse, usual=usual)
-    return records, timeline, periods
+    _doubt_silence(records, timeline, options, notes)
+    return (
+        records,
+        timeline,
+        periods.joined(options.period_length) if options.period_length else periods,
+    )
+
+
+def _stated_period(records: Records, options: CountsFile) -> tuple[Timeline, Periods]:
+    """Undated cases are those from `start` to `end`, over which censuses are then averaged."""
+    stated = Timeline({}, True, lambda _: records.table.file, Calendar(options.date_format))
+    stated = stated.between(options.start, options.end, None)
+    assert stated.start and stated.end
+    spans = ((stated.start, stated.end),)
+    periods = Periods((ONLY_PERIOD,), {ONLY_PERIOD: 0}, spans, spans)
+    return replace(stated, keys={ONLY_PERIOD: spans[0]}), periods
+
+
+def _doubt_silence(
+    records: Records, timeline: Timeline, options: CountsFile, notes: list[Note]
+) -> None:
+    """A list that ends well before the study does may not have been brought up to date."""
+    if not (options.is_list and timeline.dated and timeline.end):
+        return
+    firsts, ends = zip(*(timeline.keys[label] for label in records.present("period")), strict=True)
+    silent = timeline.end - max(ends)
+    if silent * len(firsts) / (max(ends) - min(firsts)) > _SILENT_DATES:
+        text = f"it has no row for the last {plural(silent, 'day')} up to `counts.end`, so nothing"
+        notes.append(
+            Note(
+                f"{records.table.file}: {text} can be found in them. Check that it is up to date.",
+                True,
+            )
+        )

@@ -15,6 +15,8 @@ from riskscan._inputs.values.series import Series
 from riskscan._inputs.values.timeline import Timeline, clean_label
 from riskscan._types import Floats, Note
 
+_MONTH = 365.25 / 12
+
 
 @dataclass(frozen=True)
 class Periods:
@@ -32,6 +34,37 @@ class Periods:
         if self.spans is None or self.covered is None:
             return np.ones(len(self.labels))
         return (np.diff(self.covered) / np.diff(self.spans)).ravel()
+
+    @property
+    def usual_days(self) -> float | None:
+        """The length of the last one, where all months and years count the same."""
+        if self.spans is None:
+            return None
+        first, end = self.spans[-1]
+        if all(dt.date.fromordinal(day).day == 1 for day in (first, end)):
+            return round((end - first) / _MONTH) * _MONTH
+        return float(end - first)
+
+    def joined(self, length: int) -> "Periods":
+        """So many in one, counted back from the end. A remainder joins the first, as in SaTScan."""
+        count, short = len(self.labels), bool(self.shares[0] < 1)
+        edges = [0, *range(count - length, length + short - 1, -length)[::-1], count]
+        parts = [slice(*own) for own in pairwise(edges)]
+
+        def outer(spans: tuple[Span, ...] | None) -> tuple[Span, ...] | None:
+            return spans and tuple((spans[own][0][0], spans[own][-1][1]) for own in parts)
+
+        number = np.repeat(np.arange(len(parts)), np.diff(edges))
+        return Periods(
+            tuple(
+                "/".join(dict.fromkeys([self.labels[own][0], self.labels[own][-1]]))
+                for own in parts
+            ),
+            {label: int(number[at]) for label, at in self.position.items()},
+            outer(self.spans),
+            outer(self.covered),
+            tuple(sum((self.dates or [1] * count)[own]) for own in parts),
+        )
 
 
 def _days(span: Span) -> str:
@@ -159,10 +192,12 @@ def group_periods(
     *,
     sparse: bool,
     listed: bool,
+    length: int = 1,
 ) -> Periods:
     """Years, quarters, months, weeks or days.
 
     In a `sparse` file, a date without cases has no row. A `listed` one has a row for each case.
+    `length` of them will be joined.
     """
     keys, place = {label: timeline.keys[label] for label in written}, timeline.place(None)
     _refuse_overlap(timeline, {key: label for label, key in keys.items()})
@@ -180,7 +215,7 @@ def group_periods(
         members[numbers[label]].add((first, end))
     stated = [day for day in (timeline.start, timeline.end and timeline.end - 1) if day and sparse]
     ends = [*members, *map(whole.number, stated)]
-    check_limit("periods", max(ends) - min(ends) + 1, place)
+    check_limit("periods", (max(ends) - min(ends) + 1) // length, place)
     every = range(min(ends), max(ends) + 1)
     spans = [whole.span(number) for number in every]
     covered = [timeline.clipped(span) if timeline.takes(span) else span for span in spans]

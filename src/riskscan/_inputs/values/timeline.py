@@ -29,8 +29,13 @@ class Timeline:
     start: int | None = None  # the study's first day, if it is stated
     end: int | None = None  # and the day after its last
 
-    def between(self, start: str | None, end: str | None) -> "Timeline":
+    def between(self, start: str | None, end: str | None, days: int | None) -> "Timeline":
         first, last = self._bound("start", start), self._bound("end", end)
+        if days is not None:
+            if not self.dated:
+                raise RiskscanError(f"{self.place(None)}: it has no dates. Drop `counts.days`.")
+            last = last or max(self.keys.values())
+            first = (max(last[1] - days, 1), last[1])
         if first and last and first[0] >= last[1]:
             raise RiskscanError(
                 f"`counts.start` {start!r} is after `counts.end` {end!r}. Swap them."
@@ -40,6 +45,9 @@ class Timeline:
     def _bound(self, key: str, text: str | None) -> Span | None:
         if text is None or text in self.keys:
             return self.keys.get(text) if text else None
+        if not self.dated and all(re.fullmatch(r"-?\d+", own) for own in (text, *self.keys)):
+            if self.given is None and len(self.keys) > 1:
+                return int(text), int(text) + 1
         for form in dict.fromkeys([None, self.calendar.date_format]) if self.dated else ():
             try:
                 if spans := read_spans(

@@ -1,0 +1,28 @@
+"""What a method may need of the data, and what to say if they lack it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from riskscan._errors import RiskscanError
+
+Facts = Mapping[str, Any]  # from `StudyData.facts`
+_LACKING = {
+    "denominator": "a denominator. Set `counts.expected` or `counts.population`; for cases alone, "
+    "use `method: kulldorff` with `likelihood: permutation`",
+    "population": "the people at risk. Set `counts.population` or `counts.controls`",
+    "categories": "each case's category. Set `counts.category`",
+    "order": "the order of the categories. List them from low to high under `counts.categories`",
+    "values": "a measurement of each case. Set `counts.value`",
+    "whole": "whole numbers of cases. Round them, or use `likelihood: poisson`",
+    "complete": "every count. Fill in the unknown ones, or list their areas under `counts.exclude`",
+    "plane": "planar coordinates. Set `map.distance_crs` to a projection of the map",
+    "period_days": "dated periods. Set `counts.period` to a column of dates",
+    "time": "several periods. Set `counts.period`, or a shorter `counts.period_unit`",
+    "daily": "periods of one day. Set `counts.period_unit: day`, with no `counts.period_length`",
+}
+
+
+def require(facts: Facts, fact: str, who: str) -> None:
+    derived = {"time": len(facts["periods"]) > 1, "daily": facts["period_days"] == 1}
+    if not (derived[fact] if fact in derived else facts[fact]):
+        raise RiskscanError(f"{who} needs {_LACKING[fact]}.")

@@ -1,0 +1,137 @@
+"""Rows that say more than how many cases there are: controls, categories and measured values."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.inputs import CountsFile
+from riskscan._errors import RiskscanError, listing, plural, suggestion
+from riskscan._inputs.tables.grid import Grid
+from riskscan._inputs.tables.layout import Layout, as_list
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.values.numbers import Numbers, is_unknown
+from riskscan._inputs.values.text import fold, label_key
+from riskscan._types import Floats, Individuals, Note
+
+_CATEGORY = "stratum0"  # a category is read as the only stratum
+_MOST_CATEGORIES = 100
+
+
+def column_by_column(
+    read: Callable[[Layout], Records], layout: Layout, columns: list[str]
+) -> Records:
+    """Of a table with a column for each category."""
+    found = None
+    for column in columns:
+        own = read(replace(layout, values={"cases": column}))
+        own = own.assign(**{_CATEGORY: pd.Categorical([column] * len(own.frame))})
+        own = replace(own, layout=replace(own.layout, strata=["category"]))
+        found = own if found is None else found.followed_by(own)
+    assert found is not None
+    return found
+
+
+def with_controls(cases: Records, controls: Records) -> Records:
+    """From a file of their own, in which they were read as cases."""
+    controls = replace(controls, left_out={}).assign(cases=0.0, controls=controls.frame["cases"])
+    return cases.assign(controls=0.0).followed_by(controls)
+
+
+def with_outcomes(records: Records, options: CountsFile, notes: list[Note]) -> Records:
+    """Tell controls from cases, read the values, and leave out rows of unknown outcome."""
+    if options.category:
+        marks = set(map(fold, options.unknown))
+        named = set(map(label_key, [*options.categories, *as_list(options.controls)]))
+        labels = [x for x in records.present(_CATEGORY) if label_key(x) not in named]
+        gone = records.holding(_CATEGORY, [x for x in labels if fold(x) in marks or is_unknown(x)])
+        records = _known(records, gone, options.category, notes)
+    if options.category and options.controls:
+        return _split(records, as_list(options.controls), notes)
+    for key in ("value", "weight") if options.value else ():
+        if (name := getattr(options, key)) is not None:
+            table = records.table.rows(records.table.frame.index.isin(records.frame.index))
+            column = table.column(name, f"counts.{key}")
+            reader = Numbers(
+                "counts", options.decimal, signed=key == "value", unknown=options.unknown
+            )
+            numbers = pd.Series(reader.column(table, column, notes), table.frame.index)
+            if key == "weight" and (numbers == 0).any():
+                raise RiskscanError(
+                    f"{table.place((numbers == 0).idxmax(), column)}: the weight is 0. Give it "
+                    "one above that, or list '0' under `counts.unknown` to leave the row out."
+                )
+            records = records.assign(**{key: numbers[records.frame.index].to_numpy()})
+            records = _known(records, records.frame[key].isna().to_numpy(), name, notes)
+    return records
+
+
+def _known(records: Records, gone: np.ndarray, name: str, notes: list[Note]) -> Records:
+    if gone.all():
+        raise RiskscanError(
+            f"{records.table.file}: {name!r} is unknown in every row. Check that column."
+        )
+    if gone.any():
+        text = f"left out {plural(gone.sum(), 'row')} in which {name!r} is unknown"
+        notes.append(Note(f"{records.place(gone.argmax())}: {text}.", warning=True))
+    return records.without(gone, "of unknown outcome")
+
+
+def _split(records: Records, labels: list[str], notes: list[Note]) -> Records:
+    present, place = records.present(_CATEGORY), records.place_of(_CATEGORY, None)
+    others = [x for x in present if label_key(x) not in map(label_key, labels)]
+    if len(others) in (0, len(present)):
+        raise RiskscanError(
+            f"{place}: {'no' if others else 'every'} row is a control. Set `counts.controls` to "
+            f"some of {listing(present, 20)}."
+        )
+    text = f"rows with {listing(others)} are cases"
+    text += ". Leave out any that are not with `counts.where`" * (len(others) > 1)
+    notes.append(Note(f"{place}: {text}.", warning=len(others) > 1))
+    number, case = records.frame["cases"].to_numpy(), records.holding(_CATEGORY, others)
+    records = records.counting("as controls", float(np.nansum(number[~case])))
+    return records.assign(cases=np.where(case, number, 0), controls=np.where(case, 0, number))
+
+
+def individuals(grid: Grid, cases: Floats, options: CountsFile) -> Individuals | None:
+    """From the cases by period, area and stratum. Their order is not that of the file's rows."""
+    known = ~np.isnan(cases.sum(axis=2)).ravel()
+    if options.value:
+        frame = grid.records.frame
+        weight = frame["weight"].to_numpy() if options.weight else np.ones(len(frame))
+        number, value = frame["cases"].to_numpy(), frame["value"].to_numpy()
+        found = Individuals(grid.slots, number, 0 * grid.slots, value, weight)
+        found = found.rows(np.lexsort((weight, value, grid.slots)))
+        return found.rows(known[found.cell] & (found.number > 0))
+    if options.controls or not grid.records.strata:
+        return None
+    by_cell = cases.reshape(len(known), -1)
+    cell, group = np.nonzero((by_cell > 0) & known[:, None])
+    found = Individuals(cell, by_cell[cell, group], group)
+    if not options.has_categories:
+        return found
+    labels, ordered = _in_order(grid.records, options.categories)
+    place = {label_key(label): at for at, label in enumerate(labels)}
+    group = np.array([place[key] for (key,) in grid.strata])[group]
+    return replace(found, group=group, categories=tuple(labels), ordered=ordered)
+
+
+def _in_order(records: Records, listed: list[str]) -> tuple[list[str], bool]:
+    """The categories, and whether it is known that they run from low to high."""
+    present = records.present(_CATEGORY)
+    if not 2 <= len(present) <= _MOST_CATEGORIES:
+        raise RiskscanError(
+            f"{records.place_of(_CATEGORY, None)}: it holds {listing(present)}, but 2 to "
+            f"{_MOST_CATEGORIES} categories are due. Name another column as `counts.category`, or "
+            "as `counts.value` if it holds measurements."
+        )
+    for stray in (x for x in present if listed and label_key(x) not in map(label_key, listed)):
+        raise RiskscanError(
+            f"{records.place_of(_CATEGORY, stray)}: {stray!r} is no listed category."
+            f"{suggestion(stray, listed)} Add it to `counts.categories`, or to `counts.unknown` "
+            "to leave its rows out."
+        )
+    numbers = all(re.fullmatch(r"[-+]?\d*\.?\d+", label) for label in present)
+    return listed or sorted(present, key=float if numbers else str), bool(listed or numbers)
