@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import drawn, spain, timed
-from riskscan._config.detectors import BayesPartition, Cutl, Dbsc, Frailty, Gscan, Kulldorff
+from riskscan._config.detectors import BayesPartition, Cutl, Dbsc, Frailty, Gscan
 from riskscan._config.studies import Simulation
+from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.greedy.plain import grow_plainly

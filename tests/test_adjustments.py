@@ -10,8 +10,9 @@ from scipy import sparse, stats
 from support import assert_uniform, planted, prepared, study_of
 
 import riskscan
-from riskscan._config.detectors import Gscan, Kulldorff
+from riskscan._config.detectors import Gscan
 from riskscan._config.models import Model
+from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._evaluate.halves import detect_in_halves, split
 from riskscan._evaluate.held_out import GAINS, held_out, held_out_scores, verdict

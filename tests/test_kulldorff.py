@@ -11,7 +11,7 @@ from support import (
 )
 
 import riskscan
-from riskscan._config.detectors import Kulldorff
+from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._random import stream
 from riskscan._scans.assembly import make_scan

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from support import poisson_ratio
 
-from riskscan._config.detectors import Gscan, Kulldorff
+from riskscan._config.detectors import Gscan
+from riskscan._config.sweeps import Kulldorff
 from riskscan._scans import sweep
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts import ratio

@@ -6,7 +6,7 @@ from scipy import optimize
 from support import planted, prepared
 
 import riskscan
-from riskscan._config.detectors import Kulldorff
+from riskscan._config.sweeps import Kulldorff
 from riskscan._scans.counts.regression import allow_for
 
 SCAN = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True, "replicates": 39}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from riskscan._config.detectors import Kulldorff
+from riskscan._config.sweeps import Kulldorff
 from riskscan._scans.parts import Candidates, Likelihood, Search, one_per_centre
 from riskscan._scans.rounds import detect
 from riskscan._scans.scan import Scan

@@ -14,7 +14,8 @@ from support import (
 )
 
 import riskscan
-from riskscan._config.detectors import Exponential, Frailty, Logrank
+from riskscan._config.detectors import Frailty, Logrank
+from riskscan._config.sweeps import Exponential
 from riskscan._detectors import run_detector
 from riskscan._inputs.formats.rfiles import read_r
 from riskscan._models.cox import kaplan_meier, maximise

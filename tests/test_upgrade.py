@@ -18,7 +18,7 @@ from running import contents, killed, planned, riskscan_command, run
 from support import ROOT, planted, prepared, project
 
 import riskscan
-from riskscan._config.detectors import Kulldorff
+from riskscan._config.sweeps import Kulldorff
 from riskscan._files import write_text
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import confirmed, null_statistics

@@ -2,7 +2,8 @@
 
 import importlib
 
-from riskscan._config.detectors import Method, Tested
+from riskscan._config.detector_kinds import Tested
+from riskscan._config.detectors import Method
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._scans.rounds import detect

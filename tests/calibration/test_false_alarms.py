@@ -11,8 +11,9 @@ from scipy import stats
 from settings import AREAS, PERIODS, SETTINGS
 from support import assert_level, need_shared, with_variation
 
-from riskscan._config.detectors import Cutl, Exponential, Frailty, Gscan, Kulldorff, Logrank
+from riskscan._config.detectors import Cutl, Frailty, Gscan, Logrank
 from riskscan._config.studies import Simulation
+from riskscan._config.sweeps import Exponential, Kulldorff
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
 from riskscan._random import stream

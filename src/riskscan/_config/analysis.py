@@ -5,7 +5,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from riskscan._config.base import Name, Section, Text, Whole
-from riskscan._config.detectors import CountScan, Method
+from riskscan._config.detector_kinds import CountScan
+from riskscan._config.detectors import Method
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._config.models import Model, variants
 from riskscan._config.studies import Simulation

@@ -8,7 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskscan._config.detectors import Method, Tested
+from riskscan._config.detector_kinds import Tested
+from riskscan._config.detectors import Method
 from riskscan._detectors import run_detector
 from riskscan._random import stream
 from riskscan._scans.assembly import make_scan

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from riskscan._config.analysis import Analysis
-from riskscan._config.detectors import Detector, Frailty
+from riskscan._config.detector_kinds import Detector
+from riskscan._config.detectors import Frailty
 from riskscan._config.inputs import File, PopulationFile
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing

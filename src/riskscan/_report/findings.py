@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from riskscan._config.detectors import Tested
+from riskscan._config.detector_kinds import Tested
 from riskscan._config.models import SPLITS
 from riskscan._errors import plural
 from riskscan._evaluate.held_out import GAINS, verdict

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from riskscan._config import detectors
+from riskscan._config import detectors, sweeps
+from riskscan._config.detector_kinds import Tested
 from riskscan._scans.parts import Likelihood, Search
 from riskscan._scans.scan import Scan
 from riskscan._scans.selection import Disjoint
@@ -11,19 +12,19 @@ from riskscan._scans.testing import MonteCarlo
 from riskscan._types import StudyData
 
 
-def make_scan(study: StudyData, options: detectors.Tested, seed: int) -> Scan:
+def make_scan(study: StudyData, options: Tested, seed: int) -> Scan:
     options.check_data(study.facts())
     return _METHODS[type(options)](study, options, seed)
 
 
 def usual_scan(
-    study: StudyData, options: detectors.Tested, seed: int, likelihood: Likelihood, search: Search
+    study: StudyData, options: Tested, seed: int, likelihood: Likelihood, search: Search
 ) -> Scan:
     selection = Disjoint(options, study.counts.cases.size)
     return Scan(study, options, seed, likelihood, search, MonteCarlo(options), selection)
 
 
-def _kulldorff(study: StudyData, options: detectors.Kulldorff, seed: int) -> Scan:
+def _kulldorff(study: StudyData, options: sweeps.Kulldorff, seed: int) -> Scan:
     from riskscan._scans.likelihoods.poisson import Poisson
     from riskscan._scans.sweeping import Sweep
     from riskscan._scans.windows import WindowRule, spans_of
@@ -55,7 +56,7 @@ def _cutl(study: StudyData, options: detectors.Cutl, seed: int) -> Scan:
     return Scan(study, options, seed, rates, cutl.Anchors(rates), test, selection)
 
 
-def _exponential(study: StudyData, options: detectors.Exponential, seed: int) -> Scan:
+def _exponential(study: StudyData, options: sweeps.Exponential, seed: int) -> Scan:
     from riskscan._scans.likelihoods.exponential import Exponential
     from riskscan._scans.sweeping import Sweep
 
@@ -84,10 +85,10 @@ def frailty_scan(
 
 
 _METHODS: dict[type, Callable[[StudyData, Any, int], Scan]] = {
-    detectors.Kulldorff: _kulldorff,
+    sweeps.Kulldorff: _kulldorff,
     detectors.Gscan: _greedy,
     detectors.Cutl: _cutl,
-    detectors.Exponential: _exponential,
+    sweeps.Exponential: _exponential,
     detectors.Logrank: _logrank,
     detectors.Frailty: frailty_scan,
 }

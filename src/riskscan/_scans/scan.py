@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskscan._config.detectors import Tested
+from riskscan._config.detector_kinds import Tested
 from riskscan._scans.parts import Likelihood, Search, Selection, Test
 from riskscan._types import Cluster, Floats, Note, StudyData
 

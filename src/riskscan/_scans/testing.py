@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskscan._config.detectors import Tested
+from riskscan._config.detector_kinds import Tested
 from riskscan._scans.parts import Candidates
 from riskscan._types import Floats, Note
 

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from riskscan._config.detectors import Cutl, Kulldorff
+from riskscan._config.detectors import Cutl
 from riskscan._config.studies import Simulation
+from riskscan._config.sweeps import Kulldorff
 from riskscan._errors import RiskscanError
 from riskscan._evaluate.scores import confusion_scores
 from riskscan._scans.assembly import make_scan

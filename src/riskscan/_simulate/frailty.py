@@ -8,8 +8,9 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from riskscan._config.detectors import Exponential, Frailty, Logrank, Method
+from riskscan._config.detectors import Frailty, Logrank, Method
 from riskscan._config.studies import Simulation
+from riskscan._config.sweeps import Exponential
 from riskscan._detectors import run_detector
 from riskscan._evaluate.scores import confusion_scores
 from riskscan._models.prior import draw_structure

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskscan._config.detectors import Gscan, Kulldorff, Method, Tested
+from riskscan._config.detector_kinds import Tested
+from riskscan._config.detectors import Gscan, Method
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
+from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._evaluate.halves import split
 from riskscan._evaluate.held_out import held_out_scores

@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from riskscan._config.detectors import Gscan, Kulldorff, Method
+from riskscan._config.detectors import Gscan, Method
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
+from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._evaluate.scores import detection_scores, interval_score, jackknifed
 from riskscan._models.fitting import fit_model

@@ -12,7 +12,7 @@ from typing import Any
 from riskscan._code import library_version
 from riskscan._config.analysis import Analysis
 from riskscan._config.base import digest
-from riskscan._config.detectors import Tested
+from riskscan._config.detector_kinds import Tested
 from riskscan._config.models import SPLITS
 from riskscan._config.studies import DESIGNS
 from riskscan._errors import RiskscanError

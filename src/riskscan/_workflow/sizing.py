@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-from riskscan._config.detectors import Method, Tested
+from riskscan._config.detector_kinds import Tested
+from riskscan._config.detectors import Method
 from riskscan._config.models import PYMC_CELLS, SPLITS, SWEEPS, Model, joint_run
 from riskscan._config.studies import DESIGNS, Simulation
 from riskscan._inputs.inspection import own_files

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import xlogy
 
-from riskscan._config.detectors import CountScan
+from riskscan._config.detector_kinds import CountScan
 from riskscan._models.cox import maximise
 from riskscan._models.fixed import covariate_columns
 from riskscan._scans.counts.null_model import fit_totals, margins, summed_axes

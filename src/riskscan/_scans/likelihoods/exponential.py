@@ -6,7 +6,7 @@ permutes the patients among the areas, each with their covariates.
 
 import numpy as np
 
-from riskscan._config.detectors import SurvivalScan
+from riskscan._config.detector_kinds import SurvivalScan
 from riskscan._jit import kernel
 from riskscan._scans.counts.ratio import bounded_ratio
 from riskscan._scans.likelihoods.base import Summed

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from riskscan._config.detectors import CountScan
+from riskscan._config.detector_kinds import CountScan
 from riskscan._errors import RiskscanError, listing
 from riskscan._jit import kernel
 from riskscan._scans.counts import mirrors

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskscan._config.detectors import SurvivalScan
+from riskscan._config.detector_kinds import SurvivalScan
 from riskscan._errors import RiskscanError
 from riskscan._models.cox import Regression, fit_hazards, hazard_ratios, kaplan_meier
 from riskscan._scans.parts import Likelihood
