@@ -4,7 +4,7 @@ with running(snakemake) as job:
     import numpy as np
 
     from riskscan._scans.assembly import make_scan
-    from riskscan._scans.replicates import confirmed, null_statistics
+    from riskscan._scans.replicates import confirmed, needed_statistics
     from riskscan._workflow import batches, store
 
     params, replicates = snakemake.params, batches.batch_range(snakemake.output.batch)
@@ -12,5 +12,5 @@ with running(snakemake) as job:
     if earlier := next(map(batches.read_batch, snakemake.input.earlier), None):
         statistics = confirmed(scan, replicates, np.array(earlier), job.threads)
     else:
-        statistics = null_statistics(scan, replicates, job.threads)
+        statistics = needed_statistics(scan, replicates, job.threads)
     batches.write_batch(snakemake.output.batch, statistics.tolist())

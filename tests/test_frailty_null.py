@@ -179,6 +179,6 @@ def test_up_to_two_close_rivals_of_the_leader_are_refitted(
     monkeypatch.setattr(
         frailty_circle, "fit_frailties", lambda _, window, seed: fits.append(window)
     )
-    circles = Windows(np.arange(5), np.arange(1, 6), np.arange(5), np.ones(5, bool), None)
+    circles = Windows(np.arange(5), np.arange(1, 6), np.arange(5), np.ones(5, bool))
     assert frailty_circle.select(None, circles, 1).best == best
     assert [window.argmax() for window in fits[1:]] == refitted

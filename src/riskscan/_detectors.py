@@ -5,7 +5,7 @@ import importlib
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
 from riskscan._scans.assembly import make_scan
-from riskscan._scans.replicates import null_statistics
+from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.rounds import detect
 from riskscan._types import Clustering, Floats, StudyData
 
@@ -21,5 +21,5 @@ def run_detector(
         return module.detect(study, options, seed, threads)
     scan = make_scan(study, options, seed)
     if null is None:
-        null = null_statistics(scan, range(options.drawn), threads)
+        null = needed_statistics(scan, range(options.drawn), threads)
     return detect(scan, null, threads)

@@ -11,7 +11,7 @@ from riskscan._files import whole
 
 # What a spreadsheet would take for a formula. It gets a leading apostrophe, unless it is a number.
 _FORMULA = r"(?![-+]?\d+(?:\.\d+)?$)[=+\-@\t\r]"
-_COUNTS = ("cases", "total_cases", "events")
+_COUNTS = ("cases", "total_cases", "events", "people")
 _TEXT = (
     "scenario",
     "method",
@@ -25,6 +25,10 @@ _TEXT = (
     "model",
     "parameter",
     "covariate",
+    "category",
+    "centre_id",
+    "start",
+    "end",
 )
 
 

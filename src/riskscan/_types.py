@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
-Direction = Literal["high", "low"]
+Direction = Literal["high", "low", "mixed"]  # the last is for categories that have no order
 SIGNS: dict[Direction, float] = {"high": 1.0, "low": -1.0}
 EARTH_RADIUS = 6367.0  # in kilometres, as in SaTScan
 
@@ -220,7 +220,7 @@ class Cluster:
     llr: float = np.nan
     p_value: float = np.nan
     significant: bool | None = None
-    extra: dict[str, float] = field(default_factory=dict)  # a method's own columns
+    extra: dict[str, Any] = field(default_factory=dict)  # a method's own columns
     tested_cells: Ints | None = None  # if `cells` may have been redrawn after the test
 
     @property

@@ -10,6 +10,7 @@ from riskscan._config.detectors import Method
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._config.models import Model, variants
 from riskscan._config.studies import Simulation
+from riskscan._config.sweeps import Kulldorff
 from riskscan._errors import listing, suggestion
 
 _EmptyIfNull = BeforeValidator(lambda value: {} if value is None else value)
@@ -92,6 +93,12 @@ class Analysis(Section):
                 raise ValueError(
                     f"`models.{name}.clusters`: there is no detector {model.clusters!r}."
                     f"{suggestion(model.clusters, self.detect)} Name one that is under `detect`"
+                )
+            scan = self.detect.get(model.clusters or "")
+            if isinstance(scan, Kulldorff) and "stability" not in scan.traits.takes:
+                raise ValueError(
+                    f"`models.{name}.clusters`: a risk model is of Poisson counts, and cannot be "
+                    f"scored with clusters by `likelihood: {scan.likelihood}`. Name another"
                 )
             if model.partition is not None and not (self.map and self.map.region):
                 raise ValueError(f"`models.{name}.partition`: it needs regions. Set `map.region`")

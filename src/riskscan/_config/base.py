@@ -6,7 +6,15 @@ import json
 import re
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+)
 
 
 class Section(BaseModel):
@@ -65,3 +73,8 @@ Name = Annotated[Text, AfterValidator(_folder_name)]
 Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_a_flag)]
 Positive = Annotated[int, Field(ge=1), BeforeValidator(_not_a_flag)]
 Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_not_a_flag)]
+# For a key that takes true or false, or else keys of its own.
+Switch = Annotated[bool, Tag("<switch>")]
+SWITCH_OR_KEYS = Discriminator(
+    lambda v: "<mapping>" if isinstance(v, dict | Section) else "<switch>"
+)

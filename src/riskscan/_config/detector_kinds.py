@@ -1,16 +1,27 @@
 """The options that several detectors share."""
 
+import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, Tag, model_validator
 
-from riskscan._config.base import Positive, Section, Share, Texts, Whole, check_categorical
+from riskscan._config.base import (
+    SWITCH_OR_KEYS,
+    Positive,
+    Section,
+    Share,
+    Switch,
+    Texts,
+    Whole,
+    check_categorical,
+)
 from riskscan._config.facts import Facts, require
 from riskscan._errors import RiskscanError
 
 Level = Annotated[float, Field(gt=0, lt=1)]
-Adjustment = Literal["time", "space", "smooth"]
+Adjustment = Literal["time", "space", "smooth", "trend", "weekday"]
 Directions = Literal["high", "low", "both"]
+_FEWEST = 99  # replicates from which a Gumbel distribution is fitted, or a run is cut short
 
 
 def _adjustments(value: Any) -> Any:
@@ -27,9 +38,9 @@ class Detector(Section):
         """Refuse data that the method cannot take."""
         require(facts, "denominator", "this method")
 
-    def seconds(self, areas: int, periods: int, patients: int) -> float:
+    def seconds(self, facts: Facts) -> float:
         """A rough cost on one core, for sizing jobs: of the run, or of a scan's replicate."""
-        return 1e-3 * areas
+        return 1e-3 * facts["areas"]
 
     def for_halves(self) -> Self:
         """The options for half of the cases, where a verdict is needed but no fine p-value."""
@@ -38,6 +49,8 @@ class Detector(Section):
             changes |= {
                 "replicates": min(self.replicates, round(5 / self.alpha) - 1),
                 "batch_size": None,
+                "p_value": "monte_carlo",
+                "stop_after": None,
             }
         return self.model_copy(update=changes)
 
@@ -59,6 +72,9 @@ class Tested(Detector):
         "sequential",
         "compactness",
         "stability",
+        "p_value",
+        "secondary",
+        "gini",
     }
 
     replicates: int = Field(
@@ -68,6 +84,40 @@ class Tested(Detector):
     batch_size: Positive | None = Field(
         default=None, description="Replicates per job; by default about two minutes' worth."
     )
+    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = Field(
+        default="monte_carlo",
+        description="`early_stop` spares replicates once nothing can be significant. `gumbel` "
+        "gives p-values below 1 / `replicates`. `combined` does both.",
+    )
+    stop_after: Positive | None = Field(
+        default=None,
+        description="Stop early once so many replicates reach the best cluster; default `alpha` "
+        "x (`replicates` + 1).",
+    )
+
+    @model_validator(mode="after")
+    def _a_test_that_holds(self) -> Self:
+        if self.p_value in ("gumbel", "combined") and not self.fits_gumbel:
+            raise ValueError(
+                "`p_value`: Gumbel p-values would be too small for this scan. Use `monte_carlo` or "
+                "`early_stop`, with more `replicates` if need be"
+            )
+        if self.p_value != "monte_carlo" and self.drawn < _FEWEST:
+            raise ValueError(f"`p_value`: `{self.p_value}` needs {_FEWEST} null replicates or more")
+        if self.stop_after and not self.stops_at:
+            raise ValueError("`stop_after`: it needs `p_value: early_stop` or `combined`")
+        return self
+
+    @property
+    def fits_gumbel(self) -> bool:
+        """Whether that distribution's tail is no thinner than the null's: docs/calibration.md."""
+        return False
+
+    @property
+    def stops_at(self) -> int | None:
+        if self.p_value not in ("early_stop", "combined"):
+            return None
+        return self.stop_after or math.ceil(self.alpha * (self.replicates + 1) - 1e-9)
 
     @property
     def directions(self) -> tuple[Literal["high", "low"], ...]:
@@ -80,7 +130,8 @@ class Tested(Detector):
 
     def for_null(self) -> Self:
         """The options that a null replicate depends on."""
-        return self.without(*self.after_null)
+        stopping = {"p_value": "early_stop", "stop_after": self.stops_at} if self.stops_at else {}
+        return self.without(*self.after_null).model_copy(update=stopping)
 
 
 class Directed(Tested):
@@ -92,22 +143,34 @@ class Directed(Tested):
     def directions(self) -> tuple[Literal["high", "low"], ...]:
         return ("high", "low") if self.direction == "both" else (self.direction,)
 
-    def seconds(self, areas: int, periods: int, patients: int) -> float:
+    def seconds(self, facts: Facts) -> float:
+        areas, patients = facts["areas"], facts["patients"]
         return 1e-8 * areas**2 + 1e-7 * patients
 
 
+class Rounds(Section):
+    """When a sequential scan ends."""
+
+    max_rounds: Positive | None = Field(default=None, description="The most rounds.")
+    max_p: Share | None = Field(
+        default=None, description="Go on while a round's p-value is at most this; default `alpha`."
+    )
+
+
 class CountScan(Directed, Repeatable):
-    tables: ClassVar[list[str]] = ["null", "cells"]
+    tables: ClassVar[list[str]] = ["null", "cells", "course"]
 
     adjust: Annotated[
         list[Adjustment],
         BeforeValidator(_adjustments, json_schema_input_type=str | list[Adjustment] | None),
     ] = Field(
         default=[],
-        description="What is no cluster: `time` (a trend), `space` (lasting differences), `both`, "
-        "or `smooth` (a trend and ordinary variation between areas). A list combines them.",
+        description="What is no cluster: `time` (any change over the whole map), "
+        "`space` (lasting differences), `both`, "
+        "`smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or fall) "
+        "or `weekday`. A list combines them.",
     )
-    sequential: bool = Field(
+    sequential: Annotated[Switch | Annotated[Rounds, Tag("<mapping>")], SWITCH_OR_KEYS] = Field(
         default=False, description="Remove each significant cluster and scan again."
     )
     covariates: Texts = Field(
@@ -119,6 +182,14 @@ class CountScan(Directed, Repeatable):
     def _consistent(self) -> Self:
         check_categorical(self.covariates, self.categorical)
         return self
+
+    def check_data(self, facts: Facts) -> None:
+        super().check_data(facts)
+        self._check_adjustments(facts)
+
+    def _check_adjustments(self, facts: Facts) -> None:
+        if "weekday" in self.adjust:
+            require(facts, "daily", "`adjust: weekday`")
 
 
 class SurvivalScan(Directed):

@@ -52,7 +52,12 @@ class Gscan(CountScan):
         default=99, ge=1, le=999_999, description="Data sets drawn under the null."
     )
 
-    def seconds(self, areas: int, periods: int, patients: int) -> float:
+    @property
+    def fits_gumbel(self) -> bool:
+        return True
+
+    def seconds(self, facts: Facts) -> float:
+        areas, periods = facts["areas"], len(facts["periods"])
         lag = periods if self.max_lag is None else self.max_lag
         window = min(self.max_areas or areas, areas) * min(2 * lag + 1, periods)
         window = min(window, 400) if self.penalty >= 0.75 else window
@@ -98,8 +103,8 @@ class BayesPartition(Repeatable):
                 f"`bayes_partition` takes at most {most:,} areas. Join some with `merge`."
             )
 
-    def seconds(self, areas: int, periods: int, patients: int) -> float:
-        return 5e-7 * areas * self.chains * self.iterations
+    def seconds(self, facts: Facts) -> float:
+        return 5e-7 * facts["areas"] * self.chains * self.iterations
 
 
 class WithEarlierPeriods(Detector):
@@ -141,7 +146,8 @@ class Ahc(WithEarlierPeriods):
             raise ValueError("`ahc` clusters on earlier periods, so `ancillary` must be 1 or more")
         return self
 
-    def seconds(self, areas: int, periods: int, patients: int) -> float:
+    def seconds(self, facts: Facts) -> float:
+        areas = facts["areas"]
         return min(self.max_clusters, areas) * (0.2 + 1e-3 * areas)
 
 
@@ -168,7 +174,8 @@ class Cutl(Tested, Repeatable):
     def check_data(self, facts: Facts) -> None:
         require(facts, "population", "`cutl` tests rates, so it")
 
-    def seconds(self, areas: int, periods: int, patients: int) -> float:
+    def seconds(self, facts: Facts) -> float:
+        areas, periods = facts["areas"], len(facts["periods"])
         return 1e-3 + 1e-6 * areas * periods
 
 
@@ -177,7 +184,8 @@ class Logrank(SurvivalScan):
 
     method: Literal["logrank"] = "logrank"
 
-    def seconds(self, areas: int, periods: int, patients: int) -> float:
+    def seconds(self, facts: Facts) -> float:
+        areas, patients = facts["areas"], facts["patients"]
         return 3e-10 * areas * (areas**2 + patients)
 
 
@@ -195,8 +203,8 @@ class Frailty(SurvivalScan):
     )
     test: Test = "calibrated"
 
-    def seconds(self, areas: int, periods: int, patients: int) -> float:
-        return 2e-5 * areas + 1e-7 * areas**2
+    def seconds(self, facts: Facts) -> float:
+        return 2e-5 * facts["areas"] + 1e-7 * facts["areas"] ** 2
 
 
 Method = Annotated[

@@ -1,41 +1,233 @@
 """The options of the scans that sweep circles, ellipses and cylinders."""
 
-from typing import Literal
+import math
+import re
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, Tag, model_validator
 
-from riskscan._config.base import Share
-from riskscan._config.detector_kinds import CountScan, SurvivalScan
-from riskscan._config.facts import Facts
-from riskscan._errors import RiskscanError
+from riskscan._config.base import SWITCH_OR_KEYS, Positive, Section, Share, Switch, Text, Whole
+from riskscan._config.detector_kinds import CountScan, Directed, Rounds, SurvivalScan
+from riskscan._config.facts import Facts, require
+from riskscan._config.likelihoods import LIKELIHOODS, Traits
+from riskscan._errors import RiskscanError, plural
+
+_DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "year": 365.25}
+_DURATION = re.compile(rf"([1-9]\d{{0,5}}) ?({'|'.join(_DAYS)}|period)s?")
+GINI_SHARES = [n / 100 for n in (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50)]
 
 
-class Kulldorff(CountScan):
-    """Kulldorff's Poisson scan of circles and cylinders."""
+def _duration(text: str) -> str:
+    if not _DURATION.fullmatch(text):
+        raise ValueError("write a whole number of days, weeks, months, years or periods: `30 days`")
+    return text
+
+
+Duration = Annotated[Text, AfterValidator(_duration)]
+if TYPE_CHECKING:
+    LikelihoodName = str
+else:
+    LikelihoodName = Literal[tuple(LIKELIHOODS)]
+
+
+class Ellipses(Section):
+    """The windows that are tried beside the circle (Kulldorff and others 2006)."""
+
+    shapes: list[Annotated[float, Field(ge=1)]] = Field(
+        default=[1.5, 2, 3, 4, 5], description="Ratios of the long axis to the short one."
+    )
+    angles: list[Annotated[Positive, Field(le=360)]] = Field(
+        default=[4, 6, 9, 12, 15], description="For each, the number of directions."
+    )
+    penalty: float = Field(
+        default=0.5, ge=0, le=10, description="How much long shapes are held back; 1 is strong."
+    )
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if len(self.shapes) != len(self.angles):
+            raise ValueError("give one number under `angles` for each of the `shapes`")
+        return self
+
+
+class Swept(Directed):
+    replicates: int = Field(
+        default=999, ge=0, le=999_999, description="Data sets drawn under the null; 0 for no test."
+    )
+    max_radius: float | None = Field(
+        default=None, gt=0, description="In kilometres, or in the units of a map with no system."
+    )
+    ellipses: Annotated[Switch | Annotated[Ellipses, Tag("<mapping>")], SWITCH_OR_KEYS] = Field(
+        default=False, description="Try ellipses too."
+    )
+    ties: Literal["together", "apart"] = Field(
+        default="together",
+        description="How equally distant areas enter a window; `apart` is as in SaTScan.",
+    )
+    min_cases: Whole = Field(
+        default=0,
+        description="The fewest cases of a high cluster; 2 by default for the likelihoods other "
+        "than `poisson`.",
+    )
+    secondary: Literal[
+        "disjoint",
+        "no_overlap",
+        "no_centres",
+        "no_centre_in_stronger",
+        "no_centre_in_weaker",
+        "no_mutual_centres",
+        "all",
+        "none",
+    ] = Field(
+        default="disjoint",
+        description="Which further clusters are listed. All but the default are SaTScan's rules.",
+    )
+    gini: bool | Annotated[list[Share], Field(min_length=1)] = Field(
+        default=False,
+        description="Add the smaller clusters that differ most by Gini's coefficient. A list gives "
+        "the values of `max_share` to try.",
+    )
+
+    @property
+    def shapes(self) -> Ellipses:
+        if isinstance(self.ellipses, Ellipses):
+            return self.ellipses
+        return Ellipses() if self.ellipses else Ellipses(shapes=[], angles=[])
+
+    def gini_shares(self, most: float) -> list[float]:
+        """Those below `max_share`."""
+        shares = GINI_SHARES if self.gini is True else self.gini or []
+        return sorted({share for share in shares if share < most})
+
+    def _check_windows(self, facts: Facts) -> None:
+        if self.ellipses:
+            require(facts, "plane", "`ellipses`")
+
+
+class Kulldorff(Swept, CountScan):
+    """Kulldorff's scan of circles, ellipses and cylinders."""
+
+    tables: ClassVar[list[str]] = [*CountScan.tables, "categories"]
 
     method: Literal["kulldorff"] = "kulldorff"
+    likelihood: LikelihoodName = Field(default="poisson", description="The probability model.")
+    purely: Literal["spatial", "temporal"] | None = Field(
+        default=None, description="Each window has all periods, or all areas."
+    )
     max_share: Share = Field(
-        default=0.5, description="Largest share of the expected cases in a circle."
+        default=0.5, description="Largest share of the expected cases, or the people, in a circle."
     )
     max_time_share: Share = Field(
         default=0.5, description="Largest share of the periods in a cylinder."
     )
+    max_duration: Duration | None = Field(
+        default=None, description="In place of that: the longest cluster, such as `30 days`."
+    )
+    min_duration: Duration | None = Field(default=None, description="The shortest cluster.")
     prospective: bool = Field(
         default=False, description="Only clusters that include the last period."
     )
 
+    @property
+    def traits(self) -> Traits:
+        return LIKELIHOODS[self.likelihood]
+
+    @property
+    def fits_gumbel(self) -> bool:
+        return "gumbel" in self.traits.takes.split()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _likelihoods_defaults(cls, given: Any) -> Any:
+        traits = LIKELIHOODS.get(str(given.get("likelihood"))) if isinstance(given, dict) else None
+        return {**traits.defaults, **traits.fixed, **given} if traits else given
+
+    @model_validator(mode="after")
+    def _go_together(self) -> Self:
+        name, takes = f"`likelihood: {self.likelihood}`", self.traits.takes.split()
+        for key, value in self.traits.fixed.items():
+            if getattr(self, key) != value:
+                raise ValueError(f"`{key}`: {name} leaves no choice of it. Drop the key")
+        for key in ("stability", "covariates", "gini"):
+            if getattr(self, key) and key not in takes:
+                raise ValueError(f"`{key}`: it does not go with {name}. Drop the key")
+        for kind in (kind for kind in self.adjust if kind not in takes):
+            raise ValueError(f"`adjust`: {name} has no adjustment for `{kind}`. Drop it")
+        idle = {
+            "spatial": "prospective max_duration min_duration space",
+            "temporal": "max_radius ellipses gini time smooth",
+        }
+        for key in idle.get(self.purely or "", "").split():
+            if key in self.adjust or getattr(self, key, None):
+                raise ValueError(f"`purely`: a {self.purely} scan cannot have `{key}`. Drop either")
+        if self.sequential and self.gini:
+            raise ValueError("give either `sequential` or `gini`")
+        limited = isinstance(self.sequential, Rounds) and self.sequential.max_rounds
+        if not self.replicates and (self.stability or (self.sequential and not limited)):
+            raise ValueError("`replicates`: with 0 there is no test to go by. Raise it")
+        return self
+
+    def lengths(self, facts: Facts) -> range:
+        """Of the spans, in periods."""
+        count = len(facts["periods"])
+        if self.purely == "spatial":
+            return range(count, count + 1)
+        longest, shortest = max(int(self.max_time_share * count + 1e-9), 1), 1
+        if self.max_duration:
+            longest = min(int(_in_periods(self.max_duration, facts, "max") + 1e-9), count)
+        if self.min_duration:
+            shortest = math.ceil(_in_periods(self.min_duration, facts, "min") - 1e-9)
+        if longest < shortest:
+            raise RiskscanError(
+                f"a cluster would have at least {plural(shortest, 'period')}, and at most "
+                f"{longest}. Raise `max_duration`, or lower `min_duration`."
+            )
+        return range(shortest, longest + 1)
+
     def check_data(self, facts: Facts) -> None:
-        super().check_data(facts)
-        if facts["cases"] > (
-            most := 1_000_000_000
-        ):  # the most that NumPy draws without replacement
+        # Without a denominator, a purely temporal scan expects as many cases on each day.
+        for fact in self.traits.needs.split():
+            if (fact, self.purely) != ("denominator", "temporal"):
+                require(facts, fact, f"`likelihood: {self.likelihood}`")
+        if self.purely == "temporal":
+            require(facts, "time", "`purely: temporal`")
+        if self.gini and self.purely != "spatial" and len(facts["periods"]) > 1:
+            raise RiskscanError("`gini` is for clusters in space alone. Add `purely: spatial`.")
+        if facts["cases"] > (most := 1_000_000_000):  # the most that NumPy deals out
             raise RiskscanError(f"`kulldorff` takes at most {most:,} cases. Check `counts.cases`.")
+        self._check_adjustments(facts)
+        self._check_windows(facts)
+        self.lengths(facts)
 
-    def seconds(self, areas: int, periods: int, patients: int) -> float:
-        return 1.5e-10 * self.max_share * areas**2 * (periods + 1) ** 2 + 1e-7 * areas * periods
+    def seconds(self, facts: Facts) -> float:
+        areas, periods = facts["areas"], len(facts["periods"])
+        spans = sum(1 if self.prospective else periods - n + 1 for n in self.lengths(facts))
+        nests = 1 if self.purely == "temporal" else areas * (1 + sum(self.shapes.angles))
+        windows = spans * (nests * self.max_share + 10) * min(nests, areas)
+        shuffled = facts["cases"] * (self.likelihood in ("permutation", "normal", "trend"))
+        return 3e-10 * self.traits.cost * windows + 1e-7 * (areas * periods + shuffled) + 5e-5
 
 
-class Exponential(SurvivalScan):
+def _in_periods(duration: str, facts: Facts, end: str) -> float:
+    number, unit = _DURATION.findall(duration)[0]
+    if unit == "period":
+        return float(number)
+    require(facts, "period_days", f"`{end}_duration: {duration}`")
+    return float(number) * _DAYS[unit] / facts["period_days"]
+
+
+class Exponential(Swept, SurvivalScan):
     """The exponential scan for survival (Huang and others 2007)."""
 
     method: Literal["exponential"] = "exponential"
+
+    @property
+    def fits_gumbel(self) -> bool:
+        return True
+
+    def check_data(self, facts: Facts) -> None:
+        super().check_data(facts)
+        self._check_windows(facts)
+
+    def seconds(self, facts: Facts) -> float:
+        return super().seconds(facts) * (1 + sum(self.shapes.angles))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskscan._jit import kernel
-from riskscan._scans.windows import WindowRule, Windows, spans_of
+from riskscan._scans.windows import WindowRule, Windows
 from riskscan._types import Flags, Floats, Geography, Ints
 
 
@@ -28,7 +28,7 @@ class Zones(NamedTuple):
 
 
 def list_zones(geography: Geography, weight: Floats, share: float) -> Zones:
-    circles = WindowRule(geography.points, weight, share, spans_of(1)).whole
+    circles = WindowRule(geography, weight, share).circles
     rank = np.full((len(weight), len(weight)), (circles.end - circles.first).max(), np.int16)
     for centre, (first, end) in enumerate(zip(circles.first, circles.end, strict=True)):
         rank[circles.area[first:end], centre] = np.arange(end - first)

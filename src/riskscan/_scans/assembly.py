@@ -1,15 +1,22 @@
-"""The parts that each method is made of. They are imported on demand, since some are slow to."""
+"""The parts that each method is made of. Those of one method alone are imported on demand."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from riskscan._config import detectors, sweeps
 from riskscan._config.detector_kinds import Tested
-from riskscan._scans.parts import Likelihood, Search
+from riskscan._scans.gini import Gini
+from riskscan._scans.likelihoods.base import Summed
+from riskscan._scans.parts import Likelihood, Search, Selection
 from riskscan._scans.scan import Scan
-from riskscan._scans.selection import Disjoint
+from riskscan._scans.selection import Disjoint, Hierarchical
+from riskscan._scans.sweeping import Sweep
 from riskscan._scans.testing import MonteCarlo
-from riskscan._types import StudyData
+from riskscan._scans.windows import WindowRule, shapes_of, spans_of
+from riskscan._types import Ints, StudyData
 
 
 def make_scan(study: StudyData, options: Tested, seed: int) -> Scan:
@@ -17,7 +24,7 @@ def make_scan(study: StudyData, options: Tested, seed: int) -> Scan:
     return _METHODS[type(options)](study, options, seed)
 
 
-def usual_scan(
+def _usual(
     study: StudyData, options: Tested, seed: int, likelihood: Likelihood, search: Search
 ) -> Scan:
     selection = Disjoint(options, study.counts.cases.size)
@@ -25,14 +32,45 @@ def usual_scan(
 
 
 def _kulldorff(study: StudyData, options: sweeps.Kulldorff, seed: int) -> Scan:
-    from riskscan._scans.likelihoods.poisson import Poisson
-    from riskscan._scans.sweeping import Sweep
-    from riskscan._scans.windows import WindowRule, spans_of
+    module = importlib.import_module(f"riskscan._scans.likelihoods.{options.likelihood}")
+    likelihood = getattr(module, options.likelihood.capitalize())(study, options, seed)
+    spans = spans_of(len(study.counts.periods), options.lengths(study.facts()), options.prospective)
+    return _swept(study, options, seed, likelihood, spans, options.purely == "temporal")
 
-    likelihood = Poisson(study, options, seed)
-    spans = spans_of(len(study.counts.periods), options.max_time_share, options.prospective)
-    rule = WindowRule(study.geography.points, likelihood.size, options.max_share, spans)
-    return usual_scan(study, options, seed, likelihood, Sweep(likelihood, rule, options.directions))
+
+def _exponential(study: StudyData, options: sweeps.Exponential, seed: int) -> Scan:
+    from riskscan._scans.likelihoods.exponential import Exponential
+
+    return _swept(study, options, seed, Exponential(study, options), np.array([[0, 1]]))
+
+
+def _swept(
+    study: StudyData,
+    options: sweeps.Kulldorff | sweeps.Exponential,
+    seed: int,
+    likelihood: Summed,
+    spans: Ints,
+    whole_map: bool = False,
+) -> Scan:
+    ellipses, share, ours = options.shapes, options.max_share, options.secondary == "disjoint"
+    shapes = shapes_of(ellipses.shapes, ellipses.angles, ellipses.penalty)
+    radius, apart = options.max_radius or np.inf, options.ties == "apart"
+    rule = WindowRule(study.geography, likelihood.size, share, spans, radius, shapes, apart)
+    further = not (ours or whole_map) and len(np.unique(spans[:, 1])) > 1
+    smaller = options.gini_shares(share)
+    search = Sweep(study, likelihood, rule, options.directions, whole_map, further, smaller)
+    selection: Selection = (
+        Disjoint(options, study.counts.cases.size) if ours else Hierarchical(options.secondary)
+    )
+    if options.gini:
+        alpha = options.alpha if 1 / (options.replicates + 1) < options.alpha else np.inf
+        selection = Gini(
+            likelihood,
+            study.counts.total,
+            alpha,
+            None if options.secondary == "none" else selection,
+        )
+    return Scan(study, options, seed, likelihood, search, MonteCarlo(options), selection)
 
 
 def _greedy(study: StudyData, options: detectors.Gscan, seed: int) -> Scan:
@@ -56,21 +94,12 @@ def _cutl(study: StudyData, options: detectors.Cutl, seed: int) -> Scan:
     return Scan(study, options, seed, rates, cutl.Anchors(rates), test, selection)
 
 
-def _exponential(study: StudyData, options: sweeps.Exponential, seed: int) -> Scan:
-    from riskscan._scans.likelihoods.exponential import Exponential
-    from riskscan._scans.sweeping import Sweep
-
-    likelihood = Exponential(study, options)
-    search = Sweep(likelihood, likelihood.rule, options.directions)
-    return usual_scan(study, options, seed, likelihood, search)
-
-
 def _logrank(study: StudyData, options: detectors.Logrank, seed: int) -> Scan:
     from riskscan._scans.survival.every_circle import EveryCircle
     from riskscan._scans.survival.logrank import LogRank
 
     likelihood = LogRank(study, options)
-    return usual_scan(study, options, seed, likelihood, EveryCircle(likelihood, options.directions))
+    return _usual(study, options, seed, likelihood, EveryCircle(likelihood, options.directions))
 
 
 def frailty_scan(
@@ -81,7 +110,7 @@ def frailty_scan(
     from riskscan._scans.survival.frailty import SharedFrailty
 
     likelihood = SharedFrailty(study, options, seed, best_circle)
-    return usual_scan(study, options, seed, likelihood, EveryCircle(likelihood, options.directions))
+    return _usual(study, options, seed, likelihood, EveryCircle(likelihood, options.directions))
 
 
 _METHODS: dict[type, Callable[[StudyData, Any, int], Scan]] = {

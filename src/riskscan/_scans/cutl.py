@@ -13,7 +13,7 @@ from scipy import sparse, special, stats
 from riskscan._config.detectors import Cutl
 from riskscan._errors import RiskscanError
 from riskscan._graphs import cell_graph, connected_groups
-from riskscan._scans.parts import Candidates, Generators, Likelihood, Search
+from riskscan._scans.parts import Candidates, Generators, Likelihood, Listed, Search
 from riskscan._types import Cluster, Direction, Flags, Floats, Ints, Note, StudyData
 
 _GROWTH_LEVEL = 0.05  # one-sided, for a neighbour's own count
@@ -134,11 +134,11 @@ class ExactTest(NamedTuple):
         tails = upper_tail(self.own.cases, self.own.people, self.own.cutoff)
         return stats.false_discovery_control(tails) if len(tails) else tails
 
-    def all_groups(self, found: Candidates, p: Floats) -> Iterator[tuple[int, Ints]]:
+    def all_groups(self, found: Candidates, p: Floats) -> Iterator[Listed]:
         order = np.lexsort((self.own.cutoff * self.own.people - self.own.cases, p))
-        return ((int(at), self.own.groups[at]) for at in order)
+        return (Listed(int(at), self.own.groups[at]) for at in order)
 
-    def tables(self, null: Floats) -> dict[str, pd.DataFrame]:
+    def tables(self, found: Candidates, null: Floats) -> dict[str, pd.DataFrame]:
         return {}
 
     def remarks(self) -> list[Note]:

@@ -1,9 +1,9 @@
 """What each part of a scan gives to it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ Generators = Sequence[np.random.Generator]
 
 class Likelihood(ABC):
     """What the data are, and what is said of a cluster in them."""
+
+    steady = False  # removing cells does not raise the null statistics
 
     @abstractmethod
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
@@ -31,8 +33,18 @@ class Likelihood(ABC):
         """Those that a round of a sequential scan lists."""
         return clusters[:1]
 
+    def spent(self, cluster: Cluster) -> Ints:
+        """The cells that later rounds must do without."""
+        return cluster.cells
 
-@dataclass(frozen=True)
+
+def numbered(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """One table from those of each cluster."""
+    joined = pd.concat(tables, keys=range(1, len(tables) + 1), names=["cluster", None])
+    return joined.reset_index("cluster").reset_index(drop=True)
+
+
+@dataclass
 class Candidates:
     """The clusters found in the observed data, before any is tested."""
 
@@ -41,6 +53,10 @@ class Candidates:
     cells: Callable[[int, Flags], Ints | None]  # of one of them, or None if it has a flagged cell
     # Those that may be secondary clusters; the best of each direction is listed in any case.
     secondary: Flags | None = None
+
+    def marked(self, at: int, cluster: Cluster) -> Cluster:
+        """With what the search knows of this one, such as its centre."""
+        return cluster
 
 
 def one_per_centre(statistics: Floats, directions: Sequence[Direction]) -> Flags:
@@ -73,10 +89,16 @@ class Search(ABC):
 class Test(Protocol):
     def p_values(self, found: Candidates, null: Floats) -> Floats: ...
 
-    def tables(self, null: Floats) -> dict[str, pd.DataFrame]: ...
+    def tables(self, found: Candidates, null: Floats) -> dict[str, pd.DataFrame]: ...
 
     def remarks(self) -> list[Note]: ...
 
 
-# From the candidates and their p-values, the number and the cells of each that is listed.
-Selection = Callable[[Candidates, Floats], Iterable[tuple[int, Ints]]]
+class Listed(NamedTuple):
+    at: int  # among the candidates
+    cells: Ints
+    extra: Mapping[str, Any] = {}
+
+
+# From the candidates and their p-values.
+Selection = Callable[[Any, Floats], Iterable[Listed]]

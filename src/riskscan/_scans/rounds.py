@@ -7,13 +7,15 @@ cluster, and the next tests what is left.
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from riskscan._config.detector_kinds import Rounds
 from riskscan._scans.assembly import make_scan
-from riskscan._scans.replicates import null_statistics
+from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.scan import Scan
 from riskscan._types import Cluster, Clustering, Floats, Ints, Note
 
@@ -47,30 +49,38 @@ def detect(scan: Scan, null: Floats, threads: int) -> Clustering:
 
 
 def _in_sequence(scan: Scan, null: Floats, threads: int) -> Iterator[Round]:
-    clusters, listed = scan.tested(null, threads), list[Cluster]()
+    options, clusters, listed = scan.options, scan.tested(null, threads), list[Cluster]()
+    limits = getattr(options, "sequential", None)
+    limits = limits if isinstance(limits, Rounds) else Rounds()
     removed: Ints = np.empty(0, int)
-    while clusters and clusters[0].significant:
-        chosen = scan.likelihood.plainest(clusters)
+    for number in count(1):
+        if not clusters or clusters[0].p_value > (limits.max_p or options.alpha):
+            break
+        chosen = scan.likelihood.plainest(clusters) if clusters[0].significant else clusters[:1]
         yield Round(scan, null, chosen)
         listed += chosen
-        removed = np.concatenate([removed, *(cluster.cells for cluster in chosen)])
-        if not (rest := scan.study.without(removed)).counts.total:
+        removed = np.concatenate([removed, *map(scan.likelihood.spent, chosen)])
+        if number == limits.max_rounds or not (rest := scan.study.without(removed)).counts.total:
             return
         scan = replace(
             make_scan(rest, scan.options, scan.seed), purpose=("sequential", len(listed))
         )
-        clusters = scan.tested(null, threads)
-        # Removing cells does not raise the null, so a plain verdict needs no new replicates.
-        if not any(cluster.statistic > _PLAINLY * null.max() for cluster in clusters[:1]):
-            null = null_statistics(scan, range(len(null)), threads)
-            clusters = scan.tested(null, threads)
-        clusters = [_apart_from(cluster, removed) for cluster in clusters]
+        if not _is_plain(scan, null, threads):
+            null = needed_statistics(scan, range(len(null)), threads)
+        clusters = [_apart_from(cluster, removed) for cluster in scan.tested(null, threads)]
     # The most likely cluster that is left, and that of a direction which has had none.
     last = clusters[:1]
     for cluster in clusters:
         if all(cluster.direction != other.direction for other in listed + last):
             last.append(cluster)
     yield Round(scan, null, last)
+
+
+def _is_plain(scan: Scan, earlier: Floats, threads: int) -> bool:
+    """Whether an earlier round's replicates settle the verdict, since new ones would be lower."""
+    if not (scan.likelihood.steady and scan.options.p_value == "monte_carlo" and len(earlier)):
+        return False
+    return any(c.statistic > _PLAINLY * earlier.max() for c in scan.tested(earlier, threads)[:1])
 
 
 def _apart_from(cluster: Cluster, removed: Ints) -> Cluster:
@@ -82,7 +92,7 @@ def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:
     """Clusters are numbered through. The second round's null has the columns `high_2`, `low_2`."""
     nulls, parts, before = [], defaultdict(list), 0
     for number, (scan, null, clusters) in enumerate(rounds, 1):
-        for table in scan.test.tables(null).values():
+        for table in scan.test.tables(scan.candidates(1), null).values():
             nulls.append(table.set_index("replicate").add_suffix(f"_{number}" * (number > 1)))
         if clusters or number == 1:
             for name, table in scan.likelihood.tables(clusters).items():

@@ -3,12 +3,12 @@
 `parts.py` says what each must do, and `assembly.py` which go together.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from riskscan._config.detector_kinds import Tested
-from riskscan._scans.parts import Likelihood, Search, Selection, Test
+from riskscan._scans.parts import Candidates, Likelihood, Search, Selection, Test
 from riskscan._types import Cluster, Floats, Note, StudyData
 
 
@@ -22,28 +22,35 @@ class Scan:
     test: Test
     selection: Selection
     purpose: tuple[str | int, ...] = ("null",)  # names the seed streams of its replicates
+    _found: list[Candidates] = field(default_factory=list, init=False)
+
+    def candidates(self, threads: int) -> Candidates:
+        """The data are searched only once."""
+        if not self._found:
+            self._found.append(self.search.candidates(threads))
+        return self._found[0]
 
     def tested(self, null: Floats, threads: int) -> list[Cluster]:
-        found = self.search.candidates(threads)
+        found, clusters = self.candidates(threads), []
         p = self.test.p_values(found, null)
-        clusters = [
-            replace(
-                self.likelihood.describe("high" if found.high[at] else "low", cells),
-                llr=float(found.statistic[at]),
-                p_value=float(p[at]),
-                significant=bool(p[at] <= self.options.alpha),
-            )
-            for at, cells in self.selection(found, p)
-        ]
+        for at, cells, extra in self.selection(found, p):
+            cluster = self.likelihood.describe("high" if found.high[at] else "low", cells)
+            significant = None if np.isnan(p[at]) else bool(p[at] <= self.options.alpha)
+            llr, p_value = float(found.statistic[at]), float(p[at])
+            cluster = replace(cluster, llr=llr, p_value=p_value, significant=significant)
+            cluster = found.marked(at, cluster)
+            if getattr(self.options, "prospective", False) and self.study.counts.period_days:
+                extra = {**extra, "recurrence": self.study.counts.period_days / p_value}
+            clusters.append(replace(cluster, extra={**cluster.extra, **extra}))
         return self.search.finish(clusters)
 
     def notes(self, clusters: list[Cluster]) -> list[Note]:
         notes = [*self.likelihood.remarks(clusters), *self.search.remarks(clusters)]
-        notes += self.test.remarks()
+        notes, found = notes + self.test.remarks(), self.candidates(1)
         for direction in self.options.directions:
-            if all(cluster.direction != direction for cluster in clusters):
+            if not found.statistic[found.high == (direction == "high")].any():
                 notes.append(Note(self.search.nothing.format(direction)))
         cells = np.concatenate([np.empty(0, int), *(cluster.cells for cluster in clusters)])
         if len(np.unique(cells)) < len(cells):
-            notes.append(Note("The most likely cluster of one direction overlaps another cluster."))
+            notes.append(Note("A listed cluster overlaps another, so their cases do not add up."))
         return notes

@@ -32,11 +32,13 @@ class Terms(NamedTuple):
 
 
 class Records(NamedTuple):
-    """Rows x directions (high, low) x lanes. An infinite statistic turns a direction off."""
+    """Rows x directions (high, low) x lanes: one row for all nests, or one for each.
+
+    An infinite statistic turns a direction off.
+    """
 
     statistic: Floats
     window: Ints
-    row: Ints  # of each nest
     margin: float  # by which a window must beat the record, so that the first of equals stays
 
 
@@ -53,10 +55,11 @@ class Sums(NamedTuple):
 
 def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records) -> None:
     for nest in range(len(windows.first)):
-        row, sums.varying[:], sums.before[:], sums.after[:] = records.row[nest], 0, 0.0, 0.0
-        for side in range(2):
-            if nest == 0 or row != records.row[nest - 1]:
-                sums.floors[side] = np.inf if records.statistic[row, side, 0] == np.inf else 0.0
+        row = min(nest, len(records.statistic) - 1)
+        best, where = records.statistic[row], records.window[row]
+        sums.varying[:], sums.before[:], sums.after[:] = 0, 0.0, 0.0
+        for side in range(2 if row == nest else 0):
+            sums.floors[side] = np.inf if best[side, 0] == np.inf else 0.0
         for window in range(windows.first[nest], windows.end[nest]):
             area = windows.area[window]
             for term in range(len(sums.fixed)):
@@ -68,15 +71,7 @@ def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records) -> None
             extremes = _add(terms.varying[area, 0], sums.varying[0])
             for side in range(2 if windows.valid[window] else 0):
                 if not _vouches(extremes[side], side, sums.floors[side, -1], terms, sums):
-                    _look(
-                        window,
-                        side,
-                        records.statistic[row, side],
-                        records.window[row, side],
-                        records.margin,
-                        terms,
-                        sums,
-                    )
+                    _look(window, side, best[side], where[side], records.margin, terms, sums)
 
 
 def _add(values: np.ndarray, sums: np.ndarray) -> tuple[Any, Any]:
@@ -132,9 +127,5 @@ def sweep(likelihood: type[Summed], windows: Windows, terms: Terms, records: Rec
     """Raise each record to the largest score of any window of its nests."""
     varying, fixed = np.zeros_like(terms.varying[0]), np.zeros((3, terms.before.shape[1]))
     floors = np.zeros((2, -(-varying.shape[1] // GROUP) + 1))
-    _compiled(likelihood)(
-        windows,
-        terms,
-        Sums(varying, fixed[0], fixed[1], fixed[2], np.zeros(len(varying)), floors),
-        records,
-    )
+    sums = Sums(varying, fixed[0], fixed[1], fixed[2], np.zeros(len(varying)), floors)
+    _compiled(likelihood)(windows, terms, sums, records)

@@ -1,117 +1,150 @@
 """The search that tries every window, with any likelihood that is a function of sums."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from riskscan._jit import thread_map
 from riskscan._scans.likelihoods.base import Summed
-from riskscan._scans.parts import Candidates, Generators, Search, one_per_centre
+from riskscan._scans.parts import Generators, Search
+from riskscan._scans.places import BEST, Placed, Places, offers
 from riskscan._scans.sweep import Records, Terms, sweep
 from riskscan._scans.windows import WindowRule, Windows
-from riskscan._types import Direction, Flags, Floats, Ints
+from riskscan._types import Direction, Floats, StudyData
 
-_LANES = 512  # replicates in one sweep; this and the next affect speed only
+# These affect speed and memory only.
+_LANES = 512  # replicates in one sweep
 _VECTOR = 64  # counts that one turn of the compiled loop adds; a remainder is added one by one
+_BLOCK = 70_000_000  # sums of null data that are held at once
+_TRIED = 1_000_000  # pairs of centre and span whose best window is held at once
+# For a purely temporal scan: one window of one area, into which all are summed.
+_WHOLE_MAP = Windows(np.array([0]), np.array([1]), np.zeros(1, np.uint32), np.ones(1, bool))
 
 
+@dataclass(frozen=True, eq=False)
 class Sweep(Search):
-    def __init__(
-        self, likelihood: Summed, rule: WindowRule, directions: Sequence[Direction]
-    ) -> None:
-        self.likelihood, self.rule, self.directions = likelihood, rule, directions
-        self._times, spans = np.unique(rule.spans, return_inverse=True)
-        self._spans = spans.reshape(-1, 2)  # as places in `_times`
-        numbers = likelihood.observed[0].size * len(self._times)
-        self.block = int(np.clip(70_000_000 // numbers, 16, 2 * _LANES))
+    study: StudyData
+    likelihood: Summed
+    rule: WindowRule
+    directions: Sequence[Direction]
+    whole_map: bool = False
+    further_spans: bool = False  # a centre offers windows before and after its best one
+    smaller_shares: Sequence[float] = ()  # under each of which the data are searched again
 
-    def _running(self, values: np.ndarray, start: int = 0) -> np.ndarray:
-        """The sums from the period `start` up to each time at which a span begins or ends."""
-        sums = np.zeros((self._times[-1] - start + 1, *values.shape[1:]), values.dtype)
-        np.cumsum(values[start : self._times[-1]], axis=0, out=sums[1:])
-        return sums[self._times - start]
+    @property
+    def block(self) -> int:  # type: ignore[override]
+        numbers = self._running(self.likelihood.observed).size
+        return int(np.clip(_BLOCK // numbers, 16, 2 * _LANES))
+
+    @cached_property
+    def _times(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those at which some span begins or ends, and each span as two places among them."""
+        times, spans = np.unique(self.rule.spans, return_inverse=True)
+        return times, spans.reshape(-1, 2)
+
+    def _running(self, values: np.ndarray, from_first: bool = False) -> np.ndarray:
+        """The sums up to each of those times, from the study's start or from the first of them."""
+        times = self._times[0].clip(max=len(values))
+        start = times[0] if from_first else 0
+        values = values[start:].sum(axis=1, keepdims=True) if self.whole_map else values[start:]
+        sums = np.zeros((len(values) + 1, *values.shape[1:]), values.dtype)
+        np.cumsum(values, axis=0, out=sums[1:])
+        return sums[times - start]
 
     def _totals(self, found: np.ndarray) -> Floats:
         totals = np.atleast_2d(self.likelihood.totals(found, self.rule.spans))
-        return np.broadcast_to(totals, (len(self._spans), totals.shape[1])).astype(float, "C")
+        return np.broadcast_to(totals, (len(self.rule.spans), totals.shape[1])).astype(float, "C")
 
-    def _records(self, row: Ints, lanes: int, margin: float) -> Records:
-        statistic = np.full((row[-1] + 1, 2, lanes), np.inf)
-        statistic[:, np.isin(["high", "low"], self.directions)] = 0
-        return Records(statistic, np.zeros(statistic.shape, int), row, margin)
+    def _pieces(self) -> Iterator[tuple[range, list[Windows]]]:
+        return iter([(range(1), [_WHOLE_MAP])]) if self.whole_map else self.rule.pieces()
+
+    def _unbeaten(self, rows: int, lanes: int) -> Floats:
+        best = np.full((rows, 2, lanes), np.inf)
+        best[:, np.isin(["high", "low"], self.directions)] = 0
+        return best
+
+    def _raised(
+        self, best: Floats, shapes: list[Windows], terms: Terms, margin: float
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Raise the records shape by shape. Gives those that each raised, and by which windows."""
+        for shape, windows in zip(self.rule.shapes, shapes, strict=True):
+            records = Records(
+                np.ascontiguousarray(best / shape.weight), np.full(best.shape, -1), margin
+            )
+            sweep(type(self.likelihood), windows, terms, records)
+            raised = records.window >= 0
+            best[raised] = records.statistic[raised] * shape.weight
+            yield raised, records.window
 
     def maxima(self, generators: Generators) -> Floats:
         running, scales = [], []
         for generator in generators:
             drawn = self.likelihood.draw(generator)
-            running.append(_narrow(self._running(drawn, self._times[0])))
+            running.append(_narrow(self._running(drawn, from_first=True)))
             scales.append([self.likelihood.scale(drawn)])
         varying = np.stack(running, axis=1)  # times x lanes x areas x terms
-        best = self._records(np.zeros(1, int), len(generators), 0.0).statistic
         fixed, totals = self._running(self.likelihood.null_fixed), self._totals(drawn)
-        for windows in self.rule.pieces():
+        best = self._unbeaten(1, len(generators))
+        for _, shapes in self._pieces():
             # Long spans go first, since they raise the records soonest.
             for span in np.argsort(-np.diff(self.rule.spans)[:, 0]):
-                first, end = self._spans[span]
+                first, end = self._times[1][span]
                 found = _narrow(varying[end] - varying[first])
-                # Lanes with like records go together, since the lowest sets the screen for all.
-                order = np.argsort(best[0].min(axis=0))
-                for lanes in np.split(order, range(_LANES, len(order), _LANES)):
-                    if found.dtype.kind == "i":
-                        lanes = np.resize(lanes, len(lanes) + -len(lanes) % _VECTOR)
-                    terms = Terms(
-                        np.ascontiguousarray(found[lanes].transpose(1, 2, 0)),
-                        fixed[first],
-                        fixed[end],
-                        totals[span],
+                for lanes in _alike(best, found.dtype.kind == "i"):
+                    own = np.ascontiguousarray(found[lanes].transpose(1, 2, 0))
+                    terms, records = (
+                        Terms(own, fixed[first], fixed[end], totals[span]),
+                        best[:, :, lanes],
                     )
-                    own = np.ascontiguousarray(best[:, :, lanes])
-                    records = Records(own, np.zeros(own.shape, int), 0 * windows.first, 0.0)
-                    sweep(type(self.likelihood), windows, terms, records)
-                    best[:, :, lanes] = own
+                    list(self._raised(records, shapes, terms, 0.0))
+                    best[:, :, lanes] = records
         return np.nan_to_num(best[0].T, posinf=0) * scales
 
-    def candidates(self, threads: int) -> Candidates:
-        areas, observed = len(self.rule.points), self.likelihood.observed.astype(float)
-        varying = self._running(observed)[..., None]
-        fixed, totals = self._running(self.likelihood.fixed), self._totals(observed)
-        margin = 2e-12 * self.rule.size.sum()
+    def candidates(self, threads: int) -> Placed:
+        observed = self.likelihood.observed.astype(float)
+        varying, fixed = self._running(observed)[..., None], self._running(self.likelihood.fixed)
+        totals, margin = self._totals(observed), 2e-12 * self.rule.size.sum()
 
-        def best(windows: Windows) -> tuple[Floats, Ints, Ints]:
-            tried = []
-            for (first, end), own in zip(self._spans, totals, strict=True):
-                terms = Terms(varying[end] - varying[first], fixed[first], fixed[end], own)
-                tried.append(self._records(np.arange(len(windows.first)), 1, margin))
-                sweep(type(self.likelihood), windows, terms, tried[-1])
-            statistic = np.nan_to_num(
-                np.concatenate([own.statistic for own in tried], axis=2), posinf=0
+        def search(task: tuple[range, list[Windows], float]) -> Places:
+            centres, shapes, share = task
+            tried = np.zeros((len(centres), 2, len(totals)), BEST)
+            for span, (first, end) in enumerate(self._times[1]):
+                terms = Terms(varying[end] - varying[first], fixed[first], fixed[end], totals[span])
+                best, own = self._unbeaten(len(centres), 1), tried[:, :, span : span + 1]
+                for shape, (raised, window) in enumerate(self._raised(best, shapes, terms, margin)):
+                    own["shape"][raised] = shape
+                    own["rank"][raised] = (window - shapes[shape].first[:, None, None])[raised]
+                own["statistic"] = np.nan_to_num(best, posinf=0)
+            return offers(
+                tried, centres, share, self.rule.spans if self.further_spans else None, margin
             )
-            rank = (
-                np.concatenate([own.window for own in tried], axis=2) - windows.first[:, None, None]
-            )
-            equal = statistic >= statistic.max(axis=2, keepdims=True) - margin
-            span = np.where(equal, rank, areas).argmin(axis=2, keepdims=True)
-            return np.take_along_axis(statistic, span, 2), np.take_along_axis(rank, span, 2), span
 
-        most = max(min(1_000_000 // len(self._spans), -(-areas // threads)), 1)
-        found = (
-            own
-            for piece in self.rule.pieces()
-            for own in thread_map(
-                best,
-                [piece.nests(slice(at, at + most)) for at in range(0, len(piece.first), most)],
-                threads,
-            )
-        )
-        statistics, ranks, spans = (np.concatenate(own).ravel() for own in zip(*found, strict=True))
+        found: list[Places] = []
+        for centres, shapes in self._pieces():
+            step = max(min(_TRIED // len(totals), -(-len(centres) // threads)), 1)
+            tasks = [
+                (centres[part], [own.nests(part) for own in narrowed], share)
+                for share in (self.rule.share, *self.smaller_shares)
+                for narrowed in [
+                    shapes
+                    if share == self.rule.share
+                    else [self.rule.within(own, share) for own in shapes]
+                ]
+                for part in (slice(at, at + step) for at in range(0, len(centres), step))
+            ]
+            found += thread_map(search, tasks, threads)
+        places = np.concatenate(found)
+        places = places[np.argsort(-places["share"], kind="stable")]
+        return Placed(self.study, self.rule, places, self.whole_map)
 
-        def cells(at: int, taken: Flags) -> Ints | None:
-            windows, periods = self.rule.around(at // 2), np.arange(*self.rule.spans[spans[at]])
-            own = np.add.outer(periods * areas, windows.members(windows.first[0] + ranks[at]))
-            return None if taken[own].any() else own.ravel()
 
-        secondary = one_per_centre(statistics.reshape(-1, 2), self.directions)
-        return Candidates(statistics, np.tile([True, False], areas), cells, secondary)
+def _alike(best: Floats, padded: bool) -> Iterator[np.ndarray]:
+    """Lanes with like records go together, since the lowest sets the screen for all."""
+    order = np.argsort(best[0].min(axis=0))
+    for lanes in np.split(order, range(_LANES, len(order), _LANES)):
+        yield np.resize(lanes, len(lanes) + -len(lanes) % _VECTOR) if padded else lanes
 
 
 def _narrow(sums: np.ndarray) -> np.ndarray:
@@ -119,6 +152,5 @@ def _narrow(sums: np.ndarray) -> np.ndarray:
     if sums.dtype.kind == "f":
         return sums
     most = sums.sum(axis=-2).max()
-    return sums.astype(
-        np.int16 if most < 2**15 else np.int32 if most < 2**31 else np.int64, copy=False
-    )
+    kind = np.int16 if most < 2**15 else np.int32 if most < 2**31 else np.int64
+    return sums.astype(kind, copy=False)

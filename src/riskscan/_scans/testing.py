@@ -1,16 +1,27 @@
 """From null replicates to p-values."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskscan._config.detector_kinds import Tested
 from riskscan._scans.parts import Candidates
-from riskscan._types import Floats, Note
+from riskscan._types import Direction, Floats, Ints, Note
 
 # A replicate that ties with the data counts against it, whatever the rounding of either.
 _TIE = 1e-9
+_RARE = 9  # `combined` takes Gumbel's p for a cluster that fewer replicates reach, as SaTScan does
+
+
+def reaching(observed: Floats, null: Floats) -> Ints:
+    """How many replicates are at least as extreme."""
+    return len(null) - np.searchsorted(np.sort(null), _lowered(observed))
+
+
+def _lowered(observed: Any) -> Any:
+    return observed - _TIE * (1 + observed)
 
 
 def p_values(observed: Floats, null: Floats) -> Floats:
@@ -19,35 +30,73 @@ def p_values(observed: Floats, null: Floats) -> Floats:
     >>> p_values(np.array([0.5, 2.0, 9.0]), np.array([1.0, 2.0, 3.0])).tolist()
     [1.0, 0.75, 0.25]
     """
-    smaller = np.searchsorted(np.sort(null), observed - _TIE * (1 + observed))
-    return (1 + len(null) - smaller) / (1 + len(null))
+    return (1 + reaching(observed, null)) / (1 + len(null))
+
+
+def gumbel_p_values(observed: Floats, null: Floats) -> Floats:
+    """From the Gumbel distribution with the replicates' moments (Abrams and others 2010)."""
+    if (scale := null.std() * np.sqrt(6) / np.pi) <= _TIE * (1 + null.mean()):
+        return p_values(observed, null)
+    steps = (null.mean() - observed) / scale - np.euler_gamma
+    return -np.expm1(-np.exp(steps.clip(-40, 40)))
 
 
 @dataclass(frozen=True)
 class MonteCarlo:
-    """`null` always has a row for each replicate: its largest high and low statistic."""
+    """`null` has a row for each replicate: its largest high and low statistic, or NaN if spared."""
 
     options: Tested
     joint: bool = True  # one test for both directions, or one for each
 
+    def used(self, found: Candidates, null: Floats) -> dict[Direction, Floats]:
+        """What each direction is compared with: all replicates, or those up to an early stop."""
+        directions, used = self.options.directions, dict[Direction, Floats]()
+        for direction in directions:
+            high = np.isin(
+                [True, False], [d == "high" for d in directions if self.joint or d == direction]
+            )
+            used[direction] = null.reshape(-1, 2)[:, high].max(axis=1)
+            if self.options.stops_at:  # Besag and Clifford (1991), with ties counted
+                best = found.statistic[np.where(found.high, *high)].max(initial=0)
+                reached = np.cumsum(used[direction] >= _lowered(best))
+                used[direction] = used[direction][
+                    : np.searchsorted(reached, self.options.stops_at) + 1
+                ]
+        return used
+
+    def needed(self, found: Candidates, null: Floats) -> int:
+        """How many of these replicates are used. Any further ones would not be, if it is fewer."""
+        return max(map(len, self.used(found, null).values()))
+
     def p_values(self, found: Candidates, null: Floats) -> Floats:
-        high, low = (p_values(found.statistic, own) for own in self.reference(null).T)
-        return np.where(found.high, high, low)
+        p, kind = np.full(len(found.statistic), np.nan), self.options.p_value
+        for direction, own in self.used(found, null).items() if len(null) else ():
+            observed = found.statistic[chosen := found.high == (direction == "high")]
+            if len(own) < len(null):
+                p[chosen] = reaching(observed, own) / len(own)
+            elif kind in ("gumbel", "combined"):
+                fitted = (reaching(observed, own) < _RARE) | (kind == "gumbel")
+                p[chosen] = np.where(
+                    fitted, gumbel_p_values(observed, own), p_values(observed, own)
+                )
+            else:
+                p[chosen] = p_values(observed, own)
+        return p
 
-    def reference(self, null: Floats) -> Floats:
-        """What high and low clusters are compared with."""
-        if self.joint and len(self.options.directions) == 2:
-            return np.repeat(null.max(axis=1, keepdims=True), 2, axis=1)
-        return null
-
-    def tables(self, null: Floats) -> dict[str, pd.DataFrame]:
-        high, low = self.reference(null).T
-        table = pd.DataFrame({"replicate": np.arange(len(null)) + 1, "high": high, "low": low})
-        return {"null": table[["replicate", *self.options.directions]]}
+    def tables(self, found: Candidates, null: Floats) -> dict[str, pd.DataFrame]:
+        table = pd.DataFrame({key: pd.Series(own) for key, own in self.used(found, null).items()})
+        table.insert(0, "replicate", np.arange(len(table)) + 1)
+        return {"null": table} if len(table) else {}
 
     def remarks(self) -> list[Note]:
         notes, replicates, alpha = [], self.options.replicates, self.options.alpha
-        if 1 / (replicates + 1) > alpha:
+        if not replicates:
+            notes.append(
+                Note("With no replicates nothing was tested, so any cluster may be chance.", True)
+            )
+        elif self.options.p_value in ("gumbel", "combined"):
+            notes.append(Note("Small p-values are extrapolated from a Gumbel distribution."))
+        elif 1 / (replicates + 1) > alpha:
             text = f"With {replicates} replicates no p-value can be {alpha:g} or less."
             notes.append(Note(f"{text} Raise `replicates`.", warning=True))
         if len(self.options.directions) == 2 and not self.joint:

@@ -85,7 +85,7 @@ class Plan:
     def _null_batches(self, name: str) -> list[Path]:
         if not isinstance(options := self.config.detect[name], Tested):
             return []
-        seconds = sizing.detector_seconds(options, self.summary)
+        seconds = options.seconds(self.summary)
         size = options.batch_size or math.ceil(sizing.JOB_SECONDS / seconds)
         folder = self.folder / "detect" / name / "null" / self.keys["detect", name]
         stored = [*batches.stored_batches(folder), *batches.stored_batches(self.earlier_null(name))]

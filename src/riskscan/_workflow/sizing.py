@@ -72,10 +72,6 @@ def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
     return needs[0]._replace(seconds=seconds, megabytes=megabytes)
 
 
-def detector_seconds(options: Method, summary: dict[str, Any]) -> float:
-    return options.seconds(summary["areas"], len(summary["periods"]), summary["patients"])
-
-
 def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> Need:
     runs = 1
     if rule == "null_batch":
@@ -89,7 +85,7 @@ def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> 
     dense = options.method in ("bayes_partition", "frailty", "logrank", "exponential")
     smooth = 0.05 * plan.cells * ("smooth" in getattr(options, "adjust", ()))
     megabytes = 300 + 2e-3 * plan.cells + smooth + dense * 6e-4 * plan.summary["areas"] ** 2
-    return Need(runs * detector_seconds(options, plan.summary), megabytes)
+    return Need(runs * options.seconds(plan.summary), megabytes)
 
 
 def study_need(options: Simulation, own_cells: int, blocks: Sequence[Block]) -> Need:

@@ -18,7 +18,10 @@ from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_patt
 
 KEPT = "before-upgrade"  # the folder that its results are moved to
 _RELEASE = "0.1.0+0740da537f06"  # the one that wrote format 1
-_ADDED = {"covariates", "categorical", "test"}  # options of scans that it did not have
+# The options of scans, and the keys of inputs, that it did not have.
+_ADDED = {"covariates", "categorical", "test", "p_value", "stop_after", "likelihood", "purely"}
+_ADDED |= {"max_radius", "ellipses", "ties", "min_cases", "secondary", "gini"}
+_ADDED |= {"max_duration", "min_duration"}
 _ADDED_INPUTS = {"cumulative", "zero", "recode", "week_start", "start", "end", "days"}
 _ADDED_INPUTS |= {"period_length", "controls", "category", "categories", "value", "weight"}
 _AFTER_NULL = {"replicates", "alpha", "batch_size", "sequential", "compactness", "stability"}

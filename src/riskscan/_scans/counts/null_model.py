@@ -12,12 +12,13 @@ _SWEEPS = 12  # offers of a swap per case
 
 
 def margins(adjust: Collection[str]) -> set[str]:
-    """What `adjust` implies.
+    """The totals that `adjust` takes as given.
 
     The model behind `smooth` has a temporal effect. Taking each period's total as given allows
     for it exactly, and costs less power than drawing it anew.
     """
-    return {*adjust, "time"} if "smooth" in adjust else set(adjust)
+    adjust = {*adjust} - {"trend", "weekday"}  # which only change the expected counts
+    return {*adjust, "time"} if "smooth" in adjust else adjust
 
 
 def summed_axes(adjust: Collection[str]) -> list[tuple[int, ...]]:

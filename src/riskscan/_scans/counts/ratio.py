@@ -3,6 +3,7 @@
 import math
 
 from riskscan._jit import kernel
+from riskscan._types import Floats
 
 
 @kernel
@@ -21,17 +22,27 @@ def log_ratio(cases: float, expected: float, total: float, sign: float) -> float
 
 
 @kernel
-def bounded_ratio(cases: float, expected: float, total: float, sign: float, record: float) -> float:
-    """The same, or 0 where a bound shows that it does not exceed `record`.
+def ratio_bound(cases: float, expected: float, total: float) -> float:
+    """Without logarithms: no less than `log_ratio` in either direction, and close to it.
 
-    With x the excess, e the expected count and C the total, the ratio is at most
+    With x the excess, e the expected count and C the total, it is
     x^2 / 2 * (1 / e + 1 / (C - e)) * (1 + |x| / m), where m is C - e if x > 0, and else e.
     """
-    excess, room = sign * (cases - expected), total - expected if sign > 0.0 else expected
-    most = excess * excess * total * (room + excess)
-    if excess <= 0.0 or most <= 1.999999 * record * expected * (total - expected) * room:
+    if not 0.0 < expected < total:
         return 0.0
-    return log_ratio(cases, expected, total, sign)
+    excess, room = abs(cases - expected), total - expected if cases > expected else expected
+    return excess**2 * total * (room + excess) / (1.999999 * expected * (total - expected) * room)
+
+
+@kernel
+def poisson_score(
+    found: Floats, fixed: Floats, totals: Floats, sign: float, record: float
+) -> float:
+    """Of cases and expected cases. The totals are all cases, and the fewest of a high cluster."""
+    cases, expected = found[0], fixed[0]
+    if (sign > 0.0 and cases < totals[1]) or ratio_bound(cases, expected, totals[0]) <= record:
+        return 0.0
+    return log_ratio(cases, expected, totals[0], sign)
 
 
 @kernel

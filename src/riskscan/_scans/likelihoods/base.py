@@ -12,7 +12,7 @@ from riskscan._types import Floats, Ints
 class Summed(Likelihood):
     """A likelihood that depends on a window only through some sums over its cells.
 
-    Arrays are periods x areas x terms.
+    Arrays are periods x areas x terms. One that is only ever `purely: spatial` may sum the periods.
     """
 
     observed: Floats  # the terms that differ between the data and null data
@@ -36,13 +36,13 @@ class Summed(Likelihood):
         """The constants of `score`, for `observed` or a draw: one row, or one for each span."""
 
     @abstractmethod
-    def draw(self, generator: np.random.Generator) -> Floats | Ints:
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
         """Null data, shaped as `observed`. Counts are swept faster if their type is integer."""
 
     @property
     def null_fixed(self) -> Floats:
         return self.fixed
 
-    def scale(self, drawn: Floats | Ints) -> float:
+    def scale(self, drawn: np.ndarray) -> float:
         """What puts the statistic of a null data set on a par with that of the data."""
         return 1.0

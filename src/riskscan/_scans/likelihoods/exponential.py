@@ -6,9 +6,9 @@ permutes the patients among the areas, each with their covariates.
 
 import numpy as np
 
-from riskscan._config.detector_kinds import SurvivalScan
+from riskscan._config import sweeps
 from riskscan._jit import kernel
-from riskscan._scans.counts.ratio import bounded_ratio
+from riskscan._scans.counts.ratio import poisson_score
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.survival.patients import OfPatients
 from riskscan._types import Floats, Ints, StudyData
@@ -17,8 +17,9 @@ from riskscan._types import Floats, Ints, StudyData
 class Exponential(OfPatients, Summed):
     constant_hazard = True
 
-    def __init__(self, study: StudyData, options: SurvivalScan) -> None:
+    def __init__(self, study: StudyData, options: sweeps.Exponential) -> None:
         super().__init__(study, options)
+        self.least = options.min_cases
         self.observed, self.fixed = self._terms(self.patients.area), self.size[None, :, None]
 
     def _terms(self, area: Ints) -> Floats:
@@ -28,11 +29,11 @@ class Exponential(OfPatients, Summed):
     @staticmethod
     @kernel
     def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
-        (events, expected), everyone = found, fixed[0] == totals[1]
-        return 0.0 if everyone else bounded_ratio(events, expected, totals[0], sign, record)
+        everyone = fixed[0] == totals[2]
+        return 0.0 if everyone else poisson_score(found, found[1:], totals, sign, record)
 
     def totals(self, found: Floats, spans: Ints) -> Floats:
-        return np.array([self.patients.event.sum(), self.size.sum()])
+        return np.array([self.patients.event.sum(), self.least, self.size.sum()])
 
     def draw(self, generator: np.random.Generator) -> Floats:
         return self._terms(generator.permutation(self.patients.area))

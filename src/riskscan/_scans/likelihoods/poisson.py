@@ -1,43 +1,43 @@
 """Cases against expected counts (Kulldorff 1997). `_scans/counts` has its adjustments."""
 
+from dataclasses import replace
+
 import numpy as np
-import pandas as pd
 
 from riskscan._config.detector_kinds import CountScan
 from riskscan._errors import RiskscanError, listing
-from riskscan._jit import kernel
 from riskscan._scans.counts import mirrors
 from riskscan._scans.counts.cautions import cautions
-from riskscan._scans.counts.cells import cells_table
+from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.null_model import NullModel
-from riskscan._scans.counts.ratio import bounded_ratio
+from riskscan._scans.counts.ratio import poisson_score
 from riskscan._scans.counts.regression import allow_for
+from riskscan._scans.counts.slopes import with_time_pattern
 from riskscan._scans.likelihoods.base import Summed
-from riskscan._types import Cluster, Direction, Floats, Ints, Note, StudyData
+from riskscan._types import Cluster, Floats, Ints, Note, StudyData
 
 
-class Poisson(Summed):
-    monotone = True
+class Poisson(OfCounts, Summed):
+    score, monotone, steady = staticmethod(poisson_score), True, True
 
     def __init__(self, study: StudyData, options: CountScan, seed: int) -> None:
-        if len(study.counts.periods) == 1 and "space" in options.adjust:
+        counts, self.study, self.options = study.counts, study, options
+        if len(counts.periods) == 1 and "space" in options.adjust:
             raise RiskscanError(
                 "with one period, `adjust: space` leaves nothing to find. Drop it, or give the "
                 "counts more periods."
             )
-        self.study, self.options = study, options
-        self.model = NullModel(allow_for(study, options), options.adjust, seed)
+        if not counts.has_denominator:  # a purely temporal scan
+            days = np.diff(counts.days) if counts.days else np.ones((len(counts.periods), 1))
+            study = replace(study, counts=replace(counts, expected=days * counts.expected.sum(0)))
+        study, self.slope = with_time_pattern(allow_for(study, options), options.adjust)
+        self.model = NullModel(study, options.adjust, seed)
         self.cases, self.expected = self.model.cases, self.model.expected
         self.observed, self.fixed = self.cases[:, :, None], self.expected[:, :, None]
         self.size = self.expected.sum(axis=0)
 
-    @staticmethod
-    @kernel
-    def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
-        return bounded_ratio(found[0], fixed[0], totals[0], sign, record)
-
-    def totals(self, found: Floats, spans: Ints) -> Floats:
-        return np.array([found.sum()])
+    def totals(self, found: np.ndarray, spans: Ints) -> Floats:
+        return np.array([found.sum(), getattr(self.options, "min_cases", 0)])
 
     def draw(self, generator: np.random.Generator) -> Ints:
         return self.model.draw(generator).astype(int)[:, :, None]
@@ -47,27 +47,25 @@ class Poisson(Summed):
         """Fractional cases are rounded for the replicates, which moves their totals a little."""
         return self.model.null_expected[:, :, None]
 
-    def scale(self, drawn: Floats | Ints) -> float:
+    def scale(self, drawn: np.ndarray) -> float:
         return self.model.scale(drawn[:, :, 0])
-
-    def describe(self, direction: Direction, cells: Ints) -> Cluster:
-        cases, expected = self.cases.flat[cells].sum(), self.expected.flat[cells].sum()
-        return Cluster(direction, cells, cases, expected, extra={"total_cases": self.cases.sum()})
-
-    def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
-        return {"cells": cells_table(self.study, self.cases, self.expected, clusters)}
 
     def plainest(self, clusters: list[Cluster]) -> list[Cluster]:
         return mirrors.plainest(self.model, clusters)
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
-        texts, adjust = [], self.model.adjust
+        texts, adjust = [], {*self.model.adjust, *self.options.adjust}
+        if not self.study.counts.has_denominator:
+            texts.append("With no denominator, as many cases are expected on each day.")
         if self.options.covariates:
             names = listing(self.options.covariates)
             texts.append(f"Expected counts allow for {names}, by a Poisson regression.")
-        if adjust:
-            given = [f"each {n}" for k, n in (("time", "period"), ("space", "area")) if k in adjust]
+        if "trend" in adjust:
+            texts.append(f"Expected counts have a trend of {np.expm1(self.slope):+.3%} a period.")
+        totals = {"time": "each period", "space": "each area", "weekday": "each weekday"}
+        if given := [words for kind, words in totals.items() if kind in adjust]:
             texts.append(f"Expected counts are rescaled to the cases of {' and '.join(given)}.")
         if "smooth" in adjust:
             texts.append("Null data vary between areas as much as a model without clusters says.")
-        return [*map(Note, texts), *cautions(self.model, clusters)]
+        doubtful = [] if getattr(self.options, "purely", None) else clusters
+        return [*map(Note, texts), *cautions(self.model, doubtful)]

@@ -9,7 +9,7 @@ from riskscan._config.detector_kinds import SurvivalScan
 from riskscan._errors import RiskscanError
 from riskscan._models.cox import Regression, fit_hazards, hazard_ratios, kaplan_meier
 from riskscan._scans.parts import Likelihood
-from riskscan._scans.windows import WindowRule, spans_of, window_sums
+from riskscan._scans.windows import WindowRule, window_sums
 from riskscan._types import Cluster, Direction, Flags, Floats, Ints, StudyData
 
 
@@ -20,8 +20,7 @@ class OfPatients(Likelihood):
         assert study.patients is not None
         self.study, self.patients, self.areas = study, study.patients, len(study.geography.ids)
         self.size = self.by_area(np.ones(len(self.patients.area)))
-        self.rule = WindowRule(study.geography.points, self.size, options.max_share, spans_of(1))
-        circles = self.rule.whole
+        circles = WindowRule(study.geography, self.size, options.max_share).circles
         inside = window_sums(circles, self.size)
         self.circles = circles._replace(
             valid=circles.valid & (inside > 0) & (inside < self.size.sum())

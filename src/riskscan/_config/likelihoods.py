@@ -1,0 +1,34 @@
+"""The likelihoods of `kulldorff`. Each is the module of its name in `_scans/likelihoods`."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Traits(NamedTuple):
+    needs: str  # of the data; see `facts.py`
+    takes: str = ""  # the options and adjustments that not every likelihood has
+    fixed: Mapping[str, Any] = {}  # options that can have no other value
+    defaults: Mapping[str, Any] = {"min_cases": 2}
+    cost: float = 30  # of a replicate, against one of a monotone likelihood
+
+
+LIKELIHOODS = {
+    "poisson": Traits(
+        "denominator", "stability covariates smooth time space trend weekday gini gumbel", {}, {}, 1
+    ),
+    "stratified": Traits(
+        "denominator time", "stability covariates gumbel", {"purely": None}, cost=1
+    ),
+    "permutation": Traits(
+        "time whole complete",
+        "weekday gumbel",
+        {"purely": None},
+        {"min_cases": 2, "direction": "high"},
+        1,
+    ),
+    "bernoulli": Traits("population whole", "gini gumbel", cost=1),
+    "multinomial": Traits("categories whole", "gumbel", {"direction": "high"}),
+    "ordinal": Traits("categories order whole", "gumbel"),
+    "normal": Traits("values whole", "gumbel"),
+    "trend": Traits("denominator time whole", "covariates gumbel", {"purely": "spatial"}),
+}

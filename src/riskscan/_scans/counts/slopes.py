@@ -1,0 +1,69 @@
+"""A log-linear trend in time, and expected counts that allow for it or for the weekday."""
+
+import math
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from riskscan._jit import kernel
+from riskscan._types import Floats, StudyData
+
+
+@kernel
+def fit_slope(plus: Floats, minus: Floats, share: float, mean: float) -> tuple[float, float]:
+    """The slope that moves the mean period to `mean`, and the log likelihood gained per case.
+
+    The periods' expected counts are `plus` less `share` times `minus`. If all cases lie at one
+    end, the slope is merely large, and the gain is at its limit.
+    """
+    slope = step = 0.0
+    start, best = np.nan, np.inf
+    for _ in range(200):  # Newton's method on the log of the sum, which is convex
+        total = first = second = 0.0
+        for period in range(len(plus)):
+            weight = plus[period] - share * minus[period]
+            if weight > 1e-12 * plus[period]:
+                weight *= math.exp((slope + step) * (period - mean))
+                total, first = total + weight, first + weight * (period - mean)
+                second += weight * (period - mean) ** 2
+        start = total if math.isnan(start) else start
+        if not total <= best * (1 + 1e-14):
+            step /= 2
+            continue
+        slope, best, variance = slope + step, total, second / total - (first / total) ** 2
+        if not (variance > 0.0 and (first / total) ** 2 > 1e-22 * variance):
+            break
+        step = max(min(-first / total / variance, 3.0), -3.0)
+    return slope, math.log(start / best)
+
+
+def overall_slope(cases: Floats, expected: Floats) -> float:
+    """Per period, from the cases and expected counts of each."""
+    if not cases.any():
+        return 0.0
+    return fit_slope(expected, expected, 0.0, cases @ np.arange(len(cases)) / cases.sum())[0]
+
+
+def tilted(slope: float, periods: int) -> Floats:
+    """Factors of at most 1."""
+    steps = slope * np.arange(periods)
+    return np.exp(steps - steps.max())
+
+
+def with_time_pattern(study: StudyData, adjust: Collection[str]) -> tuple[StudyData, float]:
+    """Expected counts with the trend, and then the weekdays, of the whole map. And that slope."""
+    counts, slope = study.counts, 0.0
+    cases, given = (
+        np.where(counts.known, own, 0).sum(axis=1) for own in (counts.cases, counts.expected)
+    )
+    factors: Floats = np.ones(len(cases))
+    if "trend" in adjust:
+        factors = tilted(slope := overall_slope(cases, given), len(cases))
+    if "weekday" in adjust:
+        weekday = np.array([first % 7 for first, _ in counts.days or ()])
+        found, due = (np.bincount(weekday, own)[weekday] for own in (cases, given * factors))
+        factors *= found / np.where(due > 0, due, 1)
+    return replace(
+        study, counts=replace(counts, expected=counts.expected * factors[:, None])
+    ), slope

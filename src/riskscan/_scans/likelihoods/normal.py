@@ -1,0 +1,59 @@
+"""A measurement of each case (Kulldorff and others 2009; weighted, Huang and others 2009).
+
+The ratio is N / 2 times the log of the sum of squares about one mean, over that about the means
+inside and outside. Null data shuffle the values, each with its weight, so the test holds whether or
+not they are normal.
+"""
+
+import math
+
+import numpy as np
+
+from riskscan._config.sweeps import Kulldorff
+from riskscan._jit import kernel
+from riskscan._scans.likelihoods.base import Summed
+from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
+
+
+class Normal(Summed):
+    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+        assert study.individuals is not None
+        each, self.least = study.individuals.one_by_one(), options.min_cases
+        assert each.value is not None and each.weight is not None
+        self.cell, self.value, self.shape = each.cell, each.value, study.counts.cases.shape
+        # On a scale on which the weights sum to 1, and so do the weighted squares.
+        self.weight = each.weight / each.weight.sum()
+        centred = (each.value - self.weight @ each.value) * (np.ptp(each.value) > 0)
+        self.part = self.weight * centred / (math.sqrt(self.weight @ centred**2) or 1)
+        self.observed = self._sums(self.cell, self.part, self.weight)
+        self.fixed = self._sums(self.cell, each.number)
+        self.size = self.fixed.sum(axis=(0, 2))
+
+    def _sums(self, cell: Ints, *terms: Floats) -> Floats:
+        sums = [np.bincount(cell, own, math.prod(self.shape)) for own in terms]
+        return np.stack(sums, axis=-1).reshape(*self.shape, -1).astype(float, copy=False)
+
+    @staticmethod
+    @kernel
+    def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
+        excess, weight, cases, everyone = found[0], found[1], fixed[0], totals[0]
+        if sign * excess <= 0.0 or not 0.0 < cases < everyone or (sign > 0.0 and cases < totals[1]):
+            return 0.0
+        explained = min(excess**2 / (weight * (1.0 - weight)), 1 - 1e-12)
+        if everyone / 2 * explained <= record * (1 - explained):
+            return 0.0
+        return -everyone / 2 * math.log1p(-explained)
+
+    def totals(self, found: np.ndarray, spans: Ints) -> Floats:
+        return np.array([len(self.cell), self.least])
+
+    def draw(self, generator: np.random.Generator) -> Floats:
+        return self._sums(generator.permutation(self.cell), self.part, self.weight)
+
+    def describe(self, direction: Direction, cells: Ints) -> Cluster:
+        inside = np.isin(self.cell, cells)
+        sides = {"mean_inside": inside, "mean_outside": ~inside}
+        means = {
+            k: np.average(self.value[own], weights=self.weight[own]) for k, own in sides.items()
+        }
+        return Cluster(direction, cells, inside.sum(), np.nan, extra=means)

@@ -1,0 +1,39 @@
+"""Cases in ordered categories (Jung, Kulldorff and Klassen 2007).
+
+It is the multinomial ratio after adjacent categories are pooled, until the window's share of each
+rises from one to the next (high) or falls (low).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskscan._jit import kernel
+from riskscan._scans.likelihoods.multinomial import Multinomial, category_ratio, may_beat
+from riskscan._types import Cluster, Direction, Floats, Ints
+
+
+class Ordinal(Multinomial):
+    @staticmethod
+    @kernel
+    def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
+        if not may_beat(found, fixed, totals, record):
+            return 0.0
+        ratio, first = 0.0, 0
+        while first < len(found):
+            # The next pool is the run from `first` in which the window's share is least (high).
+            cases = total = pool_cases = pool_total = 0.0
+            least, end = np.inf, len(found)
+            for last in range(first, len(found)):
+                cases, total = cases + found[last], total + totals[last]
+                if total > 0.0 and sign * cases / total <= least:
+                    least, end = sign * cases / total, last + 1
+                    pool_cases, pool_total = cases, total
+            if pool_total == totals[-2]:
+                return 0.0
+            ratio += category_ratio(pool_cases, pool_total, fixed[0] / totals[-2])
+            first = end
+        return ratio
+
+    def describe(self, direction: Direction, cells: Ints) -> Cluster:
+        return replace(super().describe(direction, cells), direction=direction)

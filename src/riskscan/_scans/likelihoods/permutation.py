@@ -1,0 +1,66 @@
+"""The space-time permutation scan (Kulldorff and others 2005), which needs only cases.
+
+A cell's expected count is its area's cases times its period's share of all. With strata or the
+weekday, that is worked out within each. Null data shuffle the cases' periods, within those too.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from riskscan._config.sweeps import Kulldorff
+from riskscan._graphs import split_by
+from riskscan._scans.counts.cells import OfCounts
+from riskscan._scans.counts.ratio import poisson_score
+from riskscan._scans.likelihoods.base import Summed
+from riskscan._types import Cluster, Floats, Individuals, Ints, Note, StudyData
+
+
+class Permutation(OfCounts, Summed):
+    score, monotone = staticmethod(poisson_score), True
+
+    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+        self.study, self.options, self.cases = study, options, np.nan_to_num(study.counts.cases)
+        cells, each = np.flatnonzero(self.cases), study.individuals
+        if each is None or each.categories:
+            each = Individuals(cells, self.cases.flat[cells], 0 * cells)
+        each, (periods, areas) = each.one_by_one(), self.cases.shape
+        period, area = np.divmod(each.cell, areas)
+        group = each.group
+        if "weekday" in options.adjust:
+            group = 7 * group + np.array([day % 7 for day, _ in study.counts.days or ()])[period]
+        self._groups = [(period[own], area[own]) for own in split_by(group)]
+        by_period = sparse.coo_array(
+            (1 / np.bincount(group)[group], (period, group)), (periods, group.max() + 1)
+        )
+        by_area = sparse.coo_array((each.number, (group, area)), (group.max() + 1, areas))
+        self.expected = (by_period.tocsr() @ by_area.tocsr()).toarray()
+        self.observed, self.fixed = self.cases[:, :, None], self.expected[:, :, None]
+        self.size = self.cases.sum(axis=0)
+
+    def totals(self, found: np.ndarray, spans: Ints) -> Floats:
+        return np.array([self.cases.sum(), self.options.min_cases])
+
+    def draw(self, generator: np.random.Generator) -> Ints:
+        areas = self.cases.shape[1]
+        cells = [generator.permutation(period) * areas + area for period, area in self._groups]
+        drawn = np.bincount(np.concatenate(cells), minlength=self.cases.size)
+        return drawn.reshape(self.observed.shape)
+
+    def spent(self, cluster: Cluster) -> Ints:
+        """All periods of its areas, since the others would now have too few cases."""
+        areas = np.arange(self.cases.size) % self.cases.shape[1]
+        return np.flatnonzero(np.isin(areas, areas[cluster.cells]))
+
+    def remarks(self, clusters: list[Cluster]) -> list[Note]:
+        within = ["weekday"] * ("weekday" in self.options.adjust)
+        each = self.study.individuals
+        within += ["stratum"] * bool(each and each.group.any() and not each.categories)
+        text = "Expected counts come from the cases of each area and of each period"
+        text += f", within each {' and '.join(within)}" * bool(within)
+        notes = [
+            Note(f"{text}. A local change in population or in reporting also makes a cluster.")
+        ]
+        if any(cluster.direction == "low" and cluster.significant for cluster in clusters):
+            text = "A low cluster may be merely the mirror image of an outbreak in the same areas."
+            notes.append(Note(text, warning=True))
+        return notes

@@ -1,0 +1,24 @@
+"""Poisson counts, with each window judged within its own periods.
+
+This is SaTScan's nonparametric adjustment for time. `adjust: time` has the same expected counts
+and null data, but sets a window against the cases of all periods.
+"""
+
+import numpy as np
+
+from riskscan._config.sweeps import Kulldorff
+from riskscan._scans.likelihoods.poisson import Poisson
+from riskscan._types import Floats, Ints, StudyData
+
+
+class Stratified(Poisson):
+    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+        super().__init__(study, options.model_copy(update={"adjust": ["time"]}), seed)
+        self.least = options.min_cases
+
+    def totals(self, found: np.ndarray, spans: Ints) -> Floats:
+        before = np.append(0, found.sum(axis=(1, 2)).cumsum())
+        return np.column_stack([np.diff(before[spans]), np.full(len(spans), self.least)])
+
+    def total(self, cells: Ints) -> float:
+        return self.cases[np.unique(cells // self.cases.shape[1])].sum()

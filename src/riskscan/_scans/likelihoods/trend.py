@@ -1,0 +1,81 @@
+"""Spatial variation in temporal trends (Moraga and Kulldorff 2016, the linear version).
+
+The ratio is what separate log-linear trends inside and outside gain over the whole map's slope,
+with both levels free. It depends on the sum of the cases' period numbers. Null data keep the cases
+of each area and of each period.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from riskscan._config.sweeps import Kulldorff
+from riskscan._jit import kernel
+from riskscan._scans.counts.cells import OfCounts
+from riskscan._scans.counts.null_model import NullModel, fit_totals
+from riskscan._scans.counts.regression import allow_for
+from riskscan._scans.counts.slopes import fit_slope, overall_slope, tilted
+from riskscan._scans.likelihoods.base import Summed
+from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
+
+# The fixed terms: cases, three moments in time of the expected counts, and those counts.
+_BY_PERIOD = 4
+
+
+@kernel
+def _most_gain(mean: float, total: float, first: float, second: float, last: float) -> float:
+    """Per case: the chi-square of a linear tilt to this mean, if that leaves no period below 0."""
+    centre = first / total
+    tilt = (mean - centre) / (second / total - centre**2)
+    return (
+        tilt * (mean - centre) if 1 - tilt * centre >= 0 <= 1 + tilt * (last - centre) else np.inf
+    )
+
+
+class Trend(OfCounts, Summed):
+    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+        self.study, self.least = study, max(options.min_cases, 2)
+        self.model = model = NullModel(allow_for(study, options), ["time", "space"], seed)
+        self.cases, self.period = model.cases, np.arange(len(model.cases))
+        slope = overall_slope(self.cases.sum(axis=1), model.given.sum(axis=1))
+        sloped = model.given * tilted(slope, len(self.period))[:, None]
+        self.expected = fit_totals(self.cases, sloped, ["space"])
+        moments = self.period ** np.arange(3)[:, None] @ sloped
+        self.fixed = np.vstack([self.cases.sum(axis=0), moments, sloped]).T[None]
+        self.observed, self.size = (
+            (self.period @ self.cases)[None, :, None],
+            model.given.sum(axis=0),
+        )
+
+    @staticmethod
+    @kernel
+    def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
+        cases, others, last = fixed[0], totals[0] - fixed[0], len(fixed) - _BY_PERIOD - 1.0
+        if cases < totals[-1] or others < 2.0:
+            return 0.0
+        mean, outside = found[0] / cases, (totals[-2] - found[0]) / others
+        rest = totals[1] - fixed[1], totals[2] - fixed[2], totals[3] - fixed[3]
+        most = cases * _most_gain(mean, fixed[1], fixed[2], fixed[3], last)
+        most += others * _most_gain(outside, rest[0], rest[1], rest[2], last)
+        if sign * (mean * fixed[1] - fixed[2]) <= 0.0 or most <= record:
+            return 0.0
+        own, whole = fixed[_BY_PERIOD:], totals[_BY_PERIOD:-2]
+        gain = cases * fit_slope(own, own, 0.0, mean)[1]
+        return gain + others * fit_slope(whole, own, 1.0, outside)[1]
+
+    def totals(self, found: np.ndarray, spans: Ints) -> Floats:
+        return np.array([*self.fixed.sum(axis=(0, 1)), found.sum(), self.least])
+
+    def draw(self, generator: np.random.Generator) -> Ints:
+        return (self.period @ self.model.draw(generator)).astype(int)[None, :, None]
+
+    def describe(self, direction: Direction, cells: Ints) -> Cluster:
+        inside = np.isin(np.arange(len(self.size)), cells % len(self.size))
+        slopes = {
+            name: overall_slope(
+                self.cases[:, own].sum(axis=1), self.model.given[:, own].sum(axis=1)
+            )
+            for name, own in (("slope_inside", inside), ("slope_outside", ~inside))
+        }
+        expected = self.size[inside].sum() * self.cases.sum() / self.size.sum()
+        return replace(super().describe(direction, cells), expected=expected, extra=slopes)

@@ -1,0 +1,111 @@
+"""The candidates of a sweep: which windows each centre offers, and where they lie."""
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+
+from riskscan._jit import kernel
+from riskscan._scans.parts import Candidates
+from riskscan._scans.windows import WindowRule
+from riskscan._types import Cluster, Flags, Floats, Ints, StudyData
+
+# A centre's best window in one span and direction; `rank` is its place in the nest.
+BEST = np.dtype([("statistic", float), ("shape", np.int32), ("rank", np.int32)])
+_PLACE = np.dtype(
+    [
+        *BEST.descr,
+        ("centre", int),
+        ("high", bool),
+        ("span", int),
+        ("share", float),
+        ("offered", bool),
+    ]
+)
+Places = np.ndarray
+_LEAST = 1.0  # statistic of a centre's further windows, as in SaTScan
+
+
+def offers(
+    tried: np.ndarray, centres: range, share: float, spans: Ints | None, margin: float
+) -> Places:
+    """From centres x directions x spans: each direction's best, and with `spans` further ones.
+
+    Only those that are `offered` may be secondary clusters: not the lesser direction's best.
+    """
+    statistic, order = tried["statistic"], tried["shape"].astype(int) << 32 | tried["rank"]
+    equal = statistic >= statistic.max(axis=2, keepdims=True) - margin
+    span = np.where(equal, order, 2**62).argmin(axis=2, keepdims=True)
+    best = np.take_along_axis(statistic, span, 2)
+    leading, offered = np.zeros((2, *tried.shape), bool)
+    np.put_along_axis(leading, span, True, 2)
+    offered[:] = leading & (best >= best[:, ::-1])
+    if spans is not None:
+        for at, own in enumerate(np.ascontiguousarray(statistic)):
+            offered[at] |= _further(own, order[at], offered[at], spans, margin)
+    row, side, span = chosen = np.nonzero(leading | offered)
+    places = np.zeros(len(row), _PLACE)
+    places[list(BEST.names or ())] = tried[chosen]
+    places["centre"], places["high"], places["span"] = centres.start + row, side == 0, span
+    places["share"], places["offered"] = share, offered[chosen]
+    return places
+
+
+@kernel
+def _further(statistic: Floats, order: Ints, leading: Flags, spans: Ints, margin: float) -> Flags:
+    """Best first, those at least a period apart from all before. None has the last period."""
+    chosen, free = np.zeros(statistic.shape, np.bool_), spans[:, 1] < spans[:, 1].max()
+    side, span = divmod(int(np.argmax(leading)), len(spans))
+    while span >= 0:
+        chosen[side, span] = True
+        free &= (spans[:, 1] < spans[span, 0]) | (spans[:, 0] > spans[span, 1])
+        span, top = -1, _LEAST
+        for other in np.flatnonzero(free):
+            for own in range(2):
+                value = statistic[own, other]
+                equal = span >= 0 and value >= top - margin
+                if value > top + margin or (equal and order[own, other] < order[side, span]):
+                    side, span, top = own, int(other), value
+    return chosen
+
+
+class Placed(Candidates):
+    def __init__(self, study: StudyData, rule: WindowRule, places: Places, whole_map: bool) -> None:
+        secondary = places["offered"] & (places["share"] == rule.share)
+        super().__init__(places["statistic"], places["high"], self._cells, secondary)
+        self.study, self.rule, self.places, self.whole_map = study, rule, places, whole_map
+
+    def areas(self, at: int) -> tuple[Ints, int]:
+        """Nearest first, and at how many different points they lie."""
+        if self.whole_map:
+            return np.arange(len(self.rule.size)), 1
+        place = self.places[at]
+        areas, valid = self.rule.nest(place["centre"], place["shape"])
+        return areas[: place["rank"] + 1], int(valid[: place["rank"] + 1].sum())
+
+    def span(self, at: int | Ints) -> Ints:
+        return self.rule.spans[self.places["span"][at]]
+
+    def all_cells(self, at: int) -> Ints:
+        starts = np.arange(*self.span(at)) * len(self.rule.size)
+        return np.add.outer(starts, np.sort(self.areas(at)[0])).ravel()
+
+    def _cells(self, at: int, taken: Flags) -> Ints | None:
+        if taken[self.span(at)[0] * len(self.rule.size) + self.places["centre"][at]]:
+            return None  # which spares finding its areas
+        return None if taken[cells := self.all_cells(at)].any() else cells
+
+    def marked(self, at: int, cluster: Cluster) -> Cluster:
+        centre, shape = map(int, self.places[at][["centre", "shape"]].item())
+        extra: dict[str, object] = {}
+        if not self.whole_map:
+            extra["centre_id"] = self.study.geography.ids[centre]
+            extra["radius"] = self.rule.radius(centre, shape, self.areas(at)[0][-1])
+        if days := self.study.counts.days:
+            first, end = self.span(at)
+            extra["start"] = str(dt.date.fromordinal(days[first][0]))
+            extra["end"] = str(dt.date.fromordinal(days[end - 1][1] - 1))
+        stretch, angle, weight = self.rule.shapes[shape]
+        if len(self.rule.shapes) > 1:
+            extra |= {"score": cluster.llr, "shape": stretch, "angle": angle - 180 * (angle > 90)}
+        return replace(cluster, llr=cluster.llr / weight, extra=cluster.extra | extra)
