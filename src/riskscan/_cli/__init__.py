@@ -18,14 +18,20 @@ from riskscan._workflow.plan import Plan
 from riskscan._workflow.receipts import Receipts
 
 
-def init(folder: Path, example: str) -> None:
+def init(folder: Path, example: str, parameters: Path | None) -> None:
     target = folder.expanduser() / "config.yaml"
     if target.exists():
         raise RiskscanError(
             f"{target}: it exists already, and was left as it is. Name another folder."
         )
+    if parameters is None:
+        text = (workflow_home() / "config" / f"{example}.yaml").read_text("utf-8")
+    else:
+        from riskscan._satscan.config import config_from
+
+        text = config_from(parameters.expanduser(), target.parent.resolve() / "results")
     try:
-        write_text(target, (workflow_home() / "config" / f"{example}.yaml").read_text("utf-8"))
+        write_text(target, text)
     except OSError as error:
         raise RiskscanError(
             f"{target}: it cannot be written ({error.strerror}). Name another folder."
@@ -59,8 +65,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     starter = commands.add_parser("init", help="write a config.yaml that runs as it is")
     starter.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
     examples = sorted(path.stem for path in (workflow_home() / "config").glob("*.yaml"))
-    starter.add_argument(
+    origin = starter.add_mutually_exclusive_group()
+    origin.add_argument(
         "--example", choices=examples, default="config", help="another packaged config"
+    )
+    origin.add_argument(
+        "--from",
+        dest="parameters",
+        type=Path,
+        metavar="FILE.prm",
+        help="the analysis of a SaTScan parameter file",
     )
     checker = commands.add_parser(
         "check", help="read a config and its files, and say what they hold"
@@ -77,7 +91,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # Windows writes logs in a code page
     with plain_errors():
         if given.command == "init":
-            init(given.folder, given.example)
+            init(given.folder, given.example, given.parameters)
         elif given.command == "check":
             check(given.config)
         else:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from riskscan._config.base import Positive, Section, Text, Texts
+from riskscan._config.base import Positive, Section, Text, Texts, Whole
 
 
 class File(Section):
@@ -28,6 +28,12 @@ class File(Section):
     where: dict[Text, Texts] = Field(
         default={}, description="Keep rows with these values: `{sex: [1, 2], code: '31*'}`."
     )
+    fields: list[Positive | Annotated[str, Field(pattern="^=.")]] = Field(
+        default=[],
+        description="For SaTScan's format: the numbers of the columns to take, in its order. "
+        "`'=1'` is a column of ones.",
+    )
+    skip: Whole = Field(default=0, description="For SaTScan's format: the lines before the data.")
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -54,10 +60,14 @@ Columns = Annotated[
 ]
 
 
-Several = Annotated[
-    Annotated[Text, Tag("<text>")] | Annotated[list[Text], Field(min_length=1), Tag("<list>")],
-    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<text>"),
-]
+def _kind(value: Any) -> str:
+    if isinstance(value, dict | File):
+        return "<file>"
+    return "<list>" if isinstance(value, list | tuple) else "<text>"
+
+
+_Labels = Annotated[Text, Tag("<text>")] | Annotated[list[Text], Field(min_length=1), Tag("<list>")]
+Several = Annotated[_Labels, Discriminator(lambda value: _kind(value).replace("<file>", "<text>"))]
 _Recoded = Annotated[
     Annotated[Text, Tag("<text>")] | Annotated[dict[Text, Text], Tag("<mapping>")],
     Discriminator(lambda value: "<mapping>" if isinstance(value, dict) else "<text>"),
@@ -161,10 +171,12 @@ class CountsFile(File):
     days: Positive | None = Field(
         default=None, description="In place of `start`: the study has so many days, up to `end`."
     )
-    controls: Several | None = Field(
-        default=None,
-        description="In place of `population`: the column of people who are no cases, their "
-        "SaTScan file, or their labels under `category`.",
+    controls: Annotated[_Labels | Annotated[File, Tag("<file>")], Discriminator(_kind)] | None = (
+        Field(
+            default=None,
+            description="In place of `population`: the column of people who are no cases, their "
+            "SaTScan file, or their labels under `category`.",
+        )
     )
     category: Text | None = Field(default=None, description="Column of each case's category.")
     categories: Texts = Field(
@@ -191,10 +203,16 @@ class CountsFile(File):
         return bool(self.cases or self.one_row_per_case or self.is_satscan or by_column)
 
     @property
-    def control_file(self) -> str | None:
-        return (
-            str(self.controls) if self.controls and self.is_satscan and not self.category else None
-        )
+    def control_file(self) -> File | None:
+        if isinstance(self.controls, str) and self.is_satscan and not self.category:
+            return File(path=self.controls, encoding=self.encoding)
+        return self.controls if isinstance(self.controls, File) else None
+
+    @property
+    def control_labels(self) -> list[str]:
+        if self.controls is None or isinstance(self.controls, File) or not self.category:
+            return []
+        return [self.controls] if isinstance(self.controls, str) else self.controls
 
     @property
     def has_categories(self) -> bool:
@@ -254,6 +272,10 @@ class CountsFile(File):
             self.cumulative or (self.area is None and not self.is_satscan)
         ):
             raise ValueError(f"`{given[0]}` needs a column of areas, and no running totals")
+        if isinstance(self.controls, File) and (self.category or not self.is_satscan):
+            raise ValueError("a file of `controls` goes with a SaTScan case file. Name a column")
+        if isinstance(self.controls, list) and self.is_satscan and not self.category:
+            raise ValueError("give one file of `controls`")
         if self.controls and self.one_row_per_case and not self.category:
             raise ValueError("add `category`, the column that tells the controls from the cases")
         return self
@@ -262,6 +284,10 @@ class CountsFile(File):
 class PatientsFile(File):
     """The table of patients, for survival data."""
 
+    format: Literal["satscan"] | None = Field(
+        default=None,
+        description="For a SaTScan case file, whose last two columns are `time` and `event`.",
+    )
     area: Text = Field(description="Column of area ids.")
     time: Text = Field(description="Column of follow-up times.")
     event: Text = Field(description="Column that says whether follow-up ended in the event.")
@@ -278,6 +304,9 @@ class PatientsFile(File):
 class MapFile(File):
     """Polygons, or a table of points."""
 
+    format: Literal["satscan"] | None = Field(
+        default=None, description="For a SaTScan coordinates file; the default for `.geo`."
+    )
     area: Text | None = Field(
         default=None, description="Column of area ids; default as in `counts`."
     )

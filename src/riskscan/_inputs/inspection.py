@@ -51,7 +51,7 @@ def input_files(config: Analysis) -> dict[str, File]:
         elif counts.is_satscan and isinstance(counts.population, str):
             files["counts.population"] = File(path=counts.population)
         if counts.control_file:
-            files["counts.controls"] = File(path=counts.control_file)
+            files["counts.controls"] = counts.control_file
     if config.map and config.map.neighbours:
         files["map.neighbours"] = File(path=config.map.neighbours)
     return {key: file for key, file in files.items() if file is not None}

@@ -24,6 +24,7 @@ _ADDED |= {"max_radius", "ellipses", "ties", "min_cases", "secondary", "gini"}
 _ADDED |= {"max_duration", "min_duration"}
 _ADDED_INPUTS = {"cumulative", "zero", "recode", "week_start", "start", "end", "days"}
 _ADDED_INPUTS |= {"period_length", "controls", "category", "categories", "value", "weight"}
+_ADDED_INPUTS |= {"fields", "skip"}
 _AFTER_NULL = {"replicates", "alpha", "batch_size", "sequential", "compactness", "stability"}
 # How each of its tables begins, and each other kind of file.
 _HEADERS = {
@@ -64,15 +65,21 @@ def null_key(config: Analysis, checksums: dict[str, Any], name: str) -> str:
     def unset(section: BaseModel, keys: set[str]) -> set[str]:
         return keys - section.model_dump(exclude_defaults=True).keys()
 
+    def as_released(section: BaseModel | None) -> Any:
+        if section is None:
+            return None
+        added = unset(
+            section, _ADDED_INPUTS if section is config.counts else _ADDED_INPUTS | {"format"}
+        )
+        inner = {key: as_released(own) for key, own in section if isinstance(own, BaseModel)}
+        return section.model_dump(mode="json", exclude=added) | inner
+
     options = config.detect[name]
     if options.method == "frailty" or "smooth" in getattr(options, "adjust", ()):
         return "none"  # it drew their replicates otherwise
     left_out = _AFTER_NULL | unset(options, _ADDED)
-    tables = [
-        own and own.model_dump(mode="json", exclude=unset(own, _ADDED_INPUTS))
-        for own in (config.counts, config.patients)
-    ]
-    data = digest(*tables, config.map, config.merge, checksums)
+    inputs = map(as_released, (config.counts, config.patients, config.map, config.merge))
+    data = digest(*inputs, checksums)
     return digest(data, config.seed, options.model_dump(mode="json", exclude=left_out))
 
 

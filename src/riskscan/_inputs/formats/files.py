@@ -70,6 +70,10 @@ def read_table(
     Its header should hold `columns`, and the first of those some of the map's `ids`.
     """
     path = locate(options, key)
+    if options.fields or options.skip:
+        raise RiskscanError(
+            f"{path}: `{key}.fields` and `skip` are for SaTScan's format. Drop them, or set that."
+        )
     file, ending = str(path), archives.format_ending(path)
     wanted = Wanted([*columns, *options.where])
     with _readable(path), _uncollected():

@@ -1,4 +1,7 @@
-"""SaTScan's case, population and coordinate files: no header, columns set off by spaces."""
+"""SaTScan's case, population and coordinate files: no header, columns set off by spaces.
+
+Like its import wizard, `separator`, `skip` and `fields` take such columns from another text file.
+"""
 
 import pandas as pd
 
@@ -15,7 +18,10 @@ def read_columns(options: File, key: str, names: list[str], notes: list[Note]) -
     """Read a file that starts with the columns `names`; further ones are covariate1..."""
     path = locate(options, key)
     text = read_text(path, notes, options.encoding)
-    rows = {line: cells for line, cells in split_lines(str(path), text, " ") if cells}
+    lines = split_lines(str(path), text, options.separator or " ")
+    rows = {line: cells for line, cells in lines if line > options.skip and any(cells)}
+    if options.fields:
+        rows = {n: _picked(cells, options, f"{path}, line {n}", key) for n, cells in rows.items()}
     if not rows:
         raise RiskscanError(f"{path}: the file is empty. Check that it is the right one.")
     width = max(len(next(iter(rows.values()))), len(names))
@@ -28,3 +34,12 @@ def read_columns(options: File, key: str, names: list[str], notes: list[Note]) -
     header = names + [f"covariate{number + 1}" for number in range(width - len(names))]
     frame = pd.DataFrame(list(rows.values()), list(rows), header, dtype="string[pyarrow]")
     return Table(str(path), frame, "line", " ")
+
+
+def _picked(cells: list[str], options: File, place: str, key: str) -> list[str]:
+    if (last := max(n if isinstance(n, int) else 0 for n in options.fields)) > len(cells):
+        raise RiskscanError(
+            f"{place}: it has {plural(len(cells), 'value')}, but `{key}.fields` asks for number "
+            f"{last}. Complete the row, or correct `{key}.separator`."
+        )
+    return [cells[n - 1].strip() if isinstance(n, int) else n[1:] for n in options.fields]

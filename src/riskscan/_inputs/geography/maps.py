@@ -38,7 +38,7 @@ def read_map(
     area = options.area or area or "area"
     if table is None:
         path = locate(options, "map")
-        if path.suffix.lower() == ".geo" and options.x is None:
+        if (options.format or path.suffix.lower() == ".geo") and options.x is None:
             table, options = _satscan_points(path, options, notes)
             area = "area"
         else:

@@ -25,7 +25,7 @@ def check_rows(
     """
     if options.is_list:
         return np.ones(1), np.zeros(1, bool)
-    grid.refuse_duplicates(grouped_dates=options.period_unit is not None)
+    grid.refuse_duplicates(grouped_dates=bool(options.period_unit or options.period_length))
     if options.absent == "error":
         own_file = isinstance(options.population, PopulationFile)
         grid.refuse_absent(CURE, options.unknown if own_file else ())
@@ -62,7 +62,7 @@ def _lacking_dates(
             (x for x in labels if timeline.keys[x] not in own), key=timeline.keys.__getitem__
         )
         what = f"{grid.describe(slot)} on {label!r}"
-    elif (series := Series.through(spans)) and 1 < series.days < 365:
+    elif timeline.dated and (series := Series.through(spans)) and 1 < series.days < 365:
         steps = [series.number(first) for first, _ in spans]
         if holes := sorted(set(range(steps[0], steps[-1])) - set(steps)):
             what = series.label(holes[0]) if len(holes) < len(steps) / 2 else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from riskscan._config.inputs import CountsFile, PopulationFile
+from riskscan._config.inputs import CountsFile, File, PopulationFile
 from riskscan._errors import RiskscanError, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
@@ -120,7 +120,7 @@ def _read_files(
         given = {"cases": options.cases, "expected": options.expected}
         if not isinstance(options.population, PopulationFile):
             given["population"] = options.population
-        if not options.category:
+        if not (options.category or isinstance(options.controls, File)):
             given["controls"] = options.controls
         values = {role: columns for role, columns in given.items() if columns is not None}
         layout = Layout(

@@ -10,7 +10,7 @@ import pandas as pd
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError, listing, plural, suggestion
 from riskscan._inputs.tables.grid import Grid
-from riskscan._inputs.tables.layout import Layout, as_list
+from riskscan._inputs.tables.layout import Layout
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.numbers import Numbers, is_unknown
 from riskscan._inputs.values.text import fold, label_key
@@ -44,12 +44,12 @@ def with_outcomes(records: Records, options: CountsFile, notes: list[Note]) -> R
     """Tell controls from cases, read the values, and leave out rows of unknown outcome."""
     if options.category:
         marks = set(map(fold, options.unknown))
-        named = set(map(label_key, [*options.categories, *as_list(options.controls)]))
+        named = set(map(label_key, [*options.categories, *options.control_labels]))
         labels = [x for x in records.present(_CATEGORY) if label_key(x) not in named]
         gone = records.holding(_CATEGORY, [x for x in labels if fold(x) in marks or is_unknown(x)])
         records = _known(records, gone, options.category, notes)
     if options.category and options.controls:
-        return _split(records, as_list(options.controls), notes)
+        return _split(records, options.control_labels, notes)
     for key in ("value", "weight") if options.value else ():
         if (name := getattr(options, key)) is not None:
             table = records.table.rows(records.table.frame.index.isin(records.frame.index))

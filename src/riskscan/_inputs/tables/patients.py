@@ -1,6 +1,7 @@
 """The `patients` section: one row per patient, with follow-up time, event and covariates."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from riskscan._config.inputs import PatientsFile
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.formats.satscan import read_columns
+from riskscan._inputs.limits import check_limit
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.areas import area_positions, drop_excluded, with_map_ids
 from riskscan._inputs.tables.covariates import covariate_values
@@ -32,6 +35,8 @@ def read_patients(
     options: PatientsFile, atlas: Atlas, notes: list[Note], table: Table | None = None
 ) -> Patients:
     wanted, ids = [options.area, options.time, options.event, *options.covariates], atlas.ids
+    if options.format == "satscan" and table is None:
+        table = _one_row_each(options, notes)
     table = (table or read_table(options, "patients", wanted, notes, ids)).where(
         options.where, "patients", notes
     )
@@ -71,6 +76,21 @@ def read_patients(
     # Sorted, so that permutation tests do not depend on the order of the rows.
     order = np.lexsort((*covariates.T, event, time, area))
     return Patients(area[order], time[order], event[order], covariates[order], names)
+
+
+def _one_row_each(options: PatientsFile, notes: list[Note]) -> Table:
+    """SaTScan's file has the area, a number of patients, maybe a date, the time and the event."""
+    table = read_columns(options, "patients", ["area", "patients", "time", "event"], notes)
+    number = Numbers("patients", ".").column(table, "patients", notes)
+    if table.frame.shape[1] > 5 or (wrong := ~(number % 1 == 0)).any():
+        line = table.frame.index[0 if table.frame.shape[1] > 5 else wrong.argmax()]
+        raise RiskscanError(
+            f"{table.place(line)}: an area, a whole number of patients, maybe a date, a time and "
+            "whether it is censored are due. Correct the row."
+        )
+    check_limit("rows", int(number.sum()), table.file)
+    frame = table.frame.iloc[np.repeat(np.arange(len(number)), number.astype(int)), [0, -2, -1]]
+    return replace(table, frame=frame.set_axis([options.area, options.time, options.event], axis=1))
 
 
 def _events(table: Table, options: PatientsFile, notes: list[Note]) -> Flags:

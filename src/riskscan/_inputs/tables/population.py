@@ -85,7 +85,8 @@ def at_risk(
             )
         notes.append(Note(f"{file} gives one population for all periods."))
         population = np.repeat(population, len(periods.labels), axis=0)
-        return population, population
+        joined = np.array(periods.dates or 1).reshape(-1, 1, 1)
+        return population * joined, population
 
     days = np.array([standardise.census_day(span) for span in times.spans or [(1, 2)]])
     years = np.zeros((len(periods.labels), *population.shape[1:]))

@@ -41,8 +41,7 @@ def read_satscan(
     names = ["area", "cases", *dated, *strata, *measured]
     cases = replace(cases, frame=cases.frame.set_axis(names, axis=1))
     if counts.control_file:
-        file = counts.model_copy(update={"path": counts.control_file, "source": None})
-        controls = read_columns(file, "counts.controls", ["area", "cases"], notes)
+        controls = read_columns(counts.control_file, "counts.controls", ["area", "cases"], notes)
         if controls.frame.shape[1] != len(names):
             raise RiskscanError(
                 f"{controls.file}: it has {controls.frame.shape[1]} columns, and the case file "

@@ -27,6 +27,7 @@ class Periods:
     spans: tuple[Span, ...] | None = None
     covered: tuple[Span, ...] | None = None  # the days that the data are for
     dates: tuple[int, ...] | None = None  # how many each one groups, with or without rows
+    joined_days: float | None = None  # the length of one, if it was joined from several
 
     @property
     def shares(self) -> Floats:
@@ -38,8 +39,8 @@ class Periods:
     @property
     def usual_days(self) -> float | None:
         """The length of the last one, where all months and years count the same."""
-        if self.spans is None:
-            return None
+        if self.spans is None or self.joined_days:
+            return self.joined_days
         first, end = self.spans[-1]
         if all(dt.date.fromordinal(day).day == 1 for day in (first, end)):
             return round((end - first) / _MONTH) * _MONTH
@@ -64,6 +65,7 @@ class Periods:
             outer(self.spans),
             outer(self.covered),
             tuple(sum((self.dates or [1] * count)[own]) for own in parts),
+            self.usual_days and self.usual_days * length,
         )
 
 
@@ -127,7 +129,8 @@ def _absent(
     """The periods between the file's, if some of these follow one another or cases are rare."""
     numbers = sorted(series.number(first) for first, _ in names)
     points = all(end - first == 1 for first, end in names)
-    if len(numbers) < 2 or (min(np.diff(numbers)) != 1 and not (timeline.dated and 0 < usual < 5)):
+    anyway = 0 < usual < 5 if timeline.dated else None not in (timeline.start, timeline.end)
+    if len(numbers) < 2 or (min(np.diff(numbers)) != 1 and not anyway):
         return {}
     if not timeline.dated and not all(label.isdigit() for label in names.values()):
         return {}

@@ -16,12 +16,12 @@ from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
 
 @kernel
-def may_beat(found: Floats, fixed: Floats, totals: Floats, record: float) -> bool:
-    """The totals are each category's cases, all cases, and the fewest of a cluster."""
+def may_beat(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> bool:
+    """The totals are each category's cases, all cases, and the fewest of a high cluster."""
     most, share = 0.0, fixed[0] / totals[-2]
     for at in range(len(found)):
         most += ratio_bound(found[at], share * totals[at], totals[at])
-    return most > record and fixed[0] >= totals[-1]
+    return most > record and (sign < 0.0 or fixed[0] >= totals[-1])
 
 
 @kernel
@@ -46,7 +46,7 @@ class Multinomial(Summed):
     @kernel
     def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
         ratio = 0.0
-        for at in range(len(found) if may_beat(found, fixed, totals, record) else 0):
+        for at in range(len(found) if may_beat(found, fixed, totals, sign, record) else 0):
             ratio += category_ratio(found[at], totals[at], fixed[0] / totals[-2])
         return ratio
 

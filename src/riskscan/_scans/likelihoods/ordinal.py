@@ -17,7 +17,7 @@ class Ordinal(Multinomial):
     @staticmethod
     @kernel
     def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
-        if not may_beat(found, fixed, totals, record):
+        if not may_beat(found, fixed, totals, sign, record):
             return 0.0
         ratio, first = 0.0, 0
         while first < len(found):

@@ -1,0 +1,1 @@
+"""From a SaTScan parameter file to a config. Start at `config.py`."""

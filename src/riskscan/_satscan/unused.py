@@ -1,0 +1,73 @@
+"""The settings that no config key stands for: those that must be off, and the idle ones."""
+
+import re
+
+from riskscan._satscan.parameters import Parameters
+
+# Each changes the answer or adds to it, unless it is n or 0.
+_LACKING = {
+    "UseGridFile": "centres from a grid file",
+    "UseNeighborsFile": "windows from a neighbours file",
+    "UseMetaLocationsFile": "meta locations",
+    "UseLocationsNetworkFile": "distances along a network",
+    "MultipleCoordinatesType": "areas with several points",
+    "UseMaxCirclePopulationFileOption": "limit by a second population",
+    "UseReportOnlySmallerClusters": "lower limit for the clusters that are reported",
+    "IsotonicScan": "isotonic scan",
+    "SpatialAdjustmentType": "such spatial adjustment",
+    "UseAdjustmentsByRRFile": "adjustment by known risks",
+    "PerformStandardDrilldown": "drilldown",
+    "PerformBernoulliDrilldown": "drilldown",
+    "CalculateOliveira": "border analysis",
+    "CalculateOliviera": "border analysis",
+    "PerformPowerEvaluation": "such power evaluation",
+    "PowerCalculation": "such power evaluation",
+    "SimulatedDataMethodType": "null data from a file",
+}
+# These concern SaTScan's own files and its run, or count only with a setting that was refused.
+_IDLE = r"""
+    Results(File|Title) Output\w+ \w+(ASCII|DBase) \w*KM[LZ]\w* LaunchMapViewer TemporalGraph\w+
+    (Custom)?Email\w* \w*Linelist\w* \w+-SourceLinelist\w* ClusterSignificance\w+ CriticalValue\w*
+    ReportClusterRank ReportGumbel ReportGiniIndexCoefficents PrintAsciiColumnHeaders
+    NumberParallelProcesses SuppressWarnings LogRunToHistoryFile ExecutionType ValidateParameters
+    RandomSeed RandomlyGenerateSeed PrintSimulatedDataToFile SimulatedData(In|Out)putFilename
+    DataSet\d+-Name MultipleDataSetsPurposeType StudyPeriodCheckType GridFile \w+Filename
+    MultipleLocationsFile PurposeLocationsNetworkFile (Grid|MaxCirclePopulation)File(-\w+)?
+    \w+Filename-\w+ MaxSpatialSizeInMaxCirclePopulationFile \w+_Reported Interval(Start|End)Range
+    RiskThreshold(High|Low)Clusters TimeTrendPercentage LogLinearPercentageType ProspectiveStartDate
+    Drilldown\w+ NumBootstrapReplications \w*Oliv(ei|ie)ra\w+ \w*Power(Evaluation|Estimation)\w+
+    NumberPowerReplications PValues2PrespecifiedLLRs LLR[12] Version
+""".split()
+# These count only in some analyses, which ask for them.
+_SOMETIMES = r"""
+    (Case|Control|Population|Coordinates)File(-Source\w+)? (Start|End)Date
+    TimeAggregation(Units|Length) MinimumTemporalClusterSize MaxTemporalSize(Interpretation)?
+    Include(Clusters|Purely\w+) TimeTrendType TimeStratifiedAdjLength
+    AdjustFor(WeeklyTrends|EarlierAnalyses) ScanAreas ProspectiveFrequency(Type)?
+    MaxSpatialSizeIn(PopulationAtRisk|DistanceFromCenter) UseDistanceFromCenterOption
+    SpatialWindowShapeType NonCompactnessPenalty Ellipse(Shapes|Angles) RiskLimit(High|Low)Clusters
+    MinimumCasesInLowRateClusters EarlyTerminationThreshold IterativeScanMax(Iterations|PValue)
+    Report(Hierarchical|Gini)Clusters SpatialMaxima CriteriaForReportingSecondaryClusters
+    GiniIndexCluster(ReportingType|sPValueCutOff)
+""".split()
+
+
+def refuse_lacking(given: Parameters) -> None:
+    for name, what in _LACKING.items():
+        if given.text(name, "n").lower() not in ("n", "no", "0"):
+            given.lacking(name, what, "Turn it off, if you can do without")
+    if given.text("GridFile") and not given.text("UseGridFile"):
+        given.lacking("GridFile", _LACKING["UseGridFile"], "Empty it, if you can do without")
+
+
+def refuse_unknown(given: Parameters) -> None:
+    """Call this last."""
+    for name in given.unasked():
+        if re.match(r"(Case|Control|Population)File\d", name, re.IGNORECASE):
+            given.lacking(name, "scan of several data sets", "Keep one")
+        if not re.fullmatch("|".join(_IDLE + _SOMETIMES), name, re.IGNORECASE):
+            given.refuse(
+                name,
+                "riskscan does not know this setting. If it leaves the answer as it is, delete "
+                "the line",
+            )
