@@ -3,7 +3,6 @@
 from collections import Counter
 
 import numpy as np
-import pytest
 from support import poisson_ratio
 
 from riskscan._config.detectors import Gscan
@@ -71,12 +70,10 @@ def test_a_key_holds_for_every_state_in_its_box():
     assert 0.5 < np.mean(held) < 0.9 and np.median(tight) > 0.6
 
 
-def test_a_ratio_is_skipped_only_below_the_record_and_mostly_then():
-    for (cases, due, total, sign), _ in clusters(1000):
-        exact, excess = poisson_ratio(cases, due, total), abs(cases - due)
-        assert ratio.bounded_ratio(cases, due, total, sign, 0.999 * exact) == pytest.approx(exact)
-        above = exact * (1.001 + 4 * excess / min(due, total - due)) ** 2
-        assert ratio.bounded_ratio(cases, due, total, sign, above) == 0
+def test_the_bound_without_logarithms_lies_just_above_the_ratio():
+    for (cases, due, total, _), _ in clusters(1000):
+        exact, steep = poisson_ratio(cases, due, total), abs(cases - due) / min(due, total - due)
+        assert exact <= ratio.ratio_bound(cases, due, total) <= exact * (1.00001 + steep**2 / 3)
 
 
 def counted(monkeypatch, *functions):

@@ -13,9 +13,9 @@ import numpy as np
 from riskscan._jit import specialised
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.windows import Windows
-from riskscan._types import Floats, Ints
+from riskscan._types import Flags, Floats, Ints
 
-GROUP = 32  # lanes that are screened together, once the screen of all has failed
+GROUP = 64  # lanes that are passed over together, where few need a look
 # `_compiled` puts a likelihood's own in their place.
 score, MONOTONE = Summed.score, Summed.monotone
 
@@ -29,6 +29,7 @@ class Terms(NamedTuple):
     before: Floats
     after: Floats
     totals: Floats
+    used: Flags  # the areas whose terms are not all 0
 
 
 class Records(NamedTuple):
@@ -50,18 +51,21 @@ class Sums(NamedTuple):
     after: Floats
     fixed: Floats  # their difference
     lane: Floats  # the varying terms of one lane
-    floors: Floats  # directions x the lowest record of each group of lanes, and last of all
+    floors: Floats  # each direction's lowest record
 
 
 def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records) -> None:
     for nest in range(len(windows.first)):
         row = min(nest, len(records.statistic) - 1)
         best, where = records.statistic[row], records.window[row]
-        sums.varying[:], sums.before[:], sums.after[:] = 0, 0.0, 0.0
+        sums.varying[:], sums.before[:], sums.after[:], seen = 0, 0.0, 0.0, True
         for side in range(2 if row == nest else 0):
-            sums.floors[side] = np.inf if best[side, 0] == np.inf else 0.0
+            sums.floors[side] = _extremes(best[side])[1]
         for window in range(windows.first[nest], windows.end[nest]):
             area = windows.area[window]
+            if seen and not terms.used[area]:
+                continue
+            seen = windows.valid[window]
             for term in range(len(sums.fixed)):
                 sums.before[term] = before = sums.before[term] + terms.before[area, term]
                 sums.after[term] = after = sums.after[term] + terms.after[area, term]
@@ -69,9 +73,10 @@ def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records) -> None
             for term in range(1, len(sums.lane)):
                 _add(terms.varying[area, term], sums.varying[term])
             extremes = _add(terms.varying[area, 0], sums.varying[0])
-            for side in range(2 if windows.valid[window] else 0):
-                if not _vouches(extremes[side], side, sums.floors[side, -1], terms, sums):
-                    _look(window, side, best[side], where[side], records.margin, terms, sums)
+            for side in range(2 if seen else 0):
+                if sums.floors[side] < np.inf and not _harmless(extremes[side], side, terms, sums):
+                    safe = _safe(extremes, side, terms, sums)
+                    _look(window, side, safe, best[side], where[side], records.margin, terms, sums)
 
 
 def _add(values: np.ndarray, sums: np.ndarray) -> tuple[Any, Any]:
@@ -84,48 +89,67 @@ def _add(values: np.ndarray, sums: np.ndarray) -> tuple[Any, Any]:
     return most, least
 
 
-def _vouches(extreme: float, side: int, floor: float, terms: Terms, sums: Sums) -> bool:
-    """Whether the most extreme of some lanes shows that none of them has a record."""
-    if floor == np.inf or not MONOTONE:
-        return floor == np.inf
-    sums.lane[0] = extreme
-    return score(sums.lane, sums.fixed, terms.totals, 1.0 - 2.0 * side, floor) <= floor
+def _extremes(values: np.ndarray) -> tuple[Any, Any]:
+    most = least = values[0]
+    for lane in range(len(values)):
+        most, least = max(most, values[lane]), min(least, values[lane])
+    return most, least
+
+
+def _harmless(value: float, side: int, terms: Terms, sums: Sums) -> bool:
+    """Whether a sum, and so any less extreme one, is known to be no lane's record."""
+    sums.lane[0], floor = value, sums.floors[side]
+    return MONOTONE and score(sums.lane, sums.fixed, terms.totals, 1.0 - 2 * side, floor) <= floor
+
+
+def _safe(extremes: tuple[Any, Any], side: int, terms: Terms, sums: Sums) -> float:
+    """A harmless sum close to the lanes' most extreme one, times the direction's sign."""
+    sign, spread = 1 - 2 * side, float(extremes[0] - extremes[1])
+    step = max(spread // 16, 1.0)
+    while MONOTONE and step <= spread:
+        if _harmless(extremes[side] - sign * step, side, terms, sums):
+            return sign * extremes[side] - step
+        step *= 2
+    return -np.inf
 
 
 def _look(
-    window: int, side: int, best: Floats, where: Ints, margin: float, terms: Terms, sums: Sums
+    window: int,
+    side: int,
+    safe: float,
+    best: Floats,
+    where: Ints,
+    margin: float,
+    terms: Terms,
+    sums: Sums,
 ) -> None:
-    """Score the window in each lane where it might be a record."""
-    floors, lowest = sums.floors[side], np.inf
-    for group in range(len(floors) - 1):
-        start, stop = group * GROUP, min((group + 1) * GROUP, len(best))
-        first = sums.varying[0, start:stop]
-        most = least = first[0]
-        for lane in range(len(first)):
-            most, least = max(most, first[lane]), min(least, first[lane])
-        if not _vouches(least if side else most, side, floors[group], terms, sums):
-            floor = np.inf
-            for lane in range(start, stop):
+    """Score the window in each lane whose sum is beyond what is safe."""
+    sign, lowest_raised = 1.0 - 2 * side, False
+    for start in range(0, len(best), GROUP):
+        group = sums.varying[0, start : start + GROUP]
+        if MONOTONE and sign * _extremes(group)[side] <= safe:
+            continue
+        for at in range(len(group)):
+            if sign * group[at] > safe:
+                lane = start + at
                 for term in range(len(sums.lane)):
                     sums.lane[term] = sums.varying[term, lane]
-                value = score(sums.lane, sums.fixed, terms.totals, 1.0 - 2.0 * side, best[lane])
+                value = score(sums.lane, sums.fixed, terms.totals, sign, best[lane])
                 if value > best[lane] + margin:
+                    lowest_raised |= best[lane] == sums.floors[side]
                     best[lane], where[lane] = value, window
-                floor = min(floor, best[lane])
-            floors[group] = floor
-        lowest = min(lowest, floors[group])
-    floors[-1] = lowest
+    if lowest_raised:
+        sums.floors[side] = _extremes(best)[1]
 
 
 @cache
 def _compiled(likelihood: type[Summed]) -> Callable[..., None]:
     parts = {"score": likelihood.score, "MONOTONE": likelihood.monotone}
-    return specialised(_sweep, [_add, _vouches, _look], likelihood, parts)
+    return specialised(_sweep, [_add, _extremes, _harmless, _safe, _look], likelihood, parts)
 
 
 def sweep(likelihood: type[Summed], windows: Windows, terms: Terms, records: Records) -> None:
     """Raise each record to the largest score of any window of its nests."""
     varying, fixed = np.zeros_like(terms.varying[0]), np.zeros((3, terms.before.shape[1]))
-    floors = np.zeros((2, -(-varying.shape[1] // GROUP) + 1))
-    sums = Sums(varying, fixed[0], fixed[1], fixed[2], np.zeros(len(varying)), floors)
+    sums = Sums(varying, fixed[0], fixed[1], fixed[2], np.zeros(len(varying)), np.zeros(2))
     _compiled(likelihood)(windows, terms, sums, records)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 import numpy as np
 
@@ -12,11 +13,12 @@ from riskscan._scans.parts import Generators, Search
 from riskscan._scans.places import BEST, Placed, Places, offers
 from riskscan._scans.sweep import Records, Terms, sweep
 from riskscan._scans.windows import WindowRule, Windows
-from riskscan._types import Direction, Floats, StudyData
+from riskscan._types import Direction, Flags, Floats, Ints, StudyData
 
 # These affect speed and memory only.
 _LANES = 512  # replicates in one sweep
 _VECTOR = 64  # counts that one turn of the compiled loop adds; a remainder is added one by one
+_WARM_UP = 8  # areas
 _BLOCK = 70_000_000  # sums of null data that are held at once
 _TRIED = 1_000_000  # pairs of centre and span whose best window is held at once
 # For a purely temporal scan: one window of one area, into which all are summed.
@@ -44,6 +46,10 @@ class Sweep(Search):
         times, spans = np.unique(self.rule.spans, return_inverse=True)
         return times, spans.reshape(-1, 2)
 
+    @cached_property
+    def _used(self) -> Flags:
+        return np.ones(1, bool) if self.whole_map else self.rule.size > 0
+
     def _running(self, values: np.ndarray, from_first: bool = False) -> np.ndarray:
         """The sums up to each of those times, from the study's start or from the first of them."""
         times = self._times[0].clip(max=len(values))
@@ -65,18 +71,14 @@ class Sweep(Search):
         best[:, np.isin(["high", "low"], self.directions)] = 0
         return best
 
-    def _raised(
-        self, best: Floats, shapes: list[Windows], terms: Terms, margin: float
-    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Raise the records shape by shape. Gives those that each raised, and by which windows."""
-        for shape, windows in zip(self.rule.shapes, shapes, strict=True):
-            records = Records(
-                np.ascontiguousarray(best / shape.weight), np.full(best.shape, -1), margin
-            )
-            sweep(type(self.likelihood), windows, terms, records)
-            raised = records.window >= 0
-            best[raised] = records.statistic[raised] * shape.weight
-            yield raised, records.window
+    def _raise(
+        self, best: Floats, windows: Windows, weight: float, terms: Terms, margin: float
+    ) -> Ints:
+        """Raise the records by the windows of one shape. Gives the window that did, or -1."""
+        records = Records(np.ascontiguousarray(best / weight), np.full(best.shape, -1), margin)
+        sweep(type(self.likelihood), windows, terms, records)
+        np.copyto(best, records.statistic * weight, where=records.window >= 0)
+        return records.window
 
     def maxima(self, generators: Generators) -> Floats:
         running, scales = [], []
@@ -92,14 +94,20 @@ class Sweep(Search):
             for span in np.argsort(-np.diff(self.rule.spans)[:, 0]):
                 first, end = self._times[1][span]
                 found = _narrow(varying[end] - varying[first])
-                for lanes in _alike(best, found.dtype.kind == "i"):
-                    own = np.ascontiguousarray(found[lanes].transpose(1, 2, 0))
-                    terms, records = (
-                        Terms(own, fixed[first], fixed[end], totals[span]),
-                        best[:, :, lanes],
-                    )
-                    list(self._raised(records, shapes, terms, 0.0))
-                    best[:, :, lanes] = records
+                for weight, group in groupby(
+                    zip(self.rule.shapes, shapes, strict=True), lambda own: own[0].weight
+                ):
+                    alike = [windows for _, windows in group]
+                    for lanes in _alike(best, found.dtype.kind == "i"):
+                        own = np.ascontiguousarray(found[lanes].transpose(1, 2, 0))
+                        terms, records = (
+                            Terms(own, fixed[first], fixed[end], totals[span], self._used),
+                            best[:, :, lanes],
+                        )
+                        # While records are near 0 every lane needs a look, so start small.
+                        for windows in [alike[0].innermost(_WARM_UP)] * (not records.min()) + alike:
+                            self._raise(records, windows, weight, terms, 0.0)
+                        best[:, :, lanes] = records
         return np.nan_to_num(best[0].T, posinf=0) * scales
 
     def candidates(self, threads: int) -> Placed:
@@ -111,11 +119,21 @@ class Sweep(Search):
             centres, shapes, share = task
             tried = np.zeros((len(centres), 2, len(totals)), BEST)
             for span, (first, end) in enumerate(self._times[1]):
-                terms = Terms(varying[end] - varying[first], fixed[first], fixed[end], totals[span])
+                terms = Terms(
+                    varying[end] - varying[first],
+                    fixed[first],
+                    fixed[end],
+                    totals[span],
+                    self._used,
+                )
                 best, own = self._unbeaten(len(centres), 1), tried[:, :, span : span + 1]
-                for shape, (raised, window) in enumerate(self._raised(best, shapes, terms, margin)):
+                for shape, windows in enumerate(shapes):
+                    window = self._raise(
+                        best, windows, self.rule.shapes[shape].weight, terms, margin
+                    )
+                    raised = window >= 0
                     own["shape"][raised] = shape
-                    own["rank"][raised] = (window - shapes[shape].first[:, None, None])[raised]
+                    own["rank"][raised] = (window - windows.first[:, None, None])[raised]
                 own["statistic"] = np.nan_to_num(best, posinf=0)
             return offers(
                 tried, centres, share, self.rule.spans if self.further_spans else None, margin

@@ -14,6 +14,7 @@ from riskscan._jit import kernel
 from riskscan._types import Flags, Floats, Geography, Ints
 
 _HELD = 40_000_000  # windows in memory at once, at 5 bytes each
+_SORTED = 250_000  # distances that are sorted at once
 
 
 class Shape(NamedTuple):
@@ -37,6 +38,9 @@ class Windows(NamedTuple):
     def indicator(self, window: int) -> Floats:
         """1 for its areas and 0 for the others, where every area is a centre."""
         return np.bincount(self.members(window), minlength=len(self.first)).astype(float)
+
+    def innermost(self, count: int) -> "Windows":
+        return self._replace(end=np.minimum(self.end, self.first + count))
 
     def nests(self, chosen: slice) -> "Windows":
         return self._replace(first=self.first[chosen], end=self.end[chosen])
@@ -104,7 +108,7 @@ class WindowRule:
     def radius(self, centre: int, shape: int, area: int) -> float:
         """In kilometres, of the window that reaches this area."""
         points = self.geography.points[[centre, area]].astype(float)
-        length = _distances(points, 0, self.shapes[shape])[1] ** 0.5
+        length = _distances(points, np.array([0]), self.shapes[shape])[0, 1] ** 0.5
         length = 2 * np.arcsin(min(length / 2, 1)) if self.geography.on_sphere else length
         return float(length * self.geography.kilometres)
 
@@ -121,60 +125,80 @@ class WindowRule:
         return self._made(range(len(self.size)), self.shapes)
 
     def _made(self, centres: range, shapes: Sequence[Shape]) -> list[Windows]:
-        points, made = np.ascontiguousarray(self.geography.points, float), []
-        # A stable sort by distance keeps this order among equals.
+        # Areas are renumbered, so that among equally distant ones the lowest number goes first.
+        points, made = self.geography.points.astype(float), []
         order = np.lexsort(points.T[::-1]) if self.apart else np.arange(len(points))
+        points, size, around = points[order], self.size[order], np.argsort(order)[centres]
         reach = (self.kilometres / self.geography.kilometres) ** 2 * (1 + 1e-12)
-        limits = self._room(self.share), reach, self.apart, self.geography.on_sphere
         for shape in shapes:
-            nests = [_nest(points, order, centre, shape, self.size, *limits) for centre in centres]
-            area, valid = map(np.concatenate, zip(*nests, strict=True))
-            ends = np.cumsum([0, *(len(own) for own, _ in nests)])
-            made.append(Windows(ends[:-1], ends[1:], area, valid))
+            nests = []
+            for part in np.array_split(around, -(-len(around) * len(points) // _SORTED)):
+                key = distance = _distances(points, part, shape)
+                if self.apart:  # on the sphere, rounding would else decide between east and west
+                    key = np.rint(1e12 * np.sqrt(key)) if self.geography.on_sphere else np.sqrt(key)
+                ranked = _stably(np.argsort(key), key)  # NumPy's own stable sort is far slower
+                counts, valid = _cut(
+                    ranked, distance, points, size, self._room(self.share), reach, self.apart
+                )
+                kept = np.arange(len(points)) < counts[:, None]
+                nests.append((counts, order[ranked[kept]].astype(np.uint32), valid[kept]))
+            counts, area, valid = map(np.concatenate, zip(*nests, strict=True))
+            made.append(Windows(counts.cumsum() - counts, counts.cumsum(), area, valid))
         return made
 
 
 @kernel
-def _distances(points: Floats, centre: int, shape: Shape) -> Floats:
-    """Squared."""
+def _distances(points: Floats, centres: Ints, shape: Shape) -> Floats:
+    """Centres x areas, squared."""
     cos, sin = np.cos(np.radians(shape.angle)), np.sin(np.radians(shape.angle))
-    found = np.empty(len(points))
-    for area in range(len(points)):
-        x, y = points[area, 0] - points[centre, 0], points[area, 1] - points[centre, 1]
-        along, across = (x * cos + y * sin) / shape.stretch, y * cos - x * sin
-        found[area] = along**2 + across**2 + (points[area, 2] - points[centre, 2]) ** 2
+    found = np.empty((len(centres), len(points)))
+    for row, centre in enumerate(centres):
+        for area in range(len(points)):
+            x, y = points[area, 0] - points[centre, 0], points[area, 1] - points[centre, 1]
+            along, across = (x * cos + y * sin) / shape.stretch, y * cos - x * sin
+            found[row, area] = along**2 + across**2 + (points[area, 2] - points[centre, 2]) ** 2
     return found
 
 
 @kernel
-def _nest(
+def _stably(ranked: Ints, key: Floats) -> Ints:
+    """Put each run of equal keys in order."""
+    for row in range(len(ranked)):
+        own, start = ranked[row], 0
+        for end in range(1, len(own) + 1):
+            if end == len(own) or key[row, own[end]] != key[row, own[start]]:
+                if end > start + 1:
+                    own[start:end].sort()
+                start = end
+    return ranked
+
+
+@kernel
+def _cut(
+    ranked: Ints,
+    distance: Floats,
     points: Floats,
-    order: Ints,
-    centre: int,
-    shape: Shape,
     size: Floats,
     room: float,
     reach: float,
     apart: bool,
-    sphere: bool,
 ) -> tuple[Ints, Flags]:
-    distance = key = _distances(points, centre, shape)
-    if apart:  # on the sphere, rounding would otherwise decide between east and west
-        key = np.rint(1e12 * np.sqrt(distance)) if sphere else np.sqrt(distance)
-    order = order[np.argsort(key[order], kind="mergesort")]
-    valid, count = np.ones(len(order), np.bool_), 0
-    for rank, area in enumerate(order):
-        room -= size[area]
-        if room < 0.0 or distance[area] > reach:
-            break
-        if rank + 1 < len(order):
-            other = order[rank + 1]
-            valid[rank] = distance[other] > distance[area] * (1 + 1e-9)
-            for axis in range(3 if apart else 0):  # areas at one point are one
-                valid[rank] |= points[other, axis] != points[area, axis]
-        if valid[rank]:
-            count = rank + 1
-    return order[:count].astype(np.uint32), valid[:count].copy()
+    """How many areas each centre's widest window has, and after which a window ends."""
+    counts, valid = np.zeros(len(ranked), np.int64), np.ones(ranked.shape, np.bool_)
+    for row in range(len(ranked)):
+        left = room
+        for rank, area in enumerate(ranked[row]):
+            left -= size[area]
+            if left < 0.0 or distance[row, area] > reach:
+                break
+            if rank + 1 < len(size):
+                other = ranked[row, rank + 1]
+                valid[row, rank] = distance[row, other] > distance[row, area] * (1 + 1e-9)
+                for axis in range(3 if apart else 0):  # areas at one point are one
+                    valid[row, rank] |= points[other, axis] != points[area, axis]
+            if valid[row, rank]:
+                counts[row] = rank + 1
+    return counts, valid
 
 
 @kernel

@@ -25,28 +25,35 @@ class OfCounts(Likelihood):
         return self.cases.sum()
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
-        found = [(c.cells, c.tested_cells) for c in clusters] or [(np.empty(0, int), None)]
-        tables = {"cells": [self._cells(*own) for own in found]}
-        if clusters and len(self.cases) > 1:
-            tables["course"] = [self._course(cluster.cells) for cluster in clusters]
-        return {name: numbered(own) for name, own in tables.items()}
-
-    def _cells(self, members: Ints, tested: Ints | None) -> pd.DataFrame:
-        """Those that a cluster has or was tested with, from which it can be checked by hand."""
-        tested = members if tested is None else tested
-        cells = np.union1d(members, tested)
-        return self.study.cell_table(cells).assign(
-            cases=self.cases.flat[cells],
-            expected=self.expected.flat[cells],
-            member=np.isin(cells, members),
-            tested=np.isin(cells, tested),
+        timed = clusters and len(self.cases) > 1
+        return {"cells": self._cells(clusters)} | (
+            {"course": self._course(clusters)} if timed else {}
         )
 
-    def _course(self, cells: Ints) -> pd.DataFrame:
-        """Its areas in every period."""
-        periods, areas = map(np.unique, np.divmod(cells, self.cases.shape[1]))
-        return pd.DataFrame({"period": self.study.counts.periods}).assign(
-            cases=self.cases[:, areas].sum(axis=1),
-            expected=self.expected[:, areas].sum(axis=1),
-            member=np.isin(np.arange(len(self.cases)), periods),
-        )
+    def _cells(self, clusters: list[Cluster]) -> pd.DataFrame:
+        """Those that each has or was tested with, from which it can be checked by hand."""
+        rows = [np.empty((4, 0), int)]
+        for number, cluster in enumerate(clusters, 1):
+            tested = cluster.cells if cluster.tested_cells is None else cluster.tested_cells
+            own = np.union1d(cluster.cells, tested)
+            flags = np.isin(own, cluster.cells), np.isin(own, tested)
+            rows.append(np.array([np.full(len(own), number), own, *flags]))
+        numbers, cells, member, tested = np.concatenate(rows, axis=1)
+        table = self.study.cell_table(cells)
+        table.insert(0, "cluster", numbers)
+        counts = {"cases": self.cases.flat[cells], "expected": self.expected.flat[cells]}
+        return table.assign(**counts, member=member > 0, tested=tested > 0)
+
+    def _course(self, clusters: list[Cluster]) -> pd.DataFrame:
+        """Each one's areas in every period."""
+        labels, tables = self.study.counts.periods, []
+        for cluster in clusters:
+            periods, areas = map(np.unique, np.divmod(cluster.cells, self.cases.shape[1]))
+            cases, expected = (own[:, areas].sum(axis=1) for own in (self.cases, self.expected))
+            member = np.isin(np.arange(len(labels)), periods)
+            tables.append(
+                pd.DataFrame(
+                    {"period": labels, "cases": cases, "expected": expected, "member": member}
+                )
+            )
+        return numbered(tables)

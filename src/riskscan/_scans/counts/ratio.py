@@ -25,13 +25,14 @@ def log_ratio(cases: float, expected: float, total: float, sign: float) -> float
 def ratio_bound(cases: float, expected: float, total: float) -> float:
     """Without logarithms: no less than `log_ratio` in either direction, and close to it.
 
-    With x the excess, e the expected count and C the total, it is
-    x^2 / 2 * (1 / e + 1 / (C - e)) * (1 + |x| / m), where m is C - e if x > 0, and else e.
+    It has log(1 + u) <= u (6 + u) / (6 + 4 u) in both terms (Topsøe 2007).
     """
     if not 0.0 < expected < total:
         return 0.0
-    excess, room = abs(cases - expected), total - expected if cases > expected else expected
-    return excess**2 * total * (room + excess) / (1.999999 * expected * (total - expected) * room)
+    excess, rest = cases - expected, total - expected
+    inside, outside = expected * (6 * expected + 4 * excess), rest * (6 * rest - 4 * excess)
+    above = (3 * expected + excess) * outside + (3 * rest - excess) * inside
+    return 1.000001 * excess**2 * above / (inside * outside)
 
 
 @kernel

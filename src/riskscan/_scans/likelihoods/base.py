@@ -46,3 +46,11 @@ class Summed(Likelihood):
     def scale(self, drawn: np.ndarray) -> float:
         """What puts the statistic of a null data set on a par with that of the data."""
         return 1.0
+
+
+def dealt(generator: np.random.Generator, marks: int, people: Ints) -> Ints:
+    """How many of so many marks fall to each cell, if each goes to another of its people."""
+    few = people.sum() < 20 * len(people)  # it is then quicker to pick them one by one
+    return generator.multivariate_hypergeometric(
+        people, marks, method="count" if few else "marginals"
+    )

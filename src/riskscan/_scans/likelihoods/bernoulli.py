@@ -13,7 +13,7 @@ from riskscan._errors import RiskscanError
 from riskscan._jit import kernel
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.ratio import log_ratio, ratio_bound
-from riskscan._scans.likelihoods.base import Summed
+from riskscan._scans.likelihoods.base import Summed, dealt
 from riskscan._types import Cluster, Direction, Floats, Ints, Note, StudyData
 
 
@@ -58,7 +58,7 @@ class Bernoulli(OfCounts, Summed):
         return np.array([self.cases.sum(), self.people.sum(), self.least])
 
     def draw(self, generator: np.random.Generator) -> Ints:
-        drawn = generator.multivariate_hypergeometric(self.people.ravel(), round(self.cases.sum()))
+        drawn = dealt(generator, round(self.cases.sum()), self.people.ravel())
         return drawn.reshape(self.observed.shape)
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:

@@ -10,7 +10,7 @@ import pandas as pd
 from riskscan._config.sweeps import Kulldorff
 from riskscan._jit import kernel
 from riskscan._scans.counts.ratio import log_ratio, ratio_bound
-from riskscan._scans.likelihoods.base import Summed
+from riskscan._scans.likelihoods.base import Summed, dealt
 from riskscan._scans.parts import numbered
 from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
@@ -57,7 +57,7 @@ class Multinomial(Summed):
         drawn = np.zeros_like(self._by_cell)
         drawn[:, -1] = self._by_cell.sum(axis=1)
         for at, total in enumerate(self._totals[:-1]):
-            drawn[:, at] = generator.multivariate_hypergeometric(drawn[:, -1], total)
+            drawn[:, at] = dealt(generator, total, drawn[:, -1])
             drawn[:, -1] -= drawn[:, at]
         return drawn.reshape(self.observed.shape)
 
