@@ -1,13 +1,20 @@
 """The figures that are not maps."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from riskscan._report.drawing import HIGH, LOW
-from riskscan._types import Clustering
+from riskscan._types import Clustering, Floats
+
+_MOST_COURSES = 8
 
 
 def _figure(rows: int, columns: int, **options: object) -> tuple[Figure, np.ndarray]:
@@ -21,10 +28,12 @@ def null_distribution(detection: Clustering) -> Figure:
     directions = null.filter(["high", "low"]).columns
     figure, grid = _figure(1, len(directions))
     for axes, direction in zip(grid[0], directions, strict=True):
-        first = next((c for c in detection.clusters if c.direction == direction), None)
+        first = next(
+            (c for c in detection.clusters if (c.direction == "low") == (direction == "low")), None
+        )
         number = int(first.extra.get("round", 1)) if first else 1
         axes.hist(
-            null[direction + f"_{number}" * (number > 1)],
+            null[direction + f"_{number}" * (number > 1)].dropna(),
             bins=min(30, len(null) // 4 + 1),
             color="#999999",
             label="null replicates",
@@ -34,9 +43,64 @@ def null_distribution(detection: Clustering) -> Figure:
             axes.axvline(
                 value, color=HIGH if direction == "high" else LOW, label=f"observed: {value:,.1f}"
             )
-        axes.set(title=f"{direction} clusters", xlabel="largest statistic", ylabel="replicates")
+        axes.set(
+            title=f"{first.direction if first else direction} clusters",
+            xlabel="largest statistic",
+            ylabel="replicates",
+        )
         axes.legend(loc="upper center", frameon=True)
     return figure
+
+
+def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
+    """Of the first few significant clusters, or else of the most likely one."""
+    numbers = [*detection.kept()][:_MOST_COURSES] or [1]
+    figure, grid = _figure(-(-len(numbers) // 2), min(len(numbers), 2))
+    figure.set_figwidth(8 if len(numbers) == 1 else 10)
+    for axes in grid.flat[len(numbers) :]:
+        axes.set_axis_off()
+    for axes, number in zip(grid.flat, numbers, strict=False):
+        cluster, own = detection.clusters[number - 1], table[table["cluster"] == number]
+        inside = np.flatnonzero(own["member"])
+        around = max(3 * len(inside), 45)
+        own = own.iloc[max(inside[0] - around, 0) : inside[-1] + around + 1]
+        colour = LOW if cluster.direction == "low" else HIGH
+        place, member = np.arange(len(own)), own["member"].to_numpy()
+        axes.bar(place, own["cases"], color=np.where(member, colour, "#aaaaaa"))
+        axes.stairs(own["expected"], np.arange(len(own) + 1) - 0.5, baseline=None, color="black")
+        axes.axvspan(
+            place[member][0] - 0.5, place[member][-1] + 0.5, color=colour, alpha=0.08, lw=0
+        )
+        tested = f", p = {cluster.p_value:.2g}" * (cluster.significant is not None)
+        axes.set_title(
+            f"cluster {number}{tested}{'' if cluster.significant else ': may be chance'}"
+        )
+        _over_time(axes, own["period"].tolist())
+    keys = [Patch(color="#aaaaaa"), Line2D([], [], color="black", linewidth=1)]
+    figure.legend(
+        keys,
+        ["cases; coloured in the cluster's periods", "expected"],
+        loc="outside upper center",
+        ncols=2,
+    )
+    return figure
+
+
+def cases_over_time(periods: Sequence[str], cases: Floats) -> Figure:
+    figure, ((axes,),) = _figure(1, 1)
+    figure.set_size_inches(8, 2.6)
+    axes.stairs(cases, np.arange(len(cases) + 1) - 0.5, fill=True, color="#888888")
+    _over_time(axes, periods)
+    return figure
+
+
+def _over_time(axes: Axes, periods: Sequence[str]) -> None:
+    """The last period has a label, and as many others as fit."""
+    every = len(periods) * (max(map(len, periods)) + 2) // 55 + 1
+    places = np.arange(len(periods))[::-every]
+    axes.set_xticks(places, [periods[at] for at in places])
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.set(ylabel="cases", xlim=(-1, len(periods)))
 
 
 def relative_risks(rows: pd.DataFrame) -> Figure:

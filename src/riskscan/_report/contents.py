@@ -111,9 +111,13 @@ class Contents:
         return numbers
 
     def cluster_signs(self, name: str) -> Floats:
-        """Likewise 1 for high, -1 for low, or 0."""
-        signs = [1.0 if c.direction == "high" else -1.0 for c in self.detections[name].clusters]
+        """Likewise 1 for high or mixed, -1 for low, or 0."""
+        signs = [-1.0 if c.direction == "low" else 1.0 for c in self.detections[name].clusters]
         return np.array([0.0, *signs])[self.cluster_numbers(name)]
+
+    def cluster_scale(self, name: str) -> Literal["clusters", "mixed"]:
+        mixed = any(cluster.direction == "mixed" for cluster in self.detections[name].clusters)
+        return "mixed" if mixed else "clusters"
 
     @cached_property
     def overlap(self) -> pd.DataFrame:

@@ -23,7 +23,8 @@
 
   function figures(cell, layer, value, own) {
     const parts = [];
-    if (layer.clusters) parts.push(value ? `${value > 0 ? "high" : "low"} cluster ${Math.abs(value)}` : "in no cluster");
+    const kind = layer.clusters === "mixed" ? "in" : value > 0 ? "high" : "low";
+    if (layer.clusters) parts.push(value ? `${kind} cluster ${Math.abs(value)}` : "in no cluster");
     else if (layer.numbers) {
       const number = (layer.listed ??= unpack(layer.numbers))[cell];
       parts.push(`P(${value < 0 ? "low" : "high"} cluster) ${written(Math.abs(value), 2)}`);

@@ -96,6 +96,13 @@ def _plots(atlas: Atlas) -> dict[str, Any]:
     return {"map": view, "chart": chart}
 
 
+def _opening(contents: Contents) -> int:
+    """The period that is shown first: the last of the first layer's first cluster."""
+    first = [] if contents.fits else [*contents.detections.values()][:1]
+    ends = (c.cells.max() // len(contents.names) for own in first for c in own.kept().values())
+    return int(next(ends, 0))
+
+
 def explorer(contents: Contents, atlas: Atlas) -> dict[str, Any] | None:
     """The scripts and data of the map, or None if there are too many values."""
     counts, periods = contents.data.counts, contents.data.counts.periods
@@ -125,8 +132,9 @@ def explorer(contents: Contents, atlas: Atlas) -> dict[str, Any] | None:
         )
     for name, detection in contents.detections.items():
         signed = _packed(contents.cluster_numbers(name) * contents.cluster_signs(name))
+        kind = contents.cluster_scale(name)
         layers.append(
-            {"name": f"Clusters: {name}", "values": signed, "clusters": True, **_legend("clusters")}
+            {"name": f"Clusters: {name}", "values": signed, "clusters": kind, **_legend(kind)}
         )
         if name in contents.stability:
             high, low = (contents.stability[name][side].to_numpy() for side in ("high", "low"))
@@ -144,7 +152,7 @@ def explorer(contents: Contents, atlas: Atlas) -> dict[str, Any] | None:
                 }
             )
     # An area's figures could be one patient's, so survival reports leave them out.
-    shown = contents.data.patients is None
+    shown = contents.data.patients is None and counts.has_denominator
     if shown:
         layers.append(
             {"name": "SMR", "column": "smr", **_legend("risk", risk_limit([contents.smr]))}
@@ -176,6 +184,7 @@ def explorer(contents: Contents, atlas: Atlas) -> dict[str, Any] | None:
         "outlines": outlines,
         "labels": contents.labels,
         "periods": periods,
+        "opening": _opening(contents),
         "counts": shown and {"cases": _packed(counts.cases), "expected": _packed(counts.expected)},
         "layers": layers,
         "models": models,

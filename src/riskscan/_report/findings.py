@@ -9,8 +9,9 @@ from riskscan._config.models import SPLITS
 from riskscan._errors import plural
 from riskscan._evaluate.held_out import GAINS, verdict
 from riskscan._report.contents import Contents
+from riskscan._report.sentences import place, sentence
 from riskscan._report.tables import number, percent
-from riskscan._types import Cluster, Ints, Note
+from riskscan._types import Note
 
 _TOLD = 3  # clusters of a detector, and models, that get a sentence each
 _TOLD_FOUND = 8  # clusters of a model
@@ -50,25 +51,6 @@ def _data(contents: Contents) -> Note:
     return Note(f"The data hold {plural(cases, 'case')} in {areas}{span}.")
 
 
-def extent(contents: Contents, cells: Ints) -> tuple[int, str, str]:
-    """The number of its areas, those with most expected cases, and its periods."""
-    counts = contents.data.counts
-    period, area = np.divmod(cells, counts.cases.shape[1])
-    areas = np.unique(area)
-    largest = areas[np.argsort(-counts.expected[:, areas].sum(axis=0), kind="stable")[:3]]
-    first, last = counts.periods[period.min()], counts.periods[period.max()]
-    names = ", ".join(contents.names[at] for at in largest) + " and more" * (len(areas) > 3)
-    return len(areas), names, first if first == last else f"{first} to {last}"
-
-
-def _place(contents: Contents, cells: Ints) -> str:
-    areas, names, periods = extent(contents, cells)
-    return (
-        f"{plural(areas, 'area')} ({names})"
-        + f", period{'s' * (' to ' in periods)} {periods}" * (len(contents.data.counts.periods) > 1)
-    )
-
-
 def _found(contents: Contents) -> Iterator[Note]:
     for name, fit in contents.finders.items():
         found, least = list(contents.found_cells(name)), contents.config.models[name].smallest_risk
@@ -85,7 +67,7 @@ def _found(contents: Contents) -> Iterator[Note]:
         high = sum(row.direction == "high" for row, _ in found)
         told = [
             f"Cluster {row.cluster} (probability {percent(row.probability)}) has {row.direction} "
-            f"risk in {_place(contents, cells)}: {row.risk:.2f} times that of its surroundings "
+            f"risk in {place(contents, cells)}: {row.risk:.2f} times that of its surroundings "
             f"(95% interval {row.lower:.2f} to {row.upper:.2f}), with {plural(row.cases, 'case')} "
             f"where {number(row.expected)} were expected."
             for row, cells in found[:_TOLD_FOUND]
@@ -94,20 +76,6 @@ def _found(contents: Contents) -> Iterator[Note]:
             told.append(f"The table of clusters has {rest} more.")
         count = f"{plural(len(found), 'cluster')}, {high} high and {len(found) - high} low"
         yield Note("\n  - ".join([f"Model {name} found {count}.{doubt}", *told]))
-
-
-def _cluster(contents: Contents, order: int, cluster: Cluster) -> str:
-    where = _place(contents, cluster.cells)
-    before = ", for its outline before redrawing" * cluster.redrawn
-    tested = "" if np.isnan(cluster.p_value) else f" (p = {cluster.p_value:.2g}{before})"
-    if "hazard_ratio" in cluster.extra:
-        kind = "shorter" if cluster.direction == "high" else "longer"
-        size = plural(cluster.extra["patients"], "patient")
-        size += f", hazard ratio {number(cluster.extra['hazard_ratio'])}"
-        return f"Cluster {order} has {kind} survival in {where}: {size}{tested}."
-    size = f"{plural(cluster.cases, 'case')} where {number(cluster.expected)} were expected"
-    ratio = f", {cluster.cases / cluster.expected:.2f} times as many" if cluster.expected else ""
-    return f"Cluster {order} has {cluster.direction} risk in {where}: {size}{ratio}{tested}."
 
 
 def _detectors(contents: Contents) -> Iterator[Note]:
@@ -120,10 +88,14 @@ def _detectors(contents: Contents) -> Iterator[Note]:
             )
         elif kept:
             high = sum(cluster.direction == "high" for cluster in kept.values())
-            told = [_cluster(contents, *item) for item in list(kept.items())[:_TOLD]]
+            told = [sentence(contents, detection, order) for order in list(kept)[:_TOLD]]
             found = plural(len(kept), "significant cluster")
-            found += f", {high} high and {len(kept) - high} low"
+            if detection.clusters[0].direction != "mixed":
+                found += f", {high} high and {len(kept) - high} low"
             yield Note("\n  - ".join([f"{title} found {found}.", *told]))
+        elif detection.clusters and detection.clusters[0].significant is None:
+            text = f"{title} tested nothing. This is its most likely cluster, which may be chance."
+            yield Note(f"{text}\n  - {sentence(contents, detection, 1)}")
         else:
             least = [f"The smallest p-value is {c.p_value:.2g}." for c in detection.clusters[:1]]
             level = f" at the {options.alpha:g} level" if isinstance(options, Tested) else ""

@@ -11,10 +11,10 @@ from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from riskscan._report.drawing import HIGH, LOW, NEUTRAL, UNKNOWN
+from riskscan._report.drawing import HIGH, LOW, MIXED, NEUTRAL, UNKNOWN
 from riskscan._types import Floats
 
-Kind = Literal["risk", "probability", "share", "signed_share", "membership", "clusters"]
+Kind = Literal["risk", "probability", "share", "signed_share", "membership", "clusters", "mixed"]
 MOST_PANELS = 30
 SIDE = 10_000  # the longer side of the map, in the whole numbers that outlines are given in
 _LIMITS = (1.1, 1.25, 1.5, 2, 3, 5, 10)
@@ -35,6 +35,9 @@ def scale(kind: Kind, limit: float = 2) -> tuple[Any, Any, dict[float, str]]:
     if kind == "clusters":
         palette = colors.ListedColormap([LOW, NEUTRAL, HIGH])
         return palette, colors.Normalize(-1.5, 1.5), {-1: "low", 0: "none", 1: "high"}
+    if kind == "mixed":
+        palette = colors.ListedColormap([NEUTRAL, MIXED])
+        return palette, colors.Normalize(-0.5, 1.5), {0: "none", 1: "cluster"}
     if kind == "signed_share":
         ticks = {-1: "low, always", -0.5: "50%", 0: "never", 0.5: "50%", 1: "high, always"}
         return colormaps["RdBu_r"], colors.Normalize(-1, 1), ticks

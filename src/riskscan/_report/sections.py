@@ -8,10 +8,12 @@ import pandas as pd
 import yaml
 from matplotlib.figure import Figure
 
+from riskscan._config.detectors import Method
+from riskscan._config.sweeps import Kulldorff
 from riskscan._report import charts, drawing, tables
 from riskscan._report.contents import Block, Contents, StoredFit
-from riskscan._report.findings import extent
 from riskscan._report.maps import MOST_PANELS, Atlas, risk_limit
+from riskscan._report.sentences import extent
 from riskscan._report.tables import percent, table_block
 from riskscan._types import Clustering, Floats
 
@@ -42,14 +44,15 @@ class Sections:
             yield Block("heading", f"Model {name}")
             yield from self._found(name)
         for name, detection in contents.detections.items():
-            method = contents.config.detect[name].method
+            options = contents.config.detect[name]
             yield Block("heading", contents.title(name))
             if detection.clusters:
                 yield table_block("Clusters", self._cluster_table(detection))
             yield from map(Block.of, detection.notes)
-            yield self._cluster_map(
-                name, detection, once=detection.partition or method == "bayes_partition"
-            )
+            if getattr(options, "purely", None) != "temporal":
+                yield self._cluster_map(
+                    name, detection, once=self._one_map_will_do(options, detection)
+                )
             if name in contents.stability:
                 high, low = (contents.stability[name][side].to_numpy() for side in ("high", "low"))
                 figure = self.atlas.draw(
@@ -65,6 +68,11 @@ class Sections:
                 "flags. A partition has no test, so each cluster counts, as high or low by its SMR"
             )
             yield table_block(caption, contents.overlap)
+
+    def _one_map_will_do(self, options: Method, detection: Clustering) -> bool:
+        if isinstance(options, Kulldorff):  # the table says when each cylinder was
+            return options.prospective or bool(options.purely) or len(self.periods) > MOST_PANELS
+        return detection.partition or options.method == "bayes_partition"
 
     def probabilities(self) -> Iterator[Block]:
         """The map that the report leads with: that of the first model that finds clusters."""
@@ -100,8 +108,12 @@ class Sections:
     def _cluster_table(self, detection: Clustering) -> pd.DataFrame:
         table = detection.clusters_table(self.contents.data.counts)
         # These serve those who check the figures, in the file.
-        checks = ["statistic", "expected_given", "total_cases", "round"]
+        checks = "statistic expected_given total_cases round centre_id start end".split()
+        checks += "relative_risk gini_share gini_coefficient".split()
         table = table.drop(columns=checks, errors="ignore")
+        if "recurrence" in table:
+            table["recurrence"] = table["recurrence"].round()
+        table = table.rename(columns={"recurrence": "recurrence, days"})
         extents = [extent(self.contents, cluster.cells) for cluster in detection.clusters]
         where = pd.DataFrame(extents, columns=["areas", "largest areas", "periods"])
         if len(self.periods) == 1:
@@ -121,7 +133,12 @@ class Sections:
             )
         else:
             values = self.contents.cluster_signs(name)
-            figure = self.atlas.draw(self.by_period(values, once or not values.any()), "clusters")
+            if once or not values.any():  # an area shows its strongest cluster
+                numbers = self.contents.cluster_numbers(name)
+                strongest = np.where(numbers, numbers, np.inf).argmin(axis=0)
+                values = np.take_along_axis(values, strongest[None], 0)
+            panels = {"": values[0]} if len(values) == 1 else self.by_period(values)
+            figure = self.atlas.draw(panels, self.contents.cluster_scale(name))
             caption = "Significant clusters" if values.any() else "No cluster is significant"
         return self.figure(figure, f"clusters_{name}", caption)
 
@@ -151,6 +168,11 @@ class Sections:
             yield self.figure(
                 figure, f"survival_{name}", "Kaplan-Meier curves, not adjusted for covariates"
             )
+        if "categories" in own:
+            yield table_block("Each cluster's cases by category", own["categories"])
+        if "course" in own:
+            caption = "Cases in each cluster's areas over time, against those expected"
+            yield self.figure(charts.courses(own["course"], detection), f"course_{name}", caption)
         if "null" in own:
             caption = "The most likely clusters against data without clusters"
             yield self.figure(charts.null_distribution(detection), f"null_{name}", caption)
@@ -195,7 +217,11 @@ class Sections:
 
     def data(self) -> Iterator[Block]:
         yield from map(Block.of, self.contents.data.notes)
-        if self.contents.data.patients is None:
+        counts = self.contents.data.counts
+        if not counts.has_denominator and len(self.periods) > 1:
+            figure = charts.cases_over_time(self.periods, np.nansum(counts.cases, axis=1))
+            yield self.figure(figure, "cases", "All cases over time")
+        if counts.has_denominator and self.contents.data.patients is None:
             caption = "Cases over expected cases (SMR). Grey: unknown, or nobody at risk"
             if len(self.periods) > MOST_PANELS:
                 caption += f". Figures show {MOST_PANELS} evenly spaced periods"

@@ -32,9 +32,9 @@ def any_of(names: Iterable[str]) -> str:
 
 
 def figure_pattern(detectors: Iterable[str], models: Iterable[str]) -> str:
-    clusters = "clusters|stability|membership|zones|dic|frailties|survival|null"
+    clusters = "clusters|stability|membership|zones|dic|frailties|survival|null|course"
     risks = "probability|found|risk|exceedance|spatial|temporal|effects"
-    return rf"(smr|({clusters})_{any_of(detectors)}|({risks})_{any_of(models)})\.png"
+    return rf"(smr|cases|({clusters})_{any_of(detectors)}|({risks})_{any_of(models)})\.png"
 
 
 def study_pattern(designs: Iterable[str]) -> str:
