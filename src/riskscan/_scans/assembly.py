@@ -21,6 +21,11 @@ from riskscan._types import Ints, StudyData
 
 def make_scan(study: StudyData, options: Tested, seed: int) -> Scan:
     options.check_data(study.facts())
+    return assembled(study, options, seed)
+
+
+def assembled(study: StudyData, options: Tested, seed: int) -> Scan:
+    """Unchecked, for what an earlier round has left: its cells would look like unknown ones."""
     return _METHODS[type(options)](study, options, seed)
 
 

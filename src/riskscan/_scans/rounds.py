@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.detector_kinds import Rounds
-from riskscan._scans.assembly import make_scan
+from riskscan._scans.assembly import assembled
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.scan import Scan
 from riskscan._types import Cluster, Clustering, Floats, Ints, Note
@@ -63,7 +63,7 @@ def _in_sequence(scan: Scan, null: Floats, threads: int) -> Iterator[Round]:
         if number == limits.max_rounds or not (rest := scan.study.without(removed)).counts.total:
             return
         scan = replace(
-            make_scan(rest, scan.options, scan.seed), purpose=("sequential", len(listed))
+            assembled(rest, scan.options, scan.seed), purpose=("sequential", len(listed))
         )
         if not _is_plain(scan, null, threads):
             null = needed_statistics(scan, range(len(null)), threads)
