@@ -6,11 +6,11 @@ import sys
 
 os.environ["RISKSCAN_QUIET"] = "1"
 
-from benchmarks import calibration, engines, inputs, joint, scans, workflow
+from benchmarks import calibration, engines, inputs, joint, satscan, scans, workflow
 
 BENCHMARKS = {
     function.__name__: function
-    for module in (scans, engines, joint, inputs, calibration, workflow)
+    for module in (scans, satscan, engines, joint, inputs, calibration, workflow)
     for function in module.BENCHMARKS
 }
 
