@@ -1,5 +1,6 @@
 """Each likelihood of the sweep against its textbook formula, over every window of random maps."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,11 +8,13 @@ import pytest
 from plain_windows import plain_windows
 from scipy import optimize, stats
 from scipy.special import logsumexp, xlogy
-from support import poisson_ratio, study_of
+from support import ROOT, planted, poisson_ratio, prepared, study_of
 
-from riskscan._config.likelihoods import LIKELIHOODS
+from riskscan._config.likelihoods import LIKELIHOODS, Traits
 from riskscan._config.sweeps import Kulldorff
+from riskscan._detectors import run_detector
 from riskscan._random import stream
+from riskscan._scans import likelihoods
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
@@ -242,3 +245,13 @@ def test_a_pattern_in_time_is_fitted_by_poisson_likelihood(adjust):
     assert design.T @ expected.sum(axis=1) == pytest.approx(design.T @ cases.sum(axis=1))
     factor = np.log(expected.sum(axis=1) / given.sum(axis=1))
     assert design @ np.linalg.lstsq(design, factor)[0] == pytest.approx(factor)
+
+
+def test_the_likelihood_of_the_code_page_runs_as_it_stands(tmp_path, monkeypatch):
+    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/code.md").read_text(), re.DOTALL)[1]
+    (tmp_path / "excess.py").write_text(code)
+    monkeypatch.setattr(likelihoods, "__path__", [*likelihoods.__path__, str(tmp_path)])
+    monkeypatch.setitem(LIKELIHOODS, "excess", Traits("denominator whole complete"))
+    options = Kulldorff(replicates=19, direction="high").model_copy(update={"likelihood": "excess"})
+    first = run_detector(prepared(*planted())._data, options, 1).clusters[0]
+    assert (first.llr, first.p_value) == (pytest.approx(first.cases - first.expected), 0.05)
