@@ -38,7 +38,7 @@ def parameters(changes="", files=None, folder="study", encoding="utf-8", **more)
     for name, text in (usual | (files or {})).items():
         Path(folder, name).parent.mkdir(exist_ok=True, parents=True)
         Path(folder, name).write_text(text)
-    text = "[Input]\n;a comment = no setting\n" + lines(settings.items(), "=")
+    text = "[Input]\n;a comment = no setting\n# another\n" + lines(settings.items(), "=")
     Path(folder, "a.prm").write_text(text, encoding, newline="\r\n")
     return Path(folder, "a.prm")
 
@@ -114,7 +114,7 @@ def test_what_we_lack_or_cannot_read_is_refused_by_name_and_line(changes):
 def test_a_damaged_file_is_refused(tail, message):
     file = parameters()
     file.write_text(file.read_text() + tail)
-    with pytest.raises(SystemExit, match=f"line 16: .*{message}"):
+    with pytest.raises(SystemExit, match=f"line 17: .*{message}"):
         main(["init", "new", "--from", str(file)])
 
 

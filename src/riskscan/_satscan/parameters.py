@@ -23,7 +23,7 @@ class Parameters:
         if not path.is_file():
             raise RiskscanError(f"{path}: there is no such file. Correct the path after `--from`.")
         for number, line in enumerate(re.split(r"\r\n|\r|\n", read_text(path, [], None)), 1):
-            if not (line := line.strip()) or line[0] == ";" or re.fullmatch(r"\[.*\]", line):
+            if not (line := line.strip()) or line[0] in ";#" or re.fullmatch(r"\[.*\]", line):
                 continue
             name, equals, value = (part.strip() for part in line.partition("="))
             if not (name and equals):
