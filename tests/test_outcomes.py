@@ -108,6 +108,7 @@ def test_categories_in_every_layout(likelihood):
         study(pd.concat([long, totals]), cases="n", absent="zero", **named),
         study(counted(table, "level").unstack(fill_value=0).reset_index(), categories=LEVELS),
         study(bare(table, "rank"), category="rank"),
+        study(bare(table.assign(rank=table["rank"].map("{:.1E}".format)), "rank"), category="rank"),
     )
     rows, own = found.tables["categories"].query("cluster == 1"), table[table["id"] == "A"]
     assert rows["cases"].tolist() == own["level"].value_counts()[LEVELS].tolist()
@@ -205,6 +206,13 @@ def test_an_error_in_the_control_file_names_that_file():
         Path("a.ctl").write_text(f"A 1 2020\n{row}\n")
         with pytest.raises(riskscan.RiskscanError, match=rf"a\.ctl, line 2.*{message}"):
             study(bare(people()), controls="a.ctl")
+
+
+def test_the_warning_of_an_unknown_count_names_the_control_file_too():
+    Path("a.ctl").write_text(bare(people()) + "A NA 2020\n")
+    assert "a.ctl: the count is suppressed" in str(
+        warnings(study(bare(people()), controls="a.ctl"))
+    )
 
 
 def test_further_labels_beside_cases_and_controls_get_a_warning():

@@ -25,7 +25,7 @@ def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
     """Say what the files hold, for a config that cannot run yet."""
     notes: list[Note] = []
     if map_file is None:
-        describe(read_counts(counts, None, notes), notes)
+        describe(read_counts(counts, None, notes), counts, notes)
     else:
         _read(counts, map_file, {}, notes)
         notes.append(Note("Every area of the table is on the map."))
@@ -42,7 +42,7 @@ def _read(
         atlas = replace(atlas, parts=overlaps.composites(ids, shapes, covered))
     drop = map_file.without_counts == "drop"
     found = read_counts(counts, atlas, notes, drop_unmentioned=drop, tables=tables)
-    describe(found, notes)
+    describe(found, counts, notes)
     named = {ids[outer]: [ids[at] for at in inner] for outer, inner in covered.items()}
     used = [x for x in found.grid.atlas.ids if x not in found.grid.records.excluded]
     overlaps.report_covering(named, used, notes)

@@ -133,5 +133,5 @@ def _in_order(records: Records, listed: list[str]) -> tuple[list[str], bool]:
             f"{suggestion(stray, listed)} Add it to `counts.categories`, or to `counts.unknown` "
             "to leave its rows out."
         )
-    numbers = all(re.fullmatch(r"[-+]?\d*\.?\d+", label) for label in present)
+    numbers = all(re.fullmatch(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?", label) for label in present)
     return listed or sorted(present, key=float if numbers else str), bool(listed or numbers)

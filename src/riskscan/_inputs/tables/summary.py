@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from riskscan._config.inputs import CountsFile
 from riskscan._errors import plural
 from riskscan._inputs.tables.counts import Tabulated
 from riskscan._inputs.tables.records import Records
 from riskscan._types import Note
 
 
-def describe(found: Tabulated, notes: list[Note]) -> None:
+def describe(found: Tabulated, options: CountsFile, notes: list[Note]) -> None:
     file, labels = found.grid.records.table.file, found.grid.periods.labels
     span = f" ({labels[0]} to {labels[-1]})" if len(labels) > 1 else ""
     areas = plural(len(found.grid.atlas.ids), "area")
@@ -27,9 +28,10 @@ def describe(found: Tabulated, notes: list[Note]) -> None:
         return
     notes.append(_account(found.grid.records, cases[known].sum()))
     if not known.all():
+        files = f"{file} or {options.control_file.path}" if options.control_file else file
         notes.append(
             Note(
-                f"{file}: the count is suppressed or empty in {plural((~known).sum(), 'cell')}. "
+                f"{files}: the count is suppressed or empty in {plural((~known).sum(), 'cell')}. "
                 "Scans leave such cells out and models predict them. If small counts were "
                 "suppressed, what is left is biased towards high risk.",
                 warning=True,
