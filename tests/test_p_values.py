@@ -59,6 +59,18 @@ def test_gumbel_p_values_are_the_tail_of_the_distribution_with_those_moments():
     assert gumbel_p_values(np.array([1.0, 3.0]), np.full(99, 2.0)).tolist() == [1, 0.01]
 
 
+@pytest.mark.parametrize("windows", [1, 2, 5])
+def test_gumbel_p_values_are_not_too_small_with_few_windows(windows):
+    """The largest of independent ratios, each half a chi-square."""
+
+    def statistic(p):
+        return stats.chi2.ppf((1 - p) ** (1 / windows), 1) / 2
+
+    true = np.array([0.05, 1e-2, 1e-3, 1e-5])
+    found = gumbel_p_values(statistic(true), statistic(np.arange(0.5, 9999) / 9999))
+    assert (true <= found).all() and (found < 4 * true).all()
+
+
 def test_stored_replicates_serve_any_p_value_unless_some_were_spared():
     plain = Kulldorff().for_null()
     assert Kulldorff(p_value="gumbel", secondary="all", gini=True).for_null() == plain

@@ -13,6 +13,7 @@ from riskscan._types import Direction, Floats, Ints, Note
 # A replicate that ties with the data counts against it, whatever the rounding of either.
 _TIE = 1e-9
 _RARE = 9  # `combined` takes Gumbel's p for a cluster that fewer replicates reach, as SaTScan does
+_MANY = 3  # the mean of a maximum over about 10 independent windows, in Gumbel's scales
 
 
 def reaching(observed: Floats, null: Floats) -> Ints:
@@ -38,6 +39,10 @@ def gumbel_p_values(observed: Floats, null: Floats) -> Floats:
     if (scale := null.std() * np.sqrt(6) / np.pi) <= _TIE * (1 + null.mean()):
         return p_values(observed, null)
     steps = (null.mean() - observed) / scale - np.euler_gamma
+    if null.mean() < _MANY * scale:
+        # With few windows the fitted tail is too thin. From about p = 0.13, let it fall no faster
+        # than that of one log likelihood ratio, exp(-x).
+        steps = np.maximum(steps, (steps + 2) * min(scale, 1) - 2)
     return -np.expm1(-np.exp(steps.clip(-40, 40)))
 
 
