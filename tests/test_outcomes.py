@@ -178,6 +178,7 @@ WRONG = [
     (EACH, {"likelihood": "permutation", "max_duration": "30 days"}, "at most 0"),
     (EACH, {"likelihood": "permutation", "max_duration": 30}, "`30 days`"),
     (EACH, {"likelihood": "permutation", "p_value": "gumbel", "replicates": 19}, "needs 99"),
+    (EACH | {"value": "score"}, {"likelihood": "normal", "p_value": "combined"}, "be too small"),
     (EACH, {"purely": "temporal", "max_radius": 3}, "cannot have `max_radius`"),
     (EACH | {"period": None}, {"likelihood": "permutation"}, "several periods"),
     (EACH | {"population": {"path": "all.csv"}}, {"gini": True}, "purely: spatial"),

@@ -183,6 +183,12 @@ def test_generic_time_counts_as_days_do(model):
     assert found["statistic"].tolist() == pytest.approx(dated["statistic"].tolist())
 
 
+def test_gumbel_p_values_are_refused_where_they_do_not_hold():
+    files = {"a.cas": lines((*row, day) for row, day in zip(ROWS, DAYS, strict=True))}
+    with pytest.raises(SystemExit, match=r"`PValueReportType=3`: .* too small"):
+        clusters(parameters("ModelType=5 PValueReportType=3", files))
+
+
 def test_years_are_counted_back_from_the_end_date():
     study, _ = translated(
         parameters("TimeAggregationUnits=1 StartDate=2019/3/1 EndDate=2022/6/30"), Path("new")
@@ -203,12 +209,12 @@ def test_the_exponential_model_becomes_a_scan_of_patients():
         for at, p in enumerate(table[:-1].itertuples())
     ]
     points = zip(areas["id"], areas.centroid.x, areas.centroid.y, strict=True)
-    changes = "ModelType=4 AnalysisType=1 PrecisionCaseTimes=0 ReportGiniClusters=n"
+    changes = "ModelType=4 AnalysisType=1 PrecisionCaseTimes=0 PValueReportType=3"
     study, options = translated(
         parameters(changes, {"a.cas": lines(rows), "a.geo": lines(points)}), Path("new")
     )
     found, plain = (
         detected(own, options).clusters for own in (study, prepared_patients(table, areas))
     )
-    assert found["significant"][0]
+    assert found["p_value"][0] < 1 / (options.replicates + 1)
     pd.testing.assert_frame_equal(found.drop(columns="radius"), plain.drop(columns="radius"))

@@ -29,6 +29,6 @@ LIKELIHOODS = {
     "bernoulli": Traits("population whole", "gini gumbel", cost=1),
     "multinomial": Traits("categories whole", "gumbel", {"direction": "high"}),
     "ordinal": Traits("categories order whole", "gumbel"),
-    "normal": Traits("values whole", "gumbel"),
+    "normal": Traits("values whole"),
     "trend": Traits("denominator time whole", "covariates gumbel", {"purely": "spatial"}),
 }

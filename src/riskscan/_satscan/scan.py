@@ -164,7 +164,7 @@ def _test(given: Parameters, kind: Kind, likelihood: str, high: bool) -> Keys:
     replicates = given.whole("MonteCarloReps", 999, 0, 999_999)
     keys: Keys = {"replicates": (replicates, "MonteCarloReps")}
     chosen = given.choice(name := "PValueReportType", 0, range(4), "p-value")
-    holds = likelihood in LIKELIHOODS and "gumbel" in LIKELIHOODS[likelihood].takes.split()
+    holds = likelihood == "exponential" or "gumbel" in LIKELIHOODS[likelihood].takes.split()
     if chosen == 1 or replicates < 99:
         return keys
     if chosen == 3:
