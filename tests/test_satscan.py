@@ -62,6 +62,7 @@ def test_each_case_gives_satscans_clusters(name, tmp_path):
         "bernoulli_spacetime",
         "multinomial",
         "normal_weighted",
+        "ordinal",
         "p_sequential",
         "poisson_gini_all",
         "temporal",
@@ -81,6 +82,7 @@ def test_a_whole_run_from_a_parameter_file(name, tmp_path):
         "bernoulli_spacetime": "80 cases among",
         "multinomial": "another mix of categories in 1 area (Montgomery): of 98,542 cases, 53,804",
         "normal_weighted": "low values in 2 areas",
+        "ordinal": "The table of clusters has 2 more.",
         "poisson_gini_all": "tested nothing",
         "temporal": "high risk in the whole map, periods 1985 to 1991",
     }

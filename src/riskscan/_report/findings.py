@@ -72,10 +72,13 @@ def _found(contents: Contents) -> Iterator[Note]:
             f"where {number(row.expected)} were expected."
             for row, cells in found[:_TOLD_FOUND]
         ]
-        if rest := len(found) - len(told):
-            told.append(f"The table of clusters has {rest} more.")
+        told += _untold(len(found) - len(told))
         count = f"{plural(len(found), 'cluster')}, {high} high and {len(found) - high} low"
         yield Note("\n  - ".join([f"Model {name} found {count}.{doubt}", *told]))
+
+
+def _untold(clusters: int) -> list[str]:
+    return [f"The table of clusters has {clusters} more."] if clusters else []
 
 
 def _detectors(contents: Contents) -> Iterator[Note]:
@@ -89,6 +92,7 @@ def _detectors(contents: Contents) -> Iterator[Note]:
         elif kept:
             high = sum(cluster.direction == "high" for cluster in kept.values())
             told = [sentence(contents, detection, order) for order in list(kept)[:_TOLD]]
+            told += _untold(len(kept) - len(told))
             found = plural(len(kept), "significant cluster")
             if detection.clusters[0].direction != "mixed":
                 found += f", {high} high and {len(kept) - high} low"

@@ -140,6 +140,8 @@ class Sections:
             panels = {"": values[0]} if len(values) == 1 else self.by_period(values)
             figure = self.atlas.draw(panels, self.contents.cluster_scale(name))
             caption = "Significant clusters" if values.any() else "No cluster is significant"
+            if any(cluster.significant is None for cluster in detection.clusters):
+                caption = "No cluster was tested, so none is marked"
         return self.figure(figure, f"clusters_{name}", caption)
 
     def _own_tables(self, name: str, detection: Clustering) -> Iterator[Block]:
