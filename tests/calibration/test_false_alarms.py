@@ -3,74 +3,25 @@
 The data vary in every way that the method's null allows, and in no other.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
+from scans import METHODS, NONE, data, survival
 from scipy import stats
-from settings import AREAS, PERIODS, SETTINGS
-from support import assert_level, need_shared, with_variation
+from settings import AREAS, SETTINGS
+from support import assert_level, need_shared
 
-from riskscan._config.detectors import Cutl, Frailty, Gscan, Logrank
+from riskscan._config.detectors import Cutl, Frailty, Gscan
 from riskscan._config.studies import Simulation
-from riskscan._config.sweeps import Exponential, Kulldorff
-from riskscan._models.prior import draw_structure
-from riskscan._models.structures import Structure
 from riskscan._random import stream
 from riskscan._scans.assembly import frailty_scan, make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._scans.rounds import detect
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
-from riskscan._types import SIGNS, Patients
+from riskscan._types import SIGNS
 
 DATASETS, WITH_CLUSTER, REPLICATES = 400, 100, 99
-RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "sequential": True}
-ADJUSTMENTS = {name: {"adjust": name} for name in ("none", "time", "space", "both", "smooth")}
-ADJUSTMENTS["covariates"] = {"covariates": ["x"]}
-METHODS = {
-    f"`{scan().method}`, {name}": scan(**options)
-    for scan in (Gscan, Kulldorff)
-    for name, options in ADJUSTMENTS.items()
-} | {
-    "`gscan`, recommended": Gscan(adjust="time", **RECOMMENDED),
-    "`cutl`": Cutl(),
-    "`cutl`, with a cut-off": Cutl(cutoff=0.001),
-    "`exponential`": Exponential(),
-    "`logrank`": Logrank(),
-    "`frailty`": Frailty(),
-}
-NONE = (1, 1)  # a cluster's risk and hazard
 CLUSTERS = {"power": (1.8, 2.5), "power, weak": (1.4, 1.8)}
-
-
-def counts(setting, options, generator, planted):
-    study, adjust = setting.study, getattr(options, "adjust", [])
-    x = generator.normal(size=AREAS) + np.linspace(-1, 1, AREAS) + np.zeros((PERIODS, 1))
-    known = replace(study.counts, population=1000 * study.counts.expected, covariates={"x": x})
-    study = replace(study, counts=known)
-    log_risk = np.log(planted[0]) * np.outer(np.arange(PERIODS) >= 2, setting.cluster)
-    if "smooth" in adjust:
-        return with_variation(study, generator, setting.sd, log_risk)
-    log_risk += ("time" in adjust) * setting.sd * np.linspace(1, -1, PERIODS)[:, None]
-    log_risk += ("space" in adjust) * setting.sd * generator.normal(size=AREAS)
-    log_risk += bool(getattr(options, "covariates", ())) * setting.sd * x
-    return layouts.with_cases(study, generator.poisson(known.expected * np.exp(log_risk)))
-
-
-def survival(setting, options, generator, planted, correlations=(0, 0.9)):
-    """A covariate raises the hazard, and about a quarter of the times are censored."""
-    study, size = setting.study, setting.study.counts.expected[0]
-    area = np.repeat(np.arange(AREAS), generator.poisson(size))
-    x = generator.normal(size=len(area)) + np.linspace(-0.5, 0.5, AREAS)[area]
-    frailty = np.log(planted[1]) * setting.cluster
-    if isinstance(options, Frailty):
-        correlation = generator.uniform(*correlations)
-        structure = Structure("leroux", study.geography.graph)
-        frailty += setting.sd * draw_structure(structure, correlation, 1, generator)[0]
-    time = generator.exponential(np.exp(-frailty[area] - 0.3 * x))
-    patients = Patients(area, time.clip(max=1.5), time < 1.5, x[:, None], ("x",))
-    return replace(study, counts=patients.counts(AREAS), patients=patients)
 
 
 def significant(scan):
@@ -86,10 +37,9 @@ def significant(scan):
 def outcomes(row, column, planted):
     """For each data set, the significant clusters by default and, if it differs, as published."""
     setting, options = SETTINGS[column], METHODS[row].model_copy(update={"replicates": REPLICATES})
-    draw = survival if options.needs == "patients" else counts
     for number in range(DATASETS if planted == NONE else WITH_CLUSTER):
         generator = stream(2, row, column, int(planted != NONE), number)
-        study, seed = draw(setting, options, generator, planted), int(generator.integers(2**31))
+        study, seed = data(row, setting, generator, planted), int(generator.integers(2**31))
         scans = {row: (scan := make_scan(study, options, seed))}
         published = options.model_copy(update={"test": "published"})
         if isinstance(options, Cutl):
@@ -134,7 +84,7 @@ def test_power(row, enter):
     for column, planted in CLUSTERS.items():
         for found in outcomes(row, "islands", planted):
             for name, clusters in found.items():
-                high = (c.cells % AREAS for c in clusters if c.direction == "high")
+                high = (c.cells % AREAS for c in clusters if c.direction != "low")
                 hits.setdefault((name, column), []).append(any(inside[own].any() for own in high))
     for place, flags in hits.items():
         enter_share(enter, *place, flags)

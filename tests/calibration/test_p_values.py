@@ -1,0 +1,52 @@
+"""The level of the p-values that stop early, and of those from a Gumbel distribution.
+
+The null statistics of one data set are drawn many times. Each takes its turn as the data's, and is
+tested against 999 of the others. That reaches the far tail, for which Gumbel p-values are used.
+"""
+
+import numpy as np
+import pytest
+from scans import METHODS, data
+from scipy import stats
+from settings import SETTINGS
+from support import assert_level
+
+from riskscan._random import stream
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.parts import Candidates
+from riskscan._scans.replicates import null_statistics
+from riskscan._scans.testing import MonteCarlo, gumbel_p_values
+
+BLOCKS = 20
+LEVELS = {0.05: 1.2, 0.01: 1.5, 0.001: 2}  # and the multiple of each that may be reached
+# Those whose replicates cost most, and are shaped as those of another row, are left out.
+ROWS = [row for row in METHODS if not row.endswith(("smooth", "both", "covariates", "cut-off"))]
+
+
+def rates(row, column):
+    generator = stream(3, row, column)
+    scan = make_scan(data(row, SETTINGS[column], generator), METHODS[row], 3)
+    null = null_statistics(scan, range(1000 * BLOCKS), 1)
+    # The greedy scan has a test for each direction: that of high risk is taken.
+    joint = scan.test.joint and len(scan.options.directions) == 2
+    blocks = (null.max(axis=1) if joint else null[:, 0]).reshape(BLOCKS, 1000)
+    pairs = list(zip(blocks, np.roll(blocks, 1, axis=0)[:, 1:], strict=True))
+    gumbel = np.concatenate([gumbel_p_values(own, others) for own, others in pairs])
+    changes = {"replicates": 999, "p_value": "early_stop", "direction": "high"}
+    test = MonteCarlo(scan.options.model_copy(update=changes))
+    found = (Candidates(own[None], np.ones(1, bool), None) for own in blocks.ravel())
+    early = [test.p_values(own, generator.choice(blocks.ravel(), (999, 2)))[0] for own in found]
+    return np.array(early) <= 0.05, {level: gumbel <= level for level in LEVELS}
+
+
+@pytest.mark.parametrize("row", ROWS)
+def test_levels(row):
+    early, gumbel = zip(*(rates(row, column) for column in SETTINGS), strict=True)
+    alarms = {level: max(own[level].sum() for own in gumbel) for level in LEVELS}
+    figures = [max(map(np.mean, early)), *(count / (1000 * BLOCKS) for count in alarms.values())]
+    offered = METHODS[row].fits_gumbel
+    print("", row, *(f"{100 * x:.2f}" for x in figures), "yes" if offered else "no", "", sep=" | ")
+    for own in early:
+        assert_level(own)
+    for level, multiple in LEVELS.items() if offered else ():
+        assert alarms[level] <= stats.binom.isf(0.01, 1000 * BLOCKS, multiple * level)
