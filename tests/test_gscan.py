@@ -8,7 +8,10 @@ from riskscan._config.detectors import Gscan
 from riskscan._detectors import run_detector
 from riskscan._graphs import cell_graph
 from riskscan._scans.assembly import make_scan
+from riskscan._scans.greedy import trails
+from riskscan._scans.greedy.growth import grow
 from riskscan._scans.greedy.plain import grow_plainly
+from riskscan._scans.greedy.reach import make_reach
 from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 
@@ -24,7 +27,7 @@ def assert_same_as_plain(study, max_areas, max_lag, penalty, every=1):
             study.geography, greedy.cases, greedy.expected, start, max_areas, max_lag, penalty
         )
         assert greedy.cells(start, free).tolist() == sorted(cells)
-        assert scores[start] == pytest.approx(ratio - penalty * (len(cells) - 1), abs=1e-9)
+        assert scores[start] == ratio - penalty * (len(cells) - 1)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -39,6 +42,24 @@ def test_pruned_search_equals_plain_search_on_long_frontiers(mean, spread):
     study, generator = layouts.generated(400, 6, mean, 1.2), np.random.default_rng(1)
     cases = generator.poisson(study.counts.expected * generator.lognormal(0, spread, 400))
     assert_same_as_plain(layouts.with_cases(study, cases), 300, 4, 0.0, every=61)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_start_ends_as_it_would_alone_whatever_paths_it_meets(seed, monkeypatch):
+    """Expected counts in tenths make ties; in some seeds these are so near that rounding decides."""
+    study, generator = layouts.generated(80, 5, [1, 30][seed % 2], 0.7), np.random.default_rng(seed)
+    expected = study.counts.expected.round(1) + 0.1 if seed % 3 else study.counts.expected
+    cases, free = generator.poisson(expected).ravel() * 1.0, np.zeros(400, bool)
+    expected = expected.ravel() * cases.sum() / expected.sum()
+    expected *= 1 + 3e-15 * generator.integers(0, 3, 400) * (seed % 3 == 2)
+    reach = make_reach(study.geography, 5, [80, 60, 25][seed // 4], [4, 2][seed // 2 % 2])
+    starts = generator.permutation(400)
+    alone = [grow(reach, cases, expected, 0, starts[[run]], free) for run in range(400)]
+    for kept in (2**22, 300):
+        monkeypatch.setattr(trails, "MOST_KEPT", kept)
+        together = grow(reach, cases, expected, 0, starts, free)
+        assert together.ratios.tolist() == [own.ratios[0] for own in alone]
+        assert together.sizes.tolist() == [own.sizes[0] for own in alone]
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 from support import poisson_ratio
 
 from riskscan._config.detectors import Gscan
@@ -10,7 +11,7 @@ from riskscan._config.sweeps import Kulldorff
 from riskscan._scans import sweep
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts import ratio
-from riskscan._scans.greedy import bounds, growth, search
+from riskscan._scans.greedy import bounds, frontier, growth, reach, trails
 from riskscan._scans.likelihoods import poisson
 from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
@@ -35,39 +36,42 @@ def gain(cluster, cell):
     return after - poisson_ratio(cases, expected, total)
 
 
-def test_a_cells_gain_lies_within_its_bounds_which_meet_if_it_is_small():
+def sums_of(cluster):
+    return bounds.Sums(*map(np.float64, cluster))
+
+
+def test_a_cells_gain_lies_within_its_bounds_which_meet_if_it_is_small(uncompile):
+    uncompile(bounds)
     small = 0
     for cluster, cell in clusters(5000):
-        state, exact = bounds.state_of(*cluster), gain(cluster, cell)
-        if exact > 0:
+        state = bounds.state_in(bounds.box_around(sums_of(cluster), 0, 0), sums_of(cluster))
+        if (exact := gain(cluster, cell)) > 0:
+            assert bounds.least_gain(state, *cell) - 1e-9 <= exact
             assert exact <= bounds.most_gain(state, *cell) + 1e-9
-        if exact > 0 and cluster[0] > 0:
-            assert bounds.least_gain(state, *cell) <= exact + 1e-9
         if exact > 0 and 0 < sum(cell) < 0.01 * min(cluster[0], cluster[2] - cluster[0]):
-            linear = cell[0] * state.slope - cell[1] * (state.inside - state.outside)
+            linear = cell[0] * state.most_slope - cell[1] * (state.inside - state.outside)
             gap, small = bounds.most_gain(state, *cell) - bounds.least_gain(state, *cell), small + 1
             assert gap < 0.2 * (exact - linear) + 1e-9
     assert small > 100
 
 
-def test_a_key_holds_for_every_state_in_its_box():
+def test_the_bounds_hold_for_every_state_in_a_box(uncompile):
+    uncompile(bounds)
     generator, held, tight = np.random.default_rng(1), [], []
     for cluster, cell in clusters(4000):
-        centre, sign = bounds.state_of(*cluster), cluster[3]
-        width = 10 ** generator.uniform(-3, -0.5)
-        box = bounds.box_around(centre, width)
-        key = bounds.key(box, sign, *cell)
+        plays = 10 ** generator.uniform(-2, -0.5, 2)
+        box = bounds.box_around(sums_of(cluster), *plays)
         for _ in range(10):
-            growth = 1 + generator.exponential(0.15) * generator.lognormal(0, 5 * width, 2)
+            growth = 1 + generator.exponential(0.15) * generator.lognormal(0, 8 * plays[0], 2)
             moved = *(cluster[:2] * growth), *cluster[2:]
             if moved[1] + cell[1] < moved[2] and moved[0] + cell[0] < moved[2]:
-                state = bounds.state_of(*moved)
-                held.append(bounds.holds(box, state))
+                held.append(bounds.holds(box, sums_of(moved)))
                 if held[-1] and (exact := gain(moved, cell)) > 0:
-                    assert exact <= key * abs(state.slope) + 1e-9
-                    assert bounds.most_gain(state, *cell) <= key * abs(state.slope) + 1e-9
-                    tight.append(exact / (key * abs(state.slope)))
-    assert 0.5 < np.mean(held) < 0.9 and np.median(tight) > 0.6
+                    state, key = bounds.state_in(box, sums_of(moved)), bounds.key(box, *cell)
+                    assert bounds.least_gain(state, *cell) - 1e-9 <= exact
+                    assert exact <= min(key, bounds.most_gain(state, *cell)) + 1e-9
+                    tight.append(exact / key)
+    assert 0.3 < np.mean(held) < 0.9 and np.median(tight) > 0.6
 
 
 def test_the_bound_without_logarithms_lies_just_above_the_ratio():
@@ -89,16 +93,35 @@ def counted(monkeypatch, *functions):
     return calls
 
 
-def test_the_greedy_search_weighs_few_cells_of_a_frontier_of_hundreds(uncompile, monkeypatch):
-    study, generator = layouts.generated(900, 6, 30, 1), np.random.default_rng(0)
-    cases = generator.poisson(study.counts.expected * generator.lognormal(0, 0.3, (6, 900)))
-    greedy = make_scan(layouts.with_cases(study, cases), Gscan(), 1).search
-    uncompile(growth, search)
-    calls = counted(monkeypatch, (bounds, "key"), (bounds, "most_gain"), (growth, "log_ratio"))
+@pytest.fixture
+def plain_growth(uncompile):
+    uncompile(bounds, frontier, growth, reach, trails)
+    with np.errstate(over="ignore"):  # as digests do
+        yield
+
+
+@pytest.mark.parametrize(("mean", "spread"), [(30, 0.3), (0.7, 0)])
+def test_the_greedy_search_weighs_few_cells_of_a_frontier_of_hundreds(
+    mean, spread, plain_growth, monkeypatch
+):
+    study, generator = layouts.generated(900, 6, mean, 1), np.random.default_rng(0)
+    expected = study.counts.expected * generator.lognormal(0, 0.05, (6, 900))
+    cases = generator.poisson(expected * generator.lognormal(0, spread, (6, 900)))
+    greedy = make_scan(layouts.blank(study, expected), Gscan(), 1).search
+    greedy.cases, greedy.expected = 1.0 * cases, expected * cases.sum() / expected.sum()
+    calls = counted(monkeypatch, (bounds, "key"), (bounds, "most_gain"), (frontier, "log_ratio"))
     steps = sum(len(greedy.cells(start, np.zeros(5400, bool))) for start in (1300, 3100))
     assert steps > 2000
-    assert calls["key"] < 100 * steps and calls["most_gain"] < 20 * steps
+    assert calls["key"] + calls["most_gain"] < 120 * steps
     assert calls["log_ratio"] < steps / 2
+
+
+def test_starts_that_come_to_the_same_cells_share_their_steps(plain_growth, monkeypatch):
+    study = layouts.generated(30, 3, 30, 0.5)
+    study = layouts.with_cases(study, np.random.default_rng(1).poisson(study.counts.expected))
+    calls = counted(monkeypatch, (growth, "_with"), (frontier, "take_best"))
+    make_scan(study, Gscan(), 1).candidates(1)
+    assert calls["take_best"] < 0.8 * calls["_with"]
 
 
 def test_the_sweep_scores_few_of_its_lanes_and_takes_fewer_logarithms(uncompile, monkeypatch):

@@ -9,6 +9,7 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
 from numba.core.caching import IndexDataCacheFile
 
@@ -17,6 +18,9 @@ from riskscan._code import module_version
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+# Numba's casts. An unsigned index spares its check for negative ones, and 32 bits divide faster.
+Index: Any = np.uint64
+Short: Any = np.uint32
 
 
 def kernel(function: Function) -> Function:
@@ -42,7 +46,9 @@ def specialised(
 
 
 def _compiled(function: Function, version: str, variant: str = "", **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    # What is left unsaid is inherited from the first caller.
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": False}
+    options.setdefault("_nrt", True)
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder to cache in: read-only installation and home
@@ -74,14 +80,23 @@ def _cache_by_version(cache: Any, version: str, variant: str) -> None:
 
 
 def step(function: Function) -> Function:
-    """Compile a part of a sampler, which only kernels call and which allocates nothing.
+    """Compile a part of a sampler. Its sums may be reordered, but inf and NaN stay as they are."""
+    return _part(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inlined(function: Function) -> Function:
+    """Compile a part of a kernel into its callers, with a kernel's strict arithmetic."""
+    return _part(function, fastmath=False, forceinline=True)
+
+
+def _part(function: Function, **options: Any) -> Function:
+    """Only kernels can call it, and it allocates nothing.
 
     Without arrays of its own it need not count references, which would cost more than its
-    arithmetic. Its sums may be reordered, but infinities and NaN keep their meaning.
+    arithmetic.
     """
-    options: Any = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    fast = {"reassoc", "contract", "nsz"}
-    compiled: Any = numba.njit(error_model="numpy", fastmath=fast, **options)(function)
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    compiled: Any = numba.njit(error_model="numpy", **options)(function)
     typed = compiled.get_call_template
     # Numba would compile it once more for each constant that it is called with.
     compiled.get_call_template = lambda kinds, named: typed(

@@ -1,1 +1,1 @@
-"""The greedy search, its bounds and its plain twin."""
+"""The greedy search, the parts that make it fast, and its plain twin."""

@@ -4,12 +4,11 @@ With r and q the risks inside and outside, and O and O' the cases there, a cell 
 
     o log(r/q) - e (r - q)  +  (o - r e)^2 / (2 m)  +  (o - q e)^2 / (2 m')
 
-for some m in [O, O + x] and m' in [O' - x, O'], where x = o + (r + q) e (Taylor's theorem).
-`most_gain` and `least_gain` take the ends of these ranges.
+for some m between O + o and O + r e, and m' between O' - o and O' - q e (Taylor's theorem). It
+gains nothing if its own risk lies beyond q, seen from r.
 
-The linear part is |log(r/q)| * sign * (o - e theta) with theta = (r - q) / log(r/q), and theta
-moves slowly as a cluster grows. A cell's `key` is its gain over |log(r/q)|, bounded for every
-state in a `Box` around the present one, so it stays valid for many steps.
+`most_gain` and `least_gain` hold for one `State`. The risks move slowly as a cluster grows, so a
+cell's `key`, which holds for every state in a `Box`, serves for many steps.
 """
 
 import math
@@ -17,106 +16,138 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riskscan._jit import kernel
+from riskscan._jit import inlined
 
-# A box holds while the cases outside and |log(r/q)| keep this share of their size.
-SHRINK = 0.75
-# How much further than theta the two risks may move.
-RISK_PLAY = 4.0
+# In a box the cases outside keep this share of their number, and those inside grow by its inverse.
+SHRINK = 0.6
 
 
-class State(NamedTuple):
-    """The terms of the bounds for one cluster. A `slope` of 0 means that there are no bounds."""
+class Sums(NamedTuple):
+    """Of a cluster."""
 
-    slope: float  # log(r/q)
-    inside: float  # r
-    outside: float  # q
-    inside_weight: float  # 1 / (2 O)
-    outside_weight: float  # 1 / (2 O')
+    cases: float
+    expected: float
+    total: float  # of the whole map
+    sign: float  # 1 if it is high, and -1 if it is low
 
 
 class Box(NamedTuple):
     """The states for which a set of keys holds."""
 
-    centre: State
-    theta: float
-    width: float
-    inside_weight: float
-    outside_weight: float
+    slope: float  # log(r/q) at its centre
+    inside: float  # r there
+    outside: float  # q there
+    inside_play: float  # the share by which r may move
+    outside_play: float
+    least_inside: float  # O
+    least_outside: float  # O'
+    sign: float
 
 
-@kernel
-def state_of(cases: float, expected: float, total: float, sign: float) -> State:
-    inside = cases / expected
-    outside = (total - cases) / (total - expected)
-    if cases > 0.0:
-        slope, weight = math.log(inside / outside), 0.5 / cases
-    else:  # log(r/q) is infinite, but log(o) <= o - 1 gives an upper bound of the same form
-        slope, weight = -math.log(expected * outside) - 2.0, 1.0
-    if not (1e-6 < sign * slope < np.inf):
-        return State(0.0, 1.0, 1.0, 0.0, np.inf)
-    return State(slope, inside, outside, weight, 0.5 / (total - cases))
+# It holds no cluster, and bounds no gain.
+NOWHERE = Box(0.0, np.nan, np.nan, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
-@kernel
+class State(NamedTuple):
+    """The terms of the bounds for one cluster."""
+
+    most_slope: float  # log(r/q) lies between these
+    least_slope: float
+    inside: float  # r
+    outside: float  # q
+    inside_weight: float  # 1 / (2 O)
+    outside_weight: float  # 1 / (2 O')
+    sign: float
+
+
+@inlined
+def risks(sums: Sums) -> tuple[float, float]:
+    return sums.cases / sums.expected, (sums.total - sums.cases) / (sums.total - sums.expected)
+
+
+@inlined
+def box_around(sums: Sums, inside_play: float, outside_play: float) -> Box:
+    inside, outside = risks(sums)
+    # Where rounding could decide the direction, or nothing is outside, there are no bounds.
+    room = sums.sign * (inside - outside) / (inside + outside) - 1e-6
+    if not (room > 0.0 and 0.0 < outside < np.inf):
+        return NOWHERE
+    if sums.cases > 0.0:
+        slope, cases = math.log(inside / outside), sums.cases
+    else:  # log(r/q) is infinite, but log(o/8) <= o/8 - 1 gives an upper bound of the same form
+        slope, cases = math.log(8.0 / (sums.expected * outside)) - 2.0, 4.0
+    plays = min(inside_play, room / 4), min(outside_play, room / 4)  # so r and q stay apart
+    return Box(slope, inside, outside, *plays, cases, SHRINK * (sums.total - sums.cases), sums.sign)
+
+
+@inlined
+def holds(box: Box, sums: Sums) -> bool:
+    """For a cluster that has grown from the one that the box was put around."""
+    inside, outside = box.inside * sums.expected, box.outside * (sums.total - sums.expected)
+    return (
+        (abs(sums.cases - inside) <= box.inside_play * inside)
+        & (abs(sums.total - sums.cases - outside) <= box.outside_play * outside)
+        & (sums.total - sums.cases >= box.least_outside)
+        & (SHRINK * sums.cases <= box.least_inside)  # beyond that it is valid, but too loose
+    )
+
+
+@inlined
+def linear_gain(box: Box, cases: float, expected: float) -> float:
+    """The first two terms, at the box's centre."""
+    return cases * box.slope - expected * (box.inside - box.outside)
+
+
+@inlined
+def key(box: Box, cases: float, expected: float) -> float:
+    inside, outside = box.inside * expected, box.outside * expected
+    inside_move, outside_move = box.inside_play * inside, box.outside_play * outside
+    one, other = abs(cases - inside), abs(cases - outside)
+    # u - u^2 <= log(1 + u) <= u bounds what the moves of r and q do to the linear part.
+    moved = one * box.inside_play + (other + cases * box.outside_play) * box.outside_play
+    within = box.least_inside + min(cases, inside - inside_move)
+    without = box.least_outside - max(cases, outside + outside_move)
+    squares = (one + inside_move) ** 2 * without + (other + outside_move) ** 2 * within
+    gain = linear_gain(box, cases, expected) + moved + squares / (2.0 * within * without)
+    gain = -1.0 if box.sign * (outside - cases) > 1.0 + outside_move else gain
+    return gain if without > 0.0 else np.inf
+
+
+@inlined
+def state_in(box: Box, sums: Sums) -> State:
+    """The slope is that of the box, moved by log(1 + u), which is between u - u^2 and u."""
+    inside, outside = risks(sums)
+    outside_weight = 0.5 / (sums.total - sums.cases) if box.sign else np.inf
+    if sums.cases == 0.0:
+        slope = box.slope + 2 * box.outside_play
+        return State(slope, -1e100, 0.0, outside, 0.5 / box.least_inside, outside_weight, sums.sign)
+    change = inside * box.outside / (outside * box.inside) - 1.0
+    slopes = box.slope + change, box.slope + change - change**2
+    return State(*slopes, inside, outside, 0.5 / sums.cases, outside_weight, sums.sign)
+
+
+@inlined
 def most_gain(state: State, cases: float, expected: float) -> float:
     inside, outside = state.inside * expected, state.outside * expected
     share = 4.0 * state.outside_weight * (cases + outside)  # 1 / (1 - y) <= 1 + 2 y up to y = 1/2
     gain = (
-        cases * state.slope
+        cases * state.most_slope
         - (inside - outside)
         + (cases - inside) ** 2 * state.inside_weight
         + (cases - outside) ** 2 * state.outside_weight * (1.0 + share)
     )
+    gain = -1.0 if state.sign * (outside - cases) > 1.0 else gain
     return gain if share <= 1.0 else np.inf
 
 
-@kernel
+@inlined
 def least_gain(state: State, cases: float, expected: float) -> float:
-    """Holds for a cluster that has cases, and that keeps its direction with the new cell."""
+    """Holds for a cluster that keeps its direction with the new cell."""
     inside, outside = state.inside * expected, state.outside * expected
-    share = 2.0 * state.inside_weight * (cases + inside)
+    share = 2.0 * state.inside_weight * max(cases, inside)
     return (
-        cases * state.slope
+        cases * state.least_slope
         - (inside - outside)
         + (cases - inside) ** 2 * state.inside_weight * (1.0 - share)
         + (cases - outside) ** 2 * state.outside_weight
     )
-
-
-@kernel
-def box_around(state: State, width: float) -> Box:
-    scale = SHRINK * abs(state.slope)
-    theta = (state.inside - state.outside) / state.slope
-    outside_weight = 2.0 * state.outside_weight / (SHRINK * scale)
-    return Box(state, theta, width, state.inside_weight / scale, outside_weight)
-
-
-@kernel
-def holds(box: Box, state: State) -> bool:
-    centre, scale = box.centre, abs(state.slope)
-    return (
-        (centre.slope != 0.0)
-        & (scale >= SHRINK * abs(centre.slope))
-        & (abs(state.inside - state.outside - box.theta * state.slope) <= box.width * scale)
-        & (abs(state.inside - centre.inside) <= RISK_PLAY * box.width)
-        & (abs(state.outside - centre.outside) <= RISK_PLAY * box.width)
-        & (SHRINK * state.outside_weight <= centre.outside_weight)
-        & (state.inside_weight <= centre.inside_weight)
-        & (state.inside_weight >= 0.5 * centre.inside_weight)  # still valid, but grown too loose
-    )
-
-
-@kernel
-def key(box: Box, sign: float, cases: float, expected: float) -> float:
-    centre = box.centre
-    drift = box.width * expected
-    inside = abs(cases - centre.inside * expected) + RISK_PLAY * drift
-    outside = abs(cases - centre.outside * expected) + RISK_PLAY * drift
-    bound = (
-        sign * (cases - box.theta * expected)
-        + drift
-        + box.inside_weight * inside * inside
-        + box.outside_weight * outside * outside
-    )
-    return bound if 4.0 * centre.outside_weight * (cases + outside) <= SHRINK else np.inf

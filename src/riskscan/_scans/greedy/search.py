@@ -9,20 +9,12 @@ from riskscan._graphs import cell_graph
 from riskscan._jit import thread_map
 from riskscan._progress import progress
 from riskscan._scans.counts.ratio import log_ratio
-from riskscan._scans.greedy.growth import Reach, grow, window_edges
+from riskscan._scans.greedy.growth import grow
 from riskscan._scans.greedy.outline import redraw
+from riskscan._scans.greedy.reach import make_reach
 from riskscan._scans.likelihoods.poisson import Poisson
 from riskscan._scans.parts import Candidates, Generators, Search
 from riskscan._types import SIGNS, Cluster, Flags, Floats, Geography, Ints, Note
-
-
-def make_reach(geography: Geography, max_areas: int, max_lag: int, penalty: float = 0.0) -> Reach:
-    points = np.ascontiguousarray(geography.points, float)
-    first, neighbours = (
-        geography.graph.indptr.astype(np.int32),
-        geography.graph.indices.astype(np.int32),
-    )
-    return Reach(first, neighbours, points, *window_edges(points, max_areas), max_lag, penalty)
 
 
 class Greedy(Search):
@@ -31,18 +23,16 @@ class Greedy(Search):
         self.cases, self.expected = likelihood.cases, likelihood.expected
         periods, areas = self.cases.shape
         lag = periods if options.max_lag is None else min(options.max_lag, periods)
-        self.reach = make_reach(
-            geography, min(options.max_areas or areas, areas), lag, options.penalty
-        )
+        self.reach = make_reach(geography, periods, options.max_areas or areas, lag)
         self.options = options
         # Area by area, since starts in one area share their window.
         self.starts = np.arange(periods * areas).reshape(periods, areas).T.ravel()
 
     def scores(self, cases: Floats, expected: Floats, starts: Ints) -> Floats:
         """Each cluster's log likelihood ratio, less the penalty for each cell that it added."""
-        free, members = np.zeros(cases.size, bool), np.empty(cases.size, np.int64)
-        ratios, sizes = grow(self.reach, cases.ravel(), expected.ravel(), starts, free, members)
-        return ratios - self.options.penalty * np.maximum(sizes - 1, 0)
+        penalty, free = self.options.penalty, np.zeros(cases.size, bool)
+        grown = grow(self.reach, cases.ravel(), expected.ravel(), penalty, starts, free)
+        return grown.ratios - penalty * np.maximum(grown.sizes - 1, 0)
 
     def maxima(self, generators: Generators) -> Floats:
         model, maxima = self.likelihood.model, np.zeros((len(generators), 2))
@@ -59,7 +49,7 @@ class Greedy(Search):
         high = (self.cases >= self.expected).ravel()
         wanted = np.isin(high, [direction == "high" for direction in self.options.directions])
         starts = self.starts[wanted[self.starts]]
-        chunks = np.array_split(starts, len(starts) // 200 + 1)
+        chunks = np.array_split(starts, len(starts) // 1000 + 1)  # starts share steps in each
         ratios = np.zeros(len(high))
         with progress(len(starts), "start cells") as bar:
             grown = thread_map(
@@ -74,10 +64,9 @@ class Greedy(Search):
         # Growing again costs less than keeping the cells of every start, which is quadratic.
         if taken[candidate]:
             return None
-        members, start = np.empty(taken.size, np.int64), np.array([candidate])
-        cases, expected = self.cases.ravel(), self.expected.ravel()
-        size = grow(self.reach, cases, expected, start, taken, members)[1][0]
-        return np.sort(members[:size]) if size else None
+        cases, expected, start = self.cases.ravel(), self.expected.ravel(), np.array([candidate])
+        cells = grow(self.reach, cases, expected, self.options.penalty, start, taken).last
+        return np.sort(cells) if len(cells) else None
 
     def finish(self, clusters: list[Cluster]) -> list[Cluster]:
         """Keep the tested statistic as `score`, and give the ratio of the final cells as `llr`."""

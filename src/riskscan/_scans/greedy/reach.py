@@ -1,0 +1,97 @@
+"""How far a cluster may reach from each start, in memory that is linear in the areas.
+
+Cells are numbered period * areas + area.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from riskscan._jit import Index, Short, inlined
+from riskscan._types import Flags, Floats, Geography, Ints
+
+
+class Reach(NamedTuple):
+    first: Ints  # sparse rows of the neighbour graph
+    neighbours: Ints
+    points: Floats  # 3 x areas
+    furthest: Floats  # a little more than the distance to each area's furthest neighbour
+    radius: Floats  # squared distance to the last area of each window
+    last: Ints  # that area; of areas equally far, lower numbers are inside
+    periods: int
+    max_lag: int
+
+
+class Window(NamedTuple):
+    home: int  # the start's area
+    lowest: int  # the cells of its periods
+    end: int
+
+
+def make_reach(geography: Geography, periods: int, max_areas: int, max_lag: int) -> Reach:
+    x, y, z = points = np.array(geography.points.T, float, order="C")
+    radius, last = np.full(len(x), np.inf), np.full(len(x), len(x))
+    for home in range(len(x) if max_areas < len(x) else 0):
+        distance = (x[home] - x) ** 2 + (y[home] - y) ** 2 + (z[home] - z) ** 2
+        distance[home] = -1.0  # it comes before areas at the very same point
+        radius[home] = np.partition(distance, max_areas - 1)[max_areas - 1]
+        room = max_areas - np.count_nonzero(distance < radius[home])
+        last[home] = np.flatnonzero(distance == radius[home])[room - 1]
+    graph, furthest = geography.graph, np.zeros(len(x))
+    one, other = graph.nonzero()
+    np.maximum.at(furthest, one, 1.001 * np.linalg.norm(points[:, one] - points[:, other], axis=0))
+    links = graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
+    return Reach(*links, points, furthest, radius, last, periods, max_lag)
+
+
+@inlined
+def window_of(reach: Reach, start: int) -> Window:
+    areas = len(reach.last)
+    period = start // areas
+    first, end = max(period - reach.max_lag, 0), min(period + reach.max_lag + 1, reach.periods)
+    return Window(start % areas, first * areas, end * areas)
+
+
+@inlined
+def in_time(window: Window, cell: int) -> bool:
+    return (window.lowest <= cell) & (cell < window.end)
+
+
+@inlined
+def _squared_distance(reach: Reach, home: int, area: int) -> float:
+    points, one, other = reach.points, Index(home), Index(area)
+    x = points[0, one] - points[0, other]
+    y = points[1, one] - points[1, other]
+    z = points[2, one] - points[2, other]
+    return x * x + y * y + z * z
+
+
+@inlined
+def _reaches(reach: Reach, home: int, area: int) -> bool:
+    distance, radius = _squared_distance(reach, home, area), reach.radius[home]
+    return (
+        (distance < radius) | ((distance == radius) & (area <= reach.last[home])) | (area == home)
+    )
+
+
+@inlined
+def mark_window(reach: Reach, home: int, inside: Flags) -> None:
+    """Flag the areas that a cluster starting in `home` may reach."""
+    for area in range(len(inside)):
+        inside[area] = _reaches(reach, home, area)
+
+
+@inlined
+def offers_more(reach: Reach, window: Window, inside: Flags, other: Window, cell: int) -> bool:
+    """Whether a window, whose areas are marked, has a neighbour of this cell that another lacks."""
+    areas, more = len(inside), False
+    area = Short(cell) % Short(areas)
+    for beside in (cell - areas, cell + areas):
+        more |= in_time(window, beside) & (not in_time(other, beside))
+    outermost = math.sqrt(_squared_distance(reach, other.home, area)) + reach.furthest[area]
+    if window.home != other.home and outermost**2 >= reach.radius[other.home]:
+        for link in range(reach.first[area], reach.first[area + 1]):
+            beside = reach.neighbours[link]
+            more |= inside[beside] & (not _reaches(reach, other.home, beside))
+    return more

@@ -1,0 +1,77 @@
+"""The paths of earlier starts. Many starts come to the same cells, and then go on alike.
+
+They part only where one's window has a cell that the other's lacks, or at a choice so close that
+the rounding of their sums, which were added up in another order, could turn it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskscan._jit import Short, inlined
+from riskscan._scans.greedy.reach import Reach, Window, in_time, offers_more, window_of
+from riskscan._types import Flags, Ints
+
+MOST_KEPT = 2**22  # cells in all paths; then they are forgotten
+
+
+class Trails(NamedTuple):
+    cells: Ints  # one path after the other
+    # By run, which is a start's place in the order:
+    start: Ints
+    begin: Ints  # where its path lies
+    size: Ints  # 0 unless it came to its end
+    close: Ints  # its size at the first close choice
+    # A hash table from the digest of a set of cells to the first run that came to it:
+    digest: Ints
+    run: Ints
+
+
+def empty_trails(cells: int, starts: Ints) -> Trails:
+    runs, slots = len(starts), 2 ** (4 * len(starts)).bit_length()
+    paths = np.empty(cells + min(cells * runs, MOST_KEPT), np.int32)
+    by_run = np.zeros(runs, int), np.zeros(runs, int), np.full(runs, cells + 1)
+    return Trails(paths, starts, *by_run, np.zeros(slots, np.uint64), np.empty(slots, int))
+
+
+@inlined
+def scrambled(cell: np.uint64) -> np.uint64:
+    """SplitMix64. Its sum over a set is the digest; two sets share one with a chance of 2^-64."""
+    bits = (cell + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return bits ^ bits >> np.uint64(31)
+
+
+@inlined
+def meet(trails: Trails, run: int, digest: np.uint64, size: int) -> int:
+    """An earlier run that came to this set, or -1.
+
+    Paths that meet stay together, so it is enough to look at some sizes: powers of two, and
+    multiples of 64.
+    """
+    if size & (size - 1) and size % 64:
+        return -1
+    slot = digest & np.uint64(len(trails.digest) - 1)
+    other = trails.run[slot] if trails.digest[slot] == digest else -1
+    if other < 0:
+        trails.digest[slot], trails.run[slot] = digest, run
+    return other
+
+
+@inlined
+def in_common(trails: Trails, other: int, reach: Reach, window: Window, inside: Flags) -> int:
+    """Up to which size a run in this window would keep to the path of another that it has met.
+
+    One more than that path's size, if it would also stop there.
+    """
+    theirs, path = window_of(reach, trails.start[other]), trails.cells[trails.begin[other] :]
+    most = min(trails.size[other] + 1, trails.close[other])
+    for size in range(most):
+        if size < trails.size[other]:
+            cell = path[size]
+            if not (in_time(window, cell) and inside[Short(cell) % Short(len(inside))]):
+                return size
+            if offers_more(reach, window, inside, theirs, cell):
+                return size + 1
+    return most
