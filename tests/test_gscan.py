@@ -46,12 +46,12 @@ def test_pruned_search_equals_plain_search_on_long_frontiers(mean, spread):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_start_ends_as_it_would_alone_whatever_paths_it_meets(seed, monkeypatch):
-    """Expected counts in tenths make ties; in some seeds these are so near that rounding decides."""
+    """Expected counts in tenths make ties, and near ties that rounding decides."""
     study, generator = layouts.generated(80, 5, [1, 30][seed % 2], 0.7), np.random.default_rng(seed)
     expected = study.counts.expected.round(1) + 0.1 if seed % 3 else study.counts.expected
     cases, free = generator.poisson(expected).ravel() * 1.0, np.zeros(400, bool)
     expected = expected.ravel() * cases.sum() / expected.sum()
-    expected *= 1 + 3e-15 * generator.integers(0, 3, 400) * (seed % 3 == 2)
+    expected *= 1 + 3e-14 * generator.random(400) * (seed % 3 == 2)
     reach = make_reach(study.geography, 5, [80, 60, 25][seed // 4], [4, 2][seed // 2 % 2])
     starts = generator.permutation(400)
     alone = [grow(reach, cases, expected, 0, starts[[run]], free) for run in range(400)]

@@ -1,7 +1,7 @@
 """What each part of a scan gives to it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -29,9 +29,9 @@ class Likelihood(ABC):
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         return []
 
-    def plainest(self, clusters: list[Cluster]) -> list[Cluster]:
-        """Those that a round of a sequential scan lists."""
-        return clusters[:1]
+    def plainest(self, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
+        """Those that a round of a sequential scan lists, if its best is significant."""
+        return [best]
 
     def spent(self, cluster: Cluster) -> Ints:
         """The cells that later rounds must do without."""
@@ -78,7 +78,7 @@ class Search(ABC):
     def candidates(self, threads: int) -> Candidates:
         """Search the observed data."""
 
-    def finish(self, clusters: list[Cluster]) -> list[Cluster]:
+    def finish(self, clusters: Iterator[Cluster]) -> Iterator[Cluster]:
         """The last word on the tested clusters."""
         return clusters
 

@@ -37,7 +37,7 @@ def detect(scan: Scan, null: Floats, threads: int) -> Clustering:
     if sequential := getattr(scan.options, "sequential", False):
         rounds = list(_in_sequence(scan, null, threads))
     else:
-        rounds = [Round(scan, null, scan.tested(null, threads))]
+        rounds = [Round(scan, null, list(scan.tested(null, threads)))]
     clusters = [
         replace(cluster, extra=cluster.extra | {"round": number}) if sequential else cluster
         for number, own in enumerate(rounds, 1)
@@ -49,38 +49,47 @@ def detect(scan: Scan, null: Floats, threads: int) -> Clustering:
 
 
 def _in_sequence(scan: Scan, null: Floats, threads: int) -> Iterator[Round]:
-    options, clusters, listed = scan.options, scan.tested(null, threads), list[Cluster]()
+    options, listed = scan.options, list[Cluster]()
     limits = getattr(options, "sequential", None)
     limits = limits if isinstance(limits, Rounds) else Rounds()
     removed: Ints = np.empty(0, int)
     for number in count(1):
-        if not clusters or clusters[0].p_value > (limits.max_p or options.alpha):
+        best, others = _ranked(scan, null, removed, threads)
+        if number > 1 and not _is_plain(scan, best, null):
+            null = needed_statistics(scan, range(len(null)), threads)
+            best, others = _ranked(scan, null, removed, threads)
+        if best is None or best.p_value > (limits.max_p or options.alpha):
             break
-        chosen = scan.likelihood.plainest(clusters) if clusters[0].significant else clusters[:1]
+        chosen = scan.likelihood.plainest(best, others) if best.significant else [best]
         yield Round(scan, null, chosen)
         listed += chosen
         removed = np.concatenate([removed, *map(scan.likelihood.spent, chosen)])
         if number == limits.max_rounds or not (rest := scan.study.without(removed)).counts.total:
             return
-        scan = replace(
-            assembled(rest, scan.options, scan.seed), purpose=("sequential", len(listed))
-        )
-        if not _is_plain(scan, null, threads):
-            null = needed_statistics(scan, range(len(null)), threads)
-        clusters = [_apart_from(cluster, removed) for cluster in scan.tested(null, threads)]
+        scan = replace(assembled(rest, options, scan.seed), purpose=("sequential", len(listed)))
     # The most likely cluster that is left, and that of a direction which has had none.
-    last = clusters[:1]
-    for cluster in clusters:
+    last = [] if best is None else [best]
+    for cluster in others:
         if all(cluster.direction != other.direction for other in listed + last):
             last.append(cluster)
     yield Round(scan, null, last)
 
 
-def _is_plain(scan: Scan, earlier: Floats, threads: int) -> bool:
+def _ranked(
+    scan: Scan, null: Floats, removed: Ints, threads: int
+) -> tuple[Cluster | None, Iterator[Cluster]]:
+    """The best cluster, and the others for whoever needs them."""
+    clusters = scan.tested(null, threads)
+    if len(removed):
+        clusters = (_apart_from(cluster, removed) for cluster in clusters)
+    return next(clusters, None), clusters
+
+
+def _is_plain(scan: Scan, best: Cluster | None, earlier: Floats) -> bool:
     """Whether an earlier round's replicates settle the verdict, since new ones would be lower."""
     if not (scan.likelihood.steady and scan.options.p_value == "monte_carlo" and len(earlier)):
         return False
-    return any(c.statistic > _PLAINLY * earlier.max() for c in scan.tested(earlier, threads)[:1])
+    return best is not None and best.statistic > _PLAINLY * earlier.max()
 
 
 def _apart_from(cluster: Cluster, removed: Ints) -> Cluster:

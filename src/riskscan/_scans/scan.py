@@ -3,6 +3,7 @@
 `parts.py` says what each must do, and `assembly.py` which go together.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -30,8 +31,11 @@ class Scan:
             self._found.append(self.search.candidates(threads))
         return self._found[0]
 
-    def tested(self, null: Floats, threads: int) -> list[Cluster]:
-        found, clusters = self.candidates(threads), []
+    def tested(self, null: Floats, threads: int) -> Iterator[Cluster]:
+        """One by one, since each costs something, and a sequential scan may need only the first."""
+        return self.search.finish(self._selected(self.candidates(threads), null))
+
+    def _selected(self, found: Candidates, null: Floats) -> Iterator[Cluster]:
         p = self.test.p_values(found, null)
         for at, cells, extra in self.selection(found, p):
             cluster = self.likelihood.describe("high" if found.high[at] else "low", cells)
@@ -41,8 +45,7 @@ class Scan:
             cluster = found.marked(at, cluster)
             if getattr(self.options, "prospective", False) and self.study.counts.period_days:
                 extra = {**extra, "recurrence": self.study.counts.period_days / p_value}
-            clusters.append(replace(cluster, extra={**cluster.extra, **extra}))
-        return self.search.finish(clusters)
+            yield replace(cluster, extra={**cluster.extra, **extra})
 
     def notes(self, clusters: list[Cluster]) -> list[Note]:
         notes = [*self.likelihood.remarks(clusters), *self.search.remarks(clusters)]

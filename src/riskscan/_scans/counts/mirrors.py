@@ -4,6 +4,8 @@ There, more cases in some periods mean fewer in the others, and the scan cannot 
 from a lull before it. The rest of the map can: the cluster is the side that departs from it.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from riskscan._scans.counts.null_model import NullModel
@@ -40,13 +42,15 @@ def lean(model: NullModel, cluster: Cluster) -> float:
     return distance(inside) - distance(own & ~inside)
 
 
-def plainest(model: NullModel, clusters: list[Cluster]) -> list[Cluster]:
+def plainest(model: NullModel, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
     """The most likely significant cluster that is not clearly a mirror image.
 
     Where the data cannot say which of two is the image, both.
     """
-    significant = [cluster for cluster in clusters if cluster.significant]
-    first = next((c for c in significant if lean(model, c) > -CLEARLY), significant[0])
+    if lean(model, best) >= CLEARLY:
+        return [best]
+    significant = [best, *(cluster for cluster in others if cluster.significant)]
+    first = next((c for c in significant if lean(model, c) > -CLEARLY), best)
     if lean(model, first) >= CLEARLY:
         return [first]
     own = _areas(model, first)

@@ -4,6 +4,7 @@ Cells are numbered period * areas + area.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,16 @@ class Window(NamedTuple):
 
 
 def make_reach(geography: Geography, periods: int, max_areas: int, max_lag: int) -> Reach:
-    x, y, z = points = np.array(geography.points.T, float, order="C")
+    points, graph = np.array(geography.points.T, float, order="C"), geography.graph
+    (one, other), furthest = graph.nonzero(), np.zeros(len(geography.ids))
+    np.maximum.at(furthest, one, 1.001 * np.linalg.norm(points[:, one] - points[:, other], axis=0))
+    links = graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
+    return Reach(*links, points, furthest, *_edges(points.tobytes(), max_areas), periods, max_lag)
+
+
+@lru_cache(maxsize=1)  # for the rounds, halves or simulated data sets of one map
+def _edges(points: bytes, max_areas: int) -> tuple[Floats, Ints]:
+    x, y, z = np.frombuffer(points).reshape(3, -1)
     radius, last = np.full(len(x), np.inf), np.full(len(x), len(x))
     for home in range(len(x) if max_areas < len(x) else 0):
         distance = (x[home] - x) ** 2 + (y[home] - y) ** 2 + (z[home] - z) ** 2
@@ -38,11 +48,7 @@ def make_reach(geography: Geography, periods: int, max_areas: int, max_lag: int)
         radius[home] = np.partition(distance, max_areas - 1)[max_areas - 1]
         room = max_areas - np.count_nonzero(distance < radius[home])
         last[home] = np.flatnonzero(distance == radius[home])[room - 1]
-    graph, furthest = geography.graph, np.zeros(len(x))
-    one, other = graph.nonzero()
-    np.maximum.at(furthest, one, 1.001 * np.linalg.norm(points[:, one] - points[:, other], axis=0))
-    links = graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
-    return Reach(*links, points, furthest, radius, last, periods, max_lag)
+    return radius, last
 
 
 @inlined

@@ -1,5 +1,6 @@
 """The greedy space-time scan (Santafé, Adin and Ugarte 2025)."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -68,18 +69,19 @@ class Greedy(Search):
         cells = grow(self.reach, cases, expected, self.options.penalty, start, taken).last
         return np.sort(cells) if len(cells) else None
 
-    def finish(self, clusters: list[Cluster]) -> list[Cluster]:
+    def finish(self, clusters: Iterator[Cluster]) -> Iterator[Cluster]:
         """Keep the tested statistic as `score`, and give the ratio of the final cells as `llr`."""
         options, periods = self.options, len(self.cases)
         if not (options.penalty or options.compactness):
-            return clusters
+            yield from clusters
+            return
         cases, expected = self.cases.ravel(), self.expected.ravel()
         links = options.compactness * cell_graph(self.graph, periods)
-        taken, finished = np.zeros(cases.size, bool), list[Cluster]()
+        taken, directions = np.zeros(cases.size, bool), set[str]()
         for cluster in clusters:
             cells = cluster.cells
             if options.compactness and cluster.significant:
-                if taken[cells].any() and any(c.direction == cluster.direction for c in finished):
+                if taken[cells].any() and cluster.direction in directions:
                     continue  # a piece of an earlier cluster, whose new outline takes it in
                 cells = redraw(cells, cases, expected, links, ~taken, options.compactness)
             taken[cells] |= not taken[cells].any()  # as in the selection
@@ -89,10 +91,8 @@ class Greedy(Search):
             extra = {"score": cluster.llr}
             if options.compactness:
                 extra["redrawn"] = not np.array_equal(cells, cluster.cells)
-            finished.append(
-                replace(new, llr=llr, extra=extra | new.extra, tested_cells=cluster.cells)
-            )
-        return finished
+            directions.add(new.direction)
+            yield replace(new, llr=llr, extra=extra | new.extra, tested_cells=cluster.cells)
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         text = (

@@ -1,5 +1,6 @@
 """Cases against expected counts (Kulldorff 1997). `_scans/counts` has its adjustments."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -50,8 +51,8 @@ class Poisson(OfCounts, Summed):
     def scale(self, drawn: np.ndarray) -> float:
         return self.model.scale(drawn[:, :, 0])
 
-    def plainest(self, clusters: list[Cluster]) -> list[Cluster]:
-        return mirrors.plainest(self.model, clusters)
+    def plainest(self, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
+        return mirrors.plainest(self.model, best, others)
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         texts, adjust = [], {*self.model.adjust, *self.options.adjust}
