@@ -26,6 +26,7 @@ rule all:
 include: "workflow/rules/common.smk"
 include: "workflow/rules/prepare.smk"
 include: "workflow/rules/detect.smk"
+include: "workflow/rules/stability.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/survival.smk"
 include: "workflow/rules/simulate.smk"

@@ -10,6 +10,9 @@ with running(snakemake) as job:
 
     params, study = snakemake.params, store.load_study(snakemake.input.study)
     null = batches.read_batches(snakemake.input.null, getattr(params.detector, "drawn", 0))
-    detection = run_detector(study, params.detector, params.seed, job.threads, np.array(null))
+    ahead = store.joined_arrays(snakemake.input.rounds)
+    detection = run_detector(
+        study, params.detector, params.seed, job.threads, np.array(null), ahead
+    )
     job.tell(detection.notes)
     store.save_detection(Path(snakemake.output.about).parent, detection, study)

@@ -128,7 +128,7 @@ def test_one_side_is_listed_alone_from_a_likelihood_ratio_of_20(before, after, l
     model, high, low = outbreak(before, after)
     elsewhere = [cluster_in(model, [0], [1]), cluster_in(model, [0], [0], significant=False)]
     for order in [high, low], [low, high]:
-        found = plainest(model, [order[0], *elsewhere[1:], order[1], *elsewhere[:1]])
+        found = plainest(model, order[0], [*elsewhere[1:], order[1], *elsewhere[:1]])
         assert "".join(cluster.direction[0] for cluster in found) == listed
     notes = str(list(cautions(model, [high, low])))
     assert ("In cluster 2, it" in notes, "In cluster 1, it" in notes) == (

@@ -1,12 +1,18 @@
 """Sequential scans, mirror images under `adjust: space`, and the warning of a trend."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from scipy import stats
 from support import planted, prepared
 
 import riskscan
+from riskscan._config.detectors import Gscan
 from riskscan._report.charts import null_distribution
+from riskscan._scans import rounds
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.replicates import needed_statistics
 
 SCANS = {
     "gscan": {"penalty": 1.5, "compactness": 0.3, "replicates": 39},
@@ -75,6 +81,29 @@ def test_only_a_plain_verdict_reuses_the_replicates_of_the_round_before():
     assert listed[["round", "cells"]].to_numpy().tolist() == [[1, 4], [2, 4], [3, 4]]
     assert (listed["statistic"] > 1.25 * null["high"].max()).tolist() == [True, True, False]
     assert null["high_2"].equals(null["high"]) and not null["high_3"].equals(null["high"])
+
+
+@pytest.mark.parametrize("options", [{}, {"p_value": "early_stop"}, {"adjust": "both"}])
+def test_replicates_drawn_ahead_change_nothing_and_spare_the_rounds_their_own(options, monkeypatch):
+    table, areas = planted(risk=3)
+    table.loc[table["id"].isin(["035", "036"]), "cases"] *= 2
+    study = prepared(table, areas)._data
+    scan = make_scan(study, Gscan(penalty=1.5, compactness=0.3, sequential=True, **options), 1)
+    null = needed_statistics(scan, range(99), 1)
+    parts = [rounds.replicates_ahead(scan, null, part, 1) for part in (range(40), range(40, 99))]
+    ahead = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    misled, drawn = (
+        rounds.replicates_ahead(scan, 9 * null, range(99), 1),
+        Mock(wraps=needed_statistics),
+    )
+    monkeypatch.setattr(rounds, "needed_statistics", drawn)
+    alone, without = rounds.detect(scan, null, 1), drawn.call_count
+    for given in (misled, ahead):
+        drawn.reset_mock()
+        found = rounds.detect(scan, null, 1, given)
+        assert found.tables["null"].equals(alone.tables["null"])
+        assert found.clusters_table(study.counts).equals(alone.clusters_table(study.counts))
+    assert drawn.call_count < without
 
 
 @pytest.mark.parametrize(("risk", "direction"), [(4, "high"), (0.25, "low")])

@@ -29,6 +29,7 @@ from support import ROOT, planted, prepared, project
 import riskscan
 from riskscan._config.loading import load_config
 from riskscan._inputs.inspection import read_checked
+from riskscan._tables import read_table
 from riskscan._workflow import batches
 from riskscan._workflow.plan import Plan
 
@@ -261,6 +262,21 @@ def test_more_replicates_compute_only_the_new_ones(folder):
     at_once = riskscan.detect(prepared(*planted()), "gscan", replicates=999).tables["null"]
     pd.testing.assert_frame_equal(pd.read_csv(folder / "out/detect/greedy/null.csv"), at_once)
     assert not (folder / "out/comparison.csv").exists()
+
+
+def test_later_rounds_and_halves_in_batches_give_the_librarys_tables(tmp_path):
+    table, areas = planted(risk=2)
+    table.loc[table["id"].isin(["035", "036"]), "cases"] *= 2
+    scan = {"method": "gscan", "penalty": 1.5, "sequential": True, "stability": 3}
+    project(tmp_path, table, areas, detect={"scan": scan | {"batch_size": 50}})
+    in_two = dict.fromkeys(["null_batch", "round_batch", "stability_null"], 2)
+    assert in_two.items() < ran(tmp_path).items()
+    found = riskscan.detect(prepared(table, areas), **scan)
+    assert not found.tables["null"].iloc[:, -1].equals(found.tables["null"]["low"])
+    for name in ("null", "stability"):
+        stored = read_table(tmp_path / f"out/detect/scan/{name}.csv")
+        pd.testing.assert_frame_equal(stored, found.tables[name], check_dtype=False)
+    assert not list(tmp_path.glob("out/detect/**/*.npz")) and planned(tmp_path) == {}
 
 
 @pytest.mark.slow

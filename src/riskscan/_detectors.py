@@ -1,6 +1,7 @@
 """Running any detector: a scan, or one without a Monte Carlo test."""
 
 import importlib
+from collections.abc import Mapping
 
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
@@ -11,9 +12,14 @@ from riskscan._types import Clustering, Floats, StudyData
 
 
 def run_detector(
-    study: StudyData, options: Method, seed: int, threads: int = 1, null: Floats | None = None
+    study: StudyData,
+    options: Method,
+    seed: int,
+    threads: int = 1,
+    null: Floats | None = None,
+    ahead: Mapping[str, Floats] | None = None,
 ) -> Clustering:
-    """`null` holds a scan's null statistics, if they were computed beforehand."""
+    """`null` and `ahead` hold a scan's replicates, if they were computed beforehand."""
     if not isinstance(options, Tested):
         options.check_data(study.facts())
         # On demand, so that a job pays only for the one it runs.
@@ -22,4 +28,4 @@ def run_detector(
     scan = make_scan(study, options, seed)
     if null is None:
         null = needed_statistics(scan, range(options.drawn), threads)
-    return detect(scan, null, threads)
+    return detect(scan, null, threads, ahead)

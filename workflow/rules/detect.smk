@@ -19,11 +19,33 @@ rule null_batch:
         "../../scripts/null_batch.py"
 
 
+rule round_batch:
+    """Compute a range of the replicates of a long sequential scan's later rounds."""
+    input:
+        study=scanned_study,
+        null=lambda wildcards: plan.null_batches(wildcards.name),
+    output:
+        batch=temp(RESULTS / "detect/{name}/rounds/{key}/{batch}.npz"),
+    log:
+        RESULTS / "logs/round_batch/{name}.{key}.{batch}.log",
+    threads: cores("round_batch")
+    resources:
+        mem_mb=memory("round_batch"),
+        runtime=minutes("round_batch"),
+    params:
+        data=DATA,
+        seed=analysis.seed,
+        detector=lambda wildcards: detector(wildcards).without("batch_size", "stability"),
+    script:
+        "../../scripts/round_batch.py"
+
+
 rule detect:
     """Find clusters with any method. It adds the method's own tables, such as null.csv."""
     input:
         study=scanned_study,
         null=lambda wildcards: plan.null_batches(wildcards.name),
+        rounds=lambda wildcards: plan.scratch("round_batch", wildcards.name),
     output:
         clusters=RESULTS / "detect/{name}/clusters.csv",
         members=RESULTS / "detect/{name}/members.csv",
@@ -62,24 +84,3 @@ rule detect_half:
         detector=lambda wildcards: detector(wildcards).for_halves(),
     script:
         "../../scripts/detect_half.py"
-
-
-rule stability:
-    """Count how often each cell is in a cluster, over random halves of the cases."""
-    input:
-        study=scanned_study,
-    output:
-        shares=RESULTS / "detect/{name}/stability.csv",
-    log:
-        RESULTS / "logs/stability/{name}.log",
-    threads: cores("stability")
-    resources:
-        mem_mb=memory("stability"),
-        runtime=minutes("stability"),
-    params:
-        data=DATA,
-        seed=analysis.seed,
-        detector=lambda wildcards: detector(wildcards).for_halves(),
-        halves=lambda wildcards: getattr(detector(wildcards), "stability", 0),
-    script:
-        "../../scripts/stability.py"

@@ -42,6 +42,10 @@ class Detector(Section):
         """A rough cost on one core, for sizing jobs: of the run, or of a scan's replicate."""
         return 1e-3 * facts["areas"]
 
+    def search_seconds(self, facts: Facts) -> float:
+        """The same for the search of the data themselves."""
+        return self.seconds(facts)
+
     def for_halves(self) -> Self:
         """The options for half of the cases, where a verdict is needed but no fine p-value."""
         changes: dict[str, Any] = {"stability": 0} if isinstance(self, Repeatable) else {}
@@ -107,6 +111,10 @@ class Tested(Detector):
         if self.stop_after and not self.stops_at:
             raise ValueError("`stop_after`: it needs `p_value: early_stop` or `combined`")
         return self
+
+    def search_seconds(self, facts: Facts) -> float:
+        # Data make far larger clusters than noise does, and their search has no other lanes.
+        return 0.02 + 30 * self.seconds(facts)
 
     @property
     def fits_gumbel(self) -> bool:

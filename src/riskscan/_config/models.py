@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from riskscan._config.base import Section, Text, Texts, check_categorical
 from riskscan._errors import RiskscanError
 
-PYMC_CELLS = 500  # the most for which `engine: auto` samples
+_PYMC_CELLS = 500  # the most for which `engine: auto` samples
 SPLITS = 5  # of the cases into halves, on which a model with clusters meets its twin without
 _NoneIsNull = BeforeValidator(lambda value: "none" if value is None else value)
 # Keys that may hold a list of values, each of which is fitted.
@@ -21,13 +21,12 @@ SWEEPS = 4  # of the joint model's sampler between two draws, until its run is d
 CLUSTER_PRIORS = {"smallest_risk", "prior_clusters"}
 
 
-def joint_run(cells: int, draws: int | None) -> tuple[int, int]:
-    """The draws of `find_clusters`, and how often at most its run is doubled until it converges.
+def doublings(cells: int, draws: int) -> int:
+    """How often at most the run of `find_clusters` is doubled until it converges.
 
     A run of few draws is not doubled, since it could hardly show that it has converged.
     """
-    draws = draws or (4000 if cells <= 1000 else max(min(2000, 50_000_000 // cells), 1200))
-    return draws, sum(cells <= most for most in (5000, 25_000, 50_000, 100_000)) * (draws > 1000)
+    return sum(cells <= most for most in (5000, 25_000, 50_000, 100_000)) * (draws > 1000)
 
 
 class Regions(Section):
@@ -112,6 +111,22 @@ class Model(Section):
         if "find_clusters" not in given and (idle := sorted(given & CLUSTER_PRIORS)):
             raise ValueError(f"`{idle[0]}`: it needs `find_clusters: true`. Add that")
         return self
+
+    def engine_for(self, cells: int) -> Literal["joint", "pymc", "laplace"]:
+        """`cells` are those of the whole map, since all its regions must choose alike."""
+        if self.find_clusters:
+            return "joint"
+        if self.engine == "auto":
+            return "pymc" if cells <= _PYMC_CELLS else "laplace"
+        return self.engine
+
+    def draws_for(self, cells: int) -> int:
+        if (engine := self.engine_for(cells)) == "joint":
+            usual = 4000 if cells <= 1000 else max(min(2000, 50_000_000 // cells), 1200)
+        else:
+            usual = 8000 if cells <= 1000 else 4000 if engine == "pymc" else 2000
+            usual = max(min(usual, 100_000_000 // cells), 500)
+        return self.draws or usual
 
     def check_size(self, areas: int, periods: int) -> None:
         """Refuse a map, or a region, that is too large for the engine."""

@@ -15,7 +15,7 @@ from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts.null_model import whole_counts
 from riskscan._scans.replicates import null_statistics
-from riskscan._types import Clustering, StudyData
+from riskscan._types import Clustering, Floats, StudyData
 
 
 def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, StudyData]:
@@ -33,13 +33,17 @@ def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, Stud
 
 
 def detect_in_halves(
-    study: StudyData, options: Method, numbers: Iterable[int], seed: int, threads: int
+    study: StudyData,
+    options: Method,
+    numbers: Iterable[int],
+    seed: int,
+    threads: int,
+    null: Floats | None = None,
 ) -> Iterator[Clustering]:
     """In the first half of each of these splits.
 
-    The halves have all but the same totals, and share the replicates of the first.
+    The halves have all but the same totals, and share replicates: `null`, or those of the first.
     """
-    null = None
     for number in numbers:
         half = split(study, seed, number)[0]
         if null is None and isinstance(options, Tested):

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.detectors import Method
-from riskscan._evaluate.halves import detect_in_halves
+from riskscan._evaluate.halves import detect_in_halves, split
 from riskscan._progress import progress
-from riskscan._types import StudyData
+from riskscan._types import Floats, Ints, StudyData
+
+_DIRECTIONS = ("high", "low")
 
 
 def stability(
@@ -17,12 +19,33 @@ def stability(
     A bootstrap would double the noise, and so find clusters that the null replicates cannot
     match.
     """
-    shares = {direction: np.zeros(study.counts.cases.size) for direction in ("high", "low")}
-    with progress(repeats, "halves") as bar:
-        for detection in detect_in_halves(study, options, range(1, repeats + 1), seed, threads):
+    return shares(study, times_found(study, options, range(repeats), seed, threads), repeats)
+
+
+def first_half(study: StudyData, seed: int) -> StudyData:
+    """The one whose null replicates serve all."""
+    return split(study, seed, 1)[0]
+
+
+def times_found(
+    study: StudyData,
+    options: Method,
+    halves: range,
+    seed: int,
+    threads: int,
+    null: Floats | None = None,
+) -> Ints:
+    """Directions x cells. Halves that do not begin with the first need that one's `null`."""
+    times, numbers = np.zeros((2, study.counts.cases.size), int), (half + 1 for half in halves)
+    with progress(len(halves), "halves") as bar:
+        for detection in detect_in_halves(study, options, numbers, seed, threads, null):
             found = detection.kept().values()
-            for direction, share in shares.items():
+            for direction, own in zip(_DIRECTIONS, times, strict=True):
                 cells = [cluster.cells for cluster in found if cluster.direction == direction]
-                share[np.concatenate([np.empty(0, int), *cells])] += 1
+                own[np.concatenate([np.empty(0, int), *cells])] += 1
             bar.update()
-    return study.cell_table().assign(**{name: share / repeats for name, share in shares.items()})
+    return times
+
+
+def shares(study: StudyData, times: Ints, repeats: int) -> pd.DataFrame:
+    return study.cell_table().assign(**dict(zip(_DIRECTIONS, times / repeats, strict=True)))

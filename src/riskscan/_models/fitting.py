@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from riskscan._config.models import PYMC_CELLS, Model, joint_run
+from riskscan._config.models import Model, doublings
 from riskscan._errors import RiskscanError, listing
 from riskscan._models import by_region
 from riskscan._models.baselines import aligned
@@ -59,7 +59,7 @@ def fit_piece(
     """Fit the whole map, or the region with this number."""
     periods = fitted_periods(study, model)
     areas: Ints = np.arange(len(study.geography.ids))
-    cells = study.counts.cases[periods].size  # of the whole map: all regions must choose alike
+    cells = study.counts.cases[periods].size
     if region is not None and model.partition is not None:
         areas, own = by_region.grown(study.geography, region, model.partition.order)
         seed = int(stream(seed, "region", region).integers(2**31))
@@ -73,11 +73,8 @@ def fit_piece(
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
     elif detection is not None:
         notes += _unshared(model, detection)
-    engine: str = model.engine
-    if model.find_clusters:
-        engine = "joint"
-    elif engine == "auto":
-        engine = "pymc" if cells <= PYMC_CELLS else "laplace"
+    engine, draws = model.engine_for(cells), model.draws_for(cells)
+    if model.engine == "auto" and not model.find_clusters:
         notes.append(Note(f"`engine: auto` chose {engine} for {cells:,} cells."))
     try:
         piece = StudyData(study.geography.subset(areas), counts)
@@ -86,9 +83,8 @@ def fit_piece(
             if engine == "joint":
                 number = model.prior_clusters * len(areas) / len(study.geography.ids)
                 own_model = model.model_copy(update={"prior_clusters": number})
-                posterior = _sample_joint(description, piece, own_model, cells, seed, threads)
+                posterior = _sample_joint(description, piece, own_model, draws, seed, threads)
             else:
-                draws = model.draws or _default_draws(cells, engine)
                 posterior = _sample(description, model, engine, draws, seed, threads)
         if not np.isfinite(posterior.log_risk).all():
             raise RiskscanError(
@@ -130,25 +126,18 @@ def _sample(
 
 
 def _sample_joint(
-    description: Description, study: StudyData, model: Model, cells: int, seed: int, threads: int
+    description: Description, study: StudyData, model: Model, draws: int, seed: int, threads: int
 ) -> Posterior:
-    """The run is doubled while it has not converged. `cells` are those of the whole map."""
+    """The run is doubled while it has not converged."""
     from riskscan._models.joint import sampler
 
-    draws = joint_run(cells, model.draws)[0]
     runs = sampler.sample(description, study.geography.graph, model, draws, seed, threads)
-    doublings = joint_run(description.cases.size, draws)[1]
-    for _ in range(1 + doublings):
+    for _ in range(1 + doublings(description.cases.size, draws)):
         posterior = diagnosed(assemble(description, next(runs), "joint"))
         problems = (*disagreements(posterior.lift, model.chains, study), *posterior.problems)
         if not problems:
             break
     return replace(posterior, problems=problems)
-
-
-def _default_draws(cells: int, engine: str) -> int:
-    usual = 8000 if cells <= 1000 else 4000 if engine == "pymc" else 2000
-    return max(min(usual, 100_000_000 // cells), 500)
 
 
 def _masks(

@@ -4,8 +4,9 @@ Each round of a sequential scan (Zhang, Assunção and Kulldorff 2010) removes t
 cluster, and the next tests what is left.
 """
 
+import hashlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
@@ -32,10 +33,17 @@ class Round(NamedTuple):
     clusters: list[Cluster]
 
 
-def detect(scan: Scan, null: Floats, threads: int) -> Clustering:
-    """`null` has the replicates of the first round."""
+def detect(
+    scan: Scan, null: Floats, threads: int, ahead: Mapping[str, Floats] | None = None
+) -> Clustering:
+    """`null` has the replicates of the first round, and `ahead` those of `replicates_ahead`."""
+
+    def replicates(later: Scan) -> Floats:
+        known = (ahead or {}).get(_name(later))
+        return needed_statistics(later, range(len(null)), threads) if known is None else known
+
     if sequential := getattr(scan.options, "sequential", False):
-        rounds = list(_in_sequence(scan, null, threads))
+        rounds = list(_in_sequence(scan, null, replicates, threads))
     else:
         rounds = [Round(scan, null, list(scan.tested(null, threads)))]
     clusters = [
@@ -48,7 +56,35 @@ def detect(scan: Scan, null: Floats, threads: int) -> Clustering:
     return Clustering(tuple(clusters), _tables(rounds), notes, covariates=covariates)
 
 
-def _in_sequence(scan: Scan, null: Floats, threads: int) -> Iterator[Round]:
+def replicates_ahead(
+    scan: Scan, null: Floats, replicates: range, threads: int
+) -> dict[str, Floats]:
+    """A batch of the replicates of each later round that is likely to come, by the round's name.
+
+    What a round scans depends on the tests before it, and so on all their replicates. Here the
+    first round's stand in for those, so that no batch waits for another. A wrong guess costs only
+    time: `detect` takes replicates only for the very cells that they were drawn for.
+    """
+    guess, found = null[~np.isnan(null).any(axis=1)], {}
+
+    def note(later: Scan) -> Floats:
+        found[_name(later)] = needed_statistics(later, replicates, threads)
+        return guess
+
+    for _ in _in_sequence(scan, guess, note, threads):
+        pass
+    return found
+
+
+def _name(scan: Scan) -> str:
+    """Tells later rounds apart: by their seed streams, and the cells that are left."""
+    left = hashlib.sha256(np.isnan(scan.study.counts.cases).tobytes())
+    return f"{scan.purpose[-1]}-{left.hexdigest()[:16]}"
+
+
+def _in_sequence(
+    scan: Scan, null: Floats, replicates: Callable[[Scan], Floats], threads: int
+) -> Iterator[Round]:
     options, listed = scan.options, list[Cluster]()
     limits = getattr(options, "sequential", None)
     limits = limits if isinstance(limits, Rounds) else Rounds()
@@ -56,7 +92,7 @@ def _in_sequence(scan: Scan, null: Floats, threads: int) -> Iterator[Round]:
     for number in count(1):
         best, others = _ranked(scan, null, removed, threads)
         if number > 1 and not _is_plain(scan, best, null):
-            null = needed_statistics(scan, range(len(null)), threads)
+            null = replicates(scan)
             best, others = _ranked(scan, null, removed, threads)
         if best is None or best.p_value > (limits.max_p or options.alpha):
             break

@@ -12,8 +12,8 @@ from riskscan._errors import RiskscanError
 from riskscan._files import read_json, write_json
 
 
-def batch_name(replicates: range) -> str:
-    return f"{replicates.start + 1:06}-{replicates.stop:06}.json"
+def batch_name(replicates: range, suffix: str = ".json") -> str:
+    return f"{replicates.start + 1:06}-{replicates.stop:06}{suffix}"
 
 
 def batch_range(path: str | Path) -> range:
@@ -59,6 +59,15 @@ def stored_batches(folder: Path) -> list[range]:
     """The whole batches in a folder."""
     named = [path for path in folder.glob("*.json") if re.fullmatch(r"\d{6}-\d{6}", path.stem)]
     return [batch_range(path) for path in sorted(named) if read_batch(path) is not None]
+
+
+def even_batches(count: int, size: int) -> list[range]:
+    """
+    >>> even_batches(10, 4)
+    [range(0, 3), range(3, 6), range(6, 10)]
+    """
+    jobs = math.ceil(count / size)
+    return [range(job * count // jobs, (job + 1) * count // jobs) for job in range(jobs)]
 
 
 def plan_batches(replicates: int, size: int, stored: list[range], folder: Path) -> list[range]:

@@ -15,11 +15,19 @@ LOG_HEAD = "# A log of riskscan\n"
 # The folders in `logs`, each with the part of the config that its jobs are named after.
 STAGES = {
     **dict.fromkeys(("prepare", "read_patients"), "data"),
-    **dict.fromkeys(("scan_covariates", "null_batch", "detect"), "detector"),
-    **dict.fromkeys(("detect_half", "stability"), "detector"),
+    **dict.fromkeys(
+        ("scan_covariates", "null_batch", "round_batch", "detect", "detect_half"), "detector"
+    ),
+    **dict.fromkeys(("stability_null", "stability_batch", "stability"), "detector"),
     **dict.fromkeys(("covariates", "fit_regions", "fit", "held_out"), "model"),
     **dict.fromkeys(("simulate", "study"), "study"),
     **dict.fromkeys(("compare", "report", "upgrade"), "report"),
+}
+# The rules of a detector whose batches go once they have been used, and the folders of those.
+SCRATCH = {
+    "round_batch": "rounds",
+    "stability_null": "stability_null",
+    "stability_batch": "stability",
 }
 
 

@@ -4,7 +4,6 @@ Every cluster job builds a plan again, so nothing heavy is imported here. Only a
 no current `data/summary.json` reads the inputs.
 """
 
-import math
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -19,7 +18,7 @@ from riskscan._errors import RiskscanError
 from riskscan._files import read_json
 from riskscan._inputs import inspection
 from riskscan._workflow import batches, sizing, upgrade
-from riskscan._workflow.layout import DATA_FILES, DETECTION_FILES, FIT_TABLES, FOUND_TABLES
+from riskscan._workflow.layout import DATA_FILES, DETECTION_FILES, FIT_TABLES, FOUND_TABLES, SCRATCH
 
 HELD_OUT_CELLS = 5000
 
@@ -70,6 +69,7 @@ class Plan:
         for name, options in config.detect.items():
             if isinstance(options, Tested):
                 settings["detect", name] = self.data, options.for_null()
+            settings["scratch", name] = self.data, options.without("batch_size", "stability")
         for name, model in config.models.items():
             if model.partition:
                 settings["models", name] = self.data, model, config.detector_of(name)
@@ -85,12 +85,17 @@ class Plan:
     def _null_batches(self, name: str) -> list[Path]:
         if not isinstance(options := self.config.detect[name], Tested):
             return []
-        seconds = options.seconds(self.summary)
-        size = options.batch_size or math.ceil(sizing.JOB_SECONDS / seconds)
+        size = sizing.batch_size(options, self.summary)
         folder = self.folder / "detect" / name / "null" / self.keys["detect", name]
         stored = [*batches.stored_batches(folder), *batches.stored_batches(self.earlier_null(name))]
         planned = batches.plan_batches(options.drawn, size, stored, folder)
         return [folder / batches.batch_name(batch) for batch in planned]
+
+    def scratch(self, rule: str, name: str) -> list[Path]:
+        """The batches of one of the rules in `SCRATCH`."""
+        folder = self.folder / "detect" / name / SCRATCH[rule] / self.keys["scratch", name]
+        ranges = sizing.scratch_batches(rule, self.config.detect[name], self.summary)
+        return [folder / batches.batch_name(own, ".npz") for own in ranges]
 
     def regions(self, name: str) -> list[list[int]]:
         """The regions that each job of a partitioned model fits."""
@@ -164,4 +169,5 @@ class Plan:
     def outputs(self) -> list[Path]:
         """The temporary ones too."""
         pieces = [batch for name in self.config.models for batch in self.region_batches(name)]
+        pieces += [b for name in self.config.detect for r in SCRATCH for b in self.scratch(r, name)]
         return self.final_outputs() + pieces

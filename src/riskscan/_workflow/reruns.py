@@ -16,7 +16,7 @@ from riskscan._code import library_version
 from riskscan._config.base import digest
 from riskscan._inputs.inspection import own_files
 from riskscan._workflow.batches import read_batch
-from riskscan._workflow.layout import REPORT
+from riskscan._workflow.layout import REPORT, SCRATCH
 from riskscan._workflow.plan import Plan
 from riskscan._workflow.receipts import Receipt
 
@@ -43,7 +43,7 @@ def _is_outdated(receipt: Receipt, workflow: Any, plan: Plan, outputs: set[Path]
     if not (receipt["done"] and workflow.is_rule(rule)):
         return True
     if "key" in receipt["wildcards"]:  # a batch stays, unless it is a temporary one
-        return rule == "fit_regions" and outputs.isdisjoint(files)
+        return rule in ("fit_regions", *SCRATCH) and outputs.isdisjoint(files)
     named, wildcards = True, SimpleNamespace(**receipt["wildcards"])
     for key, value in workflow.get_rule(rule).params.items():
         try:

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
-from riskscan._config.models import PYMC_CELLS, SPLITS, SWEEPS, Model, joint_run
+from riskscan._config.facts import Facts
+from riskscan._config.models import SPLITS, SWEEPS, Model, doublings
 from riskscan._config.studies import DESIGNS, Simulation
 from riskscan._inputs.inspection import own_files
-from riskscan._workflow.batches import batch_range
+from riskscan._workflow.batches import batch_range, even_batches
 from riskscan._workflow.layout import stage
 
 if TYPE_CHECKING:
@@ -73,19 +74,62 @@ def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
 
 
 def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> Need:
-    runs = 1
-    if rule == "null_batch":
-        runs = len(batch_range(wildcards.batch))
-    elif isinstance(options, Tested):  # observed data make far larger clusters than noise does
-        rounds = rule == "detect" and getattr(options, "sequential", False)
-        runs = 3 * options.replicates if rounds else 30
-    runs *= {"stability": getattr(options, "stability", 1), "detect_half": SPLITS}.get(rule, 1)
-    if rule in ("detect_half", "stability") and isinstance(options, Tested):
-        runs += options.for_halves().drawn
+    facts, halved = plan.summary, options.for_halves()
+    batch = len(batch_range(wildcards.batch)) if hasattr(wildcards, "batch") else 0
+    if rule in ("null_batch", "stability_null"):
+        seconds = batch * options.seconds(facts)
+    elif rule == "round_batch":
+        seconds = _search_seconds(options, facts, batch)
+    elif rule == "detect":  # with all later rounds' replicates, should their batches be of no use
+        seconds = _search_seconds(options, facts, _drawn(options))
+    else:
+        halves = {"stability_batch": batch, "detect_half": SPLITS, "stability": 0}[rule]
+        seconds = halves * _search_seconds(halved, facts, _drawn(halved))
+        seconds += _drawn(halved) * options.seconds(facts) * (rule == "detect_half")
     dense = options.method in ("bayes_partition", "frailty", "logrank", "exponential")
     smooth = 0.05 * plan.cells * ("smooth" in getattr(options, "adjust", ()))
-    megabytes = 300 + 2e-3 * plan.cells + smooth + dense * 6e-4 * plan.summary["areas"] ** 2
-    return Need(runs * options.seconds(plan.summary), megabytes)
+    megabytes = 300 + 2e-3 * plan.cells + smooth + dense * 6e-4 * facts["areas"] ** 2
+    return Need(seconds, megabytes)
+
+
+def _drawn(options: Method) -> int:
+    return options.drawn if isinstance(options, Tested) else 0
+
+
+def _later_rounds(options: Method, facts: Facts) -> int:
+    """A guess at how many have replicates of their own. Spain's 19,760 cells have 25."""
+    if not (limits := getattr(options, "sequential", False)):
+        return 0
+    usual = 2 + facts["areas"] * len(facts["periods"]) // 700
+    return min(usual, (getattr(limits, "max_rounds", None) or usual + 1) - 1)
+
+
+def _search_seconds(options: Method, facts: Facts, replicates: int) -> float:
+    """Of the data themselves, and of so many replicates in each later round."""
+    rounds = _later_rounds(options, facts)
+    return (1 + rounds) * options.search_seconds(facts) + rounds * replicates * options.seconds(
+        facts
+    )
+
+
+def scratch_batches(rule: str, options: Method, facts: Facts) -> list[range]:
+    """The replicates, or the halves, of each job of one of the rules in `SCRATCH`."""
+    halved, halves = options.for_halves(), getattr(options, "stability", 0)
+    if rule == "stability_batch":
+        each = _search_seconds(halved, facts, _drawn(halved))
+        return even_batches(halves, math.ceil(JOB_SECONDS / each))
+    if rule == "stability_null":
+        return even_batches(_drawn(halved) * bool(halves), batch_size(options, facts))
+    if not (rounds := _later_rounds(options, facts)):
+        return []
+    # Each of these jobs repeats the rounds' searches, so what fits in one is left to `detect`.
+    batches = even_batches(_drawn(options), batch_size(options, facts, rounds))
+    return batches if len(batches) > 1 else []
+
+
+def batch_size(options: Method, facts: Facts, rounds: int = 1) -> int:
+    given = getattr(options, "batch_size", None)
+    return given or math.ceil(JOB_SECONDS / (rounds * options.seconds(facts)))
 
 
 def study_need(options: Simulation, own_cells: int, blocks: Sequence[Block]) -> Need:
@@ -109,22 +153,20 @@ def fit_needs(model: Model, summary: dict[str, Any]) -> list[Need]:
 
 
 def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
-    cells = areas * periods
-    if model.find_clusters:  # it must be allowed its longest run
-        draws = joint_run(all_cells, model.draws)[0]
+    cells, engine, draws = areas * periods, model.engine_for(all_cells), model.draws_for(all_cells)
+    if engine == "joint":  # it must be allowed its longest run
         warmup, first = model.chains * model.warmup, SWEEPS * draws
-        sweeps = warmup + first * 2 ** joint_run(cells, draws)[1]
+        sweeps = warmup + first * 2 ** doublings(cells, draws)
         seconds = sweeps * (1e-4 + 4e-7 * cells * (1 + periods / 200))
         return Need(
             seconds, 500 + 6e-5 * cells * draws, model.chains, 60, (warmup + first) / sweeps
         )
-    if model.engine == "pymc" or (model.engine == "auto" and all_cells <= PYMC_CELLS):
-        draws = (model.draws or 4000) + model.chains * model.warmup
+    if engine == "pymc":
+        draws += model.chains * model.warmup
         seconds = draws * (5e-6 * cells + 1e-8 * areas * cells)
         return Need(seconds, 1000 + 4e-5 * cells * draws + 4e-5 * areas**2, model.chains, 30)
     coupled = periods if model.interaction in ("III", "IV") else 1
     seconds = 0.3 + 4e-4 * cells + 5e-7 * areas**1.5 * coupled**3
-    draws = model.draws or min(2000, max(100_000_000 // cells, 500))
     return Need(seconds, 3e-5 * cells * draws + 4e-3 * cells * coupled)
 
 

@@ -36,6 +36,13 @@ def read_arrays(path: str | Path) -> tuple[Any, dict[str, Any]]:
     return json.loads(str(arrays.pop("about"))), arrays
 
 
+def joined_arrays(paths: Iterable[str]) -> dict[str, Any]:
+    """Those that all of these batches have, one batch's rows after the other's."""
+    parts = [read_arrays(path)[1] for path in paths]
+    names = [name for name in (parts or [{}])[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}
+
+
 def notes_to_json(notes: Iterable[Note]) -> list[dict[str, Any]]:
     return [asdict(note) for note in notes]
 
