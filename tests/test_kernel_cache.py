@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 from support import ROOT
 
@@ -42,4 +43,13 @@ def test_a_kernel_is_compiled_again_just_when_code_that_it_reaches_has_changed(t
     assert after("callee.py", CALLEE.format(1)) == ["1", "0"]
     assert after("unrelated.py", "") == ["1", "1"]
     assert after("callee.py", CALLEE.format(2)) == ["2", "0"]
-    assert len(list(tmp_path.glob("cache/*/caller.*.nbi"))) == 1
+    assert len(list(tmp_path.glob("cache/*/caller.*.nbc"))) == 1
+
+    (file,) = tmp_path.glob("cache/*/caller.*.nbc")
+    file.write_bytes(file.read_bytes()[:-200] + bytes(200))
+    assert after("unrelated.py", "") == ["2", "0"]
+
+    (folder / "callee.py").write_text(CALLEE.format(3))
+    with ThreadPoolExecutor() as pool:  # three jobs start together, and one compiles
+        together = sorted(pool.map(after, ["a.py", "b.py", "c.py"], [""] * 3))
+    assert together == [["3", "0"], ["3", "1"], ["3", "1"]]

@@ -3,17 +3,15 @@
 import inspect
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from filelock import FileLock
-from numba.core.caching import IndexDataCacheFile
 
 from riskscan._code import module_version
+from riskscan._kernel_cache import KernelFiles
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -53,30 +51,8 @@ def _compiled(function: Function, version: str, variant: str = "", **options: An
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder to cache in: read-only installation and home
         return cast(Function, numba.njit(**options)(function))
-    _cache_by_version(compiled._cache, version, variant)
+    KernelFiles(compiled, version, variant)
     return cast(Function, compiled)
-
-
-def _cache_by_version(cache: Any, version: str, variant: str) -> None:
-    """Numba watches only a kernel's own file, yet compiles in what it calls from others.
-
-    So the cache's files are named after all the code that the kernel can reach.
-    """
-    folder, save = Path(cache.cache_path), cache.save_overload
-    module, name = cache._impl.filename_base.split(".", 1)
-    module += variant
-    cache._cache_file = IndexDataCacheFile(str(folder), f"{module}.{version}.{name}", version)
-
-    def save_in_turn(*arguments: Any) -> None:
-        # Numba's index can name another's code if two processes add to it at once. A cache that
-        # cannot be locked or written is merely not used.
-        with suppress(OSError, NotImplementedError), FileLock(folder / ".lock", 30):
-            for path in folder.glob(f"{module}.*.nb[ic]"):
-                if version not in path.name:
-                    path.unlink()
-            save(*arguments)
-
-    cache.save_overload = save_in_turn
 
 
 def step(function: Function) -> Function:
