@@ -4,12 +4,12 @@ with running(snakemake) as job:
     from riskscan._code import library_version
     from riskscan._config.base import digest
     from riskscan._files import whole, write_json
-    from riskscan._inputs.inspection import read_checked, summarise
+    from riskscan._inputs.inspection import summarise
     from riskscan._tables import write_layer, write_table
-    from riskscan._workflow import store
+    from riskscan._workflow import reading, store
 
     output, data = snakemake.output, snakemake.params.data
-    study = read_checked(data)
+    study = reading.study_of(data)
     job.tell(study.notes)
     write_table(output.counts, study.counts_table())
     write_table(output.neighbours, study.neighbours_table())

@@ -12,15 +12,18 @@ from riskscan._config.base import digest
 from riskscan._config.loading import config_text, load_config
 from riskscan._files import write_text
 from riskscan._home import workflow_home
+from riskscan._workflow.process import usable_cores
+from riskscan._workflow.workers import workers
 
 _SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
 
 
 def run(file: str, options: Sequence[str], verbose: bool) -> None:
     load_config(file)
+    workers.start("riskscan._inputs.study")
     verbose |= bool({"--verbose", "--debug"} & set(options))
     arguments = _arguments(Path(file).expanduser(), [o for o in options if o != "--verbose"])
-    with _usable_plugins():
+    with _plugins(slurm=_may_submit(options)):
         from snakemake import cli
         from snakemake.exceptions import print_exception
 
@@ -49,7 +52,7 @@ def _arguments(config: Path, options: Sequence[str]) -> list[str]:
     own = ["--configfile", str(_as_utf8(config))]
     own += ["--workflow-profile", _profile("profiles/default", "default")]
     if not any(option.startswith(_SETS_CORES) for option in passed):
-        own += ["--cores", str(_cores())]
+        own += ["--cores", str(usable_cores())]
     return [*own, "--snakefile", str(workflow_home() / "Snakefile"), *passed]
 
 
@@ -72,16 +75,17 @@ def _as_utf8(config: Path) -> Path:
     return copy
 
 
-def _cores() -> int:
-    """Those that this process may use, which within a SLURM job are not all of the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _may_submit(options: Sequence[str]) -> bool:
+    """Whether an option or a profile could choose an executor, or ask for its help."""
+    named = any(re.match("--?(pro|workflow|e|slurm|h)", option) for option in options)
+    return named or Path("profiles/default").exists() or "SNAKEMAKE_PROFILE" in os.environ
 
 
 @contextmanager
-def _usable_plugins() -> Iterator[None]:
-    """Snakemake imports every plugin, and that for SLURM then crashes if there is no `which`."""
+def _plugins(slurm: bool) -> Iterator[None]:
+    """Snakemake imports every plugin. SLURM's takes a second, and crashes with no `which`."""
     listed = pkgutil.iter_modules
-    if shutil.which("which") is None:
+    if not slurm or shutil.which("which") is None:
         pkgutil.iter_modules = lambda *given, **named: (
             module for module in listed(*given, **named) if "_plugin_slurm" not in module.name
         )

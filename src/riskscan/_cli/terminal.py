@@ -14,8 +14,9 @@ from riskscan._files import write_text
 from riskscan._workflow.layout import LOG_HEAD, RUN_LOG, stage
 from riskscan._workflow.session import Session
 from riskscan._workflow.sizing import need
+from riskscan._workflow.workers import workers
 
-_START_UP = 4  # seconds of every job
+_START_UP = 1  # seconds of every job
 
 
 def _divert(stream: str, file: IO[Any]) -> None:
@@ -88,6 +89,7 @@ class Terminal(logging.Handler):
         with (plan.folder / RUN_LOG).open("a") as log:
             _divert("stdout", log)
             _divert("stderr", log)
+        workers.output = (plan.folder / RUN_LOG).resolve()
         self._say([*understood(plan), *session.notes])
         given = session.workflow.resource_settings
         cores = given.cores if session.workflow.local_exec else given.nodes

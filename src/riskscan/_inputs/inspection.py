@@ -66,6 +66,13 @@ def input_checksums(config: Analysis) -> dict[str, dict[str, str]]:
     return {key: checksums(file, key) for key, file in input_files(config).items()}
 
 
+def all_covariates(config: Analysis) -> tuple[list[str], list[str]]:
+    """Of all models and scans; and those that are categorical."""
+    users: list[Any] = [*config.models.values(), *config.adjusted_scans.values()]
+    covariates = [name for options in users for name in options.covariates]
+    return covariates, [name for options in users for name in options.categorical]
+
+
 def read_checked(
     data: dict[str, Any], covariates: Sequence[str] = (), categorical: Sequence[str] = ()
 ) -> "StudyData":
@@ -93,9 +100,7 @@ def read_study(
         return build_survival_study(config.patients, config.map, tables or {})
     assert config.counts is not None
     if covariates is None:
-        users: list[Any] = [*config.models.values(), *config.adjusted_scans.values()]
-        covariates = [name for options in users for name in options.covariates]
-        categorical = [name for options in users for name in options.categorical]
+        covariates, categorical = all_covariates(config)
     return build_study(
         config.counts, config.map, config.merge, covariates, categorical or (), tables
     )

@@ -1,10 +1,9 @@
-"""What surrounds every job: its cores, its compile caches, its log and its receipt."""
+"""What surrounds every job: its cores, its log and its receipt."""
 
 import os
 import signal
 import socket
 import sys
-import tempfile
 import time
 import traceback
 from collections.abc import Iterable, Iterator
@@ -13,13 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from riskscan._code import library_version
 from riskscan._config.base import digest
 from riskscan._errors import OUT_OF_MEMORY, RiskscanError
 from riskscan._files import write_json, write_text
-from riskscan._workflow import receipts
+from riskscan._workflow import process, receipts
 from riskscan._workflow.layout import LOG_HEAD, stage
 from riskscan._workflow.plan import Plan
 
@@ -54,45 +51,8 @@ def failure(receipt: receipts.Receipt, cause: str) -> str:
     return f"{work} failed: {cause}"
 
 
-def _limit_cores(threads: int) -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else threads
-    threads = min(threads, allowed)
-    # Work is spread over threads by riskscan itself, so the libraries beneath get one each.
-    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
-    threadpool_limits(1)
-    return threads
-
-
 @contextmanager
-def _compile_caches() -> Iterator[None]:
-    """Locks on a network file system cannot be trusted, so cluster jobs compile for themselves.
-
-    So do jobs that have no home to write to. Compiling costs seconds in a job of minutes.
-    """
-    if "SLURM_JOB_ID" not in os.environ and os.access(Path.home(), os.W_OK):
-        yield
-        return
-    with tempfile.TemporaryDirectory(prefix="riskscan-") as folder:
-        os.environ["NUMBA_CACHE_DIR"] = os.environ["MPLCONFIGDIR"] = os.environ[
-            "XDG_CACHE_HOME"
-        ] = folder
-        os.environ["PYTENSOR_FLAGS"] = (
-            f"base_compiledir={folder},{os.environ.get('PYTENSOR_FLAGS', '')}"
-        )
-        yield
-
-
-def _peak_megabytes() -> float | None:
-    if sys.platform == "win32":
-        return None
-    import resource
-
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return round(peak / (1e6 if sys.platform == "darwin" else 1e3))
-
-
-def _leave_at_ctrl_c(folder: Path, place: str) -> None:
+def _undone_at_ctrl_c(folder: Path, place: str) -> Iterator[None]:
     """An exception would not do: Numba swallows it while compiling, and threads delay it."""
 
     def leave(*_: Any) -> None:
@@ -101,16 +61,24 @@ def _leave_at_ctrl_c(folder: Path, place: str) -> None:
         finally:
             os._exit(130)
 
-    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+    if (before := signal.getsignal(signal.SIGINT)) is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 @contextmanager
 def running(snakemake: Any) -> Iterator[Job]:
     """`snakemake` is the object that a rule's script is given. Import libraries inside this."""
-    log, started, version = Path(snakemake.log[0]), time.monotonic(), library_version()
+    process.prepare_process()
+    process.forget_peak()
+    library_version.cache_clear()  # a worker may outlive an edit, and then import the new code
+    log, version = Path(snakemake.log[0]), library_version()
+    started, used = time.monotonic(), time.process_time()
     name, folder = snakemake.wildcards.get("name", ""), log.parents[2]
-    job = Job(folder, name, _limit_cores(snakemake.threads), log)
+    job = Job(folder, name, min(snakemake.threads, process.usable_cores()), log)
     place = log.with_suffix(".json").relative_to(folder).as_posix()
     settings = {key: digest(value) for key, value in snakemake.params.items()}
     receipt = {
@@ -126,10 +94,9 @@ def running(snakemake: Any) -> Iterator[Job]:
         "files": {},
         "done": False,
     }
-    _leave_at_ctrl_c(folder, place)
     write_text(log, LOG_HEAD)
     try:
-        with receipts.writing(folder, place, receipt), _compile_caches():
+        with _undone_at_ctrl_c(folder, place), receipts.writing(folder, place, receipt):
             now = digest(version, snakemake.config[BEGUN])
             if os.environ.get(BEGUN, now) != now:
                 raise RiskscanError("the config, data or riskscan changed mid-run. Run again.")
@@ -147,7 +114,7 @@ def running(snakemake: Any) -> Iterator[Job]:
         raise SystemExit(f"Error: {failure(receipt, cause)}") from None
     cost = {
         "seconds": round(time.monotonic() - started, 2),
-        "cpu_seconds": round(time.process_time(), 2),
-        "megabytes": _peak_megabytes(),
+        "cpu_seconds": round(time.process_time() - used, 2),
+        "megabytes": process.peak_megabytes(),
     }
     write_json(folder / place, receipt | cost | {"done": True})

@@ -4,6 +4,8 @@ Every cluster job builds a plan again, so nothing heavy is imported here. Only a
 no current `data/summary.json` reads the inputs.
 """
 
+import operator
+from collections.abc import Callable
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -17,14 +19,21 @@ from riskscan._config.studies import DESIGNS
 from riskscan._errors import RiskscanError
 from riskscan._files import read_json
 from riskscan._inputs import inspection
-from riskscan._workflow import batches, sizing, upgrade
+from riskscan._workflow import batches, reading, sizing, upgrade
 from riskscan._workflow.layout import DATA_FILES, DETECTION_FILES, FIT_TABLES, FOUND_TABLES, SCRATCH
 
 HELD_OUT_CELLS = 5000
 
 
 class Plan:
-    def __init__(self, config: Analysis, checksums: dict[str, dict[str, str]] | None = None):
+    def __init__(
+        self,
+        config: Analysis,
+        checksums: dict[str, dict[str, str]] | None = None,
+        call: Callable[..., Any] = operator.call,
+    ) -> None:
+        """`call` runs the reading of the inputs, here or in another process."""
+        self._call = call
         self.config, self.checksums = config, checksums or inspection.input_checksums(config)
         folder = Path(config.results).expanduser()
         self.folder = folder.resolve() if ".." in folder.parts else folder
@@ -41,7 +50,7 @@ class Plan:
 
     @cached_property
     def inspected(self) -> dict[str, Any]:
-        return inspection.summarise(inspection.read_study(self.config))
+        return self._call(reading.inspect, self.data, *inspection.all_covariates(self.config))
 
     @cached_property
     def summary(self) -> dict[str, Any]:

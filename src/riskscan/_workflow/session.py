@@ -17,6 +17,8 @@ from riskscan._inputs import inspection, sources
 from riskscan._workflow import job, receipts, reruns, upgrade
 from riskscan._workflow.layout import LOCK, REPORT
 from riskscan._workflow.plan import Plan
+from riskscan._workflow.scripts import run_scripts_in_workers
+from riskscan._workflow.workers import workers
 
 
 class Session:
@@ -30,7 +32,8 @@ class Session:
         # Read again from the file, because Snakemake's YAML turns the id 01001 into 513.
         files = workflow.overwrite_configfiles or [workflow_home() / "config/config.yaml"]
         with plain_errors():
-            self.plan = Plan(load_config(*files, overrides=workflow.config_settings.config))
+            config = load_config(*files, overrides=workflow.config_settings.config)
+            self.plan = Plan(config, call=workers.call)
         workflow.config[job.BEGUN] = digest(self.plan.config, self.plan.checksums)
         if workflow.is_main_process:
             os.environ[job.BEGUN] = digest(library_version(), workflow.config[job.BEGUN])
@@ -68,6 +71,9 @@ class Session:
             kept = self.plan.folder / upgrade.KEPT
             self.notes.append(f"An earlier release's results were moved to {kept}.")
         sys.stderr.writelines(f"{note}\n" for note in self.notes)
+        run_scripts_in_workers()
+        if not self.workflow.local_exec:
+            workers.close()  # the one that read the inputs would sit on the login node
         Session.listener("started", self)
 
     def _take_folder(self) -> None:

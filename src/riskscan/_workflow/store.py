@@ -11,18 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from riskscan._errors import Note
 from riskscan._files import whole, write_json
 from riskscan._tables import read_layer, read_table, write_table
-from riskscan._types import (
-    Cluster,
-    Clustering,
-    Counts,
-    Geography,
-    Individuals,
-    Note,
-    Patients,
-    StudyData,
-)
+from riskscan._types import Cluster, Clustering, Counts, Geography, Individuals, Patients, StudyData
 
 
 def write_arrays(path: str | Path, about: Any, arrays: dict[str, Any]) -> None:

@@ -1,0 +1,42 @@
+"""The process that a job runs in: its cores, its caches and what it has used."""
+
+import os
+import re
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+_STATUS = Path("/proc/self/status")
+
+
+def usable_cores() -> int:
+    """Those that this process may use, which within a SLURM job are not all of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def prepare_process() -> None:
+    """The libraries read these when they are imported."""
+    # Work is spread over threads by riskscan itself, so the libraries beneath get one each.
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    if not os.access(Path.home(), os.W_OK):  # Snakemake's folder is one that all jobs can write
+        for name in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOME"):
+            os.environ.setdefault(name, str(Path(".snakemake/caches").resolve()))
+
+
+def forget_peak() -> None:
+    """So that a job is not charged with the memory of those before it. Only Linux can."""
+    with suppress(OSError):
+        _STATUS.with_name("clear_refs").write_text("5")
+
+
+def peak_megabytes() -> float | None:
+    with suppress(OSError):
+        for peak in re.findall(r"VmHWM:\s*(\d+) kB", _STATUS.read_text()):
+            return round(int(peak) / 1e3)
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return round(peak / (1e6 if sys.platform == "darwin" else 1e3))

@@ -1,0 +1,23 @@
+"""A run reads its inputs once: the worker that checks them keeps them for the first job."""
+
+from typing import TYPE_CHECKING, Any
+
+from riskscan._config.base import digest
+from riskscan._inputs import inspection
+
+if TYPE_CHECKING:
+    from riskscan._types import StudyData
+
+_kept: dict[str, "StudyData"] = {}
+
+
+def inspect(data: dict[str, Any], covariates: list[str], categorical: list[str]) -> dict[str, Any]:
+    _kept.clear()
+    study = inspection.read_checked(data, covariates, categorical)
+    if not covariates:
+        _kept[digest(data)] = study
+    return inspection.summarise(study)
+
+
+def study_of(data: dict[str, Any]) -> "StudyData":
+    return _kept.pop(digest(data), None) or inspection.read_checked(data)

@@ -1,0 +1,131 @@
+"""The processes that run a machine's jobs, each one job after the other.
+
+Snakemake would start a Python for every job, and most jobs take less time than their imports.
+There are never more workers than jobs at once. A job that is killed takes only its own with it.
+"""
+
+import atexit
+import gc
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from riskscan._errors import RiskscanError
+from riskscan._workflow import process
+
+Result = TypeVar("Result")
+_MOST_KEPT = 1000  # megabytes; a worker that has used more ends, to give them back
+
+
+class Killed(RiskscanError):
+    """A worker ended in the middle of its work."""
+
+
+class Workers:
+    def __init__(self) -> None:
+        self.output: Path | None = None  # for what they print; or else where this process does
+        self._idle: list[subprocess.Popen[bytes]] = []
+        atexit.register(self.close)
+
+    def start(self, *modules: str) -> None:
+        """Have one import these, while this process does something else."""
+        self._idle.append(_started(*modules))
+
+    def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
+        """In the worker that was used last, which has the most at hand. Any thread may call."""
+        worker = self._take()
+        assert worker.stdin and worker.stdout
+        try:
+            pickle.dump((os.getcwd(), dict(os.environ), self.output), worker.stdin)
+            pickle.dump((function, arguments), worker.stdin)
+            worker.stdin.flush()
+            result, error, stays = pickle.load(worker.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            _stop(worker)
+            raise Killed("the work was stopped, most likely for lack of memory.") from None
+        except BaseException:
+            _stop(worker)
+            raise
+        if stays:
+            self._idle.append(worker)
+        else:
+            _stop(worker)
+        if error is not None:
+            raise error
+        return result
+
+    def _take(self) -> subprocess.Popen[bytes]:
+        with suppress(IndexError):
+            while (worker := self._idle.pop()).poll() is not None:
+                _stop(worker)
+            return worker
+        return _started()
+
+    def close(self) -> None:
+        while self._idle:
+            _stop(self._idle.pop())
+
+
+def _started(*modules: str) -> subprocess.Popen[bytes]:
+    # With -P, no file of the user's folder passes for a library.
+    command = [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()", *modules]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+
+
+def _stop(worker: subprocess.Popen[bytes]) -> None:
+    with suppress(OSError), worker:  # which closes its pipes, and waits for it
+        worker.kill()
+
+
+def _serve() -> None:
+    """Ends when the process that started it does."""
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    process.prepare_process()
+    gc.set_threshold(50_000)  # imports and compiling make many objects, and little garbage
+    for module in sys.argv[1:]:
+        __import__(module)
+    with suppress(EOFError, BrokenPipeError):
+        while True:
+            _enter(*pickle.load(requests))
+            function, arguments = pickle.load(requests)
+            answer = _answer(function, arguments)
+            stays = (process.peak_megabytes() or 0) < _MOST_KEPT
+            sys.stdout.flush()
+            pickle.dump((*answer, stays), answers)
+            answers.flush()
+
+
+def _enter(folder: str, environment: dict[str, str], output: Path | None) -> None:
+    os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
+    process.prepare_process()
+    if output is not None:
+        with output.open("a") as file:
+            for number in (1, 2):
+                os.dup2(file.fileno(), number)
+
+
+def _answer(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, Any]:
+    """The result, or an error that the other process can open without the libraries."""
+    try:
+        return function(*arguments), None
+    except RiskscanError as error:
+        return None, RiskscanError(str(error))
+    except MemoryError:
+        return None, MemoryError()
+    except Exception:
+        return None, RuntimeError(traceback.format_exc())
+
+
+workers = Workers()
