@@ -7,6 +7,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 
 import pandas as pd
 import pytest
@@ -408,6 +409,40 @@ def test_planning_imports_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
         == "set()\n"
     )
+
+
+@pytest.mark.parametrize("arguments", ["--help", "init new", "init new --from a.prm"])
+def test_help_and_init_import_no_numerical_library(tmp_path, arguments):
+    (tmp_path / "a.cas").write_text("a 1\nb 2\n")
+    (tmp_path / "a.geo").write_text("a 0 0\nb 1 1\n")
+    files = "CaseFile=a.cas\nControlFile=a.cas\nCoordinatesFile=a.geo\n"
+    (tmp_path / "a.prm").write_text(f"{files}ModelType=1\nAnalysisType=1\nPrecisionCaseTimes=0\n")
+    environment = {"PYTHONPROFILEIMPORTTIME": "1"}
+    done = riskscan_command(tmp_path, *arguments.split(), environment=environment)
+    imported = set(re.findall(r"\| +(\w+)$", done.stderr, re.MULTILINE))
+    assert done.returncode == 0, done.stderr[-500:]
+    assert "riskscan" in imported and not imported & {"numpy", "pandas", "numba", "snakemake"}
+
+
+def test_a_run_has_no_more_processes_than_cores_beside_its_own_and_reads_once(tmp_path):
+    project(tmp_path, detect={name: {"method": "dbsc"} for name in "abcd"})
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys\n"
+        "log = open('seen', 'a', buffering=1)\n"
+        "log.write('started\\n')\n"
+        "def note(event, given):\n"
+        "    if event == 'open' and str(given[0]) == 'counts.csv':\n"
+        "        log.write(f'read by {sys._getframe(2).f_code.co_name}\\n')\n"
+        "sys.addaudithook(note)\n"
+    )
+    seen = []
+    for arguments in (["check", "config.yaml"], ["run", "config.yaml", "--cores", "2"]):
+        done = riskscan_command(tmp_path, *arguments, environment={"PYTHONPATH": str(tmp_path)})
+        assert done.returncode == 0, done.stderr
+        seen.append(Counter((tmp_path / "seen").read_text().splitlines()))
+        (tmp_path / "seen").unlink()
+    assert (seen[0]["started"], seen[1]["started"]) == (1, 3)
+    assert seen[0]["read by read_bytes"] == seen[1]["read by read_bytes"] > 0
 
 
 def test_only_the_command_imports_the_workflow():

@@ -1,13 +1,25 @@
-"""The one kind of error that is meant for users to read."""
+"""What is meant for users to read: the one kind of error, and notes."""
 
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import SupportsFloat
 
 
 class RiskscanError(ValueError):
     """A problem with a config, a file or a request. The message gives place and cure."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something a user should be told: what was understood, or a `warning` about the result."""
+
+    text: str
+    warning: bool = False
+
+    def __str__(self) -> str:
+        return f"Warning: {self.text}" if self.warning else self.text
 
 
 OUT_OF_MEMORY = "the memory ran out. Use a larger machine, or aggregate or split the data."

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from riskscan._errors import RiskscanError, listing
+from riskscan._errors import Note, RiskscanError, listing
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -19,17 +19,6 @@ Flags = NDArray[np.bool_]
 Direction = Literal["high", "low", "mixed"]  # the last is for categories that have no order
 SIGNS: dict[Direction, float] = {"high": 1.0, "low": -1.0}
 EARTH_RADIUS = 6367.0  # in kilometres, as in SaTScan
-
-
-@dataclass(frozen=True)
-class Note:
-    """Something a user should be told: what was understood, or a `warning` about the result."""
-
-    text: str
-    warning: bool = False
-
-    def __str__(self) -> str:
-        return f"Warning: {self.text}" if self.warning else self.text
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.geography import maps, merging, neighbours, overlaps
 from riskscan._inputs.geography.neighbour_lists import read_neighbours
@@ -18,7 +18,7 @@ from riskscan._inputs.tables.counts import Tabulated, read_counts
 from riskscan._inputs.tables.covariates import read_covariate
 from riskscan._inputs.tables.patients import read_patients
 from riskscan._inputs.tables.summary import describe
-from riskscan._types import Counts, Geography, Note, StudyData
+from riskscan._types import Counts, Geography, StudyData
 
 
 def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:

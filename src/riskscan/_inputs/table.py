@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import RiskscanError, listing, plural, suggestion
+from riskscan._errors import Note, RiskscanError, listing, plural, suggestion
 from riskscan._inputs.values.text import as_text, fold, label_key, wildcard
-from riskscan._types import Flags, Note
+from riskscan._types import Flags
 
 
 def header_key(name: Any) -> str:

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from riskscan._errors import RiskscanError, listing
+from riskscan._errors import Note, RiskscanError, listing
 from riskscan._models.posterior import Posterior
-from riskscan._types import Flags, Geography, Ints, Note
+from riskscan._types import Flags, Geography, Ints
 
 
 def labels(geography: Geography) -> list[str]:

@@ -14,10 +14,10 @@ import numpy as np
 from scipy import sparse
 
 from riskscan._config.models import Model
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._models.fixed import Term, fixed_terms
 from riskscan._models.structures import Structure, walk_basis
-from riskscan._types import Counts, Flags, Floats, Geography, Ints, Note
+from riskscan._types import Counts, Flags, Floats, Geography, Ints
 
 # The `pc` prior on a standard deviation is exponential, with a 1% chance of exceeding 1.
 PC_RATE = -np.log(0.01)

@@ -6,7 +6,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from riskscan._config.models import Model, doublings
-from riskscan._errors import RiskscanError, listing
+from riskscan._errors import Note, RiskscanError, listing
 from riskscan._models import by_region
 from riskscan._models.baselines import aligned
 from riskscan._models.description import Description, describe, with_components
@@ -15,7 +15,7 @@ from riskscan._models.found import disagreements, pressed
 from riskscan._models.posterior import Posterior, assemble
 from riskscan._models.summaries import Fit, summarise
 from riskscan._random import stream
-from riskscan._types import Clustering, Flags, Ints, Note, StudyData
+from riskscan._types import Clustering, Flags, Ints, StudyData
 
 
 def fitted_periods(study: StudyData, model: Model) -> slice:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from riskscan._config.models import Model
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._linalg import first_collinear
-from riskscan._types import Counts, Flags, Floats, Note
+from riskscan._types import Counts, Flags, Floats
 
 WIDE = 10.0  # prior standard deviations on the log scale
 MODERATE = 2.0  # for indicators: under `pc`, and wherever no case would keep the effect finite

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, Note, StudyData
+from riskscan._errors import Note
+from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, StudyData
 
 LISTED = 0.5  # the probability above which a cell is listed in a cluster
 # How far apart two chains may put the probability of a cluster, and that of one cell

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from riskscan._errors import Note
 from riskscan._models.description import Description, Draws
-from riskscan._types import Floats, Ints, Note
+from riskscan._types import Floats, Ints
 
 PART_DRAWS = 200  # enough for the shares of variance, and small beside the risks
 

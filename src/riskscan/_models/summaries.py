@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
+from riskscan._errors import Note
 from riskscan._models.found import cluster_tables
 from riskscan._models.posterior import Posterior
-from riskscan._types import Counts, FitTables, Floats, Note, StudyData
+from riskscan._types import Counts, FitTables, Floats, StudyData
 
 _QUANTILES = np.array([0.5, 0.025, 0.975])
 

@@ -12,12 +12,12 @@ from scipy import sparse
 
 from riskscan._config.detectors import Ahc
 from riskscan._config.models import Model
-from riskscan._errors import RiskscanError, plural
+from riskscan._errors import Note, RiskscanError, plural
 from riskscan._jit import thread_map
 from riskscan._models.fitting import fit_model
 from riskscan._partitions import groups
 from riskscan._progress import progress
-from riskscan._types import Clustering, Floats, Ints, Note, StudyData
+from riskscan._types import Clustering, Floats, Ints, StudyData
 
 
 def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Ints]:

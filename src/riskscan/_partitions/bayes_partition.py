@@ -6,13 +6,13 @@ from scipy import optimize, stats
 from scipy.special import gammaln, xlogy
 
 from riskscan._config.detectors import BayesPartition
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._graphs import connected_groups
 from riskscan._jit import thread_map
 from riskscan._partitions import groups
 from riskscan._partitions.zones import count_sets, list_zones, run_chain, running_log_sums
 from riskscan._random import stream
-from riskscan._types import SIGNS, Clustering, Floats, Ints, Note, StudyData
+from riskscan._types import SIGNS, Clustering, Floats, Ints, StudyData
 
 Gamma = tuple[float, float]  # shape and rate
 

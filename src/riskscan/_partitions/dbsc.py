@@ -9,10 +9,10 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from riskscan._config.detectors import Dbsc
-from riskscan._errors import plural
+from riskscan._errors import Note, plural
 from riskscan._graphs import connected_groups
 from riskscan._partitions import groups
-from riskscan._types import Clustering, Floats, Ints, Note, StudyData
+from riskscan._types import Clustering, Floats, Ints, StudyData
 
 _BACKGROUND, _FREE = -1, -2
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.analysis import Analysis
+from riskscan._errors import Note
 from riskscan._evaluate.overlap import overlap
-from riskscan._types import Clustering, FitTables, Floats, Ints, Note, StudyData
+from riskscan._types import Clustering, FitTables, Floats, Ints, StudyData
 
 
 @dataclass(frozen=True)

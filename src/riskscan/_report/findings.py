@@ -6,12 +6,11 @@ import numpy as np
 
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.models import SPLITS
-from riskscan._errors import plural
+from riskscan._errors import Note, plural
 from riskscan._evaluate.held_out import GAINS, verdict
 from riskscan._report.contents import Contents
 from riskscan._report.sentences import place, sentence
 from riskscan._report.tables import number, percent
-from riskscan._types import Note
 
 _TOLD = 3  # clusters of a detector, and models, that get a sentence each
 _TOLD_FOUND = 8  # clusters of a model

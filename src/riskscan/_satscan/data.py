@@ -4,7 +4,7 @@ import datetime as dt
 from typing import Any
 
 from riskscan._config.inputs import File
-from riskscan._inputs.formats.satscan import read_columns
+from riskscan._inputs.formats.satscan import read_rows
 from riskscan._satscan.analysis import Keys, Kind, Time
 from riskscan._satscan.parameters import Parameters
 
@@ -64,9 +64,7 @@ def _file(given: Parameters, name: str) -> Keys:
 
 def _columns(file: Keys, key: str) -> list[Any]:
     options = File(**{name: value for name, (value, _) in file.items()})
-    return [
-        column for _, column in read_columns(options, key, ["area", "number"], []).frame.items()
-    ]
+    return list(zip(*read_rows(options, key, ["area", "number"], []).values(), strict=True))
 
 
 def _outcomes(given: Parameters, kind: Kind, further: int) -> Keys:

@@ -11,10 +11,10 @@ import pandas as pd
 from scipy import sparse, special, stats
 
 from riskscan._config.detectors import Cutl
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._graphs import cell_graph, connected_groups
 from riskscan._scans.parts import Candidates, Generators, Likelihood, Listed, Search
-from riskscan._types import Cluster, Direction, Flags, Floats, Ints, Note, StudyData
+from riskscan._types import Cluster, Direction, Flags, Floats, Ints, StudyData
 
 _GROWTH_LEVEL = 0.05  # one-sided, for a neighbour's own count
 

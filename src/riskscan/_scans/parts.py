@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
-from riskscan._types import Cluster, Direction, Flags, Floats, Ints, Note
+from riskscan._errors import Note
+from riskscan._types import Cluster, Direction, Flags, Floats, Ints
 
 Generators = Sequence[np.random.Generator]
 

@@ -15,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.detector_kinds import Rounds
+from riskscan._errors import Note
 from riskscan._scans.assembly import assembled
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.scan import Scan
-from riskscan._types import Cluster, Clustering, Floats, Ints, Note
+from riskscan._types import Cluster, Clustering, Floats, Ints
 
 _PLAINLY = 1.25  # times the largest null statistic
 _IN_TURN = Note(

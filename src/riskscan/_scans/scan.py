@@ -9,8 +9,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from riskscan._config.detector_kinds import Tested
+from riskscan._errors import Note
 from riskscan._scans.parts import Candidates, Likelihood, Search, Selection, Test
-from riskscan._types import Cluster, Floats, Note, StudyData
+from riskscan._types import Cluster, Floats, StudyData
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.detector_kinds import Tested
+from riskscan._errors import Note
 from riskscan._scans.parts import Candidates
-from riskscan._types import Direction, Floats, Ints, Note
+from riskscan._types import Direction, Floats, Ints
 
 # A replicate that ties with the data counts against it, whatever the rounding of either.
 _TIE = 1e-9

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import charset_normalizer
 
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._inputs.formats.archives import read_bytes
 from riskscan._inputs.limits import check_limit
-from riskscan._types import Note
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

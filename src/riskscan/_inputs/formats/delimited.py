@@ -1,25 +1,22 @@
 """Finding the table in a text file or a sheet: its separator, its header and where it ends."""
 
-import csv
 import functools
-import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import RiskscanError, plural
+from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.formats.headers import Wanted
+from riskscan._inputs.formats.lines import Row, split_lines
 from riskscan._inputs.table import Table
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.text import as_text, label_key
-from riskscan._types import Note
 
-Row = tuple[int, list[Any]]  # line number, cells
 _SEPARATORS = ",;\t| :^~"
 _SEARCHED = 200  # lines in which the header must lie
 _CHUNK = 100_000
@@ -27,25 +24,6 @@ _NUMBER = re.compile(r"[-+]?[\d.,' \u00a0\u202f]*\d(?:[eE][-+]?\d+)?")
 _DATE = re.compile(r"\d+[-/]\d+[-/]\d+")
 _CAPTION = re.compile(r".*:$|(source|notes?|fuente|notas?)\b", re.IGNORECASE)
 _NOTE = re.compile(r"[#*(\[©]|\W+$|.*:(\s|$)|(source|notes?|fuente|notas?)\b", re.IGNORECASE)
-
-
-def split_lines(file: str, text: str, separator: str) -> Iterator[Row]:
-    """The records of a text, each with the line it starts on."""
-    lines: Iterable[str] = io.StringIO(text, newline="")
-    if separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for cells in reader:
-            if reader.line_num > line + 20:
-                raise csv.Error
-            yield line, cells
-            line = reader.line_num + 1
-    except csv.Error:
-        raise RiskscanError(
-            f"{file}, line {line}: a quotation mark is opened and not closed. Remove or close it."
-        ) from None
 
 
 def find_separator(file: str, text: str, wanted: Wanted) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow.parquet
 
 from riskscan._config.inputs import File
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._inputs.formats import archives, delimited, gis
 from riskscan._inputs.formats.choice import choose
 from riskscan._inputs.formats.decoding import decode
@@ -23,7 +23,6 @@ from riskscan._inputs.formats.workbooks import WORKBOOK_ENDINGS, read_sheet
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
-from riskscan._types import Note
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat", ".psv")
 _PARQUET = (".parquet", ".pq", ".geoparquet")

@@ -11,8 +11,9 @@ import pandas as pd
 
 from riskscan._errors import RiskscanError
 from riskscan._inputs.formats.archives import format_ending
-from riskscan._inputs.formats.delimited import find_separator, split_lines
+from riskscan._inputs.formats.delimited import find_separator
 from riskscan._inputs.formats.headers import Wanted
+from riskscan._inputs.formats.lines import split_lines
 from riskscan._inputs.table import header_key
 from riskscan._inputs.values.text import as_text
 

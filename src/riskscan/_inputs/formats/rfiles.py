@@ -10,7 +10,6 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import rdata
 import shapely
 
 from riskscan._errors import RiskscanError
@@ -23,6 +22,8 @@ R_ENDINGS = (".rdata", ".rda", ".rds")
 @functools.lru_cache(maxsize=1)
 def _tables(path: Path, _version: tuple[int, int]) -> dict[str, pd.DataFrame]:
     """Parsing is slow, and one file often holds both the counts and the map."""
+    import rdata  # which brings xarray with it
+
     constructors = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "sfc": _shapes,

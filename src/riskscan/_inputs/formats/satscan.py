@@ -3,19 +3,33 @@
 Like its import wizard, `separator`, `skip` and `fields` take such columns from another text file.
 """
 
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from riskscan._config.inputs import File
-from riskscan._errors import RiskscanError, plural
+from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.formats.decoding import read_text
-from riskscan._inputs.formats.delimited import split_lines
+from riskscan._inputs.formats.lines import split_lines
 from riskscan._inputs.sources import locate
-from riskscan._inputs.table import Table
-from riskscan._types import Note
+
+if TYPE_CHECKING:
+    from riskscan._inputs.table import Table
 
 
-def read_columns(options: File, key: str, names: list[str], notes: list[Note]) -> Table:
+def read_columns(options: File, key: str, names: list[str], notes: list[Note]) -> "Table":
     """Read a file that starts with the columns `names`; further ones are covariate1..."""
+    import pandas as pd  # only here, since `riskscan init` needs no more than the rows
+
+    from riskscan._inputs.table import Table
+
+    rows = read_rows(options, key, names, notes)
+    further = len(next(iter(rows.values()))) - len(names)
+    header = names + [f"covariate{number + 1}" for number in range(further)]
+    frame = pd.DataFrame(list(rows.values()), list(rows), header, dtype="string[pyarrow]")
+    return Table(str(locate(options, key)), frame, "line", " ")
+
+
+def read_rows(options: File, key: str, names: list[str], notes: list[Note]) -> dict[int, list[str]]:
+    """By line number. All are equally long."""
     path = locate(options, key)
     text = read_text(path, notes, options.encoding)
     lines = split_lines(str(path), text, options.separator or " ")
@@ -31,9 +45,7 @@ def read_columns(options: File, key: str, names: list[str], notes: list[Note]) -
                 f"{path}, line {line}: {plural(len(cells), 'value')} where {width} are due, "
                 f"starting with {', '.join(names)}. Complete the row, or quote a name with spaces."
             )
-    header = names + [f"covariate{number + 1}" for number in range(width - len(names))]
-    frame = pd.DataFrame(list(rows.values()), list(rows), header, dtype="string[pyarrow]")
-    return Table(str(path), frame, "line", " ")
+    return rows
 
 
 def _picked(cells: list[str], options: File, place: str, key: str) -> list[str]:

@@ -6,12 +6,12 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook
 
+from riskscan._errors import Note
 from riskscan._inputs.formats.choice import choose
 from riskscan._inputs.formats.delimited import table_from_rows
 from riskscan._inputs.formats.headers import Wanted
 from riskscan._inputs.table import Merged, Table
 from riskscan._inputs.values.text import as_text
-from riskscan._types import Note
 
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 

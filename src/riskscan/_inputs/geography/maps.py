@@ -11,7 +11,7 @@ import pyproj
 import shapely
 
 from riskscan._config.inputs import MapFile
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats import satscan
 from riskscan._inputs.formats.files import read_table
@@ -22,7 +22,7 @@ from riskscan._inputs.table import Table
 from riskscan._inputs.values.ids import renamed
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import one_form
-from riskscan._types import EARTH_RADIUS, Floats, Note
+from riskscan._types import EARTH_RADIUS, Floats
 
 PLANAR = "planar"
 

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from riskscan._config.inputs import File
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.decoding import read_text
 from riskscan._inputs.formats.neighbour_files import Listed, parse_neighbours
 from riskscan._inputs.geography.neighbours import graph_from_pairs
 from riskscan._inputs.sources import locate
 from riskscan._inputs.values.ids import IdMatcher
-from riskscan._types import Floats, Ints, Note
+from riskscan._types import Floats, Ints
 
 
 def read_neighbours(

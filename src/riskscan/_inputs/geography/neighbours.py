@@ -7,9 +7,9 @@ import shapely
 from scipy import sparse, spatial
 from scipy.sparse.csgraph import connected_components
 
-from riskscan._errors import listing, plural
+from riskscan._errors import Note, listing, plural
 from riskscan._inputs.geography import antimeridian
-from riskscan._types import Floats, Ints, Note
+from riskscan._types import Floats, Ints
 
 # As shares of an area's width (the root of its surface).
 GAP = 1e-3  # the widest gap that is bridged by default

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from riskscan._errors import listing
-from riskscan._types import Note
+from riskscan._errors import Note, listing
 
 
 def covered_areas(shapes: np.ndarray) -> dict[int, list[int]]:

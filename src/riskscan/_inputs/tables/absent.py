@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.values.series import Series
 from riskscan._inputs.values.timeline import Timeline
-from riskscan._types import Flags, Floats, Note
+from riskscan._types import Flags, Floats
 
 CURE = (
     "Add it, or set `counts.absent: zero` if absent rows mean no cases, or `counts.absent: "

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.words import is_nowhere
-from riskscan._types import Ints, Note
+from riskscan._types import Ints
 
 
 def with_map_ids(

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import plural
+from riskscan._errors import Note, plural
 from riskscan._inputs.table import Table
 from riskscan._inputs.values.words import TOTAL, total_word
-from riskscan._types import Ints, Note
+from riskscan._types import Ints
 
 
 def total_kinds(labels: pd.DataFrame, more: Sequence[str]) -> Ints:

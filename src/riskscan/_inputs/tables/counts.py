@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskscan._config.inputs import CountsFile, File, PopulationFile
-from riskscan._errors import RiskscanError, plural
+from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table
@@ -26,7 +26,7 @@ from riskscan._inputs.tables.reading import read_records
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.standardise import expected_counts
 from riskscan._inputs.tables.time import in_time
-from riskscan._types import Floats, Individuals, Note
+from riskscan._types import Floats, Individuals
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import RiskscanError, listing, plural, suggestion
+from riskscan._errors import Note, RiskscanError, listing, plural, suggestion
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import fold, one_form
-from riskscan._types import Ints, Note
+from riskscan._types import Ints
 
 _MISSING = {"", "nan", "#n/a", "null", "."}
 _AMOUNT = r"^([^\w\s+\-\u2212.,]?)[-+\u2212]?[\d., \u00a0\u202f]*\d(?:[eE][-+]?\d+)?(\s*[^\d\s+]*)$"

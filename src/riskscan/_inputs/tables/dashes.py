@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.text import fold
 from riskscan._inputs.values.words import total_word
-from riskscan._types import Flags, Floats, Ints, Note
+from riskscan._types import Flags, Floats, Ints
 
 DASHES = ("-", "--", "\u2013", "\u2014", "\u2212")
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, plural
+from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.plausibility import doubt_people
-from riskscan._types import Flags, Floats, Ints, Note
+from riskscan._types import Flags, Floats, Ints
 
 
 def own_denominators(

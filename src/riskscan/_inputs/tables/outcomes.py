@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, listing, plural, suggestion
+from riskscan._errors import Note, RiskscanError, listing, plural, suggestion
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.layout import Layout
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.numbers import Numbers, is_unknown
 from riskscan._inputs.values.text import fold, label_key
-from riskscan._types import Floats, Individuals, Note
+from riskscan._types import Floats, Individuals
 
 _CATEGORY = "stratum0"  # a category is read as the only stratum
 _MOST_CATEGORIES = 100

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import PatientsFile
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.formats.satscan import read_columns
@@ -21,7 +21,7 @@ from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import label_key, words_of
 from riskscan._linalg import first_collinear
-from riskscan._types import Flags, Note, Patients
+from riskscan._types import Flags, Patients
 
 _EVENT = {*"1 true t yes y dead died death deceased event failed failure relapse".split()}
 _NO_EVENT = {*"0 false f no n alive censored censor living survived lost noevent".split()}

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from riskscan._errors import plural
+from riskscan._errors import Note, plural
 from riskscan._inputs.tables.grid import Grid
-from riskscan._types import Floats, Note
+from riskscan._types import Floats
 
 
 def doubt_people(grid: Grid, cases: Floats, people: Floats, notes: list[Note]) -> None:

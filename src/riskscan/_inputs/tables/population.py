@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.tables import absent, standardise, strata
 from riskscan._inputs.tables.grid import Grid
@@ -14,7 +14,7 @@ from riskscan._inputs.tables.time import calendar_of
 from riskscan._inputs.values.periods import Periods, order_periods
 from riskscan._inputs.values.text import label_key
 from riskscan._inputs.values.timeline import ONLY_PERIOD, Timeline, read_timeline
-from riskscan._types import Flags, Floats, Note
+from riskscan._types import Flags, Floats
 
 _KEY = "counts.population"
 

@@ -7,13 +7,12 @@ from dataclasses import replace
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
-from riskscan._errors import listing
+from riskscan._errors import Note, listing
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table, header_key
 from riskscan._inputs.tables.layout import Layout, as_list
 from riskscan._inputs.values.bands import sexes
-from riskscan._types import Note
 
 _KEY = "counts.population"
 

@@ -1,7 +1,7 @@
 """From a table to records that each count once: no totals, and nothing outside the study."""
 
 from riskscan._config.inputs import CountsFile, File
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.areas import drop_excluded, with_map_ids
@@ -11,7 +11,6 @@ from riskscan._inputs.tables.records import Records, Totals
 from riskscan._inputs.tables.stacking import stack
 from riskscan._inputs.tables.strata import one_spelling
 from riskscan._inputs.tables.totals import drop_totals
-from riskscan._types import Note
 
 
 def read_records(

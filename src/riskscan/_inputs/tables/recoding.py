@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from riskscan._errors import listing, plural
+from riskscan._errors import Note, listing, plural
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.ids import IdMatcher
-from riskscan._types import Note
 
 
 def recode(records: Records, key: str, new: Mapping[str, str], notes: list[Note]) -> Records:

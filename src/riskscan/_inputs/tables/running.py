@@ -8,11 +8,11 @@ import pandas as pd
 from scipy import special
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, plural
+from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.timeline import Timeline
-from riskscan._types import Floats, Ints, Note
+from riskscan._types import Floats, Ints
 
 
 def _series(records: Records, timeline: Timeline) -> tuple[Ints, Ints, list[tuple[int, int]]]:

@@ -6,13 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.inputs import CountsFile, PopulationFile
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.formats.satscan import read_columns
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.layout import Layout
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.dates import YEAR, Calendar, undated
-from riskscan._types import Note
 
 
 def with_defaults(counts: CountsFile) -> CountsFile:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, File
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._inputs.table import Merged, Table
 from riskscan._inputs.tables import blanks, dashes
 from riskscan._inputs.tables.layout import Layout, as_list, joined_periods
@@ -14,7 +14,6 @@ from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.timeline import ONLY_PERIOD
 from riskscan._inputs.values.words import total_word
-from riskscan._types import Note
 
 
 def stack(

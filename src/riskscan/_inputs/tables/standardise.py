@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, listing
+from riskscan._errors import Note, RiskscanError, listing
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.grid import Grid, stratum_keys
@@ -14,7 +14,7 @@ from riskscan._inputs.tables.strata import holders
 from riskscan._inputs.values.dates import Span
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import label_key
-from riskscan._types import Floats, Note
+from riskscan._types import Floats
 
 DAYS_PER_YEAR = 365.25
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 
-from riskscan._errors import RiskscanError, listing
+from riskscan._errors import Note, RiskscanError, listing
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.bands import age_bands, sexes
 from riskscan._inputs.values.text import fold, label_key
 from riskscan._inputs.values.words import is_short_for_total, total_word
-from riskscan._types import Note
 
 
 def meanings(labels: Sequence[str]) -> dict[str, Hashable]:

@@ -3,10 +3,9 @@
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import plural
+from riskscan._errors import Note, plural
 from riskscan._inputs.tables.counts import Tabulated
 from riskscan._inputs.tables.records import Records
-from riskscan._types import Note
 
 
 def describe(found: Tabulated, options: CountsFile, notes: list[Note]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.table import header_key
 from riskscan._inputs.tables import running
 from riskscan._inputs.tables.records import Records
@@ -16,7 +16,6 @@ from riskscan._inputs.values.periods import Periods, group_periods, order_period
 from riskscan._inputs.values.text import fold
 from riskscan._inputs.values.timeline import ONLY_PERIOD, Timeline, clean_label, read_timeline
 from riskscan._inputs.values.words import is_never
-from riskscan._types import Note
 
 _SILENT_DATES = 2.5  # that would usually have cases
 

@@ -8,10 +8,10 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import RiskscanError, listing
+from riskscan._errors import Note, RiskscanError, listing
 from riskscan._inputs.table import Merged, Table
 from riskscan._inputs.values.text import as_text, fold
-from riskscan._types import Flags, Floats, Note
+from riskscan._types import Flags, Floats
 
 _UNKNOWN = {
     *"na n/a n.a. #n/a nan null none nd n.d. . .. ... : x c s * ** *** ?".split(),

@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from riskscan._errors import RiskscanError, listing
+from riskscan._errors import Note, RiskscanError, listing
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.values.dates import Span
 from riskscan._inputs.values.series import Series
 from riskscan._inputs.values.timeline import Timeline, clean_label
-from riskscan._types import Floats, Note
+from riskscan._types import Floats
 
 _MONTH = 365.25 / 12
 

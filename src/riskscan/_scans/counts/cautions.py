@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from riskscan._errors import Note
 from riskscan._scans.counts.mirrors import CLEARLY, lean
 from riskscan._scans.counts.null_model import NullModel, fit_totals
 from riskscan._scans.counts.ratio import log_ratio
-from riskscan._types import SIGNS, Cluster, Note
+from riskscan._types import SIGNS, Cluster
 
 _BY_TREND = 0.4  # a trend dominates a cluster of whose ratio it accounts for more
 _TELLING = 4.0  # standard errors by which a trend would have to show in the other areas

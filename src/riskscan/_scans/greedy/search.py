@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.detectors import Gscan
+from riskscan._errors import Note
 from riskscan._graphs import cell_graph
 from riskscan._jit import thread_map
 from riskscan._progress import progress
@@ -15,7 +16,7 @@ from riskscan._scans.greedy.outline import redraw
 from riskscan._scans.greedy.reach import make_reach
 from riskscan._scans.likelihoods.poisson import Poisson
 from riskscan._scans.parts import Candidates, Generators, Search
-from riskscan._types import SIGNS, Cluster, Flags, Floats, Geography, Ints, Note
+from riskscan._types import SIGNS, Cluster, Flags, Floats, Geography, Ints
 
 
 class Greedy(Search):

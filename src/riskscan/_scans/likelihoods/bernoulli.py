@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.sweeps import Kulldorff
-from riskscan._errors import RiskscanError
+from riskscan._errors import Note, RiskscanError
 from riskscan._jit import kernel
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.ratio import log_ratio, ratio_bound
 from riskscan._scans.likelihoods.base import Summed, dealt
-from riskscan._types import Cluster, Direction, Floats, Ints, Note, StudyData
+from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
 
 class Bernoulli(OfCounts, Summed):

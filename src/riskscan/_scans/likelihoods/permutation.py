@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from riskscan._config.sweeps import Kulldorff
+from riskscan._errors import Note
 from riskscan._graphs import split_by
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.ratio import poisson_score
 from riskscan._scans.likelihoods.base import Summed
-from riskscan._types import Cluster, Floats, Individuals, Ints, Note, StudyData
+from riskscan._types import Cluster, Floats, Individuals, Ints, StudyData
 
 
 class Permutation(OfCounts, Summed):

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.detector_kinds import CountScan
-from riskscan._errors import RiskscanError, listing
+from riskscan._errors import Note, RiskscanError, listing
 from riskscan._scans.counts import mirrors
 from riskscan._scans.counts.cautions import cautions
 from riskscan._scans.counts.cells import OfCounts
@@ -15,7 +15,7 @@ from riskscan._scans.counts.ratio import poisson_score
 from riskscan._scans.counts.regression import allow_for
 from riskscan._scans.counts.slopes import with_time_pattern
 from riskscan._scans.likelihoods.base import Summed
-from riskscan._types import Cluster, Floats, Ints, Note, StudyData
+from riskscan._types import Cluster, Floats, Ints, StudyData
 
 
 class Poisson(OfCounts, Summed):

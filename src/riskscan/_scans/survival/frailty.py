@@ -9,7 +9,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from riskscan._config.detectors import Frailty
-from riskscan._errors import RiskscanError, plural
+from riskscan._errors import Note, RiskscanError, plural
 from riskscan._models.cox import hazard_ratios
 from riskscan._models.frailty import FrailtyField
 from riskscan._models.laplace.engine import natural_scale
@@ -19,7 +19,7 @@ from riskscan._scans.survival.frailty_gaussian import GaussianRatios
 from riskscan._scans.survival.frailty_null import SearchNull
 from riskscan._scans.survival.patients import OfPatients
 from riskscan._scans.windows import Windows, window_sums
-from riskscan._types import Cluster, Floats, Note, StudyData
+from riskscan._types import Cluster, Floats, StudyData
 
 
 class SharedFrailty(OfPatients):

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.tables.records import Found, Records, Totals
 from riskscan._inputs.tables.totals import among
@@ -17,7 +17,7 @@ from riskscan._inputs.tables.totals.regions import among_areas
 from riskscan._inputs.tables.totals.sums import Margin
 from riskscan._inputs.values.text import label_key
 from riskscan._inputs.values.words import total_word
-from riskscan._types import Flags, Note
+from riskscan._types import Flags
 
 
 def drop_totals(

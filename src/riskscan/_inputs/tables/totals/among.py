@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, listing
+from riskscan._errors import Note, RiskscanError, listing
 from riskscan._inputs.tables.records import Found, Records
 from riskscan._inputs.tables.time import calendar_of
 from riskscan._inputs.tables.totals.sums import PROOF, Margin, Verdict
@@ -15,7 +15,6 @@ from riskscan._inputs.values.dates import read_spans, undated
 from riskscan._inputs.values.text import fold, label_key
 from riskscan._inputs.values.timeline import clean_label
 from riskscan._inputs.values.words import is_nowhere, is_short_for_total, total_word
-from riskscan._types import Note
 
 _MOST_STRATA = 300  # for trying subsets
 

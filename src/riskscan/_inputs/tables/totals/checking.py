@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import RiskscanError, plural
+from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.tables import dashes
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.totals.sums import rounding
 from riskscan._inputs.values.text import fold
-from riskscan._types import Flags, Floats, Ints, Note
+from riskscan._types import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,13 @@ from functools import cached_property
 
 import pandas as pd
 
-from riskscan._errors import listing
+from riskscan._errors import Note, listing
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.records import Found, Records
 from riskscan._inputs.tables.totals.sums import PROOF, Margin
 from riskscan._inputs.values.ids import code_key
 from riskscan._inputs.values.text import label_key
-from riskscan._types import Note
 
 
 def among_areas(margin: Margin, records: Records, atlas: Atlas | None, notes: list[Note]) -> Found:
