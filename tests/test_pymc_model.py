@@ -1,4 +1,4 @@
-"""The model that the PyMC engine samples, evaluated in plain Python, which needs no compiling."""
+"""The density that the engine `pymc` samples: against dense algebra, and against PyMC's own."""
 
 import _thread
 import itertools
@@ -14,8 +14,9 @@ from support import awkward_map
 
 import riskscan
 from riskscan._config.models import Model
-from riskscan._models import nuts
 from riskscan._models.description import describe, with_components
+from riskscan._models.nuts import engine as nuts
+from riskscan._models.nuts.density import log_density, terms_of, work_for
 from riskscan._models.posterior import assemble
 
 FAMILIES = [
@@ -23,12 +24,6 @@ FAMILIES = [
     {"spatial": "leroux", "interaction": "I", "temporal": "rw2", "priors": "flat"},
     {"spatial": "icar", "interaction": "none"},
 ]
-
-
-def evaluator(built, outputs):
-    outputs = built.replace_rvs_by_values(outputs)
-    mode = nuts.pytensor.compile.Mode("py", None)
-    return nuts.pytensor.function(built.value_vars, outputs, mode=mode, on_unused_input="ignore")
 
 
 def covariance(effect, sd, mixing=None):
@@ -40,37 +35,53 @@ def covariance(effect, sd, mixing=None):
     return sd**2 * (mixing * icar + (1 - mixing) * eye)
 
 
+def described(options):
+    study, options = awkward_map(5), Model(covariates=["x", "kind"], **options)
+    model = with_components(describe(study.geography, study.counts, options, {}))
+    return replace(model, terms=tuple(replace(term, sd=0.1) for term in model.terms))  # to count
+
+
+@pytest.mark.parametrize("options", FAMILIES, ids=lambda options: options["spatial"])
+def test_its_density_and_gradient_are_those_of_pymc(options):
+    import pytensor
+
+    from riskscan._models.nuts.plain import pymc_model
+
+    built, terms = pymc_model(model := described(options)), terms_of(model)
+    outputs = [built.logp(), *pytensor.grad(built.logp(), built.value_vars)]
+    plainly = pytensor.function(built.value_vars, outputs, mode=pytensor.compile.Mode("py", None))
+    shapes, work, gaps = built.eval_rv_shapes(), work_for(terms), []
+    for generator in map(np.random.default_rng, range(3)):
+        point = [generator.normal(-0.5, 1, shapes[value.name]) for value in built.value_vars]
+        density, *gradient = plainly(*point)
+        gaps.append(density - log_density(terms, np.concatenate(point, axis=None), work))
+        assert work.gradient == pytest.approx(np.concatenate(gradient, axis=None), abs=1e-8)
+    assert np.ptp(gaps) < 1e-8
+
+
 @pytest.mark.parametrize("options", FAMILIES, ids=lambda options: options["spatial"])
 def test_its_density_and_its_draws_are_those_of_the_description(options, monkeypatch):
-    study, generator, seen = awkward_map(5), np.random.default_rng(0), {}
-    options = Model(covariates=["x", "kind"], chains=2, warmup=77, target_accept=0.8, **options)
-    model = with_components(describe(study.geography, study.counts, options, {}))
-    model = replace(model, terms=tuple(replace(term, sd=0.1) for term in model.terms))  # to count
+    model, seen = described(options), {}
+    terms = terms_of(model)
+    points = np.random.default_rng(0).normal(-0.5, 1, (6, len(terms.shape)))
 
-    def sample(built, **settings):
+    def sample(target, **settings):
         """In place of NUTS, points at random."""
-        named = [*built.free_RVs, *built.deterministics]
-        evaluate, shapes = evaluator(built, [built.logp(), *named]), built.eval_rv_shapes()
-        points = [
-            [generator.normal(-0.5, 1, shapes[value.name]) for value in built.value_vars]
-            for _ in range(settings["chains"] * settings["draws"])
-        ]
-        seen["density"], *values = map(np.array, zip(*(evaluate(*p) for p in points), strict=True))
-        seen.update(settings, **{v.name: own for v, own in zip(named, values, strict=True)})
-        posterior = {v.name: seen[v.name].reshape(2, 3, *seen[v.name].shape[1:]) for v in named}
+        seen.update(settings, density=[target._make_logp_func()(point)[0] for point in points])
+        drawn = list(map(target._make_expand_func(), points))
+        posterior = {key: np.reshape([own[key] for own in drawn], (2, 3, -1)) for key in drawn[0]}
         trace = SimpleNamespace(posterior=posterior, sample_stats={"diverging": np.eye(2, 3) > 0})
         return SimpleNamespace(wait=lambda: trace)
 
-    monkeypatch.setattr(nuts.nutpie, "compile_pymc_model", lambda built: built)
     monkeypatch.setattr(nuts.nutpie, "sample", sample)
-    draws = nuts.sample(model, options, 5, 1, 1)
+    draws = nuts.sample(model, Model(chains=2, warmup=77, target_accept=0.8), 5, 1, 1)
     assert (draws.chains, draws.divergences) == (2, 2)
     assert (seen["tune"], seen["target_accept"], seen["save_warmup"]) == (77, 0.8, False)
 
     mean = model.expected * np.exp(assemble(model, draws, "pymc").log_risk.astype(float))
     exact = (special.xlogy(model.cases, mean) - mean).sum(axis=(1, 2))
     exact += stats.norm.logpdf(draws.coefficients, 0, [term.sd for term in model.terms]).sum(axis=1)
-    for effect, copies in zip(model.effects, draws.copies, strict=True):
+    for effect, copies, row in zip(model.effects, draws.copies, terms.effects, strict=True):
         sd, *mixing = values = [draws.hyperparameters[name] for name in effect.hyperparameters]
         for number, own in enumerate(np.transpose(values)):
             prior = stats.multivariate_normal(cov=covariance(effect, *own), allow_singular=True)
@@ -79,7 +90,10 @@ def test_its_density_and_its_draws_are_those_of_the_description(options, monkeyp
             assert levels @ basis == pytest.approx(levels, abs=1e-5)
             exact[number] += np.sum(prior.logpdf(levels @ basis))
         # The volumes of the changes of variables
-        exact += np.log(seen[f"{effect.name}_modes"] / seen[f"raw_{effect.name}"]).sum(axis=(1, 2))
+        own = row["modes_at"] + np.arange(row["copies"] * row["modes"])
+        for number, point in enumerate(points):
+            log_density(terms, point, work := work_for(terms))
+            exact[number] += np.log(work.modes[own] / point[own]).sum()
         exact += np.log(sd) + sum(np.log(share * (1 - share)) for share in mixing)
         exact += 0 if effect.flat else stats.expon.logpdf(sd, scale=1 / np.log(100))
     assert np.ptp(seen["density"] - exact) < 0.01 < 10 < np.ptp(exact)
@@ -89,16 +103,16 @@ def test_every_sampled_variable_has_a_posterior_spread_near_one():
     """So NUTS needs no long warm-up, whether the data or the prior determine a mode."""
     study = awkward_map(200)
     model = describe(study.geography, study.counts, Model(covariates=["x", "kind"]), {})
-    built = nuts._build(model, [nuts._eigenbasis(effect.structure) for effect in model.effects])
-    evaluate, shapes = evaluator(built, [built.logp()]), built.eval_rv_shapes()
-    point = [np.full(shapes[v.name], -2.0 * v.name.endswith("_log__")) for v in built.value_vars]
-    for values, variable in zip(point, built.value_vars, strict=True):
-        for at in (0, -1) if variable.name.startswith("raw") else ():
-            around = []
-            for step in (0.1, -0.1, 0):
-                values.flat[at] = step
-                around.append(evaluate(*point)[0])
-            assert np.dot(around, [-100, -100, 200]) == pytest.approx(1, abs=0.15), variable.name
+    terms = terms_of(model)
+    point, work = np.zeros(len(terms.shape)), work_for(terms)
+    point[terms.effects["at"]] = -2
+    ends = np.append(terms.effects["at"], len(point)) - 1
+    for at in (0, 1, *ends, *terms.effects["modes_at"]):
+        around = [
+            log_density(terms, point + step * np.eye(len(point))[at], work)
+            for step in (0.1, -0.1, 0)
+        ]
+        assert np.dot(around, [-100, -100, 200]) == pytest.approx(1, abs=0.15), at
 
 
 def test_a_failure_of_the_sampler_gets_a_clear_message(monkeypatch):
@@ -115,14 +129,14 @@ def test_an_interrupted_sampler_gives_no_draws():
 
     calls = itertools.count()
 
-    def log_density(x):
+    def slowly(x):
         if (call := next(calls)) == 300:
             _thread.interrupt_main()
         time.sleep(0.001 * (call > 300))
         return -0.5 * x @ x, -x
 
     kept = lambda *_: lambda x: {"x": x}  # noqa: E731
-    normal = from_pyfunc(1, lambda: log_density, kept, [np.dtype(float)], [(1,)], ["x"])
+    normal = from_pyfunc(1, lambda: slowly, kept, [np.dtype(float)], [(1,)], ["x"])
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
     try:
         with pytest.raises(KeyboardInterrupt):

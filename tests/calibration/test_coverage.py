@@ -20,20 +20,6 @@ ENGINES = {
 }
 
 
-@pytest.fixture
-def compiled_once(monkeypatch):
-    """Data sets of one setting differ only in their cases, so one compiled model serves all."""
-    from riskscan._models.nuts import nutpie
-
-    compile_model, kept = nutpie.compile_pymc_model, []
-
-    def reuse(model):
-        kept[:] = kept or [compile_model(model)]
-        return kept[0].with_data(cases=model["cases"].get_value())
-
-    monkeypatch.setattr(nutpie, "compile_pymc_model", reuse)
-
-
 def with_covariates(setting):
     """The study, and what its covariates and its groups of islands add to the log risks."""
     generator, always = np.random.default_rng(0), np.zeros((PERIODS, 1))
@@ -51,7 +37,6 @@ def with_covariates(setting):
     ]
 
 
-@pytest.mark.usefixtures("compiled_once")
 @pytest.mark.parametrize("column", SETTINGS)
 @pytest.mark.parametrize("engine", ENGINES)
 def test_coverage(engine, column, enter):

@@ -1,6 +1,7 @@
 """Long runs of PyMC: against a reference, and as one."""
 
 import numpy as np
+import pytensor
 import pytest
 from scipy import stats
 from support import patients, prepared_patients
@@ -8,7 +9,8 @@ from test_engines import assert_navarre_matches_the_reference
 
 from riskscan._config.models import Model
 from riskscan._models.frailty import FrailtyField, fit_frailties, interval_limits
-from riskscan._models.nuts import nutpie, pm, pt, pytensor, run_chains
+from riskscan._models.nuts.engine import nutpie, run_chains
+from riskscan._models.nuts.plain import pm, pt
 from riskscan._models.structures import Structure
 
 

@@ -116,7 +116,7 @@ def _sample(
 ) -> Posterior:
     description = with_components(description)
     if engine == "pymc":
-        from riskscan._models import nuts
+        from riskscan._models.nuts import engine as nuts
 
         sampled = nuts.sample(description, model, draws, seed, threads)
         return diagnosed(assemble(description, sampled, engine))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
 from riskscan._config.facts import Facts
-from riskscan._config.models import SPLITS, SWEEPS, Model, doublings
+from riskscan._config.models import SPLITS, SWEEPS, THREADED_CELLS, Model, doublings
 from riskscan._config.studies import DESIGNS, Simulation
 from riskscan._inputs.inspection import own_files
 from riskscan._workflow.batches import batch_range, even_batches
@@ -163,8 +163,9 @@ def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
         )
     if engine == "pymc":
         draws += model.chains * model.warmup
-        seconds = draws * (5e-6 * cells + 1e-8 * areas * cells)
-        return Need(seconds, 1000 + 4e-5 * cells * draws + 4e-5 * areas**2, model.chains, 30)
+        seconds = draws * (1e-4 + 2e-6 * cells + 3e-9 * areas * cells) + 1e-9 * areas**3
+        threads = model.chains if cells >= THREADED_CELLS else 1
+        return Need(seconds, 4e-5 * cells * draws + 4e-5 * areas**2, threads, 8)
     coupled = periods if model.interaction in ("III", "IV") else 1
     seconds = 0.3 + 4e-4 * cells + 5e-7 * areas**1.5 * coupled**3
     return Need(seconds, 3e-5 * cells * draws + 4e-3 * cells * coupled)

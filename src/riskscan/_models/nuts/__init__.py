@@ -1,0 +1,1 @@
+"""The engine `pymc`: NUTS on the exact posterior. Start at `engine.py`."""
