@@ -72,5 +72,10 @@ def minutes(rule):
     return lambda wildcards, attempt: need(plan, rule, wildcards).minutes(attempt)
 
 
+def awaited_first(wildcards):
+    """A detector that a model waits for goes first, or that model would end the run alone."""
+    return 100 * any(own.clusters == wildcards.name for own in analysis.models.values())
+
+
 def long_compilations_first(rule):
     return lambda wildcards: need(plan, rule, wildcards).priority

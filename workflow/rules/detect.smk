@@ -7,6 +7,7 @@ rule null_batch:
         batch=RESULTS / "detect/{name}/null/{key}/{batch}.json",
     log:
         RESULTS / "logs/null_batch/{name}.{key}.{batch}.log",
+    priority: awaited_first
     threads: cores("null_batch")
     resources:
         mem_mb=memory("null_batch"),
@@ -28,6 +29,7 @@ rule round_batch:
         batch=temp(RESULTS / "detect/{name}/rounds/{key}/{batch}.npz"),
     log:
         RESULTS / "logs/round_batch/{name}.{key}.{batch}.log",
+    priority: awaited_first
     threads: cores("round_batch")
     resources:
         mem_mb=memory("round_batch"),
@@ -52,6 +54,7 @@ rule detect:
         about=RESULTS / "detect/{name}/detection.json",
     log:
         RESULTS / "logs/detect/{name}.log",
+    priority: awaited_first
     threads: cores("detect")
     resources:
         mem_mb=memory("detect"),

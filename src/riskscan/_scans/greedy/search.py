@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from riskscan._config.detectors import Gscan
 from riskscan._errors import Note
@@ -72,19 +74,18 @@ class Greedy(Search):
 
     def finish(self, clusters: Iterator[Cluster]) -> Iterator[Cluster]:
         """Keep the tested statistic as `score`, and give the ratio of the final cells as `llr`."""
-        options, periods = self.options, len(self.cases)
+        options = self.options
         if not (options.penalty or options.compactness):
             yield from clusters
             return
         cases, expected = self.cases.ravel(), self.expected.ravel()
-        links = options.compactness * cell_graph(self.graph, periods)
         taken, directions = np.zeros(cases.size, bool), set[str]()
         for cluster in clusters:
             cells = cluster.cells
             if options.compactness and cluster.significant:
                 if taken[cells].any() and cluster.direction in directions:
                     continue  # a piece of an earlier cluster, whose new outline takes it in
-                cells = redraw(cells, cases, expected, links, ~taken, options.compactness)
+                cells = redraw(cells, cases, expected, self._links, ~taken, options.compactness)
             taken[cells] |= not taken[cells].any()  # as in the selection
             new = self.likelihood.describe(cluster.direction, cells)
             llr = log_ratio(new.cases, new.expected, cases.sum(), SIGNS[cluster.direction])
@@ -94,6 +95,10 @@ class Greedy(Search):
                 extra["redrawn"] = not np.array_equal(cells, cluster.cells)
             directions.add(new.direction)
             yield replace(new, llr=llr, extra=extra | new.extra, tested_cells=cluster.cells)
+
+    @cached_property
+    def _links(self) -> sparse.csr_array:
+        return self.options.compactness * cell_graph(self.graph, len(self.cases))
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         text = (
