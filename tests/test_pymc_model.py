@@ -54,8 +54,9 @@ def test_its_density_and_gradient_are_those_of_pymc(options):
     for generator in map(np.random.default_rng, range(3)):
         point = [generator.normal(-0.5, 1, shapes[value.name]) for value in built.value_vars]
         density, *gradient = plainly(*point)
-        gaps.append(density - log_density(terms, np.concatenate(point, axis=None), work))
-        assert work.gradient == pytest.approx(np.concatenate(gradient, axis=None), abs=1e-8)
+        ours = log_density(terms, work, np.concatenate(point, axis=None))
+        gaps.append(density - ours[0])
+        assert ours[1] == pytest.approx(np.concatenate(gradient, axis=None), abs=1e-8)
     assert np.ptp(gaps) < 1e-8
 
 
@@ -92,7 +93,7 @@ def test_its_density_and_its_draws_are_those_of_the_description(options, monkeyp
         # The volumes of the changes of variables
         own = row["modes_at"] + np.arange(row["copies"] * row["modes"])
         for number, point in enumerate(points):
-            log_density(terms, point, work := work_for(terms))
+            log_density(terms, work := work_for(terms), point)
             exact[number] += np.log(work.modes[own] / point[own]).sum()
         exact += np.log(sd) + sum(np.log(share * (1 - share)) for share in mixing)
         exact += 0 if effect.flat else stats.expon.logpdf(sd, scale=1 / np.log(100))
@@ -109,7 +110,7 @@ def test_every_sampled_variable_has_a_posterior_spread_near_one():
     ends = np.append(terms.effects["at"], len(point)) - 1
     for at in (0, 1, *ends, *terms.effects["modes_at"]):
         around = [
-            log_density(terms, point + step * np.eye(len(point))[at], work)
+            log_density(terms, work, point + step * np.eye(len(point))[at])[0]
             for step in (0.1, -0.1, 0)
         ]
         assert np.dot(around, [-100, -100, 200]) == pytest.approx(1, abs=0.15), at

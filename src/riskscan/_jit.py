@@ -52,7 +52,7 @@ def _compiled(function: Function, version: str, variant: str = "", **options: An
     except RuntimeError:  # no folder to cache in: read-only installation and home
         return cast(Function, numba.njit(**options)(function))
     KernelFiles(compiled, version, variant)
-    return cast(Function, compiled)
+    return cast(Function, _once_for_all_constants(compiled))
 
 
 def step(function: Function) -> Function:
@@ -72,13 +72,16 @@ def _part(function: Function, **options: Any) -> Function:
     arithmetic.
     """
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    compiled: Any = numba.njit(error_model="numpy", **options)(function)
+    return _once_for_all_constants(numba.njit(error_model="numpy", **options)(function))
+
+
+def _once_for_all_constants(compiled: Any) -> Any:
+    """Numba would compile it once more for each constant that a kernel calls it with."""
     typed = compiled.get_call_template
-    # Numba would compile it once more for each constant that it is called with.
     compiled.get_call_template = lambda kinds, named: typed(
         tuple(map(numba.types.unliteral, kinds)), named
     )
-    return cast(Function, compiled)
+    return compiled
 
 
 def thread_map(

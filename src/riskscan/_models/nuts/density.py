@@ -100,8 +100,8 @@ def work_for(terms: Terms) -> Work:
 
 
 @kernel
-def log_density(terms: Terms, point: Floats, work: Work) -> float:
-    """Up to a constant."""
+def log_density(terms: Terms, work: Work, point: Floats) -> tuple[float, Floats]:
+    """Up to a constant, and its gradient."""
     for term in range(len(terms.spread)):
         work.latent[term] = terms.spread[term] * point[term]
     for effect in terms.effects:
@@ -113,7 +113,7 @@ def log_density(terms: Terms, point: Floats, work: Work) -> float:
     for effect in terms.effects:
         _rotate(terms, effect, work.gradient, work.pull, True)
         density += _prior(terms, effect, point, work)
-    return density
+    return density, work.gradient
 
 
 @step

@@ -1,7 +1,9 @@
 """Sampling `density` with nutpie, the NUTS sampler of the PyMC project."""
 
+import ctypes
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,14 +48,16 @@ def _target(terms: Terms) -> Any:
     free = [*(at for effect in effects for at in range(effect["at"], effect["modes_at"])), 0]
 
     def for_density() -> Callable[[Floats], tuple[float, Floats]]:
-        work = work_for(terms)
-        return lambda point: (log_density(terms, point, work), work.gradient)
+        # Python would make and free its record of the chain's thread at every call, which takes
+        # as long as the call. One more claim on it keeps it.
+        ctypes.pythonapi.PyGILState_Ensure()
+        return partial(log_density, terms, work_for(terms))
 
     def for_draws(*_: Any) -> Callable[[Floats], dict[str, Floats]]:
         work = work_for(terms)
 
         def draw(point: Floats) -> dict[str, Floats]:
-            log_density(terms, point, work)
+            log_density(terms, work, point)
             return {"latent": work.latent.copy(), "hyperparameters": point[free]}
 
         return draw
@@ -63,7 +67,7 @@ def _target(terms: Terms) -> Any:
         point[effects["at"]] += np.log(_FIRST_SD)
         return point
 
-    log_density(terms, first_point(0), work := work_for(terms))  # compiled here, not in a chain
+    log_density(terms, work := work_for(terms), first_point(0))  # compiled here, not in a chain
     stored = [np.dtype(float)] * 2, [work.latent.shape, (len(free),)], ["latent", "hyperparameters"]
     return from_pyfunc(size, for_density, for_draws, *stored, make_initial_point_fn=first_point)
 
