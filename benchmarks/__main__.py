@@ -6,11 +6,31 @@ import sys
 
 os.environ["RISKSCAN_QUIET"] = "1"
 
-from benchmarks import calibration, engines, inputs, joint, satscan, scans, workflow
+from benchmarks import (
+    calibration,
+    engines,
+    estimates,
+    inputs,
+    joint,
+    satscan,
+    scans,
+    waiting,
+    workflow,
+)
 
 BENCHMARKS = {
     function.__name__: function
-    for module in (scans, satscan, engines, joint, inputs, calibration, workflow)
+    for module in (
+        scans,
+        satscan,
+        engines,
+        joint,
+        inputs,
+        calibration,
+        workflow,
+        waiting,
+        estimates,
+    )
     for function in module.BENCHMARKS
 }
 

@@ -37,7 +37,8 @@ def laplace_spain():
 def laplace_against_pymc():
     model = Model(priors="flat", engine="laplace")
     study, truth = from_model(navarre_municipalities(), model, 0)
-    fit_model(study, model, None, 1)
+    for engine in ("laplace", "pymc"):  # to compile
+        fit_model(study, Model(engine=engine, draws=40, warmup=5), None, 1)
     with timed() as fast:
         fits = [fit_model(study, model, None, 1)]
     yield "Laplace, 265 areas x 8 periods", f"{fast.cpu:.2f} s"
@@ -47,7 +48,7 @@ def laplace_against_pymc():
         if (least := fit.parameters["ess"].min()) >= 400:
             break
     figure = f"{slow.cpu:.0f} s, {slow.cpu / fast.cpu:.0f} times as long"
-    yield f"PyMC with compiling, {draws:,} draws, least ESS {least:.0f}", figure
+    yield f"NUTS, {draws:,} draws, least ESS {least:.0f}", figure
     yield (
         "Their medians and widths differ by",
         "{:.3f} sd and {:.1%}".format(*_compared([*fits, fit], truth)),

@@ -1,45 +1,24 @@
 """Whole runs on 2 cores, as a user starts them, with empty compile caches."""
 
 import json
-import os
 import shutil
-import subprocess
-import sys
-import tempfile
 import warnings
-from pathlib import Path
 
 import pandas as pd
 import rdata
-import yaml
 from playwright.sync_api import sync_playwright
 
-from benchmarks.common import CONFIGS, timed
+from benchmarks.common import timed
+from benchmarks.runs import RESULTS, checkout
 from riskscan._config.inputs import File
 from riskscan._inputs.formats.rfiles import read_r
 from riskscan._inputs.sources import locate
 
-RESULTS = Path("results/benchmarks")
-
-
-def _run(config, name, *options, keep=False):
-    if not keep:
-        shutil.rmtree(RESULTS / name, ignore_errors=True)
-    command = [sys.executable, "-m", "snakemake", "--configfile", config, "--cores", "2", *options]
-    with tempfile.TemporaryDirectory() as cache, timed() as taken:
-        caches = {"NUMBA_CACHE_DIR": cache, "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-        done = subprocess.run(
-            [*command, "--config", f"results={RESULTS / name}"],
-            env=os.environ | caches,
-            capture_output=True,
-            text=True,
-        )
-    assert done.returncode == 0, done.stderr
-    return taken.wall
-
 
 def quick_start():
-    yield "From config to report", f"{_run(CONFIGS / 'config.yaml', 'quick_start'):.0f} s"
+    with checkout() as new:
+        for what in ("From config to report", "Again, in a new folder"):
+            yield what, f"{new.run(new.config('config'), 'quick_start').wall:.0f} s"
 
 
 def _assert_published_clusters(folder):
@@ -58,19 +37,12 @@ def _assert_published_clusters(folder):
 
 
 def spain():
-    seconds, folder = _run(CONFIGS / "spain_scan.yaml", "spain"), RESULTS / "spain"
+    with checkout() as new:
+        seconds, folder = new.run(new.config("spain"), "spain").wall, RESULTS / "spain/out"
     _assert_published_clusters(folder)
-    jobs = [
-        j
-        for j in json.loads((folder / "provenance.json").read_text())["jobs"]
-        if j["rule"] != "prepare"
-    ]
-    busy = sum(job["seconds"] * job["threads"] / 2 for job in jobs)
-    figure = f"{busy:.0f} s, {max(job['megabytes'] for job in jobs) / 1000:.1f} GB"
-    yield "The scan's jobs, with compiling; both published clusters, cell for cell", figure
-    yield "The whole run of `spain_scan.yaml`", f"{seconds:.0f} s"
-    seconds += _run(CONFIGS / "spain.yaml", "spain", keep=True)
-    yield "That, and then the models of `spain.yaml`", f"{seconds:.0f} s"
+    jobs = json.loads((folder / "provenance.json").read_text())["jobs"]
+    figure = f"{seconds:.0f} s, {max(job['megabytes'] for job in jobs) / 1000:.1f} GB"
+    yield "The scan and the models; both published clusters, cell for cell", figure
     for row in pd.read_csv(folder / "comparison.csv").itertuples():
         yield f"Model `{row.model}`: DIC and WAIC", f"{row.dic:,.1f} and {row.waic:,.1f}"
     with sync_playwright() as driver:
@@ -84,21 +56,22 @@ def spain():
 
 
 def planning():
-    config = yaml.safe_load((CONFIGS / "spain.yaml").read_text("utf-8"))
-    config["detect"]["greedy"]["replicates"] = 9999
-    family = {"spatial": ["bym2", "leroux", "icar", "iid"], "interaction": ["I", "II", "III", "IV"]}
-    config["models"] = {"m": config["models"]["clustered"] | family}
-    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
-        yaml.safe_dump(config, file)
-        yield (
-            "Dry run of Spain with 9,999 replicates and 16 models",
-            f"{_run(file.name, 'planning', '--dry-run'):.1f} s",
-        )
+    with checkout() as new:
+        config = new.config("spain")
+        config["detect"]["greedy"]["replicates"] = 9999
+        family = {
+            "spatial": ["bym2", "leroux", "icar", "iid"],
+            "interaction": ["I", "II", "III", "IV"],
+        }
+        config["models"] = {"m": config["models"]["clustered"] | family}
+        seconds = new.run(config, "planning", "--dry-run").wall
+    yield "Dry run of Spain with 9,999 replicates and 16 models", f"{seconds:.1f} s"
 
 
 def quick_studies():
     for name in ("gscan", "dbsc", "cutl", "frailty", "random_shapes"):
-        yield f"`study_{name}.yaml`", f"{_run(CONFIGS / f'study_{name}.yaml', name):.0f} s"
+        with checkout() as new:
+            yield f"`study_{name}.yaml`", f"{new.run(new.config(f'study_{name}'), name).wall:.0f} s"
 
 
 BENCHMARKS = [quick_start, spain, planning, quick_studies]

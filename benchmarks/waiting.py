@@ -1,0 +1,76 @@
+"""What a user waits for on 2 cores, beside the last release on the same machine."""
+
+import numpy as np
+import pandas as pd
+
+import riskscan
+from benchmarks.common import CONFIGS
+from benchmarks.runs import RESULTS, checkout, release
+
+RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True}
+IN_ONE_PROCESS = "import riskscan; riskscan.detect(riskscan.read('config.yaml'), 'kulldorff')"
+
+
+def _beside(config, name, old, new):
+    """Both times, once it is seen that the two found the same."""
+    times = [own.run(config, name + end).wall for own, end in ((old, "_release"), (new, ""))]
+    for theirs in (RESULTS / f"{name}_release").glob("out/detect/*/*.csv"):
+        if theirs.stem in ("clusters", "members", "stability"):
+            ours = pd.read_csv(RESULTS / name / theirs.relative_to(theirs.parents[3]))
+            then = pd.read_csv(theirs)
+            pd.testing.assert_frame_equal(ours[then.columns], then, False, check_exact=True)
+    return f"{times[1]:.0f} s against {times[0]:.0f} s, {times[1] / times[0]:.2f} of it"
+
+
+def released_start():
+    with release() as old, checkout() as new:
+        for what in ("The release's quick start, empty caches", "Again, in a new folder"):
+            yield what, _beside(old.config("config"), "released_start", old, new)
+
+
+def overhead():
+    """The cylinder scan of Spain's first 450 areas, with 999 replicates."""
+    study, folder = riskscan.read(CONFIGS / "spain.yaml"), RESULTS / "inputs"
+    folder.mkdir(parents=True, exist_ok=True)
+    (areas := study.areas[:450]).to_file(folder / "450.gpkg")
+    study.counts[study.counts["area"].isin(areas["area"])].to_csv(folder / "450.csv", index=False)
+    columns = {name: name for name in ("area", "period", "cases", "expected")}
+    config = {
+        "counts": {"path": str(folder / "450.csv"), **columns},
+        "map": {"path": str(folder / "450.gpkg"), "area": "area"},
+        "detect": {"cylinder": {"method": "kulldorff"}},
+    }
+    with release() as old, checkout() as new:
+        taken = {"The release": [], "Now": []}
+        for _ in range(6):
+            for own, times in zip((old, new), taken.values(), strict=True):
+                whole = own.run(config, "overhead")
+                alone = own.python(IN_ONE_PROCESS, folder=RESULTS / "overhead")
+                times.append([[whole.wall, alone.wall], [whole.cpu, alone.cpu]])
+    for who, times in taken.items():
+        medians = np.median(times[1:], axis=0)  # the first has compiled
+        for kind, (whole, alone) in zip(("wall", "CPU"), medians, strict=True):
+            figure = f"{whole:.1f} s against {alone:.1f} s, {whole / alone:.1f} times"
+            yield f"{who}: `riskscan run` against one process, {kind} time", figure
+
+
+def spain_scan():
+    with release() as old, checkout() as new:
+        yield "The whole run", _beside(old.config("spain_scan"), "spain_scan", old, new)
+
+
+def sequential():
+    with release() as old, checkout() as new:
+        config = old.config("spain_scan")
+        config["detect"]["greedy"] |= RECOMMENDED
+        yield "Spain's recommended scan, 99 replicates", _beside(config, "sequential", old, new)
+
+
+def stability():
+    with checkout() as new:
+        config = new.config("spain_scan")
+        config["detect"]["greedy"] |= RECOMMENDED | {"stability": 40}
+        yield "That with `stability: 40`", f"{new.run(config, 'stability').wall:.0f} s"
+
+
+BENCHMARKS = [released_start, overhead, spain_scan, sequential, stability]
