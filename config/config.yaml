@@ -36,7 +36,6 @@ detect:
     adjust: time      # `smooth` also allows for ordinary variation between areas
     sequential: true  # removes each cluster before looking for the next
     stability: 40     # repeats the search on this many random halves of the cases
-    # On thousands of areas, start with 99 replicates, and without `sequential` and `stability`.
   cylinder:
     method: kulldorff
     adjust: time
