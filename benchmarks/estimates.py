@@ -23,11 +23,12 @@ def _generated(areas, periods, mean, sd):
     folder.mkdir(parents=True, exist_ok=True)
     table, stem = study.counts_table(), folder / f"{areas}-{periods}-{mean}"
     table.assign(population=1000 * table["expected"]).to_csv(f"{stem}.csv", index=False)
-    study.shapes.assign(region=np.arange(areas) * 4 // areas).to_file(f"{stem}.gpkg")
+    shapes = study.shapes.assign(region=np.arange(areas) * 4 // areas)
+    shapes.set_crs("EPSG:25830").to_file(f"{stem}.gpkg")
     columns = {name: name for name in ("area", "period", "cases", "population")}
     return {
         "counts": {"path": f"{stem}.csv", **columns},
-        "map": {"path": f"{stem}.gpkg", "area": "area", "region": "region", "crs": "planar"},
+        "map": {"path": f"{stem}.gpkg", "area": "area", "region": "region"},
     }
 
 

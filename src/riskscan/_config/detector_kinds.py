@@ -113,8 +113,7 @@ class Tested(Detector):
         return self
 
     def search_seconds(self, facts: Facts) -> float:
-        # Data make far larger clusters than noise does, and their search has no other lanes.
-        return 0.02 + 30 * self.seconds(facts)
+        return 30 * self.seconds(facts)
 
     @property
     def fits_gumbel(self) -> bool:
@@ -194,6 +193,20 @@ class CountScan(Directed, Repeatable):
     def check_data(self, facts: Facts) -> None:
         super().check_data(facts)
         self._check_adjustments(facts)
+
+    def _preparing(self, facts: Facts) -> float:
+        """Seconds for all of a search but its windows. `smooth` fits a model."""
+        return 0.02 + facts["areas"] * len(facts["periods"]) * (
+            1e-3 * ("smooth" in self.adjust) + 3e-6
+        )
+
+    def _drawing(self, facts: Facts, swapped: bool = False) -> float:
+        """Seconds for a null data set. To keep all totals, cases are swapped one by one."""
+        swapped |= "space" in self.adjust and not {"time", "smooth"}.isdisjoint(self.adjust)
+        each = 2e-6 if "smooth" in self.adjust else 2e-7
+        return (
+            2e-4 + each * facts["areas"] * len(facts["periods"]) + 1.2e-6 * facts["cases"] * swapped
+        )
 
     def _check_adjustments(self, facts: Facts) -> None:
         if "weekday" in self.adjust:

@@ -57,11 +57,21 @@ class Gscan(CountScan):
         return True
 
     def seconds(self, facts: Facts) -> float:
+        # Where cases are few, low clusters of empty cells spread through much of their window.
+        cells = facts["areas"] * len(facts["periods"])
+        growing = 4e-8 * self._reach(facts, 10) / (1 + facts["cases"] / cells / 6)
+        return cells * (5e-7 + growing) + 5e-10 * facts["areas"] ** 2 + self._drawing(facts)
+
+    def search_seconds(self, facts: Facts) -> float:
+        cells = facts["areas"] * len(facts["periods"])
+        return 6e-8 * cells * self._reach(facts, 200) + self._preparing(facts)
+
+    def _reach(self, facts: Facts, penalised: int) -> int:
+        """The cells that a cluster may spread through, with so many at most under a penalty."""
         areas, periods = facts["areas"], len(facts["periods"])
         lag = periods if self.max_lag is None else self.max_lag
         window = min(self.max_areas or areas, areas) * min(2 * lag + 1, periods)
-        window = min(window, 400) if self.penalty >= 0.75 else window
-        return areas * periods * (2e-6 + 5e-9 * window) + 3e-9 * areas**2
+        return min(window, penalised) if self.penalty >= 0.75 else window
 
 
 Gamma = (

@@ -200,12 +200,19 @@ class Kulldorff(Swept, CountScan):
         self.lengths(facts)
 
     def seconds(self, facts: Facts) -> float:
+        shuffled = facts["cases"] * (self.likelihood in ("permutation", "normal"))
+        drawing = 1e-7 * shuffled + self._drawing(facts, self.likelihood == "trend")
+        return 3e-10 * self.traits.cost * self._windows(facts) + drawing
+
+    def search_seconds(self, facts: Facts) -> float:
+        """Replicates share a pass over the windows, while the data have one to themselves."""
+        return 4e-8 * self._windows(facts) + 2 * self.seconds(facts) + self._preparing(facts)
+
+    def _windows(self, facts: Facts) -> float:
         areas, periods = facts["areas"], len(facts["periods"])
         spans = sum(1 if self.prospective else periods - n + 1 for n in self.lengths(facts))
         nests = 1 if self.purely == "temporal" else areas * (1 + sum(self.shapes.angles))
-        windows = spans * (nests * self.max_share + 10) * min(nests, areas)
-        shuffled = facts["cases"] * (self.likelihood in ("permutation", "normal", "trend"))
-        return 3e-10 * self.traits.cost * windows + 1e-7 * (areas * periods + shuffled) + 5e-5
+        return spans * (nests * self.max_share + 10) * min(nests, areas)
 
 
 def _in_periods(duration: str, facts: Facts, end: str) -> float:

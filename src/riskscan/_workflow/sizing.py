@@ -30,7 +30,7 @@ class Need(NamedTuple):
 
     @property
     def threads(self) -> int:
-        return max(min(int(self.seconds / 15), self.most_threads), 1)
+        return max(min(int(self.seconds / 5), self.most_threads), 1)
 
     @property
     def priority(self) -> int:
@@ -77,7 +77,7 @@ def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> 
     facts, halved = plan.summary, options.for_halves()
     batch = len(batch_range(wildcards.batch)) if hasattr(wildcards, "batch") else 0
     if rule in ("null_batch", "stability_null"):
-        seconds = batch * options.seconds(facts)
+        seconds = options.search_seconds(facts) + batch * options.seconds(facts)
     elif rule == "round_batch":
         seconds = _search_seconds(options, facts, batch)
     elif rule == "detect":  # with all later rounds' replicates, should their batches be of no use
@@ -107,9 +107,8 @@ def _later_rounds(options: Method, facts: Facts) -> int:
 def _search_seconds(options: Method, facts: Facts, replicates: int) -> float:
     """Of the data themselves, and of so many replicates in each later round."""
     rounds = _later_rounds(options, facts)
-    return (1 + rounds) * options.search_seconds(facts) + rounds * replicates * options.seconds(
-        facts
-    )
+    drawn = rounds * replicates * options.seconds(facts)
+    return (1 + rounds) * options.search_seconds(facts) + drawn
 
 
 def scratch_batches(rule: str, options: Method, facts: Facts) -> list[range]:
