@@ -60,7 +60,7 @@ class Gscan(CountScan):
         # Where cases are few, low clusters of empty cells spread through much of their window.
         cells = facts["areas"] * len(facts["periods"])
         growing = 4e-8 * self._reach(facts, 10) / (1 + facts["cases"] / cells / 6)
-        return cells * (5e-7 + growing) + 5e-10 * facts["areas"] ** 2 + self._drawing(facts)
+        return cells * (5e-7 + growing) + 1e-10 * facts["areas"] ** 2 + self._drawing(facts)
 
     def search_seconds(self, facts: Facts) -> float:
         cells = facts["areas"] * len(facts["periods"])

@@ -14,9 +14,18 @@ from riskscan._scans.counts.ratio import log_ratio
 from riskscan._scans.greedy import frontier
 from riskscan._scans.greedy.bounds import Sums
 from riskscan._scans.greedy.frontier import Frontier
-from riskscan._scans.greedy.reach import Reach, Window, in_time, mark_window, window_of
+from riskscan._scans.greedy.reach import (
+    Reach,
+    Window,
+    in_time,
+    mark_neighbours,
+    mark_window,
+    window_of,
+)
 from riskscan._scans.greedy.trails import Trails, empty_trails, in_common, meet, scrambled
 from riskscan._types import Flags, Floats, Ints
+
+_SMALL = 32  # cells, up to which it is not worth marking the whole window
 
 
 class Cells(NamedTuple):
@@ -40,6 +49,7 @@ class Spare(NamedTuple):
 
     frontier: Frontier
     inside: Flags  # the areas of the window
+    marked: Ints  # one number: the home for which all of those are marked, or -1
     seen: Ints  # by cell: the last visit in which it was a member or beside one
     visit: Ints  # one number
 
@@ -60,7 +70,8 @@ def grow(
     """
     count, ratios, trails = len(cases), np.zeros(len(starts)), empty_trails(len(cases), starts)
     cells = Cells(cases, expected, cases.cumsum()[-1], float(penalty), taken)
-    marks = np.empty(len(reach.last), bool), np.zeros(count, np.int32), np.zeros(1, np.int32)
+    window = np.empty(len(reach.last), bool), np.full(1, -1)
+    marks = *window, np.zeros(count, np.int32), np.zeros(1, np.int32)
     _grow_all(reach, cells, trails, Spare(frontier.empty_frontier(count), *marks), ratios)
     last = trails.cells[trails.begin[-1:].sum() :][: trails.size[-1:].sum()]
     return Grown(ratios, trails.size, last.astype(int))
@@ -68,15 +79,14 @@ def grow(
 
 @kernel
 def _grow_all(reach: Reach, cells: Cells, trails: Trails, spare: Spare, ratios: Floats) -> None:
-    home, begin = -1, 0
+    begin = 0
     for run in range(len(trails.start)):
         start = trails.start[run]
         if cells.expected[start] <= 0.0 or cells.taken[start]:
             continue
         window = window_of(reach, start)
-        if home != window.home:
-            home = window.home
-            mark_window(reach, home, spare.inside)
+        if spare.marked[0] != window.home:
+            spare.marked[0] = -1
         if begin + len(cells.cases) > len(trails.cells):
             trails.digest[:], begin = 0, 0
         trails.begin[run], low = begin, cells.cases[start] < cells.expected[start]
@@ -115,6 +125,8 @@ def _advance(
     sorting, bordered, typical = frontier.cleared(beside), 0, cells.total / len(cells.cases)
     while True:
         for member in range(bordered, cluster.size):
+            if spare.marked[0] < 0:
+                mark_neighbours(reach, window.home, path[Index(member)], spare.inside)
             _border(path[Index(member)], reach, window, cells, spare)
         bordered, drift = cluster.size, math.sqrt(cluster.size) * typical
         sorting, cell, close = frontier.take_best(
@@ -128,6 +140,9 @@ def _advance(
             return Cluster(cluster.sums, 0, cluster.digest), True
         cluster = _with(cell, cluster, cells, path)
         other = meet(trails, run, cluster.digest, cluster.size)
+        if spare.marked[0] < 0 and (other >= 0 or cluster.size > _SMALL):
+            mark_window(reach, window.home, spare.inside)
+            spare.marked[0] = window.home
         if other >= 0:
             common = in_common(trails, other, reach, window, spare.inside)
             # To part means to build the frontier anew, which only a long way together repays.

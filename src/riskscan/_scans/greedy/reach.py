@@ -89,6 +89,15 @@ def mark_window(reach: Reach, home: int, inside: Flags) -> None:
 
 
 @inlined
+def mark_neighbours(reach: Reach, home: int, cell: int, inside: Flags) -> None:
+    """The same for a cell's neighbours alone, which is all that a small cluster asks about."""
+    area = Short(cell) % Short(len(inside))
+    for link in range(reach.first[area], reach.first[area + 1]):
+        beside = reach.neighbours[Index(link)]
+        inside[Index(beside)] = _reaches(reach, home, beside)
+
+
+@inlined
 def offers_more(reach: Reach, window: Window, inside: Flags, other: Window, cell: int) -> bool:
     """Whether a window, whose areas are marked, has a neighbour of this cell that another lacks."""
     areas, more = len(inside), False
