@@ -89,7 +89,9 @@ def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> 
     dense = options.method in ("bayes_partition", "frailty", "logrank", "exponential")
     smooth = 0.05 * plan.cells * ("smooth" in getattr(options, "adjust", ()))
     megabytes = 300 + 2e-3 * plan.cells + smooth + dense * 6e-4 * facts["areas"] ** 2
-    return Need(seconds, megabytes)
+    # Halves side by side keep more cores busy than the threads of one do.
+    alone = rule == "stability_batch" and seconds < 2 * JOB_SECONDS
+    return Need(seconds, megabytes, 1 if alone else 8)
 
 
 def _drawn(options: Method) -> int:
