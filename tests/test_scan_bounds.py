@@ -62,7 +62,7 @@ def test_the_bounds_hold_for_every_state_in_a_box(uncompile):
         plays = 10 ** generator.uniform(-2, -0.5, 2)
         box = bounds.box_around(sums_of(cluster), *plays)
         for _ in range(10):
-            growth = 1 + generator.exponential(0.15) * generator.lognormal(0, 8 * plays[0], 2)
+            growth = 1 + generator.exponential(0.15) * generator.lognormal(0, 5 * plays[0], 2)
             moved = *(cluster[:2] * growth), *cluster[2:]
             if moved[1] + cell[1] < moved[2] and moved[0] + cell[0] < moved[2]:
                 held.append(bounds.holds(box, sums_of(moved)))
@@ -71,7 +71,7 @@ def test_the_bounds_hold_for_every_state_in_a_box(uncompile):
                     assert bounds.least_gain(state, *cell) - 1e-9 <= exact
                     assert exact <= min(key, bounds.most_gain(state, *cell)) + 1e-9
                     tight.append(exact / key)
-    assert 0.3 < np.mean(held) < 0.9 and np.median(tight) > 0.6
+    assert 0.5 < np.mean(held) < 0.9 and np.median(tight) > 0.6
 
 
 def test_the_bound_without_logarithms_lies_just_above_the_ratio():
