@@ -46,7 +46,7 @@ def test_a_kernel_is_compiled_again_just_when_code_that_it_reaches_has_changed(t
     assert len(list(tmp_path.glob("cache/*/caller.*.nbc"))) == 1
 
     (file,) = tmp_path.glob("cache/*/caller.*.nbc")
-    file.write_bytes(file.read_bytes()[:-200] + bytes(200))
+    file.write_bytes(file.read_bytes() + b"x")  # which still unpickles
     assert after("unrelated.py", "") == ["2", "0"]
 
     (folder / "callee.py").write_text(CALLEE.format(3))
