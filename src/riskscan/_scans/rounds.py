@@ -91,10 +91,10 @@ def _in_sequence(
     limits = limits if isinstance(limits, Rounds) else Rounds()
     removed: Ints = np.empty(0, int)
     for number in count(1):
-        best, others = _ranked(scan, null, removed, threads)
-        if number > 1 and not _is_plain(scan, best, null):
+        if number > 1 and not _is_plain(scan, null, threads):
             null = replicates(scan)
-            best, others = _ranked(scan, null, removed, threads)
+        others = (_apart_from(cluster, removed) for cluster in scan.tested(null, threads))
+        best = next(others, None)
         if best is None or best.p_value > (limits.max_p or options.alpha):
             break
         chosen = scan.likelihood.plainest(best, others) if best.significant else [best]
@@ -112,20 +112,11 @@ def _in_sequence(
     yield Round(scan, null, last)
 
 
-def _ranked(
-    scan: Scan, null: Floats, removed: Ints, threads: int
-) -> tuple[Cluster | None, Iterator[Cluster]]:
-    """The best cluster, and the others for whoever needs them."""
-    clusters = scan.tested(null, threads)
-    if len(removed):
-        clusters = (_apart_from(cluster, removed) for cluster in clusters)
-    return next(clusters, None), clusters
-
-
-def _is_plain(scan: Scan, best: Cluster | None, earlier: Floats) -> bool:
+def _is_plain(scan: Scan, earlier: Floats, threads: int) -> bool:
     """Whether an earlier round's replicates settle the verdict, since new ones would be lower."""
     if not (scan.likelihood.steady and scan.options.p_value == "monte_carlo" and len(earlier)):
         return False
+    best = next(scan.tested(earlier, threads), None)
     return best is not None and best.statistic > _PLAINLY * earlier.max()
 
 
