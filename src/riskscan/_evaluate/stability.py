@@ -6,9 +6,7 @@ import pandas as pd
 from riskscan._config.detectors import Method
 from riskscan._evaluate.halves import detect_in_halves, split
 from riskscan._progress import progress
-from riskscan._types import Floats, Ints, StudyData
-
-_DIRECTIONS = ("high", "low")
+from riskscan._types import SIGNS, Floats, Ints, StudyData
 
 
 def stability(
@@ -40,7 +38,7 @@ def times_found(
     with progress(len(halves), "halves") as bar:
         for detection in detect_in_halves(study, options, numbers, seed, threads, null):
             found = detection.kept().values()
-            for direction, own in zip(_DIRECTIONS, times, strict=True):
+            for direction, own in zip(SIGNS, times, strict=True):
                 cells = [cluster.cells for cluster in found if cluster.direction == direction]
                 own[np.concatenate([np.empty(0, int), *cells])] += 1
             bar.update()
@@ -48,4 +46,4 @@ def times_found(
 
 
 def shares(study: StudyData, times: Ints, repeats: int) -> pd.DataFrame:
-    return study.cell_table().assign(**dict(zip(_DIRECTIONS, times / repeats, strict=True)))
+    return study.cell_table().assign(**dict(zip(SIGNS, times / repeats, strict=True)))

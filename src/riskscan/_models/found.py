@@ -10,21 +10,20 @@ import numpy as np
 import pandas as pd
 
 from riskscan._errors import Note
-from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, StudyData
+from riskscan._types import SIGNS, Cluster, Clustering, Floats, Ints, StudyData
 
 LISTED = 0.5  # the probability above which a cell is listed in a cluster
 # How far apart two chains may put the probability of a cluster, and that of one cell
 MOST_CLUSTER_GAP, MOST_CELL_GAP = 0.3, 0.5
-SIGNS: dict[Direction, int] = {"high": 1, "low": -1}
 _TOLD = 3
 _PRESSED = 0.025  # on the log scale; the prior puts 0.5% of effects this near to the least
 
 
-def _inside(lift: Any, sign: int) -> Any:
+def _inside(lift: Any, sign: float) -> Any:
     return lift > 0 if sign > 0 else lift < 0
 
 
-def group(lift: Any, sign: int, chance: Floats) -> list[Ints]:
+def group(lift: Any, sign: float, chance: Floats) -> list[Ints]:
     """Divide the likely cells among cores. `lift` is draws x cells.
 
     The most likely cell is a core. So is each next one that is apart from all cores so far, in
