@@ -192,9 +192,8 @@ def _prior(terms: Terms, effect: np.void, point: Floats, work: Work) -> float:
         narrowing = 1 / (1 + variance * terms.information[at])  # the precision of `raw`
         density -= 0.5 * (raw * raw * narrowing - math.log(narrowing))
         work.gradient[at] = pull * math.sqrt(variance * narrowing) - raw * narrowing
-        by_log_sd = (raw * raw * narrowing - 1) * (1 - narrowing) + pull * work.modes[
-            at
-        ] * narrowing
+        by_log_sd = (raw * raw * narrowing - 1) * (1 - narrowing)
+        by_log_sd += pull * work.modes[at] * narrowing
         by_sd += by_log_sd
         by_mixing += 0.5 * by_log_sd * effect["power"] * (terms.shape[at] - 1) / blend
     work.gradient[effect["at"]] = by_sd
