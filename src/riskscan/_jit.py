@@ -1,4 +1,8 @@
-"""One way to compile kernels: cached on disk and free of the GIL, so plain threads run them."""
+"""One way to compile kernels: cached on disk and free of the GIL, so plain threads run them.
+
+All arithmetic is strict. Ties must fall the same way in every caller, and a cached kernel runs
+other copies of its parts than one just compiled, whose sums `fastmath` would order differently.
+"""
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator
@@ -19,10 +23,11 @@ Result = TypeVar("Result")
 # Numba's casts. An unsigned index spares its check for negative ones, and 32 bits divide faster.
 Index: Any = np.uint64
 Short: Any = np.uint32
+# What is left unsaid is inherited from the first caller.
+_STRICT: dict[str, Any] = {"error_model": "numpy", "fastmath": False}
 
 
 def kernel(function: Function) -> Function:
-    """Compile with strict IEEE arithmetic: ties must fall the same way in every caller."""
     return _compiled(function, module_version(Path(inspect.getfile(function))))
 
 
@@ -35,17 +40,15 @@ def specialised(
     not count references to its arrays.
     """
     names = function.__globals__ | parts
-    inlined: Any = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     for helper in helpers:
-        names[helper.__name__] = numba.njit(**inlined)(FunctionType(helper.__code__, names))
+        names[helper.__name__] = inlined(FunctionType(helper.__code__, names))
     versions = "".join(module_version(Path(inspect.getfile(own))) for own in (function, owner))
     copy = cast(Function, FunctionType(function.__code__, names))
     return _compiled(copy, versions, f"-{owner.__name__}", _nrt=False)
 
 
 def _compiled(function: Function, version: str, variant: str = "", **options: Any) -> Function:
-    # What is left unsaid is inherited from the first caller.
-    options |= {"nogil": True, "error_model": "numpy", "fastmath": False}
+    options |= _STRICT | {"nogil": True}
     options.setdefault("_nrt", True)
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
@@ -55,24 +58,19 @@ def _compiled(function: Function, version: str, variant: str = "", **options: An
     return cast(Function, _once_for_all_constants(compiled))
 
 
-def step(function: Function) -> Function:
-    """Compile a part of a sampler. Its sums may be reordered, but inf and NaN stay as they are."""
-    return _part(function, fastmath={"reassoc", "contract", "nsz"})
-
-
 def inlined(function: Function) -> Function:
-    """Compile a part of a kernel into its callers, with a kernel's strict arithmetic."""
-    return _part(function, fastmath=False, forceinline=True)
+    """Compile a `step` into its callers."""
+    return step(function, forceinline=True)
 
 
-def _part(function: Function, **options: Any) -> Function:
-    """Only kernels can call it, and it allocates nothing.
+def step(function: Function, **options: Any) -> Function:
+    """Compile a part of a kernel. Only kernels can call it, and it allocates nothing.
 
     Without arrays of its own it need not count references, which would cost more than its
     arithmetic.
     """
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return _once_for_all_constants(numba.njit(error_model="numpy", **options)(function))
+    return _once_for_all_constants(numba.njit(**_STRICT, **options)(function))
 
 
 def _once_for_all_constants(compiled: Any) -> Any:
