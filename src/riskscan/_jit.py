@@ -58,6 +58,11 @@ def _compiled(function: Function, version: str, variant: str = "", **options: An
     return cast(Function, _once_for_all_constants(compiled))
 
 
+def for_types_of(compiled: Function, *arguments: Any) -> Function:
+    """A kernel for arguments just like these, which spares the microseconds of checking them."""
+    return cast(Function, cast(Any, compiled).compile(tuple(map(numba.typeof, arguments))))
+
+
 def inlined(function: Function) -> Function:
     """Compile a `step` into its callers."""
     return step(function, forceinline=True)

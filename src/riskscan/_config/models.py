@@ -11,7 +11,7 @@ from riskscan._errors import RiskscanError
 
 _PYMC_CELLS = 500  # the most for which `engine: auto` samples
 # With fewer, the chains of `pymc` would spend more time waiting for Python's lock than they gain.
-THREADED_CELLS = 800
+THREADED_CELLS = 500
 SPLITS = 5  # of the cases into halves, on which a model with clusters meets its twin without
 _NoneIsNull = BeforeValidator(lambda value: "none" if value is None else value)
 # Keys that may hold a list of values, each of which is fitted.

@@ -11,6 +11,7 @@ from scipy.special import expit
 
 from riskscan._config.models import THREADED_CELLS, Model
 from riskscan._errors import RiskscanError
+from riskscan._jit import for_types_of
 from riskscan._models.description import Description, Draws
 from riskscan._models.nuts.density import Terms, log_density, terms_of, work_for
 from riskscan._random import stream
@@ -44,6 +45,7 @@ def sample(model: Description, options: Model, draws: int, seed: int, threads: i
 def _target(terms: Terms) -> Any:
     """Each chain gets functions with arrays of their own."""
     size, effects = len(terms.shape), terms.effects
+    density = for_types_of(log_density, terms, work := work_for(terms), np.zeros(size))
     # With one more at the end, since nutpie cannot store nothing.
     free = [*(at for effect in effects for at in range(effect["at"], effect["modes_at"])), 0]
 
@@ -51,13 +53,13 @@ def _target(terms: Terms) -> Any:
         # Python would make and free its record of the chain's thread at every call, which takes
         # as long as the call. One more claim on it keeps it.
         ctypes.pythonapi.PyGILState_Ensure()
-        return partial(log_density, terms, work_for(terms))
+        return partial(density, terms, work_for(terms))
 
     def for_draws(*_: Any) -> Callable[[Floats], dict[str, Floats]]:
         work = work_for(terms)
 
         def draw(point: Floats) -> dict[str, Floats]:
-            log_density(terms, work, point)
+            density(terms, work, point)
             return {"latent": work.latent.copy(), "hyperparameters": point[free]}
 
         return draw
@@ -67,7 +69,6 @@ def _target(terms: Terms) -> Any:
         point[effects["at"]] += np.log(_FIRST_SD)
         return point
 
-    log_density(terms, work := work_for(terms), first_point(0))  # compiled here, not in a chain
     stored = [np.dtype(float)] * 2, [work.latent.shape, (len(free),)], ["latent", "hyperparameters"]
     return from_pyfunc(size, for_density, for_draws, *stored, make_initial_point_fn=first_point)
 
