@@ -1,7 +1,10 @@
 """Whether Markov chains have converged (Vehtari and others 2021)."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
@@ -21,7 +24,19 @@ def r_hat_and_ess(values: Floats, chains: int) -> tuple[float, float]:
         import arviz
 
         by_chain = values.astype(float).reshape(chains, -1)
-        return float(arviz.rhat(by_chain)), float(arviz.ess(by_chain))
+        with _without_compiling(arviz):
+            return float(arviz.rhat(by_chain)), float(arviz.ess(by_chain))
+
+
+@contextmanager
+def _without_compiling(arviz: ModuleType) -> Iterator[None]:
+    """Before version 1, it would compile a variance in each process, for most of a second."""
+    switch = getattr(arviz, "Numba", SimpleNamespace(numba_flag=False))
+    before, switch.numba_flag = switch.numba_flag, False
+    try:
+        yield
+    finally:
+        switch.numba_flag = before
 
 
 def diagnosed(posterior: Posterior) -> Posterior:
