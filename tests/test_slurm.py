@@ -14,7 +14,6 @@ pytestmark = pytest.mark.skipif(
 
 @pytest.mark.slow
 def test_slurm_run_on_two_nodes_retries_a_cancelled_job_and_equals_a_local_run(tmp_path):
-    # Each job compiles for itself, and this scan is the quickest to compile.
     detect = {"scan": {"method": "kulldorff", "replicates": 99, "batch_size": 33}}
     local, remote = tmp_path / "local", tmp_path / "remote"
     for folder in (local, remote):
