@@ -1,9 +1,9 @@
 """Turning figures into files and into blocks of the page."""
 
 import base64
-import io
 from pathlib import Path
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -28,10 +28,9 @@ def figure_block(caption: str, path: Path, folded: bool = False) -> Block:
 
 def save(figure: Figure, caption: str, path: Path, folded: bool = False) -> Block:
     """With a palette of 256 colours, which keeps the page small."""
-    drawn = io.BytesIO()
-    figure.savefig(drawn, format="png", dpi=120, pil_kwargs={"compress_level": 1})
+    figure.set_dpi(120)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # `savefig` would draw twice
+    image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
     with whole(path) as partial:
-        Image.open(drawn).convert("RGB").quantize(
-            256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
-        ).save(partial)
+        image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(partial)
     return figure_block(caption, path, folded)
