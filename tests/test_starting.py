@@ -47,6 +47,12 @@ def test_a_folder_named_slurm_is_taken_only_if_it_is_a_profile(
 
 
 @pytest.mark.slow
+def test_a_limit_on_jobs_per_hour_does_not_keep_a_finished_run_for_that_hour(tmp_path):
+    project(tmp_path)
+    assert "Report: " in run(tmp_path, "--max-jobs-per-timespan", "100/1h", timeout=120).stdout
+
+
+@pytest.mark.slow
 def test_periods_with_a_slash_and_names_like_our_files(tmp_path):
     table, areas = planted()
     table["year"] = table["year"].map(lambda year: f"{year}/{year % 100 + 1:02}")

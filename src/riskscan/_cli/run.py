@@ -1,9 +1,12 @@
 """`riskscan run`: Snakemake in this process, with the packaged Snakefile and profiles."""
 
+import atexit
+import gc
 import os
 import pkgutil
 import re
 import shutil
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,7 +26,7 @@ def run(file: str, options: Sequence[str], verbose: bool) -> None:
     workers.start("riskscan._inputs.study")
     verbose |= bool({"--verbose", "--debug"} & set(options))
     arguments = _arguments(Path(file).expanduser(), [o for o in options if o != "--verbose"])
-    with _plugins(slurm=_may_submit(options)):
+    with _plugins(slurm=_may_submit(options)), _prompt_exit():
         from snakemake import cli
         from snakemake.exceptions import print_exception
 
@@ -93,3 +96,17 @@ def _plugins(slurm: bool) -> Iterator[None]:
         yield
     finally:
         pkgutil.iter_modules = listed
+
+
+@contextmanager
+def _prompt_exit() -> Iterator[None]:
+    """Python would wait a second for the timer of Snakemake's limit on jobs per second, and then
+    take half a second to search Snakemake's objects for garbage."""
+    before = set(threading.enumerate())
+    try:
+        yield
+    finally:
+        for thread in set(threading.enumerate()) - before:
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
+        atexit.register(gc.freeze)
