@@ -16,6 +16,7 @@ from riskscan._config.base import (
     check_categorical,
 )
 from riskscan._config.facts import Facts, require
+from riskscan._config.models import Model
 from riskscan._errors import RiskscanError
 
 Level = Annotated[float, Field(gt=0, lt=1)]
@@ -45,6 +46,10 @@ class Detector(Section):
     def search_seconds(self, facts: Facts) -> float:
         """The same for the search of the data themselves."""
         return self.seconds(facts)
+
+    def fit_cost(self, facts: Facts) -> tuple[float, float]:
+        """The seconds and megabytes of any model that a search fits first."""
+        return 0, 0
 
     def for_halves(self) -> Self:
         """The options for half of the cases, where a verdict is needed but no fine p-value."""
@@ -194,11 +199,14 @@ class CountScan(Directed, Repeatable):
         super().check_data(facts)
         self._check_adjustments(facts)
 
+    def fit_cost(self, facts: Facts) -> tuple[float, float]:
+        if "smooth" not in self.adjust:
+            return 0, 0
+        return Model().laplace_cost(facts["areas"], len(facts["periods"]))
+
     def _preparing(self, facts: Facts) -> float:
-        """Seconds for all of a search but its windows. `smooth` fits a model."""
-        return 0.02 + facts["areas"] * len(facts["periods"]) * (
-            1e-3 * ("smooth" in self.adjust) + 3e-6
-        )
+        """Seconds for all of a search but its windows."""
+        return 0.02 + 3e-6 * facts["areas"] * len(facts["periods"]) + self.fit_cost(facts)[0]
 
     def _drawing(self, facts: Facts, swapped: bool = False) -> float:
         """Seconds for a null data set. To keep all totals, cases are swapped one by one."""

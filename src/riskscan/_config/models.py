@@ -130,6 +130,11 @@ class Model(Section):
             usual = max(min(usual, 100_000_000 // cells), 500)
         return self.draws or usual
 
+    def laplace_cost(self, areas: int, periods: int) -> tuple[float, float]:
+        """Rough seconds on one core, and megabytes without the draws."""
+        cells, coupled = areas * periods, periods if self.interaction in ("III", "IV") else 1
+        return 0.3 + 6e-4 * cells + 6e-7 * areas**1.5 * coupled**3, 4e-3 * cells * coupled
+
     def check_size(self, areas: int, periods: int) -> None:
         """Refuse a map, or a region, that is too large for the engine."""
         dense = self.spatial != "iid" or (periods > 1 and self.interaction in ("III", "IV"))

@@ -206,7 +206,7 @@ class Kulldorff(Swept, CountScan):
 
     def search_seconds(self, facts: Facts) -> float:
         """Replicates share a pass over the windows, while the data have one to themselves."""
-        return 4e-8 * self._windows(facts) + 2 * self.seconds(facts) + self._preparing(facts)
+        return 6e-8 * self._windows(facts) + 2 * self.seconds(facts) + self._preparing(facts)
 
     def _windows(self, facts: Facts) -> float:
         areas, periods = facts["areas"], len(facts["periods"])

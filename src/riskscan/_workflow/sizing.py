@@ -76,7 +76,7 @@ def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
 def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> Need:
     facts, halved = plan.summary, options.for_halves()
     batch = len(batch_range(wildcards.batch)) if hasattr(wildcards, "batch") else 0
-    if rule in ("null_batch", "stability_null"):
+    if rule in ("null_batch", "stability_null"):  # an early stop needs the data's own search
         seconds = options.search_seconds(facts) + batch * options.seconds(facts)
     elif rule == "round_batch":
         seconds = _search_seconds(options, facts, batch)
@@ -87,8 +87,8 @@ def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> 
         seconds = halves * _search_seconds(halved, facts, _drawn(halved))
         seconds += _drawn(halved) * options.seconds(facts) * (rule == "detect_half")
     dense = options.method in ("bayes_partition", "frailty", "logrank", "exponential")
-    smooth = 0.05 * plan.cells * ("smooth" in getattr(options, "adjust", ()))
-    megabytes = 300 + 2e-3 * plan.cells + smooth + dense * 6e-4 * facts["areas"] ** 2
+    megabytes = 300 + 2e-3 * plan.cells + dense * 6e-4 * facts["areas"] ** 2
+    megabytes += options.fit_cost(facts)[1]
     # Halves side by side keep more cores busy than the threads of one do.
     alone = rule == "stability_batch" and seconds < 2 * JOB_SECONDS
     return Need(seconds, megabytes, 1 if alone else 8)
@@ -164,12 +164,11 @@ def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
         )
     if engine == "pymc":
         draws += model.chains * model.warmup
-        seconds = draws * (1e-4 + 2e-6 * cells + 3e-9 * areas * cells) + 1e-9 * areas**3
+        each = 3e-4 + cells * (2e-6 + 8e-8 * periods) + 2e-8 * areas**2 * (1 + periods / 8)
         threads = model.chains if cells >= THREADED_CELLS else 1
-        return Need(seconds, 4e-5 * cells * draws + 4e-5 * areas**2, threads, 8)
-    coupled = periods if model.interaction in ("III", "IV") else 1
-    seconds = 0.3 + 4e-4 * cells + 5e-7 * areas**1.5 * coupled**3
-    return Need(seconds, 3e-5 * cells * draws + 4e-3 * cells * coupled)
+        return Need(draws * each, 400 + 4e-5 * cells * draws + 4e-5 * areas**2, threads, 8)
+    seconds, megabytes = model.laplace_cost(areas, periods)
+    return Need(seconds, megabytes + 3e-5 * cells * draws)
 
 
 def pack(
