@@ -15,7 +15,7 @@ from riskscan._simulate import layouts
 EFFECTS = {"by_cell": 0.15, "by_area": -0.1, "smooth": 0.1, "kind=b": 0.2}
 ENGINES = {
     "laplace": (400, {"engine": "laplace", "draws": 2000}),
-    "pymc": (100, {"engine": "pymc", "chains": 2, "draws": 1000, "warmup": 300}),
+    "pymc": (400, {"engine": "pymc", "chains": 2, "draws": 1000, "warmup": 300}),
     "joint": (100, {"find_clusters": True, "chains": 2, "draws": 1000, "warmup": 500}),
 }
 
