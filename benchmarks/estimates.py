@@ -69,6 +69,11 @@ def _shares(name):
             yield job, asked, used
 
 
+def most_used(name):
+    time, memory = np.max([used for _, _, used in _shares(name)], axis=0)
+    return f"{time:.0%} and {memory:.0%}"
+
+
 def _check(name, configs):
     worst = defaultdict(lambda: np.zeros(2))
     for number, config in enumerate(configs):
@@ -94,7 +99,6 @@ def model_estimates():
 def example_estimates():
     with checkout() as new:
         names = ["config", "leukaemia", "navarre", "spain", "spain_adjusted", "spain_joint"]
-        names += [f"study_{name}" for name in ("gscan", "dbsc", "cutl", "frailty", "random_shapes")]
         return _check("example_estimates", list(map(new.config, names)))
 
 

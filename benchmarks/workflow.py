@@ -9,6 +9,7 @@ import rdata
 from playwright.sync_api import sync_playwright
 
 from benchmarks.common import timed
+from benchmarks.estimates import most_used
 from benchmarks.runs import RESULTS, checkout
 from riskscan._config.inputs import File
 from riskscan._inputs.formats.rfiles import read_r
@@ -71,7 +72,9 @@ def planning():
 def quick_studies():
     for name in ("gscan", "dbsc", "cutl", "frailty", "random_shapes"):
         with checkout() as new:
-            yield f"`study_{name}.yaml`", f"{new.run(new.config(f'study_{name}'), name).wall:.0f} s"
+            seconds = new.run(new.config(f"study_{name}"), name).wall
+        what = f"`study_{name}.yaml`; the most used of a job's time and memory"
+        yield what, f"{seconds:.0f} s; {most_used(name)}"
 
 
 BENCHMARKS = [quick_start, spain, planning, quick_studies]
