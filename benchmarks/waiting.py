@@ -13,19 +13,26 @@ IN_ONE_PROCESS = "import riskscan; riskscan.detect(riskscan.read('config.yaml'),
 
 def _beside(config, name, old, new):
     """Both times, once it is seen that the two found the same."""
-    times = [own.run(config, name + end).wall for own, end in ((old, "_release"), (new, ""))]
+    times = old.run(config, f"{name}_release").wall, new.run(config, name).wall
     for theirs in (RESULTS / f"{name}_release").glob("out/detect/*/*.csv"):
         if theirs.stem in ("clusters", "members", "stability"):
             ours = pd.read_csv(RESULTS / name / theirs.relative_to(theirs.parents[3]))
             then = pd.read_csv(theirs)
             pd.testing.assert_frame_equal(ours[then.columns], then, False, check_exact=True)
-    return f"{times[1]:.0f} s against {times[0]:.0f} s, {times[1] / times[0]:.2f} of it"
+    return times
+
+
+def _medians(*turns):
+    then, now = np.median(turns, axis=0)
+    each = ", ".join(f"{new / old:.2f}" for old, new in turns)
+    return f"{now:.0f} s against {then:.0f} s, {now / then:.2f} of it; turn by turn {each}"
 
 
 def released_start():
     with release() as old, checkout() as new:
-        for what in ("The release's quick start, empty caches", "Again, in a new folder"):
-            yield what, _beside(old.config("config"), "released_start", old, new)
+        runs = old.config("config"), "released_start", old, new
+        yield "The release's quick start, empty caches", _medians(_beside(*runs))
+        yield "Again, in a new folder; median of 3", _medians(*(_beside(*runs) for _ in range(3)))
 
 
 def overhead():
@@ -55,15 +62,19 @@ def overhead():
 
 
 def spain_scan():
-    with release() as old, checkout() as new:
-        yield "The whole run", _beside(old.config("spain_scan"), "spain_scan", old, new)
+    turns = []
+    for _ in range(3):
+        with release() as old, checkout() as new:
+            turns.append(_beside(old.config("spain_scan"), "spain_scan", old, new))
+    yield "The whole run; median of 3", _medians(*turns)
 
 
 def sequential():
     with release() as old, checkout() as new:
         config = old.config("spain_scan")
         config["detect"]["greedy"] |= RECOMMENDED
-        yield "Spain's recommended scan, 99 replicates", _beside(config, "sequential", old, new)
+        times = _beside(config, "sequential", old, new)
+    yield "Spain's recommended scan, 99 replicates", _medians(times)
 
 
 def stability():
