@@ -24,6 +24,7 @@ from riskscan._simulate import layouts
 RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("adjust", ["time", "space", "both"])
 @pytest.mark.parametrize("method", [Gscan, Kulldorff])
 def test_what_is_adjusted_for_raises_no_alarm(method, adjust):

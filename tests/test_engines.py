@@ -68,6 +68,7 @@ def test_engines_agree_on_sparse_counts_with_every_kind_of_term():
     ).all()
 
 
+@pytest.mark.slow
 def test_intervals_cover_data_from_the_model():
     study, model = layouts.generated(30, 4, 5, 0.8), Model(engine="laplace", draws=1000)
     effects, covered = describe(study.geography, study.counts, model, {}).effects, []

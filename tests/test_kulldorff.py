@@ -71,6 +71,7 @@ def test_data_and_replicates_equal_brute_force(seed):
         )
 
 
+@pytest.mark.slow
 def test_spain_equals_brute_force(tmp_path):
     need_shared()
     study, options = (

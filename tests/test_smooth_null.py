@@ -11,6 +11,7 @@ from riskscan._scans.counts.smooth import Variation
 from riskscan._simulate import layouts
 
 
+@pytest.mark.slow
 def test_ordinary_variation_raises_no_alarm():
     study, alarms = layouts.generated(64, 1, 100, 0.3), {"time": [], "smooth": []}
     for seed in range(250):
