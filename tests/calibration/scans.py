@@ -23,6 +23,11 @@ METHODS = {
     for name, options in ADJUSTMENTS.items()
 } | {
     "`gscan`, recommended": Gscan(adjust="time", **RECOMMENDED),
+    "`gscan`, not rescaled": Gscan(rescale=False),
+    "`gscan`, restricted": Gscan(restrict=0.2),
+    "`gscan`, restricted, not rescaled": Gscan(restrict=0.2, rescale=False),
+    "`gscan`, restricted, both": Gscan(restrict=0.2, adjust="both"),
+    "`gscan`, restricted, smooth": Gscan(restrict=0.2, adjust="smooth"),
     "`kulldorff`, trend": Kulldorff(adjust="trend"),
     "`kulldorff`, weekday": Kulldorff(adjust="weekday"),
     "`kulldorff`, ellipses": Kulldorff(ellipses={"shapes": [2, 4], "angles": [3, 4]}, ties="apart"),

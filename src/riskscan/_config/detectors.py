@@ -48,13 +48,31 @@ class Gscan(CountScan):
         description="Redraw significant clusters, at this cost for each cell and "
         "each link across the outline.",
     )
+    rescale: bool = Field(
+        default=True,
+        description="Rescale the expected counts to the total of the cases. `false` takes them as "
+        "given, to compare with an outside standard.",
+    )
+    restrict: Level | None = Field(
+        default=None,
+        description="Search only the cells whose own count has a p-value below this, such as 0.2.",
+    )
     replicates: int = Field(
         default=99, ge=1, le=999_999, description="Data sets drawn under the null."
     )
 
+    @model_validator(mode="after")
+    def _as_given(self) -> Self:
+        if not self.rescale and (self.adjust or self.covariates):
+            raise ValueError(
+                f"`rescale`: `false` takes the expected counts as given, and "
+                f"`{'adjust' if self.adjust else 'covariates'}` changes them. Drop one of the two"
+            )
+        return self
+
     @property
     def fits_gumbel(self) -> bool:
-        return True
+        return self.rescale and self.restrict is None
 
     def seconds(self, facts: Facts) -> float:
         # Where cases are few, low clusters of empty cells spread through much of their window.

@@ -21,7 +21,7 @@ _RELEASE = "0.1.0+0740da537f06"  # the one that wrote format 1
 # The options of scans, and the keys of inputs, that it did not have.
 _ADDED = {"covariates", "categorical", "test", "p_value", "stop_after", "likelihood", "purely"}
 _ADDED |= {"max_radius", "ellipses", "ties", "min_cases", "secondary", "gini"}
-_ADDED |= {"max_duration", "min_duration"}
+_ADDED |= {"max_duration", "min_duration", "rescale", "restrict"}
 _ADDED_INPUTS = {"cumulative", "zero", "recode", "week_start", "start", "end", "days"}
 _ADDED_INPUTS |= {"period_length", "controls", "category", "categories", "value", "weight"}
 _ADDED_INPUTS |= {"fields", "skip"}

@@ -12,10 +12,15 @@ from riskscan._types import SIGNS, Cluster
 
 _BY_TREND = 0.4  # a trend dominates a cluster of whose ratio it accounts for more
 _TELLING = 4.0  # standard errors by which a trend would have to show in the other areas
+# Shares of the expected cases, where those are taken as given:
+_OFF = 0.1  # by which all cases may differ from them
+_WIDE = 0.4  # that a cluster may hold
 
 
 def cautions(model: NullModel, clusters: list[Cluster]) -> Iterator[Note]:
     significant = {n: cluster for n, cluster in enumerate(clusters, 1) if cluster.significant}
+    if model.free_total:
+        yield _overall(model.cases.sum(), model.expected.sum(), significant)
     if "time" not in model.adjust:
         yield from _trend(model, significant)
     if images := [str(n) for n, c in significant.items() if lean(model, c) <= -CLEARLY]:
@@ -25,6 +30,18 @@ def cautions(model: NullModel, clusters: list[Cluster]) -> Iterator[Note]:
             "image, which `adjust: space` or `both` cannot tell from them.",
             warning=True,
         )
+
+
+def _overall(cases: float, expected: float, clusters: dict[int, Cluster]) -> Note:
+    """The ratio lays any gap between the totals on the outside, and so rewards a small outside."""
+    text = f"Expected counts are taken as given: {expected:,.1f} in all, for {cases:,.0f} cases."
+    if clusters and abs(cases - expected) > _OFF * expected:
+        text += " A cluster may show only that the whole map differs from them."
+    elif wide := [n for n, cluster in clusters.items() if cluster.expected > _WIDE * expected]:
+        text += f" That gap may be all that made cluster {wide[0]} spread over so much of the map."
+    else:
+        return Note(text)
+    return Note(f"{text} Drop `rescale: false` to see what is local.", warning=True)
 
 
 def _trend(model: NullModel, clusters: dict[int, Cluster]) -> Iterator[Note]:

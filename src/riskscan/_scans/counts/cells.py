@@ -10,19 +10,22 @@ from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 class OfCounts(Likelihood):
     study: StudyData
     cases: Floats  # periods x areas, 0 where unknown
-    expected: Floats  # they have the same sum
+    expected: Floats  # they have the same sum, unless `rescale` is off
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         cases, expected = self.cases.flat[cells].sum(), self.expected.flat[cells].sum()
-        total = self.total(cells)
+        total, due = self.total(cells), self.total_expected(cells)
         with np.errstate(divide="ignore", invalid="ignore"):
-            risk = cases * (total - expected) / (expected * max(total - cases, 0))
+            risk = cases * (due - expected) / (expected * max(total - cases, 0))
         extra = {"total_cases": total, "relative_risk": risk}
         return Cluster(direction, cells, cases, expected, extra=extra)
 
     def total(self, cells: Ints) -> float:
         """The cases among which those of these cells are judged."""
         return self.cases.sum()
+
+    def total_expected(self, cells: Ints) -> float:
+        return self.total(cells)
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
         timed = clusters and len(self.cases) > 1

@@ -69,7 +69,9 @@ def _swap_periods(cases: Ints, weight: Floats, generator: np.random.Generator) -
 class NullModel:
     """Unknown cells have 0 cases and 0 expected."""
 
-    def __init__(self, study: StudyData, adjust: Collection[str], seed: int) -> None:
+    def __init__(
+        self, study: StudyData, adjust: Collection[str], seed: int, rescale: bool = True
+    ) -> None:
         counts = study.counts
         self.adjust = margins(adjust)
         self.cases = np.where(counts.known, counts.cases, 0.0)
@@ -77,6 +79,10 @@ class NullModel:
         self.expected = fit_totals(self.cases, self.given, self.adjust)
         self.whole = whole_counts(self.cases, seed)
         self.null_expected = fit_totals(self.whole.astype(float), self.given, self.adjust)
+        # Expected counts that sum to the cases were made to, so there the total is no news.
+        self.free_total = not rescale and abs(self.cases.sum() - self.given.sum()) > 0.5
+        if not rescale:
+            self.expected = self.null_expected = self.given
         self._variation = None
         if "smooth" in adjust and self.cases.any():
             from riskscan._scans.counts.smooth import Variation
@@ -91,8 +97,10 @@ class NullModel:
         return self.given * found / np.where(due > 0, due, 1)
 
     def draw(self, generator: np.random.Generator) -> Floats:
-        """Whole numbers of cases, with the totals of `null_expected`."""
+        """Whole numbers of cases, with the totals of `null_expected` unless that is free."""
         weight = self.null_expected
+        if self.free_total:
+            return generator.poisson(weight).astype(float)
         if self._variation is not None:
             weight = weight * np.exp(self._variation.draw(generator))
         if {"time", "space"} <= self.adjust:

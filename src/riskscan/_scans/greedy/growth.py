@@ -61,15 +61,22 @@ class Grown(NamedTuple):
 
 
 def grow(
-    reach: Reach, cases: Floats, expected: Floats, penalty: float, starts: Ints, taken: Flags
+    reach: Reach,
+    cases: Floats,
+    expected: Floats,
+    penalty: float,
+    starts: Ints,
+    taken: Flags,
+    searched: Flags | bool = True,
 ) -> Grown:
-    """Grow a cluster from each start.
+    """Grow a cluster from each start, through the `searched` cells.
 
-    One that reaches a `taken` cell is given up and gets size 0, as does a start at which no case
-    is expected.
+    One that reaches a `taken` cell is given up and gets size 0, as does a start that is not
+    searched, or at which no case is expected.
     """
     count, ratios, trails = len(cases), np.zeros(len(starts)), empty_trails(len(cases), starts)
-    cells = Cells(cases, expected, cases.cumsum()[-1], float(penalty), taken)
+    # A cell with no counts adds nothing to a ratio, so no cluster takes it or grows through it.
+    cells = Cells(cases * searched, expected * searched, cases.cumsum()[-1], float(penalty), taken)
     window = np.empty(len(reach.last), bool), np.full(1, -1)
     marks = *window, np.zeros(count, np.int32), np.zeros(1, np.int32)
     _grow_all(reach, cells, trails, Spare(frontier.empty_frontier(count), *marks), ratios)

@@ -36,6 +36,8 @@ def redraw(
     high = cases[core].sum() > expected[core].sum()
     for _ in range(_ROUNDS):
         found, due = cases[cells].sum(), expected[cells].sum()
+        if due >= total + 0.5:  # which expected counts that are not rescaled can be
+            break
         inside, outside = (found + 0.5) / (due + 0.5), (total - found + 0.5) / (total - due + 0.5)
         gain = cases * np.log(inside / outside) - expected * (inside - outside) - cost
         parts = connected_groups(links, best_set(np.where(free, gain, -np.inf), links))

@@ -19,13 +19,14 @@ def grow_plainly(
     max_areas: int,
     max_lag: int,
     penalty: float = 0.0,
+    searched: Flags | bool = True,
 ) -> tuple[float, Ints]:
-    """The log likelihood ratio and cells of the cluster grown from one cell."""
+    """The log likelihood ratio and cells of the cluster grown from one of the `searched` cells."""
     period, area = np.divmod(np.arange(cases.size), cases.shape[1])
     distance = ((geography.points - geography.points[area[start]]) ** 2).sum(axis=1)
     distance[area[start]] = -1
     nearest = np.argsort(distance, kind="stable")[:max_areas]
-    window = np.isin(area, nearest) & (abs(period - period[start]) <= max_lag)
+    window = np.isin(area, nearest) & (abs(period - period[start]) <= max_lag) & searched
     graph = geography.graph
     ratio, cells = _grow(
         graph.indptr, graph.indices, cases.ravel(), expected.ravel(), window, start, penalty

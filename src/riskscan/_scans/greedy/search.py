@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from riskscan._config.detectors import Gscan
-from riskscan._errors import Note
+from riskscan._errors import Note, plural
 from riskscan._graphs import cell_graph
 from riskscan._jit import thread_map
 from riskscan._progress import progress
@@ -31,11 +31,21 @@ class Greedy(Search):
         self.options = options
         # Area by area, since starts in one area share their window.
         self.starts = np.arange(periods * areas).reshape(periods, areas).T.ravel()
+        self.searched = self._searched(self.cases, self.expected)
 
-    def scores(self, cases: Floats, expected: Floats, starts: Ints) -> Floats:
+    def _searched(self, cases: Floats, expected: Floats) -> Flags | bool:
+        if (cut := self.options.restrict) is None:
+            return True
+        from riskscan._scans.greedy.restriction import unusual
+
+        return unusual(cases.ravel(), expected.ravel(), cut)
+
+    def scores(
+        self, cases: Floats, expected: Floats, starts: Ints, searched: Flags | bool = True
+    ) -> Floats:
         """Each cluster's log likelihood ratio, less the penalty for each cell that it added."""
         penalty, free = self.options.penalty, np.zeros(cases.size, bool)
-        grown = grow(self.reach, cases.ravel(), expected.ravel(), penalty, starts, free)
+        grown = grow(self.reach, cases.ravel(), expected.ravel(), penalty, starts, free, searched)
         return grown.ratios - penalty * np.maximum(grown.sizes - 1, 0)
 
     def maxima(self, generators: Generators) -> Floats:
@@ -44,7 +54,9 @@ class Greedy(Search):
             cases, expected = model.draw(generator), model.null_expected
             low = (cases < expected).ravel()[self.starts]
             wanted = np.isin(low, [direction == "low" for direction in self.options.directions])
-            ratios = self.scores(cases, expected, self.starts[wanted])
+            # Null data choose their own cells. With those of the data the test would not hold.
+            searched = self._searched(cases, expected)
+            ratios = self.scores(cases, expected, self.starts[wanted], searched)
             np.maximum.at(maxima[row], low[wanted].astype(int), ratios)
             maxima[row] *= model.scale(cases)
         return maxima
@@ -56,9 +68,8 @@ class Greedy(Search):
         chunks = np.array_split(starts, len(starts) // 1000 + 1)  # starts share steps in each
         ratios = np.zeros(len(high))
         with progress(len(starts), "start cells") as bar:
-            grown = thread_map(
-                lambda part: self.scores(self.cases, self.expected, part), chunks, threads
-            )
+            scores = partial(self.scores, self.cases, self.expected, searched=self.searched)
+            grown = thread_map(scores, chunks, threads)
             for chunk, found in zip(chunks, grown, strict=True):
                 ratios[chunk] = found
                 bar.update(len(chunk))
@@ -69,7 +80,8 @@ class Greedy(Search):
         if taken[candidate]:
             return None
         cases, expected, start = self.cases.ravel(), self.expected.ravel(), np.array([candidate])
-        cells = grow(self.reach, cases, expected, self.options.penalty, start, taken).last
+        penalty = self.options.penalty
+        cells = grow(self.reach, cases, expected, penalty, start, taken, self.searched).last
         return np.sort(cells) if len(cells) else None
 
     def finish(self, clusters: Iterator[Cluster]) -> Iterator[Cluster]:
@@ -105,4 +117,10 @@ class Greedy(Search):
             "An outline that is marked as redrawn was not itself tested: its p-value is that of "
             "the outline before, which `cells.csv` gives."
         )
-        return [Note(text)] * any(c.redrawn for c in clusters)
+        notes = [Note(text)] * any(c.redrawn for c in clusters)
+        if self.options.restrict is not None:
+            kept = np.count_nonzero(self.searched & (self.expected.ravel() > 0))
+            notes.append(
+                Note(f"The search kept to {plural(kept, 'cell')} with unusual counts.")
+            )
+        return notes

@@ -32,13 +32,16 @@ class Poisson(OfCounts, Summed):
             days = np.diff(counts.days) if counts.days else np.ones((len(counts.periods), 1))
             study = replace(study, counts=replace(counts, expected=days * counts.expected.sum(0)))
         study, self.slope = with_time_pattern(allow_for(study, options), options.adjust)
-        self.model = NullModel(study, options.adjust, seed)
+        self.model = NullModel(study, options.adjust, seed, getattr(options, "rescale", True))
         self.cases, self.expected = self.model.cases, self.model.expected
         self.observed, self.fixed = self.cases[:, :, None], self.expected[:, :, None]
         self.size = self.expected.sum(axis=0)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
         return np.array([found.sum(), getattr(self.options, "min_cases", 0)])
+
+    def total_expected(self, cells: Ints) -> float:
+        return self.expected.sum() if self.model.free_total else self.total(cells)
 
     def draw(self, generator: np.random.Generator) -> Ints:
         return self.model.draw(generator).astype(int)[:, :, None]
