@@ -116,7 +116,7 @@ def test_random_clusters_follow_the_recipe():
 @pytest.mark.xdist_group("joint")
 def test_the_study_of_random_shapes_scores_every_method(monkeypatch):
     short = Model(find_clusters=True, draws=400, warmup=300)
-    monkeypatch.setattr("riskscan._simulate.random_shapes.JOINT", short)
+    monkeypatch.setattr("riskscan._simulate.joint.MODEL", short)
     options = Simulation(design="random_shapes", layout="own", replicates=19)
     experiment = make_experiment(options, 1, layouts.generated(49, 3, 30, 0.5))
     records = {name: experiment.run(name, range(1)) for name in ("random", "hill")}

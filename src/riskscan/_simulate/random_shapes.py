@@ -14,12 +14,12 @@ from riskscan._detectors import run_detector
 from riskscan._evaluate.scores import detection_scores, interval_score, jackknifed
 from riskscan._models.fitting import fit_model
 from riskscan._models.summaries import Fit
-from riskscan._simulate import base, gscan, layouts
+from riskscan._simulate import base, gscan, joint, layouts
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._simulate.planter import Planter
-from riskscan._types import Cluster, Flags, Floats, StudyData
+from riskscan._types import Flags, Floats, StudyData
 
-JOINT, PLAIN = Model(find_clusters=True), Model(engine="laplace")
+PLAIN = Model(engine="laplace")
 SURE = 0.9  # a cluster above this probability counts as an alarm
 # Cells are grouped by their probability, around 0, 0.1, 0.3, 0.5, 0.7, 0.9 and 1.
 EDGES = np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
@@ -105,17 +105,11 @@ class RandomShapesStudy(base.Experiment):
             )
 
     def _analyse(self, study: StudyData, log_risk: Floats, sign: Floats, seed: int) -> Record:
-        joint, plain = (fit_model(study, model, None, seed) for model in (JOINT, PLAIN))
-        assert joint.membership is not None and joint.clusters is not None
-        assert joint.members is not None
-        cells = study.cell_table().reset_index().merge(joint.members).groupby("cluster")["index"]
-        listed = [
-            Cluster(row.direction, cells.get_group(row.cluster).to_numpy(), row.cases, row.expected)
-            for row in joint.clusters.itertuples()
-        ]
-        scores = {"joint": risk_record(joint, log_risk, sign != 0) | detection_scores(listed, sign)}
+        (ours, listed), plain = joint.fit(study, seed), fit_model(study, PLAIN, None, seed)
+        assert ours.membership is not None and ours.clusters is not None
+        scores = {"joint": risk_record(ours, log_risk, sign != 0) | detection_scores(listed, sign)}
         if not sign.any():
-            scores["joint"]["false_alarm"] = float((joint.clusters["probability"] > SURE).any())
+            scores["joint"]["false_alarm"] = float((ours.clusters["probability"] > SURE).any())
         for name, method in self.detectors.items():
             found = run_detector(study, method, seed)
             fit = fit_model(study, PLAIN, found, seed) if found.kept() else plain
@@ -125,7 +119,7 @@ class RandomShapesStudy(base.Experiment):
         record: Record = {
             (k, measure): v for k, own in scores.items() for measure, v in own.items()
         }
-        return record | {("joint", "tally"): tally(joint.membership, sign)}
+        return record | {("joint", "tally"): tally(ours.membership, sign)}
 
     def rows(self, scenario: str, records: Records) -> Iterator[Row]:
         yield from base.mean_rows("clusters", scenario, records, CLUSTER_MEASURES)

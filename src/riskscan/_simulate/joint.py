@@ -1,0 +1,19 @@
+"""The joint model as a row in any study: with the defaults that a user gets."""
+
+from riskscan._config.models import Model
+from riskscan._models.fitting import fit_model
+from riskscan._models.summaries import Fit
+from riskscan._types import Cluster, StudyData
+
+MODEL = Model(find_clusters=True)
+
+
+def fit(study: StudyData, seed: int) -> tuple[Fit, list[Cluster]]:
+    """The fit, and the clusters that it lists."""
+    found = fit_model(study, MODEL, None, seed)
+    assert found.clusters is not None and found.members is not None
+    cells = study.cell_table().reset_index().merge(found.members).groupby("cluster")["index"]
+    return found, [
+        Cluster(row.direction, cells.get_group(row.cluster).to_numpy(), row.cases, row.expected)
+        for row in found.clusters.itertuples()
+    ]
