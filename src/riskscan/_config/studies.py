@@ -25,7 +25,7 @@ DESIGNS = {
         ["A_1H1L", "A_1H", "A_1L", "B", "C_1H1L", "C_1H", "C_1L"],
         {"quick": 5, "paper": 100},
         25,
-        5.0,
+        10.0,
         ("navarre_basque",),
         "table[345]|tableS1_(high|low)|tableS2|held_out|truth_[ABC](_1H|_1L|_1H1L)?",
     ),
@@ -71,6 +71,7 @@ _MAPS = {"poland": (DESIGNS["cutl"].sources, 1900), "spain": (("spain_cancer",),
 # The keys that only some designs take.
 _ONLY = {"detect": ("gscan", "random_shapes"), "ahc_datasets": ("dbsc",)}
 _ONLY |= dict.fromkeys(("shape", "fit", "held_out", "share_null"), ("gscan",))
+_ONLY["joint_datasets"] = ("gscan", "dbsc", "cutl")
 _QUICK_FRAILTY = [
     *(f"variance_{variance}" for variance in (0.001, 0.051, 0.101)),
     *(f"rho_{r}_alpha_{a}" for r, a in product((0, 0.4, 0.8), (0, 1, 2))),
@@ -113,12 +114,17 @@ class Simulation(Section):
     )
     share_null: bool = Field(
         default=True,
-        description="`gscan`: 25 data sets share the replicates of an unpenalised, unadjusted "
-        "greedy scan, although their totals differ a little.",
+        description="`gscan`: 25 data sets share the replicates of a greedy scan without "
+        "`penalty`, `adjust` or `restrict`, although their totals differ a little.",
     )
     ahc_datasets: Whole | None = Field(
         default=None,
         description="`dbsc`: data sets that AHC gets; by default none if `quick`, else all.",
+    )
+    joint_datasets: Whole | None = Field(
+        default=None,
+        description="`gscan`, `dbsc`, `cutl`: data sets that the joint model gets; by default 1 if "
+        "`quick`, else 25, but none with `detect`, `fit: false` or `layout: own`.",
     )
 
     @property
@@ -129,7 +135,13 @@ class Simulation(Section):
     def sources(self) -> tuple[str, ...]:
         """The public data that its layout is made from."""
         paper = DESIGNS[self.design].sources if self.layout == "paper" else ()
+        paper += ("spain_lung_cancer",) * self.with_population
         return _MAPS[self.layout][0] if self.layout in _MAPS else paper
+
+    @property
+    def with_population(self) -> bool:
+        """Whether cylinders are also run on the raw population, as the paper's authors did."""
+        return (self.design, self.layout, self.detect) == ("gscan", "paper", None)
 
     @property
     def cells(self) -> int:
@@ -141,6 +153,15 @@ class Simulation(Section):
         default = self.count if self.size == "paper" else 0
         return (default if self.ahc_datasets is None else self.ahc_datasets) * (
             self.design == "dbsc"
+        )
+
+    @property
+    def joint_count(self) -> int:
+        if self.joint_datasets is not None:
+            return self.joint_datasets
+        usual = self.fit and not self.detect and self.layout != "own"
+        return {"quick": 1, "paper": 25}[self.size] * (
+            usual and self.design in _ONLY["joint_datasets"]
         )
 
     @property
@@ -162,7 +183,7 @@ class Simulation(Section):
         if self.layout in _MAPS and self.design != "random_shapes":
             raise ValueError("`layout`: only the design `random_shapes` has this map. Use another")
         for name, method in (self.detect or {}).items():
-            if name == "joint" and self.design == "random_shapes":
+            if name == "joint" and (self.design == "random_shapes" or self.joint_count):
                 raise ValueError("`detect.joint`: that is the joint model's name. Use another")
             if name == "none" or method.needs != "counts":
                 raise ValueError(

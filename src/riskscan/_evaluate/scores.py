@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from riskscan._types import Cluster, Flags, Floats
+from riskscan._types import SIGNS, Cluster, Flags, Floats
 
 _GROUPS = 20
 
@@ -29,6 +29,18 @@ def detection_scores(clusters: Iterable[Cluster], truth: Floats) -> dict[str, fl
         "spurious": len(hits) - sum(hits),
         "power" if true else "false_alarm": float(any(hits) if true else bool(hits)),
     }
+
+
+def scores_by_cluster(clusters: Iterable[Cluster], truth: Floats) -> dict[str, float]:
+    """Means of each found cluster's own recall and precision, so that a spurious one counts 0."""
+    shares = []
+    for cluster in clusters:
+        true = truth.ravel() == SIGNS[cluster.direction]
+        shares.append(
+            true[cluster.cells].sum() / np.array([max(true.sum(), 1), len(cluster.cells)])
+        )
+    recall, precision = np.mean(shares, axis=0) if shares and truth.any() else (np.nan, np.nan)
+    return {"recall_by_cluster": recall, "precision_by_cluster": precision}
 
 
 def confusion_scores(

@@ -1,6 +1,6 @@
 """CutL's study (Więckowska and others 2019), against Kulldorff's scan."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +15,9 @@ from riskscan._evaluate.scores import confusion_scores
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._scans.rounds import detect
-from riskscan._simulate import base, layouts, shapes
+from riskscan._simulate import base, joint, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
-from riskscan._types import Counts, Flags, Floats, StudyData
+from riskscan._types import Cluster, Counts, Flags, Floats, StudyData
 
 CASES = 19_228
 MEASURES = ("sensitivity", "specificity", "ppv", "npv", "accuracy", "false_alarm")
@@ -108,13 +108,17 @@ class CutlStudy(base.Experiment):
             generator, seed = self.dataset(scenario, number)
             cases = generator.multinomial(self.total, weight / weight.sum())
             study = layouts.with_cases(self.study, cases.reshape(self.planted[shape].shape))
-            record: Record = {}
+            found, record = dict[str, Iterable[Cluster]](), Record()
             for name, method in methods.items():
                 scan = make_scan(study, method, seed)
                 if name not in nulls:  # the total is fixed, so all data sets have the same null
                     nulls[name] = null_statistics(scan, range(method.drawn), 1)
+                found[name] = detect(scan, nulls[name], 1).kept().values()
+            if number < self.options.joint_count:
+                found["joint"] = [c for c in joint.fit(study, seed)[1] if c.direction == "high"]
+            for name, clusters in found.items():
                 flagged = record[name, "flagged"] = np.zeros(len(truth), bool)
-                for cluster in detect(scan, nulls[name], 1).kept().values():
+                for cluster in clusters:
                     flagged[cluster.cells] = True
                 scores = confusion_scores(flagged, truth)
                 if shape == "none":

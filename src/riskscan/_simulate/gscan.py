@@ -1,12 +1,12 @@
 """The greedy scan's study (Santafé, Adin and Ugarte 2025, section 3)."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Gscan, Method
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
@@ -14,21 +14,24 @@ from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._evaluate.halves import split
 from riskscan._evaluate.held_out import held_out_scores
-from riskscan._evaluate.scores import detection_scores
+from riskscan._evaluate.scores import detection_scores, scores_by_cluster
 from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_effect
+from riskscan._models.summaries import Fit
 from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
-from riskscan._simulate import base, layouts, shapes
+from riskscan._simulate import base, joint, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
-from riskscan._types import Clustering, Floats, StudyData
+from riskscan._types import Cluster, Clustering, Floats, StudyData
 
 MODEL = Model(priors="flat", engine="laplace", draws=1000)
 CRITERIA = ("p_d", "dic", "waic", "log_score")
 RANGES = {"spatial": 0.15, "temporal": 0.15, "interaction": 0.05}
 HIGH, LOW = np.log(2.5), np.log(0.4)
+CUT = 0.2  # of the restriction. The paper gives none: docs/reproduction.md says how it is inferred.
+RAW = "cylinder_population"
 
 
 def layout(options: Simulation, own: StudyData | None) -> StudyData:
@@ -38,9 +41,26 @@ def layout(options: Simulation, own: StudyData | None) -> StudyData:
     if options.layout == "generated":
         return layouts.generated(265, 8, 9.8, 1.3)
     study = layouts.navarre_basque({"muni": ["31*"]})
-    columns = study.counts.expected.T
-    expected = np.column_stack([np.interp(np.linspace(0, 3, 8), range(4), c) for c in columns])
-    return layouts.blank(study, expected * 9.8 / expected.mean())
+    return layouts.blank(study, _in_eight_periods(study.counts.expected))
+
+
+def _in_eight_periods(four: Floats) -> Floats:
+    """Scaled to the paper's mean of the expected counts."""
+    eight = np.column_stack([np.interp(np.linspace(0, 3, 8), range(4), own) for own in four.T])
+    return eight * 9.8 / eight.mean()
+
+
+def usual_detectors(options: Simulation) -> dict[str, Method]:
+    """`greedy` and `cylinder_population` are the paper's two methods as its authors ran them."""
+    greedy = Gscan(max_areas=150, max_lag=5, rescale=False, replicates=options.replicates or 99)
+    cylinder = Kulldorff(max_time_share=0.9, replicates=options.replicates or 999)
+    raw = {RAW: cylinder.model_copy(update={"secondary": "no_overlap"})}
+    return {
+        **(raw if options.with_population else {}),
+        "cylinder": cylinder,
+        "greedy": greedy.model_copy(update={"restrict": CUT}),
+        "greedy_unrestricted": greedy,
+    }
 
 
 def smooth_background(study: StudyData, seed: int) -> Floats:
@@ -85,6 +105,19 @@ def plant(study: StudyData, shape: str) -> Floats:
     return planted
 
 
+def _of_clusters(clusters: Collection[Cluster], sign: Floats) -> dict[str, Any]:
+    return detection_scores(clusters, sign) | scores_by_cluster(clusters, sign)
+
+
+def _of_fit(fit: Fit) -> dict[str, Any]:
+    risks = np.log(fit.risks[["risk", "lower", "upper"]].to_numpy(np.float32).T)
+    return {
+        "risks": risks,
+        "converged": float(fit.converged),
+        **fit.criteria.loc[0, list(CRITERIA)],
+    }
+
+
 class GscanStudy(base.Experiment):
     captions = {  # noqa: RUF012
         "table3": "Detection of cells and clusters (Table 3)",
@@ -100,11 +133,12 @@ class GscanStudy(base.Experiment):
         super().__init__(options, seed, own)
         self.study = layout(options, own)
         self.planted = plant(self.study, options.shape)
-        self.detectors: dict[str, Method] = options.detect or {
-            "cylinder": Kulldorff(max_time_share=0.9, replicates=options.replicates or 999),
-            "greedy": Gscan(max_areas=150, max_lag=5, replicates=options.replicates or 99),
-        }
+        self.detectors: dict[str, Method] = options.detect or usual_detectors(options)
         self.smooth = smooth_background(self.study, seed)
+
+    @cached_property
+    def people(self) -> Floats:
+        return _in_eight_periods(layouts.men_in(self.study))
 
     def truth(self, scenario: str) -> tuple[Floats, Floats]:
         """Each cell's log risk, and 1, -1 or 0 for a high, a low or no cluster."""
@@ -118,49 +152,42 @@ class GscanStudy(base.Experiment):
             generator, seed = self.dataset(scenario, number)
             mean = self.study.counts.expected * np.exp(log_risk)
             study = layouts.with_cases(self.study, generator.poisson(mean))
-            found = {k: self._detect(study, m, seed, shared, k) for k, m in self.detectors.items()}
+            found = {name: self._detect(study, name, seed, shared) for name in self.detectors}
             record: Record = {
                 (name, measure): value
                 for name, detection in found.items()
-                for measure, value in detection_scores(detection.kept().values(), sign).items()
+                for measure, value in _of_clusters(detection.kept().values(), sign).items()
             }
             if self.options.fit:
-                plain = self._fit(study, None, seed)
+                plain = fit_model(study, MODEL, None, seed)
                 for name, detection in {"none": None, **found}.items():
-                    fit = (
-                        self._fit(study, detection, seed)
-                        if detection and detection.kept()
-                        else plain
-                    )
-                    record |= {(name, measure): value for measure, value in fit.items()}
+                    clustered = detection and detection.kept()
+                    fit = fit_model(study, MODEL, detection, seed) if clustered else plain
+                    record |= {(name, measure): value for measure, value in _of_fit(fit).items()}
+            if number < self.options.joint_count:
+                fit, listed = joint.fit(study, seed)
+                scores = _of_clusters(listed, sign) | _of_fit(fit)
+                record |= {("joint", measure): value for measure, value in scores.items()}
             if self.options.held_out:
                 record |= self._held_out(study, seed, shared)
             yield record
 
     def _detect(
-        self, study: StudyData, method: Method, seed: int, shared: dict, key: Any
+        self, study: StudyData, name: str, seed: int, shared: dict, halved: bool = False
     ) -> Clustering:
-        costly = isinstance(method, Gscan) and not (method.penalty or method.adjust)
-        if costly and self.options.share_null and key not in shared:
-            assert isinstance(method, Tested)
-            shared[key] = null_statistics(
-                make_scan(study, method, seed), range(method.replicates), 1
-            )
-        return run_detector(study, method, seed, null=shared.get(key))
-
-    def _fit(self, study: StudyData, detection: Clustering | None, seed: int) -> dict[str, Any]:
-        fit = fit_model(study, MODEL, detection, seed)
-        risks = np.log(fit.risks[["risk", "lower", "upper"]].to_numpy(np.float32).T)
-        return {
-            "risks": risks,
-            "converged": float(fit.converged),
-            **fit.criteria.loc[0, list(CRITERIA)],
-        }
+        method = self.detectors[name].for_halves() if halved else self.detectors[name]
+        if name == RAW and self.options.with_population:
+            study = layouts.with_cases(layouts.blank(study, self.people), study.counts.cases)
+        if isinstance(method, Gscan) and self.options.share_null and (name, halved) not in shared:
+            if not (method.penalty or method.adjust or method.restrict):  # or else they cost little
+                scan = make_scan(study, method, seed)
+                shared[name, halved] = null_statistics(scan, range(method.replicates), 1)
+        return run_detector(study, method, seed, null=shared.get((name, halved)))
 
     def _held_out(self, study: StudyData, seed: int, shared: dict) -> Record:
         half, record, plain = split(study, seed)[0], {}, None
-        for name, method in self.detectors.items():
-            found = self._detect(half, method.for_halves(), seed, shared, (name, "half"))
+        for name in self.detectors:
+            found = self._detect(half, name, seed, shared, halved=True)
             record[name, "prefers_clusters"] = 0.0
             if found.kept():
                 plain = plain or held_out_scores(study, MODEL, None, seed)["score"].sum()
@@ -170,7 +197,7 @@ class GscanStudy(base.Experiment):
 
     def rows(self, scenario: str, records: Records) -> Iterator[Row]:
         log_risk, sign = self.truth(scenario)
-        yield from base.mean_rows("table3", scenario, records, detection_scores([], sign))
+        yield from base.mean_rows("table3", scenario, records, _of_clusters([], sign))
         yield from base.mean_rows("table4", scenario, records, (*CRITERIA, "converged"))
         yield from base.mean_rows("held_out", scenario, records, ["prefers_clusters"])
         everywhere = np.ones(sign.shape, bool)

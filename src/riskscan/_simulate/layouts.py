@@ -65,6 +65,13 @@ def navarre_basque(where: dict[str, list[str]]) -> StudyData:
     return build_study(counts, MapFile.model_validate(common | {"islands": "link"}))
 
 
+def men_in(study: StudyData) -> Floats:
+    """The mean male population of Spanish municipalities in the periods of `navarre_basque`."""
+    table = read_table(File(source="spain_lung_cancer"), "population", [], []).frame
+    by_year = table.pivot(index="year", columns="ID", values="pop").loc[1996:2015]
+    return by_year[list(study.geography.ids)].to_numpy(float).reshape(4, 5, -1).mean(axis=1)
+
+
 def poland() -> tuple[StudyData, shapely.Geometry]:
     """The counties with their population in 2013 to 2017 as expected counts, and the Vistula."""
     people = {"cases": "XA06", "expected": "XA06", "where": {"year": list(range(2013, 2018))}}

@@ -4,142 +4,142 @@
 gscan:
   table3:
     A_1H1L:
-      cylinder: {recall: 0.12, precision: 0.36, detected: 2.95, spurious: 1.91}
+      cylinder_population: {recall: 0.12, precision: 0.36, detected: 2.95, spurious: 1.91}
       greedy: {recall: 0.91, precision: 0.65, detected: 2.02, spurious: 0.02}
     A_1H:
-      cylinder: {recall: 0.14, precision: 0.41, detected: 2.58, spurious: 1.56}
+      cylinder_population: {recall: 0.14, precision: 0.41, detected: 2.58, spurious: 1.56}
       greedy: {recall: 0.96, precision: 0.53, detected: 1.05, spurious: 0.05}
     A_1L:
-      cylinder: {recall: 0.0, precision: 0.0, detected: 3.04, spurious: 3.03}
+      cylinder_population: {recall: 0.0, precision: 0.0, detected: 3.04, spurious: 3.03}
       greedy: {recall: 0.92, precision: 0.49, detected: 1.03, spurious: 0.03}
     B:
-      cylinder: {detected: 2.91, spurious: 2.91}
+      cylinder_population: {detected: 2.91, spurious: 2.91}
       greedy: {detected: 1.52, spurious: 1.52}
     C_1H1L:
-      cylinder: {recall: 0.13, precision: 0.37, detected: 2.92, spurious: 1.92}
+      cylinder_population: {recall: 0.13, precision: 0.37, detected: 2.92, spurious: 1.92}
       greedy: {recall: 0.75, precision: 0.5, detected: 2.59, spurious: 0.59}
     C_1H:
-      cylinder: {recall: 0.14, precision: 0.42, detected: 2.64, spurious: 1.63}
+      cylinder_population: {recall: 0.14, precision: 0.42, detected: 2.64, spurious: 1.63}
       greedy: {recall: 0.65, precision: 0.34, detected: 1.8, spurious: 0.8}
     C_1L:
-      cylinder: {recall: 0.01, precision: 0.0, detected: 4.01, spurious: 3.68}
+      cylinder_population: {recall: 0.01, precision: 0.0, detected: 4.01, spurious: 3.68}
       greedy: {recall: 0.65, precision: 0.31, detected: 1.69, spurious: 0.69}
   table4:
     A_1H1L:
       none: {p_d: 393.0, dic: 8451.0, waic: 8464.0, log_score: 4335.0}
-      cylinder: {p_d: 335.0, dic: 8431.0, waic: 8459.0, log_score: 4288.0}
+      cylinder_population: {p_d: 335.0, dic: 8431.0, waic: 8459.0, log_score: 4288.0}
       greedy: {p_d: 30.0, dic: 8030.0, waic: 8029.0, log_score: 4015.0}
     A_1H:
       none: {p_d: 351.0, dic: 8426.0, waic: 8431.0, log_score: 4294.0}
-      cylinder: {p_d: 281.0, dic: 8399.0, waic: 8422.0, log_score: 4249.0}
+      cylinder_population: {p_d: 281.0, dic: 8399.0, waic: 8422.0, log_score: 4249.0}
       greedy: {p_d: 32.0, dic: 8078.0, waic: 8077.0, log_score: 4039.0}
     A_1L:
       none: {p_d: 281.0, dic: 8278.0, waic: 8282.0, log_score: 4180.0}
-      cylinder: {p_d: 257.0, dic: 8270.0, waic: 8278.0, log_score: 4169.0}
+      cylinder_population: {p_d: 257.0, dic: 8270.0, waic: 8278.0, log_score: 4169.0}
       greedy: {p_d: 25.0, dic: 7968.0, waic: 7967.0, log_score: 3983.0}
     B:
       none: {p_d: 36.0, dic: 8116.0, waic: 8115.0, log_score: 4058.0}
-      cylinder: {p_d: 35.0, dic: 8108.0, waic: 8107.0, log_score: 4054.0}
+      cylinder_population: {p_d: 35.0, dic: 8108.0, waic: 8107.0, log_score: 4054.0}
       greedy: {p_d: 48.0, dic: 8024.0, waic: 8021.0, log_score: 4013.0}
     C_1H1L:
       none: {p_d: 390.0, dic: 8435.0, waic: 8446.0, log_score: 4321.0}
-      cylinder: {p_d: 332.0, dic: 8412.0, waic: 8438.0, log_score: 4275.0}
+      cylinder_population: {p_d: 332.0, dic: 8412.0, waic: 8438.0, log_score: 4275.0}
       greedy: {p_d: 58.0, dic: 7999.0, waic: 7997.0, log_score: 4001.0}
     C_1H:
       none: {p_d: 351.0, dic: 8431.0, waic: 8437.0, log_score: 4295.0}
-      cylinder: {p_d: 279.0, dic: 8403.0, waic: 8426.0, log_score: 4250.0}
+      cylinder_population: {p_d: 279.0, dic: 8403.0, waic: 8426.0, log_score: 4250.0}
       greedy: {p_d: 10.0, dic: 8034.0, waic: 9552.0, log_score: 4063.0}
     C_1L:
       none: {p_d: 278.0, dic: 8267.0, waic: 8271.0, log_score: 4173.0}
-      cylinder: {p_d: 241.0, dic: 8253.0, waic: 8263.0, log_score: 4158.0}
+      cylinder_population: {p_d: 241.0, dic: 8253.0, waic: 8263.0, log_score: 4158.0}
       greedy: {p_d: 42.0, dic: 7917.0, waic: 7915.0, log_score: 3958.0}
   table5:
     A_1H:
       none: {mab: 0.043, length: 0.786, coverage: 0.975, interval_score: 0.855}
-      cylinder: {mab: 0.036, length: 0.687, coverage: 0.973, interval_score: 0.783}
+      cylinder_population: {mab: 0.036, length: 0.687, coverage: 0.973, interval_score: 0.783}
       greedy: {mab: 0.018, length: 0.186, coverage: 0.978, interval_score: 0.181}
     A_1H1L:
       none: {mab: 0.051, length: 0.857, coverage: 0.974, interval_score: 0.923}
-      cylinder: {mab: 0.044, length: 0.777, coverage: 0.969, interval_score: 0.87}
+      cylinder_population: {mab: 0.044, length: 0.777, coverage: 0.969, interval_score: 0.87}
       greedy: {mab: 0.023, length: 0.179, coverage: 0.964, interval_score: 0.205}
     A_1L:
       none: {mab: 0.048, length: 0.704, coverage: 0.971, interval_score: 0.845}
-      cylinder: {mab: 0.051, length: 0.67, coverage: 0.968, interval_score: 0.818}
+      cylinder_population: {mab: 0.051, length: 0.67, coverage: 0.968, interval_score: 0.818}
       greedy: {mab: 0.022, length: 0.173, coverage: 0.976, interval_score: 0.2}
     B:
       none: {mab: 0.029, length: 0.206, coverage: 0.986, interval_score: 0.208}
-      cylinder: {mab: 0.025, length: 0.208, coverage: 0.955, interval_score: 0.207}
+      cylinder_population: {mab: 0.025, length: 0.208, coverage: 0.955, interval_score: 0.207}
       greedy: {mab: 0.029, length: 0.236, coverage: 0.928, interval_score: 0.242}
     C_1H:
       none: {mab: 0.049, length: 0.786, coverage: 0.975, interval_score: 0.855}
-      cylinder: {mab: 0.045, length: 0.686, coverage: 0.971, interval_score: 0.783}
+      cylinder_population: {mab: 0.045, length: 0.686, coverage: 0.971, interval_score: 0.783}
       greedy: {mab: 0.035, length: 0.247, coverage: 0.927, interval_score: 0.249}
     C_1H1L:
       none: {mab: 0.057, length: 0.855, coverage: 0.973, interval_score: 0.921}
-      cylinder: {mab: 0.053, length: 0.774, coverage: 0.968, interval_score: 0.868}
+      cylinder_population: {mab: 0.053, length: 0.774, coverage: 0.968, interval_score: 0.868}
       greedy: {mab: 0.041, length: 0.262, coverage: 0.935, interval_score: 0.284}
     C_1L:
       none: {mab: 0.054, length: 0.702, coverage: 0.969, interval_score: 0.848}
-      cylinder: {mab: 0.056, length: 0.645, coverage: 0.961, interval_score: 0.817}
+      cylinder_population: {mab: 0.056, length: 0.645, coverage: 0.961, interval_score: 0.817}
       greedy: {mab: 0.04, length: 0.227, coverage: 0.922, interval_score: 0.262}
   tableS1_high:
     A_1H:
       none: {mab: 0.163, length: 0.387, coverage: 0.639, interval_score: 1.685}
-      cylinder: {mab: 0.201, length: 0.355, coverage: 0.521, interval_score: 3.305}
+      cylinder_population: {mab: 0.201, length: 0.355, coverage: 0.521, interval_score: 3.305}
       greedy: {mab: 0.031, length: 0.131, coverage: 0.97, interval_score: 0.13}
     A_1H1L:
       none: {mab: 0.153, length: 0.406, coverage: 0.697, interval_score: 1.215}
-      cylinder: {mab: 0.179, length: 0.382, coverage: 0.595, interval_score: 2.389}
+      cylinder_population: {mab: 0.179, length: 0.382, coverage: 0.595, interval_score: 2.389}
       greedy: {mab: 0.046, length: 0.126, coverage: 0.952, interval_score: 0.127}
     C_1H:
       none: {mab: 0.168, length: 0.389, coverage: 0.632, interval_score: 1.744}
-      cylinder: {mab: 0.205, length: 0.356, coverage: 0.507, interval_score: 3.393}
+      cylinder_population: {mab: 0.205, length: 0.356, coverage: 0.507, interval_score: 3.393}
       greedy: {mab: 0.048, length: 0.164, coverage: 0.94, interval_score: 0.165}
     C_1H1L:
       none: {mab: 0.155, length: 0.408, coverage: 0.692, interval_score: 1.229}
-      cylinder: {mab: 0.186, length: 0.384, coverage: 0.584, interval_score: 2.418}
+      cylinder_population: {mab: 0.186, length: 0.384, coverage: 0.584, interval_score: 2.418}
       greedy: {mab: 0.043, length: 0.171, coverage: 0.945, interval_score: 0.172}
   tableS1_low:
     A_1H1L:
       none: {mab: 0.236, length: 0.814, coverage: 0.737, interval_score: 1.938}
-      cylinder: {mab: 0.271, length: 0.738, coverage: 0.654, interval_score: 2.357}
+      cylinder_population: {mab: 0.271, length: 0.738, coverage: 0.654, interval_score: 2.357}
       greedy: {mab: 0.144, length: 0.249, coverage: 0.828, interval_score: 1.91}
     A_1L:
       none: {mab: 0.342, length: 0.47, coverage: 0.308, interval_score: 5.773}
-      cylinder: {mab: 0.352, length: 0.453, coverage: 0.253, interval_score: 6.079}
+      cylinder_population: {mab: 0.352, length: 0.453, coverage: 0.253, interval_score: 6.079}
       greedy: {mab: 0.063, length: 0.158, coverage: 0.928, interval_score: 1.57}
     C_1H1L:
       none: {mab: 0.231, length: 0.796, coverage: 0.727, interval_score: 1.939}
-      cylinder: {mab: 0.267, length: 0.721, coverage: 0.647, interval_score: 2.372}
+      cylinder_population: {mab: 0.267, length: 0.721, coverage: 0.647, interval_score: 2.372}
       greedy: {mab: 0.163, length: 0.309, coverage: 0.782, interval_score: 1.742}
     C_1L:
       none: {mab: 0.342, length: 0.471, coverage: 0.311, interval_score: 5.75}
-      cylinder: {mab: 0.35, length: 0.441, coverage: 0.262, interval_score: 6.121}
+      cylinder_population: {mab: 0.35, length: 0.441, coverage: 0.262, interval_score: 6.121}
       greedy: {mab: 0.089, length: 0.193, coverage: 0.865, interval_score: 1.561}
   tableS2:
     A_1H:
       none: {mab: 0.041, length: 0.795, coverage: 0.983, interval_score: 0.837}
-      cylinder: {mab: 0.032, length: 0.695, coverage: 0.984, interval_score: 0.725}
+      cylinder_population: {mab: 0.032, length: 0.695, coverage: 0.984, interval_score: 0.725}
       greedy: {mab: 0.018, length: 0.187, coverage: 0.978, interval_score: 0.182}
     A_1H1L:
       none: {mab: 0.045, length: 0.868, coverage: 0.984, interval_score: 0.899}
-      cylinder: {mab: 0.036, length: 0.787, coverage: 0.983, interval_score: 0.808}
+      cylinder_population: {mab: 0.036, length: 0.787, coverage: 0.983, interval_score: 0.808}
       greedy: {mab: 0.02, length: 0.179, coverage: 0.966, interval_score: 0.177}
     A_1L:
       none: {mab: 0.041, length: 0.709, coverage: 0.986, interval_score: 0.733}
-      cylinder: {mab: 0.044, length: 0.675, coverage: 0.985, interval_score: 0.699}
+      cylinder_population: {mab: 0.044, length: 0.675, coverage: 0.985, interval_score: 0.699}
       greedy: {mab: 0.021, length: 0.173, coverage: 0.977, interval_score: 0.169}
     C_1H:
       none: {mab: 0.046, length: 0.794, coverage: 0.982, interval_score: 0.835}
-      cylinder: {mab: 0.041, length: 0.694, coverage: 0.982, interval_score: 0.724}
+      cylinder_population: {mab: 0.041, length: 0.694, coverage: 0.982, interval_score: 0.724}
       greedy: {mab: 0.035, length: 0.249, coverage: 0.927, interval_score: 0.251}
     C_1H1L:
       none: {mab: 0.051, length: 0.867, coverage: 0.984, interval_score: 0.896}
-      cylinder: {mab: 0.046, length: 0.784, coverage: 0.983, interval_score: 0.805}
+      cylinder_population: {mab: 0.046, length: 0.784, coverage: 0.983, interval_score: 0.805}
       greedy: {mab: 0.039, length: 0.263, coverage: 0.937, interval_score: 0.261}
     C_1L:
       none: {mab: 0.048, length: 0.707, coverage: 0.984, interval_score: 0.736}
-      cylinder: {mab: 0.05, length: 0.649, coverage: 0.976, interval_score: 0.697}
+      cylinder_population: {mab: 0.05, length: 0.649, coverage: 0.976, interval_score: 0.697}
       greedy: {mab: 0.04, length: 0.228, coverage: 0.923, interval_score: 0.232}
 dbsc:
   table2:

@@ -135,13 +135,16 @@ def batch_size(options: Method, facts: Facts, rounds: int = 1) -> int:
 
 def study_need(options: Simulation, own_cells: int, blocks: Sequence[Block]) -> Need:
     cells = own_cells if options.layout == "own" else options.cells
-    sampled = cells * (options.design == "random_shapes")  # by the joint model
-    each = DESIGNS[options.design].seconds * max(sampled / 2120, 1)
-    seconds = sum(
-        (end - first) * each + 40 * max(min(options.ahc_count, end) - first, 0)
-        for _, first, end in blocks
+    always, larger = options.design == "random_shapes", max(cells / 2120, 1)
+    costs = (  # the data sets that get each part, and its seconds
+        (options.count, DESIGNS[options.design].seconds * (larger if always else 1)),
+        (options.ahc_count, 40),
+        (options.joint_count, 20 * larger),
     )
-    return Need(seconds, 1000 + 0.15 * sampled, 1)
+    seconds = sum(
+        each * max(min(count, end) - first, 0) for _, first, end in blocks for count, each in costs
+    )
+    return Need(seconds, 1000 + 0.15 * cells * bool(always or options.joint_count), 1)
 
 
 def fit_needs(model: Model, summary: dict[str, Any]) -> list[Need]:

@@ -120,7 +120,5 @@ class Greedy(Search):
         notes = [Note(text)] * any(c.redrawn for c in clusters)
         if self.options.restrict is not None:
             kept = np.count_nonzero(self.searched & (self.expected.ravel() > 0))
-            notes.append(
-                Note(f"The search kept to {plural(kept, 'cell')} with unusual counts.")
-            )
+            notes.append(Note(f"The search kept to {plural(kept, 'cell')} with unusual counts."))
         return notes
