@@ -12,7 +12,7 @@ from riskscan._models.description import describe
 from riskscan._models.diagnostics import diagnosed
 from riskscan._models.laplace import cholesky
 from riskscan._models.laplace import engine as laplace
-from riskscan._models.laplace.latent import LatentField
+from riskscan._models.laplace.latent import LatentField, positions
 from riskscan._models.posterior import assemble
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure, walk_basis
@@ -50,6 +50,9 @@ def test_cholesky_equals_dense_algebra(size, group, sides):
     cholesky.solve_lower(panels, values, solved)
     cholesky.solve_upper(panels, values, solved)
     assert dense @ solved == pytest.approx(right)
+    rows, columns = np.tril(dense).nonzero()
+    inverse = cholesky.inverse_entries(panels, values)[positions(panels, rows, columns)]
+    assert inverse == pytest.approx(np.linalg.inv(dense)[rows, columns])
 
 
 def test_the_factor_of_a_dense_matrix_has_few_wide_panels():

@@ -1,4 +1,5 @@
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -7,11 +8,25 @@ import rdata
 from scipy import sparse
 from scipy.cluster import hierarchy
 from scipy.sparse.csgraph import shortest_path
-from support import DATA, need_shared, planted, prepared, random_study, reference, write_config
+from support import (
+    DATA,
+    awkward_map,
+    need_shared,
+    planted,
+    prepared,
+    random_study,
+    reference,
+    write_config,
+)
 
 import riskscan
+from riskscan._config.models import Model
 from riskscan._graphs import connected_groups, split_by
+from riskscan._models.description import describe
+from riskscan._models.laplace.latent import LatentField
+from riskscan._models.laplace.nested import PartitionField
 from riskscan._partitions import ahc, dbsc, groups
+from riskscan._simulate import layouts
 from riskscan._types import Counts
 
 
@@ -106,6 +121,57 @@ def test_ahc_takes_the_lowest_dic_of_its_partitions_and_says_if_that_is_the_fine
     options = {"spatial": "leroux", "engine": "laplace", "period": 2002, "draws": 2000}
     fit = riskscan.fit(study, found, cluster_effects="fixed", **options)
     assert fit.criteria["dic"][0] == pytest.approx(dic.min())
+
+
+def nested(study, priors):
+    """A model of the last period, and partitions into a few clusters and into many."""
+    model = Model(spatial="leroux", priors=priors, engine="laplace", period="4", draws=4000)
+    found = ahc.partitions(study.geography.graph, groups.log_smr(study.counts.subset(slice(3))), 30)
+    return model, found
+
+
+@pytest.mark.parametrize("priors", ["pc", "flat"])
+def test_stiff_links_give_the_posterior_of_a_field_with_one_effect_for_each_cluster(priors):
+    study = awkward_map(8)
+    study = replace(study, counts=replace(study.counts, covariates={}))
+    (model, found), last = nested(study, priors), study.counts.subset(slice(3, 4))
+    tied = PartitionField(study.geography, last, model)
+    for labels in found[::9]:
+        tied.use(labels)
+        clusters = {k: np.isin(range(30), areas)[None] for k, areas in enumerate(split_by(labels))}
+        plain = LatentField(describe(study.geography, last, model, clusters, True))
+        gaps = []
+        for theta in np.random.default_rng(0).normal([-1, 0, -1, 0], 0.7, (3, 4)):
+            (one, x), (other, y) = tied.mode(theta), plain.mode(theta)
+            assert tied.design @ x == pytest.approx(plain.design @ y, abs=1e-3)
+            gaps.append(one - other)
+        assert np.ptp(gaps) < 0.01
+
+
+def test_the_dic_at_the_mode_is_near_that_of_a_full_fit():
+    study = layouts.generated(100, 4, 30, 0.8)
+    steps = np.floor(2.99 * layouts.positions(study)).sum(axis=1) % 2  # a chequerboard
+    cases = np.random.default_rng(0).poisson(study.counts.expected * np.exp(steps))
+    study = layouts.with_cases(study, cases)
+    model, found = nested(study, "pc")
+    quick = np.array(ahc.dics(study, model, found, 1, 1, quick=True))
+    chosen = [0, 3, 8, 15, 29, quick.argmin()]
+    full = np.array(ahc.dics(study, model, [found[at] for at in chosen], 1, 1, quick=False))
+    assert np.ptp(full) > 20 and full[-1] < full.min() + 1
+    assert quick[chosen] == pytest.approx(full, abs=3)
+
+
+def test_ahc_falls_back_on_full_fits_where_no_mode_is_found(monkeypatch):
+    def stuck(*arguments):
+        yield 0.0
+        raise ArithmeticError
+
+    monkeypatch.setattr(ahc, "nested_dics", stuck)
+    study = layouts.generated(30, 4, 10, 0.5)
+    study = layouts.with_cases(study, study.counts.expected.round())
+    model, found = nested(study, "pc")
+    quick, full = (ahc.dics(study, model, found[:2], 1, 1, quick) for quick in (True, False))
+    assert quick == full and min(full) > 0
 
 
 def test_an_unknown_smr_is_that_of_its_area_or_else_the_maps():

@@ -176,7 +176,12 @@ class Ahc(WithEarlierPeriods):
 
     def seconds(self, facts: Facts) -> float:
         areas = facts["areas"]
-        return min(self.max_clusters, areas) * (0.2 + 1e-3 * areas)
+        count, in_full = min(self.max_clusters, areas), 0.2 + 1e-3 * areas
+        return (count if self.fits_in_full(count) else 8 + count / 40) * in_full
+
+    def fits_in_full(self, partitions: int) -> bool:
+        """Or else at a mode, from which the fixed effect of a few cases may lie far."""
+        return self.cluster_effects == "fixed" or partitions <= 10
 
 
 class Cutl(Tested, Repeatable):

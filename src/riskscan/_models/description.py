@@ -105,7 +105,7 @@ def describe(
     fixed = {} if random_clusters else clusters
     terms, design = fixed_terms(counts, model, fixed, trend, notes)
     if model.priors == "flat":
-        effects = [_flat_if_proper(effect, cases, notes) for effect in effects]
+        effects = [flat_if_proper(effect, cases, notes) for effect in effects]
     return Description(cases, expected, terms, design, tuple(effects), tuple(notes))
 
 
@@ -173,7 +173,7 @@ def _cluster_effect(geography: Geography, clusters: Mapping[int, Flags]) -> list
     return [Effect("clusters", structure, np.ones((len(level), 1)), level, labels=labels)]
 
 
-def _flat_if_proper(effect: Effect, cases: Floats, notes: list[Note]) -> Effect:
+def flat_if_proper(effect: Effect, cases: Floats, notes: list[Note]) -> Effect:
     """A flat prior needs three free values that the data inform; with fewer it has no mean."""
     levels = len(np.unique(effect.level[cases > 0])) - (effect.structure.size > 1)
     copies = min(effect.time.shape[1], int(cases.any(axis=1).sum()) - (effect.name == "temporal"))

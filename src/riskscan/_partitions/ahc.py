@@ -5,16 +5,20 @@ Earlier periods give a nested set of partitions, and DIC in the period under stu
 
 import heapq
 import math
+from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
 from riskscan._config.detectors import Ahc
 from riskscan._config.models import Model
 from riskscan._errors import Note, RiskscanError, plural
 from riskscan._jit import thread_map
-from riskscan._models.fitting import fit_model
+from riskscan._models.fitting import fit_model, fitted_periods
+from riskscan._models.laplace.nested import nested_dics
 from riskscan._partitions import groups
 from riskscan._progress import progress
 from riskscan._types import Clustering, Floats, Ints, StudyData
@@ -53,6 +57,30 @@ def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Int
     return [label, *reversed(found)]
 
 
+def dics(
+    study: StudyData, model: Model, candidates: list[Ints], seed: int, threads: int, quick: bool
+) -> list[float]:
+    """If `quick`, at the hyperparameters' mode, unless that cannot be found."""
+
+    def in_full(label: Ints) -> float:
+        detection = Clustering(groups.partition_of(study.counts, label), partition=True)
+        return float(fit_model(study, model, detection, seed).criteria["dic"][0])
+
+    def gathered(scores: Iterator[float]) -> list[float]:
+        found = []
+        with progress(len(candidates), "partitions") as bar:
+            for score in scores:
+                found.append(score)
+                bar.update()
+        return found
+
+    if quick:
+        counts = study.counts.subset(fitted_periods(study, model))
+        with suppress(ArithmeticError), threadpool_limits(1):
+            return gathered(nested_dics(study.geography, counts, model, candidates))
+    return gathered(thread_map(in_full, candidates, threads))
+
+
 def detect(study: StudyData, options: Ahc, seed: int, threads: int) -> Clustering:
     used = groups.periods_used(study, options)
     if used.stop - used.start < 2:
@@ -74,15 +102,9 @@ def detect(study: StudyData, options: Ahc, seed: int, threads: int) -> Clusterin
         draws=2000,
     )
 
-    def dic(label: Ints) -> float:
-        detection = Clustering(groups.partition_of(study.counts, label), partition=True)
-        return float(fit_model(study, model, detection, seed).criteria["dic"][0])
-
-    scores = []
-    with progress(len(candidates), "partitions") as bar:
-        for score in thread_map(dic, candidates, threads):
-            scores.append(score)
-            bar.update()
+    scores = dics(
+        study, model, candidates, seed, threads, not options.fits_in_full(len(candidates))
+    )
     sizes, best = [len(np.unique(label)) for label in candidates], int(np.argmin(scores))
     text = f"Of {plural(len(scores), 'partition')}, the one with {plural(sizes[best], 'cluster')}"
     notes = [Note(f"{text} has the lowest DIC in period {now}.")]

@@ -211,3 +211,34 @@ def solve_upper(panels: Panels, values: Floats, right: Floats) -> None:
                 own[column, side] = (own[column, side] - update[column, side]) / block[
                     column, column
                 ]
+
+
+@kernel
+def inverse_entries(panels: Panels, values: Floats) -> Floats:
+    """The matrix's inverse, wherever its factor has an entry (Takahashi's recursion)."""
+    inverse, tallest = np.zeros(len(values)), np.diff(panels.first_row).max()
+    dense, column_of = np.empty((tallest, tallest)), np.empty(tallest)
+    for number in range(len(panels.first_column) - 2, -1, -1):
+        (rows, block), result = _panel(panels, values, number), _panel(panels, inverse, number)[1]
+        width, height = block.shape
+        for one in range(width, height):  # the later panels have the part below this one
+            later = panels.of_column[rows[one]]
+            theirs, known = _panel(panels, inverse, later)
+            place = column = rows[one] - panels.first_column[later]
+            for other in range(one, height):
+                while theirs[place] != rows[other]:
+                    place += 1
+                dense[one, other] = dense[other, one] = known[column, place]
+        for column in range(width - 1, -1, -1):
+            below, pivot = np.uint64(column + 1), block[column, column]
+            column_of[below:height] = 0.0
+            for one in range(below, np.uint64(height)):
+                scale = block[column, one] / pivot
+                for other in range(below, np.uint64(height)):
+                    column_of[other] -= scale * dense[one, other]
+            diagonal = 1.0 / pivot
+            for one in range(below, np.uint64(height)):
+                result[column, one] = dense[column, one] = dense[one, column] = column_of[one]
+                diagonal -= block[column, one] * column_of[one]
+            result[column, column] = dense[column, column] = diagonal / pivot
+    return inverse

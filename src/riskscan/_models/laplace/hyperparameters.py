@@ -15,7 +15,7 @@ from scipy.special import logsumexp, ndtri, softmax
 from scipy.stats import qmc
 
 from riskscan._jit import thread_map
-from riskscan._types import Floats, Ints
+from riskscan._types import Flags, Floats, Ints
 
 LogDensity = Callable[[Floats], float]
 _DROP = 7.0  # how far a profile is followed down
@@ -41,6 +41,24 @@ def resample(weights: Floats, count: int) -> Ints:
     return np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count * weights.sum())
 
 
+def _kinds(names: Sequence[str]) -> tuple[Flags, Floats, Floats]:
+    """Which are mixing parameters, where each starts, and its upper limit."""
+    mixing = np.array([name.startswith("mixing") for name in names])
+    return mixing, np.where(mixing, 0.0, np.log(0.15)), np.where(mixing, 14.0, 4.0)
+
+
+def peak(
+    log_density: LogDensity, settle: LogDensity, names: Sequence[str], near: Floats | None
+) -> Floats:
+    """The mode alone, for functions as `integrate` takes them."""
+    _, start, highest = _kinds(names)
+
+    def evaluate(points: list[Floats]) -> Floats:
+        return np.array([log_density(point) for point in points])
+
+    return _climb(evaluate, settle, start if near is None else near, highest, near is not None)[0]
+
+
 def integrate(
     log_density: LogDensity,
     settle: LogDensity,
@@ -55,8 +73,7 @@ def integrate(
     if not names:
         nowhere = np.empty((1, 0))
         return Integration(nowhere, np.ones(1), nowhere, np.ones(1), (), settle(nowhere[0]))
-    mixing = np.array([name.startswith("mixing") for name in names])
-    highest = np.where(mixing, 14.0, 4.0)
+    mixing, start, highest = _kinds(names)
 
     def inside(theta: Floats) -> float:
         return log_density(theta) if ((theta >= _LOWEST) & (theta <= highest)).all() else -np.inf
@@ -64,7 +81,7 @@ def integrate(
     def evaluate(points: Sequence[Floats] | Floats) -> Floats:
         return np.array(list(thread_map(inside, points, threads)))
 
-    mode, top, covariance = _climb(evaluate, settle, np.where(mixing, 0.0, np.log(0.15)), highest)
+    mode, top, covariance = _climb(evaluate, settle, start, highest)
     order = np.argsort(~mixing, kind="stable")
     root = np.zeros_like(covariance)
     root[np.ix_(order, order)] = np.linalg.cholesky(covariance[np.ix_(order, order)])
@@ -133,11 +150,15 @@ def _spread_over(
 
 
 def _climb(
-    evaluate: Callable[[list[Floats]], Floats], settle: LogDensity, theta: Floats, highest: Floats
+    evaluate: Callable[[list[Floats]], Floats],
+    settle: LogDensity,
+    theta: Floats,
+    highest: Floats,
+    near: bool = False,
 ) -> tuple[Floats, float, Floats]:
     """The mode, roughly; the log density there; and the covariance that its curvature implies."""
     size, value = len(theta), settle(theta)
-    width, near = np.full(size, 0.2), False
+    width = np.full(size, 0.2)
     for number in range(60):
         axes, pairs = np.diag(width), list(combinations(range(size), 2)) if near else []
         around = evaluate(

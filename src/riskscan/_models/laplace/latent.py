@@ -4,6 +4,7 @@ Temporal constraints are exact through the time bases. The few spatial ones that
 imposed by kriging.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,10 +75,10 @@ class LatentField:
         self._by_row = (*_unsigned(self.design), self.design.data)
         self._by_column = _unsigned(self.transposed)
         self._lower = sparse.tril(self.structure, format="coo")
-        self._lower_places = _positions(self.panels, self._lower.row, self._lower.col)
-        self._diagonal = _positions(self.panels, np.arange(size), np.arange(size))
+        self._lower_places = positions(self.panels, self._lower.row, self._lower.col)
+        self._diagonal = positions(self.panels, np.arange(size), np.arange(size))
         self.constraints = np.ascontiguousarray(self._constraints().toarray().T)
-        self._leroux = {
+        self._leroux: dict[int, Callable[[float, float], float]] = {
             b.theta: Determinant(b.structure)
             for b in self.blocks
             if b.effect.structure.kind == "leroux"
@@ -153,6 +154,11 @@ class LatentField:
         curvature[self._diagonal] += b
         return _Factor(self.panels, curvature, self.constraints)
 
+    def factor_at(self, theta: Floats, mean: Floats) -> "_Factor":
+        """At a mode with these fitted counts."""
+        kept = self._factors.get(theta.tobytes())
+        return kept or self.factor(*self.prior(theta)[:2], self.curvature(mean))
+
     def mode(self, theta: Floats) -> tuple[float, Floats]:
         """Laplace's log posterior of theta, up to a constant, and the mode of the effects."""
         a, b, log_prior = self.prior(theta)
@@ -196,9 +202,7 @@ class LatentField:
         third derivatives to first order, and so moves both the mean and the skew.
         """
         mean = self.expected * np.exp(self.design @ mode)
-        factor = self._factors.get(theta.tobytes()) or self.factor(
-            *self.prior(theta)[:2], self.curvature(mean)
-        )
+        factor = self.factor_at(theta, mean)
         noise = factor.colour(generator.standard_normal((len(mode), max(pairs, _LEAST_PAIRS))))
         squares = (self.design @ noise) ** 2
         bend = squares[:, :pairs] / 6 + squares.mean(axis=1, keepdims=True) / 3
@@ -236,14 +240,14 @@ class Determinant:
 
     def __init__(self, structure: sparse.csr_array) -> None:
         size = structure.shape[0]
-        order, self.panels = cholesky.analyse(
+        self.order, self.panels = cholesky.analyse(
             abs(structure) + sparse.eye_array(size), np.arange(size)
         )
-        self.lower = sparse.tril(structure[order][:, order], format="coo")
-        self.places = _positions(self.panels, self.lower.row, self.lower.col)
-        self.diagonal = _positions(self.panels, np.arange(size), np.arange(size))
+        self.lower = sparse.tril(structure[self.order][:, self.order], format="coo")
+        self.places = positions(self.panels, self.lower.row, self.lower.col)
+        self.diagonal = positions(self.panels, np.arange(size), np.arange(size))
 
-    def __call__(self, a: float, b: float) -> float:
+    def __call__(self, a: float, b: float | Floats) -> float:
         values = np.zeros(self.panels.first_value[-1])
         values[self.places] = a * self.lower.data
         values[self.diagonal] += b
@@ -255,5 +259,5 @@ def _unsigned(matrix: sparse.csr_array) -> tuple[Ints, Ints]:
     return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
 
 
-def _positions(panels: cholesky.Panels, rows: Ints, columns: Ints) -> Ints:
+def positions(panels: cholesky.Panels, rows: Ints, columns: Ints) -> Ints:
     return cholesky.positions(panels, rows.astype(np.uint32), columns.astype(np.int64))

@@ -1,0 +1,114 @@
+"""The DIC of many nested partitions of one period, each at the mode of its hyperparameters.
+
+To set up a field costs more than to fit it, so one field serves them all. It has a cluster effect
+for every area, and stiff links tie those of one cluster together. Each fit starts from the last.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.special import gammaln, xlogy
+
+from riskscan._config.models import Model
+from riskscan._models.description import describe, flat_if_proper
+from riskscan._models.laplace import cholesky, hyperparameters
+from riskscan._models.laplace.latent import Determinant, LatentField, positions
+from riskscan._types import Counts, Floats, Geography, Ints
+
+_STIFF = 1e7  # a link within a cluster, where all links between two clusters sum to 1
+# The mode is sought anew once the clusters are so many times more, or its log density has moved.
+_GROWTH, _MOVED = 1.1, 1.0
+
+
+def nested_dics(
+    geography: Geography, counts: Counts, model: Model, partitions: Iterable[Ints]
+) -> Iterator[float]:
+    """Of each area's label in each partition, coarsest first. Raises `ArithmeticError` if stuck."""
+    field = PartitionField(geography, counts, model)
+    theta, top, size = None, 0.0, 0
+    for labels in partitions:
+        clusters = field.use(labels)
+        if theta is None or clusters >= _GROWTH * size or abs(field.settle(theta) - top) > _MOVED:
+            names = field.model.hyperparameters
+            theta = hyperparameters.peak(lambda at: field.mode(at)[0], field.settle, names, theta)
+            top, size = field.settle(theta), clusters
+        yield field.dic(theta)
+
+
+class PartitionField(LatentField):
+    """Leroux effects of the areas and of their clusters."""
+
+    def __init__(self, geography: Geography, counts: Counts, model: Model) -> None:
+        plain = describe(geography, counts, model, {})
+        self._effect = replace(plain.effects[0], name="clusters", flat=False)
+        super().__init__(replace(plain, effects=(*plain.effects, self._effect)))
+        self._flat, self._links = model.priors == "flat", geography.graph.nonzero()
+        self._own = self.place[self.blocks[-1].columns]
+        self._share = np.ones(len(self.order))  # of its cluster's independent precision
+        self._determinant = own = Determinant(self._effect.structure.laplacian)
+        area = self.order - self.blocks[-1].columns.start  # negative for the other variables
+        self._stores = [
+            self._store(self.structure.data, self.structure.tocoo(), area),
+            self._store(self._lower.data, self._lower, area),
+            self._store(own.lower.data, own.lower, own.order),
+        ]
+        self._leroux[self.blocks[-1].theta] = self._log_determinant
+        variables = self.design.indices.reshape(len(self.cases), -1)  # sorted, for each area
+        one, other = np.triu_indices(variables.shape[1])
+        self._pairs = positions(self.panels, variables[:, other].ravel(), variables[:, one].ravel())
+        self._times = 1.0 + (one != other)
+
+    def _store(self, data: Floats, at: sparse.coo_array, area: Ints) -> tuple[Floats, Ints, Ints]:
+        """A matrix's entries that are the clusters' Laplacian, and each one's link or area."""
+        ends = [np.append(end, np.arange(len(self.cases))) for end in self._links]
+        numbers = sparse.csr_array((np.arange(len(ends[0])), ends))
+        own = np.flatnonzero(area[at.row] >= 0)
+        return data, own, numbers[area[at.row[own]], area[at.col[own]]]
+
+    def _log_determinant(self, a: float, b: float | Floats) -> float:
+        return self._determinant(a, b * self._share[self._own[self._determinant.order]])
+
+    def use(self, labels: Ints) -> int:
+        """Make these the areas' clusters. Gives their number."""
+        _, level, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        one, other = (level[end] for end in self._links)
+        _, pair, links = np.unique(
+            one * len(sizes) + other, return_inverse=True, return_counts=True
+        )
+        weight = np.where(one == other, _STIFF, 1 / links[pair])
+        laplacian = np.append(-weight, np.bincount(self._links[0], weight, len(level)))
+        for data, own, numbers in self._stores:
+            data[own] = laplacian[numbers]
+        self._share[self._own] = 1 / sizes[level]
+        effect = replace(self._effect, level=level[None])
+        if self._flat:
+            effect = flat_if_proper(effect, self.model.cases, [])
+        self.blocks[-1] = replace(self.blocks[-1], effect=effect)
+        self._factors.clear()
+        return len(sizes)
+
+    def prior(self, theta: Floats) -> tuple[Floats, Floats, float]:
+        a, b, log_density = super().prior(theta)
+        return a, b * self._share, log_density
+
+    def settle(self, theta: Floats) -> float:
+        value, self.start = self.mode(theta)
+        return value
+
+    def dic(self, theta: Floats) -> float:
+        """At the last mode that was settled.
+
+        The intercept is all but free, so in the posterior mean as many cases are fitted as were
+        seen. The mean deviance then needs only the mean log risks, which lie below the mode.
+        """
+        log_risk = self.design @ self.start
+        fitted = self.expected * np.exp(log_risk)
+        factor = self.factor_at(theta, fitted)
+        inverse = cholesky.inverse_entries(self.panels, factor.values)
+        variances = inverse[self._pairs].reshape(len(fitted), -1) @ self._times
+        skew = factor.solve((self.transposed @ (fitted * variances / 2))[:, None])[:, 0]
+        fitted *= np.exp(-(self.design @ skew))
+        deviance = -2 * (xlogy(self.cases, fitted) - self.cases - gammaln(self.cases + 1)).sum()
+        return deviance + 2 * (self.cases - fitted).sum()
