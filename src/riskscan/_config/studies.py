@@ -25,7 +25,7 @@ DESIGNS = {
         ["A_1H1L", "A_1H", "A_1L", "B", "C_1H1L", "C_1H", "C_1L"],
         {"quick": 5, "paper": 100},
         25,
-        10.0,
+        13.0,
         ("navarre_basque",),
         "table[345]|tableS1_(high|low)|tableS2|held_out|truth_[ABC](_1H|_1L|_1H1L)?",
     ),
@@ -71,7 +71,9 @@ _MAPS = {"poland": (DESIGNS["cutl"].sources, 1900), "spain": (("spain_cancer",),
 # The keys that only some designs take.
 _ONLY = {"detect": ("gscan", "random_shapes"), "ahc_datasets": ("dbsc",)}
 _ONLY |= dict.fromkeys(("shape", "fit", "held_out", "share_null"), ("gscan",))
-_ONLY["joint_datasets"] = ("gscan", "dbsc", "cutl")
+# At the paper's size, the joint model gets as many data sets as keep a study within 4 CPU hours.
+_JOINT = {"gscan": 10, "dbsc": 10, "cutl": 25}
+_ONLY["joint_datasets"] = tuple(_JOINT)
 _QUICK_FRAILTY = [
     *(f"variance_{variance}" for variance in (0.001, 0.051, 0.101)),
     *(f"rho_{r}_alpha_{a}" for r, a in product((0, 0.4, 0.8), (0, 1, 2))),
@@ -124,7 +126,7 @@ class Simulation(Section):
     joint_datasets: Whole | None = Field(
         default=None,
         description="`gscan`, `dbsc`, `cutl`: data sets that the joint model gets; by default 1 if "
-        "`quick`, else 25, but none with `detect`, `fit: false` or `layout: own`.",
+        "`quick`, else 10 (`cutl`: 25), but none with `detect`, `fit: false` or `layout: own`.",
     )
 
     @property
@@ -159,10 +161,9 @@ class Simulation(Section):
     def joint_count(self) -> int:
         if self.joint_datasets is not None:
             return self.joint_datasets
-        usual = self.fit and not self.detect and self.layout != "own"
-        return {"quick": 1, "paper": 25}[self.size] * (
-            usual and self.design in _ONLY["joint_datasets"]
-        )
+        if self.design not in _JOINT or self.detect or not self.fit or self.layout == "own":
+            return 0
+        return _JOINT[self.design] if self.size == "paper" else 1
 
     @property
     def chosen(self) -> list[str]:

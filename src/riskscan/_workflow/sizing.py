@@ -138,8 +138,8 @@ def study_need(options: Simulation, own_cells: int, blocks: Sequence[Block]) -> 
     always, larger = options.design == "random_shapes", max(cells / 2120, 1)
     costs = (  # the data sets that get each part, and its seconds
         (options.count, DESIGNS[options.design].seconds * (larger if always else 1)),
-        (options.ahc_count, 40),
-        (options.joint_count, 20 * larger),
+        (options.ahc_count, 10 * max(cells / 2120, 1) ** 2),
+        (options.joint_count, 40 * larger),
     )
     seconds = sum(
         each * max(min(count, end) - first, 0) for _, first, end in blocks for count, each in costs
