@@ -8,10 +8,11 @@ import matplotlib
 
 from riskscan._errors import plural
 from riskscan._files import write_text
-from riskscan._report import charts, drawing, study_tables
+from riskscan._report import charts, drawing, study_charts, study_tables
 from riskscan._report.contents import Block
 from riskscan._report.maps import Atlas
 from riskscan._report.tables import table_block
+from riskscan._simulate import claims
 from riskscan._simulate.base import Experiment, Maps, Records
 from riskscan._tables import read_table, write_table
 
@@ -28,29 +29,33 @@ def write_study(
             write_table(folder / f"{stem}.csv", rows.drop(columns="table"))
             write_text(folder / f"{stem}.tex", study_tables.latex(captions[stem], rows))
     with matplotlib.rc_context(drawing.STYLE):  # type: ignore[arg-type]
+        if beside := experiment.beside(table):
+            figure = study_charts.beside(beside.points)
+            figures["paper"] = drawing.save(figure, beside.caption, folder / "paper.png").text
         for stem, plot in experiment.figures(records, table).items():
             if isinstance(plot, Maps):
                 figure = Atlas(plot.study.shapes).draw(plot.panels, plot.kind, columns=plot.columns)
             else:
                 figure = charts.curves(plot.points, plot.x_label)
             figures[stem] = drawing.save(figure, plot.caption, folder / f"{stem}.png").text
-    verdicts = experiment.verdicts(table)
+    verdicts = claims.verdicts(experiment.claims(claims.Figures(table)))
     write_table(folder / "claims.csv", verdicts)
     write_table(folder / "tables.csv", table)
     size = f"{plural(len(records), 'scenario')} of {plural(options.count, 'data set')}"
     text = f"design {options.design}, {size}, layout {options.layout}."
     if len(verdicts):
-        held = (verdicts["held"] == "yes").sum()
-        text += f" Of {plural(len(verdicts), 'claim')} of the paper, {held} held in full."
-    if options.count < 20:
+        held, open_ = ((verdicts["held"] == word).sum() for word in ("yes", "undecided"))
+        text += f" Of {plural(len(verdicts), 'claim')} of the paper, {held} held in full"
+        text += f" and {open_} cannot be judged from these data sets." if open_ else "."
+    if options.count < claims.FEWEST:
         text += " So few data sets show only that the study runs; they also inflate the bias."
     return {"text": text, "tables": captions, "figures": figures}
 
 
 def study_blocks(folder: Path, about: dict[str, Any]) -> list[Block]:
     blocks = [Block("text", about["text"])]
-    if len(claims := read_table(folder / "claims.csv")):
-        blocks.append(table_block("The paper's claims", claims))
+    if len(verdicts := read_table(folder / "claims.csv")):
+        blocks.append(table_block("The paper's claims", verdicts))
     for stem, caption in about["tables"].items():
         rows = read_table(folder / f"{stem}.csv")
         blocks.append(table_block(study_tables.with_key(caption, rows), study_tables.wide(rows)))

@@ -1,7 +1,7 @@
 """What every simulation study has: seeded data sets, records of each, and tables of those."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib import import_module, resources
 from typing import Any, ClassVar, Literal
@@ -13,6 +13,7 @@ import yaml
 from riskscan._config.studies import Simulation
 from riskscan._evaluate.scores import jackknifed, mean_and_error, risk_scores
 from riskscan._random import stream
+from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Flags, Floats, StudyData
 
 Record = dict[tuple[str, str], Any]  # of one data set, by method and measure
@@ -41,8 +42,18 @@ class Curves:
     x_label: str
 
 
+@dataclass(frozen=True)
+class Beside:
+    """Ours and the paper's: a table of panel, label, line, value, se, and paper or above, below."""
+
+    caption: str
+    points: pd.DataFrame
+
+
 class Experiment(ABC):
     captions: ClassVar[dict[str, str]]  # by table
+    shown: ClassVar[tuple[tuple[str, str], ...]] = ()  # tables and measures beside the paper's
+    shown_methods: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         self.options, self.seed = options, seed
@@ -61,12 +72,9 @@ class Experiment(ABC):
     ) -> dict[str, Maps | Curves]:
         """By file name."""
 
-    @abstractmethod
-    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
-        """The paper's main claims, each with figures by scenario and whether they bear it out.
-
-        `value(table, method, measure, pattern)` gives those of the scenarios that match a pattern.
-        """
+    def claims(self, table: Figures) -> Iterable[Claim]:
+        """The paper's main ones."""
+        return ()
 
     def dataset(self, scenario: str, number: int) -> tuple[np.random.Generator, int]:
         """A data set's own generator, and the seed of its analysis."""
@@ -90,21 +98,20 @@ class Experiment(ABC):
         ]
         return table
 
-    def verdicts(self, table: pd.DataFrame) -> pd.DataFrame:
-        def value(name: str, method: str, measure: str, pattern: str) -> pd.Series:
-            own = (table[["table", "method", "measure"]] == (name, method, measure)).all(axis=1)
-            return table[own & table["scenario"].str.match(pattern)].set_index("scenario")["value"]
-
-        rows = [
-            (claim, "yes" if holds.all() else "in part" if holds.any() else "no", _listed(figures))
-            for claim, figures, holds in self.claims(value)
-            if len(figures) and figures.notna().all()
-        ]
-        return pd.DataFrame(rows, columns=["claim", "held", "figures"])
-
-
-def _listed(figures: pd.Series) -> str:
-    return ", ".join(f"{scenario}: {value:.3g}" for scenario, value in figures.items())
+    def beside(self, table: pd.DataFrame) -> Beside | None:
+        """Our figures beside the paper's, where it has some."""
+        points = pd.concat(
+            [table[:0]]
+            + [
+                table[(table["table"] == name) & (table["measure"] == measure)]
+                for name, measure in self.shown
+            ]
+        )
+        points = points[points["method"].isin(self.shown_methods)]
+        if points["paper"].isna().all():
+            return None
+        points = points.assign(panel=points["measure"], label=points["scenario"])
+        return Beside("Our figures beside the paper's", points.assign(line=points["method"]))
 
 
 def make_experiment(options: Simulation, seed: int, own: StudyData | None = None) -> Experiment:

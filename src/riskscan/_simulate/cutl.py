@@ -1,6 +1,6 @@
 """CutL's study (Więckowska and others 2019), against Kulldorff's scan."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from riskscan._scans.replicates import null_statistics
 from riskscan._scans.rounds import detect
 from riskscan._simulate import base, joint, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Cluster, Counts, Flags, Floats, StudyData
 
 CASES = 19_228
@@ -64,6 +65,8 @@ def river_cluster(study: StudyData, people: Floats, river: shapely.Geometry | No
 
 class CutlStudy(base.Experiment):
     captions = {"table1": "Detection of cells (Table 1)"}  # noqa: RUF012
+    shown = (("table1", "sensitivity"), ("table1", "ppv"), ("table1", "specificity"))
+    shown_methods = ("cutl", "kulldorff", "joint")
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
@@ -150,13 +153,17 @@ class CutlStudy(base.Experiment):
             figures[f"detection_{shape}"] = Maps(caption, self.study, panels, "share", 5)
         return figures
 
-    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
+    def claims(self, table: Figures) -> Iterator[Claim]:
+        def lead(measure: str, scenarios: str, factor: float = 1) -> Figures:
+            ours = table.of("table1", "cutl", measure, scenarios)
+            return ours - factor * table.of("table1", "kulldorff", measure, scenarios)
+
+        text = "CutL's ppv is always higher than Kulldorff's (difference)"
+        yield Claim(text, lead("ppv", ""), above=0)
+        text = "So is its sensitivity, at risks of 2.5 and 4 (difference)"
+        yield Claim(text, lead("sensitivity", ".*_[24]"), above=0)
         for measure in ("sensitivity", "ppv"):
-            ours = value("table1", "cutl", measure, "river_[24]")
-            lead = ours - value("table1", "kulldorff", measure, "river_[24]")
-            yield (
-                f"On the river at risks of 2.5 and 4, CutL leads in {measure} (difference)",
-                lead,
-                lead > 0,
-            )
-            yield f"There its {measure} is 0.9 or more", ours, ours >= 0.9
+            text = f"On the river at those risks its {measure} is above"
+            yield Claim(f"{text} 0.9", table.of("table1", "cutl", measure, "river_[24]"), above=0.9)
+            text = f"{text} 1.5 times Kulldorff's (difference)"
+            yield Claim(text, lead(measure, "river_[24]", 1.5), above=0)

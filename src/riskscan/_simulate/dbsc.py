@@ -1,6 +1,6 @@
 """The study of density-based clustering (Santafé, Adin, Lee and Ugarte 2021, section 4)."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from riskscan._models.structures import Structure
 from riskscan._random import stream
 from riskscan._simulate import base, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Floats, StudyData
 
 MODEL = Model(spatial="leroux", priors="flat", engine="laplace", period="4", draws=2000)
@@ -63,6 +64,10 @@ def peaks(study: StudyData) -> Floats:
 
 class DbscStudy(base.Experiment):
     captions = {"table2": "Risks and log score (Table 2)"}  # noqa: RUF012
+    shown = tuple(
+        ("table2", name) for name in ("marb", "mrrmse", "log_score_gain", "coverage", "length")
+    )
+    shown_methods = ("dbsc1", "ahc", "leroux", "joint")
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
@@ -122,8 +127,18 @@ class DbscStudy(base.Experiment):
             )
         return figures
 
-    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
-        gain = value("table2", "dbsc1", "log_score_gain", "[23][BC]")
-        yield "On sparse data with clusters, DBSC's log score beats Leroux's (gain)", gain, gain > 0
-        gap = gain - value("table2", "ahc", "log_score_gain", "[23][BC]")
-        yield "There it also beats AHC's (gain)", gap, gap > 0
+    def claims(self, table: Figures) -> Iterator[Claim]:
+        def lead(one: str, other: str, measure: str, scenarios: str) -> Figures:
+            first = table.of("table2", one, measure, scenarios)
+            return first - table.of("table2", other, measure, scenarios)
+
+        sparse, rivals = "[23][BC]", {"leroux": "Leroux's", "ahc": "AHC's"}
+        for other, label in rivals.items():
+            text = f"On sparse data with clusters, DBSC's log score beats {label} (gain)"
+            yield Claim(text, lead("dbsc1", other, "log_score_gain", sparse), above=0)
+        text = "There DBSC's bias is lower than Leroux's (difference)"
+        yield Claim(text, lead("dbsc1", "leroux", "marb", sparse), below=0)
+        text = "With clusters and many cases, AHC's log score beats DBSC's (gain)"
+        yield Claim(text, lead("ahc", "dbsc1", "log_score_gain", "[23]A"), above=0)
+        text = "Without clusters, Leroux's error is lower than DBSC's (difference)"
+        yield Claim(text, lead("leroux", "dbsc1", "mrrmse", "1"), below=0)

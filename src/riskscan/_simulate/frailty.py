@@ -1,7 +1,7 @@
 """The frailty scan's studies (Frévent and others, section 3)."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import cast
 
@@ -20,8 +20,9 @@ from riskscan._scans.assembly import frailty_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._scans.rounds import detect
 from riskscan._scans.survival.frailty import SharedFrailty
-from riskscan._simulate import base, layouts, shapes
-from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate import base, frailty_claims, layouts, shapes
+from riskscan._simulate.base import Beside, Curves, Maps, Record, Records, Row
+from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Clustering, Flags, Ints, Patients, StudyData
 
 ILE_DE_FRANCE = ("75", "77", "78", "91", "92", "93", "94", "95")
@@ -211,27 +212,12 @@ class FrailtyStudy(base.Experiment):
                 figures[f"figure{number}"] = Curves(f"{caption} (Figure {number})", points, label)
         return figures
 
-    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
-        for method in ("exponential", "logrank"):
-            rate = value("false_alarms", method, "rejected", "variance_0.101")
-            yield (
-                f"With frailties, the {method} scan's false alarms exceed twice its 5%",
-                rate,
-                rate > 0.1,
-            )
-        for method, claim in (("leroux", "stay near 5% (at most 10%)"), ("iid", "exceed 10%")):
-            rates = value(
-                "power",
-                method,
-                "rejected",
-                r"rho_0\.[468]_alpha_0$" if method == "iid" else ".*alpha_0$",
-            )
-            rate = pd.Series({"mean over rho": rates.mean()})
-            yield (
-                f"Under correlation, the {method} frailty scan's false alarms {claim}",
-                rate,
-                (rate > 0.1) == (method == "iid"),
-            )
+    def claims(self, table: Figures) -> Iterator[Claim]:
+        return frailty_claims.claims(table)
+
+    def beside(self, table: pd.DataFrame) -> Beside | None:
+        found = frailty_claims.beside(table)
+        return found if self.options.layout == "paper" and len(found.points) else None
 
 
 def _performance(detection: Clustering, truth: Flags, patients: Ints) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """The greedy scan's study (Santafé, Adin and Ugarte 2025, section 3)."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,7 @@ from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import base, joint, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Cluster, Clustering, Floats, StudyData
 
 MODEL = Model(priors="flat", engine="laplace", draws=1000)
@@ -128,6 +129,12 @@ class GscanStudy(base.Experiment):
         "tableS2": "Log risks outside clusters (Table S2)",
         "held_out": "Share of data sets in which the held-out score prefers the clusters",
     }
+    shown = (
+        *(("table3", measure) for measure in ("recall", "precision", "spurious")),
+        *(("table5", measure) for measure in ("interval_score", "coverage")),
+        ("table4", "dic"),
+    )
+    shown_methods = ("greedy", RAW, "none", "joint")
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
@@ -224,10 +231,23 @@ class GscanStudy(base.Experiment):
             for scenario in ("A_1H1L", "C_1H1L")
         }
 
-    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
-        recall = value("table3", "greedy", "recall", "A")
-        yield "The greedy scan's recall is above 0.9 in scenario A", recall, recall > 0.9
-        ours = value("table5", "greedy", "interval_score", "[AC]")
-        for other, label in (("none", "no clusters"), ("cylinder", "cylinders")):
-            gap = ours - value("table5", other, "interval_score", "[AC]")
-            yield f"Its interval score is lower than with {label} (difference)", gap, gap < 0
+    def claims(self, table: Figures) -> Iterator[Claim]:
+        def lead(name: str, other: str, measure: str, scenarios: str = "[AC]") -> Figures:
+            ours = table.of(name, "greedy", measure, scenarios)
+            return ours - table.of(name, other, measure, scenarios)
+
+        recall = table.of("table3", "greedy", "recall", "A")
+        yield Claim("The greedy scan's recall is above 0.9 in scenario A", recall, above=0.9)
+        spurious = table.of("table3", "greedy", "spurious", "[AC]")
+        yield Claim("Beside true clusters it finds under one spurious one", spurious, below=1)
+        rivals = {RAW: "cylinders on the raw population", "cylinder": "cylinders on expected cases"}
+        for other, label in rivals.items():
+            for measure in ("recall", "precision"):
+                text = f"Its {measure} is higher than with {label} (difference)"
+                yield Claim(text, lead("table3", other, measure), above=0)
+        for other, label in {"none": "no clusters", **rivals}.items():
+            text = f"is lower than with {label} (difference)"
+            yield Claim(f"Its DIC {text}", lead("table4", other, "dic", ""), below=0)
+            yield Claim(
+                f"Its interval score {text}", lead("table5", other, "interval_score"), below=0
+            )

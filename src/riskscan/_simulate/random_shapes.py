@@ -1,6 +1,6 @@
 """Our own study: clusters of random shape, to which no method was tuned, and maps with none."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -161,6 +161,3 @@ class RandomShapesStudy(base.Experiment):
                 "How well the probabilities hold", points, "probability"
             )
         return figures
-
-    def claims(self, value: Callable[..., pd.Series]) -> Iterator[tuple[str, pd.Series, pd.Series]]:
-        return iter(())  # no paper has made any

@@ -47,7 +47,7 @@ def figure_pattern(detectors: Iterable[str], models: Iterable[str]) -> str:
 
 def study_pattern(designs: Iterable[str]) -> str:
     stems = "|".join(DESIGNS[design].files for design in designs)
-    return rf"(claims|{stems})\.(csv|tex|png)"
+    return rf"(claims|paper|{stems})\.(csv|tex|png)"
 
 
 def further_files(config: Analysis) -> dict[str, str]:
