@@ -12,13 +12,16 @@ from riskscan._detectors import run_detector
 from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
+from riskscan._models.summaries import Fit, criteria
 from riskscan._random import stream
-from riskscan._simulate import base, layouts, shapes
+from riskscan._simulate import base, joint, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Floats, StudyData
 
 MODEL = Model(spatial="leroux", priors="flat", engine="laplace", period="4", draws=2000)
+# The joint model fits all four periods. This shows what that gives without clusters.
+SPACE_TIME = Model(engine="laplace", draws=2000)
 SCALES = {"A": 1, "B": 1 / 10, "C": 1 / 30}
 DETECTORS: dict[str, Method] = {
     f"dbsc{level}{'_background' * background}": Dbsc(level=level, background=background)
@@ -91,22 +94,39 @@ class DbscStudy(base.Experiment):
             log_risk = self.log_risk[scenario[0]] + np.pad(drift[::-1], ((0, 1), (0, 0)))
             cases = generator.poisson(expected * np.exp(log_risk))
             study = layouts.with_cases(layouts.blank(self.study, expected), cases)
-            ahc = {"ahc": Ahc(priors="flat")} if number < self.options.ahc_count else {}
             record: Record = {}
-            for name, method in {"leroux": None, **ahc, **DETECTORS}.items():
-                found = run_detector(study, method, seed) if method else None
-                fit = fit_model(study, MODEL, found, seed)
-                record[name, "risks"] = fit.risks[["risk", "lower", "upper"]].to_numpy(np.float32).T
-                record[name, "log_score"] = fit.criteria["log_score"][0]
-                record[name, "log_score_gain"] = (
-                    record["leroux", "log_score"] - record[name, "log_score"]
-                )
+            for name, fit in self._fits(study, number, seed):
+                risks = fit.risks[["risk", "lower", "upper"]].tail(expected.shape[1])
+                last = fit._posterior.log_risk[:, -1:], study.counts.subset(slice(3, 4))
+                record[name, "risks"] = risks.to_numpy(np.float32).T
+                record[name, "log_score"] = score = criteria(*last)["log_score"]
+                record[name, "log_score_gain"] = record["leroux", "log_score"] - score
+                record[name, "converged"] = float(fit.converged)
             yield record
+
+    def _fits(self, study: StudyData, number: int, seed: int) -> Iterator[tuple[str, Fit]]:
+        yield "leroux", fit_model(study, MODEL, None, seed)
+        every_partition = Ahc(priors="flat", max_clusters=len(study.geography.ids))
+        ahc = {"ahc": every_partition} if number < self.options.ahc_count else {}
+        for name, method in {**ahc, **DETECTORS}.items():
+            yield name, fit_model(study, MODEL, run_detector(study, method, seed), seed)
+        if number < self.options.joint_count:
+            yield "joint", joint.fit(study, seed)[0]
+            yield "space_time", fit_model(study, SPACE_TIME, None, seed)
 
     def rows(self, scenario: str, records: Records) -> Iterator[Row]:
         risk = np.exp(self.log_risk[scenario[0]])
         yield from base.risk_rows("table2", scenario, records, risk, risk > 0, relative=True)
-        yield from base.mean_rows("table2", scenario, records, ["log_score", "log_score_gain"])
+        means = ("log_score", "log_score_gain", "converged")
+        yield from base.mean_rows("table2", scenario, records, means)
+
+    def table(self, records: Mapping[str, Records]) -> pd.DataFrame:
+        """With the paper's gains, which follow from its log scores."""
+        table = super().table(records)
+        scores = table[table["measure"] == "log_score"].set_index(["scenario", "method"])["paper"]
+        gains = scores.xs("leroux", level="method") - scores
+        table.loc[table["measure"] == "log_score_gain", "paper"] = gains.to_numpy().round(1)
+        return table
 
     def figures(
         self, records: Mapping[str, Records], table: pd.DataFrame
@@ -116,7 +136,7 @@ class DbscStudy(base.Experiment):
             scenarios, panels = [scenario for scenario in records if scenario[0] == surface], {}
             for scenario in scenarios:
                 panels[f"{scenario} truth"] = np.exp(self.log_risk[surface])
-                for method in ("leroux", "ahc", "dbsc1"):
+                for method in ("leroux", "ahc", "dbsc1", "joint"):
                     if (method, "risks") in records[scenario]:
                         panels[f"{scenario} {method}"] = records[scenario][method, "risks"][
                             :, 0
