@@ -12,7 +12,7 @@ from riskscan._scans.scan import Scan
 from riskscan._scans.testing import MonteCarlo
 from riskscan._types import Floats
 
-_FIRST_LOOK = 128  # replicates before the first look at whether to stop; it triples
+_FIRST_LOOK = 128  # the most replicates before the first look at whether to stop; it triples
 
 
 def null_statistics(scan: Scan, replicates: range, threads: int) -> Floats:
@@ -29,9 +29,10 @@ def needed_statistics(scan: Scan, replicates: range, threads: int) -> Floats:
     if not (scan.options.stops_at and isinstance(scan.test, MonteCarlo)):
         return null_statistics(scan, replicates, threads)
     found, null = scan.candidates(threads), np.empty((0, 2))
+    first = min(_FIRST_LOOK, max(3 * scan.options.stops_at, threads * scan.search.block))
     with progress(len(replicates), "null replicates") as bar:
         while (needed := scan.test.needed(found, null)) == len(null) < len(replicates):
-            more = replicates[len(null) : max(3 * len(null), _FIRST_LOOK)]
+            more = replicates[len(null) : max(3 * len(null), first)]
             null = np.concatenate([null, _computed(scan, more, threads, bar.update)])
     return np.concatenate([null[:needed], np.full((len(replicates) - needed, 2), np.nan)])
 
