@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,9 @@ from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
 from riskscan._random import stream
 from riskscan._scans.assembly import frailty_scan
-from riskscan._scans.replicates import null_statistics
+from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.rounds import detect
+from riskscan._scans.scan import Scan
 from riskscan._scans.survival.frailty import SharedFrailty
 from riskscan._simulate import base, frailty_claims, layouts, shapes
 from riskscan._simulate.base import Beside, Curves, Maps, Record, Records, Row
@@ -28,6 +29,7 @@ from riskscan._types import Clustering, Flags, Ints, Patients, StudyData
 ILE_DE_FRANCE = ("75", "77", "78", "91", "92", "93", "94", "95")
 PERFORMANCE = ("rejected", "true_positive", "false_positive", "ppv")
 _CALIBRATED = 199  # the most replicates of the calibrated test, which cost far more
+_POWER = 10  # and the most data sets that it gets where there is a cluster
 Place = tuple[StudyData, Flags, Ints]  # a map, its cluster, and each patient's area
 
 
@@ -70,6 +72,11 @@ class FrailtyStudy(base.Experiment):
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
+        # Stopping early gives the verdict of all the replicates.
+        self.test: dict[str, Any] = {
+            "replicates": options.replicates or 999,
+            "p_value": "early_stop",
+        }
         if options.layout == "own":
             size = round(len((study := layouts.checked(own)).geography.ids) / 12)
             self.main = self.censored = _place(study, size, 10 * size, seed)
@@ -80,63 +87,62 @@ class FrailtyStudy(base.Experiment):
         study = layouts.generated(94, 1, 1, 0) if generated else layouts.france()
         self.censored = _place(study, 8 * generated, 73, seed)
 
-    def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
-        given, replicates = settings(scenario), self.options.replicates or 999
+    def draw(self, scenario: str, generator: np.random.Generator) -> tuple[StudyData, Flags]:
+        """A data set, and the areas of its cluster."""
+        given = settings(scenario)
         layout, inside, area = self.censored if given["censored"] else self.main
+        leroux = Structure("leroux", layout.geography.graph)
+        noise = draw_structure(leroux, given["rho"], 1, generator)[0]
+        frailty = given["alpha"] * inside + np.sqrt(given["variance"]) * noise
+        time = generator.exponential(2 * np.exp(-frailty[area]))
+        end = np.quantile(time, 1 - given["censored"] / 100)
+        patients = Patients(area, np.minimum(time, end), time <= end, np.empty((len(area), 0)))
+        study = replace(layout, counts=patients.counts(len(inside)), patients=patients)
+        return study, inside & (given["alpha"] > 0)
+
+    def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
         for number in numbers:
             generator, seed = self.dataset(scenario, number)
-            noise = draw_structure(
-                Structure("leroux", layout.geography.graph), given["rho"], 1, generator
-            )[0]
-            frailty = given["alpha"] * inside + np.sqrt(given["variance"]) * noise
-            time = generator.exponential(2 * np.exp(-frailty[area]))
-            end = np.quantile(time, 1 - given["censored"] / 100)
-            patients = Patients(area, np.minimum(time, end), time <= end, np.empty((len(area), 0)))
-            study = replace(layout, counts=patients.counts(len(inside)), patients=patients)
-            options, record = Frailty(replicates=replicates, test="published"), Record()
-            if scenario.startswith("variance"):
-                others: dict[str, Method] = {
-                    "exponential": Exponential(replicates=replicates),
-                    "logrank": Logrank(replicates=replicates),
-                }
-            else:
-                others = (
-                    {}
-                    if given["censored"]
-                    else {k: options.model_copy(update={"spatial": k}) for k in ("iid", "icar")}
-                )
-            found = {name: run_detector(study, method, seed) for name, method in others.items()}
-            best_circle, scanned = None, dict[bool, Clustering]()
-            for threshold in (30, 3, 10, 100) if scenario.startswith("rho") else (30,):
-                scan = frailty_scan(
-                    study, options.model_copy(update={"threshold": threshold}), seed, best_circle
-                )
-                fitted = cast(SharedFrailty, scan.likelihood)
-                best_circle, kept = fitted.best_circle, fitted.factor >= threshold
-                if kept not in scanned:
-                    scanned[kept] = detect(scan, null_statistics(scan, range(replicates), 1), 1)
-                found[name := "leroux" if threshold == 30 else f"leroux_{threshold}"] = scanned[
-                    kept
-                ]
-                if threshold >= 30 and scenario.startswith("rho"):
-                    record[name, "correlation"], record[name, "effect"] = (
-                        fitted.fit.correlation,
-                        fitted.fit.cluster_effect,
-                    )
-            fewer = min(replicates, _CALIBRATED)
-            scan = frailty_scan(study, Frailty(replicates=fewer), seed, best_circle)
-            found["leroux_calibrated"] = detect(scan, null_statistics(scan, range(fewer), 1), 1)
-            for name, detection in found.items():
-                scores = _performance(
-                    detection,
-                    inside & (given["alpha"] > 0),
-                    np.bincount(area, minlength=len(inside)),
-                )
-                record |= {
-                    (name, measure): value
-                    for measure, value in zip(PERFORMANCE, scores, strict=True)
-                }
+            study, truth = self.draw(scenario, generator)
+            record, found = self._leroux(study, scenario, seed, number < _POWER or not truth.any())
+            others = {k: run_detector(study, v, seed) for k, v in self._others(scenario).items()}
+            assert study.patients is not None
+            patients = np.bincount(study.patients.area, minlength=len(truth))
+            for name, detection in (others | found).items():
+                scores = zip(PERFORMANCE, _performance(detection, truth, patients), strict=True)
+                record |= {(name, measure): value for measure, value in scores}
             yield record
+
+    def _others(self, scenario: str) -> dict[str, Method]:
+        if scenario.startswith("variance"):
+            return {"exponential": Exponential(**self.test), "logrank": Logrank(**self.test)}
+        priors = ("iid", "icar") if scenario.startswith("rho") else ()
+        return {
+            k: Frailty.model_validate(self.test | {"test": "published", "spatial": k})
+            for k in priors
+        }
+
+    def _leroux(
+        self, study: StudyData, scenario: str, seed: int, calibrated: bool
+    ) -> tuple[Record, dict[str, Clustering]]:
+        """The estimates and the scans at each threshold, which all share their first step."""
+        record, found, by_choice, best_circle = Record(), {}, dict[bool, Clustering](), None
+        for threshold in (30, 3, 10, 100) if scenario.startswith("rho") else (30,):
+            options = Frailty(test="published", threshold=threshold, **self.test)
+            scan = frailty_scan(study, options, seed, best_circle)
+            fitted = cast(SharedFrailty, scan.likelihood)
+            best_circle, kept = fitted.best_circle, fitted.factor >= threshold
+            by_choice[kept] = by_choice.get(kept) or _tested(scan)
+            found[name := "leroux" if threshold == 30 else f"leroux_{threshold}"] = by_choice[kept]
+            if threshold >= 30 and scenario.startswith("rho"):
+                record[name, "correlation"] = fitted.fit.correlation
+                record[name, "effect"] = fitted.fit.cluster_effect
+        if calibrated:
+            options = Frailty(
+                **self.test | {"replicates": min(self.test["replicates"], _CALIBRATED)}
+            )
+            found["leroux_calibrated"] = _tested(frailty_scan(study, options, seed, best_circle))
+        return record, found
 
     def rows(self, scenario: str, records: Records) -> Iterator[Row]:
         table = {"v": "false_alarms", "r": "power", "c": "censoring"}[scenario[0]]
@@ -218,6 +224,10 @@ class FrailtyStudy(base.Experiment):
     def beside(self, table: pd.DataFrame) -> Beside | None:
         found = frailty_claims.beside(table)
         return found if self.options.layout == "paper" and len(found.points) else None
+
+
+def _tested(scan: Scan) -> Clustering:
+    return detect(scan, needed_statistics(scan, range(scan.options.replicates), 1), 1)
 
 
 def _performance(detection: Clustering, truth: Flags, patients: Ints) -> tuple[float, ...]:
