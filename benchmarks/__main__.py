@@ -12,6 +12,7 @@ from benchmarks import (
     estimates,
     inputs,
     joint,
+    reproduction,
     satscan,
     scans,
     waiting,
@@ -30,6 +31,7 @@ BENCHMARKS = {
         workflow,
         waiting,
         estimates,
+        reproduction,
     )
     for function in module.BENCHMARKS
 }
