@@ -72,11 +72,9 @@ class FrailtyStudy(base.Experiment):
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
-        # Stopping early gives the verdict of all the replicates.
-        self.test: dict[str, Any] = {
-            "replicates": options.replicates or 999,
-            "p_value": "early_stop",
-        }
+        self.test: dict[str, Any] = {"replicates": options.replicates or 999}
+        if self.test["replicates"] >= 99:  # or else it is not offered
+            self.test["p_value"] = "early_stop"  # with the verdict of all the replicates
         if options.layout == "own":
             size = round(len((study := layouts.checked(own)).geography.ids) / 12)
             self.main = self.censored = _place(study, size, 10 * size, seed)
