@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from running import run
-from support import planted, poisson_ratio, project
+from support import need_shared, planted, poisson_ratio, project
 
 import riskscan
 from riskscan._config.models import Model
@@ -11,6 +13,7 @@ from riskscan._evaluate import scores
 from riskscan._graphs import cell_graph, connected_groups
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
+from riskscan._simulate.gscan import RAW
 from riskscan._simulate.planter import Planter
 from riskscan._types import Cluster
 
@@ -32,6 +35,8 @@ def test_detection_scores():
     assert scores.detection_scores(found, truth) == pytest.approx(exact)
     assert scores.detection_scores(found, 0 * truth)["false_alarm"] == 1
     assert np.isnan(scores.detection_scores([], truth)["precision"])
+    by_cluster = {"recall_by_cluster": 3 / 4 / 2, "precision_by_cluster": 3 / 5 / 2}
+    assert scores.scores_by_cluster(found, truth) == pytest.approx(by_cluster)
 
 
 def test_confusion_scores():
@@ -113,10 +118,50 @@ def test_random_clusters_follow_the_recipe():
         Planter(layouts.generated(40, 2, 0.01, 0)).clusters(np.random.default_rng(0))
 
 
-@pytest.mark.xdist_group("joint")
-def test_the_study_of_random_shapes_scores_every_method(monkeypatch):
+def test_only_the_authors_cylinders_take_an_old_population_for_a_cluster():
+    need_shared()
+    experiment = make_experiment(Simulation(design="gscan", replicates=19), 1)
+    study = layouts.with_cases(experiment.study, experiment.study.counts.expected.round())
+    raw, fair = (experiment._detect(study, name, 1, {}).kept() for name in (RAW, "cylinder"))
+    assert raw and not fair
+
+
+@pytest.fixture
+def short_joint(monkeypatch):
     short = Model(find_clusters=True, draws=400, warmup=300)
     monkeypatch.setattr("riskscan._simulate.joint.MODEL", short)
+
+
+@pytest.mark.xdist_group("joint")
+@pytest.mark.parametrize(
+    ("design", "scenario", "measure"),
+    [("gscan", "A_1H", "recall"), ("cutl", "two_4", "sensitivity"), ("dbsc", "2A", "coverage")],
+)
+def test_the_joint_model_stands_beside_each_papers_method(design, scenario, measure, short_joint):
+    own = layouts.generated(64, 4, 60, 0.5)
+    own = replace(own, counts=replace(own.counts, population=1000 * own.counts.expected))
+    few = {"fit": False, "detect": {"one": {"method": "gscan", "replicates": 1}}}
+    options = {"layout": "own", "replicates": 19} | (few if design == "gscan" else {})
+    assert Simulation(design=design, **options).joint_count == 0
+    experiment = make_experiment(Simulation(design=design, joint_datasets=2, **options), 1, own)
+    table = experiment.table({scenario: experiment.run(scenario, range(1, 3))})
+    rows = table[table["measure"] == measure].drop_duplicates("method").set_index("method")
+    assert rows["value"]["joint"] > 0.8 and rows["datasets"]["joint"] == 1 < rows["datasets"].max()
+
+
+def test_the_gains_in_the_dbsc_paper_follow_from_its_log_scores():
+    need_shared()
+    ours = {"leroux": 800.0, "ahc": 790.0, "joint": 780.0}
+    records = {(name, "log_score"): np.array([score]) for name, score in ours.items()}
+    records |= {(name, "log_score_gain"): np.array([800 - score]) for name, score in ours.items()}
+    table = make_experiment(Simulation(design="dbsc"), 1).table({"2B": records, "1A": records})
+    gains = table[table["measure"] == "log_score_gain"]["paper"].tolist()
+    exact = [0, 828.2 - 845.6, np.nan, 0, 1395.1 - 1400.4, np.nan]
+    assert gains == pytest.approx(exact, nan_ok=True)
+
+
+@pytest.mark.xdist_group("joint")
+def test_the_study_of_random_shapes_scores_every_method(short_joint):
     options = Simulation(design="random_shapes", layout="own", replicates=19)
     experiment = make_experiment(options, 1, layouts.generated(49, 3, 30, 0.5))
     records = {name: experiment.run(name, range(1)) for name in ("random", "hill")}
@@ -147,8 +192,8 @@ def test_a_tiny_study_of_each_design_runs(tmp_path):
     studies = {
         "gscan": tiny
         | {"design": "gscan", "layout": "own", "scenarios": ["A_1H"], "held_out": True},
-        "dbsc": tiny | {"design": "dbsc", "scenarios": ["2B"], "datasets": 1},
-        "cutl": tiny | {"design": "cutl", "scenarios": ["none", "river_2.5"]},
+        "dbsc": tiny | {"design": "dbsc", "scenarios": ["2B"], "datasets": 1, "joint_datasets": 0},
+        "cutl": tiny | {"design": "cutl", "scenarios": ["none", "river_2.5"], "joint_datasets": 0},
         "frailty": tiny
         | {"design": "frailty", "scenarios": ["variance_0.101", "rho_0.4_alpha_2"], "datasets": 1},
     }

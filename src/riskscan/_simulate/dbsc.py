@@ -123,9 +123,10 @@ class DbscStudy(base.Experiment):
     def table(self, records: Mapping[str, Records]) -> pd.DataFrame:
         """With the paper's gains, which follow from its log scores."""
         table = super().table(records)
-        scores = table[table["measure"] == "log_score"].set_index(["scenario", "method"])["paper"]
-        gains = scores.xs("leroux", level="method") - scores
-        table.loc[table["measure"] == "log_score_gain", "paper"] = gains.to_numpy().round(1)
+        scores = table[table["measure"] == "log_score"]
+        leroux = scores[scores["method"] == "leroux"].set_index("scenario")["paper"]
+        gains = (scores["scenario"].map(leroux) - scores["paper"]).round(1)
+        table.loc[table["measure"] == "log_score_gain", "paper"] = gains.to_numpy()
         return table
 
     def figures(
