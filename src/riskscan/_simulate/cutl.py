@@ -104,7 +104,10 @@ class CutlStudy(base.Experiment):
             "cutl": Cutl(test="published"),
             "cutl_calibrated": Cutl(replicates=replicates),
             "kulldorff": Kulldorff(
-                direction="high", max_time_share=time_share, replicates=replicates
+                direction="high",
+                max_time_share=time_share,
+                secondary="no_overlap",  # the authors kept SaTScan's defaults
+                replicates=replicates,
             ),
         }
         for number in numbers:
