@@ -1,14 +1,20 @@
 """Experiments on why a study's figures differ from its paper's. No reported data set is used."""
 
+from dataclasses import replace
+from itertools import product
 from unittest import mock
 
 import numpy as np
 
+from riskscan._config.detectors import Frailty
 from riskscan._config.studies import Simulation
 from riskscan._evaluate.scores import mean_and_error
+from riskscan._scans.assembly import make_scan
 from riskscan._scans.greedy.search import Greedy
-from riskscan._simulate import gscan, layouts
-from riskscan._simulate.base import make_experiment
+from riskscan._scans.replicates import needed_statistics
+from riskscan._scans.rounds import detect
+from riskscan._simulate import dbsc, gscan, layouts, shapes
+from riskscan._simulate.base import make_experiment, published
 
 SEED = 101
 
@@ -72,4 +78,76 @@ def why_cylinders():
             yield f"{scenario}, `shape: {shape}`", found
 
 
-BENCHMARKS = [why_gscan, why_cylinders]
+def why_dbsc():
+    experiment = make_experiment(Simulation(design="dbsc", joint_datasets=0), SEED)
+    for share in (0.02, 0.04):
+        experiment.log_risk["2"] = experiment.log_risk["1"] + dbsc.plateaus(experiment.study, share)
+        with mock.patch.object(dbsc, "DETECTORS", {"dbsc1": dbsc.DETECTORS["dbsc1"]}):
+            table = experiment.table({s: experiment.run(s, range(25)) for s in ("2A", "2B", "2C")})
+        for (method, measure), rows in table.groupby(["method", "measure"]):
+            if measure in ("coverage", "length"):
+                found = ", ".join(f"{row.value:.2f} [{row.paper:.2f}]" for row in rows.itertuples())
+                yield f"2A to 2C, clusters of {share:.0%} of the areas: {method}, {measure}", found
+
+
+def why_cutl():
+    experiment = make_experiment(Simulation(design="cutl", joint_datasets=0, replicates=199), SEED)
+    study, vistula = layouts.poland()
+    rebuilt = experiment.planted["river"]
+    longer = rebuilt.copy()
+    longer[3, study.counts.expected[3].argmax()] = True
+    rivers = {
+        "as rebuilt": rebuilt,
+        "with only the counties that the river touches": rebuilt
+        & study.shapes.intersects(vistula).to_numpy(),
+        "with Warsaw in 2016 as well as 2015": longer,
+    }
+    for name, experiment.planted["river"] in rivers.items():
+        for scenario in ("river_2.5", "river_4"):
+            records = experiment.run(scenario, range(100))
+            yield f"{scenario} {name}", _means(records, "kulldorff", "sensitivity", "ppv")
+
+    # Sensitivity, specificity and the share of true cells fix the negative predictive value.
+    printed, share = published("cutl")["table1"], rebuilt.mean()
+    for scenario in ("river_1.5", "river_2.5", "river_4"):
+        for method, own in printed[scenario].items():
+            odds = share * (1 - own["sensitivity"]) / (1 - share) / own["specificity"]
+            yield (
+                f"{scenario}, {method}: the npv that follows",
+                f"{1 / (1 + odds):.3f} [{own['npv']}]",
+            )
+
+
+def why_frailty():
+    navarre = layouts.navarre_basque({"muni": ["31*"]})
+    nearest = np.sort(shapes.compact(navarre.geography, 0, 169, np.ones(265, bool)))
+    real = replace(
+        navarre,
+        geography=navarre.geography.subset(nearest),
+        counts=navarre.counts.subset(slice(1), nearest),
+        shapes=navarre.shapes.iloc[nearest],
+    )
+    experiments = {
+        "as rebuilt": make_experiment(Simulation(design="frailty"), SEED),
+        "on a real map": make_experiment(Simulation(design="frailty", layout="own"), SEED, real),
+        "with 10 patients in every area": (
+            even := make_experiment(Simulation(design="frailty"), SEED)
+        ),
+    }
+    even.main = (*even.main[:2], np.repeat(np.arange(169), 10))
+    options = Frailty(test="published", p_value="early_stop")
+    for name, experiment in experiments.items():
+        kept, alarms = [], []
+        for rho, number in product((0.2, 0.4, 0.6, 0.8), range(40)):
+            generator, seed = experiment.dataset(scenario := f"rho_{rho}_alpha_0", number)
+            scan = make_scan(experiment.draw(scenario, generator)[0], options, seed)
+            kept.append(scan.likelihood.factor >= options.threshold)
+            alarms.append(bool(detect(scan, needed_statistics(scan, range(999), 1), 1).kept()))
+        kept, alarms = np.array(kept), np.array(alarms)
+        yield (
+            f"False alarms {name}; where a circle reached the threshold, and where none did",
+            f"{_mean(alarms)}; {alarms[kept].sum()} of {kept.sum()}, {_mean(alarms[~kept])}",
+        )
+
+
+BENCHMARKS = [why_gscan, why_cylinders, why_dbsc, why_cutl, why_frailty]

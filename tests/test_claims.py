@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 from riskscan._config.studies import DESIGNS, Simulation
 from riskscan._evaluate.scores import mean_and_error
@@ -45,10 +44,9 @@ def test_errors_of_pooled_figures_and_of_differences_are_those_of_the_data_sets(
 
 @pytest.mark.parametrize("design", ["gscan", "dbsc", "cutl"])
 def test_the_papers_own_figures_bear_out_the_claims_as_we_word_them(design):
-    text = base.resources.files("riskscan._simulate").joinpath("published.yaml").read_text("utf-8")
     rows = [
         (name, scenario, method, measure, 100, value, 0.0)
-        for name, scenarios in yaml.safe_load(text)[design].items()
+        for name, scenarios in base.published(design).items()
         for scenario, methods in scenarios.items()
         for method, measures in methods.items()
         for measure, value in measures.items()

@@ -89,9 +89,8 @@ class Experiment(ABC):
         """All tables in long form, with the paper's value where it is of the same study."""
         rows = [row for scenario, own in records.items() for row in self.rows(scenario, own)]
         table = pd.DataFrame(rows, columns=COLUMNS).dropna(subset="value")
-        text = resources.files("riskscan._simulate").joinpath("published.yaml").read_text("utf-8")
         comparable = (self.options.layout, self.options.shape) == ("paper", "paper")
-        printed = yaml.safe_load(text).get(self.options.design, {}) if comparable else {}
+        printed = published(self.options.design) if comparable else {}
         table["paper"] = [
             printed.get(name, {}).get(scenario, {}).get(method, {}).get(measure, np.nan)
             for name, scenario, method, measure in table[COLUMNS[:4]].to_numpy()
@@ -112,6 +111,12 @@ class Experiment(ABC):
             return None
         points = points.assign(panel=points["measure"], label=points["scenario"])
         return Beside("Our figures beside the paper's", points.assign(line=points["method"]))
+
+
+def published(design: str) -> dict[str, Any]:
+    """The figures that its paper prints, by table, scenario, method and measure."""
+    text = resources.files("riskscan._simulate").joinpath("published.yaml").read_text("utf-8")
+    return yaml.safe_load(text).get(design, {})
 
 
 def make_experiment(options: Simulation, seed: int, own: StudyData | None = None) -> Experiment:

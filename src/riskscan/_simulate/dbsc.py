@@ -39,13 +39,16 @@ def _layout(options: Simulation, own: StudyData | None) -> StudyData:
     )
 
 
-def plateaus(study: StudyData) -> Floats:
-    """Scenario 2: 11 compact clusters, high and low by turns, spread as widely as can be."""
+def plateaus(study: StudyData, share: float = 0.02) -> Floats:
+    """Scenario 2: 11 compact clusters, high and low by turns, spread as widely as can be.
+
+    Each has this share of the areas.
+    """
     geography, areas = study.geography, np.arange(len(study.geography.ids))
     effect, free, starts = np.zeros(len(areas)), np.ones(len(areas), bool), []
     start = shapes.nearest(layouts.positions(study), (0.5, 0.5))
     for number in range(11):
-        members = shapes.compact(geography, start, max(len(areas) // 50, 1), free)
+        members = shapes.compact(geography, start, max(int(len(areas) * share), 1), free)
         effect[members] = 0.5 * (-1) ** number
         free &= shapes.clear_of(geography, members)
         starts.append(shapes.distances(geography, areas, start))
