@@ -1,0 +1,8 @@
+# All four papers' simulation studies, as docs/reproduction.md reports them. They take hours, and resume.
+results: results/study_papers
+seed: 1
+studies:
+  gscan: {design: gscan, size: paper}
+  dbsc: {design: dbsc, size: paper}
+  cutl: {design: cutl, size: paper}
+  frailty: {design: frailty, size: paper, datasets: 60}  # the paper has 100
