@@ -10,6 +10,7 @@ from riskscan._config.detectors import Frailty
 from riskscan._config.studies import Simulation
 from riskscan._evaluate.scores import mean_and_error
 from riskscan._scans.assembly import make_scan
+from riskscan._scans.counts.null_model import NullModel
 from riskscan._scans.greedy.search import Greedy
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.rounds import detect
@@ -45,6 +46,11 @@ def why_gscan():
         records = _scanning("greedy").run("A_1H", range(20))
     yield "A_1H, replicates on the data's own unusual cells", _means(records, "greedy", "spurious")
 
+    for null, draw in {"free": NullModel.draw, "fixed": _with_a_fixed_total}.items():
+        with mock.patch.object(NullModel, "draw", draw):
+            records = _scanning("greedy").run("B", range(40))
+        yield f"B, replicates with a {null} total", _means(records, "greedy", "spurious")
+
     experiment = _scanning("greedy")
     expected, planted = experiment.study.counts.expected, experiment.planted
     first, second = (expected[planted == number].mean() for number in (1, 2))
@@ -60,6 +66,13 @@ def why_gscan():
         "B, spurious clusters on 20 backgrounds of 8 data sets",
         f"{_mean(counts)}, from {counts.min():.2f} to {counts.max():.2f}",
     )
+
+
+def _with_a_fixed_total(model, generator):
+    """The null data of the authors' script."""
+    given = model.given
+    cases = generator.multinomial(round(given.sum()), given.ravel() / given.sum())
+    return cases.reshape(given.shape).astype(float)
 
 
 def _kept(select):
