@@ -13,7 +13,7 @@ _RING = {"marker": "o", "markersize": 6, "fillstyle": "none", "linestyle": "", "
 
 def beside(points: pd.DataFrame) -> Figure:
     """A row for each label: ours as a dot, and the paper's as a ring or, if in words, a band."""
-    panels, lines = list(points["panel"].unique()), sorted(points["line"].unique())
+    panels, lines = list(points["panel"].unique()), list(points["line"].sort_values().unique())
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
     height = 0.6 + points["label"].groupby(points["panel"]).nunique().max() * (
@@ -39,7 +39,7 @@ def beside(points: pd.DataFrame) -> Figure:
 
 def _panel(axes: Axes, points: pd.DataFrame, lines: list[str]) -> None:
     labels = list(points["label"].unique())
-    for line, own in points.groupby("line"):
+    for line, own in points.groupby("line", observed=True):
         at = lines.index(str(line))
         place = own["label"].map(labels.index) + 0.7 * ((at + 0.5) / len(lines) - 0.5)
         colour, errors = f"C{at}", 2 * own["se"].fillna(0)

@@ -53,7 +53,7 @@ class Beside:
 class Experiment(ABC):
     captions: ClassVar[dict[str, str]]  # by table
     shown: ClassVar[tuple[tuple[str, str], ...]] = ()  # tables and measures beside the paper's
-    shown_methods: ClassVar[tuple[str, ...]] = ()
+    shown_methods: ClassVar[tuple[str, ...]] = ()  # the paper's, ours, and then the rivals
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         self.options, self.seed = options, seed
@@ -110,7 +110,8 @@ class Experiment(ABC):
         if points["paper"].isna().all():
             return None
         points = points.assign(panel=points["measure"], label=points["scenario"])
-        return Beside("Our figures beside the paper's", points.assign(line=points["method"]))
+        lines = pd.Categorical(points["method"], self.shown_methods)
+        return Beside("Our figures beside the paper's", points.assign(line=lines))
 
 
 def published(design: str) -> dict[str, Any]:

@@ -66,7 +66,7 @@ def river_cluster(study: StudyData, people: Floats, river: shapely.Geometry | No
 class CutlStudy(base.Experiment):
     captions = {"table1": "Detection of cells (Table 1)"}  # noqa: RUF012
     shown = (("table1", "sensitivity"), ("table1", "ppv"), ("table1", "specificity"))
-    shown_methods = ("cutl", "kulldorff", "joint")
+    shown_methods = ("cutl", "joint", "kulldorff")
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)

@@ -73,7 +73,7 @@ class DbscStudy(base.Experiment):
     shown = tuple(
         ("table2", name) for name in ("marb", "mrrmse", "log_score_gain", "coverage", "length")
     )
-    shown_methods = ("dbsc1", "ahc", "leroux", "joint")
+    shown_methods = ("dbsc1", "joint", "ahc", "leroux")
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)

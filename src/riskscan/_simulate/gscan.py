@@ -134,7 +134,7 @@ class GscanStudy(base.Experiment):
         *(("table5", measure) for measure in ("interval_score", "coverage")),
         ("table4", "dic"),
     )
-    shown_methods = ("greedy", RAW, "none", "joint")
+    shown_methods = ("greedy", "joint", RAW, "none")
 
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
