@@ -71,7 +71,7 @@ _MAPS = {"poland": (DESIGNS["cutl"].sources, 1900), "spain": (("spain_cancer",),
 # The keys that only some designs take.
 _ONLY = {"detect": ("gscan", "random_shapes"), "ahc_datasets": ("dbsc",)}
 _ONLY |= dict.fromkeys(("shape", "fit", "held_out", "share_null"), ("gscan",))
-# At the paper's size, the joint model gets as many data sets as keep a study within 4 CPU hours.
+# The joint model's data sets at the paper's size. On all, each study would pass 4 CPU hours.
 _JOINT = {"gscan": 10, "dbsc": 10, "cutl": 25}
 _ONLY["joint_datasets"] = tuple(_JOINT)
 _QUICK_FRAILTY = [
