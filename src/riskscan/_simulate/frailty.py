@@ -136,9 +136,8 @@ class FrailtyStudy(base.Experiment):
                 record[name, "correlation"] = fitted.fit.correlation
                 record[name, "effect"] = fitted.fit.cluster_effect
         if calibrated:
-            options = Frailty(
-                **self.test | {"replicates": min(self.test["replicates"], _CALIBRATED)}
-            )
+            fewer = {"replicates": min(self.test["replicates"], _CALIBRATED)}
+            options = Frailty.model_validate(self.test | fewer)
             found["leroux_calibrated"] = _tested(frailty_scan(study, options, seed, best_circle))
         return record, found
 
