@@ -5,10 +5,14 @@ from itertools import product
 from unittest import mock
 
 import numpy as np
+from scipy.stats import poisson
 
 from riskscan._config.detectors import Frailty
 from riskscan._config.studies import Simulation
+from riskscan._detectors import run_detector
 from riskscan._evaluate.scores import mean_and_error
+from riskscan._models.fitting import fit_model
+from riskscan._models.summaries import criteria
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts.null_model import NullModel
 from riskscan._scans.greedy.search import Greedy
@@ -91,16 +95,65 @@ def why_cylinders():
             yield f"{scenario}, `shape: {shape}`", found
 
 
+@mock.patch.object(dbsc, "DETECTORS", {"dbsc1": dbsc.DETECTORS["dbsc1"]})
+def _dbsc_beside_paper(experiment, surface):
+    table = experiment.table({surface + s: experiment.run(surface + s, range(25)) for s in "ABC"})
+    table = table.dropna(subset="paper").query("method != 'leroux' or measure != 'log_score_gain'")
+    return [
+        (
+            f"{method}, {measure}",
+            ", ".join(f"{row.value:.3f} [{row.paper:.3f}]" for row in rows.itertuples()),
+        )
+        for (method, measure), rows in table.groupby(["method", "measure"])
+    ]
+
+
+def _with_fixed_effects(study, model, clusters, seed):
+    effects = {"cluster_effects": "fixed"} if clusters else {}
+    return fit_model(study, model.model_copy(update=effects), clusters, seed)
+
+
 def why_dbsc():
     experiment = make_experiment(Simulation(design="dbsc", joint_datasets=0), SEED)
-    for share in (0.02, 0.04):
-        experiment.log_risk["2"] = experiment.log_risk["1"] + dbsc.plateaus(experiment.study, share)
-        with mock.patch.object(dbsc, "DETECTORS", {"dbsc1": dbsc.DETECTORS["dbsc1"]}):
-            table = experiment.table({s: experiment.run(s, range(25)) for s in ("2A", "2B", "2C")})
-        for (method, measure), rows in table.groupby(["method", "measure"]):
-            if measure in ("coverage", "length"):
-                found = ", ".join(f"{row.value:.2f} [{row.paper:.2f}]" for row in rows.itertuples())
-                yield f"2A to 2C, clusters of {share:.0%} of the areas: {method}, {measure}", found
+    study, smooth = experiment.study, experiment.log_risk["1"]
+    peaks = dbsc.peaks(study)
+    wider = np.maximum(peaks, 0.35 * (study.geography.graph @ peaks > 0))
+    for name, truth, fit in (
+        ("1, half as steep", smooth / 2, fit_model),
+        ("1, half as steep, with fixed cluster effects", smooth / 2, _with_fixed_effects),
+        ("2, with clusters twice as large", smooth + dbsc.plateaus(study, 0.04), fit_model),
+        ("3, with clusters one step wider", smooth + wider, fit_model),
+    ):
+        with (
+            mock.patch.dict(experiment.log_risk, {name[0]: truth}),
+            mock.patch.object(dbsc, "fit_model", fit),
+        ):
+            rows = _dbsc_beside_paper(experiment, name[0])
+        yield from ((f"{name}: {what}", found) for what, found in rows)
+
+    for scenario in ("2B", "2C", "3B", "3C"):
+        same, fresh = zip(*(_gains(experiment, scenario, n) for n in range(25)), strict=True)
+        yield (
+            f"{scenario}, DBSC's gain in log score; the same on fresh counts",
+            f"{_mean(same, 1)}; {_mean(fresh, 1)}",
+        )
+
+
+def _gains(experiment, scenario, number):
+    """Over Leroux's model: by the paper's score, and in predicting new counts of the same risks."""
+    generator, seed = experiment.dataset(scenario, number)
+    expected = experiment.study.counts.expected * dbsc.SCALES[scenario[1]]
+    cases, new = generator.poisson(
+        expected * np.exp(experiment.log_risk[scenario[0]]), (2, *expected.shape)
+    )
+    study = layouts.with_cases(layouts.blank(experiment.study, expected), cases)
+    scores = []
+    for clusters in (None, run_detector(study, dbsc.DETECTORS["dbsc1"], seed)):
+        log_risk = fit_model(study, dbsc.MODEL, clusters, seed)._posterior.log_risk[:, -1:]
+        chances = poisson.pmf(new[-1], expected[-1] * np.exp(log_risk[:, 0])).mean(axis=0)
+        own = criteria(log_risk, study.counts.subset(slice(3, 4)))["log_score"]
+        scores.append((own, -np.log(chances).sum()))
+    return np.subtract(*scores)
 
 
 def why_cutl():
