@@ -5,14 +5,16 @@ from itertools import product
 from unittest import mock
 
 import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import pdist, squareform
+from scipy.special import polygamma
 from scipy.stats import poisson
 
-from riskscan._config.detectors import Frailty
+from riskscan._config.detectors import Ahc, Frailty
 from riskscan._config.studies import Simulation
 from riskscan._detectors import run_detector
 from riskscan._evaluate.scores import mean_and_error
 from riskscan._models.fitting import fit_model
-from riskscan._models.summaries import criteria
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts.null_model import NullModel
 from riskscan._scans.greedy.search import Greedy
@@ -117,7 +119,7 @@ def why_dbsc():
     experiment = make_experiment(Simulation(design="dbsc", joint_datasets=0), SEED)
     study, smooth = experiment.study, experiment.log_risk["1"]
     peaks = dbsc.peaks(study)
-    wider = np.maximum(peaks, 0.35 * (study.geography.graph @ peaks > 0))
+    wider = np.maximum(peaks, 0.35 * study.geography.around(peaks > 0, 1))
     for name, truth, fit in (
         ("1, half as steep", smooth / 2, fit_model),
         ("1, half as steep, with fixed cluster effects", smooth / 2, _with_fixed_effects),
@@ -132,28 +134,67 @@ def why_dbsc():
         yield from ((f"{name}: {what}", found) for what, found in rows)
 
     for scenario in ("2B", "2C", "3B", "3C"):
-        same, fresh = zip(*(_gains(experiment, scenario, n) for n in range(25)), strict=True)
+        same, fresh = np.transpose([_gains(*_steady(experiment, scenario, n)) for n in range(25)])
         yield (
             f"{scenario}, DBSC's gain in log score; the same on fresh counts",
             f"{_mean(same, 1)}; {_mean(fresh, 1)}",
         )
 
 
-def _gains(experiment, scenario, number):
-    """Over Leroux's model: by the paper's score, and in predicting new counts of the same risks."""
+def _steady(experiment, scenario, number):
+    """A data set with the same risks in each period, its seed, and new counts for the last."""
     generator, seed = experiment.dataset(scenario, number)
     expected = experiment.study.counts.expected * dbsc.SCALES[scenario[1]]
     cases, new = generator.poisson(
         expected * np.exp(experiment.log_risk[scenario[0]]), (2, *expected.shape)
     )
-    study = layouts.with_cases(layouts.blank(experiment.study, expected), cases)
+    return layouts.with_cases(layouts.blank(experiment.study, expected), cases), seed, new[-1]
+
+
+def _gains(study, seed, new):
+    """Over Leroux's model: by the paper's score, and in predicting the new counts."""
     scores = []
     for clusters in (None, run_detector(study, dbsc.DETECTORS["dbsc1"], seed)):
-        log_risk = fit_model(study, dbsc.MODEL, clusters, seed)._posterior.log_risk[:, -1:]
-        chances = poisson.pmf(new[-1], expected[-1] * np.exp(log_risk[:, 0])).mean(axis=0)
-        own = criteria(log_risk, study.counts.subset(slice(3, 4)))["log_score"]
-        scores.append((own, -np.log(chances).sum()))
+        fit = fit_model(study, dbsc.MODEL, clusters, seed)
+        means = study.counts.expected[-1] * np.exp(fit._posterior.log_risk[:, -1])
+        scores.append((_log_score(fit), -np.log(poisson.pmf(new, means).mean(axis=0)).sum()))
     return np.subtract(*scores)
+
+
+def _log_score(fit):
+    return fit.criteria["log_score"][0]
+
+
+def _cut_between(study, clusters):
+    """The study with no neighbours across the edges of these clusters."""
+    graph = study.geography.graph
+    label = np.zeros(graph.shape[0], int)
+    for number, cluster in enumerate(clusters.clusters):
+        label[cluster.cells % len(label)] = number
+    within = sparse.csr_array(graph.toarray() * (label[:, None] == label))
+    return replace(study, geography=replace(study.geography, graph=within))
+
+
+def why_ahc():
+    experiment = make_experiment(Simulation(design="dbsc", joint_datasets=0), SEED)
+    random = Ahc(priors="flat", max_clusters=508)
+    fixed = Ahc(priors="flat", max_clusters=30, cluster_effects="fixed")
+    for scenario in ("1B", "2B"):
+        gains = []
+        for number in range(10):
+            study, seed, _ = _steady(experiment, scenario, number)
+            chosen = run_detector(study, random, seed)
+            fits = (
+                fit_model(study, dbsc.MODEL, None, seed),
+                fit_model(study, dbsc.MODEL, chosen, seed),
+                fit_model(_cut_between(study, chosen), dbsc.MODEL, chosen, seed),
+                _with_fixed_effects(study, dbsc.MODEL, run_detector(study, fixed, seed), seed),
+            )
+            gains.append([_log_score(fits[0]) - _log_score(fit) for fit in fits[1:]])
+        yield (
+            f"{scenario}, AHC's gain in log score; smoothing only within clusters; fixed effects",
+            "; ".join(_mean(column, 1) for column in np.transpose(gains)),
+        )
 
 
 def why_cutl():
@@ -216,4 +257,27 @@ def why_frailty():
         )
 
 
-BENCHMARKS = [why_gscan, why_cylinders, why_dbsc, why_cutl, why_frailty]
+def why_threshold():
+    """How often the best circle's Bayes factor reaches 30, in a model with a closed form.
+
+    Each area's frailty is seen with the normal error of its mean log time, and the prior is known.
+    """
+    study, _, area = make_experiment(Simulation(design="frailty"), SEED).main
+    graph, patients = study.geography.graph.toarray(), np.bincount(area)
+    rank = squareform(pdist(study.geography.points)).argsort().argsort()
+    circles = np.unique(np.concatenate([rank <= last for last in range(len(rank))]), axis=0)
+    generator = np.random.default_rng(SEED)
+    for share in (0.5, 0.1):
+        windows, reached = circles[circles @ patients <= share * len(area)] * 1.0, []
+        for rho in (0.2, 0.4, 0.6, 0.8):
+            prior = rho * np.diag(graph.sum(axis=1)) - rho * graph + (1 - rho) * np.eye(len(graph))
+            covariance = np.linalg.inv(prior) + np.diag(polygamma(1, patients))
+            precision = np.linalg.inv(covariance + 1000)  # with a vague intercept
+            seen = generator.multivariate_normal(np.zeros(len(graph)), covariance, 500)
+            information = (windows @ precision * windows).sum(axis=1)
+            twice = (seen @ precision @ windows.T) ** 2 / (information + 0.001)
+            reached.append((twice - np.log1p(information * 1000)).max(axis=1) >= 2 * np.log(30))
+        yield f"No cluster, circles of up to {share:.0%} of the patients", _mean(reached)
+
+
+BENCHMARKS = [why_gscan, why_cylinders, why_dbsc, why_ahc, why_cutl, why_frailty, why_threshold]
