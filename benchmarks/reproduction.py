@@ -111,8 +111,7 @@ def _dbsc_beside_paper(experiment, surface):
 
 
 def _with_fixed_effects(study, model, clusters, seed):
-    effects = {"cluster_effects": "fixed"} if clusters else {}
-    return fit_model(study, model.model_copy(update=effects), clusters, seed)
+    return fit_model(study, model.model_copy(update={"cluster_effects": "fixed"}), clusters, seed)
 
 
 def why_dbsc():
@@ -261,6 +260,7 @@ def why_threshold():
     """How often the best circle's Bayes factor reaches 30, in a model with a closed form.
 
     Each area's frailty is seen with the normal error of its mean log time, and the prior is known.
+    The circles and factors are written out here, as they are a check on the scan's own.
     """
     study, _, area = make_experiment(Simulation(design="frailty"), SEED).main
     graph, patients = study.geography.graph.toarray(), np.bincount(area)
