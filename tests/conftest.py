@@ -4,7 +4,7 @@ import sys
 
 import pytest
 from running import CONFIG, run
-from support import REFERENCE, navarre_config, need_shared, project, reference
+from support import DATA, REFERENCE, navarre_config, need_shared, project, reference
 
 import riskscan
 
@@ -17,6 +17,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def waves(monkeypatch):
     """Have the joint model's sampler move along waves, as it does on large maps."""
     monkeypatch.setattr("riskscan._models.joint.waves.SLOW", float("inf"))
+
+
+@pytest.fixture
+def public(monkeypatch):
+    """Find the public files in ../shared, so that nothing is downloaded."""
+    need_shared()
+    monkeypatch.setenv("RISKSCAN_DATA", str(DATA))
 
 
 @pytest.fixture(scope="session")

@@ -26,12 +26,6 @@ def check(tmp_path):
     return run
 
 
-@pytest.fixture
-def public(monkeypatch):
-    need_shared()
-    monkeypatch.setenv("RISKSCAN_DATA", str(DATA))
-
-
 def test_cdc_wonder(check):
     counts = {
         "path": "Compressed Mortality, 1999-2016.txt",
