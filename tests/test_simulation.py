@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from running import run
-from support import need_shared, planted, poisson_ratio, project
+from support import planted, poisson_ratio, project
 
 import riskscan
 from riskscan._config.models import Model
@@ -118,8 +118,7 @@ def test_random_clusters_follow_the_recipe():
         Planter(layouts.generated(40, 2, 0.01, 0)).clusters(np.random.default_rng(0))
 
 
-def test_only_the_authors_cylinders_take_an_old_population_for_a_cluster():
-    need_shared()
+def test_only_the_authors_cylinders_take_an_old_population_for_a_cluster(public):
     experiment = make_experiment(Simulation(design="gscan", replicates=19), 1)
     study = layouts.with_cases(experiment.study, experiment.study.counts.expected.round())
     raw, fair = (experiment._detect(study, name, 1, {}).kept() for name in (RAW, "cylinder"))
@@ -149,8 +148,7 @@ def test_the_joint_model_stands_beside_each_papers_method(design, scenario, meas
     assert rows["value"]["joint"] > 0.8 and rows["datasets"]["joint"] == 1 < rows["datasets"].max()
 
 
-def test_the_gains_in_the_dbsc_paper_follow_from_its_log_scores():
-    need_shared()
+def test_the_gains_in_the_dbsc_paper_follow_from_its_log_scores(public):
     ours = {"leroux": 800.0, "ahc": 790.0, "joint": 780.0}
     records = {(name, "log_score"): np.array([score]) for name, score in ours.items()}
     records |= {(name, "log_score_gain"): np.array([800 - score]) for name, score in ours.items()}
