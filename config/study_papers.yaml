@@ -5,4 +5,4 @@ studies:
   gscan: {design: gscan, size: paper}
   dbsc: {design: dbsc, size: paper}
   cutl: {design: cutl, size: paper}
-  frailty: {design: frailty, size: paper, datasets: 60}  # the paper has 100
+  frailty: {design: frailty, size: paper, datasets: 50}  # the paper has 100
