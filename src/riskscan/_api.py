@@ -19,7 +19,7 @@ from riskscan._errors import RiskscanError
 from riskscan._inputs.inspection import read_study
 from riskscan._inputs.table import Table
 from riskscan._models.fitting import fit_model
-from riskscan._models.summaries import Fit
+from riskscan._models.summaries import Fitted as Fit
 
 
 @dataclass(frozen=True, eq=False)

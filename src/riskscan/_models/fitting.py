@@ -1,4 +1,4 @@
-"""From a study and a model's options to a `Fit`, whole or region by region."""
+"""From a study and a model's options to a `Fitted`, whole or region by region."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ from riskscan._models.description import Description, describe, with_components
 from riskscan._models.diagnostics import diagnosed
 from riskscan._models.found import disagreements, pressed
 from riskscan._models.posterior import Posterior, assemble
-from riskscan._models.summaries import Fit, summarise
+from riskscan._models.summaries import Fitted, summarise
 from riskscan._random import stream
 from riskscan._types import Clustering, Flags, Ints, StudyData
 
@@ -26,13 +26,13 @@ def fitted_periods(study: StudyData, model: Model) -> slice:
 
 def fit_model(
     study: StudyData, model: Model, detection: Clustering | None, seed: int, threads: int = 1
-) -> Fit:
+) -> Fitted:
     regions = range(len(by_region.labels(study.geography))) if model.partition else [None]
     pieces = [fit_piece(study, model, detection, region, seed, threads) for region in regions]
     return combine(study, model, pieces)
 
 
-def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fit:
+def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fitted:
     counts, posterior = study.counts.subset(fitted_periods(study, model)), pieces[0]
     if model.partition:
         grown = (

@@ -17,7 +17,7 @@ _QUANTILES = np.array([0.5, 0.025, 0.975])
 
 
 @dataclass(frozen=True)
-class Fit(FitTables):
+class Fitted(FitTables):
     """A fitted model. The tables are those of `models/NAME`; made by `riskscan.fit`."""
 
     _posterior: Posterior = field(repr=False)
@@ -105,7 +105,7 @@ def log_mean_exp(values: Floats) -> Floats:
     )
 
 
-def summarise(posterior: Posterior, study: StudyData) -> Fit:
+def summarise(posterior: Posterior, study: StudyData) -> Fitted:
     """`study` holds the periods that were fitted."""
     by_cell = np.empty((study.counts.cases.size, 4))
     for cells, draws in _by_cell(posterior.log_risk):
@@ -134,7 +134,7 @@ def summarise(posterior: Posterior, study: StudyData) -> Fit:
         notes.append(Note(f"{text}. Do not rely on its numbers. {cure}.", warning=True))
     found = {} if posterior.lift is None else cluster_tables(posterior.lift, study)
     tables = _effects(posterior, study, found.get("clusters")), _variance(posterior)
-    return Fit(risks, parameters, scores, *tables, tuple(notes), posterior, **found)
+    return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, **found)
 
 
 def _effects(posterior: Posterior, study: StudyData, clusters: pd.DataFrame | None) -> pd.DataFrame:

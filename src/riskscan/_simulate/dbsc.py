@@ -12,7 +12,7 @@ from riskscan._detectors import run_detector
 from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
-from riskscan._models.summaries import Fit, criteria
+from riskscan._models.summaries import Fitted, criteria
 from riskscan._random import stream
 from riskscan._simulate import base, joint, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
@@ -107,7 +107,7 @@ class DbscStudy(base.Experiment):
                 record[name, "converged"] = float(fit.converged)
             yield record
 
-    def _fits(self, study: StudyData, number: int, seed: int) -> Iterator[tuple[str, Fit]]:
+    def _fits(self, study: StudyData, number: int, seed: int) -> Iterator[tuple[str, Fitted]]:
         yield "leroux", fit_model(study, MODEL, None, seed)
         every_partition = Ahc(priors="flat", max_clusters=len(study.geography.ids))
         ahc = {"ahc": every_partition} if number < self.options.ahc_count else {}

@@ -18,7 +18,7 @@ from riskscan._evaluate.scores import detection_scores, scores_by_cluster
 from riskscan._models.description import describe
 from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_effect
-from riskscan._models.summaries import Fit
+from riskscan._models.summaries import Fitted
 from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
@@ -110,7 +110,7 @@ def _of_clusters(clusters: Collection[Cluster], sign: Floats) -> dict[str, Any]:
     return detection_scores(clusters, sign) | scores_by_cluster(clusters, sign)
 
 
-def _of_fit(fit: Fit) -> dict[str, Any]:
+def _of_fit(fit: Fitted) -> dict[str, Any]:
     risks = np.log(fit.risks[["risk", "lower", "upper"]].to_numpy(np.float32).T)
     return {
         "risks": risks,

@@ -2,13 +2,13 @@
 
 from riskscan._config.models import Model
 from riskscan._models.fitting import fit_model
-from riskscan._models.summaries import Fit
+from riskscan._models.summaries import Fitted
 from riskscan._types import Cluster, StudyData
 
 MODEL = Model(find_clusters=True)
 
 
-def fit(study: StudyData, seed: int) -> tuple[Fit, list[Cluster]]:
+def fit(study: StudyData, seed: int) -> tuple[Fitted, list[Cluster]]:
     """The fit, and the clusters that it lists."""
     found = fit_model(study, MODEL, None, seed)
     assert found.clusters is not None and found.members is not None

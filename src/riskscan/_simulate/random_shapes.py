@@ -13,7 +13,7 @@ from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._evaluate.scores import detection_scores, interval_score, jackknifed
 from riskscan._models.fitting import fit_model
-from riskscan._models.summaries import Fit
+from riskscan._models.summaries import Fitted
 from riskscan._simulate import base, gscan, joint, layouts
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._simulate.planter import Planter
@@ -39,7 +39,7 @@ def _layout(options: Simulation, own: StudyData | None) -> StudyData:
     return gscan.layout(options, own)
 
 
-def risk_record(fit: Fit, log_risk: Floats, inside: Flags) -> dict[str, float]:
+def risk_record(fit: Fitted, log_risk: Floats, inside: Flags) -> dict[str, float]:
     """Of one data set, on the log scale."""
     median, lower, upper = np.log(fit.risks[["risk", "lower", "upper"]].to_numpy().T)
     covered = (lower <= log_risk) & (log_risk <= upper)

@@ -5,7 +5,7 @@ from typing import Any
 
 from riskscan._files import whole, write_json
 from riskscan._models.posterior import Posterior
-from riskscan._models.summaries import Fit
+from riskscan._models.summaries import Fitted
 from riskscan._tables import write_table
 from riskscan._workflow import store
 from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES
@@ -15,7 +15,7 @@ _ARRAYS = ("log_risk", "spatial", "temporal", "lift")
 _NAMED = ("parameters", "parts")
 
 
-def save_fit(folder: Path, fit: Fit) -> None:
+def save_fit(folder: Path, fit: Fitted) -> None:
     with whole(folder / "draws.nc") as partial:
         fit.draws().to_netcdf(partial, group="posterior", engine="h5netcdf")
     for name in FIT_TABLES + FOUND_TABLES:
