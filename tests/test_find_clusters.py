@@ -38,6 +38,12 @@ def test_it_finds_a_planted_cluster_and_its_risk(periods, mean, risk):
     assert cluster.cases == table["cases"][table["inside"]].sum()
     assert cluster.last_period == str(2000 + periods)
     assert fit.effects.set_index("level").loc["cluster_1", "risk"] == cluster.risk
+    ordinary = table["people"][table["inside"]].sum() * mean / 1e4
+    error = 4 / np.sqrt(table["cases"][~table["inside"]].sum()) + width / 5
+    assert np.log(cluster.expected_without) == pytest.approx(np.log(ordinary), abs=error)
+    assert fit.course.query("member")[["cases", "expected"]].sum().tolist() == pytest.approx(
+        [cluster.cases, cluster.expected_without]
+    )
 
 
 @pytest.mark.parametrize(("mean", "risk"), [(0.2, 60), (30, 0.03)])

@@ -273,6 +273,18 @@ class Clustering:
         table.insert(0, "cluster", np.repeat(np.arange(len(cells)) + 1, [len(c) for c in cells]))
         return table
 
+    def course_table(
+        self, labels: tuple[str, ...], cases: Floats, expected: Floats
+    ) -> pd.DataFrame:
+        """Each cluster's areas in every period, as in `course.csv`."""
+        rows = []
+        for number, cluster in enumerate(self.clusters, 1):
+            periods, areas = map(np.unique, np.divmod(cluster.cells, cases.shape[1]))
+            sums = (own[:, areas].sum(axis=1) for own in (cases, expected))
+            member = np.isin(np.arange(len(labels)), periods)
+            rows += [(number, *row) for row in zip(labels, *sums, member, strict=True)]
+        return pd.DataFrame(rows, columns=["cluster", "period", "cases", "expected", "member"])
+
 
 @dataclass(frozen=True)
 class FitTables:
@@ -288,3 +300,4 @@ class FitTables:
     membership: pd.DataFrame | None = field(default=None, kw_only=True)
     clusters: pd.DataFrame | None = field(default=None, kw_only=True)
     members: pd.DataFrame | None = field(default=None, kw_only=True)
+    course: pd.DataFrame | None = field(default=None, kw_only=True)

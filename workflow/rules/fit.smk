@@ -54,13 +54,14 @@ rule fit:
         "../../scripts/fit.py"
 
 
-# The same for a model with `find_clusters`, which writes three more tables.
+# The same for a model with `find_clusters`, which writes four more tables.
 use rule fit as fit_with_clusters with:
     output:
         **rules.fit.output,
         membership=RESULTS / "models/{name}/membership.csv",
         clusters=RESULTS / "models/{name}/clusters.csv",
         members=RESULTS / "models/{name}/members.csv",
+        course=RESULTS / "models/{name}/course.csv",
     wildcard_constraints:
         name=models_that(find_clusters=True),
 

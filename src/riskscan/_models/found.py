@@ -42,8 +42,17 @@ def group(lift: Any, sign: float, chance: Floats) -> list[Ints]:
     return [np.sort(cells[core == number]) for number in np.unique(core)]
 
 
-def cluster_tables(lift: Any, study: StudyData) -> dict[str, pd.DataFrame]:
-    """The tables `membership`, `clusters` and `members`, with the most probable cluster first."""
+def background(log_risk: Any, lift: Any) -> Floats:
+    """Each cell's posterior mean risk without the effect of any cluster."""
+    risks = (np.exp(whole - part) for whole, part in zip(log_risk, lift, strict=True))
+    return sum(risks, np.zeros(lift.shape[1:])) / len(lift)
+
+
+def cluster_tables(lift: Any, study: StudyData, ordinary: Any = 1.0) -> dict[str, pd.DataFrame]:
+    """The tables of a model with `find_clusters`, with the most probable cluster first.
+
+    `ordinary` is the `background`.
+    """
     lift, counts = lift.reshape(len(lift), -1), study.counts
     cases, expected = (
         np.where(counts.known, v, 0).ravel() for v in (counts.cases, counts.expected)
@@ -70,12 +79,15 @@ def cluster_tables(lift: Any, study: StudyData) -> dict[str, pd.DataFrame]:
     table = table.reindex(columns=[*table.columns[:8], *own, "expected_given"])
     for column, end in (("first_period", 0), ("last_period", -1)):
         table[column] = periods[[c.cells[end] // counts.cases.shape[1] for c in clusters]]
+    without = expected.reshape(counts.cases.shape) * ordinary
+    table["expected_without"] = np.array([without.flat[c.cells].sum() for c in clusters], float)
+    course = found.course_table(counts.periods, cases.reshape(without.shape), without)
     members = found.members_table(study)
     members["probability"] = np.concatenate(
         [[], *(chances[c.direction][c.cells] for c in clusters)]
     )
     membership = study.cell_table().assign(p_high=chances["high"], p_low=chances["low"])
-    return {"membership": membership, "clusters": table, "members": members}
+    return {"membership": membership, "clusters": table, "members": members, "course": course}
 
 
 def pressed(clusters: pd.DataFrame, smallest_risk: float) -> list[Note]:

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from riskscan._errors import Note
-from riskscan._models.found import cluster_tables
+from riskscan._models.found import background, cluster_tables
 from riskscan._models.posterior import Posterior
 from riskscan._types import Counts, FitTables, Floats, StudyData
 
@@ -132,7 +132,10 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
             cure = "Raise `draws`, `warmup` or `target_accept`"
         text = f"The fit did not converge: {'; '.join(posterior.problems)}"
         notes.append(Note(f"{text}. Do not rely on its numbers. {cure}.", warning=True))
-    found = {} if posterior.lift is None else cluster_tables(posterior.lift, study)
+    lift = posterior.lift
+    found = (
+        {} if lift is None else cluster_tables(lift, study, background(posterior.log_risk, lift))
+    )
     tables = _effects(posterior, study, found.get("clusters")), _variance(posterior)
     return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, **found)
 

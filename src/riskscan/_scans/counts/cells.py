@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from riskscan._scans.parts import Likelihood, numbered
-from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
+from riskscan._scans.parts import Likelihood
+from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, StudyData
 
 
 class OfCounts(Likelihood):
@@ -28,10 +28,11 @@ class OfCounts(Likelihood):
         return self.total(cells)
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
-        timed = clusters and len(self.cases) > 1
-        return {"cells": self._cells(clusters)} | (
-            {"course": self._course(clusters)} if timed else {}
-        )
+        tables, periods = {"cells": self._cells(clusters)}, self.study.counts.periods
+        if clusters and len(periods) > 1:
+            found = Clustering(tuple(clusters))
+            tables["course"] = found.course_table(periods, self.cases, self.expected)
+        return tables
 
     def _cells(self, clusters: list[Cluster]) -> pd.DataFrame:
         """Those that each has or was tested with, from which it can be checked by hand."""
@@ -46,17 +47,3 @@ class OfCounts(Likelihood):
         table.insert(0, "cluster", numbers)
         counts = {"cases": self.cases.flat[cells], "expected": self.expected.flat[cells]}
         return table.assign(**counts, member=member > 0, tested=tested > 0)
-
-    def _course(self, clusters: list[Cluster]) -> pd.DataFrame:
-        """Each one's areas in every period."""
-        labels, tables = self.study.counts.periods, []
-        for cluster in clusters:
-            periods, areas = map(np.unique, np.divmod(cluster.cells, self.cases.shape[1]))
-            cases, expected = (own[:, areas].sum(axis=1) for own in (self.cases, self.expected))
-            member = np.isin(np.arange(len(labels)), periods)
-            tables.append(
-                pd.DataFrame(
-                    {"period": labels, "cases": cases, "expected": expected, "member": member}
-                )
-            )
-        return numbered(tables)
