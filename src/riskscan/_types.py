@@ -163,6 +163,10 @@ class StudyData:
             "plane": not self.geography.on_sphere,
         }
 
+    def has_cells_of(self, other: "StudyData") -> bool:
+        same_areas = self.geography.ids == other.geography.ids
+        return same_areas and self.counts.periods == other.counts.periods
+
     def without(self, cells: Ints) -> "StudyData":
         """The data that are left when these cells are unknown."""
         cases = self.counts.cases.copy()
@@ -220,6 +224,12 @@ class Cluster:
     def statistic(self) -> float:
         """What was compared with the null."""
         return self.extra.get("score", self.llr)
+
+    @property
+    def null_column(self) -> str:
+        """That of `null.csv` which it was compared with."""
+        number = int(self.extra.get("round", 1))
+        return ("low" if self.direction == "low" else "high") + f"_{number}" * (number > 1)
 
 
 @dataclass(frozen=True)
