@@ -50,7 +50,7 @@ def spain():
         page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
         with timed() as taken:
             page.goto((folder / "report.html").resolve().as_uri())
-            page.wait_for_selector("#explore-map[data-ready]")
+            page.wait_for_selector("#map[data-ready]")
             page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
     size = (folder / "report.html").stat().st_size / 1e6
     yield "Its report, and the time to open it in Chromium", f"{size:.1f} MB, {taken.wall:.1f} s"

@@ -195,7 +195,7 @@ def test_a_job_that_the_system_kills_is_named_and_leaves_no_old_result(folder):
     assert said.startswith("Error: model 'm' failed: its job was stopped, most likely for lack of")
     assert not list(folder.glob("out/models/m/*")) and not (folder / "out/comparison.csv").exists()
     findings = (folder / "out/findings.txt").read_text()
-    assert "Not in this report: model 'm'" in findings and "Model m puts" not in findings
+    assert "Not in this report: model 'm'" in findings and "model puts" not in findings
 
 
 def text_of(path):

@@ -1,12 +1,13 @@
-"""The report, in a real browser."""
+"""The report and the tables of a whole run."""
 
 import csv
-import shutil
+import re
 
 import geopandas as gpd
 import pandas as pd
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from browsing import assert_accessible, chromium, opened
+from playwright.sync_api import expect
 from running import run
 from support import patients, planted, prepared, project
 
@@ -22,7 +23,6 @@ HOSTILE = [
     "O'Neil; $(touch hit)",
 ]
 JOINT = {"find_clusters": True, "draws": 1000, "warmup": 300}
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
 @pytest.fixture(scope="module")
@@ -48,96 +48,23 @@ def results(tmp_path_factory):
     return folder / "out"
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if CHROMIUM is None:
-        pytest.skip("needs Chromium on the PATH")
-    with sync_playwright() as driver, driver.chromium.launch(executable_path=CHROMIUM) as browser:
-        yield browser
-
-
 @pytest.fixture
-def page(browser, results):
-    page, complaints = browser.new_page(viewport={"width": 1200, "height": 1000}), []
-    page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
-    page.on("pageerror", lambda error: complaints.append(error))
-    page.on("dialog", lambda dialog: (complaints.append("dialog"), dialog.dismiss()))
-    page.on(
-        "request",
-        lambda r: (
-            r.url.startswith("data:") or r.is_navigation_request() or complaints.append(r.url)
-        ),
-    )
-    page.goto((results / "report.html").as_uri())
-    page.wait_for_selector("#explore-map[data-ready]")
-    yield page
-    page.close()
-    assert complaints == []
+def page(results):
+    with chromium() as browser, opened(browser, results / "report.html") as page:
+        yield page
 
 
-def figures(results, model, period):
-    row = (
-        read_table(results / f"models/{model}/risks.csv")
-        .set_index(["area", "period"])
-        .loc["013", period]
-    )
-    return (
-        f"risk {round(row['risk'], 2):g} ({round(row['lower'], 2):g} to {round(row['upper'], 2):g})"
-    )
-
-
-def middle_of_map(page):
-    page.locator("#explore-map").scroll_into_view_if_needed()
-    box = page.locator("#explore-map").bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2 + 12
-
-
-def test_search_slider_and_model_switch_show_the_tables_figures(page, results):
-    page.fill("#explore-search", "avila")
-    expect(page.locator("#explore-chosen")).to_have_text("Ávila (013)")
-    expect(page.locator("#explore-figures")).to_contain_text(figures(results, "m_none", "2001"))
-    page.fill("#explore-period", "3")
-    expect(page.locator("#explore-when")).to_have_text("2004")
-    expect(page.locator("#explore-figures")).to_contain_text(figures(results, "m_none", "2004"))
-    page.select_option("#explore-model", "m_greedy")
-    expect(page.locator("#explore-figures")).to_contain_text(figures(results, "m_greedy", "2004"))
-    page.select_option("#explore-layer", "Clusters: greedy")
-    page.fill("#explore-search", "corner")
-    expect(page.locator("#explore-figures")).to_contain_text("high cluster 1")
-
-
-def test_hover_click_and_zoom(page, results):
-    page.mouse.move(*middle_of_map(page), steps=3)
-    expect(page.locator(".bk-tooltip-content").filter(has_text="Ávila (013)")).to_contain_text(
-        figures(results, "m_none", "2001")
-    )
-    page.mouse.click(*middle_of_map(page))
-    expect(page.locator("#explore-chosen")).to_have_text("Ávila (013)")
-    trend = page.evaluate("Bokeh.documents[1].get_model_by_name('trend').data.upper")
-    assert trend == pytest.approx(
-        read_table(results / "models/m_none/risks.csv").query("area == '013'")["upper"].tolist()
-    )
-    width = "(({start, end}) => end - start)(Bokeh.documents[0].roots()[0].x_range)"
-    before = page.evaluate(width)
-    page.locator('[title="Zoom In"]').click()
-    page.wait_for_function(f"{width} < {0.95 * before}")
-
-
-def test_tables_sort_as_numbers(page):
-    table = page.locator("h3:has-text('density') + details table")
-    table.locator("th", has_text="cases").click()
-    cases = [
-        float(text.replace(",", ""))
-        for text in table.locator("td:nth-child(4)").all_text_contents()
-    ]
-    assert len(cases) > 1 and cases == sorted(cases)
-
-
-def test_users_text_stays_text_in_the_page(page):
+def test_the_details_have_plain_headings_and_tables_that_sort_as_numbers(page):
     assert page.locator("img[src=x], b:has-text('Corner')").count() == 0
-    page.fill("#explore-search", "</script>")
-    expect(page.locator("#explore-chosen")).to_have_text(HOSTILE[1])
-    expect(page.locator("#explore-chosen img")).to_have_count(0)
+    assert_accessible(page)
+    headings = page.locator("th").all_text_contents()
+    assert "R-hat" in headings and not [text for text in headings if "_" in text]
+    assert not re.search(r"\d\.\d{5}", " ".join(page.locator("td.number").all_text_contents()))
+    table = page.locator("h4:has-text('density') + details table")
+    column = table.locator("th").all_text_contents().index("Cases")
+    table.locator("th").nth(column).click()
+    cases = table.locator(f"td:nth-child({column + 1})").all_text_contents()
+    assert len(cases) > 1 and cases == sorted(cases, key=lambda text: int(text.replace(",", "")))
 
 
 def test_users_text_stays_text_in_spreadsheets_and_commands(results):
@@ -162,13 +89,16 @@ def test_the_verdict_rests_on_the_gain_over_a_twin(results):
 
 def test_the_report_leads_with_the_joint_models_clusters(page, results):
     (cluster,) = read_table(results / "models/joint/clusters.csv").itertuples()
-    first = (results / "findings.txt").read_text("utf-8").splitlines()[2]
-    assert "Cluster 1 (probability over 99%) has high risk in 4 areas" in first
-    assert f"periods 2003 to 2004: {cluster.risk:.2f} times" in first
-    assert "probability of lying in" in page.locator("img").first.get_attribute("alt")
-    page.fill("#explore-period", "3")
-    page.fill("#explore-search", "corner")
-    expect(page.locator("#explore-figures")).to_contain_text("P(high cluster) 1; in cluster 1")
+    first = page.locator("#clusters li").first
+    said = f"against {cluster.expected_without:.1f} expected"
+    assert said in (results / "findings.txt").read_text("utf-8")
+    for words in (said, "2003 to 2004", f"Risk {cluster.risk:.1f} times", "Almost certain"):
+        expect(first).to_contain_text(words)
+    expect(page.locator(".summary")).to_contain_text("The joint model and the greedy scan agree on")
+    page.select_option("#layer", label="Probability of lying in a cluster: the joint model")
+    page.fill("#search", "corner")
+    expect(page.locator("#figures")).to_contain_text("2004 · in cluster 1 · probability of lying")
+    expect(page.locator("#figures")).to_contain_text("over 99%, high")
 
 
 def test_the_workflow_writes_the_clusters_that_the_library_finds(results):
@@ -176,7 +106,7 @@ def test_the_workflow_writes_the_clusters_that_the_library_finds(results):
     ids = dict(zip(["001", "002", "006", "007"], HOSTILE, strict=True))
     study = prepared(table.replace({"id": ids}), areas.replace({"id": ids}))
     fit = riskscan.fit(study, **JOINT)
-    for name in ("membership", "clusters", "members"):
+    for name in ("membership", "clusters", "members", "course"):
         written = read_table(results / f"models/joint/{name}.csv")
         pd.testing.assert_frame_equal(written, getattr(fit, name), check_dtype=False)
     layer = gpd.read_file(results / "results.gpkg", layer="model_joint")
@@ -217,6 +147,6 @@ def test_a_survival_report_holds_no_patients_row(tmp_path):
     page = (tmp_path / "out/report.html").read_text("utf-8")
     assert all(
         part in page
-        for part in ("shorter survival", "Kaplan-Meier", "Frailties", "Covariate effects")
+        for part in ("Shorter survival", "Kaplan-Meier", "Frailties", "Covariate effects")
     )
     assert not [age for age in table["age"] if str(age)[:8] in page]

@@ -78,13 +78,13 @@ def test_a_whole_run_from_a_parameter_file(name, tmp_path):
     )
     assert_satscans_clusters(*tables, name)
     words = {
-        "city": "16 cases where 1.80 were expected, 8.89 times as many (p = 0.001). Chance alone",
+        "city": "16 cases against 1.8 expected: 14 more. That is 8.9 times as many",
         "bernoulli_spacetime": "80 cases among",
-        "multinomial": "another mix of categories in 1 area (Montgomery): of 98,542 cases, 53,804",
-        "normal_weighted": "low values in 2 areas",
-        "ordinal": "The table of clusters has 2 more.",
-        "poisson_gini_all": "tested nothing",
-        "temporal": "high risk in the whole map, periods 1985 to 1991",
+        "multinomial": "A different mix of categories in Montgomery. Of 98,542 cases, 53,804",
+        "normal_weighted": "Lower values in SanJuan and McKinley",
+        "ordinal": "5. Higher categories in Baltimore_Co",
+        "poisson_gini_all": "10 untested clusters",
+        "temporal": "Higher risk in the whole map, 1985 to 1991",
     }
     assert (
         words.get(name, "no significant cluster") in (tmp_path / "results/findings.txt").read_text()

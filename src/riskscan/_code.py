@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import platform
 import re
 from collections.abc import Iterable
 from importlib import metadata
@@ -10,6 +11,7 @@ from pathlib import Path
 from riskscan._home import workflow_home
 
 _PACKAGE = Path(__file__).resolve().parent
+_PACKAGES = "snakemake numpy scipy pandas geopandas shapely numba pymc nutpie arviz".split()
 _IMPORT = re.compile(r"^ *(?:from|import) (riskscan[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
 
 
@@ -20,13 +22,19 @@ def _digest(files: Iterable[Path]) -> str:
 @functools.cache
 def library_version() -> str:
     """The release, and a digest of the package and the workflow's scripts."""
-    own = [
-        path for ending in ("py", "html", "js", "yaml") for path in _PACKAGE.rglob(f"*.{ending}")
-    ]
+    endings = ("py", "html", "css", "js", "yaml")
+    own = [path for ending in endings for path in _PACKAGE.rglob(f"*.{ending}")]
     own = [path for path in own if _PACKAGE / "_bundle" not in path.parents]
     scripts = (workflow_home() / "scripts").glob("*.py")
     both = hashlib.sha256((_digest(own) + _digest(scripts)).encode()).hexdigest()
     return f"{metadata.version('riskscan')}+{both[:12]}"
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """Of riskscan, and of what its numbers depend on."""
+    own = {"riskscan": library_version(), "python": platform.python_version()}
+    return own | {name: metadata.version(name) for name in _PACKAGES}
 
 
 @functools.cache

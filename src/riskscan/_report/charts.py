@@ -11,6 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from riskscan._report.courses import near_members
+from riskscan._report.digits import p_equals
 from riskscan._report.drawing import HIGH, LOW
 from riskscan._types import Clustering, Floats
 
@@ -31,9 +33,8 @@ def null_distribution(detection: Clustering) -> Figure:
         first = next(
             (c for c in detection.clusters if (c.direction == "low") == (direction == "low")), None
         )
-        number = int(first.extra.get("round", 1)) if first else 1
         axes.hist(
-            null[direction + f"_{number}" * (number > 1)].dropna(),
+            null[first.null_column if first else direction].dropna(),
             bins=min(30, len(null) // 4 + 1),
             color="#999999",
             label="null replicates",
@@ -61,9 +62,7 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
         axes.set_axis_off()
     for axes, number in zip(grid.flat, numbers, strict=False):
         cluster, own = detection.clusters[number - 1], table[table["cluster"] == number]
-        inside = np.flatnonzero(own["member"])
-        around = max(3 * len(inside), 45)
-        own = own.iloc[max(inside[0] - around, 0) : inside[-1] + around + 1]
+        own = near_members(own)
         colour = LOW if cluster.direction == "low" else HIGH
         place, member = np.arange(len(own)), own["member"].to_numpy()
         axes.bar(place, own["cases"], color=np.where(member, colour, "#aaaaaa"))
@@ -71,7 +70,7 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
         axes.axvspan(
             place[member][0] - 0.5, place[member][-1] + 0.5, color=colour, alpha=0.08, lw=0
         )
-        tested = f", p = {cluster.p_value:.2g}" * (cluster.significant is not None)
+        tested = f", {p_equals(cluster.p_value)}" * (cluster.significant is not None)
         axes.set_title(
             f"cluster {number}{tested}{'' if cluster.significant else ': may be chance'}"
         )
@@ -177,7 +176,8 @@ def survival_curves(curves: pd.DataFrame, detection: Clustering) -> Figure:
         ):
             axes.step(own["time"], own[side], where="post", color=colour, label=side)
         axes.set(
-            title=f"cluster {number}, p = {cluster.p_value:.2g}",
+            title=f"cluster {number}"
+            + f", {p_equals(cluster.p_value)}" * (cluster.significant is not None),
             xlabel="time",
             ylabel="surviving",
             ylim=(0, 1.02),
@@ -205,5 +205,6 @@ def curves(points: pd.DataFrame, x_label: str) -> Figure:
     for top, bottom, panel in zip(grid[0], grid[-1], panels, strict=True):
         top.set_title(panel)
         bottom.set_xlabel(x_label)
-    figure.legend([handles[line] for line in lines], lines, loc="outside upper center", ncols=5)
+    names = [line.replace("_", " ") for line in lines]
+    figure.legend([handles[line] for line in lines], names, loc="outside upper center", ncols=5)
     return figure

@@ -1,6 +1,5 @@
 """All that a report shows, and the blocks that it is laid out in."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -11,7 +10,7 @@ import pandas as pd
 from riskscan._config.analysis import Analysis
 from riskscan._errors import Note
 from riskscan._evaluate.overlap import overlap
-from riskscan._types import Clustering, FitTables, Floats, Ints, StudyData
+from riskscan._types import Clustering, FitTables, Floats, StudyData
 
 
 @dataclass(frozen=True)
@@ -87,22 +86,20 @@ class Contents:
             where=counts.known,
         )
 
+    @cached_property
+    def weight(self) -> Floats:
+        """Of each cell, by its number: its expected cases, and a trace where there are none."""
+        return np.nan_to_num(self.data.counts.expected).ravel() + 1e-9
+
     @property
-    def finders(self) -> dict[str, StoredFit]:
+    def joint_fits(self) -> dict[str, StoredFit]:
         """The models that find clusters themselves."""
         return {name: fit for name, fit in self.fits.items() if fit.membership is not None}
 
-    def found_cells(self, name: str) -> Iterator[tuple[Any, Ints]]:
-        """Each row of a model's table of clusters, with its cells' numbers in the whole study."""
-        fit, counts = self.fits[name], self.data.counts
-        assert fit.clusters is not None
-        before = counts.period_number(fit.risks["period"][0]) * counts.cases.shape[1]
-        for row in fit.clusters.itertuples():
-            yield row, before + np.flatnonzero(fit.cells["cluster"] == row.cluster)
-
-    def title(self, detector: str) -> str:
-        method = self.config.detect[detector].method
-        return detector if detector == method else f"{detector} ({method})"
+    def signed_stability(self, name: str) -> Floats:
+        """Each cell's share of the halves in the commoner direction, with a minus sign for low."""
+        high, low = (self.stability[name][side].to_numpy() for side in ("high", "low"))
+        return np.where(high >= low, high, -low)
 
     def cluster_numbers(self, name: str) -> np.ndarray:
         """Periods x areas: the number of the kept cluster that each cell is in, or 0."""

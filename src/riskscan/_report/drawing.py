@@ -1,8 +1,12 @@
 """Turning figures into files and into blocks of the page."""
 
 import base64
+import io
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from pathlib import Path
 
+import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -12,7 +16,7 @@ from riskscan._report.contents import Block
 
 HIGH, LOW, MIXED, NEUTRAL, UNKNOWN = "#b2182b", "#2166ac", "#762a83", "#f2f2f2", "#8c8c8c"
 LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito
-STYLE = {
+_STYLE = {
     "text.parse_math": False,  # a user's label may hold dollar signs
     "font.size": 9,
     "axes.spines.top": False,
@@ -22,15 +26,35 @@ STYLE = {
 }
 
 
-def figure_block(caption: str, path: Path, folded: bool = False) -> Block:
-    return Block("figure", caption, base64.b64encode(path.read_bytes()).decode(), folded)
+def styled() -> AbstractContextManager[None]:
+    return matplotlib.rc_context(_STYLE)  # type: ignore[arg-type]
 
 
-def save(figure: Figure, caption: str, path: Path, folded: bool = False) -> Block:
-    """With a palette of 256 colours, which keeps the page small."""
-    figure.set_dpi(120)
-    pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # `savefig` would draw twice
-    image = Image.frombuffer("RGBA", size, pixels).convert("RGB")
-    with whole(path) as partial:
-        image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(partial)
-    return figure_block(caption, path, folded)
+class Shown(Figure):
+    """Jupyter displays a plain figure only after pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(file := io.BytesIO(), format="png")
+        return file.getvalue()
+
+
+def figure_block(caption: str, png: bytes, folded: bool = False) -> Block:
+    return Block("figure", caption, base64.b64encode(png).decode(), folded)
+
+
+@dataclass(frozen=True)
+class Album:
+    """Makes blocks of figures, and saves each in `folder` if there is one."""
+
+    folder: Path | None
+
+    def add(self, figure: Figure, name: str, caption: str, folded: bool = False) -> Block:
+        """With a palette of 256 colours, which keeps the page small."""
+        figure.set_dpi(120)
+        pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # `savefig` would draw twice
+        image, file = Image.frombuffer("RGBA", size, pixels).convert("RGB"), io.BytesIO()
+        image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(file, "PNG")
+        if self.folder is not None:
+            with whole(self.folder / f"{name}.png") as partial:
+                partial.write_bytes(file.getvalue())
+        return figure_block(caption, file.getvalue(), folded)

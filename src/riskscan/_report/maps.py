@@ -1,6 +1,6 @@
 """Small maps side by side, on colour-blind-safe scales."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -10,28 +10,46 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
 
-from riskscan._report.drawing import HIGH, LOW, MIXED, NEUTRAL, UNKNOWN
-from riskscan._types import Floats
+from riskscan._report.drawing import HIGH, LOW, MIXED, NEUTRAL, UNKNOWN, Shown
+from riskscan._types import Floats, Ints
 
-Kind = Literal["risk", "probability", "share", "signed_share", "membership", "clusters", "mixed"]
-MOST_PANELS = 30
+Kind = Literal[
+    "risk", "count", "probability", "share", "signed_share", "membership", "clusters", "mixed"
+]
+MOST_PANELS = MOST_PINS = 30
 SIDE = 10_000  # the longer side of the map, in the whole numbers that outlines are given in
-_LIMITS = (1.1, 1.25, 1.5, 2, 3, 5, 10)
+_TICKS = {  # of the scales of risk, by their upper limit
+    1.1: (0.95, 1, 1.05, 1.1),
+    1.25: (0.8, 0.9, 1, 1.1, 1.25),
+    1.5: (0.7, 0.8, 1, 1.2, 1.5),
+    2: (0.5, 0.7, 1, 1.5, 2),
+    3: (0.4, 0.6, 1, 1.5, 2, 3),
+    5: (0.2, 0.5, 1, 2, 5),
+    10: (0.1, 0.3, 1, 3, 10),
+}
 
 
 def risk_limit(arrays: Iterable[Floats]) -> float:
     """A round ratio, such that from its inverse to it lie nearly all of these risks."""
     values = np.concatenate([np.ones(1), *(np.ravel(array) for array in arrays)])
     reach = np.exp(np.quantile(np.abs(np.log(values[values > 0])), 0.99))
-    return next((limit for limit in _LIMITS if limit >= reach), _LIMITS[-1])
+    return next((limit for limit in _TICKS if limit >= reach), max(_TICKS))
 
 
 def scale(kind: Kind, limit: float = 2) -> tuple[Any, Any, dict[float, str]]:
     """A colour map, its norm and its labelled ticks."""
     if kind == "risk":
-        ticks = {value: f"{value:.3g}" for value in limit ** np.linspace(-1, 1, 5)}
+        ticks = {float(value): f"{value:g}" for value in _TICKS[limit]}
         return colormaps["RdBu_r"], colors.LogNorm(1 / limit, limit), ticks
+    if kind == "count":
+        counts = MaxNLocator(5, integer=True, steps=[1, 2, 5]).tick_values(0, limit)
+        return (
+            colormaps["YlOrBr"],
+            colors.Normalize(0, counts[-1]),
+            {n: f"{n:,.0f}" for n in counts},
+        )
     if kind == "clusters":
         palette = colors.ListedColormap([LOW, NEUTRAL, HIGH])
         return palette, colors.Normalize(-1.5, 1.5), {-1: "low", 0: "none", 1: "high"}
@@ -54,7 +72,7 @@ def scale(kind: Kind, limit: float = 2) -> tuple[Any, Any, dict[float, str]]:
     return (
         colors.ListedColormap(shades),
         colors.BoundaryNorm(steps, 5),
-        {s: f"{s:g}" for s in steps},
+        {s: f"{s:.0%}" for s in steps},
     )
 
 
@@ -78,12 +96,55 @@ class Atlas:
         )
         self.size = (bounds[2:] - bounds[:2]) * SIDE / longer
         self.points = shapes.geom_type.iloc[0] == "Point"
-        self.centres = shapely.get_coordinates(shapely.centroid(self.outlines))
-        self.polygons = [] if self.points else [_rings(shape) for shape in self.outlines]
+        self.centres = shapely.get_coordinates(shapely.point_on_surface(self.outlines))
+        self.polygons = [] if self.points else [rings(shape) for shape in self.outlines]
         self._paths = [
-            Path.make_compound_path(*(Path(ring, closed=True) for rings in area for ring in rings))
+            Path.make_compound_path(*(Path(ring, closed=True) for own in area for ring in own))
             for area in self.polygons
         ]
+
+    def around(self, areas: Ints) -> shapely.Geometry:
+        """The outline of some areas, without the slivers that simplifying leaves between them."""
+        together = shapely.geometrycollections(self.outlines[areas])
+        if self.points:
+            clear = SIDE * np.clip(0.2 / np.sqrt(len(self.centres)), 0.007, 0.028)  # of the dots
+            return shapely.buffer(shapely.convex_hull(together), clear, quad_segs=4)
+        return shapely.simplify(shapely.buffer(together, 6, quad_segs=1), 3)
+
+    def pins(
+        self, clusters: Sequence[Ints], gap: float = SIDE / 16
+    ) -> list[tuple[float, float, int]]:
+        """For the cells of each cluster, a central point in it that is clear of the earlier ones.
+
+        Where there is none, the third value says by how many places to shift the pin aside.
+        """
+        points, shifts = np.empty((0, 2)), []
+        for cells in clusters:
+            areas, stays = np.unique(cells % len(self.centres), return_counts=True)
+            own = self.centres[areas]
+            away = np.hypot(*(own - np.average(own, axis=0, weights=stays)).T)
+            near = (np.abs(own[:, None] - points[:MOST_PINS]).max(axis=2) < gap).sum(axis=1)
+            best = np.lexsort((away, 2 * stays < stays.max(), near))[0]
+            points = np.vstack([points, own[best]])
+            shifts.append((near[best] + 1) // 2 * (1 if near[best] % 2 else -1))
+        shifts[MOST_PINS:] = [0] * len(shifts[MOST_PINS:])
+        return [(x, y, int(shift)) for (x, y), shift in zip(points, shifts, strict=True)]
+
+    def _number(self, axes: Any, clusters: Mapping[int, Ints], gap: float) -> None:
+        numbers = list(clusters)[:MOST_PINS]
+        pins = self.pins([clusters[number] for number in numbers], gap)
+        for number, (x, y, shift) in zip(numbers, pins, strict=True):
+            axes.annotate(
+                str(number),
+                (x, y),
+                (14 * shift, 11),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize=7,
+                bbox={"boxstyle": "circle,pad=0.15", "fc": "white", "lw": 0.6},
+                arrowprops={"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 0},
+            )
 
     def draw(
         self,
@@ -91,8 +152,13 @@ class Atlas:
         kind: Kind,
         limit: float | None = None,
         columns: int | None = None,
+        label: str = "",
+        marks: Mapping[str, Mapping[int, Ints]] | None = None,
     ) -> Figure:
-        """Of more than `MOST_PANELS`, evenly spaced ones are drawn."""
+        """Of more than `MOST_PANELS`, evenly spaced ones are drawn.
+
+        `marks` has for each panel the cells of its clusters, by their numbers.
+        """
         labels = [
             list(panels)[at]
             for at in np.unique(np.linspace(0, len(panels) - 1, MOST_PANELS).round().astype(int))
@@ -105,21 +171,21 @@ class Atlas:
             len(labels), 2 if len(labels) <= 4 else 4 if len(labels) <= 16 else 6
         )
         rows, wide = -(-len(labels) // columns), min(10 / columns, 5 / tall, 8)
-        width, height = max(wide * columns, 5), rows * (wide * tall + 0.25) + 0.65
-        figure = Figure(figsize=(width, height))
+        width, height = max(wide * columns, 5), rows * (wide * tall + 0.25) + 0.8
+        figure = Shown(figsize=(width, height))
         grid = figure.add_gridspec(
             rows,
             columns,
             left=0.01,
             right=0.99,
-            bottom=0.65 / height,
+            bottom=0.8 / height,
             top=1 - 0.25 / height,
             wspace=0.02,
             hspace=0.25 / (wide * tall),
         )
         edge = float(np.clip(2 * wide / np.sqrt(len(self.centres)) * 0.4, 0, 0.4))
-        for number, label in enumerate(labels):
-            axes, values = figure.add_subplot(grid[number]), np.asarray(panels[label], float)
+        for number, title in enumerate(labels):
+            axes, values = figure.add_subplot(grid[number]), np.asarray(panels[title], float)
             fill = palette(
                 norm(
                     np.ma.masked_invalid(
@@ -151,7 +217,8 @@ class Atlas:
                 ylim=(-margin, self.size[1] + margin),
                 aspect="equal",
             )
-            axes.set_title(label, fontsize=9, pad=2)
+            self._number(axes, (marks or {}).get(title, {}), 0.2 * self.size[0] / wide)
+            axes.set_title(title, fontsize=9, pad=2)
             axes.set_axis_off()
         place = figure.add_axes((0.5 - 2 / width, 0.32 / height, 4 / width, 0.14 / height))
         bar = figure.colorbar(
@@ -162,10 +229,11 @@ class Atlas:
         )
         bar.set_ticks(list(ticks), labels=list(ticks.values()))
         bar.minorticks_off()
+        place.set_title(label, fontsize=9, pad=4)
         return figure
 
 
-def _rings(shape: shapely.Geometry) -> list[list[Floats]]:
+def rings(shape: shapely.Geometry) -> list[list[Floats]]:
     """Each polygon's outer ring and holes, wound so that holes stay empty."""
     parts = shapely.get_parts(shapely.get_parts(shapely.orient_polygons(shape)))
     return [[shapely.get_coordinates(r) for r in shapely.get_rings(p)] for p in parts if p.area > 0]

@@ -1,16 +1,22 @@
 """The report as one self-contained page."""
 
 from pathlib import Path
+from typing import Any
 
 import jinja2
-import matplotlib
 from markupsafe import Markup
 
-from riskscan._report import drawing, sections
-from riskscan._report.contents import Block, Contents
-from riskscan._report.explorer import explorer
-from riskscan._report.findings import findings
+from riskscan._report import courses, drawing, places
+from riskscan._report.briefing import Briefing, Line
+from riskscan._report.digits import listed
+from riskscan._report.layers import layers, stays
 from riskscan._report.maps import Atlas
+from riskscan._report.methods import Methods
+from riskscan._report.result_maps import ResultMaps
+from riskscan._report.sections import provenance, sections
+from riskscan._report.vector import vector_map
+
+_MOST_NAMES = 40  # of a cluster's areas
 
 
 def _with_code(text: str) -> Markup:
@@ -21,30 +27,63 @@ def _with_code(text: str) -> Markup:
     )
 
 
-def render(contents: Contents, title: str, figures: Path) -> str:
-    """Also saves each figure in the folder `figures`."""
-    parts, explorable = {"Findings": list(map(Block.of, findings(contents)))}, None
-    if contents.study is not None:
-        atlas = Atlas(contents.study.shapes)
-        own, explorable = sections.Sections(contents, atlas, figures), explorer(contents, atlas)
-        absent = Block(
-            "text", "There is too much, or nothing, to explore here. Open `results.gpkg` in QGIS."
-        )
-        with matplotlib.rc_context(drawing.STYLE):  # type: ignore[arg-type]
-            parts["Findings"] += own.probabilities()
-            parts["Explore"] = [] if explorable else [absent]
-            parts |= {
-                "Clusters": [*own.clusters()],
-                "Risks": [*own.models()],
-                "Data": [*own.data()],
-            }
-    parts |= {f"Study {name}": blocks for name, blocks in contents.studies.items()}
-    parts["Provenance"] = list(sections.provenance(contents.provenance))
+def template(name: str) -> jinja2.Template:
+    """From the folder `web`. It escapes all text."""
     environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("web")),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        undefined=jinja2.StrictUndefined,
     )
     environment.filters["with_code"] = _with_code
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    shown = {name: blocks for name, blocks in parts.items() if blocks or name == "Explore"}
-    return template.render(title=title, sections=shown, explorer=explorable)
+    return environment.get_template(name)
+
+
+def _members(line: Line) -> str:
+    contents = line.told.contents
+    names = [contents.names[area] for area in places.best_known(contents, line.told.cluster.cells)]
+    rest = f", and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
+    return f"Its areas, largest first: {listed(names[:_MOST_NAMES])}{rest}." * (len(names) > 3)
+
+
+def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
+    contents, drawn = briefing.contents, vector_map(atlas, briefing.lines)
+    clusters = [
+        stays(line.told.cluster, len(contents.names))
+        | {
+            "what": line.told.what,
+            "chart": courses.chart(line.told),
+            "box": own["box"],
+            "pin": own["pin"],
+        }
+        for line, own in zip(briefing.lines, drawn["clusters"], strict=True)
+    ]
+    data = layers(briefing) | {
+        "clusters": clusters,
+        "labels": contents.labels,
+        "periods": contents.data.counts.periods,
+        "whole": courses.whole_map(contents),
+    }
+    return {"map": drawn, "data": data, "members": list(map(_members, briefing.lines))}
+
+
+def render(briefing: Briefing, title: str, figures: Path | None) -> str:
+    """Also saves each figure in the folder `figures`, if there is one."""
+    contents, screen, methods, parts = briefing.contents, None, None, {}
+    if contents.study is not None:
+        maps = ResultMaps(contents)
+        screen, methods = _first_screen(briefing, maps.atlas), Methods(briefing)
+        with drawing.styled():
+            parts = sections(briefing, maps, drawing.Album(figures))
+    studies = {f"Study {name}": blocks for name, blocks in contents.studies.items()}
+    parts |= studies | {"How this report was made": list(provenance(contents.provenance))}
+    return template("page.html").render(
+        title=title,
+        briefing=briefing,
+        screen=screen,
+        methods=methods,
+        sections={name: blocks for name, blocks in parts.items() if blocks},
+        unfolded=() if screen else studies,
+    )

@@ -1,81 +1,176 @@
-"""One cluster in plain words."""
+"""One cluster in plain words: what it is, how much, and how sure."""
 
-import re
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from riskscan._config.detectors import Frailty, Gscan
 from riskscan._errors import plural
+from riskscan._evaluate.intervals import bonferroni_interval, ratio_interval, searched_interval
 from riskscan._report.contents import Contents
-from riskscan._report.tables import number
-from riskscan._types import Cluster, Clustering, Ints
+from riskscan._report.digits import apart, count, counted, p_equals, percent, ratios
+from riskscan._report.finders import Finder
+from riskscan._types import Cluster
+
+_WHAT = {  # of a high and of a low cluster
+    "survival": ("shorter survival", "longer survival"),
+    "normal": ("higher values", "lower values"),
+    "ordinal": ("higher categories", "lower categories"),
+    "multinomial": ("a different mix of categories",) * 2,
+    "trend": ("a higher trend", "a lower trend"),
+}
+_EVIDENCE = {0.001: "Very strong", 0.01: "Strong", 0.05: "Moderate", 1: "Weak"}
+_LIKELY = {0.99: "Almost certain", 0.9: "Very likely", 0.7: "Likely", 0: "More likely than not"}
 
 
-def extent(contents: Contents, cells: Ints) -> tuple[int, str, str]:
-    """The number of its areas, those with most expected cases, and its periods."""
-    counts = contents.data.counts
-    period, area = np.divmod(cells, counts.cases.shape[1])
-    areas = np.unique(area)
-    largest = areas[np.argsort(-counts.expected[:, areas].sum(axis=0), kind="stable")[:3]]
-    first, last = counts.periods[period.min()], counts.periods[period.max()]
-    if period.min() < period.max() and re.fullmatch(r"([\d-]{7,10})/[\d-]{7,10}", last):  # joined
-        first, last = first.split("/")[0], last.split("/")[1]
-    names = ", ".join(contents.names[at] for at in largest) + " and more" * (len(areas) > 3)
-    return len(areas), names, first if first == last else f"{first} to {last}"
+@dataclass(frozen=True, eq=False)
+class Told:
+    """The cluster with this number in its finder's table."""
+
+    contents: Contents
+    finder: Finder
+    number: int
+
+    @property
+    def cluster(self) -> Cluster:
+        return self.finder.found.clusters[self.number - 1]
+
+    @property
+    def what(self) -> str:
+        usual = ("higher risk", "lower risk")
+        if not self.contents.data.counts.has_denominator:
+            usual = ("excess cases", "too few cases")
+        return _WHAT.get(self.finder.kind, usual)[self.cluster.direction == "low"]
+
+    @cached_property
+    def ratio(self) -> tuple[float, ...]:
+        """Of risks or hazards, and its interval if it has one."""
+        cluster, finder, own = self.cluster, self.finder, self.cluster.extra
+        if "risk" in own:
+            return own["risk"], own["lower"], own["upper"]
+        if finder.kind not in ("risk", "time", "survival") or not cluster.expected > 0:
+            return ()
+        ratio = own.get("hazard_ratio", cluster.cases / cluster.expected)
+        if finder.method == "bayes_partition":
+            return ratio, *ratio_interval(cluster.cases, cluster.expected)
+        if finder.doubt or ("hazard_ratio" in own and not 0 < ratio < np.inf):
+            return (ratio,)
+        if isinstance(finder.options, Frailty):
+            circles = max(len(self.contents.names) ** 2 * finder.options.max_share, 1)
+            events = self.contents.data.counts.total
+            return ratio, *bonferroni_interval(cluster.cases, ratio, events, circles)
+        expected = cluster.cases / ratio if "hazard_ratio" in own else cluster.expected
+        penalty = finder.options.penalty if isinstance(finder.options, Gscan) else 0
+        limits = searched_interval(finder.found, self.number, expected, penalty) or ()
+        return ratio, *(min(limit, own.get("people", np.inf) / expected) for limit in limits)
+
+    @property
+    def size(self) -> str:
+        cluster, own = self.cluster, self.cluster.extra
+        cases = counted(cluster.cases)
+        if "mean_inside" in own:
+            inside, outside = apart(own["mean_inside"], own["mean_outside"])
+            return f"{cases} with a mean of {inside}, against {outside} elsewhere."
+        if "slope_inside" in own:
+            inside, outside = (_change(own[f"slope_{side}"]) for side in ("inside", "outside"))
+            return f"{cases}. Risk changes by {inside} a period, against {outside} elsewhere."
+        if (table := self.finder.found.tables.get("categories")) is not None:
+            rows = table[table["cluster"] == self.number]
+            most = rows.loc[(rows["cases"] - rows["expected"]).idxmax()]
+            against = _against(most["cases"], most["expected"])
+            return f"Of {cases}, {count(most['cases'])} are in “{most['category']}”, {against}."
+        if "patients" in own:
+            cases = f"{plural(own['events'], 'event')} in {plural(own['patients'], 'patient')},"
+        elif "people" in own:
+            cases += f" among {count(own['people'])} people,"
+        return f"{cases} {_against(cluster.cases, cluster.expected)}. {self._times}".strip()
+
+    @property
+    def _times(self) -> str:
+        if not self.ratio:
+            return ""
+        ratio, *limits = ratios(*self.ratio)
+        interval = f" ({limits[0]} to {limits[1]})" if limits else ""
+        if self.finder.kind == "survival":
+            return f"Hazard ratio {ratio}{interval}."
+        if self.finder.method == "joint":
+            return f"Risk {ratio} times that around it{interval}."
+        if self.finder.method == "cutl":
+            return f"Crude rate {ratio} times the cut-off{interval}."
+        if not self.contents.data.counts.has_denominator:
+            return f"That is {ratio} times as many{interval}."
+        return f"Risk {ratio} times the expected{interval}."
+
+    @property
+    def probability(self) -> float | None:
+        """Of the cluster; or for a Bayesian partition, of its surest area."""
+        cluster, tables = self.cluster, self.finder.found.tables
+        if "membership" in tables:
+            chances = tables["membership"][f"p_{cluster.direction}"].to_numpy()
+            return chances[cluster.cells % len(chances)].max()
+        return cluster.extra.get("probability")
+
+    @property
+    def measure(self) -> str:
+        """Of the evidence."""
+        if (probability := self.probability) is not None:
+            return f"probability {percent(probability)}"
+        return "not tested" if np.isnan(self.cluster.p_value) else p_equals(self.cluster.p_value)
+
+    @property
+    def verdict(self) -> str:
+        if self.finder.doubt:
+            return "Not to be relied on"
+        if (probability := self.probability) is not None:
+            return next(words for least, words in _LIKELY.items() if round(probability, 2) >= least)
+        if np.isnan(p := self.cluster.p_value):
+            return "May be chance"
+        return next(f"{words} evidence" for most, words in _EVIDENCE.items() if p <= most)
+
+    @property
+    def recurrence(self) -> str:
+        if not (days := self.cluster.extra.get("recurrence", np.nan)) > 0:
+            return ""
+        years = days / 365.25
+        time = f"{years:.1f} years" if years < 10 else plural(int(years), "year")
+        time = plural(round(days), "day") if days < 730 else time
+        time = time if days < 365_250 else "1,000 years"
+        return f"Chance alone would give so strong a signal at most once in {time}."
+
+    @property
+    def explanation(self) -> str:
+        """What its figures mean."""
+        finder, cluster, p = self.finder, self.cluster, self.cluster.p_value
+        parts = [f"This is cluster {self.number} of {finder.title}."]
+        if finder.doubt:
+            parts.append(f"Do not rely on it: {finder.doubt}.")
+        elif finder.method == "joint":
+            parts.append("The probability is that of a cluster here; its edges are less sure.")
+            parts.append("Expected cases are the model's for these places without a cluster.")
+        elif finder.method == "bayes_partition":
+            parts.append("The probability is that of its surest area.")
+            parts.append("The interval takes the outline as given.")
+        elif not np.isnan(p):
+            odds = f"{float(f'{1 / max(p, 1e-4):.2g}'):,.0f}"
+            parts.append(
+                f"Chance would give so strong a one in about 1 of {odds} studies, or fewer."
+            )
+        if cluster.redrawn:
+            parts.append("Its outline was smoothed after the test.")
+        if cluster.extra.get("round", 1) > 1:
+            parts.append("Its expected cases leave out the clusters found before it.")
+        return " ".join(parts)
 
 
-def place(contents: Contents, cells: Ints) -> str:
-    areas, names, periods = extent(contents, cells)
-    where = (
-        "the whole map" if areas == len(contents.names) else f"{plural(areas, 'area')} ({names})"
-    )
-    timed = len(contents.data.counts.periods) > 1
-    return where + f", period{'s' * (' to ' in periods)} {periods}" * timed
-
-
-def sentence(contents: Contents, detection: Clustering, order: int) -> str:
-    cluster = detection.clusters[order - 1]
-    what, size = _finding(detection, order)
-    before = ", for its outline before redrawing" * cluster.redrawn
-    tested = "" if np.isnan(cluster.p_value) else f" (p = {cluster.p_value:.2g}{before})"
-    text = f"Cluster {order} has {what} in {place(contents, cluster.cells)}: {size}{tested}."
-    return text + _recurrence(cluster)
-
-
-def _finding(detection: Clustering, order: int) -> tuple[str, str]:
-    cluster = detection.clusters[order - 1]
-    own, high, cases = cluster.extra, cluster.direction == "high", plural(cluster.cases, "case")
-    if "hazard_ratio" in own:
-        size = f"{plural(own['patients'], 'patient')}, hazard ratio {number(own['hazard_ratio'])}"
-        return f"{'shorter' if high else 'longer'} survival", size
-    if "mean_inside" in own:
-        means = f"a mean of {number(own['mean_inside'])}, against {number(own['mean_outside'])}"
-        return f"{cluster.direction} values", f"{cases} with {means} elsewhere"
-    if "slope_inside" in own:
-        inside, outside = (_change(own[f"slope_{side}"]) for side in ("inside", "outside"))
-        size = f"{cases}, with risk changing by {inside} a period, against {outside} elsewhere"
-        return f"a {'higher' if high else 'lower'} trend", size
-    if (table := detection.tables.get("categories")) is not None:
-        rows = table[table["cluster"] == order]
-        most = rows.loc[(rows["cases"] - rows["expected"]).idxmax()]
-        size = f"of {cases}, {number(most['cases'])} are in {most['category']!r}"
-        kind = {"high": "higher categories", "low": "lower categories"}
-        return kind.get(
-            cluster.direction, "another mix of categories"
-        ), f"{size}, where {number(most['expected'])} were expected"
-    among = f" among {number(own['people'])} people" if "people" in own else ""
-    size = f"{cases}{among} where {number(cluster.expected)} were expected"
-    ratio = f", {cluster.cases / cluster.expected:.2f} times as many" if cluster.expected else ""
-    return f"{cluster.direction} risk", size + ratio
+def _against(cases: float, expected: float) -> str:
+    """The excess is that of the figures as they are shown, so that they add up."""
+    shown = [float(count(value).replace(",", "")) for value in (cases, expected)]
+    excess = round(shown[0] - shown[1], 1)
+    size = count(abs(excess) if abs(excess) < 10 else round(abs(excess)))
+    return f"against {count(expected)} expected: {size} {'fewer' if excess < 0 else 'more'}"
 
 
 def _change(slope: float) -> str:
     """A slope is all but infinite if the cases lie in the first or the last period alone."""
     return f"{np.expm1(slope):+.1%}" if slope < np.log(11) else "over +1,000%"
-
-
-def _recurrence(cluster: Cluster) -> str:
-    if not (days := cluster.extra.get("recurrence", np.nan)) > 0:
-        return ""
-    time = plural(round(days), "day") if days < 730 else plural(round(days / 365.25), "year")
-    time = time if days < 365_250 else "1,000 years"
-    return f" Chance alone would give so strong a signal at most once in {time}."

@@ -4,8 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import matplotlib
-
 from riskscan._errors import plural
 from riskscan._files import write_text
 from riskscan._report import charts, drawing, study_charts, study_tables
@@ -28,16 +26,17 @@ def write_study(
             captions[stem] = experiment.captions[stem]
             write_table(folder / f"{stem}.csv", rows.drop(columns="table"))
             write_text(folder / f"{stem}.tex", study_tables.latex(captions[stem], rows))
-    with matplotlib.rc_context(drawing.STYLE):  # type: ignore[arg-type]
+    album = drawing.Album(folder)
+    with drawing.styled():
         if beside := experiment.beside(table):
             figure = study_charts.beside(beside.points)
-            figures["paper"] = drawing.save(figure, beside.caption, folder / "paper.png").text
+            figures["paper"] = album.add(figure, "paper", beside.caption).text
         for stem, plot in experiment.figures(records, table).items():
             if isinstance(plot, Maps):
                 figure = Atlas(plot.study.shapes).draw(plot.panels, plot.kind, columns=plot.columns)
             else:
                 figure = charts.curves(plot.points, plot.x_label)
-            figures[stem] = drawing.save(figure, plot.caption, folder / f"{stem}.png").text
+            figures[stem] = album.add(figure, stem, plot.caption).text
     verdicts = claims.verdicts(experiment.claims(claims.Figures(table)))
     write_table(folder / "claims.csv", verdicts)
     write_table(folder / "tables.csv", table)
@@ -58,8 +57,9 @@ def study_blocks(folder: Path, about: dict[str, Any]) -> list[Block]:
         blocks.append(table_block("The paper's claims", verdicts))
     for stem, caption in about["tables"].items():
         rows = read_table(folder / f"{stem}.csv")
-        blocks.append(table_block(study_tables.with_key(caption, rows), study_tables.wide(rows)))
+        table = study_tables.wide(rows.assign(method=rows["method"].str.replace("_", " ")))
+        blocks.append(table_block(study_tables.with_key(caption, rows), table))
     return blocks + [
-        drawing.figure_block(text, folder / f"{stem}.png")
+        drawing.figure_block(text, (folder / f"{stem}.png").read_bytes())
         for stem, text in about["figures"].items()
     ]

@@ -25,7 +25,7 @@ def beside(points: pd.DataFrame) -> Figure:
         _panel(axes, points[points["panel"] == panel], lines)
         axes.set_title(panel.replace("_", " "))
     keys: dict[str, Line2D | Patch] = {
-        line: Line2D([], [], color=f"C{at}", marker="o", markersize=3.5)
+        line.replace("_", " "): Line2D([], [], color=f"C{at}", marker="o", markersize=3.5)
         for at, line in enumerate(lines)
     }
     if "paper" in points:

@@ -2,8 +2,6 @@
 
 import pandas as pd
 
-from riskscan._report.tables import number
-
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}
     | {
@@ -31,7 +29,7 @@ def wide(rows: pd.DataFrame) -> pd.DataFrame:
     def entry(value: float, error: float, paper: float) -> str:
         digits = 1 if abs(value) >= 20 else 3
         spread = "" if pd.isna(error) else f" ± {error:.{digits}f}"
-        return f"{value:.{digits}f}{spread}" + ("" if pd.isna(paper) else f" [{number(paper)}]")
+        return f"{value:.{digits}f}{spread}" + ("" if pd.isna(paper) else f" [{paper:,.10g}]")
 
     rows = rows.assign(entry=list(map(entry, rows["value"], rows["se"], rows["paper"])))
     keys = ["scenario", "method"]

@@ -1,58 +1,108 @@
-"""Tables that compare results, and how numbers are written for people."""
+"""Tables for people: plain headings and sensible digits."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskscan._report.contents import Block, Contents
+from riskscan._report.digits import capital, count, number, p_value, percent, ratios
 
-_MOST_ROWS = 300
+_HEADINGS = {  # where it is not the column's name, in words
+    "llr": "Log likelihood ratio",
+    "p_value": "p-value",
+    "p_exceed": "Probability above 1",
+    "recurrence": "Recurrence, days",
+    "score": "Tested score",
+    "gini": "Gini cluster",
+    "p_d": "Effective parameters",
+    "dic": "DIC",
+    "waic": "WAIC",
+    "held_out": "Held-out score",
+    "r_hat": "R-hat",
+    "ess": "Effective draws",
+    "error": "Standard error",
+    "sha256": "SHA-256",
+    "datasets": "Data sets",
+    "jaccard": "Shared cells, of all flagged",
+    "jaccard_areas": "Shared areas, of all flagged",
+    "other_cells": "The other's cells",
+}
+_FORMATS: dict[str, Callable[[Any], str]] = {
+    "p_value": p_value,
+    "r_hat": "{:.3f}".format,
+    "ess": "{:,.0f}".format,
+    "recurrence": "{:,.0f}".format,
+    **dict.fromkeys(("cases", "expected", "events"), count),
+    **dict.fromkeys(("probability", "p_exceed"), percent),
+    **dict.fromkeys(("jaccard", "jaccard_areas"), "{:.0%}".format),
+    **dict.fromkeys(("llr", "score", "deviance", "p_d", "dic", "waic"), "{:,.1f}".format),
+    **dict.fromkeys(("log_score", "held_out", "seconds"), "{:,.1f}".format),
+}
+_PARAMETERS = {
+    r"sd_(spatial|temporal|interaction|components|clusters|baseline|frailty)": r"SD, \1",
+    r"mixing_(spatial|clusters)": r"structured share, \1",
+    r"cluster_(\d+)": r"cluster \1",
+}
 
 
-def number(value: Any) -> str:
+def parameter(name: str) -> str:
+    """A covariate keeps its name.
+
+    >>> [parameter(name) for name in ("sd_spatial[Aragón]", "cluster_2", "sd_income")]
+    ['SD, spatial [Aragón]', 'cluster 2', 'sd_income']
     """
-    >>> [number(v) for v in (1234567.8, 12.0, 1.003035, 0.012345, 1e-9, float("nan"), True)]
-    ['1,234,567.8', '12', '1.0030', '0.0123', '1e-09', '', 'yes']
-    """
-    if isinstance(value, str):
-        return value
-    if pd.isna(value):
-        return ""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if float(value).is_integer():
-        return f"{value:,.0f}"
-    if abs(value - 1) < 0.05:  # a ratio per unit of a covariate is often close to 1
-        return f"{value:.{min(max(2 - int(np.log10(abs(value - 1))), 3), 7)}f}"
-    return (
-        f"{value:,.1f}"
-        if abs(value) >= 100
-        else f"{value:.2f}"
-        if abs(value) >= 1
-        else f"{value:.3g}"
+    stem, bracket, region = name.partition("[")
+    for pattern, words in _PARAMETERS.items():
+        if match := re.fullmatch(pattern, stem):
+            stem = match.expand(words)
+    return f"{stem} {bracket}{region}".strip()
+
+
+def _entries(name: str, column: pd.Series) -> list[str]:
+    write = _FORMATS.get(name, number)
+    return [
+        v if isinstance(v, str) else "" if pd.isna(v) else write(v) for v in column.astype(object)
+    ]
+
+
+def _with_interval(table: pd.DataFrame) -> pd.DataFrame:
+    """An estimate and its limits get the same digits, and the limits one column."""
+    names = list(table.columns)
+    middle = names[names.index("lower") - 1]
+
+    def written(values: np.ndarray) -> list[str]:
+        if middle == "share":
+            return [f"{value:.0%}" for value in values]
+        if middle != "median":
+            return ratios(*values)
+        digits = max(1 - int(np.floor(np.log10(np.ptp(values) or 1))), 2)
+        return [f"{value:z.{digits}f}" for value in values]
+
+    rows = [written(row) for row in table[[middle, "lower", "upper"]].to_numpy(float)]
+    own = {middle: [row[0] for row in rows], "lower": [f"{row[1]} to {row[2]}" for row in rows]}
+    return table.assign(**own).drop(columns="upper").rename(columns={"lower": "95% interval"})
+
+
+def table_block(caption: str, table: pd.DataFrame, folded: bool = False, most: int = 300) -> Block:
+    if len(table) > most:
+        caption += f" (the first {most} of {len(table):,} rows)"
+    table = table.head(most).dropna(axis=1, how="all")
+    if {"lower", "upper"} <= set(table.columns):
+        table = _with_interval(table)
+    columns = [_entries(str(name), column) for name, column in table.items()]
+    figure = re.compile(r"(< |over |under )?-?[\d,.]+(e-\d+)?%?( (to|±) .*)?|infinite|")
+    body = (
+        [_HEADINGS.get(name, capital(str(name).replace("_", " "))) for name in table.columns],
+        list(zip(*columns, strict=True)),
+        [
+            name not in ("when", "period", "category") and all(map(figure.fullmatch, column))
+            for name, column in zip(table.columns, columns, strict=True)
+        ],
     )
-
-
-def percent(probability: float) -> str:
-    """Draws cannot show certainty.
-
-    >>> [percent(p) for p in (1, 0.99, 0.504, 0)]
-    ['over 99%', '99%', '50%', 'under 1%']
-    """
-    if 0.01 <= probability <= 0.99:
-        return f"{probability:.0%}"
-    return "over 99%" if probability > 0.5 else "under 1%"
-
-
-def table_block(caption: str, table: pd.DataFrame, folded: bool = False) -> Block:
-    table = table.dropna(axis=1, how="all")
-    if len(table) > _MOST_ROWS:
-        caption += f" (the first {_MOST_ROWS} of {len(table):,} rows)"
-    rows = [list(map(number, row)) for row in table.head(_MOST_ROWS).astype(object).to_numpy()]
-    return Block(
-        "table", caption, ([str(name) for name in table.columns], rows), folded or len(rows) > 25
-    )
+    return Block("table", caption, body, folded or len(table) > 25)
 
 
 def comparison(contents: Contents) -> pd.DataFrame:

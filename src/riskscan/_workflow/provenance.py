@@ -1,16 +1,13 @@
 """The record of how a results folder was made."""
 
-import platform
-from importlib import metadata
 from typing import Any
 
-from riskscan._code import library_version
+from riskscan._code import versions
 from riskscan._inputs.inspection import input_files
 from riskscan._inputs.sources import manifest
 from riskscan._workflow import receipts
 from riskscan._workflow.plan import Plan
 
-_PACKAGES = "snakemake numpy scipy pandas geopandas shapely numba pymc nutpie arviz".split()
 _OF_JOBS = "rule name key node slurm_job threads seconds cpu_seconds megabytes".split()
 
 
@@ -27,10 +24,9 @@ def record(plan: Plan) -> dict[str, Any]:
         for receipt in receipts.stored(plan.folder).values()
         if "seconds" in receipt and any(plan.folder / file in outputs for file in receipt["files"])
     ]
-    versions = {"riskscan": library_version(), "python": platform.python_version()}
     return {
         "seed": config.seed,
-        "versions": versions | {name: metadata.version(name) for name in _PACKAGES},
+        "versions": versions(),
         "inputs": inputs,
         "config": config.model_dump(mode="json", exclude_none=True),
         "jobs": jobs,

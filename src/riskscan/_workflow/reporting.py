@@ -61,17 +61,19 @@ def compare(plan: Plan) -> None:
 
 
 def report(plan: Plan, failures: Sequence[str] = ()) -> Contents:
+    from riskscan._report.briefing import Briefing
     from riskscan._report.findings import findings
     from riskscan._report.geopackage import write_geopackage
     from riskscan._report.page import render
 
     contents, folder = replace(_contents(plan), failures=tuple(failures)), plan.folder
-    page = render(contents, folder.resolve().name, folder / "figures")
+    briefing = Briefing(contents)
+    page = render(briefing, folder.resolve().name, folder / "figures")
     if len(contents.detections) > 1:
         write_table(folder / "overlap.csv", contents.overlap)
     if contents.study is not None:
         write_geopackage(folder / "results.gpkg", contents)
-    write_text(folder / "findings.txt", "".join(f"{note}\n" for note in findings(contents)))
+    write_text(folder / "findings.txt", "".join(f"{note}\n" for note in findings(briefing)))
     write_text(folder / "report.html", page)
     copies = receipts.stored(folder)
     copies[REPORT]["done"] = not failures

@@ -1,0 +1,282 @@
+"""The report's first screen: one list of the clusters of all methods, and where those agree."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from riskscan._config.models import Model
+from riskscan._errors import plural
+from riskscan._evaluate.matching import leaders
+from riskscan._report import places
+from riskscan._report.contents import Contents
+from riskscan._report.digits import capital, counted, joined, numbers, percent, ratios
+from riskscan._report.finders import Finder, finders
+from riskscan._report.sentences import Told
+from riskscan._types import Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A cluster of the briefing. Its figures are those of the first method that found it."""
+
+    number: int
+    told: Told
+    # For each other method that looked for it: its own clusters that are the same, and how much
+    # of this one lies in any of its clusters.
+    same: dict[Finder, list[Told]] = field(default_factory=dict)
+    shares: dict[Finder, float] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        told = self.told
+        return f"{capital(told.what)} in {places.where(told.contents, told.cluster.cells)}"
+
+    @property
+    def when(self) -> str:
+        return places.when(self.told.contents, self.told.cluster.cells)
+
+    @property
+    def finders(self) -> tuple[Finder, ...]:
+        return self.told.finder, *(finder for finder, own in self.same.items() if own)
+
+    def support(self, in_full: bool = True) -> str:
+        """Who finds it; or only who does not."""
+        others = [finder for finder, own in self.same.items() if not own]
+        groups = {
+            "by": self.finders if in_full and self.same else [],
+            "in part by": [finder for finder in others if self.shares[finder]],
+            "not by": [finder for finder in others if not self.shares[finder]],
+        }
+        text = "; ".join(
+            f"{words} {joined((finder.label for finder in own), 'or' if 'not' in words else 'and')}"
+            for words, own in groups.items()
+            if own
+        )
+        return text and f"Found {text}.".replace("Found not", "Not found", text.startswith("not"))
+
+    def text(self, in_full: bool) -> str:
+        told, title = self.told, ", ".join(filter(None, (self.title, self.when)))
+        parts = (
+            told.size,
+            f"{told.verdict} ({told.measure}).",
+            told.recurrence,
+            self.support(in_full),
+        )
+        return f"{self.number}. {title}. {' '.join(filter(None, parts))}"
+
+
+class Briefing:
+    def __init__(self, contents: Contents) -> None:
+        self.contents, self.finders = contents, finders(contents)
+        self.tested = [finder for finder in self.finders if finder.tested]
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        """Of the methods that test; or if there is none, the candidates of the scans."""
+        contents = self.contents
+        listing = self.tested or [own for own in self.finders if not own.found.partition]
+        every = [
+            Told(contents, finder, number)
+            for finder in listing
+            for number, cluster in enumerate(finder.found.clusters, 1)
+            if cluster.significant or not self.tested
+        ]
+        if not every:
+            return []
+        kinds = [(told.finder.kind, told.cluster.direction) for told in every]
+        cells = [told.cluster.cells for told in every]
+        first = leaders(cells, [told.finder for told in every], kinds, contents.weight)
+        groups: dict[Told, list[Told]] = defaultdict(list)
+        flagged: dict[tuple, Flags] = defaultdict(lambda: np.zeros(len(contents.weight), bool))
+        for told, leader in zip(every, first, strict=True):
+            groups[every[leader]].append(told)
+            flagged[told.finder, told.cluster.direction][told.cluster.cells] = True
+        lines = []
+        for number, (told, group) in enumerate(groups.items(), 1):
+            lines.append(line := Line(number, told))
+            cluster = told.cluster
+            for other in (finder for finder in listing if finder is not told.finder):
+                same = [own for own in group if own.finder is other]
+                if same or other.could_find(told.finder, cluster, contents):
+                    inside = flagged[other, cluster.direction][cluster.cells]
+                    line.same[other] = same
+                    line.shares[other] = np.average(inside, weights=contents.weight[cluster.cells])
+        return lines
+
+    @property
+    def tolds(self) -> list[Told]:
+        return [line.told for line in self.lines]
+
+    @property
+    def varied(self) -> bool:
+        """Whether the methods differ from line to line, so that the summary does not say it all."""
+        return len({line.support() for line in self.lines}) > 1
+
+    def numbers_of(self, finder: Finder) -> dict[int, int]:
+        """The briefing's number for each cluster of this method that it has."""
+        return {
+            told.number: line.number
+            for line in self.lines
+            for told in (line.told, *line.same.get(finder, ()))
+            if told.finder is finder
+        }
+
+    @property
+    def warnings(self) -> list[str]:
+        contents = self.contents
+        notes = contents.study.notes if contents.study else ()
+        texts = [note.text for note in notes if note.warning]
+        texts += [f"Not in this report: {failure}" for failure in contents.failures]
+        for finder in self.finders:
+            moved = any(own != here for own, here in self.numbers_of(finder).items())
+            for note in (note for note in finder.found.notes if note.warning):
+                aside = ", by its own numbers" * (moved and "cluster" in note.text)
+                texts.append(f"{capital(finder.label.removeprefix('the '))}{aside}: {note.text}")
+        for name, fit in contents.fits.items():
+            if name not in contents.joint_fits:
+                texts += [f"Model “{name}”: {note.text}" for note in fit.notes if note.warning]
+        return texts
+
+    @property
+    def data(self) -> str:
+        if (study := self.contents.study) is None:
+            return ""
+        areas, periods = plural(len(study.geography.ids), "area"), study.counts.periods
+        cases = float(np.nansum(study.counts.cases))
+        if study.patients is not None:
+            patients = plural(len(study.patients.time), "patient")
+            return f"{patients} with {plural(cases, 'event')}, in {areas}"
+        span = f", {places.span(periods[0], periods[-1])}" * (len(periods) > 1)
+        return f"{counted(cases)} in {areas}{span}"
+
+    @property
+    def headline(self) -> str:
+        contents, lines = self.contents, self.lines
+        if not lines:
+            if self.tested:
+                return "No cluster was found"
+            if contents.fits:
+                risks = next(iter(contents.fits.values())).risks["risk"]
+                least, most = ratios(risks.min(), risks.max())
+                return f"Risks range from {least} to {most} times the expected"
+            if self.finders:
+                return "No cluster was tested"
+            if contents.studies:
+                return f"Simulation stud{'ies' if len(contents.studies) > 1 else 'y'}"
+            return "There are no results" if contents.failures else "No method was run"
+        ongoing = all(getattr(line.told.finder.options, "prospective", False) for line in lines)
+        noun = "untested " * (not self.tested) + "ongoing " * ongoing + "cluster"
+        kinds = Counter(line.told.what for line in lines)
+        if len(kinds) == 1:
+            return f"{plural(len(lines), noun)} of {lines[0].told.what}"
+        parts = (f"{many} of {what}" for what, many in kinds.most_common())
+        return f"{plural(len(lines), noun)}: {joined(parts)}"
+
+    @property
+    def summary(self) -> list[str]:
+        """Where the methods agree, and what those say that have no line."""
+        texts = [*self._agreement()]
+        for finder in self.finders:
+            if not self.numbers_of(finder):
+                texts.append(f"{capital(finder.label)} {self._nothing(finder)}")
+        if self.tested and not self.lines:
+            texts.append("A weak or small cluster could still have been missed.")
+        if self.contents.fits and not self.finders:
+            texts.append("No method looked for clusters.")
+        return texts
+
+    def _agreement(self) -> Iterator[str]:
+        groups: dict[frozenset[Finder], list[int]] = defaultdict(list)
+        for line in self.lines:
+            groups[frozenset(line.finders)].append(line.number)
+        if not any(line.same for line in self.lines):
+            listed = [own.label for own in self.finders if any(own in group for group in groups)]
+            yield from [f"Found by {joined(listed)}."] if listed else []
+            return
+        if len(groups) > 3:
+            sizes: dict[int, list[int]] = defaultdict(list)
+            for line in self.lines:
+                sizes[len(line.finders)].append(line.number)
+            for size, own in sorted(sizes.items(), reverse=True):
+                each = f"{'each of ' * (len(own) > 1)}{self._which(own)}"
+                yield (
+                    f"{size} methods agree on {each}."
+                    if size > 1
+                    else f"A single method finds {each}."
+                )
+            return
+        for group, own in sorted(groups.items(), key=lambda item: -len(item[0])):
+            labels = joined(finder.label for finder in self.finders if finder in group)
+            who = f"{capital(labels)} agree on" if len(group) > 1 else f"Only {labels} finds"
+            yield f"{who} {self._which(own)}."
+
+    def _which(self, own: list[int]) -> str:
+        if len(own) == len(self.lines):
+            return "it" if len(own) == 1 else "them"
+        return f"cluster{'s' * (len(own) > 1)} {numbers(own)}"
+
+    def _nothing(self, finder: Finder) -> str:
+        found, options, others = finder.found, finder.options, bool(self.lines)
+        doubt = f" Do not rely on that: {finder.doubt}." * ("converge" in finder.doubt)
+        if found.partition:
+            return f"divides the map into {plural(len(found.clusters), 'part')}, with no test."
+        if not finder.tested:
+            return f"lists {plural(len(found.clusters), 'candidate')}, with no test."
+        if isinstance(options, Model):
+            most = self.contents.fits[finder.name].cells["leaning"].abs().max()
+            text = (
+                f"finds no sharp step in risk, of {options.smallest_risk:g} times or more: the "
+                f"highest probability anywhere is {percent(most)}."
+            )
+            scans = any(told.probability is None for told in self.tolds)
+            return (
+                text + " Unlike a scan, it takes gradual differences as ordinary." * scans + doubt
+            )
+        if not found.clusters:
+            return "finds no cluster." + doubt
+        best = min(range(len(found.clusters)), key=lambda at: found.clusters[at].p_value)
+        told, level = Told(self.contents, finder, best + 1), getattr(options, "alpha", 0.05)
+        text = f"finds no significant cluster at the {level:g} level"
+        wary = finder.method == "frailty" or "smooth" in getattr(options, "adjust", ())
+        if others:
+            why = " It allows for ordinary differences between areas." * wary
+            return f"{text} ({told.measure}).{why}"
+        where = places.place(self.contents, told.cluster.cells)
+        what = "an ordinary difference between areas" if wary else "chance"
+        return f"{text}. Its best candidate, in {where}, may be {what} ({told.measure})."
+
+    @property
+    def risks(self) -> list[str]:
+        """What the first model says of the single areas."""
+        contents, texts = self.contents, []
+        for name, fit in list(contents.fits.items())[:1]:
+            table, ids = fit.risks, contents.data.geography.ids
+            for word, at in (
+                ("highest", table["risk"].idxmax()),
+                ("lowest", table["risk"].idxmin()),
+            ):
+                row = table.loc[at]
+                cell = contents.data.counts.period_number(row["period"]) * len(ids)
+                where = places.place(contents, np.array([cell + ids.index(row["area"])]))
+                risk, lower, upper = ratios(*row[["risk", "lower", "upper"]])
+                texts.append(f"{word} in {where}, at {risk} ({lower} to {upper})")
+            whose = f"Model “{name}”" if len(contents.fits) > 1 else "The model"
+            return [f"{whose} puts the risk, relative to the expected, {'; and '.join(texts)}."]
+        return []
+
+    @property
+    def key(self) -> str:
+        """How to read the lines."""
+        with_interval = [told for told in self.tolds if len(told.ratio) == 3]
+        scans = any(told.probability is None for told in with_interval)
+        text = "Brackets hold 95% intervals." * bool(with_interval)
+        if any(len(line.finders) > 1 for line in self.lines):
+            whose = "the first method named" if self.varied else self.tolds[0].finder.label
+            text = f"The figures are those of {whose}. {text}".strip()
+        return text + scans * (
+            " A scan picks the outline that looks most extreme, so its ratio tends to overstate;"
+            " its interval is widened for that."
+        )

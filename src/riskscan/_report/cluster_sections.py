@@ -1,0 +1,125 @@
+"""The report's sections on where the methods agree, and on what each found."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from riskscan._report import charts, places
+from riskscan._report.briefing import Briefing, Line
+from riskscan._report.contents import Block
+from riskscan._report.digits import capital, percent, ratios
+from riskscan._report.drawing import Album
+from riskscan._report.finders import Finder
+from riskscan._report.result_maps import ResultMaps
+from riskscan._report.tables import parameter, table_block
+
+# These serve those who check the figures, in the file.
+_FOR_CHECKS = """statistic expected_given total_cases round centre_id start end relative_risk
+gini_share gini_coefficient cells""".split()
+
+
+def agreement(briefing: Briefing) -> Iterator[Block]:
+    if any(line.same for line in briefing.lines):
+        columns = {
+            own.label.removeprefix("the "): [_entry(line, own) for line in briefing.lines]
+            for own in briefing.tested
+        }
+        table = pd.DataFrame({"cluster": [line.number for line in briefing.lines], **columns})
+        yield table_block("Each cluster of the list above, by each method", table)
+        yield Block(
+            "text",
+            "Two clusters count as the same if they share half of the smaller one's expected cases "
+            "and a quarter of the larger one's. The methods see the same cases, so agreement shows "
+            "that a finding does not hang on one method. It is no independent confirmation.",
+        )
+    if len(briefing.contents.detections) > 1:
+        caption = "Cells that two detectors share. Each part of a partition counts as high or low"
+        yield table_block(caption, briefing.contents.overlap, folded=bool(briefing.lines))
+
+
+def _entry(line: Line, finder: Finder) -> str:
+    same = [line.told] if finder is line.told.finder else line.same.get(finder)
+    if same is None:
+        return "not sought"
+    if same:
+        return "yes: " + "; ".join(f"its cluster {own.number}, {own.measure}" for own in same)
+    share = line.shares[finder]
+    return (
+        f"in part: its clusters hold {'all' if share == 1 else percent(share)}" if share else "no"
+    )
+
+
+def each_method(briefing: Briefing, maps: ResultMaps, album: Album) -> Iterator[Block]:
+    for finder in briefing.finders:
+        name, found = finder.name, finder.found
+        yield Block("heading", capital(finder.title))
+        if found.clusters:
+            caption = "Its clusters, by its own numbers"
+            caption += ". Risks are relative to the surroundings" * (finder.method == "joint")
+            yield table_block(caption, _cluster_table(briefing, finder))
+        if finder.method == "joint":
+            caption = "The probability of lying in a high or a low cluster"
+            yield album.add(maps.membership(name), f"probability_{name}", caption)
+            if found.clusters:
+                caption = "The cells of these clusters, each with a probability above 50%"
+                yield album.add(maps.found(name), f"found_{name}", caption)
+            continue
+        yield from (Block.of(note) for note in found.notes if not note.warning)
+        if finder.kind != "time":
+            yield album.add(maps.clusters(name), f"clusters_{name}", "Map of its clusters")
+        if name in briefing.contents.stability:
+            caption = (
+                "Stability: how often a place is in a cluster, over random halves of the cases"
+            )
+            yield album.add(maps.stability(name), f"stability_{name}", caption)
+        yield from _own_tables(finder, maps, album)
+
+
+def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
+    contents, clusters = briefing.contents, finder.found.clusters
+    table = finder.found.clusters_table(contents.data.counts)
+    table = table.drop(columns=_FOR_CHECKS, errors="ignore")
+    if "events" in table:
+        table = table.drop(columns="cases")
+        table["hazard_ratio"] = [ratios(own)[0] for own in table["hazard_ratio"]]
+    elif finder.method == "joint":
+        table = table.drop(columns="significant")
+    else:
+        crude = table["cases"] / table["expected"]
+        table.insert(4, "ratio", [None if pd.isna(own) else ratios(own)[0] for own in crude])
+    numbers = briefing.numbers_of(finder)
+    table.insert(1, "in the list above", table["cluster"].map(numbers))
+    table.insert(2, "where", [places.where(contents, own.cells) for own in clusters])
+    table.insert(3, "when", [places.when(contents, own.cells) or None for own in clusters])
+    return table
+
+
+def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Block]:
+    name, found, own = finder.name, finder.found, finder.found.tables
+    if "membership" in own:
+        panels = {side: own["membership"][f"p_{side}"] for side in ("high", "low")}
+        caption = "Posterior probability of lying in a cluster"
+        yield album.add(maps.atlas.draw(panels, "share"), f"membership_{name}", caption)
+        figure = charts.number_of_zones(own["number"], own["sensitivity"])
+        yield album.add(figure, f"zones_{name}", "The number of zones, and how the prior moves it")
+    if "dic" in own:
+        yield album.add(charts.dic_curve(own["dic"]), f"dic_{name}", "DIC of each partition")
+    if "frailties" in own:
+        figure = maps.atlas.draw({"": np.exp(own["frailties"]["frailty"])}, "risk")
+        yield album.add(figure, f"frailties_{name}", "Frailties, as hazard ratios")
+        table = own["parameters"].assign(parameter=lambda rows: rows["parameter"].map(parameter))
+        yield table_block("Parameters of the frailty model", table)
+    if len(own.get("covariates", ())):
+        yield table_block("Covariate effects, per unit", own["covariates"])
+    if "survival" in own:
+        caption = "Kaplan-Meier curves, not adjusted for covariates"
+        yield album.add(charts.survival_curves(own["survival"], found), f"survival_{name}", caption)
+    if "categories" in own:
+        yield table_block("Each cluster's cases by category", own["categories"])
+    if "course" in own:
+        caption = "Cases in the first clusters' areas over time, against those expected"
+        yield album.add(charts.courses(own["course"], found), f"course_{name}", caption, True)
+    if "null" in own:
+        caption = "The most likely clusters against data without clusters"
+        yield album.add(charts.null_distribution(found), f"null_{name}", caption, True)

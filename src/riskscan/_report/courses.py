@@ -1,0 +1,91 @@
+"""The small chart that goes with each cluster of the briefing, as data for `charts.js`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskscan._errors import plural
+from riskscan._report.contents import Contents
+from riskscan._report.places import best_known
+from riskscan._report.sentences import Told
+from riskscan._types import Clustering
+
+Chart = dict[str, Any]
+_MOST_BARS = 6  # of areas, whose names must fit beneath them
+
+
+def near_members(course: pd.DataFrame) -> pd.DataFrame:
+    """Of a long course, the periods around the cluster's own."""
+    inside = np.flatnonzero(course["member"])
+    around = max(3 * len(inside), 45)
+    return course.iloc[max(inside[0] - around, 0) : inside[-1] + around + 1]
+
+
+def _rounded(values: Iterable[float]) -> list[float]:
+    return [float(f"{value:.5g}") for value in values]
+
+
+def _bars(caption: str, labels: Iterable[str], rows: Any, named: bool = False) -> Chart:
+    own = {"bars": _rounded(rows["cases"]), "marked": _rounded(rows.get("marked", ()))}
+    own["expected"] = _rounded(rows.get("expected", ()))
+    return {"caption": caption, "labels": list(labels), "named": named, **own}
+
+
+def chart(told: Told) -> Chart | None:
+    """Its course in time; or where it has none, its survival, categories or largest areas."""
+    tables, counts = told.finder.found.tables, told.contents.data.counts
+    own = {
+        name: table[table["cluster"] == told.number]
+        for name, table in tables.items()
+        if name in ("survival", "categories", "course", "cells")
+    }
+    if (rows := own.get("survival")) is not None:
+        caption = "The share without the event over time, here (colour) and elsewhere (grey)."
+        curves = [_rounded(rows[side]) for side in ("outside", "inside")]
+        return {"caption": caption, "times": _rounded(rows["time"]), "curves": curves}
+    if (rows := own.get("categories")) is not None:
+        caption = "Its cases by category (bars), and those expected (lines)."
+        return _bars(caption, rows["category"], rows.assign(marked=1), named=True)
+    if not told.cluster.expected > 0:
+        return None
+    # Methods that keep no table of their own have a constant multiple of these.
+    cases = np.where(counts.known, counts.cases, 0)
+    given = counts.population if told.finder.method == "cutl" else counts.expected
+    expected = np.where(counts.known, np.asarray(given), 0)
+    expected = expected * told.cluster.expected / (expected.flat[told.cluster.cells].sum() or 1)
+    if (rows := own.get("course")) is None:
+        rows = Clustering((told.cluster,)).course_table(counts.periods, cases, expected)
+    areas, cells = best_known(told.contents, told.cluster.cells), told.cluster.cells
+    weight = told.contents.weight
+    all_areas = weight.reshape(cases.shape)[:, areas].sum(axis=1)
+    inside = np.bincount(cells // cases.shape[1], weight[cells], len(cases)) / all_areas
+    rows = rows.assign(marked=inside[pd.Index(counts.periods).get_indexer(rows["period"])])
+    if len(rows) > 1:
+        rows, own_areas = near_members(rows), plural(len(areas), "area").removeprefix("1 ")
+        caption = f"Cases in its {own_areas} (bars) and expected (line). Colour marks its periods"
+        ragged = rows["marked"].between(1e-9, 1 - 1e-9).any()
+        caption += "; it is paler where only some of the areas belong." if ragged else "."
+        return _bars(caption, rows["period"], rows)
+    if told.finder.method == "joint":  # which keeps its expected cases only as sums
+        return _bars("Its cases (bar), and those expected (line).", ["all its areas"], rows, True)
+    if (rows := own.get("cells")) is not None:
+        ids = pd.Index(told.contents.data.geography.ids)
+        expected[0, ids.get_indexer(rows["area"])] = rows["expected"]
+    shown = areas[:_MOST_BARS]
+    sums = {"cases": cases[0, shown], "marked": [1] * len(shown), "expected": expected[0, shown]}
+    which = f"{len(shown)} largest areas" if len(areas) > len(shown) else "areas"
+    caption = f"Cases in its {which} (bars), and those expected (lines)."
+    return _bars(caption, (told.contents.names[area] for area in shown), sums, named=True)
+
+
+def whole_map(contents: Contents) -> Chart | None:
+    counts = contents.data.counts
+    if len(counts.periods) == 1:
+        return None
+    rows = {"cases": np.nansum(counts.cases, axis=1)}
+    if not counts.has_denominator:
+        return _bars("Cases in each period.", counts.periods, rows)
+    rows["expected"] = np.where(counts.known, counts.expected, 0).sum(axis=1)
+    return _bars("Cases (bars), and those expected (line).", counts.periods, rows)

@@ -1,0 +1,108 @@
+"""The detectors and models that list clusters, in one form."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from riskscan._config.detector_kinds import SurvivalScan
+from riskscan._config.detectors import Method
+from riskscan._config.models import Model
+from riskscan._config.sweeps import Kulldorff
+from riskscan._report.contents import Contents
+from riskscan._types import Cluster, Clustering
+
+METHODS = {
+    "joint": "the joint model",
+    "gscan": "the greedy scan",
+    "kulldorff": "Kulldorff's scan",
+    "bayes_partition": "the Bayesian partition",
+    "dbsc": "density-based clustering",
+    "ahc": "agglomerative clustering",
+    "cutl": "CutL",
+    "frailty": "the frailty scan",
+    "exponential": "the exponential scan",
+    "logrank": "the log-rank scan",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Finder:
+    name: str
+    options: Method | Model
+    found: Clustering
+    label: str = ""  # in a sentence; with its name, if its method ran twice
+
+    @property
+    def method(self) -> str:
+        return getattr(self.options, "method", "joint")
+
+    @property
+    def title(self) -> str:
+        return f"{METHODS[self.method]} “{self.name}”"
+
+    @property
+    def kind(self) -> str:
+        """What its clusters differ in. Only finders of one kind can agree or disagree."""
+        options = self.options
+        if isinstance(options, Kulldorff):
+            if options.likelihood in ("multinomial", "ordinal", "normal", "trend"):
+                return options.likelihood
+            if options.purely == "temporal":
+                return "time"
+        return "survival" if isinstance(options, SurvivalScan) else "risk"
+
+    @property
+    def tested(self) -> bool:
+        return not self.found.partition and getattr(self.options, "replicates", 1) > 0
+
+    @property
+    def doubt(self) -> str:
+        """Why its evidence cannot be taken as it stands, if so."""
+        if getattr(self.options, "test", None) == "published":
+            return "the published test gives p-values that are too small"
+        failed = any(note.warning and "did not converge" in note.text for note in self.found.notes)
+        return "its sampler did not converge" * failed
+
+    def could_find(self, other: "Finder", cluster: Cluster, contents: Contents) -> bool:
+        """Whether it looked for a cluster like this one of the other's."""
+        counts, options = contents.data.counts, self.options
+        periods = cluster.cells // counts.cases.shape[1]
+        if isinstance(options, Model) and options.period is not None:
+            if counts.period_number(options.period) not in periods:
+                return False
+        if getattr(options, "prospective", False) and periods.max() < len(counts.periods) - 1:
+            return False
+        sought = ("mixed", *getattr(options, "directions", ("high", "low")))
+        return self.kind == other.kind and cluster.direction in sought
+
+
+def finders(contents: Contents) -> list[Finder]:
+    """Joint models first, since they allow for the doubt about outlines; the doubtful last."""
+    config = contents.config
+    found = [Finder(k, config.models[k], model_clusters(contents, k)) for k in contents.joint_fits]
+    found += [Finder(k, config.detect[k], own) for k, own in contents.detections.items()]
+    times = Counter(finder.method for finder in found)
+    return [
+        replace(finder, label=finder.title if times[finder.method] > 1 else METHODS[finder.method])
+        for finder in sorted(found, key=lambda finder: bool(finder.doubt))
+    ]
+
+
+def model_clusters(contents: Contents, name: str) -> Clustering:
+    """As a detector gives them, with the cases that the model expects without any cluster."""
+    fit, counts = contents.fits[name], contents.data.counts
+    assert fit.clusters is not None and fit.course is not None
+    before = counts.period_number(fit.risks["period"][0]) * counts.cases.shape[1]
+    clusters = tuple(
+        Cluster(
+            row["direction"],
+            before + np.flatnonzero(fit.cells["cluster"] == row["cluster"]),
+            row["cases"],
+            row["expected_without"],
+            significant=True,
+            extra={key: row[key] for key in ("probability", "risk", "lower", "upper")},
+        )
+        for row in fit.clusters.to_dict("records")
+    )
+    return Clustering(clusters, {"course": fit.course}, fit.notes)

@@ -1,0 +1,120 @@
+"""What the map of the briefing can show, as data for `map.js`."""
+
+import base64
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib import colors
+
+from riskscan._report.briefing import Briefing
+from riskscan._report.contents import Contents, StoredFit
+from riskscan._report.digits import capital
+from riskscan._report.finders import Finder
+from riskscan._report.maps import Kind, risk_limit, scale
+from riskscan._types import Cluster, Floats
+
+MOST_VALUES = 1_500_000  # 8 MB of the page
+Layer = dict[str, Any]
+
+
+def _packed(values: Floats) -> str:
+    return base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()
+
+
+def _legend(kind: Kind, limit: float = 2) -> dict[str, Any]:
+    """Colours, the values between them, and labels by their place along the bar."""
+    palette, norm, ticks = scale(kind, limit)
+    count = 41 if palette.N > 41 else palette.N
+    stepped = isinstance(norm, colors.BoundaryNorm)
+    cuts = norm.boundaries if stepped else norm.inverse(np.linspace(0, 1, count + 1))
+    places = np.linspace(0, 1, len(ticks)) if stepped else norm(np.array(list(ticks)))
+    return {
+        "colours": [colors.to_hex(palette((at + 0.5) / count)) for at in range(count)],
+        "cuts": [float(cut) for cut in cuts[1:-1]],
+        "ticks": list(zip(map(float, places), ticks.values(), strict=True)),
+    }
+
+
+def stays(cluster: Cluster, areas: int) -> dict[str, Any]:
+    """Its direction, and the area, first period and last period of each unbroken stay in it."""
+    period, area = np.divmod(cluster.cells, areas)
+    order = np.lexsort((period, area))
+    period, area = period[order], area[order]
+    first = np.flatnonzero(np.r_[True, (np.diff(area) != 0) | (np.diff(period) != 1)])
+    last = np.r_[first[1:], len(area)] - 1
+    found = np.column_stack([area[first], period[first], period[last]])
+    return {"direction": cluster.direction, "stays": found.tolist()}
+
+
+def _all_periods(contents: Contents, fit: StoredFit, column: str) -> str:
+    rows, unfitted = fit.by_period(column), np.full(len(contents.names), np.nan)
+    return _packed(np.array([rows.get(p, unfitted) for p in contents.data.counts.periods]))
+
+
+def _of_finder(contents: Contents, finder: Finder, alone: bool, roomy: bool) -> Iterator[Layer]:
+    name, found, label = finder.name, finder.found, finder.label
+    if found.partition:
+        ratios = np.full(len(contents.names), np.nan)
+        for part in found.clusters:
+            ratios[part.cells % len(ratios)] = (
+                part.cases / part.expected if part.expected else np.nan
+            )
+        legend = _legend("risk", risk_limit([ratios]))
+        title = f"Cases over expected in each part: {label}"
+        yield {"name": title, "values": _packed(ratios), "lasting": True, **legend}
+    elif not alone and found.kept():
+        own = [stays(cluster, len(contents.names)) for cluster in found.kept().values()]
+        yield {"name": f"Clusters of {label} alone", "clusters": own}
+    if "frailties" in found.tables:
+        ratios = np.exp(found.tables["frailties"]["frailty"].to_numpy())
+        legend = _legend("risk", risk_limit([ratios]))
+        title = f"Hazard ratio of each area: {label}"
+        yield {"name": title, "values": _packed(ratios), "lasting": True, **legend}
+    if roomy and finder.method == "joint":
+        values = _all_periods(contents, contents.fits[name], "leaning")
+        title = f"Probability of lying in a cluster: {label}"
+        yield {"name": title, "values": values, "share": True, **_legend("membership")}
+    elif roomy and name in contents.stability:
+        title = f"Share of random halves with a cluster: {label}"
+        values = _packed(contents.signed_stability(name))
+        yield {"name": title, "values": values, "share": True, **_legend("signed_share")}
+
+
+def layers(briefing: Briefing) -> dict[str, Any]:
+    """The layers, of which the first is shown at first, and the figures of each area."""
+    contents, counts = briefing.contents, briefing.contents.data.counts
+    room = MOST_VALUES // counts.cases.size - 2  # in arrays, beside cases and expected
+    further = len(contents.joint_fits) + len(contents.stability)
+    fits = dict(list(contents.fits.items())[: max((room - further) // 4, 0)])
+    # An area's figures could be one patient's, so survival reports leave them out.
+    counted = contents.data.patients is None and counts.has_denominator
+    own: list[Layer] = []
+    limit = risk_limit(fit.risks["risk"].to_numpy() for fit in contents.fits.values())
+    for at, name in enumerate(fits):
+        which = f": model “{name}”" * (len(contents.fits) > 1)
+        risk = {"name": f"Risk relative to the expected{which}", "column": "risk"}
+        exceeds = {"name": f"Probability of a risk above 1{which}", "column": "p_exceed"}
+        own.append(risk | {"model": at} | _legend("risk", limit))
+        own.append(exceeds | {"model": at} | _legend("probability"))
+    alone = len(briefing.finders) == 1
+    for finder in briefing.finders:
+        own += _of_finder(contents, finder, alone, room >= further)
+    if counted and room >= 0:
+        legend = _legend("risk", risk_limit([contents.smr]))
+        own.append({"name": "Cases over expected cases", "column": "smr", **legend})
+    # Where nothing was found, crude ratios would only invite the eye to find something.
+    leads = briefing.lines or not own or (briefing.tested and not fits)
+    if leads:
+        own.insert(0, {"name": "Clusters", "listed": True})
+    for layer in own:
+        layer["name"] = capital(layer["name"])
+    columns = ("risk", "lower", "upper", "p_exceed")
+    return {
+        "layers": own,
+        "models": [{c: _all_periods(contents, fit, c) for c in columns} for fit in fits.values()],
+        "counts": counted
+        and room >= 0
+        and {"cases": _packed(counts.cases), "expected": _packed(counts.expected)},
+        "complete": len(fits) == len(contents.fits) and (room >= further or not counted),
+    }

@@ -1,0 +1,293 @@
+"""A paragraph on the methods and settings that were used, with its references."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from riskscan._config.detector_kinds import CountScan, Rounds, SurvivalScan, Tested
+from riskscan._config.detectors import Ahc, BayesPartition, Cutl, Dbsc, Frailty, Gscan, Method
+from riskscan._config.models import SPLITS, Model
+from riskscan._config.sweeps import Kulldorff, Swept
+from riskscan._errors import plural
+from riskscan._report.briefing import Briefing
+from riskscan._report.digits import capital, joined
+from riskscan._report.places import span
+
+_ADJUSTED = {
+    "time": "each period's total",
+    "space": "each area's total",
+    "smooth": "each period's total and the ordinary variation between areas",
+    "trend": "a log-linear trend",
+    "weekday": "the day of the week",
+}
+_LIKELIHOODS = {
+    "poisson": "Poisson model",
+    "stratified": "Poisson model stratified by period",
+    "permutation": "space-time permutation model",
+    "bernoulli": "Bernoulli model",
+    "trend": "model of spatial variation in linear trends",
+}
+_SPATIAL = {"bym2": "BYM2", "leroux": "Leroux", "icar": "intrinsic CAR", "iid": "independent"}
+_P_VALUES = {
+    "monte_carlo": "",
+    "early_stop": ", stopping early once no cluster could reach the level",
+    "gumbel": ", to which a Gumbel distribution was fitted{}",
+    "combined": ", with early stopping, and a Gumbel approximation for small values{}",
+}
+
+
+class Methods:
+    def __init__(self, briefing: Briefing) -> None:
+        self.briefing, self.contents = briefing, briefing.contents
+        self.timed = len(self.contents.data.counts.periods) > 1
+        self._known = yaml.safe_load(Path(__file__).with_name("references.yaml").read_text("utf-8"))
+        self._cited, self._last_test = set[str](), ""
+        self.paragraph = " ".join(f"{sentence}." for sentence in self._sentences())
+
+    @property
+    def references(self) -> list[str]:
+        entries = (self._known[key] for key in self._cited)
+        return sorted(f"{who.replace(';', ',')} ({year}). {rest}." for who, year, rest in entries)
+
+    def cite(self, *keys: str) -> str:
+        """Those of the keys that have a reference, in brackets after a space."""
+        parts = []
+        for key in (key for key in keys if key in self._known):
+            self._cited.add(key)
+            authors, year, _ = self._known[key]
+            names = [author.rsplit(" ", 1)[0] for author in authors.split("; ")]
+            parts.append(f"{joined(names) if len(names) < 3 else f'{names[0]} et al.'} {year}")
+        return f" ({'; '.join(parts)})" * bool(parts)
+
+    def _sentences(self) -> Iterator[str]:
+        contents, config = self.contents, self.contents.config
+        yield f"We analysed {self.briefing.data}"
+        yield from self._data()
+        for name in contents.detections:
+            yield from self._detector(config.detect[name])
+        yield from self._models()
+        ways = {
+            "a Bonferroni correction for the frailty scan's circles"
+            if told.finder.method == "frailty"
+            else "the scan's own Monte Carlo critical value in place of the chi-square one"
+            for told in self.briefing.tolds
+            if len(told.ratio) == 3 and told.probability is None
+        }
+        if ways:
+            how = joined(sorted(ways), "or")
+            yield f"The interval of a scan's cluster is a 95% likelihood interval, with {how}"
+        if any(line.same for line in self.briefing.lines):
+            yield (
+                "Clusters of two methods were taken as the same if they shared half of the "
+                "smaller one's expected cases and a quarter of the larger one's"
+            )
+        version = contents.provenance["versions"]["riskscan"]
+        seed = contents.provenance["seed"]
+        yield f"The analysis used riskscan {version}" + f", with seed {seed}" * (seed != "")
+
+    def _data(self) -> Iterator[str]:
+        config = self.contents.config
+        if config.merge:
+            least = plural(config.merge.min_cases, "case")
+            yield f"The areas were formed by merging neighbours that had fewer than {least}"
+        if config.patients and config.patients.covariates:
+            yield f"Survival was adjusted for {joined(config.patients.covariates)}"
+        if (counts := config.counts) is None:
+            return
+        if counts.expected:
+            yield "Expected counts were supplied with the data"
+        elif counts.population:
+            own = "each period" if counts.standardise == "period" else "the whole study"
+            rates = "external reference rates" if counts.rates else f"the rates of {own}"
+            how = "the population and"
+            if counts.strata:
+                how = f"indirect standardisation by {joined(counts.strata)}, with"
+            yield f"Expected counts came from {how} {rates}"
+
+    def _detector(self, options: Method) -> Iterator[str]:
+        cited = self.cite(options.method)
+        if isinstance(options, Gscan):
+            yield f"Clusters of any shape were sought with the greedy scan{cited}{_greedy(options)}"
+        elif isinstance(options, Kulldorff):
+            model = _LIKELIHOODS.get(options.likelihood, f"{options.likelihood} model")
+            kind = f"purely {options.purely}" if options.purely else "space-time"
+            kind = "prospective " * options.prospective + (kind if self.timed else "spatial")
+            cited = self.cite("kulldorff", *["prospective"] * options.prospective)
+            yield (
+                f"A {kind} scan{cited} with the {model}{self.cite(options.likelihood)} used "
+                f"{self._windows(options)}"
+            )
+        elif isinstance(options, SurvivalScan):
+            name = {"frailty": "shared-frailty", "logrank": "log-rank"}.get(options.method)
+            yield f"The {name or options.method} scan{cited} used {self._windows(options)}"
+            if isinstance(options, Frailty):
+                yield (
+                    f"Its frailties had the {_SPATIAL[options.spatial]} prior, and the best circle "
+                    f"entered the model at a Bayes factor of {options.threshold:g}"
+                )
+        elif isinstance(options, Cutl):
+            rate = f"{options.cutoff:g} cases per person" if options.cutoff else "the overall rate"
+            yield f"CutL{cited} sought clusters with a crude rate above {rate}"
+        elif isinstance(options, BayesPartition):
+            yield (
+                f"A Bayesian partition model{cited} was fitted to the counts"
+                f"{' summed over time' * self.timed}, with up to {options.max_clusters} zones of "
+                f"at most {_share(options.max_share)} of the expected cases, a prior chance of "
+                f"{options.pi0:g} for no cluster, and {options.chains} chains of "
+                f"{options.iterations:,} sweeps"
+            )
+        elif isinstance(options, Dbsc):
+            yield (
+                f"Density-based clustering{cited} divided the map, with neighbourhoods of order "
+                f"{options.level}{' and a background cluster' * options.background}"
+            )
+        elif isinstance(options, Ahc):
+            yield (
+                f"Agglomerative clustering{cited} divided the map into at most "
+                f"{options.max_clusters} parts, their number being chosen by DIC"
+            )
+        if isinstance(options, CountScan):
+            if allowed := [*(_ADJUSTED[kind] for kind in options.adjust), *options.covariates]:
+                yield f"It allowed for {joined(allowed)}"
+        if isinstance(options, Tested):
+            yield from self._test(options)
+
+    def _windows(self, options: Kulldorff | SurvivalScan) -> str:
+        parts = []
+        if getattr(options, "purely", None) != "temporal":
+            shapes, of = "circles", "patients"
+            if isinstance(options, Swept) and options.ellipses:
+                shapes += f" and ellipses{self.cite('ellipses')}"
+            if isinstance(options, Kulldorff):
+                by_expected = "denominator" in options.traits.needs
+                of = "expected cases" if by_expected else "cases"
+                of = "people" if options.likelihood == "bernoulli" else of
+            parts.append(f"{shapes} of up to {_share(options.max_share)} of the {of}")
+            if radius := getattr(options, "max_radius", None):
+                unit = "km" if getattr(self.contents.data.shapes, "crs", None) else "map units"
+                parts.append(f"a radius of up to {radius:g} {unit}")
+        if isinstance(options, Kulldorff) and self.timed and options.purely != "spatial":
+            longest = options.max_duration or f"{_share(options.max_time_share)} of the periods"
+            parts.append(f"spans of {options.min_duration or 'one period'} to {longest}")
+        return joined(parts)
+
+    def _test(self, options: Tested) -> Iterator[str]:
+        if not options.replicates:
+            yield "Its clusters were not tested"
+            return
+        sides = " and ".join(options.directions)
+        sides = "" if getattr(options, "likelihood", "") == "multinomial" else f"{sides} "
+        each = "each " * (isinstance(options, Gscan) and len(options.directions) == 2)
+        cited = self.cite("abrams") if options.p_value in ("gumbel", "combined") else ""
+        how = f"against {options.replicates:,} Monte Carlo replicates"
+        how += _P_VALUES[options.p_value].format(cited)
+        if getattr(options, "test", None) == "published":
+            how = "by the published test, which does not allow for the whole search"
+        test = capital(f"{sides}clusters were {each}tested at the {options.alpha:g} level {how}")
+        yield "It was tested likewise" if test == self._last_test else test
+        self._last_test = test
+        if rounds := getattr(options, "sequential", False):
+            most = isinstance(rounds, Rounds) and rounds.max_rounds
+            limit = f", in at most {plural(most, 'round')}" if most else ""
+            yield f"Each cluster was removed before the next was sought{limit}"
+        if getattr(options, "gini", False):
+            yield "Smaller clusters were added by the Gini coefficient"
+
+    def _models(self) -> Iterator[str]:
+        """A later model is described by how it differs from the first."""
+        first: dict[str, str] = {}
+        for name, fit in self.contents.fits.items():
+            model, criteria = self.contents.config.models[name], fit.criteria.iloc[0]
+            own = self._model(model, criteria["engine"], len(fit.risks))
+            if first:
+                changed = [text for key, text in own.items() if text != first[key]]
+                yield (
+                    f"Model “{name}” was the same"
+                    + f", but with {joined(changed or [''])}" * bool(changed)
+                )
+            else:
+                first, idle = own, ("no ", "all ", "the whole")
+                parts = joined(text for text in own.values() if not text.startswith(idle))
+                called = f" (“{name}”)" * (len(self.contents.fits) > 1)
+                yield f"Risks were estimated by a Bayesian Poisson model{called} with {parts}"
+        if first:
+            yield "Risks are posterior medians, with 95% credible intervals"
+        if any(fit.held_out is not None for fit in self.contents.fits.values()):
+            yield "Models were scored on a random half of the cases after fitting to the other half"
+            if any(
+                "gain_1" in getattr(fit.held_out, "columns", ())
+                for fit in self.contents.fits.values()
+            ):
+                yield f"The gain from clusters was averaged over {SPLITS} such splits"
+
+    def _model(self, model: Model, engine: str, cells: int) -> dict[str, str]:
+        timed = self.timed and model.period is None
+        period = model.period and span(model.period, model.period)
+        periods = len(self.contents.data.counts.periods)
+        order = "second" if model.temporal == "rw2" and periods > 2 else "first"
+        interaction = "no space-time interaction"
+        if timed and model.interaction != "none":
+            interaction = f"a type {model.interaction} interaction{self.cite('interaction')}"
+        spatial = f"{_SPATIAL[model.spatial]} spatial effects{self.cite(model.spatial)}"
+        priors = f"penalised-complexity priors{self.cite('pc')}" if model.priors == "pc" else ""
+        return {
+            "period": f"the counts of {period} alone" if period else "all periods",
+            "spatial": spatial,
+            "temporal": f"a {order}-order random walk in time" if timed else "no temporal effect",
+            "interaction": interaction,
+            "covariates": f"effects of {joined(model.covariates)}"
+            if model.covariates
+            else "no covariates",
+            "clusters": self._clusters(model),
+            "priors": f"{priors or 'uniform priors'} on the standard deviations",
+            "partition": f"a fit for each region, with {plural(model.partition.order, 'ring')} of "
+            f"neighbours{self.cite('partition')}"
+            if model.partition
+            else "the whole map fitted at once",
+            "engine": self._engine(model, engine, cells),
+        }
+
+    def _clusters(self, model: Model) -> str:
+        if model.find_clusters:
+            return (
+                "clusters whose outlines and periods were sampled with the risks (a relative risk "
+                f"of at least {model.smallest_risk:g} or at most its inverse; a prior mean of "
+                f"{model.prior_clusters:g} clusters)"
+            )
+        if model.clusters is None:
+            return "no clusters"
+        own: Any = (
+            f for f in self.briefing.finders if f.name == model.clusters and f.method != "joint"
+        )
+        finder = next(own, None)
+        usual = "random" if finder and finder.found.partition else "fixed"
+        whose = finder.label if finder else "a detector"
+        return f"{model.cluster_effects or usual} effects for the clusters of {whose}"
+
+    def _engine(self, model: Model, engine: str, cells: int) -> str:
+        if engine == "laplace":
+            how = f"a nested Laplace approximation{self.cite('laplace')}"
+        else:
+            sampler = f"NUTS{self.cite('pymc')}" if engine == "pymc" else "reversible-jump MCMC"
+            how = f"{model.chains} chains of {sampler}"
+        return f"{model.draws_for(cells):,} posterior draws from {how}"
+
+
+def _share(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def _greedy(options: Gscan) -> str:
+    areas, lag = plural(options.max_areas or 0, "area"), plural(options.max_lag or 0, "period")
+    settings = {
+        f"at most {areas} around each start": options.max_areas,
+        f"at most {lag} on either side of it": options.max_lag is not None,
+        f"a penalty of {options.penalty:g} for each added cell": options.penalty,
+        f"outlines smoothed at a compactness of {options.compactness:g}": options.compactness,
+        "expected counts as given": not options.rescale,
+        f"only cells with a p-value below {options.restrict}": options.restrict,
+    }
+    used = [text for text, given in settings.items() if given]
+    return f", with {joined(used)}" if used else ""

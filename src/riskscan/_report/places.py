@@ -1,0 +1,76 @@
+"""Where and when a cluster is, in words."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from riskscan._errors import plural
+from riskscan._report.contents import Contents
+from riskscan._report.digits import joined
+from riskscan._types import Ints
+
+_NAMED = 3
+
+
+def best_known(contents: Contents, cells: Ints) -> Ints:
+    """Its areas, from the one with most expected cases in these cells."""
+    areas, which = np.unique(cells % len(contents.names), return_inverse=True)
+    return areas[np.argsort(-np.bincount(which, contents.weight[cells]), kind="stable")]
+
+
+def _some(names: list[str], nouns: str = "") -> str:
+    """
+    >>> _some(list("abcd")), _some(list("abcde"), "areas"), _some(["Rioja, La", "Aragón", "León"])
+    ('a, b, c and d', 'a, b, c and 2 more areas', 'Rioja, La; Aragón and León')
+    """
+    if (rest := len(names) - _NAMED) > 1:
+        names = [*names[:_NAMED], f"{rest:,} more {nouns}".strip()]
+    return joined(names)
+
+
+def where(contents: Contents, cells: Ints) -> str:
+    """By the areas' names; or if they have only codes, by their regions where there are any."""
+    areas, regions = best_known(contents, cells), contents.data.geography.regions
+    if len(areas) == len(contents.names) > 1:
+        return "the whole map"
+    names = [contents.names[area] for area in areas]
+    if any(re.search(r"[^\W\d_]{2}", name) for name in names[:_NAMED]):
+        return _some(names, "areas")
+    codes = f"area{'s' * (len(names) > 1)} {_some(names)}"
+    if regions is None:
+        return codes
+    weights = pd.Series(contents.weight[cells]).groupby(np.array(regions)[cells % len(regions)])
+    largest = _some([*weights.sum().sort_values(ascending=False).index], "regions")
+    return f"{codes if len(names) <= _NAMED else plural(len(names), 'area')} of {largest}"
+
+
+def when(contents: Contents, cells: Ints) -> str:
+    """Nothing, if the study has one period. If few areas stay throughout, also when most do."""
+    labels, periods = contents.data.counts.periods, cells // len(contents.names)
+    if len(labels) == 1:
+        return ""
+    weights = np.bincount(periods, contents.weight[cells])
+    areas = np.bincount(periods)
+    full = np.flatnonzero(areas >= areas.max() / 2)
+    first, last = full[0], full[-1]
+    text = span(labels[periods.min()], labels[periods.max()])
+    short = last - first + 1 <= 0.7 * (np.ptp(periods) + 1)
+    if short and weights[first : last + 1].sum() >= 0.7 * weights.sum():
+        text += f", mostly {span(labels[first], labels[last]).removeprefix('periods ')}"
+    return text
+
+
+def span(first: str, last: str) -> str:
+    """
+    >>> span("2001", "2004"), span("3", "3"), span("2024-01-01/2024-01-07", "2024-01-08/2024-01-14")
+    ('2001 to 2004', 'period 3', '2024-01-01 to 2024-01-14')
+    """
+    if re.fullmatch(r"[\d-]{7,10}/[\d-]{7,10}", last):  # joined periods
+        first, last = first.split("/")[0], last.split("/")[1]
+    text = first if first == last else f"{first} to {last}"
+    return f"period{'s' * (first != last)} " * bool(re.fullmatch(r"\d{1,3}", last)) + text
+
+
+def place(contents: Contents, cells: Ints) -> str:
+    return ", ".join(filter(None, (where(contents, cells), when(contents, cells))))

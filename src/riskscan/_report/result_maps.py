@@ -1,0 +1,112 @@
+"""The maps of the data and of each result, for the report and for `plot`."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from riskscan._config.sweeps import Kulldorff
+from riskscan._report.contents import Contents
+from riskscan._report.finders import model_clusters
+from riskscan._report.maps import MOST_PANELS, Atlas, Kind, risk_limit
+from riskscan._types import Clustering, Floats
+
+
+class ResultMaps:
+    """A panel for each period, or for `period` alone."""
+
+    def __init__(self, contents: Contents, period: str | None = None) -> None:
+        self.contents, self.period = contents, period
+        self.periods = contents.data.counts.periods
+        at = None if period is None else contents.data.counts.period_number(period)
+        self._chosen = slice(None) if at is None else slice(at, at + 1)
+
+    @cached_property
+    def atlas(self) -> Atlas:
+        return Atlas(self.contents.data.shapes)
+
+    def _draw(
+        self,
+        values: Floats | Mapping[str, Floats],
+        kind: Kind,
+        label: str,
+        found: Clustering | None = None,
+        limit: float | None = None,
+    ) -> Figure:
+        """Values that are not by period hold for all. The clusters of `found` are numbered."""
+        areas = len(self.contents.names)
+        if not isinstance(values, Mapping):
+            rows = values.reshape(-1, areas)
+            values = dict(zip(self.periods if len(rows) > 1 else [""], rows, strict=True))
+        elif len(self.periods) == 1:
+            values = {"": values[self.periods[0]]}
+        panels = {k: v for k, v in values.items() if self.period is None or k in (self.period, "")}
+        marks: dict[str, dict[int, np.ndarray]] = {period: {} for period in panels}
+        for number, cluster in (found.kept() if found else {}).items():
+            for period, own in marks.items():
+                at = self.periods.index(period) if period else cluster.cells // areas
+                if len(cells := cluster.cells[cluster.cells // areas == at]):
+                    own[number] = cells
+        return self.atlas.draw(panels, kind, limit, label=label, marks=marks)
+
+    def crude(self) -> Figure:
+        counts = self.contents.data.counts
+        if not counts.has_denominator:
+            cases = np.nansum(counts.cases[self._chosen], axis=0)
+            panels = {self.period or "": cases}
+            return self.atlas.draw(panels, "count", cases.max() or 1, label="cases")
+        what = "cases" if self.contents.data.patients is None else "events"
+        return self._draw(self.contents.smr, "risk", f"{what} over expected {what}")
+
+    def clusters(self, name: str) -> Figure:
+        contents, found = self.contents, self.contents.detections[name]
+        numbers = contents.cluster_numbers(name)
+        if found.partition:
+            ratios = [c.cases / c.expected if c.expected else np.nan for c in found.clusters]
+            return self._draw(
+                np.array(ratios)[numbers[0] - 1], "risk", "each part's cases over expected"
+            )
+        signs = contents.cluster_signs(name)
+        if self.period is None and (self._one_will_do(name) or not signs.any()):
+            strongest = np.where(numbers, numbers, np.inf).argmin(axis=0)  # of each area
+            signs = np.take_along_axis(signs, strongest[None], 0)
+        label = "significant clusters" if found.kept() else "no cluster is significant"
+        if any(cluster.significant is None for cluster in found.clusters):
+            label = "no cluster was tested, so none is marked"
+        return self._draw(signs, contents.cluster_scale(name), label, found)
+
+    def _one_will_do(self, name: str) -> bool:
+        options = self.contents.config.detect[name]
+        if isinstance(options, Kulldorff):  # the table says when each cylinder was
+            return options.prospective or bool(options.purely) or len(self.periods) > MOST_PANELS
+        return options.method == "bayes_partition"
+
+    def stability(self, name: str) -> Figure:
+        signed = self.contents.signed_stability(name)
+        return self._draw(signed, "signed_share", "share of random halves with a cluster here")
+
+    def risks(self, name: str) -> Figure:
+        """All models share a scale."""
+        fits = self.contents.fits
+        limit = risk_limit(fit.risks["risk"].to_numpy() for fit in fits.values())
+        found = model_clusters(self.contents, name) if name in self.contents.joint_fits else None
+        label = "risk, relative to the expected"
+        return self._draw(fits[name].by_period("risk"), "risk", label, found, limit)
+
+    def exceedance(self, name: str) -> Figure:
+        values = self.contents.fits[name].by_period("p_exceed")
+        return self._draw(values, "probability", "probability that the risk is above 1")
+
+    def membership(self, name: str) -> Figure:
+        values, found = (
+            self.contents.fits[name].by_period("leaning"),
+            model_clusters(self.contents, name),
+        )
+        return self._draw(values, "membership", "probability of lying in a cluster", found)
+
+    def found(self, name: str) -> Figure:
+        fit, found = self.contents.fits[name], model_clusters(self.contents, name)
+        numbers, leaning = fit.by_period("cluster"), fit.by_period("leaning")
+        signs = {period: np.sign(leaning[period]) * (own > 0) for period, own in numbers.items()}
+        return self._draw(signs, "clusters", "clusters", found)

@@ -1,0 +1,53 @@
+"""The map of the briefing as SVG, which needs no script to be seen and prints sharply."""
+
+from typing import Any
+
+import numpy as np
+
+from riskscan._report.briefing import Line
+from riskscan._report.maps import MOST_PINS, SIDE, Atlas, rings
+
+_FLATTEST, _TALLEST = 0.45, 0.72  # of the frame, as its height over its width
+
+
+def _path(polygons: list[list[Any]]) -> str:
+    """North is up, so y changes its sign."""
+    parts = []
+    for ring in (ring for own in polygons for ring in own):
+        points = np.round(ring[:-1] * [1, -1]).astype(int)
+        steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist()))
+        parts.append(f"M{points[0, 0]} {points[0, 1]}l{steps}z")
+    return "".join(parts).replace(" -", "-")
+
+
+def vector_map(atlas: Atlas, lines: list[Line]) -> dict[str, Any]:
+    """The frame, a path for each area, and an outline and a pin for each cluster."""
+    margin = SIDE * (0.06 if atlas.points else 0.03)
+    width, height = atlas.size + 2 * margin
+    height += (top := 0.06 * max(width, height / _TALLEST))  # room for pins
+    width, height = max(width, height / _TALLEST), max(height, width * _FLATTEST)
+    left, upper = (atlas.size[0] - width) / 2, -(atlas.size[1] + height + top) / 2
+    cells = [line.told.cluster.cells for line in lines]
+    clusters = []
+    for number, (own, (x, y, shift)) in enumerate(zip(cells, atlas.pins(cells), strict=True)):
+        outline = atlas.around(np.unique(own % len(atlas.centres)))
+        west, south, east, north = np.round(outline.bounds).tolist()
+        clusters.append(
+            {
+                "outline": _path(rings(outline)),
+                "box": [west, -north, east - west, north - south],
+                "pin": [round(x), -round(y)],
+                "place": [100 * (x - left) / width, 100 * (-y - upper) / height],
+                "shift": shift,
+                "pinned": number < MOST_PINS,
+            }
+        )
+    dots = (f"M{x:.0f} {-y:.0f}h0" for x, y in atlas.centres)
+    crowd = np.sqrt(len(atlas.centres))
+    return {
+        "frame": [round(value) for value in (left, upper, width, height)],
+        "points": atlas.points,
+        "stroke": np.clip(130 / crowd, 3, 16) if atlas.points else np.clip(7 / crowd, 0.12, 0.7),
+        "areas": list(dots if atlas.points else map(_path, atlas.polygons)),
+        "clusters": clusters,
+    }

@@ -1,0 +1,130 @@
+// Connects the list, the map and the controls.
+
+const element = (id) => document.getElementById(id);
+const [paths, outlines, items] = ["areas", "outlines", "clusters"].map((id) => [...(element(id)?.children ?? [])]);
+const pins = [...document.querySelectorAll(".pin")];
+const areaOf = new Map(paths.map((path, area) => [path, area]));
+const state = { cluster: -1, area: -1 };
+const layerNow = () => data.layers[element("layer").selectedIndex];
+const periodNow = () => (data.periods.length === 1 ? 0 : Number(element("period").value));
+
+const zoom = zoomable(element("map"), ([left, top, width, height]) => {
+  data.clusters.forEach(({ pin: [x, y] }, at) => {
+    pins[at].style.left = `${(100 * (x - left)) / width}%`;
+    pins[at].style.top = `${(100 * (y - top)) / height}%`;
+  });
+});
+
+function draw() {
+  const layer = layerNow();
+  if (!pools(layer) && element("period").value < 0) element("period").value = data.periods.length - 1;
+  element("period").min = pools(layer) ? -1 : 0;
+  const period = periodNow();
+  const { fills, keys } = coloured(layer, period, data.clusters[state.cluster]);
+  paths.forEach((path, area) => (path.style.color = fills[area]));
+  element("legend").replaceChildren(...legend(layer, period, keys));
+  element("when").textContent = element("period").ariaValueText = data.periods[period] ?? "all";
+  data.clusters.forEach((cluster, at) => {
+    const faint = state.cluster < 0 ? !cluster.stays.some(during(period)) : at !== state.cluster;
+    for (const part of [outlines[at], pins[at]]) part.classList.toggle("faint", faint);
+  });
+  drawArea();
+}
+
+function drawArea() {
+  const { area } = state;
+  const chart = area < 0 ? data.whole : areaChart(layerNow(), area);
+  element("chosen").setAttribute("d", paths[area]?.getAttribute("d") ?? "");
+  element("area").textContent = data.labels[area] ?? (chart ? "The whole map" : "");
+  element("figures").textContent = area < 0 ? "" : `· ${figures(layerNow(), area, periodNow())}`;
+  drawChart(element("trend"), chart);
+}
+
+function unfold(at, open) {
+  const more = items[at].querySelector(".more");
+  items[at].querySelector("button").ariaExpanded = open;
+  more.hidden = !open;
+  if (open) drawChart(more.querySelector(".chart"), data.clusters[at].chart);
+}
+
+function showChosen() {
+  items.forEach((item, at) => {
+    for (const part of [item, pins[at]]) part.classList.toggle("current", at === state.cluster);
+    unfold(at, at === state.cluster);
+  });
+}
+
+// Choosing the same cluster again, or -1, shows the whole map.
+function choose(at) {
+  state.cluster = at === state.cluster ? -1 : at;
+  showChosen();
+  if (state.cluster < 0) zoom.all();
+  else {
+    element("period").value = -1;
+    zoom.to(data.clusters[at].box);
+    items[at].scrollIntoView({ block: "nearest" });
+  }
+  draw();
+}
+
+function reset() {
+  [state.area, element("search").value] = [-1, ""];
+  choose(-1);
+}
+
+function search() {
+  const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
+  const wanted = fold(element("search").value);
+  const names = (data.folded ??= data.labels.map(fold));
+  const tests = [(n) => n === wanted || n.startsWith(`${wanted} (`), (n) => n.startsWith(wanted), (n) => n.includes(wanted)];
+  state.area = (wanted ? tests.map((test) => names.findIndex(test)).find((found) => found >= 0) : -1) ?? -1;
+  drawArea();
+  if (wanted && state.area < 0) element("area").textContent = "No area has this name.";
+  if (wanted && state.area < 0) drawChart(element("trend"), null);
+  if (state.area < 0 || paths.length < 500) return;
+  const { x, y, width, height } = paths[state.area].getBBox(); // it may be too small to see
+  zoom.to([x, y, width, height]);
+}
+
+items.forEach((item, at) => {
+  item.addEventListener("click", (event) => {
+    const selecting = !event.target.closest("button") && !getSelection().isCollapsed;
+    if (!event.target.closest(".more") && !selecting) choose(at);
+  });
+  item.addEventListener("keydown", (event) => {
+    const next = items[at + { ArrowDown: 1, ArrowUp: -1 }[event.key]];
+    if (!next) return;
+    event.preventDefault();
+    next.querySelector("button").focus();
+  });
+  pins[at].addEventListener("click", () => choose(at));
+});
+element("areas").addEventListener("click", (event) => {
+  const area = (state.area = areaOf.get(event.target));
+  const holds = ({ stays }) => stays.some((stay) => stay[0] === area && during(periodNow())(stay));
+  const at = layerNow().listed && state.cluster < 0 ? data.clusters.findIndex(holds) : -1;
+  if (at < 0) drawArea();
+  else choose(at);
+});
+element("areas").addEventListener("pointerover", (event) => {
+  const area = areaOf.get(event.target);
+  element("tip").textContent = `${data.labels[area]} · ${figures(layerNow(), area, periodNow())}`;
+  element("tip").hidden = event.pointerType === "touch";
+});
+element("areas").addEventListener("pointerleave", () => (element("tip").hidden = true));
+element("zoom-in").addEventListener("click", () => zoom.by(0.6));
+element("zoom-out").addEventListener("click", () => zoom.by(1 / 0.6));
+element("zoom-all").addEventListener("click", reset);
+addEventListener("keydown", (event) => event.key === "Escape" && reset());
+for (const id of ["period", "layer"]) element(id).addEventListener("input", draw);
+element("search").addEventListener("input", search);
+element("search").addEventListener("focus", () => element("names").append(...data.labels.map((label) => new Option(label))), { once: true });
+addEventListener("beforeprint", () => {
+  choose(-1); // on paper, nobody can zoom out to the other clusters
+  items.slice(0, 12).forEach((_, at) => unfold(at, true));
+});
+addEventListener("afterprint", showChosen);
+
+element("beside")?.append(element("area").parentNode, element("trend")); // there is no list to fill it
+draw();
+element("map").dataset.ready = "true";

@@ -1,0 +1,86 @@
+// Small charts in SVG. Users' text only ever goes into text nodes and attribute values.
+
+function made(tag, attributes = {}, ...children) {
+  const inHtml = ["div", "span", "i"].includes(tag);
+  const node = inHtml ? document.createElement(tag) : document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+const written = (value, digits) => value.toLocaleString("en", { maximumFractionDigits: digits });
+
+// From 0 to at least `top`, in steps of 1, 2 or 5 times a power of ten.
+function roundTicks(top, least = 0) {
+  const power = 10 ** Math.floor(Math.log10((top || 1) / 4));
+  const step = Math.max([1, 2, 5, 10].map((n) => n * power).find((n) => 4 * n >= top), least);
+  return Array.from({ length: Math.max(Math.ceil(top / step - 1e-9), 1) + 1 }, (_, at) => at * step);
+}
+
+// A chart has `labels` with `bars` and `expected`, or with `risk`, `lower`, `upper` and `crosses`;
+// or else `times` with `curves`.
+function drawChart(holder, chart) {
+  if (!chart) return holder.replaceChildren();
+  const { labels, times, bars, expected = [], crosses = [], upper = [], curves = [] } = chart;
+  const all = [bars ?? [], expected, crosses, upper, ...curves].flat().filter(Number.isFinite);
+  const ticks = roundTicks(all.reduce((a, b) => Math.max(a, b), 0), bars ? 1 : 0);
+  const tickText = (tick) => (times ? `${written(100 * tick, 0)}%` : written(tick, 3));
+  const [width, height] = [Math.min(holder.clientWidth || 560, 640), 140];
+  const left = 10 + 7 * Math.max(...ticks.map((tick) => tickText(tick).length));
+  const wide = Math.min(width - left - 12, labels ? labels.length * 110 : Infinity);
+  const slot = wide / (labels?.length ?? 1);
+  const x = (at) => left + (times ? (wide * at) / times.at(-1) : slot * (at + 0.5));
+  const y = (value) => 8 + (height - 28) * (1 - value / ticks.at(-1));
+  const svg = made("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": chart.caption });
+  const stroke = (d, colour, thick = 1.5) =>
+    svg.append(made("path", { d, fill: "none", style: `stroke: ${colour}`, "stroke-width": thick }));
+  const text = (words, across, down, anchor) =>
+    svg.append(made("text", { x: across, y: down, "text-anchor": anchor }, words));
+  const known = (values) => [...values.keys()].filter((at) => Number.isFinite(values[at]));
+
+  for (const tick of ticks) {
+    stroke(`M${left} ${y(tick)}h${wide}`, "#ddd", 1);
+    text(tickText(tick), left - 5, y(tick) + 4, "end");
+  }
+  bars?.forEach((value, at) => {
+    const place = { x: x(at) - 0.38 * slot, y: y(value), width: 0.76 * slot, height: y(0) - y(value) };
+    const fill = chart.marked[at] ? `color-mix(in srgb, var(--own) ${15 + 60 * chart.marked[at]}%, #eee)` : "#bbb";
+    const note = `${labels[at]}: ${written(value, 1)}${at in expected ? `, expected ${written(expected[at], 1)}` : ""}`;
+    svg.append(made("rect", { ...place, style: `fill: ${fill}` }, made("title", {}, note)));
+  });
+  const level = (at) => chart.named
+    ? `M${x(at) - 0.45 * slot} ${y(expected[at])}h${0.9 * slot}`
+    : `${at ? "L" : "M"}${x(at) - slot / 2} ${y(expected[at])}h${slot}`;
+  if (expected.length) stroke(known(expected).map(level).join(""), "#000");
+  if (chart.risk) {
+    stroke(`M${left} ${y(1)}h${wide}`, "#666", 1);
+    stroke(known(upper).map((at) => `M${x(at)} ${y(chart.lower[at])}V${y(upper[at])}`).join(""), "#a9c9e3", Math.min(0.9 * slot, 14));
+    const half = Math.min(0.45 * slot, 7);
+    stroke(known(upper).map((at) => `M${x(at) - half} ${y(chart.risk[at])}h${2 * half}`).join(""), "var(--low)", 2.5);
+    stroke(known(crosses).map((at) => `M${x(at) - 3} ${y(crosses[at]) - 3}l6 6m0-6l-6 6`).join(""), "#000", 1);
+  }
+  curves.forEach((shares, inside) => {
+    const steps = shares.map((share, at) => `H${x(times[at])}V${y(share)}`).join("");
+    stroke(`M${left} ${y(shares[0])}${steps}`, inside ? "var(--own)" : "#777", 2);
+  });
+
+  if (times) {
+    for (const tick of roundTicks(times.at(-1)).filter((tick) => tick <= times.at(-1)))
+      text(written(tick, 3), x(tick), height - 4, "middle");
+  } else {
+    // The last period has a label, and as many others as fit. Names are all shown, but cut short.
+    const room = chart.named ? Math.max(Math.floor(slot / 6.5), 3) : Infinity;
+    const longest = 7 * labels.reduce((most, label) => Math.max(most, label.length), 0) + 14;
+    const every = chart.named ? 1 : Math.ceil(longest / slot);
+    for (let at = labels.length - 1; at >= 0; at -= every) {
+      const label = labels[at].length > room ? `${labels[at].slice(0, room - 1)}…` : labels[at];
+      const reach = 3.4 * label.length;
+      if (x(at) < reach) break;
+      const pushed = x(at) + reach > width;
+      if (pushed) stroke(`M${x(at)} ${y(0)}v4`, "#444", 1);
+      text(label, pushed ? width : x(at), height - 4, pushed ? "end" : "middle");
+      if (pushed && every > 1) at -= Math.ceil(reach / slot);
+    }
+  }
+  holder.replaceChildren(svg, made("div", { class: "caption", "aria-hidden": true }, chart.caption));
+}

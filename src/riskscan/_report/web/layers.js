@@ -1,0 +1,104 @@
+// The colour and the figures of each area. Period -1 stands for all periods together.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const areaCount = data.labels.length;
+const unpack = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
+const unpacked = (holder, key) => (typeof holder[key] === "string" ? (holder[key] = unpack(holder[key])) : holder[key]);
+const series = (holder, key, area) => data.periods.map((_, period) => unpacked(holder, key)[period * areaCount + area]);
+const modelOf = (layer) => data.models[layer.model ?? 0];
+const pools = (layer) => !layer.share && layer.column !== "p_exceed";
+const SHADES = { high: "#e0776b", low: "#6ba6d1", mixed: "#b083bd", both: "#c9a6d4" };
+const SIDES = { high: "higher", low: "lower", mixed: "different", both: "both, at different times" };
+
+// An area's cases, expected cases and risk. Over all periods, risks are weighted by expected cases.
+function totals(layer, area, period) {
+  const sums = { cases: 0, expected: 0, risk: 0, weight: 0 };
+  const model = modelOf(layer);
+  for (const own of period < 0 ? data.periods.keys() : [period]) {
+    const cell = own * areaCount + area;
+    const [cases, expected] = ["cases", "expected"].map((key) => unpacked(data.counts, key)[cell]);
+    const risk = model ? unpacked(model, "risk")[cell] : NaN;
+    if (!Number.isNaN(cases)) [sums.cases, sums.expected, sums.known] = [sums.cases + cases, sums.expected + expected, true];
+    if (!Number.isNaN(risk)) [sums.risk, sums.weight] = [sums.risk + risk * (expected || 1e-9), sums.weight + (expected || 1e-9)];
+  }
+  return { ...sums, smr: sums.expected ? sums.cases / sums.expected : NaN, risk: sums.risk / sums.weight };
+}
+
+function valueOf(layer, area, period) {
+  if (layer.values) return unpacked(layer, "values")[layer.lasting ? area : period * areaCount + area];
+  if (layer.column === "p_exceed") return unpacked(modelOf(layer), "p_exceed")[period * areaCount + area];
+  return totals(layer, area, period)[layer.column];
+}
+
+const during = (period) => ([, first, last]) => period < 0 || (first <= period && period <= last);
+
+// Each area's colour, or "" for none; and what the legend must hold.
+function coloured(layer, period, chosen) {
+  if (layer.colours) {
+    const colour = (value) => (Number.isNaN(value) ? "#8c8c8c" : layer.colours[layer.cuts.filter((cut) => value >= cut).length]);
+    const fills = data.labels.map((_, area) => colour(valueOf(layer, area, period)));
+    return { fills, keys: fills.includes("#8c8c8c") ? [["#8c8c8c", "unknown"]] : [] };
+  }
+  const sides = data.labels.map(() => "");
+  const clusters = layer.clusters ?? (chosen ? [chosen] : data.clusters);
+  for (const { direction, stays } of clusters)
+    for (const [area] of stays.filter(during(period)))
+      sides[area] = [direction, ""].includes(sides[area]) ? direction : "both";
+  const words = (side) => [...new Set(clusters.filter((own) => own.direction === side).map((own) => own.what))].join(" or ");
+  const keys = Object.keys(SHADES).filter((side) => sides.includes(side)).map((side) => [SHADES[side], words(side) || SIDES[side]]);
+  return { fills: sides.map((side) => SHADES[side] ?? ""), keys };
+}
+
+function legend(layer, period, keys) {
+  const when = data.periods.length === 1 || layer.lasting ? "" : `, ${data.periods[period] ?? "all periods"}`;
+  const name = layer.colours || keys.length ? layer.name : "No cluster";
+  const parts = [made("span", { class: "name" }, `${name}${when}${keys.length ? ": " : ""}`)];
+  for (const [colour, words] of keys)
+    parts.push(made("span", { class: "key" }, made("i", { style: `background: ${colour}` }), words), " ");
+  if (!layer.colours) return parts;
+  const steps = layer.colours.map((colour, at, all) => `${colour} 0 ${(100 * (at + 1)) / all.length}%`);
+  const ticks = layer.ticks.map(([place, text]) => made("span", { style: `left: ${100 * place}%` }, text));
+  return [...parts, made("div", { class: "bar", style: `background: linear-gradient(to right, ${steps})` }, ...ticks)];
+}
+
+function percent(share) {
+  return share > 0.99 ? "over 99%" : share < 0.01 ? "under 1%" : `${Math.round(100 * share)}%`;
+}
+
+function figures(layer, area, period) {
+  const parts = [];
+  const holds = ({ stays }) => stays.some((stay) => stay[0] === area && during(period)(stay));
+  const numbers = data.clusters.flatMap((cluster, at) => (holds(cluster) ? [at + 1] : []));
+  if (data.clusters.length)
+    parts.push(numbers.length ? `in cluster${numbers.length > 1 ? "s" : ""} ${numbers.join(", ")}` : "in no listed cluster");
+  if (layer.values) {
+    const value = valueOf(layer, area, period);
+    const shown = layer.share ? `${percent(Math.abs(value))}${value ? (value < 0 ? ", low" : ", high") : ""}` : value.toFixed(2);
+    parts.push(`${layer.name.split(":")[0].toLowerCase()}: ${Number.isNaN(value) ? "unknown" : shown}`);
+  }
+  if (data.counts) {
+    const own = totals(layer, area, period);
+    const expected = written(own.expected, own.expected < 1 ? 3 : own.expected < 100 ? 1 : 0);
+    parts.push(own.known ? `${written(own.cases, 1)} case${own.cases === 1 ? "" : "s"} against ${expected} expected` : "cases unknown");
+    if (Number.isFinite(own.risk) && period < 0) parts.push(`average risk ${own.risk.toFixed(2)}`);
+    else if (Number.isFinite(own.risk)) {
+      const [lower, upper, p] = ["lower", "upper", "p_exceed"].map((key) => unpacked(modelOf(layer), key)[period * areaCount + area]);
+      parts.push(`risk ${own.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`, `probability of a risk above 1: ${percent(p)}`);
+    }
+  }
+  const when = data.periods.length === 1 ? [] : [data.periods[period] ?? "all periods"];
+  return [...when, ...parts].join(" · ");
+}
+
+function areaChart(layer, area) {
+  if (!data.counts || data.periods.length === 1) return null;
+  const [cases, expected] = ["cases", "expected"].map((key) => series(data.counts, key, area));
+  const [model, labels] = [modelOf(layer), data.periods];
+  if (!model) {
+    const caption = "Its cases (bars), and those expected (line).";
+    return { caption, labels, bars: cases.map((n) => n || 0), expected: expected.map((n, at) => (Number.isNaN(cases[at]) ? 0 : n)), marked: [] };
+  }
+  const [risk, lower, upper] = ["risk", "lower", "upper"].map((key) => series(model, key, area));
+  const caption = "Its risk with a 95% interval (blue), and its cases over those expected (crosses).";
+  return { caption, labels, risk, lower, upper, crosses: cases.map((n, at) => n / expected[at]) };
+}
