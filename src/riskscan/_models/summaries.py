@@ -18,16 +18,18 @@ _QUANTILES = np.array([0.5, 0.025, 0.975])
 
 @dataclass(frozen=True)
 class Fitted(FitTables):
-    """A fitted model. The tables are those of `models/NAME`; made by `riskscan.fit`."""
+    """The tables, with the draws and the data that they come from."""
 
     _posterior: Posterior = field(repr=False)
+    _data: StudyData = field(repr=False)  # of the periods that were fitted
 
     @property
     def converged(self) -> bool:
+        """Whether the fit passed all checks. If not, `notes` says why, and what to do."""
         return not self._posterior.problems
 
     def draws(self) -> Any:
-        """An `xarray.Dataset` with chain and draw as its first dimensions, as ArviZ takes it."""
+        """The parameters and `log_risk`, as an `xarray.Dataset` by chain and draw."""
         import xarray
 
         posterior = self._posterior
@@ -41,11 +43,13 @@ class Fitted(FitTables):
         }
         log_risk = by_chain(posterior.log_risk)
         variables["log_risk"] = ("chain", "draw", "period", "area"), log_risk
-        labels = {name: np.array(self.risks[name].unique(), object) for name in ("period", "area")}
+        labels = {"period": self._data.counts.periods, "area": self._data.geography.ids}
         numbers = {"chain": np.arange(log_risk.shape[0]), "draw": np.arange(log_risk.shape[1])}
         taken = variables.keys() & {*labels, *numbers}  # a covariate may bear any name
         variables = {f"{k}_effect" if k in taken else k: v for k, v in variables.items()}
-        return xarray.Dataset(variables, labels | numbers)
+        return xarray.Dataset(
+            variables, {k: np.array(v, object) for k, v in labels.items()} | numbers
+        )
 
 
 def _by_cell(log_risk: Any) -> Iterator[tuple[slice, Any]]:
@@ -137,7 +141,7 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
         {} if lift is None else cluster_tables(lift, study, background(posterior.log_risk, lift))
     )
     tables = _effects(posterior, study, found.get("clusters")), _variance(posterior)
-    return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, **found)
+    return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, study, **found)
 
 
 def _effects(posterior: Posterior, study: StudyData, clusters: pd.DataFrame | None) -> pd.DataFrame:

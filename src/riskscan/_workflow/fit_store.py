@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from riskscan._files import whole, write_json
+from riskscan._models.likelihood import arviz_groups
 from riskscan._models.posterior import Posterior
 from riskscan._models.summaries import Fitted
 from riskscan._tables import write_table
@@ -17,7 +18,8 @@ _NAMED = ("parameters", "parts")
 
 def save_fit(folder: Path, fit: Fitted) -> None:
     with whole(folder / "draws.nc") as partial:
-        fit.draws().to_netcdf(partial, group="posterior", engine="h5netcdf")
+        for group, own in arviz_groups(fit).items():
+            own.to_netcdf(partial, "a" if partial.exists() else "w", group=group, engine="h5netcdf")
     for name in FIT_TABLES + FOUND_TABLES:
         if (table := getattr(fit, name)) is not None:
             write_table(folder / f"{name}.csv", table)
