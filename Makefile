@@ -36,6 +36,7 @@ $(READY): pyproject.toml envs/requirements.txt
 
 reference: $(READY)
 	$(BIN)/python -m riskscan._config.reference
+	$(BIN)/ruff format --quiet src/riskscan/_api/options.py
 
 pin: $(READY)
 	$(BIN)/pip install --quiet uv

@@ -1,3 +1,4 @@
+import ast
 import tomllib
 
 import jsonschema
@@ -21,7 +22,9 @@ def load(folder, text):
 
 @pytest.mark.parametrize("name", GENERATED)
 def test_generated_files_are_current(name):
-    assert (ROOT / name).read_text("utf-8") == GENERATED[name](), "run `make reference`"
+    meaning = (lambda text: ast.dump(ast.parse(text))) if name.endswith(".py") else str
+    written = (ROOT / name).read_text("utf-8")
+    assert meaning(written) == meaning(GENERATED[name]()), "run `make reference`"
 
 
 @pytest.mark.parametrize(

@@ -1,27 +1,68 @@
 """Clusters of high and low disease risk in small areas, and risk maps that keep them.
 
-What is listed in `__all__` is public; docs/python.md describes it. All else may change.
+    study = riskscan.prepare(table, areas, area="id", period="year", cases="n", population="pop")
+    found = riskscan.detect(study, riskscan.Kulldorff(adjust="time"))
+    fit = riskscan.fit(study, riskscan.Model(find_clusters=True))
+    riskscan.report("report.html", study, detections={"scan": found}, fits={"joint": fit})
+
+What is listed in `__all__` is public; docs/python.md has a worked example. All else may change.
 """
 
+import importlib
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from riskscan._errors import RiskscanError
 
-if TYPE_CHECKING:
-    from riskscan._api import Detection, Fit, Study, detect, fit, prepare, read
-
-__all__ = ["Detection", "Fit", "RiskscanError", "Study", "detect", "fit", "prepare", "read"]
+__all__ = [
+    "Ahc",
+    "BayesPartition",
+    "Cutl",
+    "Dbsc",
+    "Detection",
+    "Exponential",
+    "Fit",
+    "Frailty",
+    "Gscan",
+    "Kulldorff",
+    "Logrank",
+    "Model",
+    "RiskscanError",
+    "Study",
+    "detect",
+    "fit",
+    "prepare",
+    "read",
+    "report",
+]
 __version__ = metadata.version("riskscan")
 
+if TYPE_CHECKING:
+    from riskscan._api.analysing import detect, fit
+    from riskscan._api.options import (
+        Ahc,
+        BayesPartition,
+        Cutl,
+        Dbsc,
+        Exponential,
+        Frailty,
+        Gscan,
+        Kulldorff,
+        Logrank,
+        Model,
+    )
+    from riskscan._api.preparing import prepare, read
+    from riskscan._api.reporting import report
+    from riskscan._api.results import Detection, Fit, Study
+else:  # a type checker that saw this would let any misspelt name pass
 
-def __getattr__(name: str) -> Any:
-    # Loaded on first use, since every cluster job imports this package to read the Snakefile.
-    if name in __all__:
-        from riskscan import _api
-
-        return getattr(_api, name)
-    raise AttributeError(f"module 'riskscan' has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        # Loaded on first use, since every cluster job imports this package to read the Snakefile.
+        modules = ("options", "results", "preparing", "analysing", "reporting")
+        for module in modules if name in __all__ else ():
+            if found := getattr(importlib.import_module(f"riskscan._api.{module}"), name, None):
+                return found
+        raise AttributeError(f"module 'riskscan' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -8,7 +8,7 @@ from typing import SupportsFloat
 
 
 class RiskscanError(ValueError):
-    """A problem with a config, a file or a request. The message gives place and cure."""
+    """Bad input: a config, a file or an argument. The message says where, and what to do."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The config's JSON schema and reference page, generated from its models.
 
-`python -m riskscan._config.reference` rewrites both in a checkout.
+`python -m riskscan._config.reference` rewrites both in a checkout, and the classes of options.
 """
 
 import json
@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
+from riskscan._config import signatures
 from riskscan._config.analysis import Analysis
 from riskscan._config.inputs import File
 from riskscan._config.loading import sections
@@ -86,7 +87,11 @@ def reference() -> str:
     return "".join(parts)
 
 
-GENERATED = {"workflow/schemas/config.schema.json": schema, "config/README.md": reference}
+GENERATED = {
+    "workflow/schemas/config.schema.json": schema,
+    "config/README.md": reference,
+    "src/riskscan/_api/options.py": signatures.source,
+}
 
 if __name__ == "__main__":
     for name, make in GENERATED.items():

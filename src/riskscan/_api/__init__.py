@@ -1,0 +1,1 @@
+"""The library for notebooks: DataFrames in and out, and the config's keys as arguments."""

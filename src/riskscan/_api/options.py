@@ -1,0 +1,591 @@
+"""The options of each method and model. `make reference` writes this from `_config`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, TypedDict
+
+from riskscan._api.checked import DetectorOptions, Options
+
+Adjustment = Literal["time", "space", "smooth", "trend", "weekday"]
+
+
+class Rounds(TypedDict, total=False):
+    """When a sequential scan ends."""
+
+    max_rounds: int | None
+    max_p: float | None
+
+
+class Ellipses(TypedDict, total=False):
+    """The windows that are tried beside the circle (Kulldorff and others 2006)."""
+
+    shapes: Sequence[float]
+    angles: Sequence[int]
+    penalty: float
+
+
+class Regions(TypedDict, total=False):
+    """Fit each region of `map.region` on its own."""
+
+    order: Literal[0, 1, 2]
+
+
+class Columns(TypedDict, total=False):
+    """The keys of a config's `counts` and `patients`."""
+
+    decimal: Any
+    where: Any
+    area: Any
+    period: Any
+    cases: Any
+    cumulative: Any
+    one_row_per_case: Any
+    expected: Any
+    population: Any
+    strata: Any
+    standardise: Any
+    rates: Any
+    absent: Any
+    unknown: Any
+    zero: Any
+    totals: Any
+    exclude: Any
+    recode: Any
+    periods: Any
+    period_unit: Any
+    period_length: Any
+    date_format: Any
+    week_start: Any
+    start: Any
+    end: Any
+    days: Any
+    controls: Any
+    category: Any
+    categories: Any
+    value: Any
+    weight: Any
+    time: Any
+    event: Any
+    event_values: Any
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Gscan(DetectorOptions):
+    """The greedy space-time scan, for clusters of any shape.
+
+    Use it as `riskscan.detect(study, riskscan.Gscan(...))`.
+
+    Parameters
+    ----------
+    max_areas
+        A cluster stays among this many areas nearest its start; default all.
+    max_lag
+        A cluster stays within this many periods of its start; default all.
+    penalty
+        What a cell must add to the log likelihood ratio.
+    compactness
+        Redraw significant clusters, at this cost for each cell and each link across the outline.
+    rescale
+        Rescale the expected counts to the total of the cases. `false` takes them as given, to
+        compare with an outside standard.
+    restrict
+        Search only the cells whose own count has a p-value below this, such as 0.2.
+    replicates
+        Data sets drawn under the null.
+    adjust
+        What is no cluster: `time` (any change over the whole map), `space` (lasting differences),
+        `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or
+        fall) or `weekday`. A list combines them.
+    sequential
+        Remove each significant cluster and scan again.
+    covariates
+        Columns of the counts or of the map whose effect is no cluster.
+    categorical
+        Covariates whose numbers are codes.
+    direction
+        Look for high risk, low risk or both.
+    alpha
+        A cluster is significant if p is at most this.
+    batch_size
+        Replicates per job; by default about two minutes' worth.
+    p_value
+        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        below 1 / `replicates`. `combined` does both.
+    stop_after
+        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
+        1).
+    stability
+        Random halves of the cases to repeat the search on.
+    """
+
+    _method: ClassVar[str] = "gscan"
+    max_areas: int | None = None
+    max_lag: int | None = None
+    penalty: float = 0
+    compactness: float = 0
+    rescale: bool = True
+    restrict: float | None = None
+    replicates: int = 99
+    adjust: Adjustment | Literal["none", "both"] | Sequence[Adjustment] | None = ()
+    sequential: bool | Rounds = False
+    covariates: str | Sequence[str] = ()
+    categorical: str | Sequence[str] = ()
+    direction: Literal["high", "low", "both"] = "both"
+    alpha: float = 0.05
+    batch_size: int | None = None
+    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = "monte_carlo"
+    stop_after: int | None = None
+    stability: int = 0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Kulldorff(DetectorOptions):
+    """Kulldorff's scan of circles, ellipses and cylinders.
+
+    Use it as `riskscan.detect(study, riskscan.Kulldorff(...))`.
+
+    Parameters
+    ----------
+    likelihood
+        The probability model.
+    purely
+        Each window has all periods, or all areas.
+    max_share
+        Largest share of the expected cases, or the people, in a circle.
+    max_time_share
+        Largest share of the periods in a cylinder.
+    max_duration
+        In place of that: the longest cluster, such as `30 days`.
+    min_duration
+        The shortest cluster.
+    prospective
+        Only clusters that include the last period.
+    replicates
+        Data sets drawn under the null; 0 for no test.
+    max_radius
+        In kilometres, or in the units of a map with no system.
+    ellipses
+        Try ellipses too.
+    ties
+        How equally distant areas enter a window; `apart` is as in SaTScan.
+    min_cases
+        The fewest cases of a high cluster; 2 by default for the likelihoods other than `poisson`.
+    secondary
+        Which further clusters are listed. All but the default are SaTScan's rules.
+    gini
+        Add the smaller clusters that differ most by Gini's coefficient. A list gives the values of
+        `max_share` to try.
+    adjust
+        What is no cluster: `time` (any change over the whole map), `space` (lasting differences),
+        `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or
+        fall) or `weekday`. A list combines them.
+    sequential
+        Remove each significant cluster and scan again.
+    covariates
+        Columns of the counts or of the map whose effect is no cluster.
+    categorical
+        Covariates whose numbers are codes.
+    direction
+        Look for high risk, low risk or both. By default `both`, but `high` for the likelihood
+        `permutation`.
+    alpha
+        A cluster is significant if p is at most this.
+    batch_size
+        Replicates per job; by default about two minutes' worth.
+    p_value
+        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        below 1 / `replicates`. `combined` does both.
+    stop_after
+        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
+        1).
+    stability
+        Random halves of the cases to repeat the search on.
+    """
+
+    _method: ClassVar[str] = "kulldorff"
+    likelihood: Literal[
+        "poisson",
+        "stratified",
+        "permutation",
+        "bernoulli",
+        "multinomial",
+        "ordinal",
+        "normal",
+        "trend",
+    ] = "poisson"
+    purely: Literal["spatial", "temporal"] | None = None
+    max_share: float = 0.5
+    max_time_share: float = 0.5
+    max_duration: str | None = None
+    min_duration: str | None = None
+    prospective: bool = False
+    replicates: int = 999
+    max_radius: float | None = None
+    ellipses: bool | Ellipses = False
+    ties: Literal["together", "apart"] = "together"
+    min_cases: int | None = None
+    secondary: Literal[
+        "disjoint",
+        "no_overlap",
+        "no_centres",
+        "no_centre_in_stronger",
+        "no_centre_in_weaker",
+        "no_mutual_centres",
+        "all",
+        "none",
+    ] = "disjoint"
+    gini: bool | Sequence[float] = False
+    adjust: Adjustment | Literal["none", "both"] | Sequence[Adjustment] | None = ()
+    sequential: bool | Rounds = False
+    covariates: str | Sequence[str] = ()
+    categorical: str | Sequence[str] = ()
+    direction: Literal["high", "low", "both"] | None = None
+    alpha: float = 0.05
+    batch_size: int | None = None
+    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = "monte_carlo"
+    stop_after: int | None = None
+    stability: int = 0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class BayesPartition(DetectorOptions):
+    """Wakefield and Kim's Bayesian partition model.
+
+    Use it as `riskscan.detect(study, riskscan.BayesPartition(...))`.
+
+    Parameters
+    ----------
+    max_share
+        Largest share of the expected cases in a zone.
+    max_clusters
+        Most zones at once.
+    pi0
+        Prior probability of no cluster.
+    prior
+        How 1 - `pi0` is shared among 1 to `max_clusters` zones: by how easily they fit on the map,
+        or equally.
+    narrow
+        Gamma prior of ordinary risks: `[shape, rate]`, or its 95th percentile.
+    wide
+        Gamma prior of a zone's risk, likewise.
+    chains
+        Independent Markov chains.
+    iterations
+        Sweeps of each, after a fifth as many.
+    stability
+        Random halves of the cases to repeat the search on.
+    """
+
+    _method: ClassVar[str] = "bayes_partition"
+    max_share: float = 0.15
+    max_clusters: int = 7
+    pi0: float = 0.95
+    prior: Literal["geometry", "uniform"] = "geometry"
+    narrow: float | tuple[float, float] = (2976.3, 2977.3)
+    wide: float | tuple[float, float] = (2.31, 1.31)
+    chains: int = 4
+    iterations: int = 10000
+    stability: int = 0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Dbsc(DetectorOptions):
+    """Density-based spatial clustering.
+
+    Use it as `riskscan.detect(study, riskscan.Dbsc(...))`.
+
+    Parameters
+    ----------
+    level
+        Densities use the areas within this many steps.
+    background
+        Set areas with hardly any cases apart.
+    period
+        The period under study; default the last.
+    ancillary
+        Earlier periods to use; default all.
+    """
+
+    _method: ClassVar[str] = "dbsc"
+    level: int = 1
+    background: bool = False
+    period: str | int | None = None
+    ancillary: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Ahc(DetectorOptions):
+    """Agglomerative clustering of neighbours, with the partition chosen by DIC.
+
+    Use it as `riskscan.detect(study, riskscan.Ahc(...))`.
+
+    Parameters
+    ----------
+    max_clusters
+        The finest partition that is fitted.
+    cluster_effects
+        How clusters enter the Leroux models that are compared.
+    priors
+        The priors of those models.
+    period
+        The period under study; default the last.
+    ancillary
+        Earlier periods to use; default all.
+    """
+
+    _method: ClassVar[str] = "ahc"
+    max_clusters: int = 100
+    cluster_effects: Literal["fixed", "random"] = "random"
+    priors: Literal["pc", "flat"] = "pc"
+    period: str | int | None = None
+    ancillary: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Cutl(DetectorOptions):
+    """CutL: clusters whose rate lies above a cut-off.
+
+    Use it as `riskscan.detect(study, riskscan.Cutl(...))`.
+
+    Parameters
+    ----------
+    cutoff
+        Cases per person and period, such as 0.0001; default the overall rate.
+    alpha
+        Level of the anchors' intervals and of the tests.
+    test
+        `calibrated` repeats the whole search in null data. `published` gives the paper's p-values,
+        which are too small.
+    replicates
+        Data sets drawn under the null.
+    batch_size
+        Replicates per job; by default about two minutes' worth.
+    p_value
+        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        below 1 / `replicates`. `combined` does both.
+    stop_after
+        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
+        1).
+    stability
+        Random halves of the cases to repeat the search on.
+    """
+
+    _method: ClassVar[str] = "cutl"
+    cutoff: float | None = None
+    alpha: float = 0.05
+    test: Literal["calibrated", "published"] = "calibrated"
+    replicates: int = 999
+    batch_size: int | None = None
+    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = "monte_carlo"
+    stop_after: int | None = None
+    stability: int = 0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Frailty(DetectorOptions):
+    """The shared-frailty scan for survival.
+
+    Use it as `riskscan.detect(study, riskscan.Frailty(...))`.
+
+    Parameters
+    ----------
+    spatial
+        The frailties' prior.
+    threshold
+        The Bayes factor at which the best circle enters the model.
+    test
+        `calibrated` repeats the whole search in null data. `published` gives the paper's p-values,
+        which are too small.
+    max_share
+        Largest share of the patients in a circle.
+    direction
+        Look for high risk, low risk or both.
+    replicates
+        Data sets drawn under the null.
+    alpha
+        A cluster is significant if p is at most this.
+    batch_size
+        Replicates per job; by default about two minutes' worth.
+    p_value
+        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        below 1 / `replicates`. `combined` does both.
+    stop_after
+        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
+        1).
+    """
+
+    _method: ClassVar[str] = "frailty"
+    spatial: Literal["leroux", "iid", "icar"] = "leroux"
+    threshold: float = 30
+    test: Literal["calibrated", "published"] = "calibrated"
+    max_share: float = 0.5
+    direction: Literal["high", "low", "both"] = "both"
+    replicates: int = 999
+    alpha: float = 0.05
+    batch_size: int | None = None
+    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = "monte_carlo"
+    stop_after: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Exponential(DetectorOptions):
+    """The exponential scan for survival (Huang and others 2007).
+
+    Use it as `riskscan.detect(study, riskscan.Exponential(...))`.
+
+    Parameters
+    ----------
+    replicates
+        Data sets drawn under the null; 0 for no test.
+    max_radius
+        In kilometres, or in the units of a map with no system.
+    ellipses
+        Try ellipses too.
+    ties
+        How equally distant areas enter a window; `apart` is as in SaTScan.
+    min_cases
+        The fewest cases of a high cluster; 2 by default for the likelihoods other than `poisson`.
+    secondary
+        Which further clusters are listed. All but the default are SaTScan's rules.
+    gini
+        Add the smaller clusters that differ most by Gini's coefficient. A list gives the values of
+        `max_share` to try.
+    max_share
+        Largest share of the patients in a circle.
+    direction
+        Look for high risk, low risk or both.
+    alpha
+        A cluster is significant if p is at most this.
+    batch_size
+        Replicates per job; by default about two minutes' worth.
+    p_value
+        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        below 1 / `replicates`. `combined` does both.
+    stop_after
+        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
+        1).
+    """
+
+    _method: ClassVar[str] = "exponential"
+    replicates: int = 999
+    max_radius: float | None = None
+    ellipses: bool | Ellipses = False
+    ties: Literal["together", "apart"] = "together"
+    min_cases: int = 0
+    secondary: Literal[
+        "disjoint",
+        "no_overlap",
+        "no_centres",
+        "no_centre_in_stronger",
+        "no_centre_in_weaker",
+        "no_mutual_centres",
+        "all",
+        "none",
+    ] = "disjoint"
+    gini: bool | Sequence[float] = False
+    max_share: float = 0.5
+    direction: Literal["high", "low", "both"] = "both"
+    alpha: float = 0.05
+    batch_size: int | None = None
+    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = "monte_carlo"
+    stop_after: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Logrank(DetectorOptions):
+    """The log-rank scan for survival (Cook and others 2007).
+
+    Use it as `riskscan.detect(study, riskscan.Logrank(...))`.
+
+    Parameters
+    ----------
+    max_share
+        Largest share of the patients in a circle.
+    direction
+        Look for high risk, low risk or both.
+    replicates
+        Data sets drawn under the null.
+    alpha
+        A cluster is significant if p is at most this.
+    batch_size
+        Replicates per job; by default about two minutes' worth.
+    p_value
+        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        below 1 / `replicates`. `combined` does both.
+    stop_after
+        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
+        1).
+    """
+
+    _method: ClassVar[str] = "logrank"
+    max_share: float = 0.5
+    direction: Literal["high", "low", "both"] = "both"
+    replicates: int = 999
+    alpha: float = 0.05
+    batch_size: int | None = None
+    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = "monte_carlo"
+    stop_after: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Model(Options):
+    """A Poisson model for the risks.
+
+    Use it as `riskscan.fit(study, riskscan.Model(...))`.
+
+    Parameters
+    ----------
+    spatial
+        Prior of the spatial effect.
+    temporal
+        Prior of the temporal effect.
+    interaction
+        Knorr-Held's type of space-time interaction.
+    priors
+        Priors of the standard deviations.
+    engine
+        `auto` takes `pymc` up to 500 cells, and `laplace` above.
+    find_clusters
+        Sample the clusters with the risks. It needs no detector.
+    smallest_risk
+        `find_clusters`: the least relative risk that makes a high cluster. Its inverse is the most
+        for a low one.
+    prior_clusters
+        `find_clusters`: how many clusters you expect on average, before the data.
+    cluster_effects
+        Default `fixed` for tested clusters, and `random` for a partition.
+    period
+        Fit this period alone.
+    covariates
+        Columns of the counts or of the map.
+    categorical
+        Covariates whose numbers are codes.
+    partition
+        Fit region by region.
+    draws
+        Posterior draws in all; by default 500 to 8,000, by size.
+    chains
+        Chains, for `pymc` and `find_clusters`.
+    warmup
+        Warm-up iterations of each chain, for `pymc` and `find_clusters`.
+    target_accept
+        Acceptance rate, for `pymc`.
+    """
+
+    spatial: Literal["bym2", "leroux", "icar", "iid"] = "bym2"
+    temporal: Literal["rw1", "rw2"] = "rw1"
+    interaction: Literal["none", "I", "II", "III", "IV"] = "IV"
+    priors: Literal["pc", "flat"] = "pc"
+    engine: Literal["auto", "pymc", "laplace"] = "auto"
+    find_clusters: bool = False
+    smallest_risk: float = 1.4
+    prior_clusters: float = 0.5
+    cluster_effects: Literal["fixed", "random"] | None = None
+    period: str | int | None = None
+    covariates: str | Sequence[str] = ()
+    categorical: str | Sequence[str] = ()
+    partition: Regions | None = None
+    draws: int | None = None
+    chains: int = 4
+    warmup: int = 1000
+    target_accept: float = 0.9

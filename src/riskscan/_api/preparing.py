@@ -1,0 +1,91 @@
+"""`read` and `prepare`."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from riskscan import _types
+from riskscan._api.options import Columns
+from riskscan._api.results import Study
+from riskscan._config.analysis import Analysis
+from riskscan._config.loading import load_config, validate
+from riskscan._errors import RiskscanError
+from riskscan._inputs.inspection import read_study
+from riskscan._inputs.table import Table
+
+
+def _public(data: _types.StudyData, config: Analysis) -> Study:
+    assert data.shapes is not None
+    tables = data.counts_table(), data.neighbours_table(), data.merged, data.shapes.copy()
+    return Study(*tables, tuple(map(str, data.notes)), data, config)
+
+
+def read(config: str | Path) -> Study:
+    """Prepare the data that a config file names, with the covariates of its models and scans."""
+    analysis = load_config(config)
+    return _public(read_study(analysis), analysis)
+
+
+def prepare(
+    table: pd.DataFrame,
+    areas: pd.DataFrame,
+    *,
+    map: Mapping[str, Any] | None = None,
+    merge: Mapping[str, Any] | None = None,
+    covariates: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    **columns: Unpack[Columns],
+) -> Study:
+    """Check a table against its map, and work out expected counts and neighbours.
+
+    Parameters
+    ----------
+    table
+        Counts, with a row for each area and period; or cases or patients, with a row for each.
+    areas
+        A GeoDataFrame, or a DataFrame of points.
+    map, merge
+        The keys of these sections of a config, such as `map={"area": "code", "name": "county"}`.
+    covariates, categorical
+        The columns that models and scans may adjust for, and those of them that hold codes.
+    **columns
+        The keys of a config's `counts`: most often `area`, `period`, `cases`, and `population` or
+        `expected`. With `time` and `event` they are those of `patients`. `population` may be a
+        DataFrame; to give it or `rates` keys of their own, write `{"table": frame, ...}`.
+
+    >>> deaths = pd.DataFrame({"id": list("abcd"), "n": [30, 9, 11, 10], "people": 1000})
+    >>> places = pd.DataFrame({"id": list("abcd"), "x": [0, 1, 2, 3], "y": 0})
+    >>> columns = {"area": "id", "cases": "n", "population": "people"}
+    >>> study = prepare(deaths, places, map={"x": "x", "y": "y"}, **columns)
+    >>> study.counts["expected"].tolist()
+    [15.0, 15.0, 15.0, 15.0]
+    >>> import riskscan
+    >>> riskscan.detect(study, riskscan.Kulldorff(direction="high")).members["area"].tolist()
+    ['a']
+    """
+    for name, frame in (("table", table), ("areas", areas)):
+        if not isinstance(frame, pd.DataFrame):
+            raise RiskscanError(
+                f"prepare: `{name}` must be a DataFrame. For files, use `riskscan.read`."
+            )
+    own: dict[str, Any] = {"path": "the table", **columns}
+    section = "counts"
+    if "time" in columns:
+        section, own = "patients", own | {"covariates": covariates, "categorical": categorical}
+    tables = {
+        section: Table.from_frame("the table", table),
+        "map": Table.from_frame("the areas", areas),
+    }
+    for key in ("population", "rates"):
+        given = own.get(key)
+        keys = dict(given) if isinstance(given, Mapping) else {"table": given}
+        if isinstance(frame := keys.pop("table", None), pd.DataFrame | pd.Series):
+            own[key] = keys | {"path": f"the {key}"}
+            frame = frame.to_frame(frame.name or key) if isinstance(frame, pd.Series) else frame
+            tables[f"counts.{key}"] = Table.from_frame(f"the {key}", frame)
+    content = {section: own, "map": {"path": "the areas", **(map or {})}, "merge": merge}
+    names = [[given] if isinstance(given, str) else given for given in (covariates, categorical)]
+    config = validate(Analysis, content, "prepare")
+    return _public(read_study(config, names[0], names[1], tables), config)

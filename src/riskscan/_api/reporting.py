@@ -1,0 +1,64 @@
+"""`report`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riskscan import _types
+from riskscan._api.results import Detection, Fit, Study, data_of, gathered
+from riskscan._errors import RiskscanError
+from riskscan._files import write_text
+
+
+def report(
+    path: str | Path,
+    study: Study,
+    detections: Mapping[str, Detection] | None = None,
+    fits: Mapping[str, Fit] | None = None,
+) -> Path:
+    """Write the report of a run, as one HTML file that works offline. Gives its path.
+
+    Parameters
+    ----------
+    path
+        It ends in `.html`. A file that is there already is replaced.
+    detections, fits
+        Results for this study, under the names that the report is to call them by. A cluster that
+        several find has the figures of the first; models with `find_clusters` come before scans.
+    """
+    from riskscan._report.briefing import Briefing
+    from riskscan._report.page import render
+
+    data, path = data_of(study, "report"), Path(path).expanduser()
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise RiskscanError(f"report: {path} is no name for a web page. End it in `.html`.")
+    contents = gathered(
+        study, _named(detections, Detection, "detections", data), _named(fits, Fit, "fits", data)
+    )
+    page = render(Briefing(contents), path.stem, None)
+    try:
+        write_text(path, page)
+    except OSError as error:
+        raise RiskscanError(
+            f"report: {path} cannot be written ({error.strerror}). Choose another path."
+        ) from None
+    return path
+
+
+def _named(given: Any, kind: type, key: str, data: _types.StudyData) -> dict[str, Any]:
+    if not isinstance(given, Mapping | None):
+        raise RiskscanError(f"report: `{key}` must be a dict, such as `{{'name': result}}`.")
+    for name, result in (given or {}).items():
+        if not isinstance(result, kind):
+            raise RiskscanError(f"report: `{key}[{name!r}]` is no `{kind.__name__}`. Give one.")
+        own = result._study._data  # type: ignore[attr-defined]
+        one, other = (
+            np.nan_to_num([d.counts.cases, d.counts.expected], nan=-1) for d in (own, data)
+        )
+        if not (own.has_cells_of(data) and np.array_equal(one, other)):
+            raise RiskscanError(
+                f"report: `{key}[{name!r}]` comes from other data. Give results of this study."
+            )
+    return {str(name): result for name, result in (given or {}).items()}

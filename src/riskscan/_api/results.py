@@ -1,0 +1,245 @@
+"""What the public functions give, with their figures, maps and displays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import metadata
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from riskscan import _types
+from riskscan._code import versions
+from riskscan._config.analysis import Analysis
+from riskscan._config.detectors import Method
+from riskscan._config.models import Model
+from riskscan._errors import RiskscanError, listing
+from riskscan._models.likelihood import arviz_groups
+from riskscan._models.summaries import Fitted
+from riskscan._report import notebook
+from riskscan._report.contents import Contents, StoredFit
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """Counts or patients with their map, as `prepare` or `read` gives them.
+
+    The tables are for reading: editing them changes no analysis.
+
+    Attributes
+    ----------
+    counts
+        A row for each area and period: cases, expected, and population if given.
+    neighbours
+        Each pair of neighbouring areas.
+    merged
+        The area that each original one went into.
+    areas
+        A GeoDataFrame with `area`, and `name` and `region` if the map has them.
+    notes
+        What was understood of the data, and all warnings.
+    """
+
+    counts: pd.DataFrame
+    neighbours: pd.DataFrame
+    merged: pd.DataFrame
+    areas: "GeoDataFrame"
+    notes: tuple[str, ...]
+    _data: _types.StudyData
+    _config: Analysis
+
+    def plot(self, *, period: str | int | None = None) -> "Figure":
+        """Map cases over expected cases, for each period or for one. Without those, the cases."""
+        return notebook.plot(gathered(self), "crude", period)
+
+    def __repr__(self) -> str:
+        return notebook.text(gathered(self))
+
+    def _repr_html_(self) -> str:
+        return notebook.html(gathered(self), self.counts.head(), "The first rows of `counts`")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Detection:
+    """The clusters that `detect` found. The tables are those of a run's `detect/NAME`.
+
+    Attributes
+    ----------
+    clusters
+        A row for each cluster. A scan lists its best candidates too, so mind `significant`.
+    members
+        The areas and periods of each.
+    tables
+        The method's own, such as `course` and `null`.
+    notes
+        How to read the result, and all warnings.
+    """
+
+    clusters: pd.DataFrame
+    members: pd.DataFrame
+    tables: dict[str, pd.DataFrame]
+    notes: tuple[str, ...]
+    _found: _types.Clustering
+    _stability: pd.DataFrame | None
+    _study: Study
+    _options: Method
+    _seed: int
+
+    def plot(self, *, period: str | int | None = None) -> "Figure":
+        """Map the significant clusters with their numbers, for each period or for one."""
+        return notebook.plot(self._alone(), "clusters", period, self._options.method)
+
+    def geo_clusters(self) -> "GeoDataFrame":
+        """`clusters`, each with all the areas that it ever has as its geometry."""
+        return _outlined(self._study, self.clusters, self.members)
+
+    def _alone(self) -> Contents:
+        return gathered(self._study, {self._options.method: self})
+
+    def __repr__(self) -> str:
+        return notebook.text(self._alone())
+
+    def _repr_html_(self) -> str:
+        return notebook.html(self._alone())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Fitted):
+    """The model that `fit` fitted. The tables are those of a run's `models/NAME`.
+
+    Attributes
+    ----------
+    risks
+        A row for each area and period: risk, its 95% interval, and `p_exceed`, the probability
+        that it is above 1.
+    parameters, effects, variance
+        Parameters on the log scale, effects as relative risks, and their shares of the variance.
+    criteria
+        DIC, WAIC and the log score.
+    membership, clusters, members, course
+        With `find_clusters`: each cell's probability of lying in a cluster, the clusters, their
+        cells, and their cases over time. Otherwise None.
+    notes
+        What the fit chose, and all warnings.
+    """
+
+    _tables: StoredFit = field(kw_only=True)  # a copy, so that no edit of a table moves a map
+    _study: Study = field(kw_only=True)
+    _options: Model = field(kw_only=True)
+    _detection: Detection | None = field(kw_only=True)
+    _seed: int = field(kw_only=True)
+
+    def plot(
+        self,
+        what: Literal["risks", "exceedance", "membership"] = "risks",
+        *,
+        period: str | int | None = None,
+    ) -> "Figure":
+        """Map the risks, the probability that they exceed 1, or that of lying in a cluster."""
+        if what not in (known := ("risks", "exceedance", "membership")):
+            raise RiskscanError(f"plot: there is no map {what!r}. Use one of {listing(known)}.")
+        if what == "membership":
+            self._needs_clusters("plot")
+        if period is not None:
+            self._data.counts.period_number(str(period))
+        return notebook.plot(self._alone(), what, period, "fit")
+
+    def geo_risks(self, period: str | int | None = None) -> "GeoDataFrame":
+        """`risks` with each area's geometry, name, cases and expected; of all periods, or of one.
+
+        With `find_clusters`, it also has p_high, p_low and the number of the cluster, or 0.
+        """
+        table = self._tables.cells.drop(columns="leaning", errors="ignore")
+        table = table.assign(
+            cases=self._data.counts.cases.ravel(), expected=self._data.counts.expected.ravel()
+        )
+        if period is not None:
+            self._data.counts.period_number(str(period))
+            table = table[table["period"] == str(period)]
+        shapes = self._study._data.shapes
+        assert shapes is not None
+        return shapes.merge(table, on="area")
+
+    def geo_clusters(self) -> "GeoDataFrame":
+        """`clusters`, each with all the areas that it ever has as its geometry."""
+        self._needs_clusters("geo_clusters")
+        return _outlined(self._study, self.clusters, self.members)
+
+    def to_arviz(self) -> Any:
+        """The draws with the log likelihood and the data, for `arviz.loo` and `arviz.compare`.
+
+        It is an `InferenceData` under ArviZ 0.x, and an `xarray.DataTree` under ArviZ 1.
+        """
+        if metadata.version("arviz").startswith("0."):
+            import arviz
+
+            return arviz.InferenceData(**arviz_groups(self))
+        import xarray
+
+        return xarray.DataTree.from_dict(arviz_groups(self))
+
+    def _needs_clusters(self, origin: str) -> None:
+        if self.clusters is None:
+            raise RiskscanError(f"{origin}: this model sought no clusters. Set `find_clusters`.")
+
+    def _alone(self) -> Contents:
+        return gathered(self._study, fits={"fit": self})
+
+    def __repr__(self) -> str:
+        return notebook.text(self._alone())
+
+    def _repr_html_(self) -> str:
+        return notebook.html(self._alone(), self.parameters, "Parameters, on the log scale")
+
+
+def data_of(study: Study, origin: str) -> _types.StudyData:
+    if not isinstance(study, Study):
+        raise RiskscanError(f"{origin}: `study` must be what `prepare` or `read` gave.")
+    return study._data
+
+
+def _outlined(study: Study, clusters: pd.DataFrame, members: pd.DataFrame) -> "GeoDataFrame":
+    import geopandas
+    import shapely
+
+    shapes = study._data.shapes
+    assert shapes is not None
+    outlines = pd.Series(shapes.geometry.to_numpy(), shapes["area"])
+    areas = members.groupby("cluster")["area"].unique()
+    joined = [shapely.union_all(outlines[areas[number]]) for number in clusters["cluster"]]
+    return geopandas.GeoDataFrame(clusters.copy(), geometry=joined, crs=shapes.crs)
+
+
+def gathered(
+    study: Study, detections: Mapping[str, Detection] = {}, fits: Mapping[str, Fit] = {}
+) -> Contents:
+    """As if one config had asked for these results."""
+    models = {}
+    for name, fit in fits.items():
+        whose = next((key for key, own in detections.items() if own is fit._detection), "")
+        clusters = None if fit._detection is None else whose
+        random = fit._detection is not None and fit._detection._found.partition
+        effects = fit._options.cluster_effects or ("random" if random else None)
+        models[name] = fit._options.model_copy(
+            update={"clusters": clusters, "cluster_effects": effects}
+        )
+    detect = {name: own._options for name, own in detections.items()}
+    config = study._config.model_copy(update={"detect": detect, "models": models, "studies": {}})
+    results: list[Detection | Fit] = [*detections.values(), *fits.values()]
+    seeds = dict.fromkeys(str(own._seed) for own in results)
+    record = {
+        "seed": " and ".join(seeds),
+        "versions": versions(),
+        "config": config.model_dump(mode="json", exclude_none=True, exclude={"results", "seed"}),
+    }
+    return Contents(
+        config,
+        study._data,
+        {name: own._found for name, own in detections.items()},
+        {k: own._stability for k, own in detections.items() if own._stability is not None},
+        {name: fit._tables for name, fit in fits.items()},
+        provenance=record,
+    )

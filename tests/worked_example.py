@@ -1,0 +1,26 @@
+"""Runs the code of docs/python.md in the working folder, as `.ci/run` does with a wheel."""
+
+import re
+from pathlib import Path
+
+
+def code():
+    page = (Path(__file__).resolve().parents[1] / "docs/python.md").read_text("utf-8")
+    return "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
+
+
+def run_and_check():
+    exec(code(), names := {})
+    az, fits = names["az"], names["fits"]
+    assert [fit.criteria["engine"][0] for fit in fits.values()] == ["joint", "pymc", "laplace"]
+    for fit in fits.values():
+        loo = az.loo(fit.to_arviz())
+        # Both it and WAIC estimate the same thing, and WAIC is computed without ArviZ.
+        elpd = loo.elpd_loo if az.__version__.startswith("0.") else loo.elpd
+        assert 0 < -fit.criteria["waic"][0] / 2 - elpd < 10
+    assert names["significant"]["direction"].tolist() == ["low", "high", "high", "high"]
+    assert "Higher risk in Anson" in Path("report.html").read_text("utf-8")
+
+
+if __name__ == "__main__":
+    run_and_check()
