@@ -81,6 +81,12 @@ def prepared(table, areas, **options):
     return riskscan.prepare(table, areas, **COLUMNS | options)
 
 
+def even(periods=4):
+    """A study whose counts are as near to the expected ones as can be."""
+    table, areas = planted(periods=periods)
+    return prepared(table.assign(cases=(table["people"] / 1000).round()), areas)
+
+
 def project(folder, table=None, areas=None, **content):
     """Write files and a config for them."""
     made = planted()

@@ -1,0 +1,57 @@
+"""How often the report's interval holds the true ratio of the cells that a scan has listed."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scans
+from settings import PERIODS, SETTINGS
+
+from riskscan._config.analysis import Analysis
+from riskscan._detectors import run_detector
+from riskscan._evaluate.intervals import ratio_interval
+from riskscan._random import stream
+from riskscan._report.briefing import Briefing
+from riskscan._report.contents import Contents
+
+ROWS = ["`gscan`, none", "`gscan`, recommended", "`kulldorff`, none", "`cutl`"]
+ROWS += ["`permutation`", "`exponential`", "`logrank`", "`frailty`"]
+SETTING, DATASETS = SETTINGS["islands"], 200
+
+
+def truth(told, risk):
+    """Of counts, their mean over the expected. Of survival, the hazard against the rest."""
+    study, cells = told.contents.data, told.cluster.cells
+    if study.patients is None:
+        means = SETTING.study.counts.expected
+        if told.finder.options.model_dump().get("likelihood") == "permutation":
+            means = np.tile(means.mean(axis=0), (PERIODS, 1))
+        means = means * risk ** np.outer(np.arange(PERIODS) >= PERIODS / 2, SETTING.cluster)
+        return means.flat[cells].sum() / told.cluster.expected
+    inside, raised = np.isin(study.patients.area, cells), SETTING.cluster[study.patients.area]
+    return risk ** (raised[inside].mean() - raised[~inside].mean())
+
+
+@pytest.mark.parametrize("planted", [(1.4, 1.8), (1.8, 2.5), (3, 5)], ids=str)
+@pytest.mark.parametrize("row", ROWS)
+def test_coverage(row, planted):
+    options = scans.METHODS[row].model_copy(update={"replicates": 99})
+    config, held = Analysis.model_construct(detect={"scan": options}), []
+    for number in range(DATASETS):
+        generator = stream(3, row, str(planted), number)
+        study = scans.data(row, replace(SETTING, sd=0), generator, planted)
+        found = {"scan": run_detector(study, options, number)}
+        for told in Briefing(Contents(config, study, found)).tolds:
+            if len(told.ratio) == 3:
+                true, cases = truth(told, planted[study.patients is not None]), told.cluster.cases
+                usual = ratio_interval(
+                    cases, cases / told.ratio[0] if cases else told.cluster.expected
+                )
+                held.append([lower <= true <= upper for lower, upper in (told.ratio[1:], usual)])
+    wide, usual = np.mean(held, axis=0)
+    missed = len(held) * (1 - wide) / DATASETS
+    print(
+        f"{row} {planted}: {len(held)} clusters, {wide:.0%} held, usual {usual:.0%}, {missed:.3f}"
+    )
+    level = 0.1 if options.method == "gscan" else 0.05  # of each direction
+    assert missed <= level + 2 * np.sqrt(level / DATASETS)

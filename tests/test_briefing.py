@@ -1,0 +1,202 @@
+"""What the report's first screen says, and the paragraph on methods."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import even, patients, planted, prepared, prepared_patients
+
+import riskscan
+from riskscan._api.results import gathered
+from riskscan._errors import Note
+from riskscan._evaluate.matching import leaders
+from riskscan._report import courses, places
+from riskscan._report.briefing import Briefing
+from riskscan._report.findings import findings
+from riskscan._report.layers import stays
+from riskscan._report.methods import Methods
+from riskscan._types import Cluster, Clustering
+
+SCAN = riskscan.Kulldorff(replicates=99)
+
+
+@pytest.fixture(scope="module")
+def study():
+    return prepared(*planted())
+
+
+def briefing(study, **methods):
+    found = {name: riskscan.detect(study, method) for name, method in methods.items()}
+    return Briefing(gathered(study, found))
+
+
+def made_up(study, **methods):
+    """Each method's options, and the direction and cells of its significant clusters."""
+    contents = gathered(study)
+    found = {
+        name: Clustering(
+            tuple(Cluster(side, np.array(cells), 20, 10, 9, 0.01, True) for side, cells in own)
+        )
+        for name, (_, *own) in methods.items()
+    }
+    detect = {name: options._section() for name, (options, *_) in methods.items()}
+    config = contents.config.model_copy(update={"detect": detect})
+    return Briefing(replace(contents, config=config, detections=found))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_each_cluster_joins_the_likest_earlier_leader(seed):
+    generator = np.random.default_rng(seed)
+    weight, methods, kinds = generator.random(30), np.arange(12) // 4, generator.integers(0, 2, 12)
+    cells = [np.arange(a, min(a + n, 30)) for a, n in generator.integers((0, 1), (20, 14), (12, 2))]
+    truth = []
+    for at, own in enumerate(cells):
+        likeness = {at: 0}
+        for other in {*truth}:
+            both = weight[np.intersect1d(own, cells[other])].sum()
+            small, large = sorted(weight[c].sum() for c in (own, cells[other]))
+            if methods[at] != methods[other] and kinds[at] == kinds[other]:
+                likeness[other] = both / large * (both >= small / 2 and both >= large / 4)
+        truth.append(max(likeness, key=likeness.get))
+    assert leaders(cells, methods, kinds, weight) == truth
+
+
+def test_every_cluster_has_a_line_or_joins_one_and_dissent_is_told(study):
+    own = made_up(
+        study,
+        a=(riskscan.Gscan(), ("high", range(6)), ("low", range(40, 44))),
+        b=(riskscan.Kulldorff(), ("high", range(1, 7)), ("low", range(36, 108))),
+        c=(riskscan.Cutl(), ("high", [140])),
+    )
+    assert own.headline == "4 clusters: 2 of higher risk and 2 of lower risk"
+    assert [own.numbers_of(finder) for finder in own.finders] == [
+        {1: 1, 2: 2},
+        {1: 1, 2: 3},
+        {1: 4},
+    ]
+    assert [line.support() for line in own.lines] == [
+        "Found by the greedy scan and Kulldorff's scan; not by CutL.",
+        "Found by the greedy scan; in part by Kulldorff's scan.",  # CutL seeks no low cluster
+        "Found by Kulldorff's scan; in part by the greedy scan.",
+        "Found by CutL; not by the greedy scan or Kulldorff's scan.",
+    ]
+    assert own.summary == [
+        "2 methods agree on cluster 1.",
+        "A single method finds each of clusters 2 to 4.",
+    ]
+
+
+def test_a_method_that_asks_another_question_does_not_dissent(study):
+    own = made_up(
+        study,
+        a=(riskscan.Gscan(), ("high", range(6))),
+        now=(riskscan.Kulldorff(prospective=True),),
+        trends=(riskscan.Kulldorff(likelihood="trend"),),
+    )
+    assert own.lines[0].support() == "" and own.summary[0] == "Found by the greedy scan."
+
+
+def test_the_text_says_how_many_clusters_it_leaves_to_the_report(study):
+    own = made_up(study, a=(riskscan.Gscan(), *(("high", [cell]) for cell in range(23))))
+    said = [note.text for note in findings(own)]
+    assert len(own.lines) == 23 and "23 clusters of higher risk." in said
+    assert said[said.index("  And 3 more, which the report lists.") - 1].startswith("  20. ")
+
+
+def test_a_line_has_the_figures_of_the_table(study):
+    own = briefing(study, scan=SCAN)
+    row, line = riskscan.detect(study, SCAN).clusters.iloc[0], own.lines[0].text(True)
+    cases, expected, excess, ratio, lower, upper = map(
+        float, re.search(r"(\d+) cases against ([\d.]+) expected: (\d+) more\. Risk ([\d.]+) "
+        r"times the expected \(([\d.]+) to ([\d.]+)\)", line).groups()
+    )  # fmt: skip
+    assert (cases, expected) == pytest.approx((row["cases"], row["expected"]), abs=0.5)
+    assert excess == pytest.approx(cases - expected, abs=0.5)
+    assert lower < ratio == pytest.approx(cases / expected, abs=0.06) and ratio < upper
+    assert "2003 to 2004." in line and line.endswith("Strong evidence (p = 0.01).")
+    chart = courses.chart(own.tolds[0])
+    assert chart["marked"] == [0, 0, 1, 1] and sum(chart["bars"][2:]) == cases
+    assert sum(chart["expected"][2:]) == pytest.approx(row["expected"], abs=0.01)
+
+
+def test_doubtful_methods_come_last_and_claim_no_evidence(study):
+    own = briefing(study, old=riskscan.Cutl(test="published"), scan=SCAN)
+    assert own.tolds[0].finder.name == "scan" and own.warnings[0].startswith("CutL")
+    told = briefing(study, old=riskscan.Cutl(test="published")).tolds[0]
+    assert told.verdict == "Not to be relied on" and len(told.ratio) == 1
+    fit = riskscan.fit(study, engine="laplace", draws=100)
+    contents = gathered(study, fits={"m": fit})
+    failed = replace(contents.fits["m"], notes=(Note("The fit did not converge.", True),))
+    said = Briefing(replace(contents, fits={"m": failed})).warnings
+    assert said == ["Model “m”: The fit did not converge."]
+
+
+def test_nothing_found_is_said_and_no_candidate_is_numbered():
+    own = briefing(even(), scan=SCAN, parts=riskscan.Dbsc())
+    assert own.headline == "No cluster was found" and not own.lines
+    assert "may be chance (p = " in own.summary[0] and "with no test" in own.summary[1]
+
+
+def test_untested_candidates_are_called_so(study):
+    own = briefing(study, scan=riskscan.Kulldorff(replicates=0, direction="high"))
+    assert "untested cluster" in own.headline
+    assert {told.verdict for told in own.tolds} == {"May be chance"}
+
+
+def test_places_go_by_names_then_regions_and_by_size():
+    table, areas = planted(side=4)
+    table["people"] = table["id"].astype(int) * 1000
+    cells = np.array([16, 17, 18, 19, 20, 32, 33, 34, 35, 36, 48])
+
+    def said(frame, **keys):
+        return places.place(gathered(prepared(table, frame, map=keys)), cells)
+
+    assert said(areas) == "areas 005, 004, 003 and 2 more, 2002 to 2004, mostly 2002 to 2003"
+    assert said(areas, region="region").startswith("5 areas of west and east, ")
+    named = areas.assign(name=[f"Town {n}" for n in range(1, 17)])
+    assert said(named).startswith("Town 5, Town 4, Town 3 and 2 more areas, ")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_maps_stays_are_the_clusters_cells(seed):
+    cells = np.flatnonzero(np.random.default_rng(seed).random(60) < 0.6)
+    own = stays(Cluster("high", cells, 1, 1), 10)["stays"]
+    assert sorted(p * 10 + a for a, first, last in own for p in range(first, last + 1)) == [*cells]
+
+
+@pytest.mark.parametrize(
+    ("method", "words"),
+    [
+        (riskscan.Gscan(max_areas=9, penalty=1.5, adjust="both"), "9 areas|penalty of 1.5|area's"),
+        (
+            riskscan.Kulldorff(max_share=0.2, max_radius=3, replicates=199, p_value="gumbel"),
+            "20% of the expected cases|3 km|199 Monte Carlo|Abrams",
+        ),
+        (riskscan.Kulldorff(likelihood="permutation", prospective=True), "2005|Kulldorff 2001"),
+        (riskscan.BayesPartition(iterations=200, pi0=0.8), "0.8 for no cluster|200 sweeps"),
+        (riskscan.Cutl(cutoff=0.0015, replicates=99), "0.0015 cases per person|Więckowska"),
+        (riskscan.Dbsc(level=2), "order 2|Santafé et al. 2021"),
+        (riskscan.Frailty(spatial="iid", replicates=39), "independent prior|Frévent|Bonferroni"),
+        (riskscan.Logrank(replicates=39, direction="high"), "High clusters|Cook"),
+    ],
+    ids=repr,
+)
+def test_the_paragraph_has_the_settings_and_a_reference_for_each_citation(study, method, words):
+    survival = isinstance(method, riskscan.Frailty | riskscan.Logrank)
+    own = briefing(prepared_patients(*patients(effect=1.5)) if survival else study, m=method)
+    methods = Methods(own)
+    assert [word for word in words.split("|") if word not in methods.paragraph] == []
+    cited = re.findall(r"[(;] ?(\w+)[^();]* (\d{4})(?=[;)])", methods.paragraph)
+    listed = [re.match(r"(\w+).*?\((\d{4})\)", entry).groups() for entry in methods.references]
+    assert cited and set(cited) == set(listed)
+    for line in own.lines:
+        assert not re.search(r"\b(nan|inf|None)\b", f"{line.text(True)} {courses.chart(line.told)}")
+
+
+def test_a_later_model_is_described_by_what_differs(study):
+    quick, found = {"engine": "laplace", "draws": 100}, riskscan.detect(study, SCAN)
+    fits = {"a": riskscan.fit(study, **quick), "b": riskscan.fit(study, found, seed=2, **quick)}
+    text = Methods(Briefing(gathered(study, {"scan": found}, fits))).paragraph
+    assert "“b” was the same, but with fixed effects for the clusters of Kulldorff's scan." in text
+    assert text.count("BYM2") == 1 and text.endswith("with seed 1 and 2.")
