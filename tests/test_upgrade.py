@@ -1,4 +1,4 @@
-"""Results folders that the last release wrote, whose code is taken from git's history."""
+"""Results folders and programs of the last release, whose code is taken from git's history."""
 
 import io
 import json
@@ -101,6 +101,20 @@ def test_a_run_that_was_killed(tmp_path, release):
     )
     mine.unlink()
     assert_taken_up(tmp_path)
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("release")
+def test_a_program_written_against_the_release(tmp_path, release):
+    project(tmp_path)
+    program = [sys.executable, ROOT / "tests/released_program.py"]
+    then, now = (
+        json.loads(subprocess.check_output(program, cwd=tmp_path, env=os.environ | own))
+        for own in (release, {})
+    )
+    assert "report" not in then["names"]["riskscan"] and now["values"] == then["values"]
+    for key, names in then["names"].items():
+        assert [name for name in now["names"][key] if name in names] == names, key
 
 
 @pytest.mark.parametrize("mine", ["", "/data", "/data/counts.csv"])
