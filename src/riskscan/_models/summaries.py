@@ -29,7 +29,10 @@ class Fitted(FitTables):
         return not self._posterior.problems
 
     def draws(self) -> Any:
-        """The parameters and `log_risk`, as an `xarray.Dataset` by chain and draw."""
+        """The parameters and `log_risk`, as an `xarray.Dataset` by chain and draw.
+
+        For `arviz.loo` and `arviz.compare`, which need the log likelihood too, use `to_arviz`.
+        """
         import xarray
 
         posterior = self._posterior

@@ -233,7 +233,9 @@ class Briefing:
             )
             scans = any(told.probability is None for told in self.tolds)
             return (
-                text + " Unlike a scan, it takes gradual differences as ordinary." * scans + doubt
+                text
+                + " Unlike a scan, it takes gradual or scattered differences as ordinary." * scans
+                + doubt
             )
         if not found.clusters:
             return "finds no cluster." + doubt
