@@ -120,6 +120,19 @@ def test_a_line_has_the_figures_of_the_table(study):
     assert sum(chart["expected"][2:]) == pytest.approx(row["expected"], abs=0.01)
 
 
+@pytest.mark.parametrize("adjust", [None, "time"])
+def test_a_low_cluster_that_only_mirrors_a_high_one_is_called_so(adjust):
+    table, areas = planted()
+    usual = table["people"] // 100 * np.where(table["inside"], 4, 1)
+    for dip, told in ((1, True), (0.3, False)):
+        cases = (usual * np.where(table["id"] > "030", dip, 1)).round()
+        own = briefing(
+            prepared(table.assign(cases=cases), areas), scan=replace(SCAN, adjust=adjust)
+        )
+        assert [t.cluster.direction for t in own.tolds[:2]] == ["high", "low"]
+        assert ["counterpart of a high" in t.remark for t in own.tolds[:2]] == [False, told]
+
+
 def test_doubtful_methods_come_last_and_claim_no_evidence(study):
     own = briefing(study, old=riskscan.Cutl(test="published"), scan=SCAN)
     assert own.tolds[0].finder.name == "scan" and own.warnings[0].startswith("CutL")

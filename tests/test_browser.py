@@ -181,6 +181,18 @@ def test_paper_has_all_clusters_with_their_courses_and_no_controls(page):
     expect(page.locator("#methods")).to_be_visible()
 
 
+def test_a_model_of_one_period_is_shown_for_that_period(browser, analysis, tmp_path):
+    fit = riskscan.fit(analysis[0], engine="laplace", draws=100, period="b")
+    with opened(
+        browser, riskscan.report(tmp_path / "r.html", analysis[0], fits={"m": fit})
+    ) as page:
+        expect(page.locator("#legend")).to_contain_text("Risk relative to the expected, b")
+        page.select_option("#layer", label="Cases over expected cases")
+        page.fill("#period", "-1")
+        page.fill("#search", "avila")
+        assert "all periods" in (said := page.text_content("#figures")) and "risk" not in said
+
+
 def other_reports():
     table, areas = case_list()
     points = areas.assign(x=areas.centroid.x, y=areas.centroid.y).drop(columns="geometry")

@@ -9,7 +9,7 @@ With that in place of 1.92, the interval holds for all windows at once, and so f
 import numpy as np
 from scipy import optimize, special
 
-from riskscan._types import Clustering
+from riskscan._types import Clustering, Counts
 
 PLAIN = special.chdtri(1, 0.05) / 2
 
@@ -68,3 +68,20 @@ def searched_interval(
     return ratio_interval(
         cluster.cases, expected, max(share * _loss(cluster.cases, expected), PLAIN)
     )
+
+
+def shift_by_opposites(counts: Counts, found: Clustering, number: int, by_period: bool) -> float:
+    """The ratio that ordinary cells would show in a cluster's place, beside the stronger clusters
+    of the other direction. Expected counts were rescaled to all cases, or to each period's."""
+    cluster, left = found.clusters[number - 1], counts.known
+    for other in found.clusters[: number - 1]:
+        if other.significant and other.direction != cluster.direction:
+            left.flat[other.cells] = False
+
+    def expected(among: np.ndarray) -> float:
+        cases, given = (np.where(among, own, 0) for own in (counts.cases, counts.expected))
+        sums = [own.sum(axis=1 if by_period else None, keepdims=True) for own in (cases, given)]
+        scaled = np.where(counts.known, counts.expected, 0) * sums[0] / np.maximum(sums[1], 1e-300)
+        return float(scaled.flat[cluster.cells].sum())
+
+    return expected(left) / expected(counts.known)

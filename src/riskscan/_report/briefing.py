@@ -62,7 +62,7 @@ class Line:
         parts = (
             told.size,
             f"{told.verdict} ({told.measure}).",
-            told.recurrence,
+            told.remark,
             self.support(in_full),
         )
         return f"{self.number}. {title}. {' '.join(filter(None, parts))}"
@@ -179,9 +179,13 @@ class Briefing:
     def summary(self) -> list[str]:
         """Where the methods agree, and what those say that have no line."""
         texts = [*self._agreement()]
-        for finder in self.finders:
-            if not self.numbers_of(finder):
-                texts.append(f"{capital(finder.label)} {self._nothing(finder)}")
+        idle = [finder for finder in self.finders if not self.numbers_of(finder)]
+        if self.lines and len(idle) > 2:
+            for tested, words in ((True, "no cluster"), (False, "no test")):
+                if own := [finder.label for finder in idle if finder.tested == tested]:
+                    texts.append(f"There is {words} by {joined(own, 'or')}.")
+        else:
+            texts += [f"{capital(finder.label)} {self._nothing(finder)}" for finder in idle]
         if self.tested and not self.lines:
             texts.append("A weak or small cluster could still have been missed.")
         if self.contents.fits and not self.finders:
@@ -196,7 +200,7 @@ class Briefing:
             listed = [own.label for own in self.finders if any(own in group for group in groups)]
             yield from [f"Found by {joined(listed)}."] if listed else []
             return
-        if len(groups) > 3:
+        if len(groups) > 3 or max(map(len, groups)) > 3:
             sizes: dict[int, list[int]] = defaultdict(list)
             for line in self.lines:
                 sizes[len(line.finders)].append(line.number)
@@ -252,9 +256,10 @@ class Briefing:
 
     @property
     def risks(self) -> list[str]:
-        """What the first model says of the single areas."""
+        """What the first model that converged says of the single areas."""
         contents, texts = self.contents, []
-        for name, fit in list(contents.fits.items())[:1]:
+        sound = [(k, fit) for k, fit in contents.fits.items() if fit.criteria["converged"][0]]
+        for name, fit in sound[:1]:
             table, ids = fit.risks, contents.data.geography.ids
             for word, at in (
                 ("highest", table["risk"].idxmax()),

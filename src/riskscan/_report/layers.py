@@ -52,6 +52,12 @@ def _all_periods(contents: Contents, fit: StoredFit, column: str) -> str:
     return _packed(np.array([rows.get(p, unfitted) for p in contents.data.counts.periods]))
 
 
+def _only(contents: Contents, model: str) -> int | None:
+    """The one period that it was fitted to, if so."""
+    period = contents.config.models[model].period
+    return None if period is None else contents.data.counts.period_number(period)
+
+
 def _of_finder(contents: Contents, finder: Finder, alone: bool, roomy: bool) -> Iterator[Layer]:
     name, found, label = finder.name, finder.found, finder.label
     if found.partition:
@@ -74,7 +80,14 @@ def _of_finder(contents: Contents, finder: Finder, alone: bool, roomy: bool) -> 
     if roomy and finder.method == "joint":
         values = _all_periods(contents, contents.fits[name], "leaning")
         title = f"Probability of lying in a cluster: {label}"
-        yield {"name": title, "values": values, "share": True, **_legend("membership")}
+        only = _only(contents, name)
+        yield {
+            "name": title,
+            "values": values,
+            "share": True,
+            "only": only,
+            **_legend("membership"),
+        }
     elif roomy and name in contents.stability:
         title = f"Share of random halves with a cluster: {label}"
         values = _packed(contents.signed_stability(name))
@@ -95,8 +108,8 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         which = f": model “{name}”" * (len(contents.fits) > 1)
         risk = {"name": f"Risk relative to the expected{which}", "column": "risk"}
         exceeds = {"name": f"Probability of a risk above 1{which}", "column": "p_exceed"}
-        own.append(risk | {"model": at} | _legend("risk", limit))
-        own.append(exceeds | {"model": at} | _legend("probability"))
+        whose = {"model": at, "only": _only(contents, name)}
+        own += [risk | whose | _legend("risk", limit), exceeds | whose | _legend("probability")]
     alone = len(briefing.finders) == 1
     for finder in briefing.finders:
         own += _of_finder(contents, finder, alone, room >= further)

@@ -5,9 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from riskscan._config.detector_kinds import CountScan
 from riskscan._config.detectors import Frailty, Gscan
 from riskscan._errors import plural
-from riskscan._evaluate.intervals import bonferroni_interval, ratio_interval, searched_interval
+from riskscan._evaluate.intervals import (
+    bonferroni_interval,
+    ratio_interval,
+    searched_interval,
+    shift_by_opposites,
+)
 from riskscan._report.contents import Contents
 from riskscan._report.digits import apart, count, counted, p_equals, percent, ratios
 from riskscan._report.finders import Finder
@@ -129,7 +135,30 @@ class Told:
         return next(f"{words} evidence" for most, words in _EVIDENCE.items() if p <= most)
 
     @property
-    def recurrence(self) -> str:
+    def remark(self) -> str:
+        return f"{self._recurrence} {self._counterpart}".strip()
+
+    @property
+    def _counterpart(self) -> str:
+        """Where expected counts add up to all cases, a high cluster makes the rest look low."""
+        options, cluster = self.finder.options, self.cluster
+        if not isinstance(options, CountScan) or len(self.ratio) < 3 or not cluster.significant:
+            return ""
+        plain = getattr(options, "rescale", True) and {*options.adjust} <= {"time"}
+        plain &= getattr(options, "likelihood", "poisson") in ("poisson", "bernoulli")
+        if not plain or options.sequential or options.covariates:
+            return ""
+        counts, by_period = self.contents.data.counts, "time" in options.adjust
+        shift = shift_by_opposites(counts, self.finder.found, self.number, by_period)
+        if shift == 1 or not self.ratio[1] < shift < self.ratio[2]:
+            return ""
+        other = "low" if cluster.direction == "high" else "high"
+        return (
+            f"It may be only the counterpart of a {other} cluster; `sequential: true` would tell."
+        )
+
+    @property
+    def _recurrence(self) -> str:
         if not (days := self.cluster.extra.get("recurrence", np.nan)) > 0:
             return ""
         years = days / 365.25

@@ -17,8 +17,11 @@ const zoom = zoomable(element("map"), ([left, top, width, height]) => {
 
 function draw() {
   const layer = layerNow();
-  if (!pools(layer) && element("period").value < 0) element("period").value = data.periods.length - 1;
-  element("period").min = pools(layer) ? -1 : 0;
+  const slider = element("period");
+  if (!pools(layer) && slider.value < 0) slider.value = data.periods.length - 1;
+  slider.min = pools(layer) ? -1 : 0;
+  slider.disabled = Number.isInteger(layer.only);
+  if (slider.disabled) slider.value = layer.only;
   const period = periodNow();
   const { fills, keys } = coloured(layer, period, data.clusters[state.cluster]);
   paths.forEach((path, area) => (path.style.color = fills[area]));

@@ -19,7 +19,7 @@ function totals(layer, area, period) {
     const [cases, expected] = ["cases", "expected"].map((key) => unpacked(data.counts, key)[cell]);
     const risk = model ? unpacked(model, "risk")[cell] : NaN;
     if (!Number.isNaN(cases)) [sums.cases, sums.expected, sums.known] = [sums.cases + cases, sums.expected + expected, true];
-    if (!Number.isNaN(risk)) [sums.risk, sums.weight] = [sums.risk + risk * (expected || 1e-9), sums.weight + (expected || 1e-9)];
+    [sums.risk, sums.weight] = [sums.risk + risk * (expected || 1e-9), sums.weight + (expected || 1e-9)];
   }
   return { ...sums, smr: sums.expected ? sums.cases / sums.expected : NaN, risk: sums.risk / sums.weight };
 }
