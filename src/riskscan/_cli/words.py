@@ -24,6 +24,23 @@ def understood(plan: Plan, defaults: bool = False) -> Iterator[str]:
 
 
 def _described(options: dict[str, object]) -> str:
+    """As a config spells them. What is off by default goes unsaid.
+
+    >>> _described({"adjust": ["time"], "method": "gscan", "rescale": False, "gini": False})
+    'method gscan, adjust time, rescale false'
+    """
     shown = sorted(options.items(), key=lambda item: item[0] != "method")
-    said = [f"{key} {value}" for key, value in shown if value not in ([], False)]
+    said = [
+        f"{key} {_spelt(value)}"
+        for key, value in shown
+        if value or key in ("rescale", "replicates", "max_lag", "ancillary")
+    ]
     return ", ".join(said) or "the defaults"
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}: {_spelt(own)}" for key, own in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return _spelt(value[0]) if len(value) == 1 else f"[{', '.join(map(_spelt, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
