@@ -92,6 +92,7 @@ def test_a_method_that_asks_another_question_does_not_dissent(study):
         study,
         a=(riskscan.Gscan(), ("high", range(6))),
         now=(riskscan.Kulldorff(prospective=True),),
+        level=(riskscan.Cutl(cutoff=0.01),),
         trends=(riskscan.Kulldorff(likelihood="trend"),),
     )
     assert own.lines[0].support() == "" and own.summary[0] == "Found by the greedy scan."

@@ -50,6 +50,8 @@ class Finder:
                 return options.likelihood
             if options.purely == "temporal":
                 return "time"
+        if getattr(options, "cutoff", None):
+            return "cutoff"
         return "survival" if isinstance(options, SurvivalScan) else "risk"
 
     @property

@@ -24,6 +24,7 @@ _WHAT = {  # of a high and of a low cluster
     "normal": ("higher values", "lower values"),
     "ordinal": ("higher categories", "lower categories"),
     "multinomial": ("a different mix of categories",) * 2,
+    "cutoff": ("a rate above the cut-off",) * 2,
     "trend": ("a higher trend", "a lower trend"),
 }
 _EVIDENCE = {0.001: "Very strong", 0.01: "Strong", 0.05: "Moderate", 1: "Weak"}
@@ -55,7 +56,7 @@ class Told:
         cluster, finder, own = self.cluster, self.finder, self.cluster.extra
         if "risk" in own:
             return own["risk"], own["lower"], own["upper"]
-        if finder.kind not in ("risk", "time", "survival") or not cluster.expected > 0:
+        if finder.kind not in ("risk", "time", "cutoff", "survival") or not cluster.expected > 0:
             return ()
         ratio = own.get("hazard_ratio", cluster.cases / cluster.expected)
         if finder.method == "bayes_partition":
