@@ -1,5 +1,6 @@
 """The maps of the data and of each result, for the report and for `plot`."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -10,7 +11,8 @@ from riskscan._config.sweeps import Kulldorff
 from riskscan._report.contents import Contents
 from riskscan._report.finders import model_clusters
 from riskscan._report.maps import MOST_PANELS, Atlas, Kind, risk_limit
-from riskscan._types import Clustering, Floats
+from riskscan._report.places import span
+from riskscan._types import Clustering, Floats, Ints
 
 
 class ResultMaps:
@@ -41,13 +43,14 @@ class ResultMaps:
             values = dict(zip(self.periods if len(rows) > 1 else [""], rows, strict=True))
         elif len(self.periods) == 1:
             values = {"": values[self.periods[0]]}
-        panels = {k: v for k, v in values.items() if self.period is None or k in (self.period, "")}
-        marks: dict[str, dict[int, np.ndarray]] = {period: {} for period in panels}
+        titles = {key: span(key, key) for key in values if self.period in (None, key) or not key}
+        marks: dict[str, dict[int, Ints]] = defaultdict(dict)
         for number, cluster in (found.kept() if found else {}).items():
-            for period, own in marks.items():
-                at = self.periods.index(period) if period else cluster.cells // areas
-                if len(cells := cluster.cells[cluster.cells // areas == at]):
-                    own[number] = cells
+            marks[""][number] = cells = np.sort(cluster.cells)
+            periods, starts = np.unique(cells // areas, return_index=True)
+            for at, own in zip(periods, np.split(cells, starts[1:]), strict=True):
+                marks[span(self.periods[at], self.periods[at])][number] = own
+        panels = {title: values[key] for key, title in titles.items()}
         return self.atlas.draw(panels, kind, limit, label=label, marks=marks)
 
     def crude(self) -> Figure:

@@ -8,6 +8,7 @@ from riskscan._errors import plural
 from riskscan._files import write_text
 from riskscan._report import charts, drawing, study_charts, study_tables
 from riskscan._report.contents import Block
+from riskscan._report.digits import capital
 from riskscan._report.maps import Atlas
 from riskscan._report.tables import table_block
 from riskscan._simulate import claims
@@ -52,7 +53,7 @@ def write_study(
 
 
 def study_blocks(folder: Path, about: dict[str, Any]) -> list[Block]:
-    blocks = [Block("text", about["text"])]
+    blocks = [Block("text", capital(about["text"]))]
     if len(verdicts := read_table(folder / "claims.csv")):
         blocks.append(table_block("The paper's claims", verdicts))
     for stem, caption in about["tables"].items():

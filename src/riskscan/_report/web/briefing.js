@@ -53,7 +53,7 @@ function unfold(at, open) {
 function showChosen() {
   items.forEach((item, at) => {
     for (const part of [item, pins[at]]) part.classList.toggle("current", at === state.cluster);
-    unfold(at, at === state.cluster);
+    unfold(at, at === state.cluster || items.length === 1);
   });
 }
 
@@ -129,5 +129,6 @@ addEventListener("beforeprint", () => {
 addEventListener("afterprint", showChosen);
 
 element("beside")?.append(element("area").parentNode, element("trend")); // there is no list to fill it
+showChosen();
 draw();
 element("map").dataset.ready = "true";
