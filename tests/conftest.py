@@ -8,6 +8,7 @@ from support import DATA, REFERENCE, navarre_config, need_shared, project, refer
 
 import riskscan
 
+collect_ignore = ["released_program.py"]  # looking for its doctests would run it
 os.environ.setdefault("RISKSCAN_QUIET", "1")
 # For the workers and all that they start: threads that spin would take the other worker's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

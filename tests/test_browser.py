@@ -215,6 +215,7 @@ def test_it_is_accessible(browser, path, viewport):
         assert_accessible(page)
 
 
+@pytest.mark.slow
 def test_other_kinds_of_report_are_too(browser, tmp_path):
     for headline, (study, method) in other_reports().items():
         path = riskscan.report(tmp_path / "r.html", study, {"m": riskscan.detect(study, method)})

@@ -24,7 +24,13 @@ def cells(table):
 
 @pytest.mark.parametrize(
     ("periods", "mean", "risk"),
-    [(4, 5000, 1.5), (4, 5000, 0.6), (4, 0.2, 25), (1, 100, 2), (100, 20, 3)],
+    [
+        (4, 5000, 1.5),
+        (4, 5000, 0.6),
+        (4, 0.2, 25),
+        (1, 100, 2),
+        pytest.param(100, 20, 3, marks=pytest.mark.slow),
+    ],
 )
 def test_it_finds_a_planted_cluster_and_its_risk(periods, mean, risk):
     table, areas = planted(periods=periods, mean=mean, risk=risk)

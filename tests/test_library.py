@@ -153,7 +153,8 @@ def test_the_colours_of_a_map_can_be_read_off_its_bar(study, fit, what):
 def test_editing_a_table_moves_no_map(study):
     fit = riskscan.fit(study, QUICK)
     before = fills(fit.plot(period=2004)), fit.geo_risks(), fit.draws()
-    fit.risks.sort_values("risk", inplace=True)
+    for column in ("area", "risk"):
+        fit.risks[column] = fit.risks[column].to_numpy()[::-1]
     assert fills(fit.plot(period=2004)) == before[0]
     assert fit.geo_risks().equals(before[1]) and fit.draws().identical(before[2])
 
