@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from riskscan._report import charts, places
-from riskscan._report.briefing import Briefing, Line
+from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Block
 from riskscan._report.digits import capital, percent, ratios
 from riskscan._report.drawing import Album
 from riskscan._report.finders import Finder
+from riskscan._report.lines import Line
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import parameter, table_block
 

@@ -7,9 +7,10 @@ import jinja2
 from markupsafe import Markup
 
 from riskscan._report import courses, drawing, places
-from riskscan._report.briefing import Briefing, Line
+from riskscan._report.briefing import Briefing
 from riskscan._report.digits import listed
 from riskscan._report.layers import layers, stays
+from riskscan._report.lines import Line
 from riskscan._report.maps import Atlas
 from riskscan._report.methods import Methods
 from riskscan._report.result_maps import ResultMaps

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from riskscan._report.briefing import Line
+from riskscan._report.lines import Line
 from riskscan._report.maps import MOST_PINS, SIDE, Atlas, rings
 
 _FLATTEST, _TALLEST = 0.45, 0.72  # of the frame, as its height over its width
