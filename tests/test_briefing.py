@@ -81,6 +81,7 @@ def test_every_cluster_has_a_line_or_joins_one_and_dissent_is_told(study):
         "Found by Kulldorff's scan; in part by the greedy scan.",
         "Found by CutL; not by the greedy scan or Kulldorff's scan.",
     ]
+    assert "overlap share their cases" in own.key
     assert own.summary == [
         "2 methods agree on cluster 1.",
         "A single method finds each of clusters 2 to 4.",
@@ -150,6 +151,8 @@ def test_nothing_found_is_said_and_no_candidate_is_numbered():
     own = briefing(even(), scan=SCAN, parts=riskscan.Dbsc())
     assert own.headline == "No cluster was found" and not own.lines
     assert "may be chance (p = " in own.summary[0] and "with no test" in own.summary[1]
+    one_sided = briefing(even(), scan=replace(SCAN, direction="high")).summary[0]
+    assert "only for high clusters" in one_sided and "only for" not in own.summary[0]
 
 
 def test_untested_candidates_are_called_so(study):

@@ -31,7 +31,7 @@ class Briefing:
     def tolds(self) -> list[Told]:
         return [line.told for line in self.lines]
 
-    @property
+    @cached_property
     def varied(self) -> bool:
         """Whether the methods differ from line to line, so that the summary does not say it all."""
         return len({line.support() for line in self.lines}) > 1
@@ -167,6 +167,8 @@ class Briefing:
         best = min(range(len(found.clusters)), key=lambda at: found.clusters[at].p_value)
         told, level = Told(self.contents, finder, best + 1), getattr(options, "alpha", 0.05)
         text = f"finds no significant cluster at the {level:g} level"
+        if len(sought := getattr(options, "directions", ())) == 1 and finder.kind != "multinomial":
+            text = f"looked only for {sought[0]} clusters, and {text}"
         wary = finder.method == "frailty" or "smooth" in getattr(options, "adjust", ())
         if others:
             why = " It allows for ordinary differences between areas." * wary
@@ -204,6 +206,8 @@ class Briefing:
         if any(len(line.finders) > 1 for line in self.lines):
             whose = "the first method named" if self.varied else self.tolds[0].finder.label
             text = f"The figures are those of {whose}. {text}".strip()
+        if any(line.shares[f] and not own for line in self.lines for f, own in line.same.items()):
+            text += " Clusters that overlap share their cases."
         return text + scans * (
             " A scan picks the outline that looks most extreme, so its ratio tends to overstate;"
             " its interval is widened for that."
