@@ -4,6 +4,6 @@ import pytest
 from exports import refusals
 
 
-@pytest.mark.parametrize("first", [0, 50])
+@pytest.mark.parametrize("first", [0, pytest.param(50, marks=pytest.mark.slow)])
 def test_the_same_counts_or_the_cause(tmp_path, first):
     assert refusals(tmp_path, range(first, first + 50)) <= 5

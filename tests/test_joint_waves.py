@@ -54,6 +54,7 @@ def move_along_waves(state, kept):
         kept[draw] = state.variables
 
 
+@pytest.mark.slow
 def test_the_move_alone_samples_the_posterior_along_the_waves():
     """With over 1,000 cases in all, and standard deviations of 0.1, that is all but normal."""
     study, sd = lines([70, 45, 1], 2, 5), 0.1

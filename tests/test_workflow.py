@@ -265,6 +265,7 @@ def test_more_replicates_compute_only_the_new_ones(folder):
     assert not (folder / "out/comparison.csv").exists()
 
 
+@pytest.mark.slow
 def test_later_rounds_and_halves_in_batches_give_the_librarys_tables(tmp_path):
     table, areas = planted(risk=2)
     table.loc[table["id"].isin(["035", "036"]), "cases"] *= 2
@@ -424,6 +425,7 @@ def test_help_and_init_import_no_numerical_library(tmp_path, arguments):
     assert "riskscan" in imported and not imported & {"numpy", "pandas", "numba", "snakemake"}
 
 
+@pytest.mark.slow
 def test_a_run_has_no_more_processes_than_cores_beside_its_own_and_reads_once(tmp_path):
     project(tmp_path, detect={name: {"method": "dbsc"} for name in "abcd"})
     (tmp_path / "sitecustomize.py").write_text(
