@@ -167,7 +167,10 @@ class Briefing:
         best = min(range(len(found.clusters)), key=lambda at: found.clusters[at].p_value)
         told, level = Told(self.contents, finder, best + 1), getattr(options, "alpha", 0.05)
         text = f"finds no significant cluster at the {level:g} level"
-        if len(sought := getattr(options, "directions", ())) == 1 and finder.kind != "multinomial":
+        if (
+            len(sought := [*getattr(options, "directions", ())]) == 1
+            and finder.kind != "multinomial"
+        ):
             text = f"looked only for {sought[0]} clusters, and {text}"
         wary = finder.method == "frailty" or "smooth" in getattr(options, "adjust", ())
         if others:
