@@ -135,6 +135,12 @@ def test_a_low_cluster_that_only_mirrors_a_high_one_is_called_so(adjust):
         assert ["counterpart of a high" in t.remark for t in own.tolds[:2]] == [False, told]
 
 
+def test_a_chart_keeps_every_digit_of_a_large_count():
+    study = prepared(*planted(mean=5000))
+    totals = study.counts.groupby("period")["cases"].sum().tolist()
+    assert min(totals) > 100_000 and courses.whole_map(gathered(study))["bars"] == totals
+
+
 def test_doubtful_methods_come_last_and_claim_no_evidence(study):
     own = briefing(study, old=riskscan.Cutl(test="published"), scan=SCAN)
     assert own.tolds[0].finder.name == "scan" and own.warnings[0].startswith("CutL")

@@ -24,7 +24,7 @@ def near_members(course: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rounded(values: Iterable[float]) -> list[float]:
-    return [float(f"{value:.5g}") for value in values]
+    return [round(float(value), 4) for value in values]
 
 
 def _bars(caption: str, labels: Iterable[str], rows: Any, named: bool = False) -> Chart:
