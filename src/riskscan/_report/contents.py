@@ -108,6 +108,12 @@ class Contents:
             numbers.flat[cluster.cells] = number
         return numbers
 
+    def part_ratios(self, name: str) -> Floats:
+        """For each area, cases over expected in its part of a partition."""
+        parts = self.detections[name].clusters
+        ratios = [part.cases / part.expected if part.expected else np.nan for part in parts]
+        return np.array(ratios)[self.cluster_numbers(name)[0] - 1]
+
     def cluster_signs(self, name: str) -> Floats:
         """Likewise 1 for high or mixed, -1 for low, or 0."""
         signs = [-1.0 if c.direction == "low" else 1.0 for c in self.detections[name].clusters]

@@ -1,4 +1,4 @@
-"""What the map of the briefing can show, as data for `map.js`."""
+"""What the map of the briefing can show, as data for `layers.js`."""
 
 import base64
 from collections.abc import Iterator
@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib import colors
 
+from riskscan._models.fitting import fitted_periods
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents, StoredFit
-from riskscan._report.digits import capital
 from riskscan._report.finders import Finder
 from riskscan._report.maps import Kind, risk_limit, scale
 from riskscan._types import Cluster, Floats
@@ -54,18 +54,13 @@ def _all_periods(contents: Contents, fit: StoredFit, column: str) -> str:
 
 def _only(contents: Contents, model: str) -> int | None:
     """The one period that it was fitted to, if so."""
-    period = contents.config.models[model].period
-    return None if period is None else contents.data.counts.period_number(period)
+    return fitted_periods(contents.data, contents.config.models[model]).start
 
 
 def _of_finder(contents: Contents, finder: Finder, alone: bool, roomy: bool) -> Iterator[Layer]:
     name, found, label = finder.name, finder.found, finder.label
     if found.partition:
-        ratios = np.full(len(contents.names), np.nan)
-        for part in found.clusters:
-            ratios[part.cells % len(ratios)] = (
-                part.cases / part.expected if part.expected else np.nan
-            )
+        ratios = contents.part_ratios(name)
         legend = _legend("risk", risk_limit([ratios]))
         title = f"Cases over expected in each part: {label}"
         yield {"name": title, "values": _packed(ratios), "lasting": True, **legend}
@@ -120,8 +115,6 @@ def layers(briefing: Briefing) -> dict[str, Any]:
     leads = briefing.lines or not own or (briefing.tested and not fits)
     if leads:
         own.insert(0, {"name": "Clusters", "listed": True})
-    for layer in own:
-        layer["name"] = capital(layer["name"])
     columns = ("risk", "lower", "upper", "p_exceed")
     return {
         "layers": own,

@@ -64,14 +64,11 @@ class ResultMaps:
 
     def clusters(self, name: str) -> Figure:
         contents, found = self.contents, self.contents.detections[name]
-        numbers = contents.cluster_numbers(name)
         if found.partition:
-            ratios = [c.cases / c.expected if c.expected else np.nan for c in found.clusters]
-            return self._draw(
-                np.array(ratios)[numbers[0] - 1], "risk", "each part's cases over expected"
-            )
+            return self._draw(contents.part_ratios(name), "risk", "each part's cases over expected")
         signs = contents.cluster_signs(name)
         if self.period is None and (self._one_will_do(name) or not signs.any()):
+            numbers = contents.cluster_numbers(name)
             strongest = np.where(numbers, numbers, np.inf).argmin(axis=0)  # of each area
             signs = np.take_along_axis(signs, strongest[None], 0)
         label = "significant clusters" if found.kept() else "no cluster is significant"
