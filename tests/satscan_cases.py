@@ -29,6 +29,7 @@ def detected(study, options, **changes):
 
 
 def answer(name):
+    need_satscan()
     return pd.read_csv(SATSCAN / f"{name}.csv", dtype={"members": str, "centre": str})
 
 
