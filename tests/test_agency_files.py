@@ -6,6 +6,7 @@ import pytest
 import yaml
 from support import ROOT
 
+from riskscan import RiskscanError
 from riskscan._config.loading import load_config
 from riskscan._inputs.inspection import read_study, still_needed
 from riskscan._inputs.study import survey
@@ -53,11 +54,6 @@ def test_each_recipe_is_a_config(tmp_path):
         ("eurostat", "demo_r_mwk", ["37 areas, 1 period, 107,180 known cases", "in 1 cell"]),
         ("ohio_covid", "covid19", ["88 areas, 14 periods (10/29/20 to 11/11/20), 367 cases"]),
         (
-            "ohio_covid",
-            "config.yaml",
-            ["Warning: time_series_covid19_deaths_US.csv: the counts never"],
-        ),
-        (
             "influenza",
             "counts_flu",
             ["140 areas, 416 periods (1 to 416), 21,921 cases", "336 pairs"],
@@ -71,6 +67,8 @@ def test_the_published_figure(check, folder, recipe, figures):
 
 
 def test_running_totals_start_after_their_first_day(check):
+    with pytest.raises(RiskscanError, match="the counts never fall"):
+        check("ohio_covid", "config.yaml")
     assert "13 periods (10/30/20 to 11/11/20), 348 cases" in check(
         "ohio_covid", "config.yaml", cumulative=True
     )

@@ -105,11 +105,12 @@ CASES = {
     "too late": (timed(2020, 2021), T | {"start": 2030}, {}, {"start": 2020}),
     "late start": (timed(*LATE), T | OWN | {"period_unit": "year"}, {}, {"start": "2019-10-01"}),
     "running": (timed(1, 2, 3, 4, counts=[2, 4, 7, 9]), T, {}, {"cumulative": True}),
+    "growing": (timed(1, 2, 3, 4, counts=[2, 4, 7, 9]), T, {}, {"cumulative": False}),
     "not running": (
         timed(1, 2, 3, 4, counts=[5, 2, 7, 3]),
         T | {"cumulative": True},
         {},
-        {"cumulative": None},
+        {"cumulative": False},
     ),
     "short years": (
         "",

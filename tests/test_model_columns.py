@@ -107,7 +107,9 @@ def test_the_trend_is_per_period():
     table, areas = planted(side=3, periods=6)
     table = table.assign(expected=1000.0, cases=np.round(1000 * 1.1 ** (table["year"] - 2001)))
     fit = riskscan.fit(
-        prepared(table, areas, expected="expected"), engine="laplace", temporal="rw2"
+        prepared(table, areas, expected="expected", cumulative=False),
+        engine="laplace",
+        temporal="rw2",
     )
     trend = fit.parameters.set_index("parameter").loc["trend", "median"]
     assert trend == pytest.approx(np.log(1.1), abs=0.002)

@@ -213,7 +213,8 @@ def covariate_percent(config):
     period="date",
 )
 def cumulative_counts(config):
-    assert said(read(config), "Warning.*never fall.*counts.cumulative")
+    refused(config, "never fall.*counts.cumulative")
+    assert cases(read(config, cumulative=False)) == (1160, 0)
     assert by_period(read(config, cumulative=True)) == [26] + [20] * 9
     assert by_period(read(config, cumulative=True, start="2021-03-02")) == [20] * 9
 

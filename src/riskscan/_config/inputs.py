@@ -119,7 +119,10 @@ class CountsFile(File):
         default=None,
         description="Column of cases, or one per period or area: a list, `{label: column}`, `*`.",
     )
-    cumulative: bool = Field(default=False, description="The cases are running totals.")
+    cumulative: bool | None = Field(
+        default=None,
+        description="Whether the cases are running totals. Needed if they look like such.",
+    )
     one_row_per_case: bool = Field(
         default=False, description="Count the rows, in place of `cases`."
     )

@@ -1,18 +1,21 @@
 """Running totals: turning them into new cases, and noticing them where they are not declared."""
 
 import datetime as dt
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.tables.records import Records
+from riskscan._inputs.tables.steps import Steps
 from riskscan._inputs.values.timeline import Timeline
 from riskscan._types import Floats, Ints
+
+_HEADING = re.compile(r"(?i:[ck]umul|running.?total)|(?<![a-zA-Z])(?:[cC]um|CUM(?![A-Z]))(?![a-z])")
 
 
 def _series(records: Records, timeline: Timeline) -> tuple[Ints, Ints, list[tuple[int, int]]]:
@@ -23,21 +26,29 @@ def _series(records: Records, timeline: Timeline) -> tuple[Ints, Ints, list[tupl
     return date, records.groups(["area", *records.strata]), dates
 
 
-def doubt_running(records: Records, timeline: Timeline, notes: list[Note]) -> None:
-    """Warn if counts rise far more often than they fall. Corrections make a few fall."""
+def refuse_undeclared(records: Records, timeline: Timeline, options: CountsFile) -> None:
+    """Stop at counts that look like running totals, since the config does not say what they are."""
     date, series, dates = _series(records, timeline)
-    order = np.argsort(series * len(dates) + date, kind="stable")
-    steps = np.diff(records.frame["cases"].to_numpy()[order])[np.diff(series[order]) == 0]
-    rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    if len(dates) > 2 and rises >= 8 * falls and special.bdtr(falls, rises + falls, 0.5) < 0.005:
-        how = "hardly ever" if falls else "never"
-        notes.append(
-            Note(
-                f"{records.table.file}: the counts {how} fall from one date to the next, and look "
-                "cumulative. If they are running totals, set `counts.cumulative: true`.",
-                warning=True,
-            )
-        )
+    if len(dates) < 2:
+        return
+    slots, which = np.unique(series * len(dates) + date, return_inverse=True)
+    counts = np.bincount(which, records.frame["cases"]).astype(float)
+    slots, counts = slots[~np.isnan(counts)], counts[~np.isnan(counts)]
+    steps = Steps.of(slots // len(dates), slots % len(dates), counts)
+    years = _years(dates, timeline.dated)
+    if len(dates) > 2 * len(set(years)):  # totals for the year to date fall at its turn
+        steps = steps.without_falls_at(np.flatnonzero(np.diff(years)) + 1)
+    named = isinstance(options.cases, str) and _HEADING.search(options.cases)
+    if not (steps.look_cumulative() or (named and steps.rises > 3 * steps.falls)):
+        return
+    cure = "Set `counts.cumulative: true` if they are"
+    if options.value or options.controls:
+        cure = "Give the new cases of each date if they are"
+    raise RiskscanError(
+        f"{records.table.file}: the counts {'seldom' if steps.falls else 'never'} fall from one "
+        f"date to the next, and look like running totals. {cure}, or set `counts.cumulative: "
+        "false` if each date has only its own cases."
+    )
 
 
 def new_cases(
@@ -83,8 +94,8 @@ def new_cases(
         place = records.place(np.argmax(fallen.ravel()[slots] > 0))
         if (fallen > 0).sum() > max(0.3 * (new + fallen > 0).sum(), 2):
             raise RiskscanError(
-                f"{place}: the count falls here, and too often to be a running total. Drop "
-                "`counts.cumulative`."
+                f"{place}: the count falls here, and too often to be a running total. Set "
+                "`counts.cumulative: false`."
             )
         text = f"a running total falls, as {plural((fallen > 0).sum(), 'value')} do in all"
         notes.append(Note(f"{place}: {text}. The latest cases before each are taken back.", True))
@@ -94,13 +105,16 @@ def new_cases(
     return changed.counting("that running totals repeat", records.cases - changed.cases), timeline
 
 
+def _years(dates: list[tuple[int, int]], dated: bool) -> list[int]:
+    return [dt.date.fromordinal((first + end) // 2).year if dated else 0 for first, end in dates]
+
+
 def _restarts(
     totals: Floats, absent: np.ndarray, dates: list[tuple[int, int]], dated: bool
 ) -> np.ndarray:
     """The dates at which totals for the year to date begin again."""
     found = np.zeros(len(dates), bool)
-    years = [dt.date.fromordinal((first + end) // 2).year if dated else 0 for first, end in dates]
-    for at in np.flatnonzero(np.diff(years)) + 1:
+    for at in np.flatnonzero(np.diff(_years(dates, dated))) + 1:
         before, after = totals[at - 1 : at + 1, ~absent[at - 1] & ~absent[at]]
         found[at] = (after < before).sum() > 0.5 * (before > 0).sum()
     return found

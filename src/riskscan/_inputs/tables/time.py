@@ -122,8 +122,8 @@ def in_time(
     timeline = _timeline_of(records, options, notes)
     if options.cumulative:
         records, timeline = running.new_cases(records, timeline, options, notes)
-    elif "cases" in records.layout.values:
-        running.doubt_running(records, timeline, notes)
+    elif options.cumulative is None and "cases" in records.layout.values:
+        running.refuse_undeclared(records, timeline, options)
     records = _within(records, timeline)
     written, sparse = records.present("period"), options.absent != "error"
     if options.period_unit is not None:

@@ -1,0 +1,75 @@
+"""Inputs that can reverse a result stop the run, and those that only resemble them do not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from small_files import by_period
+
+import riskscan
+
+pytestmark = pytest.mark.usefixtures("here")
+XY = {"x": "x", "y": "y"}
+
+
+def from_array(counts, people=None, heading="n", labels=None, **keys):
+    """Of areas x periods."""
+    areas, periods = counts.shape
+    ids = [f"a{at:02}" for at in range(areas)]
+    labels = labels or range(2001, 2001 + periods)
+    table = pd.DataFrame(
+        {"id": np.repeat(ids, periods), "t": np.tile(labels, areas), heading: counts.ravel()}
+    )
+    if people is not None:
+        table["people"], keys["population"] = np.repeat(people, periods), "people"
+    places = pd.DataFrame({"id": ids, "x": 1000 * np.arange(areas), "y": 0})
+    return riskscan.prepare(table, places, area="id", period="t", cases=heading, map=XY, **keys)
+
+
+def growing(mean, growth, periods, seed=0):
+    generator = np.random.default_rng(seed)
+    sizes = generator.lognormal(0, 0.7, (30, 1))
+    return generator.poisson(mean * sizes * growth ** np.arange(periods))
+
+
+@pytest.mark.parametrize(
+    ("mean", "growth", "periods"), [(50, 1.3, 8), (20, 2, 6), (50, 1.5, 3), (0.05, 1, 20)]
+)
+def test_counts_that_grow_are_read_and_their_running_totals_are_not(mean, growth, periods):
+    counts = growing(mean, growth, periods)
+    assert by_period(from_array(counts)) == counts.sum(axis=0).tolist()
+    with pytest.raises(riskscan.RiskscanError, match=r"never fall.*cumulative: false"):
+        from_array(counts.cumsum(axis=1))
+
+
+@pytest.mark.parametrize("share", [0, 0.9])
+def test_running_totals_with_dips_are_noticed(share):
+    totals = growing(50, 1.2, 12).cumsum(axis=1)
+    dips = np.random.default_rng(1).random(totals.shape) < 0.06
+    totals = np.where(dips, share * np.roll(totals, 1, axis=1), totals).round()
+    with pytest.raises(riskscan.RiskscanError, match="seldom fall"):
+        from_array(totals)
+
+
+def test_dips_in_a_steep_rise_are_not_taken_for_noise():
+    for seed in range(8):
+        generator = np.random.default_rng(seed)
+        waves = generator.lognormal(0, 0.2, (100, 10)) * 1.5 ** np.arange(10)
+        totals = generator.poisson(10 * waves).cumsum(axis=1)
+        shares = generator.choice([1, 0, 0.8], totals.shape, p=[0.94, 0.03, 0.03])
+        with pytest.raises(riskscan.RiskscanError, match="running totals"):
+            from_array((totals * shares).round())
+
+
+def test_totals_for_the_year_to_date_are_noticed():
+    totals = growing(20, 1, 12).reshape(30, 3, 4).cumsum(axis=2).reshape(30, 12)
+    quarters = [f"{year}-Q{quarter}" for year in (2019, 2020, 2021) for quarter in range(1, 5)]
+    with pytest.raises(riskscan.RiskscanError, match="running totals"):
+        from_array(totals, labels=quarters)
+
+
+def test_a_heading_shows_running_totals_that_are_too_few_to_tell():
+    totals = np.array([[3, 5], [2, 4], [7, 8]])
+    assert by_period(from_array(totals, heading="Cumbria")) == [12, 17]
+    for heading in ("cumCasesByDate", "casos_acumulados"):
+        with pytest.raises(riskscan.RiskscanError, match="running totals"):
+            from_array(totals, heading=heading)
