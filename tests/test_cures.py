@@ -245,6 +245,12 @@ CASES = {
         {},
         {"event_values": 3},
     ),
+    "censoring": (
+        each("id,cens,people", [0, 1], [5, 8]),
+        PATIENTS | {"event": "cens", "event_values": None},
+        {},
+        {"event_values": 0},
+    ),
     "constant covariate": (FOUR, PATIENTS | {"covariates": "n"}, {}, {"covariates": []}),
     "no coordinates": (FOUR, {"map": POINTS | {"crs": "EPSG:4326"}}, {}, {"map.crs": "planar"}),
 }

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from small_files import by_period
+from support import patients
 
 import riskscan
 
@@ -73,3 +74,21 @@ def test_a_heading_shows_running_totals_that_are_too_few_to_tell():
     for heading in ("cumCasesByDate", "casos_acumulados"):
         with pytest.raises(riskscan.RiskscanError, match="running totals"):
             from_array(totals, heading=heading)
+
+
+def events(heading, values=(0, 1), **keys):
+    table, areas = patients(side=3, each=4)
+    table[heading] = np.resize([values[1], values[1], values[0]], len(table))
+    return by_period(riskscan.prepare(table, areas, area="id", time="days", event=heading, **keys))
+
+
+@pytest.mark.parametrize("heading", ["cens", "Censor", "CNSR", "os_cen", "PFSCENS", "zensiert"])
+def test_flags_named_after_censoring_need_their_meaning(heading):
+    with pytest.raises(riskscan.RiskscanError, match=r"events or censoring.*event_values"):
+        events(heading)
+    assert events(heading, event_values=0) == [12] and events(heading, event_values=1) == [24]
+
+
+def test_events_that_are_plain_need_no_key():
+    assert events("cens", ("alive", "dead")) == [24]
+    assert events("uncensored") == events("not_censored") == events("died_by_census") == [24]

@@ -198,14 +198,6 @@ def test_covariates_with_signs():
     assert said(bands, "2 levels") and not warnings(bands)
 
 
-def test_an_event_under_cens_is_read_with_a_warning():
-    table, areas = patients()
-    own = riskscan.prepare(
-        table.assign(cens=table["died"] * 1), areas, area="id", time="days", event="cens"
-    )
-    assert by_period(own) == [table["died"].sum()] and said(own, "Warning.*event_values: 0")
-
-
 def test_letters_that_are_no_sexes_stay_apart():
     table, files = stratified(list("WFH"))
     assert expected(table, table, files) == truth(table)

@@ -158,9 +158,8 @@ def cases_above_population(config):
     whole={"patients": {"path": "patients.csv", "area": "id", "time": "days", "event": "CNSR"}},
 )
 def censor_flag_inverted(config):
-    assert cases(read(config)) == (16, 0)
     table = Path("patients.csv").read_text()
-    for header in ("is_censored", "censorship", "isAlive"):
+    for header in ("CNSR", "is_censored", "censorship", "isAlive"):
         Path("patients.csv").write_text(table.replace("CNSR", header))
         refused(config, "patients.event_values", event=header)
         assert cases(read(config, event=header, event_values=0)) == (16, 0)

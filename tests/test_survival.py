@@ -40,7 +40,7 @@ def leukaemia(covariates=()):
     need_shared()
     table = read_r(DATA / "LeukSurv.rda", None, "patients", False)
     places = table.groupby("district")[["xcoord", "ycoord"]].mean()
-    columns = {"area": "district", "time": "time", "event": "cens"}
+    columns = {"area": "district", "time": "time", "event": "cens", "event_values": 1}
     return riskscan.prepare(
         table, places, map={"x": "xcoord", "y": "ycoord"}, covariates=covariates, **columns
     )

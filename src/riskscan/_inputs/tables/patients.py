@@ -25,8 +25,11 @@ from riskscan._types import Flags, Patients
 
 _EVENT = {*"1 true t yes y dead died death deceased event failed failure relapse".split()}
 _NO_EVENT = {*"0 false f no n alive censored censor living survived lost noevent".split()}
-_CENSORING = (
-    "(is|was|right)?(cens[ou]r|zensi|cnsr|alive|living|survive|survivor|lost|noevent|eventfree)"
+# Under these headings, a 1 may mean that there was no event. R's data sets have `cens` for the
+# event, and clinical trials `CNSR` for its absence.
+_CENSORING = re.compile(
+    r".*(cens(?!us)|cnsr|zens|cenzur)|(cen|cns)\d*$"
+    r"|(is|was)?(alive|living|survive|survivor|lost|noevent|eventfree)"
 )
 _MOST_LEVELS = 50
 
@@ -107,7 +110,7 @@ def _events(table: Table, options: PatientsFile, notes: list[Note]) -> Flags:
     if options.event_values is not None:
         meaning = set(map(label_key, options.event_values))
     else:
-        meaning = _event_words(set(keys.values()), column, table.place(column=column), notes)
+        meaning = _event_words(set(keys.values()), column, table.place(column=column))
     events = [label for label, key in keys.items() if key in meaning]
     if not events:
         raise RiskscanError(
@@ -118,21 +121,17 @@ def _events(table: Table, options: PatientsFile, notes: list[Note]) -> Flags:
     return labels.isin(events).to_numpy()
 
 
-def _event_words(values: set[str], header: str, place: str, notes: list[Note]) -> set[str]:
+def _event_words(values: set[str], header: str, place: str) -> set[str]:
     words = {*words_of(re.sub("([a-z])([A-Z])", r"\1 \2", header)), label_key(header)}
-    if "cnsr" in words and all(value.isdigit() for value in values):
-        return {"0"}  # in the standard of clinical trials, each reason for censoring has a number
     flags = values & {*"0 1 true false t f yes no y n".split()}
-    # Under a heading such as 'censored' or 'alive', a 1 means that there was no event.
-    inverted = any(re.match(_CENSORING, word) for word in words) and not words & {"not", "non"}
-    if (inverted and flags) or not values <= _EVENT | _NO_EVENT:
+    negated = any(re.match("(not|non)$|uncens", word) for word in words)
+    doubtful = flags and any(map(_CENSORING.match, words)) and not negated
+    if doubtful or not values <= _EVENT | _NO_EVENT:
+        why = ", since such a column may flag either events or censoring" if doubtful else ""
         raise RiskscanError(
-            f"{place}: it is not clear which of {listing(sorted(values))} mean the event. List "
-            "those under `patients.event_values`."
+            f"{place}: it is not clear which of {listing(sorted(values))} mean the event{why}. "
+            "List those under `patients.event_values`."
         )
-    if flags and words & {"cens", "cen"}:
-        text = "1 is taken for the event, as in R's data sets. If it flags censoring, set"
-        notes.append(Note(f"{place}: {text} `patients.event_values: 0`.", warning=True))
     return _EVENT
 
 
