@@ -252,6 +252,16 @@ CASES = {
         {"event_values": 0},
     ),
     "constant covariate": (FOUR, PATIENTS | {"covariates": "n"}, {}, {"covariates": []}),
+    "degrees": (
+        FOUR,
+        {},
+        {
+            "places.csv": text(
+                "id,x,y", *((a, 10.2 + n, 59.9 + n % 2) for n, a in enumerate("ABCD"))
+            )
+        },
+        {"map.crs": "EPSG:4326"},
+    ),
     "no coordinates": (FOUR, {"map": POINTS | {"crs": "EPSG:4326"}}, {}, {"map.crs": "planar"}),
 }
 

@@ -1,9 +1,10 @@
 """Inputs that can reverse a result stop the run, and those that only resemble them do not."""
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from small_files import by_period
+from small_files import by_period, each, said, study, text
 from support import patients
 
 import riskscan
@@ -92,3 +93,65 @@ def test_flags_named_after_censoring_need_their_meaning(heading):
 def test_events_that_are_plain_need_no_key():
     assert events("cens", ("alive", "dead")) == [24]
     assert events("uncensored") == events("not_censored") == events("died_by_census") == [24]
+
+
+def located(x, y, polygons=False, **keys):
+    table = pd.DataFrame({"id": list("abcd"), "n": [3, 5, 4, 6], "people": 1000})
+    areas = pd.DataFrame({"id": table["id"], "x": x, "y": y})
+    if polygons:
+        areas = gpd.GeoDataFrame(areas, geometry=gpd.points_from_xy(x, y).buffer(0.5, cap_style=3))
+    keys |= {} if polygons else XY
+    return riskscan.prepare(table, areas, area="id", cases="n", population="people", map=keys)
+
+
+PLACES = {
+    "Norway": ([10.7, 5.3, 10.4, 18.9], [59.9, 60.4, 63.4, 69.6]),
+    "Ghana": ([-0.2, -1.6, -0.8, -1.8], [5.6, 6.7, 9.4, 4.9]),
+    "Fiji": ([178.4, 177.4, 179.4, 181.2], [-18.1, -17.6, -16.4, -18.2]),
+    "whole degrees": ([10, 11, 10, 11], [50, 50, 51, 51]),
+    "the world": ([-97, 2, 105, 133], [38, 46, 35, -27]),
+    "one not located": ([0, 21.01, 19.94, 17.03], [0, 52.23, 50.06, 51.11]),
+}
+
+
+@pytest.mark.parametrize("polygons", [False, True])
+@pytest.mark.parametrize("place", PLACES)
+def test_degrees_need_their_system(place, polygons):
+    with pytest.raises(riskscan.RiskscanError, match=r"look like degrees.*planar.*EPSG:4326"):
+        located(*PLACES[place], polygons)
+    assert located(*PLACES[place], polygons, crs="planar").areas.crs is None
+    assert located(*PLACES[place], polygons, crs="EPSG:4326").areas.crs.is_geographic
+
+
+def test_swapped_degrees_are_no_plane():
+    with pytest.raises(riskscan.RiskscanError, match="swap the two"):
+        located([35.1, 33.9, 33.4, 36.6], [-106.6, -108.4, -104.4, -103.3])
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        ([-5, 5, -5, 5], [-5, -5, 5, 5]),
+        ([0, 3, 6, 9], [0, 0, 0, 0]),
+        ([1, 8, 1, 8], [1, 1, 8, 8]),
+        ([10, 20, 10, 20], [10, 10, 20, 20]),
+        ([0.12, 0.93, 0.41, 0.66], [0.35, 0.08, 0.77, 0.52]),
+        ([4.1, 55.3, 71.9, 98.2], [97.5, 3.3, 41.8, 60.4]),
+    ],
+)
+def test_drawings_are_planar(x, y):
+    assert said(located(x, y), "planar")
+
+
+def test_a_grid_of_squares_is_planar():
+    assert said(located([0.5, 1.5, 8.5, 9.5], [0.5] * 4, polygons=True), "planar")
+
+
+def test_satscans_coordinates_may_be_of_either_kind():
+    files = {"a.geo": "A 75 4\nB 76 26\nC 57 8\nD 60 30\n"}
+    table = each("id,n,people", [3], [1000])
+    with pytest.raises(riskscan.RiskscanError, match="if they are latitude and longitude"):
+        study(table, files, map={"path": "a.geo"})
+    for crs, first in (("planar", (75, 4)), ("EPSG:4326", (4, 75))):
+        own = study(table, files, map={"path": "a.geo", "crs": crs})
+        assert own.areas.geometry[0].coords[0] == first

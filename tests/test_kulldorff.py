@@ -104,7 +104,8 @@ def assert_cluster(found, number, areas, periods, cases, ratio):
 def test_new_mexico_as_in_satscan_10_3(tmp_path):
     need_shared()
     counts = {"path": str(DATA / "nm.cas"), "population": str(DATA / "nm.pop")}
-    study = riskscan.read(write_config(tmp_path, counts=counts, map={"path": str(DATA / "nm.geo")}))
+    points = {"path": str(DATA / "nm.geo"), "crs": "EPSG:4326"}
+    study = riskscan.read(write_config(tmp_path, counts=counts, map=points))
     found = riskscan.detect(study, "kulldorff", direction="high")
     first = "Torrance Bernalillo Valencia SantaFe Guadelupe Socorro Sandoval SanMiguel LosAlamos"
     assert_cluster(found, 1, first, ("1985", "1989"), 236, 10.979758)

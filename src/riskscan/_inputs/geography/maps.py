@@ -16,6 +16,7 @@ from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats import satscan
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.geography import antimeridian
+from riskscan._inputs.geography.degrees import fit_degrees, refuse_unnamed
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
@@ -91,14 +92,14 @@ def _satscan_points(path: Path, options: MapFile, notes: list[Note]) -> tuple[Ta
     table = satscan.read_columns(options, "map", ["area", "first", "second"], notes)
     if table.frame.shape[1] > 3:
         raise RiskscanError(f"{path}: it has more than two coordinates. Keep the first two.")
-    first, second = (
-        Numbers("map", ".", signed=True).column(table, name, notes) for name in ("first", "second")
-    )
     if options.crs is None:
-        degrees = np.abs(first).max() <= 90 and np.abs(second).max() <= 180
-        reading = "latitude and longitude; set `map.crs: planar` if not" if degrees else "x and y"
-        notes.append(Note(f"{path}: the coordinates are read as {reading}."))
-        options = options.model_copy(update={"crs": "EPSG:4326" if degrees else PLANAR})
+        first, second = (
+            Numbers("map", ".", signed=True).column(table, name, notes)
+            for name in ("first", "second")
+        )
+        refuse_unnamed(np.column_stack([second, first]), str(path), "latitude and longitude")
+        notes.append(Note(f"{path}: the coordinates are read as x and y."))
+        options = options.model_copy(update={"crs": PLANAR})
     crs = parse_crs(options.crs or PLANAR, "map.crs")
     x, y = ("second", "first") if crs and crs.is_geographic else ("first", "second")
     return table, options.model_copy(update={"x": x, "y": y, "decimal": "."})
@@ -204,23 +205,16 @@ def _crs(
 ) -> pyproj.CRS | None:
     if (shapes.isna() | shapes.is_empty).all():
         return None
-    west, south, east, north = shapes.total_bounds
-    degrees = west >= -180.001 and east <= 360 and south >= -90.001 and north <= 90.001
     crs = shapes.crs
     if crs is not None and re.match("undefined", crs.name, re.IGNORECASE):
         crs = None  # a GeoPackage's way of naming none
     if options.crs is not None:
         crs = parse_crs(options.crs, "map.crs")
-    elif crs is None and degrees and not _mostly_points(shapes):
-        crs = pyproj.CRS("EPSG:4326")
-        text = "longitude and latitude. Confirm with `map.crs: EPSG:4326`, or set `map.crs: planar`"
-        notes.append(Note(f"{file} names no coordinate system and is read as {text}.", True))
     elif crs is None:
-        text = "distances are planar" + (
-            "; set `map.crs: EPSG:4326` for degrees" if degrees else ""
-        )
-        notes.append(Note(f"{file} names no coordinate system, so {text}."))
-    if crs is not None and crs.is_geographic and not degrees:
+        refuse_unnamed(shapely.get_coordinates(shapes.to_numpy()), file)
+        notes.append(Note(f"{file} names no coordinate system, so distances are planar."))
+    if crs is not None and crs.is_geographic and not fit_degrees(*shapes.total_bounds):
+        _, _, east, north = shapes.total_bounds
         raise RiskscanError(
             f"{file}: its coordinates reach ({east:g}, {north:g}), which cannot be longitude and "
             "latitude. Set `map.crs` to their true system or to `planar`, or swap `x` and `y`."
