@@ -146,6 +146,7 @@ CASES = {
         SEXES,
         {"unknown": "U", "recode": {"s": {"U": "F"}}},
     ),
+    "undivided people": (by("F", "M"), S | OWN, {}, {"population.strata": []}),
     "finer people": (
         FOUR,
         OWN,

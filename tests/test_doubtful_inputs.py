@@ -155,3 +155,16 @@ def test_satscans_coordinates_may_be_of_either_kind():
     for crs, first in (("planar", (75, 4)), ("EPSG:4326", (4, 75))):
         own = study(table, files, map={"path": "a.geo", "crs": crs})
         assert own.areas.geometry[0].coords[0] == first
+
+
+@pytest.mark.parametrize("ages", [None, "All ages"])
+@pytest.mark.parametrize("strata", [["age", "sex"], ["sex", "age"]])
+def test_a_population_without_a_stratum_needs_consent(strata, ages):
+    table = each("id,age,sex,n", ["0-39", "40+"] * 2, "FFMM", [1, 2, 3, 6])
+    rows = [(a, sex, 900 if (a, sex) == ("A", "M") else 100, ages) for a in "ABCD" for sex in "FM"]
+    files = {"people.csv": text(f"id,sex,population,{'age' if ages else 'note'}", *rows)}
+    keys = {"strata": strata, "population": {"path": "people.csv"}}
+    with pytest.raises(riskscan.RiskscanError, match=r"not divided by 'age'.*strata: \[sex\]`"):
+        study(table, files, **keys)
+    keys["population"]["strata"] = ["sex"]
+    assert study(table, files, **keys).counts["expected"].tolist() == pytest.approx([30, 6, 6, 6])

@@ -72,7 +72,8 @@ def test_the_finer_file_is_added_up():
     assert expected(fine, young, files) == expected(young, fine, files) == truth(young)
     assert expected(young, old, files) == truth(both)
     whole = fine.groupby("id", as_index=False)[["n", "people"]].sum()
-    assert expected(fine, whole, files) == truth(whole.assign(s=1))
+    undivided = PEOPLE | {"population": "people", "strata": []}
+    assert expected(fine, whole, files, population=undivided) == truth(whole.assign(s=1))
     by_sex = fine.replace({"s": dict(zip(BANDS, "abcd", strict=True))}).rename(
         columns={"s": "Race"}
     )

@@ -89,7 +89,8 @@ class PopulationFile(File):
     )
     strata: Texts | None = Field(
         default=None,
-        description="Its columns for `counts.strata`, in order; further ones are added up.",
+        description="Its columns for `counts.strata`, in order; further ones are added up. "
+        "List fewer, or `[]`, to do without those that it lacks.",
     )
 
 

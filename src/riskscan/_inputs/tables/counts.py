@@ -21,7 +21,7 @@ from riskscan._inputs.tables.denominators import own_denominators
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.layout import Layout, as_list
 from riskscan._inputs.tables.plausibility import doubt_denominator, doubt_people
-from riskscan._inputs.tables.population_file import open_population
+from riskscan._inputs.tables.population_file import open_population, refuse_undivided
 from riskscan._inputs.tables.reading import read_records
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.standardise import expected_counts
@@ -74,6 +74,7 @@ def read_counts(
     grid = Grid.build(records, atlas, periods)
     held, lacking = absent.check_rows(grid, timeline, options, notes)
     if people is not None:
+        refuse_undivided(records, people, options)
         census = population.census_of(people, atlas, periods, options, notes)
         grid, census, lacking = population.on_same_strata(grid, census, lacking, options, notes)
 

@@ -7,12 +7,15 @@ from dataclasses import replace
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
-from riskscan._errors import Note, listing
+from riskscan._errors import Note, RiskscanError, listing
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table, header_key
 from riskscan._inputs.tables.layout import Layout, as_list
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.tables.strata import is_undivided
 from riskscan._inputs.values.bands import sexes
+from riskscan._inputs.values.words import TOTAL
 
 _KEY = "counts.population"
 
@@ -37,7 +40,8 @@ def open_population(
     area = own.area or options.area
     if area is None and isinstance(own.population, str) and "*" not in own.population:
         area = atlas.column if atlas else "area"
-    strata = list(own.strata or options.strata)
+    columns = _columns_of_strata(own, options)
+    strata = list(columns.values()) + (own.strata or [])[len(options.strata) :]
     layout = Layout(_KEY, area, as_list(own.period), strata, {"population": own.population})
     given = table is not None
     table = table or read_table(own, _KEY, layout.headers, notes, atlas.ids if atlas else ())
@@ -50,22 +54,56 @@ def open_population(
             layout = replace(layout, values={"population": free[0]})
 
     absent = [name for name in strata if own.strata is None and not table.matches(name)]
-    absent += options.strata[len(strata) :]
     further = _further_strata(
         table, replace(layout, strata=[n for n in strata if n not in absent]), own, options
     )
-    if (absent and further is None) or (absent and further and own.strata is None):
+    if absent and further != []:  # its rows differ in a column of another name
         table.column(absent[0], f"{_KEY}.strata")
-    if absent:
-        text = f"it is not divided by {listing(absent)}, so expected counts do not allow for that"
-        notes.append(Note(f"{table.file}: {text}.", warning=True))
-        table = replace(table, frame=table.frame.assign(**dict.fromkeys(absent, "Total")))
+    if absent and not options.expected:
+        raise _undivided(table.file, absent, [name for name in strata if name not in absent])
     if further:
         text = f"the people of every {listing(further)} are added up. Confirm that under"
         text += f" `{_KEY}.strata`, or pick those at risk with `{_KEY}.where`"
         notes.append(Note(f"{table.file}: {text}.", warning=True))
-    strata += [name for name in absent if name not in strata]
-    return table, replace(layout, strata=[*strata, *(further or ())])
+    whole = {n: f"every {n}" for n in options.strata if n in absent or n not in columns}
+    if whole:
+        text = f"it is not divided by {listing(whole)}, so expected counts do not allow for that"
+        notes.append(Note(f"{table.file}: {text}."))
+        table = replace(table, frame=table.frame.assign(**dict.fromkeys(whole.values(), TOTAL)))
+    shared = [(columns | whole)[name] for name in options.strata]
+    return table, replace(layout, strata=[*shared, *strata[len(columns) :], *(further or ())])
+
+
+def _columns_of_strata(own: PopulationFile, options: CountsFile) -> dict[str, str]:
+    """Return its column for each stratum of the cases, but for those that the config leaves out."""
+    if own.strata is None or set(own.strata) < set(options.strata):
+        return {name: name for name in (options.strata if own.strata is None else own.strata)}
+    return dict(zip(options.strata, own.strata, strict=False))
+
+
+def refuse_undivided(cases: Records, people: Records, options: CountsFile) -> None:
+    """Stop if the population has only the total of strata that the cases tell apart."""
+    own = options.population
+    if options.is_satscan or options.expected or not isinstance(own, PopulationFile):
+        return
+    columns = _columns_of_strata(own, options)
+    absent = [
+        name
+        for key, name in zip(cases.strata, options.strata, strict=True)
+        if name in columns and is_undivided(people.present(key)) and len(cases.present(key)) > 1
+    ]
+    if absent:
+        raise _undivided(
+            people.table.file, absent, [columns[n] for n in columns if n not in absent]
+        )
+
+
+def _undivided(file: str, absent: Sequence[str], others: Sequence[str]) -> RiskscanError:
+    return RiskscanError(
+        f"{file}: the population is not divided by {listing(absent)}, so expected counts cannot "
+        "allow for that, and an area's make-up could pass for its risk. Give a population that "
+        f"is, or set `{_KEY}.strata: [{', '.join(others)}]` to do without."
+    )
 
 
 def _further_strata(

@@ -22,9 +22,14 @@ def one_spelling(records: Records) -> Records:
     return records
 
 
+def is_undivided(labels: Sequence[str]) -> bool:
+    """Whether the only label is that of a total."""
+    return len(labels) == 1 and bool(total_word(labels[0]) or is_short_for_total(labels[0]))
+
+
 def holders(labels: Sequence[str], others: Sequence[str]) -> dict[str, str]:
     """For each label, the other one that means the same or is an age band around it."""
-    if len(others) == 1 and (total_word(others[0]) or is_short_for_total(others[0])):
+    if is_undivided(others):
         return dict.fromkeys(labels, others[0])
     same: dict[Hashable, str] = {meaning: other for other, meaning in meanings(others).items()}
     same |= {label_key(other): other for other in others}
