@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from small_files import by_period, each, said, study, text
+from small_files import by_period, each, said, study, text, warnings
 from support import patients
 
 import riskscan
@@ -168,3 +168,30 @@ def test_a_population_without_a_stratum_needs_consent(strata, ages):
         study(table, files, **keys)
     keys["population"]["strata"] = ["sex"]
     assert study(table, files, **keys).counts["expected"].tolist() == pytest.approx([30, 6, 6, 6])
+
+
+@pytest.mark.parametrize(("periods", "denominator"), [(1, True), (1, False), (5, True), (5, False)])
+def test_a_count_far_beyond_all_others_is_named(periods, denominator):
+    counts = np.random.default_rng(0).poisson(9, (30, periods))
+    people = np.full(30, 5000) if denominator else None
+    assert not warnings(from_array(counts, people))
+    counts[7, -1] = 900
+    (warning,) = warnings(from_array(counts, people))
+    period = ", period '2005'" * (periods > 1)
+    assert f"row {8 * periods}: 900 cases in area 'a07'{period} are far beyond" in warning
+
+
+@pytest.mark.parametrize(("periods", "denominator"), [(1, True), (5, True), (3, False)])
+def test_a_city_is_no_outlier_and_hides_none(periods, denominator):
+    people = np.array([5_000_000, *[5000] * 29])
+    counts = np.random.default_rng(0).poisson(people[:, None] * 0.0018, (30, periods))
+    assert not warnings(from_array(counts, people if denominator else None))
+    counts[[7, 9], 0] = 900
+    named = warnings(from_array(counts, people if denominator else None))
+    assert ["'a07'" in own for own in named] == [True, False] and "'a09'" in named[1]
+
+
+def test_an_outlier_is_named_in_its_stratum():
+    table = each("id,age,n,people", ["young", "old"], [9, 2000], [9000, 50000], areas="ABCD")
+    own = study(table.replace("B,young,9,", "B,young,900,"), strata="age")
+    assert said(own, "Warning: counts.csv, line 4: 900 cases in area 'B', age 'young' are far")

@@ -20,7 +20,7 @@ from riskscan._inputs.tables.areas import area_positions, study_areas, with_map_
 from riskscan._inputs.tables.denominators import own_denominators
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.layout import Layout, as_list
-from riskscan._inputs.tables.plausibility import doubt_denominator, doubt_people
+from riskscan._inputs.tables.plausibility import doubt_denominator, doubt_outliers, doubt_people
 from riskscan._inputs.tables.population_file import open_population, refuse_undivided
 from riskscan._inputs.tables.reading import read_records
 from riskscan._inputs.tables.records import Records
@@ -82,7 +82,7 @@ def read_counts(
     if cases is not None and options.absent == "unknown":
         cases[lacking] = np.nan
     if cases is not None and options.controls:
-        return _among_people(grid, cases)
+        return _among_people(grid, cases, notes)
     given = own_denominators(grid, held, cases, options, notes)
     individuals = None if cases is None else outcomes.individuals(grid, cases, options)
     if people is not None:
@@ -94,6 +94,8 @@ def read_counts(
         expected = expected_counts(grid, cases, at_risk, options, tables, notes)
     if cases is not None and expected is not None:
         _refuse_unexpected(grid, cases, expected)
+    if cases is not None:
+        doubt_outliers(grid, cases, expected, options.one_row_per_case, notes)
     cases, expected, at_risk = (
         None if array is None else array.sum(axis=2) for array in (cases, expected, at_risk)
     )
@@ -102,10 +104,11 @@ def read_counts(
     return Tabulated(grid, cases, expected, at_risk, individuals)
 
 
-def _among_people(grid: Grid, cases: Floats) -> Tabulated:
+def _among_people(grid: Grid, cases: Floats, notes: list[Note]) -> Tabulated:
     """Cases and controls are the people at risk. A cell that lacks either is unknown."""
     people = (cases + grid.total(grid.records.frame["controls"])).sum(axis=2)
     cases, people = np.where(np.isnan(people), np.nan, cases.sum(axis=2)), np.nan_to_num(people)
+    doubt_outliers(grid, cases[:, :, None], people[:, :, None], False, notes)
     return Tabulated(grid, cases, people * np.nansum(cases) / (people.sum() or 1), people, None)
 
 

@@ -81,12 +81,13 @@ class Grid:
         sums = np.bincount(self.slots, values, minlength=int(np.prod(self.shape)))
         return sums.astype(float).reshape(self.shape)
 
-    def describe(self, slot: int) -> str:
-        period, area, stratum = map(int, np.unravel_index(slot, self.shape))
+    def describe(self, slot: int, stratum: bool = True) -> str:
+        period, area, at = map(int, np.unravel_index(slot, self.shape))
         text = f"area {self.atlas.ids[area]!r}"
         if self.shape[0] > 1:
             text += f", period {self.periods.labels[period]!r}"
-        for name, label in zip(self.records.layout.strata, self.strata[stratum], strict=False):
+        names = self.records.layout.strata if stratum else ()
+        for name, label in zip(names, self.strata[at], strict=False):
             text += f", {name} {label!r}"
         return text
 

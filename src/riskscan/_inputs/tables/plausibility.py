@@ -1,11 +1,18 @@
 """Warnings about numbers that can be read, but are unlikely to be what the user takes them for."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import special
 
 from riskscan._errors import Note, plural
 from riskscan._inputs.tables.grid import Grid
 from riskscan._types import Floats
+
+_LEAST_OUTLIER = 25  # cases
+_MOST_OUTLIERS = 3  # more are no slips
+_GAP = 4  # times the highest of all other ratios
+_GAP_OF_COUNTS = 20  # times the largest of all other counts, where nothing tells an area's size
 
 
 def doubt_people(grid: Grid, cases: Floats, people: Floats, notes: list[Note]) -> None:
@@ -20,6 +27,76 @@ def doubt_people(grid: Grid, cases: Floats, people: Floats, notes: list[Note]) -
                 warning=True,
             )
         )
+
+
+def doubt_outliers(
+    grid: Grid, cases: Floats, expected: Floats | None, counted: bool, notes: list[Note]
+) -> None:
+    """Name the counts that lie far beyond all others. The arrays are period x area x stratum.
+
+    Cases that were `counted` from a row for each have no number that could be mistyped.
+    """
+    found = _outliers(cases, expected, counted)
+    if whole_cells := not found and cases.shape[2] > 1:
+        cases = cases.sum(axis=2, keepdims=True)
+        expected = None if expected is None else expected.sum(axis=2, keepdims=True)
+        found = _outliers(cases, expected, counted)
+    for slot in found:
+        width = grid.shape[2] if whole_cells else 1
+        own = np.where(grid.slots // width == slot, grid.records.frame["cases"], -1)
+        cure = "Check the number, since a slip makes a certain cluster"
+        if expected is None and len(cases) == 1:
+            cure = "Unless the area is that much larger, check the number"
+        notes.append(
+            Note(
+                f"{grid.records.place(np.argmax(own))}: {plural(cases.flat[slot], 'case')} in "
+                f"{grid.describe(slot * width, stratum=not whole_cells)} are far beyond all other "
+                f"counts. {cure}.",
+                warning=True,
+            )
+        )
+
+
+def _outliers(cases: Floats, expected: Floats | None, counted: bool) -> list[int]:
+    """Return the slots that stand out against their expected counts, or their area and period."""
+    if not (cases >= _LEAST_OUTLIER).any():
+        return []
+    size = np.where(np.isnan(cases), 0.0, 1.0 if expected is None else expected)
+    cases = np.nan_to_num(cases)
+
+    def rate(apart: Callable[[Floats], Floats]) -> Floats:
+        """Return, for each slot, the rate in the other slots that `apart` adds up."""
+        return (apart(cases) + 1) / np.where((sizes := apart(size)) > 0, sizes, np.nan)
+
+    def beyond(fitted: Floats) -> list[int]:
+        # Adding 1 keeps a case or two in a tiny area from having the highest ratio.
+        return _beyond(cases, np.nan_to_num(cases / (fitted + 1)), _GAP)
+
+    found = [] if expected is None else beyond(size * rate(lambda x: x.sum((0, 1)) - x))
+    if len(cases) > 1:
+        area, period = rate(_other_periods), rate(_other_areas)
+        found += beyond(size * area * period / rate(lambda x: _other_areas(_other_periods(x))))
+    elif expected is None and not counted:
+        found += _beyond(cases, cases, _GAP_OF_COUNTS)
+    return sorted(set(found))
+
+
+def _other_periods(values: Floats) -> Floats:
+    return values.sum(axis=0) - values
+
+
+def _other_areas(values: Floats) -> Floats:
+    return values.sum(axis=1, keepdims=True) - values
+
+
+def _beyond(cases: Floats, scores: Floats, gap: float) -> list[int]:
+    """Return the few slots whose scores are over `gap` times as high as any other's."""
+    most = min(_MOST_OUTLIERS, scores.size // 4)
+    top = np.argpartition(-scores.ravel(), range(most + 1))[: most + 1]
+    for count in range(most, 0, -1):
+        if scores.flat[top[count - 1]] > gap * max(scores.flat[top[count]], 1):
+            return [int(slot) for slot in top[:count] if cases.flat[slot] >= _LEAST_OUTLIER]
+    return []
 
 
 def doubt_denominator(
