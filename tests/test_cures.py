@@ -86,6 +86,12 @@ CASES = {
     "no area left": (FOUR, {"exclude": list("ABCD")}, {}, {"exclude": "D"}),
     "absent row": (timed(1, 2).replace("B,1,3,1000\n", ""), T, {}, {"absent": "unknown"}),
     "absent zero": (timed(1, 2).replace("B,1,3,1000\n", ""), T | OWN, {}, {"absent": "zero"}),
+    "absent date": (
+        timed(*(f"2020-0{month}" for month in (1, 2, 3, 5, 6))),
+        T | OWN | {"period_unit": "quarter"},
+        {},
+        {"absent": "zero"},
+    ),
     "duplicates": (timed(1, 2), {}, {}, {"period": "t", "strata": "t", "where": {"t": 1}}),
     "undated": (timed("spring", "fall"), T, {}, {"periods": ["spring", "fall"]}),
     "odd date": (timed(2020, 2021, "?"), T, {}, {"unknown": "?"}),

@@ -131,8 +131,9 @@ def test_a_pause_in_reporting_is_no_run_of_zeros():
 def test_grouped_dates_that_are_absent():
     table = each("id,t,n", [f"2020-{month:02}" for month in range(1, 13)], [1] * 12)
     keys = {"period": "t", "period_unit": "quarter", "population": PEOPLE}
-    assert said(own := study(table.replace("B,2020-05,1\n", ""), **keys), "Warning.*'B'.*'2020-05'")
-    assert own.counts["cases"][5] == 2
+    with pytest.raises(riskscan.RiskscanError, match=r"no row for area 'B'.*'2020-05'"):
+        study(table.replace("B,2020-05,1\n", ""), **keys)
+    assert study(table.replace("B,2020-05,1\n", ""), absent="zero", **keys).counts["cases"][5] == 2
     unknown = study(table.replace("B,2020-05,1\n", ""), absent="unknown", **keys)
     assert np.flatnonzero(unknown.counts["cases"].isna()).tolist() == [5]
 

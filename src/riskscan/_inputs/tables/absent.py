@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
-from riskscan._errors import Note, RiskscanError
+from riskscan._errors import RiskscanError
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.values.series import Series
 from riskscan._inputs.values.timeline import Timeline
@@ -16,9 +16,7 @@ CURE = (
 )
 
 
-def check_rows(
-    grid: Grid, timeline: Timeline, options: CountsFile, notes: list[Note]
-) -> tuple[Floats, Flags]:
+def check_rows(grid: Grid, timeline: Timeline, options: CountsFile) -> tuple[Floats, Flags]:
     """For how many dates each slot has a record, and whether it lacks some.
 
     A list of cases may have any number of rows in a slot.
@@ -30,7 +28,7 @@ def check_rows(
         own_file = isinstance(options.population, PopulationFile)
         grid.refuse_absent(CURE, options.unknown if own_file else ())
     held = _dates_held(grid, timeline)
-    return held, _lacking_dates(grid, timeline, held, options, notes)
+    return held, _lacking_dates(grid, timeline, held, options)
 
 
 def _dates_held(grid: Grid, timeline: Timeline) -> Floats:
@@ -41,9 +39,7 @@ def _dates_held(grid: Grid, timeline: Timeline) -> Floats:
     return grid.total(~again.to_numpy())
 
 
-def _lacking_dates(
-    grid: Grid, timeline: Timeline, held: Floats, options: CountsFile, notes: list[Note]
-) -> Flags:
+def _lacking_dates(grid: Grid, timeline: Timeline, held: Floats, options: CountsFile) -> Flags:
     """The slots that lack some of the dates in their period."""
     if grid.periods.dates is None:
         return held == 0
@@ -66,10 +62,6 @@ def _lacking_dates(
         steps = [series.number(first) for first, _ in spans]
         if holes := sorted(set(range(steps[0], steps[-1])) - set(steps)):
             what = series.label(holes[0]) if len(holes) < len(steps) / 2 else None
-    if what and lacking.any() and grid.records.layout.values.keys() - {"cases", "controls"}:
-        raise RiskscanError(f"{grid.records.table.file}: there is no row for {what}. {CURE}")
     if what:
-        text = f"there is no row for {what}. Such dates count as no cases; confirm that with"
-        text += " `counts.absent: zero`, or set it to `unknown`"
-        notes.append(Note(f"{grid.records.table.file}: {text}.", warning=True))
+        raise RiskscanError(f"{grid.records.table.file}: there is no row for {what}. {CURE}")
     return lacking

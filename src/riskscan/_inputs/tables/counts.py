@@ -72,7 +72,7 @@ def read_counts(
     records, timeline, periods = in_time(records, options, notes)
     records = outcomes.with_outcomes(records, options, notes)
     grid = Grid.build(records, atlas, periods)
-    held, lacking = absent.check_rows(grid, timeline, options, notes)
+    held, lacking = absent.check_rows(grid, timeline, options)
     if people is not None:
         refuse_undivided(records, people, options)
         census = population.census_of(people, atlas, periods, options, notes)
