@@ -147,9 +147,8 @@ def test_weeks_in_months_are_expected_by_their_number():
 
 @pytest.mark.parametrize(("start", "sizes"), [(None, [8, 4]), ("sunday", [4, 8])])
 def test_days_go_into_weeks_of_either_convention(start, sizes):
-    own = timed(
-        ["2021-01-09", "2021-01-10", "2021-01-11"], period_unit="week", week_start=start, **LIST
-    )
+    dates = ["2021-01-09", "2021-01-10", "2021-01-11"]
+    own = timed(dates, period_unit="week", week_start=start, population=None, **LIST)
     assert by_period(own) == sizes and periods(own) == ["2021-W01", "2021-W02"]
 
 
@@ -157,7 +156,9 @@ def test_a_list_that_starts_late_is_doubted_until_its_days_are_stated():
     every = pd.date_range("2019-10-01", "2021-03-31")
     dates = [str(day.date()) for day in np.random.default_rng(0).choice(every.to_pydatetime(), 40)]
     keys = LIST | {"period_unit": "year"}
-    assert said(timed(dates, **keys), "Warning.*first and last year.*counts.start.*counts.end")
+    with pytest.raises(riskscan.RiskscanError, match=r"first and last year.*start.*counts.end"):
+        timed(dates, **keys)
+    assert said(timed(dates, population=None, **keys), "Warning.*first and last year")
     own = timed([*dates, "2018-05-05"], start="2019-10-01", end="2021-03-31", **keys)
     assert by_period(own, "expected") == pytest.approx(160 * np.array([92, 366, 90]) / 548)
     assert not warnings(own) and said(own, "4 before `start`")
@@ -212,8 +213,8 @@ def test_ordinary_counts_are_not_taken_for_running_totals():
     [
         (["73", "74"], ["73", "74"], ["1973", "1974"]),
         (["99", "00"], ["1999", "2000"], ["1999", "2000"]),
-        (["99/12/31", "00/01/01"], ["99"], ["1999", "2000"]),
-        (["12/31/04", "1/15/05"], ["04", "05"], ["2004", "2005"]),
+        (["99/01/31", "00/12/01"], ["99"], ["1999", "2000"]),
+        (["1/31/04", "12/15/05"], ["04", "05"], ["2004", "2005"]),
         (["1968/5", "1969/6"], ["68", "69"], ["1968", "1969"]),
         (["9", "10"], ["2020"], ["9", "10"]),
     ],

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskscan._config.inputs import CountsFile
+from riskscan._config.inputs import CountsFile, PopulationFile
 from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.table import header_key
 from riskscan._inputs.tables import running
@@ -134,6 +134,8 @@ def in_time(
             notes,
             sparse=sparse,
             listed=options.is_list,
+            by_length=isinstance(options.population, PopulationFile)
+            or (sparse and bool(options.population or options.expected)),
             length=options.period_length or 1,
         )
     else:

@@ -195,12 +195,13 @@ def group_periods(
     *,
     sparse: bool,
     listed: bool,
+    by_length: bool,
     length: int = 1,
 ) -> Periods:
     """Years, quarters, months, weeks or days.
 
     In a `sparse` file, a date without cases has no row. A `listed` one has a row for each case.
-    `length` of them will be joined.
+    `length` of them will be joined. With `by_length`, a period's expected cases go by its days.
     """
     keys, place = {label: timeline.keys[label] for label in written}, timeline.place(None)
     _refuse_overlap(timeline, {key: label for label, key in keys.items()})
@@ -236,7 +237,9 @@ def group_periods(
                 if series.days != 7 or abs(np.diff(days) / np.diff(spans[at]) - 1) > 0.03:
                     covered[at] = days  # but a year of 52 or 53 weeks stays a year
         else:
-            _doubt_ends(timeline, dates, spans, unit, notes)
+            if (doubt := _doubt_ends(timeline, dates, spans, unit)) and by_length:
+                raise RiskscanError(doubt)
+            notes += [Note(doubt, warning=True)] if doubt else []
             if sparse:
                 lag = 4 if weeks else 1
                 counted = [series.number(b - lag) - series.number(a - lag) for a, b in covered]
@@ -251,10 +254,8 @@ def group_periods(
     return Periods(labels, position, tuple(spans), tuple(covered), tuple(counted))
 
 
-def _doubt_ends(
-    timeline: Timeline, dates: list[Span], spans: list[Span], unit: str, notes: list[Note]
-) -> None:
-    """Warn if the first or last period has a stretch without dates that chance does not explain."""
+def _doubt_ends(timeline: Timeline, dates: list[Span], spans: list[Span], unit: str) -> str | None:
+    """Say so if the first or last period has more days without dates than chance explains."""
     seen = dates[0][0], dates[-1][1]
     gaps = {
         "start": 0 if timeline.start else (seen[0] - spans[0][0]),
@@ -263,11 +264,9 @@ def _doubt_ends(
     least = max(4 * (seen[1] - seen[0]) / len(dates), 0.05 * (spans[0][1] - spans[0][0]))
     if (keys := [key for key, gap in gaps.items() if gap > least]) and len(spans) > 1:
         which = " and ".join({"start": "first", "end": "last"}[key] for key in keys)
-        notes.append(
-            Note(
-                f"{timeline.place(None)}: the dates run from {_days(seen)}, so the {which} {unit} "
-                "may be only partly covered, and would then look low in risk. State the days of "
-                f"the study with {' and '.join(f'`counts.{key}`' for key in keys)}.",
-                warning=True,
-            )
+        return (
+            f"{timeline.place(None)}: the dates run from {_days(seen)}, so the {which} {unit} "
+            "may be only partly covered, and would then look low in risk. State the days of "
+            f"the study with {' and '.join(f'`counts.{key}`' for key in keys)}."
         )
+    return None
