@@ -220,6 +220,12 @@ CASES = {
         {},
         {"where": {"s": "F"}},
     ),
+    "several kinds of cases": (
+        by("negative", "positive", "pending", counts=[30, 4, 9]),
+        {"category": "s", "controls": "negative", "population": None},
+        {},
+        {"where": {"s": ["negative", "positive"]}},
+    ),
     "two rates": (
         by("F", "M"),
         S | {"rates": {"path": "r.csv", "per": 100}},

@@ -216,8 +216,9 @@ def test_the_warning_of_an_unknown_count_names_the_control_file_too():
     )
 
 
-def test_further_labels_beside_cases_and_controls_get_a_warning():
-    found = study(people(), **EACH, category="level", controls="mild")
-    assert "'moderate', 'severe' are cases" in str(
-        warnings(found)
-    ) or "'severe', 'moderate' are cases" in str(warnings(found))
+def test_further_labels_beside_cases_and_controls_must_be_listed():
+    keys = EACH | {"category": "level", "controls": "mild"}
+    with pytest.raises(riskscan.RiskscanError, match=r"which of 'moderate', 'severe' are cases"):
+        study(people(), **keys)
+    found = study(people(), where={"level": ["mild", "moderate", "severe"]}, **keys)
+    assert found.counts["cases"].sum() == people()["level"].isin(["moderate", "severe"]).sum()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import Note, RiskscanError, listing, plural, suggestion
+from riskscan._inputs.table import header_key
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.layout import Layout
 from riskscan._inputs.tables.records import Records
@@ -49,7 +50,7 @@ def with_outcomes(records: Records, options: CountsFile, notes: list[Note]) -> R
         gone = records.holding(_CATEGORY, [x for x in labels if fold(x) in marks or is_unknown(x)])
         records = _known(records, gone, options.category, notes)
     if options.category and options.controls:
-        return _split(records, options.control_labels, notes)
+        return _split(records, options, notes)
     for key in ("value", "weight") if options.value else ():
         if (name := getattr(options, key)) is not None:
             table = records.table.rows(records.table.frame.index.isin(records.frame.index))
@@ -79,7 +80,8 @@ def _known(records: Records, gone: np.ndarray, name: str, notes: list[Note]) -> 
     return records.without(gone, "of unknown outcome")
 
 
-def _split(records: Records, labels: list[str], notes: list[Note]) -> Records:
+def _split(records: Records, options: CountsFile, notes: list[Note]) -> Records:
+    labels, name = options.control_labels, options.category
     present, place = records.present(_CATEGORY), records.place_of(_CATEGORY, None)
     others = [x for x in present if label_key(x) not in map(label_key, labels)]
     if len(others) in (0, len(present)):
@@ -87,9 +89,12 @@ def _split(records: Records, labels: list[str], notes: list[Note]) -> Records:
             f"{place}: {'no' if others else 'every'} row is a control. Set `counts.controls` to "
             f"some of {listing(present, 20)}."
         )
-    text = f"rows with {listing(others)} are cases"
-    text += ". Leave out any that are not with `counts.where`" * (len(others) > 1)
-    notes.append(Note(f"{place}: {text}.", warning=len(others) > 1))
+    if len(others) > 1 and header_key(name) not in map(header_key, options.where):
+        raise RiskscanError(
+            f"{place}: it is not clear which of {listing(others, 20)} are cases. List the labels "
+            f"of the cases and the controls under `counts.where`, as in {{{name}: [...]}}."
+        )
+    notes.append(Note(f"{place}: rows with {listing(others)} are cases."))
     number, case = records.frame["cases"].to_numpy(), records.holding(_CATEGORY, others)
     records = records.counting("as controls", float(np.nansum(number[~case])))
     return records.assign(cases=np.where(case, number, 0), controls=np.where(case, 0, number))
