@@ -264,6 +264,12 @@ CASES = {
         {},
         {"event_values": 0},
     ),
+    "amounts or categories": (
+        each("id,n,people,x", [3] * 8, range(1, 9), [f"{n} km" for n in range(8)]),
+        PATIENTS | {"covariates": "x"},
+        {},
+        {"categorical": "x"},
+    ),
     "constant covariate": (FOUR, PATIENTS | {"covariates": "n"}, {}, {"covariates": []}),
     "degrees": (
         FOUR,

@@ -194,7 +194,8 @@ def test_covariates_with_signs():
     table, areas = planted(side=2)
     with pytest.raises(riskscan.RiskscanError, match=r"row 2.*'0.14' has no percent sign"):
         prepared(table.assign(x=np.resize(["12%", "0.14", "15 %"], 16)), areas, covariates="x")
-    assert warnings(prepared(table.assign(x=[f"{n} km" for n in range(16)]), areas, covariates="x"))
+    with pytest.raises(riskscan.RiskscanError, match="amounts or categories"):
+        prepared(table.assign(x=[f"{n} km" for n in range(16)]), areas, covariates="x")
     bands = prepared(table.assign(x=np.resize(["0-10%", "10-20%"], 16)), areas, covariates="x")
     assert said(bands, "2 levels") and not warnings(bands)
 

@@ -41,12 +41,13 @@ def covariate_values(
     else:
         first = labels.map(one_form(written)).astype(object)
         values, levels = first.mask(missing), sorted(first[~missing].unique())
-        doubt = (
-            not categorical and len(signs) == 1 and len(parts) == len(written) and len(levels) > 6
-        )
+        if not categorical and len(signs) == 1 and len(parts) == len(written) and len(levels) > 6:
+            raise RiskscanError(
+                f"{place}: {listing(levels, 3)} could be amounts or categories. Write amounts "
+                "without their unit, or list the column under `categorical`."
+            )
         text = f"read as {plural(len(levels), 'level')}: {listing(levels, 5)}."
-        text += " If these are amounts, write them without their unit." * doubt
-        notes.append(Note(f"{place}: {text}", warning=doubt))
+        notes.append(Note(f"{place}: {text}"))
     if values.isna().any():
         raise RiskscanError(
             f"{table.place(values.isna().idxmax(), column)}: the covariate is missing. Fill it "
