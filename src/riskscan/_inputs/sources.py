@@ -5,6 +5,7 @@ import hashlib
 import importlib.util
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import yaml
 from riskscan._config.inputs import File
 from riskscan._errors import RiskscanError, listing, suggestion
 from riskscan._home import workflow_home
+from riskscan._inputs.formats import virtual
 from riskscan._inputs.limits import check_limit
 
 # By a file's ending, those of the files beside it that are read with it.
@@ -20,8 +22,11 @@ _PARTS = {
     ".shp": ".shx .dbf .prj .cpg",
     ".dbf": ".shp .shx .prj .cpg",
     ".tab": ".dat .dbf .map .id .ind",
+    ".shx": ".shp .dbf .prj .cpg",
     ".mif": ".mid",
+    ".mid": ".mif",
     ".gml": ".xsd .gfs",
+    ".xml": ".xsd .gfs",
     # SQLite keeps the latest edits in a log for as long as a program has the file open.
     **{ending: f"{ending}-wal" for ending in (".gpkg", ".sqlite", ".db")},
 }
@@ -34,25 +39,28 @@ def manifest() -> dict[str, dict[str, Any]]:
 
 def checksum(path: Path) -> str:
     if path.is_dir():
-        parts = [checksum(part) for part in sorted(path.rglob("*")) if part.is_file()]
-        return hashlib.sha256("".join(parts).encode()).hexdigest()
+        each = [checksum(part) for part in sorted(path.rglob("*")) if part.is_file()]
+        return hashlib.sha256("".join(each).encode()).hexdigest()
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _parts(path: Path) -> list[Path]:
-    """A file, and all others that hold some of its content."""
-    real, parts = path.resolve() if path.is_symlink() else path, [path]
-    for ending in _PARTS.get(path.suffix.lower(), "").split():
-        name = (real.stem + ending).lower()
-        found = sorted(part for part in real.parent.iterdir() if part.name.lower() == name)
-        parts += [part for part in found if part.stat().st_size]
-    if path.suffix.lower() == ".vrt":
-        named = re.findall(r"<SrcDataSource[^>]*>([^<]+)", path.read_text("utf-8", "replace"))
-        sources = [folder / name for name in named for folder in (real.parent, Path())]
-        for source in filter(Path.exists, sources):
-            parts += [source] if source.suffix.lower() == ".vrt" else _parts(source)
-    return parts
+def side_files(path: Path, names: Iterable[str]) -> list[str]:
+    """Return those of the `names` in its folder that are read with a file."""
+    endings = _PARTS.get(path.suffix.lower(), "").split()
+    beside = sorted(names) if endings else []
+    return [n for ending in endings for n in beside if n.lower() == (path.stem + ending).lower()]
+
+
+def parts(path: Path) -> list[Path]:
+    """Return a file, and all others that hold some of its content."""
+    real = path.resolve() if path.is_symlink() else path
+    names = side_files(Path(real.stem + path.suffix), (part.name for part in real.parent.glob("*")))
+    found = [path, *(real.parent / name for name in names if (real.parent / name).stat().st_size)]
+    if virtual.is_virtual(path):
+        for _, source in virtual.sources(path, virtual.read_virtual(path)):
+            found += parts(source)
+    return found
 
 
 def checksums(options: File, key: str) -> dict[str, str]:
@@ -60,7 +68,7 @@ def checksums(options: File, key: str) -> dict[str, str]:
     if options.source is not None:
         return {name: part["sha256"] for name, part in _entry(options.source, key)["files"].items()}
     try:
-        return {str(part): checksum(part) for part in _parts(locate(options, key))}
+        return {str(part): checksum(part) for part in parts(locate(options, key))}
     except OSError as error:
         raise RiskscanError(
             f"{error.filename}: it cannot be opened ({error.strerror}). Check its permissions."
@@ -75,6 +83,11 @@ def locate(options: File, key: str) -> Path:
     path = Path(options.path or "").expanduser()
     if path.is_dir() and path.suffix.lower() != ".gdb":
         raise RiskscanError(f"{path}: this is a folder. Set `{key}.path` to a file in it.")
+    if not path.exists() and re.match(r"/vsi|[\w+]{2,}://", options.path or ""):
+        raise RiskscanError(
+            f"{options.path}: riskscan reads only local files. Download it, and name the copy "
+            f"under `{key}`."
+        )
     if not path.exists():
         beside = [part.name for part in path.parent.iterdir()] if path.parent.is_dir() else []
         raise RiskscanError(

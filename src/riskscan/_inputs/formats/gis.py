@@ -1,20 +1,50 @@
-"""The maps that GDAL reads."""
+"""The maps that GDAL reads.
 
+GDAL tells a format by its content, and some formats only point to other files or to servers. So it
+works offline, on a copy of just the files that have a checksum, and only formats that hold their
+own data are taken.
+"""
+
+import os
+import re
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
+from xml.etree import ElementTree
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
 
 from riskscan._config.inputs import File
-from riskscan._inputs.formats import archives
+from riskscan._errors import RiskscanError
+from riskscan._inputs import sources
+from riskscan._inputs.formats import archives, virtual
 from riskscan._inputs.formats.choice import choose
+from riskscan._inputs.formats.offline import offline
 
 GIS_ENDINGS = tuple(".shp .dbf .gpkg .geojson .json .topojson .zip .fgb .gdb .kml".split())
+_DRIVERS = {"ESRI Shapefile", "MapInfo File"} | set(
+    "GPKG SQLite GeoJSON GeoJSONSeq TopoJSON ESRIJSON JSONFG FlatGeobuf OpenFileGDB FileGDB GML "
+    "KML LIBKML GPX GeoRSS JML MapML OGR_GMT DXF DGN AVCE00 PMTiles MBTiles CSV XLSX ODS Arrow "
+    "Parquet".split()
+)
+# How the files begin that only point elsewhere. These are refused before GDAL sees them.
+_POINTER = re.compile(
+    rb"<OGRVRTDataSource|<OGRWFSDataSource|<(\w+:)?WFS_Capabilities|gdal_streamed_alg"
+    rb'|\\IsSeamless|^\s*open\s+table\s+"',  # MapInfo's collections and views
+    re.IGNORECASE | re.MULTILINE,
+)
+# SQLite's virtual tables can show other files, but these modules are indexes of the file itself.
+_OWN_DATA = re.compile(
+    r"CREATE (TABLE|VIEW|TRIGGER|INDEX|UNIQUE INDEX)\b"
+    r"""|CREATE VIRTUAL TABLE\s+("[^"]*"|'[^']*'|\w+)\s+USING\s+"""
+    r"(rtree|fts\d|VirtualSpatialIndex|VirtualElementary|VirtualKNN2?)\b",
+    re.IGNORECASE,
+)
 
 
 def maps_in(archive: Path) -> dict[str, str]:
@@ -24,29 +54,88 @@ def maps_in(archive: Path) -> dict[str, str]:
 
 def read_layer(path: Path, options: File, key: str) -> pd.DataFrame:
     layer = options.object
-    with _untouched(path) as file:
+    with _scratch() as folder, offline():
         if path.suffix.lower() == ".zip":
             maps = maps_in(path)
             member = maps[choose(str(path), layer, list(maps), "map", f"{key}.object")]
-            file, layer = f"/vsizip/{file}/{member}", None
-        layers = pyogrio.list_layers(file)
+            copy, layer = _checked(_unzipped(path, member, folder), path), None
+        elif virtual.is_virtual(path):
+            copy = _with_copied_sources(path, folder)
+        else:
+            copy = _checked(_copied(path, folder), path)
+        layers = pyogrio.list_layers(copy)
         names = [name for name, kind in layers if kind or layer] or list(layers[:, 0])
         layer = choose(str(path), layer, names, "layer", f"{key}.object")
-        return gpd.read_file(file, layer=layer, encoding=options.encoding)
+        return gpd.read_file(copy, layer=layer, encoding=options.encoding)
 
 
 @contextmanager
-def _untouched(path: Path) -> Iterator[str]:
-    """A copy, if the file is compressed or has a log of edits, which GDAL would fold in."""
-    real = path.resolve()
-    log = Path(f"{real}-wal")
-    if not log.exists() and not archives.is_compressed(path):
-        yield str(real)
-        return
+def _scratch() -> Iterator[Path]:
+    """A folder for the copies, whose name would only confuse in GDAL's errors."""
     with tempfile.TemporaryDirectory(prefix="riskscan-") as folder:
-        if log.exists():
-            shutil.copyfile(real, copy := Path(folder, real.name))
-            shutil.copyfile(log, f"{copy}-wal")
+        try:
+            yield Path(folder)
+        except pyogrio.errors.DataSourceError as error:
+            raise type(error)(str(error).replace(folder + os.sep, "")) from error
+
+
+def _place(folder: Path, file: Path, part: str) -> Path:
+    """Return where a part of a file is copied to, with no sign that pyogrio reads as a URL's."""
+    return folder / re.sub(r"[!?;:\\\x00-\x1f]", "_", file.stem + Path(part).suffix)
+
+
+def _copied(path: Path, folder: Path) -> Path:
+    if archives.is_compressed(path):
+        (copy := _place(folder, Path(path.stem), path.stem)).write_bytes(archives.read_bytes(path))
+        return copy
+    for part in sources.parts(path):
+        if part.is_dir():
+            shutil.copytree(part, _place(folder, path, part.name), copy_function=shutil.copyfile)
         else:
-            (copy := Path(folder, path.stem)).write_bytes(archives.read_bytes(path))
-        yield str(copy)
+            shutil.copyfile(part, _place(folder, path, part.name))
+    return _place(folder, path, path.name)
+
+
+def _unzipped(archive: Path, member: str, folder: Path) -> Path:
+    file = Path(member)
+    beside = {
+        Path(n).name: n for n in archives.members(archive, ("",)) if Path(n).parent == file.parent
+    }
+    for name in (member, *(beside[own] for own in sources.side_files(file, beside))):
+        _place(folder, file, name).write_bytes(archives.read_member(archive, name))
+    return _place(folder, file, member)
+
+
+def _with_copied_sources(path: Path, folder: Path) -> Path:
+    """Write the VRT anew, so that GDAL can find no other sources in it than were found here."""
+    root = virtual.read_virtual(path)
+    for number, (element, source) in enumerate(list(virtual.sources(path, root))):
+        (own := folder / str(number)).mkdir()
+        element.clear()
+        element.text = str(_checked(_copied(source, own), source))
+    (copy := folder / "map.vrt").write_text(ElementTree.tostring(root, "unicode"), "utf-8")
+    return copy
+
+
+def _checked(copy: Path, path: Path) -> Path:
+    """Return the copy of the file at `path`, if it holds its own data."""
+    if copy.is_file() and _points_elsewhere(copy):
+        raise RiskscanError(
+            f"{path}: it refers to other files or to a server, which riskscan does not follow. "
+            + virtual.SAVE_AS
+        )
+    if (driver := pyogrio.read_info(copy, layer=0)["driver"]) not in _DRIVERS:
+        raise RiskscanError(
+            f"{path}: its format, {driver}, may draw on data outside the file. {virtual.SAVE_AS}"
+        )
+    return copy
+
+
+def _points_elsewhere(file: Path) -> bool:
+    with file.open("rb") as stream:
+        start = stream.read(1 << 20).partition(b"\0")[0]
+    if start != b"SQLite format 3":
+        return bool(_POINTER.search(start))
+    with closing(sqlite3.connect(file)) as database:
+        found = database.execute("select sql from sqlite_master where sql is not null").fetchall()
+    return not all(_OWN_DATA.match(statement) for (statement,) in found)

@@ -15,6 +15,7 @@ from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats import satscan
 from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.formats.offline import offline
 from riskscan._inputs.geography import antimeridian
 from riskscan._inputs.geography.degrees import fit_degrees, refuse_unnamed
 from riskscan._inputs.limits import check_limit
@@ -239,7 +240,8 @@ def centres(areas: gpd.GeoDataFrame, distance_crs: str | None) -> Floats:
             raise RiskscanError(
                 "`map.distance_crs` needs the map's own coordinate system. Set `map.crs`."
             )
-        shapes = shapes.to_crs(crs)
+        with offline():  # the map's system may name a grid to fetch
+            shapes = shapes.to_crs(crs)
         if not np.isfinite(shapes.bounds.to_numpy()).all():
             raise RiskscanError(f"`map.distance_crs`: {distance_crs} does not cover the map.")
     if shapes.crs is None or not shapes.crs.is_geographic:
