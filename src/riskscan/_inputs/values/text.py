@@ -60,11 +60,17 @@ def wildcard(pattern: str) -> re.Pattern[str]:
 
 
 def as_text(value: Any) -> str:
-    """One cell as a label: trimmed, 2020.0 as '2020', midnight as a date, missing as ''."""
+    """One cell as a label: trimmed, 2020.0 as '2020', midnight as a date, missing as ''.
+
+    A line break is a line feed, since a bare carriage return would end a row of the stored tables.
+
+    >>> as_text(" Upper\\r\\nTown\\rEast ")
+    'Upper\\nTown\\nEast'
+    """
     if isinstance(value, bytes):
         value = value.decode("utf-8", "replace")
     if isinstance(value, str):
-        value = value.strip()
+        value = value.strip().replace("\r\n", "\n").replace("\r", "\n")
         guarded = _SPREADSHEET_GUARD.fullmatch(value)
         return (guarded[1] or guarded[2] or "") if guarded else str(value)
     if pd.isna(value):

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.values.dates import Calendar, Place, Span, month_named, read_spans, undated
-from riskscan._inputs.values.text import fold
+from riskscan._inputs.values.text import as_text, fold
 
 ONLY_PERIOD = "1"
 
@@ -86,7 +86,7 @@ def read_timeline(
         return place(original.get(label or ""))
 
     if given is not None and not need_dates:
-        order = {fold(label): label for label in given}
+        order = {fold(label): as_text(label) for label in given}
         if strays := [label for label in labels if fold(label) not in order]:
             raise RiskscanError(
                 f"{place_of(strays[0])}: add {listing(strays)} to `counts.periods`."
