@@ -1,14 +1,54 @@
 """What is meant for users to read: the one kind of error, and notes."""
 
 import difflib
+import re
+import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import SupportsFloat
+from typing import Any, SupportsFloat, TextIO
+
+# C0 and C1 controls, the marks that turn the direction of text, and bytes that are no text at all.
+_CONTROLS = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
+)
+
+
+def printable(text: str, lines: bool = False) -> str:
+    r"""Return the text with its control characters spelt out, so that no terminal obeys them.
+
+    With `lines`, the line feeds and tabs stay.
+
+    >>> print(printable("Łódź\x1b[2J\r\u202e\n"))
+    Łódź\x1b[2J\r\u202e\n
+    """
+    kept = "\n\t" if lines else ""
+    return _CONTROLS.sub(lambda own: own[0] if own[0] in kept else ascii(own[0])[1:-1], text)
+
+
+def show_warnings_printably() -> None:
+    """For riskscan's own processes, since the warnings of libraries quote names as they are."""
+
+    def show(
+        message: Any,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
+        text = warnings.formatwarning(message, category, filename, lineno, line)
+        (file or sys.stderr).write(printable(text, lines=True))
+
+    warnings.showwarning = show
 
 
 class RiskscanError(ValueError):
     """Bad input: a config, a file or an argument. The message says where, and what to do."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(printable(message))
 
 
 @dataclass(frozen=True)
@@ -17,6 +57,9 @@ class Note:
 
     text: str
     warning: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "text", printable(self.text))
 
     def __str__(self) -> str:
         return f"Warning: {self.text}" if self.warning else self.text

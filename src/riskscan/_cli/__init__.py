@@ -10,7 +10,7 @@ from pathlib import Path
 from riskscan._cli.run import run
 from riskscan._cli.words import understood
 from riskscan._config.loading import load_config
-from riskscan._errors import RiskscanError, plain_errors
+from riskscan._errors import RiskscanError, plain_errors, printable, show_warnings_printably
 from riskscan._files import write_text
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection
@@ -36,7 +36,7 @@ def init(folder: Path, example: str, parameters: Path | None) -> None:
         raise RiskscanError(
             f"{target}: it cannot be written ({error.strerror}). Name another folder."
         ) from None
-    print(f"Wrote {target}. Run it with: riskscan run {target}")
+    print(printable(f"Wrote {target}. Run it with: riskscan run {target}"))
 
 
 def check(file: str) -> None:
@@ -52,8 +52,8 @@ def check(file: str) -> None:
     if plan.has_data:
         inspection.check_against(config, plan.inspected)
     Receipts(plan)
-    print(*understood(plan, defaults=True), sep="\n")
-    print(f"The config is ready to run. Results go to {config.results}.")
+    ready = f"The config is ready to run. Results go to {config.results}."
+    print(*map(printable, [*understood(plan, defaults=True), ready]), sep="\n")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -89,6 +89,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     given = parser.parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Windows writes logs in a code page
+    show_warnings_printably()
     with plain_errors():
         if given.command == "init":
             init(given.folder, given.example, given.parameters)

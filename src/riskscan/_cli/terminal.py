@@ -10,6 +10,7 @@ from typing import IO, Any
 
 from riskscan._cli.progress import Progress, Work
 from riskscan._cli.words import understood
+from riskscan._errors import printable
 from riskscan._files import write_text
 from riskscan._workflow.layout import LOG_HEAD, RUN_LOG, stage
 from riskscan._workflow.session import Session
@@ -73,12 +74,12 @@ class Terminal(logging.Handler):
 
     def _held(self) -> str:
         self.held.seek(0)
-        return self.held.read()
+        return printable(self.held.read(), lines=True)
 
     def _say(self, lines: list[str]) -> None:
         for line in lines:
             if line not in self.said or line.startswith(" "):
-                print(line, file=self.out)
+                print(printable(line), file=self.out)
         self.said += lines
 
     def listen(self, event: str, session: Session) -> None:
@@ -123,9 +124,9 @@ class Terminal(logging.Handler):
         elif self.stopped:
             print("The run was stopped. The same command resumes it.", file=sys.stderr)
         elif session and session.errors:
-            print(*session.errors, sep="\n", file=sys.stderr)
+            print(*map(printable, session.errors), sep="\n", file=sys.stderr)
         else:
             cause = self.errors[0].split("sbatch call:")[0] if self.errors else "Snakemake failed."
             cause = textwrap.shorten(cause, 500)
             more = f"See {session.plan.folder / RUN_LOG}." if session and started else ""
-            print(f"Error: {cause} {more or '`--verbose` shows more.'}", file=sys.stderr)
+            print(printable(f"Error: {cause} {more or '`--verbose` shows more.'}"), file=sys.stderr)

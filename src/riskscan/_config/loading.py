@@ -10,7 +10,7 @@ import yaml
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from riskscan._config.analysis import Analysis
-from riskscan._errors import RiskscanError, listing, suggestion
+from riskscan._errors import RiskscanError, listing, printable, suggestion
 
 Lines = dict[tuple[str, ...], str]  # the place of each key
 
@@ -43,7 +43,13 @@ def load_config(*files: str | Path, overrides: Mapping[str, Any] | None = None) 
     lines: Lines = {}
     for file in files:
         content = _merged(content, _read(Path(file).expanduser(), lines))
-    return validate(Analysis, _merged(content, overrides or {}), str(files[-1]), lines)
+    config: Analysis = validate(Analysis, _merged(content, overrides or {}), str(files[-1]), lines)
+    if printable(config.results) != config.results:  # Snakemake prints its paths in many ways
+        raise RiskscanError(
+            f"{lines.get(('results',), files[-1])}, `results`: {config.results!r} holds a control "
+            "character. Rename it; in double quotes, write each backslash twice."
+        )
+    return config
 
 
 def _merged(base: dict[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from typing import Any
 
 from riskscan._code import library_version
 from riskscan._config.base import digest
-from riskscan._errors import OUT_OF_MEMORY, RiskscanError
+from riskscan._errors import OUT_OF_MEMORY, RiskscanError, printable, show_warnings_printably
 from riskscan._files import write_json, write_text
 from riskscan._workflow import process, receipts
 from riskscan._workflow.layout import LOG_HEAD, stage
@@ -48,7 +48,7 @@ class Job:
 def failure(receipt: receipts.Receipt, cause: str) -> str:
     kind, name = stage(receipt["rule"]), receipt["name"]
     work = {"data": "reading the data", "report": "the report"}.get(kind, f"{kind} {name!r}")
-    return f"{work} failed: {cause}"
+    return printable(f"{work} failed: {cause}")
 
 
 @contextmanager
@@ -74,6 +74,7 @@ def running(snakemake: Any) -> Iterator[Job]:
     """`snakemake` is the object that a rule's script is given. Import libraries inside this."""
     process.prepare_process()
     process.forget_peak()
+    show_warnings_printably()
     library_version.cache_clear()  # a worker may outlive an edit, and then import the new code
     log, version = Path(snakemake.log[0]), library_version()
     started, used = time.monotonic(), time.process_time()
@@ -109,7 +110,7 @@ def running(snakemake: Any) -> Iterator[Job]:
         else:
             details = traceback.format_exc()
             cause = f"{type(error).__name__}: {error}. Please report this fault, with {log}."
-        write_text(log, LOG_HEAD + details)
+        write_text(log, LOG_HEAD + printable(details, lines=True))
         write_json(folder / place, receipt | {"error": failure(receipt, cause)})
         raise SystemExit(f"Error: {failure(receipt, cause)}") from None
     cost = {

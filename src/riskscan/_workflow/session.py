@@ -1,5 +1,6 @@
 """The start and end of a run, as the Snakefile sees them."""
 
+import logging
 import os
 import re
 import sys
@@ -7,11 +8,12 @@ from collections.abc import Callable
 from typing import Any, ClassVar
 
 from filelock import FileLock, Timeout
+from snakemake.logging import logger
 
 from riskscan._code import library_version
 from riskscan._config.base import digest
 from riskscan._config.loading import load_config
-from riskscan._errors import RiskscanError, plain_errors
+from riskscan._errors import RiskscanError, plain_errors, printable, show_warnings_printably
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection, sources
 from riskscan._workflow import job, receipts, reruns, upgrade
@@ -21,12 +23,32 @@ from riskscan._workflow.scripts import run_scripts_in_workers
 from riskscan._workflow.workers import workers
 
 
+def _tell(*lines: str) -> None:
+    sys.stderr.writelines(f"{printable(line)}\n" for line in lines)
+
+
+def _printable_record(record: logging.LogRecord) -> bool:
+    """Snakemake logs the names of files as they are, in messages and in lists beside them."""
+
+    def cleaned(value: Any) -> Any:
+        if type(value) in (list, tuple):
+            return type(value)(map(cleaned, value))
+        if isinstance(value, str) and (text := printable(value, lines=True)) != value:
+            return text
+        return value
+
+    vars(record).update({name: cleaned(value) for name, value in vars(record).items()})
+    return True
+
+
 class Session:
     # The `riskscan` command is told when a session is "planned", and when it is "started".
     listener: ClassVar[Callable[[str, "Session"], None]] = lambda event, session: None
 
     def __init__(self, workflow: Any) -> None:
         self.workflow = workflow
+        show_warnings_printably()
+        logger.addFilter(_printable_record)
         self.outdated: list[str] = []  # the receipts of such results
         self.notes, self.errors = list[str](), list[str]()
         # Read again from the file, because Snakemake's YAML turns the id 01001 into 513.
@@ -70,7 +92,7 @@ class Session:
         if any(self.receipts.all[name]["rule"] == "upgrade" for name in self.outdated):
             kept = self.plan.folder / upgrade.KEPT
             self.notes.append(f"An earlier release's results were moved to {kept}.")
-        sys.stderr.writelines(f"{note}\n" for note in self.notes)
+        _tell(*self.notes)
         run_scripts_in_workers()
         if not self.workflow.local_exec:
             workers.close()  # the one that read the inputs would sit on the login node
@@ -104,7 +126,7 @@ class Session:
 
     def finish(self) -> None:
         """Repeat the findings and warnings, since the jobs may have run elsewhere."""
-        print("", *self.findings(), sep="\n", file=sys.stderr)
+        _tell("", *self.findings())
 
     def fail(self) -> None:
         """Name what failed, and report all that did not."""
@@ -124,4 +146,4 @@ class Session:
 
             if salvage(self.plan, list(causes)):
                 self.errors.append(f"The other results are in {folder / 'report.html'}")
-        print(*self.errors, sep="\n", file=sys.stderr)
+        _tell(*self.errors)

@@ -17,7 +17,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from riskscan._errors import RiskscanError
+from riskscan._errors import RiskscanError, printable, show_warnings_printably
 from riskscan._workflow import process
 
 Result = TypeVar("Result")
@@ -91,6 +91,7 @@ def _serve() -> None:
     requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     process.prepare_process()
+    show_warnings_printably()
     gc.set_threshold(50_000)  # imports and compiling make many objects, and little garbage
     for module in sys.argv[1:]:
         __import__(module)
@@ -125,7 +126,7 @@ def _answer(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[A
     except MemoryError:
         return None, MemoryError()
     except Exception:
-        return None, RuntimeError(traceback.format_exc())
+        return None, RuntimeError(printable(traceback.format_exc(), lines=True))
 
 
 workers = Workers()
