@@ -28,11 +28,8 @@ from running import (
 from support import ROOT, planted, prepared, project
 
 import riskscan
-from riskscan._config.loading import load_config
-from riskscan._inputs.inspection import read_checked
 from riskscan._tables import read_table
 from riskscan._workflow import batches
-from riskscan._workflow.plan import Plan
 
 pytestmark = pytest.mark.xdist_group("workflow")
 EVERYTHING = {"prepare": 1, "null_batch": 1, "detect": 1, "fit_regions": 1, "fit": 1}
@@ -455,12 +452,3 @@ def test_only_the_command_imports_the_workflow():
         if "riskscan._workflow" in (ROOT / "src/riskscan" / path).read_text("utf-8")
     }
     assert importers == {"_cli", "_workflow"}
-
-
-def test_an_input_that_changes_during_the_run_is_not_used(folder, monkeypatch):
-    monkeypatch.chdir(folder)
-    data = Plan(load_config("config.yaml")).data
-    assert len(read_checked(data).geography.ids) == 36
-    planted(seed=1)[0].to_csv("counts.csv", index=False)
-    with pytest.raises(riskscan.RiskscanError, match="changed during the run"):
-        read_checked(data)

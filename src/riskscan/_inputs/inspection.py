@@ -12,6 +12,7 @@ from riskscan._config.detectors import Frailty
 from riskscan._config.inputs import File, PopulationFile
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing
+from riskscan._inputs import changes
 from riskscan._inputs.sources import checksums
 
 if TYPE_CHECKING:
@@ -78,10 +79,13 @@ def read_checked(
 ) -> "StudyData":
     """From the sections that describe the inputs, and the `checksums` that those must have."""
     config = Analysis.model_construct(**data)
-    study = read_study(config, covariates, categorical)
-    if input_checksums(config) != data["checksums"]:
-        raise RiskscanError("an input changed during the run. Run again.")
-    return study
+    with changes.unchanged(input_files(config), data["checksums"]):
+        return read_study(config, covariates, categorical)
+
+
+def refuse_changed(data: dict[str, Any], quick: bool = False) -> None:
+    """Stop if an input no longer has its checksum. `data` is as for `read_checked`."""
+    changes.refuse_changed(input_files(Analysis.model_construct(**data)), data["checksums"], quick)
 
 
 def read_study(

@@ -16,6 +16,8 @@ from riskscan._code import library_version
 from riskscan._config.base import digest
 from riskscan._errors import OUT_OF_MEMORY, RiskscanError, printable, show_warnings_printably
 from riskscan._files import write_json, write_text
+from riskscan._inputs import inspection
+from riskscan._inputs.changes import InputChanged
 from riskscan._workflow import process, receipts
 from riskscan._workflow.layout import LOG_HEAD, stage
 from riskscan._workflow.plan import Plan
@@ -101,6 +103,8 @@ def running(snakemake: Any) -> Iterator[Job]:
             now = digest(version, snakemake.config[BEGUN])
             if os.environ.get(BEGUN, now) != now:
                 raise RiskscanError("the config, data or riskscan changed mid-run. Run again.")
+            if data := snakemake.params.get("data"):
+                inspection.refuse_changed(data, quick=True)
             yield job
     except Exception as error:
         if isinstance(error, RiskscanError | MemoryError):
@@ -111,8 +115,10 @@ def running(snakemake: Any) -> Iterator[Job]:
             details = traceback.format_exc()
             cause = f"{type(error).__name__}: {error}. Please report this fault, with {log}."
         write_text(log, LOG_HEAD + printable(details, lines=True))
-        write_json(folder / place, receipt | {"error": failure(receipt, cause)})
-        raise SystemExit(f"Error: {failure(receipt, cause)}") from None
+        # A changed input fails every job alike, and is no fault of this one.
+        message = cause if isinstance(error, InputChanged) else failure(receipt, cause)
+        write_json(folder / place, receipt | {"error": message})
+        raise SystemExit(f"Error: {message}") from None
     cost = {
         "seconds": round(time.monotonic() - started, 2),
         "cpu_seconds": round(time.process_time() - used, 2),

@@ -16,6 +16,7 @@ from riskscan._config.loading import load_config
 from riskscan._errors import RiskscanError, plain_errors, printable, show_warnings_printably
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection, sources
+from riskscan._inputs.changes import InputChanged
 from riskscan._workflow import job, receipts, reruns, upgrade
 from riskscan._workflow.layout import LOCK, REPORT
 from riskscan._workflow.plan import Plan
@@ -126,7 +127,18 @@ class Session:
 
     def finish(self) -> None:
         """Repeat the findings and warnings, since the jobs may have run elsewhere."""
+        if change := self._change():
+            receipts.remove(self.plan.folder, REPORT)
+            raise SystemExit(f"Error: {change}")
         _tell("", *self.findings())
+
+    def _change(self) -> str | None:
+        """Return the message about an input that has changed since the run began, if one has."""
+        try:
+            inspection.refuse_changed(self.plan.data)
+        except InputChanged as error:
+            return str(error)
+        return None
 
     def fail(self) -> None:
         """Name what failed, and report all that did not."""
@@ -140,8 +152,9 @@ class Session:
             )
             causes[receipt.get("error") or job.failure(receipt, stopped)] = None
             receipts.remove(folder, name)
-        self.errors = [f"Error: {cause}" for cause in causes]
-        if causes and REPORT not in failed:
+        change = self._change()
+        self.errors = [f"Error: {cause}" for cause in ([change] if change else causes)]
+        if causes and REPORT not in failed and not change:
             from riskscan._workflow.reporting import salvage
 
             if salvage(self.plan, list(causes)):

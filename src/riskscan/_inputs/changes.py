@@ -1,0 +1,68 @@
+"""Noticing an input that is no longer what its checksum describes."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+
+from riskscan._config.inputs import File
+from riskscan._errors import RiskscanError
+from riskscan._inputs import sources
+
+Checksums = Mapping[str, Mapping[str, str]]  # by config key, and then by file
+Stamps = dict[str, tuple[int, ...]]
+# The checksums that this process last took of each section's files, and their stamps at that time.
+_seen: dict[str, tuple[Stamps, dict[str, str]]] = {}
+
+
+class InputChanged(RiskscanError):
+    @classmethod
+    def of(cls, file: str) -> "InputChanged":
+        return cls(f"{file}: it changed during the run. Run again, once nothing writes to it.")
+
+
+def _stamps(file: File, key: str) -> Stamps:
+    """Return what any write to a section's files alters, even one that is undone again."""
+    parts = sources.parts(sources.locate(file, key))
+    found = {str(own): own.stat() for part in parts for own in (part, *part.rglob("*"))}
+    return {name: (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for name, s in found.items()}
+
+
+def _refuse_different(before: Mapping[str, object], now: Mapping[str, object]) -> None:
+    for name in sorted({*before, *now}):
+        if before.get(name) != now.get(name):
+            raise InputChanged.of(name)
+
+
+def refuse_changed(files: Mapping[str, File], checksums: Checksums, quick: bool = False) -> None:
+    """With `quick`, files whose stamps are as when they were last read are not read again."""
+    for key, file in files.items():
+        if file.source is not None:  # it is checked against the manifest whenever it is read
+            continue
+        try:
+            stamps = _stamps(file, key)
+            if not (quick and key in _seen and _seen[key][0] == stamps):
+                _seen[key] = stamps, sources.checksums(file, key)
+        except (RiskscanError, OSError):  # it was there, and could be read, when the run began
+            raise InputChanged.of(str(file.path)) from None
+        _refuse_different(checksums[key], _seen[key][1])
+
+
+@contextmanager
+def unchanged(files: Mapping[str, File], checksums: Checksums) -> Iterator[None]:
+    """Ensure that what is read inside is the content that has these checksums.
+
+    A file that is half written may cause any error, so a change is reported in its place.
+    """
+
+    def stamps() -> Stamps:
+        try:
+            return {n: own for key, file in files.items() for n, own in _stamps(file, key).items()}
+        except (RiskscanError, OSError):
+            refuse_changed(files, checksums)
+            raise
+
+    before = stamps()
+    try:
+        yield
+    finally:
+        refuse_changed(files, checksums)
+        _refuse_different(before, stamps())
