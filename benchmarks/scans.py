@@ -19,7 +19,7 @@ from riskscan._types import Patients, StudyData
 
 def greedy():
     study = spain()
-    scan = make_scan(study, Gscan(max_areas=2000, max_lag=5), 1)
+    scan = make_scan(study, Gscan(published=True, max_areas=2000, max_lag=5), 1)
     cases, expected = (
         scan.likelihood.model.draw(np.random.default_rng(0)),
         scan.likelihood.model.null_expected,
@@ -40,7 +40,7 @@ def greedy():
 
 
 def scaling():
-    scan, seconds = make_scan(spain(), Gscan(max_areas=2000, max_lag=5), 1), []
+    scan, seconds = make_scan(spain(), Gscan(published=True, max_areas=2000, max_lag=5), 1), []
     null_statistics(scan, range(1), 1)
     for threads in (1, 2):
         with timed() as taken:
@@ -64,7 +64,7 @@ def _detect(study, options):
 
 
 def cylinder():
-    yield "Spain, 999 replicates", _detect(spain(), Kulldorff(max_time_share=0.9))
+    yield "Spain, 999 replicates", _detect(spain(), Kulldorff(published=True, max_time_share=0.9))
 
 
 def other_detectors():

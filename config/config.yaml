@@ -24,18 +24,11 @@ models:
   # The same model without clusters, by PyMC.
   smooth: {spatial: bym2, interaction: IV}
 
-# Scans give p-values.
+# Scans give p-values. They allow for a trend of the whole map, and for overdispersion.
 detect:
   greedy:
     method: gscan
     replicates: 999
-    # The recommended settings. Without them you get the published method, whose clusters are
-    # padded with lucky cells, and which takes a mere time trend for a cluster.
-    penalty: 1.5      # what a cell must add to the log likelihood ratio
-    compactness: 0.3  # smooths the outlines of significant clusters
-    adjust: time      # `smooth` also allows for ordinary variation between areas
-    sequential: true  # removes each cluster before looking for the next
-    stability: 40     # repeats the search on this many random halves of the cases
+    stability: 40  # repeats the search on this many random halves of the cases
   cylinder:
     method: kulldorff
-    adjust: time

@@ -12,8 +12,8 @@ counts:
   population: pop  # for cutl
 map: {source: spain_cancer, object: carto, where: {ID: "31*"}, area: ID, distance_crs: EPSG:25830}
 detect:
-  greedy: {method: gscan, max_areas: 50, max_lag: 5, replicates: 99}
-  cylinder: {method: kulldorff, max_share: 0.5, max_time_share: 0.9}
+  greedy: {method: gscan, published: true, max_areas: 50, max_lag: 5, replicates: 99}
+  cylinder: {method: kulldorff, published: true, max_share: 0.5, max_time_share: 0.9}
   bayes: {method: bayes_partition}
   density: {method: dbsc}
   hierarchy: {method: ahc, max_clusters: 30}

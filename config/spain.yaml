@@ -5,7 +5,7 @@ seed: 1
 counts: {source: spain_cancer, object: data, area: ID, period: year, cases: obs, expected: exp}
 map: {source: spain_cancer, object: carto, area: ID, region: CCAA, distance_crs: EPSG:25830}
 detect:
-  greedy: {method: gscan, max_areas: 2000, max_lag: 5, replicates: 99}
+  greedy: {method: gscan, published: true, max_areas: 2000, max_lag: 5, replicates: 99}
 models:
   smooth: {spatial: bym2, interaction: IV, priors: flat, partition: {order: 1}, engine: laplace}
   clustered:

@@ -5,6 +5,8 @@ counts: {source: spain_cancer, object: data, area: ID, period: year, cases: obs,
 map: {source: spain_cancer, object: carto, area: ID, region: CCAA, distance_crs: EPSG:25830}
 detect:
   # Where is the risk high or low for its time?
-  local: {method: gscan, max_areas: 2000, max_lag: 5, penalty: 1.5, compactness: 0.3, adjust: time}
+  local:
+    {method: gscan, published: true, max_areas: 2000, max_lag: 5, penalty: 1.5, compactness: 0.3, adjust: time}
   # Where did it change otherwise than in the country as a whole?
-  changing: {method: gscan, max_areas: 2000, max_lag: 5, penalty: 1.5, compactness: 0.3, adjust: both}
+  changing:
+    {method: gscan, published: true, max_areas: 2000, max_lag: 5, penalty: 1.5, compactness: 0.3, adjust: both}

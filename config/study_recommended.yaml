@@ -9,6 +9,7 @@ studies:
     detect:
       recommended: &recommended
         method: gscan
+        published: true
         max_areas: 150
         max_lag: 5
         penalty: 1.5
@@ -38,6 +39,6 @@ studies:
     scenarios: [A_1H, A_1L]
     fit: false
     detect:
-      published: {method: gscan, max_areas: 150, max_lag: 5}
+      published: {method: gscan, published: true, max_areas: 150, max_lag: 5}
       recommended: *recommended
   thin: {<<: *second_map, shape: thin}

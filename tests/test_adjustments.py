@@ -84,7 +84,7 @@ def test_recommended_scan_is_sharper_and_its_cluster_stable():
         return 2 * len(cells & truth) / (len(cells) + len(truth))
 
     found = riskscan.detect(study, "gscan", stability=20, **RECOMMENDED)
-    assert f1(found) > max(0.85, f1(riskscan.detect(study, "gscan")) + 0.15)
+    assert f1(found) > max(0.85, f1(riskscan.detect(study, "gscan", published=True)) + 0.15)
     stable = found.tables["stability"]["high"]
     assert stable[table["inside"]].mean() > 0.8 and stable[~table["inside"]].mean() < 0.02
 

@@ -111,11 +111,11 @@ def test_a_line_has_the_figures_of_the_table(study):
     row, line = riskscan.detect(study, SCAN).clusters.iloc[0], own.lines[0].text(True)
     cases, expected, excess, ratio, lower, upper = map(
         float, re.search(r"(\d+) cases against ([\d.]+) expected: (\d+) more\. Risk ([\d.]+) "
-        r"times the expected \(([\d.]+) to ([\d.]+)\)", line).groups()
+        r"times that elsewhere \(([\d.]+) to ([\d.]+)\)", line).groups()
     )  # fmt: skip
     assert (cases, expected) == pytest.approx((row["cases"], row["expected"]), abs=0.5)
     assert excess == pytest.approx(cases - expected, abs=0.5)
-    assert lower < ratio == pytest.approx(cases / expected, abs=0.06) and ratio < upper
+    assert lower < ratio == pytest.approx(row["relative_risk"], abs=0.06) and ratio < upper
     assert "2003 to 2004." in line and line.endswith("Strong evidence (p = 0.01).")
     chart = courses.chart(own.tolds[0])
     assert chart["marked"] == [0, 0, 1, 1] and sum(chart["bars"][2:]) == cases
@@ -129,7 +129,8 @@ def test_a_low_cluster_that_only_mirrors_a_high_one_is_called_so(adjust):
     for dip, told in ((1, True), (0.3, False)):
         cases = (usual * np.where(table["id"] > "030", dip, 1)).round()
         own = briefing(
-            prepared(table.assign(cases=cases), areas), scan=replace(SCAN, adjust=adjust)
+            prepared(table.assign(cases=cases), areas),
+            scan=replace(SCAN, adjust=adjust, sequential=False),
         )
         assert [t.cluster.direction for t in own.tolds[:2]] == ["high", "low"]
         assert ["counterpart of a high" in t.remark for t in own.tolds[:2]] == [False, told]

@@ -31,7 +31,7 @@ def study():
     ],
 )
 def test_a_scans_table_can_be_worked_out_again(study, method, options):
-    found = riskscan.detect(study, method, replicates=39, **options)
+    found = riskscan.detect(study, method, published=True, replicates=39, **options)
     cells, null, left = found.tables["cells"], found.tables["null"], study.counts.dropna()
     assert cells.query("member")[list(found.members)].to_numpy().tolist() == (
         found.members.to_numpy().tolist()
@@ -68,7 +68,7 @@ def test_redrawing_fills_a_hole_sheds_a_tail_and_says_so():
     (table, areas), cases = planted(side=8, periods=1), np.full((8, 8), 10)
     cases[1:4, 1:4], cases[2, 2], cases[2, 4:6] = 25, 15, 18
     study = prepared(table.assign(cases=cases.ravel(), people=1000), areas)
-    options = {"direction": "high", "replicates": 39}
+    options = {"published": True, "direction": "high", "replicates": 39}
     found = riskscan.detect(study, "gscan", compactness=1, **options)
     grown = riskscan.detect(study, "gscan", **options)
     block = areas["id"].to_numpy().reshape(8, 8)[1:4, 1:4].ravel().tolist()

@@ -30,7 +30,7 @@ from riskscan._simulate import layouts
 
 
 def assert_same_as_plain(study, max_areas, max_lag, penalty, every=1, **more):
-    options = Gscan(max_areas=max_areas, max_lag=max_lag, penalty=penalty, **more)
+    options = Gscan(published=True, max_areas=max_areas, max_lag=max_lag, penalty=penalty, **more)
     greedy = make_scan(study, options, 1).search
     scores, free = greedy.candidates(1).statistic, np.zeros(greedy.cases.size, bool)
     usable = (greedy.expected.ravel() > 0) & greedy.searched
@@ -86,7 +86,7 @@ def test_a_start_ends_as_it_would_alone_whatever_paths_it_meets(seed, monkeypatc
 @pytest.mark.parametrize("seed", range(20))
 def test_clusters_are_connected_and_inside_their_window(seed):
     study = random_study(seed)
-    greedy = make_scan(study, Gscan(max_areas=6, max_lag=1), 1).search
+    greedy = make_scan(study, Gscan(published=True, max_areas=6, max_lag=1), 1).search
     periods, areas = study.counts.cases.shape
     graph, ratios = cell_graph(study.geography.graph, periods), greedy.candidates(1).statistic
     for start in np.flatnonzero(ratios):
@@ -107,7 +107,7 @@ def test_clusters_are_connected_and_inside_their_window(seed):
 
 
 def test_every_navarre_start_matches_the_authors_code(navarre):
-    greedy = make_scan(navarre._data, Gscan(max_areas=50, max_lag=5), 1).search
+    greedy = make_scan(navarre._data, Gscan(published=True, max_areas=50, max_lag=5), 1).search
     found, free = greedy.candidates(2), np.zeros(464, bool)
     sizes = [len(greedy.cells(start, free)) for start in range(464)]
     ours = navarre._data.cell_table().assign(ratio=found.statistic, high=found.high, size=sizes)
@@ -128,7 +128,7 @@ def test_every_sparse_start_matches_the_authors_code(cut, listed):
     )
     pairs = reference("sparse_neighbours.csv").apply(place)
     study = study_of(cases, expected, areas[["x", "y"]].to_numpy(), pairs)
-    options = Gscan(max_areas=150, max_lag=5, rescale=False, restrict=cut)
+    options = Gscan(published=True, max_areas=150, max_lag=5, rescale=False, restrict=cut)
     greedy, theirs = make_scan(study, options, 1).search, reference("gscan_sparse_starts.csv")
     theirs = theirs[pd.to_numeric(theirs["restrict"], errors="coerce").fillna(0) == (cut or 0)]
     starts = (theirs["period"].astype(int) - 1).to_numpy() * len(areas) + place(theirs["area"])
@@ -155,7 +155,7 @@ def test_with_expected_counts_as_given_a_high_cluster_brings_no_low_one():
     risk = np.where(np.arange(36) < 6, 1.5, 1)
     study = layouts.with_cases(study, generator.poisson(study.counts.expected * risk))
     rescaled, given, unbounded = (
-        run_detector(study, Gscan(rescale=rescale, max_areas=most), 1)
+        run_detector(study, Gscan(published=True, rescale=rescale, max_areas=most), 1)
         for rescale, most in ((True, 18), (False, 18), (False, None))
     )
     assert {cluster.direction for cluster in rescaled.kept().values()} == {"high", "low"}
@@ -173,7 +173,9 @@ def test_with_expected_counts_as_given_a_high_cluster_brings_no_low_one():
 def test_a_map_that_differs_as_a_whole_from_the_expected_counts_gets_a_warning(factor):
     study, generator = layouts.generated(36, 2, 20, 0.5), np.random.default_rng(0)
     study = layouts.with_cases(study, generator.poisson(study.counts.expected * factor))
-    found = run_detector(study, Gscan(rescale=False, compactness=0.3, replicates=19), 1)
+    found = run_detector(
+        study, Gscan(published=True, rescale=False, compactness=0.3, replicates=19), 1
+    )
     assert any(note.warning and "the whole map differs" in note.text for note in found.notes)
     assert all(0 <= cluster.llr < np.inf for cluster in found.clusters)
 
@@ -182,7 +184,9 @@ def test_rescaling_changes_nothing_where_the_totals_agree():
     study = prepared(*planted())._data
     expected = study.counts.expected * study.counts.cases.sum() / study.counts.expected.sum()
     study = replace(study, counts=replace(study.counts, expected=expected))
-    one, other = (run_detector(study, Gscan(rescale=own), 1) for own in (True, False))
+    one, other = (
+        run_detector(study, Gscan(published=True, rescale=own), 1) for own in (True, False)
+    )
     pd.testing.assert_frame_equal(one.tables["null"], other.tables["null"])
     assert [c.llr for c in one.clusters] == pytest.approx([c.llr for c in other.clusters])
 
@@ -199,7 +203,9 @@ def test_null_p_values_are_uniform_in_each_direction(options):
     p_values = {"high": [], "low": []}
     for seed in range(250):
         data = layouts.with_cases(study, generator.poisson(study.counts.expected))
-        clusters = run_detector(data, Gscan(replicates=19, **options), seed).clusters
+        clusters = run_detector(
+            data, Gscan(published=True, replicates=19, **options), seed
+        ).clusters
         for direction, found in p_values.items():
             found.append(min([1, *(c.p_value for c in clusters if c.direction == direction)]))
     for found in p_values.values():
@@ -219,7 +225,9 @@ def test_replicates_do_not_depend_on_threads_or_batches():
 def test_secondary_clusters_share_no_cell():
     table, areas = planted(side=8, risk=4)
     table.loc[table["id"].isin(["063", "064"]), "cases"] *= 3
-    found = riskscan.detect(prepared(table, areas), "gscan", direction="high", max_areas=12)
+    found = riskscan.detect(
+        prepared(table, areas), "gscan", published=True, direction="high", max_areas=12
+    )
     assert found.clusters["significant"].tolist() == [True, True]
     assert not found.members.duplicated(["area", "period"]).any()
     assert {"001", "063", "064"} <= set(found.members["area"])

@@ -56,6 +56,7 @@ def observed_best(scan):
 def test_data_and_replicates_equal_brute_force(seed):
     study = random_study(seed)
     options = Kulldorff(
+        published=True,
         max_share=[0.2, 0.5, 0.8][seed % 3],
         max_time_share=[0.5, 1][seed % 2],
         prospective=seed % 5 == 0,
@@ -76,7 +77,7 @@ def test_spain_equals_brute_force(tmp_path):
     need_shared()
     study, options = (
         riskscan.read(navarre_config(tmp_path, "*"))._data,
-        Kulldorff(max_time_share=0.9),
+        Kulldorff(published=True, max_time_share=0.9),
     )
     scan = make_scan(study, options, 1)
     assert observed_best(scan) == pytest.approx(
@@ -106,7 +107,7 @@ def test_new_mexico_as_in_satscan_10_3(tmp_path):
     counts = {"path": str(DATA / "nm.cas"), "population": str(DATA / "nm.pop")}
     points = {"path": str(DATA / "nm.geo"), "crs": "EPSG:4326"}
     study = riskscan.read(write_config(tmp_path, counts=counts, map=points))
-    found = riskscan.detect(study, "kulldorff", direction="high")
+    found = riskscan.detect(study, "kulldorff", published=True, direction="high")
     first = "Torrance Bernalillo Valencia SantaFe Guadelupe Socorro Sandoval SanMiguel LosAlamos"
     assert_cluster(found, 1, first, ("1985", "1989"), 236, 10.979758)
     assert_cluster(found, 2, "Chaves", ("1988", "1989"), 16, 5.684828)
@@ -116,7 +117,7 @@ def test_new_mexico_as_in_satscan_10_3(tmp_path):
 
 
 def test_navarre_as_in_satscan_10_3(navarre):
-    found = riskscan.detect(navarre, "kulldorff", max_time_share=0.9)
+    found = riskscan.detect(navarre, "kulldorff", published=True, max_time_share=0.9)
     assert_cluster(
         found, 1, "31060 31258 31122 31201 31901 31023 31016 31088", ("1", "4"), 4529, 88.401549
     )
@@ -124,7 +125,7 @@ def test_navarre_as_in_satscan_10_3(navarre):
 
 
 def test_new_york_as_in_spatialepi(new_york):
-    found = riskscan.detect(new_york, "kulldorff", direction="high", max_share=0.15)
+    found = riskscan.detect(new_york, "kulldorff", published=True, direction="high", max_share=0.15)
     assert_cluster(found, 1, 30, ("1", "1"), 108.76, 13.2782)
     assert_cluster(found, 2, 9, ("1", "1"), 44.5, 8.5)
     assert found.clusters["significant"].tolist()[:3] == [True, True, False]

@@ -54,7 +54,9 @@ def made(name, seed):
         }
     if name == "permutation":
         options |= {"direction": "both", "adjust": "weekday" if periods > 7 else "none"}
-    return replace(study, counts=counts, individuals=each), Kulldorff(likelihood=name, **options)
+    return replace(study, counts=counts, individuals=each), Kulldorff(
+        published=True, likelihood=name, **options
+    )
 
 
 def signed(ratio, high):
@@ -232,7 +234,7 @@ def test_null_data_keep_what_is_given_and_have_the_expected_mean(name):
 def test_counts_that_just_fit_a_short_integer_or_just_do_not(total):
     study = layouts.generated(6, 1, 1, 0.5)
     cases = np.random.default_rng(0).multinomial(total, np.ones(6) / 6)[None]
-    scan = make_scan(layouts.with_cases(study, cases), Kulldorff(max_share=0.95), 1)
+    scan = make_scan(layouts.with_cases(study, cases), Kulldorff(published=True, max_share=0.95), 1)
     assert 0 < null_statistics(scan, range(20), 1).max() < 15
 
 
@@ -240,7 +242,7 @@ def test_counts_that_just_fit_a_short_integer_or_just_do_not(total):
 def test_a_pattern_in_time_is_fitted_by_poisson_likelihood(adjust):
     study, _ = made("poisson", 2)
     cases, given, time = study.counts.cases, study.counts.expected, np.arange(9)
-    expected = make_scan(study, Kulldorff(adjust=adjust), 1).likelihood.expected
+    expected = make_scan(study, Kulldorff(published=True, adjust=adjust), 1).likelihood.expected
     design = np.vander(time, 2) if adjust == "trend" else np.eye(7)[time % 7]
     assert design.T @ expected.sum(axis=1) == pytest.approx(design.T @ cases.sum(axis=1))
     factor = np.log(expected.sum(axis=1) / given.sum(axis=1))
@@ -252,6 +254,8 @@ def test_the_likelihood_of_the_code_page_runs_as_it_stands(tmp_path, monkeypatch
     (tmp_path / "excess.py").write_text(code)
     monkeypatch.setattr(likelihoods, "__path__", [*likelihoods.__path__, str(tmp_path)])
     monkeypatch.setitem(LIKELIHOODS, "excess", Traits("denominator whole complete"))
-    options = Kulldorff(replicates=19, direction="high").model_copy(update={"likelihood": "excess"})
+    options = Kulldorff(published=True, replicates=19, direction="high").model_copy(
+        update={"likelihood": "excess"}
+    )
     first = run_detector(prepared(*planted())._data, options, 1).clusters[0]
     assert (first.llr, first.p_value) == (pytest.approx(first.cases - first.expected), 0.05)

@@ -112,9 +112,8 @@ def test_categories_in_every_layout(likelihood):
     )
     rows, own = found.tables["categories"].query("cluster == 1"), table[table["id"] == "A"]
     assert rows["cases"].tolist() == own["level"].value_counts()[LEVELS].tolist()
-    assert rows["expected"].tolist() == pytest.approx(
-        len(own) * table["level"].value_counts(normalize=True)[LEVELS]
-    )
+    shares = pd.crosstab(table["year"], table["level"], normalize="index")[LEVELS]
+    assert rows["expected"].tolist() == pytest.approx(shares.loc[own["year"]].sum().tolist())
     assert found.clusters["direction"][0] == {"ordinal": "high", "multinomial": "mixed"}[likelihood]
 
 

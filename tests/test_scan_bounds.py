@@ -107,7 +107,7 @@ def test_the_greedy_search_weighs_few_cells_of_a_frontier_of_hundreds(
     study, generator = layouts.generated(900, 6, mean, 1), np.random.default_rng(0)
     expected = study.counts.expected * generator.lognormal(0, 0.05, (6, 900))
     cases = generator.poisson(expected * generator.lognormal(0, spread, (6, 900)))
-    greedy = make_scan(layouts.blank(study, expected), Gscan(), 1).search
+    greedy = make_scan(layouts.blank(study, expected), Gscan(published=True), 1).search
     greedy.cases, greedy.expected = 1.0 * cases, expected * cases.sum() / expected.sum()
     calls = counted(monkeypatch, (bounds, "key"), (bounds, "most_gain"), (frontier, "log_ratio"))
     steps = sum(len(greedy.cells(start, np.zeros(5400, bool))) for start in (1300, 3100))
@@ -120,14 +120,14 @@ def test_starts_that_come_to_the_same_cells_share_their_steps(plain_growth, monk
     study = layouts.generated(30, 3, 30, 0.5)
     study = layouts.with_cases(study, np.random.default_rng(1).poisson(study.counts.expected))
     calls = counted(monkeypatch, (growth, "_with"), (frontier, "take_best"))
-    make_scan(study, Gscan(), 1).candidates(1)
+    make_scan(study, Gscan(published=True), 1).candidates(1)
     assert calls["take_best"] < 0.8 * calls["_with"]
 
 
 def test_the_sweep_scores_few_of_its_lanes_and_takes_fewer_logarithms(uncompile, monkeypatch):
     study = layouts.generated(40, 4, 30, 0.5)
     study = layouts.with_cases(study, np.random.default_rng(1).poisson(study.counts.expected))
-    scan, windows = make_scan(study, Kulldorff(), 1), 40 * 20 * 7
+    scan, windows = make_scan(study, Kulldorff(published=True), 1), 40 * 20 * 7
     uncompile(ratio, poisson)
     monkeypatch.setattr(sweep, "_compiled", lambda _: sweep._sweep)
     monkeypatch.setattr(sweep, "score", poisson.Poisson.score.py_func)

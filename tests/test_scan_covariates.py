@@ -63,7 +63,7 @@ def test_expected_counts_are_those_of_a_poisson_regression(adjust):
     )
     table = table.assign(area=table["id"], period=table["year"].astype(str), theirs=mean(best.x))
     found = riskscan.detect(
-        study, "kulldorff", covariates=["x", "kind"], adjust=adjust, replicates=19
+        study, "kulldorff", published=True, covariates=["x", "kind"], adjust=adjust, replicates=19
     )
     cells = found.tables["cells"].merge(table, on=["area", "period"])
     assert len(cells) > 20

@@ -36,7 +36,10 @@ class Given(Search, Likelihood):
 
 
 def outcome(candidates, joint=True, rows=10, **options):
-    options, given = Kulldorff(**{"replicates": 9, "alpha": 0.2} | options), Given(candidates)
+    options, given = (
+        Kulldorff(published=True, **{"replicates": 9, "alpha": 0.2} | options),
+        Given(candidates),
+    )
     test, selection = MonteCarlo(options, joint), Disjoint(options, 20, rows)
     found = detect(Scan(None, options, 1, given, given, test, selection), NULL, 1)
     return [(c.llr, c.p_value, c.significant) for c in found.clusters], str(found.notes)

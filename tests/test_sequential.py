@@ -37,7 +37,7 @@ def test_it_finds_what_a_strong_cluster_hides():
     table, areas = planted(risk=30)
     table.loc[table["id"].isin(["035", "036"]), "cases"] *= 2
     study, options = prepared(table, areas), {"direction": "high", "replicates": 99}
-    plain = riskscan.detect(study, "kulldorff", **options)
+    plain = riskscan.detect(study, "kulldorff", sequential=False, **options)
     found = riskscan.detect(study, "kulldorff", sequential=True, **options)
     assert plain.clusters["significant"].sum() == 1
     assert found.clusters["significant"].tolist()[:2] == [True, True]
@@ -76,7 +76,9 @@ def test_only_a_plain_verdict_reuses_the_replicates_of_the_round_before():
     table, areas = planted()
     risk = np.select([table["id"] == area for area in ("001", "018", "033")], [9, 3, 1.6], 1)
     study = prepared(table.assign(cases=20 * risk, people=1000), areas)
-    found = riskscan.detect(study, "kulldorff", sequential=True, max_time_share=1, replicates=99)
+    found = riskscan.detect(
+        study, "kulldorff", published=True, sequential=True, max_time_share=1, replicates=99
+    )
     null, listed = found.tables["null"], found.clusters.query("significant")
     assert listed[["round", "cells"]].to_numpy().tolist() == [[1, 4], [2, 4], [3, 4]]
     assert (listed["statistic"] > 1.25 * null["high"].max()).tolist() == [True, True, False]
@@ -152,7 +154,7 @@ def test_a_mirror_image_that_is_listed_gets_a_warning():
 def test_the_warning_of_a_trend_needs_a_trend(method, sequential):
     def warned(table):
         found = riskscan.detect(
-            prepared(table, areas), method, sequential=sequential, **SCANS[method]
+            prepared(table, areas), method, adjust="none", sequential=sequential, **SCANS[method]
         )
         assert found.clusters["significant"][0]
         return warns(found, "adjust: time")

@@ -150,7 +150,10 @@ RULES = "no_overlap no_centres no_centre_in_stronger no_centre_in_weaker no_mutu
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("rule", RULES.split())
 def test_satscans_rules_for_secondary_clusters(rule, seed):
-    study, options = uneven(seed), Kulldorff(secondary=rule, max_time_share=0.25, replicates=19)
+    study, options = (
+        uneven(seed),
+        Kulldorff(published=True, secondary=rule, max_time_share=0.25, replicates=19),
+    )
     found, plain = run_detector(study, options, 1), listed(study, options)
     assert [cluster.cells.tolist() for cluster in found.clusters] == plain[: len(found.clusters)]
     rest = plain[len(found.clusters) :][:1]
@@ -164,7 +167,7 @@ def test_satscans_rules_for_secondary_clusters(rule, seed):
 
 
 def test_with_no_secondary_clusters_only_the_best_is_listed():
-    options = Kulldorff(secondary="none", replicates=19)
+    options = Kulldorff(published=True, secondary="none", replicates=19)
     (only,) = run_detector(uneven(0), options, 1).clusters
     assert (
         only.cells.tolist() == listed(uneven(0), options.model_copy(update={"secondary": "all"}))[0]
@@ -174,7 +177,7 @@ def test_with_no_secondary_clusters_only_the_best_is_listed():
 @pytest.mark.parametrize("seed", range(5))
 def test_gini_adds_the_list_whose_significant_clusters_differ_most(seed):
     study, shares = uneven(seed, 25, 1), [0.06, 0.15, 0.3]
-    options = Kulldorff(secondary="no_overlap", gini=shares, replicates=99)
+    options = Kulldorff(published=True, secondary="no_overlap", gini=shares, replicates=99)
     found = run_detector(study, options, 1)
     cases, expected = (own[0] / own.sum() for own in (study.counts.cases, study.counts.expected))
     bar, lists = np.sort(found.tables["null"]["high"])[-4], {}
@@ -207,7 +210,11 @@ def test_a_purely_spatial_scan_is_that_of_the_summed_periods():
         cases=study.counts.cases.sum(0)[None],
         expected=study.counts.expected.sum(0)[None],
     )
-    found = run_detector(study, Kulldorff(purely="spatial", replicates=0), 1).clusters
-    summed = run_detector(replace(study, counts=counts), Kulldorff(replicates=0), 1).clusters
+    found = run_detector(
+        study, Kulldorff(published=True, purely="spatial", replicates=0), 1
+    ).clusters
+    summed = run_detector(
+        replace(study, counts=counts), Kulldorff(published=True, replicates=0), 1
+    ).clusters
     assert [c.llr for c in found] == pytest.approx([c.llr for c in summed])
     assert all(np.isnan(c.p_value) and c.significant is None for c in found)

@@ -266,7 +266,13 @@ def test_more_replicates_compute_only_the_new_ones(folder):
 def test_later_rounds_and_halves_in_batches_give_the_librarys_tables(tmp_path):
     table, areas = planted(risk=2)
     table.loc[table["id"].isin(["035", "036"]), "cases"] *= 2
-    scan = {"method": "gscan", "penalty": 1.5, "sequential": True, "stability": 3}
+    scan = {
+        "method": "gscan",
+        "published": True,
+        "penalty": 1.5,
+        "sequential": True,
+        "stability": 3,
+    }
     project(tmp_path, table, areas, detect={"scan": scan | {"batch_size": 50}})
     in_two = dict.fromkeys(["null_batch", "round_batch", "stability_null"], 2)
     assert in_two.items() < ran(tmp_path).items()

@@ -74,6 +74,16 @@ class Counts:
     def total(self) -> float:
         return float(self.cases[self.known].sum())
 
+    @property
+    def standardised(self) -> bool:
+        """Whether areas differ in their expected cases per person, as they do with strata."""
+        if self.population is None:
+            return False
+        at_risk = self.known & (self.population > 0)
+        rates = self.expected / np.where(at_risk, self.population, 1)
+        lowest = rates.min(axis=1, where=at_risk, initial=np.inf)
+        return bool((rates.max(axis=1, where=at_risk, initial=0) > lowest * (1 + 1e-6)).any())
+
     def period_number(self, label: str) -> int:
         if label not in self.periods:
             known = listing(self.periods, 30)
@@ -155,6 +165,8 @@ class StudyData:
             "patients": 0 if self.patients is None else len(self.patients.time),
             "denominator": counts.has_denominator,
             "population": counts.population is not None,
+            "strata": bool(each and each.group.any() and not each.categories),
+            "standardised": counts.standardised,
             "categories": len(each.categories) if each else 0,
             "order": bool(each and each.ordered),
             "values": bool(each and each.value is not None),
@@ -215,6 +227,11 @@ class Cluster:
     significant: bool | None = None
     extra: dict[str, Any] = field(default_factory=dict)  # a method's own columns
     tested_cells: Ints | None = None  # if `cells` may have been redrawn after the test
+
+    @property
+    def scored_cells(self) -> Ints:
+        """Those that its statistic is of."""
+        return self.cells if self.tested_cells is None else self.tested_cells
 
     @property
     def redrawn(self) -> bool:

@@ -82,9 +82,10 @@ class Gscan(DetectorOptions):
     max_lag
         A cluster stays within this many periods of its start; default all.
     penalty
-        What a cell must add to the log likelihood ratio.
+        What a cell must add to the log likelihood ratio; 1.5, or 0 if `published`.
     compactness
-        Redraw significant clusters, at this cost for each cell and each link across the outline.
+        Redraw significant clusters, at this cost for each cell and each link across the outline;
+        0.3, or 0 if `published`.
     rescale
         Rescale the expected counts to the total of the cases. `false` takes them as given, to
         compare with an outside standard.
@@ -92,12 +93,17 @@ class Gscan(DetectorOptions):
         Search only the cells whose own count has a p-value below this, such as 0.2.
     replicates
         Data sets drawn under the null.
+    published
+        The method as its authors have it: no allowance for overdispersion, and every other option
+        off unless you set it.
     adjust
         What is no cluster: `time` (any change over the whole map), `space` (lasting differences),
         `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or
-        fall) or `weekday`. A list combines them.
+        fall) or `weekday`. A list combines them. The default, `auto`, is `time` where the scan can
+        have it, and else `none`.
     sequential
-        Remove each significant cluster and scan again.
+        Remove each significant cluster and scan again, so that none is the mirror image of another.
+        On by default, but off with `gini`, `secondary` or `replicates: 0`.
     covariates
         Columns of the counts or of the map whose effect is no cluster.
     categorical
@@ -121,13 +127,14 @@ class Gscan(DetectorOptions):
     _method: ClassVar[str] = "gscan"
     max_areas: int | None = None
     max_lag: int | None = None
-    penalty: float = 0
-    compactness: float = 0
+    penalty: float | None = None
+    compactness: float | None = None
     rescale: bool = True
     restrict: float | None = None
     replicates: int = 99
-    adjust: Adjustment | Literal["none", "both"] | Sequence[Adjustment] | None = ()
-    sequential: bool | Rounds = False
+    published: bool = False
+    adjust: Adjustment | Literal["auto", "none", "both"] | Sequence[Adjustment] | None = "auto"
+    sequential: bool | Rounds | None = None
     covariates: str | Sequence[str] = ()
     categorical: str | Sequence[str] = ()
     direction: Literal["high", "low", "both"] = "both"
@@ -175,12 +182,17 @@ class Kulldorff(DetectorOptions):
     gini
         Add the smaller clusters that differ most by Gini's coefficient. A list gives the values of
         `max_share` to try.
+    published
+        The method as its authors have it: no allowance for overdispersion, and every other option
+        off unless you set it.
     adjust
         What is no cluster: `time` (any change over the whole map), `space` (lasting differences),
         `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or
-        fall) or `weekday`. A list combines them.
+        fall) or `weekday`. A list combines them. The default, `auto`, is `time` where the scan can
+        have it, and else `none`.
     sequential
-        Remove each significant cluster and scan again.
+        Remove each significant cluster and scan again, so that none is the mirror image of another.
+        On by default, but off with `gini`, `secondary` or `replicates: 0`.
     covariates
         Columns of the counts or of the map whose effect is no cluster.
     categorical
@@ -235,8 +247,9 @@ class Kulldorff(DetectorOptions):
         "none",
     ] = "disjoint"
     gini: bool | Sequence[float] = False
-    adjust: Adjustment | Literal["none", "both"] | Sequence[Adjustment] | None = ()
-    sequential: bool | Rounds = False
+    published: bool = False
+    adjust: Adjustment | Literal["auto", "none", "both"] | Sequence[Adjustment] | None = "auto"
+    sequential: bool | Rounds | None = None
     covariates: str | Sequence[str] = ()
     categorical: str | Sequence[str] = ()
     direction: Literal["high", "low", "both"] | None = None

@@ -62,7 +62,8 @@ def prepare(
     >>> study.counts["expected"].tolist()
     [15.0, 15.0, 15.0, 15.0]
     >>> import riskscan
-    >>> riskscan.detect(study, riskscan.Kulldorff(direction="high")).members["area"].tolist()
+    >>> found = riskscan.detect(study, riskscan.Kulldorff(direction="high"))
+    >>> found.members.query("cluster == 1")["area"].tolist()
     ['a']
     """
     for name, frame in (("table", table), ("areas", areas)):

@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, Tag, TypeAdapter, ValidationError, model_validator
 
 from riskscan._config.base import (
     SWITCH_OR_KEYS,
@@ -29,6 +29,14 @@ def _adjustments(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return value
     return {"none": [], "None": [], "both": ["time", "space"]}.get(str(value), [value])
+
+
+def is_set(switch: Any) -> bool:
+    """Return a switch that is not yet validated as it will be read, in which `no` is false."""
+    try:
+        return TypeAdapter(bool).validate_python(switch)
+    except ValidationError:
+        return bool(switch)
 
 
 class Detector(Section):
@@ -170,30 +178,57 @@ class Rounds(Section):
 
 
 class CountScan(Directed, Repeatable):
-    tables: ClassVar[list[str]] = ["null", "cells", "course"]
+    tables: ClassVar[list[str]] = ["null", "cells", "course", "dispersion"]
 
+    published: bool = Field(
+        default=False,
+        description="The method as its authors have it: no allowance for overdispersion, and every "
+        "other option off unless you set it.",
+    )
     adjust: Annotated[
         list[Adjustment],
         BeforeValidator(_adjustments, json_schema_input_type=str | list[Adjustment] | None),
     ] = Field(
-        default=[],
+        default=["time"],
         description="What is no cluster: `time` (any change over the whole map), "
         "`space` (lasting differences), `both`, "
         "`smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or fall) "
-        "or `weekday`. A list combines them.",
+        "or `weekday`. A list combines them. The default, `auto`, is `time` where the scan can "
+        "have it, and else `none`.",
     )
     sequential: Annotated[Switch | Annotated[Rounds, Tag("<mapping>")], SWITCH_OR_KEYS] = Field(
-        default=False, description="Remove each significant cluster and scan again."
+        default=True,
+        description="Remove each significant cluster and scan again, so that none is the mirror "
+        "image of another. On by default, but off with `gini`, `secondary` or `replicates: 0`.",
     )
     covariates: Texts = Field(
         default=[], description="Columns of the counts or of the map whose effect is no cluster."
     )
     categorical: Texts = Field(default=[], description="Covariates whose numbers are codes.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        chosen = {key: value for key, value in given.items() if (key, value) != ("adjust", "auto")}
+        return cls.defaults_for(chosen) | chosen
+
+    @classmethod
+    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
+        """Return the defaults that depend on these other keys."""
+        return {"adjust": [], "sequential": False} if is_set(given.get("published")) else {}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         check_categorical(self.covariates, self.categorical)
         return self
+
+    @property
+    def shares_replicates(self) -> bool:
+        """Whether a later round draws its own only if the earlier ones leave it not significant."""
+        poisson = getattr(self, "likelihood", "poisson") in ("poisson", "stratified")
+        return poisson and not self.published and self.p_value == "monte_carlo"
 
     def check_data(self, facts: Facts) -> None:
         super().check_data(facts)

@@ -1,6 +1,6 @@
 """The options of each detector; `sweeps.py` has those that take any window."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -12,6 +12,7 @@ from riskscan._config.detector_kinds import (
     Repeatable,
     SurvivalScan,
     Tested,
+    is_set,
 )
 from riskscan._config.facts import Facts, require
 from riskscan._config.sweeps import Exponential, Kulldorff
@@ -39,14 +40,16 @@ class Gscan(CountScan):
         description="A cluster stays within this many periods of its start; default all.",
     )
     penalty: float = Field(
-        default=0, ge=0, description="What a cell must add to the log likelihood ratio."
+        default=1.5,
+        ge=0,
+        description="What a cell must add to the log likelihood ratio; 1.5, or 0 if `published`.",
     )
     compactness: float = Field(
-        default=0,
+        default=0.3,
         ge=0,
         le=100,
         description="Redraw significant clusters, at this cost for each cell and "
-        "each link across the outline.",
+        "each link across the outline; 0.3, or 0 if `published`.",
     )
     rescale: bool = Field(
         default=True,
@@ -60,6 +63,13 @@ class Gscan(CountScan):
     replicates: int = Field(
         default=99, ge=1, le=999_999, description="Data sets drawn under the null."
     )
+
+    @classmethod
+    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
+        defaults = super().defaults_for(given)
+        if is_set(given.get("published")):
+            defaults |= {"penalty": 0, "compactness": 0}
+        return defaults if is_set(given.get("rescale", True)) else defaults | {"adjust": []}
 
     @model_validator(mode="after")
     def _as_given(self) -> Self:
@@ -206,6 +216,11 @@ class Cutl(Tested, Repeatable):
 
     def check_data(self, facts: Facts) -> None:
         require(facts, "population", "`cutl` tests rates, so it")
+        if facts["strata"] and self.cutoff is None and self.test == "calibrated":
+            raise RiskscanError(
+                "`cutl` tests crude rates, so it would ignore `counts.strata`. If crude rates are "
+                "your question, set their `cutoff`. To allow for the strata, use `method: gscan`."
+            )
 
     def seconds(self, facts: Facts) -> float:
         areas, periods = facts["areas"], len(facts["periods"])

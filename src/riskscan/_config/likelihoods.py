@@ -26,9 +26,9 @@ LIKELIHOODS = {
         {"min_cases": 2, "direction": "high"},
         1,
     ),
-    "bernoulli": Traits("population whole", "gini gumbel", cost=1),
-    "multinomial": Traits("categories whole", "gumbel", {"direction": "high"}),
-    "ordinal": Traits("categories order whole", "gumbel"),
-    "normal": Traits("values whole"),
+    "bernoulli": Traits("population whole", "time gini gumbel", cost=1),
+    "multinomial": Traits("categories whole", "time gumbel", {"direction": "high"}),
+    "ordinal": Traits("categories order whole", "time gumbel"),
+    "normal": Traits("values whole", "time"),
     "trend": Traits("denominator time whole", "covariates gumbel", {"purely": "spatial"}),
 }

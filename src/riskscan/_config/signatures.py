@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from riskscan._config.detector_kinds import Adjustment, Rounds
+from riskscan._config.detector_kinds import Adjustment, CountScan, Rounds
 from riskscan._config.detectors import Method
 from riskscan._config.inputs import CountsFile, File, PatientsFile
 from riskscan._config.loading import sections
@@ -31,9 +31,11 @@ Adjustment = {adjustment}
 '''
 # Where more is taken than comes out
 _TYPES = {
-    "adjust": 'Adjustment | Literal["none", "both"] | Sequence[Adjustment] | None',
+    "adjust": 'Adjustment | Literal["auto", "none", "both"] | Sequence[Adjustment] | None',
     "period": "str | int | None",
 }
+# The options of scans whose defaults depend on others, and what stands for "not given".
+_LEFT_OPEN = dict.fromkeys(("penalty", "compactness", "sequential")) | {"adjust": "auto"}
 _BY_LIKELIHOOD = {  # of `kulldorff`
     "direction": " By default `both`, but `high` for the likelihood `permutation`.",
     "min_cases": "",
@@ -77,6 +79,9 @@ def _options(section: type[BaseModel]) -> Iterator[str]:
         texts[key] = str(entry.description)
         if section is Kulldorff and key in _BY_LIKELIHOOD:
             kind, default, texts[key] = f"{kind} | None", None, texts[key] + _BY_LIKELIHOOD[key]
+        elif issubclass(section, CountScan) and key in _LEFT_OPEN:
+            default = _LEFT_OPEN[key]
+            kind += " | None" * (default is None)
         kind = f"str | {kind}" if kind == "Sequence[str]" else kind
         lines.append(f"    {key}: {kind} = {() if default == [] else default!r}")
     yield "@dataclass(frozen=True, kw_only=True, repr=False)"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, Tag, model_validator
 
 from riskscan._config.base import SWITCH_OR_KEYS, Positive, Section, Share, Switch, Text, Whole
-from riskscan._config.detector_kinds import CountScan, Directed, Rounds, SurvivalScan
+from riskscan._config.detector_kinds import CountScan, Directed, Rounds, SurvivalScan, is_set
 from riskscan._config.facts import Facts, require
 from riskscan._config.likelihoods import LIKELIHOODS, Traits
 from riskscan._errors import RiskscanError, plural
@@ -136,11 +136,16 @@ class Kulldorff(Swept, CountScan):
     def fits_gumbel(self) -> bool:
         return "gumbel" in self.traits.takes.split()
 
-    @model_validator(mode="before")
     @classmethod
-    def _likelihoods_defaults(cls, given: Any) -> Any:
-        traits = LIKELIHOODS.get(str(given.get("likelihood"))) if isinstance(given, dict) else None
-        return {**traits.defaults, **traits.fixed, **given} if traits else given
+    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
+        traits = LIKELIHOODS.get(str(given.get("likelihood")), LIKELIHOODS["poisson"])
+        defaults = {**traits.defaults, **traits.fixed, **super().defaults_for(given)}
+        if "time" not in traits.takes.split() or given.get("purely") == "temporal":
+            defaults["adjust"] = []
+        listing = is_set(given.get("gini")) or given.get("secondary", "disjoint") != "disjoint"
+        if listing or str(given.get("replicates")) == "0":
+            defaults["sequential"] = False
+        return defaults
 
     @model_validator(mode="after")
     def _go_together(self) -> Self:
@@ -195,6 +200,12 @@ class Kulldorff(Swept, CountScan):
             raise RiskscanError("`gini` is for clusters in space alone. Add `purely: spatial`.")
         if facts["cases"] > (most := 1_000_000_000):  # the most that NumPy deals out
             raise RiskscanError(f"`kulldorff` takes at most {most:,} cases. Check `counts.cases`.")
+        if self.likelihood == "bernoulli" and facts["standardised"] and not self.published:
+            raise RiskscanError(
+                "`likelihood: bernoulli` compares crude shares, so it would ignore the strata "
+                "behind the expected counts. To allow for them, set `likelihood: poisson`. To "
+                "compare crude shares all the same, set `published: true`."
+            )
         self._check_adjustments(facts)
         self._check_windows(facts)
         self.lengths(facts)

@@ -9,9 +9,13 @@ With that in place of 1.92, the interval holds for all windows at once, and so f
 import numpy as np
 from scipy import optimize, special
 
+from riskscan._config.detector_kinds import CountScan
+from riskscan._scans.counts.effect import fitted_risk
+from riskscan._scans.counts.null_model import fit_totals
 from riskscan._types import Clustering, Counts
 
 PLAIN = special.chdtri(1, 0.05) / 2
+_FAR = 100.0  # a log ratio that stands for an infinite one
 
 
 def _loss(cases: float, expected: float) -> float:
@@ -47,41 +51,85 @@ def bonferroni_interval(
     return ratio_interval(events, events / hazard_ratio, bound)
 
 
-def searched_interval(
-    found: Clustering, number: int, expected: float, penalty: float = 0
-) -> tuple[float, float] | None:
-    """For the cases of a scan's cluster over `expected`. None without 19 replicates.
+def contrast_interval(
+    cases: float, expected: float, total: float, bound: float = PLAIN
+) -> tuple[float, float]:
+    """Return the ratios of the risks inside and outside that lose no more than `bound`.
 
-    The critical value is taken as a share of the cluster's statistic, which carries it over to the
-    Poisson scale from any likelihood. So the interval leaves out 1 just when p is at most 0.05.
-    `penalty` is what each further cell cost the statistic; chance may have brought that much too.
+    Given the total, the cases inside are binomial.
+
+    >>> [round(limit, 2) for limit in contrast_interval(135, 130.5, 145)]
+    [0.83, 3.05]
+    """
+
+    def beyond(log_ratio: float) -> float:
+        odds = log_ratio + np.log(expected / (total - expected))
+        inside, outside = total * special.expit([odds, -odds])
+        return _loss(cases, inside) + _loss(total - cases, outside) - bound
+
+    best = special.logit(np.clip(cases / total, 1e-14, 1 - 1e-14)) - special.logit(expected / total)
+    lower, upper = (
+        np.exp(optimize.brentq(beyond, best, end) if beyond(end) > 0 else end * np.inf)
+        for end in (-_FAR, _FAR)
+    )
+    return float(lower), float(upper)
+
+
+def _critical_share(found: Clustering, number: int, penalty: float) -> float | None:
+    """Return the critical value as a share of the cluster's statistic; None without 19 replicates.
+
+    As a share, it carries over from any likelihood to that of an interval. So the interval leaves
+    out 1 just when p is at most 0.05. `penalty` is what each further cell cost the statistic;
+    chance may have brought that much too.
     """
     cluster, table = found.clusters[number - 1], found.tables.get("null")
     null = np.empty(0) if table is None else np.sort(table[cluster.null_column].dropna())
-    if len(null) < 19 or not 0 < expected < np.inf or not 0 < cluster.statistic < np.inf:
+    if len(null) < 19 or not 0 < cluster.statistic < np.inf:
         return None
     paid = 0.0
     if penalty:
         cells = found.tables["cells"]
         paid = penalty * (cells["tested"][cells["cluster"] == number].sum() - 1)
-    share = (null[-((len(null) + 1) // 20)] + paid) / (cluster.statistic + paid)
-    return ratio_interval(
-        cluster.cases, expected, max(share * _loss(cluster.cases, expected), PLAIN)
-    )
+    return (null[-((len(null) + 1) // 20)] + paid) / (cluster.statistic + paid)
 
 
-def shift_by_opposites(counts: Counts, found: Clustering, number: int, by_period: bool) -> float:
-    """The ratio that ordinary cells would show in a cluster's place, beside the stronger clusters
-    of the other direction. Expected counts were rescaled to all cases, or to each period's."""
+def searched_interval(
+    found: Clustering, number: int, expected: float, penalty: float = 0
+) -> tuple[float, ...]:
+    """Return the limits of a scan's cluster's cases over `expected`, if it has any."""
+    cases, share = found.clusters[number - 1].cases, _critical_share(found, number, penalty)
+    if share is None or not 0 < expected < np.inf:
+        return ()
+    return ratio_interval(cases, expected, max(share * _loss(cases, expected), PLAIN))
+
+
+def searched_contrast(found: Clustering, number: int, penalty: float = 0) -> tuple[float, ...]:
+    """Return the limits of a scan's `relative_risk`, if it has any."""
+    cluster, share = found.clusters[number - 1], _critical_share(found, number, penalty)
+    cases, expected = cluster.cases, cluster.expected
+    total, risk = cluster.extra["total_cases"], cluster.extra["relative_risk"]
+    if 0 < risk < np.inf and 0 < cases < total:  # the expected cases that give just this ratio
+        expected = total * cases / (cases + risk * (total - cases))
+    if share is None or not 0 < expected < total:
+        return ()
+    loss = _loss(cases, expected) + _loss(max(total - cases, 0), total - expected)
+    return contrast_interval(min(cases, total), expected, total, max(share * loss, PLAIN))
+
+
+def shift_by_opposites(counts: Counts, found: Clustering, number: int, options: CountScan) -> float:
+    """Return the relative risk that ordinary cells would show in a cluster's place.
+
+    It differs from 1 through the stronger clusters of the other direction.
+    """
     cluster, left = found.clusters[number - 1], counts.known
     for other in found.clusters[: number - 1]:
         if other.significant and other.direction != cluster.direction:
             left.flat[other.cells] = False
-
-    def expected(among: np.ndarray) -> float:
-        cases, given = (np.where(among, own, 0) for own in (counts.cases, counts.expected))
-        sums = [own.sum(axis=1 if by_period else None, keepdims=True) for own in (cases, given)]
-        scaled = np.where(counts.known, counts.expected, 0) * sums[0] / np.maximum(sums[1], 1e-300)
-        return float(scaled.flat[cluster.cells].sum())
-
-    return expected(left) / expected(counts.known)
+    if (left == counts.known).all():
+        return 1.0
+    cases, given = (np.where(counts.known, own, 0) for own in (counts.cases, counts.expected))
+    ordinary = np.where(left, fit_totals(cases * left, given * left, options.adjust), cases)
+    expected = fit_totals(cases, given, options.adjust)
+    return fitted_risk(
+        ordinary, expected, cluster.cells, [] if options.published else options.adjust
+    )

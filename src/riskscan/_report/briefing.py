@@ -14,6 +14,9 @@ from riskscan._report.digits import capital, counted, joined, numbers, percent, 
 from riskscan._report.finders import Finder, finders
 from riskscan._report.lines import Line, merged
 from riskscan._report.sentences import Told
+from riskscan._scans.counts.dispersion import dispersion_in_words
+
+_NOTABLE = 0.01  # the share by which all cases differ from the expected ones, to be told
 
 
 class Briefing:
@@ -199,6 +202,28 @@ class Briefing:
             whose = f"Model “{name}”" if len(contents.fits) > 1 else "The model"
             return [f"{whose} puts the risk, relative to the expected, {'; and '.join(texts)}."]
         return []
+
+    @property
+    def premises(self) -> list[str]:
+        """What the scans of counts took as ordinary: the level of the map, and its dispersion."""
+        scans = [own for own in self.finders if "cells" in own.found.tables and own.kind != "trend"]
+        counts, texts = self.contents.data.counts, []
+        rescaled = [own for own in scans if getattr(own.options, "rescale", True)]
+        if rescaled and counts.has_denominator:
+            overall = counts.total / counts.expected[counts.known].sum()
+            if abs(overall - 1) > _NOTABLE:
+                texts.append(f"The whole map has {ratios(overall)[0]} times its expected cases.")
+            if len(counts.periods) > 1 and any("time" in own.given_totals for own in rescaled):
+                texts.append(
+                    "A scan rescales the expected counts to the cases of each period, so a rise or "
+                    "fall of the whole map is no cluster."
+                )
+            elif texts:
+                texts.append(
+                    "A scan rescales the expected counts to the cases, which removes that."
+                )
+        tables = (own.found.tables.get("dispersion") for own in self.finders)
+        return texts + [dispersion_in_words(table) for table in tables if table is not None][:1]
 
     @property
     def key(self) -> str:

@@ -16,7 +16,7 @@ from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import parameter, table_block
 
 # These serve those who check the figures, in the file.
-_FOR_CHECKS = """statistic expected_given total_cases round centre_id start end relative_risk
+_FOR_CHECKS = """statistic expected_given total_cases round centre_id start end
 gini_share gini_coefficient cells""".split()
 
 
@@ -86,6 +86,8 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
         table["hazard_ratio"] = [ratios(own)[0] for own in table["hazard_ratio"]]
     elif finder.method == "joint":
         table = table.drop(columns="significant")
+    elif "relative_risk" in table:
+        table.insert(4, "risk ratio", [ratios(own)[0] for own in table.pop("relative_risk")])
     else:
         crude = table["cases"] / table["expected"]
         table.insert(4, "ratio", [None if pd.isna(own) else ratios(own)[0] for own in crude])

@@ -10,6 +10,7 @@ from riskscan._config.detectors import Method
 from riskscan._config.models import Model
 from riskscan._config.sweeps import Kulldorff
 from riskscan._report.contents import Contents
+from riskscan._scans.counts.null_model import margins
 from riskscan._types import Cluster, Clustering
 
 METHODS = {
@@ -53,6 +54,13 @@ class Finder:
         if getattr(options, "cutoff", None):
             return "cutoff"
         return "survival" if isinstance(options, SurvivalScan) else "risk"
+
+    @property
+    def given_totals(self) -> set[str]:
+        """Of `time` and `space`, those whose totals a scan of counts takes as given."""
+        likelihood = getattr(self.options, "likelihood", "")
+        implied = {"stratified": ["time"], "permutation": ["time", "space"]}.get(likelihood, [])
+        return margins([*getattr(self.options, "adjust", ()), *implied]) - {"smooth"}
 
     @property
     def tested(self) -> bool:

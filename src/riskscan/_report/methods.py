@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import yaml
 
 from riskscan._config.detector_kinds import CountScan, Rounds, SurvivalScan, Tested
@@ -67,6 +68,8 @@ class Methods:
         yield from self._data()
         for name in contents.detections:
             yield from self._detector(config.detect[name])
+            if (table := contents.detections[name].tables.get("dispersion")) is not None:
+                yield _dispersion(table)
         yield from self._models()
         ways = {
             "a Bonferroni correction for the frailty scan's circles"
@@ -149,7 +152,8 @@ class Methods:
                 f"{options.max_clusters} parts, their number being chosen by DIC"
             )
         if isinstance(options, CountScan):
-            if allowed := [*(_ADJUSTED[kind] for kind in options.adjust), *options.covariates]:
+            adjusted = [_ADJUSTED[kind] for kind in options.adjust if self.timed or kind != "time"]
+            if allowed := [*adjusted, *options.covariates]:
                 yield f"It allowed for {joined(allowed)}"
         if isinstance(options, Tested):
             yield from self._test(options)
@@ -179,7 +183,9 @@ class Methods:
             return
         sides = " and ".join(options.directions)
         sides = "" if getattr(options, "likelihood", "") == "multinomial" else f"{sides} "
-        each = "each " * (isinstance(options, Gscan) and len(options.directions) == 2)
+        each = "each " * (
+            isinstance(options, Gscan) and options.published and len(options.directions) == 2
+        )
         cited = self.cite("abrams") if options.p_value in ("gumbel", "combined") else ""
         how = f"against {options.replicates:,} Monte Carlo replicates"
         how += _P_VALUES[options.p_value].format(cited)
@@ -291,3 +297,14 @@ def _greedy(options: Gscan) -> str:
     }
     used = [text for text, given in settings.items() if given]
     return f", with {joined(used)}" if used else ""
+
+
+def _dispersion(table: pd.DataFrame) -> str:
+    if (table["largest"] == 1).all():
+        return "The counts were checked for overdispersion, and showed none"
+    least, most = (f"{value:,.1f}" for value in table["typical"].agg(["min", "max"]))
+    return (
+        "Overdispersion was estimated from adjacent cells, and entered the cells' weights and the "
+        f"replicates; a typical cell had {least}{f' to {most}' * (most != least)} times the "
+        "variance of chance alone"
+    )

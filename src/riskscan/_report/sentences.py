@@ -11,6 +11,7 @@ from riskscan._errors import plural
 from riskscan._evaluate.intervals import (
     bonferroni_interval,
     ratio_interval,
+    searched_contrast,
     searched_interval,
     shift_by_opposites,
 )
@@ -58,6 +59,9 @@ class Told:
             return own["risk"], own["lower"], own["upper"]
         if finder.kind not in ("risk", "time", "cutoff", "survival") or not cluster.expected > 0:
             return ()
+        penalty = finder.options.penalty if isinstance(finder.options, Gscan) else 0
+        if self._contrasted:
+            return own["relative_risk"], *searched_contrast(finder.found, self.number, penalty)
         ratio = own.get("hazard_ratio", cluster.cases / cluster.expected)
         if finder.method == "bayes_partition":
             return ratio, *ratio_interval(cluster.cases, cluster.expected)
@@ -68,9 +72,13 @@ class Told:
             events = self.contents.data.counts.total
             return ratio, *bonferroni_interval(cluster.cases, ratio, events, circles)
         expected = cluster.cases / ratio if "hazard_ratio" in own else cluster.expected
-        penalty = finder.options.penalty if isinstance(finder.options, Gscan) else 0
-        limits = searched_interval(finder.found, self.number, expected, penalty) or ()
-        return ratio, *(min(limit, own.get("people", np.inf) / expected) for limit in limits)
+        return ratio, *searched_interval(finder.found, self.number, expected, penalty)
+
+    @property
+    def _contrasted(self) -> bool:
+        """Whether the test set it against the other cells, and not against the expected."""
+        compared = self.cluster.extra.get("relative_risk", np.nan) >= 0
+        return compared and getattr(self.finder.options, "rescale", True)
 
     @property
     def size(self) -> str:
@@ -105,9 +113,14 @@ class Told:
             return f"Risk {ratio} times that around it{interval}."
         if self.finder.method == "cutl":
             return f"Crude rate {ratio} times the cut-off{interval}."
-        if not self.contents.data.counts.has_denominator:
-            return f"That is {ratio} times as many{interval}."
-        return f"Risk {ratio} times the expected{interval}."
+        if not self._contrasted:
+            return f"Risk {ratio} times the expected{interval}."
+        if self.finder.kind == "time":
+            return f"Risk {ratio} times that at other times{interval}."
+        if "space" in (given := self.finder.given_totals):
+            beside = "Relative to elsewhere, risk" if "time" in given else "Risk"
+            return f"{beside} {ratio} times its usual level{interval}."
+        return f"Risk {ratio} times that elsewhere{interval}."
 
     @property
     def probability(self) -> float | None:
@@ -149,8 +162,9 @@ class Told:
         plain &= getattr(options, "likelihood", "poisson") in ("poisson", "bernoulli")
         if not plain or options.sequential or options.covariates:
             return ""
-        counts, by_period = self.contents.data.counts, "time" in options.adjust
-        shift = shift_by_opposites(counts, self.finder.found, self.number, by_period)
+        shift = shift_by_opposites(
+            self.contents.data.counts, self.finder.found, self.number, options
+        )
         if shift == 1 or not self.ratio[1] < shift < self.ratio[2]:
             return ""
         other = "low" if cluster.direction == "high" else "high"
@@ -188,8 +202,13 @@ class Told:
             )
         if cluster.redrawn:
             parts.append("Its outline was smoothed after the test.")
+        if (dispersion := cluster.extra.get("dispersion", 1)) > 1.05:
+            parts.append(
+                f"Its counts are taken to vary {dispersion:,.1f} times as much as chance alone "
+                "would have it, and the ratio gives less weight to the cells that vary most."
+            )
         if cluster.extra.get("round", 1) > 1:
-            parts.append("Its expected cases leave out the clusters found before it.")
+            parts.append("It is compared with what the clusters found before it have left.")
         return " ".join(parts)
 
 

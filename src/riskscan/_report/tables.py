@@ -32,6 +32,7 @@ _HEADINGS = {  # where it is not the column's name, in words
 _FORMATS: dict[str, Callable[[Any], str]] = {
     "p_value": p_value,
     "r_hat": "{:.3f}".format,
+    "dispersion": "{:,.1f}".format,
     "ess": "{:,.0f}".format,
     "recurrence": "{:,.0f}".format,
     **dict.fromkeys(("cases", "expected", "events"), count),

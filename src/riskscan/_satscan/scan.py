@@ -13,7 +13,8 @@ def scan_options(given: Parameters, kind: Kind, time: Time) -> Keys:
     keys: Keys = {"method": ("exponential", "ModelType")}
     adjustments = _adjustments(given, kind, time)
     if kind.model != "exponential":
-        keys = {"method": ("kulldorff", ""), "likelihood": (kind.model, "ModelType")} | adjustments
+        keys = {"method": ("kulldorff", ""), "published": (True, "")}
+        keys |= {"likelihood": (kind.model, "ModelType")} | adjustments
         if kind.purely and not kind.trends:
             keys["purely"] = kind.purely, "AnalysisType"
     if kind.prospective:

@@ -75,7 +75,8 @@ def _swept(
             alpha,
             None if options.secondary == "none" else selection,
         )
-    return Scan(study, options, seed, likelihood, search, MonteCarlo(options), selection)
+    test = MonteCarlo(options, overdispersed=bool(getattr(likelihood, "weighted", None)))
+    return Scan(study, options, seed, likelihood, search, test, selection)
 
 
 def _greedy(study: StudyData, options: detectors.Gscan, seed: int) -> Scan:
@@ -83,7 +84,8 @@ def _greedy(study: StudyData, options: detectors.Gscan, seed: int) -> Scan:
     from riskscan._scans.likelihoods.poisson import Poisson
 
     likelihood = Poisson(study, options, seed)
-    search, test = Greedy(likelihood, study.geography, options), MonteCarlo(options, joint=False)
+    search = Greedy(likelihood, study.geography, options)
+    test = MonteCarlo(options, joint=not options.published, overdispersed=bool(likelihood.weighted))
     selection = Disjoint(options, study.counts.cases.size, rows=0)
     return Scan(study, options, seed, likelihood, search, test, selection)
 

@@ -27,6 +27,10 @@ class Likelihood(ABC):
         """By file stem. A column `cluster` numbers these clusters from 1."""
         return {}
 
+    def dispersion(self) -> dict[str, float] | None:
+        """Return the row of `dispersion.csv`, or None if the dispersion is not estimated."""
+        return None
+
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         return []
 

@@ -15,13 +15,16 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.detector_kinds import Rounds
-from riskscan._errors import Note
+from riskscan._errors import Note, plural
 from riskscan._scans.assembly import assembled
+from riskscan._scans.counts.dispersion import dispersion_in_words
+from riskscan._scans.opposites import beside, mirrored
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.scan import Scan
 from riskscan._types import Cluster, Clustering, Floats, Ints
 
 _PLAINLY = 1.25  # times the largest null statistic
+_ONE_BY_ONE = 5  # rounds; later ones may take several clusters, or a large map would need hundreds
 _IN_TURN = Note(
     "Each cluster was sought and tested with the earlier ones removed; its expected count refers "
     "to the cells that were left."
@@ -32,6 +35,7 @@ class Round(NamedTuple):
     scan: Scan
     null: Floats
     clusters: list[Cluster]
+    unsought: int = 0  # clusters of the other direction, which it removed without listing them
 
 
 def detect(
@@ -52,9 +56,16 @@ def detect(
         for number, own in enumerate(rounds, 1)
         for cluster in own.clusters
     ]
-    notes = (*[_IN_TURN] * bool(sequential), *scan.notes(clusters))
+    tables, notes = _tables(rounds), [_IN_TURN] * bool(sequential) + scan.notes(clusters)
+    if unsought := sum(own.unsought for own in rounds):
+        text = f"{plural(unsought, 'cluster')} of the other direction made the rest of the map look"
+        notes.append(
+            Note(f"{text} {scan.options.directions[0]}, and was set aside. See `direction: both`.")
+        )
+    if "dispersion" in tables:
+        notes.append(Note(dispersion_in_words(tables["dispersion"])))
     covariates = tuple(getattr(scan.options, "covariates", ()))
-    return Clustering(tuple(clusters), _tables(rounds), notes, covariates=covariates)
+    return Clustering(tuple(clusters), tables, tuple(notes), covariates=covariates)
 
 
 def replicates_ahead(
@@ -97,8 +108,12 @@ def _in_sequence(
         best = next(others, None)
         if best is None or best.p_value > (limits.max_p or options.alpha):
             break
-        chosen = scan.likelihood.plainest(best, others) if best.significant else [best]
-        yield Round(scan, null, chosen)
+        several = number > _ONE_BY_ONE and limits == Rounds()
+        chosen = [
+            _apart_from(own, removed) for own in _chosen(scan, best, others, null, several, threads)
+        ]
+        sought = [own for own in chosen if own.direction in ("mixed", *options.directions)]
+        yield Round(scan, null, sought, len(chosen) - len(sought))
         listed += chosen
         removed = np.concatenate([removed, *map(scan.likelihood.spent, chosen)])
         if number == limits.max_rounds or not (rest := scan.study.without(removed)).counts.total:
@@ -112,11 +127,32 @@ def _in_sequence(
     yield Round(scan, null, last)
 
 
+def _chosen(
+    scan: Scan, best: Cluster, others: Iterator[Cluster], null: Floats, several: bool, threads: int
+) -> list[Cluster]:
+    """Return the clusters that a round removes."""
+    if not best.significant:
+        return [best]
+    chosen = scan.likelihood.plainest(best, others)
+    if _is_published(scan) or len(chosen) > 1 or chosen[0] is not best:
+        return chosen
+    if cause := mirrored(scan, best, null, threads):
+        return [cause]
+    several &= "space" not in getattr(scan.options, "adjust", ())  # whose images lie in time
+    return [best, *beside(scan, best, others, null)] if several else [best]
+
+
+def _is_published(scan: Scan) -> bool:
+    return getattr(scan.options, "published", True)
+
+
 def _is_plain(scan: Scan, earlier: Floats, threads: int) -> bool:
     """Whether an earlier round's replicates settle the verdict, since new ones would be lower."""
     if not (scan.likelihood.steady and scan.options.p_value == "monte_carlo" and len(earlier)):
         return False
     best = next(scan.tested(earlier, threads), None)
+    if best is not None and getattr(scan.options, "shares_replicates", False):
+        return bool(best.significant)
     return best is not None and best.statistic > _PLAINLY * earlier.max()
 
 
@@ -128,7 +164,9 @@ def _apart_from(cluster: Cluster, removed: Ints) -> Cluster:
 def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:
     """Clusters are numbered through. The second round's null has the columns `high_2`, `low_2`."""
     nulls, parts, before = [], defaultdict(list), 0
-    for number, (scan, null, clusters) in enumerate(rounds, 1):
+    for number, (scan, null, clusters, _) in enumerate(rounds, 1):
+        if dispersion := scan.likelihood.dispersion():
+            parts["dispersion"].append(pd.DataFrame([{"round": number, **dispersion}]))
         for table in scan.test.tables(scan.candidates(1), null).values():
             nulls.append(table.set_index("replicate").add_suffix(f"_{number}" * (number > 1)))
         if clusters or number == 1:

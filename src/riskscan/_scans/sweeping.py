@@ -7,19 +7,21 @@ from itertools import groupby
 
 import numpy as np
 
+from riskscan._errors import Note, listing, plural
 from riskscan._jit import thread_map
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.parts import Generators, Search
 from riskscan._scans.places import BEST, Placed, Places, offers
 from riskscan._scans.sweep import Records, Terms, sweep
 from riskscan._scans.windows import WindowRule, Windows
-from riskscan._types import Direction, Flags, Floats, Ints, StudyData
+from riskscan._types import Cluster, Direction, Flags, Floats, Ints, StudyData
 
 # These affect speed and memory only.
 _LANES = 512  # replicates in one sweep
 _VECTOR = 64  # counts that one turn of the compiled loop adds; a remainder is added one by one
 _WARM_UP = 8  # areas
 _BLOCK = 70_000_000  # sums of null data that are held at once
+_WHOLE_TOTAL = 2**29  # which leaves room in 32 bits
 _TRIED = 1_000_000  # pairs of centre and span whose best window is held at once
 # For a purely temporal scan: one window of one area, into which all are summed.
 _WHOLE_MAP = Windows(np.array([0]), np.array([1]), np.zeros(1, np.uint32), np.ones(1, bool))
@@ -81,13 +83,19 @@ class Sweep(Search):
         return records.window
 
     def maxima(self, generators: Generators) -> Floats:
-        running, scales = [], []
+        running, scales, unit = [], [], 1
         for generator in generators:
             drawn = self.likelihood.draw(generator)
+            scale = self.likelihood.scale(drawn)
+            if self.likelihood.monotone and drawn.dtype.kind == "f":
+                # Weighted counts are swept several times faster as whole multiples of a small unit.
+                unit = max(_WHOLE_TOTAL // round(self.likelihood.observed.sum() + 1), 1)
+                drawn = np.rint(drawn * unit).astype(int)
             running.append(_narrow(self._running(drawn, from_first=True)))
-            scales.append([self.likelihood.scale(drawn)])
+            scales.append([scale / unit])
         varying = np.stack(running, axis=1)  # times x lanes x areas x terms
-        fixed, totals = self._running(self.likelihood.null_fixed), self._totals(drawn)
+        fixed = unit * self._running(self.likelihood.null_fixed)
+        totals = self._totals(drawn) if unit == 1 else unit * self._totals(self.likelihood.observed)
         best = self._unbeaten(1, len(generators))
         for _, shapes in self._pieces():
             # Long spans go first, since they raise the records soonest.
@@ -109,6 +117,21 @@ class Sweep(Search):
                             self._raise(records, windows, weight, terms, 0.0)
                         best[:, :, lanes] = records
         return np.nan_to_num(best[0].T, posinf=0) * scales
+
+    def remarks(self, clusters: list[Cluster]) -> list[Note]:
+        shares = self.rule.size / (self.rule.size.sum() or 1)
+        large = np.flatnonzero(shares > self.rule.share * (1 + 1e-12))
+        if self.whole_map or not len(large):
+            return []
+        names = listing(
+            (self.study.geography.ids[area] for area in large[np.argsort(-shares[large])]), 3
+        )
+        text = (
+            f"{plural(len(large), 'area')} {'is' if len(large) == 1 else 'are'} too large for any "
+            f"window ({names}): the largest is {shares.max():.0%} of the map, and `max_share` is "
+            f"{self.rule.share:g}. A high risk there can show only as a low risk elsewhere."
+        )
+        return [Note(text, warning=True)]
 
     def candidates(self, threads: int) -> Placed:
         observed = self.likelihood.observed.astype(float)

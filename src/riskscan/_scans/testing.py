@@ -47,12 +47,25 @@ def gumbel_p_values(observed: Floats, null: Floats) -> Floats:
     return -np.expm1(-np.exp(steps.clip(-40, 40)))
 
 
+def tail_p_values(observed: Floats, null: Floats) -> Floats:
+    """Return p-values from an exponential tail, fitted to the largest 2% of the replicates.
+
+    Overdispersed counts have a tail that is heavier than their moments show.
+    """
+    top = np.sort(null)[-max(len(null) // 50, 5) - 1 :]
+    steps = (observed - top[0]).clip(0) / max((top[1:] - top[0]).mean(), _TIE)
+    # The power allows for the error of the fitted scale.
+    tail = (len(top) - 1) / len(null) * (1 + steps / (len(top) - 1)) ** (1 - len(top))
+    return np.where(steps > 0, tail, p_values(observed, null))
+
+
 @dataclass(frozen=True)
 class MonteCarlo:
     """`null` has a row for each replicate: its largest high and low statistic, or NaN if spared."""
 
     options: Tested
     joint: bool = True  # one test for both directions, or one for each
+    overdispersed: bool = False
 
     def used(self, found: Candidates, null: Floats) -> dict[Direction, Floats]:
         """What each direction is compared with: all replicates, or those up to an early stop."""
@@ -82,9 +95,10 @@ class MonteCarlo:
                 p[chosen] = reaching(observed, own) / len(own)
             elif kind in ("gumbel", "combined"):
                 fitted = (reaching(observed, own) < _RARE) | (kind == "gumbel")
-                p[chosen] = np.where(
-                    fitted, gumbel_p_values(observed, own), p_values(observed, own)
-                )
+                small = gumbel_p_values(observed, own)
+                if self.overdispersed:
+                    small = np.maximum(small, tail_p_values(observed, own))
+                p[chosen] = np.where(fitted, small, p_values(observed, own))
             else:
                 p[chosen] = p_values(observed, own)
         return p

@@ -104,6 +104,7 @@ class CutlStudy(base.Experiment):
             "cutl": Cutl(test="published"),
             "cutl_calibrated": Cutl(replicates=replicates),
             "kulldorff": Kulldorff(
+                published=True,
                 direction="high",
                 max_time_share=time_share,
                 secondary="no_overlap",  # the authors kept SaTScan's defaults

@@ -53,8 +53,9 @@ def _in_eight_periods(four: Floats) -> Floats:
 
 def usual_detectors(options: Simulation) -> dict[str, Method]:
     """`greedy` and `cylinder_population` are the paper's two methods as its authors ran them."""
-    greedy = Gscan(max_areas=150, max_lag=5, rescale=False, replicates=options.replicates or 99)
-    cylinder = Kulldorff(max_time_share=0.9, replicates=options.replicates or 999)
+    replicates = options.replicates or 99
+    greedy = Gscan(published=True, max_areas=150, max_lag=5, rescale=False, replicates=replicates)
+    cylinder = Kulldorff(published=True, max_time_share=0.9, replicates=options.replicates or 999)
     raw = {RAW: cylinder.model_copy(update={"secondary": "no_overlap"})}
     return {
         **(raw if options.with_population else {}),
@@ -186,7 +187,8 @@ class GscanStudy(base.Experiment):
         if name == RAW and self.options.with_population:
             study = layouts.with_cases(layouts.blank(study, self.people), study.counts.cases)
         if isinstance(method, Gscan) and self.options.share_null and (name, halved) not in shared:
-            if not (method.penalty or method.adjust or method.restrict):  # or else they cost little
+            cheap = method.penalty or method.adjust or method.restrict
+            if method.published and not cheap:  # others depend on each data set's dispersion
                 scan = make_scan(study, method, seed)
                 shared[name, halved] = null_statistics(scan, range(method.replicates), 1)
         return run_detector(study, method, seed, null=shared.get((name, halved)))

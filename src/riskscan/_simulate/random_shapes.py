@@ -72,7 +72,7 @@ class RandomShapesStudy(base.Experiment):
         self.study = _layout(options, own)
         self.planter, replicates = Planter(self.study), options.replicates or 99
         recommended = {"penalty": 1.5, "compactness": 0.3, "sequential": True}
-        common = {"adjust": "time", "replicates": replicates}
+        common = {"published": True, "adjust": "time", "replicates": replicates}
         self.detectors: dict[str, Method] = options.detect or {
             "greedy": Gscan.model_validate({"max_areas": 150, "max_lag": 5} | recommended | common),
             "cylinder": Kulldorff.model_validate({"max_time_share": 0.9} | common),

@@ -99,18 +99,25 @@ def _drawn(options: Method) -> int:
 
 
 def _later_rounds(options: Method, facts: Facts) -> int:
-    """A guess at how many have replicates of their own. Spain's 19,760 cells have 25."""
+    """A guess at how many there are. As published, Spain's 19,760 cells have 25."""
     if not (limits := getattr(options, "sequential", False)):
         return 0
     usual = 2 + facts["areas"] * len(facts["periods"]) // 700
+    if not getattr(options, "published", True):  # its rounds take several clusters each
+        usual = min(usual, 15)
     return min(usual, (getattr(limits, "max_rounds", None) or usual + 1) - 1)
 
 
-def _search_seconds(options: Method, facts: Facts, replicates: int) -> float:
-    """Of the data themselves, and of so many replicates in each later round."""
+def _drawing_rounds(options: Method, facts: Facts) -> int:
+    """Those of them that have replicates of their own."""
     rounds = _later_rounds(options, facts)
-    drawn = rounds * replicates * options.seconds(facts)
-    return (1 + rounds) * options.search_seconds(facts) + drawn
+    return min(rounds, 2) if getattr(options, "shares_replicates", False) else rounds
+
+
+def _search_seconds(options: Method, facts: Facts, replicates: int) -> float:
+    """Of the data themselves, and of so many replicates in each later round that draws them."""
+    drawn = _drawing_rounds(options, facts) * replicates * options.seconds(facts)
+    return (1 + _later_rounds(options, facts)) * options.search_seconds(facts) + drawn
 
 
 def scratch_batches(rule: str, options: Method, facts: Facts) -> list[range]:
@@ -121,7 +128,9 @@ def scratch_batches(rule: str, options: Method, facts: Facts) -> list[range]:
         return even_batches(halves, math.ceil(JOB_SECONDS / each))
     if rule == "stability_null":
         return even_batches(_drawn(halved) * bool(halves), batch_size(options, facts))
-    if not (rounds := _later_rounds(options, facts)):
+    if getattr(options, "shares_replicates", False) or not (
+        rounds := _later_rounds(options, facts)
+    ):
         return []
     # Each of these jobs repeats the rounds' searches, so what fits in one is left to `detect`.
     batches = even_batches(_drawn(options), batch_size(options, facts, rounds))

@@ -1,8 +1,14 @@
 """What is said of a cluster where each cell has cases and an expected count."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
+from riskscan._config.detector_kinds import CountScan
+from riskscan._scans.counts.effect import fitted_risk
+from riskscan._scans.counts.regional import Draw, regional_factor
+from riskscan._scans.counts.weighting import Weighted, past_periods
 from riskscan._scans.parts import Likelihood
 from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, StudyData
 
@@ -11,14 +17,46 @@ class OfCounts(Likelihood):
     study: StudyData
     cases: Floats  # periods x areas, 0 where unknown
     expected: Floats  # they have the same sum, unless `rescale` is off
+    weighted: Weighted | None = None  # if they are overdispersed
+    checks_dispersion = False
+    regional = 1.0  # by which replicates are multiplied, for noise that many areas share
+    margins: Collection[str] = ()  # the totals that `relative_risk` takes as given, beside all
+
+    @property
+    def tested(self) -> tuple[Floats, Floats]:
+        """The cases and expected counts that the search sees."""
+        source = self.weighted or self
+        return source.cases, source.expected
+
+    def measure_regional_noise(self, options: CountScan, seed: int, draw: Draw) -> None:
+        if self.checks_dispersion and (past := past_periods(self.study, options)):
+            self.regional = regional_factor(self.study.geography, *self.tested, past, draw, seed)
+
+    def fewest(self, cases: int) -> float:
+        """Return the tested count that a high cluster of at least so many cases must reach."""
+        if self.weighted is None:
+            return cases
+        return max(cases - 0.5, 0) * self.weighted.weight[self.expected > 0].max()
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         cases, expected = self.cases.flat[cells].sum(), self.expected.flat[cells].sum()
-        total, due = self.total(cells), self.total_expected(cells)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            risk = cases * (due - expected) / (expected * max(total - cases, 0))
-        extra = {"total_cases": total, "relative_risk": risk}
+        extra = {"total_cases": self.total(cells), "relative_risk": self._relative_risk(cells)}
+        if self.checks_dispersion:
+            weighted = self.weighted.weight.flat[cells] if self.weighted else 1
+            extra["dispersion"] = (
+                self.regional * expected / (self.expected.flat[cells] * weighted).sum()
+            )
         return Cluster(direction, cells, cases, expected, extra=extra)
+
+    def _relative_risk(self, cells: Ints) -> float:
+        if self.margins and len(self.cases) > 1:
+            return fitted_risk(*self.tested, cells, self.margins)
+        cases, expected = (values.flat[cells].sum() for values in self.tested)
+        total, due = self.total(cells), self.total_expected(cells)
+        if self.weighted:
+            total, due = (values.sum() for values in self.tested)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return cases * (due - expected) / (expected * max(total - cases, 0))
 
     def total(self, cells: Ints) -> float:
         """The cases among which those of these cells are judged."""
@@ -34,11 +72,25 @@ class OfCounts(Likelihood):
             tables["course"] = found.course_table(periods, self.cases, self.expected)
         return tables
 
+    def dispersion(self) -> dict[str, float] | None:
+        if not self.checks_dispersion:
+            return None
+        batches, noise = self.weighted.dispersion.means if self.weighted else (0.0, 0.0)
+        factors = 1 / self.weighted.weight[self.expected > 0] if self.weighted else np.ones(1)
+        factors = factors * self.regional
+        sizes = {"typical": float(np.median(factors)), "largest": float(factors.max())}
+        return sizes | {
+            "batches": batches,
+            "noise": noise,
+            "regional": self.regional,
+            "tested_total": self.tested[0].sum(),
+        }
+
     def _cells(self, clusters: list[Cluster]) -> pd.DataFrame:
         """Those that each has or was tested with, from which it can be checked by hand."""
         rows = [np.empty((4, 0), int)]
         for number, cluster in enumerate(clusters, 1):
-            tested = cluster.cells if cluster.tested_cells is None else cluster.tested_cells
+            tested = cluster.scored_cells
             own = np.union1d(cluster.cells, tested)
             flags = np.isin(own, cluster.cells), np.isin(own, tested)
             rows.append(np.array([np.full(len(own), number), own, *flags]))
@@ -46,4 +98,7 @@ class OfCounts(Likelihood):
         table = self.study.cell_table(cells)
         table.insert(0, "cluster", numbers)
         counts = {"cases": self.cases.flat[cells], "expected": self.expected.flat[cells]}
-        return table.assign(**counts, member=member > 0, tested=tested > 0)
+        table = table.assign(**counts, member=member > 0, tested=tested > 0)
+        if self.checks_dispersion:
+            table["tested_cases"], table["tested_expected"] = (v.flat[cells] for v in self.tested)
+        return table

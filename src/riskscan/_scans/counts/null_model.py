@@ -26,15 +26,17 @@ def summed_axes(adjust: Collection[str]) -> list[tuple[int, ...]]:
     return [(axis,) for name, axis in (("time", 1), ("space", 0)) if name in adjust] or [(0, 1)]
 
 
-def fit_totals(cases: Floats, expected: Floats, adjust: Collection[str]) -> Floats:
+def fit_totals(
+    cases: Floats, expected: Floats, adjust: Collection[str], passes: int = 500
+) -> Floats:
     """Rescale expected counts to the total of the cases, or to that of each period or area."""
     axes = summed_axes(adjust)
-    for _ in range(500):
+    for left in reversed(range(passes)):
         before = expected
         for axis in axes:
             due = expected.sum(axis, keepdims=True)
             expected = expected * (cases.sum(axis, keepdims=True) / np.where(due > 0, due, 1))
-        if len(axes) < 2 or np.allclose(before, expected, rtol=1e-12, atol=0):
+        if len(axes) < 2 or not left or np.allclose(before, expected, rtol=1e-12, atol=0):
             break
     return expected
 

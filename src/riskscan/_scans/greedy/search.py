@@ -24,7 +24,7 @@ from riskscan._types import SIGNS, Cluster, Flags, Floats, Geography, Ints
 class Greedy(Search):
     def __init__(self, likelihood: Poisson, geography: Geography, options: Gscan) -> None:
         self.likelihood, self.graph = likelihood, geography.graph
-        self.cases, self.expected = likelihood.cases, likelihood.expected
+        self.cases, self.expected = likelihood.tested
         periods, areas = self.cases.shape
         lag = periods if options.max_lag is None else min(options.max_lag, periods)
         self.reach = make_reach(geography, periods, options.max_areas or areas, lag)
@@ -51,7 +51,7 @@ class Greedy(Search):
     def maxima(self, generators: Generators) -> Floats:
         model, maxima = self.likelihood.model, np.zeros((len(generators), 2))
         for row, generator in enumerate(generators):
-            cases, expected = model.draw(generator), model.null_expected
+            cases, expected = self.likelihood.null_counts(generator)
             low = (cases < expected).ravel()[self.starts]
             wanted = np.isin(low, [direction == "low" for direction in self.options.directions])
             # Null data choose their own cells. With those of the data the test would not hold.
@@ -100,7 +100,8 @@ class Greedy(Search):
                 cells = redraw(cells, cases, expected, self._links, ~taken, options.compactness)
             taken[cells] |= not taken[cells].any()  # as in the selection
             new = self.likelihood.describe(cluster.direction, cells)
-            llr = log_ratio(new.cases, new.expected, cases.sum(), SIGNS[cluster.direction])
+            sums = cases[cells].sum(), expected[cells].sum(), cases.sum()
+            llr = log_ratio(*sums, SIGNS[cluster.direction])
             new = replace(new, p_value=cluster.p_value, significant=cluster.significant)
             extra = {"score": cluster.llr}
             if options.compactness:

@@ -1,12 +1,13 @@
 """What the sweep needs of a likelihood."""
 
 from abc import abstractmethod
+from collections.abc import Collection
 from typing import ClassVar
 
 import numpy as np
 
 from riskscan._scans.parts import Likelihood
-from riskscan._types import Floats, Ints
+from riskscan._types import SIGNS, Direction, Floats, Ints
 
 
 class Summed(Likelihood):
@@ -19,7 +20,8 @@ class Summed(Likelihood):
     fixed: Floats  # the terms that they share, such as expected counts
     size: Floats  # of each area: what `max_share` is a share of
     # One term varies, and no score falls as its sum goes further in the score's direction. Then
-    # the most extreme of many replicates can vouch for them all, which is far quicker.
+    # the most extreme of many replicates can vouch for them all, which is far quicker. If its
+    # draws are not whole numbers, scaling all its sums and totals must scale its score alike.
     monotone: ClassVar[bool] = False
 
     @staticmethod
@@ -39,6 +41,16 @@ class Summed(Likelihood):
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """Null data, shaped as `observed`. Counts are swept faster if their type is integer."""
 
+    def ratio(self, direction: Direction, cells: Ints) -> float:
+        """Return the score of these cells in the data."""
+        periods, areas = self.observed.shape[:2]
+        period, area = np.divmod(np.unique(cells % (periods * areas)), areas)
+        found, fixed = (
+            1.0 * terms[period, area].sum(axis=0) for terms in (self.observed, self.fixed)
+        )
+        totals = self.totals(self.observed, np.array([[period.min(), period.max() + 1]]))
+        return self.score(found, fixed, 1.0 * totals.ravel(), SIGNS[direction], 0.0)
+
     @property
     def null_fixed(self) -> Floats:
         return self.fixed
@@ -54,3 +66,8 @@ def dealt(generator: np.random.Generator, marks: int, people: Ints) -> Ints:
     return generator.multivariate_hypergeometric(
         people, marks, method="count" if few else "marginals"
     )
+
+
+def same_time(periods: int, adjust: Collection[str]) -> list[slice]:
+    """Return the sets of periods within which null data move cases: each by itself, or all."""
+    return [slice(at, at + 1) for at in range(periods)] if "time" in adjust else [slice(None)]

@@ -1,10 +1,10 @@
 """Cases among people, or cases and controls (Kulldorff and Nagarwalla 1995).
 
 The ratio is the sum of two Poisson ratios: that of the cases and that of the controls. Null data
-place the cases among the people at random.
+place the cases among the people at random, with `adjust: time` within each period.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,9 +12,25 @@ from riskscan._config.sweeps import Kulldorff
 from riskscan._errors import Note, RiskscanError
 from riskscan._jit import kernel
 from riskscan._scans.counts.cells import OfCounts
+from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.counts.ratio import log_ratio, ratio_bound
-from riskscan._scans.likelihoods.base import Summed, dealt
+from riskscan._scans.counts.weighting import Weighted, weighted
+from riskscan._scans.likelihoods.base import Summed, dealt, same_time
 from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
+
+_MANY = 10  # people, below which a cell says too little of the dispersion
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Shares(Weighted):
+    people: Ints
+
+    def _counts(self, factors: Floats, generator: np.random.Generator) -> Ints:
+        """Binomial counts, in which the chance of the rarer outcome varies."""
+        share = self.unweighted / np.maximum(self.people, 1)
+        common = 2 * self.unweighted.sum() > self.people.sum()
+        share = 1 - (1 - share) * factors if common else share * factors
+        return generator.binomial(self.people, share.clip(0, 1))
 
 
 class Bernoulli(OfCounts, Summed):
@@ -26,8 +42,6 @@ class Bernoulli(OfCounts, Summed):
         given = np.where(np.isnan(counts.cases), 0, counts.population)
         self.cases, self.people = np.nan_to_num(counts.cases), given.round().astype(int)
         self.rounded = not np.allclose(given, self.people)
-        rates = counts.expected[given > 0] / given[given > 0]
-        self.standardised = not np.allclose(rates, rates[:1], rtol=1e-6, atol=0)
         if (above := np.flatnonzero(self.cases > self.people)).size:
             area, period = study.cell_table(above).iloc[0]
             raise RiskscanError(
@@ -36,15 +50,38 @@ class Bernoulli(OfCounts, Summed):
             )
         if self.people.sum() >= 1e9:
             raise RiskscanError("there are a billion people or more. Use `likelihood: poisson`.")
+        self.adjust, self.size = options.adjust, 1.0 * self.people.sum(axis=0)
         self.expected = self.people * self.cases.sum() / self.people.sum()
-        self.observed, self.fixed = self.cases[:, :, None], 1.0 * self.people[:, :, None]
-        self.size = 1.0 * self.people.sum(axis=0)
+        if self.adjust:
+            self.expected = fit_totals(self.cases, self.expected, self.adjust)
+        if not options.published:
+            self.margins, self.checks_dispersion = self.adjust, True
+            self.weighted = self._weighted(options)
+        people = self.people * (self.weighted.weight if self.weighted else 1.0)
+        self.observed = self.tested[0][:, :, None]
+        self.fixed = np.stack([people, self.tested[1]][: 1 + bool(self.adjust)], axis=-1)
+
+    def _weighted(self, options: Kulldorff) -> Weighted | None:
+        """The rarer outcome, over the share of the other, varies as a Poisson count does."""
+        rarer, due = self.cases, self.expected
+        if 2 * self.cases.sum() > self.people.sum():
+            rarer, due = self.people - rarer, self.people - due
+        scale = (self.people >= _MANY) * self.people / np.maximum(self.people - due, 1)
+        found = weighted(self.study, options, rarer * scale, due * scale, ())
+        return found and _Shares(
+            self.cases,
+            self.expected,
+            self.adjust,
+            found.dispersion,
+            found.means,
+            people=self.people,
+        )
 
     @staticmethod
     @kernel
     def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
         cases, people, total, everyone = found[0], fixed[0], totals[0], totals[1]
-        due = people * total / everyone
+        due = fixed[1] if len(fixed) > 1 else people * total / everyone
         if sign * (cases - due) <= 0.0 or (sign > 0.0 and cases < totals[2]):
             return 0.0
         controls = people - cases, people - due, everyone - total
@@ -55,11 +92,16 @@ class Bernoulli(OfCounts, Summed):
         )
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([self.cases.sum(), self.people.sum(), self.least])
+        return np.array([self.observed.sum(), self.fixed[:, :, 0].sum(), self.fewest(self.least)])
 
-    def draw(self, generator: np.random.Generator) -> Ints:
-        drawn = dealt(generator, round(self.cases.sum()), self.people.ravel())
-        return drawn.reshape(self.observed.shape)
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
+        if self.weighted:
+            return self.weighted.aligned(generator)[:, :, None]
+        drawn = [
+            dealt(generator, round(self.cases[periods].sum()), self.people[periods].ravel())
+            for periods in same_time(len(self.cases), self.adjust)
+        ]
+        return np.reshape(drawn, self.observed.shape)
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         cluster = super().describe(direction, cells)
@@ -67,7 +109,7 @@ class Bernoulli(OfCounts, Summed):
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         notes = [Note("The people at risk were rounded to whole numbers.")] * self.rounded
-        if self.standardised:
+        if self.study.counts.standardised:
             text = "`likelihood: bernoulli` compares crude shares, and ignores the expected counts."
             notes.append(Note(f"{text} To allow for strata, use `poisson`.", warning=True))
         return notes

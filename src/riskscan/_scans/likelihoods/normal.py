@@ -2,7 +2,7 @@
 
 The ratio is N / 2 times the log of the sum of squares about one mean, over that about the means
 inside and outside. Null data shuffle the values, each with its weight, so the test holds whether or
-not they are normal.
+not they are normal. With `adjust: time`, both the means and the shuffles are within each period.
 """
 
 import math
@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from riskscan._config.sweeps import Kulldorff
+from riskscan._graphs import split_by
 from riskscan._jit import kernel
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
@@ -23,7 +24,11 @@ class Normal(Summed):
         self.cell, self.value, self.shape = each.cell, each.value, study.counts.cases.shape
         # On a scale on which the weights sum to 1, and so do the weighted squares.
         self.weight = each.weight / each.weight.sum()
-        centred = (each.value - self.weight @ each.value) * (np.ptp(each.value) > 0)
+        period = self.cell // self.shape[1] * ("time" in options.adjust)
+        self.together, centred = split_by(period), np.zeros(len(period))
+        for cases in self.together:
+            values, weights = each.value[cases], self.weight[cases]
+            centred[cases] = (values - np.average(values, weights=weights)) * (np.ptp(values) > 0)
         self.part = self.weight * centred / (math.sqrt(self.weight @ centred**2) or 1)
         self.observed = self._sums(self.cell, self.part, self.weight)
         self.fixed = self._sums(self.cell, each.number)
@@ -48,12 +53,17 @@ class Normal(Summed):
         return np.array([len(self.cell), self.least])
 
     def draw(self, generator: np.random.Generator) -> Floats:
-        return self._sums(generator.permutation(self.cell), self.part, self.weight)
+        shuffled = self.cell.copy()
+        for cases in self.together:
+            shuffled[cases] = generator.permutation(self.cell[cases])
+        return self._sums(shuffled, self.part, self.weight)
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         inside = np.isin(self.cell, cells)
-        sides = {"mean_inside": inside, "mean_outside": ~inside}
-        means = {
-            k: np.average(self.value[own], weights=self.weight[own]) for k, own in sides.items()
-        }
+        # Those outside count as if they were spread over the periods as those inside are.
+        outside = self.weight * ~inside
+        for cases in self.together:
+            outside[cases] *= self.weight[cases] @ inside[cases] / (outside[cases].sum() or 1)
+        sides = {"mean_inside": self.weight * inside, "mean_outside": outside + 1e-300}
+        means = {name: np.average(self.value, weights=weights) for name, weights in sides.items()}
         return Cluster(direction, cells, inside.sum(), np.nan, extra=means)

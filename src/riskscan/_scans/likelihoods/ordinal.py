@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._jit import kernel
-from riskscan._scans.likelihoods.multinomial import Multinomial, category_ratio, may_beat
+from riskscan._scans.likelihoods.multinomial import Multinomial, category_ratio, due, may_beat
 from riskscan._types import Cluster, Direction, Floats, Ints
 
 
@@ -22,16 +22,17 @@ class Ordinal(Multinomial):
         ratio, first = 0.0, 0
         while first < len(found):
             # The next pool is the run from `first` in which the window's share is least (high).
-            cases = total = pool_cases = pool_total = 0.0
-            least, end = np.inf, len(found)
+            cases = expected = total = 0.0
+            least, end, pool = np.inf, len(found), (0.0, 0.0, 0.0)
             for last in range(first, len(found)):
                 cases, total = cases + found[last], total + totals[last]
-                if total > 0.0 and sign * cases / total <= least:
-                    least, end = sign * cases / total, last + 1
-                    pool_cases, pool_total = cases, total
-            if pool_total == totals[-2]:
+                expected += due(last, fixed, totals)
+                share = sign * cases / (expected if len(fixed) > 1 else total)
+                if expected > 0.0 and share <= least:
+                    least, end, pool = share, last + 1, (cases, expected, total)
+            if pool[2] == totals[-2]:
                 return 0.0
-            ratio += category_ratio(pool_cases, pool_total, fixed[0] / totals[-2])
+            ratio += category_ratio(*pool)
             first = end
         return ratio
 

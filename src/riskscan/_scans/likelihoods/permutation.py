@@ -12,6 +12,7 @@ from riskscan._errors import Note
 from riskscan._graphs import split_by
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.ratio import poisson_score
+from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._types import Cluster, Floats, Individuals, Ints, StudyData
 
@@ -35,17 +36,26 @@ class Permutation(OfCounts, Summed):
         )
         by_area = sparse.coo_array((each.number, (group, area)), (group.max() + 1, areas))
         self.expected = (by_period.tocsr() @ by_area.tocsr()).toarray()
-        self.observed, self.fixed = self.cases[:, :, None], self.expected[:, :, None]
+        if not options.published:
+            self.margins, self.checks_dispersion = ("time", "space"), True
+            self.weighted = weighted(study, options, self.cases, self.expected, self.margins)
+        self.observed, self.fixed = (values[:, :, None] for values in self.tested)
+        self.measure_regional_noise(options, seed, self.draw)
         self.size = self.cases.sum(axis=0)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([self.cases.sum(), self.options.min_cases])
+        return np.array([self.observed.sum(), self.fewest(self.options.min_cases)])
 
-    def draw(self, generator: np.random.Generator) -> Ints:
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
+        if self.weighted:
+            return self.weighted.aligned(generator)[:, :, None]
         areas = self.cases.shape[1]
         cells = [generator.permutation(period) * areas + area for period, area in self._groups]
         drawn = np.bincount(np.concatenate(cells), minlength=self.cases.size)
         return drawn.reshape(self.observed.shape)
+
+    def scale(self, drawn: np.ndarray) -> float:
+        return self.regional
 
     def spent(self, cluster: Cluster) -> Ints:
         """All periods of its areas, since the others would now have too few cases."""
@@ -61,7 +71,8 @@ class Permutation(OfCounts, Summed):
         notes = [
             Note(f"{text}. A local change in population or in reporting also makes a cluster.")
         ]
-        if any(cluster.direction == "low" and cluster.significant for cluster in clusters):
+        low = any(cluster.direction == "low" and cluster.significant for cluster in clusters)
+        if low and not self.options.sequential:
             text = "A low cluster may be merely the mirror image of an outbreak in the same areas."
             notes.append(Note(text, warning=True))
         return notes

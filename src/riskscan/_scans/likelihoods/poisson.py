@@ -14,6 +14,7 @@ from riskscan._scans.counts.null_model import NullModel
 from riskscan._scans.counts.ratio import poisson_score
 from riskscan._scans.counts.regression import allow_for
 from riskscan._scans.counts.slopes import with_time_pattern
+from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._types import Cluster, Floats, Ints, StudyData
 
@@ -34,25 +35,40 @@ class Poisson(OfCounts, Summed):
         study, self.slope = with_time_pattern(allow_for(study, options), options.adjust)
         self.model = NullModel(study, options.adjust, seed, getattr(options, "rescale", True))
         self.cases, self.expected = self.model.cases, self.model.expected
-        self.observed, self.fixed = self.cases[:, :, None], self.expected[:, :, None]
-        self.size = self.expected.sum(axis=0)
+        self.size, self.least = self.expected.sum(axis=0), getattr(options, "min_cases", 0)
+        if not options.published:
+            self.margins, self.checks_dispersion = self.model.adjust, "smooth" not in options.adjust
+        if self.checks_dispersion:
+            margins = None if self.model.free_total else self.margins
+            self.weighted = weighted(study, options, self.cases, self.expected, margins)
+        self.observed, self.fixed = (values[:, :, None] for values in self.tested)
+        self.measure_regional_noise(options, seed, self.draw)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([found.sum(), getattr(self.options, "min_cases", 0)])
+        return np.array([found.sum(), self.fewest(self.least)])
 
     def total_expected(self, cells: Ints) -> float:
         return self.expected.sum() if self.model.free_total else self.total(cells)
 
-    def draw(self, generator: np.random.Generator) -> Ints:
+    def null_counts(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draw null data, and return them with their own expected counts."""
+        if self.weighted is None:
+            return self.model.draw(generator), self.model.null_expected
+        drawn = self.weighted.draw(generator)
+        return drawn, self.weighted.fitted(drawn)
+
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
+        if self.weighted:
+            return self.weighted.aligned(generator)[:, :, None]
         return self.model.draw(generator).astype(int)[:, :, None]
 
     @property
     def null_fixed(self) -> Floats:
         """Fractional cases are rounded for the replicates, which moves their totals a little."""
-        return self.model.null_expected[:, :, None]
+        return self.fixed if self.weighted else self.model.null_expected[:, :, None]
 
     def scale(self, drawn: np.ndarray) -> float:
-        return self.model.scale(drawn[:, :, 0])
+        return self.regional * self.model.scale(drawn[:, :, 0])
 
     def plainest(self, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
         return mirrors.plainest(self.model, best, others)
@@ -67,7 +83,8 @@ class Poisson(OfCounts, Summed):
         if "trend" in adjust:
             texts.append(f"Expected counts have a trend of {np.expm1(self.slope):+.3%} a period.")
         totals = {"time": "each period", "space": "each area", "weekday": "each weekday"}
-        if given := [words for kind, words in totals.items() if kind in adjust]:
+        given = [words for kind, words in totals.items() if kind in adjust]
+        if given and len(self.cases) > 1:
             texts.append(f"Expected counts are rescaled to the cases of {' and '.join(given)}.")
         if "smooth" in adjust:
             texts.append("Null data vary between areas as much as a model without clusters says.")

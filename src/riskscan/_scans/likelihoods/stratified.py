@@ -14,11 +14,11 @@ from riskscan._types import Floats, Ints, StudyData
 class Stratified(Poisson):
     def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
         super().__init__(study, options.model_copy(update={"adjust": ["time"]}), seed)
-        self.least = options.min_cases
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
         before = np.append(0, found.sum(axis=(1, 2)).cumsum())
-        return np.column_stack([np.diff(before[spans]), np.full(len(spans), self.least)])
+        least = np.full(len(spans), self.fewest(self.least))
+        return np.column_stack([np.diff(before[spans]), least])
 
     def total(self, cells: Ints) -> float:
         return self.cases[np.unique(cells // self.cases.shape[1])].sum()

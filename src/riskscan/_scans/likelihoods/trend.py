@@ -15,6 +15,7 @@ from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.null_model import NullModel, fit_totals
 from riskscan._scans.counts.regression import allow_for
 from riskscan._scans.counts.slopes import fit_slope, overall_slope, tilted
+from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
@@ -37,15 +38,18 @@ class Trend(OfCounts, Summed):
         self.study, self.least = study, max(options.min_cases, 2)
         self.model = model = NullModel(allow_for(study, options), ["time", "space"], seed)
         self.cases, self.period = model.cases, np.arange(len(model.cases))
-        slope = overall_slope(self.cases.sum(axis=1), model.given.sum(axis=1))
-        sloped = model.given * tilted(slope, len(self.period))[:, None]
-        self.expected = fit_totals(self.cases, sloped, ["space"])
+        self.checks_dispersion, cases, given = not options.published, model.cases, model.given
+        if self.checks_dispersion:
+            self.weighted = weighted(study, options, cases, model.expected, model.adjust)
+        if self.weighted:
+            cases, given = self.weighted.cases, given * self.weighted.weight
+        slope = overall_slope(cases.sum(axis=1), given.sum(axis=1))
+        tilt = tilted(slope, len(self.period))[:, None]
+        self.expected, sloped = fit_totals(self.cases, model.given * tilt, ["space"]), given * tilt
         moments = self.period ** np.arange(3)[:, None] @ sloped
-        self.fixed = np.vstack([self.cases.sum(axis=0), moments, sloped]).T[None]
-        self.observed, self.size = (
-            (self.period @ self.cases)[None, :, None],
-            model.given.sum(axis=0),
-        )
+        self.fixed = np.vstack([cases.sum(axis=0), moments, sloped]).T[None]
+        self.observed = (1.0 * self.period @ cases)[None, :, None]
+        self.size = model.given.sum(axis=0)
 
     @staticmethod
     @kernel
@@ -66,7 +70,9 @@ class Trend(OfCounts, Summed):
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
         return np.array([*self.fixed.sum(axis=(0, 1)), found.sum(), self.least])
 
-    def draw(self, generator: np.random.Generator) -> Ints:
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
+        if self.weighted:
+            return (self.period @ self.weighted.aligned(generator))[None, :, None]
         return (self.period @ self.model.draw(generator)).astype(int)[None, :, None]
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:

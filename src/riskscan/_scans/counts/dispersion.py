@@ -1,0 +1,179 @@
+"""Estimating how much more than Poisson counts the cells vary, each on its own.
+
+A count with mean m has the variance m (1 + batches + noise x m). Cases that are reported in
+batches raise the first term, and chance differences in risk from cell to cell the second.
+
+The estimate must not take real differences in risk for noise. So it uses only how the cases of two
+adjacent cells are divided between them, which is beta-binomial whatever risk they share.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import betaln, kl_div
+
+from riskscan._types import Floats
+
+# The log likelihood by which overdispersion must beat Poisson counts, which those reach about once
+# in 15. A lower one would cost power on Poisson counts, and a higher one miss mild overdispersion.
+_EVIDENT = 1.2
+_FEWEST_PAIRS = 10  # independent ones; fewer cannot tell a cluster from noise
+_MOST_PAIRS = 10_000  # more would only cost time
+# The shares of a typical cell's extra variance that may be noise, and not batches.
+_NOISE_SHARES = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.32, 0.46, 0.62, 0.8, 0.93, 1])
+_STEPS = 12  # of a grid over the extra variance
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """The posterior of the two terms, on a grid."""
+
+    batches: Floats
+    noise: Floats
+    probability: Floats
+
+    @property
+    def means(self) -> tuple[float, float]:
+        return float(self.probability @ self.batches), float(self.probability @ self.noise)
+
+    def factor(self, expected: Floats) -> Floats:
+        """Return each cell's variance as a multiple of the Poisson variance."""
+        batches, noise = self.means
+        return 1 + batches + noise * expected
+
+    def draw(self, expected: Floats, generator: np.random.Generator) -> Floats:
+        """Draw the two terms, and then for each cell a factor of mean 1 on its expected count.
+
+        Batches are gamma, which makes the counts negative binomial. Noise is log-normal, whose
+        upper tail is the heavier and so the safer to assume.
+        """
+        at = generator.choice(len(self.probability), p=self.probability)
+        variance = self.noise[at] + self.noise[at] ** 2 / 2
+        factors = generator.lognormal(-variance / 2, variance**0.5, expected.shape)
+        if self.batches[at]:
+            shape = np.maximum(expected * factors / self.batches[at], 1e-9)
+            factors *= generator.gamma(shape) / shape
+        return factors + 1e-300
+
+
+class Pairs(NamedTuple):
+    """Adjacent cells with at least two cases between them."""
+
+    first: Floats  # the cases of one of the two
+    both: Floats
+    share: Floats  # that one's part of their expected cases
+    expected: Floats  # of both
+    weight: Floats  # below 1, since pairs that share a cell are not independent
+
+    @property
+    def sizes(self) -> Floats:
+        """The harmonic mean of each pair's expected counts, by which its noise shows."""
+        return 2 * self.share * (1 - self.share) * self.expected
+
+    def log_likelihood(self, batches: Floats, noise: Floats) -> Floats:
+        """Return it for each value of the two terms, up to a constant."""
+        first, second, share = self.first, self.both - self.first, self.share
+        spread = batches[:, None] / self.expected + noise[:, None] * 2 * share * (1 - share)
+        size = 1 / np.maximum(spread, 1e-4 / self.both)
+        one, other = size * share, size * (1 - share)
+        usual = betaln(first + one, second + other) - betaln(one, other)
+        # A pair across the edge of a strong cluster may be divided in any way.
+        anyhow = betaln(first + 1, second + 1) + np.log(1 / len(first))
+        return np.logaddexp(usual, anyhow) @ self.weight
+
+
+def adjacent_pairs(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Pairs:
+    """Pair each cell with its area's next period, or with one period, with its neighbours."""
+    cells = np.arange(cases.size).reshape(cases.shape)
+    one, other = cells[:-1].ravel(), cells[1:].ravel()
+    if len(cases) == 1:
+        one, other = sparse.triu(graph).nonzero()
+    cases, expected = cases.ravel(), expected.ravel()
+    kept = (expected[one] > 0) & (expected[other] > 0) & (cases[one] + cases[other] >= 2)
+    one, other = one[kept], other[kept]
+    together = expected[one] + expected[other]
+    share = expected[one] / together
+    # The smaller cell brings most of a pair's variance. Two pairs with a cell in common have a
+    # squared correlation of the product of the parts that it brings to each.
+    brought = np.bincount(one, 1 - share, len(cases)) + np.bincount(other, share, len(cases))
+    overlap = (1 - share) * (brought[one] - (1 - share)) + share * (brought[other] - share)
+    pairs = Pairs(cases[one], cases[one] + cases[other], share, together, 1 / (1 + overlap))
+    if len(share) <= _MOST_PAIRS:
+        return pairs
+    largest, rest = np.split(np.argsort(-together, kind="stable"), [_MOST_PAIRS // 4])
+    spaced = np.linspace(0, len(rest) - 1, _MOST_PAIRS - len(largest)).astype(int)
+    return Pairs(*(values[np.append(largest, rest[spaced])] for values in pairs))
+
+
+def estimate(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Dispersion | None:
+    """Return the posterior, or None if the counts vary no more than Poisson counts.
+
+    Both arrays are periods x areas. Pairs in space cross a cluster's edge far more often than
+    pairs in time, so with one period, overdispersion must show beside the most unusual patch.
+    """
+    pairs = adjacent_pairs(cases, expected, graph)
+    if pairs.weight.sum() < _FEWEST_PAIRS:
+        return None
+    evidence = pairs
+    if len(cases) == 1:
+        evidence = adjacent_pairs(cases, _with_patch(cases[0], expected[0], graph)[None], graph)
+    return _posterior(pairs) if _is_evident(evidence) else None
+
+
+def _with_patch(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Floats:
+    """Return expected counts with a risk for the most unusual area, or area and its neighbours."""
+    single = sparse.eye_array(len(cases))
+    patches = sparse.vstack([single, single + graph], format="csr")
+    found, due = patches @ cases, patches @ expected
+    best = kl_div(found, due).argmax()
+    return expected * ((found[best] + 0.5) / (due[best] + 0.5)) ** patches[[best]].toarray()[0]
+
+
+def _is_evident(pairs: Pairs) -> bool:
+    extra, nothing = np.geomspace(0.01, 30, 12), np.zeros(12)
+    typical, largest = np.quantile(pairs.sizes, [0.5, 1])
+    batches = np.r_[0, extra, extra / 2, nothing, nothing]
+    noise = np.r_[0, nothing, extra / 2 / typical, extra / typical, extra / largest]
+    poisson, *others = pairs.log_likelihood(batches, noise)
+    return max(others) > poisson + _EVIDENT
+
+
+def _posterior(pairs: Pairs) -> Dispersion:
+    """For each share of noise, a grid over the extra variance closes in on the likely values."""
+    typical = np.median(pairs.sizes)
+    sizes = np.quantile(pairs.sizes, np.linspace(0, 1, 101)) / typical
+    columns = []
+    for share in _NOISE_SHARES:
+        relative = 1 - share + share * sizes
+        steps = np.linspace(np.log(0.02 / relative.max()), np.log(1e4), _STEPS)
+        for _ in range(3):
+            extra = np.exp(steps)
+            terms = (1 - share) * extra, share * extra / typical
+            fit = pairs.log_likelihood(*terms)
+            near = np.flatnonzero(fit >= fit.max() - 6)
+            width = steps[1] - steps[0]
+            if len(near) > _STEPS // 2:
+                break
+            steps = np.linspace(steps[near[0]] - width, steps[near[-1]] + width, _STEPS)
+        # Jeffreys' prior, as if the counts were normal
+        beyond = np.outer(extra, relative)
+        prior = width * np.sqrt(((beyond / (1 + beyond)) ** 2).mean(axis=1))
+        columns.append((*terms, fit, prior))
+    batches, noise, fit, prior = map(np.concatenate, zip(*columns, strict=True))
+    probability = prior * np.exp(fit - fit.max())
+    return Dispersion(batches, noise, probability / probability.sum())
+
+
+def dispersion_in_words(table: pd.DataFrame) -> str:
+    """From `dispersion.csv`. The last round is told, since it has no cluster left in it."""
+    typical, largest = table[["typical", "largest"]].iloc[-1]
+    if largest == 1:
+        return "Apart from any clusters, the counts show no overdispersion: the dispersion is 1."
+    most = f", and up to {largest:,.1f} times in the largest areas" * (largest > 1.2 * typical)
+    return (
+        f"The counts are overdispersed: they typically vary {typical:,.1f} times as much as chance "
+        f"alone would have it{most}. The test allows for that."
+    )

@@ -1,0 +1,62 @@
+"""Noise that many areas share on one day, as when one laboratory reports for a region.
+
+No single cell need show it. A prospective scan has earlier periods in which to measure it, and
+multiplies its replicates by what it finds beyond their own variation.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from riskscan._random import stream
+from riskscan._types import Floats, Geography
+
+Draw = Callable[[np.random.Generator], np.ndarray]
+_FEWEST_PERIODS = 20
+_CENTRES, _SHARES = 60, (0.03, 0.1, 0.25, 0.5)  # of the circles in which it is measured
+_ROUGHEST = 0.9  # the quantile over those, since the roughest make the false alarms
+_DRAWS, _EVIDENT = 30, 1.3  # null data sets, and by how many of their standard deviations
+
+
+def regional_factor(
+    geography: Geography,
+    cases: Floats,
+    expected: Floats,
+    past: int,
+    draw: Draw,
+    seed: int,
+) -> float:
+    """Return how many times as much as in null data the cases of circles varied in the past."""
+    if np.count_nonzero(cases[:past].any(axis=1)) < _FEWEST_PERIODS:
+        return 1.0
+    circles = _circles(geography, expected.sum(axis=0))
+    drawn = (draw(stream(seed, "regional", number))[:, :, 0] for number in range(_DRAWS))
+    usual = np.array([_roughness(null[:past], expected[:past], circles) for null in drawn])
+    found = _roughness(cases[:past], expected[:past], circles)
+    return found / usual.mean() if found > usual.mean() + _EVIDENT * usual.std() > 0 else 1.0
+
+
+def _circles(geography: Geography, size: Floats) -> Floats:
+    """Return areas x circles, with 1 where an area is inside."""
+    points, circles = geography.points, []
+    for centre in np.unique(np.linspace(0, len(size) - 1, _CENTRES).astype(int)):
+        order = np.argsort(((points - points[centre]) ** 2).sum(axis=1), kind="stable")
+        nearer = (size[order].cumsum() - size[order])[np.argsort(order)]
+        circles += [nearer < share * size.sum() for share in _SHARES]
+    return 1.0 * np.column_stack(circles)
+
+
+def _roughness(cases: Floats, expected: Floats, circles: Floats) -> float:
+    """Return the variance of a circle's share from one period to the next, over the binomial one.
+
+    An outbreak that lasts changes the share only twice, and so adds little.
+    """
+    used = expected.any(axis=1)
+    cases, expected = cases[used], expected[used]
+    totals = expected.sum(axis=1, keepdims=True)
+    share, departure = expected @ circles / totals, (cases - expected) @ circles / totals
+    weight = totals[1:] * totals[:-1] / (totals[1:] + totals[:-1])
+    binomial = (share * (1 - share)).sum(axis=0) + 1e-9
+    return float(
+        np.quantile((weight * np.diff(departure, axis=0) ** 2).sum(0) / binomial, _ROUGHEST)
+    )

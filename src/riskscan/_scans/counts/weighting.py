@@ -1,0 +1,120 @@
+"""Scanning overdispersed counts.
+
+Each cell's cases and expected cases are divided by its dispersion, as in quasi-likelihood
+(Wedderburn 1974). A large city, whose Poisson error is tiny, then counts for no more than its
+noise allows. Null data are drawn with that dispersion, and weighted likewise.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import kl_div
+
+from riskscan._config.detector_kinds import CountScan
+from riskscan._config.sweeps import Kulldorff
+from riskscan._scans.counts.dispersion import Dispersion, estimate
+from riskscan._scans.counts.null_model import fit_totals
+from riskscan._types import Floats, Ints, StudyData
+
+_LONG_SERIES = 20  # periods, beyond which the whole map's own dispersion can be estimated
+_SPIKE = 5.0  # the weighted log likelihood ratio of one cell, which about 1 in 1,000 reaches
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Overdispersed counts as a search sees them. All arrays are periods x areas."""
+
+    observed: Floats
+    unweighted: Floats  # the expected counts
+    adjust: Collection[str] | None  # the totals that are given; with None, not even that of all
+    dispersion: Dispersion
+    means: Floats  # of what varies on its own: each cell, or each period's whole map
+    past: int = 0  # the periods that no window reaches, if the scan is prospective
+
+    @cached_property
+    def weight(self) -> Floats:
+        return np.broadcast_to(1 / self.dispersion.factor(self.means), self.observed.shape)
+
+    @cached_property
+    def cases(self) -> Floats:
+        return self.observed * self.weight
+
+    @cached_property
+    def expected(self) -> Floats:
+        given = self.unweighted * self.weight
+        return given if self.adjust is None else fit_totals(self.cases, given, self.adjust)
+
+    def fitted(self, drawn: Floats) -> Floats:
+        """Return the expected counts of weighted null data, which are close to the data's."""
+        if self.adjust is None:
+            return self.expected
+        return fit_totals(drawn, self.expected, self.adjust, passes=2)
+
+    def draw(self, generator: np.random.Generator) -> Floats:
+        """Draw weighted null data."""
+        drawn = self._counts(self.dispersion.draw(self.means, generator), generator) * 1.0
+        areas, excess = self._spikes
+        running = self.unweighted[:, areas].cumsum(axis=0)
+        periods = (running < generator.random(len(areas)) * running[-1]).sum(axis=0)
+        np.add.at(drawn, (periods, areas), excess)
+        return drawn * self.weight
+
+    def aligned(self, generator: np.random.Generator) -> Floats:
+        """Draw null data, and shift them to the data's totals with their residuals unchanged.
+
+        A draw cannot keep weighted totals, and a sweep has one set of expected counts for all.
+        """
+        drawn = self.draw(generator)
+        return drawn - self.fitted(drawn) + self.expected
+
+    def _counts(self, factors: Floats, generator: np.random.Generator) -> Ints:
+        """The cases of each area, or else of each period, or else all, are shared out anew."""
+        means = self.unweighted * factors
+        if self.adjust is None:
+            return generator.poisson(means)
+        by_area = "space" in self.adjust
+        rows = [values.T if by_area else values for values in (self.observed, means)]
+        cases, shares = rows if self.adjust else (values.reshape(1, -1) for values in rows)
+        shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-320)
+        drawn = generator.multinomial(cases.sum(axis=1).round().astype(int), shares * (1 - 1e-13))
+        return drawn.T if by_area else drawn.reshape(means.shape)
+
+    @cached_property
+    def _spikes(self) -> tuple[Ints, Floats]:
+        """The area and the excess cases of each past cell that stood far above those beside it.
+
+        Real reports have rarer and larger batches than any fitted distribution. What happened
+        before could happen today, so null data repeat each such spike in a random period.
+        """
+        cases = np.pad(self.observed, ((1, 1), (0, 0)))
+        usual = np.maximum(self.unweighted, (cases[:-2] + cases[2:]) / 2)
+        excess = self.observed - usual
+        spike = (excess > 1) & (kl_div(self.observed, usual) * self.weight > _SPIKE)
+        spike[self.past :] = False
+        return spike.nonzero()[1], excess[spike]
+
+
+def weighted(
+    study: StudyData,
+    options: CountScan,
+    cases: Floats,
+    expected: Floats,
+    adjust: Collection[str] | None,
+) -> Weighted | None:
+    """Return the weighted counts, or None if they vary no more than Poisson counts."""
+    found, means, totals = cases, expected, ["time", "space"] if len(cases) > 1 else []
+    if getattr(options, "purely", None) == "temporal" and len(cases) > _LONG_SERIES:
+        found, means = (values.sum(axis=1, keepdims=True) for values in (cases, expected))
+        totals = []
+    dispersion = estimate(found, fit_totals(found, means, totals), study.geography.graph)
+    past = past_periods(study, options)
+    return Weighted(cases, expected, adjust, dispersion, means, past) if dispersion else None
+
+
+def past_periods(study: StudyData, options: CountScan) -> int:
+    """Return how many periods lie before the longest window of a prospective space-time scan."""
+    if not isinstance(options, Kulldorff) or options.purely or not options.prospective:
+        return 0
+    return len(study.counts.periods) - options.lengths(study.facts())[-1]
