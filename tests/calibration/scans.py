@@ -1,8 +1,10 @@
 """The scans that are measured, and data that vary in every way that each one's null allows."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from scipy import stats
 from settings import AREAS, PERIODS
 from support import with_variation
 
@@ -11,31 +13,35 @@ from riskscan._config.likelihoods import LIKELIHOODS
 from riskscan._config.sweeps import Exponential, Kulldorff
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
+from riskscan._scans.replicates import null_statistics
+from riskscan._scans.rounds import detect
 from riskscan._simulate import layouts
 from riskscan._types import Counts, Individuals, Patients
 
+# As published, each keeps its level only against its own null. `test_defaults.py` has the defaults.
+gscan, kulldorff = (partial(scan, published=True) for scan in (Gscan, Kulldorff))
 RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "sequential": True}
 ADJUSTMENTS = {name: {"adjust": name} for name in ("none", "time", "space", "both", "smooth")}
 ADJUSTMENTS["covariates"] = {"covariates": ["x"]}
 METHODS = {
     f"`{scan().method}`, {name}": scan(**options)
-    for scan in (Gscan, Kulldorff)
+    for scan in (gscan, kulldorff)
     for name, options in ADJUSTMENTS.items()
 } | {
-    "`gscan`, recommended": Gscan(adjust="time", **RECOMMENDED),
-    "`gscan`, not rescaled": Gscan(rescale=False),
-    "`gscan`, restricted": Gscan(restrict=0.2),
-    "`gscan`, restricted, not rescaled": Gscan(restrict=0.2, rescale=False),
-    "`gscan`, restricted, both": Gscan(restrict=0.2, adjust="both"),
-    "`gscan`, restricted, smooth": Gscan(restrict=0.2, adjust="smooth"),
-    "`kulldorff`, trend": Kulldorff(adjust="trend"),
-    "`kulldorff`, weekday": Kulldorff(adjust="weekday"),
-    "`kulldorff`, ellipses": Kulldorff(ellipses={"shapes": [2, 4], "angles": [3, 4]}, ties="apart"),
-    "`kulldorff`, purely temporal": Kulldorff(purely="temporal"),
-    "`kulldorff`, purely temporal, prospective": Kulldorff(purely="temporal", prospective=True),
-    **{f"`{name}`": Kulldorff(likelihood=name) for name in LIKELIHOODS if name != "poisson"},
-    "`normal`, skewed and weighted": Kulldorff(likelihood="normal", min_cases=3),
-    "`permutation`, prospective by weekday": Kulldorff(
+    "`gscan`, recommended": gscan(adjust="time", **RECOMMENDED),
+    "`gscan`, not rescaled": gscan(rescale=False),
+    "`gscan`, restricted": gscan(restrict=0.2),
+    "`gscan`, restricted, not rescaled": gscan(restrict=0.2, rescale=False),
+    "`gscan`, restricted, both": gscan(restrict=0.2, adjust="both"),
+    "`gscan`, restricted, smooth": gscan(restrict=0.2, adjust="smooth"),
+    "`kulldorff`, trend": kulldorff(adjust="trend"),
+    "`kulldorff`, weekday": kulldorff(adjust="weekday"),
+    "`kulldorff`, ellipses": kulldorff(ellipses={"shapes": [2, 4], "angles": [3, 4]}, ties="apart"),
+    "`kulldorff`, purely temporal": kulldorff(purely="temporal"),
+    "`kulldorff`, purely temporal, prospective": kulldorff(purely="temporal", prospective=True),
+    **{f"`{name}`": kulldorff(likelihood=name) for name in LIKELIHOODS if name != "poisson"},
+    "`normal`, skewed and weighted": kulldorff(likelihood="normal", min_cases=3),
+    "`permutation`, prospective by weekday": kulldorff(
         likelihood="permutation", adjust="weekday", prospective=True
     ),
     "`cutl`": Cutl(),
@@ -122,3 +128,17 @@ def survival(setting, options, generator, planted, correlations=(0, 0.9)):
     time = generator.exponential(np.exp(-frailty[area] - 0.3 * x))
     patients = Patients(area, time.clip(max=1.5), time < 1.5, x[:, None], ("x",))
     return replace(study, counts=patients.counts(AREAS), patients=patients)
+
+
+def significant(scan):
+    """Five replicates that beat a cluster settle its test, so the rest are often spared."""
+    null = null_statistics(scan, range(min(19, scan.options.drawn)), 1)
+    if len(null) < scan.options.drawn:
+        if all(cluster.p_value > 5 / 20 for cluster in scan.tested(null, 1)):
+            return []
+        null = np.vstack([null, null_statistics(scan, range(19, scan.options.drawn), 1)])
+    return list(detect(scan, null, 1).kept().values())
+
+
+def enter_share(enter, row, column, flags):
+    enter(row, column, np.mean(flags), *stats.binomtest(sum(flags), len(flags)).proportion_ci())

@@ -5,7 +5,7 @@ The data vary in every way that the method's null allows, and in no other.
 
 import numpy as np
 import pytest
-from scans import METHODS, NONE, data, survival
+from scans import METHODS, NONE, data, enter_share, significant, survival
 from scipy import stats
 from settings import AREAS, SETTINGS
 from support import assert_level, need_shared
@@ -14,24 +14,12 @@ from riskscan._config.detectors import Cutl, Frailty, Gscan
 from riskscan._config.studies import Simulation
 from riskscan._random import stream
 from riskscan._scans.assembly import frailty_scan, make_scan
-from riskscan._scans.replicates import null_statistics
-from riskscan._scans.rounds import detect
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 from riskscan._types import SIGNS
 
 DATASETS, WITH_CLUSTER, REPLICATES = 400, 100, 99
 CLUSTERS = {"power": (1.8, 2.5), "power, weak": (1.4, 1.8)}
-
-
-def significant(scan):
-    """Five replicates that beat a cluster settle its test, so the rest are often spared."""
-    null = null_statistics(scan, range(min(19, scan.options.drawn)), 1)
-    if len(null) < scan.options.drawn:
-        if all(cluster.p_value > 5 / 20 for cluster in scan.tested(null, 1)):
-            return []
-        null = np.vstack([null, null_statistics(scan, range(19, scan.options.drawn), 1)])
-    return list(detect(scan, null, 1).kept().values())
 
 
 def outcomes(row, column, planted):
@@ -50,10 +38,6 @@ def outcomes(row, column, planted):
             best_circle = fitted.best_circle if same else None
             scans[f"{row}, as published"] = frailty_scan(study, published, seed, best_circle)
         yield {name: significant(own) for name, own in scans.items()}
-
-
-def enter_share(enter, row, column, flags):
-    enter(row, column, np.mean(flags), *stats.binomtest(sum(flags), len(flags)).proportion_ci())
 
 
 @pytest.mark.parametrize("column", SETTINGS)
@@ -94,7 +78,8 @@ def test_power(row, enter):
 @pytest.mark.parametrize("scenario", ["C_1H1L", "C_1H", "C_1L"])
 def test_the_smooth_null_keeps_its_power_in_the_papers_scenario_c(scenario):
     need_shared()
-    scan = Gscan(max_areas=150, max_lag=5, adjust="smooth", penalty=1.5, replicates=39)
+    window = {"max_areas": 150, "max_lag": 5}
+    scan = Gscan(published=True, adjust="smooth", penalty=1.5, replicates=39, **window)
     experiment = make_experiment(Simulation(design="gscan"), 2)
     log_risk, sign = experiment.truth(scenario)
     hits = []
