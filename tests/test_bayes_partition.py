@@ -98,6 +98,7 @@ def test_new_york_matches_importance_sampling(new_york):
 def test_short_chains_are_called_unconverged(new_york):
     found = riskscan.detect(new_york, "bayes_partition", iterations=100, chains=16)
     assert any("did not converge" in note for note in found.notes)
+    assert len(found.clusters) and not found.clusters["significant"].any()
 
 
 def test_sensitivity_moves_the_odds_of_no_zone_as_the_prior_does():

@@ -16,6 +16,7 @@ from riskscan._report.briefing import Briefing
 from riskscan._report.findings import findings
 from riskscan._report.layers import stays
 from riskscan._report.methods import Methods
+from riskscan._report.tables import comparison
 from riskscan._types import Cluster, Clustering
 
 SCAN = riskscan.Kulldorff(replicates=99)
@@ -224,3 +225,15 @@ def test_a_later_model_is_described_by_what_differs(study):
     text = Methods(Briefing(gathered(study, {"scan": found}, fits))).paragraph
     assert "“b” was the same, but with fixed effects for the clusters of Kulldorff's scan." in text
     assert text.count("BYM2") == 1 and text.endswith("with seed 1 and 2.")
+
+
+def test_no_criterion_ranks_a_model_with_clusters_from_the_same_counts(study):
+    scans = {"ours": SCAN, "theirs": replace(SCAN, published=True)}
+    found = {name: riskscan.detect(study, scan) for name, scan in scans.items()}
+    fits = {
+        name: riskscan.fit(study, clusters, engine="laplace", draws=100)
+        for name, clusters in (found | {"plain": None}).items()
+    }
+    table = comparison(gathered(study, found, fits)).set_index("model")
+    ranked = table[["deviance", "dic", "waic", "log_score"]].notna()
+    assert ranked.sum(axis=1).to_dict() == {"ours": 0, "theirs": 4, "plain": 4}

@@ -79,12 +79,15 @@ def test_the_smallest_risk_decides_what_counts():
     assert riskscan.fit(study, **SHORT, smallest_risk=2).clusters.empty
 
 
-def test_it_warns_of_a_risk_that_the_prior_holds_up():
-    study = prepared(*planted(mean=3000, risk=1.3))
-    usual = riskscan.fit(study, find_clusters=True)  # a short run may leave it in two parts
-    lower = riskscan.fit(study, **SHORT, smallest_risk=1.1)
-    assert "For cluster 1, the risk lies at the limit" in str(usual.notes[-1])
-    assert len(lower.clusters) == 1 and "limit" not in str(lower.notes)
+@pytest.mark.parametrize("risk", [1.35, 1 / 1.3])
+def test_a_risk_short_of_the_limit_gets_an_honest_interval(risk):
+    fit = riskscan.fit(prepared(*planted(mean=3000, risk=risk)), **SHORT)
+    assert len(fit.clusters)
+    for row in fit.clusters.itertuples():
+        assert row.lower < risk < row.upper < 1.1 * row.lower
+        assert row.cases / row.expected_without == pytest.approx(row.risk, rel=0.03)
+    effects = fit.effects.query("effect == 'clusters'")
+    assert effects["lower"].tolist() == fit.clusters["lower"].tolist()
 
 
 def test_a_covariate_is_not_taken_for_a_cluster():
@@ -219,7 +222,10 @@ def test_such_chains_count_as_not_converged_after_longer_runs(monkeypatch):
     study = prepared(*planted(side=4, periods=1, mean=100))
     fit = riskscan.fit(study, find_clusters=True, draws=1200, warmup=100)
     assert not fit.converged and not fit.criteria["converged"][0]
-    assert "the chains disagree" in str(fit.notes[-1]) and lengths == {4, 8, 16, 32, 64}
+    assert "the chains disagree" in str(fit.notes) and lengths == {4, 8, 16, 32, 64}
+    assert len(fit.clusters) and not fit.clusters["significant"].any()
+    assert not fit.geo_risks()["cluster"].any()
+    assert "There is no answer" in repr(fit) and "Higher risk" not in repr(fit)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import xlogy
-from support import awkward_map, fit_without_clusters
+from support import awkward_map, fit_without_clusters, planted, prepared
 
 from riskscan._config.models import Model
 from riskscan._models.description import describe
@@ -116,3 +116,14 @@ def test_without_clusters_it_agrees_with_pymc_on_sparse_counts(options):
     ours, theirs = ours.parameters, theirs.parameters
     width = theirs["upper"] - theirs["lower"]
     assert ((ours["median"] - theirs["median"]).abs() < 0.03 * width).all()
+
+
+@pytest.mark.parametrize(("mean", "risk"), [(1000, 1.35), (150, 1.4), (1000, 1 / 1.3)])
+def test_the_intervals_of_clusters_near_the_smallest_risk(mean, risk):
+    held = []
+    for seed in range(100, 125):
+        study = prepared(*planted(side=8, mean=mean, risk=risk, seed=seed))._data
+        clusters = fit_model(study, Model(find_clusters=True, draws=1000), None, seed).clusters
+        held += ((clusters["lower"] < risk) & (risk < clusters["upper"])).tolist()
+    print(f"A risk of {risk:.2f}, {mean} cases to a cell: {sum(held)} of {len(held)} held it")
+    assert len(held) >= 15 and sum(held) >= stats.binom.ppf(0.001, len(held), 0.95)

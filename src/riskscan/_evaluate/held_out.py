@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from riskscan._config.models import SPLITS, Model
 from riskscan._evaluate.halves import split
-from riskscan._models.fitting import fit_model, fitted_periods
+from riskscan._models.fitting import combine, fit_pieces, fitted_periods
 from riskscan._models.summaries import log_mean_exp
 from riskscan._types import Clustering, StudyData
 
@@ -29,7 +29,8 @@ def held_out_scores(
     made.
     """
     training, held = split(study, seed, number)
-    fit = fit_model(training, model.for_halves(), detection, seed, threads)
+    model = model.for_halves()
+    fit = combine(training, model, fit_pieces(training, model, detection, seed, threads))
     counts = held.counts.subset(fitted_periods(study, model))
     cases, expected = counts.cases[counts.known], counts.expected[counts.known]
     scores = []

@@ -5,17 +5,23 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from riskscan._config.models import Model, doublings
+from riskscan._config.models import Model, Regions, doublings
 from riskscan._errors import Note, RiskscanError, listing
-from riskscan._models import by_region
+from riskscan._models import by_region, limit
 from riskscan._models.baselines import aligned
 from riskscan._models.description import Description, describe, with_components
 from riskscan._models.diagnostics import diagnosed
-from riskscan._models.found import disagreements, pressed
+from riskscan._models.found import disagreements
 from riskscan._models.posterior import Posterior, assemble
 from riskscan._models.summaries import Fitted, summarise
 from riskscan._random import stream
 from riskscan._types import Clustering, Flags, Ints, StudyData
+
+
+_FLATTERED = Note(
+    "DIC, WAIC and the log score cannot rank this model, since they favour any clusters that were "
+    "found in the same counts, even false ones. The held-out score can."
+)
 
 
 def fitted_periods(study: StudyData, model: Model) -> slice:
@@ -27,9 +33,15 @@ def fitted_periods(study: StudyData, model: Model) -> slice:
 def fit_model(
     study: StudyData, model: Model, detection: Clustering | None, seed: int, threads: int = 1
 ) -> Fitted:
+    fit = combine(study, model, fit_pieces(study, model, detection, seed, threads))
+    return beyond_limit(fit, model, seed, threads)
+
+
+def fit_pieces(
+    study: StudyData, model: Model, detection: Clustering | None, seed: int, threads: int
+) -> list[Posterior]:
     regions = range(len(by_region.labels(study.geography))) if model.partition else [None]
-    pieces = [fit_piece(study, model, detection, region, seed, threads) for region in regions]
-    return combine(study, model, pieces)
+    return [fit_piece(study, model, detection, region, seed, threads) for region in regions]
 
 
 def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fitted:
@@ -42,10 +54,18 @@ def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fitted:
         posterior = by_region.merge(
             study.geography, aligned(pieces, fitted, counts, model.covariates)
         )
-    fit = summarise(posterior, replace(study, counts=counts))
-    if fit.clusters is None:
+    return summarise(posterior, replace(study, counts=counts))
+
+
+def beyond_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitted:
+    """Return the fit with no cluster's risk held up by `smallest_risk`."""
+    if fit.clusters is None or not (numbers := limit.held_up(fit, model.smallest_risk)):
         return fit
-    return replace(fit, notes=(*fit.notes, *pressed(fit.clusters, model.smallest_risk)))
+    part, clusters = limit.surroundings(fit, numbers)
+    # As a region is fitted, in which a covariate may be constant.
+    changes = {"prior_clusters": 0, "period": None, "partition": Regions(), "draws": 1000}
+    free = fit_piece(part, model.model_copy(update=changes), clusters, None, seed, threads)
+    return limit.with_free_risks(fit, numbers, free, model.smallest_risk)
 
 
 def fit_piece(
@@ -72,7 +92,7 @@ def fit_piece(
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
     elif detection is not None:
-        notes += _unshared(model, detection)
+        notes += [] if model.find_clusters else [_FLATTERED, *_unshared(model, detection)]
     engine, draws = model.engine_for(cells), model.draws_for(cells)
     if model.engine == "auto" and not model.find_clusters:
         notes.append(Note(f"`engine: auto` chose {engine} for {cells:,} cells."))

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import Note
 from riskscan._types import SIGNS, Cluster, Clustering, Floats, Ints, StudyData
 
 LISTED = 0.5  # the probability above which a cell is listed in a cluster
 # How far apart two chains may put the probability of a cluster, and that of one cell
 MOST_CLUSTER_GAP, MOST_CELL_GAP = 0.3, 0.5
 _TOLD = 3
-_PRESSED = 0.025  # on the log scale; the prior puts 0.5% of effects this near to the least
 
 
 def _inside(lift: Any, sign: float) -> Any:
@@ -48,10 +46,12 @@ def background(log_risk: Any, lift: Any) -> Floats:
     return sum(risks, np.zeros(lift.shape[1:])) / len(lift)
 
 
-def cluster_tables(lift: Any, study: StudyData, ordinary: Any = 1.0) -> dict[str, pd.DataFrame]:
+def cluster_tables(
+    lift: Any, study: StudyData, ordinary: Any = 1.0, converged: bool = True
+) -> dict[str, pd.DataFrame]:
     """The tables of a model with `find_clusters`, with the most probable cluster first.
 
-    `ordinary` is the `background`.
+    `ordinary` is the `background`. No cluster is significant unless the fit has `converged`.
     """
     lift, counts = lift.reshape(len(lift), -1), study.counts
     cases, expected = (
@@ -68,7 +68,7 @@ def cluster_tables(lift: Any, study: StudyData, ordinary: Any = 1.0) -> dict[str
             extra = dict(zip(("risk", "lower", "upper"), risks, strict=True))
             sums = cases[cells].sum(), expected[cells].sum()
             extra = {"probability": present.mean()} | extra
-            clusters.append(Cluster(side, cells, *sums, significant=True, extra=extra))
+            clusters.append(Cluster(side, cells, *sums, significant=converged, extra=extra))
     # Among the all but certain ones, that with most cases more or fewer comes first.
     clusters.sort(
         key=lambda c: (-round(c.extra["probability"], 2), -abs(c.cases * (1 - 1 / c.extra["risk"])))
@@ -88,16 +88,6 @@ def cluster_tables(lift: Any, study: StudyData, ordinary: Any = 1.0) -> dict[str
     )
     membership = study.cell_table().assign(p_high=chances["high"], p_low=chances["low"])
     return {"membership": membership, "clusters": table, "members": members, "course": course}
-
-
-def pressed(clusters: pd.DataFrame, smallest_risk: float) -> list[Note]:
-    """A warning of the clusters whose risk the data would put nearer to 1 than the prior allows."""
-    excess = np.abs(np.log(clusters["risk"].to_numpy(float))) - np.log(smallest_risk)
-    if not len(numbers := clusters["cluster"][excess < _PRESSED]):
-        return []
-    which = f"cluster{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
-    text = f"For {which}, the risk lies at the limit that `smallest_risk: {smallest_risk:g}` sets"
-    return [Note(f"{text}, and may in truth be nearer to 1. Lower that to see.", warning=True)]
 
 
 def disagreements(lift: Any, chains: int, study: StudyData) -> list[str]:

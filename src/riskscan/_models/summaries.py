@@ -11,7 +11,7 @@ from scipy.special import gammaln
 from riskscan._errors import Note
 from riskscan._models.found import background, cluster_tables
 from riskscan._models.posterior import Posterior
-from riskscan._types import Counts, FitTables, Floats, StudyData
+from riskscan._types import Counts, FitTables, Floats, Ints, StudyData
 
 _QUANTILES = np.array([0.5, 0.025, 0.975])
 
@@ -53,6 +53,13 @@ class Fitted(FitTables):
         return xarray.Dataset(
             variables, {k: np.array(v, object) for k, v in labels.items()} | numbers
         )
+
+
+def member_cells(fit: Fitted) -> list[Ints]:
+    """Return the cells of each cluster that a model with `find_clusters` lists."""
+    assert fit.members is not None
+    cells = fit._data.cell_table().reset_index().merge(fit.members)
+    return [rows["index"].to_numpy() for _, rows in cells.groupby("cluster")]
 
 
 def _by_cell(log_risk: Any) -> Iterator[tuple[slice, Any]]:
@@ -139,10 +146,10 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
             cure = "Raise `draws`, `warmup` or `target_accept`"
         text = f"The fit did not converge: {'; '.join(posterior.problems)}"
         notes.append(Note(f"{text}. Do not rely on its numbers. {cure}.", warning=True))
-    lift = posterior.lift
-    found = (
-        {} if lift is None else cluster_tables(lift, study, background(posterior.log_risk, lift))
-    )
+    found = {}
+    if (lift := posterior.lift) is not None:
+        ordinary = background(posterior.log_risk, lift)
+        found = cluster_tables(lift, study, ordinary, converged=not posterior.problems)
     tables = _effects(posterior, study, found.get("clusters")), _variance(posterior)
     return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, study, **found)
 

@@ -114,8 +114,9 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
         "number": pd.DataFrame({"zones": number, "prior": prior, "posterior": shares.mean(axis=0)}),
         "sensitivity": _sensitivity(shares.mean(axis=0), options.pi0),
     }
+    gap = max(np.ptp(by_chain, axis=1).max(), np.ptp(shares, axis=0).max())
     clusters = [
-        groups.cluster_of_areas(counts, areas, direction, significant=True)
+        groups.cluster_of_areas(counts, areas, direction, significant=bool(gap <= _DISAGREEMENT))
         for direction, p in zip(SIGNS, (p_high, p_low), strict=True)
         for areas in connected_groups(study.geography.graph, p > 0.5)
     ]
@@ -131,7 +132,7 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
         notes.append(
             Note(f"{text}. Standardise internally to compare areas with each other.", True)
         )
-    if (gap := max(np.ptp(by_chain, axis=1).max(), np.ptp(shares, axis=0).max())) > _DISAGREEMENT:
+    if gap > _DISAGREEMENT:
         text = f"The chains did not converge: their probabilities differ by up to {gap:.2f}."
         notes.append(Note(f"{text} Raise `iterations`.", warning=True))
     else:

@@ -80,10 +80,13 @@ class Briefing:
     def headline(self) -> str:
         contents, lines = self.contents, self.lines
         if not lines:
-            if self.tested:
+            sound = [fit for fit in contents.fits.values() if fit.converged]
+            if not all(finder.failed for finder in self.tested):
                 return "No cluster was found"
-            if contents.fits:
-                risks = next(iter(contents.fits.values())).risks["risk"]
+            if self.tested or (contents.fits and not sound):
+                return "There is no answer, since a fit did not converge"
+            if sound:
+                risks = sound[0].risks["risk"]
                 least, most = ratios(risks.min(), risks.max())
                 return f"Risks range from {least} to {most} times the expected"
             if self.finders:
@@ -104,13 +107,13 @@ class Briefing:
         """Where the methods agree, and what those say that have no line."""
         texts = [*self._agreement()]
         idle = [finder for finder in self.finders if not self.numbers_of(finder)]
-        if self.lines and len(idle) > 2:
+        if self.lines and len(idle) > 2 and not any(finder.failed for finder in idle):
             for tested, words in ((True, "no cluster"), (False, "no test")):
                 if own := [finder.label for finder in idle if finder.tested == tested]:
                     texts.append(f"There is {words} by {joined(own, 'or')}.")
         else:
             texts += [f"{capital(finder.label)} {self._nothing(finder)}" for finder in idle]
-        if self.tested and not self.lines:
+        if not self.lines and not all(finder.failed for finder in self.tested):
             texts.append("A weak or small cluster could still have been missed.")
         if self.contents.fits and not self.finders:
             texts.append("No method looked for clusters.")
@@ -148,7 +151,8 @@ class Briefing:
 
     def _nothing(self, finder: Finder) -> str:
         found, options, others = finder.found, finder.options, bool(self.lines)
-        doubt = f" Do not rely on that: {finder.doubt}." * ("converge" in finder.doubt)
+        if finder.failed:
+            return "did not converge, so it shows neither a cluster nor the lack of one."
         if found.partition:
             return f"divides the map into {plural(len(found.clusters), 'part')}, with no test."
         if not finder.tested:
@@ -163,10 +167,9 @@ class Briefing:
             return (
                 text
                 + " Unlike a scan, it takes gradual or scattered differences as ordinary." * scans
-                + doubt
             )
         if not found.clusters:
-            return "finds no cluster." + doubt
+            return "finds no cluster."
         best = min(range(len(found.clusters)), key=lambda at: found.clusters[at].p_value)
         told, level = Told(self.contents, finder, best + 1), getattr(options, "alpha", 0.05)
         text = f"finds no significant cluster at the {level:g} level"
@@ -187,7 +190,7 @@ class Briefing:
     def risks(self) -> list[str]:
         """What the first model that converged says of the single areas."""
         contents, texts = self.contents, []
-        sound = [(k, fit) for k, fit in contents.fits.items() if fit.criteria["converged"][0]]
+        sound = [(k, fit) for k, fit in contents.fits.items() if fit.converged]
         for name, fit in sound[:1]:
             table, ids = fit.risks, contents.data.geography.ids
             for word, at in (

@@ -55,6 +55,9 @@ def each_method(briefing: Briefing, maps: ResultMaps, album: Album) -> Iterator[
     for finder in briefing.finders:
         name, found = finder.name, finder.found
         yield Block("heading", capital(finder.title))
+        if finder.failed:
+            yield Block("warning", "It did not converge, so none of its clusters is significant.")
+            continue
         if found.clusters:
             caption = "Its clusters, by its own numbers"
             caption += ". Risks are relative to the surroundings" * (finder.method == "joint")

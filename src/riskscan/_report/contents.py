@@ -17,6 +17,10 @@ from riskscan._types import Clustering, FitTables, Floats, StudyData
 class StoredFit(FitTables):
     held_out: pd.DataFrame | None = None
 
+    @property
+    def converged(self) -> bool:
+        return bool(self.criteria["converged"][0])
+
     @cached_property
     def cells(self) -> pd.DataFrame:
         """The risks; and of found clusters the probabilities, the number or 0, and `leaning`.
@@ -26,7 +30,8 @@ class StoredFit(FitTables):
         if self.membership is None or self.members is None:
             return self.risks
         table = self.risks.assign(p_high=self.membership["p_high"], p_low=self.membership["p_low"])
-        numbers = table.merge(self.members, "left", ["area", "period"])["cluster"]
+        members = self.members if self.converged else self.members[:0]
+        numbers = table.merge(members, "left", ["area", "period"])["cluster"]
         leaning = table["p_high"].where(table["p_high"] >= table["p_low"], -table["p_low"])
         return table.assign(cluster=pd.to_numeric(numbers).fillna(0).astype(int), leaning=leaning)
 

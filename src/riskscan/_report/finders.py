@@ -71,8 +71,11 @@ class Finder:
         """Why its evidence cannot be taken as it stands, if so."""
         if getattr(self.options, "test", None) == "published":
             return "the published test gives p-values that are too small"
-        failed = any(note.warning and "did not converge" in note.text for note in self.found.notes)
-        return "its sampler did not converge" * failed
+        return "it did not converge" * self.failed
+
+    @property
+    def failed(self) -> bool:
+        return any(note.warning and "did not converge" in note.text for note in self.found.notes)
 
     def could_find(self, other: "Finder", cluster: Cluster, contents: Contents) -> bool:
         """Whether it looked for a cluster like this one of the other's."""
@@ -84,7 +87,7 @@ class Finder:
         if getattr(options, "prospective", False) and periods.max() < len(counts.periods) - 1:
             return False
         sought = ("mixed", *getattr(options, "directions", ("high", "low")))
-        return self.kind == other.kind and cluster.direction in sought
+        return self.kind == other.kind and cluster.direction in sought and not self.failed
 
 
 def finders(contents: Contents) -> list[Finder]:
@@ -104,13 +107,14 @@ def model_clusters(contents: Contents, name: str) -> Clustering:
     fit, counts = contents.fits[name], contents.data.counts
     assert fit.clusters is not None and fit.course is not None
     before = counts.period_number(fit.risks["period"][0]) * counts.cases.shape[1]
+    cells = fit.risks.reset_index().merge(fit.members, on=["area", "period"])
     clusters = tuple(
         Cluster(
             row["direction"],
-            before + np.flatnonzero(fit.cells["cluster"] == row["cluster"]),
+            before + cells["index"][cells["cluster"] == row["cluster"]].to_numpy(),
             row["cases"],
             row["expected_without"],
-            significant=True,
+            significant=fit.converged,
             extra={key: row[key] for key in ("probability", "risk", "lower", "upper")},
         )
         for row in fit.clusters.to_dict("records")

@@ -34,8 +34,8 @@ def verdicts(contents: Contents) -> Iterator[str]:
     fits = {k: fit for k, fit in contents.fits.items() if contents.config.models[k].has_clusters}
     if any(fit.held_out is None for fit in fits.values()):
         yield (
-            "Whether the clusters help was not tested. DIC, WAIC and the log score favour clusters "
-            "that were found in the same counts, even false ones. Set `held_out: true` in a config."
+            "Whether the clusters help was not tested. That takes the held-out score: set "
+            "`held_out: true` in a config."
         )
     for name, fit in fits.items():
         if fit.held_out is None:

@@ -48,7 +48,8 @@ def stays(cluster: Cluster, areas: int) -> dict[str, Any]:
 
 
 def _all_periods(contents: Contents, fit: StoredFit, column: str) -> str:
-    rows, unfitted = fit.by_period(column), np.full(len(contents.names), np.nan)
+    rows = fit.by_period(column) if fit.converged or column != "p_exceed" else {}
+    unfitted = np.full(len(contents.names), np.nan)
     return _packed(np.array([rows.get(p, unfitted) for p in contents.data.counts.periods]))
 
 
@@ -104,9 +105,10 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         risk = {"name": f"Risk relative to the expected{which}", "column": "risk"}
         exceeds = {"name": f"Probability of a risk above 1{which}", "column": "p_exceed"}
         whose = {"model": at, "only": _only(contents, name)}
-        own += [risk | whose | _legend("risk", limit), exceeds | whose | _legend("probability")]
+        own.append(risk | whose | _legend("risk", limit))
+        own += [exceeds | whose | _legend("probability")] * fits[name].converged
     alone = len(briefing.finders) == 1
-    for finder in briefing.finders:
+    for finder in (finder for finder in briefing.finders if not finder.failed):
         own += _of_finder(contents, finder, alone, room >= further)
     if counted and room >= 0:
         legend = _legend("risk", risk_limit([contents.smr]))

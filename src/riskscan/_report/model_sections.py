@@ -19,12 +19,15 @@ def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Bl
         folded, exceed = number >= _OPEN_MODELS, fit.risks["p_exceed"]
         unit = "pairs of area and period" if fit.risks["period"].nunique() > 1 else "areas"
         yield Block("heading", f"Model “{name}”")
+        yield album.add(maps.risks(name), f"risk_{name}", "Risk (posterior median)", folded)
+        if not fit.converged:
+            yield Block("warning", "It did not converge, so no risk is marked as high or low.")
+            continue
         yield Block(
             "text",
             f"Of {len(exceed):,} {unit}, {(exceed >= 0.95).sum():,} have a risk above the expected "
             f"and {(exceed <= 0.05).sum():,} below, each with a probability of 95% or more.",
         )
-        yield album.add(maps.risks(name), f"risk_{name}", "Risk (posterior median)", folded)
         caption = "Probability that the risk is above the expected"
         yield album.add(maps.exceedance(name), f"exceedance_{name}", caption, folded)
         yield from _effects(name, fit.effects, maps, album)
@@ -51,7 +54,10 @@ def checks(contents: Contents) -> Iterator[Block]:
         return
     yield from (Block("text", text) for text in verdicts(contents))
     caption = "How well each model fits. Lower is better, among models of the same periods"
-    yield table_block(caption, comparison(contents))
+    table = comparison(contents)
+    if any(contents.config.models[name].clusters is not None for name in contents.fits):
+        caption += ". A model with a detector's clusters can be ranked only by its held-out score"
+    yield table_block(caption, table)
     for number, (name, fit) in enumerate(contents.fits.items()):
         yield Block("heading", f"Model “{name}”")
         yield from (Block.of(note) for note in fit.notes if not note.warning)

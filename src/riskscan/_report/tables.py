@@ -106,10 +106,17 @@ def table_block(caption: str, table: pd.DataFrame, folded: bool = False, most: i
 
 
 def comparison(contents: Contents) -> pd.DataFrame:
-    """One row per model. Only those of the same `period` can be compared."""
+    """One row per model. Only those of the same `period` can be compared.
+
+    Clusters that a detector found in the same counts improve every criterion, true or not. So such
+    a model has none here, unless it repeats a published analysis.
+    """
     rows = []
     for name, fit in contents.fits.items():
         row = {"model": name, **fit.criteria.iloc[0]}
+        if (source := contents.config.models[name].clusters) is not None:
+            if not getattr(contents.config.detect.get(source), "published", False):
+                row |= dict.fromkeys(("deviance", "p_d", "dic", "waic", "log_score"), np.nan)
         row["held_out"] = np.nan if fit.held_out is None else fit.held_out["score"].sum()
         rows.append(row | {"period": contents.config.models[name].period})
     first = "model deviance p_d dic waic log_score held_out".split()

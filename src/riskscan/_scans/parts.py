@@ -18,6 +18,7 @@ class Likelihood(ABC):
     """What the data are, and what is said of a cluster in them."""
 
     steady = False  # removing cells does not raise the null statistics
+    converged = True  # or else no cluster is significant
 
     @abstractmethod
     def describe(self, direction: Direction, cells: Ints) -> Cluster:

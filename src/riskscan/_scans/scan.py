@@ -40,7 +40,8 @@ class Scan:
         p = self.test.p_values(found, null)
         for at, cells, extra in self.selection(found, p):
             cluster = self.likelihood.describe("high" if found.high[at] else "low", cells)
-            significant = None if np.isnan(p[at]) else bool(p[at] <= self.options.alpha)
+            passed = bool(p[at] <= self.options.alpha) and self.likelihood.converged
+            significant = None if np.isnan(p[at]) else passed
             llr, p_value = float(found.statistic[at]), float(p[at])
             cluster = replace(cluster, llr=llr, p_value=p_value, significant=significant)
             cluster = found.marked(at, cluster)

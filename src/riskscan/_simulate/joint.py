@@ -2,7 +2,7 @@
 
 from riskscan._config.models import Model
 from riskscan._models.fitting import fit_model
-from riskscan._models.summaries import Fitted
+from riskscan._models.summaries import Fitted, member_cells
 from riskscan._types import Cluster, StudyData
 
 MODEL = Model(find_clusters=True)
@@ -11,9 +11,6 @@ MODEL = Model(find_clusters=True)
 def fit(study: StudyData, seed: int) -> tuple[Fitted, list[Cluster]]:
     """The fit, and the clusters that it lists."""
     found = fit_model(study, MODEL, None, seed)
-    assert found.clusters is not None and found.members is not None
-    cells = study.cell_table().reset_index().merge(found.members).groupby("cluster")["index"]
-    return found, [
-        Cluster(row.direction, cells.get_group(row.cluster).to_numpy(), row.cases, row.expected)
-        for row in found.clusters.itertuples()
-    ]
+    assert found.clusters is not None
+    rows = zip(found.clusters.itertuples(), member_cells(found), strict=True)
+    return found, [Cluster(row.direction, cells, row.cases, row.expected) for row, cells in rows]

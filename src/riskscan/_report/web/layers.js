@@ -83,7 +83,8 @@ function figures(layer, area, period) {
     if (Number.isFinite(own.risk) && period < 0) parts.push(`average risk ${own.risk.toFixed(2)}`);
     else if (Number.isFinite(own.risk)) {
       const [lower, upper, p] = ["lower", "upper", "p_exceed"].map((key) => unpacked(modelOf(layer), key)[period * areaCount + area]);
-      parts.push(`risk ${own.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`, `probability of a risk above 1: ${percent(p)}`);
+      parts.push(`risk ${own.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`);
+      if (Number.isFinite(p)) parts.push(`probability of a risk above 1: ${percent(p)}`);
     }
   }
   const when = data.periods.length === 1 ? [] : [data.periods[period] ?? "all periods"];

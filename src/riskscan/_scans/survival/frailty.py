@@ -61,6 +61,10 @@ class SharedFrailty(OfPatients):
         barring = self.options.test == "calibrated" and finite.any()
         return self.circles._replace(valid=finite) if barring else self.circles
 
+    @property
+    def converged(self) -> bool:  # type: ignore[override]
+        return not self.fit.integration.problems
+
     def signed(self) -> Floats:
         return self.step2.ratios(self.fit.frailty)
 
