@@ -35,7 +35,11 @@ def _generated(areas, periods, mean, sd):
 def _scans():
     few = {"replicates": 19}
     greedy, cylinder = {"method": "gscan", **few}, {"method": "kulldorff", **few}
-    common = {"plain": greedy, "recommended": greedy | RECOMMENDED, "cylinder": cylinder}
+    common = {
+        "plain": greedy | {"published": True},
+        "recommended": greedy | RECOMMENDED,
+        "cylinder": cylinder,
+    }
     others = {name: {"method": name} for name in ("cutl", "dbsc", "bayes_partition")}
     others |= {name: cylinder | {"likelihood": name} for name in ("permutation", "trend")}
     others |= {name: greedy | {"penalty": 1.5, "adjust": name} for name in ("smooth", "both")}

@@ -8,12 +8,19 @@ from benchmarks.common import CONFIGS
 from benchmarks.runs import RESULTS, checkout, release
 
 RECOMMENDED = {"penalty": 1.5, "compactness": 0.3, "adjust": "time", "sequential": True}
-IN_ONE_PROCESS = "import riskscan; riskscan.detect(riskscan.read('config.yaml'), 'kulldorff')"
+IN_ONE_PROCESS = """import riskscan, yaml
+scan = yaml.safe_load(open("config.yaml"))["detect"]["cylinder"]
+riskscan.detect(riskscan.read("config.yaml"), **scan)"""
+
+
+def _published(config):
+    """The release's scans, as today's code is asked for them."""
+    return config | {"detect": {k: v | {"published": True} for k, v in config["detect"].items()}}
 
 
 def _beside(config, name, old, new):
     """Both times, once it is seen that the two found the same."""
-    times = old.run(config, f"{name}_release").wall, new.run(config, name).wall
+    times = old.run(config, f"{name}_release").wall, new.run(_published(config), name).wall
     for theirs in (RESULTS / f"{name}_release").glob("out/detect/*/*.csv"):
         if theirs.stem in ("clusters", "members", "stability"):
             ours = pd.read_csv(RESULTS / name / theirs.relative_to(theirs.parents[3]))
@@ -51,7 +58,7 @@ def overhead():
         taken = {"The release": [], "Now": []}
         for _ in range(6):
             for own, times in zip((old, new), taken.values(), strict=True):
-                whole = own.run(config, "overhead")
+                whole = own.run(config if own is old else _published(config), "overhead")
                 alone = own.python(IN_ONE_PROCESS, folder=RESULTS / "overhead")
                 times.append([[whole.wall, alone.wall], [whole.cpu, alone.cpu]])
     for who, times in taken.items():

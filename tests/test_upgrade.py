@@ -14,10 +14,11 @@ from contextlib import closing
 import numpy as np
 import pandas as pd
 import pytest
-from running import contents, killed, planned, riskscan_command, run
+from running import contents, edit, killed, planned, riskscan_command, run
 from support import ROOT, planted, prepared, project
 
 import riskscan
+from riskscan._config.analysis import Analysis
 from riskscan._config.sweeps import Kulldorff
 from riskscan._files import write_text
 from riskscan._scans.assembly import make_scan
@@ -53,6 +54,7 @@ def assert_taken_up(folder):
         write_text(folder / "out" / name, "mine")
     with (folder / "out/data/merged.csv").open("a") as edited:
         edited.write("a note,of mine\n")
+    edit(folder, lambda config: config["detect"]["scan"].update(published=True))
     before = contents(folder / "out")
     assert "moved to out/before-upgrade." in run(folder).stdout
     after = contents(folder / "out")
@@ -64,7 +66,7 @@ def assert_taken_up(folder):
     results = {name for name in before if not re.search(r"^logs|(^|/)\.|/half/|/regions/", name)}
     assert results <= after.keys() and not (folder / "out/.keys/data").exists()
 
-    null = riskscan.detect(prepared(*planted()), **SCAN).tables["null"]
+    null = riskscan.detect(prepared(*planted()), published=True, **SCAN).tables["null"]
     null.loc[batches.batch_range(old[0])[1], ["high", "low"]] = 123.0
     pd.testing.assert_frame_equal(pd.read_csv(folder / "out/detect/scan/null.csv"), null)
     assert planned(folder) == {}
@@ -115,6 +117,25 @@ def test_a_program_written_against_the_release(tmp_path, release):
     assert "report" not in then["names"]["riskscan"] and now["values"] == then["values"]
     for key, names in then["names"].items():
         assert [name for name in now["names"][key] if name in names] == names, key
+
+
+@pytest.mark.parametrize(
+    ("scan", "key"),
+    [
+        ({"method": "kulldorff"}, "30542e302e695f5d"),
+        (
+            {"method": "gscan", "penalty": 1.5, "adjust": "time", "sequential": True},
+            "0ad11f17a8696091",
+        ),
+    ],
+)
+def test_the_null_batches_of_b021994_are_looked_for_under_its_key(scan, key):
+    """The keys are from that release's `Plan.keys`."""
+    counts = {"path": "a.csv", "area": "id", "cases": "n", "population": {"path": "p.csv"}}
+    config = Analysis(
+        counts=counts, map={"path": "m.gpkg"}, detect={"s": scan | {"published": True}}
+    )
+    assert upgrade.null_keys(config, {"counts": {"a.csv": "0"}}, "s")[0] == key
 
 
 @pytest.mark.parametrize("mine", ["", "/data", "/data/counts.csv"])

@@ -87,9 +87,10 @@ class Plan:
         return {job: digest(library_version(), config.seed, own) for job, own in settings.items()}
 
     def earlier_null(self, name: str) -> Path:
-        """Where the last release kept the same scan's batches."""
-        key = upgrade.null_key(self.config, self.checksums, name)
-        return self.folder / "detect" / name / "null" / key
+        """Where the latest of the earlier releases that has them kept the same scan's batches."""
+        keys = upgrade.null_keys(self.config, self.checksums, name)
+        folders = [self.folder / "detect" / name / "null" / key for key in keys]
+        return next(filter(Path.is_dir, folders), folders[0])
 
     def _null_batches(self, name: str) -> list[Path]:
         if not isinstance(options := self.config.detect[name], Tested):

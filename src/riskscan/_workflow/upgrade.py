@@ -1,4 +1,7 @@
-"""Taking up a results folder of format 1, whose jobs did not list the files that they wrote."""
+"""Taking up a results folder of format 1, whose jobs did not list the files that they wrote.
+
+Also finding the null batches of earlier releases, each of which named their folders otherwise.
+"""
 
 import hashlib
 import json
@@ -12,6 +15,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from riskscan._config.analysis import Analysis
+from riskscan._config.detector_kinds import Tested
 from riskscan._config.studies import DESIGNS
 from riskscan._files import fingerprint, obstacles, read_json
 from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_pattern
@@ -26,6 +30,9 @@ _ADDED_INPUTS = {"cumulative", "zero", "recode", "week_start", "start", "end", "
 _ADDED_INPUTS |= {"period_length", "controls", "category", "categories", "value", "weight"}
 _ADDED_INPUTS |= {"fields", "skip"}
 _AFTER_NULL = {"replicates", "alpha", "batch_size", "sequential", "compactness", "stability"}
+_SECOND_RELEASE = "0.1.0+c150025078ee"
+# Its defaults, where they differ from today's.
+_SECOND_DEFAULTS = {"adjust": [], "penalty": 0, "cumulative": False}
 # How each of its tables begins, and each other kind of file.
 _HEADERS = {
     "counts": "area,period,cases,expected",
@@ -55,9 +62,25 @@ _HEADS = {
 }
 
 
-def null_key(config: Analysis, checksums: dict[str, Any], name: str) -> str:
-    """The name that the release gave to the folder of a scan's null batches."""
+def null_keys(config: Analysis, checksums: dict[str, Any], name: str) -> list[str]:
+    """Return the names that earlier releases gave to the folder of a scan's null batches."""
+    options = config.detect[name]
+    if not isinstance(options, Tested):
+        return ["none"]
 
+    def as_released(section: BaseModel) -> Any:
+        fields = type(section).model_fields
+        usual = {key: entry.default for key, entry in fields.items()} | _SECOND_DEFAULTS
+        given = {k: v for k, v in section if k != "published" and v not in (usual[k], None)}
+        return [type(section).__name__, given]
+
+    data = {key: getattr(config, key) for key in ("counts", "patients", "map", "merge")}
+    settings = [_SECOND_RELEASE, config.seed, [data | {"checksums": checksums}, options.for_null()]]
+    second = hashlib.sha256(json.dumps(settings, default=as_released).encode()).hexdigest()[:16]
+    return [second, _first_key(config, checksums, name)]
+
+
+def _first_key(config: Analysis, checksums: dict[str, Any], name: str) -> str:
     def digest(*parts: Any) -> str:
         plain = [p.model_dump(mode="json") if isinstance(p, BaseModel) else p for p in parts]
         return hashlib.sha256(json.dumps([_RELEASE, *plain]).encode()).hexdigest()[:16]
@@ -77,7 +100,7 @@ def null_key(config: Analysis, checksums: dict[str, Any], name: str) -> str:
     options = config.detect[name]
     if options.method == "frailty" or "smooth" in getattr(options, "adjust", ()):
         return "none"  # it drew their replicates otherwise
-    left_out = _AFTER_NULL | unset(options, _ADDED)
+    left_out = {"published", *_AFTER_NULL} | unset(options, _ADDED)
     inputs = map(as_released, (config.counts, config.patients, config.map, config.merge))
     data = digest(*inputs, checksums)
     return digest(data, config.seed, options.model_dump(mode="json", exclude=left_out))
