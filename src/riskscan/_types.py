@@ -234,6 +234,11 @@ class Cluster:
         return self.cells if self.tested_cells is None else self.tested_cells
 
     @property
+    def inexact(self) -> bool:
+        """Whether the rule for small counts has blurred its figures, or withheld them as NaN."""
+        return self.extra.get("inexact") is True
+
+    @property
     def redrawn(self) -> bool:
         return bool(self.extra.get("redrawn"))
 

@@ -1,6 +1,7 @@
 """`report`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,8 @@ import numpy as np
 
 from riskscan import _types
 from riskscan._api.results import Detection, Fit, Study, data_of, gathered
+from riskscan._config.analysis import Disclosure
+from riskscan._config.loading import validate
 from riskscan._errors import RiskscanError
 from riskscan._files import write_text
 
@@ -17,6 +20,8 @@ def report(
     study: Study,
     detections: Mapping[str, Detection] | None = None,
     fits: Mapping[str, Fit] | None = None,
+    *,
+    disclosure: Mapping[str, int] | None = None,
 ) -> Path:
     """Write the report of a run, as one HTML file that works offline. Gives its path.
 
@@ -27,8 +32,11 @@ def report(
     detections, fits
         Results for this study, under the names that the report is to call them by. A cluster that
         several find has the figures of the first; models with `find_clusters` come before scans.
+    disclosure
+        As in a config: `{"min_count": 5}` by default, or as the study's config has it.
     """
     from riskscan._report.briefing import Briefing
+    from riskscan._report.disclosure import shared
     from riskscan._report.page import render
 
     data, path = data_of(study, "report"), Path(path).expanduser()
@@ -37,7 +45,17 @@ def report(
     contents = gathered(
         study, _named(detections, Detection, "detections", data), _named(fits, Fit, "fits", data)
     )
-    page = render(Briefing(contents), path.stem, None)
+    if disclosure is not None:
+        rule = validate(Disclosure, disclosure, "report, `disclosure`")
+        record = contents.provenance | {
+            "config": contents.provenance["config"] | {"disclosure": rule.model_dump()}
+        }
+        contents = replace(
+            contents,
+            config=contents.config.model_copy(update={"disclosure": rule}),
+            provenance=record,
+        )
+    page = render(Briefing(shared(contents)), path.stem, None)
     try:
         write_text(path, page)
     except OSError as error:

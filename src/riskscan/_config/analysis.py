@@ -16,6 +16,16 @@ from riskscan._errors import listing, suggestion
 _EmptyIfNull = BeforeValidator(lambda value: {} if value is None else value)
 
 
+class Disclosure(Section):
+    """What the report, its figures and `findings.txt` withhold."""
+
+    min_count: Whole = Field(
+        default=5,
+        description="No count from 1 to one less than this can be read or worked out, and no "
+        "single person is shown. 0 turns that off.",
+    )
+
+
 class Analysis(Section):
     """The top level."""
 
@@ -42,6 +52,7 @@ class Analysis(Section):
         description="Score the models on half of the cases, detecting and fitting on the other. "
         "By default done if a model has `clusters` and there are at most 5,000 cells.",
     )
+    disclosure: Disclosure = Field(default=Disclosure(), description="The rule for small counts.")
     studies: Annotated[dict[Name, Simulation], _EmptyIfNull] = Field(
         default={}, description="Simulation studies, under names of your choice."
     )

@@ -61,6 +61,7 @@ def _table(title: str, section: type[BaseModel], skipped: Any = ()) -> str:
     for key, entry in section.model_fields.items():
         if key not in (*skipped, "method"):
             default = f"`{json.dumps(entry.get_default(), default=str)}`".replace('"', "")
+            default = "" if isinstance(entry.default, BaseModel) else default
             default = "needed" if entry.is_required() else default
             default = "" if default in ("`null`", "`[]`", "`{}`") else default
             choices = ", ".join(f"`{choice}`" for choice in _choices(entry.annotation))

@@ -17,7 +17,6 @@ from riskscan._models.summaries import Fitted, summarise
 from riskscan._random import stream
 from riskscan._types import Clustering, Flags, Ints, StudyData
 
-
 _FLATTERED = Note(
     "DIC, WAIC and the log score cannot rank this model, since they favour any clusters that were "
     "found in the same counts, even false ones. The held-out score can."

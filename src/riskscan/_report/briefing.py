@@ -69,7 +69,7 @@ class Briefing:
         if (study := self.contents.study) is None:
             return ""
         areas, periods = plural(len(study.geography.ids), "area"), study.counts.periods
-        cases = float(np.nansum(study.counts.cases))
+        cases = round(float(np.nansum(study.counts.cases)), 6)
         if study.patients is not None:
             patients = plural(len(study.patients.time), "patient")
             return f"{patients} with {plural(cases, 'event')}, in {areas}"
@@ -199,9 +199,13 @@ class Briefing:
             ):
                 row = table.loc[at]
                 cell = contents.data.counts.period_number(row["period"]) * len(ids)
-                where = places.place(contents, np.array([cell + ids.index(row["area"])]))
+                cell += ids.index(row["area"])
+                where = places.place(contents, np.array([cell]))
                 risk, lower, upper = ratios(*row[["risk", "lower", "upper"]])
-                texts.append(f"{word} in {where}, at {risk} ({lower} to {upper})")
+                rounded = contents.withheld is not None and contents.withheld.flat[cell]
+                texts.append(
+                    f"{word} in {where}, at {'about ' * bool(rounded)}{risk} ({lower} to {upper})"
+                )
             whose = f"Model “{name}”" if len(contents.fits) > 1 else "The model"
             return [f"{whose} puts the risk, relative to the expected, {'; and '.join(texts)}."]
         return []

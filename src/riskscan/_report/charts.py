@@ -39,7 +39,7 @@ def null_distribution(detection: Clustering) -> Figure:
             color="#999999",
             label="null replicates",
         )
-        if first:
+        if first and not first.inexact:
             value = first.statistic
             axes.axvline(
                 value, color=HIGH if direction == "high" else LOW, label=f"observed: {value:,.1f}"
@@ -65,12 +65,21 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
         own = near_members(own)
         colour = LOW if cluster.direction == "low" else HIGH
         place, member = np.arange(len(own)), own["member"].to_numpy()
-        axes.bar(place, own["cases"], color=np.where(member, colour, "#aaaaaa"))
+        axes.bar(place, own["cases"].fillna(0), color=np.where(member, colour, "#aaaaaa"))
+        axes.plot(
+            place[own["cases"].isna()],
+            0 * place[own["cases"].isna()],
+            ".",
+            color="black",
+            clip_on=False,
+        )
         axes.stairs(own["expected"], np.arange(len(own) + 1) - 0.5, baseline=None, color="black")
         axes.axvspan(
             place[member][0] - 0.5, place[member][-1] + 0.5, color=colour, alpha=0.08, lw=0
         )
-        tested = f", {p_equals(cluster.p_value)}" * (cluster.significant is not None)
+        tested = f", {p_equals(cluster.p_value, cluster.inexact)}" * (
+            cluster.significant is not None
+        )
         axes.set_title(
             f"cluster {number}{tested}{'' if cluster.significant else ': may be chance'}"
         )
@@ -78,7 +87,7 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
     keys = [Patch(color="#aaaaaa"), Line2D([], [], color="black", linewidth=1)]
     figure.legend(
         keys,
-        ["cases; coloured in the cluster's periods", "expected"],
+        ["cases, coloured in the cluster's periods; a dot if withheld", "expected"],
         loc="outside upper center",
         ncols=2,
     )
@@ -88,7 +97,7 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
 def cases_over_time(periods: Sequence[str], cases: Floats) -> Figure:
     figure, ((axes,),) = _figure(1, 1)
     figure.set_size_inches(8, 2.6)
-    axes.stairs(cases, np.arange(len(cases) + 1) - 0.5, fill=True, color="#888888")
+    axes.stairs(np.nan_to_num(cases), np.arange(len(cases) + 1) - 0.5, fill=True, color="#888888")
     _over_time(axes, periods)
     return figure
 
@@ -174,10 +183,10 @@ def survival_curves(curves: pd.DataFrame, detection: Clustering) -> Figure:
             ("inside", HIGH if cluster.direction == "high" else LOW),
             ("outside", "#777777"),
         ):
-            axes.step(own["time"], own[side], where="post", color=colour, label=side)
+            axes.plot(own["time"], own[side], color=colour, label=side)
         axes.set(
             title=f"cluster {number}"
-            + f", {p_equals(cluster.p_value)}" * (cluster.significant is not None),
+            + f", {p_equals(cluster.p_value, cluster.inexact)}" * (cluster.significant is not None),
             xlabel="time",
             ylabel="surviving",
             ylim=(0, 1.02),

@@ -8,7 +8,7 @@ import pandas as pd
 from riskscan._report import charts, places
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Block
-from riskscan._report.digits import capital, percent, ratios
+from riskscan._report.digits import capital, count, p_equals, percent, ratios
 from riskscan._report.drawing import Album
 from riskscan._report.finders import Finder
 from riskscan._report.lines import Line
@@ -17,7 +17,7 @@ from riskscan._report.tables import parameter, table_block
 
 # These serve those who check the figures, in the file.
 _FOR_CHECKS = """statistic expected_given total_cases round centre_id start end
-gini_share gini_coefficient cells""".split()
+gini_share gini_coefficient cells inexact""".split()
 
 
 def agreement(briefing: Briefing) -> Iterator[Block]:
@@ -85,20 +85,29 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
     table = finder.found.clusters_table(contents.data.counts)
     table = table.drop(columns=_FOR_CHECKS, errors="ignore")
     if "events" in table:
-        table = table.drop(columns="cases")
-        table["hazard_ratio"] = [ratios(own)[0] for own in table["hazard_ratio"]]
+        table = table.drop(columns="cases").assign(hazard_ratio=_ratios(table["hazard_ratio"]))
     elif finder.method == "joint":
         table = table.drop(columns="significant")
     elif "relative_risk" in table:
-        table.insert(4, "risk ratio", [ratios(own)[0] for own in table.pop("relative_risk")])
+        table.insert(4, "risk ratio", _ratios(table.pop("relative_risk")))
     else:
-        crude = table["cases"] / table["expected"]
-        table.insert(4, "ratio", [None if pd.isna(own) else ratios(own)[0] for own in crude])
+        table.insert(4, "ratio", _ratios(table["cases"] / table["expected"]))
+    if (inexact := np.array([own.inexact for own in clusters])).any():
+        told = [f"about {count(own.cases)}" if own.cases >= 0 else "withheld" for own in clusters]
+        bounds = [p_equals(own.p_value, True)[2:] if own.p_value > 0 else "" for own in clusters]
+        shown = "events" if "events" in table else "cases"
+        for column, texts in ((shown, told), ("p_value", bounds), ("score", "")):
+            if column in table and table[column].notna().any() | (column == shown):
+                table[column] = table[column].astype(object).mask(inexact, texts)
     numbers = briefing.numbers_of(finder)
     table.insert(1, "in the list above", table["cluster"].map(numbers))
     table.insert(2, "where", [places.where(contents, own.cells) for own in clusters])
     table.insert(3, "when", [places.when(contents, own.cells) or None for own in clusters])
     return table
+
+
+def _ratios(column: pd.Series) -> list[str | None]:
+    return [None if pd.isna(value) else ratios(value)[0] for value in column]
 
 
 def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Block]:
@@ -122,7 +131,9 @@ def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Bloc
         caption = "Kaplan-Meier curves, not adjusted for covariates"
         yield album.add(charts.survival_curves(own["survival"], found), f"survival_{name}", caption)
     if "categories" in own:
-        yield table_block("Each cluster's cases by category", own["categories"])
+        caption = "Each cluster's cases by category"
+        caption += ". Gaps are withheld" * bool(own["categories"].isna().any(axis=None))
+        yield table_block(caption, own["categories"])
     if "course" in own:
         caption = "Cases in the first clusters' areas over time, against those expected"
         yield album.add(charts.courses(own["course"], found), f"course_{name}", caption, True)

@@ -10,7 +10,7 @@ import pandas as pd
 from riskscan._config.analysis import Analysis
 from riskscan._errors import Note
 from riskscan._evaluate.overlap import overlap
-from riskscan._types import Clustering, FitTables, Floats, StudyData
+from riskscan._types import Clustering, FitTables, Flags, Floats, StudyData
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,11 @@ class Contents:
     studies: dict[str, list[Block]] = field(default_factory=dict)
     failures: tuple[str, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)
+    # Set by the gate in `disclosure`:
+    is_shared: bool = False
+    disclosure: str = ""  # what it withheld, in words
+    withheld: Flags | None = None  # the cells whose counts it replaced, which are not to be shown
+    told_totals: pd.DataFrame | None = None  # of the periods: cases, and whether they are inexact
 
     @property
     def data(self) -> StudyData:
@@ -82,14 +87,22 @@ class Contents:
         return [name if name == area else f"{name} ({area})" for name, area in pairs]
 
     @cached_property
+    def cases(self) -> Floats:
+        """Periods x areas, and NaN where they are unknown or withheld."""
+        cases = self.data.counts.cases
+        return cases if self.withheld is None else np.where(self.withheld, np.nan, cases)
+
+    @property
+    def totals(self) -> pd.DataFrame:
+        """The cases of each period, or NaN where those are withheld."""
+        if self.told_totals is not None:
+            return self.told_totals
+        return pd.DataFrame({"cases": np.nansum(self.cases, axis=1)})
+
+    @cached_property
     def smr(self) -> Floats:
-        counts = self.data.counts
-        return np.divide(
-            counts.cases,
-            counts.expected,
-            out=np.full(counts.cases.shape, np.nan),
-            where=counts.known,
-        )
+        counts, unknown = self.data.counts, np.full(self.cases.shape, np.nan)
+        return np.divide(self.cases, counts.expected, out=unknown, where=counts.known)
 
     @cached_property
     def weight(self) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskscan._errors import plural
 from riskscan._report.contents import Contents
+from riskscan._report.digits import as_shown
 from riskscan._report.places import best_known
 from riskscan._report.sentences import Told
 from riskscan._types import Clustering
@@ -23,14 +24,17 @@ def near_members(course: pd.DataFrame) -> pd.DataFrame:
     return course.iloc[max(inside[0] - around, 0) : inside[-1] + around + 1]
 
 
-def _rounded(values: Iterable[float]) -> list[float]:
-    return [round(float(value), 4) for value in values]
+def _rounded(values: Iterable[float]) -> list[float | None]:
+    """None stands for what is withheld."""
+    return [None if np.isnan(value) else round(float(value), 4) for value in values]
 
 
 def _bars(caption: str, labels: Iterable[str], rows: Any, named: bool = False) -> Chart:
     own = {"bars": _rounded(rows["cases"]), "marked": _rounded(rows.get("marked", ()))}
     own["expected"] = _rounded(rows.get("expected", ()))
-    return {"caption": caption, "labels": list(labels), "named": named, **own}
+    caption += " A dot marks a withheld count." * (None in own["bars"])
+    about = np.flatnonzero(rows.get("inexact", ())).tolist()
+    return {"caption": caption, "labels": list(labels), "named": named, "about": about, **own}
 
 
 def chart(told: Told) -> Chart | None:
@@ -42,6 +46,8 @@ def chart(told: Told) -> Chart | None:
         if name in ("survival", "categories", "course", "cells")
     }
     if (rows := own.get("survival")) is not None:
+        if len(rows) < 2:
+            return None
         caption = "The share without the event over time, here (colour) and elsewhere (grey)."
         curves = [_rounded(rows[side]) for side in ("outside", "inside")]
         return {"caption": caption, "times": _rounded(rows["time"]), "curves": curves}
@@ -51,7 +57,7 @@ def chart(told: Told) -> Chart | None:
     if not told.cluster.expected > 0:
         return None
     # Methods that keep no table of their own have a constant multiple of these.
-    cases = np.where(counts.known, counts.cases, 0)
+    cases = np.where(counts.known, told.contents.cases, 0)
     given = counts.population if told.finder.method == "cutl" else counts.expected
     expected = np.where(counts.known, np.asarray(given), 0)
     expected = expected * told.cluster.expected / (expected.flat[told.cluster.cells].sum() or 1)
@@ -70,11 +76,14 @@ def chart(told: Told) -> Chart | None:
         return _bars(caption, rows["period"], rows)
     if told.finder.method == "joint":  # which keeps its expected cases only as sums
         return _bars("Its cases (bar), and those expected (line).", ["all its areas"], rows, True)
-    if (rows := own.get("cells")) is not None:
+    if "area" in (rows := own.get("cells", pd.DataFrame())) and not told.cluster.inexact:
         ids = pd.Index(told.contents.data.geography.ids)
         expected[0, ids.get_indexer(rows["area"])] = rows["expected"]
     shown = areas[:_MOST_BARS]
-    sums = {"cases": cases[0, shown], "marked": [1] * len(shown), "expected": expected[0, shown]}
+    if np.isnan(bars := cases[0, shown]).all():
+        return None
+    due = np.where(np.isnan(bars), np.nan, as_shown(expected[0, shown]))
+    sums = {"cases": bars, "marked": [1] * len(shown), "expected": due}
     which = f"{len(shown)} largest areas" if len(areas) > len(shown) else "areas"
     caption = f"Cases in its {which} (bars), and those expected (lines)."
     return _bars(caption, (told.contents.names[area] for area in shown), sums, named=True)
@@ -84,8 +93,8 @@ def whole_map(contents: Contents) -> Chart | None:
     counts = contents.data.counts
     if len(counts.periods) == 1:
         return None
-    rows = {"cases": np.nansum(counts.cases, axis=1)}
+    rows = contents.totals
     if not counts.has_denominator:
         return _bars("Cases in each period.", counts.periods, rows)
-    rows["expected"] = np.where(counts.known, counts.expected, 0).sum(axis=1)
+    rows = rows.assign(expected=np.where(counts.known, counts.expected, 0).sum(axis=1).round(2))
     return _bars("Cases (bars), and those expected (line).", counts.periods, rows)

@@ -35,6 +35,17 @@ def count(value: float) -> str:
     return f"{value:.1f}" if abs(value) >= 1 else f"{value:.2g}"
 
 
+def as_shown(expected: Any) -> np.ndarray:
+    """Return expected counts with no more digits than the page prints.
+
+    >>> as_shown(np.array([1234.56, 52.63, 0.04321])).tolist()
+    [1235.0, 52.6, 0.043]
+    """
+    values = np.asarray(expected, float)
+    digits = np.where(values < 1, 1 - np.floor(np.log10(np.maximum(values, 1e-30))), values < 100)
+    return np.round(values * 10.0**digits) / 10.0**digits
+
+
 def counted(cases: float) -> str:
     return f"{count(cases)} case" + ("" if cases == 1 else "s")
 
@@ -78,7 +89,10 @@ def p_value(p: float) -> str:
     return f"{p:.3g}" if round(p, 3) == 0.05 else f"{p:.2g}"
 
 
-def p_equals(p: float) -> str:
+def p_equals(p: float, at_most: bool = False) -> str:
+    """`at_most` says that it is only the level that the p-value reached, or 1 if none."""
+    if at_most:
+        return "p > 0.05" if p > 0.05 else f"p ≤ {p:g}"
     return f"p = {p_value(p)}".replace("= <", "<")
 
 

@@ -3,8 +3,6 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from riskscan._config.detector_kinds import SurvivalScan
 from riskscan._config.detectors import Method
 from riskscan._config.models import Model
@@ -115,7 +113,9 @@ def model_clusters(contents: Contents, name: str) -> Clustering:
             row["cases"],
             row["expected_without"],
             significant=fit.converged,
-            extra={key: row[key] for key in ("probability", "risk", "lower", "upper")},
+            extra={
+                key: row.get(key) for key in ("probability", "risk", "lower", "upper", "inexact")
+            },
         )
         for row in fit.clusters.to_dict("records")
     )

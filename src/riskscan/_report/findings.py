@@ -25,6 +25,7 @@ def findings(briefing: Briefing, of_run: bool = True) -> list[Note]:
         )
         texts += [*filter(None, [briefing.key, " ".join(briefing.premises)]), *briefing.risks]
         texts += verdicts(contents) if of_run else []
+        texts += filter(None, [contents.disclosure])
     texts += [f"Study {name}: {blocks[0].text}" for name, blocks in contents.studies.items()]
     return [*(Note(text, warning=True) for text in briefing.warnings), *map(Note, texts)]
 

@@ -10,15 +10,16 @@ from matplotlib import colors
 from riskscan._models.fitting import fitted_periods
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents, StoredFit
+from riskscan._report.digits import as_shown
 from riskscan._report.finders import Finder
 from riskscan._report.maps import Kind, risk_limit, scale
-from riskscan._types import Cluster, Floats
+from riskscan._types import Cluster
 
 MOST_VALUES = 1_500_000  # 8 MB of the page
 Layer = dict[str, Any]
 
 
-def _packed(values: Floats) -> str:
+def _packed(values: np.ndarray) -> str:
     return base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()
 
 
@@ -93,7 +94,7 @@ def _of_finder(contents: Contents, finder: Finder, alone: bool, roomy: bool) -> 
 def layers(briefing: Briefing) -> dict[str, Any]:
     """The layers, of which the first is shown at first, and the figures of each area."""
     contents, counts = briefing.contents, briefing.contents.data.counts
-    room = MOST_VALUES // counts.cases.size - 2  # in arrays, beside cases and expected
+    room = MOST_VALUES // counts.cases.size - 3  # in arrays, beside those of the counts
     further = len(contents.joint_fits) + len(contents.stability)
     fits = dict(list(contents.fits.items())[: max((room - further) // 4, 0)])
     # An area's figures could be one patient's, so survival reports leave them out.
@@ -110,7 +111,7 @@ def layers(briefing: Briefing) -> dict[str, Any]:
     alone = len(briefing.finders) == 1
     for finder in (finder for finder in briefing.finders if not finder.failed):
         own += _of_finder(contents, finder, alone, room >= further)
-    if counted and room >= 0:
+    if counted and room >= 0 and not np.isnan(contents.smr).all():
         legend = _legend("risk", risk_limit([contents.smr]))
         own.append({"name": "Cases over expected cases", "column": "smr", **legend})
     # Where nothing was found, crude ratios would only invite the eye to find something.
@@ -123,6 +124,7 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         "models": [{c: _all_periods(contents, fit, c) for c in columns} for fit in fits.values()],
         "counts": counted
         and room >= 0
-        and {"cases": _packed(counts.cases), "expected": _packed(counts.expected)},
+        and {"cases": _packed(contents.cases), "expected": _packed(as_shown(counts.expected))}
+        | ({} if contents.withheld is None else {"withheld": _packed(contents.withheld)}),
         "complete": len(fits) == len(contents.fits) and (room >= further or not counted),
     }

@@ -26,7 +26,9 @@ def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Bl
         yield Block(
             "text",
             f"Of {len(exceed):,} {unit}, {(exceed >= 0.95).sum():,} have a risk above the expected "
-            f"and {(exceed <= 0.05).sum():,} below, each with a probability of 95% or more.",
+            f"and {(exceed <= 0.05).sum():,} below, each with a probability of 95% or more."
+            + " Where a count is withheld, the probability is understated."
+            * bool(contents.disclosure),
         )
         caption = "Probability that the risk is above the expected"
         yield album.add(maps.exceedance(name), f"exceedance_{name}", caption, folded)

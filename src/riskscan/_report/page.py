@@ -65,6 +65,7 @@ def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
         "clusters": clusters,
         "labels": contents.labels,
         "periods": contents.data.counts.periods,
+        "withholds": bool(contents.disclosure),
         "whole": courses.whole_map(contents),
     }
     return {"map": drawn, "data": data, "members": list(map(_members, briefing.lines))}
@@ -73,6 +74,7 @@ def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
 def render(briefing: Briefing, title: str, figures: Path | None) -> str:
     """Also saves each figure in the folder `figures`, if there is one."""
     contents, screen, methods, parts = briefing.contents, None, None, {}
+    assert contents.is_shared, "a page is made only from what `disclosure.shared` returns"
     if contents.study is not None:
         maps = ResultMaps(contents)
         screen, methods = _first_screen(briefing, maps.atlas), Methods(briefing)

@@ -30,10 +30,15 @@ def _data(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]
     yield from map(Block.of, contents.data.notes)
     counts = contents.data.counts
     if not counts.has_denominator and len(counts.periods) > 1:
-        figure = charts.cases_over_time(counts.periods, np.nansum(counts.cases, axis=1))
-        yield album.add(figure, "cases", "All cases over time")
-    if counts.has_denominator and contents.data.patients is None:
-        caption = "Cases over expected cases (SMR). Grey: unknown, or nobody at risk"
+        if not np.isnan(totals := contents.totals["cases"].to_numpy()).all():
+            caption = "All cases over time" + ". Gaps are withheld" * bool(np.isnan(totals).any())
+            yield album.add(charts.cases_over_time(counts.periods, totals), "cases", caption)
+    if (
+        counts.has_denominator
+        and contents.data.patients is None
+        and not np.isnan(contents.smr).all()
+    ):
+        caption = "Cases over expected cases (SMR). Grey: withheld, unknown, or nobody at risk"
         if len(counts.periods) > MOST_PANELS:
             caption += f". Figures show {MOST_PANELS} evenly spaced periods"
         yield album.add(maps.crude(), "smr", caption)

@@ -55,6 +55,8 @@ class Told:
     def ratio(self) -> tuple[float, ...]:
         """Of risks or hazards, and its interval if it has one."""
         cluster, finder, own = self.cluster, self.finder, self.cluster.extra
+        if np.isnan(cluster.cases):
+            return ()
         if "risk" in own:
             return own["risk"], own["lower"], own["upper"]
         if finder.kind not in ("risk", "time", "cutoff", "survival") or not cluster.expected > 0:
@@ -83,20 +85,27 @@ class Told:
     @property
     def size(self) -> str:
         cluster, own = self.cluster, self.cluster.extra
-        cases = counted(cluster.cases)
+        if np.isnan(cluster.cases):
+            return "Its figures are withheld, since they rest on few people."
+        cases = "About " * (cluster.inexact and bool(cluster.cases)) + counted(cluster.cases)
         if "mean_inside" in own:
             inside, outside = apart(own["mean_inside"], own["mean_outside"])
             return f"{cases} with a mean of {inside}, against {outside} elsewhere."
         if "slope_inside" in own:
             inside, outside = (_change(own[f"slope_{side}"]) for side in ("inside", "outside"))
             return f"{cases}. Risk changes by {inside} a period, against {outside} elsewhere."
+        if self.finder.kind in ("normal", "trend"):
+            return f"{cases}. Its other figures are withheld."
         if (table := self.finder.found.tables.get("categories")) is not None:
-            rows = table[table["cluster"] == self.number]
+            rows = table[table["cluster"] == self.number].dropna()
+            if not (rows["cases"] > rows["expected"]).any():
+                return f"{cases}. The categories in excess are withheld."
             most = rows.loc[(rows["cases"] - rows["expected"]).idxmax()]
             against = _against(most["cases"], most["expected"])
             return f"Of {cases}, {count(most['cases'])} are in “{most['category']}”, {against}."
         if "patients" in own:
-            cases = f"{plural(own['events'], 'event')} in {plural(own['patients'], 'patient')},"
+            events = "About " * cluster.inexact + plural(own["events"], "event")
+            cases = f"{events} in {plural(own['patients'], 'patient')},"
         elif "people" in own:
             cases += f" among {count(own['people'])} people,"
         return f"{cases} {_against(cluster.cases, cluster.expected)}. {self._times}".strip()
@@ -136,7 +145,8 @@ class Told:
         """Of the evidence."""
         if (probability := self.probability) is not None:
             return f"probability {percent(probability)}"
-        return "not tested" if np.isnan(self.cluster.p_value) else p_equals(self.cluster.p_value)
+        p = self.cluster.p_value
+        return "not tested" if np.isnan(p) else p_equals(p, self.cluster.inexact)
 
     @property
     def verdict(self) -> str:
@@ -195,7 +205,7 @@ class Told:
         elif finder.method == "bayes_partition":
             parts.append("The probability is that of its surest area.")
             parts.append("The interval takes the outline as given.")
-        elif not np.isnan(p):
+        elif not np.isnan(p) and not (cluster.inexact and p > 0.05):
             odds = f"{float(f'{1 / max(p, 1e-4):.2g}'):,.0f}"
             parts.append(
                 f"Chance would give so strong a one in about 1 of {odds} studies, or fewer."

@@ -93,7 +93,9 @@ def table_block(caption: str, table: pd.DataFrame, folded: bool = False, most: i
     if {"lower", "upper"} <= set(table.columns):
         table = _with_interval(table)
     columns = [_entries(str(name), column) for name, column in table.items()]
-    figure = re.compile(r"(< |over |under )?-?[\d,.]+(e-\d+)?%?( (to|±) .*)?|infinite|")
+    figure = re.compile(
+        r"([<>≤] |over |under |about )?-?[\d,.]+(e-\d+)?%?( (to|±) .*)?|infinite|withheld|"
+    )
     body = (
         [_HEADINGS.get(name, capital(str(name).replace("_", " "))) for name in table.columns],
         list(zip(*columns, strict=True)),

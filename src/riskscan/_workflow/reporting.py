@@ -62,12 +62,13 @@ def compare(plan: Plan) -> None:
 
 def report(plan: Plan, failures: Sequence[str] = ()) -> Contents:
     from riskscan._report.briefing import Briefing
+    from riskscan._report.disclosure import shared
     from riskscan._report.findings import findings
     from riskscan._report.geopackage import write_geopackage
     from riskscan._report.page import render
 
     contents, folder = replace(_contents(plan), failures=tuple(failures)), plan.folder
-    briefing = Briefing(contents)
+    briefing = Briefing(shared(contents))
     page = render(briefing, folder.resolve().name, folder / "figures")
     if len(contents.detections) > 1:
         write_table(folder / "overlap.csv", contents.overlap)

@@ -43,14 +43,15 @@ function drawChart(holder, chart) {
     text(tickText(tick), left - 5, y(tick) + 4, "end");
   }
   bars?.forEach((value, at) => {
+    if (value === null) return svg.append(made("circle", { cx: x(at), cy: y(0) - 3, r: Math.min(2, 0.3 * slot), fill: "#555" }, made("title", {}, `${labels[at]}: withheld`)));
     const place = { x: x(at) - 0.38 * slot, y: y(value), width: 0.76 * slot, height: y(0) - y(value) };
     const fill = chart.marked[at] ? `color-mix(in srgb, var(--own) ${15 + 60 * chart.marked[at]}%, #eee)` : "#bbb";
-    const note = `${labels[at]}: ${written(value, 1)}${at in expected ? `, expected ${written(expected[at], 1)}` : ""}`;
+    const note = `${labels[at]}: ${chart.about?.includes(at) ? "about " : ""}${written(value, 1)}${Number.isFinite(expected[at]) ? `, expected ${written(expected[at], 1)}` : ""}`;
     svg.append(made("rect", { ...place, style: `fill: ${fill}` }, made("title", {}, note)));
   });
   const level = (at) => chart.named
     ? `M${x(at) - 0.45 * slot} ${y(expected[at])}h${0.9 * slot}`
-    : `${at ? "L" : "M"}${x(at) - slot / 2} ${y(expected[at])}h${slot}`;
+    : `${Number.isFinite(expected[at - 1]) ? "L" : "M"}${x(at) - slot / 2} ${y(expected[at])}h${slot}`;
   if (expected.length) stroke(known(expected).map(level).join(""), "#000");
   if (chart.risk) {
     stroke(`M${left} ${y(1)}h${wide}`, "#666", 1);
@@ -60,7 +61,7 @@ function drawChart(holder, chart) {
     stroke(known(crosses).map((at) => `M${x(at) - 3} ${y(crosses[at]) - 3}l6 6m0-6l-6 6`).join(""), "#000", 1);
   }
   curves.forEach((shares, inside) => {
-    const steps = shares.map((share, at) => `H${x(times[at])}V${y(share)}`).join("");
+    const steps = shares.map((share, at) => `L${x(times[at])} ${y(share)}`).join("");
     stroke(`M${left} ${y(shares[0])}${steps}`, inside ? "var(--own)" : "#777", 2);
   });
 

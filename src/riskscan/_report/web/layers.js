@@ -5,6 +5,7 @@ const areaCount = data.labels.length;
 const unpack = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 const unpacked = (holder, key) => (typeof holder[key] === "string" ? (holder[key] = unpack(holder[key])) : holder[key]);
 const series = (holder, key, area) => data.periods.map((_, period) => unpacked(holder, key)[period * areaCount + area]);
+const isWithheld = (cell) => Boolean(data.counts?.withheld && unpacked(data.counts, "withheld")[cell]);
 const modelOf = (layer) => data.models[layer.model ?? 0];
 const pools = (layer) => !layer.share && layer.column !== "p_exceed";
 const SHADES = { high: "#e0776b", low: "#6ba6d1", mixed: "#b083bd", both: "#c9a6d4" };
@@ -18,10 +19,11 @@ function totals(layer, area, period) {
     const cell = own * areaCount + area;
     const [cases, expected] = ["cases", "expected"].map((key) => unpacked(data.counts, key)[cell]);
     const risk = model ? unpacked(model, "risk")[cell] : NaN;
+    sums.withheld ||= isWithheld(cell);
     if (!Number.isNaN(cases)) [sums.cases, sums.expected, sums.known] = [sums.cases + cases, sums.expected + expected, true];
     [sums.risk, sums.weight] = [sums.risk + risk * (expected || 1e-9), sums.weight + (expected || 1e-9)];
   }
-  return { ...sums, smr: sums.expected ? sums.cases / sums.expected : NaN, risk: sums.risk / sums.weight };
+  return { ...sums, smr: sums.expected && !sums.withheld ? sums.cases / sums.expected : NaN, risk: sums.risk / sums.weight };
 }
 
 function valueOf(layer, area, period) {
@@ -37,7 +39,7 @@ function coloured(layer, period, chosen) {
   if (layer.colours) {
     const colour = (value) => (Number.isNaN(value) ? "#8c8c8c" : layer.colours[layer.cuts.filter((cut) => value >= cut).length]);
     const fills = data.labels.map((_, area) => colour(valueOf(layer, area, period)));
-    return { fills, keys: fills.includes("#8c8c8c") ? [["#8c8c8c", "unknown"]] : [] };
+    return { fills, keys: fills.includes("#8c8c8c") ? [["#8c8c8c", data.withholds ? "withheld or unknown" : "unknown"]] : [] };
   }
   const sides = data.labels.map(() => "");
   const clusters = layer.clusters ?? (chosen ? [chosen] : data.clusters);
@@ -79,12 +81,14 @@ function figures(layer, area, period) {
   if (data.counts) {
     const own = totals(layer, area, period);
     const expected = written(own.expected, own.expected < 1 ? 3 : own.expected < 100 ? 1 : 0);
-    parts.push(own.known ? `${written(own.cases, 1)} case${own.cases === 1 ? "" : "s"} against ${expected} expected` : "cases unknown");
-    if (Number.isFinite(own.risk) && period < 0) parts.push(`average risk ${own.risk.toFixed(2)}`);
+    const counted = own.known ? `${written(own.cases, 1)} case${own.cases === 1 ? "" : "s"} against ${expected} expected` : "cases unknown";
+    parts.push(!own.withheld ? counted : own.known ? `${counted}, in the periods that are not withheld` : "cases withheld");
+    const about = own.withheld ? "about " : "";
+    if (Number.isFinite(own.risk) && period < 0) parts.push(`average risk ${about}${own.risk.toFixed(2)}`);
     else if (Number.isFinite(own.risk)) {
       const [lower, upper, p] = ["lower", "upper", "p_exceed"].map((key) => unpacked(modelOf(layer), key)[period * areaCount + area]);
-      parts.push(`risk ${own.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`);
-      if (Number.isFinite(p)) parts.push(`probability of a risk above 1: ${percent(p)}`);
+      parts.push(`risk ${about}${own.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`);
+      if (Number.isFinite(p) && !own.withheld) parts.push(`probability of a risk above 1: ${percent(p)}`);
     }
   }
   const when = data.periods.length === 1 ? [] : [data.periods[period] ?? "all periods"];
@@ -96,8 +100,9 @@ function areaChart(layer, area) {
   const [cases, expected] = ["cases", "expected"].map((key) => series(data.counts, key, area));
   const [model, labels] = [modelOf(layer), data.periods];
   if (!model) {
-    const caption = "Its cases (bars), and those expected (line).";
-    return { caption, labels, bars: cases.map((n) => n || 0), expected: expected.map((n, at) => (Number.isNaN(cases[at]) ? 0 : n)), marked: [] };
+    const bars = cases.map((n, at) => (isWithheld(at * areaCount + area) ? null : n || 0));
+    const caption = `Its cases (bars), and those expected (line).${bars.includes(null) ? " A dot marks a withheld count." : ""}`;
+    return { caption, labels, bars, expected: expected.map((n, at) => (Number.isNaN(cases[at]) ? NaN : n)), marked: [] };
   }
   const [risk, lower, upper] = ["risk", "lower", "upper"].map((key) => series(model, key, area));
   const caption = "Its risk with a 95% interval (blue), and its cases over those expected (crosses).";

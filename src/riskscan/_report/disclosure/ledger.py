@@ -1,0 +1,87 @@
+"""Telling sums of cells so that no small count follows from them, alone or together.
+
+The sums that have been told cut the cells into blocks, which no sum divides. Whatever a reader adds
+or subtracts is then a sum of whole blocks. So it is enough that no block holds a small count.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from riskscan._graphs import split_by
+from riskscan._types import Flags, Floats, Ints
+
+_MOST_OFF = 0.2  # the share by which a figure may differ from the true sum
+_ROUNDING = 1e-6
+
+
+class Figure(NamedTuple):
+    value: float  # NaN if it is withheld
+    true: float
+
+    @property
+    def exact(self) -> bool:
+        return abs(self.value - self.true) < _ROUNDING
+
+    @property
+    def factor(self) -> float:
+        """What turns a multiple of the true sum into the same multiple of the told one."""
+        return 1.0 if self.exact else self.value / (self.true or np.nan)
+
+
+class Ledger:
+    """It starts with one block, since the sum of all cells is always told."""
+
+    def __init__(self, counts: np.ndarray, least: int) -> None:
+        self.counts, self.least = np.nan_to_num(counts).ravel(), least
+        self._block, self._sums = np.zeros(self.counts.size, int), self.counts.sum(keepdims=True)
+        self._told: dict[bytes, Figure] = {}
+
+    def is_small(self, counts: Any) -> Flags:
+        return (counts > _ROUNDING) & (counts < self.least - _ROUNDING)
+
+    def tell(self, cells: Ints, in_series: bool = False) -> Figure:
+        """Return the figure that may be shown for the sum of these cells.
+
+        Where they would cut a small count off a block, the block goes whole to its larger side, and
+        the figure is a few cases off. A series withholds 0 and `least` too: if its gaps could hold
+        only 1 to `least` - 1, their sum could give each of them away.
+        """
+        true = self.counts[cells].sum()
+        if self.is_small(true) or (in_series and true <= self.least):
+            return Figure(np.nan, true)
+        if (key := np.sort(cells).tobytes()) not in self._told:
+            self._told[key] = self._divide(cells, true)
+        return self._told[key]
+
+    def _divide(self, cells: Ints, true: float) -> Figure:
+        blocks, which = np.unique(self._block[cells], return_inverse=True)
+        inside = np.bincount(which, self.counts[cells], len(blocks))
+        outside = self._sums[blocks] - inside
+        whole = self.is_small(inside) | self.is_small(outside)
+        value = np.where(whole, (inside > outside) * self._sums[blocks], inside).sum()
+        if abs(value - true) > _MOST_OFF * true + _ROUNDING:
+            return Figure(np.nan, true)
+        new = len(self._sums) - 1 + np.cumsum(~whole)
+        self._block[cells] = np.where(whole, blocks, new)[which]
+        self._sums[blocks[~whole]] = outside[~whole]
+        self._sums = np.append(self._sums, inside[~whole])
+        return Figure(round(float(value), 6), true)
+
+    def withheld(self, anyway: Flags | bool = False) -> Flags:
+        """Return the cells that may not be shown, once all sums are told.
+
+        They are those of up to `least`; and in a block where these add up to a small count, the
+        next larger cell too.
+        """
+        hidden = (self.counts <= self.least) | anyway
+        rest = np.bincount(self._block, self.counts * hidden)
+        exposed = np.flatnonzero(self.is_small(rest)[self._block] & ~hidden)
+        for cells in (exposed[part] for part in split_by(self._block[exposed])):
+            hidden[cells[self.counts[cells].argmin()]] = True
+        return hidden
+
+    def evened(self, hidden: Flags) -> Floats:
+        """Return the counts, with the hidden ones of each block replaced by their mean."""
+        sums, sizes = (np.bincount(self._block, own * hidden) for own in (self.counts, 1.0))
+        return np.where(hidden, (sums / np.maximum(sizes, 1))[self._block], self.counts)

@@ -1,0 +1,132 @@
+"""Maps whose areas are single persons or households, which are shared only as zones."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy import sparse
+
+from riskscan._report.contents import Contents
+from riskscan._types import Cluster, Counts, Floats, Geography, Ints, StudyData
+
+_CUTS = (4, 3, 5, 2, 6, 1, 7)  # eighths of a side, so that no border follows a person
+
+
+def people_of(study: StudyData) -> Floats:
+    """Return each area's people at risk or patients; or where those are unknown, its cases."""
+    counts = study.counts
+    return (
+        np.nansum(counts.cases, axis=0)
+        if counts.population is None
+        else counts.population.max(axis=0)
+    )
+
+
+def are_persons(study: StudyData, sampled: bool, least: int) -> bool:
+    """`sampled` says that the people are controls or patients, and not all who live there."""
+    assert study.shapes is not None
+    people, points = people_of(study), (study.shapes.geom_type == "Point").all()
+    occupied = people[people > 0]
+    if study.counts.population is not None:
+        return bool((points or not sampled) and np.mean(occupied < least) >= 0.25)
+    # A map of addresses has a case or two at nearly every point, and one of places does not.
+    return bool(points and len(occupied) >= 0.9 * len(people) and np.median(occupied) <= 2)
+
+
+def zones(shapes: gpd.GeoDataFrame, people: Floats, least: int) -> tuple[Ints, list[Floats]]:
+    """Return each area's zone, and the zones: rectangles with at least so many people."""
+    points = shapely.get_coordinates(shapely.point_on_surface(shapes.geometry.to_numpy()))
+    unit = 2.0 ** np.ceil(np.log2(np.ptp(points, axis=0).max() / 8 or 1))
+    frame = unit * np.array(
+        [np.ceil(points.min(axis=0) / unit) - 1, points.max(axis=0) // unit + 1]
+    )
+    zone, boxes, waiting = (
+        np.zeros(len(points), int),
+        list[Floats](),
+        [(frame, np.arange(len(points)))],
+    )
+    while waiting:
+        box, areas = waiting.pop()
+        sides = box[1] - box[0]
+        cuts = (
+            (axis, box[0, axis] + sides[axis] * n / 8) for axis in np.argsort(-sides) for n in _CUTS
+        )
+        for axis, cut in cuts:
+            before = points[areas, axis] < cut
+            if min(people[areas[before]].sum(), people[areas[~before]].sum()) >= least:
+                first, second = box.copy(), box.copy()
+                first[1, axis] = second[0, axis] = cut
+                waiting += [(second, areas[~before]), (first, areas[before])]
+                break
+        else:
+            zone[areas] = len(boxes)
+            boxes.append(box.ravel())
+    return zone, boxes
+
+
+def in_zones(contents: Contents, people: Floats, least: int) -> Contents:
+    """Return the contents on a map of zones, with nothing that is of a single area."""
+    study = contents.data
+    assert study.shapes is not None
+    periods = len(study.counts.periods)
+    zone, boxes = zones(study.shapes, people, 2 * least)
+    ids = tuple(f"zone {number}" for number in range(1, len(boxes) + 1))
+    shapes = gpd.GeoDataFrame(
+        {"area": ids}, geometry=shapely.box(*np.transpose(boxes)), crs=study.shapes.crs
+    )
+    cell = (zone + len(ids) * np.arange(periods)[:, None]).ravel()
+
+    def summed(values: Floats) -> np.ndarray:
+        return np.bincount(cell, np.nan_to_num(values).ravel()).reshape(periods, -1)
+
+    def placed(cluster: Cluster) -> Cluster:
+        """In the zones that lie mostly inside it, or else in that with most of its people."""
+        inside = np.bincount(cell[cluster.cells], minlength=periods * len(ids))
+        cells = np.flatnonzero(2 * inside > np.bincount(cell))
+        extra = {
+            key: value for key, value in cluster.extra.items() if key not in ("radius", "centre_id")
+        }
+        return replace(
+            cluster,
+            cells=cells if len(cells) else np.array([inside.argmax()]),
+            extra=extra,
+            tested_cells=None,
+        )
+
+    old = study.counts
+    counts = Counts(
+        old.periods,
+        summed(old.cases),
+        summed(old.expected),
+        days=old.days,
+        period_days=old.period_days,
+        has_denominator=old.has_denominator,
+    )
+    geography = Geography(ids, np.zeros((len(ids), 3)), sparse.csr_array((len(ids), len(ids))))
+    detections = {
+        name: replace(
+            found,
+            clusters=tuple(map(placed, found.clusters)),
+            tables={
+                name: table.drop(columns=["area", "expected"]) if name == "cells" else table
+                for name, table in found.tables.items()
+                if name != "frailties"
+            },
+        )
+        for name, found in contents.detections.items()
+        if not found.partition and "membership" not in found.tables
+    }
+    lost = [*contents.fits, *(name for name in contents.detections if name not in detections)]
+    return replace(
+        contents,
+        study=replace(study, geography=geography, counts=counts, shapes=shapes, merged=None),
+        detections=detections,
+        stability={},
+        fits={},
+        withheld=np.ones(counts.cases.shape, bool),
+        failures=(
+            *contents.failures,
+            *(f"“{name}”, whose results are of single persons." for name in lost),
+        ),
+    )

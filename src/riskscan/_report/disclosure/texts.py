@@ -1,0 +1,94 @@
+"""Notes and settings without paths, small counts, or the ids of persons."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from riskscan._errors import Note
+
+WITHHELD = "[withheld]"
+_ABSOLUTE = r"(?:~?/|[A-Za-z]:[\\/]|\\\\)"
+_FOLDERS = re.compile(rf"(?<![^\s'\"(=]){_ABSOLUTE}(?:[^\s'\"/\\]+[/\\])+")
+_QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"[^"]*\""""
+# A number counts persons unless it is quoted, part of a name or a date, a year, or one of these.
+_NUMBER = re.compile(
+    rf"{_QUOTED}|`[^`]*`|\b(?:line|row|period|cluster|from) \d+\b(?![,.]\d)"
+    r"|(?<![\w.,/:-])(?!(?:19|20)\d\d\b)(?P<number>\d+(?:,\d{3})*(?:\.\d+)?)(?![\w%/-]|[.,]\d)"
+    r"(?= ?(?:of [\d,]+ )?(?:(?:more|separate|absent|total|invalid|repeated|comment) )?"
+    r"(?P<noun>[a-z]*))"
+)
+_THINGS = "period pair part level day week month year header line polygon times"
+_PLACES, _ROWS = "area cell unit island id region", "row total value"
+_IDS = ("exclude", "recode", "totals", "where")  # the keys of a config that may list ids
+
+
+@dataclass(frozen=True)
+class Texts:
+    least: int
+    totals: tuple[float, ...]  # of cases and patients, which the report states anyway
+    paths: tuple[str, ...]  # as the config has them
+    rows_are_persons: bool
+    areas_are_persons: bool
+
+    @cached_property
+    def _folders(self) -> list[str]:
+        """The longest first. Their names may hold spaces, which no pattern could tell."""
+        paths = [Path(path).expanduser() for path in self.paths]
+        folders = {
+            folder for path in paths for own in (path, path.resolve()) for folder in own.parents
+        }
+        folders |= {Path.cwd(), Path.home()}
+        return sorted(
+            (str(own) for own in folders if own.is_absolute() and own.name), key=len, reverse=True
+        )
+
+    def without_paths(self, text: str) -> str:
+        for folder in self._folders:
+            text = re.sub(rf"(?<![^\s'\"(=]){re.escape(folder)}(?:[/\\]|(?![\w-]))", "", text)
+        return _FOLDERS.sub("", text)
+
+    def without_ids(self, text: str) -> str:
+        text = self.without_paths(text)
+        if not self.areas_are_persons:
+            return text
+        return re.sub(
+            rf"column (?:{_QUOTED})|({_QUOTED})", lambda own: WITHHELD if own[1] else own[0], text
+        )
+
+    def of_data(self, text: str) -> str:
+        """If a count in it is small, or differs little from another, all but the totals go."""
+        things = _THINGS.split() + _PLACES.split() * (not self.areas_are_persons)
+        things += _ROWS.split() * (not self.rows_are_persons)
+
+        def count(found: re.Match[str]) -> float | None:
+            if not found["number"] or {found["noun"], found["noun"].removesuffix("s")} & {*things}:
+                return None
+            return float(found["number"].replace(",", ""))
+
+        text = self.without_ids(text)
+        counts = [own for own in map(count, _NUMBER.finditer(text)) if own is not None]
+        gaps = np.abs(np.subtract.outer(counts, [0, *self.totals, *counts]))
+        if not ((gaps > 0.1) & (gaps < self.least)).any():
+            return text
+        told = [own for own in self.totals if own >= self.least]
+        return _NUMBER.sub(lambda own: own[0] if count(own) in (None, *told) else WITHHELD, text)
+
+    def notes(self, notes: Iterable[Note], of_data: bool = False) -> tuple[Note, ...]:
+        clean = self.of_data if of_data else self.without_ids
+        return tuple(replace(note, text=clean(note.text)) for note in notes)
+
+    def settings(self, value: Any, key: str = "") -> Any:
+        """Return a part of the provenance, with each absolute path cut to its last name."""
+        if self.areas_are_persons and key in _IDS and value:
+            return WITHHELD
+        if isinstance(value, dict):
+            return {name: self.settings(own, name) for name, own in value.items()}
+        if isinstance(value, list):
+            return [self.settings(own) for own in value]
+        absolute = isinstance(value, str) and re.match(_ABSOLUTE, value)
+        return PureWindowsPath(value).name if absolute else value
