@@ -14,7 +14,7 @@ map: {source: spain_cancer, object: carto, where: {ID: "31*"}, area: ID, distanc
 detect:
   greedy: {method: gscan, published: true, max_areas: 50, max_lag: 5, replicates: 99}
   cylinder: {method: kulldorff, published: true, max_share: 0.5, max_time_share: 0.9}
-  bayes: {method: bayes_partition}
+  bayes: {method: bayes_partition, published: true}
   density: {method: dbsc}
   hierarchy: {method: ahc, max_clusters: 30}
   cutoff: {method: cutl}

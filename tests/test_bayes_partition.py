@@ -112,7 +112,10 @@ def test_it_lists_both_directions_and_warns_of_a_map_that_is_unusual_as_a_whole(
     table, areas = planted(periods=2, risk=1)
     high, low = table["id"].isin(["001"]), table["id"].isin(["030", "035", "036"])
     table = table.assign(due=50 / scale, cases=np.select([high, low], [100, 15], 50))
-    found = riskscan.detect(prepared(table, areas, expected="due"), "bayes_partition")
+    study = prepared(table, areas, expected="due")
+    rescaled = riskscan.detect(study, "bayes_partition", iterations=1000)
+    assert set(rescaled.members["area"]) == {"001", "030", "035", "036"}
+    found = riskscan.detect(study, "bayes_partition", published=True)
     assert any("The 2 periods were summed" in note for note in found.notes)
     assert any("counts as unusual" in note for note in found.notes) == unusual
     if not unusual:

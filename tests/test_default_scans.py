@@ -50,6 +50,11 @@ def test_the_defaults_give_way_to_what_is_set(scan, due):
     assert tuple(getattr(options, key) for key in keys) == due
 
 
+def test_there_are_enough_replicates_for_the_level():
+    given = [{}, {"replicates": 19}, {"published": True}, {"p_value": "gumbel"}]
+    assert [Gscan(alpha=0.001, **keys).replicates for keys in given] == [4999, 19, 99, 99]
+
+
 def test_published_is_read_as_yaml_spells_it():
     assert [Gscan(published=word).penalty for word in ("yes", "no")] == [0, 1.5]
 

@@ -158,9 +158,27 @@ def test_a_models_risks_do_not_tell_the_counts(tmp_path):
     )
     possible = table["cases"].groupby([told[key] for key in told]).transform("nunique")
     assert (possible[table["cases"].between(1, 4)] > 1).all()
-    assert (
-        abs(np.log(told["risk"] / fit.risks["risk"])) < np.log(fit.risks.eval("upper / lower")) / 3
-    ).all()
+    assert told["risk"][table["cases"] > LEAST].tolist() == pytest.approx(
+        fit.risks["risk"][table["cases"] > LEAST]
+    )
+
+
+def test_a_withheld_cells_risk_is_that_of_a_fit_without_its_count(tmp_path):
+    table, areas = planted(side=8, periods=1)
+    mean = 8 * np.exp(table.index // 8 / 4 - 1)
+    table = table.assign(cases=np.random.default_rng(1).poisson(mean), due=8)
+    fits = {}
+    for name, cases in (("all", table["cases"]), ("less", table["cases"].mask(table.index == 11))):
+        study = prepared(table.assign(cases=cases), areas, expected="due")
+        fits[name] = study, riskscan.fit(study, engine="laplace")
+    reader = reported(tmp_path, fits["all"][0], {}, {"m": fits["all"][1]})
+    told = [
+        reader.array(reader.data["models"][0], key)[0, 11] for key in ("risk", "lower", "upper")
+    ]
+    assert table["cases"][11] <= LEAST
+    assert told == pytest.approx(
+        fits["less"][1].risks.loc[11, ["risk", "lower", "upper"]].tolist(), rel=0.15
+    )
 
 
 def test_a_rare_category_is_withheld_with_another(tmp_path):

@@ -8,26 +8,40 @@ import scans
 from settings import PERIODS, SETTINGS
 
 from riskscan._config.analysis import Analysis
+from riskscan._config.detectors import Gscan
+from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._evaluate.intervals import ratio_interval
 from riskscan._random import stream
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
+from riskscan._scans.counts.effect import fitted_risk
+from riskscan._scans.counts.null_model import fit_totals
 
-ROWS = ["`gscan`, none", "`gscan`, recommended", "`kulldorff`, none", "`cutl`"]
-ROWS += ["`permutation`", "`exponential`", "`logrank`", "`frailty`"]
+ROWS = ["`gscan`, none", "`gscan`, recommended", "`kulldorff`, none", "`permutation`"]
+ROWS += ["`cutl`", "`exponential`", "`logrank`", "`frailty`"]
+DEFAULTS = {"`gscan`, recommended": Gscan(), "`kulldorff`, none": Kulldorff()}
+DEFAULTS["`permutation`"] = Kulldorff(likelihood="permutation")
 SETTING, DATASETS = SETTINGS["islands"], 200
 
 
 def truth(told, risk):
-    """Of counts, their mean over the expected. Of survival, the hazard against the rest."""
+    """Of counts, the line's ratio with means in place of cases. Of survival, that of hazards."""
     study, cells = told.contents.data, told.cluster.cells
     if study.patients is None:
         means = SETTING.study.counts.expected
         if told.finder.options.model_dump().get("likelihood") == "permutation":
             means = np.tile(means.mean(axis=0), (PERIODS, 1))
         means = means * risk ** np.outer(np.arange(PERIODS) >= PERIODS / 2, SETTING.cluster)
-        return means.flat[cells].sum() / told.cluster.expected
+        if told.finder.method == "cutl":
+            return means.flat[cells].sum() / told.cluster.expected
+        options, earlier = told.finder.options, told.finder.found.clusters[: told.number - 1]
+        gone = [own.cells for own in earlier if own.significant and options.sequential]
+        expected = study.without(np.concatenate([np.empty(0, int), *gone])).counts
+        means, given = (np.where(expected.known, own, 0) for own in (means, expected.expected))
+        totals = told.finder.given_totals
+        expected = fit_totals(means, given, totals)
+        return fitted_risk(means, expected, cells, () if options.published else totals)
     inside, raised = np.isin(study.patients.area, cells), SETTING.cluster[study.patients.area]
     return risk ** (raised[inside].mean() - raised[~inside].mean())
 
@@ -35,7 +49,7 @@ def truth(told, risk):
 @pytest.mark.parametrize("planted", [(1.4, 1.8), (1.8, 2.5), (3, 5)], ids=str)
 @pytest.mark.parametrize("row", ROWS)
 def test_coverage(row, planted):
-    options = scans.METHODS[row].model_copy(update={"replicates": 99})
+    options = (scans.METHODS | DEFAULTS)[row].model_copy(update={"replicates": 99})
     config, held = Analysis.model_construct(detect={"scan": options}), []
     for number in range(DATASETS):
         generator = stream(3, row, str(planted), number)
@@ -53,5 +67,5 @@ def test_coverage(row, planted):
     print(
         f"{row} {planted}: {len(held)} clusters, {wide:.0%} held, usual {usual:.0%}, {missed:.3f}"
     )
-    level = 0.1 if options.method == "gscan" else 0.05  # of each direction
+    level = 0.1 if row == "`gscan`, none" else 0.05  # as published, each direction has its own
     assert missed <= level + 2 * np.sqrt(level / DATASETS)

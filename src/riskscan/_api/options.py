@@ -268,6 +268,8 @@ class BayesPartition(DetectorOptions):
 
     Parameters
     ----------
+    published
+        Take the expected counts as given, and do not rescale them to the cases.
     max_share
         Largest share of the expected cases in a zone.
     max_clusters
@@ -290,6 +292,7 @@ class BayesPartition(DetectorOptions):
     """
 
     _method: ClassVar[str] = "bayes_partition"
+    published: bool = False
     max_share: float = 0.15
     max_clusters: int = 7
     pi0: float = 0.95

@@ -217,7 +217,13 @@ class CountScan(Directed, Repeatable):
     @classmethod
     def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
         """Return the defaults that depend on these other keys."""
-        return {"adjust": [], "sequential": False} if is_set(given.get("published")) else {}
+        if is_set(given.get("published")):
+            return {"adjust": [], "sequential": False}
+        alpha, usual = given.get("alpha"), cls.model_fields["replicates"].default
+        ranked = given.get("p_value") not in ("gumbel", "combined")
+        if ranked and isinstance(alpha, float) and 0 < alpha < 1 / (usual + 1):  # out of reach
+            return {"replicates": min(round(5 / alpha) - 1, 999_999)}
+        return {}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

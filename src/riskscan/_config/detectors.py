@@ -114,6 +114,10 @@ class BayesPartition(Repeatable):
     tables: ClassVar[list[str]] = ["membership", "number", "sensitivity"]
 
     method: Literal["bayes_partition"] = "bayes_partition"
+    published: bool = Field(
+        default=False,
+        description="Take the expected counts as given, and do not rescale them to the cases.",
+    )
     max_share: Share = Field(
         default=0.15, description="Largest share of the expected cases in a zone."
     )

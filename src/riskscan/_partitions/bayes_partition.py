@@ -1,5 +1,7 @@
 """The Bayesian partition model of Wakefield and Kim (2013), on counts summed over the periods."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
@@ -53,6 +55,9 @@ def log_marginal(cases: Floats, expected: Floats, prior: Gamma) -> Floats:
 
 def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -> Clustering:
     counts, most = study.counts, options.max_clusters
+    overall = counts.total / counts.expected[counts.known].sum()
+    if rescaled := not options.published and overall > 0 and not np.isclose(overall, 1):
+        counts = replace(counts, expected=counts.expected * overall)
     cases, expected = (
         np.where(counts.known, v, 0).sum(axis=0) for v in (counts.cases, counts.expected)
     )
@@ -127,10 +132,12 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     ]
     if len(counts.periods) > 1:
         notes.append(Note(f"The {len(counts.periods)} periods were summed."))
-    if not low < (ratio := cases.sum() / expected.sum()) < high:
-        text = f"The whole map has {ratio:.3g} times its expected cases, which counts as unusual"
+    text = f"The whole map has {overall:.3g} times its expected cases"
+    if rescaled:
+        notes.append(Note(f"{text}. They were rescaled, to compare areas with each other."))
+    elif overall and not low < overall < high:
         notes.append(
-            Note(f"{text}. Standardise internally to compare areas with each other.", True)
+            Note(f"{text}, which counts as unusual. Drop `published` to see what is local.", True)
         )
     if gap > _DISAGREEMENT:
         text = f"The chains did not converge: their probabilities differ by up to {gap:.2f}."

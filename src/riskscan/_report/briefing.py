@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from riskscan._config.detectors import BayesPartition
 from riskscan._config.models import Model
 from riskscan._errors import plural
 from riskscan._report import places
@@ -16,6 +17,7 @@ from riskscan._report.lines import Line, merged
 from riskscan._report.sentences import Told
 from riskscan._scans.counts.dispersion import dispersion_in_words
 
+_AMONG_SHOWN = " That is among the places whose counts are shown."
 _NOTABLE = 0.01  # the share by which all cases differ from the expected ones, to be told
 
 
@@ -192,28 +194,33 @@ class Briefing:
         contents, texts = self.contents, []
         sound = [(k, fit) for k, fit in contents.fits.items() if fit.converged]
         for name, fit in sound[:1]:
-            table, ids = fit.risks, contents.data.geography.ids
-            for word, at in (
+            first = contents.data.counts.period_number(fit.risks["period"][0]) * len(contents.names)
+            table, among = fit.risks.set_axis(first + np.arange(len(fit.risks))), ""
+            if contents.withheld is not None and contents.withheld.flat[table.index].any():
+                table, among = table[~contents.withheld.flat[table.index]], _AMONG_SHOWN
+            if table.empty:
+                return []
+            for word, cell in (
                 ("highest", table["risk"].idxmax()),
                 ("lowest", table["risk"].idxmin()),
             ):
-                row = table.loc[at]
-                cell = contents.data.counts.period_number(row["period"]) * len(ids)
-                cell += ids.index(row["area"])
+                risk, lower, upper = ratios(*table.loc[cell, ["risk", "lower", "upper"]])
                 where = places.place(contents, np.array([cell]))
-                risk, lower, upper = ratios(*row[["risk", "lower", "upper"]])
-                rounded = contents.withheld is not None and contents.withheld.flat[cell]
-                texts.append(
-                    f"{word} in {where}, at {'about ' * bool(rounded)}{risk} ({lower} to {upper})"
-                )
+                texts.append(f"{word} in {where}, at {risk} ({lower} to {upper})")
             whose = f"Model “{name}”" if len(contents.fits) > 1 else "The model"
-            return [f"{whose} puts the risk, relative to the expected, {'; and '.join(texts)}."]
+            extremes = "; and ".join(texts)
+            return [f"{whose} puts the risk, relative to the expected, {extremes}.{among}"]
         return []
 
     @property
     def premises(self) -> list[str]:
         """What the scans of counts took as ordinary: the level of the map, and its dispersion."""
         scans = [own for own in self.finders if "cells" in own.found.tables and own.kind != "trend"]
+        scans += [
+            own
+            for own in self.finders
+            if isinstance(own.options, BayesPartition) and not own.options.published
+        ]
         counts, texts = self.contents.data.counts, []
         rescaled = [own for own in scans if getattr(own.options, "rescale", True)]
         if rescaled and counts.has_denominator:

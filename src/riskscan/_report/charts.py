@@ -72,6 +72,7 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
             ".",
             color="black",
             clip_on=False,
+            in_layout=False,
         )
         axes.stairs(own["expected"], np.arange(len(own) + 1) - 0.5, baseline=None, color="black")
         axes.axvspan(

@@ -26,9 +26,7 @@ def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Bl
         yield Block(
             "text",
             f"Of {len(exceed):,} {unit}, {(exceed >= 0.95).sum():,} have a risk above the expected "
-            f"and {(exceed <= 0.05).sum():,} below, each with a probability of 95% or more."
-            + " Where a count is withheld, the probability is understated."
-            * bool(contents.disclosure),
+            f"and {(exceed <= 0.05).sum():,} below, each with a probability of 95% or more.",
         )
         caption = "Probability that the risk is above the expected"
         yield album.add(maps.exceedance(name), f"exceedance_{name}", caption, folded)
@@ -39,7 +37,9 @@ def _effects(name: str, table: pd.DataFrame, maps: ResultMaps, album: Album) -> 
     parts = dict(tuple(table.groupby("effect")))
     if "spatial" in parts:
         figure = maps.atlas.draw({"": parts.pop("spatial")["risk"].to_numpy()}, "risk")
-        yield album.add(figure, f"spatial_{name}", "Spatial effect, as a relative risk", True)
+        caption = "Spatial effect, as a relative risk"
+        caption += ". It is rounded where a count is withheld" * bool(maps.contents.disclosure)
+        yield album.add(figure, f"spatial_{name}", caption, True)
     if "temporal" in parts:
         figure = charts.trend(parts.pop("temporal"))
         yield album.add(figure, f"temporal_{name}", "Temporal effect", True)

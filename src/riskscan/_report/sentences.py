@@ -54,6 +54,13 @@ class Told:
     @cached_property
     def ratio(self) -> tuple[float, ...]:
         """Of risks or hazards, and its interval if it has one."""
+        ratio, cluster = self._ratio(), self.cluster
+        if cluster.inexact and len(ratio) == 3 and cluster.p_value > 0:
+            if (ratio[1] < 1 < ratio[2]) == (cluster.p_value <= 0.05):  # at odds with the test
+                return ratio[:1]
+        return ratio
+
+    def _ratio(self) -> tuple[float, ...]:
         cluster, finder, own = self.cluster, self.finder, self.cluster.extra
         if np.isnan(cluster.cases):
             return ()

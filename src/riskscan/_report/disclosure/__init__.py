@@ -103,7 +103,7 @@ def _without_small_counts(contents: Contents, least: int, sampled: bool) -> Cont
         clusters = found.get(
             (True, name), found.get((False, contents.config.models[name].clusters or ""))
         )
-        fits[name] = estimates.shared_fit(fit, withheld, clusters, least)
+        fits[name] = estimates.shared_fit(fit, study.counts, withheld, clusters, least)
     return replace(
         contents,
         study=replace(study, counts=counts, individuals=None),
@@ -156,5 +156,5 @@ def _statement(contents: Contents, least: int, single: bool) -> str:
         text += f"{2 * least}, in which a cluster's outline is rough"
     elif contents.data.counts.has_denominator and contents.data.patients is None:
         text += f": in all {contents.withheld.sum():,} of the {contents.withheld.size:,} counts"
-        text += ", whose risks are rounded" * bool(contents.fits)
+        text += ", whose risks are estimated from the other counts" * bool(contents.fits)
     return f"{text}. A figure marked “about” is a few cases off. The run's tables are exact."

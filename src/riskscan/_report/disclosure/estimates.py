@@ -1,7 +1,7 @@
-"""A model's estimates, too coarse for a withheld count to be worked back from them.
+"""A model's estimates, from which no withheld count can be worked back.
 
-One more case raises a log risk by about its posterior variance. Rounded to a step of several such
-variances, which is well within its interval, an estimate stands for several counts.
+One more case raises a log risk by about its posterior variance. So a cell's own count can be taken
+out of its risk again; and an estimate rounded to several variances stands for several counts.
 """
 
 from dataclasses import replace
@@ -11,9 +11,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from riskscan._report.contents import StoredFit
-from riskscan._types import Clustering, Flags, Floats
+from riskscan._types import Clustering, Counts, Flags, Floats
 
 _COUNTS = 3  # that one step stands for, or more
+_LIMITS = ["risk", "lower", "upper"]
 _WIDTH = 3.92  # of a 95% interval, in standard deviations
 
 
@@ -32,26 +33,56 @@ def of_few(names: pd.Series, sd: pd.Series, least: int) -> pd.Series:
     return names.astype(str).str.contains("=") & (sd**2 > 1 / (2 * least))
 
 
-def _coarsened(table: pd.DataFrame, hidden: Flags) -> pd.DataFrame:
-    """Round the hidden rows. Their intervals err outwards, and `p_exceed` towards a half."""
-    table, limits = table.copy(), ["risk", "lower", "upper"]
-    risk, lower, upper = np.log(table.loc[hidden, limits].to_numpy(float).clip(1e-300).T)
-    risk, step = coarse(risk, (upper - lower) / _WIDTH)
-    sd = np.sqrt(step / _COUNTS)
-    reach = np.sqrt(sd**2 + step**2 / 12) * _WIDTH / 2
-    table.loc[hidden, limits] = np.exp(
+def _logs(table: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Return the log risks and their standard deviations."""
+    risk, lower, upper = np.log(table[_LIMITS].to_numpy(float).clip(1e-300).T)
+    return risk, (upper - lower) / _WIDTH
+
+
+def _with_logs(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) -> pd.DataFrame:
+    table, reach = table.copy(), sd * _WIDTH / 2
+    table.loc[rows, _LIMITS] = np.exp(
         np.column_stack([risk, risk - reach, risk + reach]).clip(-50, 50)
     )
     if "p_exceed" in table:
-        table.loc[hidden, "p_exceed"] = ndtr((risk - np.sign(risk) * step / 2) / sd)
+        table.loc[rows, "p_exceed"] = ndtr(risk / sd)
     return table
 
 
+def _coarsened(table: pd.DataFrame, rows: Flags) -> pd.DataFrame:
+    """Round these rows, and widen their intervals for that."""
+    risk, step = coarse(*_logs(table[rows]))
+    return _with_logs(table, rows, risk, np.sqrt(step / _COUNTS + step**2 / 12))
+
+
+def _from_other_cells(
+    table: pd.DataFrame, rows: Flags, cases: Floats, expected: Floats
+) -> pd.DataFrame:
+    """Give these rows the risks that the model has without their own counts, by one Newton step.
+
+    That leaves a trace of each count, which rounding to a typical variance hides.
+    """
+    risk, sd = _logs(table[rows])
+    fitted = expected[rows] * np.exp(risk)
+    variance = sd**2 / np.maximum(1 - sd**2 * fitted, 0.2) + 1e-6
+    risk = risk - variance * (cases[rows] - fitted)
+    typical = np.median(variance) if rows.any() else 1.0
+    step, variance = (
+        2 ** np.floor(np.log2(typical)),
+        typical * 2 ** np.round(np.log2(variance / typical)),
+    )
+    return _with_logs(table, rows, np.round(risk / step) * step, np.sqrt(variance + step**2 / 12))
+
+
 def shared_fit(
-    fit: StoredFit, withheld: pd.DataFrame, clusters: Clustering | None, least: int
+    fit: StoredFit, counts: Counts, withheld: pd.DataFrame, clusters: Clustering | None, least: int
 ) -> StoredFit:
     """`withheld` is periods x areas, and `clusters` are those that the model has, as shared."""
-    withheld = withheld.loc[fit.risks["period"].unique()]
+    periods = withheld.index.isin(fit.risks["period"])
+    withheld, cases, expected = withheld[periods], counts.cases[periods], counts.expected[periods]
+    # A larger count, withheld for another's sake, says too much of its risk to be left out.
+    small, larger = ((withheld.to_numpy() & own).ravel() for own in (cases <= least, cases > least))
+    risks = _from_other_cells(_coarsened(fit.risks, larger), small, cases.ravel(), expected.ravel())
     kept = clusters.clusters if clusters else ()
     sure = {f"cluster_{n}" for n, own in enumerate(kept, 1) if not own.inexact}
 
@@ -68,7 +99,7 @@ def shared_fit(
     spread = (parameters["upper"] - parameters["lower"]) / _WIDTH
     fit = replace(
         fit,
-        risks=_coarsened(fit.risks, withheld.to_numpy().ravel()),
+        risks=risks,
         effects=pd.concat(
             [
                 effects[:0],
