@@ -59,7 +59,9 @@ def test_equals_exact_enumeration(prior):
         exact[2, areas] += posterior[present].sum() * (risk.mean() - ordinary[areas])
         inside_before[areas] += weight[present].sum()
 
-    options = BayesPartition(max_share=0.3, max_clusters=3, pi0=0.8, prior=prior, iterations=40_000)
+    options = BayesPartition(
+        published=True, max_share=0.3, max_clusters=3, pi0=0.8, prior=prior, iterations=40_000
+    )
     tables = run_detector(study, options, 1).tables
     assert (
         pytest.approx(exact, abs=0.01)

@@ -94,7 +94,7 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
         table.insert(4, "ratio", _ratios(table["cases"] / table["expected"]))
     if (inexact := np.array([own.inexact for own in clusters])).any():
         told = [
-            "about " * (own.cases > 0) + count(own.cases) if own.cases >= 0 else "withheld"
+            "about " * bool(own.cases) + count(own.cases) if own.cases >= 0 else "withheld"
             for own in clusters
         ]
         bounds = [p_equals(own.p_value, True)[2:] if own.p_value > 0 else "" for own in clusters]
