@@ -62,6 +62,11 @@ class Analysis(Section):
         """Those that allow for covariates."""
         return {k: v for k, v in self.detect.items() if isinstance(v, CountScan) and v.covariates}
 
+    @property
+    def is_sample(self) -> bool:
+        """Whether the people at risk are patients, or cases and controls, and not all residents."""
+        return bool(self.patients or (self.counts and self.counts.controls))
+
     def detector_of(self, model: str, halves: bool = False) -> Method | None:
         """That whose clusters a model takes, in the options that those depend on."""
         if (name := self.models[model].clusters) is None:

@@ -58,10 +58,11 @@ def detect(
     ]
     tables, notes = _tables(rounds), [_IN_TURN] * bool(sequential) + scan.notes(clusters)
     if unsought := sum(own.unsought for own in rounds):
-        text = f"{plural(unsought, 'cluster')} of the other direction made the rest of the map look"
-        notes.append(
-            Note(f"{text} {scan.options.directions[0]}, and was set aside. See `direction: both`.")
+        text = (
+            f"The scan set aside {plural(unsought, 'cluster')} of the other direction, which made"
         )
+        text += f" the rest of the map look {scan.options.directions[0]}. See `direction: both`."
+        notes.append(Note(text))
     if "dispersion" in tables:
         notes.append(Note(dispersion_in_words(tables["dispersion"])))
     covariates = tuple(getattr(scan.options, "covariates", ()))

@@ -22,20 +22,19 @@ from riskscan._types import Counts, Flags, Floats, StudyData
 def shared(contents: Contents) -> Contents:
     """Return the contents without small counts, individuals and absolute paths."""
     config, study, least = contents.config, contents.study, contents.config.disclosure.min_count
-    sampled = bool(config.patients or (config.counts and config.counts.controls))
-    single = bool(least and study and persons.are_persons(study, sampled, least))
+    single = bool(least and study and persons.are_persons(study, config))
     texts = _texts(contents, single)
     if study is not None and 0 < np.nansum(study.counts.cases) < least:
         failure = f"all results, since the data hold fewer than {least} cases."
         contents = Contents(
             config,
             studies=contents.studies,
-            failures=(*contents.failures,),
+            failures=contents.failures,
             provenance=contents.provenance,
         )
         return _with_texts(contents, texts, failure)
     if study is not None and least:
-        contents = _without_small_counts(contents, least, sampled)
+        contents = _without_small_counts(contents, least)
         if single:
             contents = persons.in_zones(contents, persons.people_of(study), least)
         contents = replace(contents, disclosure=_statement(contents, least, single))
@@ -84,10 +83,10 @@ def _books(study: StudyData, least: int, sampled: bool) -> Books:
     return Books(study, cases, others, categories, np.allclose(found, due, rtol=1e-4))
 
 
-def _without_small_counts(contents: Contents, least: int, sampled: bool) -> Contents:
+def _without_small_counts(contents: Contents, least: int) -> Contents:
     """What is told first is likeliest to be exact: the lines, then the periods, then the rest."""
     study, briefing = contents.data, Briefing(contents)
-    books, shape = _books(study, least, sampled), study.counts.cases.shape
+    books, shape = _books(study, least, contents.config.is_sample), study.counts.cases.shape
     for told in briefing.tolds:
         books.cases.tell(told.cluster.cells)
     periods = np.arange(study.counts.cases.size).reshape(shape)

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
+from riskscan._config.analysis import Analysis
 from riskscan._report.contents import Contents
 from riskscan._types import Cluster, Counts, Floats, Geography, Ints, StudyData
 
@@ -23,15 +24,17 @@ def people_of(study: StudyData) -> Floats:
     )
 
 
-def are_persons(study: StudyData, sampled: bool, least: int) -> bool:
-    """`sampled` says that the people are controls or patients, and not all who live there."""
+def are_persons(study: StudyData, config: Analysis) -> bool:
     assert study.shapes is not None
     people, points = people_of(study), (study.shapes.geom_type == "Point").all()
     occupied = people[people > 0]
     if study.counts.population is not None:
-        return bool((points or not sampled) and np.mean(occupied < least) >= 0.25)
+        few = np.mean(occupied < config.disclosure.min_count) >= 0.25
+        return bool(few and (points or not config.is_sample))
     # A map of addresses has a case or two at nearly every point, and one of places does not.
-    return bool(points and len(occupied) >= 0.9 * len(people) and np.median(occupied) <= 2)
+    one_file = config.counts and config.map and config.counts.path == config.map.path
+    addresses = one_file or len(occupied) >= 0.9 * len(people)
+    return bool(points and addresses and np.median(occupied) <= 2)
 
 
 def zones(shapes: gpd.GeoDataFrame, people: Floats, least: int) -> tuple[Ints, list[Floats]]:
