@@ -18,7 +18,7 @@ def run_and_check():
         # Both it and WAIC estimate the same thing, and WAIC is computed without ArviZ.
         elpd = loo.elpd_loo if az.__version__.startswith("0.") else loo.elpd
         assert 0 < -fit.criteria["waic"][0] / 2 - elpd < 10
-    assert names["significant"]["direction"].tolist() == ["low", "high", "high", "high"]
+    assert names["significant"]["direction"].tolist() == ["high", "high", "high"]
     assert "Higher risk in Anson" in Path("report.html").read_text("utf-8")
 
 

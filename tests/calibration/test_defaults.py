@@ -129,6 +129,17 @@ def test_what_allowing_for_dispersion_costs_on_poisson_counts(scan, periods, ris
     assert allowing >= plain - 5
 
 
+@pytest.mark.parametrize("scan", ["`gscan`", "`kulldorff`"])
+def test_noise_with_one_period(scan, enter):
+    study, alarms = means(SETTINGS["islands"], scan, 1)[0], []
+    for number in range(DATASETS):
+        generator = stream(4, scan, "one period", number)
+        mean = noise(study.counts.expected, generator)
+        alarms.append(bool(found(study, SCANS[scan], mean, generator)))
+    enter_share(enter, f"default {scan}, noise with one period", "islands", alarms)
+    assert_level(alarms)
+
+
 @pytest.mark.parametrize("column", ["sparse, varied", "islands"])
 @pytest.mark.parametrize("name", OTHERS)
 def test_the_other_likelihoods(name, column, enter):

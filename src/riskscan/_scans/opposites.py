@@ -18,6 +18,7 @@ from riskscan._scans.scan import Scan
 from riskscan._types import Cluster, Direction, Floats, Ints
 
 _FEW_AREAS = 2  # a cluster of no more areas is never the rest of a map
+_WIDE = 0.2  # the share of the areas beyond which a window is wide
 _KEPT = 0.7  # the share of its statistic that a cluster must keep without the opposite ones
 
 
@@ -37,18 +38,20 @@ def mirrored(scan: Scan, best: Cluster, null: Floats, threads: int) -> Cluster |
         options = scan.options.model_copy(update={"direction": other})
         opposite = assembled(scan.study, options, scan.seed)
     causes = np.setdiff1d(_significant_cells(opposite, other, null, threads), cells)
-    if "space" in getattr(scan.likelihood, "margins", ()):  # its own other periods are no cause
-        causes = causes[~np.isin(causes % count, areas)]
+    if "space" in getattr(scan.likelihood, "margins", ()):
+        # With each area's total given, a wide image can be significant before its cause is.
+        if sought and not len(causes) and len(areas) > _WIDE * count:
+            leaders = (own for own in scan.tested(null, threads) if own.direction == other)
+            causes = next((own.cells for own in leaders), causes)
+        causes = causes[~np.isin(causes % count, areas)]  # its own other periods are no cause
     # To pass over what was asked for takes a clearer case than to change the order of a list.
     size = len(causes) * (1 if sought else 2)
     if not size or size >= len(_significant_cells(scan, best.direction, null, threads)):
         return None
     if _is_significant(scan, best, _statistics_without(scan, causes, [best])[0], null):
         return None
-    listed = (own for own in opposite.tested(null, threads) if own.significant)
-    return next(
-        (c for c in listed if c.direction == other and np.isin(c.cells, causes).any()), None
-    )
+    listed = (own for own in opposite.tested(null, threads) if own.direction == other)
+    return next((own for own in listed if np.isin(own.cells, causes).any()), None)
 
 
 def beside(scan: Scan, best: Cluster, others: Iterable[Cluster], null: Floats) -> list[Cluster]:

@@ -20,6 +20,7 @@ from riskscan._types import Floats
 # The log likelihood by which overdispersion must beat Poisson counts, which those reach about once
 # in 15. A lower one would cost power on Poisson counts, and a higher one miss mild overdispersion.
 _EVIDENT = 1.2
+_PATCH_STEPS, _PATCH_GAIN = 5, 1.0  # areas, and the log likelihood that each must add
 _FEWEST_PAIRS = 10  # independent ones; fewer cannot tell a cluster from noise
 _MOST_PAIRS = 10_000  # more would only cost time
 # The shares of a typical cell's extra variance that may be noise, and not batches.
@@ -124,12 +125,22 @@ def estimate(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Disper
 
 
 def _with_patch(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Floats:
-    """Return expected counts with a risk for the most unusual area, or area and its neighbours."""
+    """Return expected counts with a risk of its own for the most unusual small patch.
+
+    That starts as an area, alone or with its neighbours, and then gains or loses a few more.
+    """
     single = sparse.eye_array(len(cases))
     patches = sparse.vstack([single, single + graph], format="csr")
-    found, due = patches @ cases, patches @ expected
-    best = kl_div(found, due).argmax()
-    return expected * ((found[best] + 0.5) / (due[best] + 0.5)) ** patches[[best]].toarray()[0]
+    best = kl_div(patches @ cases, patches @ expected).argmax()
+    inside = patches[[best]].toarray()[0] > 0
+    for _ in range(_PATCH_STEPS):
+        change = np.where(inside, -1, graph @ inside > 0)
+        found, due = (values @ inside for values in (cases, expected))
+        gains = kl_div((found + change * cases).clip(0), (due + change * expected).clip(1e-9))
+        if gains.max() < kl_div(found, due) + _PATCH_GAIN:
+            break
+        inside[gains.argmax()] ^= True
+    return expected * ((cases @ inside + 0.5) / (expected @ inside + 0.5)) ** inside
 
 
 def _is_evident(pairs: Pairs) -> bool:
