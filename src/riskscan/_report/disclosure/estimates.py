@@ -64,7 +64,7 @@ def _from_other_cells(
     """
     risk, sd = _logs(table[rows])
     fitted = expected[rows] * np.exp(risk)
-    variance = sd**2 / np.maximum(1 - sd**2 * fitted, 0.2) + 1e-6
+    variance: Floats = sd**2 / np.maximum(1 - sd**2 * fitted, 0.2) + 1e-6
     risk = risk - variance * (cases[rows] - fitted)
     typical = np.median(variance) if rows.any() else 1.0
     step, variance = (
