@@ -93,13 +93,14 @@ def test_false_alarms(scan, case, column, enter):
 
 
 @pytest.mark.parametrize("column", SETTINGS)
-@pytest.mark.parametrize("scan", SCANS)
+@pytest.mark.parametrize("scan", [*SCANS, "daily, both ways"])
 def test_mirror_images(scan, column, enter):
     """Beside a cluster with a risk of 3, any low one is false, and any high one elsewhere."""
-    (study, inside), alarms = means(SETTINGS[column], scan), []
-    options = SCANS[scan].model_copy(update={"direction": "both"})
+    name, _, both = scan.partition(", ")
+    (study, inside), alarms = means(SETTINGS[column], name), []
+    options = SCANS[name].model_copy(update={"direction": "both"} if both else {})
     for number in range(DATASETS):
-        generator = stream(4, scan, "mirror", column, number)
+        generator = stream(4, name, "mirror", column, number)
         clusters = found(study, options, study.counts.expected * 3.0**inside, generator)
         alarms.append(any(c.direction == "low" or not inside.flat[c.cells].any() for c in clusters))
     enter_share(enter, f"default {scan}, one high cluster", column, alarms)

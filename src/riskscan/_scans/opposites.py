@@ -1,7 +1,7 @@
 """Telling when the most likely cluster is merely the rest of the map.
 
 Two high clusters can each be less likely than one wide low window between them. That window is
-their mirror image if it is no longer significant without them, and if they are the smaller part.
+their mirror image if little of it is left without them, and if they are the smaller part.
 """
 
 from collections.abc import Iterable
@@ -48,7 +48,8 @@ def mirrored(scan: Scan, best: Cluster, null: Floats, threads: int) -> Cluster |
     size = len(causes) * (1 if sought else 2)
     if not size or size >= len(_significant_cells(scan, best.direction, null, threads)):
         return None
-    if _is_significant(scan, best, _statistics_without(scan, causes, [best])[0], null):
+    left = _statistics_without(scan, causes, [best])[0]
+    if left > (1 - _KEPT) * best.statistic and _is_significant(scan, best, left, null):
         return None
     listed = (own for own in opposite.tested(null, threads) if own.direction == other)
     return next((own for own in listed if np.isin(own.cells, causes).any()), None)

@@ -20,7 +20,7 @@ from riskscan._types import Floats
 # The log likelihood by which overdispersion must beat Poisson counts, which those reach about once
 # in 15. A lower one would cost power on Poisson counts, and a higher one miss mild overdispersion.
 _EVIDENT = 1.2
-_PATCH_STEPS, _PATCH_GAIN = 5, 1.0  # areas, and the log likelihood that each must add
+_PATCH_STEPS, _PATCH_GAIN = 8, 0.75  # areas, and the log likelihood that each must add
 _FEWEST_PAIRS = 10  # independent ones; fewer cannot tell a cluster from noise
 _MOST_PAIRS = 10_000  # more would only cost time
 # The shares of a typical cell's extra variance that may be noise, and not batches.
