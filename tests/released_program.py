@@ -14,7 +14,9 @@ from riskscan import Detection, Fit, RiskscanError, Study, detect, fit, prepare,
 
 table, areas = pandas.read_csv("counts.csv", dtype={"id": str}), geopandas.read_file("areas.gpkg")
 study = prepare(table, areas, area="id", period="year", cases="cases", population="people")
-found = detect(study, "kulldorff", replicates=40, seed=2, threads=1)
+# The changelog's one line that keeps a scan's result, which the release does not know
+upgrade = {"published": True} if hasattr(riskscan, "report") else {}
+found = detect(study, "kulldorff", replicates=40, seed=2, threads=1, **upgrade)
 parts = detect(study=read(config="config.yaml"), method="dbsc")
 fits = [
     fit(study, found, spatial="bym2", interaction="IV", engine="laplace", draws=100),

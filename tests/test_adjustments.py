@@ -41,7 +41,7 @@ def test_what_is_adjusted_for_raises_no_alarm(method, adjust):
     assert_uniform(
         [run_detector(d, options, seed).clusters[0].p_value for seed, d in enumerate(drawn)], 19
     )
-    assert run_detector(drawn[0], method(replicates=19), 1).kept()
+    assert run_detector(drawn[0], method(published=True, replicates=19), 1).kept()
 
 
 def test_both_totals_give_fishers_noncentral_distribution():

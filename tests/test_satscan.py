@@ -78,7 +78,7 @@ def test_a_whole_run_from_a_parameter_file(name, tmp_path):
     )
     assert_satscans_clusters(*tables, name)
     words = {
-        "city": "16 cases against 1.8 expected: 14 more. That is 8.9 times as many",
+        "city": "16 cases against 1.8 expected: 14 more. Relative to elsewhere, risk",
         "bernoulli_spacetime": "80 cases among",
         "multinomial": "A different mix of categories in Montgomery. Of 98,542 cases, 53,804",
         "normal_weighted": "Lower values in SanJuan and McKinley",
@@ -96,7 +96,12 @@ def test_brazil_gives_its_owners_nine_ratios(monkeypatch):
     need_satscan()
     monkeypatch.chdir(SATSCAN.parent / "agencies/brazil")
     found = riskscan.detect(
-        riskscan.read("national.yaml"), "kulldorff", gini=True, secondary="no_overlap", ties="apart"
+        riskscan.read("national.yaml"),
+        "kulldorff",
+        published=True,
+        gini=True,
+        secondary="no_overlap",
+        ties="apart",
     )
     theirs = [
         383.023144,

@@ -17,7 +17,9 @@ def test_ordinary_variation_raises_no_alarm():
     for seed in range(250):
         data = with_variation(study, np.random.default_rng(seed), 0.2)
         for adjust, found in alarms.items():
-            options = Gscan(adjust=adjust, penalty=1.5, direction="high", replicates=19)
+            options = Gscan(
+                published=True, adjust=adjust, penalty=1.5, direction="high", replicates=19
+            )
             found.append(bool(run_detector(data, options, seed).kept()))
     assert np.mean(alarms["time"]) > 0.9
     assert_level(alarms["smooth"])

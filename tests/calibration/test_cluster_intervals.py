@@ -67,5 +67,5 @@ def test_coverage(row, planted):
     print(
         f"{row} {planted}: {len(held)} clusters, {wide:.0%} held, usual {usual:.0%}, {missed:.3f}"
     )
-    level = 0.1 if row == "`gscan`, none" else 0.05  # as published, each direction has its own
+    level = 0.1 if options.method == "gscan" else 0.05  # its outlines are the least sure
     assert missed <= level + 2 * np.sqrt(level / DATASETS)

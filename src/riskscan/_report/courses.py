@@ -54,7 +54,7 @@ def chart(told: Told) -> Chart | None:
     if (rows := own.get("categories")) is not None:
         caption = "Its cases by category (bars), and those expected (lines)."
         return _bars(caption, rows["category"], rows.assign(marked=1), named=True)
-    if not told.cluster.expected > 0:
+    if not (told.cluster.expected > 0 or len(own.get("course", ())) > 1):
         return None
     # Methods that keep no table of their own have a constant multiple of these.
     cases = np.where(counts.known, told.contents.cases, 0)

@@ -62,7 +62,7 @@ class Told:
 
     def _ratio(self) -> tuple[float, ...]:
         cluster, finder, own = self.cluster, self.finder, self.cluster.extra
-        if np.isnan(cluster.cases):
+        if cluster.inexact and np.isnan(cluster.expected):
             return ()
         if "risk" in own:
             return own["risk"], own["lower"], own["upper"]
@@ -101,7 +101,8 @@ class Told:
         if "slope_inside" in own:
             inside, outside = (_change(own[f"slope_{side}"]) for side in ("inside", "outside"))
             return f"{cases}. Risk changes by {inside} a period, against {outside} elsewhere."
-        if self.finder.kind in ("normal", "trend"):
+        blank = np.isnan(cluster.expected) and "categories" not in self.finder.found.tables
+        if blank or self.finder.kind == "trend":
             return f"{cases}. Its other figures are withheld."
         if (table := self.finder.found.tables.get("categories")) is not None:
             rows = table[table["cluster"] == self.number].dropna()

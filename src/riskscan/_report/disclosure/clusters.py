@@ -113,7 +113,7 @@ def _cluster(books: Books, finder: Finder, cluster: Cluster, left: Flags) -> Clu
         extra["recurrence"] = cluster.extra["recurrence"] * cluster.p_value / p_value
     vague = replace(cluster, llr=np.nan, p_value=p_value, extra=extra | {"inexact": True})
     if np.isnan(cases.value * factor):
-        return replace(vague, cases=np.nan, expected=np.nan)
+        return replace(vague, cases=cases.value, expected=np.nan)
     figures = _figures(cluster, Figure(cases.value, cluster.cases), expected, total.value)
     figures |= {key: persons for key in ("people", "patients") if key in cluster.extra}
     return replace(vague, cases=cases.value, expected=expected, extra=vague.extra | figures)
