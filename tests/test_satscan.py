@@ -78,7 +78,7 @@ def test_a_whole_run_from_a_parameter_file(name, tmp_path):
     )
     assert_satscans_clusters(*tables, name)
     words = {
-        "city": "16 cases against 1.8 expected: 14 more. Relative to elsewhere, risk",
+        "city": "16 cases against 1.8 expected: 14 more. Relative to elsewhere, risk 8.9 times",
         "bernoulli_spacetime": "80 cases among",
         "multinomial": "A different mix of categories in Montgomery. Of 98,542 cases, 53,804",
         "normal_weighted": "Lower values in SanJuan and McKinley",

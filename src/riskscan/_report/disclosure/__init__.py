@@ -13,7 +13,7 @@ from riskscan._inputs.inspection import input_files
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._report.disclosure import estimates, persons
-from riskscan._report.disclosure.clusters import Books, shared_clusters
+from riskscan._report.disclosure.clusters import Books, shared_clusters, tell_lines
 from riskscan._report.disclosure.ledger import Ledger
 from riskscan._report.disclosure.texts import Texts
 from riskscan._types import Counts, Flags, Floats, StudyData
@@ -87,8 +87,7 @@ def _without_small_counts(contents: Contents, least: int) -> Contents:
     """What is told first is likeliest to be exact: the lines, then the periods, then the rest."""
     study, briefing = contents.data, Briefing(contents)
     books, shape = _books(study, least, contents.config.is_sample), study.counts.cases.shape
-    for told in briefing.tolds:
-        books.cases.tell(told.cluster.cells)
+    tell_lines(books, briefing.tolds)
     periods = np.arange(study.counts.cases.size).reshape(shape)
     totals = [books.cases.tell(cells, in_series=len(periods) > 1) for cells in periods]
     found = {

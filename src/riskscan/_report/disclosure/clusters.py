@@ -11,6 +11,7 @@ from riskscan._report.digits import as_shown
 from riskscan._report.disclosure import estimates
 from riskscan._report.disclosure.ledger import Figure, Ledger
 from riskscan._report.finders import Finder
+from riskscan._report.sentences import Told
 from riskscan._types import Cluster, Clustering, Flags, Floats, Ints, StudyData
 
 # What says nothing of any count. All else is left out, unless it is rewritten here.
@@ -28,6 +29,18 @@ class Books:
     others: Ledger | None  # the controls, the people who are no case, or the patients with no event
     categories: tuple[Ledger, ...]
     rescaled_by_period: bool  # whether the study's own expected counts have each period's cases
+
+
+def tell_lines(books: Books, tolds: list[Told]) -> None:
+    """Enter the briefing's cases in the ledgers, and then the totals behind its expected cases."""
+    for told in tolds:
+        books.cases.tell(told.cluster.cells)
+    lefts = {
+        finder: _left_by_round(books.study, finder) for finder in {own.finder for own in tolds}
+    }
+    for told in tolds:
+        left = lefts[told.finder][told.cluster.extra.get("round", 1)]
+        _cluster(books, told.finder, told.cluster, left)
 
 
 def shared_clusters(books: Books, finder: Finder) -> Clustering:
