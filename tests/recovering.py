@@ -53,16 +53,14 @@ class Reader:
         if self.data["counts"]:
             cases = self.array(self.data["counts"], "cases").ravel()
             yield from ((cells == at, cases[at]) for at in np.flatnonzero(~np.isnan(cases)))
-        removed, sets = np.zeros(shape, bool), [(self.data["whole"], np.ones(shape, bool))]
+        sets = [(self.data["whole"], np.ones(shape, bool))]
         for line, cluster in zip(self.lines, self.data["clusters"], strict=True):
             inside = np.zeros(shape, bool)
             for area, first, last in cluster["stays"]:
                 inside[first : last + 1, area] = True
             if "About" not in line and (told := re.search(rf"{NUMBER} cases? a", line)):
                 yield inside, number(told[1])
-            later = "found before it" in line  # its chart then lacks the earlier clusters' cells
-            sets.append((cluster["chart"], inside.any(axis=0) & ~(removed & later)))
-            removed |= inside
+            sets.append((cluster["chart"], inside.any(axis=0)))
         for chart, among in (own for own in sets if own[0] and not own[0]["named"]):
             for at, (label, bar) in enumerate(zip(chart["labels"], chart["bars"], strict=True)):
                 if bar is not None and at not in chart.get("about", ()):

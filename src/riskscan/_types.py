@@ -305,14 +305,16 @@ class Clustering:
         table.insert(0, "cluster", np.repeat(np.arange(len(cells)) + 1, [len(c) for c in cells]))
         return table
 
-    def course_table(
-        self, labels: tuple[str, ...], cases: Floats, expected: Floats
-    ) -> pd.DataFrame:
-        """Each cluster's areas in every period, as in `course.csv`."""
-        rows = []
+    def course_table(self, counts: Counts, cases: Floats, expected: Floats) -> pd.DataFrame:
+        """Return each cluster's areas in every period, as in `course.csv`.
+
+        A period has no figures if `counts` knows the cases of none of these areas.
+        """
+        rows, labels = [], counts.periods
         for number, cluster in enumerate(self.clusters, 1):
             periods, areas = map(np.unique, np.divmod(cluster.cells, cases.shape[1]))
-            sums = (own[:, areas].sum(axis=1) for own in (cases, expected))
+            unknown = np.isnan(counts.cases[:, areas]).all(axis=1)
+            sums = (np.where(unknown, np.nan, v[:, areas].sum(axis=1)) for v in (cases, expected))
             member = np.isin(np.arange(len(labels)), periods)
             rows += [(number, *row) for row in zip(labels, *sums, member, strict=True)]
         return pd.DataFrame(rows, columns=["cluster", "period", "cases", "expected", "member"])

@@ -81,7 +81,7 @@ def cluster_tables(
         table[column] = periods[[c.cells[end] // counts.cases.shape[1] for c in clusters]]
     without = expected.reshape(counts.cases.shape) * ordinary
     table["expected_without"] = np.array([without.flat[c.cells].sum() for c in clusters], float)
-    course = found.course_table(counts.periods, cases.reshape(without.shape), without)
+    course = found.course_table(counts, cases.reshape(without.shape), without)
     members = found.members_table(study)
     members["probability"] = np.concatenate(
         [[], *(chances[c.direction][c.cells] for c in clusters)]

@@ -88,7 +88,7 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
     keys = [Patch(color="#aaaaaa"), Line2D([], [], color="black", linewidth=1)]
     figure.legend(
         keys,
-        ["cases, coloured in the cluster's periods; a dot if withheld", "expected"],
+        ["cases, coloured in the cluster's periods; a dot if withheld or unknown", "expected"],
         loc="outside upper center",
         ncols=2,
     )

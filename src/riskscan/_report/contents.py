@@ -94,10 +94,10 @@ class Contents:
 
     @property
     def totals(self) -> pd.DataFrame:
-        """The cases of each period, or NaN where those are withheld."""
+        """The cases of each period, or NaN where those are withheld or all unknown."""
         if self.told_totals is not None:
             return self.told_totals
-        return pd.DataFrame({"cases": np.nansum(self.cases, axis=1)})
+        return pd.DataFrame({"cases": pd.DataFrame(self.cases).sum(axis=1, min_count=1)})
 
     @cached_property
     def smr(self) -> Floats:

@@ -25,16 +25,22 @@ def near_members(course: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rounded(values: Iterable[float]) -> list[float | None]:
-    """None stands for what is withheld."""
+    """None stands for what is withheld or unknown."""
     return [None if np.isnan(value) else round(float(value), 4) for value in values]
 
 
 def _bars(caption: str, labels: Iterable[str], rows: Any, named: bool = False) -> Chart:
-    own = {"bars": _rounded(rows["cases"]), "marked": _rounded(rows.get("marked", ()))}
-    own["expected"] = _rounded(rows.get("expected", ()))
-    caption += " A dot marks a withheld count." * (None in own["bars"])
-    about = np.flatnonzero(rows.get("inexact", ())).tolist()
-    return {"caption": caption, "labels": list(labels), "named": named, "about": about, **own}
+    values = {key: _rounded(rows.get(key, ())) for key in ("marked", "expected")}
+    shares = np.asarray(rows.get("unknown", ()))  # of each bar's cells
+    caption += " Unknown counts are left out." * bool(((shares > 0) & (shares < 1)).any())
+    return values | {
+        "bars": _rounded(rows["cases"]),
+        "caption": caption,
+        "labels": list(labels),
+        "named": named,
+        "about": np.flatnonzero(rows.get("inexact", ())).tolist(),
+        "unknown": np.flatnonzero(shares == 1).tolist(),
+    }
 
 
 def chart(told: Told) -> Chart | None:
@@ -62,12 +68,13 @@ def chart(told: Told) -> Chart | None:
     expected = np.where(counts.known, np.asarray(given), 0)
     expected = expected * told.cluster.expected / (expected.flat[told.cluster.cells].sum() or 1)
     if (rows := own.get("course")) is None:
-        rows = Clustering((told.cluster,)).course_table(counts.periods, cases, expected)
+        rows = Clustering((told.cluster,)).course_table(counts, cases, expected)
     areas, cells = best_known(told.contents, told.cluster.cells), told.cluster.cells
     weight = told.contents.weight
     all_areas = weight.reshape(cases.shape)[:, areas].sum(axis=1)
     inside = np.bincount(cells // cases.shape[1], weight[cells], len(cases)) / all_areas
-    rows = rows.assign(marked=inside[pd.Index(counts.periods).get_indexer(rows["period"])])
+    periods, unknown = pd.Index(counts.periods).get_indexer(rows["period"]), np.isnan(counts.cases)
+    rows = rows.assign(marked=inside[periods], unknown=unknown[:, areas].mean(axis=1)[periods])
     if len(rows) > 1:
         rows, own_areas = near_members(rows), plural(len(areas), "area").removeprefix("1 ")
         caption = f"Cases in its {own_areas} (bars) and expected (line). Colour marks its periods"
@@ -80,10 +87,15 @@ def chart(told: Told) -> Chart | None:
         ids = pd.Index(told.contents.data.geography.ids)
         expected[0, ids.get_indexer(rows["area"])] = rows["expected"]
     shown = areas[:_MOST_BARS]
-    if np.isnan(bars := cases[0, shown]).all():
+    if np.isnan(bars := told.contents.cases[0, shown]).all():
         return None
     due = np.where(np.isnan(bars), np.nan, as_shown(expected[0, shown]))
-    sums = {"cases": bars, "marked": [1] * len(shown), "expected": due}
+    sums = {
+        "cases": bars,
+        "marked": [1] * len(shown),
+        "expected": due,
+        "unknown": unknown[0, shown],
+    }
     which = f"{len(shown)} largest areas" if len(areas) > len(shown) else "areas"
     caption = f"Cases in its {which} (bars), and those expected (lines)."
     return _bars(caption, (told.contents.names[area] for area in shown), sums, named=True)
@@ -93,8 +105,9 @@ def whole_map(contents: Contents) -> Chart | None:
     counts = contents.data.counts
     if len(counts.periods) == 1:
         return None
-    rows = contents.totals
+    rows = contents.totals.assign(unknown=np.isnan(counts.cases).mean(axis=1))
     if not counts.has_denominator:
         return _bars("Cases in each period.", counts.periods, rows)
-    rows = rows.assign(expected=np.where(counts.known, counts.expected, 0).sum(axis=1).round(2))
+    expected = np.where(counts.known, counts.expected, 0).sum(axis=1).round(2)
+    rows = rows.assign(expected=np.where(rows["unknown"] == 1, np.nan, expected))
     return _bars("Cases (bars), and those expected (line).", counts.periods, rows)

@@ -31,7 +31,8 @@ def _data(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]
     counts = contents.data.counts
     if not counts.has_denominator and len(counts.periods) > 1:
         if not np.isnan(totals := contents.totals["cases"].to_numpy()).all():
-            caption = "All cases over time" + ". Gaps are withheld" * bool(np.isnan(totals).any())
+            caption = "All cases over time"
+            caption += ". Gaps are withheld or unknown" * bool(np.isnan(totals).any())
             yield album.add(charts.cases_over_time(counts.periods, totals), "cases", caption)
     if (
         counts.has_denominator

@@ -17,6 +17,7 @@ import pandas as pd
 from riskscan._config.detector_kinds import Rounds
 from riskscan._errors import Note, plural
 from riskscan._scans.assembly import assembled
+from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.dispersion import dispersion_in_words
 from riskscan._scans.opposites import beside, mirrored
 from riskscan._scans.replicates import needed_statistics
@@ -171,7 +172,12 @@ def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:
         for table in scan.test.tables(scan.candidates(1), null).values():
             nulls.append(table.set_index("replicate").add_suffix(f"_{number}" * (number > 1)))
         if clusters or number == 1:
-            for name, table in scan.likelihood.tables(clusters).items():
+            first, later = rounds[0].scan.likelihood, scan.likelihood
+            tables = later.tables(clusters)
+            if number > 1 and "course" in tables:  # which runs through removed cells too
+                assert isinstance(first, OfCounts) and isinstance(later, OfCounts)
+                tables["course"] = first.course(clusters, first.expected_as_in(later))
+            for name, table in tables.items():
                 parts[name].append(
                     table.assign(cluster=table["cluster"] + before) if before else table
                 )

@@ -51,9 +51,10 @@ def shared_clusters(books: Books, finder: Finder) -> Clustering:
         left = lefts[cluster.extra.get("round", 1)]
         clusters.append(shown := _cluster(books, finder, cluster, left))
         if "course" in found.tables and (cluster.significant is not False or number == 1):
-            rows = found.tables["course"].query("cluster == @number")
-            courses.append(_course(books, finder, cluster, near_members(rows), left))
-            if courses[-1]["cases"].isna().sum() in (1, 2):  # a slope would divide their sum
+            rows = near_members(found.tables["course"].query("cluster == @number"))
+            courses.append(_course(books, finder, cluster, rows, left))
+            withheld = rows["cases"].count() - courses[-1]["cases"].count()
+            if withheld in (1, 2):  # a slope would divide their sum
                 kept = {k: v for k, v in shown.extra.items() if not k.startswith("slope_")}
                 clusters[-1] = replace(shown, extra=kept)
     tables = {name: found.tables[name] for name in _HARMLESS_TABLES if name in found.tables}
@@ -152,23 +153,21 @@ def _figures(cluster: Cluster, cases: Figure, expected: float, total: float) -> 
 def _course(
     books: Books, finder: Finder, cluster: Cluster, rows: pd.DataFrame, left: Flags
 ) -> pd.DataFrame:
+    """Its cases are those of all cells, and its expected ones a share of the round's totals."""
     areas, told = np.unique(cluster.cells % left.shape[1]), []
     periods = pd.Index(books.study.counts.periods).get_indexer(rows["period"])
     by_period = _is_rescaled_by_period(books, finder)
     overall = 1.0 if by_period else books.cases.tell(_among(left)).factor
     if "space" in finder.given_totals:
         overall *= books.cases.tell(_among(left, areas=areas)).factor
-    for period, true in zip(periods[:, None], rows["cases"], strict=True):
-        cells = _among(left, period, areas)
+    for period in periods[:, None]:
+        cells = period * left.shape[1] + areas
         cases, factor = books.cases.tell(cells, in_series=True), overall
         if by_period:
             factor *= books.cases.tell(_among(left, period), in_series=True).factor
         if books.others is not None and not books.others.tell(cells).exact:
             factor = np.nan
-        # A scan that looks one way may have removed cells that no table lists.
-        told.append(
-            (cases.value if np.isclose(true, cases.true) else np.nan, factor, not cases.exact)
-        )
+        told.append((cases.value, factor, not cases.exact))
     cases, factors, inexact = np.array(told).T
     return rows.assign(
         cases=cases, expected=as_shown(rows["expected"] * factors), inexact=inexact > 0

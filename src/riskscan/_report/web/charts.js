@@ -31,7 +31,10 @@ function drawChart(holder, chart) {
   const slot = wide / (labels?.length ?? 1);
   const x = (at) => left + (times ? (wide * at) / times.at(-1) : slot * (at + 0.5));
   const y = (value) => 8 + (height - 28) * (1 - value / ticks.at(-1));
-  const svg = made("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": chart.caption });
+  const gap = (at) => (chart.unknown?.includes(at) ? "unknown" : "withheld");
+  const gaps = [...new Set(bars?.flatMap((value, at) => (value === null ? [gap(at)] : [])))];
+  const caption = chart.caption + (gaps.length ? ` A dot marks a count that is ${gaps.join(" or ")}.` : "");
+  const svg = made("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": caption });
   const stroke = (d, colour, thick = 1.5) =>
     svg.append(made("path", { d, fill: "none", style: `stroke: ${colour}`, "stroke-width": thick }));
   const text = (words, across, down, anchor) =>
@@ -43,7 +46,7 @@ function drawChart(holder, chart) {
     text(tickText(tick), left - 5, y(tick) + 4, "end");
   }
   bars?.forEach((value, at) => {
-    if (value === null) return svg.append(made("circle", { cx: x(at), cy: y(0) - 3, r: Math.min(2, 0.3 * slot), fill: "#555" }, made("title", {}, `${labels[at]}: withheld`)));
+    if (value === null) return svg.append(made("circle", { cx: x(at), cy: y(0) - 3, r: Math.min(2, 0.3 * slot), fill: "#555" }, made("title", {}, `${labels[at]}: ${gap(at)}`)));
     const place = { x: x(at) - 0.38 * slot, y: y(value), width: 0.76 * slot, height: y(0) - y(value) };
     const fill = chart.marked[at] ? `color-mix(in srgb, var(--own) ${15 + 60 * chart.marked[at]}%, #eee)` : "#bbb";
     const note = `${labels[at]}: ${chart.about?.includes(at) ? "about " : ""}${written(value, 1)}${Number.isFinite(expected[at]) ? `, expected ${written(expected[at], 1)}` : ""}`;
@@ -83,5 +86,5 @@ function drawChart(holder, chart) {
       if (pushed && every > 1) at -= Math.ceil(reach / slot);
     }
   }
-  holder.replaceChildren(svg, made("div", { class: "caption", "aria-hidden": true }, chart.caption));
+  holder.replaceChildren(svg, made("div", { class: "caption", "aria-hidden": true }, caption));
 }

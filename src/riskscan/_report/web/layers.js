@@ -100,9 +100,10 @@ function areaChart(layer, area) {
   const [cases, expected] = ["cases", "expected"].map((key) => series(data.counts, key, area));
   const [model, labels] = [modelOf(layer), data.periods];
   if (!model) {
-    const bars = cases.map((n, at) => (isWithheld(at * areaCount + area) ? null : n || 0));
-    const caption = `Its cases (bars), and those expected (line).${bars.includes(null) ? " A dot marks a withheld count." : ""}`;
-    return { caption, labels, bars, expected: expected.map((n, at) => (Number.isNaN(cases[at]) ? NaN : n)), marked: [] };
+    const bars = cases.map((n) => (Number.isNaN(n) ? null : n));
+    const unknown = [...bars.keys()].filter((at) => bars[at] === null && !isWithheld(at * areaCount + area));
+    const caption = "Its cases (bars), and those expected (line).";
+    return { caption, labels, bars, unknown, expected: expected.map((n, at) => (Number.isNaN(cases[at]) ? NaN : n)), marked: [] };
   }
   const [risk, lower, upper] = ["risk", "lower", "upper"].map((key) => series(model, key, area));
   const caption = "Its risk with a 95% interval (blue), and its cases over those expected (crosses).";

@@ -12,6 +12,8 @@ from riskscan._scans.counts.weighting import Weighted, past_periods
 from riskscan._scans.parts import Likelihood
 from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, StudyData
 
+_PASSES = 100  # of proportional fitting
+
 
 class OfCounts(Likelihood):
     study: StudyData
@@ -66,11 +68,31 @@ class OfCounts(Likelihood):
         return self.total(cells)
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
-        tables, periods = {"cells": self._cells(clusters)}, self.study.counts.periods
-        if clusters and len(periods) > 1:
-            found = Clustering(tuple(clusters))
-            tables["course"] = found.course_table(periods, self.cases, self.expected)
+        tables = {"cells": self._cells(clusters)}
+        if clusters and len(self.cases) > 1:
+            tables["course"] = self.course(clusters, self.expected)
         return tables
+
+    def course(self, clusters: list[Cluster], expected: Floats) -> pd.DataFrame:
+        return Clustering(tuple(clusters)).course_table(self.study.counts, self.cases, expected)
+
+    def expected_as_in(self, later: "OfCounts") -> Floats:
+        """Return a later round's expected counts, extended to the cells that were removed.
+
+        Those get this round's, times the factors by which their period and their area changed.
+        """
+        left = ~np.isnan(later.study.counts.cases)
+        expected = self.expected * later.expected.sum() / self.expected[left].sum()
+        for _ in range(_PASSES):
+            before = expected
+            for axis in (1, 0):
+                wanted, due = (
+                    v.sum(axis, keepdims=True) for v in (later.expected, expected * left)
+                )
+                expected = expected * np.divide(wanted, due, out=np.ones(due.shape), where=due > 0)
+            if np.allclose(before, expected, rtol=1e-6, atol=0):
+                break
+        return np.where(left, later.expected, expected)
 
     def dispersion(self) -> dict[str, float] | None:
         if not self.checks_dispersion:

@@ -1,0 +1,119 @@
+"""What readers met in the report: wrong bars, lost places, and figures that mislead."""
+
+import re
+
+import numpy as np
+import pytest
+from browsing import chromium, opened
+from support import planted, prepared
+
+import riskscan
+from riskscan._report import drawing
+
+pytestmark = pytest.mark.xdist_group("browser")
+FEW = {"replicates": 19}
+SIDE, PERIODS = 8, 6
+NAMES = {
+    "012": "Hamilton",
+    "013": "Hamilton Heights",
+    "014": "St. Mary's",
+    "015": "Saint Louis County",
+    "016": "Saint Louis City",
+    "017": "DeKalb County",
+    "018": "Ohio",
+}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def reported(folder, *results, **options):
+    """Without drawing the figures, which take most of a report's time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(drawing.Album, "add", lambda *given: drawing.figure_block(given[3], b""))
+        return riskscan.report(folder / "report.html", *results, **options)
+
+
+@pytest.fixture(scope="module")
+def analysis():
+    """Scattered areas are high early on, and the same are low later. Some counts are unknown."""
+    table, areas = planted(side=SIDE, periods=PERIODS, risk=1, mean=60)
+    row, column = np.divmod(table.index % SIDE**2, SIDE)
+    apart = (row % 3 == 0) & (column % 3 == 0)
+    risk = np.select(
+        [apart & (table["year"] < 2003), apart & (table["year"] > 2004)], [2.5, 0.3], 1
+    )
+    table["cases"] = np.random.default_rng(0).poisson(table["people"] * 0.006 * risk)
+    table.loc[table["id"].eq("004") & table["year"].eq(2004), "cases"] = 3
+    table["cases"] = table["cases"].mask(table["id"].eq("001") & table["year"].eq(2003))
+    study = prepared(table, areas.assign(name=areas["id"].map(NAMES).fillna("")))
+    found = {"scan": riskscan.detect(study, riskscan.Kulldorff(max_share=0.03, **FEW))}
+    return study, found, {"m": riskscan.fit(study, engine="laplace", draws=100, interaction="none")}
+
+
+@pytest.fixture(scope="module")
+def path(analysis, tmp_path_factory):
+    return reported(tmp_path_factory.mktemp("page"), *analysis)
+
+
+def bars(page, chart):
+    """What each bar or dot says, by its period."""
+    notes = page.locator(f"{chart} svg title").all_text_contents()
+    return dict(note.split(", expected")[0].split(": ") for note in notes)
+
+
+@pytest.mark.parametrize("least", [0, 5])
+def test_every_bar_of_every_course_has_the_cases_of_its_areas(browser, analysis, tmp_path, least):
+    study, found, _ = analysis
+    cases = study.counts.pivot(index="period", columns="area", values="cases")
+    members = found["scan"].members
+    assert members.groupby("area")["cluster"].nunique().max() > 1
+    seen = []
+    with opened(browser, reported(tmp_path, study, found, disclosure={"min_count": least})) as page:
+        for at, stays in enumerate(page.evaluate("data.clusters.map(cluster => cluster.stays)")):
+            page.locator("#clusters button").nth(at).dispatch_event("click")
+            true = cases.iloc[:, sorted({stay[0] for stay in stays})].sum(axis=1, min_count=1)
+            shown = bars(page, f"#more-{at + 1}")
+            assert list(shown) == list(true.index)
+            for period, text in shown.items():
+                if np.isnan(true[period]):
+                    assert text == "unknown"
+                elif 0 < true[period] < least:
+                    assert text == "withheld"
+                elif not (least and re.match("withheld|about", text)):
+                    assert text == f"{true[period]:,.0f}"
+            seen += shown.values()
+        page.fill("#search", "001")
+        assert bars(page, "#trend")["2003"] == "unknown"
+    assert "unknown" in seen and ("withheld" in seen) == bool(least)
+    assert np.mean([text.isdigit() for text in seen]) > 0.8
+
+
+@pytest.mark.parametrize("adjust", ["time", "none"])
+def test_a_later_rounds_course_expects_cases_at_the_rate_of_what_was_left(analysis, adjust):
+    study = analysis[0]
+    found = riskscan.detect(study, riskscan.Kulldorff(max_share=0.03, adjust=adjust, **FEW))
+    cells = study.counts.dropna().merge(found.members, how="left")
+    cells["round"] = cells["cluster"].map(found.clusters.set_index("cluster")["round"])
+    cells = cells.sort_values("round").drop_duplicates(["area", "period"])
+    cells["group"], crossed = cells["period"] if adjust == "time" else "all", 0
+    for cluster in found.clusters.query("significant").itertuples():
+        left = cells[~(cells["round"] < cluster.round)].groupby("group")
+        due = cells["expected"] * cells["group"].map(left["cases"].sum() / left["expected"].sum())
+        inside = cells["area"].isin(cells["area"][cells["cluster"] == cluster.cluster])
+        course = found.tables["course"].query("cluster == @cluster.cluster").dropna()
+        by_period = due[inside].groupby(cells["period"]).sum()
+        assert course["expected"].tolist() == pytest.approx(by_period.tolist())
+        assert due[cells["cluster"] == cluster.cluster].sum() == pytest.approx(cluster.expected)
+        crossed += (cells["round"][inside] < cluster.round).any()
+    assert crossed
+
+
+def test_a_period_without_a_known_count_is_no_bar_of_the_whole_map(browser, tmp_path):
+    table, areas = planted(side=3)
+    study = prepared(table.assign(cases=table["cases"].mask(table["year"] == 2002)), areas)
+    with opened(browser, reported(tmp_path, study, disclosure={"min_count": 0})) as page:
+        assert bars(page, "#trend")["2002"] == "unknown"
