@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 from browsing import chromium, opened
+from playwright.sync_api import expect
 from support import planted, prepared
 
 import riskscan
@@ -57,6 +58,12 @@ def analysis():
 @pytest.fixture(scope="module")
 def path(analysis, tmp_path_factory):
     return reported(tmp_path_factory.mktemp("page"), *analysis)
+
+
+@pytest.fixture
+def page(browser, path):
+    with opened(browser, path) as page:
+        yield page
 
 
 def bars(page, chart):
@@ -117,3 +124,16 @@ def test_a_period_without_a_known_count_is_no_bar_of_the_whole_map(browser, tmp_
     study = prepared(table.assign(cases=table["cases"].mask(table["year"] == 2002)), areas)
     with opened(browser, reported(tmp_path, study, disclosure={"min_count": 0})) as page:
         assert bars(page, "#trend")["2002"] == "unknown"
+
+
+def test_choosing_a_cluster_on_a_probability_layer_shows_a_period_of_it(page):
+    stays = page.evaluate("data.clusters.map(cluster => cluster.stays)")
+    late = next(at for at, (stay, *_) in enumerate(stays) if 0 < stay[1] < stay[2])
+    _, first, last = stays[late][0]
+    page.select_option("#layer", label="Probability of a risk above 1")
+    for before, after in ((first, [first]), (last, [last]), (0, range(first, last + 1))):
+        page.keyboard.press("Escape")
+        page.fill("#period", str(before))
+        page.locator("#clusters button").nth(late).click()
+        assert int(page.input_value("#period")) in after
+        expect(page.locator(".pin.current")).to_be_visible()

@@ -15,10 +15,17 @@ const zoom = zoomable(element("map"), ([left, top, width, height]) => {
   });
 });
 
+// The period if the chosen cluster is in it, and else the last in which it has most areas.
+function periodOfChosen(period) {
+  const stays = data.clusters[state.cluster]?.stays ?? [];
+  const sizes = data.periods.map((_, at) => stays.filter(during(at)).length);
+  return sizes[period] ? period : sizes.lastIndexOf(Math.max(...sizes));
+}
+
 function draw() {
   const layer = layerNow();
   const slider = element("period");
-  if (!pools(layer) && slider.value < 0) slider.value = data.periods.length - 1;
+  if (!pools(layer) && slider.value < 0) slider.value = periodOfChosen(-1);
   slider.min = pools(layer) ? -1 : 0;
   slider.disabled = Number.isInteger(layer.only);
   if (slider.disabled) slider.value = layer.only;
@@ -63,7 +70,7 @@ function choose(at) {
   showChosen();
   if (state.cluster < 0) zoom.all();
   else {
-    element("period").value = -1;
+    element("period").value = pools(layerNow()) ? -1 : periodOfChosen(periodNow());
     zoom.to(data.clusters[at].box);
     items[at].scrollIntoView({ block: "nearest" });
   }
