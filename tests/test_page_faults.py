@@ -137,3 +137,15 @@ def test_choosing_a_cluster_on_a_probability_layer_shows_a_period_of_it(page):
         page.locator("#clusters button").nth(late).click()
         assert int(page.input_value("#period")) in after
         expect(page.locator(".pin.current")).to_be_visible()
+
+
+def test_the_map_agrees_with_the_controls_after_going_back(page):
+    page.select_option("#layer", label="Probability of a risk above 1")
+    page.fill("#period", "2")
+    page.fill("#search", "Ohio")
+    before = page.text_content("#legend"), page.text_content("#figures")
+    page.goto("about:blank")
+    page.go_back()
+    expect(page.locator("#period")).to_have_value("2")
+    expect(page.locator("#legend")).to_have_text(before[0])
+    expect(page.locator("#figures")).to_have_text(before[1])

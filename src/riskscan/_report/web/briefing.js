@@ -111,6 +111,7 @@ items.forEach((item, at) => {
 });
 element("areas").addEventListener("click", (event) => {
   const area = (state.area = areaOf.get(event.target));
+  element("search").value = "";
   const holds = ({ stays }) => stays.some((stay) => stay[0] === area && during(periodNow())(stay));
   const at = layerNow().listed && state.cluster < 0 ? data.clusters.findIndex(holds) : -1;
   if (at < 0) drawArea();
@@ -134,6 +135,11 @@ addEventListener("beforeprint", () => {
   items.slice(0, 12).forEach((_, at) => unfold(at, true));
 });
 addEventListener("afterprint", showChosen);
+// After Back, a browser refills the controls without any input event.
+addEventListener("pageshow", () => {
+  draw();
+  if (element("search").value) search();
+});
 
 element("beside")?.append(element("area").parentNode, element("trend")); // there is no list to fill it
 showChosen();
