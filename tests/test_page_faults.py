@@ -149,3 +149,27 @@ def test_the_map_agrees_with_the_controls_after_going_back(page):
     expect(page.locator("#period")).to_have_value("2")
     expect(page.locator("#legend")).to_have_text(before[0])
     expect(page.locator("#figures")).to_have_text(before[1])
+
+
+def test_find_takes_a_name_as_people_write_it_and_moves_the_map(page):
+    whole = page.get_attribute("#map svg", "viewBox")
+    spellings = {
+        "012": ["Hamilton county", "County of Hamilton", "hamilton co.", "Hamilton County, Ohio"],
+        "013": ["Hamilton-Heights", "near Hamilton Heights", "heights"],
+        "014": ["Saint Marys", "st mary’s parish"],
+        "015": ["St. Louis Co.", "county of st louis"],
+        "016": ["City of St. Louis"],
+        "017": ["De Kalb", "dekalb", "017"],
+    }
+    for area, texts in spellings.items():
+        for text in texts:
+            page.fill("#search", text)
+            assert page.text_content("#area") == f"{NAMES[area]} ({area})", text
+        frame, found = (page.locator(part).bounding_box() for part in ("#map", "#chosen"))
+        assert page.get_attribute("#map svg", "viewBox") != whole
+        assert frame["x"] < found["x"] < frame["x"] + frame["width"] - found["width"]
+    for text in ("Atlantis County", "?"):
+        page.fill("#search", text)
+        assert page.text_content("#area") == "No area has this name."
+    page.fill("#search", "")
+    assert page.locator("#map.zoomed").count() == 0

@@ -4,6 +4,7 @@ const element = (id) => document.getElementById(id);
 const [paths, outlines, items] = ["areas", "outlines", "clusters"].map((id) => [...(element(id)?.children ?? [])]);
 const pins = [...document.querySelectorAll(".pin")];
 const areaOf = new Map(paths.map((path, area) => [path, area]));
+const findArea = areaFinder(data.labels);
 const state = { cluster: -1, area: -1 };
 const layerNow = () => data.layers[element("layer").selectedIndex];
 const periodNow = () => (data.periods.length === 1 ? 0 : Number(element("period").value));
@@ -83,17 +84,17 @@ function reset() {
 }
 
 function search() {
-  const fold = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
-  const wanted = fold(element("search").value);
-  const names = (data.folded ??= data.labels.map(fold));
-  const tests = [(n) => n === wanted || n.startsWith(`${wanted} (`), (n) => n.startsWith(wanted), (n) => n.includes(wanted)];
-  state.area = (wanted ? tests.map((test) => names.findIndex(test)).find((found) => found >= 0) : -1) ?? -1;
+  const typed = element("search").value.trim();
+  state.area = findArea(typed);
   drawArea();
-  if (wanted && state.area < 0) element("area").textContent = "No area has this name.";
-  if (wanted && state.area < 0) drawChart(element("trend"), null);
-  if (state.area < 0 || paths.length < 500) return;
-  const { x, y, width, height } = paths[state.area].getBBox(); // it may be too small to see
-  zoom.to([x, y, width, height]);
+  if (state.area >= 0) {
+    const { x, y, width, height } = paths[state.area].getBBox();
+    zoom.to([x, y, width, height]);
+  } else if (typed) {
+    element("area").textContent = "No area has this name.";
+    drawChart(element("trend"), null);
+  } else if (state.cluster < 0) zoom.all();
+  else zoom.to(data.clusters[state.cluster].box);
 }
 
 items.forEach((item, at) => {
