@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from browsing import chromium, opened
+from browsing import PHONE, chromium, opened
 from playwright.sync_api import expect
 from support import planted, prepared
 
@@ -173,3 +173,34 @@ def test_find_takes_a_name_as_people_write_it_and_moves_the_map(page):
         assert page.text_content("#area") == "No area has this name."
     page.fill("#search", "")
     assert page.locator("#map.zoomed").count() == 0
+
+
+def test_no_labels_of_a_legend_overprint_on_a_phone(browser, path):
+    from riskscan._report.layers import _legend
+
+    scales = [_legend(kind) for kind in ("membership", "signed_share", "probability")]
+    with opened(browser, path, PHONE) as page:
+        for scale in scales + [_legend("risk", limit) for limit in (1.25, 3)]:
+            page.evaluate("scale => Object.assign(data.layers[1], scale)", scale)
+            page.select_option("#layer", index=1)
+            boxes = [label.bounding_box() for label in page.locator("#legend .bar span").all()]
+            edges = [edge for box in boxes for edge in (box["x"], box["x"] + box["width"])]
+            assert len(boxes) == len(scale["ticks"])
+            assert (np.diff([0, *edges, PHONE["width"]]) > 0).all()
+
+
+def test_a_phone_has_the_controls_and_a_tapped_areas_figures_by_the_map(browser, path):
+    with opened(browser, path, PHONE) as page:
+        view, controls, lines = (
+            page.locator(part).bounding_box() for part in (".view", ".controls", "#clusters")
+        )
+        assert lines["height"] > PHONE["height"]
+        assert 0 <= controls["y"] - view["y"] - view["height"] < 20
+        page.locator("#clusters li").last.scroll_into_view_if_needed()
+        for area in (SIDE + 3, 0):  # outside any cluster, and in one
+            box = page.locator("#areas path").nth(area).bounding_box()
+            page.mouse.click(box["x"] + box["width"] / 5, box["y"] + box["height"] * 0.8)
+            figures = page.get_by_text("cases against").filter(has_text="average risk")
+            expect(figures.filter(visible=True)).to_be_in_viewport(ratio=1)
+        view, line = (page.locator(part).bounding_box() for part in (".view", "li.current"))
+        assert line["y"] >= view["y"] + view["height"] - 1

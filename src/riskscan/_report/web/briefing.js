@@ -4,6 +4,8 @@ const element = (id) => document.getElementById(id);
 const [paths, outlines, items] = ["areas", "outlines", "clusters"].map((id) => [...(element(id)?.children ?? [])]);
 const pins = [...document.querySelectorAll(".pin")];
 const areaOf = new Map(paths.map((path, area) => [path, area]));
+const view = document.querySelector(".view");
+const measureView = () => document.documentElement.style.setProperty("--view", `${view.offsetHeight}px`);
 const findArea = areaFinder(data.labels);
 const state = { cluster: -1, area: -1 };
 const layerNow = () => data.layers[element("layer").selectedIndex];
@@ -48,6 +50,8 @@ function drawArea() {
   element("chosen").setAttribute("d", paths[area]?.getAttribute("d") ?? "");
   element("area").textContent = data.labels[area] ?? (chart ? "The whole map" : "");
   element("figures").textContent = area < 0 ? "" : `· ${figures(layerNow(), area, periodNow())}`;
+  element("tapped").textContent = area < 0 ? "" : `${data.labels[area]} ${element("figures").textContent}`;
+  element("details").classList.toggle("of-map", area < 0 && !element("search").value);
   drawChart(element("trend"), chart);
 }
 
@@ -73,9 +77,10 @@ function choose(at) {
   else {
     element("period").value = pools(layerNow()) ? -1 : periodOfChosen(periodNow());
     zoom.to(data.clusters[at].box);
-    items[at].scrollIntoView({ block: "nearest" });
   }
   draw();
+  measureView();
+  items[state.cluster]?.scrollIntoView({ block: "nearest" });
 }
 
 function reset() {
@@ -142,7 +147,9 @@ addEventListener("pageshow", () => {
   if (element("search").value) search();
 });
 
-element("beside")?.append(element("area").parentNode, element("trend")); // there is no list to fill it
+element("beside")?.append(element("details")); // there is no list to fill it
+// On a phone, what is scrolled to must come to lie beneath the map and the figures under it.
+new ResizeObserver(measureView).observe(view);
 showChosen();
 draw();
 element("map").dataset.ready = "true";
