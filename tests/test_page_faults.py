@@ -1,6 +1,7 @@
 """What readers met in the report: wrong bars, lost places, and figures that mislead."""
 
 import re
+import zlib
 
 import numpy as np
 import pytest
@@ -204,3 +205,32 @@ def test_a_phone_has_the_controls_and_a_tapped_areas_figures_by_the_map(browser,
             expect(figures.filter(visible=True)).to_be_in_viewport(ratio=1)
         view, line = (page.locator(part).bounding_box() for part in (".view", "li.current"))
         assert line["y"] >= view["y"] + view["height"] - 1
+
+
+def test_a_table_can_be_copied_from_its_heading_and_still_sorts(page):
+    page.get_by_text("What each method found").click()
+    table = page.locator("table:visible").first
+    table.locator("th").first.evaluate("head => head.scrollIntoView({block: 'center'})")
+    start, end = (table.locator(part).first.bounding_box() for part in ("th > *", "tbody tr"))
+    page.mouse.move(start["x"] + 1, start["y"] + start["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(end["x"] + end["width"] - 2, end["y"] + 10, steps=4)
+    page.mouse.up()
+    copied = page.evaluate("getSelection().toString()").splitlines()
+    assert copied[:1] == ["\t".join(table.locator("th").all_text_contents())]
+    page.evaluate("getSelection().removeAllRanges()")
+    table.locator("th").first.dblclick()
+    assert table.locator("td").first.text_content() == str(table.locator("tbody tr").count())
+    table.get_by_role("button").first.press("Enter")
+    assert table.locator("td").first.text_content() == "1"
+
+
+def test_each_printed_page_of_a_table_has_its_heading(page):
+    """A PDF's letters are hard to read back, so the heading and the rows get colours."""
+    page.get_by_text("What each method found").click()
+    page.add_style_tag(content="th { color: #f0f } td { color: #0ff; height: 40mm }")
+    streams = re.findall(
+        rb"/FlateDecode\s+/Length \d+>> stream\n(.*?)\nendstream", page.pdf(), re.S
+    )
+    sheets = [sheet for sheet in map(zlib.decompress, streams) if b"0 1 1 rg" in sheet]
+    assert len(sheets) > 2 and all(b"1 0 1 rg" in sheet for sheet in sheets)
