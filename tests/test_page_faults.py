@@ -157,7 +157,7 @@ def test_find_takes_a_name_as_people_write_it_and_moves_the_map(page):
     spellings = {
         "012": ["Hamilton county", "County of Hamilton", "hamilton co.", "Hamilton County, Ohio"],
         "013": ["Hamilton-Heights", "near Hamilton Heights", "heights"],
-        "014": ["Saint Marys", "st mary’s parish"],
+        "014": ["Saint Marys", "st mary\u2019s parish"],
         "015": ["St. Louis Co.", "county of st louis"],
         "016": ["City of St. Louis"],
         "017": ["De Kalb", "dekalb", "017"],
@@ -201,6 +201,7 @@ def test_a_phone_has_the_controls_and_a_tapped_areas_figures_by_the_map(browser,
         for area in (SIDE + 3, 0):  # outside any cluster, and in one
             box = page.locator("#areas path").nth(area).bounding_box()
             page.mouse.click(box["x"] + box["width"] / 5, box["y"] + box["height"] * 0.8)
+            page.mouse.move(0, 0)  # a finger does not hover
             figures = page.get_by_text("cases against").filter(has_text="average risk")
             expect(figures.filter(visible=True)).to_be_in_viewport(ratio=1)
         view, line = (page.locator(part).bounding_box() for part in (".view", "li.current"))
