@@ -4,6 +4,7 @@ import re
 import zlib
 
 import numpy as np
+import pandas as pd
 import pytest
 from browsing import PHONE, chromium, opened
 from playwright.sync_api import expect
@@ -235,3 +236,38 @@ def test_each_printed_page_of_a_table_has_its_heading(page):
     )
     sheets = [sheet for sheet in map(zlib.decompress, streams) if b"0 1 1 rg" in sheet]
     assert len(sheets) > 2 and all(b"1 0 1 rg" in sheet for sheet in sheets)
+
+
+def test_a_best_candidate_is_dashed_and_looks_like_no_finding(browser, page, tmp_path):
+    assert page.locator("#candidate").count() == 0  # where clusters are listed
+    table, areas = planted(risk=1)
+    study = prepared(table, areas)
+    found = riskscan.detect(study, riskscan.Kulldorff(**FEW))
+    assert not found.clusters["significant"].any()
+    best = found.clusters.loc[found.clusters["p_value"].idxmin(), "cluster"]
+    inside = np.flatnonzero(areas["id"].isin(found.members.query("cluster == @best")["area"]))
+    with opened(browser, reported(tmp_path, study, {"scan": found})) as page:
+        outline = page.locator("#candidate path").last
+        expect(outline).not_to_have_css("stroke-dasharray", "none")
+        expect(page.locator("#legend .key")).to_have_text("best candidate, not significant")
+        assert page.locator(".pin, #areas [style*=color]").count() == 0
+        held = outline.evaluate("""outline => [...document.querySelectorAll('#areas path')]
+          .map(area => area.getBBox())
+          .map(b => outline.isPointInFill(new DOMPoint(b.x + b.width / 2, b.y + b.height / 2)))""")
+        assert np.flatnonzero(held).tolist() == inside.tolist()
+    figure = found.plot()
+    assert "not significant" in figure.legends[0].get_texts()[0].get_text()
+    assert figure.axes[0].collections[-1].get_linestyle()[0][1] is not None
+
+
+def test_a_best_candidate_among_single_persons_is_drawn_in_zones(browser, tmp_path):
+    x, y = np.random.default_rng(0).uniform(0, 1e4, (2, 120))
+    table = pd.DataFrame({"id": range(120), "x": x, "y": y, "ill": np.arange(120) % 2})
+    places = {"x": "x", "y": "y", "crs": "planar"}
+    table["well"] = 1 - table["ill"]
+    study = riskscan.prepare(table, table, area="id", cases="ill", controls="well", map=places)
+    found = riskscan.detect(study, riskscan.Kulldorff(likelihood="bernoulli", **FEW))
+    with opened(browser, reported(tmp_path, study, {"scan": found})) as page:
+        names = page.evaluate("data.candidate.stays.map(([area]) => data.labels[area])")
+        assert names and all(name.startswith("zone") for name in names)
+        expect(page.locator("#candidate")).to_be_visible()

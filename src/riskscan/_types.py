@@ -275,6 +275,15 @@ class Clustering:
             if self.partition or cluster.significant
         }
 
+    def best_candidate(self) -> int | None:
+        """Return the number of the most likely cluster, if all were tested and none passed."""
+        clusters = self.clusters
+        if self.kept() or not clusters or any(c.significant is None for c in clusters):
+            return None
+        if any(cluster.inexact for cluster in clusters):  # whose p-values are only levels
+            return 1
+        return 1 + min(range(len(clusters)), key=lambda at: clusters[at].p_value)
+
     def clusters_table(self, counts: Counts) -> pd.DataFrame:
         """One row per cluster, as in `clusters.csv`."""
         columns = "cluster direction cells cases expected llr p_value significant".split()

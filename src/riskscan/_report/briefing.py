@@ -37,6 +37,16 @@ class Briefing:
         return [line.told for line in self.lines]
 
     @cached_property
+    def candidate(self) -> Told | None:
+        """The cluster that came nearest to significance, if the page lists none."""
+        tolds = [
+            Told(self.contents, finder, number)
+            for finder in self.tested
+            if not (self.lines or finder.failed) and (number := finder.found.best_candidate())
+        ]
+        return min(tolds, key=lambda t: (bool(t.finder.doubt), t.cluster.p_value), default=None)
+
+    @cached_property
     def varied(self) -> bool:
         """Whether the methods differ from line to line, so that the summary does not say it all."""
         return len({line.support() for line in self.lines}) > 1
@@ -152,7 +162,7 @@ class Briefing:
         return f"cluster{'s' * (len(own) > 1)} {numbers(own)}"
 
     def _nothing(self, finder: Finder) -> str:
-        found, options, others = finder.found, finder.options, bool(self.lines)
+        found, options = finder.found, finder.options
         if finder.failed:
             return "did not converge, so it shows neither a cluster nor the lack of one."
         if found.partition:
@@ -172,8 +182,8 @@ class Briefing:
             )
         if not found.clusters:
             return "finds no cluster."
-        best = min(range(len(found.clusters)), key=lambda at: found.clusters[at].p_value)
-        told, level = Told(self.contents, finder, best + 1), getattr(options, "alpha", 0.05)
+        told = Told(self.contents, finder, found.best_candidate() or 1)
+        level = getattr(options, "alpha", 0.05)
         text = f"finds no significant cluster at the {level:g} level"
         if (
             len(sought := [*getattr(options, "directions", ())]) == 1
@@ -181,10 +191,10 @@ class Briefing:
         ):
             text = f"looked only for {sought[0]} clusters, and {text}"
         wary = finder.method == "frailty" or "smooth" in getattr(options, "adjust", ())
-        if others:
+        if self.candidate is None or self.candidate.finder is not finder:
             why = " It allows for ordinary differences between areas." * wary
             return f"{text} ({told.measure}).{why}"
-        where = places.place(self.contents, told.cluster.cells)
+        where = places.place(self.contents, self.candidate.cluster.cells)
         what = "an ordinary difference between areas" if wary else "chance"
         return f"{text}. Its best candidate, in {where}, may be {what} ({told.measure})."
 

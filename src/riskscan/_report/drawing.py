@@ -15,6 +15,7 @@ from riskscan._files import whole
 from riskscan._report.contents import Block
 
 HIGH, LOW, MIXED, NEUTRAL, UNKNOWN = "#b2182b", "#2166ac", "#762a83", "#f2f2f2", "#8c8c8c"
+CANDIDATE = "#333333"
 LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Okabe and Ito
 _STYLE = {
     "text.parse_math": False,  # a user's label may hold dollar signs

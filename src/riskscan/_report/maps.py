@@ -7,12 +7,12 @@ import numpy as np
 import shapely
 from matplotlib import colormaps, colors
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PathCollection
+from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from riskscan._report.drawing import HIGH, LOW, MIXED, NEUTRAL, UNKNOWN, Shown
+from riskscan._report.drawing import CANDIDATE, HIGH, LOW, MIXED, NEUTRAL, UNKNOWN, Shown
 from riskscan._types import Floats, Ints
 
 Kind = Literal[
@@ -103,9 +103,9 @@ class Atlas:
             for area in self.polygons
         ]
 
-    def around(self, areas: Ints) -> shapely.Geometry:
-        """The outline of some areas, without the slivers that simplifying leaves between them."""
-        together = shapely.geometrycollections(self.outlines[areas])
+    def around(self, cells: Ints) -> shapely.Geometry:
+        """Return the outline of these cells' areas, without the slivers that simplifying leaves."""
+        together = shapely.geometrycollections(self.outlines[np.unique(cells % len(self.centres))])
         if self.points:
             clear = SIDE * np.clip(0.2 / np.sqrt(len(self.centres)), 0.007, 0.028)  # of the dots
             return shapely.buffer(shapely.convex_hull(together), clear, quad_segs=4)
@@ -145,6 +145,13 @@ class Atlas:
                 bbox={"boxstyle": "circle,pad=0.15", "fc": "white", "lw": 0.6},
                 arrowprops={"arrowstyle": "-", "lw": 0.6, "shrinkA": 0, "shrinkB": 0},
             )
+
+    def outline_candidate(self, axes: Any, cells: Ints, label: str) -> None:
+        """Dashed and in no cluster's colour, so that nobody takes it for a finding."""
+        outline = [ring for polygon in rings(self.around(cells)) for ring in polygon]
+        lines = LineCollection(outline, colors=CANDIDATE, linestyles="dashed", linewidths=1.8)
+        axes.add_collection(lines, autolim=False)
+        axes.figure.legend([lines], [label], loc="upper right", borderaxespad=0)
 
     def draw(
         self,

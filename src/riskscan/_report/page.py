@@ -50,7 +50,8 @@ def _members(line: Line) -> str:
 
 
 def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
-    contents, drawn = briefing.contents, vector_map(atlas, briefing.lines)
+    contents, candidate = briefing.contents, briefing.candidate
+    drawn = vector_map(atlas, briefing.lines, candidate)
     clusters = [
         stays(line.told.cluster, len(contents.names))
         | {
@@ -63,6 +64,7 @@ def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
     ]
     data = layers(briefing) | {
         "clusters": clusters,
+        "candidate": candidate and stays(candidate.cluster, len(contents.names)),
         "labels": contents.labels,
         "periods": contents.data.counts.periods,
         "withholds": bool(contents.disclosure),

@@ -11,7 +11,7 @@ from riskscan._config.sweeps import Kulldorff
 from riskscan._report.contents import Contents
 from riskscan._report.finders import model_clusters
 from riskscan._report.maps import MOST_PANELS, Atlas, Kind, risk_limit
-from riskscan._report.places import span
+from riskscan._report.places import span, when
 from riskscan._types import Clustering, Floats, Ints
 
 
@@ -74,7 +74,17 @@ class ResultMaps:
         label = "significant clusters" if found.kept() else "no cluster is significant"
         if any(cluster.significant is None for cluster in found.clusters):
             label = "no cluster was tested, so none is marked"
-        return self._draw(signs, contents.cluster_scale(name), label, found)
+        figure = self._draw(signs, contents.cluster_scale(name), label, found)
+        if number := found.best_candidate():  # then there is one panel
+            cells = found.clusters[number - 1].cells
+            periods = "" if self.period else when(contents, cells)
+            key = "best candidate, not significant" + f" ({periods})" * bool(periods)
+            shown = np.isin(
+                cells // len(contents.names), np.arange(len(self.periods))[self._chosen]
+            )
+            if shown.any():
+                self.atlas.outline_candidate(figure.axes[0], cells[shown], key)
+        return figure
 
     def _one_will_do(self, name: str) -> bool:
         options = self.contents.config.detect[name]

@@ -6,6 +6,7 @@ import numpy as np
 
 from riskscan._report.lines import Line
 from riskscan._report.maps import MOST_PINS, SIDE, Atlas, rings
+from riskscan._report.sentences import Told
 
 _FLATTEST, _TALLEST = 0.45, 0.72  # of the frame, as its height over its width
 
@@ -20,8 +21,8 @@ def _path(polygons: list[list[Any]]) -> str:
     return "".join(parts).replace(" -", "-")
 
 
-def vector_map(atlas: Atlas, lines: list[Line]) -> dict[str, Any]:
-    """The frame, a path for each area, and an outline and a pin for each cluster."""
+def vector_map(atlas: Atlas, lines: list[Line], candidate: Told | None) -> dict[str, Any]:
+    """Return the frame, the areas' paths, each cluster's outline and pin, and the candidate's."""
     margin = SIDE * (0.06 if atlas.points else 0.03)
     width, height = atlas.size + 2 * margin
     height += (top := 0.06 * max(width, height / _TALLEST))  # room for pins
@@ -30,7 +31,7 @@ def vector_map(atlas: Atlas, lines: list[Line]) -> dict[str, Any]:
     cells = [line.told.cluster.cells for line in lines]
     clusters = []
     for number, (own, (x, y, shift)) in enumerate(zip(cells, atlas.pins(cells), strict=True)):
-        outline = atlas.around(np.unique(own % len(atlas.centres)))
+        outline = atlas.around(own)
         west, south, east, north = np.round(outline.bounds).tolist()
         clusters.append(
             {
@@ -50,4 +51,5 @@ def vector_map(atlas: Atlas, lines: list[Line]) -> dict[str, Any]:
         "stroke": np.clip(130 / crowd, 3, 16) if atlas.points else np.clip(7 / crowd, 0.12, 0.7),
         "areas": list(dots if atlas.points else map(_path, atlas.polygons)),
         "clusters": clusters,
+        "candidate": candidate and _path(rings(atlas.around(candidate.cluster.cells))),
     }

@@ -41,6 +41,7 @@ function draw() {
     const faint = state.cluster < 0 ? !cluster.stays.some(during(period)) : at !== state.cluster;
     for (const part of [outlines[at], pins[at]]) part.classList.toggle("faint", faint);
   });
+  element("candidate")?.classList.toggle("faint", !data.candidate.stays.some(during(period)));
   drawArea();
 }
 

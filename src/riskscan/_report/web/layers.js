@@ -57,6 +57,8 @@ function legend(layer, period, keys) {
   const parts = [made("span", { class: "name" }, `${name}${when}${keys.length ? ": " : ""}`)];
   for (const [colour, words] of keys)
     parts.push(made("span", { class: "key" }, made("i", { style: `background: ${colour}` }), words), " ");
+  if (data.candidate)
+    parts.push(keys.length ? "" : ". ", made("span", { class: "key" }, made("i", { class: "dashed" }), "best candidate, not significant"));
   if (!layer.colours) return parts;
   const steps = layer.colours.map((colour, at, all) => `${colour} 0 ${(100 * (at + 1)) / all.length}%`);
   const ticks = layer.ticks.map(([place, text]) => made("span", { style: `left: ${100 * place}%` }, text));
@@ -73,6 +75,7 @@ function figures(layer, area, period) {
   const numbers = data.clusters.flatMap((cluster, at) => (holds(cluster) ? [at + 1] : []));
   if (data.clusters.length)
     parts.push(numbers.length ? `in cluster${numbers.length > 1 ? "s" : ""} ${numbers.join(", ")}` : "in no listed cluster");
+  if (data.candidate && holds(data.candidate)) parts.push("in the best candidate, which is not significant");
   if (layer.values) {
     const value = valueOf(layer, area, period);
     const shown = layer.share ? `${percent(Math.abs(value))}${value ? (value < 0 ? ", low" : ", high") : ""}` : value.toFixed(2);
