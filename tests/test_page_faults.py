@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from browsing import PHONE, chromium, opened
 from playwright.sync_api import expect
-from support import planted, prepared
+from support import patients, planted, prepared
 
 import riskscan
 from riskscan._report import drawing
@@ -271,3 +271,35 @@ def test_a_best_candidate_among_single_persons_is_drawn_in_zones(browser, tmp_pa
         names = page.evaluate("data.candidate.stays.map(([area]) => data.labels[area])")
         assert names and all(name.startswith("zone") for name in names)
         expect(page.locator("#candidate")).to_be_visible()
+
+
+@pytest.fixture(scope="module")
+def survival():
+    """Patients in one corner are older, and live much longer for their age."""
+    table, areas = patients(side=4, each=40)
+    corner = table["id"].isin(["001", "002", "005", "006"])
+    table["age"] += 15 * corner
+    table["stage"] = np.resize(["I", "II"], len(table))
+    hazard = np.exp(0.06 * (table["age"] - 60) - 1.5 * corner + 0.5 * table["stage"].eq("II"))
+    time = np.random.default_rng(1).exponential(100 / hazard)
+    return table.assign(followed=time.clip(max=600), died=time < 600), areas
+
+
+def scanned(table, areas, method="exponential", **keys):
+    keys = {"time": "followed", "event": "died", "covariates": ["age", "stage"]} | keys
+    study = riskscan.prepare(table, areas, area="id", **keys)
+    return study, {"scan": riskscan.detect(study, method, direction="low", **FEW)}
+
+
+def test_survival_has_no_more_events_than_patients_and_no_threshold_as_a_result(
+    browser, survival, tmp_path
+):
+    study, found = scanned(*survival)
+    cluster = found["scan"].clusters.iloc[0]
+    assert cluster["expected"] > cluster["patients"]
+    found["frailty"] = riskscan.detect(study, "frailty", replicates=0)
+    with opened(browser, reported(tmp_path, study, found)) as page:
+        said = page.text_content("#clusters li")
+        assert f"{cluster['patients']} patients" in said and "expected" not in said
+        assert page.locator("th", has_text="Expected").count() == 0
+        expect(page.locator("#methods")).to_contain_text("only if its Bayes factor reached 30")

@@ -85,7 +85,8 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
     table = finder.found.clusters_table(contents.data.counts)
     table = table.drop(columns=_FOR_CHECKS, errors="ignore")
     if "events" in table:
-        table = table.drop(columns="cases").assign(hazard_ratio=_ratios(table["hazard_ratio"]))
+        table = table.drop(columns=["cases", "expected"])
+        table = table.assign(hazard_ratio=_ratios(table["hazard_ratio"]))
     elif finder.method == "joint":
         table = table.drop(columns="significant")
     elif "relative_risk" in table:

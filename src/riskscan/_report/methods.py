@@ -128,7 +128,8 @@ class Methods:
             if isinstance(options, Frailty):
                 yield (
                     f"Its frailties had the {_SPATIAL[options.spatial]} prior, and the best circle "
-                    f"entered the model at a Bayes factor of {options.threshold:g}"
+                    "was to enter the model only if its Bayes factor reached "
+                    f"{options.threshold:g}"
                 )
         elif isinstance(options, Cutl):
             rate = f"{options.cutoff:g} cases per person" if options.cutoff else "the overall rate"

@@ -113,8 +113,9 @@ class Told:
             return f"Of {cases}, {count(most['cases'])} are in “{most['category']}”, {against}."
         if "patients" in own:
             events = "About " * cluster.inexact + plural(own["events"], "event")
-            cases = f"{events} in {plural(own['patients'], 'patient')},"
-        elif "people" in own:
+            # The expected events are a sum of hazards, which may exceed the patients.
+            return f"{events} in {plural(own['patients'], 'patient')}. {self._times}".strip()
+        if "people" in own:
             cases += f" among {count(own['people'])} people,"
         return f"{cases} {_against(cluster.cases, cluster.expected)}. {self._times}".strip()
 
@@ -125,7 +126,9 @@ class Told:
         ratio, *limits = ratios(*self.ratio)
         interval = f" ({limits[0]} to {limits[1]})" if limits else ""
         if self.finder.kind == "survival":
-            return f"Hazard ratio {ratio}{interval}."
+            patients = self.contents.config.patients
+            adjusted = ", adjusted for the covariates" * bool(patients and patients.covariates)
+            return f"Hazard ratio {ratio}{interval}{adjusted}."
         if self.finder.method == "joint":
             return f"Risk {ratio} times that around it{interval}."
         if self.finder.method == "cutl":
