@@ -303,3 +303,21 @@ def test_survival_has_no_more_events_than_patients_and_no_threshold_as_a_result(
         assert f"{cluster['patients']} patients" in said and "expected" not in said
         assert page.locator("th", has_text="Expected").count() == 0
         expect(page.locator("#methods")).to_contain_text("only if its Bayes factor reached 30")
+
+
+def test_survival_curves_are_adjusted_as_the_hazard_ratio_is(browser, survival, tmp_path):
+    table, (study, found) = survival[0], scanned(*survival)
+    curves = found["scan"].tables["survival"].query("cluster == 1").set_index("time")
+    hazard = np.exp(0.06 * (table["age"] - 60) + 0.5 * table["stage"].eq("II")) / 100
+    true = np.exp(-np.multiply.outer(np.outer([1, np.exp(-1.5)], curves.index), hazard.to_numpy()))
+    true = pd.DataFrame(true.mean(axis=2).T, curves.index)
+    assert (curves["inside"] - true[1]).abs().max() > 0.15
+    with opened(browser, reported(tmp_path, study, found)) as page:
+        chart = page.evaluate("data.clusters[0].chart")
+        shown = np.transpose(chart["curves"])
+        # Two standard errors of a share among the 160 patients inside
+        assert shown == pytest.approx(true.loc[chart["times"]].to_numpy(), abs=0.08)
+        expect(page.locator("#more-1 .caption")).to_contain_text("adjusted")
+        expect(page.locator("#clusters li > p", has_text="Hazard ratio")).to_contain_text(
+            "adjusted"
+        )

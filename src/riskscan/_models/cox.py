@@ -80,3 +80,18 @@ def kaplan_meier(time: Floats, event: Flags, grid: Floats) -> Floats:
     curve = np.cumprod(1 - np.bincount(step, event) / np.bincount(step)[::-1].cumsum()[::-1])
     values = np.append(1.0, curve)[np.searchsorted(times, grid, "right")]
     return np.where((grid > times[-1]) & (values > 0), np.nan, values)
+
+
+def standardised_survival(
+    time: Floats, event: Flags, relative: Floats, group: Flags, grid: Floats
+) -> Floats:
+    """Return the share of all patients that would survive each time with this group's baseline.
+
+    This is direct adjustment, with Breslow's baseline for the group. `relative`
+    holds each patient's relative hazard by the covariates. It is unknown where Kaplan-Meier's is.
+    """
+    times, step = np.unique(time[group], return_inverse=True)
+    at_risk = np.bincount(step, relative[group])[::-1].cumsum()[::-1]
+    hazard = np.append(0.0, (np.bincount(step, event[group]) / at_risk).cumsum())
+    shares = [np.exp(-h * relative).mean() for h in hazard[np.searchsorted(times, grid, "right")]]
+    return np.where(np.isnan(kaplan_meier(time[group], event[group], grid)), np.nan, shares)

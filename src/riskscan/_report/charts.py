@@ -184,7 +184,9 @@ def survival_curves(curves: pd.DataFrame, detection: Clustering) -> Figure:
             ("inside", HIGH if cluster.direction == "high" else LOW),
             ("outside", "#777777"),
         ):
-            axes.plot(own["time"], own[side], color=colour, label=side)
+            if (adjusted := own.get(f"{side}_adjusted")) is not None:
+                axes.plot(own["time"], own[side], color=colour, linestyle="dotted", linewidth=1)
+            axes.plot(own["time"], own[side] if adjusted is None else adjusted, colour, label=side)
         axes.set(
             title=f"cluster {number}"
             + f", {p_equals(cluster.p_value, cluster.inexact)}" * (cluster.significant is not None),

@@ -132,7 +132,9 @@ def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Bloc
     if len(own.get("covariates", ())):
         yield table_block("Covariate effects, per unit", own["covariates"])
     if "survival" in own:
-        caption = "Kaplan-Meier curves, not adjusted for covariates"
+        caption = "Kaplan-Meier curves"
+        if "inside_adjusted" in own["survival"]:
+            caption = f"Survival adjusted for the covariates (solid), and plain {caption} (dotted)"
         yield album.add(charts.survival_curves(own["survival"], found), f"survival_{name}", caption)
     if "categories" in own:
         caption = "Each cluster's cases by category"

@@ -55,7 +55,11 @@ def chart(told: Told) -> Chart | None:
         if len(rows) < 2:
             return None
         caption = "The share without the event over time, here (colour) and elsewhere (grey)."
-        curves = [_rounded(rows[side]) for side in ("outside", "inside")]
+        sides = ["outside", "inside"]
+        if "inside_adjusted" in rows:
+            sides = [f"{side}_adjusted" for side in sides]
+            caption += " Both are adjusted to the covariates of all patients."
+        curves = [_rounded(rows[side]) for side in sides]
         return {"caption": caption, "times": _rounded(rows["time"]), "curves": curves}
     if (rows := own.get("categories")) is not None:
         caption = "Its cases by category (bars), and those expected (lines)."

@@ -64,7 +64,7 @@ function drawChart(holder, chart) {
     stroke(known(crosses).map((at) => `M${x(at) - 3} ${y(crosses[at]) - 3}l6 6m0-6l-6 6`).join(""), "#000", 1);
   }
   curves.forEach((shares, inside) => {
-    const steps = shares.map((share, at) => `L${x(times[at])} ${y(share)}`).join("");
+    const steps = known(shares).map((at) => `L${x(times[at])} ${y(shares[at])}`).join("");
     stroke(`M${left} ${y(shares[0])}${steps}`, inside ? "var(--own)" : "#777", 2);
   });
 

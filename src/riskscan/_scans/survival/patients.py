@@ -7,7 +7,13 @@ import pandas as pd
 
 from riskscan._config.detector_kinds import SurvivalScan
 from riskscan._errors import RiskscanError
-from riskscan._models.cox import Regression, fit_hazards, hazard_ratios, kaplan_meier
+from riskscan._models.cox import (
+    Regression,
+    fit_hazards,
+    hazard_ratios,
+    kaplan_meier,
+    standardised_survival,
+)
 from riskscan._scans.parts import Likelihood
 from riskscan._scans.windows import WindowRule, window_sums
 from riskscan._types import Cluster, Direction, Flags, Floats, Ints, StudyData
@@ -41,11 +47,15 @@ class OfPatients(Likelihood):
         patients = self.patients
         return fit_hazards(patients.time, patients.event, patients.covariates, self.constant_hazard)
 
+    def _slopes(self, inside: Flags) -> Floats:
+        """Return the log hazard ratios of these patients, and then of the covariates."""
+        patients = self.patients
+        design = np.column_stack([inside, patients.covariates])
+        return fit_hazards(patients.time, patients.event, design, self.constant_hazard).slopes
+
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
-        time, event = self.patients.time, self.patients.event
-        inside = np.isin(self.patients.area, cells)
-        design = np.column_stack([inside, self.patients.covariates])
-        ratio = np.exp(fit_hazards(time, event, design, self.constant_hazard).slopes[0])
+        event, inside = self.patients.event, np.isin(self.patients.area, cells)
+        ratio = np.exp(self._slopes(inside)[0])
         if not (event[inside].any() and event[~inside].any()):
             ratio = np.inf if event[inside].any() else 0.0
         events, expected = float(event[inside].sum()), self.regression.expected[inside].sum()
@@ -66,6 +76,13 @@ class OfPatients(Likelihood):
             shares = {
                 name: kaplan_meier(time[own], event[own], grid) for name, own in sides.items()
             }
+            if (covariates := self.patients.covariates).size:
+                centred = covariates - covariates.mean(axis=0)
+                relative = np.exp(centred @ self._slopes(inside)[1:])
+                for name, side in sides.items():
+                    shares[f"{name}_adjusted"] = standardised_survival(
+                        time, event, relative, side, grid
+                    )
             curves.append(pd.DataFrame({"cluster": number, "time": grid, **shares}))
         return {"covariates": self.covariates()} | (
             {"survival": pd.concat(curves)} if curves else {}
