@@ -6,6 +6,7 @@ patients:
   source: leukaemia_patients
   area: district
   time: time
+  time_unit: days
   event: cens
   event_values: 1                   # a death
   covariates: [age, sex, wbc, tpi]  # wbc: white cell count; tpi: Townsend's deprivation score

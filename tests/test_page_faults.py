@@ -321,3 +321,20 @@ def test_survival_curves_are_adjusted_as_the_hazard_ratio_is(browser, survival, 
         expect(page.locator("#clusters li > p", has_text="Hazard ratio")).to_contain_text(
             "adjusted"
         )
+
+
+@pytest.mark.parametrize(
+    ("column", "keys", "axis"),
+    [
+        ("followed", {"time_unit": "<b>weeks"}, "in <b>weeks"),
+        ("followed", {}, "the column “followed”"),
+        ("OS_Months", {}, "in months"),
+        ("duration", {}, "in days"),
+    ],
+)
+def test_survival_curves_have_a_unit_of_time(browser, survival, tmp_path, column, keys, axis):
+    table, areas = survival
+    table = table.assign(OS_Months=table["followed"])
+    table["duration"] = pd.to_timedelta(table["followed"], "D")
+    with opened(browser, reported(tmp_path, *scanned(table, areas, time=column, **keys))) as page:
+        expect(page.locator("#more-1 .chart")).to_contain_text(axis)

@@ -138,6 +138,19 @@ def test_the_null_batches_of_b021994_are_looked_for_under_its_key(scan, key):
     assert upgrade.null_keys(config, {"counts": {"a.csv": "0"}}, "s")[0] == key
 
 
+@pytest.mark.parametrize("unit", [None, "days"])
+def test_a_unit_of_time_leaves_the_keys_of_earlier_null_batches(unit):
+    """The keys are those from before there was `time_unit`."""
+    patients = {"path": "a.csv", "area": "id", "time": "t", "event": "e", "time_unit": unit}
+    config = Analysis(
+        patients=patients, map={"path": "m.gpkg"}, detect={"s": {"method": "logrank"}}
+    )
+    assert upgrade.null_keys(config, {"patients": {"a.csv": "0"}}, "s") == [
+        "60ac82dbc2cbbe0f",
+        "532dbd624c367481",
+    ]
+
+
 @pytest.mark.parametrize("mine", ["", "/data", "/data/counts.csv"])
 def test_a_result_that_is_set_aside_replaces_nothing(tmp_path, mine):
     write_text(tmp_path / "data/counts.csv", "old")

@@ -132,6 +132,7 @@ class Patients:
     event: Flags
     covariates: Floats  # patients x names, categories as indicators
     names: tuple[str, ...] = ()
+    in_days: bool = False  # whether the times came as durations, and so have a known unit
 
     def counts(self, areas: int) -> Counts:
         """Each area's events and patients, and the events due at the overall crude rate."""

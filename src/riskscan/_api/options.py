@@ -65,6 +65,7 @@ class Columns(TypedDict, total=False):
     value: Any
     weight: Any
     time: Any
+    time_unit: Any
     event: Any
     event_values: Any
 

@@ -67,6 +67,12 @@ class Analysis(Section):
         """Whether the people at risk are patients, or cases and controls, and not all residents."""
         return bool(self.patients or (self.counts and self.counts.controls))
 
+    @property
+    def inputs(self) -> dict[str, Any]:
+        """The sections that the prepared data depend on, without what only labels the report."""
+        patients = self.patients and self.patients.without("time_unit")
+        return {"counts": self.counts, "patients": patients, "map": self.map, "merge": self.merge}
+
     def detector_of(self, model: str, halves: bool = False) -> Method | None:
         """That whose clusters a model takes, in the options that those depend on."""
         if (name := self.models[model].clusters) is None:

@@ -294,6 +294,9 @@ class PatientsFile(File):
     )
     area: Text = Field(description="Column of area ids.")
     time: Text = Field(description="Column of follow-up times.")
+    time_unit: Text | None = Field(
+        default=None, description="Their unit, such as `days`, for the report's charts."
+    )
     event: Text = Field(description="Column that says whether follow-up ended in the event.")
     event_values: Texts | None = Field(
         default=None,

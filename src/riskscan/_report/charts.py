@@ -172,7 +172,7 @@ def dic_curve(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def survival_curves(curves: pd.DataFrame, detection: Clustering) -> Figure:
+def survival_curves(curves: pd.DataFrame, detection: Clustering, time_label: str) -> Figure:
     count = len(detection.clusters)
     figure, grid = _figure(-(-count // 3), min(count, 3), sharey=True)
     for number, axes in enumerate(grid.ravel(), 1):
@@ -190,11 +190,11 @@ def survival_curves(curves: pd.DataFrame, detection: Clustering) -> Figure:
         axes.set(
             title=f"cluster {number}"
             + f", {p_equals(cluster.p_value, cluster.inexact)}" * (cluster.significant is not None),
-            xlabel="time",
             ylabel="surviving",
             ylim=(0, 1.02),
         )
         axes.legend()
+    figure.supxlabel(time_label, fontsize=9)
     return figure
 
 

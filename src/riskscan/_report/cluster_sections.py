@@ -135,7 +135,8 @@ def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Bloc
         caption = "Kaplan-Meier curves"
         if "inside_adjusted" in own["survival"]:
             caption = f"Survival adjusted for the covariates (solid), and plain {caption} (dotted)"
-        yield album.add(charts.survival_curves(own["survival"], found), f"survival_{name}", caption)
+        figure = charts.survival_curves(own["survival"], found, maps.contents.follow_up)
+        yield album.add(figure, f"survival_{name}", caption)
     if "categories" in own:
         caption = "Each cluster's cases by category"
         caption += ". Gaps are withheld" * bool(own["categories"].isna().any(axis=None))

@@ -1,5 +1,6 @@
 """All that a report shows, and the blocks that it is laid out in."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -85,6 +86,15 @@ class Contents:
     def labels(self) -> list[str]:
         pairs = zip(self.names, self.data.geography.ids, strict=True)
         return [name if name == area else f"{name} ({area})" for name, area in pairs]
+
+    @property
+    def follow_up(self) -> str:
+        """What a survival curve's axis of time is called."""
+        options, patients = self.config.patients, self.data.patients
+        assert options is not None and patients is not None
+        named = re.search(r"(?<![a-z])(hour|day|week|month|year)s(?![a-z])", options.time.lower())
+        unit = "days" if patients.in_days else options.time_unit or (named and named[0])
+        return f"Follow-up in {unit or f'the unit of the column “{options.time}”'}"
 
     @cached_property
     def cases(self) -> Floats:

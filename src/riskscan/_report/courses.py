@@ -60,7 +60,8 @@ def chart(told: Told) -> Chart | None:
             sides = [f"{side}_adjusted" for side in sides]
             caption += " Both are adjusted to the covariates of all patients."
         curves = [_rounded(rows[side]) for side in sides]
-        return {"caption": caption, "times": _rounded(rows["time"]), "curves": curves}
+        times, axis = _rounded(rows["time"]), told.contents.follow_up
+        return {"caption": caption, "times": times, "axis": axis, "curves": curves}
     if (rows := own.get("categories")) is not None:
         caption = "Its cases by category (bars), and those expected (lines)."
         return _bars(caption, rows["category"], rows.assign(marked=1), named=True)

@@ -43,8 +43,7 @@ class Plan:
             )
         self.has_data = bool(config.counts or config.patients)
         # All that the prepared data depend on.
-        self.data = {key: getattr(config, key) for key in ("counts", "patients", "map", "merge")}
-        self.data["checksums"] = self.checksums
+        self.data = config.inputs | {"checksums": self.checksums}
         self.null_batches = cache(self._null_batches)
         self.study_blocks = cache(self._study_blocks)
 

@@ -67,6 +67,7 @@ def save_study(path: str | Path, study: StudyData) -> None:
         "periods": counts.periods,
     }
     about |= {"covariates": list(counts.covariates), "patients": patients and patients.names}
+    about["in_days"] = bool(patients and patients.in_days)
     write_arrays(path, about, {name: value for name, value in arrays.items() if value is not None})
 
 
@@ -100,7 +101,8 @@ def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
     if about["patients"] is None:
         return StudyData(geography, counts)
     own = {f.name: arrays[f"patients_{f.name}"] for f in fields(Patients)[:4]}
-    return StudyData(geography, counts, patients=Patients(**own, names=tuple(about["patients"])))
+    patients = Patients(**own, names=tuple(about["patients"]), in_days=about.get("in_days", False))
+    return StudyData(geography, counts, patients=patients)
 
 
 def save_detection(folder: Path, detection: Clustering, study: StudyData) -> None:

@@ -28,7 +28,7 @@ _ADDED |= {"max_radius", "ellipses", "ties", "min_cases", "secondary", "gini"}
 _ADDED |= {"max_duration", "min_duration", "rescale", "restrict"}
 _ADDED_INPUTS = {"cumulative", "zero", "recode", "week_start", "start", "end", "days"}
 _ADDED_INPUTS |= {"period_length", "controls", "category", "categories", "value", "weight"}
-_ADDED_INPUTS |= {"fields", "skip"}
+_ADDED_INPUTS |= {"fields", "skip", "time_unit"}
 _AFTER_NULL = {"replicates", "alpha", "batch_size", "sequential", "compactness", "stability"}
 _SECOND_RELEASE = "0.1.0+c150025078ee"
 # Its defaults, where they differ from today's.
@@ -74,8 +74,8 @@ def null_keys(config: Analysis, checksums: dict[str, Any], name: str) -> list[st
         given = {k: v for k, v in section if k != "published" and v not in (usual[k], None)}
         return [type(section).__name__, given]
 
-    data = {key: getattr(config, key) for key in ("counts", "patients", "map", "merge")}
-    settings = [_SECOND_RELEASE, config.seed, [data | {"checksums": checksums}, options.for_null()]]
+    data = config.inputs | {"checksums": checksums}
+    settings = [_SECOND_RELEASE, config.seed, [data, options.for_null()]]
     second = hashlib.sha256(json.dumps(settings, default=as_released).encode()).hexdigest()[:16]
     return [second, _first_key(config, checksums, name)]
 
@@ -101,7 +101,7 @@ def _first_key(config: Analysis, checksums: dict[str, Any], name: str) -> str:
     if options.method == "frailty" or "smooth" in getattr(options, "adjust", ()):
         return "none"  # it drew their replicates otherwise
     left_out = {"published", *_AFTER_NULL} | unset(options, _ADDED)
-    inputs = map(as_released, (config.counts, config.patients, config.map, config.merge))
+    inputs = map(as_released, config.inputs.values())
     data = digest(*inputs, checksums)
     return digest(data, config.seed, options.model_dump(mode="json", exclude=left_out))
 

@@ -61,6 +61,7 @@ def read_patients(
 
     column = table.column(options.time, "patients.time")
     time = Numbers("patients", options.decimal).column(table, column, notes)
+    in_days = pd.api.types.is_timedelta64_dtype(table.frame[column])
     if np.isnan(time).any() or not time.any():
         raise RiskscanError(
             f"{table.place(table.frame.index[np.isnan(time).argmax()], column)}: the follow-up "
@@ -78,7 +79,7 @@ def read_patients(
     )
     # Sorted, so that permutation tests do not depend on the order of the rows.
     order = np.lexsort((*covariates.T, event, time, area))
-    return Patients(area[order], time[order], event[order], covariates[order], names)
+    return Patients(area[order], time[order], event[order], covariates[order], names, in_days)
 
 
 def _one_row_each(options: PatientsFile, notes: list[Note]) -> Table:

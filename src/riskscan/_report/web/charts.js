@@ -86,5 +86,6 @@ function drawChart(holder, chart) {
       if (pushed && every > 1) at -= Math.ceil(reach / slot);
     }
   }
-  holder.replaceChildren(svg, made("div", { class: "caption", "aria-hidden": true }, caption));
+  const axis = chart.axis ? [made("div", { class: "axis" }, chart.axis)] : [];
+  holder.replaceChildren(svg, ...axis, made("div", { class: "caption", "aria-hidden": true }, caption));
 }
