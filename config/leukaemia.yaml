@@ -1,5 +1,6 @@
 # Survival of 1,043 adults with acute myeloid leukaemia in north-west England
 # (Henderson, Shimakura and Gorst 2002).
+title: Survival with acute myeloid leukaemia in north-west England
 results: results/leukaemia
 seed: 1
 patients:

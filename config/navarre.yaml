@@ -1,4 +1,5 @@
 # Male cancer deaths in the 58 areas of Navarre, with every detector for counts.
+title: Male cancer deaths in Navarre
 results: results/navarre
 seed: 1
 counts:

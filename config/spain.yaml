@@ -1,5 +1,6 @@
 # The case study of Santafé, Adin and Ugarte (2025): their scan, and the models of their Table 6.
 # The periods 1 to 8 are three years each, from 1999 to 2022.
+title: Male cancer deaths in Spain, by the published scan and models
 results: results/spain
 seed: 1
 counts: {source: spain_cancer, object: data, area: ID, period: year, cases: obs, expected: exp}

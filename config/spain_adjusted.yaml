@@ -1,4 +1,5 @@
 # Male cancer deaths in Spain, with the national fall in mortality taken out.
+title: Male cancer deaths in Spain, without the national trend
 results: results/spain_adjusted
 seed: 1
 counts: {source: spain_cancer, object: data, area: ID, period: year, cases: obs, expected: exp}

@@ -1,4 +1,5 @@
 # Male cancer deaths in Spain: clusters and risks together, on the whole map at once.
+title: Male cancer deaths in Spain, by the joint model
 results: results/spain_joint
 seed: 1
 counts: {source: spain_cancer, object: data, area: ID, period: year, cases: obs, expected: exp}

@@ -1,4 +1,5 @@
 # CutL's simulation study (Więckowska and others): 380 Polish counties x 5 years.
+title: The simulation study of CutL
 results: results/study_cutl
 seed: 1
 studies:

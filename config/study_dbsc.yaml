@@ -1,4 +1,5 @@
 # The simulation study of density-based clustering (Santafé and others 2021): 508 areas.
+title: The simulation study of density-based clustering
 results: results/study_dbsc
 seed: 1
 studies:

@@ -1,4 +1,5 @@
 # The frailty scan's simulation studies (Frévent and others): 169 and 94 areas.
+title: The simulation studies of the frailty scan
 results: results/study_frailty
 seed: 1
 studies:

@@ -1,4 +1,5 @@
 # The greedy scan's simulation study (Santafé, Adin and Ugarte 2025): 265 areas x 8 periods.
+title: The simulation study of the greedy scan
 results: results/study_gscan
 seed: 1
 studies:

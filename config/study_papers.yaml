@@ -1,4 +1,5 @@
 # All four papers' simulation studies, as docs/reproduction.md reports them. They take hours, and resume.
+title: The simulation studies of all four papers
 results: results/study_papers
 seed: 1
 studies:

@@ -1,4 +1,5 @@
 # Clusters of random shape, and maps without any: the joint model against scans and the plain model.
+title: Simulated clusters of random shape
 results: results/study_random_shapes
 seed: 1
 studies:

@@ -1,4 +1,5 @@
 # The recommended greedy scan, on the data sets of study_gscan.yaml and on a second map.
+title: A simulation study of the recommended greedy scan
 results: results/study_recommended
 seed: 1
 studies:

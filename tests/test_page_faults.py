@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from browsing import PHONE, chromium, opened
 from playwright.sync_api import expect
-from support import patients, planted, prepared
+from running import edit, planned, run
+from support import patients, planted, prepared, project
 
 import riskscan
 from riskscan._report import drawing
@@ -338,3 +339,21 @@ def test_survival_curves_have_a_unit_of_time(browser, survival, tmp_path, column
     table["duration"] = pd.to_timedelta(table["followed"], "D")
     with opened(browser, reported(tmp_path, *scanned(table, areas, time=column, **keys))) as page:
         expect(page.locator("#more-1 .chart")).to_contain_text(axis)
+
+
+def test_the_title_heads_the_page_as_text(browser, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    study = riskscan.read(project(tmp_path, title="Measles"))
+    for given, title in (("</title><i>Mumps", "</title><i>Mumps"), (None, "Measles")):
+        with opened(browser, reported(tmp_path, study, title=given)) as page:
+            assert page.title().startswith(title)
+            assert page.inner_text("main").startswith(title)
+
+
+@pytest.mark.slow
+def test_a_new_title_redoes_only_the_report(tmp_path):
+    project(tmp_path, title="Measles", models={"m": {"engine": "laplace", "draws": 100}})
+    run(tmp_path)
+    assert (tmp_path / "out/findings.txt").read_text().startswith("Measles\n")
+    edit(tmp_path, lambda config: config.update(title="Mumps"))
+    assert set(planned(tmp_path)) - {"all", "total"} == {"report"}

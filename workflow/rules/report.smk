@@ -13,7 +13,7 @@ rule compare:
         runtime=minutes("compare"),
     params:
         data=DATA,
-        analysis=analysis.without("results"),
+        analysis=analysis.without("results", "title"),
     script:
         "../../scripts/compare.py"
 

@@ -22,6 +22,7 @@ def report(
     fits: Mapping[str, Fit] | None = None,
     *,
     disclosure: Mapping[str, int] | None = None,
+    title: str | None = None,
 ) -> Path:
     """Write the report of a run, as one HTML file that works offline. Gives its path.
 
@@ -34,6 +35,8 @@ def report(
         several find has the figures of the first; models with `find_clusters` come before scans.
     disclosure
         As in a config: `{"min_count": 5}` by default, or as the study's config has it.
+    title
+        What is studied, such as the disease and place. By default that of the study's config.
     """
     from riskscan._report.briefing import Briefing
     from riskscan._report.disclosure import shared
@@ -45,16 +48,18 @@ def report(
     contents = gathered(
         study, _named(detections, Detection, "detections", data), _named(fits, Fit, "fits", data)
     )
+    changes: dict[str, Any] = {}
     if disclosure is not None:
-        rule = validate(Disclosure, disclosure, "report, `disclosure`")
-        record = contents.provenance | {
-            "config": contents.provenance["config"] | {"disclosure": rule.model_dump()}
-        }
-        contents = replace(
-            contents,
-            config=contents.config.model_copy(update={"disclosure": rule}),
-            provenance=record,
-        )
+        changes["disclosure"] = validate(Disclosure, disclosure, "report, `disclosure`")
+    if title is not None:
+        if not isinstance(title, str):
+            raise RiskscanError("report: `title` must be text. Put it in quotes.")
+        changes["title"] = title
+    config = contents.config.model_copy(update=changes)
+    settings = contents.provenance["config"] | config.model_dump(include=set(changes))
+    contents = replace(
+        contents, config=config, provenance=contents.provenance | {"config": settings}
+    )
     page = render(Briefing(shared(contents)), path.stem, None)
     try:
         write_text(path, page)

@@ -29,6 +29,9 @@ class Disclosure(Section):
 class Analysis(Section):
     """The top level."""
 
+    title: Text | None = Field(
+        default=None, description="What is studied, such as the disease and place, for the report."
+    )
     results: Text = Field(
         default="results", min_length=1, description="The folder for all outputs."
     )

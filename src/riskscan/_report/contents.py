@@ -75,6 +75,10 @@ class Contents:
         assert self.study is not None
         return self.study
 
+    @property
+    def title(self) -> str:
+        return " ".join((self.config.title or "").split())
+
     @cached_property
     def names(self) -> list[str]:
         """Each area's name, or failing that its id."""

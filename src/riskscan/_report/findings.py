@@ -27,7 +27,8 @@ def findings(briefing: Briefing, of_run: bool = True) -> list[Note]:
         texts += verdicts(contents) if of_run else []
         texts += filter(None, [contents.disclosure])
     texts += [f"Study {name}: {blocks[0].text}" for name, blocks in contents.studies.items()]
-    return [*(Note(text, warning=True) for text in briefing.warnings), *map(Note, texts)]
+    title = [Note(contents.title)] * bool(of_run and contents.title)
+    return [*title, *(Note(text, warning=True) for text in briefing.warnings), *map(Note, texts)]
 
 
 def verdicts(contents: Contents) -> Iterator[str]:

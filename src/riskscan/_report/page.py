@@ -73,8 +73,8 @@ def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
     return {"map": drawn, "data": data, "members": list(map(_members, briefing.lines))}
 
 
-def render(briefing: Briefing, title: str, figures: Path | None) -> str:
-    """Also saves each figure in the folder `figures`, if there is one."""
+def render(briefing: Briefing, name: str, figures: Path | None) -> str:
+    """Return the page of the run or file `name`, and save its figures in `figures` if given."""
     contents, screen, methods, parts = briefing.contents, None, None, {}
     assert contents.is_shared, "a page is made only from what `disclosure.shared` returns"
     if contents.study is not None:
@@ -85,7 +85,8 @@ def render(briefing: Briefing, title: str, figures: Path | None) -> str:
     studies = {f"Study {name}": blocks for name, blocks in contents.studies.items()}
     parts |= studies | {"How this report was made": list(provenance(contents.provenance))}
     return template("page.html").render(
-        title=title,
+        title=contents.title,
+        file_name=name,
         briefing=briefing,
         screen=screen,
         methods=methods,
