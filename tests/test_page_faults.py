@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from browsing import PHONE, chromium, opened
 from playwright.sync_api import expect
-from running import edit, planned, run
+from running import edit, run
 from support import patients, planted, prepared, project
 
 import riskscan
@@ -201,9 +201,7 @@ def test_a_phone_has_the_controls_and_a_tapped_areas_figures_by_the_map(browser,
         assert 0 <= controls["y"] - view["y"] - view["height"] < 20
         page.locator("#clusters li").last.scroll_into_view_if_needed()
         for area in (SIDE + 3, 0):  # outside any cluster, and in one
-            box = page.locator("#areas path").nth(area).bounding_box()
-            page.mouse.click(box["x"] + box["width"] / 5, box["y"] + box["height"] * 0.8)
-            page.mouse.move(0, 0)  # a finger does not hover
+            page.locator("#areas path").nth(area).dispatch_event("click")  # a pin may lie on it
             figures = page.get_by_text("cases against").filter(has_text="average risk")
             expect(figures.filter(visible=True)).to_be_in_viewport(ratio=1)
         view, line = (page.locator(part).bounding_box() for part in (".view", "li.current"))
@@ -246,7 +244,7 @@ def test_a_best_candidate_is_dashed_and_looks_like_no_finding(browser, page, tmp
     found = riskscan.detect(study, riskscan.Kulldorff(**FEW))
     assert not found.clusters["significant"].any()
     best = found.clusters.loc[found.clusters["p_value"].idxmin(), "cluster"]
-    inside = np.flatnonzero(areas["id"].isin(found.members.query("cluster == @best")["area"]))
+    inside = np.flatnonzero(areas["id"].isin(found.members.set_index("cluster")["area"][[best]]))
     with opened(browser, reported(tmp_path, study, {"scan": found})) as page:
         outline = page.locator("#candidate path").last
         expect(outline).not_to_have_css("stroke-dasharray", "none")
@@ -298,7 +296,7 @@ def test_survival_has_no_more_events_than_patients_and_no_threshold_as_a_result(
     study, found = scanned(*survival)
     cluster = found["scan"].clusters.iloc[0]
     assert cluster["expected"] > cluster["patients"]
-    found["frailty"] = riskscan.detect(study, "frailty", replicates=0)
+    found["frailty"] = riskscan.detect(study, "frailty", test="published", **FEW)
     with opened(browser, reported(tmp_path, study, found)) as page:
         said = page.text_content("#clusters li")
         assert f"{cluster['patients']} patients" in said and "expected" not in said
@@ -356,4 +354,7 @@ def test_a_new_title_redoes_only_the_report(tmp_path):
     run(tmp_path)
     assert (tmp_path / "out/findings.txt").read_text().startswith("Measles\n")
     edit(tmp_path, lambda config: config.update(title="Mumps"))
-    assert set(planned(tmp_path)) - {"all", "total"} == {"report"}
+    run(tmp_path)
+    log = (tmp_path / "out/logs/snakemake.log").read_text()
+    assert set(re.findall(r"^(\w+) +\d+$", log, re.M)) - {"all", "total"} == {"report"}
+    assert (tmp_path / "out/findings.txt").read_text().startswith("Mumps\n")
