@@ -358,3 +358,32 @@ def test_a_new_title_redoes_only_the_report(tmp_path):
     log = (tmp_path / "out/logs/snakemake.log").read_text()
     assert set(re.findall(r"^(\w+) +\d+$", log, re.M)) - {"all", "total"} == {"report"}
     assert (tmp_path / "out/findings.txt").read_text().startswith("Mumps\n")
+
+
+@pytest.fixture(scope="module")
+def with_covariates():
+    table, areas = planted(side=6, mean=40)
+    generator = np.random.default_rng(2)
+    table["income"] = generator.normal(30_000, 7_000, len(table))
+    table["soil"] = np.where(
+        table.index == 20, "peat", generator.choice(["clay", "sand"], len(table))
+    )
+    table["town"] = generator.integers(1, 3, len(table))
+    risk = np.exp(table["income"] / 50_000 - 0.6) * np.where(table["soil"] == "sand", 1.5, 1)
+    cases = generator.poisson(table["people"] * 0.004 * risk * np.where(table["inside"], 2, 1))
+    table["cases"] = np.where(table["soil"] == "peat", 2, cases)
+    return prepared(table, areas, covariates=["income", "soil", "town"])
+
+
+def test_each_effect_names_its_true_baseline(with_covariates):
+    study, names = with_covariates, ["income", "soil"]
+    found = riskscan.detect(study, riskscan.Kulldorff(covariates=names, **FEW))
+    fit = riskscan.fit(study, found, engine="laplace", draws=200, covariates=names)
+    effects = fit.effects.set_index("level")
+    assert effects.columns[-1] == "baseline" and effects["baseline"].str.len().all()
+    assert "income lower by 1" in effects.loc["income", "baseline"]
+    assert "clay" in effects.loc["soil=sand", "baseline"]
+    assert "without the cluster" in effects.loc["cluster_1", "baseline"]
+    for part in ("spatial", "temporal"):
+        assert effects["baseline"][effects["effect"] == part].str.contains("geometric mean").all()
+        assert getattr(fit._posterior, part).mean(axis=1) == pytest.approx(0, abs=1e-5)

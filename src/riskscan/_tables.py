@@ -22,6 +22,8 @@ _TEXT = (
     "neighbour",
     "original",
     "level",
+    "reference",
+    "baseline",
     "model",
     "parameter",
     "covariate",

@@ -88,4 +88,5 @@ def merge(geography: Geography, pieces: list[Posterior]) -> Posterior:
         tuple(f"in region {k!r} {problem}" for k, p in named.items() for problem in p.problems),
         by_region("diagnostics"),
         None if pieces[0].lift is None else joined([piece.lift for piece in pieces]),
+        by_region("contrasts"),
     )

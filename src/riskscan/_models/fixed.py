@@ -9,6 +9,7 @@ from scipy import sparse
 from riskscan._config.models import Model
 from riskscan._errors import Note, RiskscanError
 from riskscan._linalg import first_collinear
+from riskscan._models import contrasts
 from riskscan._types import Counts, Flags, Floats
 
 WIDE = 10.0  # prior standard deviations on the log scale
@@ -21,6 +22,7 @@ class Term:
     part: str  # intercept, temporal, covariates or clusters
     sd: float
     unit: float = 1.0  # its column was divided by this
+    contrast: contrasts.Contrast | None = None  # of a covariate or a cluster
 
 
 def fixed_terms(
@@ -52,12 +54,15 @@ def fixed_terms(
     terms = [term for term, _ in columns]
     rows = [sparse.csr_array(values.reshape(1, -1)) for _, values in columns]
     present = {number: cells for number, cells in clusters.items() if cells[known].any()}
+    contrast = contrasts.SAME_CELLS
     if present and np.logical_or.reduce(list(present.values()))[known].all():
         reference = max(present, key=lambda number: counts.expected[present[number]].sum())
         del present[reference]
+        contrast = contrasts.Contrast(baseline=f"cluster {reference}")
         notes.append(Note(f"The clusters cover all cells, so cluster {reference} is the baseline."))
     for number, cells in present.items():
-        terms.append(Term(f"cluster_{number}", "clusters", _indicator_sd(counts, cells, flat)))
+        sd = _indicator_sd(counts, cells, flat)
+        terms.append(Term(f"cluster_{number}", "clusters", sd, contrast=contrast))
         rows.append(sparse.csr_array(cells.reshape(1, -1).astype(float)))
     return tuple(terms), sparse.csr_array(sparse.vstack(rows).T)
 
@@ -78,7 +83,9 @@ def covariate_columns(
         if values.dtype.kind == "f":
             unit = float(values[counts.known].std()) or 1.0
             yield (
-                Term(name, "covariates", WIDE, unit),
+                Term(
+                    name, "covariates", WIDE, unit, contrasts.of_number(name, values[counts.known])
+                ),
                 (values - values[counts.known].mean()) / unit,
             )
             continue
@@ -89,6 +96,8 @@ def covariate_columns(
                 "write it as numbers."
             )
         notes.append(Note(f"The levels of {name!r} are compared with {str(levels[0])!r}."))
+        contrast = contrasts.of_level(name, str(levels[0]))
         for level in levels[1:] if len(levels) > 1 else levels:
             sd = _indicator_sd(counts, values == level, flat)
-            yield Term(f"{name}={level}", "covariates", sd), (values == level).astype(float)
+            term = Term(f"{name}={level}", "covariates", sd, contrast=contrast)
+            yield term, (values == level).astype(float)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from riskscan._errors import Note
+from riskscan._models.contrasts import ALL_CELLS, Contrast
 from riskscan._models.description import Description, Draws
 from riskscan._types import Floats, Ints
 
@@ -31,6 +32,7 @@ class Posterior:
     problems: tuple[str, ...] = ()  # reasons to doubt that the fit converged
     diagnostics: dict[str, tuple[float, float]] = field(default_factory=dict)  # R-hat and ESS
     lift: Any = None  # the part of `log_risk` that comes from sampled clusters, if any were sought
+    contrasts: dict[str, Contrast] = field(default_factory=dict)  # of each of `effects`
 
 
 def part_draws(count: int) -> Ints:
@@ -46,11 +48,11 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
     """
     count, shape = len(draws.coefficients), model.cases.shape
     few = part_draws(count)
-    parameters, effects = {}, {}
+    parameters, effects, contrasts = {}, {}, {}
     for term, values in zip(model.terms, draws.coefficients.T, strict=True):
         parameters[term.name] = values / term.unit
-        if term.part in ("covariates", "clusters"):
-            effects[term.name] = term.part
+        if term.contrast is not None:
+            effects[term.name], contrasts[term.name] = term.part, term.contrast
     summands: list[tuple[str, sparse.csr_array, Any]] = []
     for part in dict.fromkeys(term.part for term in model.terms):
         own = np.flatnonzero([term.part == part for term in model.terms])
@@ -61,6 +63,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
         parameters["intercept"] = parameters["intercept"] + mean
         for label, values in zip(effect.labels, copies.T, strict=False):
             parameters[label], effects[label] = values - mean, effect.name
+            contrasts[label] = ALL_CELLS
 
     log_risk = np.zeros((count, *shape), np.float32)
     spatial, temporal = np.zeros((count, shape[1])), np.zeros((count, shape[0]))
@@ -97,6 +100,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
         model.notes,
         draws.problems,
         lift=draws.lift,
+        contrasts=contrasts,
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from riskscan._errors import Note
+from riskscan._models.contrasts import SAME_CELLS, SPATIAL, TEMPORAL, Contrast
 from riskscan._models.found import background, cluster_tables
 from riskscan._models.posterior import Posterior
 from riskscan._types import Counts, FitTables, Floats, Ints, StudyData
@@ -155,21 +156,26 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
 
 
 def _effects(posterior: Posterior, study: StudyData, clusters: pd.DataFrame | None) -> pd.DataFrame:
-    """Each effect as a relative risk."""
+    """Return each effect as a relative risk, with what it is relative to."""
     rows = [
-        (part, name, *np.exp(intervals(posterior.parameters[name])))
+        (part, name, *np.exp(intervals(posterior.parameters[name])), *posterior.contrasts[name])
         for name, part in posterior.effects.items()
     ]
     for row in () if clusters is None else clusters.itertuples():
-        rows.append(("clusters", f"cluster_{row.cluster}", row.risk, row.lower, row.upper))
-    for part, labels, draws in (
-        ("temporal", study.counts.periods, posterior.temporal),
-        ("spatial", study.geography.ids, posterior.spatial),
+        risks = row.risk, row.lower, row.upper
+        rows.append(("clusters", f"cluster_{row.cluster}", *risks, *SAME_CELLS))
+    for part, labels, draws, contrast in (
+        ("temporal", study.counts.periods, posterior.temporal, TEMPORAL),
+        ("spatial", study.geography.ids, posterior.spatial, SPATIAL),
     ):
         if part in posterior.parts:
             limits = np.exp(intervals(np.ascontiguousarray(draws.T, np.float32)))
-            rows += [(part, label, *row) for label, row in zip(labels, limits, strict=True)]
-    return pd.DataFrame(rows, columns=["effect", "level", "risk", "lower", "upper"])
+            rows += [
+                (part, label, *row, *contrast) for label, row in zip(labels, limits, strict=True)
+            ]
+    return pd.DataFrame(
+        rows, columns=["effect", "level", "risk", "lower", "upper", *Contrast._fields]
+    )
 
 
 def _variance(posterior: Posterior) -> pd.DataFrame:

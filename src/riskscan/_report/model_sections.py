@@ -44,7 +44,7 @@ def _effects(name: str, table: pd.DataFrame, maps: ResultMaps, album: Album) -> 
         figure = charts.trend(parts.pop("temporal"))
         yield album.add(figure, f"temporal_{name}", "Temporal effect", True)
     if parts:
-        rows = pd.concat(parts.values())[["level", "risk", "lower", "upper"]]
+        rows = pd.concat(parts.values())[["level", "risk", "lower", "upper", "baseline"]]
         rows = rows.assign(level=rows["level"].map(parameter)).rename(columns={"level": "effect"})
         yield table_block("Covariate and cluster effects, as relative risks", rows)
         figure = charts.relative_risks(rows.head(40))

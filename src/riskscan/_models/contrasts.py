@@ -1,0 +1,43 @@
+"""What an effect is relative to, and for a covariate by how much it usually differs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riskscan._types import Floats
+
+
+class Contrast(NamedTuple):
+    """The last columns of `effects.csv`."""
+
+    usual_step: float = np.nan  # of a numeric covariate
+    reference: str | None = None  # a category's first level, or the lower of only two numbers
+    baseline: str = ""
+
+
+SPATIAL = Contrast(baseline="the geometric mean of all areas' spatial effects")
+TEMPORAL = Contrast(baseline="the geometric mean of all periods' temporal effects")
+SAME_CELLS = Contrast(baseline="the same cells without the cluster's effect")
+ALL_CELLS = Contrast(baseline="the geometric mean of the cluster effects over all cells")
+
+
+def of_number(name: str, values: Floats) -> Contrast:
+    """Return the contrast of a number, whose step is round and at most its standard deviation.
+
+    If it has only two values, the step is from one to the other. Whole numbers have a whole step.
+
+    >>> [of_number("x", np.array(v))[:2] for v in ([20, 45, 70], [0.1, 0.15, 0.2], [1, 1, 2])]
+    [(20.0, None), (0.02, None), (1.0, '1')]
+    """
+    baseline, distinct = f"{name} lower by 1, in its own unit", np.unique(values)
+    if len(distinct) == 2:
+        return Contrast(float(np.ptp(distinct)), f"{distinct[0]:.12g}", baseline)
+    spread = max(float(values.std()), float(not (distinct % 1).any())) or 1.0
+    power = 10.0 ** int(np.floor(np.log10(spread)))
+    step = max((n * power for n in (2, 5) if n * power <= spread), default=power)
+    return Contrast(float(f"{step:.1g}"), None, baseline)
+
+
+def of_level(name: str, reference: str) -> Contrast:
+    """Return the contrast of any other level of a category with this one."""
+    return Contrast(np.nan, reference, f"{name} at its reference level, {reference}")
