@@ -387,3 +387,32 @@ def test_each_effect_names_its_true_baseline(with_covariates):
     for part in ("spatial", "temporal"):
         assert effects["baseline"][effects["effect"] == part].str.contains("geometric mean").all()
         assert getattr(fit._posterior, part).mean(axis=1) == pytest.approx(0, abs=1e-5)
+
+
+def ratios_in(sentence):
+    found = re.search(r"([\d.]+) times as high \(([\d.]+) to ([\d.]+)\)", sentence)
+    return [float(text) for text in found.groups()]
+
+
+def test_a_models_covariates_are_told_by_a_step_that_suits_them(browser, with_covariates, tmp_path):
+    study = with_covariates
+    fit = riskscan.fit(study, engine="laplace", draws=200, covariates=["income", "soil", "town"])
+    effects = fit.effects.set_index("level")[["risk", "lower", "upper"]]
+    with opened(browser, reported(tmp_path, study, fits={"m": fit})) as page:
+        expect(page.locator("#covariates")).to_be_in_viewport()
+        income, soil, town = page.inner_text("#covariates").split(". ")
+    assert "each 5,000 more of income" in income
+    assert ratios_in(income) == pytest.approx(effects.loc["income"] ** 5000, abs=0.005)
+    assert "Against “clay”" in soil and "“sand”" in soil
+    assert ratios_in(soil) == pytest.approx(effects.loc["soil=sand"].tolist(), abs=0.005)
+    assert "peat" not in soil and "peat" in repr(fit)  # it has two cases
+    assert "town is 2 as where it is 1" in town
+
+
+def test_a_survival_scans_covariates_are_told_too(browser, survival, tmp_path):
+    study, found = scanned(*survival)
+    effects = found["scan"].tables["covariates"][["hazard_ratio", "lower", "upper"]].to_numpy()
+    with opened(browser, reported(tmp_path, study, found)) as page:
+        age, stage = page.inner_text("#covariates").split(". ")
+    assert "each 10 more of age" in age and "Against “I”" in stage
+    assert ratios_in(age) == pytest.approx(effects[0] ** 10, abs=0.005)

@@ -133,6 +133,7 @@ class Patients:
     covariates: Floats  # patients x names, categories as indicators
     names: tuple[str, ...] = ()
     in_days: bool = False  # whether the times came as durations, and so have a known unit
+    references: dict[str, str] = field(default_factory=dict)  # the first level, by indicator
 
     def counts(self, areas: int) -> Counts:
         """Each area's events and patients, and the events due at the overall crude rate."""

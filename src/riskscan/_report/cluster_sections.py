@@ -130,7 +130,8 @@ def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Bloc
         table = own["parameters"].assign(parameter=lambda rows: rows["parameter"].map(parameter))
         yield table_block("Parameters of the frailty model", table)
     if len(own.get("covariates", ())):
-        yield table_block("Covariate effects, per unit", own["covariates"])
+        table = own["covariates"].drop(columns="usual_step")
+        yield table_block("Covariate effects, per unit", table)
     if "survival" in own:
         caption = "Kaplan-Meier curves"
         if "inside_adjusted" in own["survival"]:

@@ -7,6 +7,7 @@ from riskscan._errors import Note
 from riskscan._evaluate.held_out import GAINS, verdict
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
+from riskscan._report.covariates import covariate_effects
 
 _TOLD = 20  # clusters, which fill a terminal
 
@@ -24,6 +25,7 @@ def findings(briefing: Briefing, of_run: bool = True) -> list[Note]:
             len(lines) > _TOLD
         )
         texts += [*filter(None, [briefing.key, " ".join(briefing.premises)]), *briefing.risks]
+        texts += covariate_effects(contents)
         texts += verdicts(contents) if of_run else []
         texts += filter(None, [contents.disclosure])
     texts += [f"Study {name}: {blocks[0].text}" for name, blocks in contents.studies.items()]

@@ -31,6 +31,7 @@ def text(contents: Contents) -> str:
 
 def html(contents: Contents, table: pd.DataFrame | None = None, caption: str = "") -> str:
     from riskscan._report.briefing import Briefing
+    from riskscan._report.covariates import covariate_effects
     from riskscan._report.page import template
     from riskscan._report.tables import table_block
 
@@ -38,6 +39,7 @@ def html(contents: Contents, table: pd.DataFrame | None = None, caption: str = "
     return template("notebook.html").render(
         briefing=briefing,
         results=results,
+        covariates=covariate_effects(contents),
         notes=[] if results else [note.text for note in contents.data.notes if not note.warning],
         most=_MOST,
         table=None if table is None else table_block(caption, table, most=_MOST),

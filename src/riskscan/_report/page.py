@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 from riskscan._report import courses, drawing, places
 from riskscan._report.briefing import Briefing
+from riskscan._report.covariates import covariate_effects
 from riskscan._report.digits import listed
 from riskscan._report.layers import layers, stays
 from riskscan._report.lines import Line
@@ -70,7 +71,8 @@ def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
         "withholds": bool(contents.disclosure),
         "whole": courses.whole_map(contents),
     }
-    return {"map": drawn, "data": data, "members": list(map(_members, briefing.lines))}
+    members, covariates = list(map(_members, briefing.lines)), covariate_effects(contents)
+    return {"map": drawn, "data": data, "members": members, "covariates": covariates}
 
 
 def render(briefing: Briefing, name: str, figures: Path | None) -> str:

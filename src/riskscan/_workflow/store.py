@@ -67,7 +67,8 @@ def save_study(path: str | Path, study: StudyData) -> None:
         "periods": counts.periods,
     }
     about |= {"covariates": list(counts.covariates), "patients": patients and patients.names}
-    about["in_days"] = bool(patients and patients.in_days)
+    if patients is not None:
+        about["of_patients"] = {"in_days": patients.in_days, "references": patients.references}
     write_arrays(path, about, {name: value for name, value in arrays.items() if value is not None})
 
 
@@ -101,7 +102,7 @@ def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
     if about["patients"] is None:
         return StudyData(geography, counts)
     own = {f.name: arrays[f"patients_{f.name}"] for f in fields(Patients)[:4]}
-    patients = Patients(**own, names=tuple(about["patients"]), in_days=about.get("in_days", False))
+    patients = Patients(**own, names=tuple(about["patients"]), **about.get("of_patients", {}))
     return StudyData(geography, counts, patients=patients)
 
 

@@ -72,14 +72,16 @@ def read_patients(
         text = f"{plural(zero.sum(), 'time')} of 0 count as half the shortest other, {time.min():g}"
         notes.append(Note(f"{table.file}: {text}."))
     event = _events(table, options, notes)
-    names, covariates = _design(table, options, notes)
+    names, covariates, references = _design(table, options, notes)
     text = f"{plural(len(time), 'patient')} with {plural(event.sum(), 'event')}"
     notes.append(
         Note(f"{table.file}: {text}, in {len(set(area)):,} of {plural(len(ids), 'area')}.")
     )
     # Sorted, so that permutation tests do not depend on the order of the rows.
     order = np.lexsort((*covariates.T, event, time, area))
-    return Patients(area[order], time[order], event[order], covariates[order], names, in_days)
+    return Patients(
+        area[order], time[order], event[order], covariates[order], names, in_days, references
+    )
 
 
 def _one_row_each(options: PatientsFile, notes: list[Note]) -> Table:
@@ -138,7 +140,9 @@ def _event_words(values: set[str], header: str, place: str) -> set[str]:
 
 def _design(
     table: Table, options: PatientsFile, notes: list[Note]
-) -> tuple[tuple[str, ...], np.ndarray]:
+) -> tuple[tuple[str, ...], np.ndarray, dict[str, str]]:
+    """Return the names of the columns, their values, and the level that each indicator is against."""
+    references: dict[str, str] = {}
     columns: dict[str, np.ndarray] = {}
     for name in options.covariates:
         column = table.column(name, "patients.covariates")
@@ -161,10 +165,11 @@ def _design(
             )
         notes.append(Note(f"The levels of {name!r} are compared with {levels[0]!r}."))
         columns |= {f"{name}={level}": (values == level).to_numpy(float) for level in levels[1:]}
+        references |= {f"{name}={level}": levels[0] for level in levels[1:]}
     design = np.column_stack([np.empty((len(table.frame), 0)), *columns.values()])
     if (at := first_collinear(design)) is not None:
         raise RiskscanError(
             f"{table.file}: the covariate {list(columns)[at]!r} is collinear with those before it. "
             "Drop it from `patients.covariates`."
         )
-    return tuple(columns), design
+    return tuple(columns), design, references

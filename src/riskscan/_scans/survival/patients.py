@@ -7,6 +7,7 @@ import pandas as pd
 
 from riskscan._config.detector_kinds import SurvivalScan
 from riskscan._errors import RiskscanError
+from riskscan._models import contrasts
 from riskscan._models.cox import (
     Regression,
     fit_hazards,
@@ -65,6 +66,18 @@ class OfPatients(Likelihood):
     def covariates(self) -> pd.DataFrame:
         return hazard_ratios(self.patients.names, *self.regression[:2])
 
+    def _with_contrasts(self, table: pd.DataFrame) -> pd.DataFrame:
+        patients = self.patients
+        rows = [
+            contrasts.of_level(name, patients.references[name])
+            if name in patients.references
+            else contrasts.of_number(name, values)
+            for name, values in zip(patients.names, patients.covariates.T, strict=True)
+        ]
+        return table.assign(
+            usual_step=[row.usual_step for row in rows], reference=[row.reference for row in rows]
+        )
+
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
         time, event = self.patients.time, self.patients.event
         # On a grid of its own, so that no patient's time can be read from the curves.
@@ -84,6 +97,6 @@ class OfPatients(Likelihood):
                         time, event, relative, side, grid
                     )
             curves.append(pd.DataFrame({"cluster": number, "time": grid, **shares}))
-        return {"covariates": self.covariates()} | (
+        return {"covariates": self._with_contrasts(self.covariates())} | (
             {"survival": pd.concat(curves)} if curves else {}
         )
