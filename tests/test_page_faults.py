@@ -399,8 +399,8 @@ def test_a_models_covariates_are_told_by_a_step_that_suits_them(browser, with_co
     fit = riskscan.fit(study, engine="laplace", draws=200, covariates=["income", "soil", "town"])
     effects = fit.effects.set_index("level")[["risk", "lower", "upper"]]
     with opened(browser, reported(tmp_path, study, fits={"m": fit})) as page:
-        expect(page.locator("#covariates")).to_be_in_viewport()
-        income, soil, town = page.inner_text("#covariates").split(". ")
+        expect(page.locator(".covariate").last).to_be_in_viewport()
+        income, soil, town = page.locator(".covariate").all_inner_texts()
     assert "each 5,000 more of income" in income
     assert ratios_in(income) == pytest.approx(effects.loc["income"] ** 5000, abs=0.005)
     assert "Against “clay”" in soil and "“sand”" in soil
@@ -413,6 +413,6 @@ def test_a_survival_scans_covariates_are_told_too(browser, survival, tmp_path):
     study, found = scanned(*survival)
     effects = found["scan"].tables["covariates"][["hazard_ratio", "lower", "upper"]].to_numpy()
     with opened(browser, reported(tmp_path, study, found)) as page:
-        age, stage = page.inner_text("#covariates").split(". ")
+        age, stage = page.locator(".covariate").all_inner_texts()
     assert "each 10 more of age" in age and "Against “I”" in stage
     assert ratios_in(age) == pytest.approx(effects[0] ** 10, abs=0.005)

@@ -141,7 +141,7 @@ def _event_words(values: set[str], header: str, place: str) -> set[str]:
 def _design(
     table: Table, options: PatientsFile, notes: list[Note]
 ) -> tuple[tuple[str, ...], np.ndarray, dict[str, str]]:
-    """Return the names of the columns, their values, and the level that each indicator is against."""
+    """Return the columns' names and values, and each indicator's reference level."""
     references: dict[str, str] = {}
     columns: dict[str, np.ndarray] = {}
     for name in options.covariates:
