@@ -204,7 +204,7 @@ def test_a_phone_has_the_controls_and_a_tapped_areas_figures_by_the_map(browser,
             page.locator("#areas path").nth(area).dispatch_event("click")  # a pin may lie on it
             figures = page.get_by_text("cases against").filter(has_text="average risk")
             expect(figures.filter(visible=True)).to_be_in_viewport(ratio=1)
-        view, line = (page.locator(part).bounding_box() for part in (".view", "li.current"))
+        view, line = (page.locator(part).bounding_box() for part in (".view", "li.current h2"))
         assert line["y"] >= view["y"] + view["height"] - 1
 
 

@@ -81,7 +81,8 @@ function choose(at) {
   }
   draw();
   measureView();
-  items[state.cluster]?.scrollIntoView({ block: "nearest" });
+  const item = items[state.cluster]; // if it is taller than the room, its heading comes first
+  for (const part of [item, item?.querySelector("h2")]) part?.scrollIntoView({ block: "nearest" });
 }
 
 function reset() {
