@@ -416,3 +416,12 @@ def test_a_survival_scans_covariates_are_told_too(browser, survival, tmp_path):
         age, stage = page.locator(".covariate").all_inner_texts()
     assert "each 10 more of age" in age and "Against “I”" in stage
     assert ratios_in(age) == pytest.approx(effects[0] ** 10, abs=0.005)
+
+
+def test_a_number_that_marks_a_few_cases_is_withheld_like_a_category(survival, tmp_path):
+    table, areas = survival
+    table = table.assign(rare=10 * table.index.isin(table.index[table["died"]][-3:]))
+    study, found = scanned(table, areas, covariates=["age", "rare"])
+    assert "more of `age`" in repr(found["scan"]) and "`rare` is 10" in repr(found["scan"])
+    page = reported(tmp_path, study, found).read_text("utf-8")
+    assert "<code>age</code>" in page and not re.search("<(code|td)>rare<", page)

@@ -66,9 +66,9 @@ def shared_clusters(books: Books, finder: Finder) -> Clustering:
     if "survival" in found.tables:
         tables["survival"] = _curves(books, found, clusters)
     if (table := found.tables.get("covariates")) is not None:
-        tables["covariates"] = table[
-            ~estimates.of_few(table["covariate"], table["error"], books.cases.least)
-        ]
+        steps = estimates.category_steps(table, "covariate")
+        rare = estimates.of_few(table["covariate"], table["error"], steps, books.cases.least)
+        tables["covariates"] = table[~rare]
     if (table := found.tables.get("membership")) is not None:
         tables["membership"] = table[["p_high", "p_low"]].round(2)
     if (table := found.tables.get("frailties")) is not None:

@@ -28,9 +28,15 @@ def coarse(log_risk: Floats, sd: Floats) -> tuple[Floats, Floats]:
     return np.round(log_risk / step) * step, step
 
 
-def of_few(names: pd.Series, sd: pd.Series, least: int) -> pd.Series:
+def category_steps(effects: pd.DataFrame, column: str) -> dict[str, float]:
+    """Return the step of each effect of a category, as which a number with two values counts."""
+    rows = effects[effects["reference"].notna()]
+    return dict(zip(rows[column], rows["usual_step"].fillna(1), strict=True))
+
+
+def of_few(names: pd.Series, sd: pd.Series, steps: dict[str, float], least: int) -> pd.Series:
     """Return which effects are of a category that may have few cases: 1 / cases is its variance."""
-    return names.astype(str).str.contains("=") & (sd**2 > 1 / (2 * least))
+    return (sd * names.map(steps).astype(float)) ** 2 > 1 / (2 * least)
 
 
 def _logs(table: pd.DataFrame) -> tuple[Floats, Floats]:
@@ -88,7 +94,8 @@ def shared_fit(
 
     def telling(names: pd.Series, sd: pd.Series) -> pd.Series:
         stems = names.astype(str).str.partition("[")[0] if len(names) else names
-        return of_few(names, sd, least) | (stems.str.fullmatch(r"cluster_\d+") & ~stems.isin(sure))
+        few = of_few(names, sd, category_steps(fit.effects, "level"), least)
+        return few | (stems.str.fullmatch(r"cluster_\d+") & ~stems.isin(sure))
 
     effects, parameters = fit.effects, fit.parameters
     touched = {"spatial": withheld.any(axis=0), "temporal": withheld.all(axis=1)}
