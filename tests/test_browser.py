@@ -165,6 +165,7 @@ def test_dragging_moves_the_map_and_chooses_nothing(page):
 def test_users_text_stays_text(page):
     page.fill("#search", "</script>")
     expect(page.locator("#area")).to_have_text(f"{HOSTILE} (001)")
+    page.click("#zoom-all")
     page.locator("#areas path").last.click(position={"x": 5, "y": 5})
     page.locator("#areas path").last.hover(position={"x": 5, "y": 5})
     expect(page.locator("#tip")).to_contain_text("<b>End</b>")
