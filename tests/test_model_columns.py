@@ -56,7 +56,7 @@ def test_risks(known):
 
 def test_effects(known):
     fit, parts = known
-    effects = fit.effects.set_index(["effect", "level"])
+    effects = fit.effects.set_index(["effect", "level"])[["risk", "lower", "upper"]]
     for name, truth, tolerance in (
         ("spatial", parts["spatial"][0], 0.04),
         ("temporal", parts["temporal"][:, 0], 0.01),
