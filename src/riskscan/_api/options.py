@@ -154,30 +154,30 @@ class Kulldorff(DetectorOptions):
 
     Parameters
     ----------
+    replicates
+        Data sets drawn under the null; 0 for no test.
+    min_cases
+        The fewest cases of a high cluster; 2 by default for the likelihoods other than `poisson`.
     likelihood
         The probability model.
     purely
         Each window has all periods, or all areas.
     max_share
-        Largest share of the expected cases, or the people, in a circle.
+        Largest share of the expected cases, or the people, in a window.
     max_time_share
-        Largest share of the periods in a cylinder.
+        Largest share of the periods in a window.
     max_duration
         In place of that: the longest cluster, such as `30 days`.
     min_duration
         The shortest cluster.
     prospective
         Only clusters that include the last period.
-    replicates
-        Data sets drawn under the null; 0 for no test.
     max_radius
         In kilometres, or in the units of a map with no system.
     ellipses
         Try ellipses too.
     ties
         How equally distant areas enter a window; `apart` is as in SaTScan.
-    min_cases
-        The fewest cases of a high cluster; 2 by default for the likelihoods other than `poisson`.
     secondary
         Which further clusters are listed. All but the default are SaTScan's rules.
     gini
@@ -216,6 +216,8 @@ class Kulldorff(DetectorOptions):
     """
 
     _method: ClassVar[str] = "kulldorff"
+    replicates: int = 999
+    min_cases: int | None = None
     likelihood: Literal[
         "poisson",
         "stratified",
@@ -232,11 +234,9 @@ class Kulldorff(DetectorOptions):
     max_duration: str | None = None
     min_duration: str | None = None
     prospective: bool = False
-    replicates: int = 999
     max_radius: float | None = None
     ellipses: bool | Ellipses = False
     ties: Literal["together", "apart"] = "together"
-    min_cases: int | None = None
     secondary: Literal[
         "disjoint",
         "no_overlap",

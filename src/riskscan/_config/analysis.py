@@ -10,7 +10,7 @@ from riskscan._config.detectors import Method
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._config.models import Model, variants
 from riskscan._config.studies import Simulation
-from riskscan._config.sweeps import Kulldorff
+from riskscan._config.sweeps import SummingScan
 from riskscan._errors import listing, suggestion
 
 _EmptyIfNull = BeforeValidator(lambda value: {} if value is None else value)
@@ -120,7 +120,7 @@ class Analysis(Section):
                     f"{suggestion(model.clusters, self.detect)} Name one that is under `detect`"
                 )
             scan = self.detect.get(model.clusters or "")
-            if isinstance(scan, Kulldorff) and "stability" not in scan.traits.takes:
+            if isinstance(scan, SummingScan) and "stability" not in scan.traits.takes:
                 raise ValueError(
                     f"`models.{name}.clusters`: a risk model is of Poisson counts, and cannot be "
                     f"scored with clusters by `likelihood: {scan.likelihood}`. Name another"

@@ -2,6 +2,7 @@
 
 import math
 import re
+from abc import abstractmethod
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, Tag, model_validator
@@ -24,6 +25,16 @@ def _duration(text: str) -> str:
 
 
 Duration = Annotated[Text, AfterValidator(_duration)]
+Replicates = Annotated[
+    int, Field(ge=0, le=999_999, description="Data sets drawn under the null; 0 for no test.")
+]
+FewestCases = Annotated[
+    Whole,
+    Field(
+        description="The fewest cases of a high cluster; 2 by default for the likelihoods other "
+        "than `poisson`."
+    ),
+]
 if TYPE_CHECKING:
     LikelihoodName = str
 else:
@@ -51,9 +62,7 @@ class Ellipses(Section):
 
 
 class Swept(Directed):
-    replicates: int = Field(
-        default=999, ge=0, le=999_999, description="Data sets drawn under the null; 0 for no test."
-    )
+    replicates: Replicates = 999
     max_radius: float | None = Field(
         default=None, gt=0, description="In kilometres, or in the units of a map with no system."
     )
@@ -64,11 +73,7 @@ class Swept(Directed):
         default="together",
         description="How equally distant areas enter a window; `apart` is as in SaTScan.",
     )
-    min_cases: Whole = Field(
-        default=0,
-        description="The fewest cases of a high cluster; 2 by default for the likelihoods other "
-        "than `poisson`.",
-    )
+    min_cases: FewestCases = 0
     secondary: Literal[
         "disjoint",
         "no_overlap",
@@ -104,21 +109,23 @@ class Swept(Directed):
             require(facts, "plane", "`ellipses`")
 
 
-class Kulldorff(Swept, CountScan):
-    """Kulldorff's scan of circles, ellipses and cylinders."""
+class SummingScan(CountScan):
+    """A scan with any likelihood that depends on a window only through sums over its cells."""
 
     tables: ClassVar[list[str]] = [*CountScan.tables, "categories"]
 
-    method: Literal["kulldorff"] = "kulldorff"
+    method: str
+    replicates: Replicates = 999
+    min_cases: FewestCases = 0
     likelihood: LikelihoodName = Field(default="poisson", description="The probability model.")
     purely: Literal["spatial", "temporal"] | None = Field(
         default=None, description="Each window has all periods, or all areas."
     )
     max_share: Share = Field(
-        default=0.5, description="Largest share of the expected cases, or the people, in a circle."
+        default=0.5, description="Largest share of the expected cases, or the people, in a window."
     )
     max_time_share: Share = Field(
-        default=0.5, description="Largest share of the periods in a cylinder."
+        default=0.5, description="Largest share of the periods in a window."
     )
     max_duration: Duration | None = Field(
         default=None, description="In place of that: the longest cluster, such as `30 days`."
@@ -132,18 +139,13 @@ class Kulldorff(Swept, CountScan):
     def traits(self) -> Traits:
         return LIKELIHOODS[self.likelihood]
 
-    @property
-    def fits_gumbel(self) -> bool:
-        return "gumbel" in self.traits.takes.split()
-
     @classmethod
     def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
         traits = LIKELIHOODS.get(str(given.get("likelihood")), LIKELIHOODS["poisson"])
         defaults = {**traits.defaults, **traits.fixed, **super().defaults_for(given)}
         if "time" not in traits.takes.split() or given.get("purely") == "temporal":
             defaults["adjust"] = []
-        listing = is_set(given.get("gini")) or given.get("secondary", "disjoint") != "disjoint"
-        if listing or str(given.get("replicates")) == "0":
+        if str(given.get("replicates")) == "0":
             defaults["sequential"] = False
         return defaults
 
@@ -154,7 +156,7 @@ class Kulldorff(Swept, CountScan):
             if getattr(self, key) != value:
                 raise ValueError(f"`{key}`: {name} leaves no choice of it. Drop the key")
         for key in ("stability", "covariates", "gini"):
-            if getattr(self, key) and key not in takes:
+            if getattr(self, key, None) and key not in takes:
                 raise ValueError(f"`{key}`: it does not go with {name}. Drop the key")
         for kind in (kind for kind in self.adjust if kind not in takes):
             raise ValueError(f"`adjust`: {name} has no adjustment for `{kind}`. Drop it")
@@ -165,8 +167,6 @@ class Kulldorff(Swept, CountScan):
         for key in idle.get(self.purely or "", "").split():
             if key in self.adjust or getattr(self, key, None):
                 raise ValueError(f"`purely`: a {self.purely} scan cannot have `{key}`. Drop either")
-        if self.sequential and self.gini:
-            raise ValueError("give either `sequential` or `gini`")
         limited = isinstance(self.sequential, Rounds) and self.sequential.max_rounds
         if not self.replicates and (self.stability or (self.sequential and not limited)):
             raise ValueError("`replicates`: with 0 there is no test to go by. Raise it")
@@ -196,10 +196,10 @@ class Kulldorff(Swept, CountScan):
                 require(facts, fact, f"`likelihood: {self.likelihood}`")
         if self.purely == "temporal":
             require(facts, "time", "`purely: temporal`")
-        if self.gini and self.purely != "spatial" and len(facts["periods"]) > 1:
-            raise RiskscanError("`gini` is for clusters in space alone. Add `purely: spatial`.")
         if facts["cases"] > (most := 1_000_000_000):  # the most that NumPy deals out
-            raise RiskscanError(f"`kulldorff` takes at most {most:,} cases. Check `counts.cases`.")
+            raise RiskscanError(
+                f"`{self.method}` takes at most {most:,} cases. Check `counts.cases`."
+            )
         if self.likelihood == "bernoulli" and facts["standardised"] and not self.published:
             raise RiskscanError(
                 "`likelihood: bernoulli` compares crude shares, so it would ignore the strata "
@@ -207,7 +207,6 @@ class Kulldorff(Swept, CountScan):
                 "compare crude shares all the same, set `published: true`."
             )
         self._check_adjustments(facts)
-        self._check_windows(facts)
         self.lengths(facts)
 
     def seconds(self, facts: Facts) -> float:
@@ -218,6 +217,37 @@ class Kulldorff(Swept, CountScan):
     def search_seconds(self, facts: Facts) -> float:
         """Replicates share a pass over the windows, while the data have one to themselves."""
         return 6e-8 * self._windows(facts) + 2 * self.seconds(facts) + self._preparing(facts)
+
+    @abstractmethod
+    def _windows(self, facts: Facts) -> float:
+        """Return about how many windows a search tries."""
+
+
+class Kulldorff(SummingScan, Swept, CountScan):  # in this order, which the keys of batches follow
+    """Kulldorff's scan of circles, ellipses and cylinders."""
+
+    method: Literal["kulldorff"] = "kulldorff"
+
+    @property
+    def fits_gumbel(self) -> bool:
+        return "gumbel" in self.traits.takes.split()
+
+    @classmethod
+    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
+        listing = is_set(given.get("gini")) or given.get("secondary", "disjoint") != "disjoint"
+        return super().defaults_for(given) | ({"sequential": False} if listing else {})
+
+    @model_validator(mode="after")
+    def _one_way_of_listing(self) -> Self:
+        if self.sequential and self.gini:
+            raise ValueError("give either `sequential` or `gini`")
+        return self
+
+    def check_data(self, facts: Facts) -> None:
+        super().check_data(facts)
+        if self.gini and self.purely != "spatial" and len(facts["periods"]) > 1:
+            raise RiskscanError("`gini` is for clusters in space alone. Add `purely: spatial`.")
+        self._check_windows(facts)
 
     def _windows(self, facts: Facts) -> float:
         areas, periods = facts["areas"], len(facts["periods"])

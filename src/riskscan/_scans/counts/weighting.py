@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import kl_div
 
 from riskscan._config.detector_kinds import CountScan
-from riskscan._config.sweeps import Kulldorff
+from riskscan._config.sweeps import SummingScan
 from riskscan._scans.counts.dispersion import Dispersion, estimate
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._types import Floats, Ints, StudyData
@@ -115,6 +115,6 @@ def weighted(
 
 def past_periods(study: StudyData, options: CountScan) -> int:
     """Return how many periods lie before the longest window of a prospective space-time scan."""
-    if not isinstance(options, Kulldorff) or options.purely or not options.prospective:
+    if not isinstance(options, SummingScan) or options.purely or not options.prospective:
         return 0
     return len(study.counts.periods) - options.lengths(study.facts())[-1]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskscan._config.sweeps import Kulldorff
+from riskscan._config.sweeps import SummingScan
 from riskscan._errors import Note, RiskscanError
 from riskscan._jit import kernel
 from riskscan._scans.counts.cells import OfCounts
@@ -36,7 +36,7 @@ class _Shares(Weighted):
 class Bernoulli(OfCounts, Summed):
     monotone = True
 
-    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+    def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         counts, self.study, self.least = study.counts, study, options.min_cases
         assert counts.population is not None
         given = np.where(np.isnan(counts.cases), 0, counts.population)
@@ -61,7 +61,7 @@ class Bernoulli(OfCounts, Summed):
         self.observed = self.tested[0][:, :, None]
         self.fixed = np.stack([people, self.tested[1]][: 1 + bool(self.adjust)], axis=-1)
 
-    def _weighted(self, options: Kulldorff) -> Weighted | None:
+    def _weighted(self, options: SummingScan) -> Weighted | None:
         """The rarer outcome, over the share of the other, varies as a Poisson count does."""
         rarer, due = self.cases, self.expected
         if 2 * self.cases.sum() > self.people.sum():

@@ -8,7 +8,7 @@ within each period.
 import numpy as np
 import pandas as pd
 
-from riskscan._config.sweeps import Kulldorff
+from riskscan._config.sweeps import SummingScan
 from riskscan._jit import kernel
 from riskscan._scans.counts.ratio import log_ratio, ratio_bound
 from riskscan._scans.likelihoods.base import Summed, dealt, same_time
@@ -39,7 +39,7 @@ def category_ratio(found: float, expected: float, total: float) -> float:
 
 
 class Multinomial(Summed):
-    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+    def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         each, shape, self.least = study.individuals, study.counts.cases.shape, options.min_cases
         assert each is not None
         self.names, self._by_cell = (

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from riskscan._config.sweeps import Kulldorff
+from riskscan._config.sweeps import SummingScan
 from riskscan._graphs import split_by
 from riskscan._jit import kernel
 from riskscan._scans.likelihoods.base import Summed
@@ -17,7 +17,7 @@ from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
 
 class Normal(Summed):
-    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+    def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         assert study.individuals is not None
         each, self.least = study.individuals.one_by_one(), options.min_cases
         assert each.value is not None and each.weight is not None

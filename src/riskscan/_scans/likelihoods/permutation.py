@@ -7,7 +7,7 @@ weekday, that is worked out within each. Null data shuffle the cases' periods, w
 import numpy as np
 from scipy import sparse
 
-from riskscan._config.sweeps import Kulldorff
+from riskscan._config.sweeps import SummingScan
 from riskscan._errors import Note
 from riskscan._graphs import split_by
 from riskscan._scans.counts.cells import OfCounts
@@ -20,7 +20,7 @@ from riskscan._types import Cluster, Floats, Individuals, Ints, StudyData
 class Permutation(OfCounts, Summed):
     score, monotone = staticmethod(poisson_score), True
 
-    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+    def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         self.study, self.options, self.cases = study, options, np.nan_to_num(study.counts.cases)
         cells, each = np.flatnonzero(self.cases), study.individuals
         if each is None or each.categories:

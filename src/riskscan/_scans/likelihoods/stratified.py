@@ -6,13 +6,13 @@ and null data, but sets a window against the cases of all periods.
 
 import numpy as np
 
-from riskscan._config.sweeps import Kulldorff
+from riskscan._config.sweeps import SummingScan
 from riskscan._scans.likelihoods.poisson import Poisson
 from riskscan._types import Floats, Ints, StudyData
 
 
 class Stratified(Poisson):
-    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+    def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         super().__init__(study, options.model_copy(update={"adjust": ["time"]}), seed)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskscan._config.sweeps import Kulldorff
+from riskscan._config.sweeps import SummingScan
 from riskscan._jit import kernel
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.null_model import NullModel, fit_totals
@@ -34,7 +34,7 @@ def _most_gain(mean: float, total: float, first: float, second: float, last: flo
 
 
 class Trend(OfCounts, Summed):
-    def __init__(self, study: StudyData, options: Kulldorff, seed: int) -> None:
+    def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         self.study, self.least = study, max(options.min_cases, 2)
         self.model = model = NullModel(allow_for(study, options), ["time", "space"], seed)
         self.cases, self.period = model.cases, np.arange(len(model.cases))
