@@ -12,24 +12,13 @@ import numpy as np
 
 from riskscan._jit import specialised
 from riskscan._scans.likelihoods.base import Summed
+from riskscan._scans.terms import Terms
 from riskscan._scans.windows import Windows
-from riskscan._types import Flags, Floats, Ints
+from riskscan._types import Floats, Ints
 
 GROUP = 64  # lanes that are passed over together, where few need a look
 # `_compiled` puts a likelihood's own in their place.
 score, MONOTONE = Summed.score, Summed.monotone
-
-
-class Terms(NamedTuple):
-    """Of one span."""
-
-    varying: np.ndarray  # areas x terms x lanes
-    # Areas x terms, summed up to the span's start and end. Any other order of additions would
-    # round otherwise, and so change which of two equally likely windows is listed.
-    before: Floats
-    after: Floats
-    totals: Floats
-    used: Flags  # the areas whose terms are not all 0
 
 
 class Records(NamedTuple):

@@ -1,0 +1,118 @@
+"""A likelihood's terms, summed over each span of time: of the data, and of null data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from riskscan._scans.likelihoods.base import Summed
+from riskscan._scans.parts import Generators
+from riskscan._types import Flags, Floats, Ints
+
+# These affect speed and memory only.
+LANES = 512  # replicates in one sweep
+_VECTOR = 64  # counts that one turn of the compiled loop adds; a remainder is added one by one
+_BLOCK = 70_000_000  # sums of null data that are held at once
+_WHOLE_TOTAL = 2**29  # which leaves room in 32 bits
+
+
+class Terms(NamedTuple):
+    """Of one span."""
+
+    varying: np.ndarray  # areas x terms x lanes
+    # Areas x terms, summed up to the span's start and end. Any other order of additions would
+    # round otherwise, and so change which of two equally likely windows is listed.
+    before: Floats
+    after: Floats
+    totals: Floats
+    used: Flags  # the areas whose terms are not all 0
+
+
+class NullTerms(NamedTuple):
+    of: Callable[[int, Ints], Terms]  # a span, in some of the data sets
+    scales: Floats  # by which each data set's scores are multiplied
+
+
+@dataclass(frozen=True, eq=False)
+class SpanSums:
+    likelihood: Summed
+    spans: Ints
+    used: Flags
+    whole_map: bool = False  # all areas are summed into one
+
+    @property
+    def block(self) -> int:
+        """Return how many null data sets to hold at once."""
+        numbers = self._running(self.likelihood.observed).size
+        return int(np.clip(_BLOCK // numbers, 16, 2 * LANES))
+
+    def of_data(self, span: int) -> Terms:
+        (first, end), (varying, fixed, totals) = self._times[1][span], self._data
+        found = varying[end] - varying[first]
+        return Terms(found, fixed[first], fixed[end], totals[span], self.used)
+
+    def of_null(self, generators: Generators) -> NullTerms:
+        """Draw a null data set from each generator."""
+        running, scales, unit = [], [], 1
+        for generator in generators:
+            drawn = self.likelihood.draw(generator)
+            scale = self.likelihood.scale(drawn)
+            if self.likelihood.monotone and drawn.dtype.kind == "f":
+                # Weighted counts are swept several times faster as whole multiples of a small unit.
+                unit = max(_WHOLE_TOTAL // round(self.likelihood.observed.sum() + 1), 1)
+                drawn = np.rint(drawn * unit).astype(int)
+            running.append(_narrow(self._running(drawn, from_first=True)))
+            scales.append(scale / unit)
+        varying = np.stack(running, axis=1)  # times x lanes x areas x terms
+        fixed = unit * self._running(self.likelihood.null_fixed)
+        totals = self._totals(drawn) if unit == 1 else unit * self._totals(self.likelihood.observed)
+
+        def of(span: int, lanes: Ints) -> Terms:
+            first, end = self._times[1][span]
+            found = _narrow(varying[end, lanes] - varying[first, lanes]).transpose(1, 2, 0)
+            found = np.ascontiguousarray(found)
+            return Terms(found, fixed[first], fixed[end], totals[span], self.used)
+
+        return NullTerms(of, np.array(scales))
+
+    @cached_property
+    def _data(self) -> tuple[np.ndarray, Floats, Floats]:
+        observed = self.likelihood.observed.astype(float)
+        varying, fixed = self._running(observed)[..., None], self._running(self.likelihood.fixed)
+        return varying, fixed, self._totals(observed)
+
+    @cached_property
+    def _times(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those at which some span begins or ends, and each span as two places among them."""
+        times, spans = np.unique(self.spans, return_inverse=True)
+        return times, spans.reshape(-1, 2)
+
+    def _running(self, values: np.ndarray, from_first: bool = False) -> np.ndarray:
+        """The sums up to each of those times, from the study's start or from the first of them."""
+        times = self._times[0].clip(max=len(values))
+        start = times[0] if from_first else 0
+        values = values[start:].sum(axis=1, keepdims=True) if self.whole_map else values[start:]
+        sums = np.zeros((len(values) + 1, *values.shape[1:]), values.dtype)
+        np.cumsum(values, axis=0, out=sums[1:])
+        return sums[times - start]
+
+    def _totals(self, found: np.ndarray) -> Floats:
+        totals = np.atleast_2d(self.likelihood.totals(found, self.spans))
+        return np.broadcast_to(totals, (len(self.spans), totals.shape[1])).astype(float, "C")
+
+
+def in_sweeps(lanes: Ints, monotone: bool) -> list[Ints]:
+    """Divide data sets among sweeps. Counts are swept in whole vectors, so some are repeated."""
+    parts = np.split(lanes, range(LANES, len(lanes), LANES))
+    return [np.resize(part, len(part) + -len(part) % _VECTOR * monotone) for part in parts]
+
+
+def _narrow(sums: np.ndarray) -> np.ndarray:
+    """Counts in the shortest type that holds their sum over the areas, the last axis but one."""
+    if sums.dtype.kind == "f":
+        return sums
+    most = sums.sum(axis=-2).max()
+    kind = np.int16 if most < 2**15 else np.int32 if most < 2**31 else np.int64
+    return sums.astype(kind, copy=False)
