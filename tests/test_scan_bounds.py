@@ -129,7 +129,7 @@ def test_the_sweep_scores_few_of_its_lanes_and_takes_fewer_logarithms(uncompile,
     study = layouts.with_cases(study, np.random.default_rng(1).poisson(study.counts.expected))
     scan, windows = make_scan(study, Kulldorff(published=True), 1), 40 * 20 * 7
     uncompile(ratio, poisson)
-    monkeypatch.setattr(sweep, "_compiled", lambda _: sweep._sweep)
+    monkeypatch.setattr(sweep, "_compiled", lambda *_: sweep._sweep)
     monkeypatch.setattr(sweep, "score", poisson.Poisson.score.py_func)
     monkeypatch.setattr(sweep, "MONOTONE", True)
     calls = counted(monkeypatch, (ratio, "log_ratio"), (sweep, "score"))

@@ -16,6 +16,7 @@ from riskscan._errors import RiskscanError
 
 __all__ = [
     "Ahc",
+    "Averaged",
     "BayesPartition",
     "Cutl",
     "Dbsc",
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from riskscan._api.analysing import detect, fit
     from riskscan._api.options import (
         Ahc,
+        Averaged,
         BayesPartition,
         Cutl,
         Dbsc,

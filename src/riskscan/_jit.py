@@ -32,19 +32,23 @@ def kernel(function: Function) -> Function:
 
 
 def specialised(
-    function: Function, helpers: Iterable[Callable[..., Any]], owner: type, parts: dict[str, Any]
+    function: Function,
+    helpers: Iterable[Callable[..., Any]],
+    owner: type,
+    parts: dict[str, Any],
+    variant: str = "",
 ) -> Function:
     """Compile a copy of a function and its helpers, in which some globals are `owner`'s `parts`.
 
     As arguments these would be neither inlined nor cached. The copy cannot allocate, and so need
-    not count references to its arrays.
+    not count references to its arrays. `variant` tells apart the copies for one owner.
     """
     names = function.__globals__ | parts
     for helper in helpers:
         names[helper.__name__] = inlined(FunctionType(helper.__code__, names))
     versions = "".join(module_version(Path(inspect.getfile(own))) for own in (function, owner))
     copy = cast(Function, FunctionType(function.__code__, names))
-    return _compiled(copy, versions, f"-{owner.__name__}", _nrt=False)
+    return _compiled(copy, versions, f"-{owner.__name__}{variant}", _nrt=False)
 
 
 def _compiled(function: Function, version: str, variant: str = "", **options: Any) -> Function:

@@ -229,6 +229,7 @@ class Cluster:
     significant: bool | None = None
     extra: dict[str, Any] = field(default_factory=dict)  # a method's own columns
     tested_cells: Ints | None = None  # if `cells` may have been redrawn after the test
+    probabilities: pd.Series | None = None  # of the cells in and around it, by their numbers
 
     @property
     def scored_cells(self) -> Ints:

@@ -71,6 +71,98 @@ class Columns(TypedDict, total=False):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
+class Averaged(DetectorOptions):
+    """The averaged scan, for clusters of any shape. It is the recommended test.
+
+    Use it as `riskscan.detect(study, riskscan.Averaged(...))`.
+
+    Parameters
+    ----------
+    published
+        Make no allowance for a trend, mirror images or overdispersion, as the published scans make
+        none.
+    likelihood
+        The probability model; `exponential` is for patients.
+    purely
+        Each window has all periods.
+    max_time_share
+        Largest share of the periods in a window; 0.5 by default if the scan is prospective, or
+        takes each area's total as given.
+    replicates
+        Data sets drawn under the null; 0 for no test.
+    min_cases
+        The fewest cases of a high cluster; 2 by default for the likelihoods other than `poisson`.
+    max_share
+        Largest share of the expected cases, or the people, in a window.
+    max_duration
+        In place of that: the longest cluster, such as `30 days`.
+    min_duration
+        The shortest cluster.
+    prospective
+        Only clusters that include the last period.
+    adjust
+        What is no cluster: `time` (any change over the whole map), `space` (lasting differences),
+        `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or
+        fall) or `weekday`. A list combines them. The default, `auto`, is `time` where the scan can
+        have it, and else `none`.
+    sequential
+        Remove each significant cluster and scan again, so that none is the mirror image of another.
+        On by default, but off with `gini`, `secondary` or `replicates: 0`.
+    covariates
+        Columns of the counts or of the map whose effect is no cluster.
+    categorical
+        Covariates whose numbers are codes.
+    direction
+        Look for high risk, low risk or both. By default `both`, but `high` for the likelihood
+        `permutation`.
+    alpha
+        A cluster is significant if p is at most this.
+    batch_size
+        Replicates per job; by default about two minutes' worth.
+    p_value
+        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        below 1 / `replicates`. `combined` does both.
+    stop_after
+        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
+        1).
+    stability
+        Random halves of the cases to repeat the search on.
+    """
+
+    _method: ClassVar[str] = "averaged"
+    published: bool = False
+    likelihood: Literal[
+        "poisson",
+        "stratified",
+        "permutation",
+        "bernoulli",
+        "multinomial",
+        "ordinal",
+        "normal",
+        "trend",
+        "exponential",
+    ] = "poisson"
+    purely: Literal["spatial"] | None = None
+    max_time_share: float | None = None
+    replicates: int = 999
+    min_cases: int | None = None
+    max_share: float = 0.5
+    max_duration: str | None = None
+    min_duration: str | None = None
+    prospective: bool = False
+    adjust: Adjustment | Literal["auto", "none", "both"] | Sequence[Adjustment] | None = "auto"
+    sequential: bool | Rounds | None = None
+    covariates: str | Sequence[str] = ()
+    categorical: str | Sequence[str] = ()
+    direction: Literal["high", "low", "both"] | None = None
+    alpha: float = 0.05
+    batch_size: int | None = None
+    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = "monte_carlo"
+    stop_after: int | None = None
+    stability: int = 0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Gscan(DetectorOptions):
     """The greedy space-time scan, for clusters of any shape.
 

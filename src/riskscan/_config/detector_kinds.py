@@ -25,7 +25,8 @@ Directions = Literal["high", "low", "both"]
 _FEWEST = 99  # replicates from which a Gumbel distribution is fitted, or a run is cut short
 
 
-def _adjustments(value: Any) -> Any:
+def adjustments(value: Any) -> Any:
+    """Return a value of `adjust` that is not yet validated as a list."""
     if isinstance(value, list | tuple):
         return value
     return {"none": [], "None": [], "both": ["time", "space"]}.get(str(value), [value])
@@ -40,8 +41,12 @@ def is_set(switch: Any) -> bool:
 
 
 class Detector(Section):
-    needs: ClassVar[str] = "counts"
     tables: ClassVar[list[str]]  # that it may give, beside clusters and members
+
+    @property
+    def needs(self) -> str:
+        """Return the section of the config that has its data."""
+        return "counts"
 
     def check_data(self, facts: Facts) -> None:
         """Refuse data that the method cannot take."""
@@ -187,7 +192,7 @@ class CountScan(Directed, Repeatable):
     )
     adjust: Annotated[
         list[Adjustment],
-        BeforeValidator(_adjustments, json_schema_input_type=str | list[Adjustment] | None),
+        BeforeValidator(adjustments, json_schema_input_type=str | list[Adjustment] | None),
     ] = Field(
         default=["time"],
         description="What is no cluster: `time` (any change over the whole map), "
@@ -263,10 +268,13 @@ class CountScan(Directed, Repeatable):
 
 
 class SurvivalScan(Directed):
-    needs: ClassVar[str] = "patients"
     tables: ClassVar[list[str]] = ["null", "covariates", "survival"]
 
     max_share: Share = Field(default=0.5, description="Largest share of the patients in a circle.")
+
+    @property
+    def needs(self) -> str:
+        return "patients"
 
     def check_data(self, facts: Facts) -> None:
         # All circles are held at once, and frailties are fitted with dense matrices.

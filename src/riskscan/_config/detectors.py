@@ -15,7 +15,7 @@ from riskscan._config.detector_kinds import (
     is_set,
 )
 from riskscan._config.facts import Facts, require
-from riskscan._config.sweeps import Exponential, Kulldorff
+from riskscan._config.sweeps import Averaged, Exponential, Kulldorff
 from riskscan._errors import RiskscanError
 
 Test = Annotated[
@@ -260,6 +260,15 @@ class Frailty(SurvivalScan):
 
 
 Method = Annotated[
-    Gscan | Kulldorff | BayesPartition | Dbsc | Ahc | Cutl | Frailty | Exponential | Logrank,
+    Averaged
+    | Gscan
+    | Kulldorff
+    | BayesPartition
+    | Dbsc
+    | Ahc
+    | Cutl
+    | Frailty
+    | Exponential
+    | Logrank,
     Field(discriminator="method"),
 ]

@@ -1,4 +1,4 @@
-"""The likelihoods of `kulldorff`. Each is the module of its name in `_scans/likelihoods`."""
+"""The likelihoods of the scans of sums. Each is the module of its name in `_scans/likelihoods`."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -32,3 +32,5 @@ LIKELIHOODS = {
     "normal": Traits("values whole", "time"),
     "trend": Traits("denominator time whole", "covariates gumbel", {"purely": "spatial"}),
 }
+# With that for patients, whose scan of circles is the method `exponential`.
+ALL_LIKELIHOODS = LIKELIHOODS | {"exponential": Traits("", "", {"sequential": False}, {})}

@@ -17,7 +17,7 @@ from riskscan._config.detectors import Method
 from riskscan._config.inputs import CountsFile, File, PatientsFile
 from riskscan._config.loading import sections
 from riskscan._config.models import Model, Regions
-from riskscan._config.sweeps import Ellipses, Kulldorff
+from riskscan._config.sweeps import Averaged, Ellipses, SummingScan
 
 _HEAD = '''"""The options of each method and model. `make reference` writes this from `_config`."""
 
@@ -36,7 +36,7 @@ _TYPES = {
 }
 # The options of scans whose defaults depend on others, and what stands for "not given".
 _LEFT_OPEN = dict.fromkeys(("penalty", "compactness", "sequential")) | {"adjust": "auto"}
-_BY_LIKELIHOOD = {  # of `kulldorff`
+_BY_LIKELIHOOD = {  # of the scans that have a choice of it
     "direction": " By default `both`, but `high` for the likelihood `permutation`.",
     "min_cases": "",
 }
@@ -77,8 +77,10 @@ def _options(section: type[BaseModel]) -> Iterator[str]:
     for key, entry in _fields(section).items():
         kind, default = _TYPES.get(key, _type(entry.annotation)), entry.default
         texts[key] = str(entry.description)
-        if section is Kulldorff and key in _BY_LIKELIHOOD:
+        if issubclass(section, SummingScan) and key in _BY_LIKELIHOOD:
             kind, default, texts[key] = f"{kind} | None", None, texts[key] + _BY_LIKELIHOOD[key]
+        elif section is Averaged and key == "max_time_share":
+            kind, default = f"{kind} | None", None
         elif issubclass(section, CountScan) and key in _LEFT_OPEN:
             default = _LEFT_OPEN[key]
             kind += " | None" * (default is None)

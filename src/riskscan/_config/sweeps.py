@@ -1,4 +1,4 @@
-"""The options of the scans that sweep circles, ellipses and cylinders."""
+"""The options of the scans that sweep nested windows: circles, ellipses and paths."""
 
 import math
 import re
@@ -8,9 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, Tag, model_validator
 
 from riskscan._config.base import SWITCH_OR_KEYS, Positive, Section, Share, Switch, Text, Whole
-from riskscan._config.detector_kinds import CountScan, Directed, Rounds, SurvivalScan, is_set
+from riskscan._config.detector_kinds import (
+    CountScan,
+    Directed,
+    Rounds,
+    SurvivalScan,
+    adjustments,
+    is_set,
+)
 from riskscan._config.facts import Facts, require
-from riskscan._config.likelihoods import LIKELIHOODS, Traits
+from riskscan._config.likelihoods import ALL_LIKELIHOODS, LIKELIHOODS, Traits
 from riskscan._errors import RiskscanError, plural
 
 _DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "year": 365.25}
@@ -37,8 +44,10 @@ FewestCases = Annotated[
 ]
 if TYPE_CHECKING:
     LikelihoodName = str
+    AnyLikelihoodName = str
 else:
     LikelihoodName = Literal[tuple(LIKELIHOODS)]
+    AnyLikelihoodName = Literal[tuple(ALL_LIKELIHOODS)]
 
 
 class Ellipses(Section):
@@ -137,11 +146,11 @@ class SummingScan(CountScan):
 
     @property
     def traits(self) -> Traits:
-        return LIKELIHOODS[self.likelihood]
+        return ALL_LIKELIHOODS[self.likelihood]
 
     @classmethod
     def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
-        traits = LIKELIHOODS.get(str(given.get("likelihood")), LIKELIHOODS["poisson"])
+        traits = ALL_LIKELIHOODS.get(str(given.get("likelihood")), LIKELIHOODS["poisson"])
         defaults = {**traits.defaults, **traits.fixed, **super().defaults_for(given)}
         if "time" not in traits.takes.split() or given.get("purely") == "temporal":
             defaults["adjust"] = []
@@ -254,6 +263,53 @@ class Kulldorff(SummingScan, Swept, CountScan):  # in this order, which the keys
         spans = sum(1 if self.prospective else periods - n + 1 for n in self.lengths(facts))
         nests = 1 if self.purely == "temporal" else areas * (1 + sum(self.shapes.angles))
         return spans * (nests * self.max_share + 10) * min(nests, areas)
+
+
+class Averaged(SummingScan):
+    """The averaged scan, for clusters of any shape. It is the recommended test."""
+
+    tables: ClassVar[list[str]] = [*SummingScan.tables, "membership", "covariates", "survival"]
+
+    method: Literal["averaged"] = "averaged"
+    published: bool = Field(
+        default=False,
+        description="Make no allowance for a trend, mirror images or overdispersion, as the "
+        "published scans make none.",
+    )
+    likelihood: AnyLikelihoodName = Field(
+        default="poisson", description="The probability model; `exponential` is for patients."
+    )
+    purely: Literal["spatial"] | None = Field(
+        default=None, description="Each window has all periods."
+    )
+    max_time_share: Share = Field(
+        default=1,
+        description="Largest share of the periods in a window; 0.5 by default if the scan is "
+        "prospective, or takes each area's total as given.",
+    )
+
+    @property
+    def needs(self) -> str:
+        return "patients" if self.likelihood == "exponential" else "counts"
+
+    @classmethod
+    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
+        changes = "space" in adjustments(given.get("adjust")) or is_set(given.get("prospective"))
+        changes |= given.get("likelihood") == "permutation"
+        return super().defaults_for(given) | ({"max_time_share": 0.5} if changes else {})
+
+    @staticmethod
+    def layers(areas: int) -> int:
+        """Return how many paths of each random family start from each area."""
+        return min(max(4000 // areas, 8), 24)
+
+    def _windows(self, facts: Facts) -> float:
+        areas, periods, longest = facts["areas"], len(facts["periods"]), self.lengths(facts)[-1]
+        spans = min(longest, 7) * (2 if self.prospective else periods) * (self.purely is None)
+        return 64 * areas * (6 * self.layers(areas) + 5 * spans)
+
+    def search_seconds(self, facts: Facts) -> float:
+        return 2e-4 * facts["areas"] + super().search_seconds(facts) / 2
 
 
 def _in_periods(duration: str, facts: Facts, end: str) -> float:

@@ -36,9 +36,24 @@ def _usual(
     return Scan(study, options, seed, likelihood, search, MonteCarlo(options), selection)
 
 
-def _kulldorff(study: StudyData, options: sweeps.Kulldorff, seed: int) -> Scan:
+def _likelihood(study: StudyData, options: sweeps.SummingScan, seed: int) -> Summed:
     module = importlib.import_module(f"riskscan._scans.likelihoods.{options.likelihood}")
-    likelihood = getattr(module, options.likelihood.capitalize())(study, options, seed)
+    return getattr(module, options.likelihood.capitalize())(study, options, seed)
+
+
+def _averaged(study: StudyData, options: sweeps.Averaged, seed: int) -> Scan:
+    from riskscan._scans.averaged.design import Design
+    from riskscan._scans.averaged.search import Averaging
+
+    likelihood, periods = _likelihood(study, options, seed), len(study.counts.periods)
+    time = periods, options.lengths(study.facts()), options.prospective
+    design = Design(study.geography, likelihood.size, options.max_share, *time)
+    search = Averaging(study, likelihood, design, options.directions)
+    return _usual(study, options, seed, likelihood, search)
+
+
+def _kulldorff(study: StudyData, options: sweeps.Kulldorff, seed: int) -> Scan:
+    likelihood = _likelihood(study, options, seed)
     spans = spans_of(len(study.counts.periods), options.lengths(study.facts()), options.prospective)
     return _swept(study, options, seed, likelihood, spans, options.purely == "temporal")
 
@@ -46,7 +61,7 @@ def _kulldorff(study: StudyData, options: sweeps.Kulldorff, seed: int) -> Scan:
 def _exponential(study: StudyData, options: sweeps.Exponential, seed: int) -> Scan:
     from riskscan._scans.likelihoods.exponential import Exponential
 
-    return _swept(study, options, seed, Exponential(study, options), np.array([[0, 1]]))
+    return _swept(study, options, seed, Exponential(study, options, seed), np.array([[0, 1]]))
 
 
 def _swept(
@@ -121,6 +136,7 @@ def frailty_scan(
 
 
 _METHODS: dict[type, Callable[[StudyData, Any, int], Scan]] = {
+    sweeps.Averaged: _averaged,
     sweeps.Kulldorff: _kulldorff,
     detectors.Gscan: _greedy,
     detectors.Cutl: _cutl,

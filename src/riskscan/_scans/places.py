@@ -8,7 +8,7 @@ import numpy as np
 from riskscan._jit import kernel
 from riskscan._scans.parts import Candidates
 from riskscan._scans.windows import WindowRule
-from riskscan._types import Cluster, Flags, Floats, Ints, StudyData
+from riskscan._types import Cluster, Counts, Flags, Floats, Ints, StudyData
 
 # A centre's best window in one span and direction; `rank` is its place in the nest.
 BEST = np.dtype([("statistic", float), ("shape", np.int32), ("rank", np.int32)])
@@ -69,6 +69,14 @@ def _further(statistic: Floats, order: Ints, leading: Flags, spans: Ints, margin
     return chosen
 
 
+def dates_of(counts: Counts, first: int, end: int) -> dict[str, str]:
+    """Return the first and the last day of a span, if the periods are dated."""
+    if not counts.days:
+        return {}
+    days = {"start": counts.days[first][0], "end": counts.days[end - 1][1] - 1}
+    return {name: str(dt.date.fromordinal(day)) for name, day in days.items()}
+
+
 class Placed(Candidates):
     def __init__(self, study: StudyData, rule: WindowRule, places: Places, whole_map: bool) -> None:
         secondary = places["offered"] & (places["share"] == rule.share)
@@ -101,10 +109,7 @@ class Placed(Candidates):
         if not self.whole_map:
             extra["centre_id"] = self.study.geography.ids[centre]
             extra["radius"] = self.rule.radius(centre, shape, self.areas(at)[0][-1])
-        if days := self.study.counts.days:
-            first, end = self.span(at)
-            extra["start"] = str(dt.date.fromordinal(days[first][0]))
-            extra["end"] = str(dt.date.fromordinal(days[end - 1][1] - 1))
+        extra |= dates_of(self.study.counts, *self.span(at))
         stretch, angle, weight = self.rule.shapes[shape]
         if len(self.rule.shapes) > 1:
             extra |= {"score": cluster.llr, "shape": stretch, "angle": angle - 180 * (angle > 90)}

@@ -22,7 +22,7 @@ from riskscan._scans.counts.dispersion import dispersion_in_words
 from riskscan._scans.opposites import beside, mirrored
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.scan import Scan
-from riskscan._types import Cluster, Clustering, Floats, Ints
+from riskscan._types import Cluster, Clustering, Floats, Ints, StudyData
 
 _PLAINLY = 1.25  # times the largest null statistic
 _ONE_BY_ONE = 5  # rounds; later ones may take several clusters, or a large map would need hundreds
@@ -64,6 +64,8 @@ def detect(
         )
         text += f" the rest of the map look {scan.options.directions[0]}. See `direction: both`."
         notes.append(Note(text))
+    if "membership" in scan.options.tables:
+        tables["membership"] = _membership(scan.study, clusters)
     if "dispersion" in tables:
         notes.append(Note(dispersion_in_words(tables["dispersion"])))
     covariates = tuple(getattr(scan.options, "covariates", ()))
@@ -160,7 +162,20 @@ def _is_plain(scan: Scan, earlier: Floats, threads: int) -> bool:
 
 def _apart_from(cluster: Cluster, removed: Ints) -> Cluster:
     tested = None if cluster.tested_cells is None else np.setdiff1d(cluster.tested_cells, removed)
-    return replace(cluster, cells=np.setdiff1d(cluster.cells, removed), tested_cells=tested)
+    chances = cluster.probabilities
+    chances = None if chances is None else chances[~chances.index.isin(removed)]
+    cells = np.setdiff1d(cluster.cells, removed)
+    return replace(cluster, cells=cells, tested_cells=tested, probabilities=chances)
+
+
+def _membership(study: StudyData, clusters: list[Cluster]) -> pd.DataFrame:
+    """Return each cell's probability of lying in a significant cluster, given that it is real."""
+    chances = {side: np.zeros(study.counts.cases.size) for side in ("p_high", "p_low")}
+    for cluster in clusters:
+        if cluster.significant and (found := cluster.probabilities) is not None:
+            side = chances["p_low" if cluster.direction == "low" else "p_high"]
+            np.maximum.at(side, found.index.to_numpy(), found.to_numpy())
+    return study.cell_table().assign(**chances)
 
 
 def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:

@@ -1,22 +1,25 @@
 """The one kernel over nested windows: for the data, and for many replicates side by side.
 
+A sweep keeps either the largest score, or the weighted sum of the likelihood ratios.
 It takes one span of time, whose sums then stay in the processor's cache. Each data set has a
 *lane* on the last axis, which lets the additions compile to wide vector instructions.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskscan._jit import specialised
+from riskscan._jit import inlined, specialised
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.terms import Terms
 from riskscan._scans.windows import Windows
 from riskscan._types import Floats, Ints
 
 GROUP = 64  # lanes that are passed over together, where few need a look
+_HUGE = 600.0  # a log likelihood ratio whose exponential is still finite
 # `_compiled` puts a likelihood's own in their place.
 score, MONOTONE = Summed.score, Summed.monotone
 
@@ -32,6 +35,33 @@ class Records(NamedTuple):
     margin: float  # by which a window must beat the record, so that the first of equals stays
 
 
+class Means(NamedTuple):
+    """Directions (high, low) x lanes: what the windows beyond a floor add to a weighted sum."""
+
+    statistic: Floats  # one row: the floor in each lane's own scale, or infinite for none
+    floor: float  # as a log likelihood ratio
+    weight: Floats  # of a window, by its place in its nest; all nests have room for so many
+    total: Floats
+
+
+def _keep_largest(records: Any, row: int, side: int, lane: int, window: int, value: float) -> bool:
+    """Return whether the lane's record rose."""
+    if value <= records.statistic[row, side, lane] + records.margin:
+        return False
+    records.statistic[row, side, lane], records.window[row, side, lane] = value, window
+    return True
+
+
+def _keep_sum(means: Any, row: int, side: int, lane: int, window: int, value: float) -> bool:
+    beyond = means.floor * (value / means.statistic[row, side, lane] - 1)
+    ratio = math.exp(means.floor) * (math.exp(min(beyond, _HUGE)) - 1)
+    means.total[side, lane] += means.weight[window % len(means.weight)] * ratio
+    return False
+
+
+keep = _keep_largest  # `_compiled` puts either in its place
+
+
 class Sums(NamedTuple):
     """Over the window's areas. The kernel is given them, since it allocates nothing."""
 
@@ -43,10 +73,10 @@ class Sums(NamedTuple):
     floors: Floats  # each direction's lowest record
 
 
-def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records) -> None:
+def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records | Means) -> None:
     for nest in range(len(windows.first)):
         row = min(nest, len(records.statistic) - 1)
-        best, where = records.statistic[row], records.window[row]
+        best = records.statistic[row]
         sums.varying[:], sums.before[:], sums.after[:], seen = 0, 0.0, 0.0, True
         for side in range(2 if row == nest else 0):
             sums.floors[side] = _extremes(best[side])[1]
@@ -65,7 +95,7 @@ def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records) -> None
             for side in range(2 if seen else 0):
                 if sums.floors[side] < np.inf and not _harmless(extremes[side], side, terms, sums):
                     safe = _safe(extremes, side, terms, sums)
-                    _look(window, side, safe, best[side], where[side], records.margin, terms, sums)
+                    _look(window, row, side, safe, records, terms, sums)
 
 
 def _add(values: np.ndarray, sums: np.ndarray) -> tuple[Any, Any]:
@@ -103,17 +133,10 @@ def _safe(extremes: tuple[Any, Any], side: int, terms: Terms, sums: Sums) -> flo
 
 
 def _look(
-    window: int,
-    side: int,
-    safe: float,
-    best: Floats,
-    where: Ints,
-    margin: float,
-    terms: Terms,
-    sums: Sums,
+    window: int, row: int, side: int, safe: float, records: Any, terms: Terms, sums: Sums
 ) -> None:
     """Score the window in each lane whose sum is beyond what is safe."""
-    sign, lowest_raised = 1.0 - 2 * side, False
+    sign, best, lowest_raised = 1.0 - 2 * side, records.statistic[row, side], False
     for start in range(0, len(best), GROUP):
         group = sums.varying[0, start : start + GROUP]
         if MONOTONE and sign * _extremes(group)[side] <= safe:
@@ -124,21 +147,59 @@ def _look(
                 for term in range(len(sums.lane)):
                     sums.lane[term] = sums.varying[term, lane]
                 value = score(sums.lane, sums.fixed, terms.totals, sign, best[lane])
-                if value > best[lane] + margin:
-                    lowest_raised |= best[lane] == sums.floors[side]
-                    best[lane], where[lane] = value, window
+                if value > best[lane]:
+                    lowest = best[lane] == sums.floors[side]
+                    lowest_raised |= keep(records, row, side, lane, window, value) and lowest
     if lowest_raised:
         sums.floors[side] = _extremes(best)[1]
 
 
+def _score_all(
+    windows: Windows, terms: Terms, sums: Sums, sign: float, floor: float, scores: Floats
+) -> None:
+    for nest in range(len(windows.first)):
+        sums.lane[:], sums.fixed[:] = 0.0, 0.0
+        for window in range(windows.first[nest], windows.end[nest]):
+            area = windows.area[window]
+            for term in range(len(sums.fixed)):
+                sums.fixed[term] += terms.after[area, term] - terms.before[area, term]
+            for term in range(len(sums.lane)):
+                sums.lane[term] += terms.varying[area, term, 0]
+            if windows.valid[window]:
+                scores[window] = score(sums.lane, sums.fixed, terms.totals, sign, floor)
+
+
 @cache
-def _compiled(likelihood: type[Summed]) -> Callable[..., None]:
-    parts = {"score": likelihood.score, "MONOTONE": likelihood.monotone}
-    return specialised(_sweep, [_add, _extremes, _harmless, _safe, _look], likelihood, parts)
+def _compiled(likelihood: type[Summed], keeping: Callable[..., bool]) -> Callable[..., None]:
+    parts = {"score": likelihood.score, "MONOTONE": likelihood.monotone, "keep": inlined(keeping)}
+    helpers: list[Any] = [_add, _extremes, _harmless, _safe, _look]
+    return specialised(_sweep, helpers, likelihood, parts, keeping.__name__)
+
+
+@cache
+def _compiled_scores(likelihood: type[Summed]) -> Callable[..., None]:
+    return specialised(_score_all, [], likelihood, {"score": likelihood.score})
+
+
+def _spare(terms: Terms) -> Sums:
+    varying, fixed = np.zeros_like(terms.varying[0]), np.zeros((3, terms.before.shape[1]))
+    return Sums(varying, fixed[0], fixed[1], fixed[2], np.zeros(len(varying)), np.zeros(2))
 
 
 def sweep(likelihood: type[Summed], windows: Windows, terms: Terms, records: Records) -> None:
     """Raise each record to the largest score of any window of its nests."""
-    varying, fixed = np.zeros_like(terms.varying[0]), np.zeros((3, terms.before.shape[1]))
-    sums = Sums(varying, fixed[0], fixed[1], fixed[2], np.zeros(len(varying)), np.zeros(2))
-    _compiled(likelihood)(windows, terms, sums, records)
+    _compiled(likelihood, _keep_largest)(windows, terms, _spare(terms), records)
+
+
+def add_ratios(likelihood: type[Summed], windows: Windows, terms: Terms, means: Means) -> None:
+    """Add to each total the windows' weighted likelihood ratios, in excess of the floor's."""
+    _compiled(likelihood, _keep_sum)(windows, terms, _spare(terms), means)
+
+
+def window_scores(
+    likelihood: type[Summed], windows: Windows, terms: Terms, sign: float, floor: float
+) -> Floats:
+    """Return each window's score in the first lane. One below the floor may be given as 0."""
+    scores = np.zeros(len(windows.area))
+    _compiled_scores(likelihood)(windows, terms, _spare(terms), sign, floor, scores)
+    return scores

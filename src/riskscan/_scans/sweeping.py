@@ -14,7 +14,7 @@ from riskscan._scans.parts import Generators, Search
 from riskscan._scans.places import BEST, Placed, Places, offers
 from riskscan._scans.sweep import Records, sweep
 from riskscan._scans.terms import SpanSums, Terms, in_sweeps
-from riskscan._scans.windows import WindowRule, Windows
+from riskscan._scans.windows import WindowRule, Windows, within
 from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
 # These affect speed and memory only.
@@ -112,7 +112,7 @@ class Sweep(Search):
                 for narrowed in [
                     shapes
                     if share == self.rule.share
-                    else [self.rule.within(own, share) for own in shapes]
+                    else [within(own, self.rule.size, share) for own in shapes]
                 ]
                 for part in (slice(at, at + step) for at in range(0, len(centres), step))
             ]

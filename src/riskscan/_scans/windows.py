@@ -101,19 +101,12 @@ class WindowRule:
         part = slice(own.first[centre], own.end[centre])
         return own.area[part].astype(int), own.valid[part]
 
-    def within(self, windows: Windows, share: float) -> Windows:
-        """Those that a smaller share allows."""
-        return windows._replace(end=_ends(windows, self.size, self._room(share)))
-
     def radius(self, centre: int, shape: int, area: int) -> float:
         """In kilometres, of the window that reaches this area."""
         points = self.geography.points[[centre, area]].astype(float)
         length = _distances(points, np.array([0]), self.shapes[shape])[0, 1] ** 0.5
         length = 2 * np.arcsin(min(length / 2, 1)) if self.geography.on_sphere else length
         return float(length * self.geography.kilometres)
-
-    def _room(self, share: float) -> float:
-        return float(share * self.size.sum() * (1 + 1e-12))
 
     @property
     def _step(self) -> int:
@@ -138,13 +131,22 @@ class WindowRule:
                     key = np.rint(1e12 * np.sqrt(key)) if self.geography.on_sphere else np.sqrt(key)
                 ranked = _stably(np.argsort(key), key)  # NumPy's own stable sort is far slower
                 counts, valid = _cut(
-                    ranked, distance, points, size, self._room(self.share), reach, self.apart
+                    ranked, distance, points, size, _room(self.size, self.share), reach, self.apart
                 )
                 kept = np.arange(len(points)) < counts[:, None]
                 nests.append((counts, order[ranked[kept]].astype(np.uint32), valid[kept]))
             counts, area, valid = map(np.concatenate, zip(*nests, strict=True))
             made.append(Windows(counts.cumsum() - counts, counts.cumsum(), area, valid))
         return made
+
+
+def _room(size: Floats, share: float) -> float:
+    return float(share * size.sum() * (1 + 1e-12))
+
+
+def within(windows: Windows, size: Floats, share: float) -> Windows:
+    """Return the windows that hold no more than this share of all areas' size."""
+    return windows._replace(end=_ends(windows, size, _room(size, share)))
 
 
 @kernel

@@ -17,7 +17,9 @@ from riskscan._types import Floats, Ints, StudyData
 class Exponential(OfPatients, Summed):
     constant_hazard = True
 
-    def __init__(self, study: StudyData, options: sweeps.Exponential) -> None:
+    def __init__(
+        self, study: StudyData, options: sweeps.Exponential | sweeps.Averaged, seed: int
+    ) -> None:
         super().__init__(study, options)
         self.least = options.min_cases
         self.observed, self.fixed = self._terms(self.patients.area), self.size[None, :, None]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.detector_kinds import SurvivalScan
+from riskscan._config.sweeps import Averaged
 from riskscan._errors import RiskscanError
 from riskscan._models import contrasts
 from riskscan._models.cox import (
@@ -23,7 +24,7 @@ from riskscan._types import Cluster, Direction, Flags, Floats, Ints, StudyData
 class OfPatients(Likelihood):
     constant_hazard = False
 
-    def __init__(self, study: StudyData, options: SurvivalScan) -> None:
+    def __init__(self, study: StudyData, options: SurvivalScan | Averaged) -> None:
         assert study.patients is not None
         self.study, self.patients, self.areas = study, study.patients, len(study.geography.ids)
         self.size = self.by_area(np.ones(len(self.patients.area)))

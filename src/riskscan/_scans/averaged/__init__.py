@@ -1,0 +1,1 @@
+"""The averaged scan, which tests the weighted mean of the windows' likelihood ratios."""

@@ -1,0 +1,133 @@
+"""From the likely windows to a cluster's areas and periods, with their probabilities.
+
+A window's weight times its likelihood ratio is taken for its probability of being the cluster. No
+window has the very shape of a strong cluster, so each area may also differ from the window, with a
+small prior chance. That lets the outline follow the data where they are plain.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import expit
+
+from riskscan._graphs import connected_groups
+from riskscan._scans.averaged.design import Design
+from riskscan._scans.likelihoods.base import Summed
+from riskscan._types import Flags, Floats, Ints
+
+_STRAY = 0.02  # the prior chance that an area at a window's edge lies on the other side of it
+_MOST_STEPS = 40
+_ALONE = 15.0  # the log likelihood ratio of a part that a scan would find by itself
+_SURE = 30.0  # a log likelihood ratio beyond which nothing changes
+
+
+class Outline(NamedTuple):
+    """The probability of each area and of each period. Those above a half make the cluster."""
+
+    areas: Floats
+    periods: Floats
+
+    @property
+    def cells(self) -> Ints:
+        return np.flatnonzero(np.outer(self.periods >= 0.5, self.areas >= 0.5))
+
+    def probabilities(self) -> Floats:
+        """Return periods x areas. A cell is as likely as the less likely of its area and period."""
+        return np.minimum.outer(self.periods, self.areas)
+
+
+@dataclass(frozen=True, eq=False)
+class Outliner:
+    likelihood: Summed
+    design: Design
+
+    def outline(self, sign: float, by_windows: Floats, span: Ints, taken: Flags) -> Outline:
+        """Return the outline, from each area's probability by the windows, and the likeliest span.
+
+        It does not grow into the `taken` cells, which are periods x areas.
+        """
+        periods = self._periods(sign, by_windows >= 0.5, span, taken)
+        first, last = np.flatnonzero(periods >= 0.5)[[0, -1]]
+        span = np.array([first, last + 1])
+        free = taken[first : last + 1].sum(axis=0) == 0
+        sums, totals = self._terms[span[1]] - self._terms[span[0]], self._totals(span[None])
+        chances = self._areas(sign, by_windows, sums, totals, free)
+        return Outline(chances * self._one_place(sign, chances >= 0.5, sums, totals), periods)
+
+    def _one_place(self, sign: float, inside: Flags, sums: Floats, totals: Floats) -> Flags:
+        """Return the areas that are nearest to the strongest part, if others are clusters too."""
+        geography = self.design.geography
+        parts = connected_groups(geography.graph, inside)
+        scores = self._scores(sign, np.array([sums[part].sum(axis=0) for part in parts]), totals)
+        strong = [parts[at] for at in np.argsort(-scores) if scores[at] > _ALONE]
+        if len(strong) < 2:
+            return np.ones(len(inside), bool)
+        nearest = KDTree(geography.points[np.concatenate(strong)]).query(geography.points)[1]
+        return (nearest < len(strong[0])) | np.isin(np.arange(len(inside)), strong[0])
+
+    def _areas(
+        self, sign: float, by_windows: Floats, sums: Floats, totals: Floats, free: Flags
+    ) -> Floats:
+        design, chances = self.design, by_windows
+        for _ in range(_MOST_STEPS):
+            inside = chances >= 0.5
+            whole = sums[inside].sum(axis=0)
+            score = self._scores(sign, whole[None], totals)[0]
+            edge = np.flatnonzero(design.geography.around(inside, 1) & (free | inside))
+            turn = np.where(inside[edge], -1, 1)
+            gain = turn * (self._scores(sign, whole + turn[:, None] * sums[edge], totals) - score)
+            gain, prior = gain.clip(-_SURE, _SURE), by_windows[edge]
+            within = prior * (1 - _STRAY) + (1 - prior) * _STRAY * np.exp(gain)
+            without = (1 - prior) * (1 - _STRAY) + prior * _STRAY * np.exp(-gain)
+            changed = by_windows.copy()
+            changed[edge] = expit(np.log(within / without))
+            if ((new := changed >= 0.5) == inside).all():
+                return changed
+            # All areas move at once, so a step can overshoot.
+            better = self._scores(sign, sums[new].sum(axis=0)[None], totals)[0] > score
+            if not better or design.size[new].sum() > design.share * design.size.sum():
+                break
+            chances = changed
+        return chances
+
+    def _periods(self, sign: float, inside: Flags, span: Ints, taken: Flags) -> Floats:
+        """Return each period's probability, from those of each start and end given the other."""
+        design, times = self.design, np.arange(self.design.periods + 1)
+        if len(design.spans) == 1:
+            return 1.0 * ((span[0] <= times) & (times < span[1]))[:-1]
+        running = self._terms[:, inside].sum(axis=1)
+        blocked = np.append(0, taken[:, inside].any(axis=1).cumsum())
+        span, passed = span.copy(), [times, times]
+        for side in (0, 1, 0):
+            spans = np.tile(span, (len(times), 1))
+            spans[:, side] = times
+            first, end = spans.T
+            weight = design.span_weights(first, end)
+            free = (blocked[end] - blocked[first] <= np.ptp(blocked[span])) & (weight > 0)
+            scores = self._scores(
+                sign, (running[end] - running[first])[free], self._totals(spans[free])
+            )
+            weight[free] *= np.exp(scores - scores.max())
+            passed[side] = (weight * free).cumsum() / weight[free].sum()
+            span[side] = np.searchsorted(passed[side], 0.5)
+        return np.minimum(passed[0], 1 - passed[1] + 1e-12)[:-1].clip(0, 1)
+
+    @cached_property
+    def _terms(self) -> Floats:
+        """Times x areas x terms: the varying and then the fixed ones, summed up to each time."""
+        terms = np.concatenate([self.likelihood.observed, self.likelihood.fixed], axis=2)
+        running = np.concatenate([0 * terms[:1], terms.cumsum(axis=0)]).astype(float)
+        return running[np.arange(self.design.periods + 1).clip(max=len(terms))]
+
+    def _totals(self, spans: Ints) -> Floats:
+        return np.atleast_2d(self.likelihood.totals(self.likelihood.observed, spans)).astype(float)
+
+    def _scores(self, sign: float, sums: Floats, totals: Floats) -> Floats:
+        varying, score = self.likelihood.observed.shape[2], self.likelihood.score
+        rows = zip(sums, np.resize(totals, (len(sums), totals.shape[1])), strict=True)
+        return np.array(
+            [score(row[:varying], row[varying:], total, sign, 0.0) for row, total in rows]
+        )

@@ -1,0 +1,150 @@
+"""The windows of the averaged scan in space, and their weights.
+
+A path is a list of areas, and its windows are its first few. Each area starts the same number of
+paths, so the cost is linear in the areas. The paths depend on the map alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from riskscan._jit import kernel
+from riskscan._random import stream
+from riskscan._scans.windows import Windows
+from riskscan._types import Floats, Geography, Ints
+
+# The share of the weight that each family of shapes has
+FAMILIES = {"circle": 0.3, "ellipse": 0.3, "patch": 0.2, "chain": 0.2}
+_LENGTH = 64  # areas of a path. Some circles are longer
+_LARGE = 32  # areas, beyond which a window's weight falls faster
+_TRIED = 16  # sizes of a random path that are windows
+_STRETCH = (1.5, 8.0)  # an ellipse's long axis over its short one
+_WIDER = 4  # the next larger circles are so many times as large, and as rare
+# On the log scale, what lowers a neighbour's chance of joining: each of its links to the path, and
+# each step since the path last touched it.
+_COSTS = {"patch": (0.0, 0.0), "chain": (1.0, 3.0)}
+
+
+class Layer(NamedTuple):
+    """Paths of one family, from all areas or from some."""
+
+    areas: Ints  # paths x length. One that ends early is filled up with -1
+    weight: Floats  # of one window of each size; 0 for a size that is not tried
+
+    def windows(self) -> Windows:
+        paths, length = self.areas.shape
+        first, tried = np.arange(paths) * length, self.weight > 0
+        sizes = np.minimum((self.areas >= 0).sum(axis=1), np.flatnonzero(tried)[-1] + 1)
+        return Windows(
+            first, first + sizes, self.areas.ravel().view(np.uint32), np.tile(tried, paths)
+        )
+
+
+def layers_of(geography: Geography, count: int) -> dict[str, list[Layer]]:
+    """Return the circles, and so many layers of each random family.
+
+    The weights of all circles add up to 1, and so do those of any other layer on average.
+    """
+    generator, areas = stream(0, "paths"), len(geography.ids)
+    points, graph = geography.points.astype(float), geography.graph
+    length, tree = min(_LENGTH, max(areas - 1, 1)), KDTree(points)
+    near = _nearest(tree, np.arange(areas), min(_WIDER * length, areas))
+    layers = {family: list[Layer]() for family in FAMILIES}
+    layers["circle"] = _circles(tree, near[:, :length], generator)
+    weight = _size_weights(length) / areas
+    for _ in range(count):
+        paths = {"ellipse": _ellipses(points, near, length, generator.random((areas, 3)))}
+        for family, costs in _COSTS.items():
+            chance = generator.random((areas, length))
+            paths[family] = _grown(
+                graph.indptr.astype(int), graph.indices.astype(int), chance, *costs
+            )
+        for family, members in paths.items():
+            layers[family].append(Layer(members, _thinned(weight, _TRIED, generator)))
+    return layers
+
+
+def _size_weights(most: int) -> Floats:
+    """Return the weight of each size. Up to `_LARGE`, each doubling has about the same."""
+    sizes = np.arange(1, most + 1)
+    weight = 1 / ((sizes + 1) * (1 + sizes / _LARGE))
+    return weight / weight.sum()
+
+
+def _thinned(weight: Floats, count: int, generator: np.random.Generator) -> Floats:
+    """Keep about so many sizes by systematic sampling, each with the weight that it stands for."""
+    chance = np.minimum(count * weight / weight.sum(), 1) if len(weight) > count else 1 + 0 * weight
+    kept = np.diff(np.floor(np.append(0, chance.cumsum()) + generator.random())) > 0
+    return kept * weight / np.maximum(chance, 1e-300)
+
+
+def _nearest(tree: KDTree, centres: Ints, count: int) -> Ints:
+    """Return centres x areas, nearest first, and the centre before any other at its point."""
+    found = tree.query(tree.data[centres], range(1, count + 1))[1].astype(np.int32)
+    found[np.arange(len(centres)), (found == centres[:, None]).argmax(axis=1)] = found[:, 0]
+    found[:, 0] = centres
+    return found
+
+
+def _circles(tree: KDTree, smallest: Ints, generator: np.random.Generator) -> list[Layer]:
+    """Large circles about adjacent areas differ little, so they need fewer centres."""
+    (areas, done), centres = smallest.shape, generator.permutation(tree.n)
+    weight = _size_weights(max(areas - 1, 1))
+    layers = [Layer(np.ascontiguousarray(smallest), weight[:done] / areas)]
+    while done < len(weight):
+        centres, length = centres[::_WIDER], min(_WIDER * done, len(weight))
+        larger = _thinned(weight[done:length], _TRIED, generator) / len(centres)
+        layers.append(Layer(_nearest(tree, centres, length), np.append(np.zeros(done), larger)))
+        done = length
+    return layers
+
+
+@kernel
+def _ellipses(points: Floats, near: Ints, length: int, chance: Floats) -> Ints:
+    """Return an ellipse about each area, whose long axis points at an area nearby.
+
+    So it needs no plane, and tends to follow a coast. Its centre lies a little towards that area.
+    """
+    paths = np.empty((len(near), length), np.int32)
+    for start, around in enumerate(near):
+        offsets = points[around] - points[start]
+        axis = offsets[min(1 + int(chance[start, 0] * length / 2), len(around) - 1)].copy()
+        axis /= np.sqrt((axis**2).sum()) + 1e-300
+        offsets -= axis * chance[start, 1] * np.sqrt((offsets[min(1, length - 1)] ** 2).sum()) / 2
+        stretch = _STRETCH[0] * (_STRETCH[1] / _STRETCH[0]) ** chance[start, 2]
+        along = (offsets * axis).sum(axis=1)
+        distance = (offsets**2).sum(axis=1) - (1 - stretch**-2) * along**2
+        paths[start] = around[np.argsort(distance, kind="mergesort")[:length]]
+    return paths
+
+
+@kernel
+def _grown(
+    starts: Ints, neighbours: Ints, chance: Floats, link_cost: float, step_cost: float
+) -> Ints:
+    """Return a connected path from each area, grown by one random neighbour after another."""
+    areas, length = chance.shape
+    paths = np.full((areas, length), -1, np.int32)
+    # Of each area: the last path that touched it, and the log of its chance to join that one.
+    owner, merit, links = np.full(areas, -1), np.zeros(areas), np.zeros(areas)
+    frontier, running = np.empty(areas, np.int64), np.empty(areas)
+    for start in range(areas):
+        area, count, owner[start] = start, 0, start
+        for step in range(length):
+            paths[start, step] = area
+            for other in neighbours[starts[area] : starts[area + 1]]:
+                if owner[other] != start:
+                    owner[other], links[other], frontier[count] = start, 0, other
+                    count += 1
+                links[other] += 1
+                merit[other] = np.exp(step_cost * step - link_cost * links[other])
+            if not count:
+                break
+            total = 0.0
+            for at in range(count):
+                running[at] = total = total + merit[frontier[at]]
+            at = min(np.searchsorted(running[:count], chance[start, step] * total), count - 1)
+            area, count = frontier[at], count - 1
+            frontier[at] = frontier[count]
+    return paths
