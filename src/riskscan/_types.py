@@ -21,7 +21,7 @@ SIGNS: dict[Direction, float] = {"high": 1.0, "low": -1.0}
 EARTH_RADIUS = 6367.0  # in kilometres, as in SaTScan
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Geography:
     """The whole map. Areas are sorted by id, so results do not depend on a file's row order."""
 

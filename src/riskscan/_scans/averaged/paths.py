@@ -4,6 +4,7 @@ A path is a list of areas, and its windows are its first few. Each area starts t
 paths, so the cost is linear in the areas. The paths depend on the map alone.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ class Layer(NamedTuple):
         )
 
 
+@lru_cache(maxsize=1)  # for the rounds of a scan, and for many data sets on one map
 def layers_of(geography: Geography, count: int) -> dict[str, list[Layer]]:
     """Return the circles, and so many layers of each random family.
 

@@ -26,29 +26,29 @@ from riskscan._scans.sweeping import too_large
 from riskscan._scans.terms import SpanSums, in_sweeps
 from riskscan._types import SIGNS, Cluster, Direction, Flags, Floats, Ints, StudyData
 
-FLOOR = 3.0
+FLOOR = 4.0
 _KEPT = 100_000  # windows of each direction, from which the outlines are made
 _MOST = 25  # candidates of each direction
 _SLIGHT = 0.01  # the probability below which a cell's is not told
 
 
 class Likely(NamedTuple):
-    """The windows that add most to the statistic."""
+    """The windows that add most to the statistic, in the order in which they are tried."""
 
     log_mass: Floats  # the log of what each adds
     span: Ints
     layer: Ints  # among those of its span
     window: Ints
-
-    def best(self, count: int) -> "Likely":
-        if len(self.span) <= count:
-            return self
-        kept = np.sort(np.argpartition(-self.log_mass, count)[:count])
-        return self._make(column[kept] for column in self)
+    path: Ints  # its number in the layer, which for most is that of its first area
 
 
-def _joined(parts: Sequence[Likely]) -> Likely:
-    return Likely(*map(np.concatenate, zip(*parts, strict=True))).best(_KEPT)
+def _likeliest(parts: Sequence[Likely], most: int) -> Likely:
+    """Keep so many for each path number, so that a strong cluster crowds out no other."""
+    every = Likely(*map(np.concatenate, zip(*parts, strict=True)))
+    order = np.argsort(every.path * (1 + 2 * abs(every.log_mass).max(initial=0)) - every.log_mass)
+    paths = every.path[order]
+    kept = np.sort(order[np.arange(len(order)) - np.searchsorted(paths, paths) < most])
+    return every._make(column[kept] for column in every)
 
 
 class Outlined(Candidates):
@@ -120,6 +120,7 @@ class Averaging(Search):
 
     def _likely(self, sign: float, threads: int) -> tuple[float, Likely]:
         """Return the log of what all windows add to the statistic, and those that add most."""
+        most = max(_KEPT // len(self.design.size), 20)
 
         def search(span: int) -> tuple[float, Likely]:
             terms, parts = self._sums.of_data(span), []
@@ -127,16 +128,20 @@ class Averaging(Search):
                 scores = window_scores(type(self.likelihood), windows, terms, sign, FLOOR)
                 scores = scores[chosen := np.flatnonzero(scores > FLOOR)]
                 masses = scores + np.log(weight[chosen % len(weight)] * -np.expm1(FLOOR - scores))
-                parts.append(Likely(masses, 0 * chosen + span, 0 * chosen + layer, chosen))
+                parts.append(
+                    Likely(
+                        masses, 0 * chosen + span, 0 * chosen + layer, chosen, chosen // len(weight)
+                    )
+                )
             masses = np.concatenate([[-np.inf], *(part.log_mass for part in parts)])
-            return np.logaddexp.reduce(masses), _joined(parts)
+            return float(logsumexp(masses)), _likeliest(parts, most)
 
         total, parts = -np.inf, list[Likely]()
         for log_sum, part in thread_map(search, range(len(self.design.spans)), threads):
             total, parts = np.logaddexp(total, log_sum), [*parts, part]
-            if sum(len(part.span) for part in parts) > 4 * _KEPT:
-                parts = [_joined(parts)]
-        return total, _joined(parts)
+            if sum(len(part.span) for part in parts) > 4 * most * len(self.design.size):
+                parts = [_likeliest(parts, most)]
+        return total, _likeliest(parts, most)
 
     def _members(self, likely: Likely) -> sparse.csr_array:
         """Return windows x areas, with ones for their members."""
