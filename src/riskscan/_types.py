@@ -84,6 +84,13 @@ class Counts:
         lowest = rates.min(axis=1, where=at_risk, initial=np.inf)
         return bool((rates.max(axis=1, where=at_risk, initial=0) > lowest * (1 + 1e-6)).any())
 
+    def by_period(self) -> "Counts":
+        """Return them with the cases that are expected at the whole map's rate in each period."""
+        cases, given = (np.where(self.known, v, 0).sum(axis=1) for v in (self.cases, self.expected))
+        # A period without cases keeps a trace, so that its cells still count as known.
+        factor = np.divide(cases, given, out=np.ones(len(given)), where=given > 0).clip(1e-12)
+        return replace(self, expected=self.expected * factor[:, None])
+
     def period_number(self, label: str) -> int:
         if label not in self.periods:
             known = listing(self.periods, 30)
@@ -342,6 +349,7 @@ class FitTables:
     effects: pd.DataFrame
     variance: pd.DataFrame
     notes: tuple[Note, ...]
+    relative: pd.DataFrame = field(kw_only=True)  # `risks`, against the whole map in each period
     # None unless the model has `find_clusters`
     membership: pd.DataFrame | None = field(default=None, kw_only=True)
     clusters: pd.DataFrame | None = field(default=None, kw_only=True)

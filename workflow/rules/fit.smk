@@ -30,6 +30,7 @@ rule fit:
         pieces=lambda wildcards: plan.region_batches(wildcards.name),
     output:
         risks=RESULTS / "models/{name}/risks.csv",
+        relative=RESULTS / "models/{name}/relative.csv",
         parameters=RESULTS / "models/{name}/parameters.csv",
         criteria=RESULTS / "models/{name}/criteria.csv",
         effects=RESULTS / "models/{name}/effects.csv",

@@ -1,6 +1,6 @@
 """Risks, parameters and criteria, computed once for every kind of fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from riskscan._errors import Note
 from riskscan._models.contrasts import SAME_CELLS, SPATIAL, TEMPORAL, Contrast
 from riskscan._models.found import background, cluster_tables
 from riskscan._models.posterior import Posterior
+from riskscan._models.relative import RelativeRisks
 from riskscan._types import Counts, FitTables, Floats, Ints, StudyData
 
 _QUANTILES = np.array([0.5, 0.025, 0.975])
@@ -120,14 +121,23 @@ def log_mean_exp(values: Floats) -> Floats:
     )
 
 
+def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
+    """Return the rows of `risks.csv`, from the draws of one run of cells after the other."""
+    rows = [
+        np.column_stack([np.exp(intervals(draws)), (draws > 0).mean(axis=1)])
+        for log_risk in log_risks
+        for _, draws in _by_cell(log_risk)
+    ]
+    table = study.cell_table()
+    table[["risk", "lower", "upper", "p_exceed"]] = np.concatenate(rows).astype(float)
+    return table.assign(predicted=~study.counts.known.ravel())
+
+
 def summarise(posterior: Posterior, study: StudyData) -> Fitted:
     """`study` holds the periods that were fitted."""
-    by_cell = np.empty((study.counts.cases.size, 4))
-    for cells, draws in _by_cell(posterior.log_risk):
-        by_cell[cells] = np.column_stack([np.exp(intervals(draws)), (draws > 0).mean(axis=1)])
-    risks = study.cell_table()
-    risks[["risk", "lower", "upper", "p_exceed"]] = by_cell
-
+    risks = _risk_table([posterior.log_risk], study)
+    to_map = RelativeRisks(posterior.log_risk, study.counts).of_period
+    relative = _risk_table(map(to_map, range(len(study.counts.periods))), study)
     rows = [
         (name, *intervals(values), *posterior.diagnostics.get(name, (np.nan, np.nan)))
         for name, values in posterior.parameters.items()
@@ -147,10 +157,10 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
             cure = "Raise `draws`, `warmup` or `target_accept`"
         text = f"The fit did not converge: {'; '.join(posterior.problems)}"
         notes.append(Note(f"{text}. Do not rely on its numbers. {cure}.", warning=True))
-    found = {}
+    found = {"relative": relative}
     if (lift := posterior.lift) is not None:
         ordinary = background(posterior.log_risk, lift)
-        found = cluster_tables(lift, study, ordinary, converged=not posterior.problems)
+        found |= cluster_tables(lift, study, ordinary, converged=not posterior.problems)
     tables = _effects(posterior, study, found.get("clusters")), _variance(posterior)
     return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, study, **found)
 
