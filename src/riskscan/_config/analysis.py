@@ -26,6 +26,18 @@ class Disclosure(Section):
     )
 
 
+class Listing(Section):
+    """Which of a model's regions are findings."""
+
+    margin: float = Field(
+        default=1.1,
+        ge=1,
+        le=10,
+        description="A risk must surely be this many times that of the whole map, or less than its "
+        "inverse.",
+    )
+
+
 class Analysis(Section):
     """The top level."""
 
@@ -55,6 +67,7 @@ class Analysis(Section):
         description="Score the models on half of the cases, detecting and fitting on the other. "
         "By default done if a model has `clusters` and there are at most 5,000 cells.",
     )
+    findings: Listing = Field(default=Listing(), description="What counts as a finding.")
     disclosure: Disclosure = Field(default=Disclosure(), description="The rule for small counts.")
     studies: Annotated[dict[Name, Simulation], _EmptyIfNull] = Field(
         default={}, description="Simulation studies, under names of your choice."

@@ -75,37 +75,33 @@ def contrast_interval(
     return float(lower), float(upper)
 
 
-def _critical_share(found: Clustering, number: int, penalty: float) -> float | None:
+def _critical_share(found: Clustering, number: int, paid: float) -> float | None:
     """Return the critical value as a share of the cluster's statistic; None without 19 replicates.
 
     As a share, it carries over from any likelihood to that of an interval. So the interval leaves
-    out 1 just when p is at most 0.05. `penalty` is what each further cell cost the statistic;
+    out 1 just when p is at most 0.05. `paid` is what the cluster's shape cost the statistic;
     chance may have brought that much too.
     """
     cluster, table = found.clusters[number - 1], found.tables.get("null")
     null = np.empty(0) if table is None else np.sort(table[cluster.null_column].dropna())
     if len(null) < 19 or not 0 < cluster.statistic < np.inf:
         return None
-    paid = 0.0
-    if penalty:
-        cells = found.tables["cells"]
-        paid = penalty * (cells["tested"][cells["cluster"] == number].sum() - 1)
     return (null[-((len(null) + 1) // 20)] + paid) / (cluster.statistic + paid)
 
 
 def searched_interval(
-    found: Clustering, number: int, expected: float, penalty: float = 0
+    found: Clustering, number: int, expected: float, paid: float = 0
 ) -> tuple[float, ...]:
     """Return the limits of a scan's cluster's cases over `expected`, if it has any."""
-    cases, share = found.clusters[number - 1].cases, _critical_share(found, number, penalty)
+    cases, share = found.clusters[number - 1].cases, _critical_share(found, number, paid)
     if share is None or not 0 < expected < np.inf:
         return ()
     return ratio_interval(cases, expected, max(share * _loss(cases, expected), PLAIN))
 
 
-def searched_contrast(found: Clustering, number: int, penalty: float = 0) -> tuple[float, ...]:
+def searched_contrast(found: Clustering, number: int, paid: float = 0) -> tuple[float, ...]:
     """Return the limits of a scan's `relative_risk`, if it has any."""
-    cluster, share = found.clusters[number - 1], _critical_share(found, number, penalty)
+    cluster, share = found.clusters[number - 1], _critical_share(found, number, paid)
     cases, expected = cluster.cases, cluster.expected
     total, risk = cluster.extra["total_cases"], cluster.extra["relative_risk"]
     if 0 < risk < np.inf and 0 < cases < total:  # the expected cases that give just this ratio

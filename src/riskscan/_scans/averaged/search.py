@@ -48,7 +48,7 @@ def _likeliest(parts: Sequence[Likely], most: int) -> Likely:
     order = np.argsort(every.path * (1 + 2 * abs(every.log_mass).max(initial=0)) - every.log_mass)
     paths = every.path[order]
     kept = np.sort(order[np.arange(len(order)) - np.searchsorted(paths, paths) < most])
-    return every._make(column[kept] for column in every)
+    return Likely._make(column[kept] for column in every)
 
 
 class Outlined(Candidates):

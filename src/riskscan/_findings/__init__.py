@@ -1,0 +1,1 @@
+"""From fits and scans to the one list of places with a higher or a lower risk."""

@@ -1,0 +1,104 @@
+"""Joining a model's regions with the clusters of a scan that compares places with the whole map."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from riskscan._config.detectors import Method
+from riskscan._findings.finding import LIMITS, Finding, Source
+from riskscan._findings.places import meet, one_per_place
+from riskscan._findings.posterior import Regions
+from riskscan._findings.ratios import ratio_to_map
+from riskscan._types import SIGNS, Cluster, Clustering, Counts, Direction, Floats, Ints
+
+# What only the scan sees must pass the margin by this factor. Its ratio overstates; and a slighter
+# excess is significant only with so many cases that the model is the better judge of it.
+BEYOND_MARGIN = 1.15
+_SIDE = 0.6  # the model's probability of the right side of the map, which each of its cells needs
+
+
+class Scanned(NamedTuple):
+    name: str
+    options: Method
+    found: Clustering
+
+
+@dataclass(frozen=True, eq=False)
+class Joiner:
+    """For one direction."""
+
+    counts: Counts  # with the cases that are expected at the whole map's rate in each period
+    direction: Direction
+    scan: Scanned | None
+
+    def with_model(self, regions: Regions) -> list[Finding]:
+        """Return the model's regions, and then the scan's clusters that lie mostly outside them."""
+        found = [self._of_model(regions, cells) for cells in regions.listed(self.direction)]
+        found = [finding for finding in found if self._exceeds(finding.cluster.cells, 1)]
+        free = regions.chances(self.direction)[0].reshape(self._weight.shape) >= _SIDE
+        for finding in found:
+            free[:, finding.cluster.cells % free.shape[1]] = False
+        rest = {
+            number: left
+            for number, cells in self._significant.items()
+            if 2 * self._size(left := cells[free.flat[cells]]) >= self._size(cells)
+        }
+        return found + self._one_per_place(rest, regions.margin * BEYOND_MARGIN)
+
+    def without_model(self) -> list[Finding]:
+        return self._one_per_place(self._significant, 1)
+
+    def as_outlined(self) -> list[Finding]:
+        """Return the scan's clusters one by one, as the signals of a prospective scan must stay."""
+        clusters = self._significant.items()
+        return [self._of_scan(n, cells) for n, cells in clusters if self._exceeds(cells, 1)]
+
+    @cached_property
+    def _clusters(self) -> dict[int, Cluster]:
+        clusters = enumerate(self.scan.found.clusters if self.scan else (), 1)
+        return {number: each for number, each in clusters if each.direction == self.direction}
+
+    @property
+    def _significant(self) -> dict[int, Ints]:
+        return {number: each.cells for number, each in self._clusters.items() if each.significant}
+
+    @cached_property
+    def _weight(self) -> Floats:
+        return np.where(self.counts.known, self.counts.expected, 0)
+
+    def _size(self, cells: Ints) -> float:
+        return float(self._weight.flat[cells].sum())
+
+    def _cluster(self, cells: Ints) -> Cluster:
+        cases = self.counts.cases.flat[cells[self._weight.flat[cells] > 0]].sum()
+        return Cluster(self.direction, cells, float(cases), self._size(cells), significant=True)
+
+    def _exceeds(self, cells: Ints, margin: float) -> bool:
+        sign, cluster = SIGNS[self.direction], self._cluster(cells)
+        return sign * cluster.cases > sign * cluster.expected * margin**sign
+
+    def _of_model(self, regions: Regions, cells: Ints) -> Finding:
+        cluster = replace(self._cluster(cells), extra=regions.figures(self.direction, cells))
+        met = [
+            (other.p_value, number)
+            for number, other in self._clusters.items()
+            if meet(cells, other.cells, self._weight)
+        ]
+        if not (met and self.scan):
+            return Finding(cluster, "model")
+        p_value, number = min(met)
+        return Finding(replace(cluster, p_value=p_value), "model", Source(self.scan.name, number))
+
+    def _one_per_place(self, clusters: dict[int, Ints], margin: float) -> list[Finding]:
+        numbers = [number for number, cells in clusters.items() if self._exceeds(cells, margin)]
+        places = one_per_place([clusters[number] for number in numbers], self._weight).items()
+        return [self._of_scan(numbers[at], c) for at, c in places if self._exceeds(c, margin)]
+
+    def _of_scan(self, number: int, cells: Ints) -> Finding:
+        assert self.scan is not None
+        cluster, (name, options, found) = self._cluster(cells), self.scan
+        ratio = ratio_to_map(options, found, number, cluster.cases, cluster.expected)
+        extra, p_value = dict(zip(LIMITS, ratio, strict=False)), self._clusters[number].p_value
+        return Finding(replace(cluster, p_value=p_value, extra=extra), "scan", Source(name, number))
