@@ -13,7 +13,7 @@ from riskscan._errors import Note
 from riskscan._evaluate.matching import leaders
 from riskscan._report import courses, places
 from riskscan._report.briefing import Briefing
-from riskscan._report.findings import findings
+from riskscan._report.text import findings
 from riskscan._report.layers import stays
 from riskscan._report.methods import Methods
 from riskscan._report.tables import comparison

@@ -31,7 +31,7 @@ import riskscan
 from riskscan._config.loading import load_config
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
-from riskscan._report.findings import findings
+from riskscan._report.text import findings
 
 pytestmark = pytest.mark.usefixtures("here")
 FOUR = each("id,n,people", [3], [1000])

@@ -26,6 +26,7 @@ rule report:
         page=RESULTS / "report.html",
         findings=RESULTS / "findings.txt",
         provenance=RESULTS / "provenance.json",
+        listed=[RESULTS / file for file in FINDING_FILES] if plan.has_data else [],
         layers=[RESULTS / "results.gpkg"] if plan.has_data else [],
         overlap=[RESULTS / "overlap.csv"] if len(analysis.detect) > 1 else [],
     log:

@@ -1,5 +1,6 @@
-"""The report's sections on where the methods agree, and on what each found."""
+"""The report's section on what each method found."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,48 +8,17 @@ import pandas as pd
 
 from riskscan._report import charts, places
 from riskscan._report.briefing import Briefing
+from riskscan._report.comparison import matches
 from riskscan._report.contents import Block
-from riskscan._report.digits import capital, count, p_equals, percent, ratios
+from riskscan._report.digits import capital, count, numbers, p_equals, ratios
 from riskscan._report.drawing import Album
 from riskscan._report.finders import Finder
-from riskscan._report.lines import Line
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import parameter, table_block
 
 # These serve those who check the figures, in the file.
 _FOR_CHECKS = """statistic expected_given total_cases round centre_id start end
 gini_share gini_coefficient cells inexact""".split()
-
-
-def agreement(briefing: Briefing) -> Iterator[Block]:
-    if any(line.same for line in briefing.lines):
-        columns = {
-            own.label.removeprefix("the "): [_entry(line, own) for line in briefing.lines]
-            for own in briefing.tested
-        }
-        table = pd.DataFrame({"cluster": [line.number for line in briefing.lines], **columns})
-        yield table_block("Each cluster of the list above, by each method", table)
-        yield Block(
-            "text",
-            "Two clusters count as the same if they share half of the smaller one's expected cases "
-            "and a quarter of the larger one's. The methods see the same cases, so agreement shows "
-            "that a finding does not hang on one method. It is no independent confirmation.",
-        )
-    if len(briefing.contents.detections) > 1:
-        caption = "Cells that two detectors share. Each part of a partition counts as high or low"
-        yield table_block(caption, briefing.contents.overlap, folded=bool(briefing.lines))
-
-
-def _entry(line: Line, finder: Finder) -> str:
-    same = [line.told] if finder is line.told.finder else line.same.get(finder)
-    if same is None:
-        return "not sought"
-    if same:
-        return "yes: " + "; ".join(f"its cluster {own.number}, {own.measure}" for own in same)
-    share = line.shares[finder]
-    return (
-        f"in part: its clusters hold {'all' if share == 1 else percent(share)}" if share else "no"
-    )
 
 
 def each_method(briefing: Briefing, maps: ResultMaps, album: Album) -> Iterator[Block]:
@@ -61,6 +31,8 @@ def each_method(briefing: Briefing, maps: ResultMaps, album: Album) -> Iterator[
         if found.clusters:
             caption = "Its clusters, by its own numbers"
             caption += ". Risks are relative to the surroundings" * (finder.method == "joint")
+            if any(cluster.extra.get("round", 1) > 1 for cluster in found.clusters):
+                caption += ". Each was tested, and has its figures, without those before it"
             yield table_block(caption, _cluster_table(briefing, finder))
         if finder.method == "joint":
             caption = "The probability of lying in a high or a low cluster"
@@ -103,8 +75,13 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
         for column, texts in ((shown, told), ("p_value", bounds), ("score", "")):
             if column in table and table[column].notna().any() | (column == shown):
                 table[column] = table[column].astype(object).mask(inexact, texts)
-    numbers = briefing.numbers_of(finder)
-    table.insert(1, "in the list above", table["cluster"].map(numbers))
+    met = defaultdict(list)
+    for line in briefing.lines:
+        for match in matches(line, finder):
+            met[match.number].append(line.number)
+    table.insert(
+        1, "findings", table["cluster"].map({n: numbers(lines) for n, lines in met.items()})
+    )
     table.insert(2, "where", [places.where(contents, own.cells) for own in clusters])
     table.insert(3, "when", [places.when(contents, own.cells) or None for own in clusters])
     return table
@@ -116,7 +93,10 @@ def _ratios(column: pd.Series) -> list[str | None]:
 
 def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Block]:
     name, found, own = finder.name, finder.found, finder.found.tables
-    if "membership" in own:
+    if finder.method == "averaged" and found.kept() and "membership" in own:
+        caption = "The probability of lying in one of its significant clusters"
+        yield album.add(maps.scan_membership(name), f"membership_{name}", caption)
+    if finder.method == "bayes_partition":
         panels = {side: own["membership"][f"p_{side}"] for side in ("high", "low")}
         caption = "Posterior probability of lying in a cluster"
         yield album.add(maps.atlas.draw(panels, "share"), f"membership_{name}", caption)

@@ -1,7 +1,7 @@
 """All that a report shows, and the blocks that it is laid out in."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,7 +11,15 @@ import pandas as pd
 from riskscan._config.analysis import Analysis
 from riskscan._errors import Note
 from riskscan._evaluate.overlap import overlap
-from riskscan._types import Clustering, FitTables, Flags, Floats, StudyData
+from riskscan._findings.finding import Findings
+from riskscan._findings.questions import compares_with_map
+from riskscan._types import Clustering, Counts, FitTables, Flags, Floats, StudyData
+
+
+def leaning(membership: pd.DataFrame) -> pd.Series:
+    """Return each cell's probability of the likelier direction, with a minus sign for low."""
+    high, low = membership["p_high"], membership["p_low"]
+    return high.where(high >= low, -low)
 
 
 @dataclass(frozen=True)
@@ -24,17 +32,15 @@ class StoredFit(FitTables):
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        """The risks; and of found clusters the probabilities, the number or 0, and `leaning`.
-
-        That is the probability of the likelier direction, with a minus sign for low.
-        """
+        """The risks; and of found clusters the probabilities, the number or 0, and `leaning`."""
         if self.membership is None or self.members is None:
             return self.risks
         table = self.risks.assign(p_high=self.membership["p_high"], p_low=self.membership["p_low"])
         members = self.members if self.converged else self.members[:0]
         numbers = table.merge(members, "left", ["area", "period"])["cluster"]
-        leaning = table["p_high"].where(table["p_high"] >= table["p_low"], -table["p_low"])
-        return table.assign(cluster=pd.to_numeric(numbers).fillna(0).astype(int), leaning=leaning)
+        return table.assign(
+            cluster=pd.to_numeric(numbers).fillna(0).astype(int), leaning=leaning(table)
+        )
 
     def by_period(self, column: str) -> dict[str, Floats]:
         return {p: rows[column].to_numpy() for p, rows in self.cells.groupby("period", sort=False)}
@@ -64,6 +70,8 @@ class Contents:
     studies: dict[str, list[Block]] = field(default_factory=dict)
     failures: tuple[str, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)
+    findings: Findings = field(default_factory=Findings)
+    given: Counts | None = None  # the counts as they were before `on_one_baseline`
     # Set by the gate in `disclosure`:
     is_shared: bool = False
     disclosure: str = ""  # what it withheld, in words
@@ -74,6 +82,35 @@ class Contents:
     def data(self) -> StudyData:
         assert self.study is not None
         return self.study
+
+    @property
+    def against_map(self) -> bool:
+        """Return whether expected cases and risks are those relative to the whole map."""
+        return self.given is not None
+
+    @property
+    def baseline(self) -> str:
+        """Return what risks are relative to, in words."""
+        return "the whole map" if self.against_map else "the expected"
+
+    @property
+    def given_counts(self) -> Counts:
+        return self.given or self.data.counts
+
+    @property
+    def wants_one_baseline(self) -> bool:
+        """Return whether a model or a leading scan compares places with the whole map."""
+        if self.study is None:
+            return False
+        periods, methods = len(self.study.counts.periods), self.config.detect
+        scans = (compares_with_map(methods[name], periods) for name in self.findings.scans)
+        return bool(self.fits) or any(scans)
+
+    def on_one_baseline(self) -> "Contents":
+        """Return them with expected cases and risks relative to the whole map in each period."""
+        fits = {name: replace(fit, risks=fit.relative) for name, fit in self.fits.items()}
+        study = replace(self.data, counts=self.data.counts.by_period())
+        return replace(self, study=study, fits=fits, given=self.data.counts)
 
     @property
     def title(self) -> str:

@@ -86,8 +86,6 @@ def chart(told: Told) -> Chart | None:
         ragged = rows["marked"].between(1e-9, 1 - 1e-9).any()
         caption += "; it is paler where only some of the areas belong." if ragged else "."
         return _bars(caption, rows["period"], rows)
-    if told.finder.method == "joint":  # which keeps its expected cases only as sums
-        return _bars("Its cases (bar), and those expected (line).", ["all its areas"], rows, True)
     if "area" in (rows := own.get("cells", pd.DataFrame())) and not told.cluster.inexact:
         ids = pd.Index(told.contents.data.geography.ids)
         expected[0, ids.get_indexer(rows["area"])] = rows["expected"]
@@ -107,12 +105,15 @@ def chart(told: Told) -> Chart | None:
 
 
 def whole_map(contents: Contents) -> Chart | None:
-    counts = contents.data.counts
+    """Return the trend of the whole map, against a constant risk."""
+    counts = contents.given_counts
     if len(counts.periods) == 1:
         return None
     rows = contents.totals.assign(unknown=np.isnan(counts.cases).mean(axis=1))
     if not counts.has_denominator:
         return _bars("Cases in each period.", counts.periods, rows)
-    expected = np.where(counts.known, counts.expected, 0).sum(axis=1).round(2)
+    expected = np.where(counts.known, counts.expected, 0).sum(axis=1)
+    expected = (expected * (counts.total / expected.sum() if contents.against_map else 1)).round(2)
     rows = rows.assign(expected=np.where(rows["unknown"] == 1, np.nan, expected))
-    return _bars("Cases (bars), and those expected (line).", counts.periods, rows)
+    line = "those at a constant risk" if contents.against_map else "those expected"
+    return _bars(f"Cases (bars), and {line} (line).", counts.periods, rows)

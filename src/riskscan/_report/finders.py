@@ -3,16 +3,15 @@
 from collections import Counter
 from dataclasses import dataclass, replace
 
-from riskscan._config.detector_kinds import SurvivalScan
 from riskscan._config.detectors import Method
 from riskscan._config.models import Model
-from riskscan._config.sweeps import Kulldorff
+from riskscan._findings import questions
 from riskscan._report.contents import Contents
-from riskscan._scans.counts.null_model import margins
 from riskscan._types import Cluster, Clustering
 
 METHODS = {
     "joint": "the joint model",
+    "averaged": "the averaged scan",
     "gscan": "the greedy scan",
     "kulldorff": "Kulldorff's scan",
     "bayes_partition": "the Bayesian partition",
@@ -42,38 +41,23 @@ class Finder:
 
     @property
     def kind(self) -> str:
-        """What its clusters differ in. Only finders of one kind can agree or disagree."""
-        options = self.options
-        if isinstance(options, Kulldorff):
-            if options.likelihood in ("multinomial", "ordinal", "normal", "trend"):
-                return options.likelihood
-            if options.purely == "temporal":
-                return "time"
-        if getattr(options, "cutoff", None):
-            return "cutoff"
-        return "survival" if isinstance(options, SurvivalScan) else "risk"
+        return questions.kind_of(self.options)
 
     @property
     def given_totals(self) -> set[str]:
-        """Of `time` and `space`, those whose totals a scan of counts takes as given."""
-        likelihood = getattr(self.options, "likelihood", "")
-        implied = {"stratified": ["time"], "permutation": ["time", "space"]}.get(likelihood, [])
-        return margins([*getattr(self.options, "adjust", ()), *implied]) - {"smooth"}
+        return questions.given_totals(self.options)
 
     @property
     def tested(self) -> bool:
-        return not self.found.partition and getattr(self.options, "replicates", 1) > 0
+        return questions.is_tested(self.options, self.found)
 
     @property
     def doubt(self) -> str:
-        """Why its evidence cannot be taken as it stands, if so."""
-        if getattr(self.options, "test", None) == "published":
-            return "the published test gives p-values that are too small"
-        return "it did not converge" * self.failed
+        return questions.doubt(self.options, self.found)
 
     @property
     def failed(self) -> bool:
-        return any(note.warning and "did not converge" in note.text for note in self.found.notes)
+        return questions.has_failed(self.found)
 
     def could_find(self, other: "Finder", cluster: Cluster, contents: Contents) -> bool:
         """Whether it looked for a cluster like this one of the other's."""
@@ -89,7 +73,7 @@ class Finder:
 
 
 def finders(contents: Contents) -> list[Finder]:
-    """Joint models first, since they allow for the doubt about outlines; the doubtful last."""
+    """Return the joint models, and then the detectors; the doubtful last."""
     config = contents.config
     found = [Finder(k, config.models[k], model_clusters(contents, k)) for k in contents.joint_fits]
     found += [Finder(k, config.detect[k], own) for k, own in contents.detections.items()]
@@ -98,6 +82,11 @@ def finders(contents: Contents) -> list[Finder]:
         replace(finder, label=finder.title if times[finder.method] > 1 else METHODS[finder.method])
         for finder in sorted(found, key=lambda finder: bool(finder.doubt))
     ]
+
+
+def finder_of_findings(contents: Contents) -> Finder:
+    """Return the findings against the whole map, as if one model had listed them all."""
+    return Finder("", Model(), contents.findings.against_map)
 
 
 def model_clusters(contents: Contents, name: str) -> Clustering:

@@ -13,7 +13,7 @@ _MOST_PERIODS = 450  # a GeoPackage layer has at most 2,000 columns
 
 
 def write_geopackage(path: Path, contents: Contents) -> None:
-    """A layer for the counts, and one for each detector and model, with a column per period."""
+    """Layers for the counts, the findings, and each detector and model, with columns by period."""
     study = contents.data
     assert study.shapes is not None
     periods = study.counts.periods
@@ -23,6 +23,10 @@ def write_geopackage(path: Path, contents: Contents) -> None:
 
     counts = {"cases": study.counts.cases, "expected": study.counts.expected, "smr": contents.smr}
     layers = {"counts": {name: by_period(values) for name, values in counts.items()}}
+    numbers = np.zeros(study.counts.cases.shape, int)
+    for number, cluster in reversed(contents.findings.clustering.kept().items()):
+        numbers.flat[cluster.cells] = number
+    layers["findings"] = {"finding": by_period(numbers)}
     for name in contents.detections:
         columns = {
             "cluster": contents.cluster_numbers(name),

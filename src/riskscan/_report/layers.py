@@ -9,7 +9,7 @@ from matplotlib import colors
 
 from riskscan._models.fitting import fitted_periods
 from riskscan._report.briefing import Briefing
-from riskscan._report.contents import Contents, StoredFit
+from riskscan._report.contents import Contents, StoredFit, leaning
 from riskscan._report.digits import as_shown
 from riskscan._report.finders import Finder
 from riskscan._report.maps import Kind, risk_limit, scale
@@ -74,6 +74,10 @@ def _of_finder(contents: Contents, finder: Finder, alone: bool, roomy: bool) -> 
         legend = _legend("risk", risk_limit([ratios]))
         title = f"Hazard ratio of each area: {label}"
         yield {"name": title, "values": _packed(ratios), "lasting": True, **legend}
+    if roomy and finder.method == "averaged" and found.kept() and "membership" in found.tables:
+        values = _packed(leaning(found.tables["membership"]).to_numpy())
+        title = f"Probability of lying in a cluster: {label}"
+        yield {"name": title, "values": values, "share": True, **_legend("membership")}
     if roomy and finder.method == "joint":
         values = _all_periods(contents, contents.fits[name], "leaning")
         title = f"Probability of lying in a cluster: {label}"
@@ -96,28 +100,31 @@ def layers(briefing: Briefing) -> dict[str, Any]:
     contents, counts = briefing.contents, briefing.contents.data.counts
     room = MOST_VALUES // counts.cases.size - 3  # in arrays, beside those of the counts
     further = len(contents.joint_fits) + len(contents.stability)
-    fits = dict(list(contents.fits.items())[: max((room - further) // 4, 0)])
+    further += sum(finder.method == "averaged" for finder in briefing.finders)
+    # An area's figures are those of the first model, which must be the one behind the findings.
+    models = sorted(contents.fits.items(), key=lambda item: item[0] != contents.findings.model)
+    fits = dict(models[: max((room - further) // 4, 0)])
     # An area's figures could be one patient's, so survival reports leave them out.
     counted = contents.data.patients is None and counts.has_denominator
     own: list[Layer] = []
     limit = risk_limit(fit.risks["risk"].to_numpy() for fit in contents.fits.values())
     for at, name in enumerate(fits):
         which = f": model “{name}”" * (len(contents.fits) > 1)
-        risk = {"name": f"Risk relative to the expected{which}", "column": "risk"}
-        exceeds = {"name": f"Probability of a risk above 1{which}", "column": "p_exceed"}
+        risk = {"name": f"Risk relative to {contents.baseline}{which}", "column": "risk"}
+        exceeds = {"name": f"Probability of a raised risk{which}", "column": "p_exceed"}
         whose = {"model": at, "only": _only(contents, name)}
         own.append(risk | whose | _legend("risk", limit))
         own += [exceeds | whose | _legend("probability")] * fits[name].converged
-    alone = len(briefing.finders) == 1
+    alone = len(briefing.finders) == 1 and not contents.fits
     for finder in (finder for finder in briefing.finders if not finder.failed):
         own += _of_finder(contents, finder, alone, room >= further)
     if counted and room >= 0 and not np.isnan(contents.smr).all():
         legend = _legend("risk", risk_limit([contents.smr]))
         own.append({"name": "Cases over expected cases", "column": "smr", **legend})
     # Where nothing was found, crude ratios would only invite the eye to find something.
-    leads = briefing.lines or not own or (briefing.tested and not fits)
+    leads = briefing.lines or not own or briefing.tested or contents.findings.model
     if leads:
-        own.insert(0, {"name": "Clusters", "listed": True})
+        own.insert(0, {"name": "Findings", "listed": True})
     columns = ("risk", "lower", "upper", "p_exceed")
     return {
         "layers": own,

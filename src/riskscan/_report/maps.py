@@ -161,10 +161,12 @@ class Atlas:
         columns: int | None = None,
         label: str = "",
         marks: Mapping[str, Mapping[int, Ints]] | None = None,
+        crosses: Mapping[str, Floats] = {},
     ) -> Figure:
         """Of more than `MOST_PANELS`, evenly spaced ones are drawn.
 
-        `marks` has for each panel the cells of its clusters, by their numbers.
+        `marks` has for each panel the cells of its clusters, by their numbers, and `crosses` flags
+        the areas whose values are predicted.
         """
         labels = [
             list(panels)[at]
@@ -224,6 +226,10 @@ class Atlas:
                 ylim=(-margin, self.size[1] + margin),
                 aspect="equal",
             )
+            if len(crossed := self.centres[np.flatnonzero(crosses.get(title, ()))]):
+                axes.scatter(
+                    crossed[:, 0], crossed[:, 1], s=14, c="black", marker="x", linewidths=0.7
+                )
             self._number(axes, (marks or {}).get(title, {}), 0.2 * self.size[0] / wide)
             axes.set_title(title, fontsize=9, pad=2)
             axes.set_axis_off()

@@ -10,8 +10,10 @@ import yaml
 from riskscan._config.detector_kinds import CountScan, Rounds, SurvivalScan, Tested
 from riskscan._config.detectors import Ahc, BayesPartition, Cutl, Dbsc, Frailty, Gscan, Method
 from riskscan._config.models import SPLITS, Model
-from riskscan._config.sweeps import Kulldorff, Swept
+from riskscan._config.sweeps import Averaged, SummingScan, Swept
 from riskscan._errors import plural
+from riskscan._findings.posterior import CELL, REGION
+from riskscan._findings.questions import compares_with_map
 from riskscan._report.briefing import Briefing
 from riskscan._report.digits import capital, joined
 from riskscan._report.places import span
@@ -81,14 +83,27 @@ class Methods:
         if ways:
             how = joined(sorted(ways), "or")
             yield f"The interval of a scan's cluster is a 95% likelihood interval, with {how}"
-        if any(line.same for line in self.briefing.lines):
-            yield (
-                "Clusters of two methods were taken as the same if they shared half of the "
-                "smaller one's expected cases and a quarter of the larger one's"
-            )
+        yield from self._findings()
         version = contents.provenance["versions"]["riskscan"]
         seed = contents.provenance["seed"]
         yield f"The analysis used riskscan {version}" + f", with seed {seed}" * (seed != "")
+
+    def _findings(self) -> Iterator[str]:
+        findings, margin = self.contents.findings, self.contents.config.findings.margin
+        if findings.model is None:
+            return
+        whose = f"model “{findings.model}”" if len(self.contents.fits) > 1 else "the model"
+        yield (
+            f"Findings are the connected regions in which {whose} put the risk above {margin:g} "
+            f"times that of the whole map{' in the same period' * self.timed}, or below the "
+            f"inverse, with a probability of {_share(CELL)} for each cell and {_share(REGION)} for "
+            "the region"
+        )
+        periods = len(self.contents.data.counts.periods)
+        if scans := [
+            f.label for f in self.briefing.leading if compares_with_map(f.options, periods)
+        ]:
+            yield f"Significant clusters of {joined(scans)} that lay elsewhere were added to them"
 
     def _data(self) -> Iterator[str]:
         config = self.contents.config
@@ -113,7 +128,7 @@ class Methods:
         cited = self.cite(options.method)
         if isinstance(options, Gscan):
             yield f"Clusters of any shape were sought with the greedy scan{cited}{_greedy(options)}"
-        elif isinstance(options, Kulldorff):
+        elif isinstance(options, SummingScan):
             model = _LIKELIHOODS.get(options.likelihood, f"{options.likelihood} model")
             kind = f"purely {options.purely}" if options.purely else "space-time"
             kind = "prospective " * options.prospective + (kind if self.timed else "spatial")
@@ -122,6 +137,8 @@ class Methods:
                 f"A {kind} scan{cited} with the {model}{self.cite(options.likelihood)} used "
                 f"{self._windows(options)}"
             )
+            if isinstance(options, Averaged):
+                yield "Its statistic was the weighted mean of their likelihood ratios"
         elif isinstance(options, SurvivalScan):
             name = {"frailty": "shared-frailty", "logrank": "log-rank"}.get(options.method)
             yield f"The {name or options.method} scan{cited} used {self._windows(options)}"
@@ -159,13 +176,15 @@ class Methods:
         if isinstance(options, Tested):
             yield from self._test(options)
 
-    def _windows(self, options: Kulldorff | SurvivalScan) -> str:
+    def _windows(self, options: SummingScan | SurvivalScan) -> str:
         parts = []
         if getattr(options, "purely", None) != "temporal":
             shapes, of = "circles", "patients"
             if isinstance(options, Swept) and options.ellipses:
                 shapes += f" and ellipses{self.cite('ellipses')}"
-            if isinstance(options, Kulldorff):
+            if isinstance(options, Averaged):
+                shapes += ", ellipses and random connected shapes"
+            if isinstance(options, SummingScan) and options.needs == "counts":
                 by_expected = "denominator" in options.traits.needs
                 of = "expected cases" if by_expected else "cases"
                 of = "people" if options.likelihood == "bernoulli" else of
@@ -173,7 +192,7 @@ class Methods:
             if radius := getattr(options, "max_radius", None):
                 unit = "km" if getattr(self.contents.data.shapes, "crs", None) else "map units"
                 parts.append(f"a radius of up to {radius:g} {unit}")
-        if isinstance(options, Kulldorff) and self.timed and options.purely != "spatial":
+        if isinstance(options, SummingScan) and self.timed and options.purely != "spatial":
             longest = options.max_duration or f"{_share(options.max_time_share)} of the periods"
             parts.append(f"spans of {options.min_duration or 'one period'} to {longest}")
         return joined(parts)

@@ -7,28 +7,33 @@ import pandas as pd
 from riskscan._report import charts
 from riskscan._report.contents import Block, Contents
 from riskscan._report.drawing import Album
-from riskscan._report.findings import verdicts
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import comparison, parameter, table_block
+from riskscan._report.text import held_out_gains
 
 _OPEN_MODELS = 2  # the figures of further ones are folded away
 
 
 def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]:
+    level = "that of " * contents.against_map + contents.baseline
     for number, (name, fit) in enumerate(contents.fits.items()):
         folded, exceed = number >= _OPEN_MODELS, fit.risks["p_exceed"]
         unit = "pairs of area and period" if fit.risks["period"].nunique() > 1 else "areas"
         yield Block("heading", f"Model “{name}”")
-        yield album.add(maps.risks(name), f"risk_{name}", "Risk (posterior median)", folded)
+        caption = f"Risk relative to {contents.baseline} (posterior median)"
+        yield album.add(maps.risks(name), f"risk_{name}", caption, folded)
+        if predicted := int(fit.risks["predicted"].sum()):
+            text = f"{predicted:,} of these risks, marked with a cross, have no count of their own"
+            yield Block("text", f"{text}. They are predicted from the others.")
         if not fit.converged:
             yield Block("warning", "It did not converge, so no risk is marked as high or low.")
             continue
         yield Block(
             "text",
-            f"Of {len(exceed):,} {unit}, {(exceed >= 0.95).sum():,} have a risk above the expected "
+            f"Of {len(exceed):,} {unit}, {(exceed >= 0.95).sum():,} have a risk above {level} "
             f"and {(exceed <= 0.05).sum():,} below, each with a probability of 95% or more.",
         )
-        caption = "Probability that the risk is above the expected"
+        caption = f"Probability that the risk is above {level}"
         yield album.add(maps.exceedance(name), f"exceedance_{name}", caption, folded)
         yield from _effects(name, fit.effects, maps, album)
 
@@ -54,7 +59,7 @@ def _effects(name: str, table: pd.DataFrame, maps: ResultMaps, album: Album) -> 
 def checks(contents: Contents) -> Iterator[Block]:
     if not contents.fits:
         return
-    yield from (Block("text", text) for text in verdicts(contents))
+    yield from (Block("text", text) for text in held_out_gains(contents))
     caption = "How well each model fits. Lower is better, among models of the same periods"
     table = comparison(contents)
     if any(contents.config.models[name].clusters is not None for name in contents.fits):

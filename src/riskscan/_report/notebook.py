@@ -24,9 +24,9 @@ def plot(contents: Contents, what: str, period: str | int | None, *name: str) ->
 
 def text(contents: Contents) -> str:
     from riskscan._report.briefing import Briefing
-    from riskscan._report.findings import findings
+    from riskscan._report.text import briefing_text
 
-    return "\n".join(map(str, findings(Briefing(contents), of_run=False)))
+    return "\n".join(map(str, briefing_text(Briefing(contents), of_run=False)))
 
 
 def html(contents: Contents, table: pd.DataFrame | None = None, caption: str = "") -> str:

@@ -7,10 +7,10 @@ import pandas as pd
 
 from riskscan._errors import plural
 from riskscan._report.contents import Contents
-from riskscan._report.digits import joined
+from riskscan._report.digits import joined, runs
 from riskscan._types import Ints
 
-_NAMED = 3
+_NAMED, _STRETCHES = 3, 2  # areas, and runs of periods
 
 
 def best_known(contents: Contents, cells: Ints) -> Ints:
@@ -46,19 +46,17 @@ def where(contents: Contents, cells: Ints) -> str:
 
 
 def when(contents: Contents, cells: Ints) -> str:
-    """Nothing, if the study has one period. If few areas stay throughout, also when most do."""
-    labels, periods = contents.data.counts.periods, cells // len(contents.names)
+    """Return the periods in which at least half of its areas belong; nothing if there is one."""
+    labels = contents.data.counts.periods
     if len(labels) == 1:
         return ""
-    weights = np.bincount(periods, contents.weight[cells])
-    areas = np.bincount(periods)
-    full = np.flatnonzero(areas >= areas.max() / 2)
-    first, last = full[0], full[-1]
-    text = span(labels[periods.min()], labels[periods.max()])
-    short = last - first + 1 <= 0.7 * (np.ptp(periods) + 1)
-    if short and weights[first : last + 1].sum() >= 0.7 * weights.sum():
-        text += f", mostly {span(labels[first], labels[last]).removeprefix('periods ')}"
-    return text
+    periods, areas = np.divmod(cells, len(contents.names))
+    most = np.flatnonzero(2 * np.bincount(periods) >= len(np.unique(areas)))
+    if not 0 < len(stretches := runs(most.tolist())) <= _STRETCHES:
+        first, last = (most if len(most) else np.sort(periods))[[0, -1]]
+        return f"at times within {span(labels[first], labels[last])}"
+    text = joined(span(labels[first], labels[last]) for first, last in stretches)
+    return text + " (in part at other times too)" * (not np.isin(periods, most).all())
 
 
 def span(first: str, last: str) -> str:

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 from matplotlib.figure import Figure
 
-from riskscan._config.sweeps import Kulldorff
-from riskscan._report.contents import Contents
+from riskscan._config.sweeps import SummingScan
+from riskscan._report.contents import Contents, leaning
 from riskscan._report.finders import model_clusters
 from riskscan._report.maps import MOST_PANELS, Atlas, Kind, risk_limit
 from riskscan._report.places import span, when
-from riskscan._types import Clustering, Floats, Ints
+from riskscan._types import SIGNS, Clustering, Floats, Ints
 
 
 class ResultMaps:
@@ -35,6 +35,7 @@ class ResultMaps:
         label: str,
         found: Clustering | None = None,
         limit: float | None = None,
+        crossed: Mapping[str, Floats] = {},
     ) -> Figure:
         """Values that are not by period hold for all. The clusters of `found` are numbered."""
         areas = len(self.contents.names)
@@ -51,7 +52,8 @@ class ResultMaps:
             for at, own in zip(periods, np.split(cells, starts[1:]), strict=True):
                 marks[span(self.periods[at], self.periods[at])][number] = own
         panels = {title: values[key] for key, title in titles.items()}
-        return self.atlas.draw(panels, kind, limit, label=label, marks=marks)
+        crosses = {titles.get(key, ""): flags for key, flags in crossed.items()}
+        return self.atlas.draw(panels, kind, limit, label=label, marks=marks, crosses=crosses)
 
     def crude(self) -> Figure:
         counts = self.contents.data.counts
@@ -88,7 +90,7 @@ class ResultMaps:
 
     def _one_will_do(self, name: str) -> bool:
         options = self.contents.config.detect[name]
-        if isinstance(options, Kulldorff):  # the table says when each cylinder was
+        if isinstance(options, SummingScan):  # the table says when each cluster was
             return options.prospective or bool(options.purely) or len(self.periods) > MOST_PANELS
         return options.method == "bayes_partition"
 
@@ -100,13 +102,32 @@ class ResultMaps:
         """All models share a scale."""
         fits = self.contents.fits
         limit = risk_limit(fit.risks["risk"].to_numpy() for fit in fits.values())
-        found = model_clusters(self.contents, name) if name in self.contents.joint_fits else None
-        label = "risk, relative to the expected"
-        return self._draw(fits[name].by_period("risk"), "risk", label, found, limit)
+        findings = self.contents.findings
+        found = findings.clustering if name == findings.model else None
+        label = f"risk, relative to {self.contents.baseline}"
+        values, crossed = map(fits[name].by_period, ("risk", "predicted"))
+        return self._draw(values, "risk", label, found, limit, crossed)
 
     def exceedance(self, name: str) -> Figure:
-        values = self.contents.fits[name].by_period("p_exceed")
-        return self._draw(values, "probability", "probability that the risk is above 1")
+        level = "that of the whole map" if self.contents.against_map else "1"
+        label = f"probability that the risk is above {level}"
+        values, crossed = map(self.contents.fits[name].by_period, ("p_exceed", "predicted"))
+        return self._draw(values, "probability", label, crossed=crossed)
+
+    def findings(self) -> Figure:
+        """Return one map for all periods, in which an area has the colour of its first finding."""
+        found, signs = self.contents.findings.clustering, np.zeros(self.contents.cases.shape)
+        for cluster in reversed(found.clusters):
+            periods, areas = np.divmod(cluster.cells, len(self.contents.names))
+            signs[0 if self.period is None else periods, areas] = SIGNS.get(cluster.direction, 1)
+        mixed = any(cluster.direction == "mixed" for cluster in found.clusters)
+        label = "findings" if found.clusters else "nothing was found"
+        values = signs[:1] if self.period is None else signs
+        return self._draw(values, "mixed" if mixed else "clusters", label, found)
+
+    def scan_membership(self, name: str) -> Figure:
+        values = leaning(self.contents.detections[name].tables["membership"]).to_numpy()
+        return self._draw(values, "membership", "probability of lying in a cluster")
 
     def membership(self, name: str) -> Figure:
         values, found = (

@@ -7,7 +7,8 @@ import pandas as pd
 import yaml
 
 from riskscan._report import charts, cluster_sections, model_sections
-from riskscan._report.briefing import Briefing
+from riskscan._report.briefing import COMPARED, Briefing
+from riskscan._report.comparison import compared
 from riskscan._report.contents import Block, Contents
 from riskscan._report.drawing import Album
 from riskscan._report.maps import MOST_PANELS
@@ -18,7 +19,7 @@ from riskscan._report.tables import table_block
 def sections(briefing: Briefing, maps: ResultMaps, album: Album) -> dict[str, list[Block]]:
     contents = briefing.contents
     return {
-        "Where the methods agree": [*cluster_sections.agreement(briefing)],
+        COMPARED: [*compared(briefing)],
         "What each method found": [*cluster_sections.each_method(briefing, maps, album)],
         "Risk maps": [*model_sections.risk_maps(contents, maps, album)],
         "Checks of the models": [*model_sections.checks(contents)],

@@ -6,15 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from riskscan._config.detector_kinds import CountScan
-from riskscan._config.detectors import Frailty, Gscan
 from riskscan._errors import plural
-from riskscan._evaluate.intervals import (
-    bonferroni_interval,
-    ratio_interval,
-    searched_contrast,
-    searched_interval,
-    shift_by_opposites,
-)
+from riskscan._evaluate.intervals import shift_by_opposites
+from riskscan._findings.ratios import is_contrasted, probability_of, tested_ratio
 from riskscan._report.contents import Contents
 from riskscan._report.digits import apart, count, counted, p_equals, percent, ratios
 from riskscan._report.finders import Finder
@@ -61,33 +55,7 @@ class Told:
         return ratio
 
     def _ratio(self) -> tuple[float, ...]:
-        cluster, finder, own = self.cluster, self.finder, self.cluster.extra
-        if cluster.inexact and np.isnan(cluster.expected):
-            return ()
-        if "risk" in own:
-            return own["risk"], own["lower"], own["upper"]
-        if finder.kind not in ("risk", "time", "cutoff", "survival") or not cluster.expected > 0:
-            return ()
-        penalty = finder.options.penalty if isinstance(finder.options, Gscan) else 0
-        if self._contrasted:
-            return own["relative_risk"], *searched_contrast(finder.found, self.number, penalty)
-        ratio = own.get("hazard_ratio", cluster.cases / cluster.expected)
-        if finder.method == "bayes_partition":
-            return ratio, *ratio_interval(cluster.cases, cluster.expected)
-        if finder.doubt or ("hazard_ratio" in own and not 0 < ratio < np.inf):
-            return (ratio,)
-        if isinstance(finder.options, Frailty):
-            circles = max(len(self.contents.names) ** 2 * finder.options.max_share, 1)
-            events = self.contents.data.counts.total
-            return ratio, *bonferroni_interval(cluster.cases, ratio, events, circles)
-        expected = cluster.cases / ratio if "hazard_ratio" in own else cluster.expected
-        return ratio, *searched_interval(finder.found, self.number, expected, penalty)
-
-    @property
-    def _contrasted(self) -> bool:
-        """Whether the test set it against the other cells, and not against the expected."""
-        compared = self.cluster.extra.get("relative_risk", np.nan) >= 0
-        return compared and getattr(self.finder.options, "rescale", True)
+        return tested_ratio(self.contents.data, self.finder.options, self.finder.found, self.number)
 
     @property
     def size(self) -> str:
@@ -129,11 +97,9 @@ class Told:
             patients = self.contents.config.patients
             adjusted = ", adjusted for the covariates" * bool(patients and patients.covariates)
             return f"Hazard ratio {ratio}{interval}{adjusted}."
-        if self.finder.method == "joint":
-            return f"Risk {ratio} times that around it{interval}."
         if self.finder.method == "cutl":
             return f"Crude rate {ratio} times the cut-off{interval}."
-        if not self._contrasted:
+        if not is_contrasted(self.finder.options, self.cluster):
             return f"Risk {ratio} times the expected{interval}."
         if self.finder.kind == "time":
             return f"Risk {ratio} times that at other times{interval}."
@@ -144,12 +110,7 @@ class Told:
 
     @property
     def probability(self) -> float | None:
-        """Of the cluster; or for a Bayesian partition, of its surest area."""
-        cluster, tables = self.cluster, self.finder.found.tables
-        if "membership" in tables:
-            chances = tables["membership"][f"p_{cluster.direction}"].to_numpy()
-            return chances[cluster.cells % len(chances)].max()
-        return cluster.extra.get("probability")
+        return probability_of(self.finder.options, self.finder.found, self.number)
 
     @property
     def measure(self) -> str:
@@ -210,9 +171,6 @@ class Told:
         parts = [f"This is cluster {self.number} of {finder.title}."]
         if finder.doubt:
             parts.append(f"Do not rely on it: {finder.doubt}.")
-        elif finder.method == "joint":
-            parts.append("The probability is that of a cluster here; its edges are less sure.")
-            parts.append("Expected cases are the model's for these places without a cluster.")
         elif finder.method == "bayes_partition":
             parts.append("The probability is that of its surest area.")
             parts.append("The interval takes the outline as given.")
@@ -229,7 +187,7 @@ class Told:
                 "would have it, and the ratio gives less weight to the cells that vary most."
             )
         if cluster.extra.get("round", 1) > 1:
-            parts.append("It is compared with what the clusters found before it have left.")
+            parts.append("It was tested against what the clusters found before it had left.")
         return " ".join(parts)
 
 

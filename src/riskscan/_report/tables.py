@@ -100,7 +100,8 @@ def table_block(caption: str, table: pd.DataFrame, folded: bool = False, most: i
         [_HEADINGS.get(name, capital(str(name).replace("_", " "))) for name in table.columns],
         list(zip(*columns, strict=True)),
         [
-            name not in ("when", "period", "category") and all(map(figure.fullmatch, column))
+            name not in ("findings", "when", "period", "category")
+            and all(map(figure.fullmatch, column))
             for name, column in zip(table.columns, columns, strict=True)
         ],
     )

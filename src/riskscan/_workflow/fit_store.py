@@ -26,6 +26,15 @@ def save_fit(folder: Path, fit: Fitted) -> None:
     write_json(folder / "fit.json", {"notes": store.notes_to_json(fit.notes)})
 
 
+def load_log_risk(folder: Path) -> Any:
+    """Return draws x periods x areas."""
+    import xarray
+
+    with xarray.open_dataset(folder / "draws.nc", group="posterior", engine="h5netcdf") as draws:
+        by_chain = draws["log_risk"].to_numpy()
+    return by_chain.reshape(-1, *by_chain.shape[2:])
+
+
 def save_pieces(path: str, pieces: dict[int, Posterior]) -> None:
     about, arrays = dict[int, Any](), dict[str, Any]()
     for region, piece in pieces.items():

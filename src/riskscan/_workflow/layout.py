@@ -8,8 +8,9 @@ from riskscan._config.studies import DESIGNS
 
 DATA_FILES = "counts.csv neighbours.csv merged.csv areas.gpkg study.npz summary.json".split()
 DETECTION_FILES = ["clusters.csv", "members.csv", "detection.json"]
-FIT_TABLES = ["risks", "parameters", "criteria", "effects", "variance"]
+FIT_TABLES = ["risks", "relative", "parameters", "criteria", "effects", "variance"]
 FOUND_TABLES = ["membership", "clusters", "members", "course"]  # of a model with `find_clusters`
+FINDING_FILES = ["findings.csv", "finding_members.csv"]
 LOCK, RUN_LOG, REPORT = ".lock", "logs/snakemake.log", "logs/report/report.json"
 LOG_HEAD = "# A log of riskscan\n"
 # The folders in `logs`, each with the part of the config that its jobs are named after.

@@ -20,7 +20,14 @@ from riskscan._errors import RiskscanError
 from riskscan._files import read_json
 from riskscan._inputs import inspection
 from riskscan._workflow import batches, reading, sizing, upgrade
-from riskscan._workflow.layout import DATA_FILES, DETECTION_FILES, FIT_TABLES, FOUND_TABLES, SCRATCH
+from riskscan._workflow.layout import (
+    DATA_FILES,
+    DETECTION_FILES,
+    FINDING_FILES,
+    FIT_TABLES,
+    FOUND_TABLES,
+    SCRATCH,
+)
 
 HELD_OUT_CELLS = 5000
 
@@ -158,7 +165,8 @@ class Plan:
         """All that a run leaves. Snakemake rebuilds a missing file only if it is named here."""
         config = self.config
         files = ["report.html", "provenance.json", "findings.txt"]
-        files += ["results.gpkg"] * self.has_data + ["overlap.csv"] * (len(config.detect) > 1)
+        files += ["results.gpkg", *FINDING_FILES] * self.has_data
+        files += ["overlap.csv"] * (len(config.detect) > 1)
         files += [f"detect/{name}/study.npz" for name in config.adjusted_scans]
         files += [f"models/{name}/study.npz" for name, m in config.models.items() if m.covariates]
         halved = {config.models[name].clusters for name in self.scored} - {None}

@@ -29,7 +29,9 @@ def _fits(plan: Plan) -> dict[str, StoredFit]:
 
 
 def _contents(plan: Plan) -> Contents:
+    from riskscan._findings.listing import list_findings
     from riskscan._report.studies import study_blocks
+    from riskscan._workflow.fit_store import load_log_risk
 
     config, data = plan.config, plan.folder / "data"
     studies = {
@@ -49,8 +51,10 @@ def _contents(plan: Plan) -> Contents:
             detections[name] = store.load_detection(folder, study)
             if getattr(options, "stability", 0) and (folder / "stability.csv").exists():
                 stability[name] = read_table(folder / "stability.csv")
+    fits, models = _fits(plan), plan.folder / "models"
+    found = list_findings(study, config, detections, fits, lambda k: load_log_risk(models / k))
     return replace(
-        contents, study=study, detections=detections, stability=stability, fits=_fits(plan)
+        contents, study=study, detections=detections, stability=stability, fits=fits, findings=found
     )
 
 
@@ -63,9 +67,9 @@ def compare(plan: Plan) -> None:
 def report(plan: Plan, failures: Sequence[str] = ()) -> Contents:
     from riskscan._report.briefing import Briefing
     from riskscan._report.disclosure import shared
-    from riskscan._report.findings import findings
     from riskscan._report.geopackage import write_geopackage
     from riskscan._report.page import render
+    from riskscan._report.text import briefing_text
 
     contents, folder = replace(_contents(plan), failures=tuple(failures)), plan.folder
     briefing = Briefing(shared(contents))
@@ -74,7 +78,9 @@ def report(plan: Plan, failures: Sequence[str] = ()) -> Contents:
         write_table(folder / "overlap.csv", contents.overlap)
     if contents.study is not None:
         write_geopackage(folder / "results.gpkg", contents)
-    write_text(folder / "findings.txt", "".join(f"{note}\n" for note in findings(briefing)))
+        write_table(folder / "findings.csv", contents.findings.table(contents.study))
+        write_table(folder / "finding_members.csv", contents.findings.members(contents.study))
+    write_text(folder / "findings.txt", "".join(f"{note}\n" for note in briefing_text(briefing)))
     write_text(folder / "report.html", page)
     copies = receipts.stored(folder)
     copies[REPORT]["done"] = not failures

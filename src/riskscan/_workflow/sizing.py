@@ -58,7 +58,10 @@ def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
     if stage(rule) == "report":
         layers = 1 + len(config.detect) + sum(2 + m.find_clusters for m in config.models.values())
         seconds, usual = layers * (3 + 2e-4 * plan.cells), 0.3 if rule == "report" else 0
-        return Need(seconds, 500 + 1e-3 * plan.cells * layers, 1, usual=usual)
+        draws = max(
+            (model.draws_for(plan.cells or 1) for model in config.models.values()), default=0
+        )
+        return Need(seconds, 500 + plan.cells * (1e-3 * layers + 2e-5 * draws), 1, usual=usual)
     if stage(rule) == "detector":
         return _detector_need(config.detect[name], plan, rule, wildcards)
     model = config.models[name]

@@ -16,6 +16,7 @@ from riskscan._report.disclosure import estimates, persons
 from riskscan._report.disclosure.clusters import Books, shared_clusters, tell_lines
 from riskscan._report.disclosure.ledger import Ledger
 from riskscan._report.disclosure.texts import Texts
+from riskscan._report.finders import finder_of_findings
 from riskscan._types import Counts, Flags, Floats, StudyData
 
 
@@ -33,12 +34,14 @@ def shared(contents: Contents) -> Contents:
             provenance=contents.provenance,
         )
         return _with_texts(contents, texts, failure)
+    rebased = contents.wants_one_baseline
     if study is not None and least:
         contents = _without_small_counts(contents, least)
         if single:
             contents = persons.in_zones(contents, persons.people_of(study), least)
         contents = replace(contents, disclosure=_statement(contents, least, single))
-    return _with_texts(contents, texts)
+    # Last, so that the expected cases follow from counts that may be told.
+    return _with_texts(contents.on_one_baseline() if rebased else contents, texts)
 
 
 def _texts(contents: Contents, single: bool) -> Texts:
@@ -90,6 +93,7 @@ def _without_small_counts(contents: Contents, least: int) -> Contents:
     tell_lines(books, briefing.tolds)
     periods = np.arange(study.counts.cases.size).reshape(shape)
     totals = [books.cases.tell(cells, in_series=len(periods) > 1) for cells in periods]
+    against_map = shared_clusters(books, finder_of_findings(contents))
     found = {
         (own.method == "joint", own.name): shared_clusters(books, own) for own in briefing.finders
     }
@@ -101,11 +105,13 @@ def _without_small_counts(contents: Contents, least: int) -> Contents:
         clusters = found.get(
             (True, name), found.get((False, contents.config.models[name].clusters or ""))
         )
-        fits[name] = estimates.shared_fit(fit, study.counts, withheld, clusters, least)
+        fits[name] = estimates.shared_fit(fit, study.counts.by_period(), withheld, clusters, least)
+    detections = {name: found[False, name] for name in contents.detections}
     return replace(
         contents,
         study=replace(study, counts=counts, individuals=None),
-        detections={name: found[False, name] for name in contents.detections},
+        detections=detections,
+        findings=contents.findings.rewritten(against_map, detections),
         fits=fits,
         withheld=withheld.to_numpy(),
         told_totals=pd.DataFrame(
@@ -144,6 +150,7 @@ def _evened(books: Books, hidden: Flags) -> Counts:
 def _statement(contents: Contents, least: int, single: bool) -> str:
     assert contents.withheld is not None
     clusters = [own for found in contents.detections.values() for own in found.clusters]
+    clusters += contents.findings.against_map.clusters
     if not (contents.withheld.any() or any(own.inexact for own in clusters)):
         return ""
     text = (

@@ -16,7 +16,7 @@ from riskscan._types import Cluster, Clustering, Flags, Floats, Ints, StudyData
 
 # What says nothing of any count. All else is left out, unless it is rewritten here.
 _HARMLESS_TABLES = ("null", "number", "sensitivity", "dic", "dispersion", "parameters")
-_HARMLESS = ("round", "redrawn", "probability", "radius", "shape", "angle", "gini", "dispersion")
+_HARMLESS = "round redrawn probability abrupt radius shape angle gini dispersion".split()
 _LEVELS = np.array([0.001, 0.01, 0.05, 1])
 
 

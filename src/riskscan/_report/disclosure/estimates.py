@@ -83,12 +83,17 @@ def _from_other_cells(
 def shared_fit(
     fit: StoredFit, counts: Counts, withheld: pd.DataFrame, clusters: Clustering | None, least: int
 ) -> StoredFit:
-    """`withheld` is periods x areas, and `clusters` are those that the model has, as shared."""
+    """Return the fit with only its risks relative to the whole map, as `counts` expects them.
+
+    `withheld` is periods x areas, and `clusters` are those that the model has, as shared.
+    """
     periods = withheld.index.isin(fit.risks["period"])
     withheld, cases, expected = withheld[periods], counts.cases[periods], counts.expected[periods]
     # A larger count, withheld for another's sake, says too much of its risk to be left out.
     small, larger = ((withheld.to_numpy() & own).ravel() for own in (cases <= least, cases > least))
-    risks = _from_other_cells(_coarsened(fit.risks, larger), small, cases.ravel(), expected.ravel())
+    risks = _from_other_cells(
+        _coarsened(fit.relative, larger), small, cases.ravel(), expected.ravel()
+    )
     kept = clusters.clusters if clusters else ()
     sure = {f"cluster_{n}" for n, own in enumerate(kept, 1) if not own.inexact}
 
@@ -107,6 +112,7 @@ def shared_fit(
     fit = replace(
         fit,
         risks=risks,
+        relative=risks,
         effects=pd.concat(
             [
                 effects[:0],

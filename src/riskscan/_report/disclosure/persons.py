@@ -95,6 +95,7 @@ def in_zones(contents: Contents, people: Floats, least: int) -> Contents:
             cells=cells if len(cells) else np.array([inside.argmax()]),
             extra=extra,
             tested_cells=None,
+            probabilities=None,
         )
 
     old = study.counts
@@ -114,17 +115,20 @@ def in_zones(contents: Contents, people: Floats, least: int) -> Contents:
             tables={
                 name: table.drop(columns=["area", "expected"]) if name == "cells" else table
                 for name, table in found.tables.items()
-                if name != "frailties"
+                if name not in ("frailties", "membership")
             },
         )
         for name, found in contents.detections.items()
-        if not found.partition and "membership" not in found.tables
+        if not found.partition and contents.config.detect[name].method != "bayes_partition"
     }
+    against_map = contents.findings.against_map
+    against_map = replace(against_map, clusters=tuple(map(placed, against_map.clusters)))
     lost = [*contents.fits, *(name for name in contents.detections if name not in detections)]
     return replace(
         contents,
         study=replace(study, geography=geography, counts=counts, shapes=shapes, merged=None),
         detections=detections,
+        findings=contents.findings.rewritten(against_map, detections),
         stability={},
         fits={},
         withheld=np.ones(counts.cases.shape, bool),

@@ -33,9 +33,10 @@ function draw() {
   slider.disabled = Number.isInteger(layer.only);
   if (slider.disabled) slider.value = layer.only;
   const period = periodNow();
-  const { fills, keys } = coloured(layer, period, data.clusters[state.cluster]);
+  const { fills, keys, predicted = [] } = coloured(layer, period, data.clusters[state.cluster]);
   paths.forEach((path, area) => (path.style.color = fills[area]));
-  element("legend").replaceChildren(...legend(layer, period, keys));
+  element("legend").replaceChildren(...legend(layer, period, keys, predicted));
+  element("predicted").setAttribute("d", predicted.map((area) => paths[area].getAttribute("d")).join(""));
   element("when").textContent = element("period").ariaValueText = data.periods[period] ?? "all";
   data.clusters.forEach((cluster, at) => {
     const faint = state.cluster < 0 ? !cluster.stays.some(during(period)) : at !== state.cluster;
@@ -70,9 +71,17 @@ function showChosen() {
   });
 }
 
+// The first screen has the largest findings, and a button for the rest.
+function showAll(all) {
+  const shown = Number(element("clusters")?.dataset.shown);
+  items.forEach((item, at) => (item.hidden = !all && at >= shown));
+  if (element("rest")) element("rest").hidden = all;
+}
+
 // Choosing the same cluster again, or -1, shows the whole map.
 function choose(at) {
   state.cluster = at === state.cluster ? -1 : at;
+  if (items[at]?.hidden) showAll(true);
   showChosen();
   if (state.cluster < 0) zoom.all();
   else {
@@ -113,6 +122,7 @@ items.forEach((item, at) => {
     const next = items[at + { ArrowDown: 1, ArrowUp: -1 }[event.key]];
     if (!next) return;
     event.preventDefault();
+    if (next.hidden) showAll(true);
     next.querySelector("button").focus();
   });
   pins[at].addEventListener("click", () => choose(at));
@@ -131,6 +141,11 @@ element("areas").addEventListener("pointerover", (event) => {
   element("tip").hidden = event.pointerType === "touch";
 });
 element("areas").addEventListener("pointerleave", () => (element("tip").hidden = true));
+element("rest")?.addEventListener("click", () => {
+  const first = items.find((item) => item.hidden);
+  showAll(true);
+  first.querySelector("button").focus();
+});
 element("zoom-in").addEventListener("click", () => zoom.by(0.6));
 element("zoom-out").addEventListener("click", () => zoom.by(1 / 0.6));
 element("zoom-all").addEventListener("click", reset);
@@ -140,6 +155,7 @@ element("search").addEventListener("input", search);
 element("search").addEventListener("focus", () => element("names").append(...data.labels.map((label) => new Option(label))), { once: true });
 addEventListener("beforeprint", () => {
   choose(-1); // on paper, nobody can zoom out to the other clusters
+  showAll(true);
   items.slice(0, 12).forEach((_, at) => unfold(at, true));
 });
 addEventListener("afterprint", showChosen);
@@ -152,6 +168,7 @@ addEventListener("pageshow", () => {
 element("beside")?.append(element("details")); // there is no list to fill it
 // On a phone, what is scrolled to must come to lie beneath the map and the figures under it.
 new ResizeObserver(measureView).observe(view);
+showAll(false);
 showChosen();
 draw();
 element("map").dataset.ready = "true";

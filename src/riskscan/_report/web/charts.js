@@ -61,6 +61,7 @@ function drawChart(holder, chart) {
     stroke(known(upper).map((at) => `M${x(at)} ${y(chart.lower[at])}V${y(upper[at])}`).join(""), "#a9c9e3", Math.min(0.9 * slot, 14));
     const half = Math.min(0.45 * slot, 7);
     stroke(known(upper).map((at) => `M${x(at) - half} ${y(chart.risk[at])}h${2 * half}`).join(""), "var(--low)", 2.5);
+    stroke(chart.predicted.map((at) => `M${x(at) - half} ${y(chart.risk[at])}h${2 * half}`).join(""), "#888", 3);
     stroke(known(crosses).map((at) => `M${x(at) - 3} ${y(crosses[at]) - 3}l6 6m0-6l-6 6`).join(""), "#000", 1);
   }
   curves.forEach((shares, inside) => {

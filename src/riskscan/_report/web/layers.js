@@ -6,6 +6,7 @@ const unpack = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.c
 const unpacked = (holder, key) => (typeof holder[key] === "string" ? (holder[key] = unpack(holder[key])) : holder[key]);
 const series = (holder, key, area) => data.periods.map((_, period) => unpacked(holder, key)[period * areaCount + area]);
 const isWithheld = (cell) => Boolean(data.counts?.withheld && unpacked(data.counts, "withheld")[cell]);
+const isPredicted = (cell) => data.counts && Number.isNaN(unpacked(data.counts, "cases")[cell]) && !isWithheld(cell);
 const modelOf = (layer) => data.models[layer.model ?? 0];
 const pools = (layer) => !layer.share && layer.column !== "p_exceed";
 const SHADES = { high: "#e0776b", low: "#6ba6d1", mixed: "#b083bd", both: "#c9a6d4" };
@@ -39,7 +40,9 @@ function coloured(layer, period, chosen) {
   if (layer.colours) {
     const colour = (value) => (Number.isNaN(value) ? "#8c8c8c" : layer.colours[layer.cuts.filter((cut) => value >= cut).length]);
     const fills = data.labels.map((_, area) => colour(valueOf(layer, area, period)));
-    return { fills, keys: fills.includes("#8c8c8c") ? [["#8c8c8c", data.withholds ? "withheld or unknown" : "unknown"]] : [] };
+    const cells = (area) => (period < 0 ? [...data.periods.keys()] : [period]).map((at) => at * areaCount + area);
+    const predicted = "model" in layer ? [...fills.keys()].filter((area) => cells(area).every(isPredicted)) : [];
+    return { fills, predicted, keys: fills.includes("#8c8c8c") ? [["#8c8c8c", data.withholds ? "withheld or unknown" : "unknown"]] : [] };
   }
   const sides = data.labels.map(() => "");
   const clusters = layer.clusters ?? (chosen ? [chosen] : data.clusters);
@@ -51,12 +54,13 @@ function coloured(layer, period, chosen) {
   return { fills: sides.map((side) => SHADES[side] ?? ""), keys };
 }
 
-function legend(layer, period, keys) {
+function legend(layer, period, keys, predicted) {
   const when = data.periods.length === 1 || layer.lasting ? "" : `, ${data.periods[period] ?? "all periods"}`;
   const name = layer.colours || keys.length ? layer.name : "No cluster";
   const parts = [made("span", { class: "name" }, `${name}${when}${keys.length ? ": " : ""}`)];
   for (const [colour, words] of keys)
     parts.push(made("span", { class: "key" }, made("i", { style: `background: ${colour}` }), words), " ");
+  if (predicted.length) parts.push(" ", made("span", { class: "key" }, made("i", { class: "dotted" }), "predicted, with no count"));
   if (data.candidate)
     parts.push(keys.length ? "" : ". ", made("span", { class: "key" }, made("i", { class: "dashed" }), "best candidate, not significant"));
   if (!layer.colours) return parts;
@@ -74,7 +78,7 @@ function figures(layer, area, period) {
   const holds = ({ stays }) => stays.some((stay) => stay[0] === area && during(period)(stay));
   const numbers = data.clusters.flatMap((cluster, at) => (holds(cluster) ? [at + 1] : []));
   if (data.clusters.length)
-    parts.push(numbers.length ? `in cluster${numbers.length > 1 ? "s" : ""} ${numbers.join(", ")}` : "in no listed cluster");
+    parts.push(numbers.length ? `in finding${numbers.length > 1 ? "s" : ""} ${numbers.join(", ")}` : "in no finding");
   if (data.candidate && holds(data.candidate)) parts.push("in the best candidate, which is not significant");
   if (layer.values) {
     const value = valueOf(layer, area, period);
@@ -87,11 +91,11 @@ function figures(layer, area, period) {
     const counted = own.known ? `${written(own.cases, 1)} case${own.cases === 1 ? "" : "s"} against ${expected} expected` : "cases unknown";
     parts.push(!own.withheld ? counted : own.known ? `${counted}, in the periods that are not withheld` : "cases withheld");
     const about = own.withheld ? "about " : "";
-    if (Number.isFinite(own.risk) && period < 0) parts.push(`average risk ${about}${own.risk.toFixed(2)}`);
+    if (Number.isFinite(own.risk) && period < 0) parts.push(`${own.known || own.withheld ? "average" : "predicted"} risk ${about}${own.risk.toFixed(2)}`);
     else if (Number.isFinite(own.risk)) {
       const [lower, upper, p] = ["lower", "upper", "p_exceed"].map((key) => unpacked(modelOf(layer), key)[period * areaCount + area]);
-      parts.push(`risk ${about}${own.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`);
-      if (Number.isFinite(p) && !own.withheld) parts.push(`probability of a risk above 1: ${percent(p)}`);
+      parts.push(`${own.known || own.withheld ? "" : "predicted "}risk ${about}${own.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`);
+      if (Number.isFinite(p) && !own.withheld) parts.push(`probability that it is raised: ${percent(p)}`);
     }
   }
   const when = data.periods.length === 1 ? [] : [data.periods[period] ?? "all periods"];
@@ -109,6 +113,8 @@ function areaChart(layer, area) {
     return { caption, labels, bars, unknown, expected: expected.map((n, at) => (Number.isNaN(cases[at]) ? NaN : n)), marked: [] };
   }
   const [risk, lower, upper] = ["risk", "lower", "upper"].map((key) => series(model, key, area));
-  const caption = "Its risk with a 95% interval (blue), and its cases over those expected (crosses).";
-  return { caption, labels, risk, lower, upper, crosses: cases.map((n, at) => n / expected[at]) };
+  const predicted = [...labels.keys()].filter((at) => Number.isFinite(risk[at]) && isPredicted(at * areaCount + area));
+  const hint = predicted.length ? " A grey risk is predicted, with no count of its own." : "";
+  const caption = `Its risk with a 95% interval (blue), and its cases over those expected (crosses).${hint}`;
+  return { caption, labels, risk, lower, upper, predicted, crosses: cases.map((n, at) => n / expected[at]) };
 }

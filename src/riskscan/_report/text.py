@@ -9,10 +9,8 @@ from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._report.covariates import covariate_effects
 
-_TOLD = 20  # clusters, which fill a terminal
 
-
-def findings(briefing: Briefing, of_run: bool = True) -> list[Note]:
+def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
     """Of a whole run, or of one result in Python."""
     contents, lines = briefing.contents, briefing.lines
     texts = []
@@ -20,20 +18,21 @@ def findings(briefing: Briefing, of_run: bool = True) -> list[Note]:
         texts.append(f"The data hold {briefing.data}.")
         if of_run or contents.detections or contents.fits:
             texts += [f"{briefing.headline}.", *briefing.summary]
-        texts += [f"  {line.text(briefing.varied)}" for line in lines[:_TOLD]]
-        texts += [f"  And {len(lines) - _TOLD} more, which the report lists."] * (
-            len(lines) > _TOLD
-        )
-        texts += [*filter(None, [briefing.key, " ".join(briefing.premises)]), *briefing.risks]
+        texts += [f"  {line.text}" for line in lines[: briefing.shown]]
+        whole = "the report lists" if of_run else "the tables list"
+        texts += [f"  And {briefing.rest}, which {whole}."] * bool(briefing.rest)
+        texts += filter(None, [briefing.key, " ".join(briefing.premises)])
         texts += covariate_effects(contents)
-        texts += verdicts(contents) if of_run else []
+        # A joint model's gain says nothing of the findings, most of which are gradual.
+        two_steps = any(model.clusters for model in contents.config.models.values())
+        texts += held_out_gains(contents) if of_run and two_steps else []
         texts += filter(None, [contents.disclosure])
     texts += [f"Study {name}: {blocks[0].text}" for name, blocks in contents.studies.items()]
     title = [Note(contents.title)] * bool(of_run and contents.title)
     return [*title, *(Note(text, warning=True) for text in briefing.warnings), *map(Note, texts)]
 
 
-def verdicts(contents: Contents) -> Iterator[str]:
+def held_out_gains(contents: Contents) -> Iterator[str]:
     """Each model with clusters against its own twin without them."""
     fits = {k: fit for k, fit in contents.fits.items() if contents.config.models[k].has_clusters}
     if any(fit.held_out is None for fit in fits.values()):

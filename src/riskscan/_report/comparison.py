@@ -1,0 +1,74 @@
+"""The report's section that sets each method's own clusters beside the findings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from riskscan._errors import plural
+from riskscan._findings.places import meet
+from riskscan._report.briefing import Briefing
+from riskscan._report.contents import Block
+from riskscan._report.digits import capital, percent
+from riskscan._report.finders import Finder
+from riskscan._report.lines import Line
+from riskscan._report.sentences import Told
+from riskscan._report.tables import table_block
+
+_NAMED = 2  # clusters in one entry of the table
+
+
+def matches(line: Line, finder: Finder) -> list[Told]:
+    """Return the method's significant clusters that meet this finding."""
+    told, weight = line.told, line.told.contents.weight
+    return [
+        Told(told.contents, finder, number)
+        for number, cluster in finder.found.kept().items()
+        if finder.kind == told.finder.kind
+        and cluster.direction == told.cluster.direction
+        and meet(cluster.cells, told.cluster.cells, weight)
+    ]
+
+
+def compared(briefing: Briefing) -> Iterator[Block]:
+    lines, contents = briefing.lines, briefing.contents
+    if len(briefing.finders) < 2:
+        return
+    for finder in briefing.finders:
+        yield Block("text", f"{capital(finder.label)} {_in_all(briefing, finder)}")
+    if lines and briefing.tested:
+        columns = {
+            finder.label.removeprefix("the "): [_entry(line, finder) for line in lines]
+            for finder in briefing.tested
+        }
+        table = pd.DataFrame({"finding": [line.number for line in lines], **columns})
+        yield table_block("Each finding, and the clusters of each method that meet it", table)
+        yield Block(
+            "text",
+            "Two places meet if they share over a quarter of the smaller one's expected cases. The "
+            "methods see the same cases, so their agreement is no independent confirmation.",
+        )
+    if len(contents.detections) > 1:
+        caption = "Cells that two detectors share. Each part of a partition counts as high or low"
+        yield table_block(caption, contents.overlap, folded=bool(lines))
+
+
+def _in_all(briefing: Briefing, finder: Finder) -> str:
+    if not (finder.tested and (count := len(finder.found.kept()))):
+        return briefing.nothing(finder)
+    met = {told.number for line in briefing.lines for told in matches(line, finder)}
+    rest = f", of which {count - len(met) if met else 'none'} " if len(met) < count else ""
+    return f"lists {plural(count, 'cluster')}{rest and rest + 'would add to the findings'}."
+
+
+def _entry(line: Line, finder: Finder) -> str:
+    told = line.told
+    if not (same := matches(line, finder)):
+        return (
+            "none" if finder.could_find(told.finder, told.cluster, told.contents) else "not sought"
+        )
+    inside = np.isin(told.cluster.cells, np.concatenate([other.cluster.cells for other in same]))
+    share = np.average(inside, weights=told.contents.weight[told.cluster.cells])
+    named = [f"its cluster {other.number}, {other.measure}" for other in same[:_NAMED]]
+    named += [f"and {len(same) - _NAMED} more"] * (len(same) > _NAMED)
+    return f"{'; '.join(named)} (holding {'all' if inside.all() else percent(share)} of it)"

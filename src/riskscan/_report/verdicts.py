@@ -1,0 +1,81 @@
+"""A finding in plain words, against the whole map: how much, how sure, and how sharp."""
+
+from dataclasses import dataclass
+
+from riskscan._findings.finding import Finding
+from riskscan._report.digits import p_equals, ratios
+from riskscan._report.sentences import Told
+
+_EDGES = {
+    True: "It stands out sharply from its surroundings.",
+    False: "No sharp edge was found around it.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict(Told):
+    finding: Finding
+    tested: Told | None  # the scan's cluster whose p-value it has
+
+    @property
+    def _times(self) -> str:
+        if not self.ratio:
+            return ""
+        ratio, *limits = ratios(*self.ratio)
+        interval = f" ({limits[0]} to {limits[1]})" if limits else ""
+        return f"Risk {ratio} times that of the whole map{interval}."
+
+    @property
+    def ratio(self) -> tuple[float, ...]:
+        ratio = self._ratio()
+        # Blurring a few cases can move a limit across 1.
+        return ratio[:1] if self.cluster.inexact and self._holds_one(ratio) else ratio
+
+    @staticmethod
+    def _holds_one(ratio: tuple[float, ...]) -> bool:
+        return len(ratio) == 3 and ratio[1] < 1 < ratio[2]
+
+    @property
+    def _is_confirmed(self) -> bool:
+        return bool(self.tested and self.tested.cluster.significant)
+
+    @property
+    def verdict(self) -> str:
+        """What a scan looked for and did not confirm is no more than very likely."""
+        doubted = self.contents.findings.scans and not self._is_confirmed
+        return "Very likely" if doubted and super().verdict == "Almost certain" else super().verdict
+
+    @property
+    def measure(self) -> str:
+        """A model's finding has a scan's p-value beside its probability only if that passed."""
+        if self.finding.basis == "model" and self._is_confirmed:
+            return f"{super().measure}; {p_equals(self.cluster.p_value, self.cluster.inexact)}"
+        return super().measure
+
+    @property
+    def remark(self) -> str:
+        if self.finding.basis == "model":
+            return _EDGES.get(self.cluster.extra.get("abrupt"), "")  # type: ignore[arg-type]
+        assert self.tested is not None
+        texts = ["Its outline and size are unsure."] * bool(self.contents.findings.model)
+        if self._holds_one(self.ratio) and self.tested.cluster.extra.get("round", 1) > 1:
+            texts.append("It stands out only once the stronger findings are set aside.")
+        return " ".join([*texts, self.tested.remark]).strip()
+
+    @property
+    def explanation(self) -> str:
+        tested = self.tested
+        if self.finding.basis == "scan":
+            assert tested is not None
+            alone = " The model, which smooths a weak excess away, is not sure of it."
+            return tested.explanation + alone * bool(self.contents.findings.model)
+        margin, low = self.contents.config.findings.margin, self.cluster.direction == "low"
+        limit = f"below {1 / margin:.2f}" if low else f"above {margin:g}"
+        text = f"The probability is that of a risk {limit} in these places together; the edges are "
+        text += "less sure."
+        if tested is None:
+            return text
+        text += f" It meets cluster {tested.number} of {tested.finder.title}"
+        if tested.cluster.significant:
+            return f"{text}, whose p-value it has."
+        return f"{text}, which that test alone cannot tell from chance ({tested.measure})."
