@@ -1,5 +1,6 @@
 # One file is one analysis. Paths are taken from the folder in which you run it.
 # `riskscan check config.yaml` says what was understood. All keys: config/README.md in the project.
+title: Sudden infant deaths in North Carolina
 results: results/quickstart
 seed: 1
 
@@ -18,17 +19,14 @@ map:
   name: NAME
   crs: EPSG:4326  # this file does not say that it is in degrees
 
+# `joint` and `averaged` are the recommended analysis, and the findings come from them.
+# The other two are only compared with those, and can be dropped.
 models:
-  # Finds clusters and risks together, and says how probable each cluster is.
-  joint: {find_clusters: true}
-  # The same model without clusters, by PyMC.
-  smooth: {spatial: bym2, interaction: IV}
-
-# Scans give p-values. They allow for a trend of the whole map, and for overdispersion.
+  joint: {find_clusters: true}              # risks, smooth or with sharp edges
+  smooth: {spatial: bym2, interaction: IV}  # a smooth model, by PyMC
 detect:
-  greedy:
+  averaged: {method: averaged}              # a test for clusters of any shape
+  greedy:                                   # the greedy scan of Santafé, Adin and Ugarte
     method: gscan
     replicates: 999
     stability: 40  # repeats the search on this many random halves of the cases
-  cylinder:
-    method: kulldorff

@@ -1,9 +1,9 @@
 """Clusters of high and low disease risk in small areas, and risk maps that keep them.
 
     study = riskscan.prepare(table, areas, area="id", period="year", cases="n", population="pop")
-    found = riskscan.detect(study, riskscan.Kulldorff(adjust="time"))
-    fit = riskscan.fit(study, riskscan.Model(find_clusters=True))
-    riskscan.report("report.html", study, detections={"scan": found}, fits={"joint": fit})
+    result = riskscan.analyse(study)
+    result.findings
+    result.report("report.html")
 
 What is listed in `__all__` is public; docs/python.md has a worked example. All else may change.
 """
@@ -28,8 +28,10 @@ __all__ = [
     "Kulldorff",
     "Logrank",
     "Model",
+    "Result",
     "RiskscanError",
     "Study",
+    "analyse",
     "detect",
     "fit",
     "prepare",
@@ -54,13 +56,14 @@ if TYPE_CHECKING:
         Model,
     )
     from riskscan._api.preparing import prepare, read
+    from riskscan._api.recommending import Result, analyse
     from riskscan._api.reporting import report
     from riskscan._api.results import Detection, Fit, Study
 else:  # a type checker that saw this would let any misspelt name pass
 
     def __getattr__(name: str) -> Any:
         # Loaded on first use, since every cluster job imports this package to read the Snakefile.
-        modules = ("options", "results", "preparing", "analysing", "reporting")
+        modules = ("options", "results", "preparing", "analysing", "reporting", "recommending")
         for module in modules if name in __all__ else ():
             if found := getattr(importlib.import_module(f"riskscan._api.{module}"), name, None):
                 return found

@@ -19,7 +19,7 @@ from riskscan._models.fitting import fit_model
 from riskscan._report.contents import StoredFit
 
 
-def _running(seed: int, threads: int, origin: str) -> tuple[int, int]:
+def running(seed: int, threads: int, origin: str) -> tuple[int, int]:
     return validate(Whole, seed, f"{origin}, `seed`"), validate(
         Positive, threads, f"{origin}, `threads`"
     )
@@ -54,9 +54,9 @@ def detect(
     Parameters
     ----------
     method
-        For counts `Gscan`, `Kulldorff`, `BayesPartition`, `Cutl`, `Dbsc` or `Ahc`, and for
-        patients `Frailty`, `Exponential` or `Logrank`, as in `Gscan(penalty=1.5)`. Or a method's
-        name, with its options as further keywords: `"gscan", penalty=1.5`.
+        For counts `Averaged`, `Gscan`, `Kulldorff`, `BayesPartition`, `Cutl`, `Dbsc` or `Ahc`,
+        and for patients `Frailty`, `Exponential` or `Logrank`, as in `Gscan(penalty=1.5)`. Or a
+        method's name, with its options as further keywords: `"gscan", penalty=1.5`.
     seed
         The same seed gives the same numbers, here and in the workflow.
     threads
@@ -74,7 +74,7 @@ def detect(
             f"detect: `{chosen.method}` needs {chosen.needs}. Prepare the study from those."
         )
     _check_categories(data, getattr(chosen, "categorical", ()), "detect")
-    seed, threads = _running(seed, threads, "detect")
+    seed, threads = running(seed, threads, "detect")
     found = run_detector(data, chosen, seed, threads)
     tables, stable = {name: table.copy() for name, table in found.tables.items()}, None
     if repeats := getattr(chosen, "stability", 0):
@@ -155,7 +155,7 @@ def fit(  # type: ignore[misc]
             "fit: `clusters` must be what `detect` gave for these areas and periods."
         )
     _check_categories(data, chosen.categorical, "fit")
-    seed, threads = _running(seed, threads, "fit")
+    seed, threads = running(seed, threads, "fit")
     fitted = fit_model(data, chosen, clusters._found if clusters else None, seed, threads)
     tables = StoredFit(**{k: deepcopy(v) for k, v in vars(fitted).items() if k[0] != "_"})
     return Fit(

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from riskscan import _types
-from riskscan._api.results import Detection, Fit, Study, data_of, gathered
-from riskscan._config.analysis import Disclosure
+from riskscan._api.results import Detection, Fit, Study, data_of, gathered, with_findings
+from riskscan._config.analysis import Disclosure, Listing
 from riskscan._config.loading import validate
 from riskscan._errors import RiskscanError
 from riskscan._files import write_text
@@ -23,6 +23,7 @@ def report(
     *,
     disclosure: Mapping[str, int] | None = None,
     title: str | None = None,
+    margin: float | None = None,
 ) -> Path:
     """Write the report of a run, as one HTML file that works offline. Gives its path.
 
@@ -31,12 +32,14 @@ def report(
     path
         It ends in `.html`. A file that is there already is replaced.
     detections, fits
-        Results for this study, under the names that the report is to call them by. A cluster that
-        several find has the figures of the first; models with `find_clusters` come before scans.
+        Results for this study, under the names that the report is to call them by. Its
+        findings come from the best model and the best calibrated scan among them.
     disclosure
         As in a config: `{"min_count": 5}` by default, or as the study's config has it.
     title
         What is studied, such as the disease and place. By default that of the study's config.
+    margin
+        As a config's `findings.margin`: 1.1 by default, or as the study's config has it.
     """
     from riskscan._report.briefing import Briefing
     from riskscan._report.disclosure import shared
@@ -45,12 +48,13 @@ def report(
     data, path = data_of(study, "report"), Path(path).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise RiskscanError(f"report: {path} is no name for a web page. End it in `.html`.")
-    contents = gathered(
-        study, _named(detections, Detection, "detections", data), _named(fits, Fit, "fits", data)
-    )
+    fits = _named(fits, Fit, "fits", data)
+    contents = gathered(study, _named(detections, Detection, "detections", data), fits)
     changes: dict[str, Any] = {}
     if disclosure is not None:
         changes["disclosure"] = validate(Disclosure, disclosure, "report, `disclosure`")
+    if margin is not None:
+        changes["findings"] = validate(Listing, {"margin": margin}, "report")
     if title is not None:
         if not isinstance(title, str):
             raise RiskscanError("report: `title` must be text. Put it in quotes.")
@@ -60,7 +64,7 @@ def report(
     contents = replace(
         contents, config=config, provenance=contents.provenance | {"config": settings}
     )
-    page = render(Briefing(shared(contents)), path.stem, None)
+    page = render(Briefing(shared(with_findings(contents, fits))), path.stem, None)
     try:
         write_text(path, page)
     except OSError as error:

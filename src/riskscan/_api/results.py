@@ -1,7 +1,8 @@
 """What the public functions give, with their figures, maps and displays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib import metadata
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,6 +14,9 @@ from riskscan._config.analysis import Analysis
 from riskscan._config.detectors import Method
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing
+from riskscan._findings.finding import Findings
+from riskscan._findings.joining import Scanned
+from riskscan._findings.listing import as_tested, list_findings
 from riskscan._models.likelihood import arviz_groups
 from riskscan._models.summaries import Fitted
 from riskscan._report import notebook
@@ -97,7 +101,11 @@ class Detection:
         return _outlined(self._study, self.clusters, self.members)
 
     def _alone(self) -> Contents:
-        return gathered(self._study, {self._options.method: self})
+        """Return it with its clusters as they were tested, in the order of `clusters`."""
+        name = self._options.method
+        listed = as_tested(self._study._data, Scanned(name, self._options, self._found))
+        findings = Findings(tuple(listed), scans=(name,) * (not self._found.partition))
+        return replace(gathered(self._study, {name: self}), findings=findings)
 
     def __repr__(self) -> str:
         return notebook.text(self._alone())
@@ -114,7 +122,9 @@ class Fit(Fitted):
     ----------
     risks
         A row for each area and period: risk, its 95% interval, and `p_exceed`, the probability
-        that it is above 1.
+        that it is above 1. It is `predicted` where the cell has no count.
+    relative
+        The same, relative to the whole map in each period. The report shows these.
     parameters, effects, variance
         Parameters on the log scale, effects as relative risks, and their shares of the variance.
     criteria
@@ -145,7 +155,7 @@ class Fit(Fitted):
             self._needs_clusters("plot")
         if period is not None:
             self._data.counts.period_number(str(period))
-        return notebook.plot(self._alone(), what, period, "fit")
+        return notebook.plot(self._contents, what, period, "fit")
 
     def geo_risks(self, period: str | int | None = None) -> "GeoDataFrame":
         """`risks` with each area's geometry, name, cases and expected; of all periods, or of one.
@@ -185,14 +195,25 @@ class Fit(Fitted):
         if self.clusters is None:
             raise RiskscanError(f"{origin}: this model sought no clusters. Set `find_clusters`.")
 
-    def _alone(self) -> Contents:
-        return gathered(self._study, fits={"fit": self})
+    @property
+    def findings(self) -> pd.DataFrame:
+        """The regions whose risk is surely above or below the whole map's, as in `findings.csv`."""
+        return self._contents.findings.table(self._study._data)
+
+    @property
+    def finding_members(self) -> pd.DataFrame:
+        """The areas and periods of each."""
+        return self._contents.findings.members(self._study._data)
+
+    @cached_property
+    def _contents(self) -> Contents:
+        return with_findings(gathered(self._study, fits={"fit": self}), {"fit": self})
 
     def __repr__(self) -> str:
-        return notebook.text(self._alone())
+        return notebook.text(self._contents)
 
     def _repr_html_(self) -> str:
-        return notebook.html(self._alone(), self.parameters, "Parameters, on the log scale")
+        return notebook.html(self._contents, self.parameters, "Parameters, on the log scale")
 
 
 def data_of(study: Study, origin: str) -> _types.StudyData:
@@ -243,3 +264,13 @@ def gathered(
         {name: fit._tables for name, fit in fits.items()},
         provenance=record,
     )
+
+
+def with_findings(contents: Contents, fits: Mapping[str, Fit]) -> Contents:
+    def log_risk(name: str) -> Any:
+        return fits[name]._posterior.log_risk
+
+    found = list_findings(
+        contents.data, contents.config, contents.detections, contents.fits, log_risk
+    )
+    return replace(contents, findings=found)
