@@ -8,18 +8,19 @@ import pytest
 from support import even, patients, planted, prepared, prepared_patients
 
 import riskscan
-from riskscan._api.results import gathered
+from riskscan._api.results import gathered, with_findings
 from riskscan._errors import Note
-from riskscan._evaluate.matching import leaders
 from riskscan._report import courses, places
 from riskscan._report.briefing import Briefing
-from riskscan._report.text import findings
+from riskscan._report.comparison import compared
 from riskscan._report.layers import stays
 from riskscan._report.methods import Methods
 from riskscan._report.tables import comparison
+from riskscan._report.text import briefing_text
 from riskscan._types import Cluster, Clustering
 
 SCAN = riskscan.Kulldorff(replicates=99)
+CORNER = [72, 73, 78, 79, 108, 109, 114, 115]  # the cells of the planted cluster
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +30,7 @@ def study():
 
 def briefing(study, **methods):
     found = {name: riskscan.detect(study, method) for name, method in methods.items()}
-    return Briefing(gathered(study, found))
+    return Briefing(with_findings(gathered(study, found), {}))
 
 
 def made_up(study, **methods):
@@ -43,80 +44,54 @@ def made_up(study, **methods):
     }
     detect = {name: options._section() for name, (options, *_) in methods.items()}
     config = contents.config.model_copy(update={"detect": detect})
-    return Briefing(replace(contents, config=config, detections=found))
+    return Briefing(with_findings(replace(contents, config=config, detections=found), {}))
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_each_cluster_joins_the_likest_earlier_leader(seed):
-    generator = np.random.default_rng(seed)
-    weight, methods, kinds = generator.random(30), np.arange(12) // 4, generator.integers(0, 2, 12)
-    cells = [np.arange(a, min(a + n, 30)) for a, n in generator.integers((0, 1), (20, 14), (12, 2))]
-    truth = []
-    for at, own in enumerate(cells):
-        likeness = {at: 0}
-        for other in {*truth}:
-            both = weight[np.intersect1d(own, cells[other])].sum()
-            small, large = sorted(weight[c].sum() for c in (own, cells[other]))
-            if methods[at] != methods[other] and kinds[at] == kinds[other]:
-                likeness[other] = both / large * (both >= small / 2 and both >= large / 4)
-        truth.append(max(likeness, key=likeness.get))
-    assert leaders(cells, methods, kinds, weight) == truth
-
-
-def test_every_cluster_has_a_line_or_joins_one_and_dissent_is_told(study):
-    own = made_up(
+def test_other_methods_add_no_line_and_are_compared_in_a_section(study):
+    told = made_up(
         study,
-        a=(riskscan.Gscan(), ("high", range(6)), ("low", range(40, 44))),
-        b=(riskscan.Kulldorff(), ("high", range(1, 7)), ("low", range(36, 108))),
-        c=(riskscan.Cutl(), ("high", [140])),
+        a=(riskscan.Gscan(), ("high", range(6)), ("high", [30])),
+        b=(riskscan.Averaged(), ("high", CORNER)),
+        c=(riskscan.Cutl(), ("high", CORNER[:2])),
+        now=(riskscan.Kulldorff(likelihood="trend"),),
     )
-    assert own.headline == "4 clusters: 2 of higher risk and 2 of lower risk"
-    assert [own.numbers_of(finder) for finder in own.finders] == [
-        {1: 1, 2: 2},
-        {1: 1, 2: 3},
-        {1: 4},
-    ]
-    assert [line.support() for line in own.lines] == [
-        "Found by the greedy scan and Kulldorff's scan; not by CutL.",
-        "Found by the greedy scan; in part by Kulldorff's scan.",  # CutL seeks no low cluster
-        "Found by Kulldorff's scan; in part by the greedy scan.",
-        "Found by CutL; not by the greedy scan or Kulldorff's scan.",
-    ]
-    assert "overlap share their cases" in own.key
-    assert own.summary == [
-        "2 methods agree on cluster 1.",
-        "A single method finds each of clusters 2 to 4.",
-    ]
+    assert told.headline == "Higher risk in 1 place" and told.lines[0].finding.source.scan == "b"
+    assert "greedy" not in str(briefing_text(told)) and "CutL" not in str(briefing_text(told))
+    blocks = list(compared(told))
+    assert blocks[0].text == "The greedy scan lists 2 clusters, of which 2 meet no finding."
+    (row,) = next(block for block in blocks if block.kind == "table").body[1]
+    assert row[1] == "none" and "holding all" in row[2] and "%" in row[3] and row[4] == "not sought"
 
 
-def test_a_method_that_asks_another_question_does_not_dissent(study):
-    own = made_up(
-        study,
-        a=(riskscan.Gscan(), ("high", range(6))),
-        now=(riskscan.Kulldorff(prospective=True),),
-        level=(riskscan.Cutl(cutoff=0.01),),
-        trends=(riskscan.Kulldorff(likelihood="trend"),),
-    )
-    assert own.lines[0].support() == "" and own.summary[0] == "Found by the greedy scan."
+def test_a_false_alarm_of_a_worse_calibrated_scan_does_not_lead():
+    study = prepared_patients(*patients())
+    told = made_up(study, a=(riskscan.Exponential(), ("high", [1])), b=(riskscan.Frailty(),))
+    assert told.headline == "No cluster was found" and "does not confirm" in told.summary[-1]
 
 
-def test_the_text_says_how_many_clusters_it_leaves_to_the_report(study):
-    own = made_up(study, a=(riskscan.Gscan(), *(("high", [cell]) for cell in range(23))))
-    said = [note.text for note in findings(own)]
-    assert len(own.lines) == 23 and "23 clusters of higher risk." in said
-    assert said[said.index("  And 3 more, which the report lists.") - 1].startswith("  20. ")
+def test_higher_risks_come_first_and_the_largest_of_many_fill_the_first_screen():
+    table, areas = planted(side=8, periods=1, risk=1, mean=200)
+    table["people"], lows, highs = 10_000, range(0, 16, 2), range(32, 52, 2)
+    table.loc[lows, "cases"], table.loc[highs, "cases"] = 20, 400 + 10 * np.array(highs)
+    clusters = [("low", [at]) for at in lows] + [("high", [at]) for at in highs]
+    told = made_up(prepared(table, areas), a=(riskscan.Gscan(), *clusters))
+    said = [note.text for note in briefing_text(told)]
+    assert "Higher risk in 10 places, and lower risk in 8 places." in said
+    assert [each.cluster.cells[0] for each in told.tolds[:10]] == [*reversed(highs)]
+    rest = "  And 2 more of higher risk and 8 more of lower risk, which the report lists."
+    assert said[said.index(rest) - 1].startswith("  8. ")
 
 
 def test_a_line_has_the_figures_of_the_table(study):
     own = briefing(study, scan=SCAN)
-    row, line = riskscan.detect(study, SCAN).clusters.iloc[0], own.lines[0].text(True)
+    row, line = riskscan.detect(study, SCAN).clusters.iloc[0], own.lines[0].text
     cases, expected, excess, ratio, lower, upper = map(
         float, re.search(r"(\d+) cases against ([\d.]+) expected: (\d+) more\. Risk ([\d.]+) "
-        r"times that elsewhere \(([\d.]+) to ([\d.]+)\)", line).groups()
+        r"times that of the whole map \(([\d.]+) to ([\d.]+)\)", line).groups()
     )  # fmt: skip
     assert (cases, expected) == pytest.approx((row["cases"], row["expected"]), abs=0.5)
     assert excess == pytest.approx(cases - expected, abs=0.5)
-    assert lower < ratio == pytest.approx(row["relative_risk"], abs=0.06) and ratio < upper
+    assert lower < ratio == pytest.approx(cases / expected, abs=0.06) and ratio < upper
     assert "2003 to 2004." in line and line.endswith("Strong evidence (p = 0.01).")
     chart = courses.chart(own.tolds[0])
     assert chart["marked"] == [0, 0, 1, 1] and sum(chart["bars"][2:]) == cases
@@ -145,7 +120,7 @@ def test_a_chart_keeps_every_digit_of_a_large_count():
 
 def test_doubtful_methods_come_last_and_claim_no_evidence(study):
     own = briefing(study, old=riskscan.Cutl(test="published"), scan=SCAN)
-    assert own.tolds[0].finder.name == "scan" and own.warnings[0].startswith("CutL")
+    assert own.findings.scans == ("scan",) and own.warnings[0].startswith("CutL")
     told = briefing(study, old=riskscan.Cutl(test="published")).tolds[0]
     assert told.verdict == "Not to be relied on" and len(told.ratio) == 1
     fit = riskscan.fit(study, engine="laplace", draws=100)
@@ -158,7 +133,7 @@ def test_doubtful_methods_come_last_and_claim_no_evidence(study):
 def test_nothing_found_is_said_and_no_candidate_is_numbered():
     own = briefing(even(), scan=SCAN, parts=riskscan.Dbsc())
     assert own.headline == "No cluster was found" and not own.lines
-    assert "may be chance (p = " in own.summary[0] and "with no test" in own.summary[1]
+    assert "may be chance (p = " in own.summary[0] and "could have been missed" in own.summary[1]
     one_sided = briefing(even(), scan=replace(SCAN, direction="high")).summary[0]
     assert "only for high clusters" in one_sided and "only for" not in own.summary[0]
 
@@ -177,7 +152,9 @@ def test_places_go_by_names_then_regions_and_by_size():
     def said(frame, **keys):
         return places.place(gathered(prepared(table, frame, map=keys)), cells)
 
-    assert said(areas) == "areas 005, 004, 003 and 2 more, 2002 to 2004, mostly 2002 to 2003"
+    assert said(areas) == (
+        "areas 005, 004, 003 and 2 more, 2002 to 2003 (in part at other times too)"
+    )
     assert said(areas, region="region").startswith("5 areas of west and east, ")
     named = areas.assign(name=[f"Town {n}" for n in range(1, 17)])
     assert said(named).startswith("Town 5, Town 4, Town 3 and 2 more areas, ")
@@ -198,6 +175,7 @@ def test_the_maps_stays_are_the_clusters_cells(seed):
             riskscan.Kulldorff(max_share=0.2, max_radius=3, replicates=199, p_value="gumbel"),
             "20% of the expected cases|3 km|199 Monte Carlo|Abrams",
         ),
+        (riskscan.Averaged(replicates=39), "random connected shapes|weighted mean|Kulldorff 1997"),
         (riskscan.Kulldorff(likelihood="permutation", prospective=True), "2005|Kulldorff 2001"),
         (riskscan.BayesPartition(iterations=200, pi0=0.8), "0.8 for no cluster|200 sweeps"),
         (riskscan.Cutl(cutoff=0.0015, replicates=99), "0.0015 cases per person|Więckowska"),
@@ -216,7 +194,7 @@ def test_the_paragraph_has_the_settings_and_a_reference_for_each_citation(study,
     listed = [re.match(r"(\w+).*?\((\d{4})\)", entry).groups() for entry in methods.references]
     assert cited and set(cited) == set(listed)
     for line in own.lines:
-        assert not re.search(r"\b(nan|inf|None)\b", f"{line.text(True)} {courses.chart(line.told)}")
+        assert not re.search(r"\b(nan|inf|None)\b", f"{line.text} {courses.chart(line.told)}")
 
 
 def test_a_later_model_is_described_by_what_differs(study):

@@ -10,7 +10,7 @@ from support import with_variation
 
 from riskscan._config.detectors import Cutl, Frailty, Gscan, Logrank
 from riskscan._config.likelihoods import LIKELIHOODS
-from riskscan._config.sweeps import Exponential, Kulldorff
+from riskscan._config.sweeps import Averaged, Exponential, Kulldorff
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
 from riskscan._scans.replicates import null_statistics
@@ -43,6 +43,10 @@ METHODS = {
     "`normal`, skewed and weighted": kulldorff(likelihood="normal", min_cases=3),
     "`permutation`, prospective by weekday": kulldorff(
         likelihood="permutation", adjust="weekday", prospective=True
+    ),
+    "`averaged`": Averaged(published=True, adjust="time"),
+    "`averaged`, permutation, prospective": Averaged(
+        published=True, likelihood="permutation", prospective=True
     ),
     "`cutl`": Cutl(),
     "`cutl`, with a cut-off": Cutl(cutoff=0.001),

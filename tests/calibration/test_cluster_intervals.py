@@ -12,6 +12,9 @@ from riskscan._config.detectors import Gscan
 from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._evaluate.intervals import ratio_interval
+from riskscan._findings.finding import Findings
+from riskscan._findings.joining import Scanned
+from riskscan._findings.listing import as_tested
 from riskscan._random import stream
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
@@ -54,8 +57,9 @@ def test_coverage(row, planted):
     for number in range(DATASETS):
         generator = stream(3, row, str(planted), number)
         study = scans.data(row, replace(SETTING, sd=0), generator, planted)
-        found = {"scan": run_detector(study, options, number)}
-        for told in Briefing(Contents(config, study, found)).tolds:
+        found = run_detector(study, options, number)
+        listed = Findings(tuple(as_tested(study, Scanned("scan", options, found))))
+        for told in Briefing(Contents(config, study, {"scan": found}, findings=listed)).tolds:
             if len(told.ratio) == 3:
                 true, cases = truth(told, planted[study.patients is not None]), told.cluster.cases
                 usual = ratio_interval(

@@ -13,7 +13,7 @@ from support import ROOT, assert_level
 
 import riskscan
 from riskscan._config.detectors import Gscan
-from riskscan._config.sweeps import Kulldorff
+from riskscan._config.sweeps import Averaged, Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
@@ -23,6 +23,7 @@ from riskscan._types import Counts
 DATASETS, SHUFFLES, DAYS = 400, 200, 42
 DAILY = {"likelihood": "permutation", "prospective": True, "adjust": "weekday"}
 SCANS = {
+    "`averaged`": Averaged(replicates=99),
     "`gscan`": Gscan(),
     "`kulldorff`": Kulldorff(replicates=99),
     "daily": Kulldorff(**DAILY, max_duration="7 days", replicates=99),

@@ -57,8 +57,8 @@ def _in_all(briefing: Briefing, finder: Finder) -> str:
     if not (finder.tested and (count := len(finder.found.kept()))):
         return briefing.nothing(finder)
     met = {told.number for line in briefing.lines for told in matches(line, finder)}
-    rest = f", of which {count - len(met) if met else 'none'} " if len(met) < count else ""
-    return f"lists {plural(count, 'cluster')}{rest and rest + 'would add to the findings'}."
+    rest = f", of which {count - len(met)} meet{'s' * (count - len(met) == 1)} no finding"
+    return f"lists {plural(count, 'cluster')}{rest * (len(met) < count)}."
 
 
 def _entry(line: Line, finder: Finder) -> str:
