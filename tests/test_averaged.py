@@ -100,7 +100,7 @@ def test_p_values_are_uniform_without_a_cluster():
     study, options = layouts.generated(60, 3, 4, 0.7), Averaged(published=True, replicates=19)
     shares, generator = study.counts.expected.ravel(), np.random.default_rng(0)
     p_values = []
-    for number in range(200):
+    for number in range(250):
         cases = generator.multinomial(700, shares / shares.sum()).reshape(3, 60)
         scan = make_scan(layouts.with_cases(study, cases), options, number)
         null = null_statistics(scan, range(19), 1).max(axis=1)
@@ -134,7 +134,7 @@ def test_the_outline_follows_a_strong_cluster_that_no_window_has():
     row, column = np.divmod(table.index, 14)
     comb = (column > 1) & (column < 11) & ((row == 3) | ((column % 2 == 0) & (row > 3) & (row < 8)))
     table["cases"] = np.random.default_rng(1).poisson(table["people"] / 200 * np.where(comb, 2, 1))
-    study = prepared(table, areas, map={"contiguity": "rook"})
+    study = prepared(table, areas)
     found = riskscan.detect(study, riskscan.Averaged(published=True, **FEW))
     listed = table["id"].isin(found.members.query("cluster == 1")["area"])
     assert (listed != comb).sum() <= 2

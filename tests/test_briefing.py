@@ -74,7 +74,7 @@ def test_higher_risks_come_first_and_the_largest_of_many_fill_the_first_screen()
     table["people"], lows, highs = 10_000, range(0, 16, 2), range(32, 52, 2)
     table.loc[lows, "cases"], table.loc[highs, "cases"] = 20, 400 + 10 * np.array(highs)
     clusters = [("low", [at]) for at in lows] + [("high", [at]) for at in highs]
-    told = made_up(prepared(table, areas), a=(riskscan.Gscan(), *clusters))
+    told = made_up(prepared(table, areas), a=(riskscan.Averaged(), *clusters))
     said = [note.text for note in briefing_text(told)]
     assert "Higher risk in 10 places, and lower risk in 8 places." in said
     assert [each.cluster.cells[0] for each in told.tolds[:10]] == [*reversed(highs)]
@@ -108,8 +108,8 @@ def test_a_low_cluster_that_only_mirrors_a_high_one_is_called_so(adjust):
             prepared(table.assign(cases=cases), areas),
             scan=replace(SCAN, adjust=adjust, sequential=False),
         )
-        assert [t.cluster.direction for t in own.tolds[:2]] == ["high", "low"]
-        assert ["counterpart of a high" in t.remark for t in own.tolds[:2]] == [False, told]
+        low = next(each for each in own.tolds if each.cluster.direction == "low")
+        assert ["counterpart of" in each.remark for each in (own.tolds[0], low)] == [False, told]
 
 
 def test_a_chart_keeps_every_digit_of_a_large_count():

@@ -72,7 +72,7 @@ def filled(page):
 
 def test_the_first_screen_has_the_warning_the_result_and_every_cluster(page, path):
     assert [file.name for file in path.parent.iterdir()] == [path.name]
-    expect(page.locator("h1")).to_have_text("2 clusters: 1 of higher risk and 1 of lower risk")
+    expect(page.locator("h1")).to_have_text("Higher risk in 1 place, and lower risk in 1 place")
     boxes = [page.locator(part).first.bounding_box() for part in (".warning", "h1", "#map", "ol")]
     assert boxes[0]["y"] < boxes[1]["y"]
     assert max(box["y"] + box["height"] for box in boxes) < DESKTOP["height"]
@@ -120,7 +120,7 @@ def test_all_of_it_works_by_keyboard(page, analysis):
     tab_to("#period")
     page.keyboard.press("ArrowRight")
     assert filled(page) == [41, 47, 48] and page.get_attribute("#period", "aria-valuetext") == "a"
-    risk = analysis[2]["<u>m"].risks.query("area == '025'").iloc[0]
+    risk = analysis[2]["<u>m"].relative.query("area == '025'").iloc[0]
     expect(page.locator("#area")).to_have_text("Ávila (025)")
     expect(page.locator("#figures")).to_contain_text(
         f"risk {risk['risk']:.2f} ({risk['lower']:.2f} to {risk['upper']:.2f})"
@@ -144,7 +144,10 @@ def test_each_layer_has_its_legend_and_an_areas_sums_are_right(page, analysis):
         assert filled(page)
     page.fill("#period", "-1")
     page.locator("#areas path").nth(20).hover()
-    sums = analysis[0].counts.query("area == '021'").dropna()[["cases", "expected"]].sum()
+    counts = analysis[0].counts.dropna()
+    totals = counts.groupby("period")[["cases", "expected"]].transform("sum")
+    counts["expected"] *= totals["cases"] / totals["expected"]
+    sums = counts.query("area == '021'")[["cases", "expected"]].sum()
     told = re.search(r"(\d+) cases against ([\d.]+) expected", page.text_content("#tip"))
     assert list(map(float, told.groups())) == pytest.approx(sums.tolist(), abs=0.5)
     page.fill("#search", "nowhere")
@@ -187,7 +190,8 @@ def test_a_model_of_one_period_is_shown_for_that_period(browser, analysis, tmp_p
     with opened(
         browser, riskscan.report(tmp_path / "r.html", analysis[0], fits={"m": fit})
     ) as page:
-        expect(page.locator("#legend")).to_contain_text("Risk relative to the expected, b")
+        page.select_option("#layer", label="Risk relative to the whole map")
+        expect(page.locator("#legend")).to_contain_text("Risk relative to the whole map, b")
         page.select_option("#layer", label="Cases over expected cases")
         page.fill("#period", "-1")
         page.fill("#search", "avila")

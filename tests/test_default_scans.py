@@ -174,7 +174,7 @@ def test_it_says_when_expected_counts_were_rescaled():
         text = repr(
             riskscan.detect(prepared(table.assign(due=due), areas, expected="due"), SCANS[1])
         )
-        assert ("has 2.0 times its expected cases. A scan rescales" in text) == told
+        assert ("2.0 times the cases of the standard that was given. Expected" in text) == told
 
 
 def test_strata_that_a_likelihood_would_ignore_stop_it():

@@ -15,7 +15,7 @@ import riskscan
 LEAST = 5
 FEW = {"replicates": 19}
 SCANS = [
-    {"a": riskscan.Gscan(**FEW), "b": riskscan.Kulldorff(**FEW)},
+    {"a": riskscan.Gscan(**FEW), "b": riskscan.Averaged(**FEW)},
     {"a": riskscan.Kulldorff(secondary="all", **FEW), "b": riskscan.Dbsc()},
     {"a": riskscan.Cutl(**FEW), "b": riskscan.Kulldorff(likelihood="bernoulli", **FEW)},
 ]
@@ -46,7 +46,8 @@ def test_no_small_count_can_be_read_or_worked_out(seed, tmp_path):
         side=4, periods=periods, risk=generator.uniform(2, 8), mean=mean, seed=seed
     )
     study = prepared(table, areas, standardise=["overall", "period"][seed % 2], cumulative=False)
-    reader = reported(tmp_path, study, SCANS[seed % 3])
+    fits = {"m": riskscan.fit(study, engine="laplace", draws=100)} if seed % 4 < 2 else None
+    reader = reported(tmp_path, study, SCANS[seed % 3], fits)
     cases = study.counts["cases"].to_numpy().reshape(periods, -1)
     assert small(cases) and small(reader.counts_on_show()) == []
     assert reader.pinned(cases, LEAST) == []
@@ -67,7 +68,7 @@ def test_no_person_is_named_or_located(seed, tmp_path):
     table = pd.DataFrame({"id": ids, "x": x, "y": y, "ill": 1 * ill, "well": 1 * ~ill})
     table["days"] = generator.exponential(np.where(ill, 0.1, 1))
     keys, method = [
-        ({"cases": "ill", "controls": "well"}, riskscan.Kulldorff(likelihood="bernoulli", **FEW)),
+        ({"cases": "ill", "controls": "well"}, riskscan.Averaged(likelihood="bernoulli", **FEW)),
         ({"cases": "ill", "controls": "well"}, riskscan.Gscan(**FEW)),
         ({"time": "days", "event": "ill"}, riskscan.Exponential(**FEW)),
         (
@@ -154,12 +155,12 @@ def test_a_models_risks_do_not_tell_the_counts(tmp_path):
     )
     reader = reported(tmp_path, study, {}, {"m": fit})
     told = pd.DataFrame(
-        {key: reader.array(reader.data["models"][0], key)[0] for key in fit.risks.columns[2:]}
+        {key: reader.array(reader.data["models"][0], key)[0] for key in fit.risks.columns[2:6]}
     )
     possible = table["cases"].groupby([told[key] for key in told]).transform("nunique")
     assert (possible[table["cases"].between(1, 4)] > 1).all()
     assert told["risk"][table["cases"] > LEAST].tolist() == pytest.approx(
-        fit.risks["risk"][table["cases"] > LEAST]
+        fit.relative["risk"][table["cases"] > LEAST]
     )
 
 
@@ -177,7 +178,7 @@ def test_a_withheld_cells_risk_is_that_of_a_fit_without_its_count(tmp_path):
     ]
     assert table["cases"][11] <= LEAST
     assert told == pytest.approx(
-        fits["less"][1].risks.loc[11, ["risk", "lower", "upper"]].tolist(), rel=0.15
+        fits["less"][1].relative.loc[11, ["risk", "lower", "upper"]].tolist(), rel=0.15
     )
 
 

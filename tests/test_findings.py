@@ -101,10 +101,10 @@ def test_no_area_is_in_two_places_and_no_area_is_lost(seed):
     assert sorted(areas) == np.unique(np.concatenate(given) % 20).tolist()
 
 
-def joined(risks, *clusters, sd=0.01, scan=None):
+def joined(risks, *clusters, sd=0.01, scan=None, smoothed=False):
     """The table for draws about these risks, and a scan with these cells and p-values."""
     study, draws = draws_about(risks, sd)
-    counts = study.counts.by_period()
+    counts, draws = study.counts.by_period(), draws_about(risks**0)[1] if smoothed else draws
     found = tuple(
         Cluster(
             "high", c, counts.cases.flat[c].sum(), counts.expected.flat[c].sum(), 20, p, p < 0.05
@@ -117,7 +117,13 @@ def joined(risks, *clusters, sd=0.01, scan=None):
         models={"m": {}},
     )
     fit = FitTables(None, None, pd.DataFrame({"converged": [True]}), None, None, (), relative=None)
-    return list_findings(study, config, {"scan": Clustering(found)}, {"m": fit}, lambda _: draws)
+    return list_findings(
+        study,
+        config,
+        {"scan": Clustering(found, {"null": pd.DataFrame({"high": [5.0] * 99})})},
+        {"m": fit},
+        lambda _: draws,
+    )
 
 
 def test_a_models_finding_has_the_p_value_of_the_cluster_that_it_meets():
@@ -133,6 +139,11 @@ def test_a_models_finding_has_the_p_value_of_the_cluster_that_it_meets():
 def test_what_only_the_scan_sees_is_listed_if_it_is_well_past_the_margin():
     risks = risks_with(([0], [0], 1.6), ([0], [20], 1.2))
     found = joined(risks, ([0], 0.01), ([20], 0.01), sd=0.5)
+    assert [(f.basis, f.cluster.cells.tolist()) for f in found.listed] == [("scan", [0])]
+
+
+def test_a_model_that_is_too_smooth_to_see_a_strong_cluster_does_not_hide_it():
+    found = joined(risks_with(([0], [0], 2)), ([0], 0.001), smoothed=True)
     assert [(f.basis, f.cluster.cells.tolist()) for f in found.listed] == [("scan", [0])]
 
 
@@ -245,7 +256,8 @@ def test_a_run_writes_the_findings_that_python_gives_and_a_new_margin_redoes_no_
         "detect": {"scan": {"method": "averaged", "replicates": 99}},
         "models": {"m": QUICK},
     }
-    run(config := project(tmp_path, **settings))
+    config = project(tmp_path, **settings)
+    run(tmp_path)
     study = prepared(*planted())
     fits = {"m": riskscan.fit(study, **QUICK)}
     scans = {"scan": riskscan.detect(study, **settings["detect"]["scan"])}
@@ -258,6 +270,6 @@ def test_a_run_writes_the_findings_that_python_gives_and_a_new_margin_redoes_no_
         assert len(stored) and np.allclose(stored[numeric], table(study._data)[numeric])
     fitted = (tmp_path / "out/models/m/draws.nc").stat().st_mtime_ns
     config.write_text(config.read_text() + "findings: {margin: 5}\n")
-    run(config)
+    run(tmp_path)
     assert (tmp_path / "out/findings.csv").read_text().split() == [",".join(COLUMNS)]
     assert (tmp_path / "out/models/m/draws.nc").stat().st_mtime_ns == fitted

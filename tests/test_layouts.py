@@ -31,7 +31,7 @@ import riskscan
 from riskscan._config.loading import load_config
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
-from riskscan._report.text import findings
+from riskscan._report.text import briefing_text
 
 pytestmark = pytest.mark.usefixtures("here")
 FOUR = each("id,n,people", [3], [1000])
@@ -302,5 +302,5 @@ def test_a_last_row_with_cases_is_no_note(last):
 
 def test_warnings_about_the_data_open_the_findings():
     own = study(FOUR.replace("A,3,1000", "A,3,2"))
-    first, second = findings(Briefing(Contents(load_config("changed.yaml"), own._data)))[:2]
+    first, second = briefing_text(Briefing(Contents(load_config("changed.yaml"), own._data)))[:2]
     assert first.warning and "exceed" in first.text and second.text.startswith("The data hold")

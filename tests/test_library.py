@@ -184,7 +184,7 @@ def test_displays_lead_with_warnings_and_keep_text_as_text(study, found, fit):
         assert "the count is suppressed" in shown and "<b>Corner" not in shown
     assert "&lt;b&gt;Corner" in found._repr_html_()
     assert f"{found.clusters['cases'][0]:.0f} cases against" in repr(found)
-    assert f"to {fit.risks['risk'].max():.2f} times the expected" in fit._repr_html_()
+    assert f"{fit.findings['cases'][0]:.0f} cases against" in fit._repr_html_()
 
 
 def test_the_log_likelihood_is_poissons_for_each_known_cell(study, fit, tmp_path):

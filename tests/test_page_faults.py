@@ -131,9 +131,9 @@ def test_a_period_without_a_known_count_is_no_bar_of_the_whole_map(browser, tmp_
 
 def test_choosing_a_cluster_on_a_probability_layer_shows_a_period_of_it(page):
     stays = page.evaluate("data.clusters.map(cluster => cluster.stays)")
-    late = next(at for at, (stay, *_) in enumerate(stays) if 0 < stay[1] < stay[2])
+    late = next(at for at, (stay, *more) in enumerate(stays) if 0 < stay[1] < stay[2] and not more)
     _, first, last = stays[late][0]
-    page.select_option("#layer", label="Probability of a risk above 1")
+    page.select_option("#layer", label="Probability of a raised risk")
     for before, after in ((first, [first]), (last, [last]), (0, range(first, last + 1))):
         page.keyboard.press("Escape")
         page.fill("#period", str(before))
@@ -143,7 +143,7 @@ def test_choosing_a_cluster_on_a_probability_layer_shows_a_period_of_it(page):
 
 
 def test_the_map_agrees_with_the_controls_after_going_back(page):
-    page.select_option("#layer", label="Probability of a risk above 1")
+    page.select_option("#layer", label="Probability of a raised risk")
     page.fill("#period", "2")
     page.fill("#search", "Ohio")
     before = page.text_content("#legend"), page.text_content("#figures")

@@ -87,17 +87,17 @@ def test_the_verdict_rests_on_the_gain_over_a_twin(results):
     assert "gain_1" not in pd.read_csv(results / "models/m_none/held_out.csv")
 
 
-def test_the_report_leads_with_the_joint_models_clusters(page, results):
-    (cluster,) = read_table(results / "models/joint/clusters.csv").itertuples()
+def test_the_report_leads_with_the_findings(page, results):
+    (finding,) = read_table(results / "findings.csv").itertuples()
     first = page.locator("#clusters li").first
-    said = f"against {cluster.expected_without:.1f} expected"
+    said = f"against {finding.expected:.0f} expected"
     assert said in (results / "findings.txt").read_text("utf-8")
-    for words in (said, "2003 to 2004", f"Risk {cluster.risk:.1f} times", "Almost certain"):
+    for words in (said, "2003 to 2004", f"Risk {finding.risk:.1f} times", "Almost certain"):
         expect(first).to_contain_text(words)
-    expect(page.locator(".summary")).to_contain_text("The joint model and the greedy scan agree on")
+    assert not re.search("model|scan", " ".join(first.locator("> p").all_inner_texts()))
     page.select_option("#layer", label="Probability of lying in a cluster: the joint model")
     page.fill("#search", "corner")
-    expect(page.locator("#figures")).to_contain_text("2004 · in cluster 1 · probability of lying")
+    expect(page.locator("#figures")).to_contain_text("2004 · in finding 1 · probability of lying")
     expect(page.locator("#figures")).to_contain_text("over 99%, high")
 
 

@@ -1,5 +1,6 @@
 """The likelihoods of the scans of sums. Each is the module of its name in `_scans/likelihoods`."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -33,4 +34,4 @@ LIKELIHOODS = {
     "trend": Traits("denominator time whole", "covariates gumbel", {"purely": "spatial"}),
 }
 # With that for patients, whose scan of circles is the method `exponential`.
-ALL_LIKELIHOODS = LIKELIHOODS | {"exponential": Traits("", "", {"sequential": False}, {})}
+ALL_LIKELIHOODS = ChainMap({"exponential": Traits("", "", {"sequential": False}, {})}, LIKELIHOODS)

@@ -9,14 +9,14 @@ import numpy as np
 from riskscan._config.detectors import Method
 from riskscan._findings.finding import LIMITS, Finding, Source
 from riskscan._findings.places import meet, one_per_place
-from riskscan._findings.posterior import Regions
+from riskscan._findings.posterior import CELL, Regions
 from riskscan._findings.ratios import ratio_to_map
 from riskscan._types import SIGNS, Cluster, Clustering, Counts, Direction, Floats, Ints
 
 # What only the scan sees must pass the margin by this factor. Its ratio overstates; and a slighter
 # excess is significant only with so many cases that the model is the better judge of it.
 BEYOND_MARGIN = 1.15
-_SIDE = 0.6  # the model's probability of the right side of the map, which each of its cells needs
+_SIDE = 0.6  # the model's probability of the right side of the map, below which a cell is trimmed
 
 
 class Scanned(NamedTuple):
@@ -37,14 +37,18 @@ class Joiner:
         """Return the model's regions, and then the scan's clusters that lie mostly outside them."""
         found = [self._of_model(regions, cells) for cells in regions.listed(self.direction)]
         found = [finding for finding in found if self._exceeds(finding.cluster.cells, 1)]
-        free = regions.chances(self.direction)[0].reshape(self._weight.shape) >= _SIDE
+        # No cell may be listed on both sides, and no area twice on one.
+        other: Direction = "low" if self.direction == "high" else "high"
+        free = regions.chances(other)[1].reshape(self._weight.shape) < CELL
         for finding in found:
             free[:, finding.cluster.cells % free.shape[1]] = False
-        rest = {
-            number: left
-            for number, cells in self._significant.items()
-            if 2 * self._size(left := cells[free.flat[cells]]) >= self._size(cells)
-        }
+        rest, leaning = {}, regions.chances(self.direction)[0] >= _SIDE
+        for number, cells in self._significant.items():
+            left, half = cells[free.flat[cells]], self._size(cells) / 2
+            if self._size(trimmed := left[leaning[left]]) >= half:
+                rest[number] = trimmed
+            elif self._size(left) >= half and self._is_plain(number, left, regions.margin):
+                rest[number] = left  # a model that is too smooth must not hide it
         return found + self._one_per_place(rest, regions.margin * BEYOND_MARGIN)
 
     def without_model(self) -> list[Finding]:
@@ -78,6 +82,11 @@ class Joiner:
     def _exceeds(self, cells: Ints, margin: float) -> bool:
         sign, cluster = SIGNS[self.direction], self._cluster(cells)
         return sign * cluster.cases > sign * cluster.expected * margin**sign
+
+    def _is_plain(self, number: int, cells: Ints, margin: float) -> bool:
+        """Return whether the scan's own interval for these cells lies beyond the margin."""
+        figures, sign = self._of_scan(number, cells).cluster.extra, SIGNS[self.direction]
+        return sign * figures.get("lower" if sign > 0 else "upper", 1) > sign * margin**sign
 
     def _of_model(self, regions: Regions, cells: Ints) -> Finding:
         cluster = replace(self._cluster(cells), extra=regions.figures(self.direction, cells))

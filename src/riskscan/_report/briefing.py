@@ -226,7 +226,7 @@ class Briefing:
             if abs(overall - 1) > _NOTABLE:
                 texts.append(
                     f"The whole map has {ratios(overall)[0]} times the cases of the standard that "
-                    "was given, which is no finding."
+                    "was given. Expected cases are rescaled, so that is no finding."
                 )
             by_period = self.findings.model or any("time" in f.given_totals for f in rescaled)
             if len(counts.periods) > 1 and by_period:

@@ -122,7 +122,7 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         legend = _legend("risk", risk_limit([contents.smr]))
         own.append({"name": "Cases over expected cases", "column": "smr", **legend})
     # Where nothing was found, crude ratios would only invite the eye to find something.
-    leads = briefing.lines or not own or briefing.tested or contents.findings.model
+    leads = briefing.lines or not own or (briefing.tested and not fits)
     if leads:
         own.insert(0, {"name": "Findings", "listed": True})
     columns = ("risk", "lower", "upper", "p_exceed")
