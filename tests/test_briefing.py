@@ -58,7 +58,7 @@ def test_other_methods_add_no_line_and_are_compared_in_a_section(study):
     assert told.headline == "Higher risk in 1 place" and told.lines[0].finding.source.scan == "b"
     assert "greedy" not in str(briefing_text(told)) and "CutL" not in str(briefing_text(told))
     blocks = list(compared(told))
-    assert blocks[0].text == "The greedy scan lists 2 clusters, of which 2 meet no finding."
+    assert blocks[1].text == "The greedy scan lists 2 clusters, of which 2 meet no finding."
     (row,) = next(block for block in blocks if block.kind == "table").body[1]
     assert row[1] == "none" and "holding all" in row[2] and "%" in row[3] and row[4] == "not sought"
 

@@ -133,6 +133,7 @@ def test_choosing_a_cluster_on_a_probability_layer_shows_a_period_of_it(page):
     stays = page.evaluate("data.clusters.map(cluster => cluster.stays)")
     late = next(at for at, (stay, *more) in enumerate(stays) if 0 < stay[1] < stay[2] and not more)
     _, first, last = stays[late][0]
+    page.click("#rest")
     page.select_option("#layer", label="Probability of a raised risk")
     for before, after in ((first, [first]), (last, [last]), (0, range(first, last + 1))):
         page.keyboard.press("Escape")
@@ -425,3 +426,60 @@ def test_a_number_that_marks_a_few_cases_is_withheld_like_a_category(survival, t
     assert "more of `age`" in repr(found["scan"]) and "`rare` is 10" in repr(found["scan"])
     page = reported(tmp_path, study, found).read_text("utf-8")
     assert "<code>age</code>" in page and not re.search("<(code|td)>rare<", page)
+
+
+def test_the_first_screen_has_the_largest_findings_and_counts_the_rest(page):
+    lines, rest = page.locator("#clusters li"), page.locator("#rest")
+    hidden = lines.count() - page.locator("#clusters li:visible").count()
+    assert hidden > 2 and sum(map(int, re.findall(r"\d+", rest.inner_text()))) == hidden
+    sides = [line.get_attribute("class") for line in lines.all()]
+    assert sides == sorted(sides) and set(sides) == {"high", "low"}
+    page.locator(".pin").last.dispatch_event("click")
+    expect(lines.last).to_be_in_viewport()
+    expect(rest).to_be_hidden()
+
+
+def test_no_place_is_listed_twice_and_a_lines_years_hold_most_of_its_areas(browser, tmp_path):
+    table, areas = planted(side=5, periods=8, risk=1, mean=100)
+    year, corner = table["year"], table["id"].isin(["001", "002", "006", "007"])
+    risk = np.select(
+        [corner & year.isin([2005, 2006]), table["id"].eq("001") & (year < 2003)], [2, 2], 1
+    )
+    study = prepared(table.assign(cases=(table["people"] / 100 * risk).round()), areas)
+    found = {name: riskscan.detect(study, name, **FEW) for name in ("kulldorff", "gscan")}
+    assert found["kulldorff"].clusters["significant"].sum() == 2
+    with opened(browser, reported(tmp_path, study, found)) as page:
+        expect(page.locator("#clusters li")).to_have_count(1)
+        expect(page.locator(".when")).to_have_text("2005 to 2006 (in part at other times too)")
+
+
+def test_an_area_in_a_high_finding_has_a_high_risk_whatever_the_trend(browser, tmp_path):
+    table, areas = planted(side=4, risk=1)
+    means = table["people"] / 50 * (table["year"] - 2000) * np.where(table["id"] == "006", 1.4, 1)
+    cases = pd.Series(np.random.default_rng(0).poisson(means)).mask(table.index == 15)
+    study = prepared(table.assign(cases=cases), areas)
+    fit = riskscan.fit(study, engine="laplace", draws=200)
+    assert fit.risks["risk"][5] < 0.7
+    with opened(browser, reported(tmp_path, study, fits={"m": fit})) as page:
+        page.fill("#period", "0")
+        page.fill("#search", "006")
+        said = page.text_content("#figures")
+        found, expected, risk = map(
+            float,
+            re.search(
+                r"finding 1 · (\d+) cases against (\d+) expected · risk (\S+)", said
+            ).groups(),
+        )
+        assert risk == pytest.approx(1.4 / 1.025, abs=0.1)
+        early = table.assign(cases=cases).query("year == 2001").dropna()
+        assert (found, expected) == (
+            cases[5],
+            round(table["people"][5] * early["cases"].sum() / early["people"].sum()),
+        )
+        page.select_option("#layer", label="Probability of a raised risk")
+        expect(page.locator("#legend")).to_contain_text("predicted, with no count")
+        page.fill("#search", "016")
+        expect(page.locator("#figures")).to_contain_text("cases unknown · predicted risk")
+        page.fill("#period", "3")
+        raised = page.evaluate("data.labels.filter((_, at) => valueOf(layerNow(), at, 3) > 0.99)")
+        assert raised == ["006"] and not page.get_attribute("#predicted", "d")

@@ -87,6 +87,15 @@ def test_the_verdict_rests_on_the_gain_over_a_twin(results):
     assert "gain_1" not in pd.read_csv(results / "models/m_none/held_out.csv")
 
 
+def test_each_findings_bars_are_sums_of_counts_csv(page, results):
+    counts, members = (read_table(results / f) for f in ("data/counts.csv", "finding_members.csv"))
+    for number, rows in members.groupby("finding"):
+        true = counts[counts["area"].isin(rows["area"])].groupby("period")["cases"].sum()
+        bars = page.locator(f"#more-{number} rect").all_text_contents()
+        assert [bar.split(",")[0] for bar in bars] == [f"{k}: {n}" for k, n in true.items()]
+    assert len(members) and "findings" in gpd.list_layers(results / "results.gpkg")["name"].values
+
+
 def test_the_report_leads_with_the_findings(page, results):
     (finding,) = read_table(results / "findings.csv").itertuples()
     first = page.locator("#clusters li").first

@@ -243,7 +243,7 @@ class Briefing:
         bases = {line.finding.basis for line in self.lines if len(line.told.ratio) == 3}
         texts = ["Brackets hold 95% intervals."] * bool(bases)
         if "model" in bases:
-            texts.append("A risk allows for chance, so it can be nearer to 1 than the counts.")
+            texts.append("A risk allows for chance, so it can be milder than the counts suggest.")
         if any(len(told.ratio) == 3 and told.probability is None for told in self.tolds):
             texts.append(
                 "Where there is only a p-value, the outline is the one that looks most extreme, so "

@@ -9,7 +9,7 @@ from riskscan._errors import plural
 from riskscan._findings.places import meet
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Block
-from riskscan._report.digits import capital, percent
+from riskscan._report.digits import capital, joined, percent
 from riskscan._report.finders import Finder
 from riskscan._report.lines import Line
 from riskscan._report.sentences import Told
@@ -32,14 +32,19 @@ def matches(line: Line, finder: Finder) -> list[Told]:
 
 def compared(briefing: Briefing) -> Iterator[Block]:
     lines, contents = briefing.lines, briefing.contents
-    if len(briefing.finders) < 2:
+    if len(contents.fits) + len(contents.detections) < 2:
         return
+    sources = [finder.label for finder in briefing.leading]
+    sources = [
+        f"the risks of model “{name}”" for name in [contents.findings.model] if name
+    ] + sources
+    if sources:
+        yield Block("text", f"The first screen rests on {joined(sources)}.")
     for finder in briefing.finders:
         yield Block("text", f"{capital(finder.label)} {_in_all(briefing, finder)}")
     if lines and briefing.tested:
         columns = {
-            finder.label.removeprefix("the "): [_entry(line, finder) for line in lines]
-            for finder in briefing.tested
+            _heading(finder): [_entry(line, finder) for line in lines] for finder in briefing.tested
         }
         table = pd.DataFrame({"finding": [line.number for line in lines], **columns})
         yield table_block("Each finding, and the clusters of each method that meet it", table)
@@ -53,12 +58,17 @@ def compared(briefing: Briefing) -> Iterator[Block]:
         yield table_block(caption, contents.overlap, folded=bool(lines))
 
 
+def _heading(finder: Finder) -> str:
+    return finder.label.removeprefix("the ") + ", abrupt clusters" * (finder.method == "joint")
+
+
 def _in_all(briefing: Briefing, finder: Finder) -> str:
     if not (finder.tested and (count := len(finder.found.kept()))):
         return briefing.nothing(finder)
     met = {told.number for line in briefing.lines for told in matches(line, finder)}
     rest = f", of which {count - len(met)} meet{'s' * (count - len(met) == 1)} no finding"
-    return f"lists {plural(count, 'cluster')}{rest * (len(met) < count)}."
+    noun = "abrupt " * (finder.method == "joint") + "cluster"
+    return f"lists {plural(count, noun)}{rest * (len(met) < count)}."
 
 
 def _entry(line: Line, finder: Finder) -> str:

@@ -194,6 +194,7 @@ class Methods:
                 parts.append(f"a radius of up to {radius:g} {unit}")
         if isinstance(options, SummingScan) and self.timed and options.purely != "spatial":
             longest = options.max_duration or f"{_share(options.max_time_share)} of the periods"
+            longest = "all" if longest.startswith("100%") else longest
             parts.append(f"spans of {options.min_duration or 'one period'} to {longest}")
         return joined(parts)
 

@@ -70,7 +70,10 @@ def shared_clusters(books: Books, finder: Finder) -> Clustering:
         rare = estimates.of_few(table["covariate"], table["error"], steps, books.cases.least)
         tables["covariates"] = table[~rare]
     if (table := found.tables.get("membership")) is not None:
-        tables["membership"] = table[["p_high", "p_low"]].round(2)
+        chances = table[["p_high", "p_low"]].round(2)
+        if finder.method == "averaged":  # at a cluster's edge, they follow one area's count closely
+            chances = chances.round(1).clip(upper=0.9).mask(chances == 1, 1)
+        tables["membership"] = chances
     if (table := found.tables.get("frailties")) is not None:
         few, frailty = books.cases.counts <= books.cases.least, table["frailty"].to_numpy(copy=True)
         frailty[few] = estimates.coarse(frailty[few], table["error"].to_numpy()[few])[0]
