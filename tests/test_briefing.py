@@ -87,7 +87,7 @@ def test_a_line_has_the_figures_of_the_table(study):
     row, line = riskscan.detect(study, SCAN).clusters.iloc[0], own.lines[0].text
     cases, expected, excess, ratio, lower, upper = map(
         float, re.search(r"(\d+) cases against ([\d.]+) expected: (\d+) more\. Risk ([\d.]+) "
-        r"times that of the whole map \(([\d.]+) to ([\d.]+)\)", line).groups()
+        r"times the whole map's \(([\d.]+) to ([\d.]+)\)", line).groups()
     )  # fmt: skip
     assert (cases, expected) == pytest.approx((row["cases"], row["expected"]), abs=0.5)
     assert excess == pytest.approx(cases - expected, abs=0.5)

@@ -147,6 +147,12 @@ def test_a_model_that_is_too_smooth_to_see_a_strong_cluster_does_not_hide_it():
     assert [(f.basis, f.cluster.cells.tolist()) for f in found.listed] == [("scan", [0])]
 
 
+@pytest.mark.parametrize("scan", [{"method": "cutl"}, {"method": "kulldorff", "published": True}])
+def test_a_method_that_is_there_for_comparison_adds_nothing_to_a_model(scan):
+    found = joined(risks_with(([0], [0], 1.6)), ([0], 0.01), sd=0.5, scan=scan)
+    assert found.listed == found.scans == ()
+
+
 def test_an_ongoing_signal_keeps_its_line_within_a_lasting_finding():
     risks = risks_with((range(4), [0, 1], 1.3), ([3], [0], 3))
     found = joined(risks, ([108], 0.001), scan={"method": "averaged", "prospective": True})

@@ -13,8 +13,8 @@ from riskscan._config.sweeps import Kulldorff
 from riskscan._detectors import run_detector
 from riskscan._evaluate.intervals import ratio_interval
 from riskscan._findings.finding import Findings
-from riskscan._findings.joining import Scanned
 from riskscan._findings.listing import as_tested
+from riskscan._findings.questions import Scanned
 from riskscan._random import stream
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents

@@ -15,8 +15,8 @@ from riskscan._config.detectors import Method
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing
 from riskscan._findings.finding import Findings
-from riskscan._findings.joining import Scanned
 from riskscan._findings.listing import as_tested, list_findings
+from riskscan._findings.questions import Scanned
 from riskscan._models.likelihood import arviz_groups
 from riskscan._models.summaries import Fitted
 from riskscan._report import notebook

@@ -2,27 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from riskscan._config.detectors import Method
 from riskscan._findings.finding import LIMITS, Finding, Source
 from riskscan._findings.places import meet, one_per_place
 from riskscan._findings.posterior import CELL, Regions
+from riskscan._findings.questions import Scanned
 from riskscan._findings.ratios import ratio_to_map
-from riskscan._types import SIGNS, Cluster, Clustering, Counts, Direction, Floats, Ints
+from riskscan._types import SIGNS, Cluster, Counts, Direction, Floats, Ints
 
 # What only the scan sees must pass the margin by this factor. Its ratio overstates; and a slighter
 # excess is significant only with so many cases that the model is the better judge of it.
 BEYOND_MARGIN = 1.15
 _SIDE = 0.6  # the model's probability of the right side of the map, below which a cell is trimmed
-
-
-class Scanned(NamedTuple):
-    name: str
-    options: Method
-    found: Clustering
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +100,9 @@ class Joiner:
 
     def _of_scan(self, number: int, cells: Ints) -> Finding:
         assert self.scan is not None
-        cluster, (name, options, found) = self._cluster(cells), self.scan
-        ratio = ratio_to_map(options, found, number, cluster.cases, cluster.expected)
+        cluster, scan = self._cluster(cells), self.scan
+        ratio = ratio_to_map(scan.options, scan.found, number, cluster.cases, cluster.expected)
         extra, p_value = dict(zip(LIMITS, ratio, strict=False)), self._clusters[number].p_value
-        return Finding(replace(cluster, p_value=p_value, extra=extra), "scan", Source(name, number))
+        return Finding(
+            replace(cluster, p_value=p_value, extra=extra), "scan", Source(scan.name, number)
+        )

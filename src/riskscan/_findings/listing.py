@@ -9,14 +9,15 @@ import numpy as np
 from riskscan._config.analysis import Analysis
 from riskscan._findings import questions
 from riskscan._findings.finding import LIMITS, Finding, Findings, Source
-from riskscan._findings.joining import Joiner, Scanned
+from riskscan._findings.joining import Joiner
 from riskscan._findings.missed import could_be_missed
 from riskscan._findings.places import meet
 from riskscan._findings.posterior import Regions
+from riskscan._findings.questions import Scanned
 from riskscan._findings.ratios import probability_of, tested_ratio
 from riskscan._models.fitting import fitted_periods
 from riskscan._models.relative import RelativeRisks
-from riskscan._types import SIGNS, Clustering, Direction, FitTables, StudyData
+from riskscan._types import SIGNS, Clustering, Direction, FitTables, Floats, StudyData
 
 
 def list_findings(
@@ -27,36 +28,38 @@ def list_findings(
     log_risk: Callable[[str], Any],
 ) -> Findings:
     """Return the findings, the higher risks first. `log_risk` gives the draws of a model."""
-    counts, margin = study.counts.by_period(), config.findings.margin
-    sides = questions.leading_scans(config.detect, detections, len(counts.periods))
+    periods = len(study.counts.periods)
+    sides = questions.leading_scans(config.detect, detections, periods)
     scans = [Scanned(name, config.detect[name], detections[name]) for name in sides]
-    of_map = [s for s in scans if questions.compares_with_map(s.options, len(counts.periods))]
-    model, regions, periods = questions.leading_model(config.models, fits), None, slice(None)
+    of_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
+    model = questions.leading_model(config.models, fits)
     if model is not None and of_map and config.models[model].period is not None:
         model = None  # the scan speaks of all periods
+    regions, fitted = None, slice(None)
     if model is not None:
-        periods = fitted_periods(study, config.models[model])
-        risks = RelativeRisks(log_risk(model), counts.subset(periods))
-        regions = Regions(risks, study.geography, margin, fits[model].membership)
-    signals, places = list[Finding](), list[Finding]()
+        fitted = fitted_periods(study, config.models[model])
+        risks = RelativeRisks(log_risk(model), study.counts.subset(fitted))
+        regions = Regions(risks, study.geography, config.findings.margin, fits[model].membership)
+        scans = [scan for scan in scans if scan in of_map or _adds_to_a_model(scan)]
+
+    counts, signals, places = study.counts.by_period(), list[Finding](), list[Finding]()
     for direction in SIGNS:
-        answering = {_is_prospective(s): s for s in of_map if direction in sides[s.name]}
+        answering = {scan.is_prospective: scan for scan in of_map if direction in sides[scan.name]}
         signals += Joiner(counts, direction, answering.get(True)).as_outlined()
-        joiner = Joiner(counts.subset(periods), direction, answering.get(False))
+        joiner = Joiner(counts.subset(fitted), direction, answering.get(False))
         places += joiner.with_model(regions) if regions else joiner.without_model()
-    before = (periods.start or 0) * len(study.geography.ids)
-    places = [
-        replace(f, cluster=replace(f.cluster, cells=f.cluster.cells + before)) for f in places
-    ]
-    places.sort(key=lambda finding: -abs(finding.cluster.cases - finding.cluster.expected))
-    for scan in (scan for scan in scans if scan.name not in [other.name for other in of_map]):
+    places = [_moved(place, (fitted.start or 0) * counts.cases.shape[1]) for place in places]
+    places.sort(key=lambda place: -abs(place.cluster.cases - place.cluster.expected))
+    for scan in (scan for scan in scans if scan not in of_map):
         others = as_tested(study, scan, sides[scan.name])
-        if model is not None and questions.asks_as_a_model(scan.options):
-            others = _beside(others, places, scan, counts.expected)
-        (signals if _is_prospective(scan) else places).extend(others)
+        if questions.asks_as_a_model(scan.options):
+            others = _elsewhere(others, places, np.nan_to_num(counts.expected))
+        (signals if scan.is_prospective else places).extend(others)
+
     listed = sorted(signals + places, key=lambda finding: finding.cluster.direction == "low")
-    missed = could_be_missed(study, next(iter(scans), None), margin if regions else None)
-    return Findings(tuple(listed), model, tuple(sides), missed).with_course(counts)
+    missed = could_be_missed(study, next(iter(scans), None), regions.margin if regions else None)
+    names = tuple(scan.name for scan in scans)
+    return Findings(tuple(listed), model, names, missed).with_course(counts)
 
 
 def as_tested(
@@ -77,18 +80,18 @@ def as_tested(
     return findings
 
 
-def _is_prospective(scan: Scanned) -> bool:
-    return getattr(scan.options, "prospective", False)
+def _adds_to_a_model(scan: Scanned) -> bool:
+    """Return whether it asks another question, or the same one with a test that holds."""
+    sound = questions.is_tested(scan.options, scan.found)
+    sound &= not questions.is_for_comparison(scan.options)
+    return sound or not questions.asks_as_a_model(scan.options)
 
 
-def _beside(
-    others: list[Finding], places: list[Finding], scan: Scanned, expected: Any
-) -> list[Finding]:
-    """Return those that add a place to a model's, unless the scan is only there for comparison."""
-    trusted = questions.is_tested(scan.options, scan.found) and not questions.doubt(*scan[1:])
-    if getattr(scan.options, "published", False) or not trusted:
-        return []
-    weight = np.nan_to_num(expected)
+def _moved(finding: Finding, cells: int) -> Finding:
+    return replace(finding, cluster=replace(finding.cluster, cells=finding.cluster.cells + cells))
+
+
+def _elsewhere(others: list[Finding], places: list[Finding], weight: Floats) -> list[Finding]:
     return [
         other
         for other in others

@@ -5,8 +5,8 @@ from scipy import optimize, special
 
 from riskscan._config.sweeps import SummingScan
 from riskscan._findings.finding import Missed
-from riskscan._findings.joining import BEYOND_MARGIN, Scanned
-from riskscan._findings.questions import given_totals, kind_of
+from riskscan._findings.joining import BEYOND_MARGIN
+from riskscan._findings.questions import Scanned, given_totals, kind_of
 from riskscan._types import StudyData
 
 _POWER, _GROUP = 0.8, 10  # and the areas of the larger place

@@ -1,6 +1,7 @@
 """What each detector asks of the data, and which of several is to be believed."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 from riskscan._config.detector_kinds import CountScan
 from riskscan._config.detectors import Method
@@ -11,6 +12,19 @@ from riskscan._types import Clustering, Direction, FitTables
 
 # From the best calibrated, and among those from the most powerful: docs/calibration.md.
 _RANKED = "frailty averaged kulldorff gscan bayes_partition cutl logrank exponential".split()
+
+
+@dataclass(frozen=True, eq=False)
+class Scanned:
+    """A detector and its result."""
+
+    name: str
+    options: Method
+    found: Clustering
+
+    @property
+    def is_prospective(self) -> bool:
+        return getattr(self.options, "prospective", False)
 
 
 def kind_of(options: Method | Model) -> str:
@@ -61,6 +75,11 @@ def asks_as_a_model(options: Method | Model) -> bool:
     return kind_of(options) == "risk" and not changes
 
 
+def is_for_comparison(options: Method) -> bool:
+    """Return whether a method may take a trend, a mirror image or noise for a cluster."""
+    return options.needs == "counts" and (not isinstance(options, CountScan) or options.published)
+
+
 def leading_scans(
     methods: Mapping[str, Method], detections: Mapping[str, Clustering], periods: int
 ) -> dict[str, list[Direction]]:
@@ -72,9 +91,8 @@ def leading_scans(
     def rank(name: str) -> tuple[bool, bool, bool, int]:
         options = methods[name]
         doubtful = bool(doubt(options, detections[name]))
-        published = getattr(options, "published", False)
         other = not compares_with_map(options, periods)
-        return doubtful, published, other, _RANKED.index(options.method)
+        return doubtful, is_for_comparison(options), other, _RANKED.index(options.method)
 
     scans = [name for name, found in detections.items() if not found.partition]
     scans = [name for name in scans if is_tested(methods[name], detections[name])] or scans

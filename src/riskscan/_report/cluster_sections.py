@@ -94,7 +94,7 @@ def _ratios(column: pd.Series) -> list[str | None]:
 def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Block]:
     name, found, own = finder.name, finder.found, finder.found.tables
     if finder.method == "averaged" and found.kept() and "membership" in own:
-        caption = "The probability of lying in one of its significant clusters"
+        caption = "The probability of lying in one of these clusters, if it is significant"
         yield album.add(maps.scan_membership(name), f"membership_{name}", caption)
     if finder.method == "bayes_partition":
         panels = {side: own["membership"][f"p_{side}"] for side in ("high", "low")}

@@ -23,7 +23,7 @@ class Verdict(Told):
             return ""
         ratio, *limits = ratios(*self.ratio)
         interval = f" ({limits[0]} to {limits[1]})" if limits else ""
-        return f"Risk {ratio} times that of the whole map{interval}."
+        return f"Risk {ratio} times the whole map's{interval}."
 
     @property
     def ratio(self) -> tuple[float, ...]:
