@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 from support import planted, prepared
@@ -206,3 +207,16 @@ def test_many_clusters_take_few_rounds_and_bring_no_image():
     listed = found.clusters.query("significant")
     assert set(listed["direction"]) == {"high"} and listed["round"].max() == 6
     assert set(found.members.merge(listed)["area"]) == set(table["id"][raised])
+
+
+@pytest.mark.parametrize("scan", [riskscan.Kulldorff, riskscan.Averaged])
+def test_many_clusters_of_categories_are_listed_several_to_a_round(scan):
+    table, areas = planted(side=9, periods=1)
+    odd = table.index.isin([0, 3, 6, 27, 30, 33, 54, 57, 60])
+    rows = [
+        table.assign(kind=kind, cases=np.where(odd, n, 50)) for kind, n in (("a", 95), ("b", 5))
+    ]
+    study = riskscan.prepare(pd.concat(rows), areas, area="id", cases="cases", category="kind")
+    found = riskscan.detect(study, scan(likelihood="multinomial", max_share=0.02, replicates=19))
+    listed = found.clusters.query("significant")
+    assert len(listed) == 9 > listed["round"].max()

@@ -16,6 +16,7 @@ from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing
 from riskscan._findings.finding import Findings
 from riskscan._findings.listing import as_tested, list_findings
+from riskscan._findings.missed import could_be_missed
 from riskscan._findings.questions import Scanned
 from riskscan._models.likelihood import arviz_groups
 from riskscan._models.summaries import Fitted
@@ -102,9 +103,11 @@ class Detection:
 
     def _alone(self) -> Contents:
         """Return it with its clusters as they were tested, in the order of `clusters`."""
-        name = self._options.method
-        listed = as_tested(self._study._data, Scanned(name, self._options, self._found))
-        findings = Findings(tuple(listed), scans=(name,) * (not self._found.partition))
+        name, data = self._options.method, self._study._data
+        scan, findings = Scanned(name, self._options, self._found), Findings()
+        if not self._found.partition:
+            missed = could_be_missed(data, scan, None)
+            findings = Findings(tuple(as_tested(data, scan)), None, (name,), missed)
         return replace(gathered(self._study, {name: self}), findings=findings)
 
     def __repr__(self) -> str:

@@ -67,7 +67,7 @@ def as_tested(
 ) -> list[Finding]:
     """Return a method's clusters with its own figures; if it has no test, its candidates."""
     findings, tested = [], questions.is_tested(scan.options, scan.found)
-    for number, cluster in enumerate(() if scan.found.partition else scan.found.clusters, 1):
+    for number, cluster in enumerate(scan.found.clusters, 1):
         sought = sides is None or cluster.direction in ("mixed", *sides)
         if sought and (cluster.significant or not tested):
             ratio = tested_ratio(study, scan.options, scan.found, number)

@@ -120,7 +120,9 @@ class Briefing:
 
     @property
     def _has_answer(self) -> bool:
-        return self.findings.model is not None or any(finder.tested for finder in self.leading)
+        return self.findings.model is not None or any(
+            finder.tested and not finder.failed for finder in self.leading
+        )
 
     @property
     def summary(self) -> list[str]:

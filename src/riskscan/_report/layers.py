@@ -121,8 +121,8 @@ def layers(briefing: Briefing) -> dict[str, Any]:
     if counted and room >= 0 and not np.isnan(contents.smr).all():
         legend = _legend("risk", risk_limit([contents.smr]))
         own.append({"name": "Cases over expected cases", "column": "smr", **legend})
-    # Where nothing was found, crude ratios would only invite the eye to find something.
-    leads = briefing.lines or not own or (briefing.tested and not fits)
+    # Where nothing was found, a map of ratios would only invite the eye to find something.
+    leads = briefing.lines or not own or briefing.leading
     if leads:
         own.insert(0, {"name": "Findings", "listed": True})
     columns = ("risk", "lower", "upper", "p_exceed")

@@ -67,7 +67,7 @@ class Outlined(Candidates):
         first, last = cluster.cells[[0, -1]] // counts.cases.shape[1]
         return replace(
             cluster,
-            llr=self.search.likelihood.ratio("high" if self.high[at] else "low", cluster.cells),
+            llr=self.search.likelihood.ratio(cluster.direction, cluster.cells),
             extra=cluster.extra | {"score": cluster.llr} | dates_of(counts, first, last + 1),
             probabilities=pd.Series(chances[cells], cells),
         )

@@ -49,7 +49,7 @@ class Summed(Likelihood):
             1.0 * terms[period, area].sum(axis=0) for terms in (self.observed, self.fixed)
         )
         totals = self.totals(self.observed, np.array([[period.min(), period.max() + 1]]))
-        return self.score(found, fixed, 1.0 * totals.ravel(), SIGNS[direction], 0.0)
+        return self.score(found, fixed, 1.0 * totals.ravel(), SIGNS.get(direction, 1.0), 0.0)
 
     @property
     def null_fixed(self) -> Floats:
