@@ -71,15 +71,16 @@ def test_a_false_alarm_of_a_worse_calibrated_scan_does_not_lead():
 
 def test_higher_risks_come_first_and_the_largest_of_many_fill_the_first_screen():
     table, areas = planted(side=8, periods=1, risk=1, mean=200)
-    table["people"], lows, highs = 10_000, range(0, 16, 2), range(32, 52, 2)
+    table["people"], lows, highs = 10_000, range(0, 26, 2), range(32, 52, 2)
     table.loc[lows, "cases"], table.loc[highs, "cases"] = 20, 400 + 10 * np.array(highs)
     clusters = [("low", [at]) for at in lows] + [("high", [at]) for at in highs]
     told = made_up(prepared(table, areas), a=(riskscan.Averaged(), *clusters))
     said = [note.text for note in briefing_text(told)]
-    assert "Higher risk in 10 places, and lower risk in 8 places." in said
+    assert "Higher risk in 10 places, and lower risk in 13 places." in said
     assert [each.cluster.cells[0] for each in told.tolds[:10]] == [*reversed(highs)]
-    rest = "  And 2 more of higher risk and 8 more of lower risk, which the report lists."
-    assert said[said.index(rest) - 1].startswith("  8. ")
+    assert told.beyond(told.shown) == "2 more of higher risk and 13 more of lower risk"
+    rest = "  And 3 more of lower risk, which the report lists."
+    assert said[said.index(rest) - 1].startswith("  20. ")
 
 
 def test_a_line_has_the_figures_of_the_table(study):

@@ -19,6 +19,7 @@ def run_and_check():
         elpd = loo.elpd_loo if az.__version__.startswith("0.") else loo.elpd
         assert 0 < -fit.criteria["waic"][0] / 2 - elpd < 10
     assert names["significant"]["direction"].tolist() == ["high", "high", "high"]
+    assert names["result"].findings["direction"].tolist().count("high") >= 3
     assert "Higher risk in Anson" in Path("report.html").read_text("utf-8")
 
 

@@ -152,7 +152,7 @@ def _explain(error: Any, keys: list[str], section: type[BaseModel] | None) -> st
     if kind == "missing":
         return "this key is needed. Add it"
     if kind == "union_tag_not_found":
-        return "add `method`, such as `method: gscan`"
+        return "add `method`, such as `method: averaged`"
     if kind == "union_tag_invalid":
         hint = suggestion(context["tag"], re.findall(r"\w+", context["expected_tags"]))
         return f"there is no method {context['tag']!r}.{hint} Use one of {context['expected_tags']}"

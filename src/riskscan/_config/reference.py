@@ -26,7 +26,7 @@ This page and the [schema](../workflow/schemas/config.schema.json) are written b
 | `navarre.yaml` | Cancer deaths in 58 areas of Navarre, with every detector for counts |
 | `spain_scan.yaml` | The published greedy scan of Spain |
 | `spain.yaml` | The paper's whole case study: that scan, and both partitioned models |
-| `spain_joint.yaml` | Spain's clusters and risks together, by the joint model |
+| `spain_joint.yaml` | The recommended analysis of Spain: the joint model and the averaged scan |
 | `spain_adjusted.yaml` | Spain's clusters once the time trend is taken out |
 | `leukaemia.yaml` | Survival with leukaemia in north-west England |
 | `study_*.yaml` | The [simulation studies](../docs/reproduction.md) |

@@ -42,10 +42,9 @@ class Briefing:
         """Return how many lines the first screen has."""
         return len(self.lines) if len(self.lines) <= _SHOWN + _FEW_MORE else _SHOWN
 
-    @property
-    def rest(self) -> str:
-        """Return the number of the other lines, in words."""
-        kinds = Counter(told.what for told in self.tolds[self.shown :])
+    def beyond(self, shown: int) -> str:
+        """Return the number of lines after the first so many, in words."""
+        kinds = Counter(told.what for told in self.tolds[shown:])
         parts = [f"{count:,} more of {what}" for what, count in kinds.items()]
         return joined(parts) if parts else ""
 

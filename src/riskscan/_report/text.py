@@ -9,6 +9,8 @@ from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._report.covariates import covariate_effects
 
+_TOLD = 20  # lines, which fill a terminal
+
 
 def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
     """Of a whole run, or of one result in Python."""
@@ -18,9 +20,9 @@ def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
         texts.append(f"The data hold {briefing.data}.")
         if of_run or contents.detections or contents.fits:
             texts += [f"{briefing.headline}.", *briefing.summary]
-        texts += [f"  {line.text}" for line in lines[: briefing.shown]]
+        texts += [f"  {line.text}" for line in lines[:_TOLD]]
         whole = "the report lists" if of_run else "the tables list"
-        texts += [f"  And {briefing.rest}, which {whole}."] * bool(briefing.rest)
+        texts += [f"  And {briefing.beyond(_TOLD)}, which {whole}."] * (len(lines) > _TOLD)
         texts += filter(None, [briefing.key, " ".join(briefing.premises)])
         texts += covariate_effects(contents)
         # A joint model's gain says nothing of the findings, most of which are gradual.
