@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import test_likelihoods as formulas
 from scipy.sparse.csgraph import connected_components
-from support import assert_uniform, even, patients, planted, prepared, prepared_patients
+from support import assert_uniform, even, patients, planted, prepared, prepared_patients, study_of
 
 import riskscan
 from riskscan._config.likelihoods import LIKELIHOODS
@@ -177,3 +177,12 @@ def test_tiny_maps_and_counts_without_any_excess_give_no_cluster(areas):
         study, geography=study.geography.subset(few), counts=study.counts.subset(areas=few)
     )
     assert not run_detector(study, Averaged(**FEW), 1).kept()
+
+
+def test_no_outline_is_only_what_an_earlier_round_removed():
+    """All likely windows run through the hub of a star, and each spoke is in few of them."""
+    points = np.random.default_rng(0).random((80, 2))
+    cases, pairs = np.where(np.arange(80) < 40, 16, 10)[None], [(0, n) for n in range(1, 40)]
+    rest = study_of(cases, np.ones((1, 80)), points, pairs).without(np.array([0]))
+    options = Averaged(published=True, direction="high", max_share=0.15)
+    assert make_scan(rest, options, 1).candidates(1).outlines[0].cells.any()

@@ -9,7 +9,8 @@ from riskscan._findings.joining import BEYOND_MARGIN
 from riskscan._findings.questions import Scanned, given_totals, kind_of
 from riskscan._types import StudyData
 
-_POWER, _GROUP = 0.8, 10  # and the areas of the larger place
+_POWER, _LEVEL = 0.8, 0.05
+_GROUP = 10  # areas of the larger place
 _TESTS = 10  # independent ones for each area, to which a search amounts; 3 times as many over time
 
 
@@ -34,9 +35,8 @@ def could_be_missed(
     if (areas := np.count_nonzero(expected)) < 2:
         return ()
     tests = _TESTS * areas * (3 if periods > 1 else 1)
-    needed = special.ndtri(_POWER) - special.ndtri(
-        getattr(scan and scan.options, "alpha", 0.05) / tests
-    )
+    level = getattr(scan.options, "alpha", _LEVEL) if scan else _LEVEL
+    needed = special.ndtri(_POWER) - special.ndtri(level / tests)
     found = []
     for size in dict.fromkeys((1, int(np.clip(areas // 5, 1, _GROUP)))):
         due = size * np.median(expected[expected > 0]) * (1 - size / areas)

@@ -92,7 +92,10 @@ class Told:
         if not self.ratio:
             return ""
         ratio, *limits = ratios(*self.ratio)
-        interval = f" ({limits[0]} to {limits[1]})" if limits else ""
+        return self._relative(ratio, f" ({limits[0]} to {limits[1]})" if limits else "")
+
+    def _relative(self, ratio: str, interval: str) -> str:
+        """Return the sentence that says what the ratio is relative to."""
         if self.finder.kind == "survival":
             patients = self.contents.config.patients
             adjusted = ", adjusted for the covariates" * bool(patients and patients.covariates)

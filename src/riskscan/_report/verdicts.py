@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from riskscan._findings.finding import Finding
-from riskscan._report.digits import p_equals, ratios
+from riskscan._report.digits import p_equals
 from riskscan._report.sentences import Told
 
 _EDGES = {
@@ -17,12 +17,7 @@ class Verdict(Told):
     finding: Finding
     tested: Told | None  # the scan's cluster whose p-value it has
 
-    @property
-    def _times(self) -> str:
-        if not self.ratio:
-            return ""
-        ratio, *limits = ratios(*self.ratio)
-        interval = f" ({limits[0]} to {limits[1]})" if limits else ""
+    def _relative(self, ratio: str, interval: str) -> str:
         return f"Risk {ratio} times the whole map's{interval}."
 
     @property

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.special import expit
 
 from riskscan._graphs import connected_groups
 from riskscan._scans.averaged.design import Design
@@ -57,6 +56,10 @@ class Outliner:
         chances = self._areas(sign, by_windows, sums, totals, free)
         return Outline(chances * self._one_place(sign, chances >= 0.5, sums, totals), periods)
 
+    def with_data(self, span: Ints) -> Flags:
+        """Return the areas whose terms in this span are not all 0."""
+        return (self._terms[span[1]] != self._terms[span[0]]).sum(axis=1) > 0
+
     def _one_place(self, sign: float, inside: Flags, sums: Floats, totals: Floats) -> Flags:
         """Return the areas that are nearest to the strongest part, if others are clusters too."""
         geography = self.design.geography
@@ -83,7 +86,7 @@ class Outliner:
             within = prior * (1 - _STRAY) + (1 - prior) * _STRAY * np.exp(gain)
             without = (1 - prior) * (1 - _STRAY) + prior * _STRAY * np.exp(-gain)
             changed = by_windows.copy()
-            changed[edge] = expit(np.log(within / without))
+            changed[edge] = within / (within + without)
             if ((new := changed >= 0.5) == inside).all():
                 return changed
             # All areas move at once, so a step can overshoot.

@@ -53,7 +53,7 @@ def _likeliest(parts: Sequence[Likely], most: int) -> Likely:
 
 class Outlined(Candidates):
     def __init__(
-        self, search: "Averaging", statistic: Floats, high: Flags, outlines: list[Outline]
+        self, search: "Averaging", statistic: Floats, high: Flags, outlines: Sequence[Outline]
     ) -> None:
         super().__init__(statistic, high, self._cells)
         self.search, self.outlines = search, outlines
@@ -110,10 +110,8 @@ class Averaging(Search):
             for direction in self.directions
             for statistic, outline in self._one_by_one(SIGNS[direction], threads)
         ]
-        statistics, high = (
-            np.array([row[at] for row in found], kind) for at, kind in enumerate((float, bool))
-        )
-        return Outlined(self, statistics, high, [row[2] for row in found])
+        statistics, high, outlines = zip(*found, strict=True) if found else ((), (), ())
+        return Outlined(self, np.array(statistics, float), np.array(high, bool), outlines)
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         return too_large(self.study, self.design.size, self.design.share)
@@ -128,11 +126,8 @@ class Averaging(Search):
                 scores = window_scores(type(self.likelihood), windows, terms, sign, FLOOR)
                 scores = scores[chosen := np.flatnonzero(scores > FLOOR)]
                 masses = scores + np.log(weight[chosen % len(weight)] * -np.expm1(FLOOR - scores))
-                parts.append(
-                    Likely(
-                        masses, 0 * chosen + span, 0 * chosen + layer, chosen, chosen // len(weight)
-                    )
-                )
+                labels = (np.full(len(chosen), number) for number in (span, layer))
+                parts.append(Likely._make([masses, *labels, chosen, chosen // len(weight)]))
             masses = np.concatenate([[-np.inf], *(part.log_mass for part in parts)])
             return float(logsumexp(masses)), _likeliest(parts, most)
 
@@ -179,7 +174,8 @@ class Averaging(Search):
             for _ in range(2):
                 chosen = touching(areas, during[span])
                 chances = (mass * chosen) @ members
-                chances /= chances.max()
+                # Windows run through what earlier rounds removed, which is no cluster by itself.
+                chances = (chances / chances[outliner.with_data(spans[span])].max()).clip(max=1)
                 areas = chances >= 0.5
             outline = outliner.outline(sign, chances, spans[span], taken)
             yield float(np.logaddexp(0, total)), outline
