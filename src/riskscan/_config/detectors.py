@@ -223,7 +223,7 @@ class Cutl(Tested, Repeatable):
         if facts["strata"] and self.cutoff is None and self.test == "calibrated":
             raise RiskscanError(
                 "`cutl` tests crude rates, so it would ignore `counts.strata`. If crude rates are "
-                "your question, set their `cutoff`. To allow for the strata, use `method: averaged`."
+                "your question, set their `cutoff`. To allow for strata, use `method: averaged`."
             )
 
     def seconds(self, facts: Facts) -> float:
