@@ -80,6 +80,13 @@ def test_a_strong_cluster_does_not_make_the_rest_of_the_map_low(sampled):
     assert found.figures("high", np.flatnonzero(risks > 1))["abrupt"]
 
 
+def test_an_abrupt_cluster_with_an_unsure_middle_is_one_finding():
+    risks = risks_with((range(4), [0, 4], 2))
+    chances = risks_with((range(4), range(36), 0), (range(4), range(5), 0.4), (range(4), [0, 4], 1))
+    found = regions(risks, membership=pd.DataFrame({"p_high": chances.ravel(), "p_low": 0.0}))
+    assert listed(found) == [cells_of(risks > 1)] and len(listed(regions(risks))) == 2
+
+
 def test_a_hill_is_a_finding_but_not_an_abrupt_one():
     row, column = np.divmod(np.arange(SIDE**2), SIDE)
     found = regions(np.tile(np.exp(0.8 - 0.12 * np.hypot(row, column)), (PERIODS, 1)))

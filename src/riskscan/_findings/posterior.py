@@ -16,6 +16,7 @@ from riskscan._types import SIGNS, Direction, Flags, Floats, Geography, Ints
 
 CELL, REGION = 0.8, 0.95  # the probabilities of passing the margin that each of the two needs
 _SIDE = 0.75  # that of the right side of the map, which a cell of an abrupt cluster needs instead
+_LINKED = 0.25  # that of lying in an abrupt cluster, with which a cell links its surer parts
 _STEP = 1.4  # the least ratio across a region's edge that makes it abrupt
 
 
@@ -33,10 +34,14 @@ class Regions:
         side, beyond = self.chances(direction)
         abrupt = self._in_clusters(direction) & (side >= _SIDE) & at_risk.ravel()
         gradual = (beyond >= CELL) & at_risk.ravel() & ~abrupt
+        linked = connected_groups(graph, self._in_clusters(direction, _LINKED))
         regions = [
             cells
-            for chosen in (abrupt, gradual)
-            for cells in sorted(connected_groups(graph, chosen), key=lambda c: -weight[c].sum())
+            for groups in (
+                [each[abrupt[each]] for each in linked],
+                connected_groups(graph, gradual),
+            )
+            for cells in sorted(groups, key=lambda cells: -weight[cells].sum())
             if counts.known.flat[cells].any() and self.probability(direction, cells) >= CELL
         ]
         places = one_per_place(regions, weight.reshape(at_risk.shape)).values()
@@ -70,10 +75,10 @@ class Regions:
         rest["abrupt"] = is_abrupt(direction, cells)
         return dict(zip(LIMITS, limits, strict=True)) | rest
 
-    def _in_clusters(self, direction: Direction) -> Flags:
+    def _in_clusters(self, direction: Direction, least: float = LISTED) -> Flags:
         if self.membership is None:
             return np.zeros(len(self.risks.weight), bool)
-        return self.membership[f"p_{direction}"].to_numpy() > LISTED
+        return self.membership[f"p_{direction}"].to_numpy() > least
 
     def _is_cluster(self, direction: Direction, cells: Ints) -> bool:
         inside = self._in_clusters(direction)[cells]
