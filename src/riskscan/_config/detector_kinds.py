@@ -121,7 +121,7 @@ class Tested(Detector):
     def _a_test_that_holds(self) -> Self:
         if self.p_value in ("gumbel", "combined") and not self.fits_gumbel:
             raise ValueError(
-                "`p_value`: Gumbel p-values would be too small for this scan. Use `monte_carlo` or "
+                "`p_value`: Gumbel p-values could be too small for this scan. Use `monte_carlo` or "
                 "`early_stop`, with more `replicates` if need be"
             )
         if self.p_value != "monte_carlo" and self.drawn < _FEWEST:

@@ -52,7 +52,7 @@ def _members(line: Line) -> str:
 
 def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
     contents, candidate = briefing.contents, briefing.candidate
-    drawn = vector_map(atlas, briefing.lines, candidate)
+    drawn = vector_map(atlas, briefing.lines, briefing.shown, candidate)
     clusters = [
         stays(line.told.cluster, len(contents.names))
         | {

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from riskscan._report.lines import Line
-from riskscan._report.maps import MOST_PINS, SIDE, Atlas, rings
+from riskscan._report.maps import SIDE, Atlas, rings
 from riskscan._report.sentences import Told
 
 _FLATTEST, _TALLEST = 0.45, 0.72  # of the frame, as its height over its width
@@ -21,8 +21,13 @@ def _path(polygons: list[list[Any]]) -> str:
     return "".join(parts).replace(" -", "-")
 
 
-def vector_map(atlas: Atlas, lines: list[Line], candidate: Told | None) -> dict[str, Any]:
-    """Return the frame, the areas' paths, each cluster's outline and pin, and the candidate's."""
+def vector_map(
+    atlas: Atlas, lines: list[Line], pinned: int, candidate: Told | None
+) -> dict[str, Any]:
+    """Return the frame, the areas' paths, each cluster's outline and pin, and the candidate's.
+
+    Only the first so many pins are shown until another is chosen.
+    """
     margin = SIDE * (0.06 if atlas.points else 0.03)
     width, height = atlas.size + 2 * margin
     height += (top := 0.06 * max(width, height / _TALLEST))  # room for pins
@@ -40,7 +45,7 @@ def vector_map(atlas: Atlas, lines: list[Line], candidate: Told | None) -> dict[
                 "pin": [round(x), -round(y)],
                 "place": [100 * (x - left) / width, 100 * (-y - upper) / height],
                 "shift": shift,
-                "pinned": number < MOST_PINS,
+                "pinned": number < pinned,
             }
         )
     dots = (f"M{x:.0f} {-y:.0f}h0" for x, y in atlas.centres)
