@@ -149,6 +149,16 @@ def test_what_only_the_scan_sees_is_listed_if_it_is_well_past_the_margin():
     assert [(f.basis, f.cluster.cells.tolist()) for f in found.listed] == [("scan", [0])]
 
 
+@pytest.mark.parametrize("rough", [False, True])
+def test_on_a_rough_map_a_cell_that_only_the_scan_sees_needs_more_from_the_model(rough):
+    risks = risks_with(
+        ([0], [0], 1.5), ([0], [1], 1.35), (range(4), range(26, 36), 1 - 0.06 * rough)
+    )
+    sd = np.where(np.arange(36) == 0, 0.36, np.where(np.arange(36) == 1, 0.6, 0.01))
+    found = joined(risks, ([0, 1], 0.01), sd=sd * 1.0)
+    assert (1 in found.listed[0].cluster.cells if found.listed else False) != rough
+
+
 def test_a_model_that_is_too_smooth_to_see_a_strong_cluster_does_not_hide_it():
     found = joined(risks_with(([0], [0], 2)), ([0], 0.001), smoothed=True)
     assert [(f.basis, f.cluster.cells.tolist()) for f in found.listed] == [("scan", [0])]

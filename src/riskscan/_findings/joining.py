@@ -15,7 +15,9 @@ from riskscan._types import SIGNS, Cluster, Counts, Direction, Floats, Ints
 # What only the scan sees must pass the margin by this factor. Its ratio overstates; and a slighter
 # excess is significant only with so many cases that the model is the better judge of it.
 BEYOND_MARGIN = 1.15
-_SIDE = 0.6  # the model's probability of the right side of the map, below which a cell is trimmed
+# The model's probability of the right side of the map, below which such a cell is trimmed. On a map
+# that it finds rough, the model smooths little away, and the scan also flags ordinary variation.
+_SIDE, _SIDE_IF_ROUGH = 0.6, 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class Joiner:
         free = regions.chances(other)[1].reshape(self._weight.shape) < CELL
         for finding in found:
             free[:, finding.cluster.cells % free.shape[1]] = False
-        rest, leaning = {}, regions.chances(self.direction)[0] >= _SIDE
+        least = _SIDE_IF_ROUGH if regions.is_rough else _SIDE
+        rest, leaning = {}, regions.chances(self.direction)[0] >= least
         for number, cells in self._significant.items():
             left, half = cells[free.flat[cells]], self._size(cells) / 2
             if self._size(trimmed := left[leaning[left]]) >= half:

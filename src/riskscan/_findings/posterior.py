@@ -17,6 +17,7 @@ from riskscan._types import SIGNS, Direction, Flags, Floats, Geography, Ints
 CELL, REGION = 0.8, 0.95  # the probabilities of passing the margin that each of the two needs
 _SIDE = 0.75  # that of the right side of the map, which a cell of an abrupt cluster needs instead
 _LINKED = 0.25  # that of lying in an abrupt cluster, with which a cell links its surer parts
+_ROUGH = 0.15  # the share of cells on a known side, beyond which a map is rough
 _STEP = 1.4  # the least ratio across a region's edge that makes it abrupt
 
 
@@ -52,6 +53,12 @@ class Regions:
     def chances(self, direction: Direction) -> tuple[Floats, Floats]:
         """Return each cell's probability of being on this side of the map, and past the margin."""
         return self._chances[direction]
+
+    @property
+    def is_rough(self) -> bool:
+        """Return whether the model can tell for many cells on which side of the map they lie."""
+        surest = np.maximum(self.chances("high")[0], self.chances("low")[0])
+        return bool(np.mean(surest > 0.9) > _ROUGH)
 
     def probability(self, direction: Direction, cells: Ints) -> float:
         """Return the probability that the cells' joint risk is beyond the margin.
