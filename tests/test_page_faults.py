@@ -200,6 +200,7 @@ def test_a_phone_has_the_controls_and_a_tapped_areas_figures_by_the_map(browser,
         )
         assert lines["height"] > PHONE["height"]
         assert 0 <= controls["y"] - view["y"] - view["height"] < 20
+        page.click("#rest")
         page.locator("#clusters li").last.scroll_into_view_if_needed()
         for area in (SIDE + 3, 0):  # outside any cluster, and in one
             page.locator("#areas path").nth(area).dispatch_event("click")  # a pin may lie on it

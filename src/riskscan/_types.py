@@ -285,6 +285,13 @@ class Clustering:
             if self.partition or cluster.significant
         }
 
+    def numbers(self, shape: tuple[int, ...]) -> Ints:
+        """Return for each cell the number of the first kept cluster that holds it, or 0."""
+        numbers = np.zeros(shape, int)
+        for number, cluster in reversed(self.kept().items()):
+            numbers.flat[cluster.cells] = number
+        return numbers
+
     def best_candidate(self) -> int | None:
         """Return the number of the most likely cluster, if all were tested and none passed."""
         clusters = self.clusters

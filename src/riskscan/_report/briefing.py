@@ -131,7 +131,7 @@ class Briefing:
         rate = f"the whole map{' in the same period' * timed}"
         if any(line.finding.basis != "test" for line in self.lines):
             texts.append(f"Expected cases and risks are relative to {rate}.")
-        elif self.findings.model is not None:
+        elif self.findings.model is not None and not self.lines:
             texts.append(
                 f"No place has a risk that is surely above {margin:g} or below {1 / margin:.2f} "
                 f"times that of {rate}."

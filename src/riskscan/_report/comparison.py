@@ -34,10 +34,9 @@ def compared(briefing: Briefing) -> Iterator[Block]:
     lines, contents = briefing.lines, briefing.contents
     if len(contents.fits) + len(contents.detections) < 2:
         return
-    sources = [finder.label for finder in briefing.leading]
-    sources = [
-        f"the risks of model “{name}”" for name in [contents.findings.model] if name
-    ] + sources
+    model = contents.findings.model
+    sources = [f"the risks of model “{model}”"] * (model is not None)
+    sources += [finder.label for finder in briefing.leading]
     if sources:
         yield Block("text", f"The first screen rests on {joined(sources)}.")
     for finder in briefing.finders:

@@ -172,10 +172,7 @@ class Contents:
 
     def cluster_numbers(self, name: str) -> np.ndarray:
         """Periods x areas: the number of the kept cluster that each cell is in, or 0."""
-        numbers = np.zeros(self.data.counts.cases.shape, int)
-        for number, cluster in reversed(self.detections[name].kept().items()):
-            numbers.flat[cluster.cells] = number
-        return numbers
+        return self.detections[name].numbers(self.data.counts.cases.shape)
 
     def part_ratios(self, name: str) -> Floats:
         """For each area, cases over expected in its part of a partition."""

@@ -23,9 +23,7 @@ def write_geopackage(path: Path, contents: Contents) -> None:
 
     counts = {"cases": study.counts.cases, "expected": study.counts.expected, "smr": contents.smr}
     layers = {"counts": {name: by_period(values) for name, values in counts.items()}}
-    numbers = np.zeros(study.counts.cases.shape, int)
-    for number, cluster in reversed(contents.findings.clustering.kept().items()):
-        numbers.flat[cluster.cells] = number
+    numbers = contents.findings.clustering.numbers(study.counts.cases.shape)
     layers["findings"] = {"finding": by_period(numbers)}
     for name in contents.detections:
         columns = {
