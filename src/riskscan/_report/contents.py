@@ -167,8 +167,7 @@ class Contents:
 
     def signed_stability(self, name: str) -> Floats:
         """Each cell's share of the halves in the commoner direction, with a minus sign for low."""
-        high, low = (self.stability[name][side].to_numpy() for side in ("high", "low"))
-        return np.where(high >= low, high, -low)
+        return leaning(self.stability[name].add_prefix("p_")).to_numpy()
 
     def cluster_numbers(self, name: str) -> np.ndarray:
         """Periods x areas: the number of the kept cluster that each cell is in, or 0."""
