@@ -17,6 +17,7 @@ Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 Direction = Literal["high", "low", "mixed"]  # the last is for categories that have no order
+PopulationKind = Literal["people", "person-years", "cases and controls"]
 SIGNS: dict[Direction, float] = {"high": 1.0, "low": -1.0}
 EARTH_RADIUS = 6367.0  # in kilometres, as in SaTScan
 
@@ -52,8 +53,29 @@ class Geography:
 
 
 @dataclass(frozen=True)
+class Suppressed:
+    """Counts that are known only to lie in a range. Each is a whole cell's, or one stratum's."""
+
+    cell: Ints
+    least: Ints
+    most: Ints
+    share: Floats  # of the cell's expected cases
+    estimate: Floats  # what `Counts.cases` includes in its place
+
+    def moved(self, numbers: Ints) -> "Suppressed | None":
+        """Return them with each cell's new number, and without the cells whose number is -1."""
+        if not (kept := numbers[self.cell] >= 0).any():
+            return None
+        columns = self.least, self.most, self.share, self.estimate
+        return Suppressed(numbers[self.cell][kept], *(column[kept] for column in columns))
+
+
+@dataclass(frozen=True)
 class Counts:
-    """Period x area arrays. An unknown count is NaN. Cell numbers run along the flattened rows."""
+    """Period x area arrays. An unknown count is NaN. Cell numbers run along the flattened rows.
+
+    Where a count is `suppressed`, `cases` holds the published cases and an estimate of the rest.
+    """
 
     periods: tuple[str, ...]
     cases: Floats
@@ -64,11 +86,21 @@ class Counts:
     period_days: float | None = None  # the usual length of one
     # If false, `expected` is each area's cases times each period's share of all.
     has_denominator: bool = True
+    population_kind: PopulationKind = "people"
+    suppressed: Suppressed | None = None
 
     @property
     def known(self) -> Flags:
         """Cells that carry information: the count is known and someone is at risk."""
         return ~np.isnan(self.cases) & (self.expected > 0)
+
+    @property
+    def published(self) -> Floats:
+        """Return each cell's cases without the estimates of suppressed counts."""
+        if (hidden := self.suppressed) is None:
+            return self.cases
+        estimates = np.bincount(hidden.cell, hidden.estimate, self.cases.size)
+        return (self.cases - estimates.reshape(self.cases.shape)).round(9) + 0.0
 
     @property
     def total(self) -> float:
@@ -98,8 +130,15 @@ class Counts:
         return self.periods.index(label)
 
     def subset(self, periods: slice = slice(None), areas: Ints | slice = slice(None)) -> "Counts":
+        hidden = self.suppressed
+        if hidden is not None:
+            kept = np.arange(self.cases.size).reshape(self.cases.shape)[periods, areas].ravel()
+            numbers = np.full(self.cases.size, -1)
+            numbers[kept] = np.arange(len(kept))
+            hidden = hidden.moved(numbers)
         return replace(
             self,
+            suppressed=hidden,
             periods=self.periods[periods],
             days=self.days and self.days[periods],
             cases=self.cases[periods, areas],
@@ -193,7 +232,10 @@ class StudyData:
         cases = self.counts.cases.copy()
         cases.flat[cells] = np.nan
         left = self.individuals and self.individuals.rows(~np.isin(self.individuals.cell, cells))
-        return replace(self, counts=replace(self.counts, cases=cases), individuals=left)
+        numbers = np.where(np.isnan(cases.ravel()), -1, np.arange(cases.size))
+        hidden = self.counts.suppressed and self.counts.suppressed.moved(numbers)
+        counts = replace(self.counts, cases=cases, suppressed=hidden)
+        return replace(self, counts=counts, individuals=left)
 
     def cell_table(self, cells: Ints | None = None) -> pd.DataFrame:
         """The area and period of some cells, or of all."""

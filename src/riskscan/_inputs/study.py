@@ -84,6 +84,7 @@ def build_study(
         periods.covered,
         periods.usual_days,
         found.expected is not None,
+        found.population_kind,
     )
     if not (counts.expected > 0).any() or np.isnan(counts.cases).all():
         raise RiskscanError(

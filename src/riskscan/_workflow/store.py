@@ -62,6 +62,7 @@ def save_study(path: str | Path, study: StudyData) -> None:
         "days": counts.days,
         "period_days": counts.period_days,
         "has_denominator": counts.has_denominator,
+        "population_kind": counts.population_kind,
         "ids": geography.ids,
         "groups": geography.regions,
         "periods": counts.periods,
@@ -92,6 +93,7 @@ def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
         about["days"] and tuple(map(tuple, about["days"])),
         about["period_days"],
         about["has_denominator"],
+        about.get("population_kind", "people"),
     )
     if each := about["individuals"]:
         each |= {

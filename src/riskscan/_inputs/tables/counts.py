@@ -26,7 +26,7 @@ from riskscan._inputs.tables.reading import read_records
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.standardise import expected_counts
 from riskscan._inputs.tables.time import in_time
-from riskscan._types import Floats, Individuals
+from riskscan._types import Floats, Individuals, PopulationKind
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Tabulated:
     expected: Floats | None
     population: Floats | None
     individuals: Individuals | None
+    population_kind: PopulationKind
 
 
 def read_counts(
@@ -85,8 +86,11 @@ def read_counts(
         return _among_people(grid, cases, notes)
     given = own_denominators(grid, held, cases, options, notes)
     individuals = None if cases is None else outcomes.individuals(grid, cases, options)
+    kind: PopulationKind = "people"
     if people is not None:
         given["population"], headcount = population.at_risk(census, periods, options, notes)
+        if not np.allclose(given["population"], headcount, rtol=0.01):
+            kind = "person-years"
         if cases is not None:
             doubt_people(grid, cases, headcount, notes)
     expected, at_risk = given.get("expected"), given.get("population")
@@ -101,7 +105,7 @@ def read_counts(
     )
     if cases is not None and expected is not None:
         doubt_denominator(records.table.file, cases, expected, at_risk, notes)
-    return Tabulated(grid, cases, expected, at_risk, individuals)
+    return Tabulated(grid, cases, expected, at_risk, individuals, kind)
 
 
 def _among_people(grid: Grid, cases: Floats, notes: list[Note]) -> Tabulated:
@@ -109,7 +113,8 @@ def _among_people(grid: Grid, cases: Floats, notes: list[Note]) -> Tabulated:
     people = (cases + grid.total(grid.records.frame["controls"])).sum(axis=2)
     cases, people = np.where(np.isnan(people), np.nan, cases.sum(axis=2)), np.nan_to_num(people)
     doubt_outliers(grid, cases[:, :, None], people[:, :, None], False, notes)
-    return Tabulated(grid, cases, people * np.nansum(cases) / (people.sum() or 1), people, None)
+    expected = people * np.nansum(cases) / (people.sum() or 1)
+    return Tabulated(grid, cases, expected, people, None, "cases and controls")
 
 
 def _read_files(
