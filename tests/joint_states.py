@@ -94,7 +94,7 @@ class State:
             total = np.hypot(*sds[:2])
             value, sds = value + np.log(2 * sds[0] * sds[1] / total**3), [total, *sds[2:]]
         effects = sorted(self.model.effects, key=lambda effect: effect.name == "temporal")
-        proper = [sd for sd, effect in zip(sds, effects, strict=True) if not effect.flat]
+        proper = [sd for sd, effect in zip(sds, effects, strict=True) if effect.rate]
         return value + stats.expon.logpdf(proper, scale=1 / np.log(100)).sum()
 
 

@@ -13,7 +13,7 @@ from scipy.special import xlogy
 from support import study_of
 
 from riskscan._config.models import Model
-from riskscan._models.description import PC_RATE, describe
+from riskscan._models.description import describe
 from riskscan._models.joint import cluster_prior as constants
 from riskscan._models.joint import sampler
 
@@ -78,8 +78,8 @@ def draw_backgrounds(model, count, generator):
     drawn = {t.name: s / t.unit for t, s in zip(model.terms, slopes.T, strict=True)}
     log_risk = slopes @ model.design.T
     for effect in model.effects:
-        structure, (sd, *mixing) = effect.structure, effect.hyperparameters
-        drawn[sd] = generator.exponential(1 / PC_RATE, count)
+        structure, (sd, *mixing) = effect.structure, (k.name for k in effect.hyperparameters)
+        drawn[sd] = generator.exponential(1 / effect.rate, count)
         share = np.full(count, float(structure.kind == "icar"))
         if mixing:
             drawn[mixing[0]] = share = generator.random(count)

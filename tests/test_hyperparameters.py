@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from riskscan._models.hyperparameters import Mixing, StandardDeviation
 from riskscan._models.laplace.hyperparameters import _climb, integrate, resample
 
 
@@ -15,7 +16,8 @@ def integrated(log_density, names, seed=0):
         calls.append(theta)
         return log_density(theta)
 
-    return integrate(counted, counted, names, np.random.default_rng(seed)), len(calls)
+    kinds = [Mixing(name) if name == "mixing" else StandardDeviation(name) for name in names]
+    return integrate(counted, counted, kinds, np.random.default_rng(seed)), len(calls)
 
 
 def normal(size, scale):

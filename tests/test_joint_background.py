@@ -12,10 +12,12 @@ from joint_states import FAMILIES, State
 from scipy import special
 from support import awkward_map
 
+from riskscan._errors import RiskscanError
 from riskscan._models.joint import chain as chains
 from riskscan._models.joint import clusters as book
 from riskscan._models.joint import effects, hyperparameters, wave_moves
 from riskscan._models.joint import patch as patches
+from riskscan._models.joint.background import arrange
 from riskscan._simulate import layouts
 
 pytestmark = pytest.mark.usefixtures("plain_steps", "waves")
@@ -55,13 +57,30 @@ def all_but_normal(options, periods=(1, 3, 0.5, 2)):
     return state
 
 
+def test_effects_are_placed_by_their_levels_and_not_by_their_names():
+    state = State(awkward_map(5))
+    renamed = [replace(effect, name=f"effect {n}") for n, effect in enumerate(state.model.effects)]
+    background = arrange(replace(state.model, effects=tuple(renamed[::-1])), state.graph)[0]
+    for ours, theirs in zip(background, arrange(state.model, state.graph)[0], strict=True):
+        assert np.array_equal(ours, theirs)
+
+
+def test_an_effect_that_the_sampler_cannot_move_is_refused():
+    state = State(awkward_map(5))
+    spatial, *others = state.model.effects
+    shuffled = replace(spatial, level=spatial.level[:, ::-1])
+    for effects_ in ((shuffled, *others), (*state.model.effects, spatial)):
+        with pytest.raises(RiskscanError, match="cannot fit the effect 'spatial'"):
+            arrange(replace(state.model, effects=effects_), state.graph)
+
+
 @families
 def test_the_rearranged_model_has_the_prior_of_the_description(options):
     state = State(awkward_map(5), **options)
     sds, order = state.chain.sds, np.arange(120).reshape(30, 4).T.ravel()
     exact = (state.model.design @ state.model.design.T).toarray() * 0.2**2
-    for effect in state.model.effects:
-        own, structure = sds[state.places.blocks[effect.name]], effect.structure
+    for effect, blocks in zip(state.model.effects, state.places.blocks, strict=True):
+        own, structure = sds[blocks], effect.structure
         icar, eye = np.linalg.pinv(structure.icar.toarray()), np.eye(structure.size)
         mixing = special.expit(state.chain.mixing[0])
         leroux = np.linalg.inv(mixing * structure.laplacian.toarray() + (1 - mixing) * eye)

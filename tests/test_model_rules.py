@@ -50,9 +50,9 @@ def test_random_cluster_effects_are_linked_where_clusters_touch_in_space_or_time
 )
 def test_a_flat_prior_needs_three_informed_values(cases, flat):
     model = described(cases, priors="flat")
-    assert {effect.name for effect in model.effects if effect.flat} == flat
+    assert {effect.name for effect in model.effects if not effect.rate} == flat
     assert len(model.notes) == 3 - len(flat)
-    assert not any(effect.flat for effect in described(cases).effects)
+    assert all(effect.rate for effect in described(cases).effects)
 
 
 @pytest.mark.parametrize(("priors", "sds"), [("pc", [10, 2, 2]), ("flat", [10, 10, 2])])

@@ -83,7 +83,7 @@ def test_its_density_and_its_draws_are_those_of_the_description(options, monkeyp
     exact = (special.xlogy(model.cases, mean) - mean).sum(axis=(1, 2))
     exact += stats.norm.logpdf(draws.coefficients, 0, [term.sd for term in model.terms]).sum(axis=1)
     for effect, copies, row in zip(model.effects, draws.copies, terms.effects, strict=True):
-        sd, *mixing = values = [draws.hyperparameters[name] for name in effect.hyperparameters]
+        sd, *mixing = values = [draws.hyperparameters[k.name] for k in effect.hyperparameters]
         for number, own in enumerate(np.transpose(values)):
             prior = stats.multivariate_normal(cov=covariance(effect, *own), allow_singular=True)
             basis = prior.cov @ np.linalg.pinv(prior.cov)
@@ -96,7 +96,7 @@ def test_its_density_and_its_draws_are_those_of_the_description(options, monkeyp
             log_density(terms, work := work_for(terms), point)
             exact[number] += np.log(work.modes[own] / point[own]).sum()
         exact += np.log(sd) + sum(np.log(share * (1 - share)) for share in mixing)
-        exact += 0 if effect.flat else stats.expon.logpdf(sd, scale=1 / np.log(100))
+        exact += 0 if not effect.rate else stats.expon.logpdf(sd, scale=1 / np.log(100))
     assert np.ptp(seen["density"] - exact) < 0.01 < 10 < np.ptp(exact)
 
 

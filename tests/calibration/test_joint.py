@@ -41,7 +41,8 @@ def test_probabilities_match_the_sum_over_all_clusters(name):
 def features(parameters, log_risk, lift, model):
     """Of draws x cells. The likelihood is the one that notices most faults (Modrák and others)."""
     mean = model.expected.ravel() * np.exp(log_risk)
-    return {name: parameters[name] for name in (*model.hyperparameters, "x")} | {
+    names = [kind.name for kind in model.hyperparameters]
+    return {name: parameters[name] for name in (*names, "x")} | {
         "likelihood": (xlogy(model.cases.ravel(), mean) - mean).sum(axis=1),
         "one risk": log_risk[:, 40],
         "clusters": joint_truth.count_clusters(lift),

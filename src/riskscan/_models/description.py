@@ -8,7 +8,7 @@ it adds sum_k time[t, k] * copy_k[level[t, i]].
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -16,11 +16,9 @@ from scipy import sparse
 from riskscan._config.models import Model
 from riskscan._errors import Note, RiskscanError
 from riskscan._models.fixed import Term, fixed_terms
+from riskscan._models.hyperparameters import PC_RATE, Hyperparameter, Mixing, StandardDeviation
 from riskscan._models.structures import Structure, walk_basis
 from riskscan._types import Counts, Flags, Floats, Geography, Ints
-
-# The `pc` prior on a standard deviation is exponential, with a 1% chance of exceeding 1.
-PC_RATE = -np.log(0.01)
 
 
 @dataclass(frozen=True)
@@ -29,12 +27,30 @@ class Effect:
     structure: Structure
     time: Floats  # periods x copies
     level: Ints  # periods x areas
-    flat: bool = False  # the prior of its standard deviation; a mixing parameter's is uniform
+    rate: float = PC_RATE  # of the prior of its standard deviation
     labels: tuple[str, ...] = ()  # of the levels, if they are to be reported
 
     @property
-    def hyperparameters(self) -> list[str]:
-        return [f"sd_{self.name}", *[f"mixing_{self.name}"] * self.structure.mixed]
+    def sd(self) -> StandardDeviation:
+        return StandardDeviation(f"sd_{self.name}", self.rate)
+
+    @property
+    def mixing(self) -> Mixing | None:
+        return Mixing(f"mixing_{self.name}") if self.structure.mixed else None
+
+    @property
+    def hyperparameters(self) -> list[Hyperparameter]:
+        return [self.sd, self.mixing] if self.mixing else [self.sd]
+
+    @property
+    def varies_by(self) -> Literal["period", "area", "cell", "group"]:
+        """Return what has a level of its own: with only one, the effect varies by period alone."""
+        if self.structure.size == 1:
+            return "period"
+        cells = np.arange(self.level.size).reshape(self.level.shape)
+        if (self.level == cells[0]).all():
+            return "area"
+        return "cell" if (self.level == cells).all() else "group"
 
     def matrix(self) -> sparse.csr_array:
         """Cells x (copies * levels)."""
@@ -60,8 +76,8 @@ class Description:
     notes: tuple[Note, ...]
 
     @property
-    def hyperparameters(self) -> list[str]:
-        return [name for effect in self.effects for name in effect.hyperparameters]
+    def hyperparameters(self) -> list[Hyperparameter]:
+        return [each for effect in self.effects for each in effect.hyperparameters]
 
 
 @dataclass(frozen=True)
@@ -176,9 +192,9 @@ def _cluster_effect(geography: Geography, clusters: Mapping[int, Flags]) -> list
 def flat_if_proper(effect: Effect, cases: Floats, notes: list[Note]) -> Effect:
     """A flat prior needs three free values that the data inform; with fewer it has no mean."""
     levels = len(np.unique(effect.level[cases > 0])) - (effect.structure.size > 1)
-    copies = min(effect.time.shape[1], int(cases.any(axis=1).sum()) - (effect.name == "temporal"))
+    copies = min(effect.time.shape[1], int(cases.any(axis=1).sum()) - (effect.structure.size == 1))
     if min(levels * copies, int(np.count_nonzero(cases)) - 1) > 2:
-        return replace(effect, flat=True)
+        return replace(effect, rate=0.0)
     notes.append(
         Note(f"The {effect.name} effect has too few values for a flat prior, and has the pc prior.")
     )

@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 from scipy.special import expit, log_expit
 
 from riskscan._models.cox import standardised
+from riskscan._models.hyperparameters import Hyperparameter, Mixing, StandardDeviation
 from riskscan._models.laplace.engine import integrate_field
 from riskscan._models.laplace.hyperparameters import Integration
 from riskscan._models.laplace.latent import Singular
@@ -53,8 +54,9 @@ class FrailtyField:
                 patients.event @ self.design,
             ]
         )
-        self.names = ["sd_baseline"] * (intervals > 1) + ["sd_frailty"] * (spatial != "none")
-        self.names += ["mixing"] * (spatial == "leroux")
+        self.kinds: list[Hyperparameter] = [StandardDeviation("sd_baseline")] * (intervals > 1)
+        self.kinds += [StandardDeviation("sd_frailty")] * (spatial != "none")
+        self.kinds += [Mixing("mixing")] * (spatial == "leroux")
         self.window: Floats | None = None
         self.start: Floats = np.zeros(len(self.events))
         self.start[self.baseline] = np.log(patients.event.sum() / patients.time.sum())
@@ -101,7 +103,7 @@ class FrailtyField:
 
     def prior(self, theta: Floats, window: Floats | None) -> tuple[Floats, float]:
         """The latent precision, and the log of theta's prior and of that precision's normaliser."""
-        given = dict(zip(self.names, theta, strict=True))
+        given = {kind.name: free for kind, free in zip(self.kinds, theta, strict=True)}
         walk, frailty = np.exp(
             [-2 * given.get("sd_baseline", 0), -2 * given.get("sd_frailty", -12)]
         )
@@ -186,7 +188,7 @@ class FrailtyFit:
     correlation: float
     cluster_effect: float
     integration: Integration
-    names: list[str]
+    kinds: list[Hyperparameter]
     conditionals: list[Conditional]
     mode: Floats  # of the latent vector, averaged over the hyperparameters
     theta: Floats  # their mean
@@ -194,7 +196,7 @@ class FrailtyFit:
 
 def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> FrailtyFit:
     field.window, own = window, field.frailties
-    found, modes = integrate_field(field, field.names, stream(seed, "frailty"), 1)
+    found, modes = integrate_field(field, field.kinds, stream(seed, "frailty"), 1)
     means, variances, effects, conditionals = [], [], [], []
     weights = found.weights[found.weights > 1e-4] / found.weights[found.weights > 1e-4].sum()
     for weight, at in zip(weights, np.flatnonzero(found.weights > 1e-4), strict=True):
@@ -241,7 +243,7 @@ def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> Frai
         else correlation,
         float(weights @ effects) if effects else np.nan,
         found,
-        field.names,
+        field.kinds,
         conditionals,
         found.weights @ np.array(modes),
         found.weights @ found.points,

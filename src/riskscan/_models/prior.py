@@ -47,9 +47,7 @@ def draw_effect(
     effect: Effect, hyperparameters: Mapping[str, float], generator: np.random.Generator
 ) -> Floats:
     """Periods x areas."""
-    sd, mixing = (
-        hyperparameters[f"sd_{effect.name}"],
-        hyperparameters.get(f"mixing_{effect.name}", 1),
-    )
+    sd = hyperparameters[effect.sd.name]
+    mixing = hyperparameters[effect.mixing.name] if effect.mixing else 1.0
     copies = draw_structure(effect.structure, mixing, effect.time.shape[1], generator)
     return sd * np.take_along_axis(effect.time @ copies, effect.level, axis=1)

@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 from scipy.special import expit
 
+from riskscan._errors import RiskscanError
 from riskscan._models.description import Description, Effect
 from riskscan._models.joint.waves import waves_of
 from riskscan._models.laplace.latent import Determinant
@@ -55,7 +56,7 @@ class Background(NamedTuple):
 
     # Blocks, and last the temporal effect
     rank: Floats
-    flat: Flags
+    rate: Floats  # of the prior of the standard deviation
     bym2: bool  # then its structured and its independent part are blocks 0 and 1
     leroux: Floats  # block 0's log determinant over a grid of logits; empty unless Leroux
 
@@ -64,18 +65,46 @@ class Places(NamedTuple):
     """Where the description's terms and effects went."""
 
     terms: Ints  # among the coefficients
-    blocks: dict[str, list[int]]  # by effect
+    blocks: list[list[int]]  # by effect
     rotation: Floats  # the interaction's variables x its copies in the description
+
+
+class Roles(NamedTuple):
+    """The effects that the sampler can move: at most one of each."""
+
+    lasting: Effect | None = None  # by area, and the same in all periods
+    common: Effect | None = None  # by period, and the same in all areas
+    changing: Effect | None = None  # by area and period, with an ICAR or an independent prior
+
+
+def roles_of(model: Description) -> Roles:
+    roles: dict[str, Effect] = {}
+    for effect in model.effects:
+        by, structure = effect.varies_by, effect.structure
+        steady = effect.time.shape[1] == 1 and (effect.time == 1).all()
+        fits = {
+            "common": by == "period" and structure.kind == "iid",
+            "lasting": by == "area" and steady,
+            "changing": (by == "area" and not structure.mixed)
+            or (by == "cell" and steady and structure.kind == "iid"),
+        }
+        role = next((role for role, suits in fits.items() if suits), None)
+        if role is None or role in roles:
+            raise RiskscanError(
+                f"`find_clusters` cannot fit the effect {effect.name!r}. Drop one of the two."
+            )
+        roles[role] = effect
+    return Roles(**roles)
 
 
 def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Places]:
     periods, areas = model.cases.shape
-    effects = {effect.name: effect for effect in model.effects}
+    lasting, common, _ = roles = roles_of(model)
     # The data's weight in each period. No entry is 0, so that every projection exists.
     weight = model.cases.sum(axis=1) + 0.01 * (model.cases.sum() + 1) / periods
     weight /= weight.sum()
 
-    blocks, loadings, rotation = _blocks(model, weight)
+    blocks, loadings, rotation = _blocks(roles, weight)
     loading = np.ascontiguousarray(np.vstack([np.empty((0, periods)), *loadings]))
     block = np.repeat(np.arange(len(blocks)), [len(rows) for rows in loadings])
     (link, diagonal), ranks = np.zeros((2, areas, len(block))), []
@@ -86,7 +115,7 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
 
     columns = model.design.toarray().T.reshape(-1, periods, areas)
     in_time = np.array([term.part in ("intercept", "temporal") for term in model.terms])
-    walk = effects["temporal"].time.T if "temporal" in effects else np.empty((0, periods))
+    walk = common.time.T if common else np.empty((0, periods))
     curves = np.ascontiguousarray(np.vstack([columns[in_time, :, 0], walk]))
     sd = np.array([term.sd for term in model.terms])
     # Only a trend that was left out as collinear makes the curves fewer than the periods.
@@ -94,8 +123,8 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
     part, per_area = _parts(graph)
     part_cases = np.array([model.cases[:, part == p].sum(axis=1) for p in range(len(per_area))])
     size = part_cases.sum(axis=1) + np.bincount(part)
-    owners = [effect for effect, _ in blocks] + [effects.get("temporal")]
-    spatial = effects["spatial"].structure if "spatial" in effects else Structure.independent(1)
+    owners = [effect for effect, _ in blocks] + [common]
+    spatial = lasting.structure if lasting else Structure.independent(1)
     none = np.empty((2, areas, 0))
     waves, roughness = waves_of(graph, model.cases.sum(axis=0)) if link.any() else none
     background = Background(
@@ -122,31 +151,29 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
         covariates=np.ascontiguousarray(columns[~in_time].transpose(0, 2, 1)),
         prior_sd=np.concatenate([sd[in_time], np.zeros(len(walk)), sd[~in_time]]),
         rank=np.array([*ranks, len(walk)], float),
-        flat=np.array([owner is not None and owner.flat for owner in owners]),
+        rate=np.array([owner.rate if owner else 0.0 for owner in owners]),
         bym2=spatial.kind == "bym2",
         leroux=_log_determinants(spatial) if spatial.kind == "leroux" else np.empty(0),
     )
-    places = {name: [at for at, e in enumerate(owners) if e is effects[name]] for name in effects}
+    places = [[at for at, e in enumerate(owners) if e is effect] for effect in model.effects]
     terms = np.where(in_time, in_time.cumsum() - 1, len(curves) + (~in_time).cumsum() - 1)
     return background, Places(terms, places, rotation)
 
 
-def _blocks(
-    model: Description, weight: Floats
-) -> tuple[list[tuple[Effect, str]], list[Floats], Floats]:
+def _blocks(roles: Roles, weight: Floats) -> tuple[list[tuple[Effect, str]], list[Floats], Floats]:
     """Each block's effect and kind of structure, its loading, and the interaction's rotation."""
-    (periods, areas), blocks, loadings = model.cases.shape, list[tuple[Effect, str]](), []
+    blocks, loadings = list[tuple[Effect, str]](), []
     rotation: Floats = np.eye(0)
-    for effect in model.effects:
-        time, kind = effect.time, effect.structure.kind
-        if effect.name == "interaction":
-            time = np.eye(periods) if effect.structure.size > areas else time  # type I is by cell
-            rotation = _uncoupling(time, weight)
-            time = time @ rotation.T
-        if effect.name != "temporal":
-            for own in ("icar", "iid") if kind == "bym2" else [kind]:
-                blocks.append((effect, own))
-                loadings.append(time.T)
+    if effect := roles.lasting:
+        kind = effect.structure.kind
+        for part in ("icar", "iid") if kind == "bym2" else [kind]:
+            blocks.append((effect, part))
+            loadings.append(effect.time.T)
+    if effect := roles.changing:
+        time = np.eye(len(weight)) if effect.varies_by == "cell" else effect.time
+        rotation = _uncoupling(time, weight)
+        blocks.append((effect, effect.structure.kind))
+        loadings.append((time @ rotation.T).T)
     return blocks, loadings, rotation
 
 

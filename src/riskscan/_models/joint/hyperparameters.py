@@ -8,7 +8,6 @@ Meng 2011).
 import math
 
 from riskscan._jit import step
-from riskscan._models.description import PC_RATE
 from riskscan._models.joint import patch as patches
 from riskscan._models.joint.background import LOGIT_LIMIT
 from riskscan._models.joint.chain import (
@@ -30,7 +29,7 @@ _LEAST_CURVATURE = 10.0  # along a line, for an effect of which the data say not
 @step
 def _log_prior(chain: Chain, block: int, sd: float) -> float:
     """The density of a block's standard deviation, given the others."""
-    rate = 0.0 if chain.background.flat[max(block, 0)] else PC_RATE
+    rate = chain.background.rate[max(block, 0)]
     if chain.background.bym2 and 0 <= block < 2:  # from the prior of their root sum of squares
         both = math.sqrt(sd**2 + chain.sds[1 - block] ** 2)
         return math.log(sd / both**3) - rate * both

@@ -20,7 +20,7 @@ from scipy.special import expit
 from riskscan._config.models import SWEEPS, Model
 from riskscan._jit import thread_map
 from riskscan._models.description import Description, Draws
-from riskscan._models.joint.background import Background, Places, arrange
+from riskscan._models.joint.background import Background, Places, arrange, roles_of
 from riskscan._models.joint.cluster_prior import ClusterPrior, cluster_prior
 from riskscan._models.joint.pooling import pool
 from riskscan._models.joint.sweep import States, Walker
@@ -72,22 +72,20 @@ def _as_draws(
     model: Description, background: Background, places: Places, states: States, chains: int
 ) -> Draws:
     variables, coefficients, sds = states.variables, states.coefficients, states.sds
-    copies, hyperparameters = [], {}
-    for effect in model.effects:
-        blocks = places.blocks[effect.name]
+    copies, hyperparameters, roles = [], {}, roles_of(model)
+    for effect, blocks in zip(model.effects, places.blocks, strict=True):
         own = variables[:, :, np.isin(background.block, blocks)]
-        if effect.name == "temporal":
+        if effect is roles.common:
             copies.append(coefficients[:, background.prior_sd == 0].astype(np.float32))
-        elif effect.name == "spatial":
+        elif effect is roles.lasting:
             copies.append(own.sum(axis=2))
         else:
             by_copy = places.rotation.T.astype(np.float32) @ own.transpose(0, 2, 1)
             copies.append(by_copy.reshape(len(own), -1))
-        sd_name, *mixing_name = effect.hyperparameters
-        hyperparameters[sd_name] = sd = np.linalg.norm(sds[:, blocks], axis=1)
-        for name in mixing_name:
+        hyperparameters[effect.sd.name] = sd = np.linalg.norm(sds[:, blocks], axis=1)
+        if mixing := effect.mixing:
             leroux = expit(states.mixing[:, 0])
-            hyperparameters[name] = (sds[:, 0] / sd) ** 2 if background.bym2 else leroux
+            hyperparameters[mixing.name] = (sds[:, 0] / sd) ** 2 if background.bym2 else leroux
     terms = coefficients[:, places.terms]
     lift = np.ascontiguousarray(states.lift.transpose(0, 2, 1))
     return Draws(terms, copies, hyperparameters, chains, lift=lift)

@@ -3,11 +3,11 @@
 from typing import Protocol
 
 import numpy as np
-from scipy.special import expit
 
 from riskscan._errors import RiskscanError, plural
 from riskscan._jit import thread_map
 from riskscan._models.description import Description, Draws
+from riskscan._models.hyperparameters import Hyperparameter
 from riskscan._models.laplace.hyperparameters import Integration, integrate, resample
 from riskscan._models.laplace.latent import LatentField, Singular
 from riskscan._models.laplace.weak_terms import redraw, weak_terms
@@ -27,7 +27,7 @@ class Field(Protocol):
 
 
 def integrate_field(
-    field: Field, names: list[str], generator: np.random.Generator, threads: int
+    field: Field, kinds: list[Hyperparameter], generator: np.random.Generator, threads: int
 ) -> tuple[Integration, list[Floats]]:
     """The posterior of the hyperparameters, and the latent mode at each of its points."""
     modes: dict[bytes, Floats] = {}
@@ -45,7 +45,7 @@ def integrate_field(
         return value
 
     try:
-        found = integrate(log_density, settle, names, generator, threads)
+        found = integrate(log_density, settle, kinds, generator, threads)
     except ArithmeticError:
         raise RiskscanError(
             "the Laplace engine found no mode of the posterior. Check the scale of the expected "
@@ -93,18 +93,20 @@ def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
 
 
 def sample_hyperparameters(model: Description, draws: int, seed: int) -> dict[str, Floats]:
-    names = model.hyperparameters
-    found = integrate_field(LatentField(model), names, stream(seed, "hyperparameters"), 1)[0]
-    return natural_scale(names, found, resample(found.weights, draws))
+    kinds = model.hyperparameters
+    found = integrate_field(LatentField(model), kinds, stream(seed, "hyperparameters"), 1)[0]
+    return natural_scale(kinds, found, resample(found.weights, draws))
 
 
-def natural_scale(names: list[str], found: Integration, point: Ints) -> dict[str, Floats]:
+def natural_scale(
+    kinds: list[Hyperparameter], found: Integration, point: Ints
+) -> dict[str, Floats]:
     """Each draw gets the quantile of the cloud that its point's rank calls for."""
     hyperparameters = {}
-    for axis, name in enumerate(names):
+    for axis, kind in enumerate(kinds):
         order = np.argsort(found.cloud[:, axis])
         values = np.empty(len(point))
         quantiles = found.cloud[order[resample(found.cloud_weights[order], len(point))], axis]
         values[np.argsort(found.points[point, axis], kind="stable")] = quantiles
-        hyperparameters[name] = expit(values) if name.startswith("mixing") else np.exp(values)
+        hyperparameters[kind.name] = kind.natural(values)
     return hyperparameters

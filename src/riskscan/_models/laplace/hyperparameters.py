@@ -15,7 +15,8 @@ from scipy.special import logsumexp, ndtri, softmax
 from scipy.stats import qmc
 
 from riskscan._jit import thread_map
-from riskscan._types import Flags, Floats, Ints
+from riskscan._models.hyperparameters import Hyperparameter
+from riskscan._types import Floats, Ints
 
 LogDensity = Callable[[Floats], float]
 _DROP = 7.0  # how far a profile is followed down
@@ -41,17 +42,19 @@ def resample(weights: Floats, count: int) -> Ints:
     return np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count * weights.sum())
 
 
-def _kinds(names: Sequence[str]) -> tuple[Flags, Floats, Floats]:
-    """Which are mixing parameters, where each starts, and its upper limit."""
-    mixing = np.array([name.startswith("mixing") for name in names])
-    return mixing, np.where(mixing, 0.0, np.log(0.15)), np.where(mixing, 14.0, 4.0)
+def _limits(kinds: Sequence[Hyperparameter]) -> tuple[Floats, Floats]:
+    """Return where each starts, and its upper limit."""
+    return np.array([kind.start for kind in kinds]), np.array([kind.highest for kind in kinds])
 
 
 def peak(
-    log_density: LogDensity, settle: LogDensity, names: Sequence[str], near: Floats | None
+    log_density: LogDensity,
+    settle: LogDensity,
+    kinds: Sequence[Hyperparameter],
+    near: Floats | None,
 ) -> Floats:
     """The mode alone, for functions as `integrate` takes them."""
-    _, start, highest = _kinds(names)
+    start, highest = _limits(kinds)
 
     def evaluate(points: list[Floats]) -> Floats:
         return np.array([log_density(point) for point in points])
@@ -62,18 +65,18 @@ def peak(
 def integrate(
     log_density: LogDensity,
     settle: LogDensity,
-    names: Sequence[str],
+    kinds: Sequence[Hyperparameter],
     generator: np.random.Generator,
     threads: int = 1,
 ) -> Integration:
-    """theta is the logit of each name that starts with 'mixing', and the log of the others.
+    """theta holds the hyperparameters, each on its free scale.
 
     `settle` is `log_density`, but is called only between rounds: it may move a warm start.
     """
-    if not names:
+    if not kinds:
         nowhere = np.empty((1, 0))
         return Integration(nowhere, np.ones(1), nowhere, np.ones(1), (), settle(nowhere[0]))
-    mixing, start, highest = _kinds(names)
+    start, highest = _limits(kinds)
 
     def inside(theta: Floats) -> float:
         return log_density(theta) if ((theta >= _LOWEST) & (theta <= highest)).all() else -np.inf
@@ -82,7 +85,7 @@ def integrate(
         return np.array(list(thread_map(inside, points, threads)))
 
     mode, top, covariance = _climb(evaluate, settle, start, highest)
-    order = np.argsort(~mixing, kind="stable")
+    order = np.argsort([not kind.bounded for kind in kinds], kind="stable")
     root = np.zeros_like(covariance)
     root[np.ix_(order, order)] = np.linalg.cholesky(covariance[np.ix_(order, order)])
     shear = root / np.diag(root) - np.eye(len(mode))
@@ -97,8 +100,8 @@ def integrate(
 
     profiles = list(thread_map(profile, range(len(mode)), threads))
     problems = [
-        f"the posterior of {name} does not fall off"
-        for name, found in zip(names, profiles, strict=True)
+        f"the posterior of {kind.name} does not fall off"
+        for kind, found in zip(kinds, profiles, strict=True)
         if found.open_ended
     ]
     count = min(8 * 2 ** len(mode), 64)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.special import expit, log_expit
+from scipy.special import expit
 
-from riskscan._models.description import PC_RATE, Description, Effect
+from riskscan._models.description import Description, Effect
 from riskscan._models.laplace import cholesky
 from riskscan._types import Floats, Ints
 
@@ -43,7 +43,7 @@ class Singular(ArithmeticError):
 
 
 class LatentField:
-    """theta holds log standard deviations and logit mixings, as `Description` lists them."""
+    """theta holds the hyperparameters as `Description` lists them, each on its free scale."""
 
     def __init__(self, model: Description) -> None:
         self.model = model
@@ -52,7 +52,7 @@ class LatentField:
         matrices, size = [model.design], len(model.terms)
         for effect in model.effects:
             kind, matrix = effect.structure.kind, effect.matrix()
-            theta = model.hyperparameters.index(effect.hyperparameters[0])
+            theta = model.hyperparameters.index(effect.sd)
             for structured in {"bym2": (True, False), "iid": (False,)}.get(kind, (True,)):
                 columns = slice(size, size := size + matrix.shape[1])
                 self.blocks.append(_Block(effect, theta, structured, columns))
@@ -96,9 +96,9 @@ class LatentField:
             level = (
                 np.arange(block.columns.stop - block.columns.start) % block.effect.structure.size
             )
-            if block.effect.name == "temporal":
+            if block.effect.varies_by == "period":
                 groups.append(0 * level - 1)
-            elif block.effect.name in ("clusters", "components"):
+            elif block.effect.varies_by == "group":
                 groups.append(2 * areas + level)
             else:
                 groups.append(2 * (level % areas) + block.structured)
@@ -136,10 +136,8 @@ class LatentField:
                 shares = 0.0, 1.0
             a[block.columns], b[block.columns] = precision * shares[0], precision * shares[1]
             log_density += 0.5 * rank * block.effect.time.shape[1] * np.log(precision)
-        for at, effect in {block.theta: block.effect for block in self.blocks}.items():
-            log_density += theta[at] - (0.0 if effect.flat else PC_RATE * np.exp(theta[at]))
-            if effect.structure.mixed:
-                log_density += log_expit(theta[at + 1]) + log_expit(-theta[at + 1])
+        for kind, free in zip(self.model.hyperparameters, theta, strict=True):
+            log_density += kind.log_prior(free)
         return a[self.order], b[self.order], log_density
 
     def curvature(self, mean: Floats) -> Floats:

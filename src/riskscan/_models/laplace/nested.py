@@ -13,6 +13,7 @@ from scipy.special import gammaln, xlogy
 
 from riskscan._config.models import Model
 from riskscan._models.description import describe, flat_if_proper
+from riskscan._models.hyperparameters import PC_RATE
 from riskscan._models.laplace import cholesky, hyperparameters
 from riskscan._models.laplace.latent import Determinant, LatentField, positions
 from riskscan._types import Counts, Floats, Geography, Ints
@@ -31,8 +32,8 @@ def nested_dics(
     for labels in partitions:
         clusters = field.use(labels)
         if theta is None or clusters >= _GROWTH * size or abs(field.settle(theta) - top) > _MOVED:
-            names = field.model.hyperparameters
-            theta = hyperparameters.peak(lambda at: field.mode(at)[0], field.settle, names, theta)
+            kinds = field.model.hyperparameters
+            theta = hyperparameters.peak(lambda at: field.mode(at)[0], field.settle, kinds, theta)
             top, size = field.settle(theta), clusters
         yield field.dic(theta)
 
@@ -42,7 +43,7 @@ class PartitionField(LatentField):
 
     def __init__(self, geography: Geography, counts: Counts, model: Model) -> None:
         plain = describe(geography, counts, model, {})
-        self._effect = replace(plain.effects[0], name="clusters", flat=False)
+        self._effect = replace(plain.effects[0], name="clusters", rate=PC_RATE)
         super().__init__(replace(plain, effects=(*plain.effects, self._effect)))
         self._flat, self._links = model.priors == "flat", geography.graph.nonzero()
         self._own = self.place[self.blocks[-1].columns]
@@ -85,7 +86,7 @@ class PartitionField(LatentField):
         effect = replace(self._effect, level=level[None])
         if self._flat:
             effect = flat_if_proper(effect, self.model.cases, [])
-        self.blocks[-1] = replace(self.blocks[-1], effect=effect)
+        self.model = replace(self.model, effects=(*self.model.effects[:-1], effect))
         self._factors.clear()
         return len(sizes)
 

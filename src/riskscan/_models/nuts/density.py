@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from riskscan._jit import Index, kernel, step
-from riskscan._models.description import PC_RATE, Description
+from riskscan._models.description import Description
 from riskscan._models.nuts.modes import variables_of
 from riskscan._types import Floats, Ints
 
@@ -56,7 +56,7 @@ def terms_of(model: Description) -> Terms:
         at, leroux = sum(map(len, shape)), structure.kind == "leroux"
         effects[number] = (
             *(copies, structure.size, count, structure.mixed, modes.vectors is not None),
-            *(-1 if leroux else 1, 0 if effect.flat else PC_RATE),
+            *(-1 if leroux else 1, effect.rate),
             *(at, at + 1 + structure.mixed, 1 + sum(block.shape[1] for block in blocks)),
             sum(map(len, vectors)),
         )

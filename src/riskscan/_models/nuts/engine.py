@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from riskscan._config.models import THREADED_CELLS, Model
 from riskscan._errors import RiskscanError
@@ -34,8 +33,8 @@ def sample(model: Description, options: Model, draws: int, seed: int, threads: i
     )
     coefficients, *copies = np.split(latent, terms.effects["latent_at"], axis=1)
     hyperparameters = {
-        name: np.exp(values) if name.startswith("sd") else expit(values)
-        for name, values in zip(model.hyperparameters, free.T, strict=False)
+        kind.name: kind.natural(values)
+        for kind, values in zip(model.hyperparameters, free.T, strict=False)
     }
     divergences = int(np.sum(np.asarray(trace.sample_stats["diverging"])))
     copies = [own.astype(np.float32) for own in copies]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from riskscan._models.description import PC_RATE, Description, Effect
+from riskscan._models.description import Description, Effect
 from riskscan._models.nuts.modes import Modes, variables_of
 
 with warnings.catch_warnings():
@@ -44,8 +44,8 @@ def pymc_model(model: Description) -> pm.Model:
 
 def _variances(effect: Effect, modes: Modes) -> Any:
     """The prior variance of each mode."""
-    sd_name, *mixing_name = effect.hyperparameters
-    sd = pm.HalfFlat(sd_name) if effect.flat else pm.Exponential(sd_name, PC_RATE)
+    sd_name, *mixing_name = (kind.name for kind in effect.hyperparameters)
+    sd = pm.Exponential(sd_name, effect.rate) if effect.rate else pm.HalfFlat(sd_name)
     if not mixing_name:
         return sd**2 * modes.inverse
     mixing = pm.Uniform(mixing_name[0], 0, 1)

@@ -98,7 +98,7 @@ class SharedFrailty(OfPatients):
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
         fit = self.fit
-        draws = natural_scale(fit.names, fit.integration, np.zeros(2000, int))
+        draws = natural_scale(fit.kinds, fit.integration, np.zeros(2000, int))
         rows = [(name.replace("mixing", "correlation"), *intervals(v)) for name, v in draws.items()]
         frailties = {
             "area": self.study.geography.ids,

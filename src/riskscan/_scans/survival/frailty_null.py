@@ -106,7 +106,7 @@ class SearchNull:
         The data say little of the correlation, and the plain posterior would double the false
         alarms where it is strong. So only its upper tail is used, weighted by the frailties' sd.
         """
-        cloud = dict(zip(plain.names, plain.integration.cloud.T, strict=True))
+        cloud = {k.name: v for k, v in zip(plain.kinds, plain.integration.cloud.T, strict=True)}
         mass, log_sd = plain.integration.cloud_weights, cloud["sd_frailty"]
         mixing = cloud.get("mixing", np.zeros(len(mass)))
         strong = mixing >= np.quantile(mixing, _STRONG, weights=mass, method="inverted_cdf")
