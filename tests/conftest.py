@@ -79,6 +79,7 @@ def plain_steps(uncompile, monkeypatch):
     own = [m for name, m in sys.modules.items() if name.startswith(sampler.__package__)]
     uncompile(*(module for module in own if module is not shapes))
     monkeypatch.setattr(sweep, "by_reference", lambda record: record)
+    monkeypatch.setattr(sweep, "for_types_of", lambda function, *_: function)
 
 
 @pytest.fixture(scope="session")

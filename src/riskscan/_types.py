@@ -399,6 +399,9 @@ class FitTables:
     variance: pd.DataFrame
     notes: tuple[Note, ...]
     relative: pd.DataFrame = field(kw_only=True)  # `risks`, against the whole map in each period
+    checks: pd.DataFrame = field(kw_only=True)
+    pit: pd.DataFrame = field(kw_only=True)
+    residuals: pd.DataFrame = field(kw_only=True)
     # None unless the model has `find_clusters`
     membership: pd.DataFrame | None = field(default=None, kw_only=True)
     clusters: pd.DataFrame | None = field(default=None, kw_only=True)

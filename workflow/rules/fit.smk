@@ -35,6 +35,9 @@ rule fit:
         criteria=RESULTS / "models/{name}/criteria.csv",
         effects=RESULTS / "models/{name}/effects.csv",
         variance=RESULTS / "models/{name}/variance.csv",
+        checks=RESULTS / "models/{name}/checks.csv",
+        pit=RESULTS / "models/{name}/pit.csv",
+        residuals=RESULTS / "models/{name}/residuals.csv",
         draws=RESULTS / "models/{name}/draws.nc",
         about=RESULTS / "models/{name}/fit.json",
     log:

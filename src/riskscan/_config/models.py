@@ -16,10 +16,12 @@ SPLITS = 5  # of the cases into halves, on which a model with clusters meets its
 _NoneIsNull = BeforeValidator(lambda value: "none" if value is None else value)
 # Keys that may hold a list of values, each of which is fitted.
 LISTABLE = (
-    *("spatial", "temporal", "interaction", "priors", "engine"),
+    *("family", "spatial", "temporal", "interaction", "priors", "engine"),
     *("clusters", "cluster_effects", "find_clusters", "period"),
 )
 SWEEPS = 4  # of the joint model's sampler between two draws, until its run is doubled
+Scale = Annotated[float, Field(ge=0.01, le=100)]
+Scaled = Literal["spatial", "temporal", "interaction", "clusters", "noise"]
 CLUSTER_PRIORS = {"smallest_risk", "prior_clusters"}
 
 
@@ -40,8 +42,13 @@ class Regions(Section):
 
 
 class Model(Section):
-    """A Poisson model for the risks."""
+    """A model for the risks."""
 
+    family: Literal["auto", "poisson", "negative_binomial", "binomial", "beta_binomial"] = Field(
+        default="auto",
+        description="How cases vary around their mean. `auto` takes a binomial family for controls "
+        "or a common outcome, and allows for extra variation that several periods show.",
+    )
     spatial: Literal["bym2", "leroux", "icar", "iid"] = Field(
         default="bym2", description="Prior of the spatial effect."
     )
@@ -53,6 +60,11 @@ class Model(Section):
     )
     priors: Literal["pc", "flat"] = Field(
         default="pc", description="Priors of the standard deviations."
+    )
+    prior_scale: Scale | dict[Scaled, Scale] = Field(
+        default=1.0,
+        description="`pc`: a standard deviation exceeds this with a chance of 1%. One number, or "
+        "one by effect, as in `{interaction: 0.3}`.",
     )
     engine: Literal["auto", "pymc", "laplace"] = Field(
         default="auto", description="`auto` takes `pymc` up to 500 cells, and `laplace` above."
@@ -110,9 +122,15 @@ class Model(Section):
             key = "clusters" if self.clusters else "cluster_effects"
             raise ValueError(f"`{key}`: `find_clusters` takes no detector's. Drop one of the two")
         given = self.model_fields_set
+        if self.prior_scale != 1 and self.priors == "flat":
+            raise ValueError("`prior_scale`: flat priors have none. Drop one of the two")
         if "find_clusters" not in given and (idle := sorted(given & CLUSTER_PRIORS)):
             raise ValueError(f"`{idle[0]}`: it needs `find_clusters: true`. Add that")
         return self
+
+    def scale_of(self, effect: Scaled) -> float:
+        given = self.prior_scale
+        return given.get(effect, 1.0) if isinstance(given, dict) else given
 
     def engine_for(self, cells: int) -> Literal["joint", "pymc", "laplace"]:
         """`cells` are those of the whole map, since all its regions must choose alike."""

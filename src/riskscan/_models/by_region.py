@@ -73,7 +73,7 @@ def merge(geography: Geography, pieces: list[Posterior]) -> Posterior:
         where = [label for label, piece in named.items() if note in piece.notes]
         text = note.text if len(where) == len(named) else f"Region {listing(where)}: {note.text}"
         notes.append(Note(text, note.warning))
-    sampled = pieces[0].divergences is not None
+    divergences = [piece.divergences for piece in pieces if piece.divergences is not None]
     return Posterior(
         joined([piece.log_risk for piece in pieces]),
         by_region("parameters"),
@@ -81,12 +81,13 @@ def merge(geography: Geography, pieces: list[Posterior]) -> Posterior:
         spatial - spatial.mean(axis=1, keepdims=True),
         np.tensordot(np.mean(owned, axis=1), [piece.temporal for piece in pieces], axes=1),
         parts,
-        pieces[0].engine,
-        pieces[0].chains,
-        sum(piece.divergences or 0 for piece in pieces) if sampled else None,
+        " and ".join(sorted({piece.engine for piece in pieces})),
+        min(piece.chains for piece in pieces),
+        sum(divergences) if divergences else None,
         tuple(notes),
         tuple(f"in region {k!r} {problem}" for k, p in named.items() for problem in p.problems),
         by_region("diagnostics"),
         None if pieces[0].lift is None else joined([piece.lift for piece in pieces]),
         by_region("contrasts"),
+        pieces[0].family,
     )

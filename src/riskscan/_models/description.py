@@ -1,22 +1,30 @@
-"""A risk model as a list of effects. Every engine reads this.
+"""A risk model as a family and a list of effects. Every engine reads this.
 
-    cases ~ Poisson(expected * risk),   log risk = design @ coefficients + the effects
+    cases ~ family(predictor),   predictor = design @ coefficients + the effects
 
-An effect has one copy of its structure for each column of its time basis. In period t and area i
-it adds sum_k time[t, k] * copy_k[level[t, i]].
+Unless the family is a binomial one, the predictor is the log risk. An effect has one copy of its
+structure for each column of its time basis. In period t and area i it adds
+sum_k time[t, k] * copy_k[level[t, i]].
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from scipy import sparse
 
-from riskscan._config.models import Model
+from riskscan._config.models import Model, Scaled
 from riskscan._errors import Note, RiskscanError
+from riskscan._models.families import Family, Likelihood, likelihood_of
 from riskscan._models.fixed import Term, fixed_terms
-from riskscan._models.hyperparameters import PC_RATE, Hyperparameter, Mixing, StandardDeviation
+from riskscan._models.hyperparameters import (
+    PC_RATE,
+    Hyperparameter,
+    Mixing,
+    StandardDeviation,
+    pc_rate,
+)
 from riskscan._models.structures import Structure, walk_basis
 from riskscan._types import Counts, Flags, Floats, Geography, Ints
 
@@ -66,10 +74,8 @@ class Effect:
 
 @dataclass(frozen=True)
 class Description:
-    """Unknown cells have 0 cases and 0 expected, so that they add nothing to the likelihood."""
-
-    cases: Floats
-    expected: Floats
+    likelihood: Likelihood
+    shape: tuple[int, ...]  # periods x areas
     terms: tuple[Term, ...]  # the intercept comes first
     design: sparse.csr_array  # cells x terms
     effects: tuple[Effect, ...]
@@ -77,7 +83,22 @@ class Description:
 
     @property
     def hyperparameters(self) -> list[Hyperparameter]:
-        return [each for effect in self.effects for each in effect.hyperparameters]
+        """Return those of each effect in turn, and last the family's."""
+        return [each for part in (*self.effects, self.family) for each in part.hyperparameters]
+
+    @property
+    def family(self) -> Family:
+        return self.likelihood.family
+
+    @property
+    def cases(self) -> Floats:
+        """Return periods x areas, with 0 for an unknown count and an estimate for a suppressed."""
+        return self.family.cases.reshape(self.shape)
+
+    @property
+    def expected(self) -> Floats:
+        """Return periods x areas, with 0 where the count is unknown."""
+        return self.family.expected.reshape(self.shape)
 
 
 @dataclass(frozen=True)
@@ -100,13 +121,14 @@ def describe(
     clusters: Mapping[int, Flags],
     random_clusters: bool = False,
 ) -> Description:
-    """`clusters` are period x area masks by cluster number."""
+    """`clusters` are period x area masks by cluster number. A family still `auto` is Poisson."""
     if not counts.known.any():
         raise RiskscanError(
             "no cell has a known count. Choose another period, or join the region to another."
         )
     cases = np.where(counts.known, counts.cases, 0.0)
-    expected = np.where(counts.known, counts.expected, 0.0)
+    family = "poisson" if model.family == "auto" else model.family
+    likelihood = likelihood_of(family, counts, pc_rate(model.scale_of("noise")))
     notes: list[Note] = []
     if not cases.any():
         notes.append(Note("There are no cases, so the risks reflect only the priors.", True))
@@ -120,9 +142,10 @@ def describe(
         effects += _cluster_effect(geography, clusters)
     fixed = {} if random_clusters else clusters
     terms, design = fixed_terms(counts, model, fixed, trend, notes)
+    effects = [replace(e, rate=pc_rate(model.scale_of(cast(Scaled, e.name)))) for e in effects]
     if model.priors == "flat":
         effects = [flat_if_proper(effect, cases, notes) for effect in effects]
-    return Description(cases, expected, terms, design, tuple(effects), tuple(notes))
+    return Description(likelihood, cases.shape, terms, design, tuple(effects), tuple(notes))
 
 
 def _main_effects(
@@ -160,11 +183,12 @@ def with_components(model: Description) -> Description:
     smoothed = [effect for effect in model.effects if effect.structure.kind in ("icar", "bym2")]
     if not smoothed or len(parts := smoothed[0].structure.components) < 2:
         return model
-    level = np.zeros(model.cases.shape, int)
+    level = np.zeros(model.shape, int)
     for number, nodes in enumerate(parts):
         level[:, nodes] = number
     time = np.hstack([effect.time for effect in smoothed])
-    effect = Effect("components", Structure.independent(len(parts)), time, level)
+    rate = smoothed[0].rate or PC_RATE
+    effect = Effect("components", Structure.independent(len(parts)), time, level, rate)
     return replace(model, effects=(*model.effects, effect))
 
 

@@ -11,6 +11,7 @@ from riskscan._models import by_region, limit
 from riskscan._models.baselines import aligned
 from riskscan._models.description import Description, describe, with_components
 from riskscan._models.diagnostics import diagnosed
+from riskscan._models.families.choice import with_family
 from riskscan._models.found import disagreements
 from riskscan._models.posterior import Posterior, assemble
 from riskscan._models.summaries import Fitted, summarise
@@ -44,6 +45,11 @@ def fit_pieces(
 
 
 def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fitted:
+    return summarise(*joined(study, model, pieces))
+
+
+def joined(study: StudyData, model: Model, pieces: list[Posterior]) -> tuple[Posterior, StudyData]:
+    """Return the posterior of the whole map, and the study with the periods that were fitted."""
     counts, posterior = study.counts.subset(fitted_periods(study, model)), pieces[0]
     if model.partition:
         grown = (
@@ -53,7 +59,7 @@ def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fitted:
         posterior = by_region.merge(
             study.geography, aligned(pieces, fitted, counts, model.covariates)
         )
-    return summarise(posterior, replace(study, counts=counts))
+    return posterior, replace(study, counts=counts)
 
 
 def beyond_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitted:
@@ -63,8 +69,9 @@ def beyond_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitted:
     part, clusters = limit.surroundings(fit, numbers)
     # As a region is fitted, in which a covariate may be constant.
     changes = {"prior_clusters": 0, "period": None, "partition": Regions(), "draws": 1000}
+    changes["family"] = fit._posterior.family
     free = fit_piece(part, model.model_copy(update=changes), clusters, None, seed, threads)
-    return limit.with_free_risks(fit, numbers, free, model.smallest_risk)
+    return limit.with_free_risks(fit, numbers, free, (part, clusters), model.smallest_risk)
 
 
 def fit_piece(
@@ -87,7 +94,7 @@ def fit_piece(
     random = (model.cluster_effects or default) == "random"
     counts = study.counts.subset(periods, areas)
     model.check_size(len(areas), len(counts.periods))
-    notes = []
+    model, notes = with_family(model, study.counts.subset(periods))
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
     elif detection is not None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskscan._models.predictive import Predictive
 from riskscan._types import SIGNS, Cluster, Clustering, Floats, Ints, StudyData
 
 LISTED = 0.5  # the probability above which a cell is listed in a cluster
@@ -40,19 +41,29 @@ def group(lift: Any, sign: float, chance: Floats) -> list[Ints]:
     return [np.sort(cells[core == number]) for number in np.unique(core)]
 
 
-def background(log_risk: Any, lift: Any) -> Floats:
+def background(predictive: Predictive, lift: Any) -> Floats:
     """Each cell's posterior mean risk without the effect of any cluster."""
-    risks = (np.exp(whole - part) for whole, part in zip(log_risk, lift, strict=True))
-    return sum(risks, np.zeros(lift.shape[1:])) / len(lift)
+    family, total = predictive.likelihood.family, np.zeros(lift[0].size)
+    for log_risk, part in zip(predictive.log_risk, lift, strict=True):
+        total += np.exp(family.log_risk(family.predictor(log_risk.ravel()) - part.ravel()))
+    return total.reshape(lift.shape[1:]) / len(lift)
+
+
+def mean_effect(lift: Any, effect: Any, sign: float, expected: Floats) -> Floats:
+    """Return the mean `effect` of those of some cells that are in a cluster, in draws with any."""
+    weight = _inside(lift, sign) * (expected + 1e-9)
+    present = weight.any(axis=1)
+    return (weight * effect).sum(axis=1)[present] / weight.sum(axis=1)[present]
 
 
 def cluster_tables(
-    lift: Any, study: StudyData, ordinary: Any = 1.0, converged: bool = True
+    lift: Any, predictive: Predictive, study: StudyData, converged: bool = True
 ) -> dict[str, pd.DataFrame]:
     """The tables of a model with `find_clusters`, with the most probable cluster first.
 
-    `ordinary` is the `background`. No cluster is significant unless the fit has `converged`.
+    No cluster is significant unless the fit has `converged`.
     """
+    ordinary = background(predictive, lift)
     lift, counts = lift.reshape(len(lift), -1), study.counts
     cases, expected = (
         np.where(counts.known, v, 0).ravel() for v in (counts.cases, counts.expected)
@@ -61,13 +72,12 @@ def cluster_tables(
     clusters = []
     for side, sign in SIGNS.items():
         for cells in group(lift, sign, chances[side]):
-            weight = _inside(lift[:, cells], sign) * (expected[cells] + 1e-9)
-            present = weight.any(axis=1)
-            effect = (weight * lift[:, cells]).sum(axis=1)[present] / weight.sum(axis=1)[present]
+            gain = predictive.gain(cells, lift[:, cells])
+            effect = mean_effect(lift[:, cells], gain, sign, expected[cells])
             risks = np.exp(np.quantile(effect, [0.5, 0.025, 0.975]))
             extra = dict(zip(("risk", "lower", "upper"), risks, strict=True))
             sums = cases[cells].sum(), expected[cells].sum()
-            extra = {"probability": present.mean()} | extra
+            extra = {"probability": len(effect) / len(lift)} | extra
             clusters.append(Cluster(side, cells, *sums, significant=converged, extra=extra))
     # Among the all but certain ones, that with most cases more or fewer comes first.
     clusters.sort(

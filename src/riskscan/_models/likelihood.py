@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
+from riskscan._models.predictive import Predictive
 from riskscan._models.summaries import Fitted
 
 
@@ -13,15 +13,14 @@ def arviz_groups(fit: Fitted) -> dict[str, Any]:
     import xarray
 
     counts, posterior = fit._data.counts, fit.draws()
-    cells = np.flatnonzero(counts.known)
+    predictive = Predictive.of(fit._posterior, fit._data)
+    cells, shape = predictive.known, posterior["log_risk"].shape[:2]
     cases, expected = counts.cases.flat[cells], counts.expected.flat[cells]
-    constant = cases * np.log(expected) - gammaln(cases + 1)
-    log_risk = posterior["log_risk"].to_numpy()
-    pointwise = np.empty((*log_risk.shape[:2], len(cells)), np.float32)
-    for chain, into in zip(log_risk, pointwise, strict=True):
-        for first in range(0, len(chain), 50):  # in double precision, without a copy of them all
-            own = chain[first : first + 50].reshape(-1, counts.cases.size)[:, cells].astype(float)
-            into[first : first + 50] = cases * own - expected * np.exp(own) + constant
+    if counts.suppressed is not None:
+        cases = np.where(np.isin(cells, counts.suppressed.cell), np.nan, cases)
+    pointwise = np.empty((*shape, len(cells)), np.float32)
+    for part in predictive.parts():
+        pointwise[..., np.searchsorted(cells, part.cells)] = part.pointwise().reshape(*shape, -1)
     labels: dict[str, Any] = {"cell": cells}
     labels |= {k: ("cell", v.to_numpy(object)) for k, v in fit._data.cell_table(cells).items()}
     draws = {key: posterior[key].to_numpy() for key in ("chain", "draw")}

@@ -10,20 +10,31 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._errors import Note
+from riskscan._models.found import mean_effect
 from riskscan._models.posterior import Posterior
+from riskscan._models.predictive import Predictive
 from riskscan._models.summaries import Fitted, intervals, member_cells
-from riskscan._types import Cluster, Clustering, StudyData
+from riskscan._types import SIGNS, Cluster, Clustering, Floats, StudyData
 
 _RINGS, _NEAREST = 3, 100  # of neighbours, and areas, that are fitted with such a cluster
 _LIMITS = ["risk", "lower", "upper"]
 
 
+def _limits_of(fit: Fitted, number: int) -> Floats:
+    """Return the median and interval of a cluster's effect on the predictor, which is limited."""
+    assert fit.clusters is not None
+    cells, counts, lift = member_cells(fit)[number - 1], fit._data.counts, fit._posterior.lift
+    lift, sign = lift.reshape(len(lift), -1)[:, cells], SIGNS[fit.clusters["direction"][number - 1]]
+    expected = np.where(counts.known, counts.expected, 0).flat[cells]
+    return intervals(mean_effect(lift, lift, sign, expected))
+
+
 def held_up(fit: Fitted, smallest_risk: float) -> list[int]:
     """Return the clusters whose interval ends nearer to the limit than to the estimate."""
     assert fit.clusters is not None
-    sizes = np.abs(np.log(fit.clusters[_LIMITS].to_numpy(float)))
-    inner = sizes[:, 1:].min(axis=1)
-    return fit.clusters["cluster"][inner - np.log(smallest_risk) < sizes[:, 0] - inner].tolist()
+    sizes = {number: np.abs(_limits_of(fit, number)) for number in fit.clusters["cluster"].tolist()}
+    least = np.log(smallest_risk)
+    return [k for k, (middle, *ends) in sizes.items() if min(ends) - least < middle - min(ends)]
 
 
 def surroundings(fit: Fitted, numbers: list[int]) -> tuple[StudyData, Clustering]:
@@ -47,7 +58,11 @@ def surroundings(fit: Fitted, numbers: list[int]) -> tuple[StudyData, Clustering
 
 
 def with_free_risks(
-    fit: Fitted, numbers: list[int], free: Posterior, smallest_risk: float
+    fit: Fitted,
+    numbers: list[int],
+    free: Posterior,
+    surrounded: tuple[StudyData, Clustering],
+    smallest_risk: float,
 ) -> Fitted:
     """Return the fit with these clusters' risks from `free`, if those fall short of the limit.
 
@@ -55,11 +70,15 @@ def with_free_risks(
     """
     assert fit.clusters is not None and fit.course is not None
     clusters, course, effects = fit.clusters.copy(), fit.course.copy(), fit.effects.copy()
+    part, outlines = surrounded
+    predictive, weight = Predictive.of(free, part), np.nan_to_num(part.counts.expected) + 1e-9
     for number in numbers:
+        effect, cells = free.parameters[f"cluster_{number}"], outlines.clusters[number - 1].cells
+        gain = np.average(predictive.gain(cells, effect[:, None]), 1, weight.flat[cells])
         held = np.log(clusters.loc[number - 1, _LIMITS].to_numpy(float))
-        median, lower, upper = intervals(free.parameters[f"cluster_{number}"])
+        median, lower, upper = intervals(gain)
         row = number - 1
-        if median * np.sign(held[0]) > np.log(smallest_risk):
+        if np.median(effect) * np.sign(held[0]) > np.log(smallest_risk):
             median, lower, upper = held[0], min(lower, held[1]), max(upper, held[2])
         else:  # what the cluster no longer explains is expected without it
             before = clusters.loc[row, "expected_without"]

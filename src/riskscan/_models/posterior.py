@@ -21,18 +21,19 @@ class Posterior:
 
     log_risk: Any  # draws x periods x areas, in single precision
     parameters: dict[str, Floats]
-    effects: dict[str, str]  # the parameters that are log relative risks, with their part
+    effects: dict[str, str]  # the parameters that are log relative risks or odds, with their part
     spatial: Floats  # draws x areas
     temporal: Floats  # draws x periods
-    parts: dict[str, Any]  # a few draws of each summand of the log risk, shaped like it
+    parts: dict[str, Any]  # a few draws of each summand of the predictor, shaped like `log_risk`
     engine: str
     chains: int = 1
     divergences: int | None = None
     notes: tuple[Note, ...] = ()
     problems: tuple[str, ...] = ()  # reasons to doubt that the fit converged
     diagnostics: dict[str, tuple[float, float]] = field(default_factory=dict)  # R-hat and ESS
-    lift: Any = None  # the part of `log_risk` that comes from sampled clusters, if any were sought
+    lift: Any = None  # what sampled clusters add to the predictor, if any were sought
     contrasts: dict[str, Contrast] = field(default_factory=dict)  # of each of `effects`
+    family: str = "poisson"
 
 
 def part_draws(count: int) -> Ints:
@@ -46,7 +47,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
     For iid and Leroux effects this is what imposes the sum-to-zero constraint: under the
     intercept's wide prior their mean is not identified, and is independent of the rest.
     """
-    count, shape = len(draws.coefficients), model.cases.shape
+    count, shape = len(draws.coefficients), model.shape
     few = part_draws(count)
     parameters, effects, contrasts = {}, {}, {}
     for term, values in zip(model.terms, draws.coefficients.T, strict=True):
@@ -65,7 +66,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
             parameters[label], effects[label] = values - mean, effect.name
             contrasts[label] = ALL_CELLS
 
-    log_risk = np.zeros((count, *shape), np.float32)
+    predictor = np.zeros((count, *shape), np.float32)
     spatial, temporal = np.zeros((count, shape[1])), np.zeros((count, shape[0]))
     parts: dict[str, Any] = {}
     for name, matrix, values in summands:
@@ -76,7 +77,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
             part = (values @ matrix[: shape[1]].T)[:, None, :]
         else:
             part = (values @ matrix.T).reshape(count, *shape)
-        log_risk += part
+        predictor += part
         shares = _by_axis(part, parts) if name == "components" else {name: part}
         for label, share in shares.items():
             parts[label] = parts.get(label, 0) + np.broadcast_to(share[few], (len(few), *shape))
@@ -85,10 +86,12 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
             elif label == "temporal":
                 temporal += share[:, :, 0]
     if draws.lift is not None:
-        log_risk += draws.lift
+        predictor += draws.lift
         parts["clusters"] = draws.lift[few]
+    for draw in predictor.reshape(count, -1):
+        draw[:] = model.family.log_risk(draw)
     return Posterior(
-        log_risk,
+        predictor,
         parameters | draws.hyperparameters,
         effects,
         spatial - spatial.mean(axis=1, keepdims=True),
@@ -101,6 +104,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
         draws.problems,
         lift=draws.lift,
         contrasts=contrasts,
+        family=model.family.name,
     )
 
 

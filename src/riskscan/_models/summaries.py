@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 
 from riskscan._errors import Note
+from riskscan._models.checks import check, misfits
 from riskscan._models.contrasts import SAME_CELLS, SPATIAL, TEMPORAL, Contrast
-from riskscan._models.found import background, cluster_tables
+from riskscan._models.families import Family
+from riskscan._models.found import cluster_tables
 from riskscan._models.posterior import Posterior
+from riskscan._models.predictive import Predictive, criteria
 from riskscan._models.relative import RelativeRisks
-from riskscan._types import Counts, FitTables, Floats, Ints, StudyData
+from riskscan._types import FitTables, Floats, Ints, StudyData
 
 _QUANTILES = np.array([0.5, 0.025, 0.975])
 
@@ -83,44 +85,6 @@ def intervals(draws: Any) -> Floats:
     return below + (above - below) * (place % 1)
 
 
-def criteria(log_risk: Any, counts: Counts) -> dict[str, float]:
-    """Over the known cells: Spiegelhalter's DIC, Watanabe's WAIC, and minus the sum of log CPO.
-
-    `deviance` is the posterior mean, and p_D its excess over the deviance at the mean log risk.
-    """
-    known = counts.known.ravel()
-    cases = np.where(known, counts.cases.ravel(), 0.0)
-    expected = np.where(known, counts.expected.ravel(), 0.0)
-    constant = cases * np.log(np.where(known, expected, 1.0)) - gammaln(cases + 1)
-    at_mean = mean = log_mean = variance = log_cpo = 0.0
-    for cells, draws in _by_cell(log_risk):
-        centre = draws.mean(axis=1, dtype=float)
-        fitted = expected[cells] * np.exp(centre)
-        # Relative to the likelihood at the mean, which keeps single precision enough.
-        draws -= centre[:, None].astype(np.float32)
-        gain = cases[cells, None] * draws - fitted[:, None] * np.expm1(draws)
-        at_mean += (cases[cells] * centre - fitted + constant[cells]).sum()
-        mean += gain.mean(axis=1).sum()
-        variance += gain.var(axis=1, ddof=1).sum()
-        log_mean += log_mean_exp(gain).sum()
-        log_cpo -= log_mean_exp(-gain).sum()
-    deviance, p_d = -2 * (at_mean + mean), -2 * mean
-    return {
-        "deviance": deviance,
-        "p_d": p_d,
-        "dic": deviance + p_d,
-        "waic": -2 * (at_mean + log_mean - variance),
-        "log_score": -(at_mean + log_cpo),
-    }
-
-
-def log_mean_exp(values: Floats) -> Floats:
-    top = values.max(axis=1)
-    return top + np.log(
-        np.exp((values - top[:, None]).astype(np.float32)).mean(axis=1, dtype=float)
-    )
-
-
 def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
     """Return the rows of `risks.csv`, from the draws of one run of cells after the other."""
     rows = [
@@ -135,7 +99,10 @@ def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
 
 def summarise(posterior: Posterior, study: StudyData) -> Fitted:
     """`study` holds the periods that were fitted."""
-    risks = _risk_table([posterior.log_risk], study)
+    predictive, risks = Predictive.of(posterior, study), _risk_table([posterior.log_risk], study)
+    family = predictive.likelihood.family
+    if (shares := family.shares(risks[["risk", "lower", "upper"]].to_numpy().T)) is not None:
+        risks[["share", "share_lower", "share_upper"]] = shares.T
     to_map = RelativeRisks(posterior.log_risk, study.counts).of_period
     relative = _risk_table(map(to_map, range(len(study.counts.periods))), study)
     rows = [
@@ -145,8 +112,11 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
     parameters = pd.DataFrame(
         rows, columns=["parameter", "median", "lower", "upper", "r_hat", "ess"]
     )
-    scores = pd.DataFrame([criteria(posterior.log_risk, study.counts)]).assign(
-        engine=posterior.engine, converged=not posterior.problems, divergences=posterior.divergences
+    scores = pd.DataFrame([criteria(predictive)]).assign(
+        engine=posterior.engine,
+        converged=not posterior.problems,
+        divergences=posterior.divergences,
+        family=posterior.family,
     )
     notes = list(posterior.notes)
     if posterior.problems:
@@ -157,16 +127,19 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
             cure = "Raise `draws`, `warmup` or `target_accept`"
         text = f"The fit did not converge: {'; '.join(posterior.problems)}"
         notes.append(Note(f"{text}. Do not rely on its numbers. {cure}.", warning=True))
-    found = {"relative": relative}
+    checked = check(predictive, study)
+    notes += [] if posterior.problems else misfits(checked.checks, family)
+    found = {"relative": relative} | checked._asdict()
     if (lift := posterior.lift) is not None:
-        ordinary = background(posterior.log_risk, lift)
-        found |= cluster_tables(lift, study, ordinary, converged=not posterior.problems)
-    tables = _effects(posterior, study, found.get("clusters")), _variance(posterior)
+        found |= cluster_tables(lift, predictive, study, converged=not posterior.problems)
+    tables = _effects(posterior, study, family, found.get("clusters")), _variance(posterior)
     return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, study, **found)
 
 
-def _effects(posterior: Posterior, study: StudyData, clusters: pd.DataFrame | None) -> pd.DataFrame:
-    """Return each effect as a relative risk, with what it is relative to."""
+def _effects(
+    posterior: Posterior, study: StudyData, family: Family, clusters: pd.DataFrame | None
+) -> pd.DataFrame:
+    """Return each effect as a ratio, with what it is relative to and what it is a ratio of."""
     rows = [
         (part, name, *np.exp(intervals(posterior.parameters[name])), *posterior.contrasts[name])
         for name, part in posterior.effects.items()
@@ -183,9 +156,11 @@ def _effects(posterior: Posterior, study: StudyData, clusters: pd.DataFrame | No
             rows += [
                 (part, label, *row, *contrast) for label, row in zip(labels, limits, strict=True)
             ]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         rows, columns=["effect", "level", "risk", "lower", "upper", *Contrast._fields]
     )
+    sampled = table["effect"].eq("clusters") & (clusters is not None)
+    return table.assign(measure=np.where(sampled, Family.measure, family.measure))
 
 
 def _variance(posterior: Posterior) -> pd.DataFrame:

@@ -94,6 +94,7 @@ def detect(study: StudyData, options: Ahc, seed: int, threads: int) -> Clusterin
     )
     candidates = partitions(study.geography.graph, groups.log_smr(past), options.max_clusters)
     model = Model(
+        family="poisson",
         spatial="leroux",
         engine="laplace",
         priors=options.priors,

@@ -9,19 +9,23 @@ from riskscan._config.detectors import Ahc, Dbsc, Method
 from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
 from riskscan._detectors import run_detector
+from riskscan._models.families import likelihood_of
 from riskscan._models.fitting import fit_model
+from riskscan._models.predictive import Predictive, criteria
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
-from riskscan._models.summaries import Fitted, criteria
+from riskscan._models.summaries import Fitted
 from riskscan._random import stream
 from riskscan._simulate import base, joint, layouts, shapes
 from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Floats, StudyData
 
-MODEL = Model(spatial="leroux", priors="flat", engine="laplace", period="4", draws=2000)
+MODEL = Model(
+    family="poisson", spatial="leroux", priors="flat", engine="laplace", period="4", draws=2000
+)
 # The joint model fits all four periods. This shows what that gives without clusters.
-SPACE_TIME = Model(engine="laplace", draws=2000)
+SPACE_TIME = Model(family="poisson", engine="laplace", draws=2000)
 SCALES = {"A": 1, "B": 1 / 10, "C": 1 / 30}
 DETECTORS: dict[str, Method] = {
     f"dbsc{level}{'_background' * background}": Dbsc(level=level, background=background)
@@ -100,9 +104,10 @@ class DbscStudy(base.Experiment):
             record: Record = {}
             for name, fit in self._fits(study, number, seed):
                 risks = fit.risks[["risk", "lower", "upper"]].tail(expected.shape[1])
-                last = fit._posterior.log_risk[:, -1:], study.counts.subset(slice(3, 4))
+                likelihood = likelihood_of("poisson", study.counts.subset(slice(3, 4)))
+                last = Predictive(likelihood, fit._posterior.log_risk[:, -1:])
                 record[name, "risks"] = risks.to_numpy(np.float32).T
-                record[name, "log_score"] = score = criteria(*last)["log_score"]
+                record[name, "log_score"] = score = criteria(last)["log_score"]
                 record[name, "log_score_gain"] = record["leroux", "log_score"] - score
                 record[name, "converged"] = float(fit.converged)
             yield record

@@ -27,7 +27,7 @@ from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Cluster, Clustering, Floats, StudyData
 
-MODEL = Model(priors="flat", engine="laplace", draws=1000)
+MODEL = Model(family="poisson", priors="flat", engine="laplace", draws=1000)
 CRITERIA = ("p_d", "dic", "waic", "log_score")
 RANGES = {"spatial": 0.15, "temporal": 0.15, "interaction": 0.05}
 HIGH, LOW = np.log(2.5), np.log(0.4)

@@ -5,7 +5,7 @@ from riskscan._models.fitting import fit_model
 from riskscan._models.summaries import Fitted, member_cells
 from riskscan._types import Cluster, StudyData
 
-MODEL = Model(find_clusters=True)
+MODEL = Model(family="poisson", find_clusters=True)
 
 
 def fit(study: StudyData, seed: int) -> tuple[Fitted, list[Cluster]]:

@@ -19,7 +19,7 @@ from riskscan._simulate.base import Curves, Maps, Record, Records, Row
 from riskscan._simulate.planter import Planter
 from riskscan._types import Flags, Floats, StudyData
 
-PLAIN = Model(engine="laplace")
+PLAIN = Model(family="poisson", engine="laplace")
 SURE = 0.9  # a cluster above this probability counts as an alarm
 # Cells are grouped by their probability, around 0, 0.1, 0.3, 0.5, 0.7, 0.9 and 1.
 EDGES = np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1])

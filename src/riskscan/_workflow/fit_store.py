@@ -11,7 +11,7 @@ from riskscan._tables import write_table
 from riskscan._workflow import store
 from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES
 
-_PLAIN = ("effects", "engine", "chains", "divergences", "problems", "diagnostics", "contrasts")
+_PLAIN = "effects engine family chains divergences problems diagnostics contrasts".split()
 _ARRAYS = ("log_risk", "spatial", "temporal", "lift")
 _NAMED = ("parameters", "parts")
 

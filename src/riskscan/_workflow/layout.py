@@ -9,6 +9,7 @@ from riskscan._config.studies import DESIGNS
 DATA_FILES = "counts.csv neighbours.csv merged.csv areas.gpkg study.npz summary.json".split()
 DETECTION_FILES = ["clusters.csv", "members.csv", "detection.json"]
 FIT_TABLES = ["risks", "relative", "parameters", "criteria", "effects", "variance"]
+FIT_TABLES += ["checks", "pit", "residuals"]
 FOUND_TABLES = ["membership", "clusters", "members", "course"]  # of a model with `find_clusters`
 FINDING_FILES = ["findings.csv", "finding_members.csv"]
 LOCK, RUN_LOG, REPORT = ".lock", "logs/snakemake.log", "logs/report/report.json"

@@ -4,7 +4,7 @@ Each area has a few *variables*: its values in the spatial effect and in each co
 interaction. Variables that share a standard deviation form a *block*; BYM2 has two blocks. All
 else is a *coefficient*. Arrays are areas x periods here, so that an area's cells lie together.
 
-    log risk = variables @ loading + coefficients @ (curves, covariates) + the clusters
+    predictor = variables @ loading + coefficients @ (curves, covariates) + the clusters
 """
 
 from typing import NamedTuple
@@ -25,8 +25,11 @@ LOGIT_LIMIT = 14.0  # of Leroux's mixing, whose log determinant is tabulated
 
 
 class Background(NamedTuple):
+    # A chain has its own of these, and of the sums of `cases`, unless the counts are plain Poisson.
     cases: Floats
     expected: Floats
+    size: Floats  # these two are those of `Logistic`; they have no rows for a Poisson likelihood
+    odds: Floats
     stand_in: Ints  # the nearest period in which the area's count is known
     first_neighbour: Ints
     neighbours: Ints
@@ -98,7 +101,7 @@ def roles_of(model: Description) -> Roles:
 
 
 def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Places]:
-    periods, areas = model.cases.shape
+    periods, areas = model.shape
     lasting, common, _ = roles = roles_of(model)
     # The data's weight in each period. No entry is 0, so that every projection exists.
     weight = model.cases.sum(axis=1) + 0.01 * (model.cases.sum() + 1) / periods
@@ -130,6 +133,8 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
     background = Background(
         cases=np.ascontiguousarray(model.cases.T, float),
         expected=np.ascontiguousarray(model.expected.T, float),
+        size=np.empty((0, periods)),
+        odds=np.empty((0, periods)),
         stand_in=_nearest_known(model.expected.T > 0),
         first_neighbour=graph.indptr.astype(np.uint32),
         neighbours=graph.indices.astype(np.uint32),

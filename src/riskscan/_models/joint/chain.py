@@ -55,11 +55,12 @@ class Tuning(NamedTuple):
     In an area's variables it is diag(`curvature`) + `total` x outer(`level`, `level`).
     """
 
-    weight: Floats  # the typical mean count of each cell
+    weight: Floats  # of each cell: for a Poisson likelihood, its typical mean count
     total: Floats  # by area
     level: Floats  # areas x variables: the loading's weighted mean
     curvature: Floats  # areas x variables
     overall: Floats  # the sum of `total`, as an array of one
+    slack: Floats  # that over the sum of the mean counts, likewise; 1 for a Poisson likelihood
     by_wave: Floats  # variables x waves: the curvature along each
     stride: Floats  # by area, then for COEFFICIENTS and WAVES: 1 is Newton's step
     axes: Floats  # coefficients x coefficients, along which their posterior is uncorrelated
@@ -75,19 +76,21 @@ class Patch(NamedTuple):
     shift: Floats  # of the variables
     target: Floats  # what the data would have the shift make up for
     mean: Floats
+    expected: Floats  # unless the likelihood is Poisson
     # What the chain's arrays of these names would become
     factor: Floats
     part_factor: Floats
     part_total: Floats
     total: Floats
     coefficients: Floats
+    slopes: Floats  # of each cell's log likelihood
     by_variable: Floats  # rows of spare room
     by_period: Floats
     by_coefficient: Floats
     by_wave: Floats
 
 
-def start(background: Background, random: np.random.Generator) -> Chain:
+def start(background: Background, random: np.random.Generator, intercept: float) -> Chain:
     """A flat map, with standard deviations and a mixing drawn from a wide range."""
     (areas, periods), variables = background.cases.shape, len(background.block)
     parts, count = len(background.share), len(background.prior_sd)
@@ -98,6 +101,7 @@ def start(background: Background, random: np.random.Generator) -> Chain:
         level=np.zeros(by_variable),
         curvature=np.zeros(by_variable),
         overall=np.zeros(1),
+        slack=np.ones(1),
         by_wave=np.zeros(background.stiffness.shape),
         stride=np.ones(areas + 2),
         axes=np.zeros((count, count)),
@@ -110,11 +114,13 @@ def start(background: Background, random: np.random.Generator) -> Chain:
         shift=np.zeros(by_variable),
         target=np.zeros(by_variable),
         mean=np.zeros(by_cell),
+        expected=np.zeros(by_cell),
         factor=np.zeros(periods),
         part_factor=np.zeros(periods),
         part_total=np.zeros(periods),
         total=np.zeros(periods),
         coefficients=np.zeros(count),
+        slopes=np.zeros(by_cell),
         by_variable=np.zeros((_SPARE, variables)),
         by_period=np.zeros((_SPARE, periods)),
         by_coefficient=np.zeros((_SPARE, count)),
@@ -141,17 +147,33 @@ def start(background: Background, random: np.random.Generator) -> Chain:
         pinning=np.zeros(areas),
         precision=np.zeros(count),
     )
-    ratio = (background.cases.sum() + 0.5) / background.expected.sum()
-    chain.coefficients[0] = np.log(ratio)
-    tune(chain, np.maximum(background.cases, background.expected * ratio))
+    chain.coefficients[0], chain.mean[:] = intercept, background.expected * np.exp(intercept)
+    tune(chain, np.maximum(background.cases, chain.mean) * slack(chain))
     return chain
 
 
+def slack(chain: Chain) -> Floats:
+    """Return, in a settled chain, each cell's curvature over its fitted cases."""
+    background = chain.background
+    if not len(background.size):
+        return np.ones(chain.mean.shape)
+    held = background.expected / background.odds
+    return held / (held + chain.mean + 1e-300)
+
+
+def curvature(chain: Chain) -> Floats:
+    """Return that of each cell's log likelihood, in a settled chain."""
+    size, rest = chain.background.size, slack(chain)
+    return size * rest * (1 - rest) if len(size) else chain.mean
+
+
 def tune(chain: Chain, weight: Floats) -> None:
-    """Fit the proposals to these typical mean counts."""
+    """Fit the proposals to these typical curvatures."""
     background, tuning = chain.background, chain.tuning
     tuning.weight[:], tuning.total[:] = weight, weight.sum(axis=1)
     tuning.overall[0] = weight.sum()
+    if len(background.size):
+        tuning.slack[0] = min(weight.sum() / chain.mean.sum(), 1)
     total, loading = tuning.total[:, None], background.loading
     tuning.level[:] = weight @ loading.T / np.where(total > 0, total, 1)
     tuning.curvature[:] = (weight @ loading.T**2 - total * tuning.level**2).clip(0)

@@ -6,6 +6,7 @@ from riskscan._jit import step
 from riskscan._models.joint import cluster_prior as priors
 from riskscan._models.joint import clusters as book
 from riskscan._models.joint import patch as patches
+from riskscan._models.joint.auxiliary import gain_of
 from riskscan._models.joint.chain import Chain, accepts, draw_index
 from riskscan._models.joint.clusters import Clusters
 from riskscan._types import Floats
@@ -28,7 +29,7 @@ def redraw_effect(chain: Chain, clusters: Clusters, slot: int) -> None:
     for area in chain.patch.areas[:size]:
         first, last = book.span_of(clusters, slot, area)
         for period in range(first, last + 1):
-            cases += chain.background.cases[area, period]
+            cases += chain.background.cases[area, period] * chain.tuning.slack[0]
     # From what the cases alone allow, up to what a free background would.
     least = 2 / math.sqrt(cases + 16)
     change = least * (0.5 / least) ** chain.random.random() ** 2 * chain.random.standard_normal()
@@ -66,8 +67,7 @@ def _profile(
         if chain.lift[area, period] != 0 and not own:
             break
         mean = chain.mean[area, period] * chain.part_factor[part, period] * chain.factor[period]
-        gain += chain.background.cases[area, period] * effect
-        gain -= mean * (ratio - 1) / (ratio if own else 1.0)
+        gain += gain_of(chain, area, period, mean / (ratio if own else 1.0), effect, ratio)
         found[period] = gain
     _exponentiate(found)
 
@@ -117,6 +117,7 @@ def redraw_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
         book.raise_span(chain, row, span, clusters.effect[slot])
         book.set_span(chain, clusters, slot, area, span)
     patches.likelihood_gain(chain, size)
+    patches.family_gain(chain, size)
     patches.commit(chain, size)
     patches.release(chain, size)
 

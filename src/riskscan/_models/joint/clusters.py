@@ -191,7 +191,8 @@ def weigh(chain: Chain, size: int, rounds: int) -> float:
     patches.give_way(chain, size, rounds)
     gain = patches.prior_gain(chain, size) + patches.likelihood_gain(chain, size)
     patches.release(chain, size)
-    return gain + patches.curves_give_way(chain, size)
+    gain += patches.curves_give_way(chain, size)
+    return gain + patches.family_gain(chain, size)
 
 
 @step

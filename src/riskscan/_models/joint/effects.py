@@ -9,6 +9,7 @@ import math
 
 from riskscan._jit import step
 from riskscan._models.joint import patch as patches
+from riskscan._models.joint.auxiliary import let_go, slope
 from riskscan._models.joint.chain import (
     COEFFICIENTS,
     Chain,
@@ -54,11 +55,12 @@ def _add_data_pull(chain: Chain, area: int, proposed: bool, gradient: Floats) ->
     part, loading = background.part[area], background.loading
     own, leak, share = patch.by_period[0], patch.by_period[1], background.share[part]
     mean = patch.mean[0] if proposed else chain.mean[area]
+    expected = patch.expected[0] if proposed else background.expected[area]
     factor = patch.factor if proposed else chain.factor
     part_factor = patch.part_factor if proposed else chain.part_factor[part]
     for period in range(len(own)):
-        fitted = mean[period] * part_factor[period] * factor[period]
-        own[period] = background.cases[area, period] - fitted
+        count = mean[period] * part_factor[period] * factor[period]
+        own[period] = slope(chain, area, period, count, expected[period])
     for variable in range(len(gradient)):
         pull = 0.0
         for period in range(len(own)):
@@ -103,6 +105,7 @@ def update_areas(chain: Chain, learning: float) -> None:
         patches.solve(chain, area, right, shift)
 
         gain, along = patches.likelihood_gain(chain, 1), 0.0
+        gain += patches.family_gain(chain, 1)
         for variable in range(len(shift)):
             right[variable] = pull[variable] - chain.own[area, variable] * shift[variable]
             gain += 0.5 * (pull[variable] + right[variable]) * shift[variable]
@@ -119,7 +122,7 @@ def update_areas(chain: Chain, learning: float) -> None:
 
 @step
 def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
-    """What `length` x `moved` on all log risks of a settled chain adds to the log likelihood."""
+    """What `length` x `moved` on all predictors of a settled chain adds to the log likelihood."""
     cases, mean, proposed = chain.background.cases, chain.mean, chain.patch.mean
     gain, last, ratio = 0.0, 0.0, 1.0
     for area in range(len(mean)):
@@ -129,6 +132,12 @@ def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
                 ratio = math.exp(length * last)
             proposed[area, period] = mean[area, period] * ratio
             gain += cases[area, period] * length * last + mean[area, period] * (1 - ratio)
+    for area in range(len(chain.background.size)):
+        for period in range(mean.shape[1]):
+            factor, more = let_go(chain, area, period, mean[area, period], proposed[area, period])
+            chain.patch.expected[area, period] = chain.background.expected[area, period] * factor
+            proposed[area, period] *= factor
+            gain += more
     return gain
 
 
@@ -138,19 +147,36 @@ def commit_whole_map(chain: Chain) -> None:
     for area in range(len(mean)):
         for period in range(mean.shape[1]):
             mean[area, period] = proposed[area, period]
+    for area in range(len(chain.background.size)):
+        for period in range(mean.shape[1]):
+            chain.background.expected[area, period] = chain.patch.expected[area, period]
     total_up(chain)
 
 
 @step
-def _along_axes(chain: Chain, mean: Floats, coefficients: Floats, found: Floats) -> None:
-    """The gradient in the coefficients, along the tuning's axes."""
-    background, residual, axes = chain.background, chain.patch.by_period[0], chain.tuning.axes
-    cases, curves, covariates = background.cases, background.curves, background.covariates
-    for period in range(len(residual)):
-        residual[period] = background.all_cases[period]
+def set_slopes(chain: Chain, proposed: bool) -> None:
+    """Fill the patch's `slopes`: for a settled chain, or as `whole_map_gain` has proposed."""
+    patch, found = chain.patch, chain.patch.slopes
+    mean = patch.mean if proposed else chain.mean
+    expected = patch.expected if proposed else chain.background.expected
     for area in range(len(mean)):
+        for period in range(mean.shape[1]):
+            found[area, period] = slope(
+                chain, area, period, mean[area, period], expected[area, period]
+            )
+
+
+@step
+def _along_axes(chain: Chain, proposed: bool, coefficients: Floats, found: Floats) -> None:
+    """The gradient in the coefficients, along the tuning's axes."""
+    set_slopes(chain, proposed)
+    background, residual, axes = chain.background, chain.patch.by_period[0], chain.tuning.axes
+    by_cell, curves, covariates = chain.patch.slopes, background.curves, background.covariates
+    for period in range(len(residual)):
+        residual[period] = 0.0
+    for area in range(len(by_cell)):
         for period in range(len(residual)):
-            residual[period] -= mean[area, period]
+            residual[period] += by_cell[area, period]
     for axis in range(len(found)):
         found[axis] = 0.0
     for number in range(len(found)):
@@ -160,9 +186,9 @@ def _along_axes(chain: Chain, mean: Floats, coefficients: Floats, found: Floats)
                 pull += curves[number, period] * residual[period]
         else:
             values = covariates[number - len(curves)]
-            for area in range(len(mean)):
+            for area in range(len(by_cell)):
                 for period in range(len(residual)):
-                    pull += values[area, period] * (cases[area, period] - mean[area, period])
+                    pull += values[area, period] * by_cell[area, period]
         for axis in range(len(found)):
             found[axis] += axes[number, axis] * pull
 
@@ -178,7 +204,7 @@ def update_coefficients(chain: Chain, learning: float) -> None:
     )
     moved, proposed, variance = patch.coefficients, patch.by_coefficient[3], patch.by_coefficient[4]
     stride, gain, along, squares = next_stride(chain, COEFFICIENTS), 0.0, 0.0, 0.0
-    _along_axes(chain, chain.mean, now, gradient)
+    _along_axes(chain, False, now, gradient)
     for axis in range(len(now)):
         variance[axis] = patches.axis_variance(chain, axis)
         spread = math.sqrt(stride * (2 - stride) * variance[axis])
@@ -192,7 +218,7 @@ def update_coefficients(chain: Chain, learning: float) -> None:
         gain -= 0.5 * chain.precision[number] * (proposed[number] ** 2 - now[number] ** 2)
     add_up(chain, patch.shift[:0], moved, patch.change)
     gain += whole_map_gain(chain, patch.change, 1.0)
-    _along_axes(chain, patch.mean, proposed, back)
+    _along_axes(chain, True, proposed, back)
     for axis in range(len(now)):
         along += steps[axis] * (gradient[axis] + back[axis])
         squares += variance[axis] * (back[axis] ** 2 - gradient[axis] ** 2)

@@ -20,7 +20,7 @@ from riskscan._models.joint.chain import (
     is_among,
     set_precisions,
 )
-from riskscan._models.joint.effects import commit_whole_map, hastings, whole_map_gain
+from riskscan._models.joint.effects import commit_whole_map, hastings, set_slopes, whole_map_gain
 
 _TRIES = 6
 _LEAST_CURVATURE = 10.0  # along a line, for an effect of which the data say nothing
@@ -181,11 +181,11 @@ def _slide(chain: Chain, block: int) -> None:
             slope -= chain.precision[number] * along * chain.coefficients[number]
             bend += chain.precision[number] * along**2
     add_up(chain, shift, patch.coefficients, moved)
+    set_slopes(chain, False)
     gradient, curvature = slope, bend + _LEAST_CURVATURE
     for area in range(len(moved)):
         for period in range(moved.shape[1]):
-            residual = background.cases[area, period] - chain.mean[area, period]
-            gradient += moved[area, period] * residual
+            gradient += moved[area, period] * patch.slopes[area, period]
             curvature += moved[area, period] ** 2 * chain.tuning.weight[area, period]
     stride = 1.5 if chain.random.random() > 0.2 else chain.random.random() ** 2 + 1e-6
     spread = math.sqrt(stride * (2 - stride) / curvature)
@@ -195,12 +195,11 @@ def _slide(chain: Chain, block: int) -> None:
     sd = _sd_of(chain, block)
     if block != NONE:
         gain += _log_prior(chain, block, abs(sd + length)) - _log_prior(chain, block, sd)
+    set_slopes(chain, True)
     back = slope - bend * length
     for area in range(len(moved)):
         for period in range(moved.shape[1]):
-            back += moved[area, period] * (
-                background.cases[area, period] - patch.mean[area, period]
-            )
+            back += moved[area, period] * patch.slopes[area, period]
     gain += hastings(stride, length * (gradient + back), (back**2 - gradient**2) / curvature)
     if accepts(chain, gain):
         commit_whole_map(chain)

@@ -6,6 +6,7 @@ from riskscan._jit import step
 from riskscan._models.joint import cluster_prior as priors
 from riskscan._models.joint import clusters as book
 from riskscan._models.joint import patch as patches
+from riskscan._models.joint.auxiliary import gain_of
 from riskscan._models.joint.chain import Chain, accepts, pick
 from riskscan._models.joint.cluster_prior import ClusterPrior, Timing
 from riskscan._models.joint.clusters import NOWHERE, Clusters, Span
@@ -116,9 +117,9 @@ def sow(chain: Chain, clusters: Clusters) -> None:
     for area in range(len(cases)):
         best, found, chosen = _STRIKING, NOWHERE, 0.0
         for own in (slight, -slight, usual, -usual):
-            gain, first = 0.0, 0
+            gain, first, ratio = 0.0, 0, math.exp(own)
             for period in range(cases.shape[1]):
-                gain += cases[area, period] * own - chain.mean[area, period] * math.expm1(own)
+                gain += gain_of(chain, area, period, chain.mean[area, period], own, ratio)
                 if gain <= 0 or chain.lift[area, period] != 0:
                     gain, first = 0.0, period + 1
                 elif gain > best:

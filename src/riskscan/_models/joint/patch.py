@@ -9,6 +9,7 @@ undoes its shift, so the plain ratio of densities decides.
 import math
 
 from riskscan._jit import step
+from riskscan._models.joint.auxiliary import let_go
 from riskscan._models.joint.chain import Chain
 from riskscan._types import Floats
 
@@ -203,7 +204,7 @@ def curves_give_way(chain: Chain, size: int) -> float:
         for axis in range(len(along)):
             along[axis] += tuning.axes[curve, axis] * own
     for axis in range(len(along)):
-        along[axis] *= axis_variance(chain, axis)
+        along[axis] *= axis_variance(chain, axis) * tuning.slack[0]
     for period in range(len(pull)):
         pull[period] = 0.0
     for curve in range(len(curves)):
@@ -224,6 +225,26 @@ def curves_give_way(chain: Chain, size: int) -> float:
 
 
 @step
+def family_gain(chain: Chain, size: int) -> float:
+    """Last of all: weigh the patch's cells by their own family, and give what that adds."""
+    background, patch, gain = chain.background, chain.patch, 0.0
+    part = background.part[patch.areas[0]]
+    for row, area in enumerate(patch.areas[: size if len(background.size) else 0]):
+        for period in range(len(patch.total)):
+            before = chain.mean[area, period] * chain.part_factor[part, period]
+            after = patch.mean[row, period] * patch.part_factor[period]
+            factor, more = let_go(
+                chain, area, period, before * chain.factor[period], after * patch.factor[period]
+            )
+            patch.expected[row, period] = background.expected[area, period] * factor
+            patch.mean[row, period] *= factor
+            patch.part_total[period] += after * (factor - 1)
+            patch.total[period] += after * (factor - 1)
+            gain += more
+    return gain
+
+
+@step
 def axis_variance(chain: Chain, axis: int) -> float:
     """Of the coefficients, along one of the tuning's axes."""
     return 1 / (1 + chain.tuning.temporal[axis] * (1 / chain.sds[-1] ** 2 - 1))
@@ -239,7 +260,7 @@ def are_neighbours(chain: Chain, area: int, other: int) -> bool:
 
 @step
 def commit(chain: Chain, size: int) -> None:
-    """Make the change that `likelihood_gain` has just worked out, all but that of `lift`."""
+    """Make the change that `family_gain` has just finished, all but that of `lift`."""
     patch = chain.patch
     part = chain.background.part[patch.areas[0]]
     for row, area in enumerate(patch.areas[:size]):
@@ -247,6 +268,8 @@ def commit(chain: Chain, size: int) -> None:
             chain.variables[area, variable] += patch.shift[row, variable]
         for period in range(patch.mean.shape[1]):
             chain.mean[area, period] = patch.mean[row, period]
+        for period in range(patch.mean.shape[1] if len(chain.background.size) else 0):
+            chain.background.expected[area, period] = patch.expected[row, period]
     for period in range(len(patch.total)):
         chain.factor[period], chain.total[period] = patch.factor[period], patch.total[period]
         chain.part_factor[part, period] = patch.part_factor[period]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from riskscan._models.joint.chain import slack
 from riskscan._models.joint.jumps import EXCHANGE, KINDS, TOGGLE
 from riskscan._models.joint.sweep import Walker
 from riskscan._types import Flags, Floats
@@ -80,7 +81,10 @@ def _present(walker: Walker) -> Iterator[tuple[float, tuple[int, int, int], Flag
     chain, clusters = walker.chain, walker.clusters
     for effect in clusters.effect[clusters.slots[: clusters.used[0]]]:
         inside = chain.lift == effect
-        ratios = chain.background.cases * effect + chain.mean * np.expm1(-effect)
+        ratios = chain.mean * np.expm1(-effect)
+        if len(size := chain.background.size):
+            ratios = size * np.log1p((1 - slack(chain)) * np.expm1(-effect))
+        ratios += chain.background.cases * effect
         evidence = ratios.sum(axis=1, where=inside)
         area = int(np.where(inside.any(axis=1), evidence, -np.inf).argmax())
         period = int(np.median(np.flatnonzero(inside[area])))

@@ -4,6 +4,7 @@
 | --- | --- |
 | `background`, `waves`, `cluster_prior`, `shapes` | The model, as arrays |
 | `chain`, `clusters` | A chain's state |
+| `auxiliary` | What makes any family's likelihood Poisson |
 | `patch` | Changing some areas, which most moves come down to |
 | `effects`, `wave_moves`, `hyperparameters` | Moves of the background |
 | `member_moves`, `cluster_moves`, `split_merge`, `candidates` | Moves of the clusters |
@@ -45,7 +46,7 @@ def sample(
     background, places = arrange(model, graph)
     periods, each = len(model.cases), -(-draws // options.chains)
     prior = prior or cluster_prior(graph, periods, options.smallest_risk, options.prior_clusters)
-    walkers = warmed_up(background, prior, options.chains, options.warmup, seed, threads)
+    walkers = warmed_up(model, background, prior, options.chains, options.warmup, seed, threads)
     states, sweeps = _draw(walkers, each, SWEEPS, threads), SWEEPS
     while True:
         joined = States(
@@ -86,6 +87,8 @@ def _as_draws(
         if mixing := effect.mixing:
             leroux = expit(states.mixing[:, 0])
             hyperparameters[mixing.name] = (sds[:, 0] / sd) ** 2 if background.bym2 else leroux
+    for kind, values in zip(model.family.hyperparameters, states.values.T, strict=True):
+        hyperparameters[kind.name] = values
     terms = coefficients[:, places.terms]
     lift = np.ascontiguousarray(states.lift.transpose(0, 2, 1))
     return Draws(terms, copies, hyperparameters, chains, lift=lift)

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskscan._jit import kernel, step
+from riskscan._jit import for_types_of, kernel, step
 from riskscan._models.joint import cluster_moves, effects, hyperparameters, member_moves
+from riskscan._models.joint.auxiliary import Auxiliary
 from riskscan._models.joint.candidates import Candidates, observe
 from riskscan._models.joint.chain import BOTH, NONE, Chain, pick, set_precisions, settle
 from riskscan._models.joint.clusters import Clusters
@@ -17,6 +18,8 @@ from riskscan._models.joint.wave_moves import update_waves
 from riskscan._models.joint.weeding import weed
 from riskscan._types import Floats
 
+_STINT = 2  # sweeps between two draws of the auxiliary variables
+
 
 class States(NamedTuple):
     """Copies of the chain's arrays, with the draws on a first axis."""
@@ -26,6 +29,7 @@ class States(NamedTuple):
     coefficients: Floats
     sds: Floats
     mixing: Floats
+    values: Floats  # of the family's hyperparameters
 
 
 class Mode(NamedTuple):
@@ -44,6 +48,7 @@ class Walker(NamedTuple):
     chain: Chain
     clusters: Clusters
     candidates: Candidates
+    auxiliary: Auxiliary
 
     @property
     def searches(self) -> bool:
@@ -52,17 +57,29 @@ class Walker(NamedTuple):
     def draw(self, count: int, sweeps: int, mode: Mode = Mode()) -> States:  # noqa: B008
         """The state after every so many sweeps."""
         chain, prior = self.chain, self.clusters.prior
-        now = [getattr(chain, name) for name in States._fields]
+        now = [*(getattr(chain, name) for name in States._fields[:-1]), self.auxiliary.free]
         kept = States(*(np.empty((count, *a.shape), "f4" if a.ndim == 2 else "f8") for a in now))
         clusters = self.clusters._replace(prior=prior._replace(log_rate=prior.log_rate + mode.lure))
         mode = mode._replace(search=mode.search and self.searches)
-        _run(chain, clusters, self.candidates, kept, sweeps, mode)
+        given, total = (chain, clusters, self.candidates, kept, sweeps, mode), count * sweeps
+        run = for_types_of(_run, *given, 0, 0)
+        for first in range(0, total, stint := _STINT if self.auxiliary.needed else total):
+            run(*given, first, end := min(first + stint, total))
+            kept.values[first // sweeps : end // sweeps] = self.auxiliary.values
+            self.auxiliary.redraw(chain)
         return kept
 
 
 @kernel
 def _run(
-    state: Chain, found: Clusters, pool: Candidates, kept: States, sweeps: int, mode: Mode
+    state: Chain,
+    found: Clusters,
+    pool: Candidates,
+    kept: States,
+    sweeps: int,
+    mode: Mode,
+    first: int,
+    end: int,
 ) -> None:
     """It is one long function, since each level of calls compiles all beneath it once more."""
     chain, clusters, candidates = by_reference(state), by_reference(found), by_reference(pool)
@@ -70,7 +87,7 @@ def _run(
     for attention in candidates.attention:
         jumps += attention
     settle(chain)
-    for sweep in range(len(kept.sds) * sweeps):
+    for sweep in range(first, end):
         if mode.squeezed and mode.search and sweep % sweeps == 0:
             member_moves.sow(chain, clusters)
             settle(chain)

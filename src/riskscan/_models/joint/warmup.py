@@ -12,7 +12,9 @@ from functools import partial
 import numpy as np
 
 from riskscan._jit import thread_map
+from riskscan._models.description import Description
 from riskscan._models.joint import chain as chains
+from riskscan._models.joint.auxiliary import Auxiliary
 from riskscan._models.joint.background import Background
 from riskscan._models.joint.candidates import Candidates, no_tallies
 from riskscan._models.joint.cluster_prior import ClusterPrior
@@ -31,21 +33,25 @@ _WEEDED = range(8, 12)  # stages; any sooner, and true clusters go with the carp
 
 
 def warmed_up(
-    background: Background, prior: ClusterPrior, count: int, sweeps: int, seed: int, threads: int
+    model: Description,
+    background: Background,
+    prior: ClusterPrior,
+    count: int,
+    sweeps: int,
+    seed: int,
+    threads: int,
 ) -> list[Walker]:
     areas, periods = background.cases.shape
     room = int(np.clip(min(areas / 20, 2e6 / background.cases.size), 16, 100))
     sizes = room, areas, periods, len(prior.firmness)
     shared = np.zeros((room, 3), int), np.zeros((room, room), bool), np.zeros(room * KINDS)
     known = no_tallies(*sizes)
-    walkers = [
-        Walker(
-            chains.start(background, stream(seed, "joint", number)),
-            none_yet(prior),
-            Candidates(*shared, known, no_tallies(*sizes), np.zeros((room, KINDS, 2))),
-        )
-        for number in range(count)
-    ]
+    walkers = []
+    for number in range(count):
+        auxiliary = Auxiliary(model, background, random := stream(seed, "joint", number))
+        chain = chains.start(auxiliary.background, random, model.family.overall)
+        candidates = Candidates(*shared, known, no_tallies(*sizes), np.zeros((room, KINDS, 2)))
+        walkers.append(Walker(chain, none_yet(prior), candidates, auxiliary))
     plain: list[Floats | None] = [None] * count
     for stage in range(_STAGES):
         if stage == _PLAIN and walkers[0].searches:
@@ -69,5 +75,5 @@ def _stage(stage: int, sweeps: int, task: tuple[int, Walker, Floats | None]) -> 
     weight, rate = np.zeros(chain.mean.shape), 0.3 / (1 + stage / 2)
     for _ in range(_STEPS):
         walker.draw(1, sweeps, Mode(easing >= 0, rate, squeezed, _LURE * seeking, stage in _WEEDED))
-        weight += chain.mean / _STEPS
+        weight += chains.curvature(chain) / _STEPS
     chains.tune(chain, weight if stage < _STAGES // 2 else (weight + 2 * chain.tuning.weight) / 3)

@@ -15,21 +15,20 @@ from riskscan._types import Floats
 
 
 @step
-def _along_waves(chain: Chain, mean: Floats, found: Floats) -> None:
+def _along_waves(chain: Chain, proposed: bool, found: Floats) -> None:
     """The gradient, as variables x waves. The patch's `target` holds the prior's share, by area."""
-    background, residual = chain.background, chain.patch.by_period[0]
+    effects.set_slopes(chain, proposed)
+    background, slopes = chain.background, chain.patch.slopes
     waves, loading = background.waves, background.loading
     for variable in range(len(found)):
         for wave in range(waves.shape[1]):
             found[variable, wave] = 0.0
-    for area in range(len(mean)):
-        for period in range(len(residual)):
-            residual[period] = background.cases[area, period] - mean[area, period]
+    for area in range(len(slopes)):
         for variable in range(len(found)):
             if background.link[area, variable] > 0:
                 pull = chain.patch.target[area, variable]
-                for period in range(len(residual)):
-                    pull += loading[variable, period] * residual[period]
+                for period in range(slopes.shape[1]):
+                    pull += loading[variable, period] * slopes[area, period]
                 for wave in range(waves.shape[1]):
                     found[variable, wave] += pull * waves[area, wave]
 
@@ -65,7 +64,7 @@ def update_waves(chain: Chain, learning: float) -> None:
     steps, variance = patch.by_wave[2], patch.by_wave[3]
     for area in range(areas):
         patches.prior_pull(chain, chain.variables, area, pull[area])
-    _along_waves(chain, chain.mean, gradient)
+    _along_waves(chain, False, gradient)
     stride = effects.next_stride(chain, WAVES)
     _propose(chain, stride, gradient, steps, variance)
 
@@ -79,7 +78,7 @@ def update_waves(chain: Chain, learning: float) -> None:
         patch.coefficients[coefficient] = 0.0
     add_up(chain, shift, patch.coefficients, patch.change)
     gain += effects.whole_map_gain(chain, patch.change, 1.0)
-    _along_waves(chain, patch.mean, back)
+    _along_waves(chain, True, back)
     for variable in range(len(steps)):
         for wave in range(steps.shape[1]):
             before, after = gradient[variable, wave], back[variable, wave]

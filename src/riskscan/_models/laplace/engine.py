@@ -65,7 +65,7 @@ def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
     point = np.empty(len(values), int)
 
     best = found.weights.argmax()
-    weak = weak_terms(field, modes[best])
+    weak = weak_terms(field, found.points[best], modes[best])
 
     def fill(number: int) -> Floats:
         centres, noise = field.draw(
@@ -79,7 +79,7 @@ def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
 
     bent, straight = sum(thread_map(fill, np.flatnonzero(pairs).tolist(), threads), np.zeros(1))
     if len(weak):
-        redraw(field, values, modes[best], weak, stream(seed, "weak terms"))
+        redraw(field, values, found.points[best], modes[best], weak, stream(seed, "weak terms"))
     copies = [
         sum(values[:, block.columns] for block in field.blocks if block.effect is effect)
         for effect in model.effects

@@ -12,11 +12,12 @@ from scipy import linalg, sparse
 from scipy.special import expit
 
 from riskscan._models.description import Description, Effect
+from riskscan._models.families.base import Derivatives
 from riskscan._models.laplace import cholesky
 from riskscan._types import Floats, Ints
 
 _JITTER = 1e-8  # keeps the ICAR precision of a part without data invertible
-_TOLERANCE = 2e-3  # on the log risks
+_TOLERANCE = 2e-3  # on the predictor
 _KEPT_FACTOR = 2_000_000  # bytes up to which a factor is kept for the draws
 _LEAST_PAIRS = 8  # for the variances in the skew correction
 
@@ -47,7 +48,7 @@ class LatentField:
 
     def __init__(self, model: Description) -> None:
         self.model = model
-        self.cases, self.expected = model.cases.ravel(), model.expected.ravel()
+        self.known = model.family.expected > 0
         self.blocks: list[_Block] = []
         matrices, size = [model.design], len(model.terms)
         for effect in model.effects:
@@ -83,14 +84,14 @@ class LatentField:
             for b in self.blocks
             if b.effect.structure.kind == "leroux"
         }
-        self._at_start: tuple[Floats | None, Floats] = None, np.empty(0)
+        self._at_start: tuple[Floats | None, Floats] = None, np.empty(0)  # see `_first_gram`
         self._factors: dict[bytes, _Factor] = {}
         self.start: Floats = np.zeros(size)
-        self.start[self.place[0]] = np.log((self.cases.sum() + 0.5) / self.expected.sum())
+        self.start[self.place[0]] = model.family.overall
 
     def _groups(self) -> Ints:
         """Variables with the same neighbours: an area's structured ones, and its other ones."""
-        areas = self.model.cases.shape[1]
+        areas = self.model.shape[1]
         groups = [-2 - np.arange(len(self.model.terms))]
         for block in self.blocks:
             level = (
@@ -140,48 +141,67 @@ class LatentField:
             log_density += kind.log_prior(free)
         return a[self.order], b[self.order], log_density
 
-    def curvature(self, mean: Floats) -> Floats:
+    def values(self, theta: Floats) -> list[float]:
+        """Return the values of the family's hyperparameters."""
+        kinds = self.model.family.hyperparameters
+        free = theta[len(theta) - len(kinds) :]
+        return [kind.natural(value) for kind, value in zip(kinds, free, strict=True)]
+
+    def derivatives(self, theta: Floats, predictor: Floats) -> Derivatives:
+        """Return the likelihood's. Where it curves upwards, it counts as straight."""
+        found = self.model.likelihood.derivatives(predictor, *self.values(theta))
+        return found._replace(curvature=np.maximum(found.curvature, 0))
+
+    def gram(self, curvature: Floats) -> Floats:
         """The likelihood's part of the precision, stored as the factor will be."""
         values = np.zeros(self.panels.first_value[-1])
-        cholesky.add_gram(self.panels, values, self._by_row, self._by_column, mean)
+        cholesky.add_gram(self.panels, values, self._by_row, self._by_column, curvature)
         return values
 
-    def factor(self, a: Floats, b: Floats, curvature: Floats) -> "_Factor":
-        """Overwrites `curvature`."""
-        curvature[self._lower_places] += a[self._lower.row] * self._lower.data
-        curvature[self._diagonal] += b
-        return _Factor(self.panels, curvature, self.constraints)
+    def _first_gram(self, start: Floats, curvature: Floats) -> Floats:
+        """Return `gram` at a warm start, which only a family's own hyperparameters change."""
+        if self.model.family.hyperparameters:
+            return self.gram(curvature)
+        if self._at_start[0] is not start:
+            self._at_start = start, self.gram(curvature)
+        return self._at_start[1].copy()
 
-    def factor_at(self, theta: Floats, mean: Floats) -> "_Factor":
-        """At a mode with these fitted counts."""
+    def factor(self, a: Floats, b: Floats, gram: Floats) -> "_Factor":
+        """Overwrites `gram`."""
+        gram[self._lower_places] += a[self._lower.row] * self._lower.data
+        gram[self._diagonal] += b
+        return _Factor(self.panels, gram, self.constraints)
+
+    def factor_at(self, theta: Floats, curvature: Floats) -> "_Factor":
+        """At a mode where the likelihood has this curvature."""
         kept = self._factors.get(theta.tobytes())
-        return kept or self.factor(*self.prior(theta)[:2], self.curvature(mean))
+        return kept or self.factor(*self.prior(theta)[:2], self.gram(curvature))
 
     def mode(self, theta: Floats) -> tuple[float, Floats]:
         """Laplace's log posterior of theta, up to a constant, and the mode of the effects."""
         a, b, log_prior = self.prior(theta)
+        likelihood, values = self.model.likelihood, self.values(theta)
+        log_prior += likelihood.constant(*values).sum() if values else 0.0
 
-        def state(x: Floats) -> tuple[float, Floats, Floats, Floats]:
-            log_risk, pull = self.design @ x, a * (self.structure @ x) + b * x
-            mean = self.expected * np.exp(np.minimum(log_risk, 50))
-            return self.cases @ log_risk - mean.sum() - 0.5 * x @ pull, log_risk, mean, pull
+        def state(x: Floats) -> tuple[float, Floats, Floats]:
+            predictor, pull = self.design @ x, a * (self.structure @ x) + b * x
+            return likelihood.kernel(predictor, *values).sum() - 0.5 * x @ pull, predictor, pull
 
         x = self.start
-        value, log_risk, mean, pull = state(x)
-        if self._at_start[0] is not x:
-            self._at_start = x, self.curvature(mean)
+        value, predictor, pull = state(x)
         for attempt in range(60):
-            factor = self.factor(
-                a, b, self.curvature(mean) if attempt else self._at_start[1].copy()
-            )
+            slope, curvature, _ = self.derivatives(theta, predictor)
+            gram = self.gram(curvature) if attempt else self._first_gram(x, curvature)
+            factor = self.factor(a, b, gram)
             for reuse in range(3):  # a solve costs far less than a factor
-                step = factor.solve((self.transposed @ (self.cases - mean) - pull)[:, None])[:, 0]
+                slope = self.derivatives(theta, predictor).slope if reuse else slope
+                step = factor.solve((self.transposed @ slope - pull)[:, None])[:, 0]
                 for _ in range(30):
                     if (trial := state(x + step))[0] >= value - 1e-9 * (1 + abs(value)):
                         break
                     step /= 2
-                change = np.abs(trial[1] - log_risk)[self.expected > 0].max()
-                x, (value, log_risk, mean, pull) = x + step, trial
+                change = np.abs(trial[1] - predictor)[self.known].max()
+                x, (value, predictor, pull) = x + step, trial
                 if change < _TOLERANCE and reuse == 0:
                     if factor.values.nbytes < _KEPT_FACTOR:
                         self._factors[theta.tobytes()] = factor
@@ -195,16 +215,16 @@ class LatentField:
     ) -> tuple[Floats, Floats]:
         """Variables x antithetic pairs: the centre of each, and how far its draws lie from that.
 
-        The Poisson likelihood skews the posterior. With z a Gaussian draw, H its precision and v
-        the variance of A z, the map z - inverse(H) A' (mean * ((A z)^2 / 6 + v / 3)) matches all
-        third derivatives to first order, and so moves both the mean and the skew.
+        The likelihood skews the posterior. With z a Gaussian draw, H its precision and v the
+        variance of A z, the map z - inverse(H) A' (skew * ((A z)^2 / 6 + v / 3)) matches all third
+        derivatives to first order, and so moves both the mean and the skew.
         """
-        mean = self.expected * np.exp(self.design @ mode)
-        factor = self.factor_at(theta, mean)
+        _, curvature, skew = self.derivatives(theta, self.design @ mode)
+        factor = self.factor_at(theta, curvature)
         noise = factor.colour(generator.standard_normal((len(mode), max(pairs, _LEAST_PAIRS))))
         squares = (self.design @ noise) ** 2
         bend = squares[:, :pairs] / 6 + squares.mean(axis=1, keepdims=True) / 3
-        centre = mode[:, None] - factor.solve(self.transposed @ (mean[:, None] * bend))
+        centre = mode[:, None] - factor.solve(self.transposed @ (skew[:, None] * bend))
         return centre, noise[:, :pairs]
 
 

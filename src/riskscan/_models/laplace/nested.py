@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.special import gammaln, xlogy
 
 from riskscan._config.models import Model
 from riskscan._models.description import describe, flat_if_proper
@@ -56,14 +55,14 @@ class PartitionField(LatentField):
             self._store(own.lower.data, own.lower, own.order),
         ]
         self._leroux[self.blocks[-1].theta] = self._log_determinant
-        variables = self.design.indices.reshape(len(self.cases), -1)  # sorted, for each area
+        variables = self.design.indices.reshape(len(self.known), -1)  # sorted, for each area
         one, other = np.triu_indices(variables.shape[1])
         self._pairs = positions(self.panels, variables[:, other].ravel(), variables[:, one].ravel())
         self._times = 1.0 + (one != other)
 
     def _store(self, data: Floats, at: sparse.coo_array, area: Ints) -> tuple[Floats, Ints, Ints]:
         """A matrix's entries that are the clusters' Laplacian, and each one's link or area."""
-        ends = [np.append(end, np.arange(len(self.cases))) for end in self._links]
+        ends = [np.append(end, np.arange(len(self.known))) for end in self._links]
         numbers = sparse.csr_array((np.arange(len(ends[0])), ends))
         own = np.flatnonzero(area[at.row] >= 0)
         return data, own, numbers[area[at.row[own]], area[at.col[own]]]
@@ -101,15 +100,17 @@ class PartitionField(LatentField):
     def dic(self, theta: Floats) -> float:
         """At the last mode that was settled.
 
-        The intercept is all but free, so in the posterior mean as many cases are fitted as were
-        seen. The mean deviance then needs only the mean log risks, which lie below the mode.
+        The deviance is taken at the mean predictor, which the skew moves off the mode. The
+        intercept is all but free, so the slopes of the log likelihood add up to 0 in the posterior
+        mean. What they add up to at the mean predictor is then half of p_D, if the skew equals the
+        curvature, as the Poisson's does.
         """
-        log_risk = self.design @ self.start
-        fitted = self.expected * np.exp(log_risk)
-        factor = self.factor_at(theta, fitted)
+        likelihood, predictor = self.model.likelihood, self.design @ self.start
+        _, curvature, skew = self.derivatives(theta, predictor)
+        factor = self.factor_at(theta, curvature)
         inverse = cholesky.inverse_entries(self.panels, factor.values)
-        variances = inverse[self._pairs].reshape(len(fitted), -1) @ self._times
-        skew = factor.solve((self.transposed @ (fitted * variances / 2))[:, None])[:, 0]
-        fitted *= np.exp(-(self.design @ skew))
-        deviance = -2 * (xlogy(self.cases, fitted) - self.cases - gammaln(self.cases + 1)).sum()
-        return deviance + 2 * (self.cases - fitted).sum()
+        variances = inverse[self._pairs].reshape(len(predictor), -1) @ self._times
+        shift = factor.solve((self.transposed @ (skew * variances / 2))[:, None])[:, 0]
+        predictor -= self.design @ shift
+        p_d = 2 * self.derivatives(theta, predictor).slope.sum() + (curvature - skew) @ variances
+        return 2 * (p_d - likelihood.pointwise(predictor).sum())

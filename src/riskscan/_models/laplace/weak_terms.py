@@ -4,11 +4,13 @@ Such a term varies so widely that it hardly bears on the other effects. So their
 it is drawn afresh given each of them, by slice sampling (Neal 2003).
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
+from riskscan._models.families import Likelihood
 from riskscan._models.laplace.latent import LatentField
 from riskscan._types import Floats, Ints
 
@@ -18,77 +20,100 @@ _SWEEPS = 8, 25  # if the terms share no cell, and if they do
 _CHUNK = 2_000_000  # draws x cells
 
 
-def weak_terms(field: LatentField, mode: Floats) -> Ints:
+def weak_terms(field: LatentField, theta: Floats, mode: Floats) -> Ints:
     """By a bound on their skew given the random effects: for an indicator, 1 / sqrt(cases)."""
-    design, mean = field.model.design, field.expected * np.exp(field.design @ mode)
-    curvature = (design.T * mean @ design).toarray()
+    design, found = field.model.design, field.derivatives(theta, field.design @ mode)
+    curvature = (design.T * found.curvature @ design).toarray()
     covariance = np.linalg.inv(curvature + np.diag([term.sd**-2 for term in field.model.terms]))
-    along = covariance / np.sqrt(np.diag(covariance))
-    return np.flatnonzero([mean @ np.abs(design @ axis) ** 3 > _MOST_SKEW for axis in along.T])
+    along, skew = covariance / np.sqrt(np.diag(covariance)), np.abs(found.skew)
+    return np.flatnonzero([skew @ np.abs(design @ axis) ** 3 > _MOST_SKEW for axis in along.T])
 
 
 def redraw(
-    field: LatentField, values: Any, mode: Floats, weak: Ints, generator: np.random.Generator
+    field: LatentField,
+    values: Any,
+    theta: Floats,
+    mode: Floats,
+    weak: Ints,
+    generator: np.random.Generator,
 ) -> None:
     """Change the `weak` columns of draws x variables, which are in the order of the description."""
-    model, known, mode = field.model, field.expected > 0, mode[field.place]
-    columns = model.design[:, weak].toarray()[known]
-    kinds, kind = np.unique(columns, axis=0, return_inverse=True)  # of cells that are alike in them
-    totals = sparse.csr_array((field.expected[known], (np.arange(len(kind)), kind.ravel())))
-    design = field.design[known][:, field.place]
+    model, columns = field.model, field.model.design[:, weak].toarray()
+    cells = np.flatnonzero(field.known & columns.any(axis=1))
+    kinds, kind = np.unique(columns[cells], axis=0, return_inverse=True)  # of cells alike in them
+    likelihood, design = model.likelihood.at(cells), field.design[cells][:, field.place]
+    at_mode, start = field.design @ mode, mode[field.place][weak]
     density = _Density(
         kinds,
-        field.cases[known] @ columns,
         np.array([model.terms[at].sd ** -2 for at in weak]),
-        np.exp(design @ mode) @ totals,
+        np.bincount(kind := kind.ravel(), field.derivatives(theta, at_mode).curvature[cells]),
+        field.values(theta),
     )
-    values[:, weak] = 0
-    for chunk in np.array_split(values, -(-len(values) * len(kind) // _CHUNK)):
-        exposure = np.exp(design @ chunk.T.astype(float)).T @ totals
-        chunk[:, weak] = density.sample(exposure, mode[weak], generator)
+    values[:, weak] = start
+    size = len(likelihood.pooled(at_mode[cells], kind)[2])
+    for chunk in np.array_split(values, -(-len(values) * size // _CHUNK)):
+        pooled = likelihood.pooled((design @ chunk.T.astype(float)).T, kind)
+        chunk[:, weak] = density.sample(*pooled, start, generator)
 
 
 class _Density:
-    """exp(cases' b - sum(exposure * exp(kinds b)) - sum(precision * b^2) / 2), for each draw."""
+    """The likelihood x the terms' normal prior, for each draw. `kinds` are rows of their design."""
 
-    def __init__(self, kinds: Floats, cases: Floats, precision: Floats, typical: Floats) -> None:
-        self.kinds, self.cases, self.precision = kinds, cases, precision
+    def __init__(
+        self, kinds: Floats, precision: Floats, typical: Floats, values: list[float]
+    ) -> None:
+        self.kinds, self.precision, self.values = kinds, precision, values
         curvature = kinds.T * typical @ kinds + np.diag(precision)
         # Along these the terms are uncorrelated at the mode. Each has a prior variance of 1.
         self.axes = linalg.solve_triangular(
-            np.linalg.cholesky(curvature), np.eye(len(cases)), lower=True
+            np.linalg.cholesky(curvature), np.eye(len(precision)), lower=True
         )
         self.axes /= np.sqrt(self.axes**2 @ precision)[:, None]
-        self.sweeps = _SWEEPS[int(np.count_nonzero(curvature) > len(cases))]
+        self.sweeps = _SWEEPS[int(np.count_nonzero(curvature) > len(precision))]
 
-    def sample(self, exposure: Floats, start: Floats, generator: np.random.Generator) -> Floats:
-        terms = np.tile(start, (len(exposure), 1))
-        log_mean = np.log(np.maximum(exposure, 1e-300)) + self.kinds @ start
+    def sample(
+        self,
+        likelihood: Likelihood,
+        predictor: Floats,
+        kind: Ints,
+        start: Floats,
+        generator: np.random.Generator,
+    ) -> Floats:
+        terms = np.tile(start, (len(predictor), 1))
         for axis in np.tile(self.axes, (self.sweeps, 1)):
-            moved, own = np.flatnonzero(loading := self.kinds @ axis), np.flatnonzero(axis)
-            slope = (self.cases[own] - terms[:, own] * self.precision[own]) @ axis[own]
-            steps = _slice(log_mean[:, moved], loading[moved], slope, generator)
-            terms[:, own] += np.outer(steps, axis[own])
-            log_mean[:, moved] += np.outer(steps, loading[moved])
+            moved = np.flatnonzero(loading := (self.kinds @ axis)[kind])
+            slope = -terms @ (self.precision * axis)
+            kernel = likelihood.at(moved).kernel
+            line = _Line(kernel, self.values, predictor[:, moved], loading[moved], slope)
+            steps = _slice(line, generator)
+            terms += np.outer(steps, axis)
+            predictor[:, moved] += np.outer(steps, loading[moved])
         return terms
 
 
-def _slice(
-    log_mean: Floats, loading: Floats, slope: Floats, generator: np.random.Generator
-) -> Floats:
-    """For each row, a step t from 0 under exp(slope t - t^2 / 2 - sum(mean * exp(loading t)))."""
+class _Line(NamedTuple):
+    """For each row of the predictor, the density of a step along one axis."""
 
-    def log_density(rows: Ints, at: Floats) -> Floats:
-        mean = np.exp(np.minimum(log_mean[rows] + np.outer(at, loading), 50))
-        return slope[rows] * at - at**2 / 2 - mean.sum(axis=1)
+    kernel: Callable[..., Floats]
+    values: list[float]
+    predictor: Floats
+    loading: Floats
+    slope: Floats  # of the log prior
 
-    rows, steps = np.arange(len(slope)), np.zeros(len(slope))
-    floor = log_density(rows, steps) - generator.exponential(size=len(rows))
+    def log_density(self, rows: Ints, at: Floats) -> Floats:
+        moved = self.predictor[rows] + np.outer(at, self.loading)
+        return self.slope[rows] * at - at**2 / 2 + self.kernel(moved, *self.values).sum(axis=1)
+
+
+def _slice(line: _Line, generator: np.random.Generator) -> Floats:
+    """Return a step from 0 for each row."""
+    rows, steps = np.arange(len(line.slope)), np.zeros(len(line.slope))
+    floor = line.log_density(rows, steps) - generator.exponential(size=len(rows))
     low = -_BRACKET * generator.random(len(rows))
     high = low + _BRACKET
     while len(rows):
         steps[rows] = at = generator.uniform(low, high)
-        again = log_density(rows, at) < floor[rows]
+        again = line.log_density(rows, at) < floor[rows]
         low, high = np.where(at < 0, at, low)[again], np.where(at < 0, high, at)[again]
         rows = rows[again]
     return steps

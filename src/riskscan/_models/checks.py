@@ -1,0 +1,125 @@
+"""Does a model fit? Its counts are set against counts that are drawn from it.
+
+If the model is right, the counts are as likely as new ones under any one posterior draw (Gelman,
+Meng and Stern 1996; Johnson 2007). So each statistic is taken of both in each of some draws. A
+suppressed count is first drawn within its range.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from riskscan._errors import Note
+from riskscan._models.families import Family
+from riskscan._models.predictive import Predictive
+from riskscan._random import stream
+from riskscan._types import Floats, StudyData
+
+CHECKS = ("dispersion", "zeros", "spatial correlation")
+_DRAWS = 40, 100  # the fewest and the most; in between, as many as make `_CELLS`
+_CELLS = 200_000
+_BINS = 10  # of the histogram: a count is ranked among one fewer new ones
+_RANKED = 10_000  # counts, in as many draws as that takes
+_LEVEL = 0.01  # two-sided
+_MATERIAL = 0.1  # the least relative gap that is a misfit; half of it for a correlation
+
+
+class Checked(NamedTuple):
+    checks: pd.DataFrame
+    pit: pd.DataFrame
+    residuals: pd.DataFrame
+
+
+def check(predictive: Predictive, study: StudyData) -> Checked:
+    """Return the tables of these names. `study` holds the periods that were fitted."""
+    cells, generator = predictive.known, stream(0, "checks")
+    count = min(np.clip(_CELLS // len(cells), *_DRAWS), len(predictive.log_risk))
+    part = predictive.part(cells, np.linspace(0, len(predictive.log_risk) - 1, count).astype(int))
+    graph = sparse.kron(sparse.eye_array(len(study.counts.periods)), study.geography.graph, "csr")
+    graph = graph[cells][:, cells]
+    statistics, ranks, residuals, fitted = [], np.zeros(_BINS), 0.0, 0.0
+    for predictor, *values in zip(part.predictor, *part.values, strict=True):
+        family = part.likelihood.completed(generator, predictor, *values)
+        mean = family.expected * np.exp(family.log_risk(predictor))
+        spread = np.sqrt(family.variance(predictor, *values) + 1e-12)
+        cases, new = family.cases.round(), family.draw(generator, predictor, *values)
+        statistics.append([_statistics(y, (y - mean) / spread, graph) for y in (cases, new)])
+        residuals, fitted = residuals + (family.cases - mean) / spread, fitted + mean
+        if ranks.sum() < _RANKED:
+            rivals = family.draw(generator, np.tile(predictor, (_BINS - 1, 1)), *values)
+            rank = generator.integers((rivals < cases).sum(0), (rivals <= cases).sum(0) + 1)
+            ranks += np.bincount(rank, minlength=_BINS)
+
+    edges = np.arange(_BINS + 1) / _BINS
+    pit = pd.DataFrame({"lower": edges[:-1], "upper": edges[1:], "share": ranks / ranks.sum()})
+    by_cell = study.cell_table(cells).assign(fitted=fitted / count, residual=residuals / count)
+    if (hidden := study.counts.suppressed) is not None:
+        by_cell.loc[np.isin(cells, hidden.cell), "residual"] = np.nan
+    return Checked(_verdicts(*np.moveaxis(statistics, 1, 0)), pit, by_cell)
+
+
+def _statistics(cases: Floats, residuals: Floats, graph: sparse.csr_array) -> list[float]:
+    """Return the mean squared Pearson residual, the number of zeros, and Moran's I."""
+    centred = residuals - residuals.mean()
+    scale = centred.var() * graph.nnz
+    moran = centred @ (graph @ centred) / scale if scale else 0.0
+    return [float(np.mean(residuals**2)), np.count_nonzero(cases == 0), moran]
+
+
+def _verdicts(observed: Floats, new: Floats) -> pd.DataFrame:
+    """From draws x `CHECKS`. The p-value takes the gaps between the two for normal."""
+    table = pd.DataFrame({"check": CHECKS, "observed": observed.mean(0), "expected": new.mean(0)})
+    table["lower"], table["upper"] = np.quantile(new, [0.025, 0.975], axis=0)
+    # Roots make skewed statistics about normal, and give a count of zeros a variance of 1 / 4.
+    gaps = np.column_stack([np.sqrt(observed[:, :2]) - np.sqrt(new[:, :2]), (observed - new)[:, 2]])
+    spread = np.maximum(gaps.std(axis=0), [1e-9, 0.5, 1e-9])
+    table["p_value"] = 2 * special.ndtr(-np.abs(gaps.mean(axis=0)) / spread)
+    gap = table["observed"] - table["expected"]
+    material = gap.abs() > _MATERIAL * np.append(table["expected"][:2], 0.5)
+    material[2] &= gap[2] > 0  # nothing cures neighbours that are unlike
+    return table.assign(fits=~material | (table["p_value"] > _LEVEL))
+
+
+def misfits(checks: pd.DataFrame, family: Family) -> Iterator[Note]:
+    """Return a warning with its cure for each check that fails. They hold no count."""
+    for row in checks[~checks["fits"]].itertuples():
+        fault, cure = _fault(row.check, row.observed, row.expected, family)
+        yield Note(f"The {family.title} model does not fit: {fault}. {cure}.", warning=True)
+
+
+def _fault(check: str, observed: float, expected: float, family: Family) -> tuple[str, str]:
+    noisy = "beta_binomial" if family.measure == "odds ratio" else "negative_binomial"
+    if check == "spatial correlation":
+        return (
+            "neighbours miss their fitted cases in the same direction, so a pattern on the map is "
+            "left out of the risks",
+            "Set `spatial: bym2` with `interaction: III` or `IV`, or add a covariate",
+        )
+    if check == "zeros" and observed > expected:
+        return (
+            "more cells have no case than it can explain, so risks there may be too low",
+            "If a 0 stands for a count that is missing or suppressed, write a mark in its place",
+        )
+    if check == "zeros":
+        return (
+            "fewer cells have no case than it expects",
+            "If cells without a case were left out or left empty, give them a 0",
+        )
+    spread = f"the counts vary {observed / expected:.2g} times as much as it allows"
+    if observed > expected:
+        return (
+            f"{spread}, so its intervals are too narrow",
+            "Look for faulty counts among the largest residuals, or set `find_clusters`"
+            if family.has_noise
+            else f"Set `family: {noisy}`, or `interaction: I`",
+        )
+    return (
+        f"{spread}, so it smooths too much and its intervals are too wide",
+        "If the cases are a large share of the people, give `population` and set `family: "
+        "binomial`. Otherwise, check that they are plain counts"
+        if noisy == "negative_binomial"
+        else "Check that the cases are plain counts, and not estimates",
+    )

@@ -1,0 +1,156 @@
+"""What a family must give to the engines, the criteria and the checks."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from riskscan._models.hyperparameters import Hyperparameter, StandardDeviation
+from riskscan._types import Counts, Floats, Ints
+
+NOISE = "sd_noise"
+_LEAST_VARIANCE = 1e-7  # of the noise; with less, differences of log gammas lose their digits
+
+
+class Derivatives(NamedTuple):
+    """Of each cell's log likelihood, by its predictor."""
+
+    slope: Floats
+    curvature: Floats  # minus the second derivative
+    skew: Floats  # minus the third
+
+
+class Logistic(NamedTuple):
+    """A log likelihood as cases x predictor - size x log(1 + odds x exp(predictor)).
+
+    No `size` stands for the limit, cases x predictor - odds x exp(predictor).
+    """
+
+    cases: Floats
+    odds: Floats
+    size: Floats | None = None
+
+
+class Likelihood(ABC):
+    """What is known of some cells' cases, given their predictor. An unknown cell adds 0.
+
+    A *predictor* is the sum of a model's terms and effects: 0 where the risk is 1. It has the cells
+    on its last axis. `values` are those of the family's `hyperparameters`, and broadcast with it.
+    """
+
+    @property
+    @abstractmethod
+    def family(self) -> "Family": ...
+
+    @abstractmethod
+    def at(self, cells: Ints | slice) -> Self:
+        """Return that of these cells alone."""
+
+    @abstractmethod
+    def kernel(self, predictor: Floats, *values: Any) -> Floats:
+        """Return each cell's log likelihood, less its `constant`."""
+
+    @abstractmethod
+    def constant(self, *values: Any) -> Floats:
+        """Return the part of each cell's log likelihood that the predictor does not touch."""
+
+    @abstractmethod
+    def derivatives(self, predictor: Floats, *values: Any) -> Derivatives: ...
+
+    def pointwise(self, predictor: Floats, *values: Any) -> Floats:
+        """Return each cell's log likelihood."""
+        return self.kernel(predictor, *values) + self.constant(*values)
+
+    def completed(
+        self, generator: np.random.Generator, predictor: Floats, *values: Any
+    ) -> "Family":
+        """Return the family with a draw for each count that is known only by its range."""
+        return self.family
+
+    def pooled(self, predictor: Floats, group: Ints) -> tuple["Likelihood", Floats, Ints]:
+        """Return a likelihood, a predictor and groups that answer a change of a group as these do.
+
+        They have fewer cells, if those of a group can be added up.
+        """
+        return self, predictor, group
+
+
+@dataclass(frozen=True, eq=False)
+class Family(Likelihood):
+    """A distribution of cases, with each cell's count. An unknown one has 0, and 0 expected."""
+
+    cases: Floats
+    expected: Floats
+    hyperparameters: tuple[Hyperparameter, ...]
+
+    title: ClassVar[str]  # as in "a Poisson model"
+    has_noise: ClassVar[bool] = False  # extra variation from cell to cell, with an sd of its own
+    measure: ClassVar[str] = "relative risk"  # what exp(an effect) is
+
+    @classmethod
+    def of(cls, counts: Counts, noise_rate: float) -> Self:
+        return cls(*cls.common_fields(counts, noise_rate))
+
+    @classmethod
+    def common_fields(
+        cls, counts: Counts, noise_rate: float
+    ) -> tuple[Floats, Floats, tuple[Hyperparameter, ...]]:
+        cases, expected = (np.where(counts.known, v, 0.0) for v in (counts.cases, counts.expected))
+        noise = (StandardDeviation(NOISE, noise_rate),) * cls.has_noise
+        return cases.ravel(), expected.ravel(), noise
+
+    @property
+    def name(self) -> str:
+        """Return it as a config has it, which is as its module is called."""
+        return type(self).__module__.rpartition(".")[2]
+
+    @property
+    def family(self) -> Self:
+        return self
+
+    def at(self, cells: Ints | slice) -> Self:
+        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **{name: array[cells] for name, array in arrays.items()})
+
+    @abstractmethod
+    def variance(self, predictor: Floats, *values: Any) -> Floats: ...
+
+    @abstractmethod
+    def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
+        """Return new cases, shaped like the predictor."""
+
+    @abstractmethod
+    def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
+        """Return the class of `pm`, which is PyMC, and the parameters as its `logp` names them."""
+
+    def logistic(self, *values: Any) -> Logistic | None:
+        """Return the likelihood in the form that the joint model needs, if it has that form."""
+        return None
+
+    # The link, which is the logarithm unless a family says otherwise.
+
+    def log_risk(self, predictor: Any, maths: Any = np) -> Any:
+        """Return the log of the fitted cases over the expected. `maths` may be PyTensor's."""
+        return predictor
+
+    def predictor(self, log_risk: Floats) -> Floats:
+        return log_risk
+
+    def shares(self, risk: Floats) -> Floats | None:
+        """Return the share of each cell's people who are cases, if the family knows of one."""
+        return None
+
+    @property
+    def overall(self) -> float:
+        """Return roughly the one predictor that fits all cells."""
+        return float(np.log((self.cases.sum() + 0.5) / self.expected.sum()))
+
+
+def noise_variance(sd: Any) -> Any:
+    return sd**2 + _LEAST_VARIANCE
+
+
+def capped_exp(predictor: Floats) -> Floats:
+    """Return the exponential, which stays finite wherever a search strays."""
+    return np.exp(np.minimum(predictor, 50))

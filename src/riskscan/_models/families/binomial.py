@@ -1,0 +1,100 @@
+"""Cases among a known number of people. The predictor adds to the expected share's log odds."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, gammaln, logit
+
+from riskscan._errors import RiskscanError
+from riskscan._models.families.base import Derivatives, Family, Logistic
+from riskscan._types import Counts, Floats
+
+_MARGIN = 1e-7  # by which a share stays below 1, since log risks are kept in single precision
+
+
+def unsuited(counts: Counts) -> str | None:
+    """Return why the counts are not cases among people, if they are not."""
+    if counts.population is None:
+        return "the counts have neither a `population` nor `controls`"
+    if counts.population_kind == "person-years":
+        return "the population is counted in person-years"
+    for name, values in (("cases", counts.published), ("expected cases", counts.expected)):
+        if (beyond := counts.known & ~(values <= counts.population + 0.5)).any():
+            cell = tuple(np.argwhere(beyond)[0])
+            return (
+                f"in period {counts.periods[cell[0]]}, an area of {counts.population[cell]:,.0f} "
+                f"people has {values[cell]:,.0f} {name}"
+            )
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class Binomial(Family):
+    people: Floats  # whole, and 0 in an unknown cell
+    usual: Floats  # the share at a risk of 1; where nobody lives, that of the whole map
+
+    title = "binomial"
+    measure = "odds ratio"
+
+    @classmethod
+    def of(cls, counts: Counts, noise_rate: float) -> Self:
+        if reason := unsuited(counts):
+            raise RiskscanError(
+                f"a {cls.title} model needs cases among people, but {reason}. Drop `family`."
+            )
+        assert counts.population is not None
+        cases, expected, noise = cls.common_fields(counts, noise_rate)
+        people = np.maximum(np.nan_to_num(counts.population).round(), 1).ravel()
+        people = np.maximum(people, np.ceil(np.where(counts.known, counts.published, 0)).ravel())
+        peopled = ((counts.expected > 0) & (counts.population > 0)).ravel()
+        overall = counts.expected.flat[peopled].sum() / people[peopled].sum()
+        usual = np.where(peopled, counts.expected.ravel() / people, overall).clip(max=1 - 1e-4)
+        return cls(np.minimum(cases, people), expected, noise, people * (expected > 0), usual)
+
+    def kernel(self, predictor: Floats, *values: Any) -> Floats:
+        log_odds = logit(self.usual) + predictor
+        return self.cases * log_odds - self.people * np.logaddexp(0.0, log_odds)
+
+    def constant(self, *values: Any) -> Floats:
+        others = self.people - self.cases
+        return gammaln(self.people + 1) - gammaln(self.cases + 1) - gammaln(others + 1)
+
+    def derivatives(self, predictor: Floats, *values: Any) -> Derivatives:
+        share, rest = self.chances(predictor)
+        curvature = self.people * share * rest
+        return Derivatives(self.cases - self.people * share, curvature, curvature * (rest - share))
+
+    def variance(self, predictor: Floats, *values: Any) -> Floats:
+        share, rest = self.chances(predictor)
+        return self.people * share * rest
+
+    def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
+        return generator.binomial(self.people.astype(int), self.chances(predictor)[0])
+
+    def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
+        share = pm.math.sigmoid(logit(self.usual) + predictor)
+        return pm.Binomial, {"n": self.people.astype(int), "p": share}
+
+    def logistic(self, *values: Any) -> Logistic:
+        return Logistic(self.cases, self.usual / (1 - self.usual), self.people)
+
+    def chances(self, predictor: Floats) -> tuple[Floats, Floats]:
+        """Return a person's chance to be a case, and not to be one."""
+        log_odds = np.clip(logit(self.usual) + predictor, -200, 200)
+        return expit(log_odds), expit(-log_odds)
+
+    def log_risk(self, predictor: Any, maths: Any = np) -> Any:
+        return -maths.logaddexp(0.0, -logit(self.usual) - predictor) - np.log(self.usual)
+
+    def predictor(self, log_risk: Floats) -> Floats:
+        log_share = np.minimum(log_risk + np.log(self.usual), -_MARGIN)
+        return log_share - np.log(-np.expm1(log_share)) - logit(self.usual)
+
+    def shares(self, risk: Floats) -> Floats:
+        return np.minimum(risk * self.usual, 1.0)
+
+    @property
+    def overall(self) -> float:
+        found = (self.cases.sum() + 0.5) / (self.people.sum() + 1)
+        return float(logit(found) - logit(self.people @ self.usual / self.people.sum()))

@@ -1,0 +1,49 @@
+"""Poisson cases whose mean has a factor of its own in each cell: gamma, with a mean of 1."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from riskscan._models.families.base import Derivatives, Family, Logistic, capped_exp, noise_variance
+from riskscan._types import Floats
+
+
+class NegativeBinomial(Family):
+    """Its one value is the standard deviation of that factor."""
+
+    title = "negative binomial"
+    has_noise = True
+
+    def kernel(self, predictor: Floats, *values: Any) -> Floats:
+        cases, odds, size = self.logistic(*values)
+        return cases * predictor - size * np.log1p(odds * capped_exp(predictor))
+
+    def constant(self, *values: Any) -> Floats:
+        cases, shape = self.cases, 1 / noise_variance(*values)
+        orders = gammaln(cases + shape) - gammaln(shape) - gammaln(cases + 1)
+        return orders + xlogy(cases, self.expected) - cases * np.log(shape)
+
+    def derivatives(self, predictor: Floats, *values: Any) -> Derivatives:
+        cases, odds, size = self.logistic(*values)
+        odds = odds * capped_exp(predictor)
+        fitted = size * odds / (1 + odds)
+        return Derivatives(
+            cases - fitted, fitted / (1 + odds), fitted * (1 - odds) / (1 + odds) ** 2
+        )
+
+    def variance(self, predictor: Floats, *values: Any) -> Floats:
+        mean = self.expected * capped_exp(predictor)
+        return mean + noise_variance(*values) * mean**2
+
+    def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
+        spread, mean = noise_variance(*values), self.expected * capped_exp(predictor)
+        return generator.poisson(generator.gamma(1 / spread, spread * mean).clip(max=1e15))
+
+    def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
+        shape, mean = 1 / noise_variance(*values), self.expected * pm.math.exp(predictor)
+        return pm.NegativeBinomial, {"n": shape, "p": shape / (shape + mean)}
+
+    def logistic(self, *values: Any) -> Logistic:
+        spread = noise_variance(*values)
+        return Logistic(self.cases, self.expected * spread, self.cases + 1 / spread)

@@ -1,0 +1,100 @@
+"""A fit's draws together with its family, which turns them into cases and their likelihood."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from riskscan._models.families import Likelihood, likelihood_of
+from riskscan._models.posterior import Posterior
+from riskscan._types import Floats, Ints, StudyData
+
+_CACHED = 100_000  # draws x cells that fit the processor's cache
+
+
+class Part(NamedTuple):
+    """Some cells in some draws."""
+
+    cells: Ints
+    likelihood: Likelihood
+    predictor: Floats  # draws x cells, in double precision
+    values: list[Floats]  # of the family's hyperparameters, which broadcast with it
+
+    def pointwise(self) -> Floats:
+        return self.likelihood.pointwise(self.predictor, *self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictive:
+    likelihood: Likelihood
+    log_risk: Any  # draws x periods x areas
+    values: Sequence[Floats] = ()  # for each of the family's hyperparameters, draws x regions
+    region: Ints | None = None  # each area's, if they were fitted apart
+
+    @classmethod
+    def of(cls, posterior: Posterior, study: StudyData) -> Self:
+        """`study` holds the periods that were fitted."""
+        likelihood, drawn = likelihood_of(posterior.family, study.counts), posterior.parameters
+        names = [kind.name for kind in likelihood.family.hyperparameters]
+        if all(name in drawn for name in names):
+            return cls(likelihood, posterior.log_risk, [drawn[name][:, None] for name in names])
+        labels, region = np.unique(np.array(study.geography.regions), return_inverse=True)
+        values = [np.column_stack([drawn[f"{n}[{label}]"] for label in labels]) for n in names]
+        return cls(likelihood, posterior.log_risk, values, region)
+
+    @property
+    def known(self) -> Ints:
+        return np.flatnonzero(self.likelihood.family.expected > 0)
+
+    def part(self, cells: Ints, draws: Ints | slice = slice(None)) -> Part:
+        likelihood = self.likelihood.at(cells)
+        log_risk = self.log_risk.reshape(len(self.log_risk), -1)[draws].take(cells, axis=1)
+        values = [each[draws] for each in self.values]
+        if self.region is not None:
+            values = [each[:, self.region[cells % len(self.region)]] for each in values]
+        return Part(cells, likelihood, likelihood.family.predictor(log_risk.astype(float)), values)
+
+    def gain(self, cells: Ints, effect: Any) -> Floats:
+        """Return draws x cells: what an effect within their predictor adds to the log risks."""
+        _, likelihood, predictor, _ = self.part(cells)
+        log_risk = likelihood.family.log_risk
+        return log_risk(predictor) - log_risk(predictor - effect)
+
+    def parts(self, cells: Ints | None = None) -> Iterator[Part]:
+        """Return these cells, or the known ones, a few at a time and with all draws."""
+        cells, size = self.known if cells is None else cells, max(_CACHED // len(self.log_risk), 32)
+        return (self.part(cells[first : first + size]) for first in range(0, len(cells), size))
+
+
+def criteria(predictive: Predictive) -> dict[str, float]:
+    """Over the known cells: Spiegelhalter's DIC, Watanabe's WAIC, and minus the sum of log CPO.
+
+    `deviance` is the posterior mean, and p_D its excess over the deviance at the mean predictor.
+    """
+    at_mean = mean = log_mean = variance = log_cpo = 0.0
+    for part in predictive.parts():
+        means = (draws.mean(axis=0) for draws in (part.predictor, *part.values))
+        centre = part.likelihood.pointwise(*means)
+        # Relative to the likelihood at the mean, which keeps single precision enough.
+        gain = (part.pointwise() - centre).astype(np.float32).T.copy()
+        at_mean += centre.sum()
+        mean += gain.mean(axis=1).sum(dtype=float)
+        variance += gain.var(axis=1, ddof=1).sum(dtype=float)
+        log_mean += log_mean_exp(gain).sum()
+        log_cpo -= log_mean_exp(-gain).sum()
+    deviance, p_d = -2 * (at_mean + mean), -2 * mean
+    return {
+        "deviance": deviance,
+        "p_d": p_d,
+        "dic": deviance + p_d,
+        "waic": -2 * (at_mean + log_mean - variance),
+        "log_score": -(at_mean + log_cpo),
+    }
+
+
+def log_mean_exp(values: Floats) -> Floats:
+    top = values.max(axis=1)
+    return top + np.log(
+        np.exp((values - top[:, None]).astype(np.float32)).mean(axis=1, dtype=float)
+    )
