@@ -34,7 +34,9 @@ __all__ = [
     "analyse",
     "detect",
     "fit",
+    "from_pymc",
     "prepare",
+    "pymc_model",
     "read",
     "report",
 ]
@@ -42,6 +44,7 @@ __version__ = metadata.version("riskscan")
 
 if TYPE_CHECKING:
     from riskscan._api.analysing import detect, fit
+    from riskscan._api.extending import from_pymc, pymc_model
     from riskscan._api.options import (
         Ahc,
         Averaged,
@@ -63,7 +66,7 @@ else:  # a type checker that saw this would let any misspelt name pass
 
     def __getattr__(name: str) -> Any:
         # Loaded on first use, since every cluster job imports this package to read the Snakefile.
-        modules = ("options", "results", "preparing", "analysing", "reporting", "recommending")
+        modules = "options results preparing analysing reporting recommending extending".split()
         for module in modules if name in __all__ else ():
             if found := getattr(importlib.import_module(f"riskscan._api.{module}"), name, None):
                 return found

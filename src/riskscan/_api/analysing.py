@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
-from typing import Any, overload
+from typing import Any, cast, overload
 
 from riskscan import _types
 from riskscan._api.checked import DetectorOptions, Options
@@ -16,6 +16,7 @@ from riskscan._config.loading import validate
 from riskscan._detectors import run_detector
 from riskscan._errors import RiskscanError
 from riskscan._models.fitting import fit_model
+from riskscan._models.summaries import Fitted
 from riskscan._report.contents import StoredFit
 
 
@@ -133,36 +134,51 @@ def fit(  # type: ignore[misc]
     threads
         The cores to use. They do not change the result.
     """
-    data = data_of(study, "fit")
     if isinstance(model, Detection) or isinstance(clusters, Model):
         model, clusters = clusters, model
+    data, chosen = checked_model(study, model, clusters, options, "fit")
+    found = cast(Detection | None, clusters)
+    seed, threads = running(seed, threads, "fit")
+    fitted = fit_model(data, chosen, found._found if found else None, seed, threads)
+    return as_fit(fitted, study, chosen, found, seed)
+
+
+def checked_model(
+    study: Study, model: Any, clusters: Any, options: Mapping[str, Any], origin: str
+) -> tuple[_types.StudyData, models.Model]:
+    """Return the data and the model's options, if these arguments suit one another."""
+    data = data_of(study, origin)
     if not isinstance(model, Model | None):
         raise RiskscanError(
-            "fit: give a `riskscan.Model(...)`; `clusters` must be what `detect` gave."
+            f"{origin}: give a `riskscan.Model(...)`; `clusters` must be what `detect` gave."
         )
-    chosen = _section(model, options, "fit") if model else validate(models.Model, options, "fit")
+    chosen = _section(model, options, origin) if model else validate(models.Model, options, origin)
     if data.patients is not None:
-        raise RiskscanError("fit: risk models need counts. For survival, use `detect`.")
-    require(data.facts(), "denominator", "fit: a risk model")
+        raise RiskscanError(f"{origin}: risk models need counts. For survival, use `detect`.")
+    require(data.facts(), "denominator", f"{origin}: a risk model")
     if clusters is not None and chosen.find_clusters:
         raise RiskscanError(
-            "fit: `find_clusters` takes no detector's clusters. Drop one of the two."
+            f"{origin}: `find_clusters` takes no detector's clusters. Drop one of the two."
         )
     if clusters is not None and not (
         isinstance(clusters, Detection) and data.has_cells_of(clusters._study._data)
     ):
         raise RiskscanError(
-            "fit: `clusters` must be what `detect` gave for these areas and periods."
+            f"{origin}: `clusters` must be what `detect` gave for these areas and periods."
         )
-    _check_categories(data, chosen.categorical, "fit")
-    seed, threads = running(seed, threads, "fit")
-    fitted = fit_model(data, chosen, clusters._found if clusters else None, seed, threads)
+    _check_categories(data, chosen.categorical, origin)
+    return data, chosen
+
+
+def as_fit(
+    fitted: Fitted, study: Study, model: models.Model, clusters: Detection | None, seed: int | None
+) -> Fit:
     tables = StoredFit(**{k: deepcopy(v) for k, v in vars(fitted).items() if k[0] != "_"})
     return Fit(
         **vars(fitted),
         _tables=tables,
         _study=study,
-        _options=chosen,
+        _options=model,
         _detection=clusters,
         _seed=seed,
     )

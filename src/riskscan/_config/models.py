@@ -1,6 +1,7 @@
 """The options of a risk model."""
 
 import itertools
+import math
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -9,9 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from riskscan._config.base import Section, Text, Texts, check_categorical
 from riskscan._errors import RiskscanError
 
-_PYMC_CELLS = 500  # the most for which `engine: auto` samples
-# With fewer, the chains of `pymc` would spend more time waiting for Python's lock than they gain.
-THREADED_CELLS = 500
+_PYMC_CELLS = 5000  # the most for which `engine: auto` turns to PyMC
 SPLITS = 5  # of the cases into halves, on which a model with clusters meets its twin without
 _NoneIsNull = BeforeValidator(lambda value: "none" if value is None else value)
 # Keys that may hold a list of values, each of which is fitted.
@@ -67,7 +66,9 @@ class Model(Section):
         "one by effect, as in `{interaction: 0.3}`.",
     )
     engine: Literal["auto", "pymc", "laplace"] = Field(
-        default="auto", description="`auto` takes `pymc` up to 500 cells, and `laplace` above."
+        default="auto",
+        description="`auto` takes `laplace`, and `pymc` if that fails its checks on at most "
+        "5,000 cells.",
     )
     find_clusters: bool = Field(
         default=False, description="Sample the clusters with the risks. It needs no detector."
@@ -132,21 +133,24 @@ class Model(Section):
         given = self.prior_scale
         return given.get(effect, 1.0) if isinstance(given, dict) else given
 
-    def engine_for(self, cells: int) -> Literal["joint", "pymc", "laplace"]:
-        """`cells` are those of the whole map, since all its regions must choose alike."""
+    def engines_for(self, cells: int) -> list[Literal["joint", "pymc", "laplace"]]:
+        """Return those that are tried on a map or a region, until one passes its checks."""
         if self.find_clusters:
-            return "joint"
+            return ["joint"]
         if self.engine == "auto":
-            return "pymc" if cells <= _PYMC_CELLS else "laplace"
-        return self.engine
+            return ["laplace", "pymc"] if cells <= _PYMC_CELLS else ["laplace"]
+        return [self.engine]
 
     def draws_for(self, cells: int) -> int:
-        if (engine := self.engine_for(cells)) == "joint":
-            usual = 4000 if cells <= 1000 else max(min(2000, 50_000_000 // cells), 1200)
-        else:
-            usual = 8000 if cells <= 1000 else 4000 if engine == "pymc" else 2000
-            usual = max(min(usual, 100_000_000 // cells), 500)
-        return self.draws or usual
+        """`cells` are those of the whole map, since all its regions must have equally many."""
+        if self.find_clusters:
+            return self.draws or (
+                4000 if cells <= 1000 else max(min(2000, 50_000_000 // cells), 1200)
+            )
+        usual = 8000 if cells <= 1000 else 4000 if self.engine == "pymc" else 2000
+        draws = self.draws or max(min(usual, 100_000_000 // cells), 500)
+        # Laplace draws in pairs, and PyMC in chains.
+        return draws + -draws % (math.lcm(2, self.chains) if self.engine == "auto" else 1)
 
     def laplace_cost(self, areas: int, periods: int) -> tuple[float, float]:
         """Rough seconds on one core, and megabytes without the draws."""

@@ -40,14 +40,14 @@ def check(predictive: Predictive, study: StudyData) -> Checked:
     part = predictive.part(cells, np.linspace(0, len(predictive.log_risk) - 1, count).astype(int))
     graph = sparse.kron(sparse.eye_array(len(study.counts.periods)), study.geography.graph, "csr")
     graph = graph[cells][:, cells]
-    statistics, ranks, residuals, fitted = [], np.zeros(_BINS), 0.0, 0.0
+    statistics, ranks, sums = [], np.zeros(_BINS), np.zeros((3, len(cells)))
     for predictor, *values in zip(part.predictor, *part.values, strict=True):
         family = part.likelihood.completed(generator, predictor, *values)
         mean = family.expected * np.exp(family.log_risk(predictor))
         spread = np.sqrt(family.variance(predictor, *values) + 1e-12)
         cases, new = family.cases.round(), family.draw(generator, predictor, *values)
         statistics.append([_statistics(y, (y - mean) / spread, graph) for y in (cases, new)])
-        residuals, fitted = residuals + (family.cases - mean) / spread, fitted + mean
+        sums += mean, spread, (family.cases - mean) / spread
         if ranks.sum() < _RANKED:
             rivals = family.draw(generator, np.tile(predictor, (_BINS - 1, 1)), *values)
             rank = generator.integers((rivals < cases).sum(0), (rivals <= cases).sum(0) + 1)
@@ -55,9 +55,11 @@ def check(predictive: Predictive, study: StudyData) -> Checked:
 
     edges = np.arange(_BINS + 1) / _BINS
     pit = pd.DataFrame({"lower": edges[:-1], "upper": edges[1:], "share": ranks / ranks.sum()})
-    by_cell = study.cell_table(cells).assign(fitted=fitted / count, residual=residuals / count)
+    by_cell, means = study.cell_table(), np.full((study.counts.cases.size, 3), np.nan)
+    means[cells] = sums.T / count
     if (hidden := study.counts.suppressed) is not None:
-        by_cell.loc[np.isin(cells, hidden.cell), "residual"] = np.nan
+        means[hidden.cell, 2] = np.nan
+    by_cell[["fitted", "sd", "residual"]] = means
     return Checked(_verdicts(*np.moveaxis(statistics, 1, 0)), pit, by_cell)
 
 

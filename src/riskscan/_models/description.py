@@ -51,6 +51,11 @@ class Effect:
         return [self.sd, self.mixing] if self.mixing else [self.sd]
 
     @property
+    def is_steady(self) -> bool:
+        """Return whether it is one copy of its structure, with the same weight in all periods."""
+        return self.time.shape[1] == 1 and bool((self.time == 1).all())
+
+    @property
     def varies_by(self) -> Literal["period", "area", "cell", "group"]:
         """Return what has a level of its own: with only one, the effect varies by period alone."""
         if self.structure.size == 1:

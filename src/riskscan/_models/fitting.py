@@ -83,35 +83,20 @@ def fit_piece(
     threads: int,
 ) -> Posterior:
     """Fit the whole map, or the region with this number."""
-    periods = fitted_periods(study, model)
     areas: Ints = np.arange(len(study.geography.ids))
-    cells = study.counts.cases[periods].size
+    draws = model.draws_for(study.counts.cases[fitted_periods(study, model)].size)
     if region is not None and model.partition is not None:
         areas, own = by_region.grown(study.geography, region, model.partition.order)
         seed = int(stream(seed, "region", region).integers(2**31))
-    masks = _masks(study, detection, periods, areas)
-    default = "random" if detection and detection.partition else "fixed"
-    random = (model.cluster_effects or default) == "random"
-    counts = study.counts.subset(periods, areas)
-    model.check_size(len(areas), len(counts.periods))
-    model, notes = with_family(model, study.counts.subset(periods))
-    if detection is not None and not detection.kept():
-        notes.append(Note("No cluster is significant, so the model has no cluster effect."))
-    elif detection is not None:
-        notes += [] if model.find_clusters else [_FLATTERED, *_unshared(model, detection)]
-    engine, draws = model.engine_for(cells), model.draws_for(cells)
-    if model.engine == "auto" and not model.find_clusters:
-        notes.append(Note(f"`engine: auto` chose {engine} for {cells:,} cells."))
     try:
-        piece = StudyData(study.geography.subset(areas), counts)
-        description = describe(piece.geography, counts, model, masks, random)
+        description, piece, notes = described(study, model, detection, areas)
         with threadpool_limits(1):  # so that no sum depends on the number of cores
-            if engine == "joint":
+            if model.find_clusters:
                 number = model.prior_clusters * len(areas) / len(study.geography.ids)
                 own_model = model.model_copy(update={"prior_clusters": number})
                 posterior = _sample_joint(description, piece, own_model, draws, seed, threads)
             else:
-                posterior = _sample(description, model, engine, draws, seed, threads)
+                posterior = _sample(with_components(description), model, draws, seed, threads)
         if not np.isfinite(posterior.log_risk).all():
             raise RiskscanError(
                 "some risks came out infinite. Set `priors: pc`, or a simpler model."
@@ -123,6 +108,25 @@ def fit_piece(
         raise RiskscanError(f"in region {label!r}, {error}") from None
     posterior = replace(posterior, notes=(*notes, *posterior.notes))
     return posterior if region is None else by_region.restrict(posterior, own)
+
+
+def described(
+    study: StudyData, model: Model, detection: Clustering | None, areas: Ints | None = None
+) -> tuple[Description, StudyData, list[Note]]:
+    """Return the model of some areas or of all, their part of the study, and what was chosen."""
+    periods = fitted_periods(study, model)
+    areas = np.arange(len(study.geography.ids)) if areas is None else areas
+    piece = StudyData(study.geography.subset(areas), study.counts.subset(periods, areas))
+    model.check_size(len(areas), len(piece.counts.periods))
+    model, notes = with_family(model, study.counts.subset(periods))
+    if detection is not None and not detection.kept():
+        notes.append(Note("No cluster is significant, so the model has no cluster effect."))
+    elif detection is not None:
+        notes += [] if model.find_clusters else [_FLATTERED, *_unshared(model, detection)]
+    default = "random" if detection and detection.partition else "fixed"
+    random = (model.cluster_effects or default) == "random"
+    masks = _masks(study, detection, periods, areas)
+    return describe(piece.geography, piece.counts, model, masks, random), piece, notes
 
 
 def _unshared(model: Model, detection: Clustering) -> list[Note]:
@@ -138,17 +142,27 @@ def _unshared(model: Model, detection: Clustering) -> list[Note]:
 
 
 def _sample(
-    description: Description, model: Model, engine: str, draws: int, seed: int, threads: int
+    description: Description, model: Model, draws: int, seed: int, threads: int
 ) -> Posterior:
-    description = with_components(description)
-    if engine == "pymc":
-        from riskscan._models.nuts import engine as nuts
-
-        sampled = nuts.sample(description, model, draws, seed, threads)
-        return diagnosed(assemble(description, sampled, engine))
     from riskscan._models.laplace import engine as laplace
 
-    return assemble(description, laplace.sample(description, draws, seed, threads), engine)
+    engines, notes = model.engines_for(description.cases.size), []
+    if "laplace" in engines:
+        try:
+            drawn = laplace.sample(description, draws, seed, threads)
+            if not drawn.problems or "pymc" not in engines:
+                return assemble(description, drawn, "laplace")
+            reason = "; ".join(drawn.problems)
+        except laplace.NoMode:
+            if "pymc" not in engines:
+                raise
+            reason = "it found no mode"
+        notes.append(Note(f"`engine: auto` turned to PyMC, since Laplace failed: {reason}."))
+    from riskscan._models.pymc import engine as pymc
+
+    drawn = pymc.sample(description, model, draws, seed, threads)
+    posterior = diagnosed(assemble(description, drawn, "pymc"))
+    return replace(posterior, notes=(*notes, *posterior.notes))
 
 
 def _sample_joint(

@@ -12,6 +12,7 @@ from riskscan._models.contrasts import ALL_CELLS, Contrast
 from riskscan._models.description import Description, Draws
 from riskscan._types import Floats, Ints
 
+FROM_PYMC = "from_pymc"  # as an engine: the draws are of a model that the user has sampled
 PART_DRAWS = 200  # enough for the shares of variance, and small beside the risks
 
 
@@ -78,7 +79,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
         else:
             part = (values @ matrix.T).reshape(count, *shape)
         predictor += part
-        shares = _by_axis(part, parts) if name == "components" else {name: part}
+        shares = by_axis(part, parts) if name == "components" else {name: part}
         for label, share in shares.items():
             parts[label] = parts.get(label, 0) + np.broadcast_to(share[few], (len(few), *shape))
             if label == "spatial":
@@ -108,7 +109,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
     )
 
 
-def _by_axis(part: Any, names: Container[str]) -> dict[str, Any]:
+def by_axis(part: Any, names: Container[str]) -> dict[str, Any]:
     """The effect of the map's connected parts, shared out among the effects with these names."""
     lasting = part.mean(axis=1, keepdims=True)
     common = part.mean(axis=2, keepdims=True) - lasting.mean(axis=2, keepdims=True)

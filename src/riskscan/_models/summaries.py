@@ -12,11 +12,12 @@ from riskscan._models.checks import check, misfits
 from riskscan._models.contrasts import SAME_CELLS, SPATIAL, TEMPORAL, Contrast
 from riskscan._models.families import Family
 from riskscan._models.found import cluster_tables
-from riskscan._models.posterior import Posterior
+from riskscan._models.posterior import FROM_PYMC, Posterior
 from riskscan._models.predictive import Predictive, criteria
 from riskscan._models.relative import RelativeRisks
 from riskscan._types import FitTables, Floats, Ints, StudyData
 
+SHARES = ["share", "share_lower", "share_upper"]  # columns of a binomial model's risks
 _QUANTILES = np.array([0.5, 0.025, 0.975])
 
 
@@ -94,17 +95,19 @@ def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
     ]
     table = study.cell_table()
     table[["risk", "lower", "upper", "p_exceed"]] = np.concatenate(rows).astype(float)
-    return table.assign(predicted=~study.counts.known.ravel())
+    counts = study.counts
+    hidden = (counts.published == 0) & (counts.cases > 0)
+    return table.assign(predicted=(~counts.known | hidden).ravel())
 
 
 def summarise(posterior: Posterior, study: StudyData) -> Fitted:
     """`study` holds the periods that were fitted."""
     predictive, risks = Predictive.of(posterior, study), _risk_table([posterior.log_risk], study)
     family = predictive.likelihood.family
-    if (shares := family.shares(risks[["risk", "lower", "upper"]].to_numpy().T)) is not None:
-        risks[["share", "share_lower", "share_upper"]] = shares.T
     to_map = RelativeRisks(posterior.log_risk, study.counts).of_period
     relative = _risk_table(map(to_map, range(len(study.counts.periods))), study)
+    if (shares := family.shares(risks[["risk", "lower", "upper"]].to_numpy().T)) is not None:
+        risks[SHARES] = relative[SHARES] = shares.T
     rows = [
         (name, *intervals(values), *posterior.diagnostics.get(name, (np.nan, np.nan)))
         for name, values in posterior.parameters.items()
@@ -123,6 +126,8 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
         cure = "Set `engine: pymc`, or `priors: pc` if they are flat"
         if posterior.lift is not None:
             cure = "Raise `draws` and `warmup`, or `smallest_risk`"
+        elif posterior.engine == FROM_PYMC:
+            cure = "Sample for longer, or with a higher `target_accept`"
         elif posterior.divergences is not None:
             cure = "Raise `draws`, `warmup` or `target_accept`"
         text = f"The fit did not converge: {'; '.join(posterior.problems)}"

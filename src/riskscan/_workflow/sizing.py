@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
 from riskscan._config.facts import Facts
-from riskscan._config.models import SPLITS, SWEEPS, THREADED_CELLS, Model, doublings
+from riskscan._config.models import SPLITS, SWEEPS, Model, doublings
 from riskscan._config.studies import DESIGNS, Simulation
 from riskscan._inputs.inspection import own_files
 from riskscan._workflow.batches import batch_range, even_batches
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from riskscan._workflow.plan import Plan
 
 JOB_SECONDS = 120  # work is batched into jobs of about this length
+_PYMC_COMPILING = 20  # seconds for each model; the first ever takes 40 more
 Task = TypeVar("Task")
 Block = tuple[str, int, int]  # a scenario, its first data set and the one after its last
 
@@ -27,6 +28,7 @@ class Need(NamedTuple):
     most_threads: int = 8
     compiling: float = 0  # seconds that more threads do not shorten
     usual: float = 1  # the share of `seconds` that it mostly takes
+    spare: tuple[float, float] = (0, 0)  # more seconds and megabytes, should Laplace fail
 
     @property
     def threads(self) -> int:
@@ -39,11 +41,12 @@ class Need(NamedTuple):
 
     def memory(self, attempt: int) -> int:
         """In megabytes, with room for Python and a compiler. Each retry doubles it."""
-        return int(1000 + self.megabytes) * 2 ** (attempt - 1)
+        return int(1000 + self.megabytes + self.spare[1]) * 2 ** (attempt - 1)
 
     def minutes(self, attempt: int) -> int:
         """Enough on one core of a machine three times as slow. Each retry doubles it."""
-        return math.ceil(10 + 3 * (self.seconds + self.compiling) / 60) * 2 ** (attempt - 1)
+        seconds = self.seconds + self.compiling + self.spare[0]
+        return math.ceil(10 + 3 * seconds / 60) * 2 ** (attempt - 1)
 
 
 def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
@@ -73,7 +76,8 @@ def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
         seconds *= 2 * SPLITS
     if model.partition and rule not in ("fit_regions", "held_out"):  # it only merges
         return Need(10, megabytes)
-    return needs[0]._replace(seconds=seconds, megabytes=megabytes)
+    spare = sum(n.spare[0] for n in needs), max(n.spare[1] for n in needs)
+    return needs[0]._replace(seconds=seconds, megabytes=megabytes, spare=spare)
 
 
 def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> Need:
@@ -169,21 +173,24 @@ def fit_needs(model: Model, summary: dict[str, Any]) -> list[Need]:
 
 
 def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
-    cells, engine, draws = areas * periods, model.engine_for(all_cells), model.draws_for(all_cells)
-    if engine == "joint":  # it must be allowed its longest run
+    cells, draws = areas * periods, model.draws_for(all_cells)
+    if (engines := model.engines_for(cells)) == ["joint"]:  # it must be allowed its longest run
         warmup, first = model.chains * model.warmup, SWEEPS * draws
         sweeps = warmup + first * 2 ** doublings(cells, draws)
         seconds = sweeps * (1e-4 + 4e-7 * cells * (1 + periods / 200))
         return Need(
             seconds, 500 + 6e-5 * cells * draws, model.chains, 60, (warmup + first) / sweeps
         )
-    if engine == "pymc":
-        draws += model.chains * model.warmup
-        each = 3e-4 + cells * (2e-6 + 8e-8 * periods) + 2e-8 * areas**2 * (1 + periods / 8)
-        threads = model.chains if cells >= THREADED_CELLS else 1
-        return Need(draws * each, 400 + 4e-5 * cells * draws + 4e-5 * areas**2, threads, 8)
     seconds, megabytes = model.laplace_cost(areas, periods)
-    return Need(seconds, megabytes + 3e-5 * cells * draws)
+    fast = Need(seconds, megabytes + 3e-5 * cells * draws)
+    if "pymc" not in engines:
+        return fast
+    draws += model.chains * model.warmup
+    each = 3e-4 + cells * (2e-6 + 8e-8 * periods) + 2e-8 * areas**2 * (1 + periods / 8)
+    seconds, megabytes = _PYMC_COMPILING + draws * each, 900 + 4e-5 * (cells * draws + areas**2)
+    if "laplace" not in engines:
+        return Need(seconds, megabytes, model.chains, 40)
+    return fast._replace(spare=(seconds, megabytes))
 
 
 def pack(

@@ -1,6 +1,7 @@
 """What a family must give to the engines, the criteria and the checks."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -10,6 +11,7 @@ from riskscan._models.hyperparameters import Hyperparameter, StandardDeviation
 from riskscan._types import Counts, Floats, Ints
 
 NOISE = "sd_noise"
+MOST_MEAN = 1e15  # of a count that is to be drawn
 _LEAST_VARIANCE = 1e-7  # of the noise; with less, differences of log gammas lose their digits
 
 
@@ -110,8 +112,12 @@ class Family(Likelihood):
         return self
 
     def at(self, cells: Ints | slice) -> Self:
-        arrays: dict[str, Any] = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **{name: array[cells] for name, array in arrays.items()})
+        return self.mapped(lambda _, array: array[cells])
+
+    def mapped(self, change: Callable[[str, Any], Any]) -> Self:
+        """Return it with each array changed, by a function of its name and its values."""
+        arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **{name: change(name, array) for name, array in arrays.items()})
 
     @abstractmethod
     def variance(self, predictor: Floats, *values: Any) -> Floats: ...
@@ -145,6 +151,11 @@ class Family(Likelihood):
     def overall(self) -> float:
         """Return roughly the one predictor that fits all cells."""
         return float(np.log((self.cases.sum() + 0.5) / self.expected.sum()))
+
+
+def pymc_mean(pm: Any, expected: Floats, predictor: Any) -> Any:
+    """Return the mean count, kept so small that cases can be drawn even from the wide priors."""
+    return pm.math.minimum(expected * pm.math.exp(predictor), MOST_MEAN)
 
 
 def noise_variance(sd: Any) -> Any:

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import digamma, gammaln, logit, polygamma
+from scipy.special import digamma, gammaln, polygamma
 
 from riskscan._models.families.base import Derivatives, Logistic, noise_variance
 from riskscan._models.families.binomial import Binomial
@@ -56,9 +56,9 @@ class BetaBinomial(Binomial):
         return generator.binomial(self.people.astype(int), share)
 
     def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
-        log_odds, precision = logit(self.usual) + predictor, self.precision(*values)
+        log_odds, precision = self.offset + predictor, self.precision(*values)
         one, other = (precision * pm.math.sigmoid(sign * log_odds) for sign in (1, -1))
-        return pm.BetaBinomial, {"n": self.people.astype(int), "alpha": one, "beta": other}
+        return pm.BetaBinomial, {"n": self.people, "alpha": one, "beta": other}
 
     def logistic(self, *values: Any) -> Logistic:
         """Return the binomial of as many fewer people as give a share the same variance.

@@ -33,6 +33,7 @@ def unsuited(counts: Counts) -> str | None:
 class Binomial(Family):
     people: Floats  # whole, and 0 in an unknown cell
     usual: Floats  # the share at a risk of 1; where nobody lives, that of the whole map
+    offset: Floats  # its log odds
 
     title = "binomial"
     measure = "odds ratio"
@@ -50,10 +51,11 @@ class Binomial(Family):
         peopled = ((counts.expected > 0) & (counts.population > 0)).ravel()
         overall = counts.expected.flat[peopled].sum() / people[peopled].sum()
         usual = np.where(peopled, counts.expected.ravel() / people, overall).clip(max=1 - 1e-4)
-        return cls(np.minimum(cases, people), expected, noise, people * (expected > 0), usual)
+        people *= expected > 0
+        return cls(np.minimum(cases, people), expected, noise, people, usual, logit(usual))
 
     def kernel(self, predictor: Floats, *values: Any) -> Floats:
-        log_odds = logit(self.usual) + predictor
+        log_odds = self.offset + predictor
         return self.cases * log_odds - self.people * np.logaddexp(0.0, log_odds)
 
     def constant(self, *values: Any) -> Floats:
@@ -73,26 +75,26 @@ class Binomial(Family):
         return generator.binomial(self.people.astype(int), self.chances(predictor)[0])
 
     def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
-        share = pm.math.sigmoid(logit(self.usual) + predictor)
-        return pm.Binomial, {"n": self.people.astype(int), "p": share}
+        share = pm.math.sigmoid(self.offset + predictor)
+        return pm.Binomial, {"n": self.people, "p": share}
 
     def logistic(self, *values: Any) -> Logistic:
         return Logistic(self.cases, self.usual / (1 - self.usual), self.people)
 
     def chances(self, predictor: Floats) -> tuple[Floats, Floats]:
         """Return a person's chance to be a case, and not to be one."""
-        log_odds = np.clip(logit(self.usual) + predictor, -200, 200)
+        log_odds = np.clip(self.offset + predictor, -200, 200)
         return expit(log_odds), expit(-log_odds)
 
     def log_risk(self, predictor: Any, maths: Any = np) -> Any:
-        return -maths.logaddexp(0.0, -logit(self.usual) - predictor) - np.log(self.usual)
+        return -maths.logaddexp(0.0, -self.offset - predictor) - maths.log(self.usual)
 
     def predictor(self, log_risk: Floats) -> Floats:
         log_share = np.minimum(log_risk + np.log(self.usual), -_MARGIN)
-        return log_share - np.log(-np.expm1(log_share)) - logit(self.usual)
+        return log_share - np.log(-np.expm1(log_share)) - self.offset
 
     def shares(self, risk: Floats) -> Floats:
-        return np.minimum(risk * self.usual, 1.0)
+        return (risk * self.usual).clip(0, 1)
 
     @property
     def overall(self) -> float:

@@ -14,7 +14,7 @@ from scipy.special import gammaln, xlogy
 
 from riskscan._errors import RiskscanError
 from riskscan._models.families.base import Derivatives, Family, Likelihood
-from riskscan._types import Counts, Floats, Ints
+from riskscan._types import Counts, Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,17 @@ class Censored(Likelihood):
         """Return the family with a cell for each possible total."""
         cells = np.repeat(np.arange(len(self.ways)), self.ways)
         return replace(self.plain.at(cells), cases=self.totals)
+
+    @property
+    def is_hidden(self) -> Flags:
+        """Return the cells whose likelihood is not just that of their one count."""
+        return (self.ways > 1) | (self.log_weights[self._starts] != 0)
+
+    def padded(self) -> tuple[Floats, Floats]:
+        """Return the totals and log weights as ways x cells. Those that fill up have no weight."""
+        way = np.arange(self.ways.max())[:, None]
+        rows = self._starts + np.minimum(way, self.ways - 1)
+        return self.totals[rows], np.where(way < self.ways, self.log_weights[rows], -np.inf)
 
     def _by_total(self, *arrays: Any) -> list[Any]:
         """Return the arrays with an entry for each possible total, if they have one by cell."""

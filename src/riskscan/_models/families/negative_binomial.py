@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from riskscan._models.families.base import Derivatives, Family, Logistic, capped_exp, noise_variance
+from riskscan._models.families.base import (
+    MOST_MEAN,
+    Derivatives,
+    Family,
+    Logistic,
+    capped_exp,
+    noise_variance,
+    pymc_mean,
+)
 from riskscan._types import Floats
 
 
@@ -38,10 +46,10 @@ class NegativeBinomial(Family):
 
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
         spread, mean = noise_variance(*values), self.expected * capped_exp(predictor)
-        return generator.poisson(generator.gamma(1 / spread, spread * mean).clip(max=1e15))
+        return generator.poisson(generator.gamma(1 / spread, spread * mean).clip(max=MOST_MEAN))
 
     def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
-        shape, mean = 1 / noise_variance(*values), self.expected * pm.math.exp(predictor)
+        shape, mean = 1 / noise_variance(*values), pymc_mean(pm, self.expected, predictor)
         return pm.NegativeBinomial, {"n": shape, "p": shape / (shape + mean)}
 
     def logistic(self, *values: Any) -> Logistic:

@@ -6,7 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.special import gammaln, xlogy
 
-from riskscan._models.families.base import Derivatives, Family, Logistic, capped_exp
+from riskscan._models.families.base import (
+    MOST_MEAN,
+    Derivatives,
+    Family,
+    Logistic,
+    capped_exp,
+    pymc_mean,
+)
 from riskscan._types import Floats, Ints
 
 
@@ -27,10 +34,10 @@ class Poisson(Family):
         return self.expected * capped_exp(predictor)
 
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
-        return generator.poisson(self.variance(predictor).clip(max=1e15))
+        return generator.poisson(self.variance(predictor).clip(max=MOST_MEAN))
 
     def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
-        return pm.Poisson, {"mu": self.expected * pm.math.exp(predictor)}
+        return pm.Poisson, {"mu": pymc_mean(pm, self.expected, predictor)}
 
     def logistic(self, *values: Any) -> Logistic:
         return Logistic(self.cases, self.expected)

@@ -83,8 +83,7 @@ class Roles(NamedTuple):
 def roles_of(model: Description) -> Roles:
     roles: dict[str, Effect] = {}
     for effect in model.effects:
-        by, structure = effect.varies_by, effect.structure
-        steady = effect.time.shape[1] == 1 and (effect.time == 1).all()
+        by, steady, structure = effect.varies_by, effect.is_steady, effect.structure
         fits = {
             "common": by == "period" and structure.kind == "iid",
             "lasting": by == "area" and steady,

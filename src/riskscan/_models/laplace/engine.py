@@ -18,6 +18,10 @@ from riskscan._types import Floats, Ints
 _MOST_BEND = 1.0
 
 
+class NoMode(RiskscanError):
+    """The search for the posterior's mode failed."""
+
+
 class Field(Protocol):
     """Latent variables that can be fitted at given hyperparameters, from a warm `start`."""
 
@@ -47,7 +51,7 @@ def integrate_field(
     try:
         found = integrate(log_density, settle, kinds, generator, threads)
     except ArithmeticError:
-        raise RiskscanError(
+        raise NoMode(
             "the Laplace engine found no mode of the posterior. Check the scale of the expected "
             "counts and covariates, or set `priors: pc` or `engine: pymc`."
         ) from None

@@ -1,0 +1,73 @@
+"""`pymc_model` and `from_pymc`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from riskscan._api.analysing import as_fit, checked_model
+from riskscan._api.options import Model
+from riskscan._api.results import Detection, Fit, Study, data_of
+from riskscan._config import models
+from riskscan._config.facts import require
+from riskscan._errors import RiskscanError
+from riskscan._models.description import with_components
+from riskscan._models.fitting import described
+from riskscan._models.pymc.trace import drawn_periods, posterior_of
+from riskscan._models.summaries import summarise
+
+if TYPE_CHECKING:
+    import pymc
+
+
+def pymc_model(
+    study: Study,
+    model: Model | None = None,
+    clusters: Detection | None = None,
+    *,
+    extra: Callable[[], Any] | None = None,
+    **options: Any,
+) -> "pymc.Model":
+    """Return a risk model as a `pymc.Model`, to read, to sample or to extend.
+
+    It has the coordinates `period` and `area`, each effect under its name, `log_risk`, and the
+    observed `cases`. Those run along `cell`: the row of `study.counts` of each known count.
+
+    Parameters
+    ----------
+    model, clusters
+        As for `fit`, but without `find_clusters` or `partition`.
+    extra
+        A function that gives a term of your own. It is called within the model, so it can make
+        variables. What it returns is added to the log risk, or under a binomial family to the log
+        odds, and must broadcast to periods x areas.
+    """
+    from riskscan._models.pymc.model import build
+
+    data, chosen = checked_model(study, model, clusters, options, "pymc_model")
+    if key := next((key for key in ("find_clusters", "partition") if getattr(chosen, key)), None):
+        raise RiskscanError(f"pymc_model: a PyMC model cannot have `{key}`. Drop that option.")
+    chosen = chosen.model_copy(update={"engine": "pymc"})
+    description, piece, _ = described(data, chosen, clusters and clusters._found)
+    labels = piece.counts.periods, piece.geography.ids
+    return build(with_components(description), *labels, extra).model
+
+
+def from_pymc(study: Study, trace: Any) -> Fit:
+    """Turn the draws of a model from `pymc_model` into a `Fit`, with findings and a report.
+
+    Parameters
+    ----------
+    trace
+        What `pymc.sample` or `nutpie.sample` gave. It must hold `log_risk` by `period` and `area`.
+    """
+    data = data_of(study, "from_pymc")
+    require(data.facts(), "denominator", "from_pymc: a risk model")
+    periods = drawn_periods(trace, data)
+    part = replace(data, counts=data.counts.subset(periods))
+    posterior = posterior_of(trace, part)
+    named = {term.partition("=")[0] for term in posterior.effects} | set(posterior.effects)
+    chosen = models.Model(
+        period=None if periods == slice(None) else part.counts.periods[0],
+        covariates=[name for name in data.counts.covariates if name in named],
+    )
+    return as_fit(summarise(posterior, part), study, chosen, None, None)

@@ -1,1 +1,0 @@
-"""The engine `pymc`: NUTS on the exact posterior. Start at `engine.py`."""

@@ -1,0 +1,128 @@
+"""The engine `pymc`: the model, sampled by nutpie, which is the PyMC project's NUTS.
+
+To compile it takes longer than to sample a small map. So all its arrays are `pm.Data`, which lets
+PyTensor's cache on disk serve other data, and a model of the same shape is not compiled again in
+one process. Only what a fit needs is stored.
+"""
+
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor
+from pytensor.graph import basic, graph_inputs
+
+from riskscan._config.models import Model
+from riskscan._errors import RiskscanError
+from riskscan._models.description import Description, Draws
+from riskscan._models.pymc.model import build, pm
+from riskscan._random import stream
+from riskscan._types import Floats
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version
+    import nutpie
+
+
+class _Compiled(NamedTuple):
+    graph: list[Any]  # the model's variables
+    inputs: list[Any]  # its data and generators
+    compiled: Any
+
+
+_RECENT: deque[_Compiled] = deque(maxlen=4)
+
+
+class _Packed:
+    """Holds a model's arrays as parts of one `pm.Data`, since each of those adds to compiling."""
+
+    def __init__(self) -> None:
+        self.values: Floats = np.empty(0)
+
+    def __call__(self, name: str, array: Any) -> Any:
+        if name == "counts":  # what is observed must be data itself
+            return pm.Data(name, array)
+        model, array, first = pm.modelcontext(None), np.asarray(array), len(self.values)
+        self.values = np.append(self.values, array)
+        data = model["arrays"] if first else pm.Data("arrays", self.values)
+        data.set_value(self.values, borrow=True)
+        return data[first : len(self.values)].reshape(array.shape).astype(array.dtype.name)
+
+
+def sample(description: Description, options: Model, draws: int, seed: int, threads: int) -> Draws:
+    labels = (list(map(str, range(size))) for size in description.shape)
+    names = [kind.name for kind in description.hyperparameters]
+    with _by_numba_alone():
+        model, coefficients, copies = build(description, *labels, hold=_Packed())
+        with model:
+            kept = [
+                pm.Deterministic(f"kept_{n}", v.ravel())
+                for n, v in enumerate([coefficients, *copies])
+            ]
+        compiled = _compiled(model, [*kept, *(model[name] for name in names)])
+        trace = run_chains(compiled, options, draws, seed, threads)
+
+    def drawn(name: str) -> Any:
+        by_chain = np.asarray(trace.posterior[name])
+        return by_chain.reshape(-1, *by_chain.shape[2:])
+
+    return Draws(
+        drawn(kept[0].name),
+        [drawn(each.name).astype(np.float32) for each in kept[1:]],
+        {name: drawn(name) for name in names},
+        options.chains,
+        int(np.sum(np.asarray(trace.sample_stats["diverging"]))),
+    )
+
+
+@contextmanager
+def _by_numba_alone() -> Iterator[None]:
+    """PyTensor would also compile small parts with C++, if it finds a compiler."""
+    with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # Numba has SciPy's
+        yield
+
+
+def _compiled(model: pm.Model, kept: list[Any]) -> Any:
+    graph = [*kept, *model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
+    inputs = [each for each in graph_inputs(graph) if not isinstance(each, basic.Constant)]
+    for known in _RECENT:
+        alike = len(known.graph) == len(graph) and len(known.inputs) == len(inputs)
+        if alike and basic.equal_computations(known.graph, graph, known.inputs, inputs):
+            used = known.compiled.shared_data
+            return known.compiled.with_data(
+                **{each.name: each.get_value() for each in inputs if each.name in used}
+            )
+    model.check_bounds = False
+    compiled = nutpie.compile_pymc_model(model, var_names=[each.name for each in kept])
+    _RECENT.append(_Compiled(graph, inputs, compiled))
+    return compiled
+
+
+def run_chains(compiled: Any, options: Model, draws: int, seed: int, threads: int) -> Any:
+    try:
+        sampler = nutpie.sample(
+            compiled,
+            draws=-(-draws // options.chains),
+            tune=options.warmup,
+            chains=options.chains,
+            cores=threads,
+            seed=int(stream(seed, "nuts").integers(2**31)),
+            target_accept=options.target_accept,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,  # or it would answer Ctrl-C with the draws so far, as if they were all
+        )
+        try:
+            return sampler.wait()
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
+    except RuntimeError as error:
+        raise RiskscanError(
+            f"the sampler failed ({str(error).splitlines()[0]}). Check the scale of the expected "
+            "counts and covariates, or set `priors: pc`."
+        ) from None
