@@ -1,15 +1,18 @@
 """Judging a model, and its clusters, on cases that did not produce them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 
 from riskscan._config.models import SPLITS, Model
+from riskscan._errors import RiskscanError
 from riskscan._evaluate.halves import split
-from riskscan._models.fitting import combine, fit_pieces, fitted_periods
-from riskscan._models.summaries import log_mean_exp
+from riskscan._models.families import likelihood_of
+from riskscan._models.families.choice import with_family
+from riskscan._models.fitting import fit_pieces, fitted_periods, joined
+from riskscan._models.predictive import Predictive, log_mean_exp
 from riskscan._types import Clustering, StudyData
 
 GAINS = [f"gain_{number + 1}" for number in range(SPLITS)]
@@ -26,22 +29,33 @@ def held_out_scores(
     """Minus the log predictive probability of each known cell of the second half; lower is better.
 
     The model is fitted to the first half of split `number`, in which `detection` must have been
-    made.
+    made. A cell's noise is the same in both halves, so the second is predicted given the first.
     """
-    training, held = split(study, seed, number)
-    model = model.for_halves()
-    fit = combine(training, model, fit_pieces(training, model, detection, seed, threads))
-    counts = held.counts.subset(fitted_periods(study, model))
-    cases, expected = counts.cases[counts.known], counts.expected[counts.known]
-    scores = []
-    for period, known in enumerate(counts.known):
-        log_mean = fit._posterior.log_risk[:, period, known].T + np.log(
-            counts.expected[period, known, None]
+    if study.counts.suppressed is not None:
+        raise RiskscanError(
+            "the held-out score needs exact counts, and some are suppressed. Drop `held_out`."
         )
-        scores.append(log_mean_exp(counts.cases[period, known, None] * log_mean - np.exp(log_mean)))
-    table = fit.risks.loc[counts.known.ravel(), ["area", "period"]]
+    periods, (training, held) = fitted_periods(study, model), split(study, seed, number)
+    model = with_family(model.for_halves(), study.counts.subset(periods))[0]
+    predictive = Predictive.of(
+        *joined(training, model, fit_pieces(training, model, detection, seed, threads))
+    )
+    first, second = training.counts.subset(periods), held.counts.subset(periods)
+    both = replace(study.counts.subset(periods), cases=first.cases + second.cases)
+    families = [likelihood_of(model.family, counts).family for counts in (both, first, second)]
+    cells, scores = np.flatnonzero(second.known), []
+    for part in predictive.parts(cells):
+        whole, one, other = (family.at(part.cells) for family in families)
+        # The chance that the cases fall into the halves as they did is the same at any risk.
+        plain = np.zeros(len(part.cells)), *(0.0 for _ in part.values)
+        falling = one.pointwise(*plain) + other.pointwise(*plain) - whole.pointwise(*plain)
+        given = whole.pointwise(part.predictor, *part.values) - part.pointwise()
+        scores.append(-falling - log_mean_exp(given.T))
+    table = replace(held, counts=second).cell_table(cells)
     return table.assign(
-        cases=cases, expected=expected, score=gammaln(cases + 1) - np.concatenate(scores)
+        cases=second.cases.flat[cells],
+        expected=second.expected.flat[cells],
+        score=np.concatenate(scores),
     )
 
 

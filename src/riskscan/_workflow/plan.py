@@ -74,6 +74,7 @@ class Plan:
         models, wanted = self.config.models, self.config.held_out
         if wanted is None:
             wanted = any(m.has_clusters for m in models.values()) and self.cells <= HELD_OUT_CELLS
+            wanted = wanted and not self.summary.get("suppressed")
         return list(models) if wanted else []
 
     # Batches lie in a folder named after their settings, so those of other settings are kept.
