@@ -69,7 +69,7 @@ def analyse(
 ) -> Result:
     """Run the recommended analysis, and list the places of higher and lower risk.
 
-    Counts with a denominator get the joint model and the averaged scan. Cases alone, controls,
+    Counts with a denominator or controls get the joint model and the averaged scan. Cases alone,
     categories and measurements get that scan with their likelihood, and patients the frailty scan.
 
     Parameters
@@ -86,7 +86,7 @@ def analyse(
     if margin is not None:
         listing = validate(Listing, {"margin": margin}, "analyse")
         study = replace(study, _config=config.model_copy(update={"findings": listing}))
-    scan, model = recommended(data, has_controls=config.is_sample)
+    scan, model = recommended(data)
     detections = {scan["method"]: detect(study, seed=seed, threads=threads, **scan)}
     fits = {"joint": fit(study, seed=seed, threads=threads, **model)} if model else {}
     contents = with_findings(gathered(study, detections, fits), fits)

@@ -18,6 +18,7 @@ from riskscan._findings.finding import Findings
 from riskscan._findings.listing import as_tested, list_findings
 from riskscan._findings.missed import could_be_missed
 from riskscan._findings.questions import Scanned
+from riskscan._findings.sensitivity import for_findings
 from riskscan._models.likelihood import arviz_groups
 from riskscan._models.summaries import Fitted
 from riskscan._report import notebook
@@ -125,13 +126,16 @@ class Fit(Fitted):
     ----------
     risks
         A row for each area and period: risk, its 95% interval, and `p_exceed`, the probability
-        that it is above 1. It is `predicted` where the cell has no count.
+        that it is above 1. It is `predicted` where the cell has no count. A binomial model adds
+        `share`, the part of the people who are cases, with its interval.
     relative
         The same, relative to the whole map in each period. The report shows these.
     parameters, effects, variance
         Parameters on the log scale, effects as relative risks, and their shares of the variance.
     criteria
-        DIC, WAIC and the log score.
+        DIC, WAIC and the log score, with the engine and the family.
+    checks, pit, residuals
+        Whether it fits: the predictive checks, the PIT histogram, and each cell's residual.
     membership, clusters, members, course
         With `find_clusters`: each cell's probability of lying in a cluster, the clusters, their
         cells, and their cases over time. Otherwise None.
@@ -143,19 +147,24 @@ class Fit(Fitted):
     _study: Study = field(kw_only=True)
     _options: Model = field(kw_only=True)
     _detection: Detection | None = field(kw_only=True)
-    _seed: int = field(kw_only=True)
+    _seed: int | None = field(kw_only=True)  # None if the draws are the user's
 
     def plot(
         self,
-        what: Literal["risks", "exceedance", "membership"] = "risks",
+        what: Literal["risks", "exceedance", "membership", "shares", "residuals"] = "risks",
         *,
         period: str | int | None = None,
     ) -> "Figure":
-        """Map the risks, the probability that they exceed 1, or that of lying in a cluster."""
-        if what not in (known := ("risks", "exceedance", "membership")):
+        """Map the risks, the probability that they exceed 1, or that of lying in a cluster.
+
+        Or a binomial model's shares, or the residuals.
+        """
+        if what not in (known := ("risks", "exceedance", "membership", "shares", "residuals")):
             raise RiskscanError(f"plot: there is no map {what!r}. Use one of {listing(known)}.")
         if what == "membership":
             self._needs_clusters("plot")
+        if what == "shares" and "share" not in self._tables.risks:
+            raise RiskscanError("plot: only a binomial model has shares. Set `family: binomial`.")
         if period is not None:
             self._data.counts.period_number(str(period))
         return notebook.plot(self._contents, what, period, "fit")
@@ -253,7 +262,7 @@ def gathered(
     detect = {name: own._options for name, own in detections.items()}
     config = study._config.model_copy(update={"detect": detect, "models": models, "studies": {}})
     results: list[Detection | Fit] = [*detections.values(), *fits.values()]
-    seeds = dict.fromkeys(str(own._seed) for own in results)
+    seeds = dict.fromkeys(str(own._seed) for own in results if own._seed is not None)
     record = {
         "seed": " and ".join(seeds),
         "versions": versions(),
@@ -270,10 +279,10 @@ def gathered(
 
 
 def with_findings(contents: Contents, fits: Mapping[str, Fit]) -> Contents:
-    def log_risk(name: str) -> Any:
-        return fits[name]._posterior.log_risk
+    def draws_of(name: str) -> dict[str, Any]:
+        return for_findings(fits[name].draws())
 
     found = list_findings(
-        contents.data, contents.config, contents.detections, contents.fits, log_risk
+        contents.data, contents.config, contents.detections, contents.fits, draws_of
     )
     return replace(contents, findings=found)

@@ -30,6 +30,7 @@ class Finding:
     # periods. `test` stands for a scan that asks another question, whose cluster is kept as it is.
     basis: Literal["model", "scan", "test"]
     source: Source | None = None  # the cluster whose p-value it has
+    fragile: bool = False  # it is lost if the priors' scales are halved, or if they are doubled
 
 
 class Missed(NamedTuple):
@@ -38,6 +39,13 @@ class Missed(NamedTuple):
     areas: int
     risk: float
     periods: int
+
+
+class Sensitivity(NamedTuple):
+    """To the priors' scales. It is not `known` if the draws cannot stand for other scales."""
+
+    known: bool
+    further: int = 0  # the places that other scales would add
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +57,7 @@ class Findings:
     scans: tuple[str, ...] = ()
     missed: tuple[Missed, ...] = ()
     course: pd.DataFrame | None = None  # as `course.csv`, for `against_map`
+    sensitivity: Sensitivity | None = None  # None without a model whose priors have scales
 
     @property
     def clustering(self) -> Clustering:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from riskscan._config.analysis import Analysis
-from riskscan._findings import questions
+from riskscan._findings import questions, sensitivity
 from riskscan._findings.finding import LIMITS, Finding, Findings, Source
 from riskscan._findings.joining import Joiner
 from riskscan._findings.missed import could_be_missed
@@ -16,6 +16,7 @@ from riskscan._findings.posterior import Regions
 from riskscan._findings.questions import Scanned
 from riskscan._findings.ratios import probability_of, tested_ratio
 from riskscan._models.fitting import fitted_periods
+from riskscan._models.posterior import FROM_PYMC
 from riskscan._models.relative import RelativeRisks
 from riskscan._types import SIGNS, Clustering, Direction, FitTables, Floats, StudyData
 
@@ -25,9 +26,12 @@ def list_findings(
     config: Analysis,
     detections: Mapping[str, Clustering],
     fits: Mapping[str, FitTables],
-    log_risk: Callable[[str], Any],
+    draws_of: Callable[[str], Mapping[str, Any]],
 ) -> Findings:
-    """Return the findings, the higher risks first. `log_risk` gives the draws of a model."""
+    """Return the findings, the higher risks first.
+
+    `draws_of` gives a model's draws of `log_risk` and of its standard deviations, by their names.
+    """
     periods = len(study.counts.periods)
     sides = questions.leading_scans(config.detect, detections, periods)
     scans = [Scanned(name, config.detect[name], detections[name]) for name in sides]
@@ -35,13 +39,39 @@ def list_findings(
     model = questions.leading_model(config.models, fits)
     if model is not None and of_map and config.models[model].period is not None:
         model = None  # the scan speaks of all periods
-    regions, fitted = None, slice(None)
-    if model is not None:
-        fitted = fitted_periods(study, config.models[model])
-        risks = RelativeRisks(log_risk(model), study.counts.subset(fitted))
-        regions = Regions(risks, study.geography, config.findings.margin, fits[model].membership)
-        scans = [scan for scan in scans if scan in of_map or _adds_to_a_model(scan)]
+    if model is None:
+        return _listed(study, scans, sides, None, slice(None))
+    options, fit, draws = config.models[model], fits[model], draws_of(model)
+    scans = [scan for scan in scans if scan in of_map or _adds_to_a_model(scan)]
+    fitted = fitted_periods(study, options)
 
+    def listed(log_risk: Any) -> Findings:
+        risks = RelativeRisks(log_risk, study.counts.subset(fitted))
+        regions = Regions(risks, study.geography, config.findings.margin, fit.membership)
+        return replace(_listed(study, scans, sides, regions, fitted), model=model)
+
+    findings = listed(draws["log_risk"])
+    if options.priors == "flat" or fit.criteria["engine"][0] == FROM_PYMC:
+        return findings
+    others, shares = [], []
+    for factor in sensitivity.FACTORS:
+        log_risk, share = sensitivity.rescaled(draws, options, study.geography, factor)
+        others.append(listed(log_risk))
+        shares.append(share)
+    weight = np.nan_to_num(study.counts.expected) + 1e-12
+    return sensitivity.compared(findings, others, min(shares), weight)
+
+
+def _listed(
+    study: StudyData,
+    scans: list[Scanned],
+    sides: Mapping[str, list[Direction]],
+    regions: Regions | None,
+    fitted: slice,
+) -> Findings:
+    """Return the findings of the leading scans, and of a model's regions in the `fitted` periods."""
+    periods = len(study.counts.periods)
+    of_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
     counts, signals, places = study.counts.by_period(), list[Finding](), list[Finding]()
     for direction in SIGNS:
         answering = {scan.is_prospective: scan for scan in of_map if direction in sides[scan.name]}
@@ -59,7 +89,7 @@ def list_findings(
     listed = sorted(signals + places, key=lambda finding: finding.cluster.direction == "low")
     missed = could_be_missed(study, next(iter(scans), None), regions.margin if regions else None)
     names = tuple(scan.name for scan in scans)
-    return Findings(tuple(listed), model, names, missed).with_course(counts)
+    return Findings(tuple(listed), None, names, missed).with_course(counts)
 
 
 def as_tested(

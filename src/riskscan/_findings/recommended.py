@@ -7,8 +7,8 @@ from riskscan._types import StudyData
 Keys = dict[str, Any]  # as in a config
 
 
-def recommended(study: StudyData, has_controls: bool) -> tuple[Keys, Keys | None]:
-    """Return the scan, and the model if the data are counts against expected counts."""
+def recommended(study: StudyData) -> tuple[Keys, Keys | None]:
+    """Return the scan, and the model if the data are counts with a denominator."""
     facts = study.facts()
     if facts["patients"]:
         return {"method": "frailty"}, None
@@ -17,9 +17,10 @@ def recommended(study: StudyData, has_controls: bool) -> tuple[Keys, Keys | None
         "multinomial": facts["categories"],
         "normal": facts["values"],
         "permutation": not facts["denominator"],
-        "bernoulli": has_controls and not facts["standardised"],
+        "bernoulli": study.counts.population_kind == "cases and controls"
+        and not facts["standardised"],
         "poisson": True,
     }
     likelihood = next(name for name, suits in suited.items() if suits)
-    model = {"find_clusters": True} if likelihood == "poisson" else None
+    model = {"find_clusters": True} if likelihood in ("poisson", "bernoulli") else None
     return {"method": "averaged", "likelihood": likelihood}, model

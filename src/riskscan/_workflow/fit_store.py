@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from riskscan._files import whole, write_json
+from riskscan._findings.sensitivity import for_findings
 from riskscan._models.likelihood import arviz_groups
 from riskscan._models.posterior import Posterior
 from riskscan._models.summaries import Fitted
@@ -26,13 +27,12 @@ def save_fit(folder: Path, fit: Fitted) -> None:
     write_json(folder / "fit.json", {"notes": store.notes_to_json(fit.notes)})
 
 
-def load_log_risk(folder: Path) -> Any:
-    """Return draws x periods x areas."""
+def load_draws(folder: Path) -> dict[str, Any]:
+    """Return those that findings are made from."""
     import xarray
 
     with xarray.open_dataset(folder / "draws.nc", group="posterior", engine="h5netcdf") as draws:
-        by_chain = draws["log_risk"].to_numpy()
-    return by_chain.reshape(-1, *by_chain.shape[2:])
+        return for_findings(draws)
 
 
 def save_pieces(path: str, pieces: dict[int, Posterior]) -> None:

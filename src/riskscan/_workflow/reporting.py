@@ -31,7 +31,7 @@ def _fits(plan: Plan) -> dict[str, StoredFit]:
 def _contents(plan: Plan) -> Contents:
     from riskscan._findings.listing import list_findings
     from riskscan._report.studies import study_blocks
-    from riskscan._workflow.fit_store import load_log_risk
+    from riskscan._workflow.fit_store import load_draws
 
     config, data = plan.config, plan.folder / "data"
     studies = {
@@ -52,7 +52,7 @@ def _contents(plan: Plan) -> Contents:
             if getattr(options, "stability", 0) and (folder / "stability.csv").exists():
                 stability[name] = read_table(folder / "stability.csv")
     fits, models = _fits(plan), plan.folder / "models"
-    found = list_findings(study, config, detections, fits, lambda k: load_log_risk(models / k))
+    found = list_findings(study, config, detections, fits, lambda k: load_draws(models / k))
     return replace(
         contents, study=study, detections=detections, stability=stability, fits=fits, findings=found
     )
