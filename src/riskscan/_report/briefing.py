@@ -10,6 +10,7 @@ from riskscan._config.models import Model
 from riskscan._errors import plural
 from riskscan._findings import questions
 from riskscan._report import places
+from riskscan._report.assumptions import of_the_model
 from riskscan._report.contents import Contents
 from riskscan._report.digits import capital, counted, joined, numbers, percent, ratios
 from riskscan._report.finders import Finder, finders
@@ -235,6 +236,7 @@ class Briefing:
         model = contents.config.models.get(self.findings.model or "")
         if model and model.covariates and self.lines:
             texts.append("The findings include what the covariates account for.")
+        texts += of_the_model(contents)
         tables = (finder.found.tables.get("dispersion") for finder in self.leading)
         return texts + [dispersion_in_words(table) for table in tables if table is not None][:1]
 

@@ -95,6 +95,18 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
     return figure
 
 
+def pit(table: pd.DataFrame) -> Figure:
+    """Return the histogram of where each count lies among those drawn from the model."""
+    figure, ((axes,),) = _figure(1, 1)
+    edges = [*table["lower"], 1]
+    axes.stairs(100 * table["share"], edges, fill=True, color="#999999", label="the counts")
+    axes.axhline(100 / len(table), color="black", linewidth=1, label="a perfect fit")
+    axes.set(xlabel="share of the model's counts that lie below", ylabel="% of counts", xlim=(0, 1))
+    axes.set_ylim(top=135 * table["share"].max())
+    axes.legend(loc="upper center", ncols=2)
+    return figure
+
+
 def cases_over_time(periods: Sequence[str], cases: Floats) -> Figure:
     figure, ((axes,),) = _figure(1, 1)
     figure.set_size_inches(8, 2.6)

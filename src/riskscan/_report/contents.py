@@ -13,6 +13,7 @@ from riskscan._errors import Note
 from riskscan._evaluate.overlap import overlap
 from riskscan._findings.finding import Findings
 from riskscan._findings.questions import compares_with_map
+from riskscan._models.families import Family, family_class
 from riskscan._types import Clustering, Counts, FitTables, Flags, Floats, StudyData
 
 
@@ -29,6 +30,10 @@ class StoredFit(FitTables):
     @property
     def converged(self) -> bool:
         return bool(self.criteria["converged"][0])
+
+    @property
+    def family(self) -> type[Family]:
+        return family_class(self.criteria["family"][0])
 
     @cached_property
     def cells(self) -> pd.DataFrame:

@@ -22,7 +22,9 @@ def covariate_effects(contents: Contents, name: str | None = None) -> list[str]:
     for source, label, covariates, table in _sources(contents):
         if name not in (None, source):
             continue
-        subject = "risk" if contents.config.patients is None else "the hazard"
+        subject = "risk is" if contents.config.patients is None else "the hazard is"
+        if source in contents.fits and "odds" in contents.fits[source].family.measure:
+            subject = "the odds are"
         texts = [text for covariate in covariates for text in _clauses(subject, covariate, table)]
         if texts and len(contents.fits or contents.detections) > 1:
             texts[0] = f"by {label}, {texts[0]}"
@@ -56,7 +58,7 @@ def _clauses(subject: str, covariate: str, table: pd.DataFrame) -> Iterator[str]
         if rows["reference"].nunique(dropna=False) == 1 and pd.notna(reference):
             low, high = _amount(float(reference)), _amount(float(reference) + step)
             change = f"where `{covariate}` is {high} as where it is {low}"
-        yield f"{subject} is {_times(rows, step)} {change}"
+        yield f"{subject} {_times(rows, step)} {change}"
     elif len(rows := table[~numeric & table["level"].str.startswith(f"{covariate}=")]):
         reference = rows["reference"].min()  # a region that lacks this level has another
         levels = rows[rows["reference"] == reference].groupby("level", sort=False)
@@ -66,7 +68,7 @@ def _clauses(subject: str, covariate: str, table: pd.DataFrame) -> Iterator[str]
         rest = len(parts) - _MOST_LEVELS
         more = f"; the tables have {plural(rest, 'more level')}" if rest > 0 else ""
         told = joined(parts[:_MOST_LEVELS])
-        yield f"against “{reference}” in `{covariate}`, {subject} is {told}{more}"
+        yield f"against “{reference}” in `{covariate}`, {subject} {told}{more}"
 
 
 def _times(rows: pd.DataFrame, step: float = 1) -> str:

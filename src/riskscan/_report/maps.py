@@ -16,7 +16,16 @@ from riskscan._report.drawing import CANDIDATE, HIGH, LOW, MIXED, NEUTRAL, UNKNO
 from riskscan._types import Floats, Ints
 
 Kind = Literal[
-    "risk", "count", "probability", "share", "signed_share", "membership", "clusters", "mixed"
+    "risk",
+    "count",
+    "probability",
+    "share",
+    "signed_share",
+    "membership",
+    "clusters",
+    "mixed",
+    "people",
+    "residual",
 ]
 MOST_PANELS = MOST_PINS = 30
 SIDE = 10_000  # the longer side of the map, in the whole numbers that outlines are given in
@@ -38,8 +47,10 @@ def risk_limit(arrays: Iterable[Floats]) -> float:
     return next((limit for limit in _TICKS if limit >= reach), max(_TICKS))
 
 
-def scale(kind: Kind, limit: float = 2) -> tuple[Any, Any, dict[float, str]]:
-    """A colour map, its norm and its labelled ticks."""
+def scale(
+    kind: Kind, limit: float = 2, span: tuple[float, float] = (0, 1)
+) -> tuple[Any, Any, dict[float, str]]:
+    """A colour map, its norm and its labelled ticks. `span` is that of the values."""
     if kind == "risk":
         ticks = {float(value): f"{value:g}" for value in _TICKS[limit]}
         return colormaps["RdBu_r"], colors.LogNorm(1 / limit, limit), ticks
@@ -50,6 +61,15 @@ def scale(kind: Kind, limit: float = 2) -> tuple[Any, Any, dict[float, str]]:
             colors.Normalize(0, counts[-1]),
             {n: f"{n:,.0f}" for n in counts},
         )
+    if kind == "residual":
+        steps: list[float] = [-4, -3, -2, -1, 1, 2, 3, 4]
+        shades = [LOW, "#4393c3", "#d9e8f1", NEUTRAL, "#fde3d3", "#d6604d", HIGH]
+        ticks = {step: f"{step:g}" for step in steps[1:-1]}
+        return colors.ListedColormap(shades), colors.BoundaryNorm(steps, 7, clip=True), ticks
+    if kind == "people":  # the share of them who are cases
+        ends = MaxNLocator(5, steps=[1, 2, 5]).tick_values(*span).clip(0, 1)
+        ticks = {end: f"{100 * end:.3g}%" for end in ends}
+        return colormaps["YlOrBr"], colors.Normalize(ends[0], ends[-1]), ticks
     if kind == "clusters":
         palette = colors.ListedColormap([LOW, NEUTRAL, HIGH])
         return palette, colors.Normalize(-1.5, 1.5), {-1: "low", 0: "none", 1: "high"}
@@ -173,7 +193,8 @@ class Atlas:
             for at in np.unique(np.linspace(0, len(panels) - 1, MOST_PANELS).round().astype(int))
         ]
         limit = limit or (risk_limit(panels.values()) if kind == "risk" else 2)
-        palette, norm, ticks = scale(kind, limit)
+        drawn = np.ma.masked_invalid([panels[title] for title in labels])
+        palette, norm, ticks = scale(kind, limit, (drawn.min(), drawn.max()))
         palette = palette.with_extremes(bad=UNKNOWN)
         tall = float(np.clip((self.size[1] + 1) / (self.size[0] + 1), 0.3, 1.6))
         columns = columns or min(

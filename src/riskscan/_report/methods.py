@@ -14,6 +14,7 @@ from riskscan._config.sweeps import Averaged, SummingScan, Swept
 from riskscan._errors import plural
 from riskscan._findings.posterior import CELL, REGION
 from riskscan._findings.questions import compares_with_map
+from riskscan._models.posterior import FROM_PYMC
 from riskscan._report.briefing import Briefing
 from riskscan._report.digits import capital, joined
 from riskscan._report.places import span
@@ -227,7 +228,11 @@ class Methods:
         first: dict[str, str] = {}
         for name, fit in self.contents.fits.items():
             model, criteria = self.contents.config.models[name], fit.criteria.iloc[0]
+            if criteria["engine"] == FROM_PYMC:
+                yield f"Model “{name}” was specified and sampled by the analyst, in PyMC"
+                continue
             own = self._model(model, criteria["engine"], len(fit.risks))
+            own = {"family": f"a {fit.family.title} likelihood"} | own
             if first:
                 changed = [text for key, text in own.items() if text != first[key]]
                 yield (
@@ -236,11 +241,12 @@ class Methods:
                 )
             else:
                 first, idle = own, ("no ", "all ", "the whole")
-                parts = joined(text for text in own.values() if not text.startswith(idle))
+                parts = joined(text for text in [*own.values()][1:] if not text.startswith(idle))
                 called = f" (“{name}”)" * (len(self.contents.fits) > 1)
-                yield f"Risks were estimated by a Bayesian Poisson model{called} with {parts}"
-        if first:
+                yield f"Risks were estimated by a Bayesian {fit.family.title} model{called} with {parts}"
+        if self.contents.fits:
             yield "Risks are posterior medians, with 95% credible intervals"
+            yield "Fit was checked against counts drawn from the posterior"
         if any(fit.held_out is not None for fit in self.contents.fits.values()):
             yield "Models were scored on a random half of the cases after fitting to the other half"
             if any(
@@ -268,7 +274,7 @@ class Methods:
             if model.covariates
             else "no covariates",
             "clusters": self._clusters(model),
-            "priors": f"{priors or 'uniform priors'} on the standard deviations",
+            "priors": f"{priors or 'uniform priors'} on the standard deviations{_scales(model)}",
             "partition": f"a fit for each region, with {plural(model.partition.order, 'ring')} of "
             f"neighbours{self.cite('partition')}"
             if model.partition
@@ -294,12 +300,21 @@ class Methods:
         return f"{model.cluster_effects or usual} effects for the clusters of {whose}"
 
     def _engine(self, model: Model, engine: str, cells: int) -> str:
-        if engine == "laplace":
-            how = f"a nested Laplace approximation{self.cite('laplace')}"
-        else:
-            sampler = f"NUTS{self.cite('pymc')}" if engine == "pymc" else "reversible-jump MCMC"
-            how = f"{model.chains} chains of {sampler}"
-        return f"{model.draws_for(cells):,} posterior draws from {how}"
+        ways = []
+        if "laplace" in engine:
+            ways.append(f"a nested Laplace approximation{self.cite('laplace')}")
+        if engine != "laplace":
+            sampler = f"NUTS{self.cite('pymc')}" if "pymc" in engine else "reversible-jump MCMC"
+            ways.append(f"{model.chains} chains of {sampler}")
+        return f"{model.draws_for(cells):,} posterior draws from {' or, where that failed, '.join(ways)}"
+
+
+def _scales(model: Model) -> str:
+    if isinstance(scales := model.prior_scale, dict):
+        return f" (scales of {joined([f'{v:g} for {k}' for k, v in scales.items()])})" * bool(
+            scales
+        )
+    return f" (a scale of {scales:g})" * (scales != 1)
 
 
 def _share(share: float) -> str:

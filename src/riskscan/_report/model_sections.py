@@ -5,13 +5,20 @@ from collections.abc import Iterator
 import pandas as pd
 
 from riskscan._report import charts
-from riskscan._report.contents import Block, Contents
+from riskscan._report.assumptions import dependence_on_priors
+from riskscan._report.contents import Block, Contents, StoredFit
+from riskscan._report.digits import joined
 from riskscan._report.drawing import Album
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import comparison, parameter, table_block
 from riskscan._report.text import held_out_gains
 
 _OPEN_MODELS = 2  # the figures of further ones are folded away
+_CHECKS = {
+    "dispersion": "Dispersion: the mean squared residual",
+    "zeros": "Zeros: cells without a case",
+    "spatial correlation": "Spatial correlation of the residuals: Moran's I",
+}
 
 
 def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]:
@@ -24,7 +31,10 @@ def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Bl
         yield album.add(maps.risks(name), f"risk_{name}", caption, folded)
         if predicted := int(fit.risks["predicted"].sum()):
             text = f"{predicted:,} of these risks, marked with a cross, have no count of their own"
-            yield Block("text", f"{text}. They are predicted from the others.")
+            ranges = " and from any range that was published" * bool(
+                contents.data.counts.suppressed
+            )
+            yield Block("text", f"{text}. They are predicted from the others{ranges}.")
         if not fit.converged:
             yield Block("warning", "It did not converge, so no risk is marked as high or low.")
             continue
@@ -35,40 +45,81 @@ def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Bl
         )
         caption = f"Probability that the risk is above {level}"
         yield album.add(maps.exceedance(name), f"exceedance_{name}", caption, folded)
-        yield from _effects(name, fit.effects, maps, album)
+        if "share" in fit.risks and fit.risks["share"].notna().any():
+            caption = "Share of the people who are cases (posterior median)"
+            caption += ". Grey: withheld" * bool(fit.risks["share"].isna().any())
+            yield album.add(maps.shares(name), f"share_{name}", caption, folded)
+        yield from _effects(name, fit, maps, album)
 
 
-def _effects(name: str, table: pd.DataFrame, maps: ResultMaps, album: Album) -> Iterator[Block]:
-    parts = dict(tuple(table.groupby("effect")))
+def _effects(name: str, fit: StoredFit, maps: ResultMaps, album: Album) -> Iterator[Block]:
+    parts, measure = dict(tuple(fit.effects.groupby("effect"))), fit.family.measure
     if "spatial" in parts:
         figure = maps.atlas.draw({"": parts.pop("spatial")["risk"].to_numpy()}, "risk")
-        caption = "Spatial effect, as a relative risk"
+        caption = f"Spatial effects, as {measure}s"
         caption += ". It is rounded where a count is withheld" * bool(maps.contents.disclosure)
         yield album.add(figure, f"spatial_{name}", caption, True)
     if "temporal" in parts:
         figure = charts.trend(parts.pop("temporal"))
-        yield album.add(figure, f"temporal_{name}", "Temporal effect", True)
+        yield album.add(figure, f"temporal_{name}", f"Temporal effects, as {measure}s", True)
     if parts:
-        rows = pd.concat(parts.values())[["level", "risk", "lower", "upper", "baseline"]]
+        rows = pd.concat(parts.values())
+        measures = joined([f"{each}s" for each in rows["measure"].unique()])
+        told = ["measure"] * (rows["measure"].nunique() > 1)
+        rows = rows[["level", "risk", "lower", "upper", *told, "baseline"]]
         rows = rows.assign(level=rows["level"].map(parameter)).rename(columns={"level": "effect"})
-        yield table_block("Covariate and cluster effects, as relative risks", rows)
+        shown = rows.rename(columns={"risk": "ratio"}) if "odds" in measures else rows
+        yield table_block(f"Covariate and cluster effects, as {measures}", shown)
         figure = charts.relative_risks(rows.head(40))
         yield album.add(figure, f"effects_{name}", "These effects, 40 at most, as a figure", True)
 
 
-def checks(contents: Contents) -> Iterator[Block]:
+def checks(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]:
     if not contents.fits:
         return
-    yield from (Block("text", text) for text in held_out_gains(contents))
+    texts = (*filter(None, [dependence_on_priors(contents)]), *held_out_gains(contents))
+    yield from (Block("text", text) for text in texts)
     caption = "How well each model fits. Lower is better, among models of the same periods"
-    table = comparison(contents)
+    table = comparison(contents).assign(family=[fit.family.title for fit in contents.fits.values()])
     if any(contents.config.models[name].clusters is not None for name in contents.fits):
         caption += ". A model with a detector's clusters can be ranked only by its held-out score"
     yield table_block(caption, table)
     for number, (name, fit) in enumerate(contents.fits.items()):
         yield Block("heading", f"Model “{name}”")
         yield from (Block.of(note) for note in fit.notes if not note.warning)
+        yield from _fit(name, fit, maps, album, number >= _OPEN_MODELS) if fit.converged else ()
         table = fit.parameters.assign(parameter=fit.parameters["parameter"].map(parameter))
         yield table_block("Parameters, on the log scale", table, number >= _OPEN_MODELS)
         if len(fit.variance):
-            yield table_block("Share of the variance of the log risks", fit.variance, True)
+            scale = "odds" if "odds" in fit.family.measure else "risks"
+            yield table_block(f"Share of the variance of the log {scale}", fit.variance, True)
+
+
+def _fit(
+    name: str, fit: StoredFit, maps: ResultMaps, album: Album, folded: bool
+) -> Iterator[Block]:
+    """Yield the predictive checks."""
+    table, failed = fit.checks, fit.checks["check"][~fit.checks["fits"]]
+    verdict = f"It fails on {joined(list(failed))}; the warning above says what to do."
+    yield Block("text", verdict if len(failed) else "It passes all three checks of its fit.")
+    shown = pd.DataFrame(
+        {
+            "check": table["check"].map(_CHECKS),
+            "the counts": table["observed"].map(_figure),
+            "counts drawn from the model": table["expected"].map(_figure),
+            "95% of those": table["lower"].map(_figure) + " to " + table["upper"].map(_figure),
+            "fits": table["fits"].map({True: "yes", False: "no"}),
+        }
+    )
+    yield table_block("Predictive checks", shown, folded)
+    caption = "PIT histogram. A U shape means more variation than it allows, and a hump less"
+    yield album.add(charts.pit(fit.pit), f"pit_{name}", caption, True)
+    if fit.residuals["residual"].notna().any():
+        caption = "Residuals. Patches of one colour are a pattern that it misses. Grey: no count"
+        yield album.add(maps.residuals(name), f"residuals_{name}", caption, True)
+
+
+def _figure(value: float) -> str:
+    return (
+        "withheld" if pd.isna(value) else f"{value:z,.{0 if value > 10 or not value % 1 else 2}f}"
+    )

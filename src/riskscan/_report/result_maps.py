@@ -108,6 +108,15 @@ class ResultMaps:
         values, crossed = map(fits[name].by_period, ("risk", "predicted"))
         return self._draw(values, "risk", label, found, limit, crossed)
 
+    def shares(self, name: str) -> Figure:
+        values, crossed = map(self.contents.fits[name].by_period, ("share", "predicted"))
+        return self._draw(values, "people", "share of the people who are cases", crossed=crossed)
+
+    def residuals(self, name: str) -> Figure:
+        by_period = self.contents.fits[name].residuals.groupby("period", sort=False)["residual"]
+        values = {period: rows.to_numpy() for period, rows in by_period}
+        return self._draw(values, "residual", "cases less those fitted, in standard deviations")
+
     def exceedance(self, name: str) -> Figure:
         level = "that of the whole map" if self.contents.against_map else "1"
         label = f"probability that the risk is above {level}"

@@ -22,7 +22,7 @@ def sections(briefing: Briefing, maps: ResultMaps, album: Album) -> dict[str, li
         COMPARED: [*compared(briefing)],
         "What each method found": [*cluster_sections.each_method(briefing, maps, album)],
         "Risk maps": [*model_sections.risk_maps(contents, maps, album)],
-        "Checks of the models": [*model_sections.checks(contents)],
+        "Checks of the models": [*model_sections.checks(contents, maps, album)],
         "The data": [*_data(contents, maps, album)],
     }
 

@@ -42,7 +42,7 @@ _FORMATS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("log_score", "held_out", "seconds"), "{:,.1f}".format),
 }
 _PARAMETERS = {
-    r"sd_(spatial|temporal|interaction|components|clusters|baseline|frailty)": r"SD, \1",
+    r"sd_(spatial|temporal|interaction|components|clusters|noise|baseline|frailty)": r"SD, \1",
     r"mixing_(spatial|clusters)": r"structured share, \1",
     r"cluster_(\d+)": r"cluster \1",
 }
@@ -123,4 +123,6 @@ def comparison(contents: Contents) -> pd.DataFrame:
         row["held_out"] = np.nan if fit.held_out is None else fit.held_out["score"].sum()
         rows.append(row | {"period": contents.config.models[name].period})
     first = "model deviance p_d dic waic log_score held_out".split()
-    return pd.DataFrame(rows, columns=[*first, "period", "engine", "converged", "divergences"])
+    return pd.DataFrame(
+        rows, columns=[*first, "period", "engine", "converged", "divergences", "family"]
+    )

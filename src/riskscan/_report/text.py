@@ -37,7 +37,9 @@ def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
 def held_out_gains(contents: Contents) -> Iterator[str]:
     """Each model with clusters against its own twin without them."""
     fits = {k: fit for k, fit in contents.fits.items() if contents.config.models[k].has_clusters}
-    if any(fit.held_out is None for fit in fits.values()):
+    if fits and contents.data.counts.suppressed:
+        yield "Whether the clusters help was not tested, since suppressed counts cannot be halved."
+    elif any(fit.held_out is None for fit in fits.values()):
         yield (
             "Whether the clusters help was not tested. That takes the held-out score: set "
             "`held_out: true` in a config."

@@ -2,6 +2,8 @@
 
 One more case raises a log risk by about its posterior variance. So a cell's own count can be taken
 out of its risk again; and an estimate rounded to several variances stands for several counts.
+Under another family than the Poisson, that step is divided by the cell's *dispersion*: the variance
+of its count over the mean.
 """
 
 from dataclasses import replace
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from riskscan._models.summaries import SHARES
 from riskscan._report.contents import StoredFit
 from riskscan._types import Clustering, Counts, Flags, Floats
 
@@ -52,26 +55,30 @@ def _with_logs(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) -> pd
     )
     if "p_exceed" in table:
         table.loc[rows, "p_exceed"] = ndtr(risk / sd)
+    table.loc[rows, table.columns.intersection(SHARES)] = np.nan
     return table
 
 
-def _coarsened(table: pd.DataFrame, rows: Flags) -> pd.DataFrame:
+def _coarsened(table: pd.DataFrame, rows: Flags, dispersion: Floats | None = None) -> pd.DataFrame:
     """Round these rows, and widen their intervals for that."""
-    risk, step = coarse(*_logs(table[rows]))
-    return _with_logs(table, rows, risk, np.sqrt(step / _COUNTS + step**2 / 12))
+    least = np.ones(rows.sum()) if dispersion is None else dispersion[rows].clip(max=1)
+    risk, sd = _logs(table[rows])
+    risk, step = coarse(risk, sd / np.sqrt(least))
+    usual = np.quantile(least, 0.9) if rows.any() else 1.0
+    return _with_logs(table, rows, risk, np.sqrt(usual * step / _COUNTS + step**2 / 12))
 
 
 def _from_other_cells(
-    table: pd.DataFrame, rows: Flags, cases: Floats, expected: Floats
+    table: pd.DataFrame, rows: Flags, cases: Floats, expected: Floats, dispersion: Floats
 ) -> pd.DataFrame:
     """Give these rows the risks that the model has without their own counts, by one Newton step.
 
     That leaves a trace of each count, which rounding to a typical variance hides.
     """
     risk, sd = _logs(table[rows])
-    fitted = expected[rows] * np.exp(risk)
-    variance: Floats = sd**2 / np.maximum(1 - sd**2 * fitted, 0.2) + 1e-6
-    risk = risk - variance * (cases[rows] - fitted)
+    fitted, dispersion = expected[rows] * np.exp(risk), dispersion[rows]
+    variance: Floats = sd**2 / np.maximum(1 - sd**2 * fitted / dispersion, 0.2) + 1e-6
+    risk = risk - variance * (cases[rows] - fitted) / dispersion
     typical = np.median(variance) if rows.any() else 1.0
     step, variance = (
         2 ** np.floor(np.log2(typical)),
@@ -91,9 +98,11 @@ def shared_fit(
     withheld, cases, expected = withheld[periods], counts.cases[periods], counts.expected[periods]
     # A larger count, withheld for another's sake, says too much of its risk to be left out.
     small, larger = ((withheld.to_numpy() & own).ravel() for own in (cases <= least, cases > least))
-    risks = _from_other_cells(
-        _coarsened(fit.relative, larger), small, cases.ravel(), expected.ravel()
+    dispersion = (
+        (fit.residuals["sd"] ** 2 / fit.residuals["fitted"]).fillna(1).to_numpy().clip(0.01)
     )
+    risks = _coarsened(fit.relative, larger, dispersion)
+    risks = _from_other_cells(risks, small, cases.ravel(), expected.ravel(), dispersion)
     kept = clusters.clusters if clusters else ()
     sure = {f"cluster_{n}" for n, own in enumerate(kept, 1) if not own.inexact}
 
@@ -109,6 +118,9 @@ def shared_fit(
     fixed = ~effects["effect"].isin(list(touched))
     few = fixed & telling(effects["level"], np.log(effects["upper"] / effects["lower"]) / _WIDTH)
     spread = (parameters["upper"] - parameters["lower"]) / _WIDTH
+    checks = fit.checks.copy()
+    if withheld.any(axis=None):  # or it would tell how many of the withheld counts are 0
+        checks.loc[checks["check"] == "zeros", ["observed", "p_value"]] = np.nan
     fit = replace(
         fit,
         risks=risks,
@@ -123,6 +135,10 @@ def shared_fit(
             ]
         ),
         parameters=parameters[~telling(parameters["parameter"], spread)],
+        checks=checks,
+        residuals=fit.residuals[["area", "period"]].assign(
+            residual=fit.residuals["residual"].mask(withheld.to_numpy().ravel())
+        ),
     )
     if fit.membership is None or fit.clusters is None or clusters is None:
         return fit

@@ -1,0 +1,45 @@
+"""What the findings owe to their model's family and priors, in plain sentences."""
+
+from riskscan._errors import plural
+from riskscan._report.contents import Contents
+from riskscan._report.digits import numbers
+
+
+def of_the_model(contents: Contents) -> list[str]:
+    """Return what the first screen says of them: only what is out of the ordinary."""
+    findings, texts = contents.findings, []
+    if (fit := contents.fits.get(findings.model or "")) is None:
+        return []
+    if "share" in fit.risks or fit.family.has_noise:
+        noise = ", so it takes extra variation from period to period for noise"
+        texts.append(f"The model is {fit.family.title}{noise * fit.family.has_noise}.")
+    if "share" in fit.risks and len(shares := fit.risks["share"].dropna()):
+        least, most = (
+            f"{100 * share:.2g}%".replace("1e+02", "100") for share in shares.agg(["min", "max"])
+        )
+        texts.append(f"It puts the share of people who are cases between {least} and {most}.")
+    if (found := findings.sensitivity) and (_fragile(contents) or found.further or not found.known):
+        texts.append(dependence_on_priors(contents))
+    return texts
+
+
+def dependence_on_priors(contents: Contents) -> str:
+    if (found := contents.findings.sensitivity) is None:
+        return ""
+    if not found.known:
+        return (
+            "The data press so hard against the priors that the findings may depend on them. Try a "
+            "larger `prior_scale`."
+        )
+    changes = []
+    if fragile := _fragile(contents):
+        changes.append(f"finding{'s' * (len(fragile) > 1)} {numbers(fragile)} would be dropped")
+    if found.further:
+        changes.append(f"{plural(found.further, 'more place')} would be listed")
+    if not changes:
+        return "The findings do not depend on the priors: they stay if all scales are halved or doubled."
+    return f"With the priors' scales halved or doubled, {', or '.join(changes)}."
+
+
+def _fragile(contents: Contents) -> list[int]:
+    return [n for n, finding in enumerate(contents.findings.listed, 1) if finding.fragile]
