@@ -189,7 +189,8 @@ class Export:
         if mark == "absent" and self.layout == "long" and hidden.any() and "absent" not in keys:
             keys["absent"] = "unknown"
             return table.assign(n=cells)[~hidden]
-        return table.assign(n=cells.mask(hidden, mark.replace("absent", "..")))
+        keys["unknown"] = mark = mark.replace("absent", "..")
+        return table.assign(n=cells.mask(hidden, mark))
 
     def _laid_out(self, table, keys):
         keys |= {"area": "id", "period": self.unit, "cases": "n", "strata": self.strata}

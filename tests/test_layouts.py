@@ -46,6 +46,7 @@ def test_the_last_row_is_no_note(last):
         absent="zero",
         population=None,
         expected="n",
+        unknown=["*", "<5"],
     )
     assert own.counts["cases"].isna().sum() == 1
 

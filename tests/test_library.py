@@ -180,8 +180,8 @@ def test_geodataframes_hold_the_tables_on_the_right_shapes(study, found, fit):
 def test_displays_lead_with_warnings_and_keep_text_as_text(study, found, fit):
     for result in (study, found, fit):
         shown = result._repr_html_()
-        assert repr(result).startswith("Warning: the table: the count is suppressed")
-        assert "the count is suppressed" in shown and "<b>Corner" not in shown
+        assert repr(result).startswith("Warning: the table: the count is unknown")
+        assert "the count is unknown" in shown and "<b>Corner" not in shown
     assert "&lt;b&gt;Corner" in found._repr_html_()
     assert f"{found.clusters['cases'][0]:.0f} cases against" in repr(found)
     assert f"{fit.findings['cases'][0]:.0f} cases against" in fit._repr_html_()

@@ -210,9 +210,7 @@ def test_an_error_in_the_control_file_names_that_file():
 
 def test_the_warning_of_an_unknown_count_names_the_control_file_too():
     Path("a.ctl").write_text(bare(people()) + "A NA 2020\n")
-    assert "a.ctl: the count is suppressed" in str(
-        warnings(study(bare(people()), controls="a.ctl"))
-    )
+    assert "a.ctl: the count is unknown" in str(warnings(study(bare(people()), controls="a.ctl")))
 
 
 def test_further_labels_beside_cases_and_controls_must_be_listed():

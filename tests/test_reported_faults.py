@@ -410,7 +410,7 @@ def total_stratum_inexact(config):
     assert read(config).counts[["cases", "population"]].sum().tolist() == [126, 4000]
     assert said(read(config), "Warning.*line 7.* is 32, but its parts add up to 31")
     Path("counts.csv").write_text(Path("counts.csv").read_text().replace("C,F,12", "C,F,<15"))
-    assert cases(study := read(config)) == (94, 1) and study.counts["population"].sum() == 4000
+    assert cases(study := read(config)) == (114, 0) and study.counts["population"].sum() == 4000
 
 
 WEEKS = [*(f"2025-W{week}" for week in range(47, 54)), "2026-W01"]
@@ -432,7 +432,8 @@ ROWS = [list(FOUR), *FOUR.to_numpy().tolist()]
     path="counts.xlsx",
 )
 def workbook_first_cell(config):
-    assert cases(read(config)) == (15, 1) and cases(read(config, path="blank_row.xlsx")) == (18, 0)
+    assert cases(read(config)) == (15, 0) and read(config).counts["suppressed_most"][0] == 4
+    assert cases(read(config, path="blank_row.xlsx")) == (18, 0)
 
 
 @fault(

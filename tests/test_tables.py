@@ -139,7 +139,7 @@ def test_names_match_despite_case_accents_and_spaces(tmp_path):
     assert counts.loc["2009"].loc[NAMES, "cases"].tolist() == CASES[0].tolist()
 
 
-@pytest.mark.parametrize("mark", ["", "Suppressed", "<5", "NA", "*"])
+@pytest.mark.parametrize("mark", ["", "Missing", "NA", "Not Applicable"])
 def test_missing_is_not_zero(tmp_path, mark):
     study = read(tmp_path, csv(cases=CLEAN["cases"].astype(object).mask(CLEAN.index == 5, mark)))
     assert study.counts["cases"].isna().tolist() == [row == 5 for row in range(12)]

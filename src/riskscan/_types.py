@@ -66,7 +66,7 @@ class Suppressed:
         """Return them with each cell's new number, and without the cells whose number is -1."""
         if not (kept := numbers[self.cell] >= 0).any():
             return None
-        columns = self.least, self.most, self.share, self.estimate
+        columns: Any = self.least, self.most, self.share, self.estimate
         return Suppressed(numbers[self.cell][kept], *(column[kept] for column in columns))
 
 
@@ -88,6 +88,8 @@ class Counts:
     has_denominator: bool = True
     population_kind: PopulationKind = "people"
     suppressed: Suppressed | None = None
+    # The published counts that the same rule would have suppressed in its range; for null data.
+    suppressible: Suppressed | None = None
 
     @property
     def known(self) -> Flags:
@@ -101,6 +103,18 @@ class Counts:
             return self.cases
         estimates = np.bincount(hidden.cell, hidden.estimate, self.cases.size)
         return (self.cases - estimates.reshape(self.cases.shape)).round(9) + 0.0
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Return the least and the most cases that each cell can have."""
+        if (hidden := self.suppressed) is None:
+            return self.cases, self.cases
+        least, most = (
+            self.published
+            + np.bincount(hidden.cell, end, self.cases.size).reshape(self.cases.shape)
+            for end in (hidden.least, hidden.most)
+        )
+        return least, most
 
     @property
     def total(self) -> float:
@@ -129,16 +143,26 @@ class Counts:
             raise RiskscanError(f"there is no period {label!r}. Set `period` to one of {known}.")
         return self.periods.index(label)
 
+    def renumbered(self, numbers: Ints) -> "Counts":
+        """Return them with the ranges in each cell's new place, or dropped where that is -1."""
+        hidden, others = (
+            own and own.moved(numbers) for own in (self.suppressed, self.suppressible)
+        )
+        return replace(self, suppressed=hidden, suppressible=hidden and others)
+
+    def exactly(self, cases: Floats) -> "Counts":
+        """Return them with these cases, of which none is suppressed."""
+        return replace(self, cases=cases, suppressed=None, suppressible=None)
+
     def subset(self, periods: slice = slice(None), areas: Ints | slice = slice(None)) -> "Counts":
-        hidden = self.suppressed
-        if hidden is not None:
+        counts = self
+        if self.suppressed is not None:
             kept = np.arange(self.cases.size).reshape(self.cases.shape)[periods, areas].ravel()
             numbers = np.full(self.cases.size, -1)
             numbers[kept] = np.arange(len(kept))
-            hidden = hidden.moved(numbers)
+            counts = self.renumbered(numbers)
         return replace(
-            self,
-            suppressed=hidden,
+            counts,
             periods=self.periods[periods],
             days=self.days and self.days[periods],
             cases=self.cases[periods, areas],
@@ -221,7 +245,7 @@ class StudyData:
             "whole": not (np.nan_to_num(each.number if each else counts.cases) % 1).any(),
             "complete": not np.isnan(counts.cases).any(),
             "plane": not self.geography.on_sphere,
-        }
+        } | ({"suppressed": len(counts.suppressed.cell)} if counts.suppressed else {})
 
     def has_cells_of(self, other: "StudyData") -> bool:
         same_areas = self.geography.ids == other.geography.ids
@@ -233,8 +257,7 @@ class StudyData:
         cases.flat[cells] = np.nan
         left = self.individuals and self.individuals.rows(~np.isin(self.individuals.cell, cells))
         numbers = np.where(np.isnan(cases.ravel()), -1, np.arange(cases.size))
-        hidden = self.counts.suppressed and self.counts.suppressed.moved(numbers)
-        counts = replace(self.counts, cases=cases, suppressed=hidden)
+        counts = replace(self.counts.renumbered(numbers), cases=cases)
         return replace(self, counts=counts, individuals=left)
 
     def cell_table(self, cells: Ints | None = None) -> pd.DataFrame:
@@ -250,12 +273,18 @@ class StudyData:
         )
 
     def counts_table(self) -> pd.DataFrame:
-        """One row per cell: area, period, cases, expected and, if given, population."""
-        table = self.cell_table()
-        table["cases"] = self.counts.cases.ravel()
+        """One row per cell: area, period, cases, expected and, if given, population.
+
+        The cases are the published ones. Any suppressed ones have their range in two more columns.
+        """
+        table, published = self.cell_table(), self.counts.published
+        table["cases"] = published.ravel()
         table["expected"] = self.counts.expected.ravel()
         if self.counts.population is not None:
             table["population"] = self.counts.population.ravel()
+        if self.counts.suppressed is not None:
+            ends = ((end - published).round().ravel() for end in self.counts.bounds)
+            table["suppressed_least"], table["suppressed_most"] = ends
         return table
 
     def neighbours_table(self) -> pd.DataFrame:

@@ -46,6 +46,7 @@ class Columns(TypedDict, total=False):
     standardise: Any
     rates: Any
     absent: Any
+    suppressed: Any
     unknown: Any
     zero: Any
     totals: Any

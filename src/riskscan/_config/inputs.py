@@ -1,8 +1,9 @@
 """The sections that describe the user's files: `counts`, `patients`, `map` and `merge`."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from riskscan._config.base import Positive, Section, Text, Texts, Whole
 
@@ -74,6 +75,19 @@ _Recoded = Annotated[
 ]
 
 
+def _range(value: Any) -> Any:
+    ends = list(value) if isinstance(value, list | tuple) else []
+    whole = all(re.fullmatch(r"\d{1,6}(\.0)?", str(end)) for end in ends)
+    if len(ends) != 2 or not whole or float(ends[0]) >= float(ends[1]):
+        raise ValueError(
+            "give the least and the most cases that a suppressed count can be, as in `[1, 9]`"
+        )
+    return [int(float(end)) for end in ends]
+
+
+Range = Annotated[list[int], Field(min_length=2, max_length=2), BeforeValidator(_range)]
+
+
 class PopulationFile(File):
     """A population in a file of its own, for every period or for census dates only."""
 
@@ -142,8 +156,13 @@ class CountsFile(File):
     rates: RatesFile | None = Field(
         default=None, description="Reference rates, in place of the study's."
     )
-    absent: Literal["error", "zero", "unknown"] = Field(
+    absent: Literal["error", "zero", "unknown", "suppressed"] = Field(
         default="error", description="What an absent row means."
+    )
+    suppressed: Range | None = Field(
+        default=None,
+        description="The range of a count that is empty or marked, such as `[1, 9]`. A mark such "
+        "as `<5` gives its own.",
     )
     unknown: Texts = Field(
         default=[], description="More marks for an unknown count, date or stratum, such as `-1`."
@@ -202,6 +221,18 @@ class CountsFile(File):
         return self.one_row_per_case or self.is_satscan or self.value is not None
 
     @property
+    def hides_rows(self) -> bool:
+        """Whether an absent row may hold cases."""
+        return self.absent in ("unknown", "suppressed")
+
+    @property
+    def needs_exact_counts(self) -> str | None:
+        """Return what cannot use the range of a suppressed count, if there is such."""
+        keys = "controls", "category", "categories", "value", "cumulative", "one_row_per_case"
+        named = [f"`counts.{key}`" for key in keys if getattr(self, key)]
+        return next(iter(named), "a SaTScan case file" if self.is_satscan else None)
+
+    @property
     def names_cases(self) -> bool:
         by_column = self.categories and not self.category
         return bool(self.cases or self.one_row_per_case or self.is_satscan or by_column)
@@ -235,6 +266,12 @@ class CountsFile(File):
             raise ValueError("add `cases`, the column of running totals")
         if self.absent == "unknown" and self.is_list:
             raise ValueError("a list of cases has no rows for zeros, so drop `absent: unknown`")
+        if (self.suppressed or self.absent == "suppressed") and self.needs_exact_counts:
+            raise ValueError(f"{self.needs_exact_counts} needs exact counts, so drop `suppressed`")
+        if self.absent == "suppressed" and not isinstance(self.population, PopulationFile):
+            raise ValueError("with `absent: suppressed`, give `population` as a file of its own")
+        if self.absent == "suppressed" and self.expected:
+            raise ValueError("absent rows have no `expected`. Drop it, or `absent: suppressed`")
         if both := [mark for mark in self.zero if mark in self.unknown]:
             raise ValueError(f"list {both[0]!r} under either `zero` or `unknown`")
         for name in self.recode.keys() - self.new_ids.keys() - {*self.strata, self.category}:

@@ -85,6 +85,8 @@ def build_study(
         periods.usual_days,
         found.expected is not None,
         found.population_kind,
+        found.suppressed,
+        found.suppressible,
     )
     if not (counts.expected > 0).any() or np.isnan(counts.cases).all():
         raise RiskscanError(

@@ -33,6 +33,7 @@ class Table:
     frame: pd.DataFrame
     unit: str = "row"
     separator: str | None = None
+    footer: str = ""  # the closing notes
 
     @classmethod
     def from_frame(cls, file: str, frame: pd.DataFrame) -> "Table":

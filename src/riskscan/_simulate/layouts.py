@@ -24,7 +24,7 @@ def blank(study: StudyData, expected: Floats, periods: tuple[str, ...] | None = 
 
 
 def with_cases(study: StudyData, cases: np.ndarray) -> StudyData:
-    return replace(study, counts=replace(study.counts, cases=cases.astype(float)))
+    return replace(study, counts=study.counts.exactly(cases.astype(float)))
 
 
 def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 0) -> StudyData:

@@ -14,7 +14,18 @@ from scipy import sparse
 from riskscan._errors import Note
 from riskscan._files import whole, write_json
 from riskscan._tables import read_layer, read_table, write_table
-from riskscan._types import Cluster, Clustering, Counts, Geography, Individuals, Patients, StudyData
+from riskscan._types import (
+    Cluster,
+    Clustering,
+    Counts,
+    Geography,
+    Individuals,
+    Patients,
+    StudyData,
+    Suppressed,
+)
+
+_RANGES = "suppressed", "suppressible"
 
 
 def write_arrays(path: str | Path, about: Any, arrays: dict[str, Any]) -> None:
@@ -52,6 +63,9 @@ def save_study(path: str | Path, study: StudyData) -> None:
     }
     arrays |= {"cases": counts.cases, "expected": counts.expected, "population": counts.population}
     arrays |= {f"covariate{number}": v for number, v in enumerate(counts.covariates.values())}
+    for name in _RANGES:
+        if ranges := getattr(counts, name):
+            arrays |= {f"{name}_{key}": values for key, values in vars(ranges).items()}
     if patients is not None:
         arrays |= {f"patients_{f.name}": getattr(patients, f.name) for f in fields(patients)[:4]}
     each = vars(study.individuals) if study.individuals else {}
@@ -94,6 +108,11 @@ def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
         about["period_days"],
         about["has_denominator"],
         about.get("population_kind", "people"),
+        **{
+            name: Suppressed(*(arrays[f"{name}_{f.name}"] for f in fields(Suppressed)))
+            for name in _RANGES
+            if f"{name}_cell" in arrays
+        },
     )
     if each := about["individuals"]:
         each |= {

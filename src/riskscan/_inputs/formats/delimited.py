@@ -124,7 +124,8 @@ def table_from_rows(
             f"under {plural(named, 'header')}. Complete the row, or put quotes around a value "
             "that holds the separator."
         )
-    return Table(file, frame[keep].set_axis(header, axis=1), unit, separator)
+    footer = "\n".join(" ".join(_filled(cells)) for cells in frame.iloc[end:].to_numpy().tolist())
+    return Table(file, frame[keep].set_axis(header, axis=1), unit, separator, footer)
 
 
 def _collect(

@@ -127,6 +127,14 @@ def merge_counts(counts: Counts, member: sparse.csr_array) -> Counts:
             covariates[name] = np.array(levels)[np.argmax(shares, axis=0)]
     population = None if counts.population is None else total(counts.population)
     expected = total(counts.expected)
+    period, area = np.divmod(np.arange(counts.cases.size), member.shape[0])
+    numbers = period * member.shape[1] + member.indices[area]
+    part = counts.expected.ravel() / np.maximum(expected.ravel()[numbers], 1e-300)
+    hidden, others = (
+        own and replace(own, share=own.share * part[own.cell])
+        for own in (counts.suppressed, counts.suppressible)
+    )
+    counts = replace(counts, suppressed=hidden, suppressible=others).renumbered(numbers)
     return replace(
         counts, cases=cases, expected=expected, population=population, covariates=covariates
     )

@@ -1,19 +1,64 @@
 """The rows and dates that a table lacks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
 from riskscan._errors import RiskscanError
+from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.formats import wonder
 from riskscan._inputs.tables.grid import Grid
+from riskscan._inputs.tables.marks import OPEN, range_of_absent
+from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.series import Series
 from riskscan._inputs.values.timeline import Timeline
 from riskscan._types import Flags, Floats
 
 CURE = (
-    "Add it, or set `counts.absent: zero` if absent rows mean no cases, or `counts.absent: "
-    "unknown` if they are suppressed."
+    "Add it, or set `counts.absent: zero` if absent rows mean no cases, `counts.absent: "
+    "suppressed` if they hide small counts, or `counts.absent: unknown` if nobody knows them."
 )
+_HIDDEN = (
+    "its notes say that rows with suppressed counts are hidden, and those are no zeros. Export it "
+    "again with zero and suppressed values shown, or give `counts.population` a file of its own "
+    "and set `counts.absent: suppressed`."
+)
+
+
+def refuse_hidden(records: Records, atlas: Atlas, options: CountsFile) -> None:
+    """Stop if CDC WONDER left out the rows of small counts, unless the config allows for it."""
+    if options.hides_rows or not wonder.hides_suppressed_rows(records.table):
+        return
+    areas = len({*records.present("area"), *atlas.ids} - {*records.excluded})
+    others = np.prod([len(records.present(key)) for key in records.keys[1:]])
+    if len(np.unique(records.groups(records.keys))) < areas * others:
+        raise RiskscanError(f"{records.table.file}: {_HIDDEN}")
+
+
+def with_suppressed_rows(grid: Grid, held: Floats, options: CountsFile) -> Grid:
+    """Return it with a record for each absent row, in the periods that have any row."""
+    records, periods = grid.records, grid.periods
+    if (ends := range_of_absent(records.table, options)) is None:
+        raise RiskscanError(
+            f"{records.table.file}: `counts.absent: suppressed` needs the range of such a count. "
+            "Give it, as in `counts.suppressed: [1, 9]`."
+        )
+    due = np.array(periods.dates or np.ones(len(held)))[:, None, None]
+    absent = ((due - held).clip(0) * held.any(axis=(1, 2), keepdims=True)).astype(int)
+    slots = np.repeat(np.arange(absent.size), absent.ravel())
+    period, area, stratum = np.unravel_index(slots, grid.shape)
+    labels = {at: label for label, at in periods.position.items()}
+    alike = np.unique(grid.slots % grid.shape[2], return_index=True)[1]
+    added = records.frame.iloc[alike[stratum]][records.strata].assign(
+        area=np.array(grid.atlas.ids, object)[area],
+        period=[labels[at] for at in period],
+        least=1 if ends[0] == OPEN and records.shows_zeros else ends[0],
+        most=ends[1],
+    )
+    frame = pd.concat([records.frame, added]).astype(dict.fromkeys(records.keys, "category"))
+    return replace(grid, records=replace(records, frame=frame), slots=np.append(grid.slots, slots))
 
 
 def check_rows(grid: Grid, timeline: Timeline, options: CountsFile) -> tuple[Floats, Flags]:

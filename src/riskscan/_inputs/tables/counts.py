@@ -15,6 +15,7 @@ from riskscan._inputs.tables import (
     outcomes,
     population,
     satscan,
+    suppressed,
 )
 from riskscan._inputs.tables.areas import area_positions, study_areas, with_map_ids
 from riskscan._inputs.tables.denominators import own_denominators
@@ -24,9 +25,9 @@ from riskscan._inputs.tables.plausibility import doubt_denominator, doubt_outlie
 from riskscan._inputs.tables.population_file import open_population, refuse_undivided
 from riskscan._inputs.tables.reading import read_records
 from riskscan._inputs.tables.records import Records
-from riskscan._inputs.tables.standardise import expected_counts
+from riskscan._inputs.tables.standardise import expected_counts, reference_rates
 from riskscan._inputs.tables.time import in_time
-from riskscan._types import Floats, Individuals, PopulationKind
+from riskscan._types import Floats, Individuals, PopulationKind, Suppressed
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,8 @@ class Tabulated:
     population: Floats | None
     individuals: Individuals | None
     population_kind: PopulationKind
+    suppressed: Suppressed | None = None  # whose estimates `cases` includes
+    suppressible: Suppressed | None = None
 
 
 def read_counts(
@@ -69,19 +72,24 @@ def read_counts(
         records = with_map_ids(records, atlas, (), notes)
         people = people and with_map_ids(people, atlas, (), notes)
     area_positions(records, atlas)
+    absent.refuse_hidden(records, atlas, options)
     atlas = study_areas(atlas, records, people, options, drop_unmentioned, notes)
     records, timeline, periods = in_time(records, options, notes)
     records = outcomes.with_outcomes(records, options, notes)
     grid = Grid.build(records, atlas, periods)
     held, lacking = absent.check_rows(grid, timeline, options)
+    if options.absent == "suppressed":
+        grid = absent.with_suppressed_rows(grid, held, options)
     if people is not None:
         refuse_undivided(records, people, options)
         census = population.census_of(people, atlas, periods, options, notes)
         grid, census, lacking = population.on_same_strata(grid, census, lacking, options, notes)
 
-    cases = grid.total(grid.records.frame["cases"]) if "cases" in records.frame else None
+    cases = suppressed.published_cases(grid) if "cases" in records.frame else None
     if cases is not None and options.absent == "unknown":
         cases[lacking] = np.nan
+    elif cases is not None and options.absent == "suppressed":
+        cases[~held.any(axis=(1, 2))] = np.nan
     if cases is not None and options.controls:
         return _among_people(grid, cases, notes)
     given = own_denominators(grid, held, cases, options, notes)
@@ -94,8 +102,15 @@ def read_counts(
         if cases is not None:
             doubt_people(grid, cases, headcount, notes)
     expected, at_risk = given.get("expected"), given.get("population")
+    rates = hidden = others = None
+    if cases is not None and at_risk is not None and options.rates is not None:
+        rates = reference_rates(options, grid, tables.get("counts.rates"), notes)
+    if cases is not None and grid.records.suppressed.any():
+        given_means = expected if rates is None or at_risk is None else at_risk * rates
+        fit = suppressed.null_fit(given_means, at_risk, options)
+        cases, hidden, others = suppressed.estimate(grid, cases, fit, options, notes)
     if cases is not None and expected is None and at_risk is not None:
-        expected = expected_counts(grid, cases, at_risk, options, tables, notes)
+        expected = expected_counts(grid, cases, at_risk, rates, options, notes)
     if cases is not None and expected is not None:
         _refuse_unexpected(grid, cases, expected)
     if cases is not None:
@@ -104,8 +119,10 @@ def read_counts(
         None if array is None else array.sum(axis=2) for array in (cases, expected, at_risk)
     )
     if cases is not None and expected is not None:
-        doubt_denominator(records.table.file, cases, expected, at_risk, notes)
-    return Tabulated(grid, cases, expected, at_risk, individuals, kind)
+        exact = cases.copy()  # estimates do follow the expected counts
+        exact.flat[hidden.cell if hidden else []] = np.nan
+        doubt_denominator(records.table.file, exact, expected, at_risk, notes)
+    return Tabulated(grid, cases, expected, at_risk, individuals, kind, hidden, hidden and others)
 
 
 def _among_people(grid: Grid, cases: Floats, notes: list[Note]) -> Tabulated:

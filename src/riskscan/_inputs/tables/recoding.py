@@ -33,9 +33,11 @@ def recode(records: Records, key: str, new: Mapping[str, str], notes: list[Note]
         return records
     gone, role = np.zeros(len(origin), bool), next(iter(records.layout.values))
     cells = records.groups(records.keys)
+    # A suppressed count is no empty cell.
+    values = np.where(records.suppressed, records.frame.get("most", np.nan), records.frame[role])
     for label in set(labels.values()):
         own = records.holding(key, [label])
-        gone[own] = _needless(records.frame[role].to_numpy()[own], cells[own], origin[own] > 0)
+        gone[own] = _needless(values[own], cells[own], origin[own] > 0)
     if gone.any():
         text = f"left out {plural(gone.sum(), 'value')} that the other code of the same area gives"
         notes.append(Note(f"{records.place(gone.argmax())}: {text}."))

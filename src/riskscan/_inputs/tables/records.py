@@ -30,6 +30,7 @@ class Records:
     left_out: Mapping[str, float] = field(default_factory=dict)  # cases, by the reason
     totals: Totals = field(default_factory=dict)  # the labels that were found to be such
     excluded: Collection[str] = ()  # those that are no area of the study
+    shows_zeros: bool = False  # its file has counts of 0, so those are not suppressed
 
     @property
     def strata(self) -> list[str]:
@@ -42,6 +43,12 @@ class Records:
     @property
     def cases(self) -> float:
         return float(self.frame["cases"].sum()) if "cases" in self.frame else 0.0
+
+    @property
+    def suppressed(self) -> Flags:
+        """Flag the records whose count lies between their `least` and `most`."""
+        most = self.frame.get("most")
+        return np.zeros(len(self.frame), bool) if most is None else most.notna().to_numpy()
 
     def rows(self, keep: Flags | pd.Series) -> "Records":
         return self if np.all(keep) else replace(self, frame=self.frame[np.asarray(keep)])

@@ -10,6 +10,7 @@ from riskscan._errors import Note, RiskscanError
 from riskscan._inputs.table import Merged, Table
 from riskscan._inputs.tables import blanks, dashes
 from riskscan._inputs.tables.layout import Layout, as_list, joined_periods
+from riskscan._inputs.tables.marks import Marks
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.timeline import ONLY_PERIOD
@@ -22,6 +23,7 @@ def stack(
     """Filter a table, read its numbers, and put its columns for periods or areas below each other.
 
     A dash is read as 0. Until totals show that it is, a column such as `dash cases` flags it.
+    A suppressed count is NaN, with its range in the columns `least` and `most`.
     """
     keys, table = layout.key_columns(source), source.where(file.where, layout.key, notes)
     values = layout.value_columns(source, list(file.where))
@@ -45,22 +47,41 @@ def stack(
         frame["period"] = pd.Categorical([ONLY_PERIOD] * len(frame))
 
     left_out = {"by `where`": float((~kept).sum())} if listed else {}
+    read, spare = {}, ~kept | (kinds > 0)
     for role, own in values.items():
-        columns, zero = as_list(own), [*options.zero, *dashes.unsettled(options)]
+        columns, counted = as_list(own), role in ("cases", "controls")
         if role != "population":
             _refuse_merged(table, columns)
+        hiding = Marks(table, columns, options).beyond_the_usual() if counted else []
+        own_marks = options.model_copy(update={"unknown": [*options.unknown, *hiding]})
         reader = Numbers(
-            layout.key, file.decimal, whole=role != "expected", unknown=options.unknown, zero=zero
+            layout.key,
+            file.decimal,
+            whole=role != "expected",
+            unknown=own_marks.unknown,
+            zero=[*options.zero, *dashes.unsettled(own_marks)],
+            suppressible=counted and not options.needs_exact_counts,
         )
-        numbers = reader.columns(source, columns, notes, spare=~kept | (kinds > 0))
+        read[role] = numbers = reader.columns(source, columns, notes, spare)
         frame[role] = np.broadcast_to(numbers[:, kept], shape).ravel()
-        dashed = dashes.doubtful(source, columns, numbers, kinds, kept, options, notes)
+        dashed = dashes.doubtful(source, columns, numbers, kinds, kept, own_marks, notes)
         if dashed is not None:
             frame[f"dash {role}"] = np.broadcast_to(dashed[:, kept], shape).ravel()
         if role == "cases":  # a column of totals that nobody asked for does not count as read
             left_out["by `where`"] = float(np.nansum(numbers[:asked, ~kept]))
             left_out["in totals"] = -float(np.nansum(numbers[asked:, kept]))
-    return Records(table, layout, frame.assign(cases=1.0) if listed else frame, keys, left_out)
+    # A row with nobody at risk may show its 0 although other zeros are suppressed.
+    zeros = "cases" in read and bool(((read["cases"] == 0) & (read.get("population") != 0)).any())
+    for role in (role for role in ("cases", "controls") if role in read):
+        lacking = np.isnan(read[role]) & ~spare
+        lacking[asked:] = False
+        ends = Marks(source, as_list(values[role]), options).ranges(lacking, zeros, notes)
+        if not np.isnan(ends).all():
+            frame["least"], frame["most"] = (
+                np.broadcast_to(e[:, kept], shape).ravel() for e in ends
+            )
+    frame = frame.assign(cases=1.0) if listed else frame
+    return Records(table, layout, frame, keys, left_out, shows_zeros=zeros)
 
 
 def _labels(

@@ -1,7 +1,7 @@
 """Expected counts by indirect standardisation, and populations between censuses."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -31,13 +31,13 @@ def expected_counts(
     grid: Grid,
     cases: Floats,
     population: Floats,
+    rates: Floats | None,
     options: CountsFile,
-    tables: Mapping[str, Table],
     notes: list[Note],
 ) -> Floats:
+    """By the reference `rates`, or else by the study's own."""
     names = grid.records.layout.strata
-    if options.rates is not None:
-        rates = _reference_rates(options, grid, tables.get("counts.rates"), notes)
+    if rates is not None:
         origin = "the reference rates"
     else:
         per_period = options.standardise == "period"
@@ -54,7 +54,7 @@ def expected_counts(
     return population * rates
 
 
-def _reference_rates(
+def reference_rates(
     counts: CountsFile, grid: Grid, source: Table | None, notes: list[Note]
 ) -> Floats:
     """The user's rate per person for each stratum, or for a wider band of ages."""

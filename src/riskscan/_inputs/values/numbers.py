@@ -32,6 +32,10 @@ def is_unknown(mark: str) -> bool:
     return fold(mark) in _UNKNOWN or bool(_CENSORED.fullmatch(fold(mark)))
 
 
+def unflagged(text: str) -> str:
+    return re.sub(_FLAG, "", text)
+
+
 def _pattern(decimal: str) -> str:
     mark, group = re.escape(decimal), f"(?:{re.escape(_OTHER[decimal])}|{_SPACERS})"
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
@@ -94,6 +98,7 @@ class Numbers:
     unit: str = ""  # a sign that may follow each
     unknown: Sequence[str] = ()
     zero: Sequence[str] = ()
+    suppressible: bool = False  # `counts.suppressed` could say what a mark means
 
     def column(
         self, table: Table, column: str, notes: list[Note], spare: Flags | None = None
@@ -125,6 +130,7 @@ class Numbers:
             row, at = np.argwhere((wrong & needed).T)[0]
             value = numbers[at, row]
             cure = ", or list it under `counts.unknown` if it is a code" * self._has_marks
+            cure += ", or set `counts.suppressed` if it hides a small count" * self.suppressible
             raise RiskscanError(
                 f"{table.place(table.frame.index[row], columns[at])}: {value:g} is "
                 f"{'negative' if np.isfinite(value) else 'not finite'}. Correct it{cure}."
@@ -161,7 +167,7 @@ class Numbers:
         odd = ~fits["."] & ~fits[","]
         flagged = {}
         for code in np.flatnonzero(odd | texts.isin(marks).to_numpy(bool)):
-            bare = re.sub(_FLAG, "", texts[code])
+            bare = unflagged(texts[code])
             words = [fold(texts[code]), fold(bare)]
             if listed := [word for word in words if word in marks and (word or not texts[code])]:
                 parsed[code], settled[code] = marks[listed[0]], True
@@ -190,6 +196,8 @@ class Numbers:
         if (bad := used & ~plain & ~good & ~settled).any():
             place, text = first(bad)
             cure = ", or list it under `counts.zero` or `counts.unknown`" * self._has_marks
+            if self.suppressible and not re.search(r"\d", text):
+                cure += ". If it marks a suppressed count, give the range as `counts.suppressed`"
             raise RiskscanError(
                 f"{place}: {text!r} is not a number with {mark!r} as its decimal mark. Correct "
                 f"it{cure}."

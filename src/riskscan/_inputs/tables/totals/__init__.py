@@ -32,7 +32,7 @@ def drop_totals(
     for key in ["period", *records.strata, "area"] if records.layout.values else []:
         if (rest := records.rows(~among_totals())).frame.empty:
             break
-        margin = Margin(rest, key, options.absent == "unknown")
+        margin = Margin(rest, key, options.hides_rows)
         if len(margin.labels) < 2 or not margin.roles:
             continue
         if key == "area":

@@ -112,9 +112,9 @@ def _judge(
     slack = slack + (0.005 * balance.stated if role != "cases" or (values % 1 > 0).any() else 0)
     if role == "population" and np.allclose(balance.stated * balance.parts, balance.added):
         return None  # the same people are at risk of each cause
-    hiding = balance.unknown | (options.absent == "unknown")
+    hiding = balance.unknown | options.hides_rows
     alone = (balance.parts == 0) & (gap > 0)
-    if alone.any() and options.absent != "unknown" and role == "cases" and "area" not in over:
+    if alone.any() and not options.hides_rows and role == "cases" and "area" not in over:
         raise RiskscanError(
             f"{records.place(balance.record[alone.argmax()])}: this total has no parts in the "
             "file, so its cases would be lost. Set `counts.absent: unknown`, or analyse the totals "
@@ -139,7 +139,8 @@ def _judge(
             warning=True,
         )
     if role == "cases" and balance.unknown.any() and (hidden := gap[balance.unknown].sum()) >= 0:
-        text = f"by its totals, the unknown counts hold {plural(hidden, 'case')}."
+        kind = "suppressed or unknown" if records.suppressed.any() else "unknown"
+        text = f"by its totals, the {kind} counts hold {plural(hidden, 'case')}."
         text += " If they mean 0, list their mark under `counts.zero`." * (not hidden)
         return Note(f"{records.table.file}: {text}")
     return None

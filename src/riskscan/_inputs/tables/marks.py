@@ -1,0 +1,126 @@
+"""What stands in place of a count, and the range that it gives if the count is suppressed."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.inputs import CountsFile
+from riskscan._errors import Note, RiskscanError, listing
+from riskscan._inputs.formats import wonder
+from riskscan._inputs.formats.headers import packed_names
+from riskscan._inputs.table import Table
+from riskscan._inputs.tables.dashes import DASHES
+from riskscan._inputs.values.numbers import unflagged
+from riskscan._inputs.values.text import as_text, fold
+from riskscan._types import Flags, Floats
+
+OPEN = -1  # the lower end of a mark such as '<5', until it is known whether zeros are shown
+_EMPTY = {"", *"na n/a n.a. #n/a nan null none".split()}
+_NO_DATA = {*"missing unknown notavailable notapplicable notstated".split()}
+_BELOW = re.compile(r"(<=?|≤|lessthan|fewerthan|under)([1-9]\d{0,5})(?:[.,]0+)?")
+_BETWEEN = re.compile(r"(0|[1-9]\d{0,2})(?:-|to)([1-9]\d{0,2})")
+Range = tuple[int, int]
+
+
+def stated_range(mark: str) -> Range | None:
+    """Return the range that a mark gives by itself.
+
+    >>> [stated_range(mark) for mark in ("< 5", "≤5", "1-4", "4-1", "*")]
+    [(-1, 4), (-1, 5), (1, 4), None, None]
+    """
+    word = fold(unflagged(mark))
+    if below := _BELOW.fullmatch(word):
+        return OPEN, int(below[2]) - (below[1] not in ("<=", "≤"))
+    if (between := _BETWEEN.fullmatch(word)) and int(between[1]) < int(between[2]):
+        return int(between[1]), int(between[2])
+    return None
+
+
+def range_of_absent(table: Table, options: CountsFile) -> Range | None:
+    """Return that of a count which is suppressed without a range of its own."""
+    if options.suppressed is not None:
+        return options.suppressed[0], options.suppressed[1]
+    return None if (most := wonder.most_suppressed(table)) is None else (OPEN, most)
+
+
+@dataclass(frozen=True)
+class Marks:
+    """Those in some columns of counts."""
+
+    table: Table
+    columns: Sequence[str]
+    options: CountsFile
+
+    def beyond_the_usual(self) -> list[str]:
+        """Return the marks of suppressed counts that would otherwise be refused as no numbers.
+
+        With `suppressed`, those are any words, a single negative code, or dashes if nothing else.
+        """
+        listed = set(map(fold, self.options.zero + self.options.unknown))
+        texts = [text for text in self._odd_texts() if fold(text) not in listed]
+        marks = [text for text in texts if stated_range(text)]
+        if self.options.suppressed is None:
+            return marks
+        dashes = [text for text in texts if text in DASHES]
+        codes = [text for text in texts if re.fullmatch(r"-\d+(\.0+)?", text)]
+        words = [text for text in texts if not re.search(r"\d", text) and text not in dashes]
+        marks += [x for x in words if fold(unflagged(x)) not in listed] + codes * (len(codes) == 1)
+        return marks if set(map(fold, marks)) - _NO_DATA else marks + dashes
+
+    def _odd_texts(self) -> list[str]:
+        found: set[str] = set()
+        for column in self.columns:
+            cells = self.table.frame[column]
+            if pd.api.types.is_numeric_dtype(cells):
+                cells = cells[~(cells >= 0).fillna(False)]
+            found |= set(map(as_text, cells.unique()))
+        return sorted(text for text in found if not text.isdigit())
+
+    def ranges(self, lacking: Flags, zeros: bool, notes: list[Note]) -> Floats:
+        """Return least and most, each columns x rows, of the `lacking` numbers; NaN if unknown.
+
+        `zeros` says whether the file shows any count of 0.
+        """
+        found, declared = np.full((2, *lacking.shape), np.nan), set[str]()
+        for at in np.flatnonzero(lacking.any(axis=1)).tolist():
+            column, rows = self.columns[at], np.flatnonzero(lacking[at])
+            labels = self.table.rows(lacking[at]).labels(column)
+            for mark in labels.unique():
+                own = (labels == mark).to_numpy()
+                place = self.table.place(labels.index[own.argmax()], column)
+                if (ends := self._range(mark, place)) is not None:
+                    least = min(1, ends[1]) if ends[0] == OPEN and zeros else ends[0]
+                    found[:, at, rows[own]] = [[least], [ends[1]]]
+                    declared |= set() if stated_range(mark) else {mark}
+        if declared:
+            text = f"a count written as {listing(sorted(declared))} is read as suppressed"
+            notes.append(Note(f"{self.table.file}: {text}."))
+        return found
+
+    def _range(self, mark: str, place: str) -> Range | None:
+        options, words = self.options, {fold(mark), fold(unflagged(mark)) or fold(mark)}
+        eurostat = mark == ":" and packed_names(self.table.frame.columns[0])
+        if eurostat or words & {*map(fold, options.unknown), *_NO_DATA}:
+            return None
+        usual, ends = range_of_absent(self.table, options), stated_range(mark)
+        declared = options.suppressed is not None or "suppressed" in words
+        if (ends is None and declared) or (usual and ends == (OPEN, usual[1])):
+            ends = usual
+        if ends is None and words & _EMPTY:
+            return None
+        if options.needs_exact_counts:
+            raise RiskscanError(
+                f"{place}: {mark!r} is no count, and {options.needs_exact_counts} needs exact "
+                "ones. Fill it in, or list it under `counts.unknown` to leave its cell out, which "
+                "biases the rest if small counts were suppressed."
+            )
+        if ends is None:
+            raise RiskscanError(
+                f"{place}: {mark!r} could stand for a small count that was suppressed, or for one "
+                "that nobody knows. Give the range of a suppressed count, as in "
+                "`counts.suppressed: [1, 4]`, or list the mark under `counts.unknown`."
+            )
+        return ends

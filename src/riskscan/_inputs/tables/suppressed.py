@@ -1,0 +1,132 @@
+"""The suppressed counts among a table's records, and their estimates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskscan._config.inputs import CountsFile
+from riskscan._errors import Note, plural
+from riskscan._inputs.tables.grid import Grid
+from riskscan._inputs.tables.marks import OPEN
+from riskscan._inputs.tables.standardise import internal_rates
+from riskscan._types import Flags, Floats, Ints, Suppressed
+
+Fit = Callable[[Floats], Floats]  # from each slot's cases to its mean
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Each count as the table has it, before dates, codes or strata are added up."""
+
+    slot: Ints
+    count: Floats  # NaN if it is suppressed
+    least: Ints
+    most: Ints
+    size: Floats  # its part of the slot's denominator
+    kind: Ints  # the same for those of one stratum and code, which may share a slot with others
+
+    def rows(self, kept: Flags) -> "Entries":
+        return Entries(**{name: values[kept] for name, values in vars(self).items()})
+
+
+def published_cases(grid: Grid) -> Floats:
+    """Return each slot's cases without the suppressed ones, or NaN if some are unknown."""
+    return grid.total(grid.records.frame["cases"].mask(grid.records.suppressed, 0))
+
+
+def _entries(grid: Grid, options: CountsFile) -> Entries:
+    """With a count of 0 for each date that has no row."""
+    frame, slots = grid.records.frame, int(np.prod(grid.shape))
+    due = np.array(grid.periods.dates or np.ones(grid.shape[0], int))[:, None, None]
+    rows = grid.total().astype(int)
+    absent = np.repeat(np.arange(slots), (due - rows).clip(0).ravel())
+    size = np.ones(len(frame))
+    if role := next((role for role in ("expected", "population") if role in frame), None):
+        size = np.nan_to_num(frame[role].to_numpy())
+    usual = np.divide(grid.total(size), rows, out=np.ones(grid.shape), where=rows > 0)
+    slot, size = np.append(grid.slots, absent), np.append(size, usual.ravel()[absent])
+    size = size / np.maximum(np.bincount(slot, size, slots)[slot], 1e-300)
+
+    kinds = pd.DataFrame({key: frame.get(key, 0) for key in ("own", "origin")}, frame.index)
+    kind = pd.MultiIndex.from_frame(kinds.fillna(0)).factorize()[0]
+    beside = np.zeros(slots, int)
+    beside[grid.slots] = kind
+    least, most = (np.nan_to_num(frame[end].to_numpy()).astype(int) for end in ("least", "most"))
+    zeros_apart = options.absent == "zero" and len(absent) > 0
+    least = np.where(least == OPEN, np.minimum(int(zeros_apart), most), least)
+    count, least, most = (np.pad(v, (0, len(absent))) for v in (frame["cases"], least, most))
+    return Entries(slot, count, least, most, size, np.append(kind, beside[absent]))
+
+
+def null_fit(expected: Floats | None, people: Floats | None, options: CountsFile) -> Fit:
+    """Return the means under which counts are estimated: those of a map without differences."""
+
+    def fit(cases: Floats) -> Floats:
+        if expected is not None:
+            return expected * np.nansum(cases) / (expected[~np.isnan(cases)].sum() or 1)
+        if people is not None:
+            return people * internal_rates(cases, people, options.standardise == "period")
+        period, area, stratum = (
+            np.nansum(cases, axes, keepdims=True) for axes in ((1, 2), (0, 2), (0, 1))
+        )
+        return period * area * stratum / (np.nansum(cases) or 1) ** 2
+
+    return fit
+
+
+def estimate(
+    grid: Grid, published: Floats, fit: Fit, options: CountsFile, notes: list[Note]
+) -> tuple[Floats, Suppressed | None, Suppressed | None]:
+    """Return each slot's cases with estimates, and `Counts.suppressed` and `suppressible`."""
+    from riskscan._suppression import by_em, moments_in_range  # only these data need a kernel
+
+    every, strata = _entries(grid, options), grid.shape[2]
+    every = every.rows(~np.isnan(published.ravel()[every.slot]))
+    at_risk = (fit(published + 1).ravel()[every.slot] > 0) & (every.size > 0)
+    published = _without_unexpected(grid, published, every, at_risk, notes)
+    entries = every.rows(at_risk)
+    if not (hidden := np.isnan(entries.count)).any():
+        return published, None, None
+    least, most = entries.least[hidden], entries.most[hidden]
+
+    def with_estimates(estimates: Floats) -> Floats:
+        added = np.bincount(entries.slot[hidden], estimates, published.size)
+        return published + added.reshape(published.shape)
+
+    def means(estimates: Floats) -> Floats:
+        """The kinds within a slot divide its mean by their cases over the whole study."""
+        counts, whole = entries.count.copy(), fit(with_estimates(estimates)).ravel()[entries.slot]
+        counts[hidden] = estimates
+        found, due = (np.bincount(entries.kind, v) + 1e-9 for v in (counts, whole * entries.size))
+        weight = entries.size * (found / due)[entries.kind]
+        return whole * weight / np.bincount(entries.slot, weight)[entries.slot]
+
+    estimates = by_em(lambda now: moments_in_range(means(now)[hidden], least, most)[0], least, most)
+    cases, cell, share = with_estimates(estimates), entries.slot // strata, means(estimates)
+    share = share / np.maximum(np.bincount(cell, share)[cell], 1e-300)
+    numbers = np.where(np.isnan(cases.sum(axis=2).ravel()), -1, np.arange(cases.size // strata))
+    suppressed = Suppressed(cell[hidden], least, most, share[hidden], estimates)
+
+    ranges, times = np.unique([least, most], axis=1, return_counts=True)
+    low, high = ranges[:, times.argmax()]
+    # A count that is published although it lies in the range shows that the rule spares it.
+    ruled = (entries.count < low) | (entries.count > high)
+    ends = np.full(ruled.sum(), low), np.full(ruled.sum(), high)
+    others = Suppressed(cell[ruled], *ends, share[ruled], entries.count[ruled])
+    return cases, suppressed.moved(numbers), others.moved(numbers)
+
+
+def _without_unexpected(
+    grid: Grid, published: Floats, entries: Entries, at_risk: Flags, notes: list[Note]
+) -> Floats:
+    """A suppressed count with nobody at risk is left out. A cell that has no other is unknown."""
+    if not (lost := np.isnan(entries.count) & ~at_risk).any():
+        return published
+    slots = np.isin(np.arange(published.size), entries.slot[lost]).reshape(grid.shape)
+    text = f"left out {plural(lost.sum(), 'suppressed count')} with nobody known to be at risk"
+    notes.append(Note(f"{grid.place_of(slots)}: {text}."))
+    cell, published = entries.slot // grid.shape[2], published.copy()
+    published.reshape(-1, grid.shape[2])[np.setdiff1d(cell[lost], cell[at_risk])] = np.nan
+    return published
