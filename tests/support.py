@@ -20,7 +20,7 @@ from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_effect
 from riskscan._random import stream
 from riskscan._simulate import layouts
-from riskscan._types import Counts, Geography, StudyData
+from riskscan._types import Counts, Geography, StudyData, Suppressed
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA, REFERENCE = ROOT.parent / "shared/data", ROOT.parent / "shared/reference"
@@ -157,6 +157,16 @@ def draw_variation(study, generator, sd):
 def with_variation(study, generator, sd, lift=0.0):
     log_risk = lift + draw_variation(study, generator, sd)
     return layouts.with_cases(study, generator.poisson(study.counts.expected * np.exp(log_risk)))
+
+
+def with_suppression(study, least=1, most=9):
+    """Each count in that range is replaced by the middle of it, and known only to lie there."""
+    cases = study.counts.cases.copy()
+    cell = np.flatnonzero((least <= cases) & (cases <= most))
+    ones = np.ones(len(cell), int)
+    cases.flat[cell] = middle = (least + most) / 2
+    hidden = Suppressed(cell, least * ones, most * ones, 1.0 * ones, middle * ones)
+    return replace(study, counts=replace(study.counts, cases=cases, suppressed=hidden))
 
 
 def fit_without_clusters(study, **options):

@@ -2,13 +2,20 @@
 
 import importlib
 from collections.abc import Mapping
+from dataclasses import replace
 
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
+from riskscan._errors import Note
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.rounds import detect
 from riskscan._types import Clustering, Floats, StudyData
+
+_ESTIMATED = Note(
+    "The search took each suppressed count at its mean in its range, at the whole map's risk. A "
+    "cluster's cases include estimates of them, under its own risk."
+)
 
 
 def run_detector(
@@ -24,7 +31,8 @@ def run_detector(
         options.check_data(study.facts())
         # On demand, so that a job pays only for the one it runs.
         module = importlib.import_module(f"riskscan._partitions.{options.method}")
-        return module.detect(study, options, seed, threads)
+        found = module.detect(study, options, seed, threads)
+        return replace(found, notes=found.notes + (_ESTIMATED,) * bool(study.counts.suppressed))
     scan = make_scan(study, options, seed)
     if null is None:
         null = needed_statistics(scan, range(options.drawn), threads)

@@ -11,6 +11,7 @@ import numpy as np
 from riskscan._jit import kernel
 from riskscan._types import Counts, Floats, Ints, Suppressed
 
+Noise = tuple[float, float]  # a cell with mean m has `extra` = batches + noise x m
 _CYCLES = 200  # of three EM steps
 _CLOSE = 1e-6  # cases, by which an estimate may still move
 _LONGEST_LEAP = 50.0  # in EM steps
@@ -71,7 +72,9 @@ def moments_in_range(
     return _moments(means, extra + np.zeros(len(means)), least, most)
 
 
-def by_em(step: Callable[[Floats], Floats], least: Ints, most: Ints) -> Floats:
+def by_em(
+    step: Callable[[Floats], Floats], least: Ints, most: Ints, close: float = _CLOSE
+) -> Floats:
     """Return the estimates that an EM step leaves as they are.
 
     EM crawls where most counts are suppressed, so it leaps ahead as in Varadhan and Roland (2008).
@@ -79,7 +82,7 @@ def by_em(step: Callable[[Floats], Floats], least: Ints, most: Ints) -> Floats:
     estimates = np.minimum((least + most) / 2, least + 5.0)
     for _ in range(_CYCLES):
         once = step(estimates)
-        if np.abs(change := once - estimates).max() < _CLOSE:
+        if np.abs(change := once - estimates).max() < close:
             return once
         bend = step(once) - once - change
         leap = np.clip(np.sqrt((change**2).sum() / ((bend**2).sum() + 1e-300)), 1, _LONGEST_LEAP)
@@ -89,9 +92,10 @@ def by_em(step: Callable[[Floats], Floats], least: Ints, most: Ints) -> Floats:
     return estimates
 
 
-def means_of(hidden: Suppressed, expected: Floats) -> Floats:
-    """Return each count's part of its cell's expected cases."""
-    return expected.ravel()[hidden.cell] * hidden.share
+def means_of(hidden: Suppressed, expected: Floats, noise: Noise) -> tuple[Floats, Floats]:
+    """Return each count's part of its cell's expected cases, and its `extra` variance."""
+    means = expected.ravel()[hidden.cell] * hidden.share
+    return means, noise[0] * hidden.share + noise[1] * means
 
 
 def with_estimates(counts: Counts, estimates: Floats) -> Counts:
@@ -104,7 +108,7 @@ def with_estimates(counts: Counts, estimates: Floats) -> Counts:
 
 
 def estimated(
-    counts: Counts, fit: Callable[[Counts], Floats], extra: Floats | float = 0.0
+    counts: Counts, fit: Callable[[Counts], Floats], noise: Noise = (0, 0), close: float = _CLOSE
 ) -> Counts:
     """Return the counts with each suppressed one at its mean under a model, by EM.
 
@@ -114,18 +118,18 @@ def estimated(
         return counts
 
     def step(estimates: Floats) -> Floats:
-        means = means_of(hidden, fit(with_estimates(counts, estimates)))
+        means, extra = means_of(hidden, fit(with_estimates(counts, estimates)), noise)
         return moments_in_range(means, hidden.least, hidden.most, extra)[0]
 
-    return with_estimates(counts, by_em(step, hidden.least, hidden.most))
+    return with_estimates(counts, by_em(step, hidden.least, hidden.most, close))
 
 
 def completed(
-    counts: Counts, expected: Floats, generator: np.random.Generator, extra: Floats | float = 0.0
+    counts: Counts, expected: Floats, generator: np.random.Generator, noise: Noise = (0, 0)
 ) -> Floats:
     """Return each cell's cases, with each suppressed count drawn at random within its range."""
     hidden = counts.suppressed
     assert hidden is not None
-    means, shares = means_of(hidden, expected), generator.random(len(hidden.cell))
-    drawn = _quantiles(means, extra + np.zeros(len(means)), hidden.least, hidden.most, shares)
+    shares = generator.random(len(hidden.cell))
+    drawn = _quantiles(*means_of(hidden, expected, noise), hidden.least, hidden.most, shares)
     return with_estimates(counts, drawn).cases

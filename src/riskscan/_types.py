@@ -62,6 +62,12 @@ class Suppressed:
     share: Floats  # of the cell's expected cases
     estimate: Floats  # what `Counts.cases` includes in its place
 
+    @property
+    def usual_range(self) -> tuple[int, int]:
+        ranges, times = np.unique([self.least, self.most], axis=1, return_counts=True)
+        least, most = ranges[:, times.argmax()].tolist()
+        return least, most
+
     def moved(self, numbers: Ints) -> "Suppressed | None":
         """Return them with each cell's new number, and without the cells whose number is -1."""
         if not (kept := numbers[self.cell] >= 0).any():

@@ -16,7 +16,7 @@ def enter(record_property):
 
 
 def pytest_terminal_summary(terminalreporter):
-    rows, columns = {}, [*SETTINGS, "power", "power, weak"]
+    rows, columns = {}, [*SETTINGS, "suppressed", "power", "power, weak", "power, all counts"]
     for outcome in ("passed", "failed"):
         for report in terminalreporter.getreports(outcome):
             for _, (row, column, text) in report.user_properties:

@@ -220,6 +220,8 @@ class Cutl(Tested, Repeatable):
 
     def check_data(self, facts: Facts) -> None:
         require(facts, "population", "`cutl` tests rates, so it")
+        if self.test == "published":
+            require(facts, "exact", "`test: published`")
         if facts["strata"] and self.cutoff is None and self.test == "calibrated":
             raise RiskscanError(
                 "`cutl` tests crude rates, so it would ignore `counts.strata`. If crude rates are "

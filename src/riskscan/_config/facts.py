@@ -13,6 +13,8 @@ _LACKING = {
     "categories": "each case's category. Set `counts.category`",
     "order": "the order of the categories. List them from low to high under `counts.categories`",
     "values": "a measurement of each case. Set `counts.value`",
+    "exact": "exact counts, and some are suppressed. Use a scan with `likelihood: poisson`, which "
+    "allows for that",
     "whole": "whole numbers of cases. Round them, or use `likelihood: poisson`",
     "complete": "every count. Fill in the unknown ones, or list their areas under `counts.exclude`",
     "plane": "planar coordinates. Set `map.distance_crs` to a projection of the map",
@@ -24,5 +26,6 @@ _LACKING = {
 
 def require(facts: Facts, fact: str, who: str) -> None:
     derived = {"time": len(facts["periods"]) > 1, "daily": facts["period_days"] == 1}
+    derived["exact"] = not facts.get("suppressed")
     if not (derived[fact] if fact in derived else facts[fact]):
         raise RiskscanError(f"{who} needs {_LACKING[fact]}.")

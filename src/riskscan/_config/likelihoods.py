@@ -21,17 +21,17 @@ LIKELIHOODS = {
         "denominator time", "stability covariates gumbel", {"purely": None}, cost=1
     ),
     "permutation": Traits(
-        "time whole complete",
+        "time exact whole complete",
         "weekday gumbel",
         {"purely": None},
         {"min_cases": 2, "direction": "high"},
         1,
     ),
-    "bernoulli": Traits("population whole", "time gini gumbel", cost=1),
+    "bernoulli": Traits("population exact whole", "time gini gumbel", cost=1),
     "multinomial": Traits("categories whole", "time gumbel", {"direction": "high"}),
     "ordinal": Traits("categories order whole", "time gumbel"),
     "normal": Traits("values whole", "time"),
-    "trend": Traits("denominator time whole", "covariates gumbel", {"purely": "spatial"}),
+    "trend": Traits("denominator time exact whole", "covariates gumbel", {"purely": "spatial"}),
 }
 # With that for patients, whose scan of circles is the method `exponential`.
 ALL_LIKELIHOODS = ChainMap({"exponential": Traits("", "", {"sequential": False}, {})}, LIKELIHOODS)

@@ -14,13 +14,21 @@ from riskscan._detectors import run_detector
 from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts.null_model import whole_counts
+from riskscan._scans.counts.suppression import null_means, under_null
 from riskscan._scans.replicates import null_statistics
+from riskscan._suppression import completed
 from riskscan._types import Clustering, Floats, StudyData
 
 
 def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, StudyData]:
-    """Give each case to one of two halves, by the toss of a coin."""
+    """Give each case to one of two halves, by the toss of a coin.
+
+    A suppressed count is first drawn within its range, at the whole map's risk in its period.
+    """
     counts = study.counts
+    if counts.suppressed:
+        means = null_means(under_null(counts, ["time"]), ["time"])
+        counts = counts.exactly(completed(counts, means, stream(seed, "suppressed", number)))
     whole = whole_counts(np.nan_to_num(counts.cases), seed)
     first = stream(seed, "split", number).binomial(whole, 0.5)
     population = None if counts.population is None else counts.population / 2

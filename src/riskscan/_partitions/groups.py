@@ -4,6 +4,7 @@ import numpy as np
 
 from riskscan._config.detectors import WithEarlierPeriods
 from riskscan._graphs import split_by
+from riskscan._suppression import estimated
 from riskscan._types import Cluster, Counts, Direction, Floats, Ints, StudyData
 
 TINY_SMR = 0.0001  # added before taking logarithms (Santafé and others 2021)
@@ -12,8 +13,13 @@ TINY_SMR = 0.0001  # added before taking logarithms (Santafé and others 2021)
 def cluster_of_areas(
     counts: Counts, areas: Ints, direction: Direction | None = None, significant: bool | None = None
 ) -> Cluster:
-    """These areas in all periods, with the expected counts as given."""
+    """These areas in all periods, with the expected counts as given.
+
+    Its suppressed counts are estimated under its own risk, as if it had half a case more.
+    """
     part = counts.subset(areas=areas)
+    due = part.expected[part.known].sum()
+    part = estimated(part, lambda now: now.expected * (now.total + 0.5) / due)
     cases, expected = part.cases[part.known].sum(), part.expected[part.known].sum()
     cells = np.add.outer(np.arange(len(counts.periods)) * counts.cases.shape[1], areas).ravel()
     direction = direction or ("low" if cases < expected else "high")

@@ -4,6 +4,7 @@ The paper leaves out its shrinkage factor and its growth rule; docs/methods.md g
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,13 @@ from scipy import sparse, special, stats
 from riskscan._config.detectors import Cutl
 from riskscan._errors import Note, RiskscanError
 from riskscan._graphs import cell_graph, connected_groups
+from riskscan._scans.counts.suppression import (
+    ESTIMATED,
+    Suppressor,
+    null_means,
+    under_null,
+    with_cluster,
+)
 from riskscan._scans.parts import Candidates, Generators, Likelihood, Listed, Search
 from riskscan._types import Cluster, Direction, Flags, Floats, Ints, StudyData
 
@@ -65,12 +73,19 @@ class Rates(Likelihood):
         assert counts.population is not None
         known = ~np.isnan(counts.cases) & (counts.population > 0)
         cases, people = (np.where(known, v, 0.0).ravel() for v in (counts.cases, counts.population))
-        if (cases > people).any() or not people.any():
-            area, period = study.cell_table(np.array([np.argmax(cases > people)])).iloc[0]
+        if (above := known.ravel() & (counts.bounds[0].ravel() > people)).any() or not people.any():
+            area, period = study.cell_table(np.array([np.argmax(above)])).iloc[0]
             raise RiskscanError(
                 f"`cutl` tests proportions, but area {area!r} has more cases than people, or no "
                 f"people, in period {period!r}. Give `counts.population` in persons."
             )
+        self.suppress: Suppressor | None = None
+        if counts.suppressed:
+            shape, given = counts.cases.shape, None if options.cutoff else ()
+            crude = replace(counts, expected=people.reshape(shape) * (options.cutoff or 1))
+            counts = under_null(crude, given)
+            self.suppress = Suppressor(counts, null_means(counts, given), given)
+            cases = np.minimum(np.where(known, counts.cases, 0.0).ravel(), people)
         self.cases, self.people = cases, people
         self.graph = cell_graph(study.geography.graph, len(counts.periods))
         self.found = self.groups_in(cases)
@@ -89,11 +104,18 @@ class Rates(Likelihood):
         """The cut-off is every cell's rate."""
         trials = np.ceil(self.people).astype(np.int64)  # person-years need not be whole
         chance = self.found.cutoff * self.people / np.maximum(trials, 1)
-        return np.minimum(generator.binomial(trials, chance), self.people)
+        drawn = generator.binomial(trials, chance)
+        if self.suppress:
+            cases = self.suppress(drawn.reshape(self.suppress.expected.shape), generator)
+            return np.minimum(cases.ravel(), self.people)
+        return np.minimum(drawn, self.people)
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         expected = self.found.cutoff * self.people[cells].sum()
-        return Cluster(direction, cells, self.cases[cells].sum(), expected)
+        cases = self.cases
+        if self.suppress:
+            cases = with_cluster(self.study.counts, self.suppress.expected, cells, None).ravel()
+        return Cluster(direction, cells, cases[cells].sum(), expected)
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
         smooth = np.where(self.people > 0, self.found.smooth, np.nan)
@@ -103,7 +125,10 @@ class Rates(Likelihood):
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         text = f"The cut-off is {self.found.cutoff:.4g} cases per person."
-        return [Note(f"{text} Rates are crude, not standardised.")]
+        return [
+            Note(f"{text} Rates are crude, not standardised."),
+            *[Note(ESTIMATED)] * bool(self.suppress),
+        ]
 
 
 class Anchors(Search):

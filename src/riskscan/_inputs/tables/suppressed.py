@@ -109,8 +109,7 @@ def estimate(
     numbers = np.where(np.isnan(cases.sum(axis=2).ravel()), -1, np.arange(cases.size // strata))
     suppressed = Suppressed(cell[hidden], least, most, share[hidden], estimates)
 
-    ranges, times = np.unique([least, most], axis=1, return_counts=True)
-    low, high = ranges[:, times.argmax()]
+    low, high = suppressed.usual_range
     # A count that is published although it lies in the range shows that the rule spares it.
     ruled = (entries.count < low) | (entries.count > high)
     ends = np.full(ruled.sum(), low), np.full(ruled.sum(), high)

@@ -1,13 +1,18 @@
 """What is said of a cluster where each cell has cases and an expected count."""
 
 from collections.abc import Collection
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from riskscan._config.detector_kinds import CountScan
 from riskscan._scans.counts.effect import fitted_risk
+from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.counts.regional import Draw, regional_factor
+from riskscan._scans.counts.suppression import Suppressor, with_cluster
 from riskscan._scans.counts.weighting import Weighted, past_periods
 from riskscan._scans.parts import Likelihood
 from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, StudyData
@@ -20,6 +25,7 @@ class OfCounts(Likelihood):
     cases: Floats  # periods x areas, 0 where unknown
     expected: Floats  # they have the same sum, unless `rescale` is off
     weighted: Weighted | None = None  # if they are overdispersed
+    suppress: Suppressor | None = None  # if some are suppressed; `cases` then includes estimates
     checks_dispersion = False
     regional = 1.0  # by which replicates are multiplied, for noise that many areas share
     margins: Collection[str] = ()  # the totals that `relative_risk` takes as given, beside all
@@ -37,10 +43,32 @@ class OfCounts(Likelihood):
     def fewest(self, cases: int) -> float:
         """Return the tested count that a high cluster of at least so many cases must reach."""
         if self.weighted is None:
-            return cases
+            return max(cases - 0.5, 0) if self.suppress else cases
         return max(cases - 0.5, 0) * self.weighted.weight[self.expected > 0].max()
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
+        if self.suppress is None:
+            return self._describe(direction, cells)
+        if (key := (direction, cells.tobytes())) not in self._described:
+            self._described[key] = self._given(cells, self.suppress)._describe(direction, cells)
+        return self._described[key]
+
+    @cached_property
+    def _described(self) -> dict[tuple[Direction, bytes], Cluster]:
+        return {}
+
+    def _given(self, cells: Ints, suppress: Suppressor) -> "OfCounts":
+        """Return a copy whose suppressed counts are estimated with these cells as a cluster."""
+        other, adjust = copy(self), suppress.adjust
+        noise = self.weighted.noise if self.weighted else (0, 0)
+        other.cases = with_cluster(self.study.counts, self.expected, cells, adjust, noise)
+        if adjust is not None:
+            other.expected = fit_totals(other.cases, self.expected, adjust)
+        if self.weighted:
+            other.weighted = replace(self.weighted, observed=other.cases, unweighted=other.expected)
+        return other
+
+    def _describe(self, direction: Direction, cells: Ints) -> Cluster:
         cases, expected = self.cases.flat[cells].sum(), self.expected.flat[cells].sum()
         extra = {"total_cases": self.total(cells), "relative_risk": self._relative_risk(cells)}
         if self.checks_dispersion:
@@ -121,6 +149,9 @@ class OfCounts(Likelihood):
         table.insert(0, "cluster", numbers)
         counts = {"cases": self.cases.flat[cells], "expected": self.expected.flat[cells]}
         table = table.assign(**counts, member=member > 0, tested=tested > 0)
+        if self.suppress:
+            least, most = (end.flat[cells] for end in self.study.counts.bounds)
+            table = table.assign(least_cases=least, most_cases=most)
         if self.checks_dispersion:
             table["tested_cases"], table["tested_expected"] = (v.flat[cells] for v in self.tested)
         return table

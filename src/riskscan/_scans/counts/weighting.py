@@ -16,6 +16,8 @@ from riskscan._config.detector_kinds import CountScan
 from riskscan._config.sweeps import SummingScan
 from riskscan._scans.counts.dispersion import Dispersion, estimate
 from riskscan._scans.counts.null_model import fit_totals
+from riskscan._scans.counts.suppression import Suppressor
+from riskscan._suppression import Noise
 from riskscan._types import Floats, Ints, StudyData
 
 _LONG_SERIES = 20  # periods, beyond which the whole map's own dispersion can be estimated
@@ -32,6 +34,12 @@ class Weighted:
     dispersion: Dispersion
     means: Floats  # of what varies on its own: each cell, or each period's whole map
     past: int = 0  # the periods that no window reaches, if the scan is prospective
+    suppress: Suppressor | None = None  # if some counts are suppressed
+
+    @property
+    def noise(self) -> Noise:
+        """Return the two terms of the dispersion, as far as they are those of single cells."""
+        return self.dispersion.means if self.means.shape == self.observed.shape else (0, 0)
 
     @cached_property
     def weight(self) -> Floats:
@@ -55,6 +63,8 @@ class Weighted:
     def draw(self, generator: np.random.Generator) -> Floats:
         """Draw weighted null data."""
         drawn = self._counts(self.dispersion.draw(self.means, generator), generator) * 1.0
+        if self.suppress:
+            drawn = self.suppress(drawn, generator)
         areas, excess = self._spikes
         running = self.unweighted[:, areas].cumsum(axis=0)
         periods = (running < generator.random(len(areas)) * running[-1]).sum(axis=0)

@@ -7,16 +7,21 @@ import numpy as np
 
 from riskscan._config.detector_kinds import CountScan
 from riskscan._errors import Note, RiskscanError, listing
+from riskscan._random import stream
 from riskscan._scans.counts import mirrors
 from riskscan._scans.counts.cautions import cautions
 from riskscan._scans.counts.cells import OfCounts
-from riskscan._scans.counts.null_model import NullModel
+from riskscan._scans.counts.null_model import NullModel, margins
 from riskscan._scans.counts.ratio import poisson_score
 from riskscan._scans.counts.regression import allow_for
 from riskscan._scans.counts.slopes import with_time_pattern
+from riskscan._scans.counts.suppression import ESTIMATED, Suppressor, null_means
 from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
-from riskscan._types import Cluster, Floats, Ints, StudyData
+from riskscan._suppression import completed, estimated
+from riskscan._types import Cluster, Counts, Floats, Ints, StudyData
+
+_ROUNDS = 4  # of estimating the dispersion, where counts are suppressed
 
 
 class Poisson(OfCounts, Summed):
@@ -32,17 +37,54 @@ class Poisson(OfCounts, Summed):
         if not counts.has_denominator:  # a purely temporal scan
             days = np.diff(counts.days) if counts.days else np.ones((len(counts.periods), 1))
             study = replace(study, counts=replace(counts, expected=days * counts.expected.sum(0)))
+        self.checks_dispersion = not options.published and "smooth" not in options.adjust
+        rescale = getattr(options, "rescale", True)
+        if counts.suppressed:
+            study = self._estimated(study, seed, rescale)
         study, self.slope = with_time_pattern(allow_for(study, options), options.adjust)
-        self.model = NullModel(study, options.adjust, seed, getattr(options, "rescale", True))
+        self.model = NullModel(study, options.adjust, seed, rescale)
         self.cases, self.expected = self.model.cases, self.model.expected
         self.size, self.least = self.expected.sum(axis=0), getattr(options, "min_cases", 0)
-        if not options.published:
-            self.margins, self.checks_dispersion = self.model.adjust, "smooth" not in options.adjust
-        if self.checks_dispersion:
-            margins = None if self.model.free_total else self.margins
-            self.weighted = weighted(study, options, self.cases, self.expected, margins)
+        self.margins = () if options.published else self.model.adjust
+        given = None if self.model.free_total else self.model.adjust
+        if counts.suppressed:
+            noise = self.weighted.noise if self.weighted else (0, 0)
+            self.suppress = Suppressor(study.counts, self.expected, given, noise)
+            self.weighted = self.weighted and replace(
+                self.weighted,
+                observed=self.cases,
+                unweighted=self.expected,
+                adjust=given,
+                suppress=self.suppress,
+            )
+        elif self.checks_dispersion:
+            self.weighted = weighted(study, options, self.cases, self.expected, given)
         self.observed, self.fixed = (values[:, :, None] for values in self.tested)
         self.measure_regional_noise(options, seed, self.draw)
+
+    def _estimated(self, study: StudyData, seed: int, rescale: bool) -> StudyData:
+        """Return it with the suppressed counts at their means under the null, and set `weighted`.
+
+        Means vary too little to show the dispersion. It comes from counts that are drawn within
+        their ranges, each time with the dispersion found so far (stochastic EM).
+        """
+        options, counts = self.options, study.counts
+        given = margins(options.adjust) if rescale else None
+
+        def fit(now: Counts) -> Floats:
+            adjusted = allow_for(replace(study, counts=now), options)
+            return null_means(with_time_pattern(adjusted, options.adjust)[0].counts, given)
+
+        counts, noise = estimated(counts, fit), (0.0, 0.0)
+        for _ in range(_ROUNDS * self.checks_dispersion):
+            means = fit(counts)
+            cases = completed(counts, means, stream(seed, "suppressed"), noise)
+            found = weighted(study, options, np.where(means > 0, cases, 0), means, given)
+            if found is None:
+                break
+            self.weighted, noise = found, found.noise
+            counts = estimated(counts, fit, noise)
+        return replace(study, counts=counts)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
         return np.array([found.sum(), self.fewest(self.least)])
@@ -52,6 +94,8 @@ class Poisson(OfCounts, Summed):
 
     def null_counts(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Draw null data, and return them with their own expected counts."""
+        if self.weighted is None and self.suppress:
+            return self.suppress(self.model.draw(generator), generator), self.expected
         if self.weighted is None:
             return self.model.draw(generator), self.model.null_expected
         drawn = self.weighted.draw(generator)
@@ -60,12 +104,16 @@ class Poisson(OfCounts, Summed):
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         if self.weighted:
             return self.weighted.aligned(generator)[:, :, None]
+        if self.suppress:
+            return self.null_counts(generator)[0][:, :, None]
         return self.model.draw(generator).astype(int)[:, :, None]
 
     @property
     def null_fixed(self) -> Floats:
         """Fractional cases are rounded for the replicates, which moves their totals a little."""
-        return self.fixed if self.weighted else self.model.null_expected[:, :, None]
+        return (
+            self.fixed if self.weighted or self.suppress else self.model.null_expected[:, :, None]
+        )
 
     def scale(self, drawn: np.ndarray) -> float:
         return self.regional * self.model.scale(drawn[:, :, 0])
@@ -86,6 +134,8 @@ class Poisson(OfCounts, Summed):
         given = [words for kind, words in totals.items() if kind in adjust]
         if given and len(self.cases) > 1:
             texts.append(f"Expected counts are rescaled to the cases of {' and '.join(given)}.")
+        if self.suppress:
+            texts.append(ESTIMATED)
         if "smooth" in adjust:
             texts.append("Null data vary between areas as much as a model without clusters says.")
         doubtful = [] if getattr(self.options, "purely", None) else clusters

@@ -1,0 +1,115 @@
+"""Scanning counts of which some are suppressed.
+
+The search sees each suppressed count at its mean under the null, given its range. Null data are
+suppressed by the same rule and estimated alike, so the test keeps its level. Those estimates lean
+towards no cluster, so a cluster's figures come from estimates under its own risk.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from riskscan._graphs import split_by
+from riskscan._scans.counts.null_model import fit_totals, summed_axes
+from riskscan._suppression import Noise, estimated, means_of, moments_in_range
+from riskscan._types import Counts, Floats, Ints, Suppressed
+
+Margins = Collection[str] | None  # the totals that are given; with None, not even that of all
+ESTIMATED = (
+    "Null data were suppressed as the data are. A cluster's cases include estimates of its "
+    "suppressed counts, under its own risk."
+)
+_PASSES = 3  # of proportional fitting, in one step
+_LEAST_NEWS = 0.02  # the share of a cell's information that is taken to outlast suppression
+
+
+def null_means(counts: Counts, adjust: Margins) -> Floats:
+    """Return the expected cases with the given totals, and 0 where a count is unknown."""
+    cases, given = (np.where(counts.known, own, 0.0) for own in (counts.cases, counts.expected))
+    return given if adjust is None else fit_totals(cases, given, adjust)
+
+
+def under_null(counts: Counts, adjust: Margins) -> Counts:
+    """Return the counts with the suppressed ones estimated as if there were no cluster."""
+    return estimated(counts, lambda now: null_means(now, adjust))
+
+
+def with_cluster(
+    counts: Counts, expected: Floats, cells: Ints, adjust: Margins, noise: Noise = (0, 0)
+) -> Floats:
+    """Return each cell's cases, with estimates under a risk of its own for this cluster.
+
+    It gets half a case more, without which a cluster of counts such as '<10' would have no risk.
+    """
+    means = expected.copy()
+
+    def fit(now: Counts) -> Floats:
+        nonlocal means
+        cases = np.where(expected > 0, now.cases, 0.0)
+        for _ in range(_PASSES):
+            means.flat[cells] *= (cases.flat[cells].sum() + 0.5) / (means.flat[cells].sum() + 1e-9)
+            if adjust is not None:
+                means = fit_totals(cases, means, adjust, passes=1)
+        return means
+
+    return np.where(counts.known, estimated(counts, fit, noise, close=1e-4).cases, 0.0)
+
+
+def _entries(counts: Counts) -> Suppressed:
+    """Return every count that the rule applies to.
+
+    Unless the table said more, those are the suppressed ones, and the rest of each cell as one.
+    """
+    hidden, others = counts.suppressed, counts.suppressible
+    assert hidden is not None
+    if others is None:
+        (least, most), published = hidden.usual_range, counts.published.ravel()
+        rest = np.ones(published.size) - np.bincount(hidden.cell, hidden.share, published.size)
+        cell = np.flatnonzero((rest > 1e-9) & ((published < least) | (published > most)))
+        ends = np.full(len(cell), least), np.full(len(cell), most)
+        others = Suppressed(cell, *ends, rest[cell], published[cell])
+    return Suppressed(*map(np.append, vars(hidden).values(), vars(others).values()))
+
+
+class Suppressor:
+    """Treats null data as the data were treated."""
+
+    def __init__(
+        self, counts: Counts, expected: Floats, adjust: Margins, noise: Noise = (0, 0)
+    ) -> None:
+        self.expected, self.adjust, self.entries = expected, adjust, _entries(counts)
+        own, (means, extra) = self.entries, means_of(self.entries, expected, noise)
+        self.estimates, variances = moments_in_range(means, own.least, own.most, extra)
+        self.slopes = variances / (1 + extra)  # of each estimate, by the log of its mean
+        # A cell's cases are dealt to its entries in turn: the first of every cell, then the second.
+        order = np.argsort(own.cell, kind="stable")
+        turn = np.arange(len(order)) - np.searchsorted(own.cell[order], own.cell[order])
+        self.turns, left = [], np.ones(expected.size)
+        for rows in (order[part] for part in split_by(turn)):
+            cells, shares = own.cell[rows], own.share[rows]
+            chances = (shares / np.maximum(left[cells], 1e-12) * (1 + 1e-12)).clip(0, 1)
+            self.turns.append((rows, cells, chances))
+            left[cells] -= shares
+
+    def __call__(self, drawn: np.ndarray, generator: np.random.Generator) -> Floats:
+        """Return them with estimates for the counts that the rule hides, and the data's totals."""
+        own, left = self.entries, drawn.ravel().astype(int)
+        found = np.empty(len(own.cell), int)
+        for rows, cells, chances in self.turns:
+            found[rows] = generator.binomial(left[cells], chances)
+            left[cells] -= found[rows]
+        hidden = (own.least <= found) & (found <= own.most) & (self.expected.flat[own.cell] > 0)
+
+        def summed(values: Floats) -> np.ndarray:
+            return np.bincount(own.cell, values * hidden, drawn.size).reshape(drawn.shape)
+
+        cases = drawn + summed(self.estimates - found)
+        if self.adjust is None:
+            return cases
+        # To first order, what fitting the totals by EM does to each cell's residual.
+        news = np.maximum(self.expected - summed(self.slopes), _LEAST_NEWS * self.expected)
+        axes = summed_axes(self.adjust)
+        for axis in axes * (_PASSES if len(axes) > 1 else 1):
+            surplus, whole = (v.sum(axis, keepdims=True) for v in (cases - self.expected, news))
+            cases = cases - news * surplus / np.where(whole > 0, whole, 1)
+        return cases.clip(0)
