@@ -9,6 +9,7 @@ from riskscan._config.models import Model
 from riskscan._models.description import describe
 from riskscan._models.joint import chain as chains
 from riskscan._models.joint import clusters as book
+from riskscan._models.joint.auxiliary import Auxiliary
 from riskscan._models.joint.background import arrange
 from riskscan._models.joint.cluster_prior import cluster_prior
 from riskscan._models.structures import Structure
@@ -31,10 +32,12 @@ class State:
             study.geography.graph,
         )
         self.model = replace(model, terms=tuple(replace(term, sd=sd) for term in model.terms))
-        self.background, self.places = arrange(self.model, self.graph)
+        background, self.places = arrange(self.model, self.graph)
+        self.auxiliary = Auxiliary(self.model, background, random := np.random.default_rng(seed))
+        self.background = self.auxiliary.background
         kinds = ["icar", "iid"] if options.spatial == "bym2" else [options.spatial]
         self.kinds = kinds + [e.structure.kind for e in model.effects if e.name == "interaction"]
-        self.chain = chain = chains.start(self.background, random := np.random.default_rng(seed))
+        self.chain = chain = chains.start(self.background, random, self.model.family.overall)
         chain.sds[:] = sd * random.uniform(0.5, 1.5, len(chain.sds))
         for values in (chain.variables, chain.coefficients):
             values[:] = random.normal(0, sd / 2, values.shape)
@@ -80,14 +83,17 @@ class State:
         return linalg.block_diag(variables, np.diag(sds**-2))
 
     @property
+    def predictor(self):
+        return (self.design @ self.point).reshape(self.chain.lift.shape) + self.chain.lift
+
+    @property
     def mean(self):
-        log_risk = (self.design @ self.point).reshape(self.chain.lift.shape) + self.chain.lift
-        return self.background.expected * np.exp(log_risk)
+        return self.background.expected * np.exp(self.predictor)
 
     def log_posterior(self):
         """Of a settled chain, without the clusters' prior. It is a density in the sds."""
         point, precision, sds = self.point, self.precision, list(self.chain.sds)
-        value = (special.xlogy(self.background.cases, self.mean) - self.mean).sum()
+        value = self.model.family.kernel(self.predictor.T.ravel(), *self.auxiliary.values).sum()
         values = np.linalg.eigvalsh(precision)
         value += (np.log(values[values > 1e-12 * values[-1]]).sum() - point @ precision @ point) / 2
         if self.background.bym2:  # the prior is of the total sd, and of a uniform share

@@ -145,4 +145,4 @@ def test_one_seed_gives_one_fit_on_any_number_of_threads():
     study = prepared(*planted(side=12))
     one, two = (riskscan.fit(study, threads=threads, draws=200) for threads in (1, 2))
     pd.testing.assert_frame_equal(one.risks, two.risks, check_exact=True)
-    assert "chose laplace" in str(one.notes[0])
+    assert one.criteria["engine"][0] == "laplace"

@@ -66,7 +66,7 @@ def test_a_term_is_drawn_exactly_if_it_has_fewer_than_about_11_cases(cases, weak
     study = study_of(counts, counts, np.zeros((2, 2)), [])
     model = describe(study.geography, study.counts, Model(), {1: np.array([[True, False]])})
     field = LatentField(model)
-    assert weak_terms(field, np.zeros(len(field.order))).tolist() == weak
+    assert weak_terms(field, np.empty(0), np.zeros(len(field.order))).tolist() == weak
 
 
 def test_a_fit_that_it_cannot_approximate_says_so():

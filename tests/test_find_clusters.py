@@ -10,7 +10,9 @@ import riskscan
 from riskscan._config.analysis import Analysis
 from riskscan._config.models import Model
 from riskscan._models import found
+from riskscan._models.families import likelihood_of
 from riskscan._models.fitting import fit_model, fit_piece
+from riskscan._models.predictive import Predictive
 from riskscan._simulate import layouts
 from riskscan._workflow import fit_store
 
@@ -158,13 +160,19 @@ def test_it_fits_one_period_or_region_by_region(tmp_path):
     assert (fit_store.load_pieces(tmp_path / "0.npz")[1].lift == piece.lift).all()
 
 
+def cluster_tables(lift, study):
+    return found.cluster_tables(
+        lift, Predictive(likelihood_of("poisson", study.counts), lift), study
+    )
+
+
 def test_draws_become_clusters_by_what_goes_together():
     lift = np.zeros((100, 1, 7))
     lift[:90, 0, :3] = np.linspace(0.6, 0.8, 90)[:, None]
     lift[40:, 0, 1] = 0  # a weak link does not divide the cluster
     lift[:, 0, 3] = 1.5  # nor does touching join two
     lift[:60, 0, 5], lift[55:, 0, 6] = -0.5, -0.4
-    tables = found.cluster_tables(lift, line([[1] * 7]))
+    tables = cluster_tables(lift, line([[1] * 7]))
     clusters, members = tables["clusters"], tables["members"]
     assert members.groupby("cluster")["area"].sum().tolist() == ["003", "000002", "005"]
     assert clusters["probability"].tolist() == [1, 0.9, 0.6]
@@ -178,7 +186,7 @@ def test_a_clusters_risk_is_weighted_by_its_cells_expected_cases():
     lift = np.zeros((100, 1, 3))
     lift[:60, 0, :2], lift[60:, 0, :2] = 0.5, (0.4, 0.8)
     lift[:50, 0, 2] = -0.5  # just too rare to be listed
-    (cluster,) = found.cluster_tables(lift, study)["clusters"].itertuples()
+    (cluster,) = cluster_tables(lift, study)["clusters"].itertuples()
     assert np.log([cluster.lower, cluster.risk, cluster.upper]) == pytest.approx([0.5, 0.5, 0.7])
     assert (cluster.cases, cluster.expected, cluster.expected_given) == (5, 0.4, 0.4)
 
@@ -187,7 +195,7 @@ def test_of_certain_clusters_that_with_most_cases_more_or_fewer_comes_first():
     study = study_of(np.array([[30, 14, 60, 90]]), np.ones((1, 4)), np.zeros((4, 2)), [])
     lift = np.tile(np.log([3, 1 / 3, 1.6, 4]), (1000, 1, 1))  # 20, 28, 22.5 and 67.5 cases
     lift[:2, 0, 1] = lift[:20, 0, 3] = 0
-    assert found.cluster_tables(lift, study)["clusters"]["cases"].tolist() == [14, 60, 30, 90]
+    assert cluster_tables(lift, study)["clusters"]["cases"].tolist() == [14, 60, 30, 90]
 
 
 @pytest.mark.parametrize(("rare", "told"), [(0.71, 0), (0.69, 4)])

@@ -123,13 +123,15 @@ def joined(risks, *clusters, sd=0.01, scan=None, smoothed=False):
         detect={"scan": scan or {"method": "averaged"}},
         models={"m": {}},
     )
-    fit = FitTables(None, None, pd.DataFrame({"converged": [True]}), None, None, (), relative=None)
+    criteria = pd.DataFrame({"converged": [True], "engine": ["laplace"]})
+    others = dict.fromkeys(("relative", "checks", "pit", "residuals"))
+    fit = FitTables(None, None, criteria, None, None, (), **others)
     return list_findings(
         study,
         config,
         {"scan": Clustering(found, {"null": pd.DataFrame({"high": [5.0] * 99})})},
         {"m": fit},
-        lambda _: draws,
+        lambda _: {"log_risk": draws},
     )
 
 

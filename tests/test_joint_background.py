@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from family_data import suited
 from joint_states import FAMILIES, State
 from scipy import special
 from support import awkward_map
@@ -106,6 +107,55 @@ def test_a_step_is_weighed_by_the_posterior(move, family, offers):
     assert kept == pytest.approx(state.mean) and (state.point != start).any()
     gain = sum(ratio - proposal for ratio, proposal in offers)
     assert gain == pytest.approx(state.log_posterior() - before, abs=1e-6)
+
+
+@pytest.mark.parametrize("family", ["binomial", "negative_binomial"])
+@pytest.mark.parametrize("move", [*MOVES, "patch"])
+def test_under_another_family_a_step_is_weighed_by_its_own_likelihood(move, family, offers):
+    """On a connected map, where no cell moves but those whose u gives way."""
+    study = replace(awkward_map(5), geography=layouts.generated(30, 4, 5, 0.8).geography)
+    state = State(suited(study, family), family=family)
+    state.chain.tuning.slack[0], background = 0, state.background  # or the curves would give way
+    before, start = state.log_posterior(), state.point
+    total = background.expected / background.odds + state.mean
+    if move == "patch":
+        propose(state, [3, 4], change := np.random.default_rng(0).normal(0, 0.4, (2, 4)))
+        offers.append((book.weigh(state.chain, 2, 3), 0))
+        patches.commit(state.chain, 2)
+        state.chain.lift[[3, 4]] += change
+    else:
+        MOVES[move](state.chain)
+    state.settle()
+    assert background.expected / background.odds + state.mean == pytest.approx(total)
+    gain = sum(ratio - proposal for ratio, proposal in offers)
+    assert gain == pytest.approx(state.log_posterior() - before, abs=1e-6)
+    assert (state.point != start).any()
+
+
+@pytest.mark.parametrize("family", ["binomial", "negative_binomial"])
+def test_cells_that_hold_their_u_are_weighed_as_poisson_counts(family):
+    """On a map of several parts, with the curves giving way: the patch holds u x (1 + odds)."""
+    state, areas = State(suited(awkward_map(5), family), family=family), [3, 4, 9, 8, 20]
+    background, change = state.background, np.random.default_rng(0).normal(0, 0.4, (5, 4))
+    others = ~np.isin(np.arange(30), areas)
+
+    def density():
+        marginal = state.model.family.kernel(state.predictor.T.ravel(), *state.auxiliary.values)
+        held = background.cases * state.predictor - state.mean - marginal.reshape(4, 30).T
+        return state.log_posterior() + held[others].sum()
+
+    before, expected, start = density(), background.expected.copy(), state.point
+    for way in (1, -1):
+        propose(state, areas, way * change)
+        gain = book.weigh(state.chain, 5, 3)
+        patches.commit(state.chain, 5)
+        state.chain.lift[areas] += way * change
+        kept = state.chain.total * state.chain.factor
+        state.settle()
+        assert kept == pytest.approx(state.mean.sum(axis=0))
+        assert gain == pytest.approx(density() - before, abs=1e-6)
+        before = density()
+    assert state.point == pytest.approx(start) and background.expected == pytest.approx(expected)
 
 
 @families

@@ -27,7 +27,9 @@ def chains_on(cases, count=1, room=4):
     cell, rivals = np.zeros((room, 3), int), np.zeros((room, room), bool)
     shared = cell, rivals, np.zeros(room * KINDS), no_tallies(*sizes)
     own = [Candidates(*shared, no_tallies(*sizes), np.zeros((room, KINDS, 2))) for _ in states]
-    return states, [Walker(s.chain, s.clusters, c) for s, c in zip(states, own, strict=True)]
+    return states, [
+        Walker(s.chain, s.clusters, c, s.auxiliary) for s, c in zip(states, own, strict=True)
+    ]
 
 
 def show(state, walker, clusters, times=1):
@@ -195,7 +197,7 @@ def test_the_warm_up_starts_half_of_the_chains_from_stiff_effects(monkeypatch):
             self.chain.sds[:], self.chain.variables[:] = 0.5, 1
 
     monkeypatch.setattr(Walker, "draw", draw)
-    walkers = warmup.warmed_up(state.background, state.clusters.prior, 4, 300, 1, 1)
+    walkers = warmup.warmed_up(state.model, state.background, state.clusters.prior, 4, 300, 1, 1)
     for number, walker in enumerate(walkers):
         own = calls[id(walker.chain)]
         if number == 2:  # it keeps its hills, and settles under the squeeze before it searches

@@ -60,7 +60,10 @@ def test_the_move_alone_samples_the_posterior_along_the_waves():
     study, sd = lines([70, 45, 1], 2, 5), 0.1
     model = describe(study.geography, study.counts, Model(spatial="icar"), {})
     background = arrange(model, study.geography.graph)[0]
-    chain, waves = start(background, np.random.default_rng(1)), background.waves
+    chain, waves = (
+        start(background, np.random.default_rng(1), model.family.overall),
+        background.waves,
+    )
     chain.sds[:], chain.coefficients[0], chain.tuning.stride[WAVES] = sd, 0, 0.7
     kept = np.empty((20_000, *chain.variables.shape))
     move_along_waves(chain, kept)

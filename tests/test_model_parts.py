@@ -10,13 +10,15 @@ from support import planted, prepared, random_study
 from riskscan._config.models import Model
 from riskscan._models.description import describe
 from riskscan._models.diagnostics import diagnosed
+from riskscan._models.families import likelihood_of
 from riskscan._models.laplace import cholesky
 from riskscan._models.laplace import engine as laplace
 from riskscan._models.laplace.latent import LatentField, positions
 from riskscan._models.posterior import assemble
+from riskscan._models.predictive import Predictive, criteria
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure, walk_basis
-from riskscan._models.summaries import criteria, intervals, summarise
+from riskscan._models.summaries import intervals, summarise
 from riskscan._types import Counts
 
 TWO_PARTS_AND_AN_ISLAND = sparse.csr_array(
@@ -162,7 +164,8 @@ def test_criteria_follow_their_definitions():
     p_d = deviance + 2 * stats.poisson.logpmf(cases, expected * np.exp(draws.mean(axis=0))).sum()
     waic = -2 * (np.log(np.exp(each).mean(axis=0)) - each.var(axis=0, ddof=1)).sum()
     exact = [deviance, p_d, deviance + p_d, waic, np.log(np.exp(-each).mean(axis=0)).sum()]
-    assert list(criteria(log_risk, counts).values()) == pytest.approx(exact, abs=1e-3)
+    predictive = Predictive(likelihood_of("poisson", counts), log_risk)
+    assert list(criteria(predictive).values()) == pytest.approx(exact, abs=1e-3)
 
 
 @pytest.mark.parametrize("cases", [4, 30])

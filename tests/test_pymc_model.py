@@ -1,29 +1,43 @@
-"""The density that the engine `pymc` samples: against dense algebra, and against PyMC's own."""
+"""The PyMC model: its density against dense algebra, its engine, and what users do with it."""
 
 import _thread
 import itertools
 import signal
 import time
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy import special, stats
-from support import awkward_map
+from family_data import FAMILIES, drawn, suited
+from scipy import stats
+from support import awkward_map, planted, prepared, with_suppression
 
 import riskscan
 from riskscan._config.models import Model
-from riskscan._models.description import describe, with_components
-from riskscan._models.nuts import engine as nuts
-from riskscan._models.nuts.density import log_density, terms_of, work_for
+from riskscan._models.description import Draws, describe, with_components
+from riskscan._models.fitting import fit_model
+from riskscan._models.laplace import engine as laplace
 from riskscan._models.posterior import assemble
+from riskscan._models.pymc import engine as nuts
+from riskscan._models.pymc.model import build, pm
+from riskscan._models.pymc.modes import information, modes_of
+from riskscan._simulate import layouts
 
-FAMILIES = [
+EFFECTS = [
     {"spatial": "bym2", "interaction": "IV"},
     {"spatial": "leroux", "interaction": "I", "temporal": "rw2", "priors": "flat"},
-    {"spatial": "icar", "interaction": "none"},
+    {"spatial": "icar", "interaction": "none", "prior_scale": 0.5},
+    {"spatial": "iid", "interaction": "III"},
 ]
+
+
+@pytest.fixture(autouse=True)
+def uncompiled(request):
+    """Only the slow tests wait for a compiler."""
+    mode = {} if request.node.get_closest_marker("slow") else {"mode": "FAST_COMPILE"}
+    with nuts.pytensor.config.change_flags(cxx="", **mode):
+        yield
 
 
 def covariance(effect, sd, mixing=None):
@@ -35,85 +49,134 @@ def covariance(effect, sd, mixing=None):
     return sd**2 * (mixing * icar + (1 - mixing) * eye)
 
 
-def described(options):
-    study, options = awkward_map(5), Model(covariates=["x", "kind"], **options)
+@pytest.mark.parametrize(
+    ("family", "options", "fraction"),
+    [*zip(FAMILIES, itertools.cycle(EFFECTS), itertools.repeat(1)), ("poisson", EFFECTS[2], 0.7)],
+    ids=str,
+)
+def test_its_density_is_that_of_the_description(family, options, fraction):
+    study = with_suppression(suited(awkward_map(5), family), 1, 2)
+    study.counts.cases[study.counts.cases > 2] *= fraction
+    options = Model(family=family, covariates=["x", "kind"], **options)
     model = with_components(describe(study.geography, study.counts, options, {}))
-    return replace(model, terms=tuple(replace(term, sd=0.1) for term in model.terms))  # to count
+    model = replace(model, terms=tuple(replace(term, sd=0.1) for term in model.terms))  # to count
+    built = build(model, study.counts.periods, study.geography.ids)
+    names, named = [kind.name for kind in model.hyperparameters], built.model
+    wanted = [named["log_risk"], built.coefficients, *built.copies, *(named[k] for k in names)]
+    outputs = [named.logp(jacobian=False), *named.replace_rvs_by_values(wanted)]
+    evaluate, gaps = named.compile_fn(outputs, inputs=named.value_vars), []
+    for generator in map(np.random.default_rng, range(4)):
+        point = {k: generator.normal(-0.5, 0.5, v.shape) for k, v in named.initial_point().items()}
+        density, log_risk, coefficients, *rest = evaluate(point)
+        copies, values = rest[: -len(names)], dict(zip(names, rest[-len(names) :], strict=True))
+        draws = Draws(coefficients[None], [each.reshape(1, -1) for each in copies], {})
+        assert assemble(model, draws, "").log_risk[0] == pytest.approx(log_risk, abs=1e-5)
+
+        noise = [values[kind.name] for kind in model.family.hyperparameters]
+        exact = model.likelihood.pointwise(model.family.predictor(log_risk.ravel()), *noise).sum()
+        exact += stats.norm.logpdf(coefficients, 0, 0.1).sum()
+        exact -= sum(getattr(kind, "rate", 0) * values[kind.name] for kind in model.hyperparameters)
+        for effect, levels in zip(model.effects, copies, strict=True):
+            prior = covariance(effect, *(values[kind.name] for kind in effect.hyperparameters))
+            exact += np.sum(
+                stats.multivariate_normal(cov=prior, allow_singular=True).logpdf(levels)
+            )
+            vectors = modes_of(effect, information(model)).vectors  # for the change of variables
+            modes = levels if vectors is None else levels @ vectors
+            exact += np.log(modes / point[f"{effect.name}_modes"]).sum()
+        gaps.append(density - exact)
+    assert np.ptp(gaps) < 1e-5
 
 
-@pytest.mark.parametrize("options", FAMILIES, ids=lambda options: options["spatial"])
-def test_its_density_and_gradient_are_those_of_pymc(options):
-    import pytensor
-
-    from riskscan._models.nuts.plain import pymc_model
-
-    built, terms = pymc_model(model := described(options)), terms_of(model)
-    outputs = [built.logp(), *pytensor.grad(built.logp(), built.value_vars)]
-    plainly = pytensor.function(built.value_vars, outputs, mode=pytensor.compile.Mode("py", None))
-    shapes, work, gaps = built.eval_rv_shapes(), work_for(terms), []
-    for generator in map(np.random.default_rng, range(3)):
-        point = [generator.normal(-0.5, 1, shapes[value.name]) for value in built.value_vars]
-        density, *gradient = plainly(*point)
-        ours = log_density(terms, work, np.concatenate(point, axis=None))
-        gaps.append(density - ours[0])
-        assert ours[1] == pytest.approx(np.concatenate(gradient, axis=None), abs=1e-8)
-    assert np.ptp(gaps) < 1e-8
-
-
-@pytest.mark.parametrize("options", FAMILIES, ids=lambda options: options["spatial"])
-def test_its_density_and_its_draws_are_those_of_the_description(options, monkeypatch):
-    model, seen = described(options), {}
-    terms = terms_of(model)
-    points = np.random.default_rng(0).normal(-0.5, 1, (6, len(terms.shape)))
-
-    def sample(target, **settings):
-        """In place of NUTS, points at random."""
-        seen.update(settings, density=[target._make_logp_func()(point)[0] for point in points])
-        drawn = list(map(target._make_expand_func(), points))
-        posterior = {key: np.reshape([own[key] for own in drawn], (2, 3, -1)) for key in drawn[0]}
-        trace = SimpleNamespace(posterior=posterior, sample_stats={"diverging": np.eye(2, 3) > 0})
-        return SimpleNamespace(wait=lambda: trace)
-
-    monkeypatch.setattr(nuts.nutpie, "sample", sample)
-    draws = nuts.sample(model, Model(chains=2, warmup=77, target_accept=0.8), 5, 1, 1)
-    assert (draws.chains, draws.divergences) == (2, 2)
-    assert (seen["tune"], seen["target_accept"], seen["save_warmup"]) == (77, 0.8, False)
-
-    mean = model.expected * np.exp(assemble(model, draws, "pymc").log_risk.astype(float))
-    exact = (special.xlogy(model.cases, mean) - mean).sum(axis=(1, 2))
-    exact += stats.norm.logpdf(draws.coefficients, 0, [term.sd for term in model.terms]).sum(axis=1)
-    for effect, copies, row in zip(model.effects, draws.copies, terms.effects, strict=True):
-        sd, *mixing = values = [draws.hyperparameters[k.name] for k in effect.hyperparameters]
-        for number, own in enumerate(np.transpose(values)):
-            prior = stats.multivariate_normal(cov=covariance(effect, *own), allow_singular=True)
-            basis = prior.cov @ np.linalg.pinv(prior.cov)
-            levels = copies[number].reshape(-1, effect.structure.size).astype(float)
-            assert levels @ basis == pytest.approx(levels, abs=1e-5)
-            exact[number] += np.sum(prior.logpdf(levels @ basis))
-        # The volumes of the changes of variables
-        own = row["modes_at"] + np.arange(row["copies"] * row["modes"])
-        for number, point in enumerate(points):
-            log_density(terms, work := work_for(terms), point)
-            exact[number] += np.log(work.modes[own] / point[own]).sum()
-        exact += np.log(sd) + sum(np.log(share * (1 - share)) for share in mixing)
-        exact += 0 if not effect.rate else stats.expon.logpdf(sd, scale=1 / np.log(100))
-    assert np.ptp(seen["density"] - exact) < 0.01 < 10 < np.ptp(exact)
+def test_it_has_labelled_effects_and_predicts_before_and_after_the_data():
+    table, areas = planted(side=4)
+    table["x"], table["cases"] = np.arange(64.0) % 7, table["cases"].mask(table.index == 5)
+    study = prepared(table, areas, covariates=["x"])
+    model = riskscan.pymc_model(study, riskscan.Model(covariates=["x"]))
+    assert [variable.name for variable in model.observed_RVs] == ["cases"]
+    prior = pm.sample_prior_predictive(300, model=model, random_seed=1)
+    drawn = prior.prior
+    assert drawn["log_risk"].dims[2:] == ("period", "area") and drawn["term"].to_numpy() == ["x"]
+    assert drawn["area"].to_numpy().tolist() == areas["id"].tolist()
+    known = study.counts["cases"].dropna()
+    assert prior.observed_data["cases"].to_series().to_dict() == known.to_dict()
+    rest = drawn["log_risk"] - drawn["spatial"] - drawn["temporal"] - drawn["interaction"]
+    assert rest.mean(["period", "area"]).to_numpy() == pytest.approx(drawn["intercept"], abs=0.5)
+    assert stats.kstest(drawn["intercept"][0], stats.norm(0, 10).cdf).pvalue > 0.001
+    assert stats.kstest(drawn["sd_spatial"][0], stats.expon(0, 1 / np.log(100)).cdf).pvalue > 0.001
 
 
-def test_every_sampled_variable_has_a_posterior_spread_near_one():
-    """So NUTS needs no long warm-up, whether the data or the prior determine a mode."""
-    study = awkward_map(200)
-    model = describe(study.geography, study.counts, Model(covariates=["x", "kind"]), {})
-    terms = terms_of(model)
-    point, work = np.zeros(len(terms.shape)), work_for(terms)
-    point[terms.effects["at"]] = -2
-    ends = np.append(terms.effects["at"], len(point)) - 1
-    for at in (0, 1, *ends, *terms.effects["modes_at"]):
-        around = [
-            log_density(terms, work, point + step * np.eye(len(point))[at])[0]
-            for step in (0.1, -0.1, 0)
-        ]
-        assert np.dot(around, [-100, -100, 200]) == pytest.approx(1, abs=0.15), at
+@pytest.mark.parametrize("options", [{"find_clusters": True}, {"partition": {}}], ids=str)
+def test_what_is_no_one_pymc_model_is_refused(options):
+    with pytest.raises(riskscan.RiskscanError, match=f"cannot have `{next(iter(options))}`"):
+        riskscan.pymc_model(prepared(*planted()), **options)
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_draws_in_any_order_become_the_fit_that_they_came_from(family, tmp_path):
+    table, areas = planted(mean=30)
+    study = prepared(table.assign(people=table["people"] // 40), areas)
+    fit = riskscan.fit(study, family=family, draws=400)
+    draws = fit.draws().isel(chain=0, drop=True).coarsen(draw=200).construct(draw=("chain", "at"))
+    draws = draws.drop_vars("draw").rename(at="draw")
+    if family == "binomial":
+        draws["share"] = draws["log_risk"]
+    again = riskscan.from_pymc(study, draws.isel(area=slice(None, None, -1)).transpose("area", ...))
+    for name in ("risks", "findings", "checks"):
+        pd.testing.assert_frame_equal(getattr(again, name), getattr(fit, name))
+    assert len(again.findings) and again.criteria["waic"][0] == fit.criteria["waic"][0]
+    page = riskscan.report(tmp_path / "report.html", study, fits={"mine": again}).read_text("utf-8")
+    assert "specified and sampled by the analyst" in page and "BYM2" not in page
+
+    assert riskscan.from_pymc(study, draws.isel(period=[2])).risks["period"].eq("2003").all()
+    for faulty, message in (
+        (draws.isel(area=slice(1, None)), "has the area '001'"),
+        (draws.drop_vars("log_risk"), "needs `log_risk`"),
+        (draws.isel(chain=[0]), "sample 2 chains"),
+        (draws * np.inf, "not finite"),
+        ({}, "what `pymc.sample` gave"),
+    ):
+        with pytest.raises(riskscan.RiskscanError, match=message):
+            riskscan.from_pymc(study, faulty)
+
+
+def test_auto_turns_to_pymc_only_where_laplace_fails_its_checks(monkeypatch):
+    study, sample = prepared(*planted(), map={"region": "region"}), laplace.sample
+
+    def by_laplace(model, options, draws, seed, threads):
+        return replace(sample(model, draws, seed, threads), chains=options.chains, divergences=0)
+
+    def failing_once(*given, calls=itertools.count()):  # noqa: B008
+        return replace(sample(*given), problems=("it is bent",) * (next(calls) == 0))
+
+    monkeypatch.setattr(nuts, "sample", by_laplace)
+    monkeypatch.setattr(laplace, "sample", failing_once)
+    fit = riskscan.fit(study, partition={}, draws=1001)
+    assert fit.converged and fit.criteria["engine"][0] == "laplace and pymc"
+    assert "Region 'east': `engine: auto` turned to PyMC, since Laplace failed: it is bent." in [
+        note.text for note in fit.notes
+    ]
+
+
+@pytest.mark.slow
+def test_other_data_of_the_same_shape_are_not_compiled_again(monkeypatch):
+    compiled, compile_model = [], nuts.nutpie.compile_pymc_model
+
+    def counted(*given, **named):
+        compiled.append(compile_model(*given, **named))
+        return compiled[-1]
+
+    def fit(seed):
+        study = drawn(
+            layouts.generated(12, 1, 9 * seed, 0.8), "poisson", np.random.default_rng(seed)
+        )
+        return fit_model(study[0], Model(engine="pymc", draws=200, warmup=100), None, 1).risks
+
+    monkeypatch.setattr(nuts.nutpie, "compile_pymc_model", counted)
+    first, second = fit(1), fit(2)
+    assert len(compiled) == 1 and not first.equals(second)
+    nuts._RECENT.clear()
+    pd.testing.assert_frame_equal(fit(2), second, check_exact=True)
 
 
 def test_a_failure_of_the_sampler_gets_a_clear_message(monkeypatch):

@@ -9,8 +9,8 @@ from test_engines import assert_navarre_matches_the_reference
 
 from riskscan._config.models import Model
 from riskscan._models.frailty import FrailtyField, fit_frailties, interval_limits
-from riskscan._models.nuts.engine import nutpie, run_chains
-from riskscan._models.nuts.plain import pm, pt
+from riskscan._models.pymc.engine import nutpie, run_chains
+from riskscan._models.pymc.model import pm, pt
 from riskscan._models.structures import Structure
 
 

@@ -47,7 +47,7 @@ def pymc_model(
     if key := next((key for key in ("find_clusters", "partition") if getattr(chosen, key)), None):
         raise RiskscanError(f"pymc_model: a PyMC model cannot have `{key}`. Drop that option.")
     chosen = chosen.model_copy(update={"engine": "pymc"})
-    description, piece, _ = described(data, chosen, clusters and clusters._found)
+    description, piece, _ = described(data, chosen, clusters._found if clusters else None)
     labels = piece.counts.periods, piece.geography.ids
     return build(with_components(description), *labels, extra).model
 

@@ -639,12 +639,15 @@ class Logrank(DetectorOptions):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model(Options):
-    """A Poisson model for the risks.
+    """A model for the risks.
 
     Use it as `riskscan.fit(study, riskscan.Model(...))`.
 
     Parameters
     ----------
+    family
+        How cases vary around their mean. `auto` takes a binomial family for controls or a common
+        outcome, and allows for extra variation that several periods show.
     spatial
         Prior of the spatial effect.
     temporal
@@ -653,8 +656,11 @@ class Model(Options):
         Knorr-Held's type of space-time interaction.
     priors
         Priors of the standard deviations.
+    prior_scale
+        `pc`: a standard deviation exceeds this with a chance of 1%. One number, or one by effect,
+        as in `{interaction: 0.3}`.
     engine
-        `auto` takes `pymc` up to 500 cells, and `laplace` above.
+        `auto` takes `laplace`, and `pymc` if that fails its checks on at most 5,000 cells.
     find_clusters
         Sample the clusters with the risks. It needs no detector.
     smallest_risk
@@ -682,10 +688,14 @@ class Model(Options):
         Acceptance rate, for `pymc`.
     """
 
+    family: Literal["auto", "poisson", "negative_binomial", "binomial", "beta_binomial"] = "auto"
     spatial: Literal["bym2", "leroux", "icar", "iid"] = "bym2"
     temporal: Literal["rw1", "rw2"] = "rw1"
     interaction: Literal["none", "I", "II", "III", "IV"] = "IV"
     priors: Literal["pc", "flat"] = "pc"
+    prior_scale: (
+        float | Literal["spatial", "temporal", "interaction", "clusters", "noise"] | float
+    ) = 1.0
     engine: Literal["auto", "pymc", "laplace"] = "auto"
     find_clusters: bool = False
     smallest_risk: float = 1.4

@@ -1,27 +1,30 @@
 """Random halves of the cases, and detecting in them.
 
 Splitting a Poisson count binomially gives two independent Poisson counts with the same risk.
+Binomial counts are independent only if the people who are not cases are split too.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
 from riskscan._detectors import run_detector
+from riskscan._models.families.choice import among_people
 from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts.null_model import whole_counts
 from riskscan._scans.counts.suppression import null_means, under_null
 from riskscan._scans.replicates import null_statistics
 from riskscan._suppression import completed
-from riskscan._types import Clustering, Floats, StudyData
+from riskscan._types import Clustering, Floats, Ints, StudyData
 
 
 def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, StudyData]:
-    """Give each case to one of two halves, by the toss of a coin.
+    """Give each case, or for a common outcome each person, to a half by the toss of a coin.
 
     A suppressed count is first drawn within its range, at the whole map's risk in its period.
     """
@@ -30,14 +33,23 @@ def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, Stud
         means = null_means(under_null(counts, ["time"]), ["time"])
         counts = counts.exactly(completed(counts, means, stream(seed, "suppressed", number)))
     whole = whole_counts(np.nan_to_num(counts.cases), seed)
-    first = stream(seed, "split", number).binomial(whole, 0.5)
-    population = None if counts.population is None else counts.population / 2
-    half = replace(counts, expected=counts.expected / 2, population=population)
-    one, other = (
-        replace(study, counts=replace(half, cases=np.where(np.isnan(counts.cases), np.nan, cases)))
-        for cases in (first, whole - first)
-    )
-    return one, other
+    generator = stream(seed, "split", number)
+    first, share = generator.binomial(whole, 0.5), np.full(whole.shape, 0.5)
+    if counts.population is not None and among_people(counts):
+        people = np.maximum(np.nan_to_num(counts.population).round().astype(int), whole)
+        share = (first + generator.binomial(people - whole, 0.5)) / np.maximum(people, 1)
+
+    def half(cases: Ints, part: Floats) -> StudyData:
+        population = None if counts.population is None else (counts.population * part).round(9)
+        found = np.where(np.isnan(counts.cases), np.nan, cases)
+        sums: dict[str, Any] = {
+            "cases": found,
+            "expected": counts.expected * part,
+            "population": population,
+        }
+        return replace(study, counts=replace(counts, **sums))
+
+    return half(first, share), half(whole - first, 1 - share)
 
 
 def detect_in_halves(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,7 @@ def held_out_scores(
     for part in predictive.parts(cells):
         whole, one, other = (family.at(part.cells) for family in families)
         # The chance that the cases fall into the halves as they did is the same at any risk.
-        plain = np.zeros(len(part.cells)), *(0.0 for _ in part.values)
+        plain: list[Any] = [np.zeros(len(part.cells)), *(0.0 for _ in part.values)]
         falling = one.pointwise(*plain) + other.pointwise(*plain) - whole.pointwise(*plain)
         given = whole.pointwise(part.predictor, *part.values) - part.pointwise()
         scores.append(-falling - log_mean_exp(given.T))

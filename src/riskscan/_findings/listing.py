@@ -69,7 +69,7 @@ def _listed(
     regions: Regions | None,
     fitted: slice,
 ) -> Findings:
-    """Return the findings of the leading scans, and of a model's regions in the `fitted` periods."""
+    """Return the findings of the leading scans, and of a model's regions in its periods."""
     periods = len(study.counts.periods)
     of_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
     counts, signals, places = study.counts.by_period(), list[Finding](), list[Finding]()

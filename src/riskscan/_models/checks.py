@@ -23,7 +23,7 @@ _DRAWS = 40, 100  # the fewest and the most; in between, as many as make `_CELLS
 _CELLS = 200_000
 _BINS = 10  # of the histogram: a count is ranked among one fewer new ones
 _RANKED = 10_000  # counts, in as many draws as that takes
-_LEVEL = 0.01  # two-sided
+_LEVEL = 0.05  # two-sided; far fewer right models fail, since the counts have shaped the draws
 _MATERIAL = 0.1  # the least relative gap that is a misfit; half of it for a correlation
 
 
@@ -60,7 +60,7 @@ def check(predictive: Predictive, study: StudyData) -> Checked:
     if (hidden := study.counts.suppressed) is not None:
         means[hidden.cell, 2] = np.nan
     by_cell[["fitted", "sd", "residual"]] = means
-    return Checked(_verdicts(*np.moveaxis(statistics, 1, 0)), pit, by_cell)
+    return Checked(_verdicts(*np.array(statistics).swapaxes(0, 1)), pit, by_cell)
 
 
 def _statistics(cases: Floats, residuals: Floats, graph: sparse.csr_array) -> list[float]:
@@ -68,7 +68,7 @@ def _statistics(cases: Floats, residuals: Floats, graph: sparse.csr_array) -> li
     centred = residuals - residuals.mean()
     scale = centred.var() * graph.nnz
     moran = centred @ (graph @ centred) / scale if scale else 0.0
-    return [float(np.mean(residuals**2)), np.count_nonzero(cases == 0), moran]
+    return [float(np.mean(residuals**2)), float(np.sum(cases == 0)), moran]
 
 
 def _verdicts(observed: Floats, new: Floats) -> pd.DataFrame:

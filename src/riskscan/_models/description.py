@@ -89,7 +89,8 @@ class Description:
     @property
     def hyperparameters(self) -> list[Hyperparameter]:
         """Return those of each effect in turn, and last the family's."""
-        return [each for part in (*self.effects, self.family) for each in part.hyperparameters]
+        of_effects = [each for effect in self.effects for each in effect.hyperparameters]
+        return [*of_effects, *self.family.hyperparameters]
 
     @property
     def family(self) -> Family:

@@ -69,7 +69,7 @@ def beyond_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitted:
     part, clusters = limit.surroundings(fit, numbers)
     # As a region is fitted, in which a covariate may be constant.
     changes = {"prior_clusters": 0, "period": None, "partition": Regions(), "draws": 1000}
-    changes["family"] = fit._posterior.family
+    model = model.model_copy(update={"family": fit._posterior.family})
     free = fit_piece(part, model.model_copy(update=changes), clusters, None, seed, threads)
     return limit.with_free_risks(fit, numbers, free, (part, clusters), model.smallest_risk)
 

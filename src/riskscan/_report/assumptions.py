@@ -37,7 +37,7 @@ def dependence_on_priors(contents: Contents) -> str:
     if found.further:
         changes.append(f"{plural(found.further, 'more place')} would be listed")
     if not changes:
-        return "The findings do not depend on the priors: they stay if all scales are halved or doubled."
+        return "The findings do not depend on the priors: they stay with half or twice the scales."
     return f"With the priors' scales halved or doubled, {', or '.join(changes)}."
 
 

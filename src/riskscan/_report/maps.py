@@ -67,7 +67,7 @@ def scale(
         ticks = {step: f"{step:g}" for step in steps[1:-1]}
         return colors.ListedColormap(shades), colors.BoundaryNorm(steps, 7, clip=True), ticks
     if kind == "people":  # the share of them who are cases
-        ends = MaxNLocator(5, steps=[1, 2, 5]).tick_values(*span).clip(0, 1)
+        ends = np.clip(MaxNLocator(5, steps=[1, 2, 5]).tick_values(*span), 0, 1)
         ticks = {end: f"{100 * end:.3g}%" for end in ends}
         return colormaps["YlOrBr"], colors.Normalize(ends[0], ends[-1]), ticks
     if kind == "clusters":

@@ -243,7 +243,8 @@ class Methods:
                 first, idle = own, ("no ", "all ", "the whole")
                 parts = joined(text for text in [*own.values()][1:] if not text.startswith(idle))
                 called = f" (“{name}”)" * (len(self.contents.fits) > 1)
-                yield f"Risks were estimated by a Bayesian {fit.family.title} model{called} with {parts}"
+                kind = f"a Bayesian {fit.family.title} model"
+                yield f"Risks were estimated by {kind}{called} with {parts}"
         if self.contents.fits:
             yield "Risks are posterior medians, with 95% credible intervals"
             yield "Fit was checked against counts drawn from the posterior"
@@ -306,7 +307,8 @@ class Methods:
         if engine != "laplace":
             sampler = f"NUTS{self.cite('pymc')}" if "pymc" in engine else "reversible-jump MCMC"
             ways.append(f"{model.chains} chains of {sampler}")
-        return f"{model.draws_for(cells):,} posterior draws from {' or, where that failed, '.join(ways)}"
+        how = " or, where that failed, ".join(ways)
+        return f"{model.draws_for(cells):,} posterior draws from {how}"
 
 
 def _scales(model: Model) -> str:

@@ -100,8 +100,10 @@ def _fit(
 ) -> Iterator[Block]:
     """Yield the predictive checks."""
     table, failed = fit.checks, fit.checks["check"][~fit.checks["fits"]]
-    verdict = f"It fails on {joined(list(failed))}; the warning above says what to do."
-    yield Block("text", verdict if len(failed) else "It passes all three checks of its fit.")
+    verdict = "It passes all three checks of its fit."
+    if len(failed):
+        verdict = f"It fails on {joined(failed)}. The warning at the top says what to do."
+    yield Block("text", verdict)
     shown = pd.DataFrame(
         {
             "check": table["check"].map(_CHECKS),

@@ -21,10 +21,8 @@ class BetaBinomial(Binomial):
         return 1 / (noise_variance(sd) * self.usual * (1 - self.usual) + 1e-9)
 
     def kernel(self, predictor: Floats, *values: Any) -> Floats:
-        return sum(
-            (gammaln(count + part) - gammaln(part))
-            for count, part in self._sides(predictor, *values)
-        )
+        (cases, one), (others, other) = self._sides(predictor, *values)
+        return gammaln(cases + one) - gammaln(one) + gammaln(others + other) - gammaln(other)
 
     def constant(self, *values: Any) -> Floats:
         precision = self.precision(*values)
@@ -52,8 +50,8 @@ class BetaBinomial(Binomial):
         return super().variance(predictor) * self._inflation(*values)
 
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
-        share = generator.beta(*(part for _, part in self._sides(predictor, *values)))
-        return generator.binomial(self.people.astype(int), share)
+        (_, one), (_, other) = self._sides(predictor, *values)
+        return generator.binomial(self.people.astype(int), generator.beta(one, other))
 
     def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
         log_odds, precision = self.offset + predictor, self.precision(*values)

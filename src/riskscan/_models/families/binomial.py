@@ -49,7 +49,7 @@ class Binomial(Family):
         people = np.maximum(np.nan_to_num(counts.population).round(), 1).ravel()
         people = np.maximum(people, np.ceil(np.where(counts.known, counts.published, 0)).ravel())
         peopled = ((counts.expected > 0) & (counts.population > 0)).ravel()
-        overall = counts.expected.flat[peopled].sum() / people[peopled].sum()
+        overall = counts.expected.ravel()[peopled].sum() / people[peopled].sum()
         usual = np.where(peopled, counts.expected.ravel() / people, overall).clip(max=1 - 1e-4)
         people *= expected > 0
         return cls(np.minimum(cases, people), expected, noise, people, usual, logit(usual))

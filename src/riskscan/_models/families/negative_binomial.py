@@ -24,7 +24,7 @@ class NegativeBinomial(Family):
     has_noise = True
 
     def kernel(self, predictor: Floats, *values: Any) -> Floats:
-        cases, odds, size = self.logistic(*values)
+        cases, odds, size = self._form(*values)
         return cases * predictor - size * np.log1p(odds * capped_exp(predictor))
 
     def constant(self, *values: Any) -> Floats:
@@ -33,7 +33,7 @@ class NegativeBinomial(Family):
         return orders + xlogy(cases, self.expected) - cases * np.log(shape)
 
     def derivatives(self, predictor: Floats, *values: Any) -> Derivatives:
-        cases, odds, size = self.logistic(*values)
+        cases, odds, size = self._form(*values)
         odds = odds * capped_exp(predictor)
         fitted = size * odds / (1 + odds)
         return Derivatives(
@@ -53,5 +53,8 @@ class NegativeBinomial(Family):
         return pm.NegativeBinomial, {"n": shape, "p": shape / (shape + mean)}
 
     def logistic(self, *values: Any) -> Logistic:
-        spread = noise_variance(*values)
-        return Logistic(self.cases, self.expected * spread, self.cases + 1 / spread)
+        return Logistic(*self._form(*values))
+
+    def _form(self, sd: Any) -> tuple[Floats, Floats, Floats]:
+        spread = noise_variance(sd)
+        return self.cases, self.expected * spread, self.cases + 1 / spread

@@ -45,5 +45,5 @@ class Poisson(Family):
     def pooled(self, predictor: Floats, group: Ints) -> tuple[Family, Floats, Ints]:
         totals = sparse.csr_array((self.expected, (np.arange(len(group)), group)))
         cases, means = np.bincount(group, self.cases), np.exp(predictor) @ totals
-        groups = Poisson(cases, np.ones(len(cases)), ())
+        groups = Poisson(cases.astype(float), np.ones(len(cases)), ())
         return groups, np.log(np.maximum(means, 1e-300)), np.arange(len(cases))

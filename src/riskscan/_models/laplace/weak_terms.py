@@ -59,9 +59,7 @@ def redraw(
 class _Density:
     """The likelihood x the terms' normal prior, for each draw. `kinds` are rows of their design."""
 
-    def __init__(
-        self, kinds: Floats, precision: Floats, typical: Floats, values: list[float]
-    ) -> None:
+    def __init__(self, kinds: Floats, precision: Floats, typical: Any, values: list[float]) -> None:
         self.kinds, self.precision, self.values = kinds, precision, values
         curvature = kinds.T * typical @ kinds + np.diag(precision)
         # Along these the terms are uncorrelated at the mode. Each has a prior variance of 1.

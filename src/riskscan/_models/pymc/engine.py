@@ -53,10 +53,10 @@ class _Packed:
 
 
 def sample(description: Description, options: Model, draws: int, seed: int, threads: int) -> Draws:
-    labels = (list(map(str, range(size))) for size in description.shape)
+    periods, areas = (list(map(str, range(size))) for size in description.shape)
     names = [kind.name for kind in description.hyperparameters]
     with _by_numba_alone():
-        model, coefficients, copies = build(description, *labels, hold=_Packed())
+        model, coefficients, copies = build(description, periods, areas, hold=_Packed())
         with model:
             kept = [
                 pm.Deterministic(f"kept_{n}", v.ravel())
@@ -83,12 +83,15 @@ def _by_numba_alone() -> Iterator[None]:
     """PyTensor would also compile small parts with C++, if it finds a compiler."""
     with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # Numba has SciPy's
+        warnings.filterwarnings("ignore", "Loop fusion failed")  # which costs a little speed
         yield
 
 
 def _compiled(model: pm.Model, kept: list[Any]) -> Any:
     graph = [*kept, *model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
-    inputs = [each for each in graph_inputs(graph) if not isinstance(each, basic.Constant)]
+    inputs: list[Any] = [
+        each for each in graph_inputs(graph) if not isinstance(each, basic.Constant)
+    ]
     for known in _RECENT:
         alike = len(known.graph) == len(graph) and len(known.inputs) == len(inputs)
         if alike and basic.equal_computations(known.graph, graph, known.inputs, inputs):
