@@ -17,7 +17,7 @@ def enter(record_property):
 
 def pytest_terminal_summary(terminalreporter):
     rows, columns = {}, [*SETTINGS, "suppressed", "power", "power, weak", "power, all counts"]
-    for outcome in ("passed", "failed"):
+    for outcome in ("passed", "failed", "xfailed"):
         for report in terminalreporter.getreports(outcome):
             for _, (row, column, text) in report.user_properties:
                 rows.setdefault(row, {})[column] = text

@@ -12,7 +12,7 @@ from riskscan._config.detector_kinds import CountScan
 from riskscan._scans.counts.effect import fitted_risk
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.counts.regional import Draw, regional_factor
-from riskscan._scans.counts.suppression import Suppressor, with_cluster
+from riskscan._scans.counts.suppression import Scores, Suppressor, with_cluster
 from riskscan._scans.counts.weighting import Weighted, past_periods
 from riskscan._scans.parts import Likelihood
 from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, StudyData
@@ -26,6 +26,7 @@ class OfCounts(Likelihood):
     expected: Floats  # they have the same sum, unless `rescale` is off
     weighted: Weighted | None = None  # if they are overdispersed
     suppress: Suppressor | None = None  # if some are suppressed; `cases` then includes estimates
+    scores: Scores | None = None  # if they are, and are not overdispersed
     checks_dispersion = False
     regional = 1.0  # by which replicates are multiplied, for noise that many areas share
     margins: Collection[str] = ()  # the totals that `relative_risk` takes as given, beside all
@@ -33,6 +34,8 @@ class OfCounts(Likelihood):
     @property
     def tested(self) -> tuple[Floats, Floats]:
         """The cases and expected counts that the search sees."""
+        if self.scores:
+            return self.scores(self.cases)
         source = self.weighted or self
         return source.cases, source.expected
 
@@ -60,7 +63,7 @@ class OfCounts(Likelihood):
     def _given(self, cells: Ints, suppress: Suppressor) -> "OfCounts":
         """Return a copy whose suppressed counts are estimated with these cells as a cluster."""
         other, adjust = copy(self), suppress.adjust
-        noise = self.weighted.noise if self.weighted else (0, 0)
+        other.scores, noise = None, self.weighted.noise if self.weighted else (0, 0)
         other.cases = with_cluster(self.study.counts, self.expected, cells, adjust, noise)
         if adjust is not None:
             other.expected = fit_totals(other.cases, self.expected, adjust)
@@ -149,9 +152,7 @@ class OfCounts(Likelihood):
         table.insert(0, "cluster", numbers)
         counts = {"cases": self.cases.flat[cells], "expected": self.expected.flat[cells]}
         table = table.assign(**counts, member=member > 0, tested=tested > 0)
-        if self.suppress:
-            least, most = (end.flat[cells] for end in self.study.counts.bounds)
-            table = table.assign(least_cases=least, most_cases=most)
+        table = table.assign(**self.study.counts.range_columns(cells[:, None]))
         if self.checks_dispersion:
             table["tested_cases"], table["tested_expected"] = (v.flat[cells] for v in self.tested)
         return table

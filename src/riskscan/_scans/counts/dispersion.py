@@ -7,7 +7,8 @@ The estimate must not take real differences in risk for noise. So it uses only h
 adjacent cells are divided between them, which is beta-binomial whatever risk they share.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,12 @@ class Dispersion:
     batches: Floats
     noise: Floats
     probability: Floats
+
+    @classmethod
+    def pooled(cls, parts: Sequence["Dispersion"]) -> "Dispersion":
+        """Return the mixture of the posteriors from several imputations."""
+        batches, noise, weight = map(np.concatenate, zip(*map(astuple, parts), strict=True))
+        return cls(batches, noise, weight / len(parts))
 
     @property
     def means(self) -> tuple[float, float]:

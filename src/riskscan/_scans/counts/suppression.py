@@ -6,10 +6,13 @@ towards no cluster, so a cluster's figures come from estimates under its own ris
 """
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
+from scipy import stats
 
 from riskscan._graphs import split_by
+from riskscan._random import stream
 from riskscan._scans.counts.null_model import fit_totals, summed_axes
 from riskscan._suppression import Noise, estimated, means_of, moments_in_range
 from riskscan._types import Counts, Floats, Ints, Suppressed
@@ -20,6 +23,7 @@ ESTIMATED = (
     "suppressed counts, under its own risk."
 )
 _PASSES = 3  # of proportional fitting, in one step
+_DRAWS, _MOST_CUT = 200, 0.2  # null data sets that show what share of a score is cut off at 0
 _LEAST_NEWS = 0.02  # the share of a cell's information that is taken to outlast suppression
 
 
@@ -71,6 +75,25 @@ def _entries(counts: Counts) -> Suppressed:
     return Suppressed(*map(np.append, vars(hidden).values(), vars(others).values()))
 
 
+def _variance(entries: Suppressed, expected: Floats) -> tuple[Floats, Floats]:
+    """Return the variance and the third cumulant of each cell's estimated Poisson cases."""
+    means, ends = means_of(entries, expected, (0, 0))[0], (entries.least, entries.most)
+    chances = stats.poisson.cdf(ends[1], means) - stats.poisson.cdf(ends[0] - 1, means)
+    mean, variance = moments_in_range(means, *ends)
+    # Within a range, each cumulant is the slope of the one before by the log of the mean.
+    third = (moments_in_range(means * np.exp(1e-5), *ends)[1] - variance) / 1e-5
+    second, skew = (
+        expected - np.bincount(entries.cell, chances * lost, expected.size).reshape(expected.shape)
+        for lost in (variance, third + 3 * variance * (mean - means))
+    )
+    return second.clip(1e-12 * expected), skew
+
+
+def information(counts: Counts, expected: Floats) -> Floats:
+    """Return what each cell tells of its risk, in expected cases that are all published."""
+    return expected if counts.suppressed is None else _variance(_entries(counts), expected)[0]
+
+
 class Suppressor:
     """Treats null data as the data were treated."""
 
@@ -91,8 +114,8 @@ class Suppressor:
             self.turns.append((rows, cells, chances))
             left[cells] -= shares
 
-    def __call__(self, drawn: np.ndarray, generator: np.random.Generator) -> Floats:
-        """Return them with estimates for the counts that the rule hides, and the data's totals."""
+    def estimated(self, drawn: np.ndarray, generator: np.random.Generator) -> tuple[Floats, Floats]:
+        """Return the cases with estimates for the counts that the rule hides, and their slopes."""
         own, left = self.entries, drawn.ravel().astype(int)
         found = np.empty(len(own.cell), int)
         for rows, cells, chances in self.turns:
@@ -103,13 +126,47 @@ class Suppressor:
         def summed(values: Floats) -> np.ndarray:
             return np.bincount(own.cell, values * hidden, drawn.size).reshape(drawn.shape)
 
-        cases = drawn + summed(self.estimates - found)
+        return drawn + summed(self.estimates - found), summed(self.slopes)
+
+    def __call__(self, drawn: np.ndarray, generator: np.random.Generator) -> Floats:
+        """Return whole counts as they would be estimated, with the data's totals."""
+        cases, slopes = self.estimated(drawn, generator)
         if self.adjust is None:
             return cases
         # To first order, what fitting the totals by EM does to each cell's residual.
-        news = np.maximum(self.expected - summed(self.slopes), _LEAST_NEWS * self.expected)
+        news = np.maximum(self.expected - slopes, _LEAST_NEWS * self.expected)
         axes = summed_axes(self.adjust)
         for axis in axes * (_PASSES if len(axes) > 1 else 1):
             surplus, whole = (v.sum(axis, keepdims=True) for v in (cases - self.expected, news))
             cases = cases - news * surplus / np.where(whole > 0, whole, 1)
         return cases.clip(0)
+
+
+class Scores:
+    """Estimated cases, shifted and scaled to have the variance and the skew of Poisson counts.
+
+    Estimates vary less than counts, so a search would undervalue them. On this scale, a window's
+    ratio is close to that of the censored likelihood.
+    """
+
+    def __init__(self, suppress: Suppressor, seed: int) -> None:
+        own, expected, self.adjust = suppress.entries, suppress.expected, suppress.adjust
+        # Published zeros would cancel the skew of the counts above the range, and overrate those.
+        second, third = _variance(replace(own, least=0 * own.least), expected)
+        scale = second / np.maximum(np.maximum(third, second), 1e-300)
+        given = scale**2 * _variance(own, expected)[0]
+        offset, cut = scale * expected - given, np.zeros(expected.shape)
+        for generator in (stream(seed, "scores", number) for number in range(_DRAWS)):
+            cases = suppress.estimated(generator.poisson(expected), generator)[0]
+            cut += (offset - scale * cases).clip(0) / _DRAWS
+        # No score may be negative. A cell in which that would cut off much stays as it is.
+        kept = cut > _MOST_CUT * given
+        self.scale, self.offset = np.where(kept, 1, scale), np.where(kept, 0, offset)
+        self.given = np.where(kept, expected, given + cut)
+
+    def __call__(self, cases: Floats) -> tuple[Floats, Floats]:
+        """Return the scores and their expected values, from cases that include estimates."""
+        found = (self.scale * cases - self.offset).clip(0)
+        if self.adjust is None:
+            return found, self.given
+        return found, fit_totals(found, self.given, self.adjust, passes=_PASSES)

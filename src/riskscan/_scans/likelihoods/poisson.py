@@ -6,22 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.detector_kinds import CountScan
+from riskscan._config.sweeps import SummingScan
 from riskscan._errors import Note, RiskscanError, listing
 from riskscan._random import stream
 from riskscan._scans.counts import mirrors
 from riskscan._scans.counts.cautions import cautions
 from riskscan._scans.counts.cells import OfCounts
+from riskscan._scans.counts.dispersion import Dispersion
 from riskscan._scans.counts.null_model import NullModel, margins
 from riskscan._scans.counts.ratio import poisson_score
 from riskscan._scans.counts.regression import allow_for
 from riskscan._scans.counts.slopes import with_time_pattern
-from riskscan._scans.counts.suppression import ESTIMATED, Suppressor, null_means
+from riskscan._scans.counts.suppression import ESTIMATED, Scores, Suppressor, null_means
 from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._suppression import completed, estimated
 from riskscan._types import Cluster, Counts, Floats, Ints, StudyData
 
-_ROUNDS = 4  # of estimating the dispersion, where counts are suppressed
+_ROUNDS = 8  # of estimating the dispersion, where counts are suppressed
 
 
 class Poisson(OfCounts, Summed):
@@ -57,6 +59,9 @@ class Poisson(OfCounts, Summed):
                 adjust=given,
                 suppress=self.suppress,
             )
+            # The greedy scan pays for each cell, and gains nothing by scores.
+            if isinstance(options, SummingScan) and self.checks_dispersion and not self.weighted:
+                self.scores = Scores(self.suppress, seed)
         elif self.checks_dispersion:
             self.weighted = weighted(study, options, self.cases, self.expected, given)
         self.observed, self.fixed = (values[:, :, None] for values in self.tested)
@@ -66,7 +71,8 @@ class Poisson(OfCounts, Summed):
         """Return it with the suppressed counts at their means under the null, and set `weighted`.
 
         Means vary too little to show the dispersion. It comes from counts that are drawn within
-        their ranges, each time with the dispersion found so far (stochastic EM).
+        their ranges, each time with the dispersion found so far (stochastic EM). All but the
+        first of those estimates are pooled.
         """
         options, counts = self.options, study.counts
         given = margins(options.adjust) if rescale else None
@@ -75,14 +81,17 @@ class Poisson(OfCounts, Summed):
             adjusted = allow_for(replace(study, counts=now), options)
             return null_means(with_time_pattern(adjusted, options.adjust)[0].counts, given)
 
-        counts, noise = estimated(counts, fit), (0.0, 0.0)
-        for _ in range(_ROUNDS * self.checks_dispersion):
+        counts, noise, posteriors = estimated(counts, fit), (0.0, 0.0), []
+        for number in range(_ROUNDS * self.checks_dispersion):
             means = fit(counts)
-            cases = completed(counts, means, stream(seed, "suppressed"), noise)
+            cases = completed(counts, means, stream(seed, "suppressed", number), noise)
             found = weighted(study, options, np.where(means > 0, cases, 0), means, given)
             if found is None:
                 break
-            self.weighted, noise = found, found.noise
+            posteriors.append(found.dispersion)
+            later = Dispersion.pooled(posteriors[len(posteriors) // 3 :])
+            self.weighted = replace(found, dispersion=later)
+            noise = self.weighted.noise
             counts = estimated(counts, fit, noise)
         return replace(study, counts=counts)
 
@@ -95,7 +104,8 @@ class Poisson(OfCounts, Summed):
     def null_counts(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Draw null data, and return them with their own expected counts."""
         if self.weighted is None and self.suppress:
-            return self.suppress(self.model.draw(generator), generator), self.expected
+            cases = self.suppress(self.model.draw(generator), generator)
+            return self.scores(cases) if self.scores else (cases, self.expected)
         if self.weighted is None:
             return self.model.draw(generator), self.model.null_expected
         drawn = self.weighted.draw(generator)
@@ -105,7 +115,8 @@ class Poisson(OfCounts, Summed):
         if self.weighted:
             return self.weighted.aligned(generator)[:, :, None]
         if self.suppress:
-            return self.null_counts(generator)[0][:, :, None]
+            cases, expected = self.null_counts(generator)
+            return (cases - expected)[:, :, None] + self.fixed
         return self.model.draw(generator).astype(int)[:, :, None]
 
     @property
