@@ -1,5 +1,6 @@
 """The frozen types that carry data between the stages. They hold arrays, never file paths."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -121,6 +122,19 @@ class Counts:
             for end in (hidden.least, hidden.most)
         )
         return least, most
+
+    def range_of(self, cells: Ints) -> tuple[float, float]:
+        """Return the least and the most cases that the known ones of these cells can have."""
+        least, most = (float(end.flat[cells][self.known.flat[cells]].sum()) for end in self.bounds)
+        return least, most
+
+    def range_columns(self, groups: Iterable[Ints]) -> dict[str, Floats]:
+        """Return `least_cases` and `most_cases` of groups of cells, if any count is suppressed."""
+        if self.suppressed is None:
+            return {}
+        ends = np.where(self.known, self.bounds, 0).reshape(2, -1)
+        least, most = np.reshape([ends[:, cells].sum(axis=1) for cells in groups], (-1, 2)).T
+        return {"least_cases": least, "most_cases": most}
 
     @property
     def total(self) -> float:
@@ -399,6 +413,7 @@ class Clustering:
         return pd.concat([pd.DataFrame(rows, columns=columns), extra], axis=1).assign(
             statistic=[cluster.statistic for cluster in self.clusters],
             expected_given=[given.flat[cluster.cells].sum() for cluster in self.clusters],
+            **counts.range_columns(cluster.cells for cluster in self.clusters),
         )
 
     def members_table(self, study: StudyData) -> pd.DataFrame:
@@ -413,14 +428,16 @@ class Clustering:
 
         A period has no figures if `counts` knows the cases of none of these areas.
         """
-        rows, labels = [], counts.periods
+        rows, labels, groups = [], counts.periods, list[Ints]()
         for number, cluster in enumerate(self.clusters, 1):
             periods, areas = map(np.unique, np.divmod(cluster.cells, cases.shape[1]))
+            groups.extend(np.add.outer(np.arange(len(labels)) * cases.shape[1], areas))
             unknown = np.isnan(counts.cases[:, areas]).all(axis=1)
             sums = (np.where(unknown, np.nan, v[:, areas].sum(axis=1)) for v in (cases, expected))
             member = np.isin(np.arange(len(labels)), periods)
             rows += [(number, *row) for row in zip(labels, *sums, member, strict=True)]
-        return pd.DataFrame(rows, columns=["cluster", "period", "cases", "expected", "member"])
+        table = pd.DataFrame(rows, columns=["cluster", "period", "cases", "expected", "member"])
+        return table.assign(**counts.range_columns(groups))
 
 
 @dataclass(frozen=True)

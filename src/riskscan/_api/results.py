@@ -175,9 +175,8 @@ class Fit(Fitted):
         With `find_clusters`, it also has p_high, p_low and the number of the cluster, or 0.
         """
         table = self._tables.cells.drop(columns="leaning", errors="ignore")
-        table = table.assign(
-            cases=self._data.counts.cases.ravel(), expected=self._data.counts.expected.ravel()
-        )
+        counts = self._data.counts_table().filter(regex="cases|expected|suppressed")
+        table = table.assign(**{name: values.to_numpy() for name, values in counts.items()})
         if period is not None:
             self._data.counts.period_number(str(period))
             table = table[table["period"] == str(period)]

@@ -97,7 +97,8 @@ class Findings:
             figures = [cluster.extra.get(key, np.nan) for key in (*LIMITS, "probability")]
             figures = [cluster.cases, cluster.expected, *figures, cluster.p_value]
             rows.append((number, cluster.direction, *place, *figures, cluster.extra.get("abrupt")))
-        return pd.DataFrame(rows, columns=_COLUMNS).astype({"abrupt": "boolean"})
+        table = pd.DataFrame(rows, columns=_COLUMNS).astype({"abrupt": "boolean"})
+        return table.assign(**study.counts.range_columns(c.cells for c in self.clustering.clusters))
 
     def members(self, study: StudyData) -> pd.DataFrame:
         """Return the rows of `finding_members.csv`."""

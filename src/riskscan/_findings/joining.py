@@ -9,7 +9,9 @@ from riskscan._findings.finding import LIMITS, Finding, Source
 from riskscan._findings.places import meet, one_per_place
 from riskscan._findings.posterior import CELL, Regions
 from riskscan._findings.questions import Scanned
-from riskscan._findings.ratios import ratio_to_map
+from riskscan._findings.ratios import down_to_zero, ratio_to_map
+from riskscan._scans.counts.null_model import fit_totals
+from riskscan._scans.counts.suppression import with_cluster
 from riskscan._types import SIGNS, Cluster, Counts, Direction, Floats, Ints
 
 # What only the scan sees must pass the margin by this factor. Its ratio overstates; and a slighter
@@ -72,8 +74,12 @@ class Joiner:
         return float(self._weight.flat[cells].sum())
 
     def _cluster(self, cells: Ints) -> Cluster:
-        cases = self.counts.cases.flat[cells[self._weight.flat[cells] > 0]].sum()
-        return Cluster(self.direction, cells, float(cases), self._size(cells), significant=True)
+        cases, expected = self.counts.cases, self._weight
+        if self.counts.suppressed:
+            cases = with_cluster(self.counts, expected, cells, ["time"])
+            expected = fit_totals(cases, expected, ["time"])
+        found, due = cases.flat[cells[expected.flat[cells] > 0]].sum(), expected.flat[cells].sum()
+        return Cluster(self.direction, cells, float(found), float(due), significant=True)
 
     def _exceeds(self, cells: Ints, margin: float) -> bool:
         sign, cluster = SIGNS[self.direction], self._cluster(cells)
@@ -105,6 +111,7 @@ class Joiner:
         assert self.scan is not None
         cluster, scan = self._cluster(cells), self.scan
         ratio = ratio_to_map(scan.options, scan.found, number, cluster.cases, cluster.expected)
+        ratio = down_to_zero(ratio, self.counts, cells)
         extra, p_value = dict(zip(LIMITS, ratio, strict=False)), self._clusters[number].p_value
         return Finding(
             replace(cluster, p_value=p_value, extra=extra), "scan", Source(scan.name, number)

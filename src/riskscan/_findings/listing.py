@@ -18,6 +18,7 @@ from riskscan._findings.ratios import probability_of, tested_ratio
 from riskscan._models.fitting import fitted_periods
 from riskscan._models.posterior import FROM_PYMC
 from riskscan._models.relative import RelativeRisks
+from riskscan._scans.counts.suppression import under_null
 from riskscan._types import SIGNS, Clustering, Direction, FitTables, Floats, StudyData
 
 
@@ -72,7 +73,8 @@ def _listed(
     """Return the findings of the leading scans, and of a model's regions in its periods."""
     periods = len(study.counts.periods)
     of_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
-    counts, signals, places = study.counts.by_period(), list[Finding](), list[Finding]()
+    counts = under_null(study.counts, ["time"]).by_period()
+    signals, places = list[Finding](), list[Finding]()
     for direction in SIGNS:
         answering = {scan.is_prospective: scan for scan in of_map if direction in sides[scan.name]}
         signals += Joiner(counts, direction, answering.get(True)).as_outlined()

@@ -8,6 +8,7 @@ from riskscan._findings.finding import Missed
 from riskscan._findings.joining import BEYOND_MARGIN
 from riskscan._findings.questions import Scanned, given_totals, kind_of
 from riskscan._models.families.choice import among_people
+from riskscan._scans.counts.suppression import information
 from riskscan._types import StudyData
 
 _POWER, _LEVEL = 0.8, 0.05
@@ -29,7 +30,7 @@ def could_be_missed(
     periods = longest = len(counts.periods)
     if scan and isinstance(scan.options, SummingScan) and margin is None:
         longest = scan.options.lengths(study.facts())[-1]
-    expected = np.where(counts.known, counts.expected, 0)[-longest:]
+    expected = information(counts, np.where(counts.known, counts.expected, 0))[-longest:]
     expected = (expected / _dispersion(scan, expected)).sum(axis=0)
     if counts.population is not None and among_people(counts):  # a binomial's variance is less
         expected /= max(1 - counts.total / counts.population[counts.known].sum(), 0.01)

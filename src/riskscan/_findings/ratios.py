@@ -14,7 +14,7 @@ from riskscan._evaluate.intervals import (
 )
 from riskscan._findings.finding import LIMITS
 from riskscan._findings.questions import doubt, kind_of
-from riskscan._types import Cluster, Clustering, StudyData
+from riskscan._types import Cluster, Clustering, Counts, Ints, StudyData
 
 
 def is_contrasted(options: Method | Model, cluster: Cluster) -> bool:
@@ -37,6 +37,21 @@ def tested_ratio(
     study: StudyData, options: Method | Model, found: Clustering, number: int
 ) -> tuple[float, ...]:
     """Return the ratio of risks or hazards that was tested, and its limits, if it has them."""
+    ratio = _tested_ratio(study, options, found, number)
+    cluster = found.clusters[number - 1]
+    return ratio if "risk" in cluster.extra else down_to_zero(ratio, study.counts, cluster.cells)
+
+
+def down_to_zero(ratio: tuple[float, ...], counts: Counts, cells: Ints) -> tuple[float, ...]:
+    """Return a ratio with a lower limit of 0, if its suppressed counts may all be 0."""
+    if len(ratio) < 3 or not counts.suppressed or counts.range_of(cells)[0]:
+        return ratio
+    return ratio[0], 0.0, ratio[2]
+
+
+def _tested_ratio(
+    study: StudyData, options: Method | Model, found: Clustering, number: int
+) -> tuple[float, ...]:
     cluster = found.clusters[number - 1]
     extra = cluster.extra
     if cluster.inexact and np.isnan(cluster.expected):
@@ -49,6 +64,8 @@ def tested_ratio(
     if is_contrasted(options, cluster):
         return extra["relative_risk"], *searched_contrast(found, number, cost)
     ratio = extra.get("hazard_ratio", cluster.cases / cluster.expected)
+    if isinstance(options, BayesPartition) and study.counts.suppressed:
+        return (ratio,)  # its interval would take the estimates for counts
     if isinstance(options, BayesPartition):
         return ratio, *ratio_interval(cluster.cases, cluster.expected)
     if doubt(options, found) or ("hazard_ratio" in extra and not 0 < ratio < np.inf):

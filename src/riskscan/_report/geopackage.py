@@ -21,7 +21,13 @@ def write_geopackage(path: Path, contents: Contents) -> None:
     def by_period(values: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(periods, values.reshape(len(periods), -1), strict=True))
 
-    counts = {"cases": study.counts.cases, "expected": study.counts.expected, "smr": contents.smr}
+    counts = {
+        "cases": study.counts.published,
+        "expected": study.counts.expected,
+        "smr": contents.smr,
+    }
+    ranges = study.counts_table().filter(like="suppressed")
+    counts |= {str(name): values.to_numpy() for name, values in ranges.items()}
     layers = {"counts": {name: by_period(values) for name, values in counts.items()}}
     numbers = contents.findings.clustering.numbers(study.counts.cases.shape)
     layers["findings"] = {"finding": by_period(numbers)}

@@ -153,7 +153,7 @@ def load_detection(folder: Path, study: StudyData) -> Clustering:
         common = {
             name: row.pop(name) for name in ("direction", "cases", "expected", "llr", "p_value")
         }
-        for derived in ("cells", "statistic", "expected_given"):
+        for derived in ("cells", "statistic", "expected_given", "least_cases", "most_cases"):
             row.pop(derived, None)
         clusters.append(
             Cluster(
