@@ -30,21 +30,23 @@ def _compared(fits, truth):
 def laplace_spain():
     study = spain()
     with timed() as taken:
-        fit_model(study, Model(priors="flat", engine="laplace"), None, 1, 2)
+        fit_model(study, Model(family="poisson", priors="flat", engine="laplace"), None, 1, 2)
     yield "Type IV on all 19,760 cells, 2 cores", f"{taken.wall:.0f} s, {peak_gigabytes():.1f} GB"
 
 
 def laplace_against_pymc():
-    model = Model(priors="flat", engine="laplace")
+    model = Model(family="poisson", priors="flat", engine="laplace")
     study, truth = from_model(navarre_municipalities(), model, 0)
     for engine in ("laplace", "pymc"):  # to compile
-        fit_model(study, Model(engine=engine, draws=40, warmup=5), None, 1)
+        fit_model(study, Model(family="poisson", engine=engine, draws=40, warmup=5), None, 1)
     with timed() as fast:
         fits = [fit_model(study, model, None, 1)]
     yield "Laplace, 265 areas x 8 periods", f"{fast.cpu:.2f} s"
     for draws in (2000, 4000, 8000, 16_000):
         with timed() as slow:
-            fit = fit_model(study, Model(priors="flat", engine="pymc", draws=draws), None, 1)
+            fit = fit_model(
+                study, Model(family="poisson", priors="flat", engine="pymc", draws=draws), None, 1
+            )
         if (least := fit.parameters["ess"].min()) >= 400:
             break
     figure = f"{slow.cpu:.0f} s, {slow.cpu / fast.cpu:.0f} times as long"
@@ -61,7 +63,14 @@ def agreement():
     pairs = [("bym2", "I"), ("leroux", "IV"), ("icar", "III"), ("iid", "II")]
     for seed, (spatial, interaction) in enumerate(pairs):
         models = [
-            Model(spatial=spatial, interaction=interaction, engine=e, draws=2000, warmup=500)
+            Model(
+                family="poisson",
+                spatial=spatial,
+                interaction=interaction,
+                engine=e,
+                draws=2000,
+                warmup=500,
+            )
             for e in ("laplace", "pymc")
         ]
         data, truth = from_model(

@@ -13,11 +13,11 @@ from riskscan._inputs.study import build_study
 from riskscan._models.fitting import fit_model
 from riskscan._simulate.planter import Planter
 
-JOINT = Model(find_clusters=True)
+JOINT = Model(family="poisson", find_clusters=True)
 
 
 def _compile(study):
-    fit_model(study, Model(find_clusters=True, draws=40, warmup=5), None, 1)
+    fit_model(study, Model(family="poisson", find_clusters=True, draws=40, warmup=5), None, 1)
 
 
 def joint_navarre():

@@ -23,7 +23,7 @@ map:
 # The other two are only compared with those, and can be dropped.
 models:
   joint: {find_clusters: true}              # risks, smooth or with sharp edges
-  smooth: {spatial: bym2, interaction: IV}  # a smooth model, by PyMC
+  smooth: {spatial: bym2, interaction: IV}  # a smooth model
 detect:
   averaged: {method: averaged}              # a test for clusters of any shape
   greedy:                                   # the greedy scan of Santafé, Adin and Ugarte

@@ -20,6 +20,6 @@ detect:
   hierarchy: {method: ahc, max_clusters: 30}
   cutoff: {method: cutl}
 models:
-  smooth: {spatial: bym2, interaction: [I, II, III, IV], priors: flat, engine: laplace}
-  clustered: {spatial: bym2, interaction: IV, priors: flat, engine: laplace, clusters: greedy}
-  last: {spatial: leroux, period: 8, clusters: density, engine: laplace}
+  smooth: {family: poisson, spatial: bym2, interaction: [I, II, III, IV], priors: flat, engine: laplace}
+  clustered: {family: poisson, spatial: bym2, interaction: IV, priors: flat, engine: laplace, clusters: greedy}
+  last: {family: poisson, spatial: leroux, period: 8, clusters: density, engine: laplace}

@@ -8,8 +8,9 @@ map: {source: spain_cancer, object: carto, area: ID, region: CCAA, distance_crs:
 detect:
   greedy: {method: gscan, published: true, max_areas: 2000, max_lag: 5, replicates: 99}
 models:
-  smooth: {spatial: bym2, interaction: IV, priors: flat, partition: {order: 1}, engine: laplace}
+  smooth: {family: poisson, spatial: bym2, interaction: IV, priors: flat, partition: {order: 1}, engine: laplace}
   clustered:
+    family: poisson
     spatial: bym2
     interaction: IV
     priors: flat

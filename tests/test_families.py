@@ -1,13 +1,16 @@
 """Each family against SciPy and against its own numerical derivatives, and in each engine."""
 
+import re
+import sys
 from dataclasses import replace
 from itertools import product
+from types import ModuleType
 
 import numpy as np
 import pytest
 from family_data import FAMILIES, NOISE, distribution, drawn, is_binomial, suited
 from scipy import stats
-from support import awkward_map, fit_without_clusters, line, with_suppression
+from support import ROOT, awkward_map, fit_without_clusters, line, with_suppression
 
 import riskscan
 from riskscan._config.models import Model
@@ -171,3 +174,20 @@ def test_one_binomial_count_gives_the_beta_posterior(cases, people):
     found = risks[["share", "share_lower", "share_upper"]].to_numpy()[0]
     assert found == pytest.approx(exact, abs=0.02 * np.ptp(exact))
     assert risks["risk"][0] == pytest.approx(2 * found[0])
+
+
+@pytest.mark.xdist_group("joint")
+def test_the_code_pages_family_is_one_module(monkeypatch):
+    page = (ROOT / "docs/code.md").read_text("utf-8").partition("## Adding a family")[2]
+    module = ModuleType("riskscan._models.families.geometric")
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], vars(module))
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    test_derivatives_are_the_numerical_ones("geometric", hide=True)
+    study = layouts.generated(30, 4, 5, 0.5)
+    cases = np.random.default_rng(0).geometric(1 / (1 + 2 * study.counts.expected)) - 1
+    for options in ({"engine": "laplace"}, {"find_clusters": True, "warmup": 100}):
+        model = Model(draws=400, **options).model_copy(update={"family": "geometric"})
+        fit = fit_model(layouts.with_cases(study, cases), model, None, 1)
+        assert ((fit.risks["lower"] < 2) & (fit.risks["upper"] > 2)).all() and fit.checks[
+            "fits"
+        ].all()

@@ -27,12 +27,14 @@ def warnings_of(study, **options):
     return fit, " ".join(note.text for note in fit.notes if note.warning)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_auto_takes_the_family_that_the_data_come_from(family):
-    """Also though each area's risk drifts in time."""
-    studies = (drawn(MAP, family, np.random.default_rng(n), 0.15, noise=0.4)[0] for n in range(20))
-    chosen = [with_family(Model(), study.counts)[0].family for study in studies]
-    assert chosen.count(family) >= 16
+@pytest.mark.parametrize(
+    ("family", "drift"),
+    [*((family, 0) for family in FAMILIES), ("poisson", 0.3), ("negative_binomial", 0.3)],
+)
+def test_auto_takes_the_family_that_the_data_come_from(family, drift):
+    studies = (drawn(MAP, family, np.random.default_rng(n), drift, noise=0.4)[0] for n in range(10))
+    chosen = [with_family(Model(), s.counts, MAP.geography.graph)[0].family for s in studies]
+    assert chosen.count(family) >= 9
 
 
 @pytest.mark.parametrize("options", [{"interaction": "I"}, {"period": "2"}], ids=str)
@@ -154,12 +156,13 @@ def test_the_report_says_whether_the_findings_depend_on_the_priors(tmp_path):
         table["cases"] = table["people"] / 1000 * np.where(table["inside"], risk, 1)
         return riskscan.fit(prepared(table, areas), prior_scale=scale, draws=2000)
 
-    seen = set()
-    for risk in np.arange(2.0, 3.7, 0.2):
-        fit, *others = (fitted(risk, scale) for scale in (0.4, 0.2, 0.8))
-        lists = tuple(len(each.findings) for each in (others[0], fit, others[1]))
-        seen |= {(lists, "1 more place would be" in repr(fit), "1 would be dropped" in repr(fit))}
-    assert {((0, 0, 1), True, False), ((0, 1, 1), False, True), ((1, 1, 1), False, False)} <= seen
+    told, true = [], []
+    for risk in np.arange(2.3, 2.9, 0.04):
+        fit, narrow, wide = (fitted(risk, scale) for scale in (0.2, 0.1, 0.4))
+        listed = len(fit.findings)
+        true.append((len(wide.findings) > listed, len(narrow.findings) < listed))
+        told.append(("1 more place would be" in repr(fit), "1 would be dropped" in repr(fit)))
+    assert np.any(told, axis=0).all() and np.equal(told, true).mean() > 0.85
 
     fit = fitted(5, 1)
     page = riskscan.report(tmp_path / "report.html", fit._study, fits={"m": fit}).read_text("utf-8")

@@ -12,7 +12,13 @@ def code():
 def run_and_check():
     exec(code(), names := {})
     az, fits = names["az"], names["fits"]
-    assert [fit.criteria["engine"][0] for fit in fits.values()] == ["joint", "pymc", "laplace"]
+    engines = [fit.criteria["engine"][0] for fit in fits.values()]
+    assert engines == ["joint", "laplace", "from_pymc", "laplace"]
+    extended = names["extended"]
+    assert extended.converged and "high" in extended.findings["direction"].tolist()
+    assert extended.parameters.set_index("parameter")["lower"]["births[high]"] > 0
+    drawn = names["new_cases"].posterior_predictive["cases"].sum("cell").mean()
+    assert abs(drawn / names["deaths"]["deaths"].sum() - 1) < 0.02
     for fit in fits.values():
         loo = az.loo(fit.to_arviz())
         # Both it and WAIC estimate the same thing, and WAIC is computed without ArviZ.

@@ -42,7 +42,10 @@ def with_covariates(setting):
 def test_coverage(engine, column, enter):
     (datasets, options), setting = ENGINES[engine], SETTINGS[column]
     study, fixed = with_covariates(setting)
-    model, covered = Model(covariates=list(study.counts.covariates), **options), []
+    model, covered = (
+        Model(family="poisson", covariates=list(study.counts.covariates), **options),
+        [],
+    )
     for number in range(datasets):
         generator = stream(2, engine, column, number)
         risk = np.exp(fixed + draw_variation(study, generator, setting.sd))

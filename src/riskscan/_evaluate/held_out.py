@@ -37,7 +37,7 @@ def held_out_scores(
             "the held-out score needs exact counts, and some are suppressed. Drop `held_out`."
         )
     periods, (training, held) = fitted_periods(study, model), split(study, seed, number)
-    model = with_family(model.for_halves(), study.counts.subset(periods))[0]
+    model = with_family(model.for_halves(), study.counts.subset(periods), study.geography.graph)[0]
     predictive = Predictive.of(
         *joined(training, model, fit_pieces(training, model, detection, seed, threads))
     )

@@ -1,8 +1,7 @@
 """Does a model fit? Its counts are set against counts that are drawn from it.
 
-If the model is right, the counts are as likely as new ones under any one posterior draw (Gelman,
-Meng and Stern 1996; Johnson 2007). So each statistic is taken of both in each of some draws. A
-suppressed count is first drawn within its range.
+If the model is right, the counts are as likely as new ones under any one posterior draw. So each
+statistic is taken of both in each of some draws. A suppressed count is first drawn in its range.
 """
 
 from collections.abc import Iterator

@@ -118,7 +118,7 @@ def described(
     areas = np.arange(len(study.geography.ids)) if areas is None else areas
     piece = StudyData(study.geography.subset(areas), study.counts.subset(periods, areas))
     model.check_size(len(areas), len(piece.counts.periods))
-    model, notes = with_family(model, study.counts.subset(periods))
+    model, notes = with_family(model, study.counts.subset(periods), study.geography.graph)
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
     elif detection is not None:

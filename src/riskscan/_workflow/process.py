@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -20,8 +21,10 @@ def prepare_process() -> None:
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
     if not os.access(Path.home(), os.W_OK):  # Snakemake's folder is one that all jobs can write
+        folder = str(Path(".snakemake/caches").resolve())
         for name in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOME"):
-            os.environ.setdefault(name, str(Path(".snakemake/caches").resolve()))
+            os.environ.setdefault(name, folder)
+        os.environ.setdefault("PYTENSOR_FLAGS", f"base_compiledir={shlex.quote(folder)}")
 
 
 def forget_peak() -> None:

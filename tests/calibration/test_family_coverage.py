@@ -1,0 +1,82 @@
+"""Each family in each engine: coverage, also of suppressed counts; and findings that are noise."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from family_data import FAMILIES, drawn
+from settings import AREAS, PERIODS, SETTINGS
+from support import with_suppression
+from test_coverage import ENGINES
+from test_recommended import analysed
+
+from riskscan._config.models import Model
+from riskscan._models.fitting import fit_model
+from riskscan._random import stream
+from riskscan._simulate import layouts
+
+DATASETS = {"laplace": 200, "pymc": 30, "joint": 30}
+
+
+def covered(fit, risk):
+    return ((fit.risks["lower"] < risk.ravel()) & (risk.ravel() < fit.risks["upper"])).to_numpy()
+
+
+def in_percent(shares):
+    return f"{100 * np.mean(shares):.1f} ± {100 * np.std(shares) / np.sqrt(len(shares)):.1f}"
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("engine", ENGINES)
+def test_coverage_of_each_family(engine, family):
+    study, shares, misfits = layouts.generated(AREAS, PERIODS, 20, 0.8, seed=7), [], 0
+    for number in range(DATASETS[engine]):
+        data, risk = drawn(study, family, stream(6, engine, family, number))
+        fit = fit_model(data, Model(family=family, **ENGINES[engine][1]), None, number)
+        shares.append(covered(fit, risk).mean())
+        misfits += not fit.checks["fits"].all()
+    print(f"{engine}, {family}: coverage {in_percent(shares)}; {misfits} of {len(shares)} misfits")
+    assert np.mean(shares) >= 0.92 and misfits <= 0.1 * len(shares)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_coverage_where_counts_are_suppressed(engine):
+    """Counts of 1 to 9. The western 40% of the map have few people, and a risk of 0.7."""
+    study = layouts.generated(AREAS, PERIODS, 24, 0.2, seed=7)
+    east = layouts.positions(study)[:, 0]
+    west = np.tile(east < np.quantile(east, 0.4), (PERIODS, 1))
+    study, found = layouts.blank(study, study.counts.expected * np.where(west, 0.35, 1)), []
+    for number in range(DATASETS[engine] // (3 if engine == "pymc" else 1)):  # it compiles for each
+        generator = stream(6, engine, "suppressed", number)
+        data, risk = drawn(study, "poisson", generator, 0.1, np.log(0.7) * west)
+        fit = fit_model(with_suppression(data), Model(**ENGINES[engine][1]), None, number)
+        inside, ratio = covered(fit, risk)[west.ravel()], fit.risks["risk"] / risk.ravel()
+        found.append((inside.mean(), fit.risks["predicted"].mean(), ratio[west.ravel()].mean()))
+    shares, hidden, ratio = np.transpose(found)
+    print(
+        f"{engine}: {hidden.mean():.0%} suppressed; in that region coverage {in_percent(shares)}, "
+        f"and risks {ratio.mean():.3f} times the true ones"
+    )
+    assert hidden.mean() > 0.37 and shares.mean() >= 0.9
+
+
+@pytest.mark.parametrize("family", ["negative_binomial", "beta_binomial"])
+@pytest.mark.parametrize("noise", [0.1, 0.3, 0.6])
+def test_noise_makes_no_findings(family, noise):
+    """By `analyse`, on each of the maps in turn."""
+    listed = []
+    for number, setting in enumerate([*SETTINGS.values()] * (10 if "negative" in family else 4)):
+        study = drawn(setting.study, family, stream(6, family, str(noise), number), 0, noise=noise)[
+            0
+        ]
+        if family == "beta_binomial":
+            study = replace(
+                study, counts=replace(study.counts, population_kind="cases and controls")
+            )
+        findings = analysed(study, number).findings
+        listed.append((len(findings) > 0, findings["probability"].notna().any()))
+    anything, by_model = np.sum(listed, axis=0)
+    print(
+        f"{family}, sd {noise}: {anything} of {len(listed)} list anything, {by_model} by the model"
+    )
+    assert anything <= 0.1 * len(listed)
