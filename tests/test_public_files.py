@@ -36,7 +36,7 @@ def test_cdc_wonder(check):
     said = check(counts=counts)
     assert all(
         part in said
-        for part in ("3,147 areas", "739,467 published", "be 0 to 9", "1 total row", "a map")
+        for part in ("3,147 areas", "739,467 published", "be 0-9", "1 total row", "a map")
     )
 
 

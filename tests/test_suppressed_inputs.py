@@ -76,7 +76,7 @@ def test_moments_in_a_range(extra, least, most):
 def test_a_mark_gives_its_range(mark, other, ends):
     found = study(four(11, mark, other, 14))
     assert ranges(found) == [[11, 0, 0], [0, *ends], [other, 0, 0], [14, 0, 0]]
-    assert said(found, f"1 count in 1 cell is suppressed.* {ends[0]} to {ends[1]}")
+    assert said(found, f"1 count in 1 cell is suppressed.* {ends[0]}-{ends[1]}")
     assert said(found, f"{25 + other} published cases") and not warnings(found)
 
 

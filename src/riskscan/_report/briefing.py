@@ -86,6 +86,9 @@ class Briefing:
             patients = plural(len(study.patients.time), "patient")
             return f"{patients} with {plural(cases, 'event')}, in {areas}"
         span = f", {places.span(periods[0], periods[-1])}" * (len(periods) > 1)
+        if study.counts.suppressed:
+            least, most = np.nansum(study.counts.bounds, axis=(1, 2))
+            return f"{least:,.0f} to {most:,.0f} cases in {areas}{span}"
         return f"{counted(cases)} in {areas}{span}"
 
     @property

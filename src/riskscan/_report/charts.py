@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
-from riskscan._report.courses import near_members
+from riskscan._report.courses import near_members, without_estimates
 from riskscan._report.digits import p_equals
 from riskscan._report.drawing import HIGH, LOW
 from riskscan._types import Clustering, Floats
@@ -62,10 +62,13 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
         axes.set_axis_off()
     for axes, number in zip(grid.flat, numbers, strict=False):
         cluster, own = detection.clusters[number - 1], table[table["cluster"] == number]
-        own = near_members(own)
+        own = without_estimates(near_members(own))
         colour = LOW if cluster.direction == "low" else HIGH
         place, member = np.arange(len(own)), own["member"].to_numpy()
         axes.bar(place, own["cases"].fillna(0), color=np.where(member, colour, "#aaaaaa"))
+        if (ranged := own["most"].notna().to_numpy()).any():
+            least, most = own.loc[ranged, "cases"], own.loc[ranged, "most"]
+            axes.bar(place[ranged], most - least, bottom=least, fill=False, edgecolor="#888888")
         axes.plot(
             place[own["cases"].isna()],
             0 * place[own["cases"].isna()],

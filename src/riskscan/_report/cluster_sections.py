@@ -18,7 +18,7 @@ from riskscan._report.tables import parameter, table_block
 
 # These serve those who check the figures, in the file.
 _FOR_CHECKS = """statistic expected_given total_cases round centre_id start end
-gini_share gini_coefficient cells inexact""".split()
+gini_share gini_coefficient cells inexact least_cases most_cases""".split()
 
 
 def each_method(briefing: Briefing, maps: ResultMaps, album: Album) -> Iterator[Block]:
@@ -75,6 +75,9 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
         for column, texts in ((shown, told), ("p_value", bounds), ("score", "")):
             if column in table and table[column].notna().any() | (column == shown):
                 table[column] = table[column].astype(object).mask(inexact, texts)
+    if any(ranges := [contents.range_of(own) for own in clusters]):
+        told = ["about " * own.inexact + text for own, text in zip(clusters, ranges, strict=True)]
+        table["cases"] = table["cases"].astype(object).mask(np.array(ranges) != "", told)
     met = defaultdict(list)
     for line in briefing.lines:
         for match in matches(line, finder):
@@ -124,6 +127,9 @@ def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Bloc
         yield table_block(caption, own["categories"])
     if "course" in own:
         caption = "Cases in the first clusters' areas over time, against those expected"
+        caption += ". An outline is what suppressed counts may add" * (
+            "most_cases" in own["course"]
+        )
         yield album.add(charts.courses(own["course"], found), f"course_{name}", caption, True)
     if "null" in own:
         caption = "The most likely clusters against data without clusters"

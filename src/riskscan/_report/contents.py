@@ -14,7 +14,7 @@ from riskscan._evaluate.overlap import overlap
 from riskscan._findings.finding import Findings
 from riskscan._findings.questions import compares_with_map
 from riskscan._models.families import Family, family_class
-from riskscan._types import Clustering, Counts, FitTables, Flags, Floats, StudyData
+from riskscan._types import Cluster, Clustering, Counts, FitTables, Flags, Floats, StudyData
 
 
 def leaning(membership: pd.DataFrame) -> pd.Series:
@@ -143,17 +143,33 @@ class Contents:
         return f"Follow-up in {unit or f'the unit of the column “{options.time}”'}"
 
     @cached_property
+    def bounds(self) -> Floats:
+        """The least and the most cases, each periods x areas; NaN where unknown or withheld."""
+        return np.where(
+            False if self.withheld is None else self.withheld, np.nan, self.data.counts.bounds
+        )
+
+    @cached_property
     def cases(self) -> Floats:
-        """Periods x areas, and NaN where they are unknown or withheld."""
-        cases = self.data.counts.cases
-        return cases if self.withheld is None else np.where(self.withheld, np.nan, cases)
+        """Periods x areas, and NaN where they are unknown, withheld or suppressed."""
+        least, most = self.bounds
+        return np.where(least == most, least, np.nan)
+
+    def range_of(self, cluster: Cluster) -> str:
+        """Return the range of its cases in words, if some of its counts are suppressed."""
+        if not self.data.counts.suppressed or np.isnan(cluster.cases):
+            return ""
+        least, most = self.data.counts.range_of(cluster.cells)
+        return f"{least:,.0f} to {most:,.0f}" * (least < most)
 
     @property
     def totals(self) -> pd.DataFrame:
         """The cases of each period, or NaN where those are withheld or all unknown."""
         if self.told_totals is not None:
             return self.told_totals
-        return pd.DataFrame({"cases": pd.DataFrame(self.cases).sum(axis=1, min_count=1)})
+        counts = self.data.counts
+        ends = counts.range_columns(np.arange(counts.cases.size).reshape(counts.cases.shape))
+        return pd.DataFrame({"cases": pd.DataFrame(counts.cases).sum(axis=1, min_count=1), **ends})
 
     @cached_property
     def smr(self) -> Floats:

@@ -24,13 +24,23 @@ def near_members(course: pd.DataFrame) -> pd.DataFrame:
     return course.iloc[max(inside[0] - around, 0) : inside[-1] + around + 1]
 
 
+def without_estimates(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return them with the least cases as `cases`, and `most` if suppressed counts allow more."""
+    if "least_cases" not in rows:
+        return rows.assign(most=np.nan)
+    least, most = (rows[end].where(rows["cases"].notna()) for end in ("least_cases", "most_cases"))
+    return rows.assign(cases=least, most=most.where(most > least))
+
+
 def _rounded(values: Iterable[float]) -> list[float | None]:
     """None stands for what is withheld or unknown."""
     return [None if np.isnan(value) else round(float(value), 4) for value in values]
 
 
-def _bars(caption: str, labels: Iterable[str], rows: Any, named: bool = False) -> Chart:
+def _bars(caption: str, labels: Iterable[str], rows: pd.DataFrame, named: bool = False) -> Chart:
     values = {key: _rounded(rows.get(key, ())) for key in ("marked", "expected")}
+    if (rows := without_estimates(rows))["most"].notna().any():
+        values["most"] = _rounded(rows["most"])
     shares = np.asarray(rows.get("unknown", ()))  # of each bar's cells
     caption += " Unknown counts are left out." * bool(((shares > 0) & (shares < 1)).any())
     return values | {
@@ -68,7 +78,7 @@ def chart(told: Told) -> Chart | None:
     if not (told.cluster.expected > 0 or len(own.get("course", ())) > 1):
         return None
     # Methods that keep no table of their own have a constant multiple of these.
-    cases = np.where(counts.known, told.contents.cases, 0)
+    cases = np.where(counts.known, told.contents.bounds[0], 0)
     given = counts.population if told.finder.method == "cutl" else counts.expected
     expected = np.where(counts.known, np.asarray(given), 0)
     expected = expected * told.cluster.expected / (expected.flat[told.cluster.cells].sum() or 1)
@@ -90,18 +100,23 @@ def chart(told: Told) -> Chart | None:
         ids = pd.Index(told.contents.data.geography.ids)
         expected[0, ids.get_indexer(rows["area"])] = rows["expected"]
     shown = areas[:_MOST_BARS]
-    if np.isnan(bars := told.contents.cases[0, shown]).all():
+    bars, most = told.contents.bounds[:, 0, shown]
+    if np.isnan(bars).all():
         return None
     due = np.where(np.isnan(bars), np.nan, as_shown(expected[0, shown]))
     sums = {
         "cases": bars,
+        "least_cases": bars,
+        "most_cases": most,
         "marked": [1] * len(shown),
         "expected": due,
         "unknown": unknown[0, shown],
     }
     which = f"{len(shown)} largest areas" if len(areas) > len(shown) else "areas"
     caption = f"Cases in its {which} (bars), and those expected (lines)."
-    return _bars(caption, (told.contents.names[area] for area in shown), sums, named=True)
+    return _bars(
+        caption, (told.contents.names[area] for area in shown), pd.DataFrame(sums), named=True
+    )
 
 
 def whole_map(contents: Contents) -> Chart | None:

@@ -99,6 +99,8 @@ def layers(briefing: Briefing) -> dict[str, Any]:
     """The layers, of which the first is shown at first, and the figures of each area."""
     contents, counts = briefing.contents, briefing.contents.data.counts
     room = MOST_VALUES // counts.cases.size - 3  # in arrays, beside those of the counts
+    ranges = dict(zip(("least", "most"), contents.bounds, strict=True)) if counts.suppressed else {}
+    room -= len(ranges)
     further = len(contents.joint_fits) + len(contents.stability)
     further += sum(finder.method == "averaged" for finder in briefing.finders)
     # An area's figures are those of the first model, which must be the one behind the findings.
@@ -132,6 +134,7 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         "counts": counted
         and room >= 0
         and {"cases": _packed(contents.cases), "expected": _packed(as_shown(counts.expected))}
+        | {name: _packed(values) for name, values in ranges.items()}
         | ({} if contents.withheld is None else {"withheld": _packed(contents.withheld)}),
         "complete": len(fits) == len(contents.fits) and (room >= further or not counted),
     }

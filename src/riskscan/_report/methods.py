@@ -115,6 +115,11 @@ class Methods:
             yield f"Survival was adjusted for {joined(config.patients.covariates)}"
         if (counts := config.counts) is None:
             return
+        if self.contents.study and (hidden := self.contents.data.counts.suppressed):
+            yield (
+                f"Of the counts, {len(hidden.cell):,} had been suppressed. Each was taken to lie "
+                "in its range, and estimated by the EM algorithm where a figure needed it"
+            )
         if counts.expected:
             yield "Expected counts were supplied with the data"
         elif counts.population:

@@ -58,9 +58,10 @@ class ResultMaps:
     def crude(self) -> Figure:
         counts = self.contents.data.counts
         if not counts.has_denominator:
-            cases = np.nansum(counts.cases[self._chosen], axis=0)
+            cases = np.nansum(counts.published[self._chosen], axis=0)
             panels = {self.period or "": cases}
-            return self.atlas.draw(panels, "count", cases.max() or 1, label="cases")
+            label = "published cases" if counts.suppressed else "cases"
+            return self.atlas.draw(panels, "count", cases.max() or 1, label=label)
         what = "cases" if self.contents.data.patients is None else "events"
         return self._draw(self.contents.smr, "risk", f"{what} over expected {what}")
 

@@ -10,6 +10,7 @@ from riskscan._report import charts, cluster_sections, model_sections
 from riskscan._report.briefing import COMPARED, Briefing
 from riskscan._report.comparison import compared
 from riskscan._report.contents import Block, Contents
+from riskscan._report.courses import without_estimates
 from riskscan._report.drawing import Album
 from riskscan._report.maps import MOST_PANELS
 from riskscan._report.result_maps import ResultMaps
@@ -31,8 +32,9 @@ def _data(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]
     yield from map(Block.of, contents.data.notes)
     counts = contents.data.counts
     if not counts.has_denominator and len(counts.periods) > 1:
-        if not np.isnan(totals := contents.totals["cases"].to_numpy()).all():
+        if not np.isnan(totals := without_estimates(contents.totals)["cases"].to_numpy()).all():
             caption = "All cases over time"
+            caption += ", with each suppressed count at its least" * bool(counts.suppressed)
             caption += ". Gaps are withheld or unknown" * bool(np.isnan(totals).any())
             yield album.add(charts.cases_over_time(counts.periods, totals), "cases", caption)
     if (
@@ -40,7 +42,10 @@ def _data(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]
         and contents.data.patients is None
         and not np.isnan(contents.smr).all()
     ):
-        caption = "Cases over expected cases (SMR). Grey: withheld, unknown, or nobody at risk"
+        gaps = (
+            "withheld, " + "suppressed, " * bool(counts.suppressed) + "unknown, or nobody at risk"
+        )
+        caption = f"Cases over expected cases (SMR). Grey: {gaps}"
         if len(counts.periods) > MOST_PANELS:
             caption += f". Figures show {MOST_PANELS} evenly spaced periods"
         yield album.add(maps.crude(), "smr", caption)

@@ -114,7 +114,9 @@ def read_counts(
     if cases is not None and expected is not None:
         _refuse_unexpected(grid, cases, expected)
     if cases is not None:
-        doubt_outliers(grid, cases, expected, options.one_row_per_case, notes)
+        estimated = grid.total(grid.records.suppressed * 1.0) > 0 if hidden else False
+        written = np.where(estimated, np.nan, cases)
+        doubt_outliers(grid, written, expected, options.one_row_per_case, notes)
     cases, expected, at_risk = (
         None if array is None else array.sum(axis=2) for array in (cases, expected, at_risk)
     )

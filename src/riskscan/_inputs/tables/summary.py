@@ -55,10 +55,8 @@ def describe(found: Tabulated, options: CountsFile, notes: list[Note]) -> None:
 
 
 def _suppression(hidden: Suppressed) -> str:
-    ranges = [f"{low} to {high}" for low, high in np.unique([hidden.least, hidden.most], axis=1).T]
-    each = (
-        " or ".join(ranges) if len(ranges) < 4 else f"{hidden.least.min()} to {hidden.most.max()}"
-    )
+    ranges = [f"{low}-{high}" for low, high in np.unique([hidden.least, hidden.most], axis=1).T]
+    each = " or ".join(ranges) if len(ranges) < 4 else f"{hidden.least.min()}-{hidden.most.max()}"
     one, cells = len(hidden.cell) == 1, plural(len(np.unique(hidden.cell)), "cell")
     return (
         f"{plural(len(hidden.cell), 'count')} in {cells} {'is' if one else 'are'} suppressed, and "

@@ -17,6 +17,7 @@ from riskscan._report.disclosure.clusters import Books, shared_clusters, tell_li
 from riskscan._report.disclosure.ledger import Ledger
 from riskscan._report.disclosure.texts import Texts
 from riskscan._report.finders import finder_of_findings
+from riskscan._scans.counts.suppression import under_null
 from riskscan._types import Counts, Flags, Floats, StudyData
 
 
@@ -25,7 +26,7 @@ def shared(contents: Contents) -> Contents:
     config, study, least = contents.config, contents.study, contents.config.disclosure.min_count
     single = bool(least and study and persons.are_persons(study, config))
     texts = _texts(contents, single)
-    if study is not None and 0 < np.nansum(study.counts.cases) < least:
+    if study is not None and 0 < np.nansum(study.counts.published) < least:
         failure = f"all results, since the data hold fewer than {least} cases."
         contents = Contents(
             config,
@@ -35,6 +36,10 @@ def shared(contents: Contents) -> Contents:
         )
         return _with_texts(contents, texts, failure)
     rebased = contents.wants_one_baseline
+    if study is not None and rebased:  # so that each period's estimates are at its own risk
+        contents = replace(
+            contents, study=replace(study, counts=under_null(study.counts, ["time"]))
+        )
     if study is not None and least:
         contents = _without_small_counts(contents, least)
         if single:
@@ -46,11 +51,12 @@ def shared(contents: Contents) -> Contents:
 
 def _texts(contents: Contents, single: bool) -> Texts:
     config, study = contents.config, contents.study
-    totals = [float(np.nansum(study.counts.cases))] if study else []
+    totals = [float(np.nansum(study.counts.published))] if study else []
     totals += [len(study.patients.time)] if study and study.patients else []
     paths = (config.results, *(file.path for file in input_files(config).values() if file.path))
     listed = config.counts is None or config.counts.is_list or config.counts.is_satscan
-    return Texts(config.disclosure.min_count, tuple(totals), paths, listed or single, single)
+    least, ranged = config.disclosure.min_count, bool(study and study.counts.suppressed)
+    return Texts(least, tuple(totals), paths, listed or single, single, ranged)
 
 
 def _with_texts(contents: Contents, texts: Texts, *failures: str) -> Contents:
@@ -72,10 +78,10 @@ def _with_texts(contents: Contents, texts: Texts, *failures: str) -> Contents:
 
 def _books(study: StudyData, least: int, sampled: bool) -> Books:
     counts, each, others = study.counts, study.individuals, None
-    cases = Ledger(counts.cases, least)
+    cases = Ledger(counts.published, least, counts.suppressed)
     if counts.population is not None:
-        rest = (counts.population - counts.cases).clip(0)
-        if sampled or (cases.is_small(rest) & (counts.cases > 0)).any():
+        rest = (counts.population - counts.published).clip(0)
+        if sampled or (cases.is_small(rest) & (counts.published > 0)).any():
             others = Ledger(rest, least)
     categories = tuple(
         Ledger(np.bincount(each.cell, each.number * (each.group == at), counts.cases.size), least)
@@ -93,6 +99,8 @@ def _without_small_counts(contents: Contents, least: int) -> Contents:
     tell_lines(books, briefing.tolds)
     periods = np.arange(study.counts.cases.size).reshape(shape)
     totals = [books.cases.tell(cells, in_series=len(periods) > 1) for cells in periods]
+    shift = np.array([own.value - own.true for own in totals])
+    ends = {name: end + shift for name, end in study.counts.range_columns(periods).items()}
     against_map = shared_clusters(books, finder_of_findings(contents))
     found = {
         (own.method == "joint", own.name): shared_clusters(books, own) for own in briefing.finders
@@ -115,8 +123,8 @@ def _without_small_counts(contents: Contents, least: int) -> Contents:
         fits=fits,
         withheld=withheld.to_numpy(),
         told_totals=pd.DataFrame(
-            {"cases": [own.value for own in totals], "inexact": [not own.exact for own in totals]}
-        ),
+            {"cases": [own.whole for own in totals], "inexact": [not own.exact for own in totals]}
+        ).assign(**ends),
     )
 
 
@@ -135,12 +143,13 @@ def _evened(books: Books, hidden: Flags) -> Counts:
     """Return counts with no trace of the withheld ones, even in the expected counts."""
     counts, shape = books.study.counts, books.study.counts.cases.shape
     known = counts.known
-    cases = np.where(known, books.cases.evened(hidden).reshape(shape), counts.cases)
+    cases = np.where(known, books.cases.evened(hidden).reshape(shape), counts.published)
     expected: Floats = counts.expected
     people = counts.population
     if books.others is not None:
         people = np.nan_to_num(cases) + books.others.evened(hidden).reshape(shape)
         expected = np.where(hidden.reshape(shape), people * counts.total / people.sum(), expected)
+    cases = cases + (counts.cases - counts.published)
     if books.rescaled_by_period:
         sums = np.where(known, expected, 0).sum(axis=1, keepdims=True)
         expected = expected * np.nansum(cases, axis=1, keepdims=True) / np.maximum(sums, 1e-300)

@@ -129,11 +129,13 @@ def _cluster(books: Books, finder: Finder, cluster: Cluster, left: Flags) -> Clu
     if "recurrence" in cluster.extra:
         extra["recurrence"] = cluster.extra["recurrence"] * cluster.p_value / p_value
     vague = replace(cluster, llr=np.nan, p_value=p_value, extra=extra | {"inexact": True})
-    if np.isnan(cases.value * factor):
-        return replace(vague, cases=cases.value, expected=np.nan)
-    figures = _figures(cluster, Figure(cases.value, cluster.cases), expected, total.value)
+    # Its estimates of suppressed counts are its own, and not the ledger's.
+    told = cases.value + (cluster.cases - cases.true if cases.estimated else 0)
+    if np.isnan(told * factor):
+        return replace(vague, cases=told, expected=np.nan)
+    figures = _figures(cluster, Figure(told, cluster.cases), expected, total.whole)
     figures |= {key: persons for key in ("people", "patients") if key in cluster.extra}
-    return replace(vague, cases=cases.value, expected=expected, extra=vague.extra | figures)
+    return replace(vague, cases=told, expected=expected, extra=vague.extra | figures)
 
 
 def _figures(cluster: Cluster, cases: Figure, expected: float, total: float) -> dict[str, float]:
@@ -157,7 +159,7 @@ def _course(
     books: Books, finder: Finder, cluster: Cluster, rows: pd.DataFrame, left: Flags
 ) -> pd.DataFrame:
     """Its cases are those of all cells, and its expected ones a share of the round's totals."""
-    areas, told = np.unique(cluster.cells % left.shape[1]), []
+    areas, told, groups = np.unique(cluster.cells % left.shape[1]), [], []
     periods = pd.Index(books.study.counts.periods).get_indexer(rows["period"])
     by_period = _is_rescaled_by_period(books, finder)
     overall = 1.0 if by_period else books.cases.tell(_among(left)).factor
@@ -170,10 +172,12 @@ def _course(
             factor *= books.cases.tell(_among(left, period), in_series=True).factor
         if books.others is not None and not books.others.tell(cells).exact:
             factor = np.nan
-        told.append((cases.value, factor, not cases.exact))
-    cases, factors, inexact = np.array(told).T
+        told.append((cases.whole, factor, not cases.exact, cases.value - cases.true))
+        groups.append(cells)
+    cases, factors, inexact, shift = np.array(told).T
+    ends = {name: end + shift for name, end in books.study.counts.range_columns(groups).items()}
     return rows.assign(
-        cases=cases, expected=as_shown(rows["expected"] * factors), inexact=inexact > 0
+        cases=cases, expected=as_shown(rows["expected"] * factors), inexact=inexact > 0, **ends
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riskscan._graphs import split_by
-from riskscan._types import Flags, Floats, Ints
+from riskscan._types import Flags, Floats, Ints, Suppressed
 
 _MOST_OFF = 0.2  # the share by which a figure may differ from the true sum
 _ROUNDING = 1e-6
@@ -18,6 +18,7 @@ _ROUNDING = 1e-6
 class Figure(NamedTuple):
     value: float  # NaN if it is withheld
     true: float
+    estimated: float = 0.0  # the suppressed cases, which are in neither
 
     @property
     def exact(self) -> bool:
@@ -26,14 +27,28 @@ class Figure(NamedTuple):
     @property
     def factor(self) -> float:
         """What turns a multiple of the true sum into the same multiple of the told one."""
-        return 1.0 if self.exact else self.value / (self.true or np.nan)
+        return 1.0 if self.exact else self.whole / (self.true + self.estimated or np.nan)
+
+    @property
+    def whole(self) -> float:
+        return self.value + self.estimated
 
 
 class Ledger:
-    """It starts with one block, since the sum of all cells is always told."""
+    """It starts with one block, since the sum of all cells is always told.
 
-    def __init__(self, counts: np.ndarray, least: int) -> None:
+    Its counts are the published ones, since a reader could subtract the range of any others.
+    """
+
+    def __init__(self, counts: np.ndarray, least: int, hidden: Suppressed | None = None) -> None:
         self.counts, self.least = np.nan_to_num(counts).ravel(), least
+        self._estimates, self._most, shares = (
+            np.bincount(hidden.cell, getattr(hidden, key), counts.size)
+            if hidden
+            else 0 * self.counts
+            for key in ("estimate", "most", "share")
+        )
+        self._only_range = (shares > 1 - _ROUNDING) & (self.counts == 0)
         self._block, self._sums = np.zeros(self.counts.size, int), self.counts.sum(keepdims=True)
         self._told: dict[bytes, Figure] = {}
 
@@ -47,11 +62,13 @@ class Ledger:
         the figure is a few cases off. A series withholds 0 and `least` too: if its gaps could hold
         only 1 to `least` - 1, their sum could give each of them away.
         """
-        true = self.counts[cells].sum()
-        if self.is_small(true) or (in_series and true <= self.least):
+        true, estimated, most = (v[cells].sum() for v in (self.counts, self._estimates, self._most))
+        if most > self.least and self._only_range[cells].all():
+            return Figure(0.0, 0.0, estimated)
+        if self.is_small(true or most) or (in_series and true <= self.least):
             return Figure(np.nan, true)
         if (key := np.sort(cells).tobytes()) not in self._told:
-            self._told[key] = self._divide(cells, true)
+            self._told[key] = self._divide(cells, true)._replace(estimated=estimated)
         return self._told[key]
 
     def _divide(self, cells: Ints, true: float) -> Figure:
@@ -74,9 +91,10 @@ class Ledger:
         They are those of up to `least`; and in a block where these add up to a small count, the
         next larger cell too.
         """
-        hidden = (self.counts <= self.least) | anyway
+        ranged = self._only_range & (self._most > self.least)
+        hidden = ((self.counts <= self.least) & ~ranged) | anyway
         rest = np.bincount(self._block, self.counts * hidden)
-        exposed = np.flatnonzero(self.is_small(rest)[self._block] & ~hidden)
+        exposed = np.flatnonzero(self.is_small(rest)[self._block] & ~hidden & ~ranged)
         for cells in (exposed[part] for part in split_by(self._block[exposed])):
             hidden[cells[self.counts[cells].argmin()]] = True
         return hidden

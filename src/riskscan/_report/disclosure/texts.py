@@ -19,10 +19,10 @@ _QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"[^"]*\""""
 _NUMBER = re.compile(
     rf"{_QUOTED}|`[^`]*`|\b(?:line|row|period|cluster|from) \d+\b(?![,.]\d)"
     r"|(?<![\w.,/:-])(?!(?:19|20)\d\d\b)(?P<number>\d+(?:,\d{3})*(?:\.\d+)?)(?![\w%/-]|[.,]\d)"
-    r"(?= ?(?:of [\d,]+ )?(?:(?:more|separate|absent|total|invalid|repeated|comment) )?"
+    r"(?= ?(?:of [\d,]+ )?(?:(?:more|separate|absent|total|invalid|repeated|comment|suppressed) )?"
     r"(?P<noun>[a-z]*))"
 )
-_THINGS = "period pair part level day week month year header line polygon times"
+_THINGS = "period pair part level day week month year header line polygon times count"
 _PLACES, _ROWS = "area cell unit island id region", "row total value"
 _IDS = ("exclude", "recode", "totals", "where")  # the keys of a config that may list ids
 
@@ -34,6 +34,7 @@ class Texts:
     paths: tuple[str, ...]  # as the config has them
     rows_are_persons: bool
     areas_are_persons: bool
+    suppressed: bool = False  # some counts are, which a file's totals could give away
 
     @cached_property
     def _folders(self) -> list[str]:
@@ -73,7 +74,8 @@ class Texts:
         text = self.without_ids(text)
         counts = [own for own in map(count, _NUMBER.finditer(text)) if own is not None]
         gaps = np.abs(np.subtract.outer(counts, [0, *self.totals, *counts]))
-        if not ((gaps > 0.1) & (gaps < self.least)).any():
+        telling = self.suppressed and re.search(r"\b(sub)?totals?\b", text)
+        if not (telling or ((gaps > 0.1) & (gaps < self.least)).any()):
             return text
         told = [own for own in self.totals if own >= self.least]
         return _NUMBER.sub(lambda own: own[0] if count(own) in (None, *told) else WITHHELD, text)

@@ -18,11 +18,11 @@ function roundTicks(top, least = 0) {
 }
 
 // A chart has `labels` with `bars` and `expected`, or with `risk`, `lower`, `upper` and `crosses`;
-// or else `times` with `curves`.
+// or else `times` with `curves`. A bar with suppressed counts may reach up to its `most`.
 function drawChart(holder, chart) {
   if (!chart) return holder.replaceChildren();
-  const { labels, times, bars, expected = [], crosses = [], upper = [], curves = [] } = chart;
-  const all = [bars ?? [], expected, crosses, upper, ...curves].flat().filter(Number.isFinite);
+  const { labels, times, bars, most = [], expected = [], crosses = [], upper = [], curves = [] } = chart;
+  const all = [bars ?? [], most, expected, crosses, upper, ...curves].flat().filter(Number.isFinite);
   const ticks = roundTicks(all.reduce((a, b) => Math.max(a, b), 0), bars ? 1 : 0);
   const tickText = (tick) => (times ? `${written(100 * tick, 0)}%` : written(tick, 3));
   const [width, height] = [Math.min(holder.clientWidth || 560, 640), 140];
@@ -33,7 +33,8 @@ function drawChart(holder, chart) {
   const y = (value) => 8 + (height - 28) * (1 - value / ticks.at(-1));
   const gap = (at) => (chart.unknown?.includes(at) ? "unknown" : "withheld");
   const gaps = [...new Set(bars?.flatMap((value, at) => (value === null ? [gap(at)] : [])))];
-  const caption = chart.caption + (gaps.length ? ` A dot marks a count that is ${gaps.join(" or ")}.` : "");
+  const ranged = most.some(Number.isFinite) ? " An outline is what suppressed counts may add." : "";
+  const caption = chart.caption + ranged + (gaps.length ? ` A dot marks a count that is ${gaps.join(" or ")}.` : "");
   const svg = made("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": caption });
   const stroke = (d, colour, thick = 1.5) =>
     svg.append(made("path", { d, fill: "none", style: `stroke: ${colour}`, "stroke-width": thick }));
@@ -49,8 +50,9 @@ function drawChart(holder, chart) {
     if (value === null) return svg.append(made("circle", { cx: x(at), cy: y(0) - 3, r: Math.min(2, 0.3 * slot), fill: "#555" }, made("title", {}, `${labels[at]}: ${gap(at)}`)));
     const place = { x: x(at) - 0.38 * slot, y: y(value), width: 0.76 * slot, height: y(0) - y(value) };
     const fill = chart.marked[at] ? `color-mix(in srgb, var(--own) ${15 + 60 * chart.marked[at]}%, #eee)` : "#bbb";
-    const note = `${labels[at]}: ${chart.about?.includes(at) ? "about " : ""}${written(value, 1)}${Number.isFinite(expected[at]) ? `, expected ${written(expected[at], 1)}` : ""}`;
+    const note = `${labels[at]}: ${chart.about?.includes(at) ? "about " : ""}${written(value, 1)}${most[at] ? ` to ${written(most[at], 1)}` : ""}${Number.isFinite(expected[at]) ? `, expected ${written(expected[at], 1)}` : ""}`;
     svg.append(made("rect", { ...place, style: `fill: ${fill}` }, made("title", {}, note)));
+    if (most[at]) svg.append(made("rect", { ...place, y: y(most[at]), height: y(value) - y(most[at]), style: "fill: transparent; stroke: #888" }, made("title", {}, note)));
   });
   const level = (at) => chart.named
     ? `M${x(at) - 0.45 * slot} ${y(expected[at])}h${0.9 * slot}`

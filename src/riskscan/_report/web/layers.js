@@ -6,7 +6,9 @@ const unpack = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.c
 const unpacked = (holder, key) => (typeof holder[key] === "string" ? (holder[key] = unpack(holder[key])) : holder[key]);
 const series = (holder, key, area) => data.periods.map((_, period) => unpacked(holder, key)[period * areaCount + area]);
 const isWithheld = (cell) => Boolean(data.counts?.withheld && unpacked(data.counts, "withheld")[cell]);
-const isPredicted = (cell) => data.counts && Number.isNaN(unpacked(data.counts, "cases")[cell]) && !isWithheld(cell);
+// The least and the most cases of a cell, which differ if some of its counts are suppressed.
+const bounds = (cell) => ["least", "most"].map((key) => unpacked(data.counts, key in data.counts ? key : "cases")[cell]);
+const isPredicted = (cell) => data.counts && Number.isNaN(bounds(cell)[0]) && !isWithheld(cell);
 const modelOf = (layer) => data.models[layer.model ?? 0];
 const pools = (layer) => !layer.share && layer.column !== "p_exceed";
 const SHADES = { high: "#e0776b", low: "#6ba6d1", mixed: "#b083bd", both: "#c9a6d4" };
@@ -14,17 +16,18 @@ const SIDES = { high: "higher", low: "lower", mixed: "different", both: "both, a
 
 // An area's cases, expected cases and risk. Over all periods, risks are weighted by expected cases.
 function totals(layer, area, period) {
-  const sums = { cases: 0, expected: 0, risk: 0, weight: 0 };
+  const sums = { cases: 0, more: 0, expected: 0, risk: 0, weight: 0 };
   const model = modelOf(layer);
   for (const own of period < 0 ? data.periods.keys() : [period]) {
     const cell = own * areaCount + area;
-    const [cases, expected] = ["cases", "expected"].map((key) => unpacked(data.counts, key)[cell]);
+    const [[cases, most], expected] = [bounds(cell), unpacked(data.counts, "expected")[cell]];
     const risk = model ? unpacked(model, "risk")[cell] : NaN;
     sums.withheld ||= isWithheld(cell);
+    sums.more += most - cases || 0;
     if (!Number.isNaN(cases)) [sums.cases, sums.expected, sums.known] = [sums.cases + cases, sums.expected + expected, true];
     [sums.risk, sums.weight] = [sums.risk + risk * (expected || 1e-9), sums.weight + (expected || 1e-9)];
   }
-  return { ...sums, smr: sums.expected && !sums.withheld ? sums.cases / sums.expected : NaN, risk: sums.risk / sums.weight };
+  return { ...sums, smr: sums.expected && !sums.withheld && !sums.more ? sums.cases / sums.expected : NaN, risk: sums.risk / sums.weight };
 }
 
 function valueOf(layer, area, period) {
@@ -42,7 +45,7 @@ function coloured(layer, period, chosen) {
     const fills = data.labels.map((_, area) => colour(valueOf(layer, area, period)));
     const cells = (area) => (period < 0 ? [...data.periods.keys()] : [period]).map((at) => at * areaCount + area);
     const predicted = "model" in layer ? [...fills.keys()].filter((area) => cells(area).every(isPredicted)) : [];
-    return { fills, predicted, keys: fills.includes("#8c8c8c") ? [["#8c8c8c", data.withholds ? "withheld or unknown" : "unknown"]] : [] };
+    return { fills, predicted, keys: fills.includes("#8c8c8c") ? [["#8c8c8c", [data.withholds && "withheld", data.counts?.most && "suppressed", "unknown"].filter(Boolean).join(" or ")]] : [] };
   }
   const sides = data.labels.map(() => "");
   const clusters = layer.clusters ?? (chosen ? [chosen] : data.clusters);
@@ -88,7 +91,8 @@ function figures(layer, area, period) {
   if (data.counts) {
     const own = totals(layer, area, period);
     const expected = written(own.expected, own.expected < 1 ? 3 : own.expected < 100 ? 1 : 0);
-    const counted = own.known ? `${written(own.cases, 1)} case${own.cases === 1 ? "" : "s"} against ${expected} expected` : "cases unknown";
+    const upTo = own.more ? ` to ${written(own.cases + own.more, 1)}` : "";
+    const counted = own.known ? `${written(own.cases, 1)}${upTo} case${own.cases === 1 && !upTo ? "" : "s"} against ${expected} expected` : "cases unknown";
     parts.push(!own.withheld ? counted : own.known ? `${counted}, in the periods that are not withheld` : "cases withheld");
     const about = own.withheld ? "about " : "";
     if (Number.isFinite(own.risk) && period < 0) parts.push(`${own.known || own.withheld ? "average" : "predicted"} risk ${about}${own.risk.toFixed(2)}`);
@@ -107,10 +111,12 @@ function areaChart(layer, area) {
   const [cases, expected] = ["cases", "expected"].map((key) => series(data.counts, key, area));
   const [model, labels] = [modelOf(layer), data.periods];
   if (!model) {
-    const bars = cases.map((n) => (Number.isNaN(n) ? null : n));
+    const ends = labels.map((_, at) => bounds(at * areaCount + area));
+    const bars = ends.map(([least]) => (Number.isNaN(least) ? null : least));
+    const most = ends.map(([least, most]) => (most > least ? most : null));
     const unknown = [...bars.keys()].filter((at) => bars[at] === null && !isWithheld(at * areaCount + area));
     const caption = "Its cases (bars), and those expected (line).";
-    return { caption, labels, bars, unknown, expected: expected.map((n, at) => (Number.isNaN(cases[at]) ? NaN : n)), marked: [] };
+    return { caption, labels, bars, most, unknown, expected: expected.map((n, at) => (bars[at] === null ? NaN : n)), marked: [] };
   }
   const [risk, lower, upper] = ["risk", "lower", "upper"].map((key) => series(model, key, area));
   const predicted = [...labels.keys()].filter((at) => Number.isFinite(risk[at]) && isPredicted(at * areaCount + area));
