@@ -124,7 +124,7 @@ def test_a_page_gives_ranges_and_no_estimate(tmp_path, least):
     reader, hidden = Reader(path), table["cases"].between(1, 9)
     published, first = table["cases"][~hidden].sum(), found["scan"].clusters.iloc[0]
     assert f"{published + hidden.sum():,} to {published + 9 * hidden.sum():,} cases" in reader.text
-    assert f"{first['least_cases']:.0f} to {first['most_cases']:.0f} cases, since" in reader.text
+    assert f"{first['least_cases']:.0f} to {first['most_cases']:.0f} cases (some" in reader.text
     assert not (np.nan_to_num(reader.counts_on_show()) % 1).any()
     cells = {key: reader.array(reader.data["counts"], key).ravel() for key in ("cases", "most")}
     assert np.isnan(cells["cases"][hidden]).all() and (cells["most"][hidden] == 9).all()

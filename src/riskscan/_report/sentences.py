@@ -63,10 +63,10 @@ class Told:
         if np.isnan(cluster.cases):
             return "Its figures are withheld, since they rest on few people."
         if ends := self.contents.range_of(cluster):
-            cases = f"{'About ' * cluster.inexact}{ends} cases, since some counts are suppressed"
+            cases = f"{'About ' * cluster.inexact}{ends} cases (some counts are suppressed)"
             if np.isnan(cluster.expected):
                 return f"{cases}. Its other figures are withheld."
-            return f"{cases}, against {count(cluster.expected)} expected. {self._times}".strip()
+            return f"{cases} against {count(cluster.expected)} expected. {self._times}".strip()
         cases = "About " * (cluster.inexact and bool(cluster.cases)) + counted(cluster.cases)
         if "mean_inside" in own:
             inside, outside = apart(own["mean_inside"], own["mean_outside"])
