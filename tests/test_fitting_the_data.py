@@ -37,6 +37,15 @@ def test_auto_takes_the_family_that_the_data_come_from(family, drift):
     assert chosen.count(family) >= 9
 
 
+def test_one_outbreak_is_not_taken_for_noise():
+    chosen = []
+    for seed in range(10):
+        counts = drawn(MAP, "poisson", np.random.default_rng(seed), 0)[0].counts
+        counts.cases[3, seed] *= 3
+        chosen.append(with_family(Model(), counts, MAP.geography.graph)[0].family)
+    assert chosen.count("poisson") >= 7
+
+
 @pytest.mark.parametrize("options", [{"interaction": "I"}, {"period": "2"}], ids=str)
 def test_auto_adds_no_noise_that_the_model_could_not_tell_from_its_effects(options):
     study = drawn(MAP, "negative_binomial", np.random.default_rng(0))[0]

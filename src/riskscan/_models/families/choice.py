@@ -19,6 +19,7 @@ _PLAIN = 2.5  # standard errors, from which extra variation shows
 _STRUCTURED, _HINTED = 2.0, 1.3  # those that speak for an interaction, and for noise beside it
 _NOISY = {"poisson": "negative_binomial", "binomial": "beta_binomial"}
 _TYPICAL = 0.1**2  # the variance of the noise that the tests are best at
+_FURTHEST = 3.0  # standard deviations that a residual counts for, so that one outbreak is no noise
 _MOSTLY_PUBLISHED = 0.75  # the share of a cell's cases without which it is left out of the tests
 
 
@@ -98,7 +99,8 @@ def _variances(family: Family, predictor: Floats, graph: sparse.csr_array) -> Fl
     independent, so it has none. With fewer than three periods, it is 0.
     """
     slope, weight = (v.reshape(predictor.shape) for v in family.derivatives(predictor.ravel())[:2])
-    left = weight
+    reach = _FURTHEST * np.sqrt(weight + 1)
+    slope, left = slope.clip(-reach, reach), weight
     for axis in (0, 1):  # what fitting the levels takes from a residual's variance
         left = left * (1 - weight / (weight.sum(axis, keepdims=True) + 1e-9))
     trust = (1 + _TYPICAL * weight) ** -2.0
