@@ -254,7 +254,7 @@ def test_analyse_takes_the_scan_that_suits_the_data():
     for name, study in studies.items():
         found = riskscan.analyse(study)
         (scan,) = found.detections.values()
-        assert name in repr(scan._options) and not found.fits
+        assert name in repr(scan._options) and bool(found.fits) == (name == "bernoulli")
         assert found.findings["direction"][0] == "high" and found.findings["risk"][0] > 1.5
         assert {"001", "002"} <= set(found.members.query("finding == 1")["area"])
     with pytest.raises(riskscan.RiskscanError, match="margin"):

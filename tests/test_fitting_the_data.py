@@ -111,7 +111,7 @@ def test_a_suppressed_region_keeps_its_low_risk():
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_model_fits_its_own_data_with_a_flat_pit(family):
     study = drawn(layouts.generated(150, 6, 8, 0.6), family, np.random.default_rng(2))[0]
-    fit, warned = warnings_of(with_suppression(study, 1, 3), family=family, interaction="II")
+    fit, warned = warnings_of(with_suppression(study, 1, 3), family=family)
     assert not warned and fit.checks["fits"].all()
     assert fit.pit["share"].to_numpy() == pytest.approx(0.1, abs=0.025)
     assert fit.residuals["residual"].isna().tolist() == fit.risks["predicted"].tolist()

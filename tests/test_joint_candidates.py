@@ -39,16 +39,16 @@ def show(state, walker, clusters, times=1):
     for cluster in clusters:
         state.add_cluster(*cluster)
     for _ in range(times):
-        candidates.observe(*walker)
+        candidates.observe(*walker[:3])
 
 
 def proposals(state, walker, count):
     """Each with the log of its prior over its chance. One that does not fit is left out."""
     show(state, walker, [])
     for _ in range(count):
-        slot, odds = candidates.retrace(*walker, 0, -1)
+        slot, odds = candidates.retrace(*walker[:3], 0, -1)
         if slot >= 0:
-            assert candidates.retrace(*walker, 0, slot) == (slot, pytest.approx(odds))
+            assert candidates.retrace(*walker[:3], 0, slot) == (slot, pytest.approx(odds))
             yield listed(state)[0], state.chain.lift.T.ravel() != 0, odds
             book.disband(state.chain, state.clusters, slot)
 
@@ -166,7 +166,7 @@ def test_jumps_alone_weigh_two_rival_accounts_as_the_posterior_does():
         show(state, walker, [over([0], effect, (0, 0))])
     pooling.pool([walker], renew=False)
     for _ in range(8000):
-        jumps.jump(*walker)
+        jumps.jump(*walker[:3])
         found[np.sign(state.chain.lift[0, 0])] += 1 / 8000
     sizes, chances = joint_truth.effect_prior(1.3)
     effects = sizes.ppf((np.arange(2000)[:, None] + 0.5) / 2000)

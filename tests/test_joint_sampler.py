@@ -81,7 +81,10 @@ def test_without_clusters_navarre_matches_the_reference(navarre, interaction):
 )
 def test_without_clusters_it_agrees_with_laplace_on_an_awkward_map(spatial, temporal, interaction):
     options = {"spatial": spatial, "temporal": temporal, "interaction": interaction}
-    study, options = awkward_map(mean=30), options | {"covariates": ["x", "kind"]}
+    study, options = (
+        awkward_map(mean=30),
+        options | {"family": "poisson", "covariates": ["x", "kind"]},
+    )
     ours = fit_without_clusters(study, **options)
     theirs = fit_model(study, Model(engine="laplace", **options), None, 1)
     assert ours.converged

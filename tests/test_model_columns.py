@@ -95,7 +95,10 @@ def test_random_cluster_effects_are_relative_to_the_whole_map():
     )
     study = prepared(table, areas, expected="expected")._data
     fit = fit_model(
-        study, Model(engine="laplace", cluster_effects="random"), Clustering(clusters), 1
+        study,
+        Model(family="poisson", engine="laplace", cluster_effects="random"),
+        Clustering(clusters),
+        1,
     )
     effects = np.log(fit.effects.query("effect == 'clusters'").set_index("level")["risk"])
     truth = {"cluster_1": 0.5, "no_cluster": -0.1, "cluster_2": -0.4}
@@ -108,6 +111,7 @@ def test_the_trend_is_per_period():
     table = table.assign(expected=1000.0, cases=np.round(1000 * 1.1 ** (table["year"] - 2001)))
     fit = riskscan.fit(
         prepared(table, areas, expected="expected", cumulative=False),
+        family="poisson",
         engine="laplace",
         temporal="rw2",
     )

@@ -93,18 +93,17 @@ def test_under_rw2_each_areas_slope_has_the_variance_of_the_smoothest_mode():
 @pytest.mark.parametrize(
     ("cells", "engine", "wanted"),
     [
-        (500, "auto", ("pymc", 8000)),
-        (501, "auto", ("laplace", 8000)),
-        (1000, "laplace", ("laplace", 8000)),
-        (1001, "pymc", ("pymc", 4000)),
-        (1001, "auto", ("laplace", 2000)),
-        (100_000, "auto", ("laplace", 1000)),
-        (400_000, "auto", ("laplace", 500)),
+        (1000, "laplace", (["laplace"], 8000)),
+        (1001, "pymc", (["pymc"], 4000)),
+        (5000, "auto", (["laplace", "pymc"], 2000)),
+        (5001, "auto", (["laplace"], 2000)),
+        (100_000, "auto", (["laplace"], 1000)),
+        (400_000, "auto", (["laplace"], 500)),
     ],
 )
 def test_the_engine_and_the_draws_follow_the_size(cells, engine, wanted, monkeypatch):
-    def stop(description, model, engine, draws, *_):
-        raise InterruptedError(engine, draws)
+    def stop(description, model, draws, *_):
+        raise InterruptedError(model.engines_for(description.cases.size), draws)
 
     monkeypatch.setattr(fitting, "_sample", stop)
     with pytest.raises(InterruptedError) as stopped:
@@ -183,7 +182,7 @@ def test_what_went_wrong_in_a_region_is_told_with_its_name():
     table, areas = planted(side=4, periods=1)
     table = table.assign(due=10, cases=table["cases"] * (areas["region"] == "east"))
     study = prepared(table, areas, expected="due", map={"region": "region"})._data
-    model = Model(engine="laplace", partition={"order": 0}, draws=100)
+    model = Model(family="poisson", engine="laplace", partition={"order": 0}, draws=100)
     pieces = [fitting.fit_piece(study, model, None, geography, 1, 1) for geography in range(2)]
     pieces = [replace(p, divergences=n, problems=("x",) * n) for n, p in enumerate(pieces, 1)]
     merged = by_region.merge(study.geography, pieces)

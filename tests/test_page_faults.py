@@ -382,7 +382,7 @@ def test_each_effect_names_its_true_baseline(with_covariates):
     found = riskscan.detect(study, riskscan.Kulldorff(covariates=names, **FEW))
     fit = riskscan.fit(study, found, engine="laplace", draws=200, covariates=names)
     effects = fit.effects.set_index("level")
-    assert effects.columns[-1] == "baseline" and effects["baseline"].str.len().all()
+    assert effects.columns[-2] == "baseline" and effects["baseline"].str.len().all()
     assert "income lower by 1" in effects.loc["income", "baseline"]
     assert "clay" in effects.loc["soil=sand", "baseline"]
     assert "without the cluster" in effects.loc["cluster_1", "baseline"]

@@ -118,7 +118,7 @@ def test_ahc_takes_the_lowest_dic_of_its_partitions_and_says_if_that_is_the_fine
         dic = found.tables["dic"].set_index("clusters")["dic"]
         assert dic.index.tolist() == [*range(1, most + 1)] and len(found.clusters) == dic.idxmin()
         assert any("Raise `max_clusters`" in note for note in found.notes) == warned
-    options = {"spatial": "leroux", "engine": "laplace", "period": 2002, "draws": 2000}
+    options = {"family": "poisson", "spatial": "leroux", "period": 2002, "draws": 2000}
     fit = riskscan.fit(study, found, cluster_effects="fixed", **options)
     assert fit.criteria["dic"][0] == pytest.approx(dic.min())
 

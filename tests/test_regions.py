@@ -15,7 +15,7 @@ def fit_by_region(log_risk, order=0, **covariates):
     table = table.assign(expected=500.0, cases=np.round(500 * np.exp(log_risk)), **covariates)
     names = list(covariates)
     study = prepared(table, areas, expected="expected", map={"region": "region"}, covariates=names)
-    fit = riskscan.fit(study, engine="laplace", partition={"order": order}, covariates=names)
+    fit = riskscan.fit(study, family="poisson", partition={"order": order}, covariates=names)
     spatial = np.log(fit.effects.query("effect == 'spatial'")["risk"].to_numpy())
     return spatial, fit.variance.set_index("effect")["share"], fit
 

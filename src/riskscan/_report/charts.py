@@ -136,7 +136,8 @@ def relative_risks(rows: pd.DataFrame) -> Figure:
     axes.plot(middle, place, "o", color=LOW, markersize=4)
     axes.axvline(1, color="#999999", linewidth=0.8)
     axes.set_yticks(place, labels)
-    axes.set(xscale="log", xlabel="relative risk, with 95% interval", ylim=(0.3 - len(rows), 0.7))
+    measure = " or ".join(rows["measure"].unique())
+    axes.set(xscale="log", xlabel=f"{measure}, with 95% interval", ylim=(0.3 - len(rows), 0.7))
     _plain_ticks(axes.xaxis, *axes.get_xlim())
     return figure
 
@@ -159,7 +160,7 @@ def trend(rows: pd.DataFrame) -> Figure:
     axes.set_xticks(
         place[::every], rows["level"][::every], rotation=30 * (rows["level"].str.len().max() > 5)
     )
-    axes.set(yscale="log", xlabel="period", ylabel="relative risk")
+    axes.set(yscale="log", xlabel="period", ylabel=rows["measure"].iloc[0])
     _plain_ticks(axes.yaxis, *axes.get_ylim())
     return figure
 

@@ -29,6 +29,7 @@ Kind = Literal[
 ]
 MOST_PANELS = MOST_PINS = 30
 SIDE = 10_000  # the longer side of the map, in the whole numbers that outlines are given in
+_SIGNED = [LOW, "#4393c3", "#a6cee3", "#d9e8f1", NEUTRAL, "#fde3d3", "#f8b799", "#d6604d", HIGH]
 _TICKS = {  # of the scales of risk, by their upper limit
     1.1: (0.95, 1, 1.05, 1.1),
     1.25: (0.8, 0.9, 1, 1.1, 1.25),
@@ -62,10 +63,9 @@ def scale(
             {n: f"{n:,.0f}" for n in counts},
         )
     if kind == "residual":
-        steps: list[float] = [-4, -3, -2, -1, 1, 2, 3, 4]
-        shades = [LOW, "#4393c3", "#d9e8f1", NEUTRAL, "#fde3d3", "#d6604d", HIGH]
+        steps: list[float] = [-4, -3, -2, -1, -0.5, 0.5, 1, 2, 3, 4]
         ticks = {step: f"{step:g}" for step in steps[1:-1]}
-        return colors.ListedColormap(shades), colors.BoundaryNorm(steps, 7, clip=True), ticks
+        return colors.ListedColormap(_SIGNED), colors.BoundaryNorm(steps, 9, clip=True), ticks
     if kind == "people":  # the share of them who are cases
         ends = np.clip(MaxNLocator(5, steps=[1, 2, 5]).tick_values(*span), 0, 1)
         ticks = {end: f"{100 * end:.3g}%" for end in ends}
@@ -82,9 +82,7 @@ def scale(
     if kind == "membership":  # the probability of a high cluster, or minus that of a low one
         steps = [-1, -0.9, -0.5, -0.25, -0.1, 0.1, 0.25, 0.5, 0.9, 1]
         ticks = {step: f"{abs(step):.0%}" for step in steps} | {-1: "low", 1: "high"}
-        shades = [LOW, "#4393c3", "#a6cee3", "#d9e8f1", NEUTRAL]
-        shades += ["#fde3d3", "#f8b799", "#d6604d", HIGH]
-        return colors.ListedColormap(shades), colors.BoundaryNorm(steps, 9), ticks
+        return colors.ListedColormap(_SIGNED), colors.BoundaryNorm(steps, 9), ticks
     steps = [0, 0.05, 0.2, 0.8, 0.95, 1] if kind == "probability" else [0, 0.05, 0.25, 0.5, 0.75, 1]
     shades = [LOW, "#92c5de", NEUTRAL, "#f4a582", HIGH]
     if kind == "share":

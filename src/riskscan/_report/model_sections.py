@@ -64,12 +64,18 @@ def _effects(name: str, fit: StoredFit, maps: ResultMaps, album: Album) -> Itera
         yield album.add(figure, f"temporal_{name}", f"Temporal effects, as {measure}s", True)
     if parts:
         rows = pd.concat(parts.values())
-        measures = joined([f"{each}s" for each in rows["measure"].unique()])
-        told = ["measure"] * (rows["measure"].nunique() > 1)
-        rows = rows[["level", "risk", "lower", "upper", *told, "baseline"]]
-        rows = rows.assign(level=rows["level"].map(parameter)).rename(columns={"level": "effect"})
-        shown = rows.rename(columns={"risk": "ratio"}) if "odds" in measures else rows
-        yield table_block(f"Covariate and cluster effects, as {measures}", shown)
+        rows = rows.assign(effect=rows["level"].map(parameter))
+        measures = [f"{each}s" for each in rows["measure"].unique()]
+        columns = [
+            "effect",
+            "risk",
+            "lower",
+            "upper",
+            *["measure"][: len(measures) - 1],
+            "baseline",
+        ]
+        shown = rows[columns].rename(columns={"risk": "ratio"} if "odds ratios" in measures else {})
+        yield table_block(f"Covariate and cluster effects, as {joined(measures)}", shown)
         figure = charts.relative_risks(rows.head(40))
         yield album.add(figure, f"effects_{name}", "These effects, 40 at most, as a figure", True)
 
@@ -117,7 +123,7 @@ def _fit(
     caption = "PIT histogram. A U shape means more variation than it allows, and a hump less"
     yield album.add(charts.pit(fit.pit), f"pit_{name}", caption, True)
     if fit.residuals["residual"].notna().any():
-        caption = "Residuals. Patches of one colour are a pattern that it misses. Grey: no count"
+        caption = "Residuals. Patches of one colour are a pattern that it misses. Dark grey: none"
         yield album.add(maps.residuals(name), f"residuals_{name}", caption, True)
 
 

@@ -43,7 +43,7 @@ def any_of(names: Iterable[str]) -> str:
 
 def figure_pattern(detectors: Iterable[str], models: Iterable[str]) -> str:
     clusters = "clusters|stability|membership|zones|dic|frailties|survival|null|course"
-    risks = "probability|found|risk|exceedance|spatial|temporal|effects"
+    risks = "probability|found|risk|exceedance|spatial|temporal|effects|share|pit|residuals"
     return rf"(smr|cases|({clusters})_{any_of(detectors)}|({risks})_{any_of(models)})\.png"
 
 
