@@ -92,6 +92,12 @@ def test_another_mark_stops_the_run_until_it_is_explained(mark):
         assert np.isnan(counts["cases"][1]) and "suppressed_most" not in counts
 
 
+@pytest.mark.parametrize("slip", ["#REF!", "l2", "4-1"])
+def test_a_slip_is_no_suppressed_count(slip):
+    with pytest.raises(riskscan.RiskscanError, match=r"line 3.*is not a number"):
+        study(four(11, slip, 12, 14), suppressed=[1, 9])
+
+
 def test_an_empty_count_is_suppressed_only_on_request():
     table = four("NA", "", "Missing", 14)
     assert study(table).counts["cases"].isna().tolist() == [True, True, True, False]

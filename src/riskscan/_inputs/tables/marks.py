@@ -22,6 +22,7 @@ _EMPTY = {"", *"na n/a n.a. #n/a nan null none".split()}
 _NO_DATA = {*"missing unknown notavailable notapplicable notstated".split()}
 _BELOW = re.compile(r"(<=?|≤|lessthan|fewerthan|under)([1-9]\d{0,5})(?:[.,]0+)?")
 _BETWEEN = re.compile(r"(0|[1-9]\d{0,2})(?:-|to)([1-9]\d{0,2})")
+_NO_MARK = re.compile(r"\d|^#\w+[!?]$|^-?inf", re.IGNORECASE)  # a slip, or a spreadsheet's error
 Range = tuple[int, int]
 
 
@@ -66,7 +67,7 @@ class Marks:
             return marks
         dashes = [text for text in texts if text in DASHES]
         codes = [text for text in texts if re.fullmatch(r"-\d+(\.0+)?", text)]
-        words = [text for text in texts if not re.search(r"\d", text) and text not in dashes]
+        words = [text for text in texts if not _NO_MARK.search(text) and text not in dashes]
         marks += [x for x in words if fold(unflagged(x)) not in listed] + codes * (len(codes) == 1)
         return marks if set(map(fold, marks)) - _NO_DATA else marks + dashes
 
