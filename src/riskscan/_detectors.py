@@ -8,6 +8,7 @@ from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
 from riskscan._errors import Note
 from riskscan._scans.assembly import make_scan
+from riskscan._scans.counts.suppression import under_null
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.rounds import detect
 from riskscan._types import Clustering, Floats, StudyData
@@ -31,6 +32,7 @@ def run_detector(
         options.check_data(study.facts())
         # On demand, so that a job pays only for the one it runs.
         module = importlib.import_module(f"riskscan._partitions.{options.method}")
+        study = replace(study, counts=under_null(study.counts, ["time"]))
         found = module.detect(study, options, seed, threads)
         return replace(found, notes=found.notes + (_ESTIMATED,) * bool(study.counts.suppressed))
     scan = make_scan(study, options, seed)

@@ -83,6 +83,7 @@ def test_false_alarms_with_strata(enter):
     table["people"] = (3000 * MAP.study.counts.expected.reshape(-1, 1) * ages).round().ravel()
     rates = np.outer(np.geomspace(1.4, 0.7, PERIODS).repeat(AREAS), [3e-4, 1e-3, 3e-3]).ravel()
     columns = {"period": "period", "cases": "n", "population": "people", "strata": "age"}
+    columns |= {"map": {"crs": "planar"}}
     for number in range(DATASETS):
         generator = stream(5, "strata", number)
         cases = generator.poisson(table["people"] * rates)
