@@ -75,7 +75,8 @@ def _verdicts(observed: Floats, new: Floats) -> pd.DataFrame:
     table = pd.DataFrame({"check": CHECKS, "observed": observed.mean(0), "expected": new.mean(0)})
     table["lower"], table["upper"] = np.quantile(new, [0.025, 0.975], axis=0)
     # Roots make skewed statistics about normal, and give a count of zeros a variance of 1 / 4.
-    gaps = np.column_stack([np.sqrt(observed[:, :2]) - np.sqrt(new[:, :2]), (observed - new)[:, 2]])
+    ours, theirs = (np.column_stack([np.sqrt(v[:, :2] + (0, 1)), v[:, 2]]) for v in (observed, new))
+    gaps = ours - theirs
     spread = np.maximum(gaps.std(axis=0), [1e-9, 0.5, 1e-9])
     table["p_value"] = 2 * special.ndtr(-np.abs(gaps.mean(axis=0)) / spread)
     gap = table["observed"] - table["expected"]
