@@ -46,6 +46,13 @@ def test_one_outbreak_is_not_taken_for_noise():
     assert chosen.count("poisson") >= 7
 
 
+def test_more_cases_than_people_in_one_area_are_warned_of():
+    study = drawn(MAP, "binomial", np.random.default_rng(0), 0)[0]
+    study.counts.cases[0, 0] = study.counts.population[0, 0] + 1
+    fit, warned = warnings_of(study)
+    assert fit.criteria["family"][0] == "poisson" and "more cases than people" in warned
+
+
 @pytest.mark.parametrize("options", [{"interaction": "I"}, {"period": "2"}], ids=str)
 def test_auto_adds_no_noise_that_the_model_could_not_tell_from_its_effects(options):
     study = drawn(MAP, "negative_binomial", np.random.default_rng(0))[0]

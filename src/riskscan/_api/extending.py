@@ -11,7 +11,7 @@ from riskscan._config import models
 from riskscan._config.facts import require
 from riskscan._errors import RiskscanError
 from riskscan._models.description import with_components
-from riskscan._models.fitting import described
+from riskscan._models.fitting import described, settled
 from riskscan._models.pymc.trace import drawn_periods, posterior_of
 from riskscan._models.summaries import summarise
 
@@ -46,7 +46,7 @@ def pymc_model(
     data, chosen = checked_model(study, model, clusters, options, "pymc_model")
     if key := next((key for key in ("find_clusters", "partition") if getattr(chosen, key)), None):
         raise RiskscanError(f"pymc_model: a PyMC model cannot have `{key}`. Drop that option.")
-    chosen = chosen.model_copy(update={"engine": "pymc"})
+    chosen = settled(data, chosen.model_copy(update={"engine": "pymc"}))[0]
     description, piece, _ = described(data, chosen, clusters._found if clusters else None)
     labels = piece.counts.periods, piece.geography.ids
     return build(with_components(description), *labels, extra).model

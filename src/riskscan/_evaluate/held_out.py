@@ -11,8 +11,7 @@ from riskscan._config.models import SPLITS, Model
 from riskscan._errors import RiskscanError
 from riskscan._evaluate.halves import split
 from riskscan._models.families import likelihood_of
-from riskscan._models.families.choice import with_family
-from riskscan._models.fitting import fit_pieces, fitted_periods, joined
+from riskscan._models.fitting import fit_pieces, fitted_periods, joined, settled
 from riskscan._models.predictive import Predictive, log_mean_exp
 from riskscan._types import Clustering, StudyData
 
@@ -37,7 +36,7 @@ def held_out_scores(
             "the held-out score needs exact counts, and some are suppressed. Drop `held_out`."
         )
     periods, (training, held) = fitted_periods(study, model), split(study, seed, number)
-    model = with_family(model.for_halves(), study.counts.subset(periods), study.geography.graph)[0]
+    model = settled(study, model.for_halves())[0]
     predictive = Predictive.of(
         *joined(training, model, fit_pieces(training, model, detection, seed, threads))
     )
@@ -69,6 +68,7 @@ def held_out(
     a detector's clusters needs `detect_in_halves`.
     """
     found: list[Clustering | None] = [*detections] or [None] * SPLITS
+    model = settled(study, model)[0]
     table = held_out_scores(study, model, found[0], seed, threads)
     if not model.has_clusters:
         return table

@@ -1,5 +1,6 @@
 """From a study and a model's options to a `Fitted`, whole or region by region."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,10 +39,25 @@ def fit_model(
 
 
 def fit_pieces(
-    study: StudyData, model: Model, detection: Clustering | None, seed: int, threads: int
+    study: StudyData,
+    model: Model,
+    detection: Clustering | None,
+    seed: int,
+    threads: int,
+    regions: Sequence[int | None] = (),
 ) -> list[Posterior]:
-    regions = range(len(by_region.labels(study.geography))) if model.partition else [None]
-    return [fit_piece(study, model, detection, region, seed, threads) for region in regions]
+    """Fit the whole map, or these of its regions, or all of them."""
+    model, notes = settled(study, model)
+    if not regions:
+        regions = range(len(by_region.labels(study.geography))) if model.partition else [None]
+    pieces = (fit_piece(study, model, detection, region, seed, threads) for region in regions)
+    return [replace(piece, notes=(*notes, *piece.notes)) for piece in pieces]
+
+
+def settled(study: StudyData, model: Model) -> tuple[Model, list[Note]]:
+    """Return the model with the family that `auto` takes, and what to say of that."""
+    counts = study.counts.subset(fitted_periods(study, model))
+    return with_family(model, counts, study.geography.graph)
 
 
 def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fitted:
@@ -82,7 +98,7 @@ def fit_piece(
     seed: int,
     threads: int,
 ) -> Posterior:
-    """Fit the whole map, or the region with this number."""
+    """Fit the whole map, or the region with this number. The model must be `settled`."""
     areas: Ints = np.arange(len(study.geography.ids))
     draws = model.draws_for(study.counts.cases[fitted_periods(study, model)].size)
     if region is not None and model.partition is not None:
@@ -113,12 +129,12 @@ def fit_piece(
 def described(
     study: StudyData, model: Model, detection: Clustering | None, areas: Ints | None = None
 ) -> tuple[Description, StudyData, list[Note]]:
-    """Return the model of some areas or of all, their part of the study, and what was chosen."""
+    """Return the model of some areas or of all, their part of the study, and what to say of it."""
     periods = fitted_periods(study, model)
     areas = np.arange(len(study.geography.ids)) if areas is None else areas
     piece = StudyData(study.geography.subset(areas), study.counts.subset(periods, areas))
     model.check_size(len(areas), len(piece.counts.periods))
-    model, notes = with_family(model, study.counts.subset(periods), study.geography.graph)
+    notes = []
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
     elif detection is not None:

@@ -21,14 +21,24 @@ _NOISY = {"poisson": "negative_binomial", "binomial": "beta_binomial"}
 _TYPICAL = 0.1**2  # the variance of the noise that the tests are best at
 _FURTHEST = 3.0  # standard deviations that a residual counts for, so that one outbreak is no noise
 _MOSTLY_PUBLISHED = 0.75  # the share of a cell's cases without which it is left out of the tests
+_BEYOND = Note(
+    "The outcome is common, but some area has more cases than people, so the model is not "
+    "binomial. If nobody can be a case twice, it smooths too much: correct that area's population.",
+    warning=True,
+)
+
+
+def _is_common(counts: Counts) -> bool:
+    if counts.population is None or counts.population_kind == "person-years":
+        return False
+    people = counts.population[counts.known].sum()
+    return bool(0 < COMMON * people <= counts.total <= people)
 
 
 def among_people(counts: Counts) -> bool:
     """Return whether the counts are of cases and controls, or of a common outcome."""
-    if counts.population is None or unsuited(counts):
-        return False
     sample = counts.population_kind == "cases and controls"
-    return sample or counts.total >= COMMON * counts.population[counts.known].sum()
+    return (sample or _is_common(counts)) and counts.known.any() and not unsuited(counts)
 
 
 def with_family(model: Model, counts: Counts, graph: sparse.csr_array) -> tuple[Model, list[Note]]:
@@ -36,15 +46,16 @@ def with_family(model: Model, counts: Counts, graph: sparse.csr_array) -> tuple[
     if model.family != "auto":
         return model, []
     name, reasons = "poisson", []
-    if counts.known.any() and among_people(counts):
+    if among_people(counts):
         sample = counts.population_kind == "cases and controls"
         name, reasons = "binomial", ["there are controls" if sample else "the outcome is common"]
+    notes = [_BEYOND] * (not reasons and _is_common(counts))
     if model.interaction != "I" and shows_noise(counts, graph, name):  # which is noise already
         name = _NOISY[name]
         reasons.append("counts vary more from period to period than by chance")
     text = f"`family: auto` chose the {family_class(name).title}"
     text += f", since {' and '.join(reasons)}." if reasons else "."
-    return model.model_copy(update={"family": name}), [Note(text)]
+    return model.model_copy(update={"family": name}), [Note(text), *notes]
 
 
 def shows_noise(counts: Counts, graph: sparse.csr_array, name: str) -> bool:
