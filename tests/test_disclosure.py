@@ -11,6 +11,8 @@ from running import run
 from support import patients, planted, prepared, prepared_patients, project, squares
 
 import riskscan
+from riskscan._api.results import gathered, with_findings
+from riskscan._report.disclosure import shared
 
 LEAST = 5
 FEW = {"replicates": 19}
@@ -162,6 +164,28 @@ def test_a_models_risks_do_not_tell_the_counts(tmp_path):
     assert told["risk"][table["cases"] > LEAST].tolist() == pytest.approx(
         fit.relative["risk"][table["cases"] > LEAST]
     )
+
+
+def test_a_binomial_model_tells_no_small_count_of_controls():
+    """Neither by its risks, in which one control counts for much, nor by its shares or checks."""
+    table, areas = planted(side=8, periods=1)
+    controls = pd.Series(np.resize([0, 1, 2, 3, 4, 6, 9, 14], 64))
+    table = table.assign(cases=60 - controls, controls=controls)
+    study = riskscan.prepare(table, areas, area="id", cases="cases", controls="controls")
+    fits = {"m": riskscan.fit(study, spatial="iid")}
+    fit = shared(with_findings(gathered(study, fits=fits), fits)).fits["m"]
+    few = controls.between(1, 4)
+    possible = controls.groupby([fit.risks[key] for key in fit.risks.columns[2:6]]).transform(
+        "nunique"
+    )
+    assert (possible[few] > 1).all() and fit.risks["risk"][few].between(0.95, 1.05).all()
+    for told in (fit.risks["share"], fit.risks["share_upper"], fit.residuals["residual"]):
+        assert told[few].isna().all() and told[controls > 8].notna().all()
+    assert "fitted" not in fit.residuals and fit.checks["observed"].isna().tolist() == [
+        False,
+        True,
+        False,
+    ]
 
 
 def test_a_withheld_cells_risk_is_that_of_a_fit_without_its_count(tmp_path):

@@ -15,9 +15,13 @@ def of_the_model(contents: Contents) -> list[str]:
         texts.append(f"The model is {fit.family.title}{noise * fit.family.has_noise}.")
     if "share" in fit.risks and len(shares := fit.risks["share"].dropna()):
         least, most = (
-            f"{100 * share:.2g}%".replace("1e+02", "100") for share in shares.agg(["min", "max"])
+            f"{share:.{int(share < 0.1) + int(share < 0.01)}%}"
+            for share in shares.agg(["min", "max"])
         )
-        texts.append(f"It puts the share of people who are cases between {least} and {most}.")
+        shown = ", where no count is withheld" * (len(shares) < len(fit.risks))
+        texts.append(
+            f"It puts the share of people who are cases between {least} and {most}{shown}."
+        )
     if (found := findings.sensitivity) and (_fragile(contents) or found.further or not found.known):
         texts.append(dependence_on_priors(contents))
     return texts

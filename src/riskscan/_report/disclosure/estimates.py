@@ -87,6 +87,39 @@ def _from_other_cells(
     return _with_logs(table, rows, np.round(risk / step) * step, np.sqrt(variance + step**2 / 12))
 
 
+def _from_few_others(
+    table: pd.DataFrame, rows: Flags, counts: Counts, dispersion: Floats
+) -> pd.DataFrame:
+    """The same for a binomial model's cells in which few are not cases: by the risk of that."""
+    assert counts.population is not None
+    people, usual = counts.population.ravel(), counts.expected.ravel()[rows, None]
+    usual = (usual / people[rows, None]).clip(max=1 - 1e-9)
+    flipped, turned = table.copy(), [0, 2, 1]
+    rest = 1 - table.loc[rows, SHARES].to_numpy()[:, turned]
+    flipped.loc[rows, _LIMITS] = rest.clip(1e-9) / (1 - usual)
+    others, due = (people - values.ravel() for values in (counts.cases, counts.expected))
+    flipped = _from_other_cells(flipped, rows, others, due, dispersion)
+    rest = flipped.loc[rows, _LIMITS].to_numpy()[:, turned] * (1 - usual)
+    flipped.loc[rows, _LIMITS] = (1 - rest).clip(1e-9) / usual
+    flipped.loc[rows, "p_exceed"] = 1 - flipped.loc[rows, "p_exceed"]
+    return flipped
+
+
+def _shared_risks(fit: StoredFit, counts: Counts, hidden: Flags, least: int) -> pd.DataFrame:
+    """Return those relative to the whole map. `counts` are of the periods that were fitted."""
+    cases, risks = counts.cases.ravel(), fit.relative
+    fitted, variance = fit.residuals["fitted"].to_numpy(), fit.residuals["sd"].to_numpy() ** 2
+    small = hidden & (cases <= least)
+    if counts.population is not None and "share" in risks:
+        people = counts.population.ravel()
+        few, of_others = hidden & ~small & (people - cases <= least), (people - fitted).clip(1e-9)
+        risks, hidden = _from_few_others(risks, few, counts, variance / of_others), hidden & ~few
+    dispersion = variance / fitted.clip(1e-300)
+    # A larger count, withheld for another's sake, says too much of its risk to be left out.
+    risks = _coarsened(risks, hidden & ~small, dispersion)
+    return _from_other_cells(risks, small, cases, counts.expected.ravel(), dispersion)
+
+
 def shared_fit(
     fit: StoredFit, counts: Counts, withheld: pd.DataFrame, clusters: Clustering | None, least: int
 ) -> StoredFit:
@@ -94,15 +127,9 @@ def shared_fit(
 
     `withheld` is periods x areas, and `clusters` are those that the model has, as shared.
     """
-    periods = withheld.index.isin(fit.risks["period"])
-    withheld, cases, expected = withheld[periods], counts.cases[periods], counts.expected[periods]
-    # A larger count, withheld for another's sake, says too much of its risk to be left out.
-    small, larger = ((withheld.to_numpy() & own).ravel() for own in (cases <= least, cases > least))
-    dispersion = (
-        (fit.residuals["sd"] ** 2 / fit.residuals["fitted"]).fillna(1).to_numpy().clip(0.01)
-    )
-    risks = _coarsened(fit.relative, larger, dispersion)
-    risks = _from_other_cells(risks, small, cases.ravel(), expected.ravel(), dispersion)
+    first, last = map(counts.period_number, fit.risks["period"].iloc[[0, -1]])
+    withheld, counts = withheld.iloc[first : last + 1], counts.subset(slice(first, last + 1))
+    risks = _shared_risks(fit, counts, withheld.to_numpy().ravel(), least)
     kept = clusters.clusters if clusters else ()
     sure = {f"cluster_{n}" for n, own in enumerate(kept, 1) if not own.inexact}
 
