@@ -103,6 +103,18 @@ def test_a_binomial_cluster_has_its_ratio_of_risks_and_not_of_odds():
     assert cluster.risk == pytest.approx(cluster.cases / cluster.expected_without, abs=0.01)
 
 
+@pytest.mark.xdist_group("joint")
+def test_a_cluster_of_suppressed_counts_has_their_range_and_its_own_estimate():
+    study, lift = layouts.generated(60, 6, 20, 0.1), np.zeros((6, 60))
+    lift[:, study.geography.around(np.arange(60) == 20, 1)] = np.log(0.4)
+    whole = drawn(study, "poisson", np.random.default_rng(1), 0.0, lift)[0]
+    fit = fit_model(with_suppression(whole), Model(find_clusters=True, draws=1000), None, 1)
+    (cluster,) = fit.clusters.itertuples()
+    assert cluster.least_cases < whole.counts.cases[lift < 0].sum() < cluster.most_cases
+    assert cluster.cases == pytest.approx(whole.counts.cases[lift < 0].sum(), rel=0.07)
+    assert cluster.lower < 0.4 < cluster.upper
+
+
 def test_a_suppressed_region_keeps_its_low_risk():
     study, generator = layouts.generated(60, 6, 11, 0.1), np.random.default_rng(0)
     west = layouts.positions(study)[:, 0] < np.median(layouts.positions(study)[:, 0])

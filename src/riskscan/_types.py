@@ -112,6 +112,11 @@ class Counts:
         return (self.cases - estimates.reshape(self.cases.shape)).round(9) + 0.0
 
     @property
+    def only_ranges(self) -> Flags:
+        """Return the cells with a suppressed count and no published case."""
+        return (self.published == 0) & (self.bounds[1] > 0)
+
+    @property
     def bounds(self) -> tuple[Floats, Floats]:
         """Return the least and the most cases that each cell can have."""
         if (hidden := self.suppressed) is None:

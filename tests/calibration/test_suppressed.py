@@ -116,10 +116,7 @@ def region():
 
 @pytest.mark.parametrize("risk", [0.7, 1.5])
 @pytest.mark.parametrize("name", DEFAULTS)
-def test_power(name, risk, enter, request):
-    if (name, risk) == ("`gscan`", 0.7):
-        reason = "a suppressed cell seldom gains what the greedy scan charges for it"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_power(name, risk, enter):
     inside, hits, shares = region(), {"power": [], "power, all counts": []}, []
     for number in range(WITH_CLUSTER):
         generator = stream(5, "power", str(risk), number)

@@ -35,8 +35,7 @@ class Checked(NamedTuple):
 def check(predictive: Predictive, study: StudyData) -> Checked:
     """Return the tables of these names. `study` holds the periods that were fitted."""
     cells, generator = predictive.known, stream(0, "checks")
-    count = min(np.clip(_CELLS // len(cells), *_DRAWS), len(predictive.log_risk))
-    part = predictive.part(cells, np.linspace(0, len(predictive.log_risk) - 1, count).astype(int))
+    part = predictive.part(cells, predictive.some_draws(np.clip(_CELLS // len(cells), *_DRAWS)))
     graph = sparse.kron(sparse.eye_array(len(study.counts.periods)), study.geography.graph, "csr")
     graph = graph[cells][:, cells]
     statistics, ranks, sums = [], np.zeros(_BINS), np.zeros((3, len(cells)))
@@ -46,7 +45,7 @@ def check(predictive: Predictive, study: StudyData) -> Checked:
         spread = np.sqrt(family.variance(predictor, *values) + 1e-12)
         cases, new = family.cases.round(), family.draw(generator, predictor, *values)
         statistics.append([_statistics(y, (y - mean) / spread, graph) for y in (cases, new)])
-        sums += mean, spread, (family.cases - mean) / spread
+        sums += mean, spread**2, (family.cases - mean) / spread
         if ranks.sum() < _RANKED:
             rivals = family.draw(generator, np.tile(predictor, (_BINS - 1, 1)), *values)
             rank = generator.integers((rivals < cases).sum(0), (rivals <= cases).sum(0) + 1)
@@ -55,9 +54,9 @@ def check(predictive: Predictive, study: StudyData) -> Checked:
     edges = np.arange(_BINS + 1) / _BINS
     pit = pd.DataFrame({"lower": edges[:-1], "upper": edges[1:], "share": ranks / ranks.sum()})
     by_cell, means = study.cell_table(), np.full((study.counts.cases.size, 3), np.nan)
-    means[cells] = sums.T / count
-    if (hidden := study.counts.suppressed) is not None:
-        means[hidden.cell, 2] = np.nan
+    means[cells] = sums.T / len(statistics)
+    means[:, 1] **= 0.5
+    means[study.counts.only_ranges.ravel(), 2] = np.nan
     by_cell[["fitted", "sd", "residual"]] = means
     return Checked(_verdicts(*np.array(statistics).swapaxes(0, 1)), pit, by_cell)
 

@@ -65,9 +65,7 @@ def cluster_tables(
     """
     ordinary = background(predictive, lift)
     lift, counts = lift.reshape(len(lift), -1), study.counts
-    cases, expected = (
-        np.where(counts.known, v, 0).ravel() for v in (counts.cases, counts.expected)
-    )
+    cases, expected = predictive.cases(), predictive.likelihood.family.expected
     chances = {side: _inside(lift, sign).mean(axis=0) for side, sign in SIGNS.items()}
     clusters = []
     for side, sign in SIGNS.items():
@@ -86,7 +84,7 @@ def cluster_tables(
     found, periods = Clustering(tuple(clusters)), np.array(counts.periods, object)
     table = found.clusters_table(counts)
     own = ["probability", "risk", "lower", "upper", "first_period", "last_period"]
-    table = table.reindex(columns=[*table.columns[:8], *own, "expected_given"])
+    table = table.reindex(columns=[*table.columns[:8], *own, *table.loc[:, "expected_given":]])
     for column, end in (("first_period", 0), ("last_period", -1)):
         table[column] = periods[[c.cells[end] // counts.cases.shape[1] for c in clusters]]
     without = expected.reshape(counts.cases.shape) * ordinary

@@ -8,8 +8,10 @@ import numpy as np
 
 from riskscan._models.families import Likelihood, likelihood_of
 from riskscan._models.posterior import Posterior
+from riskscan._random import stream
 from riskscan._types import Floats, Ints, StudyData
 
+_IMPUTED = 50  # draws of the suppressed counts, for their mean
 _CACHED = 100_000  # draws x cells that fit the processor's cache
 
 
@@ -54,6 +56,19 @@ class Predictive:
         if self.region is not None:
             values = [each[:, self.region[cells % len(self.region)]] for each in values]
         return Part(cells, likelihood, likelihood.family.predictor(log_risk.astype(float)), values)
+
+    def cases(self) -> Floats:
+        """Return each cell's, with about the posterior mean of any suppressed ones."""
+        if self.likelihood is self.likelihood.family:
+            return self.likelihood.family.cases
+        cells, generator = np.arange(self.log_risk[0].size), stream(0, "suppressed")
+        _, likelihood, predictors, values = self.part(cells, self.some_draws(_IMPUTED))
+        drawn = zip(predictors, *values, strict=True)
+        return np.mean([likelihood.completed(generator, *each).cases for each in drawn], axis=0)
+
+    def some_draws(self, count: int) -> Ints:
+        """Return the numbers of at most so many, evenly spread."""
+        return np.unique(np.linspace(0, len(self.log_risk) - 1, count).astype(int))
 
     def gain(self, cells: Ints, effect: Any) -> Floats:
         """Return draws x cells: what an effect within their predictor adds to the log risks."""

@@ -95,9 +95,7 @@ def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
     ]
     table = study.cell_table()
     table[["risk", "lower", "upper", "p_exceed"]] = np.concatenate(rows).astype(float)
-    counts = study.counts
-    hidden = (counts.published == 0) & (counts.cases > 0)
-    return table.assign(predicted=(~counts.known | hidden).ravel())
+    return table.assign(predicted=(~study.counts.known | study.counts.only_ranges).ravel())
 
 
 def summarise(posterior: Posterior, study: StudyData) -> Fitted:

@@ -38,7 +38,7 @@ def _is_common(counts: Counts) -> bool:
 def among_people(counts: Counts) -> bool:
     """Return whether the counts are of cases and controls, or of a common outcome."""
     sample = counts.population_kind == "cases and controls"
-    return (sample or _is_common(counts)) and counts.known.any() and not unsuited(counts)
+    return bool((sample or _is_common(counts)) and counts.known.any() and not unsuited(counts))
 
 
 def with_family(model: Model, counts: Counts, graph: sparse.csr_array) -> tuple[Model, list[Note]]:
