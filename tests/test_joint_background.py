@@ -158,6 +158,21 @@ def test_cells_that_hold_their_u_are_weighed_as_poisson_counts(family):
     assert state.point == pytest.approx(start) and background.expected == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("change", [10, 40, 90])
+def test_a_huge_step_of_a_binomial_is_not_accepted_through_rounding(change):
+    state, gains = State(suited(awkward_map(5), "binomial"), family="binomial"), []
+    for area in range(30):
+        propose(state, [area], np.full((1, 4), change))
+        gain = patches.likelihood_gain(state.chain, 1) + patches.family_gain(state.chain, 1)
+        patches.release(state.chain, 1)
+        before = state.log_posterior()
+        state.chain.lift[area] += change
+        gains.append((gain, state.log_posterior() - before))
+        state.chain.lift[area] -= change
+    assert all(gain == -np.inf or gain == pytest.approx(true, abs=1e-6) for gain, true in gains)
+    assert np.isfinite(gains).all() == (change == 10)
+
+
 @families
 def test_a_rescaling_is_weighed_by_the_posterior_and_the_volume(options, offers):
     state = State(awkward_map(5), **options)

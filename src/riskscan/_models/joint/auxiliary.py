@@ -23,6 +23,9 @@ from riskscan._models.joint.background import Background
 from riskscan._models.joint.chain import Chain
 from riskscan._types import Floats
 
+# A move that scales u further is refused, both ways: its gain would be lost in rounding.
+_FURTHEST = 1e7
+
 
 @inlined
 def slope(chain: Chain, area: int, period: int, mean: float, expected: float) -> float:
@@ -57,6 +60,8 @@ def let_go(
         return 1.0, 0.0
     held = background.expected[area, period] / background.odds[area, period]
     growth = (after - before) / (held + before)
+    if not 1 / _FURTHEST < 1 + growth < _FURTHEST:
+        return 1 / (1 + growth), -math.inf
     return 1 / (1 + growth), after - before - background.size[area, period] * math.log1p(growth)
 
 
