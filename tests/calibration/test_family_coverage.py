@@ -39,25 +39,41 @@ def test_coverage_of_each_family(engine, family):
     assert np.mean(shares) >= 0.92 and misfits <= 0.1 * len(shares)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-def test_coverage_where_counts_are_suppressed(engine):
-    """Counts of 1 to 9. The western 40% of the map have few people, and a risk of 0.7."""
-    study = layouts.generated(AREAS, PERIODS, 24, 0.2, seed=7)
+def in_the_west(engine, sizes, datasets, hide=with_suppression):
+    """Its 40% of the map have a risk of 0.7. `sizes` are a cell's expected cases in and out."""
+    study = layouts.generated(AREAS, PERIODS, 1, 0.2, seed=7)
     east = layouts.positions(study)[:, 0]
     west = np.tile(east < np.quantile(east, 0.4), (PERIODS, 1))
-    study, found = layouts.blank(study, study.counts.expected * np.where(west, 0.35, 1)), []
-    for number in range(DATASETS[engine] // (3 if engine == "pymc" else 1)):  # it compiles for each
+    study, found = layouts.blank(study, study.counts.expected * np.where(west, *sizes)), []
+    for number in range(datasets):
         generator = stream(6, engine, "suppressed", number)
         data, risk = drawn(study, "poisson", generator, 0.1, np.log(0.7) * west)
-        fit = fit_model(with_suppression(data), Model(**ENGINES[engine][1]), None, number)
+        fit = fit_model(hide(data), Model(**ENGINES[engine][1]), None, number)
         inside, ratio = covered(fit, risk)[west.ravel()], fit.risks["risk"] / risk.ravel()
         found.append((inside.mean(), fit.risks["predicted"].mean(), ratio[west.ravel()].mean()))
     shares, hidden, ratio = np.transpose(found)
     print(
-        f"{engine}: {hidden.mean():.0%} suppressed; in that region coverage {in_percent(shares)}, "
-        f"and risks {ratio.mean():.3f} times the true ones"
+        f"{engine}, {sizes}: {hidden.mean():.0%} hidden; in the west coverage "
+        f"{in_percent(shares)}, and risks {ratio.mean():.3f} times the true ones"
     )
-    assert hidden.mean() > 0.37 and shares.mean() >= 0.9
+    return shares.mean(), hidden.mean(), ratio.mean()
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_coverage_where_counts_are_suppressed(engine):
+    datasets = {"laplace": 100, "pymc": 10, "joint": 30}[engine]  # PyMC compiles for each
+    coverage, hidden, _ = in_the_west(engine, (12.3, 12.3), datasets)
+    assert hidden >= 0.39 and coverage >= 0.9
+
+
+def test_ranges_tell_of_a_region_in_which_nearly_all_is_suppressed():
+    def as_unknown(study):
+        return study.without(with_suppression(study).counts.suppressed.cell)
+
+    ranged, unknown = (
+        in_the_west("laplace", (8.4, 24), 50, hide)[2] for hide in (with_suppression, as_unknown)
+    )
+    assert abs(ranged - 1) < abs(unknown - 1) / 2
 
 
 @pytest.mark.parametrize("family", ["negative_binomial", "beta_binomial"])

@@ -11,7 +11,7 @@ def of_the_model(contents: Contents) -> list[str]:
     if (fit := contents.fits.get(findings.model or "")) is None:
         return []
     if "share" in fit.risks or fit.family.has_noise:
-        noise = ", so it takes extra variation from period to period for noise"
+        noise = ", which allows for any noise from period to period"
         texts.append(f"The model is {fit.family.title}{noise * fit.family.has_noise}.")
     if "share" in fit.risks and len(shares := fit.risks["share"].dropna()):
         least, most = (
