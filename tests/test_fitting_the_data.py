@@ -17,6 +17,7 @@ from riskscan._evaluate.halves import split
 from riskscan._findings import sensitivity
 from riskscan._models.families.choice import with_family
 from riskscan._models.fitting import fit_model
+from riskscan._models.summaries import member_cells
 from riskscan._simulate import layouts
 
 MAP = layouts.generated(60, 6, 30, 0.6)
@@ -110,8 +111,9 @@ def test_a_cluster_of_suppressed_counts_has_their_range_and_its_own_estimate():
     whole = drawn(study, "poisson", np.random.default_rng(1), 0.0, lift)[0]
     fit = fit_model(with_suppression(whole), Model(find_clusters=True, draws=1000), None, 1)
     (cluster,) = fit.clusters.itertuples()
-    assert cluster.least_cases < whole.counts.cases[lift < 0].sum() < cluster.most_cases
-    assert cluster.cases == pytest.approx(whole.counts.cases[lift < 0].sum(), rel=0.07)
+    true = whole.counts.cases.flat[member_cells(fit)[0]].sum()
+    assert cluster.least_cases < true < cluster.most_cases
+    assert cluster.cases == pytest.approx(true, rel=0.07)
     assert cluster.lower < 0.4 < cluster.upper
 
 
