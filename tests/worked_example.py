@@ -26,6 +26,14 @@ def run_and_check():
         assert 0 < -fit.criteria["waic"][0] / 2 - elpd < 10
     assert names["significant"]["direction"].tolist() == ["high", "high", "high"]
     assert names["result"].findings["direction"].tolist().count("high") >= 3
+    # The second of these takes the first one's compiled model, under either version of PyMC.
+    for period in ("1974-78", "1979-84"):
+        options = {"period": period, "spatial": "iid", "draws": 2000, "warmup": 200}
+        exact, fast = (
+            names["riskscan"].fit(names["study"], engine=engine, **options).risks["risk"]
+            for engine in ("pymc", "laplace")
+        )
+        assert (exact / fast - 1).abs().max() < 0.05
     assert "Higher risk in Anson" in Path("report.html").read_text("utf-8")
 
 

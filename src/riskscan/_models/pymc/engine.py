@@ -95,10 +95,7 @@ def _compiled(model: pm.Model, kept: list[Any]) -> Any:
     for known in _RECENT:
         alike = len(known.graph) == len(graph) and len(known.inputs) == len(inputs)
         if alike and basic.equal_computations(known.graph, graph, known.inputs, inputs):
-            used = known.compiled.shared_data
-            return known.compiled.with_data(
-                **{each.name: each.get_value() for each in inputs if each.name in used}
-            )
+            return known.compiled.with_data(**{d.name: d.get_value() for d in model.data_vars})
     model.check_bounds = False
     compiled = nutpie.compile_pymc_model(model, var_names=[each.name for each in kept])
     _RECENT.append(_Compiled(graph, inputs, compiled))
