@@ -83,7 +83,7 @@ def _by_numba_alone() -> Iterator[None]:
     """PyTensor would also compile small parts with C++, if it finds a compiler."""
     with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # Numba has SciPy's
-        warnings.filterwarnings("ignore", "Loop fusion failed")  # which costs a little speed
+        warnings.filterwarnings("ignore", r"Loop fusion failed|.*np.dot\(\) is faster")  # hints
         yield
 
 
