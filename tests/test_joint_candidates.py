@@ -28,7 +28,7 @@ def chains_on(cases, count=1, room=4):
     shared = cell, rivals, np.zeros(room * KINDS), no_tallies(*sizes)
     own = [Candidates(*shared, no_tallies(*sizes), np.zeros((room, KINDS, 2))) for _ in states]
     return states, [
-        Walker(s.chain, s.clusters, c, s.auxiliary) for s, c in zip(states, own, strict=True)
+        Walker(s.chain, s.clusters, c, s.auxiliary, {}) for s, c in zip(states, own, strict=True)
     ]
 
 

@@ -49,6 +49,7 @@ class Walker(NamedTuple):
     clusters: Clusters
     candidates: Candidates
     auxiliary: Auxiliary
+    runs: dict[tuple[type, ...], Any]  # `_run` for its arrays, by the types in a `Mode`
 
     @property
     def searches(self) -> bool:
@@ -62,7 +63,8 @@ class Walker(NamedTuple):
         clusters = self.clusters._replace(prior=prior._replace(log_rate=prior.log_rate + mode.lure))
         mode = mode._replace(search=mode.search and self.searches)
         given, total = (chain, clusters, self.candidates, kept, sweeps, mode), count * sweeps
-        run = for_types_of(_run, *given, 0, 0)
+        if (run := self.runs.get(kinds := tuple(map(type, mode)))) is None:
+            run = self.runs[kinds] = for_types_of(_run, *given, 0, 0)
         for first in range(0, total, stint := _STINT if self.auxiliary.needed else total):
             run(*given, first, end := min(first + stint, total))
             kept.values[first // sweeps : end // sweeps] = self.auxiliary.values

@@ -51,7 +51,7 @@ def warmed_up(
         auxiliary = Auxiliary(model, background, random := stream(seed, "joint", number))
         chain = chains.start(auxiliary.background, random, model.family.overall)
         candidates = Candidates(*shared, known, no_tallies(*sizes), np.zeros((room, KINDS, 2)))
-        walkers.append(Walker(chain, none_yet(prior), candidates, auxiliary))
+        walkers.append(Walker(chain, none_yet(prior), candidates, auxiliary, {}))
     plain: list[Floats | None] = [None] * count
     for stage in range(_STAGES):
         if stage == _PLAIN and walkers[0].searches:
