@@ -19,6 +19,7 @@ from riskscan._models.families.choice import with_family
 from riskscan._models.fitting import fit_model
 from riskscan._models.summaries import member_cells
 from riskscan._simulate import layouts
+from riskscan._types import Cluster, Clustering
 
 MAP = layouts.generated(60, 6, 30, 0.6)
 
@@ -150,6 +151,14 @@ def test_noise_that_a_model_has_no_room_for_is_a_misfit():
     cases, fitted = study.counts.cases.ravel(), fit.residuals["fitted"]
     plain = (cases - fitted) / fitted**0.5
     assert fit.residuals["residual"].to_numpy() == pytest.approx(plain, abs=0.1)
+
+
+def test_clusters_that_follow_noise_are_a_misfit():
+    study = drawn(MAP, "poisson", np.random.default_rng(0), 0)[0]
+    lucky = np.flatnonzero(study.counts.cases > study.counts.expected)
+    found = Clustering((Cluster("high", lucky, 0, 0, significant=True),))
+    notes = fit_model(study, Model(draws=400), found, 1).notes
+    assert "its clusters follow noise. Set `find_clusters`" in notes[-1].text
 
 
 def test_zeros_in_place_of_missing_counts_are_a_misfit():

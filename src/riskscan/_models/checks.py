@@ -84,10 +84,16 @@ def _verdicts(observed: Floats, new: Floats) -> pd.DataFrame:
     return table.assign(fits=~material | (table["p_value"] > _LEVEL))
 
 
-def misfits(checks: pd.DataFrame, family: Family) -> Iterator[Note]:
-    """Return a warning with its cure for each check that fails. They hold no count."""
+def misfits(checks: pd.DataFrame, family: Family, two_steps: bool) -> Iterator[Note]:
+    """Return a warning with its cure for each check that fails. They hold no count.
+
+    A model in `two_steps` has a detector's clusters.
+    """
     for row in checks[~checks["fits"]].itertuples():
         fault, cure = _fault(row.check, row.observed, row.expected, family)
+        if two_steps and row.check == "dispersion" and row.observed < row.expected:
+            fault = "it is closer to the counts than chance allows, so its clusters follow noise"
+            cure = "Set `find_clusters` in place of `clusters`"
         yield Note(f"The {family.title} model does not fit: {fault}. {cure}.", warning=True)
 
 

@@ -131,7 +131,8 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
         text = f"The fit did not converge: {'; '.join(posterior.problems)}"
         notes.append(Note(f"{text}. Do not rely on its numbers. {cure}.", warning=True))
     checked = check(predictive, study)
-    notes += [] if posterior.problems else misfits(checked.checks, family)
+    two_steps = "clusters" in posterior.effects.values()
+    notes += [] if posterior.problems else misfits(checked.checks, family, two_steps)
     found = {"relative": relative} | checked._asdict()
     if (lift := posterior.lift) is not None:
         found |= cluster_tables(lift, predictive, study, converged=not posterior.problems)
