@@ -80,8 +80,11 @@ def sample(description: Description, options: Model, draws: int, seed: int, thre
 
 @contextmanager
 def _by_numba_alone() -> Iterator[None]:
-    """PyTensor would also compile small parts with C++, if it finds a compiler."""
-    with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
+    """PyTensor would also compile small parts with C++, if it finds a compiler.
+
+    Its `fastmath` would order sums otherwise in cached code than in new, and so change the draws.
+    """
+    with pytensor.config.change_flags(cxx="", numba__fastmath=False), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # Numba has SciPy's
         warnings.filterwarnings("ignore", r"Loop fusion failed|.*np.dot\(\) is faster")  # hints
         yield
