@@ -19,7 +19,7 @@ from riskscan._models.fitting import fitted_periods
 from riskscan._models.posterior import FROM_PYMC
 from riskscan._models.relative import RelativeRisks
 from riskscan._scans.counts.suppression import under_null
-from riskscan._types import SIGNS, Clustering, Direction, FitTables, Floats, StudyData
+from riskscan._types import SIGNS, Clustering, Counts, Direction, FitTables, Floats, StudyData
 
 
 def list_findings(
@@ -40,8 +40,9 @@ def list_findings(
     model = questions.leading_model(config.models, fits)
     if model is not None and of_map and config.models[model].period is not None:
         model = None  # the scan speaks of all periods
+    counts = under_null(study.counts, ["time"]).by_period()
     if model is None:
-        return _listed(study, scans, sides, None, slice(None))
+        return _listed(study, counts, scans, sides, None, slice(None))
     options, fit, draws = config.models[model], fits[model], draws_of(model)
     scans = [scan for scan in scans if scan in of_map or _adds_to_a_model(scan)]
     fitted = fitted_periods(study, options)
@@ -49,7 +50,7 @@ def list_findings(
     def listed(log_risk: Any) -> Findings:
         risks = RelativeRisks(log_risk, study.counts.subset(fitted))
         regions = Regions(risks, study.geography, config.findings.margin, fit.membership)
-        return replace(_listed(study, scans, sides, regions, fitted), model=model)
+        return replace(_listed(study, counts, scans, sides, regions, fitted), model=model)
 
     findings = listed(draws["log_risk"])
     if options.priors == "flat" or fit.criteria["engine"][0] == FROM_PYMC:
@@ -65,6 +66,7 @@ def list_findings(
 
 def _listed(
     study: StudyData,
+    counts: Counts,
     scans: list[Scanned],
     sides: Mapping[str, list[Direction]],
     regions: Regions | None,
@@ -73,7 +75,6 @@ def _listed(
     """Return the findings of the leading scans, and of a model's regions in its periods."""
     periods = len(study.counts.periods)
     of_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
-    counts = under_null(study.counts, ["time"]).by_period()
     signals, places = list[Finding](), list[Finding]()
     for direction in SIGNS:
         answering = {scan.is_prospective: scan for scan in of_map if direction in sides[scan.name]}

@@ -14,17 +14,16 @@ from riskscan._models.found import mean_effect
 from riskscan._models.posterior import Posterior
 from riskscan._models.predictive import Predictive
 from riskscan._models.summaries import Fitted, intervals, member_cells
-from riskscan._types import SIGNS, Cluster, Clustering, Floats, StudyData
+from riskscan._types import SIGNS, Cluster, Clustering, Direction, Floats, Ints, StudyData
 
 _RINGS, _NEAREST = 3, 100  # of neighbours, and areas, that are fitted with such a cluster
 _LIMITS = ["risk", "lower", "upper"]
 
 
-def _limits_of(fit: Fitted, number: int) -> Floats:
+def _limits_of(fit: Fitted, cells: Ints, direction: Direction) -> Floats:
     """Return the median and interval of a cluster's effect on the predictor, which is limited."""
-    assert fit.clusters is not None
-    cells, counts, lift = member_cells(fit)[number - 1], fit._data.counts, fit._posterior.lift
-    lift, sign = lift.reshape(len(lift), -1)[:, cells], SIGNS[fit.clusters["direction"][number - 1]]
+    counts, lift, sign = fit._data.counts, fit._posterior.lift, SIGNS[direction]
+    lift = lift.reshape(len(lift), -1)[:, cells]
     expected = np.where(counts.known, counts.expected, 0).flat[cells]
     return intervals(mean_effect(lift, lift, sign, expected))
 
@@ -32,7 +31,8 @@ def _limits_of(fit: Fitted, number: int) -> Floats:
 def held_up(fit: Fitted, smallest_risk: float) -> list[int]:
     """Return the clusters whose interval ends nearer to the limit than to the estimate."""
     assert fit.clusters is not None
-    sizes = {number: np.abs(_limits_of(fit, number)) for number in fit.clusters["cluster"].tolist()}
+    listed = enumerate(zip(member_cells(fit), fit.clusters["direction"], strict=True), 1)
+    sizes = {number: np.abs(_limits_of(fit, *cluster)) for number, cluster in listed}
     least = np.log(smallest_risk)
     return [k for k, (middle, *ends) in sizes.items() if min(ends) - least < middle - min(ends)]
 

@@ -68,7 +68,7 @@ def shows_noise(counts: Counts, graph: sparse.csr_array, name: str) -> bool:
     usable &= usable.sum(axis=0) > 1
     if usable.any(axis=0).sum() < 2 or not counts.cases[usable].any():
         return False
-    exact = replace(counts, cases=np.where(usable, counts.cases, np.nan), suppressed=None)
+    exact = counts.exactly(np.where(usable, counts.cases, np.nan))
     family, generator = family_class(name).of(exact, PC_RATE), stream(0, "family")
     levels = _levels(family, np.full(usable.shape, family.overall), 8)
 
