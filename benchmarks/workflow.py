@@ -12,7 +12,7 @@ from benchmarks.common import timed
 from benchmarks.estimates import most_used
 from benchmarks.runs import RESULTS, checkout
 from riskscan._config.inputs import File
-from riskscan._inputs.formats.rfiles import read_r
+from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.sources import locate
 
 
@@ -27,7 +27,7 @@ def _assert_published_clusters(folder):
         flags = rdata.read_rda(locate(File(source="spain_published_clusters"), ""))[
             "clusters_GscanStat"
         ]
-    rows = read_r(locate(File(source="spain_cancer"), ""), "data", "", False)
+    rows = read_table(File(source="spain_cancer", object="data"), "", [], []).frame
     members = pd.read_csv(folder / "detect/greedy/members.csv", dtype={"area": str})
     for number, own in members.groupby("cluster"):
         theirs = rows[flags[f"C{number}"].astype(int).to_numpy() == 1]

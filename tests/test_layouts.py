@@ -119,7 +119,9 @@ def test_compressed_files(pack):
         "BC",
         "CD",
     }
-    with pytest.raises(riskscan.RiskscanError, match="cut short"):
+    with pytest.raises(
+        riskscan.RiskscanError, match=r"a\.gz: .*ended before the end.*Check that it is whole"
+    ):
         study("", {"a.gz": files[f"a.csv.{ending}"][:-9]}, path="a.gz")
 
 
@@ -141,7 +143,7 @@ def test_statas_labels_or_codes(ids):
 
 
 def test_an_unknown_format_is_called_so():
-    with pytest.raises(riskscan.RiskscanError, match="neither text nor"):
+    with pytest.raises(riskscan.RiskscanError, match=r"no text.*save the file as"):
         study("", {"a.sav": b"$FL2" + bytes(300) + b"\xff\xd8" * 40}, path="a.sav")
 
 
@@ -150,16 +152,22 @@ def test_an_unknown_format_is_called_so():
     [
         ("cp1252", "Århus Køge Næstved Bodø"),
         ("cp1250", "Plzeň Děčín Přerov Ústí"),
-        ("cp850", "Köln Gießen Lübeck Görlitz"),
         ("cp1251", "Москва Тверь Казань Омск"),
     ],
 )
 def test_code_pages(page, names):
     table = pd.DataFrame({"id": list("ABCD"), "name": names.split(), "x": range(4), "y": 0})
-    assert (
-        study(FOUR, {"places.csv": table.to_csv().encode(page)}).areas["name"].tolist()
-        == names.split()
+    found = study(FOUR, {"places.csv": table.to_csv().encode(page)})
+    assert found.areas["name"].tolist() == names.split()
+    assert said(found, f"Warning.*not UTF-8.*'{names.split()[0]}'.*`encoding`")
+
+
+def test_an_encoding_overrules_the_guess():
+    files = {"places.csv": text("id,name,x,y", *(f"{a},Köln,0,{ord(a)}0" for a in "ABCD"))}
+    found = study(
+        FOUR, {n: t.encode("cp850") for n, t in files.items()}, POINTS | {"encoding": "cp850"}
     )
+    assert set(found.areas["name"]) == {"Köln"} and not warnings(found)
 
 
 @pytest.mark.parametrize("ids", [list("DBAC"), ["14", "12", "11", "13"]])

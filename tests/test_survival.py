@@ -15,9 +15,10 @@ from support import (
 
 import riskscan
 from riskscan._config.detectors import Frailty, Logrank
+from riskscan._config.inputs import File
 from riskscan._config.sweeps import Exponential
 from riskscan._detectors import run_detector
-from riskscan._inputs.formats.rfiles import read_r
+from riskscan._inputs.formats.files import read_table
 from riskscan._models.cox import kaplan_meier, maximise
 from riskscan._models.frailty import FrailtyField, fit_frailties
 from riskscan._models.prior import draw_structure
@@ -38,7 +39,7 @@ COX = {
 
 def leukaemia(covariates=()):
     need_shared()
-    table = read_r(DATA / "LeukSurv.rda", None, "patients", False)
+    table = read_table(File(path=str(DATA / "LeukSurv.rda")), "patients", [], []).frame
     places = table.groupby("district")[["xcoord", "ycoord"]].mean()
     columns = {"area": "district", "time": "time", "event": "cens", "event_values": 1}
     return riskscan.prepare(

@@ -69,6 +69,10 @@ def _kind(value: Any) -> str:
 
 _Labels = Annotated[Text, Tag("<text>")] | Annotated[list[Text], Field(min_length=1), Tag("<list>")]
 Several = Annotated[_Labels, Discriminator(lambda value: _kind(value).replace("<file>", "<text>"))]
+_PathOrFile = Annotated[
+    Annotated[str, Tag("<text>")] | Annotated[File, Tag("<file>")],
+    Discriminator(lambda value: _kind(value).replace("<list>", "<text>")),
+]
 _Recoded = Annotated[
     Annotated[Text, Tag("<text>")] | Annotated[dict[Text, Text], Tag("<mapping>")],
     Discriminator(lambda value: "<mapping>" if isinstance(value, dict) else "<text>"),
@@ -367,8 +371,10 @@ class MapFile(File):
     y: Text | None = Field(
         default=None, description="Column of northings or latitudes, for points."
     )
-    neighbours: str | None = Field(
-        default=None, description="A neighbour list: pairs, a matrix, a GAL file or an INLA graph."
+    neighbours: _PathOrFile | None = Field(
+        default=None,
+        description="A file of neighbours: pairs, lists, a matrix, GAL, an INLA graph or an R "
+        "object. For keys such as `sheet` or `object`, write `{path: FILE, ...}`.",
     )
     crs: Text | None = Field(
         default=None, description="The coordinates' system, such as `EPSG:4326`, or `planar`."
@@ -386,6 +392,10 @@ class MapFile(File):
     without_counts: Literal["error", "drop"] = Field(
         default="error", description="What to do with areas that the counts never mention."
     )
+
+    @property
+    def neighbour_file(self) -> File | None:
+        return File(path=self.neighbours) if isinstance(self.neighbours, str) else self.neighbours
 
     @model_validator(mode="after")
     def _both_coordinates(self) -> Self:

@@ -53,8 +53,7 @@ def input_files(config: Analysis) -> dict[str, File]:
             files["counts.population"] = File(path=counts.population)
         if counts.control_file:
             files["counts.controls"] = counts.control_file
-    if config.map and config.map.neighbours:
-        files["map.neighbours"] = File(path=config.map.neighbours)
+    files["map.neighbours"] = config.map and config.map.neighbour_file
     return {key: file for key, file in files.items() if file is not None}
 
 

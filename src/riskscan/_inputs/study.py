@@ -128,10 +128,10 @@ def build_survival_study(
 def _listed_graph(
     areas: gpd.GeoDataFrame, atlas: Atlas, options: MapFile, notes: list[Note]
 ) -> sparse.csr_array | None:
-    if options.neighbours is None:
+    if options.neighbour_file is None:
         return None
     points = maps.centres(areas, None)
-    return read_neighbours(options.neighbours, atlas, points, bool(options.where), notes)
+    return read_neighbours(options.neighbour_file, atlas, points, bool(options.where), notes)
 
 
 def build_geography(

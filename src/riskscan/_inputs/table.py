@@ -63,9 +63,10 @@ class Table:
                 f"Rename all but the one that `{key}` means."
             )
         if not found:
+            split = f", or `separator` if that is not {self.separator!r}" * bool(self.separator)
             raise RiskscanError(
                 f"{self.file}: there is no column {name!r}.{suggestion(name, self.frame.columns)} "
-                f"Set `{key}` to one of {listing(self.frame.columns, 40)}."
+                f"Set `{key}` to one of {listing(self.frame.columns, 40)}{split}."
             )
         return found[0]
 
@@ -113,3 +114,13 @@ def _matching(value: str, present: list[str]) -> list[str]:
         pattern = wildcard(fold(value))
         return [label for label in present if pattern.fullmatch(fold(label))]
     return [label for label in present if label_key(label) == label_key(value)]
+
+
+def choose(file: str, name: str | None, names: list[str], kind: str, key: str) -> str:
+    """Return the sheet, layer or object that the config names, or the only one."""
+    if name in names or (name is None and len(names) == 1):
+        return names[0] if name is None else name
+    problem = f"it holds {len(names)} {kind}s that could be meant."
+    if name is not None:
+        problem = f"there is no {kind} {name!r}.{suggestion(name, names)}"
+    raise RiskscanError(f"{file}: {problem} Set `{key}` to one of {listing(names, 20)}.")

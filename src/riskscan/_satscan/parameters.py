@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from riskscan._errors import RiskscanError
-from riskscan._inputs.formats.decoding import read_text
+from riskscan._inputs.formats.text import decode, read_bytes
 
 _FLAGS = {"y": True, "yes": True, "1": True, "n": False, "no": False, "0": False}
 
@@ -22,7 +22,8 @@ class Parameters:
         self.path, self._given, self._asked = path, dict[str, tuple[str, str, int]](), set[str]()
         if not path.is_file():
             raise RiskscanError(f"{path}: there is no such file. Correct the path after `--from`.")
-        for number, line in enumerate(re.split(r"\r\n|\r|\n", read_text(path, [], None)), 1):
+        text = decode(str(path), read_bytes(path), None, [])
+        for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
             if not (line := line.strip()) or line[0] in ";#" or re.fullmatch(r"\[.*\]", line):
                 continue
             name, equals, value = (part.strip() for part in line.partition("="))

@@ -1,9 +1,9 @@
 """Opening a file of any supported format as a `Table`."""
 
-import gc
 import io
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import re
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,47 +13,18 @@ import pyarrow.parquet
 
 from riskscan._config.inputs import File
 from riskscan._errors import Note, RiskscanError
-from riskscan._inputs.formats import archives, delimited, gis
-from riskscan._inputs.formats.choice import choose
-from riskscan._inputs.formats.decoding import decode
+from riskscan._inputs.formats import gis, rfiles, text
+from riskscan._inputs.formats.delimited import SEARCHED, find_table
 from riskscan._inputs.formats.headers import Wanted, packed_names
-from riskscan._inputs.formats.rfiles import R_ENDINGS, read_boundaries, read_r
-from riskscan._inputs.formats.stata import read_stata
+from riskscan._inputs.formats.text import Rows
 from riskscan._inputs.formats.workbooks import WORKBOOK_ENDINGS, read_sheet
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.sources import locate
-from riskscan._inputs.table import Table
+from riskscan._inputs.table import Table, choose, header_key
+from riskscan._inputs.values.text import as_text, label_key
 
-_TEXT = (".csv", ".tsv", ".txt", ".dat", ".psv")
 _PARQUET = (".parquet", ".pq", ".geoparquet")
-_TABLES = (*_TEXT, *_PARQUET, *WORKBOOK_ENDINGS, ".dta")
-
-
-@contextmanager
-def _readable(path: Path) -> Iterator[None]:
-    """Each format's library has errors of its own for a damaged file."""
-    try:
-        yield
-    except (RiskscanError, MemoryError):
-        raise
-    except Exception as error:
-        cause = str(error).strip().split("\n")[0] or type(error).__name__
-        raise RiskscanError(
-            f"{path}: the file cannot be read ({cause}). Check that it is whole and that its "
-            "ending names its format, or export it again."
-        ) from error
-
-
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Parsing makes millions of small lists, which the collector would search again and again."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".gal", ".dta", *_PARQUET, *WORKBOOK_ENDINGS)
 
 
 def read_table(
@@ -68,66 +39,87 @@ def read_table(
 
     Its header should hold `columns`, and the first of those some of the map's `ids`.
     """
-    path = locate(options, key)
+    wanted = Wanted([*columns, *options.where], ids)
+    found = open_file(options, key, wanted, notes, "map" if want_map else "table")
+    table = find_table(found, wanted, notes) if isinstance(found, Rows) else found
+    check_limit("rows", len(table.frame), table.file)
+    return _unpacked(replace(table, file=Path(table.file).name) if options.source else table)
+
+
+def open_file(
+    options: File, key: str, wanted: Wanted, notes: list[Note], kind: str
+) -> Table | Rows:
+    """Return a table if the format has named columns, and else the rows as they stand.
+
+    `kind` is what the file should hold: a 'table', a 'map' or 'neighbours'.
+    """
+    path, member = locate(options, key), None
     if options.fields or options.skip:
         raise RiskscanError(
             f"{path}: `{key}.fields` and `skip` are for SaTScan's format. Drop them, or set that."
         )
-    file, ending = str(path), archives.format_ending(path)
-    wanted = Wanted([*columns, *options.where])
-    with _readable(path), _uncollected():
-        if ending in R_ENDINGS:
-            table = Table.from_frame(file, read_r(path, options.object, key, want_map, wanted))
-        elif ending == ".zip" and not gis.maps_in(path):
-            if not (names := archives.members(path, _TABLES)):
+    file, ending = str(path), text.format_ending(path)
+    with text.readable(path):
+        if ending in rfiles.R_ENDINGS:
+            return Table.from_frame(file, rfiles.read_r(path, options.object, key, kind, wanted))
+        if ending == ".zip" and not gis.maps_in(path):
+            if not (names := text.members(path, _TABLES)):
                 raise RiskscanError(f"{path}: it holds no table or map. Unpack it and name one.")
-            name = choose(file, options.object, names, "table", f"{key}.object")
-            data, ending = archives.read_member(path, name), Path(name).suffix.lower()
-            table = _parse(f"{file}, {name}", data, ending, options, key, wanted, ids, notes)
-        elif ending in gis.GIS_ENDINGS or (want_map and ending not in (*_TABLES, ".bnd")):
-            table = Table.from_frame(file, gis.read_layer(path, options, key))
-        else:
-            data = archives.read_bytes(path)
-            table = _parse(file, data, ending, options, key, wanted, ids, notes)
-    check_limit("rows", len(table.frame), file)
-    return _unpacked(replace(table, file=path.name) if options.source else table)
+            member = choose(file, options.object, names, "table", f"{key}.object")
+            file, ending = f"{file}, {member}", Path(member).suffix.lower()
+        elif ending in gis.GIS_ENDINGS or (kind == "map" and ending not in (*_TABLES, ".bnd")):
+            return Table.from_frame(file, gis.read_layer(path, options, key))
+        data = text.read_bytes(path, member)
+        if ending in WORKBOOK_ENDINGS:
+            return read_sheet(file, data, options.sheet, key, wanted)
+        if ending in _PARQUET:
+            metadata = pyarrow.parquet.read_metadata(io.BytesIO(data))
+            check_limit("rows", metadata.num_rows, file)
+            reader = gpd.read_parquet if b"geo" in (metadata.metadata or {}) else pd.read_parquet
+            return Table.from_frame(file, reader(io.BytesIO(data)))
+        if ending == ".dta":
+            words = {**dict.fromkeys(wanted.names[:1], wanted.ids), **options.where}
+            return Table.from_frame(file, _read_stata(data, words))
+        content = text.decode(file, data, options.encoding, notes)
+        if ending == ".bnd":
+            return Table.from_frame(file, rfiles.read_boundaries(file, content))
+    separator = options.separator or text.find_separator(_header_line(content, wanted))
+    return Rows(file, text.split_lines(file, content, separator), separator)
 
 
-def _parse(
-    file: str,
-    data: bytes,
-    ending: str,
-    options: File,
-    key: str,
-    wanted: Wanted,
-    ids: Sequence[str],
-    notes: list[Note],
-) -> Table:
-    if ending in WORKBOOK_ENDINGS:
-        return read_sheet(file, data, options.sheet, key, wanted, ids, notes)
-    if ending in _PARQUET:
-        return Table.from_frame(file, _read_parquet(file, data))
-    if ending == ".dta":
-        words = {**dict.fromkeys(wanted.names[:1], ids), **options.where}
-        return Table.from_frame(file, read_stata(data, words))
-    values = [value for values in options.where.values() for value in values]
-    text = decode(file, data, notes, options.encoding, [*wanted.names, *values, *ids])
-    if ending == ".bnd":
-        return Table.from_frame(file, read_boundaries(file, text))
-    separator = options.separator or delimited.find_separator(file, text, wanted)
-    rows = delimited.split_lines(file, text, separator)
-    return delimited.table_from_rows(file, rows, wanted, ids, notes, separator)
+def _header_line(content: str, wanted: Wanted) -> str:
+    """Return the line that names most of the wanted columns, or else one from the middle."""
+    lines = [line.strip() for line in content[:500_000].splitlines()[:SEARCHED] if line.strip()]
+
+    def merit(at: int) -> tuple[int, int, int]:
+        line = lines[at].replace('"', "")
+        cells = re.split(f"[{text.SEPARATORS.strip(' ')}]", line)
+        return wanted.count(cells), wanted.count(line.split()), -abs(at - len(lines) // 2)
+
+    best = lines[max(range(len(lines)), key=merit)] if lines else ""
+    return "" if header_key(best) in map(header_key, wanted.names) else best
 
 
-def _read_parquet(file: str, data: bytes) -> pd.DataFrame:
-    metadata = pyarrow.parquet.read_metadata(io.BytesIO(data))
-    check_limit("rows", metadata.num_rows, file)
-    reader = gpd.read_parquet if b"geo" in (metadata.metadata or {}) else pd.read_parquet
-    return reader(io.BytesIO(data))
+def _read_stata(data: bytes, words: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    """A column with value labels shows those, unless its `words` in the config are its codes."""
+    with warnings.catch_warnings(action="ignore"):  # of codes without a label, and of Latin-1 text
+        codes = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
+        try:
+            frame = pd.read_stata(io.BytesIO(data))
+        except ValueError:  # two codes share a label
+            return codes
+    for name, labels in words.items():
+        for column in (c for c in frame.columns if header_key(c) == header_key(name)):
+            fits = [
+                len({label_key(as_text(x)) for x in cells.unique()} & set(map(label_key, labels)))
+                for cells in (frame[column], codes[column])
+            ]
+            frame[column] = codes[column] if fits[1] > fits[0] else frame[column]
+    return frame
 
 
 def _unpacked(table: Table) -> Table:
-    """With a column for each of the keys that the first one packs."""
+    """Return it with a column for each of the keys that the first one packs."""
     names = packed_names(header := table.frame.columns[0]) if table.frame.shape[1] else []
     if not names or any(map(table.matches, names)):
         return table

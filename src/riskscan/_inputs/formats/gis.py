@@ -22,9 +22,9 @@ import pyogrio
 from riskscan._config.inputs import File
 from riskscan._errors import RiskscanError
 from riskscan._inputs import sources
-from riskscan._inputs.formats import archives, virtual
-from riskscan._inputs.formats.choice import choose
+from riskscan._inputs.formats import text, virtual
 from riskscan._inputs.formats.offline import offline
+from riskscan._inputs.table import choose
 
 GIS_ENDINGS = tuple(".shp .dbf .gpkg .geojson .json .topojson .zip .fgb .gdb .kml".split())
 _DRIVERS = {"ESRI Shapefile", "MapInfo File"} | set(
@@ -48,7 +48,7 @@ _OWN_DATA = re.compile(
 
 
 def maps_in(archive: Path) -> dict[str, str]:
-    found = archives.members(archive, (".shp", ".gpkg", ".geojson"))
+    found = text.members(archive, (".shp", ".gpkg", ".geojson"))
     return {Path(name).stem: name for name in found}
 
 
@@ -85,8 +85,8 @@ def _place(folder: Path, file: Path, part: str) -> Path:
 
 
 def _copied(path: Path, folder: Path) -> Path:
-    if archives.is_compressed(path):
-        (copy := _place(folder, Path(path.stem), path.stem)).write_bytes(archives.read_bytes(path))
+    if path.suffix.lower() in text.COMPRESSED:
+        (copy := _place(folder, Path(path.stem), path.stem)).write_bytes(text.read_bytes(path))
         return copy
     for part in sources.parts(path):
         if part.is_dir():
@@ -99,10 +99,10 @@ def _copied(path: Path, folder: Path) -> Path:
 def _unzipped(archive: Path, member: str, folder: Path) -> Path:
     file = Path(member)
     beside = {
-        Path(n).name: n for n in archives.members(archive, ("",)) if Path(n).parent == file.parent
+        Path(n).name: n for n in text.members(archive, ("",)) if Path(n).parent == file.parent
     }
     for name in (member, *(beside[own] for own in sources.side_files(file, beside))):
-        _place(folder, file, name).write_bytes(archives.read_member(archive, name))
+        _place(folder, file, name).write_bytes(text.read_bytes(archive, name))
     return _place(folder, file, member)
 
 

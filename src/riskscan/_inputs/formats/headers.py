@@ -21,10 +21,10 @@ def packed_names(header: str) -> list[str]:
 
 
 class Wanted:
-    """The columns that a config names. A name with `*` stands for all that it fits."""
+    """The columns that a config names, of which the first may hold the map's `ids`."""
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self.names = names
+    def __init__(self, names: Sequence[str], ids: Sequence[str] = ()) -> None:
+        self.names, self.ids = names, ids
         self._keys = {header_key(name) for name in names}
         self._patterns = [wildcard(key) for key in self._keys if "*" in key and key != "*"]
 

@@ -1,4 +1,4 @@
-"""R's files: data frames, maps from the packages sf and sp, and BayesX boundaries."""
+"""R's files: data frames, maps of the packages sf and sp, neighbours, and BayesX boundaries."""
 
 import functools
 import warnings
@@ -13,8 +13,8 @@ import pandas as pd
 import shapely
 
 from riskscan._errors import RiskscanError
-from riskscan._inputs.formats.choice import choose
 from riskscan._inputs.formats.headers import Wanted
+from riskscan._inputs.table import choose
 
 R_ENDINGS = (".rdata", ".rda", ".rds")
 
@@ -29,6 +29,8 @@ def _tables(path: Path, _version: tuple[int, int]) -> dict[str, pd.DataFrame]:
         "sfc": _shapes,
         "Date": lambda days, _: pd.to_datetime(np.asarray(days, float), unit="D"),
         "POSIXct": _times,
+        "nb": lambda lists, attributes: _lists(lists, attributes.get("region.id")),
+        "listw": lambda parts, _: parts["neighbours"],
         "integer64": _integers,
         "POINT": lambda xy, _: shapely.Point(np.asarray(xy)[:2]),
         "POLYGON": lambda rings, _: _polygon(rings),
@@ -37,15 +39,18 @@ def _tables(path: Path, _version: tuple[int, int]) -> dict[str, pd.DataFrame]:
             [part for part in parts if isinstance(part, shapely.Geometry)]
         ),
     }
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # one for each R class that needs no special care
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # one for each R class that needs no special care
         content = rdata.conversion.convert(rdata.parser.parse_file(path), constructors)
     return dict(_frames("", content) if isinstance(content, dict) else _frames(path.stem, content))
 
 
 def _frames(name: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
     """The tables in an object, named as R would reach them."""
-    if isinstance(value, dict):
+    if isinstance(value, dict) and {"adj", "num"} <= value.keys():  # as BUGS has neighbours
+        yield name, _lists(np.split(value["adj"], np.cumsum(value["num"], dtype=int)[:-1]), None)
+    elif isinstance(value, dict):
         for part, inner in value.items():
             yield from _frames(f"{name}${part}" if name else str(part), inner)
     elif isinstance(value, list):
@@ -55,9 +60,7 @@ def _frames(name: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
         yield name, frame
 
 
-def read_r(
-    path: Path, name: str | None, key: str, want_map: bool, wanted: Wanted | None = None
-) -> pd.DataFrame:
+def read_r(path: Path, name: str | None, key: str, kind: str, wanted: Wanted) -> pd.DataFrame:
     """The named object, or the only one of the kind and with the columns that are wanted."""
     tables = _tables(path.resolve(), (path.stat().st_mtime_ns, path.stat().st_size))
     if not tables:
@@ -65,17 +68,27 @@ def read_r(
     names = list(tables)
     if name is None:
         merit = {
-            own: (
-                isinstance(table, gpd.GeoDataFrame) == want_map,
-                "$" not in own and "[" not in own,
-                wanted.count(table.columns) if wanted else 0,
-            )
-            for own, table in tables.items()
+            name: (_kind(table) == kind, "$" not in name and "[" not in name, wanted.count(table))
+            for name, table in tables.items()
         }
-        names = [own for own in names if merit[own] == max(merit.values())]
+        names = [name for name in names if merit[name] == max(merit.values())]
     elif name not in tables:  # the list's own name is not stored in an rds file
         name = next((own for own in names if name.partition("$")[2] == own), name)
     return tables[choose(str(path), name, names, "table", f"{key}.object")]
+
+
+def _kind(table: pd.DataFrame) -> str:
+    if isinstance(table, gpd.GeoDataFrame):
+        return "map"
+    return "neighbours" if "neighbours" in table else "table"
+
+
+def _lists(rows: Any, names: Any) -> pd.DataFrame:
+    """Return a table of neighbours from each area's row numbers. spdep gives an island a 0."""
+    rows = list(rows.values()) if isinstance(rows, dict) else rows
+    labels = np.arange(len(rows)) + 1 if names is None else np.asarray(names)
+    lists = [labels[[int(row) - 1 for row in np.ravel(near) if row]] for near in rows]
+    return pd.DataFrame({"row" if names is None else "area": labels, "neighbours": lists})
 
 
 def _integers(bits: Any, _attributes: Mapping[str, Any]) -> Any:
@@ -84,27 +97,21 @@ def _integers(bits: Any, _attributes: Mapping[str, Any]) -> Any:
     return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)
 
 
-class _Shape:
-    """Carries a geometry and its system through rdata's data frame constructor."""
-
-    def __init__(self, geometry: Any, crs: str | None) -> None:
-        self.geometry = geometry if isinstance(geometry, shapely.Geometry) else None
-        self.crs = crs
+class _Shape(SimpleNamespace):
+    """Carries a `geometry` and its `crs` through rdata's data frame constructor."""
 
 
 def _shapes(column: Any, attributes: Mapping[str, Any]) -> list[_Shape]:
-    crs = _crs(attributes.get("crs", {}))
-    return [_Shape(shape, crs) for shape in column]
+    texts = map(_first_text, map(attributes.get("crs", {}).get, ("wkt", "proj4string", "input")))
+    crs = next(filter(None, texts), None)
+    return [
+        _Shape(geometry=x if isinstance(x, shapely.Geometry) else None, crs=crs) for x in column
+    ]
 
 
 def _first_text(value: Any) -> str | None:
     values = [] if value is None else np.ma.ravel(value).tolist()
     return str(values[0]) if values and values[0] else None
-
-
-def _crs(attributes: Mapping[str, Any]) -> str | None:
-    texts = (_first_text(attributes.get(key)) for key in ("wkt", "proj4string", "input"))
-    return next((text for text in texts if text), None)
 
 
 def _times(seconds: Any, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:
@@ -119,14 +126,21 @@ def _polygon(rings: Any) -> shapely.Polygon:
 
 def _frame(value: Any) -> pd.DataFrame | None:
     if isinstance(value, SimpleNamespace) and hasattr(value, "polygons"):
-        shapes = [_sp_shape(area.Polygons) for area in value.polygons]
+        shapes = [rings_to_shape([r.coords for r in area.Polygons]) for area in value.polygons]
         crs = _first_text(value.proj4string.projargs)
         table = getattr(value, "data", None)
         if table is None:
             table = pd.DataFrame({"id": [_first_text(area.ID) for area in value.polygons]})
         return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=crs)
+    if isinstance(value, SimpleNamespace) and hasattr(value, "p"):  # a sparse Matrix
+        rows = np.ravel(value.i if hasattr(value, "i") else value.j) + 1
+        rows = rows * (np.ravel(getattr(value, "x", 1)) != 0)
+        return _lists(np.split(rows, value.p[1:-1]), value.Dimnames[0])
     if not isinstance(value, pd.DataFrame):
-        return None
+        if len(shape := getattr(value, "shape", ())) != 2 or shape[0] != shape[1]:
+            return None
+        names = next(iter(getattr(value, "coords", {}).values()), None)
+        return _lists([np.flatnonzero(row) + 1 for row in np.asarray(value)], names)
     value = value.reset_index(drop=True)
     for column in value.columns:
         if len(value) and isinstance(first := value[column].iloc[0], _Shape):
@@ -135,16 +149,12 @@ def _frame(value: Any) -> pd.DataFrame | None:
     return value
 
 
-def _sp_shape(rings: Any) -> shapely.Geometry:
-    return rings_to_shape([np.asarray(ring.coords) for ring in rings])
-
-
 def rings_to_shape(rings: list[np.ndarray]) -> shapely.Geometry:
     """An area from unordered rings: a ring inside another is a hole."""
     shape = shapely.Polygon()
     for ring in rings:
-        part = shapely.make_valid(shapely.Polygon(ring), method="structure", keep_collapsed=False)
-        shape = shape.symmetric_difference(part)
+        part = shapely.Polygon(np.asarray(ring))
+        shape ^= shapely.make_valid(part, method="structure", keep_collapsed=False)
     return shape
 
 

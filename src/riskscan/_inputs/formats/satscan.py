@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from riskscan._config.inputs import File
 from riskscan._errors import Note, RiskscanError, plural
-from riskscan._inputs.formats.decoding import read_text
-from riskscan._inputs.formats.lines import split_lines
+from riskscan._inputs.formats.text import decode, read_bytes, split_lines
 from riskscan._inputs.sources import locate
 
 if TYPE_CHECKING:
@@ -31,7 +30,7 @@ def read_columns(options: File, key: str, names: list[str], notes: list[Note]) -
 def read_rows(options: File, key: str, names: list[str], notes: list[Note]) -> dict[int, list[str]]:
     """By line number. All are equally long."""
     path = locate(options, key)
-    text = read_text(path, notes, options.encoding)
+    text = decode(str(path), read_bytes(path), options.encoding, notes)
     lines = split_lines(str(path), text, options.separator or " ")
     rows = {line: cells for line, cells in lines if line > options.skip and any(cells)}
     if options.fields:

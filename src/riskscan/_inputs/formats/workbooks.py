@@ -1,42 +1,35 @@
 """Excel and OpenDocument workbooks."""
 
 import io
-from collections.abc import Sequence
+import re
+from functools import partial
 from typing import Any
+from zipfile import ZipFile, is_zipfile
 
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, CellError
 
-from riskscan._errors import Note
-from riskscan._inputs.formats.choice import choose
-from riskscan._inputs.formats.delimited import table_from_rows
 from riskscan._inputs.formats.headers import Wanted
-from riskscan._inputs.table import Merged, Table
+from riskscan._inputs.formats.text import Rows
+from riskscan._inputs.table import Merged, choose
 from riskscan._inputs.values.text import as_text
 
 WORKBOOK_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 
 
-def read_sheet(
-    file: str,
-    data: bytes,
-    sheet: str | None,
-    key: str,
-    wanted: Wanted,
-    ids: Sequence[str],
-    notes: list[Note],
-) -> Table:
+def read_sheet(file: str, data: bytes, sheet: str | None, key: str, wanted: Wanted) -> Rows:
+    """Return the rows of the named sheet, or of the one that has most of the wanted columns."""
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    names = book.sheet_names
+    names, load = book.sheet_names, partial(book.get_sheet_by_name, load_merged_cells=True)
     if sheet is None and len(names) > 1:
-        tops = {name: book.get_sheet_by_name(name).to_python(nrows=200) for name in names}
+        tops = {name: load(name).to_python(nrows=200) for name in names}
         found = {name: max(map(wanted.count, top), default=-1) for name, top in tops.items()}
         names = [name for name in names if found[name] == max(found.values())]
-    sheet = choose(file, sheet, names, "sheet", f"{key}.sheet")
-    content = book.get_sheet_by_name(sheet)
+    content = load(sheet := choose(file, sheet, names, "sheet", f"{key}.sheet"))
     rows: list[list[Any]] = [
-        [cell.strip() if isinstance(cell, str) else cell for cell in row]
-        for row in content.to_python(skip_empty_area=False)
+        [str(cell).strip() if isinstance(cell, str | CellError) else cell for cell in row]
+        for row in content.to_python(skip_empty_area=False, preserve_errors=True)
     ]
+    _mark_uncalculated(rows, data, sheet)
     merged = [
         (top, left, bottom, right)
         for (top, left), (bottom, right) in content.merged_cell_ranges or ()
@@ -47,7 +40,21 @@ def read_sheet(
             row[left] = Merged(rows[top][left])
     for top in sorted({top for top, left, _, right in merged if right > left and top < 200}):
         _join_headings(rows, top, [(a, b) for first, a, last, b in merged if first == last == top])
-    return table_from_rows(f"{file}, sheet {sheet!r}", enumerate(rows, 1), wanted, ids, notes)
+    return Rows(f"{file}, sheet {sheet!r}", enumerate(rows, 1))
+
+
+def _mark_uncalculated(rows: list[list[Any]], data: bytes, sheet: str) -> None:
+    """Make an error of each formula that has no stored result, which calamine shows as empty."""
+    book = ZipFile(stream) if is_zipfile(stream := io.BytesIO(data)) else None
+    parts = [book.read(n) for n in book.namelist() if "xl/worksheets/" in n] if book else []
+    if any(re.search(rb"</f>(<v ?/>|<v></v>|</c>)", part) for part in parts):
+        from openpyxl import load_workbook  # too slow for the workbooks that have none
+
+        both = (load_workbook(stream, True, data_only=only)[sheet].rows for only in (False, True))
+        for row, formulas, results in zip(rows, *both, strict=False):
+            for at, (cell, result) in enumerate(zip(formulas[: len(row)], results, strict=False)):
+                if cell.data_type == "f" and result.value is None and result.data_type == "n":
+                    row[at] = "#UNCALCULATED!"
 
 
 def _join_headings(rows: list[list[Any]], top: int, spans: list[tuple[int, int]]) -> None:

@@ -1,6 +1,7 @@
 """Which areas of the map a file of neighbours means: by id, by another column, or by row."""
 
-from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -8,30 +9,36 @@ from scipy import sparse
 from riskscan._config.inputs import File
 from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
-from riskscan._inputs.formats.decoding import read_text
+from riskscan._inputs.formats.files import open_file
+from riskscan._inputs.formats.headers import Wanted
 from riskscan._inputs.formats.neighbour_files import Listed, parse_neighbours
+from riskscan._inputs.formats.text import format_ending
 from riskscan._inputs.geography.neighbours import graph_from_pairs
-from riskscan._inputs.sources import locate
 from riskscan._inputs.values.ids import IdMatcher
+from riskscan._inputs.values.text import label_key
 from riskscan._types import Floats, Ints
 
 
 def read_neighbours(
-    name: str, atlas: Atlas, points: Floats, filtered: bool, notes: list[Note]
+    file: File, atlas: Atlas, points: Floats, filtered: bool, notes: list[Note]
 ) -> sparse.csr_array:
     """If the map was `filtered`, pairs with other areas are dropped; otherwise they are errors."""
     assert atlas.table is not None and atlas.rows is not None
-    path, table, ranks = locate(File(path=name), "map.neighbours"), atlas.table, atlas.rows["rank"]
+    table, ranks, ending = atlas.table, atlas.rows["rank"], format_ending(Path(file.path or ""))
     areas = atlas.rows["area"].map(atlas.position).tolist()
     ids = dict(zip(table.labels(atlas.column), areas, strict=True)) | atlas.position
-    matcher = IdMatcher(list(ids))
-    text = read_text(path, notes, hints=atlas.ids)
-    listed = parse_neighbours(path, text, lambda label: bool(matcher.candidates(label)))
+    matcher, keys = IdMatcher(list(ids)), set(map(label_key, ids))
+    if ending in (".gal", ".gwt", ".graph"):
+        file = file.model_copy(update={"separator": " "})
+    source = open_file(file, "map.neighbours", Wanted(["area", "neighbour"]), notes, "neighbours")
+    path, listed = (
+        source.file,
+        parse_neighbours(source, ending, cache(lambda x: label_key(x) in keys)),
+    )
 
-    start = 0 if "0" in listed.nodes else 1
-    count = len(listed.nodes) if filtered else ranks.nunique()
-    in_rows = sorted(listed.nodes) == sorted(str(start + rank) for rank in range(count))
-    in_rows &= len(listed.nodes) > ranks.max()
+    nodes = set(listed.nodes) or {label for _, *ends in listed.pairs for label in ends}
+    start, count = int("0" not in nodes), len(nodes) if filtered else ranks.nunique()
+    in_rows = nodes == {str(start + rank) for rank in range(count)} and count > ranks.max()
     if key := next(iter(table.matches(listed.key)), None) if listed.key else None:
         own = ids if key == atlas.column else dict(zip(table.labels(key), areas, strict=True))
         pairs, matcher = _positions(listed, own), IdMatcher(list(own))
@@ -39,14 +46,14 @@ def read_neighbours(
             notes.append(Note(f"{path}: its areas are found by the map's column {key!r}."))
     elif listed.numbered and not in_rows:
         raise RiskscanError(
-            f"{path}: it lists {plural(len(listed.nodes), 'area')}, which are not the map's "
+            f"{path}: it lists {plural(len(nodes), 'area')}, which are not the map's "
             f"{len(atlas.ids):,} rows numbered in order. Use the graph made from this map."
         )
     else:
         pairs = _positions(listed, ids)
         if in_rows:
             by_row = _positions(listed, dict(zip((ranks + start).astype(str), areas, strict=True)))
-            if _means_rows(str(path), listed, pairs, by_row, points, notes):
+            if _means_rows(path, listed, pairs, by_row, points, notes):
                 pairs, text = by_row, f"its numbers are read as the rows of the map, from {start}"
                 notes.append(Note(f"{path}: {text}."))
 
@@ -58,16 +65,22 @@ def read_neighbours(
             f"{path}, line {line}: {matcher.describe(label)} is not on the map. Use the map's "
             f"ids, such as {listing(matcher.ids[:3])}."
         )
+    graph = graph_from_pairs(*pairs[known].T, size=len(points))
+    if len(points) > 3 and graph.nnz == len(points) * (len(points) - 1):
+        raise RiskscanError(
+            f"{path}: it makes neighbours of all pairs, as a table of distances would. List only "
+            "the neighbours, or give all other pairs a `weight` of 0."
+        )
     anywhere = np.random.default_rng(0).integers(len(points), size=(2000, 2))
     if len(points) >= 20 and _reach(pairs, points) > 0.8 * _reach(anywhere, points):
         text = "its neighbours lie as far apart as any two areas. Check that it was made from this"
         notes.append(Note(f"{path}: {text} map, with the rows in this order.", warning=True))
-    return graph_from_pairs(*pairs[known].T, size=len(atlas.ids))
+    return graph
 
 
 def _positions(listed: Listed, areas: dict[str, int]) -> Ints:
     """Pairs x 2, with -1 for a name that is none of `areas`."""
-    labels: Sequence[str] = list({label for _, *own in listed.pairs for label in own})
+    labels = list({label for _, *own in listed.pairs for label in own})
     found, position = IdMatcher(list(areas)).match_all(labels), [*areas.values(), -1]
     pairs = [[position[found[label]] for label in own] for _, *own in listed.pairs]
     return np.array(pairs, np.int64).reshape(-1, 2)
@@ -85,16 +98,14 @@ def _means_rows(
     """Its areas are numbered from 0 or 1. The map's ids may be too, in another order."""
     if listed.numbered or (by_id < 0).sum() > (by_row < 0).sum():
         return True
-    if {*map(frozenset, by_id.tolist())} == {*map(frozenset, by_row.tolist())}:
+    if not listed.nodes or {*map(frozenset, by_id.tolist())} == {*map(frozenset, by_row.tolist())}:
         return False
     as_ids, as_rows = _reach(by_id, points), _reach(by_row, points)
     if min(as_ids, as_rows) > 0.8 * max(as_ids, as_rows):
-        notes.append(
-            Note(
-                f"{file}: its numbers could be the map's ids or its rows, and are read as ids. To "
-                "be sure, list the pairs by id, or name the column in a GAL file's first line.",
-                warning=True,
-            )
+        text = (
+            f"{file}: its numbers could be the map's ids or its rows, and are read as ids. To be "
+            "sure, list the pairs by id, or name the column in a GAL file's first line."
         )
+        notes.append(Note(text, warning=True))
         return False
     return as_rows < as_ids

@@ -1,0 +1,116 @@
+"""From a file's bytes to its text, and from that to the cells of each line."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+from zipfile import ZipFile
+
+import chardet
+from xopen import xopen
+
+from riskscan._errors import Note, RiskscanError
+from riskscan._inputs.limits import check_limit
+
+Row = tuple[int, list[Any]]  # line number, cells
+COMPRESSED = (".gz", ".bz2", ".xz")
+SEPARATORS = "\t;|,^~: "  # of several in one line, the first is taken
+
+
+class Rows(NamedTuple):
+    """The cells of a text file or a sheet, before the table among them is found."""
+
+    file: str
+    rows: Iterator[Row]
+    separator: str | None = None
+
+
+def format_ending(path: Path) -> str:
+    """
+    >>> format_ending(Path("deaths.TSV.gz"))
+    '.tsv'
+    """
+    return (path.with_suffix("") if path.suffix.lower() in COMPRESSED else path).suffix.lower()
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Give one message for the errors that each format's library has for a damaged file."""
+    try:
+        yield
+    except (RiskscanError, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().split("\n")[0] or type(error).__name__
+        raise RiskscanError(
+            f"{path}: the file cannot be read ({cause}). Check that it is whole and that its "
+            "ending names its format, or export it again."
+        ) from error
+
+
+def read_bytes(path: Path, member: str | None = None) -> bytes:
+    """Return the unpacked content of a file, or of a member of a zip archive."""
+    data = bytearray()
+    with readable(path):
+        packed = io.BytesIO(path.read_bytes())  # nameless, since browsers unpack and keep `.gz`
+        with ZipFile(packed).open(member) if member else xopen(packed, "rb", threads=0) as stream:
+            while part := stream.read(1 << 24):
+                data += part
+                check_limit("bytes", len(data), str(path))
+    return bytes(data)
+
+
+def members(archive: Path, endings: tuple[str, ...]) -> list[str]:
+    with ZipFile(archive) as content:
+        return [n for n in content.namelist() if n.lower().endswith(endings) and "MACOSX" not in n]
+
+
+def decode(file: str, data: bytes, encoding: str | None, notes: list[Note]) -> str:
+    """Return the text in the given encoding, or in the one that chardet finds."""
+    check_limit("rows", data.count(b"\n"), file)
+    era = chardet.EncodingEra.MODERN_WEB  # the others are more often a wrong guess than a right one
+    used = encoding or chardet.detect(data, encoding_era=era, max_bytes=len(data) + 1)["encoding"]
+    try:
+        text = data.decode(used or "utf-8")
+    except (LookupError, UnicodeDecodeError) as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise RiskscanError(
+            f"{file}, line {line}: this is no text in the encoding {used or 'utf-8'!r}. Set "
+            "`encoding`, as to cp1252, or save the file as UTF-8 text, xlsx or Parquet."
+        ) from None
+    if used and not encoding and not re.match("(?i)utf|ascii", used):
+        word = re.findall(r"[A-Za-z]{0,20}[^\0-\x7f]\w{0,20}|$", text)[0]
+        doubt = f"it is not UTF-8, and was read as {used}, which gives {word!r}"
+        notes.append(Note(f"{file}: {doubt}. Set `encoding` to confirm or correct that.", True))
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
+
+
+def find_separator(line: str) -> str:
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(SEPARATORS)
+    try:
+        return sniffer.sniff(line[:2000], SEPARATORS).delimiter
+    except csv.Error:  # it has one column
+        return ","
+
+
+def split_lines(file: str, text: str, separator: str) -> Iterator[Row]:
+    """Yield the records of a text, each with the line that it starts on."""
+    lines: Iterable[str] = io.StringIO(text, newline="")
+    if separator == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line + 20:
+                raise csv.Error
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        raise RiskscanError(
+            f"{file}, line {line}: a quotation mark is opened and not closed. Remove or close it."
+        ) from None
