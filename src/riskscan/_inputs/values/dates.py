@@ -2,24 +2,24 @@
 
 import datetime as dt
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
+from functools import cache
+from itertools import pairwise, product
+
+from babel.dates import get_month_names
+from dateutil import parser
 
 from riskscan._errors import RiskscanError, listing
-from riskscan._inputs.values.text import words_of
+from riskscan._inputs.values.text import fold, words_of
 
 Span = tuple[int, int]  # first day and the day after the last, as ordinals
 Place = Callable[[str | None], str]  # where a label stands, or the whole column
 YEAR = r"(1[6-9]\d\d|2[01]\d\d)"
 _RANGE = re.compile(rf"{YEAR}\s*(?:[-/_\u2013\u2014]|to)\s*(\d\d|\d{{4}})")
 _DAYS = re.compile(r"(\d{4}-\d\d-\d\d)\s*(?:/|to|[-\u2013])\s*(\d{4}-\d\d-\d\d)")
-_FORMATS = [
-    *("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y%m%d", "%d.%m.%Y", "%d.%m.%y", "%G-W%V-%u"),
-    *(f"{order}{year}" for year in ("%Y", "%y") for order in ("%d/%m/", "%m/%d/")),
-    *("%d-%m-%Y", "%m-%d-%Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%d%b%Y"),
-    *("%b %d, %Y", "%B %d, %Y", "%b-%y"),
-]
+_PREFIX = r"(?:week|month|quarter|year|12 months) (?:of|\w+ing|ended|to)|w/?[ec]|ye"
+_FILLING_DAYS = dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3)  # a whole date needs neither
 _SHEET_DAY_0 = dt.date(1899, 12, 30).toordinal()
 _SUNDAY = {"mmwr", "mmwrweek", "epi", "epiweek", "ew", "se", "epidemiologica", "epidemiological"}
 _KINDS = {
@@ -31,27 +31,8 @@ _KINDS = {
     **dict.fromkeys("h half semester semestre".split(), "H"),
 }
 _FILLERS = {"of", "de", "year", "iso", "st", "nd", "rd", "th"}
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        [
-            "january janeiro enero janvier januar gennaio",
-            "february fevereiro febrero fevrier februar febbraio",
-            "march marco marzo mars marz",
-            "april abril avril aprile",
-            "may maio mayo mai maggio",
-            "june junho junio juin juni giugno",
-            "july julho julio juillet juli luglio",
-            "august agosto aout",
-            "september setembro septiembre septembre settembre",
-            "october outubro octubre octobre oktober ottobre",
-            "november novembro noviembre novembre",
-            "december dezembro diciembre decembre dezember dicembre",
-        ],
-        1,
-    )
-    for name in names.split()
-}
+_LANGUAGES = "en pt es fr de it nl".split()  # of the names of months
+_MONTHS_IN = {"M": 1, "Q": 3, "H": 6}
 
 
 @dataclass(frozen=True)
@@ -61,13 +42,14 @@ class Calendar:
     date_format: str | None = None
     sunday: bool | None = None  # whether weeks start on it; None leaves that to the labels
     bare: str = ""  # 'W' or 'M' if '2021-05' is known to be a week or a month
+    heading: str = ""
 
-    def under(self, header: str | None) -> "Calendar":
+    def under(self, header: str) -> "Calendar":
         """With what the column's heading tells."""
-        epi = self.sunday is None and bool(_SUNDAY & set(words_of(header or "")))
-        kind = kind_named(header or "")
+        epi = self.sunday is None and bool(_SUNDAY & set(words_of(header)))
+        kind = kind_named(header)
         bare = self.bare or (kind if kind in ("W", "M") else "")
-        return replace(self, bare=bare, sunday=True if epi else self.sunday)
+        return replace(self, bare=bare, sunday=True if epi else self.sunday, heading=header)
 
 
 def kind_named(header: str) -> str:
@@ -77,9 +59,23 @@ def kind_named(header: str) -> str:
     return kinds.pop() if len(kinds) == 1 else ""
 
 
+@cache
 def month_named(word: str) -> int | None:
-    found = {number for name, number in _MONTHS.items() if name.startswith(word)}
-    return found.pop() if len(word) >= 3 and len(found) == 1 else None
+    names = (get_month_names(locale=code).items() for code in _LANGUAGES if len(word) >= 3)
+    found = {number for months in names for number, name in months if fold(name).startswith(word)}
+    return found.pop() if len(found) == 1 else None
+
+
+def ending_step(texts: Iterable[str]) -> tuple[bool, int]:
+    """Return whether a heading and labels say that dates end their periods, and the months in one.
+
+    >>> [ending_step([text]) for text in ("WeekEndingDate", "YE June 2020", "calendar")]
+    [(True, 0), (True, 12), (False, 0)]
+    """
+    text = " ".join(words_of(re.sub("([a-z])([A-Z])", r"\1 \2", " ".join(texts))))
+    ends = re.search(r"\b(week|month|period)?end(ing|ed|s|e)?(date)?\b|\b(w ?e|ye|fin)\b", text)
+    yearly = re.search(r"\b(ye|12 months?|year (end|to)\w*)\b", text)
+    return bool(ends or yearly), 12 if yearly else _MONTHS_IN.get(kind_named(text), 0)
 
 
 def months(first: int, count: int) -> Span:
@@ -111,6 +107,7 @@ def _numbered_part(label: str) -> tuple[int, str, int] | None:
     return int(found[1]), kinds.pop(), int(found[2])
 
 
+@cache
 def _calendar_span(label: str, bare: str, sunday: bool) -> Span | None:
     """A year, a part of one or a range. `bare` is the kind that a label like '2021-05' is of."""
     if re.fullmatch(YEAR, label):
@@ -121,7 +118,7 @@ def _calendar_span(label: str, bare: str, sunday: bool) -> Span | None:
         if kind == "W":
             first = week_one(year, sunday) + 7 * (number - 1)
             return (first, first + 7) if number and first < week_one(year + 1, sunday) else None
-        length = {"M": 1, "Q": 3, "H": 6}[kind]
+        length = _MONTHS_IN[kind]
         fits = 1 <= number <= 12 // length
         return months(12 * year + (number - 1) * length, length) if fits else None
     if years := _RANGE.fullmatch(label):
@@ -130,8 +127,8 @@ def _calendar_span(label: str, bare: str, sunday: bool) -> Span | None:
         longest = 60 if len(years[2]) == 2 else 600
         return months(12 * first, 12 * (last - first + 1)) if 0 <= last - first < longest else None
     if days := _DAYS.fullmatch(label):
-        start, end = (_parsed(day, "%Y-%m-%d") for day in days.groups())
-        return (start.toordinal(), end.toordinal() + 1) if start and end and start <= end else None
+        start, end = (_day(day, False) for day in days.groups())
+        return (start[0], end[1]) if start and end and start <= end else None
     return None
 
 
@@ -144,8 +141,9 @@ def _seasons(labels: Sequence[str]) -> list[Span] | None:
     return [months(12 * year + 6, 12) for year in years]
 
 
-def _calendar_readings(labels: Sequence[str], calendar: Calendar) -> list[list[Span | None]]:
-    """Each way to read the labels, the likelier first."""
+def _readings(labels: Sequence[str], calendar: Calendar) -> list[list[Span | None]]:
+    """Return each way to read the labels, the likelier first. They may mix years with days."""
+    labels = [re.sub(rf"(?i)[ T]\d\d?:\d\d.*$|^({_PREFIX}):?\s+", "", label) for label in labels]
     bare = [part for part in map(_numbered_part, labels) if part and not part[1]]
     years = [year for year, _, _ in bare]
     kinds = "RMW" if all((year + 1) % 100 == number for year, _, number in bare) else "MRW"
@@ -157,9 +155,8 @@ def _calendar_readings(labels: Sequence[str], calendar: Calendar) -> list[list[S
         kinds = kinds.replace("W", "")  # '2015-17' and '2016-18' are no weeks
     sundays = [False, True] if calendar.sunday is None else [calendar.sunday]
     return [
-        [_calendar_span(label, kind, sunday) for label in labels]
-        for kind in kinds
-        for sunday in sundays
+        [_calendar_span(label, kind, sunday) or _day(label, day_first) for label in labels]
+        for kind, sunday, day_first in product(kinds, sundays, (True, False))
     ]
 
 
@@ -167,28 +164,37 @@ def _joints(spans: list[Span]) -> int:
     return sum(before[1] == after[0] for before, after in pairwise(sorted(set(spans))))
 
 
-def _parsed(label: str, form: str) -> dt.datetime | None:
+@cache
+def _day(label: str, day_first: bool) -> Span | None:
+    """Return the day of a date, unless its day and month stand in the other order."""
+    words, year_first = words_of(label), re.fullmatch(rf"{YEAR}(\d{{4}}|\D.*)", label)
+    if (len(words) < 3 and not (year_first and label.isdigit())) or "-W" in label:
+        return _formatted(label, "%b-%y", False) or _formatted(label, "%G-W%V-%u", False)
+    day_first = (day_first or "." in label) and not year_first
+    try:
+        day, other = (parser.parse(label, dayfirst=day_first, default=x) for x in _FILLING_DAYS)
+    except (ValueError, OverflowError):
+        return None
+    numeric = all(map(str.isdigit, words)) and not year_first
+    if day != other or (numeric and int(words[0]) != (day.day if day_first else day.month)):
+        return None
+    if str(day.year) not in label:  # dateutil's century would move with today's date
+        day = day.replace(year=1950 + (day.year - 1950) % 100)
+    short = re.fullmatch(r"\d\d-\d\d-\d\d", label)  # its year could come first as well
+    return None if short else (day.toordinal(), day.toordinal() + 1)
+
+
+def _formatted(label: str, form: str, sunday: bool) -> Span | None:
+    if weekly := re.search("%[UVW]", form) and not re.search("%[aAdjuw]", form):
+        form = re.sub("%[UVW]", "%j", form.replace("%G", "%Y"))  # Python skips a week with no day
     try:
         day = dt.datetime.strptime(label, form)
     except (ValueError, re.error):
         return None
-    return None if form == "%Y%m%d" and not re.fullmatch(rf"{YEAR}\d{{4}}", label) else day
-
-
-def _formatted(label: str, form: str, sunday: bool) -> Span | None:
-    if re.search("%[UVW]", form) and not re.search("%[aAdjuw]", form):  # Python would skip it
-        pieces = {"%Y": r"(?P<y>\d{4})", "%G": r"(?P<y>\d{4})", "%y": r"(?P<y>\d\d)"}
-        pieces |= dict.fromkeys(("%U", "%V", "%W"), r"(?P<w>\d\d?)")
-        pattern = "".join(pieces.get(part) or re.escape(part) for part in re.split("(%.)", form))
-        if pattern.count("?P<y>") != 1 or pattern.count("?P<w>") != 1:
-            return None
-        if not (found := re.fullmatch(pattern, label, re.IGNORECASE)):
-            return None
-        return _calendar_span(f"{'20' * ('%y' in form)}{found['y']}W{found['w']}", "W", sunday)
-    if (day := _parsed(label, form)) is None:
-        return None
     if "%y" in form and day.year >= 2050:
         day = day.replace(year=day.year - 100)
+    if weekly:
+        return _calendar_span(f"{day:%YW}{int(f'{day:%j}')}", "W", sunday)
     if re.search("%[djuwaAcx]", form):
         return day.toordinal(), day.toordinal() + 1
     return months(12 * day.year + day.month - 1, 1 if re.search("%[mbB]", form) else 12)
@@ -196,6 +202,7 @@ def _formatted(label: str, form: str, sunday: bool) -> Span | None:
 
 def _by_format(labels: Sequence[str], place: Place, calendar: Calendar) -> list[Span]:
     form = calendar.date_format or ""
+    labels = [x if " " in form else re.sub(rf"(?i)^({_PREFIX}):?\s+", "", x) for x in labels]
     sundays = [calendar.sunday] if calendar.sunday is not None else ["%U" in form, "%U" not in form]
     readings = [[_formatted(label, form, sunday) for label in labels] for sunday in sundays]
     best = min(readings, key=lambda spans: spans.count(None))
@@ -221,11 +228,6 @@ def _by_format(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
     return spans
 
 
-def _day_of(label: str) -> str:
-    """Without the hour, or a beginning such as 'Week ending'."""
-    return re.sub(r"(?i)[ T]\d\d?:\d\d.*$|^(week (of|\w+ing)|w/?[ec])\s+", "", label)
-
-
 def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[Span] | None:
     """The days behind each label, or None if the labels are not all dates.
 
@@ -237,37 +239,19 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
         return seasons
     if all(re.fullmatch(r"[34]\d{4}", label) for label in labels):  # a spreadsheet's own numbers
         return [(day, day + 1) for day in (_SHEET_DAY_0 + int(label) for label in labels)]
-    readings = _calendar_readings(labels, calendar)
-    if whole := [[span for span in spans if span] for spans in readings if None not in spans]:
-        return max(whole, key=_joints)
-
-    known = max(readings, key=lambda spans: -spans.count(None))  # such as years among dates
-    forms: dict[tuple[Span, ...], str] = {}
-    for form in _FORMATS:
-        days = []
-        for label, span in zip(labels, known, strict=True):
-            if (span := span or _formatted(_day_of(label), form, False)) is None:
-                break
-            days.append(span)
-        else:
-            forms.setdefault(tuple(days), form)
-    if len(forms) > 1:
-        one, other = list(forms)[:2]
-        label = next(label for label, a, b in zip(labels, one, other, strict=True) if a != b)
-        raise RiskscanError(
-            f"{place(label)}: in {label!r} the day could come first or second. Set "
-            f"`counts.date_format` to one of {listing(forms.values())}."
-        )
-    return list(next(iter(forms))) if forms else None
+    whole = [[*filter(None, spans)] for spans in _readings(labels, calendar) if None not in spans]
+    for label, *spans in zip(labels, *whole, strict=True):
+        if len({first for first, end in spans if end - first == 1}) > 1:
+            year, mark = "%Y" if re.search(YEAR, label) else "%y", "/" if "/" in label else "-"
+            forms = (mark.join([*order, year]) for order in (("%d", "%m"), ("%m", "%d")))
+            raise RiskscanError(
+                f"{place(label)}: in {label!r} the day could come first or second. Set "
+                f"`counts.date_format`, as to one of {listing(forms)}."
+            )
+    return max(whole, key=_joints, default=None)
 
 
 def undated(labels: Sequence[str], calendar: Calendar) -> list[str]:
-    """The labels that are left over by the reading that fits most."""
-    by_format = ([_formatted(_day_of(x), form, False) for x in labels] for form in _FORMATS)
-    best: list[Span | None] = [None] * len(labels)
-    for spans in chain(_calendar_readings(labels, calendar), by_format):
-        if None not in spans:
-            return []
-        if spans.count(None) < best.count(None):
-            best = spans
+    """Return the labels that are left over by the reading that fits most."""
+    best = min(_readings(labels, calendar), key=lambda spans: spans.count(None))
     return [label for label, span in zip(labels, best, strict=True) if span is None]

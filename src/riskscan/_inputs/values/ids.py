@@ -8,12 +8,26 @@ from collections.abc import Callable, Mapping, Sequence
 from riskscan._errors import listing
 from riskscan._inputs.values.text import fold, label_key
 
-_CODE_AND_NAME = re.compile(r"([A-Za-z]{0,3}\d[\dA-Za-z.]*)\s*[\s:(\-\u2013]\W*[^\W\d].*", re.S)
+# Where a code may stand in a label, from the surest place. Short numbers elsewhere are no codes.
+_CODE = r"[A-Za-z]{0,3}\d[\dA-Za-z.]*"
+_PLACES = [
+    re.compile(pattern, re.DOTALL)
+    for pattern in (
+        rf"({_CODE})\s*[\s:(_\-\u2013]\W*[^\W\d].*",  # '90001 Alder'
+        rf".*[(\[]\s*({_CODE})\s*[)\]]\D*",  # 'Alder County (90001)'
+        r"[^\W\d].*[\W_]([A-Za-z]{0,3}\d{3,})(?:[\W_]\D*)?",  # 'Alder, 90001, ZZ'
+        r"\d\w*\dUS(\d+)",  # the Census Bureau's '0500000US90001'
+    )
+]
+
+
+def _code(label: str) -> str | None:
+    found = (pattern.fullmatch(label) for pattern in _PLACES if not label.isdigit())
+    return next((match[1].rstrip(".") for match in found if match), None)
 
 
 def code_key(label: str) -> str:
-    found = _CODE_AND_NAME.fullmatch(label)
-    return label_key(found[1].rstrip(".") if found else label)
+    return label_key(_code(label) or label)
 
 
 def _digits(label: str) -> str:
@@ -43,9 +57,9 @@ class IdMatcher:
                 for position, known in enumerate(self.ids):
                     self._indexes[level][reading(known)].append(position)
             found = self._indexes[level].get(reading(label), [])
-            if reading is code_key and _CODE_AND_NAME.fullmatch(label):
+            if reading is code_key and _code(label):
                 # '1 North' is not '1 South': a name may be dropped on one side only.
-                found = [at for at in found if not _CODE_AND_NAME.fullmatch(self.ids[at])]
+                found = [at for at in found if not _code(self.ids[at])]
             if found:
                 return found
         return []

@@ -1,9 +1,8 @@
 """Numbers as people write them. '1.234' is read only once the file shows what the dot means."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -24,8 +23,8 @@ _FLAG = (
     r"(?:\s+[bcdefnprsuz]{1,3}|\s*[*†‡]+"
     r"|\s*[(\[](?:[A-Za-z]{1,2}|[Uu]nreliable|[Pp]rovisional)[)\]])$"
 )
-_OTHER = {".": ",", ",": "."}
-_SPACERS = "[ '\u00a0\u202f\u2009\u2019]"
+_TEXT = "string[pyarrow]"
+_SPACERS = " '\u00a0\u202f\u2009\u2019"
 
 
 def is_unknown(mark: str) -> bool:
@@ -36,55 +35,23 @@ def unflagged(text: str) -> str:
     return re.sub(_FLAG, "", text)
 
 
-def _pattern(decimal: str) -> str:
-    mark, group = re.escape(decimal), f"(?:{re.escape(_OTHER[decimal])}|{_SPACERS})"
-    whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"
-    return rf"[-+]?(?:(?:{whole})(?:{mark}\d*)?|{mark}\d+)(?:[eE][-+]?\d+)?"
+def _parsed(texts: pd.Series, decimal: str) -> Floats:
+    """Return the numbers under this decimal mark, and NaN for texts that are none."""
+    other = ".,".replace(decimal, "")
+    group = f"[{other}{_SPACERS}]"
+    grouped = texts.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d\d\d?)*{group}\d{{3}}(\D\d*)?")
+    plain = texts.mask(grouped, texts[grouped].str.replace(group, "", regex=True))
+    plain = plain.str.replace(other, "?").str.replace(decimal, ".")
+    valid = plain.str.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+    return plain.where(valid).astype("float64[pyarrow]").to_numpy(float, na_value=np.nan, copy=True)
 
 
-def _fits(texts: pd.Series, decimal: str) -> np.ndarray:
-    return np.asarray(texts.str.fullmatch(_pattern(decimal)), dtype=bool)
-
-
-def _texts(values: Sequence[object]) -> pd.Series:
-    return pd.Series(values, dtype="string[pyarrow]")
-
-
-def _evidence(dot: Flags, comma: Flags) -> dict[str, int]:
-    """How many values can be read with one decimal mark only."""
-    counts = {".": int((dot & ~comma).sum()), ",": int((comma & ~dot).sum())}
-    return {mark: count for mark, count in counts.items() if count}
-
-
-def _decimal_mark(
-    table: Table, texts: pd.Series, fits: dict[str, Flags], whole: bool
-) -> str | None:
-    """The decimal mark of some of a table's values, or None if the file does not show it."""
-    if own := _evidence(fits["."], fits[","]):
-        return max(own, key=lambda mark: own[mark])
-    doubtful = texts[fits["."] & texts.str.contains("[.,]").to_numpy(bool)]
-    if doubtful.empty:
-        return "."
-    marks = {mark for mark in _OTHER if doubtful.str.contains(mark, regex=False).any()}
-    if len(marks) > 1:
-        return None
-    mark = marks.pop()
-    # A fixed number of decimals never gives '52', and a trimmed one never gives '1.230'.
-    if doubtful.str.endswith("0").any() and texts.str.fullmatch(r"[1-9]\d{0,2}").any():
-        return _OTHER[mark]
-    if texts.str.fullmatch(r"\d{4,}").any():  # large numbers carry no mark here
-        return mark
-    others: set[str] = set()
-    for _, values in table.frame.head(2000).items():
-        found = _texts([value for value in values if isinstance(value, str) and value])
-        dot, comma = _fits(found, "."), _fits(found, ",")
-        if len(found) and (dot | comma).mean() > 0.9:
-            others |= _evidence(dot, comma).keys()
-    if len(others) == 1 and not (whole and mark in others):
-        return others.pop()
-    if table.separator == "," and (mark == ",") == whole:
-        return "."
-    return None
+def _marks_shown(cells: Iterable[object]) -> set[str]:
+    """Return the decimal marks without which some cells of a column of numbers are none."""
+    texts = pd.Series([cell for cell in cells if isinstance(cell, str) and cell], dtype=_TEXT)
+    dot, comma = (~np.isnan(_parsed(texts, mark)) for mark in ".,")
+    shown = {".": dot & ~comma, ",": comma & ~dot} if (dot | comma).sum() > len(texts) / 2 else {}
+    return {mark for mark, cells in shown.items() if cells.any()}
 
 
 @dataclass(frozen=True)
@@ -120,11 +87,11 @@ class Numbers:
                 written.append(at)
                 continue
             numbers[at] = series.to_numpy(float, na_value=np.nan)
-            for marks, value in ((self.unknown, np.nan), (self.zero, 0)):
-                if any(not mark or re.search(r"\d", mark) for mark in marks):
-                    numbers[at, table.labels(column).isin(map(fold, marks)).to_numpy()] = value
+            numbers[at, np.isnan(numbers[at])] = 0 if "" in self.zero else np.nan
         if written:
             numbers[written] = self._parse(table, [columns[at] for at in written], needed, notes)
+        for marks, meaning in ((self.unknown, np.nan), (self.zero, 0)):  # codes such as -999
+            numbers[np.isin(numbers, _parsed(pd.Series(marks, dtype=_TEXT), "."))] = meaning
         wrong = np.isinf(numbers) | ((numbers < 0) & (not self.signed))
         if (wrong & needed).any():
             row, at = np.argwhere((wrong & needed).T)[0]
@@ -145,70 +112,57 @@ class Numbers:
         series = pd.concat([table.frame[column] for column in columns], ignore_index=True)
         codes, values = pd.factorize(series, use_na_sentinel=False)
         codes = codes.reshape(len(columns), -1)
-        if isinstance(series.dtype, pd.StringDtype):
-            given, native = _texts(values).fillna("").str.strip(), np.zeros(len(values), bool)
-        else:
+        used = np.bincount(codes[:, needed].ravel(), minlength=len(values)) > 0
+        native = np.zeros(len(values), bool)  # a sheet's numbers have no mark to doubt
+        if not isinstance(series.dtype, pd.StringDtype):
             cells = [value.value if isinstance(value, Merged) else value for value in values]
-            given = _texts([as_text(cell) for cell in cells])
-            native = np.array([isinstance(c, float | np.floating | Decimal) for c in cells], bool)
-        used = np.bincount(codes[:, needed].ravel(), minlength=len(given)) > 0
+            native, values = np.array([*map(pd.api.types.is_number, cells)]), [*map(as_text, cells)]
+        given = pd.Series(values, dtype=_TEXT).fillna("").str.strip()
+        texts = given.str.replace("\u2212", "-").str.removesuffix(self.unit).str.rstrip()
+        bare = texts.str.replace(_FLAG, "", regex=True)
+        dot, comma = _parsed(bare, "."), _parsed(bare, ",")
+        comma[native] = dot[native]
 
-        def first(flags: Flags) -> tuple[str, str]:
-            row, at = np.argwhere((flags[codes] & needed).T)[0]
-            return table.place(table.frame.index[row], columns[at]), given[codes[at, row]]
+        def refuse(flags: Flags, problem: str) -> None:
+            if flags.any():
+                row, at = np.argwhere((flags[codes] & needed).T)[0]
+                place = table.place(table.frame.index[row], columns[at])
+                raise RiskscanError(f"{place}: {given[codes[at, row]]!r} {problem}.")
 
-        texts = given.str.replace("\u2212", "-")
-        if self.unit:
-            texts = texts.str.removesuffix(self.unit).str.rstrip()
-        fits = {mark: _fits(texts, mark).copy() for mark in _OTHER}
-        parsed, settled = np.full(len(texts), np.nan), np.zeros(len(texts), bool)
-        marks = dict.fromkeys(map(fold, self.zero), 0.0)
-        marks |= dict.fromkeys(map(fold, self.unknown), np.nan)
-        odd = ~fits["."] & ~fits[","]
-        flagged = {}
-        for code in np.flatnonzero(odd | texts.isin(marks).to_numpy(bool)):
-            bare = unflagged(texts[code])
-            words = [fold(texts[code]), fold(bare)]
-            if listed := [word for word in words if word in marks and (word or not texts[code])]:
-                parsed[code], settled[code] = marks[listed[0]], True
-            elif any(map(is_unknown, words)):
-                settled[code] = True
-            elif not texts[code] or not bare:
-                settled[code] = not texts[code]
-            else:
-                flagged[code] = bare
-        if flagged:
-            texts.iloc[list(flagged)] = list(flagged.values())
-            for own in _OTHER:
-                fits[own][list(flagged)] = _fits(_texts(list(flagged.values())), own)
+        marks = dict.fromkeys(map(fold, self.zero), 0.0) | dict.fromkeys(map(fold, self.unknown))
+        marked = np.zeros(len(texts), bool)
+        for at in np.flatnonzero((np.isnan(dot) & np.isnan(comma)) | texts.isin(marks)):
+            words = [fold(texts[at]), fold(bare[at] or texts[at])]
+            listed = [marks[word] for word in words if word in marks]
+            marked[at] = bool(listed) or not texts[at] or any(map(is_unknown, words))
+            dot[at] = comma[at] = listed[0] if listed else np.nan
 
-        plain = (texts.str.fullmatch(r"[-+]?\d+").to_numpy(bool) | native & fits["."]) & ~settled
-        shown = {own: fits[own][~native] for own in _OTHER}
-        mark = self.decimal or _decimal_mark(table, texts[~native], shown, self.whole)
-        if mark is None and (doubt := used & ~plain & ~settled & (fits["."] | fits[","])).any():
-            place, text = first(doubt)
-            raise RiskscanError(
-                f"{place}: the mark in {text!r} could set off decimals or thousands. Set "
-                f'`{self.key}.decimal` to the file\'s decimal mark, "." or ",".'
-            )
-        good = fits[mark] & ~plain & ~settled if mark else np.zeros(len(texts), bool)
-        mark = mark or "."
-        if (bad := used & ~plain & ~good & ~settled).any():
-            place, text = first(bad)
-            cure = ", or list it under `counts.zero` or `counts.unknown`" * self._has_marks
-            if self.suppressible and not re.search(r"\d", text):
-                cure += ". If it marks a suppressed count, give the range as `counts.suppressed`"
-            raise RiskscanError(
-                f"{place}: {text!r} is not a number with {mark!r} as its decimal mark. Correct "
-                f"it{cure}."
-            )
-        digits = texts[good].str.replace(f"{re.escape(_OTHER[mark])}|{_SPACERS}", "", regex=True)
-        parsed[plain] = texts[plain].astype(float)
-        parsed[good] = digits.str.replace(",", ".").astype(float)
-        column = table.place(column=columns[0]) if len(columns) == 1 else table.file
-        if texts[good].str.contains(",", regex=False).any() or (mark == "," and good.any()):
-            reading = f"{mark!r} as the decimal mark and {_OTHER[mark]!r} for thousands"
-            notes.append(Note(f"{column}: read with {reading}."))
-        if flags := {given[at][len(bare) :].strip() for at, bare in flagged.items() if used[at]}:
-            notes.append(Note(f"{column}: values flagged {listing(sorted(flags))} count in full."))
-        return parsed[codes]
+        either = ~np.isnan(dot + comma) & (dot != comma)
+        lead = np.isnan(comma).sum() - np.isnan(dot).sum()  # of the values that only a dot reads
+        mark: str | None = self.decimal or ("," if lead < 0 else ".")
+        if not (self.decimal or lead) and either.any():
+            mark = self._mark_of_file(table, bare[either])
+        cure = f'Set `{self.key}.decimal` to the file\'s decimal mark, "." or ","'
+        refuse(either & used & (mark is None), f"could have decimals or thousands. {cure}")
+        numbers = comma if mark == "," else dot
+        cure = ", or list it under `counts.zero` or `counts.unknown`" * self._has_marks
+        bad = np.isnan(numbers) & used & ~marked
+        if self.suppressible and not given[bad].str.contains(r"\d|^#").any():
+            cure += ". If it marks a suppressed count, give the range as `counts.suppressed`"
+        refuse(bad, f"is not a number with {mark or '.'!r} as its decimal mark. Correct it{cure}")
+        place = table.place(column=columns[0]) if len(columns) == 1 else table.file
+        if mark == "," or (used & either).any():
+            notes.append(Note(f"{place}: read with {mark!r} as the decimal mark."))
+        flagged = np.flatnonzero(used & ~marked & (bare != texts).to_numpy(bool))
+        if flags := {texts[at].removeprefix(bare[at]).strip() for at in flagged}:
+            notes.append(Note(f"{place}: values flagged {listing(sorted(flags))} count in full."))
+        return numbers[codes]
+
+    def _mark_of_file(self, table: Table, doubtful: pd.Series) -> str | None:
+        """Return the decimal mark that other columns or the separator show, if it is plausible."""
+        used = {mark for mark in ".," if doubtful.str.contains(mark, regex=False).any()}
+        shown = set().union(*(_marks_shown(cells) for _, cells in table.frame.head(2000).items()))
+        if table.separator == "," and not shown and (used == {","}) == self.whole:
+            shown = {"."}
+        plausible = len(shown) == len(used) == 1 and not (self.whole and shown == used)
+        return shown.pop() if plausible else None

@@ -37,6 +37,15 @@ class Periods:
         return (np.diff(self.covered) / np.diff(self.spans)).ravel()
 
     @property
+    def durations(self) -> Floats:
+        """Return the years that each period covers, or without dates the periods that it joins."""
+        if self.spans is None:
+            return np.array(self.dates or np.ones(len(self.labels)), float)
+        years = np.diff(self.spans).ravel() / 365.25
+        # A leap year is one year, as it is wherever rates are worked out from yearly populations.
+        return np.where(np.isclose(years, years.round(), 0.003), years.round(), years) * self.shares
+
+    @property
     def usual_days(self) -> float | None:
         """The length of the last one, where all months and years count the same."""
         if self.spans is None or self.joined_days:
@@ -87,20 +96,20 @@ def order_periods(
     """
     keys, place = {label: timeline.keys[label] for label in written}, timeline.place(None)
     names = {key: clean_label(label) for label, key in reversed(keys.items())}
-    series = Series.through(set(timeline.keys.values())) if timeline.dated else Series(1)
     if timeline.given is not None:
         names = {key: label for key, label in timeline.given.items() if timeline.takes(key)}
     else:
         _refuse_overlap(timeline, names)
-        if fill and series is not None:
-            names = _absent(timeline, names, series, usual) | names
-        _report_gaps(names, series, place, notes)
+        if fill and timeline.series is not None:
+            names = _absent(timeline, names, timeline.series, usual) | names
+        timeline = replace(timeline, given=names)
+        _report_gaps(timeline, names, notes)
     check_limit("periods", len(names), place)
     index = {key: number for number, key in enumerate(sorted(names))}
     periods = Periods(tuple(names[key] for key in index), {w: index[k] for w, k in keys.items()})
     if not timeline.dated:
         return periods
-    spans = _stretched(list(index), series)
+    spans = [timeline.spans[key] for key in index]
     # A single date is in the study or not, whatever time it stands for.
     covered = [
         span if key[1] - key[0] == 1 else timeline.clipped(span)
@@ -115,7 +124,9 @@ def order_periods(
 
 def _refuse_overlap(timeline: Timeline, names: dict[Span, str]) -> None:
     for before, after in pairwise(sorted(names)):
-        if after[0] < before[1]:
+        if (timeline.spans[after] if timeline.dated and timeline.ending[0] else after)[0] < before[
+            1
+        ]:
             raise RiskscanError(
                 f"{timeline.place(names[after])}: the periods {names[before]!r} and "
                 f"{names[after]!r} overlap, so cases would count twice. List the wider one under "
@@ -155,36 +166,18 @@ def _absent(
     return added
 
 
-def _stretched(spans: list[Span], series: Series | None) -> list[Span]:
-    """A single date stands for its month or quarter, or for the time up to the next date."""
-    starts = [first for first, _ in spans]
-    if len(spans) < 2 or any(end - first > 1 for first, end in spans) or min(np.diff(starts)) < 7:
-        return spans
-    if series and series.monthly and series.length < 12:
-        if min(np.diff([series.number(day) for day in starts])) == 1:
-            return [series.span(series.number(day)) for day in starts]
-    return [(first, first + int(min(np.diff(starts)))) for first in starts]
-
-
-def _report_gaps(
-    names: dict[Span, str], series: Series | None, place: str, notes: list[Note]
-) -> None:
-    spans = sorted(names)
-    points = all(end - first == 1 for first, end in spans)
-    steps = np.diff([series.number(first) if series and points else first for first, _ in spans])
-    gaps = [
+def _report_gaps(timeline: Timeline, names: dict[Span, str], notes: list[Note]) -> None:
+    spans = timeline.spans if timeline.dated else {key: key for key in names}
+    steps = {pair: spans[pair[1]][0] - spans[pair[0]][0] for pair in pairwise(sorted(names))}
+    points = all(end - first == 1 for first, end in names)
+    if gaps := [
         f"{names[before]} and {names[after]}"
-        for (before, after), step in zip(pairwise(spans), steps, strict=True)
-        if (step > 1.2 * steps.min() if points else after[0] > before[1])
-    ]
-    if gaps:
-        notes.append(
-            Note(
-                f"{place}: there is a gap in time between {listing(gaps, 4)}. Scans and models "
-                "treat the periods on either side as consecutive.",
-                warning=True,
-            )
-        )
+        for (before, after), step in steps.items()
+        if (step > 1.2 * min(steps.values()) if points else spans[after][0] > spans[before][1])
+    ]:
+        text = "Scans and models treat the periods on either side as consecutive."
+        text = f"there is a gap in time between {listing(gaps, 4)}. {text}"
+        notes.append(Note(f"{timeline.place(None)}: {text}", warning=True))
 
 
 def group_periods(
@@ -205,13 +198,15 @@ def group_periods(
     """
     keys, place = {label: timeline.keys[label] for label in written}, timeline.place(None)
     _refuse_overlap(timeline, {key: label for label, key in keys.items()})
+    if timeline.ending[0]:
+        keys = {label: timeline.spans[key] for label, key in keys.items()}
     weeks = [first for first, end in keys.values() if end - first == 7]
     whole = Series.of_unit(unit, weeks[0] % 7 == 0 if weeks else bool(timeline.calendar.sunday))
     numbers, members = {}, defaultdict(set)
     for label, (first, end) in keys.items():
         # A week belongs to the month or year that holds most of it.
         numbers[label] = whole.number(first + 3 if end - first == 7 else first)
-        if end > whole.span(numbers[label])[1] and not (end - first == 7 and whole.monthly):
+        if end > whole.span(numbers[label])[1] and not (end - first == 7 and unit != "day"):
             raise RiskscanError(
                 f"{timeline.place(label)}: {label!r} does not lie within one {unit}. Set a longer "
                 "`counts.period_unit`."

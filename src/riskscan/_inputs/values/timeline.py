@@ -1,12 +1,19 @@
 """The time order of a file's labels, and which of them the study takes in."""
 
+import datetime as dt
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
+from dateutil.relativedelta import relativedelta
+
 from riskscan._errors import RiskscanError, listing
+from riskscan._inputs.values import dates
 from riskscan._inputs.values.dates import Calendar, Place, Span, month_named, read_spans, undated
+from riskscan._inputs.values.series import Series
 from riskscan._inputs.values.text import as_text, fold
 
 ONLY_PERIOD = "1"
@@ -29,6 +36,33 @@ class Timeline:
     start: int | None = None  # the study's first day, if it is stated
     end: int | None = None  # and the day after its last
 
+    @cached_property
+    def series(self) -> Series | None:
+        return Series.through(set(self.keys.values())) if self.dated else Series(1)
+
+    @cached_property
+    def ending(self) -> tuple[bool, int]:
+        return dates.ending_step([self.calendar.heading, next(iter(self.keys))])
+
+    @cached_property
+    def spans(self) -> dict[Span, Span]:
+        """Return the days that each key stands for: a date is its month, or one of the steps."""
+        keys, (ends, months) = sorted({*self.keys.values(), *(self.given or ())}), self.ending
+        gaps = [after[0] - before[0] for before, after in pairwise(keys)]
+        step = min(gaps, default=7 if ends else 1)
+        points = all(end - first == 1 for first, end in keys)
+        series = self.series or Series(1)
+        monthly = points and series.monthly and step < 1.2 * series.days
+        if ends and (months or monthly) and step > 1:
+            back = relativedelta(months=months or series.length)
+            return {key: ((dt.date.fromordinal(key[1]) - back).toordinal(), key[1]) for key in keys}
+        if not points or step < 7:
+            return {key: key for key in keys}
+        new_year = f"{dt.date.fromordinal(keys[0][0]):%m%d}" in ("0101", "1231")
+        if monthly and (series.length < 12 or new_year):
+            return {key: series.span(series.number(key[0])) for key in keys}
+        return {(day, end): (end - step, end) if ends else (day, day + step) for day, end in keys}
+
     def between(self, start: str | None, end: str | None, days: int | None) -> "Timeline":
         first, last = self._bound("start", start), self._bound("end", end)
         if days is not None:
@@ -49,13 +83,10 @@ class Timeline:
             if self.given is None and len(self.keys) > 1:
                 return int(text), int(text) + 1
         for form in dict.fromkeys([None, self.calendar.date_format]) if self.dated else ():
-            try:
-                if spans := read_spans(
-                    [text], self.place, replace(self.calendar, date_format=form)
-                ):
+            calendar = replace(self.calendar, date_format=form)
+            with suppress(RiskscanError):
+                if spans := read_spans([text], self.place, calendar):
                     return spans[0]
-            except RiskscanError:
-                continue
         cure = "Write it as in 2020-12-31" if self.dated else f"Use one of {listing(self.keys)}"
         raise RiskscanError(
             f"{self.place(None)}: `counts.{key}` {text!r} is no time of it. {cure}."
@@ -109,8 +140,8 @@ def read_timeline(
         if len(odd) == len(labels) and not need_dates:
             odd = [label for label in labels if not label.isdigit()] or odd
         more = f" (nor are {len(odd) - 1:,} more)" if len(odd) > 1 else ""
-        other = (
-            "" if need_dates else " If they are no dates, list all in order under `counts.periods`."
+        other = " If they are no dates, list all in order under `counts.periods`." * (
+            not need_dates
         )
         raise RiskscanError(
             f"{place_of(odd[0])}: {odd[0]!r} is no date or period that can be put in order{more}. "
