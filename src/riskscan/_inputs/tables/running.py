@@ -82,11 +82,13 @@ def new_cases(
     elif first == 0:
         notes.append(Note(f"{file}: the running totals are taken to start from 0 in {label!r}."))
 
-    new, fallen = np.zeros(shape), np.zeros(shape)
+    new, fallen, broken = np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
     for part in np.split(np.arange(first, end), np.flatnonzero(restarts[first + 1 : end]) + 1):
         base = np.zeros(shape[1]) if part[0] == 0 or restarts[part[0]] else totals[part[0] - 1]
         own = np.vstack([base, totals[part]])
         fallen[part] = np.nan_to_num(np.maximum(-np.diff(own, axis=0), 0))
+        for column in np.flatnonzero(fallen[part].any(axis=0)):
+            broken[part, column] = _without_breaks(own[:, column])
         # A correction takes back the latest cases, but none from before the study.
         lowest = np.fmax(np.fmin.accumulate(own[::-1])[::-1], base)
         new[part] = np.diff(np.where(np.isnan(own), np.nan, lowest), axis=0)
@@ -97,12 +99,33 @@ def new_cases(
                 f"{place}: the count falls here, and too often to be a running total. Set "
                 "`counts.cumulative: false`."
             )
-        text = f"a running total falls, as {plural((fallen > 0).sum(), 'value')} do in all"
-        notes.append(Note(f"{place}: {text}. The latest cases before each are taken back.", True))
+        text = f"a running total falls. In all, {plural((fallen > 0).sum(), 'value')} fall by"
+        text += f" {plural(fallen.sum(), 'case')}. A small fall takes back the latest cases"
+        text += f". Large ones leave {plural(broken.sum(), 'count')} unknown" * bool(broken.any())
+        notes.append(Note(f"{place}: {text}.", warning=True))
+    new[broken] = np.nan
     cases = np.where(pd.Series(slots).duplicated(), 0, new.ravel()[slots])
     outside = (date < first) | (date >= end)
     changed = records.assign(cases=np.where(outside, records.frame["cases"], cases))
     return changed.counting("that running totals repeat", records.cases - changed.cases), timeline
+
+
+def _without_breaks(totals: Floats) -> np.ndarray:
+    """Take from one series the falls that are no corrections, and flag the steps that they spoil.
+
+    Such a fall would erase the cases of several dates, or most of a total that then comes back.
+    """
+    spoilt = np.zeros(len(totals) - 1, bool)
+    for at in np.flatnonzero(np.diff(totals) < 0) + 1:
+        before, fall = totals[at - 1], totals[at - 1] - totals[at]
+        erased = len(np.unique(totals[:at][totals[:at] > totals[at]]))
+        back = at + np.argmax(totals[at:] >= before)  # `at` itself if it never comes back
+        if totals[back] - totals[back - 1] > fall / 2 > 1 and (erased > 2 or fall > before / 2):
+            totals[at:back], spoilt[at - 1 : back] = before, True
+        elif erased > 3:
+            totals[at:] += fall
+            spoilt[at - 1] = True
+    return spoilt
 
 
 def _years(dates: list[tuple[int, int]], dated: bool) -> list[int]:
