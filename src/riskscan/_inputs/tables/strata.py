@@ -1,6 +1,9 @@
 """Strata that two files write in different ways, or cut at different ages."""
 
+import math
 from collections.abc import Hashable, Sequence
+
+import numpy as np
 
 from riskscan._errors import Note, RiskscanError, listing
 from riskscan._inputs.tables.records import Records
@@ -61,7 +64,14 @@ def align(
 ) -> tuple[Records, Records]:
     """Give both files the same strata. In `sparse` cases, a stratum without any has no row."""
     for key, name in zip(cases.strata, cases.layout.strata, strict=False):
-        own, theirs = cases.present(key), people.present(key)
+        theirs = people.present(key)
+        if bands := _from_lower_ends(cases, key, theirs):
+            text = (
+                f"{name} has only first years, and is read as the bands {listing(bands.values())}"
+            )
+            notes.append(Note(f"{cases.table.file}: {text}."))
+            cases = cases.relabelled(key, bands)
+        own = cases.present(key)
         up = holders(own, theirs)
         down = holders([label for label in theirs if label not in up.values()], own)
         down = {label: band for label, band in down.items() if band not in up}
@@ -84,8 +94,6 @@ def align(
                 parts = [x for x in up if up[x] == band]
                 if label_key(parts[0]) != label_key(band) and not _fill(band, parts, theirs, own):
                     lacking.append(parts[0])
-        if _are_lower_ends(own, theirs):
-            lacking = own[-1:]
         if lacking or not own:
             label = lacking[0] if lacking else marked[0]
             raise RiskscanError(
@@ -101,12 +109,42 @@ def align(
                 text = f"to match the other file, {name} counts {listing(changed, 4)}"
                 notes.append(Note(f"{records.table.file}: {text}."))
         cases, people = cases.relabelled(key, up), people.relabelled(key, down)
+        _doubt_unused(cases, people, key, name, notes)
     return cases, people
 
 
-def _are_lower_ends(own: Sequence[str], theirs: Sequence[str]) -> bool:
-    """Cases at ages 0, 5, 10... against single years of age are in bands."""
-    ages = [int(label) for label in own if label.isdigit()]
-    single = {int(label) for label in theirs if label.isdigit()}
-    fives = len(ages) >= 5 and all(age % 5 == 0 or age == 1 for age in ages)
-    return fives and {age + 2 for age in ages if age < max(ages)} <= single
+def _from_lower_ends(cases: Records, key: str, theirs: Sequence[str]) -> dict[str, str]:
+    """Return the bands for ages such as 0, 5, 10, if it is no chance that none lie between."""
+    ages = {x: low for x, (low, high) in age_bands(cases.present(key)).items() if high == low + 1}
+    starts, finer = sorted(ages.values()), [low for low, _ in age_bands(theirs).values()]
+    step = math.gcd(*(int(age) for age in starts if age != 1))
+    between = [age for age in finer if len(starts) > 1 and starts[0] <= age < starts[-1]]
+    share = np.mean([age % step == 0 for age in between]) if between and step % 5 == 0 else 1
+    if share ** cases.rows(cases.holding(key, ages)).cases > 1e-4 or not starts:
+        return {}
+    closed = any(low > starts[-1] for low, _ in age_bands(cases.present(key)).values())
+    if not closed and starts[-1] < 80 and max(finer) >= starts[-1] + step:
+        raise RiskscanError(
+            f"{cases.place_of(key, max(ages, key=ages.__getitem__))}: the ages are the first years "
+            f"of bands, and the last may or may not end after {step} years. Write it as "
+            f"'{starts[-1]}+' or '{starts[-1]}-{starts[-1] + step - 1}' under `counts.recode`."
+        )
+    last = {age: 0 if age == 0 and 1 in starts else (age // step + 1) * step - 1 for age in starts}
+    top = None if closed else starts[-1]
+    return {x: f"{age}+" if age == top else f"{age}-{last[age]}" for x, age in ages.items()}
+
+
+def _doubt_unused(cases: Records, people: Records, key: str, name: str, notes: list[Note]) -> None:
+    used, bands = cases.present(key), age_bands(people.present(key))
+    unused = [
+        label for label in people.present(key) if label_key(label) not in map(label_key, used)
+    ]
+    ages = [bands[label] for label in used if label in bands]
+    between = [x for x in unused if x in bands and ages and min(ages) < bands[x] < max(ages)]
+    if unused:
+        text = (
+            f"no case has {name} {listing(unused, 5)}, so those people add nothing to the study's"
+        )
+        text += " rates. If the files group them in other ways, match them under `counts.recode`"
+        doubt = len(between) >= len(used) / 2 and cases.cases > 5 * len(bands)
+        notes.append(Note(f"{people.table.file}: {text}.", warning=doubt))
