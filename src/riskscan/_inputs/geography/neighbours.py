@@ -70,26 +70,20 @@ def gabriel_graph(points: Floats) -> sparse.csr_array:
     """Two points are neighbours if no other lies in the circle that has them as its diameter."""
     places, which = np.unique(points, axis=0, return_inverse=True)
     centred = places - places.mean(axis=0)
-    _, spread, axes = np.linalg.svd(centred, full_matrices=False)
-    if len(places) < 3 or spread[1] <= 1e-9 * spread[0]:
-        order = np.argsort(centred @ axes[0])
-        one, other = order[:-1], order[1:]
-    else:
-        flat = centred @ axes[:2].T
-        if np.ptp(places[:, 2]) > 0:  # on the sphere: a stereographic map keeps circles
-            pole = places.mean(axis=0) / np.linalg.norm(places.mean(axis=0))
-            frame = np.linalg.svd(pole[None])[2][1:]
-            flat = places @ frame.T / (1 + places @ pole)[:, None]
-        corners = spatial.Delaunay(flat).simplices
-        one, other = corners.ravel(), np.roll(corners, 1, axis=1).ravel()
-        radius = np.linalg.norm(centred[one] - centred[other], axis=1) / 2
-        nearest = spatial.KDTree(centred).query((centred[one] + centred[other]) / 2)[0]
-        empty = nearest >= radius * (1 - 1e-9)
-        # Four points on one circle, as on a grid, would leave one diagonal by chance.
-        on_circle = spatial.KDTree(centred).query_ball_point(
-            (centred[one] + centred[other]) / 2, radius * (1 + 1e-9), return_length=True
-        )
-        one, other = one[empty & (on_circle <= 2)], other[empty & (on_circle <= 2)]
+    flat = centred[:, :2]
+    if places[:, 2].any() and len(places) > 1:  # on the sphere: a stereographic map keeps circles
+        pole = places.mean(axis=0) / np.linalg.norm(places.mean(axis=0))
+        flat = places @ np.linalg.svd(pole[None])[2][1:].T / (1 + places @ pole)[:, None]
+    # Three points far outside change no such circle, and let points on a line be triangulated.
+    outside = 10 * (np.abs(flat).max() or 1) * np.array([[-1, -1], [1, -1], [0, 1]])
+    corners = spatial.Delaunay(np.vstack([flat, outside])).simplices
+    edges = np.array([corners.ravel(), np.roll(corners, 1, axis=1).ravel()])
+    one, other = edges[:, edges.max(axis=0) < len(places)]
+    middles = (centred[one] + centred[other]) / 2
+    radius = np.linalg.norm(centred[one] - middles, axis=1) * (1 + 1e-9)
+    # A point on the circle counts, or four on a grid would leave one diagonal by chance.
+    inside = spatial.KDTree(centred).query_ball_point(middles, radius, return_length=True)
+    one, other = one[inside <= 2], other[inside <= 2]
     between = graph_from_pairs(one, other, size=len(places)) + sparse.eye_array(len(places))
     return graph_from_pairs(
         *between.tocsr()[which.ravel()][:, which.ravel()].nonzero(), size=len(points)
