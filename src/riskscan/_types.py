@@ -87,7 +87,7 @@ class Counts:
     periods: tuple[str, ...]
     cases: Floats
     expected: Floats
-    population: Floats | None = None
+    population: Floats | None = None  # the people, on average over the period
     covariates: dict[str, np.ndarray] = field(default_factory=dict)  # float, or text if categorical
     days: tuple[tuple[int, int], ...] | None = None  # if dated: first and last + 1, as ordinals
     period_days: float | None = None  # the usual length of one
@@ -97,6 +97,15 @@ class Counts:
     suppressed: Suppressed | None = None
     # The published counts that the same rule would have suppressed in its range; for null data.
     suppressible: Suppressed | None = None
+    # How long each person is at risk in each period: years, or without dates the joined periods.
+    # None if each is at risk once, as a birth is, or if the periods are alike and nothing tells.
+    durations: Floats | None = None
+
+    @property
+    def time_at_risk(self) -> Floats | None:
+        if self.population is None or self.durations is None:
+            return self.population
+        return self.population * self.durations[:, None]
 
     @property
     def known(self) -> Flags:
@@ -190,6 +199,7 @@ class Counts:
             counts,
             periods=self.periods[periods],
             days=self.days and self.days[periods],
+            durations=None if self.durations is None else self.durations[periods],
             cases=self.cases[periods, areas],
             expected=self.expected[periods, areas],
             population=None if self.population is None else self.population[periods, areas],
@@ -298,7 +308,7 @@ class StudyData:
         )
 
     def counts_table(self) -> pd.DataFrame:
-        """One row per cell: area, period, cases, expected and, if given, population.
+        """One row per cell: area, period, cases, expected, and maybe population and person_years.
 
         The cases are the published ones. Any suppressed ones have their range in two more columns.
         """
@@ -307,6 +317,9 @@ class StudyData:
         table["expected"] = self.counts.expected.ravel()
         if self.counts.population is not None:
             table["population"] = self.counts.population.ravel()
+        if self.counts.days and (time := self.counts.time_at_risk) is not None:
+            if not np.allclose(time.ravel(), table["population"], 0.01):
+                table["person_years"] = time.ravel()
         if self.counts.suppressed is not None:
             ends = ((end - published).round().ravel() for end in self.counts.bounds)
             table["suppressed_least"], table["suppressed_most"] = ends

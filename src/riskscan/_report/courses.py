@@ -79,7 +79,7 @@ def chart(told: Told) -> Chart | None:
         return None
     # Methods that keep no table of their own have a constant multiple of these.
     cases = np.where(counts.known, told.contents.bounds[0], 0)
-    given = counts.population if told.finder.method == "cutl" else counts.expected
+    given = counts.time_at_risk if told.finder.method == "cutl" else counts.expected
     expected = np.where(counts.known, np.asarray(given), 0)
     expected = expected * told.cluster.expected / (expected.flat[told.cluster.cells].sum() or 1)
     if (rows := own.get("course")) is None:

@@ -41,7 +41,7 @@ def smoothed_rates(graph: sparse.csr_array, cases: Floats, people: Floats) -> Fl
     return mean + shrink * (rate - mean)
 
 
-def upper_tail(cases: Floats, people: Floats, rate: float) -> Floats:
+def upper_tail(cases: Floats, people: Floats, rate: float | Floats) -> Floats:
     """The exact binomial P(X >= cases), which extends to fractional counts."""
     return np.where(cases > 0, special.betainc(cases, people - cases + 1, rate), 1.0)
 
@@ -55,18 +55,18 @@ class Groups(NamedTuple):
     groups: list[Ints]
     cases: Floats  # of each group
     people: Floats
+    due: Floats  # at the cut-off
 
     @property
     def llr(self) -> Floats:
         """Each group's binomial log likelihood ratio of its own rate against the cut-off."""
-        due = self.cutoff * self.people
-        ratio = special.rel_entr(self.cases, due)
-        ratio += special.rel_entr(self.people - self.cases, self.people - due)
-        return np.where(self.cases > due, ratio, 0.0)
+        ratio = special.rel_entr(self.cases, self.due)
+        ratio += special.rel_entr(self.people - self.cases, self.people - self.due)
+        return np.where(self.cases > self.due, ratio, 0.0)
 
 
 class Rates(Likelihood):
-    """Binomial counts against the cut-off."""
+    """Binomial counts against the cut-off, which is per person in a period of the usual length."""
 
     def __init__(self, study: StudyData, options: Cutl) -> None:
         counts, self.study, self.options = study.counts, study, options
@@ -79,10 +79,13 @@ class Rates(Likelihood):
                 f"`cutl` tests proportions, but area {area!r} has more cases than people, or no "
                 f"people, in period {period!r}. Give `counts.population` in persons."
             )
+        durations = np.ones(len(counts.periods)) if counts.durations is None else counts.durations
+        self.length = np.repeat(durations / np.median(durations), counts.cases.shape[1])
+        self.time = people * self.length
         self.suppress: Suppressor | None = None
         if counts.suppressed:
             shape, given = counts.cases.shape, None if options.cutoff else ()
-            crude = replace(counts, expected=people.reshape(shape) * (options.cutoff or 1))
+            crude = replace(counts, expected=self.time.reshape(shape) * (options.cutoff or 1))
             counts = under_null(crude, given)
             self.suppress = Suppressor(counts, null_means(counts, given), given)
             cases = np.minimum(np.where(known, counts.cases, 0.0).ravel(), people)
@@ -91,19 +94,23 @@ class Rates(Likelihood):
         self.found = self.groups_in(cases)
 
     def groups_in(self, cases: Floats) -> Groups:
-        people = self.people
-        cutoff = self.options.cutoff or cases.sum() / people.sum()
-        smooth = smoothed_rates(self.graph, cases, people)
-        anchor = upper_tail(smooth * people, people, cutoff) < self.options.alpha / 2
-        raised: Flags = (smooth > cutoff) & (upper_tail(cases, people, cutoff) < _GROWTH_LEVEL)
+        people, time = self.people, self.time
+        cutoff = self.options.cutoff or cases.sum() / time.sum()
+        smooth, chance = smoothed_rates(self.graph, cases, time), self._chance(cutoff)
+        anchor = upper_tail(smooth * time, people, chance) < self.options.alpha / 2
+        raised: Flags = (smooth > cutoff) & (upper_tail(cases, people, chance) < _GROWTH_LEVEL)
         groups = [own for own in connected_groups(self.graph, anchor | raised) if anchor[own].any()]
-        totals = np.array([(cases[own].sum(), people[own].sum()) for own in groups]).reshape(-1, 2)
-        return Groups(cutoff, smooth, anchor, groups, totals[:, 0], totals[:, 1])
+        totals = [[values[cells].sum() for cells in groups] for values in (cases, people, time)]
+        found, people, time = np.array(totals)
+        return Groups(cutoff, smooth, anchor, groups, found, people, cutoff * time)
+
+    def _chance(self, cutoff: float) -> Floats:
+        return np.minimum(cutoff * self.length, 1)
 
     def draw(self, generator: np.random.Generator) -> Floats:
         """The cut-off is every cell's rate."""
-        trials = np.ceil(self.people).astype(np.int64)  # person-years need not be whole
-        chance = self.found.cutoff * self.people / np.maximum(trials, 1)
+        trials = np.ceil(self.people).astype(np.int64)  # a mean population need not be whole
+        chance = self._chance(self.found.cutoff) * self.people / np.maximum(trials, 1)
         drawn = generator.binomial(trials, chance)
         if self.suppress:
             cases = self.suppress(drawn.reshape(self.suppress.expected.shape), generator)
@@ -111,7 +118,7 @@ class Rates(Likelihood):
         return np.minimum(drawn, self.people)
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
-        expected = self.found.cutoff * self.people[cells].sum()
+        expected = self.found.cutoff * self.time[cells].sum()
         cases = self.cases
         if self.suppress:
             cases = with_cluster(self.study.counts, self.suppress.expected, cells, None).ravel()
@@ -124,7 +131,8 @@ class Rates(Likelihood):
         }
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
-        text = f"The cut-off is {self.found.cutoff:.4g} cases per person."
+        text = f"The cut-off is {self.found.cutoff:.4g} cases per person"
+        text += "." if np.ptp(self.length) < 0.01 else " in a period of the median length."
         return [
             Note(f"{text} Rates are crude, not standardised."),
             *[Note(ESTIMATED)] * bool(self.suppress),
@@ -156,11 +164,11 @@ class ExactTest(NamedTuple):
     own: Groups
 
     def p_values(self, found: Candidates, null: Floats) -> Floats:
-        tails = upper_tail(self.own.cases, self.own.people, self.own.cutoff)
+        tails = upper_tail(self.own.cases, self.own.people, self.own.due / self.own.people)
         return stats.false_discovery_control(tails) if len(tails) else tails
 
     def all_groups(self, found: Candidates, p: Floats) -> Iterator[Listed]:
-        order = np.lexsort((self.own.cutoff * self.own.people - self.own.cases, p))
+        order = np.lexsort((self.own.due - self.own.cases, p))
         return (Listed(int(at), self.own.groups[at]) for at in order)
 
     def tables(self, found: Candidates, null: Floats) -> dict[str, pd.DataFrame]:

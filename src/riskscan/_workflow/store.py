@@ -62,6 +62,7 @@ def save_study(path: str | Path, study: StudyData) -> None:
         "links": np.array(geography.graph.nonzero(), np.int32),
     }
     arrays |= {"cases": counts.cases, "expected": counts.expected, "population": counts.population}
+    arrays["durations"] = counts.durations
     arrays |= {f"covariate{number}": v for number, v in enumerate(counts.covariates.values())}
     for name in _RANGES:
         if ranges := getattr(counts, name):
@@ -108,6 +109,7 @@ def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
         about["period_days"],
         about["has_denominator"],
         about.get("population_kind", "people"),
+        durations=arrays.get("durations"),
         **{
             name: Suppressed(*(arrays[f"{name}_{f.name}"] for f in fields(Suppressed)))
             for name in _RANGES

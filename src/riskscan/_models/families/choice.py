@@ -31,6 +31,8 @@ _BEYOND = Note(
 def _is_common(counts: Counts) -> bool:
     if counts.population is None or counts.population_kind == "person-years":
         return False
+    if counts.durations is not None and counts.durations.max() > 1.01:
+        return False  # over several years, people come and go
     people = counts.population[counts.known].sum()
     return bool(0 < COMMON * people <= counts.total <= people)
 

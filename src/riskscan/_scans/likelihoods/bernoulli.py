@@ -48,6 +48,12 @@ class Bernoulli(OfCounts, Summed):
                 f"area {area!r} has more cases than people in period {period!r}. Give "
                 "`counts.population` in persons, the cases included, or use `likelihood: poisson`."
             )
+        lengths = np.ones(1) if counts.durations is None else counts.durations
+        if lengths.max() > 1.02 * lengths.min() and "time" not in options.adjust:
+            raise RiskscanError(
+                "the periods differ in length, which `likelihood: bernoulli` would take for a "
+                "difference in risk. Set `adjust: time`, or use `likelihood: poisson`."
+            )
         if self.people.sum() >= 1e9:
             raise RiskscanError("there are a billion people or more. Use `likelihood: poisson`.")
         self.adjust, self.size = options.adjust, 1.0 * self.people.sum(axis=0)
