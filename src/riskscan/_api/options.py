@@ -42,6 +42,7 @@ class Columns(TypedDict, total=False):
     one_row_per_case: Any
     expected: Any
     population: Any
+    population_type: Any
     strata: Any
     standardise: Any
     rates: Any

@@ -103,7 +103,7 @@ class PopulationFile(File):
         description="Column of periods or census dates; default as in `counts`, if there.",
     )
     population: Columns = Field(
-        default="population", description="Column of people, or one column per period or census."
+        default="population", description="Column of people, or one per period, census or stratum."
     )
     strata: Texts | None = Field(
         default=None,
@@ -116,7 +116,7 @@ class RatesFile(File):
     """Reference rates, one row per stratum."""
 
     rate: Text = Field(default="rate", description="Column of rates.")
-    per: float = Field(gt=0, description="The population a rate refers to, such as 100000.")
+    per: float = Field(gt=0, description="The person-years a rate refers to, such as 100000.")
     strata: Texts | None = Field(
         default=None, description="Its columns for `counts.strata`, in order, if named otherwise."
     )
@@ -136,7 +136,8 @@ class CountsFile(File):
     )
     cases: Columns | None = Field(
         default=None,
-        description="Column of cases, or one per period or area: a list, `{label: column}`, `*`.",
+        description="Column of cases, or one per period, area or stratum: a list, "
+        "`{label: column}`, `*`.",
     )
     cumulative: bool | None = Field(
         default=None,
@@ -152,6 +153,11 @@ class CountsFile(File):
         Annotated[_Column | Annotated[PopulationFile, Tag("<file>")], Discriminator(_shape)] | None
     ) = Field(
         default=None, description="Column or columns of people at risk, or a file of its own."
+    )
+    population_type: Literal["residents", "person-years", "events"] | None = Field(
+        default=None,
+        description="What `population` counts, where its heading and numbers do not show it. "
+        "`events`, such as births or tests, are each at risk once, however long the period.",
     )
     strata: Texts = Field(default=[], description="Columns to standardise by, such as age and sex.")
     standardise: Literal["overall", "period"] = Field(
@@ -169,7 +175,8 @@ class CountsFile(File):
         "as `<5` gives its own.",
     )
     unknown: Texts = Field(
-        default=[], description="More marks for an unknown count, date or stratum, such as `-1`."
+        default=[],
+        description="More marks for an unknown count, date, stratum or covariate, such as `-1`.",
     )
     zero: Texts = Field(default=[], description="Marks for a count of 0; `''` is an empty cell.")
     totals: Texts = Field(default=[], description="More labels of total rows.")
@@ -284,7 +291,7 @@ class CountsFile(File):
             raise ValueError("give either `cases` or `one_row_per_case`")
         if self.one_row_per_case and (self.expected or isinstance(self.population, str | list)):
             raise ValueError("with `one_row_per_case`, give `population` as a file of its own")
-        if self.area is not None and self.period and isinstance(self.cases, list | dict):
+        if self.area and self.period and isinstance(self.cases, list | dict) and not self.strata:
             raise ValueError(
                 "drop `period` if `cases` names one column per period, or `area` if one per area"
             )
@@ -401,6 +408,8 @@ class MapFile(File):
     def _both_coordinates(self) -> Self:
         if (self.x is None) != (self.y is None):
             raise ValueError("give both `x` and `y`")
+        if self.x is not None and self.x == self.y:
+            raise ValueError("`x` and `y` name the same column. Correct one of them")
         return self
 
 

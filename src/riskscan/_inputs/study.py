@@ -10,15 +10,16 @@ from scipy import sparse
 
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._inputs import joining
 from riskscan._inputs.atlas import Atlas
-from riskscan._inputs.geography import maps, merging, neighbours, overlaps
+from riskscan._inputs.geography import coordinates, maps, merging, neighbours, overlaps
 from riskscan._inputs.geography.neighbour_lists import read_neighbours
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.counts import Tabulated, read_counts
 from riskscan._inputs.tables.covariates import read_covariate
 from riskscan._inputs.tables.patients import read_patients
 from riskscan._inputs.tables.summary import describe
-from riskscan._types import Counts, Geography, StudyData
+from riskscan._types import Geography, StudyData
 
 
 def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
@@ -46,6 +47,8 @@ def _read(
     named = {ids[outer]: [ids[at] for at in inner] for outer, inner in covered.items()}
     used = [x for x in found.grid.atlas.ids if x not in found.grid.records.excluded]
     overlaps.report_covering(named, used, notes)
+    located = areas["area"].isin(set(used) - set(counts.exclude))
+    coordinates.doubt_strays(areas[located], map_file, notes)
     return areas, atlas, found
 
 
@@ -60,69 +63,48 @@ def build_study(
     """`tables` stand in for files, by their config key, when the data are already in memory."""
     notes: list[Note] = []
     areas, atlas, found = _read(counts_file, map_file, tables or {}, notes)
-    assert found.cases is not None and atlas.table is not None
+    if (
+        (counts := found.counts) is None
+        or not counts.expected.any()
+        or np.isnan(counts.cases).all()
+    ):
+        raise RiskscanError(
+            f"{found.grid.records.table.file}: no cell has a known count and an expected count "
+            "above 0, so there is nothing to analyse. Check `counts.cases` and `counts.where`."
+        )
     used = areas["area"].isin(found.grid.atlas.ids).to_numpy()
     if (graph := _listed_graph(areas, atlas, map_file, notes)) is not None:
         graph = graph[used][:, used]
     areas = areas[used].reset_index(drop=True)
     geography = build_geography(areas, graph, map_file, notes)
-    rows, decimal = areas["row"].to_numpy(), counts_file.decimal
     values = {
-        name: read_covariate(name, categorical, found.grid, decimal, atlas.table, rows, notes)
+        name: read_covariate(name, name in categorical, found, atlas, counts_file, notes)
         for name in covariates
     }
-    periods, expected = found.grid.periods, found.expected
-    if expected is None:
-        cases = np.nan_to_num(found.cases)
-        expected = np.outer(cases.sum(axis=1), cases.sum(axis=0)) / (cases.sum() or 1)
-    counts = Counts(
-        periods.labels,
-        found.cases,
-        expected,
-        found.population,
-        values,
-        periods.covered,
-        periods.usual_days,
-        found.expected is not None,
-        found.population_kind,
-        found.suppressed,
-        found.suppressible,
-    )
-    if not (counts.expected > 0).any() or np.isnan(counts.cases).all():
-        raise RiskscanError(
-            f"{found.grid.records.table.file}: no cell has a known count and an expected count "
-            "above 0, so there is nothing to analyse. Check `counts.cases` and `counts.where`."
-        )
-    study = StudyData(
-        geography,
-        counts,
-        individuals=found.individuals,
-        shapes=areas.drop(columns="row"),
-        merged=pd.DataFrame({"original": geography.ids, "area": geography.ids}),
-    )
+    counts = replace(counts, covariates=values)
+    study = StudyData(geography, counts, (), areas, _unmerged(areas), None, found.individuals)
     if merge is not None:
-        study = _merged(study, merge.min_cases, map_file.distance_crs, notes)
+        study = _merged(study, merge.min_cases, map_file, notes)
     neighbours.describe_graph(study.geography.graph, study.geography.ids, notes)
     return replace(study, notes=tuple(dict.fromkeys(notes)))
 
 
 def build_survival_study(
-    patients_file: PatientsFile,
-    map_file: MapFile,
-    tables: Mapping[str, Table],
+    options: PatientsFile, map_file: MapFile, tables: Mapping[str, Table]
 ) -> StudyData:
     notes: list[Note] = []
-    areas, atlas = maps.read_map(
-        map_file, patients_file.area, notes, tables.get("map"), patients_file.recode
-    )
-    patients = read_patients(patients_file, atlas, notes, tables.get("patients"))
-    geography = build_geography(
-        areas, _listed_graph(areas, atlas, map_file, notes), map_file, notes
-    )
+    areas, atlas = maps.read_map(map_file, options.area, notes, tables.get("map"), options.recode)
+    patients = read_patients(options, atlas, notes, tables.get("patients"))
+    coordinates.doubt_strays(areas.iloc[np.unique(patients.area)], map_file, notes)
+    graph = _listed_graph(areas, atlas, map_file, notes)
+    geography = build_geography(areas, graph, map_file, notes)
     neighbours.describe_graph(geography.graph, geography.ids, notes)
-    merged = pd.DataFrame({"original": geography.ids, "area": geography.ids})
-    shapes = areas.drop(columns="row")
-    return StudyData(geography, patients.counts(len(areas)), tuple(notes), shapes, merged, patients)
+    counts = patients.counts(len(areas))
+    return StudyData(geography, counts, tuple(notes), areas, _unmerged(areas), patients)
+
+
+def _unmerged(areas: gpd.GeoDataFrame) -> pd.DataFrame:
+    return pd.DataFrame(dict.fromkeys(("original", "area"), areas["area"].tolist()))
 
 
 def _listed_graph(
@@ -130,14 +112,15 @@ def _listed_graph(
 ) -> sparse.csr_array | None:
     if options.neighbour_file is None:
         return None
-    points = maps.centres(areas, None)
+    points = coordinates.positions(areas.geometry, None, [])[0]
     return read_neighbours(options.neighbour_file, atlas, points, bool(options.where), notes)
 
 
 def build_geography(
     areas: gpd.GeoDataFrame, graph: sparse.csr_array | None, options: MapFile, notes: list[Note]
 ) -> Geography:
-    ids, points = tuple(areas["area"]), maps.centres(areas, options.distance_crs)
+    ids = tuple(areas["area"])
+    points, kilometres = coordinates.positions(areas.geometry, options.distance_crs, notes)
     if graph is None and maps.is_points(areas):
         graph = neighbours.gabriel_graph(points)
         text = "no third lies between them (the Gabriel graph); `map.neighbours` takes a list"
@@ -148,41 +131,27 @@ def build_geography(
     if options.islands == "link":
         graph = neighbours.link_islands(graph, points, ids, notes)
     regions = tuple(areas["region"]) if "region" in areas else None
-    return Geography(ids, points, graph, regions, maps.kilometres(areas, options.distance_crs))
+    return Geography(ids, points, graph, regions, kilometres)
 
 
-def _merged(
-    study: StudyData, min_cases: int, distance_crs: str | None, notes: list[Note]
-) -> StudyData:
-    geography, areas = study.geography, study.shapes
-    assert areas is not None
-    leader = merging.merge_areas(geography, np.nansum(study.counts.cases, axis=0), min_cases)
-    member = merging.membership(leader)
-    units = areas.iloc[np.unique(leader)].reset_index(drop=True)
-    order = np.argsort(leader, kind="stable")
-    shapes = gpd.GeoSeries(maps.unite(areas.geometry.iloc[order], leader[order]), crs=areas.crs)
-    if maps.is_points(areas):
-        shapes = gpd.GeoSeries([shape.centroid for shape in shapes], crs=areas.crs)
-    units = units.set_geometry(shapes)
-    ids = tuple(units["area"])
-    graph = neighbours.graph_from_pairs(
-        *(member.T @ geography.graph @ member).nonzero(), size=len(ids)
+def _merged(study: StudyData, min_cases: int, options: MapFile, notes: list[Note]) -> StudyData:
+    old, each = study.geography, study.individuals
+    assert study.shapes is not None and study.merged is not None
+    leader = merging.merge_areas(old, np.nansum(study.counts.cases, axis=0), min_cases)
+    units = np.unique(leader, return_inverse=True)[1]
+    led = study.shapes.iloc[leader].set_geometry(study.shapes.geometry.array)
+    areas, counts = joining.joined_areas(led, units), joining.joined_counts(study.counts, units)
+    graph = neighbours.graph_from_pairs(*units[np.array(old.graph.nonzero())], size=len(areas))
+    text = f"Merged {plural(len(leader), 'area')} into {plural(len(areas), 'unit')}, aiming at"
+    text += (
+        f" {min_cases:,} cases or more in each. A unit bears the id of its area with most cases."
     )
-    regions = tuple(units["region"]) if "region" in units else None
-    counts = merging.merge_counts(study.counts, member)
-    notes.append(
-        Note(
-            f"Merged {plural(len(leader), 'area')} into {plural(len(ids), 'unit')}, aiming at "
-            f"{min_cases:,} cases or more in each. A unit bears the id of its area with most cases."
-        )
-    )
-    if short := [ids[at] for at in np.flatnonzero(np.nansum(counts.cases, axis=0) < min_cases)]:
+    notes.append(Note(text))
+    if len(short := areas["area"][np.nansum(counts.cases, axis=0) < min_cases]):
         text = f"{plural(len(short), 'unit')} cannot reach {min_cases:,} cases"
         notes.append(Note(f"{text}, with no neighbour left in the region: {listing(short)}.", True))
+    each = each and replace(each, cell=joining.joined_cells(units, len(counts.periods))[each.cell])
+    merged = study.merged.assign(area=np.array(old.ids)[leader])
     return StudyData(
-        Geography(ids, maps.centres(units, distance_crs), graph, regions, geography.kilometres),
-        counts,
-        individuals=study.individuals and merging.merge_individuals(study.individuals, member),
-        shapes=units,
-        merged=pd.DataFrame({"original": geography.ids, "area": np.array(geography.ids)[leader]}),
+        build_geography(areas, graph, options, []), counts, (), areas, merged, None, each
     )

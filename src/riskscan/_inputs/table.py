@@ -1,5 +1,7 @@
 """A table that remembers where each value came from, so that errors can point at it."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +11,8 @@ import pandas as pd
 from riskscan._errors import Note, RiskscanError, listing, plural, suggestion
 from riskscan._inputs.values.text import as_text, fold, label_key, wildcard
 from riskscan._types import Flags
+
+_ERROR = re.compile(r"#[^\Wa-z\d]{3}[\w/]*[!?]|#N/A|#NV|Err:5\d\d")
 
 
 def header_key(name: Any) -> str:
@@ -75,6 +79,15 @@ class Table:
         codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
         again, texts = pd.factorize(np.array([as_text(v) for v in values], dtype=object))
         return pd.Series(pd.Categorical.from_codes(again[codes], texts), self.frame.index)
+
+    def refuse_errors(self, column: str, allowed: Sequence[str] = ()) -> None:
+        labels = self.labels(column)
+        errors = [x for x in labels.cat.categories if _ERROR.fullmatch(x) and x not in allowed]
+        if (wrong := labels.isin(errors)).any():
+            raise RiskscanError(
+                f"{self.place(wrong.idxmax(), column)}: {labels[wrong].iloc[0]!r} is a "
+                "spreadsheet's error. Correct its formula, calculate the sheet and save it again."
+            )
 
     def rows(self, keep: Flags | pd.Series) -> "Table":
         return replace(self, frame=self.frame[np.asarray(keep)])

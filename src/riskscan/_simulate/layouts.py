@@ -9,7 +9,7 @@ import shapely
 from riskscan._config.inputs import CountsFile, File, MapFile
 from riskscan._errors import RiskscanError
 from riskscan._inputs.formats.files import read_table
-from riskscan._inputs.geography import maps, neighbours
+from riskscan._inputs.geography import coordinates, maps, neighbours
 from riskscan._inputs.study import build_geography, build_study
 from riskscan._random import stream
 from riskscan._types import Counts, Floats, Geography, StudyData
@@ -44,7 +44,7 @@ def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 
     size += 0.5 * graph @ size
     expected = np.tile(np.exp(spread * size / size.std()), (periods, 1))
     study = StudyData(
-        Geography(ids, maps.centres(table, None), graph),
+        Geography(ids, coordinates.positions(table.geometry, None, [])[0], graph),
         Counts((), expected, expected),
         shapes=table,
     )

@@ -28,7 +28,7 @@ _ADDED |= {"max_radius", "ellipses", "ties", "min_cases", "secondary", "gini"}
 _ADDED |= {"max_duration", "min_duration", "rescale", "restrict"}
 _ADDED_INPUTS = {"cumulative", "zero", "recode", "week_start", "start", "end", "days"}
 _ADDED_INPUTS |= {"period_length", "controls", "category", "categories", "value", "weight"}
-_ADDED_INPUTS |= {"fields", "skip", "time_unit", "suppressed"}
+_ADDED_INPUTS |= {"fields", "skip", "time_unit", "suppressed", "population_type"}
 _AFTER_NULL = {"replicates", "alpha", "batch_size", "sequential", "compactness", "stability"}
 _SECOND_RELEASE = "0.1.0+c150025078ee"
 # Its defaults, where they differ from today's.

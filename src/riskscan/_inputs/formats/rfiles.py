@@ -137,7 +137,7 @@ def _frame(value: Any) -> pd.DataFrame | None:
         rows = rows * (np.ravel(getattr(value, "x", 1)) != 0)
         return _lists(np.split(rows, value.p[1:-1]), value.Dimnames[0])
     if not isinstance(value, pd.DataFrame):
-        if len(shape := getattr(value, "shape", ())) != 2 or shape[0] != shape[1]:
+        if getattr(value, "ndim", 0) != 2 or value.shape[0] != value.shape[1]:
             return None
         names = next(iter(getattr(value, "coords", {}).values()), None)
         return _lists([np.flatnonzero(row) + 1 for row in np.asarray(value)], names)

@@ -7,14 +7,11 @@ never joined to each other, and take in only what is left over.
 
 import heapq
 import math
-from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from riskscan._types import Counts, Floats, Geography, Individuals, Ints
+from riskscan._types import Floats, Geography, Ints
 
 
 def merge_areas(geography: Geography, cases: Floats, min_cases: float) -> Ints:
@@ -98,48 +95,3 @@ def _hand_out(
             unit[area] = target
             for other in waiting.intersection(neighbours[area]):
                 heapq.heappush(queue, (math.dist(points[other], points[target]), other, target))
-
-
-def membership(leader: Ints) -> sparse.csr_array:
-    """Areas x units, with units in the order of their leaders."""
-    units = np.unique(leader, return_inverse=True)[1]
-    return sparse.csr_array((np.ones(len(leader)), (np.arange(len(leader)), units)))
-
-
-def merge_counts(counts: Counts, member: sparse.csr_array) -> Counts:
-    """Add up each unit. Where some of its counts are unknown, the known part stands for it."""
-    known = ~np.isnan(counts.cases)
-    informed = counts.known @ member > 0
-    unknown = ~informed & (~known @ member > 0)
-
-    def total(values: Floats) -> Floats:
-        return np.where(informed, np.where(known, values, 0.0) @ member, values @ member)
-
-    cases = np.where(unknown, np.nan, np.nan_to_num(counts.cases) @ member)
-    weight = counts.expected + 1e-12
-    covariates = {}
-    for name, values in counts.covariates.items():
-        if values.dtype.kind == "f":
-            covariates[name] = (values * weight) @ member / (weight @ member)
-        else:
-            levels: Sequence[str] = list(np.unique(values))
-            shares = [((values == level) * weight) @ member for level in levels]
-            covariates[name] = np.array(levels)[np.argmax(shares, axis=0)]
-    population = None if counts.population is None else total(counts.population)
-    expected = total(counts.expected)
-    period, area = np.divmod(np.arange(counts.cases.size), member.shape[0])
-    numbers = period * member.shape[1] + member.indices[area]
-    part = counts.expected.ravel() / np.maximum(expected.ravel()[numbers], 1e-300)
-    hidden, others = (
-        own and replace(own, share=own.share * part[own.cell])
-        for own in (counts.suppressed, counts.suppressible)
-    )
-    counts = replace(counts, suppressed=hidden, suppressible=others).renumbered(numbers)
-    return replace(
-        counts, cases=cases, expected=expected, population=population, covariates=covariates
-    )
-
-
-def merge_individuals(individuals: Individuals, member: sparse.csr_array) -> Individuals:
-    period, area = np.divmod(individuals.cell, member.shape[0])
-    return replace(individuals, cell=period * member.shape[1] + member.indices[area])

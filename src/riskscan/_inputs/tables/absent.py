@@ -45,8 +45,7 @@ def with_suppressed_rows(grid: Grid, held: Floats, options: CountsFile) -> Grid:
             f"{records.table.file}: `counts.absent: suppressed` needs the range of such a count. "
             "Give it, as in `counts.suppressed: [1, 9]`."
         )
-    due = np.array(periods.dates or np.ones(len(held)))[:, None, None]
-    absent = ((due - held).clip(0) * held.any(axis=(1, 2), keepdims=True)).astype(int)
+    absent = ((grid.dates - held).clip(0) * held.any(axis=(1, 2), keepdims=True)).astype(int)
     slots = np.repeat(np.arange(absent.size), absent.ravel())
     period, area, stratum = np.unravel_index(slots, grid.shape)
     labels = {at: label for label, at in periods.position.items()}
@@ -88,7 +87,7 @@ def _lacking_dates(grid: Grid, timeline: Timeline, held: Floats, options: Counts
     """The slots that lack some of the dates in their period."""
     if grid.periods.dates is None:
         return held == 0
-    lacking = held < np.array(grid.periods.dates)[:, None, None]
+    lacking = held < grid.dates
     if options.absent != "error":
         return lacking
     spans = sorted({timeline.keys[label] for label in grid.periods.position})

@@ -38,13 +38,14 @@ def with_map_ids(
     return replace(records.relabelled("area", {x: new[x] for x in loose}), excluded=excluded)
 
 
-def drop_excluded(records: Records, notes: list[Note]) -> Records:
+def drop_excluded(records: Records, atlas: Atlas | None, notes: list[Note]) -> Records:
     gone, section = records.holding("area", records.excluded), records.layout.key.split(".")[0]
     if gone.all():
         raise RiskscanError(f"{records.table.file}: no area is left. Shorten `{section}.exclude`.")
     if not gone.any():
         return records
-    kept = records.without(gone, "in no area of the study")
+    on_map = records.holding("area", [x for x in records.excluded if atlas and x in atlas])
+    kept = records.without(on_map, "by `exclude`").without(gone[~on_map], "in no area of the study")
     amount = plural(gone.sum(), "patient" if section == "patients" else "row")
     if "cases" in records.frame:
         amount = plural(records.cases - kept.cases, "case")

@@ -1,7 +1,7 @@
 """The `counts` section: cases and their denominators as period x area arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,38 +10,30 @@ from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table
-from riskscan._inputs.tables import (
-    absent,
-    outcomes,
-    population,
-    satscan,
-    suppressed,
-)
+from riskscan._inputs.tables import absent, outcomes, plausibility, population, satscan, suppressed
 from riskscan._inputs.tables.areas import area_positions, study_areas, with_map_ids
+from riskscan._inputs.tables.at_risk import AtRisk, for_rates, meaning_of
 from riskscan._inputs.tables.denominators import own_denominators
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.layout import Layout, as_list
-from riskscan._inputs.tables.plausibility import doubt_denominator, doubt_outliers, doubt_people
 from riskscan._inputs.tables.population_file import open_population, refuse_undivided
 from riskscan._inputs.tables.reading import read_records
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.standardise import expected_counts, reference_rates
 from riskscan._inputs.tables.time import in_time
-from riskscan._types import Floats, Individuals, PopulationKind, Suppressed
+from riskscan._inputs.values.timeline import Timeline
+from riskscan._types import Counts, Floats, Individuals
 
 
 @dataclass(frozen=True)
 class Tabulated:
-    """What the tables give. A part that the config does not name yet is None."""
+    """What the tables give. There are no `counts` if the config names no cases yet."""
 
     grid: Grid
-    cases: Floats | None
-    expected: Floats | None
-    population: Floats | None
-    individuals: Individuals | None
-    population_kind: PopulationKind
-    suppressed: Suppressed | None = None  # whose estimates `cases` includes
-    suppressible: Suppressed | None = None
+    counts: Counts | None = None
+    individuals: Individuals | None = None
+    census: Grid | None = None  # of a population in a file of its own
+    expected: Floats | None = None  # by stratum
 
 
 def read_counts(
@@ -80,60 +72,121 @@ def read_counts(
     held, lacking = absent.check_rows(grid, timeline, options)
     if options.absent == "suppressed":
         grid = absent.with_suppressed_rows(grid, held, options)
+    census = None
     if people is not None:
         refuse_undivided(records, people, options)
         census = population.census_of(people, atlas, periods, options, notes)
         grid, census, lacking = population.on_same_strata(grid, census, lacking, options, notes)
+    if "cases" not in records.frame:
+        return Tabulated(grid)
 
-    cases = suppressed.published_cases(grid) if "cases" in records.frame else None
-    if cases is not None and options.absent == "unknown":
+    cases = suppressed.published_cases(grid)
+    if options.absent == "unknown":
         cases[lacking] = np.nan
-    elif cases is not None and options.absent == "suppressed":
+    elif options.absent == "suppressed":
         cases[~held.any(axis=(1, 2))] = np.nan
-    if cases is not None and options.controls:
+    if options.controls:
         return _among_people(grid, cases, notes)
     given = own_denominators(grid, held, cases, options, notes)
-    individuals = None if cases is None else outcomes.individuals(grid, cases, options)
-    kind: PopulationKind = "people"
-    if people is not None:
-        given["population"], headcount = population.at_risk(census, periods, options, notes)
-        if not np.allclose(given["population"], headcount, rtol=0.01):
-            kind = "person-years"
-        if cases is not None:
-            doubt_people(grid, cases, headcount, notes)
-    expected, at_risk = given.get("expected"), given.get("population")
-    rates = hidden = others = None
-    if cases is not None and at_risk is not None and options.rates is not None:
+    at_risk = rates = None
+    if options.rates and (census or "population" in given):
         rates = reference_rates(options, grid, tables.get("counts.rates"), notes)
-    if cases is not None and grid.records.suppressed.any():
-        given_means = expected if rates is None or at_risk is None else at_risk * rates
-        fit = suppressed.null_fit(given_means, at_risk, options)
+    if census is not None:
+        at_risk = population.at_risk(census, periods, options, notes)
+    elif "population" in given:
+        at_risk = _in_table(grid, timeline, given["population"], cases, rates, options, notes)
+    found = _tabulated(grid, cases, given.get("expected"), at_risk, rates, options, notes)
+    return replace(found, census=census)
+
+
+def _in_table(
+    grid: Grid,
+    timeline: Timeline,
+    sums: Floats,
+    cases: Floats,
+    rates: Floats | None,
+    options: CountsFile,
+    notes: list[Note],
+) -> AtRisk:
+    """Return the people of a population that stands beside the cases."""
+    spans = timeline.spans if timeline.dated else {key: key for key in timeline.keys.values()}
+    days = {label: spans[timeline.keys[label]] for label in grid.periods.position}
+    meaning = meaning_of(grid.records, days, options, notes)
+    readings = [AtRisk.of(sums, grid.dates, grid.periods, x) for x in (meaning, "residents")]
+    if meaning is None and rates is not None:
+        return for_rates(grid.records.table.file, cases, rates, readings)
+    return readings[0]
+
+
+def _tabulated(
+    grid: Grid,
+    cases: Floats,
+    expected: Floats | None,
+    at_risk: AtRisk | None,
+    rates: Floats | None,
+    options: CountsFile,
+    notes: list[Note],
+) -> Tabulated:
+    """Add up the strata. Those whose count is known stand for their cell, with their own people."""
+    published, time, hidden, others = cases, at_risk and at_risk.time, None, None
+    if at_risk is not None:
+        plausibility.doubt_people(grid, cases, at_risk.people, notes)
+    if grid.records.suppressed.any():
+        means = expected if rates is None or time is None else time * rates
+        fit = suppressed.null_fit(means, time, options)
         cases, hidden, others = suppressed.estimate(grid, cases, fit, options, notes)
-    if cases is not None and expected is None and at_risk is not None:
-        expected = expected_counts(grid, cases, at_risk, rates, options, notes)
-    if cases is not None and expected is not None:
-        _refuse_unexpected(grid, cases, expected)
-    if cases is not None:
-        estimated = grid.total(grid.records.suppressed * 1.0) > 0 if hidden else False
-        written = np.where(estimated, np.nan, cases)
-        doubt_outliers(grid, written, expected, options.one_row_per_case, notes)
-    cases, expected, at_risk = (
-        None if array is None else array.sum(axis=2) for array in (cases, expected, at_risk)
+    if expected is None and time is not None:
+        expected = expected_counts(grid, cases, time, rates, options, notes)
+    if (
+        expected is not None
+        and (wrong := (cases > 0) & (expected.sum(2, keepdims=True) == 0)).any()
+    ):
+        raise RiskscanError(
+            f"{grid.place_of(wrong)}: {plural(cases[wrong][0], 'case')} in "
+            f"{grid.describe(int(wrong.argmax()))}, where none are expected. Give it an expected "
+            "count or a population above 0, or correct the count."
+        )
+    written = np.where(cases == published, cases, np.nan)
+    plausibility.doubt_outliers(grid, written, expected, options.one_row_per_case, notes)
+
+    unknown = np.isnan(cases)
+    informed = False if expected is None else (expected * ~unknown).any(axis=2, keepdims=True)
+    if (left_out := unknown & informed).any():
+        text = f"the count of a stratum is unknown in {plural(left_out.any(axis=2).sum(), 'cell')}"
+        text += ". Their other strata are analysed, against their own expected counts"
+        notes.append(Note(f"{grid.place_of(left_out)}: {text}.", warning=True))
+    cases, published = np.where(left_out, 0, [cases, published])
+    people = at_risk and (at_risk.people * ~left_out).sum(axis=2)
+    expected = None if expected is None else expected * ~left_out
+    counts = replace(
+        _counts(grid, cases.sum(axis=2), None if expected is None else expected.sum(2), people),
+        population_kind=at_risk.kind if at_risk else "people",
+        durations=at_risk and at_risk.durations,
+        suppressed=hidden,
+        suppressible=others,
     )
-    if cases is not None and expected is not None:
-        exact = cases.copy()  # estimates do follow the expected counts
-        exact.flat[hidden.cell if hidden else []] = np.nan
-        doubt_denominator(records.table.file, exact, expected, at_risk, notes)
-    return Tabulated(grid, cases, expected, at_risk, individuals, kind, hidden, hidden and others)
+    cells = np.where(np.isnan(counts.cases.ravel()), -1, np.arange(counts.cases.size))
+    individuals = outcomes.individuals(grid, published, options)
+    return Tabulated(grid, counts.renumbered(cells), individuals, expected=expected)
+
+
+def _counts(grid: Grid, cases: Floats, expected: Floats | None, people: Floats | None) -> Counts:
+    """Without a denominator, a cell expects its area's cases times its period's share of all."""
+    given, periods = expected is not None, grid.periods
+    if expected is None:
+        expected = np.outer(np.nansum(cases, 1), np.nansum(cases, 0)) / (np.nansum(cases) or 1)
+    days = periods.covered, periods.usual_days
+    return Counts(periods.labels, cases, expected, people, {}, *days, has_denominator=given)
 
 
 def _among_people(grid: Grid, cases: Floats, notes: list[Note]) -> Tabulated:
     """Cases and controls are the people at risk. A cell that lacks either is unknown."""
     people = (cases + grid.total(grid.records.frame["controls"])).sum(axis=2)
     cases, people = np.where(np.isnan(people), np.nan, cases.sum(axis=2)), np.nan_to_num(people)
-    doubt_outliers(grid, cases[:, :, None], people[:, :, None], False, notes)
-    expected = people * np.nansum(cases) / (people.sum() or 1)
-    return Tabulated(grid, cases, expected, people, None, "cases and controls")
+    plausibility.doubt_outliers(grid, cases[:, :, None], people[:, :, None], False, notes)
+    counts = _counts(grid, cases, people * np.nansum(cases) / (people.sum() or 1), people)
+    counts = replace(counts, population_kind="cases and controls")
+    return Tabulated(grid, counts, expected=counts.expected[:, :, None])
 
 
 def _read_files(
@@ -151,24 +204,17 @@ def _read_files(
         if not (options.category or isinstance(options.controls, File)):
             given["controls"] = options.controls
         values = {role: columns for role, columns in given.items() if columns is not None}
-        layout = Layout(
-            "counts",
-            options.area,
-            as_list(options.period),
-            options.strata,
-            values,
-            "category" if options.category else "strata",
-        )
+        period, strata_key = as_list(options.period), "category" if options.category else "strata"
+        layout = Layout("counts", options.area, period, options.strata, values, strata_key)
         ids = atlas.ids if atlas and options.area else ()
         headers = [*layout.headers, *columns, *filter(None, [options.value, options.weight])]
         table = tables.get("counts") or read_table(options, "counts", headers, notes, ids)
         given_table = tables.get("counts.population")
         second = open_population(options, atlas, given_table, notes) if own else None
     people = read_records(*second, own, options, atlas, notes) if second and own else None
-    known = people.totals if people else None
 
     def read(layout: Layout, table: Table = table) -> Records:
-        return read_records(table, layout, options, options, atlas, notes, known)
+        return read_records(table, layout, options, options, atlas, notes, people)
 
     records = outcomes.column_by_column(read, layout, columns) if columns else read(layout)
     if controls is not None:
@@ -178,14 +224,3 @@ def _read_files(
         in_time(others, satscan.with_period_unit(options, others), [])
         records = outcomes.with_controls(records, others)
     return records, people
-
-
-def _refuse_unexpected(grid: Grid, cases: Floats, expected: Floats) -> None:
-    wrong = (cases > 0) & (expected.sum(axis=2, keepdims=True) == 0)
-    if wrong.any():
-        slot = int(np.argmax(wrong))
-        raise RiskscanError(
-            f"{grid.place_of(wrong)}: {plural(cases.flat[slot], 'case')} in {grid.describe(slot)}, "
-            "where none are expected. Give it an expected count or a population above 0, or "
-            "correct the count."
-        )

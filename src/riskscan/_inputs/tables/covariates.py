@@ -1,27 +1,39 @@
 """Covariates of the risk models: columns of the counts table or of the map, one value per cell."""
 
-from collections.abc import Sequence
+import re
 
 import numpy as np
 import pandas as pd
 
+from riskscan._config.inputs import CountsFile, PatientsFile
 from riskscan._errors import Note, RiskscanError, listing, plural, suggestion
+from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.joining import joined_values
 from riskscan._inputs.table import Table
-from riskscan._inputs.tables.grid import Grid
+from riskscan._inputs.tables.counts import Tabulated
+from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import fold, one_form
-from riskscan._types import Ints
+from riskscan._types import Floats
 
+_FAR = 5  # times the range of all other values
 _MISSING = {"", "nan", "#n/a", "null", "."}
 _AMOUNT = r"^([^\w\s+\-\u2212.,]?)[-+\u2212]?[\d., \u00a0\u202f]*\d(?:[eE][-+]?\d+)?(\s*[^\d\s+]*)$"
 
 
 def covariate_values(
-    table: Table, column: str, categorical: bool, decimal: str | None, notes: list[Note]
+    table: Table,
+    column: str,
+    categorical: bool,
+    options: CountsFile | PatientsFile,
+    notes: list[Note],
 ) -> pd.Series:
-    """Numbers, unless the column is mostly words or is declared categorical."""
+    """Return numbers, unless the column is mostly words or is categorical; NaN where missing."""
     labels, place = table.labels(column), table.place(column=column)
-    missing = labels.isin([x for x in labels.cat.categories if fold(x) in _MISSING or x == "NA"])
+    unknown = getattr(options, "unknown", [])
+    table.refuse_errors(column, ["#N/A", *unknown])
+    marks = {*_MISSING, *map(fold, unknown)}
+    missing = labels.isin([x for x in labels.cat.categories if fold(x) in marks or x == "NA"])
     written = pd.Series(labels[~missing].unique(), dtype=object)
     parts = written.str.extract(_AMOUNT).dropna()
     units = parts[0] + parts[1].str.strip()
@@ -34,10 +46,11 @@ def covariate_values(
                 "sign, and other values have. Write all alike."
             )
     if not categorical and units.isin(["", "%"]).sum() >= len(written) / 2 > 0:
-        reader = Numbers("covariates", decimal, signed=True, unit="%")
+        reader = Numbers("covariates", options.decimal, signed=True, unit="%", unknown=unknown)
         values = pd.Series(reader.column(table, column, notes), table.frame.index)
         if "%" in signs:
             notes.append(Note(f"{place}: read as numbers, in percentage points."))
+        _doubt_far(table, column, values, notes)
     else:
         first = labels.map(one_form(written)).astype(object)
         values, levels = first.mask(missing), sorted(first[~missing].unique())
@@ -48,47 +61,105 @@ def covariate_values(
             )
         text = f"read as {plural(len(levels), 'level')}: {listing(levels, 5)}."
         notes.append(Note(f"{place}: {text}"))
-    if values.isna().any():
-        raise RiskscanError(
-            f"{table.place(values.isna().idxmax(), column)}: the covariate is missing. Fill it "
-            "in, or drop the covariate."
-        )
     return values
+
+
+def _doubt_far(table: Table, column: str, values: pd.Series, notes: list[Note]) -> None:
+    """Name a value or two far beyond the range of all others, or a negative code such as -99."""
+    levels = np.unique(values.dropna())
+    for low, high in [(1, 0), (0, 1), (2, 0), (0, 2)] if len(levels) > 3 else ():
+        rest = levels[low : len(levels) - high]
+        value = levels[low - 1] if low else levels[-high]
+        coded = re.fullmatch(r"-9+8?", f"{value:g}") and rest[0] >= 0 and rest[0] - value > 8
+        if coded or (len(rest) > 2 and np.abs(rest - value).min() > _FAR * np.ptp(rest)):
+            text = (
+                f"{table.place((values == value).idxmax(), column)}: {value:g} lies far from the "
+                f"other values, {rest[0]:g} to {rest[-1]:g}, and can decide the covariate's effect "
+                "alone. If it is a code for a missing value, fill in the true one."
+            )
+            notes.append(Note(text, warning=True))
+            return
+
+
+def refuse_missing(table: Table, column: str, missing: pd.Series, section: str) -> None:
+    if missing.any():
+        raise RiskscanError(
+            f"{table.place(missing.idxmax(), column)}: the covariate is missing. Fill it in, drop "
+            f"the covariate, or leave the area out with `{section}.exclude`."
+        )
 
 
 def read_covariate(
     name: str,
-    categorical: Sequence[str],
-    grid: Grid,
-    decimal: str | None,
-    map_table: Table,
-    map_rows: Ints,
+    categorical: bool,
+    found: Tabulated,
+    atlas: Atlas,
+    options: CountsFile,
     notes: list[Note],
 ) -> np.ndarray:
-    """A period x area array of numbers, or of text for a categorical covariate."""
-    periods, areas, strata = grid.shape
-    table, rows, cells = grid.records.table, grid.records.frame.index, grid.slots // strata
+    """Return a period x area array of numbers, or of text for a categorical covariate."""
+    assert atlas.table is not None and atlas.rows is not None and found.counts is not None
+    grid, table, (periods, areas, strata) = found.grid, found.grid.records.table, found.grid.shape
+    rows = pd.DataFrame({"cell": grid.slots // strata}, grid.records.frame.index)
+    rows["part"] = np.asarray(grid.records.frame.get("area part", 0))
     if not table.matches(name):
-        if not map_table.matches(name):
-            columns = [*table.frame.columns, *map_table.frame.columns]
+        if not atlas.table.matches(name):
+            columns = [*table.frame.columns, *atlas.table.frame.columns]
             raise RiskscanError(
                 f"{table.file}: neither it nor the map has the covariate {name!r}."
                 f"{suggestion(name, columns)} Set `covariates` to some of {listing(columns, 30)}."
             )
-        table, rows, cells = map_table, np.tile(map_rows, periods), np.arange(periods * areas)
-    table = table.rows(table.frame.index.isin(rows))
-    column = table.column(name, "covariates")
-    values = covariate_values(table, column, name in categorical, decimal, notes).loc[rows]
-    by_cell = values.groupby(cells)
-    if (differs := values != by_cell.transform("first")).any():
-        raise RiskscanError(
-            f"{table.place(differs.idxmax(), column)}: the covariate differs between rows of one "
-            "area and period. Give it one value per cell, or list it under `counts.strata`."
+        table, area = atlas.table, atlas.rows["area"].map(grid.atlas.position).dropna().astype(int)
+        part = (
+            table.labels(atlas.column).astype(str).map(IdMatcher(list(options.new_ids)).match) + 1
         )
-    first = by_cell.first()
-    if len(first) < periods * areas:
+        rows = pd.DataFrame({"cell": area, "part": part[area.index]})
+        rows = pd.concat(rows.assign(cell=area + period * areas) for period in range(periods))
+    table = table.rows(table.frame.index.isin(rows.index))
+    column, needed = table.column(name, "covariates"), found.counts.expected.ravel() > 0
+    values = covariate_values(table, column, categorical, options, notes)
+    rows["value"] = values.loc[rows.index].to_numpy()
+    known = rows.dropna().drop_duplicates()
+    lacking = needed & (np.bincount(known["cell"], minlength=len(needed)) == 0)
+    refuse_missing(table, column, pd.Series(lacking[rows["cell"]], rows.index), "counts")
+    if lacking.any():
         raise RiskscanError(
             f"{table.place(column=column)}: absent rows leave cells without this covariate. Add "
             "the rows, or move the column to the map."
         )
-    return first.to_numpy(float if values.dtype.kind == "f" else str).reshape(periods, areas)
+    several = known.groupby("cell")["value"].transform("nunique").to_numpy() > 1
+    weights = np.ones(len(known))
+    weights[several] = _expected_of_parts(found, known[several]) if several.any() else 1
+    if (differs := known.duplicated(["cell", "part"]) | np.isnan(weights)).any():
+        raise RiskscanError(
+            f"{table.place(differs.idxmax(), column)}: the covariate differs between rows of one "
+            "area and period, and no population tells their weights. Give it one value per cell, "
+            "or list it under `counts.strata`."
+        )
+    values = joined_values(known["value"].to_numpy(), weights, known["cell"].to_numpy())
+    # A cell with nobody at risk adds nothing to a likelihood, so it may have a usual value.
+    numeric = values.dtype.kind == "f"
+    values = values.reindex(range(len(needed))).fillna(
+        values.mean() if numeric else values.mode()[0]
+    )
+    return values.to_numpy(float if numeric else str).reshape(periods, areas)
+
+
+def _expected_of_parts(found: Tabulated, rows: pd.DataFrame) -> Floats:
+    """Return the expected cases of the old ids that `recode` joins, or NaN if no file has them."""
+    source, expected, areas = found.census or found.grid, found.expected, found.grid.shape[1]
+    frame, (period, area) = source.records.frame, np.divmod(source.slots // source.shape[2], areas)
+    role = next(role for role in ("expected", "population", "cases") if role in frame)
+    due, wanted = (
+        (frame[role] + frame.get("controls", 0)).fillna(0).to_numpy(),
+        rows["cell"] // areas,
+    )
+    if expected is not None:
+        if source.periods.labels is not found.grid.periods.labels:  # censuses serve all periods
+            expected, period, wanted = expected.sum(axis=0), 0 * period, 0 * wanted
+        due = due * (expected / np.maximum(source.total(due), 1e-300)).flat[source.slots]
+    part = np.asarray(frame.get("area part", 0 * area))
+    table = pd.Series(due).groupby([area, part, period]).sum().unstack(fill_value=0).stack()
+    return table.reindex(
+        pd.MultiIndex.from_arrays([rows["cell"] % areas, rows["part"], wanted])
+    ).to_numpy()

@@ -5,29 +5,25 @@ import numpy as np
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.tables.grid import Grid
-from riskscan._inputs.tables.plausibility import doubt_people
 from riskscan._types import Flags, Floats, Ints
 
 
 def own_denominators(
     grid: Grid, held: Floats, cases: Floats | None, options: CountsFile, notes: list[Note]
 ) -> dict[str, Floats]:
-    """'expected' and 'population', as far as it has them. `held` counts each slot's dates."""
-    found = {
-        role: _known(grid, role, _carried(grid, role, held, cases, options, notes), cases, notes)
-        for role in grid.records.layout.values
-        if role != "cases"
-    }
-    if "population" in found:
-        dates = grid.periods.dates
-        if cases is not None:
-            people = found["population"] / np.maximum(dates or 1, 1).reshape(-1, 1, 1)
-            doubt_people(grid, cases, people, notes)
-        if dates is None:
-            found["population"] *= grid.periods.shares[:, None, None]
-        elif len(set(dates)) > 1:
-            text = "the populations of all dates in a period are added up, as time at risk"
-            notes.append(Note(f"{grid.records.table.file}: {text}."))
+    """Return the sums of 'expected' and 'population', if it has them. `held` counts the dates."""
+    found = {}
+    for role in (role for role in grid.records.layout.values if role != "cases"):
+        unknown = np.isnan(values := _carried(grid, role, held, cases, options, notes))
+        if cases is not None and (unknown & (cases > 0)).any():
+            raise RiskscanError(
+                f"{grid.place_of(unknown & (cases > 0))}: there are cases, but `{role}` is "
+                "unknown. Fill it in, or empty the count to leave the cell out."
+            )
+        if unknown.any():
+            text = f"`{role}` is unknown in {plural(unknown.sum(), 'row')} without cases"
+            notes.append(Note(f"{grid.place_of(unknown)}: {text}, and counts as 0.", warning=True))
+        found[role] = np.nan_to_num(values)
     return found
 
 
@@ -52,7 +48,7 @@ def _carried(
     Else it would follow the cases, which have a row only where there are some.
     """
     values, file = grid.total(grid.records.frame[role]), grid.records.table.file
-    due = np.array(grid.periods.dates or np.ones(len(held)))[:, None, None]
+    due = grid.dates
     if options.absent == "error" or (held >= due).all():
         return values
     each = np.divide(values, held, out=np.zeros_like(values), where=held > 0)
@@ -73,28 +69,10 @@ def _carried(
             text += " the area's nearest rows. A file of its own for `counts.population` is safer"
             notes.append(Note(f"{file}: {text}.", warning=bool((carried & (held == 0)).any())))
         if nobody.any():
-            notes.append(
-                Note(
-                    f"{file}: {plural(nobody.sum(), 'absent row')} count as no cases and nobody at "
-                    "risk. If people did live there, the risks come out too high: give "
-                    "`counts.population` a file of its own.",
-                    warning=True,
-                )
+            text = (
+                f"{file}: {plural(nobody.sum(), 'absent row')} count as no cases and nobody at "
+                "risk. If people did live there, the risks come out too high: give "
+                "`counts.population` a file of its own."
             )
+            notes.append(Note(text, warning=True))
     return values
-
-
-def _known(
-    grid: Grid, role: str, values: Floats, cases: Floats | None, notes: list[Note]
-) -> Floats:
-    """A denominator may be unknown only where there are no cases to set against it."""
-    unknown = np.isnan(values)
-    if cases is not None and (unknown & (cases > 0)).any():
-        raise RiskscanError(
-            f"{grid.place_of(unknown & (cases > 0))}: there are cases, but `{role}` is unknown. "
-            "Fill it in, or empty the count to leave the cell out."
-        )
-    if unknown.any():
-        text = f"`{role}` is unknown in {plural(unknown.sum(), 'row')} without cases"
-        notes.append(Note(f"{grid.place_of(unknown)}: {text}, and counts as 0.", warning=True))
-    return np.nan_to_num(values)

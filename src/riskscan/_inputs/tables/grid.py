@@ -76,6 +76,11 @@ class Grid:
     def shape(self) -> tuple[int, int, int]:
         return len(self.periods.labels), len(self.atlas.ids), len(self.strata)
 
+    @property
+    def dates(self) -> Ints:
+        """Return how many dates each period groups, as an array that fits the slots."""
+        return np.array(self.periods.dates or [1] * self.shape[0])[:, None, None]
+
     def total(self, values: Floats | pd.Series | None = None) -> Floats:
         """Sum values, or count records, in each slot. One unknown value makes its sum unknown."""
         sums = np.bincount(self.slots, values, minlength=int(np.prod(self.shape)))

@@ -27,7 +27,7 @@ def as_list(names: Columns | None) -> list[str]:
 class Layout:
     """The config's names. `values` has keys such as 'cases' and 'population'.
 
-    Several columns for one value are one per period, or one per area if there is no `area`.
+    Several columns for one value are one for each area, period or stratum: see `across`.
     """
 
     key: str
@@ -42,6 +42,14 @@ class Layout:
         columns = [name for spec in self.values.values() for name in as_list(spec)]
         return [*as_list(self.area), *self.period, *self.strata, *columns]
 
+    def across(self, table: Table) -> str:
+        """Return the key that has no column, and that several columns of values stand for."""
+        absent = [at for at, name in enumerate(self.strata) if not table.matches(name)]
+        if self.area is not None and len(absent) == 1:
+            for name in (x for spec in self.values.values() for x in _labels_of(table, spec)):
+                return "period" if re.search(YEAR, name) else f"stratum{absent[0]}"
+        return "area" if self.area is None else "period"
+
     def key_columns(self, table: Table) -> dict[str, list[str]]:
         """The headers behind the area, the period and stratum0..., as far as they are columns."""
         named = {"area": as_list(self.area), "period": self.period}
@@ -53,7 +61,8 @@ class Layout:
             if names
         }
         for number, name in enumerate(self.strata):
-            found[f"stratum{number}"] = [table.column(name, f"{self.key}.{self.strata_key}")]
+            if f"stratum{number}" != self.across(table):
+                found[f"stratum{number}"] = [table.column(name, f"{self.key}.{self.strata_key}")]
         return found
 
     def value_columns(self, table: Table, taken: Sequence[str]) -> dict[str, str | dict[str, str]]:
@@ -70,12 +79,15 @@ class Layout:
             else:
                 fitted = (_fitting(table, name, key, taken) for name in as_list(spec))
                 found[role] = {label: name for own in fitted for label, name in own.items()}
+                if isinstance(spec, str) and self.across(table).startswith("stratum"):
+                    start, end = (len(side) for side in (spec.split("*")[0], spec.split("*")[-1]))
+                    found[role] = {x[start : len(x) - end]: x for x in as_list(found[role])}
         wide = {role: own for role, own in found.items() if isinstance(own, dict)}
         labels = list(next(iter(wide.values()), []))
-        if wide and self.area is not None and self.period:
+        if wide and self.period and self.across(table) == "period":
             raise RiskscanError(
                 f"`{self.key}.{next(iter(wide))}` names one column per period. Drop "
-                f"`{self.key}.period`."
+                f"`{self.key}.period`, or name what the columns stand for under `counts.strata`."
             )
         if self.area is None and not wide:
             raise RiskscanError(f"{table.file}: set `{self.key}.area` to the column of area ids.")
@@ -91,15 +103,19 @@ class Layout:
         return found
 
 
+def _labels_of(table: Table, spec: Columns) -> list[str]:
+    if isinstance(spec, str) and "*" in spec:
+        return [c for c in table.frame.columns if wildcard(fold(spec)).fullmatch(fold(c))][-1:]
+    return [] if isinstance(spec, str) else list(spec)
+
+
 def _fitting(table: Table, name: str, key: str, taken: Sequence[str]) -> dict[str, str]:
     if "*" not in name or table.matches(name):
         return {name: table.column(name, key)}
     free = [c for c in table.frame.columns if c not in taken and not packed_names(c)]
     if name == "*":
         free = [column for column in free if not _is_words(table.labels(column).unique())]
-    if not (
-        columns := list(filter(lambda c: wildcard(header_key(name)).fullmatch(header_key(c)), free))
-    ):
+    if not (columns := [c for c in free if wildcard(header_key(name)).fullmatch(header_key(c))]):
         raise RiskscanError(
             f"{table.file}: no column fits {name!r}. Set `{key}` to some of {listing(free, 40)}."
         )

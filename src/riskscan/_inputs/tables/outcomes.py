@@ -53,7 +53,7 @@ def with_outcomes(records: Records, options: CountsFile, notes: list[Note]) -> R
         return _split(records, options, notes)
     for key in ("value", "weight") if options.value else ():
         if (name := getattr(options, key)) is not None:
-            table = records.table.rows(records.table.frame.index.isin(records.frame.index))
+            table = records.kept_rows
             column = table.column(name, f"counts.{key}")
             reader = Numbers(
                 "counts", options.decimal, signed=key == "value", unknown=options.unknown

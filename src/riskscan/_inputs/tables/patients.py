@@ -14,7 +14,7 @@ from riskscan._inputs.formats.satscan import read_columns
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.areas import area_positions, drop_excluded, with_map_ids
-from riskscan._inputs.tables.covariates import covariate_values
+from riskscan._inputs.tables.covariates import covariate_values, refuse_missing
 from riskscan._inputs.tables.layout import Layout
 from riskscan._inputs.tables.recoding import recode
 from riskscan._inputs.tables.records import Records
@@ -40,24 +40,18 @@ def read_patients(
     wanted, ids = [options.area, options.time, options.event, *options.covariates], atlas.ids
     if options.format == "satscan" and table is None:
         table = _one_row_each(options, notes)
-    table = (table or read_table(options, "patients", wanted, notes, ids)).where(
-        options.where, "patients", notes
-    )
-    column, layout = (
-        table.column(options.area, "patients.area"),
+    table = table or read_table(options, "patients", wanted, notes, ids)
+    table = table.where(options.where, "patients", notes)
+    column = table.column(options.area, "patients.area")
+    layout, frame = (
         Layout("patients", options.area, [], [], {}),
+        table.labels(column).to_frame("area"),
     )
-    records = Records(
-        table, layout, pd.DataFrame({"area": table.labels(column)}), {"area": [column]}
+    records = recode(
+        Records(table, layout, frame, {"area": [column]}), "area", options.recode, notes
     )
-    records = with_map_ids(
-        recode(records, "area", options.recode, notes), atlas, options.exclude, notes
-    )
-    records = drop_excluded(records, notes)
-    area, table = (
-        area_positions(records, atlas),
-        table.rows(table.frame.index.isin(records.frame.index)),
-    )
+    records = drop_excluded(with_map_ids(records, atlas, options.exclude, notes), atlas, notes)
+    area, table = area_positions(records, atlas), records.kept_rows
 
     column = table.column(options.time, "patients.time")
     time = Numbers("patients", options.decimal).column(table, column, notes)
@@ -103,9 +97,9 @@ def _events(table: Table, options: PatientsFile, notes: list[Note]) -> Flags:
     column = table.column(options.event, "patients.event")
     labels = table.labels(column)
     keys = {label: label_key(label) for label in labels.cat.categories}
-    if (
-        missing := labels.isin([x for x, key in keys.items() if key in ("", "na", "nan", ".")])
-    ).any():
+    missing = labels.isin([x for x, key in keys.items() if key in ("", "na", "nan", ".")])
+    table.refuse_errors(column)
+    if missing.any():
         raise RiskscanError(
             f"{table.place(missing.idxmax(), column)}: the event is missing. Fill it in, or delete "
             "the row."
@@ -146,9 +140,8 @@ def _design(
     columns: dict[str, np.ndarray] = {}
     for name in options.covariates:
         column = table.column(name, "patients.covariates")
-        values = covariate_values(
-            table, column, name in options.categorical, options.decimal, notes
-        )
+        values = covariate_values(table, column, name in options.categorical, options, notes)
+        refuse_missing(table, column, values.isna(), "patients")
         levels = sorted(values.unique())
         if len(levels) == 1:
             raise RiskscanError(

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from riskscan._errors import Note, plural
+from riskscan._errors import Note, listing, plural
 from riskscan._inputs.tables.grid import Grid
-from riskscan._types import Floats
+from riskscan._types import Counts, Floats
 
+_MANY = 10  # expected cases, plus the log of the tries: a chance of 0.00005 for any zero
 _LEAST_OUTLIER = 25  # cases
 _MOST_OUTLIERS = 3  # more are no slips
 _GAP = 4  # times the highest of all other ratios
@@ -17,16 +18,13 @@ _GAP_OF_COUNTS = 20  # times the largest of all other counts, where nothing tell
 
 def doubt_people(grid: Grid, cases: Floats, people: Floats, notes: list[Note]) -> None:
     if (above := (cases > people + 1e-9) & (people > 0)).any():
-        slot, more = int(above.argmax()), int(above.sum()) - 1
-        notes.append(
-            Note(
-                f"{grid.place_of(above)}: {plural(cases.flat[slot], 'case')} exceed the population "
-                f"of {people.flat[slot]:,.6g} in {grid.describe(slot)}"
-                + f", as in {more:,} more" * (more > 0)
-                + ". Check both, since a slip in either makes a certain cluster.",
-                warning=True,
-            )
+        slot, more = int(above.argmax()), f", as in {above.sum() - 1:,} more" * int(above.sum() > 1)
+        text = (
+            f"{grid.place_of(above)}: {plural(cases.flat[slot], 'case')} exceed the population of "
+            f"{people.flat[slot]:,.6g} in {grid.describe(slot)}{more}. Check both, since a "
+            "slip in either makes a certain cluster."
         )
+        notes.append(Note(text, warning=True))
 
 
 def doubt_outliers(
@@ -47,14 +45,11 @@ def doubt_outliers(
         cure = "Check the number, since a slip makes a certain cluster"
         if expected is None and len(cases) == 1:
             cure = "Unless the area is that much larger, check the number"
-        notes.append(
-            Note(
-                f"{grid.records.place(np.argmax(own))}: {plural(cases.flat[slot], 'case')} in "
-                f"{grid.describe(slot * width, stratum=not whole_cells)} are far beyond all other "
-                f"counts. {cure}.",
-                warning=True,
-            )
+        text = (
+            f"{plural(cases.flat[slot], 'case')} in {grid.describe(slot * width, not whole_cells)}"
         )
+        text = f"{grid.records.place(np.argmax(own))}: {text} are far beyond all other counts"
+        notes.append(Note(f"{text}. {cure}.", warning=True))
 
 
 def _outliers(cases: Floats, expected: Floats | None, counted: bool) -> list[int]:
@@ -99,21 +94,43 @@ def _beyond(cases: Floats, scores: Floats, gap: float) -> list[int]:
     return []
 
 
-def doubt_denominator(
-    file: str, cases: Floats, expected: Floats, people: Floats | None, notes: list[Note]
-) -> None:
-    """Of period x area arrays."""
-    known = ~np.isnan(cases) & (expected > 0)
-    by_area = (np.where(known, own, 0).sum(axis=0) for own in (cases, expected))
-    if _too_close(*by_area) or (people is not None and _multiples(cases[known], people[known])):
-        notes.append(
-            Note(
+def doubt_zeros(grid: Grid, counts: Counts, notes: list[Note]) -> None:
+    """Name the areas, periods or cells with no case where many are due, unless few are usual."""
+    cases, size = (np.where(counts.known, x, 0) for x in (counts.cases, counts.expected))
+    for axis in (0, 1, ()):
+        found, due = (x.sum(axis, keepdims=True) for x in (cases, size))
+        due = due * found.sum() / due.sum()
+        for side in (0, 1) if axis == () else ():  # a cell is held against its area and its period
+            due *= found.sum(side, keepdims=True) / np.maximum(due.sum(side, keepdims=True), 1e-9)
+        many = due > _MANY + np.log(due.size)
+        if (zeros := many & (found == 0)).sum() > (many & (found > 0) & (found < due / 5)).sum():
+            period, area = np.nonzero(zeros)
+            sides = np.array(grid.atlas.ids)[area], np.array(counts.periods)[period]
+            names = (
+                sides[axis] if isinstance(axis, int) else map(" in ".join, zip(*sides, strict=True))
+            )
+            text = (
+                f"{grid.place_of(zeros[:, :, None])}: there are no cases in {listing(names, 4)}, "
+                f"where {due[zeros].sum():,.0f} are expected in all. If theirs are missing, late "
+                "or counted elsewhere, that makes false clusters: leave the counts empty, or join "
+                "such areas with `counts.recode`."
+            )
+            notes.append(Note(text, warning=True))
+            return
+
+
+def doubt_denominator(file: str, counts: Counts, notes: list[Note]) -> None:
+    known = counts.known & (counts.bounds[0] == counts.bounds[1])  # estimates do follow them
+    cases, people = counts.cases[known], counts.population
+    by_area = (np.where(known, x, 0).sum(axis=0) for x in (counts.cases, counts.expected))
+    if counts.population_kind != "cases and controls":
+        if _too_close(*by_area) or (people is not None and _multiples(cases, people[known])):
+            text = (
                 f"{file}: the population or the expected counts follow the cases more closely than "
                 "chance allows, which would hide clusters. Check that they are of all at risk, "
-                "and were not added up over the cases.",
-                warning=True,
+                "and were not added up over the cases."
             )
-        )
+            notes.append(Note(text, warning=True))
 
 
 def _too_close(cases: Floats, expected: Floats) -> bool:

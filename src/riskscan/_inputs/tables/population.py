@@ -8,13 +8,14 @@ from riskscan._config.inputs import CountsFile
 from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.tables import absent, standardise, strata
+from riskscan._inputs.tables.at_risk import AtRisk, meaning_of
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.time import calendar_of
 from riskscan._inputs.values.periods import Periods, order_periods
 from riskscan._inputs.values.text import label_key
 from riskscan._inputs.values.timeline import ONLY_PERIOD, Timeline, read_timeline
-from riskscan._types import Flags, Floats
+from riskscan._types import Flags
 
 _KEY = "counts.population"
 
@@ -63,44 +64,44 @@ def _timeline(people: Records, options: CountsFile) -> Timeline:
         return read_timeline(*arguments, calendar)
 
 
-def at_risk(
-    grid: Grid, periods: Periods, options: CountsFile, notes: list[Note]
-) -> tuple[Floats, Floats]:
-    """For each period, area and stratum: the population at risk, and the number of people."""
+def at_risk(grid: Grid, periods: Periods, options: CountsFile, notes: list[Note]) -> AtRisk:
+    """Return the people of each of the study's `periods`, from the file's own times."""
     file, times = grid.records.table.file, grid.periods
     population = grid.total(grid.records.frame["population"])
     if np.isnan(population).any():
         raise RiskscanError(
             f"{grid.place_of(np.isnan(population))}: the population is unknown. Fill it in."
         )
-    if times.labels is periods.labels:
+    single = options.population_type and len(periods.labels) == len(population) == 1
+    if times.labels is periods.labels or single:
         notes.append(Note(f"{file} gives the population of each period."))
-        return population * periods.shares[:, None, None], population
-    if periods.covered is None or (times.spans is None and len(times.labels) > 1):
-        if len(times.labels) > 1:
-            raise RiskscanError(
-                f"{file}: it has no population for each of the periods {listing(periods.labels, 4)}"
-                ", and only years or dates can be interpolated. Give the counts such periods, or "
-                f"keep one census with `{_KEY}.where`."
-            )
+        spans = {x: periods.spans[at] for x, at in times.position.items() if periods.spans}
+        meaning = meaning_of(grid.records, spans, options, notes)
+        return AtRisk.of(population, np.ones(1), periods, meaning)
+    undated = periods.covered is None or times.spans is None
+    if options.population_type not in (None, "residents") or (undated and len(population) > 1):
+        raise RiskscanError(
+            f"{file}: it has no population for each of the periods {listing(periods.labels, 4)}, "
+            "and only residents at years or dates can be interpolated. Give the counts such "
+            f"periods, or keep one census with `{_KEY}.where`."
+        )
+    if periods.covered is None:
         notes.append(Note(f"{file} gives one population for all periods."))
-        population = np.repeat(population, len(periods.labels), axis=0)
-        joined = np.array(periods.dates or 1).reshape(-1, 1, 1)
-        return population * joined, population
+        return AtRisk(np.repeat(population, len(periods.labels), axis=0), periods.durations)
 
     days = np.array([standardise.census_day(span) for span in times.spans or [(1, 2)]])
-    years = np.zeros((len(periods.labels), *population.shape[1:]))
+    people = np.zeros((len(periods.labels), *population.shape[1:]))
     # SaTScan's areas may have censuses of their own.
     listed = grid.total().sum(axis=2) > 0 if options.is_satscan else np.ones(grid.shape[:2], bool)
     patterns, which = np.unique(listed, axis=1, return_inverse=True)
     for number, has in enumerate(patterns.T):
         if has.any():
             group = which.ravel() == number
-            part = population[has][:, group]
-            years[:, group] = standardise.person_years(part, days[has], periods.covered)
+            weights = standardise.census_weights(days[has], periods.covered)
+            people[:, group] = np.tensordot(weights, population[has][:, group], axes=1)
     how = f"interpolated by day between {listing(times.labels)}" if len(days) > 1 else "constant"
-    notes.append(Note(f"{file}: the population is {how}, and counted in person-years."))
-    return years, years * standardise.DAYS_PER_YEAR / np.diff(periods.covered)[:, :, None]
+    notes.append(Note(f"{file}: the population is {how}. Time at risk is counted by the day."))
+    return AtRisk(people, np.diff(periods.covered).ravel() / 365.25)
 
 
 def census_of(

@@ -45,7 +45,8 @@ def open_population(
     layout = Layout(_KEY, area, as_list(own.period), strata, {"population": own.population})
     given = table is not None
     table = table or read_table(own, _KEY, layout.headers, notes, atlas.ids if atlas else ())
-    per_period = area is not None and not isinstance(own.population, str)
+    across = layout.across(table)
+    per_period = across == "period" and not isinstance(own.population, str)
     if own.period is None and not per_period:
         layout = replace(layout, period=[n for n in as_list(options.period) if table.matches(n)])
     if given and "population" not in own.model_fields_set and not table.matches("population"):
@@ -54,6 +55,7 @@ def open_population(
             layout = replace(layout, values={"population": free[0]})
 
     absent = [name for name in strata if own.strata is None and not table.matches(name)]
+    absent = [] if across.startswith("stratum") else absent
     further = _further_strata(
         table, replace(layout, strata=[n for n in strata if n not in absent]), own, options
     )

@@ -6,8 +6,8 @@ from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.areas import drop_excluded, with_map_ids
 from riskscan._inputs.tables.layout import Layout
-from riskscan._inputs.tables.recoding import recode
-from riskscan._inputs.tables.records import Records, Totals
+from riskscan._inputs.tables.recoding import counted_once, recode
+from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.stacking import stack
 from riskscan._inputs.tables.strata import one_spelling
 from riskscan._inputs.tables.totals import drop_totals
@@ -20,16 +20,19 @@ def read_records(
     options: CountsFile,
     atlas: Atlas | None,
     notes: list[Note],
-    known: Totals | None = None,
+    people: Records | None = None,
 ) -> Records:
-    """Some totals may be `known` from another file."""
-    records = recode(stack(table, layout, file, options, notes), "area", options.new_ids, notes)
+    """Some totals may be known from the file of the `people`."""
+    records, new = stack(table, layout, file, options, notes), {"area": options.new_ids}
     for key, name in zip(records.strata, options.strata, strict=False):
-        if isinstance(labels := options.recode.get(name), dict):
-            records = recode(records, key, labels, notes)
+        new |= {key: labels} if isinstance(labels := options.recode.get(name), dict) else {}
+    for key, labels in new.items():
+        records = recode(records, key, labels, notes)
     records = with_map_ids(one_spelling(records), atlas, options.exclude, notes)
-    records = drop_totals(records, options, atlas, known or {}, notes)
-    records = drop_excluded(records, notes)
+    for key in (key for key in new if f"written {key}" in records.frame and layout.values):
+        records = counted_once(records, key, new[key], people, notes)
+    records = drop_totals(records, options, atlas, people.totals if people else {}, notes)
+    records = drop_excluded(records, atlas, notes)
     for key in records.strata:
         if (empty := records.holding(key, [""])).any():
             if "" not in options.unknown or empty.all():
@@ -37,8 +40,7 @@ def read_records(
                     f"{records.place_of(key, '')}: the value is empty. Fill it in, or list '' "
                     "under `counts.unknown` to leave such rows out."
                 )
-            notes.append(
-                Note(f"{records.place_of(key, '')}: left out the rows in which it is empty.", True)
-            )
+            text = f"{records.place_of(key, '')}: left out the rows in which it is empty."
+            notes.append(Note(text, warning=True))
             records = records.without(empty, "in no stratum")
     return records

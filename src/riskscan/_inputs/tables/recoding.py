@@ -1,59 +1,87 @@
 """Old codes and labels, and the new ones that stand for them."""
 
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from riskscan._errors import Note, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs.tables.records import Records
+from riskscan._inputs.tables.totals.sums import Margin
 from riskscan._inputs.values.ids import IdMatcher
+from riskscan._inputs.values.text import label_key
 
 
 def recode(records: Records, key: str, new: Mapping[str, str], notes: list[Note]) -> Records:
-    """Records that come to share a label are added up later, unless they restate each other."""
-    if not new:
-        return records
-    old, present = list(new), records.present(key)
+    """Return them with the new labels, and the old ones in a column such as `written area`."""
+    old, present = list(new), records.present(key) if new else []
     matcher, targets = IdMatcher(old), IdMatcher(list(dict.fromkeys(new.values())))
-    found = {label: at for label in present if (at := matcher.match(label)) >= 0}
-    if not found:
+    if not (found := {label: at for label in present if (at := matcher.match(label)) >= 0}):
         return records
-    origin = records.lookup(key, found) + 1
-    labels = {label: new[old[at]] for label, at in found.items()}
-    for label in set(present) - found.keys():
-        if (at := targets.match(label)) >= 0:
-            labels |= {own: label for own, target in labels.items() if target == targets.ids[at]}
-    records = records.relabelled(key, labels)
-    records = records.assign(origin=records.frame.get("origin", 0) * (len(old) + 1) + origin)
+    spelt = {targets.match(label): label for label in present if label not in found}
+    labels = {x: spelt.get(targets.match(new[old[at]]), new[old[at]]) for x, at in found.items()}
     pairs = [f"{label} as {labels[label]}" for label in found]
     notes.append(Note(f"{records.table.file}: `recode` reads {listing(pairs)}."))
-    if not records.layout.values:
-        return records
-    gone, role = np.zeros(len(origin), bool), next(iter(records.layout.values))
-    cells = records.groups(records.keys)
-    # A suppressed count is no empty cell.
-    values = np.where(records.suppressed, records.frame.get("most", np.nan), records.frame[role])
-    for label in set(labels.values()):
-        own = records.holding(key, [label])
-        gone[own] = _needless(values[own], cells[own], origin[own] > 0)
+    part = records.lookup(key, found) + 1
+    origin = records.frame.get("origin", 0) * (len(old) + 1) + part
+    columns = {"origin": origin, f"written {key}": records.frame[key], f"{key} part": part}
+    return records.relabelled(key, labels).assign(**columns)
+
+
+def counted_once(
+    records: Records, key: str, new: Mapping[str, str], people: Records | None, notes: list[Note]
+) -> Records:
+    """Of labels that `recode` joins, leave out those whose sum one of the others already is.
+
+    The decision for the `people` holds for the cases too. Labels that never have a value in the
+    same cell are mere renamings, and lose their entry in `written`.
+    """
+    joined, labels = records.frame[key], records.frame[f"written {key}"]
+    apart, groups = records.assign(**{key: labels}), defaultdict(list)
+    for target, label in dict.fromkeys(zip(joined, labels, strict=True)):
+        groups[target].append(label)
+    margin, role = Margin(apart, key), next(iter(records.layout.values))
+    cells = records.groups([other for other in records.keys if other != key])
+    filled = records.frame[role].notna().to_numpy() | records.suppressed
+    rows, gone = pd.Series(cells).groupby(joined.to_numpy()).indices, np.zeros(len(cells), bool)
+    verdicts, side_by_side = {}, []
+    for target, members in ((x, members) for x, members in groups.items() if len(members) > 1):
+        at = rows[target]
+        whole = max(members, key=lambda x: (label_key(x) == label_key(target), margin.sizes[x]))
+        inside = (labels.iloc[at] == whole).to_numpy()
+        covered, divided = (
+            np.isin(cells[at], cells[at][filled[at] & x]) for x in (inside, ~inside)
+        )
+        if not (covered & divided).any():  # the cells of a code that is not in use are empty
+            gone[at] = ~filled[at] & np.where(inside, divided, covered)
+        elif label_key(new.get(whole, "")) != label_key(whole):
+            parts = [label for label in members if label != whole]
+            verdicts[target] = margin.compare(whole, parts), whole, parts, at[~inside & covered]
+        side_by_side += members * bool(pd.Series(cells[at][filled[at]]).duplicated().any())
+
+    # Among many joins, some add up by luck. Where a table restates its parts, most do.
+    usual, restated = 2 * sum(v.fits for v, *_ in verdicts.values()) > len(verdicts), {}
+    for target, (verdict, whole, parts, at) in verdicts.items():
+        several = len(parts) > 1 and (verdict.exact or verdict.chance < 0.2)
+        proven = verdict.fits and (verdict.chance < 0.01 or (usual and several))
+        restated[key, target] = (people.restated if people else {}).get((key, target), proven)
+        gone[at] = restated[key, target]
+        cure = (
+            f"If it is their total, delete their rows. If not, `recode` it too: {whole}: {whole}."
+        )
+        place = apart.place_of(key, whole)
+        if restated[key, target] and not verdict.fits:
+            text = f"{whole!r} has the people of {listing(parts)}, but not their cases. {cure}"
+            raise RiskscanError(f"{place}: {text}")
+        if verdict.exact and not restated[key, target]:
+            text = f"{whole!r} equals the sum of {listing(parts)}, and is added to it. {cure}"
+            notes.append(Note(f"{place}: {text}", warning=True))
     if gone.any():
-        text = f"left out {plural(gone.sum(), 'value')} that the other code of the same area gives"
+        text = f"left out {plural(gone.sum(), 'value')} that another code of the same area gives"
         notes.append(Note(f"{records.place(gone.argmax())}: {text}."))
+    kept = labels.astype(object).where(labels.isin(side_by_side), joined.astype(object))
+    records = records.assign(**{f"written {key}": kept.astype("category")})
+    records = replace(records, restated={**records.restated, **restated})
     return records.without(gone, "under two codes")
-
-
-def _needless(values: np.ndarray, cells: np.ndarray, old: np.ndarray) -> np.ndarray:
-    """Empty cells of a code that is not in use, and old figures that the new code repeats."""
-    sides = pd.Series(values).groupby([cells, old]).sum(min_count=1).unstack()
-    if sides.shape[1] < 2:
-        return np.zeros(len(values), bool)
-    both = sides.dropna()
-    if both.empty:
-        known = sides.notna().loc[cells].to_numpy()
-        return np.isnan(values) & known[np.arange(len(old)), (~old).astype(int)]
-    sizes = np.unique(both[True][both[True] > 0])
-    step = np.gcd.reduce(sizes.astype(int)) or 1
-    chance = special.chdtr(len(sizes), (step**2 / 8 / sizes).sum()) if len(sizes) else 1
-    return old & np.isin(cells, both.index) & ((both[True] == both[False]).all() and chance < 1e-2)

@@ -30,6 +30,8 @@ class Records:
     left_out: Mapping[str, float] = field(default_factory=dict)  # cases, by the reason
     totals: Totals = field(default_factory=dict)  # the labels that were found to be such
     excluded: Collection[str] = ()  # those that are no area of the study
+    # By key and new label: whether one of the labels that `recode` joins is the others' total.
+    restated: Mapping[tuple[str, str], bool] = field(default_factory=dict)
     shows_zeros: bool = False  # its file has counts of 0, so those are not suppressed
 
     @property
@@ -49,6 +51,10 @@ class Records:
         """Flag the records whose count lies between their `least` and `most`."""
         most = self.frame.get("most")
         return np.zeros(len(self.frame), bool) if most is None else most.notna().to_numpy()
+
+    @property
+    def kept_rows(self) -> Table:
+        return self.table.rows(self.table.frame.index.isin(self.frame.index))
 
     def rows(self, keep: Flags | pd.Series) -> "Records":
         return self if np.all(keep) else replace(self, frame=self.frame[np.asarray(keep)])

@@ -31,6 +31,8 @@ def stack(
     listed = options.one_row_per_case and layout.key == "counts"
     labels = _labels(source, keys, options, listed, notes)
     kinds = blanks.total_kinds(labels, options.totals)
+    for column in (column for columns in keys.values() for column in columns):
+        table.refuse_errors(column, [*options.unknown, *options.exclude])
 
     wide = [role for role, own in values.items() if isinstance(own, dict)]
     across = list(values[wide[0]]) if wide else [ONLY_PERIOD]
@@ -41,7 +43,7 @@ def stack(
             across.append(total)
             values[wide[0]] = dict(zip(across, [*as_list(values[wide[0]]), total], strict=True))
     frame, shape = pd.concat([labels[kept]] * len(across)), (len(across), kept.sum())
-    if (side := "area" if layout.area is None else "period") not in frame:
+    if (side := layout.across(source)) not in frame:
         frame[side] = pd.Categorical.from_codes(np.arange(shape[0]).repeat(shape[1]), across)
     if "period" not in frame:
         frame["period"] = pd.Categorical([ONLY_PERIOD] * len(frame))
@@ -63,7 +65,9 @@ def stack(
             suppressible=counted and not options.needs_exact_counts,
         )
         read[role] = numbers = reader.columns(source, columns, notes, spare)
-        frame[role] = np.broadcast_to(numbers[:, kept], shape).ravel()
+        # One column of people beside one of cases for each stratum is for them all.
+        shared = asked if role not in wide and side.startswith("stratum") else 1
+        frame[role] = np.broadcast_to(numbers[:, kept] / shared, shape).ravel()
         dashed = dashes.doubtful(source, columns, numbers, kinds, kept, own_marks, notes)
         if dashed is not None:
             frame[f"dash {role}"] = np.broadcast_to(dashed[:, kept], shape).ravel()

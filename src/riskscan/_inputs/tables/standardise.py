@@ -16,8 +16,6 @@ from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import label_key
 from riskscan._types import Floats
 
-DAYS_PER_YEAR = 365.25
-
 
 def internal_rates(cases: Floats, population: Floats, per_period: bool) -> Floats:
     """Each stratum's rate where its count is known, from period x area x stratum arrays."""
@@ -65,10 +63,8 @@ def reference_rates(
         raise RiskscanError(f"`{key}.strata` must name one column for each of `counts.strata`.")
     source = source or read_table(options, key, [*names, options.rate], notes)
     table = source.where(options.where, key, notes)
-    kept, column = (
-        source.frame.index.isin(table.frame.index),
-        table.column(options.rate, f"{key}.rate"),
-    )
+    kept = source.frame.index.isin(table.frame.index)
+    column = table.column(options.rate, f"{key}.rate")
     rates = Numbers(key, options.decimal).column(source, column, notes, ~kept)[kept]
     labels, strata = table.frame[[]].copy(), [list(stratum) for stratum in grid.strata]
     for at, name in enumerate(names):
@@ -107,15 +103,10 @@ def census_day(span: Span) -> float:
     return (span[0] + span[1] - 1) / 2
 
 
-def person_years(population: Floats, censuses: Sequence[float], spans: Sequence[Span]) -> Floats:
-    """Time at risk in each period, from one population per census along the first axis.
+def census_weights(censuses: Floats, spans: Sequence[Span]) -> Floats:
+    """Return periods x censuses: the weights that give a period's mean population.
 
-    The population changes linearly from one census day to the next, and is constant before the
-    first and after the last.
+    It changes linearly between census days, and is constant before the first and after the last.
     """
-    weights = np.empty((len(spans), len(censuses)))
-    for period, (first, end) in enumerate(spans):
-        middays = np.arange(first, end) + 0.5
-        for census, share in enumerate(np.eye(len(censuses))):
-            weights[period, census] = np.interp(middays, censuses, share).sum()
-    return np.tensordot(weights / DAYS_PER_YEAR, population, axes=1)
+    shares, days = np.eye(len(censuses)), (np.arange(*span) + 0.5 for span in spans)
+    return np.array([[np.interp(day, censuses, x).mean() for x in shares] for day in days])

@@ -5,53 +5,57 @@ import numpy as np
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import Note, plural
 from riskscan._inputs.tables.counts import Tabulated
+from riskscan._inputs.tables.plausibility import doubt_denominator, doubt_zeros
 from riskscan._inputs.tables.records import Records
 from riskscan._types import Suppressed
 
+# The reasons for which cases are lost, and neither repeat others nor lie outside the study.
+_LOSSES = ("in no ", "with no ", "of unknown", "in cells")
+_LARGE_LOSS = 0.1
+
 
 def describe(found: Tabulated, options: CountsFile, notes: list[Note]) -> None:
-    file, labels = found.grid.records.table.file, found.grid.periods.labels
+    file, labels, counts = found.grid.records.table.file, found.grid.periods.labels, found.counts
     span = f" ({labels[0]} to {labels[-1]})" if len(labels) > 1 else ""
     areas = plural(len(found.grid.atlas.ids), "area")
     text = f"{file}: {areas}, {plural(len(labels), 'period')}{span}"
-    cases, expected, hidden = found.cases, found.expected, found.suppressed
-    if cases is not None:
-        known = ~np.isnan(cases)
-        published = round(cases[known].sum() - (hidden.estimate.sum() if hidden else 0), 6)
-        noun = "published case" if hidden else "case" if known.all() else "known case"
-        text += f", {plural(published, noun)}"
-        if expected is not None:
-            text += f", {expected[known].sum():,.1f} expected"
-    if found.population is not None:
-        last = f" in {labels[-1]}" if len(labels) > 1 else ""
-        text += f", a population of {found.population[-1].sum():,.0f}{last}"
-    notes.append(Note(text + "."))
-    if cases is None:
+    if counts is None:
+        notes.append(Note(text + "."))
         return
-    notes.append(_account(found.grid.records, published))
+    known, hidden = ~np.isnan(counts.cases), counts.suppressed
+    published = round(float(np.nansum(counts.published)), 6)
+    noun = "published case" if hidden else "case" if known.all() else "known case"
+    text += f", {plural(published, noun)}"
+    text += f", {counts.expected[known].sum():,.1f} expected" * counts.has_denominator
+    if counts.population is not None:
+        unit = " person-years" * (counts.population_kind == "person-years" and not counts.days)
+        last = f" in {labels[-1]}" * (len(labels) > 1)
+        text += f", a population of {counts.population[-1].sum():,.0f}{unit}{last}"
+    notes += [Note(text + "."), _account(found.grid.records, published)]
     if hidden:
         notes.append(Note(f"{file}: {_suppression(hidden)}"))
     if not known.all():
         files = f"{file} or {options.control_file.path}" if options.control_file else file
         cure = ": give their range as `counts.suppressed`" * (not options.needs_exact_counts)
-        notes.append(
-            Note(
-                f"{files}: the count is unknown in {plural((~known).sum(), 'cell')}. Scans leave "
-                "such cells out and models predict them. If small counts were suppressed, what is "
-                f"left is biased towards high risk{cure}.",
-                warning=True,
-            )
+        text = (
+            f"{files}: the count is unknown in {plural((~known).sum(), 'cell')}. Scans leave such "
+            "cells out and models predict them. If small counts were suppressed, what is left is "
+            f"biased towards high risk{cure}."
         )
-    if (found.grid.records.frame["cases"] % 1 > 0).any() if hidden else (cases[known] % 1).any():
+        notes.append(Note(text, warning=True))
+    if (counts.published[known] % 1).any():
         notes.append(Note(f"{file}: some counts are not whole numbers; they are used as they are."))
-    if expected is None or not expected[known].any():
+    if not counts.has_denominator or not counts.known.any():
         return
-    if empty := int((expected == 0).sum()):
+    if empty := int((counts.expected == 0).sum()):
         notes.append(Note(f"No case is expected in {plural(empty, 'cell')}; scans leave them out."))
-    ratio = cases[known].sum() / expected[known].sum()
-    if not 0.5 <= ratio <= 2:
+    if not 0.5 <= (ratio := counts.total / counts.expected[known].sum()) <= 2:
         text = f"there are {ratio:.3g} times as many cases as expected. Risks are relative to the"
-        notes.append(Note(f"{file}: {text} expected counts, so check their scale.", warning=True))
+        text += " expected counts, so check their scale"
+        text += ", and `counts.population_type`" * bool(options.rates)
+        notes.append(Note(f"{file}: {text}.", warning=True))
+    doubt_denominator(file, counts, notes)
+    doubt_zeros(found.grid, counts, notes)
 
 
 def _suppression(hidden: Suppressed) -> str:
@@ -76,4 +80,8 @@ def _account(records: Records, analysed: float) -> Note:
     if not reasons:
         return Note(f"{records.table.file}: all that was read is analysed.")
     text = f"of {read} read, {amount(analysed)} are analysed. Left out are {', '.join(reasons)}"
-    return Note(f"{records.table.file}: {text}.")
+    lost = sum(cases for why, cases in left_out.items() if why.startswith(_LOSSES))
+    if large := bool(lost > max(_LARGE_LOSS * (analysed + lost), 5)):
+        text += f". That loses {lost / (analysed + lost):.0%} of the cases, so the risk looks too"
+        text += " low wherever they belong. Give them their area, date or stratum if you can"
+    return Note(f"{records.table.file}: {text}.", large)

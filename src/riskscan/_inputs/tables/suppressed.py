@@ -39,9 +39,8 @@ def published_cases(grid: Grid) -> Floats:
 def _entries(grid: Grid, options: CountsFile) -> Entries:
     """With a count of 0 for each date that has no row."""
     frame, slots = grid.records.frame, int(np.prod(grid.shape))
-    due = np.array(grid.periods.dates or np.ones(grid.shape[0], int))[:, None, None]
     rows = grid.total().astype(int)
-    absent = np.repeat(np.arange(slots), (due - rows).clip(0).ravel())
+    absent = np.repeat(np.arange(slots), (grid.dates - rows).clip(0).ravel())
     size = np.ones(len(frame))
     if role := next((role for role in ("expected", "population") if role in frame), None):
         size = np.nan_to_num(frame[role].to_numpy())
@@ -106,7 +105,6 @@ def estimate(
     estimates = by_em(lambda now: moments_in_range(means(now)[hidden], least, most)[0], least, most)
     cases, cell, share = with_estimates(estimates), entries.slot // strata, means(estimates)
     share = share / np.maximum(np.bincount(cell, share)[cell], 1e-300)
-    numbers = np.where(np.isnan(cases.sum(axis=2).ravel()), -1, np.arange(cases.size // strata))
     suppressed = Suppressed(cell[hidden], least, most, share[hidden], estimates)
 
     low, high = suppressed.usual_range
@@ -114,7 +112,7 @@ def estimate(
     ruled = (entries.count < low) | (entries.count > high)
     ends = np.full(ruled.sum(), low), np.full(ruled.sum(), high)
     others = Suppressed(cell[ruled], *ends, share[ruled], entries.count[ruled])
-    return cases, suppressed.moved(numbers), others.moved(numbers)
+    return cases, suppressed, others
 
 
 def _without_unexpected(

@@ -147,7 +147,9 @@ class Numbers:
         numbers = comma if mark == "," else dot
         cure = ", or list it under `counts.zero` or `counts.unknown`" * self._has_marks
         bad = np.isnan(numbers) & used & ~marked
-        if self.suppressible and not given[bad].str.contains(r"\d|^#").any():
+        for column in columns if bad.any() else ():
+            table.rows(needed).refuse_errors(column, [*self.unknown, *self.zero, "#N/A"])
+        if self.suppressible and not given[bad].str.contains(r"\d").any():
             cure += ". If it marks a suppressed count, give the range as `counts.suppressed`"
         refuse(bad, f"is not a number with {mark or '.'!r} as its decimal mark. Correct it{cure}")
         place = table.place(column=columns[0]) if len(columns) == 1 else table.file

@@ -23,7 +23,7 @@ from riskscan._types import Flags
 def drop_totals(
     records: Records, options: CountsFile, atlas: Atlas | None, known: Totals, notes: list[Note]
 ) -> Records:
-    """The `known` totals are those of the population's file."""
+    """They are found before `recode` joins anything. The `known` ones are the population's."""
     totals = {key: _labelled(records, key, options, atlas, known) for key in records.keys}
 
     def among_totals() -> Flags:
@@ -32,20 +32,32 @@ def drop_totals(
     for key in ["period", *records.strata, "area"] if records.layout.values else []:
         if (rest := records.rows(~among_totals())).frame.empty:
             break
+        joined, written = records.frame[key], records.frame.get(f"written {key}")
+        rest = rest if written is None else rest.assign(**{key: rest.frame[f"written {key}"]})
         margin = Margin(rest, key, options.hides_rows)
         if len(margin.labels) < 2 or not margin.roles:
             continue
         if key == "area":
-            totals[key] |= among_areas(margin, rest, atlas, notes)
+            old = {} if written is None else dict(zip(written, joined, strict=True))
+            found = among_areas(margin, rest, atlas and atlas.with_old_ids(old), notes)
         elif key == "period":
-            totals[key] |= among.periods(margin, rest, options)
+            found = among.periods(margin, rest, options)
         else:
-            totals[key] |= among.strata(margin, rest, key, options, notes)
-        some = [label for label, whole in totals[key].items() if whole is False]
+            found = among.strata(margin, rest, key, options, notes)
+        some = [label for label, whole in found.items() if whole is False]
         if off := {x: margin.off[x] for x in some if margin.off.get(x, 0) > 1e-3}:
             text = f"the subtotals {listing(off)} differ from their parts by"
             text += f" {plural(sum(off.values()), 'case')}. The parts are analysed"
-            notes.append(Note(f"{records.place_of(key, next(iter(off)))}: {text}.", warning=True))
+            notes.append(Note(f"{rest.place_of(key, next(iter(off)))}: {text}.", warning=True))
+        if written is not None:  # a total is joined to nothing, and nothing to it
+            taken = set(joined[~written.isin(found)])
+            names = {label: label + " (total)" * (label in taken) for label in found}
+            labels = joined.astype(object).mask(
+                written.isin(found), written.astype(object).map(names)
+            )
+            records = records.assign(**{key: labels.astype("category")})
+            found = {names[label]: whole for label, whole in found.items()}
+        totals[key] |= found
     records, gone = replace(records, totals=totals), among_totals()
     if gone.all():
         raise RiskscanError(
@@ -59,12 +71,11 @@ def drop_totals(
         totals = totals | {"area": own}
         gone = among_totals()
     if gone.any():
-        labels = listing(dict.fromkeys(label for own in totals.values() for label in own))
+        named = listing(dict.fromkeys(label for own in totals.values() for label in own))
         amount = plural(gone.sum(), "total row" if records.frame.index.is_unique else "total")
         first = f"{records.table.unit} {records.frame.index[gone.argmax()]}"
-        notes.append(
-            Note(f"{records.table.file}: left out {amount} ({labels}), the first at {first}.")
-        )
+        text = f"left out {amount} ({named}), the first at {first}"
+        notes.append(Note(f"{records.table.file}: {text}."))
     return records.without(gone, "in totals")
 
 

@@ -1,0 +1,103 @@
+"""The people at risk, and for how long: a population's numbers mean one of three things.
+
+Residents are at risk throughout a period, so their time at risk grows with its length. Person-years
+are that time. Events, such as births or tests, are each at risk once.
+"""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from riskscan._config.inputs import CountsFile
+from riskscan._errors import Note, RiskscanError
+from riskscan._inputs.table import header_key
+from riskscan._inputs.tables.layout import as_list
+from riskscan._inputs.tables.records import Records
+from riskscan._inputs.values.periods import Periods
+from riskscan._types import Floats, PopulationKind
+
+_HEADINGS = {
+    "person-years": r"person.?(years|yrs|time)|^py(ears|rs|ar|r)?(\d|$)|(years|time)atrisk",
+    "events": r"birth|geburt|nacim|nascid|naissance|test(s|ed)|person.?(months|weeks|days)",
+}
+
+
+class AtRisk(NamedTuple):
+    people: Floats  # period x area x stratum
+    durations: Floats | None = None  # as in `Counts`
+    kind: PopulationKind = "people"
+
+    @property
+    def time(self) -> Floats:
+        return (
+            self.people if self.durations is None else self.people * self.durations[:, None, None]
+        )
+
+    @classmethod
+    def of(cls, sums: Floats, dates: np.ndarray, periods: Periods, meaning: str | None) -> "AtRisk":
+        """From the sums of a population over so many dates in each period."""
+        if meaning == "residents":
+            return cls(sums / np.maximum(dates, 1).reshape(-1, 1, 1), periods.durations)
+        sums = sums * (1 if periods.dates else periods.shares[:, None, None])
+        if meaning == "person-years" and periods.spans:
+            return cls(sums / periods.durations[:, None, None], periods.durations, "person-years")
+        return cls(sums, None, "person-years" if meaning == "person-years" else "people")
+
+
+def meaning_of(
+    records: Records, spans: Mapping[str, tuple[int, int]], options: CountsFile, notes: list[Note]
+) -> str | None:
+    """Return the `population_type`, or None if nothing shows it. `spans` has each label's days."""
+    if options.population_type:
+        return options.population_type
+    heading = header_key(as_list(records.layout.values["population"])[0])
+    meaning = next((kind for kind, words in _HEADINGS.items() if re.search(words, heading)), None)
+    dates, own_file = sorted(set(spans.values())), records.layout.key != "counts"
+    stretch = np.diff(np.log(np.diff(dates).ravel())) if len(dates) > 1 else np.zeros(0)
+    unequal = np.abs(stretch) > 0.005
+    if not meaning and (unequal.any() or (options.period_unit or options.period_length)):
+        rank = {span: number for number, span in enumerate(dates)}
+        growth = _growth(records, {label: rank[span] for label, span in spans.items()}, len(dates))
+        if (shown := ~np.isnan(growth) & (unequal | ~unequal.any())).any():
+            level, following, size = np.median(
+                np.abs([growth, growth - stretch, stretch])[:, shown], 1
+            )
+            if size > 0.1 and max(level, following) < 2 * min(level, following):
+                raise _refusal(records.table.file, "the periods differ in length")
+            steady = own_file or level <= max(size, 0.05 * (size < 0.005))
+            meaning = "residents" if steady and level <= following + 0.005 else "events"
+    meaning = meaning or ("residents" if own_file else None)
+    if meaning and unequal.any():
+        text = (
+            f"periods differ in length, and the population is read as `population_type: {meaning}`"
+        )
+        notes.append(Note(f"{records.table.file}: the {text}."))
+    return meaning
+
+
+def _growth(records: Records, rank: Mapping[str, int], dates: int) -> Floats:
+    """Return the log ratio of the people at each date to the last, in the rows that both have."""
+    date, series = records.lookup("period", rank), records.groups(["area", *records.strata])
+    order = np.lexsort((date, series))
+    date, people = date[order], np.nan_to_num(records.frame["population"].to_numpy())[order]
+    at = np.flatnonzero((np.diff(series[order]) == 0) & (np.diff(date) == 1))
+    before, after = (np.bincount(date[at], people[rows], dates - 1) for rows in (at, at + 1))
+    return np.log(np.divide(after, before, np.full(dates - 1, np.nan), where=before * after > 0))
+
+
+def for_rates(file: str, cases: Floats, rates: Floats, readings: list[AtRisk]) -> AtRisk:
+    """Return the reading, as time at risk or as residents, that yearly reference rates bear out."""
+    due = np.array([(rates * reading.time)[~np.isnan(cases)].sum() for reading in readings]) + 1e-9
+    off, apart = np.abs(np.log(due / (np.nansum(cases) + 1e-9))), np.ptp(np.log(due))
+    if apart > 0.01 and off.min() > apart / 3:
+        raise _refusal(file, "`counts.rates` are per person and year")
+    return readings[int(off.argmin()) if apart > 0.01 else 0]
+
+
+def _refusal(file: str, cause: str) -> RiskscanError:
+    return RiskscanError(
+        f"{file}: {cause}, and the population could count residents, person-years, or events such "
+        "as births. Set `counts.population_type` to `residents`, `person-years` or `events`."
+    )
