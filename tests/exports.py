@@ -22,13 +22,16 @@ AGES = {
 SEXES = [["F", "M"], ["Female", "Male"], ["women", "men"], ["Mujeres", "Hombres"]]
 TIMES = {
     "year": ["{y}", "{y}.0"],
+    "years": ["{y}-{z}", "{y} to {z}"],
     "month": ["{y}-{n:02}", "{y}M{n:02}", "{n:02}/{y}", "{d:%b} {y}", "{d:%Y-%m-%d}"],
     "week": ["{y}-W{n:02}", "{y}W{n}", "{y}-{n:02}", "KW {n} {y}", "Week {n}, {y}", "{d:%Y-%m-%d}"],
 }
+TIMES["week"].append("Week ending {e:%Y-%m-%d}")
+SYSTEMS = [25832, 4326, 3857, 3035, 4087, "+proj=utm +zone=32 +units=us-ft"]
 
 
 class Export:
-    """`used` has every choice that was made, and `cases` and `expected` are period x area."""
+    """`used` has every choice that was made, and the right results are period x area."""
 
     def __init__(self, seed):
         self.random, self.used = np.random.default_rng(seed), {}
@@ -38,13 +41,23 @@ class Export:
         self.starts = self._starts(self.random.integers(2, 7))
         self.strata = self.pick("strata", [], ["sex"], ["age"], ["age", "sex"])
         self.layout = self.pick("layout", "long", "long", "periods", "areas", "list", "packed")
-        self.own_file = self.layout != "long" or self.pick("population file", True, False)
+        sources = [
+            "one census",
+            "each period",
+            *["column", "person-years"] * (self.layout == "long"),
+        ]
+        self.source = self.pick("population", *sources)
+        self.own_file = self.source in sources[:2]
+        days = np.diff([day.toordinal() for day in self.starts])
+        by_day = self.source == "one census" or self.unit in ("month", "week")
+        self.years = days / 365.25 if by_day else (days / 365.25).round()
 
         shape = len(self.ids), 4 if "age" in self.strata else 1, 2 if "sex" in self.strata else 1
         self.people = self.random.integers(2000, 30_000, shape)
         mean = self.pick("mean", *([0.4, 3] if self.layout == "list" else [0.4, 3, 30, 1500]))
         rates = mean / 16_000 * self.random.lognormal(0, 0.5, shape[1:])
-        self.counts = self.random.poisson(self.people * rates, (len(self.starts) - 1, *shape))
+        time = np.multiply.outer(self.years, self.people)
+        self.counts = self.random.poisson(time * rates / self.years.mean())
         self.counts[[0, 1, -1], :, 0, 0] += 1  # so that a list shows all areas, the ends and a step
         self.running = self.layout != "list" and self.pick("running", False, False, False, True)
         self.hidden = np.zeros(self.counts.shape, bool)
@@ -55,11 +68,12 @@ class Export:
         ):
             self.hidden.flat[self.random.integers(self.hidden.size, size=2)] = True
 
-        days = np.diff([day.toordinal() for day in self.starts])
-        time = np.multiply.outer(days if self.own_file else np.ones(len(days)), self.people)
         known = [(own * ~self.hidden).sum(axis=(0, 1)) for own in (self.counts, time)]
-        self.cases = np.where(self.hidden, np.nan, self.counts).sum(axis=(2, 3))
-        self.expected = (time * known[0] / known[1]).sum(axis=(2, 3))
+        unknown = self.hidden.all(axis=(2, 3), keepdims=True)
+        used = ~self.hidden | unknown  # the known strata stand for their cell
+        self.cases = np.where(unknown, np.nan, self.counts * used).sum(axis=(2, 3))
+        self.expected = (used * time * known[0] / known[1]).sum(axis=(2, 3))
+        self.population = (used * self.people).sum(axis=(2, 3))
 
     def pick(self, name, *options):
         self.used[name] = options[self.random.integers(len(options))]
@@ -70,6 +84,9 @@ class Export:
         if self.unit == "week":
             first = dt.date.fromisocalendar(year, self.pick("first week", 3, 20, 50), 1)
             return [first + dt.timedelta(7 * n) for n in range(count + 1)]
+        if self.unit == "years":
+            ends = np.cumsum([0, *self.random.choice([2, 3, 5, 10], count)])
+            return [dt.date(year - 40 + int(end), 1, 1) for end in ends]
         months = range(at, at + count + 1) if self.unit == "month" else range(0, 12 * count + 1, 12)
         return [dt.date(year + month // 12, month % 12 + 1, 1) for month in months]
 
@@ -115,8 +132,9 @@ class Export:
         return pd.concat(blocks)
 
     def _period_labels(self, keys):
-        form = self.pick("time", *TIMES[self.unit], *["two columns"] * (self.unit != "year"))
-        if self.own_file and self.unit != "year" and not (self.running or self.hidden.any()):
+        form = self.pick("time", *TIMES[self.unit], *["two columns"] * ("year" not in self.unit))
+        whole = self.source != "person-years" and not (self.running or self.hidden.any())
+        if whole and self.source != "each period" and "year" not in self.unit:
             if self.layout == "long" and not self.strata and self.random.random() < 0.5:
                 self.used["time"] = "days"
         if form == "two columns" and (self.layout != "long" or self.used["time"] == "days"):
@@ -127,8 +145,10 @@ class Export:
         if weekly and form == "{y}-{n:02}" and self.layout in ("periods", "packed"):
             keys["date_format"] = "%Y-%V"  # no heading says that they are weeks
         form = "{y}|{n}" if form == "two columns" else form
-        return [form.format(y=y, n=n, d=d) for (y, n), d in zip(parts, self.starts, strict=True)][
-            :-1
+        ends = [day - dt.timedelta(1) for day in self.starts[1:]]
+        return [
+            form.format(y=y, n=n, d=d, e=e, z=e.year)
+            for (y, n), d, e in zip(parts, self.starts, ends, strict=False)
         ]
 
     def _by_day(self, table, periods):
@@ -150,10 +170,11 @@ class Export:
             keys |= {"cumulative": True, "start": str(self.starts[0])}
         table = self._table(counts, labels, **{self.unit: periods})
         table["hidden"] = self.hidden.ravel()
+        if not self.own_file:
+            years = self.years if self.source == "person-years" else np.ones(len(periods))
+            table["people"] = np.multiply.outer(years, self.people).ravel()
         if self.used["time"] == "days":
             table, keys["period_unit"] = self._by_day(table, periods), self.unit
-        if not self.own_file:
-            table["people"] = np.tile(self.people.ravel(), len(periods))
         if self.layout == "list":
             return table.loc[table.index.repeat(table["n"])].drop(columns=["n", "hidden"])
         table = self._strata_totals(table, labels, "case")
@@ -163,13 +184,28 @@ class Export:
                 table = pd.concat([table, self._with_sum(table, self.unit, total)])
         return self._area_totals(table).reset_index(drop=True)
 
-    def _spelled(self, table, keys):
-        how = self.pick("ids", "as they are", "no zeros", "with names", "old code")
-        spell = {"no zeros": lambda x: str(int(x)), "with names": lambda x: f"{x} Växjö"}
+    def _divided(self, table, keys):
+        """The first area in two old ones, to be joined by `recode`, maybe beside their total."""
+        how = self.pick("recoding", "", "", "old code", "parts", "parts and whole")
+        rows = table["id"] == self.ids[0]
         if how == "old code" and self.layout in ("long", "list"):
-            first = table[self.unit] == table[self.unit].iloc[0]
-            table.loc[first & (table["id"] == self.ids[0]), "id"] = "77777"
+            table.loc[rows & (table[self.unit] == table[self.unit].iloc[0]), "id"] = "77777"
             keys["recode"] = {"77777": self.ids[0]}
+        if "parts" not in how or "n" not in table or self.running or self.hidden.any():
+            return table
+        keys["recode"] = dict.fromkeys(["77771", "77772"], self.ids[0])
+        whole = table[rows]
+        one, other = whole.assign(id="77771"), whole.assign(id="77772", n=0)
+        if "people" in table:
+            one["people"], other["people"] = 0.75 * whole["people"], 0.25 * whole["people"]
+        blocks = [table[: rows.idxmax()], one, other, table[rows.idxmax() :]]
+        table = pd.concat(blocks, ignore_index=True)
+        return table if how == "parts and whole" else table[table["id"] != self.ids[0]]
+
+    def _spelled(self, table, keys):
+        spell = {"no zeros": lambda x: str(int(x)), "name after": "{} Växjö".format}
+        spell |= {"name before": "Växjö ({})".format}
+        how, table = self.pick("ids", "as they are", *spell), self._divided(table, keys).copy()
         table["id"] = [spell.get(how, str)(x) if x in self.ids else x for x in table["id"]]
         if self.layout in ("long", "list") and self.pick("mixed case", False, True):
             for name in self.strata:
@@ -201,7 +237,7 @@ class Export:
             keys["period"] = ["year", self.unit]
         if self.layout in ("long", "list"):
             ordered = self.used.get("area totals") == "names" or self.pick("ordered", True, False)
-            return table if ordered else table.sample(frac=1, random_state=self.random)
+            return table if ordered else self._shuffled(table)
         across = "id" if self.layout == "areas" else self.unit
         down = [name for name in ("id", self.unit, *self.strata) if name != across]
         rows, columns = pd.MultiIndex.from_frame(table[down]).unique(), table[across].unique()
@@ -214,6 +250,9 @@ class Export:
             wide.insert(0, ",".join(down) + "\\time", wide[down].agg(",".join, axis=1))
             wide = wide.drop(columns=down)
         return wide
+
+    def _shuffled(self, table):
+        return table.sample(frac=1, random_state=self.random)
 
     def _saved(self, table, folder, name):
         kinds = ["csv", "tsv.gz", "xlsx", "parquet", "rds"]
@@ -260,7 +299,11 @@ class Export:
             table = self._strata_totals(table, labels, "population")
         if self.pick("population total", False, True):
             table = pd.concat([table, self._with_sum(table, "id", "Total")])
-        table = table.drop(columns="hidden", errors="ignore")
+        table = self._shuffled(table.drop(columns="hidden", errors="ignore"))
+        if self.source == "each period":
+            last = [day - dt.timedelta(1) for day in self.starts[1:]]
+            spans = [f"{a}/{b}" for a, b in zip(self.starts, last, strict=False)]
+            table, keys["period"] = table.merge(pd.Series(spans, name="days"), how="cross"), "days"
         return keys | {"path": self._saved(table, folder, "people")}
 
     def _map(self, folder):
@@ -271,7 +314,10 @@ class Export:
                 shapes[code] = shapely.union_all(
                     [shapes[x] for x in self.ids if x.startswith(code)]
                 )
-        areas = gpd.GeoDataFrame({"id": list(shapes)}, geometry=list(shapes.values()), crs=25830)
+        areas = gpd.GeoDataFrame({"id": list(shapes)}, geometry=list(shapes.values()), crs=25832)
+        # Squares of 10 km, at 60 degrees north.
+        areas.geometry = areas.scale(1e4, 1e4, origin=(0, 0)).translate(500_000, 6_650_000)
+        areas = self._shuffled(areas).to_crs(self.pick("system", *SYSTEMS))
         areas.to_parquet(folder / "map.parquet")
         return {"path": str(folder / "map.parquet"), "area": "id"}
 
@@ -279,8 +325,9 @@ class Export:
         """The files, and the path of their config."""
         keys = {}
         table = self._laid_out(self._spelled(self._cases(keys), keys), keys)
-        keys["path"] = self._saved(table, folder, "cases")
-        keys["population"] = self._population(folder) if self.own_file else "people"
+        column = self.source.replace("column", "people").replace("-", "_")
+        keys["path"] = self._saved(table.rename(columns={"people": column}), folder, "cases")
+        keys["population"] = self._population(folder) if self.own_file else column
         return write_config(folder, counts=keys, map=self._map(folder))
 
 
@@ -308,5 +355,12 @@ def refusals(folder, seeds):
         counts, about = study.counts, f"seed {seed}: {export.used}"
         assert counts["area"].unique().tolist() == export.ids, about
         np.testing.assert_array_equal(counts["cases"], export.cases.ravel(), about)
-        np.testing.assert_allclose(counts["expected"], export.expected.ravel(), 1e-9, err_msg=about)
+        # An absent row has the person-years of the nearest one, whatever its length.
+        told = counts["cases"].notna() | (export.source != "person-years")
+        for column in ("expected", "population"):
+            right = getattr(export, column).ravel()[told]
+            np.testing.assert_allclose(counts[column][told], right, 1e-9, err_msg=about)
+        geography = study._data.geography
+        apart = np.linalg.norm(np.diff(geography.points[:2], axis=0)) * geography.kilometres
+        assert 9.8 < apart < 10.2, about
     return refused

@@ -110,7 +110,6 @@ PLACES = {
     "Fiji": ([178.4, 177.4, 179.4, 181.2], [-18.1, -17.6, -16.4, -18.2]),
     "whole degrees": ([10, 11, 10, 11], [50, 50, 51, 51]),
     "the world": ([-97, 2, 105, 133], [38, 46, 35, -27]),
-    "one not located": ([0, 21.01, 19.94, 17.03], [0, 52.23, 50.06, 51.11]),
 }
 
 
@@ -121,6 +120,11 @@ def test_degrees_need_their_system(place, polygons):
         located(*PLACES[place], polygons)
     assert located(*PLACES[place], polygons, crs="planar").areas.crs is None
     assert located(*PLACES[place], polygons, crs="EPSG:4326").areas.crs.is_geographic
+
+
+def test_a_point_that_is_not_located_hides_no_degrees():
+    with pytest.raises(riskscan.RiskscanError, match="look like degrees"):
+        located([0, 21.01, 19.94, 17.03], [0, 52.23, 50.06, 51.11])
 
 
 def test_swapped_degrees_are_no_plane():

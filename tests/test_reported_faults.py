@@ -3,13 +3,17 @@
 import gzip
 import shutil
 import struct
+from itertools import pairwise
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 import rdata
+import shapely
+from scipy.optimize import brentq
 from small_files import (
     COUNTS,
     PEOPLE,
@@ -471,6 +475,296 @@ BARE = [f"2021-{week}" for week in range(20, 24)]
 def year_week_as_year_ranges(config):
     for study in (read(config), read(config, periods=None)):
         assert study.counts["expected"].tolist() == pytest.approx([3] * 16)
+
+
+@fault(
+    {
+        "counts.csv": each("id,age,n", [60, 65], [3, 3]),
+        "people.csv": each("id,age,population", range(60, 70), [100] * 10).replace(
+            "A,65,100", "A,65,20"
+        ),
+    },
+    strata=["age"],
+    absent="zero",
+    population=PEOPLE,
+)
+def age_bands_by_first_year(config):
+    assert read(config).counts["expected"].tolist() == pytest.approx([5.625, *[6.125] * 3])
+
+
+TWELVE = [f"A{n:02}" for n in range(1, 13)]
+SIX, EVEN = TWELVE[:6], each("id,n,people", [20], [10_000], areas=TWELVE)
+DEGREES = {"path": "places.csv", "x": "lon", "y": "lat", "crs": "EPSG:4326"}
+OHIO = [(a, -83 + at % 4 / 4, 40 + at // 4 / 4) for at, a in enumerate(TWELVE)]
+
+
+@fault(
+    {
+        "counts.csv": EVEN,
+        "places.csv": text("id,lon,lat", ("A01", 0, 0), *OHIO[1:-1], ("A12", 0, 0)),
+    },
+    DEGREES,
+)
+def coordinates_zero_zero(config):
+    refused(config, "0, 0 is no place.*'A01', 'A12'.*exclude")
+    assert len((study := read(config, exclude=["A01", "A12"])).areas) == 10 and not warnings(study)
+
+
+def with_index(row, **keys):
+    """Thirty areas whose risk grows with an index, and this row for the eighth."""
+    ids, index = [f"A{n:02}" for n in range(1, 31)], np.linspace(0, 1, 30).round(2)
+    rows = [*zip(ids, (38 * np.exp(0.945 * index)).round(), [10_000] * 30, index, strict=True)]
+    table = text("id,n,people,index", *rows[:7], f"A08,{row}", *rows[8:])
+    whole = {"counts": COUNTS | keys, "models": {"m": {"covariates": ["index"]}}}
+    return fault({"counts.csv": table, "places.csv": places(*ids)}, whole=whole)
+
+
+def slope(study):
+    """Of a Poisson regression on the index."""
+    counts = study._data.counts
+    x, n, e = (v[counts.known] for v in (counts.covariates["index"], counts.cases, counts.expected))
+    return brentq(lambda b: n @ x / n.sum() - np.average(x, weights=e * np.exp(b * x)), -5, 5)
+
+
+@with_index("0,0,")
+def covariate_empty_where_nobody_lives(config):
+    assert slope(study := read(config)) == pytest.approx(0.945, abs=0.01)
+    assert np.isfinite(study._data.counts.covariates["index"]).all() and len(study.areas) == 30
+
+
+@with_index("41,10000,-999.0", unknown=[-999])
+def covariate_missing_code(config):
+    refused(config, "line 9, column 'index': the covariate is missing.*exclude")
+    assert said(read(config, unknown=None), "Warning.*line 9.*-999 lies far from the other")
+    assert slope(read(config, exclude="A08")) == pytest.approx(0.945, abs=0.01)
+
+
+RAISED = text("id,n,people", *zip(SIX, [20, 40, 42, 41, 19, 21], [10_000] * 6, strict=True))
+
+
+def chain(ids):
+    return {one + other for one, other in pairwise(ids)}
+
+
+@fault(
+    {
+        "counts.csv": RAISED,
+        "places.csv": text(
+            "id,lon,lat", *((a, 60.045, 10.09 + 0.18 * n) for n, a in enumerate(SIX))
+        ),
+    },
+    DEGREES,
+)
+def crash_points_on_a_meridian(config):
+    assert pairs(read(config)) == chain(SIX)
+
+
+def web_mercator(name):
+    shapes = [shapely.box(10 + 0.18 * n, 60, 10.18 + 0.18 * n, 60.09) for n in range(6)]
+    gpd.GeoDataFrame({"id": SIX}, geometry=shapes, crs=4326).to_crs(3857).to_file(name)
+
+
+@fault({"counts.csv": RAISED, "areas.geojson": web_mercator}, POLYGONS)
+def crs_web_mercator(config):
+    found = riskscan.detect(
+        read(config), "kulldorff", max_radius=12, direction="high", replicates=19
+    )
+    assert found.members.query("cluster == 1")["area"].tolist() == SIX[1:4]
+    assert found.clusters[["llr", "radius"]].iloc[0].tolist() == pytest.approx([11.069, 10], 0.003)
+
+
+FIPS = [90001, 90003, 90005, 90007]
+
+
+@fault(
+    {
+        "counts.csv": FOUR.assign(
+            id=[f"ZZ: A County ({n})" for n in FIPS], n=[22, 9, 23, 17]
+        ).to_csv(),
+        "places.csv": places(*FIPS),
+    }
+)
+def ids_code_after_name(config):
+    assert read(config).counts["cases"].tolist() == [22, 9, 23, 17]
+    for form in ("Name [{}]", "0500000US{}", "Name - {}", "{}_Name", "Ward 2, {}, ZZ"):
+        FOUR.assign(id=[*map(form.format, FIPS)])[::-1].to_csv("counts.csv")
+        assert read(config).counts["cases"].tolist() == [3, 4, 5, 6]
+
+
+@fault(
+    {
+        "counts.csv": text(
+            "id,sex,n",
+            *zip("AABBCCDD", "MF" * 4, [25, 4, 6, 17, 21, 9, 8, 10], strict=True),
+        ),
+        "people.csv": text("id,men,women", "A,2000,500", "B,500,2000", "C,1500,1000", "D,1000,500"),
+    },
+    strata="sex",
+    population=PEOPLE | {"population": {"M": "men", "F": "women"}},
+)
+def layout_strata_in_columns(config):
+    assert read(config).counts["expected"].tolist() == pytest.approx([29, 26, 28, 17])
+
+
+ROW = {"counts.csv": FOUR.assign(id=SIX[:4]).to_csv(), "places.csv": places(*SIX[:4])}
+
+
+def matrix_in_r(name):
+    """In R's text serialisation."""
+    parts = ["RDA2", "A", 2, 262656, 131840, 1026, 1, 262153, 1, "w", 526, 16]
+    parts += [*(np.eye(4, k=1) + np.eye(4, k=-1)).ravel(), 1026, 1, 262153, 3, "dim", 13, 2, 4, 4]
+    Path(name).write_text("\n".join(map(str, [*parts, 254, 254])) + "\n")
+
+
+@fault(ROW | {"w.rda": matrix_in_r}, POINTS | {"neighbours": "w.rda"})
+def neighbours_r_file(config):
+    assert pairs(read(config)) == chain(SIX[:4])
+
+
+WEIGHTS = [(SIX[a], SIX[b], int(abs(a - b) == 1)) for a in range(4) for b in range(4)]
+
+
+@fault(
+    ROW | {"pairs.csv": text("area,neighbour,weight", *WEIGHTS)},
+    POINTS | {"neighbours": "pairs.csv"},
+)
+def neighbours_zero_weights(config):
+    assert pairs(read(config)) == chain(SIX[:4])
+
+
+@fault(
+    {
+        "counts.csv": text("id,n,e", "A,1,1.230", "B,50,52", "C,3,2.415"),
+        "places.csv": places(*"ABC"),
+    },
+    population=None,
+    expected="e",
+)
+def number_ambiguous(config):
+    assert read(config).counts["expected"].tolist() == [1.23, 52, 2.415]
+
+
+SPANS = ["2010-2014", "2015-2019", "2020-2021"]
+
+
+@fault(
+    {
+        "counts.csv": each("id,years,n", SPANS, [200, 201, 79]),
+        "people.csv": each("id,years,population", SPANS, [10_000] * 3),
+    },
+    period="years",
+    population=PEOPLE,
+)
+def persontime_unequal_periods(config):
+    assert by_period(study := read(config), "expected") == pytest.approx([800, 800, 320])
+    assert by_period(study, "population") == [40_000] * 3
+    assert by_period(study, "person_years") == [200_000, 200_000, 80_000]
+
+
+DIPPED = [13, 24, 32, 42, 52, 61, 71, 83, 93, 97, 0, 123]
+DAILY = [
+    (a, f"2021-03-{day + 1:02}", DIPPED[day] if a == "A02" else 10 * day + 10, 10_000)
+    for a in SIX[:4]
+    for day in range(12)
+]
+
+
+@fault(
+    ROW | {"counts.csv": text("id,date,n,people", *DAILY)},
+    period="date",
+    cumulative=True,
+)
+def running_total_dip(config):
+    new = (study := read(config)).counts.query("area == 'A02'")["cases"]
+    np.testing.assert_array_equal(new[:12], [13, 11, 8, 10, 10, 9, 10, 12, 10, 4, np.nan, np.nan])
+    assert said(study, "Warning.*fall by 97 cases.*2 counts unknown")
+
+
+SATURDAYS = [f"Week ending {day:%F}" for day in pd.date_range("2021-01-09", periods=8, freq="7D")]
+
+
+@fault(
+    {
+        "counts.csv": each(
+            "id,week,n,people", SATURDAYS, [10] * 8, [10_000] * 8, areas=SIX[:4]
+        ).replace("A02,Week ending 2021-02-06,10", "A02,Week ending 2021-02-06,40"),
+        "places.csv": ROW["places.csv"],
+    },
+    period="week",
+)
+def time_week_ending(config):
+    plain = Path("counts.csv").read_text().replace("Week ending ", "")
+    Path("plain.csv").write_text(plain.replace(",week,", ",Week Ending Date,"))
+    for study in (read(config), read(config, path="plain.csv", period="Week Ending Date")):
+        best = riskscan.detect(study, "kulldorff", replicates=19).clusters.iloc[0]
+        assert (str(best["start"]), str(best["end"])) == ("2021-01-31", "2021-02-06")
+
+
+CITY = {10100: 96, 10200: 109, 11000: 303, 12100: 104, 12200: 91, 12300: 102}
+
+
+@fault(
+    {
+        "counts.csv": text("id,n", *CITY.items(), "11001,88", "11002,121", "11003,94"),
+        "people.csv": text("id,population", *((a, 30_000 if a == 11000 else 10_000) for a in CITY)),
+        "places.csv": places(*CITY),
+    },
+    population=PEOPLE,
+    recode=dict.fromkeys([11001, 11002, 11003], 11000),
+)
+def totals_recode_doubles(config):
+    assert (counts := read(config).counts)["cases"][2] == 303 and counts["cases"].sum() == 805
+
+
+@fault(
+    text(
+        "id,group,n,people",
+        *((a, "large", n, 100_000) for a, n in zip("ABCD", [510, 980, 495, 505], strict=True)),
+        *((a, "small", 17 if a == "D" else "Suppressed", 1500) for a in "ABCD"),
+    ),
+    strata="group",
+)
+def unknown_small_stratum(config):
+    refused(config, "'Suppressed'.*counts.suppressed.*counts.unknown")
+    counts = read(config, unknown="Suppressed").counts
+    assert counts["cases"].tolist() == [510, 980, 495, 522]
+    assert counts["expected"].tolist() == pytest.approx([622.5] * 3 + [639.5])
+    assert read(config, suppressed=[1, 9]).counts["cases"].sum() == 2507
+
+
+@fault(
+    {
+        "counts.xlsx": sheet([*ROWS[:2], ["B", "#REF!", 1000], ROWS[3]]),
+        "places.csv": places(*"ABC"),
+    },
+    path="counts.xlsx",
+    zero=[""],
+)
+def workbook_errors(config):
+    refused(config, "row 3, column 'n': '#REF!' is a spreadsheet's error")
+    sheet([*ROWS[:2], ["B", "=2+2", 1000], ROWS[3]])("counts.xlsx")
+    refused(config, "row 3, column 'n': '#UNCALCULATED!'.*calculate the sheet")
+    sheet([*ROWS[:2], ["B", None, 1000, "=2+2", "#REF!"], ROWS[3]])("counts.xlsx")
+    assert read(config).counts["cases"].tolist() == [3, 0, 5]
+
+
+@fault(
+    {
+        "counts.csv": text(
+            "id,n,people",
+            "A01,104,10000",
+            "A02,95,10000",
+            "A03,0,10000",
+            "A04,0,10000",
+            ",198,20000",
+        ),
+        "places.csv": ROW["places.csv"],
+    },
+    exclude=[""],
+)
+def zeros_reported_jointly(config):
+    assert said(study := read(config), "Warning.*loses 50% of the cases")
+    assert said(study, "Warning.*no cases in 'A03', 'A04', where 100 are expected in all")
 
 
 @pytest.mark.parametrize("name", FAULTS)

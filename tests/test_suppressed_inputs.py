@@ -94,7 +94,9 @@ def test_another_mark_stops_the_run_until_it_is_explained(mark):
 
 @pytest.mark.parametrize("slip", ["#REF!", "l2", "4-1"])
 def test_a_slip_is_no_suppressed_count(slip):
-    with pytest.raises(riskscan.RiskscanError, match=r"line 3.*is not a number"):
+    with pytest.raises(
+        riskscan.RiskscanError, match=r"line 3.*is (not a number|a spreadsheet's error)"
+    ):
         study(four(11, slip, 12, 14), suppressed=[1, 9])
 
 

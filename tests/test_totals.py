@@ -215,6 +215,9 @@ def test_a_dash_needs_proof(rows):
 def test_every_case_is_accounted_for():
     table = each("id,sex,age,n,people", "FFM", ["young", "old", "old"], [1, 2, 4], [10] * 3)
     own = study(table.replace("B,F,young,1", "B,F,young,NA"), strata="age", where={"sex": "F"})
+    assert said(own, "27 cases read, 11 are analysed. Left out are 16 by `where`.$")
+    keys = {"strata": "age", "where": {"sex": "F"}, "population": None}
+    own = study(table.replace("B,F,young,1", "B,F,young,NA"), **keys)
     assert said(own, "27 cases read, 9 are .* 16 by `where`, 2 in cells with an unknown part")
 
 
