@@ -27,7 +27,7 @@ def _assert_published_clusters(folder):
         flags = rdata.read_rda(locate(File(source="spain_published_clusters"), ""))[
             "clusters_GscanStat"
         ]
-    rows = read_table(File(source="spain_cancer", object="data"), "", [], []).frame
+    rows = read_table(File(source="spain_cancer", object="data"), "", []).frame
     members = pd.read_csv(folder / "detect/greedy/members.csv", dtype={"area": str})
     for number, own in members.groupby("cluster"):
         theirs = rows[flags[f"C{number}"].astype(int).to_numpy() == 1]

@@ -39,7 +39,7 @@ COX = {
 
 def leukaemia(covariates=()):
     need_shared()
-    table = read_table(File(path=str(DATA / "LeukSurv.rda")), "patients", [], []).frame
+    table = read_table(File(path=str(DATA / "LeukSurv.rda")), "patients", []).frame
     places = table.groupby("district")[["xcoord", "ycoord"]].mean()
     columns = {"area": "district", "time": "time", "event": "cens", "event_values": 1}
     return riskscan.prepare(

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from riskscan._config.inputs import File, PopulationFile
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs import changes
+from riskscan._inputs.notes import collected
 from riskscan._inputs.sources import checksums
 
 if TYPE_CHECKING:
@@ -99,14 +100,16 @@ def read_study(
     refuse_incomplete(config, to_run=False)
     if config.map is None:
         raise RiskscanError("The config has neither `counts` nor `patients`. Add one of them.")
-    if config.patients is not None:
-        return build_survival_study(config.patients, config.map, tables or {})
-    assert config.counts is not None
     if covariates is None:
         covariates, categorical = all_covariates(config)
-    return build_study(
-        config.counts, config.map, config.merge, covariates, categorical or (), tables
-    )
+    with collected() as said:
+        if config.patients is not None:
+            study = build_survival_study(config.patients, config.map, tables or {})
+        else:
+            assert config.counts is not None
+            adjusted = covariates, categorical or ()
+            study = build_study(config.counts, config.map, config.merge, *adjusted, tables)
+    return replace(study, notes=tuple(said))
 
 
 def summarise(study: "StudyData") -> dict[str, Any]:

@@ -14,6 +14,7 @@ from riskscan._inputs import joining
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.geography import coordinates, maps, merging, neighbours, overlaps
 from riskscan._inputs.geography.neighbour_lists import read_neighbours
+from riskscan._inputs.notes import collected, inform, warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.counts import Tabulated, read_counts
 from riskscan._inputs.tables.covariates import read_covariate
@@ -24,31 +25,31 @@ from riskscan._types import Geography, StudyData
 
 def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
     """Say what the files hold, for a config that cannot run yet."""
-    notes: list[Note] = []
-    if map_file is None:
-        describe(read_counts(counts, None, notes), counts, notes)
-    else:
-        _read(counts, map_file, {}, notes)
-        notes.append(Note("Every area of the table is on the map."))
-    return list(dict.fromkeys(notes))
+    with collected() as said:
+        if map_file is None:
+            describe(read_counts(counts, None), counts)
+        else:
+            _read(counts, map_file, {})
+            inform("Every area of the table is on the map.")
+    return said
 
 
 def _read(
-    counts: CountsFile, map_file: MapFile, tables: Mapping[str, Table], notes: list[Note]
+    counts: CountsFile, map_file: MapFile, tables: Mapping[str, Table]
 ) -> tuple[gpd.GeoDataFrame, Atlas, Tabulated]:
-    areas, atlas = maps.read_map(map_file, counts.area, notes, tables.get("map"), counts.new_ids)
+    areas, atlas = maps.read_map(map_file, counts.area, tables.get("map"), counts.new_ids)
     ids, shapes, covered = atlas.ids, areas.geometry.to_numpy(), {}
     if not maps.is_points(areas):
         covered = overlaps.covered_areas(shapes)
         atlas = replace(atlas, parts=overlaps.composites(ids, shapes, covered))
     drop = map_file.without_counts == "drop"
-    found = read_counts(counts, atlas, notes, drop_unmentioned=drop, tables=tables)
-    describe(found, counts, notes)
+    found = read_counts(counts, atlas, drop_unmentioned=drop, tables=tables)
+    describe(found, counts)
     named = {ids[outer]: [ids[at] for at in inner] for outer, inner in covered.items()}
     used = [x for x in found.grid.atlas.ids if x not in found.grid.records.excluded]
-    overlaps.report_covering(named, used, notes)
+    overlaps.report_covering(named, used)
     located = areas["area"].isin(set(used) - set(counts.exclude))
-    coordinates.doubt_strays(areas[located], map_file, notes)
+    coordinates.doubt_strays(areas[located], map_file)
     return areas, atlas, found
 
 
@@ -61,8 +62,7 @@ def build_study(
     tables: Mapping[str, Table] | None = None,
 ) -> StudyData:
     """`tables` stand in for files, by their config key, when the data are already in memory."""
-    notes: list[Note] = []
-    areas, atlas, found = _read(counts_file, map_file, tables or {}, notes)
+    areas, atlas, found = _read(counts_file, map_file, tables or {})
     if (
         (counts := found.counts) is None
         or not counts.expected.any()
@@ -73,34 +73,33 @@ def build_study(
             "above 0, so there is nothing to analyse. Check `counts.cases` and `counts.where`."
         )
     used = areas["area"].isin(found.grid.atlas.ids).to_numpy()
-    if (graph := _listed_graph(areas, atlas, map_file, notes)) is not None:
+    if (graph := _listed_graph(areas, atlas, map_file)) is not None:
         graph = graph[used][:, used]
     areas = areas[used].reset_index(drop=True)
-    geography = build_geography(areas, graph, map_file, notes)
+    geography = build_geography(areas, graph, map_file)
     values = {
-        name: read_covariate(name, name in categorical, found, atlas, counts_file, notes)
+        name: read_covariate(name, name in categorical, found, atlas, counts_file)
         for name in covariates
     }
     counts = replace(counts, covariates=values)
     study = StudyData(geography, counts, (), areas, _unmerged(areas), None, found.individuals)
     if merge is not None:
-        study = _merged(study, merge.min_cases, map_file, notes)
-    neighbours.describe_graph(study.geography.graph, study.geography.ids, notes)
-    return replace(study, notes=tuple(dict.fromkeys(notes)))
+        study = _merged(study, merge.min_cases, map_file)
+    neighbours.describe_graph(study.geography.graph, study.geography.ids)
+    return study
 
 
 def build_survival_study(
     options: PatientsFile, map_file: MapFile, tables: Mapping[str, Table]
 ) -> StudyData:
-    notes: list[Note] = []
-    areas, atlas = maps.read_map(map_file, options.area, notes, tables.get("map"), options.recode)
-    patients = read_patients(options, atlas, notes, tables.get("patients"))
-    coordinates.doubt_strays(areas.iloc[np.unique(patients.area)], map_file, notes)
-    graph = _listed_graph(areas, atlas, map_file, notes)
-    geography = build_geography(areas, graph, map_file, notes)
-    neighbours.describe_graph(geography.graph, geography.ids, notes)
+    areas, atlas = maps.read_map(map_file, options.area, tables.get("map"), options.recode)
+    patients = read_patients(options, atlas, tables.get("patients"))
+    coordinates.doubt_strays(areas.iloc[np.unique(patients.area)], map_file)
+    graph = _listed_graph(areas, atlas, map_file)
+    geography = build_geography(areas, graph, map_file)
+    neighbours.describe_graph(geography.graph, geography.ids)
     counts = patients.counts(len(areas))
-    return StudyData(geography, counts, tuple(notes), areas, _unmerged(areas), patients)
+    return StudyData(geography, counts, (), areas, _unmerged(areas), patients)
 
 
 def _unmerged(areas: gpd.GeoDataFrame) -> pd.DataFrame:
@@ -108,33 +107,33 @@ def _unmerged(areas: gpd.GeoDataFrame) -> pd.DataFrame:
 
 
 def _listed_graph(
-    areas: gpd.GeoDataFrame, atlas: Atlas, options: MapFile, notes: list[Note]
+    areas: gpd.GeoDataFrame, atlas: Atlas, options: MapFile
 ) -> sparse.csr_array | None:
     if options.neighbour_file is None:
         return None
-    points = coordinates.positions(areas.geometry, None, [])[0]
-    return read_neighbours(options.neighbour_file, atlas, points, bool(options.where), notes)
+    points = coordinates.positions(areas.geometry, None)[0]
+    return read_neighbours(options.neighbour_file, atlas, points, bool(options.where))
 
 
 def build_geography(
-    areas: gpd.GeoDataFrame, graph: sparse.csr_array | None, options: MapFile, notes: list[Note]
+    areas: gpd.GeoDataFrame, graph: sparse.csr_array | None, options: MapFile
 ) -> Geography:
     ids = tuple(areas["area"])
-    points, kilometres = coordinates.positions(areas.geometry, options.distance_crs, notes)
+    points, kilometres = coordinates.positions(areas.geometry, options.distance_crs)
     if graph is None and maps.is_points(areas):
         graph = neighbours.gabriel_graph(points)
         text = "no third lies between them (the Gabriel graph); `map.neighbours` takes a list"
-        notes.append(Note(f"Two points are neighbours if {text}."))
+        inform(f"Two points are neighbours if {text}.")
     elif graph is None:
         degrees = areas.crs is not None and areas.crs.is_geographic
-        graph = neighbours.queen_graph(areas.geometry.to_numpy(), options.snap, notes, degrees)
+        graph = neighbours.queen_graph(areas.geometry.to_numpy(), options.snap, degrees)
     if options.islands == "link":
-        graph = neighbours.link_islands(graph, points, ids, notes)
+        graph = neighbours.link_islands(graph, points, ids)
     regions = tuple(areas["region"]) if "region" in areas else None
     return Geography(ids, points, graph, regions, kilometres)
 
 
-def _merged(study: StudyData, min_cases: int, options: MapFile, notes: list[Note]) -> StudyData:
+def _merged(study: StudyData, min_cases: int, options: MapFile) -> StudyData:
     old, each = study.geography, study.individuals
     assert study.shapes is not None and study.merged is not None
     leader = merging.merge_areas(old, np.nansum(study.counts.cases, axis=0), min_cases)
@@ -146,12 +145,10 @@ def _merged(study: StudyData, min_cases: int, options: MapFile, notes: list[Note
     text += (
         f" {min_cases:,} cases or more in each. A unit bears the id of its area with most cases."
     )
-    notes.append(Note(text))
+    inform(text)
     if len(short := areas["area"][np.nansum(counts.cases, axis=0) < min_cases]):
         text = f"{plural(len(short), 'unit')} cannot reach {min_cases:,} cases"
-        notes.append(Note(f"{text}, with no neighbour left in the region: {listing(short)}.", True))
+        warn(f"{text}, with no neighbour left in the region: {listing(short)}.")
     each = each and replace(each, cell=joining.joined_cells(units, len(counts.periods))[each.cell])
     merged = study.merged.assign(area=np.array(old.ids)[leader])
-    return StudyData(
-        build_geography(areas, graph, options, []), counts, (), areas, merged, None, each
-    )
+    return StudyData(build_geography(areas, graph, options), counts, (), areas, merged, None, each)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import Note, RiskscanError, listing, plural, suggestion
+from riskscan._errors import RiskscanError, listing, plural, suggestion
+from riskscan._inputs.notes import inform
 from riskscan._inputs.values.text import as_text, fold, label_key, wildcard
 from riskscan._types import Flags
 
@@ -92,7 +93,7 @@ class Table:
     def rows(self, keep: Flags | pd.Series) -> "Table":
         return replace(self, frame=self.frame[np.asarray(keep)])
 
-    def where(self, filters: dict[str, list[str]], key: str, notes: list[Note]) -> "Table":
+    def where(self, filters: dict[str, list[str]], key: str) -> "Table":
         """The rows that pass every filter. A value that matches nothing is an error."""
         keep = np.ones(len(self.frame), bool)
         for name, wanted in filters.items():
@@ -118,7 +119,7 @@ class Table:
             )
         if filters:
             kept = f"{keep.sum():,} of {plural(len(keep), 'row')}"
-            notes.append(Note(f"{self.file}: `where` keeps {kept}."))
+            inform(f"{self.file}: `where` keeps {kept}.")
         return self.rows(keep)
 
 

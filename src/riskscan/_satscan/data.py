@@ -64,7 +64,7 @@ def _file(given: Parameters, name: str) -> Keys:
 
 def _columns(file: Keys, key: str) -> list[Any]:
     options = File(**{name: value for name, (value, _) in file.items()})
-    return list(zip(*read_rows(options, key, ["area", "number"], []).values(), strict=True))
+    return list(zip(*read_rows(options, key, ["area", "number"]).values(), strict=True))
 
 
 def _outcomes(given: Parameters, kind: Kind, further: int) -> Keys:

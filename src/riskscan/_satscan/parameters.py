@@ -22,7 +22,7 @@ class Parameters:
         self.path, self._given, self._asked = path, dict[str, tuple[str, str, int]](), set[str]()
         if not path.is_file():
             raise RiskscanError(f"{path}: there is no such file. Correct the path after `--from`.")
-        text = decode(str(path), read_bytes(path), None, [])
+        text = decode(str(path), read_bytes(path), None)
         for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
             if not (line := line.strip()) or line[0] in ";#" or re.fullmatch(r"\[.*\]", line):
                 continue

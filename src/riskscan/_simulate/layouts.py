@@ -39,12 +39,12 @@ def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 
     shapes = shapely.intersection(shapely.get_parts(cells), frame)
     ids = tuple(str(number).zfill(len(str(areas))) for number in range(1, areas + 1))
     table = gpd.GeoDataFrame({"area": ids}, geometry=shapes)
-    graph = neighbours.queen_graph(shapes, 0.0, [])
+    graph = neighbours.queen_graph(shapes, 0.0)
     size = generator.standard_normal(areas)
     size += 0.5 * graph @ size
     expected = np.tile(np.exp(spread * size / size.std()), (periods, 1))
     study = StudyData(
-        Geography(ids, coordinates.positions(table.geometry, None, [])[0], graph),
+        Geography(ids, coordinates.positions(table.geometry, None)[0], graph),
         Counts((), expected, expected),
         shapes=table,
     )
@@ -67,7 +67,7 @@ def navarre_basque(where: dict[str, list[str]]) -> StudyData:
 
 def men_in(study: StudyData) -> Floats:
     """The mean male population of Spanish municipalities in the periods of `navarre_basque`."""
-    table = read_table(File(source="spain_lung_cancer"), "population", [], []).frame
+    table = read_table(File(source="spain_lung_cancer"), "population", []).frame
     by_year = table.pivot(index="year", columns="ID", values="pop").loc[1996:2015]
     return by_year[list(study.geography.ids)].to_numpy(float).reshape(4, 5, -1).mean(axis=1)
 
@@ -80,7 +80,7 @@ def poland() -> tuple[StudyData, shapely.Geometry]:
         CountsFile.model_validate(counts), MapFile(source="poland_counties", area="TERYT")
     )
     assert study.shapes is not None
-    rivers = read_table(File(source="rivers"), "rivers", [], [], want_map=True).frame
+    rivers = read_table(File(source="rivers"), "rivers", [], want_map=True).frame
     return study, rivers[rivers["name"] == "Vistula"].to_crs(study.shapes.crs).union_all()
 
 
@@ -97,11 +97,11 @@ def spain() -> StudyData:
 def france() -> StudyData:
     """The 94 départements of the mainland."""
     options = MapFile(source="france_departements", area="code")
-    areas = maps.read_map(options, None, [])[0]
+    areas = maps.read_map(options, None)[0]
     areas = areas[~areas["area"].isin(["2A", "2B"])].reset_index(drop=True)
     ones = np.ones((1, len(areas)))
     return StudyData(
-        build_geography(areas, None, options, []), Counts(("1",), ones, ones), shapes=areas
+        build_geography(areas, None, options), Counts(("1",), ones, ones), shapes=areas
     )
 
 

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import Note, RiskscanError, plural
+from riskscan._errors import RiskscanError, plural
 from riskscan._inputs.formats.headers import Wanted
 from riskscan._inputs.formats.text import Row, Rows
+from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.text import as_text, label_key
@@ -28,7 +29,7 @@ def _filled(cells: Sequence[Any]) -> list[str]:
     return [text for text in map(as_text, cells) if text]
 
 
-def find_table(source: Rows, wanted: Wanted, notes: list[Note]) -> Table:
+def find_table(source: Rows, wanted: Wanted) -> Table:
     """Cut away titles, blank rows, repeated headers and closing notes, but no row for an area."""
     file, rows, separator = source
     unit, top = "line" if separator else "row", list(islice(rows, SEARCHED))
@@ -74,7 +75,8 @@ def find_table(source: Rows, wanted: Wanted, notes: list[Note]) -> Table:
         (closing.sum(), unit, f" of notes from {unit} {min(frame.index[closing], default=0)}"),
         (comments[:end].sum(), "comment line", ""),
     ):
-        notes += [Note(f"{file}: skipped {plural(count, noun)}{where}.")] if count else []
+        if count:
+            inform(f"{file}: skipped {plural(count, noun)}{where}.")
 
     keep = ~(blank | repeated | closing | comments)
     named = max(i for i, name in enumerate(header) if name) + 1

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow.parquet
 
 from riskscan._config.inputs import File
-from riskscan._errors import Note, RiskscanError
+from riskscan._errors import RiskscanError
 from riskscan._inputs.formats import gis, rfiles, text
 from riskscan._inputs.formats.delimited import SEARCHED, find_table
 from riskscan._inputs.formats.headers import Wanted, packed_names
@@ -28,27 +28,20 @@ _TABLES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".gal", ".dta", *_PARQUET, *W
 
 
 def read_table(
-    options: File,
-    key: str,
-    columns: Sequence[str],
-    notes: list[Note],
-    ids: Sequence[str] = (),
-    want_map: bool = False,
+    options: File, key: str, columns: Sequence[str], ids: Sequence[str] = (), want_map: bool = False
 ) -> Table:
     """Read the file of the config section `key`.
 
     Its header should hold `columns`, and the first of those some of the map's `ids`.
     """
     wanted = Wanted([*columns, *options.where], ids)
-    found = open_file(options, key, wanted, notes, "map" if want_map else "table")
-    table = find_table(found, wanted, notes) if isinstance(found, Rows) else found
+    found = open_file(options, key, wanted, "map" if want_map else "table")
+    table = find_table(found, wanted) if isinstance(found, Rows) else found
     check_limit("rows", len(table.frame), table.file)
     return _unpacked(replace(table, file=Path(table.file).name) if options.source else table)
 
 
-def open_file(
-    options: File, key: str, wanted: Wanted, notes: list[Note], kind: str
-) -> Table | Rows:
+def open_file(options: File, key: str, wanted: Wanted, kind: str) -> Table | Rows:
     """Return a table if the format has named columns, and else the rows as they stand.
 
     `kind` is what the file should hold: a 'table', a 'map' or 'neighbours'.
@@ -80,7 +73,7 @@ def open_file(
         if ending == ".dta":
             words = {**dict.fromkeys(wanted.names[:1], wanted.ids), **options.where}
             return Table.from_frame(file, _read_stata(data, words))
-        content = text.decode(file, data, options.encoding, notes)
+        content = text.decode(file, data, options.encoding)
         if ending == ".bnd":
             return Table.from_frame(file, rfiles.read_boundaries(file, content))
     separator = options.separator or text.find_separator(_header_line(content, wanted))

@@ -6,7 +6,7 @@ Like its import wizard, `separator`, `skip` and `fields` take such columns from 
 from typing import TYPE_CHECKING
 
 from riskscan._config.inputs import File
-from riskscan._errors import Note, RiskscanError, plural
+from riskscan._errors import RiskscanError, plural
 from riskscan._inputs.formats.text import decode, read_bytes, split_lines
 from riskscan._inputs.sources import locate
 
@@ -14,23 +14,23 @@ if TYPE_CHECKING:
     from riskscan._inputs.table import Table
 
 
-def read_columns(options: File, key: str, names: list[str], notes: list[Note]) -> "Table":
+def read_columns(options: File, key: str, names: list[str]) -> "Table":
     """Read a file that starts with the columns `names`; further ones are covariate1..."""
     import pandas as pd  # only here, since `riskscan init` needs no more than the rows
 
     from riskscan._inputs.table import Table
 
-    rows = read_rows(options, key, names, notes)
+    rows = read_rows(options, key, names)
     further = len(next(iter(rows.values()))) - len(names)
     header = names + [f"covariate{number + 1}" for number in range(further)]
     frame = pd.DataFrame(list(rows.values()), list(rows), header, dtype="string[pyarrow]")
     return Table(str(locate(options, key)), frame, "line", " ")
 
 
-def read_rows(options: File, key: str, names: list[str], notes: list[Note]) -> dict[int, list[str]]:
+def read_rows(options: File, key: str, names: list[str]) -> dict[int, list[str]]:
     """By line number. All are equally long."""
     path = locate(options, key)
-    text = decode(str(path), read_bytes(path), options.encoding, notes)
+    text = decode(str(path), read_bytes(path), options.encoding)
     lines = split_lines(str(path), text, options.separator or " ")
     rows = {line: cells for line, cells in lines if line > options.skip and any(cells)}
     if options.fields:

@@ -12,8 +12,9 @@ from zipfile import ZipFile
 import chardet
 from xopen import xopen
 
-from riskscan._errors import Note, RiskscanError
+from riskscan._errors import RiskscanError
 from riskscan._inputs.limits import check_limit
+from riskscan._inputs.notes import warn
 
 Row = tuple[int, list[Any]]  # line number, cells
 COMPRESSED = (".gz", ".bz2", ".xz")
@@ -68,7 +69,7 @@ def members(archive: Path, endings: tuple[str, ...]) -> list[str]:
         return [n for n in content.namelist() if n.lower().endswith(endings) and "MACOSX" not in n]
 
 
-def decode(file: str, data: bytes, encoding: str | None, notes: list[Note]) -> str:
+def decode(file: str, data: bytes, encoding: str | None) -> str:
     """Return the text in the given encoding, or in the one that chardet finds."""
     check_limit("rows", data.count(b"\n"), file)
     era = chardet.EncodingEra.MODERN_WEB  # the others are more often a wrong guess than a right one
@@ -84,7 +85,7 @@ def decode(file: str, data: bytes, encoding: str | None, notes: list[Note]) -> s
     if used and not encoding and not re.match("(?i)utf|ascii", used):
         word = re.findall(r"[A-Za-z]{0,20}[^\0-\x7f]\w{0,20}|$", text)[0]
         doubt = f"it is not UTF-8, and was read as {used}, which gives {word!r}"
-        notes.append(Note(f"{file}: {doubt}. Set `encoding` to confirm or correct that.", True))
+        warn(f"{file}: {doubt}. Set `encoding` to confirm or correct that.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
 
 

@@ -8,8 +8,9 @@ import pyproj
 import shapely
 
 from riskscan._config.inputs import MapFile
-from riskscan._errors import Note, RiskscanError, listing
+from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.formats.offline import offline
+from riskscan._inputs.notes import inform, warn
 from riskscan._types import EARTH_RADIUS, Floats
 
 PLANAR = "planar"
@@ -61,9 +62,7 @@ def _are_schematic(points: Floats) -> bool:
     return bool((points.min(axis=0) <= step).all() and (points.max(axis=0) >= -step).all())
 
 
-def checked_crs(
-    shapes: gpd.GeoSeries, options: MapFile, file: str, notes: list[Note]
-) -> pyproj.CRS | None:
+def checked_crs(shapes: gpd.GeoSeries, options: MapFile, file: str) -> pyproj.CRS | None:
     """Return the system of the config or else of the file, unless the coordinates contradict it."""
     # A GeoPackage names none as 'Undefined'.
     named = shapes.crs if shapes.crs and not re.match("(?i)undefined", shapes.crs.name) else None
@@ -72,7 +71,7 @@ def checked_crs(
         return None
     if crs is None and options.crs is None:
         refuse_unnamed(points, file)
-        notes.append(Note(f"{file} names no coordinate system, so distances are planar."))
+        inform(f"{file} names no coordinate system, so distances are planar.")
     degrees = _fit_degrees(points)
     real = not (degrees and _are_schematic(points))
     swapped = re.match("(?i)lat", options.x or "") and re.match("(?i)lo?ng?", options.y or "")
@@ -90,7 +89,7 @@ def checked_crs(
             )
     if degrees and real and (crs or named) and not (crs and crs.is_geographic):
         text = "its coordinates look like degrees, but are read as on a plane, which distorts"
-        notes.append(Note(f"{file}: {text} distances. If so, set `map.crs: EPSG:4326`.", True))
+        warn(f"{file}: {text} distances. If so, set `map.crs: EPSG:4326`.")
     return crs
 
 
@@ -107,9 +106,7 @@ def _metres(points: Floats, crs: pyproj.CRS) -> Floats:
     return np.array([pyproj.Geod(ellps="WGS84").inv(*start, *end)[2] for end in ends]) / step
 
 
-def positions(
-    shapes: gpd.GeoSeries, distance_crs: str | None, notes: list[Note]
-) -> tuple[Floats, float]:
+def positions(shapes: gpd.GeoSeries, distance_crs: str | None) -> tuple[Floats, float]:
     """Return `Geography.points`, which are the centroids, and the kilometres in their unit."""
     if distance_crs is not None:
         if (crs := parse_crs(distance_crs, "map.distance_crs")) is None or shapes.crs is None:
@@ -135,7 +132,7 @@ def positions(
         cure = (
             ". Drop `map.distance_crs`." if distance_crs else ", so they run along great circles."
         )
-        notes.append(Note(text + cure, warning=bool(distance_crs)))
+        inform(text + cure, warning=bool(distance_crs))
         if not distance_crs and np.isfinite(degrees := _in_degrees(flat, crs)).all():
             return _on_sphere(degrees, np.ones(len(flat)), np.arange(len(flat))), EARTH_RADIUS
     return np.column_stack([flat, np.zeros(len(flat))]), unit / 1000
@@ -148,12 +145,12 @@ def _on_sphere(degrees: Floats, weight: Floats, owner: np.ndarray) -> Floats:
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
-def doubt_strays(areas: gpd.GeoDataFrame, options: MapFile, notes: list[Note]) -> None:
+def doubt_strays(areas: gpd.GeoDataFrame, options: MapFile) -> None:
     """Name the points that lie far from all others, and stop at 0, 0 for 'not located'."""
     if len(areas) < 3 or areas.geometry.iloc[0].geom_type != "Point":
         return
     flat, file = shapely.get_coordinates(areas.geometry.to_numpy()), options.path or options.source
-    points, origin = positions(areas.geometry, None, [])[0], ~flat.any(axis=1)
+    points, origin = positions(areas.geometry, None)[0], ~flat.any(axis=1)
     far = np.linalg.norm(points - np.median(points[~origin | origin.all()], axis=0), axis=1)
     outer = np.sort(far)[min(len(far) * 2 // 3, (~origin).sum() - 1) :]
     gaps = outer[1:][(outer[1:] > _STRAY * outer[:-1]) & (outer[:-1] > 0)]
@@ -168,4 +165,4 @@ def doubt_strays(areas: gpd.GeoDataFrame, options: MapFile, notes: list[Note]) -
         raise RiskscanError(f"{file}: 0, 0 is no place, but stands there for {named}. {cure}.")
     if stray.any():
         text = f"far from all other points lie {listing(areas['area'][stray])}. {cure}"
-        notes.append(Note(f"{file}: {text}, unless that is right.", warning=True))
+        warn(f"{file}: {text}, unless that is right.")

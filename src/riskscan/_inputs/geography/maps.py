@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from riskscan._config.inputs import MapFile
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats import satscan
 from riskscan._inputs.formats.files import read_table
@@ -17,6 +17,7 @@ from riskscan._inputs.geography import antimeridian
 from riskscan._inputs.geography.coordinates import PLANAR, checked_crs, parse_crs, refuse_unnamed
 from riskscan._inputs.joining import joined_areas
 from riskscan._inputs.limits import check_limit
+from riskscan._inputs.notes import inform
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
 from riskscan._inputs.values.ids import renamed
@@ -27,7 +28,6 @@ from riskscan._inputs.values.text import one_form
 def read_map(
     options: MapFile,
     area: str | None,
-    notes: list[Note],
     table: Table | None = None,
     new_ids: Mapping[str, str] | None = None,
 ) -> tuple[gpd.GeoDataFrame, Atlas]:
@@ -36,14 +36,14 @@ def read_map(
     if table is None:
         path = locate(options, "map")
         if (options.format or path.suffix.lower() == ".geo") and options.x is None:
-            table, options = _satscan_points(path, options, notes)
+            table, options = _satscan_points(path, options)
             area = "area"
         else:
             wanted = list(filter(None, [area, options.x, options.y, options.region]))
-            table = read_table(options, "map", wanted, notes, want_map=options.x is None)
+            table = read_table(options, "map", wanted, want_map=options.x is None)
     column = table.column(area, "map.area")
     order = pd.Series(pd.factorize(table.labels(column))[0], table.frame.index)
-    table = table.where(options.where, "map", notes)
+    table = table.where(options.where, "map")
     ids = table.labels(column).astype(str)
     if (ids == "").any():
         raise RiskscanError(
@@ -54,7 +54,7 @@ def read_map(
     written = ids
     if new := renamed(list(ids.unique()), new_ids) if new_ids else {}:
         pairs = [f"{old} as {area}" for old, area in new.items()]
-        notes.append(Note(f"{table.file}: `recode` reads {listing(pairs)}."))
+        inform(f"{table.file}: `recode` reads {listing(pairs)}.")
         ids = ids.map(lambda area: new.get(area, area))
     frame = pd.DataFrame({"area": ids, "written": written})
     named = [found for found in table.matches("name") if found != column]
@@ -70,34 +70,34 @@ def read_map(
                 f"{table.place(wrong.idxmax(), options.region)}: area {ids[wrong.idxmax()]!r} has "
                 "no region, or a second one. Give each area exactly one."
             )
-    shapes = _geometry(table, options, notes)
-    crs = checked_crs(shapes, options, table.file, notes)
-    shapes = _repaired(shapes, crs is not None and crs.is_geographic, table, notes)
+    shapes = _geometry(table, options)
+    crs = checked_crs(shapes, options, table.file)
+    shapes = _repaired(shapes, crs is not None and crs.is_geographic, table)
     areas = gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(np.asarray(shapes), frame.index, crs))
-    areas = _one_row_each(areas, table, notes)
+    areas = _one_row_each(areas, table)
     rows = pd.DataFrame({"area": ids, "rank": order[ids.index]})
     return areas, Atlas(areas["area"].tolist(), None, table, column, rows)
 
 
-def _satscan_points(path: Path, options: MapFile, notes: list[Note]) -> tuple[Table, MapFile]:
+def _satscan_points(path: Path, options: MapFile) -> tuple[Table, MapFile]:
     """SaTScan's default is latitude then longitude; Cartesian files have x then y."""
-    table = satscan.read_columns(options, "map", ["area", "first", "second"], notes)
+    table = satscan.read_columns(options, "map", ["area", "first", "second"])
     if table.frame.shape[1] > 3:
         raise RiskscanError(f"{path}: it has more than two coordinates. Keep the first two.")
     if options.crs is None:
-        points = Numbers("map", ".", signed=True).columns(table, ["second", "first"], notes)
+        points = Numbers("map", ".", signed=True).columns(table, ["second", "first"])
         refuse_unnamed(points.T, str(path), "latitude and longitude")
-        notes.append(Note(f"{path}: the coordinates are read as x and y."))
+        inform(f"{path}: the coordinates are read as x and y.")
         options = options.model_copy(update={"crs": PLANAR})
     crs = parse_crs(options.crs or PLANAR, "map.crs")
     x, y = ("second", "first") if crs and crs.is_geographic else ("first", "second")
     return table, options.model_copy(update={"x": x, "y": y, "decimal": "."})
 
 
-def _geometry(table: Table, options: MapFile, notes: list[Note]) -> gpd.GeoSeries:
+def _geometry(table: Table, options: MapFile) -> gpd.GeoSeries:
     if options.x is not None and options.y is not None:
         columns = [table.column(options.x, "map.x"), table.column(options.y, "map.y")]
-        x, y = Numbers("map", options.decimal, signed=True).columns(table, columns, notes)
+        x, y = Numbers("map", options.decimal, signed=True).columns(table, columns)
         points = np.where(np.isnan(x + y), np.array(None), shapely.points(x, y))
         return gpd.GeoSeries(points, index=table.frame.index)
     if not isinstance(table.frame, gpd.GeoDataFrame):
@@ -108,19 +108,17 @@ def _geometry(table: Table, options: MapFile, notes: list[Note]) -> gpd.GeoSerie
     return table.frame.geometry.force_2d()
 
 
-def _repaired(
-    shapes: gpd.GeoSeries, degrees: bool, table: Table, notes: list[Note]
-) -> gpd.GeoSeries:
+def _repaired(shapes: gpd.GeoSeries, degrees: bool, table: Table) -> gpd.GeoSeries:
     points, shapes = shapes.geom_type.isin(["Point", "MultiPoint"]).mean() > 0.5, shapes.copy()
     if points and (several := (shapes.geom_type == "MultiPoint") & ~shapes.is_empty).any():
         shapes[several] = antimeridian.middles(shapes[several].to_numpy(), degrees)
-        notes.append(Note(f"{table.file}: an area with several points lies at their middle."))
+        inform(f"{table.file}: an area with several points lies at their middle.")
     elif degrees and not points:
         shapes = gpd.GeoSeries(antimeridian.cut(shapes.to_numpy()), shapes.index)
     if (invalid := ~shapes.is_valid & ~shapes.isna()).any():
         broken = shapes[invalid].to_numpy()
         shapes[invalid] = shapely.make_valid(broken, method="structure", keep_collapsed=False)
-        notes.append(Note(f"{table.file}: repaired {plural(invalid.sum(), 'invalid polygon')}."))
+        inform(f"{table.file}: repaired {plural(invalid.sum(), 'invalid polygon')}.")
     wrong = shapes.isna() | shapes.is_empty
     wrong |= shapes.geom_type != "Point" if points else shapely.area(shapes.to_numpy()) == 0
     if wrong.any():
@@ -135,7 +133,7 @@ def is_points(areas: gpd.GeoDataFrame) -> bool:
     return bool(areas.geometry.iloc[0].geom_type == "Point")
 
 
-def _one_row_each(areas: gpd.GeoDataFrame, table: Table, notes: list[Note]) -> gpd.GeoDataFrame:
+def _one_row_each(areas: gpd.GeoDataFrame, table: Table) -> gpd.GeoDataFrame:
     """A joined area has the name of the row that bears its id, or else of the first old id."""
     if (again := areas["written"].duplicated()).any() and is_points(areas):
         moved = again & ~areas[["written"]].assign(at=areas.geometry.to_wkb()).duplicated()
@@ -146,7 +144,7 @@ def _one_row_each(areas: gpd.GeoDataFrame, table: Table, notes: list[Note]) -> g
             )
     elif again.any():
         split = plural(again.sum(), "further row")
-        notes.append(Note(f"{table.file}: joined {split} to the first row of the same area."))
+        inform(f"{table.file}: joined {split} to the first row of the same area.")
     areas["written"] = areas["written"].mask(areas["written"] == areas["area"], "")
     areas = areas.sort_values([key for key in ("area", "written", "name") if key in areas])
     return joined_areas(areas.drop(columns="written"), pd.factorize(areas["area"])[0])

@@ -7,21 +7,20 @@ import numpy as np
 from scipy import sparse
 
 from riskscan._config.inputs import File
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import open_file
 from riskscan._inputs.formats.headers import Wanted
 from riskscan._inputs.formats.neighbour_files import Listed, parse_neighbours
 from riskscan._inputs.formats.text import format_ending
 from riskscan._inputs.geography.neighbours import graph_from_pairs
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.text import label_key
 from riskscan._types import Floats, Ints
 
 
-def read_neighbours(
-    file: File, atlas: Atlas, points: Floats, filtered: bool, notes: list[Note]
-) -> sparse.csr_array:
+def read_neighbours(file: File, atlas: Atlas, points: Floats, filtered: bool) -> sparse.csr_array:
     """If the map was `filtered`, pairs with other areas are dropped; otherwise they are errors."""
     assert atlas.table is not None and atlas.rows is not None
     table, ranks, ending = atlas.table, atlas.rows["rank"], format_ending(Path(file.path or ""))
@@ -30,7 +29,7 @@ def read_neighbours(
     matcher, keys = IdMatcher(list(ids)), set(map(label_key, ids))
     if ending in (".gal", ".gwt", ".graph"):
         file = file.model_copy(update={"separator": " "})
-    source = open_file(file, "map.neighbours", Wanted(["area", "neighbour"]), notes, "neighbours")
+    source = open_file(file, "map.neighbours", Wanted(["area", "neighbour"]), "neighbours")
     path, listed = (
         source.file,
         parse_neighbours(source, ending, cache(lambda x: label_key(x) in keys)),
@@ -43,7 +42,7 @@ def read_neighbours(
         own = ids if key == atlas.column else dict(zip(table.labels(key), areas, strict=True))
         pairs, matcher = _positions(listed, own), IdMatcher(list(own))
         if key != atlas.column:
-            notes.append(Note(f"{path}: its areas are found by the map's column {key!r}."))
+            inform(f"{path}: its areas are found by the map's column {key!r}.")
     elif listed.numbered and not in_rows:
         raise RiskscanError(
             f"{path}: it lists {plural(len(nodes), 'area')}, which are not the map's "
@@ -53,9 +52,9 @@ def read_neighbours(
         pairs = _positions(listed, ids)
         if in_rows:
             by_row = _positions(listed, dict(zip((ranks + start).astype(str), areas, strict=True)))
-            if _means_rows(path, listed, pairs, by_row, points, notes):
+            if _means_rows(path, listed, pairs, by_row, points):
                 pairs, text = by_row, f"its numbers are read as the rows of the map, from {start}"
-                notes.append(Note(f"{path}: {text}."))
+                inform(f"{path}: {text}.")
 
     known = (pairs >= 0).all(axis=1)
     if not known.all() and not (filtered and known.any()):
@@ -74,7 +73,7 @@ def read_neighbours(
     anywhere = np.random.default_rng(0).integers(len(points), size=(2000, 2))
     if len(points) >= 20 and _reach(pairs, points) > 0.8 * _reach(anywhere, points):
         text = "its neighbours lie as far apart as any two areas. Check that it was made from this"
-        notes.append(Note(f"{path}: {text} map, with the rows in this order.", warning=True))
+        warn(f"{path}: {text} map, with the rows in this order.")
     return graph
 
 
@@ -92,9 +91,7 @@ def _reach(pairs: Ints, points: Floats) -> float:
     return float(np.linalg.norm(points[one] - points[other], axis=1).mean()) if len(one) else 0
 
 
-def _means_rows(
-    file: str, listed: Listed, by_id: Ints, by_row: Ints, points: Floats, notes: list[Note]
-) -> bool:
+def _means_rows(file: str, listed: Listed, by_id: Ints, by_row: Ints, points: Floats) -> bool:
     """Its areas are numbered from 0 or 1. The map's ids may be too, in another order."""
     if listed.numbered or (by_id < 0).sum() > (by_row < 0).sum():
         return True
@@ -102,10 +99,9 @@ def _means_rows(
         return False
     as_ids, as_rows = _reach(by_id, points), _reach(by_row, points)
     if min(as_ids, as_rows) > 0.8 * max(as_ids, as_rows):
-        text = (
+        warn(
             f"{file}: its numbers could be the map's ids or its rows, and are read as ids. To be "
             "sure, list the pairs by id, or name the column in a GAL file's first line."
         )
-        notes.append(Note(text, warning=True))
         return False
     return as_rows < as_ids

@@ -7,8 +7,9 @@ import shapely
 from scipy import sparse, spatial
 from scipy.sparse.csgraph import connected_components
 
-from riskscan._errors import Note, listing, plural
+from riskscan._errors import listing, plural
 from riskscan._inputs.geography import antimeridian
+from riskscan._inputs.notes import inform, warn
 from riskscan._types import Floats, Ints
 
 # As shares of an area's width (the root of its surface).
@@ -23,9 +24,7 @@ def graph_from_pairs(one: Ints, other: Ints, *, size: int) -> sparse.csr_array:
     return sparse.csr_array(((links + links.T) > 0).astype(float)).sorted_indices()
 
 
-def queen_graph(
-    shapes: np.ndarray, snap: float | None, notes: list[Note], degrees: bool = False
-) -> sparse.csr_array:
+def queen_graph(shapes: np.ndarray, snap: float | None, degrees: bool = False) -> sparse.csr_array:
     """Areas are neighbours if they touch, overlap, or face each other across a small gap."""
     width = np.sqrt(shapely.area(shapes))
     parts, owner = shapely.get_parts(shapes, return_index=True)
@@ -62,7 +61,7 @@ def queen_graph(
     bridged = graph_from_pairs(owner[one], owner[other], size=len(shapes))
     if bridged.nnz:
         pairs = plural(bridged.nnz // 2, "pair")
-        notes.append(Note(f"{pairs} of areas are neighbours across a small gap (see `map.snap`)."))
+        inform(f"{pairs} of areas are neighbours across a small gap (see `map.snap`).")
     return (graph + bridged).sorted_indices()
 
 
@@ -90,9 +89,7 @@ def gabriel_graph(points: Floats) -> sparse.csr_array:
     )
 
 
-def link_islands(
-    graph: sparse.csr_array, points: Floats, ids: Sequence[str], notes: list[Note]
-) -> sparse.csr_array:
+def link_islands(graph: sparse.csr_array, points: Floats, ids: Sequence[str]) -> sparse.csr_array:
     """Join each separate part to the area whose centre is nearest, until the map is one piece."""
     tree = spatial.KDTree(points)
     links = set()
@@ -113,20 +110,17 @@ def link_islands(
         graph = graph + graph_from_pairs(*np.array(sorted(links)).T, size=len(points))
     if links:
         pairs = [f"{ids[one]} to {ids[other]}" for one, other in sorted(links)]
-        notes.append(Note(f"Linked separate parts of the map: {listing(pairs)}."))
+        inform(f"Linked separate parts of the map: {listing(pairs)}.")
     return graph_from_pairs(*graph.nonzero(), size=len(points))
 
 
-def describe_graph(graph: sparse.csr_array, ids: Sequence[str], notes: list[Note]) -> None:
-    notes.append(Note(f"The map has {plural(graph.nnz // 2, 'pair')} of neighbours."))
+def describe_graph(graph: sparse.csr_array, ids: Sequence[str]) -> None:
+    inform(f"The map has {plural(graph.nnz // 2, 'pair')} of neighbours.")
     count, part = connected_components(graph)
     if count > 1:
         alone = [ids[area] for area in np.flatnonzero(np.bincount(part)[part] == 1).tolist()]
         islands = f", among them {plural(len(alone), 'island')} ({listing(alone)})" if alone else ""
-        notes.append(
-            Note(
-                f"The map falls into {count:,} separate parts{islands}. They are kept apart; "
-                "`map.islands: link` joins each to the nearest area.",
-                warning=True,
-            )
+        warn(
+            f"The map falls into {count:,} separate parts{islands}. They are kept apart; "
+            "`map.islands: link` joins each to the nearest area."
         )

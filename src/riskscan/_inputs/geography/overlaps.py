@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from riskscan._errors import Note, listing
+from riskscan._errors import listing
+from riskscan._inputs.notes import warn
 
 
 def covered_areas(shapes: np.ndarray) -> dict[int, list[int]]:
@@ -39,17 +40,14 @@ def composites(
     }
 
 
-def report_covering(covered: dict[str, list[str]], ids: Sequence[str], notes: list[Note]) -> None:
+def report_covering(covered: dict[str, list[str]], ids: Sequence[str]) -> None:
     """Of the study's areas."""
     used = set(ids)
     found = {x: own for x, inner in covered.items() if x in used and (own := used & set(inner))}
     if found:
         area = max(found, key=lambda area: len(found[area]))
         more = f", and {len(found) - 1:,} more areas cover others" * (len(found) > 1)
-        notes.append(
-            Note(
-                f"On the map, {area!r} covers {listing(sorted(found[area]), 4)}{more}. If its "
-                "cases include theirs, they count twice: list it under `counts.exclude`.",
-                warning=True,
-            )
+        warn(
+            f"On the map, {area!r} covers {listing(sorted(found[area]), 4)}{more}. If its "
+            "cases include theirs, they count twice: list it under `counts.exclude`."
         )

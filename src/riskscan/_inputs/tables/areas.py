@@ -6,27 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.words import is_nowhere
 from riskscan._types import Ints
 
 
-def with_map_ids(
-    records: Records, atlas: Atlas | None, exclude: Sequence[str], notes: list[Note]
-) -> Records:
+def with_map_ids(records: Records, atlas: Atlas | None, exclude: Sequence[str]) -> Records:
     """Relabel the records with the map's ids, and note the labels that are no area of the study."""
     present = records.present("area")
     found = {} if atlas is None else atlas.matcher.match_all(present)
     new = {label: atlas.ids[at] for label, at in found.items() if atlas and at >= 0}
     if loose := [label for label, area in new.items() if area != label]:
-        notes.append(
-            Note(
-                f"{records.table.file}: matched {plural(len(loose), 'id')} written in another way, "
-                f"such as {loose[0]!r} for {new[loose[0]]!r}."
-            )
+        inform(
+            f"{records.table.file}: matched {plural(len(loose), 'id')} written in another way, "
+            f"such as {loose[0]!r} for {new[loose[0]]!r}."
         )
     listed = IdMatcher(exclude)
     excluded = {
@@ -38,7 +35,7 @@ def with_map_ids(
     return replace(records.relabelled("area", {x: new[x] for x in loose}), excluded=excluded)
 
 
-def drop_excluded(records: Records, atlas: Atlas | None, notes: list[Note]) -> Records:
+def drop_excluded(records: Records, atlas: Atlas | None) -> Records:
     gone, section = records.holding("area", records.excluded), records.layout.key.split(".")[0]
     if gone.all():
         raise RiskscanError(f"{records.table.file}: no area is left. Shorten `{section}.exclude`.")
@@ -50,9 +47,7 @@ def drop_excluded(records: Records, atlas: Atlas | None, notes: list[Note]) -> R
     if "cases" in records.frame:
         amount = plural(records.cases - kept.cases, "case")
     labels = listing(records.rows(gone).present("area"))
-    notes.append(
-        Note(f"{records.table.file}: left out {labels} ({amount}) as no area of the study.")
-    )
+    inform(f"{records.table.file}: left out {labels} ({amount}) as no area of the study.")
     return kept
 
 
@@ -81,12 +76,7 @@ def area_positions(records: Records, atlas: Atlas) -> Ints:
 
 
 def study_areas(
-    atlas: Atlas,
-    records: Records,
-    people: Records | None,
-    options: CountsFile,
-    drop: bool,
-    notes: list[Note],
+    atlas: Atlas, records: Records, people: Records | None, options: CountsFile, drop: bool
 ) -> Atlas:
     """Those of the map, but for totals, excluded ones, and maybe those without rows."""
     file, sparse = records.table.file, options.absent != "error"
@@ -98,7 +88,7 @@ def study_areas(
         with_rows |= set(people.present("area"))
     if sums := [area for area in atlas.ids if area in totals]:
         text = f"{plural(len(sums), 'area')} of the map, as the sum of others: {listing(sums)}"
-        notes.append(Note(f"{file}: left out {text}.", warning=True))
+        warn(f"{file}: left out {text}.")
     if sparse and (people is None or options.is_satscan) and not drop:
         gone = totals  # no file needs a row for an area, so all others stay, with nobody at risk
     else:
@@ -111,7 +101,7 @@ def study_areas(
                 f"{text}. Add them, or set `map.without_counts: drop` to leave such areas out."
             )
         if others:
-            notes.append(Note(f"{file} has no rows for {text}. They are left out."))
+            inform(f"{file} has no rows for {text}. They are left out.")
         gone |= set(others)
     ids = [area for area in atlas.ids if area not in gone]
     return atlas if len(ids) == len(atlas.ids) else Atlas(ids)

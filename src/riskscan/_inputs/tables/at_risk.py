@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError
+from riskscan._errors import RiskscanError
+from riskscan._inputs.notes import inform
 from riskscan._inputs.table import header_key
 from riskscan._inputs.tables.layout import as_list
 from riskscan._inputs.tables.records import Records
@@ -47,7 +48,7 @@ class AtRisk(NamedTuple):
 
 
 def meaning_of(
-    records: Records, spans: Mapping[str, tuple[int, int]], options: CountsFile, notes: list[Note]
+    records: Records, spans: Mapping[str, tuple[int, int]], options: CountsFile
 ) -> str | None:
     """Return the `population_type`, or None if nothing shows it. `spans` has each label's days."""
     if options.population_type:
@@ -73,7 +74,7 @@ def meaning_of(
         text = (
             f"periods differ in length, and the population is read as `population_type: {meaning}`"
         )
-        notes.append(Note(f"{records.table.file}: the {text}."))
+        inform(f"{records.table.file}: the {text}.")
     return meaning
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import Note, plural
+from riskscan._errors import plural
+from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
 from riskscan._inputs.values.words import TOTAL, total_word
 from riskscan._types import Ints
@@ -26,9 +27,7 @@ def _blank_keys(labels: pd.DataFrame) -> list[str]:
     return [key for key in labels.columns if "" in labels[key].cat.categories]
 
 
-def carried_down(
-    table: Table, labels: pd.DataFrame, more: Sequence[str], notes: list[Note]
-) -> pd.DataFrame:
+def carried_down(table: Table, labels: pd.DataFrame, more: Sequence[str]) -> pd.DataFrame:
     """In pivot tables, a label stands only in the first row of its block. The blocks are alike."""
     if not (keys := _blank_keys(labels)):
         return labels
@@ -42,7 +41,7 @@ def carried_down(
     if not changed.any() or filled.duplicated().any():
         return labels
     text = f"{plural(changed.sum(), 'row')} with an empty label take the one above"
-    notes.append(Note(f"{table.place(changed.idxmax())}: {text}."))
+    inform(f"{table.place(changed.idxmax())}: {text}.")
     return filled
 
 

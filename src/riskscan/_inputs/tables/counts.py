@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from riskscan._config.inputs import CountsFile, File, PopulationFile
-from riskscan._errors import Note, RiskscanError, plural
+from riskscan._errors import RiskscanError, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.notes import collected, warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables import absent, outcomes, plausibility, population, satscan, suppressed
 from riskscan._inputs.tables.areas import area_positions, study_areas, with_map_ids
@@ -39,7 +40,6 @@ class Tabulated:
 def read_counts(
     options: CountsFile,
     atlas: Atlas | None,
-    notes: list[Note],
     *,
     drop_unmentioned: bool = False,
     tables: Mapping[str, Table] | None = None,
@@ -55,19 +55,19 @@ def read_counts(
         options = options.model_copy(update={"absent": "zero"})
     if options.category:
         options = options.model_copy(update={"strata": [options.category]})
-    records, people = _read_files(options, atlas, tables, notes)
+    records, people = _read_files(options, atlas, tables)
     if options.is_satscan:
         options = satscan.with_period_unit(options, records)
     if atlas is None:
         own = people if people and options.absent != "error" else records
         atlas = Atlas(sorted(own.present("area")))
-        records = with_map_ids(records, atlas, (), notes)
-        people = people and with_map_ids(people, atlas, (), notes)
+        records = with_map_ids(records, atlas, ())
+        people = people and with_map_ids(people, atlas, ())
     area_positions(records, atlas)
     absent.refuse_hidden(records, atlas, options)
-    atlas = study_areas(atlas, records, people, options, drop_unmentioned, notes)
-    records, timeline, periods = in_time(records, options, notes)
-    records = outcomes.with_outcomes(records, options, notes)
+    atlas = study_areas(atlas, records, people, options, drop_unmentioned)
+    records, timeline, periods = in_time(records, options)
+    records = outcomes.with_outcomes(records, options)
     grid = Grid.build(records, atlas, periods)
     held, lacking = absent.check_rows(grid, timeline, options)
     if options.absent == "suppressed":
@@ -75,8 +75,8 @@ def read_counts(
     census = None
     if people is not None:
         refuse_undivided(records, people, options)
-        census = population.census_of(people, atlas, periods, options, notes)
-        grid, census, lacking = population.on_same_strata(grid, census, lacking, options, notes)
+        census = population.census_of(people, atlas, periods, options)
+        grid, census, lacking = population.on_same_strata(grid, census, lacking, options)
     if "cases" not in records.frame:
         return Tabulated(grid)
 
@@ -86,16 +86,16 @@ def read_counts(
     elif options.absent == "suppressed":
         cases[~held.any(axis=(1, 2))] = np.nan
     if options.controls:
-        return _among_people(grid, cases, notes)
-    given = own_denominators(grid, held, cases, options, notes)
+        return _among_people(grid, cases)
+    given = own_denominators(grid, held, cases, options)
     at_risk = rates = None
     if options.rates and (census or "population" in given):
-        rates = reference_rates(options, grid, tables.get("counts.rates"), notes)
+        rates = reference_rates(options, grid, tables.get("counts.rates"))
     if census is not None:
-        at_risk = population.at_risk(census, periods, options, notes)
+        at_risk = population.at_risk(census, periods, options)
     elif "population" in given:
-        at_risk = _in_table(grid, timeline, given["population"], cases, rates, options, notes)
-    found = _tabulated(grid, cases, given.get("expected"), at_risk, rates, options, notes)
+        at_risk = _in_table(grid, timeline, given["population"], cases, rates, options)
+    found = _tabulated(grid, cases, given.get("expected"), at_risk, rates, options)
     return replace(found, census=census)
 
 
@@ -106,12 +106,11 @@ def _in_table(
     cases: Floats,
     rates: Floats | None,
     options: CountsFile,
-    notes: list[Note],
 ) -> AtRisk:
     """Return the people of a population that stands beside the cases."""
     spans = timeline.spans if timeline.dated else {key: key for key in timeline.keys.values()}
     days = {label: spans[timeline.keys[label]] for label in grid.periods.position}
-    meaning = meaning_of(grid.records, days, options, notes)
+    meaning = meaning_of(grid.records, days, options)
     readings = [AtRisk.of(sums, grid.dates, grid.periods, x) for x in (meaning, "residents")]
     if meaning is None and rates is not None:
         return for_rates(grid.records.table.file, cases, rates, readings)
@@ -125,18 +124,17 @@ def _tabulated(
     at_risk: AtRisk | None,
     rates: Floats | None,
     options: CountsFile,
-    notes: list[Note],
 ) -> Tabulated:
     """Add up the strata. Those whose count is known stand for their cell, with their own people."""
     published, time, hidden, others = cases, at_risk and at_risk.time, None, None
     if at_risk is not None:
-        plausibility.doubt_people(grid, cases, at_risk.people, notes)
+        plausibility.doubt_people(grid, cases, at_risk.people)
     if grid.records.suppressed.any():
         means = expected if rates is None or time is None else time * rates
         fit = suppressed.null_fit(means, time, options)
-        cases, hidden, others = suppressed.estimate(grid, cases, fit, options, notes)
+        cases, hidden, others = suppressed.estimate(grid, cases, fit, options)
     if expected is None and time is not None:
-        expected = expected_counts(grid, cases, time, rates, options, notes)
+        expected = expected_counts(grid, cases, time, rates, options)
     if (
         expected is not None
         and (wrong := (cases > 0) & (expected.sum(2, keepdims=True) == 0)).any()
@@ -147,14 +145,14 @@ def _tabulated(
             "count or a population above 0, or correct the count."
         )
     written = np.where(cases == published, cases, np.nan)
-    plausibility.doubt_outliers(grid, written, expected, options.one_row_per_case, notes)
+    plausibility.doubt_outliers(grid, written, expected, options.one_row_per_case)
 
     unknown = np.isnan(cases)
     informed = False if expected is None else (expected * ~unknown).any(axis=2, keepdims=True)
     if (left_out := unknown & informed).any():
         text = f"the count of a stratum is unknown in {plural(left_out.any(axis=2).sum(), 'cell')}"
         text += ". Their other strata are analysed, against their own expected counts"
-        notes.append(Note(f"{grid.place_of(left_out)}: {text}.", warning=True))
+        warn(f"{grid.place_of(left_out)}: {text}.")
     cases, published = np.where(left_out, 0, [cases, published])
     people = at_risk and (at_risk.people * ~left_out).sum(axis=2)
     expected = None if expected is None else expected * ~left_out
@@ -179,24 +177,24 @@ def _counts(grid: Grid, cases: Floats, expected: Floats | None, people: Floats |
     return Counts(periods.labels, cases, expected, people, {}, *days, has_denominator=given)
 
 
-def _among_people(grid: Grid, cases: Floats, notes: list[Note]) -> Tabulated:
+def _among_people(grid: Grid, cases: Floats) -> Tabulated:
     """Cases and controls are the people at risk. A cell that lacks either is unknown."""
     people = (cases + grid.total(grid.records.frame["controls"])).sum(axis=2)
     cases, people = np.where(np.isnan(people), np.nan, cases.sum(axis=2)), np.nan_to_num(people)
-    plausibility.doubt_outliers(grid, cases[:, :, None], people[:, :, None], False, notes)
+    plausibility.doubt_outliers(grid, cases[:, :, None], people[:, :, None], False)
     counts = _counts(grid, cases, people * np.nansum(cases) / (people.sum() or 1), people)
     counts = replace(counts, population_kind="cases and controls")
     return Tabulated(grid, counts, expected=counts.expected[:, :, None])
 
 
 def _read_files(
-    options: CountsFile, atlas: Atlas | None, tables: Mapping[str, Table], notes: list[Note]
+    options: CountsFile, atlas: Atlas | None, tables: Mapping[str, Table]
 ) -> tuple[Records, Records | None]:
     """The cases, and the population if it has a file."""
     own = options.population if isinstance(options.population, PopulationFile) else None
     columns, controls = [] if options.category else options.categories, None
     if options.is_satscan:
-        (table, layout), second, controls = satscan.read_satscan(options, notes)
+        (table, layout), second, controls = satscan.read_satscan(options)
     else:
         given = {"cases": options.cases, "expected": options.expected}
         if not isinstance(options.population, PopulationFile):
@@ -208,19 +206,20 @@ def _read_files(
         layout = Layout("counts", options.area, period, options.strata, values, strata_key)
         ids = atlas.ids if atlas and options.area else ()
         headers = [*layout.headers, *columns, *filter(None, [options.value, options.weight])]
-        table = tables.get("counts") or read_table(options, "counts", headers, notes, ids)
+        table = tables.get("counts") or read_table(options, "counts", headers, ids)
         given_table = tables.get("counts.population")
-        second = open_population(options, atlas, given_table, notes) if own else None
-    people = read_records(*second, own, options, atlas, notes) if second and own else None
+        second = open_population(options, atlas, given_table) if own else None
+    people = read_records(*second, own, options, atlas) if second and own else None
 
     def read(layout: Layout, table: Table = table) -> Records:
-        return read_records(table, layout, options, options, atlas, notes, people)
+        return read_records(table, layout, options, options, atlas, people)
 
     records = outcomes.column_by_column(read, layout, columns) if columns else read(layout)
     if controls is not None:
         others = read(layout, controls)
         if atlas is not None:  # so that an error names their own file
             area_positions(others, atlas)
-        in_time(others, satscan.with_period_unit(options, others), [])
+        with collected():
+            in_time(others, satscan.with_period_unit(options, others))
         records = outcomes.with_controls(records, others)
     return records, people

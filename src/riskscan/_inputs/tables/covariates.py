@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PatientsFile
-from riskscan._errors import Note, RiskscanError, listing, plural, suggestion
+from riskscan._errors import RiskscanError, listing, plural, suggestion
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.joining import joined_values
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.counts import Tabulated
 from riskscan._inputs.values.ids import IdMatcher
@@ -22,11 +23,7 @@ _AMOUNT = r"^([^\w\s+\-\u2212.,]?)[-+\u2212]?[\d., \u00a0\u202f]*\d(?:[eE][-+]?\
 
 
 def covariate_values(
-    table: Table,
-    column: str,
-    categorical: bool,
-    options: CountsFile | PatientsFile,
-    notes: list[Note],
+    table: Table, column: str, categorical: bool, options: CountsFile | PatientsFile
 ) -> pd.Series:
     """Return numbers, unless the column is mostly words or is categorical; NaN where missing."""
     labels, place = table.labels(column), table.place(column=column)
@@ -47,10 +44,10 @@ def covariate_values(
             )
     if not categorical and units.isin(["", "%"]).sum() >= len(written) / 2 > 0:
         reader = Numbers("covariates", options.decimal, signed=True, unit="%", unknown=unknown)
-        values = pd.Series(reader.column(table, column, notes), table.frame.index)
+        values = pd.Series(reader.column(table, column), table.frame.index)
         if "%" in signs:
-            notes.append(Note(f"{place}: read as numbers, in percentage points."))
-        _doubt_far(table, column, values, notes)
+            inform(f"{place}: read as numbers, in percentage points.")
+        _doubt_far(table, column, values)
     else:
         first = labels.map(one_form(written)).astype(object)
         values, levels = first.mask(missing), sorted(first[~missing].unique())
@@ -60,11 +57,11 @@ def covariate_values(
                 "without their unit, or list the column under `categorical`."
             )
         text = f"read as {plural(len(levels), 'level')}: {listing(levels, 5)}."
-        notes.append(Note(f"{place}: {text}"))
+        inform(f"{place}: {text}")
     return values
 
 
-def _doubt_far(table: Table, column: str, values: pd.Series, notes: list[Note]) -> None:
+def _doubt_far(table: Table, column: str, values: pd.Series) -> None:
     """Name a value or two far beyond the range of all others, or a negative code such as -99."""
     levels = np.unique(values.dropna())
     for low, high in [(1, 0), (0, 1), (2, 0), (0, 2)] if len(levels) > 3 else ():
@@ -72,12 +69,11 @@ def _doubt_far(table: Table, column: str, values: pd.Series, notes: list[Note]) 
         value = levels[low - 1] if low else levels[-high]
         coded = re.fullmatch(r"-9+8?", f"{value:g}") and rest[0] >= 0 and rest[0] - value > 8
         if coded or (len(rest) > 2 and np.abs(rest - value).min() > _FAR * np.ptp(rest)):
-            text = (
+            warn(
                 f"{table.place((values == value).idxmax(), column)}: {value:g} lies far from the "
                 f"other values, {rest[0]:g} to {rest[-1]:g}, and can decide the covariate's effect "
                 "alone. If it is a code for a missing value, fill in the true one."
             )
-            notes.append(Note(text, warning=True))
             return
 
 
@@ -90,12 +86,7 @@ def refuse_missing(table: Table, column: str, missing: pd.Series, section: str) 
 
 
 def read_covariate(
-    name: str,
-    categorical: bool,
-    found: Tabulated,
-    atlas: Atlas,
-    options: CountsFile,
-    notes: list[Note],
+    name: str, categorical: bool, found: Tabulated, atlas: Atlas, options: CountsFile
 ) -> np.ndarray:
     """Return a period x area array of numbers, or of text for a categorical covariate."""
     assert atlas.table is not None and atlas.rows is not None and found.counts is not None
@@ -117,7 +108,7 @@ def read_covariate(
         rows = pd.concat(rows.assign(cell=area + period * areas) for period in range(periods))
     table = table.rows(table.frame.index.isin(rows.index))
     column, needed = table.column(name, "covariates"), found.counts.expected.ravel() > 0
-    values = covariate_values(table, column, categorical, options, notes)
+    values = covariate_values(table, column, categorical, options)
     rows["value"] = values.loc[rows.index].to_numpy()
     known = rows.dropna().drop_duplicates()
     lacking = needed & (np.bincount(known["cell"], minlength=len(needed)) == 0)

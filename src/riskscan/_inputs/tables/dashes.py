@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError
+from riskscan._errors import RiskscanError
+from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.text import fold
@@ -14,6 +15,7 @@ from riskscan._inputs.values.words import total_word
 from riskscan._types import Flags, Floats, Ints
 
 DASHES = ("-", "--", "\u2013", "\u2014", "\u2212")
+_PROVEN = "a dash is read as 0, as the file's totals show."
 
 
 def unsettled(options: CountsFile) -> list[str]:
@@ -28,7 +30,6 @@ def doubtful(
     kinds: Ints,
     kept: Flags,
     options: CountsFile,
-    notes: list[Note],
 ) -> Flags | None:
     """Columns x rows: the dashes, unless total rows show that they are the 0 in `numbers`.
 
@@ -47,23 +48,19 @@ def doubtful(
     own = numbers[(dashed & parts).any(axis=1)]
     sums = (own[:, kinds == kind].sum(axis=1) for kind in np.unique(kinds[kinds > 0]))
     if any(len(own) and np.allclose(x, own[:, kinds == 0].sum(axis=1), rtol=1e-9) for x in sums):
-        notes.append(_note(table))
+        inform(f"{table.file}: {_PROVEN}")
         return None
     return dashed
 
 
-def settle(records: Records, used: Flags, proofs: Sequence[bool], notes: list[Note]) -> None:
+def settle(records: Records, used: Flags, proofs: Sequence[bool]) -> None:
     """`proofs` says of each total with a dash among its parts whether it adds up."""
     dashed = records.frame.filter(like="dash ").any(axis=1).to_numpy(bool) & used
     if dashed.any() and not (proofs and all(proofs)):
         cause = "and the totals do not add up without it" if proofs else "and no total shows which"
         raise _refusal(records.place(dashed.argmax()), cause)
     if dashed.any():
-        notes.append(_note(records.table))
-
-
-def _note(table: Table) -> Note:
-    return Note(f"{table.file}: a dash is read as 0, as the file's totals show.")
+        inform(f"{records.table.file}: {_PROVEN}")
 
 
 def _refusal(place: str, cause: str) -> RiskscanError:

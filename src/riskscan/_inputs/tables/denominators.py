@@ -3,18 +3,19 @@
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, plural
+from riskscan._errors import RiskscanError, plural
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.grid import Grid
 from riskscan._types import Flags, Floats, Ints
 
 
 def own_denominators(
-    grid: Grid, held: Floats, cases: Floats | None, options: CountsFile, notes: list[Note]
+    grid: Grid, held: Floats, cases: Floats | None, options: CountsFile
 ) -> dict[str, Floats]:
     """Return the sums of 'expected' and 'population', if it has them. `held` counts the dates."""
     found = {}
     for role in (role for role in grid.records.layout.values if role != "cases"):
-        unknown = np.isnan(values := _carried(grid, role, held, cases, options, notes))
+        unknown = np.isnan(values := _carried(grid, role, held, cases, options))
         if cases is not None and (unknown & (cases > 0)).any():
             raise RiskscanError(
                 f"{grid.place_of(unknown & (cases > 0))}: there are cases, but `{role}` is "
@@ -22,7 +23,7 @@ def own_denominators(
             )
         if unknown.any():
             text = f"`{role}` is unknown in {plural(unknown.sum(), 'row')} without cases"
-            notes.append(Note(f"{grid.place_of(unknown)}: {text}, and counts as 0.", warning=True))
+            warn(f"{grid.place_of(unknown)}: {text}, and counts as 0.")
         found[role] = np.nan_to_num(values)
     return found
 
@@ -36,12 +37,7 @@ def _nearest(held: Flags) -> Ints:
 
 
 def _carried(
-    grid: Grid,
-    role: str,
-    held: Floats,
-    cases: Floats | None,
-    options: CountsFile,
-    notes: list[Note],
+    grid: Grid, role: str, held: Floats, cases: Floats | None, options: CountsFile
 ) -> Floats:
     """A column of people or expected cases, carried over to the dates that have no row.
 
@@ -67,12 +63,11 @@ def _carried(
         if (carried := (held < due) & ~nobody).any():
             text = f"in {plural(carried.sum(), 'cell')} with absent rows, `{role}` is taken from"
             text += " the area's nearest rows. A file of its own for `counts.population` is safer"
-            notes.append(Note(f"{file}: {text}.", warning=bool((carried & (held == 0)).any())))
+            inform(f"{file}: {text}.", warning=bool((carried & (held == 0)).any()))
         if nobody.any():
-            text = (
+            warn(
                 f"{file}: {plural(nobody.sum(), 'absent row')} count as no cases and nobody at "
                 "risk. If people did live there, the risks come out too high: give "
                 "`counts.population` a file of its own."
             )
-            notes.append(Note(text, warning=True))
     return values

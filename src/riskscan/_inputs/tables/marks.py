@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, listing
+from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.formats import wonder
 from riskscan._inputs.formats.headers import packed_names
+from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.dashes import DASHES
 from riskscan._inputs.values.numbers import unflagged
@@ -80,7 +81,7 @@ class Marks:
             found |= set(map(as_text, cells.unique()))
         return sorted(text for text in found if not text.isdigit())
 
-    def ranges(self, lacking: Flags, zeros: bool, notes: list[Note]) -> Floats:
+    def ranges(self, lacking: Flags, zeros: bool) -> Floats:
         """Return least and most, each columns x rows, of the `lacking` numbers; NaN if unknown.
 
         `zeros` says whether the file shows any count of 0.
@@ -98,7 +99,7 @@ class Marks:
                     declared |= set() if stated_range(mark) else {mark}
         if declared:
             text = f"a count written as {listing(sorted(declared))} is read as suppressed"
-            notes.append(Note(f"{self.table.file}: {text}."))
+            inform(f"{self.table.file}: {text}.")
         return found
 
     def _range(self, mark: str, place: str) -> Range | None:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, listing, plural, suggestion
+from riskscan._errors import RiskscanError, listing, plural, suggestion
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.table import header_key
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.layout import Layout
@@ -41,16 +42,16 @@ def with_controls(cases: Records, controls: Records) -> Records:
     return cases.assign(controls=0.0).followed_by(controls)
 
 
-def with_outcomes(records: Records, options: CountsFile, notes: list[Note]) -> Records:
+def with_outcomes(records: Records, options: CountsFile) -> Records:
     """Tell controls from cases, read the values, and leave out rows of unknown outcome."""
     if options.category:
         marks = set(map(fold, options.unknown))
         named = set(map(label_key, [*options.categories, *options.control_labels]))
         labels = [x for x in records.present(_CATEGORY) if label_key(x) not in named]
         gone = records.holding(_CATEGORY, [x for x in labels if fold(x) in marks or is_unknown(x)])
-        records = _known(records, gone, options.category, notes)
+        records = _known(records, gone, options.category)
     if options.category and options.controls:
-        return _split(records, options, notes)
+        return _split(records, options)
     for key in ("value", "weight") if options.value else ():
         if (name := getattr(options, key)) is not None:
             table = records.kept_rows
@@ -58,29 +59,29 @@ def with_outcomes(records: Records, options: CountsFile, notes: list[Note]) -> R
             reader = Numbers(
                 "counts", options.decimal, signed=key == "value", unknown=options.unknown
             )
-            numbers = pd.Series(reader.column(table, column, notes), table.frame.index)
+            numbers = pd.Series(reader.column(table, column), table.frame.index)
             if key == "weight" and (numbers == 0).any():
                 raise RiskscanError(
                     f"{table.place((numbers == 0).idxmax(), column)}: the weight is 0. Give it "
                     "one above that, or list '0' under `counts.unknown` to leave the row out."
                 )
             records = records.assign(**{key: numbers[records.frame.index].to_numpy()})
-            records = _known(records, records.frame[key].isna().to_numpy(), name, notes)
+            records = _known(records, records.frame[key].isna().to_numpy(), name)
     return records
 
 
-def _known(records: Records, gone: np.ndarray, name: str, notes: list[Note]) -> Records:
+def _known(records: Records, gone: np.ndarray, name: str) -> Records:
     if gone.all():
         raise RiskscanError(
             f"{records.table.file}: {name!r} is unknown in every row. Check that column."
         )
     if gone.any():
         text = f"left out {plural(gone.sum(), 'row')} in which {name!r} is unknown"
-        notes.append(Note(f"{records.place(gone.argmax())}: {text}.", warning=True))
+        warn(f"{records.place(gone.argmax())}: {text}.")
     return records.without(gone, "of unknown outcome")
 
 
-def _split(records: Records, options: CountsFile, notes: list[Note]) -> Records:
+def _split(records: Records, options: CountsFile) -> Records:
     labels, name = options.control_labels, options.category
     present, place = records.present(_CATEGORY), records.place_of(_CATEGORY, None)
     others = [x for x in present if label_key(x) not in map(label_key, labels)]
@@ -94,7 +95,7 @@ def _split(records: Records, options: CountsFile, notes: list[Note]) -> Records:
             f"{place}: it is not clear which of {listing(others, 20)} are cases. List the labels "
             f"of the cases and the controls under `counts.where`, as in {{{name}: [...]}}."
         )
-    notes.append(Note(f"{place}: rows with {listing(others)} are cases."))
+    inform(f"{place}: rows with {listing(others)} are cases.")
     number, case = records.frame["cases"].to_numpy(), records.holding(_CATEGORY, others)
     records = records.counting("as controls", float(np.nansum(number[~case])))
     return records.assign(cases=np.where(case, number, 0), controls=np.where(case, 0, number))

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import PatientsFile
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.formats.satscan import read_columns
 from riskscan._inputs.limits import check_limit
+from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.areas import area_positions, drop_excluded, with_map_ids
 from riskscan._inputs.tables.covariates import covariate_values, refuse_missing
@@ -34,27 +35,23 @@ _CENSORING = re.compile(
 _MOST_LEVELS = 50
 
 
-def read_patients(
-    options: PatientsFile, atlas: Atlas, notes: list[Note], table: Table | None = None
-) -> Patients:
+def read_patients(options: PatientsFile, atlas: Atlas, table: Table | None = None) -> Patients:
     wanted, ids = [options.area, options.time, options.event, *options.covariates], atlas.ids
     if options.format == "satscan" and table is None:
-        table = _one_row_each(options, notes)
-    table = table or read_table(options, "patients", wanted, notes, ids)
-    table = table.where(options.where, "patients", notes)
+        table = _one_row_each(options)
+    table = table or read_table(options, "patients", wanted, ids)
+    table = table.where(options.where, "patients")
     column = table.column(options.area, "patients.area")
     layout, frame = (
         Layout("patients", options.area, [], [], {}),
         table.labels(column).to_frame("area"),
     )
-    records = recode(
-        Records(table, layout, frame, {"area": [column]}), "area", options.recode, notes
-    )
-    records = drop_excluded(with_map_ids(records, atlas, options.exclude, notes), atlas, notes)
+    records = recode(Records(table, layout, frame, {"area": [column]}), "area", options.recode)
+    records = drop_excluded(with_map_ids(records, atlas, options.exclude), atlas)
     area, table = area_positions(records, atlas), records.kept_rows
 
     column = table.column(options.time, "patients.time")
-    time = Numbers("patients", options.decimal).column(table, column, notes)
+    time = Numbers("patients", options.decimal).column(table, column)
     in_days = pd.api.types.is_timedelta64_dtype(table.frame[column])
     if np.isnan(time).any() or not time.any():
         raise RiskscanError(
@@ -64,13 +61,11 @@ def read_patients(
     if (zero := time == 0).any():
         time[zero] = time[~zero].min() / 2
         text = f"{plural(zero.sum(), 'time')} of 0 count as half the shortest other, {time.min():g}"
-        notes.append(Note(f"{table.file}: {text}."))
-    event = _events(table, options, notes)
-    names, covariates, references = _design(table, options, notes)
+        inform(f"{table.file}: {text}.")
+    event = _events(table, options)
+    names, covariates, references = _design(table, options)
     text = f"{plural(len(time), 'patient')} with {plural(event.sum(), 'event')}"
-    notes.append(
-        Note(f"{table.file}: {text}, in {len(set(area)):,} of {plural(len(ids), 'area')}.")
-    )
+    inform(f"{table.file}: {text}, in {len(set(area)):,} of {plural(len(ids), 'area')}.")
     # Sorted, so that permutation tests do not depend on the order of the rows.
     order = np.lexsort((*covariates.T, event, time, area))
     return Patients(
@@ -78,10 +73,10 @@ def read_patients(
     )
 
 
-def _one_row_each(options: PatientsFile, notes: list[Note]) -> Table:
+def _one_row_each(options: PatientsFile) -> Table:
     """SaTScan's file has the area, a number of patients, maybe a date, the time and the event."""
-    table = read_columns(options, "patients", ["area", "patients", "time", "event"], notes)
-    number = Numbers("patients", ".").column(table, "patients", notes)
+    table = read_columns(options, "patients", ["area", "patients", "time", "event"])
+    number = Numbers("patients", ".").column(table, "patients")
     if table.frame.shape[1] > 5 or (wrong := ~(number % 1 == 0)).any():
         line = table.frame.index[0 if table.frame.shape[1] > 5 else wrong.argmax()]
         raise RiskscanError(
@@ -93,7 +88,7 @@ def _one_row_each(options: PatientsFile, notes: list[Note]) -> Table:
     return replace(table, frame=frame.set_axis([options.area, options.time, options.event], axis=1))
 
 
-def _events(table: Table, options: PatientsFile, notes: list[Note]) -> Flags:
+def _events(table: Table, options: PatientsFile) -> Flags:
     column = table.column(options.event, "patients.event")
     labels = table.labels(column)
     keys = {label: label_key(label) for label in labels.cat.categories}
@@ -114,7 +109,7 @@ def _events(table: Table, options: PatientsFile, notes: list[Note]) -> Flags:
             f"{table.place(column=column)}: there are no events, only {listing(keys)}. Check "
             "`patients.event` and `patients.event_values`."
         )
-    notes.append(Note(f"{table.place(column=column)}: {listing(events)} is read as the event."))
+    inform(f"{table.place(column=column)}: {listing(events)} is read as the event.")
     return labels.isin(events).to_numpy()
 
 
@@ -133,14 +128,14 @@ def _event_words(values: set[str], header: str, place: str) -> set[str]:
 
 
 def _design(
-    table: Table, options: PatientsFile, notes: list[Note]
+    table: Table, options: PatientsFile
 ) -> tuple[tuple[str, ...], np.ndarray, dict[str, str]]:
     """Return the columns' names and values, and each indicator's reference level."""
     references: dict[str, str] = {}
     columns: dict[str, np.ndarray] = {}
     for name in options.covariates:
         column = table.column(name, "patients.covariates")
-        values = covariate_values(table, column, name in options.categorical, options, notes)
+        values = covariate_values(table, column, name in options.categorical, options)
         refuse_missing(table, column, values.isna(), "patients")
         levels = sorted(values.unique())
         if len(levels) == 1:
@@ -156,7 +151,7 @@ def _design(
                 f"{table.place(column=column)}: it is read as {len(levels):,} categories. Group "
                 "them, or write the covariate as numbers."
             )
-        notes.append(Note(f"The levels of {name!r} are compared with {levels[0]!r}."))
+        inform(f"The levels of {name!r} are compared with {levels[0]!r}.")
         columns |= {f"{name}={level}": (values == level).to_numpy(float) for level in levels[1:]}
         references |= {f"{name}={level}": levels[0] for level in levels[1:]}
     design = np.column_stack([np.empty((len(table.frame), 0)), *columns.values()])

@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from riskscan._errors import Note, listing, plural
+from riskscan._errors import listing, plural
+from riskscan._inputs.notes import warn
 from riskscan._inputs.tables.grid import Grid
 from riskscan._types import Counts, Floats
 
@@ -16,20 +17,17 @@ _GAP = 4  # times the highest of all other ratios
 _GAP_OF_COUNTS = 20  # times the largest of all other counts, where nothing tells an area's size
 
 
-def doubt_people(grid: Grid, cases: Floats, people: Floats, notes: list[Note]) -> None:
+def doubt_people(grid: Grid, cases: Floats, people: Floats) -> None:
     if (above := (cases > people + 1e-9) & (people > 0)).any():
         slot, more = int(above.argmax()), f", as in {above.sum() - 1:,} more" * int(above.sum() > 1)
-        text = (
+        warn(
             f"{grid.place_of(above)}: {plural(cases.flat[slot], 'case')} exceed the population of "
             f"{people.flat[slot]:,.6g} in {grid.describe(slot)}{more}. Check both, since a "
             "slip in either makes a certain cluster."
         )
-        notes.append(Note(text, warning=True))
 
 
-def doubt_outliers(
-    grid: Grid, cases: Floats, expected: Floats | None, counted: bool, notes: list[Note]
-) -> None:
+def doubt_outliers(grid: Grid, cases: Floats, expected: Floats | None, counted: bool) -> None:
     """Name the counts that lie far beyond all others. The arrays are period x area x stratum.
 
     Cases that were `counted` from a row for each have no number that could be mistyped.
@@ -49,7 +47,7 @@ def doubt_outliers(
             f"{plural(cases.flat[slot], 'case')} in {grid.describe(slot * width, not whole_cells)}"
         )
         text = f"{grid.records.place(np.argmax(own))}: {text} are far beyond all other counts"
-        notes.append(Note(f"{text}. {cure}.", warning=True))
+        warn(f"{text}. {cure}.")
 
 
 def _outliers(cases: Floats, expected: Floats | None, counted: bool) -> list[int]:
@@ -94,7 +92,7 @@ def _beyond(cases: Floats, scores: Floats, gap: float) -> list[int]:
     return []
 
 
-def doubt_zeros(grid: Grid, counts: Counts, notes: list[Note]) -> None:
+def doubt_zeros(grid: Grid, counts: Counts) -> None:
     """Name the areas, periods or cells with no case where many are due, unless few are usual."""
     cases, size = (np.where(counts.known, x, 0) for x in (counts.cases, counts.expected))
     for axis in (0, 1, ()):
@@ -109,28 +107,26 @@ def doubt_zeros(grid: Grid, counts: Counts, notes: list[Note]) -> None:
             names = (
                 sides[axis] if isinstance(axis, int) else map(" in ".join, zip(*sides, strict=True))
             )
-            text = (
+            warn(
                 f"{grid.place_of(zeros[:, :, None])}: there are no cases in {listing(names, 4)}, "
                 f"where {due[zeros].sum():,.0f} are expected in all. If theirs are missing, late "
                 "or counted elsewhere, that makes false clusters: leave the counts empty, or join "
                 "such areas with `counts.recode`."
             )
-            notes.append(Note(text, warning=True))
             return
 
 
-def doubt_denominator(file: str, counts: Counts, notes: list[Note]) -> None:
+def doubt_denominator(file: str, counts: Counts) -> None:
     known = counts.known & (counts.bounds[0] == counts.bounds[1])  # estimates do follow them
     cases, people = counts.cases[known], counts.population
     by_area = (np.where(known, x, 0).sum(axis=0) for x in (counts.cases, counts.expected))
     if counts.population_kind != "cases and controls":
         if _too_close(*by_area) or (people is not None and _multiples(cases, people[known])):
-            text = (
+            warn(
                 f"{file}: the population or the expected counts follow the cases more closely than "
                 "chance allows, which would hide clusters. Check that they are of all at risk, "
                 "and were not added up over the cases."
             )
-            notes.append(Note(text, warning=True))
 
 
 def _too_close(cases: Floats, expected: Floats) -> bool:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.notes import collected, inform
 from riskscan._inputs.tables import absent, standardise, strata
 from riskscan._inputs.tables.at_risk import AtRisk, meaning_of
 from riskscan._inputs.tables.grid import Grid
@@ -20,7 +21,7 @@ from riskscan._types import Flags
 _KEY = "counts.population"
 
 
-def _in_study(people: Records, atlas: Atlas, notes: list[Note]) -> Records:
+def _in_study(people: Records, atlas: Atlas) -> Records:
     inside = people.lookup("area", atlas.position) >= 0
     if not inside.any():
         raise RiskscanError(
@@ -29,7 +30,7 @@ def _in_study(people: Records, atlas: Atlas, notes: list[Note]) -> Records:
         )
     if others := people.rows(~inside).present("area"):
         text = f"left out {plural(len(others), 'area')} outside the study: {listing(others)}"
-        notes.append(Note(f"{people.table.file}: {text}."))
+        inform(f"{people.table.file}: {text}.")
     return people.rows(inside)
 
 
@@ -46,7 +47,8 @@ def _times(people: Records, periods: Periods, options: CountsFile) -> tuple[Reco
             x: number_of[k] for x, k in timeline.keys.items() if timeline.dated and k in number_of
         }
         if options.is_satscan or len(set(position.values())) < len(periods.labels):
-            own = order_periods(timeline, written, [])
+            with collected():  # gaps between censuses are no news
+                own = order_periods(timeline, written)
             spans = tuple(sorted(set(timeline.keys.values()))) if timeline.dated else None
             return people, replace(own, spans=spans, covered=None)
     return people.rows(people.holding("period", position)), replace(periods, position=position)
@@ -64,7 +66,7 @@ def _timeline(people: Records, options: CountsFile) -> Timeline:
         return read_timeline(*arguments, calendar)
 
 
-def at_risk(grid: Grid, periods: Periods, options: CountsFile, notes: list[Note]) -> AtRisk:
+def at_risk(grid: Grid, periods: Periods, options: CountsFile) -> AtRisk:
     """Return the people of each of the study's `periods`, from the file's own times."""
     file, times = grid.records.table.file, grid.periods
     population = grid.total(grid.records.frame["population"])
@@ -74,9 +76,9 @@ def at_risk(grid: Grid, periods: Periods, options: CountsFile, notes: list[Note]
         )
     single = options.population_type and len(periods.labels) == len(population) == 1
     if times.labels is periods.labels or single:
-        notes.append(Note(f"{file} gives the population of each period."))
+        inform(f"{file} gives the population of each period.")
         spans = {x: periods.spans[at] for x, at in times.position.items() if periods.spans}
-        meaning = meaning_of(grid.records, spans, options, notes)
+        meaning = meaning_of(grid.records, spans, options)
         return AtRisk.of(population, np.ones(1), periods, meaning)
     undated = periods.covered is None or times.spans is None
     if options.population_type not in (None, "residents") or (undated and len(population) > 1):
@@ -86,7 +88,7 @@ def at_risk(grid: Grid, periods: Periods, options: CountsFile, notes: list[Note]
             f"periods, or keep one census with `{_KEY}.where`."
         )
     if periods.covered is None:
-        notes.append(Note(f"{file} gives one population for all periods."))
+        inform(f"{file} gives one population for all periods.")
         return AtRisk(np.repeat(population, len(periods.labels), axis=0), periods.durations)
 
     days = np.array([standardise.census_day(span) for span in times.spans or [(1, 2)]])
@@ -100,14 +102,12 @@ def at_risk(grid: Grid, periods: Periods, options: CountsFile, notes: list[Note]
             weights = standardise.census_weights(days[has], periods.covered)
             people[:, group] = np.tensordot(weights, population[has][:, group], axes=1)
     how = f"interpolated by day between {listing(times.labels)}" if len(days) > 1 else "constant"
-    notes.append(Note(f"{file}: the population is {how}. Time at risk is counted by the day."))
+    inform(f"{file}: the population is {how}. Time at risk is counted by the day.")
     return AtRisk(people, np.diff(periods.covered).ravel() / 365.25)
 
 
-def census_of(
-    people: Records, atlas: Atlas, periods: Periods, options: CountsFile, notes: list[Note]
-) -> Grid:
-    people, times = _times(_in_study(people, atlas, notes), periods, options)
+def census_of(people: Records, atlas: Atlas, periods: Periods, options: CountsFile) -> Grid:
+    people, times = _times(_in_study(people, atlas), periods, options)
     census = Grid.build(people, atlas, times)
     if not options.is_satscan:  # SaTScan adds up repeated rows and takes absent ones as zero
         census.refuse_duplicates()
@@ -116,12 +116,12 @@ def census_of(
 
 
 def on_same_strata(
-    grid: Grid, census: Grid, lacking: Flags, options: CountsFile, notes: list[Note]
+    grid: Grid, census: Grid, lacking: Flags, options: CountsFile
 ) -> tuple[Grid, Grid, Flags]:
     """Both files on the strata that they share, and the slots that lack rows on those."""
     sparse = options.absent != "error"
     records = grid.records.assign(own=grid.slots % grid.shape[2])
-    records, people = strata.align(records, census.records, sparse, options.unknown, notes)
+    records, people = strata.align(records, census.records, sparse, options.unknown)
     census = Grid.build(people, census.atlas, census.periods, keys=records.strata)
     shared = Grid.build(records, grid.atlas, grid.periods, census.strata)
     if options.absent == "error":

@@ -7,9 +7,10 @@ from dataclasses import replace
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
-from riskscan._errors import Note, RiskscanError, listing
+from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.notes import collected, inform, warn
 from riskscan._inputs.table import Table, header_key
 from riskscan._inputs.tables.layout import Layout, as_list
 from riskscan._inputs.tables.records import Records
@@ -32,7 +33,7 @@ def _breakdown(name: str) -> str | None:
 
 
 def open_population(
-    options: CountsFile, atlas: Atlas | None, table: Table | None, notes: list[Note]
+    options: CountsFile, atlas: Atlas | None, table: Table | None
 ) -> tuple[Table, Layout]:
     """The layout has a stratum for each of the cases' strata, and then those that only it has."""
     own = options.population
@@ -44,7 +45,7 @@ def open_population(
     strata = list(columns.values()) + (own.strata or [])[len(options.strata) :]
     layout = Layout(_KEY, area, as_list(own.period), strata, {"population": own.population})
     given = table is not None
-    table = table or read_table(own, _KEY, layout.headers, notes, atlas.ids if atlas else ())
+    table = table or read_table(own, _KEY, layout.headers, atlas.ids if atlas else ())
     across = layout.across(table)
     per_period = across == "period" and not isinstance(own.population, str)
     if own.period is None and not per_period:
@@ -66,11 +67,11 @@ def open_population(
     if further:
         text = f"the people of every {listing(further)} are added up. Confirm that under"
         text += f" `{_KEY}.strata`, or pick those at risk with `{_KEY}.where`"
-        notes.append(Note(f"{table.file}: {text}.", warning=True))
+        warn(f"{table.file}: {text}.")
     whole = {n: f"every {n}" for n in options.strata if n in absent or n not in columns}
     if whole:
         text = f"it is not divided by {listing(whole)}, so expected counts do not allow for that"
-        notes.append(Note(f"{table.file}: {text}."))
+        inform(f"{table.file}: {text}.")
         table = replace(table, frame=table.frame.assign(**dict.fromkeys(whole.values(), TOTAL)))
     shared = [(columns | whole)[name] for name in options.strata]
     return table, replace(layout, strata=[*shared, *strata[len(columns) :], *(further or ())])
@@ -112,7 +113,8 @@ def _further_strata(
     table: Table, layout: Layout, own: PopulationFile, options: CountsFile
 ) -> list[str] | None:
     """Columns of sex, age or origin that tell its rows apart; None if something else does."""
-    table = table.where(own.where, _KEY, [])
+    with collected():
+        table = table.where(own.where, _KEY)
     keys = [column for columns in layout.key_columns(table).values() for column in columns]
 
     def repeats(columns: Sequence[str]) -> int:

@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing, plural
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.totals.sums import Margin
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.text import label_key
 
 
-def recode(records: Records, key: str, new: Mapping[str, str], notes: list[Note]) -> Records:
+def recode(records: Records, key: str, new: Mapping[str, str]) -> Records:
     """Return them with the new labels, and the old ones in a column such as `written area`."""
     old, present = list(new), records.present(key) if new else []
     matcher, targets = IdMatcher(old), IdMatcher(list(dict.fromkeys(new.values())))
@@ -23,7 +24,7 @@ def recode(records: Records, key: str, new: Mapping[str, str], notes: list[Note]
     spelt = {targets.match(label): label for label in present if label not in found}
     labels = {x: spelt.get(targets.match(new[old[at]]), new[old[at]]) for x, at in found.items()}
     pairs = [f"{label} as {labels[label]}" for label in found]
-    notes.append(Note(f"{records.table.file}: `recode` reads {listing(pairs)}."))
+    inform(f"{records.table.file}: `recode` reads {listing(pairs)}.")
     part = records.lookup(key, found) + 1
     origin = records.frame.get("origin", 0) * (len(old) + 1) + part
     columns = {"origin": origin, f"written {key}": records.frame[key], f"{key} part": part}
@@ -31,7 +32,7 @@ def recode(records: Records, key: str, new: Mapping[str, str], notes: list[Note]
 
 
 def counted_once(
-    records: Records, key: str, new: Mapping[str, str], people: Records | None, notes: list[Note]
+    records: Records, key: str, new: Mapping[str, str], people: Records | None
 ) -> Records:
     """Of labels that `recode` joins, leave out those whose sum one of the others already is.
 
@@ -77,10 +78,10 @@ def counted_once(
             raise RiskscanError(f"{place}: {text}")
         if verdict.exact and not restated[key, target]:
             text = f"{whole!r} equals the sum of {listing(parts)}, and is added to it. {cure}"
-            notes.append(Note(f"{place}: {text}", warning=True))
+            warn(f"{place}: {text}")
     if gone.any():
         text = f"left out {plural(gone.sum(), 'value')} that another code of the same area gives"
-        notes.append(Note(f"{records.place(gone.argmax())}: {text}."))
+        inform(f"{records.place(gone.argmax())}: {text}.")
     kept = labels.astype(object).where(labels.isin(side_by_side), joined.astype(object))
     records = records.assign(**{f"written {key}": kept.astype("category")})
     records = replace(records, restated={**records.restated, **restated})

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, plural
+from riskscan._errors import RiskscanError, plural
 from riskscan._inputs.limits import check_limit
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.steps import Steps
 from riskscan._inputs.values.timeline import Timeline
@@ -52,7 +53,7 @@ def refuse_undeclared(records: Records, timeline: Timeline, options: CountsFile)
 
 
 def new_cases(
-    records: Records, timeline: Timeline, options: CountsFile, notes: list[Note]
+    records: Records, timeline: Timeline, options: CountsFile
 ) -> tuple[Records, Timeline]:
     """The cases since the date before. The study may then have to start a date later."""
     date, series, dates = _series(records, timeline)
@@ -77,10 +78,10 @@ def new_cases(
         if end < 2:
             raise RiskscanError(f"{file}: running totals need two dates. Move `counts.end`.")
         text = f"{plural(np.nansum(totals[0]), 'case')} had been counted by {label!r}, so the study"
-        notes.append(Note(f"{file}: {text} starts after it. `start` sets another day."))
+        inform(f"{file}: {text} starts after it. `start` sets another day.")
         first, timeline = 1, replace(timeline, start=dates[1][0])
     elif first == 0:
-        notes.append(Note(f"{file}: the running totals are taken to start from 0 in {label!r}."))
+        inform(f"{file}: the running totals are taken to start from 0 in {label!r}.")
 
     new, fallen, broken = np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
     for part in np.split(np.arange(first, end), np.flatnonzero(restarts[first + 1 : end]) + 1):
@@ -102,7 +103,7 @@ def new_cases(
         text = f"a running total falls. In all, {plural((fallen > 0).sum(), 'value')} fall by"
         text += f" {plural(fallen.sum(), 'case')}. A small fall takes back the latest cases"
         text += f". Large ones leave {plural(broken.sum(), 'count')} unknown" * bool(broken.any())
-        notes.append(Note(f"{place}: {text}.", warning=True))
+        warn(f"{place}: {text}.")
     new[broken] = np.nan
     cases = np.where(pd.Series(slots).duplicated(), 0, new.ravel()[slots])
     outside = (date < first) | (date >= end)

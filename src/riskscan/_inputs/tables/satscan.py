@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.inputs import CountsFile, PopulationFile
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.formats.satscan import read_columns
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.layout import Layout
@@ -28,19 +28,19 @@ def with_defaults(counts: CountsFile) -> CountsFile:
 
 
 def read_satscan(
-    counts: CountsFile, notes: list[Note]
+    counts: CountsFile,
 ) -> tuple[tuple[Table, Layout], tuple[Table, Layout] | None, Table | None]:
     """The case file and, if there are such, the population file and the control file."""
-    cases = read_columns(counts, "counts", ["area", "cases"], notes)
+    cases = read_columns(counts, "counts", ["area", "cases"])
     people = second = controls = None
     if isinstance(counts.population, PopulationFile):
         names = ["area", "period", "population"]
-        people = read_columns(counts.population, "counts.population", names, notes)
+        people = read_columns(counts.population, "counts.population", names)
     dated, strata, measured = _further_columns(cases, people, counts)
     names = ["area", "cases", *dated, *strata, *measured]
     cases = replace(cases, frame=cases.frame.set_axis(names, axis=1))
     if counts.control_file:
-        controls = read_columns(counts.control_file, "counts.controls", ["area", "cases"], notes)
+        controls = read_columns(counts.control_file, "counts.controls", ["area", "cases"])
         if controls.frame.shape[1] != len(names):
             raise RiskscanError(
                 f"{controls.file}: it has {controls.frame.shape[1]} columns, and the case file "

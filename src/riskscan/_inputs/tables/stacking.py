@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, File
-from riskscan._errors import Note, RiskscanError
+from riskscan._errors import RiskscanError
 from riskscan._inputs.table import Merged, Table
 from riskscan._inputs.tables import blanks, dashes
 from riskscan._inputs.tables.layout import Layout, as_list, joined_periods
@@ -17,19 +17,17 @@ from riskscan._inputs.values.timeline import ONLY_PERIOD
 from riskscan._inputs.values.words import total_word
 
 
-def stack(
-    source: Table, layout: Layout, file: File, options: CountsFile, notes: list[Note]
-) -> Records:
+def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Records:
     """Filter a table, read its numbers, and put its columns for periods or areas below each other.
 
     A dash is read as 0. Until totals show that it is, a column such as `dash cases` flags it.
     A suppressed count is NaN, with its range in the columns `least` and `most`.
     """
-    keys, table = layout.key_columns(source), source.where(file.where, layout.key, notes)
+    keys, table = layout.key_columns(source), source.where(file.where, layout.key)
     values = layout.value_columns(source, list(file.where))
     kept = source.frame.index.isin(table.frame.index)
     listed = options.one_row_per_case and layout.key == "counts"
-    labels = _labels(source, keys, options, listed, notes)
+    labels = _labels(source, keys, options, listed)
     kinds = blanks.total_kinds(labels, options.totals)
     for column in (column for columns in keys.values() for column in columns):
         table.refuse_errors(column, [*options.unknown, *options.exclude])
@@ -64,11 +62,11 @@ def stack(
             zero=[*options.zero, *dashes.unsettled(own_marks)],
             suppressible=counted and not options.needs_exact_counts,
         )
-        read[role] = numbers = reader.columns(source, columns, notes, spare)
+        read[role] = numbers = reader.columns(source, columns, spare)
         # One column of people beside one of cases for each stratum is for them all.
         shared = asked if role not in wide and side.startswith("stratum") else 1
         frame[role] = np.broadcast_to(numbers[:, kept] / shared, shape).ravel()
-        dashed = dashes.doubtful(source, columns, numbers, kinds, kept, own_marks, notes)
+        dashed = dashes.doubtful(source, columns, numbers, kinds, kept, own_marks)
         if dashed is not None:
             frame[f"dash {role}"] = np.broadcast_to(dashed[:, kept], shape).ravel()
         if role == "cases":  # a column of totals that nobody asked for does not count as read
@@ -79,7 +77,7 @@ def stack(
     for role in (role for role in ("cases", "controls") if role in read):
         lacking = np.isnan(read[role]) & ~spare
         lacking[asked:] = False
-        ends = Marks(source, as_list(values[role]), options).ranges(lacking, zeros, notes)
+        ends = Marks(source, as_list(values[role]), options).ranges(lacking, zeros)
         if not np.isnan(ends).all():
             frame["least"], frame["most"] = (
                 np.broadcast_to(e[:, kept], shape).ravel() for e in ends
@@ -89,11 +87,7 @@ def stack(
 
 
 def _labels(
-    table: Table,
-    keys: Mapping[str, Sequence[str]],
-    options: CountsFile,
-    listed: bool,
-    notes: list[Note],
+    table: Table, keys: Mapping[str, Sequence[str]], options: CountsFile, listed: bool
 ) -> pd.DataFrame:
     labels = table.frame[[]].copy()
     for key, columns in keys.items():
@@ -102,7 +96,7 @@ def _labels(
         else:
             labels[key] = joined_periods(table, columns, options.date_format is not None)
     if not listed and "" not in options.exclude + options.unknown:
-        labels = blanks.carried_down(table, labels, options.totals, notes)
+        labels = blanks.carried_down(table, labels, options.totals)
     return blanks.named_totals(table, labels, options.totals)
 
 

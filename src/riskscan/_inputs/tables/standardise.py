@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, listing
+from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.grid import Grid, stratum_keys
 from riskscan._inputs.tables.strata import holders
@@ -26,12 +27,7 @@ def internal_rates(cases: Floats, population: Floats, per_period: bool) -> Float
 
 
 def expected_counts(
-    grid: Grid,
-    cases: Floats,
-    population: Floats,
-    rates: Floats | None,
-    options: CountsFile,
-    notes: list[Note],
+    grid: Grid, cases: Floats, population: Floats, rates: Floats | None, options: CountsFile
 ) -> Floats:
     """By the reference `rates`, or else by the study's own."""
     names = grid.records.layout.strata
@@ -42,7 +38,7 @@ def expected_counts(
         rates = internal_rates(cases, population, per_period)
         origin = "the rates of each period" if per_period else "the rates of the whole study"
     by = f", by {' and '.join(names)} ({len(grid.strata)} strata)" if names else ""
-    notes.append(Note(f"Expected counts come from the population and {origin}{by}."))
+    inform(f"Expected counts come from the population and {origin}{by}.")
     lost = (np.nansum(cases, axis=(0, 1)) > 0) & (population.sum(axis=(0, 1)) == 0)
     if lost.any():
         raise RiskscanError(
@@ -52,20 +48,18 @@ def expected_counts(
     return population * rates
 
 
-def reference_rates(
-    counts: CountsFile, grid: Grid, source: Table | None, notes: list[Note]
-) -> Floats:
+def reference_rates(counts: CountsFile, grid: Grid, source: Table | None) -> Floats:
     """The user's rate per person for each stratum, or for a wider band of ages."""
     options, own = counts.rates, grid.records.layout.strata
     assert options is not None
     key, names = "counts.rates", options.strata or own
     if len(names) != len(own):
         raise RiskscanError(f"`{key}.strata` must name one column for each of `counts.strata`.")
-    source = source or read_table(options, key, [*names, options.rate], notes)
-    table = source.where(options.where, key, notes)
+    source = source or read_table(options, key, [*names, options.rate])
+    table = source.where(options.where, key)
     kept = source.frame.index.isin(table.frame.index)
     column = table.column(options.rate, f"{key}.rate")
-    rates = Numbers(key, options.decimal).column(source, column, notes, ~kept)[kept]
+    rates = Numbers(key, options.decimal).column(source, column, ~kept)[kept]
     labels, strata = table.frame[[]].copy(), [list(stratum) for stratum in grid.strata]
     for at, name in enumerate(names):
         labels[at] = table.labels(table.column(name, f"{key}.strata")).astype(object)

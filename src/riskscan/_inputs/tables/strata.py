@@ -5,7 +5,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from riskscan._errors import Note, RiskscanError, listing
+from riskscan._errors import RiskscanError, listing
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.bands import age_bands, sexes
 from riskscan._inputs.values.text import fold, label_key
@@ -60,7 +61,7 @@ def _fill(band: str, parts: Sequence[str], own: Sequence[str], others: Sequence[
 
 
 def align(
-    cases: Records, people: Records, sparse: bool, unknown: Sequence[str], notes: list[Note]
+    cases: Records, people: Records, sparse: bool, unknown: Sequence[str]
 ) -> tuple[Records, Records]:
     """Give both files the same strata. In `sparse` cases, a stratum without any has no row."""
     for key, name in zip(cases.strata, cases.layout.strata, strict=False):
@@ -69,7 +70,7 @@ def align(
             text = (
                 f"{name} has only first years, and is read as the bands {listing(bands.values())}"
             )
-            notes.append(Note(f"{cases.table.file}: {text}."))
+            inform(f"{cases.table.file}: {text}.")
             cases = cases.relabelled(key, bands)
         own = cases.present(key)
         up = holders(own, theirs)
@@ -78,7 +79,7 @@ def align(
         if marked := [x for x in own if x not in up and fold(x) in map(fold, unknown)]:
             gone = cases.holding(key, marked)
             text = f"left out the rows with {listing(marked)}, which have no population"
-            notes.append(Note(f"{cases.place_of(key, marked[0])}: {text}.", warning=True))
+            warn(f"{cases.place_of(key, marked[0])}: {text}.")
             cases, own = cases.without(gone, "in no stratum"), [x for x in own if x not in marked]
         lacking = [
             label
@@ -107,9 +108,9 @@ def align(
                 f"{x} as {to}" for x, to in new.items() if label_key(x) != label_key(to)
             ]:
                 text = f"to match the other file, {name} counts {listing(changed, 4)}"
-                notes.append(Note(f"{records.table.file}: {text}."))
+                inform(f"{records.table.file}: {text}.")
         cases, people = cases.relabelled(key, up), people.relabelled(key, down)
-        _doubt_unused(cases, people, key, name, notes)
+        _doubt_unused(cases, people, key, name)
     return cases, people
 
 
@@ -134,7 +135,7 @@ def _from_lower_ends(cases: Records, key: str, theirs: Sequence[str]) -> dict[st
     return {x: f"{age}+" if age == top else f"{age}-{last[age]}" for x, age in ages.items()}
 
 
-def _doubt_unused(cases: Records, people: Records, key: str, name: str, notes: list[Note]) -> None:
+def _doubt_unused(cases: Records, people: Records, key: str, name: str) -> None:
     used, bands = cases.present(key), age_bands(people.present(key))
     unused = [
         label for label in people.present(key) if label_key(label) not in map(label_key, used)
@@ -147,4 +148,4 @@ def _doubt_unused(cases: Records, people: Records, key: str, name: str, notes: l
         )
         text += " rates. If the files group them in other ways, match them under `counts.recode`"
         doubt = len(between) >= len(used) / 2 and cases.cases > 5 * len(bands)
-        notes.append(Note(f"{people.table.file}: {text}.", warning=doubt))
+        inform(f"{people.table.file}: {text}.", warning=doubt)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, plural
+from riskscan._errors import plural
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.counts import Tabulated
 from riskscan._inputs.tables.plausibility import doubt_denominator, doubt_zeros
 from riskscan._inputs.tables.records import Records
@@ -14,13 +15,13 @@ _LOSSES = ("in no ", "with no ", "of unknown", "in cells")
 _LARGE_LOSS = 0.1
 
 
-def describe(found: Tabulated, options: CountsFile, notes: list[Note]) -> None:
+def describe(found: Tabulated, options: CountsFile) -> None:
     file, labels, counts = found.grid.records.table.file, found.grid.periods.labels, found.counts
     span = f" ({labels[0]} to {labels[-1]})" if len(labels) > 1 else ""
     areas = plural(len(found.grid.atlas.ids), "area")
     text = f"{file}: {areas}, {plural(len(labels), 'period')}{span}"
     if counts is None:
-        notes.append(Note(text + "."))
+        inform(text + ".")
         return
     known, hidden = ~np.isnan(counts.cases), counts.suppressed
     published = round(float(np.nansum(counts.published)), 6)
@@ -31,31 +32,31 @@ def describe(found: Tabulated, options: CountsFile, notes: list[Note]) -> None:
         unit = " person-years" * (counts.population_kind == "person-years" and not counts.days)
         last = f" in {labels[-1]}" * (len(labels) > 1)
         text += f", a population of {counts.population[-1].sum():,.0f}{unit}{last}"
-    notes += [Note(text + "."), _account(found.grid.records, published)]
+    inform(text + ".")
+    _account(found.grid.records, published)
     if hidden:
-        notes.append(Note(f"{file}: {_suppression(hidden)}"))
+        inform(f"{file}: {_suppression(hidden)}")
     if not known.all():
         files = f"{file} or {options.control_file.path}" if options.control_file else file
         cure = ": give their range as `counts.suppressed`" * (not options.needs_exact_counts)
-        text = (
+        warn(
             f"{files}: the count is unknown in {plural((~known).sum(), 'cell')}. Scans leave such "
             "cells out and models predict them. If small counts were suppressed, what is left is "
             f"biased towards high risk{cure}."
         )
-        notes.append(Note(text, warning=True))
     if (counts.published[known] % 1).any():
-        notes.append(Note(f"{file}: some counts are not whole numbers; they are used as they are."))
+        inform(f"{file}: some counts are not whole numbers; they are used as they are.")
     if not counts.has_denominator or not counts.known.any():
         return
     if empty := int((counts.expected == 0).sum()):
-        notes.append(Note(f"No case is expected in {plural(empty, 'cell')}; scans leave them out."))
+        inform(f"No case is expected in {plural(empty, 'cell')}; scans leave them out.")
     if not 0.5 <= (ratio := counts.total / counts.expected[known].sum()) <= 2:
         text = f"there are {ratio:.3g} times as many cases as expected. Risks are relative to the"
         text += " expected counts, so check their scale"
         text += ", and `counts.population_type`" * bool(options.rates)
-        notes.append(Note(f"{file}: {text}.", warning=True))
-    doubt_denominator(file, counts, notes)
-    doubt_zeros(found.grid, counts, notes)
+        warn(f"{file}: {text}.")
+    doubt_denominator(file, counts)
+    doubt_zeros(found.grid, counts)
 
 
 def _suppression(hidden: Suppressed) -> str:
@@ -69,7 +70,7 @@ def _suppression(hidden: Suppressed) -> str:
     )
 
 
-def _account(records: Records, analysed: float) -> Note:
+def _account(records: Records, analysed: float) -> None:
     left_out = {**records.left_out, "in cells with an unknown part": records.cases - analysed}
     read = plural(round(analysed + sum(left_out.values()), 6), "case")
 
@@ -77,11 +78,9 @@ def _account(records: Records, analysed: float) -> Note:
         return plural(round(cases, 6), "case").split()[0]
 
     reasons = [f"{amount(cases)} {why}" for why, cases in left_out.items() if abs(cases) > 1e-4]
-    if not reasons:
-        return Note(f"{records.table.file}: all that was read is analysed.")
     text = f"of {read} read, {amount(analysed)} are analysed. Left out are {', '.join(reasons)}"
     lost = sum(cases for why, cases in left_out.items() if why.startswith(_LOSSES))
     if large := bool(lost > max(_LARGE_LOSS * (analysed + lost), 5)):
         text += f". That loses {lost / (analysed + lost):.0%} of the cases, so the risk looks too"
         text += " low wherever they belong. Give them their area, date or stratum if you can"
-    return Note(f"{records.table.file}: {text}.", large)
+    inform(f"{records.table.file}: {text if reasons else 'all that was read is analysed'}.", large)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, plural
+from riskscan._errors import plural
+from riskscan._inputs.notes import inform
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.marks import OPEN
 from riskscan._inputs.tables.standardise import internal_rates
@@ -76,7 +77,7 @@ def null_fit(expected: Floats | None, people: Floats | None, options: CountsFile
 
 
 def estimate(
-    grid: Grid, published: Floats, fit: Fit, options: CountsFile, notes: list[Note]
+    grid: Grid, published: Floats, fit: Fit, options: CountsFile
 ) -> tuple[Floats, Suppressed | None, Suppressed | None]:
     """Return each slot's cases with estimates, and `Counts.suppressed` and `suppressible`."""
     from riskscan._suppression import by_em, moments_in_range  # only these data need a kernel
@@ -84,7 +85,7 @@ def estimate(
     every, strata = _entries(grid, options), grid.shape[2]
     every = every.rows(~np.isnan(published.ravel()[every.slot]))
     at_risk = (fit(published + 1).ravel()[every.slot] > 0) & (every.size > 0)
-    published = _without_unexpected(grid, published, every, at_risk, notes)
+    published = _without_unexpected(grid, published, every, at_risk)
     entries = every.rows(at_risk)
     if not (hidden := np.isnan(entries.count)).any():
         return published, None, None
@@ -115,15 +116,13 @@ def estimate(
     return cases, suppressed, others
 
 
-def _without_unexpected(
-    grid: Grid, published: Floats, entries: Entries, at_risk: Flags, notes: list[Note]
-) -> Floats:
+def _without_unexpected(grid: Grid, published: Floats, entries: Entries, at_risk: Flags) -> Floats:
     """A suppressed count with nobody at risk is left out. A cell that has no other is unknown."""
     if not (lost := np.isnan(entries.count) & ~at_risk).any():
         return published
     slots = np.isin(np.arange(published.size), entries.slot[lost]).reshape(grid.shape)
     text = f"left out {plural(lost.sum(), 'suppressed count')} with nobody known to be at risk"
-    notes.append(Note(f"{grid.place_of(slots)}: {text}."))
+    inform(f"{grid.place_of(slots)}: {text}.")
     cell, published = entries.slot // grid.shape[2], published.copy()
     published.reshape(-1, grid.shape[2])[np.setdiff1d(cell[lost], cell[at_risk])] = np.nan
     return published

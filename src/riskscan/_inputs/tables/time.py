@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing, plural
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.table import header_key
 from riskscan._inputs.tables import running
 from riskscan._inputs.tables.records import Records
@@ -27,7 +28,7 @@ def calendar_of(records: Records, options: CountsFile) -> Calendar:
     return calendar.under(" ".join(columns)) if len(columns) < 3 else calendar
 
 
-def _drop_undated(records: Records, options: CountsFile, notes: list[Note]) -> Records:
+def _drop_undated(records: Records, options: CountsFile) -> Records:
     """Leave out the records whose time the file or the config calls unknown."""
     present = [label for label in records.present("period") if label not in (options.periods or ())]
     marked = [label for label in present if fold(label) in map(fold, options.unknown)]
@@ -40,11 +41,11 @@ def _drop_undated(records: Records, options: CountsFile, notes: list[Note]) -> R
     kept = records.without(gone, "with no date")
     amount = plural(records.cases - kept.cases, "case")
     text = f"left out {listing(dict.fromkeys(labels))} ({amount}) as no period of the study"
-    notes.append(Note(f"{records.table.file}: {text}.", warning=kept.cases < records.cases))
+    inform(f"{records.table.file}: {text}.", warning=kept.cases < records.cases)
     return kept
 
 
-def _timeline_of(records: Records, options: CountsFile, notes: list[Note]) -> Timeline:
+def _timeline_of(records: Records, options: CountsFile) -> Timeline:
     present = records.present("period")
     if "" in present:
         raise RiskscanError(
@@ -63,7 +64,7 @@ def _timeline_of(records: Records, options: CountsFile, notes: list[Note]) -> Ti
     weeks = [first for first, end in timeline.keys.values() if end - first == 7]
     if timeline.dated and weeks and weeks[0] % 7 == 0 and options.week_start is None:
         text = "its weeks start on Sunday, as MMWR weeks do; `week_start` says otherwise"
-        notes.append(Note(f"{timeline.place(None)}: {text}."))
+        inform(f"{timeline.place(None)}: {text}.")
     return timeline.between(options.start, options.end, options.days)
 
 
@@ -107,11 +108,9 @@ def _within(records: Records, timeline: Timeline) -> Records:
     return records.without(gone, "before `start` or after `end`")
 
 
-def in_time(
-    records: Records, options: CountsFile, notes: list[Note]
-) -> tuple[Records, Timeline, Periods]:
+def in_time(records: Records, options: CountsFile) -> tuple[Records, Timeline, Periods]:
     """The records of the study's time, each with the cases of its own date, and their periods."""
-    records = _drop_undated(records, options, notes)
+    records = _drop_undated(records, options)
     if (
         "period" not in records.columns
         and records.present("period") == [ONLY_PERIOD]
@@ -119,9 +118,9 @@ def in_time(
         and options.end
     ):
         return records, *_stated_period(records, options)
-    timeline = _timeline_of(records, options, notes)
+    timeline = _timeline_of(records, options)
     if options.cumulative:
-        records, timeline = running.new_cases(records, timeline, options, notes)
+        records, timeline = running.new_cases(records, timeline, options)
     elif options.cumulative is None and "cases" in records.layout.values:
         running.refuse_undeclared(records, timeline, options)
     records = _within(records, timeline)
@@ -131,7 +130,6 @@ def in_time(
             timeline,
             written,
             options.period_unit,
-            notes,
             sparse=sparse,
             listed=options.is_list,
             by_length=isinstance(options.population, PopulationFile)
@@ -140,8 +138,8 @@ def in_time(
         )
     else:
         usual = records.cases / len(written) if options.absent == "zero" else 0
-        periods = order_periods(timeline, written, notes, fill=sparse, usual=usual)
-    _doubt_silence(records, timeline, options, notes)
+        periods = order_periods(timeline, written, fill=sparse, usual=usual)
+    _doubt_silence(records, timeline, options)
     return (
         records,
         timeline,
@@ -159,9 +157,7 @@ def _stated_period(records: Records, options: CountsFile) -> tuple[Timeline, Per
     return replace(stated, keys={ONLY_PERIOD: spans[0]}), periods
 
 
-def _doubt_silence(
-    records: Records, timeline: Timeline, options: CountsFile, notes: list[Note]
-) -> None:
+def _doubt_silence(records: Records, timeline: Timeline, options: CountsFile) -> None:
     """A list that ends well before the study does may not have been brought up to date."""
     if not (options.is_list and timeline.dated and timeline.end):
         return
@@ -169,9 +165,4 @@ def _doubt_silence(
     silent = timeline.end - max(ends)
     if silent * len(firsts) / (max(ends) - min(firsts)) > _SILENT_DATES:
         text = f"it has no row for the last {plural(silent, 'day')} up to `counts.end`, so nothing"
-        notes.append(
-            Note(
-                f"{records.table.file}: {text} can be found in them. Check that it is up to date.",
-                True,
-            )
-        )
+        warn(f"{records.table.file}: {text} can be found in them. Check that it is up to date.")

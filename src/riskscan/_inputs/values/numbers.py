@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import Note, RiskscanError, listing
+from riskscan._errors import RiskscanError, listing
+from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Merged, Table
 from riskscan._inputs.values.text import as_text, fold
 from riskscan._types import Flags, Floats
@@ -67,21 +68,17 @@ class Numbers:
     zero: Sequence[str] = ()
     suppressible: bool = False  # `counts.suppressed` could say what a mark means
 
-    def column(
-        self, table: Table, column: str, notes: list[Note], spare: Flags | None = None
-    ) -> Floats:
-        return self.columns(table, [column], notes, spare)[0]
+    def column(self, table: Table, column: str, spare: Flags | None = None) -> Floats:
+        return self.columns(table, [column], spare)[0]
 
-    def columns(
-        self, table: Table, columns: Sequence[str], notes: list[Note], spare: Flags | None = None
-    ) -> Floats:
+    def columns(self, table: Table, columns: Sequence[str], spare: Flags | None = None) -> Floats:
         """Columns x rows, NaN where unknown. `spare` rows may hold anything."""
         needed = np.ones(len(table.frame), bool) if spare is None else ~spare
         numbers, written = np.empty((len(columns), len(table.frame))), []
         for at, column in enumerate(columns):
             series = table.frame[column]
             if pd.api.types.is_timedelta64_dtype(series):
-                notes.append(Note(f"{table.place(column=column)}: read in days."))
+                inform(f"{table.place(column=column)}: read in days.")
                 series = series / pd.Timedelta(days=1)
             if not pd.api.types.is_numeric_dtype(series):
                 written.append(at)
@@ -89,7 +86,7 @@ class Numbers:
             numbers[at] = series.to_numpy(float, na_value=np.nan)
             numbers[at, np.isnan(numbers[at])] = 0 if "" in self.zero else np.nan
         if written:
-            numbers[written] = self._parse(table, [columns[at] for at in written], needed, notes)
+            numbers[written] = self._parse(table, [columns[at] for at in written], needed)
         for marks, meaning in ((self.unknown, np.nan), (self.zero, 0)):  # codes such as -999
             numbers[np.isin(numbers, _parsed(pd.Series(marks, dtype=_TEXT), "."))] = meaning
         wrong = np.isinf(numbers) | ((numbers < 0) & (not self.signed))
@@ -108,7 +105,7 @@ class Numbers:
     def _has_marks(self) -> bool:
         return self.key in ("counts", "counts.population")
 
-    def _parse(self, table: Table, columns: list[str], needed: Flags, notes: list[Note]) -> Floats:
+    def _parse(self, table: Table, columns: list[str], needed: Flags) -> Floats:
         series = pd.concat([table.frame[column] for column in columns], ignore_index=True)
         codes, values = pd.factorize(series, use_na_sentinel=False)
         codes = codes.reshape(len(columns), -1)
@@ -154,10 +151,10 @@ class Numbers:
         refuse(bad, f"is not a number with {mark or '.'!r} as its decimal mark. Correct it{cure}")
         place = table.place(column=columns[0]) if len(columns) == 1 else table.file
         if mark == "," or (used & either).any():
-            notes.append(Note(f"{place}: read with {mark!r} as the decimal mark."))
+            inform(f"{place}: read with {mark!r} as the decimal mark.")
         flagged = np.flatnonzero(used & ~marked & (bare != texts).to_numpy(bool))
         if flags := {texts[at].removeprefix(bare[at]).strip() for at in flagged}:
-            notes.append(Note(f"{place}: values flagged {listing(sorted(flags))} count in full."))
+            inform(f"{place}: values flagged {listing(sorted(flags))} count in full.")
         return numbers[codes]
 
     def _mark_of_file(self, table: Table, doubtful: pd.Series) -> str | None:

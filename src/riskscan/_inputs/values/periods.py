@@ -8,8 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from riskscan._errors import Note, RiskscanError, listing
+from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.limits import check_limit
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.values.dates import Span
 from riskscan._inputs.values.series import Series
 from riskscan._inputs.values.timeline import Timeline, clean_label
@@ -83,12 +84,7 @@ def _days(span: Span) -> str:
 
 
 def order_periods(
-    timeline: Timeline,
-    written: Sequence[str],
-    notes: list[Note],
-    *,
-    fill: bool = False,
-    usual: float = 0,
+    timeline: Timeline, written: Sequence[str], *, fill: bool = False, usual: float = 0
 ) -> Periods:
     """One period for each label. With `fill`, absent ones are put in.
 
@@ -103,7 +99,7 @@ def order_periods(
         if fill and timeline.series is not None:
             names = _absent(timeline, names, timeline.series, usual) | names
         timeline = replace(timeline, given=names)
-        _report_gaps(timeline, names, notes)
+        _report_gaps(timeline, names)
     check_limit("periods", len(names), place)
     index = {key: number for number, key in enumerate(sorted(names))}
     periods = Periods(tuple(names[key] for key in index), {w: index[k] for w, k in keys.items()})
@@ -118,7 +114,7 @@ def order_periods(
     for label, span, own in zip(periods.labels, spans, covered, strict=True):
         if own != span:
             text = f"by `start` and `end`, the cases of {label!r} are those of {_days(own)} alone"
-            notes.append(Note(f"{place}: {text}. If they are not, move that day.", warning=True))
+            warn(f"{place}: {text}. If they are not, move that day.")
     return replace(periods, spans=tuple(spans), covered=tuple(covered))
 
 
@@ -166,7 +162,7 @@ def _absent(
     return added
 
 
-def _report_gaps(timeline: Timeline, names: dict[Span, str], notes: list[Note]) -> None:
+def _report_gaps(timeline: Timeline, names: dict[Span, str]) -> None:
     spans = timeline.spans if timeline.dated else {key: key for key in names}
     steps = {pair: spans[pair[1]][0] - spans[pair[0]][0] for pair in pairwise(sorted(names))}
     points = all(end - first == 1 for first, end in names)
@@ -177,14 +173,13 @@ def _report_gaps(timeline: Timeline, names: dict[Span, str], notes: list[Note]) 
     ]:
         text = "Scans and models treat the periods on either side as consecutive."
         text = f"there is a gap in time between {listing(gaps, 4)}. {text}"
-        notes.append(Note(f"{timeline.place(None)}: {text}", warning=True))
+        warn(f"{timeline.place(None)}: {text}")
 
 
 def group_periods(
     timeline: Timeline,
     written: Sequence[str],
     unit: str,
-    notes: list[Note],
     *,
     sparse: bool,
     listed: bool,
@@ -234,7 +229,8 @@ def group_periods(
         else:
             if (doubt := _doubt_ends(timeline, dates, spans, unit)) and by_length:
                 raise RiskscanError(doubt)
-            notes += [Note(doubt, warning=True)] if doubt else []
+            if doubt:
+                warn(doubt)
             if sparse:
                 lag = 4 if weeks else 1
                 counted = [series.number(b - lag) - series.number(a - lag) for a, b in covered]
@@ -244,7 +240,7 @@ def group_periods(
             text = (
                 f"the data cover only {_days(covered[at])} of {labels[at]}, so fewer are expected"
             )
-            notes.append(Note(f"{place}: {text}. `start` and `end` set other days."))
+            inform(f"{place}: {text}. `start` and `end` set other days.")
     position = {label: number - every[0] for label, number in numbers.items()}
     return Periods(labels, position, tuple(spans), tuple(covered), tuple(counted))
 

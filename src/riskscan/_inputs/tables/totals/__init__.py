@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Found, Records, Totals
 from riskscan._inputs.tables.totals import among
 from riskscan._inputs.tables.totals.checking import check_totals
@@ -21,7 +22,7 @@ from riskscan._types import Flags
 
 
 def drop_totals(
-    records: Records, options: CountsFile, atlas: Atlas | None, known: Totals, notes: list[Note]
+    records: Records, options: CountsFile, atlas: Atlas | None, known: Totals
 ) -> Records:
     """They are found before `recode` joins anything. The `known` ones are the population's."""
     totals = {key: _labelled(records, key, options, atlas, known) for key in records.keys}
@@ -39,16 +40,16 @@ def drop_totals(
             continue
         if key == "area":
             old = {} if written is None else dict(zip(written, joined, strict=True))
-            found = among_areas(margin, rest, atlas and atlas.with_old_ids(old), notes)
+            found = among_areas(margin, rest, atlas and atlas.with_old_ids(old))
         elif key == "period":
             found = among.periods(margin, rest, options)
         else:
-            found = among.strata(margin, rest, key, options, notes)
+            found = among.strata(margin, rest, key, options)
         some = [label for label, whole in found.items() if whole is False]
         if off := {x: margin.off[x] for x in some if margin.off.get(x, 0) > 1e-3}:
             text = f"the subtotals {listing(off)} differ from their parts by"
             text += f" {plural(sum(off.values()), 'case')}. The parts are analysed"
-            notes.append(Note(f"{rest.place_of(key, next(iter(off)))}: {text}.", warning=True))
+            warn(f"{rest.place_of(key, next(iter(off)))}: {text}.")
         if written is not None:  # a total is joined to nothing, and nothing to it
             taken = set(joined[~written.isin(found)])
             names = {label: label + " (total)" * (label in taken) for label in found}
@@ -65,7 +66,7 @@ def drop_totals(
             f"`counts.strata`, and pick the total of the others with `{records.layout.key}.where`."
         )
     outside = [label for label in records.present("area") if atlas and label not in atlas]
-    check_totals(records, {*records.excluded, *outside} - totals["area"].keys(), options, notes)
+    check_totals(records, {*records.excluded, *outside} - totals["area"].keys(), options)
     if records.layout.key != "counts" and atlas is not None:  # the cases may be for that level
         own = {label: whole for label, whole in totals["area"].items() if label not in atlas}
         totals = totals | {"area": own}
@@ -75,7 +76,7 @@ def drop_totals(
         amount = plural(gone.sum(), "total row" if records.frame.index.is_unique else "total")
         first = f"{records.table.unit} {records.frame.index[gone.argmax()]}"
         text = f"left out {amount} ({named}), the first at {first}"
-        notes.append(Note(f"{records.table.file}: {text}."))
+        inform(f"{records.table.file}: {text}.")
     return records.without(gone, "in totals")
 
 

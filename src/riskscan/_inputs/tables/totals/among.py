@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, listing
+from riskscan._errors import RiskscanError, listing
+from riskscan._inputs.notes import warn
 from riskscan._inputs.tables.records import Found, Records
 from riskscan._inputs.tables.time import calendar_of
 from riskscan._inputs.tables.totals.sums import PROOF, Margin, Verdict
@@ -65,9 +66,7 @@ def periods(margin: Margin, records: Records, options: CountsFile) -> Found:
     return found
 
 
-def strata(
-    margin: Margin, records: Records, key: str, options: CountsFile, notes: list[Note]
-) -> Found:
+def strata(margin: Margin, records: Records, key: str, options: CountsFile) -> Found:
     bands = age_bands(margin.labels)
     ranges = {label for label, (low, high) in bands.items() if high - low > 1}
     doubts: dict[str, str] = {}
@@ -87,16 +86,17 @@ def strata(
         elif any(_proves_subtotal(own, bool(word)) for own in subsets):
             found[label] = word == "doubtful"
         elif word and label_key(label) not in _asked_for(options):
-            found |= _named_like_a_total(
-                label, whole, len(rest), records.place_of(key, label), notes
-            )
+            doubts[label] = "is not the sum of the other strata"
+            found |= _named_like_a_total(label, whole, len(rest), records.place_of(key, label))
         elif len(rest) > 1 and likely and (whole.people_add_up or whole.chance < 0.05):
             doubts[label] = "is near the sum of the others"
         elif any(own.chance < 1e-3 and (own.exact or own.people_add_up) for own in subsets):
             doubts[label] = "is near the sum of some others"
         if label in found:
             pool.remove(label)
-    notes += [_kept(records.place_of(key, x), x, doubt) for x, doubt in doubts.items() if x in pool]
+    for label in (label for label in doubts if label in pool):
+        text = f"{label!r} {doubts[label]}, and is analysed as a stratum of its own. If it is a"
+        warn(f"{records.place_of(key, label)}: {text} total, list it under `counts.totals`.")
     return found
 
 
@@ -125,17 +125,7 @@ def _proves_subtotal(verdict: Verdict, named: bool) -> bool:
     return verdict.chance < (1e-2 if verdict.exact and verdict.people_add_up else PROOF)
 
 
-def _kept(place: str, label: str, doubt: str) -> Note:
-    return Note(
-        f"{place}: {label!r} {doubt}, and is analysed as a stratum of its own. If it is a total, "
-        "list it under `counts.totals`.",
-        warning=True,
-    )
-
-
-def _named_like_a_total(
-    label: str, whole: Verdict, others: int, place: str, notes: list[Note]
-) -> Found:
+def _named_like_a_total(label: str, whole: Verdict, others: int, place: str) -> Found:
     """The file may lack some of its parts, or the word may mean something else."""
     part = total_word(label) == "part"
     people = whole.get("population")
@@ -147,7 +137,6 @@ def _named_like_a_total(
             "is one, list it under `counts.totals`. If not, list it with the others under "
             "`counts.where`."
         )
-    notes.append(_kept(place, label, "is not the sum of the other strata"))
     return {}
 
 

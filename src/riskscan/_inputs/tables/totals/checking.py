@@ -7,6 +7,7 @@ import numpy as np
 
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import Note, RiskscanError, plural
+from riskscan._inputs.notes import inform
 from riskscan._inputs.tables import dashes
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.totals.sums import rounding
@@ -30,12 +31,7 @@ class _Balance:
         return self.stated - self.added
 
 
-def check_totals(
-    records: Records,
-    optional: Collection[str],
-    options: CountsFile,
-    notes: list[Note],
-) -> None:
+def check_totals(records: Records, optional: Collection[str], options: CountsFile) -> None:
     """A total may or may not take in the `optional` areas, which are none of the study's."""
     totals, keys, roles = records.totals, records.keys, list(records.layout.values)
     kind, sure = np.zeros(len(records.frame), int), np.ones(len(records.frame), bool)
@@ -65,11 +61,11 @@ def check_totals(
             }
             if role == roles[0] or role == "population":
                 doubts += [(role, over, balance, bool(sure[rows].any()) and not listed)]
-    dashes.settle(records, leaves & ~outside, proofs, notes)
+    dashes.settle(records, leaves & ~outside, proofs)
     told = set()
     for role, over, balance, certain in doubts:
         if role not in told and (note := _judge(records, role, over, balance, certain, options)):
-            notes.append(note)
+            inform(note.text, note.warning)
             told |= {role} if note.warning else set()
 
 

@@ -8,8 +8,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from riskscan._errors import Note, listing
+from riskscan._errors import listing
 from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.notes import warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.records import Found, Records
 from riskscan._inputs.tables.totals.sums import PROOF, Margin
@@ -17,14 +18,14 @@ from riskscan._inputs.values.ids import code_key
 from riskscan._inputs.values.text import label_key
 
 
-def among_areas(margin: Margin, records: Records, atlas: Atlas | None, notes: list[Note]) -> Found:
+def among_areas(margin: Margin, records: Records, atlas: Atlas | None) -> Found:
     search = _Search(margin, records, atlas)
     if atlas is not None and records.layout.key == "counts":
         search.below_the_map()
     if atlas is not None and atlas.parts is not None:
         search.on_polygons(atlas.parts)
     else:
-        search.on_points(notes if records.layout.key == "counts" else [])
+        search.on_points()
     if atlas is not None and records.layout.key == "counts":  # a population may have any others
         search.off_the_map()
     return search.found
@@ -73,7 +74,7 @@ class _Search:
             if (verdict.covers and verdict.share > 0.5) or (parts and not verdict):
                 self._take(label, parts)
 
-    def on_points(self, notes: list[Note]) -> None:
+    def on_points(self) -> None:
         """Or without a map. Only the numbers can speak, so they must leave no doubt."""
         margin, sizes = self.margin, self.margin.sizes
         labels = [label for label in margin.labels if self.atlas is None or label in self.atlas]
@@ -111,10 +112,10 @@ class _Search:
                 self._take(largest, rest)
             elif verdict.fits and (verdict.exact or verdict.people_add_up) and len(rest) > 2:
                 doubted.append(largest)
-        if doubted:
+        if doubted and self.records.layout.key == "counts":
             text = f"the sum of other areas equals {listing(doubted)}. List those that cover others"
             place = self.records.place_of("area", doubted[0])
-            notes.append(Note(f"{place}: {text} under `counts.exclude`.", warning=True))
+            warn(f"{place}: {text} under `counts.exclude`.")
 
     def off_the_map(self) -> None:
         margin, atlas = self.margin, self.atlas
