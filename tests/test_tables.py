@@ -76,6 +76,11 @@ WAYS = {
         TEXT
         + "".join(f"000,{2009 + t},{CASES[t].sum()},{EXPECTED[t].sum()},x\n" for t in range(3)),
     ),
+    "units": (TEXT.replace("name\n", "name\n,,count,cases,\n"),),
+    "spaced thousands": (
+        CLEAN.assign(expected=CLEAN["expected"].map(european).str.replace(".", "\u00a0")).to_csv(),
+    ),
+    "full-width digits": (TEXT.replace(",35,", ",\uff13\uff15,"),),
     "lost zeros": (csv(id=CLEAN["id"].astype(int)),),
     "ids as floats": (csv(id=CLEAN["id"].astype(float), year=CLEAN["year"].astype(float)),),
     "name after code": (csv(id=CLEAN["id"] + " " + CLEAN["name"]),),

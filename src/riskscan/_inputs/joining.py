@@ -17,10 +17,11 @@ from riskscan._types import Counts, Floats, Ints
 
 def joined_areas(areas: gpd.GeoDataFrame, units: Ints) -> gpd.GeoDataFrame:
     """Return one row for each unit, in their order. All but its shape is that of its first row."""
-    order = np.argsort(units, kind="stable")
-    first = np.unique(units[order], return_index=True)[1]
-    parts = np.split(areas.geometry.to_numpy()[order], first[1:])
-    shapes = np.array([part[0] if len(part) == 1 else shapely.union_all(part) for part in parts])
+    order, every = np.argsort(units, kind="stable"), np.asarray(areas.geometry)
+    _, first, sizes = np.unique(units[order], return_index=True, return_counts=True)
+    shapes = every[order[first]]
+    for unit in np.flatnonzero(sizes > 1):
+        shapes[unit] = shapely.union_all(every[order[first[unit] :][: sizes[unit]]])
     several = shapely.get_type_id(shapes) == shapely.GeometryType.MULTIPOINT
     degrees = bool(areas.crs and areas.crs.is_geographic)
     shapes[several] = antimeridian.middles(shapes[several], degrees)

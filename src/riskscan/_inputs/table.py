@@ -78,13 +78,13 @@ class Table:
     def labels(self, column: str) -> pd.Series:
         """A column as text, held as categories."""
         codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
-        again, texts = pd.factorize(np.array([as_text(v) for v in values], dtype=object))
+        again, texts = pd.factorize(np.array([*map(as_text, values.tolist())], dtype=object))
         return pd.Series(pd.Categorical.from_codes(again[codes], texts), self.frame.index)
 
     def refuse_errors(self, column: str, allowed: Sequence[str] = ()) -> None:
-        labels = self.labels(column)
-        errors = [x for x in labels.cat.categories if _ERROR.fullmatch(x) and x not in allowed]
-        if (wrong := labels.isin(errors)).any():
+        labels = self.frame[column]
+        texts = (x for x in labels.unique().tolist() if isinstance(x, str) and x not in allowed)
+        if (wrong := labels.isin([*filter(_ERROR.fullmatch, texts)])).any():
             raise RiskscanError(
                 f"{self.place(wrong.idxmax(), column)}: {labels[wrong].iloc[0]!r} is a "
                 "spreadsheet's error. Correct its formula, calculate the sheet and save it again."
@@ -92,6 +92,13 @@ class Table:
 
     def rows(self, keep: Flags | pd.Series) -> "Table":
         return replace(self, frame=self.frame[np.asarray(keep)])
+
+    def without_total(self, column: str) -> "Table":
+        """For tables of things that do not add up, under which a spreadsheet has put their sum."""
+        if len(self.frame) > 1 and fold(as_text(self.frame[column].iloc[-1])) == "total":
+            inform(f"{self.place(self.frame.index[-1])}: left out the total.")
+            return replace(self, frame=self.frame[:-1])
+        return self
 
     def where(self, filters: dict[str, list[str]], key: str) -> "Table":
         """The rows that pass every filter. A value that matches nothing is an error."""

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,16 @@ def find_table(source: Rows, wanted: Wanted) -> Table:
                     f"header, which is in {unit} {top[at][0]}. Move the header to the top."
                 )
 
+    if (
+        len(body) > 1
+        and len(body[0]) == len(body[1]) == len(header)
+        and area
+        and not body[0][area[0]]
+    ):
+        numbers = [[_NUMBER.fullmatch(as_text(cell)) for cell in cells] for cells in body[:2]]
+        if not any(numbers[0]) and _filled(list(compress(body[0], numbers[1]))):
+            inform(f"{file}: skipped the {unit} of units below the header.")
+            body[0].clear()
     frame, widths = _as_frame(chain(top[at + 1 :], rows), len(header), separator is not None)
     blank = (frame == "").all(axis=1).to_numpy() & (widths <= len(header))
     repeated = np.ones(len(frame), bool)
@@ -95,6 +105,7 @@ def find_table(source: Rows, wanted: Wanted) -> Table:
 def _as_frame(rows: Iterator[Row], width: int, is_text: bool) -> tuple[pd.DataFrame, Ints]:
     """Return rows at the header's width, and their own widths without empty cells beyond it."""
     frames, widths = list[pd.DataFrame](), list[int]()
+    dtype = "string[pyarrow]" if is_text else object
     while not frames or len(frames[-1]):
         lines, values = [], []
         for line, cells in islice(rows, 100_000):
@@ -103,11 +114,10 @@ def _as_frame(rows: Iterator[Row], width: int, is_text: bool) -> tuple[pd.DataFr
                 width if len(cells) > width and not _filled(cells[width:]) else len(cells)
             )
             values += cells if len(cells) == width else (cells + [""] * width)[:width]
-        frame = pd.DataFrame(np.array(values, object).reshape(-1, width), lines, dtype=object)
-        frames.append(frame.astype("string[pyarrow]") if is_text else frame)
-    frame = pd.concat(frames[:-1] or frames)
-    stripped = {at: cells.str.strip() if is_text else cells for at, cells in frame.items()}
-    return pd.DataFrame(stripped), np.array(widths, int)
+        index = pd.Index(np.array(lines, int))
+        columns = (pd.Series(values[at::width], index, dtype) for at in range(width))
+        frames.append(pd.concat([c.str.strip() if is_text else c for c in columns], axis=1))
+    return pd.concat(frames[:-1] or frames), np.array(widths, int)
 
 
 def _end_of_data(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from itertools import dropwhile, zip_longest
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +11,13 @@ import pandas as pd
 from riskscan._errors import RiskscanError
 from riskscan._inputs.formats.text import Rows
 from riskscan._inputs.table import Table
-from riskscan._inputs.values.text import as_text
+from riskscan._inputs.values.text import PLAIN_DIGITS, as_text
 
 IsId = Callable[[str], bool]
 _WORDS = {"": "0", "TRUE": "1", "FALSE": "0", "True": "1", "False": "0", "yes": "1", "no": "0"}
+_DIGITS = PLAIN_DIGITS | {ord(","): "."}
 _WEIGHT = re.compile(r"(?i)weights?$|w(_?ij|gt|t)?$|value$|is_|adjacen(t|cy)$|touches$")
+_NUMERIC = re.compile(r"[VX]?\d|(?i:true|false)$")
 _END = re.compile(r"(?i)(area|focal|from|to|neighbou?rs?)$")
 
 
@@ -36,26 +38,51 @@ def parse_neighbours(source: Table | Rows, ending: str, is_id: IsId) -> Listed:
         rows = [(line, cells) for line, cells in source.rows if any(map(as_text, cells))]
     if not rows:
         raise RiskscanError(f"{source.file}: it is empty. List the neighbours, or drop the key.")
-    first = " ".join(map(as_text, rows[0][1])).split()
-    if ending in (".gal", ".gwt") or (len(first) == 1 and first[0].isdigit()):
-        key = first[-1] if len(first) >= 4 else None
+    opening = " ".join(map(as_text, rows[0][1])).split()
+    if ending in (".gal", ".gwt") or (len(opening) == 1 and opening[0].isdigit()):
+        key = opening[-1] if len(opening) >= 4 else None
         if ending == ".gwt":
             return Listed([(line, cells[0], cells[1]) for line, cells in rows[1:]], [], key=key)
         words = [(line, word) for line, cells in rows[1:] for word in _items(cells, is_id)]
         return _counted_lists(source.file, words)._replace(numbered=ending != ".gal", key=key)
-    rows = list(dropwhile(lambda row: not any(map(str, row[1][1:])), rows)) or rows  # titles
     columns = zip_longest(*(cells for _, cells in rows), fillvalue="")
     frame = pd.DataFrame(dict(enumerate(columns)), [line for line, _ in rows], dtype=object)
     frame = frame.map(lambda x: ";".join(map(str, x)) if isinstance(x, np.ndarray) else as_text(x))
     frame = frame.loc[:, (frame != "").any()]
-    return _matrix(source.file, frame, is_id) or _pairs(source.file, frame, is_id)
+
+    rows = [
+        (at, cells)
+        for at, cells in enumerate(frame.to_numpy().tolist())
+        if not _is_note(cells, is_id)
+    ]
+    data = (
+        at for at, cells in rows if any(is_id(x) or _NUMERIC.match(x) for x in _items(cells, is_id))
+    )
+    if (first := next(data, None)) is None:
+        raise RiskscanError(f"{source.file}: it names no area of the map. Use the map's ids.")
+    header = max(frame.to_numpy()[:first].tolist(), key=_merit_as_header, default=None)
+    frame = frame.iloc[first : rows[-1][0] + 1]
+    matrix = not (header and _merit_as_header(header)[0] > 1) and _matrix(source.file, frame, is_id)
+    return matrix or _pairs(source.file, frame, header, is_id)
+
+
+def _is_note(cells: list[str], is_id: IsId) -> bool:
+    island = is_id(cells[0]) or cells[0].isdigit()
+    return cells[0].lower() == "total" or not (any(cells[1:]) or island)
+
+
+def _merit_as_header(cells: list[str]) -> tuple[int, int]:
+    return sum(bool(_END.match(cell)) for cell in cells), len(set(cells) - {""})
 
 
 def _items(cells: list[str], is_id: IsId) -> list[str]:
     """Return the ids in cells that may each hold a list, such as 'B; C' or '[2, 3]'."""
     for separator in (r"\s*[;|]\s*", r"\s*,\s*", r"\s+"):
-        texts = (as_text(cell).strip("[]{}'\"") for cell in cells)
-        cells = [y for x in texts for y in ([x] if is_id(x) else re.split(separator, x)) if y]
+        texts, cells = [as_text(cell).strip("[]{}'\"") for cell in cells], []
+        for text in texts:
+            parts = [part for part in re.split(separator, text) if part]
+            several = sum(is_id(x) or any(map(str.isdigit, x)) for x in parts) > 1
+            cells += [text] if len(parts) > 1 and is_id(text) and not several else parts
     return cells
 
 
@@ -77,7 +104,7 @@ def _counted_lists(file: str, words: list[tuple[int, str]]) -> Listed:
 
 
 def _weights(cells: pd.DataFrame) -> np.ndarray:
-    texts = pd.Series(np.ravel(cells), dtype=object).replace(_WORDS).str.replace(",", ".")
+    texts = pd.Series(np.ravel(cells), dtype=object).replace(_WORDS).str.translate(_DIGITS)
     return pd.to_numeric(texts, errors="coerce").to_numpy(float).reshape(cells.shape)
 
 
@@ -93,8 +120,14 @@ def _are_neighbours(file: str, cells: pd.DataFrame) -> np.ndarray:
 
 def _matrix(file: str, frame: pd.DataFrame, is_id: IsId) -> Listed | None:
     """Read a square of weights, with or without names above and beside it."""
+    for side in frame.columns[[0, -1]]:  # with both, other rows and columns can be told apart
+        shared = set(frame[side].iloc[1:]) & set(frame.iloc[0]) - {""}
+        if len(shared) > 2 and not is_id(frame[side].iloc[0]):
+            rows, columns = (x.isin(shared) | x.map(is_id) for x in (frame[side], frame.iloc[0]))
+            frame = frame.loc[[True, *rows.iloc[1:]], [side, *frame.columns[columns]]]
+            break
     (height, width), first = frame.shape, [cell for cell in frame.iloc[0] if cell]
-    if width < 3 or abs(height - width) > 1 or any(map(_END.match, first[1:])):
+    if width < 3 or abs(height - width) > 1:
         return None
     # A header of numeric ids has no value twice, and unlike a row of weights no 0 in its corner.
     distinct = len(set(first)) == len(first) and (frame.iat[0, 0] != "0" or len(first) < width)
@@ -115,20 +148,21 @@ def _matrix(file: str, frame: pd.DataFrame, is_id: IsId) -> Listed | None:
     return Listed(pairs, down, numbered=not (beside or header))
 
 
-def _pairs(file: str, frame: pd.DataFrame, is_id: IsId) -> Listed:
-    """Read rows of an area, one or more neighbours and maybe a weight, with or without a header."""
-    headed = not any(is_id(x) or x.isdigit() for x in _items(list(frame.iloc[0]), is_id))
-    names = frame.iloc[0] if headed else pd.Series("?", frame.columns)
-    frame = frame.iloc[int(headed) :]
+def _pairs(file: str, frame: pd.DataFrame, header: list[str] | None, is_id: IsId) -> Listed:
+    """Read rows of an area, one or more neighbours and maybe a weight."""
+    if header is None and not any(is_id(x) or x.isdigit() for x in frame.iloc[0]):  # as 'V1, V2'
+        header, frame = list(frame.iloc[0]), frame.iloc[1:]
+    names = pd.Series(header or "?", frame.columns)
     if frame.shape[1] > 2 and names.iloc[0] == "":  # the row numbers of R or pandas
         frame = frame.iloc[:, 1:]
     of_ids = [c for c in frame if any(map(is_id, _items(list(frame[c].unique()), is_id)))]
     ends = [c for c in frame if _END.match(names[c])]
     ends = ends if len(ends) == 2 else of_ids if len(of_ids) > 1 else list(frame)
-    for column in (c for c in frame if c not in ends[:2]):
-        values = _weights(frame[[column]])
+    for column in (others := [c for c in frame if c not in ends[:2]]):
+        values, name = _weights(frame[[column]]), names[column]
         flags = np.isin(values, (0, 1)).all() and (frame[column] != "").all()
-        if _WEIGHT.match(names[column]) or flags or (not headed and (values % 1 > 0).any()):
+        alone = len(others) == 1 and not np.isnan(values).any() and "dist" not in name.lower()
+        if _WEIGHT.match(name) or flags or (alone and (column not in of_ids or (values % 1).any())):
             frame = frame[_are_neighbours(file, frame[[column]])[:, 0]]
             ends = [c for c in ends if c != column]
     pairs = [
@@ -136,7 +170,7 @@ def _pairs(file: str, frame: pd.DataFrame, is_id: IsId) -> Listed:
         for line, (area, *others) in zip(frame.index, frame[ends].to_numpy(), strict=True)
         for other in _items(others, is_id) or [area]
     ]
-    if all(area == other for _, area, other in pairs):
+    if all(area == other for _, area, other in pairs) or (len(frame) == 1 < len(pairs)):
         raise RiskscanError(f"{file}: it lists no pair of areas. Give it two columns of ids.")
     areas = frame[ends[0]]
     lists = areas.is_unique and len(pairs) > len(areas)

@@ -1,8 +1,10 @@
 """R's files: data frames, maps of the packages sf and sp, neighbours, and BayesX boundaries."""
 
 import functools
+import gc
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -39,9 +41,9 @@ def _tables(path: Path, _version: tuple[int, int]) -> dict[str, pd.DataFrame]:
             [part for part in parts if isinstance(part, shapely.Geometry)]
         ),
     }
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # one for each R class that needs no special care
+    with ExitStack() as stack, warnings.catch_warnings(action="ignore"):  # of unknown R classes
+        stack.callback(gc.enable if gc.isenabled() else gc.disable)
+        gc.disable()  # it would search the parser's millions of objects again and again
         content = rdata.conversion.convert(rdata.parser.parse_file(path), constructors)
     return dict(_frames("", content) if isinstance(content, dict) else _frames(path.stem, content))
 

@@ -22,7 +22,10 @@ def read_sheet(file: str, data: bytes, sheet: str | None, key: str, wanted: Want
     names, load = book.sheet_names, partial(book.get_sheet_by_name, load_merged_cells=True)
     if sheet is None and len(names) > 1:
         tops = {name: load(name).to_python(nrows=200) for name in names}
-        found = {name: max(map(wanted.count, top), default=-1) for name, top in tops.items()}
+        found = {  # a sheet of notes has one column
+            name: max(((wanted.count(row), len(row) > 1) for row in top), default=(-1, False))
+            for name, top in tops.items()
+        }
         names = [name for name in names if found[name] == max(found.values())]
     content = load(sheet := choose(file, sheet, names, "sheet", f"{key}.sheet"))
     rows: list[list[Any]] = [

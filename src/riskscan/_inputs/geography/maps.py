@@ -44,6 +44,7 @@ def read_map(
     column = table.column(area, "map.area")
     order = pd.Series(pd.factorize(table.labels(column))[0], table.frame.index)
     table = table.where(options.where, "map")
+    table = table.without_total(column) if options.x else table
     ids = table.labels(column).astype(str)
     if (ids == "").any():
         raise RiskscanError(

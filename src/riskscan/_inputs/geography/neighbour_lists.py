@@ -16,7 +16,6 @@ from riskscan._inputs.formats.text import format_ending
 from riskscan._inputs.geography.neighbours import graph_from_pairs
 from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.values.ids import IdMatcher
-from riskscan._inputs.values.text import label_key
 from riskscan._types import Floats, Ints
 
 
@@ -26,14 +25,12 @@ def read_neighbours(file: File, atlas: Atlas, points: Floats, filtered: bool) ->
     table, ranks, ending = atlas.table, atlas.rows["rank"], format_ending(Path(file.path or ""))
     areas = atlas.rows["area"].map(atlas.position).tolist()
     ids = dict(zip(table.labels(atlas.column), areas, strict=True)) | atlas.position
-    matcher, keys = IdMatcher(list(ids)), set(map(label_key, ids))
+    matcher = IdMatcher(list(ids))
     if ending in (".gal", ".gwt", ".graph"):
         file = file.model_copy(update={"separator": " "})
     source = open_file(file, "map.neighbours", Wanted(["area", "neighbour"]), "neighbours")
-    path, listed = (
-        source.file,
-        parse_neighbours(source, ending, cache(lambda x: label_key(x) in keys)),
-    )
+    listed = parse_neighbours(source, ending, cache(lambda x: bool(matcher.candidates(x))))
+    path = source.file
 
     nodes = set(listed.nodes) or {label for _, *ends in listed.pairs for label in ends}
     start, count = int("0" not in nodes), len(nodes) if filtered else ranks.nunique()

@@ -42,7 +42,7 @@ def drop_excluded(records: Records, atlas: Atlas | None) -> Records:
     if not gone.any():
         return records
     on_map = records.holding("area", [x for x in records.excluded if atlas and x in atlas])
-    kept = records.without(on_map, "by `exclude`").without(gone[~on_map], "in no area of the study")
+    kept = records.without(on_map, "by `exclude`").losing(gone[~on_map], "in no area of the study")
     amount = plural(gone.sum(), "patient" if section == "patients" else "row")
     if "cases" in records.frame:
         amount = plural(records.cases - kept.cases, "case")

@@ -65,7 +65,7 @@ def meaning_of(
             level, following, size = np.median(
                 np.abs([growth, growth - stretch, stretch])[:, shown], 1
             )
-            if size > 0.1 and max(level, following) < 2 * min(level, following):
+            if size > 0.15 and max(level, following) < 2 * min(level, following):
                 raise _refusal(records.table.file, "the periods differ in length")
             steady = own_file or level <= max(size, 0.05 * (size < 0.005))
             meaning = "residents" if steady and level <= following + 0.005 else "events"

@@ -14,12 +14,12 @@ from riskscan._inputs.table import Table
 from riskscan._inputs.tables.counts import Tabulated
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.numbers import Numbers
-from riskscan._inputs.values.text import fold, one_form
+from riskscan._inputs.values.text import PLAIN_DIGITS, fold, one_form
 from riskscan._types import Floats
 
 _FAR = 5  # times the range of all other values
 _MISSING = {"", "nan", "#n/a", "null", "."}
-_AMOUNT = r"^([^\w\s+\-\u2212.,]?)[-+\u2212]?[\d., \u00a0\u202f]*\d(?:[eE][-+]?\d+)?(\s*[^\d\s+]*)$"
+_AMOUNT = r"^([^\w\s+\-.,]?)[-+]?[\d., \u00a0\u202f]*\d(?:[eE][-+]?\d+)?(\s*[^\d\s+]*)$"
 
 
 def covariate_values(
@@ -32,7 +32,7 @@ def covariate_values(
     marks = {*_MISSING, *map(fold, unknown)}
     missing = labels.isin([x for x in labels.cat.categories if fold(x) in marks or x == "NA"])
     written = pd.Series(labels[~missing].unique(), dtype=object)
-    parts = written.str.extract(_AMOUNT).dropna()
+    parts = written.str.translate(PLAIN_DIGITS).str.extract(_AMOUNT).dropna()
     units = parts[0] + parts[1].str.strip()
     signs = set(units)
     if "%" in signs and "" in signs and not categorical and len(parts) >= len(written) / 2:

@@ -78,7 +78,7 @@ def _known(records: Records, gone: np.ndarray, name: str) -> Records:
     if gone.any():
         text = f"left out {plural(gone.sum(), 'row')} in which {name!r} is unknown"
         warn(f"{records.place(gone.argmax())}: {text}.")
-    return records.without(gone, "of unknown outcome")
+    return records.losing(gone, "of unknown outcome")
 
 
 def _split(records: Records, options: CountsFile) -> Records:

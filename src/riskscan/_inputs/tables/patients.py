@@ -42,6 +42,7 @@ def read_patients(options: PatientsFile, atlas: Atlas, table: Table | None = Non
     table = table or read_table(options, "patients", wanted, ids)
     table = table.where(options.where, "patients")
     column = table.column(options.area, "patients.area")
+    table = table.without_total(column)
     layout, frame = (
         Layout("patients", options.area, [], [], {}),
         table.labels(column).to_frame("area"),

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from riskscan._errors import listing, plural
@@ -97,9 +98,12 @@ def doubt_zeros(grid: Grid, counts: Counts) -> None:
     cases, size = (np.where(counts.known, x, 0) for x in (counts.cases, counts.expected))
     for axis in (0, 1, ()):
         found, due = (x.sum(axis, keepdims=True) for x in (cases, size))
-        due = due * found.sum() / due.sum()
+        due = due * (found.sum() / due.sum())
         for side in (0, 1) if axis == () else ():  # a cell is held against its area and its period
             due *= found.sum(side, keepdims=True) / np.maximum(due.sum(side, keepdims=True), 1e-9)
+        if axis == 1:  # an epidemic has periods without cases, but comes down to them gradually
+            rates = pd.Series(found.ravel() / (due.ravel() + 1e-9)).replace(0, np.nan)
+            due *= np.fmin(rates.ffill(), rates.bfill()).to_numpy()[:, None]
         many = due > _MANY + np.log(due.size)
         if (zeros := many & (found == 0)).sum() > (many & (found > 0) & (found < due / 5)).sum():
             period, area = np.nonzero(zeros)

@@ -41,5 +41,5 @@ def read_records(
                     "under `counts.unknown` to leave such rows out."
                 )
             warn(f"{records.place_of(key, '')}: left out the rows in which it is empty.")
-            records = records.without(empty, "in no stratum")
+            records = records.losing(empty, "in no stratum")
     return records

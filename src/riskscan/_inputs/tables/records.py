@@ -28,6 +28,7 @@ class Records:
     frame: pd.DataFrame
     columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # behind each key
     left_out: Mapping[str, float] = field(default_factory=dict)  # cases, by the reason
+    complete: float = 1.0  # the share of the study's cases that could be placed
     totals: Totals = field(default_factory=dict)  # the labels that were found to be such
     excluded: Collection[str] = ()  # those that are no area of the study
     # By key and new label: whether one of the labels that `recode` joins is the others' total.
@@ -68,11 +69,18 @@ class Records:
         cases = self.frame["cases"][np.asarray(gone)].sum() if "cases" in self.frame else 0
         return self.rows(~np.asarray(gone)).counting(reason, cases)
 
+    def losing(self, gone: Flags | pd.Series, reason: str) -> "Records":
+        """As `without`, for cases that may belong to the study."""
+        kept = self.without(gone, reason)
+        return replace(
+            kept, complete=self.complete * (kept.cases / self.cases if self.cases else 1)
+        )
+
     def assign(self, **columns: object) -> "Records":
         return replace(self, frame=self.frame.assign(**columns))
 
     def present(self, key: str) -> list[str]:
-        return list(self.frame[key].unique())
+        return self.frame[key].unique().tolist()
 
     def holding(self, key: str, labels: object) -> Flags:
         return np.asarray(self.frame[key].isin(labels))
@@ -80,7 +88,7 @@ class Records:
     def lookup(self, key: str, numbers: Mapping[str, int]) -> Ints:
         """Each record's number for its label, or -1."""
         labels = self.frame[key].cat
-        return np.array([numbers.get(label, -1) for label in labels.categories], int)[labels.codes]
+        return np.array([numbers.get(x, -1) for x in labels.categories.tolist()], int)[labels.codes]
 
     def relabelled(self, key: str, new: Mapping[str, str]) -> "Records":
         if all(old == label for old, label in new.items()):

@@ -80,7 +80,7 @@ def align(
             gone = cases.holding(key, marked)
             text = f"left out the rows with {listing(marked)}, which have no population"
             warn(f"{cases.place_of(key, marked[0])}: {text}.")
-            cases, own = cases.without(gone, "in no stratum"), [x for x in own if x not in marked]
+            cases, own = cases.losing(gone, "in no stratum"), [x for x in own if x not in marked]
         lacking = [
             label
             for label in own

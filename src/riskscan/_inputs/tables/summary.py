@@ -10,8 +10,6 @@ from riskscan._inputs.tables.plausibility import doubt_denominator, doubt_zeros
 from riskscan._inputs.tables.records import Records
 from riskscan._types import Suppressed
 
-# The reasons for which cases are lost, and neither repeat others nor lie outside the study.
-_LOSSES = ("in no ", "with no ", "of unknown", "in cells")
 _LARGE_LOSS = 0.1
 
 
@@ -79,8 +77,8 @@ def _account(records: Records, analysed: float) -> None:
 
     reasons = [f"{amount(cases)} {why}" for why, cases in left_out.items() if abs(cases) > 1e-4]
     text = f"of {read} read, {amount(analysed)} are analysed. Left out are {', '.join(reasons)}"
-    lost = sum(cases for why, cases in left_out.items() if why.startswith(_LOSSES))
-    if large := bool(lost > max(_LARGE_LOSS * (analysed + lost), 5)):
-        text += f". That loses {lost / (analysed + lost):.0%} of the cases, so the risk looks too"
+    lost = 1 - records.complete * (analysed / records.cases if records.cases else 1)
+    if large := lost > _LARGE_LOSS and lost * analysed > 5 * (1 - lost):
+        text += f". That loses {lost:.0%} of the cases, so the risk looks too"
         text += " low wherever they belong. Give them their area, date or stratum if you can"
     inform(f"{records.table.file}: {text if reasons else 'all that was read is analysed'}.", large)

@@ -38,7 +38,7 @@ def _drop_undated(records: Records, options: CountsFile) -> Records:
     gone = records.holding("period", labels := [*marked, *filter(is_never, present)])
     if not gone.any() or gone.all():
         return records
-    kept = records.without(gone, "with no date")
+    kept = records.losing(gone, "with no date")
     amount = plural(records.cases - kept.cases, "case")
     text = f"left out {listing(dict.fromkeys(labels))} ({amount}) as no period of the study"
     inform(f"{records.table.file}: {text}.", warning=kept.cases < records.cases)

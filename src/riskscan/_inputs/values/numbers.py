@@ -10,7 +10,7 @@ import pandas as pd
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Merged, Table
-from riskscan._inputs.values.text import as_text, fold
+from riskscan._inputs.values.text import PLAIN_DIGITS, as_text, fold
 from riskscan._types import Flags, Floats
 
 _UNKNOWN = {
@@ -38,12 +38,11 @@ def unflagged(text: str) -> str:
 
 def _parsed(texts: pd.Series, decimal: str) -> Floats:
     """Return the numbers under this decimal mark, and NaN for texts that are none."""
-    other = ".,".replace(decimal, "")
-    group = f"[{other}{_SPACERS}]"
-    grouped = texts.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d\d\d?)*{group}\d{{3}}(\D\d*)?")
-    plain = texts.mask(grouped, texts[grouped].str.replace(group, "", regex=True))
-    plain = plain.str.replace(other, "?").str.replace(decimal, ".")
-    valid = plain.str.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+    group = f"[{'.,'.replace(decimal, '')}{_SPACERS}]"
+    thousands = f"[-+]?[1-9][0-9]{{0,2}}({group}[0-9]{{2,3}})*{group}[0-9]{{3}}([{decimal}][0-9]*)?"
+    plain = texts.mask(texts.str.fullmatch(thousands), texts.str.replace(group, "", regex=True))
+    plain = plain if decimal == "." else plain.str.replace(".", "?").str.replace(",", ".")
+    valid = plain.str.fullmatch(r"[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?")
     return plain.where(valid).astype("float64[pyarrow]").to_numpy(float, na_value=np.nan, copy=True)
 
 
@@ -115,7 +114,7 @@ class Numbers:
             cells = [value.value if isinstance(value, Merged) else value for value in values]
             native, values = np.array([*map(pd.api.types.is_number, cells)]), [*map(as_text, cells)]
         given = pd.Series(values, dtype=_TEXT).fillna("").str.strip()
-        texts = given.str.replace("\u2212", "-").str.removesuffix(self.unit).str.rstrip()
+        texts = given.str.translate(PLAIN_DIGITS).str.removesuffix(self.unit).str.rstrip()
         bare = texts.str.replace(_FLAG, "", regex=True)
         dot, comma = _parsed(bare, "."), _parsed(bare, ",")
         comma[native] = dot[native]
@@ -138,7 +137,7 @@ class Numbers:
         lead = np.isnan(comma).sum() - np.isnan(dot).sum()  # of the values that only a dot reads
         mark: str | None = self.decimal or ("," if lead < 0 else ".")
         if not (self.decimal or lead) and either.any():
-            mark = self._mark_of_file(table, bare[either])
+            mark = self._mark_of_file(table, bare, bare[either])
         cure = f'Set `{self.key}.decimal` to the file\'s decimal mark, "." or ","'
         refuse(either & used & (mark is None), f"could have decimals or thousands. {cure}")
         numbers = comma if mark == "," else dot
@@ -150,18 +149,21 @@ class Numbers:
             cure += ". If it marks a suppressed count, give the range as `counts.suppressed`"
         refuse(bad, f"is not a number with {mark or '.'!r} as its decimal mark. Correct it{cure}")
         place = table.place(column=columns[0]) if len(columns) == 1 else table.file
-        if mark == "," or (used & either).any():
+        if mark == "," or bare[used & either].str.contains(",").any():
             inform(f"{place}: read with {mark!r} as the decimal mark.")
         flagged = np.flatnonzero(used & ~marked & (bare != texts).to_numpy(bool))
         if flags := {texts[at].removeprefix(bare[at]).strip() for at in flagged}:
             inform(f"{place}: values flagged {listing(sorted(flags))} count in full.")
         return numbers[codes]
 
-    def _mark_of_file(self, table: Table, doubtful: pd.Series) -> str | None:
+    def _mark_of_file(self, table: Table, texts: pd.Series, doubtful: pd.Series) -> str | None:
         """Return the decimal mark that other columns or the separator show, if it is plausible."""
         used = {mark for mark in ".," if doubtful.str.contains(mark, regex=False).any()}
         shown = set().union(*(_marks_shown(cells) for _, cells in table.frame.head(2000).items()))
         if table.separator == "," and not shown and (used == {","}) == self.whole:
             shown = {"."}
+        elif self.whole and table.separator != "," and doubtful.str.endswith("0").any():
+            # A fixed number of decimals never gives '52', and a trimmed one never gives '1.230'.
+            shown = set(".,") - used if texts.str.fullmatch("[1-9][0-9]{0,2}").any() else shown
         plausible = len(shown) == len(used) == 1 and not (self.whole and shown == used)
         return shown.pop() if plausible else None

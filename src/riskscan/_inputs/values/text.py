@@ -10,6 +10,8 @@ import pandas as pd
 
 # Letters whose stroke Unicode does not treat as an accent.
 _STROKES = str.maketrans("łøđħı\u2019\u2013\u2014\u2212\u2010\u2011", "lodhi'-----")
+# The minus sign, and the full-width digits and marks of East Asian keyboards.
+PLAIN_DIGITS = {0x2212: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789,.-"}
 _SPREADSHEET_GUARD = re.compile(r"""="(.*)"|'([=+\-@].*|\d+)""", re.DOTALL)
 
 

@@ -3,6 +3,7 @@
 Labels, age bands, codes and the map suggest what could be a sum of what. The numbers decide.
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -41,6 +42,8 @@ def drop_totals(
         if key == "area":
             old = {} if written is None else dict(zip(written, joined, strict=True))
             found = among_areas(margin, rest, atlas and atlas.with_old_ids(old))
+            sizes = Counter(old.values())  # among ids that are joined, `counted_once` has decided
+            found = {x: whole for x, whole in found.items() if sizes[old.get(x, x)] < 2}
         elif key == "period":
             found = among.periods(margin, rest, options)
         else:
