@@ -82,7 +82,7 @@ def test_an_area_that_takes_in_another_keeps_the_cases_of_both():
     table = OTHERS + text("A,4,900", "Old,4,900")
     doubted, stated = (study(table, recode={"Old": "A"} | more) for more in ({}, {"A": "A"}))
     assert doubted.counts["cases"][0] == stated.counts["cases"][0] == 8
-    assert said(doubted, "Warning.*'A' equals the sum of 'Old'") and not warnings(stated)
+    assert said(doubted, "Warning.*'Old' could be counted in 'A'") and not warnings(stated)
 
 
 def test_a_series_that_was_restated_for_some_years():
@@ -92,19 +92,26 @@ def test_a_series_that_was_restated_for_some_years():
     assert found.counts["cases"][::4].tolist() == [65, 68, 71]
 
 
-def test_the_people_and_the_cases_are_joined_alike():
-    files = {
-        "people.csv": each("id,population", [900], areas=["B", "C", "D", "A1", "A2"]) + "A,1800"
-    }
-    table = OTHERS + text("A,50,0", "A1,20,0", "A2,12,0")
-    keys = {"population": PEOPLE, "recode": {"A1": "A", "A2": "A"}}
-    with pytest.raises(riskscan.RiskscanError, match=r"has the people of.*but not their cases"):
-        study(table.replace("A,50", "A,10"), files, **keys)
-    keys["recode"]["A"] = "A"
-    assert study(table, files, **keys).counts[["cases", "population"]].iloc[0].tolist() == [
-        82,
-        3600,
-    ]
+@pytest.mark.parametrize(("whole", "right"), [(3, 3), (1, 4), (9, 12)])
+def test_people_under_both_codes_count_once(whole, right):
+    people = text("id,population", "A,1811", "Old,1811", "B,900", "C,700", "D,800")
+    table = OTHERS + text(f"A,{whole},0", "Old,3,0")
+    found = study(table, {"people.csv": people}, population=PEOPLE, recode={"Old": "A"})
+    assert found.counts[["cases", "population"]].iloc[0].tolist() == [right, 1811]
+    assert said(found, "Warning.*could be counted") == (whole == 9)
+
+
+def test_an_unknown_part_with_people_elsewhere_is_no_zero():
+    files = {"people.csv": each("id,population", [900], areas="ABCD") + "Old,500"}
+    found = study(OTHERS + text("A,9,0", "Old,,0"), files, population=PEOPLE, recode={"Old": "A"})
+    assert found.counts["cases"].isna().tolist() == [True, False, False, False]
+
+
+def test_each_part_with_people_needs_its_covariate():
+    table = AREAS.assign(index=[None, 0.1, 0.5, 0.6]).to_csv()
+    write({"counts.csv": table, "places.csv": table})
+    with pytest.raises(riskscan.RiskscanError, match="line 2, column 'index': the covariate is mi"):
+        read({"counts": COUNTS} | MODEL, recode={"A": "B"})
 
 
 @pytest.mark.parametrize("new", ["young", "0-9"])

@@ -461,7 +461,7 @@ class Cutl(DetectorOptions):
     Parameters
     ----------
     cutoff
-        Cases per person and period, such as 0.0001; default the overall rate.
+        Cases per person and usual period, such as 0.0001; default the overall rate.
     alpha
         Level of the anchors' intervals and of the tests.
     test

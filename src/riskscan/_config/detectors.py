@@ -207,7 +207,7 @@ class Cutl(Tested, Repeatable):
     method: Literal["cutl"] = "cutl"
     cutoff: Level | None = Field(
         default=None,
-        description="Cases per person and period, such as 0.0001; default the overall rate.",
+        description="Cases per person and usual period, such as 0.0001; default the overall rate.",
     )
     alpha: Level = Field(
         default=0.05, description="Level of the anchors' intervals and of the tests."

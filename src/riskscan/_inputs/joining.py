@@ -30,7 +30,7 @@ def joined_areas(areas: gpd.GeoDataFrame, units: Ints) -> gpd.GeoDataFrame:
 
 def joined_values(values: np.ndarray, weights: Floats, cells: Ints) -> pd.Series:
     """Return a covariate's value in each of the cells that its values fall in."""
-    weights = weights + 1e-12
+    weights = np.maximum(weights, 1e-12)
     if values.dtype.kind == "f":
         sums = pd.DataFrame({"sum": values * weights, "weight": weights}).groupby(cells).sum()
         return sums["sum"] / sums["weight"]

@@ -63,11 +63,8 @@ def build_study(
 ) -> StudyData:
     """`tables` stand in for files, by their config key, when the data are already in memory."""
     areas, atlas, found = _read(counts_file, map_file, tables or {})
-    if (
-        (counts := found.counts) is None
-        or not counts.expected.any()
-        or np.isnan(counts.cases).all()
-    ):
+    counts = found.counts
+    if counts is None or not counts.expected.any() or np.isnan(counts.cases).all():
         raise RiskscanError(
             f"{found.grid.records.table.file}: no cell has a known count and an expected count "
             "above 0, so there is nothing to analyse. Check `counts.cases` and `counts.where`."
@@ -82,7 +79,7 @@ def build_study(
         for name in covariates
     }
     counts = replace(counts, covariates=values)
-    study = StudyData(geography, counts, (), areas, _unmerged(areas), None, found.individuals)
+    study = StudyData(geography, counts, (), areas, _unmerged(areas), individuals=found.individuals)
     if merge is not None:
         study = _merged(study, merge.min_cases, map_file)
     neighbours.describe_graph(study.geography.graph, study.geography.ids)
@@ -141,14 +138,15 @@ def _merged(study: StudyData, min_cases: int, options: MapFile) -> StudyData:
     led = study.shapes.iloc[leader].set_geometry(study.shapes.geometry.array)
     areas, counts = joining.joined_areas(led, units), joining.joined_counts(study.counts, units)
     graph = neighbours.graph_from_pairs(*units[np.array(old.graph.nonzero())], size=len(areas))
-    text = f"Merged {plural(len(leader), 'area')} into {plural(len(areas), 'unit')}, aiming at"
-    text += (
-        f" {min_cases:,} cases or more in each. A unit bears the id of its area with most cases."
+    with collected():  # the map has been described
+        geography = build_geography(areas, graph, options)
+    inform(
+        f"Merged {plural(len(leader), 'area')} into {plural(len(areas), 'unit')}, aiming at "
+        f"{min_cases:,} cases or more in each. A unit bears the id of its area with most cases."
     )
-    inform(text)
     if len(short := areas["area"][np.nansum(counts.cases, axis=0) < min_cases]):
         text = f"{plural(len(short), 'unit')} cannot reach {min_cases:,} cases"
         warn(f"{text}, with no neighbour left in the region: {listing(short)}.")
     each = each and replace(each, cell=joining.joined_cells(units, len(counts.periods))[each.cell])
     merged = study.merged.assign(area=np.array(old.ids)[leader])
-    return StudyData(build_geography(areas, graph, options), counts, (), areas, merged, None, each)
+    return StudyData(geography, counts, shapes=areas, merged=merged, individuals=each)

@@ -60,16 +60,9 @@ def find_table(source: Rows, wanted: Wanted) -> Table:
                     f"header, which is in {unit} {top[at][0]}. Move the header to the top."
                 )
 
-    if (
-        len(body) > 1
-        and len(body[0]) == len(body[1]) == len(header)
-        and area
-        and not body[0][area[0]]
-    ):
-        numbers = [[_NUMBER.fullmatch(as_text(cell)) for cell in cells] for cells in body[:2]]
-        if not any(numbers[0]) and _filled(list(compress(body[0], numbers[1]))):
-            inform(f"{file}: skipped the {unit} of units below the header.")
-            body[0].clear()
+    if len(body) > 1 and area and _are_units(body[0], body[1], area[0]):
+        inform(f"{file}: skipped the {unit} of units below the header.")
+        body[0].clear()
     frame, widths = _as_frame(chain(top[at + 1 :], rows), len(header), separator is not None)
     blank = (frame == "").all(axis=1).to_numpy() & (widths <= len(header))
     repeated = np.ones(len(frame), bool)
@@ -102,6 +95,13 @@ def find_table(source: Rows, wanted: Wanted) -> Table:
     return Table(file, frame[keep].set_axis(header, axis=1), unit, separator, footer)
 
 
+def _are_units(first: list[Any], second: list[Any], area: int) -> bool:
+    """Return whether a row has no area and no number, but words where the next has numbers."""
+    numbers = [[_NUMBER.fullmatch(as_text(cell)) for cell in cells] for cells in (first, second)]
+    words = _filled(list(compress(first, numbers[1])))
+    return bool(words and not any(numbers[0]) and not _filled(first[area : area + 1]))
+
+
 def _as_frame(rows: Iterator[Row], width: int, is_text: bool) -> tuple[pd.DataFrame, Ints]:
     """Return rows at the header's width, and their own widths without empty cells beyond it."""
     frames, widths = list[pd.DataFrame](), list[int]()
@@ -110,9 +110,8 @@ def _as_frame(rows: Iterator[Row], width: int, is_text: bool) -> tuple[pd.DataFr
         lines, values = [], []
         for line, cells in islice(rows, 100_000):
             lines.append(line)
-            widths.append(
-                width if len(cells) > width and not _filled(cells[width:]) else len(cells)
-            )
+            padded = len(cells) > width and not _filled(cells[width:])
+            widths.append(width if padded else len(cells))
             values += cells if len(cells) == width else (cells + [""] * width)[:width]
         index = pd.Index(np.array(lines, int))
         columns = (pd.Series(values[at::width], index, dtype) for at in range(width))
@@ -132,9 +131,8 @@ def _end_of_data(
         numbers, note = sum(bool(_NUMBER.fullmatch(cell)) for cell in used), _NOTE.match(filled[0])
         # In a list of cases, a row may hold nothing but an id.
         several = len(filled) > 1 or (len(used) == 1 and " " not in used[0])
-        if names_area(cells) or (
-            whole and used and all(used) and several and (numbers or not note)
-        ):
+        complete = whole and used and all(used) and several
+        if names_area(cells) or (complete and (numbers or not note)):
             break
         # A whole row with a number may hold cases, unless it reads like 'Updated:, 2021'.
         if note and numbers <= (not whole or bool(_CAPTION.match(filled[0]))):

@@ -49,21 +49,21 @@ def parse_neighbours(source: Table | Rows, ending: str, is_id: IsId) -> Listed:
     frame = pd.DataFrame(dict(enumerate(columns)), [line for line, _ in rows], dtype=object)
     frame = frame.map(lambda x: ";".join(map(str, x)) if isinstance(x, np.ndarray) else as_text(x))
     frame = frame.loc[:, (frame != "").any()]
-
-    rows = [
-        (at, cells)
-        for at, cells in enumerate(frame.to_numpy().tolist())
-        if not _is_note(cells, is_id)
-    ]
-    data = (
-        at for at, cells in rows if any(is_id(x) or _NUMERIC.match(x) for x in _items(cells, is_id))
-    )
-    if (first := next(data, None)) is None:
-        raise RiskscanError(f"{source.file}: it names no area of the map. Use the map's ids.")
-    header = max(frame.to_numpy()[:first].tolist(), key=_merit_as_header, default=None)
-    frame = frame.iloc[first : rows[-1][0] + 1]
+    header, frame = _without_notes(source.file, frame, is_id)
     matrix = not (header and _merit_as_header(header)[0] > 1) and _matrix(source.file, frame, is_id)
     return matrix or _pairs(source.file, frame, header, is_id)
+
+
+def _without_notes(
+    file: str, frame: pd.DataFrame, is_id: IsId
+) -> tuple[list[str] | None, pd.DataFrame]:
+    """Return the header if it is one of words, and the rows from the first id or number on."""
+    rows = frame.to_numpy().tolist()
+    kept = [at for at, cells in enumerate(rows) if not _is_note(cells, is_id)]
+    for at in kept:
+        if any(is_id(item) or _NUMERIC.match(item) for item in _items(rows[at], is_id)):
+            return max(rows[:at], key=_merit_as_header, default=None), frame.iloc[at : kept[-1] + 1]
+    raise RiskscanError(f"{file}: it names no area of the map. Use the map's ids.")
 
 
 def _is_note(cells: list[str], is_id: IsId) -> bool:

@@ -83,7 +83,7 @@ def decode(file: str, data: bytes, encoding: str | None) -> str:
             "`encoding`, as to cp1252, or save the file as UTF-8 text, xlsx or Parquet."
         ) from None
     if used and not encoding and not re.match("(?i)utf|ascii", used):
-        word = re.findall(r"[A-Za-z]{0,20}[^\0-\x7f]\w{0,20}|$", text)[0]
+        word = next(re.finditer(r"[A-Za-z]{0,20}[^\0-\x7f]\w{0,20}|$", text))[0]
         doubt = f"it is not UTF-8, and was read as {used}, which gives {word!r}"
         warn(f"{file}: {doubt}. Set `encoding` to confirm or correct that.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")

@@ -39,12 +39,11 @@ def refuse_unnamed(points: Floats, file: str, order: str = "longitude and latitu
     # No country that reaches 90° east or west comes as near to 0 as a plane's origin does.
     swapped = _fit_degrees(points[:, ::-1]) and np.abs(points[:, 1]).min() > 15
     if (fits := _fit_degrees(points)) or swapped:
+        swap = " Then swap the two coordinates, since the latitudes exceed 90." * (not fits)
         raise RiskscanError(
             f"{file}: it names no coordinate system, and its coordinates look like degrees. Set "
-            f"`map.crs: planar` if they lie on a plane, or `map.crs: EPSG:4326` if they are "
-            f"{order}."
-            + " Then swap the two coordinates, since the latitudes exceed 90."
-            * (not fits)
+            "`map.crs: planar` if they lie on a plane, or `map.crs: EPSG:4326` if they are "
+            f"{order}.{swap}"
         )
 
 
@@ -80,7 +79,8 @@ def checked_crs(shapes: gpd.GeoSeries, options: MapFile, file: str) -> pyproj.CR
             f"{file}: its x and y reach {points.max(axis=0).round(2).tolist()}, and cannot be "
             "longitude and latitude. Swap them, or set `map.crs` to their system or to `planar`."
         )
-    if crs and named and named != crs and named.is_geographic == degrees and real:
+    fitting = named and (named.is_geographic if degrees else named.is_projected)
+    if crs and named and named != crs and real and fitting:
         if not np.allclose(_metres(points, crs), _metres(points, named), _TOLERANCE):
             raise RiskscanError(
                 f"{file}: it names the system {named.name}, which fits its coordinates, but "
@@ -120,20 +120,17 @@ def positions(shapes: gpd.GeoSeries, distance_crs: str | None) -> tuple[Floats, 
         parts, owner = shapely.get_parts(shapes.to_numpy(), return_index=True)
         parts, owner = parts[~shapely.is_empty(parts)], owner[~shapely.is_empty(parts)]
         degrees = shapely.get_coordinates(shapely.centroid(parts)).T
-        weight = np.where(surface := shapely.area(parts), surface, 1) * np.cos(
-            np.radians(degrees[1])
-        )
-        return _on_sphere(degrees, weight, owner), EARTH_RADIUS
+        surface = shapely.area(parts) * np.cos(np.radians(degrees[1]))
+        return _on_sphere(degrees, np.where(surface, surface, 1), owner), EARTH_RADIUS
     flat = shapely.get_coordinates(shapely.centroid(shapes.to_numpy()))
     unit = crs.axis_info[0].unit_conversion_factor if crs else 1000
     stretch = np.abs(unit / _metres(flat, crs) - 1).max() if crs and crs.is_projected else 0
     if crs and _TOLERANCE < stretch < np.inf:
         text = f"The system {crs.name} is off by up to {stretch:.0%} in this map's distances"
-        cure = (
-            ". Drop `map.distance_crs`." if distance_crs else ", so they run along great circles."
-        )
-        inform(text + cure, warning=bool(distance_crs))
-        if not distance_crs and np.isfinite(degrees := _in_degrees(flat, crs)).all():
+        if distance_crs:
+            warn(f"{text}. Drop `map.distance_crs`, or name a local system.")
+        elif np.isfinite(degrees := _in_degrees(flat, crs)).all():
+            inform(f"{text}, so they are measured along great circles.")
             return _on_sphere(degrees, np.ones(len(flat)), np.arange(len(flat))), EARTH_RADIUS
     return np.column_stack([flat, np.zeros(len(flat))]), unit / 1000
 

@@ -55,6 +55,7 @@ def with_suppressed_rows(grid: Grid, held: Floats, options: CountsFile) -> Grid:
         period=[labels[at] for at in period],
         least=1 if ends[0] == OPEN and records.shows_zeros else ends[0],
         most=ends[1],
+        added=True,
     )
     frame = pd.concat([records.frame, added]).astype(dict.fromkeys(records.keys, "category"))
     return replace(grid, records=replace(records, frame=frame), slots=np.append(grid.slots, slots))

@@ -32,9 +32,7 @@ class AtRisk(NamedTuple):
 
     @property
     def time(self) -> Floats:
-        return (
-            self.people if self.durations is None else self.people * self.durations[:, None, None]
-        )
+        return self.people * (1 if self.durations is None else self.durations[:, None, None])
 
     @classmethod
     def of(cls, sums: Floats, dates: np.ndarray, periods: Periods, meaning: str | None) -> "AtRisk":
@@ -55,27 +53,31 @@ def meaning_of(
         return options.population_type
     heading = header_key(as_list(records.layout.values["population"])[0])
     meaning = next((kind for kind, words in _HEADINGS.items() if re.search(words, heading)), None)
-    dates, own_file = sorted(set(spans.values())), records.layout.key != "counts"
-    stretch = np.diff(np.log(np.diff(dates).ravel())) if len(dates) > 1 else np.zeros(0)
-    unequal = np.abs(stretch) > 0.005
-    if not meaning and (unequal.any() or (options.period_unit or options.period_length)):
+    dates = sorted(set(spans.values()))
+    stretch = np.diff(np.log([end - first for first, end in dates]))
+    unequal = np.abs(stretch) > 0.005  # which leap years are not
+    if not meaning and spans and (unequal.any() or options.period_unit or options.period_length):
         rank = {span: number for number, span in enumerate(dates)}
         growth = _growth(records, {label: rank[span] for label, span in spans.items()}, len(dates))
-        if (shown := ~np.isnan(growth) & (unequal | ~unequal.any())).any():
-            level, following, size = np.median(
-                np.abs([growth, growth - stretch, stretch])[:, shown], 1
-            )
-            if size > 0.15 and max(level, following) < 2 * min(level, following):
-                raise _refusal(records.table.file, "the periods differ in length")
-            steady = own_file or level <= max(size, 0.05 * (size < 0.005))
-            meaning = "residents" if steady and level <= following + 0.005 else "events"
-    meaning = meaning or ("residents" if own_file else None)
+        if (steps := ~np.isnan(growth) & (unequal | ~unequal.any())).any():
+            meaning = _shown_by_growth(records, growth[steps], stretch[steps])
+    if not meaning and records.layout.key != "counts":
+        meaning = "residents"
     if meaning and unequal.any():
-        text = (
-            f"periods differ in length, and the population is read as `population_type: {meaning}`"
-        )
-        inform(f"{records.table.file}: the {text}.")
+        text = f"the periods differ in length, and the population is taken to count {meaning}"
+        inform(f"{records.table.file}: {text} (see `counts.population_type`).")
     return meaning
+
+
+def _shown_by_growth(records: Records, growth: Floats, stretch: Floats) -> str:
+    """Residents stay level where a period is longer than the last, and events grow with it."""
+    change, misfit, size = np.median(np.abs([growth, growth - stretch, stretch]), axis=1)
+    if size > 0.15 and max(change, misfit) < 2 * min(change, misfit):
+        raise _refusal(records.table.file, "the periods differ in length")
+    if records.layout.key != "counts":  # a file of its own is seldom of anything else
+        return "events" if 2 * misfit < change else "residents"
+    level = change <= misfit + 0.005 and change <= (size if size > 0.005 else 0.05)
+    return "residents" if level else "events"
 
 
 def _growth(records: Records, rank: Mapping[str, int], dates: int) -> Floats:

@@ -114,7 +114,7 @@ def _in_table(
     readings = [AtRisk.of(sums, grid.dates, grid.periods, x) for x in (meaning, "residents")]
     if meaning is None and rates is not None:
         return for_rates(grid.records.table.file, cases, rates, readings)
-    return readings[0]
+    return readings[int(meaning is None and grid.periods.shares.min() < 1)]
 
 
 def _tabulated(
@@ -135,15 +135,8 @@ def _tabulated(
         cases, hidden, others = suppressed.estimate(grid, cases, fit, options)
     if expected is None and time is not None:
         expected = expected_counts(grid, cases, time, rates, options)
-    if (
-        expected is not None
-        and (wrong := (cases > 0) & (expected.sum(2, keepdims=True) == 0)).any()
-    ):
-        raise RiskscanError(
-            f"{grid.place_of(wrong)}: {plural(cases[wrong][0], 'case')} in "
-            f"{grid.describe(int(wrong.argmax()))}, where none are expected. Give it an expected "
-            "count or a population above 0, or correct the count."
-        )
+    if expected is not None:
+        _refuse_unexpected(grid, cases, expected)
     written = np.where(cases == published, cases, np.nan)
     plausibility.doubt_outliers(grid, written, expected, options.one_row_per_case)
 
@@ -166,6 +159,15 @@ def _tabulated(
     cells = np.where(np.isnan(counts.cases.ravel()), -1, np.arange(counts.cases.size))
     individuals = outcomes.individuals(grid, published, options)
     return Tabulated(grid, counts.renumbered(cells), individuals, expected=expected)
+
+
+def _refuse_unexpected(grid: Grid, cases: Floats, expected: Floats) -> None:
+    if (wrong := (cases > 0) & (expected.sum(axis=2, keepdims=True) == 0)).any():
+        raise RiskscanError(
+            f"{grid.place_of(wrong)}: {plural(cases[wrong][0], 'case')} in "
+            f"{grid.describe(int(wrong.argmax()))}, where none are expected. Give it an expected "
+            "count or a population above 0, or correct the count."
+        )
 
 
 def _counts(grid: Grid, cases: Floats, expected: Floats | None, people: Floats | None) -> Counts:

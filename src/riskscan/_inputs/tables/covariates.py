@@ -12,6 +12,7 @@ from riskscan._inputs.joining import joined_values
 from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.counts import Tabulated
+from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import PLAIN_DIGITS, fold, one_form
@@ -56,8 +57,7 @@ def covariate_values(
                 f"{place}: {listing(levels, 3)} could be amounts or categories. Write amounts "
                 "without their unit, or list the column under `categorical`."
             )
-        text = f"read as {plural(len(levels), 'level')}: {listing(levels, 5)}."
-        inform(f"{place}: {text}")
+        inform(f"{place}: read as {plural(len(levels), 'level')}: {listing(levels, 5)}.")
     return values
 
 
@@ -89,51 +89,58 @@ def read_covariate(
     name: str, categorical: bool, found: Tabulated, atlas: Atlas, options: CountsFile
 ) -> np.ndarray:
     """Return a period x area array of numbers, or of text for a categorical covariate."""
-    assert atlas.table is not None and atlas.rows is not None and found.counts is not None
-    grid, table, (periods, areas, strata) = found.grid, found.grid.records.table, found.grid.shape
-    rows = pd.DataFrame({"cell": grid.slots // strata}, grid.records.frame.index)
-    rows["part"] = np.asarray(grid.records.frame.get("area part", 0))
-    if not table.matches(name):
-        if not atlas.table.matches(name):
-            columns = [*table.frame.columns, *atlas.table.frame.columns]
-            raise RiskscanError(
-                f"{table.file}: neither it nor the map has the covariate {name!r}."
-                f"{suggestion(name, columns)} Set `covariates` to some of {listing(columns, 30)}."
-            )
-        table, area = atlas.table, atlas.rows["area"].map(grid.atlas.position).dropna().astype(int)
-        part = (
-            table.labels(atlas.column).astype(str).map(IdMatcher(list(options.new_ids)).match) + 1
-        )
-        rows = pd.DataFrame({"cell": area, "part": part[area.index]})
-        rows = pd.concat(rows.assign(cell=area + period * areas) for period in range(periods))
-    table = table.rows(table.frame.index.isin(rows.index))
+    assert found.counts is not None
+    table, rows = _rows_with(name, found.grid, atlas, options)
     column, needed = table.column(name, "covariates"), found.counts.expected.ravel() > 0
-    values = covariate_values(table, column, categorical, options)
-    rows["value"] = values.loc[rows.index].to_numpy()
-    known = rows.dropna().drop_duplicates()
+    rows["value"] = covariate_values(table, column, categorical, options)[rows.index].to_numpy()
+    rows = rows.drop_duplicates()
+    rows["weight"] = _expected_of_parts(found, rows) if rows["part"].any() else 1.0
+    known, by_part = rows.dropna(subset="value"), rows.groupby(["cell", "part"])["value"]
     lacking = needed & (np.bincount(known["cell"], minlength=len(needed)) == 0)
-    refuse_missing(table, column, pd.Series(lacking[rows["cell"]], rows.index), "counts")
+    at_risk = needed[rows["cell"]] & (rows["weight"] > 0)
+    missing = lacking[rows["cell"]] | (at_risk & (by_part.transform("count") == 0))
+    refuse_missing(table, column, missing, "counts")
     if lacking.any():
         raise RiskscanError(
             f"{table.place(column=column)}: absent rows leave cells without this covariate. Add "
             "the rows, or move the column to the map."
         )
-    several = known.groupby("cell")["value"].transform("nunique").to_numpy() > 1
-    weights = np.ones(len(known))
-    weights[several] = _expected_of_parts(found, known[several]) if several.any() else 1
-    if (differs := known.duplicated(["cell", "part"]) | np.isnan(weights)).any():
+    several = known.groupby("cell")["value"].transform("nunique") > 1
+    if (differs := known.duplicated(["cell", "part"]) | (several & known["weight"].isna())).any():
         raise RiskscanError(
             f"{table.place(differs.idxmax(), column)}: the covariate differs between rows of one "
             "area and period, and no population tells their weights. Give it one value per cell, "
             "or list it under `counts.strata`."
         )
+    weights = known["weight"].where(several, 1).to_numpy()
     values = joined_values(known["value"].to_numpy(), weights, known["cell"].to_numpy())
     # A cell with nobody at risk adds nothing to a likelihood, so it may have a usual value.
-    numeric = values.dtype.kind == "f"
-    values = values.reindex(range(len(needed))).fillna(
-        values.mean() if numeric else values.mode()[0]
-    )
-    return values.to_numpy(float if numeric else str).reshape(periods, areas)
+    kind, usual = (float, values.mean()) if values.dtype.kind == "f" else (str, values.mode()[0])
+    values = values.reindex(range(len(needed)), fill_value=usual)
+    return values.to_numpy(kind).reshape(found.counts.expected.shape)
+
+
+def _rows_with(
+    name: str, grid: Grid, atlas: Atlas, options: CountsFile
+) -> tuple[Table, pd.DataFrame]:
+    """Return the table that has a covariate, and each line's `cell` and `part` under `recode`."""
+    assert atlas.table is not None and atlas.rows is not None
+    table, frame, (periods, areas, strata) = grid.records.table, grid.records.frame, grid.shape
+    if table.matches(name):
+        rows = frame[[]].assign(cell=grid.slots // strata, part=frame.get("area part", 0))
+        rows = rows[frame["added"].isna()] if "added" in frame else rows
+    elif (table := atlas.table).matches(name):
+        area = atlas.rows["area"].map(grid.atlas.position).dropna().astype(int)
+        ids = table.labels(atlas.column).astype(str)[area.index]
+        rows = pd.DataFrame({"part": ids.map(IdMatcher(list(options.new_ids)).match) + 1})
+        rows = pd.concat(rows.assign(cell=area + period * areas) for period in range(periods))
+    else:
+        columns = [*grid.records.table.frame.columns, *table.frame.columns]
+        raise RiskscanError(
+            f"{grid.records.table.file}: neither it nor the map has the covariate {name!r}."
+            f"{suggestion(name, columns)} Set `covariates` to some of {listing(columns, 30)}."
+        )
+    return table.rows(table.frame.index.isin(rows.index)), rows
 
 
 def _expected_of_parts(found: Tabulated, rows: pd.DataFrame) -> Floats:
@@ -141,16 +148,12 @@ def _expected_of_parts(found: Tabulated, rows: pd.DataFrame) -> Floats:
     source, expected, areas = found.census or found.grid, found.expected, found.grid.shape[1]
     frame, (period, area) = source.records.frame, np.divmod(source.slots // source.shape[2], areas)
     role = next(role for role in ("expected", "population", "cases") if role in frame)
-    due, wanted = (
-        (frame[role] + frame.get("controls", 0)).fillna(0).to_numpy(),
-        rows["cell"] // areas,
-    )
+    due = (frame[role] + frame.get("controls", 0)).fillna(0).to_numpy()
+    timed = source.periods.labels is found.grid.periods.labels  # else censuses serve all periods
     if expected is not None:
-        if source.periods.labels is not found.grid.periods.labels:  # censuses serve all periods
-            expected, period, wanted = expected.sum(axis=0), 0 * period, 0 * wanted
+        expected = expected if timed else expected.sum(axis=0)
         due = due * (expected / np.maximum(source.total(due), 1e-300)).flat[source.slots]
     part = np.asarray(frame.get("area part", 0 * area))
-    table = pd.Series(due).groupby([area, part, period]).sum().unstack(fill_value=0).stack()
-    return table.reindex(
-        pd.MultiIndex.from_arrays([rows["cell"] % areas, rows["part"], wanted])
-    ).to_numpy()
+    sums = pd.Series(due).groupby([area, part, period * timed]).sum().unstack(fill_value=0).stack()
+    wanted = rows["cell"] % areas, rows["part"], rows["cell"] // areas * timed
+    return sums.reindex(pd.MultiIndex.from_arrays(wanted)).to_numpy()

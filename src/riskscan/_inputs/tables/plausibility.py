@@ -44,11 +44,11 @@ def doubt_outliers(grid: Grid, cases: Floats, expected: Floats | None, counted: 
         cure = "Check the number, since a slip makes a certain cluster"
         if expected is None and len(cases) == 1:
             cure = "Unless the area is that much larger, check the number"
-        text = (
-            f"{plural(cases.flat[slot], 'case')} in {grid.describe(slot * width, not whole_cells)}"
+        warn(
+            f"{grid.records.place(np.argmax(own))}: {plural(cases.flat[slot], 'case')} in "
+            f"{grid.describe(slot * width, not whole_cells)} are far beyond all other counts. "
+            f"{cure}."
         )
-        text = f"{grid.records.place(np.argmax(own))}: {text} are far beyond all other counts"
-        warn(f"{text}. {cure}.")
 
 
 def _outliers(cases: Floats, expected: Floats | None, counted: bool) -> list[int]:

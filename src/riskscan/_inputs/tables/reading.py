@@ -30,7 +30,7 @@ def read_records(
         records = recode(records, key, labels)
     records = with_map_ids(one_spelling(records), atlas, options.exclude)
     for key in (key for key in new if f"written {key}" in records.frame and layout.values):
-        records = counted_once(records, key, new[key], people)
+        records = counted_once(records, key, new[key], people.restated if people else {})
     records = drop_totals(records, options, atlas, people.totals if people else {})
     records = drop_excluded(records, atlas)
     for key in records.strata:

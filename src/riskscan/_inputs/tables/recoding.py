@@ -1,18 +1,28 @@
 """Old codes and labels, and the new ones that stand for them."""
 
-from collections import defaultdict
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from riskscan._errors import RiskscanError, listing, plural
+from riskscan._errors import listing, plural
 from riskscan._inputs.notes import inform, warn
-from riskscan._inputs.tables.records import Records
+from riskscan._inputs.tables.records import Records, Restated
 from riskscan._inputs.tables.totals.sums import Margin
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.text import label_key
+from riskscan._types import Ints
+
+
+class _Whole(NamedTuple):
+    """A label that may be the total of those that are joined to it."""
+
+    label: str
+    parts: list[str]
+    repeated: Ints  # the records of those, in the cells that it has a value for
 
 
 def recode(records: Records, key: str, new: Mapping[str, str]) -> Records:
@@ -31,58 +41,63 @@ def recode(records: Records, key: str, new: Mapping[str, str]) -> Records:
     return records.relabelled(key, labels).assign(**columns)
 
 
-def counted_once(
-    records: Records, key: str, new: Mapping[str, str], people: Records | None
-) -> Records:
-    """Of labels that `recode` joins, leave out those whose sum one of the others already is.
+def counted_once(records: Records, key: str, new: Mapping[str, str], known: Restated) -> Records:
+    """Of the labels that `recode` joins, leave out those whose sum another of them already is.
 
-    The decision for the `people` holds for the cases too. Labels that never have a value in the
-    same cell are mere renamings, and lose their entry in `written`.
+    `known` is what the population's file showed. Labels that never share a cell are mere
+    renamings, and lose their entry in `written`.
     """
-    joined, labels = records.frame[key], records.frame[f"written {key}"]
-    apart, groups = records.assign(**{key: labels}), defaultdict(list)
-    for target, label in dict.fromkeys(zip(joined, labels, strict=True)):
-        groups[target].append(label)
-    margin, role = Margin(apart, key), next(iter(records.layout.values))
+    joined, written = records.frame[key], records.frame[f"written {key}"]
+    margin = Margin(records.assign(**{key: written}), key)
     cells = records.groups([other for other in records.keys if other != key])
+    role, *denominators = records.layout.values
     filled = records.frame[role].notna().to_numpy() | records.suppressed
-    rows, gone = pd.Series(cells).groupby(joined.to_numpy()).indices, np.zeros(len(cells), bool)
-    verdicts, side_by_side = {}, []
-    for target, members in ((x, members) for x, members in groups.items() if len(members) > 1):
-        at = rows[target]
-        whole = max(members, key=lambda x: (label_key(x) == label_key(target), margin.sizes[x]))
-        inside = (labels.iloc[at] == whole).to_numpy()
-        covered, divided = (
-            np.isin(cells[at], cells[at][filled[at] & x]) for x in (inside, ~inside)
-        )
-        if not (covered & divided).any():  # the cells of a code that is not in use are empty
-            gone[at] = ~filled[at] & np.where(inside, divided, covered)
-        elif label_key(new.get(whole, "")) != label_key(whole):
-            parts = [label for label in members if label != whole]
-            verdicts[target] = margin.compare(whole, parts), whole, parts, at[~inside & covered]
-        side_by_side += members * bool(pd.Series(cells[at][filled[at]]).duplicated().any())
-
-    # Among many joins, some add up by luck. Where a table restates its parts, most do.
-    usual, restated = 2 * sum(v.fits for v, *_ in verdicts.values()) > len(verdicts), {}
-    for target, (verdict, whole, parts, at) in verdicts.items():
-        several = len(parts) > 1 and (verdict.exact or verdict.chance < 0.2)
-        proven = verdict.fits and (verdict.chance < 0.01 or (usual and several))
-        restated[key, target] = (people.restated if people else {}).get((key, target), proven)
-        gone[at] = restated[key, target]
-        cure = (
-            f"If it is their total, delete their rows. If not, `recode` it too: {whole}: {whole}."
-        )
-        place = apart.place_of(key, whole)
-        if restated[key, target] and not verdict.fits:
-            text = f"{whole!r} has the people of {listing(parts)}, but not their cases. {cure}"
-            raise RiskscanError(f"{place}: {text}")
-        if verdict.exact and not restated[key, target]:
-            text = f"{whole!r} equals the sum of {listing(parts)}, and is added to it. {cure}"
-            warn(f"{place}: {text}")
+    gone, apart, candidates = np.zeros(len(cells), bool), np.zeros(len(cells), bool), {}
+    for target, at in written.groupby(joined.to_numpy()).indices.items():
+        if len(set(written.array.codes[at])) == 1:
+            continue
+        labels = written.iloc[at].unique().tolist()
+        whole = max(labels, key=lambda x: (label_key(x) == label_key(target), margin.sizes[x]))
+        inside, here = (written.iloc[at] == whole).to_numpy(), cells[at]
+        covered, divided = (np.isin(here, here[filled[at] & side]) for side in (inside, ~inside))
+        apart[at] = pd.Series(here[filled[at]]).duplicated().any()
+        if denominators:  # the known parts stand for the cell, with their own people
+            gone[at] = ~filled[at] & (covered | divided)
+        elif not (covered & divided).any() and known.get((key, target), True):
+            gone[at] = ~filled[at] & np.where(inside, divided, covered)  # a code not in use
+        if (covered & divided).any() and label_key(new.get(whole, "")) != label_key(whole):
+            parts = [label for label in labels if label != whole]
+            candidates[key, target] = _Whole(whole, parts, at[~inside & covered])
+    restated = _restated(records, margin, candidates, known)
+    for group in (group for group in restated if restated[group]):
+        gone[candidates[group].repeated] = True
     if gone.any():
         text = f"left out {plural(gone.sum(), 'value')} that another code of the same area gives"
         inform(f"{records.place(gone.argmax())}: {text}.")
-    kept = labels.astype(object).where(labels.isin(side_by_side), joined.astype(object))
-    records = records.assign(**{f"written {key}": kept.astype("category")})
+    labels = written.astype(object).where(apart, joined.astype(object)).astype("category")
     records = replace(records, restated={**records.restated, **restated})
-    return records.without(gone, "under two codes")
+    return records.assign(**{f"written {key}": labels}).without(gone, "under two codes")
+
+
+def _restated(
+    records: Records, margin: Margin, candidates: Mapping[tuple[str, str], _Whole], known: Restated
+) -> Restated:
+    """Return whether each is the total of its parts, and warn where that is in doubt."""
+    verdicts = {group: margin.compare(x.label, x.parts) for group, x in candidates.items()}
+    # Among many joins, some add up by luck. Where a table restates its parts, most do.
+    usual, found = 2 * sum(verdict.fits for verdict in verdicts.values()) > len(verdicts), {}
+    for group, (label, parts, repeated) in candidates.items():
+        verdict, size = verdicts[group], round(margin.sizes[label])
+        # The same number of people is no luck, unless it is a round one.
+        same = verdict.exact and verdict.people_add_up and size > 100 * math.gcd(size, 10**9)
+        likely = usual and len(parts) > 1 and (verdict.exact or verdict.chance < 0.2)
+        found[group] = same or (
+            verdict.fits and (verdict.chance < 0.01 or known.get(group, likely))
+        )
+        if not found[group] and (verdict.exact or (verdict.covers and known.get(group))):
+            warn(
+                f"{records.place(repeated[0])}: {listing(parts)} could be counted in {label!r} "
+                "already, but are added to it. If they are, delete their rows. If not, add "
+                f"`{label}: {label}` to `counts.recode`."
+            )
+    return found

@@ -13,6 +13,8 @@ from riskscan._types import Flags, Ints
 # For each label: True if it is the total of all others, False if of some, None if of either.
 Found = dict[str, bool | None]
 Totals = dict[str, Found]  # by key
+# By key and new label: whether one of the labels that `recode` joins is the total of the others.
+Restated = Mapping[tuple[str, str], bool]
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,7 @@ class Records:
     complete: float = 1.0  # the share of the study's cases that could be placed
     totals: Totals = field(default_factory=dict)  # the labels that were found to be such
     excluded: Collection[str] = ()  # those that are no area of the study
-    # By key and new label: whether one of the labels that `recode` joins is the others' total.
-    restated: Mapping[tuple[str, str], bool] = field(default_factory=dict)
+    restated: Restated = field(default_factory=dict)
     shows_zeros: bool = False  # its file has counts of 0, so those are not suppressed
 
     @property

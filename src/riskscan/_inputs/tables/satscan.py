@@ -113,26 +113,15 @@ def _standard_dates(tables: list[Table], counts: CountsFile) -> None:
         called = called or {"99", "00"} <= years
         if len(parts) == 2 and counts.population:  # one to interpolate, or one for dated cases
             called = called or len(parts[1]) > 1 or any(len(x[0]) == 4 for x in parts[0].values())
-    full = _centuries([*years, *stated]) if called else {}
+    whole = [int(year) for year in (*years, *stated) if re.fullmatch(YEAR, year)]
+    first = round(np.mean(whole)) - 50 if whole else 1950  # of the century that they lie in
+    full = {x: str(first + (int(x) - first) % 100) for x in years if called and len(x) <= 2}
     for table, found in zip(tables, parts, strict=True):
         new = {
             date: "-".join([full.get(year, year), *(part.zfill(2) for part in rest)])
             for date, (year, *rest) in found.items()
         }
         table.frame["period"] = table.frame["period"].map(new).fillna(table.frame["period"])
-
-
-def _centuries(years: list[str]) -> dict[str, str]:
-    """Two-digit years lie near the whole ones. Else they follow their widest gap, up to 2049."""
-    short = {year: int(year) for year in years if len(year) <= 2}
-    if long := [int(year) for year in years if re.fullmatch(YEAR, year)]:
-        return {x: str(y + 100 * round((np.mean(long) - y) / 100)) for x, y in short.items()}
-    if not short:
-        return {}
-    order = sorted(short.values())
-    first = order[np.diff([order[-1] - 100, *order]).argmax()]
-    full = {x: 1900 + y + 100 * (y < first) for x, y in short.items()}
-    return {x: str(y + 100 * (max(full.values()) < 1950)) for x, y in full.items()}
 
 
 def _year_first(table: Table) -> dict[str, list[str]]:

@@ -67,10 +67,8 @@ def align(
     for key, name in zip(cases.strata, cases.layout.strata, strict=False):
         theirs = people.present(key)
         if bands := _from_lower_ends(cases, key, theirs):
-            text = (
-                f"{name} has only first years, and is read as the bands {listing(bands.values())}"
-            )
-            inform(f"{cases.table.file}: {text}.")
+            text = f"{name} has only first years, and is read as the bands"
+            inform(f"{cases.table.file}: {text} {listing(bands.values())}.")
             cases = cases.relabelled(key, bands)
         own = cases.present(key)
         up = holders(own, theirs)
@@ -81,15 +79,8 @@ def align(
             text = f"left out the rows with {listing(marked)}, which have no population"
             warn(f"{cases.place_of(key, marked[0])}: {text}.")
             cases, own = cases.losing(gone, "in no stratum"), [x for x in own if x not in marked]
-        lacking = [
-            label
-            for label in own
-            if label not in up
-            and not (
-                (parts := [x for x in down if down[x] == label])
-                and _fill(label, parts, own, theirs)
-            )
-        ]
+        within = {band: [x for x in down if down[x] == band] for band in own if band not in up}
+        lacking = [x for x, parts in within.items() if not (parts and _fill(x, parts, own, theirs))]
         if not sparse:
             for band in dict.fromkeys(up.values()):
                 parts = [x for x in up if up[x] == band]
@@ -104,9 +95,8 @@ def align(
                 "under `counts.unknown` to leave its cases out."
             )
         for records, new in ((cases, up), (people, down)):
-            if changed := [
-                f"{x} as {to}" for x, to in new.items() if label_key(x) != label_key(to)
-            ]:
+            changed = [f"{x} as {to}" for x, to in new.items() if label_key(x) != label_key(to)]
+            if changed:
                 text = f"to match the other file, {name} counts {listing(changed, 4)}"
                 inform(f"{records.table.file}: {text}.")
         cases, people = cases.relabelled(key, up), people.relabelled(key, down)
@@ -136,16 +126,13 @@ def _from_lower_ends(cases: Records, key: str, theirs: Sequence[str]) -> dict[st
 
 
 def _doubt_unused(cases: Records, people: Records, key: str, name: str) -> None:
-    used, bands = cases.present(key), age_bands(people.present(key))
-    unused = [
-        label for label in people.present(key) if label_key(label) not in map(label_key, used)
-    ]
-    ages = [bands[label] for label in used if label in bands]
+    used, bands = set(map(label_key, cases.present(key))), age_bands(people.present(key))
+    unused = [label for label in people.present(key) if label_key(label) not in used]
+    ages = [band for label, band in bands.items() if label_key(label) in used]
     between = [x for x in unused if x in bands and ages and min(ages) < bands[x] < max(ages)]
     if unused:
-        text = (
-            f"no case has {name} {listing(unused, 5)}, so those people add nothing to the study's"
+        inform(
+            f"{people.table.file}: no case has {name} {listing(unused, 5)}, so the study's rate is "
+            "0 for those people. If the files group them in other ways, use `counts.recode`.",
+            warning=len(between) >= len(used) / 2 and cases.cases > 5 * len(bands),
         )
-        text += " rates. If the files group them in other ways, match them under `counts.recode`"
-        doubt = len(between) >= len(used) / 2 and cases.cases > 5 * len(bands)
-        inform(f"{people.table.file}: {text}.", warning=doubt)

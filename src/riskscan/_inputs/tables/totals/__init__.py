@@ -34,31 +34,13 @@ def drop_totals(
     for key in ["period", *records.strata, "area"] if records.layout.values else []:
         if (rest := records.rows(~among_totals())).frame.empty:
             break
-        joined, written = records.frame[key], records.frame.get(f"written {key}")
-        rest = rest if written is None else rest.assign(**{key: rest.frame[f"written {key}"]})
-        margin = Margin(rest, key, options.hides_rows)
-        if len(margin.labels) < 2 or not margin.roles:
-            continue
-        if key == "area":
-            old = {} if written is None else dict(zip(written, joined, strict=True))
-            found = among_areas(margin, rest, atlas and atlas.with_old_ids(old))
-            sizes = Counter(old.values())  # among ids that are joined, `counted_once` has decided
-            found = {x: whole for x, whole in found.items() if sizes[old.get(x, x)] < 2}
-        elif key == "period":
-            found = among.periods(margin, rest, options)
-        else:
-            found = among.strata(margin, rest, key, options)
-        some = [label for label, whole in found.items() if whole is False]
-        if off := {x: margin.off[x] for x in some if margin.off.get(x, 0) > 1e-3}:
-            text = f"the subtotals {listing(off)} differ from their parts by"
-            text += f" {plural(sum(off.values()), 'case')}. The parts are analysed"
-            warn(f"{rest.place_of(key, next(iter(off)))}: {text}.")
-        if written is not None:  # a total is joined to nothing, and nothing to it
-            taken = set(joined[~written.isin(found)])
-            names = {label: label + " (total)" * (label in taken) for label in found}
-            labels = joined.astype(object).mask(
-                written.isin(found), written.astype(object).map(names)
-            )
+        found = _by_numbers(rest, key, options, atlas)
+        if found and (written := records.frame.get(f"written {key}")) is not None:
+            # A total is joined to nothing, and nothing to it.
+            joined, apart = records.frame[key].astype(object), written.isin(found)
+            names = {label: label for label in found}
+            names |= {label: f"{label} (total)" for label in found.keys() & set(joined[~apart])}
+            labels = joined.mask(apart, written.astype(object).map(names))
             records = records.assign(**{key: labels.astype("category")})
             found = {names[label]: whole for label, whole in found.items()}
         totals[key] |= found
@@ -81,6 +63,32 @@ def drop_totals(
         text = f"left out {amount} ({named}), the first at {first}"
         inform(f"{records.table.file}: {text}.")
     return records.without(gone, "in totals")
+
+
+def _by_numbers(records: Records, key: str, options: CountsFile, atlas: Atlas | None) -> Found:
+    """Return the totals that the numbers show, among the labels as they were before `recode`."""
+    new: dict[str, str] = {}
+    if (written := records.frame.get(f"written {key}")) is not None:
+        new = dict(zip(written, records.frame[key], strict=True))
+        records = records.assign(**{key: written})
+    margin = Margin(records, key, options.hides_rows)
+    if len(margin.labels) < 2 or not margin.roles:
+        return {}
+    if key == "area":
+        found = among_areas(margin, records, atlas and atlas.with_old_ids(new))
+        sizes = Counter(new.values())  # among ids that are joined, `counted_once` has decided
+        found = {x: whole for x, whole in found.items() if sizes[new.get(x, x)] < 2}
+    elif key == "period":
+        found = among.periods(margin, records, options)
+    else:
+        found = among.strata(margin, records, key, options)
+    some = [label for label, whole in found.items() if whole is False]
+    if off := {x: margin.off[x] for x in some if margin.off.get(x, 0) > 1e-3}:
+        warn(
+            f"{records.place_of(key, next(iter(off)))}: the subtotals {listing(off)} differ from "
+            f"their parts by {plural(sum(off.values()), 'case')}. The parts are analysed."
+        )
+    return found
 
 
 def _labelled(
