@@ -102,12 +102,14 @@ def test_time_at_risk_is_stored_with_the_study():
         ("period_end", ["2021-02-28", "2021-05-31"], "2020-12-01", "2021-05-31"),
         ("t", ["Year ending June 2020", "Year ending June 2021"], "2019-07-01", "2021-06-30"),
         ("t", ["2020-12-31", "2021-12-31"], "2020-01-01", "2021-12-31"),
+        ("start,end", ["2021-01-03,2021-01-05"], "2021-01-03", "2021-01-05"),
+        ("start_year,end_year", ["2010,2014", "2015,2016"], "2010-01-01", "2016-12-31"),
         ("end_date", ["2021-01-09", "2021-01-10"], "2021-01-09", "2021-01-10"),
     ],
 )
 def test_a_date_starts_or_ends_its_period(heading, labels, first, last):
     table = each(f"id,{heading},n", labels, [3] * len(labels))
-    days = study(table, period=heading, population=PEOPLE)._data.counts.days
+    days = study(table, period=heading.split(","), population=PEOPLE)._data.counts.days
     found = (pd.Timestamp.fromordinal(day) for day in (days[0][0], days[-1][1] - 1))
     assert [f"{day:%F}" for day in found] == [first, last]
 

@@ -38,9 +38,9 @@ class Study:
     Attributes
     ----------
     counts
-        A row for each area and period: cases, expected, and population if given. If counts are
-        suppressed, `cases` are the published ones, and `suppressed_least` and `suppressed_most`
-        give the range of the others.
+        A row for each area and period: cases, expected, population if given, and person_years if
+        periods are no years. If counts are suppressed, `cases` are the published ones, and
+        `suppressed_least` and `suppressed_most` give the range of the others.
     neighbours
         Each pair of neighbouring areas.
     merged

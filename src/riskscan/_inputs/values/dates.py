@@ -17,7 +17,7 @@ Span = tuple[int, int]  # first day and the day after the last, as ordinals
 Place = Callable[[str | None], str]  # where a label stands, or the whole column
 YEAR = r"(1[6-9]\d\d|2[01]\d\d)"
 _RANGE = re.compile(rf"{YEAR}\s*(?:[-/_\u2013\u2014]|to)\s*(\d\d|\d{{4}})")
-_DAYS = re.compile(r"(\d{4}-\d\d-\d\d)\s*(?:/|to|[-\u2013])\s*(\d{4}-\d\d-\d\d)")
+_DAYS = re.compile(r"(\d{4}-\d\d-\d\d)\s*(?:/|to|[-\u2013 ])\s*(\d{4}-\d\d-\d\d)")
 _PREFIX = r"(?:week|month|quarter|year|12 months) (?:of|\w+ing|ended|to)|w/?[ec]|ye"
 _FILLING_DAYS = dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3)  # a whole date needs neither
 _SHEET_DAY_0 = dt.date(1899, 12, 30).toordinal()
@@ -75,7 +75,10 @@ def ending_step(texts: Iterable[str]) -> tuple[bool, int]:
     text = " ".join(words_of(re.sub("([a-z])([A-Z])", r"\1 \2", " ".join(texts))))
     ends = re.search(r"\b(week|month|period)?end(ing|ed|s|e)?(date)?\b|\b(w ?e|ye|fin)\b", text)
     yearly = re.search(r"\b(ye|12 months?|year (end|to)\w*)\b", text)
-    return bool(ends or yearly), 12 if yearly else _MONTHS_IN.get(kind_named(text), 0)
+    both = re.search(r"\b(start|begin|from)", text)  # two columns, which give the whole period
+    return bool((ends or yearly) and not both), 12 if yearly else _MONTHS_IN.get(
+        kind_named(text), 0
+    )
 
 
 def months(first: int, count: int) -> Span:

@@ -6,9 +6,10 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from riskscan._errors import listing
+from riskscan._inputs.values.dates import YEAR
 from riskscan._inputs.values.text import fold, label_key
 
-# Where a code may stand in a label, from the surest place. Short numbers elsewhere are no codes.
+# Where a code may stand in a label. Short numbers elsewhere are no codes.
 _CODE = r"[A-Za-z]{0,3}\d[\dA-Za-z.]*"
 _PLACES = [
     re.compile(pattern, re.DOTALL)
@@ -16,17 +17,23 @@ _PLACES = [
         rf"({_CODE})\s*[\s:(_\-\u2013]\W*[^\W\d].*",  # '90001 Alder'
         rf".*[(\[]\s*({_CODE})\s*[)\]]\D*",  # 'Alder County (90001)'
         r"[^\W\d].*[\W_]([A-Za-z]{0,3}\d{3,})(?:[\W_]\D*)?",  # 'Alder, 90001, ZZ'
-        r"\d\w*\dUS(\d+)",  # the Census Bureau's '0500000US90001'
+        r"(?:\d\w*\dUS|[A-Za-z]{4,})(\d{3,})",  # the Census Bureau's '0500000US90001'
     )
 ]
 
 
 def _code(label: str) -> str | None:
     found = (pattern.fullmatch(label) for pattern in _PLACES if not label.isdigit())
-    return next((match[1].rstrip(".") for match in found if match), None)
+    codes = [match[1].rstrip(".") for match in found if match]
+    # '25 de Mayo (06854)' has the longer code, but '01 Ain (2019)' has a year.
+    return max(codes, key=lambda x: 0 if re.fullmatch(YEAR, x) else len(x), default=None)
 
 
 def code_key(label: str) -> str:
+    """
+    >>> [code_key(x) for x in ("25 de Mayo (06854)", "01 Ain (2019)", "FIPS9001", "Ward 7")]
+    ['6854', '1', '9001', 'ward7']
+    """
     return label_key(_code(label) or label)
 
 

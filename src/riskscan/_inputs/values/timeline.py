@@ -55,7 +55,8 @@ class Timeline:
         monthly = points and series.monthly and step < 1.2 * series.days
         if ends and (months or monthly) and step > 1:
             back = relativedelta(months=months or series.length)
-            return {key: ((dt.date.fromordinal(key[1]) - back).toordinal(), key[1]) for key in keys}
+            starts = {end: (dt.date.fromordinal(end) - back).toordinal() for _, end in keys}
+            return {(first, end): (min(first, starts[end]), end) for first, end in keys}
         if not points or step < 7:
             return {key: key for key in keys}
         new_year = f"{dt.date.fromordinal(keys[0][0]):%m%d}" in ("0101", "1231")
@@ -140,13 +141,12 @@ def read_timeline(
         if len(odd) == len(labels) and not need_dates:
             odd = [label for label in labels if not label.isdigit()] or odd
         more = f" (nor are {len(odd) - 1:,} more)" if len(odd) > 1 else ""
-        other = " If they are no dates, list all in order under `counts.periods`." * (
-            not need_dates
-        )
+        other = " If they are no dates, list all in order under `counts.periods`; if columns stand"
+        other += " for strata, give those a name under `counts.strata`."
         raise RiskscanError(
             f"{place_of(odd[0])}: {odd[0]!r} is no date or period that can be put in order{more}. "
             "Correct it, set `counts.date_format`, or list it under `counts.unknown` to leave its "
-            f"rows out.{other}"
+            f"rows out.{other * (not need_dates)}"
         )
     return Timeline(dict(zip(written, found, strict=True)), spans is not None, place, calendar)
 
