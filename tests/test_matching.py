@@ -96,13 +96,23 @@ def test_single_ages_go_into_bands():
         (["0-14", "15+"], ["0-4", "10-14", "15+"]),
         (["0-4", "15+"], ["0-14", "15+"]),
         (["1", "2"], ["M", "F"]),
-        (list(map(str, range(0, 25, 5))), list(map(str, range(25)))),
     ],
 )
 def test_strata_that_may_differ_are_refused(own, theirs):
     (cases, files), people = stratified(own), stratified(theirs)[0]
     with pytest.raises(riskscan.RiskscanError, match=r"line .*the population has no stratum"):
         expected(cases, people, files)
+
+
+def test_first_years_of_bands_are_matched_only_if_the_last_band_is_clear():
+    cases, files = stratified([str(age) for age in range(0, 25, 5)])
+    people = stratified([str(age) for age in range(25)])[0]
+    banded = people.assign(s=(people["s"].astype(int) // 5 * 5).astype(str))
+    banded = banded.groupby(["id", "s"], as_index=False).sum()
+    assert expected(cases, people, files) == pytest.approx(expected(cases, banded, files))
+    older = stratified([str(age) for age in range(30)])[0]
+    with pytest.raises(riskscan.RiskscanError, match="the last may or may not end"):
+        expected(cases, older, files)
 
 
 def test_a_population_is_not_added_up_over_years_or_what_the_cases_filter():
