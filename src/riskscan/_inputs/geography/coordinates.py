@@ -153,11 +153,8 @@ def doubt_strays(areas: gpd.GeoDataFrame, options: MapFile) -> None:
     gaps = outer[1:][(outer[1:] > _STRAY * outer[:-1]) & (outer[:-1] > 0)]
     stray = far >= gaps.min(initial=np.inf)
     cure = "Correct the coordinates, or leave such areas out with `counts.exclude`"
-    if (
-        areas.crs
-        and (origin & (stray | areas.crs.is_geographic)).any()
-        and not _are_schematic(flat)
-    ):
+    unlocated = areas.crs and (origin & (stray | areas.crs.is_geographic)).any()
+    if unlocated and not _are_schematic(flat):
         named = listing(areas["area"][origin])
         raise RiskscanError(f"{file}: 0, 0 is no place, but stands there for {named}. {cure}.")
     if stray.any():

@@ -48,13 +48,7 @@ def read_counts(
 
     `tables` stand in for files, by their config key.
     """
-    tables = tables or {}
-    if options.is_satscan:
-        options = satscan.with_defaults(options)
-    elif options.is_list:
-        options = options.model_copy(update={"absent": "zero"})
-    if options.category:
-        options = options.model_copy(update={"strata": [options.category]})
+    options, tables = _with_implied_keys(options), tables or {}
     records, people = _read_files(options, atlas, tables)
     if options.is_satscan:
         options = satscan.with_period_unit(options, records)
@@ -97,6 +91,16 @@ def read_counts(
         at_risk = _in_table(grid, timeline, given["population"], cases, rates, options)
     found = _tabulated(grid, cases, given.get("expected"), at_risk, rates, options)
     return replace(found, census=census)
+
+
+def _with_implied_keys(options: CountsFile) -> CountsFile:
+    if options.is_satscan:
+        options = satscan.with_defaults(options)
+    elif options.is_list:
+        options = options.model_copy(update={"absent": "zero"})
+    if options.category:
+        options = options.model_copy(update={"strata": [options.category]})
+    return options
 
 
 def _in_table(

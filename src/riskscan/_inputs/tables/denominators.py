@@ -10,13 +10,13 @@ from riskscan._types import Flags, Floats, Ints
 
 
 def own_denominators(
-    grid: Grid, held: Floats, cases: Floats | None, options: CountsFile
+    grid: Grid, held: Floats, cases: Floats, options: CountsFile
 ) -> dict[str, Floats]:
     """Return the sums of 'expected' and 'population', if it has them. `held` counts the dates."""
     found = {}
     for role in (role for role in grid.records.layout.values if role != "cases"):
         unknown = np.isnan(values := _carried(grid, role, held, cases, options))
-        if cases is not None and (unknown & (cases > 0)).any():
+        if (unknown & (cases > 0)).any():
             raise RiskscanError(
                 f"{grid.place_of(unknown & (cases > 0))}: there are cases, but `{role}` is "
                 "unknown. Fill it in, or empty the count to leave the cell out."
@@ -36,9 +36,7 @@ def _nearest(held: Flags) -> Ints:
     return np.where(steps - before <= after - steps, before, after).clip(0, len(held) - 1)
 
 
-def _carried(
-    grid: Grid, role: str, held: Floats, cases: Floats | None, options: CountsFile
-) -> Floats:
+def _carried(grid: Grid, role: str, held: Floats, cases: Floats, options: CountsFile) -> Floats:
     """A column of people or expected cases, carried over to the dates that have no row.
 
     Else it would follow the cases, which have a row only where there are some.
@@ -52,7 +50,7 @@ def _carried(
     fill = held > 0
     if options.absent == "unknown":
         fill |= True
-    elif role == "population" and cases is not None and (grid.records.frame["cases"] != 0).all():
+    elif role == "population" and (grid.records.frame["cases"] != 0).all():
         # Only a table that lists no zeros has left rows out for them. A zero must be plausible.
         rates = np.nansum(cases, axis=(0, 1)) / np.maximum(np.nansum(filled, axis=(0, 1)), 1e-12)
         in_use = held.any(axis=1, keepdims=True) | ~held.any(axis=(1, 2), keepdims=True)

@@ -103,10 +103,8 @@ class Marks:
         return found
 
     def _range(self, mark: str, place: str) -> Range | None:
-        options, words = (
-            self.options,
-            {fold(mark), fold(unflagged(mark) or mark).removesuffix(".0")},
-        )
+        options = self.options
+        words = {fold(mark), fold(unflagged(mark) or mark).removesuffix(".0")}
         eurostat = mark == ":" and packed_names(self.table.frame.columns[0])
         if eurostat or words & {*map(fold, options.unknown), *_NO_DATA}:
             return None

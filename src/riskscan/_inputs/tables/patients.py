@@ -43,10 +43,8 @@ def read_patients(options: PatientsFile, atlas: Atlas, table: Table | None = Non
     table = table.where(options.where, "patients")
     column = table.column(options.area, "patients.area")
     table = table.without_total(column)
-    layout, frame = (
-        Layout("patients", options.area, [], [], {}),
-        table.labels(column).to_frame("area"),
-    )
+    layout = Layout("patients", options.area, [], [], {})
+    frame = table.labels(column).to_frame("area")
     records = recode(Records(table, layout, frame, {"area": [column]}), "area", options.recode)
     records = drop_excluded(with_map_ids(records, atlas, options.exclude), atlas)
     area, table = area_positions(records, atlas), records.kept_rows

@@ -108,9 +108,8 @@ def doubt_zeros(grid: Grid, counts: Counts) -> None:
         if (zeros := many & (found == 0)).sum() > (many & (found > 0) & (found < due / 5)).sum():
             period, area = np.nonzero(zeros)
             sides = np.array(grid.atlas.ids)[area], np.array(counts.periods)[period]
-            names = (
-                sides[axis] if isinstance(axis, int) else map(" in ".join, zip(*sides, strict=True))
-            )
+            cells = map(" in ".join, zip(*sides, strict=True))
+            names = sides[axis] if isinstance(axis, int) else cells
             warn(
                 f"{grid.place_of(zeros[:, :, None])}: there are no cases in {listing(names, 4)}, "
                 f"where {due[zeros].sum():,.0f} are expected in all. If theirs are missing, late "

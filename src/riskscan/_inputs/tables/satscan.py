@@ -61,9 +61,7 @@ def _further_columns(
 ) -> tuple[list[str], list[str], list[str]]:
     """The names of those after the cases: of the date if there is one, the strata, the values."""
     extra, measured = cases.frame.shape[1] - 2, [*filter(None, [counts.value, counts.weight])]
-    if len({"area", "cases", "period", *counts.strata, *measured}) < 3 + len(
-        counts.strata + measured
-    ):
+    if len(set(names := ["area", "cases", "period", *counts.strata, *measured])) < len(names):
         raise RiskscanError(
             f"{cases.file}: two of its columns would have one name. Choose another."
         )

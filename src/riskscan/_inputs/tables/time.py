@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from riskscan._config.inputs import CountsFile, PopulationFile
 from riskscan._errors import RiskscanError, listing, plural
@@ -19,6 +18,7 @@ from riskscan._inputs.values.timeline import ONLY_PERIOD, Timeline, clean_label,
 from riskscan._inputs.values.words import is_never
 
 _SILENT_DATES = 2.5  # that would usually have cases
+_YEAR_HEADING = re.compile(r"(?!.*birth)(ano|yr|.*(year|jahr|anno|annee))")
 
 
 def calendar_of(records: Records, options: CountsFile) -> Calendar:
@@ -75,19 +75,16 @@ def _refuse_turn_of_year(records: Records, timeline: Timeline, options: CountsFi
         return
     table, column = records.table, records.columns["period"][0]
     each = records.lookup("period", {label: key[0] for label, key in timeline.keys.items()})
-    for name in (name for name in table.frame.columns if len(table.matches(name)) == 1):
-        if re.search("year|jahr|anno|annee|^a[nñ]o|^yr", header_key(name)) and "birth" not in fold(
-            name
-        ):
-            years = pd.Series(table.labels(name).loc[records.frame.index].to_numpy(), each).astype(
-                str
-            )
-            if years.str.fullmatch(YEAR).all() and years.groupby(level=0).nunique().max() == 1:
-                if not years.sort_index().is_monotonic_increasing:
-                    raise RiskscanError(
-                        f"{timeline.place(None)}: its numbers start again with each year. Set "
-                        f"`counts.period` to [{name}, {column}]."
-                    )
+    for name in table.frame.columns:
+        if not _YEAR_HEADING.match(header_key(name)) or len(table.matches(name)) > 1:
+            continue
+        years = table.labels(name).loc[records.frame.index].astype(str).set_axis(each)
+        if years.str.fullmatch(YEAR).all() and years.groupby(level=0).nunique().max() == 1:
+            if not years.sort_index().is_monotonic_increasing:
+                raise RiskscanError(
+                    f"{timeline.place(None)}: its numbers start again with each year. Set "
+                    f"`counts.period` to [{name}, {column}]."
+                )
     falls = np.flatnonzero(np.diff(numbers) != 1)
     if len(falls) == 1 and len(numbers) > 2 and not options.one_row_per_case:
         if numbers[falls[0]] in (12, 52, 53) and numbers[falls[0] + 1] == 1:
@@ -111,12 +108,8 @@ def _within(records: Records, timeline: Timeline) -> Records:
 def in_time(records: Records, options: CountsFile) -> tuple[Records, Timeline, Periods]:
     """The records of the study's time, each with the cases of its own date, and their periods."""
     records = _drop_undated(records, options)
-    if (
-        "period" not in records.columns
-        and records.present("period") == [ONLY_PERIOD]
-        and options.start
-        and options.end
-    ):
+    timeless = "period" not in records.columns and records.present("period") == [ONLY_PERIOD]
+    if timeless and options.start and options.end:
         return records, *_stated_period(records, options)
     timeline = _timeline_of(records, options)
     if options.cumulative:
@@ -140,11 +133,9 @@ def in_time(records: Records, options: CountsFile) -> tuple[Records, Timeline, P
         usual = records.cases / len(written) if options.absent == "zero" else 0
         periods = order_periods(timeline, written, fill=sparse, usual=usual)
     _doubt_silence(records, timeline, options)
-    return (
-        records,
-        timeline,
-        periods.joined(options.period_length) if options.period_length else periods,
-    )
+    if options.period_length:
+        periods = periods.joined(options.period_length)
+    return records, timeline, periods
 
 
 def _stated_period(records: Records, options: CountsFile) -> tuple[Timeline, Periods]:

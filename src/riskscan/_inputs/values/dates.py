@@ -76,9 +76,8 @@ def ending_step(texts: Iterable[str]) -> tuple[bool, int]:
     ends = re.search(r"\b(week|month|period)?end(ing|ed|s|e)?(date)?\b|\b(w ?e|ye|fin)\b", text)
     yearly = re.search(r"\b(ye|12 months?|year (end|to)\w*)\b", text)
     both = re.search(r"\b(start|begin|from)", text)  # two columns, which give the whole period
-    return bool((ends or yearly) and not both), 12 if yearly else _MONTHS_IN.get(
-        kind_named(text), 0
-    )
+    length = 12 if yearly else _MONTHS_IN.get(kind_named(text), 0)
+    return bool((ends or yearly) and not both), length
 
 
 def months(first: int, count: int) -> Span:

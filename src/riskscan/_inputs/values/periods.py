@@ -120,9 +120,8 @@ def order_periods(
 
 def _refuse_overlap(timeline: Timeline, names: dict[Span, str]) -> None:
     for before, after in pairwise(sorted(names)):
-        if (timeline.spans[after] if timeline.dated and timeline.ending[0] else after)[0] < before[
-            1
-        ]:
+        first, _ = timeline.spans[after] if timeline.dated and timeline.ending[0] else after
+        if first < before[1]:
             raise RiskscanError(
                 f"{timeline.place(names[after])}: the periods {names[before]!r} and "
                 f"{names[after]!r} overlap, so cases would count twice. List the wider one under "
@@ -237,10 +236,8 @@ def group_periods(
     labels = tuple(map(whole.label, every))
     for at in dict.fromkeys([0, len(labels) - 1]):
         if np.diff(covered[at]) < 0.9 * np.diff(spans[at]):
-            text = (
-                f"the data cover only {_days(covered[at])} of {labels[at]}, so fewer are expected"
-            )
-            inform(f"{place}: {text}. `start` and `end` set other days.")
+            text = f"the data cover only {_days(covered[at])} of {labels[at]}"
+            inform(f"{place}: {text}, so fewer are expected. `start` and `end` set other days.")
     position = {label: number - every[0] for label, number in numbers.items()}
     return Periods(labels, position, tuple(spans), tuple(covered), tuple(counted))
 

@@ -41,11 +41,8 @@ def periods(margin: Margin, records: Records, options: CountsFile) -> Found:
         largest = max(margin.labels, key=margin.sizes.__getitem__)
         rest = [label for label in margin.labels if label != largest]
         verdict = margin.compare_if_near(largest, rest)
-        if (
-            len(rest) > 1
-            and verdict.fits
-            and (verdict.chance < PROOF or is_short_for_total(largest))
-        ):
+        proven = verdict.chance < PROOF or is_short_for_total(largest)
+        if len(rest) > 1 and verdict.fits and proven:
             found[largest] = True
         return found
 

@@ -53,12 +53,7 @@ def check_totals(records: Records, optional: Collection[str], options: CountsFil
             balance = _balance(records, role, groups, rows, leaves, outside & ("area" in over))
             even = np.abs(balance.gap) < 1e-6
             proofs += list(even[balance.dashed & ~balance.unknown])
-            listed = {
-                label
-                for key in over
-                for label in totals[key]
-                if fold(label) in map(fold, options.totals)
-            }
+            listed = {fold(x) for key in over for x in totals[key]} & {*map(fold, options.totals)}
             if role == roles[0] or role == "population":
                 doubts += [(role, over, balance, bool(sure[rows].any()) and not listed)]
     dashes.settle(records, leaves & ~outside, proofs)

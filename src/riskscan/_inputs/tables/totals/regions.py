@@ -6,12 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 
-import pandas as pd
-
 from riskscan._errors import listing
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.notes import warn
-from riskscan._inputs.table import Table
 from riskscan._inputs.tables.records import Found, Records
 from riskscan._inputs.tables.totals.sums import PROOF, Margin
 from riskscan._inputs.values.ids import code_key
@@ -95,14 +92,10 @@ class _Search:
                         self._take(label, parts)
                         break
         # Among many codes, some add up by luck. In a hierarchy, most of those that come near do.
-        usual, doubted = 2 * len(chances) > len(tried), []
-        if not usual or math.prod(chances.values()) > 1e-4:
+        usual, together, doubted = 2 * len(chances) > len(tried), math.prod(chances.values()), []
+        if not usual or together > 1e-4:
             self.found = {x: y for x, y in self.found.items() if chances.get(x, 0) < PROOF}
-            doubted = [
-                x
-                for x in chances
-                if x not in self.found and usual and math.prod(chances.values()) < 1e-2
-            ]
+            doubted = [x for x in chances if x not in self.found and usual and together < 1e-2]
 
         largest = max((x for x in labels if x not in self.found), key=sizes.__getitem__, default="")
         if largest and len(rest := self._free(margin.labels, largest)) > 1:
@@ -178,23 +171,17 @@ class _Search:
         strays = {label_key(x) for x in self.margin.labels if x not in self.atlas}
         named: dict[str, dict[tuple[int, int], set[str]]] = defaultdict(lambda: defaultdict(set))
         own = self.records.frame["area"]
-        sources: list[tuple[Table, pd.Series]] = [
-            (self.records.table, own[~own.index.duplicated()])
-        ]
-        sources += (
-            [(self.atlas.table, self.atlas.rows["area"])]
-            if self.atlas.table and self.atlas.rows is not None
-            else []
-        )
+        sources = [(self.records.table, own[~own.index.duplicated()])]
+        if self.atlas.table and self.atlas.rows is not None:
+            sources.append((self.atlas.table, self.atlas.rows["area"]))
         used = set(self.records.layout.headers)
         for number, (table, areas) in enumerate(sources):
             for at, name in enumerate(table.frame.columns[:30]):
                 if name in used or name == "geometry" or len(table.matches(name)) > 1:
                     continue
                 labels = table.labels(name)
-                hits = labels[
-                    labels.isin([x for x in labels.cat.categories if label_key(x) in strays])
-                ]
+                written = [x for x in labels.cat.categories if label_key(x) in strays]
+                hits = labels[labels.isin(written)]
                 for line in hits.index.intersection(areas.index):
                     named[label_key(hits[line])][number, at].add(areas[line])
         return named
