@@ -115,6 +115,13 @@ def test_first_years_of_bands_are_matched_only_if_the_last_band_is_clear():
         expected(cases, older, files)
 
 
+def test_an_area_that_the_population_writes_in_another_way_is_named():
+    files = {"people.csv": each("id,population", [500], areas=["A", "B", "C", "Dee"])}
+    with pytest.raises(riskscan.RiskscanError, match=r"no row for area 'D'.*'Dee'.*counts\.recode"):
+        study(each("id,n", [1]), files, population=PEOPLE)
+    assert len(study(each("id,n", [1]), files, population=PEOPLE, recode={"Dee": "D"}).counts) == 4
+
+
 def test_a_population_is_not_added_up_over_years_or_what_the_cases_filter():
     for column, keys in (("census", {}), ("gender", {"where": {"sex": "F"}})):
         files = {"people.csv": each(f"id,{column},population", [1, 2], [500, 600])}

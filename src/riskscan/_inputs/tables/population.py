@@ -107,11 +107,14 @@ def at_risk(grid: Grid, periods: Periods, options: CountsFile) -> AtRisk:
 
 
 def census_of(people: Records, atlas: Atlas, periods: Periods, options: CountsFile) -> Grid:
+    cure = "Add it, with 0 if nobody lives there."
+    if others := [x for x in people.present("area") if x not in atlas and x not in people.excluded]:
+        cure += f" If it is written as {listing(others, 3)}, correct that or use `counts.recode`."
     people, times = _times(_in_study(people, atlas), periods, options)
     census = Grid.build(people, atlas, times)
     if not options.is_satscan:  # SaTScan adds up repeated rows and takes absent ones as zero
         census.refuse_duplicates()
-        census.refuse_absent("Add it, with 0 if nobody lives there.")
+        census.refuse_absent(cure)
     return census
 
 
