@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
-from small_files import said, warnings
+from small_files import each, said, study, text, warnings
 
 import riskscan
 
@@ -92,3 +92,11 @@ def test_points_on_a_line_form_a_chain(line, seed):
     )
     found = located(points(4326, east, north)).neighbours.to_numpy().tolist()
     assert found == [IDS[at : at + 2] for at in range(7)]
+
+
+@pytest.mark.usefixtures("here")
+@pytest.mark.parametrize("written", ["(900)", "900-"])
+def test_a_sign_in_the_manner_of_accounts_is_not_guessed(written):
+    points = text("id,x,y", "A,0,0", f"B,1000,{written}", "C,2000,0", "D,3000,900")
+    with pytest.raises(riskscan.RiskscanError, match=r"line 3.*may be negative.*sign first"):
+        study(each("id,n,people", [1], [100]), {"places.csv": points})
