@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from small_files import PEOPLE, by_period, each, periods, said, study, text, warnings
+from small_files import PEOPLE, by_period, each, periods, said, study, text, warnings, write
 
 import riskscan
+from riskscan._config.inputs import CountsFile
+from riskscan._inputs.study import survey
 from riskscan._workflow.store import load_study, save_study
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -139,3 +141,11 @@ def test_strata_may_stand_in_columns(columns):
     assert by_period(found) == [28, 20]
     by_area = found.counts.groupby("area")["expected"].sum()
     assert by_area.tolist() == pytest.approx([1.2 + 27, *[3.6 + 3] * 3])
+
+
+@pytest.mark.parametrize("population", ["people", PEOPLE])
+def test_the_people_are_stated_before_the_config_names_the_cases(population):
+    write({"counts.csv": each("id,years,people", ["2010-2014", "2015-2016"], [1000, 1000])})
+    keys = {"path": "counts.csv", "area": "id", "period": "years", "population": population}
+    notes = survey(CountsFile(**keys), None)
+    assert any("a population of 4,000 in 2015-2016" in note.text for note in notes)

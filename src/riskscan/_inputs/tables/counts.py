@@ -35,6 +35,7 @@ class Tabulated:
     individuals: Individuals | None = None
     census: Grid | None = None  # of a population in a file of its own
     expected: Floats | None = None  # by stratum
+    at_risk: AtRisk | None = None  # only where there are no `counts`
 
 
 def read_counts(
@@ -71,15 +72,14 @@ def read_counts(
         refuse_undivided(records, people, options)
         census = population.census_of(people, atlas, periods, options)
         grid, census, lacking = population.on_same_strata(grid, census, lacking, options)
-    if "cases" not in records.frame:
-        return Tabulated(grid)
 
-    cases = suppressed.published_cases(grid)
+    has_cases = "cases" in records.frame
+    cases = suppressed.published_cases(grid) if has_cases else np.full(grid.shape, np.nan)
     if options.absent == "unknown":
         cases[lacking] = np.nan
     elif options.absent == "suppressed":
         cases[~held.any(axis=(1, 2))] = np.nan
-    if options.controls:
+    if options.controls and has_cases:
         return _among_people(grid, cases)
     given = own_denominators(grid, held, cases, options)
     at_risk = rates = None
@@ -89,6 +89,8 @@ def read_counts(
         at_risk = population.at_risk(census, periods, options)
     elif "population" in given:
         at_risk = _in_table(grid, timeline, given["population"], cases, rates, options)
+    if not has_cases:
+        return Tabulated(grid, at_risk=at_risk)
     found = _tabulated(grid, cases, given.get("expected"), at_risk, rates, options)
     return replace(found, census=census)
 

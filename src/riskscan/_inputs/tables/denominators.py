@@ -50,7 +50,7 @@ def _carried(grid: Grid, role: str, held: Floats, cases: Floats, options: Counts
     fill = held > 0
     if options.absent == "unknown":
         fill |= True
-    elif role == "population" and (grid.records.frame["cases"] != 0).all():
+    elif role == "population" and np.all(grid.records.frame.get("cases", 0) != 0):
         # Only a table that lists no zeros has left rows out for them. A zero must be plausible.
         rates = np.nansum(cases, axis=(0, 1)) / np.maximum(np.nansum(filled, axis=(0, 1)), 1e-12)
         in_use = held.any(axis=1, keepdims=True) | ~held.any(axis=(1, 2), keepdims=True)

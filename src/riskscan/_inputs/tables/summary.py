@@ -18,7 +18,10 @@ def describe(found: Tabulated, options: CountsFile) -> None:
     span = f" ({labels[0]} to {labels[-1]})" if len(labels) > 1 else ""
     areas = plural(len(found.grid.atlas.ids), "area")
     text = f"{file}: {areas}, {plural(len(labels), 'period')}{span}"
+    last = f" in {labels[-1]}" * (len(labels) > 1)
     if counts is None:
+        if found.at_risk:
+            text += f", a population of {found.at_risk.people[-1].sum():,.0f}{last}"
         inform(text + ".")
         return
     known, hidden = ~np.isnan(counts.cases), counts.suppressed
@@ -28,7 +31,6 @@ def describe(found: Tabulated, options: CountsFile) -> None:
     text += f", {counts.expected[known].sum():,.1f} expected" * counts.has_denominator
     if counts.population is not None:
         unit = " person-years" * (counts.population_kind == "person-years" and not counts.days)
-        last = f" in {labels[-1]}" * (len(labels) > 1)
         text += f", a population of {counts.population[-1].sum():,.0f}{unit}{last}"
     inform(text + ".")
     _account(found.grid.records, published)
