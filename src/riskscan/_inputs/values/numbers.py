@@ -147,8 +147,10 @@ class Numbers:
             table.rows(needed).refuse_errors(column, [*self.unknown, *self.zero, "#N/A"])
         if self.suppressible and not given[bad].str.contains(r"\d").any():
             cure += ". If it marks a suppressed count, give the range as `counts.suppressed`"
-        signs = bad & given.str.fullmatch(r"\([\d.,]+\)|[\d.,]+-").to_numpy(bool) & self.signed
-        refuse(signs, "may be negative, flagged or a band. Write it as a plain number, sign first")
+        if self.signed and bad.any():
+            signs = bad & given.str.fullmatch(r"\([\d.,]+\)|[\d.,]+-").to_numpy(bool)
+            doubt = "may be negative, flagged or a band"
+            refuse(signs, f"{doubt}. Write it as a plain number, sign first")
         refuse(bad, f"is not a number with {mark or '.'!r} as its decimal mark. Correct it{cure}")
         place = table.place(column=columns[0]) if len(columns) == 1 else table.file
         if mark == "," or bare[used & either].str.contains(",").any():
