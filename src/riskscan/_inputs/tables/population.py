@@ -21,7 +21,8 @@ from riskscan._types import Flags
 _KEY = "counts.population"
 
 
-def _in_study(people: Records, atlas: Atlas) -> Records:
+def _in_study(people: Records, atlas: Atlas) -> tuple[Records, list[str]]:
+    """Return the records of the study's areas, and the ids of the others."""
     inside = people.lookup("area", atlas.position) >= 0
     if not inside.any():
         raise RiskscanError(
@@ -31,7 +32,7 @@ def _in_study(people: Records, atlas: Atlas) -> Records:
     if others := people.rows(~inside).present("area"):
         text = f"left out {plural(len(others), 'area')} outside the study: {listing(others)}"
         inform(f"{people.table.file}: {text}.")
-    return people.rows(inside)
+    return people.rows(inside), others
 
 
 def _times(people: Records, periods: Periods, options: CountsFile) -> tuple[Records, Periods]:
@@ -107,10 +108,11 @@ def at_risk(grid: Grid, periods: Periods, options: CountsFile) -> AtRisk:
 
 
 def census_of(people: Records, atlas: Atlas, periods: Periods, options: CountsFile) -> Grid:
+    people, others = _in_study(people, atlas)
     cure = "Add it, with 0 if nobody lives there."
-    if others := [x for x in people.present("area") if x not in atlas and x not in people.excluded]:
-        cure += f" If it is written as {listing(others, 3)}, correct that or use `counts.recode`."
-    people, times = _times(_in_study(people, atlas), periods, options)
+    if strays := [area for area in others if area not in people.excluded]:
+        cure += f" If it is written as {listing(strays, 3)}, correct that or use `counts.recode`."
+    people, times = _times(people, periods, options)
     census = Grid.build(people, atlas, times)
     if not options.is_satscan:  # SaTScan adds up repeated rows and takes absent ones as zero
         census.refuse_duplicates()
