@@ -110,6 +110,8 @@ def test_first_years_of_bands_are_matched_only_if_the_last_band_is_clear():
     banded = people.assign(s=(people["s"].astype(int) // 5 * 5).astype(str))
     banded = banded.groupby(["id", "s"], as_index=False).sum()
     assert expected(cases, people, files) == pytest.approx(expected(cases, banded, files))
+    summed = cases.drop(columns="people").merge(banded.drop(columns="n"))
+    assert expected(cases, people, files) == truth(summed)
     older = stratified([str(age) for age in range(30)])[0]
     with pytest.raises(riskscan.RiskscanError, match="the last may or may not end"):
         expected(cases, older, files)
