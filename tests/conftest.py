@@ -3,12 +3,13 @@ import shutil
 import sys
 
 import pytest
-from running import CONFIG, run
-from support import DATA, REFERENCE, navarre_config, need_shared, project, reference
 
 import riskscan
 
-collect_ignore = ["released_program.py"]  # looking for its doctests would run it
+from helpers.public_data import DATA, REFERENCE, need_shared, reference
+from helpers.running import CONFIG, run
+from helpers.studies import navarre_config, project
+
 os.environ.setdefault("RISKSCAN_QUIET", "1")
 # For the workers and all that they start: threads that spin would take the other worker's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

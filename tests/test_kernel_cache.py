@@ -4,7 +4,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from support import ROOT
+from helpers.public_data import ROOT
 
 CALLER = """from riskscan._scans import between
 from riskscan._jit import kernel

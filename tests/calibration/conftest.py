@@ -1,7 +1,8 @@
 """Gathers what the tests measure into the table of docs/calibration.md."""
 
 import pytest
-from settings import SETTINGS
+
+from helpers.calibration_maps import SETTINGS
 
 
 @pytest.fixture

@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import scans
-from settings import PERIODS, SETTINGS
 
 from riskscan._config.analysis import Analysis
 from riskscan._config.detectors import Gscan
@@ -20,6 +18,9 @@ from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._scans.counts.effect import fitted_risk
 from riskscan._scans.counts.null_model import fit_totals
+
+from helpers import calibration_scans as scans
+from helpers.calibration_maps import PERIODS, SETTINGS
 
 ROWS = ["`gscan`, none", "`gscan`, recommended", "`kulldorff`, none", "`permutation`"]
 ROWS += ["`cutl`", "`exponential`", "`logrank`", "`frailty`"]

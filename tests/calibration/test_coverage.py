@@ -4,20 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from settings import AREAS, PERIODS, SETTINGS
-from support import draw_variation
 
 from riskscan._config.models import Model
 from riskscan._models.fitting import fit_model
 from riskscan._random import stream
 from riskscan._simulate import layouts
 
+from helpers.calibration_maps import AREAS, PERIODS, SETTINGS
+from helpers.calibration_models import ENGINES
+from helpers.studies import draw_variation
+
 EFFECTS = {"by_cell": 0.15, "by_area": -0.1, "smooth": 0.1, "kind=b": 0.2}
-ENGINES = {
-    "laplace": (400, {"engine": "laplace", "draws": 2000}),
-    "pymc": (400, {"engine": "pymc", "chains": 2, "draws": 1000, "warmup": 300}),
-    "joint": (100, {"find_clusters": True, "chains": 2, "draws": 1000, "warmup": 500}),
-}
 
 
 def with_covariates(setting):

@@ -6,10 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from scans import enter_share, individuals, significant
 from scipy import stats
-from settings import AREAS, SETTINGS
-from support import ROOT, assert_level
 
 import riskscan
 from riskscan._config.detectors import Gscan
@@ -19,6 +16,12 @@ from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
 from riskscan._simulate import layouts
 from riskscan._types import Counts
+
+from helpers.assertions import assert_level
+from helpers.calibration_maps import AREAS, SETTINGS
+from helpers.calibration_scans import enter_share, individuals, significant
+from helpers.disturbances import CASES, noise, trend
+from helpers.public_data import ROOT
 
 DATASETS, SHUFFLES, DAYS = 400, 200, 42
 DAILY = {"likelihood": "permutation", "prospective": True, "adjust": "weekday"}
@@ -47,31 +50,6 @@ def means(setting, scan, periods=None):
     study = layouts.blank(study, study.counts.expected[:periods])
     count = len(study.counts.periods)
     return study, np.outer(np.arange(count) >= count // 2, setting.cluster)
-
-
-def trend(mean, generator):
-    """The risk of the whole map halves."""
-    return mean * np.geomspace(1.4, 0.7, len(mean))[:, None]
-
-
-def noise(mean, generator, times=3.0):
-    """Log-normal, so that the average cell has so many times the Poisson variance."""
-    variance = np.log1p((times - 1) / mean.mean())
-    return mean * generator.lognormal(-variance / 2, variance**0.5, mean.shape)
-
-
-def batches(mean, generator):
-    """Negative binomial counts with three times the Poisson variance."""
-    return generator.gamma(mean / 2, 2)
-
-
-CASES = {
-    "nothing": lambda mean, generator: mean,
-    "a trend": trend,
-    "noise": noise,
-    "batches": batches,
-    "slight noise": lambda mean, generator: noise(mean, generator, 1.2),
-}
 
 
 def found(study, options, mean, generator):

@@ -5,10 +5,7 @@ The data vary in every way that the method's null allows, and in no other.
 
 import numpy as np
 import pytest
-from scans import METHODS, NONE, data, enter_share, significant, survival
 from scipy import stats
-from settings import AREAS, SETTINGS
-from support import assert_level, need_shared
 
 from riskscan._config.detectors import Cutl, Frailty, Gscan
 from riskscan._config.studies import Simulation
@@ -17,6 +14,11 @@ from riskscan._scans.assembly import frailty_scan, make_scan
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 from riskscan._types import SIGNS
+
+from helpers.assertions import assert_level
+from helpers.calibration_maps import AREAS, SETTINGS
+from helpers.calibration_scans import METHODS, NONE, data, enter_share, significant, survival
+from helpers.public_data import need_shared
 
 DATASETS, WITH_CLUSTER, REPLICATES = 400, 100, 99
 CLUSTERS = {"power": (1.8, 2.5), "power, weak": (1.4, 1.8)}

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from family_data import FAMILIES, drawn
-from settings import AREAS, PERIODS, SETTINGS
-from support import with_suppression
-from test_coverage import ENGINES
-from test_recommended import analysed
 
 from riskscan._config.models import Model
 from riskscan._models.fitting import fit_model
 from riskscan._random import stream
 from riskscan._simulate import layouts
+
+from helpers.calibration_maps import AREAS, PERIODS, SETTINGS
+from helpers.calibration_models import ENGINES, analysed
+from helpers.family_data import FAMILIES, drawn
+from helpers.studies import with_suppression
 
 DATASETS = {"laplace": 200, "pymc": 30, "joint": 30}
 

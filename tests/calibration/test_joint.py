@@ -2,12 +2,10 @@
 
 from dataclasses import replace
 
-import joint_truth
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import xlogy
-from support import awkward_map, fit_without_clusters, planted, prepared
 
 from riskscan._config.models import Model
 from riskscan._models.description import describe
@@ -15,6 +13,9 @@ from riskscan._models.fitting import fit_model
 from riskscan._models.joint import sampler
 from riskscan._models.joint.cluster_prior import cluster_prior
 from riskscan._models.posterior import assemble
+
+from helpers import joint_truth
+from helpers.studies import awkward_map, fit_without_clusters, planted, prepared
 
 FAMILIES = [
     {"spatial": "bym2", "temporal": "rw1", "interaction": "IV"},

@@ -1,7 +1,8 @@
 """The property of `test_any_export.py`, on many more studies."""
 
 import pytest
-from exports import refusals
+
+from helpers.exports import refusals
 
 
 @pytest.mark.parametrize("first", [100_000, 101_000])

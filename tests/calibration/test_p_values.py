@@ -6,16 +6,17 @@ tested against 999 of the others. That reaches the far tail, for which Gumbel p-
 
 import numpy as np
 import pytest
-from scans import METHODS, data
 from scipy import stats
-from settings import SETTINGS
-from support import assert_level
 
 from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.parts import Candidates
 from riskscan._scans.replicates import null_statistics
 from riskscan._scans.testing import MonteCarlo, gumbel_p_values
+
+from helpers.assertions import assert_level
+from helpers.calibration_maps import SETTINGS
+from helpers.calibration_scans import METHODS, data
 
 BLOCKS = 20
 LEVELS = {0.05: 1.2, 0.01: 1.5, 0.001: 2}  # and the multiple of each that may be reached

@@ -4,14 +4,15 @@ import numpy as np
 import pytensor
 import pytest
 from scipy import stats
-from support import patients, prepared_patients
-from test_engines import assert_navarre_matches_the_reference
 
 from riskscan._config.models import Model
 from riskscan._models.frailty import FrailtyField, fit_frailties, interval_limits
 from riskscan._models.pymc.engine import nutpie, run_chains
 from riskscan._models.pymc.model import pm, pt
 from riskscan._models.structures import Structure
+
+from helpers.navarre import assert_navarre_matches_the_reference
+from helpers.studies import patients, prepared_patients
 
 
 def test_navarre_matches_the_reference(navarre):

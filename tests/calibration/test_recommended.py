@@ -1,21 +1,17 @@
 """`analyse`: how often it lists anything on a flat map, and how true its findings are."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from settings import SETTINGS
-from support import assert_level, even, need_shared
 
-import riskscan
 from riskscan._config.studies import Simulation
 from riskscan._random import stream
 from riskscan._simulate import layouts
 from riskscan._simulate.random_shapes import RandomShapesStudy
 
-
-def analysed(study, seed):
-    return riskscan.analyse(replace(even(), _data=study), seed=seed)
+from helpers.assertions import assert_level
+from helpers.calibration_maps import SETTINGS
+from helpers.calibration_models import analysed
+from helpers.public_data import need_shared
 
 
 def test_flat_maps():

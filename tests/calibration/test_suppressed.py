@@ -4,11 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scans import enter_share, significant
 from scipy import stats
-from settings import AREAS, PERIODS, Setting
-from support import assert_level, with_suppression, with_variation
-from test_defaults import CASES
 
 import riskscan
 from riskscan._config.detectors import BayesPartition, Cutl, Gscan
@@ -18,6 +14,12 @@ from riskscan._findings.ratios import tested_ratio as ratio_of
 from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
 from riskscan._simulate import layouts
+
+from helpers.assertions import assert_level
+from helpers.calibration_maps import AREAS, PERIODS, Setting
+from helpers.calibration_scans import enter_share, significant
+from helpers.disturbances import CASES
+from helpers.studies import with_suppression, with_variation
 
 DATASETS, WITH_CLUSTER, COLUMN = 400, 100, "suppressed"
 MAP = Setting(14, 0.7, 0.2)

@@ -1,0 +1,222 @@
+"""Controls, categories and measured values, from ordinary tables and from SaTScan's files."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskscan
+from riskscan._workflow import store
+
+from helpers.small_files import places, read, warnings, write
+
+pytestmark = pytest.mark.usefixtures("here")
+LEVELS = ["mild", "moderate", "severe"]
+
+
+def people():
+    """Those of area A are worse off."""
+    generator = np.random.default_rng(0)
+    table = pd.DataFrame(
+        {"id": generator.choice(list("ABCDEF"), 400), "year": generator.choice([2020, 2021], 400)}
+    )
+    table["score"] = generator.normal(table["id"] == "A").round(1)
+    table["rank"] = np.digitize(table["score"], [0, 1]) * 5 + 2  # 12 sorts before 2 as text
+    table["level"] = np.array(LEVELS)[table["rank"] // 5]
+    return table.assign(
+        w=generator.integers(1, 4, 400), result=np.where(table["score"] > 1, "positive", "negative")
+    )
+
+
+def study(table, merge=None, **keys):
+    """A table without headings is written as a SaTScan case file."""
+    own = (
+        {"path": "a.cas"}
+        if isinstance(table, str)
+        else {"path": "a.csv", "area": "id", "period": "year"}
+    )
+    write(
+        {
+            "places.csv": places(*"ABCDEF"),
+            own["path"]: table if isinstance(table, str) else table.to_csv(index=False),
+        }
+    )
+    return read({"counts": own, "merge": merge}, **keys)
+
+
+def bare(table, *columns):
+    return table.assign(n=1)[["id", "n", "year", *columns]].to_csv(
+        sep=" ", index=False, header=False
+    )
+
+
+def assert_alike(likelihood, first, *others):
+    found = [
+        riskscan.detect(own, "kulldorff", likelihood=likelihood, purely="spatial", replicates=19)
+        for own in (first, *others)
+    ]
+    assert found[0].members.query("cluster == 1")["area"].unique().tolist() == ["A"]
+    for other in found[1:]:
+        pd.testing.assert_frame_equal(other.clusters, found[0].clusters)
+        pd.testing.assert_frame_equal(other.tables["null"], found[0].tables["null"])
+    return found[0]
+
+
+def counted(table, column):
+    return table.groupby(["id", "year", column]).size().rename("n")
+
+
+def test_cases_and_controls_in_every_layout():
+    table = people()
+    wide, sick = (
+        counted(table, "result").unstack(fill_value=0).reset_index(),
+        table["result"] == "positive",
+    )
+    Path("a.ctl").write_text(bare(table[~sick]))
+    found = assert_alike(
+        "bernoulli",
+        study(table, one_row_per_case=True, category="result", controls="negative"),
+        study(
+            counted(table, "result").reset_index(),
+            cases="n",
+            category="result",
+            controls="Negative",
+            absent="zero",
+        ),
+        study(wide, cases="positive", controls="negative"),
+        study(
+            wide.assign(all=wide["positive"] + wide["negative"]), cases="positive", population="all"
+        ),
+        study(bare(table[sick]), controls="a.ctl"),
+    )
+    own = table[table["id"] == "A"]
+    assert found.clusters.loc[0, ["cases", "people"]].tolist() == [
+        (own["score"] > 1).sum(),
+        len(own),
+    ]
+
+
+@pytest.mark.parametrize("likelihood", ["ordinal", "multinomial"])
+def test_categories_in_every_layout(likelihood):
+    table, named = people(), {"category": "level", "categories": LEVELS}
+    long = counted(table, "level").reset_index()
+    totals = long.groupby(["id", "year"], as_index=False)["n"].sum().assign(level="Total")
+    found = assert_alike(
+        likelihood,
+        study(table, one_row_per_case=True, **named),
+        study(table[::-1], one_row_per_case=True, category="rank"),
+        study(pd.concat([long, totals]), cases="n", absent="zero", **named),
+        study(counted(table, "level").unstack(fill_value=0).reset_index(), categories=LEVELS),
+        study(bare(table, "rank"), category="rank"),
+        study(bare(table.assign(rank=table["rank"].map("{:.1E}".format)), "rank"), category="rank"),
+    )
+    rows, own = found.tables["categories"].query("cluster == 1"), table[table["id"] == "A"]
+    assert rows["cases"].tolist() == own["level"].value_counts()[LEVELS].tolist()
+    shares = pd.crosstab(table["year"], table["level"], normalize="index")[LEVELS]
+    assert rows["expected"].tolist() == pytest.approx(shares.loc[own["year"]].sum().tolist())
+    assert found.clusters["direction"][0] == {"ordinal": "high", "multinomial": "mixed"}[likelihood]
+
+
+def test_values_and_weights_in_every_layout():
+    table, keys = people(), {"value": "score", "weight": "w"}
+    alike = table.groupby(["id", "year", "score", "w"], as_index=False).size()
+    gaps = study(pd.concat([table, table[:3].assign(score=np.nan)]), one_row_per_case=True, **keys)
+    found = assert_alike(
+        "normal",
+        study(table, one_row_per_case=True, **keys),
+        study(alike[::-1], cases="size", **keys),
+        study(bare(table, "score", "w"), **keys),
+        gaps,
+    )
+    own = table[table["id"] == "A"]
+    assert found.clusters["mean_inside"][0] == pytest.approx(
+        np.average(own["score"], weights=own["w"])
+    )
+    assert "left out 3 rows in which 'score' is unknown" in str(warnings(gaps))
+
+
+@pytest.mark.parametrize("keys", [{"value": "score"}, {"category": "rank"}, {"strata": "level"}])
+def test_each_case_follows_its_area_into_a_merged_unit_and_into_the_results_folder(keys):
+    table = people()
+    merged = study(table, {"min_cases": 100}, one_row_per_case=True, **keys)
+    units = table.assign(id=table["id"].map(merged.merged.set_index("original")["area"]))
+    store.save_study("study.npz", merged._data)
+    stored = store.load_study("study.npz")
+    each = stored.individuals.one_by_one()
+    column = next(iter(keys.values()))
+    ours = stored.cell_table(each.cell).assign(v=each.group if each.value is None else each.value)
+    theirs = units[column] if column == "score" else units["rank"] // 5
+    assert len(merged.areas) < 6 and stored.facts() == merged._data.facts()
+    assert sorted(map(tuple, ours.values)) == sorted(
+        zip(units["id"], units["year"].astype(str), theirs, strict=True)
+    )
+
+
+EACH = {"one_row_per_case": True}
+WRONG = [
+    (EACH | {"category": "level"}, {"likelihood": "ordinal"}, "order of the categories"),
+    (EACH | {"category": "level", "categories": LEVELS[:2]}, {}, "'severe' is no listed category"),
+    (EACH | {"category": "year", "where": {"year": 2020}}, {}, "2 to 100 categories"),
+    (EACH | {"category": "result", "controls": "no"}, {}, "no row is a control"),
+    (EACH | {"category": "grade"}, {}, "Set `counts.category`"),
+    (EACH | {"value": "level"}, {}, "line 2, column 'level'"),
+    (EACH | {"value": "w", "weight": "score"}, {}, "is negative"),
+    (EACH | {"value": "score", "category": "level"}, {}, "does not go with"),
+    (EACH | {"weight": "w"}, {}, "that of a `value`"),
+    (EACH | {"controls": "w"}, {}, "add `category`"),
+    (EACH | {"fields": [1, 2]}, {}, "are for SaTScan's format"),
+    (EACH, {}, "needs a denominator"),
+    (EACH, {"method": "gscan"}, "likelihood: permutation"),
+    (EACH, {"likelihood": "bernoulli"}, "needs the people at risk"),
+    (EACH, {"likelihood": "normal"}, "Set `counts.value`"),
+    (EACH, {"likelihood": "multinomial"}, "Set `counts.category`"),
+    (EACH, {"likelihood": "permutation", "adjust": "weekday"}, "periods of one day"),
+    (EACH, {"likelihood": "permutation", "adjust": "time"}, "no adjustment for `time`"),
+    (EACH, {"likelihood": "permutation", "purely": "spatial"}, "leaves no choice"),
+    (EACH, {"likelihood": "permutation", "stability": 3}, "does not go with"),
+    (EACH, {"likelihood": "permutation", "max_duration": "30 days"}, "at most 0"),
+    (EACH, {"likelihood": "permutation", "max_duration": 30}, "`30 days`"),
+    (EACH, {"likelihood": "permutation", "p_value": "gumbel", "replicates": 19}, "needs 99"),
+    (EACH | {"value": "score"}, {"likelihood": "normal", "p_value": "combined"}, "be too small"),
+    (EACH, {"purely": "temporal", "max_radius": 3}, "cannot have `max_radius`"),
+    (EACH | {"period": None}, {"likelihood": "permutation"}, "several periods"),
+    (EACH | {"population": {"path": "all.csv"}}, {"gini": True}, "purely: spatial"),
+    (
+        EACH | {"population": {"path": "all.csv"}},
+        {"likelihood": "bernoulli"},
+        "more cases than people",
+    ),
+]
+
+
+@pytest.mark.parametrize(("keys", "options", "message"), WRONG)
+def test_what_does_not_fit_is_refused(keys, options, message):
+    Path("all.csv").write_text("id,population\n" + "".join(f"{area},20\n" for area in "ABCDEF"))
+    with pytest.raises(riskscan.RiskscanError, match=message):
+        riskscan.detect(study(people(), **keys), **{"method": "kulldorff"} | options)
+
+
+def test_a_risk_model_needs_a_denominator():
+    with pytest.raises(riskscan.RiskscanError, match="needs a denominator"):
+        riskscan.fit(study(people(), **EACH))
+
+
+def test_an_error_in_the_control_file_names_that_file():
+    for row, message in ("Z 1 2020", "cannot be found"), ("A 1 never-2020", "no date"):
+        Path("a.ctl").write_text(f"A 1 2020\n{row}\n")
+        with pytest.raises(riskscan.RiskscanError, match=rf"a\.ctl, line 2.*{message}"):
+            study(bare(people()), controls="a.ctl")
+
+
+def test_the_warning_of_an_unknown_count_names_the_control_file_too():
+    Path("a.ctl").write_text(bare(people()) + "A NA 2020\n")
+    assert "a.ctl: the count is unknown" in str(warnings(study(bare(people()), controls="a.ctl")))
+
+
+def test_further_labels_beside_cases_and_controls_must_be_listed():
+    keys = EACH | {"category": "level", "controls": "mild"}
+    with pytest.raises(riskscan.RiskscanError, match=r"which of 'moderate', 'severe' are cases"):
+        study(people(), **keys)
+    found = study(people(), where={"level": ["mild", "moderate", "severe"]}, **keys)
+    assert found.counts["cases"].sum() == people()["level"].isin(["moderate", "severe"]).sum()

@@ -1,0 +1,80 @@
+"""The command starts in awkward places, and with awkward names."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from riskscan._cli.run import _arguments
+
+from helpers.public_data import ROOT
+from helpers.running import run
+from helpers.studies import planted, project
+
+
+def test_a_space_in_the_environments_path_no_which_and_a_config_in_utf16(tmp_path):
+    (environment := tmp_path / "my environment").symlink_to(sys.prefix)
+    (tools := tmp_path / "tools").mkdir()
+    (tools / "bash").symlink_to(shutil.which("bash"))
+    (tmp_path / "default").mkdir()  # Snakemake would take it for a profile
+    config = project(tmp_path, results="Łódź")
+    config.write_text(config.read_text("utf-8"), "utf-16")
+    done = subprocess.run(
+        [environment / "bin/python", "-c", "from riskscan._cli import main; main()", "run", config],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": str(tools), "PYTHONIOENCODING": "cp1252"},
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.endswith(b"Report: \\u0141\xf3d\\u017a/report.html\n")
+
+
+@pytest.mark.parametrize(
+    ("holds", "theirs"),
+    [({}, False), ({"config.yaml": "counts: {}"}, False), ({"config.yaml": "jobs: 5"}, True)],
+)
+def test_a_folder_named_slurm_is_taken_only_if_it_is_a_profile(
+    tmp_path, monkeypatch, holds, theirs
+):
+    monkeypatch.chdir(tmp_path)
+    Path("slurm").mkdir()
+    for name, text in (holds | {"job.sh": ""}).items():
+        Path("slurm", name).write_text(text)
+    profile = _arguments(ROOT / "config/config.yaml", ["--profile=slurm"])[-1]
+    assert profile == ("slurm" if theirs else str(ROOT / "profiles/slurm"))
+
+
+@pytest.mark.slow
+def test_a_limit_on_jobs_per_hour_does_not_keep_a_finished_run_for_that_hour(tmp_path):
+    project(tmp_path)
+    assert "Report: " in run(tmp_path, "--max-jobs-per-timespan", "100/1h", timeout=120).stdout
+
+
+@pytest.mark.slow
+def test_periods_with_a_slash_and_names_like_our_files(tmp_path):
+    table, areas = planted()
+    table["year"] = table["year"].map(lambda year: f"{year}/{year % 100 + 1:02}")
+    model = {"engine": "laplace", "draws": 100}
+    project(
+        tmp_path,
+        table,
+        areas,
+        results=".",
+        held_out=False,
+        detect={name: {"method": "dbsc"} for name in ("clusters.csv", "half")},
+        models={
+            "report.json": model | {"period": ["2003/04"]},
+            "data": model | {"clusters": "half"},
+        },
+    )
+    run(tmp_path)
+    comparison = pd.read_csv(tmp_path / "comparison.csv", keep_default_na=False)
+    assert comparison[["model", "period"]].to_numpy().tolist() == [
+        ["report.json_2003-04", "2003/04"],
+        ["data", ""],
+    ]
+    assert "Nothing to be done" in run(tmp_path).stdout

@@ -1,0 +1,221 @@
+"""`riskscan init --from`: what each setting becomes, and which are refused."""
+
+import datetime as dt
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskscan
+from riskscan._cli import main
+from riskscan._config.loading import load_config
+
+from helpers.satscan_cases import detected, translated
+from helpers.studies import patients, prepared_patients
+
+pytestmark = pytest.mark.usefixtures("here")
+USUAL = "CaseFile=a.cas PopulationFile=a.pop CoordinatesFile=a.geo CoordinatesType=0 ModelType=0 "
+USUAL += "PrecisionCaseTimes=3 StartDate=2020/1/1 EndDate=2021/12/31 AnalysisType=3 "
+USUAL += "TimeAggregationUnits=2 TimeAggregationLength=1 PValueReportType=1 MonteCarloReps=99"
+DAYS = np.random.default_rng(0).integers(0, 731, 300)
+ROWS = [
+    ("ABCDEF"[at % 6], 1, f"{dt.date(2020, 1, 1) + dt.timedelta(int(day)):%Y/%m/%d}")
+    for at, day in enumerate(DAYS)
+]
+
+
+def lines(rows, separator=" "):
+    return "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+def parameters(changes="", files=None, folder="study", encoding="utf-8", **more):
+    settings = dict(own.split("=", 1) for own in f"{USUAL} {changes}".split()) | more
+    usual = {
+        "a.cas": lines(ROWS),
+        "a.pop": lines((area, 2020, 1000 + 90 * at) for at, area in enumerate("ABCDEF")),
+        "a.geo": lines((area, at, at**2 % 5) for at, area in enumerate("ABCDEF")),
+    }
+    for name, text in (usual | (files or {})).items():
+        Path(folder, name).parent.mkdir(exist_ok=True, parents=True)
+        Path(folder, name).write_text(text)
+    text = "[Input]\n;a comment = no setting\n# another\n" + lines(settings.items(), "=")
+    Path(folder, "a.prm").write_text(text, encoding, newline="\r\n")
+    return Path(folder, "a.prm")
+
+
+def clusters(file, name="new"):
+    return detected(*translated(file, Path(name))).clusters
+
+
+SETTINGS = {
+    "MaxTemporalSize=30": {"max_time_share": 0.3, "max_duration": None},
+    "MaxTemporalSize=30 TimeAggregationLength=5": {"max_duration": "7 months"},
+    "MaxTemporalSizeInterpretation=1 MaxTemporalSize=6 MinimumTemporalClusterSize=3 "
+    "TimeAggregationLength=2": {"max_duration": "6 months", "min_duration": "4 months"},
+    "AnalysisType=6 ScanAreas=2": {"purely": "temporal", "prospective": True, "direction": "low"},
+    "AnalysisType=1": {"purely": "spatial", "gini": True},
+    "AnalysisType=1 Version=9.1.1": {"gini": False},
+    "AnalysisType=1 SpatialMaxima=7,30 GiniIndexClustersPValueCutOff=0.1": {
+        "gini": [0.07, 0.3],
+        "alpha": 0.1,
+    },
+    "ReportGiniClusters=y ReportHierarchicalClusters=n": {"gini": False, "secondary": "none"},
+    "CriteriaForReportingSecondaryClusters=3": {"secondary": "no_centre_in_weaker"},
+    "PValueReportType=0 MonteCarloReps=9999": {"p_value": "combined", "stop_after": 500},
+    "PValueReportType=0 ScanAreas=3": {"p_value": "early_stop"},
+    "PValueReportType=3 MonteCarloReps=9": {"p_value": "monte_carlo"},
+    "MaxSpatialSizeInDistanceFromCenter=2 MinimumCasesInHighRateClusters=5": {
+        "max_radius": None,
+        "min_cases": 5,
+    },
+    "TimeAggregationUnits=3 AdjustForWeeklyTrends=y TimeTrendAdjustmentType=3": {
+        "adjust": ["trend", "weekday"]
+    },
+    "OutputGoogleEarthKML=y EmailAlwaysSummary=y RiskThresholdHighClusters=2 UseGridFile=n "
+    "GridFile=x.grd PowerEvaluationTotalCases=600 ControlFile=gone.ctl": {"likelihood": "poisson"},
+}
+
+
+@pytest.mark.parametrize("changes", SETTINGS)
+def test_what_settings_become(changes):
+    _, options = translated(parameters(changes), Path("new"))
+    assert {key: getattr(options, key) for key in SETTINGS[changes]} == SETTINGS[changes]
+
+
+REFUSED = """
+    UseGridFile=y GridFile=a.geo UseNeighborsFile=y UseLocationsNetworkFile=y IsotonicScan=1
+    MultipleCoordinatesType=1 UseMaxCirclePopulationFileOption=y UseReportOnlySmallerClusters=y
+    SpatialAdjustmentType=1 UseAdjustmentsByRRFile=y PerformStandardDrilldown=y CaseFile2=a.cas
+    SimulatedDataMethodType=2 AnalysisType=7 ModelType=6 ModelType=8 ModelType=4 IncludeClusters=2
+    IncludePurelySpatial=y IncludePurelyTemporal=y TimeTrendAdjustmentType=2 AdjustForWeeklyTrends=y
+    RiskThresholdHighClusters=2,RiskLimitHighClusters=y ScanAreas=3,MinimumCasesInLowRateClusters=1
+    AnalysisType=4,AdjustForEarlierAnalyses=y AnalysisType=4,ProspectiveFrequencyType=2
+    AnalysisType=5,TimeTrendType=1 AnalysisType=1,GiniIndexClusterReportingType=1 EndDate=2021/12/15
+    CoordinatesType=1,SpatialWindowShapeType=1 CaseFile-SourceType=1 SomethingNew=y ScanAreas=high
+    CaseFile-SourceFieldMap=generatedId MonteCarloReps=-1 MaxTemporalSize=1 StartDate=2020/13/1
+    IterativeScan=maybe PopulationFile=gone.pop PrecisionCaseTimes=0 TimeAggregationUnits=4
+    ModelType=5,CaseFile=a.cas AnalysisType=1,ModelType=2 MaxSpatialSizeInPopulationAtRisk=nan
+"""
+
+
+@pytest.mark.parametrize("changes", REFUSED.split())
+def test_what_we_lack_or_cannot_read_is_refused_by_name_and_line(changes):
+    file, last = parameters(changes.replace(",", " ")), changes.split(",")[-1]
+    line = file.read_text().splitlines().index(last) + 1
+    with pytest.raises(SystemExit) as refusal:
+        main(["init", "new", "--from", str(file)])
+    assert f"a.prm, line {line}, `{last}`: " in str(refusal.value)
+    assert not Path("new").exists()
+
+
+@pytest.mark.parametrize(
+    ("tail", "message"), [("ModelType=1", "given twice"), ("1", "no `Name=value`")]
+)
+def test_a_damaged_file_is_refused(tail, message):
+    file = parameters()
+    file.write_text(file.read_text() + tail)
+    with pytest.raises(SystemExit, match=f"line 17: .*{message}"):
+        main(["init", "new", "--from", str(file)])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_windows_paths_are_looked_for_beside_the_file(encoding):
+    folder, wrong = 'Año: "a" #1', "A 9 2020/1/1\n"
+    file = parameters(
+        files={"data/a.cas": lines(ROWS), "a.cas": wrong},
+        folder=folder,
+        encoding=encoding,
+        CaseFile=r"C:\Users\José Ibáñez\Data\A.CAS",
+        PopulationFile=r"\\server\share\a.pop",
+        CoordinatesFile=r".\data\..\a.geo",
+    )
+    pd.testing.assert_frame_equal(clusters(file), clusters(parameters(), "plain"))
+
+
+def test_files_that_the_import_wizard_reads_are_read_in_place():
+    table = "An export\ndate;note;area\n" + lines(
+        ((day, '"a; b"', area) for area, _, day in ROWS), ";"
+    )
+    source = {
+        "Type": 0,
+        "FieldMap": "3,oneCount,1",
+        "Delimiter": ";",
+        "Skip": 1,
+        "FirstRowHeader": "y",
+    }
+    more = {f"CaseFile-Source{key}": value for key, value in source.items()}
+    found = clusters(parameters("CaseFile=b.csv", {"b.csv": table}, **more))
+    pd.testing.assert_frame_equal(found, clusters(parameters(), "plain"))
+
+
+def test_cases_without_coordinates_are_left_out_only_if_the_check_is_relaxed():
+    files = {"a.cas": lines([*ROWS, ("Z", 4, "2020/5/5")])}
+    with pytest.raises(riskscan.RiskscanError, match="'Z'"):
+        clusters(parameters(files=files), "strict")
+    found = clusters(parameters("GeographicalCoordinatesCheckType=1", files))
+    pd.testing.assert_frame_equal(found, clusters(parameters(), "plain"))
+
+
+def test_undated_cases_are_set_against_the_people_of_the_study_period():
+    people = lines(
+        (a, year, 1000 + 700 * (a == "A") * (year - 2018))
+        for a in "ABCDEF"
+        for year in (2018, 2021)
+    )
+    files = {"a.pop": people, "b.cas": lines(row[:2] for row in ROWS)}
+    dated = clusters(parameters("AnalysisType=1 ScanAreas=3", files), "dated")
+    found = clusters(
+        parameters("AnalysisType=1 ScanAreas=3 PrecisionCaseTimes=0 CaseFile=b.cas", files)
+    )
+    assert found["statistic"][0] > 10
+    assert found["statistic"].tolist() == pytest.approx(dated["statistic"].tolist())
+
+
+@pytest.mark.parametrize("model", ["ModelType=2", "ModelType=0"])
+def test_generic_time_counts_as_days_do(model):
+    files = {"b.cas": lines((row[0], 1, day + 3) for row, day in zip(ROWS, DAYS, strict=True))}
+    files["b.pop"] = lines((area, 1, 1000 + 90 * at) for at, area in enumerate("ABCDEF"))
+    common = f"{model} TimeAggregationLength=40 MaxTemporalSizeInterpretation=1 MaxTemporalSize=130"
+    dated = clusters(parameters(f"{common} TimeAggregationUnits=3"), "dated")
+    generic = "CaseFile=b.cas PopulationFile=b.pop PrecisionCaseTimes=4 TimeAggregationUnits=4"
+    generic += " StartDate=3 EndDate=733"
+    found = clusters(parameters(f"{common} {generic}", files))
+    assert found["statistic"].tolist() == pytest.approx(dated["statistic"].tolist())
+
+
+def test_gumbel_p_values_are_refused_where_they_do_not_hold():
+    files = {"a.cas": lines((*row, day) for row, day in zip(ROWS, DAYS, strict=True))}
+    with pytest.raises(SystemExit, match=r"`PValueReportType=3`: .* too small"):
+        clusters(parameters("ModelType=5 PValueReportType=3", files))
+
+
+def test_years_are_counted_back_from_the_end_date():
+    study, _ = translated(
+        parameters("TimeAggregationUnits=1 StartDate=2019/3/1 EndDate=2022/6/30"), Path("new")
+    )
+    assert study.counts["period"].unique().tolist() == [
+        "2019-03/2020-06",
+        "2020-07/2021-06",
+        "2021-07/2022-06",
+    ]
+    assert load_config("new/config.yaml").detect["scan"].max_duration == "1 year"
+
+
+def test_the_exponential_model_becomes_a_scan_of_patients():
+    table, areas = patients(effect=1, side=4)
+    table = pd.concat([table, table[:1]], ignore_index=True)
+    rows = [
+        (p.id, 1 + (at == 0), p.days, int(not p.died))
+        for at, p in enumerate(table[:-1].itertuples())
+    ]
+    points = zip(areas["id"], areas.centroid.x, areas.centroid.y, strict=True)
+    changes = "ModelType=4 AnalysisType=1 PrecisionCaseTimes=0 PValueReportType=3"
+    study, options = translated(
+        parameters(changes, {"a.cas": lines(rows), "a.geo": lines(points)}), Path("new")
+    )
+    found, plain = (
+        detected(own, options).clusters for own in (study, prepared_patients(table, areas))
+    )
+    assert found["p_value"][0] < 1 / (options.replicates + 1)
+    pd.testing.assert_frame_equal(found.drop(columns="radius"), plain.drop(columns="radius"))

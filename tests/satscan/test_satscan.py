@@ -1,0 +1,120 @@
+"""SaTScan's analyses, from its parameter files."""
+
+import pandas as pd
+import pytest
+
+import riskscan
+from riskscan._tables import read_table
+
+from helpers.running import riskscan_command, run
+from helpers.satscan_cases import (
+    CASES,
+    SATSCAN,
+    answer,
+    assert_satscans_clusters,
+    detected,
+    need_satscan,
+    translated,
+)
+
+# Their column, ours, and how far their rounding takes them apart.
+FIGURES = [
+    ("radius", "radius", 0.006),
+    ("shape", "shape", 0),
+    ("angle", "angle", 1e-9),
+    ("llr", "llr", 1e-5),
+    ("mean_inside", "mean_inside", 0.006),
+    ("mean_outside", "mean_outside", 0.006),
+    ("slope_inside", "slope_inside", 1e-6),
+    ("slope_outside", "slope_outside", 1e-6),
+]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_case_gives_satscans_clusters(name, tmp_path):
+    need_satscan()
+    found, theirs = detected(*translated(SATSCAN / f"{name}.prm", tmp_path)), answer(name)
+    assert_satscans_clusters(found.clusters, found.members, name)
+    ours, figures = found.clusters[: len(theirs)], list(FIGURES)
+    if theirs["expected"].dtype == float and name != "time_stratified":
+        figures += [("observed", "cases", 0), ("expected", "expected", 0.006)]
+        figures += [("relative_risk", "relative_risk", 0.006)] * name.startswith(("poi", "ber"))
+    for column, own, error in figures:
+        if column in theirs and theirs[column].notna().all():
+            assert ours[own].tolist() == pytest.approx(theirs[column].tolist(), abs=error), column
+    if "gini" in theirs:
+        assert ours["gini"].tolist() == (theirs["gini"] == "yes").tolist()
+        best = [0.5, 0.05391] if name == "poisson_gini" else [0.08, 0.09764]
+        assert ours.loc[0, ["gini_share", "gini_coefficient"]].tolist() == pytest.approx(
+            best, abs=1e-5
+        )
+    if name == "multinomial":
+        table = found.tables["categories"].query("cluster == 1")
+        assert table["expected"].round(2).tolist() == [5036.57, 10909.50, 51610.11, 30985.82]
+    if name not in ("p_sequential", "poisson_gini_all"):  # 4 standard errors of a difference
+        assert ours["p_value"].tolist() == pytest.approx(theirs["p"].tolist(), abs=0.09)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    [
+        "city",
+        "bernoulli_spacetime",
+        "multinomial",
+        "normal_weighted",
+        "ordinal",
+        "p_sequential",
+        "poisson_gini_all",
+        "temporal",
+        "trend_variation",
+    ],
+)
+def test_a_whole_run_from_a_parameter_file(name, tmp_path):
+    need_satscan()
+    assert riskscan_command(tmp_path, "init", "--from", SATSCAN / f"{name}.prm").returncode == 0
+    run(tmp_path)
+    tables = (
+        read_table(tmp_path / f"results/detect/scan/{t}.csv") for t in ("clusters", "members")
+    )
+    assert_satscans_clusters(*tables, name)
+    words = {
+        "city": "16 cases against 1.8 expected: 14 more. Relative to elsewhere, risk 8.9 times",
+        "bernoulli_spacetime": "80 cases among",
+        "multinomial": "A different mix of categories in Montgomery. Of 98,542 cases, 53,804",
+        "normal_weighted": "Lower values in SanJuan and McKinley",
+        "ordinal": "5. Higher categories in Baltimore_Co",
+        "poisson_gini_all": "10 untested clusters",
+        "temporal": "Higher risk in the whole map, 1985 to 1991",
+    }
+    assert (
+        words.get(name, "no significant cluster") in (tmp_path / "results/findings.txt").read_text()
+    )
+
+
+@pytest.mark.slow
+def test_brazil_gives_its_owners_nine_ratios(monkeypatch):
+    need_satscan()
+    monkeypatch.chdir(SATSCAN.parent / "agencies/brazil")
+    found = riskscan.detect(
+        riskscan.read("national.yaml"),
+        "kulldorff",
+        published=True,
+        gini=True,
+        secondary="no_overlap",
+        ties="apart",
+    )
+    theirs = [
+        383.023144,
+        378.939255,
+        304.194089,
+        102.566511,
+        76.921242,
+        73.621647,
+        62.145084,
+        60.238259,
+        50.813525,
+    ]
+    pd.testing.assert_series_equal(
+        found.clusters["statistic"][:9], pd.Series(theirs, name="statistic"), atol=1e-5, rtol=0
+    )
