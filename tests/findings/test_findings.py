@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import riskscan
-from riskscan._api.results import gathered, with_findings
 from riskscan._config.analysis import Analysis
 from riskscan._detectors import run_detector
 from riskscan._findings.listing import list_findings
@@ -17,8 +16,7 @@ from riskscan._models.relative import RelativeRisks
 from riskscan._simulate import layouts
 from riskscan._types import Cluster, Clustering, FitTables
 
-from helpers.running import run
-from helpers.studies import even, patients, planted, prepared, prepared_patients, project
+from helpers.studies import even, patients, planted, prepared, prepared_patients
 
 COLUMNS = """finding direction areas first_period last_period cases expected risk lower upper
 probability p_value abrupt""".split()
@@ -275,27 +273,3 @@ def test_a_model_of_one_period_has_its_findings_in_that_period():
     fit = riskscan.fit(prepared(*planted(mean=40)), period=2004, **QUICK)
     assert set(fit.finding_members["period"]) == {"2004"}
     assert set(fit.finding_members.query("finding == 1")["area"]) == {"001", "002", "007", "008"}
-
-
-def test_a_run_writes_the_findings_that_python_gives_and_a_new_margin_redoes_no_fit(tmp_path):
-    settings = {
-        "detect": {"scan": {"method": "averaged", "replicates": 99}},
-        "models": {"m": QUICK},
-    }
-    config = project(tmp_path, **settings)
-    run(tmp_path)
-    study = prepared(*planted())
-    fits = {"m": riskscan.fit(study, **QUICK)}
-    scans = {"scan": riskscan.detect(study, **settings["detect"]["scan"])}
-    found = with_findings(gathered(study, scans, fits), fits).findings
-    for name, table in (("findings", found.table), ("finding_members", found.members)):
-        stored = pd.read_csv(
-            tmp_path / f"out/{name}.csv", dtype=dict.fromkeys(["area", "period"], str)
-        )
-        numeric = stored.select_dtypes("number").columns.difference(["first_period", "last_period"])
-        assert len(stored) and np.allclose(stored[numeric], table(study._data)[numeric])
-    fitted = (tmp_path / "out/models/m/draws.nc").stat().st_mtime_ns
-    config.write_text(config.read_text() + "findings: {margin: 5}\n")
-    run(tmp_path)
-    assert (tmp_path / "out/findings.csv").read_text().split() == [",".join(COLUMNS)]
-    assert (tmp_path / "out/models/m/draws.nc").stat().st_mtime_ns == fitted

@@ -12,8 +12,7 @@ from riskscan._api.results import gathered, with_findings
 from riskscan._report.disclosure import shared
 
 from helpers.recovering import Reader
-from helpers.running import run
-from helpers.studies import patients, planted, prepared, prepared_patients, project, squares
+from helpers.studies import patients, planted, prepared, prepared_patients, squares
 
 LEAST = 5
 FEW = {"replicates": 19}
@@ -255,24 +254,3 @@ def test_a_note_loses_the_numbers_that_give_a_small_count(note, shown):
 
     due = re.sub(rf"(?<!\d)({shown})(?!\d)", "[withheld]", note) if shown else note
     assert Texts(LEAST, (103,), (), True, False).of_data(note) == due
-
-
-@pytest.mark.slow
-def test_a_run_shares_no_path_and_keeps_its_tables_exact(tmp_path):
-    (folder := tmp_path / "Dr. Who's cases").mkdir()
-    table, areas = planted(mean=3, risk=4)
-    counts = {"path": str(folder / "counts.csv"), "area": "id", "period": "year"}
-    project(
-        folder,
-        table,
-        areas,
-        results=str(folder / "out"),
-        counts=counts | {"cases": "cases", "population": "people"},
-        map={"path": str(folder / "areas.gpkg")},
-        detect={"scan": {"method": "kulldorff", **FEW}},
-    )
-    run(folder)
-    reader, findings = Reader(folder / "out/report.html"), (folder / "out/findings.txt").read_text()
-    assert "counts.csv" in reader.text and "are withheld" in findings
-    assert not [part for part in (tmp_path.name, "Dr.") if part in reader.text + findings]
-    assert pd.read_csv(folder / "out/data/counts.csv")["cases"].tolist() == table["cases"].tolist()

@@ -12,7 +12,6 @@ import riskscan
 from riskscan._report import drawing
 
 from helpers.browsing import PHONE, chromium, opened
-from helpers.running import edit, run
 from helpers.studies import patients, planted, prepared, project
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -349,18 +348,6 @@ def test_the_title_heads_the_page_as_text(browser, tmp_path, monkeypatch):
         with opened(browser, reported(tmp_path, study, title=given)) as page:
             assert page.title().startswith(title)
             assert page.inner_text("main").startswith(title)
-
-
-@pytest.mark.slow
-def test_a_new_title_redoes_only_the_report(tmp_path):
-    project(tmp_path, title="Measles", models={"m": {"engine": "laplace", "draws": 100}})
-    run(tmp_path)
-    assert (tmp_path / "out/findings.txt").read_text().startswith("Measles\n")
-    edit(tmp_path, lambda config: config.update(title="Mumps"))
-    run(tmp_path)
-    log = (tmp_path / "out/logs/snakemake.log").read_text()
-    assert set(re.findall(r"^(\w+) +\d+$", log, re.M)) - {"all", "total"} == {"report"}
-    assert (tmp_path / "out/findings.txt").read_text().startswith("Mumps\n")
 
 
 @pytest.fixture(scope="module")

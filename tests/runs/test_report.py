@@ -13,7 +13,8 @@ from riskscan._evaluate.held_out import verdict
 from riskscan._tables import read_table
 
 from helpers.browsing import assert_accessible, chromium, opened
-from helpers.running import run
+from helpers.recovering import Reader
+from helpers.running import edit, run
 from helpers.studies import patients, planted, prepared, project
 
 pytestmark = pytest.mark.xdist_group("joint")  # so that only one worker compiles its sampler
@@ -160,3 +161,36 @@ def test_a_survival_report_holds_no_patients_row(tmp_path):
         for part in ("Shorter survival", "Kaplan-Meier", "Frailties", "Covariate effects")
     )
     assert not [age for age in table["age"] if str(age)[:8] in page]
+
+
+@pytest.mark.slow
+def test_a_run_shares_no_path_and_keeps_its_tables_exact(tmp_path):
+    (folder := tmp_path / "Dr. Who's cases").mkdir()
+    table, areas = planted(mean=3, risk=4)
+    counts = {"path": str(folder / "counts.csv"), "area": "id", "period": "year"}
+    project(
+        folder,
+        table,
+        areas,
+        results=str(folder / "out"),
+        counts=counts | {"cases": "cases", "population": "people"},
+        map={"path": str(folder / "areas.gpkg")},
+        detect={"scan": {"method": "kulldorff", "replicates": 19}},
+    )
+    run(folder)
+    reader, findings = Reader(folder / "out/report.html"), (folder / "out/findings.txt").read_text()
+    assert "counts.csv" in reader.text and "are withheld" in findings
+    assert not [part for part in (tmp_path.name, "Dr.") if part in reader.text + findings]
+    assert pd.read_csv(folder / "out/data/counts.csv")["cases"].tolist() == table["cases"].tolist()
+
+
+@pytest.mark.slow
+def test_a_new_title_redoes_only_the_report(tmp_path):
+    project(tmp_path, title="Measles", models={"m": {"engine": "laplace", "draws": 100}})
+    run(tmp_path)
+    assert (tmp_path / "out/findings.txt").read_text().startswith("Measles\n")
+    edit(tmp_path, lambda config: config.update(title="Mumps"))
+    run(tmp_path)
+    log = (tmp_path / "out/logs/snakemake.log").read_text()
+    assert set(re.findall(r"^(\w+) +\d+$", log, re.M)) - {"all", "total"} == {"report"}
+    assert (tmp_path / "out/findings.txt").read_text().startswith("Mumps\n")

@@ -11,8 +11,9 @@ import pytest
 
 from riskscan._cli.run import _arguments
 
+from helpers.control_characters import ODD, assert_spelt_out, write_odd_files
 from helpers.public_data import ROOT
-from helpers.running import run
+from helpers.running import command, run
 from helpers.studies import planted, project
 
 
@@ -78,3 +79,33 @@ def test_periods_with_a_slash_and_names_like_our_files(tmp_path):
         ["data", ""],
     ]
     assert "Nothing to be done" in run(tmp_path).stdout
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        command("run", "FILE"),
+        command("run", "--verbose", "FILE"),
+        command("run", "FILE", "--dry-run"),
+        [
+            sys.executable,
+            "-m",
+            "snakemake",
+            "-s",
+            ROOT / "Snakefile",
+            "-c1",
+            "--configfile",
+            "FILE",
+        ],
+    ],
+    ids=["run", "verbose", "dry", "snakemake"],
+)
+def test_no_control_character_reaches_the_terminal(here, arguments):
+    write_odd_files(detect={"k": {"method": "kulldorff", "replicates": 99}})
+    config = Path("config.yaml").rename(f"{ODD}.yaml")
+    done = subprocess.run(
+        [config if own == "FILE" else own for own in arguments], capture_output=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert_spelt_out((done.stdout + done.stderr).decode())

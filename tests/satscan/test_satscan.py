@@ -4,9 +4,7 @@ import pandas as pd
 import pytest
 
 import riskscan
-from riskscan._tables import read_table
 
-from helpers.running import riskscan_command, run
 from helpers.satscan_cases import (
     CASES,
     SATSCAN,
@@ -53,43 +51,6 @@ def test_each_case_gives_satscans_clusters(name, tmp_path):
         assert table["expected"].round(2).tolist() == [5036.57, 10909.50, 51610.11, 30985.82]
     if name not in ("p_sequential", "poisson_gini_all"):  # 4 standard errors of a difference
         assert ours["p_value"].tolist() == pytest.approx(theirs["p"].tolist(), abs=0.09)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "name",
-    [
-        "city",
-        "bernoulli_spacetime",
-        "multinomial",
-        "normal_weighted",
-        "ordinal",
-        "p_sequential",
-        "poisson_gini_all",
-        "temporal",
-        "trend_variation",
-    ],
-)
-def test_a_whole_run_from_a_parameter_file(name, tmp_path):
-    need_satscan()
-    assert riskscan_command(tmp_path, "init", "--from", SATSCAN / f"{name}.prm").returncode == 0
-    run(tmp_path)
-    tables = (
-        read_table(tmp_path / f"results/detect/scan/{t}.csv") for t in ("clusters", "members")
-    )
-    assert_satscans_clusters(*tables, name)
-    words = {
-        "city": "16 cases against 1.8 expected: 14 more. Relative to elsewhere, risk 8.9 times",
-        "bernoulli_spacetime": "80 cases among",
-        "multinomial": "A different mix of categories in Montgomery. Of 98,542 cases, 53,804",
-        "normal_weighted": "Lower values in SanJuan and McKinley",
-        "ordinal": "5. Higher categories in Baltimore_Co",
-        "poisson_gini_all": "10 untested clusters",
-        "temporal": "Higher risk in the whole map, 1985 to 1991",
-    }
-    assert (
-        words.get(name, "no significant cluster") in (tmp_path / "results/findings.txt").read_text()
-    )
 
 
 @pytest.mark.slow

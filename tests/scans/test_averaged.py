@@ -18,7 +18,7 @@ from riskscan._scans.averaged.paths import layers_of
 from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 
-from helpers import likelihood_data
+from helpers import likelihood_data, plain_likelihoods
 from helpers.assertions import assert_uniform
 from helpers.studies import even, patients, planted, prepared, prepared_patients, study_of
 
@@ -54,7 +54,7 @@ def test_the_statistic_is_the_weighted_sum_over_the_windows(name, monkeypatch):
         inside = np.zeros(study.counts.cases.shape, bool)
         inside[first:end, list(areas)] = True
         enough = study.counts.cases[inside].sum() >= options.min_cases
-        scores = getattr(formulas, name)(study, options, inside)
+        scores = getattr(plain_likelihoods, name)(study, options, inside)
         scores = np.multiply(scores, [enough, enough or name != "trend"])
         data += weight * (np.exp(scores) - np.exp(floor)).clip(0)
         totals = 1.0 * scan.likelihood.totals(drawn, np.array([[first, end]])).ravel()

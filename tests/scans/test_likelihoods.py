@@ -4,8 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
-from scipy.special import logsumexp, xlogy
 
 from riskscan._config.likelihoods import LIKELIHOODS, Traits
 from riskscan._config.sweeps import Kulldorff
@@ -16,122 +14,12 @@ from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 
+from helpers import plain_likelihoods
 from helpers.likelihood_data import made
+from helpers.plain_likelihoods import by_period
 from helpers.plain_windows import plain_windows
 from helpers.public_data import ROOT
-from helpers.studies import planted, poisson_ratio, prepared
-
-
-def signed(ratio, high):
-    return (ratio, 0) if high else (0, ratio)
-
-
-def against(cases, expected, inside):
-    c, e, total = cases[inside].sum(), expected[inside].sum(), cases.sum()
-    return signed(poisson_ratio(c, e, total), c > e) if 0 < e < total - 1e-9 else (0, 0)
-
-
-def poisson(study, options, inside):
-    cases, given = study.counts.cases, study.counts.expected
-    return against(cases, given * cases.sum() / given.sum(), inside)
-
-
-def by_period(study):
-    cases, given = study.counts.cases, study.counts.expected
-    return given * (cases.sum(axis=1) / given.sum(axis=1))[:, None]
-
-
-def stratified(study, options, inside):
-    during = inside.any(axis=1)
-    return against(study.counts.cases[during], by_period(study)[during], inside[during])
-
-
-def permutation(study, options, inside):
-    cases, each = study.counts.cases, study.individuals
-    period, area = np.divmod(each.cell, cases.shape[1])
-    stratum = each.group + 10 * (period % 7) * ("weekday" in options.adjust)
-    alike = stratum[:, None] == stratum
-    # Each case's area, with the period of any case of its stratum.
-    expected = np.zeros(cases.shape)
-    np.add.at(expected, (period, area[:, None]), alike / alike.sum(axis=1, keepdims=True))
-    return against(cases, expected, inside)
-
-
-def bernoulli(study, options, inside):
-    sides = [
-        [v[own].sum() for own in (inside, ~inside)]
-        for v in (study.counts.cases, study.counts.population)
-    ]
-    cases, people = np.array(sides)
-    if not people.all():
-        return 0, 0
-    apart, together = (
-        stats.binom.logpmf(cases, people, p) for p in (cases / people, cases.sum() / people.sum())
-    )
-    return signed((apart - together).sum(), cases[0] / people[0] > cases[1] / people[1])
-
-
-def categories(study, inside):
-    each = study.individuals
-    found, total = (
-        np.bincount(own, minlength=4) for own in (each.group[inside.flat[each.cell]], each.group)
-    )
-    return found[total > 0], total[total > 0]
-
-
-def gain(found, total, shares):
-    """Of each category's own share inside, over one share for all."""
-
-    def likelihood(share):
-        return (xlogy(found, share) + xlogy(total - found, 1 - share)).sum()
-
-    return likelihood(shares) - likelihood(found.sum() / total.sum())
-
-
-def multinomial(study, options, inside):
-    found, total = categories(study, inside)
-    return gain(found, total, found / total), 0
-
-
-def ordinal(study, options, inside):
-    found, total = categories(study, inside)
-    fits = (
-        optimize.isotonic_regression(found / total, weights=total, increasing=up)
-        for up in (True, False)
-    )
-    return tuple(gain(found, total, fit.x.clip(0, 1)) for fit in fits)
-
-
-def normal(study, options, inside):
-    each = study.individuals
-    within, root = inside.flat[each.cell], each.weight**0.5
-    if within.all() or not within.any():
-        return 0, 0
-    (_, one, *_), (slopes, two, *_) = (
-        np.linalg.lstsq(np.column_stack(columns), root * each.value)
-        for columns in ([root], [root, root * within])
-    )
-    return signed(len(root) / 2 * np.log(one[0] / two[0]), slopes[1] > 0)
-
-
-def trend(study, options, inside):
-    time, own = np.arange(len(inside)), inside[0]
-
-    def fit(areas):
-        cases, given = (
-            v[:, areas].sum(axis=1) for v in (study.counts.cases, study.counts.expected)
-        )
-
-        def misfit(slope):
-            return cases.sum() * logsumexp(slope * time, b=given) - slope * time @ cases
-
-        best = optimize.minimize_scalar(misfit, bounds=(-25, 25), options={"xatol": 1e-10})
-        return best.x, best.fun, misfit
-
-    if min(study.counts.cases[:, side].sum() for side in (own, ~own)) < 2:
-        return 0, 0
-    overall, sides = fit(own | ~own)[0], [fit(own), fit(~own)]
-    return signed(sum(misfit(overall) - least for _, least, misfit in sides), sides[0][0] > overall)
+from helpers.studies import planted, prepared
 
 
 def sizes(name, study):
@@ -150,7 +38,8 @@ def test_each_centres_best_equals_brute_force(name, seed):
         if (key := inside.tobytes()) not in known:
             enough = study.counts.cases[inside].sum() >= options.min_cases
             known[key] = np.multiply(
-                globals()[name](study, options, inside), [enough, enough or name != "trend"]
+                getattr(plain_likelihoods, name)(study, options, inside),
+                [enough, enough or name != "trend"],
             )
         best[centre] = np.maximum(best[centre], weight * known[key])
     assert best.max() > 0.001

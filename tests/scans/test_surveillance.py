@@ -1,21 +1,14 @@
 """Scans of a bare list of cases."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
 
 import riskscan
 from riskscan._report import charts
 
 from helpers.case_lists import CORNER, SCAN, case_list
-from helpers.public_data import ROOT
-from helpers.running import run
 from helpers.small_files import warnings
-from helpers.studies import write_config
 
 
 def prepared(table=None, **keys):
@@ -94,22 +87,3 @@ def test_a_purely_temporal_scan_of_cases_alone_expects_as_many_on_each_day():
         "2024-12-01",
         pytest.approx(len(table) * 31 / 92),
     ]
-
-
-@pytest.mark.slow
-def test_the_daily_run_of_the_docs(tmp_path):
-    page = (ROOT / "docs/surveillance.md").read_text()
-    config = yaml.load(re.search(r"```yaml\n(.*?)```", page, re.DOTALL)[1], yaml.BaseLoader)
-    table, areas = case_list()
-    table.to_csv(tmp_path / config["counts"]["path"], index=False)
-    areas.to_file(tmp_path / config["map"]["path"])
-    config["counts"]["days"] = 80
-    write_config(tmp_path, **config)
-    for day, finding in (
-        ("2024-12-20", "no significant"),
-        ("2024-12-31", "1. Excess cases in areas 00"),
-    ):
-        run(tmp_path, "--config", f"counts={{end: {day}}}", f"results=signals/{day}")
-        said = Path(tmp_path, "signals", day, "findings.txt").read_text()
-        assert finding in said and f"to {day}." in said
-    assert (tmp_path / "signals/2024-12-31/figures/course_outbreaks.png").is_file()

@@ -1,7 +1,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import riskscan
@@ -15,8 +14,7 @@ from riskscan._simulate.gscan import RAW
 from riskscan._simulate.planter import Planter
 from riskscan._types import Cluster
 
-from helpers.running import run
-from helpers.studies import planted, poisson_ratio, project
+from helpers.studies import poisson_ratio
 
 
 def test_detection_scores():
@@ -183,32 +181,3 @@ def test_a_data_set_does_not_depend_on_those_around_it():
     )
     for key, values in second.items():
         np.testing.assert_array_equal(both[key][1:], values)
-
-
-@pytest.mark.slow
-def test_a_tiny_study_of_each_design_runs(tmp_path):
-    tiny = {"layout": "generated", "datasets": 2, "replicates": 19}
-    studies = {
-        "gscan": tiny
-        | {"design": "gscan", "layout": "own", "scenarios": ["A_1H"], "held_out": True},
-        "dbsc": tiny | {"design": "dbsc", "scenarios": ["2B"], "datasets": 1, "joint_datasets": 0},
-        "cutl": tiny | {"design": "cutl", "scenarios": ["none", "river_2.5"], "joint_datasets": 0},
-        "frailty": tiny
-        | {"design": "frailty", "scenarios": ["variance_0.101", "rho_0.4_alpha_2"], "datasets": 1},
-    }
-    project(tmp_path, *planted(side=8, risk=1), studies=studies)
-    run(tmp_path)
-    tables = {
-        name: pd.read_csv(tmp_path / f"out/studies/{name}/tables.csv").set_index(
-            ["table", "scenario", "method", "measure"]
-        )
-        for name in studies
-    }
-    assert tables["gscan"].loc[("table3", "A_1H", "greedy", "recall"), "value"] > 0.8
-    assert 0.85 < tables["dbsc"].loc[("table2", "2B", "leroux", "coverage"), "value"] <= 1
-    assert tables["cutl"].loc[("table1", "none", "cutl", "specificity"), "value"] > 0.99
-    assert tables["frailty"].loc[("power", "rho_0.4_alpha_2", "leroux", "rejected"), "value"] == 1
-    assert r"{river\_2.5} & {cutl}" in (tmp_path / "out/studies/cutl/table1.tex").read_text("utf-8")
-    assert (tmp_path / "out/report.html").read_text("utf-8").count(
-        "Monte Carlo standard error"
-    ) >= 8

@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-import joint_truth
 import numpy as np
 import pytest
 from scipy import stats
@@ -14,6 +13,7 @@ from riskscan._models.joint.cluster_prior import cluster_prior
 from riskscan._models.joint.jumps import EXCHANGE, KINDS, REDRAW, TOGGLE
 from riskscan._models.joint.sweep import Mode, Walker
 
+from helpers import joint_truth
 from helpers.joint_states import flat, listed
 from helpers.studies import line
 

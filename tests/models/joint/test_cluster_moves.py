@@ -3,7 +3,6 @@
 from collections import Counter
 from itertools import product
 
-import joint_truth
 import numpy as np
 import pytest
 from scipy import integrate, sparse, special, stats
@@ -14,6 +13,7 @@ from riskscan._models.joint import clusters as book
 from riskscan._models.joint.shapes import log_totals
 from riskscan._simulate import layouts
 
+from helpers import joint_truth
 from helpers.joint_states import State, flat, listed
 from helpers.studies import awkward_map, line
 

@@ -1,6 +1,5 @@
 """The joint model's sampler against exact sums and other engines. `make calibration` has more."""
 
-import joint_truth
 import numpy as np
 import pytest
 
@@ -10,6 +9,7 @@ from riskscan._models.joint.cluster_prior import BONUSES
 from riskscan._models.joint.shapes import log_totals
 from riskscan._simulate import layouts
 
+from helpers import joint_truth
 from helpers.navarre import NAVARRE
 from helpers.public_data import reference
 from helpers.studies import awkward_map, fit_without_clusters
