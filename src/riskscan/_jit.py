@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 from riskscan._code import module_version
-from riskscan._kernel_cache import KernelFiles
+from riskscan._numba_internals import KernelFiles
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")

@@ -15,8 +15,13 @@ from typing import Any
 
 import numba
 from filelock import FileLock
+from numba import types
+from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.imputils import impl_ret_borrowed, lower_getattr_generic
 from numba.core.serialize import dumps
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, models, register_model
 
 _LONGEST_WAIT = 300  # seconds, for another process to compile the kernel
 
@@ -65,3 +70,50 @@ class KernelFiles:
 
 def _checksum(content: bytes) -> bytes:
     return hashlib.sha256(content).hexdigest().encode()
+
+
+class _Reference(types.Type):
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        super().__init__(f"&{record.instance_class.__name__}")
+
+    @property
+    def key(self) -> Any:
+        return self.record
+
+    def field(self, name: str) -> Any:
+        kind = self.record[self.record.fields.index(name)]
+        return _Reference(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+
+
+@register_model(_Reference)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
+
+
+def _address(_: Any, record: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once_value(builder, arguments[0])
+
+    return _Reference(record)(record), generate
+
+
+# Call it on a kernel's own argument. The result has its fields until the kernel ends.
+by_reference: Any = intrinsic(_address)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, kind: _Reference, name: str) -> Any:  # type: ignore[override]
+        return kind.field(name) if name in kind.record.fields else None
+
+
+@lower_getattr_generic(_Reference)
+def _read(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
+    place = cgutils.gep_inbounds(builder, pointer, 0, kind.record.fields.index(name))
+    if isinstance(kind.field(name), _Reference):
+        return place
+    return impl_ret_borrowed(context, builder, kind.field(name), builder.load(place))
