@@ -39,17 +39,17 @@ def test_probabilities_match_the_sum_over_all_clusters(name):
     assert gap < 0.01
 
 
-def features(parameters, log_risk, lift, model):
+def features(parameters, log_risk, cluster_effect, model):
     """Of draws x cells. The likelihood is the one that notices most faults (Modrák and others)."""
     mean = model.expected.ravel() * np.exp(log_risk)
     names = [kind.name for kind in model.hyperparameters]
     return {name: parameters[name] for name in (*names, "x")} | {
         "likelihood": (xlogy(model.cases.ravel(), mean) - mean).sum(axis=1),
         "one risk": log_risk[:, 40],
-        "clusters": joint_truth.count_clusters(lift),
-        "high cells": (lift > 0).sum(axis=1),
-        "low cells": (lift < 0).sum(axis=1),
-        "largest effect": np.abs(lift).max(axis=1),
+        "clusters": joint_truth.count_clusters(cluster_effect),
+        "high cells": (cluster_effect > 0).sum(axis=1),
+        "low cells": (cluster_effect < 0).sum(axis=1),
+        "largest effect": np.abs(cluster_effect).max(axis=1),
     }
 
 
@@ -74,21 +74,23 @@ def test_simulation_based_calibration(options):
     backgrounds, drawn = joint_truth.draw_backgrounds(model, DATASETS, generator)
     ranks, chances, inside = [], [], []
     for number, background in enumerate(backgrounds):
-        lift = joint_truth.draw_clusters(shapes, shape, 1.3, 2, generator).reshape(1, -1)
-        log_risk = background + lift + generator.normal(0, 0.3)
+        cluster_effect = joint_truth.draw_clusters(shapes, shape, 1.3, 2, generator).reshape(1, -1)
+        log_risk = background + cluster_effect + generator.normal(0, 0.3)
         cases = generator.poisson(model.expected * np.exp(log_risk).reshape(shape))
         data, run = replace(model, cases=cases * 1.0), Model(chains=2, warmup=400)
         fit = assemble(data, next(sampler.sample(data, graph, run, 760, number, 1, prior)), "joint")
-        flat = [array.reshape(len(array), -1) for array in (fit.log_risk, fit.lift)]
+        flat = [array.reshape(len(array), -1) for array in (fit.log_risk, fit.cluster_effect)]
         ours = features(fit.parameters, *flat, data)
-        true = features({name: own[number] for name, own in drawn.items()}, log_risk, lift, data)
+        true = features(
+            {name: own[number] for name, own in drawn.items()}, log_risk, cluster_effect, data
+        )
         ranks.append({})
         for name, values in ours.items():
             few = values[:: len(values) // (RANKS - 1)]
             ties = generator.integers((few == true[name]).sum() + 1)
             ranks[-1][name] = (few < true[name]).sum() + ties
         chances.append((flat[1] != 0).mean(axis=0))
-        inside.append(lift[0] != 0)
+        inside.append(cluster_effect[0] != 0)
     p_values = {
         name: stats.chisquare(np.bincount([own[name] // 2 for own in ranks], minlength=10)).pvalue
         for name in ranks[0]

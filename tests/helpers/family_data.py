@@ -49,10 +49,10 @@ def distribution(family, expected, predictor, noise=NOISE):
     }[family]()
 
 
-def drawn(study, family, generator, sd=0.25, lift=0.0, noise=NOISE):
+def drawn(study, family, generator, sd=0.25, cluster_effect=0.0, noise=NOISE):
     """The study with new cases from the default model, and its true risks."""
     study = suited(study, family)
-    predictor = lift + draw_variation(study, generator, sd)
+    predictor = cluster_effect + draw_variation(study, generator, sd)
     cases = distribution(family, study.counts.expected, predictor, noise).rvs(
         random_state=generator
     )

@@ -84,7 +84,9 @@ class State:
 
     @property
     def predictor(self):
-        return (self.design @ self.point).reshape(self.chain.lift.shape) + self.chain.lift
+        return (self.design @ self.point).reshape(
+            self.chain.cluster_effect.shape
+        ) + self.chain.cluster_effect
 
     @property
     def mean(self):

@@ -102,16 +102,16 @@ def draw_clusters(shapes, shape, smallest_risk, mean_number, generator):
     (spans, timings, members), sets = timing_prior(shape[0]), list(shapes)
     sizes, chances = effect_prior(smallest_risk)
     while True:
-        lift, held = np.zeros(shape), np.zeros(shape, int)
+        cluster_effect, held = np.zeros(shape), np.zeros(shape, int)
         for _ in range(generator.geometric(1 / (1 + mean_number)) - 1):
             effect = generator.choice(sizes.rvs(random_state=generator), p=chances)
             effect, own = effect * generator.choice([-1, 1]), generator.choice(members, p=timings)
             for area in sets[generator.choice(len(sets), p=list(shapes.values()))]:
                 first, last = generator.choice(spans, p=own)
-                lift[first : last + 1, area] = effect
+                cluster_effect[first : last + 1, area] = effect
                 held[first : last + 1, area] += 1
         if held.max() <= 1:
-            return lift
+            return cluster_effect
 
 
 def cluster_chances(graph, periods, most):
@@ -179,18 +179,22 @@ def exact_posterior(model, graph, smallest_risk, mean_number, most, draws):
 
 def sampled_lift(model, graph, smallest_risk, mean_number, most, draws):
     prior = constants.cluster_prior(graph, len(model.cases), smallest_risk, mean_number, most)
-    return next(sampler.sample(model, graph, Model(), draws, 1, 1, prior)).lift.reshape(draws, -1)
+    return next(sampler.sample(model, graph, Model(), draws, 1, 1, prior)).cluster_effect.reshape(
+        draws, -1
+    )
 
 
 def sampled(model, graph, smallest_risk, mean_number, most, draws):
     """The figures of `sum_over_clusters` from the sampler."""
-    lift = sampled_lift(model, graph, smallest_risk, mean_number, most, draws)
-    number = np.bincount(count_clusters(lift), minlength=lift.shape[1] + 1) / draws
-    return np.array([(lift > 0).mean(axis=0), (lift < 0).mean(axis=0)]), number
+    cluster_effect = sampled_lift(model, graph, smallest_risk, mean_number, most, draws)
+    number = (
+        np.bincount(count_clusters(cluster_effect), minlength=cluster_effect.shape[1] + 1) / draws
+    )
+    return np.array([(cluster_effect > 0).mean(axis=0), (cluster_effect < 0).mean(axis=0)]), number
 
 
-def count_clusters(lift):
-    return (np.diff(np.sort(np.abs(lift)), prepend=0) > 0).sum(axis=-1)
+def count_clusters(cluster_effect):
+    return (np.diff(np.sort(np.abs(cluster_effect)), prepend=0) > 0).sum(axis=-1)
 
 
 def small_map(name, informative=True):

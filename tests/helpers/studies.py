@@ -142,8 +142,8 @@ def draw_variation(study, generator, sd):
     return sum(draw_effect(effect, sds, generator) for effect in effects)
 
 
-def with_variation(study, generator, sd, lift=0.0):
-    log_risk = lift + draw_variation(study, generator, sd)
+def with_variation(study, generator, sd, cluster_effect=0.0):
+    log_risk = cluster_effect + draw_variation(study, generator, sd)
     return layouts.with_cases(study, generator.poisson(study.counts.expected * np.exp(log_risk)))
 
 

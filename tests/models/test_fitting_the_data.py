@@ -96,22 +96,26 @@ def test_uptake_given_as_cases_and_controls_is_mapped_as_shares(tmp_path):
 
 @pytest.mark.xdist_group("joint")
 def test_a_binomial_cluster_has_its_ratio_of_risks_and_not_of_odds():
-    lift = np.zeros((6, 60))
-    lift[2:, MAP.geography.around(np.arange(60) == 20, 1)] = -1.5
+    cluster_effect = np.zeros((6, 60))
+    cluster_effect[2:, MAP.geography.around(np.arange(60) == 20, 1)] = -1.5
     study = drawn(
-        layouts.generated(60, 6, 200, 0.3), "binomial", np.random.default_rng(1), 0.02, lift
+        layouts.generated(60, 6, 200, 0.3),
+        "binomial",
+        np.random.default_rng(1),
+        0.02,
+        cluster_effect,
     )
     fit = fit_model(study[0], Model(find_clusters=True, draws=1000), None, 1)
     (cluster,) = fit.clusters.itertuples()
-    assert cluster.risk == pytest.approx(study[1][lift < 0].mean(), abs=0.03)
+    assert cluster.risk == pytest.approx(study[1][cluster_effect < 0].mean(), abs=0.03)
     assert cluster.risk == pytest.approx(cluster.cases / cluster.expected_without, abs=0.01)
 
 
 @pytest.mark.xdist_group("joint")
 def test_a_cluster_of_suppressed_counts_has_their_range_and_its_own_estimate():
-    study, lift = layouts.generated(60, 6, 20, 0.1), np.zeros((6, 60))
-    lift[:, study.geography.around(np.arange(60) == 20, 1)] = np.log(0.4)
-    whole = drawn(study, "poisson", np.random.default_rng(1), 0.0, lift)[0]
+    study, cluster_effect = layouts.generated(60, 6, 20, 0.1), np.zeros((6, 60))
+    cluster_effect[:, study.geography.around(np.arange(60) == 20, 1)] = np.log(0.4)
+    whole = drawn(study, "poisson", np.random.default_rng(1), 0.0, cluster_effect)[0]
     fit = fit_model(with_suppression(whole), Model(find_clusters=True, draws=1000), None, 1)
     (cluster,) = fit.clusters.itertuples()
     true = whole.counts.cases.flat[member_cells(fit)[0]].sum()

@@ -157,10 +157,13 @@ def test_a_few_divergences_and_cells_that_change_sides_are_no_problem():
     plain = posterior_of(draws[1:].T[:, None], draws[0], chains=4)
     assert [len(diagnosed(replace(plain, divergences=n)).problems) for n in (10, 11)] == [0, 1]
     for share, judged in (0.01, True), (0.5, False), (0.99, True):
-        lift = np.zeros((2000, 1, 3))
-        lift[: int(2000 * share), 0, 1] = 1
+        cluster_effect = np.zeros((2000, 1, 3))
+        cluster_effect[: int(2000 * share), 0, 1] = 1
         stuck = plain.log_risk + np.outer(np.arange(2000) < 500, [0, 2, 0])[:, None]
-        assert bool(diagnosed(replace(plain, log_risk=stuck, lift=lift)).problems) == judged
+        assert (
+            bool(diagnosed(replace(plain, log_risk=stuck, cluster_effect=cluster_effect)).problems)
+            == judged
+        )
 
 
 def test_regions_are_joined_with_their_trends_weighted_by_their_areas():

@@ -80,8 +80,8 @@ def test_a_trend_of_the_whole_map_is_no_cluster(scan):
 def test_a_trend_in_values_or_categories_is_no_cluster_and_hides_none(name):
     study, cell = prepared(*planted(side=4))._data, np.repeat(np.arange(64), 12)
 
-    def found(lift, **options):
-        value = np.tile(np.linspace(-2, 2, 12), 64) + cell // 16 / 2 + lift * (cell == 53)
+    def found(cluster_effect, **options):
+        value = np.tile(np.linspace(-2, 2, 12), 64) + cell // 16 / 2 + cluster_effect * (cell == 53)
         group, ones = np.digitize(value, [0, 1, 2]), np.ones(len(cell))
         each = Individuals(cell, ones, group, value, ones, tuple("abcd"), True)
         scan = Kulldorff(likelihood=name, replicates=19, **options)

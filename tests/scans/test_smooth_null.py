@@ -29,10 +29,12 @@ def test_ordinary_variation_raises_no_alarm():
 
 def test_a_cluster_does_not_hide_behind_the_variation_that_it_adds():
     study, found = layouts.generated(64, 4, 50, 0.3), []
-    lift = np.zeros((4, 8, 8))
-    lift[2:, 3:5, 2:5] = np.log(3)
+    cluster_effect = np.zeros((4, 8, 8))
+    cluster_effect[2:, 3:5, 2:5] = np.log(3)
     for seed in range(10):
-        data = with_variation(study, np.random.default_rng(seed), 0.15, lift.reshape(4, 64))
+        data = with_variation(
+            study, np.random.default_rng(seed), 0.15, cluster_effect.reshape(4, 64)
+        )
         options = Gscan(adjust="smooth", penalty=1.5, direction="high", replicates=39)
         found.append(bool(run_detector(data, options, seed).kept()))
     assert sum(found) >= 8

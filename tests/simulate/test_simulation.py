@@ -101,11 +101,11 @@ def test_random_clusters_follow_the_recipe():
     planter, graph, expected = Planter(study), study.geography.graph, study.counts.expected
     seen = set()
     for seed in range(40):
-        lift = planter.clusters(np.random.default_rng(seed))
-        effects = np.unique(lift[lift != 0])
-        assert sum((lift == effect).any(axis=0) for effect in effects).max() == 1
+        cluster_effect = planter.clusters(np.random.default_rng(seed))
+        effects = np.unique(cluster_effect[cluster_effect != 0])
+        assert sum((cluster_effect == effect).any(axis=0) for effect in effects).max() == 1
         for effect in effects:
-            inside, risk = lift == effect, np.exp(effect)
+            inside, risk = cluster_effect == effect, np.exp(effect)
             (areas,) = connected_groups(graph, inside.any(axis=0))
             starts = inside[:, areas].argmax(axis=0)
             assert 5 <= len(areas) <= 20 and inside.any(axis=1).sum() >= 2 and np.ptp(starts) <= 2

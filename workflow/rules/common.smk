@@ -1,7 +1,7 @@
 import time
 
 from riskscan._config.models import SPLITS
-from riskscan._inputs.inspection import own_files
+from riskscan._inputs.inspection import user_files
 from riskscan._workflow.layout import FINDING_FILES, any_of
 from riskscan._workflow.sizing import need
 
@@ -24,9 +24,9 @@ def models_that(find_clusters):
     return any_of(name for name, m in analysis.models.items() if m.find_clusters == find_clusters)
 
 
-def user_files(wildcards):
+def input_files(wildcards):
     """But for those that Snakemake would refuse, with wildcards in their name or a future date."""
-    files = [path for path in own_files(analysis) if set("{<").isdisjoint(str(path))]
+    files = [path for path in user_files(analysis) if set("{<").isdisjoint(str(path))]
     return [path for path in files if path.stat().st_mtime < time.time()]
 
 

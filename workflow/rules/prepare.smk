@@ -1,7 +1,7 @@
 rule prepare:
     """Read, standardise and merge the data, and find the neighbours."""
     input:
-        user_files,
+        input_files,
     output:
         counts=RESULTS / "data/counts.csv",
         neighbours=RESULTS / "data/neighbours.csv",
@@ -23,7 +23,7 @@ rule prepare:
 rule covariates:
     """Read the data with a model's covariates, so that changing them reruns no scan."""
     input:
-        user_files,
+        input_files,
     output:
         study=RESULTS / "models/{name}/study.npz",
     log:
@@ -42,7 +42,7 @@ rule covariates:
 rule scan_covariates:
     """Read the data with a scan's covariates, so that changing them reruns no other."""
     input:
-        user_files,
+        input_files,
     output:
         study=RESULTS / "detect/{name}/study.npz",
     log:

@@ -58,7 +58,7 @@ def input_files(config: Analysis) -> dict[str, File]:
     return {key: file for key, file in files.items() if file is not None}
 
 
-def own_files(config: Analysis) -> list[Path]:
+def user_files(config: Analysis) -> list[Path]:
     """Those that are no public data."""
     return [Path(file.path).expanduser() for file in input_files(config).values() if file.path]
 

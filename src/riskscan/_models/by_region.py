@@ -32,7 +32,9 @@ def restrict(posterior: Posterior, own: Flags) -> Posterior:
         log_risk=posterior.log_risk[:, :, own],
         spatial=posterior.spatial[:, own],
         parts={name: part[:, :, own] for name, part in posterior.parts.items()},
-        lift=None if posterior.lift is None else posterior.lift[:, :, own],
+        cluster_effect=None
+        if posterior.cluster_effect is None
+        else posterior.cluster_effect[:, :, own],
     )
 
 
@@ -87,7 +89,9 @@ def merge(geography: Geography, pieces: list[Posterior]) -> Posterior:
         tuple(notes),
         tuple(f"in region {k!r} {problem}" for k, p in named.items() for problem in p.problems),
         by_region("diagnostics"),
-        None if pieces[0].lift is None else joined([piece.lift for piece in pieces]),
+        None
+        if pieces[0].cluster_effect is None
+        else joined([piece.cluster_effect for piece in pieces]),
         by_region("contrasts"),
         pieces[0].family,
     )

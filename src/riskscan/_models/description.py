@@ -117,7 +117,9 @@ class Draws:
     chains: int = 1
     divergences: int | None = None  # None unless the draws come from NUTS
     problems: tuple[str, ...] = ()
-    lift: Any = None  # draws x periods x areas: what sampled clusters add, the same within each
+    cluster_effect: Any = (
+        None  # draws x periods x areas: what sampled clusters add, the same within each
+    )
 
 
 def describe(

@@ -190,7 +190,10 @@ def _sample_joint(
     runs = sampler.sample(description, study.geography.graph, model, draws, seed, threads)
     for _ in range(1 + doublings(description.cases.size, draws)):
         posterior = diagnosed(assemble(description, next(runs), "joint"))
-        problems = (*disagreements(posterior.lift, model.chains, study), *posterior.problems)
+        problems = (
+            *disagreements(posterior.cluster_effect, model.chains, study),
+            *posterior.problems,
+        )
         if not problems:
             break
     return replace(posterior, problems=problems)

@@ -1,7 +1,7 @@
 """From draws of clusters to each cell's probabilities and a list of clusters.
 
-`lift` holds, for each draw and cell, the effect of the cell's cluster, or 0. Two cells are in the
-same cluster of a draw if they have the same effect in it.
+`cluster_effect` holds, for each draw and cell, the effect of the cell's cluster, or 0. Two cells
+are in the same cluster of a draw if they have the same effect in it.
 """
 
 from typing import Any
@@ -18,19 +18,19 @@ MOST_CLUSTER_GAP, MOST_CELL_GAP = 0.3, 0.5
 _TOLD = 3
 
 
-def _inside(lift: Any, sign: float) -> Any:
-    return lift > 0 if sign > 0 else lift < 0
+def _inside(cluster_effect: Any, sign: float) -> Any:
+    return cluster_effect > 0 if sign > 0 else cluster_effect < 0
 
 
-def group(lift: Any, sign: float, chance: Floats) -> list[Ints]:
-    """Divide the likely cells among cores. `lift` is draws x cells.
+def group(cluster_effect: Any, sign: float, chance: Floats) -> list[Ints]:
+    """Divide the likely cells among cores. `cluster_effect` is draws x cells.
 
     The most likely cell is a core. So is each next one that is apart from all cores so far, in
     at least half of the draws that hold it. A cell goes to the core that it is most often with.
     """
     cells = np.flatnonzero(chance > LISTED)
     cells = cells[np.argsort(-chance[cells], kind="stable")]
-    own = lift[:, cells]
+    own = cluster_effect[:, cells]
     held = _inside(own, sign)
     apart, together = held.copy(), []
     while (far := 2 * apart.sum(axis=0) >= held.sum(axis=0)).any():
@@ -41,41 +41,41 @@ def group(lift: Any, sign: float, chance: Floats) -> list[Ints]:
     return [np.sort(cells[core == number]) for number in np.unique(core)]
 
 
-def background(predictive: Predictive, lift: Any) -> Floats:
+def background(predictive: Predictive, cluster_effect: Any) -> Floats:
     """Each cell's posterior mean risk without the effect of any cluster."""
-    family, total = predictive.likelihood.family, np.zeros(lift[0].size)
-    for log_risk, part in zip(predictive.log_risk, lift, strict=True):
+    family, total = predictive.likelihood.family, np.zeros(cluster_effect[0].size)
+    for log_risk, part in zip(predictive.log_risk, cluster_effect, strict=True):
         total += np.exp(family.log_risk(family.predictor(log_risk.ravel()) - part.ravel()))
-    return total.reshape(lift.shape[1:]) / len(lift)
+    return total.reshape(cluster_effect.shape[1:]) / len(cluster_effect)
 
 
-def mean_effect(lift: Any, effect: Any, sign: float, expected: Floats) -> Floats:
+def mean_effect(cluster_effect: Any, effect: Any, sign: float, expected: Floats) -> Floats:
     """Return the mean `effect` of those of some cells that are in a cluster, in draws with any."""
-    weight = _inside(lift, sign) * (expected + 1e-9)
+    weight = _inside(cluster_effect, sign) * (expected + 1e-9)
     present = weight.any(axis=1)
     return (weight * effect).sum(axis=1)[present] / weight.sum(axis=1)[present]
 
 
 def cluster_tables(
-    lift: Any, predictive: Predictive, study: StudyData, converged: bool = True
+    cluster_effect: Any, predictive: Predictive, study: StudyData, converged: bool = True
 ) -> dict[str, pd.DataFrame]:
     """The tables of a model with `find_clusters`, with the most probable cluster first.
 
     No cluster is significant unless the fit has `converged`.
     """
-    ordinary = background(predictive, lift)
-    lift, counts = lift.reshape(len(lift), -1), study.counts
+    ordinary = background(predictive, cluster_effect)
+    cluster_effect, counts = cluster_effect.reshape(len(cluster_effect), -1), study.counts
     cases, expected = predictive.cases(), predictive.likelihood.family.expected
-    chances = {side: _inside(lift, sign).mean(axis=0) for side, sign in SIGNS.items()}
+    chances = {side: _inside(cluster_effect, sign).mean(axis=0) for side, sign in SIGNS.items()}
     clusters = []
     for side, sign in SIGNS.items():
-        for cells in group(lift, sign, chances[side]):
-            gain = predictive.gain(cells, lift[:, cells])
-            effect = mean_effect(lift[:, cells], gain, sign, expected[cells])
+        for cells in group(cluster_effect, sign, chances[side]):
+            gain = predictive.gain(cells, cluster_effect[:, cells])
+            effect = mean_effect(cluster_effect[:, cells], gain, sign, expected[cells])
             risks = np.exp(np.quantile(effect, [0.5, 0.025, 0.975]))
             extra = dict(zip(("risk", "lower", "upper"), risks, strict=True))
             sums = cases[cells].sum(), expected[cells].sum()
-            extra = {"probability": len(effect) / len(lift)} | extra
+            extra = {"probability": len(effect) / len(cluster_effect)} | extra
             clusters.append(Cluster(side, cells, *sums, significant=converged, extra=extra))
     # Among the all but certain ones, that with most cases more or fewer comes first.
     clusters.sort(
@@ -98,13 +98,13 @@ def cluster_tables(
     return {"membership": membership, "clusters": table, "members": members, "course": course}
 
 
-def disagreements(lift: Any, chains: int, study: StudyData) -> list[str]:
+def disagreements(cluster_effect: Any, chains: int, study: StudyData) -> list[str]:
     """The clusters that any chain would list, and on which or on whose cells the chains differ."""
-    lift, found = lift.reshape(len(lift), -1), []
+    cluster_effect, found = cluster_effect.reshape(len(cluster_effect), -1), []
     for side, sign in SIGNS.items():
-        inside = _inside(lift, sign).reshape(chains, -1, lift.shape[1])
+        inside = _inside(cluster_effect, sign).reshape(chains, -1, cluster_effect.shape[1])
         by_chain = inside.mean(axis=1)
-        for cells in group(lift, sign, by_chain.max(axis=0)):
+        for cells in group(cluster_effect, sign, by_chain.max(axis=0)):
             worst = cells[np.ptp(by_chain[:, cells], axis=0).argmax()]
             area, period = study.cell_table(np.array([worst])).iloc[0]
             place = f"area {area!r}" + f" in period {period}" * (len(study.counts.periods) > 1)

@@ -22,10 +22,10 @@ _LIMITS = ["risk", "lower", "upper"]
 
 def _limits_of(fit: Fitted, cells: Ints, direction: Direction) -> Floats:
     """Return the median and interval of a cluster's effect on the predictor, which is limited."""
-    counts, lift, sign = fit._data.counts, fit._posterior.lift, SIGNS[direction]
-    lift = lift.reshape(len(lift), -1)[:, cells]
+    counts, cluster_effect, sign = fit._data.counts, fit._posterior.cluster_effect, SIGNS[direction]
+    cluster_effect = cluster_effect.reshape(len(cluster_effect), -1)[:, cells]
     expected = np.where(counts.known, counts.expected, 0).flat[cells]
-    return intervals(mean_effect(lift, lift, sign, expected))
+    return intervals(mean_effect(cluster_effect, cluster_effect, sign, expected))
 
 
 def held_up(fit: Fitted, smallest_risk: float) -> list[int]:

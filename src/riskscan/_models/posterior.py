@@ -32,7 +32,7 @@ class Posterior:
     notes: tuple[Note, ...] = ()
     problems: tuple[str, ...] = ()  # reasons to doubt that the fit converged
     diagnostics: dict[str, tuple[float, float]] = field(default_factory=dict)  # R-hat and ESS
-    lift: Any = None  # what sampled clusters add to the predictor, if any were sought
+    cluster_effect: Any = None  # what sampled clusters add to the predictor, if any were sought
     contrasts: dict[str, Contrast] = field(default_factory=dict)  # of each of `effects`
     family: str = "poisson"
 
@@ -86,9 +86,9 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
                 spatial += share[:, 0]
             elif label == "temporal":
                 temporal += share[:, :, 0]
-    if draws.lift is not None:
-        predictor += draws.lift
-        parts["clusters"] = draws.lift[few]
+    if draws.cluster_effect is not None:
+        predictor += draws.cluster_effect
+        parts["clusters"] = draws.cluster_effect[few]
     for draw in predictor.reshape(count, -1):
         draw[:] = model.family.log_risk(draw)
     return Posterior(
@@ -103,7 +103,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
         draws.divergences,
         model.notes,
         draws.problems,
-        lift=draws.lift,
+        cluster_effect=draws.cluster_effect,
         contrasts=contrasts,
         family=model.family.name,
     )

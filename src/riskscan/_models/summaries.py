@@ -122,7 +122,7 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
     notes = list(posterior.notes)
     if posterior.problems:
         cure = "Set `engine: pymc`, or `priors: pc` if they are flat"
-        if posterior.lift is not None:
+        if posterior.cluster_effect is not None:
             cure = "Raise `draws` and `warmup`, or `smallest_risk`"
         elif posterior.engine == FROM_PYMC:
             cure = "Sample for longer, or with a higher `target_accept`"
@@ -134,8 +134,8 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
     two_steps = "clusters" in posterior.effects.values()
     notes += [] if posterior.problems else misfits(checked.checks, family, two_steps)
     found = {"relative": relative} | checked._asdict()
-    if (lift := posterior.lift) is not None:
-        found |= cluster_tables(lift, predictive, study, converged=not posterior.problems)
+    if (cluster_effect := posterior.cluster_effect) is not None:
+        found |= cluster_tables(cluster_effect, predictive, study, converged=not posterior.problems)
     tables = _effects(posterior, study, family, found.get("clusters")), _variance(posterior)
     return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, study, **found)
 

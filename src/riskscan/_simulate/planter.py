@@ -33,10 +33,12 @@ class Planter:
 
     def clusters(self, generator: np.random.Generator) -> Floats:
         """What one or two clusters, which share no area, add to the log risks."""
-        lift = np.zeros(self.study.counts.expected.shape)
+        cluster_effect = np.zeros(self.study.counts.expected.shape)
         for _ in range(generator.integers(1, 3)):
-            lift += self._cluster(generator, np.count_nonzero(lift, axis=0) == 0)
-        return lift
+            cluster_effect += self._cluster(
+                generator, np.count_nonzero(cluster_effect, axis=0) == 0
+            )
+        return cluster_effect
 
     def _cluster(self, generator: np.random.Generator, free: Flags) -> Floats:
         expected, geography = self.study.counts.expected, self.study.geography

@@ -80,10 +80,10 @@ class RandomShapesStudy(base.Experiment):
 
     def truth(self, scenario: str, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Each cell's log risk, and 1, -1 or 0 for a high, a low or no cluster."""
-        lift: Floats = np.zeros(self.study.counts.expected.shape)
-        background = lift
+        cluster_effect: Floats = np.zeros(self.study.counts.expected.shape)
+        background = cluster_effect
         if scenario == "random":
-            lift = self.planter.clusters(generator)
+            cluster_effect = self.planter.clusters(generator)
             background = self.planter.background(generator.choice([0, 0.05, 0.1]), generator)
         elif scenario == "bym2":
             background = self.planter.background(0.2, generator)
@@ -93,7 +93,7 @@ class RandomShapesStudy(base.Experiment):
             places = layouts.positions(self.study)
             distance = np.linalg.norm(places - generator.choice(places), axis=1)
             background = background + 0.6 * np.exp(-0.5 * (distance / WIDTHS[scenario]) ** 2)
-        return lift + background, np.sign(lift)
+        return cluster_effect + background, np.sign(cluster_effect)
 
     def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
         for number in numbers:

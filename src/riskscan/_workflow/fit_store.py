@@ -13,7 +13,7 @@ from riskscan._workflow import store
 from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES
 
 _PLAIN = "effects engine family chains divergences problems diagnostics contrasts".split()
-_ARRAYS = ("log_risk", "spatial", "temporal", "lift")
+_ARRAYS = ("log_risk", "spatial", "temporal", "cluster_effect")
 _NAMED = ("parameters", "parts")
 
 

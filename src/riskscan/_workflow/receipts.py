@@ -91,7 +91,7 @@ class Receipts:
 
     def __init__(self, plan: Plan) -> None:
         self.folder, self.stored = plan.folder, stored(plan.folder)
-        self.inputs = {path.resolve() for path in inspection.own_files(plan.config)}
+        self.inputs = {path.resolve() for path in inspection.user_files(plan.config)}
         copies = (read_json(self.folder / "provenance.json") or {}).get("receipts", {})
         if report := copies.get(REPORT):  # it cannot hold its own checksum
             report["files"]["provenance.json"] = fingerprint(self.folder / "provenance.json")

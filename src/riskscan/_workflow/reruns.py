@@ -14,7 +14,7 @@ from snakemake_interface_storage_plugins.io import Mtime
 
 from riskscan._code import library_version
 from riskscan._config.base import digest
-from riskscan._inputs.inspection import own_files
+from riskscan._inputs.inspection import user_files
 from riskscan._workflow.batches import read_batch
 from riskscan._workflow.layout import REPORT, SCRATCH
 from riskscan._workflow.plan import Plan
@@ -71,7 +71,7 @@ def force(workflow: Any, plan: Plan, due: set[Path]) -> None:
         earlier = [
             path for name in plan.config.detect for path in plan.earlier_null(name).glob("*")
         ]
-        files = [path.as_posix() for path in [*plan.outputs(), *own_files(plan.config), *earlier]]
+        files = [path.as_posix() for path in [*plan.outputs(), *user_files(plan.config), *earlier]]
         workflow.iocache.mtime.update(dict.fromkeys(files, Mtime(local=time.time())))
         return []
 

@@ -9,7 +9,7 @@ from riskscan._config.detectors import Method
 from riskscan._config.facts import Facts
 from riskscan._config.models import SPLITS, SWEEPS, Model, doublings
 from riskscan._config.studies import DESIGNS, Simulation
-from riskscan._inputs.inspection import own_files
+from riskscan._inputs.inspection import user_files
 from riskscan._workflow.batches import batch_range, even_batches
 from riskscan._workflow.layout import stage
 
@@ -52,7 +52,7 @@ class Need(NamedTuple):
 def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
     name, config = getattr(wildcards, "name", ""), plan.config
     if stage(rule) == "data" or rule.endswith("covariates"):
-        megabytes = sum(path.stat().st_size for path in own_files(config)) / 1e6
+        megabytes = sum(path.stat().st_size for path in user_files(config)) / 1e6
         return Need(10 + megabytes, 1000 + 30 * megabytes, 1)
     if stage(rule) == "study":
         blocks = plan.study_blocks(name)[int(wildcards.job)] if rule == "simulate" else []

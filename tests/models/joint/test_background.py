@@ -123,7 +123,7 @@ def test_under_another_family_a_step_is_weighed_by_its_own_likelihood(move, fami
         propose(state, [3, 4], change := np.random.default_rng(0).normal(0, 0.4, (2, 4)))
         offers.append((book.weigh(state.chain, 2, 3), 0))
         patches.commit(state.chain, 2)
-        state.chain.lift[[3, 4]] += change
+        state.chain.cluster_effect[[3, 4]] += change
     else:
         MOVES[move](state.chain)
     state.settle()
@@ -150,7 +150,7 @@ def test_cells_that_hold_their_u_are_weighed_as_poisson_counts(family):
         propose(state, areas, way * change)
         gain = book.weigh(state.chain, 5, 3)
         patches.commit(state.chain, 5)
-        state.chain.lift[areas] += way * change
+        state.chain.cluster_effect[areas] += way * change
         kept = state.chain.total * state.chain.factor
         state.settle()
         assert kept == pytest.approx(state.mean.sum(axis=0))
@@ -167,9 +167,9 @@ def test_a_huge_step_of_a_binomial_is_not_accepted_through_rounding(change):
         gain = patches.likelihood_gain(state.chain, 1) + patches.family_gain(state.chain, 1)
         patches.release(state.chain, 1)
         before = state.log_posterior()
-        state.chain.lift[area] += change
+        state.chain.cluster_effect[area] += change
         gains.append((gain, state.log_posterior() - before))
-        state.chain.lift[area] -= change
+        state.chain.cluster_effect[area] -= change
     assert all(gain == -np.inf or gain == pytest.approx(true, abs=1e-6) for gain, true in gains)
     assert np.isfinite(gains).all() == (change == 10)
 
@@ -292,7 +292,7 @@ def test_a_change_of_some_areas_is_weighed_by_the_posterior_and_can_be_undone(ar
         propose(state, areas, way * change)
         gain = book.weigh(state.chain, len(areas), 3)
         patches.commit(state.chain, len(areas))
-        state.chain.lift[areas] += way * change
+        state.chain.cluster_effect[areas] += way * change
         state.settle()
         assert gain == pytest.approx(state.log_posterior() - before, abs=1e-6)
     assert state.point == pytest.approx(start)

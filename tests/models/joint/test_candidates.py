@@ -24,7 +24,7 @@ LEAST = np.log(1.3)
 def chains_on(cases, count=1, room=4):
     """States on a line with 10 expected cases to a cell, and their walkers."""
     states = [flat(line(cases, 10.0)) for _ in range(count)]
-    sizes = room, *states[0].chain.lift.shape, len(states[0].clusters.prior.firmness)
+    sizes = room, *states[0].chain.cluster_effect.shape, len(states[0].clusters.prior.firmness)
     cell, rivals = np.zeros((room, 3), int), np.zeros((room, room), bool)
     shared = cell, rivals, np.zeros(room * KINDS), no_tallies(*sizes)
     own = [Candidates(*shared, no_tallies(*sizes), np.zeros((room, KINDS, 2))) for _ in states]
@@ -50,7 +50,7 @@ def proposals(state, walker, count):
         slot, odds = candidates.retrace(*walker[:3], 0, -1)
         if slot >= 0:
             assert candidates.retrace(*walker[:3], 0, slot) == (slot, pytest.approx(odds))
-            yield listed(state)[0], state.chain.lift.T.ravel() != 0, odds
+            yield listed(state)[0], state.chain.cluster_effect.T.ravel() != 0, odds
             book.disband(state.chain, state.clusters, slot)
 
 
@@ -168,7 +168,7 @@ def test_jumps_alone_weigh_two_rival_accounts_as_the_posterior_does():
     pooling.pool([walker], renew=False)
     for _ in range(8000):
         jumps.jump(*walker[:3])
-        found[np.sign(state.chain.lift[0, 0])] += 1 / 8000
+        found[np.sign(state.chain.cluster_effect[0, 0])] += 1 / 8000
     sizes, chances = joint_truth.effect_prior(1.3)
     effects = sizes.ppf((np.arange(2000)[:, None] + 0.5) / 2000)
     odds = {s: 0.9 / 4 * np.exp(11 * s * effects - 10 * np.expm1(s * effects)) for s in (1, -1)}
@@ -248,4 +248,4 @@ def test_a_run_makes_every_move_that_its_mode_allows(mode, idle, monkeypatch):
     assert calls["update_areas"] == 400 and calls["observe"] == 100 * mode.search
     assert (calls["sow"], calls["weed"]) == (100 * mode.squeezed, 200 * mode.weeding)
     assert calls["jump"] == pytest.approx(200 * mode.search, abs=35)
-    assert (kept.lift == state.chain.lift.astype("f4")).all()
+    assert (kept.cluster_effect == state.chain.cluster_effect.astype("f4")).all()

@@ -23,7 +23,10 @@ LEAST = np.log(1.3)
 
 def log_prior(state):
     """Of the clusters' effects and spans, from `joint_truth`."""
-    (spans, timings, members), value = joint_truth.timing_prior(state.chain.lift.shape[1]), 0
+    (spans, timings, members), value = (
+        joint_truth.timing_prior(state.chain.cluster_effect.shape[1]),
+        0,
+    )
     sizes, chances = joint_truth.effect_prior(1.3)
     spans = list(map(tuple, spans))
     for effect, timing, own in listed(state):

@@ -157,23 +157,25 @@ def test_it_fits_one_period_or_region_by_region(tmp_path):
     assert fit_model(study._data, model, None, 1).clusters["cells"].tolist() == [8]
     piece = fit_piece(study._data, model, None, 1, 1, 1)
     fit_store.save_pieces(tmp_path / "0.npz", {1: piece})
-    assert piece.lift.any()
-    assert (fit_store.load_pieces(tmp_path / "0.npz")[1].lift == piece.lift).all()
+    assert piece.cluster_effect.any()
+    assert (
+        fit_store.load_pieces(tmp_path / "0.npz")[1].cluster_effect == piece.cluster_effect
+    ).all()
 
 
-def cluster_tables(lift, study):
+def cluster_tables(cluster_effect, study):
     return found.cluster_tables(
-        lift, Predictive(likelihood_of("poisson", study.counts), lift), study
+        cluster_effect, Predictive(likelihood_of("poisson", study.counts), cluster_effect), study
     )
 
 
 def test_draws_become_clusters_by_what_goes_together():
-    lift = np.zeros((100, 1, 7))
-    lift[:90, 0, :3] = np.linspace(0.6, 0.8, 90)[:, None]
-    lift[40:, 0, 1] = 0  # a weak link does not divide the cluster
-    lift[:, 0, 3] = 1.5  # nor does touching join two
-    lift[:60, 0, 5], lift[55:, 0, 6] = -0.5, -0.4
-    tables = cluster_tables(lift, line([[1] * 7]))
+    cluster_effect = np.zeros((100, 1, 7))
+    cluster_effect[:90, 0, :3] = np.linspace(0.6, 0.8, 90)[:, None]
+    cluster_effect[40:, 0, 1] = 0  # a weak link does not divide the cluster
+    cluster_effect[:, 0, 3] = 1.5  # nor does touching join two
+    cluster_effect[:60, 0, 5], cluster_effect[55:, 0, 6] = -0.5, -0.4
+    tables = cluster_tables(cluster_effect, line([[1] * 7]))
     clusters, members = tables["clusters"], tables["members"]
     assert members.groupby("cluster")["area"].sum().tolist() == ["003", "000002", "005"]
     assert clusters["probability"].tolist() == [1, 0.9, 0.6]
@@ -184,35 +186,40 @@ def test_draws_become_clusters_by_what_goes_together():
 
 def test_a_clusters_risk_is_weighted_by_its_cells_expected_cases():
     study = study_of(np.array([[1, 4, 2]]), np.array([[0.1, 0.3, 2]]), np.zeros((3, 2)), [(0, 1)])
-    lift = np.zeros((100, 1, 3))
-    lift[:60, 0, :2], lift[60:, 0, :2] = 0.5, (0.4, 0.8)
-    lift[:50, 0, 2] = -0.5  # just too rare to be listed
-    (cluster,) = cluster_tables(lift, study)["clusters"].itertuples()
+    cluster_effect = np.zeros((100, 1, 3))
+    cluster_effect[:60, 0, :2], cluster_effect[60:, 0, :2] = 0.5, (0.4, 0.8)
+    cluster_effect[:50, 0, 2] = -0.5  # just too rare to be listed
+    (cluster,) = cluster_tables(cluster_effect, study)["clusters"].itertuples()
     assert np.log([cluster.lower, cluster.risk, cluster.upper]) == pytest.approx([0.5, 0.5, 0.7])
     assert (cluster.cases, cluster.expected, cluster.expected_given) == (5, 0.4, 0.4)
 
 
 def test_of_certain_clusters_that_with_most_cases_more_or_fewer_comes_first():
     study = study_of(np.array([[30, 14, 60, 90]]), np.ones((1, 4)), np.zeros((4, 2)), [])
-    lift = np.tile(np.log([3, 1 / 3, 1.6, 4]), (1000, 1, 1))  # 20, 28, 22.5 and 67.5 cases
-    lift[:2, 0, 1] = lift[:20, 0, 3] = 0
-    assert cluster_tables(lift, study)["clusters"]["cases"].tolist() == [14, 60, 30, 90]
+    cluster_effect = np.tile(
+        np.log([3, 1 / 3, 1.6, 4]), (1000, 1, 1)
+    )  # 20, 28, 22.5 and 67.5 cases
+    cluster_effect[:2, 0, 1] = cluster_effect[:20, 0, 3] = 0
+    assert cluster_tables(cluster_effect, study)["clusters"]["cases"].tolist() == [14, 60, 30, 90]
 
 
 @pytest.mark.parametrize(("rare", "told"), [(0.71, 0), (0.69, 4)])
 def test_chains_may_differ_by_a_little_and_only_three_places_are_named(rare, told):
-    lift = np.tile(np.arange(1.0, 6), (2, 100, 1, 1))
-    lift[0, round(100 * rare) :] = 0
-    texts = found.disagreements(lift.reshape(200, 1, 5), 2, line([[1] * 5]))
+    cluster_effect = np.tile(np.arange(1.0, 6), (2, 100, 1, 1))
+    cluster_effect[0, round(100 * rare) :] = 0
+    texts = found.disagreements(cluster_effect.reshape(200, 1, 5), 2, line([[1] * 5]))
     assert len(texts) == told and texts[3:] == ["they disagree in 2 more places"][:told]
 
 
 def test_chains_that_disagree_about_a_cluster_are_named():
-    lift = np.zeros((4, 50, 1, 5))
-    lift[:, :40, 0, :2] = 0.5
-    assert found.disagreements(lift.reshape(200, 1, 5), 4, line([[1] * 5])) == []
-    lift[0, :30, 0, 4], lift[1, :, 0, 1] = -0.5, 0  # too rare in all to be listed; and an outline
-    outline, cluster = found.disagreements(lift.reshape(200, 1, 5), 4, line([[1] * 5]))
+    cluster_effect = np.zeros((4, 50, 1, 5))
+    cluster_effect[:, :40, 0, :2] = 0.5
+    assert found.disagreements(cluster_effect.reshape(200, 1, 5), 4, line([[1] * 5])) == []
+    cluster_effect[0, :30, 0, 4], cluster_effect[1, :, 0, 1] = (
+        -0.5,
+        0,
+    )  # too rare in all to be listed; and an outline
+    outline, cluster = found.disagreements(cluster_effect.reshape(200, 1, 5), 4, line([[1] * 5]))
     assert "a low cluster at area '004', with probabilities from 0.00 to 0.60" in cluster
     assert "whether a high cluster takes in area '001'" in outline
 

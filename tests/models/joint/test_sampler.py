@@ -39,8 +39,10 @@ def test_without_data_the_clusters_follow_their_prior(name):
 def test_without_data_a_lone_clusters_cells_follow_their_prior():
     """Each cell's own probability hardly shows how the members' spans go together."""
     model, graph, most = joint_truth.small_map("spans", informative=False)
-    lift = joint_truth.sampled_lift(model, graph, 1.3, 1, most, 100_000)
-    masks = (lift[joint_truth.count_clusters(lift) == 1] != 0) @ 2 ** np.arange(lift.shape[1])
+    cluster_effect = joint_truth.sampled_lift(model, graph, 1.3, 1, most, 100_000)
+    masks = (cluster_effect[joint_truth.count_clusters(cluster_effect) == 1] != 0) @ 2 ** np.arange(
+        cluster_effect.shape[1]
+    )
     chances = joint_truth.cluster_chances(graph, len(model.cases), most)
     found = np.bincount(masks, minlength=max(chances) + 1)[list(chances)]
     due = len(masks) * np.array(list(chances.values()))
@@ -50,8 +52,8 @@ def test_without_data_a_lone_clusters_cells_follow_their_prior():
 
 def test_without_data_the_effects_follow_their_prior():
     model, graph, most = joint_truth.small_map("spans", informative=False)
-    lift = np.abs(joint_truth.sampled_lift(model, graph, 1.3, 1, most, 40_000))
-    sizes = lift[joint_truth.count_clusters(lift) == 1].max(axis=1)
+    cluster_effect = np.abs(joint_truth.sampled_lift(model, graph, 1.3, 1, most, 40_000))
+    sizes = cluster_effect[joint_truth.count_clusters(cluster_effect) == 1].max(axis=1)
     (kinds, chances), edges = joint_truth.effect_prior(1.3), np.array([[0.5], [1], [2], [3]])
     assert (sizes > edges).mean(axis=1) == pytest.approx(kinds.sf(edges) @ chances, rel=0.25)
 

@@ -52,7 +52,7 @@ def no_tallies(count: int, areas: int, periods: int, costs: int) -> Tallies:
 def holder(chain: Chain, clusters: Clusters, candidates: Candidates, number: int) -> int:
     """The slot of the cluster that holds the candidate's cell and has its direction, or -1."""
     area, period, sign = candidates.cell[number]
-    effect = chain.lift[area, period]
+    effect = chain.cluster_effect[area, period]
     for slot in clusters.slots[: clusters.used[0] if effect * sign > 0 else 0]:
         if clusters.effect[slot] == effect and book.holds(clusters, slot, area):
             return slot

@@ -32,7 +32,7 @@ class Chain(NamedTuple):
     coefficients: Floats
     sds: Floats  # by block
     mixing: Floats  # Leroux's logit, as an array of one
-    lift: Floats  # what the clusters add to each cell's log risk
+    cluster_effect: Floats  # what the clusters add to each cell's log risk
 
     # These follow from the above.
     mean: Floats
@@ -72,7 +72,7 @@ class Patch(NamedTuple):
 
     areas: Ints
     row: Ints  # by area, or -1
-    change: Floats  # of the clusters' `lift`
+    change: Floats  # of the clusters' `cluster_effect`
     shift: Floats  # of the variables
     target: Floats  # what the data would have the shift make up for
     mean: Floats
@@ -135,7 +135,7 @@ def start(background: Background, random: np.random.Generator, intercept: float)
         coefficients=np.zeros(count),
         sds=np.exp(random.uniform(np.log(0.02), np.log(0.5), len(background.rank))),
         mixing=random.normal(size=1),
-        lift=np.zeros(by_cell),
+        cluster_effect=np.zeros(by_cell),
         mean=np.zeros(by_cell),
         part_factor=np.zeros(by_part),
         factor=np.zeros(periods),
@@ -283,11 +283,11 @@ def add_up(chain: Chain, variables: Floats, coefficients: Floats, log_risk: Floa
 def settle(chain: Chain) -> None:
     """Centre the variables, and work out all that follows from them afresh."""
     centre(chain, chain.variables, chain.coefficients, False)
-    mean, lift, expected = chain.mean, chain.lift, chain.background.expected
+    mean, cluster_effect, expected = chain.mean, chain.cluster_effect, chain.background.expected
     add_up(chain, chain.variables, chain.coefficients, mean)
     for area in range(len(mean)):
         for period in range(mean.shape[1]):
-            risk = math.exp(min(mean[area, period] + lift[area, period], 300.0))
+            risk = math.exp(min(mean[area, period] + cluster_effect[area, period], 300.0))
             mean[area, period] = expected[area, period] * risk
     total_up(chain)
 

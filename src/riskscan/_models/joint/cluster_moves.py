@@ -64,7 +64,7 @@ def _profile(
         found[period] = -math.inf
     for period in range(span[1 - end], len(found) if end else -1, 1 if end else -1):
         own = span[0] <= period <= span[1]
-        if chain.lift[area, period] != 0 and not own:
+        if chain.cluster_effect[area, period] != 0 and not own:
             break
         mean = chain.mean[area, period] * chain.part_factor[part, period] * chain.factor[period]
         gain += gain_of(chain, area, period, mean / (ratio if own else 1.0), effect, ratio)

@@ -34,7 +34,7 @@ class Clusters(NamedTuple):
     side: Ints  # by area; 0 between uses
     drafted: Ints  # for each row of the patch, a span or a timing
     jumping: Ints  # four lists: candidates, the slots that go and come, and those claimed after
-    pending: Floats  # areas x periods: a jump's change of `lift`; 0 between uses
+    pending: Floats  # areas x periods: a jump's change of `cluster_effect`; 0 between uses
     scores: Floats  # firmness x periods
     profile: Floats  # members x periods
 
@@ -114,12 +114,12 @@ def close_slot(clusters: Clusters, slot: int) -> None:
 
 @step
 def set_span(chain: Chain, clusters: Clusters, slot: int, area: int, span: Span) -> None:
-    """Let an area join, leave or change its periods, and write the cluster's effect into `lift`."""
+    """Let an area join, leave or change its periods, and update `cluster_effect` to match."""
     before, background = span_of(clusters, slot, area), chain.background
     for period in range(before[0], before[1] + 1):
-        chain.lift[area, period] = 0.0
+        chain.cluster_effect[area, period] = 0.0
     for period in range(span[0], span[1] + 1):
-        chain.lift[area, period] = clusters.effect[slot]
+        chain.cluster_effect[area, period] = clusters.effect[slot]
     clusters.span[slot, area, 0], clusters.span[slot, area, 1] = span
     joins = int(span[1] >= 0) - int(before[1] >= 0)
     if not joins:
@@ -148,7 +148,7 @@ def disband(chain: Chain, clusters: Clusters, slot: int) -> None:
 def is_free(chain: Chain, area: int, span: Span, own: Span) -> bool:
     """Whether no cluster holds a cell of this span, but for the one that holds `own`."""
     for period in range(span[0], span[1] + 1):
-        if chain.lift[area, period] != 0 and not own[0] <= period <= own[1]:
+        if chain.cluster_effect[area, period] != 0 and not own[0] <= period <= own[1]:
             return False
     return True
 

@@ -33,12 +33,12 @@ def _choose(chain: Chain, clusters: Clusters, candidates: Candidates, first: int
 
 @step
 def _mark(chain: Chain, clusters: Clusters, slot: int, sign: int) -> None:
-    """Note that a cluster comes (1) or goes (-1). One that goes leaves `lift`, but not its slot."""
+    """Note that a cluster comes (1) or goes (-1). One that goes keeps its slot, with no effect."""
     for area in clusters.members[slot, : clusters.size[slot]]:
         first, last = book.span_of(clusters, slot, area)
         for period in range(first, last + 1):
             clusters.pending[area, period] += sign * clusters.effect[slot]
-            chain.lift[area, period] *= sign > 0
+            chain.cluster_effect[area, period] *= sign > 0
 
 
 @step

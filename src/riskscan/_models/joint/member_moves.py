@@ -120,7 +120,7 @@ def sow(chain: Chain, clusters: Clusters) -> None:
             gain, first, ratio = 0.0, 0, math.exp(own)
             for period in range(cases.shape[1]):
                 gain += gain_of(chain, area, period, chain.mean[area, period], own, ratio)
-                if gain <= 0 or chain.lift[area, period] != 0:
+                if gain <= 0 or chain.cluster_effect[area, period] != 0:
                     gain, first = 0.0, period + 1
                 elif gain > best:
                     best, found, chosen = gain, (first, period), own

@@ -260,7 +260,7 @@ def are_neighbours(chain: Chain, area: int, other: int) -> bool:
 
 @step
 def commit(chain: Chain, size: int) -> None:
-    """Make the change that `family_gain` has just finished, all but that of `lift`."""
+    """Make the change that `family_gain` has just finished, all but that of `cluster_effect`."""
     patch = chain.patch
     part = chain.background.part[patch.areas[0]]
     for row, area in enumerate(patch.areas[:size]):

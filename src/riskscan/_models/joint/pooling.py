@@ -63,7 +63,9 @@ def _renew(walkers: Sequence[Walker], idle: Flags) -> None:
             tally[number] = 0
 
     # Two cells that share a cluster in every chain are one candidate too many.
-    holders = np.array([walker.chain.lift[cell[:, 0], cell[:, 1]] for walker in walkers]).T
+    holders = np.array(
+        [walker.chain.cluster_effect[cell[:, 0], cell[:, 1]] for walker in walkers]
+    ).T
     first = np.unique(holders, axis=0, return_index=True)[1]
     twins = holders.all(axis=1) & ~np.isin(np.arange(len(cell)), first)
     for twin in np.flatnonzero(twins):
@@ -80,7 +82,7 @@ def _present(walker: Walker) -> Iterator[tuple[float, tuple[int, int, int], Flag
     """For each cluster its evidence, a cell of the member that has most, and all its cells."""
     chain, clusters = walker.chain, walker.clusters
     for effect in clusters.effect[clusters.slots[: clusters.used[0]]]:
-        inside = chain.lift == effect
+        inside = chain.cluster_effect == effect
         ratios = chain.mean * np.expm1(-effect)
         if len(size := chain.background.size):
             ratios = size * np.log1p((1 - slack(chain)) * np.expm1(-effect))

@@ -90,5 +90,5 @@ def _as_draws(
     for kind, values in zip(model.family.hyperparameters, states.values.T, strict=True):
         hyperparameters[kind.name] = values
     terms = coefficients[:, places.terms]
-    lift = np.ascontiguousarray(states.lift.transpose(0, 2, 1))
-    return Draws(terms, copies, hyperparameters, chains, lift=lift)
+    cluster_effect = np.ascontiguousarray(states.cluster_effect.transpose(0, 2, 1))
+    return Draws(terms, copies, hyperparameters, chains, cluster_effect=cluster_effect)

@@ -25,7 +25,7 @@ class States(NamedTuple):
     """Copies of the chain's arrays, with the draws on a first axis."""
 
     variables: Any  # in single precision
-    lift: Any  # likewise
+    cluster_effect: Any  # likewise
     coefficients: Floats
     sds: Floats
     mixing: Floats
@@ -139,7 +139,7 @@ def _run(
             draw = sweep // sweeps
             for area in range(areas):
                 _copy(chain.variables[area], kept.variables[draw, area])
-                _copy(chain.lift[area], kept.lift[draw, area])
+                _copy(chain.cluster_effect[area], kept.cluster_effect[draw, area])
             _copy(chain.coefficients, kept.coefficients[draw])
             _copy(chain.sds, kept.sds[draw])
             _copy(chain.mixing, kept.mixing[draw])

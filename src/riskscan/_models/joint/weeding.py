@@ -17,8 +17,8 @@ _ROUNDS = 20  # in which the smooth effects give way
 @step
 def _is_covered(chain: Chain, area: int, sign: int) -> bool:
     covered = False
-    for lift in chain.lift[area]:
-        covered |= lift * sign > 0
+    for cluster_effect in chain.cluster_effect[area]:
+        covered |= cluster_effect * sign > 0
     return covered
 
 
@@ -30,8 +30,8 @@ def _propose_lifting(chain: Chain, clusters: Clusters, start: int, sign: int) ->
     while row < size:
         area = patch.areas[row]
         clusters.side[area] = start + 1
-        for period, lift in enumerate(chain.lift[area]):
-            patch.change[row, period] = -lift * (lift * sign > 0)
+        for period, cluster_effect in enumerate(chain.cluster_effect[area]):
+            patch.change[row, period] = -cluster_effect * (cluster_effect * sign > 0)
         for other in neighbours[first[area] : first[area + 1]]:
             if patch.row[other] < 0 and _is_covered(chain, int(other), sign):
                 size = patches.include(chain, size, int(other))
