@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskscan._jit import for_types_of, kernel, step
+from riskscan._jit import kernel, step
 from riskscan._models.joint import cluster_moves, effects, hyperparameters, member_moves
 from riskscan._models.joint.auxiliary import Auxiliary
 from riskscan._models.joint.candidates import Candidates, observe
@@ -15,7 +15,7 @@ from riskscan._models.joint.jumps import jump
 from riskscan._models.joint.split_merge import split_or_merge
 from riskscan._models.joint.wave_moves import update_waves
 from riskscan._models.joint.weeding import weed
-from riskscan._numba_internals import by_reference
+from riskscan._numba_internals import by_reference, for_types_of
 from riskscan._types import Floats
 
 _STINT = 2  # sweeps between two draws of the auxiliary variables

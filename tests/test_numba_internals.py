@@ -1,8 +1,14 @@
+"""What riskscan takes from inside Numba, which a new release of it may break."""
+
 import os
 import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+
+import numba
+
+from riskscan._jit import step
 
 from helpers.public_data import ROOT
 
@@ -53,3 +59,25 @@ def test_a_kernel_is_compiled_again_just_when_code_that_it_reaches_has_changed(t
     with ThreadPoolExecutor() as pool:  # three jobs start together, and one compiles
         together = sorted(pool.map(after, ["a.py", "b.py", "c.py"], [""] * 3))
     assert together == [["3", "0"], ["3", "1"], ["3", "1"]]
+
+
+def test_a_step_is_compiled_once_for_all_the_constants_that_it_is_called_with():
+    doubled = step(lambda number: 2 * number)
+    assert numba.njit(lambda: doubled(1) + doubled(20))() == 42
+    assert doubled.signatures == [(numba.int64,)]
+
+
+SCAN = """
+import riskscan
+from helpers.studies import planted, prepared
+study = prepared(*planted(side=3, periods=2, risk=4))
+for method in ("kulldorff", "gscan"):
+    print(riskscan.detect(study, method, replicates=19).clusters.round(9).to_csv())
+"""
+
+
+def test_scans_give_the_same_with_compiling_switched_off(capsys):
+    exec(SCAN, {})
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONPATH": str(ROOT / "tests")}
+    plain = subprocess.check_output([sys.executable, "-c", SCAN], env=environment, text=True)
+    assert plain == capsys.readouterr().out and "high" in plain
