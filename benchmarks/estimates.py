@@ -13,7 +13,7 @@ from riskscan._config.loading import load_config
 from riskscan._simulate import layouts
 from riskscan._workflow import receipts
 from riskscan._workflow.plan import Plan
-from riskscan._workflow.sizing import need
+from riskscan._workflow.resources import need
 
 
 def _generated(areas, periods, mean, sd):

@@ -3,7 +3,7 @@ import time
 from riskscan._config.models import SPLITS
 from riskscan._inputs.inspection import user_files
 from riskscan._workflow.layout import FINDING_FILES, any_of
-from riskscan._workflow.sizing import need
+from riskscan._workflow.resources import need
 
 HALVES = range(1, SPLITS + 1)
 

@@ -13,8 +13,8 @@ from riskscan._cli.words import understood
 from riskscan._errors import printable
 from riskscan._files import write_text
 from riskscan._workflow.layout import LOG_HEAD, RUN_LOG, stage
+from riskscan._workflow.resources import need
 from riskscan._workflow.session import Session
-from riskscan._workflow.sizing import need
 from riskscan._workflow.workers import workers
 
 _START_UP = 1  # seconds of every job

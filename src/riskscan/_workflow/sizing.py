@@ -2,19 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
 from riskscan._config.facts import Facts
-from riskscan._config.models import SPLITS, SWEEPS, Model, doublings
+from riskscan._config.models import SWEEPS, Model, doublings
 from riskscan._config.studies import DESIGNS, Simulation
-from riskscan._inputs.inspection import user_files
-from riskscan._workflow.batches import batch_range, even_batches
-from riskscan._workflow.layout import stage
-
-if TYPE_CHECKING:
-    from riskscan._workflow.plan import Plan
+from riskscan._workflow.batches import even_batches
 
 JOB_SECONDS = 120  # work is batched into jobs of about this length
 _PYMC_COMPILING = 20  # seconds for each model; the first ever takes 40 more
@@ -49,59 +44,7 @@ class Need(NamedTuple):
         return math.ceil(10 + 3 * seconds / 60) * 2 ** (attempt - 1)
 
 
-def need(plan: "Plan", rule: str, wildcards: Any) -> Need:
-    name, config = getattr(wildcards, "name", ""), plan.config
-    if stage(rule) == "data" or rule.endswith("covariates"):
-        megabytes = sum(path.stat().st_size for path in user_files(config)) / 1e6
-        return Need(10 + megabytes, 1000 + 30 * megabytes, 1)
-    if stage(rule) == "study":
-        blocks = plan.study_blocks(name)[int(wildcards.job)] if rule == "simulate" else []
-        own = study_need(config.studies[name], plan.cells, blocks)
-        return own._replace(seconds=30 + own.seconds)
-    if stage(rule) == "report":
-        layers = 1 + len(config.detect) + sum(2 + m.find_clusters for m in config.models.values())
-        seconds, usual = layers * (3 + 2e-4 * plan.cells), 0.3 if rule == "report" else 0
-        draws = max(
-            (model.draws_for(plan.cells or 1) for model in config.models.values()), default=0
-        )
-        return Need(seconds, 500 + plan.cells * (1e-3 * layers + 2e-5 * draws), 1, usual=usual)
-    if stage(rule) == "detector":
-        return _detector_need(config.detect[name], plan, rule, wildcards)
-    model = config.models[name]
-    needs = fit_needs(model.for_halves() if rule == "held_out" else model, plan.summary)
-    if rule == "fit_regions":
-        needs = [needs[region] for region in plan.regions(name)[int(wildcards.job)]]
-    seconds, megabytes = sum(n.seconds for n in needs), sum(n.megabytes for n in needs)
-    if rule == "held_out" and model.has_clusters:
-        seconds *= 2 * SPLITS
-    if model.partition and rule not in ("fit_regions", "held_out"):  # it only merges
-        return Need(10, megabytes)
-    spare = sum(n.spare[0] for n in needs), max(n.spare[1] for n in needs)
-    return needs[0]._replace(seconds=seconds, megabytes=megabytes, spare=spare)
-
-
-def _detector_need(options: Method, plan: "Plan", rule: str, wildcards: Any) -> Need:
-    facts, halved = plan.summary, options.for_halves()
-    batch = len(batch_range(wildcards.batch)) if hasattr(wildcards, "batch") else 0
-    if rule in ("null_batch", "stability_null"):  # an early stop needs the data's own search
-        seconds = options.search_seconds(facts) + batch * options.seconds(facts)
-    elif rule == "round_batch":
-        seconds = _search_seconds(options, facts, batch)
-    elif rule == "detect":  # with all later rounds' replicates, should their batches be of no use
-        seconds = _search_seconds(options, facts, _drawn(options))
-    else:
-        halves = {"stability_batch": batch, "detect_half": SPLITS, "stability": 0}[rule]
-        seconds = halves * _search_seconds(halved, facts, _drawn(halved))
-        seconds += _drawn(halved) * options.seconds(facts) * (rule == "detect_half")
-    dense = options.method in ("bayes_partition", "frailty", "logrank", "exponential")
-    megabytes = 300 + 2e-3 * plan.cells + dense * 6e-4 * facts["areas"] ** 2
-    megabytes += options.fit_cost(facts)[1]
-    # Halves side by side keep more cores busy than the threads of one do.
-    alone = rule == "stability_batch" and seconds < 2 * JOB_SECONDS
-    return Need(seconds, megabytes, 1 if alone else 8)
-
-
-def _drawn(options: Method) -> int:
+def null_replicates(options: Method) -> int:
     return options.drawn if isinstance(options, Tested) else 0
 
 
@@ -121,7 +64,7 @@ def _drawing_rounds(options: Method, facts: Facts) -> int:
     return min(rounds, 2) if getattr(options, "shares_replicates", False) else rounds
 
 
-def _search_seconds(options: Method, facts: Facts, replicates: int) -> float:
+def search_seconds(options: Method, facts: Facts, replicates: int) -> float:
     """Of the data themselves, and of so many replicates in each later round that draws them."""
     drawn = _drawing_rounds(options, facts) * replicates * options.seconds(facts)
     return (1 + _later_rounds(options, facts)) * options.search_seconds(facts) + drawn
@@ -131,16 +74,16 @@ def scratch_batches(rule: str, options: Method, facts: Facts) -> list[range]:
     """The replicates, or the halves, of each job of one of the rules in `SCRATCH`."""
     halved, halves = options.for_halves(), getattr(options, "stability", 0)
     if rule == "stability_batch":
-        each = _search_seconds(halved, facts, _drawn(halved))
+        each = search_seconds(halved, facts, null_replicates(halved))
         return even_batches(halves, math.ceil(JOB_SECONDS / each))
     if rule == "stability_null":
-        return even_batches(_drawn(halved) * bool(halves), batch_size(options, facts))
+        return even_batches(null_replicates(halved) * bool(halves), batch_size(options, facts))
     if getattr(options, "shares_replicates", False) or not (
         rounds := _later_rounds(options, facts)
     ):
         return []
     # Each of these jobs repeats the rounds' searches, so what fits in one is left to `detect`.
-    batches = even_batches(_drawn(options), batch_size(options, facts, rounds))
+    batches = even_batches(null_replicates(options), batch_size(options, facts, rounds))
     return batches if len(batches) > 1 else []
 
 
