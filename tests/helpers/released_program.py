@@ -1,4 +1,4 @@
-"""A user's program, written against the release b4f9044. It prints what it relies on, as JSON."""
+"""A user's program, written against the release b021994. It prints what it relies on, as JSON."""
 
 import dataclasses
 import inspect
@@ -14,9 +14,8 @@ from riskscan import Detection, Fit, RiskscanError, Study, detect, fit, prepare,
 
 table, areas = pandas.read_csv("counts.csv", dtype={"id": str}), geopandas.read_file("areas.gpkg")
 study = prepare(table, areas, area="id", period="year", cases="cases", population="people")
-# The changelog's one line that keeps a scan's result, which the release does not know
-upgrade = {"published": True} if hasattr(riskscan, "report") else {}
-found = detect(study, "kulldorff", replicates=40, seed=2, threads=1, **upgrade)
+# `published` is the changelog's one step that keeps a scan's result.
+found = detect(study, "kulldorff", replicates=40, seed=2, threads=1, published=True)
 parts = detect(study=read(config="config.yaml"), method="dbsc")
 fits = [
     fit(study, found, spatial="bym2", interaction="IV", engine="laplace", draws=100),
@@ -34,7 +33,7 @@ except RiskscanError as error:
 names = {"riskscan": riskscan.__all__, "tables": list(found.tables), "draws": list(draws.variables)}
 for kind, result in ((Study, study), (Detection, found), (Fit, fits[0])):
     assert isinstance(result, kind)
-    for key in (own.name for own in dataclasses.fields(result) if own.name[0] != "_"):
+    for key in (each.name for each in dataclasses.fields(result) if each.name[0] != "_"):
         value = getattr(result, key)
         names[f"{kind.__name__}.{key}"] = [type(value).__name__, *getattr(value, "columns", ())]
 for function in (read, prepare, detect, fit):
@@ -46,6 +45,6 @@ values = {
     "highest": sorted(latest.nlargest(4, "risk")["area"]),
     "draws": [type(draws).__name__, dict(draws["log_risk"].mean("draw").sizes)],
     "summary": list(arviz.summary(draws, var_names=["intercept"]).index),
-    "others": [refusal, *(own.converged for own in fits), *(len(own.risks) for own in fits)],
+    "others": [refusal, *(each.converged for each in fits), *(len(each.risks) for each in fits)],
 }
 print(json.dumps({"names": names, "values": values}, default=str))

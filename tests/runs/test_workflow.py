@@ -14,7 +14,6 @@ import pytest
 
 import riskscan
 from riskscan._tables import read_table
-from riskscan._workflow import batches
 
 from helpers.public_data import ROOT
 from helpers.running import (
@@ -318,22 +317,6 @@ def test_a_batch_that_is_damaged_past_knowing_is_left_and_worked_around(folder):
     (batch,) = folder.glob("out/detect/greedy/null/*/*")
     batch.write_text("anything")
     assert planned(folder)["null_batch"] == 2
-
-
-def test_batches_of_format_1_open_and_later_ones_are_refused(tmp_path):
-    digest, path = (
-        "2f1ce6fa0dc4092fad023724092c640fa657dfe9bab7bb7e540a04f97a19d04c",
-        tmp_path / "000001-000002.json",
-    )
-    path.write_text(
-        f'{{"format": 1, "sha256": "{digest}", "statistics": [[1.5, 2.0], [0.0, 3.25]]}}'
-    )
-    assert batches.read_batch(path) == [[1.5, 2.0], [0.0, 3.25]]
-    path.write_text(path.read_text().replace("3.25", "3.26"))
-    assert batches.read_batch(path) is None
-    path.write_text('{"format": 99}')
-    with pytest.raises(riskscan.RiskscanError, match="Upgrade"):
-        batches.stored_batches(tmp_path)
 
 
 @pytest.mark.slow

@@ -40,12 +40,6 @@ def modelled_study(wildcards):
     return RESULTS / (f"models/{wildcards.name}/study.npz" if own else "data/study.npz")
 
 
-def earlier_batch(wildcards):
-    """The same replicates, if the last release computed them."""
-    path = plan.earlier_null(wildcards.name) / f"{wildcards.batch}.json"
-    return [path] if path.exists() else []
-
-
 def model_clusters(wildcards, folders=("",)):
     name, files = model(wildcards).clusters, ("detection.json", "clusters.csv", "members.csv")
     return [RESULTS / "detect" / name / at / file for at in folders for file in files if name]

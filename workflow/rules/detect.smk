@@ -2,7 +2,6 @@ rule null_batch:
     """Compute a range of a scan's null replicates. `key` is a digest of the params."""
     input:
         study=scanned_study,
-        earlier=earlier_batch,
     output:
         batch=RESULTS / "detect/{name}/null/{key}/{batch}.json",
     log:

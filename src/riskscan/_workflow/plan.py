@@ -19,7 +19,7 @@ from riskscan._config.studies import DESIGNS
 from riskscan._errors import RiskscanError
 from riskscan._files import read_json
 from riskscan._inputs import inspection
-from riskscan._workflow import batches, reading, sizing, upgrade
+from riskscan._workflow import batches, reading, sizing
 from riskscan._workflow.layout import (
     DATA_FILES,
     DETECTION_FILES,
@@ -93,19 +93,12 @@ class Plan:
             settings["studies", name] = study.layout == "own" and self.data, study
         return {job: digest(library_version(), config.seed, own) for job, own in settings.items()}
 
-    def earlier_null(self, name: str) -> Path:
-        """Where the latest of the earlier releases that has them kept the same scan's batches."""
-        keys = upgrade.null_keys(self.config, self.checksums, name)
-        folders = [self.folder / "detect" / name / "null" / key for key in keys]
-        return next(filter(Path.is_dir, folders), folders[0])
-
     def _null_batches(self, name: str) -> list[Path]:
         if not isinstance(options := self.config.detect[name], Tested):
             return []
         size = sizing.batch_size(options, self.summary)
         folder = self.folder / "detect" / name / "null" / self.keys["detect", name]
-        stored = [*batches.stored_batches(folder), *batches.stored_batches(self.earlier_null(name))]
-        planned = batches.plan_batches(options.drawn, size, stored, folder)
+        planned = batches.plan_batches(options.drawn, size, batches.stored_batches(folder), folder)
         return [folder / batches.batch_name(batch) for batch in planned]
 
     def scratch(self, rule: str, name: str) -> list[Path]:

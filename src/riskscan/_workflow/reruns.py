@@ -68,10 +68,7 @@ def force(workflow: Any, plan: Plan, due: set[Path]) -> None:
     @functools.cache
     def once() -> list[str]:
         workflow.dag.forcefiles.update(path.as_posix() for path in due)
-        earlier = [
-            path for name in plan.config.detect for path in plan.earlier_null(name).glob("*")
-        ]
-        files = [path.as_posix() for path in [*plan.outputs(), *user_files(plan.config), *earlier]]
+        files = [path.as_posix() for path in [*plan.outputs(), *user_files(plan.config)]]
         workflow.iocache.mtime.update(dict.fromkeys(files, Mtime(local=time.time())))
         return []
 

@@ -89,6 +89,7 @@ class Session:
             for study in self.plan.config.studies.values():
                 for source in study.sources:
                     sources.locate(sources.File(source=source), "studies")
+            upgrade.state_null_settings(self.plan.folder)
             self.receipts.clear(self.outdated)
         if any(self.receipts.all[name]["rule"] == "upgrade" for name in self.outdated):
             kept = self.plan.folder / upgrade.KEPT

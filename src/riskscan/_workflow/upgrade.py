@@ -1,39 +1,25 @@
-"""Taking up a results folder of format 1, whose jobs did not list the files that they wrote.
+"""Opening what earlier releases stored: results folders of format 1, and null batches of format 1.
 
-Also finding the null batches of earlier releases, each of which named their folders otherwise.
+The jobs of such a folder did not list the files that they wrote, and such a batch does not state
+its settings.
 """
 
-import hashlib
-import json
 import os
 import re
 import shutil
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
-from riskscan._config.analysis import Analysis
-from riskscan._config.detector_kinds import Tested
+from riskscan._config.base import digest
 from riskscan._config.studies import DESIGNS
 from riskscan._files import fingerprint, obstacles, read_json
+from riskscan._workflow import batches
 from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_pattern
 
-KEPT = "before-upgrade"  # the folder that its results are moved to
-_RELEASE = "0.1.0+0740da537f06"  # the one that wrote format 1
-# The options of scans, and the keys of inputs, that it did not have.
-_ADDED = {"covariates", "categorical", "test", "p_value", "stop_after", "likelihood", "purely"}
-_ADDED |= {"max_radius", "ellipses", "ties", "min_cases", "secondary", "gini"}
-_ADDED |= {"max_duration", "min_duration", "rescale", "restrict"}
-_ADDED_INPUTS = {"cumulative", "zero", "recode", "week_start", "start", "end", "days"}
-_ADDED_INPUTS |= {"period_length", "controls", "category", "categories", "value", "weight"}
-_ADDED_INPUTS |= {"fields", "skip", "time_unit", "suppressed", "population_type"}
-_AFTER_NULL = {"replicates", "alpha", "batch_size", "sequential", "compactness", "stability"}
-_SECOND_RELEASE = "0.1.0+c150025078ee"
-# Its defaults, where they differ from today's.
-_SECOND_DEFAULTS = {"adjust": [], "penalty": 0, "cumulative": False}
-# How each of its tables begins, and each other kind of file.
+KEPT = "before-upgrade"  # the folder that results of format 1 are moved to
+# How each table of format 1 begins, and each other kind of file.
 _HEADERS = {
     "counts": "area,period,cases,expected",
     "neighbours|merged": "area,neighbour|original,area",
@@ -62,48 +48,30 @@ _HEADS = {
 }
 
 
-def null_keys(config: Analysis, checksums: dict[str, Any], name: str) -> list[str]:
-    """Return the names that earlier releases gave to the folder of a scan's null batches."""
-    options = config.detect[name]
-    if not isinstance(options, Tested):
-        return ["none"]
+def state_null_settings(folder: Path) -> None:
+    """Copy each null batch of format 1 to one that states its settings, if those are on record.
 
-    def as_released(section: BaseModel) -> Any:
-        fields = type(section).model_fields
-        usual = {key: entry.default for key, entry in fields.items()} | _SECOND_DEFAULTS
-        given = {k: v for k, v in section if k != "published" and v not in (usual[k], None)}
-        return [type(section).__name__, given]
+    `provenance.json` has the config of the last finished run, and the folders of its batches.
+    """
+    record = read_json(folder / "provenance.json") or {}
+    with suppress(KeyError, TypeError):  # with no such record, the replicates are computed again
+        config, checksums = record["config"], defaultdict[str, dict[str, str]](dict)
+        for file in record["inputs"]:
+            checksums[file["key"]][file["file"]] = file["sha256"]
+        data = {section: config.get(section) for section in ("counts", "patients", "map", "merge")}
+        common = {"data": data | {"checksums": checksums}, "seed": config["seed"]}
+        used = {(job["name"], job["key"]) for job in record["jobs"] if job["rule"] == "null_batch"}
+        for source in list(folder.glob("detect/*/null/*")):
+            if (name := source.parents[1].name, source.name) in used:
+                _copy_batches(source, common | {"detector": config["detect"][name]})
 
-    data = config.inputs | {"checksums": checksums}
-    settings = [_SECOND_RELEASE, config.seed, [data, options.for_null()]]
-    second = hashlib.sha256(json.dumps(settings, default=as_released).encode()).hexdigest()[:16]
-    return [second, _first_key(config, checksums, name)]
 
-
-def _first_key(config: Analysis, checksums: dict[str, Any], name: str) -> str:
-    def digest(*parts: Any) -> str:
-        plain = [p.model_dump(mode="json") if isinstance(p, BaseModel) else p for p in parts]
-        return hashlib.sha256(json.dumps([_RELEASE, *plain]).encode()).hexdigest()[:16]
-
-    def unset(section: BaseModel, keys: set[str]) -> set[str]:
-        return keys - section.model_dump(exclude_defaults=True).keys()
-
-    def as_released(section: BaseModel | None) -> Any:
-        if section is None:
-            return None
-        added = unset(
-            section, _ADDED_INPUTS if section is config.counts else _ADDED_INPUTS | {"format"}
-        )
-        inner = {key: as_released(own) for key, own in section if isinstance(own, BaseModel)}
-        return section.model_dump(mode="json", exclude=added) | inner
-
-    options = config.detect[name]
-    if options.method == "frailty" or "smooth" in getattr(options, "adjust", ()):
-        return "none"  # it drew their replicates otherwise
-    left_out = {"published", *_AFTER_NULL} | unset(options, _ADDED)
-    inputs = map(as_released, config.inputs.values())
-    data = digest(*inputs, checksums)
-    return digest(data, config.seed, options.model_dump(mode="json", exclude=left_out))
+def _copy_batches(source: Path, settings: batches.Settings) -> None:
+    for path in batches.batch_files(source):
+        copy = source.with_name(digest(settings)) / path.name
+        if (read_json(path) or {}).get("format") == 1 and not os.path.lexists(copy):
+            if statistics := batches.read_batch(path):
+                batches.write_batch(copy, statistics, settings)
 
 
 def _begins_as_ours(path: Path, section: str = "") -> bool:
