@@ -81,8 +81,8 @@ def most_used(name):
 def _check(name, configs):
     worst = defaultdict(lambda: np.zeros(2))
     for number, config in enumerate(configs):
-        with checkout() as new:
-            new.run(config, f"{name}_{number}")
+        with checkout() as installed:
+            installed.run(config, f"{name}_{number}")
         for job, _, used in _shares(f"{name}_{number}"):
             worst[job["rule"]] = np.maximum(worst[job["rule"]], used)
     for rule, (time, memory) in worst.items():
@@ -101,7 +101,7 @@ def model_estimates():
 
 
 def example_estimates():
-    with checkout() as new:
+    with checkout() as installed:
         names = ["config", "leukaemia", "navarre", "spain", "spain_adjusted", "spain_joint"]
         return _check("example_estimates", list(map(new.config, names)))
 

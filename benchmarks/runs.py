@@ -1,12 +1,10 @@
-"""Running the command as a user does, with this checkout or with the last release."""
+"""Running the command as a user does."""
 
-import io
 import os
 import resource
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,12 +13,11 @@ import yaml
 
 from benchmarks.common import CONFIGS, timed
 
-RELEASE = "b4f9044"
 RESULTS = Path("results/benchmarks").resolve()
 
 
 class Installation:
-    """Its compile caches start empty."""
+    """The code in a checkout, with compile caches that start empty."""
 
     def __init__(self, root, caches):
         self.root = root
@@ -62,11 +59,3 @@ def _children():
 def checkout():
     with tempfile.TemporaryDirectory() as caches:
         yield Installation(CONFIGS.parent, caches)
-
-
-@contextmanager
-def release():
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=CONFIGS.parent)
-    with tempfile.TemporaryDirectory() as root, tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(root, filter="data")
-        yield Installation(Path(root), Path(root) / "caches")

@@ -17,9 +17,9 @@ from riskscan._inputs.sources import locate
 
 
 def quick_start():
-    with checkout() as new:
+    with checkout() as installed:
         for what in ("From config to report", "Again, in a new folder"):
-            yield what, f"{new.run(new.config('config'), 'quick_start').wall:.0f} s"
+            yield what, f"{installed.run(installed.config('config'), 'quick_start').wall:.0f} s"
 
 
 def _assert_published_clusters(folder):
@@ -38,8 +38,11 @@ def _assert_published_clusters(folder):
 
 
 def spain():
-    with checkout() as new:
-        seconds, folder = new.run(new.config("spain"), "spain").wall, RESULTS / "spain/out"
+    with checkout() as installed:
+        seconds, folder = (
+            installed.run(installed.config("spain"), "spain").wall,
+            RESULTS / "spain/out",
+        )
     _assert_published_clusters(folder)
     jobs = json.loads((folder / "provenance.json").read_text())["jobs"]
     figure = f"{seconds:.0f} s, {max(job['megabytes'] for job in jobs) / 1000:.1f} GB"
@@ -57,22 +60,22 @@ def spain():
 
 
 def planning():
-    with checkout() as new:
-        config = new.config("spain")
+    with checkout() as installed:
+        config = installed.config("spain")
         config["detect"]["greedy"]["replicates"] = 9999
         family = {
             "spatial": ["bym2", "leroux", "icar", "iid"],
             "interaction": ["I", "II", "III", "IV"],
         }
         config["models"] = {"m": config["models"]["clustered"] | family}
-        seconds = new.run(config, "planning", "--dry-run").wall
+        seconds = installed.run(config, "planning", "--dry-run").wall
     yield "Dry run of Spain with 9,999 replicates and 16 models", f"{seconds:.1f} s"
 
 
 def quick_studies():
     for name in ("gscan", "dbsc", "cutl", "frailty", "random_shapes"):
-        with checkout() as new:
-            seconds = new.run(new.config(f"study_{name}"), name).wall
+        with checkout() as installed:
+            seconds = installed.run(installed.config(f"study_{name}"), name).wall
         what = f"`study_{name}.yaml`; the most used of a job's time and memory"
         yield what, f"{seconds:.0f} s; {most_used(name)}"
 
