@@ -68,8 +68,8 @@ def _shares(name):
     with chdir(RESULTS / name):
         plan = Plan(load_config("config.yaml"))
         for job in receipts.stored(plan.folder).values():
-            asked = need(plan, job["rule"], SimpleNamespace(**job["wildcards"]))
-            used = job["cpu_seconds"] / (60 * asked.minutes(1)), job["megabytes"] / asked.memory(1)
+            asked = need(plan, job.rule, SimpleNamespace(**job.wildcards))
+            used = job.cpu_seconds / (60 * asked.minutes(1)), job.megabytes / asked.memory(1)
             yield job, asked, used
 
 
@@ -84,7 +84,7 @@ def _check(name, configs):
         with checkout() as installed:
             installed.run(config, f"{name}_{number}")
         for job, _, used in _shares(f"{name}_{number}"):
-            worst[job["rule"]] = np.maximum(worst[job["rule"]], used)
+            worst[job.rule] = np.maximum(worst[job.rule], used)
     for rule, (time, memory) in worst.items():
         yield (
             f"`{rule}`: the most used of the time and of the memory",
@@ -103,7 +103,7 @@ def model_estimates():
 def example_estimates():
     with checkout() as installed:
         names = ["config", "leukaemia", "navarre", "spain", "spain_adjusted", "spain_joint"]
-        return _check("example_estimates", list(map(new.config, names)))
+        return _check("example_estimates", list(map(installed.config, names)))
 
 
 BENCHMARKS = [scan_estimates, model_estimates, example_estimates]

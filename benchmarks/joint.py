@@ -58,8 +58,11 @@ def _real_counts():
     study = spain()
     for name in sorted(set(study.geography.regions)):
         areas = np.flatnonzero(np.array(study.geography.regions) == name)
-        own = {"region": study.geography.subset(areas), "counts": study.counts.subset(areas=areas)}
-        yield f"{name} ({len(areas)} areas)", replace(study, **own)
+        arrays = {
+            "region": study.geography.subset(areas),
+            "counts": study.counts.subset(areas=areas),
+        }
+        yield f"{name} ({len(areas)} areas)", replace(study, **arrays)
 
 
 def joint_held_out():

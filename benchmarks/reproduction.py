@@ -216,11 +216,11 @@ def why_cutl():
     # Sensitivity, specificity and the share of true cells fix the negative predictive value.
     printed, share = published("cutl")["table1"], rebuilt.mean()
     for scenario in ("river_1.5", "river_2.5", "river_4"):
-        for method, own in printed[scenario].items():
-            odds = share * (1 - own["sensitivity"]) / (1 - share) / own["specificity"]
+        for method, figures in printed[scenario].items():
+            odds = share * (1 - figures["sensitivity"]) / (1 - share) / figures["specificity"]
             yield (
                 f"{scenario}, {method}: the npv that follows",
-                f"{1 / (1 + odds):.3f} [{own['npv']}]",
+                f"{1 / (1 + odds):.3f} [{figures['npv']}]",
             )
 
 

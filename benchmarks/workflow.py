@@ -29,9 +29,9 @@ def _assert_published_clusters(folder):
         ]
     rows = read_table(File(source="spain_cancer", object="data"), "", []).frame
     members = pd.read_csv(folder / "detect/greedy/members.csv", dtype={"area": str})
-    for number, own in members.groupby("cluster"):
+    for number, cells in members.groupby("cluster"):
         theirs = rows[flags[f"C{number}"].astype(int).to_numpy() == 1]
-        assert set(zip(own["area"], own["period"], strict=True)) == set(
+        assert set(zip(cells["area"], cells["period"], strict=True)) == set(
             zip(theirs["ID"], theirs["year"], strict=True)
         )
     assert members["cluster"].nunique() == 2
@@ -39,10 +39,8 @@ def _assert_published_clusters(folder):
 
 def spain():
     with checkout() as installed:
-        seconds, folder = (
-            installed.run(installed.config("spain"), "spain").wall,
-            RESULTS / "spain/out",
-        )
+        seconds = installed.run(installed.config("spain"), "spain").wall
+    folder = RESULTS / "spain/out"
     _assert_published_clusters(folder)
     jobs = json.loads((folder / "provenance.json").read_text())["jobs"]
     figure = f"{seconds:.0f} s, {max(job['megabytes'] for job in jobs) / 1000:.1f} GB"
