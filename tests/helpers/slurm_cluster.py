@@ -6,8 +6,9 @@ import shlex
 import shutil
 import socket
 import subprocess
-import time
 from contextlib import ExitStack, contextmanager
+
+from helpers.running import wait_for
 
 NODES = ("one", "two")
 PROGRAMS = ("slurmctld", "slurmd", "sbatch", "srun", "squeue", "scancel", "sinfo", "scontrol")
@@ -16,14 +17,6 @@ SEARCHED = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
 
 def missing_programs():
     return [name for name in PROGRAMS if shutil.which(name, path=SEARCHED) is None]
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.2)
-    return found
 
 
 def free_ports(count):
@@ -65,14 +58,20 @@ SelectType=select/cons_tres
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_min_interval=0
 MinJobAge=600
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
 {nodes}
 PartitionName=test Nodes={",".join(NODES)} Default=YES State=UP
+PartitionName=urgent Nodes={",".join(NODES)} PriorityTier=2 State=UP
 """
 
 
 @contextmanager
-def cluster(folder):
-    """Gives the environment in which every SLURM command goes to this cluster and to no other."""
+def cluster(folder, forgetful=False):
+    """Gives the environment in which every SLURM command goes to this cluster and to no other.
+
+    A `forgetful` one lists no job that has ended, as if `MinJobAge` had passed at once.
+    """
     conf, wrappers = folder / "slurm.conf", folder / "bin"
     for name in ("bin", "state", *(f"spool-{node}" for node in NODES)):
         (folder / name).mkdir()
@@ -83,6 +82,8 @@ def cluster(folder):
             script = (
                 f'#!/bin/sh\nSLURM_CONF={shlex.quote(str(conf))} exec {shlex.quote(program)} "$@"\n'
             )
+            if forgetful and name == "squeue":
+                script = script.replace('"$@"', '"$@" --states=pending,running,completing')
             (wrappers / name).write_text(script)
             (wrappers / name).chmod(0o755)
     environment = {
@@ -98,7 +99,11 @@ def cluster(folder):
     try:
         daemons += [subprocess.Popen(["slurmd", "-D", "-N", node], **quiet) for node in NODES]
         wait_for(
-            lambda: ask("sinfo", "-hN", "-o", "%N %T").split() == ["one", "idle", "two", "idle"], 60
+            lambda: (
+                ask("sinfo", "-hN", "-p", "test", "-o", "%N %T").split()
+                == ["one", "idle", "two", "idle"]
+            ),
+            60,
         )
         assert "riskscantest" in ask("scontrol", "show", "config")
         yield environment, ask

@@ -1,75 +1,91 @@
+"""Runs on a cluster of two real SLURM nodes on this machine."""
+
 import subprocess
+import sys
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 
-from helpers.running import command, job_records, run
-from helpers.slurm_cluster import NODES, cluster, missing_programs, wait_for
+from helpers.running import command, job_records, run, wait_for
+from helpers.slurm_cluster import NODES, cluster, missing_programs
 from helpers.studies import project
 
-pytestmark = pytest.mark.skipif(
-    bool(missing_programs()), reason="needs SLURM's slurmctld, slurmd and client"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(bool(missing_programs()), reason="needs slurmctld, slurmd and the client"),
+]
+SCAN = {"method": "kulldorff", "replicates": 99, "batch_size": 33}
+RUN = ["run", "config.yaml", "--profile", "slurm", "--seconds-between-status-checks", "1"]
+RUN += ["--slurm-init-seconds-before-status-checks", "2"]
 
 
-@pytest.mark.slow
-def test_slurm_run_on_two_nodes_retries_a_cancelled_job_and_equals_a_local_run(tmp_path):
-    detect = {"scan": {"method": "kulldorff", "replicates": 99, "batch_size": 33}}
-    local, remote = tmp_path / "local", tmp_path / "remote"
-    for folder in (local, remote):
-        folder.mkdir()
-        project(folder, detect=detect)
-    run(local, "--cores", "1")
-
-    options = [
-        "--profile",
-        "slurm",
-        "--seconds-between-status-checks",
-        "1",
-        "--slurm-init-seconds-before-status-checks",
-        "2",
-    ]
+@contextmanager
+def submitted(folder, arguments, **settings):
+    """Start a run. Gives the cluster, and a function that waits for the run to end well."""
     # SLURM's sockets need a short path.
     with (
         tempfile.TemporaryDirectory() as home,
-        cluster(Path(home)) as (environment, ask),
-        (tmp_path / "log").open("w") as log,
+        cluster(Path(home), **settings) as (environment, ask),
+        (folder / "log").open("w") as log,
     ):
-        running = subprocess.Popen(
-            command("run", "config.yaml", *options),
-            cwd=remote,
-            env=environment,
-            stdout=log,
-            stderr=log,
-        )
+        process = subprocess.Popen(arguments, cwd=folder, env=environment, stdout=log, stderr=log)
 
-        def running_batch():
-            assert running.poll() is None, (tmp_path / "log").read_text()
-            jobs = ask("squeue", "-h", "-t", "running", "-o", "%i %k").splitlines()
-            return next((job.split()[0] for job in jobs if "null_batch" in job), None)
+        def ended():
+            assert process.wait(400) == 0, (folder / "log").read_text()
 
         try:
-            ask("scancel", cancelled := wait_for(running_batch))
-            assert running.wait(400) == 0, (tmp_path / "log").read_text()
+            yield ask, ended
         finally:
-            running.kill()
-        jobs = [
-            line.split()
-            for line in ask("squeue", "-h", "-t", "all", "-o", "%i %T %l %k").splitlines()
-        ]
+            process.kill()
 
-    null_jobs = [job for job in jobs if "null_batch" in job[3]]
-    assert [job[0] for job in null_jobs if job[1] == "CANCELLED"] == [cancelled]
-    assert sorted(job[2] for job in null_jobs) == [
-        "11:00",
-        "11:00",
-        "11:00",
-        "22:00",
-    ]  # the retry got more time
-    assert {
-        job["node"] for job in job_records(remote / "out") if job["rule"] == "null_batch"
-    } == set(NODES)
+
+def batches_in(ask, state):
+    """The id, the state and the time limit of each job of a null batch."""
+    lines = ask("squeue", "-h", "-t", state, "-o", "%i %T %l %k").splitlines()
+    return [line.split()[:3] for line in lines if "null_batch" in line]
+
+
+def test_slurm_run_on_two_nodes_retries_a_cancelled_job_and_equals_a_local_run(tmp_path):
+    local, remote = tmp_path / "local", tmp_path / "remote"
+    for folder in (local, remote):
+        folder.mkdir()
+        project(folder, detect={"scan": SCAN})
+    run(local, "--cores", "1")
+    with submitted(remote, command(*RUN)) as (ask, ended):
+        ask("scancel", cancelled := wait_for(lambda: batches_in(ask, "running"))[0][0])
+        ended()
+        jobs = batches_in(ask, "all")
+
+    assert [job for job, state, _ in jobs if state == "CANCELLED"] == [cancelled]
+    assert sorted(limit for *_, limit in jobs) == ["11:00"] * 3 + ["22:00"]  # the retry's
+    records = job_records(remote / "out")
+    assert {job["node"] for job in records if job["rule"] == "null_batch"} == set(NODES)
     for name in ("clusters", "members", "null"):
         path = f"out/detect/scan/{name}.csv"
         assert (remote / path).read_bytes() == (local / path).read_bytes()
+
+
+def test_slurm_run_retries_a_preempted_job(tmp_path):
+    project(tmp_path, detect={"scan": SCAN | {"batch_size": 99}})
+    (environment := tmp_path / "my environment").symlink_to(sys.prefix)  # a path that needs quotes
+    python = [environment / "bin/python", "-c", "from riskscan._cli import main; main()"]
+    with submitted(tmp_path, [*python, *RUN]) as (ask, ended):
+        preempted = wait_for(lambda: batches_in(ask, "running"))[0][0]
+        ask("sbatch", "--partition=urgent", "--nodes=2", "--output=/dev/null", "--wrap=true")
+        ended()
+        (retried,) = (job for job, *_ in batches_in(ask, "completed"))
+        assert [job for job, *_ in batches_in(ask, "preempted")] == [preempted]
+    assert retried in {job["slurm_job"] for job in job_records(tmp_path / "out")}
+    assert (tmp_path / "out/report.html").is_file()
+
+
+def test_slurm_run_takes_the_results_of_forgotten_jobs_and_retries_one_that_has_none(tmp_path):
+    project(tmp_path, detect={"scan": SCAN | {"batch_size": 99}})
+    with submitted(tmp_path, command(*RUN), forgetful=True) as (ask, ended):
+        ask("scancel", cancelled := wait_for(lambda: batches_in(ask, "running"))[0][0])
+        ended()
+    log = (tmp_path / "out/logs/snakemake.log").read_text()
+    assert log.count("was FORGOTTEN") == 1 and f"SLURM job {cancelled} was FORGOTTEN" in log
+    assert (tmp_path / "out/report.html").is_file()
