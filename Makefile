@@ -23,9 +23,7 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/snakefmt --check Snakefile workflow
-	@# Its only advice may be that for conda: all jobs need the very riskscan that started the run.
-	test "$$($(BIN)/snakemake --lint 2>&1 | sed -n 's/^ *\* //p' | sort -u)" = \
-		"Specify a conda environment or container for each rule.:"
+	$(BIN)/snakemake --lint
 
 install: $(READY)
 

@@ -33,9 +33,8 @@ include: "workflow/rules/simulate.smk"
 include: "workflow/rules/report.smk"
 
 
-# Snakemake makes what is missing, and all that follows from it. This refuses a folder in which a
-# foreign file is in the way, and forces the jobs whose params have changed.
-session.review()
+# This refuses a folder in which a foreign file is in the way, and finds the outdated results.
+session.review(rules)
 
 
 onstart:

@@ -1,6 +1,6 @@
-from riskscan._workflow.job import running
+from riskscan._workflow import reporting
+from riskscan._workflow.job import Job
 
-with running(snakemake) as job:
-    from riskscan._workflow import reporting
 
-    reporting.compare(job.plan(snakemake.params))
+def main(job: Job) -> None:
+    reporting.compare(job.plan())

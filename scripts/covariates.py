@@ -1,9 +1,9 @@
-from riskscan._workflow.job import running
+from riskscan._inputs.inspection import read_checked
+from riskscan._workflow import store
+from riskscan._workflow.job import Job
 
-with running(snakemake) as job:
-    from riskscan._inputs.inspection import read_checked
-    from riskscan._workflow import store
 
-    params = snakemake.params
+def main(job: Job) -> None:
+    params = job.params
     study = read_checked(params.data, params.covariates, params.categorical)
-    store.save_study(snakemake.output.study, study)
+    store.save_study(job.output.study, study)

@@ -1,11 +1,11 @@
-from riskscan._workflow.job import running
+from riskscan._evaluate.held_out import held_out
+from riskscan._tables import write_table
+from riskscan._workflow import store
+from riskscan._workflow.job import Job
 
-with running(snakemake) as job:
-    from riskscan._evaluate.held_out import held_out
-    from riskscan._tables import write_table
-    from riskscan._workflow import store
 
-    params, study = snakemake.params, store.load_study(snakemake.input.study)
-    found = list(store.load_detections(snakemake.input.clusters, study))
+def main(job: Job) -> None:
+    params, study = job.params, store.load_study(job.input.study)
+    found = list(store.load_detections(job.input.clusters, study))
     scores = held_out(study, params.model, found, params.seed, job.threads)
-    write_table(snakemake.output.scores, scores)
+    write_table(job.output.scores, scores)

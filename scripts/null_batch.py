@@ -1,14 +1,14 @@
 from pathlib import Path
 
-from riskscan._workflow.job import running
+from riskscan._scans.assembly import make_scan
+from riskscan._scans.replicates import statistics_reusing
+from riskscan._workflow import batches, store
+from riskscan._workflow.job import Job
 
-with running(snakemake) as job:
-    from riskscan._scans.assembly import make_scan
-    from riskscan._scans.replicates import statistics_reusing
-    from riskscan._workflow import batches, store
 
-    params, batch = snakemake.params, Path(snakemake.output.batch)
-    scan = make_scan(store.load_study(snakemake.input.study), params.detector, params.seed)
+def main(job: Job) -> None:
+    params, batch = job.params, Path(job.output.batch)
+    scan = make_scan(store.load_study(job.input.study), params.detector, params.seed)
     settings = {"data": params.data, "seed": params.seed, "detector": params.detector}
     stored = batches.reusable(batch, settings)
     statistics = statistics_reusing(scan, batches.batch_range(batch), stored, job.threads)

@@ -1,14 +1,13 @@
-from riskscan._workflow.job import running
+from riskscan._files import whole, write_json
+from riskscan._inputs.inspection import summarise
+from riskscan._tables import write_layer, write_table
+from riskscan._workflow import reading, store
+from riskscan._workflow.job import Job
+from riskscan._workflow.plan import summary_key
 
-with running(snakemake) as job:
-    from riskscan._code import library_version
-    from riskscan._config.base import digest
-    from riskscan._files import whole, write_json
-    from riskscan._inputs.inspection import summarise
-    from riskscan._tables import write_layer, write_table
-    from riskscan._workflow import reading, store
 
-    output, data = snakemake.output, snakemake.params.data
+def main(job: Job) -> None:
+    output, data = job.output, job.params.data
     study = reading.study_of(data)
     job.tell(study.notes)
     write_table(output.counts, study.counts_table())
@@ -17,4 +16,5 @@ with running(snakemake) as job:
     with whole(output.areas) as partial:
         write_layer(partial, "areas", study.shapes)
     store.save_study(output.study, study)
-    write_json(output.summary, summarise(study) | {"key": digest(library_version(), data)})
+    facts = summarise(study)
+    write_json(output.summary, facts | {"key": summary_key(data, facts)})

@@ -1,13 +1,13 @@
 """What is meant for users to read: the one kind of error, and notes."""
 
 import difflib
+import logging
 import re
 import sys
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, SupportsFloat, TextIO
+from typing import SupportsFloat
 
 # C0 and C1 controls, the marks that turn the direction of text, and bytes that are no text at all.
 _CONTROLS = re.compile(
@@ -27,21 +27,15 @@ def printable(text: str, lines: bool = False) -> str:
     return _CONTROLS.sub(lambda own: own[0] if own[0] in kept else ascii(own[0])[1:-1], text)
 
 
+def _show_warning(record: logging.LogRecord) -> bool:
+    sys.stderr.write(printable(record.getMessage(), lines=True))
+    return False  # no handler is to show it again
+
+
 def show_warnings_printably() -> None:
-    """For riskscan's own processes, since the warnings of libraries quote names as they are."""
-
-    def show(
-        message: Any,
-        category: type[Warning],
-        filename: str,
-        lineno: int,
-        file: TextIO | None = None,
-        line: str | None = None,
-    ) -> None:
-        text = warnings.formatwarning(message, category, filename, lineno, line)
-        (file or sys.stderr).write(printable(text, lines=True))
-
-    warnings.showwarning = show
+    """Have this process spell out control characters in the warnings of libraries too."""
+    logging.captureWarnings(True)
+    logging.getLogger("py.warnings").addFilter(_show_warning)
 
 
 class RiskscanError(ValueError):

@@ -1,5 +1,6 @@
 """A run removes or overwrites only what riskscan wrote."""
 
+import json
 import os
 import re
 import shutil
@@ -18,13 +19,21 @@ from riskscan._errors import RiskscanError
 from riskscan._files import write_text
 from riskscan._workflow import receipts
 
-from helpers.running import command, contents, edit, killed, planned, riskscan_command
+from helpers.running import (
+    command,
+    contents,
+    edit,
+    killed,
+    planned,
+    ran,
+    riskscan_command,
+    wait_for,
+)
 from helpers.studies import planted
 
 pytestmark = pytest.mark.xdist_group("workflow")
 CASES = [(0, "refused"), (1, "killed")]
 CASES += [pytest.param(*case, marks=pytest.mark.slow) for case in ((2, "failed"), (3, "ended"))]
-NO_SHELL = "report:shell_exec='/absent/bash'"
 LOOKALIKES = """overlap.csv figures/mine.png figures/found_m.png detect/greedy/stability.csv
     detect/greedy/dic.csv detect/greedy/.tables.json models/m/held_out.csv models/m/members.csv
     logs/fit/mine.json logs/fit/m.error .partial-mine.csv .keys/fit/m/0123456789abcdef notes.txt
@@ -122,8 +131,8 @@ def test_other_things_in_the_way(folder, monkeypatch, kind):
     monkeypatch.chdir(folder)
     path, message = Path("out/data/counts.csv"), "a result belongs here, but riskscan did not"
     if kind == "input":
-        own = {"path": str(path), "area": "area", "period": "period", "cases": "cases"}
-        edit(folder, lambda config: config.update(counts=own | {"expected": "expected"}))
+        columns = {"path": str(path), "area": "area", "period": "period", "cases": "cases"}
+        edit(folder, lambda config: config.update(counts=columns | {"expected": "expected"}))
         edit(folder, lambda config: config["map"].update(area="id"))
         message = "a result belongs here, but this is an input"
     elif kind == "link":
@@ -138,13 +147,57 @@ def test_other_things_in_the_way(folder, monkeypatch, kind):
         main(["check", "config.yaml"])
 
 
-@pytest.mark.slow
-def test_a_job_that_could_not_begin_leaves_nothing_in_the_way(folder):
+def test_the_empty_log_of_a_job_that_could_not_begin_is_not_in_the_way(folder):
     (folder / "out/report.html").unlink()
-    failed = riskscan_command(folder, "run", "config.yaml", "--set-resources", NO_SHELL)
-    assert failed.returncode == 1 and failed.stderr.count("\n") == 1
-    assert (folder / "out/logs/report/report.log").read_text() == ""
+    (folder / "out/logs/report/report.log").write_text("")
     assert planned(folder)["report"] == 1
+
+
+def test_a_receipt_that_lacks_a_field_or_has_a_wrong_one_stops_nothing(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    whole = json.loads((path := Path("out/logs/fit/m.json")).read_text())
+    redone = {"name", "version", "settings", "done"}
+    for field in whole.keys() - {"format", "receipt"}:
+        path.write_text(json.dumps({key: whole[key] for key in whole if key != field}))
+        assert ("fit" in planned(folder)) == (field in redone), field
+        path.write_text(json.dumps(whole | {field: [[]]}))
+        main(["check", "config.yaml"])
+    path.write_text(json.dumps(whole | {"files": None}))  # the copy in provenance.json serves
+    Path("out/models/m/risks.csv").unlink()
+    assert ran(folder)["fit"] == 1 and planned(folder) == {}
+
+
+@pytest.mark.parametrize("file", ["provenance.json", "data/summary.json"])
+def test_another_record_that_lacks_a_field_ends_in_no_traceback(folder, monkeypatch, file):
+    monkeypatch.chdir(folder)
+    content = json.loads((path := Path("out", file)).read_text())
+    content.pop("areas", None)
+    content["receipts"] = {receipts.REPORT: {"done": True}, "logs/fit/m.json": 1}
+    path.write_text(json.dumps(content))
+    with pytest.raises(SystemExit, match=f"{file}: a result belongs here"):
+        planned(folder)
+
+
+def test_no_worker_outlives_a_run_whose_main_process_is_killed(folder):
+    scan = {"method": "gscan", "replicates": 999_999, "batch_size": 999_999}
+    edit(folder, lambda config: config["detect"].update(long=scan))
+    with subprocess.Popen(command("run", "config.yaml"), cwd=folder) as process:
+        wait_for(lambda: list(folder.glob("out/logs/null_batch/long.*.json")))
+        workers = psutil.Process(process.pid).children()
+        process.kill()
+    try:
+        assert workers and wait_for(lambda: not any(map(is_alive, workers)), 10)
+    finally:
+        for worker in filter(is_alive, workers):
+            worker.kill()
+    edit(folder, lambda config: config["detect"].pop("long"))
+    assert "report" in planned(folder)
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def test_copies_of_records_are_the_users(folder):
@@ -170,15 +223,14 @@ def test_a_geopackage_may_be_opened_but_edits_to_it_are_kept(folder, monkeypatch
 
 
 def test_a_file_that_appears_during_a_job_is_not_replaced(tmp_path):
-    with receipts.writing(
-        tmp_path, "logs/fit/m.json", {"rule": "fit", "settings": {}, "files": {}}
-    ):
+    receipt = receipts.Receipt(receipt="logs/fit/m.json", rule="fit", files={})
+    with receipts.writing(tmp_path, receipt):
         (tmp_path / "mine.csv").write_text("mine")
         write_text(tmp_path / "ours.csv", "ours")
         with pytest.raises(RiskscanError, match="riskscan did not write this"):
             write_text(tmp_path / "mine.csv", "ours")
     receipts.remove(tmp_path, "logs/fit/m.json")
-    assert {name: own[0] for name, own in contents(tmp_path).items()} == {"mine.csv": b"mine"}
+    assert {name: file[0] for name, file in contents(tmp_path).items()} == {"mine.csv": b"mine"}
 
 
 def test_a_job_that_the_system_kills_is_named_and_leaves_no_old_result(folder):

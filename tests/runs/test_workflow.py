@@ -7,7 +7,9 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from collections import Counter
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -443,3 +445,39 @@ def test_only_the_command_imports_the_workflow():
         if "riskscan._workflow" in (ROOT / "src/riskscan" / path).read_text("utf-8")
     }
     assert importers == {"_cli", "_workflow"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("moment", ["data/summary.json", "logs/report/report.json"])
+def test_an_input_that_changes_ends_the_run_and_the_next_redoes_it(here, moment):
+    scan = {"method": "kulldorff", "replicates": 99}
+    project(Path(), detect={"a": scan, "b": scan})
+    other = planted(seed=1)[0]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command("run", "config.yaml", "--cores", 1), **pipes) as process:
+        while not Path("out", moment).exists():
+            assert process.poll() is None
+            time.sleep(0.005)
+        time.sleep(0.1)
+        other.to_csv("counts.csv", index=False)
+        said, errors = process.communicate()
+    assert process.returncode == 1 and "Report:" not in said
+    assert errors.startswith("Error: counts.csv: it changed") and errors.count("\n") == 1
+    assert not Path("out/report.html").exists() and not Path("out/findings.txt").exists()
+    run(Path(), "--cores", 1)
+    assert pd.read_csv("out/data/counts.csv")["cases"].tolist() == other["cases"].tolist()
+
+
+def test_a_deleted_result_is_followed_by_all_made_from_it_whatever_the_dates(folder):
+    for age, path in enumerate(sorted(folder.glob("out/**/*"))):
+        os.utime(path, (4e9 + age, 4e9 + age))  # in the future, and in no useful order
+    assert planned(folder) == {}
+    (folder / "out/detect/greedy/null.csv").unlink()
+    jobs = planned(folder)
+    assert computing(jobs) == {"detect": 1, "fit_regions": 1, "fit": 1}
+    assert {"compare", "report"} <= jobs.keys()
+
+
+def test_null_batches_serve_again_when_the_data_are_read_again(folder):
+    (folder / "out/data/counts.csv").unlink()
+    assert EVERYTHING.keys() - planned(folder).keys() == {"null_batch"}

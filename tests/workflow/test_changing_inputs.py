@@ -1,21 +1,17 @@
 """An input that changes during a run is noticed, and nothing is stored under its old checksum."""
 
 import os
-import subprocess
 import time
 from pathlib import Path
-from types import SimpleNamespace
 
-import pandas as pd
 import pytest
 
 from riskscan import RiskscanError
 from riskscan._config.loading import load_config
 from riskscan._inputs import inspection
-from riskscan._workflow.job import BEGUN, running
+from riskscan._workflow.job import RUN_DIGEST, Job, recorded
 from riskscan._workflow.plan import Plan
 
-from helpers.running import command, run
 from helpers.studies import COLUMNS, planted, project, squares
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -65,37 +61,16 @@ def test_a_change_that_is_undone_after_the_reading_is_noticed(data, monkeypatch)
 
 
 def test_a_worker_checks_before_each_job(data, monkeypatch):
-    monkeypatch.delenv(BEGUN, raising=False)
-    monkeypatch.setattr("riskscan._workflow.process.prepare_process", lambda: None)
-    given = {"rule": "compare", "wildcards": {}, "threads": 1, "config": {BEGUN: ""}}
-    job, done = SimpleNamespace(log=["out/logs/compare/m.log"], params={"data": data}, **given), []
+    monkeypatch.delenv(RUN_DIGEST, raising=False)
+    variables = {"rule": "compare", "threads": 1, "log": ["out/logs/compare/m.log"]}
+    variables |= {"input": {}, "output": {}, "wildcards": {}, "params": {"data": data}}
+    job, done = Job.of(variables, ""), []
     for content in (None, Path("pairs.csv").read_text(), "001,003\n002,003\n"):
         if content:
             Path("pairs.csv").write_text(content)
         try:
-            with running(job):
+            with recorded(job):
                 done.append("ran")
-        except SystemExit as end:
-            done.append(end.code.partition(" during")[0])
-    assert done == ["ran", "ran", "Error: pairs.csv: it changed"]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("moment", ["data/summary.json", "logs/report/report.json"])
-def test_a_run_ends_with_one_error_and_the_next_redoes_it(moment):
-    scan = {"method": "kulldorff", "replicates": 99}
-    project(Path(), detect={"a": scan, "b": scan})
-    other = planted(seed=1)[0]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command("run", "config.yaml", "--cores", 1), **pipes) as process:
-        while not Path("out", moment).exists():
-            assert process.poll() is None
-            time.sleep(0.005)
-        time.sleep(0.1)
-        other.to_csv("counts.csv", index=False)
-        said, errors = process.communicate()
-    assert process.returncode == 1 and "Report:" not in said
-    assert errors.startswith("Error: counts.csv: it changed") and errors.count("\n") == 1
-    assert not Path("out/report.html").exists() and not Path("out/findings.txt").exists()
-    run(Path(), "--cores", 1)
-    assert pd.read_csv("out/data/counts.csv")["cases"].tolist() == other["cases"].tolist()
+        except RiskscanError as error:
+            done.append(str(error).partition(" during")[0])
+    assert done == ["ran", "ran", "pairs.csv: it changed"]

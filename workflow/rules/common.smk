@@ -2,7 +2,7 @@ import time
 
 from riskscan._config.models import SPLITS
 from riskscan._inputs.inspection import user_files
-from riskscan._workflow.layout import FINDING_FILES, any_of
+from riskscan._workflow.layout import DETECTION_FILES, FINDING_FILES, any_of
 from riskscan._workflow.resources import need
 
 HALVES = range(1, SPLITS + 1)
@@ -24,34 +24,65 @@ def models_that(find_clusters):
     return any_of(name for name, m in analysis.models.items() if m.find_clusters == find_clusters)
 
 
+def inputs(rule, **functions):
+    """Return a rule's named inputs, such that the receipts and not the dates decide on a rerun."""
+
+    def files(wildcards):
+        named = {name: function(wildcards) for name, function in functions.items()}
+        if session.is_due(expand(getattr(rules, rule).output, **wildcards)):
+            return named | {"marker": [session.marker.path] if session.marker else []}
+        if session.snakemake.forces_rules:  # `ancient` would spare the jobs after the forced ones
+            return named
+        return {name: ancient(paths) for name, paths in named.items()}
+
+    return unpack(files)
+
+
 def input_files(wildcards):
-    """But for those that Snakemake would refuse, with wildcards in their name or a future date."""
+    """Return the user's files, except those whose name or future date Snakemake would refuse."""
     files = [path for path in user_files(analysis) if set("{<").isdisjoint(str(path))]
-    return [path for path in files if path.stat().st_mtime < time.time()]
+    return ancient([path for path in files if path.stat().st_mtime < time.time()])
 
 
 def scanned_study(wildcards):
-    own = wildcards.name in analysis.adjusted_scans
-    return RESULTS / (f"detect/{wildcards.name}/study.npz" if own else "data/study.npz")
+    adjusted = wildcards.name in analysis.adjusted_scans
+    return RESULTS / (f"detect/{wildcards.name}/study.npz" if adjusted else "data/study.npz")
 
 
 def modelled_study(wildcards):
-    own = model(wildcards).covariates
-    return RESULTS / (f"models/{wildcards.name}/study.npz" if own else "data/study.npz")
+    adjusted = model(wildcards).covariates
+    return RESULTS / (f"models/{wildcards.name}/study.npz" if adjusted else "data/study.npz")
 
 
-def model_clusters(wildcards, folders=("",)):
-    name, files = model(wildcards).clusters, ("detection.json", "clusters.csv", "members.csv")
-    return [RESULTS / "detect" / name / at / file for at in folders for file in files if name]
+def null_batches(wildcards):
+    return plan.null_batches(wildcards.name)
 
 
-def model_clusters_in_halves(wildcards):
-    return model_clusters(wildcards, [f"half/{number}" for number in HALVES])
+def scratch_batches(rule):
+    return lambda wildcards: plan.scratch(rule, wildcards.name)
 
 
-def own_layout(wildcards):
-    own = simulation(wildcards).layout == "own"
-    return [RESULTS / "data/study.npz", RESULTS / "data/areas.gpkg"] if own else []
+def model_clusters(folders=("",)):
+    """Return the input function for the clusters that a model takes, in these of their folders."""
+
+    def files(wildcards):
+        name = model(wildcards).clusters
+        places = [RESULTS / "detect" / name / folder for folder in folders if name]
+        return [place / file for place in places for file in DETECTION_FILES]
+
+    return files
+
+
+def model_tables(table, names):
+    return [RESULTS / f"models/{name}/{table}.csv" for name in names]
+
+
+def uses_the_data(wildcards):
+    return simulation(wildcards).layout == "own"
+
+
+def study_layout(wildcards):
+    return [RESULTS / "data/study.npz", RESULTS / "data/areas.gpkg"] * uses_the_data(wildcards)
 
 
 def cores(rule):
@@ -67,8 +98,8 @@ def minutes(rule):
 
 
 def awaited_first(wildcards):
-    """A detector that a model waits for goes first, or that model would end the run alone."""
-    return 100 * any(own.clusters == wildcards.name for own in analysis.models.values())
+    """Return a high priority for a detector that a model waits for, lest that run alone at the end."""
+    return 100 * any(m.clusters == wildcards.name for m in analysis.models.values())
 
 
 def long_compilations_first(rule):

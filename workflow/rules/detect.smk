@@ -1,7 +1,7 @@
 rule null_batch:
     """Compute a range of a scan's null replicates. `key` is a digest of the params."""
     input:
-        study=scanned_study,
+        inputs("null_batch", study=scanned_study),
     output:
         batch=RESULTS / "detect/{name}/null/{key}/{batch}.json",
     log:
@@ -15,15 +15,14 @@ rule null_batch:
         data=DATA,
         seed=analysis.seed,
         detector=lambda wildcards: detector(wildcards).for_null(),
-    script:
-        "../../scripts/null_batch.py"
+    run:
+        session.run("null_batch.py", locals())
 
 
 rule round_batch:
     """Compute a range of the replicates of a long sequential scan's later rounds."""
     input:
-        study=scanned_study,
-        null=lambda wildcards: plan.null_batches(wildcards.name),
+        inputs("round_batch", study=scanned_study, null=null_batches),
     output:
         batch=temp(RESULTS / "detect/{name}/rounds/{key}/{batch}.npz"),
     log:
@@ -37,16 +36,16 @@ rule round_batch:
         data=DATA,
         seed=analysis.seed,
         detector=lambda wildcards: detector(wildcards).without("batch_size", "stability"),
-    script:
-        "../../scripts/round_batch.py"
+    run:
+        session.run("round_batch.py", locals())
 
 
 rule detect:
     """Find clusters with any method. It adds the method's own tables, such as null.csv."""
     input:
-        study=scanned_study,
-        null=lambda wildcards: plan.null_batches(wildcards.name),
-        rounds=lambda wildcards: plan.scratch("round_batch", wildcards.name),
+        inputs(
+            "detect", study=scanned_study, null=null_batches, rounds=scratch_batches("round_batch")
+        ),
     output:
         clusters=RESULTS / "detect/{name}/clusters.csv",
         members=RESULTS / "detect/{name}/members.csv",
@@ -62,14 +61,14 @@ rule detect:
         data=DATA,
         seed=analysis.seed,
         detector=lambda wildcards: detector(wildcards).without("batch_size", "stability"),
-    script:
-        "../../scripts/detect.py"
+    run:
+        session.run("detect.py", locals())
 
 
 rule detect_half:
     """Find clusters in several random halves of the cases, for the held-out score."""
     input:
-        study=scanned_study,
+        inputs("detect_half", study=scanned_study),
     output:
         clusters=[RESULTS / f"detect/{{name}}/half/{n}/clusters.csv" for n in HALVES],
         members=[RESULTS / f"detect/{{name}}/half/{n}/members.csv" for n in HALVES],
@@ -84,5 +83,5 @@ rule detect_half:
         data=DATA,
         seed=analysis.seed,
         detector=lambda wildcards: detector(wildcards).for_halves(),
-    script:
-        "../../scripts/detect_half.py"
+    run:
+        session.run("detect_half.py", locals())

@@ -1,8 +1,7 @@
 rule fit_regions:
     """Fit some regions of a partitioned model. `key` is a digest of the params."""
     input:
-        study=modelled_study,
-        clusters=model_clusters,
+        inputs("fit_regions", study=modelled_study, clusters=model_clusters()),
     output:
         pieces=temp(RESULTS / "models/{name}/regions/{key}/{job}.npz"),
     log:
@@ -18,16 +17,19 @@ rule fit_regions:
         model=model,
         detector=lambda wildcards: analysis.detector_of(wildcards.name),
         regions=lambda wildcards: plan.regions(wildcards.name)[int(wildcards.job)],
-    script:
-        "../../scripts/fit_regions.py"
+    run:
+        session.run("fit_regions.py", locals())
 
 
 rule fit:
     """Fit a model, or merge its regions."""
     input:
-        study=modelled_study,
-        clusters=model_clusters,
-        pieces=lambda wildcards: plan.region_batches(wildcards.name),
+        inputs(
+            "fit",
+            study=modelled_study,
+            clusters=model_clusters(),
+            pieces=lambda wildcards: plan.region_batches(wildcards.name),
+        ),
     output:
         risks=RESULTS / "models/{name}/risks.csv",
         relative=RESULTS / "models/{name}/relative.csv",
@@ -54,8 +56,8 @@ rule fit:
         seed=analysis.seed,
         model=model,
         detector=lambda wildcards: analysis.detector_of(wildcards.name),
-    script:
-        "../../scripts/fit.py"
+    run:
+        session.run("fit.py", locals())
 
 
 # The same for a model with `find_clusters`, which writes four more tables.
@@ -73,8 +75,11 @@ use rule fit as fit_with_clusters with:
 rule held_out:
     """Fit a model to half of the cases and score it on the rest, beside its twin without clusters."""
     input:
-        study=modelled_study,
-        clusters=model_clusters_in_halves,
+        inputs(
+            "held_out",
+            study=modelled_study,
+            clusters=model_clusters([f"half/{number}" for number in HALVES]),
+        ),
     output:
         scores=RESULTS / "models/{name}/held_out.csv",
     log:
@@ -89,5 +94,5 @@ rule held_out:
         seed=analysis.seed,
         model=model,
         detector=lambda wildcards: analysis.detector_of(wildcards.name, halves=True),
-    script:
-        "../../scripts/held_out.py"
+    run:
+        session.run("held_out.py", locals())

@@ -1,7 +1,7 @@
 rule prepare:
     """Read, standardise and merge the data, and find the neighbours."""
     input:
-        input_files,
+        inputs("prepare", files=input_files),
     output:
         counts=RESULTS / "data/counts.csv",
         neighbours=RESULTS / "data/neighbours.csv",
@@ -16,14 +16,14 @@ rule prepare:
         runtime=minutes("prepare"),
     params:
         data=DATA,
-    script:
-        "../../scripts/prepare.py"
+    run:
+        session.run("prepare.py", locals())
 
 
 rule covariates:
     """Read the data with a model's covariates, so that changing them reruns no scan."""
     input:
-        input_files,
+        inputs("covariates", files=input_files),
     output:
         study=RESULTS / "models/{name}/study.npz",
     log:
@@ -35,14 +35,14 @@ rule covariates:
         data=DATA,
         covariates=lambda wildcards: model(wildcards).covariates,
         categorical=lambda wildcards: model(wildcards).categorical,
-    script:
-        "../../scripts/covariates.py"
+    run:
+        session.run("covariates.py", locals())
 
 
 rule scan_covariates:
     """Read the data with a scan's covariates, so that changing them reruns no other."""
     input:
-        input_files,
+        inputs("scan_covariates", files=input_files),
     output:
         study=RESULTS / "detect/{name}/study.npz",
     log:
@@ -54,5 +54,5 @@ rule scan_covariates:
         data=DATA,
         covariates=lambda wildcards: getattr(detector(wildcards), "covariates", []),
         categorical=lambda wildcards: getattr(detector(wildcards), "categorical", []),
-    script:
-        "../../scripts/covariates.py"
+    run:
+        session.run("covariates.py", locals())

@@ -1,8 +1,11 @@
 rule compare:
     """Put the criteria of all models into one table."""
     input:
-        criteria=[RESULTS / f"models/{name}/criteria.csv" for name in analysis.models],
-        scores=lambda wildcards: [RESULTS / f"models/{name}/held_out.csv" for name in plan.scored],
+        inputs(
+            "compare",
+            criteria=lambda wildcards: model_tables("criteria", analysis.models),
+            scores=lambda wildcards: model_tables("held_out", plan.scored),
+        ),
     output:
         comparison=RESULTS / "comparison.csv",
     log:
@@ -14,14 +17,14 @@ rule compare:
     params:
         data=DATA,
         analysis=analysis.without("results", "title"),
-    script:
-        "../../scripts/compare.py"
+    run:
+        session.run("compare.py", locals())
 
 
 rule report:
     """Write the report, and put its figures into figures/."""
     input:
-        lambda wildcards: plan.results(),
+        inputs("report", results=lambda wildcards: plan.results()),
     output:
         page=RESULTS / "report.html",
         findings=RESULTS / "findings.txt",
@@ -37,5 +40,5 @@ rule report:
     params:
         data=DATA,
         analysis=analysis.without("results"),
-    script:
-        "../../scripts/report.py"
+    run:
+        session.run("report.py", locals())

@@ -1,7 +1,7 @@
 rule simulate:
     """Generate and analyse a batch of data sets. `key` is a digest of the params."""
     input:
-        layout=own_layout,
+        inputs("simulate", layout=study_layout),
     output:
         batch=RESULTS / "studies/{name}/batches/{key}/{job}.npz",
     log:
@@ -10,19 +10,22 @@ rule simulate:
         mem_mb=memory("simulate"),
         runtime=minutes("simulate"),
     params:
-        data=lambda wildcards: DATA if own_layout(wildcards) else None,
+        data=lambda wildcards: DATA if uses_the_data(wildcards) else None,
         seed=analysis.seed,
         study=simulation,
         blocks=lambda wildcards: plan.study_blocks(wildcards.name)[int(wildcards.job)],
-    script:
-        "../../scripts/simulate.py"
+    run:
+        session.run("simulate.py", locals())
 
 
 rule study:
     """Score a simulation study. It adds each of the design's tables and figures."""
     input:
-        layout=own_layout,
-        batches=lambda wildcards: plan.study_batches(wildcards.name),
+        inputs(
+            "study",
+            layout=study_layout,
+            batches=lambda wildcards: plan.study_batches(wildcards.name),
+        ),
     output:
         tables=RESULTS / "studies/{name}/tables.csv",
         about=RESULTS / "studies/{name}/study.json",
@@ -32,8 +35,8 @@ rule study:
         mem_mb=memory("study"),
         runtime=minutes("study"),
     params:
-        data=lambda wildcards: DATA if own_layout(wildcards) else None,
+        data=lambda wildcards: DATA if uses_the_data(wildcards) else None,
         seed=analysis.seed,
         study=simulation,
-    script:
-        "../../scripts/study.py"
+    run:
+        session.run("study.py", locals())

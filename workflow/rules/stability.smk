@@ -1,7 +1,7 @@
 rule stability_null:
     """Compute a range of the null replicates that all random halves share."""
     input:
-        study=scanned_study,
+        inputs("stability_null", study=scanned_study),
     output:
         batch=temp(RESULTS / "detect/{name}/stability_null/{key}/{batch}.npz"),
     log:
@@ -14,15 +14,14 @@ rule stability_null:
         data=DATA,
         seed=analysis.seed,
         detector=lambda wildcards: detector(wildcards).for_halves(),
-    script:
-        "../../scripts/stability_null.py"
+    run:
+        session.run("stability_null.py", locals())
 
 
 rule stability_batch:
     """Find the clusters in a range of the random halves."""
     input:
-        study=scanned_study,
-        null=lambda wildcards: plan.scratch("stability_null", wildcards.name),
+        inputs("stability_batch", study=scanned_study, null=scratch_batches("stability_null")),
     output:
         batch=temp(RESULTS / "detect/{name}/stability/{key}/{batch}.npz"),
     log:
@@ -35,15 +34,14 @@ rule stability_batch:
         data=DATA,
         seed=analysis.seed,
         detector=lambda wildcards: detector(wildcards).for_halves(),
-    script:
-        "../../scripts/stability_batch.py"
+    run:
+        session.run("stability_batch.py", locals())
 
 
 rule stability:
     """Count how often each cell is in a cluster, over random halves of the cases."""
     input:
-        study=scanned_study,
-        batches=lambda wildcards: plan.scratch("stability_batch", wildcards.name),
+        inputs("stability", study=scanned_study, batches=scratch_batches("stability_batch")),
     output:
         shares=RESULTS / "detect/{name}/stability.csv",
     log:
@@ -57,5 +55,5 @@ rule stability:
         seed=analysis.seed,
         detector=lambda wildcards: detector(wildcards).for_halves(),
         halves=lambda wildcards: getattr(detector(wildcards), "stability", 0),
-    script:
-        "../../scripts/stability.py"
+    run:
+        session.run("stability.py", locals())

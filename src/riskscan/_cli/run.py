@@ -3,7 +3,6 @@
 import atexit
 import gc
 import os
-import pkgutil
 import re
 import shutil
 import threading
@@ -26,41 +25,42 @@ def run(file: str, options: Sequence[str], verbose: bool) -> None:
     workers.start("riskscan._inputs.study")
     verbose |= bool({"--verbose", "--debug"} & set(options))
     arguments = _arguments(Path(file).expanduser(), [o for o in options if o != "--verbose"])
-    with _plugins(slurm=_may_submit(options)), _prompt_exit():
+    _supply_which()
+    with _prompt_exit():
         from snakemake import cli
-        from snakemake.exceptions import print_exception
 
         from riskscan._cli.terminal import Terminal
 
         if verbose:
             cli.main(arguments)
-        dry_run = success = False
         with Terminal() as terminal:
             try:
-                parser, parsed = cli.parse_args(arguments)
-                dry_run, success = parsed.dryrun, cli.args_to_api(parsed, parser)
-            except Exception as error:
-                print_exception(error)
-    terminal.conclude(success, dry_run)
-    raise SystemExit(0 if success else 1)
+                cli.main(arguments)
+            except SystemExit as end:
+                if end.code not in (0, 1):  # a message of riskscan's, Ctrl-C or a wrong option
+                    raise
+                terminal.success = end.code == 0
+    terminal.conclude()
+    raise SystemExit(0 if terminal.success else 1)
 
 
 def _arguments(config: Path, options: Sequence[str]) -> list[str]:
+    """Return Snakemake's command line: the packaged workflow, and then the user's options."""
     passed = []
     for option in options:
         passed += option.split("=", 1) if option.startswith("--profile=") else [option]
     for at in (at + 1 for at, option in enumerate(passed[:-1]) if option == "--profile"):
         if passed[at].rstrip("/") in ("slurm", "profiles/slurm"):
             passed[at] = _profile(passed[at], "slurm")
-    own = ["--configfile", str(_as_utf8(config))]
-    own += ["--workflow-profile", _profile("profiles/default", "default")]
+    added = ["--configfile", str(_as_utf8(config))]
+    added += ["--workflow-profile", _profile("profiles/default", "default")]
     if not any(option.startswith(_SETS_CORES) for option in passed):
-        own += ["--cores", str(usable_cores())]
-    return [*own, "--snakefile", str(workflow_home() / "Snakefile"), *passed]
+        added += ["--cores", str(usable_cores())]
+    return [*added, "--snakefile", str(workflow_home() / "Snakefile"), *passed]
 
 
 def _profile(folder: str, name: str) -> str:
-    """The user's folder if it holds a profile and no analysis, or else the packaged profile."""
+    """Return the user's folder if it holds a profile, or else the packaged profile of this name."""
     files = [path for stem in ("config", "profile") for path in Path(folder).glob(f"{stem}*.yaml")]
     return folder if any(map(_is_profile, files)) else str(workflow_home() / "profiles" / name)
 
@@ -70,7 +70,7 @@ def _is_profile(path: Path) -> bool:
 
 
 def _as_utf8(config: Path) -> Path:
-    """Snakemake reads no other encoding."""
+    """Return the config's path, or that of a copy in UTF-8, the only encoding Snakemake reads."""
     text = config_text(config)
     if text.encode() == config.read_bytes():
         return config
@@ -78,30 +78,17 @@ def _as_utf8(config: Path) -> Path:
     return copy
 
 
-def _may_submit(options: Sequence[str]) -> bool:
-    """Whether an option or a profile could choose an executor, or ask for its help."""
-    named = any(re.match("--?(pro|workflow|e|slurm|h)", option) for option in options)
-    return named or Path("profiles/default").exists() or "SNAKEMAKE_PROFILE" in os.environ
-
-
-@contextmanager
-def _plugins(slurm: bool) -> Iterator[None]:
-    """Snakemake imports every plugin. SLURM's takes a second, and crashes with no `which`."""
-    listed = pkgutil.iter_modules
-    if not slurm or shutil.which("which") is None:
-        pkgutil.iter_modules = lambda *given, **named: (
-            module for module in listed(*given, **named) if "_plugin_slurm" not in module.name
-        )
-    try:
-        yield
-    finally:
-        pkgutil.iter_modules = listed
+def _supply_which() -> None:
+    """Provide `which` on a system that lacks it, as the SLURM plugin calls it at each start."""
+    if os.name == "posix" and shutil.which("which") is None:
+        write_text(script := Path(".snakemake/bin/which"), '#!/bin/sh\ncommand -v "$1"\n')
+        script.chmod(0o755)
+        os.environ["PATH"] = os.pathsep.join([*os.get_exec_path(), str(script.parent.resolve())])
 
 
 @contextmanager
 def _prompt_exit() -> Iterator[None]:
-    """Python would wait a second for the timer of Snakemake's limit on jobs per second, and then
-    take half a second to search Snakemake's objects for garbage."""
+    """Spare the wait at exit for Snakemake's timer of jobs per second, and for freeing memory."""
     before = set(threading.enumerate())
     try:
         yield

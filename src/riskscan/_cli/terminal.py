@@ -5,6 +5,7 @@ import os
 import sys
 import tempfile
 import textwrap
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from types import TracebackType
 from typing import IO, Any
 
@@ -15,37 +16,29 @@ from riskscan._files import write_text
 from riskscan._workflow.layout import LOG_HEAD, RUN_LOG, stage
 from riskscan._workflow.resources import need
 from riskscan._workflow.session import Session
+from riskscan._workflow.snakemake_internals import INTERRUPTED, NOTHING_TO_DO
 from riskscan._workflow.workers import workers
 
 _START_UP = 1  # seconds of every job
 
 
-def _divert(stream: str, file: IO[Any]) -> None:
-    """By its descriptor, which the jobs' processes inherit.
-
-    Python's stream is opened anew, since on Windows one for a console cannot write to a file.
-    """
-    old, number = getattr(sys, stream), 1 if stream == "stdout" else 2
-    old.flush()
-    os.dup2(file.fileno(), number)
-    setattr(sys, stream, os.fdopen(number, "w", 1, old.encoding, "backslashreplace", closefd=False))
-
-
 def _work(session: Session) -> dict[int, Work]:
-    """By Snakemake's numbers of the jobs. Of those of a stage, only the first has to compile."""
+    """Return the estimated work of each job by its number. A stage's first job also compiles."""
     work, compiled = {}, set()
-    for job in sorted(session.workflow.dag.needrun_jobs(), key=lambda job: -job.priority):
-        if job.output:
-            own = need(session.plan, job.rule.name, job.wildcards)
-            name = f"{stage(job.rule.name)} {job.wildcards.get('name', '')}".strip()
-            seconds = _START_UP + own.usual * own.seconds + own.compiling * (name not in compiled)
-            work[job.jobid] = Work(name, seconds, job.threads)
-            compiled.add(name)
+    for job in session.snakemake.pending_jobs():
+        cost = need(session.plan, job.rule, job.wildcards)
+        name = f"{stage(job.rule)} {job.wildcards.get('name', '')}".strip()
+        seconds = _START_UP + cost.usual * cost.seconds + cost.compiling * (name not in compiled)
+        work[job.number] = Work(name, seconds, job.threads)
+        compiled.add(name)
     return work
 
 
 class Terminal(logging.Handler):
-    """Until jobs start, only errors are held back, so a dry run or a graph prints as it is."""
+    """Follows Snakemake's log, and shows the progress and the outcome in place of it.
+
+    Until jobs start, only standard error is held back, so a dry run or a graph prints as it is.
+    """
 
     def __enter__(self) -> "Terminal":
         self.out, self.err = (
@@ -56,8 +49,9 @@ class Terminal(logging.Handler):
         self.session: Session | None = None
         self.progress: Progress | None = None
         self.said, self.errors = list[str](), list[str]()
-        self.idle = self.stopped = False
-        _divert("stderr", self.held)
+        self.idle = self.stopped = self.success = False
+        self._diversions = ExitStack()
+        self._divert(2, self.held)
         logging.getLogger("snakemake").addHandler(self)
         Session.listener = self.listen
         return self
@@ -67,10 +61,25 @@ class Terminal(logging.Handler):
     ) -> None:
         if self.progress is not None:
             self.progress.close()
-        _divert("stdout", self.out)
-        _divert("stderr", self.err)
+        self._diversions.close()
+        os.dup2(self.out.fileno(), 1)
+        os.dup2(self.err.fileno(), 2)
         if isinstance(error, SystemExit) and error.code == 2:  # the last line follows the usage
             print(*self._held().splitlines()[-1:], file=sys.stderr)
+
+    def _divert(self, descriptor: int, file: IO[Any]) -> None:
+        """Send standard output (1) or error (2) to a file, also for the processes of the jobs.
+
+        Python gets a new stream, since on Windows one for a console cannot write to a file.
+        """
+        old = sys.stdout if descriptor == 1 else sys.stderr
+        old.flush()
+        os.dup2(file.fileno(), descriptor)
+        new = os.fdopen(descriptor, "w", 1, old.encoding, "backslashreplace", closefd=False)
+        self._diversions.enter_context(
+            (redirect_stdout if descriptor == 1 else redirect_stderr)(new)
+        )
+        self._diversions.callback(new.flush)
 
     def _held(self) -> str:
         self.held.seek(0)
@@ -88,19 +97,17 @@ class Terminal(logging.Handler):
             return
         write_text(plan.folder / RUN_LOG, LOG_HEAD + self._held())
         with (plan.folder / RUN_LOG).open("a") as log:
-            _divert("stdout", log)
-            _divert("stderr", log)
+            self._divert(1, log)
+            self._divert(2, log)
         workers.output = (plan.folder / RUN_LOG).resolve()
         self._say([*understood(plan), *session.notes])
-        given = session.workflow.resource_settings
-        cores = given.cores if session.workflow.local_exec else given.nodes
-        self.progress = Progress(_work(session), cores or 1, self.out)
+        self.progress = Progress(_work(session), session.snakemake.slots, self.out)
 
     def emit(self, record: Any) -> None:
-        """Snakemake's log records bear the events that it documents for logger plugins."""
+        """Take note of a log record, by the events that Snakemake documents for logger plugins."""
         event = str(getattr(record, "event", ""))
-        self.idle |= str(record.msg).startswith("Nothing to be done")
-        self.stopped |= str(record.msg).startswith(("Terminating processes", "Will exit after"))
+        self.idle |= str(record.msg).startswith(NOTHING_TO_DO)
+        self.stopped |= str(record.msg).startswith(INTERRUPTED)
         if event == "error":
             self.errors.append(str(record.msg))
         elif self.progress is not None and event == "job_started":
@@ -112,9 +119,10 @@ class Terminal(logging.Handler):
             self.progress.end(record.jobid, done=False)
             self.errors += [record.rule_msg] * bool(record.rule_msg)
 
-    def conclude(self, success: bool, dry_run: bool) -> None:
-        session, started = self.session, self.progress is not None
-        if success and session and (started or (self.idle and not dry_run)):
+    def conclude(self) -> None:
+        """Print the findings of a run that succeeded, or else one message on why it did not."""
+        session, started, success = self.session, self.progress is not None, self.success
+        if success and session and (started or (self.idle and not session.snakemake.is_dry_run)):
             if not started:
                 self._say([*understood(session.plan), "Nothing to be done."])
             if started or not session.outdated:

@@ -32,6 +32,11 @@ from riskscan._workflow.layout import (
 HELD_OUT_CELLS = 5000
 
 
+def summary_key(data: dict[str, Any], facts: dict[str, Any]) -> str:
+    """Return the digest by which `data/summary.json` shows that it describes these inputs."""
+    return digest(library_version(), data, facts)
+
+
 class Plan:
     def __init__(
         self,
@@ -60,9 +65,10 @@ class Plan:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
+        """The facts of the data: as stored, if current and unedited, or else read anew."""
         stored = read_json(self.folder / "data/summary.json") or {}
-        current = stored.get("key") == digest(library_version(), self.data)
-        return stored if current else self.inspected
+        facts = {name: stored[name] for name in stored if name not in ("format", "key")}
+        return facts if stored.get("key") == summary_key(self.data, facts) else self.inspected
 
     @property
     def cells(self) -> int:

@@ -11,15 +11,17 @@ _STATUS = Path("/proc/self/status")
 
 
 def usable_cores() -> int:
-    """Those that this process may use, which within a SLURM job are not all of the machine's."""
+    """Return the number of cores that this process may use, which SLURM may have limited."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def prepare_process() -> None:
-    """The libraries read these when they are imported."""
+    """Set the environment variables that the numerical libraries read when they are imported."""
     # Work is spread over threads by riskscan itself, so the libraries beneath get one each.
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    # No file is read while it is written, and some network file systems refuse HDF5's locks.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     if not os.access(Path.home(), os.W_OK):  # Snakemake's folder is one that all jobs can write
         folder = str(Path(".snakemake/caches").resolve())
         for name in ("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOME"):
@@ -28,12 +30,13 @@ def prepare_process() -> None:
 
 
 def forget_peak() -> None:
-    """So that a job is not charged with the memory of those before it. Only Linux can."""
+    """Reset the peak of memory, so that a job is not charged for earlier ones. Only Linux can."""
     with suppress(OSError):
         _STATUS.with_name("clear_refs").write_text("5")
 
 
-def peak_megabytes() -> float | None:
+def peak_megabytes() -> int | None:
+    """Return the most memory that this process has held since `forget_peak`, if that is known."""
     with suppress(OSError):
         for peak in re.findall(r"VmHWM:\s*(\d+) kB", _STATUS.read_text()):
             return round(int(peak) / 1e3)

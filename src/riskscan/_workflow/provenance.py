@@ -8,10 +8,11 @@ from riskscan._inputs.sources import manifest
 from riskscan._workflow import receipts
 from riskscan._workflow.plan import Plan
 
-_OF_JOBS = "rule name key node slurm_job threads seconds cpu_seconds megabytes".split()
+_OF_JOBS = set("rule name key node slurm_job threads seconds cpu_seconds megabytes".split())
 
 
 def record(plan: Plan) -> dict[str, Any]:
+    """Return the seed, versions, inputs, config and jobs, as `provenance.json` has them."""
     config, inputs, outputs = plan.config, [], set(plan.outputs())
     for key, file in input_files(config).items():
         credit = manifest()[file.source]["credit"] if file.source else None
@@ -20,9 +21,9 @@ def record(plan: Plan) -> dict[str, Any]:
             for name, checksum in plan.checksums[key].items()
         ]
     jobs = [
-        {field: receipt[field] for field in _OF_JOBS}
+        receipt.model_dump(include=_OF_JOBS)
         for receipt in receipts.stored(plan.folder).values()
-        if "seconds" in receipt and any(plan.folder / file in outputs for file in receipt["files"])
+        if receipt.seconds is not None and outputs & {plan.folder / file for file in receipt.files}
     ]
     return {
         "seed": config.seed,

@@ -23,8 +23,8 @@ def _fits(plan: Plan) -> dict[str, StoredFit]:
         if about := read_json(folder / "fit.json"):
             names = FIT_TABLES + FOUND_TABLES * model.find_clusters
             names += ["held_out"] * (name in plan.scored and (folder / "held_out.csv").exists())
-            own = {table: read_table(folder / f"{table}.csv") for table in names}
-            fits[name] = StoredFit(**own, notes=store.notes_from_json(about["notes"]))
+            read = {table: read_table(folder / f"{table}.csv") for table in names}
+            fits[name] = StoredFit(**read, notes=store.notes_from_json(about["notes"]))
     return fits
 
 
@@ -65,6 +65,7 @@ def compare(plan: Plan) -> None:
 
 
 def report(plan: Plan, failures: Sequence[str] = ()) -> Contents:
+    """Write the report and the tables that go with it, and return what they were made from."""
     from riskscan._report.briefing import Briefing
     from riskscan._report.disclosure import shared
     from riskscan._report.geopackage import write_geopackage
@@ -82,16 +83,15 @@ def report(plan: Plan, failures: Sequence[str] = ()) -> Contents:
         write_table(folder / "finding_members.csv", contents.findings.members(contents.study))
     write_text(folder / "findings.txt", "".join(f"{note}\n" for note in briefing_text(briefing)))
     write_text(folder / "report.html", page)
-    copies = receipts.stored(folder)
+    copies = {name: receipt.model_dump() for name, receipt in receipts.stored(folder).items()}
     copies[REPORT]["done"] = not failures
     write_json(folder / "provenance.json", contents.provenance | {"receipts": copies})
     return contents
 
 
 def salvage(plan: Plan, failures: Sequence[str]) -> bool:
-    """After a failed run, report what did succeed. Says whether there was anything."""
-    receipt = {"rule": "report", "name": "", "settings": {}, "files": {}, "done": False}
-    with receipts.writing(plan.folder, REPORT, receipt):
+    """Write the report of what succeeded in a failed run, and return whether anything did."""
+    with receipts.writing(plan.folder, receipts.Receipt(receipt=REPORT, rule="report", files={})):
         if not (plan.folder / "comparison.csv").exists():
             compare(plan)
         contents = report(plan, failures)

@@ -1,76 +1,92 @@
-"""Which results are outdated, by their rules' params.
+"""Which results are outdated, and how Snakemake learns of that.
 
-Snakemake would tell that itself, if its record of params moved with the results folder. It still
-finds what is missing, and all that follows from a job that it runs.
+Snakemake's record of params stays behind when results are copied, and a copy puts their dates in
+any order. So the receipts decide. The inputs of a current job are flagged `ancient`, and an
+outdated job gets one more input, a marker that is newer than its outputs.
 """
 
-import functools
+import os
+import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from snakemake_interface_storage_plugins.io import Mtime
-
 from riskscan._code import library_version
 from riskscan._config.base import digest
-from riskscan._inputs.inspection import user_files
 from riskscan._workflow.batches import read_batch
-from riskscan._workflow.layout import REPORT, SCRATCH
+from riskscan._workflow.layout import DETECTION_FILES, REPORT, SCRATCH
 from riskscan._workflow.plan import Plan
 from riskscan._workflow.receipts import Receipt
 
 
-def outdated(workflow: Any, plan: Plan, found: dict[str, Receipt]) -> tuple[list[str], set[Path]]:
-    """The receipts of the results to remove, the report's first; and the files to make."""
+def outdated(rules: Any, plan: Plan, receipts: dict[str, Receipt]) -> tuple[list[str], set[Path]]:
+    """Return the receipts of the results to remove, the report's first, and the files to make."""
     outputs = set(plan.outputs())
-    names = [name for name in found if _is_outdated(found[name], workflow, plan, outputs)]
-    due = {plan.folder / file for name in names for file in found[name]["files"]} & outputs
+    names = [name for name in receipts if _is_outdated(receipts[name], rules, plan, outputs)]
+    due = {plan.folder / file for name in names for file in receipts[name].files} & outputs
     due |= {path for path in plan.final_outputs() if not path.exists()}
-    null = [path for name in plan.config.detect for path in plan.null_batches(name)]
-    due |= {path for path in null if read_batch(path) is None}
+    for name in plan.config.detect:
+        if lacking := {path for path in plan.null_batches(name) if read_batch(path) is None}:
+            due |= lacking | {plan.folder / "detect" / name / file for file in DETECTION_FILES}
+    due |= _downstream(due, receipts.values(), plan.folder) & outputs
     if due or names:
         due.add(plan.folder / "report.html")
-        names += [REPORT] * (REPORT in found and REPORT not in names)
+        names += [REPORT] * (REPORT in receipts and REPORT not in names)
     return sorted(names, key=lambda name: not name.endswith("/report.json")), due
 
 
-def _is_outdated(receipt: Receipt, workflow: Any, plan: Plan, outputs: set[Path]) -> bool:
-    rule, files = receipt["rule"], [plan.folder / file for file in receipt["files"]]
-    if rule == "upgrade":
-        section, _, name = receipt["name"].partition(".")
-        return not name or name in getattr(plan.config, section)
-    if not (receipt["done"] and workflow.is_rule(rule)):
+def _is_outdated(receipt: Receipt, rules: Any, plan: Plan, outputs: set[Path]) -> bool:
+    files = [plan.folder / file for file in receipt.files]
+    if receipt.rule == "upgrade":
+        section, _, name = receipt.name.partition(".")
+        return not name or name in getattr(plan.config, section, ())
+    if not (receipt.done and (rule := getattr(rules, receipt.rule, None))):
         return True
-    if "key" in receipt["wildcards"]:  # a batch stays, unless it is a temporary one
-        return rule in ("fit_regions", *SCRATCH) and outputs.isdisjoint(files)
-    named, wildcards = True, SimpleNamespace(**receipt["wildcards"])
-    for key, value in workflow.get_rule(rule).params.items():
+    if "key" in receipt.wildcards:  # a batch stays, unless it is a temporary one
+        return receipt.rule in ("fit_regions", *SCRATCH) and outputs.isdisjoint(files)
+    in_config = True
+    for key, value in rule.params.items():
         try:
-            now = value(wildcards) if callable(value) else value
-        except KeyError:  # it is out of the config, and stays while its data and seed do
-            named = False
+            now = value(SimpleNamespace(name=receipt.name)) if callable(value) else value
+        except KeyError:  # a result that the config no longer names stays while data and seed do
+            in_config = False
         else:
-            if digest(now) != receipt["settings"].get(key):
+            if digest(now) != receipt.settings.get(key):
                 return True
-    whole = all(map(Path.exists, files)) and receipt["version"] == library_version()
-    return named and (not whole or outputs.isdisjoint(files))
+    intact = all(map(Path.exists, files)) and receipt.version == library_version()
+    needed = not outputs.isdisjoint(files)
+    return not (intact and needed) if in_config else needed
 
 
-def force(workflow: Any, plan: Plan, due: set[Path]) -> None:
-    """Force the jobs of these files; and give all one date, since a copy puts dates in any order.
+def _downstream(due: set[Path], receipts: Iterable[Receipt], folder: Path) -> set[Path]:
+    """Return these files and all that were made from them, directly or not.
 
-    That is done by an input function that adds no input, as nothing else of a Snakefile runs
-    between the making of the graph and its decisions. `ancient` would not do: with it Snakemake
-    overlooks the jobs after one that it runs.
+    Batches are left out, since the name of their folder stands for all that they depend on.
     """
+    steps = [
+        ({folder / file for file in receipt.inputs}, {folder / file for file in receipt.files})
+        for receipt in receipts
+        if "key" not in receipt.wildcards
+    ]
+    reached = set(due)
+    while more := {p for inputs, made in steps if inputs & reached for p in made} - reached:
+        reached |= more
+    return reached
 
-    @functools.cache
-    def once() -> list[str]:
-        workflow.dag.forcefiles.update(path.as_posix() for path in due)
-        files = [path.as_posix() for path in [*plan.outputs(), *user_files(plan.config)]]
-        workflow.iocache.mtime.update(dict.fromkeys(files, Mtime(local=time.time())))
-        return []
 
-    for rule in workflow.rules:
-        rule.set_input(lambda wildcards: once())
+class Marker:
+    """A temporary file that is newer than all results, until the jobs start."""
+
+    def __init__(self, results: Iterable[Path]) -> None:
+        (folder := Path(".snakemake")).mkdir(exist_ok=True)
+        self._file = tempfile.NamedTemporaryFile(prefix="outdated-", dir=folder)  # noqa: SIM115
+        self.path = folder / Path(self._file.name).name
+        dates = [path.stat().st_mtime for path in results if path.exists()]
+        newer = max([time.time(), *dates]) + 5  # some file systems count in steps of 2 seconds
+        os.utime(self.path, (newer, newer))
+
+    def backdate(self) -> None:
+        """Make the marker old, since Snakemake fails a job whose input is newer than its output."""
+        os.utime(self.path, (0, 0))

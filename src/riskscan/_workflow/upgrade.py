@@ -18,6 +18,7 @@ from riskscan._files import fingerprint, obstacles, read_json
 from riskscan._workflow import batches
 from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_pattern
 
+REPORT = "logs/upgrade/report.json"  # the receipt that is written last
 KEPT = "before-upgrade"  # the folder that results of format 1 are moved to
 # How each table of format 1 begins, and each other kind of file.
 _HEADERS = {
@@ -75,6 +76,7 @@ def _copy_batches(source: Path, settings: batches.Settings) -> None:
 
 
 def _begins_as_ours(path: Path, section: str = "") -> bool:
+    """Return whether a file begins as one of its name did in format 1."""
     if not path.is_file() or path.is_symlink():
         return False
     heads = [head.encode() for names, head in _HEADERS.items() if re.fullmatch(names, path.stem)]
@@ -85,7 +87,7 @@ def _begins_as_ours(path: Path, section: str = "") -> bool:
 
 
 def _places(begun: set[str]) -> dict[str, str]:
-    """Where to look, and a pattern for the paths that jobs of these names wrote there."""
+    """Return where to look, each with a pattern for what jobs of these names wrote there."""
     name, logged = any_of(begun), any_of([*begun, "data", "models", "report"])
     return {
         "*": r"(comparison|overlap)\.csv|findings\.txt|provenance\.json|report\.html|results\.gpkg",
@@ -100,19 +102,17 @@ def _places(begun: set[str]) -> dict[str, str]:
     }
 
 
-def receipts(folder: Path, known: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """One for each detector, model and study, and then one for the rest.
+def receipts(folder: Path) -> dict[str, dict[str, Any]]:
+    """Return receipts for a folder of format 1: for each detector, model and study, then the rest.
 
     A file counts if the folder shows that a job of its name was begun, and it has the name and the
     beginning of such a job's files. Batches of null replicates and of studies stay as they are.
     """
-    if "logs/upgrade/report.json" in known or any(r["rule"] != "upgrade" for r in known.values()):
-        return {}
     stamps = [path for path in folder.glob(f".keys/*/*/{'[0-9a-f]' * 16}") if _begins_as_ours(path)]
     records = [path for rule in STAGES for path in folder.glob(f"logs/{rule}/*.json")]
     contents = [read_json(p) or {} for p in [*records, folder / "provenance.json"]]
-    jobs = [job for own in contents if own.get("format") == 1 for job in own.get("jobs", [own])]
-    begun = {job["name"] for job in jobs if "cpu_seconds" in job}
+    jobs = [job for text in contents if text.get("format") == 1 for job in text.get("jobs", [text])]
+    begun = {job.get("name", "") for job in jobs if "cpu_seconds" in job}
     begun |= {stamp.parent.name for stamp in stamps}
     if not begun:
         return {}
@@ -125,9 +125,7 @@ def receipts(folder: Path, known: dict[str, Any]) -> dict[str, dict[str, Any]]:
                 found[f"{top}.{below[0]}" if named else "report"].append(path)
     return {
         f"logs/upgrade/{part}.json": {
-            "rule": "upgrade",
             "name": part,
-            "settings": {},
             "files": {path.relative_to(folder).as_posix(): fingerprint(path) for path in paths},
         }
         for part, paths in reversed(found.items())

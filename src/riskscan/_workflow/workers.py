@@ -8,14 +8,16 @@ import atexit
 import gc
 import os
 import pickle
+import queue
 import signal
 import subprocess
 import sys
+import threading
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from riskscan._errors import RiskscanError, printable, show_warnings_printably
 from riskscan._workflow import process
@@ -29,22 +31,24 @@ class Killed(RiskscanError):
 
 
 class Workers:
+    """A pool of worker processes, which grows whenever all of them are busy."""
+
     def __init__(self) -> None:
-        self.output: Path | None = None  # for what they print; or else where this process does
+        self.output: Path | None = None  # the file that they print to, if not the terminal
         self._idle: list[subprocess.Popen[bytes]] = []
         atexit.register(self.close)
 
     def start(self, *modules: str) -> None:
-        """Have one import these, while this process does something else."""
+        """Start a worker that imports these modules, while this process does something else."""
         self._idle.append(_started(*modules))
 
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """In the worker that was used last, which has the most at hand. Any thread may call."""
+        """Return the result of a function, which runs in the latest idle worker. Thread-safe."""
         worker = self._take()
         assert worker.stdin and worker.stdout
         try:
-            pickle.dump((os.getcwd(), dict(os.environ), self.output), worker.stdin)
-            pickle.dump((function, arguments), worker.stdin)
+            surroundings = os.getcwd(), dict(os.environ), self.output
+            pickle.dump((surroundings, pickle.dumps((function, arguments))), worker.stdin)
             worker.stdin.flush()
             result, error, stays = pickle.load(worker.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
@@ -85,28 +89,41 @@ def _stop(worker: subprocess.Popen[bytes]) -> None:
 
 
 def _serve() -> None:
-    """Ends when the process that started it does."""
+    """Answer the calls of the process that started this one."""
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    requests, answers = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    pipe, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    requests = queue.SimpleQueue[Any]()
+    threading.Thread(target=_listen, args=(pipe, requests), daemon=True).start()
     process.prepare_process()
     show_warnings_printably()
     gc.set_threshold(50_000)  # imports and compiling make many objects, and little garbage
     for module in sys.argv[1:]:
         __import__(module)
-    with suppress(EOFError, BrokenPipeError):
+    with suppress(BrokenPipeError):
         while True:
-            _enter(*pickle.load(requests))
-            function, arguments = pickle.load(requests)
-            answer = _answer(function, arguments)
+            surroundings, call = requests.get()
+            _enter(*surroundings)
+            answer = _answer(*pickle.loads(call))
             stays = (process.peak_megabytes() or 0) < _MOST_KEPT
             sys.stdout.flush()
             pickle.dump((*answer, stays), answers)
             answers.flush()
 
 
+def _listen(pipe: BinaryIO, requests: queue.SimpleQueue[Any]) -> None:
+    """Pass on the calls, and end the worker as soon as its caller is gone, even amid a job."""
+    try:
+        while True:
+            requests.put(pickle.load(pipe))
+    finally:
+        os._exit(0)
+
+
 def _enter(folder: str, environment: dict[str, str], output: Path | None) -> None:
+    """Take on the working folder, environment and log file of the caller."""
     os.chdir(folder)
     os.environ.clear()
     os.environ.update(environment)
@@ -118,7 +135,7 @@ def _enter(folder: str, environment: dict[str, str], output: Path | None) -> Non
 
 
 def _answer(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, Any]:
-    """The result, or an error that the other process can open without the libraries."""
+    """Return the function's result and its error, in a form that needs no numerical library."""
     try:
         return function(*arguments), None
     except RiskscanError as error:
