@@ -48,11 +48,8 @@ class Table:
         return cls(file, frame)
 
     def place(self, row: int | None = None, column: str | None = None) -> str:
-        return (
-            self.file
-            + ("" if row is None else f", {self.unit} {row}")
-            + ("" if column is None else f", column {column!r}")
-        )
+        place = self.file if row is None else f"{self.file}, {self.unit} {row}"
+        return place if column is None else f"{place}, column {column!r}"
 
     def matches(self, name: str) -> list[str]:
         columns = list(self.frame.columns)

@@ -12,10 +12,8 @@ from riskscan._satscan.parameters import Parameters
 def data_sections(given: Parameters, kind: Kind, time: Time) -> Keys:
     points, cases = _file(given, "CoordinatesFile"), _file(given, "CaseFile")
     planar = given.choice("CoordinatesType", 1, range(2), "coordinates") == 0
-    own = {
-        "format": ("satscan", ""),
-        "crs": ("planar" if planar else "EPSG:4326", "CoordinatesType"),
-    }
+    crs = "planar" if planar else "EPSG:4326"
+    map_keys = points | {"format": ("satscan", ""), "crs": (crs, "CoordinatesType")}
     counts: Keys = cases | {"format": ("satscan", "")}
     if kind.model == "bernoulli":
         counts["controls"] = _file(given, "ControlFile")
@@ -23,19 +21,15 @@ def data_sections(given: Parameters, kind: Kind, time: Time) -> Keys:
         counts["population"] = _file(given, "PopulationFile")
     columns = _columns(cases, "counts")
     counts |= _outcomes(given, kind, len(columns) - 2 - bool(time.unit))
-    if given.choice("GeographicalCoordinatesCheckType", 0, range(2), "check"):
-        listed = {
-            *columns[0],
-            *(_columns(counts["controls"], "counts")[0] if "controls" in counts else ()),
-        }
+    if given.choice(name := "GeographicalCoordinatesCheckType", 0, range(2), "check"):
+        listed = set(columns[0])
+        if "controls" in counts:
+            listed.update(_columns(counts["controls"], "counts")[0])
         if strays := sorted(listed - set(_columns(points, "map")[0])):
-            counts["exclude"] = (
-                strays,
-                "GeographicalCoordinatesCheckType: those with no coordinates",
-            )
+            counts["exclude"] = strays, f"{name}: those with no coordinates"
     if kind.model == "exponential":
-        return {"patients": counts, "map": points | own}
-    return {"counts": counts | _periods(kind, time), "map": points | own}
+        return {"patients": counts, "map": map_keys}
+    return {"counts": counts | _periods(kind, time), "map": map_keys}
 
 
 def _file(given: Parameters, name: str) -> Keys:
@@ -54,7 +48,7 @@ def _file(given: Parameters, name: str) -> Keys:
     if fields := given.text(f"{source}FieldMap"):
         constants = {"onecount": "=1", "unspecifiedpopdate": "=2000/1/1"}
         parts = [
-            part.strip().lower() for part in fields.split(",") if part.strip() not in ("", "0")
+            part for part in map(str.strip, fields.lower().split(",")) if part not in ("", "0")
         ]
         if not all(part in constants or part.isdecimal() for part in parts):
             given.lacking(f"{source}FieldMap", "such field", "Put it in a column of the file")

@@ -13,6 +13,7 @@ from riskscan._errors import RiskscanError
 from riskscan._inputs.formats.text import decode, read_bytes
 
 _FLAGS = {"y": True, "yes": True, "1": True, "n": False, "no": False, "0": False}
+_TURN_OFF = "Turn it off, if you can do without"
 
 
 class Parameters:
@@ -36,11 +37,8 @@ class Parameters:
                 raise RiskscanError(f"{path}, line {number}: `{name}` is given twice. Keep one.")
 
     def unasked(self) -> list[str]:
-        return [
-            name
-            for key, (name, value, _) in self._given.items()
-            if value and key not in self._asked
-        ]
+        entries = (entry for key, entry in self._given.items() if key not in self._asked)
+        return [name for name, value, _ in entries if value]
 
     def refuse(self, name: str, why: str) -> NoReturn:
         if name.lower() not in self._given:
@@ -48,7 +46,7 @@ class Parameters:
         name, value, line = self._given[name.lower()]
         raise RiskscanError(f"{self.path}, line {line}, `{name}={value}`: {why}.")
 
-    def lacking(self, name: str, what: str, cure: str) -> NoReturn:
+    def lacking(self, name: str, what: str, cure: str = _TURN_OFF) -> NoReturn:
         self.refuse(name, f"riskscan has no {what}, so it would not give SaTScan's answer. {cure}")
 
     def text(self, name: str, default: str = "") -> str:

@@ -6,7 +6,6 @@ from riskscan._satscan.analysis import Keys, Kind, Time
 from riskscan._satscan.parameters import Parameters
 
 _SECONDARY = "no_overlap no_centres no_centre_in_stronger no_centre_in_weaker no_mutual_centres all"
-_OFF = "Turn it off, if you can do without"
 
 
 def scan_options(given: Parameters, kind: Kind, time: Time) -> Keys:
@@ -43,14 +42,9 @@ def _adjustments(given: Parameters, kind: Kind, time: Time) -> Keys:
         given.choice("TimeTrendType", 0, [0], "trend")
         keys["likelihood"] = "trend", "AnalysisType"
     if kind.timed and given.flag(name := "AdjustForWeeklyTrends"):
-        if (
-            (time.unit, time.length) != ("day", 1)
-            or keys
-            or kind.model not in ("poisson", "permutation")
-        ):
-            given.lacking(
-                name, "weekday adjustment but for daily Poisson and permutation scans", _OFF
-            )
+        daily = (time.unit, time.length) == ("day", 1)
+        if not daily or keys or kind.model not in ("poisson", "permutation"):
+            given.lacking(name, "weekday adjustment but for daily Poisson and permutation scans")
         adjust["weekday"] = name
     return keys | ({"adjust": (list(adjust), ", ".join(adjust.values()))} if adjust else {})
 
@@ -61,11 +55,9 @@ def _directions(given: Parameters, kind: Kind) -> Keys:
         return {"min_cases": least}
     direction = ["high", "low", "both"][given.choice("ScanAreas", 1, [1, 2, 3], "direction") - 1]
     for side in (side for side in ("High", "Low") if direction in (side.lower(), "both")):
-        if (
-            given.flag(name := f"RiskLimit{side}Clusters")
-            and given.number(f"RiskThreshold{side}Clusters", 1) != 1
-        ):
-            given.lacking(name, "limit on a cluster's risk", _OFF)
+        limited = given.flag(name := f"RiskLimit{side}Clusters")
+        if limited and given.number(f"RiskThreshold{side}Clusters", 1) != 1:
+            given.lacking(name, "limit on a cluster's risk")
     if direction != "high" and given.whole(name := "MinimumCasesInLowRateClusters", 0):
         given.lacking(name, "least number of cases in a low cluster", "Set it to 0")
     return {"direction": (direction, "ScanAreas"), "min_cases": least}
@@ -104,10 +96,8 @@ def _spans(given: Parameters, kind: Kind, time: Time) -> Keys:
             given.lacking(name, "such windows beside cylinders", "Turn it off, and scan them apart")
     given.choice("IncludeClusters", 0, [0, 1] if kind.prospective else [0], "range of dates")
     if kind.prospective:
-        if given.flag("AdjustForEarlierAnalyses"):
-            given.lacking(
-                "AdjustForEarlierAnalyses", "such test", "Turn it off, and go by `recurrence`"
-            )
+        if given.flag(name := "AdjustForEarlierAnalyses"):
+            given.lacking(name, "such test", "Turn it off, and go by `recurrence`")
         unit = given.choice(name := "ProspectiveFrequencyType", 0, range(6), "frequency")
         days = [time.days, 1, 7, 365.25 / 12, 365.25 / 4, 365.25][unit]
         if unit and abs(days * max(given.whole("ProspectiveFrequency", 1), 1) - time.days) > 1e-6:
@@ -130,7 +120,7 @@ def _spans(given: Parameters, kind: Kind, time: Time) -> Keys:
 def _listing(given: Parameters, kind: Kind, time: Time) -> Keys:
     if given.flag("IterativeScan"):
         if kind.model == "exponential":
-            given.lacking("IterativeScan", "iterative scan of survival", _OFF)
+            given.lacking("IterativeScan", "iterative scan of survival")
         rounds = max(given.whole("IterativeScanMaxIterations", 10), 1)
         most = given.number("IterativeScanMaxPValue", 0.05, 1e-12, 1e12 if kind.prospective else 1)
         limits = {
@@ -150,7 +140,7 @@ def _listing(given: Parameters, kind: Kind, time: Time) -> Keys:
     ours = kind.model in ("poisson", "bernoulli", "exponential")
     if not kind.timed and given.flag(name := "ReportGiniClusters", ours and version >= [9, 2]):
         if not ours:
-            given.lacking(name, "Gini clusters for this model", _OFF)
+            given.lacking(name, "Gini clusters for this model")
         given.choice("GiniIndexClusterReportingType", 0, [0], "list")
         usual = ",".join(str(round(100 * share)) for share in GINI_SHARES)
         shares = list(map(_share, given.numbers("SpatialMaxima", usual, 1e-9, 100)))
@@ -178,7 +168,5 @@ def _test(given: Parameters, kind: Kind, likelihood: str, high: bool) -> Keys:
     counted = kind.model in ("poisson", "bernoulli", "permutation") and not kind.trends
     in_categories = kind.model in ("ordinal", "multinomial") and not kind.timed
     fitted = holds and high and kind.purely != "temporal" and (counted or in_categories)
-    return keys | {
-        "p_value": ("combined" if fitted and not chosen else "early_stop", name),
-        "stop_after": stop,
-    }
+    p_value = "combined" if fitted and not chosen else "early_stop"
+    return keys | {"p_value": (p_value, name), "stop_after": stop}

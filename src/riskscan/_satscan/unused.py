@@ -55,7 +55,7 @@ _SOMETIMES = r"""
 def refuse_lacking(given: Parameters) -> None:
     for name, what in _LACKING.items():
         if given.text(name, "n").lower() not in ("n", "no", "0"):
-            given.lacking(name, what, "Turn it off, if you can do without")
+            given.lacking(name, what)
     if given.text("GridFile") and not given.text("UseGridFile"):
         given.lacking("GridFile", _LACKING["UseGridFile"], "Empty it, if you can do without")
 
@@ -66,8 +66,5 @@ def refuse_unknown(given: Parameters) -> None:
         if re.match(r"(Case|Control|Population)File\d", name, re.IGNORECASE):
             given.lacking(name, "scan of several data sets", "Keep one")
         if not re.fullmatch("|".join(_IDLE + _SOMETIMES), name, re.IGNORECASE):
-            given.refuse(
-                name,
-                "riskscan does not know this setting. If it leaves the answer as it is, delete "
-                "the line",
-            )
+            cure = "If it leaves the answer as it is, delete the line"
+            given.refuse(name, f"riskscan does not know this setting. {cure}")

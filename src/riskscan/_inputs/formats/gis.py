@@ -98,9 +98,8 @@ def _copied(path: Path, folder: Path) -> Path:
 
 def _unzipped(archive: Path, member: str, folder: Path) -> Path:
     file = Path(member)
-    beside = {
-        Path(n).name: n for n in text.members(archive, ("",)) if Path(n).parent == file.parent
-    }
+    members = text.members(archive, ("",))
+    beside = {Path(name).name: name for name in members if Path(name).parent == file.parent}
     for name in (member, *(beside[own] for own in sources.side_files(file, beside))):
         _place(folder, file, name).write_bytes(text.read_bytes(archive, name))
     return _place(folder, file, member)

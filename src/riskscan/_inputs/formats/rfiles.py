@@ -106,9 +106,8 @@ class _Shape(SimpleNamespace):
 def _shapes(column: Any, attributes: Mapping[str, Any]) -> list[_Shape]:
     texts = map(_first_text, map(attributes.get("crs", {}).get, ("wkt", "proj4string", "input")))
     crs = next(filter(None, texts), None)
-    return [
-        _Shape(geometry=x if isinstance(x, shapely.Geometry) else None, crs=crs) for x in column
-    ]
+    shapes = (value if isinstance(value, shapely.Geometry) else None for value in column)
+    return [_Shape(geometry=shape, crs=crs) for shape in shapes]
 
 
 def _first_text(value: Any) -> str | None:

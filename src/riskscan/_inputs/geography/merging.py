@@ -26,14 +26,14 @@ def merge_areas(geography: Geography, cases: Floats, min_cases: float) -> Ints:
     free = [sum(unit[other] < 0 for other in row) for row in neighbours]
     queue = [(free[area], -amounts[area], area) for area in range(len(unit)) if unit[area] < 0]
     heapq.heapify(queue)
-    left_over: list[list[int]] = []
+    left_over: set[int] = set()
     while queue:
         seed = heapq.heappop(queue)[2]
         if unit[seed] >= 0:
             continue
         members = _grow(seed, unit, neighbours, amounts, points, min_cases)
         if sum(amounts[area] for area in members) < min_cases:
-            left_over.append(members)
+            left_over.update(members)
         for other in {other for area in members for other in neighbours[area] if unit[other] < 0}:
             free[other] = sum(unit[area] < 0 for area in neighbours[other])
             heapq.heappush(queue, (free[other], -amounts[other], other))
@@ -74,13 +74,9 @@ def _grow(
 
 
 def _hand_out(
-    left_over: list[list[int]],
-    unit: list[int],
-    neighbours: list[list[int]],
-    points: list[list[float]],
+    waiting: set[int], unit: list[int], neighbours: list[list[int]], points: list[list[float]]
 ) -> None:
     """Give each area of an unfinished unit to the nearest finished one that it touches."""
-    waiting = {area for members in left_over for area in members}
     queue = [
         (math.dist(points[area], points[unit[other]]), area, unit[other])
         for area in waiting

@@ -84,9 +84,8 @@ def gabriel_graph(points: Floats) -> sparse.csr_array:
     inside = spatial.KDTree(centred).query_ball_point(middles, radius, return_length=True)
     one, other = one[inside <= 2], other[inside <= 2]
     between = graph_from_pairs(one, other, size=len(places)) + sparse.eye_array(len(places))
-    return graph_from_pairs(
-        *between.tocsr()[which.ravel()][:, which.ravel()].nonzero(), size=len(points)
-    )
+    links = between.tocsr()[which.ravel()][:, which.ravel()]
+    return graph_from_pairs(*links.nonzero(), size=len(points))
 
 
 def link_islands(graph: sparse.csr_array, points: Floats, ids: Sequence[str]) -> sparse.csr_array:

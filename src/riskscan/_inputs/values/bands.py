@@ -28,10 +28,8 @@ def _band(label: str) -> Band | None:
     ages, words = [int(t) for t in tokens if t.isdigit()], {t for t in tokens if not t.isdigit()}
     if words - _UNDER - _OVER - _AND - _FILLERS or re.match(r"-|\d+[.,]0*[1-9]\d*$", label):
         return None
-    under, over = (
-        words & _UNDER or re.search("[<≤]", label),
-        words & _OVER or re.search("[+>≥]", label),
-    )
+    under = words & _UNDER or re.search("[<≤]", label)
+    over = words & _OVER or re.search("[+>≥]", label)
     if len(ages) == 2 and ages[0] <= ages[1] and not over:
         return ages[0] + label.startswith("("), ages[1] + (not under and not label.endswith(")"))
     if len(ages) != 1:
@@ -53,9 +51,8 @@ def age_bands(labels: Iterable[str]) -> dict[str, Band]:
     found = {label: band for label in labels if (band := _band(label))}
     ranged = any(high - low > 1 for low, high in found.values())
     for label, (low, high) in list(found.items()):  # codes for an unknown age
-        if high == low + 1 and (
-            low > 130 or (low == 99 and ranged and (98, 99) not in found.values())
-        ):
+        is_code = low > 130 or (low == 99 and ranged and (98, 99) not in found.values())
+        if high == low + 1 and is_code:
             del found[label]
     starts, ends = ({band[side] for band in found.values()} for side in (0, 1))
     for label, (low, high) in found.items():

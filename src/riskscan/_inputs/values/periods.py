@@ -66,11 +66,9 @@ class Periods:
             return spans and tuple((spans[own][0][0], spans[own][-1][1]) for own in parts)
 
         number = np.repeat(np.arange(len(parts)), np.diff(edges))
+        first_and_last = ((self.labels[own][0], self.labels[own][-1]) for own in parts)
         return Periods(
-            tuple(
-                "/".join(dict.fromkeys([self.labels[own][0], self.labels[own][-1]]))
-                for own in parts
-            ),
+            tuple("/".join(dict.fromkeys(pair)) for pair in first_and_last),
             {label: int(number[at]) for label, at in self.position.items()},
             outer(self.spans),
             outer(self.covered),
