@@ -1,1 +1,1 @@
-"""From the files people have to a `StudyData`: read, match, standardise, merge."""
+"""Reading the user's files into a `StudyData`. Start at `study.py`."""

@@ -1,4 +1,4 @@
-"""What tables and neighbour lists need to know of the map."""
+"""The map's area ids and attribute table, against which the other files are matched."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -14,10 +14,10 @@ from riskscan._inputs.values.ids import IdMatcher
 @dataclass(frozen=True, eq=False)
 class Atlas:
     ids: Sequence[str]
-    parts: dict[str, list[str]] | None = None  # of each polygon that consists of others
+    parts: dict[str, list[str]] | None = None  # the areas inside each polygon made up of others
     table: Table | None = None
-    column: str = "area"  # of the ids
-    rows: pd.DataFrame | None = None  # for each of the table: its `area`, and `rank` in the file
+    column: str = "area"  # the table's column of ids
+    rows: pd.DataFrame | None = None  # each table row's `area`, and that area's `rank` in the file
 
     @cached_property
     def matcher(self) -> IdMatcher:
@@ -27,17 +27,17 @@ class Atlas:
     def position(self) -> dict[str, int]:
         return {area: number for number, area in enumerate(self.ids)}
 
-    def with_old_ids(self, new: Mapping[str, str]) -> "Atlas":
-        """Return it with the ids that a table has for its areas, given the `new` one of each."""
-        old = defaultdict(list)
-        for label, area in new.items():
-            old[area].append(label)
+    def with_old_ids(self, new_ids: Mapping[str, str]) -> "Atlas":
+        """Return the atlas with the ids from before `recode`, given a mapping of old to new."""
+        old_ids = defaultdict(list)
+        for label, area in new_ids.items():
+            old_ids[area].append(label)
 
         def written(ids: Sequence[str]) -> list[str]:
-            return [label for area in ids for label in old.get(area, [area])]
+            return [label for area in ids for label in old_ids.get(area, [area])]
 
         parts = self.parts and {area: written(inner) for area, inner in self.parts.items()}
-        return replace(self, ids=written(self.ids), parts=parts) if new else self
+        return replace(self, ids=written(self.ids), parts=parts) if new_ids else self
 
     def __contains__(self, label: str) -> bool:
         return label in self.position

@@ -1,4 +1,4 @@
-"""The largest inputs that are accepted. They are stated in docs/inputs.md."""
+"""The limits on the size of the inputs, which docs/inputs.md also states."""
 
 from riskscan._errors import RiskscanError
 

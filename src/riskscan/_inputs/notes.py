@@ -1,4 +1,4 @@
-"""Telling the user how the files were read. Like a log, it takes notes from any depth."""
+"""Notes that tell the user how the files were read. Like a log, any function can add one."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ _notes: ContextVar[list[Note]] = ContextVar("notes")
 
 @contextmanager
 def collected() -> Iterator[list[Note]]:
-    """Gather the notes that are made inside, each once. An outer block does not get them."""
+    """Yield a list that gathers the block's notes, without repeats. Outer blocks miss them."""
     token = _notes.set(notes := list[Note]())
     try:
         yield notes

@@ -1,4 +1,4 @@
-"""Where a file lies: at the user's path, or as a public data set of the manifest."""
+"""Finding an input file, at the user's path or among the public data sets, and its checksums."""
 
 import functools
 import hashlib
@@ -17,8 +17,8 @@ from riskscan._home import workflow_home
 from riskscan._inputs.formats import virtual
 from riskscan._inputs.limits import check_limit
 
-# By a file's ending, those of the files beside it that are read with it.
-_PARTS = {
+# For each file ending, the endings of the side files that are read with such a file.
+_SIDE_ENDINGS = {
     ".shp": ".shx .dbf .prj .cpg",
     ".dbf": ".shp .shx .prj .cpg",
     ".tab": ".dat .dbf .map .id .ind",
@@ -39,36 +39,37 @@ def manifest() -> dict[str, dict[str, Any]]:
 
 def checksum(path: Path) -> str:
     if path.is_dir():
-        each = [checksum(part) for part in sorted(path.rglob("*")) if part.is_file()]
-        return hashlib.sha256("".join(each).encode()).hexdigest()
+        digests = [checksum(file) for file in sorted(path.rglob("*")) if file.is_file()]
+        return hashlib.sha256("".join(digests).encode()).hexdigest()
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def side_files(path: Path, names: Iterable[str]) -> list[str]:
-    """Return those of the `names` in its folder that are read with a file."""
-    endings = _PARTS.get(path.suffix.lower(), "").split()
+    """Return the `names` that are side files of `path`, such as a shapefile's .dbf and .prj."""
+    endings = _SIDE_ENDINGS.get(path.suffix.lower(), "").split()
     beside = sorted(names) if endings else []
     return [n for ending in endings for n in beside if n.lower() == (path.stem + ending).lower()]
 
 
 def parts(path: Path) -> list[Path]:
-    """Return a file, and all others that hold some of its content."""
+    """Return a file's path, followed by those of its side files and, for a VRT, its sources."""
     real = path.resolve() if path.is_symlink() else path
-    names = side_files(Path(real.stem + path.suffix), (part.name for part in real.parent.glob("*")))
-    found = [path, *(real.parent / name for name in names if (real.parent / name).stat().st_size)]
+    names = side_files(Path(real.stem + path.suffix), (file.name for file in real.parent.glob("*")))
+    files = [path, *(real.parent / name for name in names if (real.parent / name).stat().st_size)]
     if virtual.is_virtual(path):
         for _, source in virtual.sources(path, virtual.read_virtual(path)):
-            found += parts(source)
-    return found
+            files += parts(source)
+    return files
 
 
 def checksums(options: File, key: str) -> dict[str, str]:
-    """The SHA-256 of each file behind a config section. Downloads nothing."""
+    """Return the SHA-256 of each file that a config section names, without downloading any."""
     if options.source is not None:
-        return {name: part["sha256"] for name, part in _entry(options.source, key)["files"].items()}
+        files = _data_set(options.source, key)["files"]
+        return {name: file["sha256"] for name, file in files.items()}
     try:
-        return {str(part): checksum(part) for part in parts(locate(options, key))}
+        return {str(file): checksum(file) for file in parts(locate(options, key))}
     except OSError as error:
         raise RiskscanError(
             f"{error.filename}: it cannot be opened ({error.strerror}). Check its permissions."
@@ -76,9 +77,9 @@ def checksums(options: File, key: str) -> dict[str, str]:
 
 
 def locate(options: File, key: str) -> Path:
-    """The file of a config section, downloaded first if it is a public one that is not here."""
+    """Return the path of a config section's file, downloading a public data set if need be."""
     if options.source is not None:
-        entry = _entry(options.source, key)
+        entry = _data_set(options.source, key)
         return _fetch(entry["files"], entry.get("package"))
     path = Path(options.path or "").expanduser()
     if path.is_dir() and path.suffix.lower() != ".gdb":
@@ -89,26 +90,26 @@ def locate(options: File, key: str) -> Path:
             f"under `{key}`."
         )
     if not path.exists():
-        beside = [part.name for part in path.parent.iterdir()] if path.parent.is_dir() else []
+        names = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
         raise RiskscanError(
-            f"{path}: there is no such file.{suggestion(path.name, beside)} Correct the path "
+            f"{path}: there is no such file.{suggestion(path.name, names)} Correct the path "
             f"under `{key}`; it is taken from the working folder, {Path.cwd()}."
         )
     check_limit("bytes", path.stat().st_size, str(path))
     return path
 
 
-def _entry(name: str, key: str) -> dict[str, Any]:
+def _data_set(name: str, key: str) -> dict[str, Any]:
     if name not in manifest():
         raise RiskscanError(
-            f"`{key}.source`: {name!r} is no public data set.{suggestion(name, manifest())} "
+            f"`{key}.source`: {name!r} is not a public data set.{suggestion(name, manifest())} "
             f"Use one of {listing(manifest(), 30)}, or `path` for a file of your own."
         )
     return manifest()[name]
 
 
 def _fetch(files: dict[str, dict[str, str]], package: str | None) -> Path:
-    """The first of a data set's files, with the others beside it."""
+    """Return the path of a public data set's first file, once all its files are verified."""
     downloads = Path("resources/downloads")
     folders = [Path(os.environ["RISKSCAN_DATA"])] if os.environ.get("RISKSCAN_DATA") else []
     if package is not None:
@@ -122,18 +123,18 @@ def _fetch(files: dict[str, dict[str, str]], package: str | None) -> Path:
                 return folder / next(iter(files))
             if folder != downloads:
                 raise RiskscanError(
-                    f"{folder / wrong[0]}: its checksum is not the manifest's. Delete it to have "
+                    f"{folder / wrong[0]}: it differs from the public data set. Delete it to have "
                     "it downloaded, or name it with `path` if you changed it on purpose."
                 )
 
     import pooch
 
-    for name, part in files.items():
+    for name, file in files.items():
         try:
-            pooch.retrieve(part["url"], f"sha256:{part['sha256']}", name, downloads)
+            pooch.retrieve(file["url"], f"sha256:{file['sha256']}", name, downloads)
         except (OSError, ValueError) as error:
             raise RiskscanError(
-                f"{name}: the download failed ({type(error).__name__}). Fetch {part['url']} "
+                f"{name}: the download failed ({type(error).__name__}). Fetch {file['url']} "
                 "yourself, and set RISKSCAN_DATA to the folder that holds it."
             ) from None
     return downloads / next(iter(files))

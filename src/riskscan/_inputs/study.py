@@ -1,4 +1,4 @@
-"""The first stage, start to end: from the config's input sections to a `StudyData`."""
+"""The first stage of a run, which builds a `StudyData` from the config's input sections."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -24,17 +24,17 @@ from riskscan._types import Geography, StudyData
 
 
 def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
-    """Say what the files hold, for a config that cannot run yet."""
-    with collected() as said:
+    """Return notes on what the files hold, for a config that is not yet complete enough to run."""
+    with collected() as notes:
         if map_file is None:
             describe(read_counts(counts, None), counts)
         else:
-            _read(counts, map_file, {})
+            _read_map_and_counts(counts, map_file, {})
             inform("Every area of the table is on the map.")
-    return said
+    return notes
 
 
-def _read(
+def _read_map_and_counts(
     counts: CountsFile, map_file: MapFile, tables: Mapping[str, Table]
 ) -> tuple[gpd.GeoDataFrame, Atlas, Tabulated]:
     areas, atlas = maps.read_map(map_file, counts.area, tables.get("map"), counts.new_ids)
@@ -43,14 +43,14 @@ def _read(
         covered = overlaps.covered_areas(shapes)
         atlas = replace(atlas, parts=overlaps.composites(ids, shapes, covered))
     drop = map_file.without_counts == "drop"
-    found = read_counts(counts, atlas, drop_unmentioned=drop, tables=tables)
-    describe(found, counts)
-    named = {ids[outer]: [ids[at] for at in inner] for outer, inner in covered.items()}
-    used = [x for x in found.grid.atlas.ids if x not in found.grid.records.excluded]
-    overlaps.report_covering(named, used)
+    tabulated = read_counts(counts, atlas, drop_unmentioned=drop, tables=tables)
+    describe(tabulated, counts)
+    covered_ids = {ids[outer]: [ids[at] for at in inner] for outer, inner in covered.items()}
+    used = [x for x in tabulated.grid.atlas.ids if x not in tabulated.grid.records.excluded]
+    overlaps.warn_of_covering(covered_ids, used)
     located = areas["area"].isin(set(used) - set(counts.exclude))
-    coordinates.doubt_strays(areas[located], map_file)
-    return areas, atlas, found
+    coordinates.check_outliers(areas[located], map_file)
+    return areas, atlas, tabulated
 
 
 def build_study(
@@ -61,25 +61,25 @@ def build_study(
     categorical: Sequence[str] = (),
     tables: Mapping[str, Table] | None = None,
 ) -> StudyData:
-    """`tables` stand in for files, by their config key, when the data are already in memory."""
-    areas, atlas, found = _read(counts_file, map_file, tables or {})
-    counts = found.counts
+    """Read a study of counts. Any `tables` in memory replace the files of their config keys."""
+    areas, atlas, tabulated = _read_map_and_counts(counts_file, map_file, tables or {})
+    counts = tabulated.counts
     if counts is None or not counts.expected.any() or np.isnan(counts.cases).all():
         raise RiskscanError(
-            f"{found.grid.records.table.file}: no cell has a known count and an expected count "
+            f"{tabulated.grid.records.table.file}: no cell has a known count and an expected count "
             "above 0, so there is nothing to analyse. Check `counts.cases` and `counts.where`."
         )
-    used = areas["area"].isin(found.grid.atlas.ids).to_numpy()
-    if (graph := _listed_graph(areas, atlas, map_file)) is not None:
+    used = areas["area"].isin(tabulated.grid.atlas.ids).to_numpy()
+    if (graph := _graph_from_file(areas, atlas, map_file)) is not None:
         graph = graph[used][:, used]
     areas = areas[used].reset_index(drop=True)
     geography = build_geography(areas, graph, map_file)
     values = {
-        name: read_covariate(name, name in categorical, found, atlas, counts_file)
+        name: read_covariate(name, name in categorical, tabulated, atlas, counts_file)
         for name in covariates
     }
-    counts = replace(counts, covariates=values)
-    study = StudyData(geography, counts, (), areas, _unmerged(areas), individuals=found.individuals)
+    counts, people = replace(counts, covariates=values), tabulated.individuals
+    study = StudyData(geography, counts, (), areas, _unmerged(areas), individuals=people)
     if merge is not None:
         study = _merged(study, merge.min_cases, map_file)
     neighbours.describe_graph(study.geography.graph, study.geography.ids)
@@ -91,8 +91,8 @@ def build_survival_study(
 ) -> StudyData:
     areas, atlas = maps.read_map(map_file, options.area, tables.get("map"), options.recode)
     patients = read_patients(options, atlas, tables.get("patients"))
-    coordinates.doubt_strays(areas.iloc[np.unique(patients.area)], map_file)
-    graph = _listed_graph(areas, atlas, map_file)
+    coordinates.check_outliers(areas.iloc[np.unique(patients.area)], map_file)
+    graph = _graph_from_file(areas, atlas, map_file)
     geography = build_geography(areas, graph, map_file)
     neighbours.describe_graph(geography.graph, geography.ids)
     counts = patients.counts(len(areas))
@@ -103,7 +103,7 @@ def _unmerged(areas: gpd.GeoDataFrame) -> pd.DataFrame:
     return pd.DataFrame(dict.fromkeys(("original", "area"), areas["area"].tolist()))
 
 
-def _listed_graph(
+def _graph_from_file(
     areas: gpd.GeoDataFrame, atlas: Atlas, options: MapFile
 ) -> sparse.csr_array | None:
     if options.neighbour_file is None:
@@ -119,8 +119,8 @@ def build_geography(
     points, kilometres = coordinates.positions(areas.geometry, options.distance_crs)
     if graph is None and maps.is_points(areas):
         graph = neighbours.gabriel_graph(points)
-        text = "no third lies between them (the Gabriel graph); `map.neighbours` takes a list"
-        inform(f"Two points are neighbours if {text}.")
+        rule = "no third point lies between them (the Gabriel graph); `map.neighbours` takes a list"
+        inform(f"Two points are neighbours if {rule}.")
     elif graph is None:
         degrees = areas.crs is not None and areas.crs.is_geographic
         graph = neighbours.queen_graph(areas.geometry.to_numpy(), options.snap, degrees)
@@ -131,12 +131,13 @@ def build_geography(
 
 
 def _merged(study: StudyData, min_cases: int, options: MapFile) -> StudyData:
-    old, each = study.geography, study.individuals
+    """Return the study with its small areas merged into units that aim at `min_cases` cases."""
+    old, people = study.geography, study.individuals
     assert study.shapes is not None and study.merged is not None
     leader = merging.merge_areas(old, np.nansum(study.counts.cases, axis=0), min_cases)
     units = np.unique(leader, return_inverse=True)[1]
-    led = study.shapes.iloc[leader].set_geometry(study.shapes.geometry.array)
-    areas, counts = joining.joined_areas(led, units), joining.joined_counts(study.counts, units)
+    rows = study.shapes.iloc[leader].set_geometry(study.shapes.geometry.array)
+    areas, counts = joining.joined_areas(rows, units), joining.joined_counts(study.counts, units)
     graph = neighbours.graph_from_pairs(*units[np.array(old.graph.nonzero())], size=len(areas))
     with collected():  # the map has been described
         geography = build_geography(areas, graph, options)
@@ -147,6 +148,7 @@ def _merged(study: StudyData, min_cases: int, options: MapFile) -> StudyData:
     if len(short := areas["area"][np.nansum(counts.cases, axis=0) < min_cases]):
         text = f"{plural(len(short), 'unit')} cannot reach {min_cases:,} cases"
         warn(f"{text}, with no neighbour left in the region: {listing(short)}.")
-    each = each and replace(each, cell=joining.joined_cells(units, len(counts.periods))[each.cell])
+    cells = joining.joined_cells(units, len(counts.periods))
+    people = people and replace(people, cell=cells[people.cell])
     merged = study.merged.assign(area=np.array(old.ids)[leader])
-    return StudyData(geography, counts, shapes=areas, merged=merged, individuals=each)
+    return StudyData(geography, counts, shapes=areas, merged=merged, individuals=people)

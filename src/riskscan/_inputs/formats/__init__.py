@@ -1,1 +1,1 @@
-"""From bytes to a table or a map: text, workbooks, and the files of R, Stata, GIS and SaTScan."""
+"""Readers of file formats: text, workbooks, and the files of R, Stata, GIS and SaTScan."""

@@ -14,8 +14,8 @@ import pyarrow.parquet
 from riskscan._config.inputs import File
 from riskscan._errors import RiskscanError
 from riskscan._inputs.formats import gis, rfiles, text
-from riskscan._inputs.formats.delimited import SEARCHED, find_table
-from riskscan._inputs.formats.headers import Wanted, packed_names
+from riskscan._inputs.formats.delimited import HEADER_LINES, find_table
+from riskscan._inputs.formats.headers import WantedColumns, packed_names
 from riskscan._inputs.formats.text import Rows
 from riskscan._inputs.formats.workbooks import WORKBOOK_ENDINGS, read_sheet
 from riskscan._inputs.limits import check_limit
@@ -30,26 +30,28 @@ _TABLES = (".csv", ".tsv", ".txt", ".dat", ".psv", ".gal", ".dta", *_PARQUET, *W
 def read_table(
     options: File, key: str, columns: Sequence[str], ids: Sequence[str] = (), want_map: bool = False
 ) -> Table:
-    """Read the file of the config section `key`.
+    """Return the table in the file of the config section `key`.
 
-    Its header should hold `columns`, and the first of those some of the map's `ids`.
+    The expected `columns` help to find the header, and the map's `ids`, which the first of those
+    columns should hold, to tell data from notes.
     """
-    wanted = Wanted([*columns, *options.where], ids)
-    found = open_file(options, key, wanted, "map" if want_map else "table")
-    table = find_table(found, wanted) if isinstance(found, Rows) else found
+    wanted = WantedColumns([*columns, *options.where], ids)
+    content = open_file(options, key, wanted, "map" if want_map else "table")
+    table = find_table(content, wanted) if isinstance(content, Rows) else content
     check_limit("rows", len(table.frame), table.file)
-    return _unpacked(replace(table, file=Path(table.file).name) if options.source else table)
+    return _split_keys(replace(table, file=Path(table.file).name) if options.source else table)
 
 
-def open_file(options: File, key: str, wanted: Wanted, kind: str) -> Table | Rows:
-    """Return a table if the format has named columns, and else the rows as they stand.
+def open_file(options: File, key: str, wanted: WantedColumns, kind: str) -> Table | Rows:
+    """Return a `Table` if the file's format has named columns, and else the raw `Rows`.
 
     `kind` is what the file should hold: a 'table', a 'map' or 'neighbours'.
     """
     path, member = locate(options, key), None
     if options.fields or options.skip:
         raise RiskscanError(
-            f"{path}: `{key}.fields` and `skip` are for SaTScan's format. Drop them, or set that."
+            f"{path}: `{key}.fields` and `skip` are for SaTScan's format. Drop them, or set "
+            "`format: satscan`."
         )
     file, ending = str(path), text.format_ending(path)
     with text.readable(path):
@@ -71,8 +73,8 @@ def open_file(options: File, key: str, wanted: Wanted, kind: str) -> Table | Row
             reader = gpd.read_parquet if b"geo" in (metadata.metadata or {}) else pd.read_parquet
             return Table.from_frame(file, reader(io.BytesIO(data)))
         if ending == ".dta":
-            words = {**dict.fromkeys(wanted.names[:1], wanted.ids), **options.where}
-            return Table.from_frame(file, _read_stata(data, words))
+            values = {**dict.fromkeys(wanted.names[:1], wanted.ids), **options.where}
+            return Table.from_frame(file, _read_stata(data, values))
         content = text.decode(file, data, options.encoding)
         if ending == ".bnd":
             return Table.from_frame(file, rfiles.read_boundaries(file, content))
@@ -80,28 +82,28 @@ def open_file(options: File, key: str, wanted: Wanted, kind: str) -> Table | Row
     return Rows(file, text.split_lines(file, content, separator), separator)
 
 
-def _header_line(content: str, wanted: Wanted) -> str:
+def _header_line(content: str, wanted: WantedColumns) -> str:
     """Return the line that names most of the wanted columns, or else one from the middle."""
-    lines = [line.strip() for line in content[:500_000].splitlines()[:SEARCHED] if line.strip()]
+    lines = [line.strip() for line in content[:500_000].splitlines()[:HEADER_LINES] if line.strip()]
 
-    def merit(at: int) -> tuple[int, int, int]:
+    def score(at: int) -> tuple[int, int, int]:
         line = lines[at].replace('"', "")
         cells = re.split(f"[{text.SEPARATORS.strip(' ')}]", line)
         return wanted.count(cells), wanted.count(line.split()), -abs(at - len(lines) // 2)
 
-    best = lines[max(range(len(lines)), key=merit)] if lines else ""
+    best = lines[max(range(len(lines)), key=score)] if lines else ""
     return "" if header_key(best) in map(header_key, wanted.names) else best
 
 
-def _read_stata(data: bytes, words: Mapping[str, Sequence[str]]) -> pd.DataFrame:
-    """A column with value labels shows those, unless its `words` in the config are its codes."""
+def _read_stata(data: bytes, expected: Mapping[str, Sequence[str]]) -> pd.DataFrame:
+    """Return a Stata file's table, with value labels unless the codes fit `expected` better."""
     with warnings.catch_warnings(action="ignore"):  # of codes without a label, and of Latin-1 text
         codes = pd.read_stata(io.BytesIO(data), convert_categoricals=False)
         try:
             frame = pd.read_stata(io.BytesIO(data))
         except ValueError:  # two codes share a label
             return codes
-    for name, labels in words.items():
+    for name, labels in expected.items():
         for column in (c for c in frame.columns if header_key(c) == header_key(name)):
             fits = [
                 len({label_key(as_text(x)) for x in cells.unique()} & set(map(label_key, labels)))
@@ -111,8 +113,8 @@ def _read_stata(data: bytes, words: Mapping[str, Sequence[str]]) -> pd.DataFrame
     return frame
 
 
-def _unpacked(table: Table) -> Table:
-    """Return it with a column for each of the keys that the first one packs."""
+def _split_keys(table: Table) -> Table:
+    """Return the table with a column for each key that Eurostat packs into the first column."""
     names = packed_names(header := table.frame.columns[0]) if table.frame.shape[1] else []
     if not names or any(map(table.matches, names)):
         return table
@@ -120,7 +122,7 @@ def _unpacked(table: Table) -> Table:
     if (wrong := parts.str.len() != len(names)).any():
         raise RiskscanError(
             f"{table.place(wrong.idxmax(), header)}: {','.join(parts[wrong.idxmax()])!r} does not "
-            f"have the {len(names)} parts of the header. Correct it."
+            f"have {len(names)} comma-separated parts, as the header does. Correct it."
         )
     keys = pd.DataFrame(parts.tolist(), table.frame.index, names, dtype=object)
     return replace(table, frame=pd.concat([table.frame, keys], axis=1))

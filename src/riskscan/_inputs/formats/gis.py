@@ -1,8 +1,8 @@
-"""The maps that GDAL reads.
+"""Reading maps with GDAL.
 
-GDAL tells a format by its content, and some formats only point to other files or to servers. So it
-works offline, on a copy of just the files that have a checksum, and only formats that hold their
-own data are taken.
+GDAL tells a format by its content, and some formats only point to other files or to servers. So
+GDAL is run offline, on a copy of just the files that have a checksum, and only self-contained
+formats are accepted.
 """
 
 import os
@@ -32,14 +32,14 @@ _DRIVERS = {"ESRI Shapefile", "MapInfo File"} | set(
     "KML LIBKML GPX GeoRSS JML MapML OGR_GMT DXF DGN AVCE00 PMTiles MBTiles CSV XLSX ODS Arrow "
     "Parquet".split()
 )
-# How the files begin that only point elsewhere. These are refused before GDAL sees them.
+# Text that marks a file as a mere pointer to other data. It is refused before GDAL sees it.
 _POINTER = re.compile(
     rb"<OGRVRTDataSource|<OGRWFSDataSource|<(\w+:)?WFS_Capabilities|gdal_streamed_alg"
     rb'|\\IsSeamless|^\s*open\s+table\s+"',  # MapInfo's collections and views
     re.IGNORECASE | re.MULTILINE,
 )
 # SQLite's virtual tables can show other files, but these modules are indexes of the file itself.
-_OWN_DATA = re.compile(
+_SELF_CONTAINED = re.compile(
     r"CREATE (TABLE|VIEW|TRIGGER|INDEX|UNIQUE INDEX)\b"
     r"""|CREATE VIRTUAL TABLE\s+("[^"]*"|'[^']*'|\w+)\s+USING\s+"""
     r"(rtree|fts\d|VirtualSpatialIndex|VirtualElementary|VirtualKNN2?)\b",
@@ -48,13 +48,13 @@ _OWN_DATA = re.compile(
 
 
 def maps_in(archive: Path) -> dict[str, str]:
-    found = text.members(archive, (".shp", ".gpkg", ".geojson"))
-    return {Path(name).stem: name for name in found}
+    members = text.members(archive, (".shp", ".gpkg", ".geojson"))
+    return {Path(name).stem: name for name in members}
 
 
 def read_layer(path: Path, options: File, key: str) -> pd.DataFrame:
     layer = options.object
-    with _scratch() as folder, offline():
+    with _scratch_folder() as folder, offline():
         if path.suffix.lower() == ".zip":
             maps = maps_in(path)
             member = maps[choose(str(path), layer, list(maps), "map", f"{key}.object")]
@@ -70,8 +70,8 @@ def read_layer(path: Path, options: File, key: str) -> pd.DataFrame:
 
 
 @contextmanager
-def _scratch() -> Iterator[Path]:
-    """A folder for the copies, whose name would only confuse in GDAL's errors."""
+def _scratch_folder() -> Iterator[Path]:
+    """Yield a temporary folder, and keep its name out of GDAL's errors, where it would confuse."""
     with tempfile.TemporaryDirectory(prefix="riskscan-") as folder:
         try:
             yield Path(folder)
@@ -79,45 +79,45 @@ def _scratch() -> Iterator[Path]:
             raise type(error)(str(error).replace(folder + os.sep, "")) from error
 
 
-def _place(folder: Path, file: Path, part: str) -> Path:
-    """Return where a part of a file is copied to, with no sign that pyogrio reads as a URL's."""
+def _target(folder: Path, file: Path, part: str) -> Path:
+    """Return the path for the copy of a file or side file, free of what pyogrio takes for a URL."""
     return folder / re.sub(r"[!?;:\\\x00-\x1f]", "_", file.stem + Path(part).suffix)
 
 
 def _copied(path: Path, folder: Path) -> Path:
     if path.suffix.lower() in text.COMPRESSED:
-        (copy := _place(folder, Path(path.stem), path.stem)).write_bytes(text.read_bytes(path))
+        (copy := _target(folder, Path(path.stem), path.stem)).write_bytes(text.read_bytes(path))
         return copy
     for part in sources.parts(path):
         if part.is_dir():
-            shutil.copytree(part, _place(folder, path, part.name), copy_function=shutil.copyfile)
+            shutil.copytree(part, _target(folder, path, part.name), copy_function=shutil.copyfile)
         else:
-            shutil.copyfile(part, _place(folder, path, part.name))
-    return _place(folder, path, path.name)
+            shutil.copyfile(part, _target(folder, path, part.name))
+    return _target(folder, path, path.name)
 
 
 def _unzipped(archive: Path, member: str, folder: Path) -> Path:
     file = Path(member)
     members = text.members(archive, ("",))
     beside = {Path(name).name: name for name in members if Path(name).parent == file.parent}
-    for name in (member, *(beside[own] for own in sources.side_files(file, beside))):
-        _place(folder, file, name).write_bytes(text.read_bytes(archive, name))
-    return _place(folder, file, member)
+    for name in (member, *(beside[side] for side in sources.side_files(file, beside))):
+        _target(folder, file, name).write_bytes(text.read_bytes(archive, name))
+    return _target(folder, file, member)
 
 
 def _with_copied_sources(path: Path, folder: Path) -> Path:
-    """Write the VRT anew, so that GDAL can find no other sources in it than were found here."""
+    """Return a copy of a VRT that names checked copies of its sources, and no other files."""
     root = virtual.read_virtual(path)
     for number, (element, source) in enumerate(list(virtual.sources(path, root))):
-        (own := folder / str(number)).mkdir()
+        (subfolder := folder / str(number)).mkdir()
         element.clear()
-        element.text = str(_checked(_copied(source, own), source))
+        element.text = str(_checked(_copied(source, subfolder), source))
     (copy := folder / "map.vrt").write_text(ElementTree.tostring(root, "unicode"), "utf-8")
     return copy
 
 
 def _checked(copy: Path, path: Path) -> Path:
-    """Return the copy of the file at `path`, if it holds its own data."""
+    """Return `copy`, or raise an error about `path` if the file may draw on outside data."""
     if copy.is_file() and _points_elsewhere(copy):
         raise RiskscanError(
             f"{path}: it refers to other files or to a server, which riskscan does not follow. "
@@ -136,5 +136,5 @@ def _points_elsewhere(file: Path) -> bool:
     if start != b"SQLite format 3":
         return bool(_POINTER.search(start))
     with closing(sqlite3.connect(file)) as database:
-        found = database.execute("select sql from sqlite_master where sql is not null").fetchall()
-    return not all(_OWN_DATA.match(statement) for (statement,) in found)
+        schema = database.execute("select sql from sqlite_master where sql is not null").fetchall()
+    return not all(_SELF_CONTAINED.match(statement) for (statement,) in schema)

@@ -11,17 +11,17 @@ _PACKED = re.compile(r"(\w+(?:,\w+)*)\\\w+")
 
 
 def packed_names(header: str) -> list[str]:
-    r"""Eurostat puts all keys into the first column.
+    r"""Return the names of the keys that a Eurostat header packs into one column, if any.
 
     >>> packed_names(r"sex,geo\time"), packed_names("deaths, all ages")
     (['sex', 'geo'], [])
     """
-    found = _PACKED.fullmatch(header)
-    return found[1].split(",") if found else []
+    match = _PACKED.fullmatch(header)
+    return match[1].split(",") if match else []
 
 
-class Wanted:
-    """The columns that a config names, of which the first may hold the map's `ids`."""
+class WantedColumns:
+    """The columns that a config names, and the map's `ids`, which the first column may hold."""
 
     def __init__(self, names: Sequence[str], ids: Sequence[str] = ()) -> None:
         self.names, self.ids = names, ids
@@ -29,11 +29,11 @@ class Wanted:
         self._patterns = [wildcard(key) for key in self._keys if "*" in key and key != "*"]
 
     def count(self, cells: Iterable[Any]) -> int:
-        """How many of them a row holds."""
+        """Return how many of the wanted column names occur among a row's cells."""
         texts = {as_text(cell) for cell in set(cells)}
         keys = {header_key(name) for text in texts for name in (text, *packed_names(text))}
-        fitted = sum(any(map(pattern.fullmatch, keys)) for pattern in self._patterns)
-        return len(keys & self._keys - {""}) + fitted
+        by_pattern = sum(any(map(pattern.fullmatch, keys)) for pattern in self._patterns)
+        return len(keys & self._keys - {""}) + by_pattern
 
     def positions(self, header: Sequence[str]) -> list[int]:
         return [at for at, name in enumerate(header) if "*" in self._keys or self.count([name])]

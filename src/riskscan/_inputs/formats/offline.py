@@ -1,4 +1,4 @@
-"""Keeping GDAL and PROJ from the network. Both would fetch addresses that a map file names."""
+"""Keeping GDAL and PROJ off the network, since both would fetch addresses that a map names."""
 
 import os
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import pyogrio
 import pyproj
 
 # GDAL has no switch for the network as a whole. But it sends every request through curl, which
-# gives up on a proxy that is no address before it connects to anything.
+# gives up on a proxy with an invalid address before it connects to anything.
 _GDAL = {
     "GDAL_HTTP_PROXY": "offline://",
     "GDAL_HTTPS_PROXY": "offline://",
@@ -22,7 +22,7 @@ _BYPASSES = ("no_proxy", "NO_PROXY")
 
 @contextmanager
 def offline() -> Iterator[None]:
-    """The settings are restored afterwards, since the process may be a user's notebook."""
+    """Block GDAL's and PROJ's network access, then restore it, as a user's notebook may need it."""
     options = {name: pyogrio.get_gdal_config_option(name) for name in _GDAL}
     bypasses = {name: os.environ.pop(name) for name in _BYPASSES if name in os.environ}
     grids = pyproj.network.is_network_enabled()

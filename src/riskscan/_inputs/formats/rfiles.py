@@ -1,4 +1,4 @@
-"""R's files: data frames, maps of the packages sf and sp, neighbours, and BayesX boundaries."""
+"""Reading R's files: data frames, maps of sf and sp, neighbour lists and BayesX boundaries."""
 
 import functools
 import gc
@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from riskscan._errors import RiskscanError
-from riskscan._inputs.formats.headers import Wanted
+from riskscan._inputs.formats.headers import WantedColumns
 from riskscan._inputs.table import choose
 
 R_ENDINGS = (".rdata", ".rda", ".rds")
@@ -23,15 +23,15 @@ R_ENDINGS = (".rdata", ".rda", ".rds")
 
 @functools.lru_cache(maxsize=1)
 def _tables(path: Path, _version: tuple[int, int]) -> dict[str, pd.DataFrame]:
-    """Parsing is slow, and one file often holds both the counts and the map."""
-    import rdata  # which brings xarray with it
+    """Return an R file's tables by name. The cache spares parsing twice for counts and map."""
+    import rdata  # only here, since it imports xarray, which is slow
 
     constructors = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "sfc": _shapes,
         "Date": lambda days, _: pd.to_datetime(np.asarray(days, float), unit="D"),
         "POSIXct": _times,
-        "nb": lambda lists, attributes: _lists(lists, attributes.get("region.id")),
+        "nb": lambda lists, attributes: _adjacency(lists, attributes.get("region.id")),
         "listw": lambda parts, _: parts["neighbours"],
         "integer64": _integers,
         "POINT": lambda xy, _: shapely.Point(np.asarray(xy)[:2]),
@@ -49,33 +49,36 @@ def _tables(path: Path, _version: tuple[int, int]) -> dict[str, pd.DataFrame]:
 
 
 def _frames(name: str, value: Any) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The tables in an object, named as R would reach them."""
-    if isinstance(value, dict) and {"adj", "num"} <= value.keys():  # as BUGS has neighbours
-        yield name, _lists(np.split(value["adj"], np.cumsum(value["num"], dtype=int)[:-1]), None)
+    """Yield each table inside an R object, named by the R expression that reaches it."""
+    if isinstance(value, dict) and {"adj", "num"} <= value.keys():  # neighbours in BUGS's format
+        ends = np.cumsum(value["num"], dtype=int)
+        yield name, _adjacency(np.split(value["adj"], ends[:-1]), None)
     elif isinstance(value, dict):
         for part, inner in value.items():
             yield from _frames(f"{name}${part}" if name else str(part), inner)
     elif isinstance(value, list):
         for number, inner in enumerate(value, 1):
             yield from _frames(f"{name}[[{number}]]", inner)
-    elif (frame := _frame(value)) is not None:
+    elif (frame := _as_table(value)) is not None:
         yield name, frame
 
 
-def read_r(path: Path, name: str | None, key: str, kind: str, wanted: Wanted) -> pd.DataFrame:
-    """The named object, or the only one of the kind and with the columns that are wanted."""
+def read_r(
+    path: Path, name: str | None, key: str, kind: str, wanted: WantedColumns
+) -> pd.DataFrame:
+    """Return the table called `name`, or else the one that best fits `kind` and `wanted`."""
     tables = _tables(path.resolve(), (path.stat().st_mtime_ns, path.stat().st_size))
     if not tables:
         raise RiskscanError(f"{path}: it holds no data frame. Save one from R with saveRDS().")
     names = list(tables)
     if name is None:
-        merit = {
+        score = {
             name: (_kind(table) == kind, "$" not in name and "[" not in name, wanted.count(table))
             for name, table in tables.items()
         }
-        names = [name for name in names if merit[name] == max(merit.values())]
+        names = [name for name in names if score[name] == max(score.values())]
     elif name not in tables:  # the list's own name is not stored in an rds file
-        name = next((own for own in names if name.partition("$")[2] == own), name)
+        name = next((inner for inner in names if name.partition("$")[2] == inner), name)
     return tables[choose(str(path), name, names, "table", f"{key}.object")]
 
 
@@ -85,7 +88,7 @@ def _kind(table: pd.DataFrame) -> str:
     return "neighbours" if "neighbours" in table else "table"
 
 
-def _lists(rows: Any, names: Any) -> pd.DataFrame:
+def _adjacency(rows: Any, names: Any) -> pd.DataFrame:
     """Return a table of neighbours from each area's row numbers. spdep gives an island a 0."""
     rows = list(rows.values()) if isinstance(rows, dict) else rows
     labels = np.arange(len(rows)) + 1 if names is None else np.asarray(names)
@@ -94,13 +97,13 @@ def _lists(rows: Any, names: Any) -> pd.DataFrame:
 
 
 def _integers(bits: Any, _attributes: Mapping[str, Any]) -> Any:
-    """The package bit64 stores each in the bytes of a double, and NA as the least of them."""
+    """Decode bit64's integers, which are stored in the bytes of doubles with the least as NA."""
     values = np.ascontiguousarray(np.ma.getdata(bits), "=f8").view(np.int64)
     return pd.arrays.IntegerArray(values, values == np.iinfo(np.int64).min)
 
 
 class _Shape(SimpleNamespace):
-    """Carries a `geometry` and its `crs` through rdata's data frame constructor."""
+    """A holder that carries a `geometry` and its `crs` through rdata's data frame constructor."""
 
 
 def _shapes(column: Any, attributes: Mapping[str, Any]) -> list[_Shape]:
@@ -125,7 +128,7 @@ def _polygon(rings: Any) -> shapely.Polygon:
     return shapely.Polygon(rings[0], rings[1:]) if rings else shapely.Polygon()
 
 
-def _frame(value: Any) -> pd.DataFrame | None:
+def _as_table(value: Any) -> pd.DataFrame | None:
     if isinstance(value, SimpleNamespace) and hasattr(value, "polygons"):
         shapes = [rings_to_shape([r.coords for r in area.Polygons]) for area in value.polygons]
         crs = _first_text(value.proj4string.projargs)
@@ -136,12 +139,12 @@ def _frame(value: Any) -> pd.DataFrame | None:
     if isinstance(value, SimpleNamespace) and hasattr(value, "p"):  # a sparse Matrix
         rows = np.ravel(value.i if hasattr(value, "i") else value.j) + 1
         rows = rows * (np.ravel(getattr(value, "x", 1)) != 0)
-        return _lists(np.split(rows, value.p[1:-1]), value.Dimnames[0])
+        return _adjacency(np.split(rows, value.p[1:-1]), value.Dimnames[0])
     if not isinstance(value, pd.DataFrame):
         if getattr(value, "ndim", 0) != 2 or value.shape[0] != value.shape[1]:
             return None
         names = next(iter(getattr(value, "coords", {}).values()), None)
-        return _lists([np.flatnonzero(row) + 1 for row in np.asarray(value)], names)
+        return _adjacency([np.flatnonzero(row) + 1 for row in np.asarray(value)], names)
     value = value.reset_index(drop=True)
     for column in value.columns:
         if len(value) and isinstance(first := value[column].iloc[0], _Shape):
@@ -151,7 +154,7 @@ def _frame(value: Any) -> pd.DataFrame | None:
 
 
 def rings_to_shape(rings: list[np.ndarray]) -> shapely.Geometry:
-    """An area from unordered rings: a ring inside another is a hole."""
+    """Return the polygon of a set of unordered rings, where a ring inside another is a hole."""
     shape = shapely.Polygon()
     for ring in rings:
         part = shapely.Polygon(np.asarray(ring))
@@ -160,7 +163,7 @@ def rings_to_shape(rings: list[np.ndarray]) -> shapely.Geometry:
 
 
 def read_boundaries(file: str, text: str) -> gpd.GeoDataFrame:
-    """A BayesX boundary file: for each ring a line `"id",points`, then its points."""
+    """Parse a BayesX boundary file, where each ring is a line `"id",count` and then its points."""
     rings: dict[str, list[np.ndarray]] = {}
     lines = [line for line in text.splitlines() if line.strip() and not line.startswith("is.in")]
     at = 0

@@ -1,6 +1,7 @@
-"""SaTScan's case, population and coordinate files: no header, columns set off by spaces.
+"""Reading SaTScan's case, population and coordinate files, which have no header.
 
-Like its import wizard, `separator`, `skip` and `fields` take such columns from another text file.
+Spaces separate the columns. As in SaTScan's import wizard, `separator`, `skip` and `fields` take
+the columns from a text file of another layout.
 """
 
 from typing import TYPE_CHECKING
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def read_columns(options: File, key: str, names: list[str]) -> "Table":
-    """Read a file that starts with the columns `names`; further ones are covariate1..."""
+    """Return a table whose first columns are `names`, and any others covariate1, covariate2..."""
     import pandas as pd  # only here, since `riskscan init` needs no more than the rows
 
     from riskscan._inputs.table import Table
@@ -28,26 +29,26 @@ def read_columns(options: File, key: str, names: list[str]) -> "Table":
 
 
 def read_rows(options: File, key: str, names: list[str]) -> dict[int, list[str]]:
-    """By line number. All are equally long."""
+    """Return each row's cells by line number. Raise an error unless all rows are equally long."""
     path = locate(options, key)
     text = decode(str(path), read_bytes(path), options.encoding)
     lines = split_lines(str(path), text, options.separator or " ")
     rows = {line: cells for line, cells in lines if line > options.skip and any(cells)}
     if options.fields:
-        rows = {n: _picked(cells, options, f"{path}, line {n}", key) for n, cells in rows.items()}
+        rows = {n: _fields(cells, options, f"{path}, line {n}", key) for n, cells in rows.items()}
     if not rows:
         raise RiskscanError(f"{path}: the file is empty. Check that it is the right one.")
     width = max(len(next(iter(rows.values()))), len(names))
     for line, cells in rows.items():
         if len(cells) != width:
             raise RiskscanError(
-                f"{path}, line {line}: {plural(len(cells), 'value')} where {width} are due, "
+                f"{path}, line {line}: it has {plural(len(cells), 'value')} but needs {width}, "
                 f"starting with {', '.join(names)}. Complete the row, or quote a name with spaces."
             )
     return rows
 
 
-def _picked(cells: list[str], options: File, place: str, key: str) -> list[str]:
+def _fields(cells: list[str], options: File, place: str, key: str) -> list[str]:
     if (last := max(n if isinstance(n, int) else 0 for n in options.fields)) > len(cells):
         raise RiskscanError(
             f"{place}: it has {plural(len(cells), 'value')}, but `{key}.fields` asks for number "

@@ -1,4 +1,4 @@
-"""From a file's bytes to its text, and from that to the cells of each line."""
+"""Decoding a file's bytes to text, and splitting that text into the cells of each line."""
 
 import csv
 import io
@@ -22,7 +22,7 @@ SEPARATORS = "\t;|,^~: "  # of several in one line, the first is taken
 
 
 class Rows(NamedTuple):
-    """The cells of a text file or a sheet, before the table among them is found."""
+    """The raw cells of a text file or a sheet, with any titles and notes still among them."""
 
     file: str
     rows: Iterator[Row]
@@ -30,7 +30,8 @@ class Rows(NamedTuple):
 
 
 def format_ending(path: Path) -> str:
-    """
+    """Return the ending that names a file's format, in lower case and ignoring compression.
+
     >>> format_ending(Path("deaths.TSV.gz"))
     '.tsv'
     """
@@ -39,7 +40,7 @@ def format_ending(path: Path) -> str:
 
 @contextmanager
 def readable(path: Path) -> Iterator[None]:
-    """Give one message for the errors that each format's library has for a damaged file."""
+    """Turn whatever error a format's library raises for a damaged file into a `RiskscanError`."""
     try:
         yield
     except (RiskscanError, MemoryError):
@@ -58,8 +59,8 @@ def read_bytes(path: Path, member: str | None = None) -> bytes:
     with readable(path):
         packed = io.BytesIO(path.read_bytes())  # nameless, since browsers unpack and keep `.gz`
         with ZipFile(packed).open(member) if member else xopen(packed, "rb", threads=0) as stream:
-            while part := stream.read(1 << 24):
-                data += part
+            while chunk := stream.read(1 << 24):
+                data += chunk
                 check_limit("bytes", len(data), str(path))
     return bytes(data)
 
@@ -84,8 +85,8 @@ def decode(file: str, data: bytes, encoding: str | None) -> str:
         ) from None
     if used and not encoding and not re.match("(?i)utf|ascii", used):
         word = next(re.finditer(r"[A-Za-z]{0,20}[^\0-\x7f]\w{0,20}|$", text))[0]
-        doubt = f"it is not UTF-8, and was read as {used}, which gives {word!r}"
-        warn(f"{file}: {doubt}. Set `encoding` to confirm or correct that.")
+        guess = f"it is not UTF-8, and was read as {used}, which gives {word!r}"
+        warn(f"{file}: {guess}. Set `encoding` to confirm or correct that.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\0", "")
 
 
@@ -94,12 +95,12 @@ def find_separator(line: str) -> str:
     sniffer.preferred = list(SEPARATORS)
     try:
         return sniffer.sniff(line[:2000], SEPARATORS).delimiter
-    except csv.Error:  # it has one column
+    except csv.Error:  # the file has one column
         return ","
 
 
 def split_lines(file: str, text: str, separator: str) -> Iterator[Row]:
-    """Yield the records of a text, each with the line that it starts on."""
+    """Yield each record of a delimited text as its first line's number and its cells."""
     lines: Iterable[str] = io.StringIO(text, newline="")
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)

@@ -1,4 +1,4 @@
-"""GDAL's virtual format (VRT), which holds no shapes but names the files that do."""
+"""Checking GDAL's virtual format (VRT), which holds no shapes but names the files that do."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +19,7 @@ def read_virtual(path: Path) -> ElementTree.Element:
     try:
         root = ElementTree.parse(path).getroot()
     except (ElementTree.ParseError, LookupError, ValueError) as error:
-        raise RiskscanError(f"{path}: it is no valid VRT ({error}). {SAVE_AS}") from None
+        raise RiskscanError(f"{path}: it is not a valid VRT ({error}). {SAVE_AS}") from None
     for element in root.iter():
         # GDAL ignores case, and takes an attribute for an element.
         attributes = {name.lower() for name in element.attrib}
@@ -31,16 +31,16 @@ def read_virtual(path: Path) -> ElementTree.Element:
 
 
 def sources(path: Path, root: ElementTree.Element) -> Iterator[tuple[ElementTree.Element, Path]]:
-    """Yield each element that names a source, with that local file."""
-    for element in (own for own in root.iter() if own.tag.lower() == "srcdatasource"):
+    """Yield each element of a VRT that names a source, with the source's local path."""
+    for element in (node for node in root.iter() if node.tag.lower() == "srcdatasource"):
         name = (element.text or "").strip()
-        flag = {key.lower(): own.lower() for key, own in element.items()}.get("relativetovrt", "0")
+        flag = {key.lower(): val.lower() for key, val in element.items()}.get("relativetovrt", "0")
         folder = Path() if flag in ("0", "no", "false", "off") else path.resolve().parent
         source = folder / name
-        whole = source.is_file() or (source.is_dir() and source.suffix.lower() == ".gdb")
-        if not whole or is_virtual(source):
+        exists = source.is_file() or (source.is_dir() and source.suffix.lower() == ".gdb")
+        if not exists or is_virtual(source):
             raise RiskscanError(
-                f"{path}: its source {name!r} is no map file on this machine, and riskscan "
+                f"{path}: its source {name!r} is not a map file on this machine, and riskscan "
                 f"fetches nothing for a map. {SAVE_AS}"
             )
         yield element, source

@@ -1,10 +1,10 @@
-"""What the closing notes of an export from CDC WONDER say of its suppressed counts."""
+"""Reading how a CDC WONDER export suppresses small counts, from the notes below its table."""
 
 import re
 
 from riskscan._inputs.table import Table
 
-_MOST = 9  # in its data on deaths and births. Its cancer statistics have other rules
+_LARGEST_SUPPRESSED = 9  # for deaths and births. The cancer statistics have other rules
 
 
 def most_suppressed(table: Table) -> int | None:
@@ -12,7 +12,7 @@ def most_suppressed(table: Table) -> int | None:
     notes = table.footer.lower()
     vital = re.search(r"dataset:.*(mortality|cause of death|natality|birth)", notes)
     known = vital and re.search(r"cdc wonder|wonder\.cdc\.gov", notes)
-    return _MOST if known and not re.search(r"dataset:.*cancer", notes) else None
+    return _LARGEST_SUPPRESSED if known and not re.search(r"dataset:.*cancer", notes) else None
 
 
 def hides_suppressed_rows(table: Table) -> bool:

@@ -1,1 +1,1 @@
-"""Shapes and points, their neighbours, and merging."""
+"""Reading the map's shapes or points, finding their neighbours, and merging small areas."""

@@ -1,4 +1,4 @@
-"""Shapes in degrees that reach or cross the 180th meridian."""
+"""Handling shapes in degrees that reach or cross the 180th meridian."""
 
 import numpy as np
 import shapely
@@ -9,8 +9,8 @@ def _eastwards(shapes: np.ndarray) -> np.ndarray:
     return shapely.transform(shapes, lambda xy: xy + np.outer(xy[:, 0] < 0, [360, 0]))
 
 
-def cut(shapes: np.ndarray) -> np.ndarray:
-    """An outline that steps from 179 to -179 does not go round the world. Part it at 180."""
+def split_crossing(shapes: np.ndarray) -> np.ndarray:
+    """Return the shapes, split at 180 degrees where an outline steps from, say, 179 to -179."""
     shapes, bounds = shapes.copy(), shapely.bounds(shapes)
     for at in np.flatnonzero(bounds[:, 2] - bounds[:, 0] > 270):
         parts, pieces = shapely.get_parts(shapes[at]), []
@@ -27,8 +27,8 @@ def cut(shapes: np.ndarray) -> np.ndarray:
     return shapes
 
 
-def middles(shapes: np.ndarray, degrees: bool) -> np.ndarray:
-    """One point for each set of points."""
+def centroids(shapes: np.ndarray, degrees: bool) -> np.ndarray:
+    """Return the centroid of each set of points, allowing for sets astride the 180th meridian."""
     bounds = shapely.bounds(shapes)
     astride = degrees & (bounds[:, 2] - bounds[:, 0] > 180)
     points = shapely.centroid(np.where(astride, _eastwards(shapes), shapes))
@@ -36,8 +36,8 @@ def middles(shapes: np.ndarray, degrees: bool) -> np.ndarray:
     return np.where(astride, back, points)
 
 
-def round_the_world(parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Copies of the parts at the map's western edge, moved next to those at its eastern one."""
+def wrapped_parts(parts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the polygons at the map's western edge moved 360 degrees east, and their indices."""
     west, _, east, _ = shapely.bounds(parts).T
     edge = np.flatnonzero(west + 360 < east.max() + 1)
     return shapely.transform(parts[edge], lambda xy: xy + np.array([360, 0])), edge

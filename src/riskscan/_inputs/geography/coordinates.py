@@ -1,4 +1,4 @@
-"""A map's coordinate system, held against the ground, and the positions that give its distances."""
+"""Checking a map's coordinate system, and finding the points between which distances are taken."""
 
 import re
 
@@ -14,8 +14,8 @@ from riskscan._inputs.notes import inform, warn
 from riskscan._types import EARTH_RADIUS, Floats
 
 PLANAR = "planar"
-_TOLERANCE = 0.03  # of a distance. National systems stay well within it
-_STRAY = 8  # times as far from the map's middle as any nearer point
+_TOLERANCE = 0.03  # the relative error allowed in distances. National systems stay well within it
+_OUTLIER_RATIO = 8  # an outlier is so many times as far from the map's middle as the next point
 
 
 def parse_crs(text: str, key: str) -> pyproj.CRS | None:
@@ -23,7 +23,7 @@ def parse_crs(text: str, key: str) -> pyproj.CRS | None:
         return None if text.lower() == PLANAR else pyproj.CRS.from_user_input(text)
     except pyproj.exceptions.CRSError:
         raise RiskscanError(
-            f"`{key}`: {text!r} is no known coordinate system. Use a code such as EPSG:4326."
+            f"`{key}`: {text!r} is not a known coordinate system. Use a code such as EPSG:4326."
         ) from None
 
 
@@ -31,8 +31,8 @@ def _fit_degrees(points: Floats) -> bool:
     return bool(((points >= [-180.001, -90.001]) & (points <= [360, 90.001])).all())
 
 
-def refuse_unnamed(points: Floats, file: str, order: str = "longitude and latitude") -> None:
-    """Stop at points (x, y) that look like degrees, whose columns stand in that `order`."""
+def refuse_bare_degrees(points: Floats, file: str, order: str = "longitude and latitude") -> None:
+    """Raise an error if points (x, y) with no coordinate system look like degrees."""
     points = points[np.isfinite(points).all(axis=1)]
     if not len(points) or _are_schematic(points):
         return
@@ -48,7 +48,7 @@ def refuse_unnamed(points: Floats, file: str, order: str = "longitude and latitu
 
 
 def _are_schematic(points: Floats) -> bool:
-    """Whether they are those of a drawing, such as a grid or the unit square, and of no place.
+    """Return whether the points look artificial, such as a grid or the unit square.
 
     >>> _are_schematic(np.array([[0, 0], [9, 1.5]])), _are_schematic(np.array([[11, 48], [12, 49]]))
     (True, False)
@@ -62,14 +62,14 @@ def _are_schematic(points: Floats) -> bool:
 
 
 def checked_crs(shapes: gpd.GeoSeries, options: MapFile, file: str) -> pyproj.CRS | None:
-    """Return the system of the config or else of the file, unless the coordinates contradict it."""
-    # A GeoPackage names none as 'Undefined'.
+    """Return the config's coordinate system, else the file's, if the coordinates agree with it."""
+    # A GeoPackage without a coordinate system calls it 'Undefined'.
     named = shapes.crs if shapes.crs and not re.match("(?i)undefined", shapes.crs.name) else None
     crs = named if options.crs is None else parse_crs(options.crs, "map.crs")
     if not len(points := shapely.get_coordinates(shapes.to_numpy())):
         return None
     if crs is None and options.crs is None:
-        refuse_unnamed(points, file)
+        refuse_bare_degrees(points, file)
         inform(f"{file} names no coordinate system, so distances are planar.")
     degrees = _fit_degrees(points)
     real = not (degrees and _are_schematic(points))
@@ -81,7 +81,7 @@ def checked_crs(shapes: gpd.GeoSeries, options: MapFile, file: str) -> pyproj.CR
         )
     fitting = named and (named.is_geographic if degrees else named.is_projected)
     if crs and named and named != crs and real and fitting:
-        if not np.allclose(_metres(points, crs), _metres(points, named), _TOLERANCE):
+        if not np.allclose(_unit_metres(points, crs), _unit_metres(points, named), _TOLERANCE):
             raise RiskscanError(
                 f"{file}: it names the system {named.name}, which fits its coordinates, but "
                 f"`map.crs` says {crs.name}. That key converts nothing: drop it, and set "
@@ -99,15 +99,15 @@ def _in_degrees(points: Floats, crs: pyproj.CRS) -> Floats:
         return np.array(pyproj.Proj(crs)(x, y, inverse=True) if crs.is_projected else (x, y))
 
 
-def _metres(points: Floats, crs: pyproj.CRS) -> Floats:
-    """Return the ground's metres in a unit of x and of y, at some of the points."""
+def _unit_metres(points: Floats, crs: pyproj.CRS) -> Floats:
+    """Return the metres on the ground per unit of x and of y, at a sample of the points."""
     points, step = points[:: len(points) // 200 + 1], 1e-3 if crs.is_geographic else 10
     start, *ends = (_in_degrees(points + move, crs) for move in step * np.eye(3, 2, -1))
     return np.array([pyproj.Geod(ellps="WGS84").inv(*start, *end)[2] for end in ends]) / step
 
 
 def positions(shapes: gpd.GeoSeries, distance_crs: str | None) -> tuple[Floats, float]:
-    """Return `Geography.points`, which are the centroids, and the kilometres in their unit."""
+    """Return the areas' centroids as `Geography.points`, and the kilometres per unit of them."""
     if distance_crs is not None:
         if (crs := parse_crs(distance_crs, "map.distance_crs")) is None or shapes.crs is None:
             raise RiskscanError("`map.distance_crs` needs the map's own system. Set `map.crs`.")
@@ -124,7 +124,7 @@ def positions(shapes: gpd.GeoSeries, distance_crs: str | None) -> tuple[Floats, 
         return _on_sphere(degrees, np.where(surface, surface, 1), owner), EARTH_RADIUS
     flat = shapely.get_coordinates(shapely.centroid(shapes.to_numpy()))
     unit = crs.axis_info[0].unit_conversion_factor if crs else 1000
-    stretch = np.abs(unit / _metres(flat, crs) - 1).max() if crs and crs.is_projected else 0
+    stretch = np.abs(unit / _unit_metres(flat, crs) - 1).max() if crs and crs.is_projected else 0
     if crs and _TOLERANCE < stretch < np.inf:
         text = f"The system {crs.name} is off by up to {stretch:.0%} in this map's distances"
         if distance_crs:
@@ -142,21 +142,21 @@ def _on_sphere(degrees: Floats, weight: Floats, owner: np.ndarray) -> Floats:
     return points / np.linalg.norm(points, axis=1, keepdims=True)
 
 
-def doubt_strays(areas: gpd.GeoDataFrame, options: MapFile) -> None:
-    """Name the points that lie far from all others, and stop at 0, 0 for 'not located'."""
+def check_outliers(areas: gpd.GeoDataFrame, options: MapFile) -> None:
+    """Warn of points far from all others, and raise an error if 0, 0 stands for 'not located'."""
     if len(areas) < 3 or areas.geometry.iloc[0].geom_type != "Point":
         return
     flat, file = shapely.get_coordinates(areas.geometry.to_numpy()), options.path or options.source
     points, origin = positions(areas.geometry, None)[0], ~flat.any(axis=1)
-    far = np.linalg.norm(points - np.median(points[~origin | origin.all()], axis=0), axis=1)
-    outer = np.sort(far)[min(len(far) * 2 // 3, (~origin).sum() - 1) :]
-    gaps = outer[1:][(outer[1:] > _STRAY * outer[:-1]) & (outer[:-1] > 0)]
-    stray = far >= gaps.min(initial=np.inf)
+    distance = np.linalg.norm(points - np.median(points[~origin | origin.all()], axis=0), axis=1)
+    outer = np.sort(distance)[min(len(distance) * 2 // 3, (~origin).sum() - 1) :]
+    gaps = outer[1:][(outer[1:] > _OUTLIER_RATIO * outer[:-1]) & (outer[:-1] > 0)]
+    outlying = distance >= gaps.min(initial=np.inf)
     cure = "Correct the coordinates, or leave such areas out with `counts.exclude`"
-    unlocated = areas.crs and (origin & (stray | areas.crs.is_geographic)).any()
+    unlocated = areas.crs and (origin & (outlying | areas.crs.is_geographic)).any()
     if unlocated and not _are_schematic(flat):
         named = listing(areas["area"][origin])
-        raise RiskscanError(f"{file}: 0, 0 is no place, but stands there for {named}. {cure}.")
-    if stray.any():
-        text = f"far from all other points lie {listing(areas['area'][stray])}. {cure}"
+        raise RiskscanError(f"{file}: 0, 0 is no place, but is the point of {named}. {cure}.")
+    if outlying.any():
+        text = f"far from all other points lie {listing(areas['area'][outlying])}. {cure}"
         warn(f"{file}: {text}, unless that is right.")

@@ -1,4 +1,4 @@
-"""The `map` section: one valid shape or point per area, in a known coordinate system."""
+"""Reading the config's `map` section into one valid shape or point per area."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,14 +13,14 @@ from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats import satscan
 from riskscan._inputs.formats.files import read_table
-from riskscan._inputs.geography import antimeridian
-from riskscan._inputs.geography.coordinates import PLANAR, checked_crs, parse_crs, refuse_unnamed
+from riskscan._inputs.geography import antimeridian, coordinates
+from riskscan._inputs.geography.coordinates import PLANAR, checked_crs, parse_crs
 from riskscan._inputs.joining import joined_areas
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.notes import inform
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
-from riskscan._inputs.values.ids import renamed
+from riskscan._inputs.values.ids import recoded_ids
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import one_form
 
@@ -31,7 +31,7 @@ def read_map(
     table: Table | None = None,
     new_ids: Mapping[str, str] | None = None,
 ) -> tuple[gpd.GeoDataFrame, Atlas]:
-    """The areas sorted by id: area, geometry, and maybe name and region."""
+    """Return the areas (id, geometry, perhaps name and region) sorted by id, and their `Atlas`."""
     area = options.area or area or "area"
     if table is None:
         path = locate(options, "map")
@@ -53,12 +53,12 @@ def read_map(
         )
     check_limit("areas", ids.nunique(), table.file)
     written = ids
-    if new := renamed(list(ids.unique()), new_ids) if new_ids else {}:
+    if new := recoded_ids(list(ids.unique()), new_ids) if new_ids else {}:
         pairs = [f"{old} as {area}" for old, area in new.items()]
         inform(f"{table.file}: `recode` reads {listing(pairs)}.")
         ids = ids.map(lambda area: new.get(area, area))
     frame = pd.DataFrame({"area": ids, "written": written})
-    named = [found for found in table.matches("name") if found != column]
+    named = [header for header in table.matches("name") if header != column]
     names = options.name or (named[0] if len(named) == 1 else None)
     for role, name in (("name", names), ("region", options.region)):
         if name is not None:
@@ -75,19 +75,19 @@ def read_map(
     crs = checked_crs(shapes, options, table.file)
     shapes = _repaired(shapes, crs is not None and crs.is_geographic, table)
     areas = gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries(np.asarray(shapes), frame.index, crs))
-    areas = _one_row_each(areas, table)
+    areas = _one_row_per_area(areas, table)
     rows = pd.DataFrame({"area": ids, "rank": order[ids.index]})
     return areas, Atlas(areas["area"].tolist(), None, table, column, rows)
 
 
 def _satscan_points(path: Path, options: MapFile) -> tuple[Table, MapFile]:
-    """SaTScan's default is latitude then longitude; Cartesian files have x then y."""
+    """Return a SaTScan coordinates file (latitude first, or x first) and options to read it by."""
     table = satscan.read_columns(options, "map", ["area", "first", "second"])
     if table.frame.shape[1] > 3:
         raise RiskscanError(f"{path}: it has more than two coordinates. Keep the first two.")
     if options.crs is None:
         points = Numbers("map", ".", signed=True).columns(table, ["second", "first"])
-        refuse_unnamed(points.T, str(path), "latitude and longitude")
+        coordinates.refuse_bare_degrees(points.T, str(path), "latitude and longitude")
         inform(f"{path}: the coordinates are read as x and y.")
         options = options.model_copy(update={"crs": PLANAR})
     crs = parse_crs(options.crs or PLANAR, "map.crs")
@@ -112,10 +112,10 @@ def _geometry(table: Table, options: MapFile) -> gpd.GeoSeries:
 def _repaired(shapes: gpd.GeoSeries, degrees: bool, table: Table) -> gpd.GeoSeries:
     points, shapes = shapes.geom_type.isin(["Point", "MultiPoint"]).mean() > 0.5, shapes.copy()
     if points and (several := (shapes.geom_type == "MultiPoint") & ~shapes.is_empty).any():
-        shapes[several] = antimeridian.middles(shapes[several].to_numpy(), degrees)
+        shapes[several] = antimeridian.centroids(shapes[several].to_numpy(), degrees)
         inform(f"{table.file}: an area with several points lies at their middle.")
     elif degrees and not points:
-        shapes = gpd.GeoSeries(antimeridian.cut(shapes.to_numpy()), shapes.index)
+        shapes = gpd.GeoSeries(antimeridian.split_crossing(shapes.to_numpy()), shapes.index)
     if (invalid := ~shapes.is_valid & ~shapes.isna()).any():
         broken = shapes[invalid].to_numpy()
         shapes[invalid] = shapely.make_valid(broken, method="structure", keep_collapsed=False)
@@ -134,17 +134,17 @@ def is_points(areas: gpd.GeoDataFrame) -> bool:
     return bool(areas.geometry.iloc[0].geom_type == "Point")
 
 
-def _one_row_each(areas: gpd.GeoDataFrame, table: Table) -> gpd.GeoDataFrame:
-    """A joined area has the name of the row that bears its id, or else of the first old id."""
-    if (again := areas["written"].duplicated()).any() and is_points(areas):
-        moved = again & ~areas[["written"]].assign(at=areas.geometry.to_wkb()).duplicated()
+def _one_row_per_area(areas: gpd.GeoDataFrame, table: Table) -> gpd.GeoDataFrame:
+    """Join each area's rows, keeping the name of the row with its id, or of its first old id."""
+    if (repeated := areas["written"].duplicated()).any() and is_points(areas):
+        moved = repeated & ~areas[["written"]].assign(at=areas.geometry.to_wkb()).duplicated()
         if moved.any():
             raise RiskscanError(
                 f"{table.place(moved.idxmax())}: area {areas['area'][moved.idxmax()]!r} has a "
                 "second, different point. Keep one."
             )
-    elif again.any():
-        split = plural(again.sum(), "further row")
+    elif repeated.any():
+        split = plural(repeated.sum(), "further row")
         inform(f"{table.file}: joined {split} to the first row of the same area.")
     areas["written"] = areas["written"].mask(areas["written"] == areas["area"], "")
     areas = areas.sort_values([key for key in ("area", "written", "name") if key in areas])

@@ -1,8 +1,8 @@
 """Joining small areas until each unit has enough cases (Santafé, Adin and Ugarte 2025, sec. 4).
 
-The paper gives the rule but no algorithm. Units are built one at a time from areas that are
-short of cases, starting where the choice is narrowest. Areas that have enough on their own are
-never joined to each other, and take in only what is left over.
+The paper gives the rule but no algorithm. Units are built one at a time from areas that are short
+of cases, starting at the one with fewest unassigned neighbours. Areas that have enough cases are
+never joined to each other, and take in only the areas that are left over.
 """
 
 import heapq
@@ -15,33 +15,33 @@ from riskscan._types import Floats, Geography, Ints
 
 
 def merge_areas(geography: Geography, cases: Floats, min_cases: float) -> Ints:
-    """For each area, the area that leads its unit: the one with most cases."""
+    """Return, for each area, the index of the area with most cases in its merged unit."""
     regions = geography.regions or ("",) * len(geography.ids)
     neighbours = [
         [int(other) for other in row if regions[other] == regions[area]]
         for area, row in enumerate(np.split(geography.graph.indices, geography.graph.indptr[1:-1]))
     ]
-    points, amounts = geography.points.tolist(), cases.tolist()
-    unit = [area if amount >= min_cases else -1 for area, amount in enumerate(amounts)]
+    points, counts = geography.points.tolist(), cases.tolist()
+    unit = [area if count >= min_cases else -1 for area, count in enumerate(counts)]
     free = [sum(unit[other] < 0 for other in row) for row in neighbours]
-    queue = [(free[area], -amounts[area], area) for area in range(len(unit)) if unit[area] < 0]
+    queue = [(free[area], -counts[area], area) for area in range(len(unit)) if unit[area] < 0]
     heapq.heapify(queue)
     left_over: set[int] = set()
     while queue:
         seed = heapq.heappop(queue)[2]
         if unit[seed] >= 0:
             continue
-        members = _grow(seed, unit, neighbours, amounts, points, min_cases)
-        if sum(amounts[area] for area in members) < min_cases:
+        members = _grow_unit(seed, unit, neighbours, counts, points, min_cases)
+        if sum(counts[area] for area in members) < min_cases:
             left_over.update(members)
         for other in {other for area in members for other in neighbours[area] if unit[other] < 0}:
             free[other] = sum(unit[area] < 0 for area in neighbours[other])
-            heapq.heappush(queue, (free[other], -amounts[other], other))
-    _hand_out(left_over, unit, neighbours, points)
+            heapq.heappush(queue, (free[other], -counts[other], other))
+    _assign_left_over(left_over, unit, neighbours, points)
     return pd.Series(cases).groupby(unit).transform("idxmax").to_numpy(int)
 
 
-def _grow(
+def _grow_unit(
     seed: int,
     unit: list[int],
     neighbours: list[list[int]],
@@ -49,7 +49,10 @@ def _grow(
     points: list[list[float]],
     min_cases: float,
 ) -> list[int]:
-    """Add free neighbours, nearest first; the last is one that wastes few cases."""
+    """Grow a unit from `seed` towards `min_cases`, mark it in `unit`, and return its areas.
+
+    It takes near, unassigned neighbours, and prefers one that completes it with few cases to spare.
+    """
     members, lacking = [seed], min_cases - cases[seed]
     unit[seed] = seed
     frontier: dict[int, float] = {}
@@ -73,10 +76,10 @@ def _grow(
     return members
 
 
-def _hand_out(
+def _assign_left_over(
     waiting: set[int], unit: list[int], neighbours: list[list[int]], points: list[list[float]]
 ) -> None:
-    """Give each area of an unfinished unit to the nearest finished one that it touches."""
+    """Assign each area of an unfinished unit to the nearest finished unit that it touches."""
     queue = [
         (math.dist(points[area], points[unit[other]]), area, unit[other])
         for area in waiting

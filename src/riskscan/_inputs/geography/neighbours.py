@@ -1,4 +1,4 @@
-"""The neighbour graph: from polygons or points, and what to do with islands."""
+"""Building the neighbour graph from polygons or points, and linking or reporting islands."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from riskscan._inputs.geography import antimeridian
 from riskscan._inputs.notes import inform, warn
 from riskscan._types import Floats, Ints
 
-# As shares of an area's width (the root of its surface).
+# Both are shares of an area's width, which is the square root of its surface.
 GAP = 1e-3  # the widest gap that is bridged by default
 SLIVER = 1e-3  # detached parts thinner than this make no neighbours
 
@@ -25,7 +25,7 @@ def graph_from_pairs(one: Ints, other: Ints, *, size: int) -> sparse.csr_array:
 
 
 def queen_graph(shapes: np.ndarray, snap: float | None, degrees: bool = False) -> sparse.csr_array:
-    """Areas are neighbours if they touch, overlap, or face each other across a small gap."""
+    """Return the queen contiguity graph: areas that touch, overlap or are a small gap apart."""
     width = np.sqrt(shapely.area(shapes))
     parts, owner = shapely.get_parts(shapes, return_index=True)
     surface = shapely.area(parts)
@@ -34,7 +34,7 @@ def queen_graph(shapes: np.ndarray, snap: float | None, degrees: bool = False) -
     solid |= np.bincount(owner, solid, len(shapes))[owner] == 0
     parts, owner = parts[solid], owner[solid]
     if degrees:
-        copies, edge = antimeridian.round_the_world(parts)
+        copies, edge = antimeridian.wrapped_parts(parts)
         parts, owner = np.concatenate([parts, copies]), np.concatenate([owner, owner[edge]])
     reach = GAP * width[owner] if snap is None else np.full(len(parts), snap)
 
@@ -43,16 +43,16 @@ def queen_graph(shapes: np.ndarray, snap: float | None, degrees: bool = False) -
     graph = graph_from_pairs(owner[one], owner[other], size=len(shapes))
     boxes = shapely.bounds(parts) + reach[:, None] * [-1, -1, 1, 1]
     one, other = tree.query(shapely.box(*boxes.T))
-    fresh = owner[one] < owner[other]
-    if fresh.any():
-        fresh[fresh] = graph[owner[one[fresh]], owner[other[fresh]]] == 0
-    one, other = one[fresh], other[fresh]
+    unlinked = owner[one] < owner[other]
+    if unlinked.any():
+        unlinked[unlinked] = graph[owner[one[unlinked]], owner[other[unlinked]]] == 0
+    one, other = one[unlinked], other[unlinked]
     shapely.prepare(parts)
     close = shapely.dwithin(parts[one], parts[other], np.minimum(reach[one], reach[other]))
     one, other = one[close], other[close]
     if snap is None and len(one):
-        # On a clean map, two areas come this close where a short border of two others parts
-        # them. Only empty land between them is a gap.
+        # Even on a clean map, two areas come this close where a short border of two others
+        # separates them. So only empty land between two areas counts as a gap.
         middles = shapely.centroid(shapely.shortest_line(parts[one], parts[other]))
         near, beside = tree.query(middles, "dwithin", 1e-6 * reach[one])
         third = (owner[beside] != owner[one[near]]) & (owner[beside] != owner[other[near]])
@@ -66,7 +66,7 @@ def queen_graph(shapes: np.ndarray, snap: float | None, degrees: bool = False) -
 
 
 def gabriel_graph(points: Floats) -> sparse.csr_array:
-    """Two points are neighbours if no other lies in the circle that has them as its diameter."""
+    """Return the Gabriel graph: two points are linked if no other lies in the circle they span."""
     places, which = np.unique(points, axis=0, return_inverse=True)
     centred = places - places.mean(axis=0)
     flat = centred[:, :2]
@@ -89,19 +89,19 @@ def gabriel_graph(points: Floats) -> sparse.csr_array:
 
 
 def link_islands(graph: sparse.csr_array, points: Floats, ids: Sequence[str]) -> sparse.csr_array:
-    """Join each separate part to the area whose centre is nearest, until the map is one piece."""
+    """Return the graph with each connected component linked to its nearest area, until all join."""
     tree = spatial.KDTree(points)
     links = set()
-    while (found := connected_components(graph))[0] > 1:
-        count, part = found
-        sizes = np.bincount(part)
+    while (components := connected_components(graph))[0] > 1:
+        count, component = components
+        sizes = np.bincount(component)
         for label in np.delete(np.arange(count), sizes.argmax()):
-            inside = np.flatnonzero(part == label)
+            inside = np.flatnonzero(component == label)
             if len(inside) < 100:
                 distance, nearest = tree.query(points[inside], len(inside) + 1)
-                distance[part[nearest] == label] = np.inf
+                distance[component[nearest] == label] = np.inf
             else:
-                outside = np.flatnonzero(part != label)
+                outside = np.flatnonzero(component != label)
                 distance, nearest = spatial.KDTree(points[outside]).query(points[inside], [1])
                 nearest = outside[nearest]
             row, column = np.unravel_index(distance.argmin(), distance.shape)
@@ -115,9 +115,9 @@ def link_islands(graph: sparse.csr_array, points: Floats, ids: Sequence[str]) ->
 
 def describe_graph(graph: sparse.csr_array, ids: Sequence[str]) -> None:
     inform(f"The map has {plural(graph.nnz // 2, 'pair')} of neighbours.")
-    count, part = connected_components(graph)
+    count, labels = connected_components(graph)
     if count > 1:
-        alone = [ids[area] for area in np.flatnonzero(np.bincount(part)[part] == 1).tolist()]
+        alone = [ids[area] for area in np.flatnonzero(np.bincount(labels)[labels] == 1).tolist()]
         islands = f", among them {plural(len(alone), 'island')} ({listing(alone)})" if alone else ""
         warn(
             f"The map falls into {count:,} separate parts{islands}. They are kept apart; "

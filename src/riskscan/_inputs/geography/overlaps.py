@@ -1,4 +1,4 @@
-"""Areas that cover others, as a country does its regions."""
+"""Finding areas that cover others, as a country does its regions."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,9 +11,9 @@ from riskscan._inputs.notes import warn
 
 
 def covered_areas(shapes: np.ndarray) -> dict[int, list[int]]:
-    """For each polygon that has any, those that lie mostly inside it."""
+    """Return, for each polygon that covers others, the indices of those mostly inside it."""
     bounds = shapely.bounds(shapes)
-    # Outlines of different levels are simplified apart, so a part may stick out a little.
+    # Outlines of different levels are simplified separately, so a part may stick out a little.
     margin = 0.1 * (bounds[:, 2:] - bounds[:, :2])
     cores = shapely.box(*(bounds + np.hstack([margin, -margin])).T)
     outer, inner = shapely.STRtree(cores).query(shapely.box(*bounds.T), "covers")
@@ -23,16 +23,16 @@ def covered_areas(shapes: np.ndarray) -> dict[int, list[int]]:
     keep = shapely.intersects(shapes[outer], shapely.point_on_surface(shapes[inner]))
     outer, inner = outer[keep], inner[keep]
     keep = shapely.area(shapely.intersection(shapes[outer], shapes[inner])) > 0.7 * surface[inner]
-    found = defaultdict(list)
+    covered = defaultdict(list)
     for one, other in sorted(zip(outer[keep].tolist(), inner[keep].tolist(), strict=True)):
-        found[one].append(other)
-    return dict(found)
+        covered[one].append(other)
+    return dict(covered)
 
 
 def composites(
     ids: Sequence[str], shapes: np.ndarray, covered: dict[int, list[int]]
 ) -> dict[str, list[str]]:
-    """Those of them that have little surface of their own, unlike a county around a city."""
+    """Return the areas inside each polygon that they nearly fill, as a city does not its county."""
     return {
         ids[outer]: [ids[at] for at in inner]
         for outer, inner in covered.items()
@@ -40,14 +40,14 @@ def composites(
     }
 
 
-def report_covering(covered: dict[str, list[str]], ids: Sequence[str]) -> None:
-    """Of the study's areas."""
+def warn_of_covering(covered: dict[str, list[str]], ids: Sequence[str]) -> None:
+    """Warn if one of the study's areas `ids` covers others, since cases may then count twice."""
     used = set(ids)
-    found = {x: own for x, inner in covered.items() if x in used and (own := used & set(inner))}
-    if found:
-        area = max(found, key=lambda area: len(found[area]))
-        more = f", and {len(found) - 1:,} more areas cover others" * (len(found) > 1)
+    inside = {x: hits for x, inner in covered.items() if x in used and (hits := used & set(inner))}
+    if inside:
+        area = max(inside, key=lambda area: len(inside[area]))
+        more = f", and {len(inside) - 1:,} more areas cover others" * (len(inside) > 1)
         warn(
-            f"On the map, {area!r} covers {listing(sorted(found[area]), 4)}{more}. If its "
+            f"On the map, {area!r} covers {listing(sorted(inside[area]), 4)}{more}. If its "
             "cases include theirs, they count twice: list it under `counts.exclude`."
         )

@@ -1,1 +1,1 @@
-"""From text to ids, numbers, dates and periods."""
+"""Parsing text into ids, numbers, dates and periods."""

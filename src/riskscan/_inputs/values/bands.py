@@ -1,4 +1,4 @@
-"""What the labels of strata mean: bands of age, and the sexes."""
+"""Parsing the labels of strata as age bands or sexes."""
 
 import math
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from riskscan._inputs.values.text import label_key, words_of
 
-Band = tuple[float, float]  # the lowest age, and the first one beyond
+Band = tuple[float, float]  # the lowest age in the band, and the lowest age above it
 _UNDER = {*"under less lt below younger menor menores menos moins unter ponizej".split()}
 _OVER = {*"over plus more older above up ge gt mas mais mehr alter oltre piu wiecej".split()}
 _AND = {*"and or y o e ou et und oder i".split()}
@@ -43,39 +43,39 @@ def _band(label: str) -> Band | None:
 
 
 def age_bands(labels: Iterable[str]) -> dict[str, Band]:
-    """Those labels that are ages or ranges of them.
+    """Return the age band of each label that is an age or a range of ages.
 
     >>> list(age_bands(["<1", "1 to 4 years", "Y5-9", "10-20", "20-84", ">85", "men"]).values())
     [(0, 1), (1, 5), (5, 10), (10, 20), (20, 85), (85, inf)]
     """
-    found = {label: band for label in labels if (band := _band(label))}
-    ranged = any(high - low > 1 for low, high in found.values())
-    for label, (low, high) in list(found.items()):  # codes for an unknown age
-        is_code = low > 130 or (low == 99 and ranged and (98, 99) not in found.values())
+    bands = {label: band for label in labels if (band := _band(label))}
+    ranged = any(high - low > 1 for low, high in bands.values())
+    for label, (low, high) in list(bands.items()):  # codes for an unknown age
+        is_code = low > 130 or (low == 99 and ranged and (98, 99) not in bands.values())
         if high == low + 1 and is_code:
-            del found[label]
-    starts, ends = ({band[side] for band in found.values()} for side in (0, 1))
-    for label, (low, high) in found.items():
+            del bands[label]
+    starts, ends = ({band[side] for band in bands.values()} for side in (0, 1))
+    for label, (low, high) in bands.items():
         if high - 1 > low and high not in starts:  # '10-20' ends where '20-30' begins
-            if any(other[0] == high - 1 and other[1] > high for other in found.values()):
-                found[label] = low, high - 1
+            if any(other[0] == high - 1 and other[1] > high for other in bands.values()):
+                bands[label] = low, high - 1
         if high == math.inf and low not in ends and low - 1 in ends:  # '>85' follows '80-84'
-            found[label] = low - 1, high
-    return found
+            bands[label] = low - 1, high
+    return bands
 
 
 def sexes(labels: Iterable[str]) -> dict[str, str]:
-    """Those labels that name a sex. 'M' may be 'male' or 'mujer', so it needs the other beside it.
+    """Return the sex of each label that names one. Other labels decide if 'M' is 'mujer'.
 
     >>> sexes(["H", "M"]), sexes(["M", "Women"]), sexes(["M", "1"])
     ({'H': 'male', 'M': 'female'}, {'Women': 'female', 'M': 'male'}, {})
     """
     keys = {label: label_key(label) for label in labels}
-    found = {label: _SEXES[key] for label, key in keys.items() if key in _SEXES}
+    sex_of = {label: _SEXES[key] for label, key in keys.items() if key in _SEXES}
     words = set(keys.values())
     if not any(words & set("mfwh") <= set(pair) for pair in ("mf", "mw", "hm", "hf")):
         return {}  # the letters are codes of something else
-    if found:
+    if sex_of:
         iberian = "f" not in words and any(re.fullmatch("h|hom(bre|e[mn]).*", x) for x in words)
-        found |= {x: "female" if iberian else "male" for x, key in keys.items() if key == "m"}
-    return found
+        sex_of |= {x: "female" if iberian else "male" for x, key in keys.items() if key == "m"}
+    return sex_of

@@ -1,4 +1,4 @@
-"""The days that a label stands for."""
+"""Parsing labels of time (dates, weeks, months, years, ranges) into the days that they cover."""
 
 import datetime as dt
 import re
@@ -14,18 +14,18 @@ from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.values.text import fold, words_of
 
 Span = tuple[int, int]  # first day and the day after the last, as ordinals
-Place = Callable[[str | None], str]  # where a label stands, or the whole column
+Place = Callable[[str | None], str]  # names a label's place in the file, or for None the column
 YEAR = r"(1[6-9]\d\d|2[01]\d\d)"
 _RANGE = re.compile(rf"{YEAR}\s*(?:[-/_\u2013\u2014]|to)\s*(\d\d|\d{{4}})")
 _DAYS = re.compile(r"(\d{4}-\d\d-\d\d)\s*(?:/|to|[-\u2013 ])\s*(\d{4}-\d\d-\d\d)")
 _PREFIX = r"(?:week|month|quarter|year|12 months) (?:of|\w+ing|ended|to)|w/?[ec]|ye"
-_FILLING_DAYS = dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3)  # a whole date needs neither
+_DEFAULT_DAYS = dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3)  # to detect incomplete dates
 _SHEET_DAY_0 = dt.date(1899, 12, 30).toordinal()
-_SUNDAY = {"mmwr", "mmwrweek", "epi", "epiweek", "ew", "se", "epidemiologica", "epidemiological"}
-_KINDS = {
+_EPI_WEEK = {"mmwr", "mmwrweek", "epi", "epiweek", "ew", "se", "epidemiologica", "epidemiological"}
+_UNITS = {
     **dict.fromkeys("w wk week weeks isoweek kw woche kalenderwoche meldewoche cw".split(), "W"),
     **dict.fromkeys("semana semaine settimana tydzien vecka v uke uge u viikko".split(), "W"),
-    **dict.fromkeys(_SUNDAY, "W"),
+    **dict.fromkeys(_EPI_WEEK, "W"),
     **dict.fromkeys("m month mes mois monat mese maand".split(), "M"),
     **dict.fromkeys("q qtr quarter t trimestre k quartal kvartal kwartaal".split(), "Q"),
     **dict.fromkeys("h half semester semestre".split(), "H"),
@@ -37,7 +37,7 @@ _MONTHS_IN = {"M": 1, "Q": 3, "H": 6}
 
 @dataclass(frozen=True)
 class Calendar:
-    """What is known of how a column writes time."""
+    """The conventions by which a column's labels of time are read."""
 
     date_format: str | None = None
     sunday: bool | None = None  # whether weeks start on it; None leaves that to the labels
@@ -45,29 +45,29 @@ class Calendar:
     heading: str = ""
 
     def under(self, header: str) -> "Calendar":
-        """With what the column's heading tells."""
-        epi = self.sunday is None and bool(_SUNDAY & set(words_of(header)))
-        kind = kind_named(header)
-        bare = self.bare or (kind if kind in ("W", "M") else "")
+        """Return the calendar with what a column's heading, such as 'MMWR week', implies."""
+        epi = self.sunday is None and bool(_EPI_WEEK & set(words_of(header)))
+        unit = kind_named(header)
+        bare = self.bare or (unit if unit in ("W", "M") else "")
         return replace(self, bare=bare, sunday=True if epi else self.sunday, heading=header)
 
 
 def kind_named(header: str) -> str:
-    """'W', 'M', 'Q' or 'H' for a heading such as 'MMWR week' or 'yearweek', and else ''."""
+    """Return the unit that a heading names: 'W'eek, 'M'onth, 'Q'uarter, 'H'alf-year or ''."""
     words = [word.removeprefix("year") for word in words_of(header)]
-    kinds = {_KINDS[word] for word in words if word in _KINDS and (len(word) > 1 or word in "wmq")}
-    return kinds.pop() if len(kinds) == 1 else ""
+    units = {_UNITS[word] for word in words if word in _UNITS and (len(word) > 1 or word in "wmq")}
+    return units.pop() if len(units) == 1 else ""
 
 
 @cache
 def month_named(word: str) -> int | None:
     names = (get_month_names(locale=code).items() for code in _LANGUAGES if len(word) >= 3)
-    found = {number for months in names for number, name in months if fold(name).startswith(word)}
-    return found.pop() if len(found) == 1 else None
+    numbers = {number for months in names for number, name in months if fold(name).startswith(word)}
+    return numbers.pop() if len(numbers) == 1 else None
 
 
 def ending_step(texts: Iterable[str]) -> tuple[bool, int]:
-    """Return whether a heading and labels say that dates end their periods, and the months in one.
+    """Return whether texts say that dates end their periods, and the months per period or 0.
 
     >>> [ending_step([text]) for text in ("WeekEndingDate", "YE June 2020", "calendar")]
     [(True, 0), (True, 12), (False, 0)]
@@ -81,46 +81,49 @@ def ending_step(texts: Iterable[str]) -> tuple[bool, int]:
 
 
 def months(first: int, count: int) -> Span:
-    """So many months, from the `first` one since the year 0."""
+    """Return the span of `count` months, from month number `first` counted from the year 0."""
     start, end = (dt.date(m // 12, m % 12 + 1, 1).toordinal() for m in (first, first + count))
     return start, end
 
 
 def week_one(year: int, sunday: bool) -> int:
-    """In both conventions, the first week is the one that holds 4 January."""
+    """Return the first day of a year's week 1, which holds 4 January in ISO and MMWR weeks."""
     day = dt.date(year, 1, 4).toordinal()
     return day - (day - (not sunday)) % 7
 
 
 def _numbered_part(label: str) -> tuple[int, str, int] | None:
-    """The year, the kind of part if it is named, and the part's number."""
+    """Parse a label like '2021-W05' into its year, unit letter ('' if unnamed) and number."""
     tokens = [word for word in words_of(label) if word not in _FILLERS]
     numbers, words = [t for t in tokens if t.isdigit()], [t for t in tokens if not t.isdigit()]
     if len(numbers) == len(words) == 1 and (month := month_named(words[0])):
         numbers, words = [*numbers, str(month)], ["m"]
-    found = re.fullmatch(rf"{YEAR} ?(\d\d?)", " ".join(sorted(numbers, key=len, reverse=True)))
-    if not found:
+    match = re.fullmatch(rf"{YEAR} ?(\d\d?)", " ".join(sorted(numbers, key=len, reverse=True)))
+    if not match:
         return None
     # 'S1' is a semester, and 'S01' a French or Spanish week.
-    own = "H" if found[2] in ("1", "2") else "W"
-    kinds = {own if word == "s" else _KINDS.get(word, "?") for word in words} or {""}
-    if len(kinds) > 1 or "?" in kinds:
+    unit_of_s = "H" if match[2] in ("1", "2") else "W"
+    units = {unit_of_s if word == "s" else _UNITS.get(word, "?") for word in words} or {""}
+    if len(units) > 1 or "?" in units:
         return None
-    return int(found[1]), kinds.pop(), int(found[2])
+    return int(match[1]), units.pop(), int(match[2])
 
 
 @cache
 def _calendar_span(label: str, bare: str, sunday: bool) -> Span | None:
-    """A year, a part of one or a range. `bare` is the kind that a label like '2021-05' is of."""
+    """Return the span of a year, a numbered part of a year or a range, or else None.
+
+    `bare` says whether a label like '2021-05' is a week ('W'), a month ('M') or a range ('R').
+    """
     if re.fullmatch(YEAR, label):
         return months(12 * int(label), 12)
     part = _numbered_part(label)
-    if part and (kind := part[1] or bare) != "R":
+    if part and (unit := part[1] or bare) != "R":
         year, _, number = part
-        if kind == "W":
+        if unit == "W":
             first = week_one(year, sunday) + 7 * (number - 1)
             return (first, first + 7) if number and first < week_one(year + 1, sunday) else None
-        length = _MONTHS_IN[kind]
+        length = _MONTHS_IN[unit]
         fits = 1 <= number <= 12 // length
         return months(12 * year + (number - 1) * length, length) if fits else None
     if years := _RANGE.fullmatch(label):
@@ -135,46 +138,46 @@ def _calendar_span(label: str, bare: str, sunday: bool) -> Span | None:
 
 
 def _seasons(labels: Sequence[str]) -> list[Span] | None:
-    """Labels such as 2019/20 and 2020-21, which are twelve months each. They start in July here."""
-    found = [_RANGE.fullmatch(label) for label in labels]
-    years = [int(m[1]) for m in found if m and str(int(m[1]) + 1).endswith(m[2])]
+    """Return July-to-June spans if all labels are seasons like 2019/20, and else None."""
+    matches = [_RANGE.fullmatch(label) for label in labels]
+    years = [int(m[1]) for m in matches if m and str(int(m[1]) + 1).endswith(m[2])]
     if len(years) < len(labels) or set(years).isdisjoint(year + 1 for year in years):
         return None
     return [months(12 * year + 6, 12) for year in years]
 
 
 def _readings(labels: Sequence[str], calendar: Calendar) -> list[list[Span | None]]:
-    """Return each way to read the labels, the likelier first. They may mix years with days."""
+    """Return the labels' spans under each possible reading, the likelier readings first."""
     labels = [re.sub(rf"(?i)[ T]\d\d?:\d\d.*$|^({_PREFIX}):?\s+", "", label) for label in labels]
     bare = [part for part in map(_numbered_part, labels) if part and not part[1]]
     years = [year for year, _, _ in bare]
-    kinds = "RMW" if all((year + 1) % 100 == number for year, _, number in bare) else "MRW"
+    units = "RMW" if all((year + 1) % 100 == number for year, _, number in bare) else "MRW"
     if calendar.bare or not bare:
-        kinds = calendar.bare or "W"
+        units = calendar.bare or "W"
     elif len(set(years)) == len(years) and any(re.fullmatch(YEAR, label) for label in labels):
-        kinds = "R" if all(number > year % 100 for year, _, number in bare) else "MR"
+        units = "R" if all(number > year % 100 for year, _, number in bare) else "MR"
     elif len(set(years)) == len(years) and {number for _, _, number in bare}.isdisjoint({1, 53}):
-        kinds = kinds.replace("W", "")  # '2015-17' and '2016-18' are no weeks
+        units = units.replace("W", "")  # '2015-17' and '2016-18' are not weeks
     sundays = [False, True] if calendar.sunday is None else [calendar.sunday]
     return [
-        [_calendar_span(label, kind, sunday) or _day(label, day_first) for label in labels]
-        for kind, sunday, day_first in product(kinds, sundays, (True, False))
+        [_calendar_span(label, unit, sunday) or _day(label, day_first) for label in labels]
+        for unit, sunday, day_first in product(units, sundays, (True, False))
     ]
 
 
-def _joints(spans: list[Span]) -> int:
+def _count_consecutive(spans: list[Span]) -> int:
     return sum(before[1] == after[0] for before, after in pairwise(sorted(set(spans))))
 
 
 @cache
 def _day(label: str, day_first: bool) -> Span | None:
-    """Return the day of a date, unless its day and month stand in the other order."""
+    """Return a date's one-day span, or None if it is no date with day and month in that order."""
     words, year_first = words_of(label), re.fullmatch(rf"{YEAR}(\d{{4}}|\D.*)", label)
     if (len(words) < 3 and not (year_first and label.isdigit())) or "-W" in label:
         return _formatted(label, "%b-%y", False) or _formatted(label, "%G-W%V-%u", False)
     day_first = (day_first or "." in label) and not year_first
     try:
-        day, other = (parser.parse(label, dayfirst=day_first, default=x) for x in _FILLING_DAYS)
+        day, other = (parser.parse(label, dayfirst=day_first, default=x) for x in _DEFAULT_DAYS)
     except (ValueError, OverflowError):
         return None
     numeric = all(map(str.isdigit, words)) and not year_first
@@ -211,7 +214,7 @@ def _by_format(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
     if None in best:
         label = labels[best.index(None)]
         raise RiskscanError(
-            f"{place(label)}: {label!r} does not fit `date_format` {form!r}. Correct either."
+            f"{place(label)}: {label!r} does not fit `date_format` {form!r}. Correct one of them."
         )
     if "%M" in form and not re.search("%[HI]", form):
         raise RiskscanError(
@@ -231,18 +234,18 @@ def _by_format(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
 
 
 def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[Span] | None:
-    """The days behind each label, or None if the labels are not all dates.
+    """Return the days that each label covers, or None if the labels are not all dates.
 
-    Of several readings, the one is taken in which most periods follow one another.
+    Of several possible readings, the one with most consecutive periods is taken.
     """
     if calendar.date_format is not None:
         return _by_format(labels, place, calendar)
     if seasons := not calendar.bare and _seasons(labels):
         return seasons
-    if all(re.fullmatch(r"[34]\d{4}", label) for label in labels):  # a spreadsheet's own numbers
+    if all(re.fullmatch(r"[34]\d{4}", label) for label in labels):  # a spreadsheet's day numbers
         return [(day, day + 1) for day in (_SHEET_DAY_0 + int(label) for label in labels)]
-    whole = [[*filter(None, spans)] for spans in _readings(labels, calendar) if None not in spans]
-    for label, *spans in zip(labels, *whole, strict=True):
+    valid = [[*filter(None, spans)] for spans in _readings(labels, calendar) if None not in spans]
+    for label, *spans in zip(labels, *valid, strict=True):
         if len({first for first, end in spans if end - first == 1}) > 1:
             year, mark = "%Y" if re.search(YEAR, label) else "%y", "/" if "/" in label else "-"
             forms = (mark.join([*order, year]) for order in (("%d", "%m"), ("%m", "%d")))
@@ -250,10 +253,10 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
                 f"{place(label)}: in {label!r} the day could come first or second. Set "
                 f"`counts.date_format`, as to one of {listing(forms)}."
             )
-    return max(whole, key=_joints, default=None)
+    return max(valid, key=_count_consecutive, default=None)
 
 
 def undated(labels: Sequence[str], calendar: Calendar) -> list[str]:
-    """Return the labels that are left over by the reading that fits most."""
+    """Return the labels that are not dates, under the reading that fits most labels."""
     best = min(_readings(labels, calendar), key=lambda spans: spans.count(None))
     return [label for label, span in zip(labels, best, strict=True) if span is None]

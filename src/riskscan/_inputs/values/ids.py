@@ -9,9 +9,9 @@ from riskscan._errors import listing
 from riskscan._inputs.values.dates import YEAR
 from riskscan._inputs.values.text import fold, label_key
 
-# Where a code may stand in a label. Short numbers elsewhere are no codes.
+# Where a code may stand in a label. Short numbers elsewhere are not codes.
 _CODE = r"[A-Za-z]{0,3}\d[\dA-Za-z.]*"
-_PLACES = [
+_CODE_PATTERNS = [
     re.compile(pattern, re.DOTALL)
     for pattern in (
         rf"({_CODE})\s*[\s:(_\-\u2013]\W*[^\W\d].*",  # '90001 Alder'
@@ -23,14 +23,15 @@ _PLACES = [
 
 
 def _code(label: str) -> str | None:
-    found = (pattern.fullmatch(label) for pattern in _PLACES if not label.isdigit())
-    codes = [match[1].rstrip(".") for match in found if match]
+    matches = (pattern.fullmatch(label) for pattern in _CODE_PATTERNS if not label.isdigit())
+    codes = [match[1].rstrip(".") for match in matches if match]
     # '25 de Mayo (06854)' has the longer code, but '01 Ain (2019)' has a year.
     return max(codes, key=lambda x: 0 if re.fullmatch(YEAR, x) else len(x), default=None)
 
 
 def code_key(label: str) -> str:
-    """
+    """Return the `label_key` of the area code within a label, or of the label if it has none.
+
     >>> [code_key(x) for x in ("25 de Mayo (06854)", "01 Ain (2019)", "FIPS9001", "Ward 7")]
     ['6854', '1', '9001', 'ward7']
     """
@@ -43,63 +44,63 @@ def _digits(label: str) -> str:
 
 
 def _shortened(codes: list[str]) -> list[str]:
-    """Without their last digit, if that tells no two of them apart."""
+    """Return long codes without a final check digit, or only blanks if two would then be equal."""
     short = [code[:-1] if len(code) >= 5 else "" for code in codes]
     long = {code for code in codes if len(code) >= 5}
     return short if len(set(short) - {""}) == len(long) else [""] * len(codes)
 
 
 class IdMatcher:
-    """Tries ever looser readings of an id, and accepts one only if it names a single area."""
+    """A matcher of labels to area ids, which tries ever looser spellings until one fits."""
 
     def __init__(self, ids: Sequence[str]) -> None:
         self.ids = ids
-        self._readings: list[Callable[[str], str]] = [str, fold, label_key, code_key]
+        self._normalisers: list[Callable[[str], str]] = [str, fold, label_key, code_key]
         self._indexes: list[dict[str, list[int]]] = []
 
     def candidates(self, label: str) -> list[int]:
-        for level, reading in enumerate(self._readings):
+        for level, normalise in enumerate(self._normalisers):
             if level == len(self._indexes):
                 self._indexes.append(defaultdict(list))
                 for position, known in enumerate(self.ids):
-                    self._indexes[level][reading(known)].append(position)
-            found = self._indexes[level].get(reading(label), [])
-            if reading is code_key and _code(label):
+                    self._indexes[level][normalise(known)].append(position)
+            positions = self._indexes[level].get(normalise(label), [])
+            if normalise is code_key and _code(label):
                 # '1 North' is not '1 South': a name may be dropped on one side only.
-                found = [at for at in found if not _code(self.ids[at])]
-            if found:
-                return found
+                positions = [at for at in positions if not _code(self.ids[at])]
+            if positions:
+                return positions
         return []
 
     def match(self, label: str) -> int:
-        """The area's position, or -1."""
-        found = self.candidates(label)
-        return found[0] if len(found) == 1 else -1
+        """Return the position of the one area that a label fits, or -1 if none or several do."""
+        positions = self.candidates(label)
+        return positions[0] if len(positions) == 1 else -1
 
     def match_all(self, labels: Sequence[str]) -> dict[str, int]:
-        """As `match`. If no label fits, a check digit may be all that one side has more."""
-        found = {label: self.match(label) for label in labels}
-        if max(found.values(), default=0) >= 0:
-            return found
-        own, other = ([_digits(text) for text in side] for side in (self.ids, labels))
-        for known, given in ((_shortened(own), other), (own, _shortened(other))):
+        """Return `match` of each label. If none fits, allow for a check digit on either side."""
+        matched = {label: self.match(label) for label in labels}
+        if max(matched.values(), default=0) >= 0:
+            return matched
+        in_map, in_table = ([_digits(text) for text in side] for side in (self.ids, labels))
+        for known, codes in ((_shortened(in_map), in_table), (in_map, _shortened(in_table))):
             position = {code: at for at, code in enumerate(known) if code}
-            hits = [position.get(code, -1) for code in given]
+            hits = [position.get(code, -1) for code in codes]
             if 2 * sum(at >= 0 for at in hits) >= min(len(labels), len(self.ids)):
                 return dict(zip(labels, hits, strict=True))
-        return found
+        return matched
 
     def describe(self, label: str) -> str:
-        """An unmatched id, with what it may have meant."""
-        if found := self.candidates(label):
-            return f"{label!r} (could be {listing(self.ids[at] for at in found)})"
+        """Return an unmatched label for an error message, with the ids that it may have meant."""
+        if positions := self.candidates(label):
+            return f"{label!r} (could be {listing(self.ids[at] for at in positions)})"
         close = difflib.get_close_matches(label, self.ids, n=2)
         return f"{label!r} (near {listing(close)})" if close else repr(label)
 
 
-def renamed(ids: Sequence[str], new: Mapping[str, str]) -> dict[str, str]:
-    """The new ids for some of a map's. One that is new as well as old is taken to be new there."""
+def recoded_ids(ids: Sequence[str], new: Mapping[str, str]) -> dict[str, str]:
+    """Return the new id of each map area that `new` recodes. An id both old and new is kept."""
     current, known = set(map(label_key, new.values())), IdMatcher(ids)
     old = IdMatcher([code for code in new if label_key(code) not in current])
-    found = {area: new[old.ids[at]] for area in ids if (at := old.match(area)) >= 0}
-    return {x: ids[at] if (at := known.match(code)) >= 0 else code for x, code in found.items()}
+    recoded = {area: new[old.ids[at]] for area in ids if (at := old.match(area)) >= 0}
+    return {x: ids[at] if (at := known.match(code)) >= 0 else code for x, code in recoded.items()}

@@ -1,4 +1,4 @@
-"""The study's periods: dates grouped, absent ones put in, and the days that each one covers."""
+"""Building the study's periods: grouping dates, adding absent periods and finding their days."""
 
 import datetime as dt
 from collections import defaultdict
@@ -16,30 +16,30 @@ from riskscan._inputs.values.series import Series
 from riskscan._inputs.values.timeline import Timeline, clean_label
 from riskscan._types import Floats
 
-_MONTH = 365.25 / 12
+_MONTH_DAYS = 365.25 / 12
 
 
 @dataclass(frozen=True)
 class Periods:
-    """Labels in time order. Where they are dates, `spans` has their days."""
+    """The study's periods in time order. If the labels are dates, `spans` has their days."""
 
     labels: tuple[str, ...]
-    position: dict[str, int]  # of every label as it is written in the file
+    position: dict[str, int]  # the period of each label, as the file writes it
     spans: tuple[Span, ...] | None = None
-    covered: tuple[Span, ...] | None = None  # the days that the data are for
-    dates: tuple[int, ...] | None = None  # how many each one groups, with or without rows
-    joined_days: float | None = None  # the length of one, if it was joined from several
+    covered: tuple[Span, ...] | None = None  # the days of each period that the data cover
+    dates: tuple[int, ...] | None = None  # how many dates each groups, with or without rows
+    joined_days: float | None = None  # a period's usual length, if each joins several
 
     @property
     def shares(self) -> Floats:
-        """How much of each period the data are for."""
+        """Return the share of each period's days that the data cover."""
         if self.spans is None or self.covered is None:
             return np.ones(len(self.labels))
         return (np.diff(self.covered) / np.diff(self.spans)).ravel()
 
     @property
     def durations(self) -> Floats:
-        """Return the years that each period covers, or without dates the periods that it joins."""
+        """Return the years that each period covers or, without dates, how many labels it joins."""
         if self.spans is None:
             return np.array(self.dates or np.ones(len(self.labels)), float)
         years = np.diff(self.spans).ravel() / 365.25
@@ -48,45 +48,48 @@ class Periods:
 
     @property
     def usual_days(self) -> float | None:
-        """The length of the last one, where all months and years count the same."""
+        """Return the last period's length in days, giving months and years their mean length."""
         if self.spans is None or self.joined_days:
             return self.joined_days
         first, end = self.spans[-1]
         if all(dt.date.fromordinal(day).day == 1 for day in (first, end)):
-            return round((end - first) / _MONTH) * _MONTH
+            return round((end - first) / _MONTH_DAYS) * _MONTH_DAYS
         return float(end - first)
 
     def joined(self, length: int) -> "Periods":
-        """So many in one, counted back from the end. A remainder joins the first, as in SaTScan."""
+        """Return the periods joined in runs of `length`, counted back from the end.
+
+        A remainder joins the first run, as in SaTScan.
+        """
         count, short = len(self.labels), bool(self.shares[0] < 1)
         edges = [0, *range(count - length, length + short - 1, -length)[::-1], count]
-        parts = [slice(*own) for own in pairwise(edges)]
+        runs = [slice(*ends) for ends in pairwise(edges)]
 
         def outer(spans: tuple[Span, ...] | None) -> tuple[Span, ...] | None:
-            return spans and tuple((spans[own][0][0], spans[own][-1][1]) for own in parts)
+            return spans and tuple((spans[run][0][0], spans[run][-1][1]) for run in runs)
 
-        number = np.repeat(np.arange(len(parts)), np.diff(edges))
-        first_and_last = ((self.labels[own][0], self.labels[own][-1]) for own in parts)
+        number = np.repeat(np.arange(len(runs)), np.diff(edges))
+        first_and_last = ((self.labels[run][0], self.labels[run][-1]) for run in runs)
         return Periods(
             tuple("/".join(dict.fromkeys(pair)) for pair in first_and_last),
             {label: int(number[at]) for label, at in self.position.items()},
             outer(self.spans),
             outer(self.covered),
-            tuple(sum((self.dates or [1] * count)[own]) for own in parts),
+            tuple(sum((self.dates or [1] * count)[run]) for run in runs),
             self.usual_days and self.usual_days * length,
         )
 
 
-def _days(span: Span) -> str:
+def _span_text(span: Span) -> str:
     return f"{dt.date.fromordinal(span[0])} to {dt.date.fromordinal(span[1] - 1)}"
 
 
 def order_periods(
     timeline: Timeline, written: Sequence[str], *, fill: bool = False, usual: float = 0
 ) -> Periods:
-    """One period for each label. With `fill`, absent ones are put in.
+    """Return one period for each label, in time order. With `fill`, add the absent periods.
 
-    `usual` is the number of cases in a period, by which a pause in reporting is told from zeros.
+    `usual` is the mean number of cases per period, which tells a pause in reporting from zeros.
     """
     keys, place = {label: timeline.keys[label] for label in written}, timeline.place(None)
     names = {key: clean_label(label) for label, key in reversed(keys.items())}
@@ -95,24 +98,24 @@ def order_periods(
     else:
         _refuse_overlap(timeline, names)
         if fill and timeline.series is not None:
-            names = _absent(timeline, names, timeline.series, usual) | names
+            names = _absent_periods(timeline, names, timeline.series, usual) | names
         timeline = replace(timeline, given=names)
-        _report_gaps(timeline, names)
+        _warn_of_gaps(timeline, names)
     check_limit("periods", len(names), place)
     index = {key: number for number, key in enumerate(sorted(names))}
     periods = Periods(tuple(names[key] for key in index), {w: index[k] for w, k in keys.items()})
     if not timeline.dated:
         return periods
     spans = [timeline.spans[key] for key in index]
-    # A single date is in the study or not, whatever time it stands for.
+    # A label that is a single date is never clipped, even if it stands for a longer period.
     covered = [
         span if key[1] - key[0] == 1 else timeline.clipped(span)
         for key, span in zip(index, spans, strict=True)
     ]
-    for label, span, own in zip(periods.labels, spans, covered, strict=True):
-        if own != span:
-            text = f"by `start` and `end`, the cases of {label!r} are those of {_days(own)} alone"
-            warn(f"{place}: {text}. If they are not, move that day.")
+    for label, span, days in zip(periods.labels, spans, covered, strict=True):
+        if days != span:
+            text = f"by `start` and `end`, {label!r} has only the cases of {_span_text(days)}"
+            warn(f"{place}: {text}. If that is wrong, correct those keys.")
     return replace(periods, spans=tuple(spans), covered=tuple(covered))
 
 
@@ -127,12 +130,12 @@ def _refuse_overlap(timeline: Timeline, names: dict[Span, str]) -> None:
             )
 
 
-def _absent(
+def _absent_periods(
     timeline: Timeline, names: dict[Span, str], series: Series, usual: float
 ) -> dict[Span, str]:
-    """The periods between the file's, if some of these follow one another or cases are rare."""
+    """Return the periods that the file skips, if some periods in it adjoin or cases are rare."""
     numbers = sorted(series.number(first) for first, _ in names)
-    points = all(end - first == 1 for first, end in names)
+    single_days = all(end - first == 1 for first, end in names)
     anyway = 0 < usual < 5 if timeline.dated else None not in (timeline.start, timeline.end)
     if len(numbers) < 2 or (min(np.diff(numbers)) != 1 and not anyway):
         return {}
@@ -152,21 +155,21 @@ def _absent(
             first, end = series.span(number) if timeline.dated else (number, number + 1)
             if not timeline.dated:
                 added[first, end] = str(number)
-            elif points:
+            elif single_days:
                 added[first, first + 1] = str(dt.date.fromordinal(first))
             else:
                 added[first, end] = series.label(number)
     return added
 
 
-def _report_gaps(timeline: Timeline, names: dict[Span, str]) -> None:
+def _warn_of_gaps(timeline: Timeline, names: dict[Span, str]) -> None:
     spans = timeline.spans if timeline.dated else {key: key for key in names}
     steps = {pair: spans[pair[1]][0] - spans[pair[0]][0] for pair in pairwise(sorted(names))}
-    points = all(end - first == 1 for first, end in names)
+    single_days = all(end - first == 1 for first, end in names)
     if gaps := [
         f"{names[before]} and {names[after]}"
         for (before, after), step in steps.items()
-        if (step > 1.2 * min(steps.values()) if points else spans[after][0] > spans[before][1])
+        if (step > 1.2 * min(steps.values()) if single_days else spans[after][0] > spans[before][1])
     ]:
         text = "Scans and models treat the periods on either side as consecutive."
         text = f"there is a gap in time between {listing(gaps, 4)}. {text}"
@@ -183,65 +186,66 @@ def group_periods(
     by_length: bool,
     length: int = 1,
 ) -> Periods:
-    """Years, quarters, months, weeks or days.
+    """Return the periods that result from grouping dates by `unit`, such as year or week.
 
-    In a `sparse` file, a date without cases has no row. A `listed` one has a row for each case.
-    `length` of them will be joined. With `by_length`, a period's expected cases go by its days.
+    In a `sparse` file, a date without cases has no row. A `listed` file has a row for each case.
+    Runs of `length` periods will be joined later. With `by_length`, a period's expected cases are
+    proportional to its days, so a partly covered first or last period is an error, not a warning.
     """
     keys, place = {label: timeline.keys[label] for label in written}, timeline.place(None)
     _refuse_overlap(timeline, {key: label for label, key in keys.items()})
     if timeline.ending[0]:
         keys = {label: timeline.spans[key] for label, key in keys.items()}
     weeks = [first for first, end in keys.values() if end - first == 7]
-    whole = Series.of_unit(unit, weeks[0] % 7 == 0 if weeks else bool(timeline.calendar.sunday))
+    coarse = Series.of_unit(unit, weeks[0] % 7 == 0 if weeks else bool(timeline.calendar.sunday))
     numbers, members = {}, defaultdict(set)
     for label, (first, end) in keys.items():
         # A week belongs to the month or year that holds most of it.
-        numbers[label] = whole.number(first + 3 if end - first == 7 else first)
-        if end > whole.span(numbers[label])[1] and not (end - first == 7 and unit != "day"):
+        numbers[label] = coarse.number(first + 3 if end - first == 7 else first)
+        if end > coarse.span(numbers[label])[1] and not (end - first == 7 and unit != "day"):
             raise RiskscanError(
                 f"{timeline.place(label)}: {label!r} does not lie within one {unit}. Set a longer "
                 "`counts.period_unit`."
             )
         members[numbers[label]].add((first, end))
     stated = [day for day in (timeline.start, timeline.end and timeline.end - 1) if day and sparse]
-    ends = [*members, *map(whole.number, stated)]
+    ends = [*members, *map(coarse.number, stated)]
     check_limit("periods", (max(ends) - min(ends) + 1) // length, place)
-    every = range(min(ends), max(ends) + 1)
-    spans = [whole.span(number) for number in every]
+    period_range = range(min(ends), max(ends) + 1)
+    spans = [coarse.span(number) for number in period_range]
     covered = [timeline.clipped(span) if timeline.takes(span) else span for span in spans]
-    counted = [len(members[number]) for number in every]
+    date_counts = [len(members[number]) for number in period_range]
 
     dates = sorted(set(keys.values()))
     series = Series.through(dates)
-    if series is not None and series.days < whole.days:
+    if series is not None and series.days < coarse.days:
         steps = [series.number(first) for first, _ in dates]
         unbroken = steps[-1] - steps[0] == len(steps) - 1 and len(steps) >= (10 if listed else 2)
         if unbroken and not stated:
-            for at, number in enumerate(every):
-                own = sorted(series.span(series.number(first)) for first, _ in members[number])
-                days = (own[0][0], own[-1][1]) if own else spans[at]
+            for at, number in enumerate(period_range):
+                inside = sorted(series.span(series.number(first)) for first, _ in members[number])
+                days = (inside[0][0], inside[-1][1]) if inside else spans[at]
                 if series.days != 7 or abs(np.diff(days) / np.diff(spans[at]) - 1) > 0.03:
                     covered[at] = days  # but a year of 52 or 53 weeks stays a year
         else:
-            if (doubt := _doubt_ends(timeline, dates, spans, unit)) and by_length:
-                raise RiskscanError(doubt)
-            if doubt:
-                warn(doubt)
+            if (message := _check_ends(timeline, dates, spans, unit)) and by_length:
+                raise RiskscanError(message)
+            if message:
+                warn(message)
             if sparse:
                 lag = 4 if weeks else 1
-                counted = [series.number(b - lag) - series.number(a - lag) for a, b in covered]
-    labels = tuple(map(whole.label, every))
+                date_counts = [series.number(b - lag) - series.number(a - lag) for a, b in covered]
+    labels = tuple(map(coarse.label, period_range))
     for at in dict.fromkeys([0, len(labels) - 1]):
         if np.diff(covered[at]) < 0.9 * np.diff(spans[at]):
-            text = f"the data cover only {_days(covered[at])} of {labels[at]}"
-            inform(f"{place}: {text}, so fewer are expected. `start` and `end` set other days.")
-    position = {label: number - every[0] for label, number in numbers.items()}
-    return Periods(labels, position, tuple(spans), tuple(covered), tuple(counted))
+            text = f"the data cover only {_span_text(covered[at])} of {labels[at]}"
+            inform(f"{place}: {text}, so fewer cases are expected. See `start` and `end`.")
+    position = {label: number - period_range[0] for label, number in numbers.items()}
+    return Periods(labels, position, tuple(spans), tuple(covered), tuple(date_counts))
 
 
-def _doubt_ends(timeline: Timeline, dates: list[Span], spans: list[Span], unit: str) -> str | None:
-    """Say so if the first or last period has more days without dates than chance explains."""
+def _check_ends(timeline: Timeline, dates: list[Span], spans: list[Span], unit: str) -> str | None:
+    """Return a message if the first or last period lacks dates for longer than chance explains."""
     seen = dates[0][0], dates[-1][1]
     gaps = {
         "start": 0 if timeline.start else (seen[0] - spans[0][0]),
@@ -251,7 +255,7 @@ def _doubt_ends(timeline: Timeline, dates: list[Span], spans: list[Span], unit: 
     if (keys := [key for key, gap in gaps.items() if gap > least]) and len(spans) > 1:
         which = " and ".join({"start": "first", "end": "last"}[key] for key in keys)
         return (
-            f"{timeline.place(None)}: the dates run from {_days(seen)}, so the {which} {unit} "
+            f"{timeline.place(None)}: the dates run from {_span_text(seen)}, so the {which} {unit} "
             "may be only partly covered, and would then look low in risk. State the days of "
             f"the study with {' and '.join(f'`counts.{key}`' for key in keys)}."
         )

@@ -1,4 +1,4 @@
-"""Dates that follow one another in equal steps: days, weeks, months, quarters or years."""
+"""Regular series of dates, in equal steps of days, weeks, months, quarters or years."""
 
 import datetime as dt
 import math
@@ -15,7 +15,7 @@ def _month(day: int) -> int:
 
 @dataclass(frozen=True)
 class Series:
-    """Steps of so many days or months, of which one starts at the day or month `origin`."""
+    """Steps of `length` days or months, of which step 0 starts on the day or month `origin`."""
 
     length: int
     monthly: bool = False
@@ -29,7 +29,10 @@ class Series:
 
     @classmethod
     def through(cls, spans: Collection[Span]) -> "Series | None":
-        """The longest steps that keep these apart. A single day may stand for its whole step."""
+        """Return the coarsest series that gives each span its step, or None if there is none.
+
+        A single day may stand for its whole step.
+        """
         starts = sorted(first for first, _ in spans)
         if any(end - first > 1 for first, end in spans):
             first, end = min(spans)

@@ -1,4 +1,4 @@
-"""Comparing words the way people mean them."""
+"""Normalising text, so that labels match despite case, accents and spaces."""
 
 import datetime
 import re
@@ -16,7 +16,7 @@ _SPREADSHEET_GUARD = re.compile(r"""="(.*)"|'([=+\-@].*|\d+)""", re.DOTALL)
 
 
 def fold(word: str) -> str:
-    """Drop case, accents and spaces.
+    """Return a word in lower case, without accents and spaces.
 
     >>> fold(" Ciudad  Real"), fold("Łódź")
     ('ciudadreal', 'lodz')
@@ -28,7 +28,8 @@ def fold(word: str) -> str:
 
 
 def words_of(label: str) -> list[str]:
-    """
+    """Return a label's runs of letters and of digits, in lower case and without accents.
+
     >>> words_of("2021-Mär_3")
     ['2021', 'mar', '3']
     """
@@ -36,7 +37,7 @@ def words_of(label: str) -> list[str]:
 
 
 def label_key(label: str) -> str:
-    """`fold`, without a full stop at the end, or a whole number's leading zeros and '.0'.
+    """Return `fold` of a label, less a final full stop, or an integer's leading zeros and '.0'.
 
     >>> label_key("01001"), label_key("1001.0"), label_key("1.10")
     ('1001', '1001', '1.10')
@@ -47,7 +48,7 @@ def label_key(label: str) -> str:
 
 
 def one_form(labels: Iterable[str]) -> dict[str, str]:
-    """For each label, one of those that differ from it only in how they are written.
+    """Map each label to one spelling, which all labels with the same `label_key` share.
 
     >>> one_form(["rural", "Rural", "urban"])
     {'Rural': 'Rural', 'rural': 'Rural', 'urban': 'urban'}
@@ -57,14 +58,14 @@ def one_form(labels: Iterable[str]) -> dict[str, str]:
 
 
 def wildcard(pattern: str) -> re.Pattern[str]:
-    """`*` stands for any text."""
+    """Compile a pattern in which `*` stands for any text and all else is literal."""
     return re.compile(".*".join(map(re.escape, pattern.split("*"))))
 
 
 def as_text(value: Any) -> str:
-    """One cell as a label: trimmed, 2020.0 as '2020', midnight as a date, missing as ''.
+    """Return a cell as trimmed text: 2020.0 as '2020', midnight as a date, missing as ''.
 
-    A line break is a line feed, since a bare carriage return would end a row of the stored tables.
+    Line breaks become line feeds, since a carriage return would end a row of the stored tables.
 
     >>> as_text(" Upper\\r\\nTown\\rEast ")
     'Upper\\nTown\\nEast'

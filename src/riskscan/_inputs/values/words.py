@@ -1,4 +1,4 @@
-"""Labels that may stand for a total, or for nothing in particular."""
+"""Recognising labels that stand for a total, or for an unknown area or period."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,10 @@ _UNKNOWN = {
 
 
 def total_word(label: str, more: Sequence[str] = ()) -> Literal["sure", "part", "doubtful", ""]:
-    """'Total' is sure, 'Total North' may be of a part, and 'ALL' could be a leukaemia."""
+    """Return how surely a label means a total: 'Total' is sure, 'Total North' may be of a part.
+
+    'ALL' is doubtful, since it could be a leukaemia. The labels in `more` count as sure.
+    """
     key = fold(label).rstrip(":")
     if key in _SURE or key in map(fold, more):
         return "sure"
@@ -35,10 +38,10 @@ def is_short_for_total(label: str) -> bool:
 
 
 def is_nowhere(label: str) -> bool:
-    """Of cases that belong to no area. Brazil's tables have a code for those of each state."""
+    """Return whether a label means 'no known area', as do Brazil's codes for that in each state."""
     return fold(label) in _UNKNOWN or bool(re.match(r"\d*0000\D*ignorado", fold(label)))
 
 
 def is_never(label: str) -> bool:
-    """Of cases that belong to no period. Eurostat puts them in week 99."""
+    """Return whether a label means 'no known period', as does Eurostat's week 99."""
     return fold(label) in _UNKNOWN or bool(re.fullmatch(r"\d{4}-?w99", fold(label)))
