@@ -1,1 +1,1 @@
-"""From a SaTScan parameter file to a config. Start at `config.py`."""
+"""Translating a SaTScan parameter file into a config. Start at `config.py`."""

@@ -1,4 +1,4 @@
-"""What kind of analysis a parameter file asks for, and over what time."""
+"""Reading the kind of analysis and the study period from a SaTScan parameter file."""
 
 import datetime as dt
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ from riskscan._satscan.parameters import Parameters
 
 _MODELS = ["poisson", "bernoulli", "permutation", "ordinal", "exponential", "normal"]
 _UNITS = {1: "year", 2: "month", 3: "day", 4: "period"}
-Keys = dict[str, Any]  # each a Keys, or a value and the settings that it comes from
+Keys = dict[str, Any]  # config keys, each with nested Keys or (value, its SaTScan settings)
 
 
 class Kind(NamedTuple):
@@ -17,15 +17,15 @@ class Kind(NamedTuple):
     trends: bool  # spatial variation in temporal trends
 
     @classmethod
-    def of(cls, given: Parameters) -> "Kind":
-        analysis = given.choice("AnalysisType", 1, range(1, 7), "analysis")
-        model = given.choice("ModelType", 0, [*range(6), 7], "model")
+    def of(cls, settings: Parameters) -> "Kind":
+        analysis = settings.choice("AnalysisType", 1, range(1, 7), "analysis")
+        model = settings.choice("ModelType", 0, [*range(6), 7], "model")
         purely = {1: "spatial", 5: "spatial", 2: "temporal", 6: "temporal"}.get(analysis)
         kind = cls([*_MODELS, "", "multinomial"][model], purely, analysis in (4, 6), analysis == 5)
         if (kind.trends and model) or (kind.model == "permutation" and purely):
-            given.refuse("ModelType", f"it does not go with AnalysisType={analysis}. Change either")
+            settings.refuse("ModelType", f"it does not go with AnalysisType={analysis}. Change one")
         if kind.model == "exponential" and analysis != 1:
-            given.lacking("ModelType", "survival scan over time", "Use AnalysisType=1")
+            settings.lacking("ModelType", "survival scan over time", "Use AnalysisType=1")
         return kind
 
     @property
@@ -34,7 +34,10 @@ class Kind(NamedTuple):
 
 
 class Time(NamedTuple):
-    """`unit` is 'period' where time is a mere number, and None where the cases have none."""
+    """The study period and its aggregation into periods of `length` units.
+
+    `unit` is 'period' for SaTScan's generic time, and None if the cases have no dates.
+    """
 
     unit: str | None
     length: int
@@ -42,31 +45,30 @@ class Time(NamedTuple):
     end: dt.date | int
 
     @classmethod
-    def of(cls, given: Parameters, kind: Kind) -> "Time":
-        precision = given.choice("PrecisionCaseTimes", 1, range(5), "precision")
+    def of(cls, settings: Parameters, kind: Kind) -> "Time":
+        precision = settings.choice("PrecisionCaseTimes", 1, range(5), "precision")
         if kind.timed and not precision:
-            given.refuse("PrecisionCaseTimes", "this analysis needs dated cases. Change either")
+            settings.refuse("PrecisionCaseTimes", "this analysis needs dated cases. Set it above 0")
         unit, length = precision and (4 if precision == 4 else 1), 1
         if kind.timed:
             units = [4] if precision == 4 else range(1, precision + 1)
-            if (unit := given.whole("TimeAggregationUnits", 0)) not in units:
-                given.refuse("TimeAggregationUnits", f"with these dates, use one of {list(units)}")
-            length = given.whole("TimeAggregationLength", 1, 1)
+            if (unit := settings.whole(name := "TimeAggregationUnits", 0)) not in units:
+                settings.refuse(name, f"with these dates, use one of {list(units)}")
+            length = settings.whole("TimeAggregationLength", 1, 1)
         if precision == 4:
-            first, last = (given.whole(name, 0, -1e9) for name in ("StartDate", "EndDate"))
+            first, last = (settings.whole(name, 0, -1e9) for name in ("StartDate", "EndDate"))
             return cls("period", length, first, last)
-        start, end = given.date("StartDate", "2000/1/1"), given.date("EndDate", "2000/12/31")
+        start, end = settings.date("StartDate", "2000/1/1"), settings.date("EndDate", "2000/12/31")
         if not start <= end < dt.date.max:
-            given.refuse("EndDate", "it must not be before `StartDate`. Correct either")
+            settings.refuse("EndDate", "it must not be before `StartDate`. Correct one of them")
         if kind.timed and unit != 3 and (end + dt.timedelta(1)).day != 1:
-            given.lacking(
-                "EndDate", "months that start mid-month", "End with a month, or count days"
-            )
+            cure = "End on the last day of a month, or aggregate by days"
+            settings.lacking("EndDate", "months that start mid-month", cure)
         return cls(_UNITS.get(unit), length, start, end)
 
     @property
     def units(self) -> float:
-        """In the study."""
+        """Return the length of the study in units, such as months."""
         if isinstance(self.start, int) or isinstance(self.end, int):
             return int(str(self.end)) - int(str(self.start)) + 1
         if self.unit == "day":
@@ -76,7 +78,7 @@ class Time(NamedTuple):
 
     @property
     def days(self) -> float:
-        """In a period."""
+        """Return the mean length of one period in days."""
         return self.length * {"year": 365.25, "month": 365.25 / 12}.get(self.unit or "", 1)
 
     def duration(self, units: int) -> str:

@@ -1,4 +1,4 @@
-"""A config that gives the answer of a SaTScan parameter file, with each key's origin beside it."""
+"""Writing the config that repeats a SaTScan analysis, with the source of each key beside it."""
 
 import json
 import re
@@ -21,34 +21,34 @@ _HEAD = """# Written from the SaTScan parameter file {}.
 
 
 def config_from(file: Path, results: Path) -> str:
-    given = Parameters(file)
-    refuse_lacking(given)
-    kind = Kind.of(given)
-    time = Time.of(given, kind)
-    scan = {"detect": {"scan": scan_options(given, kind, time)}}
-    keys = {"results": (str(results), ""), **data_sections(given, kind, time), **scan}
-    refuse_unknown(given)
+    settings = Parameters(file)
+    refuse_lacking(settings)
+    kind = Kind.of(settings)
+    time = Time.of(settings, kind)
+    scan = {"detect": {"scan": scan_options(settings, kind, time)}}
+    keys = {"results": (str(results), ""), **data_sections(settings, kind, time), **scan}
+    refuse_unknown(settings)
     validate(Analysis, _values(keys), f"{file}, as a config")
-    return _HEAD.format(_written(file.name)) + "".join(f"{line}\n" for line in _lines(keys, ""))
+    return _HEAD.format(_as_yaml(file.name)) + "".join(f"{line}\n" for line in _lines(keys, ""))
 
 
 def _values(keys: Keys) -> dict[str, Any]:
-    return {key: _values(own) if isinstance(own, dict) else own[0] for key, own in keys.items()}
+    return {key: _values(item) if isinstance(item, dict) else item[0] for key, item in keys.items()}
 
 
 def _lines(keys: Keys, indent: str) -> Iterator[str]:
-    for key, own in keys.items():
-        if isinstance(own, dict):
+    for key, entry in keys.items():
+        if isinstance(entry, dict):
             yield ("" if indent else "\n") + f"{indent}{key}:"
-            yield from _lines(own, indent + "  ")
+            yield from _lines(entry, indent + "  ")
         else:
-            line = f"{indent}{key}: {_written(own[0])}"
-            yield f"{line:<35} # {own[1]}" if own[1] else line
+            line = f"{indent}{key}: {_as_yaml(entry[0])}"
+            yield f"{line:<35} # {entry[1]}" if entry[1] else line
 
 
-def _written(value: Any) -> str:
+def _as_yaml(value: Any) -> str:
     if isinstance(value, list):
-        return f"[{', '.join(map(_written, value))}]"
+        return f"[{', '.join(map(_as_yaml, value))}]"
     if isinstance(value, float):
         return f"{value:.15f}".rstrip("0").rstrip(".")
     if isinstance(value, str) and re.fullmatch(r"(\d+ )?[a-z_]+|\d{4}-\d\d-\d\d", value):

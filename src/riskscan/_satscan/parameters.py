@@ -1,4 +1,4 @@
-"""Reading a parameter file. It keeps track of the settings that were asked for."""
+"""Parsing a SaTScan parameter file, and keeping track of which settings have been looked up."""
 
 import datetime as dt
 import glob
@@ -17,10 +17,10 @@ _TURN_OFF = "Turn it off, if you can do without"
 
 
 class Parameters:
-    """An empty value is as good as none. Names may be in any case."""
+    """The settings of a parameter file. Names may be in any case, and an empty value is unset."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._given, self._asked = path, dict[str, tuple[str, str, int]](), set[str]()
+        self.path, self._entries, self._read = path, dict[str, tuple[str, str, int]](), set[str]()
         if not path.is_file():
             raise RiskscanError(f"{path}: there is no such file. Correct the path after `--from`.")
         text = decode(str(path), read_bytes(path), None)
@@ -33,25 +33,26 @@ class Parameters:
                     f"{path}, line {number}: this is no `Name=value`. Correct it, or save the "
                     "file again from SaTScan."
                 )
-            if self._given.setdefault(name.lower(), (name, value, number))[1] != value:
+            if self._entries.setdefault(name.lower(), (name, value, number))[1] != value:
                 raise RiskscanError(f"{path}, line {number}: `{name}` is given twice. Keep one.")
 
-    def unasked(self) -> list[str]:
-        entries = (entry for key, entry in self._given.items() if key not in self._asked)
+    def unread(self) -> list[str]:
+        entries = (entry for key, entry in self._entries.items() if key not in self._read)
         return [name for name, value, _ in entries if value]
 
     def refuse(self, name: str, why: str) -> NoReturn:
-        if name.lower() not in self._given:
+        if name.lower() not in self._entries:
             raise RiskscanError(f"{self.path}, `{name}`: {why}.")
-        name, value, line = self._given[name.lower()]
+        name, value, line = self._entries[name.lower()]
         raise RiskscanError(f"{self.path}, line {line}, `{name}={value}`: {why}.")
 
     def lacking(self, name: str, what: str, cure: str = _TURN_OFF) -> NoReturn:
+        """Raise an error saying that riskscan lacks the feature that setting `name` asks for."""
         self.refuse(name, f"riskscan has no {what}, so it would not give SaTScan's answer. {cure}")
 
     def text(self, name: str, default: str = "") -> str:
-        self._asked.add(name.lower())
-        return self._given.get(name.lower(), ("", ""))[1] or default
+        self._read.add(name.lower())
+        return self._entries.get(name.lower(), ("", ""))[1] or default
 
     def flag(self, name: str, default: bool = False) -> bool:
         if (text := self.text(name).lower()) and text not in _FLAGS:
@@ -79,9 +80,9 @@ class Parameters:
             self.refuse(name, "write a whole number")
         return int(number)
 
-    def choice(self, name: str, default: int, ours: Collection[int], what: str) -> int:
-        if (number := self.whole(name, default)) not in ours:
-            self.lacking(name, f"such {what}", f"Use one of {', '.join(map(str, ours))}")
+    def choice(self, name: str, default: int, supported: Collection[int], what: str) -> int:
+        if (number := self.whole(name, default)) not in supported:
+            self.lacking(name, f"such {what}", f"Use one of {', '.join(map(str, supported))}")
         return number
 
     def date(self, name: str, default: str) -> dt.date:
@@ -91,19 +92,22 @@ class Parameters:
             self.refuse(name, "write a date as in 2020/12/31")
 
     def file(self, name: str) -> Path:
-        """From the parameter file's folder. A path of another machine is looked for there too."""
+        """Return the file that a setting names, relative to the parameter file's folder.
+
+        The tail of a path from another machine is looked for in that folder too.
+        """
         if not (written := self.text(name).strip('"').replace("\\", "/")):
             self.refuse(name, "this analysis needs that file. Name it")
         folder, parts = self.path.parent, written.split("/")
-        found = [folder / written, *(_in_any_case(folder, parts[at:]) for at in range(len(parts)))]
-        for path in found:
+        paths = [folder / written, *(_in_any_case(folder, parts[at:]) for at in range(len(parts)))]
+        for path in paths:
             if os.path.isfile(path):
                 return path.resolve()
         self.refuse(name, f"there is no such file, nor one of its name in {folder}. Put it there")
 
 
 def _in_any_case(path: Path, parts: list[str]) -> Path:
-    """Windows does not tell upper from lower case."""
+    """Return `path` extended by `parts`, matching each in any case, as Windows does."""
     for part in parts:
         names = [] if os.path.exists(path / part) else glob.glob("*", root_dir=path)
         alike = [name for name in names if name.lower() == part.lower()]

@@ -1,4 +1,4 @@
-"""The settings that no config key stands for: those that must be off, and the idle ones."""
+"""Checking the SaTScan settings without a config key: unsupported ones and harmless ones."""
 
 import re
 
@@ -25,7 +25,7 @@ _LACKING = {
     "SimulatedDataMethodType": "null data from a file",
 }
 # These concern SaTScan's own files and its run, or count only with a setting that was refused.
-_IDLE = r"""
+_HARMLESS = r"""
     Results(File|Title) Output\w+ \w+(ASCII|DBase) \w*KM[LZ]\w* LaunchMapViewer TemporalGraph\w+
     (Custom)?Email\w* \w*Linelist\w* \w+-SourceLinelist\w* ClusterSignificance\w+ CriticalValue\w*
     ReportClusterRank ReportGumbel ReportGiniIndexCoefficents PrintAsciiColumnHeaders
@@ -38,8 +38,8 @@ _IDLE = r"""
     Drilldown\w+ NumBootstrapReplications \w*Oliv(ei|ie)ra\w+ \w*Power(Evaluation|Estimation)\w+
     NumberPowerReplications PValues2PrespecifiedLLRs LLR[12] Version
 """.split()
-# These count only in some analyses, which ask for them.
-_SOMETIMES = r"""
+# These matter only in some analyses, whose translation reads them.
+_CONDITIONAL = r"""
     (Case|Control|Population|Coordinates)File(-Source\w+)? (Start|End)Date
     TimeAggregation(Units|Length) MinimumTemporalClusterSize MaxTemporalSize(Interpretation)?
     Include(Clusters|Purely\w+) TimeTrendType TimeStratifiedAdjLength
@@ -52,19 +52,19 @@ _SOMETIMES = r"""
 """.split()
 
 
-def refuse_lacking(given: Parameters) -> None:
+def refuse_lacking(settings: Parameters) -> None:
     for name, what in _LACKING.items():
-        if given.text(name, "n").lower() not in ("n", "no", "0"):
-            given.lacking(name, what)
-    if given.text("GridFile") and not given.text("UseGridFile"):
-        given.lacking("GridFile", _LACKING["UseGridFile"], "Empty it, if you can do without")
+        if settings.text(name, "n").lower() not in ("n", "no", "0"):
+            settings.lacking(name, what)
+    if settings.text("GridFile") and not settings.text("UseGridFile"):
+        settings.lacking("GridFile", _LACKING["UseGridFile"], "Empty it, if you can do without")
 
 
-def refuse_unknown(given: Parameters) -> None:
-    """Call this last."""
-    for name in given.unasked():
+def refuse_unknown(settings: Parameters) -> None:
+    """Raise an error for a setting that is unread and unknown. Call this after all are read."""
+    for name in settings.unread():
         if re.match(r"(Case|Control|Population)File\d", name, re.IGNORECASE):
-            given.lacking(name, "scan of several data sets", "Keep one")
-        if not re.fullmatch("|".join(_IDLE + _SOMETIMES), name, re.IGNORECASE):
+            settings.lacking(name, "scan of several data sets", "Keep one")
+        if not re.fullmatch("|".join(_HARMLESS + _CONDITIONAL), name, re.IGNORECASE):
             cure = "If it leaves the answer as it is, delete the line"
-            given.refuse(name, f"riskscan does not know this setting. {cure}")
+            settings.refuse(name, f"riskscan does not know this setting. {cure}")
