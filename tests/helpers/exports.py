@@ -32,7 +32,10 @@ SYSTEMS = [25832, 4326, 3857, 3035, 4087, "+proj=utm +zone=32 +units=us-ft"]
 
 
 class Export:
-    """`used` has every choice that was made, and the right results are period x area."""
+    """A random study and its files. `used` records each random choice of how to write them.
+
+    `cases`, `expected` and `population` are the correct results, as period x area arrays.
+    """
 
     def __init__(self, seed):
         self.random, self.used = np.random.default_rng(seed), {}
@@ -48,7 +51,7 @@ class Export:
             *["column", "person-years"] * (self.layout == "long"),
         ]
         self.source = self.pick("population", *sources)
-        self.own_file = self.source in sources[:2]
+        self.population_file = self.source in sources[:2]
         days = np.diff([day.toordinal() for day in self.starts])
         by_day = self.source == "one census" or self.unit in ("month", "week")
         self.years = days / 365.25 if by_day else (days / 365.25).round()
@@ -69,7 +72,7 @@ class Export:
         ):
             self.hidden.flat[self.random.integers(self.hidden.size, size=2)] = True
 
-        known = [(own * ~self.hidden).sum(axis=(0, 1)) for own in (self.counts, time)]
+        known = [(values * ~self.hidden).sum(axis=(0, 1)) for values in (self.counts, time)]
         unknown = self.hidden.all(axis=(2, 3), keepdims=True)
         used = ~self.hidden | unknown  # the known strata stand for their cell
         self.cases = np.where(unknown, np.nan, self.counts * used).sum(axis=(2, 3))
@@ -102,10 +105,10 @@ class Export:
         return pd.DataFrame(product(*keys.values()), columns=list(keys)).assign(n=values.ravel())
 
     def _with_sum(self, table, key, label, parts=None):
-        """The rows of one more label, which adds up some others or all."""
-        own = table if parts is None else table[table[key].isin(parts)]
+        """Return the rows of a total `label`, which sums the labels `parts` of `key`, or all."""
+        rows = table if parts is None else table[table[key].isin(parts)]
         others = [name for name in table if name not in (key, "n", "people", "hidden")]
-        sums = own.groupby(others, sort=False) if others else own.groupby(lambda _: 0)
+        sums = rows.groupby(others, sort=False) if others else rows.groupby(lambda _: 0)
         added = sums[[name for name in ("n", "people") if name in table]].sum()
         return added.reset_index(drop=not others).assign(**{key: label}, hidden=False)
 
@@ -171,7 +174,7 @@ class Export:
             keys |= {"cumulative": True, "start": str(self.starts[0])}
         table = self._table(counts, labels, **{self.unit: periods})
         table["hidden"] = self.hidden.ravel()
-        if not self.own_file:
+        if not self.population_file:
             years = self.years if self.source == "person-years" else np.ones(len(periods))
             table["people"] = np.multiply.outer(years, self.people).ravel()
         if self.used["time"] == "days":
@@ -179,14 +182,14 @@ class Export:
         if self.layout == "list":
             return table.loc[table.index.repeat(table["n"])].drop(columns=["n", "hidden"])
         table = self._strata_totals(table, labels, "case")
-        if self.own_file and not self.running and "|" not in periods[0]:
+        if self.population_file and not self.running and "|" not in periods[0]:
             years = [f"{self.starts[0].year}-{self.starts[-2].year}"] * (self.unit == "year")
             if total := self.pick("period total", "", "", "Total", *years):
                 table = pd.concat([table, self._with_sum(table, self.unit, total)])
         return self._area_totals(table).reset_index(drop=True)
 
     def _divided(self, table, keys):
-        """The first area in two old ones, to be joined by `recode`, maybe beside their total."""
+        """Return the table, perhaps with the first area under old ids for `recode` to join."""
         how = self.pick("recoding", "", "", "old code", "parts", "parts and whole")
         rows = table["id"] == self.ids[0]
         if how == "old code" and self.layout in ("long", "list"):
@@ -210,12 +213,12 @@ class Export:
         table["id"] = [spell.get(how, str)(x) if x in self.ids else x for x in table["id"]]
         if self.layout in ("long", "list") and self.pick("mixed case", False, True):
             for name in self.strata:
-                loud = self.random.random(len(table)) < 0.5
-                table[name] = table[name].where(loud, table[name].str.upper())
+                unchanged = self.random.random(len(table)) < 0.5
+                table[name] = table[name].where(unchanged, table[name].str.upper())
         if "n" not in table:
             return table
         zeros = self.pick("zeros", "0", "0", "dash", "listed dash", "empty", "absent")
-        if zeros == "absent" and self.layout == "long" and self.own_file:
+        if zeros == "absent" and self.layout == "long" and self.population_file:
             table, keys["absent"] = table[(table["n"] > 0) | table["hidden"]], "zero"
         if zeros in ("listed dash", "empty"):
             keys["zero"] = "" if zeros == "empty" else "-"
@@ -262,8 +265,8 @@ class Export:
         plain = table.astype({c: str for c in table if table[c].dtype == object})
         if path.suffix == ".xlsx":
             merged = "n" in table and self.pick(f"{name} merged", False, True)
-            own = table.set_index(list(table.columns[:2])) if merged else table
-            own.to_excel(path, index=merged, startrow=self.pick(f"{name} top", 0, 3))
+            sheet = table.set_index(list(table.columns[:2])) if merged else table
+            sheet.to_excel(path, index=merged, startrow=self.pick(f"{name} top", 0, 3))
         elif path.suffix == ".parquet":
             plain.to_parquet(path, index=False)
         elif path.suffix == ".dta":
@@ -286,14 +289,14 @@ class Export:
         finer = self.pick("finer", "", "", "age", "race")
         key = "age" if finer == "age" and "age" in self.strata else "race" if finer else None
         if key:
-            own = table if key == "race" else table[table["age"] == labels["age"][1]]
-            part = self.random.binomial(own["n"], self.random.uniform(0.2, 0.8, len(own)))
+            rows = table if key == "race" else table[table["age"] == labels["age"][1]]
+            part = self.random.binomial(rows["n"], self.random.uniform(0.2, 0.8, len(rows)))
             names = ["15-29", "30-44"] if key == "age" else ["one", "another"]
             halves = [
-                own.assign(**{key: x, "n": n})
-                for x, n in zip(names, [part, own["n"] - part], strict=True)
+                rows.assign(**{key: x, "n": n})
+                for x, n in zip(names, [part, rows["n"] - part], strict=True)
             ]
-            table = pd.concat([table.drop(own.index), *halves], ignore_index=True)
+            table = pd.concat([table.drop(rows.index), *halves], ignore_index=True)
             labels = labels | {"age": [labels["age"][0], "none", *labels["age"][2:]]}
         if key != "age":
             labels["age"] = AGES[self.used["population ages"]]
@@ -323,17 +326,17 @@ class Export:
         return {"path": str(folder / "map.parquet"), "area": "id"}
 
     def write(self, folder):
-        """The files, and the path of their config."""
+        """Write the study's files, and return the path of their config."""
         keys = {}
         table = self._laid_out(self._spelled(self._cases(keys), keys), keys)
         column = self.source.replace("column", "people").replace("-", "_")
         keys["path"] = self._saved(table.rename(columns={"people": column}), folder, "cases")
-        keys["population"] = self._population(folder) if self.own_file else column
+        keys["population"] = self._population(folder) if self.population_file else column
         return write_config(folder, counts=keys, map=self._map(folder))
 
 
 def causes(used):
-    """What these files cannot settle by themselves."""
+    """Yield a pattern for each error that is justified, since the files are ambiguous."""
     if used.get("zeros") == "dash":
         yield "'-' could mean zero or unknown"
     if used.get("suppressed") and used.get("area totals") == "names":
@@ -343,7 +346,7 @@ def causes(used):
 
 
 def refusals(folder, seeds):
-    """Check the export of each seed, and count those that are refused for a true cause."""
+    """Check each seed's export, and return how many were refused with a justified error."""
     refused = 0
     for seed in seeds:
         export = Export(seed)
@@ -357,10 +360,10 @@ def refusals(folder, seeds):
         assert counts["area"].unique().tolist() == export.ids, about
         np.testing.assert_array_equal(counts["cases"], export.cases.ravel(), about)
         # An absent row has the person-years of the nearest one, whatever its length.
-        told = counts["cases"].notna() | (export.source != "person-years")
+        compared = counts["cases"].notna() | (export.source != "person-years")
         for column in ("expected", "population"):
-            right = getattr(export, column).ravel()[told]
-            np.testing.assert_allclose(counts[column][told], right, 1e-9, err_msg=about)
+            right = getattr(export, column).ravel()[compared]
+            np.testing.assert_allclose(counts[column][compared], right, 1e-9, err_msg=about)
         geography = study._data.geography
         apart = np.linalg.norm(np.diff(geography.points[:2], axis=0)) * geography.kilometres
         assert 9.8 < apart < 10.2, about

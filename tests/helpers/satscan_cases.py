@@ -1,4 +1,4 @@
-"""SaTScan's own analyses in ../shared, and comparing ours with them."""
+"""SaTScan's reference analyses in ../shared, and the comparison of riskscan's with them."""
 
 import pandas as pd
 import pytest
@@ -19,7 +19,7 @@ def need_satscan():
 
 
 def translated(parameters, folder):
-    """The study and the scan's options, by way of `riskscan init --from`."""
+    """Return the study and the scan options that `riskscan init --from` makes of a .prm file."""
     main(["init", str(folder), "--from", str(parameters)])
     options = load_config(folder / "config.yaml").detect["scan"]
     return riskscan.read(folder / "config.yaml"), options
@@ -35,12 +35,12 @@ def answer(name):
 
 
 def assert_satscans_clusters(clusters, members, name):
-    """Ours may go on where theirs end, with clusters that nearly every replicate beats."""
+    """Assert that the list starts with SaTScan's clusters, and that any others have p > 0.99."""
     theirs, areas = answer(name), members.groupby("cluster")["area"].agg(set)
     ours, rest = clusters[: len(theirs)], clusters[len(theirs) :]
     assert ours["statistic"].tolist() == pytest.approx(theirs["statistic"].tolist(), abs=1e-4)
     if theirs["members"].notna().all():
-        assert areas[: len(theirs)].tolist() == [set(own.split()) for own in theirs["members"]]
+        assert areas[: len(theirs)].tolist() == [set(ids.split()) for ids in theirs["members"]]
     if theirs["start"].notna().all():
         assert ours[["start", "end"]].values.tolist() == theirs[["start", "end"]].values.tolist()
     assert (rest["p_value"] > 0.99).all()

@@ -22,7 +22,7 @@ def text(header, *rows, separator=","):
 
 
 def each(header, *columns, areas="ABCD"):
-    """A row for each area and each entry of the columns."""
+    """Return CSV text with a row for each area and each entry of the columns."""
     return text(header, *((area, *row) for area in areas for row in zip(*columns, strict=True)))
 
 
@@ -31,13 +31,13 @@ def places(*ids):
 
 
 def boxes(spans, **columns):
-    """A map in degrees of areas in a row, each from one longitude to another."""
+    """Return GeoJSON of rectangles in a row, each between a pair of longitudes."""
     shapes = [shapely.box(west, 50, east, 51) for west, east in spans.values()]
     return gpd.GeoDataFrame({"id": list(spans), **columns}, geometry=shapes, crs=4326).to_json()
 
 
 def write(files):
-    """Each is text, bytes, or a function that takes the name."""
+    """Write the default files and `files`, each given as text, bytes or a function of its name."""
     usual = {"places.csv": places(*"ABCD"), "people.csv": each("id,population", [1000])}
     for name, content in (usual | files).items():
         if callable(content):
@@ -47,10 +47,10 @@ def write(files):
 
 
 def read(config, **keys):
-    """With more keys for its table, where None takes one away."""
+    """Read a config's study after adding `keys` to its table's section. None removes a key."""
     section = "patients" if "patients" in config else "counts"
-    own = {key: value for key, value in (config[section] | keys).items() if value is not None}
-    Path("changed.yaml").write_text(yaml.safe_dump({"map": POINTS} | config | {section: own}))
+    merged = {key: value for key, value in (config[section] | keys).items() if value is not None}
+    Path("changed.yaml").write_text(yaml.safe_dump({"map": POINTS} | config | {section: merged}))
     return riskscan.read("changed.yaml")
 
 
@@ -80,7 +80,7 @@ def by_period(study, column="cases"):
 
 
 def stratified(labels, seed=0, areas=12, mean=40):
-    """Random cases and people of separate strata, and a file of places for them."""
+    """Return random cases and people by area and stratum, and a file of points for the areas."""
     generator, ids = np.random.default_rng(seed), [f"a{at:02}" for at in range(areas)]
     table = pd.DataFrame([(area, label) for area in ids for label in labels], columns=["id", "s"])
     table["people"] = generator.integers(2000, 9000, len(table))
@@ -89,5 +89,5 @@ def stratified(labels, seed=0, areas=12, mean=40):
 
 
 def with_sum(table, label, parts, key="s", by="id"):
-    own = table[table[key].isin(parts)].groupby(by, as_index=False)[["n", "people"]].sum()
-    return pd.concat([table, own.assign(**{key: label})], ignore_index=True)
+    sums = table[table[key].isin(parts)].groupby(by, as_index=False)[["n", "people"]].sum()
+    return pd.concat([table, sums.assign(**{key: label})], ignore_index=True)

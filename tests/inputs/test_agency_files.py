@@ -25,8 +25,8 @@ def check(tmp_path, monkeypatch):
     def run(folder, recipe, **changes):
         monkeypatch.chdir(AGENCIES / folder)
         if not recipe.endswith(".yaml"):
-            (own,) = (text for text in RECIPES if recipe in text)
-            (recipe := tmp_path / "config.yaml").write_text(own, "utf-8")
+            (config_text,) = (text for text in RECIPES if recipe in text)
+            (recipe := tmp_path / "config.yaml").write_text(config_text, "utf-8")
         config = load_config(recipe, overrides={"counts": changes})
         notes = (
             survey(config.counts, config.map) if still_needed(config) else read_study(config).notes
@@ -63,8 +63,8 @@ def test_each_recipe_is_a_config(tmp_path):
     ],
 )
 def test_the_published_figure(check, folder, recipe, figures):
-    said = check(folder, recipe)
-    assert all(figure in said for figure in figures), said
+    notes = check(folder, recipe)
+    assert all(figure in notes for figure in figures), notes
 
 
 def test_running_totals_start_after_their_first_day(check):
@@ -79,6 +79,6 @@ def test_countries_are_picked_from_a_map_of_all_levels(check, tmp_path):
     counts = {"path": "demo_r_mwk_ts.tsv", "area": "geo", "cases": "2020W20", "where": {"sex": "T"}}
     areas = {"path": "eurostat_geodata_60_2016.rda", "without_counts": "drop"}
     config = {"counts": counts | {"exclude": ["AD", "AM", "GE"]}, "map": areas}
-    (tmp_path / "own.yaml").write_text(yaml.safe_dump(config))
-    said = check("eurostat", str(tmp_path / "own.yaml"))
-    assert "34 areas, 1 period" in said and "covers" not in said
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    notes = check("eurostat", str(tmp_path / "config.yaml"))
+    assert "34 areas, 1 period" in notes and "covers" not in notes

@@ -1,4 +1,4 @@
-"""Rows that could be data, other formats, neighbours in files, and what pandas users have."""
+"""Unusual layouts and formats of tables, files of neighbours, and pandas objects as input."""
 
 import bz2
 import gzip
@@ -39,9 +39,9 @@ FOUR = each("id,n,people", [3], [1000])
 
 
 @pytest.mark.parametrize("last", ["(Isle),<5,", "Source du Nil,*,*", "\nD,,"])
-def test_the_last_row_is_no_note(last):
+def test_a_last_row_for_an_area_is_not_taken_for_a_note(last):
     area = last.strip().split(",")[0]
-    own = study(
+    result = study(
         FOUR.replace("D,3,1000", last),
         {"places.csv": places(*"ABC", area)},
         absent="zero",
@@ -49,7 +49,7 @@ def test_the_last_row_is_no_note(last):
         expected="n",
         unknown=["*", "<5"],
     )
-    assert own.counts["cases"].isna().sum() == 1
+    assert result.counts["cases"].isna().sum() == 1
 
 
 def test_a_blank_line_does_not_end_a_list_of_cases():
@@ -59,7 +59,7 @@ def test_a_blank_line_does_not_end_a_list_of_cases():
         study("id\nA\nB\n\nX\n", **keys)
 
 
-def test_a_row_above_the_header_is_no_title():
+def test_a_row_for_an_area_above_the_header_is_refused():
     with pytest.raises(riskscan.RiskscanError, match="line 1: a row for area 'A' stands above"):
         study("A,3,1000\n" + FOUR.replace("A,3,1000\n", ""), absent="zero")
 
@@ -87,8 +87,8 @@ def test_a_merged_count_is_refused():
 
 def test_columns_are_picked_by_a_pattern():
     table = each("id,name,d_2020,d_2021,p_2020,p_2021", ["Some name"], [1], [2], [10], [30])
-    own = study(table, cases="d_*", population="p_*")
-    assert periods(own) == ["2020", "2021"] and by_period(own, "expected") == [3, 9]
+    result = study(table, cases="d_*", population="p_*")
+    assert periods(result) == ["2020", "2021"] and by_period(result, "expected") == [3, 9]
     assert by_period(
         study(each("id,name,2020,2021", ["Some name"], [1], [2]), cases="*", population=PEOPLE)
     ) == [4, 8]
@@ -96,7 +96,7 @@ def test_columns_are_picked_by_a_pattern():
 
 def test_a_population_with_a_column_per_area():
     files = {"people.csv": text("year,D,C,B,A", "2020,40,30,20,10")}
-    own = study(
+    result = study(
         text("year,A,B,C,D,Total", "2020,1,2,3,5,11"),
         files,
         area=None,
@@ -104,7 +104,7 @@ def test_a_population_with_a_column_per_area():
         cases="*",
         population=PEOPLE | {"population": "*"},
     )
-    assert own.counts["population"].tolist() == [10, 20, 30, 40] and not warnings(own)
+    assert result.counts["population"].tolist() == [10, 20, 30, 40] and not warnings(result)
 
 
 @pytest.mark.parametrize("pack", [gzip, bz2, lzma])
@@ -112,8 +112,8 @@ def test_compressed_files(pack):
     ending = {gzip: "gz", bz2: "bz2", lzma: "xz"}[pack]
     shapes = boxes({a: (at, at + 1) for at, a in enumerate("ABCD")})
     files = {
-        f"{name}.{ending}": pack.compress(own.encode())
-        for name, own in (("a.csv", FOUR), ("m.geojson", shapes))
+        f"{name}.{ending}": pack.compress(data.encode())
+        for name, data in (("a.csv", FOUR), ("m.geojson", shapes))
     }
     assert pairs(study("", files, {"path": f"m.geojson.{ending}"}, path=f"a.csv.{ending}")) == {
         "AB",
@@ -137,13 +137,13 @@ def test_statas_labels_or_codes(ids):
     table = pd.DataFrame({"id": [1, 2, 3, 4], "n": [1, 2, 3, 5], "people": 100, "sex": 2})
     labels = {"id": dict(enumerate("ABCD", 1)), "sex": {2: "female"}}
     table.to_stata("a.dta", value_labels=labels)
-    own = study(
+    result = study(
         "", {"places.csv": places(*ids)}, path="a.dta", where={"sex": 2 if "1" in ids else "Female"}
     )
-    assert own.counts["cases"].tolist() == [1, 2, 3, 5]
+    assert result.counts["cases"].tolist() == [1, 2, 3, 5]
 
 
-def test_an_unknown_format_is_called_so():
+def test_an_unknown_format_is_refused():
     with pytest.raises(riskscan.RiskscanError, match=r"no text.*save the file as"):
         study("", {"a.sav": b"$FL2" + bytes(300) + b"\xff\xd8" * 40}, path="a.sav")
 
@@ -158,17 +158,17 @@ def test_an_unknown_format_is_called_so():
 )
 def test_code_pages(page, names):
     table = pd.DataFrame({"id": list("ABCD"), "name": names.split(), "x": range(4), "y": 0})
-    found = study(FOUR, {"places.csv": table.to_csv().encode(page)})
-    assert found.areas["name"].tolist() == names.split()
-    assert said(found, f"Warning.*not UTF-8.*'{names.split()[0]}'.*`encoding`")
+    result = study(FOUR, {"places.csv": table.to_csv().encode(page)})
+    assert result.areas["name"].tolist() == names.split()
+    assert said(result, f"Warning.*not UTF-8.*'{names.split()[0]}'.*`encoding`")
 
 
 def test_an_encoding_overrules_the_guess():
     files = {"places.csv": text("id,name,x,y", *(f"{a},Köln,0,{ord(a)}0" for a in "ABCD"))}
-    found = study(
+    result = study(
         FOUR, {n: t.encode("cp850") for n, t in files.items()}, POINTS | {"encoding": "cp850"}
     )
-    assert set(found.areas["name"]) == {"Köln"} and not warnings(found)
+    assert set(result.areas["name"]) == {"Köln"} and not warnings(result)
 
 
 @pytest.mark.parametrize("ids", [list("DBAC"), ["14", "12", "11", "13"]])
@@ -190,11 +190,13 @@ def test_neighbour_matrices(form, ids):
     )
     if form == "shares":
         files["w.csv"] = "Weights\n" + files["w.csv"].replace("\n", ",\n")
-    own = study(each("id,n,people", [3], [100], areas=ids), files, POINTS | {"neighbours": "w.csv"})
-    assert pairs(own) == {"".join(sorted(ids[at : at + 2])) for at in range(3)}
+    result = study(
+        each("id,n,people", [3], [100], areas=ids), files, POINTS | {"neighbours": "w.csv"}
+    )
+    assert pairs(result) == {"".join(sorted(ids[at : at + 2])) for at in range(3)}
 
 
-def test_distances_are_no_neighbours():
+def test_a_distance_matrix_is_refused_as_neighbours():
     files = {
         "w.csv": pd.DataFrame(np.abs(np.subtract.outer(range(4), range(4)))).to_csv(
             header=False, index=False
@@ -205,7 +207,7 @@ def test_distances_are_no_neighbours():
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
-def test_a_graph_of_another_row_order_is_doubted(shuffled):
+def test_a_graph_of_another_row_order_gets_a_warning(shuffled):
     ids = [f"a{at:02}" for at in range(30)]
     Path("w.graph").write_text(text("30", *(f"{n} 1 {n + 1}" for n in range(1, 30)), "30 0"))
     header, *rows = places(*ids).splitlines()
@@ -214,16 +216,16 @@ def test_a_graph_of_another_row_order_is_doubted(shuffled):
             header, *(np.random.default_rng(0).permutation(rows) if shuffled else rows)
         )
     }
-    own = study(
+    result = study(
         each("id,n,people", [3], [100], areas=ids), files, POINTS | {"neighbours": "w.graph"}
     )
-    assert said(own, "Warning.*as far apart as any") == shuffled
+    assert said(result, "Warning.*as far apart as any") == shuffled
 
 
 def test_an_outline_across_the_antimeridian():
     spans = {"A": (177, 179), "B": (179, -179), "C": (-179, -177), "D": (0, 1)}
-    own = study(FOUR, {"m.json": boxes(spans)}, {"path": "m.json"})
-    assert pairs(own) == {"AB", "BC"} and own._data.geography.points[1, 0] < -0.6
+    result = study(FOUR, {"m.json": boxes(spans)}, {"path": "m.json"})
+    assert pairs(result) == {"AB", "BC"} and result._data.geography.points[1, 0] < -0.6
 
 
 def test_warnings_of_implausible_people():
@@ -254,7 +256,7 @@ def test_people_are_carried_over_to_rows_left_out_for_their_zeros():
 def test_prepare_takes_a_population(form):
     table, areas = planted()
     people = table[["id", "year", "people"]].sample(frac=1, random_state=0)
-    given = {
+    population = {
         "frame": people,
         "keys": {
             "table": people.rename(columns={"id": "code"}),
@@ -263,8 +265,8 @@ def test_prepare_takes_a_population(form):
         },
         "series": people.set_index(["id", "year"])["people"],
     }[form]
-    own = prepared(table.drop(columns="people"), areas, population=given)
-    pd.testing.assert_frame_equal(own.counts, prepared(table, areas).counts)
+    result = prepared(table.drop(columns="people"), areas, population=population)
+    pd.testing.assert_frame_equal(result.counts, prepared(table, areas).counts)
 
 
 @pytest.mark.parametrize("step", ["Y", "Q", "Q-MAR", "M", "W", "W-SAT", "D"])
@@ -272,25 +274,29 @@ def test_prepare_takes_periods(step):
     table, areas = planted(side=2)
     times = pd.period_range("2019-12-20", periods=4, freq=step)
     people = table[["id", "people"]].drop_duplicates()
-    own = prepared(table.assign(year=times[table["year"] - 2001])[::-1], areas, population=people)
+    result = prepared(
+        table.assign(year=times[table["year"] - 2001])[::-1], areas, population=people
+    )
     days = np.array([(time.end_time - time.start_time).days + 1 for time in times])
-    assert by_period(own) == table.groupby("year")["cases"].sum().tolist() and not warnings(own)
-    assert by_period(own, "expected") == pytest.approx(table["cases"].sum() * days / days.sum())
+    assert by_period(result) == table.groupby("year")["cases"].sum().tolist() and not warnings(
+        result
+    )
+    assert by_period(result, "expected") == pytest.approx(table["cases"].sum() * days / days.sum())
 
 
 def test_prepare_takes_timedeltas():
     table, areas = patients()
-    own = prepared_patients(table.assign(days=pd.to_timedelta(table["days"], "D")), areas)
-    assert np.sort(own._data.patients.time) == pytest.approx(np.sort(table["days"]), abs=1e-9)
+    result = prepared_patients(table.assign(days=pd.to_timedelta(table["days"], "D")), areas)
+    assert np.sort(result._data.patients.time) == pytest.approx(np.sort(table["days"]), abs=1e-9)
 
 
 def test_prepare_takes_multipoints():
     table, areas = planted(side=3)
-    corners = [shapely.MultiPoint(shapely.get_coordinates(own)[:4]) for own in areas.geometry]
-    own = riskscan.prepare(
+    corners = [shapely.MultiPoint(shapely.get_coordinates(box)[:4]) for box in areas.geometry]
+    result = riskscan.prepare(
         table, gpd.GeoDataFrame(areas[["id"]], geometry=corners, crs=areas.crs), **COLUMNS
     )
-    assert own._data.geography.points == pytest.approx(
+    assert result._data.geography.points == pytest.approx(
         prepared(table, areas)._data.geography.points
     )
 
@@ -299,18 +305,18 @@ def test_headings_merged_above_the_years():
     columns = pd.MultiIndex.from_product([["Deaths", "People"], [2020, 2021]])
     table = pd.DataFrame([[1, 2, 10, 30]] * 4, pd.Index(list("ABCD")), columns)
     files = {"a.xlsx": table.rename_axis(columns=["id", None]).to_excel}
-    own = study("", files, path="a.xlsx", cases="Deaths *", population="People *")
-    assert periods(own) == ["2020", "2021"] and by_period(own, "expected") == [3, 9]
+    result = study("", files, path="a.xlsx", cases="Deaths *", population="People *")
+    assert periods(result) == ["2020", "2021"] and by_period(result, "expected") == [3, 9]
 
 
 @pytest.mark.parametrize("last", ["(other),5,", "Other: prisons,5,"])
-def test_a_last_row_with_cases_is_no_note(last):
+def test_a_last_row_with_cases_is_not_taken_for_a_note(last):
     with pytest.raises(riskscan.RiskscanError, match=r"line 6.*cannot be found"):
         study(FOUR + last)
     assert by_period(study(FOUR + "Updated:,2021,")) == [12]
 
 
 def test_warnings_about_the_data_open_the_findings():
-    own = study(FOUR.replace("A,3,1000", "A,3,2"))
-    first, second = briefing_text(Briefing(Contents(load_config("changed.yaml"), own._data)))[:2]
+    result = study(FOUR.replace("A,3,1000", "A,3,2"))
+    first, second = briefing_text(Briefing(Contents(load_config("changed.yaml"), result._data)))[:2]
     assert first.warning and "exceed" in first.text and second.text.startswith("The data hold")

@@ -116,13 +116,13 @@ def test_points_with_a_neighbour_list(tmp_path, form):
         "wider.csv": ["km,Neighbour,Area", *(f"3,{a},{b}" for a, b in QUEEN)],
         "list.gal": [
             "0 9 map id",
-            *(f"{i} {len(own)}\n{' '.join(own)}" for i, own in near.items()),
+            *(f"{i} {len(others)}\n{' '.join(others)}" for i, others in near.items()),
         ],
         "inla.graph": [
             "9",
             *(
-                f"{int(i)} {len(own)} {' '.join(str(int(o)) for o in own)}"
-                for i, own in near.items()
+                f"{int(i)} {len(others)} {' '.join(str(int(o)) for o in others)}"
+                for i, others in near.items()
             ),
         ],
     }

@@ -14,7 +14,7 @@ CHAIN = pd.DataFrame({"focal": list("ABCA"), "neighbor": list("BCDD"), "weight":
 
 
 def r_list(name, *attributes):
-    """The chain and an island as spdep's class `nb`, in R's text serialisation."""
+    """Write a chain of four areas and an island as spdep's `nb`, in R's text serialisation."""
 
     def attribute(name, *words):
         texts = [part for word in words for part in (262153, len(word), word)]

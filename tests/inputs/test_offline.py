@@ -45,7 +45,10 @@ def server(tmp_path_factory):
 
 @pytest.fixture
 def url(server, monkeypatch, request):
-    """An address that the test must not ask for. GDAL remembers those that failed before."""
+    """Yield a local address, and assert that it gets no request.
+
+    Each test has a new one, since GDAL remembers the addresses that failed.
+    """
     address, log = server
     log.write_text("")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -65,7 +68,7 @@ def saved(name, **options):
 
 
 def vrt(source, more=""):
-    layer = f"<SrcDataSource>{source}</SrcDataSource><SrcLayer>own</SrcLayer>{more}"
+    layer = f"<SrcDataSource>{source}</SrcDataSource><SrcLayer>local</SrcLayer>{more}"
     return f'<OGRVRTDataSource><OGRVRTLayer name="a">{layer}</OGRVRTLayer></OGRVRTDataSource>'
 
 
@@ -83,19 +86,19 @@ def test_a_vrt_is_not_followed_under_any_name(url, name, source):
 
 
 def test_a_vrt_may_name_local_maps_and_nothing_else(url):
-    assert pairs(read("m.vrt", vrt(saved("own.gpkg")))) == CHAIN
+    assert pairs(read("m.vrt", vrt(saved("local.gpkg")))) == CHAIN
     Path("inner.json").write_text(vrt(f"{url}/a.geojson"))
-    join = f"<SrcSQL>select * from own join '{url}/a.csv'.a on own.id = a.id</SrcSQL>"
-    attribute = vrt("own.gpkg").replace('name="a"', f'name="a" srcdatasource="{url}"')
-    for content in (vrt("inner.json"), vrt("m.vrt"), vrt("own.gpkg", join), attribute):
+    join = f"<SrcSQL>select * from local join '{url}/a.csv'.a on local.id = a.id</SrcSQL>"
+    attribute = vrt("local.gpkg").replace('name="a"', f'name="a" srcdatasource="{url}"')
+    for content in (vrt("inner.json"), vrt("m.vrt"), vrt("local.gpkg", join), attribute):
         with pytest.raises(riskscan.RiskscanError, match="Save the map as a GeoPackage"):
             read("m.vrt", content)
     with pytest.raises(riskscan.RiskscanError, match="refers to other files"):
-        read("m.geojson", vrt("own.gpkg"))
+        read("m.geojson", vrt("local.gpkg"))
 
 
 @pytest.mark.parametrize("form", ["{}/a.geojson", "/vsicurl/{}/a.geojson"])
-def test_an_address_is_no_path(url, form):
+def test_an_address_is_refused_as_a_path(url, form):
     with pytest.raises(riskscan.RiskscanError, match="only local files"):
         read(form.format(url))
 

@@ -35,20 +35,20 @@ def test_cdc_wonder(check):
         "cases": "Deaths",
         "population": "Population",
     }
-    said = check(counts=counts)
+    output = check(counts=counts)
     assert all(
-        part in said
+        part in output
         for part in ("3,147 areas", "739,467 published", "be 0-9", "1 total row", "a map")
     )
 
 
 def test_spanish_statistics_office(check):
     where = {"Causa de muerte": "001-102*", "Sexo": "Total", "Periodo": 2020}
-    said = check(
+    output = check(
         counts={"path": "Defunciones.csv", "area": "Provincias", "cases": "Total", "where": where}
     )
     assert all(
-        part in said
+        part in output
         for part in ("52 areas", "492,447 cases", "'Nacional'", "'Extranjero'", "a denominator")
     )
 
@@ -60,8 +60,8 @@ def test_poland(check):
         "population": "XA06",
         "where": {"year": 2017},
     }
-    said = check(counts=counts, map={"path": "powiaty.gpkg", "area": "TERYT"})
-    assert all(part in said for part in ("380 areas", "38,433,558", "Every area", "the cases"))
+    output = check(counts=counts, map={"path": "powiaty.gpkg", "area": "TERYT"})
+    assert all(part in output for part in ("380 areas", "38,433,558", "Every area", "the cases"))
 
 
 def test_ohio(public, tmp_path):
@@ -104,8 +104,8 @@ def test_a_download_is_verified(tmp_path, monkeypatch):
         hashlib.sha256(b"content").hexdigest(),
     )
     entries = {
-        name: {"files": {name: {"url": url, "sha256": own}}}
-        for name, own in (("good", digest), ("bad", "0" * 64))
+        name: {"files": {name: {"url": url, "sha256": sha256}}}
+        for name, sha256 in (("good", digest), ("bad", "0" * 64))
     }
     monkeypatch.setattr(sources, "manifest", lambda: entries)
     monkeypatch.setenv("no_proxy", "127.0.0.1")

@@ -68,16 +68,16 @@ def test_week_53_is_in_the_years_that_each_convention_has_it():
     ],
 )
 def test_labels_that_look_alike(labels, first, lengths):
-    found = days(labels.split())
-    assert found[0][0] == first and [length for _, length in found] == lengths
+    spans = days(labels.split())
+    assert spans[0][0] == first and [length for _, length in spans] == lengths
 
 
 def test_a_heading_or_a_format_tells_weeks_from_months():
     labels = ["2021-01", "2021-02", "2021-03"]
-    for own in (timed(labels, header="Epi week"), timed(labels, date_format="%Y-%V")):
-        assert by_period(own, "expected") == pytest.approx([12] * 3)
-    for own in (timed(labels), timed([f"{label}-01" for label in labels])):
-        assert by_period(own, "expected") == pytest.approx(np.array([31, 28, 31]) * 0.4)
+    for result in (timed(labels, header="Epi week"), timed(labels, date_format="%Y-%V")):
+        assert by_period(result, "expected") == pytest.approx([12] * 3)
+    for result in (timed(labels), timed([f"{label}-01" for label in labels])):
+        assert by_period(result, "expected") == pytest.approx(np.array([31, 28, 31]) * 0.4)
 
 
 @pytest.mark.parametrize(
@@ -90,15 +90,15 @@ def test_a_heading_or_a_format_tells_weeks_from_months():
     ],
 )
 def test_time_in_several_columns(header, labels, joined):
-    own = timed(labels[::-1], [1, 2], header)
-    assert periods(own) == joined and by_period(own) == [8, 4] and not warnings(own)
+    result = timed(labels[::-1], [1, 2], header)
+    assert periods(result) == joined and by_period(result) == [8, 4] and not warnings(result)
 
 
 @pytest.mark.parametrize(
     ("labels", "form"),
     [(["2021-01", "2021-02"], "%Y-%S"), (["01/02/2021", "01/03/2021"], "%d/%M/%Y")],
 )
-def test_a_format_may_not_fold_labels(labels, form):
+def test_a_date_format_that_merges_labels_is_refused(labels, form):
     with pytest.raises(riskscan.RiskscanError, match=r"counts.date_format"):
         timed(labels, date_format=form, **LIST)
 
@@ -124,9 +124,9 @@ def test_a_date_without_rows_is_what_absent_says(labels, added):
     assert unknown.counts["cases"].isna().tolist() == [False] * 4 + [True] * 4 + [False] * 8
 
 
-def test_a_pause_in_reporting_is_no_run_of_zeros():
-    own = timed(["2020-W19", "2020-W20", "2020-W40", "2020-W41"], absent="zero")
-    assert len(periods(own)) == 4 and said(own, "gap in time")
+def test_a_pause_in_reporting_is_not_filled_with_zeros():
+    result = timed(["2020-W19", "2020-W20", "2020-W40", "2020-W41"], absent="zero")
+    assert len(periods(result)) == 4 and said(result, "gap in time")
 
 
 def test_grouped_dates_that_are_absent():
@@ -140,37 +140,37 @@ def test_grouped_dates_that_are_absent():
 
 
 def test_weeks_in_months_are_expected_by_their_number():
-    own = timed([f"2021-W{week:02}" for week in range(1, 18)], period_unit="month")
-    assert by_period(own) == [48, 48, 48, 60] and by_period(own, "expected") == pytest.approx(
-        by_period(own)
+    result = timed([f"2021-W{week:02}" for week in range(1, 18)], period_unit="month")
+    assert by_period(result) == [48, 48, 48, 60] and by_period(result, "expected") == pytest.approx(
+        by_period(result)
     )
 
 
 @pytest.mark.parametrize(("start", "sizes"), [(None, [8, 4]), ("sunday", [4, 8])])
 def test_days_go_into_weeks_of_either_convention(start, sizes):
     dates = ["2021-01-09", "2021-01-10", "2021-01-11"]
-    own = timed(dates, period_unit="week", week_start=start, population=None, **LIST)
-    assert by_period(own) == sizes and periods(own) == ["2021-W01", "2021-W02"]
+    result = timed(dates, period_unit="week", week_start=start, population=None, **LIST)
+    assert by_period(result) == sizes and periods(result) == ["2021-W01", "2021-W02"]
 
 
-def test_a_list_that_starts_late_is_doubted_until_its_days_are_stated():
+def test_a_list_that_starts_late_needs_its_start_and_end():
     every = pd.date_range("2019-10-01", "2021-03-31")
     dates = [str(day.date()) for day in np.random.default_rng(0).choice(every.to_pydatetime(), 40)]
     keys = LIST | {"period_unit": "year"}
     with pytest.raises(riskscan.RiskscanError, match=r"first and last year.*start.*counts.end"):
         timed(dates, **keys)
     assert said(timed(dates, population=None, **keys), "Warning.*first and last year")
-    own = timed([*dates, "2018-05-05"], start="2019-10-01", end="2021-03-31", **keys)
-    assert by_period(own, "expected") == pytest.approx(160 * np.array([92, 366, 90]) / 548)
-    assert not warnings(own) and said(own, "4 before `start`")
+    result = timed([*dates, "2018-05-05"], start="2019-10-01", end="2021-03-31", **keys)
+    assert by_period(result, "expected") == pytest.approx(160 * np.array([92, 366, 90]) / 548)
+    assert not warnings(result) and said(result, "4 before `start`")
 
 
 @pytest.mark.parametrize("population", ["people", {"path": "years.csv"}, PEOPLE])
 def test_the_last_year_may_end_early(population):
     table = each("id,t,n,people", [2021, 2022], [4, 1], [1000, 1000])
     files = {"years.csv": table.replace("people", "population")}
-    own = study(table, files, period="t", end="2022-03", population=population)
-    assert by_period(own, "expected") == pytest.approx(20 * np.array([365, 90]) / 455)
+    result = study(table, files, period="t", end="2022-03", population=population)
+    assert by_period(result, "expected") == pytest.approx(20 * np.array([365, 90]) / 455)
 
 
 DAYS = [f"2021-03-{day:02}" for day in range(1, 7)]
@@ -197,10 +197,10 @@ def test_totals_for_the_year_to_date_start_again():
 def test_running_totals_go_on_through_absent_rows_and_new_codes():
     rows = [f"{a},{day},{2 * at + 2}" for a in "ABC" for at, day in enumerate(DAYS)]
     table = text("id,t,n", *rows, f"D9,{DAYS[1]},3", f"D,{DAYS[4]},7")
-    own = study(
+    result = study(
         table, period="t", population=PEOPLE, cumulative=True, absent="zero", recode={"D9": "D"}
     )
-    assert own.counts["cases"][3::4].tolist() == [0, 3, 0, 0, 4, 0]
+    assert result.counts["cases"][3::4].tolist() == [0, 3, 0, 0, 4, 0]
 
 
 def test_ordinary_counts_are_not_taken_for_running_totals():
@@ -225,10 +225,10 @@ def test_two_digit_years_in_satscans_files(dates, censuses, years):
         "a.cas": "".join(f"{a} {n + 1} {day}\n" for a in "ABCD" for n, day in enumerate(dates)),
         "a.pop": "".join(f"{a} {day} 1000\n" for a in "ABCD" for day in censuses),
     }
-    own = study("", files, path="a.cas", area=None, cases=None, population="a.pop")
-    assert periods(own) == years and by_period(own) == [4, 8]
+    result = study("", files, path="a.cas", area=None, cases=None, population="a.pop")
+    assert periods(result) == years and by_period(result) == [4, 8]
 
 
 def test_weeks_named_by_a_day():
-    own = timed(["Week ending 2021-01-15", "Week ending 2021-01-08"], [1, 2])
-    assert by_period(own) == [8, 4]
+    result = timed(["Week ending 2021-01-15", "Week ending 2021-01-08"], [1, 2])
+    assert by_period(result) == [8, 4]

@@ -30,7 +30,7 @@ def lines(rows, separator=" "):
 
 
 def parameters(changes="", files=None, folder="study", encoding="utf-8", **more):
-    settings = dict(own.split("=", 1) for own in f"{USUAL} {changes}".split()) | more
+    settings = dict(setting.split("=", 1) for setting in f"{USUAL} {changes}".split()) | more
     usual = {
         "a.cas": lines(ROWS),
         "a.pop": lines((area, 2020, 1000 + 90 * at) for at, area in enumerate("ABCDEF")),
@@ -145,16 +145,16 @@ def test_files_that_the_import_wizard_reads_are_read_in_place():
         "FirstRowHeader": "y",
     }
     more = {f"CaseFile-Source{key}": value for key, value in source.items()}
-    found = clusters(parameters("CaseFile=b.csv", {"b.csv": table}, **more))
-    pd.testing.assert_frame_equal(found, clusters(parameters(), "plain"))
+    imported = clusters(parameters("CaseFile=b.csv", {"b.csv": table}, **more))
+    pd.testing.assert_frame_equal(imported, clusters(parameters(), "plain"))
 
 
 def test_cases_without_coordinates_are_left_out_only_if_the_check_is_relaxed():
     files = {"a.cas": lines([*ROWS, ("Z", 4, "2020/5/5")])}
     with pytest.raises(riskscan.RiskscanError, match="'Z'"):
         clusters(parameters(files=files), "strict")
-    found = clusters(parameters("GeographicalCoordinatesCheckType=1", files))
-    pd.testing.assert_frame_equal(found, clusters(parameters(), "plain"))
+    relaxed = clusters(parameters("GeographicalCoordinatesCheckType=1", files))
+    pd.testing.assert_frame_equal(relaxed, clusters(parameters(), "plain"))
 
 
 def test_undated_cases_are_set_against_the_people_of_the_study_period():
@@ -165,11 +165,11 @@ def test_undated_cases_are_set_against_the_people_of_the_study_period():
     )
     files = {"a.pop": people, "b.cas": lines(row[:2] for row in ROWS)}
     dated = clusters(parameters("AnalysisType=1 ScanAreas=3", files), "dated")
-    found = clusters(
+    undated = clusters(
         parameters("AnalysisType=1 ScanAreas=3 PrecisionCaseTimes=0 CaseFile=b.cas", files)
     )
-    assert found["statistic"][0] > 10
-    assert found["statistic"].tolist() == pytest.approx(dated["statistic"].tolist())
+    assert undated["statistic"][0] > 10
+    assert undated["statistic"].tolist() == pytest.approx(dated["statistic"].tolist())
 
 
 @pytest.mark.parametrize("model", ["ModelType=2", "ModelType=0"])
@@ -180,8 +180,8 @@ def test_generic_time_counts_as_days_do(model):
     dated = clusters(parameters(f"{common} TimeAggregationUnits=3"), "dated")
     generic = "CaseFile=b.cas PopulationFile=b.pop PrecisionCaseTimes=4 TimeAggregationUnits=4"
     generic += " StartDate=3 EndDate=733"
-    found = clusters(parameters(f"{common} {generic}", files))
-    assert found["statistic"].tolist() == pytest.approx(dated["statistic"].tolist())
+    numbered = clusters(parameters(f"{common} {generic}", files))
+    assert numbered["statistic"].tolist() == pytest.approx(dated["statistic"].tolist())
 
 
 def test_gumbel_p_values_are_refused_where_they_do_not_hold():
@@ -214,8 +214,10 @@ def test_the_exponential_model_becomes_a_scan_of_patients():
     study, options = translated(
         parameters(changes, {"a.cas": lines(rows), "a.geo": lines(points)}), Path("new")
     )
-    found, plain = (
-        detected(own, options).clusters for own in (study, prepared_patients(table, areas))
+    from_satscan, from_table = (
+        detected(data, options).clusters for data in (study, prepared_patients(table, areas))
     )
-    assert found["p_value"][0] < 1 / (options.replicates + 1)
-    pd.testing.assert_frame_equal(found.drop(columns="radius"), plain.drop(columns="radius"))
+    assert from_satscan["p_value"][0] < 1 / (options.replicates + 1)
+    pd.testing.assert_frame_equal(
+        from_satscan.drop(columns="radius"), from_table.drop(columns="radius")
+    )

@@ -1,4 +1,4 @@
-"""SaTScan's analyses, from its parameter files."""
+"""A config made from each of SaTScan's parameter files gives SaTScan's results."""
 
 import pandas as pd
 import pytest
@@ -15,7 +15,7 @@ from helpers.satscan_cases import (
     translated,
 )
 
-# Their column, ours, and how far their rounding takes them apart.
+# SaTScan's column, riskscan's column, and the tolerance that SaTScan's rounding needs.
 FIGURES = [
     ("radius", "radius", 0.006),
     ("shape", "shape", 0),
@@ -31,15 +31,17 @@ FIGURES = [
 @pytest.mark.parametrize("name", CASES)
 def test_each_case_gives_satscans_clusters(name, tmp_path):
     need_satscan()
-    found, theirs = detected(*translated(SATSCAN / f"{name}.prm", tmp_path)), answer(name)
-    assert_satscans_clusters(found.clusters, found.members, name)
-    ours, figures = found.clusters[: len(theirs)], list(FIGURES)
+    result, theirs = detected(*translated(SATSCAN / f"{name}.prm", tmp_path)), answer(name)
+    assert_satscans_clusters(result.clusters, result.members, name)
+    ours, figures = result.clusters[: len(theirs)], list(FIGURES)
     if theirs["expected"].dtype == float and name != "time_stratified":
         figures += [("observed", "cases", 0), ("expected", "expected", 0.006)]
         figures += [("relative_risk", "relative_risk", 0.006)] * name.startswith(("poi", "ber"))
-    for column, own, error in figures:
+    for column, our_column, tolerance in figures:
         if column in theirs and theirs[column].notna().all():
-            assert ours[own].tolist() == pytest.approx(theirs[column].tolist(), abs=error), column
+            assert ours[our_column].tolist() == pytest.approx(
+                theirs[column].tolist(), abs=tolerance
+            ), column
     if "gini" in theirs:
         assert ours["gini"].tolist() == (theirs["gini"] == "yes").tolist()
         best = [0.5, 0.05391] if name == "poisson_gini" else [0.08, 0.09764]
@@ -47,17 +49,17 @@ def test_each_case_gives_satscans_clusters(name, tmp_path):
             best, abs=1e-5
         )
     if name == "multinomial":
-        table = found.tables["categories"].query("cluster == 1")
+        table = result.tables["categories"].query("cluster == 1")
         assert table["expected"].round(2).tolist() == [5036.57, 10909.50, 51610.11, 30985.82]
     if name not in ("p_sequential", "poisson_gini_all"):  # 4 standard errors of a difference
         assert ours["p_value"].tolist() == pytest.approx(theirs["p"].tolist(), abs=0.09)
 
 
 @pytest.mark.slow
-def test_brazil_gives_its_owners_nine_ratios(monkeypatch):
+def test_brazil_gives_the_nine_reference_likelihood_ratios(monkeypatch):
     need_satscan()
     monkeypatch.chdir(SATSCAN.parent / "agencies/brazil")
-    found = riskscan.detect(
+    result = riskscan.detect(
         riskscan.read("national.yaml"),
         "kulldorff",
         published=True,
@@ -77,5 +79,5 @@ def test_brazil_gives_its_owners_nine_ratios(monkeypatch):
         50.813525,
     ]
     pd.testing.assert_series_equal(
-        found.clusters["statistic"][:9], pd.Series(theirs, name="statistic"), atol=1e-5, rtol=0
+        result.clusters["statistic"][:9], pd.Series(theirs, name="statistic"), atol=1e-5, rtol=0
     )
