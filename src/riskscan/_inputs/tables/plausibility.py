@@ -1,7 +1,5 @@
 """Warnings about numbers that can be read, but are unlikely to be what the user takes them for."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -58,29 +56,23 @@ def _outliers(cases: Floats, expected: Floats | None, counted: bool) -> list[int
     size = np.where(np.isnan(cases), 0.0, 1.0 if expected is None else expected)
     cases = np.nan_to_num(cases)
 
-    def rate(apart: Callable[[Floats], Floats]) -> Floats:
-        """Return, for each slot, the rate in the other slots that `apart` adds up."""
-        return (apart(cases) + 1) / np.where((sizes := apart(size)) > 0, sizes, np.nan)
+    def rate(*axes: int | tuple[int, int]) -> Floats:
+        """Return each count's leave-one-out rate, from all others along each of these axes."""
+        events, sizes = cases, size
+        for axis in axes:
+            events, sizes = (x.sum(axis, keepdims=True) - x for x in (events, sizes))
+        return (events + 1) / np.where(sizes > 0, sizes, np.nan)
 
     def beyond(fitted: Floats) -> list[int]:
         # Adding 1 keeps a case or two in a tiny area from having the highest ratio.
         return _beyond(cases, np.nan_to_num(cases / (fitted + 1)), _GAP)
 
-    found = [] if expected is None else beyond(size * rate(lambda x: x.sum((0, 1)) - x))
+    found = [] if expected is None else beyond(size * rate((0, 1)))
     if len(cases) > 1:
-        area, period = rate(_other_periods), rate(_other_areas)
-        found += beyond(size * area * period / rate(lambda x: _other_areas(_other_periods(x))))
+        found += beyond(size * rate(0) * rate(1) / rate(0, 1))  # area effect x period effect
     elif expected is None and not counted:
         found += _beyond(cases, cases, _GAP_OF_COUNTS)
     return sorted(set(found))
-
-
-def _other_periods(values: Floats) -> Floats:
-    return values.sum(axis=0) - values
-
-
-def _other_areas(values: Floats) -> Floats:
-    return values.sum(axis=1, keepdims=True) - values
 
 
 def _beyond(cases: Floats, scores: Floats, gap: float) -> list[int]:
