@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError
 from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
@@ -18,18 +17,12 @@ DASHES = ("-", "--", "\u2013", "\u2014", "\u2212")
 _PROVEN = "a dash is read as 0, as the file's totals show."
 
 
-def unsettled(options: CountsFile) -> list[str]:
-    listed = set(map(fold, options.zero + options.unknown))
-    return [dash for dash in DASHES if fold(dash) not in listed]
+def unsettled(listed: Sequence[str]) -> list[str]:
+    return [dash for dash in DASHES if fold(dash) not in map(fold, listed)]
 
 
 def doubtful(
-    table: Table,
-    columns: Sequence[str],
-    numbers: Floats,
-    kinds: Ints,
-    kept: Flags,
-    options: CountsFile,
+    table: Table, columns: list[str], numbers: Floats, kinds: Ints, kept: Flags, dashes: list[str]
 ) -> Flags | None:
     """Columns x rows: the dashes, unless total rows show that they are the 0 in `numbers`.
 
@@ -38,7 +31,7 @@ def doubtful(
     dashed = np.zeros(numbers.shape, bool)
     for at, column in enumerate(columns):
         if not pd.api.types.is_numeric_dtype(table.frame[column]):
-            dashed[at] = table.frame[column].isin(unsettled(options))
+            dashed[at] = table.frame[column].isin(dashes)
     parts = np.array([not total_word(column) for column in columns])[:, None] & (kinds == 0)
     if not (dashed & kept).any():
         return None

@@ -53,20 +53,21 @@ def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Rec
         if role != "population":
             _refuse_merged(table, columns)
         hiding = Marks(table, columns, options).beyond_the_usual() if counted else []
-        own_marks = options.model_copy(update={"unknown": [*options.unknown, *hiding]})
+        unknown = [*options.unknown, *hiding]
+        unlisted = dashes.unsettled([*options.zero, *unknown])
         reader = Numbers(
             layout.key,
             file.decimal,
             whole=role != "expected",
-            unknown=own_marks.unknown,
-            zero=[*options.zero, *dashes.unsettled(own_marks)],
+            unknown=unknown,
+            zero=[*options.zero, *unlisted],
             suppressible=counted and not options.needs_exact_counts,
         )
         read[role] = numbers = reader.columns(source, columns, spare)
         # One column of people beside one of cases for each stratum is for them all.
         shared = asked if role not in wide and side.startswith("stratum") else 1
         frame[role] = np.broadcast_to(numbers[:, kept] / shared, shape).ravel()
-        dashed = dashes.doubtful(source, columns, numbers, kinds, kept, own_marks)
+        dashed = dashes.doubtful(source, columns, numbers, kinds, kept, unlisted)
         if dashed is not None:
             frame[f"dash {role}"] = np.broadcast_to(dashed[:, kept], shape).ravel()
         if role == "cases":  # a column of totals that nobody asked for does not count as read
@@ -79,9 +80,8 @@ def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Rec
         lacking[asked:] = False
         ends = Marks(source, as_list(values[role]), options).ranges(lacking, zeros)
         if not np.isnan(ends).all():
-            frame["least"], frame["most"] = (
-                np.broadcast_to(e[:, kept], shape).ravel() for e in ends
-            )
+            for name, end in zip(("least", "most"), ends, strict=True):
+                frame[name] = np.broadcast_to(end[:, kept], shape).ravel()
     frame = frame.assign(cases=1.0) if listed else frame
     return Records(table, layout, frame, keys, left_out, shows_zeros=zeros)
 
