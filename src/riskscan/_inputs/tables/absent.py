@@ -20,11 +20,6 @@ CURE = (
     "Add it, or set `counts.absent: zero` if absent rows mean no cases, `counts.absent: "
     "suppressed` if they hide small counts, or `counts.absent: unknown` if nobody knows them."
 )
-_HIDDEN = (
-    "its notes say that rows with suppressed counts are hidden, and those are no zeros. Export it "
-    "again with zero and suppressed values shown, or give `counts.population` a file of its own "
-    "and set `counts.absent: suppressed`."
-)
 
 
 def refuse_hidden(records: Records, atlas: Atlas, options: CountsFile) -> None:
@@ -34,7 +29,11 @@ def refuse_hidden(records: Records, atlas: Atlas, options: CountsFile) -> None:
     areas = len({*records.present("area"), *atlas.ids} - {*records.excluded})
     others = np.prod([len(records.present(key)) for key in records.keys[1:]])
     if len(np.unique(records.groups(records.keys))) < areas * others:
-        raise RiskscanError(f"{records.table.file}: {_HIDDEN}")
+        raise RiskscanError(
+            f"{records.table.file}: its notes say that rows with suppressed counts are hidden, and "
+            "those are no zeros. Export it again with zero and suppressed values shown, or give "
+            "`counts.population` a file of its own and set `counts.absent: suppressed`."
+        )
 
 
 def with_suppressed_rows(grid: Grid, held: Floats, options: CountsFile) -> Grid:
@@ -99,10 +98,8 @@ def _lacking_dates(grid: Grid, timeline: Timeline, held: Floats, options: Counts
         own = {timeline.keys[label] for label in rows.present("period")}
         period = np.unravel_index(slot, grid.shape)[0]
         labels = [x for x, at in grid.periods.position.items() if at == period]
-        label = min(
-            (x for x in labels if timeline.keys[x] not in own), key=timeline.keys.__getitem__
-        )
-        what = f"{grid.describe(slot)} on {label!r}"
+        labels = [label for label in labels if timeline.keys[label] not in own]
+        what = f"{grid.describe(slot)} on {min(labels, key=timeline.keys.__getitem__)!r}"
     elif timeline.dated and (series := Series.through(spans)) and 1 < series.days < 365:
         steps = [series.number(first) for first, _ in spans]
         if holes := sorted(set(range(steps[0], steps[-1])) - set(steps)):

@@ -65,12 +65,9 @@ class Grid:
         check_limit("areas", len(atlas.ids), file)
         check_limit("cells", shape[0] * shape[1], file)
         check_limit("combinations of area, period and stratum", int(np.prod(shape)), file)
-        where = (
-            records.lookup("period", periods.position),
-            records.lookup("area", atlas.position),
-            codes,
-        )
-        return cls(records, atlas, periods, strata or own, np.ravel_multi_index(where, shape))
+        period = records.lookup("period", periods.position)
+        slots = np.ravel_multi_index((period, records.lookup("area", atlas.position), codes), shape)
+        return cls(records, atlas, periods, strata or own, slots)
 
     @property
     def shape(self) -> tuple[int, int, int]:

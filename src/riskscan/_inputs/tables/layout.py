@@ -55,11 +55,9 @@ class Layout:
         named = {"area": as_list(self.area), "period": self.period}
         if self.area is None and not self.period and table.frame.columns[0] == "":
             named["period"] = [""]  # the row names of a matrix from R
-        found = {
-            role: [table.column(name, f"{self.key}.{role}") for name in names]
-            for role, names in named.items()
-            if names
-        }
+        found = {}
+        for role in filter(named.get, named):
+            found[role] = [table.column(name, f"{self.key}.{role}") for name in named[role]]
         for number, name in enumerate(self.strata):
             if f"stratum{number}" != self.across(table):
                 found[f"stratum{number}"] = [table.column(name, f"{self.key}.{self.strata_key}")]

@@ -54,11 +54,9 @@ def with_outcomes(records: Records, options: CountsFile) -> Records:
         return _split(records, options)
     for key in ("value", "weight") if options.value else ():
         if (name := getattr(options, key)) is not None:
-            table = records.kept_rows
+            table, signed = records.kept_rows, key == "value"
             column = table.column(name, f"counts.{key}")
-            reader = Numbers(
-                "counts", options.decimal, signed=key == "value", unknown=options.unknown
-            )
+            reader = Numbers("counts", options.decimal, signed=signed, unknown=options.unknown)
             numbers = pd.Series(reader.column(table, column), table.frame.index)
             if key == "weight" and (numbers == 0).any():
                 raise RiskscanError(

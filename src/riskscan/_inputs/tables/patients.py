@@ -67,9 +67,8 @@ def read_patients(options: PatientsFile, atlas: Atlas, table: Table | None = Non
     inform(f"{table.file}: {text}, in {len(set(area)):,} of {plural(len(ids), 'area')}.")
     # Sorted, so that permutation tests do not depend on the order of the rows.
     order = np.lexsort((*covariates.T, event, time, area))
-    return Patients(
-        area[order], time[order], event[order], covariates[order], names, in_days, references
-    )
+    area, time, event, covariates = (x[order] for x in (area, time, event, covariates))
+    return Patients(area, time, event, covariates, names, in_days, references)
 
 
 def _one_row_each(options: PatientsFile) -> Table:

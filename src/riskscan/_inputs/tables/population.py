@@ -43,10 +43,8 @@ def _times(people: Records, periods: Periods, options: CountsFile) -> tuple[Reco
     position = {x: number[label_key(x)] for x in written if label_key(x) in number}
     if options.is_satscan or not timed or len(set(position.values())) < len(periods.labels):
         timeline = _timeline(people, options)
-        number_of = {span: at for at, span in enumerate(periods.spans or ())}
-        position = {
-            x: number_of[k] for x, k in timeline.keys.items() if timeline.dated and k in number_of
-        }
+        number_of = {span: at for at, span in enumerate(periods.spans or ()) if timeline.dated}
+        position = {x: number_of[span] for x, span in timeline.keys.items() if span in number_of}
         if options.is_satscan or len(set(position.values())) < len(periods.labels):
             with collected():  # gaps between censuses are no news
                 own = order_periods(timeline, written)

@@ -57,13 +57,12 @@ def open_population(
 
     absent = [name for name in strata if own.strata is None and not table.matches(name)]
     absent = [] if across.startswith("stratum") else absent
-    further = _further_strata(
-        table, replace(layout, strata=[n for n in strata if n not in absent]), own, options
-    )
+    present = [name for name in strata if name not in absent]
+    further = _further_strata(table, replace(layout, strata=present), own, options)
     if absent and further != []:  # its rows differ in a column of another name
         table.column(absent[0], f"{_KEY}.strata")
     if absent and not options.expected:
-        raise _undivided(table.file, absent, [name for name in strata if name not in absent])
+        raise _undivided(table.file, absent, present)
     if further:
         text = f"the people of every {listing(further)} are added up. Confirm that under"
         text += f" `{_KEY}.strata`, or pick those at risk with `{_KEY}.where`"
@@ -96,9 +95,8 @@ def refuse_undivided(cases: Records, people: Records, options: CountsFile) -> No
         if name in columns and is_undivided(people.present(key)) and len(cases.present(key)) > 1
     ]
     if absent:
-        raise _undivided(
-            people.table.file, absent, [columns[n] for n in columns if n not in absent]
-        )
+        present = [column for name, column in columns.items() if name not in absent]
+        raise _undivided(people.table.file, absent, present)
 
 
 def _undivided(file: str, absent: Sequence[str], others: Sequence[str]) -> RiskscanError:
@@ -118,10 +116,8 @@ def _further_strata(
     keys = [column for columns in layout.key_columns(table).values() for column in columns]
 
     def repeats(columns: Sequence[str]) -> int:
-        labels = pd.DataFrame(
-            {column: table.labels(column) for column in columns}, table.frame.index
-        )
-        return int(labels.duplicated().sum()) if columns else 0
+        labels = {column: table.labels(column) for column in columns}
+        return int(pd.DataFrame(labels, table.frame.index).duplicated().sum()) if columns else 0
 
     further: list[str] = []
     left = repeats(keys)

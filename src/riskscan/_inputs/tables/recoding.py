@@ -91,9 +91,8 @@ def _restated(
         # The same number of people is no luck, unless it is a round one.
         same = verdict.exact and verdict.people_add_up and size > 100 * math.gcd(size, 10**9)
         likely = usual and len(parts) > 1 and (verdict.exact or verdict.chance < 0.2)
-        found[group] = same or (
-            verdict.fits and (verdict.chance < 0.01 or known.get(group, likely))
-        )
+        supported = verdict.chance < 0.01 or known.get(group, likely)
+        found[group] = same or (verdict.fits and supported)
         if not found[group] and (verdict.exact or (verdict.covers and known.get(group))):
             warn(
                 f"{records.place(repeated[0])}: {listing(parts)} could be counted in {label!r} "

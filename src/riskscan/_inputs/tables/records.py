@@ -73,9 +73,8 @@ class Records:
     def losing(self, gone: Flags | pd.Series, reason: str) -> "Records":
         """As `without`, for cases that may belong to the study."""
         kept = self.without(gone, reason)
-        return replace(
-            kept, complete=self.complete * (kept.cases / self.cases if self.cases else 1)
-        )
+        share = kept.cases / self.cases if self.cases else 1
+        return replace(kept, complete=self.complete * share)
 
     def assign(self, **columns: object) -> "Records":
         return replace(self, frame=self.frame.assign(**columns))

@@ -13,13 +13,14 @@ from riskscan._inputs.limits import check_limit
 from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.steps import Steps
+from riskscan._inputs.values.dates import Span
 from riskscan._inputs.values.timeline import Timeline
-from riskscan._types import Floats, Ints
+from riskscan._types import Flags, Floats, Ints
 
 _HEADING = re.compile(r"(?i:[ck]umul|running.?total)|(?<![a-zA-Z])(?:[cC]um|CUM(?![A-Z]))(?![a-z])")
 
 
-def _series(records: Records, timeline: Timeline) -> tuple[Ints, Ints, list[tuple[int, int]]]:
+def _series(records: Records, timeline: Timeline) -> tuple[Ints, Ints, list[Span]]:
     """Each record's date and its series, which is an area's stratum; and the dates in order."""
     dates = sorted({timeline.keys[label] for label in records.present("period")})
     rank = {span: number for number, span in enumerate(dates)}
@@ -129,13 +130,11 @@ def _without_breaks(totals: Floats) -> np.ndarray:
     return spoilt
 
 
-def _years(dates: list[tuple[int, int]], dated: bool) -> list[int]:
+def _years(dates: list[Span], dated: bool) -> list[int]:
     return [dt.date.fromordinal((first + end) // 2).year if dated else 0 for first, end in dates]
 
 
-def _restarts(
-    totals: Floats, absent: np.ndarray, dates: list[tuple[int, int]], dated: bool
-) -> np.ndarray:
+def _restarts(totals: Floats, absent: Flags, dates: list[Span], dated: bool) -> Flags:
     """The dates at which totals for the year to date begin again."""
     found = np.zeros(len(dates), bool)
     for at in np.flatnonzero(np.diff(_years(dates, dated))) + 1:

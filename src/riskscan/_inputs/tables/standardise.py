@@ -30,10 +30,8 @@ def expected_counts(
     grid: Grid, cases: Floats, population: Floats, rates: Floats | None, options: CountsFile
 ) -> Floats:
     """By the reference `rates`, or else by the study's own."""
-    names = grid.records.layout.strata
-    if rates is not None:
-        origin = "the reference rates"
-    else:
+    names, origin = grid.records.layout.strata, "the reference rates"
+    if rates is None:
         per_period = options.standardise == "period"
         rates = internal_rates(cases, population, per_period)
         origin = "the rates of each period" if per_period else "the rates of the whole study"

@@ -68,10 +68,8 @@ def null_fit(expected: Floats | None, people: Floats | None, options: CountsFile
             return expected * np.nansum(cases) / (expected[~np.isnan(cases)].sum() or 1)
         if people is not None:
             return people * internal_rates(cases, people, options.standardise == "period")
-        period, area, stratum = (
-            np.nansum(cases, axes, keepdims=True) for axes in ((1, 2), (0, 2), (0, 1))
-        )
-        return period * area * stratum / (np.nansum(cases) or 1) ** 2
+        margins = [np.nansum(cases, axes, keepdims=True) for axes in ((1, 2), (0, 2), (0, 1))]
+        return margins[0] * margins[1] * margins[2] / (np.nansum(cases) or 1) ** 2
 
     return fit
 

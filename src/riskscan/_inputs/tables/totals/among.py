@@ -158,9 +158,8 @@ def _nested_bands(
     for label in sorted(free, key=lambda label: bands[label][1]):
         low, high = bands[label]
         years, chain = max((own for age, own in best.items() if age <= low), key=_merit)
-        best[high] = max(
-            best.get(high, (0, [])), (years + min(high, top) - low, [*chain, label]), key=_merit
-        )
+        extended = years + min(high, top) - low, [*chain, label]
+        best[high] = max(best.get(high, (0, [])), extended, key=_merit)
     years, kept = max(best.values(), key=_merit)
 
     for label in (label for label in free if label not in kept):

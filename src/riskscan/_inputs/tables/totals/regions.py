@@ -59,14 +59,11 @@ class _Search:
             self.found |= dict.fromkeys(below, False)
 
     def on_polygons(self, within: dict[str, list[str]]) -> None:
-        for label in sorted(
-            within.keys() & self.margin.sizes, key=lambda x: (len(within[x]), -len(x), x)
-        ):
+        composites = within.keys() & self.margin.sizes
+        for label in sorted(composites, key=lambda x: (len(within[x]), -len(x), x)):
             # Of two areas with one shape, that with the longer code is the part.
-            parts = [
-                x for x in within[label] if label not in within.get(x, ()) or len(x) > len(label)
-            ]
-            parts = self._free(parts, label)
+            parts = self._free(within[label], label)
+            parts = [x for x in parts if label not in within.get(x, ()) or len(x) > len(label)]
             verdict = self.margin.compare(label, parts)
             if (verdict.covers and verdict.share > 0.5) or (parts and not verdict):
                 self._take(label, parts)
@@ -155,14 +152,11 @@ class _Search:
                 return
             first, end = (bisect_left(self._codes, (text,)) for text in (stem, stem + "\uffff"))
             if end - first > 1:
-                own = [
-                    (len(k), x)
-                    for k, x in self._codes[first:end]
-                    if x != label and x not in self.found
-                ]
-                lengths = sorted({length for length, _ in own})
+                own = {x: len(text) for text, x in self._codes[first:end]}
+                parts = self._free(list(own), label)
+                lengths = sorted({own[part] for part in parts})
                 for length in [None] * (len(lengths) > 1) + lengths:
-                    yield [x for size, x in own if length in (size, None)]
+                    yield [part for part in parts if length in (own[part], None)]
 
     @cached_property
     def _named(self) -> dict[str, dict[tuple[int, int], set[str]]]:

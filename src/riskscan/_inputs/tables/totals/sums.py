@@ -162,22 +162,16 @@ class Margin:
             return verdict
         held = self.held(parts)
         shared = (self.held([label]) > 0) & (held > 0)
-        absent = (len(parts) - held) * self._absent_unknown
+        absent, alike = (len(parts) - held) * self._absent_unknown, self._key != "area"
         for role in self.roles:
             cells = shared & (self._block(f"unknown {role}", [label]).sum(axis=0) == 0)
             block, total = self._block(role, parts), self._block(role, [label]).sum(axis=0)[cells]
             own = np.array([block.sum(axis=0), block.max(axis=0).toarray().ravel()])[:, cells]
             # All causes of death have the same people at risk.
-            same = (
-                role == "population"
-                and self._key != "area"
-                and np.allclose([total * held[cells], total], own)
-            )
+            same = role == "population" and alike and np.allclose([total * held[cells], total], own)
             if (total.any() or own.any()) and not (same and len(parts) > 1):
                 hidden = (self._block(f"unknown {role}", parts).sum(axis=0) + absent)[cells]
-                verdict[role] = _agreement(
-                    role, total, own, hidden, len(parts), self._key != "area"
-                )
+                verdict[role] = _agreement(role, total, own, hidden, len(parts), alike)
         if verdict.fits and "cases" in verdict:
             self.off[label] = min(self.off.get(label, np.inf), verdict["cases"].off)
         return verdict
