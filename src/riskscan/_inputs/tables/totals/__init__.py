@@ -13,9 +13,9 @@ from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Found, Records, Totals
-from riskscan._inputs.tables.totals import among
 from riskscan._inputs.tables.totals.checking import check_totals
 from riskscan._inputs.tables.totals.regions import among_areas
+from riskscan._inputs.tables.totals.strata_and_periods import among_periods, among_strata
 from riskscan._inputs.tables.totals.sums import Margin
 from riskscan._inputs.values.text import label_key
 from riskscan._inputs.values.words import total_word
@@ -79,9 +79,9 @@ def _by_numbers(records: Records, key: str, options: CountsFile, atlas: Atlas | 
         sizes = Counter(new.values())  # among ids that are joined, `counted_once` has decided
         found = {x: whole for x, whole in found.items() if sizes[new.get(x, x)] < 2}
     elif key == "period":
-        found = among.periods(margin, records, options)
+        found = among_periods(margin, records, options)
     else:
-        found = among.strata(margin, records, key, options)
+        found = among_strata(margin, records, key, options)
     some = [label for label, whole in found.items() if whole is False]
     if off := {x: margin.off[x] for x in some if margin.off.get(x, 0) > 1e-3}:
         warn(

@@ -20,7 +20,7 @@ from riskscan._inputs.values.words import is_nowhere, is_short_for_total, total_
 _MOST_STRATA = 300  # for trying subsets
 
 
-def periods(margin: Margin, records: Records, options: CountsFile) -> Found:
+def among_periods(margin: Margin, records: Records, options: CountsFile) -> Found:
     """Years beside their months, ranges beside their years, and codes such as 9999."""
     found: Found = {}
     if options.periods is not None and set(margin.labels) <= set(options.periods):
@@ -63,7 +63,7 @@ def periods(margin: Margin, records: Records, options: CountsFile) -> Found:
     return found
 
 
-def strata(margin: Margin, records: Records, key: str, options: CountsFile) -> Found:
+def among_strata(margin: Margin, records: Records, key: str, options: CountsFile) -> Found:
     bands = age_bands(margin.labels)
     ranges = {label for label, (low, high) in bands.items() if high - low > 1}
     doubts: dict[str, str] = {}
