@@ -1,1 +1,1 @@
-"""From a table of any layout to long records, and from those to counts and expected counts."""
+"""Turning a table of any layout into long records, and those into counts and expected counts."""

@@ -1,4 +1,4 @@
-"""The rows and dates that a table lacks."""
+"""Checking for the rows and dates that a table lacks, and filling in suppressed rows."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from riskscan._errors import RiskscanError
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats import wonder
 from riskscan._inputs.tables.grid import Grid
-from riskscan._inputs.tables.marks import OPEN, range_of_absent
+from riskscan._inputs.tables.marks import OPEN, default_range
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.series import Series
 from riskscan._inputs.values.timeline import Timeline
@@ -23,7 +23,7 @@ CURE = (
 
 
 def refuse_hidden(records: Records, atlas: Atlas, options: CountsFile) -> None:
-    """Stop if CDC WONDER left out the rows of small counts, unless the config allows for it."""
+    """Raise an error if a CDC WONDER export omits suppressed rows and the config ignores that."""
     if options.hides_rows or not wonder.hides_suppressed_rows(records.table):
         return
     areas = len({*records.present("area"), *atlas.ids} - {*records.excluded})
@@ -36,20 +36,20 @@ def refuse_hidden(records: Records, atlas: Atlas, options: CountsFile) -> None:
         )
 
 
-def with_suppressed_rows(grid: Grid, held: Floats, options: CountsFile) -> Grid:
-    """Return it with a record for each absent row, in the periods that have any row."""
+def with_suppressed_rows(grid: Grid, n_dates: Floats, options: CountsFile) -> Grid:
+    """Return the grid with a suppressed count for each absent row, in periods that have rows."""
     records, periods = grid.records, grid.periods
-    if (ends := range_of_absent(records.table, options)) is None:
+    if (ends := default_range(records.table, options)) is None:
         raise RiskscanError(
             f"{records.table.file}: `counts.absent: suppressed` needs the range of such a count. "
             "Give it, as in `counts.suppressed: [1, 9]`."
         )
-    absent = ((grid.dates - held).clip(0) * held.any(axis=(1, 2), keepdims=True)).astype(int)
+    absent = ((grid.dates - n_dates).clip(0) * n_dates.any(axis=(1, 2), keepdims=True)).astype(int)
     slots = np.repeat(np.arange(absent.size), absent.ravel())
     period, area, stratum = np.unravel_index(slots, grid.shape)
     labels = {at: label for label, at in periods.position.items()}
-    alike = np.unique(grid.slots % grid.shape[2], return_index=True)[1]
-    added = records.frame.iloc[alike[stratum]][records.strata].assign(
+    example_rows = np.unique(grid.slots % grid.shape[2], return_index=True)[1]
+    added = records.frame.iloc[example_rows[stratum]][records.strata].assign(
         area=np.array(grid.atlas.ids, object)[area],
         period=[labels[at] for at in period],
         least=1 if ends[0] == OPEN and records.shows_zeros else ends[0],
@@ -61,49 +61,49 @@ def with_suppressed_rows(grid: Grid, held: Floats, options: CountsFile) -> Grid:
 
 
 def check_rows(grid: Grid, timeline: Timeline, options: CountsFile) -> tuple[Floats, Flags]:
-    """For how many dates each slot has a record, and whether it lacks some.
+    """Raise an error for duplicate or absent rows, unless the table is a list or `absent` is set.
 
-    A list of cases may have any number of rows in a slot.
+    Return, by period, area and stratum, the number of dates with a row, and whether any has none.
     """
     if options.is_list:
         return np.ones(1), np.zeros(1, bool)
     grid.refuse_duplicates(grouped_dates=bool(options.period_unit or options.period_length))
     if options.absent == "error":
-        own_file = isinstance(options.population, PopulationFile)
-        grid.refuse_absent(CURE, options.unknown if own_file else ())
-    held = _dates_held(grid, timeline)
-    return held, _lacking_dates(grid, timeline, held, options)
+        separate = isinstance(options.population, PopulationFile)
+        grid.refuse_absent(CURE, options.unknown if separate else ())
+    n_dates = _dates_with_rows(grid, timeline)
+    return n_dates, _lacking_dates(grid, timeline, n_dates, options)
 
 
-def _dates_held(grid: Grid, timeline: Timeline) -> Floats:
+def _dates_with_rows(grid: Grid, timeline: Timeline) -> Floats:
     if grid.periods.dates is None:
         return np.minimum(grid.total(), 1)
     starts = grid.records.lookup("period", {x: key[0] for x, key in timeline.keys.items()})
-    again = pd.DataFrame({"slot": grid.slots, "date": starts}).duplicated()
-    return grid.total(~again.to_numpy())
+    repeated = pd.DataFrame({"slot": grid.slots, "date": starts}).duplicated()
+    return grid.total(~repeated.to_numpy())
 
 
-def _lacking_dates(grid: Grid, timeline: Timeline, held: Floats, options: CountsFile) -> Flags:
-    """The slots that lack some of the dates in their period."""
+def _lacking_dates(grid: Grid, timeline: Timeline, n_dates: Floats, options: CountsFile) -> Flags:
+    """Flag the slots that lack a row for some date, or raise an error if `absent` forbids it."""
     if grid.periods.dates is None:
-        return held == 0
-    lacking = held < grid.dates
+        return n_dates == 0
+    lacking = n_dates < grid.dates
     if options.absent != "error":
         return lacking
     spans = sorted({timeline.keys[label] for label in grid.periods.position})
-    what = None
+    missing = None
     if lacking.any():
         slot = int(lacking.argmax())
         rows = grid.records.rows(grid.slots == slot)
-        own = {timeline.keys[label] for label in rows.present("period")}
+        present = {timeline.keys[label] for label in rows.present("period")}
         period = np.unravel_index(slot, grid.shape)[0]
         labels = [x for x, at in grid.periods.position.items() if at == period]
-        labels = [label for label in labels if timeline.keys[label] not in own]
-        what = f"{grid.describe(slot)} on {min(labels, key=timeline.keys.__getitem__)!r}"
+        labels = [label for label in labels if timeline.keys[label] not in present]
+        missing = f"{grid.describe(slot)} on {min(labels, key=timeline.keys.__getitem__)!r}"
     elif timeline.dated and (series := Series.through(spans)) and 1 < series.days < 365:
         steps = [series.number(first) for first, _ in spans]
         if holes := sorted(set(range(steps[0], steps[-1])) - set(steps)):
-            what = series.label(holes[0]) if len(holes) < len(steps) / 2 else None
-    if what:
-        raise RiskscanError(f"{grid.records.table.file}: there is no row for {what}. {CURE}")
+            missing = series.label(holes[0]) if len(holes) < len(steps) / 2 else None
+    if missing:
+        raise RiskscanError(f"{grid.records.table.file}: there is no row for {missing}. {CURE}")
     return lacking

@@ -1,4 +1,4 @@
-"""Finding a table's areas on the map."""
+"""Matching the areas of a table to those of the map."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,43 +16,44 @@ from riskscan._types import Ints
 
 
 def with_map_ids(records: Records, atlas: Atlas | None, exclude: Sequence[str]) -> Records:
-    """Relabel the records with the map's ids, and note the labels that are no area of the study."""
+    """Return the records with the map's ids, noting which labels are not areas of the study."""
     present = records.present("area")
-    found = {} if atlas is None else atlas.matcher.match_all(present)
-    new = {label: atlas.ids[at] for label, at in found.items() if atlas and at >= 0}
-    if loose := [label for label, area in new.items() if area != label]:
+    matched = {} if atlas is None else atlas.matcher.match_all(present)
+    map_ids = {label: atlas.ids[at] for label, at in matched.items() if atlas and at >= 0}
+    if respelt := [label for label, area in map_ids.items() if area != label]:
         inform(
-            f"{records.table.file}: matched {plural(len(loose), 'id')} written in another way, "
-            f"such as {loose[0]!r} for {new[loose[0]]!r}."
+            f"{records.table.file}: matched {plural(len(respelt), 'id')} written in another way, "
+            f"such as {respelt[0]!r} for {map_ids[respelt[0]]!r}."
         )
     listed = IdMatcher(exclude)
     excluded = {
-        new.get(label, label)
+        map_ids.get(label, label)
         for label in present
-        if (exclude and (listed.candidates(label) or new.get(label) in exclude))
-        or (label not in new and is_nowhere(label))
+        if (exclude and (listed.candidates(label) or map_ids.get(label) in exclude))
+        or (label not in map_ids and is_nowhere(label))
     }
-    return replace(records.relabelled("area", {x: new[x] for x in loose}), excluded=excluded)
+    return replace(records.relabelled("area", {x: map_ids[x] for x in respelt}), excluded=excluded)
 
 
 def drop_excluded(records: Records, atlas: Atlas | None) -> Records:
-    gone, section = records.holding("area", records.excluded), records.layout.key.split(".")[0]
-    if gone.all():
+    dropped, section = records.isin("area", records.excluded), records.layout.key.split(".")[0]
+    if dropped.all():
         raise RiskscanError(f"{records.table.file}: no area is left. Shorten `{section}.exclude`.")
-    if not gone.any():
+    if not dropped.any():
         return records
-    on_map = records.holding("area", [x for x in records.excluded if atlas and x in atlas])
-    kept = records.without(on_map, "by `exclude`").losing(gone[~on_map], "in no area of the study")
-    amount = plural(gone.sum(), "patient" if section == "patients" else "row")
+    on_map = records.isin("area", [x for x in records.excluded if atlas and x in atlas])
+    kept = records.without(on_map, "by `exclude`")
+    kept = kept.drop_lost(dropped[~on_map], "in no area of the study")
+    amount = plural(dropped.sum(), "patient" if section == "patients" else "row")
     if "cases" in records.frame:
         amount = plural(records.cases - kept.cases, "case")
-    labels = listing(records.rows(gone).present("area"))
+    labels = listing(records.rows(dropped).present("area"))
     inform(f"{records.table.file}: left out {labels} ({amount}) as no area of the study.")
     return kept
 
 
 def area_positions(records: Records, atlas: Atlas) -> Ints:
-    """Each record's area. An id that the map lacks is an error."""
+    """Return each record's position on the map, or raise an error for ids that the map lacks."""
     areas, section = records.lookup("area", atlas.position), records.layout.key.split(".")[0]
     if (areas >= 0).all():
         return areas
@@ -78,7 +79,7 @@ def area_positions(records: Records, atlas: Atlas) -> Ints:
 def study_areas(
     atlas: Atlas, records: Records, people: Records | None, options: CountsFile, drop: bool
 ) -> Atlas:
-    """Those of the map, but for totals, excluded ones, and maybe those without rows."""
+    """Return the map without totals and excluded areas, and with `drop` those without rows."""
     file, sparse = records.table.file, options.absent != "error"
     with_rows, totals = set(records.present("area")), set(records.totals["area"])
     listed = {atlas.ids[at] for at in map(atlas.matcher.match, options.exclude) if at >= 0}
@@ -90,10 +91,10 @@ def study_areas(
         text = f"{plural(len(sums), 'area')} of the map, as the sum of others: {listing(sums)}"
         warn(f"{file}: left out {text}.")
     if sparse and (people is None or options.is_satscan) and not drop:
-        gone = totals  # no file needs a row for an area, so all others stay, with nobody at risk
+        dropped = totals  # no area needs a row, so all other areas stay, with nobody at risk
     else:
-        gone = totals | excluded
-        others = [area for area in atlas.ids if area not in with_rows and area not in gone]
+        dropped = totals | excluded
+        others = [area for area in atlas.ids if area not in with_rows and area not in dropped]
         text = f"{plural(len(others), 'area')} of the map: {listing(others)}"
         if others and not drop:
             raise RiskscanError(
@@ -102,6 +103,6 @@ def study_areas(
             )
         if others:
             inform(f"{file} has no rows for {text}. They are left out.")
-        gone |= set(others)
-    ids = [area for area in atlas.ids if area not in gone]
+        dropped |= set(others)
+    ids = [area for area in atlas.ids if area not in dropped]
     return atlas if len(ids) == len(atlas.ids) else Atlas(ids)

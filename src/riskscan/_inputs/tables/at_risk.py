@@ -1,4 +1,4 @@
-"""The people at risk, and for how long: a population's numbers mean one of three things.
+"""The people at risk and their time at risk. A population counts one of three things.
 
 Residents are at risk throughout a period, so their time at risk grows with its length. Person-years
 are that time. Events, such as births or tests, are each at risk once.
@@ -27,7 +27,7 @@ _HEADINGS = {
 
 class AtRisk(NamedTuple):
     people: Floats  # period x area x stratum
-    durations: Floats | None = None  # as in `Counts`
+    durations: Floats | None = None  # each period's time at risk per person, as in `Counts`
     kind: PopulationKind = "people"
 
     @property
@@ -35,42 +35,42 @@ class AtRisk(NamedTuple):
         return self.people * (1 if self.durations is None else self.durations[:, None, None])
 
     @classmethod
-    def of(cls, sums: Floats, dates: np.ndarray, periods: Periods, meaning: str | None) -> "AtRisk":
-        """From the sums of a population over so many dates in each period."""
-        if meaning == "residents":
+    def of(cls, sums: Floats, dates: np.ndarray, periods: Periods, kind: str | None) -> "AtRisk":
+        """Return the people at risk, from a population summed over each period's `dates`."""
+        if kind == "residents":
             return cls(sums / np.maximum(dates, 1).reshape(-1, 1, 1), periods.durations)
         sums = sums * (1 if periods.dates else periods.shares[:, None, None])
-        if meaning == "person-years" and periods.spans:
+        if kind == "person-years" and periods.spans:
             return cls(sums / periods.durations[:, None, None], periods.durations, "person-years")
-        return cls(sums, None, "person-years" if meaning == "person-years" else "people")
+        return cls(sums, None, "person-years" if kind == "person-years" else "people")
 
 
-def meaning_of(
+def population_type_of(
     records: Records, spans: Mapping[str, tuple[int, int]], options: CountsFile
 ) -> str | None:
-    """Return the `population_type`, or None if nothing shows it. `spans` has each label's days."""
+    """Return the stated or inferred `population_type`, or None. `spans` has each label's days."""
     if options.population_type:
         return options.population_type
     heading = header_key(as_list(records.layout.values["population"])[0])
-    meaning = next((kind for kind, words in _HEADINGS.items() if re.search(words, heading)), None)
+    kind = next((name for name, words in _HEADINGS.items() if re.search(words, heading)), None)
     dates = sorted(set(spans.values()))
     stretch = np.diff(np.log([end - first for first, end in dates]))
-    unequal = np.abs(stretch) > 0.005  # which leap years are not
-    if not meaning and spans and (unequal.any() or options.period_unit or options.period_length):
+    unequal = np.abs(stretch) > 0.005  # a leap day stays below this
+    if not kind and spans and (unequal.any() or options.period_unit or options.period_length):
         rank = {span: number for number, span in enumerate(dates)}
         growth = _growth(records, {label: rank[span] for label, span in spans.items()}, len(dates))
         if (steps := ~np.isnan(growth) & (unequal | ~unequal.any())).any():
-            meaning = _shown_by_growth(records, growth[steps], stretch[steps])
-    if not meaning and records.layout.key != "counts":
-        meaning = "residents"
-    if meaning and unequal.any():
-        text = f"the periods differ in length, and the population is taken to count {meaning}"
+            kind = _type_from_growth(records, growth[steps], stretch[steps])
+    if not kind and records.layout.key != "counts":
+        kind = "residents"
+    if kind and unequal.any():
+        text = f"the periods differ in length, and the population is taken to count {kind}"
         inform(f"{records.table.file}: {text} (see `counts.population_type`).")
-    return meaning
+    return kind
 
 
-def _shown_by_growth(records: Records, growth: Floats, stretch: Floats) -> str:
-    """Residents stay level where a period is longer than the last, and events grow with it."""
+def _type_from_growth(records: Records, growth: Floats, stretch: Floats) -> str:
+    """Return 'residents' if the population stays level as period lengths change, or 'events'."""
     change, misfit, size = np.median(np.abs([growth, growth - stretch, stretch]), axis=1)
     if size > 0.15 and max(change, misfit) < 2 * min(change, misfit):
         raise _refusal(records.table.file, "the periods differ in length")
@@ -81,7 +81,7 @@ def _shown_by_growth(records: Records, growth: Floats, stretch: Floats) -> str:
 
 
 def _growth(records: Records, rank: Mapping[str, int], dates: int) -> Floats:
-    """Return the log ratio of the people at each date to the last, in the rows that both have."""
+    """Return the log ratio of each date's population to the previous one's, over shared rows."""
     date, series = records.lookup("period", rank), records.groups(["area", *records.strata])
     order = np.lexsort((date, series))
     date, people = date[order], np.nan_to_num(records.frame["population"].to_numpy())[order]
@@ -90,13 +90,13 @@ def _growth(records: Records, rank: Mapping[str, int], dates: int) -> Floats:
     return np.log(np.divide(after, before, np.full(dates - 1, np.nan), where=before * after > 0))
 
 
-def for_rates(file: str, cases: Floats, rates: Floats, readings: list[AtRisk]) -> AtRisk:
-    """Return the reading, as time at risk or as residents, that yearly reference rates bear out."""
-    due = np.array([(rates * reading.time)[~np.isnan(cases)].sum() for reading in readings]) + 1e-9
-    off, apart = np.abs(np.log(due / (np.nansum(cases) + 1e-9))), np.ptp(np.log(due))
-    if apart > 0.01 and off.min() > apart / 3:
+def best_for_rates(file: str, cases: Floats, rates: Floats, readings: list[AtRisk]) -> AtRisk:
+    """Return the reading of the population under which `rates` best predict the total cases."""
+    fitted = np.array([(rates * x.time)[~np.isnan(cases)].sum() for x in readings]) + 1e-9
+    misfit, gap = np.abs(np.log(fitted / (np.nansum(cases) + 1e-9))), np.ptp(np.log(fitted))
+    if gap > 0.01 and misfit.min() > gap / 3:
         raise _refusal(file, "`counts.rates` are per person and year")
-    return readings[int(off.argmin()) if apart > 0.01 else 0]
+    return readings[int(misfit.argmin()) if gap > 0.01 else 0]
 
 
 def _refusal(file: str, cause: str) -> RiskscanError:

@@ -1,4 +1,4 @@
-"""Covariates of the risk models: columns of the counts table or of the map, one value per cell."""
+"""Reading the covariates of risk models, one value per cell, from the counts table or the map."""
 
 import re
 
@@ -26,7 +26,7 @@ _AMOUNT = r"^([^\w\s+\-.,]?)[-+]?[\d., \u00a0\u202f]*\d(?:[eE][-+]?\d+)?(\s*[^\d
 def covariate_values(
     table: Table, column: str, categorical: bool, options: CountsFile | PatientsFile
 ) -> pd.Series:
-    """Return numbers, unless the column is mostly words or is categorical; NaN where missing."""
+    """Return a column as numbers, or as text if categorical or mostly words; NaN if missing."""
     labels, place = table.labels(column), table.place(column=column)
     unknown = getattr(options, "unknown", [])
     table.refuse_errors(column, ["#N/A", *unknown])
@@ -48,10 +48,10 @@ def covariate_values(
         values = pd.Series(reader.column(table, column), table.frame.index)
         if "%" in signs:
             inform(f"{place}: read as numbers, in percentage points.")
-        _doubt_far(table, column, values)
+        _warn_of_extremes(table, column, values)
     else:
-        first = labels.map(one_form(written)).astype(object)
-        values, levels = first.mask(missing), sorted(first[~missing].unique())
+        unified = labels.map(one_form(written)).astype(object)
+        values, levels = unified.mask(missing), sorted(unified[~missing].unique())
         if not categorical and len(signs) == 1 and len(parts) == len(written) and len(levels) > 6:
             raise RiskscanError(
                 f"{place}: {listing(levels, 3)} could be amounts or categories. Write amounts "
@@ -61,8 +61,8 @@ def covariate_values(
     return values
 
 
-def _doubt_far(table: Table, column: str, values: pd.Series) -> None:
-    """Name a value or two far beyond the range of all others, or a negative code such as -99."""
+def _warn_of_extremes(table: Table, column: str, values: pd.Series) -> None:
+    """Warn of one or two values far beyond all others, or of a negative code such as -99."""
     levels = np.unique(values.dropna())
     for low, high in [(1, 0), (0, 1), (2, 0), (0, 2)] if len(levels) > 3 else ():
         rest = levels[low : len(levels) - high]
@@ -86,15 +86,15 @@ def refuse_missing(table: Table, column: str, missing: pd.Series, section: str) 
 
 
 def read_covariate(
-    name: str, categorical: bool, found: Tabulated, atlas: Atlas, options: CountsFile
+    name: str, categorical: bool, tabulated: Tabulated, atlas: Atlas, options: CountsFile
 ) -> np.ndarray:
     """Return a period x area array of numbers, or of text for a categorical covariate."""
-    assert found.counts is not None
-    table, rows = _rows_with(name, found.grid, atlas, options)
-    column, needed = table.column(name, "covariates"), found.counts.expected.ravel() > 0
+    assert tabulated.counts is not None
+    table, rows = _rows_with(name, tabulated.grid, atlas, options)
+    column, needed = table.column(name, "covariates"), tabulated.counts.expected.ravel() > 0
     rows["value"] = covariate_values(table, column, categorical, options)[rows.index].to_numpy()
     rows = rows.drop_duplicates()
-    rows["weight"] = _expected_of_parts(found, rows) if rows["part"].any() else 1.0
+    rows["weight"] = _expected_of_parts(tabulated, rows) if rows["part"].any() else 1.0
     known, by_part = rows.dropna(subset="value"), rows.groupby(["cell", "part"])["value"]
     lacking = needed & (np.bincount(known["cell"], minlength=len(needed)) == 0)
     at_risk = needed[rows["cell"]] & (rows["weight"] > 0)
@@ -114,16 +114,16 @@ def read_covariate(
         )
     weights = known["weight"].where(several, 1).to_numpy()
     values = joined_values(known["value"].to_numpy(), weights, known["cell"].to_numpy())
-    # A cell with nobody at risk adds nothing to a likelihood, so it may have a usual value.
-    kind, usual = (float, values.mean()) if values.dtype.kind == "f" else (str, values.mode()[0])
+    # A cell with nobody at risk adds nothing to a likelihood, so any typical value will do.
+    dtype, usual = (float, values.mean()) if values.dtype.kind == "f" else (str, values.mode()[0])
     values = values.reindex(range(len(needed)), fill_value=usual)
-    return values.to_numpy(kind).reshape(found.counts.expected.shape)
+    return values.to_numpy(dtype).reshape(tabulated.counts.expected.shape)
 
 
 def _rows_with(
     name: str, grid: Grid, atlas: Atlas, options: CountsFile
 ) -> tuple[Table, pd.DataFrame]:
-    """Return the table that has a covariate, and each line's `cell` and `part` under `recode`."""
+    """Return the table with a covariate, and each line's `cell` and old area (`part`) in it."""
     assert atlas.table is not None and atlas.rows is not None
     table, frame, (periods, areas, strata) = grid.records.table, grid.records.frame, grid.shape
     if table.matches(name):
@@ -143,17 +143,17 @@ def _rows_with(
     return table.rows(table.frame.index.isin(rows.index)), rows
 
 
-def _expected_of_parts(found: Tabulated, rows: pd.DataFrame) -> Floats:
-    """Return the expected cases of the old ids that `recode` joins, or NaN if no file has them."""
-    source, expected, areas = found.census or found.grid, found.expected, found.grid.shape[1]
+def _expected_of_parts(tables: Tabulated, rows: pd.DataFrame) -> Floats:
+    """Return the expected cases of each old area that `recode` joins, or NaN if it has no rows."""
+    source, expected, areas = tables.census or tables.grid, tables.expected, tables.grid.shape[1]
     frame, (period, area) = source.records.frame, np.divmod(source.slots // source.shape[2], areas)
     role = next(role for role in ("expected", "population", "cases") if role in frame)
-    due = (frame[role] + frame.get("controls", 0)).fillna(0).to_numpy()
-    timed = source.periods.labels is found.grid.periods.labels  # else censuses serve all periods
+    size = (frame[role] + frame.get("controls", 0)).fillna(0).to_numpy()
+    timed = source.periods.labels is tables.grid.periods.labels  # else censuses serve all periods
     if expected is not None:
         expected = expected if timed else expected.sum(axis=0)
-        due = due * (expected / np.maximum(source.total(due), 1e-300)).flat[source.slots]
+        size = size * (expected / np.maximum(source.total(size), 1e-300)).flat[source.slots]
     part = np.asarray(frame.get("area part", 0 * area))
-    sums = pd.Series(due).groupby([area, part, period * timed]).sum().unstack(fill_value=0).stack()
+    sums = pd.Series(size).groupby([area, part, period * timed]).sum().unstack(fill_value=0).stack()
     wanted = rows["cell"] % areas, rows["part"], rows["cell"] // areas * timed
     return sums.reindex(pd.MultiIndex.from_arrays(wanted)).to_numpy()

@@ -1,4 +1,4 @@
-"""The people and the expected cases that stand in the table of cases itself."""
+"""Populations and expected counts that are columns of the table of cases."""
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from riskscan._inputs.tables.grid import Grid
 from riskscan._types import Flags, Floats, Ints
 
 
-def own_denominators(
-    grid: Grid, held: Floats, cases: Floats, options: CountsFile
+def table_denominators(
+    grid: Grid, n_dates: Floats, cases: Floats, options: CountsFile
 ) -> dict[str, Floats]:
-    """Return the sums of 'expected' and 'population', if it has them. `held` counts the dates."""
-    found = {}
+    """Return the table's 'expected' and 'population', if any, by period, area and stratum."""
+    sums = {}
     for role in (role for role in grid.records.layout.values if role != "cases"):
-        unknown = np.isnan(values := _carried(grid, role, held, cases, options))
+        unknown = np.isnan(values := _filled_in(grid, role, n_dates, cases, options))
         if (unknown & (cases > 0)).any():
             raise RiskscanError(
                 f"{grid.place_of(unknown & (cases > 0))}: there are cases, but `{role}` is "
@@ -24,44 +24,44 @@ def own_denominators(
         if unknown.any():
             text = f"`{role}` is unknown in {plural(unknown.sum(), 'row')} without cases"
             warn(f"{grid.place_of(unknown)}: {text}, and counts as 0.")
-        found[role] = np.nan_to_num(values)
-    return found
+        sums[role] = np.nan_to_num(values)
+    return sums
 
 
-def _nearest(held: Flags) -> Ints:
-    """For each slot, the nearest period in which its area and stratum have a row."""
-    steps = np.arange(len(held))[:, None, None]
-    before = np.maximum.accumulate(np.where(held, steps, -2 * len(held)))
-    after = np.minimum.accumulate(np.where(held, steps, 3 * len(held))[::-1])[::-1]
-    return np.where(steps - before <= after - steps, before, after).clip(0, len(held) - 1)
+def _nearest_period(has_row: Flags) -> Ints:
+    """Return, for each period, area and stratum, the nearest period in which there is a row."""
+    steps = np.arange(len(has_row))[:, None, None]
+    before = np.maximum.accumulate(np.where(has_row, steps, -2 * len(has_row)))
+    after = np.minimum.accumulate(np.where(has_row, steps, 3 * len(has_row))[::-1])[::-1]
+    return np.where(steps - before <= after - steps, before, after).clip(0, len(has_row) - 1)
 
 
-def _carried(grid: Grid, role: str, held: Floats, cases: Floats, options: CountsFile) -> Floats:
-    """A column of people or expected cases, carried over to the dates that have no row.
+def _filled_in(grid: Grid, role: str, dates: Floats, cases: Floats, options: CountsFile) -> Floats:
+    """Return the sums of a denominator column, with values carried over to dates that have no row.
 
-    Else it would follow the cases, which have a row only where there are some.
+    Otherwise the denominator would follow the cases, in a table with rows only for cases.
     """
     values, file = grid.total(grid.records.frame[role]), grid.records.table.file
-    due = grid.dates
-    if options.absent == "error" or (held >= due).all():
+    all_dates = grid.dates
+    if options.absent == "error" or (dates >= all_dates).all():
         return values
-    each = np.divide(values, held, out=np.zeros_like(values), where=held > 0)
-    filled = np.take_along_axis(each, _nearest(held > 0), axis=0) * due
-    fill = held > 0
+    per_date = np.divide(values, dates, out=np.zeros_like(values), where=dates > 0)
+    filled = np.take_along_axis(per_date, _nearest_period(dates > 0), axis=0) * all_dates
+    fill = dates > 0
     if options.absent == "unknown":
         fill |= True
     elif role == "population" and np.all(grid.records.frame.get("cases", 0) != 0):
-        # Only a table that lists no zeros has left rows out for them. A zero must be plausible.
+        # A table without zeros may have omitted their rows. Fill in those where 0 is plausible.
         rates = np.nansum(cases, axis=(0, 1)) / np.maximum(np.nansum(filled, axis=(0, 1)), 1e-12)
-        in_use = held.any(axis=1, keepdims=True) | ~held.any(axis=(1, 2), keepdims=True)
+        in_use = dates.any(axis=1, keepdims=True) | ~dates.any(axis=(1, 2), keepdims=True)
         fill |= (filled * rates < 10) & in_use
     values = np.where(fill, filled, values)
     if options.absent == "zero":
-        nobody = (held == 0) & ~(values > 0)
-        if (carried := (held < due) & ~nobody).any():
+        nobody = (dates == 0) & ~(values > 0)
+        if (carried := (dates < all_dates) & ~nobody).any():
             text = f"in {plural(carried.sum(), 'cell')} with absent rows, `{role}` is taken from"
             text += " the area's nearest rows. A file of its own for `counts.population` is safer"
-            inform(f"{file}: {text}.", warning=bool((carried & (held == 0)).any()))
+            inform(f"{file}: {text}.", warning=bool((carried & (dates == 0)).any()))
         if nobody.any():
             warn(
                 f"{file}: {plural(nobody.sum(), 'absent row')} count as no cases and nobody at "

@@ -1,4 +1,4 @@
-"""Laying records out on period x area x stratum arrays, each record in exactly one place."""
+"""Placing each record in one "slot": an element of a period x area x stratum array."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from riskscan._types import Flags, Floats, Ints
 
 
 def stratum_keys(frame: pd.DataFrame) -> tuple[Ints, list[tuple[str, ...]]]:
-    """Each row's stratum and the sorted strata, with labels compared loosely."""
+    """Return each row's stratum number and the sorted strata, ignoring case and accents."""
     if frame.shape[1] == 0:
         return np.zeros(len(frame), int), [()]
     codes, combinations = pd.MultiIndex.from_frame(frame).factorize()
@@ -28,7 +28,7 @@ def stratum_keys(frame: pd.DataFrame) -> tuple[Ints, list[tuple[str, ...]]]:
 
 @dataclass(frozen=True)
 class Grid:
-    """Where each record of one file belongs."""
+    """The records of one file, with the flat index (`slots`) of each one's place in the array."""
 
     records: Records
     atlas: Atlas
@@ -45,14 +45,14 @@ class Grid:
         strata: list[tuple[str, ...]] | None = None,
         keys: Sequence[str] | None = None,
     ) -> "Grid":
-        """`strata` are the population's, where that has a file of its own.
+        """Place the records in the array, on the population's `strata` if those are given.
 
-        With `keys`, records that differ only in their other strata share a slot.
+        If `keys` names only some strata, records that differ only in the others share a slot.
         """
-        codes, own = stratum_keys(records.frame[records.strata if keys is None else keys])
+        codes, present = stratum_keys(records.frame[records.strata if keys is None else keys])
         if strata is not None:
             position = {key: number for number, key in enumerate(strata)}
-            codes = np.array([position.get(key, -1) for key in own])[codes]
+            codes = np.array([position.get(key, -1) for key in present])[codes]
             if (codes < 0).any():
                 at = int(np.argmax(codes < 0))
                 raise RiskscanError(
@@ -60,14 +60,14 @@ class Grid:
                     f"{listing(records.frame[records.strata].iloc[at])}. Use the same labels in "
                     f"both files; the population has {listing(map(', '.join, strata))}."
                 )
-        shape = len(periods.labels), len(atlas.ids), len(strata or own)
+        shape = len(periods.labels), len(atlas.ids), len(strata or present)
         file = records.table.file
         check_limit("areas", len(atlas.ids), file)
         check_limit("cells", shape[0] * shape[1], file)
         check_limit("combinations of area, period and stratum", int(np.prod(shape)), file)
         period = records.lookup("period", periods.position)
         slots = np.ravel_multi_index((period, records.lookup("area", atlas.position), codes), shape)
-        return cls(records, atlas, periods, strata or own, slots)
+        return cls(records, atlas, periods, strata or present, slots)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -75,11 +75,11 @@ class Grid:
 
     @property
     def dates(self) -> Ints:
-        """Return how many dates each period groups, as an array that fits the slots."""
+        """Return the number of dates that each period groups, shaped periods x 1 x 1."""
         return np.array(self.periods.dates or [1] * self.shape[0])[:, None, None]
 
     def total(self, values: Floats | pd.Series | None = None) -> Floats:
-        """Sum values, or count records, in each slot. One unknown value makes its sum unknown."""
+        """Return the sum of `values`, or the number of records, by period, area and stratum."""
         sums = np.bincount(self.slots, values, minlength=int(np.prod(self.shape)))
         return sums.astype(float).reshape(self.shape)
 
@@ -94,22 +94,22 @@ class Grid:
         return text
 
     def place_of(self, slots: Flags) -> str:
-        """The first record in any of the flagged slots."""
+        """Return, for a message, the file and line of the first record in a flagged slot."""
         hits = np.broadcast_to(slots, self.shape).ravel()[self.slots]
         return self.records.place(int(np.argmax(hits))) if hits.any() else self.records.table.file
 
     def refuse_duplicates(self, grouped_dates: bool = False) -> None:
-        """With `grouped_dates`, rows of different dates may share a period."""
+        """Raise an error if two rows share area, stratum and period (or date, if grouped)."""
         keys = pd.DataFrame({"slot": self.slots})
         if "origin" in self.records.frame:
             keys["origin"] = self.records.frame["origin"].to_numpy()
         if grouped_dates:
             keys["date"] = self.records.frame["period"].cat.codes.to_numpy()
-        if self.total().max() <= 1 or not len(again := np.flatnonzero(keys.duplicated())):
+        if self.total().max() <= 1 or not len(repeats := np.flatnonzero(keys.duplicated())):
             return
         table, key = self.records.table, self.records.layout.key
-        first = np.argmax((keys == keys.iloc[again[0]]).all(axis=1))
-        lines = self.records.frame.index[[first, again[0]]]
+        first = np.argmax((keys == keys.iloc[repeats[0]]).all(axis=1))
+        lines = self.records.frame.index[[first, repeats[0]]]
         if lines[0] == lines[1]:
             raise RiskscanError(
                 f"{table.file}: two columns are for {self.describe(self.slots[first])}. Drop one."
@@ -130,9 +130,9 @@ class Grid:
         )
 
     def refuse_absent(self, cure: str, optional: Sequence[str] = ()) -> None:
-        """Strata with an `optional` label need no rows."""
-        due = [set(map(label_key, optional)).isdisjoint(labels) for labels in self.strata]
-        absent = np.flatnonzero((self.total() == 0) & due)
+        """Raise an error if an area, period and stratum has no row, except `optional` strata."""
+        required = [set(map(label_key, optional)).isdisjoint(labels) for labels in self.strata]
+        absent = np.flatnonzero((self.total() == 0) & required)
         if len(absent):
             more = f" (nor for {len(absent) - 1:,} more)" if len(absent) > 1 else ""
             raise RiskscanError(

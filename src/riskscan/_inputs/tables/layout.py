@@ -1,4 +1,4 @@
-"""Which columns of a table hold what."""
+"""Finding the columns of a table that hold its areas, periods, strata and values."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,9 +25,10 @@ def as_list(names: Columns | None) -> list[str]:
 
 @dataclass(frozen=True)
 class Layout:
-    """The config's names. `values` has keys such as 'cases' and 'population'.
+    """The column names that the config section `key` gives for one table.
 
-    Several columns for one value are one for each area, period or stratum: see `across`.
+    `values` has them by role, such as 'cases' or 'population'. In a wide table a role has several
+    columns: one for each area, period or stratum.
     """
 
     key: str
@@ -43,44 +44,44 @@ class Layout:
         return [*as_list(self.area), *self.period, *self.strata, *columns]
 
     def across(self, table: Table) -> str:
-        """Return the key that has no column, and that several columns of values stand for."""
+        """Return what a wide table's columns stand for: 'area', 'period' or 'stratum0'..."""
         absent = [at for at, name in enumerate(self.strata) if not table.matches(name)]
         if self.area is not None and len(absent) == 1:
-            for name in (x for spec in self.values.values() for x in _labels_of(table, spec)):
+            for name in (x for spec in self.values.values() for x in _column_labels(table, spec)):
                 return "period" if re.search(YEAR, name) else f"stratum{absent[0]}"
         return "area" if self.area is None else "period"
 
     def key_columns(self, table: Table) -> dict[str, list[str]]:
-        """The headers behind the area, the period and stratum0..., as far as they are columns."""
+        """Return the headers of the area, the period and each stratum that has a column."""
         named = {"area": as_list(self.area), "period": self.period}
         if self.area is None and not self.period and table.frame.columns[0] == "":
             named["period"] = [""]  # the row names of a matrix from R
-        found = {}
-        for role in filter(named.get, named):
-            found[role] = [table.column(name, f"{self.key}.{role}") for name in named[role]]
+        columns = {}
+        for key in filter(named.get, named):
+            columns[key] = [table.column(name, f"{self.key}.{key}") for name in named[key]]
         for number, name in enumerate(self.strata):
             if f"stratum{number}" != self.across(table):
-                found[f"stratum{number}"] = [table.column(name, f"{self.key}.{self.strata_key}")]
-        return found
+                columns[f"stratum{number}"] = [table.column(name, f"{self.key}.{self.strata_key}")]
+        return columns
 
     def value_columns(self, table: Table, taken: Sequence[str]) -> dict[str, str | dict[str, str]]:
-        """Each value's header, or its headers by period or area. `*` fits none that are `taken`."""
+        """Return each role's header, or in a wide table its headers by label; `*` skips `taken`."""
         names = [*taken, *self.headers, ""]
         taken = [column for name in names for column in table.matches(name)]
-        found: dict[str, str | dict[str, str]] = {}
+        headers: dict[str, str | dict[str, str]] = {}
         for role, spec in self.values.items():
             key = f"{self.key}.{role}"
             if isinstance(spec, dict):
-                found[role] = {label: table.column(name, key) for label, name in spec.items()}
+                headers[role] = {label: table.column(name, key) for label, name in spec.items()}
             elif isinstance(spec, str) and ("*" not in spec or table.matches(spec)):
-                found[role] = table.column(spec, key)
+                headers[role] = table.column(spec, key)
             else:
-                fitted = (_fitting(table, name, key, taken) for name in as_list(spec))
-                found[role] = {label: name for own in fitted for label, name in own.items()}
+                matches = (_matching_columns(table, name, key, taken) for name in as_list(spec))
+                headers[role] = {label: name for match in matches for label, name in match.items()}
                 if isinstance(spec, str) and self.across(table).startswith("stratum"):
                     start, end = (len(side) for side in (spec.split("*")[0], spec.split("*")[-1]))
-                    found[role] = {x[start : len(x) - end]: x for x in as_list(found[role])}
-        wide = {role: own for role, own in found.items() if isinstance(own, dict)}
+                    headers[role] = {x[start : len(x) - end]: x for x in as_list(headers[role])}
+        wide = {role: named for role, named in headers.items() if isinstance(named, dict)}
         labels = list(next(iter(wide.values()), []))
         if wide and self.period and self.across(table) == "period":
             raise RiskscanError(
@@ -89,25 +90,25 @@ class Layout:
             )
         if self.area is None and not wide:
             raise RiskscanError(f"{table.file}: set `{self.key}.area` to the column of area ids.")
-        for role, own in wide.items():
-            in_turn = not isinstance(self.values[role], dict) and len(own) == len(labels)
-            if in_turn and set(own) != set(labels):
-                own = dict(zip(labels, own.values(), strict=True))
-            if set(own) != set(labels):
+        for role, named in wide.items():
+            by_position = not isinstance(self.values[role], dict) and len(named) == len(labels)
+            if by_position and set(named) != set(labels):
+                named = dict(zip(labels, named.values(), strict=True))
+            if set(named) != set(labels):
                 raise RiskscanError(
                     f"`{self.key}.{role}` must name one column for each of {listing(labels)}."
                 )
-            found[role] = {label: own[label] for label in labels}
-        return found
+            headers[role] = {label: named[label] for label in labels}
+        return headers
 
 
-def _labels_of(table: Table, spec: Columns) -> list[str]:
+def _column_labels(table: Table, spec: Columns) -> list[str]:
     if isinstance(spec, str) and "*" in spec:
         return [c for c in table.frame.columns if wildcard(fold(spec)).fullmatch(fold(c))][-1:]
     return [] if isinstance(spec, str) else list(spec)
 
 
-def _fitting(table: Table, name: str, key: str, taken: Sequence[str]) -> dict[str, str]:
+def _matching_columns(table: Table, name: str, key: str, taken: Sequence[str]) -> dict[str, str]:
     if "*" not in name or table.matches(name):
         return {name: table.column(name, key)}
     free = [c for c in table.frame.columns if c not in taken and not packed_names(c)]
@@ -126,12 +127,12 @@ def _fitting(table: Table, name: str, key: str, taken: Sequence[str]) -> dict[st
 
 
 def _is_words(cells: Iterable[str]) -> bool:
-    """Such as the areas' names, which `*` passes over."""
+    """Return whether all cells are words, as the areas' names are. `*` skips such a column."""
     return all(re.search(r"[^\W\d]{2}", cell) and not is_unknown(cell) for cell in cells)
 
 
 def joined_periods(table: Table, columns: Sequence[str], as_written: bool) -> pd.Series:
-    """One label from a year and its week, month or quarter, or from year, month and day."""
+    """Return each row's period label, joined from columns such as year and week."""
     parts = pd.DataFrame({at: table.labels(column) for at, column in enumerate(columns)})
     codes, combinations = pd.MultiIndex.from_frame(parts).factorize()
     years = [parts[at].astype(str).str.fullmatch(rf"{YEAR}(\.0+)?").mean() for at in parts]
@@ -153,5 +154,5 @@ def joined_periods(table: Table, columns: Sequence[str], as_written: bool) -> pd
             return f"{year}{kind}{rest[0]}"
         return f"{year}-{'W' * (kind == 'W')}" + "-".join(cell.zfill(2) for cell in rest)
 
-    again, labels = pd.factorize(pd.Series([label(cells) for cells in combinations], dtype=object))
-    return pd.Series(pd.Categorical.from_codes(again[codes], labels), table.frame.index)
+    merged, labels = pd.factorize(pd.Series([label(cells) for cells in combinations], dtype=object))
+    return pd.Series(pd.Categorical.from_codes(merged[codes], labels), table.frame.index)

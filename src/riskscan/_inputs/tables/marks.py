@@ -1,4 +1,4 @@
-"""What stands in place of a count, and the range that it gives if the count is suppressed."""
+"""Reading the marks that replace a count, such as '<5' or '*', as ranges of suppressed counts."""
 
 import re
 from collections.abc import Sequence
@@ -23,12 +23,12 @@ _EMPTY = {"", *"na n/a n.a. #n/a nan null none".split()}
 _NO_DATA = {*"missing unknown notavailable notapplicable notstated".split()}
 _BELOW = re.compile(r"(<=?|≤|lessthan|fewerthan|under)([1-9]\d{0,5})(?:[.,]0+)?")
 _BETWEEN = re.compile(r"(0|[1-9]\d{0,2})(?:-|to)([1-9]\d{0,2})")
-_NO_MARK = re.compile(r"\d|^#\w+[!?]$|^-?inf", re.IGNORECASE)  # a slip, or a spreadsheet's error
+_NO_MARK = re.compile(r"\d|^#\w+[!?]$|^-?inf", re.IGNORECASE)  # a typo or spreadsheet error
 Range = tuple[int, int]
 
 
 def stated_range(mark: str) -> Range | None:
-    """Return the range that a mark gives by itself.
+    """Return the range that a mark such as '<5' or '1-4' states, or None for any other mark.
 
     >>> [stated_range(mark) for mark in ("< 5", "≤5", "1-4", "4-1", "*")]
     [(-1, 4), (-1, 5), (1, 4), None, None]
@@ -41,8 +41,8 @@ def stated_range(mark: str) -> Range | None:
     return None
 
 
-def range_of_absent(table: Table, options: CountsFile) -> Range | None:
-    """Return that of a count which is suppressed without a range of its own."""
+def default_range(table: Table, options: CountsFile) -> Range | None:
+    """Return the range of a suppressed count whose mark states none, or None if it is unknown."""
     if options.suppressed is not None:
         return options.suppressed[0], options.suppressed[1]
     return None if (most := wonder.most_suppressed(table)) is None else (OPEN, most)
@@ -50,19 +50,19 @@ def range_of_absent(table: Table, options: CountsFile) -> Range | None:
 
 @dataclass(frozen=True)
 class Marks:
-    """Those in some columns of counts."""
+    """The texts that stand in place of counts in some columns of a table."""
 
     table: Table
     columns: Sequence[str]
     options: CountsFile
 
-    def beyond_the_usual(self) -> list[str]:
-        """Return the marks of suppressed counts that would otherwise be refused as no numbers.
+    def suppression_marks(self) -> list[str]:
+        """Return the marks of suppressed counts, which would otherwise be refused as not numbers.
 
-        With `suppressed`, those are any words, a single negative code, or dashes if nothing else.
+        If `suppressed` is set, they include any word, a single negative code, or else dashes.
         """
         listed = set(map(fold, self.options.zero + self.options.unknown))
-        texts = [text for text in self._odd_texts() if fold(text) not in listed]
+        texts = [text for text in self._non_counts() if fold(text) not in listed]
         marks = [text for text in texts if stated_range(text)]
         if self.options.suppressed is None:
             return marks
@@ -72,35 +72,35 @@ class Marks:
         marks += [x for x in words if fold(unflagged(x)) not in listed] + codes * (len(codes) == 1)
         return marks if set(map(fold, marks)) - _NO_DATA else marks + dashes
 
-    def _odd_texts(self) -> list[str]:
-        found: set[str] = set()
+    def _non_counts(self) -> list[str]:
+        texts: set[str] = set()
         for column in self.columns:
             cells = self.table.frame[column]
             if pd.api.types.is_numeric_dtype(cells):
                 cells = cells[~(cells >= 0).fillna(False)]
-            found |= set(map(as_text, cells.unique()))
-        return sorted(text for text in found if not text.isdigit())
+            texts |= set(map(as_text, cells.unique()))
+        return sorted(text for text in texts if not text.isdigit())
 
     def ranges(self, lacking: Flags, zeros: bool) -> Floats:
-        """Return least and most, each columns x rows, of the `lacking` numbers; NaN if unknown.
+        """Return the lower and upper bounds (each columns x rows) of the `lacking` counts.
 
-        `zeros` says whether the file shows any count of 0.
+        They are NaN for an unknown count. `zeros` says whether the file shows any count of 0.
         """
-        found, declared = np.full((2, *lacking.shape), np.nan), set[str]()
+        bounds, declared = np.full((2, *lacking.shape), np.nan), set[str]()
         for at in np.flatnonzero(lacking.any(axis=1)).tolist():
             column, rows = self.columns[at], np.flatnonzero(lacking[at])
             labels = self.table.rows(lacking[at]).labels(column)
             for mark in labels.unique():
-                own = (labels == mark).to_numpy()
-                place = self.table.place(labels.index[own.argmax()], column)
+                marked = (labels == mark).to_numpy()
+                place = self.table.place(labels.index[marked.argmax()], column)
                 if (ends := self._range(mark, place)) is not None:
                     least = min(1, ends[1]) if ends[0] == OPEN and zeros else ends[0]
-                    found[:, at, rows[own]] = [[least], [ends[1]]]
+                    bounds[:, at, rows[marked]] = [[least], [ends[1]]]
                     declared |= set() if stated_range(mark) else {mark}
         if declared:
             text = f"a count written as {listing(sorted(declared))} is read as suppressed"
             inform(f"{self.table.file}: {text}.")
-        return found
+        return bounds
 
     def _range(self, mark: str, place: str) -> Range | None:
         options = self.options
@@ -108,7 +108,7 @@ class Marks:
         eurostat = mark == ":" and packed_names(self.table.frame.columns[0])
         if eurostat or words & {*map(fold, options.unknown), *_NO_DATA}:
             return None
-        usual, ends = range_of_absent(self.table, options), stated_range(mark)
+        usual, ends = default_range(self.table, options), stated_range(mark)
         declared = options.suppressed is not None or "suppressed" in words
         if (ends is None and declared) or (usual and ends == (OPEN, usual[1])):
             ends = usual

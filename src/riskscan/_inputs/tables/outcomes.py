@@ -1,4 +1,4 @@
-"""Rows that say more than how many cases there are: controls, categories and measured values."""
+"""Reading outcomes other than plain counts: controls, categories and measured values."""
 
 import re
 from collections.abc import Callable
@@ -22,36 +22,36 @@ _CATEGORY = "stratum0"  # a category is read as the only stratum
 _MOST_CATEGORIES = 100
 
 
-def column_by_column(
+def read_category_columns(
     read: Callable[[Layout], Records], layout: Layout, columns: list[str]
 ) -> Records:
-    """Of a table with a column for each category."""
-    found = None
+    """Return the records of a table that has one column of counts for each category."""
+    joined = None
     for column in columns:
-        own = read(replace(layout, values={"cases": column}))
-        own = own.assign(**{_CATEGORY: pd.Categorical([column] * len(own.frame))})
-        own = replace(own, layout=replace(own.layout, strata=["category"]))
-        found = own if found is None else found.followed_by(own)
-    assert found is not None
-    return found
+        records = read(replace(layout, values={"cases": column}))
+        records = records.assign(**{_CATEGORY: pd.Categorical([column] * len(records.frame))})
+        records = replace(records, layout=replace(records.layout, strata=["category"]))
+        joined = records if joined is None else joined.concat(records)
+    assert joined is not None
+    return joined
 
 
 def with_controls(cases: Records, controls: Records) -> Records:
-    """From a file of their own, in which they were read as cases."""
+    """Return the records of the cases joined with those of a separate file of controls."""
     controls = replace(controls, left_out={}).assign(cases=0.0, controls=controls.frame["cases"])
-    return cases.assign(controls=0.0).followed_by(controls)
+    return cases.assign(controls=0.0).concat(controls)
 
 
 def with_outcomes(records: Records, options: CountsFile) -> Records:
-    """Tell controls from cases, read the values, and leave out rows of unknown outcome."""
+    """Separate controls from cases, read measured values, and drop rows of unknown outcome."""
     if options.category:
         marks = set(map(fold, options.unknown))
         named = set(map(label_key, [*options.categories, *options.control_labels]))
         labels = [x for x in records.present(_CATEGORY) if label_key(x) not in named]
-        gone = records.holding(_CATEGORY, [x for x in labels if fold(x) in marks or is_unknown(x)])
-        records = _known(records, gone, options.category)
+        dropped = records.isin(_CATEGORY, [x for x in labels if fold(x) in marks or is_unknown(x)])
+        records = _drop_unknown(records, dropped, options.category)
     if options.category and options.controls:
-        return _split(records, options)
+        return _split_controls(records, options)
     for key in ("value", "weight") if options.value else ():
         if (name := getattr(options, key)) is not None:
             table, signed = records.kept_rows, key == "value"
@@ -64,22 +64,22 @@ def with_outcomes(records: Records, options: CountsFile) -> Records:
                     "one above that, or list '0' under `counts.unknown` to leave the row out."
                 )
             records = records.assign(**{key: numbers[records.frame.index].to_numpy()})
-            records = _known(records, records.frame[key].isna().to_numpy(), name)
+            records = _drop_unknown(records, records.frame[key].isna().to_numpy(), name)
     return records
 
 
-def _known(records: Records, gone: np.ndarray, name: str) -> Records:
-    if gone.all():
+def _drop_unknown(records: Records, dropped: np.ndarray, name: str) -> Records:
+    if dropped.all():
         raise RiskscanError(
             f"{records.table.file}: {name!r} is unknown in every row. Check that column."
         )
-    if gone.any():
-        text = f"left out {plural(gone.sum(), 'row')} in which {name!r} is unknown"
-        warn(f"{records.place(gone.argmax())}: {text}.")
-    return records.losing(gone, "of unknown outcome")
+    if dropped.any():
+        text = f"left out {plural(dropped.sum(), 'row')} in which {name!r} is unknown"
+        warn(f"{records.place(dropped.argmax())}: {text}.")
+    return records.drop_lost(dropped, "of unknown outcome")
 
 
-def _split(records: Records, options: CountsFile) -> Records:
+def _split_controls(records: Records, options: CountsFile) -> Records:
     labels, name = options.control_labels, options.category
     present, place = records.present(_CATEGORY), records.place_of(_CATEGORY, None)
     others = [x for x in present if label_key(x) not in map(label_key, labels)]
@@ -94,36 +94,36 @@ def _split(records: Records, options: CountsFile) -> Records:
             f"of the cases and the controls under `counts.where`, as in {{{name}: [...]}}."
         )
     inform(f"{place}: rows with {listing(others)} are cases.")
-    number, case = records.frame["cases"].to_numpy(), records.holding(_CATEGORY, others)
-    records = records.counting("as controls", float(np.nansum(number[~case])))
+    number, case = records.frame["cases"].to_numpy(), records.isin(_CATEGORY, others)
+    records = records.with_left_out("as controls", float(np.nansum(number[~case])))
     return records.assign(cases=np.where(case, number, 0), controls=np.where(case, 0, number))
 
 
 def individuals(grid: Grid, cases: Floats, options: CountsFile) -> Individuals | None:
-    """From the cases by period, area and stratum. Their order is not that of the file's rows."""
+    """Return the cases sorted by cell, each with its stratum, category or value, if it has one."""
     known = ~np.isnan(cases.sum(axis=2)).ravel()
     if options.value:
         frame = grid.records.frame
         weight = frame["weight"].to_numpy() if options.weight else np.ones(len(frame))
         number, value = frame["cases"].to_numpy(), frame["value"].to_numpy()
-        found = Individuals(grid.slots, number, 0 * grid.slots, value, weight)
-        found = found.rows(np.lexsort((weight, value, grid.slots)))
-        return found.rows(known[found.cell] & (found.number > 0))
+        result = Individuals(grid.slots, number, 0 * grid.slots, value, weight)
+        result = result.rows(np.lexsort((weight, value, grid.slots)))
+        return result.rows(known[result.cell] & (result.number > 0))
     if options.controls or not grid.records.strata:
         return None
     by_cell = cases.reshape(len(known), -1)
     cell, group = np.nonzero((by_cell > 0) & known[:, None])
-    found = Individuals(cell, by_cell[cell, group], group)
+    result = Individuals(cell, by_cell[cell, group], group)
     if not options.has_categories:
-        return found
-    labels, ordered = _in_order(grid.records, options.categories)
-    place = {label_key(label): at for at, label in enumerate(labels)}
-    group = np.array([place[key] for (key,) in grid.strata])[group]
-    return replace(found, group=group, categories=tuple(labels), ordered=ordered)
+        return result
+    labels, ordered = _ordered_categories(grid.records, options.categories)
+    position = {label_key(label): at for at, label in enumerate(labels)}
+    group = np.array([position[key] for (key,) in grid.strata])[group]
+    return replace(result, group=group, categories=tuple(labels), ordered=ordered)
 
 
-def _in_order(records: Records, listed: list[str]) -> tuple[list[str], bool]:
-    """The categories, and whether it is known that they run from low to high."""
+def _ordered_categories(records: Records, listed: list[str]) -> tuple[list[str], bool]:
+    """Return the categories, and whether they are known to run from low to high."""
     present = records.present(_CATEGORY)
     if not 2 <= len(present) <= _MOST_CATEGORIES:
         raise RiskscanError(
@@ -131,10 +131,10 @@ def _in_order(records: Records, listed: list[str]) -> tuple[list[str], bool]:
             f"{_MOST_CATEGORIES} categories are due. Name another column as `counts.category`, or "
             "as `counts.value` if it holds measurements."
         )
-    for stray in (x for x in present if listed and label_key(x) not in map(label_key, listed)):
+    for unlisted in (x for x in present if listed and label_key(x) not in map(label_key, listed)):
         raise RiskscanError(
-            f"{records.place_of(_CATEGORY, stray)}: {stray!r} is no listed category."
-            f"{suggestion(stray, listed)} Add it to `counts.categories`, or to `counts.unknown` "
+            f"{records.place_of(_CATEGORY, unlisted)}: {unlisted!r} is no listed category."
+            f"{suggestion(unlisted, listed)} Add it to `counts.categories`, or to `counts.unknown` "
             "to leave its rows out."
         )
     numbers = all(re.fullmatch(r"[-+]?\d*\.?\d+([eE][-+]?\d+)?", label) for label in present)

@@ -1,4 +1,4 @@
-"""The `patients` section: one row per patient, with follow-up time, event and covariates."""
+"""Reading the config's `patients` section: each patient's follow-up time, event and covariates."""
 
 import re
 from dataclasses import replace
@@ -72,7 +72,7 @@ def read_patients(options: PatientsFile, atlas: Atlas, table: Table | None = Non
 
 
 def _one_row_each(options: PatientsFile) -> Table:
-    """SaTScan's file has the area, a number of patients, maybe a date, the time and the event."""
+    """Read a SaTScan survival file, whose rows count patients, into a row for each patient."""
     table = read_columns(options, "patients", ["area", "patients", "time", "event"])
     number = Numbers("patients", ".").column(table, "patients")
     if table.frame.shape[1] > 5 or (wrong := ~(number % 1 == 0)).any():
@@ -98,10 +98,10 @@ def _events(table: Table, options: PatientsFile) -> Flags:
             "the row."
         )
     if options.event_values is not None:
-        meaning = set(map(label_key, options.event_values))
+        event_keys = set(map(label_key, options.event_values))
     else:
-        meaning = _event_words(set(keys.values()), column, table.place(column=column))
-    events = [label for label, key in keys.items() if key in meaning]
+        event_keys = _event_words(set(keys.values()), column, table.place(column=column))
+    events = [label for label, key in keys.items() if key in event_keys]
     if not events:
         raise RiskscanError(
             f"{table.place(column=column)}: there are no events, only {listing(keys)}. Check "
@@ -128,7 +128,7 @@ def _event_words(values: set[str], header: str, place: str) -> set[str]:
 def _design(
     table: Table, options: PatientsFile
 ) -> tuple[tuple[str, ...], np.ndarray, dict[str, str]]:
-    """Return the columns' names and values, and each indicator's reference level."""
+    """Return the design matrix's column names and values, and each dummy's reference level."""
     references: dict[str, str] = {}
     columns: dict[str, np.ndarray] = {}
     for name in options.covariates:

@@ -1,4 +1,4 @@
-"""A population in a file of its own: for every period, or for census dates only."""
+"""Using a population from a separate file, which covers every period or only census dates."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.notes import collected, inform
 from riskscan._inputs.tables import absent, standardise, strata
-from riskscan._inputs.tables.at_risk import AtRisk, meaning_of
+from riskscan._inputs.tables.at_risk import AtRisk, population_type_of
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.time import calendar_of
@@ -22,7 +22,7 @@ _KEY = "counts.population"
 
 
 def _in_study(people: Records, atlas: Atlas) -> tuple[Records, list[str]]:
-    """Return the records of the study's areas, and the ids of the others."""
+    """Return the population's records for the study's areas, and the ids of its other areas."""
     inside = people.lookup("area", atlas.position) >= 0
     if not inside.any():
         raise RiskscanError(
@@ -35,8 +35,8 @@ def _in_study(people: Records, atlas: Atlas) -> tuple[Records, list[str]]:
     return people.rows(inside), others
 
 
-def _times(people: Records, periods: Periods, options: CountsFile) -> tuple[Records, Periods]:
-    """The times that the population is given for: the study's own `periods`, if it has them all."""
+def _times_of(people: Records, periods: Periods, options: CountsFile) -> tuple[Records, Periods]:
+    """Return the population's records and their times: the study's `periods`, if it has all."""
     written = people.present("period")
     timed = written != [ONLY_PERIOD] or "period" in people.columns
     number = {label_key(label): at for at, label in enumerate(periods.labels)}
@@ -46,15 +46,15 @@ def _times(people: Records, periods: Periods, options: CountsFile) -> tuple[Reco
         number_of = {span: at for at, span in enumerate(periods.spans or ()) if timeline.dated}
         position = {x: number_of[span] for x, span in timeline.keys.items() if span in number_of}
         if options.is_satscan or len(set(position.values())) < len(periods.labels):
-            with collected():  # gaps between censuses are no news
-                own = order_periods(timeline, written)
+            with collected():  # gaps between censuses need no warning
+                times = order_periods(timeline, written)
             spans = tuple(sorted(set(timeline.keys.values()))) if timeline.dated else None
-            return people, replace(own, spans=spans, covered=None)
-    return people.rows(people.holding("period", position)), replace(periods, position=position)
+            return people, replace(times, spans=spans, covered=None)
+    return people.rows(people.isin("period", position)), replace(periods, position=position)
 
 
 def _timeline(people: Records, options: CountsFile) -> Timeline:
-    """Its dates are written as those of the cases, or need no format."""
+    """Return the population's timeline, using the cases' `date_format` only if it is needed."""
     calendar = calendar_of(people, options.model_copy(update={"period_unit": None}))
     arguments = people.present("period"), lambda label: people.place_of("period", label)
     try:
@@ -66,7 +66,7 @@ def _timeline(people: Records, options: CountsFile) -> Timeline:
 
 
 def at_risk(grid: Grid, periods: Periods, options: CountsFile) -> AtRisk:
-    """Return the people of each of the study's `periods`, from the file's own times."""
+    """Return the people at risk in each study period, interpolating between censuses if needed."""
     file, times = grid.records.table.file, grid.periods
     population = grid.total(grid.records.frame["population"])
     if np.isnan(population).any():
@@ -77,8 +77,8 @@ def at_risk(grid: Grid, periods: Periods, options: CountsFile) -> AtRisk:
     if times.labels is periods.labels or single:
         inform(f"{file} gives the population of each period.")
         spans = {x: periods.spans[at] for x, at in times.position.items() if periods.spans}
-        meaning = meaning_of(grid.records, spans, options)
-        return AtRisk.of(population, np.ones(1), periods, meaning)
+        kind = population_type_of(grid.records, spans, options)
+        return AtRisk.of(population, np.ones(1), periods, kind)
     undated = periods.covered is None or times.spans is None
     if options.population_type not in (None, "residents") or (undated and len(population) > 1):
         raise RiskscanError(
@@ -92,25 +92,25 @@ def at_risk(grid: Grid, periods: Periods, options: CountsFile) -> AtRisk:
 
     days = np.array([standardise.census_day(span) for span in times.spans or [(1, 2)]])
     people = np.zeros((len(periods.labels), *population.shape[1:]))
-    # SaTScan's areas may have censuses of their own.
+    # In SaTScan's files, census dates may differ between areas.
     listed = grid.total().sum(axis=2) > 0 if options.is_satscan else np.ones(grid.shape[:2], bool)
     patterns, which = np.unique(listed, axis=1, return_inverse=True)
-    for number, has in enumerate(patterns.T):
-        if has.any():
+    for number, has_census in enumerate(patterns.T):
+        if has_census.any():
             group = which.ravel() == number
-            weights = standardise.census_weights(days[has], periods.covered)
-            people[:, group] = np.tensordot(weights, population[has][:, group], axes=1)
+            weights = standardise.census_weights(days[has_census], periods.covered)
+            people[:, group] = np.tensordot(weights, population[has_census][:, group], axes=1)
     how = f"interpolated by day between {listing(times.labels)}" if len(days) > 1 else "constant"
     inform(f"{file}: the population is {how}. Time at risk is counted by the day.")
     return AtRisk(people, np.diff(periods.covered).ravel() / 365.25)
 
 
-def census_of(people: Records, atlas: Atlas, periods: Periods, options: CountsFile) -> Grid:
+def census_grid(people: Records, atlas: Atlas, periods: Periods, options: CountsFile) -> Grid:
     people, others = _in_study(people, atlas)
     cure = "Add it, with 0 if nobody lives there."
-    if strays := [area for area in others if area not in people.excluded]:
-        cure += f" If it is written as {listing(strays, 3)}, correct that or use `counts.recode`."
-    people, times = _times(people, periods, options)
+    if unknown := [area for area in others if area not in people.excluded]:
+        cure += f" If it is written as {listing(unknown, 3)}, correct that or use `counts.recode`."
+    people, times = _times_of(people, periods, options)
     census = Grid.build(people, atlas, times)
     if not options.is_satscan:  # SaTScan adds up repeated rows and takes absent ones as zero
         census.refuse_duplicates()
@@ -121,17 +121,17 @@ def census_of(people: Records, atlas: Atlas, periods: Periods, options: CountsFi
 def on_same_strata(
     grid: Grid, census: Grid, lacking: Flags, options: CountsFile
 ) -> tuple[Grid, Grid, Flags]:
-    """Both files on the strata that they share, and the slots that lack rows on those."""
+    """Return the grids of cases and population on shared strata, and flags for missing rows."""
     sparse = options.absent != "error"
-    records = grid.records.assign(own=grid.slots % grid.shape[2])
+    records = grid.records.assign(original=grid.slots % grid.shape[2])
     records, people = strata.align(records, census.records, sparse, options.unknown)
     census = Grid.build(people, census.atlas, census.periods, keys=records.strata)
     shared = Grid.build(records, grid.atlas, grid.periods, census.strata)
     if options.absent == "error":
         shared.refuse_absent(absent.CURE)
     if options.absent == "unknown":
-        apart, lacking = lacking, shared.total() == 0
-        pairs = np.column_stack([records.frame["own"], shared.slots % shared.shape[2]])
-        for own, joined in np.unique(pairs, axis=0):
-            lacking[:, :, joined] |= apart[:, :, own]
+        lacked, lacking = lacking, shared.total() == 0
+        pairs = np.column_stack([records.frame["original"], shared.slots % shared.shape[2]])
+        for original, joined in np.unique(pairs, axis=0):
+            lacking[:, :, joined] |= lacked[:, :, original]
     return shared, census, lacking

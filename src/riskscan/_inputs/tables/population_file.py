@@ -1,4 +1,4 @@
-"""The layout of a population's own file, which need not be that of the cases."""
+"""Finding the layout of a separate population file, which may differ from that of the cases."""
 
 import re
 from collections.abc import Sequence
@@ -28,37 +28,37 @@ _BREAKDOWNS = {
 
 
 def _breakdown(name: str) -> str | None:
-    found = (kind for kind, words in _BREAKDOWNS.items() if re.search(words, header_key(name)))
-    return next(found, None)
+    matches = (kind for kind, words in _BREAKDOWNS.items() if re.search(words, header_key(name)))
+    return next(matches, None)
 
 
 def open_population(
     options: CountsFile, atlas: Atlas | None, table: Table | None
 ) -> tuple[Table, Layout]:
-    """The layout has a stratum for each of the cases' strata, and then those that only it has."""
-    own = options.population
-    assert isinstance(own, PopulationFile)
-    area = own.area or options.area
-    if area is None and isinstance(own.population, str) and "*" not in own.population:
+    """Return the population's table and layout, with the cases' strata first and others after."""
+    file = options.population
+    assert isinstance(file, PopulationFile)
+    area = file.area or options.area
+    if area is None and isinstance(file.population, str) and "*" not in file.population:
         area = atlas.column if atlas else "area"
-    columns = _columns_of_strata(own, options)
-    strata = list(columns.values()) + (own.strata or [])[len(options.strata) :]
-    layout = Layout(_KEY, area, as_list(own.period), strata, {"population": own.population})
-    given = table is not None
-    table = table or read_table(own, _KEY, layout.headers, atlas.ids if atlas else ())
+    columns = _columns_of_strata(file, options)
+    strata = list(columns.values()) + (file.strata or [])[len(options.strata) :]
+    layout = Layout(_KEY, area, as_list(file.period), strata, {"population": file.population})
+    in_memory = table is not None
+    table = table or read_table(file, _KEY, layout.headers, atlas.ids if atlas else ())
     across = layout.across(table)
-    per_period = across == "period" and not isinstance(own.population, str)
-    if own.period is None and not per_period:
+    per_period = across == "period" and not isinstance(file.population, str)
+    if file.period is None and not per_period:
         layout = replace(layout, period=[n for n in as_list(options.period) if table.matches(n)])
-    if given and "population" not in own.model_fields_set and not table.matches("population"):
+    if in_memory and "population" not in file.model_fields_set and not table.matches("population"):
         taken = {column for name in layout.headers for column in table.matches(name)}
         if len(free := [c for c in table.frame.select_dtypes("number") if c not in taken]) == 1:
             layout = replace(layout, values={"population": free[0]})
 
-    absent = [name for name in strata if own.strata is None and not table.matches(name)]
+    absent = [name for name in strata if file.strata is None and not table.matches(name)]
     absent = [] if across.startswith("stratum") else absent
     present = [name for name in strata if name not in absent]
-    further = _further_strata(table, replace(layout, strata=present), own, options)
+    further = _further_strata(table, replace(layout, strata=present), file, options)
     if absent and further != []:  # its rows differ in a column of another name
         table.column(absent[0], f"{_KEY}.strata")
     if absent and not options.expected:
@@ -67,28 +67,28 @@ def open_population(
         text = f"the people of every {listing(further)} are added up. Confirm that under"
         text += f" `{_KEY}.strata`, or pick those at risk with `{_KEY}.where`"
         warn(f"{table.file}: {text}.")
-    whole = {n: f"every {n}" for n in options.strata if n in absent or n not in columns}
-    if whole:
-        text = f"it is not divided by {listing(whole)}, so expected counts do not allow for that"
+    pooled = {n: f"every {n}" for n in options.strata if n in absent or n not in columns}
+    if pooled:
+        text = f"it is not divided by {listing(pooled)}, so expected counts do not allow for that"
         inform(f"{table.file}: {text}.")
-        table = replace(table, frame=table.frame.assign(**dict.fromkeys(whole.values(), TOTAL)))
-    shared = [(columns | whole)[name] for name in options.strata]
+        table = replace(table, frame=table.frame.assign(**dict.fromkeys(pooled.values(), TOTAL)))
+    shared = [(columns | pooled)[name] for name in options.strata]
     return table, replace(layout, strata=[*shared, *strata[len(columns) :], *(further or ())])
 
 
-def _columns_of_strata(own: PopulationFile, options: CountsFile) -> dict[str, str]:
-    """Return its column for each stratum of the cases, but for those that the config leaves out."""
-    if own.strata is None or set(own.strata) < set(options.strata):
-        return {name: name for name in (options.strata if own.strata is None else own.strata)}
-    return dict(zip(options.strata, own.strata, strict=False))
+def _columns_of_strata(file: PopulationFile, options: CountsFile) -> dict[str, str]:
+    """Return the population's column for each stratum of the cases that the config gives it."""
+    if file.strata is None or set(file.strata) < set(options.strata):
+        return {name: name for name in (options.strata if file.strata is None else file.strata)}
+    return dict(zip(options.strata, file.strata, strict=False))
 
 
 def refuse_undivided(cases: Records, people: Records, options: CountsFile) -> None:
-    """Stop if the population has only the total of strata that the cases tell apart."""
-    own = options.population
-    if options.is_satscan or options.expected or not isinstance(own, PopulationFile):
+    """Raise an error if the cases are divided by a stratum and the population is not."""
+    file = options.population
+    if options.is_satscan or options.expected or not isinstance(file, PopulationFile):
         return
-    columns = _columns_of_strata(own, options)
+    columns = _columns_of_strata(file, options)
     absent = [
         name
         for key, name in zip(cases.strata, options.strata, strict=True)
@@ -108,11 +108,11 @@ def _undivided(file: str, absent: Sequence[str], others: Sequence[str]) -> Risks
 
 
 def _further_strata(
-    table: Table, layout: Layout, own: PopulationFile, options: CountsFile
+    table: Table, layout: Layout, file: PopulationFile, options: CountsFile
 ) -> list[str] | None:
-    """Columns of sex, age or origin that tell its rows apart; None if something else does."""
+    """Return the sex, age or origin columns that tell repeated rows apart, or None if none do."""
     with collected():
-        table = table.where(own.where, _KEY)
+        table = table.where(file.where, _KEY)
     keys = [column for columns in layout.key_columns(table).values() for column in columns]
 
     def repeats(columns: Sequence[str]) -> int:
@@ -121,14 +121,18 @@ def _further_strata(
 
     further: list[str] = []
     left = repeats(keys)
-    if left < len(table.frame) / 3:  # some totals, or mistakes
+    if left < len(table.frame) / 3:  # so few repeats are totals or mistakes
         return []
     filtered = {_breakdown(name) for name in options.where}
     filtered |= {"sex" for values in options.where.values() if sexes(values)}
     names = [name for name in table.frame.columns if len(table.matches(name)) == 1]
     # Words before codes, since they show totals and nested bands.
     for name in sorted(names, key=lambda name: bool(re.search("code|id$", header_key(name)))):
-        kind = _breakdown(name)
-        if kind and kind not in filtered and (now := repeats([*keys, *further, name])) < left:
+        breakdown = _breakdown(name)
+        if (
+            breakdown
+            and breakdown not in filtered
+            and (now := repeats([*keys, *further, name])) < left
+        ):
             further, left = [*further, name], now
     return further if left < len(table.frame) / 3 else None

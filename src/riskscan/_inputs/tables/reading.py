@@ -1,4 +1,4 @@
-"""From a table to records that each count once: no totals, and nothing outside the study."""
+"""Reading a table into records in which each case counts once and belongs to the study's areas."""
 
 from riskscan._config.inputs import CountsFile, File
 from riskscan._errors import RiskscanError
@@ -7,10 +7,10 @@ from riskscan._inputs.notes import warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.areas import drop_excluded, with_map_ids
 from riskscan._inputs.tables.layout import Layout
-from riskscan._inputs.tables.recoding import counted_once, recode
+from riskscan._inputs.tables.recoding import drop_double_counts, recode
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.stacking import stack
-from riskscan._inputs.tables.strata import one_spelling
+from riskscan._inputs.tables.strata import unify_spellings
 from riskscan._inputs.tables.totals import drop_totals
 
 
@@ -22,24 +22,28 @@ def read_records(
     atlas: Atlas | None,
     people: Records | None = None,
 ) -> Records:
-    """Some totals may be known from the file of the `people`."""
-    records, new = stack(table, layout, file, options), {"area": options.new_ids}
+    """Return a table's records: recoded, matched to the map, without totals or excluded areas.
+
+    `people` holds the records of the population's file, whose totals help to find this table's.
+    """
+    records, recodes = stack(table, layout, file, options), {"area": options.new_ids}
     for key, name in zip(records.strata, options.strata, strict=False):
-        new |= {key: labels} if isinstance(labels := options.recode.get(name), dict) else {}
-    for key, labels in new.items():
+        recodes |= {key: labels} if isinstance(labels := options.recode.get(name), dict) else {}
+    for key, labels in recodes.items():
         records = recode(records, key, labels)
-    records = with_map_ids(one_spelling(records), atlas, options.exclude)
-    for key in (key for key in new if f"written {key}" in records.frame and layout.values):
-        records = counted_once(records, key, new[key], people.restated if people else {})
+    records = with_map_ids(unify_spellings(records), atlas, options.exclude)
+    for key in (key for key in recodes if f"written {key}" in records.frame and layout.values):
+        known = people.join_totals if people else {}
+        records = drop_double_counts(records, key, recodes[key], known)
     records = drop_totals(records, options, atlas, people.totals if people else {})
     records = drop_excluded(records, atlas)
     for key in records.strata:
-        if (empty := records.holding(key, [""])).any():
+        if (empty := records.isin(key, [""])).any():
             if "" not in options.unknown or empty.all():
                 raise RiskscanError(
                     f"{records.place_of(key, '')}: the value is empty. Fill it in, or list '' "
                     "under `counts.unknown` to leave such rows out."
                 )
             warn(f"{records.place_of(key, '')}: left out the rows in which it is empty.")
-            records = records.losing(empty, "in no stratum")
+            records = records.drop_lost(empty, "in no stratum")
     return records

@@ -1,4 +1,4 @@
-"""Long records: one for each area, period and stratum of a table, whatever its layout."""
+"""Long records: one for each area, period and stratum of a table, whatever the table's layout."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,31 +10,32 @@ from riskscan._inputs.table import Table
 from riskscan._inputs.tables.layout import Layout
 from riskscan._types import Flags, Ints
 
-# For each label: True if it is the total of all others, False if of some, None if of either.
-Found = dict[str, bool | None]
-Totals = dict[str, Found]  # by key
+# For each total's label: True if it sums all other labels, False if only some, None if unclear.
+TotalScope = dict[str, bool | None]
+Totals = dict[str, TotalScope]  # by key
 # By key and new label: whether one of the labels that `recode` joins is the total of the others.
-Restated = Mapping[tuple[str, str], bool]
+JoinTotals = Mapping[tuple[str, str], bool]
 
 
 @dataclass(frozen=True)
 class Records:
-    """`frame` is indexed by line. It has area, period, stratum0... as categories, and the values.
+    """A table in long form, with an account of the cases that were left out.
 
-    In a list of cases each record has 1 case. Records that were apart before `recode` differ in
-    the column `origin`.
+    `frame` is indexed by line. Its "keys" are the categorical columns area, period, stratum0...,
+    which hold "labels". Its other columns hold values, such as cases (1 each in a list of cases).
+    Records that were separate before `recode` differ in the column `origin`.
     """
 
     table: Table
     layout: Layout
     frame: pd.DataFrame
-    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # behind each key
+    columns: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each key's headers
     left_out: Mapping[str, float] = field(default_factory=dict)  # cases, by the reason
-    complete: float = 1.0  # the share of the study's cases that could be placed
-    totals: Totals = field(default_factory=dict)  # the labels that were found to be such
-    excluded: Collection[str] = ()  # those that are no area of the study
-    restated: Restated = field(default_factory=dict)
-    shows_zeros: bool = False  # its file has counts of 0, so those are not suppressed
+    placed_share: float = 1.0  # the share of the study's cases that were not lost
+    totals: Totals = field(default_factory=dict)  # the labels that were found to be totals
+    excluded: Collection[str] = ()  # the area labels that are not part of the study
+    join_totals: JoinTotals = field(default_factory=dict)
+    shows_zeros: bool = False  # the file has counts of 0, so zeros are not suppressed
 
     @property
     def strata(self) -> list[str]:
@@ -50,7 +51,7 @@ class Records:
 
     @property
     def suppressed(self) -> Flags:
-        """Flag the records whose count lies between their `least` and `most`."""
+        """Flag the records whose count is only known to lie between `least` and `most`."""
         most = self.frame.get("most")
         return np.zeros(len(self.frame), bool) if most is None else most.notna().to_numpy()
 
@@ -61,20 +62,20 @@ class Records:
     def rows(self, keep: Flags | pd.Series) -> "Records":
         return self if np.all(keep) else replace(self, frame=self.frame[np.asarray(keep)])
 
-    def counting(self, reason: str, cases: float) -> "Records":
-        """With so many more cases left out."""
-        own = {reason: self.left_out.get(reason, 0) + cases} if cases else {}
-        return replace(self, left_out={**self.left_out, **own})
+    def with_left_out(self, reason: str, cases: float) -> "Records":
+        """Return a copy that counts this many more cases as left out for the given reason."""
+        updated = {reason: self.left_out.get(reason, 0) + cases} if cases else {}
+        return replace(self, left_out={**self.left_out, **updated})
 
-    def without(self, gone: Flags | pd.Series, reason: str) -> "Records":
-        cases = self.frame["cases"][np.asarray(gone)].sum() if "cases" in self.frame else 0
-        return self.rows(~np.asarray(gone)).counting(reason, cases)
+    def without(self, dropped: Flags | pd.Series, reason: str) -> "Records":
+        cases = self.frame["cases"][np.asarray(dropped)].sum() if "cases" in self.frame else 0
+        return self.rows(~np.asarray(dropped)).with_left_out(reason, cases)
 
-    def losing(self, gone: Flags | pd.Series, reason: str) -> "Records":
-        """As `without`, for cases that may belong to the study."""
-        kept = self.without(gone, reason)
+    def drop_lost(self, dropped: Flags | pd.Series, reason: str) -> "Records":
+        """Drop flagged records whose cases may belong to the study, and count those as lost."""
+        kept = self.without(dropped, reason)
         share = kept.cases / self.cases if self.cases else 1
-        return replace(kept, complete=self.complete * share)
+        return replace(kept, placed_share=self.placed_share * share)
 
     def assign(self, **columns: object) -> "Records":
         return replace(self, frame=self.frame.assign(**columns))
@@ -82,11 +83,11 @@ class Records:
     def present(self, key: str) -> list[str]:
         return self.frame[key].unique().tolist()
 
-    def holding(self, key: str, labels: object) -> Flags:
+    def isin(self, key: str, labels: object) -> Flags:
         return np.asarray(self.frame[key].isin(labels))
 
     def lookup(self, key: str, numbers: Mapping[str, int]) -> Ints:
-        """Each record's number for its label, or -1."""
+        """Return the number that `numbers` gives each record's label, or -1 if it has none."""
         labels = self.frame[key].cat
         return np.array([numbers.get(x, -1) for x in labels.categories.tolist()], int)[labels.codes]
 
@@ -98,29 +99,29 @@ class Records:
         return self.assign(**{key: pd.Categorical.from_codes(codes[old.codes], labels)})
 
     def groups(self, keys: Sequence[str]) -> Ints:
-        """One number for each combination of labels under these keys."""
+        """Return a group number for each record, shared by those with equal labels in `keys`."""
         number = np.zeros(len(self.frame), int)
         for key in keys:
             labels = self.frame[key].cat
             number = pd.factorize(number * len(labels.categories) + labels.codes.to_numpy())[0]
         return number
 
-    def followed_by(self, other: "Records") -> "Records":
-        """With records of the same keys and values. Places are taken to be in this one's table."""
+    def concat(self, other: "Records") -> "Records":
+        """Append records with the same columns. Messages will cite this table for all lines."""
         frame = pd.concat([self.frame, other.frame])
         frame = frame.astype(dict.fromkeys(self.keys, "category"))
-        totals = {key: {**other.totals[key], **own} for key, own in self.totals.items()}
+        totals = {key: {**other.totals[key], **labels} for key, labels in self.totals.items()}
         both = replace(self, frame=frame, totals=totals, excluded={*self.excluded, *other.excluded})
         for reason, cases in other.left_out.items():
-            both = both.counting(reason, cases)
+            both = both.with_left_out(reason, cases)
         return both
 
     def place(self, position: int | np.integer) -> str:
         return self.table.place(self.frame.index[position])
 
     def place_of(self, key: str, label: str | None) -> str:
-        """Where a label first stands, or the key's column."""
+        """Return, for a message, where a label first occurs, or else the column of its key."""
         if not (columns := self.columns.get(key)):
             return self.table.file + ", header" * (label is not None)
-        line = None if label is None else self.frame.index[self.holding(key, [label]).argmax()]
+        line = None if label is None else self.frame.index[self.isin(key, [label]).argmax()]
         return self.table.place(line, columns[-1])

@@ -1,4 +1,4 @@
-"""Running totals: turning them into new cases, and noticing them where they are not declared."""
+"""Turning running totals into new cases, and detecting running totals that are not declared."""
 
 import datetime as dt
 import re
@@ -21,7 +21,7 @@ _HEADING = re.compile(r"(?i:[ck]umul|running.?total)|(?<![a-zA-Z])(?:[cC]um|CUM(
 
 
 def _series(records: Records, timeline: Timeline) -> tuple[Ints, Ints, list[Span]]:
-    """Each record's date and its series, which is an area's stratum; and the dates in order."""
+    """Return each record's date number and series (area and stratum), and the sorted dates."""
     dates = sorted({timeline.keys[label] for label in records.present("period")})
     rank = {span: number for number, span in enumerate(dates)}
     date = records.lookup("period", {label: rank.get(k, -1) for label, k in timeline.keys.items()})
@@ -29,7 +29,7 @@ def _series(records: Records, timeline: Timeline) -> tuple[Ints, Ints, list[Span
 
 
 def refuse_undeclared(records: Records, timeline: Timeline, options: CountsFile) -> None:
-    """Stop at counts that look like running totals, since the config does not say what they are."""
+    """Raise an error if the counts look like running totals and `cumulative` is not set."""
     date, series, dates = _series(records, timeline)
     if len(dates) < 2:
         return
@@ -56,7 +56,7 @@ def refuse_undeclared(records: Records, timeline: Timeline, options: CountsFile)
 def new_cases(
     records: Records, timeline: Timeline, options: CountsFile
 ) -> tuple[Records, Timeline]:
-    """The cases since the date before. The study may then have to start a date later."""
+    """Return records of the new cases at each date, and a timeline that may start a date later."""
     date, series, dates = _series(records, timeline)
     shape, file = (len(dates), series.max() + 1), records.table.file
     check_limit("combinations of area, period and stratum", shape[0] * shape[1], file)
@@ -75,7 +75,7 @@ def new_cases(
         return records, timeline
     first, end = taken[0], taken[-1] + 1
     label = min(records.rows(date == first).present("period"))
-    if first == 0 and timeline.start is None and _holds_history(totals, restarts):
+    if first == 0 and timeline.start is None and _includes_earlier_cases(totals, restarts):
         if end < 2:
             raise RiskscanError(f"{file}: running totals need two dates. Move `counts.end`.")
         text = f"{plural(np.nansum(totals[0]), 'case')} had been counted by {label!r}, so the study"
@@ -85,15 +85,15 @@ def new_cases(
         inform(f"{file}: the running totals are taken to start from 0 in {label!r}.")
 
     new, fallen, broken = np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
-    for part in np.split(np.arange(first, end), np.flatnonzero(restarts[first + 1 : end]) + 1):
-        base = np.zeros(shape[1]) if part[0] == 0 or restarts[part[0]] else totals[part[0] - 1]
-        own = np.vstack([base, totals[part]])
-        fallen[part] = np.nan_to_num(np.maximum(-np.diff(own, axis=0), 0))
-        for column in np.flatnonzero(fallen[part].any(axis=0)):
-            broken[part, column] = _without_breaks(own[:, column])
+    for run in np.split(np.arange(first, end), np.flatnonzero(restarts[first + 1 : end]) + 1):
+        base = np.zeros(shape[1]) if run[0] == 0 or restarts[run[0]] else totals[run[0] - 1]
+        running = np.vstack([base, totals[run]])
+        fallen[run] = np.nan_to_num(np.maximum(-np.diff(running, axis=0), 0))
+        for column in np.flatnonzero(fallen[run].any(axis=0)):
+            broken[run, column] = _repair_breaks(running[:, column])
         # A correction takes back the latest cases, but none from before the study.
-        lowest = np.fmax(np.fmin.accumulate(own[::-1])[::-1], base)
-        new[part] = np.diff(np.where(np.isnan(own), np.nan, lowest), axis=0)
+        lowest = np.fmax(np.fmin.accumulate(running[::-1])[::-1], base)
+        new[run] = np.diff(np.where(np.isnan(running), np.nan, lowest), axis=0)
     if fallen.any():
         place = records.place(np.argmax(fallen.ravel()[slots] > 0))
         if (fallen > 0).sum() > max(0.3 * (new + fallen > 0).sum(), 2):
@@ -109,11 +109,12 @@ def new_cases(
     cases = np.where(pd.Series(slots).duplicated(), 0, new.ravel()[slots])
     outside = (date < first) | (date >= end)
     changed = records.assign(cases=np.where(outside, records.frame["cases"], cases))
-    return changed.counting("that running totals repeat", records.cases - changed.cases), timeline
+    repeated = records.cases - changed.cases
+    return changed.with_left_out("that running totals repeat", repeated), timeline
 
 
-def _without_breaks(totals: Floats) -> np.ndarray:
-    """Take from one series the falls that are no corrections, and flag the steps that they spoil.
+def _repair_breaks(totals: Floats) -> np.ndarray:
+    """Remove in place the falls of one running total that are not corrections; flag spoilt steps.
 
     Such a fall would erase the cases of several dates, or most of a total that then comes back.
     """
@@ -135,16 +136,16 @@ def _years(dates: list[Span], dated: bool) -> list[int]:
 
 
 def _restarts(totals: Floats, absent: Flags, dates: list[Span], dated: bool) -> Flags:
-    """The dates at which totals for the year to date begin again."""
-    found = np.zeros(len(dates), bool)
+    """Flag the dates at which totals for the year to date begin again."""
+    restarts = np.zeros(len(dates), bool)
     for at in np.flatnonzero(np.diff(_years(dates, dated))) + 1:
         before, after = totals[at - 1 : at + 1, ~absent[at - 1] & ~absent[at]]
-        found[at] = (after < before).sum() > 0.5 * (before > 0).sum()
-    return found
+        restarts[at] = (after < before).sum() > 0.5 * (before > 0).sum()
+    return restarts
 
 
-def _holds_history(totals: Floats, restarts: np.ndarray) -> bool:
-    """Whether the first date has more cases than one step of the series brings."""
+def _includes_earlier_cases(totals: Floats, restarts: np.ndarray) -> bool:
+    """Return whether the first running total is clearly more than one date's new cases."""
     steps = pd.DataFrame(np.diff(totals[:6], axis=0)[~restarts[1:6]])
     usual = max(np.nan_to_num(steps.mean(axis=1).median()) * totals.shape[1], 0)
     return bool(np.nansum(totals[0]) > 1.25 * usual + 3 * np.sqrt(usual))

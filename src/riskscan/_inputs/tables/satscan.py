@@ -1,4 +1,4 @@
-"""What the columns of SaTScan's case, control and population files mean."""
+"""Naming the columns of SaTScan's case, control and population files, and reading their dates."""
 
 import re
 from dataclasses import replace
@@ -15,7 +15,7 @@ from riskscan._inputs.values.dates import YEAR, Calendar, undated
 
 
 def with_defaults(counts: CountsFile) -> CountsFile:
-    """What SaTScan takes for granted."""
+    """Return the options with SaTScan's conventions: a decimal point, and absent rows as zeros."""
     population = counts.population
     if isinstance(population, str):
         population = PopulationFile(path=population)
@@ -30,9 +30,9 @@ def with_defaults(counts: CountsFile) -> CountsFile:
 def read_satscan(
     counts: CountsFile,
 ) -> tuple[tuple[Table, Layout], tuple[Table, Layout] | None, Table | None]:
-    """The case file and, if there are such, the population file and the control file."""
+    """Return the cases and the population, each with its layout, and the controls, if any."""
     cases = read_columns(counts, "counts", ["area", "cases"])
-    people = second = controls = None
+    people = census = controls = None
     if isinstance(counts.population, PopulationFile):
         names = ["area", "period", "population"]
         people = read_columns(counts.population, "counts.population", names)
@@ -50,16 +50,16 @@ def read_satscan(
     if people is not None:
         frame = people.frame.set_axis(["area", "period", "population", *strata], axis=1)
         people, values = replace(people, frame=frame), {"population": "population"}
-        second = people, Layout("counts.population", "area", ["period"], strata, values)
+        census = people, Layout("counts.population", "area", ["period"], strata, values)
     unformatted = [cases, controls] if dated and not counts.date_format else []
     _standard_dates([table for table in (*unformatted, people) if table], counts)
-    return (cases, Layout("counts", "area", dated, strata, {"cases": "cases"})), second, controls
+    return ((cases, Layout("counts", "area", dated, strata, {"cases": "cases"})), census, controls)
 
 
 def _further_columns(
     cases: Table, people: Table | None, counts: CountsFile
 ) -> tuple[list[str], list[str], list[str]]:
-    """The names of those after the cases: of the date if there is one, the strata, the values."""
+    """Return names for a case file's columns after the count: date, strata, measured values."""
     extra, measured = cases.frame.shape[1] - 2, [*filter(None, [counts.value, counts.weight])]
     if len(set(names := ["area", "cases", "period", *counts.strata, *measured])) < len(names):
         raise RiskscanError(
@@ -91,7 +91,7 @@ def _further_columns(
 
 
 def with_period_unit(counts: CountsFile, records: Records) -> CountsFile:
-    """Dates are grouped into years, unless the config says otherwise."""
+    """Return the options with dates grouped into years, unless `period_unit` is already set."""
     labels, calendar = records.present("period"), Calendar(counts.date_format)
     if counts.period_unit or not records.layout.period:
         return counts
@@ -100,50 +100,50 @@ def with_period_unit(counts: CountsFile, records: Records) -> CountsFile:
 
 
 def _standard_dates(tables: list[Table], counts: CountsFile) -> None:
-    """Year first, with four digits. SaTScan also takes month/day/year and two-digit years."""
+    """Rewrite dates in place as year-month-day, from month/day/year or two-digit years too."""
     parts = [_year_first(table) for table in tables]
-    dates = [own for found in parts for own in found.values()]
-    years = {own[0] for own in dates}
-    # Bare numbers may count days or weeks, and are years only if something calls for that.
+    dates = [date for by_date in parts for date in by_date.values()]
+    years = {date[0] for date in dates}
+    # Bare numbers may count days or weeks, and are years only if something else suggests it.
     stated = re.findall(YEAR, f"{counts.start} {counts.end}")
-    called = counts.period_unit or stated or any(len(own) > 1 and len(own[0]) <= 2 for own in dates)
+    yearly = counts.period_unit or stated or any(len(x) > 1 and len(x[0]) <= 2 for x in dates)
     if all(len(year) in (2, 4) for year in years):
-        called = called or {"99", "00"} <= years
+        yearly = yearly or {"99", "00"} <= years
         if len(parts) == 2 and counts.population:  # one to interpolate, or one for dated cases
-            called = called or len(parts[1]) > 1 or any(len(x[0]) == 4 for x in parts[0].values())
-    whole = [int(year) for year in (*years, *stated) if re.fullmatch(YEAR, year)]
-    first = round(np.mean(whole)) - 50 if whole else 1950  # of the century that they lie in
-    full = {x: str(first + (int(x) - first) % 100) for x in years if called and len(x) <= 2}
-    for table, found in zip(tables, parts, strict=True):
+            yearly = yearly or len(parts[1]) > 1 or any(len(x[0]) == 4 for x in parts[0].values())
+    full_years = [int(year) for year in (*years, *stated) if re.fullmatch(YEAR, year)]
+    first = round(np.mean(full_years)) - 50 if full_years else 1950  # start of their century
+    full = {x: str(first + (int(x) - first) % 100) for x in years if yearly and len(x) <= 2}
+    for table, by_date in zip(tables, parts, strict=True):
         new = {
             date: "-".join([full.get(year, year), *(part.zfill(2) for part in rest)])
-            for date, (year, *rest) in found.items()
+            for date, (year, *rest) in by_date.items()
         }
         table.frame["period"] = table.frame["period"].map(new).fillna(table.frame["period"])
 
 
 def _year_first(table: Table) -> dict[str, list[str]]:
-    """The parts of each date that is all numbers."""
+    """Return the parts of each numeric date in a table, with the year first."""
     dates = table.frame["period"].unique()
     parts = {x: re.split(r"[-/.]", x) for x in dates if re.fullmatch(r"\d+([-/.]\d+)*", x)}
-    short = [own for own in parts.values() if len(own) > 1 and max(map(len, own)) <= 2]
+    short = [date for date in parts.values() if len(date) > 1 and max(map(len, date)) <= 2]
     orders = [
-        turned
-        for turned in (False, True)
-        if all(1 <= int(own[not turned]) <= 12 for own in short)
-        and all(1 <= int(own[2 - turned]) <= 31 for own in short if len(own) == 3)
+        year_last
+        for year_last in (False, True)
+        if all(1 <= int(date[not year_last]) <= 12 for date in short)
+        and all(1 <= int(date[2 - year_last]) <= 31 for date in short if len(date) == 3)
     ]
     if len(orders) == 2 and short and "cases" in table.frame:
-        date = next(x for x, own in parts.items() if own is short[0])
-        line = table.frame.index[(table.frame["period"] == date).argmax()]
+        text = next(x for x, date in parts.items() if date is short[0])
+        line = table.frame.index[(table.frame["period"] == text).argmax()]
         forms = ["%y/%m/%d", "%m/%d/%y"] if len(short[0]) == 3 else ["%y/%m", "%m/%y"]
-        separator = re.sub(r"\d", "", date)[0]
+        separator = re.sub(r"\d", "", text)[0]
         raise RiskscanError(
-            f"{table.place(line)}: in {date!r} the year could come first or last. Set "
+            f"{table.place(line)}: in {text!r} the year could come first or last. Set "
             f"`counts.date_format` to one of {listing(f.replace('/', separator) for f in forms)}."
         )
     last = orders == [True]
     return {
-        date: [own[-1], *own[:-1]] if len(own[-1]) == 4 or (last and len(own[0]) < 4) else own
-        for date, own in parts.items()
+        text: [date[-1], *date[:-1]] if len(date[-1]) == 4 or (last and len(date[0]) < 4) else date
+        for text, date in parts.items()
     }

@@ -11,7 +11,7 @@ from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.grid import Grid, stratum_keys
-from riskscan._inputs.tables.strata import holders
+from riskscan._inputs.tables.strata import enclosing_labels
 from riskscan._inputs.values.dates import Span
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import label_key
@@ -19,7 +19,7 @@ from riskscan._types import Floats
 
 
 def internal_rates(cases: Floats, population: Floats, per_period: bool) -> Floats:
-    """Each stratum's rate where its count is known, from period x area x stratum arrays."""
+    """Return each stratum's rate over its known counts, from period x area x stratum arrays."""
     axes = (1,) if per_period else (0, 1)
     people = np.where(np.isnan(cases), 0.0, population).sum(axes, keepdims=True)
     total = np.nansum(cases, axes, keepdims=True)
@@ -29,7 +29,7 @@ def internal_rates(cases: Floats, population: Floats, per_period: bool) -> Float
 def expected_counts(
     grid: Grid, cases: Floats, population: Floats, rates: Floats | None, options: CountsFile
 ) -> Floats:
-    """By the reference `rates`, or else by the study's own."""
+    """Return the population times the reference `rates`, or else times the study's own rates."""
     names, origin = grid.records.layout.strata, "the reference rates"
     if rates is None:
         per_period = options.standardise == "period"
@@ -47,11 +47,11 @@ def expected_counts(
 
 
 def reference_rates(counts: CountsFile, grid: Grid, source: Table | None) -> Floats:
-    """The user's rate per person for each stratum, or for a wider band of ages."""
-    options, own = counts.rates, grid.records.layout.strata
+    """Return each stratum's reference rate per person, which may be that of a wider age band."""
+    options, stratum_names = counts.rates, grid.records.layout.strata
     assert options is not None
-    key, names = "counts.rates", options.strata or own
-    if len(names) != len(own):
+    key, names = "counts.rates", options.strata or stratum_names
+    if len(names) != len(stratum_names):
         raise RiskscanError(f"`{key}.strata` must name one column for each of `counts.strata`.")
     source = source or read_table(options, key, [*names, options.rate])
     table = source.where(options.where, key)
@@ -61,32 +61,32 @@ def reference_rates(counts: CountsFile, grid: Grid, source: Table | None) -> Flo
     labels, strata = table.frame[[]].copy(), [list(stratum) for stratum in grid.strata]
     for at, name in enumerate(names):
         labels[at] = table.labels(table.column(name, f"{key}.strata")).astype(object)
-        if isinstance(new := counts.recode.get(own[at]), dict):
+        if isinstance(new := counts.recode.get(stratum_names[at]), dict):
             labels[at] = labels[at].replace(new)
         written = {label_key(x): x for x in grid.records.present(f"stratum{at}")}
-        mine = {stratum[at]: written.get(stratum[at], stratum[at]) for stratum in strata}
-        wider = holders(list(mine.values()), list(labels[at].unique()))
+        spelling = {stratum[at]: written.get(stratum[at], stratum[at]) for stratum in strata}
+        wider = enclosing_labels(list(spelling.values()), list(labels[at].unique()))
         for stratum in strata:
-            stratum[at] = label_key(wider.get(mine[stratum[at]], stratum[at]))
+            stratum[at] = label_key(wider.get(spelling[stratum[at]], stratum[at]))
     codes, listed = stratum_keys(labels)
-    found: dict[tuple[str, ...], float] = {}
+    rate_of: dict[tuple[str, ...], float] = {}
     for line, code, rate in zip(table.frame.index, codes, rates, strict=True):
-        if listed[code] in found:
+        if listed[code] in rate_of:
             raise RiskscanError(
                 f"{table.place(line)}: a second rate for the stratum {', '.join(listed[code])!r}. "
                 f"Keep one, with `{key}.where` if need be."
             )
-        found[listed[code]] = rate
-    if lacking := [stratum for stratum in strata if np.isnan(found.get(tuple(stratum), np.nan))]:
+        rate_of[listed[code]] = rate
+    if lacking := [stratum for stratum in strata if np.isnan(rate_of.get(tuple(stratum), np.nan))]:
         raise RiskscanError(
             f"{table.file}: there is no rate for {listing(map(', '.join, lacking))}. Add a row "
             "for each stratum, with the labels of the counts."
         )
-    return np.array([found[tuple(stratum)] for stratum in strata]) / options.per
+    return np.array([rate_of[tuple(stratum)] for stratum in strata]) / options.per
 
 
 def census_day(span: Span) -> float:
-    """A census of a year is dated 1 July and one of a month the 15th, as in SaTScan."""
+    """Return a census's day: 1 July of a year or the 15th of a month, as in SaTScan, or midway."""
     first, days = dt.date.fromordinal(span[0]), span[1] - span[0]
     if days in (365, 366) and (first.month, first.day) == (1, 1):
         return first.replace(month=7).toordinal()
@@ -96,9 +96,9 @@ def census_day(span: Span) -> float:
 
 
 def census_weights(censuses: Floats, spans: Sequence[Span]) -> Floats:
-    """Return periods x censuses: the weights that give a period's mean population.
+    """Return the periods x censuses matrix of weights that give each period's mean population.
 
-    It changes linearly between census days, and is constant before the first and after the last.
+    The population is linear between census days, and constant before the first and after the last.
     """
     shares, days = np.eye(len(censuses)), (np.arange(*span) + 0.5 for span in spans)
     return np.array([[np.interp(day, censuses, x).mean() for x in shares] for day in days])

@@ -1,8 +1,8 @@
 """Telling running totals from counts that grow, by their steps from one date to the next.
 
-Counts of new cases have noise of their own at each date, at least that of a Poisson variable. It
-makes some of them fall, and a long step is followed by a short one. A running total keeps all its
-earlier noise, so it shows neither.
+Counts of new cases have independent noise at each date, at least that of a Poisson variable. So
+some counts fall, and a large step tends to be followed by a small one. A running total keeps all
+its earlier noise, and shows neither sign.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _MEDIAN_DEVIATE = 0.6745  # the median size of a standard normal variable
 
 @dataclass(frozen=True)
 class Steps:
-    """Pairs of successive counts, in the order of series and date. No pair is two zeros."""
+    """Pairs of successive counts, sorted by series and date, without the pairs of two zeros."""
 
     series: Ints
     date: Ints  # of the later count
@@ -31,7 +31,7 @@ class Steps:
         return cls(series[at], date[at + 1], counts[at], counts[at + 1])
 
     def without_falls_at(self, dates: Ints) -> "Steps":
-        """Leave out the steps to those of these dates at which most series fall."""
+        """Return the steps, except those to any of `dates` at which more series fall than rise."""
         balance = np.bincount(self.date, np.sign(self.after - self.before))
         keep = ~np.isin(self.date, np.intersect1d(dates, np.flatnonzero(balance < 0)))
         return Steps(self.series[keep], self.date[keep], self.before[keep], self.after[keep])
@@ -50,39 +50,40 @@ class Steps:
             return False
         rising = self.after > self.before
         # A few steady series that step up once, and together, are a cluster.
-        if (len(set(self.date[rising])) > 1 or rising.mean() > 0.5) and self._fall_too_seldom(1):
+        if (len(set(self.date[rising])) > 1 or rising.mean() > 0.5) and self._too_few_falls(1):
             return True
         one_way = rises >= 8 * falls and special.bdtr(falls, rises + falls, 0.5) < 0.005
         return bool(one_way and len(set(self.date)) > 1 and not self._vary_as_counts())
 
-    def _expected(self, growth: Floats) -> tuple[Floats, Floats]:
+    def _step_moments(self, growth: Floats) -> tuple[Floats, Floats]:
         """Return the mean and standard deviation of each step between Poisson counts.
 
         Given their sum, the later count is binomial. `growth` is the step as a share of that sum.
         """
-        both = self.before + self.after
-        return both * growth, np.sqrt(np.maximum(both * (1 - growth**2), 1e-9))
+        sums = self.before + self.after
+        return sums * growth, np.sqrt(np.maximum(sums * (1 - growth**2), 1e-9))
 
-    def _fall_too_seldom(self, noise: float) -> bool:
-        """Whether counts with this growth, and `noise` times Poisson's, would fall far oftener."""
-        both = self.before + self.after
-        rise, size = (np.bincount(self.date, own) for own in (self.after - self.before, both))
-        mean, spread = self._expected(rise[self.date] / size[self.date])
-        due = special.ndtr(-(mean + (both % 2 == 0)) / (noise * spread)).sum()  # a tie is no fall
-        return bool(self.falls < due / 3 and special.pdtr(self.falls, due) < 1e-3)
+    def _too_few_falls(self, noise: float) -> bool:
+        """Return whether falls are far too rare for counts with `noise` times the Poisson SD."""
+        sums = self.before + self.after
+        rise, size = (np.bincount(self.date, x) for x in (self.after - self.before, sums))
+        mean, sd = self._step_moments(rise[self.date] / size[self.date])
+        expected = special.ndtr(-(mean + (sums % 2 == 0)) / (noise * sd)).sum()  # ties do not fall
+        return bool(self.falls < expected / 3 and special.pdtr(self.falls, expected) < 1e-3)
 
     def _vary_as_counts(self) -> bool:
-        """Whether the steps show each date's own noise, around the growth of the median series."""
+        """Return whether the steps show independent noise around the median series' growth."""
         steps = self.after - self.before
         shares = pd.Series(steps / (self.before + self.after))
-        mean, spread = self._expected(shares.groupby(self.date).transform("median").to_numpy())
-        residuals = (steps - mean) / spread
+        mean, sd = self._step_moments(shares.groupby(self.date).transform("median").to_numpy())
+        residuals = (steps - mean) / sd
         noise = float(np.median(np.abs(residuals))) / _MEDIAN_DEVIATE
-        if noise < 0.7 or self._fall_too_seldom(noise):
+        if noise < 0.7 or self._too_few_falls(noise):
             return False
         if (residuals[steps < 0] < -4 * noise).sum() > 0.1 * self.falls:
-            return False  # such falls are no noise, but slips and corrections
-        own = np.clip(residuals, -2 * noise, 2 * noise)
+            return False  # falls this large are errors and corrections, not noise
+        capped = np.clip(residuals, -2 * noise, 2 * noise)
         at = np.flatnonzero(np.diff(self.series) == 0)
         # The correlation of successive steps is -0.5 for counts, and 0 or more for their totals.
-        return bool(len(at) >= 10 and (own[at] * own[at + 1]).mean() < -0.2 * (own**2).mean())
+        products = capped[at] * capped[at + 1]
+        return bool(len(at) >= 10 and products.mean() < -0.2 * (capped**2).mean())

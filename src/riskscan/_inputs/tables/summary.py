@@ -1,4 +1,4 @@
-"""Saying what the counts hold, and what became of each case."""
+"""Telling the user what the counts hold, and how many cases were left out and why."""
 
 import numpy as np
 
@@ -6,22 +6,23 @@ from riskscan._config.inputs import CountsFile
 from riskscan._errors import plural
 from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.counts import Tabulated
-from riskscan._inputs.tables.plausibility import doubt_denominator, doubt_zeros
+from riskscan._inputs.tables.plausibility import warn_of_denominator, warn_of_zeros
 from riskscan._inputs.tables.records import Records
 from riskscan._types import Suppressed
 
 _LARGE_LOSS = 0.1
 
 
-def describe(found: Tabulated, options: CountsFile) -> None:
-    file, labels, counts = found.grid.records.table.file, found.grid.periods.labels, found.counts
+def describe(tabulated: Tabulated, options: CountsFile) -> None:
+    grid, counts = tabulated.grid, tabulated.counts
+    file, labels = grid.records.table.file, grid.periods.labels
     span = f" ({labels[0]} to {labels[-1]})" if len(labels) > 1 else ""
-    areas = plural(len(found.grid.atlas.ids), "area")
+    areas = plural(len(grid.atlas.ids), "area")
     text = f"{file}: {areas}, {plural(len(labels), 'period')}{span}"
     last = f" in {labels[-1]}" * (len(labels) > 1)
     if counts is None:
-        if found.at_risk:
-            text += f", a population of {found.at_risk.people[-1].sum():,.0f}{last}"
+        if tabulated.at_risk:
+            text += f", a population of {tabulated.at_risk.people[-1].sum():,.0f}{last}"
         inform(text + ".")
         return
     known, hidden = ~np.isnan(counts.cases), counts.suppressed
@@ -33,9 +34,9 @@ def describe(found: Tabulated, options: CountsFile) -> None:
         unit = " person-years" * (counts.population_kind == "person-years" and not counts.days)
         text += f", a population of {counts.population[-1].sum():,.0f}{unit}{last}"
     inform(text + ".")
-    _account(found.grid.records, published)
+    _account_for_cases(grid.records, published)
     if hidden:
-        inform(f"{file}: {_suppression(hidden)}")
+        inform(f"{file}: {_describe_suppressed(hidden)}")
     if not known.all():
         files = f"{file} or {options.control_file.path}" if options.control_file else file
         cure = ": give their range as `counts.suppressed`" * (not options.needs_exact_counts)
@@ -55,22 +56,22 @@ def describe(found: Tabulated, options: CountsFile) -> None:
         text += " expected counts, so check their scale"
         text += ", and `counts.population_type`" * bool(options.rates)
         warn(f"{file}: {text}.")
-    doubt_denominator(file, counts)
-    doubt_zeros(found.grid, counts)
+    warn_of_denominator(file, counts)
+    warn_of_zeros(grid, counts)
 
 
-def _suppression(hidden: Suppressed) -> str:
+def _describe_suppressed(hidden: Suppressed) -> str:
     ranges = [f"{low}-{high}" for low, high in np.unique([hidden.least, hidden.most], axis=1).T]
-    each = " or ".join(ranges) if len(ranges) < 4 else f"{hidden.least.min()}-{hidden.most.max()}"
+    span = " or ".join(ranges) if len(ranges) < 4 else f"{hidden.least.min()}-{hidden.most.max()}"
     one, cells = len(hidden.cell) == 1, plural(len(np.unique(hidden.cell)), "cell")
     return (
         f"{plural(len(hidden.cell), 'count')} in {cells} {'is' if one else 'are'} suppressed, and "
-        f"known only to be {each}{' each' * (not one)}. Expected counts, scans and models use that "
+        f"known only to be {span}{' each' * (not one)}. Expected counts, scans and models use that "
         "range."
     )
 
 
-def _account(records: Records, analysed: float) -> None:
+def _account_for_cases(records: Records, analysed: float) -> None:
     left_out = {**records.left_out, "in cells with an unknown part": records.cases - analysed}
     read = plural(round(analysed + sum(left_out.values()), 6), "case")
 
@@ -79,7 +80,7 @@ def _account(records: Records, analysed: float) -> None:
 
     reasons = [f"{amount(cases)} {why}" for why, cases in left_out.items() if abs(cases) > 1e-4]
     text = f"of {read} read, {amount(analysed)} are analysed. Left out are {', '.join(reasons)}"
-    lost = 1 - records.complete * (analysed / records.cases if records.cases else 1)
+    lost = 1 - records.placed_share * (analysed / records.cases if records.cases else 1)
     if large := lost > _LARGE_LOSS and lost * analysed > 5 * (1 - lost):
         text += f". That loses {lost:.0%} of the cases, so the risk looks too"
         text += " low wherever they belong. Give them their area, date or stratum if you can"

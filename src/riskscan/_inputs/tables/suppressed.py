@@ -1,4 +1,4 @@
-"""The suppressed counts among a table's records, and their estimates."""
+"""Estimating the suppressed counts among a table's records by the EM algorithm."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,26 +19,26 @@ Fit = Callable[[Floats], Floats]  # from each slot's cases to its mean
 
 @dataclass(frozen=True)
 class Entries:
-    """Each count as the table has it, before dates, codes or strata are added up."""
+    """The single counts of a table, before dates, old codes or strata are added up."""
 
     slot: Ints
     count: Floats  # NaN if it is suppressed
     least: Ints
     most: Ints
-    size: Floats  # its part of the slot's denominator
-    kind: Ints  # the same for those of one stratum and code, which may share a slot with others
+    size: Floats  # its share of the slot's denominator
+    group: Ints  # its stratum and code as written; several groups may share a slot
 
     def rows(self, kept: Flags) -> "Entries":
         return Entries(**{name: values[kept] for name, values in vars(self).items()})
 
 
 def published_cases(grid: Grid) -> Floats:
-    """Return each slot's cases without the suppressed ones, or NaN if some are unknown."""
+    """Return the cases by period, area and stratum, without suppressed ones; NaN if unknown."""
     return grid.total(grid.records.frame["cases"].mask(grid.records.suppressed, 0))
 
 
 def _entries(grid: Grid, options: CountsFile) -> Entries:
-    """With a count of 0 for each date that has no row."""
+    """Return the table's single counts, with a count of 0 for each date that has no row."""
     frame, slots = grid.records.frame, int(np.prod(grid.shape))
     rows = grid.total().astype(int)
     absent = np.repeat(np.arange(slots), (grid.dates - rows).clip(0).ravel())
@@ -49,19 +49,19 @@ def _entries(grid: Grid, options: CountsFile) -> Entries:
     slot, size = np.append(grid.slots, absent), np.append(size, usual.ravel()[absent])
     size = size / np.maximum(np.bincount(slot, size, slots)[slot], 1e-300)
 
-    kinds = pd.DataFrame({key: frame.get(key, 0) for key in ("own", "origin")}, frame.index)
-    kind = pd.MultiIndex.from_frame(kinds.fillna(0)).factorize()[0]
-    beside = np.zeros(slots, int)
-    beside[grid.slots] = kind
+    origins = pd.DataFrame({key: frame.get(key, 0) for key in ("original", "origin")}, frame.index)
+    group = pd.MultiIndex.from_frame(origins.fillna(0)).factorize()[0]
+    slot_group = np.zeros(slots, int)
+    slot_group[grid.slots] = group
     least, most = (np.nan_to_num(frame[end].to_numpy()).astype(int) for end in ("least", "most"))
     zeros_apart = options.absent == "zero" and len(absent) > 0
     least = np.where(least == OPEN, np.minimum(int(zeros_apart), most), least)
     count, least, most = (np.pad(v, (0, len(absent))) for v in (frame["cases"], least, most))
-    return Entries(slot, count, least, most, size, np.append(kind, beside[absent]))
+    return Entries(slot, count, least, most, size, np.append(group, slot_group[absent]))
 
 
 def null_fit(expected: Floats | None, people: Floats | None, options: CountsFile) -> Fit:
-    """Return the means under which counts are estimated: those of a map without differences."""
+    """Return a function from cases to their fitted means under equal risk in all areas."""
 
     def fit(cases: Floats) -> Floats:
         if expected is not None:
@@ -77,14 +77,14 @@ def null_fit(expected: Floats | None, people: Floats | None, options: CountsFile
 def estimate(
     grid: Grid, published: Floats, fit: Fit, options: CountsFile
 ) -> tuple[Floats, Suppressed | None, Suppressed | None]:
-    """Return each slot's cases with estimates, and `Counts.suppressed` and `suppressible`."""
+    """Return the cases with EM estimates added, `Counts.suppressed` and `Counts.suppressible`."""
     from riskscan._suppression import by_em, moments_in_range  # only these data need a kernel
 
-    every, strata = _entries(grid, options), grid.shape[2]
-    every = every.rows(~np.isnan(published.ravel()[every.slot]))
-    at_risk = (fit(published + 1).ravel()[every.slot] > 0) & (every.size > 0)
-    published = _without_unexpected(grid, published, every, at_risk)
-    entries = every.rows(at_risk)
+    all_entries, strata = _entries(grid, options), grid.shape[2]
+    all_entries = all_entries.rows(~np.isnan(published.ravel()[all_entries.slot]))
+    at_risk = (fit(published + 1).ravel()[all_entries.slot] > 0) & (all_entries.size > 0)
+    published = _without_unexpected(grid, published, all_entries, at_risk)
+    entries = all_entries.rows(at_risk)
     if not (hidden := np.isnan(entries.count)).any():
         return published, None, None
     least, most = entries.least[hidden], entries.most[hidden]
@@ -94,12 +94,13 @@ def estimate(
         return published + added.reshape(published.shape)
 
     def means(estimates: Floats) -> Floats:
-        """The kinds within a slot divide its mean by their cases over the whole study."""
-        counts, whole = entries.count.copy(), fit(with_estimates(estimates)).ravel()[entries.slot]
+        """Return each count's mean: its slot's, split by size and by its group's overall risk."""
+        counts, mean = (entries.count.copy(), fit(with_estimates(estimates)).ravel()[entries.slot])
         counts[hidden] = estimates
-        found, due = (np.bincount(entries.kind, v) + 1e-9 for v in (counts, whole * entries.size))
-        weight = entries.size * (found / due)[entries.kind]
-        return whole * weight / np.bincount(entries.slot, weight)[entries.slot]
+        observed = np.bincount(entries.group, counts) + 1e-9
+        expected = np.bincount(entries.group, mean * entries.size) + 1e-9
+        weight = entries.size * (observed / expected)[entries.group]
+        return mean * weight / np.bincount(entries.slot, weight)[entries.slot]
 
     estimates = by_em(lambda now: moments_in_range(means(now)[hidden], least, most)[0], least, most)
     cases, cell, share = with_estimates(estimates), entries.slot // strata, means(estimates)
@@ -107,15 +108,15 @@ def estimate(
     suppressed = Suppressed(cell[hidden], least, most, share[hidden], estimates)
 
     low, high = suppressed.usual_range
-    # A count that is published although it lies in the range shows that the rule spares it.
-    ruled = (entries.count < low) | (entries.count > high)
-    ends = np.full(ruled.sum(), low), np.full(ruled.sum(), high)
-    others = Suppressed(cell[ruled], *ends, share[ruled], entries.count[ruled])
-    return cases, suppressed, others
+    # A count that is published although it lies in the range is exempt from suppression.
+    outside = (entries.count < low) | (entries.count > high)
+    ends = np.full(outside.sum(), low), np.full(outside.sum(), high)
+    suppressible = Suppressed(cell[outside], *ends, share[outside], entries.count[outside])
+    return cases, suppressed, suppressible
 
 
 def _without_unexpected(grid: Grid, published: Floats, entries: Entries, at_risk: Flags) -> Floats:
-    """A suppressed count with nobody at risk is left out. A cell that has no other is unknown."""
+    """Report suppressed counts with nobody at risk, and make a cell with no other count NaN."""
     if not (lost := np.isnan(entries.count) & ~at_risk).any():
         return published
     slots = np.isin(np.arange(published.size), entries.slot[lost]).reshape(grid.shape)

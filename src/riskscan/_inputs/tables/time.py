@@ -1,4 +1,4 @@
-"""The time of a table's records, and those that lie outside the study's."""
+"""Assigning a table's records to periods, and dropping those outside the study's time."""
 
 import re
 from dataclasses import replace
@@ -17,7 +17,7 @@ from riskscan._inputs.values.text import fold
 from riskscan._inputs.values.timeline import ONLY_PERIOD, Timeline, clean_label, read_timeline
 from riskscan._inputs.values.words import is_never
 
-_SILENT_DATES = 2.5  # that would usually have cases
+_MOST_MISSED_DATES = 2.5  # dates at the end of a list that would usually have had cases
 _YEAR_HEADING = re.compile(r"(?!.*birth)(ano|yr|.*(year|jahr|anno|annee))")
 
 
@@ -35,10 +35,10 @@ def _drop_undated(records: Records, options: CountsFile) -> Records:
     if any(label.isdigit() for label in marked):  # 99 may be both a mark for counts and a period
         odd = undated(list(map(clean_label, present)), calendar_of(records, options))
         marked = [x for x in marked if not x.isdigit() or (x in odd and len(odd) < len(present))]
-    gone = records.holding("period", labels := [*marked, *filter(is_never, present)])
-    if not gone.any() or gone.all():
+    dropped = records.isin("period", labels := [*marked, *filter(is_never, present)])
+    if not dropped.any() or dropped.all():
         return records
-    kept = records.losing(gone, "with no date")
+    kept = records.drop_lost(dropped, "with no date")
     amount = plural(records.cases - kept.cases, "case")
     text = f"left out {listing(dict.fromkeys(labels))} ({amount}) as no period of the study"
     inform(f"{records.table.file}: {text}.", warning=kept.cases < records.cases)
@@ -69,16 +69,16 @@ def _timeline_of(records: Records, options: CountsFile) -> Timeline:
 
 
 def _refuse_turn_of_year(records: Records, timeline: Timeline, options: CountsFile) -> None:
-    """Weeks 51, 52, 1 and 2 are not in the order of their numbers."""
+    """Raise an error if numbered periods restart with a new year, as weeks 51, 52, 1, 2 do."""
     numbers = [first for first, _ in timeline.keys.values()]
     if max(numbers) > 53 or "period" not in records.columns:
         return
     table, column = records.table, records.columns["period"][0]
-    each = records.lookup("period", {label: key[0] for label, key in timeline.keys.items()})
+    row_numbers = records.lookup("period", {label: key[0] for label, key in timeline.keys.items()})
     for name in table.frame.columns:
         if not _YEAR_HEADING.match(header_key(name)) or len(table.matches(name)) > 1:
             continue
-        years = table.labels(name).loc[records.frame.index].astype(str).set_axis(each)
+        years = table.labels(name).loc[records.frame.index].astype(str).set_axis(row_numbers)
         if years.str.fullmatch(YEAR).all() and years.groupby(level=0).nunique().max() == 1:
             if not years.sort_index().is_monotonic_increasing:
                 raise RiskscanError(
@@ -94,19 +94,19 @@ def _refuse_turn_of_year(records: Records, timeline: Timeline, options: CountsFi
             )
 
 
-def _within(records: Records, timeline: Timeline) -> Records:
+def _within_study(records: Records, timeline: Timeline) -> Records:
     outside = [label for label, span in timeline.keys.items() if not timeline.takes(span)]
-    if (gone := records.holding("period", outside)).all():
+    if (dropped := records.isin("period", outside)).all():
         raise RiskscanError(
             f"{timeline.place(None)}: nothing lies between `counts.start` and `counts.end`. The "
             f"file runs from {min(outside, key=timeline.keys.__getitem__)!r} to "
             f"{max(outside, key=timeline.keys.__getitem__)!r}, so move them."
         )
-    return records.without(gone, "before `start` or after `end`")
+    return records.without(dropped, "before `start` or after `end`")
 
 
-def in_time(records: Records, options: CountsFile) -> tuple[Records, Timeline, Periods]:
-    """The records of the study's time, each with the cases of its own date, and their periods."""
+def assign_periods(records: Records, options: CountsFile) -> tuple[Records, Timeline, Periods]:
+    """Return the records within the study's time, as new cases, with the timeline and periods."""
     records = _drop_undated(records, options)
     timeless = "period" not in records.columns and records.present("period") == [ONLY_PERIOD]
     if timeless and options.start and options.end:
@@ -116,7 +116,7 @@ def in_time(records: Records, options: CountsFile) -> tuple[Records, Timeline, P
         records, timeline = running.new_cases(records, timeline, options)
     elif options.cumulative is None and "cases" in records.layout.values:
         running.refuse_undeclared(records, timeline, options)
-    records = _within(records, timeline)
+    records = _within_study(records, timeline)
     written, sparse = records.present("period"), options.absent != "error"
     if options.period_unit is not None:
         periods = group_periods(
@@ -132,14 +132,14 @@ def in_time(records: Records, options: CountsFile) -> tuple[Records, Timeline, P
     else:
         usual = records.cases / len(written) if options.absent == "zero" else 0
         periods = order_periods(timeline, written, fill=sparse, usual=usual)
-    _doubt_silence(records, timeline, options)
+    _warn_if_outdated(records, timeline, options)
     if options.period_length:
         periods = periods.joined(options.period_length)
     return records, timeline, periods
 
 
 def _stated_period(records: Records, options: CountsFile) -> tuple[Timeline, Periods]:
-    """Undated cases are those from `start` to `end`, over which censuses are then averaged."""
+    """Return a timeline and a single period from `start` to `end`, for cases without dates."""
     stated = Timeline({}, True, lambda _: records.table.file, Calendar(options.date_format))
     stated = stated.between(options.start, options.end, None)
     assert stated.start and stated.end
@@ -148,12 +148,12 @@ def _stated_period(records: Records, options: CountsFile) -> tuple[Timeline, Per
     return replace(stated, keys={ONLY_PERIOD: spans[0]}), periods
 
 
-def _doubt_silence(records: Records, timeline: Timeline, options: CountsFile) -> None:
-    """A list that ends well before the study does may not have been brought up to date."""
+def _warn_if_outdated(records: Records, timeline: Timeline, options: CountsFile) -> None:
+    """Warn if a list of cases ends well before the study does, since it may be out of date."""
     if not (options.is_list and timeline.dated and timeline.end):
         return
     firsts, ends = zip(*(timeline.keys[label] for label in records.present("period")), strict=True)
-    silent = timeline.end - max(ends)
-    if silent * len(firsts) / (max(ends) - min(firsts)) > _SILENT_DATES:
-        text = f"it has no row for the last {plural(silent, 'day')} up to `counts.end`, so nothing"
+    gap = timeline.end - max(ends)
+    if gap * len(firsts) / (max(ends) - min(firsts)) > _MOST_MISSED_DATES:
+        text = f"it has no row for the last {plural(gap, 'day')} up to `counts.end`, so nothing"
         warn(f"{records.table.file}: {text} can be found in them. Check that it is up to date.")

@@ -1,4 +1,4 @@
-"""Holding the records against the file's own totals."""
+"""Checking that a file's records add up to the totals that the file states."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -10,21 +10,21 @@ from riskscan._errors import Note, RiskscanError, plural
 from riskscan._inputs.notes import inform
 from riskscan._inputs.tables import dashes
 from riskscan._inputs.tables.records import Records
-from riskscan._inputs.tables.totals.sums import rounding
+from riskscan._inputs.tables.totals.sums import rounding_step
 from riskscan._inputs.values.text import fold
 from riskscan._types import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
 class _Balance:
-    """For each total of one kind: its first record, what it states, and what its parts give."""
+    """A set of totals, each with its first record, its stated value, and the sum of its parts."""
 
     record: Ints
     stated: Floats
     added: Floats
-    parts: Ints
-    unknown: Flags  # some of the parts are
-    dashed: Flags
+    parts: Ints  # their number
+    unknown: Flags  # some part is unknown
+    dashed: Flags  # some part is a dash
 
     @property
     def gap(self) -> Floats:
@@ -32,36 +32,36 @@ class _Balance:
 
 
 def check_totals(records: Records, optional: Collection[str], options: CountsFile) -> None:
-    """A total may or may not take in the `optional` areas, which are none of the study's."""
+    """Report totals that differ from their parts. A total may omit the `optional` areas."""
     totals, keys, roles = records.totals, records.keys, list(records.layout.values)
-    kind, sure = np.zeros(len(records.frame), int), np.ones(len(records.frame), bool)
-    partial = np.zeros(len(kind), bool)
+    bits, sure = np.zeros(len(records.frame), int), np.ones(len(records.frame), bool)
+    partial = np.zeros(len(bits), bool)
     for bit, key in enumerate(keys):
-        if own := totals[key]:
-            kind |= records.holding(key, own) << bit
-            partial |= records.holding(key, [x for x, all_ in own.items() if all_ is False])
-            sure &= ~records.holding(key, [x for x, all_ in own.items() if all_ is None])
-    leaves, outside = kind == 0, records.holding("area", optional)
-    proofs, doubts = [], []
-    for own_kind in np.unique(kind[~leaves & ~partial]):
-        over = [key for bit, key in enumerate(keys) if own_kind >> bit & 1]
+        if labels := totals[key]:
+            bits |= records.isin(key, labels) << bit
+            partial |= records.isin(key, [x for x, of_all in labels.items() if of_all is False])
+            sure &= ~records.isin(key, [x for x, of_all in labels.items() if of_all is None])
+    leaves, outside = bits == 0, records.isin("area", optional)
+    proofs, balances = [], []
+    for mask in np.unique(bits[~leaves & ~partial]):
+        over = [key for bit, key in enumerate(keys) if mask >> bit & 1]
         groups = records.groups([key for key in keys if key not in over])
-        rows = (kind == own_kind) & ~partial & ("area" in over or ~outside)
+        rows = (bits == mask) & ~partial & ("area" in over or ~outside)
         for role in roles if rows.any() else ():
             if "period" in over and (role == "population" or options.cumulative):
                 continue
             balance = _balance(records, role, groups, rows, leaves, outside & ("area" in over))
-            even = np.abs(balance.gap) < 1e-6
-            proofs += list(even[balance.dashed & ~balance.unknown])
+            adds_up = np.abs(balance.gap) < 1e-6
+            proofs += list(adds_up[balance.dashed & ~balance.unknown])
             listed = {fold(x) for key in over for x in totals[key]} & {*map(fold, options.totals)}
             if role == roles[0] or role == "population":
-                doubts += [(role, over, balance, bool(sure[rows].any()) and not listed)]
-    dashes.settle(records, leaves & ~outside, proofs)
-    told = set()
-    for role, over, balance, certain in doubts:
-        if role not in told and (note := _judge(records, role, over, balance, certain, options)):
+                balances += [(role, over, balance, bool(sure[rows].any()) and not listed)]
+    dashes.require_proof(records, leaves & ~outside, proofs)
+    warned = set()
+    for role, over, balance, named in balances:
+        if role not in warned and (note := _mismatch(records, role, over, balance, named, options)):
             inform(note.text, note.warning)
-            told |= {role} if note.warning else set()
+            warned |= {role} if note.warning else set()
 
 
 def _balance(
@@ -69,19 +69,19 @@ def _balance(
 ) -> _Balance:
     values = records.frame[role].to_numpy()
     rows = rows & ~np.isnan(values)
-    own, first = np.unique(groups[rows], return_index=True)
+    used, first = np.unique(groups[rows], return_index=True)
 
     def add(chosen: Flags, weights: Floats | None = None) -> np.ndarray:
         weights = None if weights is None else np.nan_to_num(weights[chosen])
-        return np.bincount(groups[chosen], weights, groups.max() + 1)[own]
+        return np.bincount(groups[chosen], weights, groups.max() + 1)[used]
 
     largest = np.zeros(groups.max() + 1)
     np.maximum.at(largest, groups[rows], values[rows])
-    # Several rows are subtotals, or a total and its subtotals.
-    readings = np.array([largest[own], add(rows, values), add(rows, values) - largest[own]])
-    readings[2, add(rows) == 1] = largest[own][add(rows) == 1]
+    # Several total rows in a group are subtotals, or a total and its subtotals.
+    readings = np.array([largest[used], add(rows, values), add(rows, values) - largest[used]])
+    readings[2, add(rows) == 1] = largest[used][add(rows) == 1]
     nearest = readings.clip(add(leaves & ~optional, values), add(leaves, values))
-    best = np.abs(readings - nearest).argmin(axis=0), np.arange(len(own))
+    best = np.abs(readings - nearest).argmin(axis=0), np.arange(len(used))
     dashed = records.frame.get(f"dash {role}")
     return _Balance(
         np.flatnonzero(rows)[first],
@@ -93,12 +93,12 @@ def _balance(
     )
 
 
-def _judge(
+def _mismatch(
     records: Records, role: str, over: list[str], balance: _Balance, sure: bool, options: CountsFile
 ) -> Note | None:
-    """Without a `sure` label, a total may be of some parts only."""
+    """Return any note on totals that do not add up; raise an error for lost or doubled cases."""
     values, gap, key = records.frame[role].to_numpy(), balance.gap, records.layout.key
-    step = rounding(values) if len(np.unique(values)) >= 8 else 1
+    step = rounding_step(values) if len(np.unique(values)) >= 8 else 1
     slack = min(step, 10) * np.sqrt(balance.parts + 1) if step >= 5 else np.zeros(len(gap))
     slack = slack + (0.005 * balance.stated if role != "cases" or (values % 1 > 0).any() else 0)
     if role == "population" and np.allclose(balance.stated * balance.parts, balance.added):
@@ -111,15 +111,16 @@ def _judge(
             "file, so its cases would be lost. Set `counts.absent: unknown`, or analyse the totals "
             "alone with `counts.where`."
         )
-    times = balance.added.sum() / max(balance.stated.sum(), 1e-9)
+    # Unless its label is `sure`, a total may be of some parts only.
+    ratio = balance.added.sum() / max(balance.stated.sum(), 1e-9)
     wrong = (gap < -slack - 1e-6) | ((gap > slack + 1e-6) & ~hiding)
-    if sure and 1.8 <= times <= 6.2 and abs(times - round(times)) <= 0.2:
+    if sure and 1.8 <= ratio <= 6.2 and abs(ratio - round(ratio)) <= 0.2:
         raise RiskscanError(
-            f"{records.place(balance.record[wrong.argmax()])}: the rows add up to {times:.1f} "
+            f"{records.place(balance.record[wrong.argmax()])}: the rows add up to {ratio:.1f} "
             f"times this total, so some count twice. Keep one breakdown with `{key}.where`, or "
             "list the subtotals under `counts.totals`."
         )
-    if wrong.any() and (sure or times < 1.25):
+    if wrong.any() and (sure or ratio < 1.25):
         at, noun = wrong.argmax(), "case" if role == "cases" else "person"
         amount = plural(np.abs(gap[wrong]).sum(), noun).replace("persons", "people")
         more = f" In all, {wrong.sum():,} totals are off, by {amount}." * bool(wrong.sum() > 1)
@@ -130,8 +131,8 @@ def _judge(
             warning=True,
         )
     if role == "cases" and balance.unknown.any() and (hidden := gap[balance.unknown].sum()) >= 0:
-        kind = "suppressed or unknown" if records.suppressed.any() else "unknown"
-        text = f"by its totals, the {kind} counts hold {plural(hidden, 'case')}."
+        which = "suppressed or unknown" if records.suppressed.any() else "unknown"
+        text = f"by its totals, the {which} counts hold {plural(hidden, 'case')}."
         text += " If they mean 0, list their mark under `counts.zero`." * (not hidden)
         return Note(f"{records.table.file}: {text}")
     return None
