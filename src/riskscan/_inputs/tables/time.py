@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -52,13 +53,9 @@ def _timeline_of(records: Records, options: CountsFile) -> Timeline:
             f"{records.place_of('period', '')}: the value is empty. Fill it in, or list '' under "
             "`counts.unknown` to leave such rows out."
         )
-    timeline = read_timeline(
-        present,
-        lambda label: records.place_of("period", label),
-        calendar_of(records, options),
-        options.periods,
-        need_dates=options.period_unit is not None,
-    )
+    place, calendar = partial(records.place_of, "period"), calendar_of(records, options)
+    need_dates = options.period_unit is not None
+    timeline = read_timeline(present, place, calendar, options.periods, need_dates=need_dates)
     if not timeline.dated and timeline.given is None and len(present) > 1:
         _refuse_turn_of_year(records, timeline, options)
     weeks = [first for first, end in timeline.keys.values() if end - first == 7]

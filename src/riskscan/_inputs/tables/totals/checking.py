@@ -83,14 +83,9 @@ def _balance(
     nearest = readings.clip(add(leaves & ~optional, values), add(leaves, values))
     best = np.abs(readings - nearest).argmin(axis=0), np.arange(len(used))
     dashed = records.frame.get(f"dash {role}")
-    return _Balance(
-        np.flatnonzero(rows)[first],
-        readings[best],
-        nearest[best],
-        add(leaves),
-        add(leaves & np.isnan(values)) > 0,
-        add(leaves & (False if dashed is None else dashed.to_numpy())) > 0,
-    )
+    has_dash = add(leaves & (False if dashed is None else dashed.to_numpy())) > 0
+    record, has_unknown = np.flatnonzero(rows)[first], add(leaves & np.isnan(values)) > 0
+    return _Balance(record, readings[best], nearest[best], add(leaves), has_unknown, has_dash)
 
 
 def _mismatch(
