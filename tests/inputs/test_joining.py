@@ -54,7 +54,7 @@ def test_recode_joins_as_merge_does(order, covariates_in, population):
 
 def test_covariates_without_weights_are_not_averaged():
     write({"counts.csv": AREAS[["id", "n", "people"]][1:].to_csv(), "places.csv": AREAS.to_csv()})
-    with pytest.raises(riskscan.RiskscanError, match="no population tells their weights"):
+    with pytest.raises(riskscan.RiskscanError, match="no population to weight them by"):
         read({"counts": COUNTS} | MODEL, recode={"A": "B"})
     write({"places.csv": pd.concat([AREAS[1:], AREAS[3:].assign(index=0.2)]).to_csv()})
     with pytest.raises(riskscan.RiskscanError, match="line 5, column 'index': the covariate diff"):

@@ -156,7 +156,7 @@ def test_each_case_follows_its_area_into_a_merged_unit_and_into_the_results_fold
 EACH = {"one_row_per_case": True}
 WRONG = [
     (EACH | {"category": "level"}, {"likelihood": "ordinal"}, "order of the categories"),
-    (EACH | {"category": "level", "categories": LEVELS[:2]}, {}, "'severe' is no listed category"),
+    (EACH | {"category": "level", "categories": LEVELS[:2]}, {}, "'severe' is not a listed category"),
     (EACH | {"category": "year", "where": {"year": 2020}}, {}, "2 to 100 categories"),
     (EACH | {"category": "result", "controls": "no"}, {}, "no row is a control"),
     (EACH | {"category": "grade"}, {}, "Set `counts.category`"),

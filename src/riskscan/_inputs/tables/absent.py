@@ -31,7 +31,7 @@ def refuse_hidden(records: Records, atlas: Atlas, options: CountsFile) -> None:
     if len(np.unique(records.groups(records.keys))) < areas * others:
         raise RiskscanError(
             f"{records.table.file}: its notes say that rows with suppressed counts are hidden, and "
-            "those are no zeros. Export it again with zero and suppressed values shown, or give "
+            "those are not zeros. Export it again with zero and suppressed values shown, or give "
             "`counts.population` a file of its own and set `counts.absent: suppressed`."
         )
 

@@ -41,7 +41,7 @@ def covariate_values(
         if (odd := labels.isin(plain[plain.str.strip("0.,") != ""])).any():
             raise RiskscanError(
                 f"{table.place(odd.idxmax(), column)}: {labels[odd.idxmax()]!r} has no percent "
-                "sign, and other values have. Write all alike."
+                "sign, and other values have. Write all values with the sign, or all without."
             )
     if not categorical and units.isin(["", "%"]).sum() >= len(written) / 2 > 0:
         reader = Numbers("covariates", options.decimal, signed=True, unit="%", unknown=unknown)
@@ -109,8 +109,8 @@ def read_covariate(
     if (differs := known.duplicated(["cell", "part"]) | (several & known["weight"].isna())).any():
         raise RiskscanError(
             f"{table.place(differs.idxmax(), column)}: the covariate differs between rows of one "
-            "area and period, and no population tells their weights. Give it one value per cell, "
-            "or list it under `counts.strata`."
+            "area and period, and there is no population to weight them by. Give it one value per "
+            "cell, or list it under `counts.strata`."
         )
     weights = known["weight"].where(several, 1).to_numpy()
     values = joined_values(known["value"].to_numpy(), weights, known["cell"].to_numpy())
@@ -137,7 +137,7 @@ def _rows_with(
     else:
         columns = [*grid.records.table.frame.columns, *table.frame.columns]
         raise RiskscanError(
-            f"{grid.records.table.file}: neither it nor the map has the covariate {name!r}."
+            f"{grid.records.table.file}: neither this file nor the map has the covariate {name!r}."
             f"{suggestion(name, columns)} Set `covariates` to some of {listing(columns, 30)}."
         )
     return table.rows(table.frame.index.isin(rows.index)), rows

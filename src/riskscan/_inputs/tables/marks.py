@@ -116,9 +116,9 @@ class Marks:
             return None
         if options.needs_exact_counts:
             raise RiskscanError(
-                f"{place}: {mark!r} is no count, and {options.needs_exact_counts} needs exact "
-                "ones. Fill it in, or list it under `counts.unknown` to leave its cell out, which "
-                "biases the rest if small counts were suppressed."
+                f"{place}: {mark!r} is not a count, and {options.needs_exact_counts} needs exact "
+                "counts. Fill it in, or list it under `counts.unknown` to leave its cell out, "
+                "which biases the rest if small counts were suppressed."
             )
         if ends is None:
             raise RiskscanError(

@@ -60,8 +60,8 @@ def with_outcomes(records: Records, options: CountsFile) -> Records:
             numbers = pd.Series(reader.column(table, column), table.frame.index)
             if key == "weight" and (numbers == 0).any():
                 raise RiskscanError(
-                    f"{table.place((numbers == 0).idxmax(), column)}: the weight is 0. Give it "
-                    "one above that, or list '0' under `counts.unknown` to leave the row out."
+                    f"{table.place((numbers == 0).idxmax(), column)}: the weight is 0. Give a "
+                    "positive weight, or list '0' under `counts.unknown` to leave the row out."
                 )
             records = records.assign(**{key: numbers[records.frame.index].to_numpy()})
             records = _drop_unknown(records, records.frame[key].isna().to_numpy(), name)
@@ -128,12 +128,12 @@ def _ordered_categories(records: Records, listed: list[str]) -> tuple[list[str],
     if not 2 <= len(present) <= _MOST_CATEGORIES:
         raise RiskscanError(
             f"{records.place_of(_CATEGORY, None)}: it holds {listing(present)}, but 2 to "
-            f"{_MOST_CATEGORIES} categories are due. Name another column as `counts.category`, or "
-            "as `counts.value` if it holds measurements."
+            f"{_MOST_CATEGORIES} categories are needed. Name another column as `counts.category`, "
+            "or name this one as `counts.value` if it holds measurements."
         )
     for unlisted in (x for x in present if listed and label_key(x) not in map(label_key, listed)):
         raise RiskscanError(
-            f"{records.place_of(_CATEGORY, unlisted)}: {unlisted!r} is no listed category."
+            f"{records.place_of(_CATEGORY, unlisted)}: {unlisted!r} is not a listed category."
             f"{suggestion(unlisted, listed)} Add it to `counts.categories`, or to `counts.unknown` "
             "to leave its rows out."
         )

@@ -78,8 +78,8 @@ def _one_row_each(options: PatientsFile) -> Table:
     if table.frame.shape[1] > 5 or (wrong := ~(number % 1 == 0)).any():
         line = table.frame.index[0 if table.frame.shape[1] > 5 else wrong.argmax()]
         raise RiskscanError(
-            f"{table.place(line)}: an area, a whole number of patients, maybe a date, a time and "
-            "whether it is censored are due. Correct the row."
+            f"{table.place(line)}: a row needs an area, a whole number of patients, an optional "
+            "date, a time and whether that time is censored. Correct the row."
         )
     check_limit("rows", int(number.sum()), table.file)
     frame = table.frame.iloc[np.repeat(np.arange(len(number)), number.astype(int)), [0, -2, -1]]

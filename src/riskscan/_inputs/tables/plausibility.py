@@ -21,8 +21,8 @@ def warn_of_excess_cases(grid: Grid, cases: Floats, people: Floats) -> None:
         slot, more = int(above.argmax()), f", as in {above.sum() - 1:,} more" * int(above.sum() > 1)
         warn(
             f"{grid.place_of(above)}: {plural(cases.flat[slot], 'case')} exceed the population of "
-            f"{people.flat[slot]:,.6g} in {grid.describe(slot)}{more}. Check both, since a "
-            "slip in either makes a certain cluster."
+            f"{people.flat[slot]:,.6g} in {grid.describe(slot)}{more}. Check both, since an "
+            "error in either would be reported as a cluster."
         )
 
 
@@ -39,7 +39,7 @@ def warn_of_outliers(grid: Grid, cases: Floats, expected: Floats | None, is_list
     for slot in outliers:
         width = grid.shape[2] if whole_cells else 1
         in_slot = np.where(grid.slots // width == slot, grid.records.frame["cases"], -1)
-        cure = "Check the number, since a slip makes a certain cluster"
+        cure = "Check the number, since a typing error would be reported as a cluster"
         if expected is None and len(cases) == 1:
             cure = "Unless the area is that much larger, check the number"
         warn(
@@ -104,7 +104,7 @@ def warn_of_zeros(grid: Grid, counts: Counts) -> None:
             names = sides[axis] if isinstance(axis, int) else cells
             warn(
                 f"{grid.place_of(zeros[:, :, None])}: there are no cases in {listing(names, 4)}, "
-                f"where {mean[zeros].sum():,.0f} are expected in all. If theirs are missing, late "
+                f"where {mean[zeros].sum():,.0f} are expected in all. If cases are missing, late "
                 "or counted elsewhere, that makes false clusters: leave the counts empty, or join "
                 "such areas with `counts.recode`."
             )
@@ -119,8 +119,8 @@ def warn_of_denominator(file: str, counts: Counts) -> None:
         if _too_close(*by_area) or (people is not None and _are_multiples(cases, people[known])):
             warn(
                 f"{file}: the population or the expected counts follow the cases more closely than "
-                "chance allows, which would hide clusters. Check that they are of all at risk, "
-                "and were not added up over the cases."
+                "chance allows, which would hide clusters. Check that they cover everyone at "
+                "risk, and were not added up over the cases."
             )
 
 

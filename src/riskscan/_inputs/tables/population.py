@@ -26,8 +26,8 @@ def _in_study(people: Records, atlas: Atlas) -> tuple[Records, list[str]]:
     inside = people.lookup("area", atlas.position) >= 0
     if not inside.any():
         raise RiskscanError(
-            f"{people.place(0)}: {people.present('area')[0]!r} is no area of the study, nor is any "
-            f"other. Set `{_KEY}.area` to a column of ids such as {listing(atlas.ids[:3])}."
+            f"{people.place(0)}: {people.present('area')[0]!r} and all other ids match no area of "
+            f"the study. Set `{_KEY}.area` to a column of ids such as {listing(atlas.ids[:3])}."
         )
     if others := people.rows(~inside).present("area"):
         text = f"left out {plural(len(others), 'area')} outside the study: {listing(others)}"

@@ -102,8 +102,8 @@ def refuse_undivided(cases: Records, people: Records, options: CountsFile) -> No
 def _undivided(file: str, absent: Sequence[str], others: Sequence[str]) -> RiskscanError:
     return RiskscanError(
         f"{file}: the population is not divided by {listing(absent)}, so expected counts cannot "
-        "allow for that, and an area's make-up could pass for its risk. Give a population that "
-        f"is, or set `{_KEY}.strata: [{', '.join(others)}]` to do without."
+        "allow for that, which could confound the areas' risks. Give a population with those "
+        f"strata, or set `{_KEY}.strata: [{', '.join(others)}]` to do without."
     )
 
 

@@ -98,7 +98,7 @@ def new_cases(
         place = records.place(np.argmax(fallen.ravel()[slots] > 0))
         if (fallen > 0).sum() > max(0.3 * (new + fallen > 0).sum(), 2):
             raise RiskscanError(
-                f"{place}: the count falls here, and too often to be a running total. Set "
+                f"{place}: the count falls here, and falls too often to be a running total. Set "
                 "`counts.cumulative: false`."
             )
         text = f"a running total falls. In all, {plural((fallen > 0).sum(), 'value')} fall by"

@@ -63,7 +63,7 @@ def _further_columns(
     extra, measured = cases.frame.shape[1] - 2, [*filter(None, [counts.value, counts.weight])]
     if len(set(names := ["area", "cases", "period", *counts.strata, *measured])) < len(names):
         raise RiskscanError(
-            f"{cases.file}: two of its columns would have one name. Choose another."
+            f"{cases.file}: two of its columns would have one name. Rename one under `counts`."
         )
     if measured or counts.category or counts.controls:
         named = [*counts.strata, *measured]

@@ -116,5 +116,5 @@ def _refuse_merged(table: Table, columns: Sequence[str]) -> None:
         if merged.any():
             raise RiskscanError(
                 f"{table.place(merged.idxmax(), column)}: one merged cell holds the count of "
-                "several rows. Give each row its own."
+                "several rows. Unmerge the cell and give each row its count."
             )

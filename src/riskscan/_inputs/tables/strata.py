@@ -67,7 +67,7 @@ def align(
     for key, name in zip(cases.strata, cases.layout.strata, strict=False):
         census = people.present(key)
         if bands := _bands_from_first_years(cases, key, census):
-            text = f"{name} has only first years, and is read as the bands"
+            text = f"{name} gives only the first age of each band, and is read as the bands"
             inform(f"{cases.table.file}: {text} {listing(bands.values())}.")
             cases = cases.relabelled(key, bands)
         labels = cases.present(key)
@@ -92,15 +92,15 @@ def align(
         if lacking or not labels:
             label = lacking[0] if lacking else marked[0]
             raise RiskscanError(
-                f"{cases.place_of(key, label)}: the population has no stratum {label!r} for "
-                f"certain, only {listing(census, 20)}. Give labels that belong together one name "
-                f"under `counts.recode`, as in {{{name}: {{old: new}}}}, or list {label!r} "
+                f"{cases.place_of(key, label)}: the population has no stratum {label!r} or clear "
+                f"match for it, only {listing(census, 20)}. Give labels that belong together one "
+                f"name under `counts.recode`, as in {{{name}: {{old: new}}}}, or list {label!r} "
                 "under `counts.unknown` to leave its cases out."
             )
         for records, new in ((cases, to_census), (people, to_cases)):
             changed = [f"{x} as {to}" for x, to in new.items() if label_key(x) != label_key(to)]
             if changed:
-                text = f"to match the other file, {name} counts {listing(changed, 4)}"
+                text = f"to match the other file, {name} is regrouped: {listing(changed, 4)}"
                 inform(f"{records.table.file}: {text}.")
         cases, people = cases.relabelled(key, to_census), people.relabelled(key, to_cases)
         _report_unused(cases, people, key, name)

@@ -41,7 +41,7 @@ def _drop_undated(records: Records, options: CountsFile) -> Records:
         return records
     kept = records.drop_lost(dropped, "with no date")
     amount = plural(records.cases - kept.cases, "case")
-    text = f"left out {listing(dict.fromkeys(labels))} ({amount}) as no period of the study"
+    text = f"left out {listing(dict.fromkeys(labels))} ({amount}) as of unknown date"
     inform(f"{records.table.file}: {text}.", warning=kept.cases < records.cases)
     return kept
 
@@ -97,7 +97,7 @@ def _within_study(records: Records, timeline: Timeline) -> Records:
         raise RiskscanError(
             f"{timeline.place(None)}: nothing lies between `counts.start` and `counts.end`. The "
             f"file runs from {min(outside, key=timeline.keys.__getitem__)!r} to "
-            f"{max(outside, key=timeline.keys.__getitem__)!r}, so move them."
+            f"{max(outside, key=timeline.keys.__getitem__)!r}, so change those keys."
         )
     return records.without(dropped, "before `start` or after `end`")
 
@@ -152,5 +152,5 @@ def _warn_if_outdated(records: Records, timeline: Timeline, options: CountsFile)
     firsts, ends = zip(*(timeline.keys[label] for label in records.present("period")), strict=True)
     gap = timeline.end - max(ends)
     if gap * len(firsts) / (max(ends) - min(firsts)) > _MOST_MISSED_DATES:
-        text = f"it has no row for the last {plural(gap, 'day')} up to `counts.end`, so nothing"
+        text = f"it has no row for the last {plural(gap, 'day')} up to `counts.end`, so no cluster"
         warn(f"{records.table.file}: {text} can be found in them. Check that it is up to date.")
