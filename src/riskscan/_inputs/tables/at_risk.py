@@ -74,7 +74,7 @@ def _type_from_growth(records: Records, growth: Floats, stretch: Floats) -> str:
     change, misfit, size = np.median(np.abs([growth, growth - stretch, stretch]), axis=1)
     if size > 0.15 and max(change, misfit) < 2 * min(change, misfit):
         raise _refusal(records.table.file, "the periods differ in length")
-    if records.layout.key != "counts":  # a file of its own is seldom of anything else
+    if records.layout.key != "counts":  # a separate file nearly always counts residents
         return "events" if 2 * misfit < change else "residents"
     level = change <= misfit + 0.005 and change <= (size if size > 0.005 else 0.05)
     return "residents" if level else "events"

@@ -88,7 +88,7 @@ def refuse_missing(table: Table, column: str, missing: pd.Series, section: str) 
 def read_covariate(
     name: str, categorical: bool, tabulated: Tabulated, atlas: Atlas, options: CountsFile
 ) -> np.ndarray:
-    """Return a period x area array of numbers, or of text for a categorical covariate."""
+    """Return a covariate as a period x area array of numbers, or of text if it is categorical."""
     assert tabulated.counts is not None
     table, rows = _rows_with(name, tabulated.grid, atlas, options)
     column, needed = table.column(name, "covariates"), tabulated.counts.expected.ravel() > 0

@@ -100,7 +100,7 @@ def _split_controls(records: Records, options: CountsFile) -> Records:
 
 
 def individuals(grid: Grid, cases: Floats, options: CountsFile) -> Individuals | None:
-    """Return the cases sorted by cell, each with its stratum, category or value, if it has one."""
+    """Return each cell's cases with their stratum, category or value; None if they have none."""
     known = ~np.isnan(cases.sum(axis=2)).ravel()
     if options.value:
         frame = grid.records.frame

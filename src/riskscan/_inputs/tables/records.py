@@ -68,6 +68,7 @@ class Records:
         return replace(self, left_out={**self.left_out, **updated})
 
     def without(self, dropped: Flags | pd.Series, reason: str) -> "Records":
+        """Drop the flagged records, and count their cases as left out for the given reason."""
         cases = self.frame["cases"][np.asarray(dropped)].sum() if "cases" in self.frame else 0
         return self.rows(~np.asarray(dropped)).with_left_out(reason, cases)
 
@@ -81,6 +82,7 @@ class Records:
         return replace(self, frame=self.frame.assign(**columns))
 
     def present(self, key: str) -> list[str]:
+        """Return the distinct labels of a key, in the order of the file."""
         return self.frame[key].unique().tolist()
 
     def isin(self, key: str, labels: object) -> Flags:

@@ -1,4 +1,4 @@
-"""Expected counts by indirect standardisation, and populations between censuses."""
+"""Computing expected counts by indirect standardisation, and populations between censuses."""
 
 import datetime as dt
 from collections.abc import Sequence

@@ -103,7 +103,7 @@ class _Search:
             elif verdict.fits and (verdict.exact or verdict.people_add_up) and len(rest) > 2:
                 unsure.append(largest)
         if unsure and self.records.layout.key == "counts":
-            text = f"the numbers of {listing(unsure)} equal the sum of other areas. List any totals"
+            text = f"the numbers of {listing(unsure)} equal a sum of other areas. List such sums"
             place = self.records.place_of("area", unsure[0])
             warn(f"{place}: {text} under `counts.exclude`.")
 

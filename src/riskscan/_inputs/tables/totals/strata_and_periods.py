@@ -125,7 +125,7 @@ def _proves_subtotal(verdict: Verdict, named: bool) -> bool:
 
 
 def _named_like_a_total(label: str, verdict: Verdict, others: int, place: str) -> TotalScope:
-    """Return a label that reads like a total if its people exceed the others'; raise if unclear."""
+    """Return a label named like a total if it has more people than the rest; raise if unclear."""
     part = total_word(label) == "part"
     people, inclusive = verdict.get("population"), part or fold(label) in ("all", "persons")
     if verdict.covers and people and people.share < 1 and inclusive:
