@@ -1,4 +1,4 @@
-"""Where a message names a key, setting that key makes the message go away."""
+"""Where a message names a config key as the cure, setting that key makes the message go away."""
 
 import re
 import zipfile
@@ -22,15 +22,15 @@ from helpers.small_files import (
 )
 
 FOUR = each("id,n,people", [3], [1000])
-OWN = {"population": PEOPLE}
+SEPARATE = {"population": PEOPLE}
 
 
-def timed(*labels, counts=None):
+def by_time(*labels, counts=None):
     return each("id,t,n,people", labels, counts or [3] * len(labels), [1000] * len(labels))
 
 
-def by(*labels, counts=None):
-    return timed(*labels, counts=counts).replace(",t,", ",s,")
+def by_stratum(*labels, counts=None):
+    return by_time(*labels, counts=counts).replace(",t,", ",s,")
 
 
 def sheets(name):
@@ -40,16 +40,16 @@ def sheets(name):
 
 
 def archive(name):
-    with zipfile.ZipFile(name, "w") as own:
-        own.writestr("a.csv", FOUR)
-        own.writestr("b.csv", FOUR)
+    with zipfile.ZipFile(name, "w") as file:
+        file.writestr("a.csv", FOUR)
+        file.writestr("b.csv", FOUR)
 
 
 T, S = {"period": "t"}, {"strata": "s"}
 SEXES = {"people.csv": each("id,s,population", "FM", [500, 500])}
 CENSUSES = {"people.csv": each("id,when,population", ["first", "second"], [500, 600])}
 ALL = each("id,s,n,e", ["All", "a", "b"], [30, 10, 10], [30, 10, 10])
-TWICE = by("Total", "F", "M", "rural", "urban", counts=[30, 10, 20, 13, 17])
+TWICE = by_stratum("Total", "F", "M", "rural", "urban", counts=[30, 10, 20, 13, 17])
 CAS = {
     "a.cas": "".join(f"{a} 1 01/02/03\n" for a in "ABCD"),
     "a.pop": "".join(f"{a} 2003 50\n" for a in "ABCD"),
@@ -61,7 +61,7 @@ PATIENTS = {"time": "people", "event": "n", "event_values": 3, "cases": None, "p
 # The table and its keys, other files, and each cure: the key that the message names, and its value.
 CASES = {
     "no column": (FOUR, {"cases": "deaths", "area": "id"}, {}, {"cases": "n"}),
-    "no fitting column": (FOUR, {"cases": "y*"} | OWN, {}, {"cases": "n*"}),
+    "no fitting column": (FOUR, {"cases": "y*"} | SEPARATE, {}, {"cases": "n*"}),
     "no such value": (FOUR, {"where": {"people": 7}}, {}, {"where": {"people": 1000}}),
     "sheets": (FOUR, {"path": "a.xlsx"}, {"a.xlsx": sheets}, {"sheet": "b"}),
     "archive": (FOUR, {"path": "a.zip"}, {"a.zip": archive}, {"object": "b.csv"}),
@@ -77,7 +77,7 @@ CASES = {
     "dash": (FOUR.replace("B,3", "B,-"), {}, {}, {"zero": "-", "unknown": "-"}),
     "mark of people": (
         FOUR,
-        OWN,
+        SEPARATE,
         {"people.csv": each("id,population", [9]) + "E,nil"},
         {"zero": "nil"},
     ),
@@ -85,36 +85,46 @@ CASES = {
     "empty id": (FOUR + ",1,10", {}, {}, {"exclude": ""}),
     "area without rows": (FOUR.replace("D,3,1000", ""), {}, {}, {"map.without_counts": "drop"}),
     "no area left": (FOUR, {"exclude": list("ABCD")}, {}, {"exclude": "D"}),
-    "absent row": (timed(1, 2).replace("B,1,3,1000\n", ""), T, {}, {"absent": "unknown"}),
-    "absent zero": (timed(1, 2).replace("B,1,3,1000\n", ""), T | OWN, {}, {"absent": "zero"}),
-    "absent date": (
-        timed(*(f"2020-0{month}" for month in (1, 2, 3, 5, 6))),
-        T | OWN | {"period_unit": "quarter"},
+    "absent row": (by_time(1, 2).replace("B,1,3,1000\n", ""), T, {}, {"absent": "unknown"}),
+    "absent zero": (
+        by_time(1, 2).replace("B,1,3,1000\n", ""),
+        T | SEPARATE,
         {},
         {"absent": "zero"},
     ),
-    "duplicates": (timed(1, 2), {}, {}, {"period": "t", "strata": "t", "where": {"t": 1}}),
-    "undated": (timed("spring", "fall"), T, {}, {"periods": ["spring", "fall"]}),
-    "odd date": (timed(2020, 2021, "?"), T, {}, {"unknown": "?"}),
-    "empty date": (timed(2020, 2021) + "B,,1,5", T, {}, {"unknown": ""}),
+    "absent date": (
+        by_time(*(f"2020-0{month}" for month in (1, 2, 3, 5, 6))),
+        T | SEPARATE | {"period_unit": "quarter"},
+        {},
+        {"absent": "zero"},
+    ),
+    "duplicates": (by_time(1, 2), {}, {}, {"period": "t", "strata": "t", "where": {"t": 1}}),
+    "undated": (by_time("spring", "fall"), T, {}, {"periods": ["spring", "fall"]}),
+    "odd date": (by_time(2020, 2021, "?"), T, {}, {"unknown": "?"}),
+    "empty date": (by_time(2020, 2021) + "B,,1,5", T, {}, {"unknown": ""}),
     "odd format": (
-        timed("1~2020", "2~2020x").replace("x", "").replace("~", "xx"),
+        by_time("1~2020", "2~2020x").replace("x", "").replace("~", "xx"),
         T | {"period_unit": "year"},
         {},
         {"date_format": "%mxx%Y"},
     ),
-    "day or month": (timed("01/02/2020", "01/03/2020"), T, {}, {"date_format": "%d/%m/%Y"}),
-    "unlisted period": (timed("a", "b"), T | {"periods": "a"}, {}, {"periods": ["a", "b"]}),
-    "turn of the year": (timed(51, 52, 1), T, {}, {"periods": [51, 52, 1]}),
-    "short unit": (timed(2020, 2021), T | {"period_unit": "month"}, {}, {"period_unit": "year"}),
-    "overlap": (timed(2020, "2020-2022"), T, {}, {"totals": "2020-2022", "where": {"t": 2020}}),
-    "no time": (timed(2020, 2021), T | {"start": "soon"}, {}, {"start": 2021}),
-    "too late": (timed(2020, 2021), T | {"start": 2030}, {}, {"start": 2020}),
-    "late start": (timed(*LATE), T | OWN | {"period_unit": "year"}, {}, {"start": "2019-10-01"}),
-    "running": (timed(1, 2, 3, 4, counts=[2, 4, 7, 9]), T, {}, {"cumulative": True}),
-    "growing": (timed(1, 2, 3, 4, counts=[2, 4, 7, 9]), T, {}, {"cumulative": False}),
+    "day or month": (by_time("01/02/2020", "01/03/2020"), T, {}, {"date_format": "%d/%m/%Y"}),
+    "unlisted period": (by_time("a", "b"), T | {"periods": "a"}, {}, {"periods": ["a", "b"]}),
+    "turn of the year": (by_time(51, 52, 1), T, {}, {"periods": [51, 52, 1]}),
+    "short unit": (by_time(2020, 2021), T | {"period_unit": "month"}, {}, {"period_unit": "year"}),
+    "overlap": (by_time(2020, "2020-2022"), T, {}, {"totals": "2020-2022", "where": {"t": 2020}}),
+    "no time": (by_time(2020, 2021), T | {"start": "soon"}, {}, {"start": 2021}),
+    "too late": (by_time(2020, 2021), T | {"start": 2030}, {}, {"start": 2020}),
+    "late start": (
+        by_time(*LATE),
+        T | SEPARATE | {"period_unit": "year"},
+        {},
+        {"start": "2019-10-01"},
+    ),
+    "running": (by_time(1, 2, 3, 4, counts=[2, 4, 7, 9]), T, {}, {"cumulative": True}),
+    "growing": (by_time(1, 2, 3, 4, counts=[2, 4, 7, 9]), T, {}, {"cumulative": False}),
     "not running": (
-        timed(1, 2, 3, 4, counts=[5, 2, 7, 3]),
+        by_time(1, 2, 3, 4, counts=[5, 2, 7, 3]),
         T | {"cumulative": True},
         {},
         {"cumulative": False},
@@ -131,7 +141,7 @@ CASES = {
         {},
         {"totals": "All", "where": {"s": ["All", "a", "b"]}},
     ),
-    "kept stratum": (by("ALL", "AML", "CML", counts=[9, 2, 1]), S, {}, {"totals": "ALL"}),
+    "kept stratum": (by_stratum("ALL", "AML", "CML", counts=[9, 2, 1]), S, {}, {"totals": "ALL"}),
     "two breakdowns": (
         TWICE,
         S | {"population": None, "expected": "n"},
@@ -139,35 +149,40 @@ CASES = {
         {"where": {"s": ["F", "M"]}, "totals": ["rural", "urban"]},
     ),
     "total alone": (
-        by("F", "M", "Total", counts=[1, 2, 3]).replace("B,F,1,1000\nB,M,2,1000\n", ""),
+        by_stratum("F", "M", "Total", counts=[1, 2, 3]).replace("B,F,1,1000\nB,M,2,1000\n", ""),
         S,
         {},
         {"absent": "unknown", "where": {"s": "Total"}},
     ),
-    "crossing bands": (by("0-19", "15-64", "65+"), S, {}, {"where": {"s": ["0-19", "65+"]}}),
-    "empty stratum": (by("F", "M") + "B,,1,5", S, {}, {"unknown": ""}),
-    "other strata": (by(1, 2), S | OWN, SEXES, {"recode": {"s": {1: "M", 2: "F"}}}),
+    "crossing bands": (
+        by_stratum("0-19", "15-64", "65+"),
+        S,
+        {},
+        {"where": {"s": ["0-19", "65+"]}},
+    ),
+    "empty stratum": (by_stratum("F", "M") + "B,,1,5", S, {}, {"unknown": ""}),
+    "other strata": (by_stratum(1, 2), S | SEPARATE, SEXES, {"recode": {"s": {1: "M", 2: "F"}}}),
     "stratum without people": (
-        by("F", "M", "U", counts=[5, 7, 1]),
-        S | OWN,
+        by_stratum("F", "M", "U", counts=[5, 7, 1]),
+        S | SEPARATE,
         SEXES,
         {"unknown": "U", "recode": {"s": {"U": "F"}}},
     ),
-    "undivided people": (by("F", "M"), S | OWN, {}, {"population.strata": []}),
+    "undivided people": (by_stratum("F", "M"), S | SEPARATE, {}, {"population.strata": []}),
     "finer people": (
         FOUR,
-        OWN,
+        SEPARATE,
         CENSUSES,
         {"population.strata": "when", "population.where": {"when": "first"}},
     ),
     "added up": (
         FOUR,
-        OWN,
+        SEPARATE,
         {"people.csv": SEXES["people.csv"].replace(",s,", ",sex,")},
         {"population.strata": "sex", "population.where": {"sex": "F"}},
     ),
     "censuses": (
-        timed(1, 2),
+        by_time(1, 2),
         T | {"population": PEOPLE | {"period": "k"}},
         {"people.csv": each("id,k,population", [5, 9], [7, 8])},
         {"population.where": {"k": 5}},
@@ -180,19 +195,19 @@ CASES = {
     ),
     "covering": (FOUR, {"map": {"path": "map.json"}}, NESTED, {"exclude": "D"}),
     "early end": (
-        timed(*(day for day in LATE if day[:4] == "2020"), "2021-01-09", "2021-02-02"),
-        T | OWN | {"period_unit": "year"},
+        by_time(*(day for day in LATE if day[:4] == "2020"), "2021-01-09", "2021-02-02"),
+        T | SEPARATE | {"period_unit": "year"},
         {},
         {"end": "2021-02-28"},
     ),
     "one running date": (
-        timed(1, 2, counts=[90, 91]),
+        by_time(1, 2, counts=[90, 91]),
         T | {"cumulative": True, "end": 1},
         {},
         {"end": 2},
     ),
     "folding format": (
-        timed("2021-01", "2021-02"),
+        by_time("2021-01", "2021-02"),
         T | {"date_format": "%Y-%S"},
         {},
         {"date_format": "%Y-%V"},
@@ -216,19 +231,19 @@ CASES = {
         {"where": {"k": "Total"}},
     ),
     "nobody in a stratum": (
-        by("F", "U", counts=[5, 1]).replace("1,1000", "1,0"),
+        by_stratum("F", "U", counts=[5, 1]).replace("1,1000", "1,0"),
         S,
         {},
         {"where": {"s": "F"}},
     ),
     "several kinds of cases": (
-        by("negative", "positive", "pending", counts=[30, 4, 9]),
+        by_stratum("negative", "positive", "pending", counts=[30, 4, 9]),
         {"category": "s", "controls": "negative", "population": None},
         {},
         {"where": {"s": ["negative", "positive"]}},
     ),
     "two rates": (
-        by("F", "M"),
+        by_stratum("F", "M"),
         S | {"rates": {"path": "r.csv", "per": 100}},
         {"r.csv": "s,k,rate\nF,1,.3\nM,1,.3\nF,2,4"},
         {"rates.where": {"k": 1}},
@@ -287,6 +302,7 @@ CASES = {
 
 
 def complaints(config):
+    """Return the warnings that reading a config gives, or its error."""
     try:
         return warnings(read(config))
     except riskscan.RiskscanError as error:
@@ -298,8 +314,8 @@ def changed(config, key, value):
     if section == "map":
         return config | {"map": config["map"] | {name: value}}
     (table,) = config.keys() - {"map"}
-    own = {section: config[table][section] | {name: value}} if section else {name: value}
-    return config | {table: config[table] | own}
+    update = {section: config[table][section] | {name: value}} if section else {name: value}
+    return config | {table: config[table] | update}
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -312,4 +328,4 @@ def test_a_cure_works(here, case):
     for key, value in cures.items():
         assert re.search(rf"`(counts\.|patients\.)?{key}[`:]", message), message
         after = complaints(changed(config, key, value))
-        assert message not in after and not any(own.startswith("Error") for own in after), after
+        assert message not in after and not any(line.startswith("Error") for line in after), after

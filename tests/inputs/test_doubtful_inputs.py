@@ -15,7 +15,7 @@ XY = {"x": "x", "y": "y"}
 
 
 def from_array(counts, people=None, heading="n", labels=None, **keys):
-    """Of areas x periods."""
+    """Return the study of an areas x periods array of counts."""
     areas, periods = counts.shape
     ids = [f"a{at:02}" for at in range(areas)]
     labels = labels or range(2001, 2001 + periods)
@@ -56,8 +56,8 @@ def test_running_totals_with_dips_are_noticed(share):
 def test_dips_in_a_steep_rise_are_not_taken_for_noise():
     for seed in range(8):
         generator = np.random.default_rng(seed)
-        waves = generator.lognormal(0, 0.2, (100, 10)) * 1.5 ** np.arange(10)
-        totals = generator.poisson(10 * waves).cumsum(axis=1)
+        means = generator.lognormal(0, 0.2, (100, 10)) * 1.5 ** np.arange(10)
+        totals = generator.poisson(10 * means).cumsum(axis=1)
         shares = generator.choice([1, 0, 0.8], totals.shape, p=[0.94, 0.03, 0.03])
         with pytest.raises(riskscan.RiskscanError, match="running totals"):
             from_array((totals * shares).round())
@@ -158,8 +158,8 @@ def test_satscans_coordinates_may_be_of_either_kind():
     with pytest.raises(riskscan.RiskscanError, match="if they are latitude and longitude"):
         study(table, files, map={"path": "a.geo"})
     for crs, first in (("planar", (75, 4)), ("EPSG:4326", (4, 75))):
-        own = study(table, files, map={"path": "a.geo", "crs": crs})
-        assert own.areas.geometry[0].coords[0] == first
+        result = study(table, files, map={"path": "a.geo", "crs": crs})
+        assert result.areas.geometry[0].coords[0] == first
 
 
 @pytest.mark.parametrize("ages", [None, "All ages"])
@@ -193,10 +193,10 @@ def test_a_city_is_no_outlier_and_hides_none(periods, denominator):
     assert not warnings(from_array(counts, people if denominator else None))
     counts[[7, 9], 0] = 900
     named = warnings(from_array(counts, people if denominator else None))
-    assert ["'a07'" in own for own in named] == [True, False] and "'a09'" in named[1]
+    assert ["'a07'" in warning for warning in named] == [True, False] and "'a09'" in named[1]
 
 
 def test_an_outlier_is_named_in_its_stratum():
     table = each("id,age,n,people", ["young", "old"], [9, 2000], [9000, 50000], areas="ABCD")
-    own = study(table.replace("B,young,9,", "B,young,900,"), strata="age")
-    assert said(own, "Warning: counts.csv, line 4: 900 cases in area 'B', age 'young' are far")
+    result = study(table.replace("B,young,9,", "B,young,900,"), strata="age")
+    assert said(result, "Warning: counts.csv, line 4: 900 cases in area 'B', age 'young' are far")

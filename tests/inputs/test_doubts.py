@@ -1,4 +1,4 @@
-"""Data that cannot be what they seem get a warning, and those that only resemble them do not."""
+"""Implausible data get a warning, and plausible data that resemble them do not."""
 
 import numpy as np
 import pytest
@@ -41,8 +41,8 @@ def test_zeros_where_many_are_expected(cells, named):
 
 def test_an_epidemic_and_a_rare_disease_have_their_zeros():
     generator = np.random.default_rng(0)
-    wave = np.outer([0, 0.1, 5, 90, 60, 3, 0.1, 0], np.ones(20))
-    for means in (wave, np.full((8, 20), 0.4)):
+    epidemic = np.outer([0, 0.1, 5, 90, 60, 3, 0.1, 0], np.ones(20))
+    for means in (epidemic, np.full((8, 20), 0.4)):
         assert not warnings(of_array(generator.poisson(means)))
 
 
@@ -67,8 +67,8 @@ def test_only_cases_that_are_lost_count_as_a_large_share():
 def test_a_running_total_that_falls(totals, new):
     table = each("id,t,n", range(8), range(10, 90, 10), areas="BCD")
     table += "\n".join(f"A,{day},{total}" for day, total in enumerate(totals))
-    found = study(table, period="t", population=PEOPLE, cumulative=True)
-    np.testing.assert_array_equal(found.counts["cases"][::4], np.array(new, float))
+    result = study(table, period="t", population=PEOPLE, cumulative=True)
+    np.testing.assert_array_equal(result.counts["cases"][::4], np.array(new, float))
 
 
 def with_covariate(values):
@@ -100,9 +100,9 @@ def by_age(ages, oldest, cases=9):
 
 @pytest.mark.parametrize("ages", [[0, 1, 5, 10, 15], [0, 10, "20+"], list(range(0, 90, 5))])
 def test_first_years_of_bands_take_in_all_their_people(ages):
-    found = by_age(ages, oldest := {15: 19, "20+": 40, 85: 100}[ages[-1]])
-    assert said(found, "read as the bands") and not said(found, "no case has")
-    assert by_period(found, "population") == [400 * (oldest + 1)]
+    result = by_age(ages, oldest := {15: 19, "20+": 40, 85: 100}[ages[-1]])
+    assert said(result, "read as the bands") and not said(result, "no case has")
+    assert by_period(result, "population") == [400 * (oldest + 1)]
 
 
 def test_ages_that_the_cases_never_use():

@@ -43,11 +43,11 @@ def test_recode_joins_as_merge_does(order, covariates_in, population):
     files = dict.fromkeys(["counts.csv", "places.csv", "people.csv"], plain)
     write(files | {covariates_in: AREAS[::order].to_csv()})
     config = {"counts": COUNTS | {"population": population}} | MODEL
-    for found in (read(config, recode={"A": "B"}), read(config | {"merge": {"min_cases": 5}})):
-        assert found.counts[["cases", "population"]].iloc[0].tolist() == [32, 4000]
-        assert found.areas[["area", "name"]].iloc[0].tolist() == ["B", "Birch"]
-        assert found.areas.geometry[0].coords[0] == (500, 250)
-        values = found._data.counts.covariates
+    for result in (read(config, recode={"A": "B"}), read(config | {"merge": {"min_cases": 5}})):
+        assert result.counts[["cases", "population"]].iloc[0].tolist() == [32, 4000]
+        assert result.areas[["area", "name"]].iloc[0].tolist() == ["B", "Birch"]
+        assert result.areas.geometry[0].coords[0] == (500, 250)
+        values = result._data.counts.covariates
         assert values["index"][0].tolist() == pytest.approx([0.3, 0.5, 0.6])
         assert values["kind"][0].tolist() == ["urban", "rural", "urban"]
 
@@ -62,7 +62,7 @@ def test_covariates_without_weights_are_not_averaged():
 
 
 @pytest.mark.parametrize("recode", [True, False])
-def test_a_known_part_stands_for_its_cell(recode):
+def test_a_joined_cell_keeps_only_the_areas_with_known_counts(recode):
     write({"counts.csv": AREAS.assign(n=[None, 30, 40, 45]).to_csv(), "places.csv": AREAS.to_csv()})
     joining = {"counts": COUNTS | {"recode": {"A": "B"}}} if recode else {"merge": {"min_cases": 5}}
     first = read({"counts": COUNTS} | joining).counts.iloc[0]
@@ -72,11 +72,11 @@ def test_a_known_part_stands_for_its_cell(recode):
 OTHERS = text("id,n,people", "B,90,9000", "C,110,9000", "D,95,9000")
 
 
-@pytest.mark.parametrize("whole", ["A,303,30000", "A,305,30000", "City,303,30000"])
-def test_a_whole_is_not_added_to_its_parts(whole):
-    table = OTHERS + text("North,88,9000", "Mid,121,12000", "South,94,9000", whole)
-    found = study(table, recode=dict.fromkeys(["North", "Mid", "South", "City"], "A"))
-    assert found.counts[["cases", "population"]].iloc[0].tolist() == [int(whole[-9:-6]), 30_000]
+@pytest.mark.parametrize("total", ["A,303,30000", "A,305,30000", "City,303,30000"])
+def test_a_total_is_not_added_to_its_parts(total):
+    table = OTHERS + text("North,88,9000", "Mid,121,12000", "South,94,9000", total)
+    result = study(table, recode=dict.fromkeys(["North", "Mid", "South", "City"], "A"))
+    assert result.counts[["cases", "population"]].iloc[0].tolist() == [int(total[-9:-6]), 30_000]
 
 
 def test_an_area_that_takes_in_another_keeps_the_cases_of_both():
@@ -89,23 +89,23 @@ def test_an_area_that_takes_in_another_keeps_the_cases_of_both():
 def test_a_series_that_was_restated_for_some_years():
     rows = ["A1,1,40", "A2,1,25", "A1,2,37", "A2,2,31", "A,2,68", "A,3,71"]
     table = each("id,t,n", [1, 2, 3], [9, 7, 8], areas="BCD") + "\n".join(rows)
-    found = study(table, period="t", population=PEOPLE, recode={"A1": "A", "A2": "A"})
-    assert found.counts["cases"][::4].tolist() == [65, 68, 71]
+    result = study(table, period="t", population=PEOPLE, recode={"A1": "A", "A2": "A"})
+    assert result.counts["cases"][::4].tolist() == [65, 68, 71]
 
 
-@pytest.mark.parametrize(("whole", "right"), [(3, 3), (1, 4), (9, 12)])
-def test_people_under_both_codes_count_once(whole, right):
+@pytest.mark.parametrize(("cases", "analysed"), [(3, 3), (1, 4), (9, 12)])
+def test_people_under_both_codes_count_once(cases, analysed):
     people = text("id,population", "A,1811", "Old,1811", "B,900", "C,700", "D,800")
-    table = OTHERS + text(f"A,{whole},0", "Old,3,0")
-    found = study(table, {"people.csv": people}, population=PEOPLE, recode={"Old": "A"})
-    assert found.counts[["cases", "population"]].iloc[0].tolist() == [right, 1811]
-    assert said(found, "Warning.*could be counted") == (whole == 9)
+    table = OTHERS + text(f"A,{cases},0", "Old,3,0")
+    result = study(table, {"people.csv": people}, population=PEOPLE, recode={"Old": "A"})
+    assert result.counts[["cases", "population"]].iloc[0].tolist() == [analysed, 1811]
+    assert said(result, "Warning.*could be counted") == (cases == 9)
 
 
 def test_an_unknown_part_with_people_elsewhere_is_no_zero():
     files = {"people.csv": each("id,population", [900], areas="ABCD") + "Old,500"}
-    found = study(OTHERS + text("A,9,0", "Old,,0"), files, population=PEOPLE, recode={"Old": "A"})
-    assert found.counts["cases"].isna().tolist() == [True, False, False, False]
+    result = study(OTHERS + text("A,9,0", "Old,,0"), files, population=PEOPLE, recode={"Old": "A"})
+    assert result.counts["cases"].isna().tolist() == [True, False, False, False]
 
 
 def test_each_part_with_people_needs_its_covariate():
@@ -118,8 +118,8 @@ def test_each_part_with_people_needs_its_covariate():
 @pytest.mark.parametrize("new", ["young", "0-9"])
 def test_a_total_among_strata_is_found_before_they_are_joined(new):
     table = each("id,s,n,people", ["0-4", "5-9", "0-9", "10+"], [1, 2, 3, 9], [10, 30, 40, 70])
-    found = study(table, strata="s", recode={"s": {"0-4": new, "5-9": new}})
-    assert by_period(found) == [48] and by_period(found, "population") == [440]
+    result = study(table, strata="s", recode={"s": {"0-4": new, "5-9": new}})
+    assert by_period(result) == [48] and by_period(result, "population") == [440]
 
 
 def test_a_subtotal_is_found_although_one_of_its_areas_moves():
@@ -132,5 +132,5 @@ def test_a_subtotal_is_found_although_one_of_its_areas_moves():
         "200,104,10000",
     ]
     files = {"m.json": boxes({101: (1, 2), 201: (2, 3), 202: (3, 4)})}
-    found = study(text("id,n,people", *rows), files, {"path": "m.json"}, recode={102: 201})
-    assert found.counts["cases"].tolist() == [41, 90, 71]
+    result = study(text("id,n,people", *rows), files, {"path": "m.json"}, recode={102: 201})
+    assert result.counts["cases"].tolist() == [41, 90, 71]

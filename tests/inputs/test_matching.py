@@ -40,6 +40,7 @@ def expected(counts, people, files, **keys):
 
 
 def truth(table):
+    """Return each area's expected cases by indirect standardisation, computed directly."""
     sums = table.groupby("s")[["n", "people"]].transform("sum")
     return pytest.approx(
         (table["people"] * sums["n"] / sums["people"]).groupby(table["id"]).sum().tolist()
@@ -47,7 +48,7 @@ def truth(table):
 
 
 @pytest.mark.parametrize(
-    ("own", "theirs"),
+    ("of_cases", "of_people"),
     [
         (BANDS, ["Under 5", "05 to 14 years", "15\u201364", "65 and over"]),
         (BANDS, ["[0,5)", "[5,15)", "[15,65)", "≥65"]),
@@ -58,10 +59,10 @@ def truth(table):
         (["Ça", "b c"], [unicodedata.normalize("NFD", "ça"), "B\u00a0C"]),
     ],
 )
-def test_the_same_strata_in_other_words(own, theirs):
-    table, files = stratified(own)
+def test_the_same_strata_in_other_words(of_cases, of_people):
+    table, files = stratified(of_cases)
     assert expected(
-        table, table.replace({"s": dict(zip(own, theirs, strict=True))}), files
+        table, table.replace({"s": dict(zip(of_cases, of_people, strict=True))}), files
     ) == truth(table)
 
 
@@ -75,10 +76,10 @@ def test_the_finer_file_is_added_up():
     whole = fine.groupby("id", as_index=False)[["n", "people"]].sum()
     undivided = PEOPLE | {"population": "people", "strata": []}
     assert expected(fine, whole, files, population=undivided) == truth(whole.assign(s=1))
-    by_sex = fine.replace({"s": dict(zip(BANDS, "abcd", strict=True))}).rename(
+    by_race = fine.replace({"s": dict(zip(BANDS, "abcd", strict=True))}).rename(
         columns={"s": "Race"}
     )
-    assert expected(whole, by_sex, files, strata=None) == truth(whole.assign(s=1))
+    assert expected(whole, by_race, files, strata=None) == truth(whole.assign(s=1))
 
 
 def test_single_ages_go_into_bands():
@@ -91,7 +92,7 @@ def test_single_ages_go_into_bands():
 
 
 @pytest.mark.parametrize(
-    ("own", "theirs"),
+    ("of_cases", "of_people"),
     [
         (["0-14", "15+"], ["0-19", "20+"]),
         (["0-14", "15+"], ["0-4", "10-14", "15+"]),
@@ -99,8 +100,8 @@ def test_single_ages_go_into_bands():
         (["1", "2"], ["M", "F"]),
     ],
 )
-def test_strata_that_may_differ_are_refused(own, theirs):
-    (cases, files), people = stratified(own), stratified(theirs)[0]
+def test_strata_that_may_differ_are_refused(of_cases, of_people):
+    (cases, files), people = stratified(of_cases), stratified(of_people)[0]
     with pytest.raises(riskscan.RiskscanError, match=r"line .*the population has no stratum"):
         expected(cases, people, files)
 
@@ -140,9 +141,9 @@ def test_a_population_is_not_added_up_over_years_or_what_the_cases_filter():
 def test_rates_may_have_wider_bands():
     table, files = stratified(BANDS)
     files["rates.csv"] = text("s,rate", "Under 15,1", "15 and over,3")
-    own = study(table.to_csv(), files, strata="s", rates={"path": "rates.csv", "per": 100})
+    result = study(table.to_csv(), files, strata="s", rates={"path": "rates.csv", "per": 100})
     rate = np.where(table["s"].isin(BANDS[:2]), 0.01, 0.03)
-    assert own.counts["expected"].tolist() == pytest.approx(
+    assert result.counts["expected"].tolist() == pytest.approx(
         (table["people"] * rate).groupby(table["id"]).sum().tolist()
     )
 
@@ -157,9 +158,10 @@ def test_rates_may_have_wider_bands():
 )
 def test_old_codes_are_added_up(rows):
     table = each("id,t,n,people", [2020, 2021], [4, 5], [1000] * 2, areas="ABC") + "\n".join(rows)
-    own = study(table, period="t", recode={"D1": "D", "D2": "D"})
+    result = study(table, period="t", recode={"D1": "D", "D2": "D"})
     assert (
-        own.counts[["cases", "population"]].to_numpy().tolist() == [[4, 1000]] * 4 + [[5, 1000]] * 4
+        result.counts[["cases", "population"]].to_numpy().tolist()
+        == [[4, 1000]] * 4 + [[5, 1000]] * 4
     )
 
 
@@ -179,10 +181,13 @@ def test_merged_areas_are_joined_on_an_older_map(keys):
         "map.json": boxes({a: (at, at + 1) for at, a in enumerate("ABCD")}),
         "w.csv": "A,B\nB,C\nC,D",
     }
-    own = study(
+    result = study(
         each("id,n", [3], areas="AXD"), files, keys, population=PEOPLE, recode={"B": "X", "C": "X"}
     )
-    assert own.counts["population"].tolist() == [1000, 1000, 2000] and pairs(own) == {"AX", "DX"}
+    assert result.counts["population"].tolist() == [1000, 1000, 2000] and pairs(result) == {
+        "AX",
+        "DX",
+    }
 
 
 def test_a_check_digit_may_be_on_either_side_but_must_tell_nothing_apart():
@@ -196,13 +201,17 @@ def test_a_check_digit_may_be_on_either_side_but_must_tell_nothing_apart():
 def test_levels_regions_and_events_are_compared_as_ids_are():
     table, areas = planted(side=2)
     table["kind"] = np.resize(["rural", "Urban", " Rural.", "URBAN"], len(table))
-    own = prepared(
+    result = prepared(
         table,
         areas.assign(region=["Öst", "west", "O\u0308st ", "West"]),
         covariates="kind",
         map={"region": "region"},
     )
-    assert len(np.unique(own._data.counts.covariates["kind"])) == own.areas["region"].nunique() == 2
+    assert (
+        len(np.unique(result._data.counts.covariates["kind"]))
+        == result.areas["region"].nunique()
+        == 2
+    )
     table, areas = patients()
     words = np.where(table["died"], np.resize(["Décès", "DECES "], len(table)), "vivant")
     assert by_period(prepared_patients(table.assign(died=words), areas, event_values="décès")) == [

@@ -16,7 +16,7 @@ LEVELS = ["mild", "moderate", "severe"]
 
 
 def people():
-    """Those of area A are worse off."""
+    """Return a table of 400 people, in which those of area A have higher scores."""
     generator = np.random.default_rng(0)
     table = pd.DataFrame(
         {"id": generator.choice(list("ABCDEF"), 400), "year": generator.choice([2020, 2021], 400)}
@@ -30,8 +30,8 @@ def people():
 
 
 def study(table, merge=None, **keys):
-    """A table without headings is written as a SaTScan case file."""
-    own = (
+    """Read a data frame as a CSV file, or text as a SaTScan case file."""
+    counts = (
         {"path": "a.cas"}
         if isinstance(table, str)
         else {"path": "a.csv", "area": "id", "period": "year"}
@@ -39,28 +39,29 @@ def study(table, merge=None, **keys):
     write(
         {
             "places.csv": places(*"ABCDEF"),
-            own["path"]: table if isinstance(table, str) else table.to_csv(index=False),
+            counts["path"]: table if isinstance(table, str) else table.to_csv(index=False),
         }
     )
-    return read({"counts": own, "merge": merge}, **keys)
+    return read({"counts": counts, "merge": merge}, **keys)
 
 
 def bare(table, *columns):
+    """Return a table as the text of a SaTScan file, with a row for each person."""
     return table.assign(n=1)[["id", "n", "year", *columns]].to_csv(
         sep=" ", index=False, header=False
     )
 
 
 def assert_alike(likelihood, first, *others):
-    found = [
-        riskscan.detect(own, "kulldorff", likelihood=likelihood, purely="spatial", replicates=19)
-        for own in (first, *others)
+    results = [
+        riskscan.detect(data, "kulldorff", likelihood=likelihood, purely="spatial", replicates=19)
+        for data in (first, *others)
     ]
-    assert found[0].members.query("cluster == 1")["area"].unique().tolist() == ["A"]
-    for other in found[1:]:
-        pd.testing.assert_frame_equal(other.clusters, found[0].clusters)
-        pd.testing.assert_frame_equal(other.tables["null"], found[0].tables["null"])
-    return found[0]
+    assert results[0].members.query("cluster == 1")["area"].unique().tolist() == ["A"]
+    for other in results[1:]:
+        pd.testing.assert_frame_equal(other.clusters, results[0].clusters)
+        pd.testing.assert_frame_equal(other.tables["null"], results[0].tables["null"])
+    return results[0]
 
 
 def counted(table, column):
@@ -74,7 +75,7 @@ def test_cases_and_controls_in_every_layout():
         table["result"] == "positive",
     )
     Path("a.ctl").write_text(bare(table[~sick]))
-    found = assert_alike(
+    result = assert_alike(
         "bernoulli",
         study(table, one_row_per_case=True, category="result", controls="negative"),
         study(
@@ -90,10 +91,10 @@ def test_cases_and_controls_in_every_layout():
         ),
         study(bare(table[sick]), controls="a.ctl"),
     )
-    own = table[table["id"] == "A"]
-    assert found.clusters.loc[0, ["cases", "people"]].tolist() == [
-        (own["score"] > 1).sum(),
-        len(own),
+    in_a = table[table["id"] == "A"]
+    assert result.clusters.loc[0, ["cases", "people"]].tolist() == [
+        (in_a["score"] > 1).sum(),
+        len(in_a),
     ]
 
 
@@ -102,7 +103,7 @@ def test_categories_in_every_layout(likelihood):
     table, named = people(), {"category": "level", "categories": LEVELS}
     long = counted(table, "level").reset_index()
     totals = long.groupby(["id", "year"], as_index=False)["n"].sum().assign(level="Total")
-    found = assert_alike(
+    result = assert_alike(
         likelihood,
         study(table, one_row_per_case=True, **named),
         study(table[::-1], one_row_per_case=True, category="rank"),
@@ -111,27 +112,29 @@ def test_categories_in_every_layout(likelihood):
         study(bare(table, "rank"), category="rank"),
         study(bare(table.assign(rank=table["rank"].map("{:.1E}".format)), "rank"), category="rank"),
     )
-    rows, own = found.tables["categories"].query("cluster == 1"), table[table["id"] == "A"]
-    assert rows["cases"].tolist() == own["level"].value_counts()[LEVELS].tolist()
+    rows, in_a = result.tables["categories"].query("cluster == 1"), table[table["id"] == "A"]
+    assert rows["cases"].tolist() == in_a["level"].value_counts()[LEVELS].tolist()
     shares = pd.crosstab(table["year"], table["level"], normalize="index")[LEVELS]
-    assert rows["expected"].tolist() == pytest.approx(shares.loc[own["year"]].sum().tolist())
-    assert found.clusters["direction"][0] == {"ordinal": "high", "multinomial": "mixed"}[likelihood]
+    assert rows["expected"].tolist() == pytest.approx(shares.loc[in_a["year"]].sum().tolist())
+    assert (
+        result.clusters["direction"][0] == {"ordinal": "high", "multinomial": "mixed"}[likelihood]
+    )
 
 
 def test_values_and_weights_in_every_layout():
     table, keys = people(), {"value": "score", "weight": "w"}
     alike = table.groupby(["id", "year", "score", "w"], as_index=False).size()
     gaps = study(pd.concat([table, table[:3].assign(score=np.nan)]), one_row_per_case=True, **keys)
-    found = assert_alike(
+    result = assert_alike(
         "normal",
         study(table, one_row_per_case=True, **keys),
         study(alike[::-1], cases="size", **keys),
         study(bare(table, "score", "w"), **keys),
         gaps,
     )
-    own = table[table["id"] == "A"]
-    assert found.clusters["mean_inside"][0] == pytest.approx(
-        np.average(own["score"], weights=own["w"])
+    in_a = table[table["id"] == "A"]
+    assert result.clusters["mean_inside"][0] == pytest.approx(
+        np.average(in_a["score"], weights=in_a["w"])
     )
     assert "left out 3 rows in which 'score' is unknown" in str(warnings(gaps))
 
@@ -143,47 +146,53 @@ def test_each_case_follows_its_area_into_a_merged_unit_and_into_the_results_fold
     units = table.assign(id=table["id"].map(merged.merged.set_index("original")["area"]))
     store.save_study("study.npz", merged._data)
     stored = store.load_study("study.npz")
-    each = stored.individuals.one_by_one()
+    cases = stored.individuals.one_by_one()
     column = next(iter(keys.values()))
-    ours = stored.cell_table(each.cell).assign(v=each.group if each.value is None else each.value)
-    theirs = units[column] if column == "score" else units["rank"] // 5
+    actual = stored.cell_table(cases.cell).assign(
+        v=cases.group if cases.value is None else cases.value
+    )
+    expected = units[column] if column == "score" else units["rank"] // 5
     assert len(merged.areas) < 6 and stored.facts() == merged._data.facts()
-    assert sorted(map(tuple, ours.values)) == sorted(
-        zip(units["id"], units["year"].astype(str), theirs, strict=True)
+    assert sorted(map(tuple, actual.values)) == sorted(
+        zip(units["id"], units["year"].astype(str), expected, strict=True)
     )
 
 
-EACH = {"one_row_per_case": True}
+LISTED = {"one_row_per_case": True}
 WRONG = [
-    (EACH | {"category": "level"}, {"likelihood": "ordinal"}, "order of the categories"),
-    (EACH | {"category": "level", "categories": LEVELS[:2]}, {}, "'severe' is not a listed category"),
-    (EACH | {"category": "year", "where": {"year": 2020}}, {}, "2 to 100 categories"),
-    (EACH | {"category": "result", "controls": "no"}, {}, "no row is a control"),
-    (EACH | {"category": "grade"}, {}, "Set `counts.category`"),
-    (EACH | {"value": "level"}, {}, "line 2, column 'level'"),
-    (EACH | {"value": "w", "weight": "score"}, {}, "is negative"),
-    (EACH | {"value": "score", "category": "level"}, {}, "does not go with"),
-    (EACH | {"weight": "w"}, {}, "that of a `value`"),
-    (EACH | {"controls": "w"}, {}, "add `category`"),
-    (EACH | {"fields": [1, 2]}, {}, "are for SaTScan's format"),
-    (EACH, {}, "needs a denominator"),
-    (EACH, {"method": "gscan"}, "likelihood: permutation"),
-    (EACH, {"likelihood": "bernoulli"}, "needs the people at risk"),
-    (EACH, {"likelihood": "normal"}, "Set `counts.value`"),
-    (EACH, {"likelihood": "multinomial"}, "Set `counts.category`"),
-    (EACH, {"likelihood": "permutation", "adjust": "weekday"}, "periods of one day"),
-    (EACH, {"likelihood": "permutation", "adjust": "time"}, "no adjustment for `time`"),
-    (EACH, {"likelihood": "permutation", "purely": "spatial"}, "leaves no choice"),
-    (EACH, {"likelihood": "permutation", "stability": 3}, "does not go with"),
-    (EACH, {"likelihood": "permutation", "max_duration": "30 days"}, "at most 0"),
-    (EACH, {"likelihood": "permutation", "max_duration": 30}, "`30 days`"),
-    (EACH, {"likelihood": "permutation", "p_value": "gumbel", "replicates": 19}, "needs 99"),
-    (EACH | {"value": "score"}, {"likelihood": "normal", "p_value": "combined"}, "be too small"),
-    (EACH, {"purely": "temporal", "max_radius": 3}, "cannot have `max_radius`"),
-    (EACH | {"period": None}, {"likelihood": "permutation"}, "several periods"),
-    (EACH | {"population": {"path": "all.csv"}}, {"gini": True}, "purely: spatial"),
+    (LISTED | {"category": "level"}, {"likelihood": "ordinal"}, "order of the categories"),
     (
-        EACH | {"population": {"path": "all.csv"}},
+        LISTED | {"category": "level", "categories": LEVELS[:2]},
+        {},
+        "'severe' is not a listed category",
+    ),
+    (LISTED | {"category": "year", "where": {"year": 2020}}, {}, "2 to 100 categories"),
+    (LISTED | {"category": "result", "controls": "no"}, {}, "no row is a control"),
+    (LISTED | {"category": "grade"}, {}, "Set `counts.category`"),
+    (LISTED | {"value": "level"}, {}, "line 2, column 'level'"),
+    (LISTED | {"value": "w", "weight": "score"}, {}, "is negative"),
+    (LISTED | {"value": "score", "category": "level"}, {}, "does not go with"),
+    (LISTED | {"weight": "w"}, {}, "that of a `value`"),
+    (LISTED | {"controls": "w"}, {}, "add `category`"),
+    (LISTED | {"fields": [1, 2]}, {}, "are for SaTScan's format"),
+    (LISTED, {}, "needs a denominator"),
+    (LISTED, {"method": "gscan"}, "likelihood: permutation"),
+    (LISTED, {"likelihood": "bernoulli"}, "needs the people at risk"),
+    (LISTED, {"likelihood": "normal"}, "Set `counts.value`"),
+    (LISTED, {"likelihood": "multinomial"}, "Set `counts.category`"),
+    (LISTED, {"likelihood": "permutation", "adjust": "weekday"}, "periods of one day"),
+    (LISTED, {"likelihood": "permutation", "adjust": "time"}, "no adjustment for `time`"),
+    (LISTED, {"likelihood": "permutation", "purely": "spatial"}, "leaves no choice"),
+    (LISTED, {"likelihood": "permutation", "stability": 3}, "does not go with"),
+    (LISTED, {"likelihood": "permutation", "max_duration": "30 days"}, "at most 0"),
+    (LISTED, {"likelihood": "permutation", "max_duration": 30}, "`30 days`"),
+    (LISTED, {"likelihood": "permutation", "p_value": "gumbel", "replicates": 19}, "needs 99"),
+    (LISTED | {"value": "score"}, {"likelihood": "normal", "p_value": "combined"}, "be too small"),
+    (LISTED, {"purely": "temporal", "max_radius": 3}, "cannot have `max_radius`"),
+    (LISTED | {"period": None}, {"likelihood": "permutation"}, "several periods"),
+    (LISTED | {"population": {"path": "all.csv"}}, {"gini": True}, "purely: spatial"),
+    (
+        LISTED | {"population": {"path": "all.csv"}},
         {"likelihood": "bernoulli"},
         "more cases than people",
     ),
@@ -199,7 +208,7 @@ def test_what_does_not_fit_is_refused(keys, options, message):
 
 def test_a_risk_model_needs_a_denominator():
     with pytest.raises(riskscan.RiskscanError, match="needs a denominator"):
-        riskscan.fit(study(people(), **EACH))
+        riskscan.fit(study(people(), **LISTED))
 
 
 def test_an_error_in_the_control_file_names_that_file():
@@ -215,8 +224,8 @@ def test_the_warning_of_an_unknown_count_names_the_control_file_too():
 
 
 def test_further_labels_beside_cases_and_controls_must_be_listed():
-    keys = EACH | {"category": "level", "controls": "mild"}
+    keys = LISTED | {"category": "level", "controls": "mild"}
     with pytest.raises(riskscan.RiskscanError, match=r"which of 'moderate', 'severe' are cases"):
         study(people(), **keys)
-    found = study(people(), where={"level": ["mild", "moderate", "severe"]}, **keys)
-    assert found.counts["cases"].sum() == people()["level"].isin(["moderate", "severe"]).sum()
+    result = study(people(), where={"level": ["mild", "moderate", "severe"]}, **keys)
+    assert result.counts["cases"].sum() == people()["level"].isin(["moderate", "severe"]).sum()

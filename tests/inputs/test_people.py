@@ -32,32 +32,32 @@ def timed(labels, cases, people, source="column", heading="population", **keys):
     ("labels", "years"), [(SPANS, YEARS), (MONTHS, DAYS / 365.25), (WEEKS, np.full(3, 7 / 365.25))]
 )
 def test_yearly_rates_apply_to_the_time_at_risk(labels, years, source):
-    found = timed(labels, (1100 * years).round(), [100_000] * 3, source, **RATES)
-    assert by_period(found, "expected") == pytest.approx(4000 * years, rel=1e-3)
-    assert by_period(found, "person_years") == pytest.approx(400_000 * years, rel=1e-3)
-    assert by_period(found, "population") == pytest.approx([400_000] * 3)
-    assert said(found, "a population of 400,000") and not warnings(found)
+    result = timed(labels, (1100 * years).round(), [100_000] * 3, source, **RATES)
+    assert by_period(result, "expected") == pytest.approx(4000 * years, rel=1e-3)
+    assert by_period(result, "person_years") == pytest.approx(400_000 * years, rel=1e-3)
+    assert by_period(result, "population") == pytest.approx([400_000] * 3)
+    assert said(result, "a population of 400,000") and not warnings(result)
 
 
 @pytest.mark.parametrize("source", ["column", "file"])
 @pytest.mark.parametrize(("heading", "people"), [("pop", 1000 * YEARS), ("pyears", [1000] * 3)])
 def test_time_at_risk_is_not_multiplied_again(source, heading, people):
-    found = timed(SPANS, [50, 50, 20], 1000 * YEARS, source, heading, **RATES)
-    assert by_period(found, "expected") == pytest.approx(40 * YEARS)
-    assert by_period(found, "population") == pytest.approx(4 * np.array(people))
+    result = timed(SPANS, [50, 50, 20], 1000 * YEARS, source, heading, **RATES)
+    assert by_period(result, "expected") == pytest.approx(40 * YEARS)
+    assert by_period(result, "population") == pytest.approx(4 * np.array(people))
 
 
 def test_person_years_of_equal_periods_are_told_by_the_rates():
-    found = timed(SPANS[:2], [55, 55], [5000] * 2, **RATES)
-    assert by_period(found, "expected") == pytest.approx([200] * 2)
+    result = timed(SPANS[:2], [55, 55], [5000] * 2, **RATES)
+    assert by_period(result, "expected") == pytest.approx([200] * 2)
     with pytest.raises(riskscan.RiskscanError, match=r"per person and year.*population_type"):
         timed(SPANS[:2], [112, 112], [5000] * 2, **RATES)
 
 
 @pytest.mark.parametrize(("heading", "sizes"), [("births", [900] * 3), ("size", [900, 500, 1300])])
 def test_events_are_at_risk_once(heading, sizes):
-    found = timed(MONTHS, [9] * 3, sizes, heading=heading)
-    assert by_period(found, "expected") == pytest.approx(108 * np.array(sizes) / sum(sizes))
+    result = timed(MONTHS, [9] * 3, sizes, heading=heading)
+    assert by_period(result, "expected") == pytest.approx(108 * np.array(sizes) / sum(sizes))
     grouped = timed(MONTHS, [9] * 3, sizes, heading=heading, period_unit="quarter")
     assert by_period(grouped, "population") == [4 * sum(sizes)]
 
@@ -74,21 +74,21 @@ def test_a_population_that_could_be_either_needs_its_type():
 @pytest.mark.parametrize("source", ["column", "census"])
 def test_the_people_of_days_are_not_added_up(source):
     days = [f"{day:%F}" for day in pd.date_range("2021-03-01", periods=14)]
-    found = timed(days, [2, 1] * 7, [50] * 14, source, period_unit="week")
-    assert by_period(found, "population") == pytest.approx([200] * 2)
+    result = timed(days, [2, 1] * 7, [50] * 14, source, period_unit="week")
+    assert by_period(result, "population") == pytest.approx([200] * 2)
     # There are more cases than person-years, and fewer than people.
     for options in (riskscan.Cutl(replicates=19), riskscan.Kulldorff(likelihood="bernoulli")):
-        assert not riskscan.detect(found, options).clusters["significant"].any()
+        assert not riskscan.detect(result, options).clusters["significant"].any()
 
 
 def test_a_cut_off_allows_for_the_lengths_of_periods():
     labels, cases = ["2010-2011", "2012-2013", "2014-2019"], [200, 200, 600]
-    found = timed(labels, cases, [10_000] * 3)
-    assert riskscan.detect(found, "cutl", cutoff=0.021, replicates=19).clusters.empty
-    (cluster,) = riskscan.detect(found, "cutl", cutoff=0.01, replicates=19).clusters.itertuples()
+    result = timed(labels, cases, [10_000] * 3)
+    assert riskscan.detect(result, "cutl", cutoff=0.021, replicates=19).clusters.empty
+    (cluster,) = riskscan.detect(result, "cutl", cutoff=0.01, replicates=19).clusters.itertuples()
     assert (cluster.cases, cluster.expected) == pytest.approx((4000, 2000))
     with pytest.raises(riskscan.RiskscanError, match="periods differ in length"):
-        riskscan.detect(found, "kulldorff", likelihood="bernoulli", published=True)
+        riskscan.detect(result, "kulldorff", likelihood="bernoulli", published=True)
 
 
 def test_time_at_risk_is_stored_with_the_study():
@@ -113,17 +113,17 @@ def test_time_at_risk_is_stored_with_the_study():
 def test_a_date_starts_or_ends_its_period(heading, labels, first, last):
     table = each(f"id,{heading},n", labels, [3] * len(labels))
     days = study(table, period=heading.split(","), population=PEOPLE)._data.counts.days
-    found = (pd.Timestamp.fromordinal(day) for day in (days[0][0], days[-1][1] - 1))
-    assert [f"{day:%F}" for day in found] == [first, last]
+    result = (pd.Timestamp.fromordinal(day) for day in (days[0][0], days[-1][1] - 1))
+    assert [f"{day:%F}" for day in result] == [first, last]
 
 
 def test_a_week_belongs_to_the_year_that_holds_most_of_it():
     table = each("id,week_ending,n", ["2020-12-26", "2021-01-02", "2021-01-09"], [1, 2, 4])
-    found = study(
+    result = study(
         table, period="week_ending", period_unit="year", population=PEOPLE, cumulative=False
     )
-    assert periods(found) == ["2020", "2021"] and by_period(found) == [12, 16]
-    assert by_period(found, "expected") == pytest.approx([28 * 2 / 3, 28 / 3])
+    assert periods(result) == ["2020", "2021"] and by_period(result) == [12, 16]
+    assert by_period(result, "expected") == pytest.approx([28 * 2 / 3, 28 / 3])
 
 
 def test_rolling_sums_are_refused():
@@ -138,9 +138,9 @@ def test_strata_may_stand_in_columns(columns):
     cases = each(f"id,t,{names}", [2020, 2021], [1, 2], [6, 3])
     people = text(f"id,{names}", "A,100,900", *(f"{a},300,100" for a in "BCD"))
     keys = {"cases": columns, "population": PEOPLE | {"population": columns}}
-    found = study(cases, {"people.csv": people}, period="t", strata="age", **keys)
-    assert by_period(found) == [28, 20]
-    by_area = found.counts.groupby("area")["expected"].sum()
+    result = study(cases, {"people.csv": people}, period="t", strata="age", **keys)
+    assert by_period(result) == [28, 20]
+    by_area = result.counts.groupby("area")["expected"].sum()
     assert by_area.tolist() == pytest.approx([1.2 + 27, *[3.6 + 3] * 3])
 
 

@@ -42,13 +42,13 @@ FOUR = pd.DataFrame({"id": list("ABCD"), "n": [3, 4, 5, 6], "people": 1000})
 PEAK = FOUR.assign(n=[30, 9, 11, 10])
 
 
-def fault(files, map=POINTS, whole=None, **keys):
-    """The folder has the function's name, and the function checks its config."""
+def fault(files, map=POINTS, sections=None, **keys):
+    """Return a decorator that registers a check of these files, under the name of its folder."""
     counts = {key: value for key, value in (COUNTS | keys).items() if value is not None}
     files = {"counts.csv": files} if isinstance(files, str) else files
 
     def register(check):
-        config = {"map": map} | (whole or {"counts": counts})
+        config = {"map": map} | (sections or {"counts": counts})
         FAULTS[check.__name__.replace("_", "-")] = files, config, check
 
     return register
@@ -76,7 +76,7 @@ def sheet(rows, merged=()):
 
 
 def integer64(name):
-    """A data frame in R's text serialisation, whose `n` has the class of the package bit64."""
+    """Write a data frame in R's text format, whose `n` has the class of the package bit64."""
 
     def words(*texts):
         return [16, len(texts), *(part for word in texts for part in (262153, len(word), word))]
@@ -160,7 +160,7 @@ def cases_above_population(config):
 
 @fault(
     {"patients.csv": each("id,days,CNSR", range(100, 250, 30), [0, 0, 0, 0, 1])},
-    whole={"patients": {"path": "patients.csv", "area": "id", "time": "days", "event": "CNSR"}},
+    sections={"patients": {"path": "patients.csv", "area": "id", "time": "days", "event": "CNSR"}},
 )
 def censor_flag_inverted(config):
     table = Path("patients.csv").read_text()
@@ -194,7 +194,7 @@ SMOKERS, EIGHT = [12.5, 14, 16.1, 18.1, 20.3, 22.4, 26, 30.2], [f"a{n}" for n in
         ),
         "places.csv": places(*EIGHT),
     },
-    whole={"counts": COUNTS, "models": {"m": {"covariates": ["smokers"]}}},
+    sections={"counts": COUNTS, "models": {"m": {"covariates": ["smokers"]}}},
 )
 def covariate_percent(config):
     counts = read(config)._data.counts
@@ -512,16 +512,16 @@ def coordinates_zero_zero(config):
 
 
 def with_index(row, **keys):
-    """Thirty areas whose risk grows with an index, and this row for the eighth."""
+    """Register a fault of thirty areas whose risk grows with an index; `row` is the eighth's."""
     ids, index = [f"A{n:02}" for n in range(1, 31)], np.linspace(0, 1, 30).round(2)
     rows = [*zip(ids, (38 * np.exp(0.945 * index)).round(), [10_000] * 30, index, strict=True)]
     table = text("id,n,people,index", *rows[:7], f"A08,{row}", *rows[8:])
-    whole = {"counts": COUNTS | keys, "models": {"m": {"covariates": ["index"]}}}
-    return fault({"counts.csv": table, "places.csv": places(*ids)}, whole=whole)
+    sections = {"counts": COUNTS | keys, "models": {"m": {"covariates": ["index"]}}}
+    return fault({"counts.csv": table, "places.csv": places(*ids)}, sections=sections)
 
 
 def slope(study):
-    """Of a Poisson regression on the index."""
+    """Return the slope of a Poisson regression on the index."""
     counts = study._data.counts
     x, n, e = (v[counts.known] for v in (counts.covariates["index"], counts.cases, counts.expected))
     return brentq(lambda b: n @ x / n.sum() - np.average(x, weights=e * np.exp(b * x)), -5, 5)
@@ -567,11 +567,11 @@ def web_mercator(name):
 
 @fault({"counts.csv": RAISED, "areas.geojson": web_mercator}, POLYGONS)
 def crs_web_mercator(config):
-    found = riskscan.detect(
+    result = riskscan.detect(
         read(config), "kulldorff", max_radius=12, direction="high", replicates=19
     )
-    assert found.members.query("cluster == 1")["area"].tolist() == SIX[1:4]
-    assert found.clusters[["llr", "radius"]].iloc[0].tolist() == pytest.approx([11.069, 10], 0.003)
+    assert result.members.query("cluster == 1")["area"].tolist() == SIX[1:4]
+    assert result.clusters[["llr", "radius"]].iloc[0].tolist() == pytest.approx([11.069, 10], 0.003)
 
 
 FIPS = [90001, 90003, 90005, 90007]
@@ -611,7 +611,7 @@ ROW = {"counts.csv": FOUR.assign(id=SIX[:4]).to_csv(), "places.csv": places(*SIX
 
 
 def matrix_in_r(name):
-    """In R's text serialisation."""
+    """Write the adjacency matrix of four areas in a row, in R's text format."""
     parts = ["RDA2", "A", 2, 262656, 131840, 1026, 1, 262153, 1, "w", 526, 16]
     parts += [*(np.eye(4, k=1) + np.eye(4, k=-1)).ravel(), 1026, 1, 262153, 3, "dim", 13, 2, 4, 4]
     Path(name).write_text("\n".join(map(str, [*parts, 254, 254])) + "\n")

@@ -62,7 +62,7 @@ def test_censuses_are_interpolated_by_day(tmp_path):
         np.arange(dt.date(y, 1, 1).toordinal(), dt.date(y + 1, 1, 1).toordinal()) + 0.5
         for y in table["year"]
     ]
-    exact = [np.interp(own, censuses, [1000, 4000]) for own in days]
+    exact = [np.interp(year_days, censuses, [1000, 4000]) for year_days in days]
     assert study.counts["population"].tolist() == pytest.approx([day.mean() for day in exact])
     time = np.array([day.sum() for day in exact])
     assert study.counts["expected"].to_numpy() == pytest.approx(18 * time / time.sum())

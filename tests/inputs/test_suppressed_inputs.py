@@ -20,7 +20,7 @@ WONDER = (
 
 
 @pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
+def _in_temporary_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
@@ -28,8 +28,8 @@ def four(*counts):
     return text("id,n,people", *zip("ABCD", counts, [1000] * 4, strict=True))
 
 
-def ranges(found):
-    return found.counts[["cases", "suppressed_least", "suppressed_most"]].to_numpy().tolist()
+def ranges(result):
+    return result.counts[["cases", "suppressed_least", "suppressed_most"]].to_numpy().tolist()
 
 
 def wonder(rows, dataset="Underlying Cause of Death, 1999-2020", shown=True):
@@ -38,7 +38,7 @@ def wonder(rows, dataset="Underlying Cause of Death, 1999-2020", shown=True):
 
 
 def best_rate(counts, people, least, most):
-    """By maximising the censored likelihood directly. A suppressed count is NaN."""
+    """Return the rate that maximises the censored Poisson likelihood. A suppressed count is NaN."""
     hidden = np.isnan(counts)
 
     def loss(log_rate):
@@ -54,11 +54,11 @@ def best_rate(counts, people, least, most):
 @pytest.mark.parametrize(("least", "most"), [(0, 9), (1, 4), (5, 2000)])
 def test_moments_in_a_range(extra, least, most):
     means, values = np.array([0.01, 3, 12, 300]), np.arange(least, most + 1)[:, None]
-    law = stats.nbinom(means / extra, 1 / (1 + extra)) if extra else stats.poisson(means)
-    chances = law.pmf(values) / law.pmf(values).sum(axis=0)
-    mean = (values * chances).sum(axis=0)
-    found = moments_in_range(means, np.full(4, least), np.full(4, most), extra)
-    np.testing.assert_allclose(found, [mean, ((values - mean) ** 2 * chances).sum(axis=0)], 1e-7)
+    distribution = stats.nbinom(means / extra, 1 / (1 + extra)) if extra else stats.poisson(means)
+    weights = distribution.pmf(values) / distribution.pmf(values).sum(axis=0)
+    mean = (values * weights).sum(axis=0)
+    result = moments_in_range(means, np.full(4, least), np.full(4, most), extra)
+    np.testing.assert_allclose(result, [mean, ((values - mean) ** 2 * weights).sum(axis=0)], 1e-7)
 
 
 @pytest.mark.parametrize(
@@ -76,10 +76,10 @@ def test_moments_in_a_range(extra, least, most):
     ],
 )
 def test_a_mark_gives_its_range(mark, other, ends):
-    found = study(four(11, mark, other, 14))
-    assert ranges(found) == [[11, 0, 0], [0, *ends], [other, 0, 0], [14, 0, 0]]
-    assert said(found, f"1 count in 1 cell is suppressed.* {ends[0]}-{ends[1]}")
-    assert said(found, f"{25 + other} published cases") and not warnings(found)
+    result = study(four(11, mark, other, 14))
+    assert ranges(result) == [[11, 0, 0], [0, *ends], [other, 0, 0], [14, 0, 0]]
+    assert said(result, f"1 count in 1 cell is suppressed.* {ends[0]}-{ends[1]}")
+    assert said(result, f"{25 + other} published cases") and not warnings(result)
 
 
 @pytest.mark.parametrize("mark", ["*", "x", "..", ":", "[c]", "Suppressed", "DS", "-1", "-"])
@@ -95,7 +95,7 @@ def test_another_mark_stops_the_run_until_it_is_explained(mark):
 
 
 @pytest.mark.parametrize("slip", ["#REF!", "l2", "4-1"])
-def test_a_slip_is_no_suppressed_count(slip):
+def test_a_typing_error_is_not_a_suppressed_count(slip):
     with pytest.raises(
         riskscan.RiskscanError, match=r"line 3.*is (not a number|a spreadsheet's error)"
     ):
@@ -105,8 +105,8 @@ def test_a_slip_is_no_suppressed_count(slip):
 def test_an_empty_count_is_suppressed_only_on_request():
     table = four("NA", "", "Missing", 14)
     assert study(table).counts["cases"].isna().tolist() == [True, True, True, False]
-    found = ranges(study(table, suppressed=[0, 9]))
-    assert found[:2] == [[0, 0, 9]] * 2 and np.isnan(found[2]).all()
+    result = ranges(study(table, suppressed=[0, 9]))
+    assert result[:2] == [[0, 0, 9]] * 2 and np.isnan(result[2]).all()
 
 
 @pytest.mark.parametrize("value", [9, "1-9", [9, 1], [1], [1, 2, 3], [-1, 4], [0.5, 4], [True, 4]])
@@ -117,8 +117,8 @@ def test_a_bad_range_gets_one_message(value):
 
 def test_a_wonder_export_says_what_it_suppresses():
     rows = [("A", 20, 1000), ("B", "Suppressed", 900), ("C", "Suppressed", "Suppressed")]
-    found = ranges(study(wonder([*rows, ("D", "Missing", "Missing")])))
-    assert found[1] == [0, 0, 9] and np.isnan(found[2:]).all()
+    result = ranges(study(wonder([*rows, ("D", "Missing", "Missing")])))
+    assert result[1] == [0, 0, 9] and np.isnan(result[2:]).all()
     assert ranges(study(wonder([*rows, ("D", 0, 50)])))[1] == [0, 1, 9]
     assert ranges(study(wonder([*rows, ("D", 0, 0)])))[1] == [0, 0, 9]
     with pytest.raises(riskscan.RiskscanError, match=r"counts\.suppressed"):
@@ -126,18 +126,18 @@ def test_a_wonder_export_says_what_it_suppresses():
 
 
 def test_rows_that_an_export_hides_are_no_zeros():
-    table, own = wonder([("A", 20, 1000), ("D", 11, 1000)], shown=False), {"path": "people.csv"}
-    for keys in ({}, {"absent": "zero", "population": own}):
+    table, people = wonder([("A", 20, 1000), ("D", 11, 1000)], shown=False), {"path": "people.csv"}
+    for keys in ({}, {"absent": "zero", "population": people}):
         with pytest.raises(riskscan.RiskscanError, match=r"hidden.*absent: suppressed"):
             study(table, **keys)
-    found = study(table, absent="suppressed", population=own)
-    pd.testing.assert_frame_equal(found.counts, study(four(20, "<10", "<10", 11)).counts)
+    result = study(table, absent="suppressed", population=people)
+    pd.testing.assert_frame_equal(result.counts, study(four(20, "<10", "<10", 11)).counts)
 
 
 def test_zeros_that_have_no_row_are_not_suppressed():
     table = text("id,n", "A,20", "B,<5", "D,9")
-    found = study(table, absent="zero", population={"path": "people.csv"})
-    assert ranges(found)[1:3] == [[0, 1, 4], [0, 0, 0]]
+    result = study(table, absent="zero", population={"path": "people.csv"})
+    assert ranges(result)[1:3] == [[0, 1, 4], [0, 0, 0]]
 
 
 @pytest.mark.parametrize(
@@ -170,27 +170,27 @@ def from_frame(table, **keys):
 @pytest.mark.parametrize("standardise", ["overall", "period"])
 def test_expected_counts_have_the_rates_of_the_censored_likelihood(standardise):
     table = by_age()
-    found = from_frame(table, strata="age", standardise=standardise)
+    result = from_frame(table, strata="age", standardise=standardise)
     for _, rows in table.groupby(["age", "year"][: 1 + (standardise == "period")]):
         rate = best_rate(rows["n"].to_numpy(), rows["people"].to_numpy(), 1, 9)
-        table.loc[rows.index, "due"] = rate * rows["people"]
+        table.loc[rows.index, "expected"] = rate * rows["people"]
     cells = table.groupby(["year", "id"])
-    np.testing.assert_allclose(found.counts["expected"], cells["due"].sum(), 1e-6)
-    assert found.counts["cases"].tolist() == cells["n"].sum().tolist()
-    hidden, counts = table["n"].isna(), found._data.counts
-    shares = (table["due"] / cells["due"].transform("sum"))[hidden]
+    np.testing.assert_allclose(result.counts["expected"], cells["expected"].sum(), 1e-6)
+    assert result.counts["cases"].tolist() == cells["n"].sum().tolist()
+    hidden, counts = table["n"].isna(), result._data.counts
+    shares = (table["expected"] / cells["expected"].transform("sum"))[hidden]
     np.testing.assert_allclose(counts.suppressed.share, shares, 1e-6)
     assert counts.total == pytest.approx(counts.expected.sum()) and hidden.mean() > 0.3
 
 
-def test_gathered_dates_and_recoded_areas_keep_each_range():
+def test_grouped_dates_and_recoded_areas_keep_each_range():
     table = by_age().query("age == 'young'").reset_index(drop=True)
     rate = best_rate(table["n"].to_numpy(), table["people"].to_numpy(), 1, 9)
-    found = from_frame(table, period_length=2, recode={"002": "001"})
+    result = from_frame(table, period_length=2, recode={"002": "001"})
     groups = table.assign(hidden=table["n"].isna()).replace({"id": {"002": "001"}}).groupby("id")
-    assert found.counts["suppressed_most"].tolist() == (9 * groups["hidden"].sum()).tolist()
-    assert found.counts["cases"].tolist() == groups["n"].sum().tolist()
-    np.testing.assert_allclose(found.counts["expected"], rate * groups["people"].sum(), 1e-2)
+    assert result.counts["suppressed_most"].tolist() == (9 * groups["hidden"].sum()).tolist()
+    assert result.counts["cases"].tolist() == groups["n"].sum().tolist()
+    np.testing.assert_allclose(result.counts["expected"], rate * groups["people"].sum(), 1e-2)
 
 
 def test_an_old_code_with_only_suppressed_counts_is_not_dropped():
@@ -201,9 +201,9 @@ def test_an_old_code_with_only_suppressed_counts_is_not_dropped():
 def test_a_wide_table_gives_what_a_long_one_does():
     long = each("id,year,n,people", [2020, 2021], ["<5", 7], [1000, 1000])
     wide = each("id,2020,2021,people", ["<5"], [7], [1000])
-    found = study(wide, cases=["2020", "2021"]).counts
-    pd.testing.assert_frame_equal(found, study(long, period="year").counts)
-    assert found["suppressed_most"].tolist() == [4] * 4 + [0] * 4
+    result = study(wide, cases=["2020", "2021"]).counts
+    pd.testing.assert_frame_equal(result, study(long, period="year").counts)
+    assert result["suppressed_most"].tolist() == [4] * 4 + [0] * 4
 
 
 def test_merged_areas_keep_each_range_and_its_mean():
@@ -221,14 +221,14 @@ def test_a_stored_study_keeps_its_ranges():
     data = from_frame(by_age(), strata="age")._data
     save_study("study.npz", data)
     for name in ("suppressed", "suppressible"):
-        stored, own = (getattr(d.counts, name) for d in (load_study("study.npz"), data))
-        np.testing.assert_equal(vars(stored), vars(own))
+        stored, original = (getattr(d.counts, name) for d in (load_study("study.npz"), data))
+        np.testing.assert_equal(vars(stored), vars(original))
 
 
-def test_a_suppressed_stratum_does_not_void_its_cell():
+def test_a_suppressed_stratum_does_not_make_its_cell_unknown():
     table = each("id,group,n,people", ["large", "small"], [500, "<10"], [100_000, 1500])
-    found = study(table, {"places.csv": places(*"ABCD")}, strata="group")
-    assert ranges(found) == [[500, 0, 9]] * 4 and said(found, "all that was read is analysed")
+    result = study(table, {"places.csv": places(*"ABCD")}, strata="group")
+    assert ranges(result) == [[500, 0, 9]] * 4 and said(result, "all that was read is analysed")
 
 
 def test_georgia():

@@ -1,4 +1,4 @@
-"""Totals are found by their numbers, count once, and are held against their parts."""
+"""Totals are found by their numbers, are not counted twice, and are checked against their parts."""
 
 import numpy as np
 import pandas as pd
@@ -33,13 +33,13 @@ def assert_same(one, other):
     pd.testing.assert_frame_equal(one.counts, other.counts)
 
 
-@pytest.mark.parametrize("own_file", [False, True])
+@pytest.mark.parametrize("separate_file", [False, True])
 @pytest.mark.parametrize("seed", range(3))
-def test_unlabelled_subtotals_in_any_order(seed, own_file):
+def test_unlabelled_subtotals_in_any_order(seed, separate_file):
     clean, files = stratified(list("abcdef"), seed)
     table = with_sum(with_sum(clean, "x", list("ace")), "y", list("bd"))
     table = with_sum(table, "z", list("abcdef")).sample(frac=1, random_state=seed)
-    keys = {"population": {"path": "counts.csv", "population": "people"}} if own_file else {}
+    keys = {"population": {"path": "counts.csv", "population": "people"}} if separate_file else {}
     assert_same(read(table, files, **keys), read(clean, files, **keys))
 
 
@@ -52,13 +52,13 @@ def test_a_total_may_be_off(change):
         "perturbed": table["n"] + generator.integers(-2, 3, len(table)),
         "many unknown": (table["n"] * np.where(table["s"] == "z", 1.4, 1)).round(),
     }[change]
-    own = read(table, files)
-    assert_same(own, read(table[table["s"] != "z"], files))
-    assert said(own, "Warning.*parts add up") == (change != "rounded")
+    result = read(table, files)
+    assert_same(result, read(table[table["s"] != "z"], files))
+    assert said(result, "Warning.*parts add up") == (change != "rounded")
 
 
 def test_separate_strata_are_not_taken_for_totals():
-    """The last has as many people as the others together, and the same rate."""
+    """The last stratum has as many people as the others together, and the same rate."""
     generator = np.random.default_rng(0)
     for mean in np.repeat([0.5, 5, 50], 8):
         table, files = stratified(list("abc"), areas=generator.integers(4, 12))
@@ -102,7 +102,7 @@ def test_causes_share_their_people():
     assert_same(read(table, files), read(clean, files))
 
 
-def test_all_is_a_total_if_its_people_include_theirs():
+def test_all_is_a_total_if_its_people_include_the_other_strata():
     every, files = stratified(["white", "black", "other"])
     table = with_sum(every, "All", ["white", "black", "other"]).query("s != 'other'")
     for keys in ({}, {"population": {"path": "counts.csv", "population": "people"}}):
@@ -112,8 +112,8 @@ def test_all_is_a_total_if_its_people_include_theirs():
 def test_a_list_of_cases_has_no_total_stratum():
     files = {"people.csv": each("id,s,population", ["ALL", "AML", "CML"], [1000] * 3)}
     table = each("id,s", ["ALL", "ALL", "AML", "CML"])
-    own = study(table, files, strata="s", cases=None, one_row_per_case=True, population=PEOPLE)
-    assert by_period(own) == [16]
+    result = study(table, files, strata="s", cases=None, one_row_per_case=True, population=PEOPLE)
+    assert by_period(result) == [16]
 
 
 @pytest.mark.parametrize(
@@ -128,8 +128,8 @@ def test_a_list_of_cases_has_no_total_stratum():
 )
 def test_totals_among_periods(labels, counts):
     name = "month" if "2020-01" in labels else "t"
-    own = study(each(f"id,{name},n", labels, counts), period=name, population=PEOPLE)
-    assert periods(own) == labels[:-1] and not warnings(own)
+    result = study(each(f"id,{name},n", labels, counts), period=name, population=PEOPLE)
+    assert periods(result) == labels[:-1] and not warnings(result)
 
 
 def regional():
@@ -144,9 +144,9 @@ def regional():
 @pytest.mark.parametrize("how", ["codes", "points", "column", "rows", "empty ids"])
 def test_totals_among_areas(how):
     clean = table = regional()
-    for name, own in clean.groupby("part"):
-        label = own["id"].iloc[0][0] + "00" if how in ("codes", "points") else name
-        table = with_sum(table, label, own["id"], "id", "part" if how == "rows" else "one")
+    for name, rows in clean.groupby("part"):
+        label = rows["id"].iloc[0][0] + "00" if how in ("codes", "points") else name
+        table = with_sum(table, label, rows["id"], "id", "part" if how == "rows" else "one")
     if how == "rows":
         table = table.sort_values("part", kind="stable").drop(columns="part")
     elif how == "empty ids":
@@ -154,12 +154,12 @@ def test_totals_among_areas(how):
     else:
         table = table.sample(frac=1, random_state=0)
     files = {"places.csv": places(*(table if how == "points" else clean)["id"])}
-    own = study(table.to_csv(index=False), files)
-    assert own.counts["cases"].tolist() == clean["n"].tolist()
-    assert said(own, f"of {2 * clean['n'].sum():,} cases read")
+    result = study(table.to_csv(index=False), files)
+    assert result.counts["cases"].tolist() == clean["n"].tolist()
+    assert said(result, f"of {2 * clean['n'].sum():,} cases read")
 
 
-def test_an_unknown_id_is_no_total_by_luck():
+def test_an_unknown_id_is_not_taken_for_a_total_by_chance():
     table = text("id,n,people", "A,3,1000", "B,9,1000", "X,9,2000", "C,4,1000", "D,5,1000")
     with pytest.raises(riskscan.RiskscanError, match="cannot be found on the map: 'X'"):
         study(table)
@@ -177,9 +177,11 @@ def test_a_country_in_the_population_alone_is_left_out():
     assert study(text("id,n", "XX,6", "C,1"), files, **keys).counts["expected"].tolist() == [1, 6]
 
 
-def test_an_area_that_covers_others_is_doubted():
-    own = study(each("id,n,people", [3], [100], areas=["XX", *"ABC"]), NESTED, {"path": "map.json"})
-    assert said(own, "Warning: On the map, 'XX' covers 'A', 'B'")
+def test_an_area_that_covers_others_gets_a_warning():
+    result = study(
+        each("id,n,people", [3], [100], areas=["XX", *"ABC"]), NESTED, {"path": "map.json"}
+    )
+    assert said(result, "Warning: On the map, 'XX' covers 'A', 'B'")
 
 
 @pytest.mark.parametrize(
@@ -201,9 +203,11 @@ def test_a_total_may_hold_excluded_and_unknown_counts():
     table = text(
         "id,n,people", "A,3,10", "B,<5,10", "C,4,10", "D,5,10", "Unknown,2,0", "Total,18,40"
     )
-    own = study(table)
-    assert said(own, "unknown counts hold 4 cases") and not said(own, "parts add up")
-    assert said(own, "of 32 cases read, 12 are analysed. Left out are 18 in totals, 2 in no area")
+    result = study(table)
+    assert said(result, "unknown counts hold 4 cases") and not said(result, "parts add up")
+    assert said(
+        result, "of 32 cases read, 12 are analysed. Left out are 18 in totals, 2 in no area"
+    )
 
 
 @pytest.mark.parametrize("rows", [["Total,9,400"], [], ["E,0,100", "Total,7,500"]])
@@ -215,11 +219,11 @@ def test_a_dash_needs_proof(rows):
 
 def test_every_case_is_accounted_for():
     table = each("id,sex,age,n,people", "FFM", ["young", "old", "old"], [1, 2, 4], [10] * 3)
-    own = study(table.replace("B,F,young,1", "B,F,young,NA"), strata="age", where={"sex": "F"})
-    assert said(own, "27 cases read, 11 are analysed. Left out are 16 by `where`.$")
+    result = study(table.replace("B,F,young,1", "B,F,young,NA"), strata="age", where={"sex": "F"})
+    assert said(result, "27 cases read, 11 are analysed. Left out are 16 by `where`.$")
     keys = {"strata": "age", "where": {"sex": "F"}, "population": None}
-    own = study(table.replace("B,F,young,1", "B,F,young,NA"), **keys)
-    assert said(own, "27 cases read, 9 are .* 16 by `where`, 2 in cells with an unknown part")
+    result = study(table.replace("B,F,young,1", "B,F,young,NA"), **keys)
+    assert said(result, "27 cases read, 9 are .* 16 by `where`, 2 in cells with an unknown part")
 
 
 def test_a_table_of_all_levels_is_read_at_that_of_the_map():
@@ -227,12 +231,12 @@ def test_a_table_of_all_levels_is_read_at_that_of_the_map():
         id=[f"X{a}{b}{c}" for a in "12" for b in "123" for c in "12"]
     )
     for length in (3, 2, 1):
-        for code, own in finest.groupby(finest["id"].str[:length]):
-            table = with_sum(table, code, own["id"], "id", "one")
+        for code, rows in finest.groupby(finest["id"].str[:length]):
+            table = with_sum(table, code, rows["id"], "id", "one")
     for length in (2, 3, 4):
         level = table[table["id"].str.len() == length]
-        own = study(table.to_csv(index=False), {"places.csv": places(*level["id"])})
-        assert own.counts["cases"].tolist() == level["n"].tolist() and not warnings(own)
+        result = study(table.to_csv(index=False), {"places.csv": places(*level["id"])})
+        assert result.counts["cases"].tolist() == level["n"].tolist() and not warnings(result)
 
 
 def test_a_subtotal_is_checked():
