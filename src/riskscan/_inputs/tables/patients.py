@@ -67,7 +67,7 @@ def read_patients(options: PatientsFile, atlas: Atlas, table: Table | None = Non
     inform(f"{table.file}: {text}, in {len(set(area)):,} of {plural(len(ids), 'area')}.")
     # Sorted, so that permutation tests do not depend on the order of the rows.
     order = np.lexsort((*covariates.T, event, time, area))
-    area, time, event, covariates = (x[order] for x in (area, time, event, covariates))
+    area, time, event, covariates = area[order], time[order], event[order], covariates[order]
     return Patients(area, time, event, covariates, names, in_days, references)
 
 
