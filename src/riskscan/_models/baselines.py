@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskscan._models.posterior import Posterior, part_draws
+from riskscan._models.posterior import Posterior, thinned
 from riskscan._types import Counts, Floats
 
 
@@ -46,7 +46,7 @@ def _pooled(pieces: list[Posterior], term: str) -> Floats:
 
 
 def _shifted(piece: Posterior, shift: Floats) -> Posterior:
-    few = np.broadcast_to(shift[part_draws(len(shift)), None, None], piece.parts["intercept"].shape)
+    few = np.broadcast_to(shift[thinned(len(shift)), None, None], piece.parts["intercept"].shape)
     parts = {
         "intercept": piece.parts["intercept"] - few,
         "covariates": piece.parts.get("covariates", 0) + few,

@@ -35,7 +35,7 @@ class Checked(NamedTuple):
 def check(predictive: Predictive, study: StudyData) -> Checked:
     """Return the tables of these names. `study` holds the periods that were fitted."""
     cells, generator = predictive.known, stream(0, "checks")
-    part = predictive.part(cells, predictive.some_draws(np.clip(_CELLS // len(cells), *_DRAWS)))
+    part = predictive.part(cells, np.clip(_CELLS // len(cells), *_DRAWS))
     graph = sparse.kron(sparse.eye_array(len(study.counts.periods)), study.geography.graph, "csr")
     graph = graph[cells][:, cells]
     statistics, ranks, sums = [], np.zeros(_BINS), np.zeros((3, len(cells)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskscan._types import Flags, Floats
+from riskscan._types import Flags, Floats, Ints
 
 # A ridge on the standardised scale, too faint to matter unless a group has no events at all.
 _RIDGE = 1e-4
@@ -39,6 +39,11 @@ def standardised(covariates: Floats) -> tuple[Floats, Floats]:
     return (covariates - covariates.mean(axis=0)) / unit, unit
 
 
+def _at_risk(step: Ints, values: Floats | None = None) -> Floats:
+    """Return the sum of `values` over the risk set at each time, or else the size of that set."""
+    return np.bincount(step, values)[::-1].cumsum()[::-1]
+
+
 def fit_hazards(
     time: Floats, event: Flags, covariates: Floats, constant: bool = False
 ) -> Regression:
@@ -47,17 +52,14 @@ def fit_hazards(
     step = np.zeros(len(time), int) if constant else np.unique(time, return_inverse=True)[1]
     exposure, events = time if constant else np.ones(len(time)), np.bincount(step, event)
 
-    def at_risk(values: Floats) -> Floats:
-        return np.bincount(step, values)[::-1].cumsum()[::-1]
-
     def state(slopes: Floats) -> tuple[Floats, Floats, Floats]:
         weight = exposure * np.exp(design @ slopes)
-        total = at_risk(weight)
+        total = _at_risk(step, weight)
         return weight, total, weight * (events / total).cumsum()[step]
 
     def derivatives(slopes: Floats) -> tuple[float, Floats, Floats]:
         weight, total, expected = state(slopes)
-        means = np.array([at_risk(weight * c) / total for c in design.T]).reshape(-1, len(total))
+        means = np.reshape([_at_risk(step, weight * c) / total for c in design.T], (-1, len(total)))
         value = event @ design @ slopes - events @ np.log(total) - _RIDGE * slopes @ slopes / 2
         curvature = design.T * expected @ design - means * events @ means.T
         gradient = (event - expected) @ design - _RIDGE * slopes
@@ -77,7 +79,7 @@ def hazard_ratios(names: tuple[str, ...], slopes: Floats, errors: Floats) -> pd.
 def kaplan_meier(time: Floats, event: Flags, grid: Floats) -> Floats:
     """The share surviving past each time of the grid; unknown after the last one at risk."""
     times, step = np.unique(time, return_inverse=True)
-    curve = np.cumprod(1 - np.bincount(step, event) / np.bincount(step)[::-1].cumsum()[::-1])
+    curve = np.cumprod(1 - np.bincount(step, event) / _at_risk(step))
     values = np.append(1.0, curve)[np.searchsorted(times, grid, "right")]
     return np.where((grid > times[-1]) & (values > 0), np.nan, values)
 
@@ -91,7 +93,7 @@ def standardised_survival(
     holds each patient's relative hazard by the covariates. It is unknown where Kaplan-Meier's is.
     """
     times, step = np.unique(time[group], return_inverse=True)
-    at_risk = np.bincount(step, relative[group])[::-1].cumsum()[::-1]
+    at_risk = _at_risk(step, relative[group])
     hazard = np.append(0.0, (np.bincount(step, event[group]) / at_risk).cumsum())
     shares = [np.exp(-h * relative).mean() for h in hazard[np.searchsorted(times, grid, "right")]]
     return np.where(np.isnan(kaplan_meier(time[group], event[group], grid)), np.nan, shares)

@@ -37,9 +37,9 @@ class Posterior:
     family: str = "poisson"
 
 
-def part_draws(count: int) -> Ints:
-    """Which of the draws `Posterior.parts` holds."""
-    return np.unique(np.linspace(0, count - 1, PART_DRAWS).astype(int))
+def thinned(total: int, count: int = PART_DRAWS) -> Ints:
+    """Return the indices of up to `count` evenly spaced draws; by default, `Posterior.parts`'."""
+    return np.unique(np.linspace(0, total - 1, count).astype(int))
 
 
 def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
@@ -49,7 +49,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
     intercept's wide prior their mean is not identified, and is independent of the rest.
     """
     count, shape = len(draws.coefficients), model.shape
-    few = part_draws(count)
+    few = thinned(count)
     parameters, effects, contrasts = {}, {}, {}
     for term, values in zip(model.terms, draws.coefficients.T, strict=True):
         parameters[term.name] = values / term.unit

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from riskscan._models.families import Likelihood, likelihood_of
-from riskscan._models.posterior import Posterior
+from riskscan._models.posterior import Posterior, thinned
 from riskscan._random import stream
 from riskscan._types import Floats, Ints, StudyData
 
@@ -49,7 +49,8 @@ class Predictive:
     def known(self) -> Ints:
         return np.flatnonzero(self.likelihood.family.expected > 0)
 
-    def part(self, cells: Ints, draws: Ints | slice = slice(None)) -> Part:
+    def part(self, cells: Ints, max_draws: int | None = None) -> Part:
+        draws = slice(None) if max_draws is None else thinned(len(self.log_risk), max_draws)
         likelihood = self.likelihood.at(cells)
         log_risk = self.log_risk.reshape(len(self.log_risk), -1)[draws].take(cells, axis=1)
         values = [each[draws] for each in self.values]
@@ -62,13 +63,9 @@ class Predictive:
         if self.likelihood is self.likelihood.family:
             return self.likelihood.family.cases
         cells, generator = np.arange(self.log_risk[0].size), stream(0, "suppressed")
-        _, likelihood, predictors, values = self.part(cells, self.some_draws(_IMPUTED))
+        _, likelihood, predictors, values = self.part(cells, _IMPUTED)
         drawn = zip(predictors, *values, strict=True)
         return np.mean([likelihood.completed(generator, *each).cases for each in drawn], axis=0)
-
-    def some_draws(self, count: int) -> Ints:
-        """Return the numbers of at most so many, evenly spread."""
-        return np.unique(np.linspace(0, len(self.log_risk) - 1, count).astype(int))
 
     def gain(self, cells: Ints, effect: Any) -> Floats:
         """Return draws x cells: what an effect within their predictor adds to the log risks."""

@@ -67,13 +67,11 @@ def member_cells(fit: Fitted) -> list[Ints]:
     return [rows["index"].to_numpy() for _, rows in cells.groupby("cluster")]
 
 
-def _by_cell(log_risk: Any) -> Iterator[tuple[slice, Any]]:
+def _by_cell(log_risk: Any) -> Iterator[Any]:
     """Cells x draws, in pieces that fit the processor's cache."""
     flat = log_risk.reshape(len(log_risk), -1)
     size = max(100_000 // len(flat), 16)
-    for first in range(0, flat.shape[1], size):
-        cells = slice(first, first + size)
-        yield cells, flat[:, cells].T.copy()
+    return (flat[:, first : first + size].T.copy() for first in range(0, flat.shape[1], size))
 
 
 def intervals(draws: Any) -> Floats:
@@ -91,7 +89,7 @@ def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
     rows = [
         np.column_stack([np.exp(intervals(draws)), (draws > 0).mean(axis=1)])
         for log_risk in log_risks
-        for _, draws in _by_cell(log_risk)
+        for draws in _by_cell(log_risk)
     ]
     table = study.cell_table()
     table[["risk", "lower", "upper", "p_exceed"]] = np.concatenate(rows).astype(float)

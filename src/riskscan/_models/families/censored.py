@@ -44,8 +44,7 @@ class Censored(Likelihood):
                 "a suppressed count must be at least as large as its range says, but its area has "
                 "fewer people. Check `counts.suppressed`, or set `family: poisson`."
             )
-        weighted = each.cases[kept], np.concatenate(log_weights)[kept]
-        return cls(plain, ways, *weighted)
+        return cls(plain, ways, each.cases[kept], np.concatenate(log_weights)[kept])
 
     @property
     def family(self) -> Family:
@@ -54,8 +53,7 @@ class Censored(Likelihood):
     def at(self, cells: Ints | slice) -> Self:
         plain, ways = self.plain.at(cells), self.ways[cells]
         rows = np.repeat(self._starts[cells] - (ways.cumsum() - ways), ways) + np.arange(ways.sum())
-        weighted = self.totals[rows], self.log_weights[rows]
-        return type(self)(plain, ways, *weighted)
+        return type(self)(plain, ways, self.totals[rows], self.log_weights[rows])
 
     @cached_property
     def _starts(self) -> Ints:

@@ -13,7 +13,7 @@ from riskscan._models.diagnostics import diagnosed
 from riskscan._models.families import likelihood_of
 from riskscan._models.families.base import NOISE
 from riskscan._models.fixed import covariate_columns
-from riskscan._models.posterior import FROM_PYMC, Posterior, by_axis, part_draws
+from riskscan._models.posterior import FROM_PYMC, Posterior, by_axis, thinned
 from riskscan._types import Floats, StudyData
 
 _EFFECTS = ("spatial", "temporal", "interaction", "clusters")
@@ -44,7 +44,7 @@ def posterior_of(trace: Any, study: StudyData) -> Posterior:
     if "components" in drawn:
         for name, share in by_axis(_by_cell(drawn, "components"), effects).items():
             effects[name] = effects[name] + share
-    few = part_draws(len(log_risk))
+    few = thinned(len(log_risk))
     rest = family.predictor(log_risk[few].reshape(len(few), -1)).reshape(log_risk[few].shape)
     parts = {name: np.broadcast_to(values[few], rest.shape) for name, values in effects.items()}
     if (rest := rest - sum(parts.values())).std(axis=(1, 2)).max() > 1e-4:
