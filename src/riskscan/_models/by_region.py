@@ -27,14 +27,13 @@ def grown(geography: Geography, number: int, order: int) -> tuple[Ints, Flags]:
 
 
 def restrict(posterior: Posterior, own: Flags) -> Posterior:
+    effect = posterior.cluster_effect
     return replace(
         posterior,
         log_risk=posterior.log_risk[:, :, own],
         spatial=posterior.spatial[:, own],
         parts={name: part[:, :, own] for name, part in posterior.parts.items()},
-        cluster_effect=None
-        if posterior.cluster_effect is None
-        else posterior.cluster_effect[:, :, own],
+        cluster_effect=None if effect is None else effect[:, :, own],
     )
 
 
@@ -76,6 +75,7 @@ def merge(geography: Geography, pieces: list[Posterior]) -> Posterior:
         text = note.text if len(where) == len(named) else f"Region {listing(where)}: {note.text}"
         notes.append(Note(text, note.warning))
     divergences = [piece.divergences for piece in pieces if piece.divergences is not None]
+    cluster_effects = [piece.cluster_effect for piece in pieces]
     return Posterior(
         joined([piece.log_risk for piece in pieces]),
         by_region("parameters"),
@@ -89,9 +89,7 @@ def merge(geography: Geography, pieces: list[Posterior]) -> Posterior:
         tuple(notes),
         tuple(f"in region {k!r} {problem}" for k, p in named.items() for problem in p.problems),
         by_region("diagnostics"),
-        None
-        if pieces[0].cluster_effect is None
-        else joined([piece.cluster_effect for piece in pieces]),
+        None if cluster_effects[0] is None else joined(cluster_effects),
         by_region("contrasts"),
         pieces[0].family,
     )

@@ -117,9 +117,7 @@ class Draws:
     chains: int = 1
     divergences: int | None = None  # None unless the draws come from NUTS
     problems: tuple[str, ...] = ()
-    cluster_effect: Any = (
-        None  # draws x periods x areas: what sampled clusters add, the same within each
-    )
+    cluster_effect: Any = None  # draws x periods x areas: the effect of each cell's cluster, or 0
 
 
 def describe(
@@ -213,9 +211,8 @@ def _cluster_effect(geography: Geography, clusters: Mapping[int, Flags]) -> list
     rows = np.concatenate([level[:, one], level[1:], level[:-1]], axis=None)
     columns = np.concatenate([level[:, other], level[:-1], level[1:]], axis=None)
     apart = rows != columns
-    links = sparse.csr_array(
-        (np.ones(apart.sum()), (rows[apart], columns[apart])), [len(numbers)] * 2
-    )
+    ends = rows[apart], columns[apart]
+    links = sparse.csr_array((np.ones(apart.sum()), ends), [len(numbers)] * 2)
     labels = tuple(f"cluster_{number}" if number else "no_cluster" for number in numbers)
     structure = Structure("leroux", (links > 0).astype(float))
     return [Effect("clusters", structure, np.ones((len(level), 1)), level, labels=labels)]
@@ -227,7 +224,6 @@ def flat_if_proper(effect: Effect, cases: Floats, notes: list[Note]) -> Effect:
     copies = min(effect.time.shape[1], int(cases.any(axis=1).sum()) - (effect.structure.size == 1))
     if min(levels * copies, int(np.count_nonzero(cases)) - 1) > 2:
         return replace(effect, rate=0.0)
-    notes.append(
-        Note(f"The {effect.name} effect has too few values for a flat prior, and has the pc prior.")
-    )
+    text = f"The {effect.name} effect has too few values for a flat prior, and has the pc prior."
+    notes.append(Note(text))
     return effect

@@ -45,9 +45,7 @@ def diagnosed(posterior: Posterior) -> Posterior:
     found = {name: r_hat_and_ess(values, chains) for name, values in posterior.parameters.items()}
     risks = posterior.log_risk.reshape(draws, -1).T
     cells = np.arange(len(risks))
-    if (
-        posterior.cluster_effect is not None
-    ):  # cells that go in and out of clusters have a check of their own
+    if posterior.cluster_effect is not None:  # `disagreements` checks cells of unsure membership
         share = (posterior.cluster_effect != 0).mean(axis=0).ravel()
         cells = cells[(share < _SETTLED) | (share > 1 - _SETTLED)]
     of_risks = [r_hat_and_ess(risks[c], chains) for c in cells[:: len(cells) // _RISKS_CHECKED + 1]]

@@ -68,13 +68,10 @@ def joined(study: StudyData, model: Model, pieces: list[Posterior]) -> tuple[Pos
     """Return the posterior of the whole map, and the study with the periods that were fitted."""
     counts, posterior = study.counts.subset(fitted_periods(study, model)), pieces[0]
     if model.partition:
-        grown = (
-            by_region.grown(study.geography, n, model.partition.order) for n in range(len(pieces))
-        )
+        geography, order = study.geography, model.partition.order
+        grown = (by_region.grown(geography, number, order) for number in range(len(pieces)))
         fitted = [counts.subset(slice(None), areas) for areas, _ in grown]
-        posterior = by_region.merge(
-            study.geography, aligned(pieces, fitted, counts, model.covariates)
-        )
+        posterior = by_region.merge(geography, aligned(pieces, fitted, counts, model.covariates))
     return posterior, replace(study, counts=counts)
 
 
@@ -190,10 +187,8 @@ def _sample_joint(
     runs = sampler.sample(description, study.geography.graph, model, draws, seed, threads)
     for _ in range(1 + doublings(description.cases.size, draws)):
         posterior = diagnosed(assemble(description, next(runs), "joint"))
-        problems = (
-            *disagreements(posterior.cluster_effect, model.chains, study),
-            *posterior.problems,
-        )
+        between_chains = disagreements(posterior.cluster_effect, model.chains, study)
+        problems = (*between_chains, *posterior.problems)
         if not problems:
             break
     return replace(posterior, problems=problems)

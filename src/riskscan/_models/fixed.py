@@ -36,10 +36,8 @@ def fixed_terms(
     known, shape, flat = counts.known, counts.cases.shape, model.priors == "flat"
     columns: list[tuple[Term, Floats]] = [(Term("intercept", "intercept", WIDE), np.ones(shape))]
     if trend is not None:
-        per_period = (len(trend) - 1) / 2
-        columns.append(
-            (Term("trend", "temporal", WIDE, per_period), trend[:, None] * columns[0][1])
-        )
+        per_period = Term("trend", "temporal", WIDE, unit=(len(trend) - 1) / 2)
+        columns.append((per_period, trend[:, None] * np.ones(shape)))
     columns += covariate_columns(counts, model.covariates, notes, flat)
     while len(columns) > 1:
         at = first_collinear(np.column_stack([values[known] for _, values in columns[1:]]))
@@ -80,16 +78,12 @@ def covariate_columns(
         if name not in counts.covariates:
             raise RiskscanError(f"the study has no covariate {name!r}. Pass it to `prepare`.")
         values = counts.covariates[name]
+        known = values[counts.known]
         if values.dtype.kind == "f":
-            unit = float(values[counts.known].std()) or 1.0
-            yield (
-                Term(
-                    name, "covariates", WIDE, unit, contrasts.of_number(name, values[counts.known])
-                ),
-                (values - values[counts.known].mean()) / unit,
-            )
+            unit, contrast = float(known.std()) or 1.0, contrasts.of_number(name, known)
+            yield Term(name, "covariates", WIDE, unit, contrast), (values - known.mean()) / unit
             continue
-        levels = np.unique(values[counts.known])
+        levels = np.unique(known)
         if len(levels) > 200:
             raise RiskscanError(
                 f"the covariate {name!r} is read as {len(levels):,} categories. Group them, or "

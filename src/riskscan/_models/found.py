@@ -91,9 +91,8 @@ def cluster_tables(
     table["expected_without"] = np.array([without.flat[c.cells].sum() for c in clusters], float)
     course = found.course_table(counts, cases.reshape(without.shape), without)
     members = found.members_table(study)
-    members["probability"] = np.concatenate(
-        [[], *(chances[c.direction][c.cells] for c in clusters)]
-    )
+    by_cluster = (chances[c.direction][c.cells] for c in clusters)
+    members["probability"] = np.concatenate([[], *by_cluster])
     membership = study.cell_table().assign(p_high=chances["high"], p_low=chances["low"])
     return {"membership": membership, "clusters": table, "members": members, "course": course}
 

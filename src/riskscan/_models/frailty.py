@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg import cholesky, lapack
 from scipy.special import expit, log_expit
 
 from riskscan._models.cox import standardised
@@ -69,12 +70,9 @@ class FrailtyField:
         expected = relative * (before[self.last] + rates[self.last] * self.rest)
 
         def by_interval(group: np.ndarray | int, groups: int, weight: Floats) -> Floats:
-            ending, partial = (
-                np.bincount(group * intervals + self.last, values, groups * intervals).reshape(
-                    groups, -1
-                )
-                for values in (weight, weight * self.rest)
-            )
+            index, size = group * intervals + self.last, groups * intervals
+            ending = np.bincount(index, weight, size).reshape(groups, -1)
+            partial = np.bincount(index, weight * self.rest, size).reshape(groups, -1)
             later = ending.sum(axis=1, keepdims=True) - ending.cumsum(axis=1)
             return rates * (later * self.widths + partial)
 
@@ -92,11 +90,8 @@ class FrailtyField:
 
     def profile(self, x: Floats, theta: Floats) -> Floats:
         """The likelihood's curvature in the frailties, with baseline and slopes refitted."""
-        curvature, own, rest = (
-            self.likelihood(x)[2],
-            self.frailties,
-            slice(self.baseline.start, None),
-        )
+        curvature = self.likelihood(x)[2]
+        own, rest = self.frailties, slice(self.baseline.start, None)
         others = (curvature + self.prior(theta, None)[0])[rest, rest]
         carried = np.linalg.solve(others, curvature[rest, own])
         return curvature[own, own] - curvature[own, rest] @ carried
@@ -104,9 +99,8 @@ class FrailtyField:
     def prior(self, theta: Floats, window: Floats | None) -> tuple[Floats, float]:
         """The latent precision, and the log of theta's prior and of that precision's normaliser."""
         given = {kind.name: free for kind, free in zip(self.kinds, theta, strict=True)}
-        walk, frailty = np.exp(
-            [-2 * given.get("sd_baseline", 0), -2 * given.get("sd_frailty", -12)]
-        )
+        log_sds = np.array([given.get("sd_baseline", 0), given.get("sd_frailty", -12)])
+        walk, frailty = np.exp(-2 * log_sds)
         mixing = expit(given["mixing"]) if "mixing" in given else FIXED_CORRELATION[self.spatial]
         log_density = 0.5 * np.log(frailty * (mixing * self.eigenvalues + 1 - mixing)).sum()
         log_density += 0.5 * (len(self.walk) - 1) * np.log(walk)
@@ -134,13 +128,11 @@ class FrailtyField:
         for _ in range(100):
             value, gradient, curvature = self.likelihood(x)
             curvature += precision
-            root, failed = linalg.lapack.dpotrf(
-                curvature.T, lower=True, overwrite_a=True, clean=False
-            )
+            root, failed = lapack.dpotrf(curvature.T, lower=True, overwrite_a=True, clean=False)
             if failed:
                 break
             pull = precision @ x
-            step = linalg.lapack.dpotrs(root, gradient - pull, lower=True)[0]
+            step = lapack.dpotrs(root, gradient - pull, lower=True)[0]
             if (size := np.abs(step).max()) < 5e-3:
                 top = value - 0.5 * x @ pull + 0.5 * step @ (gradient - pull)
                 return top + log_prior - np.log(np.diag(root)).sum(), x + step
@@ -166,9 +158,8 @@ class Conditional:
 
     def remainder(self, windows: Floats, effects: Floats) -> Floats:
         """What the likelihood's third and higher derivatives add to some log Bayes factors."""
-        shift = self.offset + np.vstack(
-            [0 * self.offset, effects[:, None] * windows @ self.response]
-        )
+        by_window = effects[:, None] * windows @ self.response
+        shift = self.offset + np.vstack([0 * self.offset, by_window])
         shift -= (shift @ self.events / self.events.sum())[:, None]  # the baseline takes this up
         growth = np.expm1(shift.clip(-5, 5))
         beyond = -(growth - shift - shift**2 / 2 + self.variance * growth / 2) @ self.events
@@ -213,15 +204,10 @@ def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> Frai
             covariance += np.outer(along, along / (window @ information @ window + VAGUE))
         spread = np.diag(covariance).copy()
         spread[own] += covariance[own, own].mean() - 2 * covariance[own, own].mean(axis=0)
-        events, offset, response = (
-            np.diag(curvature)[own].copy(),
-            null_mean - x[own],
-            shared[:, own],
-        )
+        score, offset = pull @ null_mean, null_mean - x[own]
+        events, response = np.diag(curvature)[own].copy(), shared[:, own]
         conditionals.append(
-            Conditional(
-                weight, pull @ null_mean, information, events, spread[own], offset, response
-            )
+            Conditional(weight, score, information, events, spread[own], offset, response)
         )
         # The likelihood's skew puts the mean below the mode where an area has few events.
         mean = x - 0.5 * covariance @ (curvature[:, own] @ spread[own])
@@ -232,15 +218,14 @@ def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> Frai
         variances.append(spread)
     mean = weights @ np.array(means)
     error = np.sqrt((weights @ (np.array(variances) + (np.array(means) - mean) ** 2)).clip(0))
-    correlation = FIXED_CORRELATION.get(field.spatial)
+    if (correlation := FIXED_CORRELATION.get(field.spatial)) is None:
+        correlation = float(found.cloud_weights @ expit(found.cloud[:, -1]))
     return FrailtyFit(
         mean[own],
         error[own],
         mean[field.slopes] / field.unit,
         error[field.slopes] / field.unit,
-        float(found.cloud_weights @ expit(found.cloud[:, -1]))
-        if correlation is None
-        else correlation,
+        correlation,
         float(weights @ effects) if effects else np.nan,
         found,
         field.kinds,
@@ -251,5 +236,5 @@ def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> Frai
 
 
 def _inverse(matrix: Floats) -> Floats:
-    lower = linalg.lapack.dpotri(linalg.cholesky(matrix.T, lower=True), lower=True)[0]
+    lower = lapack.dpotri(cholesky(matrix.T, lower=True), lower=True)[0]
     return lower + np.tril(lower, -1).T

@@ -24,11 +24,10 @@ def arviz_groups(fit: Fitted) -> dict[str, Any]:
     labels: dict[str, Any] = {"cell": cells}
     labels |= {k: ("cell", v.to_numpy(object)) for k, v in fit._data.cell_table(cells).items()}
     draws = {key: posterior[key].to_numpy() for key in ("chain", "draw")}
+    log_likelihood = {"cases": (("chain", "draw", "cell"), pointwise)}
     return {
         "posterior": posterior,
-        "log_likelihood": xarray.Dataset(
-            {"cases": (("chain", "draw", "cell"), pointwise)}, labels | draws
-        ),
+        "log_likelihood": xarray.Dataset(log_likelihood, labels | draws),
         "observed_data": xarray.Dataset({"cases": ("cell", cases)}, labels),
         "constant_data": xarray.Dataset({"expected": ("cell", expected)}, labels),
     }

@@ -73,20 +73,19 @@ def with_free_risks(
     part, outlines = surrounded
     predictive, weight = Predictive.of(free, part), np.nan_to_num(part.counts.expected) + 1e-9
     for number in numbers:
-        effect, cells = free.parameters[f"cluster_{number}"], outlines.clusters[number - 1].cells
-        gain = np.average(predictive.gain(cells, effect[:, None]), 1, weight.flat[cells])
-        held = np.log(clusters.loc[number - 1, _LIMITS].to_numpy(float))
-        median, lower, upper = intervals(gain)
         row = number - 1
+        effect, cells = free.parameters[f"cluster_{number}"], outlines.clusters[row].cells
+        gain = np.average(predictive.gain(cells, effect[:, None]), 1, weight.flat[cells])
+        held = np.log(clusters.loc[row, _LIMITS].to_numpy(float))
+        median, lower, upper = intervals(gain)
         if np.median(effect) * np.sign(held[0]) > np.log(smallest_risk):
             median, lower, upper = held[0], min(lower, held[1]), max(upper, held[2])
         else:  # what the cluster no longer explains is expected without it
             before = clusters.loc[row, "expected_without"]
             after = clusters.loc[row, "cases"] / np.exp(median) or before
             clusters.loc[row, "expected_without"] = after
-            course.loc[course["cluster"].eq(number) & course["member"], "expected"] *= (
-                after / before
-            )
+            member_rows = course["cluster"].eq(number) & course["member"]
+            course.loc[member_rows, "expected"] *= after / before
         clusters.loc[row, _LIMITS] = risks = np.exp([median, lower, upper])
         named = effects["effect"].eq("clusters") & effects["level"].eq(f"cluster_{number}")
         effects.loc[named, _LIMITS] = risks

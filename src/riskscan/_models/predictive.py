@@ -107,6 +107,5 @@ def criteria(predictive: Predictive) -> dict[str, float]:
 
 def log_mean_exp(values: Floats) -> Floats:
     top = values.max(axis=1)
-    return top + np.log(
-        np.exp((values - top[:, None]).astype(np.float32)).mean(axis=1, dtype=float)
-    )
+    scaled = np.exp((values - top[:, None]).astype(np.float32))
+    return top + np.log(scaled.mean(axis=1, dtype=float))

@@ -75,9 +75,8 @@ class Structure:
 def _typical_variance(laplacian: sparse.csr_array) -> float:
     """The geometric mean of the diagonal of the pseudo-inverse, without forming that."""
     size = laplacian.shape[0]
-    grounded = splu(
-        sparse.csc_array(laplacian + sparse.coo_array(([1.0], ([0], [0])), (size, size)))
-    )
+    first_node = sparse.coo_array(([1.0], ([0], [0])), (size, size))
+    grounded = splu(sparse.csc_array(laplacian + first_node))
     probes = np.unique(np.linspace(0, size - 1, _PROBES).astype(int))
     variances = []
     for chunk in np.array_split(probes, len(probes) // 64 + 1):

@@ -55,9 +55,8 @@ class Fitted(FitTables):
         numbers = {"chain": np.arange(log_risk.shape[0]), "draw": np.arange(log_risk.shape[1])}
         taken = variables.keys() & {*labels, *numbers}  # a covariate may bear any name
         variables = {f"{k}_effect" if k in taken else k: v for k, v in variables.items()}
-        return xarray.Dataset(
-            variables, {k: np.array(v, object) for k, v in labels.items()} | numbers
-        )
+        coordinates = {k: np.array(v, object) for k, v in labels.items()} | numbers
+        return xarray.Dataset(variables, coordinates)
 
 
 def member_cells(fit: Fitted) -> list[Ints]:
@@ -77,10 +76,8 @@ def _by_cell(log_risk: Any) -> Iterator[Any]:
 def intervals(draws: Any) -> Floats:
     """Median, lower and upper 95% limit over the last axis, as a last axis of three."""
     ordered, place = np.sort(draws), _QUANTILES * (draws.shape[-1] - 1)
-    below, above = (
-        ordered[..., np.floor(place).astype(int)],
-        ordered[..., np.ceil(place).astype(int)],
-    )
+    below = ordered[..., np.floor(place).astype(int)]
+    above = ordered[..., np.ceil(place).astype(int)]
     return below + (above - below) * (place % 1)
 
 
@@ -108,9 +105,8 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
         (name, *intervals(values), *posterior.diagnostics.get(name, (np.nan, np.nan)))
         for name, values in posterior.parameters.items()
     ]
-    parameters = pd.DataFrame(
-        rows, columns=["parameter", "median", "lower", "upper", "r_hat", "ess"]
-    )
+    columns = ["parameter", "median", "lower", "upper", "r_hat", "ess"]
+    parameters = pd.DataFrame(rows, columns=columns)
     scores = pd.DataFrame([criteria(predictive)]).assign(
         engine=posterior.engine,
         converged=not posterior.problems,
@@ -155,12 +151,10 @@ def _effects(
     ):
         if part in posterior.parts:
             limits = np.exp(intervals(np.ascontiguousarray(draws.T, np.float32)))
-            rows += [
-                (part, label, *row, *contrast) for label, row in zip(labels, limits, strict=True)
-            ]
-    table = pd.DataFrame(
-        rows, columns=["effect", "level", "risk", "lower", "upper", *Contrast._fields]
-    )
+            for label, ratios in zip(labels, limits, strict=True):
+                rows.append((part, label, *ratios, *contrast))
+    columns = ["effect", "level", "risk", "lower", "upper", *Contrast._fields]
+    table = pd.DataFrame(rows, columns=columns)
     sampled = table["effect"].eq("clusters") & (clusters is not None)
     return table.assign(measure=np.where(sampled, Family.measure, family.measure))
 

@@ -41,9 +41,8 @@ class BetaBinomial(Binomial):
         )
         pace, turn = one * rest, rest - share
         curvature = -second * pace**2 - first * pace * turn
-        skew = (
-            -third * pace**3 - 3 * second * pace**2 * turn - first * pace * (1 - 6 * share * rest)
-        )
+        skew = -third * pace**3 - 3 * second * pace**2 * turn
+        skew -= first * pace * (1 - 6 * share * rest)
         return Derivatives(first * pace, curvature, skew)
 
     def variance(self, predictor: Floats, *values: Any) -> Floats:

@@ -121,9 +121,8 @@ def _possible(published: float, least: Ints, most: Ints, shares: Floats) -> tupl
     for low, high, share in zip(least, most, shares, strict=True):
         grown = np.full((high - low + 1, len(log_ways) + high - low), -np.inf)
         for row, count in enumerate(range(low, high + 1)):
-            grown[row, row : row + len(log_ways)] = (
-                log_ways + xlogy(count, share) - gammaln(count + 1)
-            )
+            columns = slice(row, row + len(log_ways))
+            grown[row, columns] = log_ways + xlogy(count, share) - gammaln(count + 1)
         log_ways = np.logaddexp.reduce(grown)
     totals = published + least.sum() + np.arange(len(log_ways))
     orders = gammaln(totals + 1) - gammaln(published + 1)

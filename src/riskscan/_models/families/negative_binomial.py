@@ -36,9 +36,8 @@ class NegativeBinomial(Family):
         cases, odds, size = self._form(*values)
         odds = odds * capped_exp(predictor)
         fitted = size * odds / (1 + odds)
-        return Derivatives(
-            cases - fitted, fitted / (1 + odds), fitted * (1 - odds) / (1 + odds) ** 2
-        )
+        skew = fitted * (1 - odds) / (1 + odds) ** 2
+        return Derivatives(cases - fitted, fitted / (1 + odds), skew)
 
     def variance(self, predictor: Floats, *values: Any) -> Floats:
         mean = self.expected * capped_exp(predictor)

@@ -207,10 +207,9 @@ def solve_upper(panels: Panels, values: Floats, right: Floats) -> None:
                 scale = block[column, later]
                 for side in range(own.shape[1]):
                     update[column, side] += scale * own[later, side]
+            pivot = block[column, column]
             for side in range(own.shape[1]):
-                own[column, side] = (own[column, side] - update[column, side]) / block[
-                    column, column
-                ]
+                own[column, side] = (own[column, side] - update[column, side]) / pivot
 
 
 @kernel

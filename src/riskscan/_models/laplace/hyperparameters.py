@@ -132,11 +132,8 @@ def integrate(
     if share < 0.25:
         problems.append("the posterior of the hyperparameters is too irregular to integrate")
     # The shear is triangular, and so keeps volumes.
-    evidence = (
-        top
-        + logsumexp(estimate - _TEMPER * product, b=1 / _CLOUD)
-        + sum(p.log_mass for p in profiles)
-    )
+    evidence = top + logsumexp(estimate - _TEMPER * product, b=1 / _CLOUD)
+    evidence += sum(p.log_mass for p in profiles)
     return Integration(points, weights, theta_at(cloud), cloud_weights, tuple(problems), evidence)
 
 
@@ -164,9 +161,8 @@ def _climb(
     width = np.full(size, 0.2)
     for number in range(60):
         axes, pairs = np.diag(width), list(combinations(range(size), 2)) if near else []
-        around = evaluate(
-            [*(theta + axes), *(theta - axes), *(theta + axes[i] + axes[j] for i, j in pairs)]
-        )
+        corners = (theta + axes[i] + axes[j] for i, j in pairs)
+        around = evaluate([*(theta + axes), *(theta - axes), *corners])
         if not np.isfinite(around).all():
             raise ArithmeticError
         up, down = around[:size], around[size : 2 * size]

@@ -62,9 +62,8 @@ class LatentField:
         structures = [
             sparse.kron(sparse.eye_array(b.effect.time.shape[1]), b.structure) for b in self.blocks
         ]
-        structure = sparse.block_diag(
-            [sparse.csr_array((len(model.terms),) * 2), *structures], "csr"
-        )
+        of_terms = sparse.csr_array((len(model.terms),) * 2)
+        structure = sparse.block_diag([of_terms, *structures], "csr")
         pattern = abs(design).T @ abs(design) + abs(structure) + sparse.eye_array(size)
         self.order, self.panels = cholesky.analyse(pattern, self._groups())
         self.place = np.argsort(self.order)
@@ -94,9 +93,8 @@ class LatentField:
         areas = self.model.shape[1]
         groups = [-2 - np.arange(len(self.model.terms))]
         for block in self.blocks:
-            level = (
-                np.arange(block.columns.stop - block.columns.start) % block.effect.structure.size
-            )
+            width = block.columns.stop - block.columns.start
+            level = np.arange(width) % block.effect.structure.size
             if block.effect.varies_by == "period":
                 groups.append(0 * level - 1)
             elif block.effect.varies_by == "group":
@@ -114,10 +112,8 @@ class LatentField:
             for nodes in block.effect.structure.centred
         ]
         columns = np.concatenate([np.empty(0, int), *groups])
-        starts = np.cumsum([0, *map(len, groups)])
-        return sparse.csr_array(
-            (np.ones(len(columns)), columns, starts), (len(groups), len(self.order))
-        )
+        starts, shape = np.cumsum([0, *map(len, groups)]), (len(groups), len(self.order))
+        return sparse.csr_array((np.ones(len(columns)), columns, starts), shape)
 
     def prior(self, theta: Floats) -> tuple[Floats, Floats, float]:
         """Each variable's a and b, and the log of theta's prior and the precision's normaliser."""
@@ -258,9 +254,8 @@ class Determinant:
 
     def __init__(self, structure: sparse.csr_array) -> None:
         size = structure.shape[0]
-        self.order, self.panels = cholesky.analyse(
-            abs(structure) + sparse.eye_array(size), np.arange(size)
-        )
+        pattern = abs(structure) + sparse.eye_array(size)
+        self.order, self.panels = cholesky.analyse(pattern, np.arange(size))
         self.lower = sparse.tril(structure[self.order][:, self.order], format="coo")
         self.places = positions(self.panels, self.lower.row, self.lower.col)
         self.diagonal = positions(self.panels, np.arange(size), np.arange(size))

@@ -74,9 +74,8 @@ class PartitionField(LatentField):
         """Make these the areas' clusters. Gives their number."""
         _, level, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         one, other = (level[end] for end in self._links)
-        _, pair, links = np.unique(
-            one * len(sizes) + other, return_inverse=True, return_counts=True
-        )
+        pair_code = one * len(sizes) + other
+        _, pair, links = np.unique(pair_code, return_inverse=True, return_counts=True)
         weight = np.where(one == other, _STIFF, 1 / links[pair])
         laplacian = np.append(-weight, np.bincount(self._links[0], weight, len(level)))
         for data, own, numbers in self._stores:

@@ -63,9 +63,8 @@ class _Density:
         self.kinds, self.precision, self.values = kinds, precision, values
         curvature = kinds.T * typical @ kinds + np.diag(precision)
         # Along these the terms are uncorrelated at the mode. Each has a prior variance of 1.
-        self.axes = linalg.solve_triangular(
-            np.linalg.cholesky(curvature), np.eye(len(precision)), lower=True
-        )
+        root = np.linalg.cholesky(curvature)
+        self.axes = linalg.solve_triangular(root, np.eye(len(precision)), lower=True)
         self.axes /= np.sqrt(self.axes**2 @ precision)[:, None]
         self.sweeps = _SWEEPS[int(np.count_nonzero(curvature) > len(precision))]
 

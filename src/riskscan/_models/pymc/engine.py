@@ -58,10 +58,8 @@ def sample(description: Description, options: Model, draws: int, seed: int, thre
     with _by_numba_alone():
         model, coefficients, copies = build(description, periods, areas, hold=_Packed())
         with model:
-            kept = [
-                pm.Deterministic(f"kept_{n}", v.ravel())
-                for n, v in enumerate([coefficients, *copies])
-            ]
+            latent = [coefficients, *copies]
+            kept = [pm.Deterministic(f"kept_{n}", v.ravel()) for n, v in enumerate(latent)]
         compiled = _compiled(model, [*kept, *(model[name] for name in names)])
         trace = run_chains(compiled, options, draws, seed, threads)
 
@@ -92,9 +90,7 @@ def _by_numba_alone() -> Iterator[None]:
 
 def _compiled(model: pm.Model, kept: list[Any]) -> Any:
     graph = [*kept, *model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
-    inputs: list[Any] = [
-        each for each in graph_inputs(graph) if not isinstance(each, basic.Constant)
-    ]
+    inputs: list[Any] = [v for v in graph_inputs(graph) if not isinstance(v, basic.Constant)]
     for known in _RECENT:
         alike = len(known.graph) == len(graph) and len(known.inputs) == len(inputs)
         if alike and basic.equal_computations(known.graph, graph, known.inputs, inputs):

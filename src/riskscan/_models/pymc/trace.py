@@ -16,6 +16,7 @@ from riskscan._models.fixed import covariate_columns
 from riskscan._models.posterior import FROM_PYMC, Posterior, by_axis, thinned
 from riskscan._types import Floats, StudyData
 
+_DIMS = ("chain", "draw", "period", "area")
 _EFFECTS = ("spatial", "temporal", "interaction", "clusters")
 _NOT_LISTED = ("log_risk", "share", "level", "standard_coefficients", "components", *_EFFECTS)
 _MOST_LISTED = 50  # values of one variable, among the parameters
@@ -80,12 +81,7 @@ def _draws(trace: Any) -> Any:
     drawn = drawn.to_dataset() if hasattr(drawn, "children") else drawn
     if not hasattr(drawn, "data_vars") or not {"chain", "draw"} <= set(drawn.dims):
         raise RiskscanError("from_pymc: `trace` must be what `pymc.sample` gave.")
-    if "log_risk" not in drawn or set(drawn["log_risk"].dims) != {
-        "chain",
-        "draw",
-        "period",
-        "area",
-    }:
+    if "log_risk" not in drawn or set(drawn["log_risk"].dims) != set(_DIMS):
         raise RiskscanError(
             "from_pymc: the trace needs `log_risk`, with the dims `period` and `area`. Start from "
             "`riskscan.pymc_model`, and keep `log_risk` among any `var_names`."
@@ -114,7 +110,7 @@ def _in_order(drawn: Any, study: StudyData) -> Any:
 def _by_cell(drawn: Any, name: str) -> Any:
     """Return draws x periods x areas, with a length of 1 for what the variable does not vary by."""
     values = drawn[name].expand_dims([d for d in ("period", "area") if d not in drawn[name].dims])
-    values = values.transpose("chain", "draw", "period", "area").to_numpy()
+    values = values.transpose(*_DIMS).to_numpy()
     return values.reshape(-1, *values.shape[2:])
 
 
