@@ -18,8 +18,8 @@ from riskscan._models.fitting import fit_model
 from riskscan._models.laplace import engine as laplace
 from riskscan._models.posterior import assemble
 from riskscan._models.pymc import engine as nuts
+from riskscan._models.pymc.eigenbasis import information, modes_of
 from riskscan._models.pymc.model import build, pm
-from riskscan._models.pymc.modes import information, modes_of
 from riskscan._simulate import layouts
 
 from helpers.family_data import FAMILIES, drawn, suited

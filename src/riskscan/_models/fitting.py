@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from riskscan._config.models import Model, Regions, doublings
 from riskscan._errors import Note, RiskscanError, listing
-from riskscan._models import by_region, limit
+from riskscan._models import by_region, smallest_risk
 from riskscan._models.baselines import aligned
 from riskscan._models.description import Description, describe, with_components
 from riskscan._models.diagnostics import diagnosed
@@ -77,14 +77,14 @@ def joined(study: StudyData, model: Model, pieces: list[Posterior]) -> tuple[Pos
 
 def beyond_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitted:
     """Return the fit with no cluster's risk held up by `smallest_risk`."""
-    if fit.clusters is None or not (numbers := limit.held_up(fit, model.smallest_risk)):
+    if fit.clusters is None or not (numbers := smallest_risk.held_up(fit, model.smallest_risk)):
         return fit
-    part, clusters = limit.surroundings(fit, numbers)
+    part, clusters = smallest_risk.surroundings(fit, numbers)
     # As a region is fitted, in which a covariate may be constant.
     changes = {"prior_clusters": 0, "period": None, "partition": Regions(), "draws": 1000}
     model = model.model_copy(update={"family": fit._posterior.family})
     free = fit_piece(part, model.model_copy(update=changes), clusters, None, seed, threads)
-    return limit.with_free_risks(fit, numbers, free, (part, clusters), model.smallest_risk)
+    return smallest_risk.with_free_risks(fit, numbers, free, (part, clusters), model.smallest_risk)
 
 
 def fit_piece(

@@ -9,7 +9,7 @@ import numpy as np
 from riskscan._models.description import Description, Effect
 from riskscan._models.families import Censored, Likelihood
 from riskscan._models.hyperparameters import Hyperparameter, Mixing
-from riskscan._models.pymc.modes import Modes, information, modes_of
+from riskscan._models.pymc.eigenbasis import Modes, information, modes_of
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version
@@ -78,7 +78,7 @@ def _prior(kind: Hyperparameter) -> Any:
 
 
 def _copies(effect: Effect, modes: Modes, hold: Hold) -> Any:
-    """Return copies x levels, from independent normal modes. `modes.py` says why."""
+    """Return copies x levels, from independent normal modes. `eigenbasis.py` says why."""
     variance = _prior(effect.sd) ** 2
     if effect.mixing is None:
         variance *= hold("inverse", modes.inverse)
