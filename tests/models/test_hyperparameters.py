@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from riskscan._models.hyperparameters import Mixing, StandardDeviation
-from riskscan._models.laplace.hyperparameters import _climb, integrate, resample
+from riskscan._models.laplace.hyperparameters import _newton, integrate, resample
 
 
 def integrated(log_density, names, seed=0):
@@ -32,7 +32,7 @@ def normal(size, scale):
 @pytest.mark.parametrize("size", [1, 2, 4])
 def test_a_normal_density_is_recovered_from_few_points(size, scale):
     exact = normal(size, scale)
-    mode, top, covariance = _climb(
+    mode, top, covariance = _newton(
         lambda points: np.atleast_1d([exact.logpdf(at) for at in points]),
         exact.logpdf,
         np.full(size, -2.0),

@@ -18,7 +18,7 @@ from riskscan._models.fitting import fit_model
 from riskscan._models.laplace import engine as laplace
 from riskscan._models.posterior import assemble
 from riskscan._models.pymc import engine as nuts
-from riskscan._models.pymc.eigenbasis import information, modes_of
+from riskscan._models.pymc.eigenbasis import basis_of, information
 from riskscan._models.pymc.model import build, pm
 from riskscan._simulate import layouts
 
@@ -82,7 +82,7 @@ def test_its_density_is_that_of_the_description(family, options, fraction):
             exact += np.sum(
                 stats.multivariate_normal(cov=prior, allow_singular=True).logpdf(levels)
             )
-            vectors = modes_of(effect, information(model)).vectors  # for the change of variables
+            vectors = basis_of(effect, information(model)).vectors  # for the change of variables
             modes = levels if vectors is None else levels @ vectors
             exact += np.log(modes / point[f"{effect.name}_modes"]).sum()
         gaps.append(density - exact)

@@ -13,43 +13,43 @@ from riskscan._models.posterior import Posterior, thinned
 from riskscan._types import Counts, Floats
 
 
-def aligned(
-    pieces: list[Posterior], fitted: list[Counts], whole: Counts, names: Sequence[str]
+def align_intercepts(
+    fits: list[Posterior], regions: list[Counts], whole_map: Counts, names: Sequence[str]
 ) -> list[Posterior]:
     """`fitted` holds the counts that each piece was fitted to."""
     for name in names:
-        values = [counts.covariates[name][counts.known] for counts in fitted]
-        shifts = list(_shifts(pieces, name, values, whole.covariates[name][whole.known]))
-        pieces = [_shifted(piece, shift) for piece, shift in zip(pieces, shifts, strict=True)]
-    return pieces
+        values = [counts.covariates[name][counts.known] for counts in regions]
+        shifts = list(_shifts(fits, name, values, whole_map.covariates[name][whole_map.known]))
+        fits = [_shifted(fit, shift) for fit, shift in zip(fits, shifts, strict=True)]
+    return fits
 
 
 def _shifts(
-    pieces: list[Posterior], name: str, values: list[np.ndarray], whole: np.ndarray
+    fits: list[Posterior], name: str, values: list[np.ndarray], whole_map: np.ndarray
 ) -> Iterator[Floats]:
     """Draws of what the covariate adds at each region's baseline."""
-    if whole.dtype.kind == "f":
-        slope = _pooled(pieces, name)
-        yield from (slope * (own.mean() - whole.mean()) for own in values)
+    if whole_map.dtype.kind == "f":
+        slope = _pooled_coefficient(fits, name)
+        yield from (slope * (in_region.mean() - whole_map.mean()) for in_region in values)
         return
-    firsts = [np.unique(own)[0] for own in values]
-    alike = [p for p, first in zip(pieces, firsts, strict=True) if first == np.unique(whole)[0]]
-    yield from (_pooled(alike, f"{name}={first}") for first in firsts)
+    common, references = np.unique(whole_map)[0], [np.unique(x)[0] for x in values]
+    matching = [p for p, ref in zip(fits, references, strict=True) if ref == common]
+    yield from (_pooled_coefficient(matching, f"{name}={ref}") for ref in references)
 
 
-def _pooled(pieces: list[Posterior], term: str) -> Floats:
+def _pooled_coefficient(fits: list[Posterior], term: str) -> Floats:
     """The regions' coefficients, weighted by their precision; 0 if none has the term."""
-    draws = np.array([piece.parameters[term] for piece in pieces if term in piece.effects])
+    draws = np.array([fit.parameters[term] for fit in fits if term in fit.effects])
     if not len(draws):
-        return np.zeros(len(pieces[0].log_risk))
+        return np.zeros(len(fits[0].log_risk))
     return np.average(draws, axis=0, weights=1 / draws.var(axis=1))
 
 
-def _shifted(piece: Posterior, shift: Floats) -> Posterior:
-    few = np.broadcast_to(shift[thinned(len(shift)), None, None], piece.parts["intercept"].shape)
+def _shifted(fit: Posterior, shift: Floats) -> Posterior:
+    by_cell = np.broadcast_to(shift[thinned(len(shift)), None, None], fit.parts["intercept"].shape)
     parts = {
-        "intercept": piece.parts["intercept"] - few,
-        "covariates": piece.parts.get("covariates", 0) + few,
+        "intercept": fit.parts["intercept"] - by_cell,
+        "covariates": fit.parts.get("covariates", 0) + by_cell,
     }
-    intercept = {"intercept": piece.parameters["intercept"] - shift}
-    return replace(piece, parts=piece.parts | parts, parameters=piece.parameters | intercept)
+    intercept = {"intercept": fit.parameters["intercept"] - shift}
+    return replace(fit, parts=fit.parts | parts, parameters=fit.parameters | intercept)

@@ -19,77 +19,77 @@ def labels(geography: Geography) -> list[str]:
     return sorted(set(geography.regions))
 
 
-def grown(geography: Geography, number: int, order: int) -> tuple[Ints, Flags]:
+def with_neighbours(geography: Geography, number: int, order: int) -> tuple[Ints, Flags]:
     """The areas within `order` steps of a region, and which of them are its own."""
-    own = np.array(geography.regions) == labels(geography)[number]
-    inside = geography.around(own, order)
-    return np.flatnonzero(inside), own[inside]
+    in_region = np.array(geography.regions) == labels(geography)[number]
+    fitted = geography.around(in_region, order)
+    return np.flatnonzero(fitted), in_region[fitted]
 
 
-def restrict(posterior: Posterior, own: Flags) -> Posterior:
+def restrict(posterior: Posterior, in_region: Flags) -> Posterior:
     effect = posterior.cluster_effect
     return replace(
         posterior,
-        log_risk=posterior.log_risk[:, :, own],
-        spatial=posterior.spatial[:, own],
-        parts={name: part[:, :, own] for name, part in posterior.parts.items()},
-        cluster_effect=None if effect is None else effect[:, :, own],
+        log_risk=posterior.log_risk[:, :, in_region],
+        spatial=posterior.spatial[:, in_region],
+        parts={name: part[:, :, in_region] for name, part in posterior.parts.items()},
+        cluster_effect=None if effect is None else effect[:, :, in_region],
     )
 
 
-def merge(geography: Geography, pieces: list[Posterior]) -> Posterior:
+def merge(geography: Geography, fits: list[Posterior]) -> Posterior:
     """Join the regions, in the order of their labels.
 
     Differences between their intercepts count as spatial, and between their temporal effects as
     interaction.
     """
-    named = dict(zip(labels(geography), pieces, strict=True))
-    owned = [np.array(geography.regions) == label for label in named]
+    by_label = dict(zip(labels(geography), fits, strict=True))
+    masks = [np.array(geography.regions) == label for label in by_label]
 
-    def joined(arrays: list[Any]) -> Any:
+    def on_whole_map(arrays: list[Any]) -> Any:
         first = next(array for array in arrays if array is not None)
-        whole = np.zeros((*first.shape[:-1], len(geography.ids)), first.dtype)
-        for own, array in zip(owned, arrays, strict=True):
-            whole[..., own] = 0 if array is None else array
-        return whole
+        whole_map = np.zeros((*first.shape[:-1], len(geography.ids)), first.dtype)
+        for in_region, array in zip(masks, arrays, strict=True):
+            whole_map[..., in_region] = 0 if array is None else array
+        return whole_map
 
-    names = dict.fromkeys(name for piece in pieces for name in piece.parts)
-    parts = {name: joined([piece.parts.get(name) for piece in pieces]) for name in names}
+    names = dict.fromkeys(name for fit in fits for name in fit.parts)
+    parts = {name: on_whole_map([fit.parts.get(name) for fit in fits]) for name in names}
     parts["spatial"] = parts.get("spatial", 0) + parts.pop("intercept")
     if "temporal" in parts:
         common = parts["temporal"].mean(axis=2, keepdims=True)
         parts["interaction"] = parts.get("interaction", 0) + parts["temporal"] - common
         parts["temporal"] = np.broadcast_to(common, parts["spatial"].shape)
-    spatial = joined([p.spatial + p.parameters["intercept"][:, None] for p in pieces])
+    spatial = on_whole_map([p.spatial + p.parameters["intercept"][:, None] for p in fits])
 
     def by_region(attribute: str) -> dict[str, Any]:
         return {
             f"{name}[{label}]": value
-            for label, piece in named.items()
-            for name, value in getattr(piece, attribute).items()
+            for label, fit in by_label.items()
+            for name, value in getattr(fit, attribute).items()
         }
 
     notes = []
-    for note in dict.fromkeys(note for piece in pieces for note in piece.notes):
-        where = [label for label, piece in named.items() if note in piece.notes]
-        text = note.text if len(where) == len(named) else f"Region {listing(where)}: {note.text}"
+    for note in dict.fromkeys(note for fit in fits for note in fit.notes):
+        where = [label for label, fit in by_label.items() if note in fit.notes]
+        text = note.text if len(where) == len(by_label) else f"Region {listing(where)}: {note.text}"
         notes.append(Note(text, note.warning))
-    divergences = [piece.divergences for piece in pieces if piece.divergences is not None]
-    cluster_effects = [piece.cluster_effect for piece in pieces]
+    divergences = [fit.divergences for fit in fits if fit.divergences is not None]
+    cluster_effects = [fit.cluster_effect for fit in fits]
     return Posterior(
-        joined([piece.log_risk for piece in pieces]),
+        on_whole_map([fit.log_risk for fit in fits]),
         by_region("parameters"),
         by_region("effects"),
         spatial - spatial.mean(axis=1, keepdims=True),
-        np.tensordot(np.mean(owned, axis=1), [piece.temporal for piece in pieces], axes=1),
+        np.tensordot(np.mean(masks, axis=1), [fit.temporal for fit in fits], axes=1),
         parts,
-        " and ".join(sorted({piece.engine for piece in pieces})),
-        min(piece.chains for piece in pieces),
+        " and ".join(sorted({fit.engine for fit in fits})),
+        min(fit.chains for fit in fits),
         sum(divergences) if divergences else None,
         tuple(notes),
-        tuple(f"in region {k!r} {problem}" for k, p in named.items() for problem in p.problems),
+        tuple(f"in region {k!r} {problem}" for k, p in by_label.items() for problem in p.problems),
         by_region("diagnostics"),
-        None if cluster_effects[0] is None else joined(cluster_effects),
+        None if cluster_effects[0] is None else on_whole_map(cluster_effects),
         by_region("contrasts"),
-        pieces[0].family,
+        fits[0].family,
     )

@@ -18,10 +18,10 @@ from riskscan._random import stream
 from riskscan._types import Floats, StudyData
 
 CHECKS = ("dispersion", "zeros", "spatial correlation")
-_DRAWS = 40, 100  # the fewest and the most; in between, as many as make `_CELLS`
-_CELLS = 200_000
-_BINS = 10  # of the histogram: a count is ranked among one fewer new ones
-_RANKED = 10_000  # counts, in as many draws as that takes
+_DRAW_RANGE = 40, 100  # the fewest and the most; in between, as many as make `_DRAWN_COUNTS`
+_DRAWN_COUNTS = 200_000
+_PIT_BINS = 10  # of the histogram: a count is ranked among one fewer new ones
+_PIT_COUNTS = 10_000  # counts, in as many draws as that takes
 _LEVEL = 0.05  # two-sided; far fewer right models fail, since the counts have shaped the draws
 _MATERIAL = 0.1  # the least relative gap that is a misfit; half of it for a correlation
 
@@ -35,30 +35,30 @@ class Checked(NamedTuple):
 def check(predictive: Predictive, study: StudyData) -> Checked:
     """Return the tables of these names. `study` holds the periods that were fitted."""
     cells, generator = predictive.known, stream(0, "checks")
-    part = predictive.part(cells, np.clip(_CELLS // len(cells), *_DRAWS))
+    block = predictive.block(cells, np.clip(_DRAWN_COUNTS // len(cells), *_DRAW_RANGE))
     graph = sparse.kron(sparse.eye_array(len(study.counts.periods)), study.geography.graph, "csr")
     graph = graph[cells][:, cells]
-    statistics, ranks, sums = [], np.zeros(_BINS), np.zeros((3, len(cells)))
-    for predictor, *values in zip(part.predictor, *part.values, strict=True):
-        family = part.likelihood.completed(generator, predictor, *values)
+    statistics, ranks, sums = [], np.zeros(_PIT_BINS), np.zeros((3, len(cells)))
+    for predictor, *values in zip(block.predictor, *block.values, strict=True):
+        family = block.likelihood.completed(generator, predictor, *values)
         mean = family.expected * np.exp(family.log_risk(predictor))
-        spread = np.sqrt(family.variance(predictor, *values) + 1e-12)
+        sd = np.sqrt(family.variance(predictor, *values) + 1e-12)
         cases, new = family.cases.round(), family.draw(generator, predictor, *values)
-        statistics.append([_statistics(y, (y - mean) / spread, graph) for y in (cases, new)])
-        sums += mean, spread**2, (family.cases - mean) / spread
-        if ranks.sum() < _RANKED:
-            rivals = family.draw(generator, np.tile(predictor, (_BINS - 1, 1)), *values)
-            rank = generator.integers((rivals < cases).sum(0), (rivals <= cases).sum(0) + 1)
-            ranks += np.bincount(rank, minlength=_BINS)
+        statistics.append([_statistics(y, (y - mean) / sd, graph) for y in (cases, new)])
+        sums += mean, sd**2, (family.cases - mean) / sd
+        if ranks.sum() < _PIT_COUNTS:
+            replicates = family.draw(generator, np.tile(predictor, (_PIT_BINS - 1, 1)), *values)
+            rank = generator.integers((replicates < cases).sum(0), (replicates <= cases).sum(0) + 1)
+            ranks += np.bincount(rank, minlength=_PIT_BINS)
 
-    edges = np.arange(_BINS + 1) / _BINS
+    edges = np.arange(_PIT_BINS + 1) / _PIT_BINS
     pit = pd.DataFrame({"lower": edges[:-1], "upper": edges[1:], "share": ranks / ranks.sum()})
     by_cell, means = study.cell_table(), np.full((study.counts.cases.size, 3), np.nan)
     means[cells] = sums.T / len(statistics)
     means[:, 1] **= 0.5
     means[study.counts.only_ranges.ravel(), 2] = np.nan
     by_cell[["fitted", "sd", "residual"]] = means
-    return Checked(_verdicts(*np.array(statistics).swapaxes(0, 1)), pit, by_cell)
+    return Checked(_check_table(*np.array(statistics).swapaxes(0, 1)), pit, by_cell)
 
 
 def _statistics(cases: Floats, residuals: Floats, graph: sparse.csr_array) -> list[float]:
@@ -69,36 +69,36 @@ def _statistics(cases: Floats, residuals: Floats, graph: sparse.csr_array) -> li
     return [float(np.mean(residuals**2)), float(np.sum(cases == 0)), moran]
 
 
-def _verdicts(observed: Floats, new: Floats) -> pd.DataFrame:
+def _check_table(observed: Floats, new: Floats) -> pd.DataFrame:
     """From draws x `CHECKS`. The p-value takes the gaps between the two for normal."""
     table = pd.DataFrame({"check": CHECKS, "observed": observed.mean(0), "expected": new.mean(0)})
     table["lower"], table["upper"] = np.quantile(new, [0.025, 0.975], axis=0)
     # Roots make skewed statistics about normal, and give a count of zeros a variance of 1 / 4.
-    ours, theirs = (np.column_stack([np.sqrt(v[:, :2] + (0, 1)), v[:, 2]]) for v in (observed, new))
-    gaps = ours - theirs
-    spread = np.maximum(gaps.std(axis=0), [1e-9, 0.5, 1e-9])
-    table["p_value"] = 2 * special.ndtr(-np.abs(gaps.mean(axis=0)) / spread)
-    gap = table["observed"] - table["expected"]
-    material = gap.abs() > _MATERIAL * np.append(table["expected"][:2], 0.5)
-    material[2] &= gap[2] > 0  # nothing cures neighbours that are unlike
+    real, drawn = (np.column_stack([np.sqrt(v[:, :2] + (0, 1)), v[:, 2]]) for v in (observed, new))
+    differences = real - drawn
+    sd = np.maximum(differences.std(axis=0), [1e-9, 0.5, 1e-9])
+    table["p_value"] = 2 * special.ndtr(-np.abs(differences.mean(axis=0)) / sd)
+    difference = table["observed"] - table["expected"]
+    material = difference.abs() > _MATERIAL * np.append(table["expected"][:2], 0.5)
+    material[2] &= difference[2] > 0  # nothing cures neighbours that are unlike
     return table.assign(fits=~material | (table["p_value"] > _LEVEL))
 
 
-def misfits(checks: pd.DataFrame, family: Family, two_steps: bool) -> Iterator[Note]:
+def misfits(checks: pd.DataFrame, family: Family, detected_clusters: bool) -> Iterator[Note]:
     """Return a warning with its cure for each check that fails. They hold no count.
 
     A model in `two_steps` has a detector's clusters.
     """
     for row in checks[~checks["fits"]].itertuples():
         fault, cure = _fault(row.check, row.observed, row.expected, family)
-        if two_steps and row.check == "dispersion" and row.observed < row.expected:
+        if detected_clusters and row.check == "dispersion" and row.observed < row.expected:
             fault = "it is closer to the counts than chance allows, so its clusters follow noise"
             cure = "Set `find_clusters` in place of `clusters`"
         yield Note(f"The {family.title} model does not fit: {fault}. {cure}.", warning=True)
 
 
 def _fault(check: str, observed: float, expected: float, family: Family) -> tuple[str, str]:
-    noisy = "beta_binomial" if family.measure == "odds ratio" else "negative_binomial"
+    with_noise = "beta_binomial" if family.measure == "odds ratio" else "negative_binomial"
     if check == "spatial correlation":
         return (
             "neighbours miss their fitted cases in the same direction, so a pattern on the map is "
@@ -115,18 +115,18 @@ def _fault(check: str, observed: float, expected: float, family: Family) -> tupl
             "fewer cells have no case than it expects",
             "If cells without a case were left out or left empty, give them a 0",
         )
-    spread = f"the counts vary {observed / expected:.2g} times as much as it allows"
+    variation = f"the counts vary {observed / expected:.2g} times as much as it allows"
     if observed > expected:
         return (
-            f"{spread}, so its intervals are too narrow",
+            f"{variation}, so its intervals are too narrow",
             "Look for faulty counts among the largest residuals, or set `find_clusters`"
             if family.has_noise
-            else f"Set `family: {noisy}`, or `interaction: I`",
+            else f"Set `family: {with_noise}`, or `interaction: I`",
         )
     return (
-        f"{spread}, so it smooths too much and its intervals are too wide",
+        f"{variation}, so it smooths too much and its intervals are too wide",
         "If the cases are a large share of the people, give `population` and set `family: "
         "binomial`. Otherwise, check that they are plain counts"
-        if noisy == "negative_binomial"
+        if with_noise == "negative_binomial"
         else "Check that the cases are plain counts, and not estimates",
     )

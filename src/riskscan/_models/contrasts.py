@@ -32,9 +32,9 @@ def of_number(name: str, values: Floats) -> Contrast:
     baseline, distinct = f"{name} lower by 1, in its own unit", np.unique(values)
     if len(distinct) == 2:
         return Contrast(float(np.ptp(distinct)), f"{distinct[0]:.12g}", baseline)
-    spread = max(float(values.std()), float(not (distinct % 1).any())) or 1.0
-    power = 10.0 ** int(np.floor(np.log10(spread)))
-    step = max((n * power for n in (2, 5) if n * power <= spread), default=power)
+    sd = max(float(values.std()), float(not (distinct % 1).any())) or 1.0
+    power = 10.0 ** int(np.floor(np.log10(sd)))
+    step = max((n * power for n in (2, 5) if n * power <= sd), default=power)
     return Contrast(float(f"{step:.1g}"), None, baseline)
 
 

@@ -35,8 +35,8 @@ def maximise(derivatives: Derivatives, start: Floats) -> tuple[Floats, float, Fl
 
 
 def standardised(covariates: Floats) -> tuple[Floats, Floats]:
-    unit = np.where(covariates.std(axis=0) > 0, covariates.std(axis=0), 1.0)
-    return (covariates - covariates.mean(axis=0)) / unit, unit
+    sd = np.where(covariates.std(axis=0) > 0, covariates.std(axis=0), 1.0)
+    return (covariates - covariates.mean(axis=0)) / sd, sd
 
 
 def _at_risk(step: Ints, values: Floats | None = None) -> Floats:
@@ -48,7 +48,7 @@ def fit_hazards(
     time: Floats, event: Flags, covariates: Floats, constant: bool = False
 ) -> Regression:
     """The baseline is profiled out: it steps at each event time, or is `constant`."""
-    design, unit = standardised(covariates)
+    design, sd = standardised(covariates)
     step = np.zeros(len(time), int) if constant else np.unique(time, return_inverse=True)[1]
     exposure, events = time if constant else np.ones(len(time)), np.bincount(step, event)
 
@@ -67,7 +67,7 @@ def fit_hazards(
 
     slopes, _, curvature = maximise(derivatives, np.zeros(design.shape[1]))
     errors = np.sqrt(np.diag(np.linalg.inv(curvature)))
-    return Regression(slopes / unit, errors / unit, np.exp(design @ slopes), state(slopes)[2])
+    return Regression(slopes / sd, errors / sd, np.exp(design @ slopes), state(slopes)[2])
 
 
 def hazard_ratios(names: tuple[str, ...], slopes: Floats, errors: Floats) -> pd.DataFrame:
@@ -95,5 +95,5 @@ def standardised_survival(
     times, step = np.unique(time[group], return_inverse=True)
     at_risk = _at_risk(step, relative[group])
     hazard = np.append(0.0, (np.bincount(step, event[group]) / at_risk).cumsum())
-    shares = [np.exp(-h * relative).mean() for h in hazard[np.searchsorted(times, grid, "right")]]
-    return np.where(np.isnan(kaplan_meier(time[group], event[group], grid)), np.nan, shares)
+    survival = [np.exp(-h * relative).mean() for h in hazard[np.searchsorted(times, grid, "right")]]
+    return np.where(np.isnan(kaplan_meier(time[group], event[group], grid)), np.nan, survival)

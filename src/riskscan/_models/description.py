@@ -89,7 +89,7 @@ class Description:
     @property
     def hyperparameters(self) -> list[Hyperparameter]:
         """Return those of each effect in turn, and last the family's."""
-        of_effects = [each for effect in self.effects for each in effect.hyperparameters]
+        of_effects = [parameter for effect in self.effects for parameter in effect.hyperparameters]
         return [*of_effects, *self.family.hyperparameters]
 
     @property
@@ -157,10 +157,10 @@ def describe(
 def _main_effects(
     geography: Geography, periods: int, model: Model, order: int, trend: Floats | None
 ) -> list[Effect]:
-    areas, always = len(geography.ids), np.ones((periods, 1))
+    areas, constant = len(geography.ids), np.ones((periods, 1))
     by_area = np.tile(np.arange(areas), (periods, 1))
     spatial = Structure(model.spatial, geography.graph)
-    effects = [Effect("spatial", spatial, always, by_area)] if areas > 1 else []
+    effects = [Effect("spatial", spatial, constant, by_area)] if areas > 1 else []
     if periods == 1:
         return effects
     walk = walk_basis(periods, order)
@@ -173,7 +173,7 @@ def _main_effects(
         walk = np.column_stack([trend * np.linalg.norm(walk[:, 0]) / np.linalg.norm(trend), walk])
     by_cell = np.arange(periods * areas).reshape(periods, areas)
     structure, time, level = {
-        "I": (Structure.independent(periods * areas), always, by_cell),
+        "I": (Structure.independent(periods * areas), constant, by_cell),
         "II": (Structure.independent(areas), walk, by_area),
         "III": (Structure("icar", geography.graph), np.eye(periods), by_area),
         "IV": (Structure("icar", geography.graph), walk, by_area),
@@ -187,14 +187,14 @@ def with_components(model: Description) -> Description:
     An ICAR lets whole parts differ only as much as areas do within a part, which may be little.
     """
     smoothed = [effect for effect in model.effects if effect.structure.kind in ("icar", "bym2")]
-    if not smoothed or len(parts := smoothed[0].structure.components) < 2:
+    if not smoothed or len(components := smoothed[0].structure.components) < 2:
         return model
     level = np.zeros(model.shape, int)
-    for number, nodes in enumerate(parts):
+    for number, nodes in enumerate(components):
         level[:, nodes] = number
     time = np.hstack([effect.time for effect in smoothed])
     rate = smoothed[0].rate or PC_RATE
-    effect = Effect("components", Structure.independent(len(parts)), time, level, rate)
+    effect = Effect("components", Structure.independent(len(components)), time, level, rate)
     return replace(model, effects=(*model.effects, effect))
 
 
@@ -210,9 +210,9 @@ def _cluster_effect(geography: Geography, clusters: Mapping[int, Flags]) -> list
     one, other = geography.graph.nonzero()
     rows = np.concatenate([level[:, one], level[1:], level[:-1]], axis=None)
     columns = np.concatenate([level[:, other], level[:-1], level[1:]], axis=None)
-    apart = rows != columns
-    ends = rows[apart], columns[apart]
-    links = sparse.csr_array((np.ones(apart.sum()), ends), [len(numbers)] * 2)
+    between = rows != columns
+    ends = rows[between], columns[between]
+    links = sparse.csr_array((np.ones(between.sum()), ends), [len(numbers)] * 2)
     labels = tuple(f"cluster_{number}" if number else "no_cluster" for number in numbers)
     structure = Structure("leroux", (links > 0).astype(float))
     return [Effect("clusters", structure, np.ones((len(level), 1)), level, labels=labels)]

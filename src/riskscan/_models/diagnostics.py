@@ -11,11 +11,11 @@ import numpy as np
 from riskscan._models.posterior import Posterior
 from riskscan._types import Floats
 
-MOST_R_HAT = 1.02
-LEAST_ESS = 200
-MOST_DIVERGENT = 0.005  # as a share of the draws
+MAX_R_HAT = 1.02
+MIN_ESS = 200
+MAX_DIVERGENT = 0.005  # as a share of the draws
 _RISKS_CHECKED = 200
-_SETTLED = 0.025
+_MEMBERSHIP_MARGIN = 0.025
 
 
 def r_hat_and_ess(values: Floats, chains: int) -> tuple[float, float]:
@@ -42,23 +42,23 @@ def _without_compiling(arviz: ModuleType) -> Iterator[None]:
 def diagnosed(posterior: Posterior) -> Posterior:
     """Add each parameter's R-hat and ESS, and what they and the divergences call into doubt."""
     chains, draws = posterior.chains, len(posterior.log_risk)
-    found = {name: r_hat_and_ess(values, chains) for name, values in posterior.parameters.items()}
+    of_parameters = {k: r_hat_and_ess(values, chains) for k, values in posterior.parameters.items()}
     risks = posterior.log_risk.reshape(draws, -1).T
     cells = np.arange(len(risks))
     if posterior.cluster_effect is not None:  # `disagreements` checks cells of unsure membership
-        share = (posterior.cluster_effect != 0).mean(axis=0).ravel()
-        cells = cells[(share < _SETTLED) | (share > 1 - _SETTLED)]
+        in_cluster = (posterior.cluster_effect != 0).mean(axis=0).ravel()
+        cells = cells[(in_cluster < _MEMBERSHIP_MARGIN) | (in_cluster > 1 - _MEMBERSHIP_MARGIN)]
     of_risks = [r_hat_and_ess(risks[c], chains) for c in cells[:: len(cells) // _RISKS_CHECKED + 1]]
-    checked = dict(found)
+    checked = dict(of_parameters)
     if of_risks:
         checked["the risks"] = np.max(of_risks, axis=0)[0], np.min(of_risks, axis=0)[1]
     problems = list(posterior.problems)
     worst = max(checked, key=lambda name: np.nan_to_num(checked[name][0], nan=np.inf))
-    if not checked[worst][0] <= MOST_R_HAT:
+    if not checked[worst][0] <= MAX_R_HAT:
         problems.append(f"R-hat is {checked[worst][0]:.2f} for {worst}")
     worst = min(checked, key=lambda name: np.nan_to_num(checked[name][1]))
-    if not checked[worst][1] >= LEAST_ESS:
+    if not checked[worst][1] >= MIN_ESS:
         problems.append(f"the effective sample size is {checked[worst][1]:.0f} for {worst}")
-    if (posterior.divergences or 0) > MOST_DIVERGENT * draws:
+    if (posterior.divergences or 0) > MAX_DIVERGENT * draws:
         problems.append(f"{posterior.divergences} of {draws:,} draws diverged")
-    return replace(posterior, diagnostics=found, problems=tuple(problems))
+    return replace(posterior, diagnostics=of_parameters, problems=tuple(problems))

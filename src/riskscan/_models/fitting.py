@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from riskscan._config.models import Model, Regions, doublings
 from riskscan._errors import Note, RiskscanError, listing
 from riskscan._models import by_region, smallest_risk
-from riskscan._models.baselines import aligned
+from riskscan._models.baselines import align_intercepts
 from riskscan._models.description import Description, describe, with_components
 from riskscan._models.diagnostics import diagnosed
 from riskscan._models.families.choice import with_family
@@ -19,7 +19,7 @@ from riskscan._models.summaries import Fitted, summarise
 from riskscan._random import stream
 from riskscan._types import Clustering, Flags, Ints, StudyData
 
-_FLATTERED = Note(
+_CRITERIA_NOTE = Note(
     "DIC, WAIC and the log score cannot rank this model, since they favour any clusters that were "
     "found in the same counts, even false ones. The held-out score can."
 )
@@ -69,22 +69,23 @@ def joined(study: StudyData, model: Model, pieces: list[Posterior]) -> tuple[Pos
     counts, posterior = study.counts.subset(fitted_periods(study, model)), pieces[0]
     if model.partition:
         geography, order = study.geography, model.partition.order
-        grown = (by_region.grown(geography, number, order) for number in range(len(pieces)))
-        fitted = [counts.subset(slice(None), areas) for areas, _ in grown]
-        posterior = by_region.merge(geography, aligned(pieces, fitted, counts, model.covariates))
+        extended = (by_region.with_neighbours(geography, n, order) for n in range(len(pieces)))
+        fitted = [counts.subset(slice(None), areas) for areas, _ in extended]
+        aligned = align_intercepts(pieces, fitted, counts, model.covariates)
+        posterior = by_region.merge(geography, aligned)
     return posterior, replace(study, counts=counts)
 
 
 def beyond_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitted:
     """Return the fit with no cluster's risk held up by `smallest_risk`."""
-    if fit.clusters is None or not (numbers := smallest_risk.held_up(fit, model.smallest_risk)):
+    if fit.clusters is None or not (numbers := smallest_risk.near_limit(fit, model.smallest_risk)):
         return fit
-    part, clusters = smallest_risk.surroundings(fit, numbers)
+    nearby, clusters = smallest_risk.surroundings(fit, numbers)
     # As a region is fitted, in which a covariate may be constant.
     changes = {"prior_clusters": 0, "period": None, "partition": Regions(), "draws": 1000}
     model = model.model_copy(update={"family": fit._posterior.family})
-    free = fit_piece(part, model.model_copy(update=changes), clusters, None, seed, threads)
-    return smallest_risk.with_free_risks(fit, numbers, free, (part, clusters), model.smallest_risk)
+    refit = fit_piece(nearby, model.model_copy(update=changes), clusters, None, seed, threads)
+    return smallest_risk.with_refit(fit, numbers, refit, (nearby, clusters), model.smallest_risk)
 
 
 def fit_piece(
@@ -99,15 +100,15 @@ def fit_piece(
     areas: Ints = np.arange(len(study.geography.ids))
     draws = model.draws_for(study.counts.cases[fitted_periods(study, model)].size)
     if region is not None and model.partition is not None:
-        areas, own = by_region.grown(study.geography, region, model.partition.order)
+        areas, in_region = by_region.with_neighbours(study.geography, region, model.partition.order)
         seed = int(stream(seed, "region", region).integers(2**31))
     try:
-        description, piece, notes = described(study, model, detection, areas)
+        description, subset, notes = described(study, model, detection, areas)
         with threadpool_limits(1):  # so that no sum depends on the number of cores
             if model.find_clusters:
-                number = model.prior_clusters * len(areas) / len(study.geography.ids)
-                own_model = model.model_copy(update={"prior_clusters": number})
-                posterior = _sample_joint(description, piece, own_model, draws, seed, threads)
+                prior_clusters = model.prior_clusters * len(areas) / len(study.geography.ids)
+                options = model.model_copy(update={"prior_clusters": prior_clusters})
+                posterior = _sample_joint(description, subset, options, draws, seed, threads)
             else:
                 posterior = _sample(with_components(description), model, draws, seed, threads)
         if not np.isfinite(posterior.log_risk).all():
@@ -120,7 +121,7 @@ def fit_piece(
         label = by_region.labels(study.geography)[region]
         raise RiskscanError(f"in region {label!r}, {error}") from None
     posterior = replace(posterior, notes=(*notes, *posterior.notes))
-    return posterior if region is None else by_region.restrict(posterior, own)
+    return posterior if region is None else by_region.restrict(posterior, in_region)
 
 
 def described(
@@ -129,20 +130,20 @@ def described(
     """Return the model of some areas or of all, their part of the study, and what to say of it."""
     periods = fitted_periods(study, model)
     areas = np.arange(len(study.geography.ids)) if areas is None else areas
-    piece = StudyData(study.geography.subset(areas), study.counts.subset(periods, areas))
-    model.check_size(len(areas), len(piece.counts.periods))
+    subset = StudyData(study.geography.subset(areas), study.counts.subset(periods, areas))
+    model.check_size(len(areas), len(subset.counts.periods))
     notes = []
     if detection is not None and not detection.kept():
         notes.append(Note("No cluster is significant, so the model has no cluster effect."))
     elif detection is not None:
-        notes += [] if model.find_clusters else [_FLATTERED, *_unshared(model, detection)]
+        notes += [] if model.find_clusters else [_CRITERIA_NOTE, *_unadjusted(model, detection)]
     default = "random" if detection and detection.partition else "fixed"
     random = (model.cluster_effects or default) == "random"
     masks = _masks(study, detection, periods, areas)
-    return describe(piece.geography, piece.counts, model, masks, random), piece, notes
+    return describe(subset.geography, subset.counts, model, masks, random), subset, notes
 
 
-def _unshared(model: Model, detection: Clustering) -> list[Note]:
+def _unadjusted(model: Model, detection: Clustering) -> list[Note]:
     """Clusters that were sought without a covariate follow it, and take over part of its effect."""
     if not (missed := [name for name in model.covariates if name not in detection.covariates]):
         return []
@@ -162,10 +163,10 @@ def _sample(
     engines, notes = model.engines_for(description.cases.size), []
     if "laplace" in engines:
         try:
-            drawn = laplace.sample(description, draws, seed, threads)
-            if not drawn.problems or "pymc" not in engines:
-                return assemble(description, drawn, "laplace")
-            reason = "; ".join(drawn.problems)
+            sampled = laplace.sample(description, draws, seed, threads)
+            if not sampled.problems or "pymc" not in engines:
+                return assemble(description, sampled, "laplace")
+            reason = "; ".join(sampled.problems)
         except laplace.NoMode:
             if "pymc" not in engines:
                 raise
@@ -173,8 +174,8 @@ def _sample(
         notes.append(Note(f"`engine: auto` turned to PyMC, since Laplace failed: {reason}."))
     from riskscan._models.pymc import engine as pymc
 
-    drawn = pymc.sample(description, model, draws, seed, threads)
-    posterior = diagnosed(assemble(description, drawn, "pymc"))
+    sampled = pymc.sample(description, model, draws, seed, threads)
+    posterior = diagnosed(assemble(description, sampled, "pymc"))
     return replace(posterior, notes=(*notes, *posterior.notes))
 
 
@@ -201,6 +202,6 @@ def _masks(
     for number, cluster in (detection.kept() if detection else {}).items():
         mask = np.zeros(study.counts.cases.shape, bool)
         mask.flat[cluster.cells] = True
-        if (part := mask[periods, areas]).any():
-            masks[number] = part
+        if (fitted := mask[periods, areas]).any():
+            masks[number] = fitted
     return masks

@@ -12,8 +12,8 @@ from riskscan._linalg import first_collinear
 from riskscan._models import contrasts
 from riskscan._types import Counts, Flags, Floats
 
-WIDE = 10.0  # prior standard deviations on the log scale
-MODERATE = 2.0  # for indicators: under `pc`, and wherever no case would keep the effect finite
+WIDE_SD = 10.0  # prior standard deviations on the log scale
+MODERATE_SD = 2.0  # for indicators: under `pc`, and wherever no case would keep the effect finite
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ def fixed_terms(
 ) -> tuple[tuple[Term, ...], sparse.csr_array]:
     """The terms and their design matrix."""
     known, shape, flat = counts.known, counts.cases.shape, model.priors == "flat"
-    columns: list[tuple[Term, Floats]] = [(Term("intercept", "intercept", WIDE), np.ones(shape))]
+    columns: list[tuple[Term, Floats]] = [(Term("intercept", "intercept", WIDE_SD), np.ones(shape))]
     if trend is not None:
-        per_period = Term("trend", "temporal", WIDE, unit=(len(trend) - 1) / 2)
+        per_period = Term("trend", "temporal", WIDE_SD, unit=(len(trend) - 1) / 2)
         columns.append((per_period, trend[:, None] * np.ones(shape)))
     columns += covariate_columns(counts, model.covariates, notes, flat)
     while len(columns) > 1:
@@ -67,7 +67,7 @@ def fixed_terms(
 
 def _indicator_sd(counts: Counts, cells: Flags, flat: bool) -> float:
     informed = all(counts.cases[side & counts.known].any() for side in (cells, ~cells))
-    return WIDE if flat and informed else MODERATE
+    return WIDE_SD if flat and informed else MODERATE_SD
 
 
 def covariate_columns(
@@ -81,7 +81,7 @@ def covariate_columns(
         known = values[counts.known]
         if values.dtype.kind == "f":
             unit, contrast = float(known.std()) or 1.0, contrasts.of_number(name, known)
-            yield Term(name, "covariates", WIDE, unit, contrast), (values - known.mean()) / unit
+            yield Term(name, "covariates", WIDE_SD, unit, contrast), (values - known.mean()) / unit
             continue
         levels = np.unique(known)
         if len(levels) > 200:

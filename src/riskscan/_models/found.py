@@ -14,29 +14,29 @@ from riskscan._types import SIGNS, Cluster, Clustering, Floats, Ints, StudyData
 
 LISTED = 0.5  # the probability above which a cell is listed in a cluster
 # How far apart two chains may put the probability of a cluster, and that of one cell
-MOST_CLUSTER_GAP, MOST_CELL_GAP = 0.3, 0.5
-_TOLD = 3
+MAX_CLUSTER_GAP, MOST_CELL_GAP = 0.3, 0.5
+_SHOWN = 3
 
 
 def _inside(cluster_effect: Any, sign: float) -> Any:
     return cluster_effect > 0 if sign > 0 else cluster_effect < 0
 
 
-def group(cluster_effect: Any, sign: float, chance: Floats) -> list[Ints]:
+def group(cluster_effect: Any, sign: float, probability: Floats) -> list[Ints]:
     """Divide the likely cells among cores. `cluster_effect` is draws x cells.
 
     The most likely cell is a core. So is each next one that is apart from all cores so far, in
     at least half of the draws that hold it. A cell goes to the core that it is most often with.
     """
-    cells = np.flatnonzero(chance > LISTED)
-    cells = cells[np.argsort(-chance[cells], kind="stable")]
-    own = cluster_effect[:, cells]
-    held = _inside(own, sign)
-    apart, together = held.copy(), []
-    while (far := 2 * apart.sum(axis=0) >= held.sum(axis=0)).any():
-        same = held & (own == own[:, [far.argmax()]])
-        apart &= ~same
-        together.append(same.sum(axis=0))
+    cells = np.flatnonzero(probability > LISTED)
+    cells = cells[np.argsort(-probability[cells], kind="stable")]
+    effects = cluster_effect[:, cells]
+    member = _inside(effects, sign)
+    unmatched, together = member.copy(), []
+    while (candidate := 2 * unmatched.sum(axis=0) >= member.sum(axis=0)).any():
+        with_core = member & (effects == effects[:, [candidate.argmax()]])
+        unmatched &= ~with_core
+        together.append(with_core.sum(axis=0))
     core = np.argmax(together, axis=0) if together else cells
     return [np.sort(cells[core == number]) for number in np.unique(core)]
 
@@ -44,8 +44,8 @@ def group(cluster_effect: Any, sign: float, chance: Floats) -> list[Ints]:
 def background(predictive: Predictive, cluster_effect: Any) -> Floats:
     """Each cell's posterior mean risk without the effect of any cluster."""
     family, total = predictive.likelihood.family, np.zeros(cluster_effect[0].size)
-    for log_risk, part in zip(predictive.log_risk, cluster_effect, strict=True):
-        total += np.exp(family.log_risk(family.predictor(log_risk.ravel()) - part.ravel()))
+    for log_risk, effect in zip(predictive.log_risk, cluster_effect, strict=True):
+        total += np.exp(family.log_risk(family.predictor(log_risk.ravel()) - effect.ravel()))
     return total.reshape(cluster_effect.shape[1:]) / len(cluster_effect)
 
 
@@ -63,15 +63,15 @@ def cluster_tables(
 
     No cluster is significant unless the fit has `converged`.
     """
-    ordinary = background(predictive, cluster_effect)
+    background_risk = background(predictive, cluster_effect)
     cluster_effect, counts = cluster_effect.reshape(len(cluster_effect), -1), study.counts
     cases, expected = predictive.cases(), predictive.likelihood.family.expected
-    chances = {side: _inside(cluster_effect, sign).mean(axis=0) for side, sign in SIGNS.items()}
+    p_member = {side: _inside(cluster_effect, sign).mean(axis=0) for side, sign in SIGNS.items()}
     clusters = []
     for side, sign in SIGNS.items():
-        for cells in group(cluster_effect, sign, chances[side]):
-            gain = predictive.gain(cells, cluster_effect[:, cells])
-            effect = mean_effect(cluster_effect[:, cells], gain, sign, expected[cells])
+        for cells in group(cluster_effect, sign, p_member[side]):
+            change = predictive.log_risk_change(cells, cluster_effect[:, cells])
+            effect = mean_effect(cluster_effect[:, cells], change, sign, expected[cells])
             risks = np.exp(np.quantile(effect, [0.5, 0.025, 0.975]))
             extra = dict(zip(("risk", "lower", "upper"), risks, strict=True))
             sums = cases[cells].sum(), expected[cells].sum()
@@ -81,25 +81,25 @@ def cluster_tables(
     clusters.sort(
         key=lambda c: (-round(c.extra["probability"], 2), -abs(c.cases * (1 - 1 / c.extra["risk"])))
     )
-    found, periods = Clustering(tuple(clusters)), np.array(counts.periods, object)
-    table = found.clusters_table(counts)
-    own = ["probability", "risk", "lower", "upper", "first_period", "last_period"]
-    table = table.reindex(columns=[*table.columns[:8], *own, *table.loc[:, "expected_given":]])
+    clustering, periods = Clustering(tuple(clusters)), np.array(counts.periods, object)
+    table = clustering.clusters_table(counts)
+    columns = ["probability", "risk", "lower", "upper", "first_period", "last_period"]
+    table = table.reindex(columns=[*table.columns[:8], *columns, *table.loc[:, "expected_given":]])
     for column, end in (("first_period", 0), ("last_period", -1)):
         table[column] = periods[[c.cells[end] // counts.cases.shape[1] for c in clusters]]
-    without = expected.reshape(counts.cases.shape) * ordinary
+    without = expected.reshape(counts.cases.shape) * background_risk
     table["expected_without"] = np.array([without.flat[c.cells].sum() for c in clusters], float)
-    course = found.course_table(counts, cases.reshape(without.shape), without)
-    members = found.members_table(study)
-    by_cluster = (chances[c.direction][c.cells] for c in clusters)
+    course = clustering.course_table(counts, cases.reshape(without.shape), without)
+    members = clustering.members_table(study)
+    by_cluster = (p_member[c.direction][c.cells] for c in clusters)
     members["probability"] = np.concatenate([[], *by_cluster])
-    membership = study.cell_table().assign(p_high=chances["high"], p_low=chances["low"])
+    membership = study.cell_table().assign(p_high=p_member["high"], p_low=p_member["low"])
     return {"membership": membership, "clusters": table, "members": members, "course": course}
 
 
 def disagreements(cluster_effect: Any, chains: int, study: StudyData) -> list[str]:
     """The clusters that any chain would list, and on which or on whose cells the chains differ."""
-    cluster_effect, found = cluster_effect.reshape(len(cluster_effect), -1), []
+    cluster_effect, gaps = cluster_effect.reshape(len(cluster_effect), -1), []
     for side, sign in SIGNS.items():
         inside = _inside(cluster_effect, sign).reshape(chains, -1, cluster_effect.shape[1])
         by_chain = inside.mean(axis=1)
@@ -107,14 +107,14 @@ def disagreements(cluster_effect: Any, chains: int, study: StudyData) -> list[st
             worst = cells[np.ptp(by_chain[:, cells], axis=0).argmax()]
             area, period = study.cell_table(np.array([worst])).iloc[0]
             place = f"area {area!r}" + f" in period {period}" * (len(study.counts.periods) > 1)
-            whole, own = inside[:, :, cells].any(axis=2).mean(axis=1), by_chain[:, worst]
-            if np.ptp(whole) > MOST_CLUSTER_GAP:
-                found.append((f"a {side} cluster at {place}", whole))
-            elif np.ptp(own) > MOST_CELL_GAP:
-                found.append((f"whether a {side} cluster takes in {place}", own))
-    found.sort(key=lambda item: -np.ptp(item[1]))
-    told = [
+            of_cluster, of_cell = inside[:, :, cells].any(axis=2).mean(axis=1), by_chain[:, worst]
+            if np.ptp(of_cluster) > MAX_CLUSTER_GAP:
+                gaps.append((f"a {side} cluster at {place}", of_cluster))
+            elif np.ptp(of_cell) > MOST_CELL_GAP:
+                gaps.append((f"whether a {side} cluster takes in {place}", of_cell))
+    gaps.sort(key=lambda item: -np.ptp(item[1]))
+    texts = [
         f"the chains disagree about {what}, with probabilities from {p.min():.2f} to {p.max():.2f}"
-        for what, p in found[:_TOLD]
+        for what, p in gaps[:_SHOWN]
     ]
-    return told + [f"they disagree in {len(found) - _TOLD} more places"] * (len(found) > _TOLD)
+    return texts + [f"they disagree in {len(gaps) - _SHOWN} more places"] * (len(gaps) > _SHOWN)

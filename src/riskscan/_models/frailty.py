@@ -24,12 +24,12 @@ from riskscan._types import Floats, Patients
 Spatial = Literal["leroux", "iid", "icar", "none"]
 VAGUE = 1e-3  # precision of slopes and cluster effect; shape and rate of the precisions' priors
 FIXED_CORRELATION = {"iid": 0.0, "icar": 0.999, "none": 0.0}
-_MOST_INTERVALS = 100
+_MAX_INTERVALS = 100
 
 
 def interval_limits(patients: Patients) -> Floats:
     """One interval for every 20 distinct times, with about as many events in each."""
-    count = int(np.clip(len(np.unique(patients.time)) // 20, 1, _MOST_INTERVALS))
+    count = int(np.clip(len(np.unique(patients.time)) // 20, 1, _MAX_INTERVALS))
     cuts = np.quantile(patients.time[patients.event], np.arange(1, count) / count)
     return np.unique([0, *cuts, patients.time.max()])
 
@@ -40,18 +40,18 @@ class FrailtyField:
         self.laplacian = Structure("leroux", graph).laplacian.toarray()
         self.eigenvalues = np.linalg.eigvalsh(self.laplacian).clip(0)
         limits = interval_limits(patients)
-        self.widths, self.last = np.diff(limits), np.searchsorted(limits, patients.time) - 1
-        self.rest = patients.time - limits[self.last]
-        self.design, self.unit = standardised(patients.covariates)
+        self.widths, self.exit = np.diff(limits), np.searchsorted(limits, patients.time) - 1
+        self.exposure = patients.time - limits[self.exit]
+        self.design, self.covariate_sd = standardised(patients.covariates)
         areas, intervals = len(self.laplacian), len(self.widths)
         self.frailties, self.baseline = slice(0, areas), slice(areas, areas + intervals)
-        self.slopes = slice(areas + intervals, areas + intervals + len(self.unit))
+        self.slopes = slice(areas + intervals, areas + intervals + len(self.covariate_sd))
         steps = np.diff(np.eye(intervals), axis=0)
-        self.walk = steps.T @ steps
+        self.walk_structure = steps.T @ steps
         self.events = np.concatenate(
             [
                 np.bincount(patients.area, patients.event, areas),
-                np.bincount(self.last, patients.event, intervals),
+                np.bincount(self.exit, patients.event, intervals),
                 patients.event @ self.design,
             ]
         )
@@ -66,59 +66,59 @@ class FrailtyField:
         """Its value, gradient and curvature, without a row for each patient and interval."""
         area, (areas, intervals) = self.patients.area, (len(self.laplacian), len(self.widths))
         rates, relative = np.exp(x[self.baseline]), np.exp(x[area] + self.design @ x[self.slopes])
-        before = (rates * self.widths).cumsum() - rates * self.widths
-        expected = relative * (before[self.last] + rates[self.last] * self.rest)
+        cumulative = (rates * self.widths).cumsum() - rates * self.widths
+        expected = relative * (cumulative[self.exit] + rates[self.exit] * self.exposure)
 
         def by_interval(group: np.ndarray | int, groups: int, weight: Floats) -> Floats:
-            index, size = group * intervals + self.last, groups * intervals
+            index, size = group * intervals + self.exit, groups * intervals
             ending = np.bincount(index, weight, size).reshape(groups, -1)
-            partial = np.bincount(index, weight * self.rest, size).reshape(groups, -1)
+            partial = np.bincount(index, weight * self.exposure, size).reshape(groups, -1)
             later = ending.sum(axis=1, keepdims=True) - ending.cumsum(axis=1)
             return rates * (later * self.widths + partial)
 
         curvature = np.zeros((len(x), len(x)))
-        crossed = curvature[self.frailties, self.baseline] = by_interval(area, areas, relative)
+        cross = curvature[self.frailties, self.baseline] = by_interval(area, areas, relative)
         for place, column in enumerate(self.design.T, self.slopes.start):
             curvature[self.frailties, place] = np.bincount(area, expected * column, areas)
             curvature[self.baseline, place] = by_interval(0, 1, relative * column)[0]
-        curvature[self.baseline, self.frailties] = crossed.T
+        curvature[self.baseline, self.frailties] = cross.T
         curvature[self.slopes] = curvature[:, self.slopes].T
-        due = np.concatenate([crossed.sum(axis=1), crossed.sum(axis=0), expected @ self.design])
-        np.fill_diagonal(curvature, due)
+        fitted = np.concatenate([cross.sum(axis=1), cross.sum(axis=0), expected @ self.design])
+        np.fill_diagonal(curvature, fitted)
         curvature[self.slopes, self.slopes] = self.design.T * expected @ self.design
-        return self.events @ x - expected.sum(), self.events - due, curvature
+        return self.events @ x - expected.sum(), self.events - fitted, curvature
 
     def profile(self, x: Floats, theta: Floats) -> Floats:
         """The likelihood's curvature in the frailties, with baseline and slopes refitted."""
         curvature = self.likelihood(x)[2]
-        own, rest = self.frailties, slice(self.baseline.start, None)
-        others = (curvature + self.prior(theta, None)[0])[rest, rest]
-        carried = np.linalg.solve(others, curvature[rest, own])
-        return curvature[own, own] - curvature[own, rest] @ carried
+        frailties, nuisance = self.frailties, slice(self.baseline.start, None)
+        of_nuisance = (curvature + self.prior(theta, None)[0])[nuisance, nuisance]
+        regression = np.linalg.solve(of_nuisance, curvature[nuisance, frailties])
+        return curvature[frailties, frailties] - curvature[frailties, nuisance] @ regression
 
     def prior(self, theta: Floats, window: Floats | None) -> tuple[Floats, float]:
         """The latent precision, and the log of theta's prior and of that precision's normaliser."""
-        given = {kind.name: free for kind, free in zip(self.kinds, theta, strict=True)}
-        log_sds = np.array([given.get("sd_baseline", 0), given.get("sd_frailty", -12)])
-        walk, frailty = np.exp(-2 * log_sds)
-        mixing = expit(given["mixing"]) if "mixing" in given else FIXED_CORRELATION[self.spatial]
-        log_density = 0.5 * np.log(frailty * (mixing * self.eigenvalues + 1 - mixing)).sum()
-        log_density += 0.5 * (len(self.walk) - 1) * np.log(walk)
-        for name, value in given.items():
+        values = {parameter.name: free for parameter, free in zip(self.kinds, theta, strict=True)}
+        log_sds = np.array([values.get("sd_baseline", 0), values.get("sd_frailty", -12)])
+        walk_precision, tau = np.exp(-2 * log_sds)
+        mixing = expit(values["mixing"]) if "mixing" in values else FIXED_CORRELATION[self.spatial]
+        log_density = 0.5 * np.log(tau * (mixing * self.eigenvalues + 1 - mixing)).sum()
+        log_density += 0.5 * (len(self.walk_structure) - 1) * np.log(walk_precision)
+        for name, value in values.items():
             if name == "mixing":
                 log_density += log_expit(value) + log_expit(-value)
             else:
                 log_density -= VAGUE * (2 * value + np.exp(-2 * value))
         precision = np.zeros((len(self.start), len(self.start)))
         spatial = precision[self.frailties, self.frailties]
-        np.multiply(self.laplacian, frailty * mixing, out=spatial)
-        spatial[np.diag_indices_from(spatial)] += frailty * (1 - mixing)
+        np.multiply(self.laplacian, tau * mixing, out=spatial)
+        spatial[np.diag_indices_from(spatial)] += tau * (1 - mixing)
         if window is not None:
-            pull = spatial @ window
-            spatial -= np.outer(pull, pull / (pull @ window + VAGUE))
-            log_density -= 0.5 * np.log1p(pull @ window / VAGUE)
-        precision[self.baseline, self.baseline] = walk * self.walk
-        precision[self.slopes, self.slopes] = VAGUE * np.eye(len(self.unit))
+            weighted = spatial @ window
+            spatial -= np.outer(weighted, weighted / (weighted @ window + VAGUE))
+            log_density -= 0.5 * np.log1p(weighted @ window / VAGUE)
+        precision[self.baseline, self.baseline] = walk_precision * self.walk_structure
+        precision[self.slopes, self.slopes] = VAGUE * np.eye(len(self.covariate_sd))
         return precision, log_density
 
     def mode(self, theta: Floats) -> tuple[float, Floats]:
@@ -131,11 +131,11 @@ class FrailtyField:
             root, failed = lapack.dpotrf(curvature.T, lower=True, overwrite_a=True, clean=False)
             if failed:
                 break
-            pull = precision @ x
-            step = lapack.dpotrs(root, gradient - pull, lower=True)[0]
+            penalty = precision @ x
+            step = lapack.dpotrs(root, gradient - penalty, lower=True)[0]
             if (size := np.abs(step).max()) < 5e-3:
-                top = value - 0.5 * x @ pull + 0.5 * step @ (gradient - pull)
-                return top + log_prior - np.log(np.diag(root)).sum(), x + step
+                maximum = value - 0.5 * x @ penalty + 0.5 * step @ (gradient - penalty)
+                return maximum + log_prior - np.log(np.diag(root)).sum(), x + step
             x = x + step / max(size, 1.0)
         raise Singular
 
@@ -162,12 +162,12 @@ class Conditional:
         shift = self.offset + np.vstack([0 * self.offset, by_window])
         shift -= (shift @ self.events / self.events.sum())[:, None]  # the baseline takes this up
         growth = np.expm1(shift.clip(-5, 5))
-        beyond = -(growth - shift - shift**2 / 2 + self.variance * growth / 2) @ self.events
+        remainder = -(growth - shift - shift**2 / 2 + self.variance * growth / 2) @ self.events
         # One Newton step for each area, since those terms move the mode too.
         slope = self.events * (growth - shift)
-        stiffness = 1 + (self.variance * self.events).clip(0, 0.99) * growth
-        beyond += (slope**2 * self.variance / stiffness).sum(axis=1) / 2
-        return beyond[1:] - beyond[0]
+        curvature = 1 + (self.variance * self.events).clip(0, 0.99) * growth
+        remainder += (slope**2 * self.variance / curvature).sum(axis=1) / 2
+        return remainder[1:] - remainder[0]
 
 
 @dataclass(frozen=True)
@@ -186,52 +186,53 @@ class FrailtyFit:
 
 
 def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> FrailtyFit:
-    field.window, own = window, field.frailties
-    found, modes = integrate_field(field, field.kinds, stream(seed, "frailty"), 1)
+    field.window, areas = window, field.frailties
+    integration, modes = integrate_field(field, field.kinds, stream(seed, "frailty"), 1)
     means, variances, effects, conditionals = [], [], [], []
-    weights = found.weights[found.weights > 1e-4] / found.weights[found.weights > 1e-4].sum()
-    for weight, at in zip(weights, np.flatnonzero(found.weights > 1e-4), strict=True):
-        theta, x = found.points[at], modes[at]
+    kept = np.flatnonzero(integration.weights > 1e-4)
+    weights = integration.weights[kept] / integration.weights[kept].sum()
+    for weight, point in zip(weights, kept, strict=True):
+        theta, x = integration.points[point], modes[point]
         _, gradient, curvature = field.likelihood(x)
         precision = field.prior(theta, None)[0]
-        covariance, spatial = _inverse(curvature + precision), precision[own, own]
-        pull = sparse.csr_array(spatial)
-        shared = pull @ covariance[own]
-        information = spatial - pull @ shared[:, own].T
-        null_mean = covariance[own] @ (curvature @ x + gradient)
+        covariance, spatial = _inverse(curvature + precision), precision[areas, areas]
+        sparse_spatial = sparse.csr_array(spatial)
+        of_latent = sparse_spatial @ covariance[areas]
+        information = spatial - sparse_spatial @ of_latent[:, areas].T
+        null_mean = covariance[areas] @ (curvature @ x + gradient)
         if window is not None:
-            along = window @ shared
-            covariance += np.outer(along, along / (window @ information @ window + VAGUE))
-        spread = np.diag(covariance).copy()
-        spread[own] += covariance[own, own].mean() - 2 * covariance[own, own].mean(axis=0)
-        score, offset = pull @ null_mean, null_mean - x[own]
-        events, response = np.diag(curvature)[own].copy(), shared[:, own]
+            direction = window @ of_latent
+            covariance += np.outer(direction, direction / (window @ information @ window + VAGUE))
+        var = np.diag(covariance).copy()
+        var[areas] += covariance[areas, areas].mean() - 2 * covariance[areas, areas].mean(axis=0)
+        score, offset = sparse_spatial @ null_mean, null_mean - x[areas]
+        events, response = np.diag(curvature)[areas].copy(), of_latent[:, areas]
         conditionals.append(
-            Conditional(weight, score, information, events, spread[own], offset, response)
+            Conditional(weight, score, information, events, var[areas], offset, response)
         )
         # The likelihood's skew puts the mean below the mode where an area has few events.
-        mean = x - 0.5 * covariance @ (curvature[:, own] @ spread[own])
+        mean = x - 0.5 * covariance @ (curvature[:, areas] @ var[areas])
         if window is not None:
-            effects.append(window @ spatial @ mean[own] / (window @ spatial @ window + VAGUE))
-        mean[own] -= mean[own].mean()
+            effects.append(window @ spatial @ mean[areas] / (window @ spatial @ window + VAGUE))
+        mean[areas] -= mean[areas].mean()
         means.append(mean)
-        variances.append(spread)
+        variances.append(var)
     mean = weights @ np.array(means)
     error = np.sqrt((weights @ (np.array(variances) + (np.array(means) - mean) ** 2)).clip(0))
     if (correlation := FIXED_CORRELATION.get(field.spatial)) is None:
-        correlation = float(found.cloud_weights @ expit(found.cloud[:, -1]))
+        correlation = float(integration.cloud_weights @ expit(integration.cloud[:, -1]))
     return FrailtyFit(
-        mean[own],
-        error[own],
-        mean[field.slopes] / field.unit,
-        error[field.slopes] / field.unit,
+        mean[areas],
+        error[areas],
+        mean[field.slopes] / field.covariate_sd,
+        error[field.slopes] / field.covariate_sd,
         correlation,
         float(weights @ effects) if effects else np.nan,
-        found,
+        integration,
         field.kinds,
         conditionals,
-        found.weights @ np.array(modes),
-        found.weights @ found.points,
+        integration.weights @ np.array(modes),
+        integration.weights @ integration.points,
     )
 
 

@@ -19,8 +19,8 @@ def arviz_groups(fit: Fitted) -> dict[str, Any]:
     if counts.suppressed is not None:
         cases = np.where(np.isin(cells, counts.suppressed.cell), np.nan, cases)
     pointwise = np.empty((*shape, len(cells)), np.float32)
-    for part in predictive.parts():
-        pointwise[..., np.searchsorted(cells, part.cells)] = part.pointwise().reshape(*shape, -1)
+    for block in predictive.parts():
+        pointwise[..., np.searchsorted(cells, block.cells)] = block.pointwise().reshape(*shape, -1)
     labels: dict[str, Any] = {"cell": cells}
     labels |= {k: ("cell", v.to_numpy(object)) for k, v in fit._data.cell_table(cells).items()}
     draws = {key: posterior[key].to_numpy() for key in ("chain", "draw")}

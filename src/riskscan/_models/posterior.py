@@ -49,7 +49,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
     intercept's wide prior their mean is not identified, and is independent of the rest.
     """
     count, shape = len(draws.coefficients), model.shape
-    few = thinned(count)
+    kept = thinned(count)
     parameters, effects, contrasts = {}, {}, {}
     for term, values in zip(model.terms, draws.coefficients.T, strict=True):
         parameters[term.name] = values / term.unit
@@ -57,8 +57,8 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
             effects[term.name], contrasts[term.name] = term.part, term.contrast
     summands: list[tuple[str, sparse.csr_array, Any]] = []
     for part in dict.fromkeys(term.part for term in model.terms):
-        own = np.flatnonzero([term.part == part for term in model.terms])
-        summands.append((part, model.design[:, own], draws.coefficients[:, own]))
+        columns = np.flatnonzero([term.part == part for term in model.terms])
+        summands.append((part, model.design[:, columns], draws.coefficients[:, columns]))
     for effect, copies in zip(model.effects, draws.copies, strict=True):
         summands.append((effect.name, effect.matrix(), copies))
         mean = (copies @ summands[-1][1].mean(axis=0).astype(np.float32)).astype(float)
@@ -79,16 +79,16 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
         else:
             part = (values @ matrix.T).reshape(count, *shape)
         predictor += part
-        shares = by_axis(part, parts) if name == "components" else {name: part}
-        for label, share in shares.items():
-            parts[label] = parts.get(label, 0) + np.broadcast_to(share[few], (len(few), *shape))
+        by_effect = split_components(part, parts) if name == "components" else {name: part}
+        for label, summand in by_effect.items():
+            parts[label] = parts.get(label, 0) + np.broadcast_to(summand[kept], (len(kept), *shape))
             if label == "spatial":
-                spatial += share[:, 0]
+                spatial += summand[:, 0]
             elif label == "temporal":
-                temporal += share[:, :, 0]
+                temporal += summand[:, :, 0]
     if draws.cluster_effect is not None:
         predictor += draws.cluster_effect
-        parts["clusters"] = draws.cluster_effect[few]
+        parts["clusters"] = draws.cluster_effect[kept]
     for draw in predictor.reshape(count, -1):
         draw[:] = model.family.log_risk(draw)
     return Posterior(
@@ -109,9 +109,9 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
     )
 
 
-def by_axis(part: Any, names: Container[str]) -> dict[str, Any]:
+def split_components(effect: Any, names: Container[str]) -> dict[str, Any]:
     """The effect of the map's connected parts, shared out among the effects with these names."""
-    lasting = part.mean(axis=1, keepdims=True)
-    common = part.mean(axis=2, keepdims=True) - lasting.mean(axis=2, keepdims=True)
-    shares = {"spatial": lasting, "temporal": common, "interaction": part - lasting - common}
-    return {name: share for name, share in shares.items() if name in names}
+    spatial = effect.mean(axis=1, keepdims=True)
+    temporal = effect.mean(axis=2, keepdims=True) - spatial.mean(axis=2, keepdims=True)
+    split = {"spatial": spatial, "temporal": temporal, "interaction": effect - spatial - temporal}
+    return {name: summand for name, summand in split.items() if name in names}

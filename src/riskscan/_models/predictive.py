@@ -11,11 +11,11 @@ from riskscan._models.posterior import Posterior, thinned
 from riskscan._random import stream
 from riskscan._types import Floats, Ints, StudyData
 
-_IMPUTED = 50  # draws of the suppressed counts, for their mean
-_CACHED = 100_000  # draws x cells that fit the processor's cache
+_IMPUTATIONS = 50  # draws of the suppressed counts, for their mean
+_BLOCK = 100_000  # draws x cells that fit the processor's cache
 
 
-class Part(NamedTuple):
+class Block(NamedTuple):
     """Some cells in some draws."""
 
     cells: Ints
@@ -37,46 +37,46 @@ class Predictive:
     @classmethod
     def of(cls, posterior: Posterior, study: StudyData) -> Self:
         """`study` holds the periods that were fitted."""
-        likelihood, drawn = likelihood_of(posterior.family, study.counts), posterior.parameters
-        names = [kind.name for kind in likelihood.family.hyperparameters]
-        if all(name in drawn for name in names):
-            return cls(likelihood, posterior.log_risk, [drawn[name][:, None] for name in names])
+        likelihood, draws = likelihood_of(posterior.family, study.counts), posterior.parameters
+        names = [parameter.name for parameter in likelihood.family.hyperparameters]
+        if all(name in draws for name in names):
+            return cls(likelihood, posterior.log_risk, [draws[name][:, None] for name in names])
         labels, region = np.unique(np.array(study.geography.regions), return_inverse=True)
-        values = [np.column_stack([drawn[f"{n}[{label}]"] for label in labels]) for n in names]
+        values = [np.column_stack([draws[f"{n}[{label}]"] for label in labels]) for n in names]
         return cls(likelihood, posterior.log_risk, values, region)
 
     @property
     def known(self) -> Ints:
         return np.flatnonzero(self.likelihood.family.expected > 0)
 
-    def part(self, cells: Ints, max_draws: int | None = None) -> Part:
+    def block(self, cells: Ints, max_draws: int | None = None) -> Block:
         draws = slice(None) if max_draws is None else thinned(len(self.log_risk), max_draws)
         likelihood = self.likelihood.at(cells)
         log_risk = self.log_risk.reshape(len(self.log_risk), -1)[draws].take(cells, axis=1)
-        values = [each[draws] for each in self.values]
+        values = [value[draws] for value in self.values]
         if self.region is not None:
-            values = [each[:, self.region[cells % len(self.region)]] for each in values]
-        return Part(cells, likelihood, likelihood.family.predictor(log_risk.astype(float)), values)
+            values = [value[:, self.region[cells % len(self.region)]] for value in values]
+        return Block(cells, likelihood, likelihood.family.predictor(log_risk.astype(float)), values)
 
     def cases(self) -> Floats:
         """Return each cell's, with about the posterior mean of any suppressed ones."""
         if self.likelihood is self.likelihood.family:
             return self.likelihood.family.cases
         cells, generator = np.arange(self.log_risk[0].size), stream(0, "suppressed")
-        _, likelihood, predictors, values = self.part(cells, _IMPUTED)
-        drawn = zip(predictors, *values, strict=True)
-        return np.mean([likelihood.completed(generator, *each).cases for each in drawn], axis=0)
+        _, likelihood, predictors, values = self.block(cells, _IMPUTATIONS)
+        draws = zip(predictors, *values, strict=True)
+        return np.mean([likelihood.completed(generator, *draw).cases for draw in draws], axis=0)
 
-    def gain(self, cells: Ints, effect: Any) -> Floats:
+    def log_risk_change(self, cells: Ints, effect: Any) -> Floats:
         """Return draws x cells: what an effect within their predictor adds to the log risks."""
-        _, likelihood, predictor, _ = self.part(cells)
+        _, likelihood, predictor, _ = self.block(cells)
         log_risk = likelihood.family.log_risk
         return log_risk(predictor) - log_risk(predictor - effect)
 
-    def parts(self, cells: Ints | None = None) -> Iterator[Part]:
+    def parts(self, cells: Ints | None = None) -> Iterator[Block]:
         """Return these cells, or the known ones, a few at a time and with all draws."""
-        cells, size = self.known if cells is None else cells, max(_CACHED // len(self.log_risk), 32)
-        return (self.part(cells[first : first + size]) for first in range(0, len(cells), size))
+        cells, size = self.known if cells is None else cells, max(_BLOCK // len(self.log_risk), 32)
+        return (self.block(cells[first : first + size]) for first in range(0, len(cells), size))
 
 
 def criteria(predictive: Predictive) -> dict[str, float]:
@@ -85,16 +85,16 @@ def criteria(predictive: Predictive) -> dict[str, float]:
     `deviance` is the posterior mean, and p_D its excess over the deviance at the mean predictor.
     """
     at_mean = mean = log_mean = variance = log_cpo = 0.0
-    for part in predictive.parts():
-        means = (draws.mean(axis=0) for draws in (part.predictor, *part.values))
-        centre = part.likelihood.pointwise(*means)
+    for block in predictive.parts():
+        means = (draws.mean(axis=0) for draws in (block.predictor, *block.values))
+        centre = block.likelihood.pointwise(*means)
         # Relative to the likelihood at the mean, which keeps single precision enough.
-        gain = (part.pointwise() - centre).astype(np.float32).T.copy()
+        excess = (block.pointwise() - centre).astype(np.float32).T.copy()
         at_mean += centre.sum()
-        mean += gain.mean(axis=1).sum(dtype=float)
-        variance += gain.var(axis=1, ddof=1).sum(dtype=float)
-        log_mean += log_mean_exp(gain).sum()
-        log_cpo -= log_mean_exp(-gain).sum()
+        mean += excess.mean(axis=1).sum(dtype=float)
+        variance += excess.var(axis=1, ddof=1).sum(dtype=float)
+        log_mean += log_mean_exp(excess).sum()
+        log_cpo -= log_mean_exp(-excess).sum()
     deviance, p_d = -2 * (at_mean + mean), -2 * mean
     return {
         "deviance": deviance,

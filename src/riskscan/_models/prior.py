@@ -11,14 +11,14 @@ from riskscan._models.structures import Structure
 from riskscan._types import Floats
 
 
-def _rough(precision: sparse.csr_array, copies: int, generator: np.random.Generator) -> Floats:
+def _noise(precision: sparse.csr_array, copies: int, generator: np.random.Generator) -> Floats:
     """Noise whose covariance is `precision`: one term for each link, and one for each node."""
     links = sparse.triu(precision, k=1, format="coo")
-    left = np.asarray(precision.sum(axis=1)).clip(0)
-    noise = np.sqrt(left)[:, None] * generator.standard_normal((len(left), copies))
-    along = np.sqrt(-links.data)[:, None] * generator.standard_normal((links.nnz, copies))
-    np.add.at(noise, links.row, along)
-    np.subtract.at(noise, links.col, along)
+    row_sums = np.asarray(precision.sum(axis=1)).clip(0)
+    noise = np.sqrt(row_sums)[:, None] * generator.standard_normal((len(row_sums), copies))
+    of_links = np.sqrt(-links.data)[:, None] * generator.standard_normal((links.nnz, copies))
+    np.add.at(noise, links.row, of_links)
+    np.subtract.at(noise, links.col, of_links)
     return noise
 
 
@@ -31,11 +31,11 @@ def draw_structure(
         return white
     if structure.kind == "leroux":
         precision = mixing * structure.laplacian + (1 - mixing) * sparse.eye_array(structure.size)
-        return splu(sparse.csc_array(precision)).solve(_rough(precision, copies, generator)).T
+        return splu(sparse.csc_array(precision)).solve(_noise(precision, copies, generator)).T
     ground = np.zeros(structure.size)
     ground[[nodes[0] for nodes in structure.centred]] = 1
     grounded = splu(sparse.csc_array(structure.icar + sparse.diags_array(ground)))
-    smooth = grounded.solve(_rough(structure.icar, copies, generator)).T
+    smooth = grounded.solve(_noise(structure.icar, copies, generator)).T
     for nodes in structure.centred:
         smooth[:, nodes] -= smooth[:, nodes].mean(axis=1, keepdims=True)
     if structure.kind == "icar":

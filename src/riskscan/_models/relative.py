@@ -28,7 +28,7 @@ class RelativeRisks:
         weight = np.where(cells & self.counts.known, self.counts.expected, 0)
         weight += 1e-12 * (np.where(self.counts.known, self.counts.expected, 0) + 1e-12)
         weight /= weight.sum(axis=1, keepdims=True)
-        means = [np.exp(self.log_risk[:, at].astype(float)) @ row for at, row in enumerate(weight)]
+        means = [np.exp(self.log_risk[:, t].astype(float)) @ row for t, row in enumerate(weight)]
         return np.log(np.column_stack(means))
 
     def of_period(self, period: int) -> Any:

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 
 from riskscan._types import Floats, Ints
 
-_PROBES = 3000  # areas whose variance sets the scale of a larger map
+_SAMPLED_AREAS = 3000  # areas whose variance sets the scale of a larger map
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Structure:
         labels = connected_components(self.graph)[1]
         sizes = np.bincount(labels)
         order = np.argsort(-sizes, kind="stable")
-        return [np.flatnonzero(labels == part) for part in order[sizes[order] > 1]]
+        return [np.flatnonzero(labels == label) for label in order[sizes[order] > 1]]
 
     @property
     def centred(self) -> list[Ints]:
@@ -77,9 +77,9 @@ def _typical_variance(laplacian: sparse.csr_array) -> float:
     size = laplacian.shape[0]
     first_node = sparse.coo_array(([1.0], ([0], [0])), (size, size))
     grounded = splu(sparse.csc_array(laplacian + first_node))
-    probes = np.unique(np.linspace(0, size - 1, _PROBES).astype(int))
+    sample = np.unique(np.linspace(0, size - 1, _SAMPLED_AREAS).astype(int))
     variances = []
-    for chunk in np.array_split(probes, len(probes) // 64 + 1):
+    for chunk in np.array_split(sample, len(sample) // 64 + 1):
         centred = np.equal.outer(np.arange(size), chunk) - 1 / size
         variances.append((centred * grounded.solve(centred)).sum(axis=0))
     return float(np.exp(np.log(np.concatenate(variances)).mean()))

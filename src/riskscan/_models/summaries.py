@@ -66,7 +66,7 @@ def member_cells(fit: Fitted) -> list[Ints]:
     return [rows["index"].to_numpy() for _, rows in cells.groupby("cluster")]
 
 
-def _by_cell(log_risk: Any) -> Iterator[Any]:
+def _cell_blocks(log_risk: Any) -> Iterator[Any]:
     """Cells x draws, in pieces that fit the processor's cache."""
     flat = log_risk.reshape(len(log_risk), -1)
     size = max(100_000 // len(flat), 16)
@@ -75,10 +75,10 @@ def _by_cell(log_risk: Any) -> Iterator[Any]:
 
 def intervals(draws: Any) -> Floats:
     """Median, lower and upper 95% limit over the last axis, as a last axis of three."""
-    ordered, place = np.sort(draws), _QUANTILES * (draws.shape[-1] - 1)
-    below = ordered[..., np.floor(place).astype(int)]
-    above = ordered[..., np.ceil(place).astype(int)]
-    return below + (above - below) * (place % 1)
+    ordered, rank = np.sort(draws), _QUANTILES * (draws.shape[-1] - 1)
+    below = ordered[..., np.floor(rank).astype(int)]
+    above = ordered[..., np.ceil(rank).astype(int)]
+    return below + (above - below) * (rank % 1)
 
 
 def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
@@ -86,7 +86,7 @@ def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
     rows = [
         np.column_stack([np.exp(intervals(draws)), (draws > 0).mean(axis=1)])
         for log_risk in log_risks
-        for draws in _by_cell(log_risk)
+        for draws in _cell_blocks(log_risk)
     ]
     table = study.cell_table()
     table[["risk", "lower", "upper", "p_exceed"]] = np.concatenate(rows).astype(float)
@@ -125,13 +125,13 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
         text = f"The fit did not converge: {'; '.join(posterior.problems)}"
         notes.append(Note(f"{text}. Do not rely on its numbers. {cure}.", warning=True))
     checked = check(predictive, study)
-    two_steps = "clusters" in posterior.effects.values()
-    notes += [] if posterior.problems else misfits(checked.checks, family, two_steps)
-    found = {"relative": relative} | checked._asdict()
+    detected_clusters = "clusters" in posterior.effects.values()
+    notes += [] if posterior.problems else misfits(checked.checks, family, detected_clusters)
+    extra = {"relative": relative} | checked._asdict()
     if (cluster_effect := posterior.cluster_effect) is not None:
-        found |= cluster_tables(cluster_effect, predictive, study, converged=not posterior.problems)
-    tables = _effects(posterior, study, family, found.get("clusters")), _variance(posterior)
-    return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, study, **found)
+        extra |= cluster_tables(cluster_effect, predictive, study, converged=not posterior.problems)
+    tables = _effects(posterior, study, family, extra.get("clusters")), _variance(posterior)
+    return Fitted(risks, parameters, scores, *tables, tuple(notes), posterior, study, **extra)
 
 
 def _effects(

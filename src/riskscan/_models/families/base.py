@@ -11,8 +11,8 @@ from riskscan._models.hyperparameters import Hyperparameter, StandardDeviation
 from riskscan._types import Counts, Floats, Ints
 
 NOISE = "sd_noise"
-MOST_MEAN = 1e15  # of a count that is to be drawn
-_LEAST_VARIANCE = 1e-7  # of the noise; with less, differences of log gammas lose their digits
+MAX_MEAN = 1e15  # of a count that is to be drawn
+_MIN_VARIANCE = 1e-7  # of the noise; with less, differences of log gammas lose their digits
 
 
 class Derivatives(NamedTuple):
@@ -155,11 +155,11 @@ class Family(Likelihood):
 
 def pymc_mean(pm: Any, expected: Floats, predictor: Any) -> Any:
     """Return the mean count, kept so small that cases can be drawn even from the wide priors."""
-    return pm.math.minimum(expected * pm.math.exp(predictor), MOST_MEAN)
+    return pm.math.minimum(expected * pm.math.exp(predictor), MAX_MEAN)
 
 
 def noise_variance(sd: Any) -> Any:
-    return sd**2 + _LEAST_VARIANCE
+    return sd**2 + _MIN_VARIANCE
 
 
 def capped_exp(predictor: Floats) -> Floats:

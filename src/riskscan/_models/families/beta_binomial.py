@@ -18,44 +18,44 @@ class BetaBinomial(Binomial):
 
     def precision(self, sd: Any) -> Any:
         """Return the sum of the beta distribution's two parameters."""
-        return 1 / (noise_variance(sd) * self.usual * (1 - self.usual) + 1e-9)
+        return 1 / (noise_variance(sd) * self.expected_share * (1 - self.expected_share) + 1e-9)
 
     def kernel(self, predictor: Floats, *values: Any) -> Floats:
-        (cases, one), (others, other) = self._sides(predictor, *values)
-        return gammaln(cases + one) - gammaln(one) + gammaln(others + other) - gammaln(other)
+        (cases, alpha), (others, beta) = self._beta_terms(predictor, *values)
+        return gammaln(cases + alpha) - gammaln(alpha) + gammaln(others + beta) - gammaln(beta)
 
     def constant(self, *values: Any) -> Floats:
         precision = self.precision(*values)
         return super().constant() + gammaln(precision) - gammaln(precision + self.people)
 
     def derivatives(self, predictor: Floats, *values: Any) -> Derivatives:
-        share, rest = self.chances(predictor)
-        (cases, one), (others, other) = self._sides(predictor, *values)
+        p, q = self.probabilities(predictor)
+        (cases, alpha), (others, beta) = self._beta_terms(predictor, *values)
         # The derivatives by the first parameter, which the second loses as it gains.
-        first = digamma(cases + one) - digamma(one) - digamma(others + other) + digamma(other)
+        first = digamma(cases + alpha) - digamma(alpha) - digamma(others + beta) + digamma(beta)
         second, third = (
-            polygamma(order, cases + one)
-            - polygamma(order, one)
-            + sign * (polygamma(order, others + other) - polygamma(order, other))
+            polygamma(order, cases + alpha)
+            - polygamma(order, alpha)
+            + sign * (polygamma(order, others + beta) - polygamma(order, beta))
             for order, sign in ((1, 1), (2, -1))
         )
-        pace, turn = one * rest, rest - share
-        curvature = -second * pace**2 - first * pace * turn
-        skew = -third * pace**3 - 3 * second * pace**2 * turn
-        skew -= first * pace * (1 - 6 * share * rest)
-        return Derivatives(first * pace, curvature, skew)
+        d_alpha, d_log_pq = alpha * q, q - p
+        curvature = -second * d_alpha**2 - first * d_alpha * d_log_pq
+        skew = -third * d_alpha**3 - 3 * second * d_alpha**2 * d_log_pq
+        skew -= first * d_alpha * (1 - 6 * p * q)
+        return Derivatives(first * d_alpha, curvature, skew)
 
     def variance(self, predictor: Floats, *values: Any) -> Floats:
         return super().variance(predictor) * self._inflation(*values)
 
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
-        (_, one), (_, other) = self._sides(predictor, *values)
-        return generator.binomial(self.people.astype(int), generator.beta(one, other))
+        (_, alpha), (_, beta) = self._beta_terms(predictor, *values)
+        return generator.binomial(self.people.astype(int), generator.beta(alpha, beta))
 
     def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
         log_odds, precision = self.offset + predictor, self.precision(*values)
-        one, other = (precision * pm.math.sigmoid(sign * log_odds) for sign in (1, -1))
-        return pm.BetaBinomial, {"n": self.people, "alpha": one, "beta": other}
+        alpha, beta = (precision * pm.math.sigmoid(sign * log_odds) for sign in (1, -1))
+        return pm.BetaBinomial, {"n": self.people, "alpha": alpha, "beta": beta}
 
     def logistic(self, *values: Any) -> Logistic:
         """Return the binomial of as many fewer people as give a share the same variance.
@@ -69,8 +69,8 @@ class BetaBinomial(Binomial):
     def _inflation(self, sd: Any) -> Any:
         return 1 + np.maximum(self.people - 1, 0) / (self.precision(sd) + 1)
 
-    def _sides(self, predictor: Floats, sd: Any) -> list[tuple[Floats, Floats]]:
+    def _beta_terms(self, predictor: Floats, sd: Any) -> list[tuple[Floats, Floats]]:
         """Return the cases and the other people, each with its parameter of the beta."""
-        share, rest = self.chances(np.clip(predictor, -30, 30))
+        p, q = self.probabilities(np.clip(predictor, -30, 30))
         precision = self.precision(sd)
-        return [(self.cases, precision * share), (self.people - self.cases, precision * rest)]
+        return [(self.cases, precision * p), (self.people - self.cases, precision * q)]

@@ -13,15 +13,15 @@ from riskscan._types import Counts, Floats
 _MARGIN = 1e-7  # by which a share stays below 1, since log risks are kept in single precision
 
 
-def unsuited(counts: Counts) -> str | None:
+def why_not_binomial(counts: Counts) -> str | None:
     """Return why the counts are not cases among people, if they are not."""
     if counts.population is None:
         return "the counts have neither a `population` nor `controls`"
     if counts.population_kind == "person-years":
         return "the population is counted in person-years"
     for name, values in (("cases", counts.published), ("expected cases", counts.expected)):
-        if (beyond := counts.known & ~(values <= counts.population + 0.5)).any():
-            cell = tuple(np.argwhere(beyond)[0])
+        if (too_many := counts.known & ~(values <= counts.population + 0.5)).any():
+            cell = tuple(np.argwhere(too_many)[0])
             return (
                 f"in period {counts.periods[cell[0]]}, an area of {counts.population[cell]:,.0f} "
                 f"people has {values[cell]:,.0f} {name}"
@@ -32,7 +32,7 @@ def unsuited(counts: Counts) -> str | None:
 @dataclass(frozen=True, eq=False)
 class Binomial(Family):
     people: Floats  # whole, and 0 in an unknown cell
-    usual: Floats  # the share at a risk of 1; where nobody lives, that of the whole map
+    expected_share: Floats  # the share at a risk of 1; where nobody lives, that of the whole map
     offset: Floats  # its log odds
 
     title = "binomial"
@@ -40,7 +40,7 @@ class Binomial(Family):
 
     @classmethod
     def of(cls, counts: Counts, noise_rate: float) -> Self:
-        if reason := unsuited(counts):
+        if reason := why_not_binomial(counts):
             raise RiskscanError(
                 f"a {cls.title} model needs cases among people, but {reason}. Drop `family`."
             )
@@ -48,11 +48,11 @@ class Binomial(Family):
         cases, expected, noise = cls.common_fields(counts, noise_rate)
         people = np.maximum(np.nan_to_num(counts.population).round(), 1).ravel()
         people = np.maximum(people, np.ceil(np.where(counts.known, counts.published, 0)).ravel())
-        peopled = ((counts.expected > 0) & (counts.population > 0)).ravel()
-        overall = counts.expected.ravel()[peopled].sum() / people[peopled].sum()
-        usual = np.where(peopled, counts.expected.ravel() / people, overall).clip(max=1 - 1e-4)
+        inhabited = ((counts.expected > 0) & (counts.population > 0)).ravel()
+        overall = counts.expected.ravel()[inhabited].sum() / people[inhabited].sum()
+        share = np.where(inhabited, counts.expected.ravel() / people, overall).clip(max=1 - 1e-4)
         people *= expected > 0
-        return cls(np.minimum(cases, people), expected, noise, people, usual, logit(usual))
+        return cls(np.minimum(cases, people), expected, noise, people, share, logit(share))
 
     def kernel(self, predictor: Floats, *values: Any) -> Floats:
         log_odds = self.offset + predictor
@@ -63,40 +63,40 @@ class Binomial(Family):
         return gammaln(self.people + 1) - gammaln(self.cases + 1) - gammaln(others + 1)
 
     def derivatives(self, predictor: Floats, *values: Any) -> Derivatives:
-        share, rest = self.chances(predictor)
-        curvature = self.people * share * rest
-        return Derivatives(self.cases - self.people * share, curvature, curvature * (rest - share))
+        p, q = self.probabilities(predictor)
+        curvature = self.people * p * q
+        return Derivatives(self.cases - self.people * p, curvature, curvature * (q - p))
 
     def variance(self, predictor: Floats, *values: Any) -> Floats:
-        share, rest = self.chances(predictor)
-        return self.people * share * rest
+        p, q = self.probabilities(predictor)
+        return self.people * p * q
 
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
-        return generator.binomial(self.people.astype(int), self.chances(predictor)[0])
+        return generator.binomial(self.people.astype(int), self.probabilities(predictor)[0])
 
     def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
         share = pm.math.sigmoid(self.offset + predictor)
         return pm.Binomial, {"n": self.people, "p": share}
 
     def logistic(self, *values: Any) -> Logistic:
-        return Logistic(self.cases, self.usual / (1 - self.usual), self.people)
+        return Logistic(self.cases, self.expected_share / (1 - self.expected_share), self.people)
 
-    def chances(self, predictor: Floats) -> tuple[Floats, Floats]:
+    def probabilities(self, predictor: Floats) -> tuple[Floats, Floats]:
         """Return a person's chance to be a case, and not to be one."""
         log_odds = np.clip(self.offset + predictor, -200, 200)
         return expit(log_odds), expit(-log_odds)
 
     def log_risk(self, predictor: Any, maths: Any = np) -> Any:
-        return -maths.logaddexp(0.0, -self.offset - predictor) - maths.log(self.usual)
+        return -maths.logaddexp(0.0, -self.offset - predictor) - maths.log(self.expected_share)
 
     def predictor(self, log_risk: Floats) -> Floats:
-        log_share = np.minimum(log_risk + np.log(self.usual), -_MARGIN)
+        log_share = np.minimum(log_risk + np.log(self.expected_share), -_MARGIN)
         return log_share - np.log(-np.expm1(log_share)) - self.offset
 
     def shares(self, risk: Floats) -> Floats:
-        return (risk * self.usual).clip(0, 1)
+        return (risk * self.expected_share).clip(0, 1)
 
     @property
     def overall(self) -> float:
-        found = (self.cases.sum() + 0.5) / (self.people.sum() + 1)
-        return float(logit(found) - logit(self.people @ self.usual / self.people.sum()))
+        observed = (self.cases.sum() + 0.5) / (self.people.sum() + 1)
+        return float(logit(observed) - logit(self.people @ self.expected_share / self.people.sum()))

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import gammaln, xlogy
 
 from riskscan._models.families.base import (
-    MOST_MEAN,
+    MAX_MEAN,
     Derivatives,
     Family,
     Logistic,
@@ -34,7 +34,7 @@ class Poisson(Family):
         return self.expected * capped_exp(predictor)
 
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
-        return generator.poisson(self.variance(predictor).clip(max=MOST_MEAN))
+        return generator.poisson(self.variance(predictor).clip(max=MAX_MEAN))
 
     def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
         return pm.Poisson, {"mu": pymc_mean(pm, self.expected, predictor)}

@@ -18,7 +18,7 @@ from scipy import sparse
 from riskscan._jit import kernel
 from riskscan._types import Floats, Ints
 
-_WIDEST = 32
+_MAX_WIDTH = 32
 
 
 class Panels(NamedTuple):
@@ -47,14 +47,14 @@ def analyse(pattern: sparse.sparray, groups: Ints) -> tuple[Ints, Panels]:
     parent = np.where(count > 0, np.append(factor.indices, -1)[factor.indptr[:-1]], -1)
     joins = (parent[:-1] == np.arange(1, len(sizes))) & (count[:-1] == count[1:] + 1)
     first, rows = [], []
-    for one, end in pairwise([0, *np.flatnonzero(~joins) + 1, len(sizes)]):
-        held = np.append(one, factor.indices[factor.indptr[one] : factor.indptr[one + 1]])
-        offsets = np.repeat(start[held + 1] - sizes[held].cumsum(), sizes[held])
+    for begin, end in pairwise([0, *np.flatnonzero(~joins) + 1, len(sizes)]):
+        linked = np.append(begin, factor.indices[factor.indptr[begin] : factor.indptr[begin + 1]])
+        offsets = np.repeat(start[linked + 1] - sizes[linked].cumsum(), sizes[linked])
         below = (offsets + np.arange(len(offsets))).astype(np.uint32)
-        for column in range(start[one], start[end], _WIDEST):
+        for column in range(start[begin], start[end], _MAX_WIDTH):
             first.append(column)
-            rows.append(below[column - start[one] :])
-    widths, heights = np.diff([*first, len(groups)]), np.array([len(own) for own in rows])
+            rows.append(below[column - start[begin] :])
+    widths, heights = np.diff([*first, len(groups)]), np.array([len(indices) for indices in rows])
     return variables, Panels(
         np.array([*first, len(groups)]),
         np.append(0, heights.cumsum()),
@@ -77,9 +77,9 @@ def positions(panels: Panels, rows: Ints, columns: Ints) -> Ints:
     places = np.empty(len(rows), np.int64)
     for entry, column in enumerate(columns):
         number = panels.of_column[column]
-        own = panels.rows[panels.first_row[number] : panels.first_row[number + 1]]
-        place = panels.first_value[number] + (column - panels.first_column[number]) * len(own)
-        places[entry] = place + np.searchsorted(own, rows[entry])
+        stored = panels.rows[panels.first_row[number] : panels.first_row[number + 1]]
+        place = panels.first_value[number] + (column - panels.first_column[number]) * len(stored)
+        places[entry] = place + np.searchsorted(stored, rows[entry])
     return places
 
 
@@ -174,17 +174,17 @@ def solve_lower(panels: Panels, values: Floats, right: Floats) -> None:
         if right.shape[1] == 1:
             _forward(rows, block, right.ravel())
             continue
-        width, own = len(block), right[rows[0] : rows[0] + len(block)]
+        width, solved = len(block), right[rows[0] : rows[0] + len(block)]
         for column in range(width):
             for earlier in range(column):
                 scale = block[earlier, column]
-                for side in range(own.shape[1]):
-                    own[column, side] -= scale * own[earlier, side]
-            for side in range(own.shape[1]):
-                own[column, side] /= block[column, column]
-        update = np.dot(block.T, own)
+                for side in range(solved.shape[1]):
+                    solved[column, side] -= scale * solved[earlier, side]
+            for side in range(solved.shape[1]):
+                solved[column, side] /= block[column, column]
+        update = np.dot(block.T, solved)
         for place in range(width, len(rows)):
-            for side in range(own.shape[1]):
+            for side in range(solved.shape[1]):
                 right[rows[place], side] -= update[place, side]
 
 
@@ -196,20 +196,20 @@ def solve_upper(panels: Panels, values: Floats, right: Floats) -> None:
         if right.shape[1] == 1:
             _backward(rows, block, right.ravel())
             continue
-        width, own = len(block), right[rows[0] : rows[0] + len(block)]
-        known = np.zeros((len(rows), own.shape[1]))
+        width, solved = len(block), right[rows[0] : rows[0] + len(block)]
+        known = np.zeros((len(rows), solved.shape[1]))
         for place in range(width, len(rows)):
-            for side in range(own.shape[1]):
+            for side in range(solved.shape[1]):
                 known[place, side] = right[rows[place], side]
         update = np.dot(block, known)
         for column in range(width - 1, -1, -1):
             for later in range(column + 1, width):
                 scale = block[column, later]
-                for side in range(own.shape[1]):
-                    update[column, side] += scale * own[later, side]
+                for side in range(solved.shape[1]):
+                    update[column, side] += scale * solved[later, side]
             pivot = block[column, column]
-            for side in range(own.shape[1]):
-                own[column, side] = (own[column, side] - update[column, side]) / pivot
+            for side in range(solved.shape[1]):
+                solved[column, side] = (solved[column, side] - update[column, side]) / pivot
 
 
 @kernel
@@ -222,10 +222,10 @@ def inverse_entries(panels: Panels, values: Floats) -> Floats:
         width, height = block.shape
         for one in range(width, height):  # the later panels have the part below this one
             later = panels.of_column[rows[one]]
-            theirs, known = _panel(panels, inverse, later)
+            later_rows, known = _panel(panels, inverse, later)
             place = column = rows[one] - panels.first_column[later]
             for other in range(one, height):
-                while theirs[place] != rows[other]:
+                while later_rows[place] != rows[other]:
                     place += 1
                 dense[one, other] = dense[other, one] = known[column, place]
         for column in range(width - 1, -1, -1):

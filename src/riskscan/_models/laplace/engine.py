@@ -15,7 +15,7 @@ from riskscan._random import stream
 from riskscan._types import Floats, Ints
 
 # In standard deviations of a log risk. Beyond this, the corrected limits are off by 0.4 of one.
-_MOST_BEND = 1.0
+_MAX_CORRECTION = 1.0
 
 
 class NoMode(RiskscanError):
@@ -31,7 +31,7 @@ class Field(Protocol):
 
 
 def integrate_field(
-    field: Field, kinds: list[Hyperparameter], generator: np.random.Generator, threads: int
+    field: Field, parameters: list[Hyperparameter], generator: np.random.Generator, threads: int
 ) -> tuple[Integration, list[Floats]]:
     """The posterior of the hyperparameters, and the latent mode at each of its points."""
     modes: dict[bytes, Floats] = {}
@@ -43,74 +43,74 @@ def integrate_field(
             return -np.inf
         return value
 
-    def settle(theta: Floats) -> float:
+    def refit(theta: Floats) -> float:
         value = log_density(theta)
         field.start = modes.get(theta.tobytes(), field.start)
         return value
 
     try:
-        found = integrate(log_density, settle, kinds, generator, threads)
+        integral = integrate(log_density, refit, parameters, generator, threads)
     except ArithmeticError:
         raise NoMode(
             "the Laplace engine found no mode of the posterior. Check the scale of the expected "
             "counts and covariates, or set `priors: pc` or `engine: pymc`."
         ) from None
-    return found, [modes.get(theta.tobytes(), field.start) for theta in found.points]
+    return integral, [modes.get(theta.tobytes(), field.start) for theta in integral.points]
 
 
 def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
     field = LatentField(model)
     generator = stream(seed, "hyperparameters")
-    found, modes = integrate_field(field, model.hyperparameters, generator, threads)
-    pairs = np.bincount(resample(found.weights, (draws + 1) // 2), minlength=len(found.points))
+    integral, modes = integrate_field(field, model.hyperparameters, generator, threads)
+    picks = resample(integral.weights, (draws + 1) // 2)
+    pairs = np.bincount(picks, minlength=len(integral.points))
     # Shuffled, so that any subset of the draws is a sample, and separate fits are independent.
     slots = np.split(generator.permutation(2 * pairs.sum()), 2 * pairs.cumsum()[:-1])
     values = np.empty((2 * pairs.sum(), len(field.order)), np.float32)
     point = np.empty(len(values), int)
 
-    best = found.weights.argmax()
-    weak = weak_terms(field, found.points[best], modes[best])
+    best = integral.weights.argmax()
+    weak = weak_terms(field, integral.points[best], modes[best])
 
     def fill(number: int) -> Floats:
-        centres, noise = field.draw(
-            found.points[number], modes[number], pairs[number], stream(seed, "draws", number)
-        )
+        random = stream(seed, "draws", number)
+        centres, noise = field.draw(integral.points[number], modes[number], pairs[number], random)
         both = np.hstack([centres + noise, centres - noise], dtype=np.float32)
         values[slots[number]], point[slots[number]] = both[field.place].T, number
-        bends = centres - modes[number][:, None]
-        bends[field.place[weak]] = 0
-        return np.array([np.square(field.design @ own).sum(axis=1) for own in (bends, noise)])
+        shifts = centres - modes[number][:, None]
+        shifts[field.place[weak]] = 0
+        return np.array([np.square(field.design @ x).sum(axis=1) for x in (shifts, noise)])
 
-    bent, straight = sum(thread_map(fill, np.flatnonzero(pairs).tolist(), threads), np.zeros(1))
+    correction, spread = sum(thread_map(fill, np.flatnonzero(pairs).tolist(), threads), np.zeros(1))
     if len(weak):
-        redraw(field, values, found.points[best], modes[best], weak, stream(seed, "weak terms"))
+        redraw(field, values, integral.points[best], modes[best], weak, stream(seed, "weak terms"))
     copies = [
         sum(values[:, block.columns] for block in field.blocks if block.effect is effect)
         for effect in model.effects
     ]
     coefficients = values[:, : len(model.terms)].astype(float)
-    theta = natural_scale(model.hyperparameters, found, point)
-    problems = found.problems
-    if skewed := int((bent > _MOST_BEND**2 * straight).sum()):
+    theta = natural_scale(model.hyperparameters, integral, point)
+    problems = integral.problems
+    if skewed := int((correction > _MAX_CORRECTION**2 * spread).sum()):
         problems += (f"the approximation fails in {plural(skewed, 'cell')} with too few cases",)
     return Draws(coefficients, copies, theta, problems=problems)
 
 
 def sample_hyperparameters(model: Description, draws: int, seed: int) -> dict[str, Floats]:
-    kinds = model.hyperparameters
-    found = integrate_field(LatentField(model), kinds, stream(seed, "hyperparameters"), 1)[0]
-    return natural_scale(kinds, found, resample(found.weights, draws))
+    parameters, generator = model.hyperparameters, stream(seed, "hyperparameters")
+    integral = integrate_field(LatentField(model), parameters, generator, 1)[0]
+    return natural_scale(parameters, integral, resample(integral.weights, draws))
 
 
 def natural_scale(
-    kinds: list[Hyperparameter], found: Integration, point: Ints
+    parameters: list[Hyperparameter], integral: Integration, point: Ints
 ) -> dict[str, Floats]:
     """Each draw gets the quantile of the cloud that its point's rank calls for."""
     hyperparameters = {}
-    for axis, kind in enumerate(kinds):
-        order = np.argsort(found.cloud[:, axis])
+    for axis, parameter in enumerate(parameters):
+        order = np.argsort(integral.cloud[:, axis])
         values = np.empty(len(point))
-        quantiles = found.cloud[order[resample(found.cloud_weights[order], len(point))], axis]
-        values[np.argsort(found.points[point, axis], kind="stable")] = quantiles
-        hyperparameters[kind.name] = kind.natural(values)
+        quantiles = integral.cloud[order[resample(integral.cloud_weights[order], len(point))], axis]
+        values[np.argsort(integral.points[point, axis], kind="stable")] = quantiles
+        hyperparameters[parameter.name] = parameter.natural(values)
     return hyperparameters

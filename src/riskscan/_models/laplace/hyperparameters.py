@@ -19,9 +19,9 @@ from riskscan._models.hyperparameters import Hyperparameter
 from riskscan._types import Floats, Ints
 
 LogDensity = Callable[[Floats], float]
-_DROP = 7.0  # how far a profile is followed down
+_PROFILE_DEPTH = 7.0  # how far a profile is followed down
 _TEMPER = 0.85  # the points come from a density a little wider than the profiles
-_CLOUD = 4096
+_CLOUD_SIZE = 4096
 _LOWEST = -14.0
 
 
@@ -42,30 +42,30 @@ def resample(weights: Floats, count: int) -> Ints:
     return np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count * weights.sum())
 
 
-def _limits(kinds: Sequence[Hyperparameter]) -> tuple[Floats, Floats]:
+def _start_and_limit(parameters: Sequence[Hyperparameter]) -> tuple[Floats, Floats]:
     """Return where each starts, and its upper limit."""
-    return np.array([kind.start for kind in kinds]), np.array([kind.highest for kind in kinds])
+    return np.array([p.start for p in parameters]), np.array([p.highest for p in parameters])
 
 
-def peak(
+def find_mode(
     log_density: LogDensity,
-    settle: LogDensity,
-    kinds: Sequence[Hyperparameter],
+    refit: LogDensity,
+    parameters: Sequence[Hyperparameter],
     near: Floats | None,
 ) -> Floats:
     """The mode alone, for functions as `integrate` takes them."""
-    start, highest = _limits(kinds)
+    start, highest = _start_and_limit(parameters)
 
     def evaluate(points: list[Floats]) -> Floats:
         return np.array([log_density(point) for point in points])
 
-    return _climb(evaluate, settle, start if near is None else near, highest, near is not None)[0]
+    return _newton(evaluate, refit, start if near is None else near, highest, near is not None)[0]
 
 
 def integrate(
     log_density: LogDensity,
-    settle: LogDensity,
-    kinds: Sequence[Hyperparameter],
+    refit: LogDensity,
+    parameters: Sequence[Hyperparameter],
     generator: np.random.Generator,
     threads: int = 1,
 ) -> Integration:
@@ -73,10 +73,10 @@ def integrate(
 
     `settle` is `log_density`, but is called only between rounds: it may move a warm start.
     """
-    if not kinds:
+    if not parameters:
         nowhere = np.empty((1, 0))
-        return Integration(nowhere, np.ones(1), nowhere, np.ones(1), (), settle(nowhere[0]))
-    start, highest = _limits(kinds)
+        return Integration(nowhere, np.ones(1), nowhere, np.ones(1), (), refit(nowhere[0]))
+    start, highest = _start_and_limit(parameters)
 
     def inside(theta: Floats) -> float:
         return log_density(theta) if ((theta >= _LOWEST) & (theta <= highest)).all() else -np.inf
@@ -84,8 +84,8 @@ def integrate(
     def evaluate(points: Sequence[Floats] | Floats) -> Floats:
         return np.array(list(thread_map(inside, points, threads)))
 
-    mode, top, covariance = _climb(evaluate, settle, start, highest)
-    order = np.argsort([not kind.bounded for kind in kinds], kind="stable")
+    mode, top, covariance = _newton(evaluate, refit, start, highest)
+    order = np.argsort([not p.bounded for p in parameters], kind="stable")
     root = np.zeros_like(covariance)
     root[np.ix_(order, order)] = np.linalg.cholesky(covariance[np.ix_(order, order)])
     shear = root / np.diag(root) - np.eye(len(mode))
@@ -100,12 +100,12 @@ def integrate(
 
     profiles = list(thread_map(profile, range(len(mode)), threads))
     problems = [
-        f"the posterior of {kind.name} does not fall off"
-        for kind, found in zip(kinds, profiles, strict=True)
-        if found.open_ended
+        f"the posterior of {p.name} does not fall off"
+        for p, curve in zip(parameters, profiles, strict=True)
+        if curve.open_ended
     ]
     count = min(8 * 2 ** len(mode), 64)
-    uniform = qmc.Sobol(len(mode), rng=generator).random(_CLOUD)
+    uniform = qmc.Sobol(len(mode), rng=generator).random(_CLOUD_SIZE)
     cloud = np.column_stack([p.quantile(u) for p, u in zip(profiles, uniform.T, strict=True)])
     product = np.sum([p.log_density(u) for p, u in zip(profiles, cloud.T, strict=True)], axis=0)
     scores = ndtri(uniform).clip(-3, 3)
@@ -114,30 +114,30 @@ def integrate(
     for _ in range(4):
         fresh = sorted(set(chosen.tolist()) - values.keys())
         values.update(zip(fresh, evaluate(theta_at(cloud[fresh])) - top, strict=True))
-        true = np.array([values[at] for at in chosen])
-        if not np.isfinite(true).any():
+        exact = np.array([values[at] for at in chosen])
+        if not np.isfinite(exact).any():
             raise ArithmeticError
-        weights = softmax(true - proposal[chosen])
+        weights = softmax(exact - proposal[chosen])
         seen = np.array(list(values))
-        rest = np.array(list(values.values())) - product[seen]
-        rest = np.maximum(rest, np.median(rest[np.isfinite(rest)]) - 8)
+        residual = np.array(list(values.values())) - product[seen]
+        residual = np.maximum(residual, np.median(residual[np.isfinite(residual)]) - 8)
         smooth = RBFInterpolator(
-            scores[seen], rest, kernel="gaussian", epsilon=0.4, smoothing=0.01, degree=0
+            scores[seen], residual, kernel="gaussian", epsilon=0.4, smoothing=0.01, degree=0
         )
-        estimate = product + smooth(scores).clip(rest.min(), rest.max())
+        estimate = product + smooth(scores).clip(residual.min(), residual.max())
         cloud_weights, points = softmax(estimate - _TEMPER * product), theta_at(cloud[chosen])
-        if (share := 1 / (weights**2).sum() / count) >= 0.6:
+        if (efficiency := 1 / (weights**2).sum() / count) >= 0.6:
             break
-        chosen, proposal = _spread_over(uniform, cloud_weights, count, generator), estimate
-    if share < 0.25:
+        chosen, proposal = _stratified_sample(uniform, cloud_weights, count, generator), estimate
+    if efficiency < 0.25:
         problems.append("the posterior of the hyperparameters is too irregular to integrate")
     # The shear is triangular, and so keeps volumes.
-    evidence = top + logsumexp(estimate - _TEMPER * product, b=1 / _CLOUD)
+    evidence = top + logsumexp(estimate - _TEMPER * product, b=1 / _CLOUD_SIZE)
     evidence += sum(p.log_mass for p in profiles)
     return Integration(points, weights, theta_at(cloud), cloud_weights, tuple(problems), evidence)
 
 
-def _spread_over(
+def _stratified_sample(
     points: Floats, weights: Floats, count: int, generator: np.random.Generator
 ) -> Ints:
     """One pick at random from each of `count` compact parts of equal weight.
@@ -149,15 +149,15 @@ def _spread_over(
     return order[np.searchsorted(weights[order].cumsum()[:-1], shares)]
 
 
-def _climb(
+def _newton(
     evaluate: Callable[[list[Floats]], Floats],
-    settle: LogDensity,
+    refit: LogDensity,
     theta: Floats,
     highest: Floats,
     near: bool = False,
 ) -> tuple[Floats, float, Floats]:
     """The mode, roughly; the log density there; and the covariance that its curvature implies."""
-    size, value = len(theta), settle(theta)
+    size, value = len(theta), refit(theta)
     width = np.full(size, 0.2)
     for number in range(60):
         axes, pairs = np.diag(width), list(combinations(range(size), 2)) if near else []
@@ -169,8 +169,8 @@ def _climb(
         curvature = np.diag((2 * value - up - down) / width**2)
         for (i, j), both in zip(pairs, around[2 * size :], strict=True):
             curvature[i, j] = curvature[j, i] = (up[i] + up[j] - value - both) / width[i] / width[j]
-        levels, vectors = np.linalg.eigh(curvature)
-        covariance = vectors / np.maximum(np.abs(levels), 0.25) @ vectors.T
+        eigenvalues, vectors = np.linalg.eigh(curvature)
+        covariance = vectors / np.maximum(np.abs(eigenvalues), 0.25) @ vectors.T
         gradient = (up - down) / (2 * width)
         step = covariance @ gradient
         width = np.clip(0.5 / np.sqrt(np.abs(np.diag(curvature)) + 1e-9), 0.02, 0.4)
@@ -179,12 +179,12 @@ def _climb(
         step /= max(1.0, np.abs(step).max() / 1.5)
         for _ in range(5):
             trial = np.clip(theta + step, _LOWEST + 1, highest - 1)
-            if (reached := settle(trial)) > value:
+            if (reached := refit(trial)) > value:
                 theta, value = trial, reached
                 break
             step /= 2
         else:
-            settle(theta)
+            refit(theta)
             last, near = bool(pairs) or size == 1, True
         if last:
             break
@@ -195,25 +195,25 @@ class _Profile:
     """The log density along one axis through the mode, where it is 0."""
 
     def __init__(self, log_density: Callable[[float], float], width: float) -> None:
-        found, self.open_ended = {0.0: 0.0}, False
+        values, self.open_ended = {0.0: 0.0}, False
         for sign in (-1, 1):
             at, step = 0.0, 1.2 * width
-            while found[at] > max(found.values()) - _DROP:
+            while values[at] > max(values.values()) - _PROFILE_DEPTH:
                 value = log_density(at + sign * step)
-                if np.isfinite(value) and (value > found[at] - 25 or step < 0.1 * width):
+                if np.isfinite(value) and (value > values[at] - 25 or step < 0.1 * width):
                     at += sign * step
-                    found[at], step = value, 1.3 * step
+                    values[at], step = value, 1.3 * step
                 elif step >= 0.1 * width:
                     step /= 2
                 else:
-                    self.open_ended |= found[at] > max(found.values()) - 3
+                    self.open_ended |= values[at] > max(values.values()) - 3
                     break
-        offsets = sorted(found)
+        offsets = sorted(values)
         if len(offsets) < 2:
             raise ArithmeticError
         # A spline through logarithms does not swing where the density drops off a cliff.
-        ceiling = max(found.values()) + 4
-        spline = CubicSpline(offsets, [np.log(ceiling - found[at]) for at in offsets])
+        ceiling = max(values.values()) + 4
+        spline = CubicSpline(offsets, [np.log(ceiling - values[at]) for at in offsets])
         self.grid = np.linspace(offsets[0], offsets[-1], 600)
         self.values = ceiling - np.exp(spline(self.grid))
         self.log_mass = logsumexp(_TEMPER * self.values, b=self.grid[1] - self.grid[0])
@@ -221,6 +221,6 @@ class _Profile:
     def log_density(self, offsets: Floats) -> Floats:
         return np.interp(offsets, self.grid, self.values)
 
-    def quantile(self, shares: Floats) -> Floats:
+    def quantile(self, probabilities: Floats) -> Floats:
         mass = softmax(_TEMPER * self.values)
-        return np.interp(shares, mass.cumsum() - mass / 2, self.grid)
+        return np.interp(probabilities, mass.cumsum() - mass / 2, self.grid)

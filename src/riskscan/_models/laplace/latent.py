@@ -18,8 +18,8 @@ from riskscan._types import Floats, Ints
 
 _JITTER = 1e-8  # keeps the ICAR precision of a part without data invertible
 _TOLERANCE = 2e-3  # on the predictor
-_KEPT_FACTOR = 2_000_000  # bytes up to which a factor is kept for the draws
-_LEAST_PAIRS = 8  # for the variances in the skew correction
+_MAX_KEPT_BYTES = 2_000_000  # bytes up to which a factor is kept for the draws
+_MIN_PAIRS = 8  # for the variances in the skew correction
 
 
 @dataclass(frozen=True)
@@ -125,28 +125,28 @@ class LatentField:
             if structure.kind == "bym2":
                 precision /= expit(theta[block.theta + 1] * (1 if block.structured else -1))
             if structure.kind == "leroux":
-                shares = expit(theta[block.theta + 1]), expit(-theta[block.theta + 1])
-                log_density += 0.5 * self._leroux[block.theta](*shares)
+                weights = expit(theta[block.theta + 1]), expit(-theta[block.theta + 1])
+                log_density += 0.5 * self._leroux[block.theta](*weights)
             elif block.structured:
-                shares, rank = (1.0, _JITTER), rank - len(structure.centred)
+                weights, rank = (1.0, _JITTER), rank - len(structure.centred)
             else:
-                shares = 0.0, 1.0
-            a[block.columns], b[block.columns] = precision * shares[0], precision * shares[1]
+                weights = 0.0, 1.0
+            a[block.columns], b[block.columns] = precision * weights[0], precision * weights[1]
             log_density += 0.5 * rank * block.effect.time.shape[1] * np.log(precision)
-        for kind, free in zip(self.model.hyperparameters, theta, strict=True):
-            log_density += kind.log_prior(free)
+        for parameter, free in zip(self.model.hyperparameters, theta, strict=True):
+            log_density += parameter.log_prior(free)
         return a[self.order], b[self.order], log_density
 
     def values(self, theta: Floats) -> list[float]:
         """Return the values of the family's hyperparameters."""
-        kinds = self.model.family.hyperparameters
-        free = theta[len(theta) - len(kinds) :]
-        return [kind.natural(value) for kind, value in zip(kinds, free, strict=True)]
+        parameters = self.model.family.hyperparameters
+        free = theta[len(theta) - len(parameters) :]
+        return [parameter.natural(value) for parameter, value in zip(parameters, free, strict=True)]
 
     def derivatives(self, theta: Floats, predictor: Floats) -> Derivatives:
         """Return the likelihood's. Where it curves upwards, it counts as straight."""
-        found = self.model.likelihood.derivatives(predictor, *self.values(theta))
-        return found._replace(curvature=np.maximum(found.curvature, 0))
+        exact = self.model.likelihood.derivatives(predictor, *self.values(theta))
+        return exact._replace(curvature=np.maximum(exact.curvature, 0))
 
     def gram(self, curvature: Floats) -> Floats:
         """The likelihood's part of the precision, stored as the factor will be."""
@@ -180,26 +180,26 @@ class LatentField:
         log_prior += likelihood.constant(*values).sum() if values else 0.0
 
         def state(x: Floats) -> tuple[float, Floats, Floats]:
-            predictor, pull = self.design @ x, a * (self.structure @ x) + b * x
-            return likelihood.kernel(predictor, *values).sum() - 0.5 * x @ pull, predictor, pull
+            predictor, q_x = self.design @ x, a * (self.structure @ x) + b * x
+            return likelihood.kernel(predictor, *values).sum() - 0.5 * x @ q_x, predictor, q_x
 
         x = self.start
-        value, predictor, pull = state(x)
+        value, predictor, q_x = state(x)
         for attempt in range(60):
             slope, curvature, _ = self.derivatives(theta, predictor)
             gram = self.gram(curvature) if attempt else self._first_gram(x, curvature)
             factor = self.factor(a, b, gram)
             for reuse in range(3):  # a solve costs far less than a factor
                 slope = self.derivatives(theta, predictor).slope if reuse else slope
-                step = factor.solve((self.transposed @ slope - pull)[:, None])[:, 0]
+                step = factor.solve((self.transposed @ slope - q_x)[:, None])[:, 0]
                 for _ in range(30):
                     if (trial := state(x + step))[0] >= value - 1e-9 * (1 + abs(value)):
                         break
                     step /= 2
                 change = np.abs(trial[1] - predictor)[self.known].max()
-                x, (value, predictor, pull) = x + step, trial
+                x, (value, predictor, q_x) = x + step, trial
                 if change < _TOLERANCE and reuse == 0:
-                    if factor.values.nbytes < _KEPT_FACTOR:
+                    if factor.values.nbytes < _MAX_KEPT_BYTES:
                         self._factors[theta.tobytes()] = factor
                     return value + log_prior - 0.5 * factor.log_determinant, x
                 if change < _TOLERANCE or change > 1:
@@ -217,10 +217,10 @@ class LatentField:
         """
         _, curvature, skew = self.derivatives(theta, self.design @ mode)
         factor = self.factor_at(theta, curvature)
-        noise = factor.colour(generator.standard_normal((len(mode), max(pairs, _LEAST_PAIRS))))
+        noise = factor.correlate(generator.standard_normal((len(mode), max(pairs, _MIN_PAIRS))))
         squares = (self.design @ noise) ** 2
-        bend = squares[:, :pairs] / 6 + squares.mean(axis=1, keepdims=True) / 3
-        centre = mode[:, None] - factor.solve(self.transposed @ (skew[:, None] * bend))
+        quadratic = squares[:, :pairs] / 6 + squares.mean(axis=1, keepdims=True) / 3
+        centre = mode[:, None] - factor.solve(self.transposed @ (skew[:, None] * quadratic))
         return centre, noise[:, :pairs]
 
 
@@ -238,7 +238,7 @@ class _Factor:
             self.normals, triangle = linalg.qr(self.normals, mode="economic", check_finite=False)
             self.log_determinant += 2 * np.log(np.abs(np.diag(triangle))).sum()
 
-    def colour(self, white: Floats) -> Floats:
+    def correlate(self, white: Floats) -> Floats:
         result = white - self.normals @ (self.normals.T @ white)
         cholesky.solve_upper(self.panels, self.values, result)
         return result
@@ -246,7 +246,7 @@ class _Factor:
     def solve(self, right: Floats) -> Floats:
         right = np.array(right, order="C")
         cholesky.solve_lower(self.panels, self.values, right)
-        return self.colour(right)
+        return self.correlate(right)
 
 
 class Determinant:

@@ -14,7 +14,7 @@ from riskscan._models.families import Likelihood
 from riskscan._models.laplace.latent import LatentField
 from riskscan._types import Floats, Ints
 
-_MOST_SKEW = 0.3
+_MAX_SKEW = 0.3
 _BRACKET = 10.0  # prior standard deviations
 _SWEEPS = 8, 25  # if the terms share no cell, and if they do
 _CHUNK = 2_000_000  # draws x cells
@@ -22,11 +22,11 @@ _CHUNK = 2_000_000  # draws x cells
 
 def weak_terms(field: LatentField, theta: Floats, mode: Floats) -> Ints:
     """By a bound on their skew given the random effects: for an indicator, 1 / sqrt(cases)."""
-    design, found = field.model.design, field.derivatives(theta, field.design @ mode)
-    curvature = (design.T * found.curvature @ design).toarray()
+    design, at_mode = field.model.design, field.derivatives(theta, field.design @ mode)
+    curvature = (design.T * at_mode.curvature @ design).toarray()
     covariance = np.linalg.inv(curvature + np.diag([term.sd**-2 for term in field.model.terms]))
-    along, skew = covariance / np.sqrt(np.diag(covariance)), np.abs(found.skew)
-    return np.flatnonzero([skew @ np.abs(design @ axis) ** 3 > _MOST_SKEW for axis in along.T])
+    axes, skew = covariance / np.sqrt(np.diag(covariance)), np.abs(at_mode.skew)
+    return np.flatnonzero([skew @ np.abs(design @ axis) ** 3 > _MAX_SKEW for axis in axes.T])
 
 
 def redraw(
@@ -40,28 +40,28 @@ def redraw(
     """Change the `weak` columns of draws x variables, which are in the order of the description."""
     model, columns = field.model, field.model.design[:, weak].toarray()
     cells = np.flatnonzero(field.known & columns.any(axis=1))
-    kinds, kind = np.unique(columns[cells], axis=0, return_inverse=True)  # of cells alike in them
+    patterns, pattern = np.unique(columns[cells], axis=0, return_inverse=True)
     likelihood, design = model.likelihood.at(cells), field.design[cells][:, field.place]
     at_mode, start = field.design @ mode, mode[field.place][weak]
-    density = _Density(
-        kinds,
+    density = _Conditional(
+        patterns,
         np.array([model.terms[at].sd ** -2 for at in weak]),
-        np.bincount(kind := kind.ravel(), field.derivatives(theta, at_mode).curvature[cells]),
+        np.bincount(pattern := pattern.ravel(), field.derivatives(theta, at_mode).curvature[cells]),
         field.values(theta),
     )
     values[:, weak] = start
-    size = len(likelihood.pooled(at_mode[cells], kind)[2])
+    size = len(likelihood.pooled(at_mode[cells], pattern)[2])
     for chunk in np.array_split(values, -(-len(values) * size // _CHUNK)):
-        pooled = likelihood.pooled((design @ chunk.T.astype(float)).T, kind)
+        pooled = likelihood.pooled((design @ chunk.T.astype(float)).T, pattern)
         chunk[:, weak] = density.sample(*pooled, start, generator)
 
 
-class _Density:
+class _Conditional:
     """The likelihood x the terms' normal prior, for each draw. `kinds` are rows of their design."""
 
-    def __init__(self, kinds: Floats, precision: Floats, typical: Any, values: list[float]) -> None:
-        self.kinds, self.precision, self.values = kinds, precision, values
-        curvature = kinds.T * typical @ kinds + np.diag(precision)
+    def __init__(self, rows: Floats, precision: Floats, weight: Any, values: list[float]) -> None:
+        self.patterns, self.precision, self.values = rows, precision, values
+        curvature = rows.T * weight @ rows + np.diag(precision)
         # Along these the terms are uncorrelated at the mode. Each has a prior variance of 1.
         root = np.linalg.cholesky(curvature)
         self.axes = linalg.solve_triangular(root, np.eye(len(precision)), lower=True)
@@ -72,17 +72,17 @@ class _Density:
         self,
         likelihood: Likelihood,
         predictor: Floats,
-        kind: Ints,
+        pattern: Ints,
         start: Floats,
         generator: np.random.Generator,
     ) -> Floats:
         terms = np.tile(start, (len(predictor), 1))
         for axis in np.tile(self.axes, (self.sweeps, 1)):
-            moved = np.flatnonzero(loading := (self.kinds @ axis)[kind])
+            moved = np.flatnonzero(loading := (self.patterns @ axis)[pattern])
             slope = -terms @ (self.precision * axis)
             kernel = likelihood.at(moved).kernel
             line = _Line(kernel, self.values, predictor[:, moved], loading[moved], slope)
-            steps = _slice(line, generator)
+            steps = _slice_sample(line, generator)
             terms += np.outer(steps, axis)
             predictor[:, moved] += np.outer(steps, loading[moved])
         return terms
@@ -97,12 +97,12 @@ class _Line(NamedTuple):
     loading: Floats
     slope: Floats  # of the log prior
 
-    def log_density(self, rows: Ints, at: Floats) -> Floats:
-        moved = self.predictor[rows] + np.outer(at, self.loading)
-        return self.slope[rows] * at - at**2 / 2 + self.kernel(moved, *self.values).sum(axis=1)
+    def log_density(self, rows: Ints, step: Floats) -> Floats:
+        moved = self.predictor[rows] + np.outer(step, self.loading)
+        return self.slope[rows] * step - step**2 / 2 + self.kernel(moved, *self.values).sum(axis=1)
 
 
-def _slice(line: _Line, generator: np.random.Generator) -> Floats:
+def _slice_sample(line: _Line, generator: np.random.Generator) -> Floats:
     """Return a step from 0 for each row."""
     rows, steps = np.arange(len(line.slope)), np.zeros(len(line.slope))
     floor = line.log_density(rows, steps) - generator.exponential(size=len(rows))
@@ -110,7 +110,7 @@ def _slice(line: _Line, generator: np.random.Generator) -> Floats:
     high = low + _BRACKET
     while len(rows):
         steps[rows] = at = generator.uniform(low, high)
-        again = line.log_density(rows, at) < floor[rows]
-        low, high = np.where(at < 0, at, low)[again], np.where(at < 0, high, at)[again]
-        rows = rows[again]
+        rejected = line.log_density(rows, at) < floor[rows]
+        low, high = np.where(at < 0, at, low)[rejected], np.where(at < 0, high, at)[rejected]
+        rows = rows[rejected]
     return steps

@@ -18,7 +18,7 @@ _TYPICAL_NOISE = 0.1
 
 
 @dataclass(frozen=True)
-class Modes:
+class Eigenbasis:
     """Of one effect."""
 
     vectors: Floats | None  # levels x modes, or None for the identity
@@ -33,24 +33,24 @@ class Modes:
 def information(model: Description) -> Floats:
     """Return each cell's curvature, roughly: halfway between its own risk and the whole map's."""
     family = model.family
-    usual = family.expected * np.exp(family.log_risk(np.full(len(family.cases), family.overall)))
-    halfway = replace(family, cases=(family.cases + usual) / 2)
+    pooled = family.expected * np.exp(family.log_risk(np.full(len(family.cases), family.overall)))
+    halfway = replace(family, cases=(family.cases + pooled) / 2)
     known = family.expected > 0
     risk = np.divide(halfway.cases, family.expected, np.ones(len(known)), where=known)
     values = (_TYPICAL_NOISE for _ in family.hyperparameters)
     return halfway.derivatives(family.predictor(np.log(risk)), *values).curvature.clip(0)
 
 
-def modes_of(effect: Effect, weight: Floats) -> Modes:
-    vectors, values = _eigenbasis(effect.structure)
+def basis_of(effect: Effect, weight: Floats) -> Eigenbasis:
+    vectors, values = _eigenvectors(effect.structure)
     matrix, shape = effect.matrix(), (effect.time.shape[1], effect.structure.size)
     first, second = (weight @ matrix).reshape(shape), (weight @ matrix.power(2)).reshape(shape)
     if vectors is not None:
         first, second = first @ vectors, second @ vectors**2
-    return Modes(vectors, values, np.maximum(second - first**2 / weight.sum(), 0))
+    return Eigenbasis(vectors, values, np.maximum(second - first**2 / weight.sum(), 0))
 
 
-def _eigenbasis(structure: Structure) -> tuple[Floats | None, Floats]:
+def _eigenvectors(structure: Structure) -> tuple[Floats | None, Floats]:
     if structure.kind == "iid":
         return None, np.ones(structure.size)
     matrix = structure.laplacian if structure.kind == "leroux" else structure.icar

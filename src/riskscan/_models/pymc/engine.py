@@ -54,30 +54,30 @@ class _Packed:
 
 def sample(description: Description, options: Model, draws: int, seed: int, threads: int) -> Draws:
     periods, areas = (list(map(str, range(size))) for size in description.shape)
-    names = [kind.name for kind in description.hyperparameters]
-    with _by_numba_alone():
-        model, coefficients, copies = build(description, periods, areas, hold=_Packed())
+    names = [parameter.name for parameter in description.hyperparameters]
+    with _numba_only():
+        model, coefficients, copies = build(description, periods, areas, store=_Packed())
         with model:
             latent = [coefficients, *copies]
             kept = [pm.Deterministic(f"kept_{n}", v.ravel()) for n, v in enumerate(latent)]
         compiled = _compiled(model, [*kept, *(model[name] for name in names)])
         trace = run_chains(compiled, options, draws, seed, threads)
 
-    def drawn(name: str) -> Any:
+    def draws_of(name: str) -> Any:
         by_chain = np.asarray(trace.posterior[name])
         return by_chain.reshape(-1, *by_chain.shape[2:])
 
     return Draws(
-        drawn(kept[0].name),
-        [drawn(each.name).astype(np.float32) for each in kept[1:]],
-        {name: drawn(name) for name in names},
+        draws_of(kept[0].name),
+        [draws_of(variable.name).astype(np.float32) for variable in kept[1:]],
+        {name: draws_of(name) for name in names},
         options.chains,
         int(np.sum(np.asarray(trace.sample_stats["diverging"]))),
     )
 
 
 @contextmanager
-def _by_numba_alone() -> Iterator[None]:
+def _numba_only() -> Iterator[None]:
     """PyTensor would also compile small parts with C++, if it finds a compiler.
 
     Its `fastmath` would order sums otherwise in cached code than in new, and so change the draws.
@@ -91,12 +91,12 @@ def _by_numba_alone() -> Iterator[None]:
 def _compiled(model: pm.Model, kept: list[Any]) -> Any:
     graph = [*kept, *model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
     inputs: list[Any] = [v for v in graph_inputs(graph) if not isinstance(v, basic.Constant)]
-    for known in _RECENT:
-        alike = len(known.graph) == len(graph) and len(known.inputs) == len(inputs)
-        if alike and basic.equal_computations(known.graph, graph, known.inputs, inputs):
-            return known.compiled.with_data(**{d.name: d.get_value() for d in model.data_vars})
+    for recent in _RECENT:
+        alike = len(recent.graph) == len(graph) and len(recent.inputs) == len(inputs)
+        if alike and basic.equal_computations(recent.graph, graph, recent.inputs, inputs):
+            return recent.compiled.with_data(**{d.name: d.get_value() for d in model.data_vars})
     model.check_bounds = False
-    compiled = nutpie.compile_pymc_model(model, var_names=[each.name for each in kept])
+    compiled = nutpie.compile_pymc_model(model, var_names=[variable.name for variable in kept])
     _RECENT.append(_Compiled(graph, inputs, compiled))
     return compiled
 
