@@ -1,1 +1,1 @@
-"""Risk models: one description, two engines. Nothing here imports a detector."""
+"""Bayesian risk models: their description, the engines that fit them, and their summaries."""

@@ -1,7 +1,7 @@
-"""Giving the regions of a partitioned fit one baseline for their covariates.
+"""Make the intercepts of a partitioned fit's regions refer to the same covariate values.
 
-A region's intercept stands for its own mean of a number, and its own first level of a category.
-What sets these apart from the whole map's is the covariates' doing, and no spatial effect.
+As fitted, an intercept refers to the region's mean of a numeric covariate and its first level of a
+category. Differences that this causes must not be counted as spatial effects.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,7 +16,7 @@ from riskscan._types import Counts, Floats
 def align_intercepts(
     fits: list[Posterior], regions: list[Counts], whole_map: Counts, names: Sequence[str]
 ) -> list[Posterior]:
-    """`fitted` holds the counts that each piece was fitted to."""
+    """Return the regions' fits, with intercepts that refer to the whole map's covariate values."""
     for name in names:
         values = [counts.covariates[name][counts.known] for counts in regions]
         shifts = list(_shifts(fits, name, values, whole_map.covariates[name][whole_map.known]))
@@ -27,7 +27,7 @@ def align_intercepts(
 def _shifts(
     fits: list[Posterior], name: str, values: list[np.ndarray], whole_map: np.ndarray
 ) -> Iterator[Floats]:
-    """Draws of what the covariate adds at each region's baseline."""
+    """Yield, by region, draws of the covariate's effect at the region's reference value."""
     if whole_map.dtype.kind == "f":
         slope = _pooled_coefficient(fits, name)
         yield from (slope * (in_region.mean() - whole_map.mean()) for in_region in values)
@@ -38,7 +38,7 @@ def _shifts(
 
 
 def _pooled_coefficient(fits: list[Posterior], term: str) -> Floats:
-    """The regions' coefficients, weighted by their precision; 0 if none has the term."""
+    """Return draws of a coefficient's precision-weighted mean over regions, or 0 if none has it."""
     draws = np.array([fit.parameters[term] for fit in fits if term in fit.effects])
     if not len(draws):
         return np.zeros(len(fits[0].log_risk))
@@ -46,6 +46,7 @@ def _pooled_coefficient(fits: list[Posterior], term: str) -> Floats:
 
 
 def _shifted(fit: Posterior, shift: Floats) -> Posterior:
+    """Return the fit with `shift` moved from the intercept to the covariates' contribution."""
     by_cell = np.broadcast_to(shift[thinned(len(shift)), None, None], fit.parts["intercept"].shape)
     parts = {
         "intercept": fit.parts["intercept"] - by_cell,

@@ -1,6 +1,6 @@
-"""Fits region by region (Orozco-Acosta, Adin and Ugarte 2023).
+"""Split a map into regions and merge their fits (Orozco-Acosta, Adin and Ugarte 2023).
 
-A region is fitted together with its neighbours, and keeps the draws of its own areas only.
+A region is fitted together with neighbouring areas, whose draws are then dropped.
 """
 
 from dataclasses import replace
@@ -20,13 +20,14 @@ def labels(geography: Geography) -> list[str]:
 
 
 def with_neighbours(geography: Geography, number: int, order: int) -> tuple[Ints, Flags]:
-    """The areas within `order` steps of a region, and which of them are its own."""
+    """Return the areas within `order` links of a region, and a mask of those in the region."""
     in_region = np.array(geography.regions) == labels(geography)[number]
     fitted = geography.around(in_region, order)
     return np.flatnonzero(fitted), in_region[fitted]
 
 
 def restrict(posterior: Posterior, in_region: Flags) -> Posterior:
+    """Return the posterior with only the draws of the areas that are `in_region`."""
     effect = posterior.cluster_effect
     return replace(
         posterior,
@@ -38,10 +39,10 @@ def restrict(posterior: Posterior, in_region: Flags) -> Posterior:
 
 
 def merge(geography: Geography, fits: list[Posterior]) -> Posterior:
-    """Join the regions, in the order of their labels.
+    """Return the whole map's posterior from the regions' fits, given in the order of `labels`.
 
-    Differences between their intercepts count as spatial, and between their temporal effects as
-    interaction.
+    Differences between the regions' intercepts count as spatial effects, and differences between
+    their temporal effects as interaction.
     """
     by_label = dict(zip(labels(geography), fits, strict=True))
     masks = [np.array(geography.regions) == label for label in by_label]

@@ -1,7 +1,7 @@
-"""Does a model fit? Its counts are set against counts that are drawn from it.
+"""Posterior predictive checks, which compare the counts with replicates drawn from the model.
 
-If the model is right, the counts are as likely as new ones under any one posterior draw. So each
-statistic is taken of both in each of some draws. A suppressed count is first drawn in its range.
+In each of some posterior draws, a statistic is computed for the counts and for a replicate. If the
+model is right, both have one distribution. A suppressed count is first drawn within its range.
 """
 
 from collections.abc import Iterator
@@ -18,12 +18,12 @@ from riskscan._random import stream
 from riskscan._types import Floats, StudyData
 
 CHECKS = ("dispersion", "zeros", "spatial correlation")
-_DRAW_RANGE = 40, 100  # the fewest and the most; in between, as many as make `_DRAWN_COUNTS`
+_DRAW_RANGE = 40, 100  # within it, as many posterior draws as give `_DRAWN_COUNTS` counts
 _DRAWN_COUNTS = 200_000
-_PIT_BINS = 10  # of the histogram: a count is ranked among one fewer new ones
-_PIT_COUNTS = 10_000  # counts, in as many draws as that takes
+_PIT_BINS = 10  # each count is ranked among `_PIT_BINS` - 1 replicates
+_PIT_COUNTS = 10_000  # draws are added to the PIT histogram until it holds this many ranks
 _LEVEL = 0.05  # two-sided; far fewer right models fail, since the counts have shaped the draws
-_MATERIAL = 0.1  # the least relative gap that is a misfit; half of it for a correlation
+_MATERIAL = 0.1  # the smallest relative difference that is a misfit; half of it for Moran's I
 
 
 class Checked(NamedTuple):
@@ -33,7 +33,7 @@ class Checked(NamedTuple):
 
 
 def check(predictive: Predictive, study: StudyData) -> Checked:
-    """Return the tables of these names. `study` holds the periods that were fitted."""
+    """Return the predictive checks, PIT histogram and residuals for the fitted `study`."""
     cells, generator = predictive.known, stream(0, "checks")
     block = predictive.block(cells, np.clip(_DRAWN_COUNTS // len(cells), *_DRAW_RANGE))
     graph = sparse.kron(sparse.eye_array(len(study.counts.periods)), study.geography.graph, "csr")
@@ -70,25 +70,22 @@ def _statistics(cases: Floats, residuals: Floats, graph: sparse.csr_array) -> li
 
 
 def _check_table(observed: Floats, new: Floats) -> pd.DataFrame:
-    """From draws x `CHECKS`. The p-value takes the gaps between the two for normal."""
+    """Return `checks.csv` from two arrays of draws x `CHECKS`, with normal-theory p-values."""
     table = pd.DataFrame({"check": CHECKS, "observed": observed.mean(0), "expected": new.mean(0)})
     table["lower"], table["upper"] = np.quantile(new, [0.025, 0.975], axis=0)
-    # Roots make skewed statistics about normal, and give a count of zeros a variance of 1 / 4.
+    # Square roots make skewed statistics about normal, and give the zeros a variance of 1 / 4.
     real, drawn = (np.column_stack([np.sqrt(v[:, :2] + (0, 1)), v[:, 2]]) for v in (observed, new))
     differences = real - drawn
     sd = np.maximum(differences.std(axis=0), [1e-9, 0.5, 1e-9])
     table["p_value"] = 2 * special.ndtr(-np.abs(differences.mean(axis=0)) / sd)
     difference = table["observed"] - table["expected"]
     material = difference.abs() > _MATERIAL * np.append(table["expected"][:2], 0.5)
-    material[2] &= difference[2] > 0  # nothing cures neighbours that are unlike
+    material[2] &= difference[2] > 0  # no option would cure a negative spatial correlation
     return table.assign(fits=~material | (table["p_value"] > _LEVEL))
 
 
 def misfits(checks: pd.DataFrame, family: Family, detected_clusters: bool) -> Iterator[Note]:
-    """Return a warning with its cure for each check that fails. They hold no count.
-
-    A model in `two_steps` has a detector's clusters.
-    """
+    """Yield a warning with its cure for each failed check. No warning discloses a count."""
     for row in checks[~checks["fits"]].itertuples():
         fault, cure = _fault(row.check, row.observed, row.expected, family)
         if detected_clusters and row.check == "dispersion" and row.observed < row.expected:
@@ -98,6 +95,7 @@ def misfits(checks: pd.DataFrame, family: Family, detected_clusters: bool) -> It
 
 
 def _fault(check: str, observed: float, expected: float, family: Family) -> tuple[str, str]:
+    """Return what a failed check means, and what the user can do about it."""
     with_noise = "beta_binomial" if family.measure == "odds ratio" else "negative_binomial"
     if check == "spatial correlation":
         return (

@@ -1,4 +1,4 @@
-"""What an effect is relative to, and for a covariate by how much it usually differs."""
+"""The baseline that each effect is compared with, and a covariate's typical difference."""
 
 from typing import NamedTuple
 
@@ -8,9 +8,9 @@ from riskscan._types import Floats
 
 
 class Contrast(NamedTuple):
-    """The last columns of `effects.csv`."""
+    """What an effect is compared with. The fields are columns of `effects.csv`."""
 
-    usual_step: float = np.nan  # of a numeric covariate
+    usual_step: float = np.nan  # a typical difference in a numeric covariate
     reference: str | None = None  # a category's first level, or the lower of only two numbers
     baseline: str = ""
 
@@ -22,9 +22,9 @@ ALL_CELLS = Contrast(baseline="the geometric mean of the cluster effects over al
 
 
 def of_number(name: str, values: Floats) -> Contrast:
-    """Return the contrast of a number, whose step is round and at most its standard deviation.
+    """Return a numeric covariate's contrast, with a round step of about its standard deviation.
 
-    If it has only two values, the step is from one to the other. Whole numbers have a whole step.
+    The step is rounded down, and is at least 1 for integers. With two values, it is their gap.
 
     >>> [of_number("x", np.array(v))[:2] for v in ([20, 45, 70], [0.1, 0.15, 0.2], [1, 1, 2])]
     [(20.0, None), (0.02, None), (1.0, '1')]
@@ -39,5 +39,5 @@ def of_number(name: str, values: Floats) -> Contrast:
 
 
 def of_level(name: str, reference: str) -> Contrast:
-    """Return the contrast of any other level of a category with this one."""
+    """Return the contrast of a categorical covariate's levels with its `reference` level."""
     return Contrast(np.nan, reference, f"{name} at its reference level, {reference}")

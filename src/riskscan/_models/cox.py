@@ -10,7 +10,7 @@ from riskscan._types import Flags, Floats, Ints
 
 # A ridge on the standardised scale, too faint to matter unless a group has no events at all.
 _RIDGE = 1e-4
-Derivatives = Callable[[Floats], tuple[float, Floats, Floats]]
+Derivatives = Callable[[Floats], tuple[float, Floats, Floats]]  # value, gradient, minus Hessian
 
 
 class Regression(NamedTuple):
@@ -21,7 +21,7 @@ class Regression(NamedTuple):
 
 
 def maximise(derivatives: Derivatives, start: Floats) -> tuple[Floats, float, Floats]:
-    """Damped Newton steps on (value, gradient, minus Hessian); gives the point, value and that."""
+    """Return the maximiser, the maximum and minus the Hessian there, by damped Newton steps."""
     x, (value, gradient, curvature) = start, derivatives(start)
     for _ in range(200):
         step = np.linalg.solve(curvature, gradient)
@@ -35,6 +35,7 @@ def maximise(derivatives: Derivatives, start: Floats) -> tuple[Floats, float, Fl
 
 
 def standardised(covariates: Floats) -> tuple[Floats, Floats]:
+    """Return the covariates scaled to mean 0 and variance 1, and the divisor of each."""
     sd = np.where(covariates.std(axis=0) > 0, covariates.std(axis=0), 1.0)
     return (covariates - covariates.mean(axis=0)) / sd, sd
 
@@ -47,7 +48,7 @@ def _at_risk(step: Ints, values: Floats | None = None) -> Floats:
 def fit_hazards(
     time: Floats, event: Flags, covariates: Floats, constant: bool = False
 ) -> Regression:
-    """The baseline is profiled out: it steps at each event time, or is `constant`."""
+    """Fit Cox's model, or with a `constant` baseline hazard the exponential model."""
     design, sd = standardised(covariates)
     step = np.zeros(len(time), int) if constant else np.unique(time, return_inverse=True)[1]
     exposure, events = time if constant else np.ones(len(time)), np.bincount(step, event)
@@ -71,13 +72,14 @@ def fit_hazards(
 
 
 def hazard_ratios(names: tuple[str, ...], slopes: Floats, errors: Floats) -> pd.DataFrame:
+    """Return a table of the coefficients and hazard ratios, with 95% Wald intervals."""
     limits = np.exp((slopes + np.outer([0, -1.959964, 1.959964], errors)).clip(-700, 700))
     columns = dict(zip(("hazard_ratio", "lower", "upper"), limits, strict=True))
     return pd.DataFrame({"covariate": names, "coefficient": slopes, "error": errors, **columns})
 
 
 def kaplan_meier(time: Floats, event: Flags, grid: Floats) -> Floats:
-    """The share surviving past each time of the grid; unknown after the last one at risk."""
+    """Return Kaplan-Meier survival at each time of `grid`; NaN after a censored last patient."""
     times, step = np.unique(time, return_inverse=True)
     curve = np.cumprod(1 - np.bincount(step, event) / _at_risk(step))
     values = np.append(1.0, curve)[np.searchsorted(times, grid, "right")]
@@ -87,10 +89,10 @@ def kaplan_meier(time: Floats, event: Flags, grid: Floats) -> Floats:
 def standardised_survival(
     time: Floats, event: Flags, relative: Floats, group: Flags, grid: Floats
 ) -> Floats:
-    """Return the share of all patients that would survive each time with this group's baseline.
+    """Return the directly adjusted survival curve of a group, at each time of `grid`.
 
-    This is direct adjustment, with Breslow's baseline for the group. `relative`
-    holds each patient's relative hazard by the covariates. It is unknown where Kaplan-Meier's is.
+    It is the mean survival of all patients under the group's Breslow baseline hazard. `relative`
+    holds each patient's relative hazard. The curve is NaN where the group's Kaplan-Meier curve is.
     """
     times, step = np.unique(time[group], return_inverse=True)
     at_risk = _at_risk(step, relative[group])

@@ -1,10 +1,10 @@
-"""A risk model as a family and a list of effects. Every engine reads this.
+"""The description of a risk model that every engine fits: a family, fixed terms and effects.
 
     cases ~ family(predictor),   predictor = design @ coefficients + the effects
 
-Unless the family is a binomial one, the predictor is the log risk. An effect has one copy of its
-structure for each column of its time basis. In period t and area i it adds
-sum_k time[t, k] * copy_k[level[t, i]].
+The linear predictor is the log risk, unless the family is a binomial one. A random effect has one
+independent vector, or *copy*, with the prior of its `Structure` for each column of its time basis.
+In period t and area i it adds sum_k time[t, k] * copy_k[level[t, i]].
 """
 
 from collections.abc import Mapping
@@ -33,9 +33,9 @@ from riskscan._types import Counts, Flags, Floats, Geography, Ints
 class Effect:
     name: str
     structure: Structure
-    time: Floats  # periods x copies
-    level: Ints  # periods x areas
-    rate: float = PC_RATE  # of the prior of its standard deviation
+    time: Floats  # the time basis, periods x copies
+    level: Ints  # periods x areas: the node of the structure that each cell belongs to
+    rate: float = PC_RATE  # of the exponential prior of the effect's standard deviation
     labels: tuple[str, ...] = ()  # of the levels, if they are to be reported
 
     @property
@@ -52,12 +52,12 @@ class Effect:
 
     @property
     def is_steady(self) -> bool:
-        """Return whether it is one copy of its structure, with the same weight in all periods."""
+        """Return whether the effect has a single copy, with a weight of 1 in every period."""
         return self.time.shape[1] == 1 and bool((self.time == 1).all())
 
     @property
     def varies_by(self) -> Literal["period", "area", "cell", "group"]:
-        """Return what has a level of its own: with only one, the effect varies by period alone."""
+        """Return what the effect's levels stand for; with only one level, it varies by period."""
         if self.structure.size == 1:
             return "period"
         cells = np.arange(self.level.size).reshape(self.level.shape)
@@ -66,7 +66,7 @@ class Effect:
         return "cell" if (self.level == cells).all() else "group"
 
     def matrix(self) -> sparse.csr_array:
-        """Cells x (copies * levels)."""
+        """Return the effect's design matrix, cells x (copies * levels)."""
         size, (periods, copies) = self.structure.size, self.time.shape
         period, copy = self.time.nonzero()
         areas = self.level.shape[1]
@@ -88,7 +88,7 @@ class Description:
 
     @property
     def hyperparameters(self) -> list[Hyperparameter]:
-        """Return those of each effect in turn, and last the family's."""
+        """Return the hyperparameters of each effect in turn, followed by the family's."""
         of_effects = [parameter for effect in self.effects for parameter in effect.hyperparameters]
         return [*of_effects, *self.family.hyperparameters]
 
@@ -98,18 +98,18 @@ class Description:
 
     @property
     def cases(self) -> Floats:
-        """Return periods x areas, with 0 for an unknown count and an estimate for a suppressed."""
+        """Return the cases as periods x areas: 0 if unknown, and an estimate if suppressed."""
         return self.family.cases.reshape(self.shape)
 
     @property
     def expected(self) -> Floats:
-        """Return periods x areas, with 0 where the count is unknown."""
+        """Return the expected cases as periods x areas, with 0 where the count is unknown."""
         return self.family.expected.reshape(self.shape)
 
 
 @dataclass(frozen=True)
 class Draws:
-    """What an engine returns. The first axis runs through one chain after the other."""
+    """The posterior draws that an engine returns. The first axis holds the chains end to end."""
 
     coefficients: Floats  # draws x terms
     copies: list[Any]  # for each effect, draws x (copies * levels) in single precision
@@ -127,7 +127,7 @@ def describe(
     clusters: Mapping[int, Flags],
     random_clusters: bool = False,
 ) -> Description:
-    """`clusters` are period x area masks by cluster number. A family still `auto` is Poisson."""
+    """Build a model's `Description`. `clusters` maps numbers to masks of periods x areas."""
     if not counts.known.any():
         raise RiskscanError(
             "no cell has a known count. Choose another period, or join the region to another."
@@ -157,6 +157,7 @@ def describe(
 def _main_effects(
     geography: Geography, periods: int, model: Model, order: int, trend: Floats | None
 ) -> list[Effect]:
+    """Return the spatial, temporal and interaction effects that the data's shape allows."""
     areas, constant = len(geography.ids), np.ones((periods, 1))
     by_area = np.tile(np.arange(areas), (periods, 1))
     spatial = Structure(model.spatial, geography.graph)
@@ -168,8 +169,8 @@ def _main_effects(
     if model.interaction == "none" or areas == 1:
         return effects
     if trend is not None:
-        # RW2 leaves each area's slope free, which few cases cannot bear. It gets the variance
-        # of the smoothest mode.
+        # RW2 gives each area's slope a flat prior, which sparse counts cannot support. So the
+        # slope gets the prior variance of the walk's smoothest eigenvector.
         walk = np.column_stack([trend * np.linalg.norm(walk[:, 0]) / np.linalg.norm(trend), walk])
     by_cell = np.arange(periods * areas).reshape(periods, areas)
     structure, time, level = {
@@ -182,9 +183,9 @@ def _main_effects(
 
 
 def with_components(model: Description) -> Description:
-    """Add an effect for each connected part of the map, lasting or changing as the ICARs do.
+    """Return the model with a random effect for the map's connected components, if it needs one.
 
-    An ICAR lets whole parts differ only as much as areas do within a part, which may be little.
+    An ICAR prior lets components differ only as much as the areas within one, which may be little.
     """
     smoothed = [effect for effect in model.effects if effect.structure.kind in ("icar", "bym2")]
     if not smoothed or len(components := smoothed[0].structure.components) < 2:
@@ -199,7 +200,7 @@ def with_components(model: Description) -> Description:
 
 
 def _cluster_effect(geography: Geography, clusters: Mapping[int, Flags]) -> list[Effect]:
-    """Leroux on the clusters' own graph. The cells outside all clusters are one more node."""
+    """Return a Leroux effect on the clusters' adjacency graph, with a node for all other cells."""
     number = np.zeros(next(iter(clusters.values())).shape, int)
     for cluster in sorted(clusters, reverse=True):
         number[clusters[cluster]] = cluster
@@ -219,7 +220,10 @@ def _cluster_effect(geography: Geography, clusters: Mapping[int, Flags]) -> list
 
 
 def flat_if_proper(effect: Effect, cases: Floats, notes: list[Note]) -> Effect:
-    """A flat prior needs three free values that the data inform; with fewer it has no mean."""
+    """Return the effect with a flat prior on its sd, if cases inform three or more free values.
+
+    With fewer, the posterior would have no mean, so the effect keeps its prior and a note is added.
+    """
     levels = len(np.unique(effect.level[cases > 0])) - (effect.structure.size > 1)
     copies = min(effect.time.shape[1], int(cases.any(axis=1).sum()) - (effect.structure.size == 1))
     if min(levels * copies, int(np.count_nonzero(cases)) - 1) > 2:

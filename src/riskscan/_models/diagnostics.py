@@ -1,4 +1,4 @@
-"""Whether Markov chains have converged (Vehtari and others 2021)."""
+"""Convergence diagnostics for Markov chains (Vehtari and others 2021)."""
 
 import warnings
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ MAX_R_HAT = 1.02
 MIN_ESS = 200
 MAX_DIVERGENT = 0.005  # as a share of the draws
 _RISKS_CHECKED = 200
-_MEMBERSHIP_MARGIN = 0.025
+_MEMBERSHIP_MARGIN = 0.025  # a probability of membership this near to 0 or 1 counts as sure
 
 
 def r_hat_and_ess(values: Floats, chains: int) -> tuple[float, float]:
@@ -30,7 +30,7 @@ def r_hat_and_ess(values: Floats, chains: int) -> tuple[float, float]:
 
 @contextmanager
 def _without_compiling(arviz: ModuleType) -> Iterator[None]:
-    """Before version 1, it would compile a variance in each process, for most of a second."""
+    """Turn off Numba in ArviZ, which before version 1 compiles for most of a second per process."""
     switch = getattr(arviz, "Numba", SimpleNamespace(numba_flag=False))
     before, switch.numba_flag = switch.numba_flag, False
     try:
@@ -40,7 +40,7 @@ def _without_compiling(arviz: ModuleType) -> Iterator[None]:
 
 
 def diagnosed(posterior: Posterior) -> Posterior:
-    """Add each parameter's R-hat and ESS, and what they and the divergences call into doubt."""
+    """Return the posterior with each parameter's R-hat and ESS, and any convergence problems."""
     chains, draws = posterior.chains, len(posterior.log_risk)
     of_parameters = {k: r_hat_and_ess(values, chains) for k, values in posterior.parameters.items()}
     risks = posterior.log_risk.reshape(draws, -1).T

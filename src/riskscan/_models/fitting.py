@@ -1,4 +1,4 @@
-"""From a study and a model's options to a `Fitted`, whole or region by region."""
+"""Fit a risk model to a study, for the whole map at once or region by region."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -46,7 +46,7 @@ def fit_pieces(
     threads: int,
     regions: Sequence[int | None] = (),
 ) -> list[Posterior]:
-    """Fit the whole map, or these of its regions, or all of them."""
+    """Return the posteriors of these regions, or of all; unpartitioned, that of the whole map."""
     model, notes = settled(study, model)
     if not regions:
         regions = range(len(by_region.labels(study.geography))) if model.partition else [None]
@@ -55,12 +55,13 @@ def fit_pieces(
 
 
 def settled(study: StudyData, model: Model) -> tuple[Model, list[Note]]:
-    """Return the model with the family that `auto` takes, and what to say of that."""
+    """Return the model with `family: auto` replaced by a family, and notes on that choice."""
     counts = study.counts.subset(fitted_periods(study, model))
     return with_family(model, counts, study.geography.graph)
 
 
 def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fitted:
+    """Return the summarised fit of the whole map, from the posteriors that `fit_pieces` gave."""
     return summarise(*joined(study, model, pieces))
 
 
@@ -77,11 +78,11 @@ def joined(study: StudyData, model: Model, pieces: list[Posterior]) -> tuple[Pos
 
 
 def beyond_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitted:
-    """Return the fit with no cluster's risk held up by `smallest_risk`."""
+    """Return the fit with the risks of clusters near `smallest_risk` estimated without it."""
     if fit.clusters is None or not (numbers := smallest_risk.near_limit(fit, model.smallest_risk)):
         return fit
     nearby, clusters = smallest_risk.surroundings(fit, numbers)
-    # As a region is fitted, in which a covariate may be constant.
+    # With a `partition`, a covariate that is constant in these areas is left out, not refused.
     changes = {"prior_clusters": 0, "period": None, "partition": Regions(), "draws": 1000}
     model = model.model_copy(update={"family": fit._posterior.family})
     refit = fit_piece(nearby, model.model_copy(update=changes), clusters, None, seed, threads)
@@ -96,7 +97,7 @@ def fit_piece(
     seed: int,
     threads: int,
 ) -> Posterior:
-    """Fit the whole map, or the region with this number. The model must be `settled`."""
+    """Return the posterior of the whole map or of one region. The family must not be `auto`."""
     areas: Ints = np.arange(len(study.geography.ids))
     draws = model.draws_for(study.counts.cases[fitted_periods(study, model)].size)
     if region is not None and model.partition is not None:
@@ -127,7 +128,7 @@ def fit_piece(
 def described(
     study: StudyData, model: Model, detection: Clustering | None, areas: Ints | None = None
 ) -> tuple[Description, StudyData, list[Note]]:
-    """Return the model of some areas or of all, their part of the study, and what to say of it."""
+    """Return the `Description` for some areas (by default all), their data, and any notes."""
     periods = fitted_periods(study, model)
     areas = np.arange(len(study.geography.ids)) if areas is None else areas
     subset = StudyData(study.geography.subset(areas), study.counts.subset(periods, areas))
@@ -144,7 +145,7 @@ def described(
 
 
 def _unadjusted(model: Model, detection: Clustering) -> list[Note]:
-    """Clusters that were sought without a covariate follow it, and take over part of its effect."""
+    """Return a warning if the model has a covariate that the detector did not adjust for."""
     if not (missed := [name for name in model.covariates if name not in detection.covariates]):
         return []
     text = (
@@ -158,6 +159,7 @@ def _unadjusted(model: Model, detection: Clustering) -> list[Note]:
 def _sample(
     description: Description, model: Model, draws: int, seed: int, threads: int
 ) -> Posterior:
+    """Return the posterior by Laplace or PyMC. `engine: auto` turns to PyMC if Laplace fails."""
     from riskscan._models.laplace import engine as laplace
 
     engines, notes = model.engines_for(description.cases.size), []
@@ -182,7 +184,7 @@ def _sample(
 def _sample_joint(
     description: Description, study: StudyData, model: Model, draws: int, seed: int, threads: int
 ) -> Posterior:
-    """The run is doubled while it has not converged."""
+    """Return the joint model's posterior, doubling the run up to a limit until it converges."""
     from riskscan._models.joint import sampler
 
     runs = sampler.sample(description, study.geography.graph, model, draws, seed, threads)
@@ -198,6 +200,7 @@ def _sample_joint(
 def _masks(
     study: StudyData, detection: Clustering | None, periods: slice, areas: Ints
 ) -> dict[int, Flags]:
+    """Return each kept cluster's mask over the fitted periods and areas, by cluster number."""
     masks = {}
     for number, cluster in (detection.kept() if detection else {}).items():
         mask = np.zeros(study.counts.cases.shape, bool)

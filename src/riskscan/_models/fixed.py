@@ -1,4 +1,4 @@
-"""The fixed part of a risk model: intercept, trend, covariates and cluster indicators."""
+"""The fixed effects of a risk model: intercept, trend, covariates and cluster indicators."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,15 +13,15 @@ from riskscan._models import contrasts
 from riskscan._types import Counts, Flags, Floats
 
 WIDE_SD = 10.0  # prior standard deviations on the log scale
-MODERATE_SD = 2.0  # for indicators: under `pc`, and wherever no case would keep the effect finite
+MODERATE_SD = 2.0  # for indicators: under `pc`, or if there is no case inside or none outside
 
 
 @dataclass(frozen=True)
 class Term:
     name: str
     part: str  # intercept, temporal, covariates or clusters
-    sd: float
-    unit: float = 1.0  # its column was divided by this
+    sd: float  # of its normal prior
+    unit: float = 1.0  # what its column of the design matrix was divided by
     contrast: contrasts.Contrast | None = None  # of a covariate or a cluster
 
 
@@ -32,7 +32,7 @@ def fixed_terms(
     trend: Floats | None,
     notes: list[Note],
 ) -> tuple[tuple[Term, ...], sparse.csr_array]:
-    """The terms and their design matrix."""
+    """Return the fixed terms and their design matrix, and add any remarks to `notes`."""
     known, shape, flat = counts.known, counts.cases.shape, model.priors == "flat"
     columns: list[tuple[Term, Floats]] = [(Term("intercept", "intercept", WIDE_SD), np.ones(shape))]
     if trend is not None:
@@ -73,7 +73,7 @@ def _indicator_sd(counts: Counts, cells: Flags, flat: bool) -> float:
 def covariate_columns(
     counts: Counts, names: Sequence[str], notes: list[Note], flat: bool = False
 ) -> Iterator[tuple[Term, Floats]]:
-    """Numbers standardised; a category as one indicator for each level but the first."""
+    """Yield each covariate's terms and columns: standardised numbers, or treatment contrasts."""
     for name in names:
         if name not in counts.covariates:
             raise RiskscanError(f"the study has no covariate {name!r}. Pass it to `prepare`.")

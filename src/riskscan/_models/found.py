@@ -1,7 +1,7 @@
-"""From draws of clusters to each cell's probabilities and a list of clusters.
+"""Summarise the joint model's sampled clusters as membership probabilities and a cluster list.
 
 `cluster_effect` holds, for each draw and cell, the effect of the cell's cluster, or 0. Two cells
-are in the same cluster of a draw if they have the same effect in it.
+are in the same cluster of a draw if their effects in that draw are equal.
 """
 
 from typing import Any
@@ -13,9 +13,9 @@ from riskscan._models.predictive import Predictive
 from riskscan._types import SIGNS, Cluster, Clustering, Floats, Ints, StudyData
 
 LISTED = 0.5  # the probability above which a cell is listed in a cluster
-# How far apart two chains may put the probability of a cluster, and that of one cell
+# The largest difference between chains in the probability of a cluster, and of one cell
 MAX_CLUSTER_GAP, MOST_CELL_GAP = 0.3, 0.5
-_SHOWN = 3
+_SHOWN = 3  # disagreements that are described one by one
 
 
 def _inside(cluster_effect: Any, sign: float) -> Any:
@@ -23,10 +23,11 @@ def _inside(cluster_effect: Any, sign: float) -> Any:
 
 
 def group(cluster_effect: Any, sign: float, probability: Floats) -> list[Ints]:
-    """Divide the likely cells among cores. `cluster_effect` is draws x cells.
+    """Return the cells whose `probability` exceeds `LISTED`, grouped into clusters.
 
-    The most likely cell is a core. So is each next one that is apart from all cores so far, in
-    at least half of the draws that hold it. A cell goes to the core that it is most often with.
+    The most probable cell is a cluster's core. So is each next one that shares a cluster with no
+    earlier core in at least half of the draws in which it is in a cluster. Each cell joins the core
+    with which it most often shares a cluster. `cluster_effect` is draws x cells.
     """
     cells = np.flatnonzero(probability > LISTED)
     cells = cells[np.argsort(-probability[cells], kind="stable")]
@@ -42,7 +43,7 @@ def group(cluster_effect: Any, sign: float, probability: Floats) -> list[Ints]:
 
 
 def background(predictive: Predictive, cluster_effect: Any) -> Floats:
-    """Each cell's posterior mean risk without the effect of any cluster."""
+    """Return each cell's posterior mean risk without the effect of any cluster."""
     family, total = predictive.likelihood.family, np.zeros(cluster_effect[0].size)
     for log_risk, effect in zip(predictive.log_risk, cluster_effect, strict=True):
         total += np.exp(family.log_risk(family.predictor(log_risk.ravel()) - effect.ravel()))
@@ -50,7 +51,7 @@ def background(predictive: Predictive, cluster_effect: Any) -> Floats:
 
 
 def mean_effect(cluster_effect: Any, effect: Any, sign: float, expected: Floats) -> Floats:
-    """Return the mean `effect` of those of some cells that are in a cluster, in draws with any."""
+    """Return the weighted mean `effect` of the cells in a cluster, for each draw that has any."""
     weight = _inside(cluster_effect, sign) * (expected + 1e-9)
     present = weight.any(axis=1)
     return (weight * effect).sum(axis=1)[present] / weight.sum(axis=1)[present]
@@ -59,7 +60,7 @@ def mean_effect(cluster_effect: Any, effect: Any, sign: float, expected: Floats)
 def cluster_tables(
     cluster_effect: Any, predictive: Predictive, study: StudyData, converged: bool = True
 ) -> dict[str, pd.DataFrame]:
-    """The tables of a model with `find_clusters`, with the most probable cluster first.
+    """Return the cluster tables of a model with `find_clusters`, most probable cluster first.
 
     No cluster is significant unless the fit has `converged`.
     """
@@ -77,7 +78,7 @@ def cluster_tables(
             sums = cases[cells].sum(), expected[cells].sum()
             extra = {"probability": len(effect) / len(cluster_effect)} | extra
             clusters.append(Cluster(side, cells, *sums, significant=converged, extra=extra))
-    # Among the all but certain ones, that with most cases more or fewer comes first.
+    # Clusters of about equal probability are ordered by their excess or deficit of cases.
     clusters.sort(
         key=lambda c: (-round(c.extra["probability"], 2), -abs(c.cases * (1 - 1 / c.extra["risk"])))
     )
@@ -98,7 +99,7 @@ def cluster_tables(
 
 
 def disagreements(cluster_effect: Any, chains: int, study: StudyData) -> list[str]:
-    """The clusters that any chain would list, and on which or on whose cells the chains differ."""
+    """Return messages on the clusters, or their cells, whose probability differs between chains."""
     cluster_effect, gaps = cluster_effect.reshape(len(cluster_effect), -1), []
     for side, sign in SIGNS.items():
         inside = _inside(cluster_effect, sign).reshape(chains, -1, cluster_effect.shape[1])

@@ -1,7 +1,7 @@
 """The piecewise-exponential Cox model with Leroux frailties (Frévent and others, step 1).
 
-The latent vector is the frailties, the log baseline of each interval, then the slopes. A window's
-cluster effect is integrated out, which changes only the frailties' prior precision.
+The latent vector holds the frailties, each interval's log baseline hazard, then the slopes. A
+window's cluster effect is integrated out, which changes only the frailties' prior precision.
 """
 
 from dataclasses import dataclass
@@ -28,20 +28,22 @@ _MAX_INTERVALS = 100
 
 
 def interval_limits(patients: Patients) -> Floats:
-    """One interval for every 20 distinct times, with about as many events in each."""
+    """Return the limits of time intervals with about equal events, one per 20 distinct times."""
     count = int(np.clip(len(np.unique(patients.time)) // 20, 1, _MAX_INTERVALS))
     cuts = np.quantile(patients.time[patients.event], np.arange(1, count) / count)
     return np.unique([0, *cuts, patients.time.max()])
 
 
 class FrailtyField:
+    """The frailty model in the form that the Laplace engine fits (its `Field` protocol)."""
+
     def __init__(self, patients: Patients, graph: sparse.csr_array, spatial: Spatial) -> None:
         self.patients, self.spatial = patients, spatial
         self.laplacian = Structure("leroux", graph).laplacian.toarray()
         self.eigenvalues = np.linalg.eigvalsh(self.laplacian).clip(0)
         limits = interval_limits(patients)
         self.widths, self.exit = np.diff(limits), np.searchsorted(limits, patients.time) - 1
-        self.exposure = patients.time - limits[self.exit]
+        self.exposure = patients.time - limits[self.exit]  # in the interval of a patient's exit
         self.design, self.covariate_sd = standardised(patients.covariates)
         areas, intervals = len(self.laplacian), len(self.widths)
         self.frailties, self.baseline = slice(0, areas), slice(areas, areas + intervals)
@@ -63,13 +65,14 @@ class FrailtyField:
         self.start[self.baseline] = np.log(patients.event.sum() / patients.time.sum())
 
     def likelihood(self, x: Floats) -> tuple[float, Floats, Floats]:
-        """Its value, gradient and curvature, without a row for each patient and interval."""
+        """Return the log likelihood at the latent vector `x`, its gradient and its curvature."""
         area, (areas, intervals) = self.patients.area, (len(self.laplacian), len(self.widths))
         rates, relative = np.exp(x[self.baseline]), np.exp(x[area] + self.design @ x[self.slopes])
         cumulative = (rates * self.widths).cumsum() - rates * self.widths
         expected = relative * (cumulative[self.exit] + rates[self.exit] * self.exposure)
 
         def by_interval(group: np.ndarray | int, groups: int, weight: Floats) -> Floats:
+            # Expected events by group and interval, without a row for each patient and interval.
             index, size = group * intervals + self.exit, groups * intervals
             ending = np.bincount(index, weight, size).reshape(groups, -1)
             partial = np.bincount(index, weight * self.exposure, size).reshape(groups, -1)
@@ -89,7 +92,7 @@ class FrailtyField:
         return self.events @ x - expected.sum(), self.events - fitted, curvature
 
     def profile(self, x: Floats, theta: Floats) -> Floats:
-        """The likelihood's curvature in the frailties, with baseline and slopes refitted."""
+        """Return the information matrix of the frailties, with baseline and slopes profiled out."""
         curvature = self.likelihood(x)[2]
         frailties, nuisance = self.frailties, slice(self.baseline.start, None)
         of_nuisance = (curvature + self.prior(theta, None)[0])[nuisance, nuisance]
@@ -97,7 +100,7 @@ class FrailtyField:
         return curvature[frailties, frailties] - curvature[frailties, nuisance] @ regression
 
     def prior(self, theta: Floats, window: Floats | None) -> tuple[Floats, float]:
-        """The latent precision, and the log of theta's prior and of that precision's normaliser."""
+        """Return the prior precision matrix, and the log of its normaliser times theta's prior."""
         values = {parameter.name: free for parameter, free in zip(self.kinds, theta, strict=True)}
         log_sds = np.array([values.get("sd_baseline", 0), values.get("sd_frailty", -12)])
         walk_precision, tau = np.exp(-2 * log_sds)
@@ -122,7 +125,7 @@ class FrailtyField:
         return precision, log_density
 
     def mode(self, theta: Floats) -> tuple[float, Floats]:
-        """Laplace's log posterior of theta, and the latent mode."""
+        """Return the Laplace approximation to theta's log posterior, and the latent mode."""
         precision, log_prior = self.prior(theta, self.window)
         x = self.start
         for _ in range(100):
@@ -142,10 +145,10 @@ class FrailtyField:
 
 @dataclass(frozen=True)
 class Conditional:
-    """What one point of the hyperparameters says of any window w, with indicator 1_w.
+    """The terms of any window's Bayes factor, at one value of the hyperparameters.
 
-    Its log Bayes factor is (1_w' score)^2 / (2 (s + VAGUE)) - log(1 + s / VAGUE) / 2, where
-    s = 1_w' information 1_w.
+    For a window with indicator 1_w, the log Bayes factor is about
+    (1_w' score)^2 / (2 (s + VAGUE)) - log(1 + s / VAGUE) / 2, where s = 1_w' information 1_w.
     """
 
     weight: float
@@ -157,10 +160,10 @@ class Conditional:
     response: Floats  # how that mean moves with a unit effect in each area
 
     def remainder(self, windows: Floats, effects: Floats) -> Floats:
-        """What the likelihood's third and higher derivatives add to some log Bayes factors."""
+        """Return the terms beyond the quadratic in each window's log Bayes factor."""
         by_window = effects[:, None] * windows @ self.response
         shift = self.offset + np.vstack([0 * self.offset, by_window])
-        shift -= (shift @ self.events / self.events.sum())[:, None]  # the baseline takes this up
+        shift -= (shift @ self.events / self.events.sum())[:, None]  # the baseline absorbs the mean
         growth = np.expm1(shift.clip(-5, 5))
         remainder = -(growth - shift - shift**2 / 2 + self.variance * growth / 2) @ self.events
         # One Newton step for each area, since those terms move the mode too.
@@ -182,10 +185,11 @@ class FrailtyFit:
     kinds: list[Hyperparameter]
     conditionals: list[Conditional]
     mode: Floats  # of the latent vector, averaged over the hyperparameters
-    theta: Floats  # their mean
+    theta: Floats  # the hyperparameters' posterior mean
 
 
 def fit_frailties(field: FrailtyField, window: Floats | None, seed: int) -> FrailtyFit:
+    """Fit the frailty model, with a cluster effect if `window` gives its areas' indicator."""
     field.window, areas = window, field.frailties
     integration, modes = integrate_field(field, field.kinds, stream(seed, "frailty"), 1)
     means, variances, effects, conditionals = [], [], [], []

@@ -1,4 +1,4 @@
-"""A fit's data and pointwise log likelihood, in the groups that ArviZ looks for."""
+"""Export a fit's draws, data and pointwise log likelihood in the groups that ArviZ reads."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from riskscan._models.summaries import Fitted
 
 
 def arviz_groups(fit: Fitted) -> dict[str, Any]:
-    """Each is an `xarray.Dataset`. Only known cells count, each numbered by its row in `risks`."""
+    """Return ArviZ's groups as xarray datasets, with known cells numbered by row of `risks`."""
     import xarray
 
     counts, posterior = fit._data.counts, fit.draws()

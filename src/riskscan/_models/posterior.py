@@ -1,4 +1,4 @@
-"""A fitted model, as draws. All engines and partitioned fits end in this one type."""
+"""The `Posterior` type, which every engine and every partitioned fit returns."""
 
 from collections.abc import Container
 from dataclasses import dataclass, field
@@ -18,14 +18,16 @@ PART_DRAWS = 200  # enough for the shares of variance, and small beside the risk
 
 @dataclass(frozen=True)
 class Posterior:
-    """The first axis of each array runs through one chain after the other."""
+    """A fitted model's posterior draws. The first axis of each array holds chains end to end."""
 
     log_risk: Any  # draws x periods x areas, in single precision
     parameters: dict[str, Floats]
-    effects: dict[str, str]  # the parameters that are log relative risks or odds, with their part
+    effects: dict[
+        str, str
+    ]  # each log risk or odds ratio among `parameters`, with its type of effect
     spatial: Floats  # draws x areas
     temporal: Floats  # draws x periods
-    parts: dict[str, Any]  # a few draws of each summand of the predictor, shaped like `log_risk`
+    parts: dict[str, Any]  # each summand of the predictor in the `thinned` draws, like `log_risk`
     engine: str
     chains: int = 1
     divergences: int | None = None
@@ -38,15 +40,16 @@ class Posterior:
 
 
 def thinned(total: int, count: int = PART_DRAWS) -> Ints:
-    """Return the indices of up to `count` evenly spaced draws; by default, `Posterior.parts`'."""
+    """Return the indices of at most `count` evenly spaced draws out of `total`."""
     return np.unique(np.linspace(0, total - 1, count).astype(int))
 
 
 def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
-    """Add up the effects. Each is centred, its mean going to the intercept.
+    """Return the `Posterior` for an engine's draws, by summing the effects into log risks.
 
-    For iid and Leroux effects this is what imposes the sum-to-zero constraint: under the
-    intercept's wide prior their mean is not identified, and is independent of the rest.
+    Each random effect is centred, and its mean is added to the intercept. For iid and Leroux
+    effects this imposes the sum-to-zero constraint: under the intercept's wide prior their mean is
+    not identified, and is independent of the rest.
     """
     count, shape = len(draws.coefficients), model.shape
     kept = thinned(count)
@@ -110,7 +113,7 @@ def assemble(model: Description, draws: Draws, engine: str) -> Posterior:
 
 
 def split_components(effect: Any, names: Container[str]) -> dict[str, Any]:
-    """The effect of the map's connected parts, shared out among the effects with these names."""
+    """Split the connected components' effect into spatial, temporal and interaction parts."""
     spatial = effect.mean(axis=1, keepdims=True)
     temporal = effect.mean(axis=2, keepdims=True) - spatial.mean(axis=2, keepdims=True)
     split = {"spatial": spatial, "temporal": temporal, "interaction": effect - spatial - temporal}

@@ -1,4 +1,4 @@
-"""A fit's draws together with its family, which turns them into cases and their likelihood."""
+"""The pointwise likelihood of a fit's posterior draws, and the criteria computed from it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -12,16 +12,16 @@ from riskscan._random import stream
 from riskscan._types import Floats, Ints, StudyData
 
 _IMPUTATIONS = 50  # draws of the suppressed counts, for their mean
-_BLOCK = 100_000  # draws x cells that fit the processor's cache
+_BLOCK = 100_000  # as many draws x cells as fit the processor's cache
 
 
 class Block(NamedTuple):
-    """Some cells in some draws."""
+    """The likelihood and the draws of the linear predictor for a subset of the cells."""
 
     cells: Ints
     likelihood: Likelihood
     predictor: Floats  # draws x cells, in double precision
-    values: list[Floats]  # of the family's hyperparameters, which broadcast with it
+    values: list[Floats]  # of the family's hyperparameters, which broadcast with `predictor`
 
     def pointwise(self) -> Floats:
         return self.likelihood.pointwise(self.predictor, *self.values)
@@ -29,14 +29,16 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
+    """A fit's draws of the log risks, with the likelihood that relates them to the cases."""
+
     likelihood: Likelihood
     log_risk: Any  # draws x periods x areas
     values: Sequence[Floats] = ()  # for each of the family's hyperparameters, draws x regions
-    region: Ints | None = None  # each area's, if they were fitted apart
+    region: Ints | None = None  # each area's region, in a partitioned fit
 
     @classmethod
     def of(cls, posterior: Posterior, study: StudyData) -> Self:
-        """`study` holds the periods that were fitted."""
+        """Pair a posterior with the likelihood of `study`, which holds the fitted periods."""
         likelihood, draws = likelihood_of(posterior.family, study.counts), posterior.parameters
         names = [parameter.name for parameter in likelihood.family.hyperparameters]
         if all(name in draws for name in names):
@@ -59,7 +61,7 @@ class Predictive:
         return Block(cells, likelihood, likelihood.family.predictor(log_risk.astype(float)), values)
 
     def cases(self) -> Floats:
-        """Return each cell's, with about the posterior mean of any suppressed ones."""
+        """Return each cell's cases, with an estimate of the posterior mean if suppressed."""
         if self.likelihood is self.likelihood.family:
             return self.likelihood.family.cases
         cells, generator = np.arange(self.log_risk[0].size), stream(0, "suppressed")
@@ -68,27 +70,28 @@ class Predictive:
         return np.mean([likelihood.completed(generator, *draw).cases for draw in draws], axis=0)
 
     def log_risk_change(self, cells: Ints, effect: Any) -> Floats:
-        """Return draws x cells: what an effect within their predictor adds to the log risks."""
+        """Return draws x cells: what `effect`, a term of the predictor, adds to the log risk."""
         _, likelihood, predictor, _ = self.block(cells)
         log_risk = likelihood.family.log_risk
         return log_risk(predictor) - log_risk(predictor - effect)
 
     def parts(self, cells: Ints | None = None) -> Iterator[Block]:
-        """Return these cells, or the known ones, a few at a time and with all draws."""
+        """Yield these cells (by default the known ones) in small blocks, each with all draws."""
         cells, size = self.known if cells is None else cells, max(_BLOCK // len(self.log_risk), 32)
         return (self.block(cells[first : first + size]) for first in range(0, len(cells), size))
 
 
 def criteria(predictive: Predictive) -> dict[str, float]:
-    """Over the known cells: Spiegelhalter's DIC, Watanabe's WAIC, and minus the sum of log CPO.
+    """Return DIC (Spiegelhalter and others 2002), WAIC (Watanabe 2010) and the log score.
 
-    `deviance` is the posterior mean, and p_D its excess over the deviance at the mean predictor.
+    `deviance` is the posterior mean, and `p_d` its excess over the deviance at the mean predictor.
+    The log score is minus the sum of log CPO. Only known cells count.
     """
     at_mean = mean = log_mean = variance = log_cpo = 0.0
     for block in predictive.parts():
         means = (draws.mean(axis=0) for draws in (block.predictor, *block.values))
         centre = block.likelihood.pointwise(*means)
-        # Relative to the likelihood at the mean, which keeps single precision enough.
+        # Single precision is enough for differences from the log likelihood at the mean.
         excess = (block.pointwise() - centre).astype(np.float32).T.copy()
         at_mean += centre.sum()
         mean += excess.mean(axis=1).sum(dtype=float)

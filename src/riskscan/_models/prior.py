@@ -1,4 +1,4 @@
-"""Drawing effects from their priors, for null data and simulation studies."""
+"""Draw random effects from their priors, for null data and simulation studies."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ from riskscan._types import Floats
 
 
 def _noise(precision: sparse.csr_array, copies: int, generator: np.random.Generator) -> Floats:
-    """Noise whose covariance is `precision`: one term for each link, and one for each node."""
+    """Draw nodes x copies of normal noise whose covariance matrix is the sparse `precision`."""
     links = sparse.triu(precision, k=1, format="coo")
     row_sums = np.asarray(precision.sum(axis=1)).clip(0)
     noise = np.sqrt(row_sums)[:, None] * generator.standard_normal((len(row_sums), copies))
@@ -25,7 +25,7 @@ def _noise(precision: sparse.csr_array, copies: int, generator: np.random.Genera
 def draw_structure(
     structure: Structure, mixing: float, copies: int, generator: np.random.Generator
 ) -> Floats:
-    """Copies x nodes, for a standard deviation of 1."""
+    """Draw copies x nodes from a structure's prior, with a standard deviation of 1."""
     white = generator.standard_normal((copies, structure.size))
     if structure.kind == "iid":
         return white
@@ -46,7 +46,7 @@ def draw_structure(
 def draw_effect(
     effect: Effect, hyperparameters: Mapping[str, float], generator: np.random.Generator
 ) -> Floats:
-    """Periods x areas."""
+    """Draw an effect from its prior at these hyperparameters, as periods x areas."""
     sd = hyperparameters[effect.sd.name]
     mixing = hyperparameters[effect.mixing.name] if effect.mixing else 1.0
     copies = draw_structure(effect.structure, mixing, effect.time.shape[1], generator)

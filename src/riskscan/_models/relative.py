@@ -1,4 +1,4 @@
-"""Risks relative to that of the whole map in the same period, which is taken in each draw."""
+"""Risks relative to the whole map's risk in the same period and the same posterior draw."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ class RelativeRisks:
 
     @cached_property
     def weight(self) -> Floats:
-        """Return each cell's weight in a region: its expected cases, and a trace if it has none."""
+        """Return each cell's weight in a mean risk: its expected cases, plus a tiny amount."""
         return np.where(self.counts.known, self.counts.by_period().expected, 0).ravel() + 1e-12
 
     @cached_property
@@ -24,7 +24,7 @@ class RelativeRisks:
         return self.log_mean(self.counts.known)
 
     def log_mean(self, cells: Flags) -> Floats:
-        """Return draws x periods: the log of these cells' risk, weighted by expected cases."""
+        """Return draws x periods: the log of the cells' mean risk, weighted by expected cases."""
         weight = np.where(cells & self.counts.known, self.counts.expected, 0)
         weight += 1e-12 * (np.where(self.counts.known, self.counts.expected, 0) + 1e-12)
         weight /= weight.sum(axis=1, keepdims=True)
@@ -32,11 +32,11 @@ class RelativeRisks:
         return np.log(np.column_stack(means))
 
     def of_period(self, period: int) -> Any:
-        """Return draws x areas, on the log scale."""
+        """Return draws x areas: one period's log risks, relative to the whole map."""
         return self.log_risk[:, period] - self.whole_map[:, [period]].astype(np.float32)
 
     def of_region(self, cells: Ints, reference: Floats | None = None) -> Floats:
-        """Return the cells' joint ratio in each draw, to the whole map or to another `log_mean`."""
+        """Return draws of the cells' mean risk relative to the map, or to another `log_mean`."""
         period, area = np.divmod(cells, self.log_risk.shape[2])
         reference = self.whole_map if reference is None else reference
         ratios = np.exp(self.log_risk[:, period, area] - reference[:, period])

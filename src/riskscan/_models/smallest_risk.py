@@ -1,8 +1,8 @@
-"""The risks of clusters that lie near `smallest_risk`.
+"""Estimate again the risks of clusters that lie near `smallest_risk`.
 
-That limit says what counts as a cluster. As a prior, it would also hold a cluster's risk and its
-interval away from 1, whatever the data. So such a risk is estimated again without it: by the same
-model on the surrounding areas, with a fixed effect for each listed cluster.
+That limit defines a cluster. As a prior, it also keeps a cluster's risk and interval away from 1,
+whatever the data. So such a risk is estimated again without the limit: by the same model on the
+surrounding areas, with a fixed effect for each listed cluster.
 """
 
 from dataclasses import replace
@@ -16,12 +16,12 @@ from riskscan._models.predictive import Predictive
 from riskscan._models.summaries import Fitted, intervals, member_cells
 from riskscan._types import SIGNS, Cluster, Clustering, Direction, Floats, Ints, StudyData
 
-_RINGS, _NEAREST = 3, 100  # of neighbours, and areas, that are fitted with such a cluster
+_RINGS, _NEAREST = 3, 100  # rings of neighbours, and nearest areas, that join the refit
 _RISK_COLUMNS = ["risk", "lower", "upper"]
 
 
 def _effect_interval(fit: Fitted, cells: Ints, direction: Direction) -> Floats:
-    """Return the median and interval of a cluster's effect on the predictor, which is limited."""
+    """Return the median and 95% interval of a cluster's effect on the linear predictor."""
     counts, cluster_effect, sign = fit._data.counts, fit._posterior.cluster_effect, SIGNS[direction]
     cluster_effect = cluster_effect.reshape(len(cluster_effect), -1)[:, cells]
     expected = np.where(counts.known, counts.expected, 0).flat[cells]
@@ -29,7 +29,7 @@ def _effect_interval(fit: Fitted, cells: Ints, direction: Direction) -> Floats:
 
 
 def near_limit(fit: Fitted, smallest_risk: float) -> list[int]:
-    """Return the clusters whose interval ends nearer to the limit than to the estimate."""
+    """Return the numbers of clusters whose interval ends nearer to the limit than to its median."""
     assert fit.clusters is not None
     listed = enumerate(zip(member_cells(fit), fit.clusters["direction"], strict=True), 1)
     sizes = {number: np.abs(_effect_interval(fit, *cluster)) for number, cluster in listed}
@@ -38,7 +38,7 @@ def near_limit(fit: Fitted, smallest_risk: float) -> list[int]:
 
 
 def surroundings(fit: Fitted, numbers: list[int]) -> tuple[StudyData, Clustering]:
-    """Return the part of the study around these clusters, and all listed clusters within it."""
+    """Return the data of the areas around these clusters, and each listed cluster's cells there."""
     study, members = fit._data, member_cells(fit)
     geography, size = study.geography, len(study.geography.ids)
     inside = np.zeros(size, bool)
@@ -64,9 +64,9 @@ def with_refit(
     neighbourhood: tuple[StudyData, Clustering],
     smallest_risk: float,
 ) -> Fitted:
-    """Return the fit with these clusters' risks from `free`, if those fall short of the limit.
+    """Return the fit with these clusters' risks from `refit`, if those fall short of the limit.
 
-    Otherwise only the interval is widened, since the fit's own allows for doubt about the outline.
+    Otherwise the interval is only widened, since the first fit allows for an uncertain outline.
     """
     assert fit.clusters is not None and fit.course is not None
     clusters, course, effects = fit.clusters.copy(), fit.course.copy(), fit.effects.copy()
@@ -80,7 +80,7 @@ def with_refit(
         median, lower, upper = intervals(np.average(change, 1, weight.flat[cells]))
         if np.median(effect) * np.sign(original[0]) > np.log(smallest_risk):
             median, lower, upper = original[0], min(lower, original[1]), max(upper, original[2])
-        else:  # what the cluster no longer explains is expected without it
+        else:  # the cases that the cluster no longer explains go to the background
             before = clusters.loc[row, "expected_without"]
             after = clusters.loc[row, "cases"] / np.exp(median) or before
             clusters.loc[row, "expected_without"] = after

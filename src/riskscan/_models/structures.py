@@ -11,12 +11,12 @@ from scipy.sparse.linalg import splu
 
 from riskscan._types import Floats, Ints
 
-_SAMPLED_AREAS = 3000  # areas whose variance sets the scale of a larger map
+_SAMPLED_AREAS = 3000  # on a larger map, the scale comes from this many areas' variances
 
 
 @dataclass(frozen=True)
 class Structure:
-    """A prior over the nodes of a graph. `iid` uses only their number."""
+    """A Gaussian prior on the nodes of a graph. `iid` uses only the number of nodes."""
 
     kind: Literal["bym2", "leroux", "icar", "iid"]
     graph: sparse.csr_array
@@ -39,7 +39,7 @@ class Structure:
 
     @cached_property
     def components(self) -> list[Ints]:
-        """The connected parts with two nodes or more, the largest first."""
+        """Return the nodes of each connected component with two or more, the largest first."""
         labels = connected_components(self.graph)[1]
         sizes = np.bincount(labels)
         order = np.argsort(-sizes, kind="stable")
@@ -47,12 +47,12 @@ class Structure:
 
     @property
     def centred(self) -> list[Ints]:
-        """Where an ICAR effect sums to zero: in the largest part, if there are any links."""
+        """Return the components on which an ICAR effect sums to zero: the largest, if any."""
         return self.components[:1]
 
     @cached_property
     def scale(self) -> Floats:
-        """The factor on the Laplacian that gives each part a typical variance of 1."""
+        """Return, by node, the Laplacian's factor that makes its component's typical variance 1."""
         scale = np.zeros(self.size)
         for nodes in self.components:
             scale[nodes] = _typical_variance(self.laplacian[nodes][:, nodes])
@@ -60,7 +60,7 @@ class Structure:
 
     @cached_property
     def anchor(self) -> Floats:
-        """What gives the mean of each other part, and each island, a variance of 1."""
+        """Return the precision that gives an island, or a smaller component's mean, variance 1."""
         anchor = np.ones(self.size)
         for number, nodes in enumerate(self.components):
             anchor[nodes] = (number > 0) / len(nodes)
@@ -68,12 +68,13 @@ class Structure:
 
     @cached_property
     def icar(self) -> sparse.csr_array:
+        """Return the scaled ICAR precision matrix, singular only in the largest component."""
         scale, anchor = sparse.diags_array(self.scale), sparse.diags_array(self.anchor)
         return sparse.csr_array(scale @ self.laplacian + anchor)
 
 
 def _typical_variance(laplacian: sparse.csr_array) -> float:
-    """The geometric mean of the diagonal of the pseudo-inverse, without forming that."""
+    """Return the geometric mean of the diagonal of a Laplacian's pseudo-inverse."""
     size = laplacian.shape[0]
     first_node = sparse.coo_array(([1.0], ([0], [0])), (size, size))
     grounded = splu(sparse.csc_array(laplacian + first_node))
@@ -86,9 +87,9 @@ def _typical_variance(laplacian: sparse.csr_array) -> float:
 
 
 def walk_basis(periods: int, order: int) -> Floats:
-    """Periods x modes, smoothest first, such that basis @ N(0, I) is a scaled random walk.
+    """Return periods x eigenvectors, smoothest first: basis @ N(0, I) is a scaled random walk.
 
-    The polynomials that the walk leaves free are left out, which makes its constraints exact.
+    The walk's null space of low-order polynomials is left out, so its constraints are exact.
     """
     differences = np.diff(np.eye(periods), order, axis=0)
     values, vectors = np.linalg.eigh(differences.T @ differences)

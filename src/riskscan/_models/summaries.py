@@ -1,4 +1,4 @@
-"""Risks, parameters and criteria, computed once for every kind of fit."""
+"""Summarise any engine's posterior as tables of risks, parameters, effects and criteria."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -23,18 +23,18 @@ _QUANTILES = np.array([0.5, 0.025, 0.975])
 
 @dataclass(frozen=True)
 class Fitted(FitTables):
-    """The tables, with the draws and the data that they come from."""
+    """A fitted model's tables, with the posterior draws and the data that they come from."""
 
     _posterior: Posterior = field(repr=False)
     _data: StudyData = field(repr=False)  # of the periods that were fitted
 
     @property
     def converged(self) -> bool:
-        """Whether the fit passed all checks. If not, `notes` says why, and what to do."""
+        """Whether the fit passed its convergence checks. If not, `notes` gives cause and cure."""
         return not self._posterior.problems
 
     def draws(self) -> Any:
-        """The parameters and `log_risk`, as an `xarray.Dataset` by chain and draw.
+        """Return the parameters and `log_risk`, as an `xarray.Dataset` by chain and draw.
 
         For `arviz.loo` and `arviz.compare`, which need the log likelihood too, use `to_arviz`.
         """
@@ -67,14 +67,14 @@ def member_cells(fit: Fitted) -> list[Ints]:
 
 
 def _cell_blocks(log_risk: Any) -> Iterator[Any]:
-    """Cells x draws, in pieces that fit the processor's cache."""
+    """Yield the log risks as cells x draws, in blocks that fit the processor's cache."""
     flat = log_risk.reshape(len(log_risk), -1)
     size = max(100_000 // len(flat), 16)
     return (flat[:, first : first + size].T.copy() for first in range(0, flat.shape[1], size))
 
 
 def intervals(draws: Any) -> Floats:
-    """Median, lower and upper 95% limit over the last axis, as a last axis of three."""
+    """Return the median and the lower and upper 95% limits, in place of the last axis."""
     ordered, rank = np.sort(draws), _QUANTILES * (draws.shape[-1] - 1)
     below = ordered[..., np.floor(rank).astype(int)]
     above = ordered[..., np.ceil(rank).astype(int)]
@@ -82,7 +82,7 @@ def intervals(draws: Any) -> Floats:
 
 
 def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
-    """Return the rows of `risks.csv`, from the draws of one run of cells after the other."""
+    """Return the rows of `risks.csv`, from arrays of draws for consecutive sets of cells."""
     rows = [
         np.column_stack([np.exp(intervals(draws)), (draws > 0).mean(axis=1)])
         for log_risk in log_risks
@@ -94,7 +94,7 @@ def _risk_table(log_risks: Iterable[Any], study: StudyData) -> pd.DataFrame:
 
 
 def summarise(posterior: Posterior, study: StudyData) -> Fitted:
-    """`study` holds the periods that were fitted."""
+    """Return all tables and notes of a posterior. `study` holds the periods that were fitted."""
     predictive, risks = Predictive.of(posterior, study), _risk_table([posterior.log_risk], study)
     family = predictive.likelihood.family
     to_map = RelativeRisks(posterior.log_risk, study.counts).of_period
@@ -137,7 +137,7 @@ def summarise(posterior: Posterior, study: StudyData) -> Fitted:
 def _effects(
     posterior: Posterior, study: StudyData, family: Family, clusters: pd.DataFrame | None
 ) -> pd.DataFrame:
-    """Return each effect as a ratio, with what it is relative to and what it is a ratio of."""
+    """Return `effects.csv`: each effect as a risk or odds ratio, with its interval and baseline."""
     rows = [
         (part, name, *np.exp(intervals(posterior.parameters[name])), *posterior.contrasts[name])
         for name, part in posterior.effects.items()
@@ -160,7 +160,7 @@ def _effects(
 
 
 def _variance(posterior: Posterior) -> pd.DataFrame:
-    """Each summand's variance over the cells, as a share of the sum of those variances."""
+    """Return each effect's variance over the cells, as a share of the sum of those variances."""
     parts = {k: v.var(axis=(1, 2)) for k, v in posterior.parts.items() if k != "intercept"}
     total = np.maximum(sum(parts.values()), 1e-30)
     rows = [(name, *intervals(variance / total)) for name, variance in parts.items()]

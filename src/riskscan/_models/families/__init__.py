@@ -1,4 +1,4 @@
-"""How cases vary around their mean. Start at `base.py`; each family is a module of its name."""
+"""The distributions of case counts. Start at `base.py`; each family has a module of its name."""
 
 import importlib
 
@@ -14,6 +14,6 @@ def family_class(name: str) -> type[Family]:
 
 
 def likelihood_of(name: str, counts: Counts, noise_rate: float = PC_RATE) -> Likelihood:
-    """Return that of these counts under a family. A suppressed one is known by its range."""
+    """Return the likelihood of the counts under a family, censored where they are suppressed."""
     family = family_class(name).of(counts, noise_rate)
     return family if counts.suppressed is None else Censored.around(family, counts)

@@ -1,4 +1,4 @@
-"""What a family must give to the engines, the criteria and the checks."""
+"""The interface that a family offers to the engines, the criteria and the checks."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,12 +11,12 @@ from riskscan._models.hyperparameters import Hyperparameter, StandardDeviation
 from riskscan._types import Counts, Floats, Ints
 
 NOISE = "sd_noise"
-MAX_MEAN = 1e15  # of a count that is to be drawn
+MAX_MEAN = 1e15  # the largest mean from which a count is drawn
 _MIN_VARIANCE = 1e-7  # of the noise; with less, differences of log gammas lose their digits
 
 
 class Derivatives(NamedTuple):
-    """Of each cell's log likelihood, by its predictor."""
+    """The first three derivatives of each cell's log likelihood in its linear predictor."""
 
     slope: Floats
     curvature: Floats  # minus the second derivative
@@ -24,9 +24,9 @@ class Derivatives(NamedTuple):
 
 
 class Logistic(NamedTuple):
-    """A log likelihood as cases x predictor - size x log(1 + odds x exp(predictor)).
+    """A log likelihood of the form cases x predictor - size x log(1 + odds x exp(predictor)).
 
-    No `size` stands for the limit, cases x predictor - odds x exp(predictor).
+    A `size` of None stands for the Poisson limit, cases x predictor - odds x exp(predictor).
     """
 
     cases: Floats
@@ -35,10 +35,10 @@ class Logistic(NamedTuple):
 
 
 class Likelihood(ABC):
-    """What is known of some cells' cases, given their predictor. An unknown cell adds 0.
+    """The likelihood of some cells' cases, given their linear predictor. An unknown cell adds 0.
 
-    A *predictor* is the sum of a model's terms and effects: 0 where the risk is 1. It has the cells
-    on its last axis. `values` are those of the family's `hyperparameters`, and broadcast with it.
+    The *predictor* is the sum of a model's terms and effects, 0 at a risk of 1, with cells on its
+    last axis. `values` are those of the family's `hyperparameters`, and broadcast with it.
     """
 
     @property
@@ -47,7 +47,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def at(self, cells: Ints | slice) -> Self:
-        """Return that of these cells alone."""
+        """Return the likelihood of these cells alone."""
 
     @abstractmethod
     def kernel(self, predictor: Floats, *values: Any) -> Floats:
@@ -55,7 +55,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def constant(self, *values: Any) -> Floats:
-        """Return the part of each cell's log likelihood that the predictor does not touch."""
+        """Return the part of each cell's log likelihood that does not depend on the predictor."""
 
     @abstractmethod
     def derivatives(self, predictor: Floats, *values: Any) -> Derivatives: ...
@@ -71,23 +71,23 @@ class Likelihood(ABC):
         return self.family
 
     def pooled(self, predictor: Floats, group: Ints) -> tuple["Likelihood", Floats, Ints]:
-        """Return a likelihood, a predictor and groups that answer a change of a group as these do.
+        """Return the likelihood, predictor and groups with each group's cells summed, if possible.
 
-        They have fewer cells, if those of a group can be added up.
+        Adding a constant to a group's predictor changes the log likelihood by as much as before.
         """
         return self, predictor, group
 
 
 @dataclass(frozen=True, eq=False)
 class Family(Likelihood):
-    """A distribution of cases, with each cell's count. An unknown one has 0, and 0 expected."""
+    """A distribution of cases, with the data. An unknown cell has 0 cases and 0 expected."""
 
     cases: Floats
     expected: Floats
     hyperparameters: tuple[Hyperparameter, ...]
 
     title: ClassVar[str]  # as in "a Poisson model"
-    has_noise: ClassVar[bool] = False  # extra variation from cell to cell, with an sd of its own
+    has_noise: ClassVar[bool] = False  # whether it is overdispersed, with the parameter `sd_noise`
     measure: ClassVar[str] = "relative risk"  # what exp(an effect) is
 
     @classmethod
@@ -104,7 +104,7 @@ class Family(Likelihood):
 
     @property
     def name(self) -> str:
-        """Return it as a config has it, which is as its module is called."""
+        """Return the family's name in a config, which is also the name of its module."""
         return type(self).__module__.rpartition(".")[2]
 
     @property
@@ -115,7 +115,7 @@ class Family(Likelihood):
         return self.mapped(lambda _, array: array[cells])
 
     def mapped(self, change: Callable[[str, Any], Any]) -> Self:
-        """Return it with each array changed, by a function of its name and its values."""
+        """Return a copy in which each array field is replaced by `change(name, array)`."""
         arrays = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **{name: change(name, array) for name, array in arrays.items()})
 
@@ -124,11 +124,11 @@ class Family(Likelihood):
 
     @abstractmethod
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
-        """Return new cases, shaped like the predictor."""
+        """Draw new cases, in an array shaped like the predictor."""
 
     @abstractmethod
     def distribution(self, pm: Any, predictor: Any, *values: Any) -> tuple[Any, dict[str, Any]]:
-        """Return the class of `pm`, which is PyMC, and the parameters as its `logp` names them."""
+        """Return the distribution's class in `pm` (PyMC), and the arguments of its `logp`."""
 
     def logistic(self, *values: Any) -> Logistic | None:
         """Return the likelihood in the form that the joint model needs, if it has that form."""
@@ -137,24 +137,24 @@ class Family(Likelihood):
     # The link, which is the logarithm unless a family says otherwise.
 
     def log_risk(self, predictor: Any, maths: Any = np) -> Any:
-        """Return the log of the fitted cases over the expected. `maths` may be PyTensor's."""
+        """Return the log of fitted over expected cases. `maths` is NumPy or `pytensor.tensor`."""
         return predictor
 
     def predictor(self, log_risk: Floats) -> Floats:
         return log_risk
 
     def shares(self, risk: Floats) -> Floats | None:
-        """Return the share of each cell's people who are cases, if the family knows of one."""
+        """Return the proportion of each cell's people who are cases; None unless binomial."""
         return None
 
     @property
     def overall(self) -> float:
-        """Return roughly the one predictor that fits all cells."""
+        """Return a crude estimate of the intercept, as if all cells had the same predictor."""
         return float(np.log((self.cases.sum() + 0.5) / self.expected.sum()))
 
 
 def pymc_mean(pm: Any, expected: Floats, predictor: Any) -> Any:
-    """Return the mean count, kept so small that cases can be drawn even from the wide priors."""
+    """Return the mean count, capped so that cases can be drawn even from the wide priors."""
     return pm.math.minimum(expected * pm.math.exp(predictor), MAX_MEAN)
 
 
@@ -163,5 +163,5 @@ def noise_variance(sd: Any) -> Any:
 
 
 def capped_exp(predictor: Floats) -> Floats:
-    """Return the exponential, which stays finite wherever a search strays."""
+    """Return exp(predictor), capped so that it stays finite during the search for a mode."""
     return np.exp(np.minimum(predictor, 50))

@@ -1,4 +1,4 @@
-"""Binomial cases whose share has a beta-distributed value of its own in each cell."""
+"""The beta-binomial family: binomial cases, with a beta-distributed probability in each cell."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from riskscan._types import Floats
 
 
 class BetaBinomial(Binomial):
-    """Its one value is about the standard deviation of a cell's log odds, at a risk of 1."""
+    """The beta-binomial. `sd_noise` is about the sd of a cell's log odds, at a risk of 1."""
 
     title = "beta-binomial"
     has_noise = True
@@ -31,7 +31,7 @@ class BetaBinomial(Binomial):
     def derivatives(self, predictor: Floats, *values: Any) -> Derivatives:
         p, q = self.probabilities(predictor)
         (cases, alpha), (others, beta) = self._beta_terms(predictor, *values)
-        # The derivatives by the first parameter, which the second loses as it gains.
+        # Derivatives in alpha with alpha + beta held fixed; the chain rule follows.
         first = digamma(cases + alpha) - digamma(alpha) - digamma(others + beta) + digamma(beta)
         second, third = (
             polygamma(order, cases + alpha)
@@ -58,9 +58,9 @@ class BetaBinomial(Binomial):
         return pm.BetaBinomial, {"n": self.people, "alpha": alpha, "beta": beta}
 
     def logistic(self, *values: Any) -> Logistic:
-        """Return the binomial of as many fewer people as give a share the same variance.
+        """Return the binomial likelihood with the effective sample size in place of the people.
 
-        It has the right mean and variance, but is not the very likelihood.
+        This approximation gives the proportion of cases the right mean and variance.
         """
         cases, odds, _ = super().logistic()
         inflation = self._inflation(*values)
@@ -70,7 +70,7 @@ class BetaBinomial(Binomial):
         return 1 + np.maximum(self.people - 1, 0) / (self.precision(sd) + 1)
 
     def _beta_terms(self, predictor: Floats, sd: Any) -> list[tuple[Floats, Floats]]:
-        """Return the cases and the other people, each with its parameter of the beta."""
+        """Return (cases, alpha) and (non-cases, beta), with the beta distribution's parameters."""
         p, q = self.probabilities(np.clip(predictor, -30, 30))
         precision = self.precision(sd)
         return [(self.cases, precision * p), (self.people - self.cases, precision * q)]

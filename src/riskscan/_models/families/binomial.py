@@ -1,4 +1,4 @@
-"""Cases among a known number of people. The predictor adds to the expected share's log odds."""
+"""The binomial family. The predictor is added to the log odds of the expected proportion."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -14,7 +14,7 @@ _MARGIN = 1e-7  # by which a share stays below 1, since log risks are kept in si
 
 
 def why_not_binomial(counts: Counts) -> str | None:
-    """Return why the counts are not cases among people, if they are not."""
+    """Return the reason why the counts cannot be binomial, or None if they can."""
     if counts.population is None:
         return "the counts have neither a `population` nor `controls`"
     if counts.population_kind == "person-years":
@@ -31,9 +31,9 @@ def why_not_binomial(counts: Counts) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class Binomial(Family):
-    people: Floats  # whole, and 0 in an unknown cell
-    expected_share: Floats  # the share at a risk of 1; where nobody lives, that of the whole map
-    offset: Floats  # its log odds
+    people: Floats  # whole numbers, and 0 in an unknown cell
+    expected_share: Floats  # of cases at a risk of 1; where nobody lives, that of the whole map
+    offset: Floats  # the log odds of that share
 
     title = "binomial"
     measure = "odds ratio"
@@ -82,7 +82,7 @@ class Binomial(Family):
         return Logistic(self.cases, self.expected_share / (1 - self.expected_share), self.people)
 
     def probabilities(self, predictor: Floats) -> tuple[Floats, Floats]:
-        """Return a person's chance to be a case, and not to be one."""
+        """Return, for each cell, a person's probabilities of being a case and of not being one."""
         log_odds = np.clip(self.offset + predictor, -200, 200)
         return expit(log_odds), expit(-log_odds)
 

@@ -1,8 +1,8 @@
-"""Any family, for cells whose counts are known only to lie in a range.
+"""Interval censoring of any family, for suppressed counts that are known to lie in a range.
 
-A cell's likelihood is a sum over the totals that it may have. If only some of its strata are
-suppressed, a total is weighted by the chance that its cases fall into the strata as was published.
-That chance does not depend on the cell's risk, which all strata share.
+A cell's likelihood is a sum over its possible totals. If only some of its strata are suppressed,
+each total is weighted by the probability that its cases fall into the strata as published. That
+probability does not depend on the cell's risk, which all strata share.
 """
 
 from dataclasses import dataclass, replace
@@ -19,9 +19,9 @@ from riskscan._types import Counts, Flags, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Censored(Likelihood):
-    uncensored: Family  # its cases include estimates, which serve only as a start
+    uncensored: Family  # its cases include estimates, which serve only as starting values
     sizes: Ints  # how many totals each cell may have
-    totals: Floats  # those of one cell after the other's
+    totals: Floats  # the possible totals, cell after cell
     log_weights: Floats
 
     @classmethod
@@ -68,17 +68,17 @@ class Censored(Likelihood):
 
     @property
     def is_censored(self) -> Flags:
-        """Return the cells whose likelihood is not just that of their one count."""
+        """Return a mask of the cells whose likelihood is not that of one exact count."""
         return (self.sizes > 1) | (self.log_weights[self._starts] != 0)
 
     def padded(self) -> tuple[Floats, Floats]:
-        """Return the totals and log weights as ways x cells. Those that fill up have no weight."""
+        """Return the totals and their log weights, a column per cell, padded by weight 0."""
         index = np.arange(self.sizes.max())[:, None]
         rows = self._starts + np.minimum(index, self.sizes - 1)
         return self.totals[rows], np.where(index < self.sizes, self.log_weights[rows], -np.inf)
 
     def _by_total(self, *arrays: Any) -> list[Any]:
-        """Return the arrays with an entry for each possible total, if they have one by cell."""
+        """Repeat each array that has one entry per cell, so that it has one per possible total."""
         by_cell = (len(self.sizes),)
         return [np.repeat(a, self.sizes, -1) if np.shape(a)[-1:] == by_cell else a for a in arrays]
 
@@ -86,7 +86,7 @@ class Censored(Likelihood):
         return np.add.reduceat(by_total, self._starts, axis=-1)
 
     def _mixture(self, predictor: Floats, *values: Any) -> tuple[Floats, Floats]:
-        """Return each cell's log likelihood, and each total's chance given what is known."""
+        """Return each cell's log likelihood, and each possible total's conditional probability."""
         terms = self.expanded.pointwise(*self._by_total(predictor, *values)) + self.log_weights
         top = np.maximum.reduceat(terms, self._starts, axis=-1)
         weights = np.exp(terms - self._by_total(top)[0])
@@ -100,7 +100,7 @@ class Censored(Likelihood):
         return np.zeros(len(self.sizes))
 
     def derivatives(self, predictor: Floats, *values: Any) -> Derivatives:
-        """Return the mean over the totals, less what is lost by not knowing which holds."""
+        """Return the derivatives' means over the possible totals, less the missing information."""
         weights = self._mixture(predictor, *values)[1]
         slope, curvature, skew = self.expanded.derivatives(*self._by_total(predictor, *values))
         mean = self._sums(weights * slope)
@@ -109,7 +109,7 @@ class Censored(Likelihood):
         return Derivatives(mean, self._sums(weights * curvature), self._sums(weights * skew))
 
     def completed(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Family:
-        """For one draw's predictor."""
+        """Return the family with each suppressed count drawn, given one draw of the predictor."""
         cdf = self._mixture(predictor, *values)[1].cumsum()  # it grows by 1 in each cell
         rows = np.searchsorted(cdf, np.arange(len(self.sizes)) + generator.random(len(self.sizes)))
         rows = rows.clip(self._starts, self._starts + self.sizes - 1)
@@ -117,7 +117,7 @@ class Censored(Likelihood):
 
 
 def _totals(published: float, least: Ints, most: Ints, shares: Floats) -> tuple[Floats, Floats]:
-    """Return a cell's possible totals, and the log of each one's multinomial chance."""
+    """Return a cell's possible totals, and for each the log probability of the published strata."""
     shares, log_sums = np.maximum(shares, 1e-12), np.zeros(1)
     for low, high, share in zip(least, most, shares, strict=True):
         terms = np.full((high - low + 1, len(log_sums) + high - low), -np.inf)

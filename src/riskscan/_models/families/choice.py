@@ -1,4 +1,4 @@
-"""What `family: auto` takes. It reads the counts of the whole map, so that all regions agree."""
+"""Choose the family for `family: auto`, from the whole map's counts so that all regions agree."""
 
 from dataclasses import replace
 
@@ -13,14 +13,14 @@ from riskscan._models.hyperparameters import PC_RATE
 from riskscan._random import stream
 from riskscan._types import Counts, Floats
 
-COMMON_SHARE = 0.05  # the share of the people from which an outcome is common
+COMMON_SHARE = 0.05  # an outcome is common if at least this share of the people are cases
 _REPLICATES = 50
-_Z_EXTRA = 2.5  # standard errors, from which extra variation shows
-_Z_STRUCTURED, _Z_NOISE = 2.0, 1.3  # those that speak for an interaction, and for noise beside it
+_Z_EXTRA = 2.5  # the z score from which the counts are taken to be overdispersed
+_Z_STRUCTURED, _Z_NOISE = 2.0, 1.3  # the z scores for an interaction, and for noise as well
 _WITH_NOISE = {"poisson": "negative_binomial", "binomial": "beta_binomial"}
-_TYPICAL_VAR = 0.1**2  # the variance of the noise that the tests are best at
+_TYPICAL_VAR = 0.1**2  # the variance of the noise against which the tests have most power
 _MAX_RESIDUAL = 3.0  # in standard deviations, so that one outbreak is not taken for noise
-_MIN_PUBLISHED = 0.75  # the share of a cell's cases without which it is left out of the tests
+_MIN_PUBLISHED = 0.75  # a cell is tested only if at least this share of its cases is published
 _TOO_MANY_CASES = Note(
     "The outcome is common, but some area has more cases than people, so the model is not "
     "binomial. If nobody can be a case twice, it smooths too much: correct that area's population.",
@@ -45,7 +45,7 @@ def among_people(counts: Counts) -> bool:
 
 
 def with_family(model: Model, counts: Counts, graph: sparse.csr_array) -> tuple[Model, list[Note]]:
-    """Return the model with its family settled for the fitted periods, and what to say of that."""
+    """Return the model with `family: auto` replaced by a family, and notes on that choice."""
     if model.family != "auto":
         return model, []
     name, reasons = "poisson", []
@@ -53,7 +53,7 @@ def with_family(model: Model, counts: Counts, graph: sparse.csr_array) -> tuple[
         controls = counts.population_kind == "cases and controls"
         name, reasons = "binomial", ["there are controls" if controls else "the outcome is common"]
     notes = [_TOO_MANY_CASES] * (not reasons and _is_common(counts))
-    if model.interaction != "I" and shows_noise(counts, graph, name):  # which is noise already
+    if model.interaction != "I" and shows_noise(counts, graph, name):  # type I is itself noise
         name = _WITH_NOISE[name]
         reasons.append("counts vary more from period to period than by chance")
     text = f"`family: auto` chose the {family_class(name).title}"
@@ -62,10 +62,10 @@ def with_family(model: Model, counts: Counts, graph: sparse.csr_array) -> tuple[
 
 
 def shows_noise(counts: Counts, graph: sparse.csr_array, name: str) -> bool:
-    """Return whether cells vary around their area's and period's levels more than a family allows.
+    """Return whether the counts are overdispersed around their area and period effects.
 
-    That does not count if it plainly lasts or is shared with neighbours, as an interaction is, and
-    nothing hints at more. Doubt goes to noise, since a family with noise holds the one without.
+    Variation that persists in time or is shared with neighbours is left to the interaction, unless
+    an independent part shows too. In doubt, return True: a family with noise nests the one without.
     """
     usable = counts.known & (counts.published >= _MIN_PUBLISHED * counts.cases)
     usable &= usable.sum(axis=0) > 1
@@ -87,7 +87,7 @@ def shows_noise(counts: Counts, graph: sparse.csr_array, name: str) -> bool:
     noisy = simulate(family_class(_WITH_NOISE[name]).of(exact, PC_RATE), sd)
     if observed[1] - null[:, 1].mean() > _Z_NOISE * noisy[:, 1].std():
         return True
-    structured = np.array([[1, -1, 0], [0, 0, 1]]).T  # what lasts, and what is shared
+    structured = np.array([[1, -1, 0], [0, 0, 1]]).T  # persistent, and shared with neighbours
     z = _z_scores(observed @ structured, noisy @ structured).sum() / np.sqrt(2)
     return bool(z < _Z_STRUCTURED)
 
@@ -97,7 +97,7 @@ def _z_scores(observed: Floats, null: Floats) -> Floats:
 
 
 def _main_effects(family: Family, predictor: Floats, rounds: int) -> Floats:
-    """Return periods x areas: the predictor after Newton's steps for each area and each period."""
+    """Return the predictor, periods x areas, after Newton steps for area and period effects."""
     for axis in (0, 1) * rounds:
         slope, curvature = (
             values.reshape(predictor.shape).sum(axis, keepdims=True)
@@ -108,15 +108,15 @@ def _main_effects(family: Family, predictor: Floats, rounds: int) -> Floats:
 
 
 def _statistics(family: Family, predictor: Floats, graph: sparse.csr_array) -> Floats:
-    """Return the predictor's extra variance, its fleeting part, and a score for its shared part.
+    """Return the predictor's extra variance, its white-noise part, and a score for correlation.
 
-    The second sets a cell apart from both beside it in time. A random walk's steps are
-    independent, so it has none. With fewer than three periods, it is 0.
+    The white-noise part is minus the covariance of successive differences in time, which is 0 for a
+    random walk or under three periods. The score is for correlation between neighbouring areas.
     """
     score, weight = (v.reshape(predictor.shape) for v in family.derivatives(predictor.ravel())[:2])
     bound = _MAX_RESIDUAL * np.sqrt(weight + 1)
     score, null_var = score.clip(-bound, bound), weight
-    for axis in (0, 1):  # what fitting the levels takes from a residual's variance
+    for axis in (0, 1):  # fitting area and period effects reduces a residual's variance
         null_var = null_var * (1 - weight / (weight.sum(axis, keepdims=True) + 1e-9))
     w = (1 + _TYPICAL_VAR * weight) ** -2.0
     extra = np.sum(w * (score**2 - null_var)) / (np.sum(w * null_var * weight) + 1e-12)

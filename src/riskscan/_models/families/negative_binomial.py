@@ -1,4 +1,4 @@
-"""Poisson cases whose mean has a factor of its own in each cell: gamma, with a mean of 1."""
+"""The negative binomial family: Poisson cases, with a gamma factor of mean 1 in each cell."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ from riskscan._types import Floats
 
 
 class NegativeBinomial(Family):
-    """Its one value is the standard deviation of that factor."""
+    """The Poisson-gamma mixture. `sd_noise` is the standard deviation of the gamma factor."""
 
     title = "negative binomial"
     has_noise = True

@@ -1,4 +1,4 @@
-"""Cases that arise independently, each of them rare."""
+"""The Poisson family, for rare cases that arise independently."""
 
 from typing import Any
 

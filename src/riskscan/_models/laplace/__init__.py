@@ -1,1 +1,1 @@
-"""The Laplace engine and its parts. Start at `engine.py`."""
+"""The engine that fits a model by Laplace approximation. Start at `engine.py`."""

@@ -1,10 +1,10 @@
-"""A sparse Cholesky factor for many matrices of one pattern.
+"""Sparse Cholesky factorisation of many matrices that share one sparsity pattern.
 
-QDLDL finds the ordering and the factor's pattern. Its own factorisation works entry by entry and
+QDLDL finds the ordering and the factor's pattern. QDLDL's factorisation works entry by entry and
 copies the factor to give a determinant, so the numbers are computed here, in dense panels.
 
-A panel is a run of columns that share their rows. It is stored column by column, its own columns
-being its first rows.
+A panel (a supernode) is a run of columns with the same nonzero rows. It is stored column by column,
+and its first rows are the diagonal block.
 """
 
 import math
@@ -30,10 +30,10 @@ class Panels(NamedTuple):
 
 
 def analyse(pattern: sparse.sparray, groups: Ints) -> tuple[Ints, Panels]:
-    """A good order of the variables, and the factor's panels once they are in that order.
+    """Return a fill-reducing order of the variables, and the factor's panels in that order.
 
-    The variables of a group stay together and share their rows. The few zeros that this stores
-    cost less than many narrow panels would.
+    The variables of a group stay together and share their rows. The few zeros that this stores cost
+    less than many narrow panels would.
     """
     groups = np.unique(groups, return_inverse=True)[1]
     member = sparse.csr_array((np.ones(len(groups)), (np.arange(len(groups)), groups)))
@@ -73,7 +73,7 @@ def _panel(panels: Panels, values: Floats, number: int) -> tuple[Ints, Floats]:
 
 @kernel
 def positions(panels: Panels, rows: Ints, columns: Ints) -> Ints:
-    """Where entries of the lower triangle are stored."""
+    """Return the index in the factor's values of each (row, column) of the lower triangle."""
     places = np.empty(len(rows), np.int64)
     for entry, column in enumerate(columns):
         number = panels.of_column[column]
@@ -91,7 +91,7 @@ def add_gram(
     by_column: tuple[Ints, Ints],
     weight: Floats,
 ) -> None:
-    """Add A' diag(weight) A. `by_row` is A as sorted sparse rows, `by_column` its pattern."""
+    """Add A' diag(weight) A to `values`. A comes as sorted CSR arrays, and as a CSC pattern."""
     (row_start, columns, entries), (column_start, members) = by_row, by_column
     work, cursor = np.zeros(len(panels.of_column)), row_start.copy()
     for number in range(len(panels.first_column) - 1):
@@ -111,7 +111,7 @@ def add_gram(
 
 @kernel
 def factorise(panels: Panels, values: Floats) -> float:
-    """Overwrite a matrix with its factor, and give its log determinant; NaN if it has none."""
+    """Overwrite a matrix with its Cholesky factor. Return its log determinant; NaN on failure."""
     log_determinant = 0.0
     relative = np.empty(len(panels.of_column), np.uint32)
     for number in range(len(panels.first_column) - 1):
@@ -168,7 +168,7 @@ def _backward(rows: Ints, block: Floats, right: Floats) -> None:
 
 @kernel
 def solve_lower(panels: Panels, values: Floats, right: Floats) -> None:
-    """right <- inverse(L) right, for variables x right-hand sides."""
+    """Overwrite `right`, variables x right-hand sides, with inverse(L) right for the factor L."""
     for number in range(len(panels.first_column) - 1):
         rows, block = _panel(panels, values, number)
         if right.shape[1] == 1:
@@ -190,7 +190,7 @@ def solve_lower(panels: Panels, values: Floats, right: Floats) -> None:
 
 @kernel
 def solve_upper(panels: Panels, values: Floats, right: Floats) -> None:
-    """right <- inverse(L') right."""
+    """Overwrite `right`, variables x right-hand sides, with inverse(L') right for the factor L."""
     for number in range(len(panels.first_column) - 2, -1, -1):
         rows, block = _panel(panels, values, number)
         if right.shape[1] == 1:
@@ -214,7 +214,7 @@ def solve_upper(panels: Panels, values: Floats, right: Floats) -> None:
 
 @kernel
 def inverse_entries(panels: Panels, values: Floats) -> Floats:
-    """The matrix's inverse, wherever its factor has an entry (Takahashi's recursion)."""
+    """Return the inverse matrix wherever the factor has an entry (Takahashi's recursion)."""
     inverse, tallest = np.zeros(len(values)), np.diff(panels.first_row).max()
     dense, column_of = np.empty((tallest, tallest)), np.empty(tallest)
     for number in range(len(panels.first_column) - 2, -1, -1):

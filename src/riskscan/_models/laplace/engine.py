@@ -14,7 +14,7 @@ from riskscan._models.laplace.weak_terms import redraw, weak_terms
 from riskscan._random import stream
 from riskscan._types import Floats, Ints
 
-# In standard deviations of a log risk. Beyond this, the corrected limits are off by 0.4 of one.
+# The largest skew correction, in sds of a log risk. Beyond it, interval limits are off by 0.4 sd.
 _MAX_CORRECTION = 1.0
 
 
@@ -23,7 +23,7 @@ class NoMode(RiskscanError):
 
 
 class Field(Protocol):
-    """Latent variables that can be fitted at given hyperparameters, from a warm `start`."""
+    """A latent Gaussian model whose mode, given hyperparameters, is sought from `start`."""
 
     start: Floats
 
@@ -33,7 +33,7 @@ class Field(Protocol):
 def integrate_field(
     field: Field, parameters: list[Hyperparameter], generator: np.random.Generator, threads: int
 ) -> tuple[Integration, list[Floats]]:
-    """The posterior of the hyperparameters, and the latent mode at each of its points."""
+    """Return the hyperparameters' posterior, and the latent mode at each integration point."""
     modes: dict[bytes, Floats] = {}
 
     def log_density(theta: Floats) -> float:
@@ -59,6 +59,7 @@ def integrate_field(
 
 
 def sample(model: Description, draws: int, seed: int, threads: int) -> Draws:
+    """Draw from the Laplace approximation to a model's posterior, in antithetic pairs."""
     field = LatentField(model)
     generator = stream(seed, "hyperparameters")
     integral, modes = integrate_field(field, model.hyperparameters, generator, threads)
@@ -105,7 +106,7 @@ def sample_hyperparameters(model: Description, draws: int, seed: int) -> dict[st
 def natural_scale(
     parameters: list[Hyperparameter], integral: Integration, point: Ints
 ) -> dict[str, Floats]:
-    """Each draw gets the quantile of the cloud that its point's rank calls for."""
+    """Return draws of each hyperparameter: quantiles, ranked like the draws' integration points."""
     hyperparameters = {}
     for axis, parameter in enumerate(parameters):
         order = np.argsort(integral.cloud[:, axis])

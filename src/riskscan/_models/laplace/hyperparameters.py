@@ -1,7 +1,7 @@
-"""Integrating over a few hyperparameters whose log posterior is costly and far from normal.
+"""Integrate over a few hyperparameters, theta, whose posterior is costly and far from normal.
 
-Newton's method finds the mode. Profiles along sheared axes then give a product density that has
-the right skew and tails, and quasi-random points from it are weighted by the true posterior.
+Newton's method finds the mode. Profiles along sheared axes then give a product density with the
+right skew and tails, which is the proposal for importance sampling with quasi-random points.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +19,7 @@ from riskscan._models.hyperparameters import Hyperparameter
 from riskscan._types import Floats, Ints
 
 LogDensity = Callable[[Floats], float]
-_PROFILE_DEPTH = 7.0  # how far a profile is followed down
+_PROFILE_DEPTH = 7.0  # a profile ends where the log density is this far below its maximum
 _TEMPER = 0.85  # the points come from a density a little wider than the profiles
 _CLOUD_SIZE = 4096
 _LOWEST = -14.0
@@ -27,7 +27,7 @@ _LOWEST = -14.0
 
 @dataclass(frozen=True)
 class Integration:
-    """`points` were evaluated. The `cloud` is finer and interpolated, for theta's own quantiles."""
+    """Theta's posterior as weighted `points`, and a finer interpolated `cloud` for quantiles."""
 
     points: Floats
     weights: Floats
@@ -38,12 +38,12 @@ class Integration:
 
 
 def resample(weights: Floats, count: int) -> Ints:
-    """Evenly spaced picks in proportion to the weights."""
+    """Return `count` indices in proportion to the weights, by systematic resampling."""
     return np.searchsorted(weights.cumsum(), (np.arange(count) + 0.5) / count * weights.sum())
 
 
 def _start_and_limit(parameters: Sequence[Hyperparameter]) -> tuple[Floats, Floats]:
-    """Return where each starts, and its upper limit."""
+    """Return each hyperparameter's starting value and upper limit, on the free scale."""
     return np.array([p.start for p in parameters]), np.array([p.highest for p in parameters])
 
 
@@ -53,7 +53,7 @@ def find_mode(
     parameters: Sequence[Hyperparameter],
     near: Floats | None,
 ) -> Floats:
-    """The mode alone, for functions as `integrate` takes them."""
+    """Return the hyperparameters' posterior mode, sought from `near` or else a default start."""
     start, highest = _start_and_limit(parameters)
 
     def evaluate(points: list[Floats]) -> Floats:
@@ -69,9 +69,9 @@ def integrate(
     generator: np.random.Generator,
     threads: int = 1,
 ) -> Integration:
-    """theta holds the hyperparameters, each on its free scale.
+    """Return the posterior of the hyperparameters on their free scales, by importance sampling.
 
-    `settle` is `log_density`, but is called only between rounds: it may move a warm start.
+    `refit` equals `log_density`, but may move a warm start, so it is never called in parallel.
     """
     if not parameters:
         nowhere = np.empty((1, 0))
@@ -140,9 +140,9 @@ def integrate(
 def _stratified_sample(
     points: Floats, weights: Floats, count: int, generator: np.random.Generator
 ) -> Ints:
-    """One pick at random from each of `count` compact parts of equal weight.
+    """Draw the index of one point from each of `count` compact strata of equal weight.
 
-    Evenly spaced picks would not do: a Sobol sequence returns to one place at even intervals.
+    Systematic resampling would fail, since a Sobol sequence returns to one place at even intervals.
     """
     order = KDTree(points, leafsize=1).indices
     shares = (np.arange(count) + generator.random(count)) / count
@@ -156,7 +156,7 @@ def _newton(
     highest: Floats,
     near: bool = False,
 ) -> tuple[Floats, float, Floats]:
-    """The mode, roughly; the log density there; and the covariance that its curvature implies."""
+    """Return the approximate mode, the log density there, and the inverse of its curvature."""
     size, value = len(theta), refit(theta)
     width = np.full(size, 0.2)
     for number in range(60):
@@ -192,7 +192,7 @@ def _newton(
 
 
 class _Profile:
-    """The log density along one axis through the mode, where it is 0."""
+    """The log density along one axis through the mode, relative to its value at the mode."""
 
     def __init__(self, log_density: Callable[[float], float], width: float) -> None:
         values, self.open_ended = {0.0: 0.0}, False
@@ -211,7 +211,7 @@ class _Profile:
         offsets = sorted(values)
         if len(offsets) < 2:
             raise ArithmeticError
-        # A spline through logarithms does not swing where the density drops off a cliff.
+        # A spline through logarithms does not oscillate where the density falls steeply.
         ceiling = max(values.values()) + 4
         spline = CubicSpline(offsets, [np.log(ceiling - values[at]) for at in offsets])
         self.grid = np.linspace(offsets[0], offsets[-1], 600)

@@ -16,18 +16,18 @@ from riskscan._models.families.base import Derivatives
 from riskscan._models.laplace import cholesky
 from riskscan._types import Floats, Ints
 
-_JITTER = 1e-8  # keeps the ICAR precision of a part without data invertible
-_TOLERANCE = 2e-3  # on the predictor
-_MAX_KEPT_BYTES = 2_000_000  # bytes up to which a factor is kept for the draws
+_JITTER = 1e-8  # keeps the ICAR precision of a component without data invertible
+_TOLERANCE = 2e-3  # Newton's method stops when no predictor changes by more than this
+_MAX_KEPT_BYTES = 2_000_000  # a smaller Cholesky factor is kept for the draws
 _MIN_PAIRS = 8  # for the variances in the skew correction
 
 
 @dataclass(frozen=True)
 class _Block:
-    """Variables with the precision a(theta) * structure + b(theta) * identity."""
+    """A block of latent variables with prior precision a(theta) * structure + b(theta) * I."""
 
     effect: Effect
-    theta: int  # the place of its log standard deviation; its logit mixing follows
+    theta: int  # the index in theta of its log standard deviation; its logit mixing is next
     structured: bool
     columns: slice
 
@@ -44,7 +44,7 @@ class Singular(ArithmeticError):
 
 
 class LatentField:
-    """theta holds the hyperparameters as `Description` lists them, each on its free scale."""
+    """A model's fixed and random effects, given theta: its hyperparameters on their free scales."""
 
     def __init__(self, model: Description) -> None:
         self.model = model
@@ -89,7 +89,7 @@ class LatentField:
         self.start[self.place[0]] = model.family.overall
 
     def _groups(self) -> Ints:
-        """Variables with the same neighbours: an area's structured ones, and its other ones."""
+        """Return a label for each variable, shared by those with the same sparsity pattern."""
         areas = self.model.shape[1]
         groups = [-2 - np.arange(len(self.model.terms))]
         for block in self.blocks:
@@ -104,6 +104,7 @@ class LatentField:
         return np.concatenate(groups)
 
     def _constraints(self) -> sparse.csr_array:
+        """Return the matrix of the ICAR effects' sum-to-zero constraints, one in each row."""
         groups = [
             self.place[block.columns.start + copy * block.effect.structure.size + nodes]
             for block in self.blocks
@@ -116,7 +117,7 @@ class LatentField:
         return sparse.csr_array((np.ones(len(columns)), columns, starts), shape)
 
     def prior(self, theta: Floats) -> tuple[Floats, Floats, float]:
-        """Each variable's a and b, and the log of theta's prior and the precision's normaliser."""
+        """Return each variable's a and b (see `_Block`), and log(theta's prior x normaliser)."""
         a, b, log_density = np.zeros(len(self.order)), np.zeros(len(self.order)), 0.0
         b[: len(self.model.terms)] = [term.sd**-2 for term in self.model.terms]
         for block in self.blocks:
@@ -144,18 +145,18 @@ class LatentField:
         return [parameter.natural(value) for parameter, value in zip(parameters, free, strict=True)]
 
     def derivatives(self, theta: Floats, predictor: Floats) -> Derivatives:
-        """Return the likelihood's. Where it curves upwards, it counts as straight."""
+        """Return the log likelihood's derivatives, with any negative curvature set to 0."""
         exact = self.model.likelihood.derivatives(predictor, *self.values(theta))
         return exact._replace(curvature=np.maximum(exact.curvature, 0))
 
     def gram(self, curvature: Floats) -> Floats:
-        """The likelihood's part of the precision, stored as the factor will be."""
+        """Return the likelihood's term of the precision matrix, in the Cholesky factor's layout."""
         values = np.zeros(self.panels.first_value[-1])
         cholesky.add_gram(self.panels, values, self._by_row, self._by_column, curvature)
         return values
 
     def _first_gram(self, start: Floats, curvature: Floats) -> Floats:
-        """Return `gram` at a warm start, which only a family's own hyperparameters change."""
+        """Return `gram` at the warm start, cached unless the family has hyperparameters."""
         if self.model.family.hyperparameters:
             return self.gram(curvature)
         if self._at_start[0] is not start:
@@ -163,18 +164,18 @@ class LatentField:
         return self._at_start[1].copy()
 
     def factor(self, a: Floats, b: Floats, gram: Floats) -> "_Factor":
-        """Overwrites `gram`."""
+        """Add the prior precision to `gram` in place, and return the sum's Cholesky factor."""
         gram[self._lower_places] += a[self._lower.row] * self._lower.data
         gram[self._diagonal] += b
         return _Factor(self.panels, gram, self.constraints)
 
     def factor_at(self, theta: Floats, curvature: Floats) -> "_Factor":
-        """At a mode where the likelihood has this curvature."""
+        """Return the factor of the posterior precision at a mode with this likelihood curvature."""
         kept = self._factors.get(theta.tobytes())
         return kept or self.factor(*self.prior(theta)[:2], self.gram(curvature))
 
     def mode(self, theta: Floats) -> tuple[float, Floats]:
-        """Laplace's log posterior of theta, up to a constant, and the mode of the effects."""
+        """Return theta's log posterior by Laplace, up to a constant, and the effects' mode."""
         a, b, log_prior = self.prior(theta)
         likelihood, values = self.model.likelihood, self.values(theta)
         log_prior += likelihood.constant(*values).sum() if values else 0.0
@@ -209,7 +210,7 @@ class LatentField:
     def draw(
         self, theta: Floats, mode: Floats, pairs: int, generator: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """Variables x antithetic pairs: the centre of each, and how far its draws lie from that.
+        """Draw antithetic pairs, centre +/- noise, and return both as variables x pairs.
 
         The likelihood skews the posterior. With z a Gaussian draw, H its precision and v the
         variance of A z, the map z - inverse(H) A' (skew * ((A z)^2 / 6 + v / 3)) matches all third
@@ -225,7 +226,7 @@ class LatentField:
 
 
 class _Factor:
-    """A precision matrix, restricted to where the constraints hold."""
+    """The Cholesky factor of a precision matrix, conditioned on linear constraints."""
 
     def __init__(self, panels: cholesky.Panels, values: Floats, constraints: Floats) -> None:
         self.panels, self.values = panels, values
@@ -239,6 +240,7 @@ class _Factor:
             self.log_determinant += 2 * np.log(np.abs(np.diag(triangle))).sum()
 
     def correlate(self, white: Floats) -> Floats:
+        """Turn standard normal noise into draws with this precision, within the constraints."""
         result = white - self.normals @ (self.normals.T @ white)
         cholesky.solve_upper(self.panels, self.values, result)
         return result
@@ -250,7 +252,7 @@ class _Factor:
 
 
 class Determinant:
-    """log det(a * structure + b * identity)."""
+    """A function of a and b that returns log det(a * structure + b * identity)."""
 
     def __init__(self, structure: sparse.csr_array) -> None:
         size = structure.shape[0]
@@ -268,7 +270,7 @@ class Determinant:
 
 
 def _unsigned(matrix: sparse.csr_array) -> tuple[Ints, Ints]:
-    """Unsigned indices spare numba's check for negative ones."""
+    """Return a matrix's CSR indices unsigned, which spares Numba a check for negative ones."""
     return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
 
 

@@ -1,7 +1,7 @@
-"""The DIC of many nested partitions of one period, each at the mode of its hyperparameters.
+"""Compute the DIC of many nested partitions of one period, each at its hyperparameters' mode.
 
-To set up a field costs more than to fit it, so one field serves them all. It has a cluster effect
-for every area, and stiff links tie those of one cluster together. Each fit starts from the last.
+Setting up a `LatentField` costs more than fitting it, so one serves all partitions. Every area has
+a cluster effect, tied by heavy links to the rest of its cluster. Fits start from the last mode.
 """
 
 from collections.abc import Iterable, Iterator
@@ -19,14 +19,14 @@ from riskscan._models.laplace.latent import Determinant, LatentField, positions
 from riskscan._types import Counts, Floats, Geography, Ints
 
 _TIE_WEIGHT = 1e7  # a link within a cluster, where all links between two clusters sum to 1
-# The mode is sought anew once the clusters are so many times more, or its log density has moved.
+# The mode is sought anew if the clusters multiply by _GROWTH or its log density moves by _CHANGE.
 _GROWTH, _CHANGE = 1.1, 1.0
 
 
 def nested_dics(
     geography: Geography, counts: Counts, model: Model, partitions: Iterable[Ints]
 ) -> Iterator[float]:
-    """Of each area's label in each partition, coarsest first. Raises `ArithmeticError` if stuck."""
+    """Yield the DIC of each labelling of the areas, coarsest first, or raise `ArithmeticError`."""
     field = PartitionField(geography, counts, model)
     theta, top, size = None, 0.0, 0
     for labels in partitions:
@@ -39,7 +39,7 @@ def nested_dics(
 
 
 class PartitionField(LatentField):
-    """Leroux effects of the areas and of their clusters."""
+    """A model with Leroux effects for areas and for clusters, whose partition can be changed."""
 
     def __init__(self, geography: Geography, counts: Counts, model: Model) -> None:
         base = describe(geography, counts, model, {})
@@ -62,7 +62,7 @@ class PartitionField(LatentField):
         self._multiplicity = 1.0 + (one != other)
 
     def _locate(self, data: Floats, coo: sparse.coo_array, area: Ints) -> tuple[Floats, Ints, Ints]:
-        """A matrix's entries that are the clusters' Laplacian, and each one's link or area."""
+        """Return `data`, its indices that hold the clusters' Laplacian, and their link or area."""
         ends = [np.append(end, np.arange(len(self.known))) for end in self._links]
         numbers = sparse.csr_array((np.arange(len(ends[0])), ends))
         index = np.flatnonzero(area[coo.row] >= 0)
@@ -72,7 +72,7 @@ class PartitionField(LatentField):
         return self._determinant(a, b * self._share[self._cluster_index[self._determinant.order]])
 
     def use(self, labels: Ints) -> int:
-        """Make these the areas' clusters. Gives their number."""
+        """Set each area's cluster to its label, and return the number of clusters."""
         _, level, sizes = np.unique(labels, return_inverse=True, return_counts=True)
         one, other = (level[end] for end in self._links)
         pair_code = one * len(sizes) + other
@@ -98,11 +98,11 @@ class PartitionField(LatentField):
         return value
 
     def dic(self, theta: Floats) -> float:
-        """At the last mode that was settled.
+        """Return the DIC at the latent mode that `refit` found last.
 
         The deviance is taken at the mean predictor, which the skew moves off the mode. The
-        intercept is all but free, so the slopes of the log likelihood add up to 0 in the posterior
-        mean. What they add up to at the mean predictor is then half of p_D, if the skew equals the
+        intercept's prior is nearly flat, so the sum of the log likelihood's slopes has a posterior
+        mean of 0. That sum at the mean predictor is then half of p_D, if the skew equals the
         curvature, as the Poisson's does.
         """
         likelihood, predictor = self.model.likelihood, self.design @ self.start

@@ -1,7 +1,7 @@
-"""Exact draws of the fixed terms that rest on so few cases that no bent Gaussian fits them.
+"""Draw exactly the fixed terms that have too few cases for a skew-corrected Gaussian to fit.
 
-Such a term varies so widely that it hardly bears on the other effects. So their draws stand, and
-it is drawn afresh given each of them, by slice sampling (Neal 2003).
+Such a *weak* term varies so widely that it hardly affects the other effects. So their draws are
+kept, and the term is drawn again given each draw, by slice sampling (Neal 2003).
 """
 
 from collections.abc import Callable
@@ -15,13 +15,13 @@ from riskscan._models.laplace.latent import LatentField
 from riskscan._types import Floats, Ints
 
 _MAX_SKEW = 0.3
-_BRACKET = 10.0  # prior standard deviations
+_BRACKET = 10.0  # the slice sampler's first interval, in prior standard deviations
 _SWEEPS = 8, 25  # if the terms share no cell, and if they do
 _CHUNK = 2_000_000  # draws x cells
 
 
 def weak_terms(field: LatentField, theta: Floats, mode: Floats) -> Ints:
-    """By a bound on their skew given the random effects: for an indicator, 1 / sqrt(cases)."""
+    """Return the fixed terms whose skewness may be too large: 1 / sqrt(cases) for an indicator."""
     design, at_mode = field.model.design, field.derivatives(theta, field.design @ mode)
     curvature = (design.T * at_mode.curvature @ design).toarray()
     covariance = np.linalg.inv(curvature + np.diag([term.sd**-2 for term in field.model.terms]))
@@ -37,7 +37,7 @@ def redraw(
     weak: Ints,
     generator: np.random.Generator,
 ) -> None:
-    """Change the `weak` columns of draws x variables, which are in the order of the description."""
+    """Draw the `weak` columns of `values` again: draws x variables, in the description's order."""
     model, columns = field.model, field.model.design[:, weak].toarray()
     cells = np.flatnonzero(field.known & columns.any(axis=1))
     patterns, pattern = np.unique(columns[cells], axis=0, return_inverse=True)
@@ -57,12 +57,12 @@ def redraw(
 
 
 class _Conditional:
-    """The likelihood x the terms' normal prior, for each draw. `kinds` are rows of their design."""
+    """The weak terms' posterior given all other effects. `rows` are their distinct design rows."""
 
     def __init__(self, rows: Floats, precision: Floats, weight: Any, values: list[float]) -> None:
         self.patterns, self.precision, self.values = rows, precision, values
         curvature = rows.T * weight @ rows + np.diag(precision)
-        # Along these the terms are uncorrelated at the mode. Each has a prior variance of 1.
+        # The terms are uncorrelated along these axes at the mode. Each has a prior variance of 1.
         root = np.linalg.cholesky(curvature)
         self.axes = linalg.solve_triangular(root, np.eye(len(precision)), lower=True)
         self.axes /= np.sqrt(self.axes**2 @ precision)[:, None]
@@ -89,7 +89,7 @@ class _Conditional:
 
 
 class _Line(NamedTuple):
-    """For each row of the predictor, the density of a step along one axis."""
+    """The conditional posterior of a step along one axis, for each draw of the predictor."""
 
     kernel: Callable[..., Floats]
     values: list[float]
@@ -103,7 +103,7 @@ class _Line(NamedTuple):
 
 
 def _slice_sample(line: _Line, generator: np.random.Generator) -> Floats:
-    """Return a step from 0 for each row."""
+    """Draw a step along the line for each draw of the predictor, by slice sampling from 0."""
     rows, steps = np.arange(len(line.slope)), np.zeros(len(line.slope))
     floor = line.log_density(rows, steps) - generator.exponential(size=len(rows))
     low = -_BRACKET * generator.random(len(rows))

@@ -1,9 +1,9 @@
-"""The variables in which NUTS samples an effect, chosen so that each has a posterior spread near 1.
+"""Reparametrise each effect for NUTS, so that every variable has a posterior sd near 1.
 
 An effect is written in the eigenvectors of its structure, less the null space, so constraints are
-exact and the prior is a set of independent normals. Each of these modes is sampled in units of its
-posterior spread: in effect centred where the data determine it, and not centred where the prior
-does. The data thus set the scales of the variables, but not the prior of any effect.
+exact and the coefficients are independent normals a priori. Each is sampled in units of its
+posterior sd: centred where the data determine it, and non-centred where the prior does. The data
+thus set the scales of the variables, but not the prior of any effect.
 """
 
 from dataclasses import dataclass, replace
@@ -19,11 +19,11 @@ _TYPICAL_NOISE = 0.1
 
 @dataclass(frozen=True)
 class Eigenbasis:
-    """Of one effect."""
+    """The eigenvectors of an effect's structure, with the data's information about each."""
 
-    vectors: Floats | None  # levels x modes, or None for the identity
+    vectors: Floats | None  # levels x eigenvectors, or None for the identity
     values: Floats  # the eigenvalues, with exact zeros
-    information: Floats  # copies x modes: the likelihood's curvature, with the mean predictor held
+    information: Floats  # copies x eigenvectors: the likelihood's curvature, at a fixed mean
 
     @property
     def inverse(self) -> Floats:
@@ -31,7 +31,7 @@ class Eigenbasis:
 
 
 def information(model: Description) -> Floats:
-    """Return each cell's curvature, roughly: halfway between its own risk and the whole map's."""
+    """Return each cell's likelihood curvature, halfway between its crude risk and the map's."""
     family = model.family
     pooled = family.expected * np.exp(family.log_risk(np.full(len(family.cases), family.overall)))
     halfway = replace(family, cases=(family.cases + pooled) / 2)

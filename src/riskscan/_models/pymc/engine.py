@@ -1,8 +1,8 @@
-"""The engine `pymc`: the model, sampled by nutpie, which is the PyMC project's NUTS.
+"""The engine `pymc`, which samples a model with nutpie, the PyMC project's NUTS.
 
-To compile it takes longer than to sample a small map. So all its arrays are `pm.Data`, which lets
-PyTensor's cache on disk serve other data, and a model of the same shape is not compiled again in
-one process. Only what a fit needs is stored.
+Compiling takes longer than sampling a small map. So all the model's arrays are `pm.Data`, which
+lets PyTensor's disk cache serve other data, and a process reuse a compiled model of the same shape.
+Only the variables that a fit needs are stored.
 """
 
 import warnings
@@ -37,13 +37,13 @@ _RECENT: deque[_Compiled] = deque(maxlen=4)
 
 
 class _Packed:
-    """Holds a model's arrays as parts of one `pm.Data`, since each of those adds to compiling."""
+    """Stores a model's arrays as slices of one `pm.Data`, since each `pm.Data` slows compiling."""
 
     def __init__(self) -> None:
         self.values: Floats = np.empty(0)
 
     def __call__(self, name: str, array: Any) -> Any:
-        if name == "counts":  # what is observed must be data itself
+        if name == "counts":  # PyMC wants observed values as data, not as a slice of data
             return pm.Data(name, array)
         model, array, first = pm.modelcontext(None), np.asarray(array), len(self.values)
         self.values = np.append(self.values, array)
@@ -78,9 +78,9 @@ def sample(description: Description, options: Model, draws: int, seed: int, thre
 
 @contextmanager
 def _numba_only() -> Iterator[None]:
-    """PyTensor would also compile small parts with C++, if it finds a compiler.
+    """Make PyTensor compile with Numba alone, without C++ and without `fastmath`.
 
-    Its `fastmath` would order sums otherwise in cached code than in new, and so change the draws.
+    `fastmath` would order sums differently in cached and in new code, and so change the draws.
     """
     with pytensor.config.change_flags(cxx="", numba__fastmath=False), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # Numba has SciPy's
@@ -89,6 +89,7 @@ def _numba_only() -> Iterator[None]:
 
 
 def _compiled(model: pm.Model, kept: list[Any]) -> Any:
+    """Return the model compiled for nutpie, reusing a recent one that differs only in its data."""
     graph = [*kept, *model.basic_RVs, *model.potentials, *model.rvs_to_values.values()]
     inputs: list[Any] = [v for v in graph_inputs(graph) if not isinstance(v, basic.Constant)]
     for recent in _RECENT:
@@ -113,7 +114,7 @@ def run_chains(compiled: Any, options: Model, draws: int, seed: int, threads: in
             target_accept=options.target_accept,
             save_warmup=False,
             progress_bar=False,
-            blocking=False,  # or it would answer Ctrl-C with the draws so far, as if they were all
+            blocking=False,  # or on Ctrl-C it would return a partial run as if it were complete
         )
         try:
             return sampler.wait()

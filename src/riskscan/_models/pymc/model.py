@@ -1,4 +1,4 @@
-"""A description as a `pymc.Model`: the one that `engine: pymc` samples, and that users extend."""
+"""Build the `pymc.Model` of a `Description`, which `engine: pymc` samples and users extend."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -33,7 +33,7 @@ def build(
     extra: Callable[[], Any] | None = None,
     store: Store = lambda _, array: array,
 ) -> Built:
-    """`extra` is called within the model, and gives a further summand of the predictor."""
+    """Build the PyMC model. `extra` is called within it, and its result joins the predictor."""
     shape, weight = description.shape, information(description)
     (first, *terms), copies = description.terms, []
     with pm.Model(coords={"period": periods, "area": areas}) as model:
@@ -50,8 +50,8 @@ def build(
         if extra is not None:
             summands += extra()
 
-        # The total of the cases fixes the predictor's mean, whatever the summands are. To sample
-        # how far that lies from the crude one takes a narrow ridge out of the posterior.
+        # The total of the cases fixes the predictor's mean, whatever the summands are. Sampling
+        # that mean in place of the intercept removes a narrow ridge from the posterior.
         mean = pt.dot(store("weight", weight / weight.sum()), summands.ravel())
         mean -= store("crude", description.family.overall)
         level = pm.Normal("level", mean, first.sd, initval=0)
@@ -78,7 +78,7 @@ def _prior(hyper: Hyperparameter) -> Any:
 
 
 def _copies(effect: Effect, basis: Eigenbasis, store: Store) -> Any:
-    """Return copies x levels, from independent normal modes. `eigenbasis.py` says why."""
+    """Return an effect's copies x levels, built from normal coefficients of its eigenvectors."""
     variance = _prior(effect.sd) ** 2
     if effect.mixing is None:
         variance *= store("inverse", basis.inverse)
@@ -106,21 +106,21 @@ def _by_cell(effect: Effect, copies: Any, store: Store) -> Any:
 
 
 def _observe(likelihood: Likelihood, predictor: Any, values: list[Any], store: Store) -> None:
-    """Add `cases`, for the cells with a count. They are numbered along the rows of `log_risk`."""
+    """Add the likelihood to the model: `cases` for exact counts, and `suppressed` for ranges."""
     exact = likelihood.family.expected > 0
     if isinstance(likelihood, Censored) and likelihood.is_censored.any():
         exact &= ~likelihood.is_censored
         _observe_ranges(likelihood, predictor, values, _prefixed(store, "suppressed"))
     if not len(cells := np.flatnonzero(exact)):
         return
-    pm.modelcontext(None).add_coord("cell", cells)
+    pm.modelcontext(None).add_coord("cell", cells)  # numbered along the rows of `log_risk`
     family, predictor = likelihood.family.at(cells), predictor[store("cells", cells)]
     dist, parameters = family.mapped(_prefixed(store, "cell")).distribution(pm, predictor, *values)
     if not (family.cases % 1).any():
         dist("cases", **parameters, observed=store("counts", family.cases.astype(int)), dims="cell")
         return
 
-    def as_floats(*args: Any) -> Any:  # PyMC's own would cut the fractions off the counts
+    def as_floats(*args: Any) -> Any:  # PyMC's distributions would truncate fractional counts
         return dist.dist(**dict(zip(parameters, args, strict=False)), size=args[-1]) * 1.0
 
     observed = {"observed": store("counts", family.cases), "dims": "cell"}

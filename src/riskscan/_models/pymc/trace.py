@@ -1,6 +1,6 @@
-"""From the draws of a PyMC model, which a user may have extended, to a `Posterior`.
+"""Convert the draws of a PyMC model, which a user may have extended, to a `Posterior`.
 
-It needs only `log_risk`. Whatever else has the names that `model.py` gives is read as that.
+Only `log_risk` is required. Other variables are recognised by the names that `model.py` gives them.
 """
 
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ _MIN_DRAWS = 10  # of each chain
 
 
 def drawn_periods(trace: Any, study: StudyData) -> slice:
-    """Return the study's periods that the trace is of: all, or one."""
+    """Return the slice of the study's periods that the trace covers: all of them, or one."""
     draws, labels = _dataset(trace), study.counts.periods
     sampled = [str(label) for label in draws["period"].to_numpy()]
     if len(sampled) == 1 < len(labels) and sampled[0] in labels:
@@ -33,7 +33,7 @@ def drawn_periods(trace: Any, study: StudyData) -> slice:
 
 
 def posterior_of(trace: Any, study: StudyData) -> Posterior:
-    """`study` holds the periods that were drawn."""
+    """Return a trace's `Posterior`, with diagnostics. `study` holds the trace's periods."""
     draws, counts = _in_order(_dataset(trace), study), study.counts
     log_risk = _by_cell(draws, "log_risk").astype(np.float32)
     if not np.isfinite(log_risk).all():
@@ -76,7 +76,7 @@ def posterior_of(trace: Any, study: StudyData) -> Posterior:
 
 
 def _dataset(trace: Any) -> Any:
-    """Return its posterior as an `xarray.Dataset`."""
+    """Return a trace's posterior as an `xarray.Dataset`, or raise an error if it is unusable."""
     draws = getattr(trace, "posterior", trace)
     draws = draws.to_dataset() if hasattr(draws, "children") else draws
     if not hasattr(draws, "data_vars") or not {"chain", "draw"} <= set(draws.dims):
@@ -95,7 +95,7 @@ def _dataset(trace: Any) -> Any:
 
 
 def _in_order(draws: Any, study: StudyData) -> Any:
-    """Return the draws with their areas and periods as the study has them."""
+    """Return the draws with their areas and periods in the study's order."""
     for dim, labels in (("area", study.geography.ids), ("period", study.counts.periods)):
         index = {str(label): at for at, label in enumerate(draws[dim].to_numpy())}
         if odd := sorted(index.keys() ^ set(labels)):
@@ -108,14 +108,14 @@ def _in_order(draws: Any, study: StudyData) -> Any:
 
 
 def _by_cell(draws: Any, name: str) -> Any:
-    """Return draws x periods x areas."""
+    """Return a variable as draws x periods x areas, with length 1 for any axis that it lacks."""
     values = draws[name].expand_dims([d for d in ("period", "area") if d not in draws[name].dims])
     values = values.transpose(*_DIMS).to_numpy()
     return values.reshape(-1, *values.shape[2:])
 
 
 def _parameters(draws: Any) -> Iterator[tuple[str, Floats]]:
-    """Yield the draws of each value of the small variables, but for those that only serve NUTS."""
+    """Yield the name and draws of each parameter to report, skipping large or internal ones."""
     for name, values in draws.data_vars.items():
         values = values.transpose("chain", "draw", ...)
         flat = values.to_numpy().reshape(values.shape[0] * values.shape[1], -1)
