@@ -177,7 +177,7 @@ def test_zeros_in_place_of_missing_counts_are_a_misfit():
 def test_a_pattern_that_the_model_leaves_out_is_a_misfit():
     tilt = np.outer([1, -1] * 3, stats.zscore(layouts.positions(MAP)[:, 0]))
     study = drawn(MAP, "poisson", np.random.default_rng(0), 0.05, 0.2 * tilt)[0]
-    assert "neighbours miss" in warnings_of(study, interaction="none")[1]
+    assert "similar residuals" in warnings_of(study, interaction="none")[1]
     assert not warnings_of(study, interaction="III")[1]
 
 

@@ -99,8 +99,7 @@ def _fault(check: str, observed: float, expected: float, family: Family) -> tupl
     with_noise = "beta_binomial" if family.measure == "odds ratio" else "negative_binomial"
     if check == "spatial correlation":
         return (
-            "neighbours miss their fitted cases in the same direction, so a pattern on the map is "
-            "left out of the risks",
+            "neighbouring areas have similar residuals, so the risks miss a pattern on the map",
             "Set `spatial: bym2` with `interaction: III` or `IV`, or add a covariate",
         )
     if check == "zeros" and observed > expected:

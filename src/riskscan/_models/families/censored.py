@@ -41,8 +41,8 @@ class Censored(Likelihood):
             kept = np.isfinite(expanded.constant(*(0.1 for _ in family.hyperparameters)))
         if not (sizes := np.bincount(cell, kept).astype(int)).all():
             raise RiskscanError(
-                "a suppressed count must be at least as large as its range says, but its area has "
-                "fewer people. Check `counts.suppressed`, or set `family: poisson`."
+                "the range of a suppressed count implies more cases than its area has people. "
+                "Check `counts.suppressed`, or set `family: poisson`."
             )
         return cls(family, sizes, expanded.cases[kept], np.concatenate(log_weights)[kept])
 

@@ -68,7 +68,7 @@ def posterior_of(trace: Any, study: StudyData) -> Posterior:
             FROM_PYMC,
             draws.sizes["chain"],
             int(np.sum(np.asarray(stats["diverging"]))) if "diverging" in stats else 0,
-            (Note(f"The criteria and checks take the model's family for {family.title}."),),
+            (Note(f"The criteria and checks assume that the model is {family.title}."),),
             contrasts=contrasts,
             family=family.name,
         )
@@ -88,8 +88,8 @@ def _dataset(trace: Any) -> Any:
         )
     if draws.sizes["chain"] < 2 or draws.sizes["draw"] < _MIN_DRAWS:
         raise RiskscanError(
-            f"from_pymc: to tell whether it converged, sample 2 chains of {_MIN_DRAWS} draws or "
-            "more."
+            "from_pymc: the trace is too short to check for convergence, so sample 2 chains "
+            f"of {_MIN_DRAWS} draws or more."
         )
     return draws
 
