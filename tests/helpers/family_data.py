@@ -1,4 +1,4 @@
-"""Data from each family, and its probabilities: by NumPy and SciPy, and not by the library."""
+"""Simulated data and probabilities for each family, from SciPy and not from riskscan."""
 
 from dataclasses import replace
 from typing import get_args
@@ -22,7 +22,7 @@ def is_binomial(family):
 
 
 def suited(study, family):
-    """For a binomial family, whole people of whom `SHARE` are expected to be cases."""
+    """Return the study; for a binomial family, with people of whom `SHARE` are expected cases."""
     if not is_binomial(family):
         return study
     people = np.ceil(study.counts.expected / SHARE)
@@ -36,7 +36,7 @@ def risk_of(family, predictor):
 
 
 def distribution(family, expected, predictor, noise=NOISE):
-    """Of the cases of a study that is `suited`."""
+    """Return the SciPy distribution of the cases of a study that `suited` has prepared."""
     risk, people = risk_of(family, predictor), np.round(expected / SHARE).astype(int)
     mean, share, precision = expected * risk, SHARE * risk, 1 / (noise**2 * SHARE * (1 - SHARE))
     return {
@@ -50,7 +50,7 @@ def distribution(family, expected, predictor, noise=NOISE):
 
 
 def drawn(study, family, generator, sd=0.25, cluster_effect=0.0, noise=NOISE):
-    """The study with new cases from the default model, and its true risks."""
+    """Return the study with new cases drawn from the default model, and their true risks."""
     study = suited(study, family)
     predictor = cluster_effect + draw_variation(study, generator, sd)
     cases = distribution(family, study.counts.expected, predictor, noise).rvs(

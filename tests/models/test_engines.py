@@ -1,4 +1,4 @@
-"""Whole fits. benchmarks/engines.py runs the agreement and coverage for the full model family."""
+"""Tests of whole fits. benchmarks/engines.py checks agreement and coverage for more models."""
 
 import numpy as np
 import pandas as pd
@@ -40,12 +40,12 @@ def test_engines_agree_on_sparse_counts_with_every_kind_of_term():
         for e in ("laplace", "pymc")
     ]
     fast, exact = (np.log(fit.risks[["risk", "lower", "upper"]].to_numpy()).T for fit in fits)
-    spread = fits[1].draws()["log_risk"].std(["chain", "draw"]).to_numpy().ravel()
-    assert np.mean(np.abs(fast[0] - exact[0]) / spread) < 0.1
+    sd = fits[1].draws()["log_risk"].std(["chain", "draw"]).to_numpy().ravel()
+    assert np.mean(np.abs(fast[0] - exact[0]) / sd) < 0.1
     assert np.mean(np.abs((fast[2] - fast[1]) / (exact[2] - exact[1]) - 1)) < 0.1
-    ours, theirs = (fit.parameters.set_index("parameter") for fit in fits)
+    laplace, pymc = (fit.parameters.set_index("parameter") for fit in fits)
     assert (
-        (ours["median"] - theirs["median"]).abs() < 0.1 * (theirs["upper"] - theirs["lower"])
+        (laplace["median"] - pymc["median"]).abs() < 0.1 * (pymc["upper"] - pymc["lower"])
     ).all()
 
 
@@ -73,10 +73,10 @@ def test_covariates_and_clusters_get_their_true_effects():
     risk = np.exp(0.001 * (table["x"] - 500)) * 1.2 ** (table["code"] - 1) * 2.5 ** table["inside"]
     table["cases"] = generator.poisson(table["people"] / 200 * risk)
     study = prepared(table, areas, covariates=["x", "code"], categorical=["code"])
-    found = riskscan.detect(
+    detection = riskscan.detect(
         study, "kulldorff", direction="high", replicates=19, max_share=0.1, alpha=0.05
     )
-    fit = riskscan.fit(study, found, engine="laplace", covariates=["x", "code"])
+    fit = riskscan.fit(study, detection, engine="laplace", covariates=["x", "code"])
     effects = fit.effects.set_index("level")
     for name, truth, tolerance in (
         ("x", np.exp(0.001), 3e-4),
@@ -97,14 +97,14 @@ def test_a_collinear_covariate_is_named():
 def test_a_cluster_without_cases_keeps_a_finite_effect():
     table, areas = planted(risk=0)
     study = prepared(table, areas)
-    found = riskscan.detect(study, "kulldorff", direction="low", replicates=19)
-    effect = riskscan.fit(study, found, engine="laplace", priors="flat").effects.iloc[0]
-    assert found.clusters["cases"][0] == 0
+    detection = riskscan.detect(study, "kulldorff", direction="low", replicates=19)
+    effect = riskscan.fit(study, detection, engine="laplace", priors="flat").effects.iloc[0]
+    assert detection.clusters["cases"][0] == 0
     assert 1e-4 < effect["lower"] < effect["upper"] < 0.2
 
 
 @pytest.mark.parametrize("order", [0, 1])
-def test_a_partitioned_fit_takes_each_area_from_its_own_grown_region(order):
+def test_a_partitioned_fit_takes_each_area_from_the_fit_of_its_region(order):
     table, areas = planted(mean=40)
     table["expected"], areas["region"] = (
         table["people"] * 0.004,
@@ -112,9 +112,10 @@ def test_a_partitioned_fit_takes_each_area_from_its_own_grown_region(order):
     )
     study = prepared(table, areas, expected="expected", map={"region": "region"})
     fit = riskscan.fit(study, engine="laplace", partition={"order": order})
-    grown = areas[areas.index % 6 < 3 + order]
+    fitted = areas[areas.index % 6 < 3 + order]
     alone = riskscan.fit(
-        prepared(table[table["id"].isin(grown["id"])], grown, expected="expected"), engine="laplace"
+        prepared(table[table["id"].isin(fitted["id"])], fitted, expected="expected"),
+        engine="laplace",
     )
     both = fit.risks.merge(alone.risks, on=["area", "period"])
     both = both[both["area"].isin(areas["id"][areas["region"] == 10])]

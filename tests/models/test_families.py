@@ -1,4 +1,4 @@
-"""Each family against SciPy and against its own numerical derivatives, and in each engine."""
+"""Test each family against SciPy, against numerical derivatives, and in each engine."""
 
 import re
 import sys
@@ -23,11 +23,11 @@ from helpers.public_data import ROOT
 from helpers.studies import awkward_map, fit_without_clusters, line, with_suppression
 
 families = pytest.mark.parametrize("family", FAMILIES)
-hidden = pytest.mark.parametrize("hide", [False, True], ids=["exact", "suppressed"])
+suppression = pytest.mark.parametrize("hide", [False, True], ids=["exact", "suppressed"])
 
 
 def small(family, hide=False):
-    """Counts, their likelihood, a predictor, and the values of the family's hyperparameters."""
+    """Return counts, their likelihood, a predictor, and values of the family's hyperparameters."""
     study = suited(awkward_map(8), family)
     counts = (with_suppression(study, 1, 6) if hide else study).counts
     likelihood, predictor = likelihood_of(family, counts), np.linspace(-1.5, 1.5, 120)
@@ -35,7 +35,7 @@ def small(family, hide=False):
 
 
 @families
-@hidden
+@suppression
 def test_probabilities_are_those_of_scipy(family, hide):
     counts, likelihood, predictor, values = small(family, hide)
     truth = distribution(family, counts.expected.ravel(), predictor)
@@ -51,7 +51,7 @@ def test_probabilities_are_those_of_scipy(family, hide):
 
 
 @families
-@hidden
+@suppression
 def test_derivatives_are_the_numerical_ones(family, hide):
     _, likelihood, predictor, values = small(family, hide)
     step = 0.004
@@ -80,21 +80,21 @@ def test_draws_have_the_mean_and_the_variance(family):
 
 @families
 def test_the_logistic_form_has_the_mean_and_the_information(family):
-    """At the mean count its slope is 0, and its curvature that of a count with that variance."""
+    """At the mean count, the form's slope is 0 and its curvature is the Fisher information."""
     counts, likelihood, _, values = small(family)
     known, zero = counts.known.ravel(), np.zeros(120)
     cases, odds, size = replace(likelihood, cases=likelihood.expected).logistic(*values)
     fitted = odds if size is None else size * odds / (1 + odds)
     assert cases == pytest.approx(fitted)
-    pace = likelihood.expected * likelihood.log_risk(zero + 1e-6) / 1e-6
-    information = pace[known] ** 2 / likelihood.variance(zero, *values)[known]
+    d_mean = likelihood.expected * likelihood.log_risk(zero + 1e-6) / 1e-6
+    information = d_mean[known] ** 2 / likelihood.variance(zero, *values)[known]
     assert (fitted if size is None else fitted / (1 + odds))[known] == pytest.approx(
         information, 1e-4
     )
 
 
 def in_strata():
-    """One cell, with 12 published cases and two suppressed strata."""
+    """Return the counts of one cell with 12 published cases and two suppressed strata."""
     columns = np.array([[0, 0], [1, 0], [4, 3]])
     strata = Suppressed(*columns, np.array([0.2, 0.1]), np.array([2.5, 1.0]))
     return replace(line([[15.5]], 14.0).counts, suppressed=strata)
@@ -104,8 +104,8 @@ def test_suppressed_strata_are_poisson_counts_in_their_ranges():
     for risk in (0.4, 1.0, 2.5):
         rest, one, other = (stats.poisson(14 * risk * share) for share in (0.7, 0.2, 0.1))
         exact = rest.pmf(12) * (one.cdf(4) - one.cdf(0)) * other.cdf(3)
-        found = likelihood_of("poisson", in_strata()).pointwise(np.log([risk]))
-        assert found == pytest.approx(np.log(exact))
+        computed = likelihood_of("poisson", in_strata()).pointwise(np.log([risk]))
+        assert computed == pytest.approx(np.log(exact))
 
 
 def test_a_suppressed_count_is_drawn_from_its_distribution_in_the_range():
@@ -114,8 +114,8 @@ def test_a_suppressed_count_is_drawn_from_its_distribution_in_the_range():
         chances[12 + one + other] += stats.poisson.pmf([one, other], [2.8, 1.4]).prod()
     many = likelihood_of("poisson", in_strata()).at(np.zeros(5000, int))
     totals = many.completed(np.random.default_rng(0), np.zeros(5000)).cases.astype(int)
-    found = np.bincount(totals, minlength=20)
-    assert stats.chisquare(found[13:], 5000 * chances[13:] / chances.sum()).pvalue > 0.001
+    frequencies = np.bincount(totals, minlength=20)
+    assert stats.chisquare(frequencies[13:], 5000 * chances[13:] / chances.sum()).pvalue > 0.001
 
 
 @families
@@ -127,7 +127,7 @@ def test_a_suppressed_count_is_drawn_from_its_distribution_in_the_range():
     ],
 )
 def test_the_engines_agree(family, engine):
-    """On data with exact and suppressed counts, in units of an interval's width."""
+    """Compare fits to exact and suppressed counts, in units of an interval's width."""
     study = drawn(layouts.generated(20, 4, 25, 0.8), family, np.random.default_rng(3))[0]
     study, options = with_suppression(study, 1, 7), {"family": family, "draws": 2000, "warmup": 300}
     assert study.counts.suppressed is not None and len(study.counts.suppressed.cell) > 3
@@ -137,11 +137,13 @@ def test_the_engines_agree(family, engine):
     else:
         sampled = fit_model(study, Model(engine=engine, **options), None, 1)
     assert sampled.converged and sampled.criteria["family"][0] == family
-    for table, middle, most in (("risks", "risk", 0.05), ("parameters", "median", 0.1)):
-        ours, theirs = (
+    for table, middle, tolerance in (("risks", "risk", 0.05), ("parameters", "median", 0.1)):
+        by_laplace, by_sampler = (
             getattr(fit, table)[[middle, "lower", "upper"]].to_numpy() for fit in (fast, sampled)
         )
-        assert (np.abs(ours - theirs).T / np.ptp(theirs, axis=1)).mean(axis=1).max() < most
+        assert (np.abs(by_laplace - by_sampler).T / np.ptp(by_sampler, axis=1)).mean(
+            axis=1
+        ).max() < tolerance
     assert ("share" in fast.risks) == is_binomial(family)
 
 
@@ -168,14 +170,14 @@ def test_a_binomial_model_needs_cases_among_people(change, cause):
 
 @pytest.mark.parametrize(("cases", "people"), [(2, 40), (38, 40), (400, 500)])
 def test_one_binomial_count_gives_the_beta_posterior(cases, people):
-    """With a flat prior on the log odds, the share is Beta(cases, the others)."""
+    """With a flat prior on the log odds, the share is Beta(cases, people - cases)."""
     study = line([[cases]], people / 2)
     study = replace(study, counts=replace(study.counts, population=np.array([[1.0 * people]])))
     risks = fit_model(study, Model(family="binomial", draws=40_000), None, 1).risks
     exact = stats.beta(cases, people - cases).ppf([0.5, 0.025, 0.975])
-    found = risks[["share", "share_lower", "share_upper"]].to_numpy()[0]
-    assert found == pytest.approx(exact, abs=0.02 * np.ptp(exact))
-    assert risks["risk"][0] == pytest.approx(2 * found[0])
+    shares = risks[["share", "share_lower", "share_upper"]].to_numpy()[0]
+    assert shares == pytest.approx(exact, abs=0.02 * np.ptp(exact))
+    assert risks["risk"][0] == pytest.approx(2 * shares[0])
 
 
 @pytest.mark.xdist_group("joint")

@@ -16,7 +16,7 @@ GRID = np.linspace(-50, 12, 1241)
 
 
 def limits(log_density):
-    """Lower, median and upper of a density on the grid."""
+    """Return the 2.5%, 50% and 97.5% quantiles of a log density on `GRID`."""
     mass = np.exp(log_density - log_density.max())
     return np.interp([0.025, 0.5, 0.975], (mass.cumsum() - mass / 2) / mass.sum(), GRID)
 
@@ -47,11 +47,11 @@ def test_a_map_without_a_case_has_the_upper_limit_that_its_expected_cases_allow(
 
 @pytest.mark.parametrize("empty", ["a", "b"])
 def test_a_level_without_a_case(empty):
-    """If it is the first level, the intercept and the other level's effect are weak together."""
+    """If the reference level is empty, both the intercept and the contrast are weak terms."""
     table, areas = planted(side=4, periods=3)
-    kind = np.where(table.index % 12 == 0, empty, "b" if empty == "a" else "a")
-    table = table.assign(kind=kind, cases=np.where(kind == empty, 0, 20))
-    table["expected"] = np.where(kind == empty, 0.5, 20)
+    level = np.where(table.index % 12 == 0, empty, "b" if empty == "a" else "a")
+    table = table.assign(kind=level, cases=np.where(level == empty, 0, 20))
+    table["expected"] = np.where(level == empty, 0.5, 20)
     study = prepared(table, areas, expected="expected", covariates=["kind"])
     fit = riskscan.fit(study, engine="laplace", covariates=["kind"])
     # The other level's log risk is 0, so the prior of the difference falls on this level's.
@@ -70,7 +70,7 @@ def test_a_term_is_drawn_exactly_if_it_has_fewer_than_about_11_cases(cases, weak
     assert weak_terms(field, np.empty(0), np.zeros(len(field.order))).tolist() == weak
 
 
-def test_a_fit_that_it_cannot_approximate_says_so():
+def test_a_fit_that_laplace_cannot_approximate_says_so():
     table, areas = planted()
     study = prepared(
         table.assign(cases=50 * (table.index == 40), expected=3), areas, expected="expected"

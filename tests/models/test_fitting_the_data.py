@@ -1,4 +1,4 @@
-"""What `family: auto` chooses, what the checks say, and how much hangs on the priors."""
+"""Test the choice of `family: auto`, the predictive checks, and the sensitivity to priors."""
 
 from dataclasses import replace
 
@@ -112,7 +112,7 @@ def test_a_binomial_cluster_has_its_ratio_of_risks_and_not_of_odds():
 
 
 @pytest.mark.xdist_group("joint")
-def test_a_cluster_of_suppressed_counts_has_their_range_and_its_own_estimate():
+def test_a_cluster_of_suppressed_counts_has_their_range_and_an_estimate():
     study, cluster_effect = layouts.generated(60, 6, 20, 0.1), np.zeros((6, 60))
     cluster_effect[:, study.geography.around(np.arange(60) == 20, 1)] = np.log(0.4)
     whole = drawn(study, "poisson", np.random.default_rng(1), 0.0, cluster_effect)[0]
@@ -137,7 +137,7 @@ def test_a_suppressed_region_keeps_its_low_risk():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_a_model_fits_its_own_data_with_a_flat_pit(family):
+def test_a_model_fits_data_drawn_from_it_with_a_flat_pit(family):
     study = drawn(layouts.generated(150, 6, 8, 0.6), family, np.random.default_rng(2))[0]
     fit, warned = warnings_of(with_suppression(study, 1, 3), family=family)
     assert not warned and fit.checks["fits"].all()
@@ -155,15 +155,15 @@ def test_noise_that_a_model_has_no_room_for_is_a_misfit():
         True,
     ]
     cases, fitted = study.counts.cases.ravel(), fit.residuals["fitted"]
-    plain = (cases - fitted) / fitted**0.5
-    assert fit.residuals["residual"].to_numpy() == pytest.approx(plain, abs=0.1)
+    pearson = (cases - fitted) / fitted**0.5
+    assert fit.residuals["residual"].to_numpy() == pytest.approx(pearson, abs=0.1)
 
 
 def test_clusters_that_follow_noise_are_a_misfit():
     study = drawn(MAP, "poisson", np.random.default_rng(0), 0)[0]
-    lucky = np.flatnonzero(study.counts.cases > study.counts.expected)
-    found = Clustering((Cluster("high", lucky, 0, 0, significant=True),))
-    notes = fit_model(study, Model(draws=400), found, 1).notes
+    above = np.flatnonzero(study.counts.cases > study.counts.expected)
+    detection = Clustering((Cluster("high", above, 0, 0, significant=True),))
+    notes = fit_model(study, Model(draws=400), detection, 1).notes
     assert "its clusters follow noise. Set `find_clusters`" in notes[-1].text
 
 
@@ -201,13 +201,13 @@ def test_the_report_says_whether_the_findings_depend_on_the_priors(tmp_path):
         table["cases"] = table["people"] / 1000 * np.where(table["inside"], risk, 1)
         return riskscan.fit(prepared(table, areas), prior_scale=scale, draws=2000)
 
-    told, true = [], []
+    reported, true = [], []
     for risk in np.arange(2.3, 2.9, 0.04):
         fit, narrow, wide = (fitted(risk, scale) for scale in (0.2, 0.1, 0.4))
         listed = len(fit.findings)
         true.append((len(wide.findings) > listed, len(narrow.findings) < listed))
-        told.append(("1 more place would be" in repr(fit), "1 would be dropped" in repr(fit)))
-    assert np.any(told, axis=0).all() and np.equal(told, true).mean() > 0.85
+        reported.append(("1 more place would be" in repr(fit), "1 would be dropped" in repr(fit)))
+    assert np.any(reported, axis=0).all() and np.equal(reported, true).mean() > 0.85
 
     fit = fitted(5, 1)
     page = riskscan.report(tmp_path / "report.html", fit._study, fits={"m": fit}).read_text("utf-8")
@@ -222,14 +222,14 @@ def test_a_scale_for_flat_priors_is_refused():
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_held_out_score_is_of_the_second_half_given_the_first(family, monkeypatch):
-    """Against the conjugate update of each cell's noise, at a known predictor."""
+    """Compare with the conjugate update of each cell's noise, at a known predictor."""
     study = drawn(layouts.generated(12, 3, 20, 0.3), family, np.random.default_rng(0), 0.0)[0]
     joined = held_out.joined
 
-    def at_the_truth(*given):
-        posterior, part = joined(*given)
+    def at_the_truth(*arguments):
+        posterior, fitted = joined(*arguments)
         noise = {"sd_noise": np.full(len(posterior.log_risk), 0.3)}
-        return replace(posterior, log_risk=0 * posterior.log_risk, parameters=noise), part
+        return replace(posterior, log_risk=0 * posterior.log_risk, parameters=noise), fitted
 
     monkeypatch.setattr(held_out, "joined", at_the_truth)
     scores = held_out.held_out_scores(study, Model(family=family), None, 1)["score"]

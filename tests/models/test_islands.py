@@ -1,4 +1,4 @@
-"""Groups of areas with no link to the rest may have risks of their own."""
+"""Test that a connected component of the map may differ in risk from the rest."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from helpers.studies import study_of
 
 
 def two_lines(risk, first, expected):
-    """Counts without noise. The first areas form one line, and the others another."""
+    """Return a noiseless study whose `first` areas form one line and the rest another."""
     areas = np.arange(risk.shape[1])
     linked = np.setdiff1d(areas[:-1], [first - 1])
     points, pairs = np.column_stack([areas, 0 * areas]), np.column_stack([linked, linked + 1])
@@ -35,7 +35,7 @@ def test_a_group_keeps_its_lasting_risk_under_icar(interaction):
 
 @pytest.mark.parametrize("temporal", ["rw1", "rw2"])
 @pytest.mark.parametrize("interaction", ["III", "IV"])
-def test_a_group_keeps_its_own_course_in_time(interaction, temporal):
+def test_a_group_keeps_a_separate_time_trend(interaction, temporal):
     risk = np.ones((6, 6))
     risk[3:, 4:] = 3
     model = Model(interaction=interaction, temporal=temporal, engine="laplace")

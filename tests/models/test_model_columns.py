@@ -1,4 +1,4 @@
-"""Each column of a model's tables, against the truth behind the counts or a closed form."""
+"""Test each column of a model's tables against the true values or a closed form."""
 
 import numpy as np
 import pytest
@@ -23,28 +23,28 @@ def standard(values):
 
 @pytest.fixture(scope="module")
 def known():
-    """A fit to counts without noise, and the summands of their log risks."""
+    """Return a fit to noiseless counts, and the true summands of their log risks."""
     generator = np.random.default_rng(0)
-    x, wobble = generator.normal(50, 10, (4, 36)), generator.normal(0, 0.02, (4, 36))
-    # No other summand can explain any of the wobble, so the data tell them all apart.
+    x, interaction = generator.normal(50, 10, (4, 36)), generator.normal(0, 0.02, (4, 36))
+    # No other summand can explain any of the interaction, so all summands are identified.
     others = np.column_stack(
         [x.ravel(), CLUSTER.ravel(), np.tile(np.eye(36), (4, 1)), np.eye(4).repeat(36, axis=0)]
     )
-    wobble -= (others @ np.linalg.lstsq(others, wobble.ravel())[0]).reshape(4, 36)
+    interaction -= (others @ np.linalg.lstsq(others, interaction.ravel())[0]).reshape(4, 36)
     parts = {
         "spatial": np.tile(0.3 * standard(ROW + np.sin(COLUMN)), (4, 1)),
         "temporal": np.outer([-0.3, 0.05, 0.1, 0.15], np.ones(36)),
         "covariates": -0.012 * (x - x.mean()),
         "clusters": 0.9 * CLUSTER,
-        "interaction": wobble,
+        "interaction": interaction,
     }
     table, areas = planted()
     cases = np.round(20_000 * np.exp(0.25 + sum(parts.values()))).ravel()
     table = table.assign(expected=20_000.0, cases=cases, x=x.ravel())
     study = prepared(table, areas, expected="expected", covariates=["x"])._data
-    found = Clustering((Cluster("high", np.flatnonzero(CLUSTER), 0, 0, significant=True),))
+    detection = Clustering((Cluster("high", np.flatnonzero(CLUSTER), 0, 0, significant=True),))
     model = Model(engine="laplace", interaction="I", covariates=["x"])
-    return fit_model(study, model, found, 1), parts
+    return fit_model(study, model, detection, 1), parts
 
 
 def test_risks(known):
@@ -64,10 +64,10 @@ def test_effects(known):
         ("covariates", [-0.012], 0.0005),
         ("clusters", [0.9], 0.03),
     ):
-        own = np.log(effects.loc[name])
-        assert own["risk"].to_numpy() == pytest.approx(truth, abs=tolerance)
-        assert ((own["lower"] < own["risk"]) & (own["risk"] < own["upper"])).all()
-        assert (own["upper"] - own["lower"] < 3 * tolerance).all()
+        logs = np.log(effects.loc[name])
+        assert logs["risk"].to_numpy() == pytest.approx(truth, abs=tolerance)
+        assert ((logs["lower"] < logs["risk"]) & (logs["risk"] < logs["upper"])).all()
+        assert (logs["upper"] - logs["lower"] < 3 * tolerance).all()
     assert effects.loc["spatial"].index.tolist() == fit.risks["area"][:36].tolist()
     assert effects.loc["temporal"].index.tolist() == ["2001", "2002", "2003", "2004"]
 
@@ -121,7 +121,7 @@ def test_the_trend_is_per_period():
 
 
 def one_cell(cases, expected):
-    """Under the intercept's wide prior, its risk is Gamma(cases, expected)."""
+    """Return a study of one cell, whose risk has about the posterior Gamma(cases, expected)."""
     return study_of(np.full((1, 1), cases), np.full((1, 1), expected), np.zeros((1, 2)), [])
 
 
@@ -136,7 +136,9 @@ def test_limits_and_exceedance_are_those_of_the_gamma_posterior(expected):
 
 def test_the_held_out_score_is_the_negative_binomial_one():
     study = one_cell(150, 100)
-    seen, held = (half.counts.cases[0, 0] for half in split(study, 1))
+    training, held_out = (half.counts.cases[0, 0] for half in split(study, 1))
     table = held_out_scores(study, Model(), None, 1)
-    assert table.loc[0, ["cases", "expected"]].tolist() == [150 - seen, 50]
-    assert table["score"][0] == pytest.approx(-stats.nbinom.logpmf(held, seen, 0.5), abs=0.05)
+    assert table.loc[0, ["cases", "expected"]].tolist() == [150 - training, 50]
+    assert table["score"][0] == pytest.approx(
+        -stats.nbinom.logpmf(held_out, training, 0.5), abs=0.05
+    )

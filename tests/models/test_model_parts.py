@@ -1,4 +1,4 @@
-"""The parts of the risk models, each against dense algebra or a closed form."""
+"""Test the parts of the risk models against dense algebra or closed forms."""
 
 from dataclasses import replace
 
@@ -22,10 +22,10 @@ from riskscan._types import Counts
 
 from helpers.studies import planted, prepared, random_study
 
-TWO_PARTS_AND_AN_ISLAND = sparse.csr_array(
+TWO_COMPONENTS_AND_AN_ISLAND = sparse.csr_array(
     sparse.block_diag([np.eye(4, k=1) + np.eye(4, k=-1), 1 - np.eye(3), [[0]]])
 )
-TWO_PARTS_AND_AN_ISLAND.eliminate_zeros()
+TWO_COMPONENTS_AND_AN_ISLAND.eliminate_zeros()
 
 
 @pytest.mark.parametrize(
@@ -63,10 +63,10 @@ def test_the_factor_of_a_dense_matrix_has_few_wide_panels():
     assert panels.first_column.tolist() == [0, 32, 64, 70]
 
 
-def test_icar_has_unit_variance_within_the_largest_part_and_in_the_mean_of_the_others():
-    covariance = np.linalg.pinv(Structure("icar", TWO_PARTS_AND_AN_ISLAND).icar.toarray())
+def test_icar_has_unit_variance_in_the_largest_component_and_in_the_others_means():
+    covariance = np.linalg.pinv(Structure("icar", TWO_COMPONENTS_AND_AN_ISLAND).icar.toarray())
     assert stats.gmean(np.diag(covariance)[:4]) == pytest.approx(1)
-    means = [covariance[own, own].mean() for own in (slice(4), slice(4, 7), slice(7, 8))]
+    means = [covariance[nodes, nodes].mean() for nodes in (slice(4), slice(4, 7), slice(7, 8))]
     assert means == pytest.approx([0, 1, 1])
 
 
@@ -79,7 +79,7 @@ def test_walk_basis_is_the_scaled_pseudo_inverse(order):
 
 @pytest.mark.parametrize("kind", ["bym2", "leroux", "icar", "iid"])
 def test_prior_draws_have_the_priors_covariance(kind):
-    structure = Structure(kind, TWO_PARTS_AND_AN_ISLAND)
+    structure = Structure(kind, TWO_COMPONENTS_AND_AN_ISLAND)
     icar, eye = np.linalg.pinv(structure.icar.toarray()), np.eye(8)
     leroux = np.linalg.inv(0.3 * structure.laplacian.toarray() + 0.7 * eye)
     exact = {"bym2": 0.3 * icar + 0.7 * eye, "leroux": leroux, "icar": icar, "iid": eye}[kind]
@@ -129,12 +129,12 @@ def test_laplace_marginal_equals_the_dense_covariance_form(side):
         log_risk = np.zeros(len(cases))
         for _ in range(40):
             mean = expected * np.exp(log_risk)
-            pull = np.linalg.solve(prior + np.diag(1 / mean), log_risk + cases / mean - 1)
-            log_risk = prior @ pull
-        spread = np.linalg.slogdet(np.eye(len(cases)) + prior * mean)[1]
+            weights = np.linalg.solve(prior + np.diag(1 / mean), log_risk + cases / mean - 1)
+            log_risk = prior @ weights
+        log_det = np.linalg.slogdet(np.eye(len(cases)) + prior * mean)[1]
         sds = np.array([sd, sd_time, sd_both])
         hyperprior = (np.log(sds) + np.log(0.01) * sds).sum() + np.log(mixing * (1 - mixing))
-        return cases @ log_risk - mean.sum() - (pull @ log_risk + spread) / 2 + hyperprior
+        return cases @ log_risk - mean.sum() - (weights @ log_risk + log_det) / 2 + hyperprior
 
     points = np.array([[0.3, 0.4, 0.2, 0.1], [0.05, 0.9, 0.6, 0.4]])
     thetas = np.where([0, 1, 0, 0], special.logit(points), np.log(points))
@@ -160,11 +160,11 @@ def test_criteria_follow_their_definitions():
         counts.expected[counts.known],
         log_risk[:, counts.known].astype(float),
     )
-    each = stats.poisson.logpmf(cases, expected * np.exp(draws))
-    deviance = -2 * each.sum(axis=1).mean()
+    pointwise = stats.poisson.logpmf(cases, expected * np.exp(draws))
+    deviance = -2 * pointwise.sum(axis=1).mean()
     p_d = deviance + 2 * stats.poisson.logpmf(cases, expected * np.exp(draws.mean(axis=0))).sum()
-    waic = -2 * (np.log(np.exp(each).mean(axis=0)) - each.var(axis=0, ddof=1)).sum()
-    exact = [deviance, p_d, deviance + p_d, waic, np.log(np.exp(-each).mean(axis=0)).sum()]
+    waic = -2 * (np.log(np.exp(pointwise).mean(axis=0)) - pointwise.var(axis=0, ddof=1)).sum()
+    exact = [deviance, p_d, deviance + p_d, waic, np.log(np.exp(-pointwise).mean(axis=0)).sum()]
     predictive = Predictive(likelihood_of("poisson", counts), log_risk)
     assert list(criteria(predictive).values()) == pytest.approx(exact, abs=1e-3)
 

@@ -1,4 +1,4 @@
-"""The rules by which a model is set up, run and judged, as docs/methods.md states them."""
+"""Test the rules of docs/methods.md by which a model is set up, run and judged."""
 
 from dataclasses import replace
 
@@ -85,7 +85,7 @@ def test_the_smallest_maps_have_the_effects_that_they_can(shape, options, effect
     assert described(np.zeros(shape), **options).notes[0].warning
 
 
-def test_under_rw2_each_areas_slope_has_the_variance_of_the_smoothest_mode():
+def test_under_rw2_each_areas_slope_has_the_variance_of_the_smoothest_eigenvector():
     slope, smoothest, *_ = described(np.ones((6, 3)), temporal="rw2").effects[-1].time.T
     assert slope @ slope == pytest.approx(smoothest @ smoothest)
     assert slope == pytest.approx(np.linspace(-slope[-1], slope[-1], 6))
@@ -116,8 +116,8 @@ def test_a_partition_gets_random_effects_and_tested_clusters_fixed_ones():
     study = line([[9, 8, 1, 2, 1]])
     for significant, partitioned in (True, False), (None, True), (False, False):
         cluster = Cluster("high", np.arange(2), 17, 2, significant=significant)
-        found = Clustering((cluster,), partition=partitioned)
-        fit = fitting.fit_model(study, Model(engine="laplace", draws=100), found, 1)
+        detection = Clustering((cluster,), partition=partitioned)
+        fit = fitting.fit_model(study, Model(engine="laplace", draws=100), detection, 1)
         names = set(fit.parameters["parameter"])
         assert ("sd_clusters" in names) == partitioned
         assert ("cluster_1" in names) == (significant is not False)
@@ -142,17 +142,19 @@ def test_convergence_is_judged_by_the_worst_parameter_or_risk(where, shift, repe
     draws[int(where != "x") * 2] = draws[0].repeat(repeats)[:8000] + shift * (
         np.arange(8000) < 2000
     )
-    found = diagnosed(posterior_of(draws[1:].T[:, None], draws[0], chains=4))
+    posterior = diagnosed(posterior_of(draws[1:].T[:, None], draws[0], chains=4))
     if problem:
-        assert any(problem in text and text.endswith(where) for text in found.problems)
+        assert any(problem in text and text.endswith(where) for text in posterior.problems)
     else:
-        assert not any("R-hat" in text for text in found.problems)
-        assert shift or not found.problems
+        assert not any("R-hat" in text for text in posterior.problems)
+        assert shift or not posterior.problems
     if where == "x" and shift:
-        assert found.diagnostics["x"][0] == pytest.approx(np.sqrt(1 + 0.21 * shift**2), abs=0.005)
+        assert posterior.diagnostics["x"][0] == pytest.approx(
+            np.sqrt(1 + 0.21 * shift**2), abs=0.005
+        )
 
 
-def test_a_few_divergences_and_cells_that_change_sides_are_no_problem():
+def test_a_few_divergences_and_cells_of_unsure_membership_are_no_problem():
     draws = np.random.default_rng(0).normal(size=(4, 2000))
     plain = posterior_of(draws[1:].T[:, None], draws[0], chains=4)
     assert [len(diagnosed(replace(plain, divergences=n)).problems) for n in (10, 11)] == [0, 1]
@@ -187,7 +189,7 @@ def test_what_went_wrong_in_a_region_is_told_with_its_name():
     table = table.assign(due=10, cases=table["cases"] * (areas["region"] == "east"))
     study = prepared(table, areas, expected="due", map={"region": "region"})._data
     model = Model(family="poisson", engine="laplace", partition={"order": 0}, draws=100)
-    pieces = [fitting.fit_piece(study, model, None, geography, 1, 1) for geography in range(2)]
+    pieces = [fitting.fit_piece(study, model, None, region, 1, 1) for region in range(2)]
     pieces = [replace(p, divergences=n, problems=("x",) * n) for n, p in enumerate(pieces, 1)]
     merged = by_region.merge(study.geography, pieces)
     assert merged.divergences == 3 and merged.problems[:2] == (

@@ -1,4 +1,4 @@
-"""The PyMC model: its density against dense algebra, its engine, and what users do with it."""
+"""Test the PyMC model's density against dense algebra, its engine, and its public functions."""
 
 import _thread
 import itertools
@@ -35,7 +35,7 @@ EFFECTS = [
 
 @pytest.fixture(autouse=True)
 def uncompiled(request):
-    """Only the slow tests wait for a compiler."""
+    """Turn off compilation, except in the slow tests."""
     mode = {} if request.node.get_closest_marker("slow") else {"mode": "FAST_COMPILE"}
     with nuts.pytensor.config.change_flags(cxx="", **mode):
         yield
@@ -55,14 +55,14 @@ def covariance(effect, sd, mixing=None):
     [*zip(FAMILIES, itertools.cycle(EFFECTS), itertools.repeat(1)), ("poisson", EFFECTS[2], 0.7)],
     ids=str,
 )
-def test_its_density_is_that_of_the_description(family, options, fraction):
+def test_the_density_is_that_of_the_description(family, options, fraction):
     study = with_suppression(suited(awkward_map(5), family), 1, 2)
     study.counts.cases[study.counts.cases > 2] *= fraction
     options = Model(family=family, covariates=["x", "kind"], **options)
     model = with_components(describe(study.geography, study.counts, options, {}))
-    model = replace(model, terms=tuple(replace(term, sd=0.1) for term in model.terms))  # to count
+    model = replace(model, terms=tuple(replace(term, sd=0.1) for term in model.terms))  # to matter
     built = build(model, study.counts.periods, study.geography.ids)
-    names, named = [kind.name for kind in model.hyperparameters], built.model
+    names, named = [p.name for p in model.hyperparameters], built.model
     wanted = [named["log_risk"], built.coefficients, *built.copies, *(named[k] for k in names)]
     outputs = [named.logp(jacobian=False), *named.replace_rvs_by_values(wanted)]
     evaluate, gaps = named.compile_fn(outputs, inputs=named.value_vars), []
@@ -70,26 +70,26 @@ def test_its_density_is_that_of_the_description(family, options, fraction):
         point = {k: generator.normal(-0.5, 0.5, v.shape) for k, v in named.initial_point().items()}
         density, log_risk, coefficients, *rest = evaluate(point)
         copies, values = rest[: -len(names)], dict(zip(names, rest[-len(names) :], strict=True))
-        draws = Draws(coefficients[None], [each.reshape(1, -1) for each in copies], {})
+        draws = Draws(coefficients[None], [copy.reshape(1, -1) for copy in copies], {})
         assert assemble(model, draws, "").log_risk[0] == pytest.approx(log_risk, abs=1e-5)
 
-        noise = [values[kind.name] for kind in model.family.hyperparameters]
+        noise = [values[p.name] for p in model.family.hyperparameters]
         exact = model.likelihood.pointwise(model.family.predictor(log_risk.ravel()), *noise).sum()
         exact += stats.norm.logpdf(coefficients, 0, 0.1).sum()
-        exact -= sum(getattr(kind, "rate", 0) * values[kind.name] for kind in model.hyperparameters)
+        exact -= sum(getattr(p, "rate", 0) * values[p.name] for p in model.hyperparameters)
         for effect, levels in zip(model.effects, copies, strict=True):
-            prior = covariance(effect, *(values[kind.name] for kind in effect.hyperparameters))
+            prior = covariance(effect, *(values[p.name] for p in effect.hyperparameters))
             exact += np.sum(
                 stats.multivariate_normal(cov=prior, allow_singular=True).logpdf(levels)
             )
             vectors = basis_of(effect, information(model)).vectors  # for the change of variables
-            modes = levels if vectors is None else levels @ vectors
-            exact += np.log(modes / point[f"{effect.name}_modes"]).sum()
+            coordinates = levels if vectors is None else levels @ vectors
+            exact += np.log(coordinates / point[f"{effect.name}_modes"]).sum()
         gaps.append(density - exact)
     assert np.ptp(gaps) < 1e-5
 
 
-def test_it_has_labelled_effects_and_predicts_before_and_after_the_data():
+def test_the_model_has_labelled_effects_and_predicts_before_and_after_the_data():
     table, areas = planted(side=4)
     table["x"], table["cases"] = np.arange(64.0) % 7, table["cases"].mask(table.index == 5)
     study = prepared(table, areas, covariates=["x"])
@@ -108,7 +108,7 @@ def test_it_has_labelled_effects_and_predicts_before_and_after_the_data():
 
 
 @pytest.mark.parametrize("options", [{"find_clusters": True}, {"partition": {}}], ids=str)
-def test_what_is_no_one_pymc_model_is_refused(options):
+def test_options_that_no_single_pymc_model_can_hold_are_refused(options):
     with pytest.raises(riskscan.RiskscanError, match=f"cannot have `{next(iter(options))}`"):
         riskscan.pymc_model(prepared(*planted()), **options)
 
@@ -147,8 +147,8 @@ def test_auto_turns_to_pymc_only_where_laplace_fails_its_checks(monkeypatch):
     def by_laplace(model, options, draws, seed, threads):
         return replace(sample(model, draws, seed, threads), chains=options.chains, divergences=0)
 
-    def failing_once(*given, calls=itertools.count()):  # noqa: B008
-        return replace(sample(*given), problems=("it is bent",) * (next(calls) == 0))
+    def failing_once(*args, calls=itertools.count()):  # noqa: B008
+        return replace(sample(*args), problems=("it is bent",) * (next(calls) == 0))
 
     monkeypatch.setattr(nuts, "sample", by_laplace)
     monkeypatch.setattr(laplace, "sample", failing_once)
@@ -163,8 +163,8 @@ def test_auto_turns_to_pymc_only_where_laplace_fails_its_checks(monkeypatch):
 def test_other_data_of_the_same_shape_are_not_compiled_again(monkeypatch):
     compiled, compile_model = [], nuts.nutpie.compile_pymc_model
 
-    def counted(*given, **named):
-        compiled.append(compile_model(*given, **named))
+    def counted(*args, **kwargs):
+        compiled.append(compile_model(*args, **kwargs))
         return compiled[-1]
 
     def fit(seed):

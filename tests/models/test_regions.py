@@ -1,4 +1,4 @@
-"""What a partitioned fit says of the differences between its regions."""
+"""Test how a partitioned fit attributes the differences between its regions."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ EAST = np.arange(36) % 6 >= 3
 
 
 def fit_by_region(log_risk, order=0, **covariates):
-    """Counts without noise, on 6 x 6 areas x 2 periods in a western and an eastern region."""
+    """Fit noiseless counts in two regions. Return spatial effects, variance shares and the fit."""
     table, areas = planted(periods=2)
     table = table.assign(expected=500.0, cases=np.round(500 * np.exp(log_risk)), **covariates)
     names = list(covariates)
@@ -39,10 +39,10 @@ def test_a_covariate_that_is_higher_in_one_region_makes_no_spatial_effect(order)
     assert shares["covariates"] > 0.98
 
 
-def test_nor_does_a_category_whose_first_level_one_region_lacks():
+def test_a_region_that_lacks_the_reference_level_gets_no_spatial_effect():
     level = np.arange(72) // 6 % 2 + np.tile(EAST, 2)
-    kind = np.array(["a", "b", "c"])[level]
-    spatial, shares, _ = fit_by_region(0.4 * level, kind=kind)
+    category = np.array(["a", "b", "c"])[level]
+    spatial, shares, _ = fit_by_region(0.4 * level, kind=category)
     assert spatial == pytest.approx(0, abs=0.01)
     assert shares["covariates"] > 0.98
 
@@ -56,13 +56,13 @@ def test_a_true_difference_stays_beside_a_covariate():
 def test_a_single_region_is_the_whole_map():
     table, areas = planted(periods=2, mean=300)
     study = prepared(table, areas.assign(region="all"), map={"region": "region"})
-    whole, one = (riskscan.fit(study, engine="laplace", partition=own) for own in (None, {}))
+    whole, one = (riskscan.fit(study, engine="laplace", partition=option) for option in (None, {}))
     assert one.effects["risk"].to_numpy() == pytest.approx(whole.effects["risk"], rel=0.005)
     assert one.criteria["dic"][0] == pytest.approx(whole.criteria["dic"][0], abs=1)
 
 
 def test_the_regions_coefficients_are_pooled_by_their_precision():
-    """The covariate hardly varies within the east, which so says nothing of its effect."""
+    """The covariate hardly varies within the east, so the east says nothing of its effect."""
     noise = np.random.default_rng(0).normal(size=72)
     x = np.where(np.tile(EAST, 2), 3 + noise / 100, noise)
     spatial = fit_by_region(np.where(np.tile(EAST, 2), 0.6, 0.2 * x), x=x)[0]
