@@ -31,6 +31,8 @@ from riskscan._types import Counts, Flags, Floats, Geography, Ints
 
 @dataclass(frozen=True)
 class Effect:
+    """A random effect: a spatial structure crossed with a time basis (see the module's formula)."""
+
     name: str
     structure: Structure
     time: Floats  # the time basis, periods x copies

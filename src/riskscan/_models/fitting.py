@@ -34,6 +34,7 @@ def fitted_periods(study: StudyData, model: Model) -> slice:
 def fit_model(
     study: StudyData, model: Model, detection: Clustering | None, seed: int, threads: int = 1
 ) -> Fitted:
+    """Fit a model, with the clusters of `detection` if given, and return its tables and draws."""
     fit = combine(study, model, fit_pieces(study, model, detection, seed, threads))
     return beyond_limit(fit, model, seed, threads)
 

@@ -21,6 +21,7 @@ class RelativeRisks:
 
     @cached_property
     def whole_map(self) -> Floats:
+        """Return draws x periods: the log of the whole map's mean risk."""
         return self.log_mean(self.counts.known)
 
     def log_mean(self, cells: Flags) -> Floats:

@@ -141,6 +141,7 @@ class Family(Likelihood):
         return predictor
 
     def predictor(self, log_risk: Floats) -> Floats:
+        """Return the linear predictor that gives this log risk: the inverse of `log_risk`."""
         return log_risk
 
     def shares(self, risk: Floats) -> Floats | None:

@@ -181,7 +181,7 @@ class LatentField:
         log_prior += likelihood.constant(*values).sum() if values else 0.0
 
         def state(x: Floats) -> tuple[float, Floats, Floats]:
-            predictor, q_x = self.design @ x, a * (self.structure @ x) + b * x
+            predictor, q_x = self.design @ x, a * (self.structure @ x) + b * x  # Q: prior precision
             return likelihood.kernel(predictor, *values).sum() - 0.5 * x @ q_x, predictor, q_x
 
         x = self.start

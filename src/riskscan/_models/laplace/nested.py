@@ -94,6 +94,7 @@ class PartitionField(LatentField):
         return a, b * self._share, log_density
 
     def refit(self, theta: Floats) -> float:
+        """Move the warm start to the latent mode at theta, and return theta's log posterior."""
         value, self.start = self.mode(theta)
         return value
 
