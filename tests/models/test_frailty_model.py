@@ -115,7 +115,7 @@ def test_estimates_are_posterior_means_by_importance_sampling(window):
         weights.append(share * special.softmax(dense.likelihood(x) + squares / 2))
         effect = 1000 * x[:, :9] @ precision[:9, :9] @ indicator
         centred = x[:, :9] - x[:, :9].mean(axis=1, keepdims=True)
-        draws.append(np.column_stack([centred, x[:, -1] / dense.field.unit, effect]))
+        draws.append(np.column_stack([centred, x[:, -1] / dense.field.covariate_sd, effect]))
     draws, weights = np.vstack(draws), np.concatenate(weights)
     mean = weights @ draws
     error = np.sqrt(weights @ (draws - mean) ** 2)[:10]
