@@ -18,7 +18,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 @pytest.fixture
 def waves(monkeypatch):
     """Have the joint model's sampler move along waves, as it does on large maps."""
-    monkeypatch.setattr("riskscan._models.joint.waves.SLOW", float("inf"))
+    monkeypatch.setattr("riskscan._models.joint.eigenvectors.SLOW", float("inf"))
 
 
 @pytest.fixture

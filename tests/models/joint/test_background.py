@@ -13,7 +13,7 @@ from scipy import special
 from riskscan._errors import RiskscanError
 from riskscan._models.joint import chain as chains
 from riskscan._models.joint import clusters as book
-from riskscan._models.joint import effects, hyperparameters, wave_moves
+from riskscan._models.joint import effects, eigenvector_moves, hyperparameters
 from riskscan._models.joint import patch as patches
 from riskscan._models.joint.background import arrange
 from riskscan._simulate import layouts
@@ -27,7 +27,7 @@ families = pytest.mark.parametrize("options", FAMILIES.values(), ids=FAMILIES)
 MOVES = {
     "areas": lambda chain: effects.update_areas(chain, 0.0),
     "coefficients": lambda chain: effects.update_coefficients(chain, 0.0),
-    "waves": lambda chain: wave_moves.update_waves(chain, 0.0),
+    "waves": lambda chain: eigenvector_moves.update_waves(chain, 0.0),
     "covariate": lambda chain: hyperparameters.slide_covariate(chain, 0),
 }
 
@@ -41,7 +41,7 @@ def offers(monkeypatch):
         parts.append(hastings(*arguments))
         return parts[-1]
 
-    for module in (effects, hyperparameters, wave_moves):
+    for module in (effects, hyperparameters, eigenvector_moves):
         monkeypatch.setattr(module, "accepts", lambda _, ratio: not seen.append((ratio, parts[-1])))
     for module in (effects, hyperparameters):
         monkeypatch.setattr(module, "hastings", watched)

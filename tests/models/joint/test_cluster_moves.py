@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import integrate, sparse, special, stats
 
-from riskscan._models.joint import cluster_moves, member_moves, split_merge, weeding
+from riskscan._models.joint import cluster_moves, member_moves, prune, split_merge
 from riskscan._models.joint import cluster_prior as priors
 from riskscan._models.joint import clusters as book
 from riskscan._models.joint.shapes import log_totals
@@ -188,7 +188,7 @@ def test_weeding_lifts_just_the_carpets_that_the_data_speak_against(sign):
     state = flat(line(np.tile(100 * risk, (2, 1)), 100.0))
     for way, areas in (1, [0, 1]), (1, [2]), (1, [4, 5]), (1, [6]), (-1, [7]), (1, [8]):
         state.add_cluster(0.5 * way * sign, dict.fromkeys(areas, (0, 1)), (0, 1, 0, 0))
-    weeding.weed(state.chain, state.clusters, sign)
+    prune.weed(state.chain, state.clusters, sign)
     assert sorted(sorted(spans) for *_, spans in listed(state)) == [[4, 5], [6], [7]]
     assert state.chain.mean * state.chain.factor == pytest.approx(state.mean)
     assert not state.clusters.side.any()

@@ -16,7 +16,7 @@ from scipy.special import expit
 
 from riskscan._errors import RiskscanError
 from riskscan._models.description import Description, Effect
-from riskscan._models.joint.waves import waves_of
+from riskscan._models.joint.eigenvectors import waves_of
 from riskscan._models.laplace.latent import Determinant
 from riskscan._models.structures import Structure
 from riskscan._types import Flags, Floats, Ints

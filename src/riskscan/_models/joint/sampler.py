@@ -2,13 +2,13 @@
 
 | module | job |
 | --- | --- |
-| `background`, `waves`, `cluster_prior`, `shapes` | The model, as arrays |
+| `background`, `eigenvectors`, `cluster_prior`, `shapes` | The model, as arrays |
 | `chain`, `clusters` | A chain's state |
 | `auxiliary` | What makes any family's likelihood Poisson |
 | `patch` | Changing some areas, which most moves come down to |
-| `effects`, `wave_moves`, `hyperparameters` | Moves of the background |
+| `effects`, `eigenvector_moves`, `hyperparameters` | Moves of the background |
 | `member_moves`, `cluster_moves`, `split_merge`, `candidates` | Moves of the clusters |
-| `sweep`, `warmup`, `weeding`, `pooling` | Their order, their start and their tuning |
+| `sweep`, `warmup`, `prune`, `pooling` | Their order, their start and their tuning |
 """
 
 from collections.abc import Iterator

@@ -11,10 +11,10 @@ from riskscan._models.joint.auxiliary import Auxiliary
 from riskscan._models.joint.candidates import Candidates, observe
 from riskscan._models.joint.chain import BOTH, NONE, Chain, pick, set_precisions, settle
 from riskscan._models.joint.clusters import Clusters
+from riskscan._models.joint.eigenvector_moves import update_waves
 from riskscan._models.joint.jumps import jump
+from riskscan._models.joint.prune import weed
 from riskscan._models.joint.split_merge import split_or_merge
-from riskscan._models.joint.wave_moves import update_waves
-from riskscan._models.joint.weeding import weed
 from riskscan._numba_internals import by_reference, for_types_of
 from riskscan._types import Floats
 

@@ -9,8 +9,8 @@ from riskscan._config.models import Model
 from riskscan._models.description import describe
 from riskscan._models.joint.background import arrange
 from riskscan._models.joint.chain import NONE, WAVES, set_precisions, settle, start
-from riskscan._models.joint.wave_moves import update_waves
-from riskscan._models.joint.waves import waves_of
+from riskscan._models.joint.eigenvector_moves import update_waves
+from riskscan._models.joint.eigenvectors import waves_of
 from riskscan._models.structures import Structure
 from riskscan._numba_internals import by_reference
 
