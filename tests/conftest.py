@@ -16,9 +16,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture
-def waves(monkeypatch):
-    """Have the joint model's sampler move along waves, as it does on large maps."""
-    monkeypatch.setattr("riskscan._models.joint.eigenvectors.SLOW", float("inf"))
+def eigenvectors(monkeypatch):
+    """Have the joint model's sampler move along eigenvectors, as it does on large maps."""
+    monkeypatch.setattr("riskscan._models.joint.eigenvectors.SMALL_EIGENVALUE", float("inf"))
 
 
 @pytest.fixture
@@ -74,11 +74,11 @@ def uncompile(monkeypatch):
 
 @pytest.fixture
 def plain_steps(uncompile, monkeypatch):
-    """The joint model's sampler, uncompiled. Only the counting of shapes stays fast."""
+    """Run the joint model's sampler as plain Python. Only the counting of shapes stays compiled."""
     from riskscan._models.joint import sampler, shapes, sweep
 
-    own = [m for name, m in sys.modules.items() if name.startswith(sampler.__package__)]
-    uncompile(*(module for module in own if module is not shapes))
+    modules = [m for name, m in sys.modules.items() if name.startswith(sampler.__package__)]
+    uncompile(*(module for module in modules if module is not shapes))
     monkeypatch.setattr(sweep, "by_reference", lambda record: record)
     monkeypatch.setattr(sweep, "for_types_of", lambda function, *_: function)
 

@@ -26,23 +26,23 @@ FAMILIES = [
 COVARIATES = {"covariates": ["x", "kind"]}
 DATASETS, RANKS = 1000, 20
 
-pytestmark = pytest.mark.usefixtures("waves")
+pytestmark = pytest.mark.usefixtures("eigenvectors")
 
 
 @pytest.mark.parametrize("name", joint_truth.SMALL_MAPS)
 def test_probabilities_match_the_sum_over_all_clusters(name):
     model, graph, most = joint_truth.small_map(name)
     exact = joint_truth.exact_posterior(model, graph, 1.25, 2, most, 100_000)
-    found = joint_truth.sampled(model, graph, 1.25, 2, most, 400_000)
-    gap = max(np.abs(ours - theirs).max() for ours, theirs in zip(found, exact, strict=True))
+    sampled = joint_truth.sampled(model, graph, 1.25, 2, most, 400_000)
+    gap = max(np.abs(ours - theirs).max() for ours, theirs in zip(sampled, exact, strict=True))
     print(f"The largest difference is {gap:.4f}")
     assert gap < 0.01
 
 
 def features(parameters, log_risk, cluster_effect, model):
-    """Of draws x cells. The likelihood is the one that notices most faults (Modrák and others)."""
+    """Return the quantities to rank. The likelihood notices most faults (Modrák and others)."""
     mean = model.expected.ravel() * np.exp(log_risk)
-    names = [kind.name for kind in model.hyperparameters]
+    names = [hyper.name for hyper in model.hyperparameters]
     return {name: parameters[name] for name in (*names, "x")} | {
         "likelihood": (xlogy(model.cases.ravel(), mean) - mean).sum(axis=1),
         "one risk": log_risk[:, 40],
@@ -54,9 +54,9 @@ def features(parameters, log_risk, cluster_effect, model):
 
 
 def probability_gaps(chances, inside):
-    """In five groups of cells, the mean probability less the true share, and its standard error.
+    """Return the mean probability less the true share in five groups of cells, and its error.
 
-    The cells of a data set err together, so the errors come from the data sets' sums.
+    The cells of a data set err together, so the standard errors come from the data sets' sums.
     """
     groups = (chances * 4.999).astype(int)[:, :, None] == np.arange(5)
     sums, cells = np.einsum("dc,dcg->dg", chances - inside, groups), groups.sum(axis=(0, 1))
@@ -82,7 +82,7 @@ def test_simulation_based_calibration(options):
         flat = [array.reshape(len(array), -1) for array in (fit.log_risk, fit.cluster_effect)]
         ours = features(fit.parameters, *flat, data)
         true = features(
-            {name: own[number] for name, own in drawn.items()}, log_risk, cluster_effect, data
+            {name: draws[number] for name, draws in drawn.items()}, log_risk, cluster_effect, data
         )
         ranks.append({})
         for name, values in ours.items():
@@ -92,7 +92,7 @@ def test_simulation_based_calibration(options):
         chances.append((flat[1] != 0).mean(axis=0))
         inside.append(cluster_effect[0] != 0)
     p_values = {
-        name: stats.chisquare(np.bincount([own[name] // 2 for own in ranks], minlength=10)).pvalue
+        name: stats.chisquare(np.bincount([row[name] // 2 for row in ranks], minlength=10)).pvalue
         for name in ranks[0]
     }
     print({name: round(float(p), 3) for name, p in p_values.items()})
@@ -124,10 +124,12 @@ def test_without_clusters_it_agrees_with_pymc_on_sparse_counts(options):
 
 @pytest.mark.parametrize(("mean", "risk"), [(1000, 1.35), (150, 1.4), (1000, 1 / 1.3)])
 def test_the_intervals_of_clusters_near_the_smallest_risk(mean, risk):
-    held = []
+    covered = []
     for seed in range(100, 125):
         study = prepared(*planted(side=8, mean=mean, risk=risk, seed=seed))._data
         clusters = fit_model(study, Model(find_clusters=True, draws=1000), None, seed).clusters
-        held += ((clusters["lower"] < risk) & (risk < clusters["upper"])).tolist()
-    print(f"A risk of {risk:.2f}, {mean} cases to a cell: {sum(held)} of {len(held)} held it")
-    assert len(held) >= 15 and sum(held) >= stats.binom.ppf(0.001, len(held), 0.95)
+        covered += ((clusters["lower"] < risk) & (risk < clusters["upper"])).tolist()
+    print(
+        f"A risk of {risk:.2f}, {mean} cases to a cell: {sum(covered)} of {len(covered)} covered it"
+    )
+    assert len(covered) >= 15 and sum(covered) >= stats.binom.ppf(0.001, len(covered), 0.95)

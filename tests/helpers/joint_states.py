@@ -8,7 +8,7 @@ from scipy import linalg, special, stats
 from riskscan._config.models import Model
 from riskscan._models.description import describe
 from riskscan._models.joint import chain as chains
-from riskscan._models.joint import clusters as book
+from riskscan._models.joint import clusters as store
 from riskscan._models.joint.auxiliary import Auxiliary
 from riskscan._models.joint.background import arrange
 from riskscan._models.joint.cluster_prior import cluster_prior
@@ -23,7 +23,7 @@ FAMILIES = {
 
 
 class State:
-    """A chain at a random point. The fixed terms have this sd, so that their prior counts."""
+    """A chain at a random point. The fixed terms get the prior `sd`, so that their prior counts."""
 
     def __init__(self, study, sd=0.2, seed=0, **options):
         options = Model(covariates=list(study.counts.covariates), **options)
@@ -32,7 +32,7 @@ class State:
             study.geography.graph,
         )
         self.model = replace(model, terms=tuple(replace(term, sd=sd) for term in model.terms))
-        background, self.places = arrange(self.model, self.graph)
+        background, self.positions = arrange(self.model, self.graph)
         self.auxiliary = Auxiliary(self.model, background, random := np.random.default_rng(seed))
         self.background = self.auxiliary.background
         kinds = ["icar", "iid"] if options.spatial == "bym2" else [options.spatial]
@@ -41,36 +41,38 @@ class State:
         chain.sds[:] = sd * random.uniform(0.5, 1.5, len(chain.sds))
         for values in (chain.variables, chain.coefficients):
             values[:] = random.normal(0, sd / 2, values.shape)
-        self.clusters = book.none_yet(cluster_prior(self.graph, len(model.cases), 1.3, 0.5, 8))
-        self.settle()
+        self.clusters = store.empty_clusters(
+            cluster_prior(self.graph, len(model.cases), 1.3, 0.5, 8)
+        )
+        self.refresh()
 
-    def settle(self):
-        chains.settle(self.chain)
+    def refresh(self):
+        chains.refresh(self.chain)
         chains.set_precisions(self.chain, chains.NONE)
 
     def add_cluster(self, effect, spans, timing):
-        slot = book.open_slot(self.clusters, effect, timing)
+        slot = store.open_slot(self.clusters, effect, timing)
         for area, span in spans.items():
-            book.set_span(self.chain, self.clusters, slot, area, span)
-        self.settle()
+            store.set_span(self.chain, self.clusters, slot, area, span)
+        self.refresh()
         return slot
 
     @property
     def point(self):
-        """Each area's variables in turn, and then the coefficients."""
+        """Return each area's variables in turn, and then the coefficients, as one vector."""
         return np.append(self.chain.variables, self.chain.coefficients)
 
     @property
     def design(self):
-        """Cells, area by area, x the entries of `point`."""
-        own, areas = self.background, self.graph.shape[0]
-        covariates = own.covariates.reshape(-1, own.cases.size)
-        by_area = np.kron(np.eye(areas), own.loading.T)
-        return np.column_stack([by_area, np.tile(own.curves.T, (areas, 1)), covariates.T])
+        """Return the design matrix: cells, area by area, x the entries of `point`."""
+        background, areas = self.background, self.graph.shape[0]
+        covariates = background.covariates.reshape(-1, background.cases.size)
+        by_area = np.kron(np.eye(areas), background.loading.T)
+        return np.column_stack([by_area, np.tile(background.curves.T, (areas, 1)), covariates.T])
 
     @property
     def precision(self):
-        """Of `point`, in the prior."""
+        """Return the prior precision matrix of `point`."""
         chain, structure = self.chain, Structure("icar", self.graph)
         mixing, eye = special.expit(chain.mixing[0]), np.eye(structure.size)
         leroux = mixing * structure.laplacian.toarray() + (1 - mixing) * eye
@@ -93,7 +95,7 @@ class State:
         return self.background.expected * np.exp(self.predictor)
 
     def log_posterior(self):
-        """Of a settled chain, without the clusters' prior. It is a density in the sds."""
+        """Return a refreshed chain's log posterior, in the sds, without the clusters' prior."""
         point, precision, sds = self.point, self.precision, list(self.chain.sds)
         value = self.model.family.kernel(self.predictor.T.ravel(), *self.auxiliary.values).sum()
         values = np.linalg.eigvalsh(precision)
@@ -107,18 +109,21 @@ class State:
 
 
 def flat(study):
-    """A chain whose background is at 0, and all but fixed there."""
+    """Return a state whose background is at 0, and all but fixed there."""
     return State(study, 1e-6, spatial="iid", interaction="none")
 
 
 def listed(state):
-    """Each cluster's effect, timing, and members' spans."""
-    own = state.clusters
+    """Return each cluster's effect, timing, and members' spans."""
+    clusters = state.clusters
     return [
         (
-            own.effect[slot],
-            tuple(own.timing[slot]),
-            {int(a): tuple(own.span[slot, a]) for a in own.members[slot, : own.size[slot]]},
+            clusters.effect[slot],
+            tuple(clusters.timing[slot]),
+            {
+                int(a): tuple(clusters.span[slot, a])
+                for a in clusters.members[slot, : clusters.size[slot]]
+            },
         )
-        for slot in own.slots[: own.used[0]]
+        for slot in clusters.slots[: clusters.used[0]]
     ]

@@ -1,6 +1,6 @@
 """The joint model's prior and posterior on small maps, by listing every cluster.
 
-Written from the description in docs/joint.md. They share only constants with the sampler.
+Written from the description in docs/joint.md, and sharing only constants with the sampler.
 """
 
 from collections import defaultdict
@@ -20,7 +20,7 @@ from helpers.studies import study_of
 
 
 def connected_sets(graph, most):
-    """A list of them for each size."""
+    """Return a list of the connected sets of areas for each size up to `most`."""
     by_size = [{frozenset([area]) for area in range(graph.shape[0])}]
     beside = [set(graph[[area]].indices.tolist()) for area in range(graph.shape[0])]
     while len(by_size) < most:
@@ -51,29 +51,29 @@ def shape_prior(graph, most):
 
 
 def timing_prior(periods):
-    """All spans; and for each timing its chance, and the chance of each span for a member."""
-    assert periods <= 5, "longer series have more degrees of firmness"
+    """Return all spans, each timing's probability, and by timing that of each member's span."""
+    assert periods <= 5, "longer series have more penalties"
     spans = np.array([(a, b) for a in range(periods) for b in range(a, periods)])
     length = spans[:, 1] - spans[:, 0] + 1
-    chance = 1 / (length + constants.SHORT) / (periods - length + 1)
-    chance = (1 - constants.LASTING) * chance / chance.sum() + constants.LASTING * (
-        length == periods
-    )
-    costs = np.array(list(product([constants.FIRM, constants.LOOSE], repeat=2)))
-    members = np.exp(-np.abs(spans[:, None] - spans[None]) @ costs.T).transpose(0, 2, 1)
+    chance = 1 / (length + constants.LENGTH_OFFSET) / (periods - length + 1)
+    chance = (
+        1 - constants.WHOLE_SPAN_CHANCE
+    ) * chance / chance.sum() + constants.WHOLE_SPAN_CHANCE * (length == periods)
+    penalties = np.array(list(product([constants.FIRM, constants.LOOSE], repeat=2)))
+    members = np.exp(-np.abs(spans[:, None] - spans[None]) @ penalties.T).transpose(0, 2, 1)
     members = members.reshape(-1, len(spans))
     return spans, np.repeat(chance / 4, 4), members / members.sum(axis=1, keepdims=True)
 
 
 def effect_prior(smallest_risk):
-    """Two distributions of an effect's size, and their chances."""
+    """Return the two gamma distributions of an effect's size, and their mixture weights."""
     scales = np.array([constants.USUAL_SCALE, constants.WIDE_SCALE])
     chances = np.array([1 - constants.WIDE_CHANCE, constants.WIDE_CHANCE])
     return stats.gamma(2, np.log(smallest_risk), scales), chances
 
 
 def draw_backgrounds(model, count, generator):
-    """From the `pc` priors: draws x cells of the log risks less the intercept, and parameters."""
+    """Draw log risks without the intercept (draws x cells) and parameters from the `pc` priors."""
     slopes = generator.normal(0, [term.sd for term in model.terms], (count, len(model.terms)))
     slopes[:, 0] = 0
     drawn = {t.name: s / t.unit for t, s in zip(model.terms, slopes.T, strict=True)}
@@ -98,49 +98,52 @@ def draw_backgrounds(model, count, generator):
 
 
 def draw_clusters(shapes, shape, smallest_risk, mean_number, generator):
-    """What clusters from the prior add to the log risks."""
+    """Draw clusters from the prior, and return what they add to the log risks."""
     (spans, timings, members), sets = timing_prior(shape[0]), list(shapes)
     sizes, chances = effect_prior(smallest_risk)
     while True:
-        cluster_effect, held = np.zeros(shape), np.zeros(shape, int)
+        cluster_effect, overlaps = np.zeros(shape), np.zeros(shape, int)
         for _ in range(generator.geometric(1 / (1 + mean_number)) - 1):
             effect = generator.choice(sizes.rvs(random_state=generator), p=chances)
-            effect, own = effect * generator.choice([-1, 1]), generator.choice(members, p=timings)
+            effect, span_chances = (
+                effect * generator.choice([-1, 1]),
+                generator.choice(members, p=timings),
+            )
             for area in sets[generator.choice(len(sets), p=list(shapes.values()))]:
-                first, last = generator.choice(spans, p=own)
+                first, last = generator.choice(spans, p=span_chances)
                 cluster_effect[first : last + 1, area] = effect
-                held[first : last + 1, area] += 1
-        if held.max() <= 1:
+                overlaps[first : last + 1, area] += 1
+        if overlaps.max() <= 1:
             return cluster_effect
 
 
 def cluster_chances(graph, periods, most):
-    """The prior chance of each set of cells, as a bit mask, to be a given cluster's."""
+    """Return the prior probability that a cluster has each set of cells, keyed by a bit mask."""
     (spans, timings, members), areas = timing_prior(periods), graph.shape[0]
     chances = defaultdict(float)
-    for own, chance in shape_prior(graph, most).items():
-        for choice in product(range(len(spans)), repeat=len(own)):
-            pairs = zip(own, spans[list(choice)], strict=True)
+    for shape, chance in shape_prior(graph, most).items():
+        for choice in product(range(len(spans)), repeat=len(shape)):
+            pairs = zip(shape, spans[list(choice)], strict=True)
             mask = sum(1 << t * areas + a for a, (one, end) in pairs for t in range(one, end + 1))
             chances[mask] += chance * timings @ members[:, choice].prod(axis=1)
     return chances
 
 
 def sum_over_clusters(odds, weight, cells, mean_number):
-    """Each cell's chance of a high and of a low cluster, and the chance of each number of them.
+    """Return each cell's chance of a high and a low cluster, and that of each number of clusters.
 
     `odds` holds for each set of cells (high, low) x backgrounds, which have these weights.
     """
     # within[mask][k]: the summed odds of all sets of k clusters that lie within these cells
     within = [np.outer(np.eye(cells + 1)[0], np.ones(len(weight)))]
-    either = {own: values.sum(axis=0) for own, values in odds.items()}
+    either = {subset: values.sum(axis=0) for subset, values in odds.items()}
     for mask in range(1, 2**cells):
         lowest = mask & -mask
         within.append(within[mask ^ lowest].copy())
-        for own, values in either.items():
-            if own & lowest and own & mask == own:
-                most = (mask ^ own).bit_count() + 1
-                within[mask][1 : most + 1] += within[mask ^ own][:most] * values
+        for subset, values in either.items():
+            if subset & lowest and subset & mask == subset:
+                most = (mask ^ subset).bit_count() + 1
+                within[mask][1 : most + 1] += within[mask ^ subset][:most] * values
     orders = [factorial(k) * (mean_number / (1 + mean_number)) ** k for k in range(cells + 1)]
     number, membership = orders * (within[-1] @ weight), np.zeros((2, cells))
     for mask, values in odds.items():
@@ -156,17 +159,19 @@ def exact_prior(graph, periods, mean_number, most):
 
 
 def exact_posterior(model, graph, smallest_risk, mean_number, most, draws):
-    """The clusters' effects are integrated by quadrature, and the background by importance."""
+    """Integrate the effects by quadrature and the background by importance sampling, and sum."""
     generator, cases = np.random.default_rng(0), model.cases.ravel()
     mean = np.exp(draw_backgrounds(model, 50 * draws, generator)[0]) * model.expected.ravel()
     level = np.log(cases.sum() / mean.sum(axis=1))
-    promise = np.exp(0.5 * xlogy(cases, mean * np.exp(level)[:, None] / (cases + 1)).sum(axis=1))
-    few = np.searchsorted(promise.cumsum(), (np.arange(draws) + 0.5) / draws * promise.sum())
-    offered = stats.t(4, level[few], 0.35)
-    intercept = offered.ppf(((np.arange(draws) * 0.618034) % 1).clip(1e-3, 1 - 1e-3))
-    mean = mean[few] * np.exp(intercept)[:, None]
-    weight = np.exp((xlogy(cases, mean) - mean).sum(axis=1)) / promise[few]
-    weight *= stats.norm.pdf(intercept, 0, model.terms[0].sd) / offered.pdf(intercept)
+    importance = np.exp(0.5 * xlogy(cases, mean * np.exp(level)[:, None] / (cases + 1)).sum(axis=1))
+    resampled = np.searchsorted(
+        importance.cumsum(), (np.arange(draws) + 0.5) / draws * importance.sum()
+    )
+    proposal = stats.t(4, level[resampled], 0.35)
+    intercept = proposal.ppf(((np.arange(draws) * 0.618034) % 1).clip(1e-3, 1 - 1e-3))
+    mean = mean[resampled] * np.exp(intercept)[:, None]
+    weight = np.exp((xlogy(cases, mean) - mean).sum(axis=1)) / importance[resampled]
+    weight *= stats.norm.pdf(intercept, 0, model.terms[0].sd) / proposal.pdf(intercept)
 
     (sizes, chances), odds = effect_prior(smallest_risk), {}
     effects = np.outer([1, -1], sizes.ppf((np.arange(40)[:, None] + 0.5) / 40))[:, :, None]
@@ -177,7 +182,7 @@ def exact_posterior(model, graph, smallest_risk, mean_number, most, draws):
     return sum_over_clusters(odds, weight, len(cases), mean_number)
 
 
-def sampled_lift(model, graph, smallest_risk, mean_number, most, draws):
+def sampled_effects(model, graph, smallest_risk, mean_number, most, draws):
     prior = constants.cluster_prior(graph, len(model.cases), smallest_risk, mean_number, most)
     return next(sampler.sample(model, graph, Model(), draws, 1, 1, prior)).cluster_effect.reshape(
         draws, -1
@@ -185,8 +190,8 @@ def sampled_lift(model, graph, smallest_risk, mean_number, most, draws):
 
 
 def sampled(model, graph, smallest_risk, mean_number, most, draws):
-    """The figures of `sum_over_clusters` from the sampler."""
-    cluster_effect = sampled_lift(model, graph, smallest_risk, mean_number, most, draws)
+    """Return the sampler's estimates of what `sum_over_clusters` returns."""
+    cluster_effect = sampled_effects(model, graph, smallest_risk, mean_number, most, draws)
     number = (
         np.bincount(count_clusters(cluster_effect), minlength=cluster_effect.shape[1] + 1) / draws
     )

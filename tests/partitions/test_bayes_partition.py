@@ -81,9 +81,11 @@ def test_equals_exact_enumeration(prior):
     )
     by_pi0 = tables["sensitivity"].groupby("pi0")["posterior"]
     assert list(by_pi0.groups) == [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99]
-    for pi0, found in by_pi0:
+    for pi0, sampled in by_pi0:
         other = posterior * np.where(number == 0, pi0 / 0.8, (1 - pi0) / 0.2)
-        assert found.to_numpy() == pytest.approx(np.bincount(number, other / other.sum()), abs=0.01)
+        assert sampled.to_numpy() == pytest.approx(
+            np.bincount(number, other / other.sum()), abs=0.01
+        )
 
 
 def test_crossovers_are_the_papers():

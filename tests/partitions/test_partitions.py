@@ -63,7 +63,10 @@ def test_densities_and_separations_follow_their_definitions(level):
     steps = shortest_path(study.geography.graph)
     near = (steps > 0) & (steps <= level)
     density = np.array(
-        [1 / row[own].mean() if own.any() else 0 for row, own in zip(distance, near, strict=True)]
+        [
+            1 / row[close].mean() if close.any() else 0
+            for row, close in zip(distance, near, strict=True)
+        ]
     )
     assert dbsc.densities(study.geography.graph, features, level) == pytest.approx(density)
     separation = np.where(density > density[:, None], distance, np.inf).min(axis=1)
@@ -76,19 +79,19 @@ def test_dbsc_uses_no_later_period():
     whole = riskscan.detect(
         prepared(table, areas, expected="people"), "dbsc", period=2003, ancillary=1
     )
-    part = riskscan.detect(
+    earlier = riskscan.detect(
         prepared(table[table["year"].isin([2002, 2003])], areas, expected="people"), "dbsc"
     )
-    pd.testing.assert_frame_equal(whole.tables["densities"], part.tables["densities"])
+    pd.testing.assert_frame_equal(whole.tables["densities"], earlier.tables["densities"])
 
 
 def test_ahc_without_constraints_is_centroid_linkage():
     features = np.random.default_rng(0).normal(size=(20, 3))
-    found = ahc.partitions(sparse.csr_array(1 - np.eye(20)), features, 20)
+    stages = ahc.partitions(sparse.csr_array(1 - np.eye(20)), features, 20)
     members = [{area} for area in range(20)]
     for step, (one, other) in enumerate(hierarchy.linkage(features, "centroid")[:, :2].astype(int)):
         members.append(members[one] | members[other])
-        assert members[-1] in [set(part) for part in split_by(found[18 - step])]
+        assert members[-1] in [set(areas) for areas in split_by(stages[18 - step])]
 
 
 def test_ahc_joins_only_neighbours_and_finds_a_lasting_cluster():
@@ -117,19 +120,21 @@ def test_ahc_takes_the_lowest_dic_of_its_partitions_and_says_if_that_is_the_fine
 
 
 def nested(study, priors):
-    """A model of the last period, and partitions into a few clusters and into many."""
+    """Return a model of the last period, and partitions into a few clusters and into many."""
     model = Model(spatial="leroux", priors=priors, engine="laplace", period="4", draws=4000)
-    found = ahc.partitions(study.geography.graph, groups.log_smr(study.counts.subset(slice(3))), 30)
-    return model, found
+    stages = ahc.partitions(
+        study.geography.graph, groups.log_smr(study.counts.subset(slice(3))), 30
+    )
+    return model, stages
 
 
 @pytest.mark.parametrize("priors", ["pc", "flat"])
 def test_stiff_links_give_the_posterior_of_a_field_with_one_effect_for_each_cluster(priors):
     study = awkward_map(8)
     study = replace(study, counts=replace(study.counts, covariates={}))
-    (model, found), last = nested(study, priors), study.counts.subset(slice(3, 4))
+    (model, stages), last = nested(study, priors), study.counts.subset(slice(3, 4))
     tied = PartitionField(study.geography, last, model)
-    for labels in found[::9]:
+    for labels in stages[::9]:
         tied.use(labels)
         clusters = {k: np.isin(range(30), areas)[None] for k, areas in enumerate(split_by(labels))}
         plain = LatentField(describe(study.geography, last, model, clusters, True))
@@ -146,10 +151,10 @@ def test_the_dic_at_the_mode_is_near_that_of_a_full_fit():
     steps = np.floor(2.99 * layouts.positions(study)).sum(axis=1) % 2  # a chequerboard
     cases = np.random.default_rng(0).poisson(study.counts.expected * np.exp(steps))
     study = layouts.with_cases(study, cases)
-    model, found = nested(study, "pc")
-    quick = np.array(ahc.dics(study, model, found, 1, 1, quick=True))
+    model, stages = nested(study, "pc")
+    quick = np.array(ahc.dics(study, model, stages, 1, 1, quick=True))
     chosen = [0, 3, 8, 15, 29, quick.argmin()]
-    full = np.array(ahc.dics(study, model, [found[at] for at in chosen], 1, 1, quick=False))
+    full = np.array(ahc.dics(study, model, [stages[at] for at in chosen], 1, 1, quick=False))
     assert np.ptp(full) > 20 and full[-1] < full.min() + 1
     assert quick[chosen] == pytest.approx(full, abs=3)
 
@@ -162,8 +167,8 @@ def test_ahc_falls_back_on_full_fits_where_no_mode_is_found(monkeypatch):
     monkeypatch.setattr(ahc, "nested_dics", stuck)
     study = layouts.generated(30, 4, 10, 0.5)
     study = layouts.with_cases(study, study.counts.expected.round())
-    model, found = nested(study, "pc")
-    quick, full = (ahc.dics(study, model, found[:2], 1, 1, quick) for quick in (True, False))
+    model, stages = nested(study, "pc")
+    quick, full = (ahc.dics(study, model, stages[:2], 1, 1, quick) for quick in (True, False))
     assert quick == full and min(full) > 0
 
 
@@ -174,7 +179,7 @@ def test_an_unknown_smr_is_that_of_its_area_or_else_the_maps():
 
 
 @pytest.mark.parametrize("background", [False, True])
-def test_dbsc_grows_each_cluster_by_its_likest_neighbour(background):
+def test_dbsc_grows_each_cluster_by_its_most_similar_neighbour(background):
     """On a line with two centres, and an island."""
     features = np.array([0, 0.4, 0.9, 1, 0.7, -9, 0.9, 0.9])[:, None]
     graph = sparse.csr_array(sparse.block_diag([np.eye(7, k=1) + np.eye(7, k=-1), [[0]]]))
@@ -183,10 +188,10 @@ def test_dbsc_grows_each_cluster_by_its_likest_neighbour(background):
     assert label.tolist() == [0, 0, 3, 3, 3, *([5, 5] if background else [3, 3]), 7]
 
 
-def test_a_part_is_low_only_with_fewer_cases_than_expected():
+def test_a_cluster_is_low_only_with_fewer_cases_than_expected():
     counts = Counts(("1",), np.array([[1.0, 2, 3, 1]]), np.full((1, 4), 2.0))
-    parts = groups.partition_of(counts, np.array([7, 5, 3, 7]))
-    assert [(c.direction, c.cells.tolist()) for c in parts] == [
+    clusters = groups.partition_of(counts, np.array([7, 5, 3, 7]))
+    assert [(c.direction, c.cells.tolist()) for c in clusters] == [
         ("low", [0, 3]),
         ("high", [1]),
         ("high", [2]),

@@ -31,7 +31,7 @@ def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Int
     """
     areas = len(features)
     centroid, members = features.tolist(), [[area] for area in range(areas)]
-    touching = [set(part.tolist()) for part in np.split(graph.indices, graph.indptr[1:-1])]
+    touching = [set(row.tolist()) for row in np.split(graph.indices, graph.indptr[1:-1])]
     queue = [
         (math.dist(centroid[a], centroid[b]), a, b)
         for a in range(areas)
@@ -39,14 +39,14 @@ def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Int
         if a < b
     ]
     heapq.heapify(queue)
-    label, found = np.arange(areas), []
+    label, stages = np.arange(areas), []
     while queue:
         _, one, other = heapq.heappop(queue)
         if not (members[one] and members[other]):
             continue
         new = len(members)
         if 2 * areas - new <= most:
-            found.append(label.copy())
+            stages.append(label.copy())
         members.append(members[one] + members[other])
         members[one], members[other], label[members[new]] = [], [], new
         centroid.append(features[members[new]].mean(axis=0).tolist())
@@ -54,7 +54,7 @@ def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Int
         for near in touching[new]:
             touching[near].add(new)
             heapq.heappush(queue, (math.dist(centroid[near], centroid[new]), near, new))
-    return [label, *reversed(found)]
+    return [label, *reversed(stages)]
 
 
 def dics(
@@ -66,19 +66,19 @@ def dics(
         detection = Clustering(groups.partition_of(study.counts, label), partition=True)
         return float(fit_model(study, model, detection, seed).criteria["dic"][0])
 
-    def gathered(scores: Iterator[float]) -> list[float]:
-        found = []
+    def with_progress(scores: Iterator[float]) -> list[float]:
+        values = []
         with progress(len(candidates), "partitions") as bar:
             for score in scores:
-                found.append(score)
+                values.append(score)
                 bar.update()
-        return found
+        return values
 
-    if quick:
+    if quick:  # where no mode is found, the full fits take over
         counts = study.counts.subset(fitted_periods(study, model))
         with suppress(ArithmeticError), threadpool_limits(1):
-            return gathered(nested_dics(study.geography, counts, model, candidates))
-    return gathered(thread_map(in_full, candidates, threads))
+            return with_progress(nested_dics(study.geography, counts, model, candidates))
+    return with_progress(thread_map(in_full, candidates, threads))
 
 
 def detect(study: StudyData, options: Ahc, seed: int, threads: int) -> Clustering:

@@ -21,15 +21,15 @@ Gamma = tuple[float, float]  # shape and rate
 _DISAGREEMENT = 0.1  # between the chains' probabilities, above which they have not converged
 
 
-def gamma_prior(given: float | Gamma) -> Gamma:
+def gamma_prior(prior: float | Gamma) -> Gamma:
     """Shape and rate as given, or those with mode 1 and this 95th percentile.
 
     >>> np.round(gamma_prior(4.0), 2).tolist()
     [2.31, 1.31]
     """
-    if isinstance(given, tuple):
-        return given
-    rate = optimize.brentq(lambda b: stats.gamma.ppf(0.95, b + 1, scale=1 / b) - given, 1e-9, 1e15)
+    if isinstance(prior, tuple):
+        return prior
+    rate = optimize.brentq(lambda b: stats.gamma.ppf(0.95, b + 1, scale=1 / b) - prior, 1e-9, 1e15)
     return rate + 1, rate
 
 
@@ -42,7 +42,10 @@ def crossovers(narrow: Gamma, wide: Gamma) -> tuple[float, float]:
 
     middle = narrow[0] / narrow[1]
     if not excess(middle) > 0 > max(excess(1e-12), excess(1e6)):
-        raise RiskscanError("`narrow` must be narrower than `wide` on both sides. Change either.")
+        raise RiskscanError(
+            "the prior `wide` must have more density than `narrow` at both very low and very high "
+            "risks, and less at the mean of `narrow`. Widen `wide`, or tighten `narrow`."
+        )
     return optimize.brentq(excess, 1e-12, middle), optimize.brentq(excess, middle, 1e6)
 
 
@@ -86,12 +89,12 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     log_prior -= log_states + number * np.log(valid.sum())
 
     strongest = max(log_factor[valid].max(), 6.0)
-    heat = np.geomspace(1, 5 / strongest, min(int(np.log(strongest / 5) / 0.4) + 2, 12))
-    sums = np.array([running_log_sums(level * log_factor, valid) for level in heat])
+    powers = np.geomspace(1, 5 / strongest, min(int(np.log(strongest / 5) / 0.4) + 2, 12))
+    sums = np.array([running_log_sums(power * log_factor, valid) for power in powers])
 
     def chain(number: int) -> tuple[Floats, np.ndarray]:
         generator = stream(seed, "chain", number)
-        return run_chain(zones, log_factor, sums, heat, log_prior, options.iterations, generator)
+        return run_chain(zones, log_factor, sums, powers, log_prior, options.iterations, generator)
 
     visits, numbers = map(
         np.array, zip(*thread_map(chain, range(options.chains), threads), strict=True)
@@ -102,14 +105,14 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     )
     (p_high, p_low), present = by_chain.mean(axis=1), visits.mean(axis=0)
     ordinary = (1 - _by_area(order, present)) * (narrow[0] + cases) / (narrow[1] + expected)
-    in_prior = prior[possible] / chance[possible] @ inside[possible]
+    prior_inside = prior[possible] / chance[possible] @ inside[possible]
     membership = pd.DataFrame(
         {
             "area": study.geography.ids,
             "p_high": p_high,
             "p_low": p_low,
-            "prior_high": in_prior * stats.gamma.sf(high, wide[0], scale=1 / wide[1]),
-            "prior_low": in_prior * stats.gamma.cdf(low, wide[0], scale=1 / wide[1]),
+            "prior_high": prior_inside * stats.gamma.sf(high, wide[0], scale=1 / wide[1]),
+            "prior_low": prior_inside * stats.gamma.cdf(low, wide[0], scale=1 / wide[1]),
             "risk": ordinary + _by_area(order, present * risk.mean()),
         }
     )

@@ -32,12 +32,12 @@ def separations(features: Floats, density: Floats) -> Floats:
     """The distance to the nearest denser area. The densest take the largest of the others."""
     order = np.argsort(-density, kind="stable")
     denser = np.searchsorted(-density[order], -density[order])
-    found = np.full(len(density), np.inf)
+    nearest = np.full(len(density), np.inf)
     for rows in np.array_split(np.arange(len(order)), len(order) // 256 + 1):
         distance = cdist(features[order[rows]], features[order[: rows[-1] + 1]])
         distance[np.arange(rows[-1] + 1) >= denser[rows, None]] = np.inf
-        found[order[rows]] = distance.min(axis=1)
-    return np.where(np.isinf(found), found.max(where=np.isfinite(found), initial=0), found)
+        nearest[order[rows]] = distance.min(axis=1)
+    return np.where(np.isinf(nearest), nearest.max(where=np.isfinite(nearest), initial=0), nearest)
 
 
 def assign(graph: sparse.csr_array, features: Floats, centres: Ints, background: bool) -> Ints:
@@ -46,7 +46,7 @@ def assign(graph: sparse.csr_array, features: Floats, centres: Ints, background:
     Ties go to the lower area and centre, where the paper draws lots.
     """
     rows, empty = features.tolist(), [math.log(groups.TINY_SMR)] * features.shape[1]
-    neighbours = [part.tolist() for part in np.split(graph.indices, graph.indptr[1:-1])]
+    neighbours = [row.tolist() for row in np.split(graph.indices, graph.indptr[1:-1])]
     label = np.full(len(rows), _FREE)
     label[centres] = centres
     queue = [(math.dist(rows[a], rows[c]), a, c) for c in centres.tolist() for a in neighbours[c]]
@@ -62,7 +62,7 @@ def assign(graph: sparse.csr_array, features: Floats, centres: Ints, background:
         for other in neighbours[area]:
             if label[other] == _FREE:
                 heapq.heappush(queue, (math.dist(rows[other], rows[centre]), other, centre))
-    for areas in connected_groups(graph, label < 0):  # and what no centre can reach
+    for areas in connected_groups(graph, label < 0):  # also areas that no centre reaches
         label[areas] = areas[0]
     return label
 

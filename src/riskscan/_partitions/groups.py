@@ -17,10 +17,10 @@ def cluster_of_areas(
 
     Its suppressed counts are estimated under its own risk, as if it had half a case more.
     """
-    part = counts.subset(areas=areas)
-    due = part.expected[part.known].sum()
-    part = estimated(part, lambda now: now.expected * (now.total + 0.5) / due)
-    cases, expected = part.cases[part.known].sum(), part.expected[part.known].sum()
+    subset = counts.subset(areas=areas)
+    total = subset.expected[subset.known].sum()
+    subset = estimated(subset, lambda latest: latest.expected * (latest.total + 0.5) / total)
+    cases, expected = subset.cases[subset.known].sum(), subset.expected[subset.known].sum()
     cells = np.add.outer(np.arange(len(counts.periods)) * counts.cases.shape[1], areas).ravel()
     direction = direction or ("low" if cases < expected else "high")
     return Cluster(direction, cells, cases, expected, significant=significant)
@@ -43,6 +43,6 @@ def log_smr(counts: Counts) -> Floats:
     cases, expected = (np.where(counts.known, v, 0) for v in (counts.cases, counts.expected))
     smr = np.ones(cases.shape)
     for axis in ((0, 1), 0, ()):
-        due = expected.sum(axis, keepdims=True)
-        smr = np.divide(cases.sum(axis, keepdims=True), due, out=smr, where=due > 0)
+        total = expected.sum(axis, keepdims=True)
+        smr = np.divide(cases.sum(axis, keepdims=True), total, out=smr, where=total > 0)
     return np.ascontiguousarray(np.log(smr + TINY_SMR).T)

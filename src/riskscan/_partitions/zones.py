@@ -32,8 +32,8 @@ def list_zones(geography: Geography, weight: Floats, share: float) -> Zones:
     rank = np.full((len(weight), len(weight)), (circles.end - circles.first).max(), np.int16)
     for centre, (first, end) in enumerate(zip(circles.first, circles.end, strict=True)):
         rank[circles.area[first:end], centre] = np.arange(end - first)
-    beside = np.split(geography.graph.indices, geography.graph.indptr[1:-1])
-    contact = np.array([rank[[area, *others]].min(axis=0) for area, others in enumerate(beside)])
+    adjacent = np.split(geography.graph.indices, geography.graph.indptr[1:-1])
+    contact = np.array([rank[[area, *others]].min(axis=0) for area, others in enumerate(adjacent)])
     return Zones(circles, contact)
 
 
@@ -58,7 +58,7 @@ def _restrict(zones: Zones, centre: int, rank: int, limit: Ints) -> None:
 
 
 @kernel
-def _weigh(sums: Floats, limit: Ints, running: Floats) -> float:
+def _log_total(sums: Floats, limit: Ints, running: Floats) -> float:
     """The log weight of all zones within the limits. Leaves its running shares in `running`."""
     top = -np.inf
     for centre in range(len(limit)):
@@ -73,7 +73,7 @@ def _weigh(sums: Floats, limit: Ints, running: Floats) -> float:
 
 
 @kernel
-def _pick(
+def _draw_zone(
     sums: Floats, limit: Ints, running: Floats, generator: np.random.Generator
 ) -> tuple[int, int]:
     """A zone in proportion to its weight, after `_weigh`."""
@@ -92,15 +92,15 @@ def count_sets(
     areas, width = len(sums), sums.shape[1] - 1
     chance, inside = np.zeros(most + 1), np.zeros((most + 1, areas))
     running, everywhere = np.empty(areas), np.full(areas, width, np.int16)
-    log_zones = _weigh(sums, everywhere, running)
+    log_zones = _log_total(sums, everywhere, running)
     for _ in range(samples):
         limit, weight, covered = everywhere.copy(), 1.0 / samples, np.zeros(areas)
         chance[0] += weight
         for number in range(1, most + 1):
-            weight *= math.exp(_weigh(sums, limit, running) - log_zones)
+            weight *= math.exp(_log_total(sums, limit, running) - log_zones)
             if weight == 0.0:
                 break
-            centre, rank = _pick(sums, limit, running, generator)
+            centre, rank = _draw_zone(sums, limit, running, generator)
             _restrict(zones, centre, rank, limit)
             for area in _areas(zones, centre, rank):
                 covered[area] = 1.0
@@ -115,7 +115,7 @@ def run_chain(
     zones: Zones,
     log_factor: Floats,
     sums: Floats,
-    heat: Floats,
+    powers: Floats,
     log_prior: Floats,
     sweeps: int,
     generator: np.random.Generator,
@@ -127,14 +127,14 @@ def run_chain(
     swap states, which lets one large zone turn into several small ones.
     """
     (areas, width), slots = log_factor.shape, len(log_prior) - 1
-    centres, ranks = np.full((len(heat), slots), -1), np.zeros((len(heat), slots), np.int64)
-    limits = np.full((len(heat), slots, areas), width, np.int16)
-    state_at, fit = np.arange(len(heat)), np.zeros(len(heat))
+    centres, ranks = np.full((len(powers), slots), -1), np.zeros((len(powers), slots), np.int64)
+    limits = np.full((len(powers), slots, areas), width, np.int16)
+    state_at, log_factors = np.arange(len(powers)), np.zeros(len(powers))
     visits, numbers = np.zeros((areas, width)), np.zeros(sweeps, np.int64)
     limit, running = np.empty(areas, np.int16), np.empty(areas)
     for sweep in range(-(sweeps // 5), sweeps):
         for level, state in enumerate(state_at):
-            fit[state] = 0.0
+            log_factors[state] = 0.0
             weighed, total = False, 0.0  # empty slots in a row all see the same zones
             for slot in range(slots):
                 weighed &= centres[state, slot] < 0
@@ -145,19 +145,19 @@ def run_chain(
                     for other in range(slots):
                         for centre in range(areas if centres[state, other] >= 0 else 0):
                             limit[centre] = min(limit[centre], limits[state, other, centre])
-                    total = _weigh(sums[level], limit, running)
+                    total = _log_total(sums[level], limit, running)
                 log_odds = total + log_prior[others + 1] - log_prior[others]
                 weighed = generator.logistic() >= log_odds
                 if not weighed:
-                    centre, rank = _pick(sums[level], limit, running, generator)
+                    centre, rank = _draw_zone(sums[level], limit, running, generator)
                     centres[state, slot], ranks[state, slot] = centre, rank
                     limits[state, slot] = width
                     _restrict(zones, centre, rank, limits[state, slot])
-                    fit[state] += log_factor[centre, rank]
-        for level in range(sweep % 2, len(heat) - 1, 2):
+                    log_factors[state] += log_factor[centre, rank]
+        for level in range(sweep % 2, len(powers) - 1, 2):
             cold, warm = state_at[level], state_at[level + 1]
-            if math.log(1.0 - generator.random()) < (heat[level] - heat[level + 1]) * (
-                fit[warm] - fit[cold]
+            if math.log(1.0 - generator.random()) < (powers[level] - powers[level + 1]) * (
+                log_factors[warm] - log_factors[cold]
             ):
                 state_at[level], state_at[level + 1] = warm, cold
         for slot in range(slots if sweep >= 0 else 0):

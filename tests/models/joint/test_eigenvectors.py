@@ -8,9 +8,9 @@ from scipy import optimize, stats
 from riskscan._config.models import Model
 from riskscan._models.description import describe
 from riskscan._models.joint.background import arrange
-from riskscan._models.joint.chain import NONE, WAVES, set_precisions, settle, start
-from riskscan._models.joint.eigenvector_moves import update_waves
-from riskscan._models.joint.eigenvectors import waves_of
+from riskscan._models.joint.chain import EIGENVECTORS, NONE, refresh, set_precisions, start
+from riskscan._models.joint.eigenvector_moves import update_eigenvectors
+from riskscan._models.joint.eigenvectors import smoothest_eigenvectors
 from riskscan._models.structures import Structure
 from riskscan._numba_internals import by_reference
 
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.xdist_group("joint")
 
 
 def lines(lengths, periods, mean):
-    """A flat risk on lines of areas that do not touch."""
+    """Return a study with a flat risk, on lines of areas that do not touch."""
     areas = np.arange(sum(lengths))
     linked = np.setdiff1d(areas, np.cumsum(lengths) - 1)
     expected = np.full((periods, len(areas)), mean)
@@ -28,51 +28,54 @@ def lines(lengths, periods, mean):
     return study_of(cases, expected, points, np.column_stack([linked, linked + 1]))
 
 
-def test_the_waves_of_a_line_are_its_cosines():
+def test_the_eigenvectors_of_a_line_are_its_cosines():
     graph = lines([70, 45, 1], 1, 5).geography.graph
-    waves, roughness = waves_of(graph, np.ones(116))
+    vectors, roughness = smoothest_eigenvectors(graph, np.ones(116))
     long, short = (2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in (70, 45))
     # The second line's level is free, at the cost that gives its mean a variance of 1.
     laplacian = Structure("icar", graph).laplacian.toarray()[70:115, 70:115]
     anchor = 1 / 45 / stats.gmean(np.diag(np.linalg.pinv(laplacian)))
     exact = np.sort([*long[1:], *(short + anchor)])
     assert np.sort(roughness.sum(axis=0))[:6] == pytest.approx(exact[:6], rel=1e-3)
-    assert np.add.reduceat(waves, [0, 70, 115])[::2] == pytest.approx(0, abs=1e-12)
+    assert np.add.reduceat(vectors, [0, 70, 115])[::2] == pytest.approx(0, abs=1e-12)
 
 
 @pytest.mark.parametrize("lengths", [[10], [1] * 5], ids=["short", "islands"])
-def test_a_map_that_mixes_without_waves_gets_none(lengths):
-    assert waves_of(lines(lengths, 1, 5).geography.graph, np.ones(sum(lengths)))[0].size == 0
+def test_a_map_that_mixes_without_eigenvectors_gets_none(lengths):
+    assert (
+        smoothest_eigenvectors(lines(lengths, 1, 5).geography.graph, np.ones(sum(lengths)))[0].size
+        == 0
+    )
 
 
 @numba.njit
-def move_along_waves(state, kept):
+def move_along_eigenvectors(state, kept):
     chain = by_reference(state)
     set_precisions(chain, NONE)
-    settle(chain)
+    refresh(chain)
     for draw in range(len(kept)):
-        update_waves(chain, 0.0)
+        update_eigenvectors(chain, 0.0)
         kept[draw] = state.variables
 
 
 @pytest.mark.slow
-def test_the_move_alone_samples_the_posterior_along_the_waves():
+def test_the_move_alone_samples_the_posterior_along_the_eigenvectors():
     """With over 1,000 cases in all, and standard deviations of 0.1, that is all but normal."""
     study, sd = lines([70, 45, 1], 2, 5), 0.1
     model = describe(study.geography, study.counts, Model(spatial="icar"), {})
     background = arrange(model, study.geography.graph)[0]
-    chain, waves = (
+    chain, vectors = (
         start(background, np.random.default_rng(1), model.family.overall),
-        background.waves,
+        background.eigenvectors,
     )
-    chain.sds[:], chain.coefficients[0], chain.tuning.stride[WAVES] = sd, 0, 0.7
+    chain.sds[:], chain.coefficients[0], chain.tuning.step_size[EIGENVECTORS] = sd, 0, 0.7
     kept = np.empty((20_000, *chain.variables.shape))
-    move_along_waves(chain, kept)
-    draws = (np.linalg.pinv(waves) @ kept).reshape(len(kept), -1)
+    move_along_eigenvectors(chain, kept)
+    draws = (np.linalg.pinv(vectors) @ kept).reshape(len(kept), -1)
 
-    design, cases = np.kron(waves, background.loading.T), background.cases.ravel()
+    design, cases = np.kron(vectors, background.loading.T), background.cases.ravel()
     structure = model.effects[0].structure.icar
-    prior = np.kron(waves.T @ (structure @ waves), np.eye(2)) / sd**2
+    prior = np.kron(vectors.T @ (structure @ vectors), np.eye(2)) / sd**2
     mode = optimize.fsolve(
         lambda x: (cases - 5 * np.exp(design @ x)) @ design - prior @ x, np.zeros(len(prior))
     )

@@ -31,39 +31,39 @@ def test_shapes_are_counted_as_by_listing_them(bonus):
 def test_without_data_the_clusters_follow_their_prior(name):
     model, graph, most = joint_truth.small_map(name, informative=False)
     exact = joint_truth.exact_prior(graph, len(model.cases), 20, most)
-    found = joint_truth.sampled(model, graph, 1.3, 20, most, 20_000)
-    for ours, theirs in zip(found, exact, strict=True):
+    sampled = joint_truth.sampled(model, graph, 1.3, 20, most, 20_000)
+    for ours, theirs in zip(sampled, exact, strict=True):
         assert ours == pytest.approx(theirs, abs=0.015)
 
 
 def test_without_data_a_lone_clusters_cells_follow_their_prior():
     """Each cell's own probability hardly shows how the members' spans go together."""
     model, graph, most = joint_truth.small_map("spans", informative=False)
-    cluster_effect = joint_truth.sampled_lift(model, graph, 1.3, 1, most, 100_000)
+    cluster_effect = joint_truth.sampled_effects(model, graph, 1.3, 1, most, 100_000)
     masks = (cluster_effect[joint_truth.count_clusters(cluster_effect) == 1] != 0) @ 2 ** np.arange(
         cluster_effect.shape[1]
     )
     chances = joint_truth.cluster_chances(graph, len(model.cases), most)
-    found = np.bincount(masks, minlength=max(chances) + 1)[list(chances)]
-    due = len(masks) * np.array(list(chances.values()))
-    assert found.sum() == len(masks)
-    assert np.mean((found - due) ** 2 / due) < 1.5  # 1 ± 0.1 for independent draws
+    observed = np.bincount(masks, minlength=max(chances) + 1)[list(chances)]
+    expected = len(masks) * np.array(list(chances.values()))
+    assert observed.sum() == len(masks)
+    assert np.mean((observed - expected) ** 2 / expected) < 1.5  # 1 ± 0.1 for independent draws
 
 
 def test_without_data_the_effects_follow_their_prior():
     model, graph, most = joint_truth.small_map("spans", informative=False)
-    cluster_effect = np.abs(joint_truth.sampled_lift(model, graph, 1.3, 1, most, 40_000))
+    cluster_effect = np.abs(joint_truth.sampled_effects(model, graph, 1.3, 1, most, 40_000))
     sizes = cluster_effect[joint_truth.count_clusters(cluster_effect) == 1].max(axis=1)
-    (kinds, chances), edges = joint_truth.effect_prior(1.3), np.array([[0.5], [1], [2], [3]])
-    assert (sizes > edges).mean(axis=1) == pytest.approx(kinds.sf(edges) @ chances, rel=0.25)
+    (gammas, chances), edges = joint_truth.effect_prior(1.3), np.array([[0.5], [1], [2], [3]])
+    assert (sizes > edges).mean(axis=1) == pytest.approx(gammas.sf(edges) @ chances, rel=0.25)
 
 
 @pytest.mark.parametrize("name", joint_truth.SMALL_MAPS)
 def test_probabilities_match_the_sum_over_all_clusters(name):
     model, graph, most = joint_truth.small_map(name)
     exact = joint_truth.exact_posterior(model, graph, 1.25, 2, most, 12_000)
-    found = joint_truth.sampled(model, graph, 1.25, 2, most, 24_000)
-    for ours, theirs in zip(found, exact, strict=True):
+    sampled = joint_truth.sampled(model, graph, 1.25, 2, most, 24_000)
+    for ours, theirs in zip(sampled, exact, strict=True):
         assert ours == pytest.approx(theirs, abs=0.03)
 
 
@@ -78,7 +78,7 @@ def test_without_clusters_navarre_matches_the_reference(navarre, interaction):
         assert (both["risk_x"] - both["risk_y"]).abs().max() < 0.01
 
 
-@pytest.mark.usefixtures("waves", "same_background")
+@pytest.mark.usefixtures("eigenvectors", "same_background")
 @pytest.mark.parametrize(
     ("spatial", "temporal", "interaction"),
     [("bym2", "rw2", "IV"), ("leroux", "rw1", "I"), ("icar", "rw2", "III"), ("iid", "rw1", "II")],

@@ -23,8 +23,8 @@ from riskscan._models.joint.background import Background
 from riskscan._models.joint.chain import Chain
 from riskscan._types import Floats
 
-# A move that scales u further is refused, both ways: its gain would be lost in rounding.
-_FURTHEST = 1e7
+# A move that scales u up or down by more is rejected: rounding would spoil its Metropolis ratio.
+_MOST_SCALING = 1e7
 
 
 @inlined
@@ -37,18 +37,18 @@ def slope(chain: Chain, area: int, period: int, mean: float, expected: float) ->
 
 
 @inlined
-def gain_of(
+def cell_gain(
     chain: Chain, area: int, period: int, mean: float, effect: float, ratio: float
 ) -> float:
     """Return what an effect, whose exponential is `ratio`, adds to a cell's log likelihood."""
     gain = chain.background.cases[area, period] * effect - mean * (ratio - 1)
     if len(chain.background.size):
-        gain += let_go(chain, area, period, mean, mean * ratio)[1]
+        gain += rescale_u(chain, area, period, mean, mean * ratio)[1]
     return gain
 
 
 @inlined
-def let_go(
+def rescale_u(
     chain: Chain, area: int, period: int, before: float, after: float
 ) -> tuple[float, float]:
     """For a cell whose mean count would change, were u held: let u yield instead.
@@ -58,9 +58,9 @@ def let_go(
     background = chain.background
     if before == 0:
         return 1.0, 0.0
-    held = background.expected[area, period] / background.odds[area, period]
-    growth = (after - before) / (held + before)
-    if not 1 / _FURTHEST < 1 + growth < _FURTHEST:
+    weight = background.expected[area, period] / background.odds[area, period]
+    growth = (after - before) / (weight + before)
+    if not 1 / _MOST_SCALING < 1 + growth < _MOST_SCALING:
         return 1 / (1 + growth), -math.inf
     return 1 / (1 + growth), after - before - background.size[area, period] * math.log1p(growth)
 
@@ -69,22 +69,22 @@ class Auxiliary:
     """One chain's suppressed counts, family's hyperparameters and u, which Gibbs steps draw."""
 
     def __init__(self, model: Description, background: Background, random: np.random.Generator):
-        self.model, self.random, kinds = model, random, model.family.hyperparameters
-        self.free = np.array([kind.start + random.normal() for kind in kinds])
+        self.model, self.random, hyperparameters = model, random, model.family.hyperparameters
+        self.free = np.array([hyper.start + random.normal() for hyper in hyperparameters])
         self.family = model.family  # with the suppressed counts as they were last drawn
-        logistic = self._form().size is not None
+        logistic = self._logistic().size is not None
         self.needed = logistic or model.likelihood is not model.family
-        names = ("cases", "expected", "part_cases", "all_cases") * self.needed
+        names = ("cases", "expected", "component_cases", "all_cases") * self.needed
         copies = {name: getattr(background, name).copy() for name in names}
         copies |= {name: np.ones(background.cases.shape) for name in ("size", "odds") * logistic}
         self.background = background._replace(**copies)
         if self.needed:
-            self._put(np.full(model.cases.size, model.family.overall))
+            self._draw_u(np.full(model.cases.size, model.family.overall))
 
     @property
     def values(self) -> list[float]:
         pairs = zip(self.family.hyperparameters, self.free, strict=True)
-        return [kind.natural(free) for kind, free in pairs]
+        return [hyper.natural(free) for hyper, free in pairs]
 
     def redraw(self, chain: Chain) -> None:
         """In a settled chain, whose totals must then be worked out again."""
@@ -97,44 +97,47 @@ class Auxiliary:
         for number in range(len(self.free)):
             density = self._density(self.family, predictor, number)
             self.free[number] = _slice(density, self.free[number], self.random)
-        self._put(predictor)
+        self._draw_u(predictor)
         chain.mean[:] = self.background.expected * ratio
 
     def _density(self, family: Family, predictor: Floats, number: int) -> Callable[[float], float]:
-        kind, values = family.hyperparameters[number], self.values
+        hyper, values = family.hyperparameters[number], self.values
 
         def log_density(free: float) -> float:
-            values[number] = kind.natural(free)
-            return kind.log_prior(free) + family.pointwise(predictor, *values).sum()
+            values[number] = hyper.natural(free)
+            return hyper.log_prior(free) + family.pointwise(predictor, *values).sum()
 
         return log_density
 
-    def _form(self) -> Logistic:
+    def _logistic(self) -> Logistic:
         if (form := self.family.logistic(*self.values)) is None:
             raise RiskscanError(
-                f"`find_clusters` cannot fit the {self.family.title} family. Drop one of the two."
+                f"`find_clusters` cannot fit the {self.family.title} family. "
+                "Choose another `family`, or drop `find_clusters`."
             )
         return form
 
-    def _put(self, predictor: Floats) -> None:
+    def _draw_u(self, predictor: Floats) -> None:
         """Draw u, and give the chain the Poisson likelihood that follows."""
-        into, (cases, odds, size) = self.background, self._form()
-        into.cases[:] = cases.reshape(self.model.shape).T
-        into.part_cases[:] = [into.cases[into.part == p].sum(0) for p in range(len(into.share))]
-        into.all_cases[:] = into.part_cases.sum(axis=0)
+        out, (cases, odds, size) = self.background, self._logistic()
+        out.cases[:] = cases.reshape(self.model.shape).T
+        out.component_cases[:] = [
+            out.cases[out.component == c].sum(0) for c in range(len(out.share))
+        ]
+        out.all_cases[:] = out.component_cases.sum(axis=0)
         if size is not None:
             known = self.family.expected > 0
-            held = (self.random.standard_gamma(size) + 1e-100) / (1 + odds * np.exp(predictor))
-            arrays = held * odds * known, size * known, np.where(known, odds, 1)
-            for target, values in zip((into.expected, into.size, into.odds), arrays, strict=True):
+            u = (self.random.standard_gamma(size) + 1e-100) / (1 + odds * np.exp(predictor))
+            new = u * odds * known, size * known, np.where(known, odds, 1)
+            for target, values in zip((out.expected, out.size, out.odds), new, strict=True):
                 target[:] = values.reshape(self.model.shape).T
 
 
-def _slice(log_density: Callable[[float], float], now: float, random: np.random.Generator) -> float:
+def _slice(log_density: Callable[[float], float], old: float, random: np.random.Generator) -> float:
     """Return the next value by slice sampling (Neal 2003), from a bracket of a random width."""
-    floor, width = log_density(now) - random.exponential(), 6 * 0.02 ** random.random() ** 2
-    low = now - width * random.random()
+    height, width = log_density(old) - random.exponential(), 6 * 0.02 ** random.random() ** 2
+    low = old - width * random.random()
     high = low + width
-    while log_density(at := random.uniform(low, high)) < floor:
-        low, high = (at, high) if at < now else (low, at)
-    return at
+    while log_density(new := random.uniform(low, high)) < height:
+        low, high = (new, high) if new < old else (low, new)
+    return new

@@ -16,7 +16,7 @@ from scipy.special import expit
 
 from riskscan._errors import RiskscanError
 from riskscan._models.description import Description, Effect
-from riskscan._models.joint.eigenvectors import waves_of
+from riskscan._models.joint.eigenvectors import smoothest_eigenvectors
 from riskscan._models.laplace.latent import Determinant
 from riskscan._models.structures import Structure
 from riskscan._types import Flags, Floats, Ints
@@ -25,35 +25,35 @@ LOGIT_LIMIT = 14.0  # of Leroux's mixing, whose log determinant is tabulated
 
 
 class Background(NamedTuple):
-    # A chain has its own of these, and of the sums of `cases`, unless the counts are plain Poisson.
+    # Each chain copies these and the sums of `cases`, unless the counts are exact and Poisson.
     cases: Floats
     expected: Floats
-    size: Floats  # these two are those of `Logistic`; they have no rows for a Poisson likelihood
+    size: Floats  # `size` and `odds` are as in `Logistic`, with no rows for a Poisson likelihood
     odds: Floats
-    stand_in: Ints  # the nearest period in which the area's count is known
-    first_neighbour: Ints
+    nearest_known: Ints  # the nearest period in which the area's count is known
+    first_neighbour: Ints  # where each area's neighbours start in `neighbours`
     neighbours: Ints
 
     # Variables
     loading: Floats  # variables x periods
-    projection: Floats  # likewise: gives the variables that make up a change in time
+    projection: Floats  # likewise: turns a change over the periods into one of the variables
     block: Ints
-    link: Floats  # areas x variables: minus the structure's entries beside the diagonal
-    diagonal: Floats  # and those on it
-    centred: Floats  # 1 if the variable sums to zero in the largest connected part of the map
-    waves: Floats  # areas x waves
-    stiffness: Floats  # variables x waves: the structure's quadratic form; 0 if it has no links
+    link_weight: Floats  # areas x variables: minus the structure matrix's off-diagonal entries
+    diagonal: Floats  # and its diagonal entries
+    centred: Floats  # 1 if the variable sums to zero in the largest connected component of the map
+    eigenvectors: Floats  # areas x eigenvectors
+    roughness: Floats  # variables x eigenvectors: the structure's quadratic form; 0 without links
 
-    # Parts: the largest connected one, and the rest of the map, in which nothing is centred
-    part: Ints
-    per_area: Floats  # one over its number of areas; 0 for the rest
-    share: Floats  # how much of a change of its mean the curves make up for
-    part_cases: Floats  # parts x periods
+    # Components: the largest connected one, and the rest of the map, in which nothing is centred
+    component: Ints
+    inverse_size: Floats  # one over its number of areas; 0 for the rest
+    share: Floats  # how much of a change in its mean the curves absorb
+    component_cases: Floats  # components x periods
     all_cases: Floats
 
     # Coefficients: first those of the curves, which are alike in all areas
     curves: Floats  # coefficients x periods
-    to_curves: Floats  # variables x coefficients, with the same course in time
+    to_curves: Floats  # variables x coefficients: each loading as a combination of the curves
     covariates: Floats  # coefficients x areas x periods
     prior_sd: Floats  # 0 for the temporal effect, whose standard deviation is sampled
 
@@ -64,7 +64,7 @@ class Background(NamedTuple):
     leroux: Floats  # block 0's log determinant over a grid of logits; empty unless Leroux
 
 
-class Places(NamedTuple):
+class Positions(NamedTuple):
     """Where the description's terms and effects went."""
 
     terms: Ints  # among the coefficients
@@ -75,20 +75,20 @@ class Places(NamedTuple):
 class Roles(NamedTuple):
     """The effects that the sampler can move: at most one of each."""
 
-    lasting: Effect | None = None  # by area, and the same in all periods
-    common: Effect | None = None  # by period, and the same in all areas
-    changing: Effect | None = None  # by area and period, with an ICAR or an independent prior
+    spatial: Effect | None = None  # by area, and the same in all periods
+    temporal: Effect | None = None  # by period, and the same in all areas
+    interaction: Effect | None = None  # by area and period, with an ICAR or an independent prior
 
 
 def roles_of(model: Description) -> Roles:
     roles: dict[str, Effect] = {}
     for effect in model.effects:
-        by, steady, structure = effect.varies_by, effect.is_steady, effect.structure
+        by, is_steady, structure = effect.varies_by, effect.is_steady, effect.structure
         fits = {
-            "common": by == "period" and structure.kind == "iid",
-            "lasting": by == "area" and steady,
-            "changing": (by == "area" and not structure.mixed)
-            or (by == "cell" and steady and structure.kind == "iid"),
+            "temporal": by == "period" and structure.kind == "iid",
+            "spatial": by == "area" and is_steady,
+            "interaction": (by == "area" and not structure.mixed)
+            or (by == "cell" and is_steady and structure.kind == "iid"),
         }
         role = next((role for role, suits in fits.items() if suits), None)
         if role is None or role in roles:
@@ -99,9 +99,9 @@ def roles_of(model: Description) -> Roles:
     return Roles(**roles)
 
 
-def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Places]:
+def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Positions]:
     periods, areas = model.shape
-    lasting, common, _ = roles = roles_of(model)
+    spatial, temporal, _ = roles = roles_of(model)
     # The data's weight in each period. No entry is 0, so that every projection exists.
     weight = model.cases.sum(axis=1) + 0.01 * (model.cases.sum() + 1) / periods
     weight /= weight.sum()
@@ -111,69 +111,73 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Pl
     block = np.repeat(np.arange(len(blocks)), [len(rows) for rows in loadings])
     (link, diagonal), ranks = np.zeros((2, areas, len(block))), []
     for number, (effect, kind) in enumerate(blocks):
-        own, lost = block == number, len(effect.structure.centred) * (kind == "icar")
-        link[:, own], diagonal[:, own] = _entries(effect.structure, kind, areas)[:, :, None]
-        ranks.append((areas - lost) * own.sum())
+        inside, constraints = block == number, len(effect.structure.centred) * (kind == "icar")
+        link[:, inside], diagonal[:, inside] = _entries(effect.structure, kind, areas)[:, :, None]
+        ranks.append((areas - constraints) * inside.sum())
 
     columns = model.design.toarray().T.reshape(-1, periods, areas)
     in_time = np.array([term.part in ("intercept", "temporal") for term in model.terms])
-    walk = common.time.T if common else np.empty((0, periods))
+    walk = temporal.time.T if temporal else np.empty((0, periods))
     curves = np.ascontiguousarray(np.vstack([columns[in_time, :, 0], walk]))
     sd = np.array([term.sd for term in model.terms])
     # Only a trend that was left out as collinear makes the curves fewer than the periods.
-    spanning = len(curves) == periods
-    part, per_area = _parts(graph)
-    part_cases = np.array([model.cases[:, part == p].sum(axis=1) for p in range(len(per_area))])
-    size = part_cases.sum(axis=1) + np.bincount(part)
-    owners = [effect for effect, _ in blocks] + [common]
-    spatial = lasting.structure if lasting else Structure.independent(1)
-    none = np.empty((2, areas, 0))
-    waves, roughness = waves_of(graph, model.cases.sum(axis=0)) if link.any() else none
+    full_rank = len(curves) == periods
+    component, inverse_size = _components(graph)
+    component_cases = np.array(
+        [model.cases[:, component == c].sum(axis=1) for c in range(len(inverse_size))]
+    )
+    size = component_cases.sum(axis=1) + np.bincount(component)
+    owners = [effect for effect, _ in blocks] + [temporal]
+    structure = spatial.structure if spatial else Structure.independent(1)
+    empty = np.empty((2, areas, 0))
+    eigenvectors, by_area = (
+        smoothest_eigenvectors(graph, model.cases.sum(axis=0)) if link.any() else empty
+    )
     background = Background(
         cases=np.ascontiguousarray(model.cases.T, float),
         expected=np.ascontiguousarray(model.expected.T, float),
         size=np.empty((0, periods)),
         odds=np.empty((0, periods)),
-        stand_in=_nearest_known(model.expected.T > 0),
+        nearest_known=_nearest_known(model.expected.T > 0),
         first_neighbour=graph.indptr.astype(np.uint32),
         neighbours=graph.indices.astype(np.uint32),
         loading=loading,
         projection=_projection(loading, weight),
         block=block,
-        link=link,
+        link_weight=link,
         diagonal=diagonal,
         centred=np.array([float(kind == "icar") for _, kind in blocks])[block],
-        waves=waves,
-        stiffness=link.T @ roughness,
-        part=part,
-        per_area=per_area,
-        share=size / size.sum() * spanning,
-        part_cases=part_cases,
-        all_cases=part_cases.sum(axis=0),
+        eigenvectors=eigenvectors,
+        roughness=link.T @ by_area,
+        component=component,
+        inverse_size=inverse_size,
+        share=size / size.sum() * full_rank,
+        component_cases=component_cases,
+        all_cases=component_cases.sum(axis=0),
         curves=curves,
-        to_curves=np.ascontiguousarray(loading @ np.linalg.pinv(curves)) * spanning,
+        to_curves=np.ascontiguousarray(loading @ np.linalg.pinv(curves)) * full_rank,
         covariates=np.ascontiguousarray(columns[~in_time].transpose(0, 2, 1)),
         prior_sd=np.concatenate([sd[in_time], np.zeros(len(walk)), sd[~in_time]]),
         rank=np.array([*ranks, len(walk)], float),
         rate=np.array([owner.rate if owner else 0.0 for owner in owners]),
-        bym2=spatial.kind == "bym2",
-        leroux=_log_determinants(spatial) if spatial.kind == "leroux" else np.empty(0),
+        bym2=structure.kind == "bym2",
+        leroux=_log_determinants(structure) if structure.kind == "leroux" else np.empty(0),
     )
-    places = [[at for at, e in enumerate(owners) if e is effect] for effect in model.effects]
+    effect_blocks = [[at for at, e in enumerate(owners) if e is effect] for effect in model.effects]
     terms = np.where(in_time, in_time.cumsum() - 1, len(curves) + (~in_time).cumsum() - 1)
-    return background, Places(terms, places, rotation)
+    return background, Positions(terms, effect_blocks, rotation)
 
 
 def _blocks(roles: Roles, weight: Floats) -> tuple[list[tuple[Effect, str]], list[Floats], Floats]:
     """Each block's effect and kind of structure, its loading, and the interaction's rotation."""
     blocks, loadings = list[tuple[Effect, str]](), []
     rotation: Floats = np.eye(0)
-    if effect := roles.lasting:
+    if effect := roles.spatial:
         kind = effect.structure.kind
-        for part in ("icar", "iid") if kind == "bym2" else [kind]:
-            blocks.append((effect, part))
+        for block_kind in ("icar", "iid") if kind == "bym2" else [kind]:
+            blocks.append((effect, block_kind))
             loadings.append(effect.time.T)
-    if effect := roles.changing:
+    if effect := roles.interaction:
         time = np.eye(len(weight)) if effect.varies_by == "cell" else effect.time
         rotation = _uncoupling(time, weight)
         blocks.append((effect, effect.structure.kind))
@@ -210,9 +214,9 @@ def _entries(structure: Structure, kind: str, areas: int) -> Floats:
     return np.array([structure.scale, structure.icar.diagonal()])
 
 
-def _parts(graph: sparse.csr_array) -> tuple[Ints, Floats]:
-    centred, part = np.unique(Structure("icar", graph).anchor == 0, return_inverse=True)
-    return part, centred / np.bincount(part)
+def _components(graph: sparse.csr_array) -> tuple[Ints, Floats]:
+    centred, component = np.unique(Structure("icar", graph).anchor == 0, return_inverse=True)
+    return component, centred / np.bincount(component)
 
 
 def _nearest_known(known: Flags) -> Ints:

@@ -11,8 +11,8 @@ from riskscan._models.joint.background import Background
 from riskscan._types import Floats, Ints
 
 NONE, BOTH = -1, -2  # in place of a block
-COEFFICIENTS, WAVES = -2, -1  # in place of an area, among the strides
-_SPARE = 6
+COEFFICIENTS, EIGENVECTORS = -2, -1  # in place of an area, among the step sizes
+_SCRATCH_ROWS = 6
 
 
 class Chain(NamedTuple):
@@ -34,18 +34,18 @@ class Chain(NamedTuple):
     mixing: Floats  # Leroux's logit, as an array of one
     cluster_effect: Floats  # what the clusters add to each cell's log risk
 
-    # These follow from the above.
+    # Derived from the parameters
     mean: Floats
-    part_factor: Floats  # parts x periods
+    component_factor: Floats  # components x periods
     factor: Floats
-    part_total: Floats  # parts x periods: the sum of the mean counts, without `factor`
-    total: Floats  # the sum over the parts
+    component_total: Floats  # components x periods: the sum of the mean counts, without `factor`
+    total: Floats  # the sum over the components
 
-    # And these from the standard deviations.
-    own: Floats  # areas x variables: the diagonal of the prior's precision
-    beside: Floats  # minus its entries for the area's links
-    variance: Floats  # of a variable given all else, but for what its area's total count says
-    pinning: Floats  # by area: what that count says, as in Sherman and Morrison's formula
+    # Derived from the standard deviations
+    prior_diagonal: Floats  # areas x variables: the diagonal of the prior's precision matrix
+    prior_link: Floats  # likewise: minus that matrix's entry for a link
+    variance: Floats  # of a variable given all else, leaving out its area's total count
+    rank_one: Floats  # by area: the weight of that count in Sherman and Morrison's formula
     precision: Floats  # by coefficient
 
 
@@ -57,12 +57,12 @@ class Tuning(NamedTuple):
 
     weight: Floats  # of each cell: for a Poisson likelihood, its typical mean count
     total: Floats  # by area
-    level: Floats  # areas x variables: the loading's weighted mean
+    mean_loading: Floats  # areas x variables: the loading's weighted mean
     curvature: Floats  # areas x variables
-    overall: Floats  # the sum of `total`, as an array of one
-    slack: Floats  # that over the sum of the mean counts, likewise; 1 for a Poisson likelihood
-    by_wave: Floats  # variables x waves: the curvature along each
-    stride: Floats  # by area, then for COEFFICIENTS and WAVES: 1 is Newton's step
+    total_weight: Floats  # the sum of `total`, as an array of one
+    curvature_ratio: Floats  # that over the sum of the mean counts, likewise; 1 for the Poisson
+    by_eigenvector: Floats  # variables x eigenvectors: the curvature along each
+    step_size: Floats  # by area, then for COEFFICIENTS and EIGENVECTORS: 1 is Newton's step
     axes: Floats  # coefficients x coefficients, along which their posterior is uncorrelated
     temporal: Floats  # by axis: the temporal effect's share in it
 
@@ -74,36 +74,36 @@ class Patch(NamedTuple):
     row: Ints  # by area, or -1
     change: Floats  # of the clusters' `cluster_effect`
     shift: Floats  # of the variables
-    target: Floats  # what the data would have the shift make up for
+    target: Floats  # the right-hand side of the equations that `compensate` solves
     mean: Floats
     expected: Floats  # unless the likelihood is Poisson
     # What the chain's arrays of these names would become
     factor: Floats
-    part_factor: Floats
-    part_total: Floats
+    component_factor: Floats
+    component_total: Floats
     total: Floats
     coefficients: Floats
     slopes: Floats  # of each cell's log likelihood
-    by_variable: Floats  # rows of spare room
+    by_variable: Floats  # this and the next three are rows of scratch space
     by_period: Floats
     by_coefficient: Floats
-    by_wave: Floats
+    by_eigenvector: Floats
 
 
 def start(background: Background, random: np.random.Generator, intercept: float) -> Chain:
     """A flat map, with standard deviations and a mixing drawn from a wide range."""
     (areas, periods), variables = background.cases.shape, len(background.block)
-    parts, count = len(background.share), len(background.prior_sd)
-    by_cell, by_variable, by_part = (areas, periods), (areas, variables), (parts, periods)
+    components, count = len(background.share), len(background.prior_sd)
+    by_cell, by_variable, by_component = (areas, periods), (areas, variables), (components, periods)
     tuning = Tuning(
         weight=np.zeros(by_cell),
         total=np.zeros(areas),
-        level=np.zeros(by_variable),
+        mean_loading=np.zeros(by_variable),
         curvature=np.zeros(by_variable),
-        overall=np.zeros(1),
-        slack=np.ones(1),
-        by_wave=np.zeros(background.stiffness.shape),
-        stride=np.ones(areas + 2),
+        total_weight=np.zeros(1),
+        curvature_ratio=np.ones(1),
+        by_eigenvector=np.zeros(background.roughness.shape),
+        step_size=np.ones(areas + 2),
         axes=np.zeros((count, count)),
         temporal=np.zeros(count),
     )
@@ -116,15 +116,15 @@ def start(background: Background, random: np.random.Generator, intercept: float)
         mean=np.zeros(by_cell),
         expected=np.zeros(by_cell),
         factor=np.zeros(periods),
-        part_factor=np.zeros(periods),
-        part_total=np.zeros(periods),
+        component_factor=np.zeros(periods),
+        component_total=np.zeros(periods),
         total=np.zeros(periods),
         coefficients=np.zeros(count),
         slopes=np.zeros(by_cell),
-        by_variable=np.zeros((_SPARE, variables)),
-        by_period=np.zeros((_SPARE, periods)),
-        by_coefficient=np.zeros((_SPARE, count)),
-        by_wave=np.zeros((_SPARE, *background.stiffness.shape)),
+        by_variable=np.zeros((_SCRATCH_ROWS, variables)),
+        by_period=np.zeros((_SCRATCH_ROWS, periods)),
+        by_coefficient=np.zeros((_SCRATCH_ROWS, count)),
+        by_eigenvector=np.zeros((_SCRATCH_ROWS, *background.roughness.shape)),
     )
     chain = Chain(
         background,
@@ -137,47 +137,47 @@ def start(background: Background, random: np.random.Generator, intercept: float)
         mixing=random.normal(size=1),
         cluster_effect=np.zeros(by_cell),
         mean=np.zeros(by_cell),
-        part_factor=np.zeros(by_part),
+        component_factor=np.zeros(by_component),
         factor=np.zeros(periods),
-        part_total=np.zeros(by_part),
+        component_total=np.zeros(by_component),
         total=np.zeros(periods),
-        own=np.zeros(by_variable),
-        beside=np.zeros(by_variable),
+        prior_diagonal=np.zeros(by_variable),
+        prior_link=np.zeros(by_variable),
         variance=np.zeros(by_variable),
-        pinning=np.zeros(areas),
+        rank_one=np.zeros(areas),
         precision=np.zeros(count),
     )
     chain.coefficients[0], chain.mean[:] = intercept, background.expected * np.exp(intercept)
-    tune(chain, np.maximum(background.cases, chain.mean) * slack(chain))
+    tune(chain, np.maximum(background.cases, chain.mean) * curvature_ratio(chain))
     return chain
 
 
-def slack(chain: Chain) -> Floats:
+def curvature_ratio(chain: Chain) -> Floats:
     """Return, in a settled chain, each cell's curvature over its fitted cases."""
     background = chain.background
     if not len(background.size):
         return np.ones(chain.mean.shape)
-    held = background.expected / background.odds
-    return held / (held + chain.mean + 1e-300)
+    u = background.expected / background.odds
+    return u / (u + chain.mean + 1e-300)
 
 
 def curvature(chain: Chain) -> Floats:
     """Return that of each cell's log likelihood, in a settled chain."""
-    size, rest = chain.background.size, slack(chain)
-    return size * rest * (1 - rest) if len(size) else chain.mean
+    size, ratio = chain.background.size, curvature_ratio(chain)
+    return size * ratio * (1 - ratio) if len(size) else chain.mean
 
 
 def tune(chain: Chain, weight: Floats) -> None:
     """Fit the proposals to these typical curvatures."""
     background, tuning = chain.background, chain.tuning
     tuning.weight[:], tuning.total[:] = weight, weight.sum(axis=1)
-    tuning.overall[0] = weight.sum()
+    tuning.total_weight[0] = weight.sum()
     if len(background.size):
-        tuning.slack[0] = min(weight.sum() / chain.mean.sum(), 1)
+        tuning.curvature_ratio[0] = min(weight.sum() / chain.mean.sum(), 1)
     total, loading = tuning.total[:, None], background.loading
-    tuning.level[:] = weight @ loading.T / np.where(total > 0, total, 1)
-    tuning.curvature[:] = (weight @ loading.T**2 - total * tuning.level**2).clip(0)
-    tuning.by_wave[:] = loading**2 @ weight.T @ background.waves**2
+    tuning.mean_loading[:] = weight @ loading.T / np.where(total > 0, total, 1)
+    tuning.curvature[:] = (weight @ loading.T**2 - total * tuning.mean_loading**2).clip(0)
+    tuning.by_eigenvector[:] = loading**2 @ weight.T @ background.eigenvectors**2
 
     curves, covariates = background.curves, background.covariates
     weighted = covariates * weight
@@ -202,107 +202,114 @@ def is_among(block: int, chosen: int) -> bool:
 @step
 def precision_of(chain: Chain, block: int) -> tuple[float, float]:
     """A block's prior precision is the first x its structure, plus the second x the identity."""
-    free = 0.0
+    iid_share = 0.0
     if block == 0 and len(chain.background.leroux):
-        free = 1 / (1 + math.exp(chain.mixing[0]))
-    return (1 - free) / chain.sds[block] ** 2, free / chain.sds[block] ** 2
+        iid_share = 1 / (1 + math.exp(chain.mixing[0]))
+    return (1 - iid_share) / chain.sds[block] ** 2, iid_share / chain.sds[block] ** 2
 
 
 @step
-def set_precisions(chain: Chain, held: int) -> None:
+def set_precisions(chain: Chain, fixed: int) -> None:
     """After a change of the standard deviations. The blocks `held` are not to give way."""
-    background, tuning, spare = chain.background, chain.tuning, chain.patch.by_variable
-    own, beside, variance, level = chain.own, chain.beside, chain.variance, tuning.level
+    background, tuning, rows = chain.background, chain.tuning, chain.patch.by_variable
+    diagonal, link, variance, loading = (
+        chain.prior_diagonal,
+        chain.prior_link,
+        chain.variance,
+        tuning.mean_loading,
+    )
     for variable, block in enumerate(background.block):
-        spare[0, variable], spare[1, variable] = precision_of(chain, block)
-        spare[2, variable] = not is_among(block, held)
-    for area in range(len(own)):
+        rows[0, variable], rows[1, variable] = precision_of(chain, block)
+        rows[2, variable] = not is_among(block, fixed)
+    for area in range(len(diagonal)):
         spread = 0.0
-        for variable in range(own.shape[1]):
-            prior = spare[0, variable] * background.diagonal[area, variable] + spare[1, variable]
-            own[area, variable] = prior
-            beside[area, variable] = spare[0, variable] * background.link[area, variable]
-            variance[area, variable] = spare[2, variable] / (
+        for variable in range(diagonal.shape[1]):
+            prior = rows[0, variable] * background.diagonal[area, variable] + rows[1, variable]
+            diagonal[area, variable] = prior
+            link[area, variable] = rows[0, variable] * background.link_weight[area, variable]
+            variance[area, variable] = rows[2, variable] / (
                 prior + tuning.curvature[area, variable]
             )
-            spread += level[area, variable] ** 2 * variance[area, variable]
-        chain.pinning[area] = tuning.total[area] / (1 + tuning.total[area] * spread)
+            spread += loading[area, variable] ** 2 * variance[area, variable]
+        chain.rank_one[area] = tuning.total[area] / (1 + tuning.total[area] * spread)
     for number, sd in enumerate(background.prior_sd):
         chain.precision[number] = 1 / (sd if sd > 0 else chain.sds[-1]) ** 2
 
 
 @step
-def centre(chain: Chain, variables: Floats, coefficients: Floats, make_up: bool) -> None:
+def centre(chain: Chain, variables: Floats, coefficients: Floats, to_curves: bool) -> None:
     """Take each part's mean out of the centred variables; with `make_up`, the curves get it."""
-    background, means = chain.background, chain.patch.target  # no map has more parts than areas
-    parts, count = len(background.share), variables.shape[1]
-    for part in range(parts):
+    background, means = chain.background, chain.patch.target  # it has a row for each component
+    components, count = len(background.share), variables.shape[1]
+    for component in range(components):
         for variable in range(count):
-            means[part, variable] = 0.0
-    for area, part in enumerate(background.part):
+            means[component, variable] = 0.0
+    for area, component in enumerate(background.component):
         for variable in range(count):
-            means[part, variable] += variables[area, variable]
-    for part in range(parts):
+            means[component, variable] += variables[area, variable]
+    for component in range(components):
         for variable in range(count):
-            means[part, variable] *= background.per_area[part] * background.centred[variable]
-            for curve in range(len(background.curves) if make_up else 0):
-                moved = background.share[part] * means[part, variable]
+            means[component, variable] *= (
+                background.inverse_size[component] * background.centred[variable]
+            )
+            for curve in range(len(background.curves) if to_curves else 0):
+                moved = background.share[component] * means[component, variable]
                 coefficients[curve] += moved * background.to_curves[variable, curve]
-    for area, part in enumerate(background.part):
+    for area, component in enumerate(background.component):
         for variable in range(count):
-            variables[area, variable] -= means[part, variable]
+            variables[area, variable] -= means[component, variable]
 
 
 @step
-def add_up(chain: Chain, variables: Floats, coefficients: Floats, log_risk: Floats) -> None:
+def set_predictor(chain: Chain, variables: Floats, coefficients: Floats, out: Floats) -> None:
     """The log risks that these would give without clusters. `variables` may have no rows."""
     background, common = chain.background, chain.patch.by_period[0]
     curves, loading, covariates = background.curves, background.loading, background.covariates
-    areas, periods = log_risk.shape
+    areas, periods = out.shape
     for period in range(periods):
         common[period] = 0.0
         for curve in range(len(curves)):
             common[period] += coefficients[curve] * curves[curve, period]
     for area in range(areas):
         for period in range(periods):
-            log_risk[area, period] = common[period]
+            out[area, period] = common[period]
         for variable in range(len(loading) if len(variables) else 0):
             value = variables[area, variable]
             if value != 0.0:
                 for period in range(periods):
-                    log_risk[area, period] += value * loading[variable, period]
+                    out[area, period] += value * loading[variable, period]
     for number in range(len(covariates)):
         value = coefficients[len(curves) + number]
         if value != 0.0:
             for area in range(areas):
                 for period in range(periods):
-                    log_risk[area, period] += value * covariates[number, area, period]
+                    out[area, period] += value * covariates[number, area, period]
 
 
 @step
-def settle(chain: Chain) -> None:
+def refresh(chain: Chain) -> None:
     """Centre the variables, and work out all that follows from them afresh."""
     centre(chain, chain.variables, chain.coefficients, False)
     mean, cluster_effect, expected = chain.mean, chain.cluster_effect, chain.background.expected
-    add_up(chain, chain.variables, chain.coefficients, mean)
+    set_predictor(chain, chain.variables, chain.coefficients, mean)
     for area in range(len(mean)):
         for period in range(mean.shape[1]):
             risk = math.exp(min(mean[area, period] + cluster_effect[area, period], 300.0))
             mean[area, period] = expected[area, period] * risk
-    total_up(chain)
+    sum_means(chain)
 
 
 @step
-def total_up(chain: Chain) -> None:
+def sum_means(chain: Chain) -> None:
     """For a `mean` that needs no factors."""
-    mean, part_total, total = chain.mean, chain.part_total, chain.total
+    mean, component_total, total = chain.mean, chain.component_total, chain.total
     for period in range(len(total)):
         chain.factor[period], total[period] = 1.0, 0.0
-        for part in range(len(part_total)):
-            chain.part_factor[part, period], part_total[part, period] = 1.0, 0.0
-    for area, part in enumerate(chain.background.part):
+        for component in range(len(component_total)):
+            chain.component_factor[component, period], component_total[component, period] = 1.0, 0.0
+    for area, component in enumerate(chain.background.component):
         for period in range(len(total)):
-            part_total[part, period] += mean[area, period]
+            component_total[component, period] += mean[area, period]
             total[period] += mean[area, period]
 
 
@@ -322,10 +329,10 @@ def draw_index(chain: Chain, weights: Floats) -> int:
     total = 0.0
     for weight in weights:
         total += weight
-    left, last = total * chain.random.random(), 0
-    for place, weight in enumerate(weights):
+    remaining, last = total * chain.random.random(), 0
+    for index, weight in enumerate(weights):
         if weight > 0:
-            left, last = left - weight, place
-            if left < 0:
+            remaining, last = remaining - weight, index
+            if remaining < 0:
                 break
     return last

@@ -31,22 +31,22 @@ SURCHARGE = 0.5
 # An effect's size, less the smallest one, is gamma with shape 2. Its scale is the usual one, or
 # with a small chance the wide one, so that an extreme risk is not pulled towards 1.
 USUAL_SCALE, WIDE_SCALE, WIDE_CHANCE = 0.25, 1.0, 0.05
-SHORT = 4  # the chance of a span of n periods falls as 1 / (n + this)
-LASTING = 0.1  # the chance of a span that holds all periods, beside those of all lengths
-# Each period between a member's end and the cluster's costs one of these, on the log scale.
+LENGTH_OFFSET = 4  # the chance of a span of n periods falls as 1 / (n + this)
+WHOLE_SPAN_CHANCE = 0.1  # the extra probability of the span that holds all periods
+# The penalties on the log prior for each period between a member's end and the cluster's.
 FIRM, LOOSE = 6.0, 1.5
 
 
 class ClusterPrior(NamedTuple):
     least_effect: float
     log_rate: float  # one more cluster, after n, has this log weight plus log(n + 1)
-    log_size: Floats  # styles x sizes: the chance of both, over the total weight of such shapes
-    bonus: Floats  # by style
+    log_size: Floats  # bonuses x sizes: the chance of both, over the total weight of such shapes
+    bonus: Floats  # BONUSES, scaled to the map
     log_degree: Floats  # by area
     log_span: Floats  # first x last
-    span_quantile: Floats  # the same, flattened and summed up
-    firmness: Floats  # the costs that a cluster chooses from, for each end
-    log_ends: Floats  # firmness x firmness x first x last: the total weight of a member's spans
+    span_cdf: Floats  # the spans' probabilities, flattened and cumulated
+    penalties: Floats  # a cluster chooses one for each of its ends
+    log_ends: Floats  # penalty x penalty x first x last: the total weight of a member's spans
 
 
 def cluster_prior(
@@ -60,13 +60,13 @@ def cluster_prior(
     # Maps have about 6 neighbours to an area. More must not make a clique the only likely shape.
     bonus = np.array(BONUSES) * min(1, 6 / degree.mean())
     most = most_areas or max(min(MOST_AREAS, len(degree) // 2), 1)
-    totals = np.array([_log_totals(graph, degree, own, most) for own in bonus])
+    totals = np.array([_log_totals(graph, degree, b, most) for b in bonus])
     sizes = np.arange(1, totals.shape[1] + 1)
     log_size = -0.5 * (np.log(sizes / TYPICAL_AREAS) / AREAS_SPREAD) ** 2 - np.log(sizes)
     log_size = log_size - logsumexp(log_size) - np.log(len(bonus)) - totals
-    spans, firmness = _spans(periods), _firmness(periods)
+    spans, penalties = _spans(periods), _penalties(periods)
     steps = np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
-    weights = np.exp(-firmness[:, None, None] * steps)
+    weights = np.exp(-penalties[:, None, None] * steps)
     with np.errstate(divide="ignore"):
         return ClusterPrior(
             math.log(smallest_risk),
@@ -76,7 +76,7 @@ def cluster_prior(
             np.log(degree),
             np.log(spans),
             spans.ravel().cumsum(),
-            firmness,
+            penalties,
             np.log((weights @ (spans > 0))[:, None] @ weights),
         )
 
@@ -87,26 +87,26 @@ def _log_totals(graph: sparse.csr_array, degree: Ints, bonus: float, most: int) 
     totals = log_totals(graph, bonus, 1 / degree, min(most, COUNTED))
     if most <= COUNTED:
         return totals
-    inland = np.average(bonus * degree / 2 - np.log(degree), weights=degree)  # an area's own gain
-    growth = max((totals[-1] - totals[-9]) / 8, inland) + SURCHARGE
+    interior = np.average(bonus * degree / 2 - np.log(degree), weights=degree)  # log weight by area
+    growth = max((totals[-1] - totals[-9]) / 8, interior) + SURCHARGE
     return np.append(totals, totals[-1] + growth * np.arange(1, most - COUNTED + 1))
 
 
 def _spans(periods: int) -> Floats:
     """Short spans are more likely than long ones, and one of any length starts anywhere."""
     length = np.arange(periods)[None] - np.arange(periods)[:, None] + 1
-    weight = np.where(length > 0, 1 / (length.clip(1) + SHORT) / (periods - length + 1), 0)
-    spans = (1 - LASTING) * weight / weight.sum()
-    spans[0, -1] += LASTING
+    weight = np.where(length > 0, 1 / (length.clip(1) + LENGTH_OFFSET) / (periods - length + 1), 0)
+    spans = (1 - WHOLE_SPAN_CHANCE) * weight / weight.sum()
+    spans[0, -1] += WHOLE_SPAN_CHANCE
     return spans
 
 
-def _firmness(periods: int) -> Floats:
+def _penalties(periods: int) -> Floats:
     """The longer the series, the further may members stray: up to about an eighth of it."""
-    costs = [FIRM, LOOSE]
-    while costs[-1] * periods > 8:
-        costs.append(costs[-1] / 2.5)
-    return np.array(costs if periods > 1 else costs[:1])
+    penalties = [FIRM, LOOSE]
+    while penalties[-1] * periods > 8:
+        penalties.append(penalties[-1] / 2.5)
+    return np.array(penalties if periods > 1 else penalties[:1])
 
 
 @step
@@ -115,9 +115,9 @@ def log_shape(prior: ClusterPrior, size: int, links: int, log_degrees: float) ->
     if size >= prior.log_size.shape[1]:
         return -math.inf
     chance = 0.0
-    for style in range(len(prior.bonus)):
-        own = prior.bonus[style] * links - log_degrees
-        chance += math.exp(prior.log_size[style, size] + own)
+    for index in range(len(prior.bonus)):
+        log_weight = prior.bonus[index] * links - log_degrees
+        chance += math.exp(prior.log_size[index, size] + log_weight)
     return math.log(chance)
 
 
@@ -138,39 +138,39 @@ def draw_effect(prior: ClusterPrior, random: np.random.Generator) -> float:
     return (prior.least_effect + excess) * (1 if random.random() < 0.5 else -1)
 
 
-# A cluster's timing: its first and last period, and the places of their costs in `firmness`.
+# A cluster's timing: its first and last period, and the indices of their `penalties`.
 Timing = tuple[int, int, int, int]
 
 
 @step
 def log_timing(prior: ClusterPrior, timing: Timing) -> float:
-    return prior.log_span[timing[0], timing[1]] - 2 * math.log(len(prior.firmness))
+    return prior.log_span[timing[0], timing[1]] - 2 * math.log(len(prior.penalties))
 
 
 @step
 def draw_timing(prior: ClusterPrior, random: np.random.Generator) -> Timing:
-    quantile, periods, costs = prior.span_quantile, len(prior.log_span), len(prior.firmness)
-    wanted, low, high = random.random() * quantile[-1], 0, len(quantile) - 1
+    cdf, periods, count = prior.span_cdf, len(prior.log_span), len(prior.penalties)
+    wanted, low, high = random.random() * cdf[-1], 0, len(cdf) - 1
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if quantile[middle] > wanted else (middle + 1, high)
-    return low // periods, low % periods, int(random.random() * costs), int(random.random() * costs)
+        low, high = (low, middle) if cdf[middle] > wanted else (middle + 1, high)
+    return low // periods, low % periods, int(random.random() * count), int(random.random() * count)
 
 
 @step
 def log_member(prior: ClusterPrior, timing: Timing, first: int, last: int) -> float:
     """The probability of a member's span."""
-    early, late = prior.firmness[timing[2]], prior.firmness[timing[3]]
-    cost = early * abs(first - timing[0]) + late * abs(last - timing[1])
-    return -cost - prior.log_ends[timing[2], timing[3], timing[0], timing[1]]
+    early, late = prior.penalties[timing[2]], prior.penalties[timing[3]]
+    penalty = early * abs(first - timing[0]) + late * abs(last - timing[1])
+    return -penalty - prior.log_ends[timing[2], timing[3], timing[0], timing[1]]
 
 
 @step
-def _stray(cost: float, random: np.random.Generator) -> int:
+def _draw_offset(penalty: float, random: np.random.Generator) -> int:
     """A whole number d, with a chance in proportion to exp(-cost |d|)."""
-    if random.random() < math.tanh(cost / 2):
+    if random.random() < math.tanh(penalty / 2):
         return 0
-    return (1 - int(math.log(1 - random.random()) / cost)) * (1 if random.random() < 0.5 else -1)
+    return (1 - int(math.log(1 - random.random()) / penalty)) * (1 if random.random() < 0.5 else -1)
 
 
 @step
@@ -178,7 +178,7 @@ def draw_member(
     prior: ClusterPrior, timing: Timing, random: np.random.Generator
 ) -> tuple[int, int]:
     while True:
-        first = timing[0] + _stray(prior.firmness[timing[2]], random)
-        last = timing[1] + _stray(prior.firmness[timing[3]], random)
+        first = timing[0] + _draw_offset(prior.penalties[timing[2]], random)
+        last = timing[1] + _draw_offset(prior.penalties[timing[3]], random)
         if 0 <= first <= last < len(prior.log_span):
             return first, last

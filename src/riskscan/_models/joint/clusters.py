@@ -11,12 +11,12 @@ from riskscan._models.joint.cluster_prior import MOST_CLUSTERS, ClusterPrior, Ti
 from riskscan._types import Floats, Ints
 
 Span = tuple[int, int]  # a first and a last period
-NOWHERE = (0, -1)  # the span of an area that is no member
+NO_SPAN = (0, -1)  # the span of an area that is no member
 
 
 class Clusters(NamedTuple):
     prior: ClusterPrior
-    used: Ints  # their number, as an array of one
+    used: Ints  # the number of clusters, as an array of one
     slots: Ints  # those in use come first
 
     # By slot
@@ -29,17 +29,17 @@ class Clusters(NamedTuple):
     span: Ints  # slots x areas x 2
     touching: Ints  # slots x areas: how many of the area's neighbours are members
 
-    # Room to work in
+    # Scratch space
     queue: Ints
     side: Ints  # by area; 0 between uses
-    drafted: Ints  # for each row of the patch, a span or a timing
-    jumping: Ints  # four lists: candidates, the slots that go and come, and those claimed after
+    proposed: Ints  # for each row of the patch, a span or a timing
+    jump_lists: Ints  # a jump's candidates, and their old, new and finally found slots
     pending: Floats  # areas x periods: a jump's change of `cluster_effect`; 0 between uses
-    scores: Floats  # firmness x periods
+    scores: Floats  # penalties x periods
     profile: Floats  # members x periods
 
 
-def none_yet(prior: ClusterPrior) -> Clusters:
+def empty_clusters(prior: ClusterPrior) -> Clusters:
     areas, periods, largest = len(prior.log_degree), len(prior.log_span), prior.log_size.shape[1]
     most = min(MOST_CLUSTERS, areas * periods)
     return Clusters(
@@ -52,14 +52,14 @@ def none_yet(prior: ClusterPrior) -> Clusters:
         links=np.zeros(most, int),
         log_degrees=np.zeros(most),
         members=np.zeros((most, largest), int),
-        span=np.tile(np.array(NOWHERE, np.int32), (most, areas, 1)),
+        span=np.tile(np.array(NO_SPAN, np.int32), (most, areas, 1)),
         touching=np.zeros((most, areas), np.int16),
         queue=np.zeros(areas, int),
         side=np.zeros(areas, int),
-        drafted=np.zeros((areas, 4), int),
-        jumping=np.zeros((4, MOST_CLUSTERS), int),
+        proposed=np.zeros((areas, 4), int),
+        jump_lists=np.zeros((4, MOST_CLUSTERS), int),
         pending=np.zeros((areas, periods)),
-        scores=np.zeros((len(prior.firmness), periods)),
+        scores=np.zeros((len(prior.penalties), periods)),
         profile=np.zeros((largest, periods)),
     )
 
@@ -76,18 +76,18 @@ def holds(clusters: Clusters, slot: int, area: int) -> bool:
 
 @step
 def timing_of(clusters: Clusters, slot: int) -> Timing:
-    own = clusters.timing[slot]
-    return own[0], own[1], own[2], own[3]
+    row = clusters.timing[slot]
+    return row[0], row[1], row[2], row[3]
 
 
 @step
 def set_timing(clusters: Clusters, slot: int, timing: Timing) -> None:
-    own = clusters.timing[slot]
-    own[0], own[1], own[2], own[3] = timing
+    row = clusters.timing[slot]
+    row[0], row[1], row[2], row[3] = timing
 
 
 @step
-def shape_of(clusters: Clusters, slot: int) -> float:
+def log_shape_of(clusters: Clusters, slot: int) -> float:
     """The log prior probability of its areas."""
     size, links = clusters.size[slot], clusters.links[slot]
     return log_shape(clusters.prior, size, links, clusters.log_degrees[slot])
@@ -106,9 +106,9 @@ def open_slot(clusters: Clusters, effect: float, timing: Timing) -> int:
 def close_slot(clusters: Clusters, slot: int) -> None:
     """It must have no members left."""
     slots, last = clusters.slots, clusters.used[0] - 1
-    for place in range(last):
-        if slots[place] == slot:
-            slots[place], slots[last] = slots[last], slot
+    for index in range(last):
+        if slots[index] == slot:
+            slots[index], slots[last] = slots[last], slot
     clusters.used[0] = last
 
 
@@ -127,9 +127,9 @@ def set_span(chain: Chain, clusters: Clusters, slot: int, area: int, span: Span)
     members, size = clusters.members[slot], clusters.size[slot]
     if joins > 0:
         members[size] = area
-    for place in range(size if joins < 0 else 0):
-        if members[place] == area:
-            members[place] = members[size - 1]
+    for index in range(size if joins < 0 else 0):
+        if members[index] == area:
+            members[index] = members[size - 1]
     clusters.size[slot] += joins
     clusters.links[slot] += joins * clusters.touching[slot, area]
     clusters.log_degrees[slot] += joins * clusters.prior.log_degree[area]
@@ -138,23 +138,23 @@ def set_span(chain: Chain, clusters: Clusters, slot: int, area: int, span: Span)
 
 
 @step
-def disband(chain: Chain, clusters: Clusters, slot: int) -> None:
+def remove(chain: Chain, clusters: Clusters, slot: int) -> None:
     while clusters.size[slot]:
-        set_span(chain, clusters, slot, clusters.members[slot, 0], NOWHERE)
+        set_span(chain, clusters, slot, clusters.members[slot, 0], NO_SPAN)
     close_slot(clusters, slot)
 
 
 @step
-def is_free(chain: Chain, area: int, span: Span, own: Span) -> bool:
+def is_free(chain: Chain, area: int, span: Span, current: Span) -> bool:
     """Whether no cluster holds a cell of this span, but for the one that holds `own`."""
     for period in range(span[0], span[1] + 1):
-        if chain.cluster_effect[area, period] != 0 and not own[0] <= period <= own[1]:
+        if chain.cluster_effect[area, period] != 0 and not current[0] <= period <= current[1]:
             return False
     return True
 
 
 @step
-def can_spare(chain: Chain, clusters: Clusters, slot: int, area: int) -> bool:
+def stays_connected(chain: Chain, clusters: Clusters, slot: int, area: int) -> bool:
     """Whether the other members stay connected without this one."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     queue, seen, missing = clusters.queue, clusters.side, clusters.touching[slot, area]
@@ -176,27 +176,27 @@ def can_spare(chain: Chain, clusters: Clusters, slot: int, area: int) -> bool:
 
 
 @step
-def raise_span(chain: Chain, row: int, span: Span, amount: float) -> None:
+def add_to_span(chain: Chain, row: int, span: Span, amount: float) -> None:
     """Add to the change that a row of the patch proposes."""
     for period in range(span[0], span[1] + 1):
         chain.patch.change[row, period] += amount
 
 
 @step
-def weigh(chain: Chain, size: int, rounds: int) -> float:
+def posterior_gain(chain: Chain, size: int, rounds: int) -> float:
     """Let the background give way to the patch's change, and release the patch.
 
     Gives what both add to the log posterior, apart from the clusters' own prior.
     """
-    patches.give_way(chain, size, rounds)
+    patches.compensate(chain, size, rounds)
     gain = patches.prior_gain(chain, size) + patches.likelihood_gain(chain, size)
     patches.release(chain, size)
-    gain += patches.curves_give_way(chain, size)
+    gain += patches.compensate_curves(chain, size)
     return gain + patches.family_gain(chain, size)
 
 
 @step
-def shape_of_patch(chain: Chain, clusters: Clusters, size: int) -> float:
+def log_patch_shape(chain: Chain, clusters: Clusters, size: int) -> float:
     """The log prior probability of the patch's areas, as a cluster's."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     ends, log_degrees = 0, 0.0

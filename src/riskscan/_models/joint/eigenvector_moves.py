@@ -10,84 +10,84 @@ import math
 from riskscan._jit import step
 from riskscan._models.joint import effects
 from riskscan._models.joint import patch as patches
-from riskscan._models.joint.chain import WAVES, Chain, accepts, add_up, precision_of
+from riskscan._models.joint.chain import EIGENVECTORS, Chain, accepts, precision_of, set_predictor
 from riskscan._types import Floats
 
 
 @step
-def _along_waves(chain: Chain, proposed: bool, found: Floats) -> None:
+def _gradient(chain: Chain, proposed: bool, out: Floats) -> None:
     """The gradient, as variables x waves. The patch's `target` holds the prior's share, by area."""
     effects.set_slopes(chain, proposed)
     background, slopes = chain.background, chain.patch.slopes
-    waves, loading = background.waves, background.loading
-    for variable in range(len(found)):
-        for wave in range(waves.shape[1]):
-            found[variable, wave] = 0.0
+    vectors, loading = background.eigenvectors, background.loading
+    for variable in range(len(out)):
+        for number in range(vectors.shape[1]):
+            out[variable, number] = 0.0
     for area in range(len(slopes)):
-        for variable in range(len(found)):
-            if background.link[area, variable] > 0:
-                pull = chain.patch.target[area, variable]
+        for variable in range(len(out)):
+            if background.link_weight[area, variable] > 0:
+                gradient = chain.patch.target[area, variable]
                 for period in range(slopes.shape[1]):
-                    pull += loading[variable, period] * slopes[area, period]
-                for wave in range(waves.shape[1]):
-                    found[variable, wave] += pull * waves[area, wave]
+                    gradient += loading[variable, period] * slopes[area, period]
+                for number in range(vectors.shape[1]):
+                    out[variable, number] += gradient * vectors[area, number]
 
 
 @step
 def _propose(
-    chain: Chain, stride: float, gradient: Floats, steps: Floats, variance: Floats
+    chain: Chain, step_size: float, gradient: Floats, steps: Floats, variance: Floats
 ) -> None:
     """Draw the steps, and make them the patch's shift."""
     background, shift = chain.background, chain.patch.shift
-    waves = background.waves
+    vectors = background.eigenvectors
     for variable, block in enumerate(background.block):
-        structured, free = precision_of(chain, block)
-        for wave, stiffness in enumerate(background.stiffness[variable]):
-            precision = structured * stiffness + free + chain.tuning.by_wave[variable, wave]
-            own = variance[variable, wave] = 1 / precision if stiffness > 0 else 0.0
-            noise = math.sqrt(stride * (2 - stride) * own) * chain.random.standard_normal()
-            steps[variable, wave] = stride * own * gradient[variable, wave] + noise
+        structured, iid = precision_of(chain, block)
+        for number, roughness in enumerate(background.roughness[variable]):
+            precision = structured * roughness + iid + chain.tuning.by_eigenvector[variable, number]
+            var = variance[variable, number] = 1 / precision if roughness > 0 else 0.0
+            noise = math.sqrt(step_size * (2 - step_size) * var) * chain.random.standard_normal()
+            steps[variable, number] = step_size * var * gradient[variable, number] + noise
     for area in range(len(shift)):
         for variable in range(len(steps)):
             moved = 0.0
-            for wave in range(waves.shape[1]):
-                moved += steps[variable, wave] * waves[area, wave]
+            for number in range(vectors.shape[1]):
+                moved += steps[variable, number] * vectors[area, number]
             shift[area, variable] = moved
 
 
 @step
-def update_waves(chain: Chain, learning: float) -> None:
+def update_eigenvectors(chain: Chain, adaptation: float) -> None:
     """In a settled chain."""
     patch, areas = chain.patch, len(chain.mean)
-    shift, pull, extra = patch.shift, patch.target, patch.by_variable[0]
-    gradient, back = patch.by_wave[0], patch.by_wave[1]
-    steps, variance = patch.by_wave[2], patch.by_wave[3]
+    shift, prior, change = patch.shift, patch.target, patch.by_variable[0]
+    gradient, back = patch.by_eigenvector[0], patch.by_eigenvector[1]
+    steps, variance = patch.by_eigenvector[2], patch.by_eigenvector[3]
     for area in range(areas):
-        patches.prior_pull(chain, chain.variables, area, pull[area])
-    _along_waves(chain, False, gradient)
-    stride = effects.next_stride(chain, WAVES)
-    _propose(chain, stride, gradient, steps, variance)
+        patches.prior_gradient(chain, chain.variables, area, prior[area])
+    _gradient(chain, False, gradient)
+    step_size = effects.draw_step_size(chain, EIGENVECTORS)
+    _propose(chain, step_size, gradient, steps, variance)
 
     gain, along, squares = 0.0, 0.0, 0.0
     for area in range(areas):
-        patches.prior_pull(chain, shift, area, extra)
-        for variable in range(len(extra)):
-            gain += shift[area, variable] * (pull[area, variable] + 0.5 * extra[variable])
-            pull[area, variable] += extra[variable]
+        patches.prior_gradient(chain, shift, area, change)
+        for variable in range(len(change)):
+            gain += shift[area, variable] * (prior[area, variable] + 0.5 * change[variable])
+            prior[area, variable] += change[variable]
     for coefficient in range(len(patch.coefficients)):
         patch.coefficients[coefficient] = 0.0
-    add_up(chain, shift, patch.coefficients, patch.change)
+    set_predictor(chain, shift, patch.coefficients, patch.change)
     gain += effects.whole_map_gain(chain, patch.change, 1.0)
-    _along_waves(chain, True, back)
+    _gradient(chain, True, back)
     for variable in range(len(steps)):
-        for wave in range(steps.shape[1]):
-            before, after = gradient[variable, wave], back[variable, wave]
-            along += steps[variable, wave] * (before + after)
-            squares += variance[variable, wave] * (after**2 - before**2)
-    accepted = accepts(chain, gain + effects.hastings(stride, along, squares))
+        for number in range(steps.shape[1]):
+            before, after = gradient[variable, number], back[variable, number]
+            along += steps[variable, number] * (before + after)
+            squares += variance[variable, number] * (after**2 - before**2)
+    accepted = accepts(chain, gain + effects.log_proposal_ratio(step_size, along, squares))
     if accepted:
         effects.commit_whole_map(chain)
         for area in range(areas):
             for variable in range(len(steps)):
                 chain.variables[area, variable] += shift[area, variable]
-    effects.learn(chain, WAVES, accepted, learning)
+    effects.adapt_step_size(chain, EIGENVECTORS, accepted, adaptation)

@@ -15,12 +15,17 @@ from riskscan._models.joint.chain import (
     NONE,
     Chain,
     accepts,
-    add_up,
     centre,
     is_among,
     set_precisions,
+    set_predictor,
 )
-from riskscan._models.joint.effects import commit_whole_map, hastings, set_slopes, whole_map_gain
+from riskscan._models.joint.effects import (
+    commit_whole_map,
+    log_proposal_ratio,
+    set_slopes,
+    whole_map_gain,
+)
 
 _TRIES = 6
 _LEAST_CURVATURE = 10.0  # along a line, for an effect of which the data say nothing
@@ -39,54 +44,54 @@ def _log_prior(chain: Chain, block: int, sd: float) -> float:
 @step
 def _log_density(chain: Chain, block: int, sd: float, logit: float, sums: tuple) -> float:
     """Of log sd and Leroux's logit, given the block's quadratic form in its structure and in I."""
-    background, (squares, plain) = chain.background, sums
+    background, (squares, iid_squares) = chain.background, sums
     value = _log_prior(chain, block, sd) + (1 - background.rank[block]) * math.log(sd)
     if block == 0 and len(background.leroux):
         if not abs(logit) < LOGIT_LIMIT:
             return -math.inf
-        place = (logit / LOGIT_LIMIT + 1) / 2 * (len(background.leroux) - 1)
-        below, above = background.leroux[int(place)], background.leroux[int(place) + 1]
+        position = (logit / LOGIT_LIMIT + 1) / 2 * (len(background.leroux) - 1)
+        below, above = background.leroux[int(position)], background.leroux[int(position) + 1]
         mixing = 1 / (1 + math.exp(-logit))
-        value += 0.5 * (below + (above - below) * (place % 1)) + math.log(mixing * (1 - mixing))
-        squares = mixing * squares + (1 - mixing) * plain
+        value += 0.5 * (below + (above - below) * (position % 1)) + math.log(mixing * (1 - mixing))
+        squares = mixing * squares + (1 - mixing) * iid_squares
     return value - 0.5 * squares / sd**2
 
 
 @step
-def _sums(chain: Chain, block: int) -> tuple[float, float]:
-    background, variables, squares, plain = chain.background, chain.variables, 0.0, 0.0
+def _quadratic_forms(chain: Chain, block: int) -> tuple[float, float]:
+    background, variables, squares, iid_squares = chain.background, chain.variables, 0.0, 0.0
     if block == len(chain.sds) - 1:
         for number, sd in enumerate(background.prior_sd):
             squares += (sd == 0) * chain.coefficients[number] ** 2
         return squares, squares
     first, end = _variables_of(chain, block)
     for area in range(len(variables)):
-        own, beside = 0.0, 0.0
+        area_squares, products = 0.0, 0.0
         for variable in range(first, end):
-            own += variables[area, variable] ** 2
-        if background.link[area, first] > 0:
+            area_squares += variables[area, variable] ** 2
+        if background.link_weight[area, first] > 0:
             start, stop = background.first_neighbour[area], background.first_neighbour[area + 1]
             for other in background.neighbours[start:stop]:
                 for variable in range(first, end if other < area else first):
-                    beside += variables[area, variable] * variables[other, variable]
-        squares += background.diagonal[area, first] * own
-        squares -= 2 * background.link[area, first] * beside
-        plain += own
-    return squares, plain
+                    products += variables[area, variable] * variables[other, variable]
+        squares += background.diagonal[area, first] * area_squares
+        squares -= 2 * background.link_weight[area, first] * products
+        iid_squares += area_squares
+    return squares, iid_squares
 
 
 @step
 def _variables_of(chain: Chain, block: int) -> tuple[int, int]:
     first, end = 0, 0
-    for own in chain.background.block:
-        first, end = first + (own < block), end + (own <= block)
+    for other in chain.background.block:
+        first, end = first + (other < block), end + (other <= block)
     return first, end
 
 
 @step
 def update_sd(chain: Chain, block: int) -> None:
     """Given its effect, in a settled chain. Leroux's mixing goes with block 0."""
-    random, sums = chain.random, _sums(chain, block)
+    random, sums = chain.random, _quadratic_forms(chain, block)
     leroux = block == 0 and len(chain.background.leroux) > 0
     sd, logit = chain.sds[block], chain.mixing[0]
     value = _log_density(chain, block, sd, logit, sums)
@@ -107,9 +112,9 @@ def update_sd(chain: Chain, block: int) -> None:
 
 
 @step
-def _whole_map(chain: Chain, held: int) -> int:
+def _include_all(chain: Chain, fixed: int) -> int:
     """Make all areas the patch, with no change yet."""
-    set_precisions(chain, held)
+    set_precisions(chain, fixed)
     for area in range(len(chain.mean)):
         patches.include(chain, area, area)
     for number in range(len(chain.coefficients)):
@@ -126,7 +131,7 @@ def _sd_of(chain: Chain, block: int) -> float:
 def rescale(chain: Chain, block: int) -> None:
     """Scale a block and its standard deviation together. The other blocks give way."""
     background, patch, variables = chain.background, chain.patch, chain.variables
-    size, unit, loading = _whole_map(chain, block), 1 / _sd_of(chain, block), background.loading
+    size, unit, loading = _include_all(chain, block), 1 / _sd_of(chain, block), background.loading
     if block == len(chain.sds) - 1:
         for number, sd in enumerate(background.prior_sd):
             patch.coefficients[number] = (sd == 0) * chain.coefficients[number] * unit
@@ -137,74 +142,80 @@ def rescale(chain: Chain, block: int) -> None:
                 value = variables[area, variable] * unit
                 for period in range(loading.shape[1]):
                     patch.change[area, period] += value * loading[variable, period]
-        patches.give_way(chain, size, 1)
+        patches.compensate(chain, size, 1)
         centre(chain, patch.shift, patch.coefficients, True)
         for area in range(size):
             for variable in range(first, end):
                 patch.shift[area, variable] = variables[area, variable] * unit
     patches.release(chain, size)
-    _slide(chain, block)
+    _step_along_line(chain, block)
 
 
 @step
-def slide_covariate(chain: Chain, number: int) -> None:
+def update_covariate(chain: Chain, number: int) -> None:
     """Change one covariate's coefficient, and let the effects give way."""
-    patch, values, size = chain.patch, chain.background.covariates[number], _whole_map(chain, NONE)
+    patch, values, size = (
+        chain.patch,
+        chain.background.covariates[number],
+        _include_all(chain, NONE),
+    )
     for area in range(size):
         for period in range(values.shape[1]):
             patch.change[area, period] = values[area, period]
-    patches.give_way(chain, size, 4)
+    patches.compensate(chain, size, 4)
     centre(chain, patch.shift, patch.coefficients, True)
     patch.coefficients[len(chain.background.curves) + number] = 1.0
     patches.release(chain, size)
-    _slide(chain, NONE)
+    _step_along_line(chain, NONE)
 
 
 @step
-def _slide(chain: Chain, block: int) -> None:
+def _step_along_line(chain: Chain, block: int) -> None:
     """A Langevin step along the patch's shift and coefficients, in a settled chain.
 
     A block's standard deviation grows by the step's length. Its effect keeps its size in units of
     that, so the effect's prior does not enter. Passing through 0 turns the effect over.
     """
     background, patch, variables = chain.background, chain.patch, chain.variables
-    shift, moved, pull = patch.shift, patch.change, patch.by_variable[0]
-    slope, bend = 0.0, 0.0  # of the log prior of all else
+    shift, moved, prior = patch.shift, patch.change, patch.by_variable[0]
+    slope, precision = 0.0, 0.0  # of the log prior of all else
     for area in range(len(variables)):
-        patches.prior_pull(chain, shift, area, pull)
-        for variable in range(len(pull)):
-            own = pull[variable] * (not is_among(background.block[variable], block))
-            slope += own * variables[area, variable]
-            bend -= own * shift[area, variable]
+        patches.prior_gradient(chain, shift, area, prior)
+        for variable in range(len(prior)):
+            term = prior[variable] * (not is_among(background.block[variable], block))
+            slope += term * variables[area, variable]
+            precision -= term * shift[area, variable]
     for number, along in enumerate(patch.coefficients):
         if block != len(chain.sds) - 1 or background.prior_sd[number] > 0:
             slope -= chain.precision[number] * along * chain.coefficients[number]
-            bend += chain.precision[number] * along**2
-    add_up(chain, shift, patch.coefficients, moved)
+            precision += chain.precision[number] * along**2
+    set_predictor(chain, shift, patch.coefficients, moved)
     set_slopes(chain, False)
-    gradient, curvature = slope, bend + _LEAST_CURVATURE
+    gradient, curvature = slope, precision + _LEAST_CURVATURE
     for area in range(len(moved)):
         for period in range(moved.shape[1]):
             gradient += moved[area, period] * patch.slopes[area, period]
             curvature += moved[area, period] ** 2 * chain.tuning.weight[area, period]
-    stride = 1.5 if chain.random.random() > 0.2 else chain.random.random() ** 2 + 1e-6
-    spread = math.sqrt(stride * (2 - stride) / curvature)
-    length = stride * gradient / curvature + spread * chain.random.standard_normal()
+    step_size = 1.5 if chain.random.random() > 0.2 else chain.random.random() ** 2 + 1e-6
+    proposal_sd = math.sqrt(step_size * (2 - step_size) / curvature)
+    length = step_size * gradient / curvature + proposal_sd * chain.random.standard_normal()
 
-    gain = whole_map_gain(chain, moved, length) + length * (slope - 0.5 * bend * length)
+    gain = whole_map_gain(chain, moved, length) + length * (slope - 0.5 * precision * length)
     sd = _sd_of(chain, block)
     if block != NONE:
         gain += _log_prior(chain, block, abs(sd + length)) - _log_prior(chain, block, sd)
     set_slopes(chain, True)
-    back = slope - bend * length
+    back = slope - precision * length
     for area in range(len(moved)):
         for period in range(moved.shape[1]):
             back += moved[area, period] * patch.slopes[area, period]
-    gain += hastings(stride, length * (gradient + back), (back**2 - gradient**2) / curvature)
+    gain += log_proposal_ratio(
+        step_size, length * (gradient + back), (back**2 - gradient**2) / curvature
+    )
     if accepts(chain, gain):
         commit_whole_map(chain)
         for area in range(len(variables)):
-            for variable in range(len(pull)):
+            for variable in range(len(prior)):
                 variables[area, variable] += length * shift[area, variable]
         for number, along in enumerate(patch.coefficients):
             chain.coefficients[number] += length * along

@@ -6,12 +6,12 @@ stay, so with large counts it would last for the whole run. A carpet must be lif
 """
 
 from riskscan._jit import step
-from riskscan._models.joint import clusters as book
+from riskscan._models.joint import clusters as store
 from riskscan._models.joint import patch as patches
 from riskscan._models.joint.chain import Chain
 from riskscan._models.joint.clusters import Clusters
 
-_ROUNDS = 20  # in which the smooth effects give way
+_ROUNDS = 20  # of Gauss-Seidel, when the smooth effects compensate
 
 
 @step
@@ -23,24 +23,24 @@ def _is_covered(chain: Chain, area: int, sign: int) -> bool:
 
 
 @step
-def _propose_lifting(chain: Chain, clusters: Clusters, start: int, sign: int) -> int:
+def _propose_removal(chain: Chain, clusters: Clusters, start: int, sign: int) -> int:
     """Make a patch without the carpet at this area, whose areas get a `side` of `start` + 1."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     patch, row, size = chain.patch, 0, patches.include(chain, 0, start)
     while row < size:
         area = patch.areas[row]
-        clusters.side[area] = start + 1
+        clusters.side[area] = start + 1  # marks the group
         for period, cluster_effect in enumerate(chain.cluster_effect[area]):
             patch.change[row, period] = -cluster_effect * (cluster_effect * sign > 0)
         for other in neighbours[first[area] : first[area + 1]]:
             if patch.row[other] < 0 and _is_covered(chain, int(other), sign):
                 size = patches.include(chain, size, int(other))
         row += 1
-    return patches.surround(chain, size)
+    return patches.include_neighbours(chain, size)
 
 
 @step
-def weed(chain: Chain, clusters: Clusters, sign: int) -> None:
+def prune_clusters(chain: Chain, clusters: Clusters, sign: int) -> None:
     """Lift each carpet of touching high (1) or low (-1) clusters that the data speak against.
 
     The clusters' own cost in the prior is not counted, so that whatever is in doubt stays.
@@ -49,8 +49,8 @@ def weed(chain: Chain, clusters: Clusters, sign: int) -> None:
     for start in range(len(side)):
         if side[start] or not _is_covered(chain, start, sign):
             continue
-        size = _propose_lifting(chain, clusters, start, sign)
-        if book.weigh(chain, size, _ROUNDS) > 0:
+        size = _propose_removal(chain, clusters, start, sign)
+        if store.posterior_gain(chain, size, _ROUNDS) > 0:
             patches.commit(chain, size)
             for place in range(clusters.used[0] - 1, -1, -1):
                 slot = clusters.slots[place]
@@ -58,6 +58,6 @@ def weed(chain: Chain, clusters: Clusters, sign: int) -> None:
                     clusters.effect[slot] * sign > 0
                     and side[clusters.members[slot, 0]] == start + 1
                 ):
-                    book.disband(chain, clusters, slot)
+                    store.remove(chain, clusters, slot)
     for area in range(len(side)):
         side[area] = 0

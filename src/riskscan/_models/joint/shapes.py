@@ -16,23 +16,23 @@ from riskscan._types import Floats, Ints
 _SETS = 4000  # enough for up to 25 areas, beyond which the estimates fall short
 
 
-def log_totals(graph: sparse.csr_array, bonus: float, merit: Floats, most: int) -> Floats:
+def log_totals(graph: sparse.csr_array, bonus: float, area_weight: Floats, most: int) -> Floats:
     """For sizes from 1 to `most`; minus infinity if no part of the map is so large.
 
     A set's weight is the product of its areas' `merit`, times exp(`bonus`) for each link within
     it. The seed is fixed, since this is a part of the model.
     """
     links = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
-    areas, count = len(merit), _SETS
+    areas, count = len(area_weight), _SETS
     random, totals = stream(0, "shapes"), np.full(most, -np.inf)
-    sets, weights = np.zeros((areas, most), int), merit
+    sets, weights = np.zeros((areas, most), int), area_weight
     sets[:, 0], totals[0] = np.arange(areas), np.log(weights.sum())
     scratch = np.zeros((7, areas), int)
     for size in range(1, most):
         shares = weights.cumsum() / weights.sum()
         sets = sets[np.searchsorted(shares, (np.arange(count) + random.random()) / count)]
         weights = random.random(count)
-        _grow(*links, bonus, merit, sets, size, weights, scratch)
+        _grow(*links, bonus, area_weight, sets, size, weights, scratch)
         if not weights.any():
             break
         totals[size] = totals[size - 1] + np.log(weights.mean())
@@ -44,7 +44,7 @@ def _grow(
     first: Ints,
     neighbours: Ints,
     bonus: float,
-    merit: Floats,
+    area_weight: Floats,
     sets: Ints,
     size: int,
     weights: Floats,
@@ -62,20 +62,20 @@ def _grow(
                     border[count], count = other, count + 1
                 touching[other] += 1
         for area in border[:count]:
-            total += merit[area] * math.exp(bonus * touching[area])
-        left, weights[number] = weights[number] * total, 0.0
+            total += area_weight[area] * math.exp(bonus * touching[area])
+        remaining, weights[number] = weights[number] * total, 0.0
         for area in border[:count]:
             members[size] = area
-            left = left - merit[area] * math.exp(bonus * touching[area])
-            if left <= 0:
+            remaining = remaining - area_weight[area] * math.exp(bonus * touching[area])
+            if remaining <= 0:
                 break
         if count:
             added = members[size]
             inside[added] = 1
             for other in neighbours[first[added] : first[added + 1]]:
                 touching[other] += inside[other]
-            # The same set could have been reached by adding any area that it can spare. Each
-            # such way gets a share of its weight, and the loosely held areas most.
+            # The same set could have been reached by adding any area that is no cut vertex.
+            # Each such way gets a share of its weight, and areas with few links get most.
             _mark_cuts(first, neighbours, members[: size + 1], scratch)
             ways = 0.0
             for area in members[: size + 1]:
@@ -104,7 +104,7 @@ def _mark_cuts(first: Ints, neighbours: Ints, members: Ints, scratch: Ints) -> N
                 lowest[area] = min(lowest[area], depth[other])
             elif inside[other]:
                 depth[other] = lowest[other] = depth[area] + 1
-                inside[other], area = area + 1, other  # the flag holds the way back
+                inside[other], area = area + 1, other  # the flag also stores the parent
         else:
             parent = inside[area] - 1
             lowest[parent] = min(lowest[parent], lowest[area])

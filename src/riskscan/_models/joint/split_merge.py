@@ -10,12 +10,12 @@ import math
 
 from riskscan._jit import step
 from riskscan._models.joint import cluster_prior as priors
-from riskscan._models.joint import clusters as book
+from riskscan._models.joint import clusters as store
 from riskscan._models.joint import patch as patches
 from riskscan._models.joint.chain import Chain, accepts, pick
 from riskscan._models.joint.cluster_moves import ROUNDS
 from riskscan._models.joint.cluster_prior import ClusterPrior, Timing
-from riskscan._models.joint.clusters import NOWHERE, Clusters
+from riskscan._models.joint.clusters import NO_SPAN, Clusters
 
 _KEEPS, _LEAVES, _BRIDGE = 1, 2, 4
 _NEAR = 0.12  # how far from its parent's a new effect is proposed, half of the time
@@ -38,18 +38,18 @@ def _walk(chain: Chain, clusters: Clusters, kept: int, bridge: int) -> int:
             if area == earlier:
                 return -1
         queue[done if done < bridge else done + 1] = area
-        inside += book.holds(clusters, kept, area)
+        inside += store.holds(clusters, kept, area)
         if area == queue[bridge] or 0 < inside <= done:
             return -1
     left, count = -1, 0
     for slot in clusters.slots[: clusters.used[0]]:
-        if book.holds(clusters, slot, area):
+        if store.holds(clusters, slot, area):
             count += 1
             left = slot if pick(chain, count) == 0 else left
     if left < 0 or (left == kept) != (inside > 0):
         return -1
     for area in queue[: 0 if inside else bridge]:
-        if book.holds(clusters, left, area):
+        if store.holds(clusters, left, area):
             return -1
     return left
 
@@ -67,7 +67,7 @@ def _divide(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int)
         area, done = queue[done], done + 1
         for other in neighbours[first[area] : first[area + 1]]:
             if not side[other] and not (alone and side[area] == _LEAVES):
-                if book.holds(clusters, kept, other) or book.holds(clusters, left, other):
+                if store.holds(clusters, kept, other) or store.holds(clusters, left, other):
                     side[other], queue[end], end = side[area], other, end + 1
     return end
 
@@ -79,20 +79,23 @@ def _shape(chain: Chain, clusters: Clusters, listed: int, sides: int) -> tuple[i
     for area in clusters.queue[:listed]:
         if clusters.side[area] & sides:
             size = patches.include(chain, size, area)
-    found = book.shape_of_patch(chain, clusters, size)
+    log_prior = store.log_patch_shape(chain, clusters, size)
     patches.release(chain, size)
-    return size, found
+    return size, log_prior
 
 
 @step
-def _novelty(prior: ClusterPrior, effects: tuple, timings: tuple[Timing, Timing]) -> float:
+def _new_log_ratio(prior: ClusterPrior, effects: tuple, timings: tuple[Timing, Timing]) -> float:
     """The log of the leavers' prior of effect and timing, over their chance of being proposed."""
-    own, kept = priors.log_effect(prior, effects[1]), priors.log_timing(prior, timings[1])
+    of_effect, of_timing = (
+        priors.log_effect(prior, effects[1]),
+        priors.log_timing(prior, timings[1]),
+    )
     near = -0.5 * ((effects[1] - effects[0]) / _NEAR) ** 2 - math.log(
         _NEAR * math.sqrt(2 * math.pi)
     )
-    odds = -math.log(0.5 + 0.5 * math.exp(near - own))
-    return odds - math.log(0.5 + 0.5 * math.exp(-kept) * (timings[0] == timings[1]))
+    log_ratio = -math.log(0.5 + 0.5 * math.exp(near - of_effect))
+    return log_ratio - math.log(0.5 + 0.5 * math.exp(-of_timing) * (timings[0] == timings[1]))
 
 
 @step
@@ -106,7 +109,7 @@ def split_or_merge(chain: Chain, clusters: Clusters, bridge: int) -> None:
         return
     if bridge and random.random() > 0.1 and not _is_thin(chain, clusters, kept, left, bridge):
         return
-    effect, timing = clusters.effect[left], book.timing_of(clusters, left)
+    effect, timing = clusters.effect[left], store.timing_of(clusters, left)
     if split and random.random() < 0.5:
         timing = priors.draw_timing(prior, random)
     if split:
@@ -116,7 +119,7 @@ def split_or_merge(chain: Chain, clusters: Clusters, bridge: int) -> None:
     listed = _divide(chain, clusters, kept, left, bridge)
     possible = listed == clusters.size[kept] + (0 if split else clusters.size[left] + bridge)
     for area in clusters.queue[: 0 if split else listed]:
-        possible &= (clusters.side[area] == _LEAVES) == book.holds(clusters, left, area)
+        possible &= (clusters.side[area] == _LEAVES) == store.holds(clusters, left, area)
     if possible and abs(effect) > prior.least_effect:
         _decide(chain, clusters, kept, left, listed, effect, timing)
     for area in clusters.queue[:listed]:
@@ -137,37 +140,45 @@ def _is_thin(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int
 
 @step
 def _decide(
-    chain: Chain, clusters: Clusters, kept: int, left: int, listed: int, effect: float, own: Timing
+    chain: Chain,
+    clusters: Clusters,
+    kept: int,
+    left: int,
+    listed: int,
+    effect: float,
+    apart: Timing,
 ) -> None:
     """`effect` and `own` are those that the leavers have when they are apart."""
-    prior, split, size, drafted = clusters.prior, kept == left, 0, clusters.drafted
-    timing, way = book.timing_of(clusters, kept), 1 if split else -1
-    keepers, odds = _shape(chain, clusters, listed, _KEEPS)  # the odds are those of a split
-    odds += _shape(chain, clusters, listed, _LEAVES)[1]
-    odds -= _shape(chain, clusters, listed, _KEEPS | _LEAVES | _BRIDGE)[1]
-    odds += _novelty(prior, (clusters.effect[kept], effect), (timing, own))
+    prior, split, size, spans = clusters.prior, kept == left, 0, clusters.proposed
+    timing, sign = store.timing_of(clusters, kept), 1 if split else -1
+    keepers, log_ratio = _shape(chain, clusters, listed, _KEEPS)  # the odds are those of a split
+    log_ratio += _shape(chain, clusters, listed, _LEAVES)[1]
+    log_ratio -= _shape(chain, clusters, listed, _KEEPS | _LEAVES | _BRIDGE)[1]
+    log_ratio += _new_log_ratio(prior, (clusters.effect[kept], effect), (timing, apart))
     # The prior of one more cluster, and the chances of picking the keeper in either state.
-    odds += prior.log_rate + math.log((clusters.used[0] - (not split)) * listed / keepers)
+    log_ratio += prior.log_rate + math.log((clusters.used[0] - (not split)) * listed / keepers)
     for area in clusters.queue[:listed]:
-        span, change = book.span_of(clusters, left, area), effect - clusters.effect[kept]
+        span, change = store.span_of(clusters, left, area), effect - clusters.effect[kept]
         if clusters.side[area] == _KEEPS:
             continue
         if clusters.side[area] == _LEAVES:
-            odds += priors.log_member(prior, own, *span) - priors.log_member(prior, timing, *span)
+            log_ratio += priors.log_member(prior, apart, *span) - priors.log_member(
+                prior, timing, *span
+            )
         else:
             change = -clusters.effect[kept]
             if not split:
                 span = priors.draw_member(prior, timing, chain.random)
-                odds += 0.0 if book.is_free(chain, area, span, NOWHERE) else math.inf
-        drafted[size, 0], drafted[size, 1] = span
+                log_ratio += 0.0 if store.is_free(chain, area, span, NO_SPAN) else math.inf
+        spans[size, 0], spans[size, 1] = span
         size = patches.include(chain, size, area)
-        book.raise_span(chain, size - 1, span, way * change)
-    if accepts(chain, way * odds + book.weigh(chain, size, ROUNDS)):
+        store.add_to_span(chain, size - 1, span, sign * change)
+    if accepts(chain, sign * log_ratio + store.posterior_gain(chain, size, ROUNDS)):
         patches.commit(chain, size)
-        home = book.open_slot(clusters, effect, own) if split else kept
+        target = store.open_slot(clusters, effect, apart) if split else kept
         for row, area in enumerate(chain.patch.areas[:size]):
-            book.set_span(chain, clusters, left, area, NOWHERE)
+            store.set_span(chain, clusters, left, area, NO_SPAN)
             if not split or clusters.side[area] == _LEAVES:
-                book.set_span(chain, clusters, home, area, (drafted[row, 0], drafted[row, 1]))
+                store.set_span(chain, clusters, target, area, (spans[row, 0], spans[row, 1]))
         if not split:
-            book.close_slot(clusters, left)
+            store.close_slot(clusters, left)

@@ -9,16 +9,16 @@ from riskscan._jit import kernel, step
 from riskscan._models.joint import cluster_moves, effects, hyperparameters, member_moves
 from riskscan._models.joint.auxiliary import Auxiliary
 from riskscan._models.joint.candidates import Candidates, observe
-from riskscan._models.joint.chain import BOTH, NONE, Chain, pick, set_precisions, settle
+from riskscan._models.joint.chain import BOTH, NONE, Chain, pick, refresh, set_precisions
 from riskscan._models.joint.clusters import Clusters
-from riskscan._models.joint.eigenvector_moves import update_waves
+from riskscan._models.joint.eigenvector_moves import update_eigenvectors
 from riskscan._models.joint.jumps import jump
-from riskscan._models.joint.prune import weed
+from riskscan._models.joint.prune import prune_clusters
 from riskscan._models.joint.split_merge import split_or_merge
 from riskscan._numba_internals import by_reference, for_types_of
 from riskscan._types import Floats
 
-_STINT = 2  # sweeps between two draws of the auxiliary variables
+_BATCH = 2  # sweeps between two draws of the auxiliary variables
 
 
 class States(NamedTuple):
@@ -35,11 +35,11 @@ class States(NamedTuple):
 class Mode(NamedTuple):
     """How to sweep. Only the warm-up departs from these."""
 
-    search: bool = True
-    learning: float = 0.0  # the rate at which strides adapt
-    squeezed: bool = False  # standard deviations stay, and clusters are sown before each draw
-    lure: float = 0.0  # added to the log odds of each cluster
-    weeding: bool = False  # before each draw
+    search: bool = True  # whether the clusters are updated
+    adaptation: float = 0.0  # the rate at which step sizes adapt
+    shrunk: bool = False  # fix the standard deviations, and add initial clusters before each draw
+    boost: float = 0.0  # added to the log odds of each cluster
+    prune: bool = False  # before each draw
 
 
 class Walker(NamedTuple):
@@ -58,15 +58,17 @@ class Walker(NamedTuple):
     def draw(self, count: int, sweeps: int, mode: Mode = Mode()) -> States:  # noqa: B008
         """The state after every so many sweeps."""
         chain, prior = self.chain, self.clusters.prior
-        now = [*(getattr(chain, name) for name in States._fields[:-1]), self.auxiliary.free]
-        kept = States(*(np.empty((count, *a.shape), "f4" if a.ndim == 2 else "f8") for a in now))
-        clusters = self.clusters._replace(prior=prior._replace(log_rate=prior.log_rate + mode.lure))
+        state = [*(getattr(chain, name) for name in States._fields[:-1]), self.auxiliary.free]
+        kept = States(*(np.empty((count, *a.shape), "f4" if a.ndim == 2 else "f8") for a in state))
+        clusters = self.clusters._replace(
+            prior=prior._replace(log_rate=prior.log_rate + mode.boost)
+        )
         mode = mode._replace(search=mode.search and self.searches)
-        given, total = (chain, clusters, self.candidates, kept, sweeps, mode), count * sweeps
-        if (run := self.runs.get(kinds := tuple(map(type, mode)))) is None:
-            run = self.runs[kinds] = for_types_of(_run, *given, 0, 0)
-        for first in range(0, total, stint := _STINT if self.auxiliary.needed else total):
-            run(*given, first, end := min(first + stint, total))
+        arguments, total = (chain, clusters, self.candidates, kept, sweeps, mode), count * sweeps
+        if (run := self.runs.get(types := tuple(map(type, mode)))) is None:
+            run = self.runs[types] = for_types_of(_run, *arguments, 0, 0)
+        for first in range(0, total, batch := _BATCH if self.auxiliary.needed else total):
+            run(*arguments, first, end := min(first + batch, total))
             kept.values[first // sweeps : end // sweeps] = self.auxiliary.values
             self.auxiliary.redraw(chain)
         return kept
@@ -75,7 +77,7 @@ class Walker(NamedTuple):
 @kernel
 def _run(
     state: Chain,
-    found: Clusters,
+    store: Clusters,
     pool: Candidates,
     kept: States,
     sweeps: int,
@@ -84,24 +86,24 @@ def _run(
     end: int,
 ) -> None:
     """It is one long function, since each level of calls compiles all beneath it once more."""
-    chain, clusters, candidates = by_reference(state), by_reference(found), by_reference(pool)
+    chain, clusters, candidates = by_reference(state), by_reference(store), by_reference(pool)
     (areas, periods), ranks, jumps = chain.mean.shape, chain.background.rank, 0.0
-    for attention in candidates.attention:
-        jumps += attention
-    settle(chain)
+    for frequency in candidates.frequency:
+        jumps += frequency
+    refresh(chain)
     for sweep in range(first, end):
-        if mode.squeezed and mode.search and sweep % sweeps == 0:
-            member_moves.sow(chain, clusters)
-            settle(chain)
+        if mode.shrunk and mode.search and sweep % sweeps == 0:
+            member_moves.add_initial_clusters(chain, clusters)
+            refresh(chain)
         set_precisions(chain, NONE)
-        if mode.weeding and sweep % sweeps == 0:
+        if mode.prune and sweep % sweeps == 0:
             for sign in (1, -1):
-                weed(chain, clusters, sign)
+                prune_clusters(chain, clusters, sign)
         if mode.search:
             slots = clusters.slots[: clusters.used[0]]
-            for place in range(1, len(slots)):  # their order must not tell of their past
-                other = pick(chain, place + 1)
-                slots[place], slots[other] = slots[other], slots[place]
+            for index in range(1, len(slots)):  # shuffled, so that the order has no memory
+                other = pick(chain, index + 1)
+                slots[index], slots[other] = slots[other], slots[index]
             for slot in slots:
                 member_moves.redraw_outline(chain, clusters, slot)
                 cluster_moves.redraw_effect(chain, clusters, slot)
@@ -117,23 +119,23 @@ def _run(
                 split_or_merge(chain, clusters, 1 + pick(chain, 4))
             for _ in range(int(jumps + chain.random.random()) if jumps else 0):
                 jump(chain, clusters, candidates)
-            if mode.learning or sweep % sweeps == 0:
+            if mode.adaptation or sweep % sweeps == 0:
                 observe(chain, clusters, candidates)
 
-        effects.update_areas(chain, mode.learning)
-        settle(chain)
-        effects.update_coefficients(chain, mode.learning)
-        if chain.background.waves.shape[1] and pick(chain, 2):
-            update_waves(chain, mode.learning)
-        effects.trade_means(chain)
-        for block in range(0 if mode.squeezed else len(ranks)):
+        effects.update_areas(chain, mode.adaptation)
+        refresh(chain)
+        effects.update_coefficients(chain, mode.adaptation)
+        if chain.background.eigenvectors.shape[1] and pick(chain, 2):
+            update_eigenvectors(chain, mode.adaptation)
+        effects.redraw_means(chain)
+        for block in range(0 if mode.shrunk else len(ranks)):
             if ranks[block]:
                 hyperparameters.update_sd(chain, block)
                 if pick(chain, 8 if block == len(ranks) - 1 else 2) == 0:
                     both = chain.background.bym2 and block < 2 and pick(chain, 3) == 0
                     hyperparameters.rescale(chain, BOTH if both else block)
         if len(chain.background.covariates):
-            hyperparameters.slide_covariate(chain, pick(chain, len(chain.background.covariates)))
+            hyperparameters.update_covariate(chain, pick(chain, len(chain.background.covariates)))
 
         if (sweep + 1) % sweeps == 0:
             draw = sweep // sweeps
@@ -147,5 +149,5 @@ def _run(
 
 @step
 def _copy(source: Floats, target: Floats) -> None:
-    for place, value in enumerate(source):
-        target[place] = value
+    for index, value in enumerate(source):
+        target[index] = value

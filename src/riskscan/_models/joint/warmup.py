@@ -16,9 +16,9 @@ from riskscan._models.description import Description
 from riskscan._models.joint import chain as chains
 from riskscan._models.joint.auxiliary import Auxiliary
 from riskscan._models.joint.background import Background
-from riskscan._models.joint.candidates import Candidates, no_tallies
+from riskscan._models.joint.candidates import Candidates, empty_tallies
 from riskscan._models.joint.cluster_prior import ClusterPrior
-from riskscan._models.joint.clusters import none_yet
+from riskscan._models.joint.clusters import empty_clusters
 from riskscan._models.joint.jumps import KINDS
 from riskscan._models.joint.pooling import pool
 from riskscan._models.joint.sweep import Mode, Walker
@@ -26,10 +26,10 @@ from riskscan._random import stream
 from riskscan._types import Floats
 
 _STAGES, _STEPS = 20, 5  # proposals are tuned after each stage, on the states after its steps
-_PLAIN = 2  # stages without clusters
-_SQUEEZES = (0.1, 0.3, 0.5, 0.7)  # stages with this share of the plain model's standard deviations
-_LURE = 4.0  # added to the log odds of each cluster in these stages
-_WEEDED = range(8, 12)  # stages; any sooner, and true clusters go with the carpets around them
+_PLAIN_STAGES = 2  # stages without clusters
+_SHRINKAGE = (0.1, 0.3, 0.5, 0.7)  # by stage, the factor on the plain model's standard deviations
+_BOOST = 4.0  # added to the log odds of each cluster in these stages
+_PRUNING = range(8, 12)  # any sooner, and true clusters go with the false ones nearby
 
 
 def warmed_up(
@@ -43,37 +43,39 @@ def warmed_up(
 ) -> list[Walker]:
     areas, periods = background.cases.shape
     room = int(np.clip(min(areas / 20, 2e6 / background.cases.size), 16, 100))
-    sizes = room, areas, periods, len(prior.firmness)
+    sizes = room, areas, periods, len(prior.penalties)
     shared = np.zeros((room, 3), int), np.zeros((room, room), bool), np.zeros(room * KINDS)
-    known = no_tallies(*sizes)
+    pooled = empty_tallies(*sizes)
     walkers = []
     for number in range(count):
         auxiliary = Auxiliary(model, background, random := stream(seed, "joint", number))
         chain = chains.start(auxiliary.background, random, model.family.overall)
-        candidates = Candidates(*shared, known, no_tallies(*sizes), np.zeros((room, KINDS, 2)))
-        walkers.append(Walker(chain, none_yet(prior), candidates, auxiliary, {}))
-    plain: list[Floats | None] = [None] * count
+        candidates = Candidates(*shared, pooled, empty_tallies(*sizes), np.zeros((room, KINDS, 2)))
+        walkers.append(Walker(chain, empty_clusters(prior), candidates, auxiliary, {}))
+    plain_sds: list[Floats | None] = [None] * count
     for stage in range(_STAGES):
-        if stage == _PLAIN and walkers[0].searches:
-            plain[::2] = [walker.chain.sds.copy() for walker in walkers[::2]]
+        if stage == _PLAIN_STAGES and walkers[0].searches:
+            plain_sds[::2] = [walker.chain.sds.copy() for walker in walkers[::2]]
         work = partial(_stage, stage, max(sweeps // (_STAGES * _STEPS), 1))
-        list(thread_map(work, zip(range(count), walkers, plain, strict=True), threads))
-        pool(walkers, renew=_PLAIN + len(_SQUEEZES) - 2 <= stage < _STAGES - 1)
+        list(thread_map(work, zip(range(count), walkers, plain_sds, strict=True), threads))
+        pool(walkers, renew=_PLAIN_STAGES + len(_SHRINKAGE) - 2 <= stage < _STAGES - 1)
     return walkers
 
 
 def _stage(stage: int, sweeps: int, task: tuple[int, Walker, Floats | None]) -> None:
     """`task` is a chain's number, the chain, and if it is squeezed, its plain `sds`."""
-    (number, walker, plain), easing = task, stage - _PLAIN
-    chain, seeking = walker.chain, 0 <= easing < len(_SQUEEZES)
-    if squeezed := seeking and plain is not None:
-        chain.sds[:-1] = _SQUEEZES[easing] * np.asarray(plain)[:-1]
-        if easing == 0 and number % 4 == 0:
-            chain.variables[:] *= _SQUEEZES[0]
-        elif easing == 0:
-            walker.draw(1, 2 * sweeps, Mode(search=False, squeezed=True))
+    (number, walker, plain_sds), since_plain = task, stage - _PLAIN_STAGES
+    chain, early = walker.chain, 0 <= since_plain < len(_SHRINKAGE)
+    if shrunk := early and plain_sds is not None:
+        chain.sds[:-1] = _SHRINKAGE[since_plain] * np.asarray(plain_sds)[:-1]
+        if since_plain == 0 and number % 4 == 0:
+            chain.variables[:] *= _SHRINKAGE[0]
+        elif since_plain == 0:
+            walker.draw(1, 2 * sweeps, Mode(search=False, shrunk=True))
     weight, rate = np.zeros(chain.mean.shape), 0.3 / (1 + stage / 2)
     for _ in range(_STEPS):
-        walker.draw(1, sweeps, Mode(easing >= 0, rate, squeezed, _LURE * seeking, stage in _WEEDED))
+        walker.draw(
+            1, sweeps, Mode(since_plain >= 0, rate, shrunk, _BOOST * early, stage in _PRUNING)
+        )
         weight += chains.curvature(chain) / _STEPS
     chains.tune(chain, weight if stage < _STAGES // 2 else (weight + 2 * chain.tuning.weight) / 3)
