@@ -25,9 +25,10 @@ from riskscan._types import Clustering, Floats, Ints, StudyData
 
 
 def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Ints]:
-    """Join the two touching clusters with the closest centroids, again and again.
+    """Return nested partitions, made by repeatedly joining the two most similar adjacent clusters.
 
-    Returns the labels at each stage with at most `most` clusters, and the last, coarsest first.
+    Similarity is the distance between centroids of `features`. Each partition is a label by area.
+    They come coarsest first: the last stage, and all others with at most `most` clusters.
     """
     areas = len(features)
     centroid, members = features.tolist(), [[area] for area in range(areas)]
@@ -60,7 +61,7 @@ def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Int
 def dics(
     study: StudyData, model: Model, candidates: list[Ints], seed: int, threads: int, quick: bool
 ) -> list[float]:
-    """If `quick`, at the hyperparameters' mode, unless that cannot be found."""
+    """Return each partition's DIC: from a full fit, or if `quick` at the hyperparameters' mode."""
 
     def in_full(label: Ints) -> float:
         detection = Clustering(groups.partition_of(study.counts, label), partition=True)
@@ -82,6 +83,7 @@ def dics(
 
 
 def detect(study: StudyData, options: Ahc, seed: int, threads: int) -> Clustering:
+    """Return the partition with the lowest DIC in the period under study, and a table of DICs."""
     used = groups.periods_used(study, options)
     if used.stop - used.start < 2:
         raise RiskscanError(

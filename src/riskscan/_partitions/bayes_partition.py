@@ -22,7 +22,7 @@ _DISAGREEMENT = 0.1  # between the chains' probabilities, above which they have 
 
 
 def gamma_prior(prior: float | Gamma) -> Gamma:
-    """Shape and rate as given, or those with mode 1 and this 95th percentile.
+    """Return a gamma prior's shape and rate. One number is the 95th percentile, with a mode of 1.
 
     >>> np.round(gamma_prior(4.0), 2).tolist()
     [2.31, 1.31]
@@ -34,7 +34,7 @@ def gamma_prior(prior: float | Gamma) -> Gamma:
 
 
 def crossovers(narrow: Gamma, wide: Gamma) -> tuple[float, float]:
-    """The risks outside which the wide prior has the higher density."""
+    """Return the two risks outside which the wide prior's density exceeds the narrow prior's."""
 
     def excess(risk: float) -> float:
         one, other = (stats.gamma.logpdf(risk, a, scale=1 / b) for a, b in (narrow, wide))
@@ -50,13 +50,14 @@ def crossovers(narrow: Gamma, wide: Gamma) -> tuple[float, float]:
 
 
 def log_marginal(cases: Floats, expected: Floats, prior: Gamma) -> Floats:
-    """Gamma-Poisson, without the factor expected^cases / cases! that all models share."""
+    """Return the Poisson-gamma log marginal likelihood, less log(expected^cases / cases!)."""
     shape, rate = prior
     updated = gammaln(shape + cases) - xlogy(shape + cases, rate + expected)
     return updated - gammaln(shape) + shape * np.log(rate)
 
 
 def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -> Clustering:
+    """Return the groups of areas that are more likely than not in a high zone, or in a low one."""
     counts, most = study.counts, options.max_clusters
     overall = counts.total / counts.expected[counts.known].sum()
     if rescaled := not options.published and overall > 0 and not np.isclose(overall, 1):
@@ -151,13 +152,13 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
 
 
 def _by_area(order: Ints, values: Floats) -> Floats:
-    """For each area, the sum over the zones that hold it."""
+    """Return for each area the sum of `values` over the zones that hold the area."""
     from_here = values[:, ::-1].cumsum(axis=1)[:, ::-1]
     return np.bincount(order.ravel(), from_here.ravel(), len(order)).astype(float)
 
 
 def _sensitivity(posterior: Floats, pi0: float) -> pd.DataFrame:
-    """The posterior of the number of zones under other values of pi0, by reweighting."""
+    """Return the posterior of the number of zones under other values of pi0, by reweighting."""
     rows = []
     for other in sorted({0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, pi0}):
         weights = np.append(posterior[0] * other / pi0, posterior[1:] * (1 - other) / (1 - pi0))

@@ -18,18 +18,18 @@ _BACKGROUND, _FREE = -1, -2
 
 
 def densities(graph: sparse.csr_array, features: Floats, level: int) -> Floats:
-    """One over the mean distance to the areas within `level` steps; 0 for an island."""
+    """Return 1 / each area's mean distance in `features` to the areas within `level` links."""
     step = reach = sparse.csr_array(graph + sparse.eye_array(len(features))) > 0
     for _ in range(min(level, len(features)) - 1):
         reach = reach @ step
     one, other = reach.nonzero()
     total = np.bincount(one, np.linalg.norm(features[one] - features[other], axis=1))
-    # Amid areas just like it, all without cases, an area has no finite density.
+    # An island gets 0. Amid identical areas, all without cases, the density would be infinite.
     return (np.bincount(one) - 1) / np.maximum(total, 1e-12)
 
 
 def separations(features: Floats, density: Floats) -> Floats:
-    """The distance to the nearest denser area. The densest take the largest of the others."""
+    """Return each area's distance to the nearest denser area. The densest get the maximum."""
     order = np.argsort(-density, kind="stable")
     denser = np.searchsorted(-density[order], -density[order])
     nearest = np.full(len(density), np.inf)
@@ -41,7 +41,7 @@ def separations(features: Floats, density: Floats) -> Floats:
 
 
 def assign(graph: sparse.csr_array, features: Floats, centres: Ints, background: bool) -> Ints:
-    """Grow the clusters, always by the area that is most like the centre of one that it touches.
+    """Label the areas by growing the clusters, always by the neighbour that is most like a centre.
 
     Ties go to the lower area and centre, where the paper draws lots.
     """
@@ -68,6 +68,7 @@ def assign(graph: sparse.csr_array, features: Floats, centres: Ints, background:
 
 
 def detect(study: StudyData, options: Dbsc, seed: int, threads: int) -> Clustering:
+    """Return the partition of the map that grows from areas of outlying density x separation."""
     graph, used = study.geography.graph, study.counts.subset(groups.periods_used(study, options))
     features = groups.log_smr(used)
     density = densities(graph, features, options.level)

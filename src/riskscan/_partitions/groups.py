@@ -1,4 +1,4 @@
-"""Groups of areas as clusters, and the figures by which areas are grouped."""
+"""Clusters made from groups of areas, and the log SMRs by which DBSC and AHC group areas."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ TINY_SMR = 0.0001  # added before taking logarithms (Santafé and others 2021)
 def cluster_of_areas(
     counts: Counts, areas: Ints, direction: Direction | None = None, significant: bool | None = None
 ) -> Cluster:
-    """These areas in all periods, with the expected counts as given.
+    """Return a cluster of these areas in all periods, with the expected counts as given.
 
     Its suppressed counts are estimated under its own risk, as if it had half a case more.
     """
@@ -27,11 +27,12 @@ def cluster_of_areas(
 
 
 def partition_of(counts: Counts, labels: Ints) -> tuple[Cluster, ...]:
+    """Return one cluster for each label, from the areas that have that label."""
     return tuple(cluster_of_areas(counts, areas) for areas in split_by(labels))
 
 
 def periods_used(study: StudyData, options: WithEarlierPeriods) -> slice:
-    """The ancillary periods and, last, the one under study."""
+    """Return the slice of the earlier (ancillary) periods and, last, the period under study."""
     last = len(study.counts.periods) - 1
     if options.period is not None:
         last = study.counts.period_number(options.period)
@@ -39,7 +40,7 @@ def periods_used(study: StudyData, options: WithEarlierPeriods) -> slice:
 
 
 def log_smr(counts: Counts) -> Floats:
-    """Areas x periods. An unknown cell takes its area's SMR in the others, or else the map's."""
+    """Return log SMRs as areas x periods. An unknown cell gets its area's, or else the map's."""
     cases, expected = (np.where(counts.known, v, 0) for v in (counts.cases, counts.expected))
     smr = np.ones(cases.shape)
     for axis in ((0, 1), 0, ()):

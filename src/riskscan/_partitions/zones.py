@@ -16,11 +16,13 @@ from riskscan._types import Flags, Floats, Geography, Ints
 
 
 class Zones(NamedTuple):
+    """All zones of a map, and where each centre's zones first touch each area."""
+
     circles: Windows
     contact: Ints  # areas x centres: the first rank at which that centre's zones meet the area
 
     def by_rank(self, values: np.ndarray) -> np.ndarray:
-        """A value for each circle as centres x ranks, filled up with zeros."""
+        """Return one value for each circle as a table of centres x ranks, padded with zeros."""
         sizes = self.circles.end - self.circles.first
         table = np.zeros((len(sizes), sizes.max()), values.dtype)
         table[np.arange(sizes.max()) < sizes[:, None]] = values
@@ -28,6 +30,7 @@ class Zones(NamedTuple):
 
 
 def list_zones(geography: Geography, weight: Floats, share: float) -> Zones:
+    """Return all circles that hold at most `share` of the total `weight`."""
     circles = WindowRule(geography, weight, share).circles
     rank = np.full((len(weight), len(weight)), (circles.end - circles.first).max(), np.int16)
     for centre, (first, end) in enumerate(zip(circles.first, circles.end, strict=True)):
@@ -38,7 +41,7 @@ def list_zones(geography: Geography, weight: Floats, share: float) -> Zones:
 
 
 def running_log_sums(log_weight: Floats, valid: Flags) -> Floats:
-    """Centres x limits: the log of the summed weights of the zones before each limit."""
+    """Return the log total weight of each centre's zones before each limit, as centres x limits."""
     masked = np.pad(np.where(valid, log_weight, -np.inf), ((0, 0), (1, 0)), constant_values=-np.inf)
     return np.logaddexp.accumulate(masked, axis=1)
 
@@ -50,7 +53,7 @@ def _areas(zones: Zones, centre: int, rank: int) -> Ints:
 
 @kernel
 def _restrict(zones: Zones, centre: int, rank: int, limit: Ints) -> None:
-    """Lower each centre's limit, so that its zones keep clear of this one."""
+    """Lower each centre's `limit`, so that its zones neither overlap nor touch the given zone."""
     for area in _areas(zones, centre, rank):
         contact = zones.contact[area]
         for other in range(len(limit)):
@@ -59,7 +62,7 @@ def _restrict(zones: Zones, centre: int, rank: int, limit: Ints) -> None:
 
 @kernel
 def _log_total(sums: Floats, limit: Ints, running: Floats) -> float:
-    """The log weight of all zones within the limits. Leaves its running shares in `running`."""
+    """Return the log total weight of the zones within the limits, and cumulate it in `running`."""
     top = -np.inf
     for centre in range(len(limit)):
         running[centre] = sums[centre, limit[centre]]
@@ -76,7 +79,7 @@ def _log_total(sums: Floats, limit: Ints, running: Floats) -> float:
 def _draw_zone(
     sums: Floats, limit: Ints, running: Floats, generator: np.random.Generator
 ) -> tuple[int, int]:
-    """A zone in proportion to its weight, after `_weigh`."""
+    """Draw a zone's centre and rank in proportion to its weight. Call `_log_total` first."""
     centre = np.searchsorted(running, (1.0 - generator.random()) * running[-1])
     target = sums[centre, limit[centre]] + math.log(1.0 - generator.random())
     return int(centre), int(np.searchsorted(sums[centre], target)) - 1
@@ -86,8 +89,9 @@ def _draw_zone(
 def count_sets(
     zones: Zones, sums: Floats, most: int, samples: int, generator: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """For j = 0..most, the chance that j random zones keep clear of each other, and how much of
-    that chance has each area in a zone. Each zone is drawn from those that still fit.
+    """Estimate by importance sampling the probability that j = 0..`most` random zones are apart.
+
+    Also returns, as j x areas, the probability that they are apart and that one holds the area.
     """
     areas, width = len(sums), sums.shape[1] - 1
     chance, inside = np.zeros(most + 1), np.zeros((most + 1, areas))
@@ -120,11 +124,11 @@ def run_chain(
     sweeps: int,
     generator: np.random.Generator,
 ) -> tuple[Floats, Ints]:
-    """How often each zone is present, and the number of zones after each sweep.
+    """Run a chain, and return each zone's share of the sweeps and each sweep's number of zones.
 
-    The state is a row of slots, each empty or holding a zone; `log_prior[j]` weighs a state with j
-    zones. Copies with flattened Bayes factors (`heat` < 1, with their `sums`) run alongside and
-    swap states, which lets one large zone turn into several small ones.
+    The state is a row of slots, each empty or holding a zone; `log_prior[j]` is that of a state
+    with j zones. Parallel tempering, with the Bayes factors raised to `powers` and `sums` for each
+    power, lets one large zone turn into several small ones.
     """
     (areas, width), slots = log_factor.shape, len(log_prior) - 1
     centres, ranks = np.full((len(powers), slots), -1), np.zeros((len(powers), slots), np.int64)

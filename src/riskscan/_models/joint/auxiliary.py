@@ -1,12 +1,12 @@
-"""Families other than the Poisson, which the sampler's moves are made for.
+"""Auxiliary variables that let the sampler's Poisson moves serve the other families.
 
 Let m = odds x exp(predictor). Given a gamma variable u with shape `size` and rate 1 + m, a
-`Logistic` likelihood is the Poisson one with u x odds expected cases. So a move may rely on the
-totals of the cells that it shifts only a little, whose u it holds.
+`Logistic` likelihood is the Poisson one with u x odds expected cases. A move keeps u fixed in the
+cells that it shifts only a little, so that it needs only their totals.
 
-To hold u would all but fix a common outcome or a noisy count. So the cells that a move is aimed at
-hold u x (1 + m) instead, which is independent of the predictor: they are weighed by the family's
-own likelihood, and their u and mean count are scaled alike.
+A fixed u would leave a common outcome or a noisy count almost no room to move. So the cells that a
+move is aimed at keep u x (1 + m) fixed instead, which is independent of the predictor. They enter
+the Metropolis ratio with the family's likelihood, and their u and mean count are scaled alike.
 """
 
 import math
@@ -29,7 +29,7 @@ _MOST_SCALING = 1e7
 
 @inlined
 def slope(chain: Chain, area: int, period: int, mean: float, expected: float) -> float:
-    """Return that of a cell's log likelihood, at this mean count and these expected cases."""
+    """Return the derivative of a cell's log likelihood by its predictor, at this mean count."""
     background = chain.background
     if len(background.size) and mean > 0:
         mean *= background.size[area, period] / (mean + expected / background.odds[area, period])
@@ -51,9 +51,10 @@ def cell_gain(
 def rescale_u(
     chain: Chain, area: int, period: int, before: float, after: float
 ) -> tuple[float, float]:
-    """For a cell whose mean count would change, were u held: let u yield instead.
+    """Return the factor on a cell's u that keeps u x (1 + m) fixed, and a correction.
 
-    Returns the factor on u, and what is to be added to the Poisson's change of log likelihood.
+    With u fixed, the mean count would go from `before` to `after`. The correction turns the change
+    in the Poisson log likelihood into the change in the family's log likelihood.
     """
     background = chain.background
     if before == 0:
@@ -66,7 +67,7 @@ def rescale_u(
 
 
 class Auxiliary:
-    """One chain's suppressed counts, family's hyperparameters and u, which Gibbs steps draw."""
+    """The Gibbs steps for one chain's suppressed counts, family's hyperparameters and u."""
 
     def __init__(self, model: Description, background: Background, random: np.random.Generator):
         self.model, self.random, hyperparameters = model, random, model.family.hyperparameters
@@ -87,7 +88,7 @@ class Auxiliary:
         return [hyper.natural(free) for hyper, free in pairs]
 
     def redraw(self, chain: Chain) -> None:
-        """In a settled chain, whose totals must then be worked out again."""
+        """Draw suppressed counts, hyperparameters and u. Call `refresh` before and after."""
         if not self.needed:
             return
         known = self.background.expected > 0
@@ -101,6 +102,7 @@ class Auxiliary:
         chain.mean[:] = self.background.expected * ratio
 
     def _density(self, family: Family, predictor: Floats, number: int) -> Callable[[float], float]:
+        """Return the log conditional density of one of the family's hyperparameters."""
         hyper, values = family.hyperparameters[number], self.values
 
         def log_density(free: float) -> float:
@@ -118,7 +120,7 @@ class Auxiliary:
         return form
 
     def _draw_u(self, predictor: Floats) -> None:
-        """Draw u, and give the chain the Poisson likelihood that follows."""
+        """Draw u, and put the Poisson likelihood given u into the chain's background."""
         out, (cases, odds, size) = self.background, self._logistic()
         out.cases[:] = cases.reshape(self.model.shape).T
         out.component_cases[:] = [
@@ -134,7 +136,7 @@ class Auxiliary:
 
 
 def _slice(log_density: Callable[[float], float], old: float, random: np.random.Generator) -> float:
-    """Return the next value by slice sampling (Neal 2003), from a bracket of a random width."""
+    """Draw the next value by slice sampling (Neal 2003), from a bracket of a random width."""
     height, width = log_density(old) - random.exponential(), 6 * 0.02 ** random.random() ** 2
     low = old - width * random.random()
     high = low + width

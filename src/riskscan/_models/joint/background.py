@@ -1,8 +1,9 @@
-"""A model's description, rearranged so that one area can be updated at a time.
+"""The *background*, which is the model without clusters, arranged for updates of single areas.
 
 Each area has a few *variables*: its values in the spatial effect and in each copy of the
 interaction. Variables that share a standard deviation form a *block*; BYM2 has two blocks. All
-else is a *coefficient*. Arrays are areas x periods here, so that an area's cells lie together.
+else is a *coefficient* of a covariate or of a *curve*, which depends on the period alone: the
+intercept, a trend, or a basis function of the temporal effect. Arrays are areas x periods here.
 
     predictor = variables @ loading + coefficients @ (curves, covariates) + the clusters
 """
@@ -25,6 +26,8 @@ LOGIT_LIMIT = 14.0  # of Leroux's mixing, whose log determinant is tabulated
 
 
 class Background(NamedTuple):
+    """The data, the map and the priors of the model without clusters, as arrays for Numba."""
+
     # Each chain copies these and the sums of `cases`, unless the counts are exact and Poisson.
     cases: Floats
     expected: Floats
@@ -65,7 +68,7 @@ class Background(NamedTuple):
 
 
 class Positions(NamedTuple):
-    """Where the description's terms and effects went."""
+    """The positions of the description's terms and effects in the sampler's arrays."""
 
     terms: Ints  # among the coefficients
     blocks: list[list[int]]  # by effect
@@ -73,7 +76,7 @@ class Positions(NamedTuple):
 
 
 class Roles(NamedTuple):
-    """The effects that the sampler can move: at most one of each."""
+    """The effects that the sampler can update: at most one of each kind."""
 
     spatial: Effect | None = None  # by area, and the same in all periods
     temporal: Effect | None = None  # by period, and the same in all areas
@@ -81,6 +84,7 @@ class Roles(NamedTuple):
 
 
 def roles_of(model: Description) -> Roles:
+    """Sort the model's effects by role, and raise an error if the sampler cannot update one."""
     roles: dict[str, Effect] = {}
     for effect in model.effects:
         by, is_steady, structure = effect.varies_by, effect.is_steady, effect.structure
@@ -100,6 +104,7 @@ def roles_of(model: Description) -> Roles:
 
 
 def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Positions]:
+    """Return the model as a `Background`, and the positions of its terms and effects in that."""
     periods, areas = model.shape
     spatial, temporal, _ = roles = roles_of(model)
     # The data's weight in each period. No entry is 0, so that every projection exists.
@@ -169,7 +174,7 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Po
 
 
 def _blocks(roles: Roles, weight: Floats) -> tuple[list[tuple[Effect, str]], list[Floats], Floats]:
-    """Each block's effect and kind of structure, its loading, and the interaction's rotation."""
+    """Return the blocks' effects and structures, their loadings, and the interaction's rotation."""
     blocks, loadings = list[tuple[Effect, str]](), []
     rotation: Floats = np.eye(0)
     if effect := roles.spatial:
@@ -190,15 +195,16 @@ def _less_mean(rows: Floats, weight: Floats) -> Floats:
 
 
 def _uncoupling(time: Floats, weight: Floats) -> Floats:
-    """A rotation of the copies after which the data inform each on its own, but for their mean.
+    """Return a rotation that makes the interaction's centred time basis orthogonal under `weight`.
 
-    The copies are independent and alike in the prior, so no rotation changes that.
+    The copies of the interaction are independent and alike in the prior, so it keeps their prior.
     """
     varying = _less_mean(time.T, weight)
     return np.linalg.eigh(varying * weight @ varying.T)[1].T
 
 
 def _projection(loading: Floats, weight: Floats) -> Floats:
+    """Return the matrix that regresses a time series on each centred loading, with weights."""
     varying = _less_mean(loading, weight)
     squares = varying**2 @ weight
     constant = squares < 1e-12 * (loading**2 @ weight)
@@ -206,7 +212,7 @@ def _projection(loading: Floats, weight: Floats) -> Floats:
 
 
 def _entries(structure: Structure, kind: str, areas: int) -> Floats:
-    """For each area, minus the entry that all its links have, and the entry on the diagonal."""
+    """Return, by area, minus the structure matrix's entry for a link, and its diagonal entry."""
     if kind == "iid":
         return np.array([np.zeros(areas), np.ones(areas)])
     if kind == "leroux":
@@ -215,11 +221,13 @@ def _entries(structure: Structure, kind: str, areas: int) -> Floats:
 
 
 def _components(graph: sparse.csr_array) -> tuple[Ints, Floats]:
+    """Return each area's component, and by component 1 / size if it is centred, or else 0."""
     centred, component = np.unique(Structure("icar", graph).anchor == 0, return_inverse=True)
     return component, centred / np.bincount(component)
 
 
 def _nearest_known(known: Flags) -> Ints:
+    """Return for each cell the nearest period in which its area's count is known."""
     period = np.arange(known.shape[1])
     far = 2 * len(period)
     before = np.maximum.accumulate(np.where(known, period, -far), axis=1)
@@ -229,6 +237,7 @@ def _nearest_known(known: Flags) -> Ints:
 
 
 def _log_determinants(structure: Structure) -> Floats:
+    """Return the log determinant of Leroux's precision matrix on a grid of the mixing's logit."""
     determinant = Determinant(structure.laplacian)
     knots, grid = (np.linspace(-LOGIT_LIMIT, LOGIT_LIMIT, count) for count in (141, 14_001))
     return CubicSpline(knots, [determinant(expit(at), expit(-at)) for at in knots])(grid)

@@ -1,9 +1,9 @@
-"""Proposing whole clusters, as the warm-up has seen them.
+"""Proposals of whole clusters, learned from the clusters that the chains have visited.
 
 A cluster that is plausible as a whole may be very implausible half grown, so that moves of single
-areas hardly ever make or unmake it. A *candidate* is a cell, with tallies of the clusters that
-held it in any chain's warm-up. A cluster is proposed by growing it from that cell: each neighbour
-is asked once whether it joins (Leath 1976), so the chance of any outcome is a plain product.
+areas hardly ever create or remove it. A *candidate* is a cell, with tallies of the clusters that
+held it in any chain. A cluster is proposed by growing it from that cell: each neighbour gets one
+chance to join (Leath 1976), so the probability of any outcome is a plain product.
 """
 
 import math
@@ -24,7 +24,7 @@ _PSEUDO_COUNT = 3.0  # added to the tallies, so that every cluster can be propos
 
 
 class Tallies(NamedTuple):
-    """The first axis runs over the candidates."""
+    """Counts and sums over the clusters that held each candidate, which is the first axis."""
 
     visits: Floats
     effect: Floats  # the sum and the sum of squares of log(|effect| - the least effect)
@@ -35,6 +35,8 @@ class Tallies(NamedTuple):
 
 
 class Candidates(NamedTuple):
+    """The cells from which whole clusters are proposed, and what was learned about each."""
+
     cell: Ints  # area, period, and 1 or -1 for high or low
     rivals: Flags  # candidates x candidates: whether they compete for areas
     frequency: Floats  # x kinds of jump, flattened: how often in a sweep each is tried
@@ -50,7 +52,7 @@ def empty_tallies(count: int, areas: int, periods: int, penalties: int) -> Talli
 
 @step
 def slot_of(chain: Chain, clusters: Clusters, candidates: Candidates, number: int) -> int:
-    """The slot of the cluster that holds the candidate's cell and has its direction, or -1."""
+    """Return the slot of the cluster with a candidate's cell and direction, or -1 if none has."""
     area, period, sign = candidates.cell[number]
     effect = chain.cluster_effect[area, period]
     for slot in clusters.slots[: clusters.used[0] if effect * sign > 0 else 0]:
@@ -63,9 +65,9 @@ def slot_of(chain: Chain, clusters: Clusters, candidates: Candidates, number: in
 def _grow(
     chain: Chain, clusters: Clusters, candidates: Candidates, number: int, slot: int, record: bool
 ) -> tuple[int, float]:
-    """Make a cluster's areas the patch: those of a slot, or for -1 new ones.
+    """Fill the patch with the areas of the cluster in `slot`, or for -1 draw new ones.
 
-    Gives their number, and the log of the chance that they are proposed.
+    Returns the number of areas, and the log probability of proposing them.
     """
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     queue, asked, joined = clusters.queue, clusters.side, candidates.pooled.joined[number]
@@ -100,7 +102,7 @@ def _grow(
 
 @step
 def _end_prior(clusters: Clusters, timing: Timing, end: int, out: Floats) -> None:
-    """The prior of a member's first or last period, were it free of the other."""
+    """Fill `out` with the prior of a member's first or last period, ignoring its other end."""
     total = 0.0
     for period in range(len(out)):
         penalty = clusters.prior.penalties[timing[2 + end]] * abs(period - timing[end])
@@ -112,7 +114,7 @@ def _end_prior(clusters: Clusters, timing: Timing, end: int, out: Floats) -> Non
 
 @step
 def _choose(chain: Chain, weights: Floats, index: int) -> tuple[int, float]:
-    """A place drawn by these weights, unless one is `given`, and the log of its chance."""
+    """Return `index`, or for -1 one drawn by the weights, and its log probability."""
     chosen, total = draw_index(chain, weights) if index < 0 else index, 0.0
     for weight in weights:
         total += weight
@@ -123,6 +125,7 @@ def _choose(chain: Chain, weights: Floats, index: int) -> tuple[int, float]:
 def _timing(
     chain: Chain, clusters: Clusters, pooled: Tallies, number: int, slot: int
 ) -> tuple[Timing, float]:
+    """Return a slot's timing, or for -1 a new one, and the log probability of proposing it."""
     timing, weights, log_chance = clusters.proposed[0], chain.patch.by_period[0], 0.0
     for end in range(2):
         tallies, sums = pooled.timing[number, end], clusters.scores[:, 0]
@@ -140,7 +143,10 @@ def _timing(
 
 @step
 def _span(chain: Chain, pooled: Tallies, number: int, area: int, span: Span) -> tuple[Span, float]:
-    """From the prior, which is in `by_period`, tilted towards where this member was seen to end."""
+    """Return `span`, or for NO_SPAN a new one, and the log probability of proposing it.
+
+    The proposal is the prior, in `by_period`, tilted towards the ends that this member has had.
+    """
     weights, first, last, log_proposal, joined = chain.patch.by_period[0], 0, 0, 0.0, 0.0
     for period in range(len(weights)):
         joined += pooled.ends[number, area, 0, period]
@@ -158,6 +164,7 @@ def _span(chain: Chain, pooled: Tallies, number: int, area: int, span: Span) -> 
 def _effect(
     chain: Chain, clusters: Clusters, candidates: Candidates, number: int, slot: int
 ) -> tuple[float, float]:
+    """Return a slot's effect, or for -1 a new one, and the log density of proposing it."""
     pooled, least = candidates.pooled, clusters.prior.least_effect
     visits = pooled.visits[number]
     mean = pooled.effect[number, 0] / visits
@@ -174,10 +181,9 @@ def _effect(
 def propose(
     chain: Chain, clusters: Clusters, candidates: Candidates, number: int, slot: int
 ) -> tuple[int, float]:
-    """Propose a cluster and make it, or for a `slot` other than -1, retrace how it would be made.
+    """Draw and add a candidate's cluster if `slot` is -1, or else evaluate the cluster in `slot`.
 
-    Gives its slot, or -1 if it does not fit, and the log of its prior over its chance of being
-    proposed.
+    Returns the slot, or -1 if the cluster does not fit, and log(prior / proposal density).
     """
     prior, cell, new, spans = clusters.prior, candidates.cell[number], slot < 0, clusters.proposed
     timing, log_chance = _timing(chain, clusters, candidates.pooled, number, slot)
@@ -215,7 +221,7 @@ def propose(
 
 @step
 def observe(chain: Chain, clusters: Clusters, candidates: Candidates) -> None:
-    """Tally the clusters that hold the candidates' cells now."""
+    """Add the clusters that now hold the candidates' cells to the chain's recent tallies."""
     recent, end_prior = candidates.recent, chain.patch.by_period[0]
     for number in range(len(candidates.cell)):
         slot = slot_of(chain, clusters, candidates, number)

@@ -1,4 +1,4 @@
-"""Where one Markov chain stands, apart from its clusters, and the tuning of its proposals."""
+"""The state of one Markov chain, apart from its clusters, and the tuning of its proposals."""
 
 import math
 from typing import NamedTuple
@@ -16,11 +16,11 @@ _SCRATCH_ROWS = 6
 
 
 class Chain(NamedTuple):
-    """A cell's mean count is `mean` x its part's `part_factor` x `factor`.
+    """The parameters of one chain, and the quantities that are kept up to date with them.
 
-    Keeping a variable centred moves all cells of a part whenever one area changes. The two
-    factors collect such moves, so that a change costs no more than its own areas. Until `settle`
-    is called, the variables are right only up to their mean in each part.
+    A cell's mean count is `mean` x its `component_factor` x `factor`. Centring a variable moves all
+    cells of a component whenever one area changes, and the two factors collect such moves cheaply.
+    Until `refresh` is called, the variables are right only up to their mean in each component.
     """
 
     background: Background
@@ -50,9 +50,10 @@ class Chain(NamedTuple):
 
 
 class Tuning(NamedTuple):
-    """The likelihood's curvature, roughly. It shapes proposals, and is fixed after the warm-up.
+    """An approximate curvature of the log likelihood, which shapes the proposals.
 
-    In an area's variables it is diag(`curvature`) + `total` x outer(`level`, `level`).
+    It is fixed after the warm-up. In an area's variables it is
+    diag(`curvature`) + `total` x outer(`mean_loading`, `mean_loading`).
     """
 
     weight: Floats  # of each cell: for a Poisson likelihood, its typical mean count
@@ -68,7 +69,7 @@ class Tuning(NamedTuple):
 
 
 class Patch(NamedTuple):
-    """A proposed change to some areas, and room to work it out. Rows follow `areas`."""
+    """A proposed change to some areas, and scratch arrays to evaluate it. Rows follow `areas`."""
 
     areas: Ints
     row: Ints  # by area, or -1
@@ -91,7 +92,7 @@ class Patch(NamedTuple):
 
 
 def start(background: Background, random: np.random.Generator, intercept: float) -> Chain:
-    """A flat map, with standard deviations and a mixing drawn from a wide range."""
+    """Return a chain with a flat risk, and widely dispersed standard deviations and mixing."""
     (areas, periods), variables = background.cases.shape, len(background.block)
     components, count = len(background.share), len(background.prior_sd)
     by_cell, by_variable, by_component = (areas, periods), (areas, variables), (components, periods)
@@ -153,7 +154,7 @@ def start(background: Background, random: np.random.Generator, intercept: float)
 
 
 def curvature_ratio(chain: Chain) -> Floats:
-    """Return, in a settled chain, each cell's curvature over its fitted cases."""
+    """Return each cell's curvature over its fitted cases. Call `refresh` first."""
     background = chain.background
     if not len(background.size):
         return np.ones(chain.mean.shape)
@@ -162,13 +163,13 @@ def curvature_ratio(chain: Chain) -> Floats:
 
 
 def curvature(chain: Chain) -> Floats:
-    """Return that of each cell's log likelihood, in a settled chain."""
+    """Return minus the second derivative of each cell's log likelihood. Call `refresh` first."""
     size, ratio = chain.background.size, curvature_ratio(chain)
     return size * ratio * (1 - ratio) if len(size) else chain.mean
 
 
 def tune(chain: Chain, weight: Floats) -> None:
-    """Fit the proposals to these typical curvatures."""
+    """Set the chain's `Tuning` from `weight`, the typical curvature of each cell."""
     background, tuning = chain.background, chain.tuning
     tuning.weight[:], tuning.total[:] = weight, weight.sum(axis=1)
     tuning.total_weight[0] = weight.sum()
@@ -195,13 +196,13 @@ def tune(chain: Chain, weight: Floats) -> None:
 
 @step
 def is_among(block: int, chosen: int) -> bool:
-    """`chosen` is one block, or NONE, or BOTH of BYM2's."""
+    """Return whether a block is `chosen`, which is one block, or NONE, or BOTH of BYM2's."""
     return block == chosen or (chosen == BOTH and block < 2)
 
 
 @step
 def precision_of(chain: Chain, block: int) -> tuple[float, float]:
-    """A block's prior precision is the first x its structure, plus the second x the identity."""
+    """Return the weights of the structure and of the identity in a block's precision matrix."""
     iid_share = 0.0
     if block == 0 and len(chain.background.leroux):
         iid_share = 1 / (1 + math.exp(chain.mixing[0]))
@@ -210,7 +211,7 @@ def precision_of(chain: Chain, block: int) -> tuple[float, float]:
 
 @step
 def set_precisions(chain: Chain, fixed: int) -> None:
-    """After a change of the standard deviations. The blocks `held` are not to give way."""
+    """Recompute the precisions from the standard deviations. `fixed` blocks get no variance."""
     background, tuning, rows = chain.background, chain.tuning, chain.patch.by_variable
     diagonal, link, variance, loading = (
         chain.prior_diagonal,
@@ -238,7 +239,7 @@ def set_precisions(chain: Chain, fixed: int) -> None:
 
 @step
 def centre(chain: Chain, variables: Floats, coefficients: Floats, to_curves: bool) -> None:
-    """Take each part's mean out of the centred variables; with `make_up`, the curves get it."""
+    """Centre the variables that must sum to zero. With `to_curves`, add the means to the curves."""
     background, means = chain.background, chain.patch.target  # it has a row for each component
     components, count = len(background.share), variables.shape[1]
     for component in range(components):
@@ -262,7 +263,7 @@ def centre(chain: Chain, variables: Floats, coefficients: Floats, to_curves: boo
 
 @step
 def set_predictor(chain: Chain, variables: Floats, coefficients: Floats, out: Floats) -> None:
-    """The log risks that these would give without clusters. `variables` may have no rows."""
+    """Fill `out` with the linear predictor without clusters. `variables` may have no rows."""
     background, common = chain.background, chain.patch.by_period[0]
     curves, loading, covariates = background.curves, background.loading, background.covariates
     areas, periods = out.shape
@@ -288,7 +289,7 @@ def set_predictor(chain: Chain, variables: Floats, coefficients: Floats, out: Fl
 
 @step
 def refresh(chain: Chain) -> None:
-    """Centre the variables, and work out all that follows from them afresh."""
+    """Centre the variables, and recompute the mean counts and their totals from the parameters."""
     centre(chain, chain.variables, chain.coefficients, False)
     mean, cluster_effect, expected = chain.mean, chain.cluster_effect, chain.background.expected
     set_predictor(chain, chain.variables, chain.coefficients, mean)
@@ -301,7 +302,7 @@ def refresh(chain: Chain) -> None:
 
 @step
 def sum_means(chain: Chain) -> None:
-    """For a `mean` that needs no factors."""
+    """Recompute the totals of `mean`, which must hold the mean counts, and set the factors to 1."""
     mean, component_total, total = chain.mean, chain.component_total, chain.total
     for period in range(len(total)):
         chain.factor[period], total[period] = 1.0, 0.0
@@ -315,17 +316,19 @@ def sum_means(chain: Chain) -> None:
 
 @step
 def accepts(chain: Chain, log_ratio: float) -> bool:
-    """The Metropolis-Hastings rule. NaN is refused."""
+    """Return whether the Metropolis-Hastings rule accepts a proposal. NaN is rejected."""
     return log_ratio >= 0 or chain.random.random() < math.exp(log_ratio)
 
 
 @step
 def pick(chain: Chain, count: int) -> int:
+    """Draw a whole number uniformly from 0 to `count` - 1."""
     return int(chain.random.random() * count)
 
 
 @step
 def draw_index(chain: Chain, weights: Floats) -> int:
+    """Draw an index with a probability in proportion to its weight."""
     total = 0.0
     for weight in weights:
         total += weight

@@ -16,7 +16,7 @@ ROUNDS = 3  # of Gauss-Seidel, when the background compensates for a change of s
 
 @step
 def include_members(chain: Chain, clusters: Clusters, slot: int) -> int:
-    """Make them the patch."""
+    """Make a cluster's members the patch, and return their number."""
     size = 0
     for area in clusters.members[slot, : clusters.size[slot]]:
         size = patches.include(chain, size, area)
@@ -25,6 +25,7 @@ def include_members(chain: Chain, clusters: Clusters, slot: int) -> int:
 
 @step
 def redraw_effect(chain: Chain, clusters: Clusters, slot: int) -> None:
+    """Update a cluster's effect by a random-walk Metropolis step."""
     size, effect, cases = include_members(chain, clusters, slot), clusters.effect[slot], 0.0
     for area in chain.patch.areas[:size]:
         first, last = store.span_of(clusters, slot, area)
@@ -46,6 +47,7 @@ def redraw_effect(chain: Chain, clusters: Clusters, slot: int) -> None:
 
 @step
 def _exponentiate(values: Floats) -> None:
+    """Turn log weights into weights, in place, scaled so that the largest is 1."""
     top = -math.inf
     for value in values:
         top = max(top, value)
@@ -55,7 +57,7 @@ def _exponentiate(values: Floats) -> None:
 
 @step
 def _profile(chain: Chain, clusters: Clusters, slot: int, area: int, end: int, out: Floats) -> None:
-    """The likelihood of each period as a member's first (`end` 0) or last, given its other end."""
+    """Fill `out` with the likelihood of each period as a member's first (`end` 0) or last."""
     span, effect = store.span_of(clusters, slot, area), clusters.effect[slot]
     component, gain, ratio = chain.background.component[area], 0.0, math.exp(effect)
     for period in range(len(out)):
@@ -76,7 +78,7 @@ def _profile(chain: Chain, clusters: Clusters, slot: int, area: int, end: int, o
 
 @step
 def redraw_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
-    """A Gibbs step for the cluster's first or last period, its firmness, and all members' own."""
+    """Draw the first (`end` 0) or last period of a cluster and of its members, and its penalty."""
     prior, scores, profiles = clusters.prior, clusters.scores, clusters.profile
     size, timing, near = (
         include_members(chain, clusters, slot),
@@ -126,7 +128,7 @@ def redraw_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
 
 @step
 def slide_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
-    """Move an end of the cluster by one period, and of all members that share it."""
+    """Propose to shift a cluster's first or last period by one, with the members that share it."""
     prior, timing, effect = clusters.prior, store.timing_of(clusters, slot), clusters.effect[slot]
     shift = 1 if chain.random.random() < 0.5 else -1
     moved = timing[0] + shift * (1 - end), timing[1] + shift * end, timing[2], timing[3]
@@ -155,6 +157,6 @@ def slide_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
 
 @step
 def _swapped(span: store.Span, end: int, one: int, other: int) -> store.Span:
-    """With the periods `one` and `other` exchanged at this end, which the way back undoes."""
-    period = other if span[end] == one else one if span[end] == other else span[end]
+    """Return the span with the periods `one` and `other` exchanged at the given end."""
+    period = other if span[end] == one else one if span[end] == other else span[end]  # reversible
     return (span[0], period) if end else (period, span[1])

@@ -1,9 +1,8 @@
-"""What clusters are like before the data are seen.
+"""The prior of the clusters, with its log densities and draws from it.
 
 A cluster has a connected set of areas, a span of periods and an effect on the log risk. Each
-member has a first and a last period of its own, near the cluster's. Clusters are drawn
-independently, on the condition that no two share a cell. Their number is geometric: Poisson, with
-a rate that is learned.
+member has its own first and last period, near the cluster's. Clusters are independent, on the
+condition that no two share a cell. Their number is geometric: Poisson, with a rate that is learned.
 """
 
 import math
@@ -38,6 +37,8 @@ FIRM, LOOSE = 6.0, 1.5
 
 
 class ClusterPrior(NamedTuple):
+    """The clusters' prior on one map and number of periods, as tables for Numba."""
+
     least_effect: float
     log_rate: float  # one more cluster, after n, has this log weight plus log(n + 1)
     log_size: Floats  # bonuses x sizes: the chance of both, over the total weight of such shapes
@@ -56,6 +57,7 @@ def cluster_prior(
     mean_number: float,
     most_areas: int | None = None,
 ) -> ClusterPrior:
+    """Return the clusters' prior for a map and a number of periods (see docs/joint.md)."""
     degree = np.diff(graph.indptr).clip(1)
     # Maps have about 6 neighbours to an area. More must not make a clique the only likely shape.
     bonus = np.array(BONUSES) * min(1, 6 / degree.mean())
@@ -82,7 +84,7 @@ def cluster_prior(
 
 
 def _log_totals(graph: sparse.csr_array, degree: Ints, bonus: float, most: int) -> Floats:
-    """The total weight of the shapes of each size that the map has room for."""
+    """Return the log total weight of the shapes of each size, extrapolated beyond COUNTED areas."""
     most = min(most, np.bincount(connected_components(graph)[1]).max())
     totals = log_totals(graph, bonus, 1 / degree, min(most, COUNTED))
     if most <= COUNTED:
@@ -93,7 +95,7 @@ def _log_totals(graph: sparse.csr_array, degree: Ints, bonus: float, most: int) 
 
 
 def _spans(periods: int) -> Floats:
-    """Short spans are more likely than long ones, and one of any length starts anywhere."""
+    """Return the prior probability of each span, as first x last period. Short ones get more."""
     length = np.arange(periods)[None] - np.arange(periods)[:, None] + 1
     weight = np.where(length > 0, 1 / (length.clip(1) + LENGTH_OFFSET) / (periods - length + 1), 0)
     spans = (1 - WHOLE_SPAN_CHANCE) * weight / weight.sum()
@@ -102,7 +104,7 @@ def _spans(periods: int) -> Floats:
 
 
 def _penalties(periods: int) -> Floats:
-    """The longer the series, the further may members stray: up to about an eighth of it."""
+    """Return the possible penalties. The least lets members stray about an eighth of the series."""
     penalties = [FIRM, LOOSE]
     while penalties[-1] * periods > 8:
         penalties.append(penalties[-1] / 2.5)
@@ -111,7 +113,7 @@ def _penalties(periods: int) -> Floats:
 
 @step
 def log_shape(prior: ClusterPrior, size: int, links: int, log_degrees: float) -> float:
-    """The probability of one set of areas."""
+    """Return the log prior probability of a set of areas with this size, links and degrees."""
     if size >= prior.log_size.shape[1]:
         return -math.inf
     chance = 0.0
@@ -123,6 +125,7 @@ def log_shape(prior: ClusterPrior, size: int, links: int, log_degrees: float) ->
 
 @step
 def log_effect(prior: ClusterPrior, effect: float) -> float:
+    """Return the log prior density of a cluster's effect."""
     excess = abs(effect) - prior.least_effect
     if excess <= 0:
         return -math.inf
@@ -144,6 +147,7 @@ Timing = tuple[int, int, int, int]
 
 @step
 def log_timing(prior: ClusterPrior, timing: Timing) -> float:
+    """Return the log prior probability of a cluster's span and penalties."""
     return prior.log_span[timing[0], timing[1]] - 2 * math.log(len(prior.penalties))
 
 
@@ -159,7 +163,7 @@ def draw_timing(prior: ClusterPrior, random: np.random.Generator) -> Timing:
 
 @step
 def log_member(prior: ClusterPrior, timing: Timing, first: int, last: int) -> float:
-    """The probability of a member's span."""
+    """Return the log prior probability of a member's span, given its cluster's timing."""
     early, late = prior.penalties[timing[2]], prior.penalties[timing[3]]
     penalty = early * abs(first - timing[0]) + late * abs(last - timing[1])
     return -penalty - prior.log_ends[timing[2], timing[3], timing[0], timing[1]]
@@ -167,7 +171,7 @@ def log_member(prior: ClusterPrior, timing: Timing, first: int, last: int) -> fl
 
 @step
 def _draw_offset(penalty: float, random: np.random.Generator) -> int:
-    """A whole number d, with a chance in proportion to exp(-cost |d|)."""
+    """Draw a whole number d, with a probability in proportion to exp(-penalty |d|)."""
     if random.random() < math.tanh(penalty / 2):
         return 0
     return (1 - int(math.log(1 - random.random()) / penalty)) * (1 if random.random() < 0.5 else -1)
@@ -177,6 +181,7 @@ def _draw_offset(penalty: float, random: np.random.Generator) -> int:
 def draw_member(
     prior: ClusterPrior, timing: Timing, random: np.random.Generator
 ) -> tuple[int, int]:
+    """Draw a member's first and last period from the prior, given its cluster's timing."""
     while True:
         first = timing[0] + _draw_offset(prior.penalties[timing[2]], random)
         last = timing[1] + _draw_offset(prior.penalties[timing[3]], random)

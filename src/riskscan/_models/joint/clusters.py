@@ -1,4 +1,4 @@
-"""A chain's clusters, and the bookkeeping of their members. Each has a numbered slot."""
+"""The store of a chain's clusters and their members. Each cluster has a numbered *slot*."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,8 @@ NO_SPAN = (0, -1)  # the span of an area that is no member
 
 
 class Clusters(NamedTuple):
+    """The clusters of one chain, in arrays of a fixed size, and scratch arrays for their moves."""
+
     prior: ClusterPrior
     used: Ints  # the number of clusters, as an array of one
     slots: Ints  # those in use come first
@@ -88,13 +90,14 @@ def set_timing(clusters: Clusters, slot: int, timing: Timing) -> None:
 
 @step
 def log_shape_of(clusters: Clusters, slot: int) -> float:
-    """The log prior probability of its areas."""
+    """Return the log prior probability of a cluster's set of areas."""
     size, links = clusters.size[slot], clusters.links[slot]
     return log_shape(clusters.prior, size, links, clusters.log_degrees[slot])
 
 
 @step
 def open_slot(clusters: Clusters, effect: float, timing: Timing) -> int:
+    """Start a cluster without members, and return its slot."""
     slot = clusters.slots[clusters.used[0]]
     clusters.used[0] += 1
     clusters.effect[slot], clusters.log_degrees[slot] = effect, 0.0
@@ -104,7 +107,7 @@ def open_slot(clusters: Clusters, effect: float, timing: Timing) -> int:
 
 @step
 def close_slot(clusters: Clusters, slot: int) -> None:
-    """It must have no members left."""
+    """Free the slot of a cluster that has no members left."""
     slots, last = clusters.slots, clusters.used[0] - 1
     for index in range(last):
         if slots[index] == slot:
@@ -146,7 +149,7 @@ def remove(chain: Chain, clusters: Clusters, slot: int) -> None:
 
 @step
 def is_free(chain: Chain, area: int, span: Span, current: Span) -> bool:
-    """Whether no cluster holds a cell of this span, but for the one that holds `own`."""
+    """Return whether no cluster holds a cell of an area's `span`, outside its `current` span."""
     for period in range(span[0], span[1] + 1):
         if chain.cluster_effect[area, period] != 0 and not current[0] <= period <= current[1]:
             return False
@@ -155,7 +158,7 @@ def is_free(chain: Chain, area: int, span: Span, current: Span) -> bool:
 
 @step
 def stays_connected(chain: Chain, clusters: Clusters, slot: int, area: int) -> bool:
-    """Whether the other members stay connected without this one."""
+    """Return whether a cluster's other members stay connected without this area."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     queue, seen, missing = clusters.queue, clusters.side, clusters.touching[slot, area]
     if missing == 1:
@@ -177,16 +180,16 @@ def stays_connected(chain: Chain, clusters: Clusters, slot: int, area: int) -> b
 
 @step
 def add_to_span(chain: Chain, row: int, span: Span, amount: float) -> None:
-    """Add to the change that a row of the patch proposes."""
+    """Add `amount` to the proposed change of one row of the patch, in the periods of a span."""
     for period in range(span[0], span[1] + 1):
         chain.patch.change[row, period] += amount
 
 
 @step
 def posterior_gain(chain: Chain, size: int, rounds: int) -> float:
-    """Let the background give way to the patch's change, and release the patch.
+    """Let the background compensate for the patch's change, and release the patch.
 
-    Gives what both add to the log posterior, apart from the clusters' own prior.
+    Returns the change in the log posterior from both, apart from the clusters' prior.
     """
     patches.compensate(chain, size, rounds)
     gain = patches.prior_gain(chain, size) + patches.likelihood_gain(chain, size)
@@ -197,7 +200,7 @@ def posterior_gain(chain: Chain, size: int, rounds: int) -> float:
 
 @step
 def log_patch_shape(chain: Chain, clusters: Clusters, size: int) -> float:
-    """The log prior probability of the patch's areas, as a cluster's."""
+    """Return the log prior probability that a cluster has just the patch's areas."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     ends, log_degrees = 0, 0.0
     for area in chain.patch.areas[:size]:

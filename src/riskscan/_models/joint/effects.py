@@ -1,8 +1,8 @@
-"""Updating the variables and the coefficients, by Langevin steps.
+"""Updates of the variables and the coefficients, by Metropolis-adjusted Langevin steps.
 
-With gradient g and approximate precision M, a step of stride h is normal, with mean h inverse(M) g
-and covariance h (2 - h) inverse(M). For a normal target with that precision it is always
-accepted. A stride above 1 overshoots, which helps smooth effects to move.
+With gradient g and approximate precision matrix M, a step of size h is normal, with mean
+h inverse(M) g and covariance h (2 - h) inverse(M). For a normal target with that precision it is
+always accepted. A step size above 1 overshoots, which helps smooth effects to mix.
 """
 
 import math
@@ -26,7 +26,7 @@ _TARGET_ACCEPTANCE = 0.75  # the acceptance rate that the step sizes adapt to
 
 @step
 def log_proposal_ratio(step_size: float, along: float, squares: float) -> float:
-    """The log ratio of the two ways' proposal densities.
+    """Return the log of a Langevin step's reverse proposal density over its forward one.
 
     `along` is the step times the sum of the gradients at its ends, and `squares` how much
     g' inverse(M) g has grown.
@@ -36,13 +36,14 @@ def log_proposal_ratio(step_size: float, along: float, squares: float) -> float:
 
 @step
 def draw_step_size(chain: Chain, number: int) -> float:
-    """Now and then much shorter, so that no chain sticks where the tuning does not fit."""
+    """Return the tuned step size, or at times a much smaller one, so that no chain gets stuck."""
     uniform = chain.random.random()
     return chain.tuning.step_size[number] * (1.0 if uniform > 0.05 else (20 * uniform) ** 2 + 1e-6)
 
 
 @step
 def adapt_step_size(chain: Chain, number: int, accepted: bool, rate: float) -> None:
+    """Raise a step size after an acceptance, and lower it after a rejection."""
     if rate > 0:
         step_size = chain.tuning.step_size[number] * (1 + rate * (accepted - _TARGET_ACCEPTANCE))
         chain.tuning.step_size[number] = min(max(step_size, 1e-4), _LARGEST_STEP)
@@ -50,7 +51,7 @@ def adapt_step_size(chain: Chain, number: int, accepted: bool, rate: float) -> N
 
 @step
 def _add_likelihood_gradient(chain: Chain, area: int, proposed: bool, gradient: Floats) -> None:
-    """Add the likelihood's gradient in the area's variables: as they are, or as proposed."""
+    """Add the log likelihood's gradient for one area, as it is or as proposed, to `gradient`."""
     background, patch = chain.background, chain.patch
     component, loading = background.component[area], background.loading
     slopes, others, share = patch.by_period[0], patch.by_period[1], background.share[component]
@@ -84,7 +85,7 @@ def _add_likelihood_gradient(chain: Chain, area: int, proposed: bool, gradient: 
 
 @step
 def update_areas(chain: Chain, adaptation: float) -> None:
-    """All variables of each area in turn."""
+    """Update each area in turn, by one Langevin step in all of its variables."""
     background, tuning, patch, random = chain.background, chain.tuning, chain.patch, chain.random
     prior, gradient = patch.by_variable[2], patch.by_variable[3]
     vector, unused, shift = patch.by_variable[4], patch.by_variable[5], patch.shift[0]
@@ -126,7 +127,7 @@ def update_areas(chain: Chain, adaptation: float) -> None:
 
 @step
 def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
-    """What `length` x `moved` on all predictors of a settled chain adds to the log likelihood."""
+    """Return the change in the log likelihood if `length` x `moved` is added to the predictor."""
     cases, mean, proposed = chain.background.cases, chain.mean, chain.patch.mean
     gain, last, ratio = 0.0, 0.0, 1.0
     for area in range(len(mean)):
@@ -149,6 +150,7 @@ def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
 
 @step
 def commit_whole_map(chain: Chain) -> None:
+    """Accept the mean counts that `whole_map_gain` has left in the patch."""
     mean, proposed = chain.mean, chain.patch.mean
     for area in range(len(mean)):
         for period in range(mean.shape[1]):
@@ -161,7 +163,7 @@ def commit_whole_map(chain: Chain) -> None:
 
 @step
 def set_slopes(chain: Chain, proposed: bool) -> None:
-    """Fill the patch's `slopes`: for a settled chain, or as `whole_map_gain` has proposed."""
+    """Fill the patch's `slopes`, for the refreshed chain or for `whole_map_gain`'s proposal."""
     patch, slopes = chain.patch, chain.patch.slopes
     mean = patch.mean if proposed else chain.mean
     expected = patch.expected if proposed else chain.background.expected
@@ -174,7 +176,7 @@ def set_slopes(chain: Chain, proposed: bool) -> None:
 
 @step
 def _gradient_along_axes(chain: Chain, proposed: bool, coefficients: Floats, out: Floats) -> None:
-    """The gradient in the coefficients, along the tuning's axes."""
+    """Fill `out` with the log posterior's gradient in the coefficients, along the tuning's axes."""
     set_slopes(chain, proposed)
     background, residual, axes = chain.background, chain.patch.by_period[0], chain.tuning.axes
     by_cell, curves, covariates = chain.patch.slopes, background.curves, background.covariates
@@ -201,7 +203,7 @@ def _gradient_along_axes(chain: Chain, proposed: bool, coefficients: Floats, out
 
 @step
 def update_coefficients(chain: Chain, adaptation: float) -> None:
-    """All of them at once, in a settled chain."""
+    """Update all coefficients by one Langevin step. Call `refresh` first."""
     tuning, patch, current = chain.tuning, chain.patch, chain.coefficients
     gradient, back, steps = (
         patch.by_coefficient[0],
@@ -238,9 +240,9 @@ def update_coefficients(chain: Chain, adaptation: float) -> None:
 
 @step
 def redraw_means(chain: Chain) -> None:
-    """Move the mean of each variable that is not centred to or from the curves.
+    """Draw how much of each uncentred variable's mean is carried by the curves instead.
 
-    No risk changes, so this is an exact draw from the priors.
+    No risk changes, so this Gibbs step depends on the priors alone.
     """
     background, variables, coefficients = chain.background, chain.variables, chain.coefficients
     for variable in range(variables.shape[1] if background.share[0] > 0 else 0):

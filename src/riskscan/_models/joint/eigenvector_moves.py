@@ -1,8 +1,8 @@
-"""Updating the broad features of the structured effects, in the whole map at once.
+"""Updates of the broad features of the structured effects, in the whole map at once.
 
 An area's neighbours hold it in place, so where the data say little, steps of single areas take very
-long to tilt a large map, and the standard deviations wait for them. Here each structured variable
-takes a Langevin step (see `effects`) along all of the map's `waves`.
+long to tilt a large map, and the standard deviations mix as slowly. Here each structured variable
+takes a Langevin step (see `effects`) along all of the map's `eigenvectors`.
 """
 
 import math
@@ -16,7 +16,7 @@ from riskscan._types import Floats
 
 @step
 def _gradient(chain: Chain, proposed: bool, out: Floats) -> None:
-    """The gradient, as variables x waves. The patch's `target` holds the prior's share, by area."""
+    """Fill `out` with the log posterior's gradient, as variables x eigenvectors."""
     effects.set_slopes(chain, proposed)
     background, slopes = chain.background, chain.patch.slopes
     vectors, loading = background.eigenvectors, background.loading
@@ -26,7 +26,7 @@ def _gradient(chain: Chain, proposed: bool, out: Floats) -> None:
     for area in range(len(slopes)):
         for variable in range(len(out)):
             if background.link_weight[area, variable] > 0:
-                gradient = chain.patch.target[area, variable]
+                gradient = chain.patch.target[area, variable]  # that of the log prior
                 for period in range(slopes.shape[1]):
                     gradient += loading[variable, period] * slopes[area, period]
                 for number in range(vectors.shape[1]):
@@ -37,7 +37,7 @@ def _gradient(chain: Chain, proposed: bool, out: Floats) -> None:
 def _propose(
     chain: Chain, step_size: float, gradient: Floats, steps: Floats, variance: Floats
 ) -> None:
-    """Draw the steps, and make them the patch's shift."""
+    """Draw the steps along the eigenvectors, and make their sum the patch's shift."""
     background, shift = chain.background, chain.patch.shift
     vectors = background.eigenvectors
     for variable, block in enumerate(background.block):
@@ -57,7 +57,7 @@ def _propose(
 
 @step
 def update_eigenvectors(chain: Chain, adaptation: float) -> None:
-    """In a settled chain."""
+    """Update the structured variables along the eigenvectors. Call `refresh` first."""
     patch, areas = chain.patch, len(chain.mean)
     shift, prior, change = patch.shift, patch.target, patch.by_variable[0]
     gradient, back = patch.by_eigenvector[0], patch.by_eigenvector[1]

@@ -1,4 +1,4 @@
-"""A map's *waves*: the smoothest patterns that it can have, given where it is centred."""
+"""The smoothest patterns on a map, from the leading eigenvectors of its ICAR covariance."""
 
 import numpy as np
 from scipy import linalg, sparse
@@ -15,9 +15,10 @@ _ROUNDS = 8  # of inverse iteration. The vectors shape only proposals, so they n
 
 
 def smoothest_eigenvectors(graph: sparse.csr_array, weight: Floats) -> tuple[Floats, Floats]:
-    """Areas x waves: their values, and each area's term in their quadratic form in the Laplacian.
+    """Return the eigenvectors v, and the terms of each v' Laplacian v, as areas x eigenvectors.
 
-    They have length 1. Neither the Laplacian nor the data, with this weight by area, couple them.
+    They have length 1, and are rotated to be orthogonal in both the Laplacian and the areas'
+    `weight`. A map that mixes well without them gets none.
     """
     structure = Structure("icar", graph)
     linked, centred = structure.scale > 0, structure.anchor == 0

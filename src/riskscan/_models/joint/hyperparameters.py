@@ -1,8 +1,8 @@
-"""Updating the standard deviations, and other moves along a line through all effects.
+"""Updates of the standard deviations, and other moves along a line through all effects.
 
-Given its effect, a standard deviation is all but fixed if the data say little. Scaled together
-with its effect, it is all but fixed if they say much. Doing both mixes well in either case (Yu and
-Meng 2011).
+Given its effect, a standard deviation can hardly move if the data say little. Scaled together
+with its effect, it can hardly move if they say much. Doing both mixes well in either case (Yu and
+Meng 2011). Call `refresh` before any of these moves.
 """
 
 import math
@@ -33,7 +33,7 @@ _LEAST_CURVATURE = 10.0  # along a line, for an effect of which the data say not
 
 @step
 def _log_prior(chain: Chain, block: int, sd: float) -> float:
-    """The density of a block's standard deviation, given the others."""
+    """Return the log prior density of a block's standard deviation, given the other blocks'."""
     rate = chain.background.rate[max(block, 0)]
     if chain.background.bym2 and 0 <= block < 2:  # from the prior of their root sum of squares
         both = math.sqrt(sd**2 + chain.sds[1 - block] ** 2)
@@ -43,7 +43,7 @@ def _log_prior(chain: Chain, block: int, sd: float) -> float:
 
 @step
 def _log_density(chain: Chain, block: int, sd: float, logit: float, sums: tuple) -> float:
-    """Of log sd and Leroux's logit, given the block's quadratic form in its structure and in I."""
+    """Return the log density of log sd and Leroux's logit, given a block's `_quadratic_forms`."""
     background, (squares, iid_squares) = chain.background, sums
     value = _log_prior(chain, block, sd) + (1 - background.rank[block]) * math.log(sd)
     if block == 0 and len(background.leroux):
@@ -59,6 +59,7 @@ def _log_density(chain: Chain, block: int, sd: float, logit: float, sums: tuple)
 
 @step
 def _quadratic_forms(chain: Chain, block: int) -> tuple[float, float]:
+    """Return a block's quadratic form in its structure matrix, and its plain sum of squares."""
     background, variables, squares, iid_squares = chain.background, chain.variables, 0.0, 0.0
     if block == len(chain.sds) - 1:
         for number, sd in enumerate(background.prior_sd):
@@ -82,6 +83,7 @@ def _quadratic_forms(chain: Chain, block: int) -> tuple[float, float]:
 
 @step
 def _variables_of(chain: Chain, block: int) -> tuple[int, int]:
+    """Return the start and the end of a block's range among the variables."""
     first, end = 0, 0
     for other in chain.background.block:
         first, end = first + (other < block), end + (other <= block)
@@ -90,7 +92,7 @@ def _variables_of(chain: Chain, block: int) -> tuple[int, int]:
 
 @step
 def update_sd(chain: Chain, block: int) -> None:
-    """Given its effect, in a settled chain. Leroux's mixing goes with block 0."""
+    """Update a block's standard deviation given its effect, and with block 0 Leroux's mixing."""
     random, sums = chain.random, _quadratic_forms(chain, block)
     leroux = block == 0 and len(chain.background.leroux) > 0
     sd, logit = chain.sds[block], chain.mixing[0]
@@ -113,7 +115,7 @@ def update_sd(chain: Chain, block: int) -> None:
 
 @step
 def _include_all(chain: Chain, fixed: int) -> int:
-    """Make all areas the patch, with no change yet."""
+    """Make all areas the patch, with no change yet, and return their number."""
     set_precisions(chain, fixed)
     for area in range(len(chain.mean)):
         patches.include(chain, area, area)
@@ -129,7 +131,7 @@ def _sd_of(chain: Chain, block: int) -> float:
 
 @step
 def rescale(chain: Chain, block: int) -> None:
-    """Scale a block and its standard deviation together. The other blocks give way."""
+    """Propose to scale a block and its standard deviation together. Other blocks compensate."""
     background, patch, variables = chain.background, chain.patch, chain.variables
     size, unit, loading = _include_all(chain, block), 1 / _sd_of(chain, block), background.loading
     if block == len(chain.sds) - 1:
@@ -153,7 +155,7 @@ def rescale(chain: Chain, block: int) -> None:
 
 @step
 def update_covariate(chain: Chain, number: int) -> None:
-    """Change one covariate's coefficient, and let the effects give way."""
+    """Propose to change one covariate's coefficient, while the random effects compensate."""
     patch, values, size = (
         chain.patch,
         chain.background.covariates[number],
@@ -171,10 +173,10 @@ def update_covariate(chain: Chain, number: int) -> None:
 
 @step
 def _step_along_line(chain: Chain, block: int) -> None:
-    """A Langevin step along the patch's shift and coefficients, in a settled chain.
+    """Take a Langevin step in the direction of the patch's `shift` and `coefficients`.
 
-    A block's standard deviation grows by the step's length. Its effect keeps its size in units of
-    that, so the effect's prior does not enter. Passing through 0 turns the effect over.
+    The block's standard deviation grows by the step's length. The standardised effect stays fixed,
+    so its prior does not enter. A step through 0 changes the effect's sign.
     """
     background, patch, variables = chain.background, chain.patch, chain.variables
     shift, moved, prior = patch.shift, patch.change, patch.by_variable[0]

@@ -1,7 +1,7 @@
-"""Whole clusters that vanish and appear in one step, as the candidates propose them.
+"""Jumps: moves in which whole clusters vanish or appear, as the candidates propose them.
 
 A candidate's cluster is switched on or off, or drawn afresh, or switched together with some of its
-rivals. The last lets one account of the data give way to another: high from some period on, say,
+rivals. The last lets one explanation of the data replace another: high from some period on, say,
 in place of low until then, or two clusters in place of one.
 """
 
@@ -22,7 +22,7 @@ _CLOSE = 4.0  # the log Metropolis ratio at which a jump's closeness is 1 / e
 
 @step
 def _choose(chain: Chain, clusters: Clusters, candidates: Candidates, first: int, kind: int) -> int:
-    """List the candidates that take part, as -1 - number those to be drawn afresh."""
+    """List a jump's candidates, and return how many. One to be redrawn is listed as -1 - number."""
     listed, count = clusters.jump_lists[0], 0
     for number, rival in enumerate(candidates.rivals[first]):
         if number == first or (kind == EXCHANGE and rival and chain.random.random() < 0.5):
@@ -43,7 +43,7 @@ def _add_pending(chain: Chain, clusters: Clusters, slot: int, sign: int) -> None
 
 @step
 def _include_pending(chain: Chain, clusters: Clusters) -> int:
-    """Make the pending change the patch, in the map's order, so that the way back has the same."""
+    """Make the pending change the patch and return its size. Map order keeps this reversible."""
     pending, size = clusters.pending, 0
     for area in range(len(pending)):
         for period in range(pending.shape[1]):
@@ -56,6 +56,7 @@ def _include_pending(chain: Chain, clusters: Clusters) -> int:
 
 @step
 def _keep_and_drop(chain: Chain, clusters: Clusters, dropped: Ints, kept: Ints) -> None:
+    """Remove the `dropped` clusters, and write the `kept` ones' effects into `cluster_effect`."""
     for slot in dropped:
         if slot >= 0:
             store.remove(chain, clusters, slot)
@@ -68,7 +69,7 @@ def _keep_and_drop(chain: Chain, clusters: Clusters, dropped: Ints, kept: Ints) 
 def _find_slots(
     chain: Chain, clusters: Clusters, candidates: Candidates, chosen: Ints, out: Ints
 ) -> None:
-    """Each listed candidate's cluster, or -1. One that holds several belongs to the first."""
+    """Fill `out` with each chosen candidate's slot, or -1. A shared cluster goes to the first."""
     for index, entry in enumerate(chosen):
         out[index] = slot_of(chain, clusters, candidates, max(entry, -1 - entry))
         for earlier in out[:index]:
@@ -78,6 +79,7 @@ def _find_slots(
 
 @step
 def jump(chain: Chain, clusters: Clusters, candidates: Candidates) -> None:
+    """Draw a candidate and a kind of jump, and accept or reject that jump."""
     first, kind = divmod(draw_index(chain, candidates.frequency), KINDS)
     count, lists = _choose(chain, clusters, candidates, first, kind), clusters.jump_lists
     chosen, old, new, claimed = lists[0, :count], lists[1, :count], lists[2, :count], lists[3]

@@ -17,6 +17,7 @@ _LEAST_GAIN = 2.5  # the log likelihood ratio that an initial cluster must excee
 
 @step
 def _loosest(prior: ClusterPrior, timing: Timing) -> Timing:
+    """Return the timing with the smallest penalty at both ends."""
     return timing[0], timing[1], len(prior.penalties) - 1, len(prior.penalties) - 1
 
 
@@ -29,7 +30,7 @@ def _propose_span(chain: Chain, prior: ClusterPrior, timing: Timing) -> Span:
 
 @step
 def _span_log_ratio(prior: ClusterPrior, timing: Timing, span: Span) -> float:
-    """The log of a span's prior over its chance of being proposed."""
+    """Return the log of a member's span's prior probability over its proposal probability."""
     if span[1] < 0:
         return 0.0
     log_prior = priors.log_member(prior, timing, *span)
@@ -39,6 +40,7 @@ def _span_log_ratio(prior: ClusterPrior, timing: Timing, span: Span) -> float:
 
 @step
 def _shape_gain(clusters: Clusters, slot: int, area: int, joins: int) -> float:
+    """Return the change in a shape's log prior if an area joins (1) or leaves (-1)."""
     prior = clusters.prior
     links = clusters.links[slot] + joins * clusters.touching[slot, area]
     log_degrees = clusters.log_degrees[slot] + joins * prior.log_degree[area]
@@ -48,6 +50,7 @@ def _shape_gain(clusters: Clusters, slot: int, area: int, joins: int) -> float:
 
 @step
 def _try_span(chain: Chain, clusters: Clusters, slot: int, area: int, span: Span) -> None:
+    """Accept or reject a new span for an area in a cluster. With NO_SPAN the area leaves."""
     before, timing = store.span_of(clusters, slot, area), store.timing_of(clusters, slot)
     if span == before or not store.is_free(chain, area, span, before):
         return
@@ -68,7 +71,7 @@ def _try_span(chain: Chain, clusters: Clusters, slot: int, area: int, span: Span
 
 @step
 def redraw_outline(chain: Chain, clusters: Clusters, slot: int) -> None:
-    """Offer each neighbour to join, and each member to leave and to change its periods."""
+    """Propose that each neighbour of a cluster joins, and each member leaves or changes span."""
     timing, touching, spans = store.timing_of(clusters, slot), clusters.touching, clusters.span
     for area in range(len(chain.mean)):
         member = spans[slot, area, 1] >= 0
@@ -81,7 +84,7 @@ def redraw_outline(chain: Chain, clusters: Clusters, slot: int) -> None:
 
 @step
 def birth_or_death(chain: Chain, clusters: Clusters) -> None:
-    """Of a cluster of one area. It is proposed from the prior, which then all but cancels."""
+    """Propose to add or remove a cluster of one area. A new one is drawn from the prior."""
     prior, count, areas = clusters.prior, clusters.used[0], len(chain.mean)
     birth = chain.random.random() < 0.5
     if birth:
@@ -115,7 +118,7 @@ def birth_or_death(chain: Chain, clusters: Clusters) -> None:
 
 @step
 def add_initial_clusters(chain: Chain, clusters: Clusters) -> None:
-    """For the warm-up alone: make a cluster of every striking run of periods in a settled chain."""
+    """Make a cluster of each area's most unusual run of periods, if any. For the warm-up only."""
     least, cases = clusters.prior.least_effect, chain.background.cases
     slight, usual = least + 0.03, least + 0.25  # large counts tell the two apart
     for area in range(len(cases)):

@@ -1,9 +1,9 @@
-"""Changing a few areas: what it does to the posterior density, and how the background gives way.
+"""The *patch*: a proposed change to a few areas, and its *gain*, the change in the log posterior.
 
 With large counts the data fix each cell's risk. An area can then join or leave a cluster only if
-its own effects move the other way in the same step. `give_way` finds the shift that would be best
-if the likelihood were Gaussian, which comes to integrating those effects out. Undoing a change
-undoes its shift, so the plain ratio of densities decides.
+its random effects move the other way in the same step. `compensate` finds the shift that would be
+best under a Gaussian likelihood, which amounts to integrating those effects out. The reverse move
+has the reverse shift, so the Metropolis ratio is the plain ratio of the densities.
 """
 
 import math
@@ -18,7 +18,7 @@ _LARGE_SHARE = 0.03  # the share of all cases from which the curves compensate f
 
 @step
 def include(chain: Chain, size: int, area: int) -> int:
-    """Add an area, as yet unchanged, to a patch of this size. Gives the new size."""
+    """Add an area, as yet unchanged, to a patch of this size, and return the new size."""
     patch = chain.patch
     patch.areas[size], patch.row[area] = area, size
     for period in range(patch.change.shape[1]):
@@ -30,7 +30,7 @@ def include(chain: Chain, size: int, area: int) -> int:
 
 @step
 def include_neighbours(chain: Chain, size: int) -> int:
-    """Add all neighbours of the patch."""
+    """Add all neighbours of the patch's areas to the patch, and return its new size."""
     background, patch, grown = chain.background, chain.patch, size
     for area in patch.areas[:size]:
         for link in range(background.first_neighbour[area], background.first_neighbour[area + 1]):
@@ -41,13 +41,14 @@ def include_neighbours(chain: Chain, size: int) -> int:
 
 @step
 def release(chain: Chain, size: int) -> None:
+    """Mark the patch's areas as outside it again. Its rows stay, so it can still be committed."""
     for area in chain.patch.areas[:size]:
         chain.patch.row[area] = -1
 
 
 @step
 def solve(chain: Chain, area: int, vector: Floats, out: Floats) -> float:
-    """Divide by the area's approximate precision. Gives right' found."""
+    """Solve M out = vector for an area's approximate precision M, and return vector' out."""
     level, variance, along, square = chain.tuning.mean_loading[area], chain.variance[area], 0.0, 0.0
     for variable in range(len(out)):
         along += level[variable] * variance[variable] * vector[variable]
@@ -60,7 +61,7 @@ def solve(chain: Chain, area: int, vector: Floats, out: Floats) -> float:
 
 @step
 def compensate(chain: Chain, size: int, rounds: int) -> None:
-    """Set the patch's `shift` against its `change`, by rounds of Gauss-Seidel."""
+    """Set the patch's `shift` of the variables so as to offset its `change`, by Gauss-Seidel."""
     background, tuning, patch = chain.background, chain.tuning, chain.patch
     change, shift, target, rows = patch.change, patch.shift, patch.target, patch.row
     vector, filled, first = patch.by_variable[0], patch.by_period[0], background.first_neighbour
@@ -91,7 +92,7 @@ def compensate(chain: Chain, size: int, rounds: int) -> None:
 
 @step
 def prior_gradient(chain: Chain, variables: Floats, area: int, out: Floats) -> None:
-    """Minus the area's rows of the prior precision, times these variables."""
+    """Fill `out` with the log prior's gradient in one area's variables, at `variables`."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     diagonal, link = chain.prior_diagonal[area], chain.prior_link[area]
     for variable in range(len(out)):
@@ -103,7 +104,7 @@ def prior_gradient(chain: Chain, variables: Floats, area: int, out: Floats) -> N
 
 @step
 def prior_gain(chain: Chain, size: int) -> float:
-    """What the patch's shift adds to the log prior of the variables."""
+    """Return what the patch's shift adds to the log prior of the variables."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     patch, gain = chain.patch, 0.0
     gradient, shift, diagonal, links = (
@@ -126,11 +127,11 @@ def prior_gain(chain: Chain, size: int) -> float:
 
 @step
 def likelihood_gain(chain: Chain, size: int) -> float:
-    """What a patch in one part adds to the log likelihood, and to the log prior of the curves.
+    """Return what the patch adds to the Poisson log likelihood and to the curves' log prior.
 
-    The shift moves the part's mean, which centring takes away again from all of its cells. The
-    curves make up for the part's share of that: for all of it, on a connected map. The patch's
-    `change` then includes the shift.
+    The patch lies in one component. Its shift moves that component's mean, which centring removes
+    again from all of its cells. The curves absorb the component's share of that: all of it, on a
+    connected map. Afterwards the patch's `change` includes the shift.
     """
     background, patch = chain.background, chain.patch
     component, loading, moved = (
@@ -195,7 +196,7 @@ def likelihood_gain(chain: Chain, size: int) -> float:
 
 @step
 def compensate_curves(chain: Chain, size: int) -> float:
-    """After `likelihood_gain`: let the curves yield too, and give what that gains.
+    """Let the curves also compensate for the patch, after `likelihood_gain`, and return the gain.
 
     It matters where a city holds so many of the cases that it sets the trend of the whole map.
     """
@@ -242,7 +243,7 @@ def compensate_curves(chain: Chain, size: int) -> float:
 
 @step
 def family_gain(chain: Chain, size: int) -> float:
-    """Last of all: weigh the patch's cells by their own family, and give what that adds."""
+    """Rescale u in the patch, as a move's last step, and return the family's extra gain."""
     background, patch, gain = chain.background, chain.patch, 0.0
     component = background.component[patch.areas[0]]
     for row, area in enumerate(patch.areas[: size if len(background.size) else 0]):
@@ -262,7 +263,7 @@ def family_gain(chain: Chain, size: int) -> float:
 
 @step
 def axis_variance(chain: Chain, axis: int) -> float:
-    """Of the coefficients, along one of the tuning's axes."""
+    """Return the coefficients' approximate posterior variance along one of the tuning's axes."""
     return 1 / (1 + chain.tuning.temporal[axis] * (1 / chain.sds[-1] ** 2 - 1))
 
 
@@ -276,7 +277,7 @@ def are_neighbours(chain: Chain, area: int, other: int) -> bool:
 
 @step
 def commit(chain: Chain, size: int) -> None:
-    """Make the change that `family_gain` has just finished, all but that of `cluster_effect`."""
+    """Apply the change that `family_gain` has just finished. The caller sets `cluster_effect`."""
     patch = chain.patch
     component = chain.background.component[patch.areas[0]]
     for row, area in enumerate(patch.areas[:size]):

@@ -1,4 +1,4 @@
-"""Between stages of a run: adding up what the chains have seen of the candidates."""
+"""Pooling what the chains have seen of the candidates, between the stages of a run."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,7 +16,10 @@ _LEAST_EVIDENCE = 5.0  # the log likelihood ratio from which a cluster is worth 
 
 
 def pool(walkers: Sequence[Walker], renew: bool) -> None:
-    """With `renew`, each cluster that holds no candidate gets one, as far as there is room."""
+    """Add the chains' recent tallies to the pooled ones, and set how often each jump is tried.
+
+    With `renew`, each cluster that holds no candidate gets one, as far as there is room.
+    """
     _, rivals, frequency, pooled, *_ = walkers[0].candidates
     frequency = frequency.reshape(-1, KINDS)
     recent = [walker.candidates.recent for walker in walkers]
@@ -45,7 +48,7 @@ def pool(walkers: Sequence[Walker], renew: bool) -> None:
 
 
 def _rivals(membership: Floats, visits: Floats) -> Flags:
-    """Of those that often share an area with a candidate, the few that were seen most."""
+    """Return each candidate's rivals: the most visited ones that often share an area with it."""
     usual = (membership > 0.15).astype(float)
     score = (usual @ usual.T > 0) * (visits + 1) * (1 - np.eye(len(usual)))
     rank = np.argsort(np.argsort(-score, axis=1, kind="stable"), axis=1)
@@ -53,6 +56,7 @@ def _rivals(membership: Floats, visits: Floats) -> Flags:
 
 
 def _renew(walkers: Sequence[Walker], idle: Flags) -> None:
+    """Give the places of idle and duplicate candidates to well supported clusters without one."""
     cell, rivals, frequency, pooled, *_ = walkers[0].candidates
     frequency = frequency.reshape(-1, KINDS)
 
@@ -79,7 +83,7 @@ def _renew(walkers: Sequence[Walker], idle: Flags) -> None:
 
 
 def _current_clusters(walker: Walker) -> Iterator[tuple[float, tuple[int, int, int], Flags]]:
-    """For each cluster its evidence, a cell of the member that has most, and all its cells."""
+    """Yield each cluster's log likelihood ratio, a cell of its strongest member, and its cells."""
     chain, clusters = walker.chain, walker.clusters
     for effect in clusters.effect[clusters.slots[: clusters.used[0]]]:
         inside = chain.cluster_effect == effect

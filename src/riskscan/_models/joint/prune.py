@@ -1,8 +1,8 @@
-"""For the warm-up alone: clearing away clusters that only cancel the smooth effects.
+"""Pruning, in the warm-up only, of groups of clusters that merely cancel the smooth effects.
 
-Sowing can cover a broad hollow with a carpet of low clusters, which the smooth effects then learn
-to make up for. The posterior has no use for it, yet no cluster can leave while those around it
-stay, so with large counts it would last for the whole run. A carpet must be lifted at once.
+The initial clusters can cover a broad region of low risk, and the smooth effects then rise to
+offset them. That state is improbable, yet no cluster can leave while those around it stay, so with
+large counts it would last for the whole run. Such a group must be removed in one step.
 """
 
 from riskscan._jit import step
@@ -16,6 +16,7 @@ _ROUNDS = 20  # of Gauss-Seidel, when the smooth effects compensate
 
 @step
 def _is_covered(chain: Chain, area: int, sign: int) -> bool:
+    """Return whether an area is in a high (`sign` 1) or low (-1) cluster in any period."""
     covered = False
     for cluster_effect in chain.cluster_effect[area]:
         covered |= cluster_effect * sign > 0
@@ -24,7 +25,7 @@ def _is_covered(chain: Chain, area: int, sign: int) -> bool:
 
 @step
 def _propose_removal(chain: Chain, clusters: Clusters, start: int, sign: int) -> int:
-    """Make a patch without the carpet at this area, whose areas get a `side` of `start` + 1."""
+    """Make a patch that removes the group of clusters at area `start`, and return its size."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     patch, row, size = chain.patch, 0, patches.include(chain, 0, start)
     while row < size:
@@ -41,9 +42,9 @@ def _propose_removal(chain: Chain, clusters: Clusters, start: int, sign: int) ->
 
 @step
 def prune_clusters(chain: Chain, clusters: Clusters, sign: int) -> None:
-    """Lift each carpet of touching high (1) or low (-1) clusters that the data speak against.
+    """Remove each group of touching high (1) or low (-1) clusters that the data speak against.
 
-    The clusters' own cost in the prior is not counted, so that whatever is in doubt stays.
+    The clusters' prior is left out of the comparison, so that any group in doubt stays.
     """
     side = clusters.side
     for start in range(len(side)):

@@ -39,9 +39,9 @@ def sample(
     threads: int,
     prior: ClusterPrior | None = None,
 ) -> Iterator[Draws]:
-    """Equally many draws from ever longer runs: each goes on for twice as long as the last.
+    """Yield the draws of ever longer runs: each is twice as long as the last, and thinned by half.
 
-    A prior that expects no cluster switches them off.
+    A prior that expects no cluster switches the clusters off.
     """
     background, positions = arrange(model, graph)
     periods, per_chain = len(model.cases), -(-draws // options.chains)
@@ -60,7 +60,7 @@ def sample(
 
 
 def _draw(walkers: list[Walker], count: int, sweeps: int, threads: int) -> States:
-    """Chains x draws. It runs in stages, after each of which the candidates learn."""
+    """Return `count` more states of each chain. The candidates adapt between the stages."""
     stages = []
     for draws in np.array_split(np.arange(count), min(_STAGES, count)):
         work = partial(Walker.draw, count=len(draws), sweeps=sweeps)
@@ -72,6 +72,7 @@ def _draw(walkers: list[Walker], count: int, sweeps: int, threads: int) -> State
 def _as_draws(
     model: Description, background: Background, positions: Positions, states: States, chains: int
 ) -> Draws:
+    """Convert the sampler's states to the description's terms, effects and hyperparameters."""
     variables, coefficients, sds = states.variables, states.coefficients, states.sds
     copies, hyperparameters, roles = [], {}, roles_of(model)
     for effect, blocks in zip(model.effects, positions.blocks, strict=True):

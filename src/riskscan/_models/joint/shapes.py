@@ -1,4 +1,4 @@
-"""The total weight of all connected sets of each size, by sequential Monte Carlo.
+"""The total weight of all connected sets of areas of each size, by sequential Monte Carlo.
 
 A map has about five times as many sets for each further area, and how many depends on its
 neighbours. Dividing by the total lets one prior on a cluster's size mean the same on every map.
@@ -17,10 +17,10 @@ _SETS = 4000  # enough for up to 25 areas, beyond which the estimates fall short
 
 
 def log_totals(graph: sparse.csr_array, bonus: float, area_weight: Floats, most: int) -> Floats:
-    """For sizes from 1 to `most`; minus infinity if no part of the map is so large.
+    """Return the log total weight of the connected sets of 1 to `most` areas; -inf if none exists.
 
-    A set's weight is the product of its areas' `merit`, times exp(`bonus`) for each link within
-    it. The seed is fixed, since this is a part of the model.
+    A set's weight is the product of its areas' `area_weight`, times exp(`bonus`) for each link
+    within it. The seed is fixed, since the totals are a part of the model.
     """
     links = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
     areas, count = len(area_weight), _SETS
@@ -50,7 +50,7 @@ def _grow(
     weights: Floats,
     scratch: Ints,
 ) -> None:
-    """Add a neighbour to each set. `weights` come as uniform draws, and leave as importances."""
+    """Add a neighbour to each set, and replace the uniform `weights` by importance weights."""
     inside, touching, border, cut = scratch[0], scratch[1], scratch[2], scratch[3]
     for number, members in enumerate(sets):
         count, total = 0, 0.0
@@ -89,7 +89,7 @@ def _grow(
 
 @step
 def _mark_cuts(first: Ints, neighbours: Ints, members: Ints, scratch: Ints) -> None:
-    """Find the members without which the set would fall apart (Hopcroft and Tarjan 1973)."""
+    """Mark the members without which the set would fall apart (Hopcroft and Tarjan 1973)."""
     inside, cut, depth, lowest, cursor = scratch[0], scratch[3], scratch[4], scratch[5], scratch[6]
     for area in members:
         cut[area], depth[area], cursor[area] = 0, 0, first[area]

@@ -1,9 +1,9 @@
 """Splitting a cluster in two, and merging two that lie near each other (Green 1995).
 
-Both start from a random walk that leads from a member, the `keeper`, to another, the `leaver`.
-The areas on the way are the bridge: they join in a merger, and drop out in a split. The keeper's
-side keeps the cluster's effect and timing. The leaver's side is the leaver alone, or all that lie
-nearer to it. Two clusters merge only if that walk would split them again in just the same way.
+Both start from a random walk from a member, the *keeper*, to another, the *leaver*. The areas on
+the way are the *bridge*: they join in a merger, and drop out in a split. The keeper's side, in the
+slot `kept`, keeps the effect and timing. The leaver's side, in the slot `left`, is the leaver alone
+or all areas nearer to it. Two clusters merge only if that walk would split them in just that way.
 """
 
 import math
@@ -23,9 +23,9 @@ _NEAR = 0.12  # how far from its parent's a new effect is proposed, half of the 
 
 @step
 def _walk(chain: Chain, clusters: Clusters, kept: int, bridge: int) -> int:
-    """Put the bridge into `queue`, and after it the keeper and the leaver.
+    """Draw a walk, and put its `bridge` areas into `queue`, followed by the keeper and the leaver.
 
-    Gives the slot of the leaver, or -1 if the walk leads to neither a split nor a merger.
+    Returns the slot of the leaver, or -1 if the walk leads to neither a split nor a merger.
     """
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     queue, inside = clusters.queue, 0
@@ -56,7 +56,7 @@ def _walk(chain: Chain, clusters: Clusters, kept: int, bridge: int) -> int:
 
 @step
 def _divide(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int) -> int:
-    """Give each area of the two slots its side, and add them to `queue`. Gives its length."""
+    """Give each area of the two slots a side, add it to `queue`, and return the queue's length."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     queue, side, done, end = clusters.queue, clusters.side, bridge, bridge + 2
     for area in queue[:bridge]:
@@ -74,7 +74,7 @@ def _divide(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int)
 
 @step
 def _shape(chain: Chain, clusters: Clusters, listed: int, sides: int) -> tuple[int, float]:
-    """The number and the log prior of the areas on these sides."""
+    """Return the number of areas on the given sides, and their log prior as one cluster's shape."""
     size = 0
     for area in clusters.queue[:listed]:
         if clusters.side[area] & sides:
@@ -86,7 +86,7 @@ def _shape(chain: Chain, clusters: Clusters, listed: int, sides: int) -> tuple[i
 
 @step
 def _new_log_ratio(prior: ClusterPrior, effects: tuple, timings: tuple[Timing, Timing]) -> float:
-    """The log of the leavers' prior of effect and timing, over their chance of being proposed."""
+    """Return log(prior / proposal density) of the second effect and timing, given the first."""
     of_effect, of_timing = (
         priors.log_effect(prior, effects[1]),
         priors.log_timing(prior, timings[1]),
@@ -100,7 +100,7 @@ def _new_log_ratio(prior: ClusterPrior, effects: tuple, timings: tuple[Timing, T
 
 @step
 def split_or_merge(chain: Chain, clusters: Clusters, bridge: int) -> None:
-    """By a bridge of so many areas."""
+    """Propose one split or merger across `bridge` areas, and accept or reject it."""
     prior, random, count = clusters.prior, chain.random, clusters.used[0]
     kept = clusters.slots[pick(chain, count)]
     left = _walk(chain, clusters, kept, bridge) if count and bridge + 2 <= len(chain.mean) else -1
@@ -128,14 +128,14 @@ def split_or_merge(chain: Chain, clusters: Clusters, bridge: int) -> None:
 
 @step
 def _is_thin(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int) -> bool:
-    """Whether the bridge's areas touch few others. Most walks lie amid a cluster, in vain."""
-    beside = 0
+    """Return whether the bridge has at most 4 links to members. Few thicker ones are accepted."""
+    links = 0
     for area in clusters.queue[:bridge]:
-        beside += clusters.touching[kept, area]
+        links += clusters.touching[kept, area]
         for other in clusters.queue[: bridge if kept == left else 0]:
-            beside -= patches.are_neighbours(chain, area, other)
-        beside += clusters.touching[left, area] * (kept != left)
-    return beside <= 4
+            links -= patches.are_neighbours(chain, area, other)
+        links += clusters.touching[left, area] * (kept != left)
+    return links <= 4
 
 
 @step
@@ -148,10 +148,10 @@ def _decide(
     effect: float,
     apart: Timing,
 ) -> None:
-    """`effect` and `own` are those that the leavers have when they are apart."""
+    """Accept or reject a split or merger. The leavers' cluster has `effect` and timing `apart`."""
     prior, split, size, spans = clusters.prior, kept == left, 0, clusters.proposed
     timing, sign = store.timing_of(clusters, kept), 1 if split else -1
-    keepers, log_ratio = _shape(chain, clusters, listed, _KEEPS)  # the odds are those of a split
+    keepers, log_ratio = _shape(chain, clusters, listed, _KEEPS)  # the ratio is that of a split
     log_ratio += _shape(chain, clusters, listed, _LEAVES)[1]
     log_ratio -= _shape(chain, clusters, listed, _KEEPS | _LEAVES | _BRIDGE)[1]
     log_ratio += _new_log_ratio(prior, (clusters.effect[kept], effect), (timing, apart))

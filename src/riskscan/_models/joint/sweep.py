@@ -1,4 +1,4 @@
-"""A chain's run: sweep after sweep, each with every kind of move in turn."""
+"""The run of one chain, as a series of sweeps that each make every kind of move in turn."""
 
 import math
 from typing import Any, NamedTuple
@@ -33,7 +33,7 @@ class States(NamedTuple):
 
 
 class Mode(NamedTuple):
-    """How to sweep. Only the warm-up departs from these."""
+    """The options of a sweep. Only the warm-up departs from the defaults."""
 
     search: bool = True  # whether the clusters are updated
     adaptation: float = 0.0  # the rate at which step sizes adapt
@@ -43,7 +43,7 @@ class Mode(NamedTuple):
 
 
 class Walker(NamedTuple):
-    """One chain, with all that belongs to it."""
+    """One running chain, with its clusters, candidates and auxiliary variables."""
 
     chain: Chain
     clusters: Clusters
@@ -53,10 +53,11 @@ class Walker(NamedTuple):
 
     @property
     def searches(self) -> bool:
+        """Return whether the prior allows any cluster."""
         return self.clusters.prior.log_rate > -math.inf
 
     def draw(self, count: int, sweeps: int, mode: Mode = Mode()) -> States:  # noqa: B008
-        """The state after every so many sweeps."""
+        """Run the chain, and return `count` states that lie `sweeps` sweeps apart."""
         chain, prior = self.chain, self.clusters.prior
         state = [*(getattr(chain, name) for name in States._fields[:-1]), self.auxiliary.free]
         kept = States(*(np.empty((count, *a.shape), "f4" if a.ndim == 2 else "f8") for a in state))
@@ -85,7 +86,10 @@ def _run(
     first: int,
     end: int,
 ) -> None:
-    """It is one long function, since each level of calls compiles all beneath it once more."""
+    """Run the sweeps `first` to `end` - 1, and store the state in `kept` after every `sweeps`.
+
+    It is one long function, since each level of calls compiles all beneath it once more.
+    """
     chain, clusters, candidates = by_reference(state), by_reference(store), by_reference(pool)
     (areas, periods), ranks, jumps = chain.mean.shape, chain.background.rank, 0.0
     for frequency in candidates.frequency:

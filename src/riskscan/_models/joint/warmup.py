@@ -1,10 +1,10 @@
-"""Bringing the chains from different starts to the posterior, and tuning their proposals.
+"""The warm-up, which brings the chains from different starts to the posterior and tunes them.
 
-Every chain first fits the model without clusters. Odd ones go on from there. Even ones start anew:
-their smooth effects are squeezed, clusters are sown wherever the counts stand out, and the squeeze
-is eased bit by bit. By turns they start from a flat map, against which broad clusters stand out,
-and from one that keeps its hills, against which the clusters on these do. What the smooth effects
-explain better is then weeded out. All share the candidates that any has seen.
+Every chain first fits the model without clusters. Odd chains go on from there. Even ones start
+anew: their standard deviations are shrunk, initial clusters are put wherever the counts stand out,
+and the shrinkage is eased bit by bit. They start by turns from a flat map, which shows up broad
+clusters, and from the fitted surface, which shows up clusters on its hills. Clusters that the
+smooth effects explain better are then pruned. All chains share the candidates that any has seen.
 """
 
 from functools import partial
@@ -41,6 +41,7 @@ def warmed_up(
     seed: int,
     threads: int,
 ) -> list[Walker]:
+    """Return `count` chains after a warm-up of about `sweeps` sweeps."""
     areas, periods = background.cases.shape
     room = int(np.clip(min(areas / 20, 2e6 / background.cases.size), 16, 100))
     sizes = room, areas, periods, len(prior.penalties)
@@ -63,7 +64,7 @@ def warmed_up(
 
 
 def _stage(stage: int, sweeps: int, task: tuple[int, Walker, Floats | None]) -> None:
-    """`task` is a chain's number, the chain, and if it is squeezed, its plain `sds`."""
+    """Run and tune a chain for a stage. `task` is its number, itself, and any `sds` to shrink."""
     (number, walker, plain_sds), since_plain = task, stage - _PLAIN_STAGES
     chain, early = walker.chain, 0 <= since_plain < len(_SHRINKAGE)
     if shrunk := early and plain_sds is not None:
