@@ -33,12 +33,8 @@ def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Int
     areas = len(features)
     centroid, members = features.tolist(), [[area] for area in range(areas)]
     touching = [set(row.tolist()) for row in np.split(graph.indices, graph.indptr[1:-1])]
-    queue = [
-        (math.dist(centroid[a], centroid[b]), a, b)
-        for a in range(areas)
-        for b in touching[a]
-        if a < b
-    ]
+    pairs = [(a, b) for a in range(areas) for b in touching[a] if a < b]
+    queue = [(math.dist(centroid[a], centroid[b]), a, b) for a, b in pairs]
     heapq.heapify(queue)
     label, stages = np.arange(areas), []
     while queue:
@@ -90,10 +86,8 @@ def detect(study: StudyData, options: Ahc, seed: int, threads: int) -> Clusterin
             "`ahc` builds its clusters from the periods before the one under study, and there "
             "are none. Give the counts more periods, name a later `period`, or use `dbsc`."
         )
-    past, now = (
-        study.counts.subset(slice(used.start, used.stop - 1)),
-        study.counts.periods[used.stop - 1],
-    )
+    past = study.counts.subset(slice(used.start, used.stop - 1))
+    now = study.counts.periods[used.stop - 1]
     candidates = partitions(study.geography.graph, groups.log_smr(past), options.max_clusters)
     model = Model(
         family="poisson",
@@ -105,9 +99,8 @@ def detect(study: StudyData, options: Ahc, seed: int, threads: int) -> Clusterin
         draws=2000,
     )
 
-    scores = dics(
-        study, model, candidates, seed, threads, not options.fits_in_full(len(candidates))
-    )
+    quick = not options.fits_in_full(len(candidates))
+    scores = dics(study, model, candidates, seed, threads, quick)
     sizes, best = [len(np.unique(label)) for label in candidates], int(np.argmin(scores))
     text = f"Of {plural(len(scores), 'partition')}, the one with {plural(sizes[best], 'cluster')}"
     notes = [Note(f"{text} has the lowest DIC in period {now}.")]

@@ -62,9 +62,8 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     overall = counts.total / counts.expected[counts.known].sum()
     if rescaled := not options.published and overall > 0 and not np.isclose(overall, 1):
         counts = replace(counts, expected=counts.expected * overall)
-    cases, expected = (
-        np.where(counts.known, v, 0).sum(axis=0) for v in (counts.cases, counts.expected)
-    )
+    cases = np.where(counts.known, counts.cases, 0).sum(axis=0)
+    expected = np.where(counts.known, counts.expected, 0).sum(axis=0)
     narrow, wide = gamma_prior(options.narrow), gamma_prior(options.wide)
     low, high = crossovers(narrow, wide)
     zones = list_zones(study.geography, expected, options.max_share)
@@ -97,13 +96,11 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
         generator = stream(seed, "chain", number)
         return run_chain(zones, log_factor, sums, powers, log_prior, options.iterations, generator)
 
-    visits, numbers = map(
-        np.array, zip(*thread_map(chain, range(options.chains), threads), strict=True)
-    )
+    runs = thread_map(chain, range(options.chains), threads)
+    visits, numbers = map(np.array, zip(*runs, strict=True))
     risk = stats.gamma(wide[0] + cases_in, scale=1 / (wide[1] + expected_in))
-    by_chain = np.array(
-        [[_by_area(order, v * p) for v in visits] for p in (risk.sf(high), risk.cdf(low))]
-    )
+    tails = risk.sf(high), risk.cdf(low)
+    by_chain = np.array([[_by_area(order, shares * tail) for shares in visits] for tail in tails])
     (p_high, p_low), present = by_chain.mean(axis=1), visits.mean(axis=0)
     ordinary = (1 - _by_area(order, present)) * (narrow[0] + cases) / (narrow[1] + expected)
     prior_inside = prior[possible] / chance[possible] @ inside[possible]
@@ -131,18 +128,16 @@ def detect(study: StudyData, options: BayesPartition, seed: int, threads: int) -
     ]
     clusters.sort(key=lambda cluster: -cluster.expected)
 
-    notes = [
-        Note(f"{valid.sum():,} zones; high means a risk above {high:.3f}, low below {low:.3f}.")
-    ]
+    text = f"{valid.sum():,} zones; high means a risk above {high:.3f}, low below {low:.3f}."
+    notes = [Note(text)]
     if len(counts.periods) > 1:
         notes.append(Note(f"The {len(counts.periods)} periods were summed."))
     text = f"The whole map has {overall:.3g} times its expected cases"
     if rescaled:
         notes.append(Note(f"{text}. They were rescaled, to compare areas with each other."))
     elif overall and not low < overall < high:
-        notes.append(
-            Note(f"{text}, which counts as unusual. Drop `published` to see what is local.", True)
-        )
+        text += ", which counts as unusual. Drop `published` to see what is local."
+        notes.append(Note(text, warning=True))
     if gap > _DISAGREEMENT:
         text = f"The chains did not converge: their probabilities differ by up to {gap:.2f}."
         notes.append(Note(f"{text} Raise `iterations`.", warning=True))

@@ -77,14 +77,8 @@ def detect(study: StudyData, options: Dbsc, seed: int, threads: int) -> Clusteri
     centre = density * separation > upper + 2 * (upper - lower)
     label = assign(graph, features, np.flatnonzero(centre), options.background)
     clusters = groups.partition_of(study.counts, label)
-    table = pd.DataFrame(
-        {
-            "area": study.geography.ids,
-            "density": density,
-            "separation": separation,
-            "centre": centre,
-        }
-    )
+    columns = {"density": density, "separation": separation, "centre": centre}
+    table = pd.DataFrame({"area": study.geography.ids, **columns})
     text = f"{plural(centre.sum(), 'centre')} and {plural(len(clusters), 'cluster')}"
     notes = [Note(f"{text}, from {plural(len(used.periods), 'period')} up to {used.periods[-1]}.")]
     if not used.known.all():

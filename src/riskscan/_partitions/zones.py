@@ -160,9 +160,8 @@ def run_chain(
                     log_factors[state] += log_factor[centre, rank]
         for level in range(sweep % 2, len(powers) - 1, 2):
             cold, warm = state_at[level], state_at[level + 1]
-            if math.log(1.0 - generator.random()) < (powers[level] - powers[level + 1]) * (
-                log_factors[warm] - log_factors[cold]
-            ):
+            gain = log_factors[warm] - log_factors[cold]
+            if math.log(1.0 - generator.random()) < (powers[level] - powers[level + 1]) * gain:
                 state_at[level], state_at[level + 1] = warm, cold
         for slot in range(slots if sweep >= 0 else 0):
             if centres[state_at[0], slot] >= 0:

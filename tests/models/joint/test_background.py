@@ -45,8 +45,7 @@ def proposals(monkeypatch):
         monkeypatch.setattr(
             module, "accepts", lambda _, ratio: not seen.append((ratio, proposal_ratios[-1]))
         )
-    for module in (effects, hyperparameters):
-        monkeypatch.setattr(module, "log_proposal_ratio", watched)
+    monkeypatch.setattr(effects, "log_proposal_ratio", watched)
     return seen
 
 

@@ -123,9 +123,8 @@ class Auxiliary:
         """Draw u, and put the Poisson likelihood given u into the chain's background."""
         out, (cases, odds, size) = self.background, self._logistic()
         out.cases[:] = cases.reshape(self.model.shape).T
-        out.component_cases[:] = [
-            out.cases[out.component == c].sum(0) for c in range(len(out.share))
-        ]
+        for component in range(len(out.share)):
+            out.component_cases[component] = out.cases[out.component == component].sum(axis=0)
         out.all_cases[:] = out.component_cases.sum(axis=0)
         if size is not None:
             known = self.family.expected > 0

@@ -128,16 +128,14 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Po
     # Only a trend that was left out as collinear makes the curves fewer than the periods.
     full_rank = len(curves) == periods
     component, inverse_size = _components(graph)
-    component_cases = np.array(
-        [model.cases[:, component == c].sum(axis=1) for c in range(len(inverse_size))]
-    )
+    numbers = range(len(inverse_size))
+    component_cases = np.array([model.cases[:, component == c].sum(axis=1) for c in numbers])
     size = component_cases.sum(axis=1) + np.bincount(component)
     owners = [effect for effect, _ in blocks] + [temporal]
     structure = spatial.structure if spatial else Structure.independent(1)
-    empty = np.empty((2, areas, 0))
-    eigenvectors, by_area = (
-        smoothest_eigenvectors(graph, model.cases.sum(axis=0)) if link.any() else empty
-    )
+    eigenvectors, by_area = np.empty((2, areas, 0))
+    if link.any():
+        eigenvectors, by_area = smoothest_eigenvectors(graph, model.cases.sum(axis=0))
     background = Background(
         cases=np.ascontiguousarray(model.cases.T, float),
         expected=np.ascontiguousarray(model.expected.T, float),

@@ -71,7 +71,7 @@ def _grow(
     """
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     queue, asked, joined = clusters.queue, clusters.side, candidates.pooled.joined[number]
-    queue[0] = candidates.cell[number, 0]
+    queue[0], random = candidates.cell[number, 0], chain.random
     asked[queue[0]], size, done, end, log_proposal = 1, 0, 0, 1, 0.0
     while done < end:
         area, done, adjacent, joins = queue[done], done + 1, 0, True
@@ -84,9 +84,7 @@ def _grow(
             overall = (yes + 0.05 * _PSEUDO_COUNT) / (no + yes + _PSEUDO_COUNT)
             no, yes = joined[area, tallied, 0], joined[area, tallied, 1]
             share = (yes + 3 * _PSEUDO_COUNT * overall) / (no + yes + 3 * _PSEUDO_COUNT)
-            joins = (
-                store.holds(clusters, slot, area) if slot >= 0 else chain.random.random() < share
-            )
+            joins = random.random() < share if slot < 0 else store.holds(clusters, slot, area)
             log_proposal += math.log(share if joins else 1 - share)
             if record:
                 candidates.recent.joined[number, area, tallied, int(joins)] += 1
@@ -189,13 +187,9 @@ def propose(
     timing, log_chance = _timing(chain, clusters, candidates.pooled, number, slot)
     if timing[0] > timing[1] or (new and clusters.used[0] == len(clusters.slots)):
         return -1, 0.0
-    effect, log_effect = _effect(chain, clusters, candidates, number, slot)
-    log_ratio = (
-        priors.log_timing(prior, timing)
-        + priors.log_effect(prior, effect)
-        - log_chance
-        - log_effect
-    )
+    effect, log_density = _effect(chain, clusters, candidates, number, slot)
+    log_prior = priors.log_timing(prior, timing) + priors.log_effect(prior, effect)
+    log_ratio = log_prior - log_chance - log_density
     size, log_chance = _grow(chain, clusters, candidates, number, slot, False)
     log_ratio += store.log_patch_shape(chain, clusters, size) - log_chance
     patches.release(chain, size)
@@ -205,9 +199,8 @@ def propose(
         current = NO_SPAN if new else store.span_of(clusters, slot, area)
         span, log_chance = _span(chain, candidates.pooled, number, area, current)
         log_ratio += priors.log_member(prior, timing, *span) - log_chance
-        if not store.is_free(chain, area, span, current) or not (
-            row or span[0] <= cell[1] <= span[1]
-        ):
+        misses_cell = row == 0 and not span[0] <= cell[1] <= span[1]
+        if misses_cell or not store.is_free(chain, area, span, current):
             return -1, 0.0
         spans[row, 0], spans[row, 1] = span
     if not log_ratio > -math.inf:

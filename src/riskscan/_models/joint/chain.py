@@ -183,12 +183,9 @@ def tune(chain: Chain, weight: Floats) -> None:
     curves, covariates = background.curves, background.covariates
     weighted = covariates * weight
     across = weighted.sum(axis=1) @ curves.T
-    gram = np.block(
-        [
-            [curves * weight.sum(axis=0) @ curves.T, across.T],
-            [across, np.tensordot(weighted, covariates, ((1, 2), (1, 2)))],
-        ]
-    )
+    of_curves = curves * weight.sum(axis=0) @ curves.T
+    of_covariates = np.tensordot(weighted, covariates, ((1, 2), (1, 2)))
+    gram = np.block([[of_curves, across.T], [across, of_covariates]])
     temporal = background.prior_sd == 0
     prior = np.where(temporal, 1, background.prior_sd) ** -2.0
     tuning.temporal[:], tuning.axes[:] = linalg.eigh(np.diag(temporal * 1.0), gram + np.diag(prior))
@@ -213,12 +210,7 @@ def precision_of(chain: Chain, block: int) -> tuple[float, float]:
 def set_precisions(chain: Chain, fixed: int) -> None:
     """Recompute the precisions from the standard deviations. `fixed` blocks get no variance."""
     background, tuning, rows = chain.background, chain.tuning, chain.patch.by_variable
-    diagonal, link, variance, loading = (
-        chain.prior_diagonal,
-        chain.prior_link,
-        chain.variance,
-        tuning.mean_loading,
-    )
+    diagonal, link, variance = chain.prior_diagonal, chain.prior_link, chain.variance
     for variable, block in enumerate(background.block):
         rows[0, variable], rows[1, variable] = precision_of(chain, block)
         rows[2, variable] = not is_among(block, fixed)
@@ -228,10 +220,9 @@ def set_precisions(chain: Chain, fixed: int) -> None:
             prior = rows[0, variable] * background.diagonal[area, variable] + rows[1, variable]
             diagonal[area, variable] = prior
             link[area, variable] = rows[0, variable] * background.link_weight[area, variable]
-            variance[area, variable] = rows[2, variable] / (
-                prior + tuning.curvature[area, variable]
-            )
-            spread += loading[area, variable] ** 2 * variance[area, variable]
+            posterior = prior + tuning.curvature[area, variable]
+            variance[area, variable] = rows[2, variable] / posterior
+            spread += tuning.mean_loading[area, variable] ** 2 * variance[area, variable]
         chain.rank_one[area] = tuning.total[area] / (1 + tuning.total[area] * spread)
     for number, sd in enumerate(background.prior_sd):
         chain.precision[number] = 1 / (sd if sd > 0 else chain.sds[-1]) ** 2
@@ -250,9 +241,8 @@ def centre(chain: Chain, variables: Floats, coefficients: Floats, to_curves: boo
             means[component, variable] += variables[area, variable]
     for component in range(components):
         for variable in range(count):
-            means[component, variable] *= (
-                background.inverse_size[component] * background.centred[variable]
-            )
+            scale = background.inverse_size[component] * background.centred[variable]
+            means[component, variable] *= scale
             for curve in range(len(background.curves) if to_curves else 0):
                 moved = background.share[component] * means[component, variable]
                 coefficients[curve] += moved * background.to_curves[variable, curve]

@@ -59,18 +59,15 @@ def _exponentiate(values: Floats) -> None:
 def _profile(chain: Chain, clusters: Clusters, slot: int, area: int, end: int, out: Floats) -> None:
     """Fill `out` with the likelihood of each period as a member's first (`end` 0) or last."""
     span, effect = store.span_of(clusters, slot, area), clusters.effect[slot]
-    component, gain, ratio = chain.background.component[area], 0.0, math.exp(effect)
+    component_factor = chain.component_factor[chain.background.component[area]]
+    gain, ratio = 0.0, math.exp(effect)
     for period in range(len(out)):
         out[period] = -math.inf
     for period in range(span[1 - end], len(out) if end else -1, 1 if end else -1):
         inside = span[0] <= period <= span[1]
         if chain.cluster_effect[area, period] != 0 and not inside:
             break
-        mean = (
-            chain.mean[area, period]
-            * chain.component_factor[component, period]
-            * chain.factor[period]
-        )
+        mean = chain.mean[area, period] * component_factor[period] * chain.factor[period]
         gain += cell_gain(chain, area, period, mean / (ratio if inside else 1.0), effect, ratio)
         out[period] = gain
     _exponentiate(out)
@@ -80,12 +77,8 @@ def _profile(chain: Chain, clusters: Clusters, slot: int, area: int, end: int, o
 def redraw_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
     """Draw the first (`end` 0) or last period of a cluster and of its members, and its penalty."""
     prior, scores, profiles = clusters.prior, clusters.scores, clusters.profile
-    size, timing, near = (
-        include_members(chain, clusters, slot),
-        clusters.timing[slot],
-        chain.patch.by_period[2],
-    )
-    periods = len(near)
+    timing, near = clusters.timing[slot], chain.patch.by_period[2]
+    size, periods = include_members(chain, clusters, slot), len(near)
     for penalty in range(len(scores)):
         for period in range(periods):
             first, last = (timing[0], period) if end else (period, timing[1])
@@ -142,9 +135,8 @@ def slide_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
         if span[0] > span[1] or not store.is_free(chain, area, span, before):
             patches.release(chain, size)
             return
-        log_ratio += priors.log_member(prior, moved, *span) - priors.log_member(
-            prior, timing, *before
-        )
+        log_before = priors.log_member(prior, timing, *before)
+        log_ratio += priors.log_member(prior, moved, *span) - log_before
         store.add_to_span(chain, row, before, -effect)
         store.add_to_span(chain, row, span, effect)
     if accepts(chain, log_ratio + store.posterior_gain(chain, size, ROUNDS)):

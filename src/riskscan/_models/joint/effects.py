@@ -78,9 +78,8 @@ def _add_likelihood_gradient(chain: Chain, area: int, proposed: bool, gradient: 
             term = 0.0
             for period in range(len(slopes)):
                 term += loading[variable, period] * others[period]
-            gradient[variable] += (
-                term * background.centred[variable] * background.inverse_size[component]
-            )
+            term *= background.centred[variable]
+            gradient[variable] += term * background.inverse_size[component]
 
 
 @step
@@ -110,9 +109,8 @@ def update_areas(chain: Chain, adaptation: float) -> None:
         gain, along = patches.likelihood_gain(chain, 1), 0.0
         gain += patches.family_gain(chain, 1)
         for variable in range(len(shift)):
-            vector[variable] = (
-                prior[variable] - chain.prior_diagonal[area, variable] * shift[variable]
-            )
+            change = chain.prior_diagonal[area, variable] * shift[variable]
+            vector[variable] = prior[variable] - change
             gain += 0.5 * (prior[variable] + vector[variable]) * shift[variable]
         _add_likelihood_gradient(chain, area, True, vector)
         for variable in range(len(shift)):
@@ -139,12 +137,11 @@ def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
             gain += cases[area, period] * length * last + mean[area, period] * (1 - ratio)
     for area in range(len(chain.background.size)):
         for period in range(mean.shape[1]):
-            factor, extra = rescale_u(
-                chain, area, period, mean[area, period], proposed[area, period]
-            )
+            before, after = mean[area, period], proposed[area, period]
+            factor, correction = rescale_u(chain, area, period, before, after)
             chain.patch.expected[area, period] = chain.background.expected[area, period] * factor
             proposed[area, period] *= factor
-            gain += extra
+            gain += correction
     return gain
 
 
@@ -164,14 +161,12 @@ def commit_whole_map(chain: Chain) -> None:
 @step
 def set_slopes(chain: Chain, proposed: bool) -> None:
     """Fill the patch's `slopes`, for the refreshed chain or for `whole_map_gain`'s proposal."""
-    patch, slopes = chain.patch, chain.patch.slopes
-    mean = patch.mean if proposed else chain.mean
-    expected = patch.expected if proposed else chain.background.expected
+    out, mean = chain.patch.slopes, chain.patch.mean if proposed else chain.mean
+    expected = chain.patch.expected if proposed else chain.background.expected
     for area in range(len(mean)):
         for period in range(mean.shape[1]):
-            slopes[area, period] = slope(
-                chain, area, period, mean[area, period], expected[area, period]
-            )
+            count = mean[area, period]
+            out[area, period] = slope(chain, area, period, count, expected[area, period])
 
 
 @step
@@ -205,12 +200,8 @@ def _gradient_along_axes(chain: Chain, proposed: bool, coefficients: Floats, out
 def update_coefficients(chain: Chain, adaptation: float) -> None:
     """Update all coefficients by one Langevin step. Call `refresh` first."""
     tuning, patch, current = chain.tuning, chain.patch, chain.coefficients
-    gradient, back, steps = (
-        patch.by_coefficient[0],
-        patch.by_coefficient[1],
-        patch.by_coefficient[2],
-    )
-    moved, proposed, variance = patch.coefficients, patch.by_coefficient[3], patch.by_coefficient[4]
+    moved, rows = patch.coefficients, patch.by_coefficient
+    gradient, back, steps, proposed, variance = rows[0], rows[1], rows[2], rows[3], rows[4]
     step_size, gain, along, squares = draw_step_size(chain, COEFFICIENTS), 0.0, 0.0, 0.0
     _gradient_along_axes(chain, False, current, gradient)
     for axis in range(len(current)):

@@ -29,9 +29,8 @@ def smoothest_eigenvectors(graph: sparse.csr_array, weight: Floats) -> tuple[Flo
     solve = splu((laplacian + 1e-6 * sparse.eye_array(size)).tocsc()).solve
     for _ in range(_ROUNDS):
         vectors = solve(vectors) * linked[:, None]
-        vectors = np.linalg.qr(
-            vectors - np.outer(centred, centred @ vectors / max(centred.sum(), 1))
-        )[0]
+        means = centred @ vectors / max(centred.sum(), 1)
+        vectors = np.linalg.qr(vectors - np.outer(centred, means))[0]
     roughness = vectors.T @ (laplacian @ vectors)
     if not (np.linalg.eigvalsh(roughness) < SMALL_EIGENVALUE).any():
         return np.empty((size, 0)), np.empty((size, 0))

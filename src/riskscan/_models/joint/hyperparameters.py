@@ -8,6 +8,7 @@ Meng 2011). Call `refresh` before any of these moves.
 import math
 
 from riskscan._jit import step
+from riskscan._models.joint import effects
 from riskscan._models.joint import patch as patches
 from riskscan._models.joint.background import LOGIT_LIMIT
 from riskscan._models.joint.chain import (
@@ -19,12 +20,6 @@ from riskscan._models.joint.chain import (
     is_among,
     set_precisions,
     set_predictor,
-)
-from riskscan._models.joint.effects import (
-    commit_whole_map,
-    log_proposal_ratio,
-    set_slopes,
-    whole_map_gain,
 )
 
 _TRIES = 6
@@ -156,11 +151,8 @@ def rescale(chain: Chain, block: int) -> None:
 @step
 def update_covariate(chain: Chain, number: int) -> None:
     """Propose to change one covariate's coefficient, while the random effects compensate."""
-    patch, values, size = (
-        chain.patch,
-        chain.background.covariates[number],
-        _include_all(chain, NONE),
-    )
+    patch, values = chain.patch, chain.background.covariates[number]
+    size = _include_all(chain, NONE)
     for area in range(size):
         for period in range(values.shape[1]):
             patch.change[area, period] = values[area, period]
@@ -192,7 +184,7 @@ def _step_along_line(chain: Chain, block: int) -> None:
             slope -= chain.precision[number] * along * chain.coefficients[number]
             precision += chain.precision[number] * along**2
     set_predictor(chain, shift, patch.coefficients, moved)
-    set_slopes(chain, False)
+    effects.set_slopes(chain, False)
     gradient, curvature = slope, precision + _LEAST_CURVATURE
     for area in range(len(moved)):
         for period in range(moved.shape[1]):
@@ -202,20 +194,20 @@ def _step_along_line(chain: Chain, block: int) -> None:
     proposal_sd = math.sqrt(step_size * (2 - step_size) / curvature)
     length = step_size * gradient / curvature + proposal_sd * chain.random.standard_normal()
 
-    gain = whole_map_gain(chain, moved, length) + length * (slope - 0.5 * precision * length)
+    gain = effects.whole_map_gain(chain, moved, length)
+    gain += length * (slope - 0.5 * precision * length)
     sd = _sd_of(chain, block)
     if block != NONE:
         gain += _log_prior(chain, block, abs(sd + length)) - _log_prior(chain, block, sd)
-    set_slopes(chain, True)
+    effects.set_slopes(chain, True)
     back = slope - precision * length
     for area in range(len(moved)):
         for period in range(moved.shape[1]):
             back += moved[area, period] * patch.slopes[area, period]
-    gain += log_proposal_ratio(
-        step_size, length * (gradient + back), (back**2 - gradient**2) / curvature
-    )
+    squares = (back**2 - gradient**2) / curvature
+    gain += effects.log_proposal_ratio(step_size, length * (gradient + back), squares)
     if accepts(chain, gain):
-        commit_whole_map(chain)
+        effects.commit_whole_map(chain)
         for area in range(len(variables)):
             for variable in range(len(prior)):
                 variables[area, variable] += length * shift[area, variable]

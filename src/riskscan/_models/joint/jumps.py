@@ -110,9 +110,8 @@ def jump(chain: Chain, clusters: Clusters, candidates: Candidates) -> None:
         size = patches.include_neighbours(chain, patches.include_neighbours(chain, size))
         log_ratio += store.posterior_gain(chain, size, _ROUNDS) + added * clusters.prior.log_rate
         log_ratio += math.lgamma(before + added + 1.0) - math.lgamma(before + 1.0)
-        candidates.outcome[first, kind, 1] += (
-            math.exp(-abs(log_ratio) / _CLOSE) if log_ratio == log_ratio else 0.0
-        )
+        if not math.isnan(log_ratio):
+            candidates.outcome[first, kind, 1] += math.exp(-abs(log_ratio) / _CLOSE)
     patches.release(chain, size)
     if possible and size and accepts(chain, log_ratio):
         patches.commit(chain, size)

@@ -54,9 +54,8 @@ def _try_span(chain: Chain, clusters: Clusters, slot: int, area: int, span: Span
     before, timing = store.span_of(clusters, slot, area), store.timing_of(clusters, slot)
     if span == before or not store.is_free(chain, area, span, before):
         return
-    log_ratio = _span_log_ratio(clusters.prior, timing, span) - _span_log_ratio(
-        clusters.prior, timing, before
-    )
+    log_ratio = _span_log_ratio(clusters.prior, timing, span)
+    log_ratio -= _span_log_ratio(clusters.prior, timing, before)
     joins = int(span[1] >= 0) - int(before[1] >= 0)
     if joins:
         log_ratio += _shape_gain(clusters, slot, area, joins)
@@ -102,9 +101,8 @@ def birth_or_death(chain: Chain, clusters: Clusters) -> None:
         area, effect = clusters.members[slot, 0], clusters.effect[slot]
         timing, span = store.timing_of(clusters, slot), store.span_of(clusters, slot, area)
     # The prior's factor for the number of clusters cancels the choice of the one that dies.
-    log_ratio = (
-        prior.log_rate + math.log(areas) + priors.log_shape(prior, 1, 0, prior.log_degree[area])
-    )
+    log_ratio = prior.log_rate + math.log(areas)
+    log_ratio += priors.log_shape(prior, 1, 0, prior.log_degree[area])
     patches.include(chain, 0, area)
     store.add_to_span(chain, 0, span, effect if birth else -effect)
     if accepts(chain, (log_ratio if birth else -log_ratio) + store.posterior_gain(chain, 1, 1)):

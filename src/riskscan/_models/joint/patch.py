@@ -107,12 +107,8 @@ def prior_gain(chain: Chain, size: int) -> float:
     """Return what the patch's shift adds to the log prior of the variables."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     patch, gain = chain.patch, 0.0
-    gradient, shift, diagonal, links = (
-        patch.by_variable[0],
-        patch.shift,
-        chain.prior_diagonal,
-        chain.prior_link,
-    )
+    gradient, shift = patch.by_variable[0], patch.shift
+    diagonal, links = chain.prior_diagonal, chain.prior_link
     for row, area in enumerate(patch.areas[:size]):
         prior_gradient(chain, chain.variables, area, gradient)
         for variable in range(len(gradient)):
@@ -133,12 +129,9 @@ def likelihood_gain(chain: Chain, size: int) -> float:
     again from all of its cells. The curves absorb the component's share of that: all of it, on a
     connected map. Afterwards the patch's `change` includes the shift.
     """
-    background, patch = chain.background, chain.patch
-    component, loading, moved = (
-        background.component[patch.areas[0]],
-        background.loading,
-        patch.change,
-    )
+    background, patch, moved = chain.background, chain.patch, chain.patch.change
+    component, loading = background.component[patch.areas[0]], background.loading
+    cases, inverse_size = background.component_cases[component], background.inverse_size[component]
     mean_shift, added, gain = patch.by_variable[0], patch.by_period[1], 0.0
     factor, component_factor, periods = chain.factor, chain.component_factor[component], len(added)
     for variable in range(len(mean_shift)):
@@ -148,9 +141,7 @@ def likelihood_gain(chain: Chain, size: int) -> float:
     for row, area in enumerate(patch.areas[:size]):
         for variable in range(len(mean_shift)):
             value = patch.shift[row, variable]
-            mean_shift[variable] += (
-                value * background.centred[variable] * background.inverse_size[component]
-            )
+            mean_shift[variable] += value * background.centred[variable] * inverse_size
             for period in range(periods):
                 moved[row, period] += value * loading[variable, period]
         for period in range(periods):
@@ -170,19 +161,15 @@ def likelihood_gain(chain: Chain, size: int) -> float:
         gain -= chain.precision[curve] * absorbed[curve] * halfway
 
     for period in range(periods):
-        patch.factor[period], patch.component_factor[period] = (
-            factor[period],
-            component_factor[period],
-        )
+        patch.factor[period] = factor[period]
+        patch.component_factor[period] = component_factor[period]
         patch.component_total[period] = chain.component_total[component, period]
         patch.component_total[period] += added[period] * component_factor[period]
     for period in range(periods if share < 1 else 0):
         removed = 0.0
         for variable in range(len(mean_shift)):
             removed += mean_shift[variable] * loading[variable, period]
-        gain += removed * (
-            share * background.all_cases[period] - background.component_cases[component, period]
-        )
+        gain += removed * (share * background.all_cases[period] - cases[period])
         ratio = math.exp(-removed)
         patch.factor[period] *= math.exp(share * removed)
         patch.component_factor[period] *= ratio

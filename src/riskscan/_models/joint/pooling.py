@@ -67,9 +67,8 @@ def _renew(walkers: Sequence[Walker], idle: Flags) -> None:
             tally[number] = 0
 
     # Of candidates that share a cluster in every chain, one is enough.
-    effects = np.array(
-        [walker.chain.cluster_effect[cell[:, 0], cell[:, 1]] for walker in walkers]
-    ).T
+    area, period, sign = cell.T  # views, which follow `put`
+    effects = np.array([walker.chain.cluster_effect[area, period] for walker in walkers]).T
     first = np.unique(effects, axis=0, return_index=True)[1]
     duplicates = effects.all(axis=1) & ~np.isin(np.arange(len(cell)), first)
     for duplicate in np.flatnonzero(duplicates):
@@ -77,7 +76,7 @@ def _renew(walkers: Sequence[Walker], idle: Flags) -> None:
     unused = sorted(np.flatnonzero(idle | duplicates), key=lambda number: frequency[number, TOGGLE])
     present = [cluster for walker in walkers for cluster in _current_clusters(walker)]
     for evidence, new_cell, inside in sorted(present, key=lambda cluster: -cluster[0]):
-        has_candidate = (inside[cell[:, 0], cell[:, 1]] & (cell[:, 2] == new_cell[2])).any()
+        has_candidate = (inside[area, period] & (sign == new_cell[2])).any()
         if unused and evidence > _LEAST_EVIDENCE and not has_candidate:
             put(int(unused.pop(0)), new_cell)
 

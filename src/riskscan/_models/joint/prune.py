@@ -53,12 +53,10 @@ def prune_clusters(chain: Chain, clusters: Clusters, sign: int) -> None:
         size = _propose_removal(chain, clusters, start, sign)
         if store.posterior_gain(chain, size, _ROUNDS) > 0:
             patches.commit(chain, size)
-            for place in range(clusters.used[0] - 1, -1, -1):
-                slot = clusters.slots[place]
-                if (
-                    clusters.effect[slot] * sign > 0
-                    and side[clusters.members[slot, 0]] == start + 1
-                ):
+            for index in range(clusters.used[0] - 1, -1, -1):
+                slot = clusters.slots[index]
+                in_group = side[clusters.members[slot, 0]] == start + 1
+                if in_group and clusters.effect[slot] * sign > 0:
                     store.remove(chain, clusters, slot)
     for area in range(len(side)):
         side[area] = 0

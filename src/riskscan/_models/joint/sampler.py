@@ -49,10 +49,8 @@ def sample(
     walkers = warmed_up(model, background, prior, options.chains, options.warmup, seed, threads)
     states, sweeps = _draw(walkers, per_chain, SWEEPS, threads), SWEEPS
     while True:
-        joined = States(
-            *(array.reshape(options.chains * per_chain, *array.shape[2:]) for array in states)
-        )
-        yield _as_draws(model, background, positions, joined, options.chains)
+        joined = (array.reshape(options.chains * per_chain, *array.shape[2:]) for array in states)
+        yield _as_draws(model, background, positions, States(*joined), options.chains)
         sweeps *= 2
         later = _draw(walkers, per_chain // 2, sweeps, threads)
         pairs = zip(states, later, strict=True)

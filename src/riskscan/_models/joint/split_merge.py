@@ -87,15 +87,11 @@ def _shape(chain: Chain, clusters: Clusters, listed: int, sides: int) -> tuple[i
 @step
 def _new_log_ratio(prior: ClusterPrior, effects: tuple, timings: tuple[Timing, Timing]) -> float:
     """Return log(prior / proposal density) of the second effect and timing, given the first."""
-    of_effect, of_timing = (
-        priors.log_effect(prior, effects[1]),
-        priors.log_timing(prior, timings[1]),
-    )
-    near = -0.5 * ((effects[1] - effects[0]) / _NEAR) ** 2 - math.log(
-        _NEAR * math.sqrt(2 * math.pi)
-    )
-    log_ratio = -math.log(0.5 + 0.5 * math.exp(near - of_effect))
-    return log_ratio - math.log(0.5 + 0.5 * math.exp(-of_timing) * (timings[0] == timings[1]))
+    z = (effects[1] - effects[0]) / _NEAR
+    log_normal = -0.5 * z**2 - math.log(_NEAR * math.sqrt(2 * math.pi))
+    log_ratio = -math.log(0.5 + 0.5 * math.exp(log_normal - priors.log_effect(prior, effects[1])))
+    log_timing = priors.log_timing(prior, timings[1])
+    return log_ratio - math.log(0.5 + 0.5 * math.exp(-log_timing) * (timings[0] == timings[1]))
 
 
 @step
@@ -162,9 +158,8 @@ def _decide(
         if clusters.side[area] == _KEEPS:
             continue
         if clusters.side[area] == _LEAVES:
-            log_ratio += priors.log_member(prior, apart, *span) - priors.log_member(
-                prior, timing, *span
-            )
+            together = priors.log_member(prior, timing, *span)
+            log_ratio += priors.log_member(prior, apart, *span) - together
         else:
             change = -clusters.effect[kept]
             if not split:

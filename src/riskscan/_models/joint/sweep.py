@@ -61,9 +61,8 @@ class Walker(NamedTuple):
         chain, prior = self.chain, self.clusters.prior
         state = [*(getattr(chain, name) for name in States._fields[:-1]), self.auxiliary.free]
         kept = States(*(np.empty((count, *a.shape), "f4" if a.ndim == 2 else "f8") for a in state))
-        clusters = self.clusters._replace(
-            prior=prior._replace(log_rate=prior.log_rate + mode.boost)
-        )
+        boosted = prior._replace(log_rate=prior.log_rate + mode.boost)
+        clusters = self.clusters._replace(prior=boosted)
         mode = mode._replace(search=mode.search and self.searches)
         arguments, total = (chain, clusters, self.candidates, kept, sweeps, mode), count * sweeps
         if (run := self.runs.get(types := tuple(map(type, mode)))) is None:

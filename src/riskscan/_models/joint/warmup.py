@@ -74,9 +74,8 @@ def _stage(stage: int, sweeps: int, task: tuple[int, Walker, Floats | None]) -> 
         elif since_plain == 0:
             walker.draw(1, 2 * sweeps, Mode(search=False, shrunk=True))
     weight, rate = np.zeros(chain.mean.shape), 0.3 / (1 + stage / 2)
+    mode = Mode(since_plain >= 0, rate, shrunk, _BOOST * early, stage in _PRUNING)
     for _ in range(_STEPS):
-        walker.draw(
-            1, sweeps, Mode(since_plain >= 0, rate, shrunk, _BOOST * early, stage in _PRUNING)
-        )
+        walker.draw(1, sweeps, mode)
         weight += chains.curvature(chain) / _STEPS
     chains.tune(chain, weight if stage < _STAGES // 2 else (weight + 2 * chain.tuning.weight) / 3)
