@@ -18,6 +18,7 @@ from riskscan._models.joint import patch as patches
 from riskscan._models.joint.chain import Chain, draw_index
 from riskscan._models.joint.cluster_prior import Timing
 from riskscan._models.joint.clusters import NO_SPAN, Clusters, Span
+from riskscan._models.joint.vectors import add_to
 from riskscan._types import Flags, Floats, Ints
 
 _PSEUDO_COUNT = 3.0  # added to the tallies, so that every cluster can be proposed
@@ -78,9 +79,8 @@ def _grow(
         for other in neighbours[first[area] : first[area + 1]]:
             adjacent += chain.patch.row[other] >= 0
         if size:
-            tallied, no, yes = min(adjacent, 3) - 1, 0.0, 0.0
-            for column in range(3):
-                no, yes = no + joined[area, column, 0], yes + joined[area, column, 1]
+            tallied = min(adjacent, 3) - 1
+            no, yes = sum(joined[area, :, 0]), sum(joined[area, :, 1])
             overall = (yes + 0.05 * _PSEUDO_COUNT) / (no + yes + _PSEUDO_COUNT)
             no, yes = joined[area, tallied, 0], joined[area, tallied, 1]
             share = (yes + 3 * _PSEUDO_COUNT * overall) / (no + yes + 3 * _PSEUDO_COUNT)
@@ -101,11 +101,10 @@ def _grow(
 @step
 def _end_prior(clusters: Clusters, timing: Timing, end: int, out: Floats) -> None:
     """Fill `out` with the prior of a member's first or last period, ignoring its other end."""
-    total = 0.0
     for period in range(len(out)):
         penalty = clusters.prior.penalties[timing[2 + end]] * abs(period - timing[end])
         out[period] = math.exp(-min(penalty, 200.0))
-        total += out[period]
+    total = sum(out)
     for period in range(len(out)):
         out[period] /= total
 
@@ -113,10 +112,8 @@ def _end_prior(clusters: Clusters, timing: Timing, end: int, out: Floats) -> Non
 @step
 def _choose(chain: Chain, weights: Floats, index: int) -> tuple[int, float]:
     """Return `index`, or for -1 one drawn by the weights, and its log probability."""
-    chosen, total = draw_index(chain, weights) if index < 0 else index, 0.0
-    for weight in weights:
-        total += weight
-    return chosen, math.log(weights[chosen] / total)
+    chosen = draw_index(chain, weights) if index < 0 else index
+    return chosen, math.log(weights[chosen] / sum(weights))
 
 
 @step
@@ -128,9 +125,7 @@ def _timing(
     for end in range(2):
         tallies, sums = pooled.timing[number, end], clusters.scores[:, 0]
         for penalty in range(len(sums)):
-            sums[penalty] = _PSEUDO_COUNT
-            for period in range(len(weights)):
-                sums[penalty] += tallies[penalty, period]
+            sums[penalty] = sum(tallies[penalty], _PSEUDO_COUNT)
         penalty, one = _choose(chain, sums, clusters.timing[slot, 2 + end] if slot >= 0 else -1)
         for period in range(len(weights)):
             weights[period] = tallies[penalty, period] + _PSEUDO_COUNT / len(weights)
@@ -145,9 +140,8 @@ def _span(chain: Chain, pooled: Tallies, number: int, area: int, span: Span) -> 
 
     The proposal is the prior, in `by_period`, tilted towards the ends that this member has had.
     """
-    weights, first, last, log_proposal, joined = chain.patch.by_period[0], 0, 0, 0.0, 0.0
-    for period in range(len(weights)):
-        joined += pooled.ends[number, area, 0, period]
+    weights, first, last, log_proposal = chain.patch.by_period[0], 0, 0, 0.0
+    joined = sum(pooled.ends[number, area, 0])
     for end in range(2):
         for period in range(len(weights)):
             due = pooled.prior_ends[number, end, period] * joined / pooled.visits[number]
@@ -230,7 +224,6 @@ def observe(chain: Chain, clusters: Clusters, candidates: Candidates) -> None:
         for end in range(2):
             recent.timing[number, end, timing[2 + end], timing[end]] += 1
             _end_prior(clusters, timing, end, end_prior)
-            for period in range(len(end_prior)):
-                recent.prior_ends[number, end, period] += end_prior[period]
+            add_to(recent.prior_ends[number, end], end_prior)
             for area in chain.patch.areas[:size]:
                 recent.ends[number, area, end, clusters.span[slot, area, end]] += 1

@@ -8,6 +8,7 @@ from scipy import linalg
 
 from riskscan._jit import step
 from riskscan._models.joint.background import Background
+from riskscan._models.joint.vectors import add_to, copy_to, dot, fill
 from riskscan._types import Floats, Ints
 
 NONE, BOTH = -1, -2  # in place of a block
@@ -234,21 +235,18 @@ def centre(chain: Chain, variables: Floats, coefficients: Floats, to_curves: boo
     background, means = chain.background, chain.patch.target  # it has a row for each component
     components, count = len(background.share), variables.shape[1]
     for component in range(components):
-        for variable in range(count):
-            means[component, variable] = 0.0
+        fill(means[component], 0.0)
     for area, component in enumerate(background.component):
-        for variable in range(count):
-            means[component, variable] += variables[area, variable]
+        add_to(means[component], variables[area])
     for component in range(components):
         for variable in range(count):
             scale = background.inverse_size[component] * background.centred[variable]
             means[component, variable] *= scale
-            for curve in range(len(background.curves) if to_curves else 0):
+            if to_curves:
                 moved = background.share[component] * means[component, variable]
-                coefficients[curve] += moved * background.to_curves[variable, curve]
+                add_to(coefficients, background.to_curves[variable], moved)
     for area, component in enumerate(background.component):
-        for variable in range(count):
-            variables[area, variable] -= means[component, variable]
+        add_to(variables[area], means[component], -1.0)
 
 
 @step
@@ -256,25 +254,19 @@ def set_predictor(chain: Chain, variables: Floats, coefficients: Floats, out: Fl
     """Fill `out` with the linear predictor without clusters. `variables` may have no rows."""
     background, common = chain.background, chain.patch.by_period[0]
     curves, loading, covariates = background.curves, background.loading, background.covariates
-    areas, periods = out.shape
-    for period in range(periods):
-        common[period] = 0.0
-        for curve in range(len(curves)):
-            common[period] += coefficients[curve] * curves[curve, period]
-    for area in range(areas):
-        for period in range(periods):
-            out[area, period] = common[period]
+    for period in range(len(common)):
+        common[period] = dot(curves[:, period], coefficients)
+    for area in range(len(out)):
+        copy_to(out[area], common)
         for variable in range(len(loading) if len(variables) else 0):
             value = variables[area, variable]
             if value != 0.0:
-                for period in range(periods):
-                    out[area, period] += value * loading[variable, period]
+                add_to(out[area], loading[variable], value)
     for number in range(len(covariates)):
         value = coefficients[len(curves) + number]
         if value != 0.0:
-            for area in range(areas):
-                for period in range(periods):
-                    out[area, period] += value * covariates[number, area, period]
+            for area in range(len(out)):
+                add_to(out[area], covariates[number, area], value)
 
 
 @step
@@ -319,10 +311,7 @@ def pick(chain: Chain, count: int) -> int:
 @step
 def draw_index(chain: Chain, weights: Floats) -> int:
     """Draw an index with a probability in proportion to its weight."""
-    total = 0.0
-    for weight in weights:
-        total += weight
-    remaining, last = total * chain.random.random(), 0
+    remaining, last = sum(weights) * chain.random.random(), 0
     for index, weight in enumerate(weights):
         if weight > 0:
             remaining, last = remaining - weight, index

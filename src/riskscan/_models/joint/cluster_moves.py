@@ -9,6 +9,7 @@ from riskscan._models.joint import patch as patches
 from riskscan._models.joint.auxiliary import cell_gain
 from riskscan._models.joint.chain import Chain, accepts, draw_index
 from riskscan._models.joint.clusters import Clusters
+from riskscan._models.joint.vectors import fill
 from riskscan._types import Floats
 
 ROUNDS = 3  # of Gauss-Seidel, when the background compensates for a change of several areas
@@ -61,8 +62,7 @@ def _profile(chain: Chain, clusters: Clusters, slot: int, area: int, end: int, o
     span, effect = store.span_of(clusters, slot, area), clusters.effect[slot]
     component_factor = chain.component_factor[chain.background.component[area]]
     gain, ratio = 0.0, math.exp(effect)
-    for period in range(len(out)):
-        out[period] = -math.inf
+    fill(out, -math.inf)
     for period in range(span[1 - end], len(out) if end else -1, 1 if end else -1):
         inside = span[0] <= period <= span[1]
         if chain.cluster_effect[area, period] != 0 and not inside:

@@ -18,6 +18,7 @@ from riskscan._models.joint.chain import (
     set_predictor,
     sum_means,
 )
+from riskscan._models.joint.vectors import add_to, copy_to, dot, fill
 from riskscan._types import Floats
 
 _LARGEST_STEP = 1.7
@@ -63,10 +64,7 @@ def _add_likelihood_gradient(chain: Chain, area: int, proposed: bool, gradient: 
         count = mean[period] * component_factor[period] * factor[period]
         slopes[period] = slope(chain, area, period, count, expected[period])
     for variable in range(len(gradient)):
-        term = 0.0
-        for period in range(len(slopes)):
-            term += loading[variable, period] * slopes[period]
-        gradient[variable] += term
+        gradient[variable] += dot(loading[variable], slopes)
     if share < 1:
         total = patch.total if proposed else chain.total
         component_total = patch.component_total if proposed else chain.component_total[component]
@@ -75,10 +73,7 @@ def _add_likelihood_gradient(chain: Chain, area: int, proposed: bool, gradient: 
             others[period] -= background.component_cases[component, period]
             others[period] += component_total[period] * factor[period]
         for variable in range(len(gradient)):
-            term = 0.0
-            for period in range(len(slopes)):
-                term += loading[variable, period] * others[period]
-            term *= background.centred[variable]
+            term = dot(loading[variable], others) * background.centred[variable]
             gradient[variable] += term * background.inverse_size[component]
 
 
@@ -91,8 +86,7 @@ def update_areas(chain: Chain, adaptation: float) -> None:
     for area in range(len(background.component) if len(shift) else 0):
         patches.include(chain, 0, area)
         patches.prior_gradient(chain, chain.variables, area, prior)
-        for variable in range(len(shift)):
-            gradient[variable] = prior[variable]
+        copy_to(gradient, prior)
         _add_likelihood_gradient(chain, area, False, gradient)
         square = patches.solve(chain, area, gradient, unused)
         step_size = draw_step_size(chain, area)
@@ -148,13 +142,10 @@ def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
 @step
 def commit_whole_map(chain: Chain) -> None:
     """Accept the mean counts that `whole_map_gain` has left in the patch."""
-    mean, proposed = chain.mean, chain.patch.mean
-    for area in range(len(mean)):
-        for period in range(mean.shape[1]):
-            mean[area, period] = proposed[area, period]
+    for area in range(len(chain.mean)):
+        copy_to(chain.mean[area], chain.patch.mean[area])
     for area in range(len(chain.background.size)):
-        for period in range(mean.shape[1]):
-            chain.background.expected[area, period] = chain.patch.expected[area, period]
+        copy_to(chain.background.expected[area], chain.patch.expected[area])
     sum_means(chain)
 
 
@@ -175,25 +166,18 @@ def _gradient_along_axes(chain: Chain, proposed: bool, coefficients: Floats, out
     set_slopes(chain, proposed)
     background, residual, axes = chain.background, chain.patch.by_period[0], chain.tuning.axes
     by_cell, curves, covariates = chain.patch.slopes, background.curves, background.covariates
-    for period in range(len(residual)):
-        residual[period] = 0.0
+    fill(residual, 0.0)
     for area in range(len(by_cell)):
-        for period in range(len(residual)):
-            residual[period] += by_cell[area, period]
-    for axis in range(len(out)):
-        out[axis] = 0.0
+        add_to(residual, by_cell[area])
+    fill(out, 0.0)
     for number in range(len(out)):
         gradient = -chain.precision[number] * coefficients[number]
         if number < len(curves):
-            for period in range(len(residual)):
-                gradient += curves[number, period] * residual[period]
+            gradient = dot(curves[number], residual, gradient)
         else:
-            values = covariates[number - len(curves)]
             for area in range(len(by_cell)):
-                for period in range(len(residual)):
-                    gradient += values[area, period] * by_cell[area, period]
-        for axis in range(len(out)):
-            out[axis] += axes[number, axis] * gradient
+                gradient = dot(covariates[number - len(curves), area], by_cell[area], gradient)
+        add_to(out, axes[number], gradient)
 
 
 @step
@@ -210,9 +194,7 @@ def update_coefficients(chain: Chain, adaptation: float) -> None:
         steps[axis] = step_size * variance[axis] * gradient[axis]
         steps[axis] += sd * chain.random.standard_normal()
     for number in range(len(current)):
-        moved[number] = 0.0
-        for axis in range(len(current)):
-            moved[number] += tuning.axes[number, axis] * steps[axis]
+        moved[number] = dot(tuning.axes[number], steps)
         proposed[number] = current[number] + moved[number]
         gain -= 0.5 * chain.precision[number] * (proposed[number] ** 2 - current[number] ** 2)
     set_predictor(chain, patch.shift[:0], moved, patch.change)
@@ -224,8 +206,7 @@ def update_coefficients(chain: Chain, adaptation: float) -> None:
     accepted = accepts(chain, gain + log_proposal_ratio(step_size, along, squares))
     if accepted:
         commit_whole_map(chain)
-        for number in range(len(current)):
-            current[number] = proposed[number]
+        copy_to(current, proposed)
     adapt_step_size(chain, COEFFICIENTS, accepted, adaptation)
 
 
@@ -252,5 +233,4 @@ def redraw_means(chain: Chain) -> None:
         shift = gradient / precision + chain.random.standard_normal() / math.sqrt(precision)
         for area in range(len(variables)):
             variables[area, variable] += shift
-        for curve, weight in enumerate(background.to_curves[variable]):
-            coefficients[curve] -= shift * weight
+        add_to(coefficients, background.to_curves[variable], -shift)

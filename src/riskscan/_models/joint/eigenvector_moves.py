@@ -11,6 +11,7 @@ from riskscan._jit import step
 from riskscan._models.joint import effects
 from riskscan._models.joint import patch as patches
 from riskscan._models.joint.chain import EIGENVECTORS, Chain, accepts, precision_of, set_predictor
+from riskscan._models.joint.vectors import add_to, dot, fill
 from riskscan._types import Floats
 
 
@@ -21,16 +22,12 @@ def _gradient(chain: Chain, proposed: bool, out: Floats) -> None:
     background, slopes = chain.background, chain.patch.slopes
     vectors, loading = background.eigenvectors, background.loading
     for variable in range(len(out)):
-        for number in range(vectors.shape[1]):
-            out[variable, number] = 0.0
+        fill(out[variable], 0.0)
     for area in range(len(slopes)):
         for variable in range(len(out)):
             if background.link_weight[area, variable] > 0:
-                gradient = chain.patch.target[area, variable]  # that of the log prior
-                for period in range(slopes.shape[1]):
-                    gradient += loading[variable, period] * slopes[area, period]
-                for number in range(vectors.shape[1]):
-                    out[variable, number] += gradient * vectors[area, number]
+                prior = chain.patch.target[area, variable]  # the log prior's gradient
+                add_to(out[variable], vectors[area], dot(loading[variable], slopes[area], prior))
 
 
 @step
@@ -39,7 +36,6 @@ def _propose(
 ) -> None:
     """Draw the steps along the eigenvectors, and make their sum the patch's shift."""
     background, shift = chain.background, chain.patch.shift
-    vectors = background.eigenvectors
     for variable, block in enumerate(background.block):
         structured, iid = precision_of(chain, block)
         for number, roughness in enumerate(background.roughness[variable]):
@@ -49,10 +45,7 @@ def _propose(
             steps[variable, number] = step_size * var * gradient[variable, number] + noise
     for area in range(len(shift)):
         for variable in range(len(steps)):
-            moved = 0.0
-            for number in range(vectors.shape[1]):
-                moved += steps[variable, number] * vectors[area, number]
-            shift[area, variable] = moved
+            shift[area, variable] = dot(steps[variable], background.eigenvectors[area])
 
 
 @step
@@ -74,8 +67,7 @@ def update_eigenvectors(chain: Chain, adaptation: float) -> None:
         for variable in range(len(change)):
             gain += shift[area, variable] * (prior[area, variable] + 0.5 * change[variable])
             prior[area, variable] += change[variable]
-    for coefficient in range(len(patch.coefficients)):
-        patch.coefficients[coefficient] = 0.0
+    fill(patch.coefficients, 0.0)
     set_predictor(chain, shift, patch.coefficients, patch.change)
     gain += effects.whole_map_gain(chain, patch.change, 1.0)
     _gradient(chain, True, back)
@@ -88,6 +80,5 @@ def update_eigenvectors(chain: Chain, adaptation: float) -> None:
     if accepted:
         effects.commit_whole_map(chain)
         for area in range(areas):
-            for variable in range(len(steps)):
-                chain.variables[area, variable] += shift[area, variable]
+            add_to(chain.variables[area], shift[area])
     effects.adapt_step_size(chain, EIGENVECTORS, accepted, adaptation)

@@ -21,6 +21,7 @@ from riskscan._models.joint.chain import (
     set_precisions,
     set_predictor,
 )
+from riskscan._models.joint.vectors import add_to, copy_to, dot, fill
 
 _TRIES = 6
 _LEAST_CURVATURE = 10.0  # along a line, for an effect of which the data say nothing
@@ -114,8 +115,7 @@ def _include_all(chain: Chain, fixed: int) -> int:
     set_precisions(chain, fixed)
     for area in range(len(chain.mean)):
         patches.include(chain, area, area)
-    for number in range(len(chain.coefficients)):
-        chain.patch.coefficients[number] = 0.0
+    fill(chain.patch.coefficients, 0.0)
     return len(chain.mean)
 
 
@@ -136,9 +136,7 @@ def rescale(chain: Chain, block: int) -> None:
         first, end = _variables_of(chain, block) if block != BOTH else (0, 2)
         for area in range(size):
             for variable in range(first, end):
-                value = variables[area, variable] * unit
-                for period in range(loading.shape[1]):
-                    patch.change[area, period] += value * loading[variable, period]
+                add_to(patch.change[area], loading[variable], variables[area, variable] * unit)
         patches.compensate(chain, size, 1)
         centre(chain, patch.shift, patch.coefficients, True)
         for area in range(size):
@@ -154,8 +152,7 @@ def update_covariate(chain: Chain, number: int) -> None:
     patch, values = chain.patch, chain.background.covariates[number]
     size = _include_all(chain, NONE)
     for area in range(size):
-        for period in range(values.shape[1]):
-            patch.change[area, period] = values[area, period]
+        copy_to(patch.change[area], values[area])
     patches.compensate(chain, size, 4)
     centre(chain, patch.shift, patch.coefficients, True)
     patch.coefficients[len(chain.background.curves) + number] = 1.0
@@ -202,16 +199,13 @@ def _step_along_line(chain: Chain, block: int) -> None:
     effects.set_slopes(chain, True)
     back = slope - precision * length
     for area in range(len(moved)):
-        for period in range(moved.shape[1]):
-            back += moved[area, period] * patch.slopes[area, period]
+        back = dot(moved[area], patch.slopes[area], back)
     squares = (back**2 - gradient**2) / curvature
     gain += effects.log_proposal_ratio(step_size, length * (gradient + back), squares)
     if accepts(chain, gain):
         effects.commit_whole_map(chain)
         for area in range(len(variables)):
-            for variable in range(len(prior)):
-                variables[area, variable] += length * shift[area, variable]
-        for number, along in enumerate(patch.coefficients):
-            chain.coefficients[number] += length * along
+            add_to(variables[area], shift[area], length)
+        add_to(chain.coefficients, patch.coefficients, length)
         for number in range(len(chain.sds)):
             chain.sds[number] *= abs(1 + length / sd) if is_among(number, block) else 1.0

@@ -72,9 +72,8 @@ def _find_slots(
     """Fill `out` with each chosen candidate's slot, or -1. A shared cluster goes to the first."""
     for index, entry in enumerate(chosen):
         out[index] = slot_of(chain, clusters, candidates, max(entry, -1 - entry))
-        for earlier in out[:index]:
-            if earlier == out[index]:
-                out[index] = -1
+        if out[index] in out[:index]:
+            out[index] = -1
 
 
 @step

@@ -110,8 +110,7 @@ def birth_or_death(chain: Chain, clusters: Clusters) -> None:
         if birth:
             store.set_span(chain, clusters, store.open_slot(clusters, effect, timing), area, span)
         else:
-            store.set_span(chain, clusters, slot, area, NO_SPAN)
-            store.close_slot(clusters, slot)
+            store.remove(chain, clusters, slot)
 
 
 @step

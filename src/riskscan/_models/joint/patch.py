@@ -11,6 +11,7 @@ import math
 from riskscan._jit import step
 from riskscan._models.joint.auxiliary import rescale_u
 from riskscan._models.joint.chain import Chain
+from riskscan._models.joint.vectors import add_to, copy_to, dot, fill
 from riskscan._types import Floats
 
 _LARGE_SHARE = 0.03  # the share of all cases from which the curves compensate for a patch
@@ -21,10 +22,8 @@ def include(chain: Chain, size: int, area: int) -> int:
     """Add an area, as yet unchanged, to a patch of this size, and return the new size."""
     patch = chain.patch
     patch.areas[size], patch.row[area] = area, size
-    for period in range(patch.change.shape[1]):
-        patch.change[size, period] = 0.0
-    for variable in range(patch.shift.shape[1]):
-        patch.shift[size, variable] = 0.0
+    fill(patch.change[size], 0.0)
+    fill(patch.shift[size], 0.0)
     return size + 1
 
 
@@ -73,16 +72,13 @@ def compensate(chain: Chain, size: int, rounds: int) -> None:
             overall += tuning.weight[area, period] * filled[period]
             changed |= filled[period] != filled[0]
         for variable in range(len(vector)):
-            projected = 0.0
-            for period in range(len(filled) if changed else 0):
-                projected += projection[variable, period] * filled[period]
+            projected = dot(projection[variable], filled) if changed else 0.0
             projected *= tuning.curvature[area, variable]
             target[row, variable] = -projected - overall * tuning.mean_loading[area, variable]
     for _ in range(rounds):
         for row, area in enumerate(patch.areas[:size]):
             link_precision = chain.prior_link[area]
-            for variable in range(len(vector)):
-                vector[variable] = target[row, variable]
+            copy_to(vector, target[row])
             for link in range(first[area], first[area + 1] if size > 1 else first[area]):
                 other = rows[neighbours[link]]
                 for variable in range(len(vector) if other >= 0 else 0):
@@ -134,28 +130,23 @@ def likelihood_gain(chain: Chain, size: int) -> float:
     cases, inverse_size = background.component_cases[component], background.inverse_size[component]
     mean_shift, added, gain = patch.by_variable[0], patch.by_period[1], 0.0
     factor, component_factor, periods = chain.factor, chain.component_factor[component], len(added)
-    for variable in range(len(mean_shift)):
-        mean_shift[variable] = 0.0
-    for period in range(periods):
-        added[period] = 0.0
+    fill(mean_shift, 0.0)
+    fill(added, 0.0)
     for row, area in enumerate(patch.areas[:size]):
         for variable in range(len(mean_shift)):
             value = patch.shift[row, variable]
             mean_shift[variable] += value * background.centred[variable] * inverse_size
-            for period in range(periods):
-                moved[row, period] += value * loading[variable, period]
+            add_to(moved[row], loading[variable], value)
         for period in range(periods):
             patch.mean[row, period] = chain.mean[area, period] * math.exp(moved[row, period])
         for period in range(periods):
             added[period] += patch.mean[row, period] - chain.mean[area, period]
             gain += background.cases[area, period] * moved[row, period]
 
-    share, absorbed = background.share[component], patch.coefficients
-    for curve in range(len(background.curves)):
-        absorbed[curve] = 0.0
+    share, absorbed = background.share[component], patch.coefficients[: len(background.curves)]
+    fill(absorbed, 0.0)
     for variable in range(len(mean_shift)):
-        for curve in range(len(background.curves)):
-            absorbed[curve] += share * mean_shift[variable] * background.to_curves[variable, curve]
+        add_to(absorbed, background.to_curves[variable], share * mean_shift[variable])
     for curve in range(len(background.curves)):
         halfway = chain.coefficients[curve] + 0.5 * absorbed[curve]
         gain -= chain.precision[curve] * absorbed[curve] * halfway
@@ -166,9 +157,7 @@ def likelihood_gain(chain: Chain, size: int) -> float:
         patch.component_total[period] = chain.component_total[component, period]
         patch.component_total[period] += added[period] * component_factor[period]
     for period in range(periods if share < 1 else 0):
-        removed = 0.0
-        for variable in range(len(mean_shift)):
-            removed += mean_shift[variable] * loading[variable, period]
+        removed = dot(mean_shift, loading[:, period])
         gain += removed * (share * background.all_cases[period] - cases[period])
         ratio = math.exp(-removed)
         patch.factor[period] *= math.exp(share * removed)
@@ -193,33 +182,23 @@ def compensate_curves(chain: Chain, size: int) -> float:
         weight += tuning.total[area]
     if weight < _LARGE_SHARE * tuning.total_weight[0]:
         return 0.0
-    for period in range(len(by_period)):
-        by_period[period] = 0.0
+    fill(by_period, 0.0)
     for row, area in enumerate(patch.areas[:size]):
         for period in range(len(by_period)):
             by_period[period] -= tuning.weight[area, period] * patch.change[row, period]
     along, gain = patch.by_coefficient[0], 0.0
-    for axis in range(len(along)):
-        along[axis] = 0.0
+    fill(along, 0.0)
     for curve in range(len(curves)):
-        value = 0.0
-        for period in range(len(by_period)):
-            value += curves[curve, period] * by_period[period]
-        for axis in range(len(along)):
-            along[axis] += tuning.axes[curve, axis] * value
+        add_to(along, tuning.axes[curve], dot(curves[curve], by_period))
     for axis in range(len(along)):
         along[axis] *= axis_variance(chain, axis) * tuning.curvature_ratio[0]
-    for period in range(len(by_period)):
-        by_period[period] = 0.0
+    fill(by_period, 0.0)
     for curve in range(len(curves)):
-        value = 0.0
-        for axis in range(len(along)):
-            value += tuning.axes[curve, axis] * along[axis]
+        value = dot(tuning.axes[curve], along)
         halfway = chain.coefficients[curve] + patch.coefficients[curve] + 0.5 * value
         gain -= chain.precision[curve] * value * halfway
         patch.coefficients[curve] += value
-        for period in range(len(by_period)):
-            by_period[period] += value * curves[curve, period]
+        add_to(by_period, curves[curve], value)
     for period in range(len(by_period)):
         before = patch.factor[period]
         patch.factor[period] *= math.exp(by_period[period])
@@ -255,28 +234,17 @@ def axis_variance(chain: Chain, axis: int) -> float:
 
 
 @step
-def are_neighbours(chain: Chain, area: int, other: int) -> bool:
-    first, found = chain.background.first_neighbour, False
-    for neighbour in chain.background.neighbours[first[area] : first[area + 1]]:
-        found |= neighbour == other
-    return found
-
-
-@step
 def commit(chain: Chain, size: int) -> None:
     """Apply the change that `family_gain` has just finished. The caller sets `cluster_effect`."""
     patch = chain.patch
     component = chain.background.component[patch.areas[0]]
     for row, area in enumerate(patch.areas[:size]):
-        for variable in range(patch.shift.shape[1]):
-            chain.variables[area, variable] += patch.shift[row, variable]
-        for period in range(patch.mean.shape[1]):
-            chain.mean[area, period] = patch.mean[row, period]
-        for period in range(patch.mean.shape[1] if len(chain.background.size) else 0):
-            chain.background.expected[area, period] = patch.expected[row, period]
+        add_to(chain.variables[area], patch.shift[row])
+        copy_to(chain.mean[area], patch.mean[row])
+        if len(chain.background.size):
+            copy_to(chain.background.expected[area], patch.expected[row])
     for period in range(len(patch.total)):
         chain.factor[period], chain.total[period] = patch.factor[period], patch.total[period]
         chain.component_factor[component, period] = patch.component_factor[period]
         chain.component_total[component, period] = patch.component_total[period]
-    for curve in range(len(chain.background.curves)):
-        chain.coefficients[curve] += patch.coefficients[curve]
+    add_to(chain.coefficients, patch.coefficients[: len(chain.background.curves)])

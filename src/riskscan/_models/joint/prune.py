@@ -10,6 +10,7 @@ from riskscan._models.joint import clusters as store
 from riskscan._models.joint import patch as patches
 from riskscan._models.joint.chain import Chain
 from riskscan._models.joint.clusters import Clusters
+from riskscan._models.joint.vectors import fill
 
 _ROUNDS = 20  # of Gauss-Seidel, when the smooth effects compensate
 
@@ -58,5 +59,4 @@ def prune_clusters(chain: Chain, clusters: Clusters, sign: int) -> None:
                 in_group = side[clusters.members[slot, 0]] == start + 1
                 if in_group and clusters.effect[slot] * sign > 0:
                     store.remove(chain, clusters, slot)
-    for area in range(len(side)):
-        side[area] = 0
+    fill(side, 0)

@@ -3,7 +3,7 @@
 | module | job |
 | --- | --- |
 | `background`, `eigenvectors`, `cluster_prior`, `shapes` | The model, as arrays |
-| `chain`, `clusters` | A chain's state |
+| `chain`, `clusters`, `vectors` | A chain's state, and arithmetic on its arrays |
 | `auxiliary` | Auxiliary variables, given which other families are Poisson |
 | `patch` | The Metropolis ratio of a change to some areas, which most moves use |
 | `effects`, `eigenvector_moves`, `hyperparameters` | Moves of the background |

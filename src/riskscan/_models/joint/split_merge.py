@@ -34,9 +34,8 @@ def _walk(chain: Chain, clusters: Clusters, kept: int, bridge: int) -> int:
         return -1
     for done in range(bridge + 1):
         area = neighbours[first[area] + pick(chain, first[area + 1] - first[area])]
-        for earlier in queue[:done]:
-            if area == earlier:
-                return -1
+        if area in queue[:done]:
+            return -1
         queue[done if done < bridge else done + 1] = area
         inside += store.holds(clusters, kept, area)
         if area == queue[bridge] or 0 < inside <= done:
@@ -125,35 +124,29 @@ def split_or_merge(chain: Chain, clusters: Clusters, bridge: int) -> None:
 @step
 def _is_thin(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int) -> bool:
     """Return whether the bridge has at most 4 links to members. Few thicker ones are accepted."""
-    links = 0
+    first, neighbours, links = chain.background.first_neighbour, chain.background.neighbours, 0
     for area in clusters.queue[:bridge]:
         links += clusters.touching[kept, area]
         for other in clusters.queue[: bridge if kept == left else 0]:
-            links -= patches.are_neighbours(chain, area, other)
+            links -= other in neighbours[first[area] : first[area + 1]]
         links += clusters.touching[left, area] * (kept != left)
     return links <= 4
 
 
 @step
 def _decide(
-    chain: Chain,
-    clusters: Clusters,
-    kept: int,
-    left: int,
-    listed: int,
-    effect: float,
-    apart: Timing,
+    chain: Chain, clusters: Clusters, kept: int, left: int, count: int, effect: float, apart: Timing
 ) -> None:
     """Accept or reject a split or merger. The leavers' cluster has `effect` and timing `apart`."""
     prior, split, size, spans = clusters.prior, kept == left, 0, clusters.proposed
     timing, sign = store.timing_of(clusters, kept), 1 if split else -1
-    keepers, log_ratio = _shape(chain, clusters, listed, _KEEPS)  # the ratio is that of a split
-    log_ratio += _shape(chain, clusters, listed, _LEAVES)[1]
-    log_ratio -= _shape(chain, clusters, listed, _KEEPS | _LEAVES | _BRIDGE)[1]
+    keepers, log_ratio = _shape(chain, clusters, count, _KEEPS)  # the ratio is that of a split
+    log_ratio += _shape(chain, clusters, count, _LEAVES)[1]
+    log_ratio -= _shape(chain, clusters, count, _KEEPS | _LEAVES | _BRIDGE)[1]
     log_ratio += _new_log_ratio(prior, (clusters.effect[kept], effect), (timing, apart))
     # The prior of one more cluster, and the chances of picking the keeper in either state.
-    log_ratio += prior.log_rate + math.log((clusters.used[0] - (not split)) * listed / keepers)
-    for area in clusters.queue[:listed]:
+    log_ratio += prior.log_rate + math.log((clusters.used[0] - (not split)) * count / keepers)
+    for area in clusters.queue[:count]:
         span, change = store.span_of(clusters, left, area), effect - clusters.effect[kept]
         if clusters.side[area] == _KEEPS:
             continue

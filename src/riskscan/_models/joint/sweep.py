@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from riskscan._jit import kernel, step
+from riskscan._jit import kernel
 from riskscan._models.joint import cluster_moves, effects, hyperparameters, member_moves
 from riskscan._models.joint.auxiliary import Auxiliary
 from riskscan._models.joint.candidates import Candidates, observe
@@ -15,6 +15,7 @@ from riskscan._models.joint.eigenvector_moves import update_eigenvectors
 from riskscan._models.joint.jumps import jump
 from riskscan._models.joint.prune import prune_clusters
 from riskscan._models.joint.split_merge import split_or_merge
+from riskscan._models.joint.vectors import copy_to
 from riskscan._numba_internals import by_reference, for_types_of
 from riskscan._types import Floats
 
@@ -90,9 +91,8 @@ def _run(
     It is one long function, since each level of calls compiles all beneath it once more.
     """
     chain, clusters, candidates = by_reference(state), by_reference(store), by_reference(pool)
-    (areas, periods), ranks, jumps = chain.mean.shape, chain.background.rank, 0.0
-    for frequency in candidates.frequency:
-        jumps += frequency
+    (areas, periods), ranks = chain.mean.shape, chain.background.rank
+    jumps = sum(candidates.frequency)
     refresh(chain)
     for sweep in range(first, end):
         if mode.shrunk and mode.search and sweep % sweeps == 0:
@@ -143,14 +143,8 @@ def _run(
         if (sweep + 1) % sweeps == 0:
             draw = sweep // sweeps
             for area in range(areas):
-                _copy(chain.variables[area], kept.variables[draw, area])
-                _copy(chain.cluster_effect[area], kept.cluster_effect[draw, area])
-            _copy(chain.coefficients, kept.coefficients[draw])
-            _copy(chain.sds, kept.sds[draw])
-            _copy(chain.mixing, kept.mixing[draw])
-
-
-@step
-def _copy(source: Floats, target: Floats) -> None:
-    for index, value in enumerate(source):
-        target[index] = value
+                copy_to(kept.variables[draw, area], chain.variables[area])
+                copy_to(kept.cluster_effect[draw, area], chain.cluster_effect[area])
+            copy_to(kept.coefficients[draw], chain.coefficients)
+            copy_to(kept.sds[draw], chain.sds)
+            copy_to(kept.mixing[draw], chain.mixing)
