@@ -68,7 +68,7 @@ def assign(graph: sparse.csr_array, features: Floats, centres: Ints, background:
 
 
 def detect(study: StudyData, options: Dbsc, seed: int, threads: int) -> Clustering:
-    """Return the partition of the map that grows from areas of outlying density x separation."""
+    """Return DBSC's partition, whose centres are the outliers in density x separation."""
     graph, used = study.geography.graph, study.counts.subset(groups.periods_used(study, options))
     features = groups.log_smr(used)
     density = densities(graph, features, options.level)

@@ -40,7 +40,7 @@ def periods_used(study: StudyData, options: WithEarlierPeriods) -> slice:
 
 
 def log_smr(counts: Counts) -> Floats:
-    """Return log SMRs as areas x periods. An unknown cell gets its area's, or else the map's."""
+    """Return log SMRs as areas x periods. An unknown cell takes its area's or the map's SMR."""
     cases, expected = (np.where(counts.known, v, 0) for v in (counts.cases, counts.expected))
     smr = np.ones(cases.shape)
     for axis in ((0, 1), 0, ()):

@@ -62,7 +62,7 @@ def _restrict(zones: Zones, centre: int, rank: int, limit: Ints) -> None:
 
 @kernel
 def _log_total(sums: Floats, limit: Ints, running: Floats) -> float:
-    """Return the log total weight of the zones within the limits, and cumulate it in `running`."""
+    """Return the log total weight of the zones within the limits. Cumulate them in `running`."""
     top = -np.inf
     for centre in range(len(limit)):
         running[centre] = sums[centre, limit[centre]]
@@ -139,20 +139,20 @@ def run_chain(
     for sweep in range(-(sweeps // 5), sweeps):
         for level, state in enumerate(state_at):
             log_factors[state] = 0.0
-            weighed, total = False, 0.0  # empty slots in a row all see the same zones
+            cached, total = False, 0.0  # empty slots in a row all see the same zones
             for slot in range(slots):
-                weighed &= centres[state, slot] < 0
+                cached &= centres[state, slot] < 0
                 centres[state, slot] = -1
                 others = np.count_nonzero(centres[state] >= 0)
-                if not weighed:
+                if not cached:
                     limit[:] = width
                     for other in range(slots):
                         for centre in range(areas if centres[state, other] >= 0 else 0):
                             limit[centre] = min(limit[centre], limits[state, other, centre])
                     total = _log_total(sums[level], limit, running)
                 log_odds = total + log_prior[others + 1] - log_prior[others]
-                weighed = generator.logistic() >= log_odds
-                if not weighed:
+                cached = generator.logistic() >= log_odds
+                if not cached:
                     centre, rank = _draw_zone(sums[level], limit, running, generator)
                     centres[state, slot], ranks[state, slot] = centre, rank
                     limits[state, slot] = width

@@ -59,8 +59,8 @@ def rescale_u(
     background = chain.background
     if before == 0:
         return 1.0, 0.0
-    weight = background.expected[area, period] / background.odds[area, period]
-    growth = (after - before) / (weight + before)
+    u = background.expected[area, period] / background.odds[area, period]
+    growth = (after - before) / (u + before)
     if not 1 / _MOST_SCALING < 1 + growth < _MOST_SCALING:
         return 1 / (1 + growth), -math.inf
     return 1 / (1 + growth), after - before - background.size[area, period] * math.log1p(growth)

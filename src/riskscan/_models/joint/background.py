@@ -182,28 +182,28 @@ def _blocks(roles: Roles, weight: Floats) -> tuple[list[tuple[Effect, str]], lis
             loadings.append(effect.time.T)
     if effect := roles.interaction:
         time = np.eye(len(weight)) if effect.varies_by == "cell" else effect.time
-        rotation = _uncoupling(time, weight)
+        rotation = _rotation(time, weight)
         blocks.append((effect, effect.structure.kind))
         loadings.append((time @ rotation.T).T)
     return blocks, loadings, rotation
 
 
-def _less_mean(rows: Floats, weight: Floats) -> Floats:
+def _centred(rows: Floats, weight: Floats) -> Floats:
     return rows - (rows @ weight)[:, None]
 
 
-def _uncoupling(time: Floats, weight: Floats) -> Floats:
+def _rotation(time: Floats, weight: Floats) -> Floats:
     """Return a rotation that makes the interaction's centred time basis orthogonal under `weight`.
 
-    The copies of the interaction are independent and alike in the prior, so it keeps their prior.
+    The interaction's copies are independent and alike, so no rotation changes their prior.
     """
-    varying = _less_mean(time.T, weight)
+    varying = _centred(time.T, weight)
     return np.linalg.eigh(varying * weight @ varying.T)[1].T
 
 
 def _projection(loading: Floats, weight: Floats) -> Floats:
     """Return the matrix that regresses a time series on each centred loading, with weights."""
-    varying = _less_mean(loading, weight)
+    varying = _centred(loading, weight)
     squares = varying**2 @ weight
     constant = squares < 1e-12 * (loading**2 @ weight)
     return varying * weight / np.where(constant, np.inf, squares)[:, None]

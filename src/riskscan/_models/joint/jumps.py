@@ -22,8 +22,8 @@ _CLOSE = 4.0  # the log Metropolis ratio at which a jump's closeness is 1 / e
 
 @step
 def _choose(chain: Chain, clusters: Clusters, candidates: Candidates, first: int, kind: int) -> int:
-    """List a jump's candidates, and return how many. One to be redrawn is listed as -1 - number."""
-    listed, count = clusters.jump_lists[0], 0
+    """Draw and list the candidates that take part in a jump, and return their number."""
+    listed, count = clusters.jump_lists[0], 0  # one to be redrawn is listed as -1 - number
     for number, rival in enumerate(candidates.rivals[first]):
         if number == first or (kind == EXCHANGE and rival and chain.random.random() < 0.5):
             redraw = kind == REDRAW or (kind == EXCHANGE and chain.random.random() < 0.25)
@@ -33,7 +33,7 @@ def _choose(chain: Chain, clusters: Clusters, candidates: Candidates, first: int
 
 @step
 def _add_pending(chain: Chain, clusters: Clusters, slot: int, sign: int) -> None:
-    """Note that a cluster comes (1) or goes (-1). One that goes keeps its slot, with no effect."""
+    """Add a cluster that appears (1) or vanishes (-1) to `pending`. Either kind keeps its slot."""
     for area in clusters.members[slot, : clusters.size[slot]]:
         first, last = store.span_of(clusters, slot, area)
         for period in range(first, last + 1):
@@ -43,9 +43,9 @@ def _add_pending(chain: Chain, clusters: Clusters, slot: int, sign: int) -> None
 
 @step
 def _include_pending(chain: Chain, clusters: Clusters) -> int:
-    """Make the pending change the patch and return its size. Map order keeps this reversible."""
+    """Move the pending change into the patch, and return the patch's size."""
     pending, size = clusters.pending, 0
-    for area in range(len(pending)):
+    for area in range(len(pending)):  # in the map's order, as the reverse jump will
         for period in range(pending.shape[1]):
             if pending[area, period] != 0:
                 size = patches.include(chain, size, area) if chain.patch.row[area] < 0 else size

@@ -26,7 +26,7 @@ def _is_covered(chain: Chain, area: int, sign: int) -> bool:
 
 @step
 def _propose_removal(chain: Chain, clusters: Clusters, start: int, sign: int) -> int:
-    """Make a patch that removes the group of clusters at area `start`, and return its size."""
+    """Propose to remove the touching clusters at area `start`, and return the patch's size."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     patch, row, size = chain.patch, 0, patches.include(chain, 0, start)
     while row < size:

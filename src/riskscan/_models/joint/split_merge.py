@@ -137,7 +137,7 @@ def _is_thin(chain: Chain, clusters: Clusters, kept: int, left: int, bridge: int
 def _decide(
     chain: Chain, clusters: Clusters, kept: int, left: int, count: int, effect: float, apart: Timing
 ) -> None:
-    """Accept or reject a split or merger. The leavers' cluster has `effect` and timing `apart`."""
+    """Accept or reject a split or merger. The second cluster has this effect and timing."""
     prior, split, size, spans = clusters.prior, kept == left, 0, clusters.proposed
     timing, sign = store.timing_of(clusters, kept), 1 if split else -1
     keepers, log_ratio = _shape(chain, clusters, count, _KEEPS)  # the ratio is that of a split

@@ -1,4 +1,4 @@
-"""Operations on vectors for the moves, which cannot use NumPy's because they cannot allocate."""
+"""Vector operations as plain loops, since the compiled moves cannot allocate arrays."""
 
 from riskscan._jit import inlined
 from riskscan._types import Floats, Ints

@@ -53,7 +53,7 @@ def warmed_up(
         chain = chains.start(auxiliary.background, random, model.family.overall)
         candidates = Candidates(*shared, pooled, empty_tallies(*sizes), np.zeros((room, KINDS, 2)))
         walkers.append(Walker(chain, empty_clusters(prior), candidates, auxiliary, {}))
-    plain_sds: list[Floats | None] = [None] * count
+    plain_sds: list[Floats | None] = [None] * count  # only for the chains that are shrunk
     for stage in range(_STAGES):
         if stage == _PLAIN_STAGES and walkers[0].searches:
             plain_sds[::2] = [walker.chain.sds.copy() for walker in walkers[::2]]
@@ -64,7 +64,7 @@ def warmed_up(
 
 
 def _stage(stage: int, sweeps: int, task: tuple[int, Walker, Floats | None]) -> None:
-    """Run and tune a chain for a stage. `task` is its number, itself, and any `sds` to shrink."""
+    """Run one stage of the warm-up for one chain, and then tune the chain's proposals."""
     (number, walker, plain_sds), since_plain = task, stage - _PLAIN_STAGES
     chain, early = walker.chain, 0 <= since_plain < len(_SHRINKAGE)
     if shrunk := early and plain_sds is not None:
