@@ -71,7 +71,7 @@ def test_effects_are_placed_by_their_levels_and_not_by_their_names():
 def test_an_effect_that_the_sampler_cannot_move_is_refused():
     state = State(awkward_map(5))
     spatial, *others = state.model.effects
-    shuffled = replace(spatial, mean_loading=spatial.level[:, ::-1])
+    shuffled = replace(spatial, level=spatial.level[:, ::-1])
     for effects_ in ((shuffled, *others), (*state.model.effects, spatial)):
         with pytest.raises(RiskscanError, match="cannot fit the effect 'spatial'"):
             arrange(replace(state.model, effects=effects_), state.graph)
