@@ -133,9 +133,8 @@ def arrange(model: Description, graph: sparse.csr_array) -> tuple[Background, Po
     size = component_cases.sum(axis=1) + np.bincount(component)
     owners = [effect for effect, _ in blocks] + [temporal]
     structure = spatial.structure if spatial else Structure.independent(1)
-    eigenvectors, by_area = np.empty((2, areas, 0))
-    if link.any():
-        eigenvectors, by_area = smoothest_eigenvectors(graph, model.cases.sum(axis=0))
+    area_cases, empty = model.cases.sum(axis=0), np.empty((2, areas, 0))
+    eigenvectors, by_area = smoothest_eigenvectors(graph, area_cases) if link.any() else empty
     background = Background(
         cases=np.ascontiguousarray(model.cases.T, float),
         expected=np.ascontiguousarray(model.expected.T, float),
