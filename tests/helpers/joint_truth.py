@@ -56,9 +56,8 @@ def timing_prior(periods):
     spans = np.array([(a, b) for a in range(periods) for b in range(a, periods)])
     length = spans[:, 1] - spans[:, 0] + 1
     chance = 1 / (length + constants.LENGTH_OFFSET) / (periods - length + 1)
-    chance = (
-        1 - constants.WHOLE_SPAN_CHANCE
-    ) * chance / chance.sum() + constants.WHOLE_SPAN_CHANCE * (length == periods)
+    whole = constants.WHOLE_SPAN_CHANCE
+    chance = (1 - whole) * chance / chance.sum() + whole * (length == periods)
     penalties = np.array(list(product([constants.FIRM, constants.LOOSE], repeat=2)))
     members = np.exp(-np.abs(spans[:, None] - spans[None]) @ penalties.T).transpose(0, 2, 1)
     members = members.reshape(-1, len(spans))
