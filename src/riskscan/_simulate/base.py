@@ -50,6 +50,9 @@ class Beside:
     points: pd.DataFrame
 
 
+Plots = dict[str, Maps | Curves]  # by file name
+
+
 class Experiment(ABC):
     captions: ClassVar[dict[str, str]]  # by table
     shown: ClassVar[tuple[tuple[str, str], ...]] = ()  # tables and measures beside the paper's
@@ -67,9 +70,7 @@ class Experiment(ABC):
         """A scenario's entries in the tables."""
 
     @abstractmethod
-    def figures(
-        self, records: Mapping[str, Records], table: pd.DataFrame
-    ) -> dict[str, Maps | Curves]:
+    def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
         """By file name."""
 
     def claims(self, table: Figures) -> Iterable[Claim]:

@@ -24,6 +24,11 @@ class Figures:
         own = (rows[["table", "method", "measure"]] == [table, method, measure]).all(axis=1)
         return Figures(rows[own].set_index("scenario")[["measure", "datasets", "value", "se"]])
 
+    def gap(self, table: str, method: str, other: str, measure: str, scenarios: str) -> "Figures":
+        """Return a method's values of a measure minus those of another method, by scenario."""
+        first, second = (self.of(table, name, measure, scenarios) for name in (method, other))
+        return first - second
+
     def __sub__(self, other: "Figures | float") -> "Figures":
         """Errors add as if independent, which overstates that of methods on the same data."""
         if not isinstance(other, Figures):

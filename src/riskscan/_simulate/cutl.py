@@ -16,7 +16,7 @@ from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._scans.rounds import detect
 from riskscan._simulate import base, joint, layouts, shapes
-from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.base import Maps, Plots, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Cluster, Counts, Flags, Floats, StudyData
 
@@ -139,10 +139,8 @@ class CutlStudy(base.Experiment):
     def rows(self, scenario: str, records: Records) -> Iterator[Row]:
         return base.mean_rows("table1", scenario, records, MEASURES)
 
-    def figures(
-        self, records: Mapping[str, Records], table: pd.DataFrame
-    ) -> dict[str, Maps | Curves]:
-        figures: dict[str, Maps | Curves] = {}
+    def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
+        figures: Plots = {}
         for shape in ("two", "river"):
             layers = {"truth": 1.0 * self.planted[shape]}
             for (method, measure), values in records.get(f"{shape}_2.5", {}).items():

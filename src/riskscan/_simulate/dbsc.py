@@ -1,6 +1,7 @@
 """The study of density-based clustering (Santafé, Adin, Lee and Ugarte 2021, section 4)."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from riskscan._models.structures import Structure
 from riskscan._models.summaries import Fitted
 from riskscan._random import stream
 from riskscan._simulate import base, joint, layouts, shapes
-from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.base import Maps, Plots, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Floats, StudyData
 
@@ -137,10 +138,8 @@ class DbscStudy(base.Experiment):
         table.loc[table["measure"] == "log_score_gain", "paper"] = gains.to_numpy()
         return table
 
-    def figures(
-        self, records: Mapping[str, Records], table: pd.DataFrame
-    ) -> dict[str, Maps | Curves]:
-        figures: dict[str, Maps | Curves] = {}
+    def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
+        figures: Plots = {}
         for surface in sorted({scenario[0] for scenario in records}):
             scenarios, panels = [scenario for scenario in records if scenario[0] == surface], {}
             for scenario in scenarios:
@@ -157,10 +156,7 @@ class DbscStudy(base.Experiment):
         return figures
 
     def claims(self, table: Figures) -> Iterator[Claim]:
-        def lead(one: str, other: str, measure: str, scenarios: str) -> Figures:
-            first = table.of("table2", one, measure, scenarios)
-            return first - table.of("table2", other, measure, scenarios)
-
+        lead = partial(table.gap, "table2")
         sparse, rivals = "[23][BC]", {"leroux": "Leroux's", "ahc": "AHC's"}
         for other, label in rivals.items():
             text = f"On sparse data with clusters, DBSC's log score beats {label} (gain)"

@@ -22,7 +22,7 @@ from riskscan._scans.rounds import detect
 from riskscan._scans.scan import Scan
 from riskscan._scans.survival.frailty import SharedFrailty
 from riskscan._simulate import base, frailty_claims, layouts, shapes
-from riskscan._simulate.base import Beside, Curves, Maps, Record, Records, Row
+from riskscan._simulate.base import Beside, Curves, Maps, Plots, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Clustering, Flags, Ints, Patients, StudyData
 
@@ -146,9 +146,7 @@ class FrailtyStudy(base.Experiment):
         yield from base.mean_rows(table, scenario, records, PERFORMANCE)
         yield from base.mean_rows("estimates", scenario, records, ["correlation", "effect"])
 
-    def figures(
-        self, records: Mapping[str, Records], table: pd.DataFrame
-    ) -> dict[str, Maps | Curves]:
+    def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
         table = table.assign(**pd.DataFrame(map(settings, table["scenario"]), index=table.index))
         table = table.assign(
             rho="rho " + table["rho"].astype(str),
@@ -158,7 +156,7 @@ class FrailtyStudy(base.Experiment):
             table["method"].replace("leroux", "leroux_30").str.replace("leroux_", "threshold ")
         )
         table = table.assign(threshold=thresholds, blank="")
-        figures: dict[str, Maps | Curves] = {
+        figures: Plots = {
             name: Maps(f"The true cluster{text}", study, {"": 1.0 * inside}, "share", 1)
             for name, text, (study, inside, _) in (
                 ("truth", "", self.main),

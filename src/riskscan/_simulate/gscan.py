@@ -23,7 +23,7 @@ from riskscan._random import stream
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import base, joint, layouts, shapes
-from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.base import Maps, Plots, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Cluster, Clustering, Floats, StudyData
 
@@ -219,9 +219,7 @@ class GscanStudy(base.Experiment):
         for name, cells in parts.items():
             yield from base.risk_rows(f"table{name}", scenario, records, log_risk, cells)
 
-    def figures(
-        self, records: Mapping[str, Records], table: pd.DataFrame
-    ) -> dict[str, Maps | Curves]:
+    def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
         return {
             f"truth_{scenario}": Maps(
                 f"True risks in scenario {scenario}, by period",
@@ -234,10 +232,6 @@ class GscanStudy(base.Experiment):
         }
 
     def claims(self, table: Figures) -> Iterator[Claim]:
-        def lead(name: str, other: str, measure: str, scenarios: str = "[AC]") -> Figures:
-            ours = table.of(name, "greedy", measure, scenarios)
-            return ours - table.of(name, other, measure, scenarios)
-
         recall = table.of("table3", "greedy", "recall", "A")
         yield Claim("The greedy scan's recall is above 0.9 in scenario A", recall, above=0.9)
         spurious = table.of("table3", "greedy", "spurious", "[AC]")
@@ -246,10 +240,10 @@ class GscanStudy(base.Experiment):
         for other, label in rivals.items():
             for measure in ("recall", "precision"):
                 text = f"Its {measure} is higher than with {label} (difference)"
-                yield Claim(text, lead("table3", other, measure), above=0)
+                yield Claim(text, table.gap("table3", "greedy", other, measure, "[AC]"), above=0)
         for other, label in {"none": "no clusters", **rivals}.items():
             text = f"is lower than with {label} (difference)"
-            yield Claim(f"Its DIC {text}", lead("table4", other, "dic", ""), below=0)
-            yield Claim(
-                f"Its interval score {text}", lead("table5", other, "interval_score"), below=0
-            )
+            dic = table.gap("table4", "greedy", other, "dic", "")
+            score = table.gap("table5", "greedy", other, "interval_score", "[AC]")
+            yield Claim(f"Its DIC {text}", dic, below=0)
+            yield Claim(f"Its interval score {text}", score, below=0)

@@ -15,7 +15,7 @@ from riskscan._evaluate.scores import detection_scores, interval_score, jackknif
 from riskscan._models.fitting import fit_model
 from riskscan._models.summaries import Fitted
 from riskscan._simulate import base, gscan, joint, layouts
-from riskscan._simulate.base import Curves, Maps, Record, Records, Row
+from riskscan._simulate.base import Curves, Maps, Plots, Record, Records, Row
 from riskscan._simulate.planter import Planter
 from riskscan._types import Flags, Floats, StudyData
 
@@ -141,10 +141,8 @@ class RandomShapesStudy(base.Experiment):
             for group, found in jackknifed(partial(shares, row=row), len(plain)).items():
                 yield "calibration", scenario, group, measure, len(plain), *found
 
-    def figures(
-        self, records: Mapping[str, Records], table: pd.DataFrame
-    ) -> dict[str, Maps | Curves]:
-        figures: dict[str, Maps | Curves] = {}
+    def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
+        figures: Plots = {}
         for scenario in records.keys() & {"random"}:
             risks = np.exp(self.truth(scenario, self.dataset(scenario, 0)[0])[0])
             panels = dict(zip(self.study.counts.periods, risks, strict=True))
