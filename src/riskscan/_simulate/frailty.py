@@ -30,6 +30,22 @@ ILE_DE_FRANCE = ("75", "77", "78", "91", "92", "93", "94", "95")
 PERFORMANCE = ("rejected", "true_positive", "false_positive", "ppv")
 _CALIBRATED = 199  # the most replicates of the calibrated test, which cost far more
 _POWER = 10  # and the most data sets that it gets where there is a cluster
+# The paper's figures by number: the caption of each, and a query for the rows that it draws.
+_CURVES = {
+    1: ("False alarms", "table == 'false_alarms'"),
+    2: ("Estimates at threshold 30", "table == 'estimates' and method == 'leroux'"),
+    3: (
+        "Performance by prior",
+        "table == 'power' and method in ('leroux', 'iid', 'icar', 'leroux_calibrated')",
+    ),
+    4: ("Performance under censoring", "table == 'censoring' and method == 'leroux'"),
+    8: (
+        "Rejections by threshold",
+        "table == 'power' and measure == 'rejected' "
+        "and method not in ('iid', 'icar', 'leroux_calibrated')",
+    ),
+    9: ("Estimates at threshold 100", "table == 'estimates' and method == 'leroux_100'"),
+}
 Place = tuple[StudyData, Flags, Ints]  # a map, its cluster, and each patient's area
 
 
@@ -45,11 +61,8 @@ def _place(study: StudyData, size: int, patients_inside: int, seed: int) -> Plac
         return study, inside, study.patients.area
     generator = stream(seed, "patients", len(ids))
     parts = ((inside, patients_inside), (~inside, 10 * len(ids) - patients_inside))
-    return (
-        study,
-        inside,
-        np.sort(np.concatenate([generator.choice(np.flatnonzero(m), n) for m, n in parts])),
-    )
+    areas = [generator.choice(np.flatnonzero(mask), count) for mask, count in parts]
+    return study, inside, np.sort(np.concatenate(areas))
 
 
 def settings(scenario: str) -> dict[str, float]:
@@ -115,10 +128,8 @@ class FrailtyStudy(base.Experiment):
         if scenario.startswith("variance"):
             return {"exponential": Exponential(**self.test), "logrank": Logrank(**self.test)}
         priors = ("iid", "icar") if scenario.startswith("rho") else ()
-        return {
-            k: Frailty.model_validate(self.test | {"test": "published", "spatial": k})
-            for k in priors
-        }
+        options = self.test | {"test": "published"}
+        return {prior: Frailty.model_validate(options | {"spatial": prior}) for prior in priors}
 
     def _leroux(
         self, study: StudyData, scenario: str, seed: int, calibrated: bool
@@ -148,14 +159,13 @@ class FrailtyStudy(base.Experiment):
 
     def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
         table = table.assign(**pd.DataFrame(map(settings, table["scenario"]), index=table.index))
+        method = table["method"].replace("leroux", "leroux_30")
         table = table.assign(
             rho="rho " + table["rho"].astype(str),
             share=table["censored"].map("{:.0f}% censored".format),
+            threshold=method.str.replace("leroux_", "threshold "),
+            blank="",
         )
-        thresholds = (
-            table["method"].replace("leroux", "leroux_30").str.replace("leroux_", "threshold ")
-        )
-        table = table.assign(threshold=thresholds, blank="")
         figures: Plots = {
             name: Maps(f"The true cluster{text}", study, {"": 1.0 * inside}, "share", 1)
             for name, text, (study, inside, _) in (
@@ -163,51 +173,10 @@ class FrailtyStudy(base.Experiment):
                 ("truth_censoring", " under censoring", self.censored),
             )
         }
-        for number, caption, rows, panel, line, x in (
-            (1, "False alarms", "table == 'false_alarms'", "blank", "method", "variance"),
-            (
-                2,
-                "Estimates at threshold 30",
-                "table == 'estimates' and method == 'leroux'",
-                "blank",
-                "rho",
-                "alpha",
-            ),
-            (
-                3,
-                "Performance by prior",
-                "table == 'power' and method in ('leroux', 'iid', 'icar', 'leroux_calibrated')",
-                "method",
-                "rho",
-                "alpha",
-            ),
-            (
-                4,
-                "Performance under censoring",
-                "table == 'censoring' and method == 'leroux'",
-                "share",
-                "rho",
-                "alpha",
-            ),
-            (
-                8,
-                "Rejections by threshold",
-                "table == 'power' and measure == 'rejected' "
-                "and method not in ('iid', 'icar', 'leroux_calibrated')",
-                "threshold",
-                "rho",
-                "alpha",
-            ),
-            (
-                9,
-                "Estimates at threshold 100",
-                "table == 'estimates' and method == 'leroux_100'",
-                "blank",
-                "rho",
-                "alpha",
-            ),
-        ):
+        for number, (caption, rows) in _CURVES.items():
             if len(own := table.query(rows)):
+                line, x = ("method", "variance") if number == 1 else ("rho", "alpha")
+                panel = {3: "method", 4: "share", 8: "threshold"}.get(number, "blank")
                 points = own.assign(row=own["measure"], panel=own[panel], line=own[line], x=own[x])
                 label = "frailty variance" if x == "variance" else "cluster effect"
                 figures[f"figure{number}"] = Curves(f"{caption} (Figure {number})", points, label)
