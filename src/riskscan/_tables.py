@@ -12,26 +12,8 @@ from riskscan._files import whole
 # What a spreadsheet would take for a formula. It gets a leading apostrophe, unless it is a number.
 _FORMULA = r"(?![-+]?\d+(?:\.\d+)?$)[=+\-@\t\r]"
 _COUNTS = ("cases", "total_cases", "events", "people")
-_TEXT = (
-    "scenario",
-    "method",
-    "area",
-    "period",
-    "first_period",
-    "last_period",
-    "neighbour",
-    "original",
-    "level",
-    "reference",
-    "baseline",
-    "model",
-    "parameter",
-    "covariate",
-    "category",
-    "centre_id",
-    "start",
-    "end",
-)
+_TEXT = """scenario method area period first_period last_period neighbour original level reference
+baseline model parameter covariate category centre_id start end""".split()
 
 
 def write_table(path: str | Path, table: pd.DataFrame) -> None:
@@ -48,12 +30,8 @@ def write_table(path: str | Path, table: pd.DataFrame) -> None:
 
 
 def read_table(path: str | Path) -> pd.DataFrame:
-    table = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(_TEXT, object),
-        keep_default_na=False,
-        na_values=[""],
-    )
+    as_text = dict.fromkeys(_TEXT, object)
+    table = pd.read_csv(path, dtype=as_text, keep_default_na=False, na_values=[""])
     for name in table.columns.intersection(_TEXT):
         guarded = [v for v in table[name].unique() if re.match(f"'{_FORMULA}", str(v))]
         table[name] = table[name].replace({value: value[1:] for value in guarded})
@@ -64,13 +42,8 @@ def write_layer(path: Path, name: str, layer: Any) -> None:
     """Add a GeoDataFrame to a GeoPackage, in the version that every current QGIS reads."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        layer.to_file(
-            path,
-            layer=name,
-            driver="GPKG",
-            promote_to_multi=layer.geom_type.nunique() > 1,
-            VERSION="1.2",
-        )
+        mixed = layer.geom_type.nunique() > 1
+        layer.to_file(path, layer=name, driver="GPKG", promote_to_multi=mixed, VERSION="1.2")
 
 
 def read_layer(path: str | Path) -> Any:

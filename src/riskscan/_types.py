@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -179,9 +180,8 @@ class Counts:
 
     def renumbered(self, numbers: Ints) -> "Counts":
         """Return them with the ranges in each cell's new place, or dropped where that is -1."""
-        hidden, others = (
-            own and own.moved(numbers) for own in (self.suppressed, self.suppressible)
-        )
+        hidden = self.suppressed and self.suppressed.moved(numbers)
+        others = self.suppressible and self.suppressible.moved(numbers)
         return replace(self, suppressed=hidden, suppressible=hidden and others)
 
     def exactly(self, cases: Floats) -> "Counts":
@@ -300,12 +300,8 @@ class StudyData:
         if cells is None:
             cells = np.arange(self.counts.cases.size)
         period, area = np.divmod(cells, len(self.geography.ids))
-        return pd.DataFrame(
-            {
-                "area": np.array(self.geography.ids, dtype=object)[area],
-                "period": np.array(self.counts.periods, dtype=object)[period],
-            }
-        )
+        ids, labels = np.array(self.geography.ids, object), np.array(self.counts.periods, object)
+        return pd.DataFrame({"area": ids[area], "period": labels[period]})
 
     def counts_table(self) -> pd.DataFrame:
         """One row per cell: area, period, cases, expected, and maybe population and person_years.
@@ -412,19 +408,11 @@ class Clustering:
 
     def clusters_table(self, counts: Counts) -> pd.DataFrame:
         """One row per cluster, as in `clusters.csv`."""
-        columns = "cluster direction cells cases expected llr p_value significant".split()
+        figures = ["cases", "expected", "llr", "p_value", "significant"]
+        columns = ["cluster", "direction", "cells", *figures]
         rows = [
-            (
-                number,
-                c.direction,
-                len(c.cells),
-                c.cases,
-                c.expected,
-                c.llr,
-                c.p_value,
-                c.significant,
-            )
-            for number, c in enumerate(self.clusters, 1)
+            (number, cluster.direction, len(cluster.cells), *attrgetter(*figures)(cluster))
+            for number, cluster in enumerate(self.clusters, 1)
         ]
         extra = pd.DataFrame([cluster.extra for cluster in self.clusters])
         given = np.where(counts.known, counts.expected, 0)

@@ -6,7 +6,6 @@ Binomial counts are independent only if the people who are not cases are split t
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -42,12 +41,8 @@ def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, Stud
     def half(cases: Ints, part: Floats) -> StudyData:
         population = None if counts.population is None else (counts.population * part).round(9)
         found = np.where(np.isnan(counts.cases), np.nan, cases)
-        sums: dict[str, Any] = {
-            "cases": found,
-            "expected": counts.expected * part,
-            "population": population,
-        }
-        return replace(study, counts=replace(counts, **sums))
+        halved = replace(counts, cases=found, expected=counts.expected * part)
+        return replace(study, counts=replace(halved, population=population))
 
     return half(first, share), half(whole - first, 1 - share)
 

@@ -37,9 +37,8 @@ def held_out_scores(
         )
     periods, (training, held) = fitted_periods(study, model), split(study, seed, number)
     model = settled(study, model.for_halves())[0]
-    predictive = Predictive.of(
-        *joined(training, model, fit_pieces(training, model, detection, seed, threads))
-    )
+    pieces = fit_pieces(training, model, detection, seed, threads)
+    predictive = Predictive.of(*joined(training, model, pieces))
     first, second = training.counts.subset(periods), held.counts.subset(periods)
     both = replace(study.counts.subset(periods), cases=first.cases + second.cases)
     families = [likelihood_of(model.family, counts).family for counts in (both, first, second)]
@@ -52,11 +51,8 @@ def held_out_scores(
         given = whole.pointwise(part.predictor, *part.values) - part.pointwise()
         scores.append(-falling - log_mean_exp(given.T))
     table = replace(held, counts=second).cell_table(cells)
-    return table.assign(
-        cases=second.cases.flat[cells],
-        expected=second.expected.flat[cells],
-        score=np.concatenate(scores),
-    )
+    cases, expected = second.cases.flat[cells], second.expected.flat[cells]
+    return table.assign(cases=cases, expected=expected, score=np.concatenate(scores))
 
 
 def held_out(

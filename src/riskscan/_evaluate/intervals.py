@@ -126,6 +126,5 @@ def shift_by_opposites(counts: Counts, found: Clustering, number: int, options: 
     cases, given = (np.where(counts.known, own, 0) for own in (counts.cases, counts.expected))
     ordinary = np.where(left, fit_totals(cases * left, given * left, options.adjust), cases)
     expected = fit_totals(cases, given, options.adjust)
-    return fitted_risk(
-        ordinary, expected, cluster.cells, [] if options.published else options.adjust
-    )
+    adjust = [] if options.published else options.adjust
+    return fitted_risk(ordinary, expected, cluster.cells, adjust)

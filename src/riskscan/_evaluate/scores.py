@@ -36,9 +36,8 @@ def scores_by_cluster(clusters: Iterable[Cluster], truth: Floats) -> dict[str, f
     shares = []
     for cluster in clusters:
         true = truth.ravel() == SIGNS[cluster.direction]
-        shares.append(
-            true[cluster.cells].sum() / np.array([max(true.sum(), 1), len(cluster.cells)])
-        )
+        hits = true[cluster.cells].sum()
+        shares.append((hits / max(true.sum(), 1), hits / len(cluster.cells)))
     recall, precision = np.mean(shares, axis=0) if shares and truth.any() else (np.nan, np.nan)
     return {"recall_by_cluster": recall, "precision_by_cluster": precision}
 

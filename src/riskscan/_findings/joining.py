@@ -113,6 +113,5 @@ class Joiner:
         ratio = ratio_to_map(scan.options, scan.found, number, cluster.cases, cluster.expected)
         ratio = down_to_zero(ratio, self.counts, cells)
         extra, p_value = dict(zip(LIMITS, ratio, strict=False)), self._clusters[number].p_value
-        return Finding(
-            replace(cluster, p_value=p_value, extra=extra), "scan", Source(scan.name, number)
-        )
+        cluster = replace(cluster, p_value=p_value, extra=extra)
+        return Finding(cluster, "scan", Source(scan.name, number))

@@ -107,9 +107,8 @@ def as_tested(
             extra: dict[str, Any] = dict(zip(LIMITS, ratio, strict=False))
             if (probability := probability_of(scan.options, scan.found, number)) is not None:
                 extra["probability"] = probability
-            findings.append(
-                Finding(replace(cluster, extra=extra), "test", Source(scan.name, number))
-            )
+            source = Source(scan.name, number)
+            findings.append(Finding(replace(cluster, extra=extra), "test", source))
     return findings
 
 

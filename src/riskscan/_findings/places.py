@@ -11,10 +11,8 @@ _MEET = 0.25  # of the smaller one's expected cases
 
 def meet(one: Ints, other: Ints, weight: Floats) -> bool:
     """Return whether two sets of cells share more than a fringe."""
-    shared, *sizes = (
-        weight.flat[cells].sum() for cells in (np.intersect1d(one, other), one, other)
-    )
-    return bool(shared > _MEET * min(sizes))
+    shared = weight.flat[np.intersect1d(one, other)].sum()
+    return bool(shared > _MEET * min(weight.flat[one].sum(), weight.flat[other].sum()))
 
 
 def one_per_place(regions: Sequence[Ints], weight: Floats) -> dict[int, Ints]:

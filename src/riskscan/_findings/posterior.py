@@ -36,12 +36,10 @@ class Regions:
         abrupt = self._in_clusters(direction) & (side >= _SIDE) & at_risk.ravel()
         gradual = (beyond >= CELL) & at_risk.ravel() & ~abrupt
         linked = connected_groups(graph, self._in_clusters(direction, _LINKED))
+        clusters = [group[abrupt[group]] for group in linked]
         regions = [
             cells
-            for groups in (
-                [each[abrupt[each]] for each in linked],
-                connected_groups(graph, gradual),
-            )
+            for groups in (clusters, connected_groups(graph, gradual))
             for cells in sorted(groups, key=lambda cells: -weight[cells].sum())
             if counts.known.flat[cells].any() and self.probability(direction, cells) >= CELL
         ]
@@ -112,9 +110,8 @@ class Regions:
         apart = self._in_clusters("high") | self._in_clusters("low")
         if self.membership is None:
             periods = map(self.risks.of_period, range(len(self.risks.counts.periods)))
-            apart = np.ravel(
-                [(abs(ratios) > np.log(_STEP)).mean(axis=0) >= REGION for ratios in periods]
-            )
+            differs = [(abs(ratios) > np.log(_STEP)).mean(axis=0) for ratios in periods]
+            apart = np.ravel(differs) >= REGION
         return self.risks.log_mean(~apart.reshape(self.risks.counts.cases.shape))
 
     @cached_property

@@ -100,13 +100,9 @@ class Experiment(ABC):
 
     def beside(self, table: pd.DataFrame) -> Beside | None:
         """Our figures beside the paper's, where it has some."""
-        points = pd.concat(
-            [table[:0]]
-            + [
-                table[(table["table"] == name) & (table["measure"] == measure)]
-                for name, measure in self.shown
-            ]
-        )
+        name, measure = table["table"], table["measure"]
+        chosen = (table[(name == stem) & (measure == score)] for stem, score in self.shown)
+        points = pd.concat([table[:0], *chosen])
         points = points[points["method"].isin(self.shown_methods)]
         if points["paper"].isna().all():
             return None

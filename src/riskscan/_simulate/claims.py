@@ -34,13 +34,9 @@ class Figures:
         if not isinstance(other, Figures):
             return Figures(self.rows.assign(value=self.rows["value"] - other))
         one, two = self.rows.align(other.rows, join="inner", axis=0)
-        return Figures(
-            one.assign(
-                datasets=np.minimum(one["datasets"], two["datasets"]),
-                value=one["value"] - two["value"],
-                se=np.hypot(one["se"], two["se"]),
-            )
-        )
+        datasets = np.minimum(one["datasets"], two["datasets"])
+        value, se = one["value"] - two["value"], np.hypot(one["se"], two["se"])
+        return Figures(one.assign(datasets=datasets, value=value, se=se))
 
     def __rmul__(self, factor: float) -> "Figures":
         rows = self.rows
@@ -52,9 +48,8 @@ class Figures:
             return self
         share = rows["datasets"] / rows["datasets"].sum()
         mean = {"value": share @ rows["value"], "se": np.linalg.norm(share * rows["se"].fillna(1))}
-        return Figures(
-            rows.iloc[:1].set_axis([label]).assign(datasets=rows["datasets"].sum(), **mean)
-        )
+        row = rows.iloc[:1].set_axis([label])
+        return Figures(row.assign(datasets=rows["datasets"].sum(), **mean))
 
 
 def together(parts: Iterable[Figures]) -> Figures:
@@ -79,11 +74,10 @@ class Claim(NamedTuple):
         return "yes" if (margin > 0).all() else "in part" if (margin > 0).any() else "no"
 
     def listed(self) -> str:
+        rows = self.figures.rows[["datasets", "value", "se"]]
         return ", ".join(
             f"{label}: {value:.3g}" + f" ± {error:.2g}" * (datasets > 1)
-            for label, datasets, value, error in self.figures.rows[
-                ["datasets", "value", "se"]
-            ].itertuples()
+            for label, datasets, value, error in rows.itertuples()
         )
 
 

@@ -46,18 +46,14 @@ def river_cluster(study: StudyData, people: Floats, river: shapely.Geometry | No
     assert study.shapes is not None
     if river is None:
         (west, south, east, north), up = study.shapes.total_bounds, np.linspace(0, 1, 50)
-        river = shapely.linestrings(
-            west + (east - west) * (0.55 + 0.2 * np.sin(5 * up)), south + (north - south) * up
-        )
+        across = 0.55 + 0.2 * np.sin(5 * up)
+        river = shapely.linestrings(west + (east - west) * across, south + (north - south) * up)
     outlines = study.shapes.geometry.to_numpy()
-    order = np.lexsort(
-        (shapely.distance(shapely.centroid(outlines), river), shapely.distance(outlines, river))
-    )
+    from_centre = shapely.distance(shapely.centroid(outlines), river)
+    order = np.lexsort((from_centre, shapely.distance(outlines, river)))
     areas = shapes.first_share(order, people.mean(axis=0), 0.047 * len(people))
-    areas, planted = (
-        areas[np.argsort(layouts.positions(study)[areas, 1])],
-        np.zeros(people.shape, bool),
-    )
+    areas = areas[np.argsort(layouts.positions(study)[areas, 1])]
+    planted = np.zeros(people.shape, bool)
     for period, stretch in enumerate(np.array_split(areas, len(people))):
         planted[period, stretch] = True
     return planted
@@ -82,10 +78,8 @@ class CutlStudy(base.Experiment):
             if study.counts.population is None or study.patients is not None:
                 raise RiskscanError("the design `cutl` needs people. Set `counts.population`.")
             last = np.arange(-5, 0).clip(-len(study.counts.periods))
-            people, self.total = (
-                study.counts.population[last],
-                round(study.counts.expected[last].sum()),
-            )
+            people = study.counts.population[last]
+            self.total = round(study.counts.expected[last].sum())
         periods = study.counts.periods if len(study.counts.periods) == 5 else tuple("12345")
         expected = people * self.total / people.sum()
         self.study = replace(study, counts=Counts(periods, 0 * people, expected, people))
@@ -129,10 +123,8 @@ class CutlStudy(base.Experiment):
                     flagged[cluster.cells] = True
                 scores = confusion_scores(flagged, truth)
                 if shape == "none":
-                    scores = {
-                        "specificity": scores["specificity"],
-                        "false_alarm": float(flagged.any()),
-                    }
+                    alarm = float(flagged.any())
+                    scores = {"specificity": scores["specificity"], "false_alarm": alarm}
                 record |= {(name, measure): value for measure, value in scores.items()}
             yield record
 

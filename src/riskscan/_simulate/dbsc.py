@@ -39,9 +39,8 @@ def _layout(options: Simulation, own: StudyData | None) -> StudyData:
     if options.layout == "generated":
         return layouts.generated(508, 4, 77.27, 1.8)
     study = layouts.checked(own) if options.layout == "own" else layouts.navarre_basque({})
-    return layouts.blank(
-        study, study.counts.expected[np.arange(-4, 0).clip(-len(study.counts.periods))]
-    )
+    last_four = np.arange(-4, 0).clip(-len(study.counts.periods))
+    return layouts.blank(study, study.counts.expected[last_four])
 
 
 def plateaus(study: StudyData, share: float = 0.02) -> Floats:
@@ -83,16 +82,12 @@ class DbscStudy(base.Experiment):
     def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
         super().__init__(options, seed, own)
         self.study = _layout(options, own)
-        smooth = draw_structure(
-            Structure("leroux", self.study.geography.graph), 0.75, 1, stream(seed, "truth")
-        )[0]
+        leroux = Structure("leroux", self.study.geography.graph)
+        smooth = draw_structure(leroux, 0.75, 1, stream(seed, "truth"))[0]
         smooth -= smooth.mean()
         smooth *= min(np.log(1.1) / smooth.max(), np.log(0.91) / smooth.min())
-        self.log_risk = {
-            "1": smooth,
-            "2": smooth + plateaus(self.study),
-            "3": smooth + peaks(self.study),
-        }
+        clustered = {"2": smooth + plateaus(self.study), "3": smooth + peaks(self.study)}
+        self.log_risk = {"1": smooth} | clustered
 
     def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
         expected = self.study.counts.expected * SCALES[scenario[1]]
@@ -146,13 +141,11 @@ class DbscStudy(base.Experiment):
                 panels[f"{scenario} truth"] = np.exp(self.log_risk[surface])
                 for method in ("leroux", "ahc", "dbsc1", "joint"):
                     if (method, "risks") in records[scenario]:
-                        panels[f"{scenario} {method}"] = records[scenario][method, "risks"][
-                            :, 0
-                        ].mean(axis=0)
+                        medians = records[scenario][method, "risks"][:, 0]
+                        panels[f"{scenario} {method}"] = medians.mean(axis=0)
             caption = f"Scenario {surface}: true risks, and the mean of the estimates"
-            figures[f"risks_{surface}"] = Maps(
-                caption, self.study, panels, "risk", len(panels) // len(scenarios)
-            )
+            columns = len(panels) // len(scenarios)
+            figures[f"risks_{surface}"] = Maps(caption, self.study, panels, "risk", columns)
         return figures
 
     def claims(self, table: Figures) -> Iterator[Claim]:

@@ -27,14 +27,12 @@ def claims(table: Figures) -> Iterator[Claim]:
         scenarios = f"censored_{share}_.*alpha_0$"
         return table.of("censoring", "leroux", "rejected", scenarios).pooled(label)
 
-    yield Claim(
-        "With frailty variances above 0.05, the usual scans raise over 10% false alarms",
-        together(
-            table.of("false_alarms", name, "rejected", r"variance_0.(0[5-9]|1)").pooled(name)
-            for name in ("exponential", "logrank")
-        ),
-        above=NEAR,
+    usual = together(
+        table.of("false_alarms", name, "rejected", r"variance_0.(0[5-9]|1)").pooled(name)
+        for name in ("exponential", "logrank")
     )
+    text = "With frailty variances above 0.05, the usual scans raise over 10% false alarms"
+    yield Claim(text, usual, above=NEAR)
     for text, figures in {
         "The frailty scan's false alarms stay": alarms("leroux", "threshold 30"),
         "With a threshold of 100 they stay": alarms("leroux_100", "threshold 100"),
@@ -42,15 +40,10 @@ def claims(table: Figures) -> Iterator[Claim]:
         "With 10% of the times censored they stay": censored(10, "10% censored"),
     }.items():
         yield Claim(f"{text} below 10%", figures, below=NEAR)
-    for text, figures in {
-        "With a threshold of 3 or 10 they": together(
-            alarms(f"leroux_{threshold}", f"threshold {threshold}") for threshold in (3, 10)
-        ),
-        "With independent frailties, at correlations from 0.4, they": alarms(
-            "iid", "iid", "0.[468]"
-        ),
-    }.items():
-        yield Claim(f"{text} exceed 10%", figures, above=NEAR)
+    lax = together(alarms(f"leroux_{threshold}", f"threshold {threshold}") for threshold in (3, 10))
+    yield Claim("With a threshold of 3 or 10 they exceed 10%", lax, above=NEAR)
+    text = "With independent frailties, at correlations from 0.4, they exceed 10%"
+    yield Claim(text, alarms("iid", "iid", "0.[468]"), above=NEAR)
     rise = censored(40, label := "40% less 10% censored") - censored(10, label)
     yield Claim("They rise with censoring", rise, above=0)
     for text, measure, pattern, truths in (

@@ -82,11 +82,8 @@ def plant(study: StudyData, shape: str) -> Floats:
     the north, each at an area above the upper quartile of expected cases. They take the neighbour
     with most expected cases next, sparing the largest 3%, and shift by one area each period.
     """
-    geography, size, places = (
-        study.geography,
-        study.counts.expected.mean(axis=0),
-        layouts.positions(study),
-    )
+    geography, places = study.geography, layouts.positions(study)
+    size = study.counts.expected.mean(axis=0)
     periods, free = len(study.counts.periods), size <= np.quantile(size, 0.97)
     span, planted = max(periods // 2, 1), np.zeros(study.counts.expected.shape)
     for number, width, target, first in (
@@ -95,9 +92,8 @@ def plant(study: StudyData, shape: str) -> Floats:
     ):
         start = shapes.nearest(places, target, free & (size >= np.quantile(size, 0.75)))
         if shape == "paper":
-            members = shapes.grow_areas(
-                geography, start, width + min(span - 1, 3), lambda a, _: size[a], free
-            )
+            length = width + min(span - 1, 3)
+            members = shapes.grow_areas(geography, start, length, lambda areas: size[areas], free)
         else:
             members = getattr(shapes, shape)(geography, start, width, free)
         for step in range(span):
@@ -113,11 +109,8 @@ def _of_clusters(clusters: Collection[Cluster], sign: Floats) -> dict[str, Any]:
 
 def _of_fit(fit: Fitted) -> dict[str, Any]:
     risks = np.log(fit.risks[["risk", "lower", "upper"]].to_numpy(np.float32).T)
-    return {
-        "risks": risks,
-        "converged": float(fit.converged),
-        **fit.criteria.loc[0, list(CRITERIA)],
-    }
+    criteria = fit.criteria.loc[0, list(CRITERIA)]
+    return {"risks": risks, "converged": float(fit.converged), **criteria}
 
 
 class GscanStudy(base.Experiment):
@@ -209,27 +202,19 @@ class GscanStudy(base.Experiment):
         yield from base.mean_rows("table3", scenario, records, _of_clusters([], sign))
         yield from base.mean_rows("table4", scenario, records, (*CRITERIA, "converged"))
         yield from base.mean_rows("held_out", scenario, records, ["prefers_clusters"])
-        everywhere = np.ones(sign.shape, bool)
-        parts = {
-            "5": everywhere,
-            "S1_high": sign > 0,
-            "S1_low": sign < 0,
-            "S2": (sign == 0) & sign.any(),
-        }
+        everywhere, outside = np.ones(sign.shape, bool), (sign == 0) & sign.any()
+        parts = {"5": everywhere, "S1_high": sign > 0, "S1_low": sign < 0, "S2": outside}
         for name, cells in parts.items():
             yield from base.risk_rows(f"table{name}", scenario, records, log_risk, cells)
 
     def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
-        return {
-            f"truth_{scenario}": Maps(
-                f"True risks in scenario {scenario}, by period",
-                self.study,
-                dict(zip(self.study.counts.periods, np.exp(self.truth(scenario)[0]), strict=True)),
-                "risk",
-                4,
-            )
-            for scenario in ("A_1H1L", "C_1H1L")
-        }
+        figures: Plots = {}
+        for scenario in ("A_1H1L", "C_1H1L"):
+            risks = np.exp(self.truth(scenario)[0])
+            panels = dict(zip(self.study.counts.periods, risks, strict=True))
+            caption = f"True risks in scenario {scenario}, by period"
+            figures[f"truth_{scenario}"] = Maps(caption, self.study, panels, "risk", 4)
+        return figures
 
     def claims(self, table: Figures) -> Iterator[Claim]:
         recall = table.of("table3", "greedy", "recall", "A")

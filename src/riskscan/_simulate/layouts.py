@@ -31,9 +31,8 @@ def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 
     """Voronoi cells in a square, with log-normal expected counts that are alike in neighbours."""
     generator = stream(seed, "map", areas)
     side = int(np.ceil(np.sqrt(areas)))
-    points = np.column_stack(np.divmod(np.arange(areas), side)) + generator.uniform(
-        0.1, 0.9, (areas, 2)
-    )
+    grid = np.column_stack(np.divmod(np.arange(areas), side))
+    points = grid + generator.uniform(0.1, 0.9, (areas, 2))
     frame = shapely.box(0, 0, np.ceil(areas / side), side)
     cells = shapely.voronoi_polygons(shapely.multipoints(points), extend_to=frame, ordered=True)
     shapes = shapely.intersection(shapely.get_parts(cells), frame)
@@ -43,11 +42,8 @@ def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 
     size = generator.standard_normal(areas)
     size += 0.5 * graph @ size
     expected = np.tile(np.exp(spread * size / size.std()), (periods, 1))
-    study = StudyData(
-        Geography(ids, coordinates.positions(table.geometry, None)[0], graph),
-        Counts((), expected, expected),
-        shapes=table,
-    )
+    geography = Geography(ids, coordinates.positions(table.geometry, None)[0], graph)
+    study = StudyData(geography, Counts((), expected, expected), shapes=table)
     return blank(study, expected * mean / expected.mean())
 
 
@@ -76,9 +72,8 @@ def poland() -> tuple[StudyData, shapely.Geometry]:
     """The counties with their population in 2013 to 2017 as expected counts, and the Vistula."""
     people = {"cases": "XA06", "expected": "XA06", "where": {"year": list(range(2013, 2018))}}
     counts = {"source": "poland_population", "area": "code_GUS", "period": "year"} | people
-    study = build_study(
-        CountsFile.model_validate(counts), MapFile(source="poland_counties", area="TERYT")
-    )
+    counties = MapFile(source="poland_counties", area="TERYT")
+    study = build_study(CountsFile.model_validate(counts), counties)
     assert study.shapes is not None
     rivers = read_table(File(source="rivers"), "rivers", [], want_map=True).frame
     return study, rivers[rivers["name"] == "Vistula"].to_crs(study.shapes.crs).union_all()
@@ -99,10 +94,8 @@ def france() -> StudyData:
     options = MapFile(source="france_departements", area="code")
     areas = maps.read_map(options, None)[0]
     areas = areas[~areas["area"].isin(["2A", "2B"])].reset_index(drop=True)
-    ones = np.ones((1, len(areas)))
-    return StudyData(
-        build_geography(areas, None, options), Counts(("1",), ones, ones), shapes=areas
-    )
+    geography, ones = build_geography(areas, None, options), np.ones((1, len(areas)))
+    return StudyData(geography, Counts(("1",), ones, ones), shapes=areas)
 
 
 def positions(study: StudyData) -> Floats:

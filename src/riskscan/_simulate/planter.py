@@ -35,9 +35,8 @@ class Planter:
         """What one or two clusters, which share no area, add to the log risks."""
         cluster_effect = np.zeros(self.study.counts.expected.shape)
         for _ in range(generator.integers(1, 3)):
-            cluster_effect += self._cluster(
-                generator, np.count_nonzero(cluster_effect, axis=0) == 0
-            )
+            free = np.count_nonzero(cluster_effect, axis=0) == 0
+            cluster_effect += self._cluster(generator, free)
         return cluster_effect
 
     def _cluster(self, generator: np.random.Generator, free: Flags) -> Floats:
@@ -46,9 +45,8 @@ class Planter:
         for _ in range(_ATTEMPTS):
             size = int(generator.integers(AREAS[0], AREAS[1] + 1))
             grow = blob if generator.random() < 0.5 else chain
-            members = grow(
-                geography, int(generator.choice(np.flatnonzero(free))), size, free, generator
-            )
+            start = int(generator.choice(np.flatnonzero(free)))
+            members = grow(geography, start, size, free, generator)
             length = generator.integers(min(PERIODS[0], periods), min(PERIODS[1], periods) + 1)
             first = generator.integers(periods - length + 1)
             drift = generator.integers(1, MOST_DRIFT + 1) * (generator.random() < 0.5)
@@ -71,16 +69,16 @@ def blob(
     geography: Geography, start: int, size: int, free: Flags, generator: np.random.Generator
 ) -> list[int]:
     """Each area is any neighbour of those before it."""
-    return grow_areas(geography, start, size, lambda areas, _: generator.random(len(areas)), free)
+    return grow_areas(geography, start, size, lambda areas: generator.random(len(areas)), free)
 
 
 def chain(
     geography: Geography, start: int, size: int, free: Flags, generator: np.random.Generator
 ) -> list[int]:
     """Each area is any neighbour of the one before it. It may end early, in a dead end."""
-    members, graph = [start], geography.graph
+    members = [start]
     while len(members) < size:
-        beside = graph.indices[graph.indptr[members[-1]] : graph.indptr[members[-1] + 1]]
+        beside = geography.graph[members[-1:]].indices
         if not len(beside := np.setdiff1d(beside[free[beside]], members)):
             break
         members.append(int(generator.choice(beside)))

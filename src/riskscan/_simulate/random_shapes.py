@@ -100,9 +100,8 @@ class RandomShapesStudy(base.Experiment):
             generator, seed = self.dataset(scenario, number)
             log_risk, sign = self.truth(scenario, generator)
             cases = generator.poisson(self.study.counts.expected * np.exp(log_risk))
-            yield self._analyse(
-                layouts.with_cases(self.study, cases), log_risk.ravel(), sign.ravel(), seed
-            )
+            study = layouts.with_cases(self.study, cases)
+            yield self._analyse(study, log_risk.ravel(), sign.ravel(), seed)
 
     def _analyse(self, study: StudyData, log_risk: Floats, sign: Floats, seed: int) -> Record:
         (ours, listed), plain = joint.fit(study, seed), fit_model(study, PLAIN, None, seed)
@@ -150,12 +149,10 @@ class RandomShapesStudy(base.Experiment):
             figures["truth"] = Maps(caption, self.study, panels, "risk", min(len(panels), 4))
             rows = table[table["table"] == "calibration"].set_index("method")
             true = rows[rows["measure"] == "true"]
-            true = true.assign(
-                x=rows["value"][rows["measure"] == "probability"], line="joint model"
-            )
+            probability = rows["value"][rows["measure"] == "probability"]
+            true = true.assign(x=probability, line="joint model")
             ideal = true.assign(value=true["x"], se=0.0, line="ideal")
             points = pd.concat([true, ideal]).assign(row="share in a cluster", panel="")
-            figures["calibration"] = Curves(
-                "How well the probabilities hold", points, "probability"
-            )
+            caption = "How well the probabilities hold"
+            figures["calibration"] = Curves(caption, points, "probability")
         return figures

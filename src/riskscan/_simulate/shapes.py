@@ -13,11 +13,7 @@ def nearest(places: Floats, target: tuple[float, float], allowed: Flags | None =
 
 
 def grow_areas(
-    geography: Geography,
-    start: int,
-    size: int,
-    merit: Callable[[Ints, list[int]], Floats],
-    free: Flags,
+    geography: Geography, start: int, size: int, merit: Callable[[Ints], Floats], free: Flags
 ) -> list[int]:
     """A connected list of areas: each is the free neighbour of the others with the most merit."""
     members = [start]
@@ -25,7 +21,7 @@ def grow_areas(
         frontier = np.setdiff1d(geography.graph[members].indices, members)
         if not len(frontier := frontier[free[frontier]]):
             break
-        members.append(int(frontier[np.argmax(merit(frontier, members))]))
+        members.append(int(frontier[np.argmax(merit(frontier))]))
     return members
 
 
@@ -34,23 +30,19 @@ def distances(geography: Geography, areas: Ints, start: int) -> Floats:
 
 
 def compact(geography: Geography, start: int, size: int, free: Flags) -> list[int]:
-    return grow_areas(
-        geography, start, size, lambda areas, _: -distances(geography, areas, start), free
-    )
+    return grow_areas(geography, start, size, lambda area: -distances(geography, area, start), free)
 
 
 def thin(geography: Geography, start: int, size: int, free: Flags) -> list[int]:
     """A chain that heads for the far side of the map."""
     far = int(distances(geography, np.arange(len(free)), start).argmax())
-    return grow_areas(
-        geography, start, size, lambda areas, _: -distances(geography, areas, far), free
-    )
+    return grow_areas(geography, start, size, lambda area: -distances(geography, area, far), free)
 
 
 def clear_of(geography: Geography, members: list[int]) -> Flags:
     """The areas that are neither among these nor beside them."""
     inside = np.isin(np.arange(len(geography.ids)), members)
-    return ~inside & (geography.graph @ inside == 0)
+    return ~geography.around(inside, 1)
 
 
 def first_share(order: Ints, people: Floats, share: float) -> Ints:
