@@ -1,4 +1,4 @@
-"""Running any detector: a scan, or one without a Monte Carlo test."""
+"""The one function that runs any detector: a scan, or a method without a Monte Carlo test."""
 
 import importlib
 from collections.abc import Mapping
@@ -27,14 +27,17 @@ def run_detector(
     null: Floats | None = None,
     ahead: Mapping[str, Floats] | None = None,
 ) -> Clustering:
-    """`null` and `ahead` hold a scan's replicates, if they were computed beforehand."""
+    """Run the detector that `options` describes, and return its clusters.
+
+    `null` and `ahead` may hold a scan's null replicates, of its first round and of later ones.
+    """
     if not isinstance(options, Tested):
         options.check_data(study.facts())
-        # On demand, so that a job pays only for the one it runs.
+        # Imported on demand, so that a job loads only the method that it runs.
         module = importlib.import_module(f"riskscan._partitions.{options.method}")
         study = replace(study, counts=under_null(study.counts, ["time"]))
-        found = module.detect(study, options, seed, threads)
-        return replace(found, notes=found.notes + (_ESTIMATED,) * bool(study.counts.suppressed))
+        result = module.detect(study, options, seed, threads)
+        return replace(result, notes=result.notes + (_ESTIMATED,) * bool(study.counts.suppressed))
     scan = make_scan(study, options, seed)
     if null is None:
         null = needed_statistics(scan, range(options.drawn), threads)

@@ -1,4 +1,4 @@
-"""Showing that long work goes on."""
+"""The progress bar for long computations."""
 
 import os
 import sys
@@ -7,7 +7,7 @@ from tqdm import tqdm
 
 
 def progress(total: int, label: str) -> tqdm:
-    """A bar for work that takes a while: lively in a terminal, sparing in a log."""
-    every = 0.5 if sys.stderr.isatty() else 20
+    """Return a progress bar that updates often in a terminal and seldom in a log file."""
+    pause = 0.5 if sys.stderr.isatty() else 20
     quiet = bool(os.environ.get("RISKSCAN_QUIET"))
-    return tqdm(total=total, desc=label, delay=3, mininterval=every, maxinterval=60, disable=quiet)
+    return tqdm(total=total, desc=label, delay=3, mininterval=pause, maxinterval=60, disable=quiet)

@@ -9,32 +9,35 @@ import pandas as pd
 
 from riskscan._files import whole
 
-# What a spreadsheet would take for a formula. It gets a leading apostrophe, unless it is a number.
+# Text that a spreadsheet would take for a formula, numbers aside. It gets a leading apostrophe.
 _FORMULA = r"(?![-+]?\d+(?:\.\d+)?$)[=+\-@\t\r]"
-_COUNTS = ("cases", "total_cases", "events", "people")
+_COUNT_COLUMNS = ("cases", "total_cases", "events", "people")
 _TEXT = """scenario method area period first_period last_period neighbour original level reference
 baseline model parameter covariate category centre_id start end""".split()
 
 
 def write_table(path: str | Path, table: pd.DataFrame) -> None:
-    def guarded(column: pd.Series) -> pd.Series:
+    """Write a CSV file, escaping any text that a spreadsheet would run as a formula."""
+
+    def escaped(column: pd.Series) -> pd.Series:
         if pd.api.types.is_numeric_dtype(column):
-            whole_numbers = column.name in _COUNTS and not (column % 1 > 0).any()
+            whole_numbers = column.name in _COUNT_COLUMNS and not (column % 1 > 0).any()
             return column.astype("Int64") if whole_numbers else column
         risky = [v for v in column.unique() if isinstance(v, str) and re.match(_FORMULA, v)]
         return column.replace({value: f"'{value}" for value in risky}) if risky else column
 
     with whole(path) as partial:
-        safe = pd.DataFrame({name: guarded(column) for name, column in table.items()})
+        safe = pd.DataFrame({name: escaped(column) for name, column in table.items()})
         safe.to_csv(partial, index=False, encoding="utf-8", lineterminator="\n")
 
 
 def read_table(path: str | Path) -> pd.DataFrame:
+    """Read a CSV file from `write_table`, with ids as text and the escaping undone."""
     as_text = dict.fromkeys(_TEXT, object)
     table = pd.read_csv(path, dtype=as_text, keep_default_na=False, na_values=[""])
     for name in table.columns.intersection(_TEXT):
-        guarded = [v for v in table[name].unique() if re.match(f"'{_FORMULA}", str(v))]
-        table[name] = table[name].replace({value: value[1:] for value in guarded})
+        escaped = [v for v in table[name].unique() if re.match(f"'{_FORMULA}", str(v))]
+        table[name] = table[name].replace({value: value[1:] for value in escaped})
     return table
 
 

@@ -1,4 +1,4 @@
-"""The frozen types that carry data between the stages. They hold arrays, never file paths."""
+"""The frozen types that carry data between the stages. A cell is one area in one period."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
-Direction = Literal["high", "low", "mixed"]  # the last is for categories that have no order
+Direction = Literal["high", "low", "mixed"]  # "mixed" is for categories that have no order
 PopulationKind = Literal["people", "person-years", "cases and controls"]
 SIGNS: dict[Direction, float] = {"high": 1.0, "low": -1.0}
 EARTH_RADIUS = 6367.0  # in kilometres, as in SaTScan
@@ -26,20 +26,20 @@ EARTH_RADIUS = 6367.0  # in kilometres, as in SaTScan
 
 @dataclass(frozen=True, eq=False)
 class Geography:
-    """The whole map. Areas are sorted by id, so results do not depend on a file's row order."""
+    """The areas of a map, sorted by id so that no result depends on a file's row order."""
 
     ids: tuple[str, ...]
     points: Floats  # areas x 3: planar with z = 0, or on the unit sphere
     graph: sparse.csr_array  # symmetric, ones for neighbours, empty diagonal
-    regions: tuple[str, ...] | None = None  # of each area, by `map.region`
-    kilometres: float = 1.0  # in a unit of the points; 1 if the map names no system
+    regions: tuple[str, ...] | None = None  # each area's region, from `map.region`
+    kilometres: float = 1.0  # per unit of `points`; 1 if the map has no coordinate system
 
     @property
     def on_sphere(self) -> bool:
         return self.kilometres == EARTH_RADIUS
 
     def around(self, inside: Flags, steps: int) -> Flags:
-        """These areas, and all within so many steps of them."""
+        """Return a mask of the areas `inside` and of all within `steps` neighbours of one."""
         for _ in range(steps):
             inside = inside | (self.graph @ inside > 0)
         return inside
@@ -56,22 +56,23 @@ class Geography:
 
 @dataclass(frozen=True)
 class Suppressed:
-    """Counts that are known only to lie in a range. Each is a whole cell's, or one stratum's."""
+    """Counts that are known only to lie in a range, each of a whole cell or of one stratum."""
 
     cell: Ints
     least: Ints
     most: Ints
-    share: Floats  # of the cell's expected cases
-    estimate: Floats  # what `Counts.cases` includes in its place
+    share: Floats  # the count's share of its cell's expected cases
+    estimate: Floats  # the value that stands for the count in `Counts.cases`
 
     @property
     def usual_range(self) -> tuple[int, int]:
-        ranges, times = np.unique([self.least, self.most], axis=1, return_counts=True)
-        least, most = ranges[:, times.argmax()].tolist()
+        """Return the lower and the upper limit of the most common range."""
+        ranges, frequency = np.unique([self.least, self.most], axis=1, return_counts=True)
+        least, most = ranges[:, frequency.argmax()].tolist()
         return least, most
 
     def moved(self, numbers: Ints) -> "Suppressed | None":
-        """Return them with each cell's new number, and without the cells whose number is -1."""
+        """Return the ranges with cell i renumbered `numbers[i]`, or dropped if that is -1."""
         if not (kept := numbers[self.cell] >= 0).any():
             return None
         columns: Any = self.least, self.most, self.share, self.estimate
@@ -80,9 +81,10 @@ class Suppressed:
 
 @dataclass(frozen=True)
 class Counts:
-    """Period x area arrays. An unknown count is NaN. Cell numbers run along the flattened rows.
+    """Cases and denominators as periods x areas arrays, in which an unknown count is NaN.
 
-    Where a count is `suppressed`, `cases` holds the published cases and an estimate of the rest.
+    A cell's number is its index in the flattened array. Where a count is `suppressed`, `cases`
+    holds the published cases plus an estimate of the suppressed ones.
     """
 
     periods: tuple[str, ...]
@@ -90,16 +92,16 @@ class Counts:
     expected: Floats
     population: Floats | None = None  # the people, on average over the period
     covariates: dict[str, np.ndarray] = field(default_factory=dict)  # float, or text if categorical
-    days: tuple[tuple[int, int], ...] | None = None  # if dated: first and last + 1, as ordinals
-    period_days: float | None = None  # the usual length of one
-    # If false, `expected` is each area's cases times each period's share of all.
+    days: tuple[tuple[int, int], ...] | None = None  # by period: first and last + 1, as ordinals
+    period_days: float | None = None  # the usual length of a period
+    # If false, `expected` is each area's cases times each period's share of all cases.
     has_denominator: bool = True
     population_kind: PopulationKind = "people"
     suppressed: Suppressed | None = None
-    # The published counts that the same rule would have suppressed in its range; for null data.
+    # The published counts that the suppression rule also covers. Null data suppress them alike.
     suppressible: Suppressed | None = None
-    # How long each person is at risk in each period: years, or without dates the joined periods.
-    # None if each is at risk once, as a birth is, or if the periods are alike and nothing tells.
+    # How long each person is at risk in each period: years or, if undated, original periods.
+    # None if each is at risk once, as a birth is, or if the periods have one unknown length.
     durations: Floats | None = None
 
     @property
@@ -110,36 +112,36 @@ class Counts:
 
     @property
     def known(self) -> Flags:
-        """Cells that carry information: the count is known and someone is at risk."""
+        """Return a mask of the cells with a known count and with expected cases above 0."""
         return ~np.isnan(self.cases) & (self.expected > 0)
 
     @property
     def published(self) -> Floats:
         """Return each cell's cases without the estimates of suppressed counts."""
-        if (hidden := self.suppressed) is None:
+        if (ranges := self.suppressed) is None:
             return self.cases
-        estimates = np.bincount(hidden.cell, hidden.estimate, self.cases.size)
+        estimates = np.bincount(ranges.cell, ranges.estimate, self.cases.size)
         return (self.cases - estimates.reshape(self.cases.shape)).round(9) + 0.0
 
     @property
     def only_ranges(self) -> Flags:
-        """Return the cells with a suppressed count and no published case."""
+        """Return a mask of the cells with a suppressed count and no published case."""
         return (self.published == 0) & (self.bounds[1] > 0)
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
-        """Return the least and the most cases that each cell can have."""
-        if (hidden := self.suppressed) is None:
+        """Return the lower and the upper limit of each cell's cases, given any suppression."""
+        if (ranges := self.suppressed) is None:
             return self.cases, self.cases
         least, most = (
             self.published
-            + np.bincount(hidden.cell, end, self.cases.size).reshape(self.cases.shape)
-            for end in (hidden.least, hidden.most)
+            + np.bincount(ranges.cell, end, self.cases.size).reshape(self.cases.shape)
+            for end in (ranges.least, ranges.most)
         )
         return least, most
 
     def range_of(self, cells: Ints) -> tuple[float, float]:
-        """Return the least and the most cases that the known ones of these cells can have."""
+        """Return the lower and upper limit of the cells' total cases, ignoring unknown cells."""
         least, most = (float(end.flat[cells][self.known.flat[cells]].sum()) for end in self.bounds)
         return least, most
 
@@ -157,7 +159,7 @@ class Counts:
 
     @property
     def standardised(self) -> bool:
-        """Whether areas differ in their expected cases per person, as they do with strata."""
+        """Return whether areas differ in their expected cases per person, as with strata."""
         if self.population is None:
             return False
         at_risk = self.known & (self.population > 0)
@@ -166,10 +168,11 @@ class Counts:
         return bool((rates.max(axis=1, where=at_risk, initial=0) > lowest * (1 + 1e-6)).any())
 
     def by_period(self) -> "Counts":
-        """Return them with the cases that are expected at the whole map's rate in each period."""
-        cases, given = (np.where(self.known, v, 0).sum(axis=1) for v in (self.cases, self.expected))
-        # A period without cases keeps a trace, so that its cells still count as known.
-        factor = np.divide(cases, given, out=np.ones(len(given)), where=given > 0).clip(1e-12)
+        """Return the counts with each period's expected cases rescaled to its observed total."""
+        cases = np.where(self.known, self.cases, 0).sum(axis=1)
+        expected = np.where(self.known, self.expected, 0).sum(axis=1)
+        # A period without cases keeps a tiny factor, so that its cells still count as known.
+        factor = np.divide(cases, expected, out=np.ones(len(cases)), where=expected > 0).clip(1e-12)
         return replace(self, expected=self.expected * factor[:, None])
 
     def period_number(self, label: str) -> int:
@@ -179,13 +182,13 @@ class Counts:
         return self.periods.index(label)
 
     def renumbered(self, numbers: Ints) -> "Counts":
-        """Return them with the ranges in each cell's new place, or dropped where that is -1."""
-        hidden = self.suppressed and self.suppressed.moved(numbers)
+        """Return the counts with cell i's ranges moved to cell `numbers[i]`; -1 drops them."""
+        ranges = self.suppressed and self.suppressed.moved(numbers)
         others = self.suppressible and self.suppressible.moved(numbers)
-        return replace(self, suppressed=hidden, suppressible=hidden and others)
+        return replace(self, suppressed=ranges, suppressible=ranges and others)
 
     def exactly(self, cases: Floats) -> "Counts":
-        """Return them with these cases, of which none is suppressed."""
+        """Return the counts with `cases` as their cases, and with no count suppressed."""
         return replace(self, cases=cases, suppressed=None, suppressible=None)
 
     def subset(self, periods: slice = slice(None), areas: Ints | slice = slice(None)) -> "Counts":
@@ -209,23 +212,24 @@ class Counts:
 
 @dataclass(frozen=True)
 class Individuals:
-    """The cases, where they differ in more than their cell. Those that are alike share a row."""
+    """Cases with a stratum, a category or a value each. Identical cases share a row."""
 
     cell: Ints
-    number: Floats
+    number: Floats  # of cases in the row
     group: Ints  # the category, or else the stratum
     value: Floats | None = None
     weight: Floats | None = None
     categories: tuple[str, ...] = ()
-    ordered: bool = False  # whether those run from low to high
+    ordered: bool = False  # whether the categories run from low to high
 
     def rows(self, kept: Flags | Ints) -> "Individuals":
-        own: Any = {key: v[kept] for key, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **own)
+        arrays: Any = {k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
 
     def one_by_one(self) -> "Individuals":
-        each = self.rows(np.repeat(np.arange(len(self.cell)), self.number.round().astype(int)))
-        return replace(each, number=np.ones(len(each.cell)))
+        """Return the same cases with one row for each case."""
+        cases = self.rows(np.repeat(np.arange(len(self.cell)), self.number.round().astype(int)))
+        return replace(cases, number=np.ones(len(cases.cell)))
 
 
 @dataclass(frozen=True)
@@ -238,10 +242,10 @@ class Patients:
     covariates: Floats  # patients x names, categories as indicators
     names: tuple[str, ...] = ()
     in_days: bool = False  # whether the times came as durations, and so have a known unit
-    references: dict[str, str] = field(default_factory=dict)  # the first level, by indicator
+    references: dict[str, str] = field(default_factory=dict)  # each indicator's reference level
 
     def counts(self, areas: int) -> Counts:
-        """Each area's events and patients, and the events due at the overall crude rate."""
+        """Return each area's events, patients and events expected at the overall crude rate."""
         events, time, patients = (
             np.bincount(self.area, values, areas)[None].astype(float)
             for values in (self.event, self.time, None)
@@ -257,13 +261,13 @@ class StudyData:
     counts: Counts
     notes: tuple[Note, ...] = ()
     shapes: "GeoDataFrame | None" = None  # area, geometry; in the order of the ids
-    merged: pd.DataFrame | None = None  # original, area
+    merged: pd.DataFrame | None = None  # columns: an original area, the area it joined
     patients: Patients | None = None  # if given, `counts` holds each area's events
     individuals: Individuals | None = None
 
     def facts(self) -> dict[str, Any]:
-        """What decides whether a detector can run, as plain values."""
-        counts, each = self.counts, self.individuals
+        """Return the properties of the data that decide whether a detector can run."""
+        counts, people = self.counts, self.individuals
         return {
             "areas": len(self.geography.ids),
             "periods": list(counts.periods),
@@ -272,12 +276,12 @@ class StudyData:
             "patients": 0 if self.patients is None else len(self.patients.time),
             "denominator": counts.has_denominator,
             "population": counts.population is not None,
-            "strata": bool(each and each.group.any() and not each.categories),
+            "strata": bool(people and people.group.any() and not people.categories),
             "standardised": counts.standardised,
-            "categories": len(each.categories) if each else 0,
-            "order": bool(each and each.ordered),
-            "values": bool(each and each.value is not None),
-            "whole": not (np.nan_to_num(each.number if each else counts.cases) % 1).any(),
+            "categories": len(people.categories) if people else 0,
+            "order": bool(people and people.ordered),
+            "values": bool(people and people.value is not None),
+            "whole": not (np.nan_to_num(people.number if people else counts.cases) % 1).any(),
             "complete": not np.isnan(counts.cases).any(),
             "plane": not self.geography.on_sphere,
         } | ({"suppressed": len(counts.suppressed.cell)} if counts.suppressed else {})
@@ -287,7 +291,7 @@ class StudyData:
         return same_areas and self.counts.periods == other.counts.periods
 
     def without(self, cells: Ints) -> "StudyData":
-        """The data that are left when these cells are unknown."""
+        """Return the study with the counts of `cells` unknown and their individuals dropped."""
         cases = self.counts.cases.copy()
         cases.flat[cells] = np.nan
         left = self.individuals and self.individuals.rows(~np.isin(self.individuals.cell, cells))
@@ -296,7 +300,7 @@ class StudyData:
         return replace(self, counts=counts, individuals=left)
 
     def cell_table(self, cells: Ints | None = None) -> pd.DataFrame:
-        """The area and period of some cells, or of all."""
+        """Return a table of the area id and period label of `cells`, or of all cells."""
         if cells is None:
             cells = np.arange(self.counts.cases.size)
         period, area = np.divmod(cells, len(self.geography.ids))
@@ -304,9 +308,9 @@ class StudyData:
         return pd.DataFrame({"area": ids[area], "period": labels[period]})
 
     def counts_table(self) -> pd.DataFrame:
-        """One row per cell: area, period, cases, expected, and maybe population and person_years.
+        """Return a table of each cell's published cases, expected cases and denominators.
 
-        The cases are the published ones. Any suppressed ones have their range in two more columns.
+        If any count is suppressed, two more columns give the range of the suppressed cases.
         """
         table, published = self.cell_table(), self.counts.published
         table["cases"] = published.ravel()
@@ -322,7 +326,7 @@ class StudyData:
         return table
 
     def neighbours_table(self) -> pd.DataFrame:
-        """Each pair of neighbours once: area, neighbour."""
+        """Return a table with one row for each pair of neighbouring areas."""
         ids = np.array(self.geography.ids, dtype=object)
         one, other = sparse.triu(self.geography.graph, format="csr").sorted_indices().nonzero()
         return pd.DataFrame({"area": ids[one], "neighbour": ids[other]})
@@ -330,7 +334,7 @@ class StudyData:
 
 @dataclass(frozen=True)
 class Cluster:
-    """One cluster. What does not apply to a method is NaN or None."""
+    """A detected cluster. A field that does not apply to the method is NaN or None."""
 
     direction: Direction
     cells: Ints
@@ -339,18 +343,18 @@ class Cluster:
     llr: float = np.nan
     p_value: float = np.nan
     significant: bool | None = None
-    extra: dict[str, Any] = field(default_factory=dict)  # a method's own columns
+    extra: dict[str, Any] = field(default_factory=dict)  # columns that only this method has
     tested_cells: Ints | None = None  # if `cells` may have been redrawn after the test
-    probabilities: pd.Series | None = None  # of the cells in and around it, by their numbers
+    probabilities: pd.Series | None = None  # of membership, by cell, in and around the cluster
 
     @property
     def scored_cells(self) -> Ints:
-        """Those that its statistic is of."""
+        """Return the cells that the test statistic was computed on, before any redrawing."""
         return self.cells if self.tested_cells is None else self.tested_cells
 
     @property
     def inexact(self) -> bool:
-        """Whether the rule for small counts has blurred its figures, or withheld them as NaN."""
+        """Return whether the disclosure rule has coarsened or withheld the cluster's figures."""
         return self.extra.get("inexact") is True
 
     @property
@@ -359,31 +363,31 @@ class Cluster:
 
     @property
     def statistic(self) -> float:
-        """What was compared with the null."""
+        """Return the test statistic: the method's score, or else the log likelihood ratio."""
         return self.extra.get("score", self.llr)
 
     @property
     def null_column(self) -> str:
-        """That of `null.csv` which it was compared with."""
+        """Return the column of `null.csv` with the replicates that gave the cluster's p-value."""
         number = int(self.extra.get("round", 1))
         return ("low" if self.direction == "low" else "high") + f"_{number}" * (number > 1)
 
 
 @dataclass(frozen=True)
 class Clustering:
-    """What every detector returns: what lies behind a public `Detection`.
+    """A detector's clusters, tables and notes: the data behind a public `Detection`.
 
     Clusters are numbered from 1 in the order of `clusters`.
     """
 
     clusters: tuple[Cluster, ...]
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # a method's own, by file stem
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # further tables, by file stem
     notes: tuple[Note, ...] = ()
     partition: bool = False
-    covariates: tuple[str, ...] = ()  # those that the search allowed for
+    covariates: tuple[str, ...] = ()  # the covariates that the search adjusted for
 
     def kept(self) -> dict[int, Cluster]:
-        """By number, the clusters that enter a model: the significant ones, or a partition."""
+        """Return the significant clusters, or all clusters of a partition, by their numbers."""
         return {
             number: cluster
             for number, cluster in enumerate(self.clusters, 1)
@@ -391,23 +395,23 @@ class Clustering:
         }
 
     def numbers(self, shape: tuple[int, ...]) -> Ints:
-        """Return for each cell the number of the first kept cluster that holds it, or 0."""
+        """Return for each cell the number of the first `kept` cluster that holds it, or 0."""
         numbers = np.zeros(shape, int)
         for number, cluster in reversed(self.kept().items()):
             numbers.flat[cluster.cells] = number
         return numbers
 
     def best_candidate(self) -> int | None:
-        """Return the number of the most likely cluster, if all were tested and none passed."""
+        """Return the most likely cluster's number if all were tested and none is significant."""
         clusters = self.clusters
         if self.kept() or not clusters or any(c.significant is None for c in clusters):
             return None
-        if any(cluster.inexact for cluster in clusters):  # whose p-values are only levels
+        if any(cluster.inexact for cluster in clusters):  # their p-values are coarsened to levels
             return 1
         return 1 + min(range(len(clusters)), key=lambda at: clusters[at].p_value)
 
     def clusters_table(self, counts: Counts) -> pd.DataFrame:
-        """One row per cluster, as in `clusters.csv`."""
+        """Return the table `clusters.csv`, which has one row per cluster."""
         figures = ["cases", "expected", "llr", "p_value", "significant"]
         columns = ["cluster", "direction", "cells", *figures]
         rows = [
@@ -415,24 +419,24 @@ class Clustering:
             for number, cluster in enumerate(self.clusters, 1)
         ]
         extra = pd.DataFrame([cluster.extra for cluster in self.clusters])
-        given = np.where(counts.known, counts.expected, 0)
+        expected = np.where(counts.known, counts.expected, 0)
         return pd.concat([pd.DataFrame(rows, columns=columns), extra], axis=1).assign(
             statistic=[cluster.statistic for cluster in self.clusters],
-            expected_given=[given.flat[cluster.cells].sum() for cluster in self.clusters],
+            expected_given=[expected.flat[cluster.cells].sum() for cluster in self.clusters],
             **counts.range_columns(cluster.cells for cluster in self.clusters),
         )
 
     def members_table(self, study: StudyData) -> pd.DataFrame:
-        """One row per cell of each cluster, as in `members.csv`."""
+        """Return the table `members.csv`, which has one row per cell of each cluster."""
         cells = [np.sort(cluster.cells) for cluster in self.clusters]
         table = study.cell_table(np.concatenate([np.empty(0, int), *cells]))
         table.insert(0, "cluster", np.repeat(np.arange(len(cells)) + 1, [len(c) for c in cells]))
         return table
 
     def course_table(self, counts: Counts, cases: Floats, expected: Floats) -> pd.DataFrame:
-        """Return each cluster's areas in every period, as in `course.csv`.
+        """Return `course.csv`: the cases and expected cases of each cluster's areas by period.
 
-        A period has no figures if `counts` knows the cases of none of these areas.
+        Both are NaN in a period in which `counts` knows the cases of none of the areas.
         """
         rows, labels, groups = [], counts.periods, list[Ints]()
         for number, cluster in enumerate(self.clusters, 1):
@@ -448,7 +452,7 @@ class Clustering:
 
 @dataclass(frozen=True)
 class FitTables:
-    """What is reported of a fitted model, as in `models/NAME`."""
+    """The tables that are reported of a fitted model, as in the folder `models/NAME`."""
 
     risks: pd.DataFrame
     parameters: pd.DataFrame
@@ -456,7 +460,7 @@ class FitTables:
     effects: pd.DataFrame
     variance: pd.DataFrame
     notes: tuple[Note, ...]
-    relative: pd.DataFrame = field(kw_only=True)  # `risks`, against the whole map in each period
+    relative: pd.DataFrame = field(kw_only=True)  # `risks` over the whole map's in each period
     checks: pd.DataFrame = field(kw_only=True)
     pit: pd.DataFrame = field(kw_only=True)
     residuals: pd.DataFrame = field(kw_only=True)
