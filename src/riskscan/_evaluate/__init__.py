@@ -1,1 +1,1 @@
-"""Judging results: on held-out cases, on random halves, against each other or a known truth."""
+"""Evaluation of results: held-out scores, stability, intervals, and scores against a truth."""

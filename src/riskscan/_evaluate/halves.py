@@ -1,4 +1,4 @@
-"""Random halves of the cases, and detecting in them.
+"""Splitting the cases into two random halves, and running a detector on one half.
 
 Splitting a Poisson count binomially gives two independent Poisson counts with the same risk.
 Binomial counts are independent only if the people who are not cases are split too.
@@ -23,28 +23,29 @@ from riskscan._types import Clustering, Floats, Ints, StudyData
 
 
 def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, StudyData]:
-    """Give each case, or for a common outcome each person, to a half by the toss of a coin.
+    """Return two random halves of a study. Each case falls in either with probability 1/2.
 
-    A suppressed count is first drawn within its range, at the whole map's risk in its period.
+    For a common outcome the people who are not cases are split too. A suppressed count is first
+    drawn within its range, at the whole map's risk in its period.
     """
     counts = study.counts
     if counts.suppressed:
         means = null_means(under_null(counts, ["time"]), ["time"])
         counts = counts.exactly(completed(counts, means, stream(seed, "suppressed", number)))
-    whole = whole_counts(np.nan_to_num(counts.cases), seed)
+    total = whole_counts(np.nan_to_num(counts.cases), seed)
     generator = stream(seed, "split", number)
-    first, share = generator.binomial(whole, 0.5), np.full(whole.shape, 0.5)
+    first, share = generator.binomial(total, 0.5), np.full(total.shape, 0.5)
     if counts.population is not None and among_people(counts):
-        people = np.maximum(np.nan_to_num(counts.population).round().astype(int), whole)
-        share = (first + generator.binomial(people - whole, 0.5)) / np.maximum(people, 1)
+        people = np.maximum(np.nan_to_num(counts.population).round().astype(int), total)
+        share = (first + generator.binomial(people - total, 0.5)) / np.maximum(people, 1)
 
-    def half(cases: Ints, part: Floats) -> StudyData:
-        population = None if counts.population is None else (counts.population * part).round(9)
-        found = np.where(np.isnan(counts.cases), np.nan, cases)
-        halved = replace(counts, cases=found, expected=counts.expected * part)
+    def half(cases: Ints, fraction: Floats) -> StudyData:
+        population = None if counts.population is None else (counts.population * fraction).round(9)
+        observed = np.where(np.isnan(counts.cases), np.nan, cases)
+        halved = replace(counts, cases=observed, expected=counts.expected * fraction)
         return replace(study, counts=replace(halved, population=population))
 
-    return half(first, share), half(whole - first, 1 - share)
+    return half(first, share), half(total - first, 1 - share)
 
 
 def detect_in_halves(
@@ -55,9 +56,9 @@ def detect_in_halves(
     threads: int,
     null: Floats | None = None,
 ) -> Iterator[Clustering]:
-    """In the first half of each of these splits.
+    """Yield the detector's clusters in the first half of each split in `numbers`.
 
-    The halves have all but the same totals, and share replicates: `null`, or those of the first.
+    The halves have nearly equal totals, so all use the null replicates of the first, or `null`.
     """
     for number in numbers:
         half = split(study, seed, number)[0]

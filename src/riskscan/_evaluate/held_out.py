@@ -1,4 +1,4 @@
-"""Judging a model, and its clusters, on cases that did not produce them."""
+"""Scoring a model and its clusters on a held-out half of the cases."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,31 +26,31 @@ def held_out_scores(
     threads: int = 1,
     number: int = 0,
 ) -> pd.DataFrame:
-    """Minus the log predictive probability of each known cell of the second half; lower is better.
+    """Return minus the log predictive probability of each held-out count; lower is better.
 
     The model is fitted to the first half of split `number`, in which `detection` must have been
-    made. A cell's noise is the same in both halves, so the second is predicted given the first.
+    made. Both halves share a cell's overdispersion, so the second is predicted given the first.
     """
     if study.counts.suppressed is not None:
         raise RiskscanError(
             "the held-out score needs exact counts, and some are suppressed. Drop `held_out`."
         )
-    periods, (training, held) = fitted_periods(study, model), split(study, seed, number)
+    periods, (training, test) = fitted_periods(study, model), split(study, seed, number)
     model = settled(study, model.for_halves())[0]
     pieces = fit_pieces(training, model, detection, seed, threads)
     predictive = Predictive.of(*joined(training, model, pieces))
-    first, second = training.counts.subset(periods), held.counts.subset(periods)
+    first, second = training.counts.subset(periods), test.counts.subset(periods)
     both = replace(study.counts.subset(periods), cases=first.cases + second.cases)
     families = [likelihood_of(model.family, counts).family for counts in (both, first, second)]
     cells, scores = np.flatnonzero(second.known), []
-    for part in predictive.parts(cells):
-        whole, one, other = (family.at(part.cells) for family in families)
-        # The chance that the cases fall into the halves as they did is the same at any risk.
-        plain: list[Any] = [np.zeros(len(part.cells)), *(0.0 for _ in part.values)]
-        falling = one.pointwise(*plain) + other.pointwise(*plain) - whole.pointwise(*plain)
-        given = whole.pointwise(part.predictor, *part.values) - part.pointwise()
-        scores.append(-falling - log_mean_exp(given.T))
-    table = replace(held, counts=second).cell_table(cells)
+    for block in predictive.parts(cells):
+        total, one, other = (family.at(block.cells) for family in families)
+        # The probability of the split, given the total, does not depend on the risk.
+        null: list[Any] = [np.zeros(len(block.cells)), *(0.0 for _ in block.values)]
+        log_split = one.pointwise(*null) + other.pointwise(*null) - total.pointwise(*null)
+        log_ratio = total.pointwise(block.predictor, *block.values) - block.pointwise()
+        scores.append(-log_split - log_mean_exp(log_ratio.T))
+    table = replace(test, counts=second).cell_table(cells)
     cases, expected = second.cases.flat[cells], second.expected.flat[cells]
     return table.assign(cases=cases, expected=expected, score=np.concatenate(scores))
 
@@ -58,31 +58,33 @@ def held_out_scores(
 def held_out(
     study: StudyData, model: Model, detections: Sequence[Clustering], seed: int, threads: int = 1
 ) -> pd.DataFrame:
-    """The scores of the first split, and each cell's gain on the model's twin in every split.
+    """Return each cell's held-out score in the first split, and its gain in every split.
 
-    The twin has no clusters, and is the same in all else, its engine included. A model that takes
-    a detector's clusters needs `detect_in_halves`.
+    The gain is over the same model and engine without clusters. If the model takes a detector's
+    clusters, `detections` must come from `detect_in_halves`.
     """
-    found: list[Clustering | None] = [*detections] or [None] * SPLITS
+    by_split: list[Clustering | None] = [*detections] or [None] * SPLITS
     model = settled(study, model)[0]
-    table = held_out_scores(study, model, found[0], seed, threads)
+    table = held_out_scores(study, model, by_split[0], seed, threads)
     if not model.has_clusters:
         return table
-    twin = model.model_copy(update={"clusters": None, "prior_clusters": 0})
-    for number, (column, own) in enumerate(zip(GAINS, found, strict=True)):
+    baseline = model.model_copy(update={"clusters": None, "prior_clusters": 0})
+    for number, (column, detection) in enumerate(zip(GAINS, by_split, strict=True)):
         table[column] = 0.0
-        if own is None or own.kept():  # or else the two are one
-            ours = held_out_scores(study, model, own, seed, threads, number) if number else table
-            theirs = held_out_scores(study, twin, None, seed, threads, number)
-            table[column] = theirs["score"] - ours["score"]
+        if detection is None or detection.kept():  # with no cluster, the two models are equal
+            scores = table
+            if number:
+                scores = held_out_scores(study, model, detection, seed, threads, number)
+            without = held_out_scores(study, baseline, None, seed, threads, number)
+            table[column] = without["score"] - scores["score"]
     return table
 
 
 def verdict(table: pd.DataFrame) -> tuple[str, float, float]:
-    """From `held_out`: whether the clusters help, their mean gain, and its standard error.
+    """Return whether clusters improve the held-out score, the mean gain, and its standard error.
 
-    The error has the spread of the cells and that of the splits: a chance cluster in one half
-    moves many cells together. A difference of less than 1 matters to nobody, however sure it is.
+    The error includes the variance between splits as well as cells, since a chance cluster in one
+    half moves many cells together. A gain below 1 is too small to matter, however precise.
     """
     cells, splits = table[GAINS].mean(axis=1), table[GAINS].sum()
     gain, error = splits.mean(), (cells.var(ddof=0) * len(cells) + splits.var() / SPLITS) ** 0.5

@@ -1,4 +1,4 @@
-"""Where detectors agree."""
+"""The overlap between the clusters of different detectors."""
 
 from collections.abc import Mapping
 from itertools import combinations
@@ -10,7 +10,7 @@ from riskscan._types import Floats
 
 
 def overlap(signs: Mapping[str, Floats]) -> pd.DataFrame:
-    """For each two detectors and each direction, the cells and areas that they share.
+    """Return the shared cells and Jaccard indices of each pair of detectors, by direction.
 
     `signs` has each detector's periods x areas: 1 in a high cluster, -1 in a low one, or 0.
     """
@@ -18,10 +18,10 @@ def overlap(signs: Mapping[str, Floats]) -> pd.DataFrame:
     for pair in combinations(signs, 2):
         for direction, sign in (("high", 1), ("low", -1)):
             one, other = (signs[name] == sign for name in pair)
-            shares = [
+            jaccard = [
                 (a & b).sum() / (a | b).sum() if (a | b).any() else np.nan
                 for a, b in ((one, other), (one.any(axis=0), other.any(axis=0)))
             ]
-            rows.append((*pair, direction, one.sum(), other.sum(), (one & other).sum(), *shares))
+            rows.append((*pair, direction, one.sum(), other.sum(), (one & other).sum(), *jaccard))
     columns = "detector other direction cells other_cells shared jaccard jaccard_areas".split()
     return pd.DataFrame(rows, columns=columns)

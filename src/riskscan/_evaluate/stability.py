@@ -1,4 +1,4 @@
-"""How often each cell lies in a cluster, over random halves of the cases."""
+"""The stability of clusters: how often each cell lies in one, over random halves of the cases."""
 
 import numpy as np
 import pandas as pd
@@ -12,16 +12,15 @@ from riskscan._types import SIGNS, Floats, Ints, StudyData
 def stability(
     study: StudyData, options: Method, repeats: int, seed: int, threads: int
 ) -> pd.DataFrame:
-    """For each cell, the share of random halves in which it lies in a high or a low cluster.
+    """Return each cell's share of random halves in which it lies in a high or a low cluster.
 
-    A bootstrap would double the noise, and so find clusters that the null replicates cannot
-    match.
+    A bootstrap would double the variance, and so find clusters that no null replicate can match.
     """
     return shares(study, times_found(study, options, range(repeats), seed, threads), repeats)
 
 
 def first_half(study: StudyData, seed: int) -> StudyData:
-    """The one whose null replicates serve all."""
+    """Return the first random half of the study, whose null replicates all halves share."""
     return split(study, seed, 1)[0]
 
 
@@ -33,17 +32,21 @@ def times_found(
     threads: int,
     null: Floats | None = None,
 ) -> Ints:
-    """Directions x cells. Halves that do not begin with the first need that one's `null`."""
+    """Return in how many of the `halves` each cell lies in a cluster, as directions x cells.
+
+    If `halves` does not start at 0, `null` must hold the null replicates of `first_half`.
+    """
     times, numbers = np.zeros((2, study.counts.cases.size), int), (half + 1 for half in halves)
     with progress(len(halves), "halves") as bar:
         for detection in detect_in_halves(study, options, numbers, seed, threads, null):
-            found = detection.kept().values()
-            for direction, own in zip(SIGNS, times, strict=True):
-                cells = [cluster.cells for cluster in found if cluster.direction == direction]
-                own[np.concatenate([np.empty(0, int), *cells])] += 1
+            kept = detection.kept().values()
+            for direction, row in zip(SIGNS, times, strict=True):
+                cells = [cluster.cells for cluster in kept if cluster.direction == direction]
+                row[np.concatenate([np.empty(0, int), *cells])] += 1
             bar.update()
     return times
 
 
 def shares(study: StudyData, times: Ints, repeats: int) -> pd.DataFrame:
+    """Return a table of each cell's counts from `times_found`, divided by `repeats`."""
     return study.cell_table().assign(**dict(zip(SIGNS, times / repeats, strict=True)))
