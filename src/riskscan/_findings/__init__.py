@@ -1,1 +1,1 @@
-"""From fits and scans to the one list of places with a higher or a lower risk."""
+"""Combining models and scans into one list of findings: places of higher or lower risk."""

@@ -1,4 +1,4 @@
-"""The list of findings, and its two tables."""
+"""The types that hold the list of findings, and the two tables that are written from it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ probability p_value abrupt""".split()
 
 
 class Source(NamedTuple):
-    """A cluster of a scan."""
+    """A reference to one cluster of a scan, by the scan's name and the cluster's number."""
 
     scan: str
     number: int
@@ -23,18 +23,18 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """One place. Its cluster's `extra` may hold risk, lower, upper, probability and abrupt."""
+    """A place of higher or lower risk, which is one row of `findings.csv`."""
 
-    cluster: Cluster
-    # Whose figures it has. Those of `model` and `scan` are against the whole map in the same
-    # periods. `test` stands for a scan that asks another question, whose cluster is kept as it is.
+    cluster: Cluster  # its `extra` may hold risk, lower, upper, probability and abrupt
+    # Where its figures come from. With `model` or `scan` they are relative to the whole map in the
+    # same periods. With `test` they are those of a scan that makes another comparison, unchanged.
     basis: Literal["model", "scan", "test"]
     source: Source | None = None  # the cluster whose p-value it has
     fragile: bool = False  # it is lost if the priors' scales are halved, or if they are doubled
 
 
 class Missed(NamedTuple):
-    """The risk that is found four times in five, in so many typical areas for so many periods."""
+    """The relative risk that is detected with 80% power in so many typical areas and periods."""
 
     areas: int
     risk: float
@@ -42,15 +42,15 @@ class Missed(NamedTuple):
 
 
 class Sensitivity(NamedTuple):
-    """To the priors' scales. It is not `known` if the draws cannot stand for other scales."""
+    """How the list of findings changes when the scales of the priors are halved or doubled."""
 
-    known: bool
-    further: int = 0  # the places that other scales would add
+    known: bool  # false if reweighting to those priors leaves too few effective draws
+    further: int = 0  # the number of places that other scales would add
 
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """They are numbered from 1 in the order of `listed`."""
+    """The list of findings with its sources. They are numbered from 1 in the order of `listed`."""
 
     listed: tuple[Finding, ...] = ()
     model: str | None = None  # the model and the scans that they come from
@@ -65,18 +65,22 @@ class Findings:
 
     @property
     def against_map(self) -> Clustering:
-        """Return those whose figures are against the whole map, numbered among themselves."""
+        """Return the findings that are relative to the whole map, as clusters numbered from 1."""
         clusters = tuple(finding.cluster for finding in self.listed if finding.basis != "test")
         return Clustering(clusters, {} if self.course is None else {"course": self.course})
 
     def with_course(self, counts: Counts) -> "Findings":
+        """Return the findings with a table of their cases by period, unless there is one period."""
         if len(counts.periods) == 1:
             return self
         sums = (np.where(counts.known, values, 0) for values in (counts.cases, counts.expected))
         return replace(self, course=self.against_map.course_table(counts, *sums))
 
     def rewritten(self, against_map: Clustering, scans: Mapping[str, Clustering]) -> "Findings":
-        """Return them with these clusters in place of theirs, less those whose scan is gone."""
+        """Return the findings with their clusters replaced from `against_map` and `scans`.
+
+        A finding that is a scan's unchanged cluster is dropped if `scans` lacks that scan.
+        """
         clusters, listed = iter(against_map.clusters), []
         for finding in self.listed:
             if finding.basis != "test":
@@ -84,12 +88,12 @@ class Findings:
             elif finding.source and finding.source.scan in scans:
                 name, number = finding.source
                 listed.append(replace(finding, cluster=scans[name].clusters[number - 1]))
-        leaders = tuple(name for name in self.scans if name in scans)
+        names = tuple(name for name in self.scans if name in scans)
         course = against_map.tables.get("course")
-        return replace(self, listed=tuple(listed), scans=leaders, course=course)
+        return replace(self, listed=tuple(listed), scans=names, course=course)
 
     def table(self, study: StudyData) -> pd.DataFrame:
-        """Return the rows of `findings.csv`."""
+        """Return the table `findings.csv`, which has one row per finding."""
         rows, labels = [], study.counts.periods
         for number, cluster in enumerate(self.clustering.clusters, 1):
             period, area = np.divmod(cluster.cells, len(study.geography.ids))
@@ -101,5 +105,5 @@ class Findings:
         return table.assign(**study.counts.range_columns(c.cells for c in self.clustering.clusters))
 
     def members(self, study: StudyData) -> pd.DataFrame:
-        """Return the rows of `finding_members.csv`."""
+        """Return the table `finding_members.csv`, which has one row per cell of each finding."""
         return self.clustering.members_table(study).rename(columns={"cluster": "finding"})

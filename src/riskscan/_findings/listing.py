@@ -1,4 +1,4 @@
-"""The one list, from whichever methods ran."""
+"""Making the list of findings from whichever models and scans were run."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -29,22 +29,22 @@ def list_findings(
     fits: Mapping[str, FitTables],
     draws_of: Callable[[str], Mapping[str, Any]],
 ) -> Findings:
-    """Return the findings, the higher risks first.
+    """Return the findings of the best model and scans, those of higher risk first.
 
-    `draws_of` gives a model's draws of `log_risk` and of its standard deviations, by their names.
+    `draws_of` takes a model's name, and returns draws of its `log_risk` and standard deviations.
     """
     periods = len(study.counts.periods)
     sides = questions.leading_scans(config.detect, detections, periods)
     scans = [Scanned(name, config.detect[name], detections[name]) for name in sides]
-    of_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
+    against_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
     model = questions.leading_model(config.models, fits)
-    if model is not None and of_map and config.models[model].period is not None:
-        model = None  # the scan speaks of all periods
+    if model is not None and against_map and config.models[model].period is not None:
+        model = None  # the scan covers all periods, and the model only one
     counts = under_null(study.counts, ["time"]).by_period()
     if model is None:
         return _listed(study, counts, scans, sides, None, slice(None))
     options, fit, draws = config.models[model], fits[model], draws_of(model)
-    scans = [scan for scan in scans if scan in of_map or _adds_to_a_model(scan)]
+    scans = [scan for scan in scans if scan in against_map or _adds_to_a_model(scan)]
     fitted = fitted_periods(study, options)
 
     def listed(log_risk: Any) -> Findings:
@@ -72,18 +72,20 @@ def _listed(
     regions: Regions | None,
     fitted: slice,
 ) -> Findings:
-    """Return the findings of the leading scans, and of a model's regions in its periods."""
+    """Return the findings of the chosen scans, and of a model's regions in the `fitted` periods."""
     periods = len(study.counts.periods)
-    of_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
+    against_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
     signals, places = list[Finding](), list[Finding]()
     for direction in SIGNS:
-        answering = {scan.is_prospective: scan for scan in of_map if direction in sides[scan.name]}
-        signals += Joiner(counts, direction, answering.get(True)).as_outlined()
+        answering = {
+            scan.is_prospective: scan for scan in against_map if direction in sides[scan.name]
+        }
+        signals += Joiner(counts, direction, answering.get(True)).signals()
         joiner = Joiner(counts.subset(fitted), direction, answering.get(False))
         places += joiner.with_model(regions) if regions else joiner.without_model()
-    places = [_moved(place, (fitted.start or 0) * counts.cases.shape[1]) for place in places]
+    places = [_shifted(place, (fitted.start or 0) * counts.cases.shape[1]) for place in places]
     places.sort(key=lambda place: -abs(place.cluster.cases - place.cluster.expected))
-    for scan in (scan for scan in scans if scan not in of_map):
+    for scan in (scan for scan in scans if scan not in against_map):
         others = as_tested(study, scan, sides[scan.name])
         if questions.asks_as_a_model(scan.options):
             others = _elsewhere(others, places, np.nan_to_num(counts.expected))
@@ -98,14 +100,14 @@ def _listed(
 def as_tested(
     study: StudyData, scan: Scanned, sides: list[Direction] | None = None
 ) -> list[Finding]:
-    """Return a method's clusters with its own figures; if it has no test, its candidates."""
-    findings, tested = [], questions.is_tested(scan.options, scan.found)
-    for number, cluster in enumerate(scan.found.clusters, 1):
+    """Return a detector's significant clusters, unchanged, as findings; if it has no test, all."""
+    findings, tested = [], questions.is_tested(scan.options, scan.result)
+    for number, cluster in enumerate(scan.result.clusters, 1):
         sought = sides is None or cluster.direction in ("mixed", *sides)
         if sought and (cluster.significant or not tested):
-            ratio = tested_ratio(study, scan.options, scan.found, number)
+            ratio = tested_ratio(study, scan.options, scan.result, number)
             extra: dict[str, Any] = dict(zip(LIMITS, ratio, strict=False))
-            if (probability := probability_of(scan.options, scan.found, number)) is not None:
+            if (probability := probability_of(scan.options, scan.result, number)) is not None:
                 extra["probability"] = probability
             source = Source(scan.name, number)
             findings.append(Finding(replace(cluster, extra=extra), "test", source))
@@ -113,17 +115,18 @@ def as_tested(
 
 
 def _adds_to_a_model(scan: Scanned) -> bool:
-    """Return whether it asks another question, or the same one with a test that holds."""
-    sound = questions.is_tested(scan.options, scan.found)
-    sound &= not questions.is_for_comparison(scan.options)
-    return sound or not questions.asks_as_a_model(scan.options)
+    """Return whether a scan asks another question than a model, or has a test that is reliable."""
+    reliable = questions.is_tested(scan.options, scan.result)
+    reliable &= not questions.is_for_comparison(scan.options)
+    return reliable or not questions.asks_as_a_model(scan.options)
 
 
-def _moved(finding: Finding, cells: int) -> Finding:
-    return replace(finding, cluster=replace(finding.cluster, cells=finding.cluster.cells + cells))
+def _shifted(finding: Finding, shift: int) -> Finding:
+    return replace(finding, cluster=replace(finding.cluster, cells=finding.cluster.cells + shift))
 
 
 def _elsewhere(others: list[Finding], places: list[Finding], weight: Floats) -> list[Finding]:
+    """Return the findings among `others` that overlap none of `places`."""
     return [
         other
         for other in others

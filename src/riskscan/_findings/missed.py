@@ -1,4 +1,4 @@
-"""How large an excess could have been missed: a rough calculation of power."""
+"""A rough power calculation: how large an excess could have been missed."""
 
 import numpy as np
 from scipy import optimize, special
@@ -12,17 +12,17 @@ from riskscan._scans.counts.suppression import information
 from riskscan._types import StudyData
 
 _POWER, _LEVEL = 0.8, 0.05
-_GROUP = 10  # areas of the larger place
-_TESTS = 10  # independent ones for each area, to which a search amounts; 3 times as many over time
+_GROUP_SIZE = 10  # areas, at most
+_TESTS_PER_AREA = 10  # the independent tests that a search amounts to; 3 times as many over time
 
 
 def could_be_missed(
     study: StudyData, scan: Scanned | None, margin: float | None
 ) -> tuple[Missed, ...]:
-    """Return the least lasting excess that is mostly found, in a typical area and in a group.
+    """Return the lasting relative risks found with 80% power, in a typical area and in a group.
 
     The signed root of a log likelihood ratio is about normal, with a variance of 1. It must pass
-    the Bonferroni limit of the search. `margin` is that of a model's findings, if it has any.
+    the Bonferroni limit of the search. `margin` is that of a model's findings, or None without one.
     """
     counts = study.counts.by_period()
     if not counts.total or (scan and kind_of(scan.options) not in ("risk", "survival")):
@@ -38,19 +38,20 @@ def could_be_missed(
         expected = expected * (1 - longest / periods)
     if (areas := np.count_nonzero(expected)) < 2:
         return ()
-    tests = _TESTS * areas * (3 if periods > 1 else 1)
+    tests = _TESTS_PER_AREA * areas * (3 if periods > 1 else 1)
     level = getattr(scan.options, "alpha", _LEVEL) if scan else _LEVEL
-    needed = special.ndtri(_POWER) - special.ndtri(level / tests)
-    found = []
-    for size in dict.fromkeys((1, int(np.clip(areas // 5, 1, _GROUP)))):
-        due = size * np.median(expected[expected > 0]) * (1 - size / areas)
-        risk = _risk_with(needed**2 / 2 / max(due, 1e-9))
-        found.append(Missed(size, max(risk, (margin or 1) * min(risk, BEYOND_MARGIN)), longest))
-    return tuple(found)
+    z_needed = special.ndtri(_POWER) - special.ndtri(level / tests)
+    missed = []
+    for size in dict.fromkeys((1, int(np.clip(areas // 5, 1, _GROUP_SIZE)))):
+        in_group = size * np.median(expected[expected > 0]) * (1 - size / areas)
+        risk = _risk_with(z_needed**2 / 2 / max(in_group, 1e-9))
+        missed.append(Missed(size, max(risk, (margin or 1) * min(risk, BEYOND_MARGIN)), longest))
+    return tuple(missed)
 
 
 def _dispersion(scan: Scanned | None, expected: np.ndarray) -> np.ndarray | float:
-    tables = scan.found.tables if scan else {}
+    """Return each cell's variance as a multiple of the Poisson one, as the scan estimated it."""
+    tables = scan.result.tables if scan else {}
     if "dispersion" in tables:
         batches, noise, regional = tables["dispersion"][["batches", "noise", "regional"]].iloc[-1]
         return regional * (1 + batches + noise * expected)
@@ -59,6 +60,6 @@ def _dispersion(scan: Scanned | None, expected: np.ndarray) -> np.ndarray | floa
     return 1.0
 
 
-def _risk_with(evidence: float) -> float:
-    """Return the risk above 1 that has this log likelihood ratio for each expected case."""
-    return float(optimize.brentq(lambda risk: special.kl_div(risk, 1) - evidence, 1, 10 + evidence))
+def _risk_with(llr: float) -> float:
+    """Return the relative risk above 1 that has this log likelihood ratio per expected case."""
+    return float(optimize.brentq(lambda risk: special.kl_div(risk, 1) - llr, 1, 10 + llr))

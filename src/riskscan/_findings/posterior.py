@@ -1,4 +1,4 @@
-"""The regions in which a model's draws put the risk surely above or below that of the whole map."""
+"""Regions whose risk is, by a model's draws, very probably above or below the whole map's."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,28 +14,30 @@ from riskscan._models.relative import RelativeRisks
 from riskscan._models.summaries import intervals
 from riskscan._types import SIGNS, Direction, Flags, Floats, Geography, Ints
 
-CELL, REGION = 0.8, 0.95  # the probabilities of passing the margin that each of the two needs
-_SIDE = 0.75  # that of the right side of the map, which a cell of an abrupt cluster needs instead
-_LINKED = 0.25  # that of lying in an abrupt cluster, with which a cell links its surer parts
-_ROUGH = 0.15  # the share of cells on a known side, beyond which a map is rough
-_STEP = 1.4  # the least ratio across a region's edge that makes it abrupt
+CELL, REGION = 0.8, 0.95  # the probability of passing the margin that a cell and a region need
+_CLUSTER_CELL = 0.75  # a cell of an abrupt cluster needs only this probability of passing 1
+_LINKING_CELL = 0.25  # with this probability of membership, a cell links the parts of a cluster
+_ROUGH_SHARE = 0.15  # a map is rough if the direction of more than this share of cells is clear
+_ABRUPT_RATIO = 1.4  # a region is abrupt if the risk ratio across its edge is above this
 
 
 @dataclass(frozen=True, eq=False)
 class Regions:
+    """Finds regions of higher or lower risk in a model's draws, as docs/findings.md describes."""
+
     risks: RelativeRisks
     geography: Geography
     margin: float
     membership: pd.DataFrame | None = None  # of a model with `find_clusters`
 
     def listed(self, direction: Direction) -> list[Ints]:
-        """Return the cells of each region: the abrupt clusters, and then the gradual ones."""
+        """Return the cells of each region: first the abrupt clusters, then the gradual ones."""
         counts, weight = self.risks.counts, self.risks.weight
         graph, at_risk = cell_graph(self.geography.graph, len(counts.periods)), counts.expected > 0
-        side, beyond = self.chances(direction)
-        abrupt = self._in_clusters(direction) & (side >= _SIDE) & at_risk.ravel()
-        gradual = (beyond >= CELL) & at_risk.ravel() & ~abrupt
-        linked = connected_groups(graph, self._in_clusters(direction, _LINKED))
+        past_one, past_margin = self.cell_probabilities(direction)
+        abrupt = self._in_clusters(direction) & (past_one >= _CLUSTER_CELL) & at_risk.ravel()
+        gradual = (past_margin >= CELL) & at_risk.ravel() & ~abrupt
+        linked = connected_groups(graph, self._in_clusters(direction, _LINKING_CELL))
         clusters = [group[abrupt[group]] for group in linked]
         regions = [
             cells
@@ -44,53 +46,55 @@ class Regions:
             if counts.known.flat[cells].any() and self.probability(direction, cells) >= CELL
         ]
         places = one_per_place(regions, weight.reshape(at_risk.shape)).values()
-        leaning = (side >= CELL) & (beyond >= 0.5) & at_risk.ravel()
-        filled = (without_gaps(cells, leaning.reshape(at_risk.shape)) for cells in places)
+        likely = (past_one >= CELL) & (past_margin >= 0.5) & at_risk.ravel()
+        filled = (without_gaps(cells, likely.reshape(at_risk.shape)) for cells in places)
         return [cells for cells in filled if self.probability(direction, cells) >= REGION]
 
-    def chances(self, direction: Direction) -> tuple[Floats, Floats]:
-        """Return each cell's probability of being on this side of the map, and past the margin."""
-        return self._chances[direction]
+    def cell_probabilities(self, direction: Direction) -> tuple[Floats, Floats]:
+        """Return each cell's probabilities of a relative risk beyond 1 and beyond the margin."""
+        return self._exceedance[direction]
 
     @property
     def is_rough(self) -> bool:
-        """Return whether the model can tell for many cells on which side of the map they lie."""
-        surest = np.maximum(self.chances("high")[0], self.chances("low")[0])
-        return bool(np.mean(surest > 0.9) > _ROUGH)
+        """Return whether many cells very probably have a risk above or below the whole map's."""
+        surest = np.maximum(self.cell_probabilities("high")[0], self.cell_probabilities("low")[0])
+        return bool(np.mean(surest > 0.9) > _ROUGH_SHARE)
 
     def probability(self, direction: Direction, cells: Ints) -> float:
-        """Return the probability that the cells' joint risk is beyond the margin.
+        """Return the posterior probability that the cells' pooled risk is beyond the margin.
 
-        That must hold against the whole map and against its ordinary part, or a strong cluster
-        would make the rest a finding of the other direction. An abrupt cluster raises the whole
-        map itself, so it need only be on the right side of that.
+        That must hold against the map with and without its abrupt clusters, or a strong cluster
+        would make the rest a finding of the other direction. An abrupt cluster shifts the whole
+        map's risk itself, so against the whole map its ratio need only be beyond 1.
         """
-        whole, ordinary = (
+        whole, background = (
             SIGNS[direction] * np.log(self.risks.of_region(cells, reference))
-            for reference in (None, self._ordinary)
+            for reference in (None, self._background)
         )
-        least = np.log(self.margin)
-        beyond = whole > least * (not self._is_cluster(direction, cells))
-        return float(np.mean(beyond & (ordinary > least)))
+        log_margin = np.log(self.margin)
+        beyond = whole > log_margin * (not self._is_cluster(direction, cells))
+        return float(np.mean(beyond & (background > log_margin)))
 
     def figures(self, direction: Direction, cells: Ints) -> dict[str, float | bool | None]:
+        """Return a region's relative risk, its limits, `probability` and `abrupt`."""
         limits = map(float, intervals(self.risks.of_region(cells)))
         is_abrupt = self._has_step if self.membership is None else self._is_cluster
         rest: dict[str, float | bool | None] = {"probability": self.probability(direction, cells)}
         rest["abrupt"] = is_abrupt(direction, cells)
         return dict(zip(LIMITS, limits, strict=True)) | rest
 
-    def _in_clusters(self, direction: Direction, least: float = LISTED) -> Flags:
+    def _in_clusters(self, direction: Direction, threshold: float = LISTED) -> Flags:
         if self.membership is None:
             return np.zeros(len(self.risks.weight), bool)
-        return self.membership[f"p_{direction}"].to_numpy() > least
+        return self.membership[f"p_{direction}"].to_numpy() > threshold
 
     def _is_cluster(self, direction: Direction, cells: Ints) -> bool:
+        """Return whether at least half of the cells' expected cases lie in abrupt clusters."""
         inside = self._in_clusters(direction)[cells]
         return bool(np.average(inside, weights=self.risks.weight[cells]) >= 0.5)
 
     def _has_step(self, direction: Direction, cells: Ints) -> bool | None:
-        """Return whether its outer cells surely differ by `_STEP` from their neighbours, if any."""
+        """Return whether the risk probably jumps at a region's edge; None if it has no edge."""
         inside = np.zeros(self.risks.counts.cases.shape, bool)
         inside.flat[cells] = True
         known, graph = self.risks.counts.known, self.geography.graph
@@ -99,32 +103,32 @@ class Regions:
         if not (len(edge) and len(outside)):
             return None
         step = np.log(self.risks.of_region(edge) / self.risks.of_region(outside))
-        return bool(np.mean(SIGNS[direction] * step > np.log(_STEP)) >= CELL)
+        return bool(np.mean(SIGNS[direction] * step > np.log(_ABRUPT_RATIO)) >= CELL)
 
     @cached_property
-    def _ordinary(self) -> Floats:
+    def _background(self) -> Floats:
         """Return the log risk of the map without its abrupt clusters, by draw and period.
 
-        For a model that seeks none, they are the cells that surely differ by `_STEP`.
+        Without `find_clusters`, the cells left out are those very probably beyond `_ABRUPT_RATIO`.
         """
-        apart = self._in_clusters("high") | self._in_clusters("low")
+        abrupt = self._in_clusters("high") | self._in_clusters("low")
         if self.membership is None:
             periods = map(self.risks.of_period, range(len(self.risks.counts.periods)))
-            differs = [(abs(ratios) > np.log(_STEP)).mean(axis=0) for ratios in periods]
-            apart = np.ravel(differs) >= REGION
-        return self.risks.log_mean(~apart.reshape(self.risks.counts.cases.shape))
+            differs = [(abs(ratios) > np.log(_ABRUPT_RATIO)).mean(axis=0) for ratios in periods]
+            abrupt = np.ravel(differs) >= REGION
+        return self.risks.log_mean(~abrupt.reshape(self.risks.counts.cases.shape))
 
     @cached_property
-    def _chances(self) -> dict[Direction, tuple[Floats, Floats]]:
-        shift, found = self._ordinary - self.risks.whole_map, []
+    def _exceedance(self) -> dict[Direction, tuple[Floats, Floats]]:
+        shift, by_period = self._background - self.risks.whole_map, []
         for period in range(shift.shape[1]):
-            ratios, ordinary = self.risks.of_period(period), shift[:, [period]]
-            found.append(
+            ratios, offset = self.risks.of_period(period), shift[:, [period]]
+            by_period.append(
                 [
-                    (sign * ratios > least + (sign * ordinary).clip(0)).mean(axis=0)
+                    (sign * ratios > limit + (sign * offset).clip(0)).mean(axis=0)
                     for sign in SIGNS.values()
-                    for least in (0, np.log(self.margin))
+                    for limit in (0, np.log(self.margin))
                 ]
             )
-        above, far_above, below, far_below = np.concatenate(found, axis=1)
+        above, far_above, below, far_below = np.concatenate(by_period, axis=1)
         return {"high": (above, far_above), "low": (below, far_below)}

@@ -1,4 +1,4 @@
-"""What each detector asks of the data, and which of several is to be believed."""
+"""Classifying detectors by the question they ask, and choosing the model and scans to rely on."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,17 +10,17 @@ from riskscan._config.sweeps import SummingScan
 from riskscan._scans.counts.null_model import margins
 from riskscan._types import Clustering, Direction, FitTables
 
-# From the best calibrated, and among those from the most powerful: docs/calibration.md.
+# The best calibrated method comes first, and among equals the most powerful: docs/calibration.md.
 _RANKED = "frailty averaged kulldorff gscan bayes_partition cutl logrank exponential".split()
 
 
 @dataclass(frozen=True, eq=False)
 class Scanned:
-    """A detector and its result."""
+    """A detector's name, options and result."""
 
     name: str
     options: Method
-    found: Clustering
+    result: Clustering
 
     @property
     def is_prospective(self) -> bool:
@@ -28,7 +28,10 @@ class Scanned:
 
 
 def kind_of(options: Method | Model) -> str:
-    """Return what its clusters differ in. Only methods of one kind can agree or disagree."""
+    """Return what a method's clusters differ in, such as "risk", "survival" or "trend".
+
+    Only methods of one kind can agree or disagree.
+    """
     if getattr(options, "needs", "") == "patients":
         return "survival"
     if isinstance(options, SummingScan):
@@ -40,29 +43,29 @@ def kind_of(options: Method | Model) -> str:
 
 
 def given_totals(options: Method | Model) -> set[str]:
-    """Return those of `time` and `space` whose totals a scan of counts takes as given."""
+    """Return the margins that a scan of counts conditions on: `time`, `space`, both or none."""
     likelihood = getattr(options, "likelihood", "")
     implied = {"stratified": ["time"], "permutation": ["time", "space"]}.get(likelihood, [])
     return margins([*getattr(options, "adjust", ()), *implied]) - {"smooth"}
 
 
-def is_tested(options: Method | Model, found: Clustering) -> bool:
-    return not found.partition and getattr(options, "replicates", 1) > 0
+def is_tested(options: Method | Model, result: Clustering) -> bool:
+    return not result.partition and getattr(options, "replicates", 1) > 0
 
 
-def has_failed(found: Clustering) -> bool:
-    return any(note.warning and "did not converge" in note.text for note in found.notes)
+def has_failed(result: Clustering) -> bool:
+    return any(note.warning and "did not converge" in note.text for note in result.notes)
 
 
-def doubt(options: Method | Model, found: Clustering) -> str:
-    """Return why its evidence cannot be taken as it stands, if so."""
+def doubt(options: Method | Model, result: Clustering) -> str:
+    """Return the reason why a method's evidence is unreliable, or "" if there is none."""
     if getattr(options, "test", None) == "published":
         return "the published test gives p-values that are too small"
-    return "it did not converge" * has_failed(found)
+    return "it did not converge" * has_failed(result)
 
 
 def compares_with_map(options: Method | Model, periods: int) -> bool:
-    """Return whether a scan sets a place against the whole map in the same periods, and no more."""
+    """Return whether a scan tests places against the whole map, adjusting for time alone."""
     if not isinstance(options, CountScan) or kind_of(options) != "risk" or options.covariates:
         return False
     totals = given_totals(options) | ({"time"} if periods == 1 else set())
@@ -70,13 +73,13 @@ def compares_with_map(options: Method | Model, periods: int) -> bool:
 
 
 def asks_as_a_model(options: Method | Model) -> bool:
-    """Return whether a method looks for places of higher or lower risk, lasting ones too."""
+    """Return whether a method seeks what a model does: unusual risks, lasting ones included."""
     changes = "space" in given_totals(options) or getattr(options, "prospective", False)
     return kind_of(options) == "risk" and not changes
 
 
 def is_for_comparison(options: Method) -> bool:
-    """Return whether a method may take a trend, a mirror image or noise for a cluster."""
+    """Return whether a method may mistake a trend, noise or a mirror image for a cluster."""
     return options.needs == "counts" and (not isinstance(options, CountScan) or options.published)
 
 
@@ -85,7 +88,7 @@ def leading_scans(
 ) -> dict[str, list[Direction]]:
     """Return the best calibrated scan for each question, with the directions that it answers for.
 
-    Scans without a test lead only if no other has one.
+    A scan without a test is chosen only if no scan has one.
     """
 
     def rank(name: str) -> tuple[bool, bool, bool, int]:
@@ -94,7 +97,7 @@ def leading_scans(
         other = not compares_with_map(options, periods)
         return doubtful, is_for_comparison(options), other, _RANKED.index(options.method)
 
-    scans = [name for name, found in detections.items() if not found.partition]
+    scans = [name for name, result in detections.items() if not result.partition]
     scans = [name for name in scans if is_tested(methods[name], detections[name])] or scans
     leaders, answered = dict[str, list[Direction]](), set[tuple]()
     for name in sorted((name for name in scans if not has_failed(detections[name])), key=rank):
@@ -109,15 +112,15 @@ def leading_scans(
 
 
 def leading_model(models: Mapping[str, Model], fits: Mapping[str, FitTables]) -> str | None:
-    """Return the converged model that findings come from, if there is one.
+    """Return the name of the converged model that the findings come from, or None.
 
-    One of all periods goes first. Then one that seeks clusters, which smooths none away; and last
-    one that takes a detector's, whose intervals are too narrow.
+    A model of all periods is preferred, and then one with `find_clusters`, which smooths no cluster
+    away. A model that takes a detector's clusters comes last, since its intervals are too narrow.
     """
 
     def rank(name: str) -> tuple[bool, bool, bool]:
         model = models[name]
         return model.period is not None, not model.find_clusters, model.clusters is not None
 
-    sound = (name for name, fit in fits.items() if fit.criteria["converged"][0])
-    return min(sound, key=rank, default=None)
+    converged = (name for name, fit in fits.items() if fit.criteria["converged"][0])
+    return min(converged, key=rank, default=None)

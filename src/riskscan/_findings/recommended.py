@@ -1,14 +1,14 @@
-"""The recommended analysis of each kind of data."""
+"""Choosing the recommended scan and model for each kind of data."""
 
 from typing import Any
 
 from riskscan._types import StudyData
 
-Keys = dict[str, Any]  # as in a config
+Keys = dict[str, Any]  # options, as written in a config
 
 
 def recommended(study: StudyData) -> tuple[Keys, Keys | None]:
-    """Return the scan, and the model if the data are counts with a denominator."""
+    """Return the options of the recommended scan, and of the model or None if none suits."""
     facts = study.facts()
     if facts["patients"]:
         return {"method": "frailty"}, None

@@ -1,7 +1,7 @@
-"""Whether the findings depend on the priors' scales, by reweighting a model's draws.
+"""Checking whether the findings depend on the priors' scales, by reweighting a model's draws.
 
-Under an exponential prior with another rate, a draw's weight is exp(-the change of rate x its
-standard deviation). The draws are picked anew by these weights, and the findings listed again.
+Under an exponential prior with another rate, a draw's importance weight is exp(-the change of rate
+x its standard deviation). The draws are resampled by these weights, and the findings listed again.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,12 +19,12 @@ from riskscan._models.hyperparameters import pc_rate
 from riskscan._models.laplace.hyperparameters import resample
 from riskscan._types import Floats, Geography
 
-FACTORS = 0.5, 2.0  # on all scales at once
-_LEAST_SHARE = 0.1  # of the draws, that the weights must leave as effective ones
+FACTORS = 0.5, 2.0  # each multiplies the scales of all priors at once
+_MIN_EFFECTIVE_SHARE = 0.1  # the effective sample size that is needed, as a share of the draws
 
 
 def for_findings(posterior: Any) -> dict[str, Any]:
-    """Return `log_risk` and the standard deviations of a `Fit.draws()`, chain after chain."""
+    """Return the draws of `log_risk` and the standard deviations, with the chains concatenated."""
     names = (name for name in posterior if name == "log_risk" or name.startswith("sd_"))
     arrays = {name: posterior[name].to_numpy() for name in names}
     return {name: array.reshape(-1, *array.shape[2:]) for name, array in arrays.items()}
@@ -33,20 +33,20 @@ def for_findings(posterior: Any) -> dict[str, Any]:
 def rescaled(
     draws: Mapping[str, Any], model: Model, geography: Geography, factor: float
 ) -> tuple[Any, float]:
-    """Return draws of the log risks under other scales, and the effective share of the draws."""
+    """Return log risks resampled for prior scales x `factor`, and the share of effective draws."""
     log_risk, shares = np.empty_like(draws["log_risk"]), []
-    for suffix, areas in _pieces(model, geography):
-        pull = np.zeros(len(log_risk))
+    for suffix, areas in _fitted_regions(model, geography):
+        exponent = np.zeros(len(log_risk))
         for name, effect in {**{e: e for e in get_args(Scaled)}, "components": "spatial"}.items():
-            pull += pc_rate(model.scale_of(effect)) * draws.get(f"sd_{name}{suffix}", 0.0)
-        weights = softmax((1 - 1 / factor) * pull)
+            exponent += pc_rate(model.scale_of(effect)) * draws.get(f"sd_{name}{suffix}", 0.0)
+        weights = softmax((1 - 1 / factor) * exponent)
         log_risk[:, :, areas] = draws["log_risk"][:, :, areas][resample(weights, len(weights))]
         shares.append(1 / np.sum(weights**2) / len(weights))
     return log_risk, min(shares)
 
 
-def _pieces(model: Model, geography: Geography) -> Iterator[tuple[str, Any]]:
-    """Yield what was fitted apart: how its parameters' names end, and its areas."""
+def _fitted_regions(model: Model, geography: Geography) -> Iterator[tuple[str, Any]]:
+    """Yield the suffix of the parameter names, and the areas, of each region fitted separately."""
     if model.partition is None:
         yield "", slice(None)
         return
@@ -57,8 +57,8 @@ def _pieces(model: Model, geography: Geography) -> Iterator[tuple[str, Any]]:
 def compared(
     findings: Findings, others: Sequence[Findings], share: float, weight: Floats
 ) -> Findings:
-    """Return the findings, with what becomes of them in the lists that other priors give."""
-    if share < _LEAST_SHARE:
+    """Return the findings, marked as fragile if a list under other priors (`others`) lacks them."""
+    if share < _MIN_EFFECTIVE_SHARE:
         return replace(findings, sensitivity=Sensitivity(known=False))
 
     def among(finding: Finding, listed: Sequence[Finding]) -> bool:
