@@ -1,4 +1,4 @@
-"""What every simulation study has: seeded data sets, records of each, and tables of those."""
+"""What all simulation studies share: seeded data sets, their scores, and tables of the scores."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
@@ -16,15 +16,15 @@ from riskscan._random import stream
 from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Flags, Floats, StudyData
 
-Record = dict[tuple[str, str], Any]  # of one data set, by method and measure
-Records = dict[tuple[str, str], np.ndarray]  # of one scenario, with the data sets on a first axis
+Record = dict[tuple[str, str], Any]  # the scores of one data set, by method and measure
+Records = dict[tuple[str, str], np.ndarray]  # a scenario's scores, data sets on the first axis
 Row = tuple[str, str, str, str, int, float, float]
 COLUMNS = ["table", "scenario", "method", "measure", "datasets", "value", "se"]
 
 
 @dataclass(frozen=True)
 class Maps:
-    """A figure of small maps."""
+    """A figure with one small map for each of its `panels`."""
 
     caption: str
     study: StudyData
@@ -35,7 +35,7 @@ class Maps:
 
 @dataclass(frozen=True)
 class Curves:
-    """A figure of lines: a table with the columns row, panel, line, x, value and se."""
+    """A line chart. `points` has the columns row, panel, line, x, value and se."""
 
     caption: str
     points: pd.DataFrame
@@ -43,52 +43,55 @@ class Curves:
 
 
 @dataclass(frozen=True)
-class Beside:
-    """Ours and the paper's: a table of panel, label, line, value, se, and paper or above, below."""
+class Comparison:
+    """A chart of our results beside the paper's, with one row of `points` for each result."""
 
     caption: str
-    points: pd.DataFrame
+    points: pd.DataFrame  # panel, label, line, value, se, and either paper or above and below
 
 
 Plots = dict[str, Maps | Curves]  # by file name
 
 
 class Experiment(ABC):
-    captions: ClassVar[dict[str, str]]  # by table
-    shown: ClassVar[tuple[tuple[str, str], ...]] = ()  # tables and measures beside the paper's
-    shown_methods: ClassVar[tuple[str, ...]] = ()  # the paper's, ours, and then the rivals
+    """A simulation study. `user_study` is the map and denominators for `layout: own`."""
 
-    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
+    captions: ClassVar[dict[str, str]]  # by table
+    shown: ClassVar[tuple[tuple[str, str], ...]] = ()  # (table, measure) to chart beside the paper
+    shown_methods: ClassVar[tuple[str, ...]] = ()  # the paper's method, ours, then rivals
+
+    def __init__(self, options: Simulation, seed: int, user_study: StudyData | None) -> None:
         self.options, self.seed = options, seed
 
     @abstractmethod
     def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
-        """Generate and analyse these data sets, which lie in one block."""
+        """Simulate and analyse one block of data sets, and yield the scores of each."""
 
     @abstractmethod
     def rows(self, scenario: str, records: Records) -> Iterator[Row]:
-        """A scenario's entries in the tables."""
+        """Yield one scenario's rows of the study's tables, with the fields in `COLUMNS`."""
 
     @abstractmethod
     def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
-        """By file name."""
+        """Return the study's maps and charts, by file name."""
 
     def claims(self, table: Figures) -> Iterable[Claim]:
-        """The paper's main ones."""
+        """Return the paper's main claims, each with our results that bear on it."""
         return ()
 
     def dataset(self, scenario: str, number: int) -> tuple[np.random.Generator, int]:
-        """A data set's own generator, and the seed of its analysis."""
+        """Return the random generator of one data set, and the seed of its analysis."""
         generator = stream(self.seed, self.options.design, scenario, number)
         return generator, int(generator.integers(2**31))
 
     def run(self, scenario: str, numbers: range) -> Records:
+        """Simulate the data sets with these numbers, and return their scores as arrays."""
         records = list(self.simulate(scenario, numbers))
         return {key: np.array([r[key] for r in records if key in r]) for key in records[0]}
 
     def table(self, records: Mapping[str, Records]) -> pd.DataFrame:
-        """All tables in long form, with the paper's value where it is of the same study."""
-        rows = [row for scenario, own in records.items() for row in self.rows(scenario, own)]
+        """Return all tables in long form, with the paper's values if its design was followed."""
+        rows = [row for scenario, scores in records.items() for row in self.rows(scenario, scores)]
         table = pd.DataFrame(rows, columns=COLUMNS).dropna(subset="value")
         comparable = (self.options.layout, self.options.shape) == ("paper", "paper")
         printed = published(self.options.design) if comparable else {}
@@ -98,8 +101,8 @@ class Experiment(ABC):
         ]
         return table
 
-    def beside(self, table: pd.DataFrame) -> Beside | None:
-        """Our figures beside the paper's, where it has some."""
+    def beside(self, table: pd.DataFrame) -> Comparison | None:
+        """Return the chart of our results beside the paper's, or None if the paper has none."""
         name, measure = table["table"], table["measure"]
         chosen = (table[(name == stem) & (measure == score)] for stem, score in self.shown)
         points = pd.concat([table[:0], *chosen])
@@ -108,23 +111,27 @@ class Experiment(ABC):
             return None
         points = points.assign(panel=points["measure"], label=points["scenario"])
         lines = pd.Categorical(points["method"], self.shown_methods)
-        return Beside("Our figures beside the paper's", points.assign(line=lines))
+        return Comparison("Our figures beside the paper's", points.assign(line=lines))
 
 
 def published(design: str) -> dict[str, Any]:
-    """The figures that its paper prints, by table, scenario, method and measure."""
+    """Return the results that a design's paper prints, by table, scenario, method and measure."""
     text = resources.files("riskscan._simulate").joinpath("published.yaml").read_text("utf-8")
     return yaml.safe_load(text).get(design, {})
 
 
-def make_experiment(options: Simulation, seed: int, own: StudyData | None = None) -> Experiment:
+def make_experiment(
+    options: Simulation, seed: int, user_study: StudyData | None = None
+) -> Experiment:
     module = import_module(f"riskscan._simulate.{options.design}")
-    return getattr(module, f"{options.design.title().replace('_', '')}Study")(options, seed, own)
+    experiment = getattr(module, f"{options.design.title().replace('_', '')}Study")
+    return experiment(options, seed, user_study)
 
 
 def mean_rows(
     table: str, scenario: str, records: Records, measures: Iterable[str]
 ) -> Iterator[Row]:
+    """Yield a table row with the mean and standard error of each method's `measures`."""
     for (method, measure), values in records.items():
         if measure in measures:
             count = int((~np.isnan(values)).sum())
@@ -134,13 +141,13 @@ def mean_rows(
 def risk_rows(
     table: str, scenario: str, records: Records, truth: Floats, cells: Flags, relative: bool = False
 ) -> Iterator[Row]:
-    """From records 'risks', which are data sets x (median, lower, upper) x cells."""
+    """Yield table rows of the bias, error and coverage of each method's risks in `cells`."""
     for (method, measure), values in records.items():
-        if measure == "risks" and cells.any():
-            part, true = values[:, :, cells.ravel()], truth[cells]
+        if measure == "risks" and cells.any():  # data sets x (median, lower, upper) x cells
+            risks, true = values[:, :, cells.ravel()], truth[cells]
 
-            def score(kept: Flags, part: Floats = part, true: Floats = true) -> dict[str, float]:
-                return risk_scores(part[kept, 0], part[kept, 1], part[kept, 2], true, relative)
+            def score(kept: Flags, risks: Floats = risks, true: Floats = true) -> dict[str, float]:
+                return risk_scores(risks[kept, 0], risks[kept, 1], risks[kept, 2], true, relative)
 
-            for name, found in jackknifed(score, len(values)).items():
-                yield table, scenario, method, name, len(values), *found
+            for name, estimate in jackknifed(score, len(values)).items():
+                yield table, scenario, method, name, len(values), *estimate

@@ -1,4 +1,4 @@
-"""A paper's claims, and whether a study's figures bear them out."""
+"""A paper's claims, and whether the results of our simulation study support them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,30 +7,32 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-FEWEST = 20  # data sets; with fewer, a standard error is itself a guess
-WIDEST = 0.05  # the standard error of a rate that a verdict may rest on
+FEWEST = 20  # data sets for a verdict; with fewer, a standard error is itself a guess
+MAX_RATE_SE = 0.05  # the largest standard error of a rate that a verdict may rest on
 _RATES = ("recall", "precision", "sensitivity", "specificity", "ppv", "rejected", "coverage")
 
 
 @dataclass(frozen=True)
 class Figures:
-    """Rows of a study's table, under a label each: at first their scenario."""
+    """Rows of a study's table of results. After `of`, they are labelled by scenario."""
 
     rows: pd.DataFrame
 
     def of(self, table: str, method: str, measure: str, scenarios: str = "") -> "Figures":
-        """`scenarios` is a pattern for the start of their names."""
+        """Return a method's values of a measure, in the scenarios whose start matches a regex."""
         rows = self.rows[self.rows["scenario"].str.match(scenarios)]
-        own = (rows[["table", "method", "measure"]] == [table, method, measure]).all(axis=1)
-        return Figures(rows[own].set_index("scenario")[["measure", "datasets", "value", "se"]])
+        wanted = (rows[["table", "method", "measure"]] == [table, method, measure]).all(axis=1)
+        return Figures(rows[wanted].set_index("scenario")[["measure", "datasets", "value", "se"]])
 
-    def gap(self, table: str, method: str, other: str, measure: str, scenarios: str) -> "Figures":
+    def difference(
+        self, table: str, method: str, other: str, measure: str, scenarios: str
+    ) -> "Figures":
         """Return a method's values of a measure minus those of another method, by scenario."""
         first, second = (self.of(table, name, measure, scenarios) for name in (method, other))
         return first - second
 
     def __sub__(self, other: "Figures | float") -> "Figures":
-        """Errors add as if independent, which overstates that of methods on the same data."""
+        """Subtract, with errors taken as independent, which overstates them on shared data."""
         if not isinstance(other, Figures):
             return Figures(self.rows.assign(value=self.rows["value"] - other))
         one, two = self.rows.align(other.rows, join="inner", axis=0)
@@ -43,7 +45,7 @@ class Figures:
         return Figures(rows.assign(value=factor * rows["value"], se=abs(factor) * rows["se"]))
 
     def pooled(self, label: str) -> "Figures":
-        """The mean over all data sets of these scenarios."""
+        """Return one row, named `label`, with the mean over the data sets of all rows."""
         if not len(rows := self.rows):
             return self
         share = rows["datasets"] / rows["datasets"].sum()
@@ -52,12 +54,12 @@ class Figures:
         return Figures(row.assign(datasets=rows["datasets"].sum(), **mean))
 
 
-def together(parts: Iterable[Figures]) -> Figures:
+def stacked(parts: Iterable[Figures]) -> Figures:
     return Figures(pd.concat(part.rows for part in parts))
 
 
 class Claim(NamedTuple):
-    """That each of some figures lies between two bounds."""
+    """A paper's claim that each of some results lies between the bounds `above` and `below`."""
 
     text: str
     figures: Figures
@@ -65,15 +67,16 @@ class Claim(NamedTuple):
     below: float = np.inf
 
     def verdict(self) -> str:
-        """Undecided if a rate is too rough, or no figure is two standard errors from a bound."""
+        """Return "yes", "in part", "no", or "undecided" if the results are too imprecise."""
         rows = self.figures.rows
         margin = np.minimum(rows["value"] - self.above, self.below - rows["value"])
-        rough = (rows["datasets"] < FEWEST) | (rows["measure"].isin(_RATES) & (rows["se"] > WIDEST))
-        if rough.any() or not (margin.abs() > 2 * rows["se"]).any():
+        noisy_rate = rows["measure"].isin(_RATES) & (rows["se"] > MAX_RATE_SE)
+        imprecise = (rows["datasets"] < FEWEST) | noisy_rate
+        if imprecise.any() or not (margin.abs() > 2 * rows["se"]).any():
             return "undecided"
         return "yes" if (margin > 0).all() else "in part" if (margin > 0).any() else "no"
 
-    def listed(self) -> str:
+    def figures_text(self) -> str:
         rows = self.figures.rows[["datasets", "value", "se"]]
         return ", ".join(
             f"{label}: {value:.3g}" + f" ± {error:.2g}" * (datasets > 1)
@@ -82,6 +85,6 @@ class Claim(NamedTuple):
 
 
 def verdicts(claims: Iterable[Claim]) -> pd.DataFrame:
-    """Of those that the scenarios and methods which were run bear on."""
-    rows = [(c.text, c.verdict(), c.listed()) for c in claims if len(c.figures.rows)]
+    """Return a table of each claim's verdict, leaving out claims that no result bears on."""
+    rows = [(c.text, c.verdict(), c.figures_text()) for c in claims if len(c.figures.rows)]
     return pd.DataFrame(rows, columns=["claim", "held", "figures"])

@@ -1,4 +1,4 @@
-"""CutL's study (Więckowska and others 2019), against Kulldorff's scan."""
+"""The simulation study of CutL against Kulldorff's scan (Więckowska and others 2019)."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -25,7 +25,7 @@ MEASURES = ("sensitivity", "specificity", "ppv", "npv", "accuracy", "false_alarm
 
 
 def two_clusters(study: StudyData, people: Floats) -> Flags:
-    """A shrinking disc in the centre-west, and a growing band along the southern border."""
+    """Return a mask of cells: a shrinking disc in the centre-west, a growing band in the south."""
     places, planted = layouts.positions(study), np.zeros(people.shape, bool)
     disc = np.argsort(np.hypot(*(places - (0.27, 0.58)).T))
     edge = [shapes.nearest(places, (east, -0.3)) for east in np.linspace(0.4, 1, 13)]
@@ -42,7 +42,7 @@ def two_clusters(study: StudyData, people: Floats) -> Flags:
 
 
 def river_cluster(study: StudyData, people: Floats, river: shapely.Geometry | None) -> Flags:
-    """The areas nearest a river, a fifth of them in each year from south to north: 4.7% of all."""
+    """Return a mask of cells that moves north along a river, with 4.7% of the person-years."""
     assert study.shapes is not None
     if river is None:
         (west, south, east, north), up = study.shapes.total_bounds, np.linspace(0, 1, 50)
@@ -64,8 +64,8 @@ class CutlStudy(base.Experiment):
     shown = (("table1", "sensitivity"), ("table1", "ppv"), ("table1", "specificity"))
     shown_methods = ("cutl", "joint", "kulldorff")
 
-    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
-        super().__init__(options, seed, own)
+    def __init__(self, options: Simulation, seed: int, user_study: StudyData | None) -> None:
+        super().__init__(options, seed, user_study)
         river, self.total = None, CASES
         if options.layout == "paper":
             study, river = layouts.poland()
@@ -74,9 +74,11 @@ class CutlStudy(base.Experiment):
             study = layouts.generated(380, 5, 101_200, 0.6)
             people = study.counts.expected
         else:
-            study = layouts.checked(own)
+            study = layouts.user_layout(user_study)
             if study.counts.population is None or study.patients is not None:
-                raise RiskscanError("the design `cutl` needs people. Set `counts.population`.")
+                raise RiskscanError(
+                    "the design `cutl` needs a population. Set `counts.population`."
+                )
             last = np.arange(-5, 0).clip(-len(study.counts.periods))
             people = study.counts.population[last]
             self.total = round(study.counts.expected[last].sum())
@@ -109,15 +111,15 @@ class CutlStudy(base.Experiment):
             generator, seed = self.dataset(scenario, number)
             cases = generator.multinomial(self.total, weight / weight.sum())
             study = layouts.with_cases(self.study, cases.reshape(self.planted[shape].shape))
-            found, record = dict[str, Iterable[Cluster]](), Record()
+            detected, record = dict[str, Iterable[Cluster]](), Record()
             for name, method in methods.items():
                 scan = make_scan(study, method, seed)
                 if name not in nulls:  # the total is fixed, so all data sets have the same null
                     nulls[name] = null_statistics(scan, range(method.drawn), 1)
-                found[name] = detect(scan, nulls[name], 1).kept().values()
+                detected[name] = detect(scan, nulls[name], 1).kept().values()
             if number < self.options.joint_count:
-                found["joint"] = [c for c in joint.fit(study, seed)[1] if c.direction == "high"]
-            for name, clusters in found.items():
+                detected["joint"] = [c for c in joint.fit(study, seed)[1] if c.direction == "high"]
+            for name, clusters in detected.items():
                 flagged = record[name, "flagged"] = np.zeros(len(truth), bool)
                 for cluster in clusters:
                     flagged[cluster.cells] = True
@@ -148,16 +150,16 @@ class CutlStudy(base.Experiment):
         return figures
 
     def claims(self, table: Figures) -> Iterator[Claim]:
-        def lead(measure: str, scenarios: str, factor: float = 1) -> Figures:
+        def difference(measure: str, scenarios: str, factor: float = 1) -> Figures:
             ours = table.of("table1", "cutl", measure, scenarios)
             return ours - factor * table.of("table1", "kulldorff", measure, scenarios)
 
         text = "CutL's ppv is always higher than Kulldorff's (difference)"
-        yield Claim(text, lead("ppv", ""), above=0)
+        yield Claim(text, difference("ppv", ""), above=0)
         text = "So is its sensitivity, at risks of 2.5 and 4 (difference)"
-        yield Claim(text, lead("sensitivity", ".*_[24]"), above=0)
+        yield Claim(text, difference("sensitivity", ".*_[24]"), above=0)
         for measure in ("sensitivity", "ppv"):
             text = f"On the river at those risks its {measure} is above"
             yield Claim(f"{text} 0.9", table.of("table1", "cutl", measure, "river_[24]"), above=0.9)
             text = f"{text} 1.5 times Kulldorff's (difference)"
-            yield Claim(text, lead(measure, "river_[24]", 1.5), above=0)
+            yield Claim(text, difference(measure, "river_[24]", 1.5), above=0)

@@ -1,4 +1,4 @@
-"""The study of density-based clustering (Santafé, Adin, Lee and Ugarte 2021, section 4)."""
+"""The simulation study of DBSC (Santafé, Adin, Lee and Ugarte 2021, section 4)."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -25,9 +25,9 @@ from riskscan._types import Floats, StudyData
 MODEL = Model(
     family="poisson", spatial="leroux", priors="flat", engine="laplace", period="4", draws=2000
 )
-# The joint model fits all four periods. This shows what that gives without clusters.
+# The joint model fits all four periods. This model shows what that alone gains, without clusters.
 SPACE_TIME = Model(family="poisson", engine="laplace", draws=2000)
-SCALES = {"A": 1, "B": 1 / 10, "C": 1 / 30}
+SCALES = {"A": 1, "B": 1 / 10, "C": 1 / 30}  # factors on the expected cases
 DETECTORS: dict[str, Method] = {
     f"dbsc{level}{'_background' * background}": Dbsc(level=level, background=background)
     for background in (False, True)
@@ -35,18 +35,19 @@ DETECTORS: dict[str, Method] = {
 }
 
 
-def _layout(options: Simulation, own: StudyData | None) -> StudyData:
+def _layout(options: Simulation, user_study: StudyData | None) -> StudyData:
     if options.layout == "generated":
         return layouts.generated(508, 4, 77.27, 1.8)
-    study = layouts.checked(own) if options.layout == "own" else layouts.navarre_basque({})
+    from_user = options.layout == "own"
+    study = layouts.user_layout(user_study) if from_user else layouts.navarre_basque({})
     last_four = np.arange(-4, 0).clip(-len(study.counts.periods))
     return layouts.blank(study, study.counts.expected[last_four])
 
 
 def plateaus(study: StudyData, share: float = 0.02) -> Floats:
-    """Scenario 2: 11 compact clusters, high and low by turns, spread as widely as can be.
+    """Return the log risks that scenario 2 adds: 11 compact clusters, high and low by turns.
 
-    Each has this share of the areas.
+    Each has this `share` of the areas, and they lie as far apart as possible.
     """
     geography, areas = study.geography, np.arange(len(study.geography.ids))
     effect, free, starts = np.zeros(len(areas)), np.ones(len(areas), bool), []
@@ -61,9 +62,10 @@ def plateaus(study: StudyData, share: float = 0.02) -> Floats:
 
 
 def peaks(study: StudyData) -> Floats:
-    """Scenario 3: 0.5 at four of the largest areas and five percentiles, 0.35 around them."""
+    """Return the log risks that scenario 3 adds: 0.5 in nine areas, 0.35 in their neighbours."""
     geography, size = study.geography, study.counts.expected[-1]
     effect, free = np.zeros(len(size)), np.ones(len(size), bool)
+    # The centres are four of the largest areas, and the areas at five percentiles of size.
     for target in np.quantile(size, [1, 1, 1, 1, 0.95, 0.75, 0.5, 0.25, 0.05]):
         centre = int(np.argmin(np.where(free, np.abs(size - target), np.inf)))
         around = geography.graph[[centre]].indices.tolist()
@@ -79,9 +81,9 @@ class DbscStudy(base.Experiment):
     )
     shown_methods = ("dbsc1", "joint", "ahc", "leroux")
 
-    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
-        super().__init__(options, seed, own)
-        self.study = _layout(options, own)
+    def __init__(self, options: Simulation, seed: int, user_study: StudyData | None) -> None:
+        super().__init__(options, seed, user_study)
+        self.study = _layout(options, user_study)
         leroux = Structure("leroux", self.study.geography.graph)
         smooth = draw_structure(leroux, 0.75, 1, stream(seed, "truth"))[0]
         smooth -= smooth.mean()
@@ -125,7 +127,7 @@ class DbscStudy(base.Experiment):
         yield from base.mean_rows("table2", scenario, records, means)
 
     def table(self, records: Mapping[str, Records]) -> pd.DataFrame:
-        """With the paper's gains, which follow from its log scores."""
+        """Return the tables, with the paper's gains computed from the log scores it prints."""
         table = super().table(records)
         scores = table[table["measure"] == "log_score"]
         leroux = scores[scores["method"] == "leroux"].set_index("scenario")["paper"]
@@ -149,14 +151,14 @@ class DbscStudy(base.Experiment):
         return figures
 
     def claims(self, table: Figures) -> Iterator[Claim]:
-        lead = partial(table.gap, "table2")
+        difference = partial(table.difference, "table2")
         sparse, rivals = "[23][BC]", {"leroux": "Leroux's", "ahc": "AHC's"}
         for other, label in rivals.items():
             text = f"On sparse data with clusters, DBSC's log score beats {label} (gain)"
-            yield Claim(text, lead("dbsc1", other, "log_score_gain", sparse), above=0)
+            yield Claim(text, difference("dbsc1", other, "log_score_gain", sparse), above=0)
         text = "There DBSC's bias is lower than Leroux's (difference)"
-        yield Claim(text, lead("dbsc1", "leroux", "marb", sparse), below=0)
+        yield Claim(text, difference("dbsc1", "leroux", "marb", sparse), below=0)
         text = "With clusters and many cases, AHC's log score beats DBSC's (gain)"
-        yield Claim(text, lead("ahc", "dbsc1", "log_score_gain", "[23]A"), above=0)
+        yield Claim(text, difference("ahc", "dbsc1", "log_score_gain", "[23]A"), above=0)
         text = "Without clusters, Leroux's error is lower than DBSC's (difference)"
-        yield Claim(text, lead("leroux", "dbsc1", "mrrmse", "1"), below=0)
+        yield Claim(text, difference("leroux", "dbsc1", "mrrmse", "1"), below=0)

@@ -1,4 +1,4 @@
-"""The frailty scan's studies (Frévent and others, section 3)."""
+"""The simulation studies of the frailty scan (Frévent and others, section 3)."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -22,14 +22,14 @@ from riskscan._scans.rounds import detect
 from riskscan._scans.scan import Scan
 from riskscan._scans.survival.frailty import SharedFrailty
 from riskscan._simulate import base, frailty_claims, layouts, shapes
-from riskscan._simulate.base import Beside, Curves, Maps, Plots, Record, Records, Row
+from riskscan._simulate.base import Comparison, Curves, Maps, Plots, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
 from riskscan._types import Clustering, Flags, Ints, Patients, StudyData
 
 ILE_DE_FRANCE = ("75", "77", "78", "91", "92", "93", "94", "95")
 PERFORMANCE = ("rejected", "true_positive", "false_positive", "ppv")
-_CALIBRATED = 199  # the most replicates of the calibrated test, which cost far more
-_POWER = 10  # and the most data sets that it gets where there is a cluster
+_CALIBRATED_REPLICATES = 199  # a cap, since the calibrated test's replicates cost far more
+_POWER_DATASETS = 10  # the data sets that the calibrated test gets in a scenario with a cluster
 # The paper's figures by number: the caption of each, and a query for the rows that it draws.
 _CURVES = {
     1: ("False alarms", "table == 'false_alarms'"),
@@ -46,11 +46,11 @@ _CURVES = {
     ),
     9: ("Estimates at threshold 100", "table == 'estimates' and method == 'leroux_100'"),
 }
-Place = tuple[StudyData, Flags, Ints]  # a map, its cluster, and each patient's area
+Layout = tuple[StudyData, Flags, Ints]  # a map, its cluster, and each patient's area
 
 
-def _place(study: StudyData, size: int, patients_inside: int, seed: int) -> Place:
-    """Ten patients per area on average, unless the study has its own."""
+def _layout(study: StudyData, size: int, patients_inside: int, seed: int) -> Layout:
+    """Plant a cluster of `size` areas, or Île-de-France if 0, and assign patients to areas."""
     ids = study.geography.ids
     inside = np.isin(ids, ILE_DE_FRANCE)
     if size:
@@ -59,20 +59,20 @@ def _place(study: StudyData, size: int, patients_inside: int, seed: int) -> Plac
         inside = np.isin(np.arange(len(ids)), members)
     if study.patients is not None:
         return study, inside, study.patients.area
-    generator = stream(seed, "patients", len(ids))
-    parts = ((inside, patients_inside), (~inside, 10 * len(ids) - patients_inside))
-    areas = [generator.choice(np.flatnonzero(mask), count) for mask, count in parts]
+    generator = stream(seed, "patients", len(ids))  # ten patients per area on average
+    sides = ((inside, patients_inside), (~inside, 10 * len(ids) - patients_inside))
+    areas = [generator.choice(np.flatnonzero(mask), count) for mask, count in sides]
     return study, inside, np.sort(np.concatenate(areas))
 
 
 def settings(scenario: str) -> dict[str, float]:
-    """What a scenario's name says.
+    """Return the parameters that a scenario's name encodes, with defaults for the others.
 
     >>> settings("censored_10_rho_0.2_alpha_1")
     {'variance': 1.0, 'rho': 0.2, 'alpha': 1.0, 'censored': 10.0}
     """
-    given = {name: float(value) for name, value in re.findall(r"([a-z]+)_([\d.]+)", scenario)}
-    return {"variance": 1.0, "rho": 0.0, "alpha": 0.0, "censored": 0.0} | given
+    named = {name: float(value) for name, value in re.findall(r"([a-z]+)_([\d.]+)", scenario)}
+    return {"variance": 1.0, "rho": 0.0, "alpha": 0.0, "censored": 0.0} | named
 
 
 class FrailtyStudy(base.Experiment):
@@ -83,48 +83,49 @@ class FrailtyStudy(base.Experiment):
         "censoring": "The same under censoring (Figure 4)",
     }
 
-    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
-        super().__init__(options, seed, own)
+    def __init__(self, options: Simulation, seed: int, user_study: StudyData | None) -> None:
+        super().__init__(options, seed, user_study)
         self.test: dict[str, Any] = {"replicates": options.replicates or 999}
-        if self.test["replicates"] >= 99:  # or else it is not offered
-            self.test["p_value"] = "early_stop"  # with the verdict of all the replicates
+        if self.test["replicates"] >= 99:  # early stopping needs that many
+            self.test["p_value"] = "early_stop"  # it gives the same verdict as all the replicates
         if options.layout == "own":
-            size = round(len((study := layouts.checked(own)).geography.ids) / 12)
-            self.main = self.censored = _place(study, size, 10 * size, seed)
+            size = round(len((study := layouts.user_layout(user_study)).geography.ids) / 12)
+            self.main = self.censored = _layout(study, size, 10 * size, seed)
             return
-        # The paper's 169 cantons come from a map that may not be passed on.
-        self.main = _place(layouts.generated(169, 1, 1, 0), 14, 135, seed)
+        # The paper's 169 cantons come from a map that may not be redistributed.
+        self.main = _layout(layouts.generated(169, 1, 1, 0), 14, 135, seed)
         generated = options.layout == "generated"
         study = layouts.generated(94, 1, 1, 0) if generated else layouts.france()
-        self.censored = _place(study, 8 * generated, 73, seed)
+        self.censored = _layout(study, 8 * generated, 73, seed)
 
     def draw(self, scenario: str, generator: np.random.Generator) -> tuple[StudyData, Flags]:
-        """A data set, and the areas of its cluster."""
-        given = settings(scenario)
-        layout, inside, area = self.censored if given["censored"] else self.main
+        """Return one simulated data set, and a mask of the areas of its true cluster."""
+        setting = settings(scenario)
+        layout, inside, area = self.censored if setting["censored"] else self.main
         leroux = Structure("leroux", layout.geography.graph)
-        noise = draw_structure(leroux, given["rho"], 1, generator)[0]
-        frailty = given["alpha"] * inside + np.sqrt(given["variance"]) * noise
+        noise = draw_structure(leroux, setting["rho"], 1, generator)[0]
+        frailty = setting["alpha"] * inside + np.sqrt(setting["variance"]) * noise
         time = generator.exponential(2 * np.exp(-frailty[area]))
-        end = np.quantile(time, 1 - given["censored"] / 100)
+        end = np.quantile(time, 1 - setting["censored"] / 100)
         patients = Patients(area, np.minimum(time, end), time <= end, np.empty((len(area), 0)))
         study = replace(layout, counts=patients.counts(len(inside)), patients=patients)
-        return study, inside & (given["alpha"] > 0)
+        return study, inside & (setting["alpha"] > 0)
 
     def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
         for number in numbers:
             generator, seed = self.dataset(scenario, number)
             study, truth = self.draw(scenario, generator)
-            record, found = self._leroux(study, scenario, seed, number < _POWER or not truth.any())
-            others = {k: run_detector(study, v, seed) for k, v in self._others(scenario).items()}
+            calibrated = number < _POWER_DATASETS or not truth.any()
+            record, leroux = self._leroux(study, scenario, seed, calibrated)
+            others = {k: run_detector(study, v, seed) for k, v in self._rivals(scenario).items()}
             assert study.patients is not None
             patients = np.bincount(study.patients.area, minlength=len(truth))
-            for name, detection in (others | found).items():
+            for name, detection in (others | leroux).items():
                 scores = zip(PERFORMANCE, _performance(detection, truth, patients), strict=True)
                 record |= {(name, measure): value for measure, value in scores}
             yield record
 
-    def _others(self, scenario: str) -> dict[str, Method]:
+    def _rivals(self, scenario: str) -> dict[str, Method]:
         if scenario.startswith("variance"):
             return {"exponential": Exponential(**self.test), "logrank": Logrank(**self.test)}
         priors = ("iid", "icar") if scenario.startswith("rho") else ()
@@ -134,23 +135,23 @@ class FrailtyStudy(base.Experiment):
     def _leroux(
         self, study: StudyData, scenario: str, seed: int, calibrated: bool
     ) -> tuple[Record, dict[str, Clustering]]:
-        """The estimates and the scans at each threshold, which all share their first step."""
-        record, found, by_choice, best_circle = Record(), {}, dict[bool, Clustering](), None
+        """Return the Leroux scan's estimates, and its clusters at each Bayes factor threshold."""
+        record, scans, by_kept, best_circle = Record(), {}, dict[bool, Clustering](), None
         for threshold in (30, 3, 10, 100) if scenario.startswith("rho") else (30,):
             options = Frailty(test="published", threshold=threshold, **self.test)
-            scan = frailty_scan(study, options, seed, best_circle)
+            scan = frailty_scan(study, options, seed, best_circle)  # the circle is sought once
             fitted = cast(SharedFrailty, scan.likelihood)
             best_circle, kept = fitted.best_circle, fitted.factor >= threshold
-            by_choice[kept] = by_choice.get(kept) or _tested(scan)
-            found[name := "leroux" if threshold == 30 else f"leroux_{threshold}"] = by_choice[kept]
+            by_kept[kept] = by_kept.get(kept) or _run_scan(scan)
+            scans[name := "leroux" if threshold == 30 else f"leroux_{threshold}"] = by_kept[kept]
             if threshold >= 30 and scenario.startswith("rho"):
                 record[name, "correlation"] = fitted.fit.correlation
                 record[name, "effect"] = fitted.fit.cluster_effect
         if calibrated:
-            fewer = {"replicates": min(self.test["replicates"], _CALIBRATED)}
+            fewer = {"replicates": min(self.test["replicates"], _CALIBRATED_REPLICATES)}
             options = Frailty.model_validate(self.test | fewer)
-            found["leroux_calibrated"] = _tested(frailty_scan(study, options, seed, best_circle))
-        return record, found
+            scans["leroux_calibrated"] = _run_scan(frailty_scan(study, options, seed, best_circle))
+        return record, scans
 
     def rows(self, scenario: str, records: Records) -> Iterator[Row]:
         table = {"v": "false_alarms", "r": "power", "c": "censoring"}[scenario[0]]
@@ -173,11 +174,12 @@ class FrailtyStudy(base.Experiment):
                 ("truth_censoring", " under censoring", self.censored),
             )
         }
-        for number, (caption, rows) in _CURVES.items():
-            if len(own := table.query(rows)):
+        for number, (caption, query) in _CURVES.items():
+            if len(rows := table.query(query)):
                 line, x = ("method", "variance") if number == 1 else ("rho", "alpha")
                 panel = {3: "method", 4: "share", 8: "threshold"}.get(number, "blank")
-                points = own.assign(row=own["measure"], panel=own[panel], line=own[line], x=own[x])
+                points = rows.assign(row=rows["measure"], panel=rows[panel])
+                points = points.assign(line=rows[line], x=rows[x])
                 label = "frailty variance" if x == "variance" else "cluster effect"
                 figures[f"figure{number}"] = Curves(f"{caption} (Figure {number})", points, label)
         return figures
@@ -185,17 +187,17 @@ class FrailtyStudy(base.Experiment):
     def claims(self, table: Figures) -> Iterator[Claim]:
         return frailty_claims.claims(table)
 
-    def beside(self, table: pd.DataFrame) -> Beside | None:
-        found = frailty_claims.beside(table)
-        return found if self.options.layout == "paper" and len(found.points) else None
+    def beside(self, table: pd.DataFrame) -> Comparison | None:
+        chart = frailty_claims.beside(table)
+        return chart if self.options.layout == "paper" and len(chart.points) else None
 
 
-def _tested(scan: Scan) -> Clustering:
+def _run_scan(scan: Scan) -> Clustering:
     return detect(scan, needed_statistics(scan, range(scan.options.replicates), 1), 1)
 
 
 def _performance(detection: Clustering, truth: Flags, patients: Ints) -> tuple[float, ...]:
-    """Whether the null was rejected and, if so, how the patients of the likeliest cluster fare."""
+    """Return the `PERFORMANCE` measures: rejection, and the first cluster's rates by patient."""
     rejected = bool(detection.kept())
     if not (rejected and truth.any()):
         return float(rejected), np.nan, np.nan, np.nan

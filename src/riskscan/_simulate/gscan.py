@@ -1,4 +1,4 @@
-"""The greedy scan's study (Santafé, Adin and Ugarte 2025, section 3)."""
+"""The simulation study of the greedy scan (Santafé, Adin and Ugarte 2025, section 3)."""
 
 from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
@@ -31,14 +31,14 @@ MODEL = Model(family="poisson", priors="flat", engine="laplace", draws=1000)
 CRITERIA = ("p_d", "dic", "waic", "log_score")
 RANGES = {"spatial": 0.15, "temporal": 0.15, "interaction": 0.05}
 HIGH, LOW = np.log(2.5), np.log(0.4)
-CUT = 0.2  # of the restriction. The paper gives none: docs/reproduction.md says how it is inferred.
-RAW = "cylinder_population"
+RESTRICT = 0.2  # the paper gives no value; docs/reproduction.md says how this one was inferred
+RAW = "cylinder_population"  # the cylindrical scan with the raw population as its denominator
 
 
-def layout(options: Simulation, own: StudyData | None) -> StudyData:
+def layout(options: Simulation, user_study: StudyData | None) -> StudyData:
     if options.layout == "own":
-        own = layouts.checked(own)
-        return layouts.blank(own, own.counts.expected, own.counts.periods)
+        study = layouts.user_layout(user_study)
+        return layouts.blank(study, study.counts.expected, study.counts.periods)
     if options.layout == "generated":
         return layouts.generated(265, 8, 9.8, 1.3)
     study = layouts.navarre_basque({"muni": ["31*"]})
@@ -46,13 +46,13 @@ def layout(options: Simulation, own: StudyData | None) -> StudyData:
 
 
 def _in_eight_periods(four: Floats) -> Floats:
-    """Scaled to the paper's mean of the expected counts."""
-    eight = np.column_stack([np.interp(np.linspace(0, 3, 8), range(4), own) for own in four.T])
+    """Interpolate four periods to eight, and scale them to the paper's mean expected count."""
+    eight = np.column_stack([np.interp(np.linspace(0, 3, 8), range(4), area) for area in four.T])
     return eight * 9.8 / eight.mean()
 
 
 def usual_detectors(options: Simulation) -> dict[str, Method]:
-    """`greedy` and `cylinder_population` are the paper's two methods as its authors ran them."""
+    """Return the detectors to compare. `greedy` and `RAW` run as the paper's authors ran them."""
     replicates = options.replicates or 99
     greedy = Gscan(published=True, max_areas=150, max_lag=5, rescale=False, replicates=replicates)
     cylinder = Kulldorff(published=True, max_time_share=0.9, replicates=options.replicates or 999)
@@ -60,13 +60,13 @@ def usual_detectors(options: Simulation) -> dict[str, Method]:
     return {
         **(raw if options.with_population else {}),
         "cylinder": cylinder,
-        "greedy": greedy.model_copy(update={"restrict": CUT}),
+        "greedy": greedy.model_copy(update={"restrict": RESTRICT}),
         "greedy_unrestricted": greedy,
     }
 
 
 def smooth_background(study: StudyData, seed: int) -> Floats:
-    """The log risks of scenario B: each effect is scaled to its range in the paper."""
+    """Return the log risks of scenario B, with each effect scaled to its range in the paper."""
     smooth = np.zeros(study.counts.expected.shape)
     for effect in describe(study.geography, study.counts, Model(spatial="icar"), {}).effects:
         drawn = draw_effect(effect, {f"sd_{effect.name}": 1}, stream(seed, "truth", effect.name))
@@ -76,11 +76,12 @@ def smooth_background(study: StudyData, seed: int) -> Floats:
 
 
 def plant(study: StudyData, shape: str) -> Floats:
-    """1 in the first cluster and 2 in the second: 12 and 8 areas, in half of the periods each.
+    """Return periods x areas, with 1 in the first true cluster, 2 in the second and 0 elsewhere.
 
-    The paper only draws its clusters. As rebuilt, the first starts in the south and the second in
-    the north, each at an area above the upper quartile of expected cases. They take the neighbour
-    with most expected cases next, sparing the largest 3%, and shift by one area each period.
+    They have 12 and 8 areas, each in half of the periods. The paper only draws them. As rebuilt,
+    the first starts in the south and the second in the north, each at an area above the upper
+    quartile of expected cases. They take the neighbour with most expected cases next, sparing the
+    largest 3%, and shift by one area each period.
     """
     geography, places = study.geography, layouts.positions(study)
     size = study.counts.expected.mean(axis=0)
@@ -103,11 +104,11 @@ def plant(study: StudyData, shape: str) -> Floats:
     return planted
 
 
-def _of_clusters(clusters: Collection[Cluster], sign: Floats) -> dict[str, Any]:
+def _cluster_scores(clusters: Collection[Cluster], sign: Floats) -> dict[str, Any]:
     return detection_scores(clusters, sign) | scores_by_cluster(clusters, sign)
 
 
-def _of_fit(fit: Fitted) -> dict[str, Any]:
+def _fit_scores(fit: Fitted) -> dict[str, Any]:
     risks = np.log(fit.risks[["risk", "lower", "upper"]].to_numpy(np.float32).T)
     criteria = fit.criteria.loc[0, list(CRITERIA)]
     return {"risks": risks, "converged": float(fit.converged), **criteria}
@@ -130,9 +131,9 @@ class GscanStudy(base.Experiment):
     )
     shown_methods = ("greedy", "joint", RAW, "none")
 
-    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
-        super().__init__(options, seed, own)
-        self.study = layout(options, own)
+    def __init__(self, options: Simulation, seed: int, user_study: StudyData | None) -> None:
+        super().__init__(options, seed, user_study)
+        self.study = layout(options, user_study)
         self.planted = plant(self.study, options.shape)
         self.detectors: dict[str, Method] = options.detect or usual_detectors(options)
         self.smooth = smooth_background(self.study, seed)
@@ -142,69 +143,69 @@ class GscanStudy(base.Experiment):
         return _in_eight_periods(layouts.men_in(self.study))
 
     def truth(self, scenario: str) -> tuple[Floats, Floats]:
-        """Each cell's log risk, and 1, -1 or 0 for a high, a low or no cluster."""
+        """Return each cell's true log risk, and 1, -1 or 0 for a high, a low or no cluster."""
         first, second = {"1H": (1, 0), "1L": (-1, 0), "1H1L": (1, -1), "": (0, 0)}[scenario[2:]]
         sign = np.choose(self.planted.astype(int), (0.0, first, second))
         return np.where(sign > 0, HIGH, LOW * -sign) + self.smooth * (scenario[0] != "A"), sign
 
     def simulate(self, scenario: str, numbers: range) -> Iterator[Record]:
-        (log_risk, sign), shared = self.truth(scenario), dict[Any, Floats]()
+        (log_risk, sign), nulls = self.truth(scenario), dict[Any, Floats]()
         for number in numbers:
             generator, seed = self.dataset(scenario, number)
             mean = self.study.counts.expected * np.exp(log_risk)
             study = layouts.with_cases(self.study, generator.poisson(mean))
-            found = {name: self._detect(study, name, seed, shared) for name in self.detectors}
+            results = {name: self._detect(study, name, seed, nulls) for name in self.detectors}
             record: Record = {
                 (name, measure): value
-                for name, detection in found.items()
-                for measure, value in _of_clusters(detection.kept().values(), sign).items()
+                for name, detection in results.items()
+                for measure, value in _cluster_scores(detection.kept().values(), sign).items()
             }
             if self.options.fit:
-                plain = fit_model(study, MODEL, None, seed)
-                for name, detection in {"none": None, **found}.items():
+                unclustered = fit_model(study, MODEL, None, seed)
+                for name, detection in {"none": None, **results}.items():
                     clustered = detection and detection.kept()
-                    fit = fit_model(study, MODEL, detection, seed) if clustered else plain
-                    record |= {(name, measure): value for measure, value in _of_fit(fit).items()}
+                    fit = fit_model(study, MODEL, detection, seed) if clustered else unclustered
+                    record |= {(name, key): value for key, value in _fit_scores(fit).items()}
             if number < self.options.joint_count:
                 fit, listed = joint.fit(study, seed)
-                scores = _of_clusters(listed, sign) | _of_fit(fit)
+                scores = _cluster_scores(listed, sign) | _fit_scores(fit)
                 record |= {("joint", measure): value for measure, value in scores.items()}
             if self.options.held_out:
-                record |= self._held_out(study, seed, shared)
+                record |= self._held_out(study, seed, nulls)
             yield record
 
     def _detect(
-        self, study: StudyData, name: str, seed: int, shared: dict, halved: bool = False
+        self, study: StudyData, name: str, seed: int, nulls: dict, halved: bool = False
     ) -> Clustering:
         method = self.detectors[name].for_halves() if halved else self.detectors[name]
         if name == RAW and self.options.with_population:
             study = layouts.with_cases(layouts.blank(study, self.people), study.counts.cases)
-        if isinstance(method, Gscan) and self.options.share_null and (name, halved) not in shared:
-            cheap = method.penalty or method.adjust or method.restrict
-            if method.published and not cheap:  # others depend on each data set's dispersion
+        if isinstance(method, Gscan) and self.options.share_null and (name, halved) not in nulls:
+            modified = method.penalty or method.adjust or method.restrict
+            if method.published and not modified:  # other nulls depend on the data's dispersion
                 scan = make_scan(study, method, seed)
-                shared[name, halved] = null_statistics(scan, range(method.replicates), 1)
-        return run_detector(study, method, seed, null=shared.get((name, halved)))
+                nulls[name, halved] = null_statistics(scan, range(method.replicates), 1)
+        return run_detector(study, method, seed, null=nulls.get((name, halved)))
 
-    def _held_out(self, study: StudyData, seed: int, shared: dict) -> Record:
-        half, record, plain = split(study, seed)[0], {}, None
+    def _held_out(self, study: StudyData, seed: int, nulls: dict) -> Record:
+        half, record, baseline = split(study, seed)[0], {}, None
         for name in self.detectors:
-            found = self._detect(half, name, seed, shared, halved=True)
+            result = self._detect(half, name, seed, nulls, halved=True)
             record[name, "prefers_clusters"] = 0.0
-            if found.kept():
-                plain = plain or held_out_scores(study, MODEL, None, seed)["score"].sum()
-                better = held_out_scores(study, MODEL, found, seed)["score"].sum() < plain
+            if result.kept():
+                baseline = baseline or held_out_scores(study, MODEL, None, seed)["score"].sum()
+                better = held_out_scores(study, MODEL, result, seed)["score"].sum() < baseline
                 record[name, "prefers_clusters"] = float(better)
         return record
 
     def rows(self, scenario: str, records: Records) -> Iterator[Row]:
         log_risk, sign = self.truth(scenario)
-        yield from base.mean_rows("table3", scenario, records, _of_clusters([], sign))
+        yield from base.mean_rows("table3", scenario, records, _cluster_scores([], sign))
         yield from base.mean_rows("table4", scenario, records, (*CRITERIA, "converged"))
         yield from base.mean_rows("held_out", scenario, records, ["prefers_clusters"])
         everywhere, outside = np.ones(sign.shape, bool), (sign == 0) & sign.any()
-        parts = {"5": everywhere, "S1_high": sign > 0, "S1_low": sign < 0, "S2": outside}
-        for name, cells in parts.items():
+        subsets = {"5": everywhere, "S1_high": sign > 0, "S1_low": sign < 0, "S2": outside}
+        for name, cells in subsets.items():
             yield from base.risk_rows(f"table{name}", scenario, records, log_risk, cells)
 
     def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
@@ -225,10 +226,11 @@ class GscanStudy(base.Experiment):
         for other, label in rivals.items():
             for measure in ("recall", "precision"):
                 text = f"Its {measure} is higher than with {label} (difference)"
-                yield Claim(text, table.gap("table3", "greedy", other, measure, "[AC]"), above=0)
+                lead = table.difference("table3", "greedy", other, measure, "[AC]")
+                yield Claim(text, lead, above=0)
         for other, label in {"none": "no clusters", **rivals}.items():
             text = f"is lower than with {label} (difference)"
-            dic = table.gap("table4", "greedy", other, "dic", "")
-            score = table.gap("table5", "greedy", other, "interval_score", "[AC]")
+            dic = table.difference("table4", "greedy", other, "dic", "")
+            score = table.difference("table5", "greedy", other, "interval_score", "[AC]")
             yield Claim(f"Its DIC {text}", dic, below=0)
             yield Claim(f"Its interval score {text}", score, below=0)

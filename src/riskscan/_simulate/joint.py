@@ -1,4 +1,4 @@
-"""The joint model as a row in any study: with the defaults that a user gets."""
+"""The joint model with its default options, as one of the methods in any simulation study."""
 
 from riskscan._config.models import Model
 from riskscan._models.fitting import fit_model
@@ -9,8 +9,8 @@ MODEL = Model(family="poisson", find_clusters=True)
 
 
 def fit(study: StudyData, seed: int) -> tuple[Fitted, list[Cluster]]:
-    """The fit, and the clusters that it lists."""
-    found = fit_model(study, MODEL, None, seed)
-    assert found.clusters is not None
-    rows = zip(found.clusters.itertuples(), member_cells(found), strict=True)
-    return found, [Cluster(row.direction, cells, row.cases, row.expected) for row, cells in rows]
+    """Fit the joint model, and return the fit and the clusters that it lists."""
+    fitted = fit_model(study, MODEL, None, seed)
+    assert fitted.clusters is not None
+    rows = zip(fitted.clusters.itertuples(), member_cells(fitted), strict=True)
+    return fitted, [Cluster(row.direction, cells, row.cases, row.expected) for row, cells in rows]

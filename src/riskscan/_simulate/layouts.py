@@ -14,11 +14,11 @@ from riskscan._inputs.study import build_geography, build_study
 from riskscan._random import stream
 from riskscan._types import Counts, Floats, Geography, StudyData
 
-_LEAST_AREAS = 40
+_MIN_AREAS = 40
 
 
 def blank(study: StudyData, expected: Floats, periods: tuple[str, ...] | None = None) -> StudyData:
-    """The study's map with other expected counts, and no cases yet."""
+    """Return a study on the same map with these expected counts and with no cases."""
     periods = periods or tuple(str(number + 1) for number in range(len(expected)))
     return replace(study, counts=Counts(periods, np.zeros(expected.shape), expected), patients=None)
 
@@ -27,8 +27,8 @@ def with_cases(study: StudyData, cases: np.ndarray) -> StudyData:
     return replace(study, counts=study.counts.exactly(cases.astype(float)))
 
 
-def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 0) -> StudyData:
-    """Voronoi cells in a square, with log-normal expected counts that are alike in neighbours."""
+def generated(areas: int, periods: int, mean: float, log_sd: float, seed: int = 0) -> StudyData:
+    """Return a study on a Voronoi map, with spatially correlated log-normal expected counts."""
     generator = stream(seed, "map", areas)
     side = int(np.ceil(np.sqrt(areas)))
     grid = np.column_stack(np.divmod(np.arange(areas), side))
@@ -41,20 +41,23 @@ def generated(areas: int, periods: int, mean: float, spread: float, seed: int = 
     graph = neighbours.queen_graph(shapes, 0.0)
     size = generator.standard_normal(areas)
     size += 0.5 * graph @ size
-    expected = np.tile(np.exp(spread * size / size.std()), (periods, 1))
+    expected = np.tile(np.exp(log_sd * size / size.std()), (periods, 1))
     geography = Geography(ids, coordinates.positions(table.geometry, None)[0], graph)
     study = StudyData(geography, Counts((), expected, expected), shapes=table)
     return blank(study, expected * mean / expected.mean())
 
 
-def checked(own: StudyData | None) -> StudyData:
-    if own is None or len(own.geography.ids) < _LEAST_AREAS:
-        raise RiskscanError(f"`layout: own` needs a map with at least {_LEAST_AREAS} areas.")
-    return own
+def user_layout(study: StudyData | None) -> StudyData:
+    """Return the user's study for `layout: own`, or raise an error if it has too few areas."""
+    if study is None or len(study.geography.ids) < _MIN_AREAS:
+        raise RiskscanError(
+            f"`layout: own` needs a map with at least {_MIN_AREAS} areas. Use `layout: generated`."
+        )
+    return study
 
 
 def navarre_basque(where: dict[str, list[str]]) -> StudyData:
-    """Real expected cancer deaths in four five-year periods."""
+    """Return Navarre and the Basque Country with expected cancer deaths in 4 five-year periods."""
     common = {"source": "navarre_basque", "object": "Carto.MUN", "area": "muni", "where": where}
     columns = {str(year): f"exp.{year}" for year in (2000, 2005, 2010, 2015)}
     counts = CountsFile.model_validate(common | {"cases": columns, "expected": columns})
@@ -62,14 +65,14 @@ def navarre_basque(where: dict[str, list[str]]) -> StudyData:
 
 
 def men_in(study: StudyData) -> Floats:
-    """The mean male population of Spanish municipalities in the periods of `navarre_basque`."""
+    """Return the mean male population of the study's municipalities in 4 five-year periods."""
     table = read_table(File(source="spain_lung_cancer"), "population", []).frame
     by_year = table.pivot(index="year", columns="ID", values="pop").loc[1996:2015]
     return by_year[list(study.geography.ids)].to_numpy(float).reshape(4, 5, -1).mean(axis=1)
 
 
 def poland() -> tuple[StudyData, shapely.Geometry]:
-    """The counties with their population in 2013 to 2017 as expected counts, and the Vistula."""
+    """Return Poland's counties, with their 2013-2017 population as `expected`, and the Vistula."""
     people = {"cases": "XA06", "expected": "XA06", "where": {"year": list(range(2013, 2018))}}
     counts = {"source": "poland_population", "area": "code_GUS", "period": "year"} | people
     counties = MapFile(source="poland_counties", area="TERYT")
@@ -80,7 +83,7 @@ def poland() -> tuple[StudyData, shapely.Geometry]:
 
 
 def spain() -> StudyData:
-    """2,470 areas with their expected cancer deaths in 8 periods."""
+    """Return a study of 2,470 Spanish areas with their cancer deaths in 8 periods."""
     common = {"source": "spain_cancer", "area": "ID"}
     counts = {"object": "data", "period": "year", "cases": "obs", "expected": "exp"}
     return build_study(
@@ -90,7 +93,7 @@ def spain() -> StudyData:
 
 
 def france() -> StudyData:
-    """The 94 départements of the mainland."""
+    """Return a study of the 94 départements of mainland France, with placeholder counts."""
     options = MapFile(source="france_departements", area="code")
     areas = maps.read_map(options, None)[0]
     areas = areas[~areas["area"].isin(["2A", "2B"])].reset_index(drop=True)
@@ -99,7 +102,7 @@ def france() -> StudyData:
 
 
 def positions(study: StudyData) -> Floats:
-    """Each area's centre, east and north, in a frame whose sides run from 0 to 1."""
+    """Return the east and north coordinates of each area's centroid, each scaled to 0 to 1."""
     assert study.shapes is not None
     flat = shapely.get_coordinates(shapely.centroid(study.shapes.geometry.to_numpy()))
     return (flat - flat.min(axis=0)) / np.maximum(np.ptp(flat, axis=0), 1e-300)

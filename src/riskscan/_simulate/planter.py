@@ -1,4 +1,4 @@
-"""Clusters of random place, shape, span and risk, and the backgrounds that they lie on."""
+"""True log risks for simulations: a background, and clusters of random place, shape and risk."""
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from riskscan._types import Flags, Floats, Geography, StudyData
 AREAS = (5, 20)
 PERIODS = (2, 8)
 RISKS = (1.5, 2.5)
-EVIDENCE = (40, 300)  # expected cases x (r ln r - r + 1): the log likelihood ratio to expect
-MOST_SHARE = 0.2  # of all expected cases
-MOST_DRIFT = 2
+EXPECTED_LLR = (40, 300)  # expected cases x (r ln r - r + 1): the log likelihood ratio to expect
+MAX_SHARE = 0.2  # of all expected cases
+MAX_DRIFT = 2  # the periods by which a cluster's last area may start after its first
 _ATTEMPTS = 3000
 
 
 class Planter:
-    """Draws true log risks on one map."""
+    """Draws true log risks, of clusters and of their background, on one study's map."""
 
     def __init__(self, study: StudyData) -> None:
         self.study = study
@@ -27,12 +27,12 @@ class Planter:
         self.effects = describe(study.geography, study.counts, model, {}).effects
 
     def background(self, sd: float, generator: np.random.Generator) -> Floats:
-        """BYM2, half of it structured, and a slight random walk in time."""
+        """Draw log risks from a BYM2 effect, half structured, and a slight random walk in time."""
         sds = {"sd_spatial": sd, "mixing_spatial": 0.5, "sd_temporal": 0.03}
         return np.sum([draw_effect(effect, sds, generator) for effect in self.effects], axis=0)
 
     def clusters(self, generator: np.random.Generator) -> Floats:
-        """What one or two clusters, which share no area, add to the log risks."""
+        """Draw one or two clusters that share no area, and return their log relative risks."""
         cluster_effect = np.zeros(self.study.counts.expected.shape)
         for _ in range(generator.integers(1, 3)):
             free = np.count_nonzero(cluster_effect, axis=0) == 0
@@ -49,37 +49,38 @@ class Planter:
             members = grow(geography, start, size, free, generator)
             length = generator.integers(min(PERIODS[0], periods), min(PERIODS[1], periods) + 1)
             first = generator.integers(periods - length + 1)
-            drift = generator.integers(1, MOST_DRIFT + 1) * (generator.random() < 0.5)
+            drift = generator.integers(1, MAX_DRIFT + 1) * (generator.random() < 0.5)
             starts = first + np.linspace(0, min(drift, length - 1), len(members)).round()
             period, cells = np.arange(periods)[:, None], np.zeros(expected.shape, bool)
             cells[:, members] = (starts <= period) & (period < first + length)
             risk = generator.uniform(*RISKS) ** generator.choice([-1, 1])
-            due = expected[cells].sum()
-            evidence = due * (risk * np.log(risk) - risk + 1)
-            if len(members) == size and due < MOST_SHARE * expected.sum():
-                if EVIDENCE[0] <= evidence <= EVIDENCE[1]:
+            inside = expected[cells].sum()
+            llr = inside * (risk * np.log(risk) - risk + 1)
+            if len(members) == size and inside < MAX_SHARE * expected.sum():
+                if EXPECTED_LLR[0] <= llr <= EXPECTED_LLR[1]:
                     return cells * np.log(risk)
         raise RiskscanError(
-            "no cluster of 5 to 20 connected areas is both detectable and less than obvious on "
-            "this map. Its expected counts are too small or too large, or it lacks neighbours."
+            "no cluster of 5 to 20 connected areas can be planted that is detectable but not "
+            "obvious. The map's expected counts are too small or too large, or its areas lack "
+            "neighbours. Give the study another `layout`."
         )
 
 
 def blob(
     geography: Geography, start: int, size: int, free: Flags, generator: np.random.Generator
 ) -> list[int]:
-    """Each area is any neighbour of those before it."""
+    """Return a random connected set of areas: each neighbours any of the earlier ones."""
     return grow_areas(geography, start, size, lambda areas: generator.random(len(areas)), free)
 
 
 def chain(
     geography: Geography, start: int, size: int, free: Flags, generator: np.random.Generator
 ) -> list[int]:
-    """Each area is any neighbour of the one before it. It may end early, in a dead end."""
+    """Return a random path of neighbouring areas, which is shorter than `size` at a dead end."""
     members = [start]
     while len(members) < size:
-        beside = geography.graph[members[-1:]].indices
-        if not len(beside := np.setdiff1d(beside[free[beside]], members)):
+        neighbours = geography.graph[members[-1:]].indices
+        if not len(neighbours := np.setdiff1d(neighbours[free[neighbours]], members)):
             break
-        members.append(int(generator.choice(beside)))
+        members.append(int(generator.choice(neighbours)))
     return members

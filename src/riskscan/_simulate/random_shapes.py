@@ -1,4 +1,4 @@
-"""Our own study: clusters of random shape, to which no method was tuned, and maps with none."""
+"""Our study of random shapes: clusters that no method was tuned to, and maps without clusters."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -19,28 +19,28 @@ from riskscan._simulate.base import Curves, Maps, Plots, Record, Records, Row
 from riskscan._simulate.planter import Planter
 from riskscan._types import Flags, Floats, StudyData
 
-PLAIN = Model(family="poisson", engine="laplace")
-SURE = 0.9  # a cluster above this probability counts as an alarm
-# Cells are grouped by their probability, around 0, 0.1, 0.3, 0.5, 0.7, 0.9 and 1.
-EDGES = np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
+LAPLACE = Model(family="poisson", engine="laplace")
+ALARM_PROBABILITY = 0.9  # a cluster above this probability counts as an alarm
+# The edges of the bins of probability, which lie around 0, 0.1, 0.3, 0.5, 0.7, 0.9 and 1.
+BINS = np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1])
 # Gaussian bumps up to a risk of 1.8: their standard deviations, as shares of the map's side
 WIDTHS = {"hill": 0.25, "peak": 0.15}
 RISK_MEASURES = ("rmse", "interval_score", "coverage", "coverage_inside", "converged")
 CLUSTER_MEASURES = ("f1", "recall", "precision", "detected", "spurious", "false_alarm")
 
 
-def _layout(options: Simulation, own: StudyData | None) -> StudyData:
+def _layout(options: Simulation, user_study: StudyData | None) -> StudyData:
     if options.layout == "poland":  # as many cases as on the paper's map, but more evenly spread
         study = layouts.poland()[0]
         return layouts.blank(study, study.counts.expected * 9.8 / study.counts.expected.mean())
     if options.layout == "spain":
         study = layouts.spain()
         return layouts.blank(study, study.counts.expected)
-    return gscan.layout(options, own)
+    return gscan.layout(options, user_study)
 
 
 def risk_record(fit: Fitted, log_risk: Floats, inside: Flags) -> dict[str, float]:
-    """Of one data set, on the log scale."""
+    """Return the error, interval score and coverage of one fit's log risks."""
     median, lower, upper = np.log(fit.risks[["risk", "lower", "upper"]].to_numpy().T)
     covered = (lower <= log_risk) & (log_risk <= upper)
     return {
@@ -52,11 +52,12 @@ def risk_record(fit: Fitted, log_risk: Floats, inside: Flags) -> dict[str, float
     }
 
 
-def tally(membership: pd.DataFrame, sign: Floats) -> Floats:
-    """For each group of probabilities: its cells, their sum, and how many of them came true."""
-    chance = membership[["p_high", "p_low"]].to_numpy().T.ravel()
-    group, true = np.digitize(chance, EDGES[1:-1]), np.append(sign > 0, sign < 0)
-    return np.array([np.bincount(group, w, len(EDGES) - 1) for w in (None, chance, true)], float)
+def binned(membership: pd.DataFrame, sign: Floats) -> Floats:
+    """Bin the cells by probability; return each bin's size, summed probability and true cells."""
+    probability = membership[["p_high", "p_low"]].to_numpy().T.ravel()
+    group, true = np.digitize(probability, BINS[1:-1]), np.append(sign > 0, sign < 0)
+    weights = None, probability, true
+    return np.array([np.bincount(group, w, len(BINS) - 1) for w in weights], float)
 
 
 class RandomShapesStudy(base.Experiment):
@@ -67,9 +68,9 @@ class RandomShapesStudy(base.Experiment):
         "calibration": "Cells by their probability: its mean, and the share that is true",
     }
 
-    def __init__(self, options: Simulation, seed: int, own: StudyData | None) -> None:
-        super().__init__(options, seed, own)
-        self.study = _layout(options, own)
+    def __init__(self, options: Simulation, seed: int, user_study: StudyData | None) -> None:
+        super().__init__(options, seed, user_study)
+        self.study = _layout(options, user_study)
         self.planter, replicates = Planter(self.study), options.replicates or 99
         recommended = {"penalty": 1.5, "compactness": 0.3, "sequential": True}
         common = {"published": True, "adjust": "time", "replicates": replicates}
@@ -79,7 +80,7 @@ class RandomShapesStudy(base.Experiment):
         }
 
     def truth(self, scenario: str, generator: np.random.Generator) -> tuple[Floats, Floats]:
-        """Each cell's log risk, and 1, -1 or 0 for a high, a low or no cluster."""
+        """Draw each cell's true log risk, and 1, -1 or 0 for a high, a low or no cluster."""
         cluster_effect: Floats = np.zeros(self.study.counts.expected.shape)
         background = cluster_effect
         if scenario == "random":
@@ -104,41 +105,42 @@ class RandomShapesStudy(base.Experiment):
             yield self._analyse(study, log_risk.ravel(), sign.ravel(), seed)
 
     def _analyse(self, study: StudyData, log_risk: Floats, sign: Floats, seed: int) -> Record:
-        (ours, listed), plain = joint.fit(study, seed), fit_model(study, PLAIN, None, seed)
+        (ours, listed), baseline = joint.fit(study, seed), fit_model(study, LAPLACE, None, seed)
         assert ours.membership is not None and ours.clusters is not None
         scores = {"joint": risk_record(ours, log_risk, sign != 0) | detection_scores(listed, sign)}
         if not sign.any():
-            scores["joint"]["false_alarm"] = float((ours.clusters["probability"] > SURE).any())
+            alarms = ours.clusters["probability"] > ALARM_PROBABILITY
+            scores["joint"]["false_alarm"] = float(alarms.any())
         for name, method in self.detectors.items():
-            found = run_detector(study, method, seed)
-            fit = fit_model(study, PLAIN, found, seed) if found.kept() else plain
+            result = run_detector(study, method, seed)
+            fit = fit_model(study, LAPLACE, result, seed) if result.kept() else baseline
             scores[name] = risk_record(fit, log_risk, sign != 0)
-            scores[name] |= detection_scores(found.kept().values(), sign)
-        scores["none"] = risk_record(plain, log_risk, sign != 0)
+            scores[name] |= detection_scores(result.kept().values(), sign)
+        scores["none"] = risk_record(baseline, log_risk, sign != 0)
         record: Record = {
-            (k, measure): v for k, own in scores.items() for measure, v in own.items()
+            (k, measure): v for k, values in scores.items() for measure, v in values.items()
         }
-        return record | {("joint", "tally"): tally(ours.membership, sign)}
+        return record | {("joint", "tally"): binned(ours.membership, sign)}
 
     def rows(self, scenario: str, records: Records) -> Iterator[Row]:
         yield from base.mean_rows("clusters", scenario, records, CLUSTER_MEASURES)
         yield from base.mean_rows("risks", scenario, records, RISK_MEASURES)
-        plain, tallies = records["none", "interval_score"], records["joint", "tally"]
+        baseline, tallies = records["none", "interval_score"], records["joint", "tally"]
 
         def ratios(kept: Flags) -> dict[str, float]:
             scores = {k: records[k, "interval_score"][kept] for k in ("joint", *self.detectors)}
-            return {name: own.mean() / plain[kept].mean() for name, own in scores.items()}
+            return {name: score.mean() / baseline[kept].mean() for name, score in scores.items()}
 
         def shares(kept: Flags, row: int) -> dict[str, float]:
             totals = tallies[kept].sum(axis=0)
             values = totals[row] / np.where(totals[0] > 0, totals[0], np.nan)
-            return {f"{EDGES[at]:g} to {EDGES[at + 1]:g}": v for at, v in enumerate(values)}
+            return {f"{BINS[at]:g} to {BINS[at + 1]:g}": v for at, v in enumerate(values)}
 
-        for method, found in jackknifed(ratios, len(plain)).items():
-            yield "risks", scenario, method, "ratio", len(plain), *found
+        for method, estimate in jackknifed(ratios, len(baseline)).items():
+            yield "risks", scenario, method, "ratio", len(baseline), *estimate
         for row, measure in ((1, "probability"), (2, "true")) if scenario == "random" else ():
-            for group, found in jackknifed(partial(shares, row=row), len(plain)).items():
-                yield "calibration", scenario, group, measure, len(plain), *found
+            for group, estimate in jackknifed(partial(shares, row=row), len(baseline)).items():
+                yield "calibration", scenario, group, measure, len(baseline), *estimate
 
     def figures(self, records: Mapping[str, Records], table: pd.DataFrame) -> Plots:
         figures: Plots = {}

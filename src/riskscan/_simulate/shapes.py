@@ -1,4 +1,4 @@
-"""Planting clusters by rules that look only at the map and its expected counts."""
+"""Rules that choose the areas of a planted cluster from the map and its expected counts alone."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ def nearest(places: Floats, target: tuple[float, float], allowed: Flags | None =
 def grow_areas(
     geography: Geography, start: int, size: int, merit: Callable[[Ints], Floats], free: Flags
 ) -> list[int]:
-    """A connected list of areas: each is the free neighbour of the others with the most merit."""
+    """Grow a connected list of areas, adding the `free` neighbour of highest `merit` each time."""
     members = [start]
     while len(members) < size:
         frontier = np.setdiff1d(geography.graph[members].indices, members)
@@ -30,21 +30,22 @@ def distances(geography: Geography, areas: Ints, start: int) -> Floats:
 
 
 def compact(geography: Geography, start: int, size: int, free: Flags) -> list[int]:
-    return grow_areas(geography, start, size, lambda area: -distances(geography, area, start), free)
+    """Return `size` connected areas, grown from `start` by adding the nearest `free` neighbour."""
+    return grow_areas(geography, start, size, lambda edge: -distances(geography, edge, start), free)
 
 
 def thin(geography: Geography, start: int, size: int, free: Flags) -> list[int]:
-    """A chain that heads for the far side of the map."""
+    """Return a chain of `size` connected areas from `start` towards the far side of the map."""
     far = int(distances(geography, np.arange(len(free)), start).argmax())
-    return grow_areas(geography, start, size, lambda area: -distances(geography, area, far), free)
+    return grow_areas(geography, start, size, lambda edge: -distances(geography, edge, far), free)
 
 
 def clear_of(geography: Geography, members: list[int]) -> Flags:
-    """The areas that are neither among these nor beside them."""
+    """Return a mask of the areas that are neither `members` nor neighbours of one."""
     inside = np.isin(np.arange(len(geography.ids)), members)
     return ~geography.around(inside, 1)
 
 
 def first_share(order: Ints, people: Floats, share: float) -> Ints:
-    """The first areas of an order, as many as come closest to a share of the people."""
+    """Return the first areas of `order`, as many as come closest to a `share` of the people."""
     return order[: np.abs(people[order].cumsum() / people.sum() - share).argmin() + 1]
