@@ -7,7 +7,7 @@ from helpers.calibration_maps import SETTINGS
 
 @pytest.fixture
 def enter(record_property):
-    """Enter a share and its 95% interval in the table."""
+    """Return a function that enters a share and its 95% interval in the table."""
 
     def enter(row, column, share, lower, upper):
         text = f"{100 * share:.1f} ({100 * lower:.1f} to {100 * upper:.1f})"

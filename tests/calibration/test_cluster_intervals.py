@@ -29,22 +29,22 @@ DEFAULTS["`permutation`"] = Kulldorff(likelihood="permutation")
 SETTING, DATASETS = SETTINGS["islands"], 200
 
 
-def truth(told, risk):
-    """Of counts, the line's ratio with means in place of cases. Of survival, that of hazards."""
-    study, cells = told.contents.data, told.cluster.cells
+def truth(line, risk):
+    """Return a reported cluster's true ratio: of mean counts, or of hazards for survival."""
+    study, cells = line.contents.data, line.cluster.cells
     if study.patients is None:
         means = SETTING.study.counts.expected
-        if told.finder.options.model_dump().get("likelihood") == "permutation":
+        if line.finder.options.model_dump().get("likelihood") == "permutation":
             means = np.tile(means.mean(axis=0), (PERIODS, 1))
         means = means * risk ** np.outer(np.arange(PERIODS) >= PERIODS / 2, SETTING.cluster)
-        if told.finder.method == "cutl":
-            return means.flat[cells].sum() / told.cluster.expected
-        options, earlier = told.finder.options, told.finder.found.clusters[: told.number - 1]
-        gone = [own.cells for own in earlier if own.significant and options.sequential]
-        expected = study.without(np.concatenate([np.empty(0, int), *gone])).counts
-        means, given = (np.where(expected.known, own, 0) for own in (means, expected.expected))
-        totals = told.finder.given_totals
-        expected = fit_totals(means, given, totals)
+        if line.finder.method == "cutl":
+            return means.flat[cells].sum() / line.cluster.expected
+        options, earlier = line.finder.options, line.finder.found.clusters[: line.number - 1]
+        removed = [c.cells for c in earlier if c.significant and options.sequential]
+        expected = study.without(np.concatenate([np.empty(0, int), *removed])).counts
+        means, baseline = (np.where(expected.known, x, 0) for x in (means, expected.expected))
+        totals = line.finder.given_totals
+        expected = fit_totals(means, baseline, totals)
         return fitted_risk(means, expected, cells, () if options.published else totals)
     inside, raised = np.isin(study.patients.area, cells), SETTING.cluster[study.patients.area]
     return risk ** (raised[inside].mean() - raised[~inside].mean())
@@ -54,23 +54,24 @@ def truth(told, risk):
 @pytest.mark.parametrize("row", ROWS)
 def test_coverage(row, planted):
     options = (scans.METHODS | DEFAULTS)[row].model_copy(update={"replicates": 99})
-    config, held = Analysis.model_construct(detect={"scan": options}), []
+    config, covered = Analysis.model_construct(detect={"scan": options}), []
     for number in range(DATASETS):
         generator = stream(3, row, str(planted), number)
         study = scans.data(row, replace(SETTING, sd=0), generator, planted)
-        found = run_detector(study, options, number)
-        listed = Findings(tuple(as_tested(study, Scanned("scan", options, found))))
-        for told in Briefing(Contents(config, study, {"scan": found}, findings=listed)).tolds:
-            if len(told.ratio) == 3:
-                true, cases = truth(told, planted[study.patients is not None]), told.cluster.cases
+        result = run_detector(study, options, number)
+        listed = Findings(tuple(as_tested(study, Scanned("scan", options, result))))
+        for line in Briefing(Contents(config, study, {"scan": result}, findings=listed)).tolds:
+            if len(line.ratio) == 3:
+                true, cases = truth(line, planted[study.patients is not None]), line.cluster.cases
                 usual = ratio_interval(
-                    cases, cases / told.ratio[0] if cases else told.cluster.expected
+                    cases, cases / line.ratio[0] if cases else line.cluster.expected
                 )
-                held.append([lower <= true <= upper for lower, upper in (told.ratio[1:], usual)])
-    wide, usual = np.mean(held, axis=0)
-    missed = len(held) * (1 - wide) / DATASETS
+                covered.append([lower <= true <= upper for lower, upper in (line.ratio[1:], usual)])
+    adjusted, usual = np.mean(covered, axis=0)
+    missed = len(covered) * (1 - adjusted) / DATASETS
     print(
-        f"{row} {planted}: {len(held)} clusters, {wide:.0%} held, usual {usual:.0%}, {missed:.3f}"
+        f"{row} {planted}: {len(covered)} clusters, "
+        f"{adjusted:.0%} held, usual {usual:.0%}, {missed:.3f}"
     )
-    level = 0.1 if options.method == "gscan" else 0.05  # its outlines are the least sure
+    level = 0.1 if options.method == "gscan" else 0.05  # its outlines are the least certain
     assert missed <= level + 2 * np.sqrt(level / DATASETS)

@@ -18,7 +18,7 @@ EFFECTS = {"by_cell": 0.15, "by_area": -0.1, "smooth": 0.1, "kind=b": 0.2}
 
 
 def with_covariates(setting):
-    """The study, and what its covariates and its groups of islands add to the log risks."""
+    """Return the study, and what its covariates and groups of islands add to the log risks."""
     generator, always = np.random.default_rng(0), np.zeros((PERIODS, 1))
     values = {
         "by_cell": generator.normal(size=(PERIODS, AREAS)),
@@ -29,9 +29,8 @@ def with_covariates(setting):
     columns = values | {"kind=b": values["kind"] == "b"}
     log_risk = sum(effect * columns[name] for name, effect in EFFECTS.items())
     counts = replace(setting.study.counts, covariates=values)
-    return replace(setting.study, counts=counts), log_risk + np.log([1, 2, 0.7, 1, 1, 1])[
-        setting.part
-    ]
+    islands = np.log([1, 2, 0.7, 1, 1, 1])[setting.component]
+    return replace(setting.study, counts=counts), log_risk + islands
 
 
 @pytest.mark.parametrize("column", SETTINGS)

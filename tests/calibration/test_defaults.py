@@ -1,4 +1,4 @@
-"""The scans with no option set, on data that hold something which is no cluster."""
+"""The scans with their default options, on data with a trend or noise but no cluster."""
 
 from dataclasses import replace
 
@@ -39,8 +39,8 @@ OTHERS["multinomial"] = Kulldorff(likelihood="multinomial", replicates=99)
 OTHERS["purely temporal"] = Kulldorff(purely="temporal", replicates=99)
 
 
-def means(setting, scan, periods=None):
-    """A study, and the cells in which a cluster may be planted."""
+def layout(setting, scan, periods=None):
+    """Return a study for the scan, and a mask of the cells in which a cluster may be planted."""
     study = setting.study
     if scan == "daily":  # a week has as many cases as a period
         days = tuple((day, day + 1) for day in range(739_000, 739_000 + DAYS))
@@ -52,7 +52,7 @@ def means(setting, scan, periods=None):
     return study, np.outer(np.arange(count) >= count // 2, setting.cluster)
 
 
-def found(study, options, mean, generator):
+def detected(study, options, mean, generator):
     study = layouts.with_cases(study, generator.poisson(mean))
     return significant(make_scan(study, options, int(generator.integers(2**31))))
 
@@ -61,11 +61,11 @@ def found(study, options, mean, generator):
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("scan", SCANS)
 def test_false_alarms(scan, case, column, enter):
-    study, alarms = means(SETTINGS[column], scan)[0], []
+    study, alarms = layout(SETTINGS[column], scan)[0], []
     for number in range(DATASETS):
         generator = stream(4, scan, case, column, number)
         mean = CASES[case](study.counts.expected, generator)
-        alarms.append(bool(found(study, SCANS[scan], mean, generator)))
+        alarms.append(bool(detected(study, SCANS[scan], mean, generator)))
     enter_share(enter, f"default {scan}, {case}", column, alarms)
     # Noise that the data can hardly show is often missed: the price of the power on Poisson counts.
     assert_level(alarms, 0.1 if case == "slight noise" else 0.05)
@@ -76,11 +76,11 @@ def test_false_alarms(scan, case, column, enter):
 def test_mirror_images(scan, column, enter):
     """Beside a cluster with a risk of 3, any low one is false, and any high one elsewhere."""
     name, _, both = scan.partition(", ")
-    (study, inside), alarms = means(SETTINGS[column], name), []
+    (study, inside), alarms = layout(SETTINGS[column], name), []
     options = SCANS[name].model_copy(update={"direction": "both"} if both else {})
     for number in range(DATASETS):
         generator = stream(4, name, "mirror", column, number)
-        clusters = found(study, options, study.counts.expected * 3.0**inside, generator)
+        clusters = detected(study, options, study.counts.expected * 3.0**inside, generator)
         alarms.append(any(c.direction == "low" or not inside.flat[c.cells].any() for c in clusters))
     enter_share(enter, f"default {scan}, one high cluster", column, alarms)
     assert_level(alarms)
@@ -91,14 +91,14 @@ def test_mirror_images(scan, column, enter):
     ("scan", "periods"), [*((s, None) for s in SCANS), ("`gscan`", 1), ("`kulldorff`", 1)]
 )
 def test_what_allowing_for_dispersion_costs_on_poisson_counts(scan, periods, risk, monkeypatch):
-    study, inside = means(SETTINGS["islands"], scan, periods)
+    study, inside = layout(SETTINGS["islands"], scan, periods)
     options = SCANS[scan].model_copy(update={"sequential": False, "compactness": 0})
 
     def power():
         hits = 0
         for number in range(DATASETS):
             generator = stream(4, scan, "power", str(risk), number)
-            clusters = found(study, options, study.counts.expected * risk**inside, generator)
+            clusters = detected(study, options, study.counts.expected * risk**inside, generator)
             hits += any(c.direction == "high" and inside.flat[c.cells].any() for c in clusters)
         return 100 * hits / DATASETS
 
@@ -111,11 +111,11 @@ def test_what_allowing_for_dispersion_costs_on_poisson_counts(scan, periods, ris
 
 @pytest.mark.parametrize("scan", ["`gscan`", "`kulldorff`"])
 def test_noise_with_one_period(scan, enter):
-    study, alarms = means(SETTINGS["islands"], scan, 1)[0], []
+    study, alarms = layout(SETTINGS["islands"], scan, 1)[0], []
     for number in range(DATASETS):
         generator = stream(4, scan, "one period", number)
         mean = noise(study.counts.expected, generator)
-        alarms.append(bool(found(study, SCANS[scan], mean, generator)))
+        alarms.append(bool(detected(study, SCANS[scan], mean, generator)))
     enter_share(enter, f"default {scan}, noise with one period", "islands", alarms)
     assert_level(alarms)
 
@@ -123,18 +123,18 @@ def test_noise_with_one_period(scan, enter):
 @pytest.mark.parametrize("column", ["sparse, varied", "islands"])
 @pytest.mark.parametrize("name", OTHERS)
 def test_the_other_likelihoods(name, column, enter):
-    """Counts have both a trend and noise; values and categories a trend; the whole map noise."""
+    """Counts get a trend and noise, values and categories a trend, and the temporal scan noise."""
     setting, alarms = SETTINGS[column], []
     for number in range(DATASETS):
         generator, study = stream(4, name, column, number), setting.study
         mean = noise(study.counts.expected, generator)
         if name in ("normal", "ordinal", "multinomial"):
             study = individuals(setting, name, generator, (1, 1))
-            each = study.individuals
-            value = generator.normal(each.cell // AREAS / 2)
+            cases = study.individuals
+            value = generator.normal(cases.cell // AREAS / 2)
             shifted = {"group": np.digitize(value, [-0.5, 0.5, 1.5])}
-            each = replace(each, **({"value": value} if name == "normal" else shifted))
-            study = replace(study, individuals=each)
+            cases = replace(cases, **({"value": value} if name == "normal" else shifted))
+            study = replace(study, individuals=cases)
         elif name == "bernoulli":
             people = np.ceil(10 * study.counts.expected)
             study = replace(study, counts=replace(study.counts, population=people, expected=people))

@@ -17,7 +17,7 @@ from riskscan._types import SIGNS
 
 from helpers.assertions import assert_level
 from helpers.calibration_maps import AREAS, SETTINGS
-from helpers.calibration_scans import METHODS, NONE, data, enter_share, significant, survival
+from helpers.calibration_scans import METHODS, NO_CLUSTER, data, enter_share, significant, survival
 from helpers.public_data import need_shared
 
 DATASETS, WITH_CLUSTER, REPLICATES = 400, 100, 99
@@ -25,10 +25,10 @@ CLUSTERS = {"power": (1.8, 2.5), "power, weak": (1.4, 1.8)}
 
 
 def outcomes(row, column, planted):
-    """For each data set, the significant clusters by default and, if it differs, as published."""
+    """Yield each data set's significant clusters, by the default test and any published one."""
     setting, options = SETTINGS[column], METHODS[row].model_copy(update={"replicates": REPLICATES})
-    for number in range(DATASETS if planted == NONE else WITH_CLUSTER):
-        generator = stream(2, row, column, int(planted != NONE), number)
+    for number in range(DATASETS if planted == NO_CLUSTER else WITH_CLUSTER):
+        generator = stream(2, row, column, int(planted != NO_CLUSTER), number)
         study, seed = data(row, setting, generator, planted), int(generator.integers(2**31))
         scans = {row: (scan := make_scan(study, options, seed))}
         published = options.model_copy(update={"test": "published"})
@@ -39,26 +39,26 @@ def outcomes(row, column, planted):
             same = fitted.eligible().valid.sum() == fitted.circles.valid.sum()
             best_circle = fitted.best_circle if same else None
             scans[f"{row}, as published"] = frailty_scan(study, published, seed, best_circle)
-        yield {name: significant(own) for name, own in scans.items()}
+        yield {name: significant(version) for name, version in scans.items()}
 
 
 @pytest.mark.parametrize("column", SETTINGS)
 @pytest.mark.parametrize("row", METHODS)
 def test_false_alarms(row, column, enter):
-    found = list(outcomes(row, column, NONE))
-    for name in found[0]:
-        enter_share(enter, name, column, [bool(own[name]) for own in found])
+    results = list(outcomes(row, column, NO_CLUSTER))
+    for name in results[0]:
+        enter_share(enter, name, column, [bool(result[name]) for result in results])
     if isinstance(METHODS[row], Gscan):  # each direction has a test of its own
         for direction in ("high", "low"):
-            assert_level([any(c.direction == direction for c in own[row]) for own in found])
-    assert_level([bool(own[row]) for own in found], 0.1 if "gscan" in row else 0.05)
+            assert_level([any(c.direction == direction for c in result[row]) for result in results])
+    assert_level([bool(result[row]) for result in results], 0.1 if "gscan" in row else 0.05)
 
 
-def test_the_frailty_scan_where_frailties_are_all_but_an_icar():
+def test_the_frailty_scan_where_frailties_are_nearly_icar():
     options, alarms = Frailty(replicates=REPLICATES), []
     for number in range(DATASETS):
         generator = stream(2, "icar", number)
-        study = survival(SETTINGS["large, varied"], options, generator, NONE, (0.99, 0.99))
+        study = survival(SETTINGS["large, varied"], options, generator, NO_CLUSTER, (0.99, 0.99))
         alarms.append(bool(significant(make_scan(study, options, number))))
     print(f"{np.mean(alarms):.1%} raise an alarm")
     assert_level(alarms)
@@ -68,10 +68,12 @@ def test_the_frailty_scan_where_frailties_are_all_but_an_icar():
 def test_power(row, enter):
     inside, hits = SETTINGS["islands"].cluster, {}
     for column, planted in CLUSTERS.items():
-        for found in outcomes(row, "islands", planted):
-            for name, clusters in found.items():
+        for result in outcomes(row, "islands", planted):
+            for name, clusters in result.items():
                 high = (c.cells % AREAS for c in clusters if c.direction != "low")
-                hits.setdefault((name, column), []).append(any(inside[own].any() for own in high))
+                hits.setdefault((name, column), []).append(
+                    any(inside[areas].any() for areas in high)
+                )
     for place, flags in hits.items():
         enter_share(enter, *place, flags)
     assert stats.binomtest(sum(hits[row, "power"]), WITH_CLUSTER, 0.05, "greater").pvalue < 0.001
@@ -88,7 +90,7 @@ def test_the_smooth_null_keeps_its_power_in_the_papers_scenario_c(scenario):
     for number in range(40):
         generator, seed = experiment.dataset(scenario, number)
         cases = generator.poisson(experiment.study.counts.expected * np.exp(log_risk))
-        found = significant(make_scan(layouts.with_cases(experiment.study, cases), scan, seed))
-        hits.append(any((sign.flat[c.cells] == SIGNS[c.direction]).any() for c in found))
+        clusters = significant(make_scan(layouts.with_cases(experiment.study, cases), scan, seed))
+        hits.append(any((sign.flat[c.cells] == SIGNS[c.direction]).any() for c in clusters))
     print(f"A true cluster is significant in {np.mean(hits):.0%}")
     assert np.mean(hits) >= 0.8

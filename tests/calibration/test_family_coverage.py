@@ -1,4 +1,4 @@
-"""Each family in each engine: coverage, also of suppressed counts; and findings that are noise."""
+"""The coverage of each family in each engine, also with suppression, and findings from noise."""
 
 from dataclasses import replace
 
@@ -40,18 +40,22 @@ def test_coverage_of_each_family(engine, family):
 
 
 def in_the_west(engine, sizes, datasets, hide=with_suppression):
-    """Its 40% of the map have a risk of 0.7. `sizes` are a cell's expected cases in and out."""
+    """Return the coverage, share of cells suppressed, and estimated / true risk in the west.
+
+    The western 40% of the map has a risk of 0.7. `sizes` are the expected cases per cell there and
+    elsewhere. The share of cells is that of the whole map.
+    """
     study = layouts.generated(AREAS, PERIODS, 1, 0.2, seed=7)
     east = layouts.positions(study)[:, 0]
     west = np.tile(east < np.quantile(east, 0.4), (PERIODS, 1))
-    study, found = layouts.blank(study, study.counts.expected * np.where(west, *sizes)), []
+    study, results = layouts.blank(study, study.counts.expected * np.where(west, *sizes)), []
     for number in range(datasets):
         generator = stream(6, engine, "suppressed", number)
         data, risk = drawn(study, "poisson", generator, 0.1, np.log(0.7) * west)
         fit = fit_model(hide(data), Model(**ENGINES[engine][1]), None, number)
         inside, ratio = covered(fit, risk)[west.ravel()], fit.risks["risk"] / risk.ravel()
-        found.append((inside.mean(), fit.risks["predicted"].mean(), ratio[west.ravel()].mean()))
-    shares, hidden, ratio = np.transpose(found)
+        results.append((inside.mean(), fit.risks["predicted"].mean(), ratio[west.ravel()].mean()))
+    shares, hidden, ratio = np.transpose(results)
     print(
         f"{engine}, {sizes}: {hidden.mean():.0%} hidden; in the west coverage "
         f"{in_percent(shares)}, and risks {ratio.mean():.3f} times the true ones"
@@ -66,7 +70,7 @@ def test_coverage_where_counts_are_suppressed(engine):
     assert hidden >= 0.39 and coverage >= 0.9
 
 
-def test_ranges_tell_of_a_region_in_which_nearly_all_is_suppressed():
+def test_ranges_reduce_the_bias_where_nearly_all_counts_are_suppressed():
     def as_unknown(study):
         return study.without(with_suppression(study).counts.suppressed.cell)
 
@@ -79,7 +83,7 @@ def test_ranges_tell_of_a_region_in_which_nearly_all_is_suppressed():
 @pytest.mark.parametrize("family", ["negative_binomial", "beta_binomial"])
 @pytest.mark.parametrize("noise", [0.1, 0.3, 0.6])
 def test_noise_makes_no_findings(family, noise):
-    """By `analyse`, on each of the maps in turn."""
+    """`analyse` runs on each of the calibration maps in turn."""
     listed = []
     for number, setting in enumerate([*SETTINGS.values()] * (10 if "negative" in family else 4)):
         study = drawn(setting.study, family, stream(6, family, str(noise), number), 0, noise=noise)[

@@ -20,11 +20,12 @@ from helpers.calibration_scans import METHODS, data
 
 BLOCKS = 20
 LEVELS = {0.05: 1.2, 0.01: 1.5, 0.001: 2}  # and the multiple of each that may be reached
-# Those whose replicates cost most, and are shaped as those of another row, are left out.
+# Scans with costly replicates, whose null distribution is like that of another row, are left out.
 ROWS = [row for row in METHODS if not row.endswith(("smooth", "both", "covariates", "cut-off"))]
 
 
 def rates(row, column):
+    """Return which null draws are rejected by early stopping, and by Gumbel p-values per level."""
     generator = stream(3, row, column)
     scan = make_scan(data(row, SETTINGS[column], generator), METHODS[row], 3)
     null = null_statistics(scan, range(1000 * BLOCKS), 1)
@@ -32,22 +33,22 @@ def rates(row, column):
     joint = scan.test.joint and len(scan.options.directions) == 2
     blocks = (null.max(axis=1) if joint else null[:, 0]).reshape(BLOCKS, 1000)
     pairs = list(zip(blocks, np.roll(blocks, 1, axis=0)[:, 1:], strict=True))
-    gumbel = np.concatenate([gumbel_p_values(own, others) for own, others in pairs])
+    gumbel = np.concatenate([gumbel_p_values(block, others) for block, others in pairs])
     changes = {"replicates": 999, "p_value": "early_stop", "direction": "high"}
     test = MonteCarlo(scan.options.model_copy(update=changes))
-    found = (Candidates(own[None], np.ones(1, bool), None) for own in blocks.ravel())
-    early = [test.p_values(own, generator.choice(blocks.ravel(), (999, 2)))[0] for own in found]
+    candidates = (Candidates(value[None], np.ones(1, bool), None) for value in blocks.ravel())
+    early = [test.p_values(c, generator.choice(blocks.ravel(), (999, 2)))[0] for c in candidates]
     return np.array(early) <= 0.05, {level: gumbel <= level for level in LEVELS}
 
 
 @pytest.mark.parametrize("row", ROWS)
 def test_levels(row):
     early, gumbel = zip(*(rates(row, column) for column in SETTINGS), strict=True)
-    alarms = {level: max(own[level].sum() for own in gumbel) for level in LEVELS}
+    alarms = {level: max(rejected[level].sum() for rejected in gumbel) for level in LEVELS}
     figures = [max(map(np.mean, early)), *(count / (1000 * BLOCKS) for count in alarms.values())]
     offered = METHODS[row].fits_gumbel
     print("", row, *(f"{100 * x:.2f}" for x in figures), "yes" if offered else "no", "", sep=" | ")
-    for own in early:
-        assert_level(own)
+    for rejected in early:
+        assert_level(rejected)
     for level, multiple in LEVELS.items() if offered else ():
         assert alarms[level] <= stats.binom.isf(0.01, 1000 * BLOCKS, multiple * level)

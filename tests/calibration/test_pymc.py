@@ -1,4 +1,4 @@
-"""Long runs of PyMC: against a reference, and as one."""
+"""Long runs of PyMC, checked against a reference fit and used as one for the frailty model."""
 
 import numpy as np
 import pytensor

@@ -34,20 +34,20 @@ def test_flat_maps():
 def test_findings_are_true(scenario, datasets):
     need_shared()
     experiment = RandomShapesStudy(Simulation(design="random_shapes"), 3412, None)
-    given, wrong, held, f1, abrupt = experiment.study.counts.expected, [], [], [], []
+    baseline, wrong, covered, f1, abrupt = experiment.study.counts.expected, [], [], [], []
     for number in range(datasets):
         generator, seed = experiment.dataset(scenario, number)
         log_risk, planted = experiment.truth(scenario, generator)
-        study = layouts.with_cases(experiment.study, generator.poisson(given * np.exp(log_risk)))
-        means = given * np.exp(log_risk)
-        expected = given * (means.sum(axis=1) / given.sum(axis=1))[:, None]
-        result, sign = analysed(study, seed), np.zeros(given.size)
+        study = layouts.with_cases(experiment.study, generator.poisson(baseline * np.exp(log_risk)))
+        means = baseline * np.exp(log_risk)
+        expected = baseline * (means.sum(axis=1) / baseline.sum(axis=1))[:, None]
+        result, sign = analysed(study, seed), np.zeros(baseline.size)
         members = study.cell_table().reset_index().merge(result.members)
         for row in result.findings.itertuples():
             cells = members["index"][members["finding"] == row.finding].to_numpy()
             sign[cells] = 1 if row.direction == "high" else -1
             wrong += list(sign[cells] * (means - expected).flat[cells] < 0)
-            held.append(
+            covered.append(
                 row.lower <= means.flat[cells].sum() / expected.flat[cells].sum() <= row.upper
             )
         abrupt += list(result.findings["abrupt"].dropna())
@@ -55,8 +55,9 @@ def test_findings_are_true(scenario, datasets):
             2 * np.sum(sign * planted.ravel() > 0) / max(abs(sign).sum() + abs(planted).sum(), 1)
         )
     print(
-        f"{scenario}: {np.mean(wrong):.1%} of {len(wrong)} cells on the wrong side, {sum(held)} of "
-        f"{len(held)} intervals held, {sum(abrupt)} abrupt, F1 {np.mean(f1):.3f}"
+        f"{scenario}: {np.mean(wrong):.1%} of {len(wrong)} cells on the wrong side, "
+        f"{sum(covered)} of {len(covered)} intervals held, {sum(abrupt)} abrupt, "
+        f"F1 {np.mean(f1):.3f}"
     )
-    assert np.mean(wrong) <= 0.05 and np.mean(held) >= 0.9
+    assert np.mean(wrong) <= 0.05 and np.mean(covered) >= 0.9
     assert scenario != "random" or np.mean(f1) >= 0.72

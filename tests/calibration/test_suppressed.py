@@ -25,7 +25,7 @@ DATASETS, WITH_CLUSTER, COLUMN = 400, 100, "suppressed"
 MAP = Setting(14, 0.7, 0.2)
 FEW = {"replicates": 99}
 DEFAULTS = {"`averaged`": Averaged(**FEW), "`gscan`": Gscan(**FEW), "`kulldorff`": Kulldorff(**FEW)}
-# Each with what its null allows.
+# Each scan, with the variation in the data that its null hypothesis allows.
 ROWS = {
     f"{name}, {case}": (options, case)
     for name, options in DEFAULTS.items()
@@ -78,7 +78,7 @@ def test_false_alarms(row, enter):
 
 
 def test_false_alarms_with_strata(enter):
-    """From the table on, with ages that differ between areas, and a trend."""
+    """The data are read from a table, with ages that differ between areas and with a trend."""
     cells, alarms = MAP.study.cell_table(), {name: [] for name in DEFAULTS}
     table = cells.loc[cells.index.repeat(3)].assign(age=["young", "middle", "old"] * len(cells))
     ages = np.tile(stream(5, "ages").dirichlet([8, 6, 4], AREAS), (PERIODS, 1))
@@ -94,10 +94,10 @@ def test_false_alarms_with_strata(enter):
         for name, options in DEFAULTS.items():
             alarms[name].append(bool(clusters(study, options, generator)))
     print(f"{np.mean(table['n'] == '<10'):.0%} of the counts are suppressed")
-    for name, own in alarms.items():
-        enter_share(enter, f"suppressed: {name}, strata and a trend", COLUMN, own)
-    for own in alarms.values():
-        assert_level(own)
+    for name, flags in alarms.items():
+        enter_share(enter, f"suppressed: {name}, strata and a trend", COLUMN, flags)
+    for flags in alarms.values():
+        assert_level(flags)
 
 
 def test_false_alarms_of_the_bayesian_partition(enter):
@@ -110,7 +110,7 @@ def test_false_alarms_of_the_bayesian_partition(enter):
 
 
 def region():
-    """The 12 areas around a point in which the expected counts are nearest to 8."""
+    """Return a mask of the 12 neighbouring areas whose expected counts are nearest to 8."""
     points, sizes = MAP.study.geography.points, MAP.study.counts.expected[0]
     around = np.linalg.norm(points[:, None] - points, axis=2).argsort(axis=1)[:, :12]
     return np.isin(np.arange(AREAS), around[(np.log(sizes[around] / 8) ** 2).sum(1).argmin()])
@@ -122,31 +122,31 @@ def test_power(name, risk, enter):
     inside, hits, shares = region(), {"power": [], "power, all counts": []}, []
     for number in range(WITH_CLUSTER):
         generator = stream(5, "power", str(risk), number)
-        whole = drawn("nothing", generator, risk**inside)
-        shares.append(np.mean(whole.counts.cases[:, inside] < 10))
-        for own, study in zip(hits.values(), (with_suppression(whole), whole), strict=True):
-            found = clusters(study, DEFAULTS[name], generator)
-            sided = (c.cells % AREAS for c in found if (c.direction == "high") == (risk > 1))
-            own.append(any(inside[areas].any() for areas in sided))
+        complete = drawn("nothing", generator, risk**inside)
+        shares.append(np.mean(complete.counts.cases[:, inside] < 10))
+        for flags, study in zip(hits.values(), (with_suppression(complete), complete), strict=True):
+            detected = clusters(study, DEFAULTS[name], generator)
+            sided = (c.cells % AREAS for c in detected if (c.direction == "high") == (risk > 1))
+            flags.append(any(inside[areas].any() for areas in sided))
     print(f"{np.mean(shares):.0%} of the region's counts are under 10")
-    for column, own in hits.items():
-        enter_share(enter, f"suppressed: {name}, risk {risk}", column, own)
+    for column, flags in hits.items():
+        enter_share(enter, f"suppressed: {name}, risk {risk}", column, flags)
     assert stats.binomtest(sum(hits["power"]), WITH_CLUSTER, 0.05, "greater").pvalue < 0.001
 
 
 @pytest.mark.parametrize("risk", [0.3, 0.7, 1.5])
-def test_a_cluster_has_its_own_risk(risk, enter):
-    """Its interval holds the true ratio of its cells to the others."""
+def test_coverage_of_a_clusters_ratio(risk, enter):
+    """A cluster's interval holds the true ratio of the risk in its cells to that in the others."""
     truth = np.tile(risk ** region(), (PERIODS, 1)) * (expected := MAP.study.counts.expected)
-    options, held, errors = Averaged(purely="spatial", **FEW), [], []
+    options, covered, errors = Averaged(purely="spatial", **FEW), [], []
     for number in range(2 * WITH_CLUSTER):
         study = with_suppression(drawn("nothing", stream(5, "ratio", number), truth / expected), 0)
-        if (found := run_detector(study, options, number)).clusters[0].significant:
-            inside = np.isin(np.arange(truth.size), found.clusters[0].cells).reshape(truth.shape)
-            one, other = (truth[own].sum() / expected[own].sum() for own in (inside, ~inside))
-            ratio, lower, upper = ratio_of(study, options, found, 1)
-            held.append(lower <= one / other <= upper)
+        if (result := run_detector(study, options, number)).clusters[0].significant:
+            inside = np.isin(np.arange(truth.size), result.clusters[0].cells).reshape(truth.shape)
+            one, other = (truth[mask].sum() / expected[mask].sum() for mask in (inside, ~inside))
+            ratio, lower, upper = ratio_of(study, options, result, 1)
+            covered.append(lower <= one / other <= upper)
             errors.append(ratio / (one / other))
-    print(f"The ratio is typically {np.median(errors):.2f} times the true one, in {len(held)}")
-    enter_share(enter, f"suppressed: coverage, risk {risk}", COLUMN, held)
-    assert stats.binomtest(sum(held), len(held), 0.95, "less").pvalue > 0.001
+    print(f"The ratio is typically {np.median(errors):.2f} times the true one, in {len(covered)}")
+    enter_share(enter, f"suppressed: coverage, risk {risk}", COLUMN, covered)
+    assert stats.binomtest(sum(covered), len(covered), 0.95, "less").pvalue > 0.001

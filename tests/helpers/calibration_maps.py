@@ -13,6 +13,8 @@ AREAS, PERIODS = 64, 4
 
 @dataclass(frozen=True)
 class Setting:
+    """A generated map, with the size and the variation of its counts."""
+
     mean: float  # expected cases per cell, or patients per area
     spread: float  # the sd of the areas' log sizes
     sd: float  # of the log risks between areas, where the null allows them to vary
@@ -21,17 +23,17 @@ class Setting:
     @cached_property
     def study(self):
         study = layouts.generated(AREAS, PERIODS, self.mean, self.spread, seed=7)
-        graph = study.geography.graph.toarray() * np.equal.outer(self.part, self.part)
+        graph = study.geography.graph.toarray() * np.equal.outer(self.component, self.component)
         return replace(study, geography=replace(study.geography, graph=sparse.csr_array(graph)))
 
     @property
-    def part(self):
-        """With islands: a mainland of 48 areas, groups of 8, 4 and 2, and two single areas."""
+    def component(self):
+        """Return each area's connected component: of 48, 8, 4, 2, 1 and 1 areas with islands."""
         return np.digitize(np.arange(AREAS), [48, 56, 60, 62, 63]) * self.islands
 
     @property
     def cluster(self):
-        """Six areas on the mainland."""
+        """Return a mask of the six mainland areas in which a cluster is planted."""
         return np.isin(np.arange(AREAS), [18, 19, 20, 26, 27, 28])
 
 

@@ -6,6 +6,7 @@ import riskscan
 
 from helpers.studies import even
 
+# For each engine, the number of data sets and the model's options.
 ENGINES = {
     "laplace": (400, {"engine": "laplace", "draws": 2000}),
     "pymc": (400, {"engine": "pymc", "chains": 2, "draws": 1000, "warmup": 300}),

@@ -1,4 +1,4 @@
-"""The scans that are measured, and data that vary in every way that each one's null allows."""
+"""The scans to calibrate, and data that vary in every way that a scan's null hypothesis allows."""
 
 from dataclasses import replace
 from functools import partial
@@ -56,12 +56,13 @@ METHODS = {
     "`logrank`": Logrank(),
     "`frailty`": Frailty(),
 }
-NONE = (1, 1)  # a cluster's risk and hazard
-# What a likelihood takes as given.
-FREE = {"stratified": ["time"], "permutation": ["time", "space"], "trend": ["time", "space"]}
+NO_CLUSTER = (1, 1)  # the relative risk and the hazard ratio of no cluster
+# The margins that a likelihood conditions on, which the data may therefore vary in.
+MARGINS = {"stratified": ["time"], "permutation": ["time", "space"], "trend": ["time", "space"]}
 
 
-def data(row, setting, generator, planted=NONE):
+def data(row, setting, generator, planted=NO_CLUSTER):
+    """Draw a data set that suits the scan `METHODS[row]`, with the `planted` risk and hazard."""
     options = METHODS[row]
     if options.needs == "patients":
         study = survival(setting, options, generator, planted)
@@ -73,8 +74,8 @@ def data(row, setting, generator, planted=NONE):
 
 
 def counts(setting, options, generator, planted):
-    likelihood, given = getattr(options, "likelihood", ""), getattr(options, "adjust", [])
-    adjust, study = [*given, *FREE.get(likelihood, [])], setting.study
+    likelihood, adjusted = getattr(options, "likelihood", ""), getattr(options, "adjust", [])
+    adjust, study = [*adjusted, *MARGINS.get(likelihood, [])], setting.study
     if "weekday" in adjust:  # two weeks, with as many cases as the four periods have
         days = tuple((day, day + 1) for day in range(739_000, 739_014))
         expected = np.tile(study.counts.expected.sum(axis=0) / 14, (14, 1))
@@ -82,10 +83,10 @@ def counts(setting, options, generator, planted):
         study = replace(study, counts=daily)
     periods = len(study.counts.periods)
     x = generator.normal(size=AREAS) + np.linspace(-1, 1, AREAS) + np.zeros((periods, 1))
-    known = replace(study.counts, population=1000 * study.counts.expected, covariates={"x": x})
+    baseline = replace(study.counts, population=1000 * study.counts.expected, covariates={"x": x})
     if likelihood == "permutation":  # the areas' shares of the people must not change
-        known = replace(known, expected=np.tile(known.expected.mean(axis=0), (periods, 1)))
-    study, late = replace(study, counts=known), np.arange(periods) >= periods / 2
+        baseline = replace(baseline, expected=np.tile(baseline.expected.mean(axis=0), (periods, 1)))
+    study, late = replace(study, counts=baseline), np.arange(periods) >= periods / 2
     everywhere = getattr(options, "purely", None) == "temporal"
     log_risk = np.log(planted[0]) * np.outer(late, setting.cluster | everywhere)
     if "smooth" in adjust:
@@ -99,29 +100,31 @@ def counts(setting, options, generator, planted):
         weekdays = generator.normal(size=(7, AREAS if likelihood == "permutation" else 1))
         log_risk += setting.sd * np.tile(weekdays, (2, 1))
     if likelihood == "bernoulli":  # a common outcome, for which the Poisson scan would not do
-        people = np.ceil(3 * known.expected).astype(int)
-        study = replace(study, counts=replace(known, population=1.0 * people, expected=people / 3))
+        people = np.ceil(3 * baseline.expected).astype(int)
+        study = replace(
+            study, counts=replace(baseline, population=1.0 * people, expected=people / 3)
+        )
         return layouts.with_cases(study, generator.binomial(people, np.exp(log_risk) / 3))
-    return layouts.with_cases(study, generator.poisson(known.expected * np.exp(log_risk)))
+    return layouts.with_cases(study, generator.poisson(baseline.expected * np.exp(log_risk)))
 
 
 def individuals(setting, row, generator, planted):
-    """A normal variable, its exponential, or its four classes. A cluster adds its log risk."""
+    """Draw cases with a normal value, its exponential or its class; a cluster shifts the mean."""
     study = layouts.with_cases(setting.study, generator.poisson(setting.study.counts.expected))
     cell = np.repeat(np.arange(AREAS * PERIODS), study.counts.cases.ravel().astype(int))
     inside = (cell // AREAS >= 2) & setting.cluster[cell % AREAS]
     value, one = generator.normal(np.log(planted[0]) * inside), np.ones(len(cell))
     group = np.digitize(value, [-1.5, 0, 0.8])
-    each = Individuals(cell, one, group, categories=tuple("abcd"), ordered=True)
+    cases = Individuals(cell, one, group, categories=tuple("abcd"), ordered=True)
     if "skewed" in row:
-        each = Individuals(cell, one, 0 * cell, np.exp(value), generator.uniform(1, 5, len(cell)))
+        cases = Individuals(cell, one, 0 * cell, np.exp(value), generator.uniform(1, 5, len(cell)))
     elif "normal" in row:
-        each = Individuals(cell, one, 0 * cell, value, one)
-    return replace(study, individuals=each)
+        cases = Individuals(cell, one, 0 * cell, value, one)
+    return replace(study, individuals=cases)
 
 
 def survival(setting, options, generator, planted, correlations=(0, 0.9)):
-    """A covariate raises the hazard, and about a quarter of the times are censored."""
+    """Draw patients with a covariate that raises the hazard; about a quarter are censored."""
     study, size = setting.study, setting.study.counts.expected[0]
     area = np.repeat(np.arange(AREAS), generator.poisson(size))
     x = generator.normal(size=len(area)) + np.linspace(-0.5, 0.5, AREAS)[area]
@@ -136,7 +139,7 @@ def survival(setting, options, generator, planted, correlations=(0, 0.9)):
 
 
 def significant(scan):
-    """Five replicates that beat a cluster settle its test, so the rest are often spared."""
+    """Return the significant clusters, stopping at 19 replicates if 5 beat every cluster."""
     null = null_statistics(scan, range(min(19, scan.options.drawn)), 1)
     if len(null) < scan.options.drawn:
         if all(cluster.p_value > 5 / 20 for cluster in scan.tested(null, 1)):
@@ -146,4 +149,5 @@ def significant(scan):
 
 
 def enter_share(enter, row, column, flags):
+    """Enter the share of true `flags` in the table, with its exact 95% interval."""
     enter(row, column, np.mean(flags), *stats.binomtest(sum(flags), len(flags)).proportion_ci())

@@ -1,21 +1,21 @@
-"""What can disturb the counts without being a cluster: a trend, noise and batches."""
+"""Variation in counts that is not a cluster: a trend, log-normal noise, and cases in batches."""
 
 import numpy as np
 
 
 def trend(mean, generator):
-    """The risk of the whole map halves."""
+    """Return the means with a trend in which the risk of the whole map halves."""
     return mean * np.geomspace(1.4, 0.7, len(mean))[:, None]
 
 
 def noise(mean, generator, times=3.0):
-    """Log-normal, so that the average cell has so many times the Poisson variance."""
+    """Draw log-normal means that give the average cell `times` the Poisson variance."""
     variance = np.log1p((times - 1) / mean.mean())
     return mean * generator.lognormal(-variance / 2, variance**0.5, mean.shape)
 
 
 def batches(mean, generator):
-    """Negative binomial counts with three times the Poisson variance."""
+    """Draw gamma means, which give negative binomial counts with 3 times the Poisson variance."""
     return generator.gamma(mean / 2, 2)
 
 

@@ -43,6 +43,7 @@ def navarre_config(folder, where="31*"):
 
 
 def squares(side):
+    """Return a map of `side` x `side` squares of 1 km, in a western and an eastern region."""
     rows, columns = np.divmod(np.arange(side * side), side)
     ids = [f"{number + 1:03}" for number in range(side * side)]
     regions = np.where(columns < side // 2, "west", "east")
@@ -51,7 +52,7 @@ def squares(side):
 
 
 def planted(side=6, periods=4, risk=2.5, seed=0, mean=12):
-    """Counts and a map, with a cluster in a corner of 2 x 2 areas during the last two periods."""
+    """Return a table and a map, with a cluster in a 2 x 2 corner in the last two periods."""
     generator, areas = np.random.default_rng(seed), squares(side)
     table = pd.DataFrame(
         {"id": np.tile(areas["id"], periods), "year": np.repeat(np.arange(periods) + 2001, side**2)}
@@ -70,16 +71,16 @@ def prepared(table, areas, **options):
 
 
 def even(periods=4):
-    """A study whose counts are as near to the expected ones as can be."""
+    """Return a study whose counts are the expected ones, rounded."""
     table, areas = planted(periods=periods)
     return prepared(table.assign(cases=(table["people"] / 1000).round()), areas)
 
 
 def project(folder, table=None, areas=None, **content):
-    """Write files and a config for them."""
-    made = planted()
-    (made[0] if table is None else table).to_csv(folder / "counts.csv", index=False)
-    (made[1] if areas is None else areas).to_file(folder / "areas.gpkg")
+    """Write a table of counts, a map and a config for them, and return the config's path."""
+    default = planted()
+    (default[0] if table is None else table).to_csv(folder / "counts.csv", index=False)
+    (default[1] if areas is None else areas).to_file(folder / "areas.gpkg")
     base = {
         "results": "out",
         "counts": {"path": "counts.csv"} | COLUMNS,
@@ -100,7 +101,7 @@ def study_of(cases, expected, points, pairs):
 
 
 def line(cases, expected=1.0):
-    """Areas in a row, each a neighbour of the next."""
+    """Return a study of areas in a row, each a neighbour of the next."""
     cases = np.array(cases, float)
     areas = np.arange(cases.shape[1])
     points, pairs = np.column_stack([areas, 0 * areas]), np.column_stack([areas[:-1], areas[1:]])
@@ -108,7 +109,10 @@ def line(cases, expected=1.0):
 
 
 def random_study(seed, most_areas=25, most_periods=5):
-    """Any graph, with islands; by turns with ties, zeros, unknowns, fractions or large counts."""
+    """Return a study on a random graph with islands and unknown counts.
+
+    Depending on the seed, it has ties, zeros, fractional counts or large counts.
+    """
     generator = np.random.default_rng(seed)
     areas, periods = generator.integers(4, most_areas), generator.integers(1, most_periods + 1)
     points = generator.integers(0, 6, (areas, 2)) if seed % 2 else generator.random((areas, 2))
@@ -123,20 +127,20 @@ def random_study(seed, most_areas=25, most_periods=5):
 
 
 def awkward_map(mean):
-    """30 areas x 4 periods in two parts and an island, with unknown cells and two covariates."""
+    """Return 30 areas x 4 periods in three components, with unknown cells and two covariates."""
     study, generator = layouts.generated(30, 4, mean, 0.8), np.random.default_rng(5)
-    part = np.digitize(np.arange(30), [24, 29])
-    graph = sparse.csr_array(study.geography.graph.toarray() * np.equal.outer(part, part))
-    x, kind = generator.normal(size=(4, 30)), generator.choice(["a", "b"], (4, 30))
+    component = np.digitize(np.arange(30), [24, 29])
+    graph = sparse.csr_array(study.geography.graph.toarray() * np.equal.outer(component, component))
+    x, category = generator.normal(size=(4, 30)), generator.choice(["a", "b"], (4, 30))
     log_risk = 0.2 * x + generator.normal(0, 0.25, 30) + generator.normal(0, 0.2, (4, 30))
     cases = generator.poisson(study.counts.expected * np.exp(log_risk)) * 1.0
     cases.flat[3::17] = np.nan
-    counts = replace(study.counts, cases=cases, covariates={"x": x, "kind": kind})
+    counts = replace(study.counts, cases=cases, covariates={"x": x, "kind": category})
     return StudyData(replace(study.geography, graph=graph), counts)
 
 
 def draw_variation(study, generator, sd):
-    """Log risks with BYM2 variation of this sd, and a trend and an interaction of half of it."""
+    """Draw log risks with a BYM2 effect of this sd, and a trend and interaction of sd / 2."""
     sds = {"sd_spatial": sd, "mixing_spatial": 0.7, "sd_temporal": sd / 2, "sd_interaction": sd / 2}
     effects = describe(study.geography, study.counts, Model(), {}).effects
     return sum(draw_effect(effect, sds, generator) for effect in effects)
@@ -148,23 +152,23 @@ def with_variation(study, generator, sd, cluster_effect=0.0):
 
 
 def with_suppression(study, least=1, most=9):
-    """Each count in that range is replaced by the middle of it, and known only to lie there."""
+    """Return the study with each count from `least` to `most` suppressed, at the midpoint."""
     cases = study.counts.cases.copy()
     cell = np.flatnonzero((least <= cases) & (cases <= most))
     ones = np.ones(len(cell), int)
     cases.flat[cell] = middle = (least + most) / 2
-    hidden = Suppressed(cell, least * ones, most * ones, 1.0 * ones, middle * ones)
-    return replace(study, counts=replace(study.counts, cases=cases, suppressed=hidden))
+    ranges = Suppressed(cell, least * ones, most * ones, 1.0 * ones, middle * ones)
+    return replace(study, counts=replace(study.counts, cases=cases, suppressed=ranges))
 
 
 def fit_without_clusters(study, **options):
-    """By the joint model's sampler."""
+    """Fit a model with the joint model's sampler, but with no clusters allowed."""
     model = Model(find_clusters=True, **options).model_copy(update={"prior_clusters": 0})
     return fit_model(study, model, None, 1)
 
 
 def poisson_ratio(cases, expected, total):
-    """The log likelihood ratio, from SciPy's divergence and not from the library's formula."""
+    """Return the Poisson scan's log likelihood ratio, computed independently with SciPy."""
     return rel_entr(cases, expected) + rel_entr(max(total - cases, 0), total - expected)
 
 
@@ -173,6 +177,7 @@ def null_maxima(likelihood, replicates):
 
 
 def patients(effect=0.0, spread=0.0, side=6, each=15, seed=0):
+    """Return `each` patients per area, and a map. `effect` is the log hazard ratio of a corner."""
     generator, areas = np.random.default_rng(seed), squares(side)
     area = np.repeat(np.arange(side**2), each)
     frailty = spread * generator.normal(size=side**2) + effect * np.isin(

@@ -1,3 +1,5 @@
+"""The verdicts on the papers' claims, and the charts of our results beside theirs."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +18,7 @@ def figures(values, se=0.01, datasets=100, measure="recall"):
 
 
 @pytest.mark.parametrize(
-    ("found", "verdict"),
+    ("results", "verdict"),
     [
         (figures([0.6, 0.51]), "yes"),
         (figures([0.6, 0.3]), "in part"),
@@ -27,23 +29,23 @@ def figures(values, se=0.01, datasets=100, measure="recall"):
         (figures([0.7], se=0, datasets=19), "undecided"),
     ],
 )
-def test_a_verdict_needs_figures_that_are_sure_enough(found, verdict):
-    assert Claim("", found, 0.5, 0.9).verdict() == verdict
+def test_a_verdict_needs_precise_enough_results(results, verdict):
+    assert Claim("", results, 0.5, 0.9).verdict() == verdict
 
 
 def test_errors_of_pooled_figures_and_of_differences_are_those_of_the_data_sets():
     draws = np.random.default_rng(0).normal(size=(2, 20_000)) * [[1], [3]]
-    parts = {"s1": draws[0, :5000], "s2": draws[0, 5000:], "other": draws[1]}
-    rows = [("t", name, "m", "x", len(v), *mean_and_error(v)) for name, v in parts.items()]
+    scenarios = {"s1": draws[0, :5000], "s2": draws[0, 5000:], "other": draws[1]}
+    rows = [("t", name, "m", "x", len(v), *mean_and_error(v)) for name, v in scenarios.items()]
     table = Figures(pd.DataFrame(rows, columns=base.COLUMNS))
     one, two = (table.of("t", "m", "x", pattern).pooled("all") for pattern in ("s", "o"))
-    for found, values in (one, draws[0]), (one - 2 * two - 1, draws[0] - 2 * draws[1] - 1):
-        (row,) = found.rows[["datasets", "value", "se"]].to_numpy()
+    for pooled, values in (one, draws[0]), (one - 2 * two - 1, draws[0] - 2 * draws[1] - 1):
+        (row,) = pooled.rows[["datasets", "value", "se"]].to_numpy()
         assert row == pytest.approx([20_000, *mean_and_error(values)], rel=0.01)
 
 
 @pytest.mark.parametrize("design", ["gscan", "dbsc", "cutl"])
-def test_the_papers_own_figures_bear_out_the_claims_as_we_word_them(design):
+def test_the_published_results_support_the_claims_as_we_word_them(design):
     rows = [
         (name, scenario, method, measure, 100, value, 0.0)
         for name, scenarios in base.published(design).items()
@@ -54,12 +56,12 @@ def test_the_papers_own_figures_bear_out_the_claims_as_we_word_them(design):
     rows += [(*row[:3], "log_score_gain", 100, -row[5], 0.0) for row in rows if "log_score" in row]
     table = pd.DataFrame(rows, columns=base.COLUMNS)
     experiment = base.make_experiment(Simulation(design=design, layout="generated"), 1)
-    held = verdicts(experiment.claims(Figures(table))).set_index("claim")["held"]
-    others = {  # where a paper's table contradicts its text: in C_1H, and in river_4
+    verdict = verdicts(experiment.claims(Figures(table))).set_index("claim")["held"]
+    contradicted = {  # where a paper's table contradicts its text: in C_1H, and in river_4
         "gscan": ["Its precision is higher than with cylinders on the raw population (difference)"],
         "cutl": ["On the river at those risks its sensitivity is above 0.9"],
     }.get(design, [])
-    assert len(held) >= 5 and list(held.index[held != "yes"]) == others
+    assert len(verdict) >= 5 and list(verdict.index[verdict != "yes"]) == contradicted
 
     points = experiment.beside(table.assign(paper=table["value"] + 1)).points
     for axes in study_charts.beside(points).axes:
@@ -72,20 +74,20 @@ def test_the_papers_own_figures_bear_out_the_claims_as_we_word_them(design):
 def test_the_frailty_scans_claims_pool_the_scenarios_without_a_cluster():
     rows = []
     for scenario in DESIGNS["frailty"].scenarios:
-        given = settings(scenario)
+        setting = settings(scenario)
         name = {"v": "false_alarms", "r": "power", "c": "censoring"}[scenario[0]]
-        rate = 0.9 if given["alpha"] else 0.04 + given["censored"] / 200
-        rates = {"leroux": rate, "iid": given["rho"], "logrank": given["variance"]}
+        rate = 0.9 if setting["alpha"] else 0.04 + setting["censored"] / 200
+        rates = {"leroux": rate, "iid": setting["rho"], "logrank": setting["variance"]}
         rows += [(name, scenario, k, "rejected", 100, v, 0.02) for k, v in rates.items()]
         if name == "power":
-            rows += [("estimates", scenario, "leroux", "effect", 100, given["alpha"] + 0.2, 0.02)]
+            rows += [("estimates", scenario, "leroux", "effect", 100, setting["alpha"] + 0.2, 0.02)]
     table = pd.DataFrame(rows, columns=base.COLUMNS)
     points = frailty_claims.beside(table).points
     assert dict(zip(points["label"], points["value"], strict=True)) == pytest.approx(
         {"logrank": 0.076, "threshold 30": 0.04, "10% censored": 0.09, "iid": 0.6}
         | {"40% less 10% censored": 0.15, "at 1": 0.2, "at 1.5": 0.2, "at 2": 0.2}
     )
-    held = verdicts(frailty_claims.claims(Figures(table)))["held"].tolist()
-    assert held == ["no", "yes", "undecided", "yes", "yes", "no"]
+    verdict = verdicts(frailty_claims.claims(Figures(table)))["held"].tolist()
+    assert verdict == ["no", "yes", "undecided", "yes", "yes", "no"]
     bands = study_charts.beside(points).axes[1].patches
     assert [(band.get_x(), band.get_width()) for band in bands] == [(-0.15, 0.3)] * 3

@@ -1,3 +1,5 @@
+"""The scores against a known truth, the planted clusters, and small runs of the studies."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +21,7 @@ from helpers.studies import poisson_ratio
 
 def test_detection_scores():
     truth = np.array([1, 1, 1, 1, -1, -1, 0, 0, 0, 0])
-    found = [
+    clusters = [
         Cluster("high", np.array([0, 1, 2, 4, 6]), 0, 0),
         Cluster("low", np.array([3, 7]), 0, 0),
     ]
@@ -31,11 +33,11 @@ def test_detection_scores():
         "spurious": 1,
         "power": 1,
     }
-    assert scores.detection_scores(found, truth) == pytest.approx(exact)
-    assert scores.detection_scores(found, 0 * truth)["false_alarm"] == 1
+    assert scores.detection_scores(clusters, truth) == pytest.approx(exact)
+    assert scores.detection_scores(clusters, 0 * truth)["false_alarm"] == 1
     assert np.isnan(scores.detection_scores([], truth)["precision"])
     by_cluster = {"recall_by_cluster": 3 / 4 / 2, "precision_by_cluster": 3 / 5 / 2}
-    assert scores.scores_by_cluster(found, truth) == pytest.approx(by_cluster)
+    assert scores.scores_by_cluster(clusters, truth) == pytest.approx(by_cluster)
 
 
 def test_confusion_scores():
@@ -72,15 +74,15 @@ def test_a_score_that_is_not_defined_is_left_out():
     assert scores.mean_and_error(np.array([1, np.nan, 3])) == pytest.approx((2, 1))
     assert scores.mean_and_error(np.array([1, np.nan])) == pytest.approx((1, np.nan), nan_ok=True)
     for count, error in (1, np.nan), (2, 0.5):
-        found = scores.jackknifed(lambda kept: {"mean": np.flatnonzero(kept).mean()}, count)
-        assert found["mean"][1] == pytest.approx(error, nan_ok=True)
+        estimates = scores.jackknifed(lambda kept: {"mean": np.flatnonzero(kept).mean()}, count)
+        assert estimates["mean"][1] == pytest.approx(error, nan_ok=True)
 
 
 def test_jackknife_gives_the_standard_error_of_a_mean():
     values = np.random.default_rng(0).normal(size=15)
-    found = scores.jackknifed(lambda kept: {"mean": values[kept].mean()}, 15)["mean"]
+    estimate = scores.jackknifed(lambda kept: {"mean": values[kept].mean()}, 15)["mean"]
     assert (
-        found
+        estimate
         == pytest.approx((values.mean(), values.std(ddof=1) / 15**0.5))
         == scores.mean_and_error(values)
     )
@@ -135,13 +137,13 @@ def short_joint(monkeypatch):
     ("design", "scenario", "measure"),
     [("gscan", "A_1H", "recall"), ("cutl", "two_4", "sensitivity"), ("dbsc", "2A", "coverage")],
 )
-def test_the_joint_model_stands_beside_each_papers_method(design, scenario, measure, short_joint):
-    own = layouts.generated(64, 4, 60, 0.5)
-    own = replace(own, counts=replace(own.counts, population=1000 * own.counts.expected))
+def test_each_papers_study_also_scores_the_joint_model(design, scenario, measure, short_joint):
+    study = layouts.generated(64, 4, 60, 0.5)
+    study = replace(study, counts=replace(study.counts, population=1000 * study.counts.expected))
     few = {"fit": False, "detect": {"one": {"method": "gscan", "replicates": 1}}}
     options = {"layout": "own", "replicates": 19} | (few if design == "gscan" else {})
     assert Simulation(design=design, **options).joint_count == 0
-    experiment = make_experiment(Simulation(design=design, joint_datasets=2, **options), 1, own)
+    experiment = make_experiment(Simulation(design=design, joint_datasets=2, **options), 1, study)
     table = experiment.table({scenario: experiment.run(scenario, range(1, 3))})
     rows = table[table["measure"] == measure].drop_duplicates("method").set_index("method")
     assert rows["value"]["joint"] > 0.8 and rows["datasets"]["joint"] == 1 < rows["datasets"].max()
