@@ -14,14 +14,9 @@ from riskscan._report.finders import finders
 _MOST_LEVELS = 4  # of a category, in one sentence
 
 
-def covariate_effects(contents: Contents, name: str | None = None) -> list[str]:
-    """Return a sentence for each covariate of the model or survival scan with this name.
-
-    By default that is the first with covariates. One that did not converge has no sentences.
-    """
+def covariate_effects(contents: Contents) -> list[str]:
+    """Return a sentence for each covariate of the first converged method that has covariates."""
     for source, label, covariates, table in _sources(contents):
-        if name not in (None, source):
-            continue
         subject = "risk is" if contents.config.patients is None else "the hazard is"
         if source in contents.fits and "odds" in contents.fits[source].family.measure:
             subject = "the odds are"
