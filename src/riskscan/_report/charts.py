@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from riskscan._report.courses import near_members, without_estimates
 from riskscan._report.digits import p_equals
 from riskscan._report.drawing import HIGH, LOW
-from riskscan._types import Clustering, Floats
+from riskscan._types import Cluster, Clustering, Floats
 
 _MOST_COURSES = 8
 
@@ -22,6 +22,11 @@ _MOST_COURSES = 8
 def _figure(rows: int, columns: int, **options: object) -> tuple[Figure, np.ndarray]:
     figure = Figure(figsize=(min(5 * columns, 10), 0.5 + 2.1 * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)  # type: ignore[call-overload]
+
+
+def _cluster_title(number: int, cluster: Cluster) -> str:
+    tested = cluster.significant is not None
+    return f"cluster {number}" + f", {p_equals(cluster.p_value, cluster.inexact)}" * tested
 
 
 def null_distribution(detection: Clustering) -> Figure:
@@ -81,11 +86,8 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
         axes.axvspan(
             place[member][0] - 0.5, place[member][-1] + 0.5, color=colour, alpha=0.08, lw=0
         )
-        tested = f", {p_equals(cluster.p_value, cluster.inexact)}" * (
-            cluster.significant is not None
-        )
         axes.set_title(
-            f"cluster {number}{tested}{'' if cluster.significant else ': may be chance'}"
+            _cluster_title(number, cluster) + ": may be chance" * (not cluster.significant)
         )
         _over_time(axes, own["period"].tolist())
     keys = [Patch(color="#aaaaaa"), Line2D([], [], color="black", linewidth=1)]
@@ -203,12 +205,7 @@ def survival_curves(curves: pd.DataFrame, detection: Clustering, time_label: str
             if (adjusted := own.get(f"{side}_adjusted")) is not None:
                 axes.plot(own["time"], own[side], color=colour, linestyle="dotted", linewidth=1)
             axes.plot(own["time"], own[side] if adjusted is None else adjusted, colour, label=side)
-        axes.set(
-            title=f"cluster {number}"
-            + f", {p_equals(cluster.p_value, cluster.inexact)}" * (cluster.significant is not None),
-            ylabel="surviving",
-            ylim=(0, 1.02),
-        )
+        axes.set(title=_cluster_title(number, cluster), ylabel="surviving", ylim=(0, 1.02))
         axes.legend()
     figure.supxlabel(time_label, fontsize=9)
     return figure

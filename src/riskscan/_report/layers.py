@@ -59,37 +59,32 @@ def _only(contents: Contents, model: str) -> int | None:
     return fitted_periods(contents.data, contents.config.models[model]).start
 
 
+def _ratio_layer(title: str, ratios: np.ndarray) -> Layer:
+    """Return a layer with one ratio for each area, which holds for all periods."""
+    legend = _legend("risk", risk_limit([ratios]))
+    return {"name": title, "values": _packed(ratios), "lasting": True, **legend}
+
+
 def _of_finder(contents: Contents, finder: Finder, alone: bool, roomy: bool) -> Iterator[Layer]:
     name, found, label = finder.name, finder.found, finder.label
     if found.partition:
-        ratios = contents.part_ratios(name)
-        legend = _legend("risk", risk_limit([ratios]))
-        title = f"Cases over expected in each part: {label}"
-        yield {"name": title, "values": _packed(ratios), "lasting": True, **legend}
+        yield _ratio_layer(f"Cases over expected in each part: {label}", contents.part_ratios(name))
     elif not alone and found.kept():
         own = [stays(cluster, len(contents.names)) for cluster in found.kept().values()]
         yield {"name": f"Clusters of {label} alone", "clusters": own}
     if "frailties" in found.tables:
         ratios = np.exp(found.tables["frailties"]["frailty"].to_numpy())
-        legend = _legend("risk", risk_limit([ratios]))
-        title = f"Hazard ratio of each area: {label}"
-        yield {"name": title, "values": _packed(ratios), "lasting": True, **legend}
-    if roomy and finder.method == "averaged" and found.kept() and "membership" in found.tables:
+        yield _ratio_layer(f"Hazard ratio of each area: {label}", ratios)
+    if not roomy:
+        return
+    title, legend = f"Probability of lying in a cluster: {label}", _legend("membership")
+    if finder.method == "averaged" and found.kept() and "membership" in found.tables:
         values = _packed(leaning(found.tables["membership"]).to_numpy())
-        title = f"Probability of lying in a cluster: {label}"
-        yield {"name": title, "values": values, "share": True, **_legend("membership")}
-    if roomy and finder.method == "joint":
-        values = _all_periods(contents, contents.fits[name], "leaning")
-        title = f"Probability of lying in a cluster: {label}"
-        only = _only(contents, name)
-        yield {
-            "name": title,
-            "values": values,
-            "share": True,
-            "only": only,
-            **_legend("membership"),
-        }
-    elif roomy and name in contents.stability:
+        yield {"name": title, "values": values, "share": True, **legend}
+    if finder.method == "joint":
+        values, only = _all_periods(contents, contents.fits[name], "leaning"), _only(contents, name)
+        yield {"name": title, "values": values, "share": True, "only": only, **legend}
+    elif name in contents.stability:
         title = f"Share of random halves with a cluster: {label}"
         values = _packed(contents.signed_stability(name))
         yield {"name": title, "values": values, "share": True, **_legend("signed_share")}
@@ -124,8 +119,7 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         legend = _legend("risk", risk_limit([contents.smr]))
         own.append({"name": "Cases over expected cases", "column": "smr", **legend})
     # Where nothing was found, a map of ratios would only invite the eye to find something.
-    leads = briefing.lines or not own or briefing.leading
-    if leads:
+    if briefing.lines or not own or briefing.leading:
         own.insert(0, {"name": "Findings", "listed": True})
     columns = ("risk", "lower", "upper", "p_exceed")
     return {
