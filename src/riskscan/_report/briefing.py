@@ -141,10 +141,9 @@ class Briefing:
                 f"times that of {rate}."
             )
         sources = {line.finding.source.scan for line in self.lines if line.finding.source}
+        has_model = self.lines and self.findings.model
         for finder in self.leading if self._has_answer else self.finders:
-            answered = (
-                self.lines and self.findings.model and questions.asks_as_a_model(finder.options)
-            )
+            answered = has_model and questions.asks_as_a_model(finder.options)
             if finder.name not in sources and not answered:
                 texts.append(f"{capital(finder.label)} {self.nothing(finder)}")
         if self._has_answer and not any(told.cluster.direction != "low" for told in self.tolds):

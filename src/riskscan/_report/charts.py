@@ -35,25 +35,17 @@ def null_distribution(detection: Clustering) -> Figure:
     directions = null.filter(["high", "low"]).columns
     figure, grid = _figure(1, len(directions))
     for axes, direction in zip(grid[0], directions, strict=True):
-        first = next(
-            (c for c in detection.clusters if (c.direction == "low") == (direction == "low")), None
-        )
+        on_side = (c for c in detection.clusters if (c.direction == "low") == (direction == "low"))
+        first = next(on_side, None)
+        maxima = null[first.null_column if first else direction].dropna()
         axes.hist(
-            null[first.null_column if first else direction].dropna(),
-            bins=min(30, len(null) // 4 + 1),
-            color="#999999",
-            label="null replicates",
+            maxima, bins=min(30, len(null) // 4 + 1), color="#999999", label="null replicates"
         )
         if first and not first.inexact:
-            value = first.statistic
-            axes.axvline(
-                value, color=HIGH if direction == "high" else LOW, label=f"observed: {value:,.1f}"
-            )
-        axes.set(
-            title=f"{first.direction if first else direction} clusters",
-            xlabel="largest statistic",
-            ylabel="replicates",
-        )
+            colour = HIGH if direction == "high" else LOW
+            axes.axvline(first.statistic, color=colour, label=f"observed: {first.statistic:,.1f}")
+        title = f"{first.direction if first else direction} clusters"
+        axes.set(title=title, xlabel="largest statistic", ylabel="replicates")
         axes.legend(loc="upper center", frameon=True)
     return figure
 
@@ -74,29 +66,18 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
         if (ranged := own["most"].notna().to_numpy()).any():
             least, most = own.loc[ranged, "cases"], own.loc[ranged, "most"]
             axes.bar(place[ranged], most - least, bottom=least, fill=False, edgecolor="#888888")
-        axes.plot(
-            place[own["cases"].isna()],
-            0 * place[own["cases"].isna()],
-            ".",
-            color="black",
-            clip_on=False,
-            in_layout=False,
-        )
+        gaps = place[own["cases"].isna()]
+        axes.plot(gaps, 0 * gaps, ".", color="black", clip_on=False, in_layout=False)
         axes.stairs(own["expected"], np.arange(len(own) + 1) - 0.5, baseline=None, color="black")
-        axes.axvspan(
-            place[member][0] - 0.5, place[member][-1] + 0.5, color=colour, alpha=0.08, lw=0
-        )
+        first, last = place[member][[0, -1]]
+        axes.axvspan(first - 0.5, last + 0.5, color=colour, alpha=0.08, lw=0)
         axes.set_title(
             _cluster_title(number, cluster) + ": may be chance" * (not cluster.significant)
         )
         _over_time(axes, own["period"].tolist())
     keys = [Patch(color="#aaaaaa"), Line2D([], [], color="black", linewidth=1)]
-    figure.legend(
-        keys,
-        ["cases, coloured in the cluster's periods; a dot if withheld or unknown", "expected"],
-        loc="outside upper center",
-        ncols=2,
-    )
+    labels = ["cases, coloured in the cluster's periods; a dot if withheld or unknown", "expected"]
+    figure.legend(keys, labels, loc="outside upper center", ncols=2)
     return figure
 
 
@@ -159,9 +140,8 @@ def trend(rows: pd.DataFrame) -> Figure:
     axes.fill_between(place, rows["lower"], rows["upper"], alpha=0.25, linewidth=0)
     axes.plot(place, rows["risk"], marker="o", markersize=3)
     axes.axhline(1, color="#999999", linewidth=0.8)
-    axes.set_xticks(
-        place[::every], rows["level"][::every], rotation=30 * (rows["level"].str.len().max() > 5)
-    )
+    rotation = 30 * (rows["level"].str.len().max() > 5)
+    axes.set_xticks(place[::every], rows["level"][::every], rotation=rotation)
     axes.set(yscale="log", xlabel="period", ylabel=rows["measure"].iloc[0])
     _plain_ticks(axes.yaxis, *axes.get_ylim())
     return figure
@@ -174,9 +154,8 @@ def number_of_zones(numbers: pd.DataFrame, sensitivity: pd.DataFrame) -> Figure:
     left.set(xlabel="number of zones", ylabel="probability")
     grouped = sensitivity.groupby([sensitivity["zones"].clip(upper=4), "pi0"])["posterior"].sum()
     for zones, line in grouped.groupby(level=0):
-        right.plot(
-            line.droplevel(0), marker="o", markersize=3, label=f"{zones}{' or more' * (zones == 4)}"
-        )
+        label = f"{zones}{' or more' * (zones == 4)}"
+        right.plot(line.droplevel(0), marker="o", markersize=3, label=label)
     right.set(xlabel="prior probability of no cluster (pi0)", ylabel="posterior probability")
     left.legend()
     right.legend(title="zones", loc="center left", bbox_to_anchor=(1, 0.5))
@@ -198,10 +177,8 @@ def survival_curves(curves: pd.DataFrame, detection: Clustering, time_label: str
             axes.set_axis_off()
             continue
         cluster, own = detection.clusters[number - 1], curves[curves["cluster"] == number]
-        for side, colour in (
-            ("inside", HIGH if cluster.direction == "high" else LOW),
-            ("outside", "#777777"),
-        ):
+        inside_colour = HIGH if cluster.direction == "high" else LOW
+        for side, colour in (("inside", inside_colour), ("outside", "#777777")):
             if (adjusted := own.get(f"{side}_adjusted")) is not None:
                 axes.plot(own["time"], own[side], color=colour, linestyle="dotted", linewidth=1)
             axes.plot(own["time"], own[side] if adjusted is None else adjusted, colour, label=side)
@@ -218,12 +195,8 @@ def curves(points: pd.DataFrame, x_label: str) -> Figure:
     handles = {}
     for (row, panel, line), own in points.groupby(["row", "panel", "line"]):
         axes = grid[rows.index(row), panels.index(panel)]
-        style = {
-            "color": f"C{lines.index(line)}",
-            "marker": "o",
-            "markersize": 3,
-            "elinewidth": 0.6,
-        }
+        colour = f"C{lines.index(line)}"
+        style = {"color": colour, "marker": "o", "markersize": 3, "elinewidth": 0.6}
         handles[line] = axes.errorbar(own["x"], own["value"], own["se"].fillna(0), **style)
     for axes, row in zip(grid[:, 0], rows, strict=True):
         axes.set_ylabel(row.replace("_", " "))

@@ -45,9 +45,8 @@ def each_method(briefing: Briefing, maps: ResultMaps, album: Album) -> Iterator[
         if finder.kind != "time":
             yield album.add(maps.clusters(name), f"clusters_{name}", "Map of its clusters")
         if name in briefing.contents.stability:
-            caption = (
-                "Stability: how often a place is in a cluster, over random halves of the cases"
-            )
+            caption = "Stability: how often a place is in a cluster"
+            caption += ", over random halves of the cases"
             yield album.add(maps.stability(name), f"stability_{name}", caption)
         yield from _own_tables(finder, maps, album)
 
@@ -82,9 +81,8 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
     for line in briefing.lines:
         for match in matches(line, finder):
             met[match.number].append(line.number)
-    table.insert(
-        1, "findings", table["cluster"].map({n: numbers(lines) for n, lines in met.items()})
-    )
+    findings = {number: numbers(lines) for number, lines in met.items()}
+    table.insert(1, "findings", table["cluster"].map(findings))
     table.insert(2, "where", [places.where(contents, own.cells) for own in clusters])
     table.insert(3, "when", [places.when(contents, own.cells) or None for own in clusters])
     return table
@@ -127,9 +125,8 @@ def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Bloc
         yield table_block(caption, own["categories"])
     if "course" in own:
         caption = "Cases in the first clusters' areas over time, against those expected"
-        caption += ". An outline is what suppressed counts may add" * (
-            "most_cases" in own["course"]
-        )
+        if "most_cases" in own["course"]:
+            caption += ". An outline is what suppressed counts may add"
         yield album.add(charts.courses(own["course"], found), f"course_{name}", caption, True)
     if "null" in own:
         caption = "The most likely clusters against data without clusters"

@@ -73,9 +73,8 @@ def _in_all(briefing: Briefing, finder: Finder) -> str:
 def _entry(line: Line, finder: Finder) -> str:
     told = line.told
     if not (same := matches(line, finder)):
-        return (
-            "none" if finder.could_find(told.finder, told.cluster, told.contents) else "not sought"
-        )
+        sought = finder.could_find(told.finder, told.cluster, told.contents)
+        return "none" if sought else "not sought"
     inside = np.isin(told.cluster.cells, np.concatenate([other.cluster.cells for other in same]))
     share = np.average(inside, weights=told.contents.weight[told.cluster.cells])
     named = [f"its cluster {other.number}, {other.measure}" for other in same[:_NAMED]]

@@ -145,9 +145,8 @@ class Contents:
     @cached_property
     def bounds(self) -> Floats:
         """The least and the most cases, each periods x areas; NaN where unknown or withheld."""
-        return np.where(
-            False if self.withheld is None else self.withheld, np.nan, self.data.counts.bounds
-        )
+        withheld = False if self.withheld is None else self.withheld
+        return np.where(withheld, np.nan, self.data.counts.bounds)
 
     @cached_property
     def cases(self) -> Floats:

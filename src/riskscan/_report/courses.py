@@ -114,9 +114,8 @@ def chart(told: Told) -> Chart | None:
     }
     which = f"{len(shown)} largest areas" if len(areas) > len(shown) else "areas"
     caption = f"Cases in its {which} (bars), and those expected (lines)."
-    return _bars(
-        caption, (told.contents.names[area] for area in shown), pd.DataFrame(sums), named=True
-    )
+    names = (told.contents.names[area] for area in shown)
+    return _bars(caption, names, pd.DataFrame(sums), named=True)
 
 
 def whole_map(contents: Contents) -> Chart | None:

@@ -57,9 +57,8 @@ def ratios(*values: float) -> list[str]:
     (['8.9', '2.9', '20.0'], ['0.54', '0.40', '0.70'], ['1.003', '1.002', '1.004'])
     """
     known = [value for value in values if 0 < value < np.inf] or [1]
-    digits = (
-        1 if known[0] >= 2 and min(known) >= 1 else max(2, -int(np.floor(np.log10(min(known)))))
-    )
+    first_digit = -int(np.floor(np.log10(min(known))))
+    digits = 1 if known[0] >= 2 and min(known) >= 1 else max(2, first_digit)
     distinct = {1, *known}
     while digits < 6 and len({round(value, digits) for value in distinct}) < len(distinct):
         digits += 1

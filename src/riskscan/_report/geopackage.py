@@ -21,33 +21,22 @@ def write_geopackage(path: Path, contents: Contents) -> None:
     def by_period(values: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(periods, values.reshape(len(periods), -1), strict=True))
 
-    counts = {
-        "cases": study.counts.published,
-        "expected": study.counts.expected,
-        "smr": contents.smr,
-    }
+    counts = dict(cases=study.counts.published, expected=study.counts.expected, smr=contents.smr)
     ranges = study.counts_table().filter(like="suppressed")
     counts |= {str(name): values.to_numpy() for name, values in ranges.items()}
     layers = {"counts": {name: by_period(values) for name, values in counts.items()}}
     numbers = contents.findings.clustering.numbers(study.counts.cases.shape)
     layers["findings"] = {"finding": by_period(numbers)}
     for name in contents.detections:
-        columns = {
-            "cluster": contents.cluster_numbers(name),
-            "direction": contents.cluster_signs(name),
-        }
-        if name in contents.stability:
-            columns |= {
-                f"stable_{side}": contents.stability[name][side].to_numpy()
-                for side in ("high", "low")
-            }
+        columns = {"cluster": contents.cluster_numbers(name)}
+        columns["direction"] = contents.cluster_signs(name)
+        if (stability := contents.stability.get(name)) is not None:
+            columns |= {f"stable_{side}": stability[side].to_numpy() for side in ("high", "low")}
         layers[f"detect_{name}"] = {column: by_period(values) for column, values in columns.items()}
     for name, fit in contents.fits.items():
-        layers[f"model_{name}"] = {
-            c: fit.by_period(c) for c in ("risk", "lower", "upper", "p_exceed")
-        }
-        if fit.membership is not None:
-            layers[f"model_{name}"] |= {c: fit.by_period(c) for c in ("p_high", "p_low", "cluster")}
+        names = ["risk", "lower", "upper", "p_exceed"]
+        names += ["p_high", "p_low", "cluster"] * (fit.membership is not None)
+        layers[f"model_{name}"] = {column: fit.by_period(column) for column in names}
     with whole(path) as partial:
         for layer, content in layers.items():
             flat = {

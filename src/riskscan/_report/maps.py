@@ -57,11 +57,8 @@ def scale(
         return colormaps["RdBu_r"], colors.LogNorm(1 / limit, limit), ticks
     if kind == "count":
         counts = MaxNLocator(5, integer=True, steps=[1, 2, 5]).tick_values(0, limit)
-        return (
-            colormaps["YlOrBr"],
-            colors.Normalize(0, counts[-1]),
-            {n: f"{n:,.0f}" for n in counts},
-        )
+        ticks = {count: f"{count:,.0f}" for count in counts}
+        return colormaps["YlOrBr"], colors.Normalize(0, counts[-1]), ticks
     if kind == "residual":
         steps: list[float] = [-4, -3, -2, -1, -0.5, 0.5, 1, 2, 3, 4]
         ticks = {step: f"{step:g}" for step in steps[1:-1]}
@@ -87,11 +84,8 @@ def scale(
     shades = [LOW, "#92c5de", NEUTRAL, "#f4a582", HIGH]
     if kind == "share":
         shades = [NEUTRAL, "#fed98e", "#fe9929", "#cc4c02", "#662506"]
-    return (
-        colors.ListedColormap(shades),
-        colors.BoundaryNorm(steps, 5),
-        {s: f"{s:.0%}" for s in steps},
-    )
+    ticks = {step: f"{step:.0%}" for step in steps}
+    return colors.ListedColormap(shades), colors.BoundaryNorm(steps, 5), ticks
 
 
 class Atlas:
@@ -186,18 +180,15 @@ class Atlas:
         `marks` has for each panel the cells of its clusters, by their numbers, and `crosses` flags
         the areas whose values are predicted.
         """
-        labels = [
-            list(panels)[at]
-            for at in np.unique(np.linspace(0, len(panels) - 1, MOST_PANELS).round().astype(int))
-        ]
+        chosen = np.unique(np.linspace(0, len(panels) - 1, MOST_PANELS).round().astype(int))
+        labels = [list(panels)[at] for at in chosen]
         limit = limit or (risk_limit(panels.values()) if kind == "risk" else 2)
         drawn = np.ma.masked_invalid([panels[title] for title in labels])
         palette, norm, ticks = scale(kind, limit, (drawn.min(), drawn.max()))
         palette = palette.with_extremes(bad=UNKNOWN)
         tall = float(np.clip((self.size[1] + 1) / (self.size[0] + 1), 0.3, 1.6))
-        columns = columns or min(
-            len(labels), 2 if len(labels) <= 4 else 4 if len(labels) <= 16 else 6
-        )
+        most_columns = 2 if len(labels) <= 4 else 4 if len(labels) <= 16 else 6
+        columns = columns or min(len(labels), most_columns)
         rows, wide = -(-len(labels) // columns), min(10 / columns, 5 / tall, 8)
         width, height = max(wide * columns, 5), rows * (wide * tall + 0.25) + 0.8
         figure = Shown(figsize=(width, height))
@@ -214,51 +205,30 @@ class Atlas:
         edge = float(np.clip(2 * wide / np.sqrt(len(self.centres)) * 0.4, 0, 0.4))
         for number, title in enumerate(labels):
             axes, values = figure.add_subplot(grid[number]), np.asarray(panels[title], float)
-            fill = palette(
-                norm(
-                    np.ma.masked_invalid(
-                        values.clip(1 / limit, limit) if kind == "risk" else values
-                    )
-                )
-            )
+            clipped = values.clip(1 / limit, limit) if kind == "risk" else values
+            fill = palette(norm(np.ma.masked_invalid(clipped)))
             if self.points:
+                x, y = self.centres.T
                 size = np.clip(600 * wide**2 / len(values), 2, 120)
-                axes.scatter(
-                    self.centres[:, 0],
-                    self.centres[:, 1],
-                    s=size,
-                    c=fill,
-                    edgecolors="#666666",
-                    linewidths=0.3,
-                )
+                axes.scatter(x, y, s=size, c=fill, edgecolors="#666666", linewidths=0.3)
             else:
                 border = "#666666" if edge > 0.05 else "face"
-                axes.add_collection(
-                    PathCollection(
-                        self._paths, facecolors=fill, edgecolors=border, linewidths=max(edge, 0.1)
-                    ),
-                    autolim=False,
+                areas = PathCollection(
+                    self._paths, facecolors=fill, edgecolors=border, linewidths=max(edge, 0.1)
                 )
+                axes.add_collection(areas, autolim=False)
             margin = SIDE * (0.05 if self.points else 0.01)
-            axes.set(
-                xlim=(-margin, self.size[0] + margin),
-                ylim=(-margin, self.size[1] + margin),
-                aspect="equal",
-            )
+            right, top = self.size + margin
+            axes.set(xlim=(-margin, right), ylim=(-margin, top), aspect="equal")
             if len(crossed := self.centres[np.flatnonzero(crosses.get(title, ()))]):
-                axes.scatter(
-                    crossed[:, 0], crossed[:, 1], s=14, c="black", marker="x", linewidths=0.7
-                )
+                x, y = crossed.T
+                axes.scatter(x, y, s=14, c="black", marker="x", linewidths=0.7)
             self._number(axes, (marks or {}).get(title, {}), 0.2 * self.size[0] / wide)
             axes.set_title(title, fontsize=9, pad=2)
             axes.set_axis_off()
         place = figure.add_axes((0.5 - 2 / width, 0.32 / height, 4 / width, 0.14 / height))
-        bar = figure.colorbar(
-            ScalarMappable(norm, palette),
-            place,
-            orientation="horizontal",
-            extend="both" if kind == "risk" else "neither",
-        )
+        mappable, extend = ScalarMappable(norm, palette), "both" if kind == "risk" else "neither"
+        bar = figure.colorbar(mappable, place, orientation="horizontal", extend=extend)
         bar.set_ticks(list(ticks), labels=list(ticks.values()))
         bar.minorticks_off()
         place.set_title(label, fontsize=9, pad=4)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import yaml
@@ -101,9 +100,8 @@ class Methods:
             "the region"
         )
         periods = len(self.contents.data.counts.periods)
-        if scans := [
-            f.label for f in self.briefing.leading if compares_with_map(f.options, periods)
-        ]:
+        scans = [f.label for f in self.briefing.leading if compares_with_map(f.options, periods)]
+        if scans:
             yield f"Significant clusters of {joined(scans)} that lay elsewhere were added to them"
 
     def _data(self) -> Iterator[str]:
@@ -240,10 +238,8 @@ class Methods:
             own = {"family": f"a {fit.family.title} likelihood"} | own
             if first:
                 changed = [text for key, text in own.items() if text != first[key]]
-                yield (
-                    f"Model “{name}” was the same"
-                    + f", but with {joined(changed or [''])}" * bool(changed)
-                )
+                but = f", but with {joined(changed)}" if changed else ""
+                yield f"Model “{name}” was the same{but}"
             else:
                 first, idle = own, ("no ", "all ", "the whole")
                 parts = joined(text for text in [*own.values()][1:] if not text.startswith(idle))
@@ -253,12 +249,10 @@ class Methods:
         if self.contents.fits:
             yield "Risks are posterior medians, with 95% credible intervals"
             yield "Fit was checked against counts drawn from the posterior"
-        if any(fit.held_out is not None for fit in self.contents.fits.values()):
+        scores = [fit.held_out for fit in self.contents.fits.values() if fit.held_out is not None]
+        if scores:
             yield "Models were scored on a random half of the cases after fitting to the other half"
-            if any(
-                "gain_1" in getattr(fit.held_out, "columns", ())
-                for fit in self.contents.fits.values()
-            ):
+            if any("gain_1" in table for table in scores):
                 yield f"The gain from clusters was averaged over {SPLITS} such splits"
 
     def _model(self, model: Model, engine: str, cells: int) -> dict[str, str]:
@@ -297,10 +291,8 @@ class Methods:
             )
         if model.clusters is None:
             return "no clusters"
-        own: Any = (
-            f for f in self.briefing.finders if f.name == model.clusters and f.method != "joint"
-        )
-        finder = next(own, None)
+        detectors = {f.name: f for f in self.briefing.finders if f.method != "joint"}
+        finder = detectors.get(model.clusters)
         usual = "random" if finder and finder.found.partition else "fixed"
         whose = finder.label if finder else "a detector"
         return f"{model.cluster_effects or usual} effects for the clusters of {whose}"
@@ -318,9 +310,8 @@ class Methods:
 
 def _scales(model: Model) -> str:
     if isinstance(scales := model.prior_scale, dict):
-        return f" (scales of {joined([f'{v:g} for {k}' for k, v in scales.items()])})" * bool(
-            scales
-        )
+        texts = [f"{scale:g} for {effect}" for effect, scale in scales.items()]
+        return f" (scales of {joined(texts)})" if texts else ""
     return f" (a scale of {scales:g})" * (scales != 1)
 
 

@@ -31,10 +31,9 @@ def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Bl
         yield album.add(maps.risks(name), f"risk_{name}", caption, folded)
         if predicted := int(fit.risks["predicted"].sum()):
             text = f"{predicted:,} of these risks, marked with a cross, have no count of their own"
-            ranges = " and from any range that was published" * bool(
-                contents.data.counts.suppressed
-            )
-            yield Block("text", f"{text}. They are predicted from the others{ranges}.")
+            text += ". They are predicted from the others"
+            text += " and from any range that was published" * bool(contents.data.counts.suppressed)
+            yield Block("text", f"{text}.")
         if not fit.converged:
             yield Block("warning", "It did not converge, so no risk is marked as high or low.")
             continue
@@ -71,7 +70,7 @@ def _effects(name: str, fit: StoredFit, maps: ResultMaps, album: Album) -> Itera
             "risk",
             "lower",
             "upper",
-            *["measure"][: len(measures) - 1],
+            *["measure"] * (len(measures) > 1),
             "baseline",
         ]
         shown = rows[columns].rename(columns={"risk": "ratio"} if "odds ratios" in measures else {})
@@ -128,6 +127,5 @@ def _fit(
 
 
 def _figure(value: float) -> str:
-    return (
-        "withheld" if pd.isna(value) else f"{value:z,.{0 if value > 10 or not value % 1 else 2}f}"
-    )
+    digits = 0 if value > 10 or not value % 1 else 2
+    return "withheld" if pd.isna(value) else f"{value:z,.{digits}f}"

@@ -55,12 +55,8 @@ def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
     drawn = vector_map(atlas, briefing.lines, briefing.shown, candidate)
     clusters = [
         stays(line.told.cluster, len(contents.names))
-        | {
-            "what": line.told.what,
-            "chart": courses.chart(line.told),
-            "box": own["box"],
-            "pin": own["pin"],
-        }
+        | {"what": line.told.what, "chart": courses.chart(line.told)}
+        | {"box": own["box"], "pin": own["pin"]}
         for line, own in zip(briefing.lines, drawn["clusters"], strict=True)
     ]
     data = layers(briefing) | {

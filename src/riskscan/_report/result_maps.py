@@ -82,10 +82,8 @@ class ResultMaps:
             cells = found.clusters[number - 1].cells
             periods = "" if self.period else when(contents, cells)
             key = "best candidate, not significant" + f" ({periods})" * bool(periods)
-            shown = np.isin(
-                cells // len(contents.names), np.arange(len(self.periods))[self._chosen]
-            )
-            if shown.any():
+            drawn = np.arange(len(self.periods))[self._chosen]
+            if (shown := np.isin(cells // len(contents.names), drawn)).any():
                 self.atlas.outline_candidate(figure.axes[0], cells[shown], key)
         return figure
 
@@ -140,10 +138,8 @@ class ResultMaps:
         return self._draw(values, "membership", "probability of lying in a cluster")
 
     def membership(self, name: str) -> Figure:
-        values, found = (
-            self.contents.fits[name].by_period("leaning"),
-            model_clusters(self.contents, name),
-        )
+        values = self.contents.fits[name].by_period("leaning")
+        found = model_clusters(self.contents, name)
         return self._draw(values, "membership", "probability of lying in a cluster", found)
 
     def found(self, name: str) -> Figure:

@@ -37,15 +37,10 @@ def _data(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]
             caption += ", with each suppressed count at its least" * bool(counts.suppressed)
             caption += ". Gaps are withheld or unknown" * bool(np.isnan(totals).any())
             yield album.add(charts.cases_over_time(counts.periods, totals), "cases", caption)
-    if (
-        counts.has_denominator
-        and contents.data.patients is None
-        and not np.isnan(contents.smr).all()
-    ):
-        gaps = (
-            "withheld, " + "suppressed, " * bool(counts.suppressed) + "unknown, or nobody at risk"
-        )
-        caption = f"Cases over expected cases (SMR). Grey: {gaps}"
+    has_smr = counts.has_denominator and contents.data.patients is None
+    if has_smr and not np.isnan(contents.smr).all():
+        gaps = "withheld, " + "suppressed, " * bool(counts.suppressed)
+        caption = f"Cases over expected cases (SMR). Grey: {gaps}unknown, or nobody at risk"
         if len(counts.periods) > MOST_PANELS:
             caption += f". Figures show {MOST_PANELS} evenly spaced periods"
         yield album.add(maps.crude(), "smr", caption)
@@ -60,8 +55,7 @@ def provenance(record: Mapping) -> Iterator[Block]:
             jobs=("seconds", "size"), seconds=("seconds", "sum"), megabytes=("megabytes", "max")
         )
         yield table_block("Time and peak memory", totals.reset_index(), True)
-    yield table_block(
-        "Versions", pd.DataFrame(record["versions"].items(), columns=["package", "version"]), True
-    )
+    versions = pd.DataFrame(record["versions"].items(), columns=["package", "version"])
+    yield table_block("Versions", versions, True)
     text = yaml.safe_dump(record["config"], sort_keys=False, allow_unicode=True)
     yield Block("code", "All settings, with their defaults", text, True)

@@ -152,9 +152,8 @@ class Told:
         plain &= getattr(options, "likelihood", "poisson") in ("poisson", "bernoulli")
         if not plain or options.sequential or options.covariates:
             return ""
-        shift = shift_by_opposites(
-            self.contents.data.counts, self.finder.found, self.number, options
-        )
+        counts = self.contents.data.counts
+        shift = shift_by_opposites(counts, self.finder.found, self.number, options)
         if shift == 1 or not self.ratio[1] < shift < self.ratio[2]:
             return ""
         other = "low" if cluster.direction == "high" else "high"

@@ -16,9 +16,8 @@ def beside(points: pd.DataFrame) -> Figure:
     panels, lines = list(points["panel"].unique()), list(points["line"].sort_values().unique())
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    height = 0.6 + points["label"].groupby(points["panel"]).nunique().max() * (
-        0.2 + 0.06 * len(lines)
-    )
+    most_labels = points["label"].groupby(points["panel"]).nunique().max()
+    height = 0.6 + most_labels * (0.2 + 0.06 * len(lines))
     figure = Figure(figsize=(10, 0.4 + rows * height), layout="constrained")
     for place, panel in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, place)

@@ -96,15 +96,13 @@ def table_block(caption: str, table: pd.DataFrame, folded: bool = False, most: i
     figure = re.compile(
         r"([<>≤] |over |under |about )?-?[\d,.]+(e-\d+)?%?( (to|±) .*)?|infinite|withheld|"
     )
-    body = (
-        [_HEADINGS.get(name, capital(str(name).replace("_", " "))) for name in table.columns],
-        list(zip(*columns, strict=True)),
-        [
-            name not in ("findings", "when", "period", "category")
-            and all(map(figure.fullmatch, column))
-            for name, column in zip(table.columns, columns, strict=True)
-        ],
-    )
+    headings = [_HEADINGS.get(name, capital(str(name).replace("_", " "))) for name in table.columns]
+    numeric = [
+        name not in ("findings", "when", "period", "category")
+        and all(map(figure.fullmatch, column))
+        for name, column in zip(table.columns, columns, strict=True)
+    ]
+    body = headings, list(zip(*columns, strict=True)), numeric
     return Block("table", caption, body, folded or len(table) > 25)
 
 
@@ -122,7 +120,6 @@ def comparison(contents: Contents) -> pd.DataFrame:
                 row |= dict.fromkeys(("deviance", "p_d", "dic", "waic", "log_score"), np.nan)
         row["held_out"] = np.nan if fit.held_out is None else fit.held_out["score"].sum()
         rows.append(row | {"period": contents.config.models[name].period})
-    first = "model deviance p_d dic waic log_score held_out".split()
-    return pd.DataFrame(
-        rows, columns=[*first, "period", "engine", "converged", "divergences", "family"]
-    )
+    scores = "deviance p_d dic waic log_score held_out".split()
+    settings = "period engine converged divergences family".split()
+    return pd.DataFrame(rows, columns=["model", *scores, *settings])

@@ -5,6 +5,7 @@ else. docs/report.md states the rule.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -37,9 +38,8 @@ def shared(contents: Contents) -> Contents:
         return _with_texts(contents, texts, failure)
     rebased = contents.wants_one_baseline
     if study is not None and rebased:  # so that each period's estimates are at its own risk
-        contents = replace(
-            contents, study=replace(study, counts=under_null(study.counts, ["time"]))
-        )
+        counts = under_null(study.counts, ["time"])
+        contents = replace(contents, study=replace(study, counts=counts))
     if study is not None and least:
         contents = _without_small_counts(contents, least)
         if single:
@@ -60,16 +60,15 @@ def _texts(contents: Contents, single: bool) -> Texts:
 
 
 def _with_texts(contents: Contents, texts: Texts, *failures: str) -> Contents:
-    study, found = contents.study, contents.detections
+    def redacted(results: dict[str, Any]) -> dict[str, Any]:
+        return {name: replace(own, notes=texts.notes(own.notes)) for name, own in results.items()}
+
+    study = contents.study
     return replace(
         contents,
         study=study and replace(study, notes=texts.notes(study.notes, of_data=True)),
-        detections={
-            name: replace(own, notes=texts.notes(own.notes)) for name, own in found.items()
-        },
-        fits={
-            name: replace(own, notes=texts.notes(own.notes)) for name, own in contents.fits.items()
-        },
+        detections=redacted(contents.detections),
+        fits=redacted(contents.fits),
         failures=(*map(texts.of_data, contents.failures), *failures),
         provenance=texts.settings(contents.provenance),
         is_shared=True,
@@ -110,9 +109,8 @@ def _without_small_counts(contents: Contents, least: int) -> Contents:
     withheld = pd.DataFrame(hidden.reshape(shape), list(counts.periods), list(study.geography.ids))
     fits = {}
     for name, fit in contents.fits.items():
-        clusters = found.get(
-            (True, name), found.get((False, contents.config.models[name].clusters or ""))
-        )
+        detector = contents.config.models[name].clusters or ""
+        clusters = found.get((True, name), found.get((False, detector)))
         fits[name] = estimates.shared_fit(fit, study.counts.by_period(), withheld, clusters, least)
     detections = {name: found[False, name] for name in contents.detections}
     return replace(

@@ -35,9 +35,8 @@ def tell_lines(books: Books, tolds: list[Told]) -> None:
     """Enter the briefing's cases in the ledgers, and then the totals behind its expected cases."""
     for told in tolds:
         books.cases.tell(told.cluster.cells)
-    lefts = {
-        finder: _left_by_round(books.study, finder) for finder in {own.finder for own in tolds}
-    }
+    finders = {told.finder for told in tolds}
+    lefts = {finder: _left_by_round(books.study, finder) for finder in finders}
     for told in tolds:
         left = lefts[told.finder][told.cluster.extra.get("round", 1)]
         _cluster(books, told.finder, told.cluster, left)
@@ -141,11 +140,8 @@ def _cluster(books: Books, finder: Finder, cluster: Cluster, left: Flags) -> Clu
 def _figures(cluster: Cluster, cases: Figure, expected: float, total: float) -> dict[str, float]:
     """Return the ratios that go with the told cases, since the true ones would give those away."""
     extra, change = cluster.extra, cases.factor * cluster.expected / (expected or np.nan)
-    figures: dict[str, float] = {
-        key: extra[key] * change
-        for key in ("risk", "lower", "upper", "hazard_ratio")
-        if key in extra
-    }
+    ratios = ("risk", "lower", "upper", "hazard_ratio")
+    figures: dict[str, float] = {key: extra[key] * change for key in ratios if key in extra}
     figures |= {"events": cases.value} if "events" in extra else {}
     if "relative_risk" in extra and max(cases.value, expected) < total and expected > 0:
         outside = (total - cases.value) / (total - expected)
@@ -185,17 +181,13 @@ def _categories(books: Books, found: Clustering, shown: list[Cluster]) -> pd.Dat
     """A cluster's categories are a block of their own, since their sum is told."""
     table, parts = found.tables["categories"], []
     everywhere = np.arange(books.cases.counts.size)
-    common = np.array(
-        [ledger.tell(everywhere, in_series=True).exact for ledger in books.categories]
-    )
-    common &= ~Ledger(
-        np.array([own.counts.sum() for own in books.categories]), books.cases.least
-    ).withheld()
+    common = np.array([own.tell(everywhere, in_series=True).exact for own in books.categories])
+    totals = np.array([own.counts.sum() for own in books.categories])
+    common &= ~Ledger(totals, books.cases.least).withheld()
     for number, cluster in enumerate(shown, 1):
         rows = table[table["cluster"] == number]
-        exact = np.array(
-            [own.tell(cluster.cells, in_series=True).exact for own in books.categories]
-        )
+        sums = [own.tell(cluster.cells, in_series=True) for own in books.categories]
+        exact = np.array([total.exact for total in sums])
         sure = not cluster.inexact
         hidden = Ledger(rows["cases"].to_numpy(float), books.cases.least).withheld(~(exact & sure))
         expected = as_shown(rows["expected"].where(common & sure))
@@ -210,12 +202,8 @@ def _curves(books: Books, found: Clustering, shown: list[Cluster]) -> pd.DataFra
     for number, cluster in enumerate(shown, 1):
         rows, inside = table[table["cluster"] == number], np.isin(patients.area, cluster.cells)
         ends = np.append(rows["time"], np.inf)
-        events: Floats = np.column_stack(
-            [
-                np.searchsorted(np.sort(patients.time[patients.event & side]), ends, "right")
-                for side in (inside, ~inside)
-            ]
-        )
+        times = (np.sort(patients.time[patients.event & side]) for side in (inside, ~inside))
+        events: Floats = np.column_stack([np.searchsorted(side, ends, "right") for side in times])
         kept = [0]
         for at in range(1, 0 if cluster.inexact else len(rows)):
             steps = events[at] - events[kept[-1]], events[-1] - events[at]

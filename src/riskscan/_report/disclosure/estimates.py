@@ -50,9 +50,8 @@ def _logs(table: pd.DataFrame) -> tuple[Floats, Floats]:
 
 def _with_logs(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) -> pd.DataFrame:
     table, reach = table.copy(), sd * _WIDTH / 2
-    table.loc[rows, _LIMITS] = np.exp(
-        np.column_stack([risk, risk - reach, risk + reach]).clip(-50, 50)
-    )
+    logs = np.column_stack([risk, risk - reach, risk + reach])
+    table.loc[rows, _LIMITS] = np.exp(logs.clip(-50, 50))
     if "p_exceed" in table:
         table.loc[rows, "p_exceed"] = ndtr(risk / sd)
     table.loc[rows, table.columns.intersection(SHARES)] = np.nan
@@ -80,10 +79,8 @@ def _from_other_cells(
     variance: Floats = sd**2 / np.maximum(1 - sd**2 * fitted / dispersion, 0.2) + 1e-6
     risk = risk - variance * (cases[rows] - fitted) / dispersion
     typical = np.median(variance) if rows.any() else 1.0
-    step, variance = (
-        2 ** np.floor(np.log2(typical)),
-        typical * 2 ** np.round(np.log2(variance / typical)),
-    )
+    step = 2 ** np.floor(np.log2(typical))
+    variance = typical * 2 ** np.round(np.log2(variance / typical))
     return _with_logs(table, rows, np.round(risk / step) * step, np.sqrt(variance + step**2 / 12))
 
 
@@ -148,24 +145,17 @@ def shared_fit(
     checks = fit.checks.copy()
     if withheld.any(axis=None):  # or it would tell how many of the withheld counts are 0
         checks.loc[checks["check"] == "zeros", ["observed", "p_value"]] = np.nan
+    by_effect = effects[~few].groupby("effect", sort=False)
+    rounded = [_coarsened(rows, hidden[rows.index]) for _, rows in by_effect]
+    residual = fit.residuals["residual"].mask(withheld.to_numpy().ravel())
     fit = replace(
         fit,
         risks=risks,
         relative=risks,
-        effects=pd.concat(
-            [
-                effects[:0],
-                *(
-                    _coarsened(rows, hidden[rows.index])
-                    for _, rows in effects[~few].groupby("effect", sort=False)
-                ),
-            ]
-        ),
+        effects=pd.concat([effects[:0], *rounded]),
         parameters=parameters[~telling(parameters["parameter"], spread)],
         checks=checks,
-        residuals=fit.residuals[["area", "period"]].assign(
-            residual=fit.residuals["residual"].mask(withheld.to_numpy().ravel())
-        ),
+        residuals=fit.residuals[["area", "period"]].assign(residual=residual),
     )
     if fit.membership is None or fit.clusters is None or clusters is None:
         return fit

@@ -16,12 +16,9 @@ _CUTS = (4, 3, 5, 2, 6, 1, 7)  # eighths of a side, so that no border follows a 
 
 def people_of(study: StudyData) -> Floats:
     """Return each area's people at risk or patients; or where those are unknown, its cases."""
-    counts = study.counts
-    return (
-        np.nansum(counts.cases, axis=0)
-        if counts.population is None
-        else counts.population.max(axis=0)
-    )
+    if study.counts.population is None:
+        return np.nansum(study.counts.cases, axis=0)
+    return study.counts.population.max(axis=0)
 
 
 def are_persons(study: StudyData, config: Analysis) -> bool:
@@ -41,14 +38,9 @@ def zones(shapes: gpd.GeoDataFrame, people: Floats, least: int) -> tuple[Ints, l
     """Return each area's zone, and the zones: rectangles with at least so many people."""
     points = shapely.get_coordinates(shapely.point_on_surface(shapes.geometry.to_numpy()))
     unit = 2.0 ** np.ceil(np.log2(np.ptp(points, axis=0).max() / 8 or 1))
-    frame = unit * np.array(
-        [np.ceil(points.min(axis=0) / unit) - 1, points.max(axis=0) // unit + 1]
-    )
-    zone, boxes, waiting = (
-        np.zeros(len(points), int),
-        list[Floats](),
-        [(frame, np.arange(len(points)))],
-    )
+    corners = [np.ceil(points.min(axis=0) / unit) - 1, points.max(axis=0) // unit + 1]
+    zone, boxes = np.zeros(len(points), int), list[Floats]()
+    waiting = [(unit * np.array(corners), np.arange(len(points)))]
     while waiting:
         box, areas = waiting.pop()
         sides = box[1] - box[0]
@@ -87,16 +79,9 @@ def in_zones(contents: Contents, people: Floats, least: int) -> Contents:
         """In the zones that lie mostly inside it, or else in that with most of its people."""
         inside = np.bincount(cell[cluster.cells], minlength=periods * len(ids))
         cells = np.flatnonzero(2 * inside > np.bincount(cell))
-        extra = {
-            key: value for key, value in cluster.extra.items() if key not in ("radius", "centre_id")
-        }
-        return replace(
-            cluster,
-            cells=cells if len(cells) else np.array([inside.argmax()]),
-            extra=extra,
-            tested_cells=None,
-            probabilities=None,
-        )
+        cells = cells if len(cells) else np.array([inside.argmax()])
+        extra = {k: v for k, v in cluster.extra.items() if k not in ("radius", "centre_id")}
+        return replace(cluster, cells=cells, extra=extra, tested_cells=None, probabilities=None)
 
     old = study.counts
     counts = Counts(
@@ -124,6 +109,7 @@ def in_zones(contents: Contents, people: Floats, least: int) -> Contents:
     against_map = contents.findings.against_map
     against_map = replace(against_map, clusters=tuple(map(placed, against_map.clusters)))
     lost = [*contents.fits, *(name for name in contents.detections if name not in detections)]
+    failures = [f"“{name}”, whose results are of single persons." for name in lost]
     return replace(
         contents,
         study=replace(study, geography=geography, counts=counts, shapes=shapes, merged=None),
@@ -132,8 +118,5 @@ def in_zones(contents: Contents, people: Floats, least: int) -> Contents:
         stability={},
         fits={},
         withheld=np.ones(counts.cases.shape, bool),
-        failures=(
-            *contents.failures,
-            *(f"“{name}”, whose results are of single persons." for name in lost),
-        ),
+        failures=(*contents.failures, *failures),
     )

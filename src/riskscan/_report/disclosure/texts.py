@@ -40,13 +40,10 @@ class Texts:
     def _folders(self) -> list[str]:
         """The longest first. Their names may hold spaces, which no pattern could tell."""
         paths = [Path(path).expanduser() for path in self.paths]
-        folders = {
-            folder for path in paths for own in (path, path.resolve()) for folder in own.parents
-        }
-        folders |= {Path.cwd(), Path.home()}
-        return sorted(
-            (str(own) for own in folders if own.is_absolute() and own.name), key=len, reverse=True
-        )
+        paths += [path.resolve() for path in paths]
+        folders = {folder for path in paths for folder in path.parents} | {Path.cwd(), Path.home()}
+        absolute = (str(folder) for folder in folders if folder.is_absolute() and folder.name)
+        return sorted(absolute, key=len, reverse=True)
 
     def without_paths(self, text: str) -> str:
         for folder in self._folders:
@@ -57,9 +54,8 @@ class Texts:
         text = self.without_paths(text)
         if not self.areas_are_persons:
             return text
-        return re.sub(
-            rf"column (?:{_QUOTED})|({_QUOTED})", lambda own: WITHHELD if own[1] else own[0], text
-        )
+        quoted = rf"column (?:{_QUOTED})|({_QUOTED})"
+        return re.sub(quoted, lambda match: WITHHELD if match[1] else match[0], text)
 
     def of_data(self, text: str) -> str:
         """If a count in it is small, or differs little from another, all but the totals go."""
