@@ -14,12 +14,12 @@ NUMBER = r"([\d,]+(?:\.\d+)?)"
 class Reader:
     def __init__(self, path):
         self.page = path.read_text("utf-8")
-        found = re.search(
+        match = re.search(
             r'<script type="application/json" id="data">(.*?)</script>', self.page, re.S
         )
-        self.data = json.loads(found[1]) if found else {}
+        self.data = json.loads(match[1]) if match else {}
         bare = re.sub(r"<(script|style).*?</\1>|<img[^>]*>", "", self.page, flags=re.S)
-        self.lines = [plain(own) for own in re.findall(r'<li class="\w+">(.*?)</li>', bare, re.S)]
+        self.lines = [plain(item) for item in re.findall(r'<li class="\w+">(.*?)</li>', bare, re.S)]
         self.text, self.tables = plain(bare), re.findall(r"<table>(.*?)</table>", bare, re.S)
 
     def array(self, holder, key):
@@ -27,24 +27,29 @@ class Reader:
         return values.reshape(len(self.data["periods"]), -1).astype(float)
 
     def charts(self):
-        charts = [self.data.get("whole"), *(own["chart"] for own in self.data.get("clusters", ()))]
+        charts = [
+            self.data.get("whole"),
+            *(cluster["chart"] for cluster in self.data.get("clusters", ())),
+        ]
         return [chart for chart in charts if chart and "bars" in chart]
 
     def counts_on_show(self):
         """All that stand in the text, the tables, the charts and the cells."""
         nouns = "cases?|events?|patients?|people|are in"
-        found = re.findall(rf"(?<![\d.,])(?<!fewer than ){NUMBER} (?:{nouns})\b(?! per)", self.text)
+        counts = re.findall(
+            rf"(?<![\d.,])(?<!fewer than ){NUMBER} (?:{nouns})\b(?! per)", self.text
+        )
         for table in self.tables:
             heads, *rows = (
                 [plain(c) for c in re.findall(r"<t[hd]\b.*?</t[hd]>", row, re.S)]
                 for row in table.split("</tr>")[:-1]
             )
             columns = [at for at, head in enumerate(heads) if head in ("Cases", "Events", "People")]
-            found += [n for row in rows for at in columns for n in re.findall(NUMBER, row[at])]
-        found = [number(own) for own in found]
-        found += [bar for chart in self.charts() for bar in chart["bars"] if bar is not None]
+            counts += [n for row in rows for at in columns for n in re.findall(NUMBER, row[at])]
+        counts = [number(text) for text in counts]
+        counts += [bar for chart in self.charts() for bar in chart["bars"] if bar is not None]
         cells = self.data.get("counts")
-        return np.append(found, self.array(cells, "cases") if cells else [])
+        return np.append(counts, self.array(cells, "cases") if cells else [])
 
     def sums(self, shape):
         """Each set of cells, as periods x areas, with the number that the report gives for it."""
@@ -58,32 +63,34 @@ class Reader:
             inside = np.zeros(shape, bool)
             for area, first, last in cluster["stays"]:
                 inside[first : last + 1, area] = True
-            if "About" not in line and (told := re.search(rf"{NUMBER} cases? a", line)):
-                yield inside, number(told[1])
+            if "About" not in line and (match := re.search(rf"{NUMBER} cases? a", line)):
+                yield inside, number(match[1])
             sets.append((cluster["chart"], inside.any(axis=0)))
-        for chart, among in (own for own in sets if own[0] and not own[0]["named"]):
+        for chart, among in (pair for pair in sets if pair[0] and not pair[0]["named"]):
             for at, (label, bar) in enumerate(zip(chart["labels"], chart["bars"], strict=True)):
                 if bar is not None and at not in chart.get("about", ()):
                     yield among & (cells // shape[1] == periods.index(label)), bar
 
-    def pinned(self, cases, least):
+    def pinned(self, cases, min_count):
         """The small counts that only one value fits, by linear programming over those sums."""
         sums = [
-            (own.ravel(), told) for own, told in self.sums(cases.shape) if cases[own].sum() == told
+            (cells.ravel(), shown)
+            for cells, shown in self.sums(cases.shape)
+            if cases[cells].sum() == shown
         ]
-        rows, told = np.array([own for own, _ in sums], float), [told for _, told in sums]
-        small = (cases.ravel() > 0) & (cases.ravel() < least)
+        rows, totals = np.array([cells for cells, _ in sums], float), [shown for _, shown in sums]
+        small = (cases.ravel() > 0) & (cases.ravel() < min_count)
         # Cells that lie in the same sums can trade cases, so one of each kind is tried.
-        _, first, kind = np.unique(rows.T, axis=0, return_index=True, return_inverse=True)
-        found = []
+        _, first, group = np.unique(rows.T, axis=0, return_index=True, return_inverse=True)
+        recovered = []
         for number, cell in enumerate(first):
-            alike = kind.ravel() == number
-            if (total := cases.ravel()[alike].sum()) < least and small[alike].any():
+            alike = group.ravel() == number
+            if (total := cases.ravel()[alike].sum()) < min_count and small[alike].any():
                 ends = (
-                    optimize.linprog(sign * alike, A_eq=rows, b_eq=told).fun for sign in (1, -1)
+                    optimize.linprog(sign * alike, A_eq=rows, b_eq=totals).fun for sign in (1, -1)
                 )
-                found += [(cell, total)] * bool(abs(sum(ends)) < 1)
-        return found
+                recovered += [(cell, total)] * bool(abs(sum(ends)) < 1)
+        return recovered
 
 
 def plain(markup):

@@ -34,14 +34,14 @@ def briefing(study, **methods):
     return Briefing(with_findings(gathered(study, found), {}))
 
 
-def made_up(study, **methods):
+def briefing_of_clusters(study, **methods):
     """Each method's options, and the direction and cells of its significant clusters."""
     contents = gathered(study)
     found = {
         name: Clustering(
-            tuple(Cluster(side, np.array(cells), 20, 10, 9, 0.01, True) for side, cells in own)
+            tuple(Cluster(side, np.array(cells), 20, 10, 9, 0.01, True) for side, cells in clusters)
         )
-        for name, (_, *own) in methods.items()
+        for name, (_, *clusters) in methods.items()
     }
     detect = {name: options._section() for name, (options, *_) in methods.items()}
     config = contents.config.model_copy(update={"detect": detect})
@@ -49,16 +49,18 @@ def made_up(study, **methods):
 
 
 def test_other_methods_add_no_line_and_are_compared_in_a_section(study):
-    told = made_up(
+    screen = briefing_of_clusters(
         study,
         a=(riskscan.Gscan(), ("high", range(6)), ("high", [30])),
         b=(riskscan.Averaged(), ("high", CORNER)),
         c=(riskscan.Cutl(), ("high", CORNER[:2])),
         now=(riskscan.Kulldorff(likelihood="trend"),),
     )
-    assert told.headline == "Higher risk in 1 place" and told.lines[0].finding.source.scan == "b"
-    assert "greedy" not in str(briefing_text(told)) and "CutL" not in str(briefing_text(told))
-    blocks = list(compared(told))
+    assert (
+        screen.headline == "Higher risk in 1 place" and screen.lines[0].finding.source.scan == "b"
+    )
+    assert "greedy" not in str(briefing_text(screen)) and "CutL" not in str(briefing_text(screen))
+    blocks = list(compared(screen))
     assert blocks[1].text == "The greedy scan lists 2 clusters, of which 2 meet no finding."
     (row,) = next(block for block in blocks if block.kind == "table").body[1]
     assert row[1] == "none" and "holding all" in row[2] and "%" in row[3] and row[4] == "not sought"
@@ -66,8 +68,10 @@ def test_other_methods_add_no_line_and_are_compared_in_a_section(study):
 
 def test_a_false_alarm_of_a_worse_calibrated_scan_does_not_lead():
     study = prepared_patients(*patients())
-    told = made_up(study, a=(riskscan.Exponential(), ("high", [1])), b=(riskscan.Frailty(),))
-    assert told.headline == "No cluster was found" and "does not confirm" in told.summary[-1]
+    screen = briefing_of_clusters(
+        study, a=(riskscan.Exponential(), ("high", [1])), b=(riskscan.Frailty(),)
+    )
+    assert screen.headline == "No cluster was found" and "does not confirm" in screen.summary[-1]
 
 
 def test_higher_risks_come_first_and_the_largest_of_many_fill_the_first_screen():
@@ -75,18 +79,18 @@ def test_higher_risks_come_first_and_the_largest_of_many_fill_the_first_screen()
     table["people"], lows, highs = 10_000, range(0, 26, 2), range(32, 52, 2)
     table.loc[lows, "cases"], table.loc[highs, "cases"] = 20, 400 + 10 * np.array(highs)
     clusters = [("low", [at]) for at in lows] + [("high", [at]) for at in highs]
-    told = made_up(prepared(table, areas), a=(riskscan.Averaged(), *clusters))
-    said = [note.text for note in briefing_text(told)]
+    screen = briefing_of_clusters(prepared(table, areas), a=(riskscan.Averaged(), *clusters))
+    said = [note.text for note in briefing_text(screen)]
     assert "Higher risk in 10 places, and lower risk in 13 places." in said
-    assert [each.cluster.cells[0] for each in told.tolds[:10]] == [*reversed(highs)]
-    assert told.beyond(told.shown) == "2 more of higher risk and 13 more of lower risk"
+    assert [item.cluster.cells[0] for item in screen.tolds[:10]] == [*reversed(highs)]
+    assert screen.lines_after(screen.shown) == "2 more of higher risk and 13 more of lower risk"
     rest = "  And 3 more of lower risk, which the report lists."
     assert said[said.index(rest) - 1].startswith("  20. ")
 
 
 def test_a_line_has_the_figures_of_the_table(study):
-    own = briefing(study, scan=SCAN)
-    row, line = riskscan.detect(study, SCAN).clusters.iloc[0], own.lines[0].text
+    screen = briefing(study, scan=SCAN)
+    row, line = riskscan.detect(study, SCAN).clusters.iloc[0], screen.lines[0].text
     cases, expected, excess, ratio, lower, upper = map(
         float, re.search(r"(\d+) cases against ([\d.]+) expected: (\d+) more\. Risk ([\d.]+) "
         r"times the whole map's \(([\d.]+) to ([\d.]+)\)", line).groups()
@@ -95,7 +99,7 @@ def test_a_line_has_the_figures_of_the_table(study):
     assert excess == pytest.approx(cases - expected, abs=0.5)
     assert lower < ratio == pytest.approx(cases / expected, abs=0.06) and ratio < upper
     assert "2003 to 2004." in line and line.endswith("Strong evidence (p = 0.01).")
-    chart = courses.chart(own.tolds[0])
+    chart = courses.chart(screen.tolds[0])
     assert chart["marked"] == [0, 0, 1, 1] and sum(chart["bars"][2:]) == cases
     assert sum(chart["expected"][2:]) == pytest.approx(row["expected"], abs=0.01)
 
@@ -104,14 +108,17 @@ def test_a_line_has_the_figures_of_the_table(study):
 def test_a_low_cluster_that_only_mirrors_a_high_one_is_called_so(adjust):
     table, areas = planted()
     usual = table["people"] // 100 * np.where(table["inside"], 4, 1)
-    for dip, told in ((1, True), (0.3, False)):
+    for dip, is_mirror in ((1, True), (0.3, False)):
         cases = (usual * np.where(table["id"] > "030", dip, 1)).round()
-        own = briefing(
+        screen = briefing(
             prepared(table.assign(cases=cases), areas),
             scan=replace(SCAN, adjust=adjust, sequential=False),
         )
-        low = next(each for each in own.tolds if each.cluster.direction == "low")
-        assert ["counterpart of" in each.remark for each in (own.tolds[0], low)] == [False, told]
+        low = next(item for item in screen.tolds if item.cluster.direction == "low")
+        assert ["counterpart of" in item.remark for item in (screen.tolds[0], low)] == [
+            False,
+            is_mirror,
+        ]
 
 
 def test_a_chart_keeps_every_digit_of_a_large_count():
@@ -121,10 +128,10 @@ def test_a_chart_keeps_every_digit_of_a_large_count():
 
 
 def test_doubtful_methods_come_last_and_claim_no_evidence(study):
-    own = briefing(study, old=riskscan.Cutl(test="published"), scan=SCAN)
-    assert own.findings.scans == ("scan",) and own.warnings[0].startswith("CutL")
-    told = briefing(study, old=riskscan.Cutl(test="published")).tolds[0]
-    assert told.verdict == "Not to be relied on" and len(told.ratio) == 1
+    screen = briefing(study, old=riskscan.Cutl(test="published"), scan=SCAN)
+    assert screen.findings.scans == ("scan",) and screen.warnings[0].startswith("CutL")
+    description = briefing(study, old=riskscan.Cutl(test="published")).tolds[0]
+    assert description.verdict == "Not to be relied on" and len(description.ratio) == 1
     fit = riskscan.fit(study, engine="laplace", draws=100)
     contents = gathered(study, fits={"m": fit})
     failed = replace(contents.fits["m"], notes=(Note("The fit did not converge.", True),))
@@ -133,17 +140,19 @@ def test_doubtful_methods_come_last_and_claim_no_evidence(study):
 
 
 def test_nothing_found_is_said_and_no_candidate_is_numbered():
-    own = briefing(even(), scan=SCAN, parts=riskscan.Dbsc())
-    assert own.headline == "No cluster was found" and not own.lines
-    assert "may be chance (p = " in own.summary[0] and "could have been missed" in own.summary[1]
+    screen = briefing(even(), scan=SCAN, parts=riskscan.Dbsc())
+    assert screen.headline == "No cluster was found" and not screen.lines
+    assert (
+        "may be chance (p = " in screen.summary[0] and "could have been missed" in screen.summary[1]
+    )
     one_sided = briefing(even(), scan=replace(SCAN, direction="high")).summary[0]
-    assert "only for high clusters" in one_sided and "only for" not in own.summary[0]
+    assert "only for high clusters" in one_sided and "only for" not in screen.summary[0]
 
 
 def test_untested_candidates_are_called_so(study):
-    own = briefing(study, scan=riskscan.Kulldorff(replicates=0, direction="high"))
-    assert "untested cluster" in own.headline
-    assert {told.verdict for told in own.tolds} == {"May be chance"}
+    screen = briefing(study, scan=riskscan.Kulldorff(replicates=0, direction="high"))
+    assert "untested cluster" in screen.headline
+    assert {description.verdict for description in screen.tolds} == {"May be chance"}
 
 
 def test_places_go_by_names_then_regions_and_by_size():
@@ -165,8 +174,8 @@ def test_places_go_by_names_then_regions_and_by_size():
 @pytest.mark.parametrize("seed", range(5))
 def test_the_maps_stays_are_the_clusters_cells(seed):
     cells = np.flatnonzero(np.random.default_rng(seed).random(60) < 0.6)
-    own = stays(Cluster("high", cells, 1, 1), 10)["stays"]
-    assert sorted(p * 10 + a for a, first, last in own for p in range(first, last + 1)) == [*cells]
+    rows = stays(Cluster("high", cells, 1, 1), 10)["stays"]
+    assert sorted(p * 10 + a for a, first, last in rows for p in range(first, last + 1)) == [*cells]
 
 
 @pytest.mark.parametrize(
@@ -189,14 +198,16 @@ def test_the_maps_stays_are_the_clusters_cells(seed):
 )
 def test_the_paragraph_has_the_settings_and_a_reference_for_each_citation(study, method, words):
     survival = isinstance(method, riskscan.Frailty | riskscan.Logrank)
-    own = briefing(prepared_patients(*patients(effect=1.5)) if survival else study, m=method)
-    methods = Methods(own)
+    screen = briefing(prepared_patients(*patients(effect=1.5)) if survival else study, m=method)
+    methods = Methods(screen)
     assert [word for word in words.split("|") if word not in methods.paragraph] == []
     cited = re.findall(r"[(;] ?(\w+)[^();]* (\d{4})(?=[;)])", methods.paragraph)
     listed = [re.match(r"(\w+).*?\((\d{4})\)", entry).groups() for entry in methods.references]
     assert cited and set(cited) == set(listed)
-    for line in own.lines:
-        assert not re.search(r"\b(nan|inf|None)\b", f"{line.text} {courses.chart(line.told)}")
+    for line in screen.lines:
+        assert not re.search(
+            r"\b(nan|inf|None)\b", f"{line.text} {courses.chart(line.description)}"
+        )
 
 
 def test_a_later_model_is_described_by_what_differs(study):

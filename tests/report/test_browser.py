@@ -149,8 +149,8 @@ def test_each_layer_has_its_legend_and_an_areas_sums_are_right(page, analysis):
     totals = counts.groupby("period")[["cases", "expected"]].transform("sum")
     counts["expected"] *= totals["cases"] / totals["expected"]
     sums = counts.query("area == '021'")[["cases", "expected"]].sum()
-    told = re.search(r"(\d+) cases against ([\d.]+) expected", page.text_content("#tip"))
-    assert list(map(float, told.groups())) == pytest.approx(sums.tolist(), abs=0.5)
+    match = re.search(r"(\d+) cases against ([\d.]+) expected", page.text_content("#tip"))
+    assert list(map(float, match.groups())) == pytest.approx(sums.tolist(), abs=0.5)
     page.fill("#search", "nowhere")
     expect(page.locator("#area")).to_have_text("No area has this name.")
 

@@ -100,8 +100,8 @@ def test_zones_hold_enough_people_and_tile_a_frame_of_round_numbers():
     shapes.geometry = shapely.points(points)
     zone, boxes = zones(shapes, np.ones(200), 10)
     assert np.bincount(zone).min() >= 10 and len(boxes) > 8
-    own = np.array(boxes)[zone]
-    assert (own[:, :2] < points).all() and (points < own[:, 2:]).all()
+    corners = np.array(boxes)[zone]
+    assert (corners[:, :2] < points).all() and (points < corners[:, 2:]).all()
     assert (np.array(boxes) * 2**20 % 1 == 0).all()
 
 
@@ -156,12 +156,12 @@ def test_a_models_risks_do_not_tell_the_counts(tmp_path):
         .is_monotonic_increasing
     )
     reader = reported(tmp_path, study, {}, {"m": fit})
-    told = pd.DataFrame(
+    shown = pd.DataFrame(
         {key: reader.array(reader.data["models"][0], key)[0] for key in fit.risks.columns[2:6]}
     )
-    possible = table["cases"].groupby([told[key] for key in told]).transform("nunique")
+    possible = table["cases"].groupby([shown[key] for key in shown]).transform("nunique")
     assert (possible[table["cases"].between(1, 4)] > 1).all()
-    assert told["risk"][table["cases"] > LEAST].tolist() == pytest.approx(
+    assert shown["risk"][table["cases"] > LEAST].tolist() == pytest.approx(
         fit.relative["risk"][table["cases"] > LEAST]
     )
 
@@ -179,8 +179,8 @@ def test_a_binomial_model_tells_no_small_count_of_controls():
         "nunique"
     )
     assert (possible[few] > 1).all() and fit.risks["risk"][few].between(0.95, 1.05).all()
-    for told in (fit.risks["share"], fit.risks["share_upper"], fit.residuals["residual"]):
-        assert told[few].isna().all() and told[controls > 8].notna().all()
+    for shown in (fit.risks["share"], fit.risks["share_upper"], fit.residuals["residual"]):
+        assert shown[few].isna().all() and shown[controls > 8].notna().all()
     assert "fitted" not in fit.residuals and fit.checks["observed"].isna().tolist() == [
         False,
         True,
@@ -197,11 +197,11 @@ def test_a_withheld_cells_risk_is_that_of_a_fit_without_its_count(tmp_path):
         study = prepared(table.assign(cases=cases), areas, expected="due")
         fits[name] = study, riskscan.fit(study, engine="laplace")
     reader = reported(tmp_path, fits["all"][0], {}, {"m": fits["all"][1]})
-    told = [
+    shown = [
         reader.array(reader.data["models"][0], key)[0, 11] for key in ("risk", "lower", "upper")
     ]
     assert table["cases"][11] <= LEAST
-    assert told == pytest.approx(
+    assert shown == pytest.approx(
         fits["less"][1].relative.loc[11, ["risk", "lower", "upper"]].tolist(), rel=0.15
     )
 
@@ -237,7 +237,7 @@ def test_data_with_a_few_cases_in_all_give_an_empty_report(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("note", "shown"),
+    ("note", "withheld"),
     [
         ("a.csv: 3 areas, 2 periods (2001 to 2002), 103 cases, 103.0 expected.", None),
         ("a.csv: of 105 cases read, 103 are analysed. Left out are 2 in totals.", "105|2"),
@@ -249,8 +249,8 @@ def test_data_with_a_few_cases_in_all_give_an_empty_report(tmp_path):
         ("a.csv: the data cover only 2024-01-03 to 2024-01-31 of 2024-01.", None),
     ],
 )
-def test_a_note_loses_the_numbers_that_give_a_small_count(note, shown):
-    from riskscan._report.disclosure.texts import Texts
+def test_a_note_loses_the_numbers_that_give_a_small_count(note, withheld):
+    from riskscan._report.disclosure.texts import Redactor
 
-    due = re.sub(rf"(?<!\d)({shown})(?!\d)", "[withheld]", note) if shown else note
-    assert Texts(LEAST, (103,), (), True, False).of_data(note) == due
+    expected = re.sub(rf"(?<!\d)({withheld})(?!\d)", "[withheld]", note) if withheld else note
+    assert Redactor(LEAST, (103,), (), True, False).without_counts(note) == expected

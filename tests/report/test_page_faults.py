@@ -37,7 +37,7 @@ def browser():
 def reported(folder, *results, **options):
     """Without drawing the figures, which take most of a report's time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(drawing.Album, "add", lambda *given: drawing.figure_block(given[3], b""))
+        patch.setattr(drawing.Album, "add", lambda *args: drawing.figure_block(args[3], b""))
         return riskscan.report(folder / "report.html", *results, **options)
 
 
@@ -111,13 +111,17 @@ def test_a_later_rounds_course_expects_cases_at_the_rate_of_what_was_left(analys
     cells = cells.sort_values("round").drop_duplicates(["area", "period"])
     cells["group"], crossed = cells["period"] if adjust == "time" else "all", 0
     for cluster in found.clusters.query("significant").itertuples():
-        left = cells[~(cells["round"] < cluster.round)].groupby("group")
-        due = cells["expected"] * cells["group"].map(left["cases"].sum() / left["expected"].sum())
+        remaining = cells[~(cells["round"] < cluster.round)].groupby("group")
+        expected = cells["expected"] * cells["group"].map(
+            remaining["cases"].sum() / remaining["expected"].sum()
+        )
         inside = cells["area"].isin(cells["area"][cells["cluster"] == cluster.cluster])
         course = found.tables["course"].query("cluster == @cluster.cluster").dropna()
-        by_period = due[inside].groupby(cells["period"]).sum()
+        by_period = expected[inside].groupby(cells["period"]).sum()
         assert course["expected"].tolist() == pytest.approx(by_period.tolist())
-        assert due[cells["cluster"] == cluster.cluster].sum() == pytest.approx(cluster.expected)
+        assert expected[cells["cluster"] == cluster.cluster].sum() == pytest.approx(
+            cluster.expected
+        )
         crossed += (cells["round"][inside] < cluster.round).any()
     assert crossed
 
@@ -169,9 +173,9 @@ def test_find_takes_a_name_as_people_write_it_and_moves_the_map(page):
         for text in texts:
             page.fill("#search", text)
             assert page.text_content("#area") == f"{NAMES[area]} ({area})", text
-        frame, found = (page.locator(part).bounding_box() for part in ("#map", "#chosen"))
+        frame, box = (page.locator(part).bounding_box() for part in ("#map", "#chosen"))
         assert page.get_attribute("#map svg", "viewBox") != whole
-        assert frame["x"] < found["x"] < frame["x"] + frame["width"] - found["width"]
+        assert frame["x"] < box["x"] < frame["x"] + frame["width"] - box["width"]
     for text in ("Atlantis County", "?"):
         page.fill("#search", text)
         assert page.text_content("#area") == "No area has this name."
@@ -252,10 +256,10 @@ def test_a_best_candidate_is_dashed_and_looks_like_no_finding(browser, page, tmp
         expect(outline).not_to_have_css("stroke-dasharray", "none")
         expect(page.locator("#legend .key")).to_have_text("best candidate, not significant")
         assert page.locator(".pin, #areas [style*=color]").count() == 0
-        held = outline.evaluate("""outline => [...document.querySelectorAll('#areas path')]
+        enclosed = outline.evaluate("""outline => [...document.querySelectorAll('#areas path')]
           .map(area => area.getBBox())
           .map(b => outline.isPointInFill(new DOMPoint(b.x + b.width / 2, b.y + b.height / 2)))""")
-        assert np.flatnonzero(held).tolist() == inside.tolist()
+        assert np.flatnonzero(enclosed).tolist() == inside.tolist()
     figure = found.plot()
     assert "not significant" in figure.legends[0].get_texts()[0].get_text()
     assert figure.axes[0].collections[-1].get_linestyle()[0][1] is not None
@@ -344,8 +348,8 @@ def test_survival_curves_have_a_unit_of_time(browser, survival, tmp_path, column
 def test_the_title_heads_the_page_as_text(browser, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     study = riskscan.read(project(tmp_path, title="Measles"))
-    for given, title in (("</title><i>Mumps", "</title><i>Mumps"), (None, "Measles")):
-        with opened(browser, reported(tmp_path, study, title=given)) as page:
+    for argument, title in (("</title><i>Mumps", "</title><i>Mumps"), (None, "Measles")):
+        with opened(browser, reported(tmp_path, study, title=argument)) as page:
             assert page.title().startswith(title)
             assert page.inner_text("main").startswith(title)
 
@@ -380,8 +384,8 @@ def test_each_effect_names_its_true_baseline(with_covariates):
 
 
 def ratios_in(sentence):
-    found = re.search(r"([\d.]+) times as high \(([\d.]+) to ([\d.]+)\)", sentence)
-    return [float(text) for text in found.groups()]
+    match = re.search(r"([\d.]+) times as high \(([\d.]+) to ([\d.]+)\)", sentence)
+    return [float(text) for text in match.groups()]
 
 
 def test_a_models_covariates_are_told_by_a_step_that_suits_them(browser, with_covariates, tmp_path):
@@ -453,7 +457,7 @@ def test_an_area_in_a_high_finding_has_a_high_risk_whatever_the_trend(browser, t
         page.fill("#period", "0")
         page.fill("#search", "006")
         said = page.text_content("#figures")
-        found, expected, risk = map(
+        observed, expected, risk = map(
             float,
             re.search(
                 r"finding 1 · (\d+) cases against (\d+) expected · risk (\S+)", said
@@ -461,7 +465,7 @@ def test_an_area_in_a_high_finding_has_a_high_risk_whatever_the_trend(browser, t
         )
         assert risk == pytest.approx(1.4 / 1.025, abs=0.1)
         early = table.assign(cases=cases).query("year == 2001").dropna()
-        assert (found, expected) == (
+        assert (observed, expected) == (
             cases[5],
             round(table["people"][5] * early["cases"].sum() / early["people"].sum()),
         )

@@ -5,7 +5,7 @@ from riskscan._report.contents import Contents
 from riskscan._report.digits import numbers
 
 
-def of_the_model(contents: Contents) -> list[str]:
+def model_assumptions(contents: Contents) -> list[str]:
     """Return what the first screen says of them: only what is out of the ordinary."""
     findings, texts = contents.findings, []
     if (fit := contents.fits.get(findings.model or "")) is None:
@@ -22,15 +22,17 @@ def of_the_model(contents: Contents) -> list[str]:
         texts.append(
             f"It puts the share of people who are cases between {least} and {most}{shown}."
         )
-    if (found := findings.sensitivity) and (_fragile(contents) or found.further or not found.known):
+    if (sensitivity := findings.sensitivity) and (
+        _fragile(contents) or sensitivity.further or not sensitivity.known
+    ):
         texts.append(dependence_on_priors(contents))
     return texts
 
 
 def dependence_on_priors(contents: Contents) -> str:
-    if (found := contents.findings.sensitivity) is None:
+    if (sensitivity := contents.findings.sensitivity) is None:
         return ""
-    if not found.known:
+    if not sensitivity.known:
         return (
             "The data press so hard against the priors that the findings may depend on them. Try a "
             "larger `prior_scale`."
@@ -38,8 +40,8 @@ def dependence_on_priors(contents: Contents) -> str:
     changes = []
     if fragile := _fragile(contents):
         changes.append(f"finding{'s' * (len(fragile) > 1)} {numbers(fragile)} would be dropped")
-    if found.further:
-        changes.append(f"{plural(found.further, 'more place')} would be listed")
+    if sensitivity.further:
+        changes.append(f"{plural(sensitivity.further, 'more place')} would be listed")
     if not changes:
         return "The findings do not depend on the priors: they stay with half or twice the scales."
     return f"With the priors' scales halved or doubled, {', or '.join(changes)}."

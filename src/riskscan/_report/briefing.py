@@ -10,12 +10,12 @@ from riskscan._config.models import Model
 from riskscan._errors import plural
 from riskscan._findings import questions
 from riskscan._report import places
-from riskscan._report.assumptions import of_the_model
+from riskscan._report.assumptions import model_assumptions
 from riskscan._report.contents import Contents
 from riskscan._report.digits import capital, counted, joined, numbers, percent, ratios
 from riskscan._report.finders import Finder, finders
 from riskscan._report.lines import Line, lines_of
-from riskscan._report.sentences import Told
+from riskscan._report.sentences import Description
 from riskscan._scans.counts.dispersion import dispersion_in_words
 
 COMPARED = "The methods compared"  # the heading of a folded section
@@ -35,29 +35,31 @@ class Briefing:
         return lines_of(self.contents, self.finders)
 
     @property
-    def tolds(self) -> list[Told]:
-        return [line.told for line in self.lines]
+    def tolds(self) -> list[Description]:
+        return [line.description for line in self.lines]
 
     @property
     def shown(self) -> int:
         """Return how many lines the first screen has."""
         return len(self.lines) if len(self.lines) <= _SHOWN + _FEW_MORE else _SHOWN
 
-    def beyond(self, shown: int) -> str:
+    def lines_after(self, shown: int) -> str:
         """Return the number of lines after the first so many, in words."""
-        kinds = Counter(told.what for told in self.tolds[shown:])
-        parts = [f"{count:,} more of {what}" for what, count in kinds.items()]
+        tally = Counter(description.what for description in self.tolds[shown:])
+        parts = [f"{count:,} more of {what}" for what, count in tally.items()]
         return joined(parts) if parts else ""
 
     @cached_property
-    def candidate(self) -> Told | None:
+    def candidate(self) -> Description | None:
         """The cluster that came nearest to significance, if the page lists none."""
-        tolds = [
-            Told(self.contents, finder, number)
+        descriptions = [
+            Description(self.contents, finder, number)
             for finder in self.leading
             if not self.lines and (number := finder.found.best_candidate())
         ]
-        return min(tolds, key=lambda t: (bool(t.finder.doubt), t.cluster.p_value), default=None)
+        return min(
+            descriptions, key=lambda t: (bool(t.finder.doubt), t.cluster.p_value), default=None
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -66,10 +68,12 @@ class Briefing:
         texts = [note.text for note in notes if note.warning]
         texts += [f"Not in this report: {failure}" for failure in contents.failures]
         for finder in self.finders:
-            same = (t.finder is finder and t.number == n for n, t in enumerate(self.tolds, 1))
-            moved = not all(same)
+            same_numbers = (
+                t.finder is finder and t.number == n for n, t in enumerate(self.tolds, 1)
+            )
+            renumbered = not all(same_numbers)
             for note in (note for note in finder.found.notes if note.warning):
-                aside = ", by its own numbers" * (moved and "cluster" in note.text)
+                aside = ", by its own numbers" * (renumbered and "cluster" in note.text)
                 texts.append(f"{capital(finder.label.removeprefix('the '))}{aside}: {note.text}")
         for name, fit in contents.fits.items():
             if name not in contents.joint_fits:
@@ -94,22 +98,24 @@ class Briefing:
     @property
     def headline(self) -> str:
         if not self.lines:
-            return self._no_lines
-        tolds, kinds = self.tolds, Counter(told.what for told in self.tolds)
+            return self._empty_headline
+        descriptions, tally = self.tolds, Counter(description.what for description in self.tolds)
         signals = [line.finding.source for line in self.lines]
         methods = self.contents.config.detect
         ongoing = all(s and getattr(methods[s.scan], "prospective", False) for s in signals)
         if not ongoing and all(line.finding.basis != "test" for line in self.lines):
-            first, *others = (f"{what} in {plural(n, 'place')}" for what, n in kinds.items())
+            first, *others = (f"{what} in {plural(n, 'place')}" for what, n in tally.items())
             return capital(", and ".join([first, *others]))
-        untested = not any(told.finder.tested for told in tolds)
-        clusters = plural(len(tolds), "untested " * untested + "ongoing " * ongoing + "cluster")
-        if len(kinds) == 1:
-            return f"{clusters} of {tolds[0].what}"
-        return f"{clusters}: {joined(f'{count} of {what}' for what, count in kinds.items())}"
+        untested = not any(description.finder.tested for description in descriptions)
+        clusters = plural(
+            len(descriptions), "untested " * untested + "ongoing " * ongoing + "cluster"
+        )
+        if len(tally) == 1:
+            return f"{clusters} of {descriptions[0].what}"
+        return f"{clusters}: {joined(f'{count} of {what}' for what, count in tally.items())}"
 
     @property
-    def _no_lines(self) -> str:
+    def _empty_headline(self) -> str:
         contents = self.contents
         if self._has_answer:
             return "No cluster was found"
@@ -145,10 +151,12 @@ class Briefing:
         for finder in self.leading if self._has_answer else self.finders:
             answered = has_model and questions.asks_as_a_model(finder.options)
             if finder.name not in sources and not answered:
-                texts.append(f"{capital(finder.label)} {self.nothing(finder)}")
-        if self._has_answer and not any(told.cluster.direction != "low" for told in self.tolds):
+                texts.append(f"{capital(finder.label)} {self.without_findings(finder)}")
+        if self._has_answer and not any(
+            description.cluster.direction != "low" for description in self.tolds
+        ):
             texts += filter(None, [self._missed])
-        return texts + self._dissent
+        return texts + self._unconfirmed
 
     @property
     def _missed(self) -> str:
@@ -168,7 +176,7 @@ class Briefing:
         return f"{text}, if it lasted {lasting}; and a higher one if it was brief."
 
     @property
-    def _dissent(self) -> list[str]:
+    def _unconfirmed(self) -> list[str]:
         """Return what is said of other methods, if they alone list anything."""
         others = [f for f in self.tested if f.found.kept() and f not in self.leading]
         if self.lines or not others:
@@ -179,45 +187,45 @@ class Briefing:
             text += f": {'it takes' if one else 'they take'} ordinary differences for clusters"
         return [f"{text}. The report has them under “{COMPARED}”."]
 
-    def nothing(self, finder: Finder) -> str:
+    def without_findings(self, finder: Finder) -> str:
         """Return what a method says that gives no finding, as the end of a sentence."""
-        found, options = finder.found, finder.options
+        clustering, options = finder.found, finder.options
         if finder.failed:
             return "did not converge, so it shows neither a cluster nor the lack of one."
-        if found.partition:
-            return f"divides the map into {plural(len(found.clusters), 'part')}, with no test."
+        if clustering.partition:
+            return f"divides the map into {plural(len(clustering.clusters), 'part')}, with no test."
         if not finder.tested:
-            return f"lists {plural(len(found.clusters), 'candidate')}, with no test."
+            return f"lists {plural(len(clustering.clusters), 'candidate')}, with no test."
         if isinstance(options, Model):
-            most = self.contents.fits[finder.name].cells["leaning"].abs().max()
+            highest = self.contents.fits[finder.name].cells["leaning"].abs().max()
             return (
                 f"needs no abrupt cluster of {options.smallest_risk:g} times or more beside its "
-                f"other effects: the highest probability of one is {percent(most)}."
+                f"other effects: the highest probability of one is {percent(highest)}."
             )
-        if found.kept():
+        if clustering.kept():
             return "finds differences beyond chance, but none that is sure to pass those limits."
-        if not found.clusters:
+        if not clustering.clusters:
             return "finds no cluster."
-        told = Told(self.contents, finder, found.best_candidate() or 1)
+        description = Description(self.contents, finder, clustering.best_candidate() or 1)
         text = f"finds no significant cluster at the {getattr(options, 'alpha', 0.05):g} level"
         sought = [*getattr(options, "directions", ())]
         if len(sought) == 1 and finder.kind != "multinomial":
             text = f"looked only for {sought[0]} clusters, and {text}"
-        wary = finder.method == "frailty" or "smooth" in getattr(options, "adjust", ())
+        allows_variation = finder.method == "frailty" or "smooth" in getattr(options, "adjust", ())
         if self.candidate is None or self.candidate.finder is not finder:
-            why = " It allows for ordinary differences between areas." * wary
-            return f"{text} ({told.measure}).{why}"
+            why = " It allows for ordinary differences between areas." * allows_variation
+            return f"{text} ({description.evidence}).{why}"
         where = places.place(self.contents, self.candidate.cluster.cells)
-        what = "an ordinary difference between areas" if wary else "chance"
-        return f"{text}. Its best candidate, in {where}, may be {what} ({told.measure})."
+        what = "an ordinary difference between areas" if allows_variation else "chance"
+        return f"{text}. Its best candidate, in {where}, may be {what} ({description.evidence})."
 
     @property
-    def premises(self) -> list[str]:
+    def assumptions(self) -> list[str]:
         """Return what was taken as ordinary: the level of the map, and its dispersion."""
         contents, texts = self.contents, []
         if contents.study is None:
             return []
-        counts = contents.given_counts
+        counts = contents.original_counts
         rescaled = [
             finder
             for finder in self.leading
@@ -238,18 +246,21 @@ class Briefing:
         model = contents.config.models.get(self.findings.model or "")
         if model and model.covariates and self.lines:
             texts.append("The findings include what the covariates account for.")
-        texts += of_the_model(contents)
+        texts += model_assumptions(contents)
         tables = (finder.found.tables.get("dispersion") for finder in self.leading)
         return texts + [dispersion_in_words(table) for table in tables if table is not None][:1]
 
     @property
-    def key(self) -> str:
+    def reading_guide(self) -> str:
         """Return how to read the lines."""
-        bases = {line.finding.basis for line in self.lines if len(line.told.ratio) == 3}
+        bases = {line.finding.basis for line in self.lines if len(line.description.ratio) == 3}
         texts = ["Brackets hold 95% intervals."] * bool(bases)
         if "model" in bases:
             texts.append("A risk allows for chance, so it can be milder than the counts suggest.")
-        if any(len(told.ratio) == 3 and told.probability is None for told in self.tolds):
+        if any(
+            len(description.ratio) == 3 and description.probability is None
+            for description in self.tolds
+        ):
             texts.append(
                 "Where there is only a p-value, the outline is the one that looks most extreme, so "
                 "the ratio tends to overstate; its interval is widened for that."

@@ -58,23 +58,23 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
     for axes in grid.flat[len(numbers) :]:
         axes.set_axis_off()
     for axes, number in zip(grid.flat, numbers, strict=False):
-        cluster, own = detection.clusters[number - 1], table[table["cluster"] == number]
-        own = without_estimates(near_members(own))
+        cluster, rows = detection.clusters[number - 1], table[table["cluster"] == number]
+        rows = without_estimates(near_members(rows))
         colour = LOW if cluster.direction == "low" else HIGH
-        place, member = np.arange(len(own)), own["member"].to_numpy()
-        axes.bar(place, own["cases"].fillna(0), color=np.where(member, colour, "#aaaaaa"))
-        if (ranged := own["most"].notna().to_numpy()).any():
-            least, most = own.loc[ranged, "cases"], own.loc[ranged, "most"]
-            axes.bar(place[ranged], most - least, bottom=least, fill=False, edgecolor="#888888")
-        gaps = place[own["cases"].isna()]
+        x, member = np.arange(len(rows)), rows["member"].to_numpy()
+        axes.bar(x, rows["cases"].fillna(0), color=np.where(member, colour, "#aaaaaa"))
+        if (has_range := rows["most"].notna().to_numpy()).any():
+            least, most = rows.loc[has_range, "cases"], rows.loc[has_range, "most"]
+            axes.bar(x[has_range], most - least, bottom=least, fill=False, edgecolor="#888888")
+        gaps = x[rows["cases"].isna()]
         axes.plot(gaps, 0 * gaps, ".", color="black", clip_on=False, in_layout=False)
-        axes.stairs(own["expected"], np.arange(len(own) + 1) - 0.5, baseline=None, color="black")
-        first, last = place[member][[0, -1]]
+        axes.stairs(rows["expected"], np.arange(len(rows) + 1) - 0.5, baseline=None, color="black")
+        first, last = x[member][[0, -1]]
         axes.axvspan(first - 0.5, last + 0.5, color=colour, alpha=0.08, lw=0)
         axes.set_title(
             _cluster_title(number, cluster) + ": may be chance" * (not cluster.significant)
         )
-        _over_time(axes, own["period"].tolist())
+        _over_time(axes, rows["period"].tolist())
     keys = [Patch(color="#aaaaaa"), Line2D([], [], color="black", linewidth=1)]
     labels = ["cases, coloured in the cluster's periods; a dot if withheld or unknown", "expected"]
     figure.legend(keys, labels, loc="outside upper center", ncols=2)
@@ -104,8 +104,8 @@ def cases_over_time(periods: Sequence[str], cases: Floats) -> Figure:
 def _over_time(axes: Axes, periods: Sequence[str]) -> None:
     """The last period has a label, and as many others as fit."""
     every = len(periods) * (max(map(len, periods)) + 2) // 55 + 1
-    places = np.arange(len(periods))[::-every]
-    axes.set_xticks(places, [periods[at] for at in places])
+    ticks = np.arange(len(periods))[::-every]
+    axes.set_xticks(ticks, [periods[at] for at in ticks])
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.set(ylabel="cases", xlim=(-1, len(periods)))
 
@@ -113,12 +113,12 @@ def _over_time(axes: Axes, periods: Sequence[str]) -> None:
 def relative_risks(rows: pd.DataFrame) -> Figure:
     """A forest plot of label, median, lower and upper, on a log scale."""
     figure = Figure(figsize=(7, 0.9 + 0.22 * len(rows)), layout="constrained")
-    axes, place = figure.subplots(), -np.arange(len(rows))
+    axes, y = figure.subplots(), -np.arange(len(rows))
     labels, middle, lower, upper = (rows.iloc[:, column] for column in range(4))
-    axes.hlines(place, lower.clip(1e-3), upper.clip(upper=1e3), color=LOW)
-    axes.plot(middle, place, "o", color=LOW, markersize=4)
+    axes.hlines(y, lower.clip(1e-3), upper.clip(upper=1e3), color=LOW)
+    axes.plot(middle, y, "o", color=LOW, markersize=4)
     axes.axvline(1, color="#999999", linewidth=0.8)
-    axes.set_yticks(place, labels)
+    axes.set_yticks(y, labels)
     measure = " or ".join(rows["measure"].unique())
     axes.set(xscale="log", xlabel=f"{measure}, with 95% interval", ylim=(0.3 - len(rows), 0.7))
     _plain_ticks(axes.xaxis, *axes.get_xlim())
@@ -136,12 +136,12 @@ def _plain_ticks(axis: Axis, low: float, high: float) -> None:
 
 def trend(rows: pd.DataFrame) -> Figure:
     figure, ((axes,),) = _figure(1, 1)
-    place, every = np.arange(len(rows)), len(rows) // 9 + 1
-    axes.fill_between(place, rows["lower"], rows["upper"], alpha=0.25, linewidth=0)
-    axes.plot(place, rows["risk"], marker="o", markersize=3)
+    x, every = np.arange(len(rows)), len(rows) // 9 + 1
+    axes.fill_between(x, rows["lower"], rows["upper"], alpha=0.25, linewidth=0)
+    axes.plot(x, rows["risk"], marker="o", markersize=3)
     axes.axhline(1, color="#999999", linewidth=0.8)
     rotation = 30 * (rows["level"].str.len().max() > 5)
-    axes.set_xticks(place[::every], rows["level"][::every], rotation=rotation)
+    axes.set_xticks(x[::every], rows["level"][::every], rotation=rotation)
     axes.set(yscale="log", xlabel="period", ylabel=rows["measure"].iloc[0])
     _plain_ticks(axes.yaxis, *axes.get_ylim())
     return figure
@@ -176,12 +176,14 @@ def survival_curves(curves: pd.DataFrame, detection: Clustering, time_label: str
         if number > count:
             axes.set_axis_off()
             continue
-        cluster, own = detection.clusters[number - 1], curves[curves["cluster"] == number]
+        cluster, rows = detection.clusters[number - 1], curves[curves["cluster"] == number]
         inside_colour = HIGH if cluster.direction == "high" else LOW
         for side, colour in (("inside", inside_colour), ("outside", "#777777")):
-            if (adjusted := own.get(f"{side}_adjusted")) is not None:
-                axes.plot(own["time"], own[side], color=colour, linestyle="dotted", linewidth=1)
-            axes.plot(own["time"], own[side] if adjusted is None else adjusted, colour, label=side)
+            if (adjusted := rows.get(f"{side}_adjusted")) is not None:
+                axes.plot(rows["time"], rows[side], color=colour, linestyle="dotted", linewidth=1)
+            axes.plot(
+                rows["time"], rows[side] if adjusted is None else adjusted, colour, label=side
+            )
         axes.set(title=_cluster_title(number, cluster), ylabel="surviving", ylim=(0, 1.02))
         axes.legend()
     figure.supxlabel(time_label, fontsize=9)
@@ -193,11 +195,11 @@ def curves(points: pd.DataFrame, x_label: str) -> Figure:
     rows, panels, lines = (list(points[name].unique()) for name in ("row", "panel", "line"))
     figure, grid = _figure(len(rows), len(panels), sharex=True, sharey="row")
     handles = {}
-    for (row, panel, line), own in points.groupby(["row", "panel", "line"]):
+    for (row, panel, line), series in points.groupby(["row", "panel", "line"]):
         axes = grid[rows.index(row), panels.index(panel)]
         colour = f"C{lines.index(line)}"
         style = {"color": colour, "marker": "o", "markersize": 3, "elinewidth": 0.6}
-        handles[line] = axes.errorbar(own["x"], own["value"], own["se"].fillna(0), **style)
+        handles[line] = axes.errorbar(series["x"], series["value"], series["se"].fillna(0), **style)
     for axes, row in zip(grid[:, 0], rows, strict=True):
         axes.set_ylabel(row.replace("_", " "))
     for top, bottom, panel in zip(grid[0], grid[-1], panels, strict=True):

@@ -21,34 +21,34 @@ _FOR_CHECKS = """statistic expected_given total_cases round centre_id start end
 gini_share gini_coefficient cells inexact least_cases most_cases""".split()
 
 
-def each_method(briefing: Briefing, maps: ResultMaps, album: Album) -> Iterator[Block]:
+def each_method(briefing: Briefing, maps: ResultMaps, figures: Album) -> Iterator[Block]:
     for finder in briefing.finders:
-        name, found = finder.name, finder.found
+        name, clustering = finder.name, finder.found
         yield Block("heading", capital(finder.title))
         if finder.failed:
             yield Block("warning", "It did not converge, so none of its clusters is significant.")
             continue
-        if found.clusters:
+        if clustering.clusters:
             caption = "Its clusters, by its own numbers"
             caption += ". Risks are relative to the surroundings" * (finder.method == "joint")
-            if any(cluster.extra.get("round", 1) > 1 for cluster in found.clusters):
+            if any(cluster.extra.get("round", 1) > 1 for cluster in clustering.clusters):
                 caption += ". Each was tested, and has its figures, without those before it"
             yield table_block(caption, _cluster_table(briefing, finder))
         if finder.method == "joint":
             caption = "The probability of lying in a high or a low cluster"
-            yield album.add(maps.membership(name), f"probability_{name}", caption)
-            if found.clusters:
+            yield figures.add(maps.membership(name), f"probability_{name}", caption)
+            if clustering.clusters:
                 caption = "The cells of these clusters, each with a probability above 50%"
-                yield album.add(maps.found(name), f"found_{name}", caption)
+                yield figures.add(maps.joint_clusters(name), f"found_{name}", caption)
             continue
-        yield from (Block.of(note) for note in found.notes if not note.warning)
+        yield from (Block.of(note) for note in clustering.notes if not note.warning)
         if finder.kind != "time":
-            yield album.add(maps.clusters(name), f"clusters_{name}", "Map of its clusters")
+            yield figures.add(maps.clusters(name), f"clusters_{name}", "Map of its clusters")
         if name in briefing.contents.stability:
             caption = "Stability: how often a place is in a cluster"
             caption += ", over random halves of the cases"
-            yield album.add(maps.stability(name), f"stability_{name}", caption)
-        yield from _own_tables(finder, maps, album)
+            yield figures.add(maps.stability(name), f"stability_{name}", caption)
+        yield from _method_details(finder, maps, figures)
 
 
 def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
@@ -64,27 +64,35 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
         table.insert(4, "risk ratio", _ratios(table.pop("relative_risk")))
     else:
         table.insert(4, "ratio", _ratios(table["cases"] / table["expected"]))
-    if (inexact := np.array([own.inexact for own in clusters])).any():
-        told = [
-            "about " * bool(own.cases) + count(own.cases) if own.cases >= 0 else "withheld"
-            for own in clusters
+    if (inexact := np.array([cluster.inexact for cluster in clusters])).any():
+        cases = [
+            "about " * bool(cluster.cases) + count(cluster.cases)
+            if cluster.cases >= 0
+            else "withheld"
+            for cluster in clusters
         ]
-        bounds = [p_equals(own.p_value, True)[2:] if own.p_value > 0 else "" for own in clusters]
+        bounds = [
+            p_equals(cluster.p_value, True)[2:] if cluster.p_value > 0 else ""
+            for cluster in clusters
+        ]
         shown = "events" if "events" in table else "cases"
-        for column, texts in ((shown, told), ("p_value", bounds), ("score", "")):
+        for column, texts in ((shown, cases), ("p_value", bounds), ("score", "")):
             if column in table and table[column].notna().any() | (column == shown):
                 table[column] = table[column].astype(object).mask(inexact, texts)
-    if any(ranges := [contents.range_of(own) for own in clusters]):
-        told = ["about " * own.inexact + text for own, text in zip(clusters, ranges, strict=True)]
-        table["cases"] = table["cases"].astype(object).mask(np.array(ranges) != "", told)
+    if any(ranges := [contents.range_of(cluster) for cluster in clusters]):
+        cases = [
+            "about " * cluster.inexact + text
+            for cluster, text in zip(clusters, ranges, strict=True)
+        ]
+        table["cases"] = table["cases"].astype(object).mask(np.array(ranges) != "", cases)
     met = defaultdict(list)
     for line in briefing.lines:
         for match in matches(line, finder):
             met[match.number].append(line.number)
     findings = {number: numbers(lines) for number, lines in met.items()}
     table.insert(1, "findings", table["cluster"].map(findings))
-    table.insert(2, "where", [places.where(contents, own.cells) for own in clusters])
-    table.insert(3, "when", [places.when(contents, own.cells) or None for own in clusters])
+    table.insert(2, "where", [places.where(contents, cluster.cells) for cluster in clusters])
+    table.insert(3, "when", [places.when(contents, cluster.cells) or None for cluster in clusters])
     return table
 
 
@@ -92,42 +100,46 @@ def _ratios(column: pd.Series) -> list[str | None]:
     return [None if pd.isna(value) else ratios(value)[0] for value in column]
 
 
-def _own_tables(finder: Finder, maps: ResultMaps, album: Album) -> Iterator[Block]:
-    name, found, own = finder.name, finder.found, finder.found.tables
-    if finder.method == "averaged" and found.kept() and "membership" in own:
+def _method_details(finder: Finder, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+    name, clustering, tables = finder.name, finder.found, finder.found.tables
+    if finder.method == "averaged" and clustering.kept() and "membership" in tables:
         caption = "The probability of lying in one of these clusters, if it is significant"
-        yield album.add(maps.scan_membership(name), f"membership_{name}", caption)
+        yield figures.add(maps.scan_membership(name), f"membership_{name}", caption)
     if finder.method == "bayes_partition":
-        panels = {side: own["membership"][f"p_{side}"] for side in ("high", "low")}
+        panels = {side: tables["membership"][f"p_{side}"] for side in ("high", "low")}
         caption = "Posterior probability of lying in a cluster"
-        yield album.add(maps.atlas.draw(panels, "share"), f"membership_{name}", caption)
-        figure = charts.number_of_zones(own["number"], own["sensitivity"])
-        yield album.add(figure, f"zones_{name}", "The number of zones, and how the prior moves it")
-    if "dic" in own:
-        yield album.add(charts.dic_curve(own["dic"]), f"dic_{name}", "DIC of each partition")
-    if "frailties" in own:
-        figure = maps.atlas.draw({"": np.exp(own["frailties"]["frailty"])}, "risk")
-        yield album.add(figure, f"frailties_{name}", "Frailties, as hazard ratios")
-        table = own["parameters"].assign(parameter=lambda rows: rows["parameter"].map(parameter))
+        yield figures.add(maps.base_map.draw(panels, "share"), f"membership_{name}", caption)
+        figure = charts.number_of_zones(tables["number"], tables["sensitivity"])
+        yield figures.add(
+            figure, f"zones_{name}", "The number of zones, and how the prior moves it"
+        )
+    if "dic" in tables:
+        yield figures.add(charts.dic_curve(tables["dic"]), f"dic_{name}", "DIC of each partition")
+    if "frailties" in tables:
+        figure = maps.base_map.draw({"": np.exp(tables["frailties"]["frailty"])}, "risk")
+        yield figures.add(figure, f"frailties_{name}", "Frailties, as hazard ratios")
+        table = tables["parameters"].assign(parameter=lambda rows: rows["parameter"].map(parameter))
         yield table_block("Parameters of the frailty model", table)
-    if len(own.get("covariates", ())):
-        table = own["covariates"].drop(columns="usual_step")
+    if len(tables.get("covariates", ())):
+        table = tables["covariates"].drop(columns="usual_step")
         yield table_block("Covariate effects, per unit", table)
-    if "survival" in own:
+    if "survival" in tables:
         caption = "Kaplan-Meier curves"
-        if "inside_adjusted" in own["survival"]:
+        if "inside_adjusted" in tables["survival"]:
             caption = f"Survival adjusted for the covariates (solid), and plain {caption} (dotted)"
-        figure = charts.survival_curves(own["survival"], found, maps.contents.follow_up)
-        yield album.add(figure, f"survival_{name}", caption)
-    if "categories" in own:
+        figure = charts.survival_curves(tables["survival"], clustering, maps.contents.follow_up)
+        yield figures.add(figure, f"survival_{name}", caption)
+    if "categories" in tables:
         caption = "Each cluster's cases by category"
-        caption += ". Gaps are withheld" * bool(own["categories"].isna().any(axis=None))
-        yield table_block(caption, own["categories"])
-    if "course" in own:
+        caption += ". Gaps are withheld" * bool(tables["categories"].isna().any(axis=None))
+        yield table_block(caption, tables["categories"])
+    if "course" in tables:
         caption = "Cases in the first clusters' areas over time, against those expected"
-        if "most_cases" in own["course"]:
+        if "most_cases" in tables["course"]:
             caption += ". An outline is what suppressed counts may add"
-        yield album.add(charts.courses(own["course"], found), f"course_{name}", caption, True)
-    if "null" in own:
+        yield figures.add(
+            charts.courses(tables["course"], clustering), f"course_{name}", caption, True
+        )
+    if "null" in tables:
         caption = "The most likely clusters against data without clusters"
-        yield album.add(charts.null_distribution(found), f"null_{name}", caption, True)
+        yield figures.add(charts.null_distribution(clustering), f"null_{name}", caption, True)

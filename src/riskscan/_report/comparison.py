@@ -12,21 +12,21 @@ from riskscan._report.contents import Block
 from riskscan._report.digits import capital, joined, percent
 from riskscan._report.finders import Finder
 from riskscan._report.lines import Line
-from riskscan._report.sentences import Told
+from riskscan._report.sentences import Description
 from riskscan._report.tables import table_block
 
 _NAMED = 2  # clusters in one entry of the table
 
 
-def matches(line: Line, finder: Finder) -> list[Told]:
+def matches(line: Line, finder: Finder) -> list[Description]:
     """Return the method's significant clusters that meet this finding."""
-    told, weight = line.told, line.told.contents.weight
+    description, weight = line.description, line.description.contents.weight
     return [
-        Told(told.contents, finder, number)
+        Description(description.contents, finder, number)
         for number, cluster in finder.found.kept().items()
-        if finder.kind == told.finder.kind
-        and cluster.direction == told.cluster.direction
-        and meet(cluster.cells, told.cluster.cells, weight)
+        if finder.kind == description.finder.kind
+        and cluster.direction == description.cluster.direction
+        and meet(cluster.cells, description.cluster.cells, weight)
     ]
 
 
@@ -40,7 +40,7 @@ def compared(briefing: Briefing) -> Iterator[Block]:
     if sources:
         yield Block("text", f"The first screen rests on {joined(sources)}.")
     for finder in briefing.finders:
-        yield Block("text", f"{capital(finder.label)} {_in_all(briefing, finder)}")
+        yield Block("text", f"{capital(finder.label)} {_method_summary(briefing, finder)}")
     if lines and briefing.tested:
         columns = {
             _heading(finder): [_entry(line, finder) for line in lines] for finder in briefing.tested
@@ -61,22 +61,24 @@ def _heading(finder: Finder) -> str:
     return finder.label.removeprefix("the ") + ", abrupt clusters" * (finder.method == "joint")
 
 
-def _in_all(briefing: Briefing, finder: Finder) -> str:
+def _method_summary(briefing: Briefing, finder: Finder) -> str:
     if not (finder.tested and (count := len(finder.found.kept()))):
-        return briefing.nothing(finder)
-    met = {told.number for line in briefing.lines for told in matches(line, finder)}
+        return briefing.without_findings(finder)
+    met = {description.number for line in briefing.lines for description in matches(line, finder)}
     rest = f", of which {count - len(met)} meet{'s' * (count - len(met) == 1)} no finding"
     noun = "abrupt " * (finder.method == "joint") + "cluster"
     return f"lists {plural(count, noun)}{rest * (len(met) < count)}."
 
 
 def _entry(line: Line, finder: Finder) -> str:
-    told = line.told
-    if not (same := matches(line, finder)):
-        sought = finder.could_find(told.finder, told.cluster, told.contents)
+    description = line.description
+    if not (matching := matches(line, finder)):
+        sought = finder.could_find(description.finder, description.cluster, description.contents)
         return "none" if sought else "not sought"
-    inside = np.isin(told.cluster.cells, np.concatenate([other.cluster.cells for other in same]))
-    share = np.average(inside, weights=told.contents.weight[told.cluster.cells])
-    named = [f"its cluster {other.number}, {other.measure}" for other in same[:_NAMED]]
-    named += [f"and {len(same) - _NAMED} more"] * (len(same) > _NAMED)
+    inside = np.isin(
+        description.cluster.cells, np.concatenate([other.cluster.cells for other in matching])
+    )
+    share = np.average(inside, weights=description.contents.weight[description.cluster.cells])
+    named = [f"its cluster {other.number}, {other.evidence}" for other in matching[:_NAMED]]
+    named += [f"and {len(matching) - _NAMED} more"] * (len(matching) > _NAMED)
     return f"{'; '.join(named)} (holding {'all' if inside.all() else percent(share)} of it)"

@@ -17,7 +17,7 @@ from riskscan._models.families import Family, family_class
 from riskscan._types import Cluster, Clustering, Counts, FitTables, Flags, Floats, StudyData
 
 
-def leaning(membership: pd.DataFrame) -> pd.Series:
+def signed_probability(membership: pd.DataFrame) -> pd.Series:
     """Return each cell's probability of the likelier direction, with a minus sign for low."""
     high, low = membership["p_high"], membership["p_low"]
     return high.where(high >= low, -low)
@@ -44,7 +44,7 @@ class StoredFit(FitTables):
         members = self.members if self.converged else self.members[:0]
         numbers = table.merge(members, "left", ["area", "period"])["cluster"]
         return table.assign(
-            cluster=pd.to_numeric(numbers).fillna(0).astype(int), leaning=leaning(table)
+            cluster=pd.to_numeric(numbers).fillna(0).astype(int), leaning=signed_probability(table)
         )
 
     def by_period(self, column: str) -> dict[str, Floats]:
@@ -76,12 +76,14 @@ class Contents:
     failures: tuple[str, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)
     findings: Findings = field(default_factory=Findings)
-    given: Counts | None = None  # the counts as they were before `on_one_baseline`
+    original: Counts | None = None  # the counts as they were before `relative_to_map`
     # Set by the gate in `disclosure`:
     is_shared: bool = False
     disclosure: str = ""  # what it withheld, in words
     withheld: Flags | None = None  # the cells whose counts it replaced, which are not to be shown
-    told_totals: pd.DataFrame | None = None  # of the periods: cases, and whether they are inexact
+    released_totals: pd.DataFrame | None = (
+        None  # of the periods: cases, and whether they are inexact
+    )
 
     @property
     def data(self) -> StudyData:
@@ -91,7 +93,7 @@ class Contents:
     @property
     def against_map(self) -> bool:
         """Return whether expected cases and risks are those relative to the whole map."""
-        return self.given is not None
+        return self.original is not None
 
     @property
     def baseline(self) -> str:
@@ -99,11 +101,11 @@ class Contents:
         return "the whole map" if self.against_map else "the expected"
 
     @property
-    def given_counts(self) -> Counts:
-        return self.given or self.data.counts
+    def original_counts(self) -> Counts:
+        return self.original or self.data.counts
 
     @property
-    def wants_one_baseline(self) -> bool:
+    def needs_map_baseline(self) -> bool:
         """Return whether a model or a leading scan compares places with the whole map."""
         if self.study is None:
             return False
@@ -111,11 +113,11 @@ class Contents:
         scans = (compares_with_map(methods[name], periods) for name in self.findings.scans)
         return bool(self.fits) or any(scans)
 
-    def on_one_baseline(self) -> "Contents":
+    def relative_to_map(self) -> "Contents":
         """Return them with expected cases and risks relative to the whole map in each period."""
         fits = {name: replace(fit, risks=fit.relative) for name, fit in self.fits.items()}
         study = replace(self.data, counts=self.data.counts.by_period())
-        return replace(self, study=study, fits=fits, given=self.data.counts)
+        return replace(self, study=study, fits=fits, original=self.data.counts)
 
     @property
     def title(self) -> str:
@@ -125,8 +127,8 @@ class Contents:
     def names(self) -> list[str]:
         """Each area's name, or failing that its id."""
         ids, shapes = self.data.geography.ids, self.data.shapes
-        given = shapes["name"] if shapes is not None and "name" in shapes else ids
-        return [name or area for name, area in zip(given, ids, strict=True)]
+        names = shapes["name"] if shapes is not None and "name" in shapes else ids
+        return [name or area for name, area in zip(names, ids, strict=True)]
 
     @property
     def labels(self) -> list[str]:
@@ -164,8 +166,8 @@ class Contents:
     @property
     def totals(self) -> pd.DataFrame:
         """The cases of each period, or NaN where those are withheld or all unknown."""
-        if self.told_totals is not None:
-            return self.told_totals
+        if self.released_totals is not None:
+            return self.released_totals
         counts = self.data.counts
         ends = counts.range_columns(np.arange(counts.cases.size).reshape(counts.cases.shape))
         return pd.DataFrame({"cases": pd.DataFrame(counts.cases).sum(axis=1, min_count=1), **ends})
@@ -187,7 +189,7 @@ class Contents:
 
     def signed_stability(self, name: str) -> Floats:
         """Each cell's share of the halves in the commoner direction, with a minus sign for low."""
-        return leaning(self.stability[name].add_prefix("p_")).to_numpy()
+        return signed_probability(self.stability[name].add_prefix("p_")).to_numpy()
 
     def cluster_numbers(self, name: str) -> np.ndarray:
         """Periods x areas: the number of the kept cluster that each cell is in, or 0."""

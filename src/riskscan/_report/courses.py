@@ -9,8 +9,8 @@ import pandas as pd
 from riskscan._errors import plural
 from riskscan._report.contents import Contents
 from riskscan._report.digits import as_shown
-from riskscan._report.places import best_known
-from riskscan._report.sentences import Told
+from riskscan._report.places import areas_by_size
+from riskscan._report.sentences import Description
 from riskscan._types import Clustering
 
 Chart = dict[str, Any]
@@ -53,15 +53,15 @@ def _bars(caption: str, labels: Iterable[str], rows: pd.DataFrame, named: bool =
     }
 
 
-def chart(told: Told) -> Chart | None:
+def chart(description: Description) -> Chart | None:
     """Its course in time; or where it has none, its survival, categories or largest areas."""
-    tables, counts = told.finder.found.tables, told.contents.data.counts
-    own = {
-        name: table[table["cluster"] == told.number]
+    tables, counts = description.finder.found.tables, description.contents.data.counts
+    rows_of = {
+        name: table[table["cluster"] == description.number]
         for name, table in tables.items()
         if name in ("survival", "categories", "course", "cells")
     }
-    if (rows := own.get("survival")) is not None:
+    if (rows := rows_of.get("survival")) is not None:
         if len(rows) < 2:
             return None
         caption = "The share without the event over time, here (colour) and elsewhere (grey)."
@@ -70,57 +70,64 @@ def chart(told: Told) -> Chart | None:
             sides = [f"{side}_adjusted" for side in sides]
             caption += " Both are adjusted to the covariates of all patients."
         curves = [_rounded(rows[side]) for side in sides]
-        times, axis = _rounded(rows["time"]), told.contents.follow_up
+        times, axis = _rounded(rows["time"]), description.contents.follow_up
         return {"caption": caption, "times": times, "axis": axis, "curves": curves}
-    if (rows := own.get("categories")) is not None:
+    if (rows := rows_of.get("categories")) is not None:
         caption = "Its cases by category (bars), and those expected (lines)."
         return _bars(caption, rows["category"], rows.assign(marked=1), named=True)
-    if not (told.cluster.expected > 0 or len(own.get("course", ())) > 1):
+    if not (description.cluster.expected > 0 or len(rows_of.get("course", ())) > 1):
         return None
     # Methods that keep no table of their own have a constant multiple of these.
-    cases = np.where(counts.known, told.contents.bounds[0], 0)
-    given = counts.time_at_risk if told.finder.method == "cutl" else counts.expected
-    expected = np.where(counts.known, np.asarray(given), 0)
-    expected = expected * told.cluster.expected / (expected.flat[told.cluster.cells].sum() or 1)
-    if (rows := own.get("course")) is None:
-        rows = Clustering((told.cluster,)).course_table(counts, cases, expected)
-    areas, cells = best_known(told.contents, told.cluster.cells), told.cluster.cells
-    weight = told.contents.weight
+    cases = np.where(counts.known, description.contents.bounds[0], 0)
+    at_risk = counts.time_at_risk if description.finder.method == "cutl" else counts.expected
+    expected = np.where(counts.known, np.asarray(at_risk), 0)
+    expected = (
+        expected
+        * description.cluster.expected
+        / (expected.flat[description.cluster.cells].sum() or 1)
+    )
+    if (rows := rows_of.get("course")) is None:
+        rows = Clustering((description.cluster,)).course_table(counts, cases, expected)
+    areas, cells = (
+        areas_by_size(description.contents, description.cluster.cells),
+        description.cluster.cells,
+    )
+    weight = description.contents.weight
     all_areas = weight.reshape(cases.shape)[:, areas].sum(axis=1)
     inside = np.bincount(cells // cases.shape[1], weight[cells], len(cases)) / all_areas
     periods, unknown = pd.Index(counts.periods).get_indexer(rows["period"]), np.isnan(counts.cases)
     rows = rows.assign(marked=inside[periods], unknown=unknown[:, areas].mean(axis=1)[periods])
     if len(rows) > 1:
-        rows, own_areas = near_members(rows), plural(len(areas), "area").removeprefix("1 ")
-        caption = f"Cases in its {own_areas} (bars) and expected (line). Colour marks its periods"
-        ragged = rows["marked"].between(1e-9, 1 - 1e-9).any()
-        caption += "; it is paler where only some of the areas belong." if ragged else "."
+        rows, its_areas = near_members(rows), plural(len(areas), "area").removeprefix("1 ")
+        caption = f"Cases in its {its_areas} (bars) and expected (line). Colour marks its periods"
+        partial = rows["marked"].between(1e-9, 1 - 1e-9).any()
+        caption += "; it is paler where only some of the areas belong." if partial else "."
         return _bars(caption, rows["period"], rows)
-    if "area" in (rows := own.get("cells", pd.DataFrame())) and not told.cluster.inexact:
-        ids = pd.Index(told.contents.data.geography.ids)
+    if "area" in (rows := rows_of.get("cells", pd.DataFrame())) and not description.cluster.inexact:
+        ids = pd.Index(description.contents.data.geography.ids)
         expected[0, ids.get_indexer(rows["area"])] = rows["expected"]
     shown = areas[:_MOST_BARS]
-    bars, most = told.contents.bounds[:, 0, shown]
+    bars, most = description.contents.bounds[:, 0, shown]
     if np.isnan(bars).all():
         return None
-    due = np.where(np.isnan(bars), np.nan, as_shown(expected[0, shown]))
+    expected_shown = np.where(np.isnan(bars), np.nan, as_shown(expected[0, shown]))
     sums = {
         "cases": bars,
         "least_cases": bars,
         "most_cases": most,
         "marked": [1] * len(shown),
-        "expected": due,
+        "expected": expected_shown,
         "unknown": unknown[0, shown],
     }
     which = f"{len(shown)} largest areas" if len(areas) > len(shown) else "areas"
     caption = f"Cases in its {which} (bars), and those expected (lines)."
-    names = (told.contents.names[area] for area in shown)
+    names = (description.contents.names[area] for area in shown)
     return _bars(caption, names, pd.DataFrame(sums), named=True)
 
 
 def whole_map(contents: Contents) -> Chart | None:
     """Return the trend of the whole map, against a constant risk."""
-    counts = contents.given_counts
+    counts = contents.original_counts
     if len(counts.periods) == 1:
         return None
     rows = contents.totals.assign(unknown=np.isnan(counts.cases).mean(axis=1))

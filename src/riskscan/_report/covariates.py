@@ -53,20 +53,21 @@ def _clauses(subject: str, covariate: str, table: pd.DataFrame) -> Iterator[str]
         if rows["reference"].nunique(dropna=False) == 1 and pd.notna(reference):
             low, high = _amount(float(reference)), _amount(float(reference) + step)
             change = f"where `{covariate}` is {high} as where it is {low}"
-        yield f"{subject} {_times(rows, step)} {change}"
+        yield f"{subject} {_ratio_text(rows, step)} {change}"
     elif len(rows := table[~numeric & table["level"].str.startswith(f"{covariate}=")]):
         reference = rows["reference"].min()  # a region that lacks this level has another
         levels = rows[rows["reference"] == reference].groupby("level", sort=False)
         parts = [
-            f"{_times(same)} for “{level.removeprefix(f'{covariate}=')}”" for level, same in levels
+            f"{_ratio_text(group)} for “{level.removeprefix(f'{covariate}=')}”"
+            for level, group in levels
         ]
         rest = len(parts) - _MOST_LEVELS
         more = f"; the tables have {plural(rest, 'more level')}" if rest > 0 else ""
-        told = joined(parts[:_MOST_LEVELS])
-        yield f"against “{reference}” in `{covariate}`, {subject} {told}{more}"
+        effects = joined(parts[:_MOST_LEVELS])
+        yield f"against “{reference}” in `{covariate}`, {subject} {effects}{more}"
 
 
-def _times(rows: pd.DataFrame, step: float = 1) -> str:
+def _ratio_text(rows: pd.DataFrame, step: float = 1) -> str:
     """Return the ratio for this step with its interval, or its range over a fit's regions."""
     values: Any = rows[["risk", "lower", "upper"]].to_numpy(float)
     values = np.exp((step * np.log(values.clip(1e-300))).clip(-700, 700))

@@ -67,10 +67,10 @@ def ratios(*values: float) -> list[str]:
     return [{0: "0", np.inf: "infinite"}.get(value, f"{value:,.{digits}f}") for value in values]
 
 
-def apart(*values: float) -> list[str]:
+def measurements(*values: float) -> list[str]:
     """Measurements, with the digits that tell them apart.
 
-    >>> apart(3251.2, 3251.6), apart(0.52, 1.37)
+    >>> measurements(3251.2, 3251.6), measurements(0.52, 1.37)
     (['3,251.20', '3,251.60'], ['0.52', '1.37'])
     """
     digits = max(1 - int(np.floor(np.log10(np.ptp(values) or 1))), 0)
@@ -123,7 +123,7 @@ def listed(items: Sequence[str]) -> str:
 def runs(numbers: Iterable[int]) -> list[tuple[int, int]]:
     """The first and last of each stretch of consecutive numbers."""
     groups = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
-    return [(own[0][1], own[-1][1]) for own in (list(group) for _, group in groups)]
+    return [(run[0][1], run[-1][1]) for run in (list(group) for _, group in groups)]
 
 
 def numbers(values: Iterable[int]) -> str:

@@ -31,7 +31,7 @@ def styled() -> AbstractContextManager[None]:
     return matplotlib.rc_context(_STYLE)  # type: ignore[arg-type]
 
 
-class Shown(Figure):
+class NotebookFigure(Figure):
     """Jupyter displays a plain figure only after pyplot has been used."""
 
     def _repr_png_(self) -> bytes:

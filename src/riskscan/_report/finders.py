@@ -75,12 +75,18 @@ class Finder:
 def finders(contents: Contents) -> list[Finder]:
     """Return the joint models, and then the detectors; the doubtful last."""
     config = contents.config
-    found = [Finder(k, config.models[k], model_clusters(contents, k)) for k in contents.joint_fits]
-    found += [Finder(k, config.detect[k], own) for k, own in contents.detections.items()]
-    times = Counter(finder.method for finder in found)
+    unlabelled = [
+        Finder(name, config.models[name], model_clusters(contents, name))
+        for name in contents.joint_fits
+    ]
+    unlabelled += [
+        Finder(name, config.detect[name], clustering)
+        for name, clustering in contents.detections.items()
+    ]
+    uses = Counter(finder.method for finder in unlabelled)
     return [
-        replace(finder, label=finder.title if times[finder.method] > 1 else METHODS[finder.method])
-        for finder in sorted(found, key=lambda finder: bool(finder.doubt))
+        replace(finder, label=finder.title if uses[finder.method] > 1 else METHODS[finder.method])
+        for finder in sorted(unlabelled, key=lambda finder: bool(finder.doubt))
     ]
 
 
@@ -93,12 +99,12 @@ def model_clusters(contents: Contents, name: str) -> Clustering:
     """As a detector gives them, with the cases that the model expects without any cluster."""
     fit, counts = contents.fits[name], contents.data.counts
     assert fit.clusters is not None and fit.course is not None
-    before = counts.period_number(fit.risks["period"][0]) * counts.cases.shape[1]
+    first_cell = counts.period_number(fit.risks["period"][0]) * counts.cases.shape[1]
     cells = fit.risks.reset_index().merge(fit.members, on=["area", "period"])
     clusters = tuple(
         Cluster(
             row["direction"],
-            before + cells["index"][cells["cluster"] == row["cluster"]].to_numpy(),
+            first_cell + cells["index"][cells["cluster"] == row["cluster"]].to_numpy(),
             row["cases"],
             row["expected_without"],
             significant=fit.converged,

@@ -9,7 +9,7 @@ from matplotlib import colors
 
 from riskscan._models.fitting import fitted_periods
 from riskscan._report.briefing import Briefing
-from riskscan._report.contents import Contents, StoredFit, leaning
+from riskscan._report.contents import Contents, StoredFit, signed_probability
 from riskscan._report.digits import as_shown
 from riskscan._report.finders import Finder
 from riskscan._report.maps import Kind, risk_limit, scale
@@ -44,8 +44,8 @@ def stays(cluster: Cluster, areas: int) -> dict[str, Any]:
     period, area = period[order], area[order]
     first = np.flatnonzero(np.r_[True, (np.diff(area) != 0) | (np.diff(period) != 1)])
     last = np.r_[first[1:], len(area)] - 1
-    found = np.column_stack([area[first], period[first], period[last]])
-    return {"direction": cluster.direction, "stays": found.tolist()}
+    rows = np.column_stack([area[first], period[first], period[last]])
+    return {"direction": cluster.direction, "stays": rows.tolist()}
 
 
 def _all_periods(contents: Contents, fit: StoredFit, column: str) -> str:
@@ -54,7 +54,7 @@ def _all_periods(contents: Contents, fit: StoredFit, column: str) -> str:
     return _packed(np.array([rows.get(p, unfitted) for p in contents.data.counts.periods]))
 
 
-def _only(contents: Contents, model: str) -> int | None:
+def _single_period(contents: Contents, model: str) -> int | None:
     """The one period that it was fitted to, if so."""
     return fitted_periods(contents.data, contents.config.models[model]).start
 
@@ -65,24 +65,29 @@ def _ratio_layer(title: str, ratios: np.ndarray) -> Layer:
     return {"name": title, "values": _packed(ratios), "lasting": True, **legend}
 
 
-def _of_finder(contents: Contents, finder: Finder, alone: bool, roomy: bool) -> Iterator[Layer]:
-    name, found, label = finder.name, finder.found, finder.label
-    if found.partition:
+def _finder_layers(
+    contents: Contents, finder: Finder, alone: bool, has_room: bool
+) -> Iterator[Layer]:
+    name, clustering, label = finder.name, finder.found, finder.label
+    if clustering.partition:
         yield _ratio_layer(f"Cases over expected in each part: {label}", contents.part_ratios(name))
-    elif not alone and found.kept():
-        own = [stays(cluster, len(contents.names)) for cluster in found.kept().values()]
-        yield {"name": f"Clusters of {label} alone", "clusters": own}
-    if "frailties" in found.tables:
-        ratios = np.exp(found.tables["frailties"]["frailty"].to_numpy())
+    elif not alone and clustering.kept():
+        clusters = [stays(cluster, len(contents.names)) for cluster in clustering.kept().values()]
+        yield {"name": f"Clusters of {label} alone", "clusters": clusters}
+    if "frailties" in clustering.tables:
+        ratios = np.exp(clustering.tables["frailties"]["frailty"].to_numpy())
         yield _ratio_layer(f"Hazard ratio of each area: {label}", ratios)
-    if not roomy:
+    if not has_room:
         return
     title, legend = f"Probability of lying in a cluster: {label}", _legend("membership")
-    if finder.method == "averaged" and found.kept() and "membership" in found.tables:
-        values = _packed(leaning(found.tables["membership"]).to_numpy())
+    if finder.method == "averaged" and clustering.kept() and "membership" in clustering.tables:
+        values = _packed(signed_probability(clustering.tables["membership"]).to_numpy())
         yield {"name": title, "values": values, "share": True, **legend}
     if finder.method == "joint":
-        values, only = _all_periods(contents, contents.fits[name], "leaning"), _only(contents, name)
+        values, only = (
+            _all_periods(contents, contents.fits[name], "leaning"),
+            _single_period(contents, name),
+        )
         yield {"name": title, "values": values, "share": True, "only": only, **legend}
     elif name in contents.stability:
         title = f"Share of random halves with a cluster: {label}"
@@ -96,39 +101,40 @@ def layers(briefing: Briefing) -> dict[str, Any]:
     room = MOST_VALUES // counts.cases.size - 3  # in arrays, beside those of the counts
     ranges = dict(zip(("least", "most"), contents.bounds, strict=True)) if counts.suppressed else {}
     room -= len(ranges)
-    further = len(contents.joint_fits) + len(contents.stability)
-    further += sum(finder.method == "averaged" for finder in briefing.finders)
+    probability_layers = len(contents.joint_fits) + len(contents.stability)
+    probability_layers += sum(finder.method == "averaged" for finder in briefing.finders)
     # An area's figures are those of the first model, which must be the one behind the findings.
     models = sorted(contents.fits.items(), key=lambda item: item[0] != contents.findings.model)
-    fits = dict(models[: max((room - further) // 4, 0)])
+    fits = dict(models[: max((room - probability_layers) // 4, 0)])
     # An area's figures could be one patient's, so survival reports leave them out.
-    counted = contents.data.patients is None and counts.has_denominator
-    own: list[Layer] = []
+    shows_counts = contents.data.patients is None and counts.has_denominator
+    choices: list[Layer] = []
     limit = risk_limit(fit.risks["risk"].to_numpy() for fit in contents.fits.values())
     for at, name in enumerate(fits):
         which = f": model “{name}”" * (len(contents.fits) > 1)
         risk = {"name": f"Risk relative to {contents.baseline}{which}", "column": "risk"}
         exceeds = {"name": f"Probability of a raised risk{which}", "column": "p_exceed"}
-        whose = {"model": at, "only": _only(contents, name)}
-        own.append(risk | whose | _legend("risk", limit))
-        own += [exceeds | whose | _legend("probability")] * fits[name].converged
+        model = {"model": at, "only": _single_period(contents, name)}
+        choices.append(risk | model | _legend("risk", limit))
+        choices += [exceeds | model | _legend("probability")] * fits[name].converged
     alone = len(briefing.finders) == 1 and not contents.fits
     for finder in (finder for finder in briefing.finders if not finder.failed):
-        own += _of_finder(contents, finder, alone, room >= further)
-    if counted and room >= 0 and not np.isnan(contents.smr).all():
+        choices += _finder_layers(contents, finder, alone, room >= probability_layers)
+    if shows_counts and room >= 0 and not np.isnan(contents.smr).all():
         legend = _legend("risk", risk_limit([contents.smr]))
-        own.append({"name": "Cases over expected cases", "column": "smr", **legend})
+        choices.append({"name": "Cases over expected cases", "column": "smr", **legend})
     # Where nothing was found, a map of ratios would only invite the eye to find something.
-    if briefing.lines or not own or briefing.leading:
-        own.insert(0, {"name": "Findings", "listed": True})
+    if briefing.lines or not choices or briefing.leading:
+        choices.insert(0, {"name": "Findings", "listed": True})
     columns = ("risk", "lower", "upper", "p_exceed")
     return {
-        "layers": own,
+        "layers": choices,
         "models": [{c: _all_periods(contents, fit, c) for c in columns} for fit in fits.values()],
-        "counts": counted
+        "counts": shows_counts
         and room >= 0
         and {"cases": _packed(contents.cases), "expected": _packed(as_shown(counts.expected))}
         | {name: _packed(values) for name, values in ranges.items()}
         | ({} if contents.withheld is None else {"withheld": _packed(contents.withheld)}),
-        "complete": len(fits) == len(contents.fits) and (room >= further or not counted),
+        "complete": len(fits) == len(contents.fits)
+        and (room >= probability_layers or not shows_counts),
     }

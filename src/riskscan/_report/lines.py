@@ -7,29 +7,33 @@ from riskscan._report import places
 from riskscan._report.contents import Contents
 from riskscan._report.digits import capital
 from riskscan._report.finders import Finder, finder_of_findings
-from riskscan._report.sentences import Told
-from riskscan._report.verdicts import Verdict
+from riskscan._report.sentences import Description
+from riskscan._report.verdicts import FindingDescription
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
     number: int
     finding: Finding
-    told: Told
+    description: Description
 
     @property
     def title(self) -> str:
-        told = self.told
-        return f"{capital(told.what)} in {places.where(told.contents, told.cluster.cells)}"
+        where = places.where(self.description.contents, self.description.cluster.cells)
+        return f"{capital(self.description.what)} in {where}"
 
     @property
     def when(self) -> str:
-        return places.when(self.told.contents, self.told.cluster.cells)
+        return places.when(self.description.contents, self.description.cluster.cells)
 
     @property
     def text(self) -> str:
-        told, title = self.told, ", ".join(filter(None, (self.title, self.when)))
-        parts = told.size, f"{told.verdict} ({told.measure}).", told.remark
+        description, title = self.description, ", ".join(filter(None, (self.title, self.when)))
+        parts = (
+            description.magnitude,
+            f"{description.verdict} ({description.evidence}).",
+            description.remark,
+        )
         return f"{self.number}. {title}. {' '.join(filter(None, parts))}"
 
 
@@ -38,9 +42,11 @@ def lines_of(contents: Contents, finders: list[Finder]) -> list[Line]:
     against_map, count, lines = finder_of_findings(contents), 0, []
     for number, finding in enumerate(contents.findings.listed, 1):
         source = finding.source
-        told = source and Told(contents, scans[source.scan], source.number)
+        description = source and Description(contents, scans[source.scan], source.number)
         if finding.basis != "test":
-            told = Verdict(contents, against_map, count := count + 1, finding, told)
-        assert told is not None
-        lines.append(Line(number, finding, told))
+            description = FindingDescription(
+                contents, against_map, count := count + 1, finding, description
+            )
+        assert description is not None
+        lines.append(Line(number, finding, description))
     return lines

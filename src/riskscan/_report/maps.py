@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
-from riskscan._report.drawing import CANDIDATE, HIGH, LOW, MIXED, NEUTRAL, UNKNOWN, Shown
+from riskscan._report.drawing import CANDIDATE, HIGH, LOW, MIXED, NEUTRAL, UNKNOWN, NotebookFigure
 from riskscan._types import Floats, Ints
 
 Kind = Literal[
@@ -88,7 +88,7 @@ def scale(
     return colors.ListedColormap(shades), colors.BoundaryNorm(steps, 5), ticks
 
 
-class Atlas:
+class BaseMap:
     """A map's outlines, flattened and simplified once for all figures."""
 
     def __init__(self, shapes: Any) -> None:
@@ -111,11 +111,13 @@ class Atlas:
         self.centres = shapely.get_coordinates(shapely.point_on_surface(self.outlines))
         self.polygons = [] if self.points else [rings(shape) for shape in self.outlines]
         self._paths = [
-            Path.make_compound_path(*(Path(ring, closed=True) for own in area for ring in own))
+            Path.make_compound_path(
+                *(Path(ring, closed=True) for polygon in area for ring in polygon)
+            )
             for area in self.polygons
         ]
 
-    def around(self, cells: Ints) -> shapely.Geometry:
+    def outline(self, cells: Ints) -> shapely.Geometry:
         """Return the outline of these cells' areas, without the slivers that simplifying leaves."""
         together = shapely.geometrycollections(self.outlines[np.unique(cells % len(self.centres))])
         if self.points:
@@ -132,17 +134,17 @@ class Atlas:
         """
         points, shifts = np.empty((0, 2)), []
         for cells in clusters:
-            areas, stays = np.unique(cells % len(self.centres), return_counts=True)
-            own = self.centres[areas]
-            away = np.hypot(*(own - np.average(own, axis=0, weights=stays)).T)
-            near = (np.abs(own[:, None] - points[:MOST_PINS]).max(axis=2) < gap).sum(axis=1)
-            best = np.lexsort((away, 2 * stays < stays.max(), near))[0]
-            points = np.vstack([points, own[best]])
+            areas, periods = np.unique(cells % len(self.centres), return_counts=True)
+            centres = self.centres[areas]
+            away = np.hypot(*(centres - np.average(centres, axis=0, weights=periods)).T)
+            near = (np.abs(centres[:, None] - points[:MOST_PINS]).max(axis=2) < gap).sum(axis=1)
+            best = np.lexsort((away, 2 * periods < periods.max(), near))[0]
+            points = np.vstack([points, centres[best]])
             shifts.append((near[best] + 1) // 2 * (1 if near[best] % 2 else -1))
         shifts[MOST_PINS:] = [0] * len(shifts[MOST_PINS:])
         return [(x, y, int(shift)) for (x, y), shift in zip(points, shifts, strict=True)]
 
-    def _number(self, axes: Any, clusters: Mapping[int, Ints], gap: float) -> None:
+    def _draw_pins(self, axes: Any, clusters: Mapping[int, Ints], gap: float) -> None:
         numbers = list(clusters)[:MOST_PINS]
         pins = self.pins([clusters[number] for number in numbers], gap)
         for number, (x, y, shift) in zip(numbers, pins, strict=True):
@@ -160,7 +162,7 @@ class Atlas:
 
     def outline_candidate(self, axes: Any, cells: Ints, label: str) -> None:
         """Dashed and in no cluster's colour, so that nobody takes it for a finding."""
-        outline = [ring for polygon in rings(self.around(cells)) for ring in polygon]
+        outline = [ring for polygon in rings(self.outline(cells)) for ring in polygon]
         lines = LineCollection(outline, colors=CANDIDATE, linestyles="dashed", linewidths=1.8)
         axes.add_collection(lines, autolim=False)
         axes.figure.legend([lines], [label], loc="upper right", borderaxespad=0)
@@ -186,12 +188,12 @@ class Atlas:
         drawn = np.ma.masked_invalid([panels[title] for title in labels])
         palette, norm, ticks = scale(kind, limit, (drawn.min(), drawn.max()))
         palette = palette.with_extremes(bad=UNKNOWN)
-        tall = float(np.clip((self.size[1] + 1) / (self.size[0] + 1), 0.3, 1.6))
+        aspect = float(np.clip((self.size[1] + 1) / (self.size[0] + 1), 0.3, 1.6))
         most_columns = 2 if len(labels) <= 4 else 4 if len(labels) <= 16 else 6
         columns = columns or min(len(labels), most_columns)
-        rows, wide = -(-len(labels) // columns), min(10 / columns, 5 / tall, 8)
-        width, height = max(wide * columns, 5), rows * (wide * tall + 0.25) + 0.8
-        figure = Shown(figsize=(width, height))
+        rows, panel_width = -(-len(labels) // columns), min(10 / columns, 5 / aspect, 8)
+        width, height = max(panel_width * columns, 5), rows * (panel_width * aspect + 0.25) + 0.8
+        figure = NotebookFigure(figsize=(width, height))
         grid = figure.add_gridspec(
             rows,
             columns,
@@ -200,16 +202,16 @@ class Atlas:
             bottom=0.8 / height,
             top=1 - 0.25 / height,
             wspace=0.02,
-            hspace=0.25 / (wide * tall),
+            hspace=0.25 / (panel_width * aspect),
         )
-        edge = float(np.clip(2 * wide / np.sqrt(len(self.centres)) * 0.4, 0, 0.4))
+        edge = float(np.clip(2 * panel_width / np.sqrt(len(self.centres)) * 0.4, 0, 0.4))
         for number, title in enumerate(labels):
             axes, values = figure.add_subplot(grid[number]), np.asarray(panels[title], float)
             clipped = values.clip(1 / limit, limit) if kind == "risk" else values
             fill = palette(norm(np.ma.masked_invalid(clipped)))
             if self.points:
                 x, y = self.centres.T
-                size = np.clip(600 * wide**2 / len(values), 2, 120)
+                size = np.clip(600 * panel_width**2 / len(values), 2, 120)
                 axes.scatter(x, y, s=size, c=fill, edgecolors="#666666", linewidths=0.3)
             else:
                 border = "#666666" if edge > 0.05 else "face"
@@ -223,15 +225,15 @@ class Atlas:
             if len(crossed := self.centres[np.flatnonzero(crosses.get(title, ()))]):
                 x, y = crossed.T
                 axes.scatter(x, y, s=14, c="black", marker="x", linewidths=0.7)
-            self._number(axes, (marks or {}).get(title, {}), 0.2 * self.size[0] / wide)
+            self._draw_pins(axes, (marks or {}).get(title, {}), 0.2 * self.size[0] / panel_width)
             axes.set_title(title, fontsize=9, pad=2)
             axes.set_axis_off()
-        place = figure.add_axes((0.5 - 2 / width, 0.32 / height, 4 / width, 0.14 / height))
+        bar_axes = figure.add_axes((0.5 - 2 / width, 0.32 / height, 4 / width, 0.14 / height))
         mappable, extend = ScalarMappable(norm, palette), "both" if kind == "risk" else "neither"
-        bar = figure.colorbar(mappable, place, orientation="horizontal", extend=extend)
+        bar = figure.colorbar(mappable, bar_axes, orientation="horizontal", extend=extend)
         bar.set_ticks(list(ticks), labels=list(ticks.values()))
         bar.minorticks_off()
-        place.set_title(label, fontsize=9, pad=4)
+        bar_axes.set_title(label, fontsize=9, pad=4)
         return figure
 
 

@@ -75,10 +75,10 @@ class Methods:
         yield from self._models()
         ways = {
             "a Bonferroni correction for the frailty scan's circles"
-            if told.finder.method == "frailty"
+            if description.finder.method == "frailty"
             else "the scan's own Monte Carlo critical value in place of the chi-square one"
-            for told in self.briefing.tolds
-            if len(told.ratio) == 3 and told.probability is None
+            for description in self.briefing.tolds
+            if len(description.ratio) == 3 and description.probability is None
         }
         if ways:
             how = joined(sorted(ways), "or")
@@ -113,16 +113,16 @@ class Methods:
             yield f"Survival was adjusted for {joined(config.patients.covariates)}"
         if (counts := config.counts) is None:
             return
-        if self.contents.study and (hidden := self.contents.data.counts.suppressed):
+        if self.contents.study and (suppressed := self.contents.data.counts.suppressed):
             yield (
-                f"Of the counts, {len(hidden.cell):,} had been suppressed. Each was taken to lie "
-                "in its range, and estimated by the EM algorithm where a figure needed it"
+                f"Of the counts, {len(suppressed.cell):,} had been suppressed. Each was taken to "
+                "lie in its range, and estimated by the EM algorithm where a figure needed it"
             )
         if counts.expected:
             yield "Expected counts were supplied with the data"
         elif counts.population:
-            own = "each period" if counts.standardise == "period" else "the whole study"
-            rates = "external reference rates" if counts.rates else f"the rates of {own}"
+            scope = "each period" if counts.standardise == "period" else "the whole study"
+            rates = "external reference rates" if counts.rates else f"the rates of {scope}"
             how = "the population and"
             if counts.strata:
                 how = f"indirect standardisation by {joined(counts.strata)}, with"
@@ -183,16 +183,16 @@ class Methods:
     def _windows(self, options: SummingScan | SurvivalScan) -> str:
         parts = []
         if getattr(options, "purely", None) != "temporal":
-            shapes, of = "circles", "patients"
+            shapes, measure = "circles", "patients"
             if isinstance(options, Swept) and options.ellipses:
                 shapes += f" and ellipses{self.cite('ellipses')}"
             if isinstance(options, Averaged):
                 shapes += ", ellipses and random connected shapes"
             if isinstance(options, SummingScan) and options.needs == "counts":
                 by_expected = "denominator" in options.traits.needs
-                of = "expected cases" if by_expected else "cases"
-                of = "people" if options.likelihood == "bernoulli" else of
-            parts.append(f"{shapes} of up to {_share(options.max_share)} of the {of}")
+                measure = "expected cases" if by_expected else "cases"
+                measure = "people" if options.likelihood == "bernoulli" else measure
+            parts.append(f"{shapes} of up to {_share(options.max_share)} of the {measure}")
             if radius := getattr(options, "max_radius", None):
                 unit = "km" if getattr(self.contents.data.shapes, "crs", None) else "map units"
                 parts.append(f"a radius of up to {radius:g} {unit}")
@@ -234,15 +234,17 @@ class Methods:
             if criteria["engine"] == FROM_PYMC:
                 yield f"Model “{name}” was specified and sampled by the analyst, in PyMC"
                 continue
-            own = self._model(model, criteria["engine"], len(fit.risks))
-            own = {"family": f"a {fit.family.title} likelihood"} | own
+            phrases = self._model(model, criteria["engine"], len(fit.risks))
+            phrases = {"family": f"a {fit.family.title} likelihood"} | phrases
             if first:
-                changed = [text for key, text in own.items() if text != first[key]]
+                changed = [text for key, text in phrases.items() if text != first[key]]
                 but = f", but with {joined(changed)}" if changed else ""
                 yield f"Model “{name}” was the same{but}"
             else:
-                first, idle = own, ("no ", "all ", "the whole")
-                parts = joined(text for text in [*own.values()][1:] if not text.startswith(idle))
+                first, omitted = phrases, ("no ", "all ", "the whole")
+                parts = joined(
+                    text for text in [*phrases.values()][1:] if not text.startswith(omitted)
+                )
                 called = f" (“{name}”)" * (len(self.contents.fits) > 1)
                 kind = f"a Bayesian {fit.family.title} model"
                 yield f"Risks were estimated by {kind}{called} with {parts}"
@@ -329,7 +331,7 @@ def _greedy(options: Gscan) -> str:
         "expected counts as given": not options.rescale,
         f"only cells with a p-value below {options.restrict}": options.restrict,
     }
-    used = [text for text, given in settings.items() if given]
+    used = [text for text, is_set in settings.items() if is_set]
     return f", with {joined(used)}" if used else ""
 
 

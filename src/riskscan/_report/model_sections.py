@@ -21,14 +21,14 @@ _CHECKS = {
 }
 
 
-def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]:
+def risk_maps(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[Block]:
     level = "that of " * contents.against_map + contents.baseline
     for number, (name, fit) in enumerate(contents.fits.items()):
         folded, exceed = number >= _OPEN_MODELS, fit.risks["p_exceed"]
         unit = "pairs of area and period" if fit.risks["period"].nunique() > 1 else "areas"
         yield Block("heading", f"Model “{name}”")
         caption = f"Risk relative to {contents.baseline} (posterior median)"
-        yield album.add(maps.risks(name), f"risk_{name}", caption, folded)
+        yield figures.add(maps.risks(name), f"risk_{name}", caption, folded)
         if predicted := int(fit.risks["predicted"].sum()):
             text = f"{predicted:,} of these risks, marked with a cross, have no count of their own"
             text += ". They are predicted from the others"
@@ -43,28 +43,28 @@ def risk_maps(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Bl
             f"and {(exceed <= 0.05).sum():,} below, each with a probability of 95% or more.",
         )
         caption = f"Probability that the risk is above {level}"
-        yield album.add(maps.exceedance(name), f"exceedance_{name}", caption, folded)
+        yield figures.add(maps.exceedance(name), f"exceedance_{name}", caption, folded)
         if "share" in fit.risks and fit.risks["share"].notna().any():
             caption = "Share of the people who are cases (posterior median)"
             caption += ". Grey: withheld" * bool(fit.risks["share"].isna().any())
-            yield album.add(maps.shares(name), f"share_{name}", caption, folded)
-        yield from _effects(name, fit, maps, album)
+            yield figures.add(maps.shares(name), f"share_{name}", caption, folded)
+        yield from _effects(name, fit, maps, figures)
 
 
-def _effects(name: str, fit: StoredFit, maps: ResultMaps, album: Album) -> Iterator[Block]:
-    parts, measure = dict(tuple(fit.effects.groupby("effect"))), fit.family.measure
-    if "spatial" in parts:
-        figure = maps.atlas.draw({"": parts.pop("spatial")["risk"].to_numpy()}, "risk")
+def _effects(name: str, fit: StoredFit, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+    effects, measure = dict(tuple(fit.effects.groupby("effect"))), fit.family.measure
+    if "spatial" in effects:
+        figure = maps.base_map.draw({"": effects.pop("spatial")["risk"].to_numpy()}, "risk")
         caption = f"Spatial effects, as {measure}s"
         caption += ". It is rounded where a count is withheld" * bool(maps.contents.disclosure)
-        yield album.add(figure, f"spatial_{name}", caption, True)
-    if "temporal" in parts:
-        figure = charts.trend(parts.pop("temporal"))
-        yield album.add(figure, f"temporal_{name}", f"Temporal effects, as {measure}s", True)
-    if parts:
-        rows = pd.concat(parts.values())
+        yield figures.add(figure, f"spatial_{name}", caption, True)
+    if "temporal" in effects:
+        figure = charts.trend(effects.pop("temporal"))
+        yield figures.add(figure, f"temporal_{name}", f"Temporal effects, as {measure}s", True)
+    if effects:
+        rows = pd.concat(effects.values())
         rows = rows.assign(effect=rows["level"].map(parameter))
-        measures = [f"{each}s" for each in rows["measure"].unique()]
+        measures = [f"{label}s" for label in rows["measure"].unique()]
         columns = [
             "effect",
             "risk",
@@ -76,10 +76,10 @@ def _effects(name: str, fit: StoredFit, maps: ResultMaps, album: Album) -> Itera
         shown = rows[columns].rename(columns={"risk": "ratio"} if "odds ratios" in measures else {})
         yield table_block(f"Covariate and cluster effects, as {joined(measures)}", shown)
         figure = charts.relative_risks(rows.head(40))
-        yield album.add(figure, f"effects_{name}", "These effects, 40 at most, as a figure", True)
+        yield figures.add(figure, f"effects_{name}", "These effects, 40 at most, as a figure", True)
 
 
-def checks(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]:
+def checks(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[Block]:
     if not contents.fits:
         return
     texts = (*filter(None, [dependence_on_priors(contents)]), *held_out_gains(contents))
@@ -92,7 +92,11 @@ def checks(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block
     for number, (name, fit) in enumerate(contents.fits.items()):
         yield Block("heading", f"Model “{name}”")
         yield from (Block.of(note) for note in fit.notes if not note.warning)
-        yield from _fit(name, fit, maps, album, number >= _OPEN_MODELS) if fit.converged else ()
+        yield from (
+            _predictive_checks(name, fit, maps, figures, number >= _OPEN_MODELS)
+            if fit.converged
+            else ()
+        )
         table = fit.parameters.assign(parameter=fit.parameters["parameter"].map(parameter))
         yield table_block("Parameters, on the log scale", table, number >= _OPEN_MODELS)
         if len(fit.variance):
@@ -100,8 +104,8 @@ def checks(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block
             yield table_block(f"Share of the variance of the log {scale}", fit.variance, True)
 
 
-def _fit(
-    name: str, fit: StoredFit, maps: ResultMaps, album: Album, folded: bool
+def _predictive_checks(
+    name: str, fit: StoredFit, maps: ResultMaps, figures: Album, folded: bool
 ) -> Iterator[Block]:
     """Yield the predictive checks."""
     table, failed = fit.checks, fit.checks["check"][~fit.checks["fits"]]
@@ -112,20 +116,22 @@ def _fit(
     shown = pd.DataFrame(
         {
             "check": table["check"].map(_CHECKS),
-            "the counts": table["observed"].map(_figure),
-            "counts drawn from the model": table["expected"].map(_figure),
-            "95% of those": table["lower"].map(_figure) + " to " + table["upper"].map(_figure),
+            "the counts": table["observed"].map(_check_value),
+            "counts drawn from the model": table["expected"].map(_check_value),
+            "95% of those": table["lower"].map(_check_value)
+            + " to "
+            + table["upper"].map(_check_value),
             "fits": table["fits"].map({True: "yes", False: "no"}),
         }
     )
     yield table_block("Predictive checks", shown, folded)
     caption = "PIT histogram. A U shape means more variation than it allows, and a hump less"
-    yield album.add(charts.pit(fit.pit), f"pit_{name}", caption, True)
+    yield figures.add(charts.pit(fit.pit), f"pit_{name}", caption, True)
     if fit.residuals["residual"].notna().any():
         caption = "Residuals. Patches of one colour are a pattern that it misses. Dark grey: none"
-        yield album.add(maps.residuals(name), f"residuals_{name}", caption, True)
+        yield figures.add(maps.residuals(name), f"residuals_{name}", caption, True)
 
 
-def _figure(value: float) -> str:
+def _check_value(value: float) -> str:
     digits = 0 if value > 10 or not value % 1 else 2
     return "withheld" if pd.isna(value) else f"{value:z,.{digits}f}"

@@ -12,7 +12,7 @@ from riskscan._report.covariates import covariate_effects
 from riskscan._report.digits import listed
 from riskscan._report.layers import layers, stays
 from riskscan._report.lines import Line
-from riskscan._report.maps import Atlas
+from riskscan._report.maps import BaseMap
 from riskscan._report.methods import Methods
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.sections import provenance, sections
@@ -44,20 +44,23 @@ def template(name: str) -> jinja2.Template:
 
 
 def _members(line: Line) -> str:
-    contents = line.told.contents
-    names = [contents.names[area] for area in places.best_known(contents, line.told.cluster.cells)]
+    contents = line.description.contents
+    names = [
+        contents.names[area]
+        for area in places.areas_by_size(contents, line.description.cluster.cells)
+    ]
     rest = f", and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
     return f"Its areas, largest first: {listed(names[:_MOST_NAMES])}{rest}." * (len(names) > 3)
 
 
-def _first_screen(briefing: Briefing, atlas: Atlas) -> dict[str, Any]:
+def _first_screen(briefing: Briefing, base_map: BaseMap) -> dict[str, Any]:
     contents, candidate = briefing.contents, briefing.candidate
-    drawn = vector_map(atlas, briefing.lines, briefing.shown, candidate)
+    drawn = vector_map(base_map, briefing.lines, briefing.shown, candidate)
     clusters = [
-        stays(line.told.cluster, len(contents.names))
-        | {"what": line.told.what, "chart": courses.chart(line.told)}
-        | {"box": own["box"], "pin": own["pin"]}
-        for line, own in zip(briefing.lines, drawn["clusters"], strict=True)
+        stays(line.description.cluster, len(contents.names))
+        | {"what": line.description.what, "chart": courses.chart(line.description)}
+        | {"box": shape["box"], "pin": shape["pin"]}
+        for line, shape in zip(briefing.lines, drawn["clusters"], strict=True)
     ]
     data = layers(briefing) | {
         "clusters": clusters,
@@ -77,7 +80,7 @@ def render(briefing: Briefing, name: str, figures: Path | None) -> str:
     assert contents.is_shared, "a page is made only from what `disclosure.shared` returns"
     if contents.study is not None:
         maps = ResultMaps(contents)
-        screen, methods = _first_screen(briefing, maps.atlas), Methods(briefing)
+        screen, methods = _first_screen(briefing, maps.base_map), Methods(briefing)
         with drawing.styled():
             parts = sections(briefing, maps, drawing.Album(figures))
     studies = {f"Study {name}": blocks for name, blocks in contents.studies.items()}

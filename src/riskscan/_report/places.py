@@ -10,19 +10,21 @@ from riskscan._report.contents import Contents
 from riskscan._report.digits import joined, runs
 from riskscan._types import Ints
 
-_NAMED, _STRETCHES = 3, 2  # areas, and runs of periods
+_NAMED, _MOST_RUNS = 3, 2  # areas, and runs of periods
 
 
-def best_known(contents: Contents, cells: Ints) -> Ints:
+def areas_by_size(contents: Contents, cells: Ints) -> Ints:
     """Its areas, from the one with most expected cases in these cells."""
     areas, which = np.unique(cells % len(contents.names), return_inverse=True)
     return areas[np.argsort(-np.bincount(which, contents.weight[cells]), kind="stable")]
 
 
-def _some(names: list[str], nouns: str = "") -> str:
+def _first_few(names: list[str], nouns: str = "") -> str:
     """
-    >>> _some(list("abcd")), _some(list("abcde"), "areas"), _some(["Rioja, La", "Aragón", "León"])
-    ('a, b, c and d', 'a, b, c and 2 more areas', 'Rioja, La; Aragón and León')
+    >>> _first_few(list("abcd")), _first_few(list("abcde"), "areas")
+    ('a, b, c and d', 'a, b, c and 2 more areas')
+    >>> _first_few(["Rioja, La", "Aragón", "León"])
+    'Rioja, La; Aragón and León'
     """
     if (rest := len(names) - _NAMED) > 1:
         names = [*names[:_NAMED], f"{rest:,} more {nouns}".strip()]
@@ -31,17 +33,17 @@ def _some(names: list[str], nouns: str = "") -> str:
 
 def where(contents: Contents, cells: Ints) -> str:
     """By the areas' names; or if they have only codes, by their regions where there are any."""
-    areas, regions = best_known(contents, cells), contents.data.geography.regions
+    areas, regions = areas_by_size(contents, cells), contents.data.geography.regions
     if len(areas) == len(contents.names) > 1:
         return "the whole map"
     names = [contents.names[area] for area in areas]
     if any(re.search(r"[^\W\d_]{2}", name) for name in names[:_NAMED]):
-        return _some(names, "areas")
-    codes = f"area{'s' * (len(names) > 1)} {_some(names)}"
+        return _first_few(names, "areas")
+    codes = f"area{'s' * (len(names) > 1)} {_first_few(names)}"
     if regions is None:
         return codes
     weights = pd.Series(contents.weight[cells]).groupby(np.array(regions)[cells % len(regions)])
-    largest = _some([*weights.sum().sort_values(ascending=False).index], "regions")
+    largest = _first_few([*weights.sum().sort_values(ascending=False).index], "regions")
     return f"{codes if len(names) <= _NAMED else plural(len(names), 'area')} of {largest}"
 
 
@@ -51,12 +53,12 @@ def when(contents: Contents, cells: Ints) -> str:
     if len(labels) == 1:
         return ""
     periods, areas = np.divmod(cells, len(contents.names))
-    most = np.flatnonzero(2 * np.bincount(periods) >= len(np.unique(areas)))
-    if not 0 < len(stretches := runs(most.tolist())) <= _STRETCHES:
-        first, last = (most if len(most) else np.sort(periods))[[0, -1]]
+    main_periods = np.flatnonzero(2 * np.bincount(periods) >= len(np.unique(areas)))
+    if not 0 < len(stretches := runs(main_periods.tolist())) <= _MOST_RUNS:
+        first, last = (main_periods if len(main_periods) else np.sort(periods))[[0, -1]]
         return f"at times within {span(labels[first], labels[last])}"
     text = joined(span(labels[first], labels[last]) for first, last in stretches)
-    return text + " (in part at other times too)" * (not np.isin(periods, most).all())
+    return text + " (in part at other times too)" * (not np.isin(periods, main_periods).all())
 
 
 def span(first: str, last: str) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from riskscan._config.sweeps import SummingScan
-from riskscan._report.contents import Contents, leaning
+from riskscan._report.contents import Contents, signed_probability
 from riskscan._report.finders import model_clusters
-from riskscan._report.maps import MOST_PANELS, Atlas, Kind, risk_limit
+from riskscan._report.maps import MOST_PANELS, BaseMap, Kind, risk_limit
 from riskscan._report.places import span, when
 from riskscan._types import SIGNS, Clustering, Floats, Ints
 
@@ -25,15 +25,15 @@ class ResultMaps:
         self._chosen = slice(None) if at is None else slice(at, at + 1)
 
     @cached_property
-    def atlas(self) -> Atlas:
-        return Atlas(self.contents.data.shapes)
+    def base_map(self) -> BaseMap:
+        return BaseMap(self.contents.data.shapes)
 
     def _draw(
         self,
         values: Floats | Mapping[str, Floats],
         kind: Kind,
         label: str,
-        found: Clustering | None = None,
+        clustering: Clustering | None = None,
         limit: float | None = None,
         crossed: Mapping[str, Floats] = {},
     ) -> Figure:
@@ -46,14 +46,14 @@ class ResultMaps:
             values = {"": values[self.periods[0]]}
         titles = {key: span(key, key) for key in values if self.period in (None, key) or not key}
         marks: dict[str, dict[int, Ints]] = defaultdict(dict)
-        for number, cluster in (found.kept() if found else {}).items():
+        for number, cluster in (clustering.kept() if clustering else {}).items():
             marks[""][number] = cells = np.sort(cluster.cells)
             periods, starts = np.unique(cells // areas, return_index=True)
-            for at, own in zip(periods, np.split(cells, starts[1:]), strict=True):
-                marks[span(self.periods[at], self.periods[at])][number] = own
+            for at, in_period in zip(periods, np.split(cells, starts[1:]), strict=True):
+                marks[span(self.periods[at], self.periods[at])][number] = in_period
         panels = {title: values[key] for key, title in titles.items()}
         crosses = {titles.get(key, ""): flags for key, flags in crossed.items()}
-        return self.atlas.draw(panels, kind, limit, label=label, marks=marks, crosses=crosses)
+        return self.base_map.draw(panels, kind, limit, label=label, marks=marks, crosses=crosses)
 
     def crude(self) -> Figure:
         counts = self.contents.data.counts
@@ -61,33 +61,33 @@ class ResultMaps:
             cases = np.nansum(counts.published[self._chosen], axis=0)
             panels = {self.period or "": cases}
             label = "published cases" if counts.suppressed else "cases"
-            return self.atlas.draw(panels, "count", cases.max() or 1, label=label)
+            return self.base_map.draw(panels, "count", cases.max() or 1, label=label)
         what = "cases" if self.contents.data.patients is None else "events"
         return self._draw(self.contents.smr, "risk", f"{what} over expected {what}")
 
     def clusters(self, name: str) -> Figure:
-        contents, found = self.contents, self.contents.detections[name]
-        if found.partition:
+        contents, clustering = self.contents, self.contents.detections[name]
+        if clustering.partition:
             return self._draw(contents.part_ratios(name), "risk", "each part's cases over expected")
         signs = contents.cluster_signs(name)
-        if self.period is None and (self._one_will_do(name) or not signs.any()):
+        if self.period is None and (self._needs_one_panel(name) or not signs.any()):
             numbers = contents.cluster_numbers(name)
             strongest = np.where(numbers, numbers, np.inf).argmin(axis=0)  # of each area
             signs = np.take_along_axis(signs, strongest[None], 0)
-        label = "significant clusters" if found.kept() else "no cluster is significant"
-        if any(cluster.significant is None for cluster in found.clusters):
+        label = "significant clusters" if clustering.kept() else "no cluster is significant"
+        if any(cluster.significant is None for cluster in clustering.clusters):
             label = "no cluster was tested, so none is marked"
-        figure = self._draw(signs, contents.cluster_scale(name), label, found)
-        if number := found.best_candidate():  # then there is one panel
-            cells = found.clusters[number - 1].cells
+        figure = self._draw(signs, contents.cluster_scale(name), label, clustering)
+        if number := clustering.best_candidate():  # then there is one panel
+            cells = clustering.clusters[number - 1].cells
             periods = "" if self.period else when(contents, cells)
             key = "best candidate, not significant" + f" ({periods})" * bool(periods)
             drawn = np.arange(len(self.periods))[self._chosen]
             if (shown := np.isin(cells // len(contents.names), drawn)).any():
-                self.atlas.outline_candidate(figure.axes[0], cells[shown], key)
+                self.base_map.outline_candidate(figure.axes[0], cells[shown], key)
         return figure
 
-    def _one_will_do(self, name: str) -> bool:
+    def _needs_one_panel(self, name: str) -> bool:
         options = self.contents.config.detect[name]
         if isinstance(options, SummingScan):  # the table says when each cluster was
             return options.prospective or bool(options.purely) or len(self.periods) > MOST_PANELS
@@ -102,10 +102,10 @@ class ResultMaps:
         fits = self.contents.fits
         limit = risk_limit(fit.risks["risk"].to_numpy() for fit in fits.values())
         findings = self.contents.findings
-        found = findings.clustering if name == findings.model else None
+        clustering = findings.clustering if name == findings.model else None
         label = f"risk, relative to {self.contents.baseline}"
         values, crossed = map(fits[name].by_period, ("risk", "predicted"))
-        return self._draw(values, "risk", label, found, limit, crossed)
+        return self._draw(values, "risk", label, clustering, limit, crossed)
 
     def shares(self, name: str) -> Figure:
         values, crossed = map(self.contents.fits[name].by_period, ("share", "predicted"))
@@ -124,26 +124,28 @@ class ResultMaps:
 
     def findings(self) -> Figure:
         """Return one map for all periods, in which an area has the colour of its first finding."""
-        found, signs = self.contents.findings.clustering, np.zeros(self.contents.cases.shape)
-        for cluster in reversed(found.clusters):
+        clustering, signs = self.contents.findings.clustering, np.zeros(self.contents.cases.shape)
+        for cluster in reversed(clustering.clusters):
             periods, areas = np.divmod(cluster.cells, len(self.contents.names))
             signs[0 if self.period is None else periods, areas] = SIGNS.get(cluster.direction, 1)
-        mixed = any(cluster.direction == "mixed" for cluster in found.clusters)
-        label = "findings" if found.clusters else "nothing was found"
+        mixed = any(cluster.direction == "mixed" for cluster in clustering.clusters)
+        label = "findings" if clustering.clusters else "nothing was found"
         values = signs[:1] if self.period is None else signs
-        return self._draw(values, "mixed" if mixed else "clusters", label, found)
+        return self._draw(values, "mixed" if mixed else "clusters", label, clustering)
 
     def scan_membership(self, name: str) -> Figure:
-        values = leaning(self.contents.detections[name].tables["membership"]).to_numpy()
+        values = signed_probability(self.contents.detections[name].tables["membership"]).to_numpy()
         return self._draw(values, "membership", "probability of lying in a cluster")
 
     def membership(self, name: str) -> Figure:
         values = self.contents.fits[name].by_period("leaning")
-        found = model_clusters(self.contents, name)
-        return self._draw(values, "membership", "probability of lying in a cluster", found)
+        clustering = model_clusters(self.contents, name)
+        return self._draw(values, "membership", "probability of lying in a cluster", clustering)
 
-    def found(self, name: str) -> Figure:
-        fit, found = self.contents.fits[name], model_clusters(self.contents, name)
-        numbers, leaning = fit.by_period("cluster"), fit.by_period("leaning")
-        signs = {period: np.sign(leaning[period]) * (own > 0) for period, own in numbers.items()}
-        return self._draw(signs, "clusters", "clusters", found)
+    def joint_clusters(self, name: str) -> Figure:
+        fit, clustering = self.contents.fits[name], model_clusters(self.contents, name)
+        numbers, probabilities = fit.by_period("cluster"), fit.by_period("leaning")
+        signs = {
+            period: np.sign(probabilities[period]) * (row > 0) for period, row in numbers.items()
+        }
+        return self._draw(signs, "clusters", "clusters", clustering)

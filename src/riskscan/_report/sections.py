@@ -17,18 +17,18 @@ from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import table_block
 
 
-def sections(briefing: Briefing, maps: ResultMaps, album: Album) -> dict[str, list[Block]]:
+def sections(briefing: Briefing, maps: ResultMaps, figures: Album) -> dict[str, list[Block]]:
     contents = briefing.contents
     return {
         COMPARED: [*compared(briefing)],
-        "What each method found": [*cluster_sections.each_method(briefing, maps, album)],
-        "Risk maps": [*model_sections.risk_maps(contents, maps, album)],
-        "Checks of the models": [*model_sections.checks(contents, maps, album)],
-        "The data": [*_data(contents, maps, album)],
+        "What each method found": [*cluster_sections.each_method(briefing, maps, figures)],
+        "Risk maps": [*model_sections.risk_maps(contents, maps, figures)],
+        "Checks of the models": [*model_sections.checks(contents, maps, figures)],
+        "The data": [*_data(contents, maps, figures)],
     }
 
 
-def _data(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]:
+def _data(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[Block]:
     yield from map(Block.of, contents.data.notes)
     counts = contents.data.counts
     if not counts.has_denominator and len(counts.periods) > 1:
@@ -36,14 +36,14 @@ def _data(contents: Contents, maps: ResultMaps, album: Album) -> Iterator[Block]
             caption = "All cases over time"
             caption += ", with each suppressed count at its least" * bool(counts.suppressed)
             caption += ". Gaps are withheld or unknown" * bool(np.isnan(totals).any())
-            yield album.add(charts.cases_over_time(counts.periods, totals), "cases", caption)
+            yield figures.add(charts.cases_over_time(counts.periods, totals), "cases", caption)
     has_smr = counts.has_denominator and contents.data.patients is None
     if has_smr and not np.isnan(contents.smr).all():
         gaps = "withheld, " + "suppressed, " * bool(counts.suppressed)
         caption = f"Cases over expected cases (SMR). Grey: {gaps}unknown, or nobody at risk"
         if len(counts.periods) > MOST_PANELS:
             caption += f". Figures show {MOST_PANELS} evenly spaced periods"
-        yield album.add(maps.crude(), "smr", caption)
+        yield figures.add(maps.crude(), "smr", caption)
 
 
 def provenance(record: Mapping) -> Iterator[Block]:

@@ -10,7 +10,7 @@ from riskscan._errors import plural
 from riskscan._evaluate.intervals import shift_by_opposites
 from riskscan._findings.ratios import is_contrasted, probability_of, tested_ratio
 from riskscan._report.contents import Contents
-from riskscan._report.digits import apart, count, counted, p_equals, percent, ratios
+from riskscan._report.digits import count, counted, measurements, p_equals, percent, ratios
 from riskscan._report.finders import Finder
 from riskscan._types import Cluster
 
@@ -27,7 +27,7 @@ _LIKELY = {0.99: "Almost certain", 0.9: "Very likely", 0.7: "Likely", 0: "More l
 
 
 @dataclass(frozen=True, eq=False)
-class Told:
+class Description:
     """The cluster with this number in its finder's table."""
 
     contents: Contents
@@ -58,21 +58,21 @@ class Told:
         return tested_ratio(self.contents.data, self.finder.options, self.finder.found, self.number)
 
     @property
-    def size(self) -> str:
-        cluster, own = self.cluster, self.cluster.extra
+    def magnitude(self) -> str:
+        cluster, extra = self.cluster, self.cluster.extra
         if np.isnan(cluster.cases):
             return "Its figures are withheld, since they rest on few people."
-        if ends := self.contents.range_of(cluster):
-            cases = f"{'About ' * cluster.inexact}{ends} cases (some counts are suppressed)"
+        if case_range := self.contents.range_of(cluster):
+            cases = f"{'About ' * cluster.inexact}{case_range} cases (some counts are suppressed)"
             if np.isnan(cluster.expected):
                 return f"{cases}. Its other figures are withheld."
-            return f"{cases} against {count(cluster.expected)} expected. {self._times}".strip()
+            return f"{cases} against {count(cluster.expected)} expected. {self._ratio_text}".strip()
         cases = "About " * (cluster.inexact and bool(cluster.cases)) + counted(cluster.cases)
-        if "mean_inside" in own:
-            inside, outside = apart(own["mean_inside"], own["mean_outside"])
+        if "mean_inside" in extra:
+            inside, outside = measurements(extra["mean_inside"], extra["mean_outside"])
             return f"{cases} with a mean of {inside}, against {outside} elsewhere."
-        if "slope_inside" in own:
-            inside, outside = (_change(own[f"slope_{side}"]) for side in ("inside", "outside"))
+        if "slope_inside" in extra:
+            inside, outside = (_change(extra[f"slope_{side}"]) for side in ("inside", "outside"))
             return f"{cases}. Risk changes by {inside} a period, against {outside} elsewhere."
         blank = np.isnan(cluster.expected) and "categories" not in self.finder.found.tables
         if blank or self.finder.kind == "trend":
@@ -81,25 +81,27 @@ class Told:
             rows = table[table["cluster"] == self.number].dropna()
             if not (rows["cases"] > rows["expected"]).any():
                 return f"{cases}. The categories in excess are withheld."
-            most = rows.loc[(rows["cases"] - rows["expected"]).idxmax()]
-            against = _against(most["cases"], most["expected"])
-            return f"Of {cases}, {count(most['cases'])} are in “{most['category']}”, {against}."
-        if "patients" in own:
-            events = "About " * cluster.inexact + plural(own["events"], "event")
+            largest = rows.loc[(rows["cases"] - rows["expected"]).idxmax()]
+            against = _against(largest["cases"], largest["expected"])
+            return (
+                f"Of {cases}, {count(largest['cases'])} are in “{largest['category']}”, {against}."
+            )
+        if "patients" in extra:
+            events = "About " * cluster.inexact + plural(extra["events"], "event")
             # The expected events are a sum of hazards, which may exceed the patients.
-            return f"{events} in {plural(own['patients'], 'patient')}. {self._times}".strip()
-        if "people" in own:
-            cases += f" among {count(own['people'])} people,"
-        return f"{cases} {_against(cluster.cases, cluster.expected)}. {self._times}".strip()
+            return f"{events} in {plural(extra['patients'], 'patient')}. {self._ratio_text}".strip()
+        if "people" in extra:
+            cases += f" among {count(extra['people'])} people,"
+        return f"{cases} {_against(cluster.cases, cluster.expected)}. {self._ratio_text}".strip()
 
     @property
-    def _times(self) -> str:
+    def _ratio_text(self) -> str:
         if not self.ratio:
             return ""
         ratio, *limits = ratios(*self.ratio)
-        return self._relative(ratio, f" ({limits[0]} to {limits[1]})" if limits else "")
+        return self._ratio_sentence(ratio, f" ({limits[0]} to {limits[1]})" if limits else "")
 
-    def _relative(self, ratio: str, interval: str) -> str:
+    def _ratio_sentence(self, ratio: str, interval: str) -> str:
         """Return the sentence that says what the ratio is relative to."""
         if self.finder.kind == "survival":
             patients = self.contents.config.patients
@@ -111,8 +113,8 @@ class Told:
             return f"Risk {ratio} times the expected{interval}."
         if self.finder.kind == "time":
             return f"Risk {ratio} times that at other times{interval}."
-        if "space" in (given := self.finder.given_totals):
-            beside = "Relative to elsewhere, risk" if "time" in given else "Risk"
+        if "space" in (margins := self.finder.given_totals):
+            beside = "Relative to elsewhere, risk" if "time" in margins else "Risk"
             return f"{beside} {ratio} times its usual level{interval}."
         return f"Risk {ratio} times that elsewhere{interval}."
 
@@ -121,7 +123,7 @@ class Told:
         return probability_of(self.finder.options, self.finder.found, self.number)
 
     @property
-    def measure(self) -> str:
+    def evidence(self) -> str:
         """Of the evidence."""
         if (probability := self.probability) is not None:
             return f"probability {percent(probability)}"

@@ -9,7 +9,7 @@ from riskscan._files import write_text
 from riskscan._report import charts, drawing, study_charts, study_tables
 from riskscan._report.contents import Block
 from riskscan._report.digits import capital
-from riskscan._report.maps import Atlas
+from riskscan._report.maps import BaseMap
 from riskscan._report.tables import table_block
 from riskscan._simulate import claims
 from riskscan._simulate.base import Experiment, Maps, Records
@@ -27,26 +27,28 @@ def write_study(
             captions[stem] = experiment.captions[stem]
             write_table(folder / f"{stem}.csv", rows.drop(columns="table"))
             write_text(folder / f"{stem}.tex", study_tables.latex(captions[stem], rows))
-    album = drawing.Album(folder)
+    writer = drawing.Album(folder)
     with drawing.styled():
         if beside := experiment.beside(table):
             figure = study_charts.beside(beside.points)
-            figures["paper"] = album.add(figure, "paper", beside.caption).text
+            figures["paper"] = writer.add(figure, "paper", beside.caption).text
         for stem, plot in experiment.figures(records, table).items():
             if isinstance(plot, Maps):
-                figure = Atlas(plot.study.shapes).draw(plot.panels, plot.kind, columns=plot.columns)
+                figure = BaseMap(plot.study.shapes).draw(
+                    plot.panels, plot.kind, columns=plot.columns
+                )
             else:
                 figure = charts.curves(plot.points, plot.x_label)
-            figures[stem] = album.add(figure, stem, plot.caption).text
+            figures[stem] = writer.add(figure, stem, plot.caption).text
     verdicts = claims.verdicts(experiment.claims(claims.Figures(table)))
     write_table(folder / "claims.csv", verdicts)
     write_table(folder / "tables.csv", table)
     size = f"{plural(len(records), 'scenario')} of {plural(options.count, 'data set')}"
     text = f"design {options.design}, {size}, layout {options.layout}."
     if len(verdicts):
-        held, open_ = ((verdicts["held"] == word).sum() for word in ("yes", "undecided"))
+        held, undecided = ((verdicts["held"] == word).sum() for word in ("yes", "undecided"))
         text += f" Of {plural(len(verdicts), 'claim')} of the paper, {held} held in full"
-        text += f" and {open_} cannot be judged from these data sets." if open_ else "."
+        text += f" and {undecided} cannot be judged from these data sets." if undecided else "."
     if options.count < claims.FEWEST:
         text += " So few data sets show only that the study runs; they also inflate the bias."
     return {"text": text, "tables": captions, "figures": figures}

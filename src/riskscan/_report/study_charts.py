@@ -38,14 +38,14 @@ def beside(points: pd.DataFrame) -> Figure:
 
 def _panel(axes: Axes, points: pd.DataFrame, lines: list[str]) -> None:
     labels = list(points["label"].unique())
-    for line, own in points.groupby("line", observed=True):
+    for line, rows in points.groupby("line", observed=True):
         at = lines.index(str(line))
-        place = own["label"].map(labels.index) + 0.7 * ((at + 0.5) / len(lines) - 0.5)
-        colour, errors = f"C{at}", 2 * own["se"].fillna(0)
-        axes.errorbar(own["value"], place, xerr=errors, fmt="o", markersize=3.5, color=colour, lw=1)
-        if "paper" in own:
-            axes.hlines(place, own["value"], own["paper"], colour, ":", linewidth=0.7)
-            axes.plot(own["paper"], place, color=colour, **_RING)  # type: ignore[arg-type]
+        y = rows["label"].map(labels.index) + 0.7 * ((at + 0.5) / len(lines) - 0.5)
+        colour, errors = f"C{at}", 2 * rows["se"].fillna(0)
+        axes.errorbar(rows["value"], y, xerr=errors, fmt="o", markersize=3.5, color=colour, lw=1)
+        if "paper" in rows:
+            axes.hlines(y, rows["value"], rows["paper"], colour, ":", linewidth=0.7)
+            axes.plot(rows["paper"], y, color=colour, **_RING)  # type: ignore[arg-type]
     if "paper" in points:
         for between in np.arange(len(labels) - 1) + 0.5:
             axes.axhline(between, color=_BAND, linewidth=0.5)

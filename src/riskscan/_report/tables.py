@@ -71,19 +71,19 @@ def _entries(name: str, column: pd.Series) -> list[str]:
 def _with_interval(table: pd.DataFrame) -> pd.DataFrame:
     """An estimate and its limits get the same digits, and the limits one column."""
     names = list(table.columns)
-    middle = names[names.index("lower") - 1]
+    estimate = names[names.index("lower") - 1]
 
     def written(values: np.ndarray) -> list[str]:
-        if middle == "share":
+        if estimate == "share":
             return [f"{value:.0%}" for value in values]
-        if middle != "median":
+        if estimate != "median":
             return ratios(*values)
         digits = max(1 - int(np.floor(np.log10(np.ptp(values) or 1))), 2)
         return [f"{value:z.{digits}f}" for value in values]
 
-    rows = [written(row) for row in table[[middle, "lower", "upper"]].to_numpy(float)]
-    own = {middle: [row[0] for row in rows], "lower": [f"{row[1]} to {row[2]}" for row in rows]}
-    return table.assign(**own).drop(columns="upper").rename(columns={"lower": "95% interval"})
+    rows = [written(row) for row in table[[estimate, "lower", "upper"]].to_numpy(float)]
+    texts = {estimate: [row[0] for row in rows], "lower": [f"{row[1]} to {row[2]}" for row in rows]}
+    return table.assign(**texts).drop(columns="upper").rename(columns={"lower": "95% interval"})
 
 
 def table_block(caption: str, table: pd.DataFrame, folded: bool = False, most: int = 300) -> Block:

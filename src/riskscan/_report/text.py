@@ -9,7 +9,7 @@ from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._report.covariates import covariate_effects
 
-_TOLD = 20  # lines, which fill a terminal
+_MOST_LINES = 20  # lines, which fill a terminal
 
 
 def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
@@ -20,10 +20,12 @@ def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
         texts.append(f"The data hold {briefing.data}.")
         if of_run or contents.detections or contents.fits:
             texts += [f"{briefing.headline}.", *briefing.summary]
-        texts += [f"  {line.text}" for line in lines[:_TOLD]]
+        texts += [f"  {line.text}" for line in lines[:_MOST_LINES]]
         whole = "the report lists" if of_run else "the tables list"
-        texts += [f"  And {briefing.beyond(_TOLD)}, which {whole}."] * (len(lines) > _TOLD)
-        texts += filter(None, [briefing.key, " ".join(briefing.premises)])
+        texts += [f"  And {briefing.lines_after(_MOST_LINES)}, which {whole}."] * (
+            len(lines) > _MOST_LINES
+        )
+        texts += filter(None, [briefing.reading_guide, " ".join(briefing.assumptions)])
         texts += covariate_effects(contents)
         # A joint model's gain says nothing of the findings, most of which are gradual.
         two_steps = any(model.clusters for model in contents.config.models.values())

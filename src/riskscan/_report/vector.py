@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from riskscan._report.lines import Line
-from riskscan._report.maps import SIDE, Atlas, rings
-from riskscan._report.sentences import Told
+from riskscan._report.maps import SIDE, BaseMap, rings
+from riskscan._report.sentences import Description
 
 _FLATTEST, _TALLEST = 0.45, 0.72  # of the frame, as its height over its width
 
@@ -14,7 +14,7 @@ _FLATTEST, _TALLEST = 0.45, 0.72  # of the frame, as its height over its width
 def _path(polygons: list[list[Any]]) -> str:
     """North is up, so y changes its sign."""
     parts = []
-    for ring in (ring for own in polygons for ring in own):
+    for ring in (ring for polygon in polygons for ring in polygon):
         points = np.round(ring[:-1] * [1, -1]).astype(int)
         steps = " ".join(map(str, np.diff(points, axis=0).ravel().tolist()))
         parts.append(f"M{points[0, 0]} {points[0, 1]}l{steps}z")
@@ -22,21 +22,23 @@ def _path(polygons: list[list[Any]]) -> str:
 
 
 def vector_map(
-    atlas: Atlas, lines: list[Line], pinned: int, candidate: Told | None
+    base_map: BaseMap, lines: list[Line], pinned: int, candidate: Description | None
 ) -> dict[str, Any]:
     """Return the frame, the areas' paths, each cluster's outline and pin, and the candidate's.
 
     Only the first so many pins are shown until another is chosen.
     """
-    margin = SIDE * (0.06 if atlas.points else 0.03)
-    width, height = atlas.size + 2 * margin
+    margin = SIDE * (0.06 if base_map.points else 0.03)
+    width, height = base_map.size + 2 * margin
     height += (top := 0.06 * max(width, height / _TALLEST))  # room for pins
     width, height = max(width, height / _TALLEST), max(height, width * _FLATTEST)
-    left, upper = (atlas.size[0] - width) / 2, -(atlas.size[1] + height + top) / 2
-    cells = [line.told.cluster.cells for line in lines]
+    left, upper = (base_map.size[0] - width) / 2, -(base_map.size[1] + height + top) / 2
+    cells = [line.description.cluster.cells for line in lines]
     clusters = []
-    for number, (own, (x, y, shift)) in enumerate(zip(cells, atlas.pins(cells), strict=True)):
-        outline = atlas.around(own)
+    for number, (members, (x, y, shift)) in enumerate(
+        zip(cells, base_map.pins(cells), strict=True)
+    ):
+        outline = base_map.outline(members)
         west, south, east, north = np.round(outline.bounds).tolist()
         clusters.append(
             {
@@ -48,13 +50,13 @@ def vector_map(
                 "pinned": number < pinned,
             }
         )
-    dots = (f"M{x:.0f} {-y:.0f}h0" for x, y in atlas.centres)
-    crowd = np.sqrt(len(atlas.centres))
+    dots = (f"M{x:.0f} {-y:.0f}h0" for x, y in base_map.centres)
+    crowd = np.sqrt(len(base_map.centres))
     return {
         "frame": [round(value) for value in (left, upper, width, height)],
-        "points": atlas.points,
-        "stroke": np.clip(130 / crowd, 3, 16) if atlas.points else np.clip(7 / crowd, 0.12, 0.7),
-        "areas": list(dots if atlas.points else map(_path, atlas.polygons)),
+        "points": base_map.points,
+        "stroke": np.clip(130 / crowd, 3, 16) if base_map.points else np.clip(7 / crowd, 0.12, 0.7),
+        "areas": list(dots if base_map.points else map(_path, base_map.polygons)),
         "clusters": clusters,
-        "candidate": candidate and _path(rings(atlas.around(candidate.cluster.cells))),
+        "candidate": candidate and _path(rings(base_map.outline(candidate.cluster.cells))),
     }

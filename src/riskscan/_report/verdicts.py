@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from riskscan._findings.finding import Finding
 from riskscan._report.digits import p_equals
-from riskscan._report.sentences import Told
+from riskscan._report.sentences import Description
 
 _EDGES = {
     True: "It stands out sharply from its surroundings.",
@@ -13,21 +13,21 @@ _EDGES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict(Told):
+class FindingDescription(Description):
     finding: Finding
-    tested: Told | None  # the scan's cluster whose p-value it has
+    tested: Description | None  # the scan's cluster whose p-value it has
 
-    def _relative(self, ratio: str, interval: str) -> str:
+    def _ratio_sentence(self, ratio: str, interval: str) -> str:
         return f"Risk {ratio} times the whole map's{interval}."
 
     @property
     def ratio(self) -> tuple[float, ...]:
         ratio = self._ratio()
         # Blurring a few cases can move a limit across 1.
-        return ratio[:1] if self.cluster.inexact and self._holds_one(ratio) else ratio
+        return ratio[:1] if self.cluster.inexact and self._includes_one(ratio) else ratio
 
     @staticmethod
-    def _holds_one(ratio: tuple[float, ...]) -> bool:
+    def _includes_one(ratio: tuple[float, ...]) -> bool:
         return len(ratio) == 3 and ratio[1] < 1 < ratio[2]
 
     @property
@@ -41,11 +41,11 @@ class Verdict(Told):
         return "Very likely" if doubted and super().verdict == "Almost certain" else super().verdict
 
     @property
-    def measure(self) -> str:
+    def evidence(self) -> str:
         """A model's finding has a scan's p-value beside its probability only if that passed."""
         if self.finding.basis == "model" and self._is_confirmed:
-            return f"{super().measure}; {p_equals(self.cluster.p_value, self.cluster.inexact)}"
-        return super().measure
+            return f"{super().evidence}; {p_equals(self.cluster.p_value, self.cluster.inexact)}"
+        return super().evidence
 
     @property
     def remark(self) -> str:
@@ -53,7 +53,7 @@ class Verdict(Told):
             return _EDGES.get(self.cluster.extra.get("abrupt"), "")  # type: ignore[arg-type]
         assert self.tested is not None
         texts = ["Its outline and size are unsure."] * bool(self.contents.findings.model)
-        if self._holds_one(self.ratio) and self.tested.cluster.extra.get("round", 1) > 1:
+        if self._includes_one(self.ratio) and self.tested.cluster.extra.get("round", 1) > 1:
             texts.append("It stands out only once the stronger findings are set aside.")
         return " ".join([*texts, self.tested.remark]).strip()
 
@@ -73,4 +73,4 @@ class Verdict(Told):
         text += f" It meets cluster {tested.number} of {tested.finder.title}"
         if tested.cluster.significant:
             return f"{text}, whose p-value it has."
-        return f"{text}, which that test alone cannot tell from chance ({tested.measure})."
+        return f"{text}, which that test alone cannot tell from chance ({tested.evidence})."

@@ -14,9 +14,9 @@ from riskscan._inputs.inspection import input_files
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._report.disclosure import estimates, persons
-from riskscan._report.disclosure.clusters import Books, shared_clusters, tell_lines
+from riskscan._report.disclosure.clusters import Ledgers, release_findings, shared_clusters
 from riskscan._report.disclosure.ledger import Ledger
-from riskscan._report.disclosure.texts import Texts
+from riskscan._report.disclosure.texts import Redactor
 from riskscan._report.finders import finder_of_findings
 from riskscan._scans.counts.suppression import under_null
 from riskscan._types import Counts, Flags, Floats, StudyData
@@ -24,95 +24,113 @@ from riskscan._types import Counts, Flags, Floats, StudyData
 
 def shared(contents: Contents) -> Contents:
     """Return the contents without small counts, individuals and absolute paths."""
-    config, study, least = contents.config, contents.study, contents.config.disclosure.min_count
-    single = bool(least and study and persons.are_persons(study, config))
-    texts = _texts(contents, single)
-    if study is not None and 0 < np.nansum(study.counts.published) < least:
-        failure = f"all results, since the data hold fewer than {least} cases."
+    config, study, min_count = contents.config, contents.study, contents.config.disclosure.min_count
+    of_persons = bool(min_count and study and persons.are_persons(study, config))
+    redactor = _redactor(contents, of_persons)
+    if study is not None and 0 < np.nansum(study.counts.published) < min_count:
+        failure = f"all results, since the data hold fewer than {min_count} cases."
         contents = Contents(
             config,
             studies=contents.studies,
             failures=contents.failures,
             provenance=contents.provenance,
         )
-        return _with_texts(contents, texts, failure)
-    rebased = contents.wants_one_baseline
+        return _redact_texts(contents, redactor, failure)
+    rebased = contents.needs_map_baseline
     if study is not None and rebased:  # so that each period's estimates are at its own risk
         counts = under_null(study.counts, ["time"])
         contents = replace(contents, study=replace(study, counts=counts))
-    if study is not None and least:
-        contents = _without_small_counts(contents, least)
-        if single:
-            contents = persons.in_zones(contents, persons.people_of(study), least)
-        contents = replace(contents, disclosure=_statement(contents, least, single))
+    if study is not None and min_count:
+        contents = _without_small_counts(contents, min_count)
+        if of_persons:
+            contents = persons.in_zones(contents, persons.people_of(study), min_count)
+        contents = replace(contents, disclosure=_statement(contents, min_count, of_persons))
     # Last, so that the expected cases follow from counts that may be told.
-    return _with_texts(contents.on_one_baseline() if rebased else contents, texts)
+    return _redact_texts(contents.relative_to_map() if rebased else contents, redactor)
 
 
-def _texts(contents: Contents, single: bool) -> Texts:
+def _redactor(contents: Contents, of_persons: bool) -> Redactor:
     config, study = contents.config, contents.study
     totals = [float(np.nansum(study.counts.published))] if study else []
     totals += [len(study.patients.time)] if study and study.patients else []
     paths = (config.results, *(file.path for file in input_files(config).values() if file.path))
-    listed = config.counts is None or config.counts.is_list or config.counts.is_satscan
-    least, ranged = config.disclosure.min_count, bool(study and study.counts.suppressed)
-    return Texts(least, tuple(totals), paths, listed or single, single, ranged)
+    is_case_list = config.counts is None or config.counts.is_list or config.counts.is_satscan
+    min_count, suppressed = config.disclosure.min_count, bool(study and study.counts.suppressed)
+    return Redactor(
+        min_count, tuple(totals), paths, is_case_list or of_persons, of_persons, suppressed
+    )
 
 
-def _with_texts(contents: Contents, texts: Texts, *failures: str) -> Contents:
+def _redact_texts(contents: Contents, redactor: Redactor, *failures: str) -> Contents:
     def redacted(results: dict[str, Any]) -> dict[str, Any]:
-        return {name: replace(own, notes=texts.notes(own.notes)) for name, own in results.items()}
+        return {
+            name: replace(result, notes=redactor.notes(result.notes))
+            for name, result in results.items()
+        }
 
     study = contents.study
     return replace(
         contents,
-        study=study and replace(study, notes=texts.notes(study.notes, of_data=True)),
+        study=study and replace(study, notes=redactor.notes(study.notes, of_data=True)),
         detections=redacted(contents.detections),
         fits=redacted(contents.fits),
-        failures=(*map(texts.of_data, contents.failures), *failures),
-        provenance=texts.settings(contents.provenance),
+        failures=(*map(redactor.without_counts, contents.failures), *failures),
+        provenance=redactor.settings(contents.provenance),
         is_shared=True,
     )
 
 
-def _books(study: StudyData, least: int, sampled: bool) -> Books:
-    counts, each, others = study.counts, study.individuals, None
-    cases = Ledger(counts.published, least, counts.suppressed)
+def _open_ledgers(study: StudyData, min_count: int, sampled: bool) -> Ledgers:
+    counts, individuals, others = study.counts, study.individuals, None
+    cases = Ledger(counts.published, min_count, counts.suppressed)
     if counts.population is not None:
         rest = (counts.population - counts.published).clip(0)
         if sampled or (cases.is_small(rest) & (counts.published > 0)).any():
-            others = Ledger(rest, least)
+            others = Ledger(rest, min_count)
     categories = tuple(
-        Ledger(np.bincount(each.cell, each.number * (each.group == at), counts.cases.size), least)
-        for at in range(len(each.categories) if each else 0)
-        if each
+        Ledger(
+            np.bincount(
+                individuals.cell, individuals.number * (individuals.group == at), counts.cases.size
+            ),
+            min_count,
+        )
+        for at in range(len(individuals.categories) if individuals else 0)
+        if individuals
     )
-    found, due = (np.where(counts.known, v, 0).sum(axis=1) for v in (counts.cases, counts.expected))
-    return Books(study, cases, others, categories, np.allclose(found, due, rtol=1e-4))
+    observed, expected = (
+        np.where(counts.known, v, 0).sum(axis=1) for v in (counts.cases, counts.expected)
+    )
+    return Ledgers(study, cases, others, categories, np.allclose(observed, expected, rtol=1e-4))
 
 
-def _without_small_counts(contents: Contents, least: int) -> Contents:
+def _without_small_counts(contents: Contents, min_count: int) -> Contents:
     """What is told first is likeliest to be exact: the lines, then the periods, then the rest."""
     study, briefing = contents.data, Briefing(contents)
-    books, shape = _books(study, least, contents.config.is_sample), study.counts.cases.shape
-    tell_lines(books, briefing.tolds)
+    ledgers, shape = (
+        _open_ledgers(study, min_count, contents.config.is_sample),
+        study.counts.cases.shape,
+    )
+    release_findings(ledgers, briefing.tolds)
     periods = np.arange(study.counts.cases.size).reshape(shape)
-    totals = [books.cases.tell(cells, in_series=len(periods) > 1) for cells in periods]
-    shift = np.array([own.value - own.true for own in totals])
+    totals = [ledgers.cases.release(cells, in_series=len(periods) > 1) for cells in periods]
+    shift = np.array([total.value - total.true for total in totals])
     ends = {name: end + shift for name, end in study.counts.range_columns(periods).items()}
-    against_map = shared_clusters(books, finder_of_findings(contents))
-    found = {
-        (own.method == "joint", own.name): shared_clusters(books, own) for own in briefing.finders
+    against_map = shared_clusters(ledgers, finder_of_findings(contents))
+    clusterings = {
+        (finder.method == "joint", finder.name): shared_clusters(ledgers, finder)
+        for finder in briefing.finders
     }
-    hidden = _withheld(books) & study.counts.known.ravel()
-    counts = _evened(books, hidden)
+    hidden = _withheld(ledgers) & study.counts.known.ravel()
+    counts = _averaged_counts(ledgers, hidden)
     withheld = pd.DataFrame(hidden.reshape(shape), list(counts.periods), list(study.geography.ids))
     fits = {}
     for name, fit in contents.fits.items():
         detector = contents.config.models[name].clusters or ""
-        clusters = found.get((True, name), found.get((False, detector)))
-        fits[name] = estimates.shared_fit(fit, study.counts.by_period(), withheld, clusters, least)
-    detections = {name: found[False, name] for name in contents.detections}
+        clusters = clusterings.get((True, name), clusterings.get((False, detector)))
+        fits[name] = estimates.shared_fit(
+            fit, study.counts.by_period(), withheld, clusters, min_count
+        )
+    detections = {name: clusterings[False, name] for name in contents.detections}
     return replace(
         contents,
         study=replace(study, counts=counts, individuals=None),
@@ -120,52 +138,55 @@ def _without_small_counts(contents: Contents, least: int) -> Contents:
         findings=contents.findings.rewritten(against_map, detections),
         fits=fits,
         withheld=withheld.to_numpy(),
-        told_totals=pd.DataFrame(
-            {"cases": [own.whole for own in totals], "inexact": [not own.exact for own in totals]}
+        released_totals=pd.DataFrame(
+            {
+                "cases": [total.with_estimates for total in totals],
+                "inexact": [not total.exact for total in totals],
+            }
         ).assign(**ends),
     )
 
 
-def _withheld(books: Books) -> Flags:
+def _withheld(ledgers: Ledgers) -> Flags:
     """Hiding one more cell for the cases may expose the controls, and the reverse."""
-    hidden = books.cases.withheld(bool(books.categories))
+    hidden = ledgers.cases.withheld(bool(ledgers.categories))
     while (
-        books.others
-        and (more := books.cases.withheld(books.others.withheld(hidden))).sum() > hidden.sum()
+        ledgers.others
+        and (more := ledgers.cases.withheld(ledgers.others.withheld(hidden))).sum() > hidden.sum()
     ):
         hidden = more
     return hidden
 
 
-def _evened(books: Books, hidden: Flags) -> Counts:
+def _averaged_counts(ledgers: Ledgers, hidden: Flags) -> Counts:
     """Return counts with no trace of the withheld ones, even in the expected counts."""
-    counts, shape = books.study.counts, books.study.counts.cases.shape
+    counts, shape = ledgers.study.counts, ledgers.study.counts.cases.shape
     known = counts.known
-    cases = np.where(known, books.cases.evened(hidden).reshape(shape), counts.published)
+    cases = np.where(known, ledgers.cases.averaged(hidden).reshape(shape), counts.published)
     expected: Floats = counts.expected
     people = counts.population
-    if books.others is not None:
-        people = np.nan_to_num(cases) + books.others.evened(hidden).reshape(shape)
+    if ledgers.others is not None:
+        people = np.nan_to_num(cases) + ledgers.others.averaged(hidden).reshape(shape)
         expected = np.where(hidden.reshape(shape), people * counts.total / people.sum(), expected)
     cases = cases + (counts.cases - counts.published)
-    if books.rescaled_by_period:
+    if ledgers.rescaled_by_period:
         sums = np.where(known, expected, 0).sum(axis=1, keepdims=True)
         expected = expected * np.nansum(cases, axis=1, keepdims=True) / np.maximum(sums, 1e-300)
     return replace(counts, cases=cases, expected=expected, covariates={}, population=people)
 
 
-def _statement(contents: Contents, least: int, single: bool) -> str:
+def _statement(contents: Contents, min_count: int, of_persons: bool) -> str:
     assert contents.withheld is not None
-    clusters = [own for found in contents.detections.values() for own in found.clusters]
+    clusters = [
+        cluster for clustering in contents.detections.values() for cluster in clustering.clusters
+    ]
     clusters += contents.findings.against_map.clusters
-    if not (contents.withheld.any() or any(own.inexact for own in clusters)):
+    if not (contents.withheld.any() or any(cluster.inexact for cluster in clusters)):
         return ""
-    text = (
-        f"To protect people, counts under {least} are withheld, with whatever would give them away"
-    )
-    if single:
+    text = f"To protect people, counts under {min_count} are withheld, with whatever would give them away"
+    if of_persons:
         text += ". The data are of single persons, so the map shows only zones of at least "
-        text += f"{2 * least}, in which a cluster's outline is rough"
+        text += f"{2 * min_count}, in which a cluster's outline is rough"
     elif contents.data.counts.has_denominator and contents.data.patients is None:
         text += f": in all {contents.withheld.sum():,} of the {contents.withheld.size:,} counts"
         text += ", whose risks are estimated from the other counts" * bool(contents.fits)

@@ -16,18 +16,18 @@ from riskscan._models.summaries import SHARES
 from riskscan._report.contents import StoredFit
 from riskscan._types import Clustering, Counts, Flags, Floats
 
-_COUNTS = 3  # that one step stands for, or more
+_COUNTS_PER_STEP = 3  # that one step stands for, or more
 _LIMITS = ["risk", "lower", "upper"]
 _WIDTH = 3.92  # of a 95% interval, in standard deviations
 
 
-def coarse(log_risk: Floats, sd: Floats) -> tuple[Floats, Floats]:
+def round_log_risks(log_risk: Floats, sd: Floats) -> tuple[Floats, Floats]:
     """Return the rounded log risks, and the steps that they are rounded to.
 
     Nearly all get the same step, since a step of its own would tell each one's count.
     """
     variance = np.maximum(sd**2, np.quantile(sd**2, 0.9) + 1e-6 if len(sd) else 0)
-    step = 2 ** (np.ceil(2 * np.log2(_COUNTS * variance)) / 2)
+    step = 2 ** (np.ceil(2 * np.log2(_COUNTS_PER_STEP * variance)) / 2)
     return np.round(log_risk / step) * step, step
 
 
@@ -37,20 +37,20 @@ def category_steps(effects: pd.DataFrame, column: str) -> dict[str, float]:
     return dict(zip(rows[column], rows["usual_step"].fillna(1), strict=True))
 
 
-def of_few(names: pd.Series, sd: pd.Series, steps: dict[str, float], least: int) -> pd.Series:
+def is_rare(names: pd.Series, sd: pd.Series, steps: dict[str, float], min_count: int) -> pd.Series:
     """Return which effects are of a category that may have few cases: 1 / cases is its variance."""
-    return (sd * names.map(steps).astype(float)) ** 2 > 1 / (2 * least)
+    return (sd * names.map(steps).astype(float)) ** 2 > 1 / (2 * min_count)
 
 
-def _logs(table: pd.DataFrame) -> tuple[Floats, Floats]:
+def _log_risks(table: pd.DataFrame) -> tuple[Floats, Floats]:
     """Return the log risks and their standard deviations."""
     risk, lower, upper = np.log(table[_LIMITS].to_numpy(float).clip(1e-300).T)
     return risk, (upper - lower) / _WIDTH
 
 
-def _with_logs(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) -> pd.DataFrame:
-    table, reach = table.copy(), sd * _WIDTH / 2
-    logs = np.column_stack([risk, risk - reach, risk + reach])
+def _with_log_risks(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) -> pd.DataFrame:
+    table, half_width = table.copy(), sd * _WIDTH / 2
+    logs = np.column_stack([risk, risk - half_width, risk + half_width])
     table.loc[rows, _LIMITS] = np.exp(logs.clip(-50, 50))
     if "p_exceed" in table:
         table.loc[rows, "p_exceed"] = ndtr(risk / sd)
@@ -60,65 +60,79 @@ def _with_logs(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) -> pd
 
 def _coarsened(table: pd.DataFrame, rows: Flags, dispersion: Floats | None = None) -> pd.DataFrame:
     """Round these rows, and widen their intervals for that."""
-    least = np.ones(rows.sum()) if dispersion is None else dispersion[rows].clip(max=1)
-    risk, sd = _logs(table[rows])
-    risk, step = coarse(risk, sd / np.sqrt(least))
-    usual = np.quantile(least, 0.9) if rows.any() else 1.0
-    return _with_logs(table, rows, risk, np.sqrt(usual * step / _COUNTS + step**2 / 12))
+    capped = np.ones(rows.sum()) if dispersion is None else dispersion[rows].clip(max=1)
+    risk, sd = _log_risks(table[rows])
+    risk, step = round_log_risks(risk, sd / np.sqrt(capped))
+    usual = np.quantile(capped, 0.9) if rows.any() else 1.0
+    return _with_log_risks(
+        table, rows, risk, np.sqrt(usual * step / _COUNTS_PER_STEP + step**2 / 12)
+    )
 
 
-def _from_other_cells(
+def _leave_one_out(
     table: pd.DataFrame, rows: Flags, cases: Floats, expected: Floats, dispersion: Floats
 ) -> pd.DataFrame:
     """Give these rows the risks that the model has without their own counts, by one Newton step.
 
     That leaves a trace of each count, which rounding to a typical variance hides.
     """
-    risk, sd = _logs(table[rows])
+    risk, sd = _log_risks(table[rows])
     fitted, dispersion = expected[rows] * np.exp(risk), dispersion[rows]
     variance: Floats = sd**2 / np.maximum(1 - sd**2 * fitted / dispersion, 0.2) + 1e-6
     risk = risk - variance * (cases[rows] - fitted) / dispersion
     typical = np.median(variance) if rows.any() else 1.0
     step = 2 ** np.floor(np.log2(typical))
     variance = typical * 2 ** np.round(np.log2(variance / typical))
-    return _with_logs(table, rows, np.round(risk / step) * step, np.sqrt(variance + step**2 / 12))
+    return _with_log_risks(
+        table, rows, np.round(risk / step) * step, np.sqrt(variance + step**2 / 12)
+    )
 
 
-def _from_few_others(
+def _leave_one_out_non_cases(
     table: pd.DataFrame, rows: Flags, counts: Counts, dispersion: Floats
 ) -> pd.DataFrame:
     """The same for a binomial model's cells in which few are not cases: by the risk of that."""
     assert counts.population is not None
-    people, usual = counts.population.ravel(), counts.expected.ravel()[rows, None]
-    usual = (usual / people[rows, None]).clip(max=1 - 1e-9)
-    flipped, turned = table.copy(), [0, 2, 1]
-    rest = 1 - table.loc[rows, SHARES].to_numpy()[:, turned]
-    flipped.loc[rows, _LIMITS] = rest.clip(1e-9) / (1 - usual)
-    others, due = (people - values.ravel() for values in (counts.cases, counts.expected))
-    flipped = _from_other_cells(flipped, rows, others, due, dispersion)
-    rest = flipped.loc[rows, _LIMITS].to_numpy()[:, turned] * (1 - usual)
-    flipped.loc[rows, _LIMITS] = (1 - rest).clip(1e-9) / usual
+    people, baseline = counts.population.ravel(), counts.expected.ravel()[rows, None]
+    baseline = (baseline / people[rows, None]).clip(max=1 - 1e-9)
+    flipped, swapped = table.copy(), [0, 2, 1]
+    rest = 1 - table.loc[rows, SHARES].to_numpy()[:, swapped]
+    flipped.loc[rows, _LIMITS] = rest.clip(1e-9) / (1 - baseline)
+    others, expected = (people - values.ravel() for values in (counts.cases, counts.expected))
+    flipped = _leave_one_out(flipped, rows, others, expected, dispersion)
+    rest = flipped.loc[rows, _LIMITS].to_numpy()[:, swapped] * (1 - baseline)
+    flipped.loc[rows, _LIMITS] = (1 - rest).clip(1e-9) / baseline
     flipped.loc[rows, "p_exceed"] = 1 - flipped.loc[rows, "p_exceed"]
     return flipped
 
 
-def _shared_risks(fit: StoredFit, counts: Counts, hidden: Flags, least: int) -> pd.DataFrame:
+def _shared_risks(fit: StoredFit, counts: Counts, hidden: Flags, min_count: int) -> pd.DataFrame:
     """Return those relative to the whole map. `counts` are of the periods that were fitted."""
     cases, risks = counts.cases.ravel(), fit.relative
     fitted, variance = fit.residuals["fitted"].to_numpy(), fit.residuals["sd"].to_numpy() ** 2
-    small = hidden & (cases <= least)
+    small = hidden & (cases <= min_count)
     if counts.population is not None and "share" in risks:
         people = counts.population.ravel()
-        few, of_others = hidden & ~small & (people - cases <= least), (people - fitted).clip(1e-9)
-        risks, hidden = _from_few_others(risks, few, counts, variance / of_others), hidden & ~few
+        few, of_others = (
+            hidden & ~small & (people - cases <= min_count),
+            (people - fitted).clip(1e-9),
+        )
+        risks, hidden = (
+            _leave_one_out_non_cases(risks, few, counts, variance / of_others),
+            hidden & ~few,
+        )
     dispersion = variance / fitted.clip(1e-300)
     # A larger count, withheld for another's sake, says too much of its risk to be left out.
     risks = _coarsened(risks, hidden & ~small, dispersion)
-    return _from_other_cells(risks, small, cases, counts.expected.ravel(), dispersion)
+    return _leave_one_out(risks, small, cases, counts.expected.ravel(), dispersion)
 
 
 def shared_fit(
-    fit: StoredFit, counts: Counts, withheld: pd.DataFrame, clusters: Clustering | None, least: int
+    fit: StoredFit,
+    counts: Counts,
+    withheld: pd.DataFrame,
+    clusters: Clustering | None,
+    min_count: int,
 ) -> StoredFit:
     """Return the fit with only its risks relative to the whole map, as `counts` expects them.
 
@@ -126,21 +140,23 @@ def shared_fit(
     """
     first, last = map(counts.period_number, fit.risks["period"].iloc[[0, -1]])
     withheld, counts = withheld.iloc[first : last + 1], counts.subset(slice(first, last + 1))
-    risks = _shared_risks(fit, counts, withheld.to_numpy().ravel(), least)
+    risks = _shared_risks(fit, counts, withheld.to_numpy().ravel(), min_count)
     kept = clusters.clusters if clusters else ()
-    sure = {f"cluster_{n}" for n, own in enumerate(kept, 1) if not own.inexact}
+    exact = {f"cluster_{n}" for n, cluster in enumerate(kept, 1) if not cluster.inexact}
 
-    def telling(names: pd.Series, sd: pd.Series) -> pd.Series:
+    def gives_away(names: pd.Series, sd: pd.Series) -> pd.Series:
         stems = names.astype(str).str.partition("[")[0] if len(names) else names
-        few = of_few(names, sd, category_steps(fit.effects, "level"), least)
-        return few | (stems.str.fullmatch(r"cluster_\d+") & ~stems.isin(sure))
+        few = is_rare(names, sd, category_steps(fit.effects, "level"), min_count)
+        return few | (stems.str.fullmatch(r"cluster_\d+") & ~stems.isin(exact))
 
     effects, parameters = fit.effects, fit.parameters
-    touched = {"spatial": withheld.any(axis=0), "temporal": withheld.all(axis=1)}
+    is_withheld = {"spatial": withheld.any(axis=0), "temporal": withheld.all(axis=1)}
     pairs = effects[["effect", "level"]].to_numpy()
-    hidden = np.array([kind in touched and touched[kind][level] for kind, level in pairs], bool)
-    fixed = ~effects["effect"].isin(list(touched))
-    few = fixed & telling(effects["level"], np.log(effects["upper"] / effects["lower"]) / _WIDTH)
+    hidden = np.array(
+        [kind in is_withheld and is_withheld[kind][level] for kind, level in pairs], bool
+    )
+    fixed = ~effects["effect"].isin(list(is_withheld))
+    few = fixed & gives_away(effects["level"], np.log(effects["upper"] / effects["lower"]) / _WIDTH)
     spread = (parameters["upper"] - parameters["lower"]) / _WIDTH
     checks = fit.checks.copy()
     if withheld.any(axis=None):  # or it would tell how many of the withheld counts are 0
@@ -153,15 +169,15 @@ def shared_fit(
         risks=risks,
         relative=risks,
         effects=pd.concat([effects[:0], *rounded]),
-        parameters=parameters[~telling(parameters["parameter"], spread)],
+        parameters=parameters[~gives_away(parameters["parameter"], spread)],
         checks=checks,
         residuals=fit.residuals[["area", "period"]].assign(residual=residual),
     )
     if fit.membership is None or fit.clusters is None or clusters is None:
         return fit
     figures = [
-        {"cases": own.cases, "expected_without": own.expected, **own.extra}
-        for own in clusters.clusters
+        {"cases": cluster.cases, "expected_without": cluster.expected, **cluster.extra}
+        for cluster in clusters.clusters
     ]
     columns = ["cases", "expected_without", "probability", "risk", "lower", "upper", "inexact"]
     table = fit.clusters[["cluster", "direction"]].join(pd.DataFrame(figures, columns=columns))

@@ -11,11 +11,11 @@ import numpy as np
 from riskscan._graphs import split_by
 from riskscan._types import Flags, Floats, Ints, Suppressed
 
-_MOST_OFF = 0.2  # the share by which a figure may differ from the true sum
+_MAX_ERROR = 0.2  # the share by which a figure may differ from the true sum
 _ROUNDING = 1e-6
 
 
-class Figure(NamedTuple):
+class ReleasedSum(NamedTuple):
     value: float  # NaN if it is withheld
     true: float
     estimated: float = 0.0  # the suppressed cases, which are in neither
@@ -27,10 +27,10 @@ class Figure(NamedTuple):
     @property
     def factor(self) -> float:
         """What turns a multiple of the true sum into the same multiple of the told one."""
-        return 1.0 if self.exact else self.whole / (self.true + self.estimated or np.nan)
+        return 1.0 if self.exact else self.with_estimates / (self.true + self.estimated or np.nan)
 
     @property
-    def whole(self) -> float:
+    def with_estimates(self) -> float:
         return self.value + self.estimated
 
 
@@ -40,22 +40,24 @@ class Ledger:
     Its counts are the published ones, since a reader could subtract the range of any others.
     """
 
-    def __init__(self, counts: np.ndarray, least: int, hidden: Suppressed | None = None) -> None:
-        self.counts, self.least = np.nan_to_num(counts).ravel(), least
+    def __init__(
+        self, counts: np.ndarray, min_count: int, suppressed: Suppressed | None = None
+    ) -> None:
+        self.counts, self.min_count = np.nan_to_num(counts).ravel(), min_count
         self._estimates, self._most, shares = (
-            np.bincount(hidden.cell, getattr(hidden, key), counts.size)
-            if hidden
+            np.bincount(suppressed.cell, getattr(suppressed, key), counts.size)
+            if suppressed
             else 0 * self.counts
             for key in ("estimate", "most", "share")
         )
         self._only_range = (shares > 1 - _ROUNDING) & (self.counts == 0)
         self._block, self._sums = np.zeros(self.counts.size, int), self.counts.sum(keepdims=True)
-        self._told: dict[bytes, Figure] = {}
+        self._released: dict[bytes, ReleasedSum] = {}
 
     def is_small(self, counts: Any) -> Flags:
-        return (counts > _ROUNDING) & (counts < self.least - _ROUNDING)
+        return (counts > _ROUNDING) & (counts < self.min_count - _ROUNDING)
 
-    def tell(self, cells: Ints, in_series: bool = False) -> Figure:
+    def release(self, cells: Ints, in_series: bool = False) -> ReleasedSum:
         """Return the figure that may be shown for the sum of these cells.
 
         Where they would cut a small count off a block, the block goes whole to its larger side, and
@@ -63,43 +65,43 @@ class Ledger:
         only 1 to `least` - 1, their sum could give each of them away.
         """
         true, estimated, most = (v[cells].sum() for v in (self.counts, self._estimates, self._most))
-        if most > self.least and self._only_range[cells].all():
-            return Figure(0.0, 0.0, estimated)
-        if self.is_small(true or most) or (in_series and true <= self.least):
-            return Figure(np.nan, true)
-        if (key := np.sort(cells).tobytes()) not in self._told:
-            self._told[key] = self._divide(cells, true)._replace(estimated=estimated)
-        return self._told[key]
+        if most > self.min_count and self._only_range[cells].all():
+            return ReleasedSum(0.0, 0.0, estimated)
+        if self.is_small(true or most) or (in_series and true <= self.min_count):
+            return ReleasedSum(np.nan, true)
+        if (key := np.sort(cells).tobytes()) not in self._released:
+            self._released[key] = self._split_blocks(cells, true)._replace(estimated=estimated)
+        return self._released[key]
 
-    def _divide(self, cells: Ints, true: float) -> Figure:
+    def _split_blocks(self, cells: Ints, true: float) -> ReleasedSum:
         blocks, which = np.unique(self._block[cells], return_inverse=True)
         inside = np.bincount(which, self.counts[cells], len(blocks))
         outside = self._sums[blocks] - inside
-        whole = self.is_small(inside) | self.is_small(outside)
-        value = np.where(whole, (inside > outside) * self._sums[blocks], inside).sum()
-        if abs(value - true) > _MOST_OFF * true + _ROUNDING:
-            return Figure(np.nan, true)
-        new = len(self._sums) - 1 + np.cumsum(~whole)
-        self._block[cells] = np.where(whole, blocks, new)[which]
-        self._sums[blocks[~whole]] = outside[~whole]
-        self._sums = np.append(self._sums, inside[~whole])
-        return Figure(round(float(value), 6), true)
+        undivided = self.is_small(inside) | self.is_small(outside)
+        value = np.where(undivided, (inside > outside) * self._sums[blocks], inside).sum()
+        if abs(value - true) > _MAX_ERROR * true + _ROUNDING:
+            return ReleasedSum(np.nan, true)
+        new = len(self._sums) - 1 + np.cumsum(~undivided)
+        self._block[cells] = np.where(undivided, blocks, new)[which]
+        self._sums[blocks[~undivided]] = outside[~undivided]
+        self._sums = np.append(self._sums, inside[~undivided])
+        return ReleasedSum(round(float(value), 6), true)
 
-    def withheld(self, anyway: Flags | bool = False) -> Flags:
+    def withheld(self, also: Flags | bool = False) -> Flags:
         """Return the cells that may not be shown, once all sums are told.
 
         They are those of up to `least`; and in a block where these add up to a small count, the
         next larger cell too.
         """
-        ranged = self._only_range & (self._most > self.least)
-        hidden = ((self.counts <= self.least) & ~ranged) | anyway
+        ranged = self._only_range & (self._most > self.min_count)
+        hidden = ((self.counts <= self.min_count) & ~ranged) | also
         rest = np.bincount(self._block, self.counts * hidden)
         exposed = np.flatnonzero(self.is_small(rest)[self._block] & ~hidden & ~ranged)
-        for cells in (exposed[part] for part in split_by(self._block[exposed])):
+        for cells in (exposed[positions] for positions in split_by(self._block[exposed])):
             hidden[cells[self.counts[cells].argmin()]] = True
         return hidden
 
-    def evened(self, hidden: Flags) -> Floats:
+    def averaged(self, hidden: Flags) -> Floats:
         """Return the counts, with the hidden ones of each block replaced by their mean."""
-        sums, sizes = (np.bincount(self._block, own * hidden) for own in (self.counts, 1.0))
+        sums, sizes = (np.bincount(self._block, values * hidden) for values in (self.counts, 1.0))
         return np.where(hidden, (sums / np.maximum(sizes, 1))[self._block], self.counts)

@@ -34,25 +34,25 @@ def are_persons(study: StudyData, config: Analysis) -> bool:
     return bool(points and addresses and np.median(occupied) <= 2)
 
 
-def zones(shapes: gpd.GeoDataFrame, people: Floats, least: int) -> tuple[Ints, list[Floats]]:
+def zones(shapes: gpd.GeoDataFrame, people: Floats, min_people: int) -> tuple[Ints, list[Floats]]:
     """Return each area's zone, and the zones: rectangles with at least so many people."""
     points = shapely.get_coordinates(shapely.point_on_surface(shapes.geometry.to_numpy()))
     unit = 2.0 ** np.ceil(np.log2(np.ptp(points, axis=0).max() / 8 or 1))
     corners = [np.ceil(points.min(axis=0) / unit) - 1, points.max(axis=0) // unit + 1]
     zone, boxes = np.zeros(len(points), int), list[Floats]()
-    waiting = [(unit * np.array(corners), np.arange(len(points)))]
-    while waiting:
-        box, areas = waiting.pop()
+    stack = [(unit * np.array(corners), np.arange(len(points)))]
+    while stack:
+        box, areas = stack.pop()
         sides = box[1] - box[0]
         cuts = (
             (axis, box[0, axis] + sides[axis] * n / 8) for axis in np.argsort(-sides) for n in _CUTS
         )
         for axis, cut in cuts:
             before = points[areas, axis] < cut
-            if min(people[areas[before]].sum(), people[areas[~before]].sum()) >= least:
+            if min(people[areas[before]].sum(), people[areas[~before]].sum()) >= min_people:
                 first, second = box.copy(), box.copy()
                 first[1, axis] = second[0, axis] = cut
-                waiting += [(second, areas[~before]), (first, areas[before])]
+                stack += [(second, areas[~before]), (first, areas[before])]
                 break
         else:
             zone[areas] = len(boxes)
@@ -60,12 +60,12 @@ def zones(shapes: gpd.GeoDataFrame, people: Floats, least: int) -> tuple[Ints, l
     return zone, boxes
 
 
-def in_zones(contents: Contents, people: Floats, least: int) -> Contents:
+def in_zones(contents: Contents, people: Floats, min_count: int) -> Contents:
     """Return the contents on a map of zones, with nothing that is of a single area."""
     study = contents.data
     assert study.shapes is not None
     periods = len(study.counts.periods)
-    zone, boxes = zones(study.shapes, people, 2 * least)
+    zone, boxes = zones(study.shapes, people, 2 * min_count)
     ids = tuple(f"zone {number}" for number in range(1, len(boxes) + 1))
     shapes = gpd.GeoDataFrame(
         {"area": ids}, geometry=shapely.box(*np.transpose(boxes)), crs=study.shapes.crs
@@ -75,7 +75,7 @@ def in_zones(contents: Contents, people: Floats, least: int) -> Contents:
     def summed(values: Floats) -> np.ndarray:
         return np.bincount(cell, np.nan_to_num(values).ravel()).reshape(periods, -1)
 
-    def placed(cluster: Cluster) -> Cluster:
+    def on_zones(cluster: Cluster) -> Cluster:
         """In the zones that lie mostly inside it, or else in that with most of its people."""
         inside = np.bincount(cell[cluster.cells], minlength=periods * len(ids))
         cells = np.flatnonzero(2 * inside > np.bincount(cell))
@@ -95,19 +95,19 @@ def in_zones(contents: Contents, people: Floats, least: int) -> Contents:
     geography = Geography(ids, np.zeros((len(ids), 3)), sparse.csr_array((len(ids), len(ids))))
     detections = {
         name: replace(
-            found,
-            clusters=tuple(map(placed, found.clusters)),
+            clustering,
+            clusters=tuple(map(on_zones, clustering.clusters)),
             tables={
                 name: table.drop(columns=["area", "expected"]) if name == "cells" else table
-                for name, table in found.tables.items()
+                for name, table in clustering.tables.items()
                 if name not in ("frailties", "membership")
             },
         )
-        for name, found in contents.detections.items()
-        if not found.partition and contents.config.detect[name].method != "bayes_partition"
+        for name, clustering in contents.detections.items()
+        if not clustering.partition and contents.config.detect[name].method != "bayes_partition"
     }
     against_map = contents.findings.against_map
-    against_map = replace(against_map, clusters=tuple(map(placed, against_map.clusters)))
+    against_map = replace(against_map, clusters=tuple(map(on_zones, against_map.clusters)))
     lost = [*contents.fits, *(name for name in contents.detections if name not in detections)]
     failures = [f"“{name}”, whose results are of single persons." for name in lost]
     return replace(

@@ -28,8 +28,8 @@ _IDS = ("exclude", "recode", "totals", "where")  # the keys of a config that may
 
 
 @dataclass(frozen=True)
-class Texts:
-    least: int
+class Redactor:
+    min_count: int
     totals: tuple[float, ...]  # of cases and patients, which the report states anyway
     paths: tuple[str, ...]  # as the config has them
     rows_are_persons: bool
@@ -57,27 +57,27 @@ class Texts:
         quoted = rf"column (?:{_QUOTED})|({_QUOTED})"
         return re.sub(quoted, lambda match: WITHHELD if match[1] else match[0], text)
 
-    def of_data(self, text: str) -> str:
+    def without_counts(self, text: str) -> str:
         """If a count in it is small, or differs little from another, all but the totals go."""
         things = _THINGS.split() + _PLACES.split() * (not self.areas_are_persons)
         things += _ROWS.split() * (not self.rows_are_persons)
 
-        def count(found: re.Match[str]) -> float | None:
-            if not found["number"] or {found["noun"], found["noun"].removesuffix("s")} & {*things}:
+        def count(match: re.Match[str]) -> float | None:
+            if not match["number"] or {match["noun"], match["noun"].removesuffix("s")} & {*things}:
                 return None
-            return float(found["number"].replace(",", ""))
+            return float(match["number"].replace(",", ""))
 
         text = self.without_ids(text)
-        counts = [own for own in map(count, _NUMBER.finditer(text)) if own is not None]
+        counts = [value for value in map(count, _NUMBER.finditer(text)) if value is not None]
         gaps = np.abs(np.subtract.outer(counts, [0, *self.totals, *counts]))
-        telling = self.suppressed and re.search(r"\b(sub)?totals?\b", text)
-        if not (telling or ((gaps > 0.1) & (gaps < self.least)).any()):
+        gives_away = self.suppressed and re.search(r"\b(sub)?totals?\b", text)
+        if not (gives_away or ((gaps > 0.1) & (gaps < self.min_count)).any()):
             return text
-        told = [own for own in self.totals if own >= self.least]
-        return _NUMBER.sub(lambda own: own[0] if count(own) in (None, *told) else WITHHELD, text)
+        stated = [total for total in self.totals if total >= self.min_count]
+        return _NUMBER.sub(lambda hit: hit[0] if count(hit) in (None, *stated) else WITHHELD, text)
 
     def notes(self, notes: Iterable[Note], of_data: bool = False) -> tuple[Note, ...]:
-        clean = self.of_data if of_data else self.without_ids
+        clean = self.without_counts if of_data else self.without_ids
         return tuple(replace(note, text=clean(note.text)) for note in notes)
 
     def settings(self, value: Any, key: str = "") -> Any:
@@ -85,8 +85,8 @@ class Texts:
         if self.areas_are_persons and key in _IDS and value:
             return WITHHELD
         if isinstance(value, dict):
-            return {name: self.settings(own, name) for name, own in value.items()}
+            return {name: self.settings(item, name) for name, item in value.items()}
         if isinstance(value, list):
-            return [self.settings(own) for own in value]
+            return [self.settings(item) for item in value]
         absolute = isinstance(value, str) and re.match(_ABSOLUTE, value)
         return PureWindowsPath(value).name if absolute else value

@@ -28,8 +28,8 @@ function periodOfChosen(period) {
 function draw() {
   const layer = layerNow();
   const slider = element("period");
-  if (!pools(layer) && slider.value < 0) slider.value = periodOfChosen(-1);
-  slider.min = pools(layer) ? -1 : 0;
+  if (!canPoolPeriods(layer) && slider.value < 0) slider.value = periodOfChosen(-1);
+  slider.min = canPoolPeriods(layer) ? -1 : 0;
   slider.disabled = Number.isInteger(layer.only);
   if (slider.disabled) slider.value = layer.only;
   const period = periodNow();
@@ -85,7 +85,7 @@ function choose(at) {
   showChosen();
   if (state.cluster < 0) zoom.all();
   else {
-    element("period").value = pools(layerNow()) ? -1 : periodOfChosen(periodNow());
+    element("period").value = canPoolPeriods(layerNow()) ? -1 : periodOfChosen(periodNow());
     zoom.to(data.clusters[at].box);
   }
   draw();

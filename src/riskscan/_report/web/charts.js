@@ -1,6 +1,6 @@
 // Small charts in SVG. Users' text only ever goes into text nodes and attribute values.
 
-function made(tag, attributes = {}, ...children) {
+function create(tag, attributes = {}, ...children) {
   const inHtml = ["div", "span", "i"].includes(tag);
   const node = inHtml ? document.createElement(tag) : document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -8,7 +8,7 @@ function made(tag, attributes = {}, ...children) {
   return node;
 }
 
-const written = (value, digits) => value.toLocaleString("en", { maximumFractionDigits: digits });
+const formatNumber = (value, digits) => value.toLocaleString("en", { maximumFractionDigits: digits });
 
 // From 0 to at least `top`, in steps of 1, 2 or 5 times a power of ten.
 function roundTicks(top, least = 0) {
@@ -19,13 +19,13 @@ function roundTicks(top, least = 0) {
 
 // A chart has `labels` with `bars` and `expected`, or with `risk`, `lower`, `upper` and `crosses`;
 // or else `times` with `curves`. A bar with suppressed counts may reach up to its `most`.
-function drawChart(holder, chart) {
-  if (!chart) return holder.replaceChildren();
+function drawChart(container, chart) {
+  if (!chart) return container.replaceChildren();
   const { labels, times, bars, most = [], expected = [], crosses = [], upper = [], curves = [] } = chart;
   const all = [bars ?? [], most, expected, crosses, upper, ...curves].flat().filter(Number.isFinite);
   const ticks = roundTicks(all.reduce((a, b) => Math.max(a, b), 0), bars ? 1 : 0);
-  const tickText = (tick) => (times ? `${written(100 * tick, 0)}%` : written(tick, 3));
-  const [width, height] = [Math.min(holder.clientWidth || 560, 640), 140];
+  const tickText = (tick) => (times ? `${formatNumber(100 * tick, 0)}%` : formatNumber(tick, 3));
+  const [width, height] = [Math.min(container.clientWidth || 560, 640), 140];
   const left = 10 + 7 * Math.max(...ticks.map((tick) => tickText(tick).length));
   const wide = Math.min(width - left - 12, labels ? labels.length * 110 : Infinity);
   const slot = wide / (labels?.length ?? 1);
@@ -35,11 +35,11 @@ function drawChart(holder, chart) {
   const gaps = [...new Set(bars?.flatMap((value, at) => (value === null ? [gap(at)] : [])))];
   const ranged = most.some(Number.isFinite) ? " An outline is what suppressed counts may add." : "";
   const caption = chart.caption + ranged + (gaps.length ? ` A dot marks a count that is ${gaps.join(" or ")}.` : "");
-  const svg = made("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": caption });
+  const svg = create("svg", { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": caption });
   const stroke = (d, colour, thick = 1.5) =>
-    svg.append(made("path", { d, fill: "none", style: `stroke: ${colour}`, "stroke-width": thick }));
+    svg.append(create("path", { d, fill: "none", style: `stroke: ${colour}`, "stroke-width": thick }));
   const text = (words, across, down, anchor) =>
-    svg.append(made("text", { x: across, y: down, "text-anchor": anchor }, words));
+    svg.append(create("text", { x: across, y: down, "text-anchor": anchor }, words));
   const known = (values) => [...values.keys()].filter((at) => Number.isFinite(values[at]));
 
   for (const tick of ticks) {
@@ -47,12 +47,12 @@ function drawChart(holder, chart) {
     text(tickText(tick), left - 5, y(tick) + 4, "end");
   }
   bars?.forEach((value, at) => {
-    if (value === null) return svg.append(made("circle", { cx: x(at), cy: y(0) - 3, r: Math.min(2, 0.3 * slot), fill: "#555" }, made("title", {}, `${labels[at]}: ${gap(at)}`)));
+    if (value === null) return svg.append(create("circle", { cx: x(at), cy: y(0) - 3, r: Math.min(2, 0.3 * slot), fill: "#555" }, create("title", {}, `${labels[at]}: ${gap(at)}`)));
     const place = { x: x(at) - 0.38 * slot, y: y(value), width: 0.76 * slot, height: y(0) - y(value) };
-    const fill = chart.marked[at] ? `color-mix(in srgb, var(--own) ${15 + 60 * chart.marked[at]}%, #eee)` : "#bbb";
-    const note = `${labels[at]}: ${chart.about?.includes(at) ? "about " : ""}${written(value, 1)}${most[at] ? ` to ${written(most[at], 1)}` : ""}${Number.isFinite(expected[at]) ? `, expected ${written(expected[at], 1)}` : ""}`;
-    svg.append(made("rect", { ...place, style: `fill: ${fill}` }, made("title", {}, note)));
-    if (most[at]) svg.append(made("rect", { ...place, y: y(most[at]), height: y(value) - y(most[at]), style: "fill: transparent; stroke: #888" }, made("title", {}, note)));
+    const fill = chart.marked[at] ? `color-mix(in srgb, var(--colour) ${15 + 60 * chart.marked[at]}%, #eee)` : "#bbb";
+    const note = `${labels[at]}: ${chart.about?.includes(at) ? "about " : ""}${formatNumber(value, 1)}${most[at] ? ` to ${formatNumber(most[at], 1)}` : ""}${Number.isFinite(expected[at]) ? `, expected ${formatNumber(expected[at], 1)}` : ""}`;
+    svg.append(create("rect", { ...place, style: `fill: ${fill}` }, create("title", {}, note)));
+    if (most[at]) svg.append(create("rect", { ...place, y: y(most[at]), height: y(value) - y(most[at]), style: "fill: transparent; stroke: #888" }, create("title", {}, note)));
   });
   const level = (at) => chart.named
     ? `M${x(at) - 0.45 * slot} ${y(expected[at])}h${0.9 * slot}`
@@ -68,12 +68,12 @@ function drawChart(holder, chart) {
   }
   curves.forEach((shares, inside) => {
     const steps = known(shares).map((at) => `L${x(times[at])} ${y(shares[at])}`).join("");
-    stroke(`M${left} ${y(shares[0])}${steps}`, inside ? "var(--own)" : "#777", 2);
+    stroke(`M${left} ${y(shares[0])}${steps}`, inside ? "var(--colour)" : "#777", 2);
   });
 
   if (times) {
     for (const tick of roundTicks(times.at(-1)).filter((tick) => tick <= times.at(-1)))
-      text(written(tick, 3), x(tick), height - 4, "middle");
+      text(formatNumber(tick, 3), x(tick), height - 4, "middle");
   } else {
     // The last period has a label, and as many others as fit. Names are all shown, but cut short.
     const room = chart.named ? Math.max(Math.floor(slot / 6.5), 3) : Infinity;
@@ -89,6 +89,6 @@ function drawChart(holder, chart) {
       if (pushed && every > 1) at -= Math.ceil(reach / slot);
     }
   }
-  const axis = chart.axis ? [made("div", { class: "axis" }, chart.axis)] : [];
-  holder.replaceChildren(svg, ...axis, made("div", { class: "caption", "aria-hidden": true }, caption));
+  const axis = chart.axis ? [create("div", { class: "axis" }, chart.axis)] : [];
+  container.replaceChildren(svg, ...axis, create("div", { class: "caption", "aria-hidden": true }, caption));
 }

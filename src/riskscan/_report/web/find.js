@@ -15,7 +15,7 @@ function spellings(name) {
 }
 
 // Where the words of `part` begin within those of `whole`, or -1.
-const placeIn = (whole, part) => (part.length ? whole.findIndex((_, at) => part.every((word, n) => whole[at + n] === word)) : -1);
+const positionIn = (whole, part) => (part.length ? whole.findIndex((_, at) => part.every((word, n) => whole[at + n] === word)) : -1);
 
 // Returns a function from typed text to the area that fits it best, or -1. A label is "name (id)".
 function areaFinder(labels) {
@@ -32,15 +32,15 @@ function areaFinder(labels) {
       (name) => text && name.text.startsWith(text),
       (name) => joined && name.joined.startsWith(joined),
       (name) => text && name.text.includes(text),
-      (name) => placeIn(name.proper, proper) >= 0,
+      (name) => positionIn(name.proper, proper) >= 0,
     ];
     for (const test of tests) {
-      const found = names.find(test);
-      if (found) return found.area;
+      const match = names.find(test);
+      if (match) return match.area;
     }
     // Among other words, as in "Washington County, Ohio", the first name counts, and of those the longest.
-    const place = (name) => placeIn(proper, name.proper);
-    const held = names.filter((name) => place(name) >= 0);
-    return held.sort((a, b) => place(a) - place(b) || b.proper.length - a.proper.length)[0]?.area ?? -1;
+    const position = (name) => positionIn(proper, name.proper);
+    const contained = names.filter((name) => position(name) >= 0);
+    return contained.sort((a, b) => position(a) - position(b) || b.proper.length - a.proper.length)[0]?.area ?? -1;
   };
 }

@@ -3,14 +3,14 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const areaCount = data.labels.length;
 const unpack = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
-const unpacked = (holder, key) => (typeof holder[key] === "string" ? (holder[key] = unpack(holder[key])) : holder[key]);
-const series = (holder, key, area) => data.periods.map((_, period) => unpacked(holder, key)[period * areaCount + area]);
+const unpacked = (arrays, key) => (typeof arrays[key] === "string" ? (arrays[key] = unpack(arrays[key])) : arrays[key]);
+const series = (arrays, key, area) => data.periods.map((_, period) => unpacked(arrays, key)[period * areaCount + area]);
 const isWithheld = (cell) => Boolean(data.counts?.withheld && unpacked(data.counts, "withheld")[cell]);
 // The least and the most cases of a cell, which differ if some of its counts are suppressed.
 const bounds = (cell) => ["least", "most"].map((key) => unpacked(data.counts, key in data.counts ? key : "cases")[cell]);
 const isPredicted = (cell) => data.counts && Number.isNaN(bounds(cell)[0]) && !isWithheld(cell);
 const modelOf = (layer) => data.models[layer.model ?? 0];
-const pools = (layer) => !layer.share && layer.column !== "p_exceed";
+const canPoolPeriods = (layer) => !layer.share && layer.column !== "p_exceed";
 const SHADES = { high: "#e0776b", low: "#6ba6d1", mixed: "#b083bd", both: "#c9a6d4" };
 const SIDES = { high: "higher", low: "lower", mixed: "different", both: "both, at different times" };
 
@@ -18,8 +18,8 @@ const SIDES = { high: "higher", low: "lower", mixed: "different", both: "both, a
 function totals(layer, area, period) {
   const sums = { cases: 0, more: 0, expected: 0, risk: 0, weight: 0 };
   const model = modelOf(layer);
-  for (const own of period < 0 ? data.periods.keys() : [period]) {
-    const cell = own * areaCount + area;
+  for (const at of period < 0 ? data.periods.keys() : [period]) {
+    const cell = at * areaCount + area;
     const [[cases, most], expected] = [bounds(cell), unpacked(data.counts, "expected")[cell]];
     const risk = model ? unpacked(model, "risk")[cell] : NaN;
     sums.withheld ||= isWithheld(cell);
@@ -52,7 +52,7 @@ function coloured(layer, period, chosen) {
   for (const { direction, stays } of clusters)
     for (const [area] of stays.filter(during(period)))
       sides[area] = [direction, ""].includes(sides[area]) ? direction : "both";
-  const words = (side) => [...new Set(clusters.filter((own) => own.direction === side).map((own) => own.what))].join(" or ");
+  const words = (side) => [...new Set(clusters.filter((cluster) => cluster.direction === side).map((cluster) => cluster.what))].join(" or ");
   const keys = Object.keys(SHADES).filter((side) => sides.includes(side)).map((side) => [SHADES[side], words(side) || SIDES[side]]);
   return { fills: sides.map((side) => SHADES[side] ?? ""), keys };
 }
@@ -60,16 +60,16 @@ function coloured(layer, period, chosen) {
 function legend(layer, period, keys, predicted) {
   const when = data.periods.length === 1 || layer.lasting ? "" : `, ${data.periods[period] ?? "all periods"}`;
   const name = layer.colours || keys.length ? layer.name : "No cluster";
-  const parts = [made("span", { class: "name" }, `${name}${when}${keys.length ? ": " : ""}`)];
+  const parts = [create("span", { class: "name" }, `${name}${when}${keys.length ? ": " : ""}`)];
   for (const [colour, words] of keys)
-    parts.push(made("span", { class: "key" }, made("i", { style: `background: ${colour}` }), words), " ");
-  if (predicted.length) parts.push(" ", made("span", { class: "key" }, made("i", { class: "dotted" }), "predicted, with no count"));
+    parts.push(create("span", { class: "key" }, create("i", { style: `background: ${colour}` }), words), " ");
+  if (predicted.length) parts.push(" ", create("span", { class: "key" }, create("i", { class: "dotted" }), "predicted, with no count"));
   if (data.candidate)
-    parts.push(keys.length ? "" : ". ", made("span", { class: "key" }, made("i", { class: "dashed" }), "best candidate, not significant"));
+    parts.push(keys.length ? "" : ". ", create("span", { class: "key" }, create("i", { class: "dashed" }), "best candidate, not significant"));
   if (!layer.colours) return parts;
   const steps = layer.colours.map((colour, at, all) => `${colour} 0 ${(100 * (at + 1)) / all.length}%`);
-  const ticks = layer.ticks.map(([place, text]) => made("span", { style: `left: ${100 * place}%` }, text));
-  return [...parts, made("div", { class: "bar", style: `background: linear-gradient(to right, ${steps})` }, ...ticks)];
+  const ticks = layer.ticks.map(([place, text]) => create("span", { style: `left: ${100 * place}%` }, text));
+  return [...parts, create("div", { class: "bar", style: `background: linear-gradient(to right, ${steps})` }, ...ticks)];
 }
 
 function percent(share) {
@@ -89,17 +89,17 @@ function figures(layer, area, period) {
     parts.push(`${layer.name.split(":")[0].toLowerCase()}: ${Number.isNaN(value) ? "unknown" : shown}`);
   }
   if (data.counts) {
-    const own = totals(layer, area, period);
-    const expected = written(own.expected, own.expected < 1 ? 3 : own.expected < 100 ? 1 : 0);
-    const upTo = own.more ? ` to ${written(own.cases + own.more, 1)}` : "";
-    const counted = own.known ? `${written(own.cases, 1)}${upTo} case${own.cases === 1 && !upTo ? "" : "s"} against ${expected} expected` : "cases unknown";
-    parts.push(!own.withheld ? counted : own.known ? `${counted}, in the periods that are not withheld` : "cases withheld");
-    const about = own.withheld ? "about " : "";
-    if (Number.isFinite(own.risk) && period < 0) parts.push(`${own.known || own.withheld ? "average" : "predicted"} risk ${about}${own.risk.toFixed(2)}`);
-    else if (Number.isFinite(own.risk)) {
+    const sums = totals(layer, area, period);
+    const expected = formatNumber(sums.expected, sums.expected < 1 ? 3 : sums.expected < 100 ? 1 : 0);
+    const upTo = sums.more ? ` to ${formatNumber(sums.cases + sums.more, 1)}` : "";
+    const counted = sums.known ? `${formatNumber(sums.cases, 1)}${upTo} case${sums.cases === 1 && !upTo ? "" : "s"} against ${expected} expected` : "cases unknown";
+    parts.push(!sums.withheld ? counted : sums.known ? `${counted}, in the periods that are not withheld` : "cases withheld");
+    const about = sums.withheld ? "about " : "";
+    if (Number.isFinite(sums.risk) && period < 0) parts.push(`${sums.known || sums.withheld ? "average" : "predicted"} risk ${about}${sums.risk.toFixed(2)}`);
+    else if (Number.isFinite(sums.risk)) {
       const [lower, upper, p] = ["lower", "upper", "p_exceed"].map((key) => unpacked(modelOf(layer), key)[period * areaCount + area]);
-      parts.push(`${own.known || own.withheld ? "" : "predicted "}risk ${about}${own.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`);
-      if (Number.isFinite(p) && !own.withheld) parts.push(`probability that it is raised: ${percent(p)}`);
+      parts.push(`${sums.known || sums.withheld ? "" : "predicted "}risk ${about}${sums.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`);
+      if (Number.isFinite(p) && !sums.withheld) parts.push(`probability that it is raised: ${percent(p)}`);
     }
   }
   const when = data.periods.length === 1 ? [] : [data.periods[period] ?? "all periods"];
