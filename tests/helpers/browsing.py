@@ -1,4 +1,4 @@
-"""Opening a report in a real browser, which must find nothing to complain of."""
+"""Opening a report in a real browser, and checking it for errors and accessibility."""
 
 import shutil
 from contextlib import contextmanager
@@ -20,7 +20,7 @@ def chromium():
 
 @contextmanager
 def opened(browser, path, viewport=DESKTOP):
-    """Any error, dialog or request fails the test."""
+    """Yield the open page, and fail the test on any error, dialog or network request."""
     page, complaints = browser.new_page(viewport=viewport), []
     page.set_default_timeout(10_000)
     page.on("console", lambda message: message.type == "error" and complaints.append(message.text))
@@ -39,7 +39,7 @@ def opened(browser, path, viewport=DESKTOP):
 
 
 def assert_accessible(page):
-    """By axe-core, with everything unfolded; and nothing may stick out to the side."""
+    """Assert that the unfolded page passes axe-core, and needs no sideways scrolling."""
     page.evaluate("for (const part of document.querySelectorAll('details')) part.open = true")
     violations = Axe().run(page).response["violations"]
     assert [(v["id"], v["nodes"][0]["html"][:200]) for v in violations] == []

@@ -1,4 +1,4 @@
-"""What a reader can get out of a report: its page, the page's data and its text."""
+"""Recovering counts from a report as a reader could, from its text and its embedded data."""
 
 import base64
 import html
@@ -12,6 +12,8 @@ NUMBER = r"([\d,]+(?:\.\d+)?)"
 
 
 class Reader:
+    """The text, tables and embedded data of a report's page."""
+
     def __init__(self, path):
         self.page = path.read_text("utf-8")
         match = re.search(
@@ -34,7 +36,7 @@ class Reader:
         return [chart for chart in charts if chart and "bars" in chart]
 
     def counts_on_show(self):
-        """All that stand in the text, the tables, the charts and the cells."""
+        """Return every count that appears in the text, the tables, the charts or the cells."""
         nouns = "cases?|events?|patients?|people|are in"
         counts = re.findall(
             rf"(?<![\d.,])(?<!fewer than ){NUMBER} (?:{nouns})\b(?! per)", self.text
@@ -52,7 +54,7 @@ class Reader:
         return np.append(counts, self.array(cells, "cases") if cells else [])
 
     def sums(self, shape):
-        """Each set of cells, as periods x areas, with the number that the report gives for it."""
+        """Yield each sum that the report gives, as a mask of periods x areas and its value."""
         cells, periods = np.arange(np.prod(shape)).reshape(shape), self.data["periods"]
         yield np.ones(shape, bool), number(re.search(rf"· {NUMBER} cases", self.text)[1])
         if self.data["counts"]:
@@ -72,7 +74,7 @@ class Reader:
                     yield among & (cells // shape[1] == periods.index(label)), bar
 
     def pinned(self, cases, min_count):
-        """The small counts that only one value fits, by linear programming over those sums."""
+        """Return the small counts that the report's sums determine, found by linear programming."""
         sums = [
             (cells.ravel(), shown)
             for cells, shown in self.sums(cases.shape)

@@ -35,7 +35,7 @@ def briefing(study, **methods):
 
 
 def briefing_of_clusters(study, **methods):
-    """Each method's options, and the direction and cells of its significant clusters."""
+    """Return a briefing of invented results: for each method, (options, *(direction, cells))."""
     contents = gathered(study)
     found = {
         name: Clustering(

@@ -24,7 +24,7 @@ def browser():
 
 @pytest.fixture(scope="module")
 def analysis():
-    """A high cluster in one corner, late, and a low one in the opposite corner throughout."""
+    """Return results with a late high cluster in one corner, and a lasting low one opposite."""
     table, areas = planted(side=7, risk=3, mean=30)
     low = table["id"].isin(["042", "048", "049"])
     table["cases"] = table["cases"].mask(low, table["cases"] // 4).mask(table.index == 20)
@@ -56,7 +56,7 @@ def view(page):
 
 
 def in_sight(page):
-    """The areas that lie wholly within the frame."""
+    """Return the areas that lie wholly within the map's frame."""
     return page.evaluate("""() => {
       const frame = document.querySelector('#map').getBoundingClientRect();
       const inside = (b) => b.left >= frame.left && b.right <= frame.right

@@ -1,4 +1,4 @@
-"""No small count, no individual and no path can be got out of what is made for sharing."""
+"""The files for sharing reveal no small count, no individual and no path."""
 
 import re
 
@@ -25,7 +25,7 @@ SCANS = [
 
 @pytest.fixture(autouse=True)
 def undrawn(monkeypatch):
-    """Figures take most of a report's time, and are of the same data as the page."""
+    """Skip the figures, which take most of a report's time and show the same data as the page."""
     from riskscan._report.drawing import figure_block
 
     monkeypatch.setattr("riskscan._report.drawing.Album.add", lambda *_: figure_block("", b""))
@@ -167,7 +167,7 @@ def test_a_models_risks_do_not_tell_the_counts(tmp_path):
 
 
 def test_a_binomial_model_tells_no_small_count_of_controls():
-    """Neither by its risks, in which one control counts for much, nor by its shares or checks."""
+    """Its risks, which one control moves far, must not reveal one, nor its shares or checks."""
     table, areas = planted(side=8, periods=1)
     controls = pd.Series(np.resize([0, 1, 2, 3, 4, 6, 9, 14], 64))
     table = table.assign(cases=60 - controls, controls=controls)

@@ -1,4 +1,4 @@
-"""What readers met in the report: wrong bars, lost places, and figures that mislead."""
+"""The report shows the right bars, keeps the reader's place, and has no misleading figure."""
 
 import re
 import zlib
@@ -35,7 +35,7 @@ def browser():
 
 
 def reported(folder, *results, **options):
-    """Without drawing the figures, which take most of a report's time."""
+    """Write a report without its figures, which take most of the time, and return its path."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(drawing.Album, "add", lambda *args: drawing.figure_block(args[3], b""))
         return riskscan.report(folder / "report.html", *results, **options)
@@ -70,7 +70,7 @@ def page(browser, path):
 
 
 def bars(page, chart):
-    """What each bar or dot says, by its period."""
+    """Return the tooltip of each bar or dot of a chart, by period."""
     notes = page.locator(f"{chart} svg title").all_text_contents()
     return dict(note.split(", expected")[0].split(": ") for note in notes)
 

@@ -1,4 +1,4 @@
-"""What the findings owe to their model's family and priors, in plain sentences."""
+"""Sentences on how the findings depend on the model's family and priors."""
 
 from riskscan._errors import plural
 from riskscan._report.contents import Contents
@@ -6,7 +6,7 @@ from riskscan._report.digits import numbers
 
 
 def model_assumptions(contents: Contents) -> list[str]:
-    """Return what the first screen says of them: only what is out of the ordinary."""
+    """Return sentences on the leading model's family and priors, where these need a remark."""
     findings, texts = contents.findings, []
     if (fit := contents.fits.get(findings.model or "")) is None:
         return []
@@ -30,6 +30,7 @@ def model_assumptions(contents: Contents) -> list[str]:
 
 
 def dependence_on_priors(contents: Contents) -> str:
+    """Return a sentence on how the findings change if the prior scales are halved or doubled."""
     if (sensitivity := contents.findings.sensitivity) is None:
         return ""
     if not sensitivity.known:
@@ -48,4 +49,5 @@ def dependence_on_priors(contents: Contents) -> str:
 
 
 def _fragile(contents: Contents) -> list[int]:
+    """Return the numbers of the findings that are lost under other prior scales."""
     return [n for n, finding in enumerate(contents.findings.listed, 1) if finding.fragile]

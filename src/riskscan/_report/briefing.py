@@ -1,4 +1,4 @@
-"""The report's first screen: warnings, the findings, and what they are measured against."""
+"""The report's first screen (the briefing): warnings, the findings, and their baseline."""
 
 from collections import Counter
 from functools import cached_property
@@ -19,11 +19,13 @@ from riskscan._report.sentences import Description
 from riskscan._scans.counts.dispersion import dispersion_in_words
 
 COMPARED = "The methods compared"  # the heading of a folded section
-_SHOWN, _FEW_MORE = 8, 2  # lines on the first screen; so few more are not worth folding away
-_NOTABLE = 0.01  # the share by which all cases differ from the expected ones, to be told
+_SHOWN, _FEW_MORE = 8, 2  # findings shown at first; up to 2 more are not worth a button
+_NOTABLE = 0.01  # total cases that differ from the expected by more than this share get a remark
 
 
 class Briefing:
+    """The text of the first screen, which the page, `findings.txt` and notebooks all show."""
+
     def __init__(self, contents: Contents) -> None:
         self.contents, self.findings, self.finders = contents, contents.findings, finders(contents)
         self.tested = [finder for finder in self.finders if finder.tested]
@@ -40,18 +42,18 @@ class Briefing:
 
     @property
     def shown(self) -> int:
-        """Return how many lines the first screen has."""
+        """Return how many findings the first screen shows before the button for the rest."""
         return len(self.lines) if len(self.lines) <= _SHOWN + _FEW_MORE else _SHOWN
 
     def lines_after(self, shown: int) -> str:
-        """Return the number of lines after the first so many, in words."""
+        """Count the findings after the first `shown`, as in "3 more of lower risk"."""
         tally = Counter(description.what for description in self.tolds[shown:])
         parts = [f"{count:,} more of {what}" for what, count in tally.items()]
         return joined(parts) if parts else ""
 
     @cached_property
     def candidate(self) -> Description | None:
-        """The cluster that came nearest to significance, if the page lists none."""
+        """Return the cluster that came nearest to significance, if there is no finding."""
         descriptions = [
             Description(self.contents, finder, number)
             for finder in self.leading
@@ -82,6 +84,7 @@ class Briefing:
 
     @property
     def data(self) -> str:
+        """Return the extent of the data, as in "120 cases in 36 areas, 2001 to 2004"."""
         if (study := self.contents.study) is None:
             return ""
         areas, periods = plural(len(study.geography.ids), "area"), study.counts.periods
@@ -135,7 +138,7 @@ class Briefing:
 
     @property
     def summary(self) -> list[str]:
-        """Return what the findings are; or if there is none, what that does and does not show."""
+        """Return the sentences under the headline: the baseline, and what was not found."""
         texts, margin = [], self.contents.config.findings.margin
         timed = bool(self.contents.study and len(self.contents.data.counts.periods) > 1)
         rate = f"the whole map{' in the same period' * timed}"
@@ -160,6 +163,7 @@ class Briefing:
 
     @property
     def _missed(self) -> str:
+        """Return a sentence on how large a raised risk could have gone undetected."""
         missed, counts = self.findings.missed, self.contents.data.counts
         if not missed:
             return "A weak or small cluster could still have been missed." * (not self.lines)
@@ -177,7 +181,7 @@ class Briefing:
 
     @property
     def _unconfirmed(self) -> list[str]:
-        """Return what is said of other methods, if they alone list anything."""
+        """Return a sentence on the other methods' clusters, if there is no finding."""
         others = [f for f in self.tested if f.found.kept() and f not in self.leading]
         if self.lines or not others:
             return []
@@ -188,7 +192,7 @@ class Briefing:
         return [f"{text}. The report has them under “{COMPARED}”."]
 
     def without_findings(self, finder: Finder) -> str:
-        """Return what a method says that gives no finding, as the end of a sentence."""
+        """Return the result of a method that gave no finding, as words to follow its name."""
         clustering, options = finder.found, finder.options
         if finder.failed:
             return "did not converge, so it shows neither a cluster nor the lack of one."
@@ -221,7 +225,7 @@ class Briefing:
 
     @property
     def assumptions(self) -> list[str]:
-        """Return what was taken as ordinary: the level of the map, and its dispersion."""
+        """Return sentences on what the analysis allowed for, such as a trend or overdispersion."""
         contents, texts = self.contents, []
         if contents.study is None:
             return []
@@ -252,7 +256,7 @@ class Briefing:
 
     @property
     def reading_guide(self) -> str:
-        """Return how to read the lines."""
+        """Return the note under the findings that explains their intervals and expected cases."""
         bases = {line.finding.basis for line in self.lines if len(line.description.ratio) == 3}
         texts = ["Brackets hold 95% intervals."] * bool(bases)
         if "model" in bases:

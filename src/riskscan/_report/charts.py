@@ -30,7 +30,10 @@ def _cluster_title(number: int, cluster: Cluster) -> str:
 
 
 def null_distribution(detection: Clustering) -> Figure:
-    """The first cluster of each direction, against the replicates of its own round."""
+    """Plot the null distribution of the largest statistic, with the observed one marked.
+
+    Each direction has a panel, for its first cluster and the replicates of that cluster's round.
+    """
     null = detection.tables["null"]
     directions = null.filter(["high", "low"]).columns
     figure, grid = _figure(1, len(directions))
@@ -51,7 +54,7 @@ def null_distribution(detection: Clustering) -> Figure:
 
 
 def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
-    """Of the first few significant clusters, or else of the most likely one."""
+    """Plot cases and expected cases by period, for the first significant clusters or the best."""
     numbers = [*detection.kept()][:_MOST_COURSES] or [1]
     figure, grid = _figure(-(-len(numbers) // 2), min(len(numbers), 2))
     figure.set_figwidth(8 if len(numbers) == 1 else 10)
@@ -82,7 +85,7 @@ def courses(table: pd.DataFrame, detection: Clustering) -> Figure:
 
 
 def pit(table: pd.DataFrame) -> Figure:
-    """Return the histogram of where each count lies among those drawn from the model."""
+    """Plot the histogram of the counts' probability integral transform (PIT) under a model."""
     figure, ((axes,),) = _figure(1, 1)
     edges = [*table["lower"], 1]
     axes.stairs(100 * table["share"], edges, fill=True, color="#999999", label="the counts")
@@ -102,7 +105,7 @@ def cases_over_time(periods: Sequence[str], cases: Floats) -> Figure:
 
 
 def _over_time(axes: Axes, periods: Sequence[str]) -> None:
-    """The last period has a label, and as many others as fit."""
+    """Set up axes of cases by period, labelling the last period and as many others as fit."""
     every = len(periods) * (max(map(len, periods)) + 2) // 55 + 1
     ticks = np.arange(len(periods))[::-every]
     axes.set_xticks(ticks, [periods[at] for at in ticks])
@@ -111,7 +114,7 @@ def _over_time(axes: Axes, periods: Sequence[str]) -> None:
 
 
 def relative_risks(rows: pd.DataFrame) -> Figure:
-    """A forest plot of label, median, lower and upper, on a log scale."""
+    """Draw a forest plot from a table whose first columns are label, median, lower and upper."""
     figure = Figure(figsize=(7, 0.9 + 0.22 * len(rows)), layout="constrained")
     axes, y = figure.subplots(), -np.arange(len(rows))
     labels, middle, lower, upper = (rows.iloc[:, column] for column in range(4))
@@ -126,6 +129,7 @@ def relative_risks(rows: pd.DataFrame) -> Figure:
 
 
 def _plain_ticks(axis: Axis, low: float, high: float) -> None:
+    """Label a logarithmic axis with decimal numbers in place of powers of ten."""
     ticks = np.outer(10.0 ** np.arange(-3, 4), [1, 3]).ravel()
     if high / low < 6:
         ticks = np.array(MaxNLocator(6).tick_values(low, high))
@@ -135,6 +139,7 @@ def _plain_ticks(axis: Axis, low: float, high: float) -> None:
 
 
 def trend(rows: pd.DataFrame) -> Figure:
+    """Plot a model's temporal effects with their intervals."""
     figure, ((axes,),) = _figure(1, 1)
     x, every = np.arange(len(rows)), len(rows) // 9 + 1
     axes.fill_between(x, rows["lower"], rows["upper"], alpha=0.25, linewidth=0)
@@ -148,6 +153,7 @@ def trend(rows: pd.DataFrame) -> Figure:
 
 
 def number_of_zones(numbers: pd.DataFrame, sensitivity: pd.DataFrame) -> Figure:
+    """Plot a Bayesian partition's number of zones, and how its posterior depends on `pi0`."""
     figure, ((left, right),) = _figure(1, 2)
     for shift, column in ((-0.2, "prior"), (0.2, "posterior")):
         left.bar(numbers["zones"] + shift, numbers[column], 0.4, label=column)
@@ -191,7 +197,7 @@ def survival_curves(curves: pd.DataFrame, detection: Clustering, time_label: str
 
 
 def curves(points: pd.DataFrame, x_label: str) -> Figure:
-    """From the columns row, panel, line, x, value and se."""
+    """Plot a grid of line charts from a table of row, panel, line, x, value and se."""
     rows, panels, lines = (list(points[name].unique()) for name in ("row", "panel", "line"))
     figure, grid = _figure(len(rows), len(panels), sharex=True, sharey="row")
     handles = {}

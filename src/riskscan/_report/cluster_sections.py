@@ -16,12 +16,13 @@ from riskscan._report.finders import Finder
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import parameter, table_block
 
-# These serve those who check the figures, in the file.
+# Columns of `clusters.csv` that only serve to check a result by hand, and that the page omits.
 _FOR_CHECKS = """statistic expected_given total_cases round centre_id start end
 gini_share gini_coefficient cells inexact least_cases most_cases""".split()
 
 
 def each_method(briefing: Briefing, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+    """Yield the heading, tables and figures of each method that lists clusters."""
     for finder in briefing.finders:
         name, clustering = finder.name, finder.found
         yield Block("heading", capital(finder.title))
@@ -52,6 +53,7 @@ def each_method(briefing: Briefing, maps: ResultMaps, figures: Album) -> Iterato
 
 
 def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
+    """Return a method's clusters as a table for readers, with the findings that each overlaps."""
     contents, clusters = briefing.contents, finder.found.clusters
     table = finder.found.clusters_table(contents.data.counts)
     table = table.drop(columns=_FOR_CHECKS, errors="ignore")
@@ -101,6 +103,7 @@ def _ratios(column: pd.Series) -> list[str | None]:
 
 
 def _method_details(finder: Finder, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+    """Yield a figure or table for each of the further tables that a detector returned."""
     name, clustering, tables = finder.name, finder.found, finder.found.tables
     if finder.method == "averaged" and clustering.kept() and "membership" in tables:
         caption = "The probability of lying in one of these clusters, if it is significant"

@@ -1,4 +1,4 @@
-"""The report's section that sets each method's own clusters beside the findings."""
+"""The report's section that compares each method's clusters with the findings."""
 
 from collections.abc import Iterator
 
@@ -15,11 +15,11 @@ from riskscan._report.lines import Line
 from riskscan._report.sentences import Description
 from riskscan._report.tables import table_block
 
-_NAMED = 2  # clusters in one entry of the table
+_NAMED = 2  # the most clusters that one entry of the table names
 
 
 def matches(line: Line, finder: Finder) -> list[Description]:
-    """Return the method's significant clusters that meet this finding."""
+    """Return the method's significant clusters that overlap a finding and share its direction."""
     description, weight = line.description, line.description.contents.weight
     return [
         Description(description.contents, finder, number)
@@ -31,6 +31,7 @@ def matches(line: Line, finder: Finder) -> list[Description]:
 
 
 def compared(briefing: Briefing) -> Iterator[Block]:
+    """Yield the blocks of the section "The methods compared", if several methods ran."""
     lines, contents = briefing.lines, briefing.contents
     if len(contents.fits) + len(contents.detections) < 2:
         return
@@ -62,6 +63,7 @@ def _heading(finder: Finder) -> str:
 
 
 def _method_summary(briefing: Briefing, finder: Finder) -> str:
+    """Return how many clusters a method lists, as words to follow its name."""
     if not (finder.tested and (count := len(finder.found.kept()))):
         return briefing.without_findings(finder)
     met = {description.number for line in briefing.lines for description in matches(line, finder)}
@@ -71,6 +73,7 @@ def _method_summary(briefing: Briefing, finder: Finder) -> str:
 
 
 def _entry(line: Line, finder: Finder) -> str:
+    """Return the table entry that names a method's clusters that overlap one finding."""
     description = line.description
     if not (matching := matches(line, finder)):
         sought = finder.could_find(description.finder, description.cluster, description.contents)

@@ -1,4 +1,4 @@
-"""All that a report shows, and the blocks that it is laid out in."""
+"""The results that a report is made from, and the blocks in which it is laid out."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -18,13 +18,15 @@ from riskscan._types import Cluster, Clustering, Counts, FitTables, Flags, Float
 
 
 def signed_probability(membership: pd.DataFrame) -> pd.Series:
-    """Return each cell's probability of the likelier direction, with a minus sign for low."""
+    """Return the larger of each cell's `p_high` and `p_low`, with a minus sign for `p_low`."""
     high, low = membership["p_high"], membership["p_low"]
     return high.where(high >= low, -low)
 
 
 @dataclass(frozen=True)
 class StoredFit(FitTables):
+    """The tables of a fitted model, with its held-out scores if there are any."""
+
     held_out: pd.DataFrame | None = None
 
     @property
@@ -37,7 +39,11 @@ class StoredFit(FitTables):
 
     @cached_property
     def cells(self) -> pd.DataFrame:
-        """The risks; and of found clusters the probabilities, the number or 0, and `leaning`."""
+        """Return the table of risks, with each cell's cluster if the model searched for clusters.
+
+        The added columns are `p_high`, `p_low`, `cluster` (0 for none) and `leaning`, which is the
+        `signed_probability`.
+        """
         if self.membership is None or self.members is None:
             return self.risks
         table = self.risks.assign(p_high=self.membership["p_high"], p_low=self.membership["p_low"])
@@ -53,7 +59,7 @@ class StoredFit(FitTables):
 
 @dataclass(frozen=True)
 class Block:
-    """A paragraph, a table of text, or a PNG figure. All text is escaped by the template."""
+    """One piece of a section, such as a paragraph, table or figure. Templates escape its text."""
 
     kind: Literal["heading", "text", "warning", "table", "figure", "code"]
     text: str = ""
@@ -67,6 +73,8 @@ class Block:
 
 @dataclass(frozen=True)
 class Contents:
+    """The config, the data and all results of one analysis."""
+
     config: Analysis
     study: StudyData | None = None
     detections: dict[str, Clustering] = field(default_factory=dict)
@@ -77,13 +85,11 @@ class Contents:
     provenance: dict[str, Any] = field(default_factory=dict)
     findings: Findings = field(default_factory=Findings)
     original: Counts | None = None  # the counts as they were before `relative_to_map`
-    # Set by the gate in `disclosure`:
+    # Set by `disclosure.shared`:
     is_shared: bool = False
-    disclosure: str = ""  # what it withheld, in words
-    withheld: Flags | None = None  # the cells whose counts it replaced, which are not to be shown
-    released_totals: pd.DataFrame | None = (
-        None  # of the periods: cases, and whether they are inexact
-    )
+    disclosure: str = ""  # the statement of what was withheld
+    withheld: Flags | None = None  # the cells whose counts were replaced, and must not be shown
+    released_totals: pd.DataFrame | None = None  # by period: cases, and whether they are inexact
 
     @property
     def data(self) -> StudyData:
@@ -92,7 +98,7 @@ class Contents:
 
     @property
     def against_map(self) -> bool:
-        """Return whether expected cases and risks are those relative to the whole map."""
+        """Return whether expected cases and risks have been made relative to the whole map."""
         return self.original is not None
 
     @property
@@ -114,7 +120,7 @@ class Contents:
         return bool(self.fits) or any(scans)
 
     def relative_to_map(self) -> "Contents":
-        """Return them with expected cases and risks relative to the whole map in each period."""
+        """Return a copy with expected cases and risks relative to the whole map in each period."""
         fits = {name: replace(fit, risks=fit.relative) for name, fit in self.fits.items()}
         study = replace(self.data, counts=self.data.counts.by_period())
         return replace(self, study=study, fits=fits, original=self.data.counts)
@@ -125,7 +131,7 @@ class Contents:
 
     @cached_property
     def names(self) -> list[str]:
-        """Each area's name, or failing that its id."""
+        """Return each area's name, or its id if it has no name."""
         ids, shapes = self.data.geography.ids, self.data.shapes
         names = shapes["name"] if shapes is not None and "name" in shapes else ids
         return [name or area for name, area in zip(names, ids, strict=True)]
@@ -137,7 +143,7 @@ class Contents:
 
     @property
     def follow_up(self) -> str:
-        """What a survival curve's axis of time is called."""
+        """Return the label of the time axis of a survival curve."""
         options, patients = self.config.patients, self.data.patients
         assert options is not None and patients is not None
         named = re.search(r"(?<![a-z])(hour|day|week|month|year)s(?![a-z])", options.time.lower())
@@ -146,18 +152,18 @@ class Contents:
 
     @cached_property
     def bounds(self) -> Floats:
-        """The least and the most cases, each periods x areas; NaN where unknown or withheld."""
+        """Return each cell's least and most possible cases, or NaN if unknown or withheld."""
         withheld = False if self.withheld is None else self.withheld
         return np.where(withheld, np.nan, self.data.counts.bounds)
 
     @cached_property
     def cases(self) -> Floats:
-        """Periods x areas, and NaN where they are unknown, withheld or suppressed."""
+        """Return the cases as periods x areas, with NaN if unknown, withheld or suppressed."""
         least, most = self.bounds
         return np.where(least == most, least, np.nan)
 
     def range_of(self, cluster: Cluster) -> str:
-        """Return the range of its cases in words, if some of its counts are suppressed."""
+        """Return a cluster's possible cases, as in "12 to 30", if it has suppressed counts."""
         if not self.data.counts.suppressed or np.isnan(cluster.cases):
             return ""
         least, most = self.data.counts.range_of(cluster.cells)
@@ -165,7 +171,7 @@ class Contents:
 
     @property
     def totals(self) -> pd.DataFrame:
-        """The cases of each period, or NaN where those are withheld or all unknown."""
+        """Return a table of each period's total cases, with NaN if withheld or wholly unknown."""
         if self.released_totals is not None:
             return self.released_totals
         counts = self.data.counts
@@ -179,30 +185,30 @@ class Contents:
 
     @cached_property
     def weight(self) -> Floats:
-        """Of each cell, by its number: its expected cases, and a trace where there are none."""
+        """Return each cell's expected cases as a flat array, plus 1e-9 so that no weight is 0."""
         return np.nan_to_num(self.data.counts.expected).ravel() + 1e-9
 
     @property
     def joint_fits(self) -> dict[str, StoredFit]:
-        """The models that find clusters themselves."""
+        """Return the fits of the models with `find_clusters`."""
         return {name: fit for name, fit in self.fits.items() if fit.membership is not None}
 
     def signed_stability(self, name: str) -> Floats:
-        """Each cell's share of the halves in the commoner direction, with a minus sign for low."""
+        """Return the share of random halves in which each cell is in a cluster; minus if low."""
         return signed_probability(self.stability[name].add_prefix("p_")).to_numpy()
 
     def cluster_numbers(self, name: str) -> np.ndarray:
-        """Periods x areas: the number of the kept cluster that each cell is in, or 0."""
+        """Return the number of each cell's significant cluster or part of a partition, or 0."""
         return self.detections[name].numbers(self.data.counts.cases.shape)
 
     def part_ratios(self, name: str) -> Floats:
-        """For each area, cases over expected in its part of a partition."""
+        """Return for each area the cases over expected cases of its part of a partition."""
         parts = self.detections[name].clusters
         ratios = [part.cases / part.expected if part.expected else np.nan for part in parts]
         return np.array(ratios)[self.cluster_numbers(name)[0] - 1]
 
     def cluster_signs(self, name: str) -> Floats:
-        """Likewise 1 for high or mixed, -1 for low, or 0."""
+        """Return 1 for each cell in a high or mixed cluster, -1 in a low one, and 0 elsewhere."""
         signs = [-1.0 if c.direction == "low" else 1.0 for c in self.detections[name].clusters]
         return np.array([0.0, *signs])[self.cluster_numbers(name)]
 

@@ -1,4 +1,4 @@
-"""The small chart that goes with each cluster of the briefing, as data for `charts.js`."""
+"""The data of the small chart under each finding, which `charts.js` draws."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -18,14 +18,14 @@ _MOST_BARS = 6  # of areas, whose names must fit beneath them
 
 
 def near_members(course: pd.DataFrame) -> pd.DataFrame:
-    """Of a long course, the periods around the cluster's own."""
+    """Return the rows of a cluster's time course that lie in or near the cluster's periods."""
     inside = np.flatnonzero(course["member"])
     around = max(3 * len(inside), 45)
     return course.iloc[max(inside[0] - around, 0) : inside[-1] + around + 1]
 
 
 def without_estimates(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return them with the least cases as `cases`, and `most` if suppressed counts allow more."""
+    """Return the rows with a range, `cases` to `most`, in place of estimated suppressed counts."""
     if "least_cases" not in rows:
         return rows.assign(most=np.nan)
     least, most = (rows[end].where(rows["cases"].notna()) for end in ("least_cases", "most_cases"))
@@ -33,15 +33,16 @@ def without_estimates(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rounded(values: Iterable[float]) -> list[float | None]:
-    """None stands for what is withheld or unknown."""
+    """Return the values rounded for JSON, with None for a withheld or unknown one."""
     return [None if np.isnan(value) else round(float(value), 4) for value in values]
 
 
 def _bars(caption: str, labels: Iterable[str], rows: pd.DataFrame, named: bool = False) -> Chart:
+    """Return the data of a bar chart. `named` says that the labels are names, and not periods."""
     values = {key: _rounded(rows.get(key, ())) for key in ("marked", "expected")}
     if (rows := without_estimates(rows))["most"].notna().any():
         values["most"] = _rounded(rows["most"])
-    shares = np.asarray(rows.get("unknown", ()))  # of each bar's cells
+    shares = np.asarray(rows.get("unknown", ()))  # the share of each bar's cells that is unknown
     caption += " Unknown counts are left out." * bool(((shares > 0) & (shares < 1)).any())
     return values | {
         "bars": _rounded(rows["cases"]),
@@ -54,7 +55,7 @@ def _bars(caption: str, labels: Iterable[str], rows: pd.DataFrame, named: bool =
 
 
 def chart(description: Description) -> Chart | None:
-    """Its course in time; or where it has none, its survival, categories or largest areas."""
+    """Return a cluster's chart: survival curves, or its cases by category, period or area."""
     tables, counts = description.finder.found.tables, description.contents.data.counts
     rows_of = {
         name: table[table["cluster"] == description.number]
@@ -77,7 +78,7 @@ def chart(description: Description) -> Chart | None:
         return _bars(caption, rows["category"], rows.assign(marked=1), named=True)
     if not (description.cluster.expected > 0 or len(rows_of.get("course", ())) > 1):
         return None
-    # Methods that keep no table of their own have a constant multiple of these.
+    # For a method without such tables, expected cases are scaled to add up to the cluster's.
     cases = np.where(counts.known, description.contents.bounds[0], 0)
     at_risk = counts.time_at_risk if description.finder.method == "cutl" else counts.expected
     expected = np.where(counts.known, np.asarray(at_risk), 0)
@@ -126,7 +127,7 @@ def chart(description: Description) -> Chart | None:
 
 
 def whole_map(contents: Contents) -> Chart | None:
-    """Return the trend of the whole map, against a constant risk."""
+    """Return the chart of all cases by period, or None if there is only one period."""
     counts = contents.original_counts
     if len(counts.periods) == 1:
         return None

@@ -28,7 +28,7 @@ def covariate_effects(contents: Contents) -> list[str]:
 
 
 def _sources(contents: Contents) -> Iterator[tuple[str, str, Sequence[str], pd.DataFrame]]:
-    """Yield each one's name, label, covariates, and their rows in the form of `effects.csv`."""
+    """Yield the name, label, covariates and effects of each converged method with covariates."""
     config = contents.config
     for name, fit in contents.fits.items():
         model, table = config.models[name], fit.effects.query("effect == 'covariates'")
@@ -45,7 +45,7 @@ def _sources(contents: Contents) -> Iterator[tuple[str, str, Sequence[str], pd.D
 
 
 def _clauses(subject: str, covariate: str, table: pd.DataFrame) -> Iterator[str]:
-    """Yield one clause, or none if all its rows are withheld."""
+    """Yield a clause on one covariate's effect, or nothing if all its rows are withheld."""
     numeric = table["usual_step"].notna()
     if len(rows := table[numeric & (table["level"] == covariate)]):
         step, reference = rows["usual_step"].max(), rows["reference"].iloc[0]
@@ -68,7 +68,7 @@ def _clauses(subject: str, covariate: str, table: pd.DataFrame) -> Iterator[str]
 
 
 def _ratio_text(rows: pd.DataFrame, step: float = 1) -> str:
-    """Return the ratio for this step with its interval, or its range over a fit's regions."""
+    """Return in words the ratio for `step` units, with its interval or its range over regions."""
     values: Any = rows[["risk", "lower", "upper"]].to_numpy(float)
     values = np.exp((step * np.log(values.clip(1e-300))).clip(-700, 700))
     if len(rows) > 1:

@@ -9,7 +9,7 @@ import pandas as pd
 
 
 def number(value: Any) -> str:
-    """Any entry of a table, to about three digits.
+    """Format an entry of a table, with about three significant digits for a number.
 
     >>> [number(v) for v in (1234567.8, 12.0, 12.34, 0.5432, 0.012345, 1e-9, float("nan"), True)]
     ['1,234,568', '12', '12.3', '0.543', '0.0123', '1e-09', '', 'yes']
@@ -25,7 +25,7 @@ def number(value: Any) -> str:
 
 
 def count(value: float) -> str:
-    """Of cases, or expected ones.
+    """Format a number of observed or expected cases.
 
     >>> [count(v) for v in (12, 52.63, 306.1, 0.0432)]
     ['12', '52.6', '306', '0.043']
@@ -51,7 +51,7 @@ def counted(cases: float) -> str:
 
 
 def ratios(*values: float) -> list[str]:
-    """All with the same digits: enough to tell each from 1, and the ends of an interval apart.
+    """Format ratios with equal decimals, enough to tell them from 1 and from each other.
 
     >>> ratios(8.89, 2.94, 20.04), ratios(0.54, 0.4, 0.7), ratios(1.003035, 1.002, 1.0041)
     (['8.9', '2.9', '20.0'], ['0.54', '0.40', '0.70'], ['1.003', '1.002', '1.004'])
@@ -68,7 +68,7 @@ def ratios(*values: float) -> list[str]:
 
 
 def measurements(*values: float) -> list[str]:
-    """Measurements, with the digits that tell them apart.
+    """Format measurements with enough decimals to tell them apart.
 
     >>> measurements(3251.2, 3251.6), measurements(0.52, 1.37)
     (['3,251.20', '3,251.60'], ['0.52', '1.37'])
@@ -78,7 +78,7 @@ def measurements(*values: float) -> list[str]:
 
 
 def p_value(p: float) -> str:
-    """Two digits, or three where those would pass it for 0.05.
+    """Format a p-value with two significant digits, or three if it would round to 0.05.
 
     >>> [p_value(p) for p in (0.992, 0.001, 0.0504, 3e-7)]
     ['0.99', '0.001', '0.0504', '< 0.0001']
@@ -89,14 +89,14 @@ def p_value(p: float) -> str:
 
 
 def p_equals(p: float, at_most: bool = False) -> str:
-    """`at_most` says that it is only the level that the p-value reached, or 1 if none."""
+    """Return text such as "p = 0.03", or with `at_most` a bound: "p ≤ 0.05" or "p > 0.05"."""
     if at_most:
         return "p > 0.05" if p > 0.05 else f"p ≤ {p:g}"
     return f"p = {p_value(p)}".replace("= <", "<")
 
 
 def percent(probability: float) -> str:
-    """Draws cannot show certainty.
+    """Format a probability, but never as 0% or 100%, since draws cannot show certainty.
 
     >>> [percent(p) for p in (1, 0.99, 0.504, 0)]
     ['over 99%', '99%', '50%', 'under 1%']
@@ -107,7 +107,8 @@ def percent(probability: float) -> str:
 
 
 def joined(items: Iterable[str], last: str = "and") -> str:
-    """
+    """Join the items as a list in a sentence.
+
     >>> joined("a"), joined("abc", "or")
     ('a', 'a, b or c')
     """
@@ -116,18 +117,19 @@ def joined(items: Iterable[str], last: str = "and") -> str:
 
 
 def listed(items: Sequence[str]) -> str:
-    """With semicolons if any item has a comma."""
+    """Join the items with commas, or with semicolons if any item contains a comma."""
     return ("; " if any(", " in item for item in items) else ", ").join(items)
 
 
 def runs(numbers: Iterable[int]) -> list[tuple[int, int]]:
-    """The first and last of each stretch of consecutive numbers."""
+    """Return the first and last number of each run of consecutive numbers."""
     groups = groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])
     return [(run[0][1], run[-1][1]) for run in (list(group) for _, group in groups)]
 
 
 def numbers(values: Iterable[int]) -> str:
-    """
+    """Write increasing whole numbers as a list, with runs of three or more as ranges.
+
     >>> numbers([1, 2, 4, 5, 6, 9])
     '1, 2, 4 to 6 and 9'
     """

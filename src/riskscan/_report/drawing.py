@@ -32,7 +32,7 @@ def styled() -> AbstractContextManager[None]:
 
 
 class NotebookFigure(Figure):
-    """Jupyter displays a plain figure only after pyplot has been used."""
+    """A figure that Jupyter displays even if pyplot has not been used."""
 
     def _repr_png_(self) -> bytes:
         self.savefig(file := io.BytesIO(), format="png")
@@ -45,12 +45,12 @@ def figure_block(caption: str, png: bytes, folded: bool = False) -> Block:
 
 @dataclass(frozen=True)
 class Album:
-    """Makes blocks of figures, and saves each in `folder` if there is one."""
+    """A writer that turns figures into blocks of the page, and saves them in `folder` if set."""
 
     folder: Path | None
 
     def add(self, figure: Figure, name: str, caption: str, folded: bool = False) -> Block:
-        """With a palette of 256 colours, which keeps the page small."""
+        """Return the figure as a block, in a PNG of 256 colours to keep the page small."""
         figure.set_dpi(120)
         pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # `savefig` would draw twice
         image, file = Image.frombuffer("RGBA", size, pixels).convert("RGB"), io.BytesIO()

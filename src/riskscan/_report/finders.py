@@ -1,4 +1,4 @@
-"""The detectors and models that list clusters, in one form."""
+"""One interface to the detectors and the joint models, both of which list clusters."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -26,10 +26,12 @@ METHODS = {
 
 @dataclass(frozen=True, eq=False)
 class Finder:
+    """A detector or joint model, with its options and the clusters that it found."""
+
     name: str
     options: Method | Model
     found: Clustering
-    label: str = ""  # in a sentence; with its name, if its method ran twice
+    label: str = ""  # what sentences call it; includes `name` if the method ran more than once
 
     @property
     def method(self) -> str:
@@ -60,7 +62,7 @@ class Finder:
         return questions.has_failed(self.found)
 
     def could_find(self, other: "Finder", cluster: Cluster, contents: Contents) -> bool:
-        """Whether it looked for a cluster like this one of the other's."""
+        """Return whether this method searched for clusters like one that `other` found."""
         counts, options = contents.data.counts, self.options
         periods = cluster.cells // counts.cases.shape[1]
         if isinstance(options, Model) and options.period is not None:
@@ -73,7 +75,7 @@ class Finder:
 
 
 def finders(contents: Contents) -> list[Finder]:
-    """Return the joint models, and then the detectors; the doubtful last."""
+    """Return the joint models and then the detectors, with any whose evidence is in doubt last."""
     config = contents.config
     unlabelled = [
         Finder(name, config.models[name], model_clusters(contents, name))
@@ -96,7 +98,7 @@ def finder_of_findings(contents: Contents) -> Finder:
 
 
 def model_clusters(contents: Contents, name: str) -> Clustering:
-    """As a detector gives them, with the cases that the model expects without any cluster."""
+    """Return a joint model's clusters, with expected cases as fitted without any cluster."""
     fit, counts = contents.fits[name], contents.data.counts
     assert fit.clusters is not None and fit.course is not None
     first_cell = counts.period_number(fit.risks["period"][0]) * counts.cases.shape[1]

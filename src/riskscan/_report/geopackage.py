@@ -13,7 +13,7 @@ _MOST_PERIODS = 450  # a GeoPackage layer has at most 2,000 columns
 
 
 def write_geopackage(path: Path, contents: Contents) -> None:
-    """Layers for the counts, the findings, and each detector and model, with columns by period."""
+    """Write a layer each for the counts, the findings and every method, with columns by period."""
     study = contents.data
     assert study.shapes is not None
     periods = study.counts.periods

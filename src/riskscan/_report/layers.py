@@ -1,4 +1,4 @@
-"""What the map of the briefing can show, as data for `layers.js`."""
+"""The layers of the first screen's map, as data for `layers.js`."""
 
 import base64
 from collections.abc import Iterator
@@ -20,11 +20,12 @@ Layer = dict[str, Any]
 
 
 def _packed(values: np.ndarray) -> str:
+    """Return the values as 32-bit floats in base64."""
     return base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()
 
 
 def _legend(kind: Kind, limit: float = 2) -> dict[str, Any]:
-    """Colours, the values between them, and labels by their place along the bar."""
+    """Return a scale's colours, the cut points between them, and its labels with positions."""
     palette, norm, ticks = scale(kind, limit)
     count = 41 if palette.N > 41 else palette.N
     stepped = isinstance(norm, colors.BoundaryNorm)
@@ -38,7 +39,7 @@ def _legend(kind: Kind, limit: float = 2) -> dict[str, Any]:
 
 
 def stays(cluster: Cluster, areas: int) -> dict[str, Any]:
-    """Its direction, and the area, first period and last period of each unbroken stay in it."""
+    """Return a cluster's direction and `stays`: each run of cells as [area, first, last period]."""
     period, area = np.divmod(cluster.cells, areas)
     order = np.lexsort((period, area))
     period, area = period[order], area[order]
@@ -55,7 +56,7 @@ def _all_periods(contents: Contents, fit: StoredFit, column: str) -> str:
 
 
 def _single_period(contents: Contents, model: str) -> int | None:
-    """The one period that it was fitted to, if so."""
+    """Return the index of the period that a model was fitted to, or None if it has all periods."""
     return fitted_periods(contents.data, contents.config.models[model]).start
 
 
@@ -68,6 +69,7 @@ def _ratio_layer(title: str, ratios: np.ndarray) -> Layer:
 def _finder_layers(
     contents: Contents, finder: Finder, alone: bool, has_room: bool
 ) -> Iterator[Layer]:
+    """Yield a method's layers. Without `has_room`, omit those with a value for every cell."""
     name, clustering, label = finder.name, finder.found, finder.label
     if clustering.partition:
         yield _ratio_layer(f"Cases over expected in each part: {label}", contents.part_ratios(name))
@@ -96,7 +98,7 @@ def _finder_layers(
 
 
 def layers(briefing: Briefing) -> dict[str, Any]:
-    """The layers, of which the first is shown at first, and the figures of each area."""
+    """Return the map's layers, the default one first, and the counts and risks of all cells."""
     contents, counts = briefing.contents, briefing.contents.data.counts
     room = MOST_VALUES // counts.cases.size - 3  # in arrays, beside those of the counts
     ranges = dict(zip(("least", "most"), contents.bounds, strict=True)) if counts.suppressed else {}

@@ -1,4 +1,4 @@
-"""The lines of the briefing: one for each finding."""
+"""The numbered lines of the first screen: one for each finding."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,8 @@ from riskscan._report.verdicts import FindingDescription
 
 @dataclass(frozen=True, eq=False)
 class Line:
+    """A finding with its number and its description in words."""
+
     number: int
     finding: Finding
     description: Description

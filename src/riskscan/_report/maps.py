@@ -30,7 +30,7 @@ Kind = Literal[
 MOST_PANELS = MOST_PINS = 30
 SIDE = 10_000  # the longer side of the map, in the whole numbers that outlines are given in
 _SIGNED = [LOW, "#4393c3", "#a6cee3", "#d9e8f1", NEUTRAL, "#fde3d3", "#f8b799", "#d6604d", HIGH]
-_TICKS = {  # of the scales of risk, by their upper limit
+_TICKS = {  # for each upper limit of a risk scale
     1.1: (0.95, 1, 1.05, 1.1),
     1.25: (0.8, 0.9, 1, 1.1, 1.25),
     1.5: (0.7, 0.8, 1, 1.2, 1.5),
@@ -42,7 +42,7 @@ _TICKS = {  # of the scales of risk, by their upper limit
 
 
 def risk_limit(arrays: Iterable[Floats]) -> float:
-    """A round ratio, such that from its inverse to it lie nearly all of these risks."""
+    """Return a round limit L, at most 10, such that 99% of the risks lie from 1 / L to L."""
     values = np.concatenate([np.ones(1), *(np.ravel(array) for array in arrays)])
     reach = np.exp(np.quantile(np.abs(np.log(values[values > 0])), 0.99))
     return next((limit for limit in _TICKS if limit >= reach), max(_TICKS))
@@ -51,7 +51,7 @@ def risk_limit(arrays: Iterable[Floats]) -> float:
 def scale(
     kind: Kind, limit: float = 2, span: tuple[float, float] = (0, 1)
 ) -> tuple[Any, Any, dict[float, str]]:
-    """A colour map, its norm and its labelled ticks. `span` is that of the values."""
+    """Return a colour map, its norm and its labelled ticks. `span` is the range of the values."""
     if kind == "risk":
         ticks = {float(value): f"{value:g}" for value in _TICKS[limit]}
         return colormaps["RdBu_r"], colors.LogNorm(1 / limit, limit), ticks
@@ -63,7 +63,7 @@ def scale(
         steps: list[float] = [-4, -3, -2, -1, -0.5, 0.5, 1, 2, 3, 4]
         ticks = {step: f"{step:g}" for step in steps[1:-1]}
         return colors.ListedColormap(_SIGNED), colors.BoundaryNorm(steps, 9, clip=True), ticks
-    if kind == "people":  # the share of them who are cases
+    if kind == "people":  # the share of people who are cases
         ends = np.clip(MaxNLocator(5, steps=[1, 2, 5]).tick_values(*span), 0, 1)
         ticks = {end: f"{100 * end:.3g}%" for end in ends}
         return colormaps["YlOrBr"], colors.Normalize(ends[0], ends[-1]), ticks
@@ -89,7 +89,7 @@ def scale(
 
 
 class BaseMap:
-    """A map's outlines, flattened and simplified once for all figures."""
+    """The areas' outlines, projected and simplified once for all figures."""
 
     def __init__(self, shapes: Any) -> None:
         outlines, (west, south, east, north) = shapes.geometry.to_numpy(), shapes.total_bounds
@@ -118,19 +118,19 @@ class BaseMap:
         ]
 
     def outline(self, cells: Ints) -> shapely.Geometry:
-        """Return the outline of these cells' areas, without the slivers that simplifying leaves."""
+        """Return the joint outline of the cells' areas, without slivers left by simplifying."""
         together = shapely.geometrycollections(self.outlines[np.unique(cells % len(self.centres))])
         if self.points:
-            clear = SIDE * np.clip(0.2 / np.sqrt(len(self.centres)), 0.007, 0.028)  # of the dots
+            clear = SIDE * np.clip(0.2 / np.sqrt(len(self.centres)), 0.007, 0.028)  # a margin
             return shapely.buffer(shapely.convex_hull(together), clear, quad_segs=4)
         return shapely.simplify(shapely.buffer(together, 6, quad_segs=1), 3)
 
     def pins(
         self, clusters: Sequence[Ints], gap: float = SIDE / 16
     ) -> list[tuple[float, float, int]]:
-        """For the cells of each cluster, a central point in it that is clear of the earlier ones.
+        """Return (x, y, shift) for each cluster's number: a central point clear of earlier pins.
 
-        Where there is none, the third value says by how many places to shift the pin aside.
+        If no point of a cluster is clear, `shift` is how many pin widths to move its pin aside.
         """
         points, shifts = np.empty((0, 2)), []
         for cells in clusters:
@@ -161,7 +161,7 @@ class BaseMap:
             )
 
     def outline_candidate(self, axes: Any, cells: Ints, label: str) -> None:
-        """Dashed and in no cluster's colour, so that nobody takes it for a finding."""
+        """Outline a non-significant cluster in grey dashes, so that it looks like no finding."""
         outline = [ring for polygon in rings(self.outline(cells)) for ring in polygon]
         lines = LineCollection(outline, colors=CANDIDATE, linestyles="dashed", linewidths=1.8)
         axes.add_collection(lines, autolim=False)
@@ -177,7 +177,7 @@ class BaseMap:
         marks: Mapping[str, Mapping[int, Ints]] | None = None,
         crosses: Mapping[str, Floats] = {},
     ) -> Figure:
-        """Of more than `MOST_PANELS`, evenly spaced ones are drawn.
+        """Draw a map for each panel; of more than `MOST_PANELS`, an evenly spaced selection.
 
         `marks` has for each panel the cells of its clusters, by their numbers, and `crosses` flags
         the areas whose values are predicted.
@@ -238,6 +238,6 @@ class BaseMap:
 
 
 def rings(shape: shapely.Geometry) -> list[list[Floats]]:
-    """Each polygon's outer ring and holes, wound so that holes stay empty."""
+    """Return each polygon's outer ring and holes, oriented so that holes are not filled."""
     parts = shapely.get_parts(shapely.get_parts(shapely.orient_polygons(shape)))
     return [[shapely.get_coordinates(r) for r in shapely.get_rings(p)] for p in parts if p.area > 0]

@@ -42,6 +42,8 @@ _P_VALUES = {
 
 
 class Methods:
+    """The paragraph on methods for a paper, and the references that it cites."""
+
     def __init__(self, briefing: Briefing) -> None:
         self.briefing, self.contents = briefing, briefing.contents
         self.timed = len(self.contents.data.counts.periods) > 1
@@ -55,7 +57,7 @@ class Methods:
         return sorted(f"{who.replace(';', ',')} ({year}). {rest}." for who, year, rest in entries)
 
     def cite(self, *keys: str) -> str:
-        """Those of the keys that have a reference, in brackets after a space."""
+        """Return a citation such as " (Kulldorff 1997)", and add its sources to the references."""
         parts = []
         for key in (key for key in keys if key in self._known):
             self._cited.add(key)
@@ -227,7 +229,7 @@ class Methods:
             yield "Smaller clusters were added by the Gini coefficient"
 
     def _models(self) -> Iterator[str]:
-        """A later model is described by how it differs from the first."""
+        """Yield sentences on the models, describing later ones by what differs from the first."""
         first: dict[str, str] = {}
         for name, fit in self.contents.fits.items():
             model, criteria = self.contents.config.models[name], fit.criteria.iloc[0]
@@ -258,6 +260,7 @@ class Methods:
                 yield f"The gain from clusters was averaged over {SPLITS} such splits"
 
     def _model(self, model: Model, engine: str, cells: int) -> dict[str, str]:
+        """Return a phrase for each aspect of a model, such as its priors or its spatial effects."""
         timed = self.timed and model.period is None
         period = model.period and span(model.period, model.period)
         periods = len(self.contents.data.counts.periods)

@@ -107,7 +107,7 @@ def checks(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[Blo
 def _predictive_checks(
     name: str, fit: StoredFit, maps: ResultMaps, figures: Album, folded: bool
 ) -> Iterator[Block]:
-    """Yield the predictive checks."""
+    """Yield a model's posterior predictive checks, PIT histogram and map of residuals."""
     table, failed = fit.checks, fit.checks["check"][~fit.checks["fits"]]
     verdict = "It passes all three checks of its fit."
     if len(failed):

@@ -1,4 +1,4 @@
-"""One result as a notebook shows it. Matplotlib is imported only when something is shown."""
+"""How a result appears in a notebook. Matplotlib is imported only when one is shown."""
 
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ _MOST = 20  # lines, or rows of a table
 
 
 def plot(contents: Contents, what: str, period: str | int | None, *name: str) -> "Figure":
-    """`what` is a method of `ResultMaps`."""
+    """Return the map that is drawn by the method of `ResultMaps` whose name is `what`."""
     from riskscan._report.drawing import styled
     from riskscan._report.result_maps import ResultMaps
 

@@ -18,11 +18,11 @@ from riskscan._report.result_maps import ResultMaps
 from riskscan._report.sections import provenance, sections
 from riskscan._report.vector import vector_map
 
-_MOST_NAMES = 40  # of a cluster's areas
+_MOST_NAMES = 40  # the most areas of a cluster that are named
 
 
 def _with_code(text: str) -> Markup:
-    """Escape a message, and set what it has in backticks as code."""
+    """Return a message as escaped HTML, with the parts in backticks set as code."""
     parts = text.split("`") if text.count("`") % 2 == 0 else [text]
     return Markup("").join(
         Markup("<code>{}</code>").format(p) if n % 2 else p for n, p in enumerate(parts)
@@ -30,7 +30,7 @@ def _with_code(text: str) -> Markup:
 
 
 def template(name: str) -> jinja2.Template:
-    """From the folder `web`. It escapes all text."""
+    """Return a template from the folder `web`, set to escape all text."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("web")),
         autoescape=True,
@@ -44,6 +44,7 @@ def template(name: str) -> jinja2.Template:
 
 
 def _members(line: Line) -> str:
+    """Return a sentence that names a finding's areas, if there are more than three."""
     contents = line.description.contents
     names = [
         contents.names[area]

@@ -10,17 +10,18 @@ from riskscan._report.contents import Contents
 from riskscan._report.digits import joined, runs
 from riskscan._types import Ints
 
-_NAMED, _MOST_RUNS = 3, 2  # areas, and runs of periods
+_NAMED, _MOST_RUNS = 3, 2  # the most areas, and the most runs of periods, that are named
 
 
 def areas_by_size(contents: Contents, cells: Ints) -> Ints:
-    """Its areas, from the one with most expected cases in these cells."""
+    """Return the areas of these cells, in descending order of the cells' expected cases."""
     areas, which = np.unique(cells % len(contents.names), return_inverse=True)
     return areas[np.argsort(-np.bincount(which, contents.weight[cells]), kind="stable")]
 
 
 def _first_few(names: list[str], nouns: str = "") -> str:
-    """
+    """List the first few names, and count the rest.
+
     >>> _first_few(list("abcd")), _first_few(list("abcde"), "areas")
     ('a, b, c and d', 'a, b, c and 2 more areas')
     >>> _first_few(["Rioja, La", "Aragón", "León"])
@@ -32,7 +33,7 @@ def _first_few(names: list[str], nouns: str = "") -> str:
 
 
 def where(contents: Contents, cells: Ints) -> str:
-    """By the areas' names; or if they have only codes, by their regions where there are any."""
+    """Name the cells' largest areas, adding their regions if the areas have only codes."""
     areas, regions = areas_by_size(contents, cells), contents.data.geography.regions
     if len(areas) == len(contents.names) > 1:
         return "the whole map"
@@ -48,7 +49,7 @@ def where(contents: Contents, cells: Ints) -> str:
 
 
 def when(contents: Contents, cells: Ints) -> str:
-    """Return the periods in which at least half of its areas belong; nothing if there is one."""
+    """Name the periods in which a cluster has at least half of its areas, if the data have time."""
     labels = contents.data.counts.periods
     if len(labels) == 1:
         return ""
@@ -62,7 +63,8 @@ def when(contents: Contents, cells: Ints) -> str:
 
 
 def span(first: str, last: str) -> str:
-    """
+    """Write the range of periods from `first` to `last`.
+
     >>> span("2001", "2004"), span("3", "3"), span("2024-01-01/2024-01-07", "2024-01-08/2024-01-14")
     ('2001 to 2004', 'period 3', '2024-01-01 to 2024-01-14')
     """
@@ -73,4 +75,5 @@ def span(first: str, last: str) -> str:
 
 
 def place(contents: Contents, cells: Ints) -> str:
+    """Return where and when the cells lie, as one phrase."""
     return ", ".join(filter(None, (where(contents, cells), when(contents, cells))))

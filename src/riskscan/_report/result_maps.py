@@ -16,7 +16,7 @@ from riskscan._types import SIGNS, Clustering, Floats, Ints
 
 
 class ResultMaps:
-    """A panel for each period, or for `period` alone."""
+    """The maps of an analysis, each with a panel for every period, or for `period` alone."""
 
     def __init__(self, contents: Contents, period: str | None = None) -> None:
         self.contents, self.period = contents, period
@@ -37,7 +37,7 @@ class ResultMaps:
         limit: float | None = None,
         crossed: Mapping[str, Floats] = {},
     ) -> Figure:
-        """Values that are not by period hold for all. The clusters of `found` are numbered."""
+        """Map the values by period, or once if there is one per area, and number the clusters."""
         areas = len(self.contents.names)
         if not isinstance(values, Mapping):
             rows = values.reshape(-1, areas)
@@ -88,6 +88,7 @@ class ResultMaps:
         return figure
 
     def _needs_one_panel(self, name: str) -> bool:
+        """Return whether one map for all periods is enough to show a detector's clusters."""
         options = self.contents.config.detect[name]
         if isinstance(options, SummingScan):  # the table says when each cluster was
             return options.prospective or bool(options.purely) or len(self.periods) > MOST_PANELS
@@ -98,7 +99,7 @@ class ResultMaps:
         return self._draw(signed, "signed_share", "share of random halves with a cluster here")
 
     def risks(self, name: str) -> Figure:
-        """All models share a scale."""
+        """Map a model's risks, on a colour scale that is common to all models."""
         fits = self.contents.fits
         limit = risk_limit(fit.risks["risk"].to_numpy() for fit in fits.values())
         findings = self.contents.findings

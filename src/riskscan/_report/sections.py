@@ -1,4 +1,4 @@
-"""What the report has folded away beneath the briefing."""
+"""The folded sections beneath the report's first screen."""
 
 from collections.abc import Iterator, Mapping
 

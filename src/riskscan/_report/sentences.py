@@ -28,7 +28,7 @@ _LIKELY = {0.99: "Almost certain", 0.9: "Very likely", 0.7: "Likely", 0: "More l
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """The cluster with this number in its finder's table."""
+    """The phrases that describe one cluster, which is number `number` in the list of `finder`."""
 
     contents: Contents
     finder: Finder
@@ -40,6 +40,7 @@ class Description:
 
     @property
     def what(self) -> str:
+        """Return what sets the cluster apart, such as "higher risk" or "shorter survival"."""
         usual = ("higher risk", "lower risk")
         if not self.contents.data.counts.has_denominator:
             usual = ("excess cases", "too few cases")
@@ -47,7 +48,7 @@ class Description:
 
     @cached_property
     def ratio(self) -> tuple[float, ...]:
-        """Of risks or hazards, and its interval if it has one."""
+        """Return the risk or hazard ratio and any 95% limits, or () if there is no ratio."""
         ratio, cluster = self._ratio(), self.cluster
         if cluster.inexact and len(ratio) == 3 and cluster.p_value > 0:
             if (ratio[1] < 1 < ratio[2]) == (cluster.p_value <= 0.05):  # at odds with the test
@@ -59,6 +60,7 @@ class Description:
 
     @property
     def magnitude(self) -> str:
+        """Return the sentences that give the cluster's cases, expected cases and ratio."""
         cluster, extra = self.cluster, self.cluster.extra
         if np.isnan(cluster.cases):
             return "Its figures are withheld, since they rest on few people."
@@ -102,7 +104,7 @@ class Description:
         return self._ratio_sentence(ratio, f" ({limits[0]} to {limits[1]})" if limits else "")
 
     def _ratio_sentence(self, ratio: str, interval: str) -> str:
-        """Return the sentence that says what the ratio is relative to."""
+        """Return the sentence that gives the ratio and says what it is relative to."""
         if self.finder.kind == "survival":
             patients = self.contents.config.patients
             adjusted = ", adjusted for the covariates" * bool(patients and patients.covariates)
@@ -124,7 +126,7 @@ class Description:
 
     @property
     def evidence(self) -> str:
-        """Of the evidence."""
+        """Return the cluster's posterior probability, or else its p-value, as text."""
         if (probability := self.probability) is not None:
             return f"probability {percent(probability)}"
         p = self.cluster.p_value
@@ -132,6 +134,7 @@ class Description:
 
     @property
     def verdict(self) -> str:
+        """Return the strength of the evidence in words, such as "Very likely"."""
         if self.finder.doubt:
             return "Not to be relied on"
         if (probability := self.probability) is not None:
@@ -146,7 +149,10 @@ class Description:
 
     @property
     def _counterpart(self) -> str:
-        """Where expected counts add up to all cases, a high cluster makes the rest look low."""
+        """Return a caution if the cluster may only mirror one of the opposite direction.
+
+        Where expected cases add up to the observed total, a high cluster makes the rest look low.
+        """
         options, cluster = self.finder.options, self.cluster
         if not isinstance(options, CountScan) or len(self.ratio) < 3 or not cluster.significant:
             return ""
@@ -175,7 +181,7 @@ class Description:
 
     @property
     def explanation(self) -> str:
-        """What its figures mean."""
+        """Return a note on which method found the cluster, and how to read its evidence."""
         finder, cluster, p = self.finder, self.cluster, self.cluster.p_value
         parts = [f"This is cluster {self.number} of {finder.title}."]
         if finder.doubt:
@@ -201,7 +207,7 @@ class Description:
 
 
 def _against(cases: float, expected: float) -> str:
-    """The excess is that of the figures as they are shown, so that they add up."""
+    """Return the expected cases and the excess as text, rounded so that the numbers add up."""
     shown = [float(count(value).replace(",", "")) for value in (cases, expected)]
     excess = round(shown[0] - shown[1], 1)
     size = count(abs(excess) if abs(excess) < 10 else round(abs(excess)))
@@ -209,5 +215,8 @@ def _against(cases: float, expected: float) -> str:
 
 
 def _change(slope: float) -> str:
-    """A slope is all but infinite if the cases lie in the first or the last period alone."""
+    """Format a log-linear slope as a percentage change, up to +1,000%.
+
+    The slope is nearly infinite if all cases lie in the first or the last period.
+    """
     return f"{np.expm1(slope):+.1%}" if slope < np.log(11) else "over +1,000%"

@@ -19,7 +19,7 @@ from riskscan._tables import read_table, write_table
 def write_study(
     folder: Path, experiment: Experiment, records: Mapping[str, Records]
 ) -> dict[str, Any]:
-    """Write its tables and figures. Gives what `study_blocks` needs beside them."""
+    """Write a simulation study's tables and figures, and return the summary for `study_blocks`."""
     options = experiment.options
     table, captions, figures = experiment.table(records), {}, {}
     for stem in experiment.captions:

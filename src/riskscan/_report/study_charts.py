@@ -1,4 +1,4 @@
-"""The figure of a simulation study beside its paper."""
+"""The figure that compares a simulation study's results with those of its paper."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ _RING = {"marker": "o", "markersize": 6, "fillstyle": "none", "linestyle": "", "
 
 
 def beside(points: pd.DataFrame) -> Figure:
-    """A row for each label: ours as a dot, and the paper's as a ring or, if in words, a band."""
+    """Plot our results as dots, and the paper's as rings, or as bands if it gives only words."""
     panels, lines = list(points["panel"].unique()), list(points["line"].sort_values().unique())
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)

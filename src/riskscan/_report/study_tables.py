@@ -14,7 +14,7 @@ _LATEX = str.maketrans(
 
 
 def with_key(caption: str, rows: pd.DataFrame) -> str:
-    """The caption, and how to read the entries of `wide`.
+    """Return the caption, followed by a key to the entries that `wide` writes.
 
     >>> with_key("Power", pd.DataFrame({"paper": [0.8, None]}))
     "Power. Entries: value ± Monte Carlo standard error [the paper's]"
@@ -26,6 +26,8 @@ def with_key(caption: str, rows: pd.DataFrame) -> str:
 
 
 def wide(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with a row for each scenario and method, and a column for each measure."""
+
     def entry(value: float, error: float, paper: float) -> str:
         digits = 1 if abs(value) >= 20 else 3
         spread = "" if pd.isna(error) else f" ± {error:.{digits}f}"
@@ -39,7 +41,7 @@ def wide(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def latex(caption: str, rows: pd.DataFrame) -> str:
-    """It needs the packages booktabs and longtable."""
+    """Return a study's table as LaTeX, which needs the packages booktabs and longtable."""
     table = wide(rows)
     head, *body = (
         " & ".join(f"{{{str(cell).translate(_LATEX)}}}" for cell in row) + r" \\"

@@ -10,7 +10,7 @@ import pandas as pd
 from riskscan._report.contents import Block, Contents
 from riskscan._report.digits import capital, count, number, p_value, percent, ratios
 
-_HEADINGS = {  # where it is not the column's name, in words
+_HEADINGS = {  # for columns whose heading is not simply their name
     "llr": "Log likelihood ratio",
     "p_value": "p-value",
     "p_exceed": "Probability above 1",
@@ -49,7 +49,7 @@ _PARAMETERS = {
 
 
 def parameter(name: str) -> str:
-    """A covariate keeps its name.
+    """Return the label of a model's parameter. A covariate's name is left as it is.
 
     >>> [parameter(name) for name in ("sd_spatial[Aragón]", "cluster_2", "sd_income")]
     ['SD, spatial [Aragón]', 'cluster 2', 'sd_income']
@@ -69,7 +69,7 @@ def _entries(name: str, column: pd.Series) -> list[str]:
 
 
 def _with_interval(table: pd.DataFrame) -> pd.DataFrame:
-    """An estimate and its limits get the same digits, and the limits one column."""
+    """Return the table with `lower` and `upper` as one column, with the estimate's decimals."""
     names = list(table.columns)
     estimate = names[names.index("lower") - 1]
 
@@ -107,7 +107,7 @@ def table_block(caption: str, table: pd.DataFrame, folded: bool = False, most: i
 
 
 def comparison(contents: Contents) -> pd.DataFrame:
-    """One row per model. Only those of the same `period` can be compared.
+    """Return a table of each model's criteria, which are comparable only for equal `period`.
 
     Clusters that a detector found in the same counts improve every criterion, true or not. So such
     a model has none here, unless it repeats a published analysis.

@@ -1,4 +1,4 @@
-"""The briefing as text, for `findings.txt` and the terminal."""
+"""The report's first screen as text, for `findings.txt` and the terminal."""
 
 from collections.abc import Iterator
 
@@ -9,11 +9,11 @@ from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._report.covariates import covariate_effects
 
-_MOST_LINES = 20  # lines, which fill a terminal
+_MOST_LINES = 20  # as many findings as fill a terminal
 
 
 def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
-    """Of a whole run, or of one result in Python."""
+    """Return the first screen as notes: of a whole run if `of_run`, or of one result in Python."""
     contents, lines = briefing.contents, briefing.lines
     texts = []
     if contents.study is not None:
@@ -37,7 +37,7 @@ def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
 
 
 def held_out_gains(contents: Contents) -> Iterator[str]:
-    """Each model with clusters against its own twin without them."""
+    """Yield sentences on whether each model predicts held-out cases better with its clusters."""
     fits = {k: fit for k, fit in contents.fits.items() if contents.config.models[k].has_clusters}
     if fits and contents.data.counts.suppressed:
         yield "Whether the clusters help was not tested, since suppressed counts cannot be halved."

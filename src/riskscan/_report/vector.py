@@ -1,4 +1,4 @@
-"""The map of the briefing as SVG, which needs no script to be seen and prints sharply."""
+"""The first screen's map as SVG, which shows without scripts and prints sharply."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ _FLATTEST, _TALLEST = 0.45, 0.72  # of the frame, as its height over its width
 
 
 def _path(polygons: list[list[Any]]) -> str:
-    """North is up, so y changes its sign."""
+    """Return the polygons as an SVG path, with y negated so that north is up."""
     parts = []
     for ring in (ring for polygon in polygons for ring in polygon):
         points = np.round(ring[:-1] * [1, -1]).astype(int)
@@ -26,7 +26,7 @@ def vector_map(
 ) -> dict[str, Any]:
     """Return the frame, the areas' paths, each cluster's outline and pin, and the candidate's.
 
-    Only the first so many pins are shown until another is chosen.
+    Only the first `pinned` pins are shown until the reader chooses another finding.
     """
     margin = SIDE * (0.06 if base_map.points else 0.03)
     width, height = base_map.size + 2 * margin

@@ -14,8 +14,10 @@ _EDGES = {
 
 @dataclass(frozen=True, eq=False)
 class FindingDescription(Description):
+    """The phrases that describe a finding whose figures are relative to the whole map."""
+
     finding: Finding
-    tested: Description | None  # the scan's cluster whose p-value it has
+    tested: Description | None  # the scan's cluster that gives the finding its p-value
 
     def _ratio_sentence(self, ratio: str, interval: str) -> str:
         return f"Risk {ratio} times the whole map's{interval}."
@@ -23,7 +25,7 @@ class FindingDescription(Description):
     @property
     def ratio(self) -> tuple[float, ...]:
         ratio = self._ratio()
-        # Blurring a few cases can move a limit across 1.
+        # Disclosure control shifts a few cases, which can move a limit across 1.
         return ratio[:1] if self.cluster.inexact and self._includes_one(ratio) else ratio
 
     @staticmethod
@@ -36,13 +38,13 @@ class FindingDescription(Description):
 
     @property
     def verdict(self) -> str:
-        """What a scan looked for and did not confirm is no more than very likely."""
+        """Return the evidence in words: at most "Very likely" if a scan did not confirm it."""
         doubted = self.contents.findings.scans and not self._is_confirmed
         return "Very likely" if doubted and super().verdict == "Almost certain" else super().verdict
 
     @property
     def evidence(self) -> str:
-        """A model's finding has a scan's p-value beside its probability only if that passed."""
+        """Return the evidence as text, adding a significant scan's p-value to a probability."""
         if self.finding.basis == "model" and self._is_confirmed:
             return f"{super().evidence}; {p_equals(self.cluster.p_value, self.cluster.inexact)}"
         return super().evidence

@@ -1,4 +1,4 @@
-"""The one gate between the results and what is made for sharing.
+"""Statistical disclosure control: the only route from the results to the files for sharing.
 
 The report, its figures and `findings.txt` are made from what `shared` returns, and from nothing
 else. docs/report.md states the rule.
@@ -23,7 +23,7 @@ from riskscan._types import Counts, Flags, Floats, StudyData
 
 
 def shared(contents: Contents) -> Contents:
-    """Return the contents without small counts, individuals and absolute paths."""
+    """Return the contents without small counts, data on single persons, and absolute paths."""
     config, study, min_count = contents.config, contents.study, contents.config.disclosure.min_count
     of_persons = bool(min_count and study and persons.are_persons(study, config))
     redactor = _redactor(contents, of_persons)
@@ -37,7 +37,8 @@ def shared(contents: Contents) -> Contents:
         )
         return _redact_texts(contents, redactor, failure)
     rebased = contents.needs_map_baseline
-    if study is not None and rebased:  # so that each period's estimates are at its own risk
+    if study is not None and rebased:
+        # Suppressed counts are estimated at the whole map's rate in their period.
         counts = under_null(study.counts, ["time"])
         contents = replace(contents, study=replace(study, counts=counts))
     if study is not None and min_count:
@@ -45,7 +46,7 @@ def shared(contents: Contents) -> Contents:
         if of_persons:
             contents = persons.in_zones(contents, persons.people_of(study), min_count)
         contents = replace(contents, disclosure=_statement(contents, min_count, of_persons))
-    # Last, so that the expected cases follow from counts that may be told.
+    # Last, so that the expected cases follow from counts that may be released.
     return _redact_texts(contents.relative_to_map() if rebased else contents, redactor)
 
 
@@ -62,6 +63,8 @@ def _redactor(contents: Contents, of_persons: bool) -> Redactor:
 
 
 def _redact_texts(contents: Contents, redactor: Redactor, *failures: str) -> Contents:
+    """Return the contents with notes, failures and settings redacted, and marked as shared."""
+
     def redacted(results: dict[str, Any]) -> dict[str, Any]:
         return {
             name: replace(result, notes=redactor.notes(result.notes))
@@ -81,6 +84,7 @@ def _redact_texts(contents: Contents, redactor: Redactor, *failures: str) -> Con
 
 
 def _open_ledgers(study: StudyData, min_count: int, sampled: bool) -> Ledgers:
+    """Return a ledger for the cases, for each category, and if needed for the non-cases."""
     counts, individuals, others = study.counts, study.individuals, None
     cases = Ledger(counts.published, min_count, counts.suppressed)
     if counts.population is not None:
@@ -104,7 +108,11 @@ def _open_ledgers(study: StudyData, min_count: int, sampled: bool) -> Ledgers:
 
 
 def _without_small_counts(contents: Contents, min_count: int) -> Contents:
-    """What is told first is likeliest to be exact: the lines, then the periods, then the rest."""
+    """Return the contents with all figures from which a small count follows withheld or altered.
+
+    Sums released earlier are likelier to be exact, so the findings go first, then the totals by
+    period, then each method's clusters.
+    """
     study, briefing = contents.data, Briefing(contents)
     ledgers, shape = (
         _open_ledgers(study, min_count, contents.config.is_sample),
@@ -148,8 +156,9 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
 
 
 def _withheld(ledgers: Ledgers) -> Flags:
-    """Hiding one more cell for the cases may expose the controls, and the reverse."""
+    """Return the cells to withhold, so that neither cases nor non-cases can be worked out."""
     hidden = ledgers.cases.withheld(bool(ledgers.categories))
+    # Withholding a cell to protect the cases may expose the non-cases, and the reverse.
     while (
         ledgers.others
         and (more := ledgers.cases.withheld(ledgers.others.withheld(hidden))).sum() > hidden.sum()
@@ -159,7 +168,7 @@ def _withheld(ledgers: Ledgers) -> Flags:
 
 
 def _averaged_counts(ledgers: Ledgers, hidden: Flags) -> Counts:
-    """Return counts with no trace of the withheld ones, even in the expected counts."""
+    """Return the counts with withheld cells averaged, in the people and expected cases too."""
     counts, shape = ledgers.study.counts, ledgers.study.counts.cases.shape
     known = counts.known
     cases = np.where(known, ledgers.cases.averaged(hidden).reshape(shape), counts.published)
@@ -176,6 +185,7 @@ def _averaged_counts(ledgers: Ledgers, hidden: Flags) -> Counts:
 
 
 def _statement(contents: Contents, min_count: int, of_persons: bool) -> str:
+    """Return the report's note on what was withheld, or an empty string if nothing was."""
     assert contents.withheld is not None
     clusters = [
         cluster for clustering in contents.detections.values() for cluster in clustering.clusters

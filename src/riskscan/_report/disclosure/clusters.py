@@ -1,4 +1,4 @@
-"""A method's clusters and tables, with only such figures as the ledgers allow."""
+"""Disclosure control of a method's clusters and tables, by way of the ledgers."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ from riskscan._report.finders import Finder
 from riskscan._report.sentences import Description
 from riskscan._types import Cluster, Clustering, Flags, Floats, Ints, StudyData
 
-# What says nothing of any count. All else is left out, unless it is rewritten here.
+# These tables and keys reveal no count. Any other is left out, unless this module rewrites it.
 _HARMLESS_TABLES = ("null", "number", "sensitivity", "dic", "dispersion", "parameters")
 _HARMLESS_KEYS = "round redrawn probability abrupt radius shape angle gini dispersion".split()
 _LEVELS = np.array([0.001, 0.01, 0.05, 1])
@@ -22,17 +22,17 @@ _LEVELS = np.array([0.001, 0.01, 0.05, 1])
 
 @dataclass(frozen=True)
 class Ledgers:
-    """The ledgers of one study."""
+    """A study with the ledgers of its cases, its non-cases and each category of cases."""
 
     study: StudyData
     cases: Ledger
     others: Ledger | None  # the controls, the people who are no case, or the patients with no event
     categories: tuple[Ledger, ...]
-    rescaled_by_period: bool  # whether the study's own expected counts have each period's cases
+    rescaled_by_period: bool  # whether the study's expected cases add up to each period's cases
 
 
 def release_findings(ledgers: Ledgers, descriptions: list[Description]) -> None:
-    """Enter the briefing's cases in the ledgers, and then the totals behind its expected cases."""
+    """Release the findings' cases first, and then the totals behind their expected cases."""
     for description in descriptions:
         ledgers.cases.release(description.cluster.cells)
     finders = {description.finder for description in descriptions}
@@ -43,6 +43,7 @@ def release_findings(ledgers: Ledgers, descriptions: list[Description]) -> None:
 
 
 def shared_clusters(ledgers: Ledgers, finder: Finder) -> Clustering:
+    """Return a method's clusters and tables with only the figures that may be released."""
     clustering, study = finder.found, ledgers.study
     remaining_in = _remaining_by_round(study, finder)
     clusters, courses = [], []
@@ -53,7 +54,7 @@ def shared_clusters(ledgers: Ledgers, finder: Finder) -> Clustering:
             rows = near_members(clustering.tables["course"].query("cluster == @number"))
             courses.append(_shared_course(ledgers, finder, cluster, rows, remaining))
             withheld = rows["cases"].count() - courses[-1]["cases"].count()
-            if withheld in (1, 2):  # a slope would divide their sum
+            if withheld in (1, 2):  # the slope would reveal how their sum is split
                 kept = {k: v for k, v in shown.extra.items() if not k.startswith("slope_")}
                 clusters[-1] = replace(shown, extra=kept)
     tables = {
@@ -86,7 +87,7 @@ def shared_clusters(ledgers: Ledgers, finder: Finder) -> Clustering:
 
 
 def _remaining_by_round(study: StudyData, finder: Finder) -> dict[int, Flags]:
-    """Return the cells that each round of a scan still had."""
+    """Return for each round of a sequential scan the cells that had not yet been removed."""
     remaining: Flags = np.ones(study.counts.cases.shape, bool)
     remaining_in = dict[int, Flags]()
     for cluster in finder.found.clusters:
@@ -101,6 +102,7 @@ def _remaining_by_round(study: StudyData, finder: Finder) -> dict[int, Flags]:
 def _select(
     remaining: Flags, periods: Ints | slice = slice(None), areas: Ints | slice = slice(None)
 ) -> Ints:
+    """Return the numbers of the remaining cells in these periods and areas."""
     cells = np.arange(remaining.size).reshape(remaining.shape)[periods][:, areas]
     return cells[remaining[periods][:, areas]]
 
@@ -112,7 +114,10 @@ def _is_rescaled_by_period(ledgers: Ledgers, finder: Finder) -> bool:
 def _shared_cluster(
     ledgers: Ledgers, finder: Finder, cluster: Cluster, remaining: Flags
 ) -> Cluster:
-    """Its expected cases are a share of some total, and so are told as that total is."""
+    """Return the cluster as it may be shown: exact, with approximate figures, or with none.
+
+    Its expected cases are a share of a total of cases, so they change as the released total does.
+    """
     periods, areas = map(np.unique, np.divmod(cluster.cells, remaining.shape[1]))
     cases = ledgers.cases.release(cluster.cells)
     by_period = _is_rescaled_by_period(ledgers, finder)
@@ -139,7 +144,7 @@ def _shared_cluster(
     if "recurrence" in cluster.extra:
         extra["recurrence"] = cluster.extra["recurrence"] * cluster.p_value / p_value
     redacted = replace(cluster, llr=np.nan, p_value=p_value, extra=extra | {"inexact": True})
-    # Its estimates of suppressed counts are its own, and not the ledger's.
+    # Suppressed counts keep the method's estimates, which may differ from the ledger's.
     released = cases.value + (cluster.cases - cases.true if cases.estimated else 0)
     if np.isnan(released * factor):
         return replace(redacted, cases=released, expected=np.nan)
@@ -153,7 +158,7 @@ def _shared_cluster(
 def _matching_ratios(
     cluster: Cluster, cases: ReleasedSum, expected: float, total: float
 ) -> dict[str, float]:
-    """Return the ratios that go with the told cases, since the true ones would give those away."""
+    """Return ratios that match the released cases, since the true ratios would reveal the count."""
     extra, change = cluster.extra, cases.factor * cluster.expected / (expected or np.nan)
     ratios = ("risk", "lower", "upper", "hazard_ratio")
     figures: dict[str, float] = {key: extra[key] * change for key in ratios if key in extra}
@@ -161,9 +166,7 @@ def _matching_ratios(
     if "relative_risk" in extra and max(cases.value, expected) < total and expected > 0:
         outside = (total - cases.value) / (total - expected)
         figures |= {"relative_risk": cases.value / expected / outside, "total_cases": total}
-    if (
-        divergence := kl_div(cluster.cases, cluster.expected)
-    ) > 0:  # its interval needs a statistic
+    if (divergence := kl_div(cluster.cases, cluster.expected)) > 0:  # for its interval
         figures["score"] = cluster.statistic * kl_div(cases.value, expected) / divergence
     return figures
 
@@ -171,7 +174,11 @@ def _matching_ratios(
 def _shared_course(
     ledgers: Ledgers, finder: Finder, cluster: Cluster, rows: pd.DataFrame, remaining: Flags
 ) -> pd.DataFrame:
-    """Its cases are those of all cells, and its expected ones a share of the round's totals."""
+    """Return a cluster's time course with only the sums that may be released.
+
+    Its cases include cells that earlier rounds removed. Its expected cases are a share of the
+    totals that remained in the cluster's round.
+    """
     areas, released, groups = np.unique(cluster.cells % remaining.shape[1]), [], []
     periods = pd.Index(ledgers.study.counts.periods).get_indexer(rows["period"])
     by_period = _is_rescaled_by_period(ledgers, finder)
@@ -197,7 +204,10 @@ def _shared_course(
 def _shared_categories(
     ledgers: Ledgers, clustering: Clustering, shown: list[Cluster]
 ) -> pd.DataFrame:
-    """A cluster's categories are a block of their own, since their sum is told."""
+    """Return the clusters' cases by category, with small counts withheld.
+
+    A cluster's total is released, so its categories are protected as one block.
+    """
     table, parts = clustering.tables["categories"], []
     everywhere = np.arange(ledgers.cases.counts.size)
     common = np.array(
@@ -219,7 +229,10 @@ def _shared_categories(
 
 
 def _shared_curves(ledgers: Ledgers, clustering: Clustering, shown: list[Cluster]) -> pd.DataFrame:
-    """Each step of a curve holds enough events on both sides, and so do those after the last."""
+    """Return the survival curves at fewer times, so that no step has a small count of events.
+
+    This holds inside and outside each cluster, and also for the events after the last time kept.
+    """
     patients, table, parts = ledgers.study.patients, clustering.tables["survival"], []
     assert patients is not None
     for number, cluster in enumerate(shown, 1):

@@ -1,9 +1,9 @@
-"""A model's estimates, from which no withheld count can be worked back.
+"""Disclosure control of a model's estimates, so that no withheld count follows from them.
 
-One more case raises a log risk by about its posterior variance. So a cell's own count can be taken
-out of its risk again; and an estimate rounded to several variances stands for several counts.
-Under another family than the Poisson, that step is divided by the cell's *dispersion*: the variance
-of its count over the mean.
+One more case raises a log risk by about its posterior variance. So a cell's count can be removed
+from its risk, and an estimate rounded to a few variances is consistent with several counts. For a
+family other than the Poisson, the rise is divided by the cell's dispersion: the variance of its
+count over the mean.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from riskscan._models.summaries import SHARES
 from riskscan._report.contents import StoredFit
 from riskscan._types import Clustering, Counts, Flags, Floats
 
-_COUNTS_PER_STEP = 3  # that one step stands for, or more
+_COUNTS_PER_STEP = 3  # each rounded value is consistent with at least this many counts
 _LIMITS = ["risk", "lower", "upper"]
 _WIDTH = 3.92  # of a 95% interval, in standard deviations
 
@@ -24,7 +24,7 @@ _WIDTH = 3.92  # of a 95% interval, in standard deviations
 def round_log_risks(log_risk: Floats, sd: Floats) -> tuple[Floats, Floats]:
     """Return the rounded log risks, and the steps that they are rounded to.
 
-    Nearly all get the same step, since a step of its own would tell each one's count.
+    Nearly all get the same step, since a step for each cell would reveal the cell's count.
     """
     variance = np.maximum(sd**2, np.quantile(sd**2, 0.9) + 1e-6 if len(sd) else 0)
     step = 2 ** (np.ceil(2 * np.log2(_COUNTS_PER_STEP * variance)) / 2)
@@ -32,23 +32,24 @@ def round_log_risks(log_risk: Floats, sd: Floats) -> tuple[Floats, Floats]:
 
 
 def category_steps(effects: pd.DataFrame, column: str) -> dict[str, float]:
-    """Return the step of each effect of a category, as which a number with two values counts."""
+    """Return the step of each categorical effect, counting a two-valued number as categorical."""
     rows = effects[effects["reference"].notna()]
     return dict(zip(rows[column], rows["usual_step"].fillna(1), strict=True))
 
 
 def is_rare(names: pd.Series, sd: pd.Series, steps: dict[str, float], min_count: int) -> pd.Series:
-    """Return which effects are of a category that may have few cases: 1 / cases is its variance."""
+    """Return which effects are of a category with few cases, taking the variance as 1 / cases."""
     return (sd * names.map(steps).astype(float)) ** 2 > 1 / (2 * min_count)
 
 
 def _log_risks(table: pd.DataFrame) -> tuple[Floats, Floats]:
-    """Return the log risks and their standard deviations."""
+    """Return the log risks, and their standard deviations as implied by the 95% intervals."""
     risk, lower, upper = np.log(table[_LIMITS].to_numpy(float).clip(1e-300).T)
     return risk, (upper - lower) / _WIDTH
 
 
 def _with_log_risks(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) -> pd.DataFrame:
+    """Return the table with `rows` rewritten from log risks and their standard deviations."""
     table, half_width = table.copy(), sd * _WIDTH / 2
     logs = np.column_stack([risk, risk - half_width, risk + half_width])
     table.loc[rows, _LIMITS] = np.exp(logs.clip(-50, 50))
@@ -59,7 +60,7 @@ def _with_log_risks(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) 
 
 
 def _coarsened(table: pd.DataFrame, rows: Flags, dispersion: Floats | None = None) -> pd.DataFrame:
-    """Round these rows, and widen their intervals for that."""
+    """Return the table with the risks in `rows` rounded, and their intervals widened to match."""
     capped = np.ones(rows.sum()) if dispersion is None else dispersion[rows].clip(max=1)
     risk, sd = _log_risks(table[rows])
     risk, step = round_log_risks(risk, sd / np.sqrt(capped))
@@ -72,9 +73,9 @@ def _coarsened(table: pd.DataFrame, rows: Flags, dispersion: Floats | None = Non
 def _leave_one_out(
     table: pd.DataFrame, rows: Flags, cases: Floats, expected: Floats, dispersion: Floats
 ) -> pd.DataFrame:
-    """Give these rows the risks that the model has without their own counts, by one Newton step.
+    """Return the table with leave-one-out risks in `rows`, approximated by one Newton step.
 
-    That leaves a trace of each count, which rounding to a typical variance hides.
+    The approximation leaves a trace of each count, which rounding to a typical variance hides.
     """
     risk, sd = _log_risks(table[rows])
     fitted, dispersion = expected[rows] * np.exp(risk), dispersion[rows]
@@ -91,7 +92,7 @@ def _leave_one_out(
 def _leave_one_out_non_cases(
     table: pd.DataFrame, rows: Flags, counts: Counts, dispersion: Floats
 ) -> pd.DataFrame:
-    """The same for a binomial model's cells in which few are not cases: by the risk of that."""
+    """Apply `_leave_one_out` to the risk of being no case, in binomial cells with few non-cases."""
     assert counts.population is not None
     people, baseline = counts.population.ravel(), counts.expected.ravel()[rows, None]
     baseline = (baseline / people[rows, None]).clip(max=1 - 1e-9)
@@ -107,7 +108,7 @@ def _leave_one_out_non_cases(
 
 
 def _shared_risks(fit: StoredFit, counts: Counts, hidden: Flags, min_count: int) -> pd.DataFrame:
-    """Return those relative to the whole map. `counts` are of the periods that were fitted."""
+    """Return the releasable risks relative to the whole map. `counts` has the fitted periods."""
     cases, risks = counts.cases.ravel(), fit.relative
     fitted, variance = fit.residuals["fitted"].to_numpy(), fit.residuals["sd"].to_numpy() ** 2
     small = hidden & (cases <= min_count)
@@ -122,7 +123,7 @@ def _shared_risks(fit: StoredFit, counts: Counts, hidden: Flags, min_count: int)
             hidden & ~few,
         )
     dispersion = variance / fitted.clip(1e-300)
-    # A larger count, withheld for another's sake, says too much of its risk to be left out.
+    # A larger count, withheld to protect another, weighs too much in its risk to be left out.
     risks = _coarsened(risks, hidden & ~small, dispersion)
     return _leave_one_out(risks, small, cases, counts.expected.ravel(), dispersion)
 
@@ -134,9 +135,9 @@ def shared_fit(
     clusters: Clustering | None,
     min_count: int,
 ) -> StoredFit:
-    """Return the fit with only its risks relative to the whole map, as `counts` expects them.
+    """Return the fit as it may be shown, with all its risks relative to the whole map.
 
-    `withheld` is periods x areas, and `clusters` are those that the model has, as shared.
+    `withheld` is periods x areas. `clusters` are the model's clusters after `shared_clusters`.
     """
     first, last = map(counts.period_number, fit.risks["period"].iloc[[0, -1]])
     withheld, counts = withheld.iloc[first : last + 1], counts.subset(slice(first, last + 1))
@@ -159,7 +160,7 @@ def shared_fit(
     few = fixed & gives_away(effects["level"], np.log(effects["upper"] / effects["lower"]) / _WIDTH)
     spread = (parameters["upper"] - parameters["lower"]) / _WIDTH
     checks = fit.checks.copy()
-    if withheld.any(axis=None):  # or it would tell how many of the withheld counts are 0
+    if withheld.any(axis=None):  # the check would reveal how many withheld counts are 0
         checks.loc[checks["check"] == "zeros", ["observed", "p_value"]] = np.nan
     by_effect = effects[~few].groupby("effect", sort=False)
     rounded = [_coarsened(rows, hidden[rows.index]) for _, rows in by_effect]

@@ -1,7 +1,8 @@
-"""Telling sums of cells so that no small count follows from them, alone or together.
+"""Releasing sums of cells so that no small count follows from them, even by differencing.
 
-The sums that have been told cut the cells into blocks, which no sum divides. Whatever a reader adds
-or subtracts is then a sum of whole blocks. So it is enough that no block holds a small count.
+The released sums partition the cells into blocks, such that each sum is made of whole blocks.
+Whatever a reader adds or subtracts is then made of whole blocks too, so it is enough that no
+block's total is small: above 0 and below `min_count`.
 """
 
 from typing import Any, NamedTuple
@@ -11,14 +12,16 @@ import numpy as np
 from riskscan._graphs import split_by
 from riskscan._types import Flags, Floats, Ints, Suppressed
 
-_MAX_ERROR = 0.2  # the share by which a figure may differ from the true sum
+_MAX_ERROR = 0.2  # the share by which a released sum may differ from the true one
 _ROUNDING = 1e-6
 
 
 class ReleasedSum(NamedTuple):
-    value: float  # NaN if it is withheld
+    """A sum of counts as it may be shown, beside its true value."""
+
+    value: float  # NaN if the sum is withheld
     true: float
-    estimated: float = 0.0  # the suppressed cases, which are in neither
+    estimated: float = 0.0  # the estimated suppressed cases, which neither sum includes
 
     @property
     def exact(self) -> bool:
@@ -26,7 +29,7 @@ class ReleasedSum(NamedTuple):
 
     @property
     def factor(self) -> float:
-        """What turns a multiple of the true sum into the same multiple of the told one."""
+        """Return the released sum over the true sum, each with the estimated suppressed cases."""
         return 1.0 if self.exact else self.with_estimates / (self.true + self.estimated or np.nan)
 
     @property
@@ -35,9 +38,10 @@ class ReleasedSum(NamedTuple):
 
 
 class Ledger:
-    """It starts with one block, since the sum of all cells is always told.
+    """A record of the sums released so far, and of the blocks into which they cut the cells.
 
-    Its counts are the published ones, since a reader could subtract the range of any others.
+    It starts with one block, since the grand total is always released. It holds only the published
+    counts, since a reader could subtract the range of a suppressed one.
     """
 
     def __init__(
@@ -58,11 +62,12 @@ class Ledger:
         return (counts > _ROUNDING) & (counts < self.min_count - _ROUNDING)
 
     def release(self, cells: Ints, in_series: bool = False) -> ReleasedSum:
-        """Return the figure that may be shown for the sum of these cells.
+        """Return the sum of these cells as it may be shown, and record that it was released.
 
-        Where they would cut a small count off a block, the block goes whole to its larger side, and
-        the figure is a few cases off. A series withholds 0 and `least` too: if its gaps could hold
-        only 1 to `least` - 1, their sum could give each of them away.
+        If the cells would split a small count off a block, the whole block is counted on the side
+        with more of its cases, and the sum is a few cases off. With `in_series`, 0 and `min_count`
+        are withheld too: if a series' gaps could hold only 1 to `min_count` - 1, their total could
+        reveal each of them.
         """
         true, estimated, most = (v[cells].sum() for v in (self.counts, self._estimates, self._most))
         if most > self.min_count and self._only_range[cells].all():
@@ -74,6 +79,7 @@ class Ledger:
         return self._released[key]
 
     def _split_blocks(self, cells: Ints, true: float) -> ReleasedSum:
+        """Split the blocks by these cells where that is safe, and return the sum that results."""
         blocks, which = np.unique(self._block[cells], return_inverse=True)
         inside = np.bincount(which, self.counts[cells], len(blocks))
         outside = self._sums[blocks] - inside
@@ -88,10 +94,10 @@ class Ledger:
         return ReleasedSum(round(float(value), 6), true)
 
     def withheld(self, also: Flags | bool = False) -> Flags:
-        """Return the cells that may not be shown, once all sums are told.
+        """Return the cells to withhold, including those in `also`. Call it after the last release.
 
-        They are those of up to `least`; and in a block where these add up to a small count, the
-        next larger cell too.
+        These are the cells with at most `min_count` cases. If a block's withheld cells add up to a
+        small count, its smallest other cell is withheld too (complementary suppression).
         """
         ranged = self._only_range & (self._most > self.min_count)
         hidden = ((self.counts <= self.min_count) & ~ranged) | also
@@ -102,6 +108,6 @@ class Ledger:
         return hidden
 
     def averaged(self, hidden: Flags) -> Floats:
-        """Return the counts, with the hidden ones of each block replaced by their mean."""
+        """Return the counts, with the `hidden` cells of each block replaced by their mean."""
         sums, sizes = (np.bincount(self._block, values * hidden) for values in (self.counts, 1.0))
         return np.where(hidden, (sums / np.maximum(sizes, 1))[self._block], self.counts)

@@ -1,4 +1,4 @@
-"""Maps whose areas are single persons or households, which are shared only as zones."""
+"""Disclosure control of maps of single persons or households, which are shown only as zones."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from riskscan._config.analysis import Analysis
 from riskscan._report.contents import Contents
 from riskscan._types import Cluster, Counts, Floats, Geography, Ints, StudyData
 
-_CUTS = (4, 3, 5, 2, 6, 1, 7)  # eighths of a side, so that no border follows a person
+_CUTS = (4, 3, 5, 2, 6, 1, 7)  # in eighths of a side, so that no border marks a person's position
 
 
 def people_of(study: StudyData) -> Floats:
@@ -22,6 +22,7 @@ def people_of(study: StudyData) -> Floats:
 
 
 def are_persons(study: StudyData, config: Analysis) -> bool:
+    """Return whether the map's areas count as single persons, by the rule in docs/report.md."""
     assert study.shapes is not None
     people, points = people_of(study), (study.shapes.geom_type == "Point").all()
     occupied = people[people > 0]
@@ -35,7 +36,7 @@ def are_persons(study: StudyData, config: Analysis) -> bool:
 
 
 def zones(shapes: gpd.GeoDataFrame, people: Floats, min_people: int) -> tuple[Ints, list[Floats]]:
-    """Return each area's zone, and the zones: rectangles with at least so many people."""
+    """Return each area's zone, and the zones' bounds: rectangles with at least `min_people`."""
     points = shapely.get_coordinates(shapely.point_on_surface(shapes.geometry.to_numpy()))
     unit = 2.0 ** np.ceil(np.log2(np.ptp(points, axis=0).max() / 8 or 1))
     corners = [np.ceil(points.min(axis=0) / unit) - 1, points.max(axis=0) // unit + 1]
@@ -61,7 +62,7 @@ def zones(shapes: gpd.GeoDataFrame, people: Floats, min_people: int) -> tuple[In
 
 
 def in_zones(contents: Contents, people: Floats, min_count: int) -> Contents:
-    """Return the contents on a map of zones, with nothing that is of a single area."""
+    """Return the contents on a map of zones, without any result for a single area."""
     study = contents.data
     assert study.shapes is not None
     periods = len(study.counts.periods)
@@ -76,7 +77,7 @@ def in_zones(contents: Contents, people: Floats, min_count: int) -> Contents:
         return np.bincount(cell, np.nan_to_num(values).ravel()).reshape(periods, -1)
 
     def on_zones(cluster: Cluster) -> Cluster:
-        """In the zones that lie mostly inside it, or else in that with most of its people."""
+        """Move a cluster to the zones mostly inside it, or else the one with most of its cells."""
         inside = np.bincount(cell[cluster.cells], minlength=periods * len(ids))
         cells = np.flatnonzero(2 * inside > np.bincount(cell))
         cells = cells if len(cells) else np.array([inside.argmax()])

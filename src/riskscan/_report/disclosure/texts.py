@@ -1,4 +1,4 @@
-"""Notes and settings without paths, small counts, or the ids of persons."""
+"""Removing paths, small counts and the ids of persons from notes and settings."""
 
 import re
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ WITHHELD = "[withheld]"
 _ABSOLUTE = r"(?:~?/|[A-Za-z]:[\\/]|\\\\)"
 _FOLDERS = re.compile(rf"(?<![^\s'\"(=]){_ABSOLUTE}(?:[^\s'\"/\\]+[/\\])+")
 _QUOTED = r"""(?<!\w)'(?:[^'\\]|\\.)*'|"[^"]*\""""
-# A number counts persons unless it is quoted, part of a name or a date, a year, or one of these.
+# A number counts persons unless it is quoted, part of a name or a date, a year, or a position.
 _NUMBER = re.compile(
     rf"{_QUOTED}|`[^`]*`|\b(?:line|row|period|cluster|from) \d+\b(?![,.]\d)"
     r"|(?<![\w.,/:-])(?!(?:19|20)\d\d\b)(?P<number>\d+(?:,\d{3})*(?:\.\d+)?)(?![\w%/-]|[.,]\d)"
@@ -29,16 +29,18 @@ _IDS = ("exclude", "recode", "totals", "where")  # the keys of a config that may
 
 @dataclass(frozen=True)
 class Redactor:
+    """A filter that removes from text whatever a shared report must not reveal."""
+
     min_count: int
     totals: tuple[float, ...]  # of cases and patients, which the report states anyway
     paths: tuple[str, ...]  # as the config has them
     rows_are_persons: bool
     areas_are_persons: bool
-    suppressed: bool = False  # some counts are, which a file's totals could give away
+    suppressed: bool = False  # whether any count is suppressed, which a file's totals could reveal
 
     @cached_property
     def _folders(self) -> list[str]:
-        """The longest first. Their names may hold spaces, which no pattern could tell."""
+        """Return the known folders, longest first. A pattern would miss those with spaces."""
         paths = [Path(path).expanduser() for path in self.paths]
         paths += [path.resolve() for path in paths]
         folders = {folder for path in paths for folder in path.parents} | {Path.cwd(), Path.home()}
@@ -58,7 +60,10 @@ class Redactor:
         return re.sub(quoted, lambda match: WITHHELD if match[1] else match[0], text)
 
     def without_counts(self, text: str) -> str:
-        """If a count in it is small, or differs little from another, all but the totals go."""
+        """Return a note on the data without paths, persons' ids, or counts that reveal a small one.
+
+        If any count is small, or close to another or to a total, all but the totals are withheld.
+        """
         things = _THINGS.split() + _PLACES.split() * (not self.areas_are_persons)
         things += _ROWS.split() * (not self.rows_are_persons)
 
@@ -81,7 +86,7 @@ class Redactor:
         return tuple(replace(note, text=clean(note.text)) for note in notes)
 
     def settings(self, value: Any, key: str = "") -> Any:
-        """Return a part of the provenance, with each absolute path cut to its last name."""
+        """Return part of the provenance without persons' ids, and absolute paths as file names."""
         if self.areas_are_persons and key in _IDS and value:
             return WITHHELD
         if isinstance(value, dict):

@@ -18,7 +18,7 @@ const zoom = zoomable(element("map"), ([left, top, width, height]) => {
   });
 });
 
-// The period if the chosen cluster is in it, and else the last in which it has most areas.
+// Returns `period` if the chosen cluster covers it, or else the last period in which the cluster is largest.
 function periodOfChosen(period) {
   const stays = data.clusters[state.cluster]?.stays ?? [];
   const sizes = data.periods.map((_, at) => stays.filter(during(at)).length);
@@ -90,7 +90,7 @@ function choose(at) {
   }
   draw();
   measureView();
-  const item = items[state.cluster]; // if it is taller than the room, its heading comes first
+  const item = items[state.cluster]; // if it does not fit the window, its heading must be in sight
   for (const part of [item, item?.querySelector("h2")]) part?.scrollIntoView({ block: "nearest" });
 }
 
@@ -165,8 +165,8 @@ addEventListener("pageshow", () => {
   if (element("search").value) search();
 });
 
-element("beside")?.append(element("details")); // there is no list to fill it
-// On a phone, what is scrolled to must come to lie beneath the map and the figures under it.
+element("beside")?.append(element("details")); // without findings, the details take the list's place
+// On a phone the map stays at the top, so scrolling must allow for its height.
 new ResizeObserver(measureView).observe(view);
 showAll(false);
 showChosen();

@@ -10,14 +10,14 @@ function create(tag, attributes = {}, ...children) {
 
 const formatNumber = (value, digits) => value.toLocaleString("en", { maximumFractionDigits: digits });
 
-// From 0 to at least `top`, in steps of 1, 2 or 5 times a power of ten.
+// Returns ticks from 0 to at least `top`, in steps of 1, 2 or 5 times a power of ten.
 function roundTicks(top, least = 0) {
   const power = 10 ** Math.floor(Math.log10((top || 1) / 4));
   const step = Math.max([1, 2, 5, 10].map((n) => n * power).find((n) => 4 * n >= top), least);
   return Array.from({ length: Math.max(Math.ceil(top / step - 1e-9), 1) + 1 }, (_, at) => at * step);
 }
 
-// A chart has `labels` with `bars` and `expected`, or with `risk`, `lower`, `upper` and `crosses`;
+// Draws a chart, which has `labels` with `bars` and `expected`, or with `risk`, `lower`, `upper` and `crosses`;
 // or else `times` with `curves`. A bar with suppressed counts may reach up to its `most`.
 function drawChart(container, chart) {
   if (!chart) return container.replaceChildren();

@@ -4,7 +4,7 @@ const SHORT_FORMS = new Map(Object.entries({ saint: "st", sainte: "ste", mount: 
 const KINDS_OF_AREA = new Set(`area borough canton city council county department district kreis landkreis municipality
   municipio parish province provincia region state town township tract village ward`.split(/\s+/));
 
-// A name as it is written, without its punctuation, as a set of words, and without words such as "county".
+// Returns four forms of a name: as written, without punctuation, as sorted words, and without words such as "county".
 function spellings(name) {
   const text = name.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase().trim();
   const words = (text.replace(/['’]/g, "").replaceAll("&", " and ").match(/[\p{L}\p{N}]+/gu) ?? [])
@@ -14,7 +14,7 @@ function spellings(name) {
   return { text, joined: words.join(""), sorted: [...nouns].sort().join(" "), proper };
 }
 
-// Where the words of `part` begin within those of `whole`, or -1.
+// Returns the index at which the words of `part` begin within `whole`, or -1.
 const positionIn = (whole, part) => (part.length ? whole.findIndex((_, at) => part.every((word, n) => whole[at + n] === word)) : -1);
 
 // Returns a function from typed text to the area that fits it best, or -1. A label is "name (id)".
@@ -38,7 +38,7 @@ function areaFinder(labels) {
       const match = names.find(test);
       if (match) return match.area;
     }
-    // Among other words, as in "Washington County, Ohio", the first name counts, and of those the longest.
+    // If the text holds several names, as "Washington County, Ohio" does, take the first, and on a tie the longest.
     const position = (name) => positionIn(proper, name.proper);
     const contained = names.filter((name) => position(name) >= 0);
     return contained.sort((a, b) => position(a) - position(b) || b.proper.length - a.proper.length)[0]?.area ?? -1;

@@ -6,7 +6,7 @@ const unpack = (text) => new Float32Array(Uint8Array.from(atob(text), (c) => c.c
 const unpacked = (arrays, key) => (typeof arrays[key] === "string" ? (arrays[key] = unpack(arrays[key])) : arrays[key]);
 const series = (arrays, key, area) => data.periods.map((_, period) => unpacked(arrays, key)[period * areaCount + area]);
 const isWithheld = (cell) => Boolean(data.counts?.withheld && unpacked(data.counts, "withheld")[cell]);
-// The least and the most cases of a cell, which differ if some of its counts are suppressed.
+// Returns the least and the most cases of a cell, which differ if some of its counts are suppressed.
 const bounds = (cell) => ["least", "most"].map((key) => unpacked(data.counts, key in data.counts ? key : "cases")[cell]);
 const isPredicted = (cell) => data.counts && Number.isNaN(bounds(cell)[0]) && !isWithheld(cell);
 const modelOf = (layer) => data.models[layer.model ?? 0];
@@ -14,7 +14,7 @@ const canPoolPeriods = (layer) => !layer.share && layer.column !== "p_exceed";
 const SHADES = { high: "#e0776b", low: "#6ba6d1", mixed: "#b083bd", both: "#c9a6d4" };
 const SIDES = { high: "higher", low: "lower", mixed: "different", both: "both, at different times" };
 
-// An area's cases, expected cases and risk. Over all periods, risks are weighted by expected cases.
+// Returns an area's cases, expected cases and risk. Over all periods, risks are weighted by expected cases.
 function totals(layer, area, period) {
   const sums = { cases: 0, more: 0, expected: 0, risk: 0, weight: 0 };
   const model = modelOf(layer);
@@ -38,7 +38,7 @@ function valueOf(layer, area, period) {
 
 const during = (period) => ([, first, last]) => period < 0 || (first <= period && period <= last);
 
-// Each area's colour, or "" for none; and what the legend must hold.
+// Returns each area's colour ("" for none), and the legend's keys.
 function coloured(layer, period, chosen) {
   if (layer.colours) {
     const colour = (value) => (Number.isNaN(value) ? "#8c8c8c" : layer.colours[layer.cuts.filter((cut) => value >= cut).length]);

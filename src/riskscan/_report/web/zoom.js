@@ -16,7 +16,7 @@ function zoomable(map, moved) {
     map.style.setProperty("--zoom", Math.sqrt(whole[2] / width));
     moved(box);
   }
-  // By shares of what is in sight.
+  // Moves by shares of the visible width and height, and multiplies the width by `times`.
   const step = (right, down, times = 1) =>
     show(box[0] + box[2] * (0.5 + right), box[1] + box[3] * (0.5 + down), box[2] * times);
 
@@ -45,7 +45,7 @@ function zoomable(map, moved) {
   return {
     by: (times) => step(0, 0, times),
     all: () => step(0, 0, Infinity),
-    // With enough around it to tell where it is.
+    // Zooms to a box, with enough of its surroundings to show where it lies.
     to: ([left, top, width, height]) => show(
       left + width / 2,
       top + height * 0.4,
