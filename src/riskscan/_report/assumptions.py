@@ -22,9 +22,8 @@ def model_assumptions(contents: Contents) -> list[str]:
         texts.append(
             f"It puts the share of people who are cases between {least} and {most}{shown}."
         )
-    if (sensitivity := findings.sensitivity) and (
-        _fragile(contents) or sensitivity.further or not sensitivity.known
-    ):
+    sensitivity = findings.sensitivity
+    if sensitivity and (_fragile(contents) or sensitivity.further or not sensitivity.known):
         texts.append(dependence_on_priors(contents))
     return texts
 

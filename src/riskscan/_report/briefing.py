@@ -54,14 +54,12 @@ class Briefing:
     @cached_property
     def candidate(self) -> Description | None:
         """Return the cluster that came nearest to significance, if there is no finding."""
-        descriptions = [
+        best = [
             Description(self.contents, finder, number)
             for finder in self.leading
             if not self.lines and (number := finder.found.best_candidate())
         ]
-        return min(
-            descriptions, key=lambda t: (bool(t.finder.doubt), t.cluster.p_value), default=None
-        )
+        return min(best, key=lambda d: (bool(d.finder.doubt), d.cluster.p_value), default=None)
 
     @property
     def warnings(self) -> list[str]:
@@ -70,10 +68,9 @@ class Briefing:
         texts = [note.text for note in notes if note.warning]
         texts += [f"Not in this report: {failure}" for failure in contents.failures]
         for finder in self.finders:
-            same_numbers = (
-                t.finder is finder and t.number == n for n, t in enumerate(self.tolds, 1)
+            renumbered = any(
+                d.finder is not finder or d.number != n for n, d in enumerate(self.tolds, 1)
             )
-            renumbered = not all(same_numbers)
             for note in (note for note in finder.found.notes if note.warning):
                 aside = ", by its own numbers" * (renumbered and "cluster" in note.text)
                 texts.append(f"{capital(finder.label.removeprefix('the '))}{aside}: {note.text}")
@@ -110,9 +107,8 @@ class Briefing:
             first, *others = (f"{what} in {plural(n, 'place')}" for what, n in tally.items())
             return capital(", and ".join([first, *others]))
         untested = not any(description.finder.tested for description in descriptions)
-        clusters = plural(
-            len(descriptions), "untested " * untested + "ongoing " * ongoing + "cluster"
-        )
+        noun = "untested " * untested + "ongoing " * ongoing + "cluster"
+        clusters = plural(len(descriptions), noun)
         if len(tally) == 1:
             return f"{clusters} of {descriptions[0].what}"
         return f"{clusters}: {joined(f'{count} of {what}' for what, count in tally.items())}"
@@ -155,9 +151,7 @@ class Briefing:
             answered = has_model and questions.asks_as_a_model(finder.options)
             if finder.name not in sources and not answered:
                 texts.append(f"{capital(finder.label)} {self.without_findings(finder)}")
-        if self._has_answer and not any(
-            description.cluster.direction != "low" for description in self.tolds
-        ):
+        if self._has_answer and all(d.cluster.direction == "low" for d in self.tolds):
             texts += filter(None, [self._missed])
         return texts + self._unconfirmed
 
@@ -261,10 +255,7 @@ class Briefing:
         texts = ["Brackets hold 95% intervals."] * bool(bases)
         if "model" in bases:
             texts.append("A risk allows for chance, so it can be milder than the counts suggest.")
-        if any(
-            len(description.ratio) == 3 and description.probability is None
-            for description in self.tolds
-        ):
+        if any(len(d.ratio) == 3 and d.probability is None for d in self.tolds):
             texts.append(
                 "Where there is only a p-value, the outline is the one that looks most extreme, so "
                 "the ratio tends to overstate; its interval is widened for that."

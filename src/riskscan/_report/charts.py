@@ -187,9 +187,8 @@ def survival_curves(curves: pd.DataFrame, detection: Clustering, time_label: str
         for side, colour in (("inside", inside_colour), ("outside", "#777777")):
             if (adjusted := rows.get(f"{side}_adjusted")) is not None:
                 axes.plot(rows["time"], rows[side], color=colour, linestyle="dotted", linewidth=1)
-            axes.plot(
-                rows["time"], rows[side] if adjusted is None else adjusted, colour, label=side
-            )
+            solid = rows[side] if adjusted is None else adjusted
+            axes.plot(rows["time"], solid, colour, label=side)
         axes.set(title=_cluster_title(number, cluster), ylabel="surviving", ylim=(0, 1.02))
         axes.legend()
     figure.supxlabel(time_label, fontsize=9)

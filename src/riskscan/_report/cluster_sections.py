@@ -68,24 +68,16 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
         table.insert(4, "ratio", _ratios(table["cases"] / table["expected"]))
     if (inexact := np.array([cluster.inexact for cluster in clusters])).any():
         cases = [
-            "about " * bool(cluster.cases) + count(cluster.cases)
-            if cluster.cases >= 0
-            else "withheld"
-            for cluster in clusters
+            "about " * bool(c.cases) + count(c.cases) if c.cases >= 0 else "withheld"
+            for c in clusters
         ]
-        bounds = [
-            p_equals(cluster.p_value, True)[2:] if cluster.p_value > 0 else ""
-            for cluster in clusters
-        ]
+        bounds = [p_equals(c.p_value, True)[2:] if c.p_value > 0 else "" for c in clusters]
         shown = "events" if "events" in table else "cases"
         for column, texts in ((shown, cases), ("p_value", bounds), ("score", "")):
             if column in table and table[column].notna().any() | (column == shown):
                 table[column] = table[column].astype(object).mask(inexact, texts)
     if any(ranges := [contents.range_of(cluster) for cluster in clusters]):
-        cases = [
-            "about " * cluster.inexact + text
-            for cluster, text in zip(clusters, ranges, strict=True)
-        ]
+        cases = ["about " * c.inexact + text for c, text in zip(clusters, ranges, strict=True)]
         table["cases"] = table["cases"].astype(object).mask(np.array(ranges) != "", cases)
     met = defaultdict(list)
     for line in briefing.lines:
@@ -113,9 +105,8 @@ def _method_details(finder: Finder, maps: ResultMaps, figures: Album) -> Iterato
         caption = "Posterior probability of lying in a cluster"
         yield figures.add(maps.base_map.draw(panels, "share"), f"membership_{name}", caption)
         figure = charts.number_of_zones(tables["number"], tables["sensitivity"])
-        yield figures.add(
-            figure, f"zones_{name}", "The number of zones, and how the prior moves it"
-        )
+        caption = "The number of zones, and how the prior moves it"
+        yield figures.add(figure, f"zones_{name}", caption)
     if "dic" in tables:
         yield figures.add(charts.dic_curve(tables["dic"]), f"dic_{name}", "DIC of each partition")
     if "frailties" in tables:
@@ -140,9 +131,8 @@ def _method_details(finder: Finder, maps: ResultMaps, figures: Album) -> Iterato
         caption = "Cases in the first clusters' areas over time, against those expected"
         if "most_cases" in tables["course"]:
             caption += ". An outline is what suppressed counts may add"
-        yield figures.add(
-            charts.courses(tables["course"], clustering), f"course_{name}", caption, True
-        )
+        figure = charts.courses(tables["course"], clustering)
+        yield figures.add(figure, f"course_{name}", caption, True)
     if "null" in tables:
         caption = "The most likely clusters against data without clusters"
         yield figures.add(charts.null_distribution(clustering), f"null_{name}", caption, True)

@@ -78,10 +78,9 @@ def _entry(line: Line, finder: Finder) -> str:
     if not (matching := matches(line, finder)):
         sought = finder.could_find(description.finder, description.cluster, description.contents)
         return "none" if sought else "not sought"
-    inside = np.isin(
-        description.cluster.cells, np.concatenate([other.cluster.cells for other in matching])
-    )
-    share = np.average(inside, weights=description.contents.weight[description.cluster.cells])
+    cells = description.cluster.cells
+    inside = np.isin(cells, np.concatenate([other.cluster.cells for other in matching]))
+    share = np.average(inside, weights=description.contents.weight[cells])
     named = [f"its cluster {other.number}, {other.evidence}" for other in matching[:_NAMED]]
     named += [f"and {len(matching) - _NAMED} more"] * (len(matching) > _NAMED)
     return f"{'; '.join(named)} (holding {'all' if inside.all() else percent(share)} of it)"

@@ -56,7 +56,8 @@ def _bars(caption: str, labels: Iterable[str], rows: pd.DataFrame, named: bool =
 
 def chart(description: Description) -> Chart | None:
     """Return a cluster's chart: survival curves, or its cases by category, period or area."""
-    tables, counts = description.finder.found.tables, description.contents.data.counts
+    contents, cluster = description.contents, description.cluster
+    tables, counts = description.finder.found.tables, contents.data.counts
     rows_of = {
         name: table[table["cluster"] == description.number]
         for name, table in tables.items()
@@ -71,29 +72,21 @@ def chart(description: Description) -> Chart | None:
             sides = [f"{side}_adjusted" for side in sides]
             caption += " Both are adjusted to the covariates of all patients."
         curves = [_rounded(rows[side]) for side in sides]
-        times, axis = _rounded(rows["time"]), description.contents.follow_up
+        times, axis = _rounded(rows["time"]), contents.follow_up
         return {"caption": caption, "times": times, "axis": axis, "curves": curves}
     if (rows := rows_of.get("categories")) is not None:
         caption = "Its cases by category (bars), and those expected (lines)."
         return _bars(caption, rows["category"], rows.assign(marked=1), named=True)
-    if not (description.cluster.expected > 0 or len(rows_of.get("course", ())) > 1):
+    if not (cluster.expected > 0 or len(rows_of.get("course", ())) > 1):
         return None
     # For a method without such tables, expected cases are scaled to add up to the cluster's.
-    cases = np.where(counts.known, description.contents.bounds[0], 0)
+    cases = np.where(counts.known, contents.bounds[0], 0)
     at_risk = counts.time_at_risk if description.finder.method == "cutl" else counts.expected
     expected = np.where(counts.known, np.asarray(at_risk), 0)
-    expected = (
-        expected
-        * description.cluster.expected
-        / (expected.flat[description.cluster.cells].sum() or 1)
-    )
+    expected = expected * cluster.expected / (expected.flat[cluster.cells].sum() or 1)
     if (rows := rows_of.get("course")) is None:
-        rows = Clustering((description.cluster,)).course_table(counts, cases, expected)
-    areas, cells = (
-        areas_by_size(description.contents, description.cluster.cells),
-        description.cluster.cells,
-    )
-    weight = description.contents.weight
+        rows = Clustering((cluster,)).course_table(counts, cases, expected)
+    areas, cells, weight = areas_by_size(contents, cluster.cells), cluster.cells, contents.weight
     all_areas = weight.reshape(cases.shape)[:, areas].sum(axis=1)
     inside = np.bincount(cells // cases.shape[1], weight[cells], len(cases)) / all_areas
     periods, unknown = pd.Index(counts.periods).get_indexer(rows["period"]), np.isnan(counts.cases)
@@ -104,11 +97,11 @@ def chart(description: Description) -> Chart | None:
         partial = rows["marked"].between(1e-9, 1 - 1e-9).any()
         caption += "; it is paler where only some of the areas belong." if partial else "."
         return _bars(caption, rows["period"], rows)
-    if "area" in (rows := rows_of.get("cells", pd.DataFrame())) and not description.cluster.inexact:
-        ids = pd.Index(description.contents.data.geography.ids)
+    if "area" in (rows := rows_of.get("cells", pd.DataFrame())) and not cluster.inexact:
+        ids = pd.Index(contents.data.geography.ids)
         expected[0, ids.get_indexer(rows["area"])] = rows["expected"]
     shown = areas[:_MOST_BARS]
-    bars, most = description.contents.bounds[:, 0, shown]
+    bars, most = contents.bounds[:, 0, shown]
     if np.isnan(bars).all():
         return None
     expected_shown = np.where(np.isnan(bars), np.nan, as_shown(expected[0, shown]))
@@ -122,7 +115,7 @@ def chart(description: Description) -> Chart | None:
     }
     which = f"{len(shown)} largest areas" if len(areas) > len(shown) else "areas"
     caption = f"Cases in its {which} (bars), and those expected (lines)."
-    names = (description.contents.names[area] for area in shown)
+    names = (contents.names[area] for area in shown)
     return _bars(caption, names, pd.DataFrame(sums), named=True)
 
 

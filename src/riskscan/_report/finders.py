@@ -76,19 +76,13 @@ class Finder:
 
 def finders(contents: Contents) -> list[Finder]:
     """Return the joint models and then the detectors, with any whose evidence is in doubt last."""
-    config = contents.config
-    unlabelled = [
-        Finder(name, config.models[name], model_clusters(contents, name))
-        for name in contents.joint_fits
-    ]
-    unlabelled += [
-        Finder(name, config.detect[name], clustering)
-        for name, clustering in contents.detections.items()
-    ]
-    uses = Counter(finder.method for finder in unlabelled)
+    models, methods = contents.config.models, contents.config.detect
+    found = [Finder(k, models[k], model_clusters(contents, k)) for k in contents.joint_fits]
+    found += [Finder(k, methods[k], clusters) for k, clusters in contents.detections.items()]
+    uses = Counter(finder.method for finder in found)
     return [
         replace(finder, label=finder.title if uses[finder.method] > 1 else METHODS[finder.method])
-        for finder in sorted(unlabelled, key=lambda finder: bool(finder.doubt))
+        for finder in sorted(found, key=lambda finder: bool(finder.doubt))
     ]
 
 

@@ -86,10 +86,8 @@ def _finder_layers(
         values = _packed(signed_probability(clustering.tables["membership"]).to_numpy())
         yield {"name": title, "values": values, "share": True, **legend}
     if finder.method == "joint":
-        values, only = (
-            _all_periods(contents, contents.fits[name], "leaning"),
-            _single_period(contents, name),
-        )
+        values = _all_periods(contents, contents.fits[name], "leaning")
+        only = _single_period(contents, name)
         yield {"name": title, "values": values, "share": True, "only": only, **legend}
     elif name in contents.stability:
         title = f"Share of random halves with a cluster: {label}"
@@ -120,8 +118,9 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         choices.append(risk | model | _legend("risk", limit))
         choices += [exceeds | model | _legend("probability")] * fits[name].converged
     alone = len(briefing.finders) == 1 and not contents.fits
+    has_room = room >= probability_layers
     for finder in (finder for finder in briefing.finders if not finder.failed):
-        choices += _finder_layers(contents, finder, alone, room >= probability_layers)
+        choices += _finder_layers(contents, finder, alone, has_room)
     if shows_counts and room >= 0 and not np.isnan(contents.smr).all():
         legend = _legend("risk", risk_limit([contents.smr]))
         choices.append({"name": "Cases over expected cases", "column": "smr", **legend})
@@ -137,6 +136,5 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         and {"cases": _packed(contents.cases), "expected": _packed(as_shown(counts.expected))}
         | {name: _packed(values) for name, values in ranges.items()}
         | ({} if contents.withheld is None else {"withheld": _packed(contents.withheld)}),
-        "complete": len(fits) == len(contents.fits)
-        and (room >= probability_layers or not shows_counts),
+        "complete": len(fits) == len(contents.fits) and (has_room or not shows_counts),
     }

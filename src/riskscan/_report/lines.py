@@ -31,11 +31,8 @@ class Line:
     @property
     def text(self) -> str:
         description, title = self.description, ", ".join(filter(None, (self.title, self.when)))
-        parts = (
-            description.magnitude,
-            f"{description.verdict} ({description.evidence}).",
-            description.remark,
-        )
+        certainty = f"{description.verdict} ({description.evidence})."
+        parts = description.magnitude, certainty, description.remark
         return f"{self.number}. {title}. {' '.join(filter(None, parts))}"
 
 
@@ -46,9 +43,8 @@ def lines_of(contents: Contents, finders: list[Finder]) -> list[Line]:
         source = finding.source
         description = source and Description(contents, scans[source.scan], source.number)
         if finding.basis != "test":
-            description = FindingDescription(
-                contents, against_map, count := count + 1, finding, description
-            )
+            count += 1
+            description = FindingDescription(contents, against_map, count, finding, description)
         assert description is not None
         lines.append(Line(number, finding, description))
     return lines

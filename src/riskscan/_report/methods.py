@@ -244,9 +244,8 @@ class Methods:
                 yield f"Model “{name}” was the same{but}"
             else:
                 first, omitted = phrases, ("no ", "all ", "the whole")
-                parts = joined(
-                    text for text in [*phrases.values()][1:] if not text.startswith(omitted)
-                )
+                _, *texts = phrases.values()
+                parts = joined(text for text in texts if not text.startswith(omitted))
                 called = f" (“{name}”)" * (len(self.contents.fits) > 1)
                 kind = f"a Bayesian {fit.family.title} model"
                 yield f"Risks were estimated by {kind}{called} with {parts}"

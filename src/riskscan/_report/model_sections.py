@@ -92,11 +92,8 @@ def checks(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[Blo
     for number, (name, fit) in enumerate(contents.fits.items()):
         yield Block("heading", f"Model “{name}”")
         yield from (Block.of(note) for note in fit.notes if not note.warning)
-        yield from (
-            _predictive_checks(name, fit, maps, figures, number >= _OPEN_MODELS)
-            if fit.converged
-            else ()
-        )
+        if fit.converged:
+            yield from _predictive_checks(name, fit, maps, figures, number >= _OPEN_MODELS)
         table = fit.parameters.assign(parameter=fit.parameters["parameter"].map(parameter))
         yield table_block("Parameters, on the log scale", table, number >= _OPEN_MODELS)
         if len(fit.variance):
@@ -113,14 +110,13 @@ def _predictive_checks(
     if len(failed):
         verdict = f"It fails on {joined(failed)}. The warning at the top says what to do."
     yield Block("text", verdict)
+    texts = table[["observed", "expected", "lower", "upper"]].map(_check_value)
     shown = pd.DataFrame(
         {
             "check": table["check"].map(_CHECKS),
-            "the counts": table["observed"].map(_check_value),
-            "counts drawn from the model": table["expected"].map(_check_value),
-            "95% of those": table["lower"].map(_check_value)
-            + " to "
-            + table["upper"].map(_check_value),
+            "the counts": texts["observed"],
+            "counts drawn from the model": texts["expected"],
+            "95% of those": texts["lower"] + " to " + texts["upper"],
             "fits": table["fits"].map({True: "yes", False: "no"}),
         }
     )

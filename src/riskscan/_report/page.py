@@ -45,11 +45,8 @@ def template(name: str) -> jinja2.Template:
 
 def _members(line: Line) -> str:
     """Return a sentence that names a finding's areas, if there are more than three."""
-    contents = line.description.contents
-    names = [
-        contents.names[area]
-        for area in places.areas_by_size(contents, line.description.cluster.cells)
-    ]
+    contents, cells = line.description.contents, line.description.cluster.cells
+    names = [contents.names[area] for area in places.areas_by_size(contents, cells)]
     rest = f", and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
     return f"Its areas, largest first: {listed(names[:_MOST_NAMES])}{rest}." * (len(names) > 3)
 

@@ -145,8 +145,6 @@ class ResultMaps:
 
     def joint_clusters(self, name: str) -> Figure:
         fit, clustering = self.contents.fits[name], model_clusters(self.contents, name)
-        numbers, probabilities = fit.by_period("cluster"), fit.by_period("leaning")
-        signs = {
-            period: np.sign(probabilities[period]) * (row > 0) for period, row in numbers.items()
-        }
+        numbers, signed = fit.by_period("cluster"), fit.by_period("leaning")
+        signs = {period: np.sign(signed[period]) * (row > 0) for period, row in numbers.items()}
         return self._draw(signs, "clusters", "clusters", clustering)

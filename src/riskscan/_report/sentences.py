@@ -83,11 +83,9 @@ class Description:
             rows = table[table["cluster"] == self.number].dropna()
             if not (rows["cases"] > rows["expected"]).any():
                 return f"{cases}. The categories in excess are withheld."
-            largest = rows.loc[(rows["cases"] - rows["expected"]).idxmax()]
-            against = _against(largest["cases"], largest["expected"])
-            return (
-                f"Of {cases}, {count(largest['cases'])} are in “{largest['category']}”, {against}."
-            )
+            top = rows.loc[(rows["cases"] - rows["expected"]).idxmax()]
+            against = _against(top["cases"], top["expected"])
+            return f"Of {cases}, {count(top['cases'])} are in “{top['category']}”, {against}."
         if "patients" in extra:
             events = "About " * cluster.inexact + plural(extra["events"], "event")
             # The expected events are a sum of hazards, which may exceed the patients.

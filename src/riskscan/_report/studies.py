@@ -34,9 +34,8 @@ def write_study(
             figures["paper"] = writer.add(figure, "paper", beside.caption).text
         for stem, plot in experiment.figures(records, table).items():
             if isinstance(plot, Maps):
-                figure = BaseMap(plot.study.shapes).draw(
-                    plot.panels, plot.kind, columns=plot.columns
-                )
+                base_map = BaseMap(plot.study.shapes)
+                figure = base_map.draw(plot.panels, plot.kind, columns=plot.columns)
             else:
                 figure = charts.curves(plot.points, plot.x_label)
             figures[stem] = writer.add(figure, stem, plot.caption).text

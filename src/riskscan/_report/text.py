@@ -21,10 +21,9 @@ def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
         if of_run or contents.detections or contents.fits:
             texts += [f"{briefing.headline}.", *briefing.summary]
         texts += [f"  {line.text}" for line in lines[:_MOST_LINES]]
-        whole = "the report lists" if of_run else "the tables list"
-        texts += [f"  And {briefing.lines_after(_MOST_LINES)}, which {whole}."] * (
-            len(lines) > _MOST_LINES
-        )
+        if len(lines) > _MOST_LINES:
+            whole = "the report lists" if of_run else "the tables list"
+            texts.append(f"  And {briefing.lines_after(_MOST_LINES)}, which {whole}.")
         texts += filter(None, [briefing.reading_guide, " ".join(briefing.assumptions)])
         texts += covariate_effects(contents)
         # A joint model's gain says nothing of the findings, most of which are gradual.

@@ -35,10 +35,8 @@ def vector_map(
     left, upper = (base_map.size[0] - width) / 2, -(base_map.size[1] + height + top) / 2
     cells = [line.description.cluster.cells for line in lines]
     clusters = []
-    for number, (members, (x, y, shift)) in enumerate(
-        zip(cells, base_map.pins(cells), strict=True)
-    ):
-        outline = base_map.outline(members)
+    for number, (x, y, shift) in enumerate(base_map.pins(cells)):
+        outline = base_map.outline(cells[number])
         west, south, east, north = np.round(outline.bounds).tolist()
         clusters.append(
             {

@@ -55,21 +55,16 @@ def _redactor(contents: Contents, of_persons: bool) -> Redactor:
     totals = [float(np.nansum(study.counts.published))] if study else []
     totals += [len(study.patients.time)] if study and study.patients else []
     paths = (config.results, *(file.path for file in input_files(config).values() if file.path))
-    is_case_list = config.counts is None or config.counts.is_list or config.counts.is_satscan
+    is_list = config.counts is None or config.counts.is_list or config.counts.is_satscan
     min_count, suppressed = config.disclosure.min_count, bool(study and study.counts.suppressed)
-    return Redactor(
-        min_count, tuple(totals), paths, is_case_list or of_persons, of_persons, suppressed
-    )
+    return Redactor(min_count, tuple(totals), paths, is_list or of_persons, of_persons, suppressed)
 
 
 def _redact_texts(contents: Contents, redactor: Redactor, *failures: str) -> Contents:
     """Return the contents with notes, failures and settings redacted, and marked as shared."""
 
     def redacted(results: dict[str, Any]) -> dict[str, Any]:
-        return {
-            name: replace(result, notes=redactor.notes(result.notes))
-            for name, result in results.items()
-        }
+        return {k: replace(v, notes=redactor.notes(v.notes)) for k, v in results.items()}
 
     study = contents.study
     return replace(
@@ -91,20 +86,16 @@ def _open_ledgers(study: StudyData, min_count: int, sampled: bool) -> Ledgers:
         rest = (counts.population - counts.published).clip(0)
         if sampled or (cases.is_small(rest) & (counts.published > 0)).any():
             others = Ledger(rest, min_count)
-    categories = tuple(
-        Ledger(
-            np.bincount(
-                individuals.cell, individuals.number * (individuals.group == at), counts.cases.size
-            ),
-            min_count,
-        )
-        for at in range(len(individuals.categories) if individuals else 0)
-        if individuals
+    categories = []
+    if individuals:
+        for category in range(len(individuals.categories)):
+            number = individuals.number * (individuals.group == category)
+            by_cell = np.bincount(individuals.cell, number, counts.cases.size)
+            categories.append(Ledger(by_cell, min_count))
+    totals = [np.where(counts.known, v, 0).sum(axis=1) for v in (counts.cases, counts.expected)]
+    return Ledgers(
+        study, cases, others, tuple(categories), np.allclose(totals[0], totals[1], rtol=1e-4)
     )
-    observed, expected = (
-        np.where(counts.known, v, 0).sum(axis=1) for v in (counts.cases, counts.expected)
-    )
-    return Ledgers(study, cases, others, categories, np.allclose(observed, expected, rtol=1e-4))
 
 
 def _without_small_counts(contents: Contents, min_count: int) -> Contents:
@@ -113,14 +104,12 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
     Sums released earlier are likelier to be exact, so the findings go first, then the totals by
     period, then each method's clusters.
     """
-    study, briefing = contents.data, Briefing(contents)
-    ledgers, shape = (
-        _open_ledgers(study, min_count, contents.config.is_sample),
-        study.counts.cases.shape,
-    )
+    study, briefing, shape = contents.data, Briefing(contents), contents.data.counts.cases.shape
+    ledgers = _open_ledgers(study, min_count, contents.config.is_sample)
     release_findings(ledgers, briefing.tolds)
     periods = np.arange(study.counts.cases.size).reshape(shape)
     totals = [ledgers.cases.release(cells, in_series=len(periods) > 1) for cells in periods]
+    cases, inexact = [t.with_estimates for t in totals], [not t.exact for t in totals]
     shift = np.array([total.value - total.true for total in totals])
     ends = {name: end + shift for name, end in study.counts.range_columns(periods).items()}
     against_map = shared_clusters(ledgers, finder_of_findings(contents))
@@ -131,13 +120,11 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
     hidden = _withheld(ledgers) & study.counts.known.ravel()
     counts = _averaged_counts(ledgers, hidden)
     withheld = pd.DataFrame(hidden.reshape(shape), list(counts.periods), list(study.geography.ids))
-    fits = {}
+    fits, by_period = {}, study.counts.by_period()
     for name, fit in contents.fits.items():
         detector = contents.config.models[name].clusters or ""
         clusters = clusterings.get((True, name), clusterings.get((False, detector)))
-        fits[name] = estimates.shared_fit(
-            fit, study.counts.by_period(), withheld, clusters, min_count
-        )
+        fits[name] = estimates.shared_fit(fit, by_period, withheld, clusters, min_count)
     detections = {name: clusterings[False, name] for name in contents.detections}
     return replace(
         contents,
@@ -146,12 +133,7 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
         findings=contents.findings.rewritten(against_map, detections),
         fits=fits,
         withheld=withheld.to_numpy(),
-        released_totals=pd.DataFrame(
-            {
-                "cases": [total.with_estimates for total in totals],
-                "inexact": [not total.exact for total in totals],
-            }
-        ).assign(**ends),
+        released_totals=pd.DataFrame({"cases": cases, "inexact": inexact}).assign(**ends),
     )
 
 
@@ -187,13 +169,12 @@ def _averaged_counts(ledgers: Ledgers, hidden: Flags) -> Counts:
 def _statement(contents: Contents, min_count: int, of_persons: bool) -> str:
     """Return the report's note on what was withheld, or an empty string if nothing was."""
     assert contents.withheld is not None
-    clusters = [
-        cluster for clustering in contents.detections.values() for cluster in clustering.clusters
-    ]
-    clusters += contents.findings.against_map.clusters
+    clusterings = [*contents.detections.values(), contents.findings.against_map]
+    clusters = [cluster for clustering in clusterings for cluster in clustering.clusters]
     if not (contents.withheld.any() or any(cluster.inexact for cluster in clusters)):
         return ""
-    text = f"To protect people, counts under {min_count} are withheld, with whatever would give them away"
+    text = f"To protect people, counts under {min_count} are withheld"
+    text += ", with whatever would give them away"
     if of_persons:
         text += ". The data are of single persons, so the map shows only zones of at least "
         text += f"{2 * min_count}, in which a cluster's outline is rough"

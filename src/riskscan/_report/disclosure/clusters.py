@@ -57,9 +57,7 @@ def shared_clusters(ledgers: Ledgers, finder: Finder) -> Clustering:
             if withheld in (1, 2):  # the slope would reveal how their sum is split
                 kept = {k: v for k, v in shown.extra.items() if not k.startswith("slope_")}
                 clusters[-1] = replace(shown, extra=kept)
-    tables = {
-        name: clustering.tables[name] for name in _HARMLESS_TABLES if name in clustering.tables
-    }
+    tables = {k: clustering.tables[k] for k in _HARMLESS_TABLES if k in clustering.tables}
     tables |= {"course": pd.concat(courses)} if courses else {}
     if (cells := clustering.tables.get("cells")) is not None:
         tables["cells"] = cells[["cluster", "area", "expected", "tested"]]
@@ -77,10 +75,8 @@ def shared_clusters(ledgers: Ledgers, finder: Finder) -> Clustering:
             probabilities = probabilities.round(1).clip(upper=0.9).mask(probabilities == 1, 1)
         tables["membership"] = probabilities
     if (table := clustering.tables.get("frailties")) is not None:
-        few, frailty = (
-            ledgers.cases.counts <= ledgers.cases.min_count,
-            table["frailty"].to_numpy(copy=True),
-        )
+        few = ledgers.cases.counts <= ledgers.cases.min_count
+        frailty = table["frailty"].to_numpy(copy=True)
         frailty[few] = estimates.round_log_risks(frailty[few], table["error"].to_numpy()[few])[0]
         tables["frailties"] = pd.DataFrame({"frailty": frailty})
     return replace(clustering, clusters=tuple(clusters), tables=tables)
@@ -129,11 +125,8 @@ def _shared_cluster(
     if ledgers.others is not None:
         others = ledgers.others.release(cluster.cells)
         if not others.exact:
-            rest = (
-                ledgers.others.min_count // 2
-                if ledgers.others.is_small(others.true)
-                else others.value
-            )
+            is_small = ledgers.others.is_small(others.true)
+            rest = ledgers.others.min_count // 2 if is_small else others.value
             factor *= (cases.value + rest) / (cases.true + others.true)
             persons, exact = cases.value + rest, False
     if exact and factor == 1:
@@ -148,9 +141,8 @@ def _shared_cluster(
     released = cases.value + (cluster.cases - cases.true if cases.estimated else 0)
     if np.isnan(released * factor):
         return replace(redacted, cases=released, expected=np.nan)
-    figures = _matching_ratios(
-        cluster, ReleasedSum(released, cluster.cases), expected, total.with_estimates
-    )
+    cases = ReleasedSum(released, cluster.cases)
+    figures = _matching_ratios(cluster, cases, expected, total.with_estimates)
     figures |= {key: persons for key in ("people", "patients") if key in cluster.extra}
     return replace(redacted, cases=released, expected=expected, extra=redacted.extra | figures)
 
@@ -209,20 +201,19 @@ def _shared_categories(
     A cluster's total is released, so its categories are protected as one block.
     """
     table, parts = clustering.tables["categories"], []
-    everywhere = np.arange(ledgers.cases.counts.size)
-    common = np.array(
-        [ledger.release(everywhere, in_series=True).exact for ledger in ledgers.categories]
-    )
+    min_count = ledgers.cases.min_count
+
+    def are_exact(cells: Ints) -> Flags:
+        """Release each category's sum over these cells, and return which sums are exact."""
+        sums = [ledger.release(cells, in_series=True) for ledger in ledgers.categories]
+        return np.array([total.exact for total in sums])
+
     totals = np.array([ledger.counts.sum() for ledger in ledgers.categories])
-    common &= ~Ledger(totals, ledgers.cases.min_count).withheld()
+    common = are_exact(np.arange(ledgers.cases.counts.size)) & ~Ledger(totals, min_count).withheld()
     for number, cluster in enumerate(shown, 1):
-        rows = table[table["cluster"] == number]
-        sums = [ledger.release(cluster.cells, in_series=True) for ledger in ledgers.categories]
-        exact = np.array([total.exact for total in sums])
-        is_exact = not cluster.inexact
-        hidden = Ledger(rows["cases"].to_numpy(float), ledgers.cases.min_count).withheld(
-            ~(exact & is_exact)
-        )
+        rows, is_exact = table[table["cluster"] == number], not cluster.inexact
+        inexact = ~(are_exact(cluster.cells) & is_exact)
+        hidden = Ledger(rows["cases"].to_numpy(float), min_count).withheld(inexact)
         expected = as_shown(rows["expected"].where(common & is_exact))
         parts.append(rows.assign(cases=rows["cases"].mask(hidden), expected=expected))
     return pd.concat(parts)

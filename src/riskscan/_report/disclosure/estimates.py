@@ -65,9 +65,8 @@ def _coarsened(table: pd.DataFrame, rows: Flags, dispersion: Floats | None = Non
     risk, sd = _log_risks(table[rows])
     risk, step = round_log_risks(risk, sd / np.sqrt(capped))
     usual = np.quantile(capped, 0.9) if rows.any() else 1.0
-    return _with_log_risks(
-        table, rows, risk, np.sqrt(usual * step / _COUNTS_PER_STEP + step**2 / 12)
-    )
+    sd = np.sqrt(usual * step / _COUNTS_PER_STEP + step**2 / 12)
+    return _with_log_risks(table, rows, risk, sd)
 
 
 def _leave_one_out(
@@ -84,9 +83,8 @@ def _leave_one_out(
     typical = np.median(variance) if rows.any() else 1.0
     step = 2 ** np.floor(np.log2(typical))
     variance = typical * 2 ** np.round(np.log2(variance / typical))
-    return _with_log_risks(
-        table, rows, np.round(risk / step) * step, np.sqrt(variance + step**2 / 12)
-    )
+    sd = np.sqrt(variance + step**2 / 12)
+    return _with_log_risks(table, rows, np.round(risk / step) * step, sd)
 
 
 def _leave_one_out_non_cases(
@@ -114,14 +112,10 @@ def _shared_risks(fit: StoredFit, counts: Counts, hidden: Flags, min_count: int)
     small = hidden & (cases <= min_count)
     if counts.population is not None and "share" in risks:
         people = counts.population.ravel()
-        few, of_others = (
-            hidden & ~small & (people - cases <= min_count),
-            (people - fitted).clip(1e-9),
-        )
-        risks, hidden = (
-            _leave_one_out_non_cases(risks, few, counts, variance / of_others),
-            hidden & ~few,
-        )
+        few = hidden & ~small & (people - cases <= min_count)
+        non_cases = (people - fitted).clip(1e-9)
+        risks = _leave_one_out_non_cases(risks, few, counts, variance / non_cases)
+        hidden = hidden & ~few
     dispersion = variance / fitted.clip(1e-300)
     # A larger count, withheld to protect another, weighs too much in its risk to be left out.
     risks = _coarsened(risks, hidden & ~small, dispersion)
@@ -129,20 +123,16 @@ def _shared_risks(fit: StoredFit, counts: Counts, hidden: Flags, min_count: int)
 
 
 def shared_fit(
-    fit: StoredFit,
-    counts: Counts,
-    withheld: pd.DataFrame,
-    clusters: Clustering | None,
-    min_count: int,
+    fit: StoredFit, counts: Counts, withheld: pd.DataFrame, shown: Clustering | None, min_count: int
 ) -> StoredFit:
     """Return the fit as it may be shown, with all its risks relative to the whole map.
 
-    `withheld` is periods x areas. `clusters` are the model's clusters after `shared_clusters`.
+    `withheld` is periods x areas. `shown` has the model's clusters after `shared_clusters`.
     """
     first, last = map(counts.period_number, fit.risks["period"].iloc[[0, -1]])
     withheld, counts = withheld.iloc[first : last + 1], counts.subset(slice(first, last + 1))
     risks = _shared_risks(fit, counts, withheld.to_numpy().ravel(), min_count)
-    kept = clusters.clusters if clusters else ()
+    kept = shown.clusters if shown else ()
     exact = {f"cluster_{n}" for n, cluster in enumerate(kept, 1) if not cluster.inexact}
 
     def gives_away(names: pd.Series, sd: pd.Series) -> pd.Series:
@@ -151,12 +141,10 @@ def shared_fit(
         return few | (stems.str.fullmatch(r"cluster_\d+") & ~stems.isin(exact))
 
     effects, parameters = fit.effects, fit.parameters
-    is_withheld = {"spatial": withheld.any(axis=0), "temporal": withheld.all(axis=1)}
+    masks = {"spatial": withheld.any(axis=0), "temporal": withheld.all(axis=1)}
     pairs = effects[["effect", "level"]].to_numpy()
-    hidden = np.array(
-        [kind in is_withheld and is_withheld[kind][level] for kind, level in pairs], bool
-    )
-    fixed = ~effects["effect"].isin(list(is_withheld))
+    hidden = np.array([kind in masks and masks[kind][level] for kind, level in pairs], bool)
+    fixed = ~effects["effect"].isin(list(masks))
     few = fixed & gives_away(effects["level"], np.log(effects["upper"] / effects["lower"]) / _WIDTH)
     spread = (parameters["upper"] - parameters["lower"]) / _WIDTH
     checks = fit.checks.copy()
@@ -174,13 +162,13 @@ def shared_fit(
         checks=checks,
         residuals=fit.residuals[["area", "period"]].assign(residual=residual),
     )
-    if fit.membership is None or fit.clusters is None or clusters is None:
+    if fit.membership is None or fit.clusters is None or shown is None:
         return fit
     figures = [
         {"cases": cluster.cases, "expected_without": cluster.expected, **cluster.extra}
-        for cluster in clusters.clusters
+        for cluster in shown.clusters
     ]
     columns = ["cases", "expected_without", "probability", "risk", "lower", "upper", "inexact"]
     table = fit.clusters[["cluster", "direction"]].join(pd.DataFrame(figures, columns=columns))
-    course = clusters.tables.get("course", pd.DataFrame(columns=["cluster"]))
+    course = shown.tables.get("course", pd.DataFrame(columns=["cluster"]))
     return replace(fit, membership=fit.membership.round(2), clusters=table, course=course)
