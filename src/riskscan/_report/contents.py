@@ -212,10 +212,6 @@ class Contents:
         signs = [-1.0 if c.direction == "low" else 1.0 for c in self.detections[name].clusters]
         return np.array([0.0, *signs])[self.cluster_numbers(name)]
 
-    def cluster_scale(self, name: str) -> Literal["clusters", "mixed"]:
-        mixed = any(cluster.direction == "mixed" for cluster in self.detections[name].clusters)
-        return "mixed" if mixed else "clusters"
-
     @cached_property
     def overlap(self) -> pd.DataFrame:
         return overlap({name: self.cluster_signs(name) for name in self.detections})

@@ -15,6 +15,10 @@ from riskscan._report.places import span, when
 from riskscan._types import SIGNS, Clustering, Floats, Ints
 
 
+def _cluster_scale(clustering: Clustering) -> Kind:
+    return "mixed" if any(c.direction == "mixed" for c in clustering.clusters) else "clusters"
+
+
 class ResultMaps:
     """The maps of an analysis, each with a panel for every period, or for `period` alone."""
 
@@ -77,7 +81,7 @@ class ResultMaps:
         label = "significant clusters" if clustering.kept() else "no cluster is significant"
         if any(cluster.significant is None for cluster in clustering.clusters):
             label = "no cluster was tested, so none is marked"
-        figure = self._draw(signs, contents.cluster_scale(name), label, clustering)
+        figure = self._draw(signs, _cluster_scale(clustering), label, clustering)
         if number := clustering.best_candidate():  # then there is one panel
             cells = clustering.clusters[number - 1].cells
             periods = "" if self.period else when(contents, cells)
@@ -129,10 +133,9 @@ class ResultMaps:
         for cluster in reversed(clustering.clusters):
             periods, areas = np.divmod(cluster.cells, len(self.contents.names))
             signs[0 if self.period is None else periods, areas] = SIGNS.get(cluster.direction, 1)
-        mixed = any(cluster.direction == "mixed" for cluster in clustering.clusters)
         label = "findings" if clustering.clusters else "nothing was found"
         values = signs[:1] if self.period is None else signs
-        return self._draw(values, "mixed" if mixed else "clusters", label, clustering)
+        return self._draw(values, _cluster_scale(clustering), label, clustering)
 
     def scan_membership(self, name: str) -> Figure:
         values = signed_probability(self.contents.detections[name].tables["membership"]).to_numpy()
