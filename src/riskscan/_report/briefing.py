@@ -162,7 +162,7 @@ class Briefing:
         if not missed:
             return "A weak or small cluster could still have been missed." * (not self.lines)
         sizes = (
-            f"{_roughly(risk)} in {'one typical area' if areas == 1 else f'{areas} together'}"
+            f"{_rough_ratio(risk)} in {'one typical area' if areas == 1 else f'{areas} together'}"
             for areas, risk, _ in missed
         )
         what = "hazard ratio" if self.contents.data.patients else "risk"
@@ -267,5 +267,5 @@ class Briefing:
         return " ".join(texts)
 
 
-def _roughly(ratio: float) -> str:
+def _rough_ratio(ratio: float) -> str:
     return f"{ratio:,.0f}" if ratio >= 10 else f"{ratio:.1f}" if ratio >= 1.3 else f"{ratio:.2f}"

@@ -59,13 +59,13 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
     table = table.drop(columns=_FOR_CHECKS, errors="ignore")
     if "events" in table:
         table = table.drop(columns=["cases", "expected"])
-        table = table.assign(hazard_ratio=_ratios(table["hazard_ratio"]))
+        table = table.assign(hazard_ratio=_ratio_texts(table["hazard_ratio"]))
     elif finder.method == "joint":
         table = table.drop(columns="significant")
     elif "relative_risk" in table:
-        table.insert(4, "risk ratio", _ratios(table.pop("relative_risk")))
+        table.insert(4, "risk ratio", _ratio_texts(table.pop("relative_risk")))
     else:
-        table.insert(4, "ratio", _ratios(table["cases"] / table["expected"]))
+        table.insert(4, "ratio", _ratio_texts(table["cases"] / table["expected"]))
     if (inexact := np.array([cluster.inexact for cluster in clusters])).any():
         cases = [
             "about " * bool(c.cases) + count(c.cases) if c.cases >= 0 else "withheld"
@@ -90,7 +90,7 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
     return table
 
 
-def _ratios(column: pd.Series) -> list[str | None]:
+def _ratio_texts(column: pd.Series) -> list[str | None]:
     return [None if pd.isna(value) else ratios(value)[0] for value in column]
 
 

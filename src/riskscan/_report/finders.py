@@ -87,7 +87,7 @@ def finders(contents: Contents) -> list[Finder]:
 
 
 def finder_of_findings(contents: Contents) -> Finder:
-    """Return the findings against the whole map, as if one model had listed them all."""
+    """Return the findings that are relative to the whole map, as the clusters of one `Finder`."""
     return Finder("", Model(), contents.findings.against_map)
 
 

@@ -49,7 +49,7 @@ def stays(cluster: Cluster, areas: int) -> dict[str, Any]:
     return {"direction": cluster.direction, "stays": rows.tolist()}
 
 
-def _all_periods(contents: Contents, fit: StoredFit, column: str) -> str:
+def _packed_column(contents: Contents, fit: StoredFit, column: str) -> str:
     rows = fit.by_period(column) if fit.converged or column != "p_exceed" else {}
     unfitted = np.full(len(contents.names), np.nan)
     return _packed(np.array([rows.get(p, unfitted) for p in contents.data.counts.periods]))
@@ -86,7 +86,7 @@ def _finder_layers(
         values = _packed(signed_probability(clustering.tables["membership"]).to_numpy())
         yield {"name": title, "values": values, "share": True, **legend}
     if finder.method == "joint":
-        values = _all_periods(contents, contents.fits[name], "leaning")
+        values = _packed_column(contents, contents.fits[name], "leaning")
         only = _single_period(contents, name)
         yield {"name": title, "values": values, "share": True, "only": only, **legend}
     elif name in contents.stability:
@@ -130,7 +130,7 @@ def layers(briefing: Briefing) -> dict[str, Any]:
     columns = ("risk", "lower", "upper", "p_exceed")
     return {
         "layers": choices,
-        "models": [{c: _all_periods(contents, fit, c) for c in columns} for fit in fits.values()],
+        "models": [{c: _packed_column(contents, fit, c) for c in columns} for fit in fits.values()],
         "counts": shows_counts
         and room >= 0
         and {"cases": _packed(contents.cases), "expected": _packed(as_shown(counts.expected))}

@@ -73,7 +73,7 @@ class Methods:
         for name in contents.detections:
             yield from self._detector(config.detect[name])
             if (table := contents.detections[name].tables.get("dispersion")) is not None:
-                yield _dispersion(table)
+                yield _dispersion_sentence(table)
         yield from self._models()
         ways = {
             "a Bonferroni correction for the frailty scan's circles"
@@ -313,6 +313,7 @@ class Methods:
 
 
 def _scales(model: Model) -> str:
+    """Return any prior scales that differ from the default, in brackets."""
     if isinstance(scales := model.prior_scale, dict):
         texts = [f"{scale:g} for {effect}" for effect, scale in scales.items()]
         return f" (scales of {joined(texts)})" if texts else ""
@@ -324,6 +325,7 @@ def _share(share: float) -> str:
 
 
 def _greedy(options: Gscan) -> str:
+    """Return the greedy scan's optional settings, as the end of a sentence."""
     areas, lag = plural(options.max_areas or 0, "area"), plural(options.max_lag or 0, "period")
     settings = {
         f"at most {areas} around each start": options.max_areas,
@@ -337,7 +339,7 @@ def _greedy(options: Gscan) -> str:
     return f", with {joined(used)}" if used else ""
 
 
-def _dispersion(table: pd.DataFrame) -> str:
+def _dispersion_sentence(table: pd.DataFrame) -> str:
     if (table["largest"] == 1).all():
         return "The counts were checked for overdispersion, and showed none"
     least, most = (f"{value:,.1f}" for value in table["typical"].agg(["min", "max"]))

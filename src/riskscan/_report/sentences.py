@@ -1,4 +1,4 @@
-"""One cluster in plain words: what it is, how much, and how sure."""
+"""The wording of one cluster: its kind, its cases and ratio, and the evidence for it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -143,7 +143,7 @@ class Description:
 
     @property
     def remark(self) -> str:
-        return f"{self._recurrence} {self._counterpart}".strip()
+        return f"{self._recurrence_text} {self._counterpart}".strip()
 
     @property
     def _counterpart(self) -> str:
@@ -168,7 +168,7 @@ class Description:
         )
 
     @property
-    def _recurrence(self) -> str:
+    def _recurrence_text(self) -> str:
         if not (days := self.cluster.extra.get("recurrence", np.nan)) > 0:
             return ""
         years = days / 365.25

@@ -1,4 +1,4 @@
-"""A finding in plain words, against the whole map: how much, how sure, and how sharp."""
+"""The wording of a finding relative to the whole map: its size, its evidence and its edge."""
 
 from dataclasses import dataclass
 

@@ -15,7 +15,7 @@ _CUTS = (4, 3, 5, 2, 6, 1, 7)  # in eighths of a side, so that no border marks a
 
 
 def people_of(study: StudyData) -> Floats:
-    """Return each area's people at risk or patients; or where those are unknown, its cases."""
+    """Return each area's number of people at risk or patients, or if unknown, of cases."""
     if study.counts.population is None:
         return np.nansum(study.counts.cases, axis=0)
     return study.counts.population.max(axis=0)
