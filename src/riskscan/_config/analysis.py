@@ -2,9 +2,9 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
-from riskscan._config.base import Name, Section, Text, Whole
+from riskscan._config.base import Name, Section, Text, Whole, option
 from riskscan._config.detector_kinds import CountScan
 from riskscan._config.detectors import Method
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
@@ -19,9 +19,9 @@ _EmptyIfNull = BeforeValidator(lambda value: {} if value is None else value)
 class Disclosure(Section):
     """What the report, its figures and `findings.txt` withhold."""
 
-    min_count: Whole = Field(
-        default=5,
-        description="No count from 1 to one less than this can be read or worked out, and no "
+    min_count: Whole = option(
+        5,
+        "No count from 1 to one less than this can be read or worked out, and no "
         "single person is shown. 0 turns that off.",
     )
 
@@ -29,48 +29,39 @@ class Disclosure(Section):
 class Listing(Section):
     """Which of a model's regions are findings."""
 
-    margin: float = Field(
-        default=1.1,
+    margin: float = option(
+        1.1,
+        "A risk must surely be this many times that of the whole map, or less than its inverse.",
         ge=1,
         le=10,
-        description="A risk must surely be this many times that of the whole map, or less than its "
-        "inverse.",
     )
 
 
 class Analysis(Section):
     """The top level."""
 
-    title: Text | None = Field(
-        default=None, description="What is studied, such as the disease and place, for the report."
+    title: Text | None = option(
+        None, "What is studied, such as the disease and place, for the report."
     )
-    results: Text = Field(
-        default="results", min_length=1, description="The folder for all outputs."
+    results: Text = option("results", "The folder for all outputs.", min_length=1)
+    seed: Whole = option(1, "Seed of all random numbers.")
+    counts: CountsFile | None = option(None, "The table of cases.")
+    patients: PatientsFile | None = option(None, "Survival data, in place of `counts`.")
+    map: MapFile | None = option(None, "The areas. Only `check` works without it.")
+    merge: Merge | None = option(None, "Join small areas first.")
+    detect: Annotated[dict[Name, Method], _EmptyIfNull] = option(
+        {}, "Detectors, under names of your choice."
     )
-    seed: Whole = Field(default=1, description="Seed of all random numbers.")
-    counts: CountsFile | None = Field(default=None, description="The table of cases.")
-    patients: PatientsFile | None = Field(
-        default=None, description="Survival data, in place of `counts`."
-    )
-    map: MapFile | None = Field(
-        default=None, description="The areas. Only `check` works without it."
-    )
-    merge: Merge | None = Field(default=None, description="Join small areas first.")
-    detect: Annotated[dict[Name, Method], _EmptyIfNull] = Field(
-        default={}, description="Detectors, under names of your choice."
-    )
-    models: dict[Name, Model] = Field(
-        default={}, description="Risk models, under names of your choice."
-    )
-    held_out: bool | None = Field(
-        default=None,
-        description="Score the models on half of the cases, detecting and fitting on the other. "
+    models: dict[Name, Model] = option({}, "Risk models, under names of your choice.")
+    held_out: bool | None = option(
+        None,
+        "Score the models on half of the cases, detecting and fitting on the other. "
         "By default done if a model has `clusters` and there are at most 5,000 cells.",
     )
-    findings: Listing = Field(default=Listing(), description="What counts as a finding.")
-    disclosure: Disclosure = Field(default=Disclosure(), description="The rule for small counts.")
-    studies: Annotated[dict[Name, Simulation], _EmptyIfNull] = Field(
-        default={}, description="Simulation studies, under names of your choice."
+    findings: Listing = option(Listing(), "What counts as a finding.")
+    disclosure: Disclosure = option(Disclosure(), "The rule for small counts.")
+    studies: Annotated[dict[Name, Simulation], _EmptyIfNull] = option(
+        {}, "Simulation studies, under names of your choice."
     )
 
     @property

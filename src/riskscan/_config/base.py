@@ -4,7 +4,7 @@ import datetime
 import hashlib
 import json
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -16,6 +16,8 @@ from pydantic import (
     Tag,
 )
 
+T = TypeVar("T")
+
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -24,6 +26,11 @@ class Section(BaseModel):
         """With these keys at their defaults."""
         fields = type(self).model_fields
         return self.model_copy(update={key: fields[key].default for key in keys if key in fields})
+
+
+def option(default: T, description: str, **limits: Any) -> T:
+    """Declare an optional config key. `limits` are pydantic's constraints, such as `ge=1`."""
+    return Field(default=default, description=description, **limits)
 
 
 def digest(*settings: Any) -> str:

@@ -14,6 +14,7 @@ from riskscan._config.base import (
     Texts,
     Whole,
     check_categorical,
+    option,
 )
 from riskscan._config.facts import Facts, require
 from riskscan._config.models import Model
@@ -78,9 +79,7 @@ class Detector(Section):
 
 
 class Repeatable(Detector):
-    stability: Whole = Field(
-        default=0, description="Random halves of the cases to repeat the search on."
-    )
+    stability: Whole = option(0, "Random halves of the cases to repeat the search on.")
 
 
 class Tested(Detector):
@@ -99,21 +98,19 @@ class Tested(Detector):
         "gini",
     }
 
-    replicates: int = Field(
-        default=999, ge=1, le=999_999, description="Data sets drawn under the null."
+    replicates: int = option(999, "Data sets drawn under the null.", ge=1, le=999_999)
+    alpha: Level = option(0.05, "A cluster is significant if p is at most this.")
+    batch_size: Positive | None = option(
+        None, "Replicates per job; by default about two minutes' worth."
     )
-    alpha: Level = Field(default=0.05, description="A cluster is significant if p is at most this.")
-    batch_size: Positive | None = Field(
-        default=None, description="Replicates per job; by default about two minutes' worth."
-    )
-    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = Field(
-        default="monte_carlo",
-        description="`early_stop` spares replicates once nothing can be significant. `gumbel` "
+    p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = option(
+        "monte_carlo",
+        "`early_stop` spares replicates once nothing can be significant. `gumbel` "
         "gives p-values below 1 / `replicates`. `combined` does both.",
     )
-    stop_after: Positive | None = Field(
-        default=None,
-        description="Stop early once so many replicates reach the best cluster; default `alpha` "
+    stop_after: Positive | None = option(
+        None,
+        "Stop early once so many replicates reach the best cluster; default `alpha` "
         "x (`replicates` + 1).",
     )
 
@@ -160,9 +157,7 @@ class Tested(Detector):
 
 
 class Directed(Tested):
-    direction: Directions = Field(
-        default="both", description="Look for high risk, low risk or both."
-    )
+    direction: Directions = option("both", "Look for high risk, low risk or both.")
 
     @property
     def directions(self) -> tuple[Literal["high", "low"], ...]:
@@ -176,40 +171,40 @@ class Directed(Tested):
 class Rounds(Section):
     """When a sequential scan ends."""
 
-    max_rounds: Positive | None = Field(default=None, description="The most rounds.")
-    max_p: Share | None = Field(
-        default=None, description="Go on while a round's p-value is at most this; default `alpha`."
+    max_rounds: Positive | None = option(None, "The most rounds.")
+    max_p: Share | None = option(
+        None, "Go on while a round's p-value is at most this; default `alpha`."
     )
 
 
 class CountScan(Directed, Repeatable):
     tables: ClassVar[list[str]] = ["null", "cells", "course", "dispersion"]
 
-    published: bool = Field(
-        default=False,
-        description="The method as its authors have it: no allowance for overdispersion, and every "
+    published: bool = option(
+        False,
+        "The method as its authors have it: no allowance for overdispersion, and every "
         "other option off unless you set it.",
     )
     adjust: Annotated[
         list[Adjustment],
         BeforeValidator(adjustments, json_schema_input_type=str | list[Adjustment] | None),
-    ] = Field(
-        default=["time"],
-        description="What is no cluster: `time` (any change over the whole map), "
+    ] = option(
+        ["time"],
+        "What is no cluster: `time` (any change over the whole map), "
         "`space` (lasting differences), `both`, "
         "`smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or fall) "
         "or `weekday`. A list combines them. The default, `auto`, is `time` where the scan can "
         "have it, and else `none`.",
     )
-    sequential: Annotated[Switch | Annotated[Rounds, Tag("<mapping>")], SWITCH_OR_KEYS] = Field(
-        default=True,
-        description="Remove each significant cluster and scan again, so that none is the mirror "
+    sequential: Annotated[Switch | Annotated[Rounds, Tag("<mapping>")], SWITCH_OR_KEYS] = option(
+        True,
+        "Remove each significant cluster and scan again, so that none is the mirror "
         "image of another. On by default, but off with `gini`, `secondary` or `replicates: 0`.",
     )
-    covariates: Texts = Field(
-        default=[], description="Columns of the counts or of the map whose effect is no cluster."
+    covariates: Texts = option(
+        [], "Columns of the counts or of the map whose effect is no cluster."
     )
-    categorical: Texts = Field(default=[], description="Covariates whose numbers are codes.")
+    categorical: Texts = option([], "Covariates whose numbers are codes.")
 
     @model_validator(mode="before")
     @classmethod
@@ -270,7 +265,7 @@ class CountScan(Directed, Repeatable):
 class SurvivalScan(Directed):
     tables: ClassVar[list[str]] = ["null", "covariates", "survival"]
 
-    max_share: Share = Field(default=0.5, description="Largest share of the patients in a circle.")
+    max_share: Share = option(0.5, "Largest share of the patients in a circle.")
 
     @property
     def needs(self) -> str:

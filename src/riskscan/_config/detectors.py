@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from riskscan._config.base import Positive, Share, Text, Whole
+from riskscan._config.base import Positive, Share, Text, Whole, option
 from riskscan._config.detector_kinds import (
     CountScan,
     Detector,
@@ -31,38 +31,31 @@ class Gscan(CountScan):
     """The greedy space-time scan, for clusters of any shape."""
 
     method: Literal["gscan"] = "gscan"
-    max_areas: Positive | None = Field(
-        default=None,
-        description="A cluster stays among this many areas nearest its start; default all.",
+    max_areas: Positive | None = option(
+        None, "A cluster stays among this many areas nearest its start; default all."
     )
-    max_lag: Whole | None = Field(
-        default=None,
-        description="A cluster stays within this many periods of its start; default all.",
+    max_lag: Whole | None = option(
+        None, "A cluster stays within this many periods of its start; default all."
     )
-    penalty: float = Field(
-        default=1.5,
-        ge=0,
-        description="What a cell must add to the log likelihood ratio; 1.5, or 0 if `published`.",
+    penalty: float = option(
+        1.5, "What a cell must add to the log likelihood ratio; 1.5, or 0 if `published`.", ge=0
     )
-    compactness: float = Field(
-        default=0.3,
+    compactness: float = option(
+        0.3,
+        "Redraw significant clusters, at this cost for each cell and "
+        "each link across the outline; 0.3, or 0 if `published`.",
         ge=0,
         le=100,
-        description="Redraw significant clusters, at this cost for each cell and "
-        "each link across the outline; 0.3, or 0 if `published`.",
     )
-    rescale: bool = Field(
-        default=True,
-        description="Rescale the expected counts to the total of the cases. `false` takes them as "
+    rescale: bool = option(
+        True,
+        "Rescale the expected counts to the total of the cases. `false` takes them as "
         "given, to compare with an outside standard.",
     )
-    restrict: Level | None = Field(
-        default=None,
-        description="Search only the cells whose own count has a p-value below this, such as 0.2.",
+    restrict: Level | None = option(
+        None, "Search only the cells whose own count has a p-value below this, such as 0.2."
     )
-    replicates: int = Field(
-        default=99, ge=1, le=999_999, description="Data sets drawn under the null."
-    )
+    replicates: int = option(99, "Data sets drawn under the null.", ge=1, le=999_999)
 
     @classmethod
     def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -114,29 +107,23 @@ class BayesPartition(Repeatable):
     tables: ClassVar[list[str]] = ["membership", "number", "sensitivity"]
 
     method: Literal["bayes_partition"] = "bayes_partition"
-    published: bool = Field(
-        default=False,
-        description="Take the expected counts as given, and do not rescale them to the cases.",
+    published: bool = option(
+        False, "Take the expected counts as given, and do not rescale them to the cases."
     )
-    max_share: Share = Field(
-        default=0.15, description="Largest share of the expected cases in a zone."
-    )
-    max_clusters: int = Field(default=7, ge=1, le=30, description="Most zones at once.")
-    pi0: Level = Field(default=0.95, description="Prior probability of no cluster.")
-    prior: Literal["geometry", "uniform"] = Field(
-        default="geometry",
-        description="How 1 - `pi0` is shared among 1 to `max_clusters` zones: by how easily they "
+    max_share: Share = option(0.15, "Largest share of the expected cases in a zone.")
+    max_clusters: int = option(7, "Most zones at once.", ge=1, le=30)
+    pi0: Level = option(0.95, "Prior probability of no cluster.")
+    prior: Literal["geometry", "uniform"] = option(
+        "geometry",
+        "How 1 - `pi0` is shared among 1 to `max_clusters` zones: by how easily they "
         "fit on the map, or equally.",
     )
-    narrow: Gamma = Field(
-        default=(2976.3, 2977.3),
-        description="Gamma prior of ordinary risks: `[shape, rate]`, or its 95th percentile.",
+    narrow: Gamma = option(
+        (2976.3, 2977.3), "Gamma prior of ordinary risks: `[shape, rate]`, or its 95th percentile."
     )
-    wide: Gamma = Field(default=(2.31, 1.31), description="Gamma prior of a zone's risk, likewise.")
-    chains: int = Field(default=4, ge=2, le=64, description="Independent Markov chains.")
-    iterations: int = Field(
-        default=10_000, ge=100, description="Sweeps of each, after a fifth as many."
-    )
+    wide: Gamma = option((2.31, 1.31), "Gamma prior of a zone's risk, likewise.")
+    chains: int = option(4, "Independent Markov chains.", ge=2, le=64)
+    iterations: int = option(10_000, "Sweeps of each, after a fifth as many.", ge=100)
 
     def check_data(self, facts: Facts) -> None:
         super().check_data(facts)
@@ -150,12 +137,8 @@ class BayesPartition(Repeatable):
 
 
 class WithEarlierPeriods(Detector):
-    period: Text | None = Field(
-        default=None, description="The period under study; default the last."
-    )
-    ancillary: Whole | None = Field(
-        default=None, description="Earlier periods to use; default all."
-    )
+    period: Text | None = option(None, "The period under study; default the last.")
+    ancillary: Whole | None = option(None, "Earlier periods to use; default all.")
 
 
 class Dbsc(WithEarlierPeriods):
@@ -164,10 +147,8 @@ class Dbsc(WithEarlierPeriods):
     tables: ClassVar[list[str]] = ["densities"]
 
     method: Literal["dbsc"] = "dbsc"
-    level: Positive = Field(
-        default=1, description="Densities use the areas within this many steps."
-    )
-    background: bool = Field(default=False, description="Set areas with hardly any cases apart.")
+    level: Positive = option(1, "Densities use the areas within this many steps.")
+    background: bool = option(False, "Set areas with hardly any cases apart.")
 
 
 class Ahc(WithEarlierPeriods):
@@ -176,11 +157,11 @@ class Ahc(WithEarlierPeriods):
     tables: ClassVar[list[str]] = ["dic"]
 
     method: Literal["ahc"] = "ahc"
-    max_clusters: Positive = Field(default=100, description="The finest partition that is fitted.")
-    cluster_effects: Literal["fixed", "random"] = Field(
-        default="random", description="How clusters enter the Leroux models that are compared."
+    max_clusters: Positive = option(100, "The finest partition that is fitted.")
+    cluster_effects: Literal["fixed", "random"] = option(
+        "random", "How clusters enter the Leroux models that are compared."
     )
-    priors: Literal["pc", "flat"] = Field(default="pc", description="The priors of those models.")
+    priors: Literal["pc", "flat"] = option("pc", "The priors of those models.")
 
     @model_validator(mode="after")
     def _some_past(self) -> Self:
@@ -205,13 +186,10 @@ class Cutl(Tested, Repeatable):
     tables: ClassVar[list[str]] = ["null", "rates"]
 
     method: Literal["cutl"] = "cutl"
-    cutoff: Level | None = Field(
-        default=None,
-        description="Cases per person and usual period, such as 0.0001; default the overall rate.",
+    cutoff: Level | None = option(
+        None, "Cases per person and usual period, such as 0.0001; default the overall rate."
     )
-    alpha: Level = Field(
-        default=0.05, description="Level of the anchors' intervals and of the tests."
-    )
+    alpha: Level = option(0.05, "Level of the anchors' intervals and of the tests.")
     test: Test = "calibrated"
 
     @property
@@ -249,11 +227,9 @@ class Frailty(SurvivalScan):
     tables: ClassVar[list[str]] = ["null", "covariates", "survival", "frailties", "parameters"]
 
     method: Literal["frailty"] = "frailty"
-    spatial: Literal["leroux", "iid", "icar"] = Field(
-        default="leroux", description="The frailties' prior."
-    )
-    threshold: float = Field(
-        default=30, gt=0, description="The Bayes factor at which the best circle enters the model."
+    spatial: Literal["leroux", "iid", "icar"] = option("leroux", "The frailties' prior.")
+    threshold: float = option(
+        30, "The Bayes factor at which the best circle enters the model.", gt=0
     )
     test: Test = "calibrated"
 

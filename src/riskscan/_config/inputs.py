@@ -5,36 +5,32 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from riskscan._config.base import Positive, Section, Text, Texts, Whole
+from riskscan._config.base import Positive, Section, Text, Texts, Whole, option
 
 
 class File(Section):
     """Keys that every input file takes."""
 
-    path: str | None = Field(default=None, description="The file, relative to the working folder.")
-    source: str | None = Field(
-        default=None, description="A public data set of the manifest, for `path`."
+    path: str | None = option(None, "The file, relative to the working folder.")
+    source: str | None = option(None, "A public data set of the manifest, for `path`.")
+    object: Text | None = option(None, "The object of an R file, or layer of a map.")
+    sheet: Text | None = option(None, "The sheet of a workbook.")
+    encoding: str | None = option(None, "Text encoding, such as `cp1250`.")
+    separator: str | None = option(
+        None, "The character between columns.", min_length=1, max_length=1
     )
-    object: Text | None = Field(
-        default=None, description="The object of an R file, or layer of a map."
+    decimal: Literal[".", ","] | None = option(
+        None, "The decimal mark; the other one then marks thousands."
     )
-    sheet: Text | None = Field(default=None, description="The sheet of a workbook.")
-    encoding: str | None = Field(default=None, description="Text encoding, such as `cp1250`.")
-    separator: str | None = Field(
-        default=None, min_length=1, max_length=1, description="The character between columns."
+    where: dict[Text, Texts] = option(
+        {}, "Keep rows with these values: `{sex: [1, 2], code: '31*'}`."
     )
-    decimal: Literal[".", ","] | None = Field(
-        default=None, description="The decimal mark; the other one then marks thousands."
-    )
-    where: dict[Text, Texts] = Field(
-        default={}, description="Keep rows with these values: `{sex: [1, 2], code: '31*'}`."
-    )
-    fields: list[Positive | Annotated[str, Field(pattern="^=.")]] = Field(
-        default=[],
-        description="For SaTScan's format: the numbers of the columns to take, in its order. "
+    fields: list[Positive | Annotated[str, Field(pattern="^=.")]] = option(
+        [],
+        "For SaTScan's format: the numbers of the columns to take, in its order. "
         "`'=1'` is a column of ones.",
     )
-    skip: Whole = Field(default=0, description="For SaTScan's format: the lines before the data.")
+    skip: Whole = option(0, "For SaTScan's format: the lines before the data.")
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -95,19 +91,16 @@ Range = Annotated[list[int], Field(min_length=2, max_length=2), BeforeValidator(
 class PopulationFile(File):
     """A population in a file of its own, for every period or for census dates only."""
 
-    area: Text | None = Field(
-        default=None, description="Column of area ids; default as in `counts`."
+    area: Text | None = option(None, "Column of area ids; default as in `counts`.")
+    period: Several | None = option(
+        None, "Column of periods or census dates; default as in `counts`, if there."
     )
-    period: Several | None = Field(
-        default=None,
-        description="Column of periods or census dates; default as in `counts`, if there.",
+    population: Columns = option(
+        "population", "Column of people, or one per period, census or stratum."
     )
-    population: Columns = Field(
-        default="population", description="Column of people, or one per period, census or stratum."
-    )
-    strata: Texts | None = Field(
-        default=None,
-        description="Its columns for `counts.strata`, in order; further ones are added up. "
+    strata: Texts | None = option(
+        None,
+        "Its columns for `counts.strata`, in order; further ones are added up. "
         "List fewer, or `[]`, to do without those that it lacks.",
     )
 
@@ -115,110 +108,94 @@ class PopulationFile(File):
 class RatesFile(File):
     """Reference rates, one row per stratum."""
 
-    rate: Text = Field(default="rate", description="Column of rates.")
+    rate: Text = option("rate", "Column of rates.")
     per: float = Field(gt=0, description="The person-years a rate refers to, such as 100000.")
-    strata: Texts | None = Field(
-        default=None, description="Its columns for `counts.strata`, in order, if named otherwise."
+    strata: Texts | None = option(
+        None, "Its columns for `counts.strata`, in order, if named otherwise."
     )
 
 
 class CountsFile(File):
     """The table of cases."""
 
-    format: Literal["table", "satscan"] | None = Field(
-        default=None, description="`satscan` for a SaTScan case file; the default for `.cas`."
+    format: Literal["table", "satscan"] | None = option(
+        None, "`satscan` for a SaTScan case file; the default for `.cas`."
     )
-    area: Text | None = Field(
-        default=None, description="Column of area ids. Omit it if `cases` has a column per area."
+    area: Text | None = option(
+        None, "Column of area ids. Omit it if `cases` has a column per area."
     )
-    period: Several | None = Field(
-        default=None, description="Column of periods, or several: `[year, week]`. Omit it for one."
+    period: Several | None = option(
+        None, "Column of periods, or several: `[year, week]`. Omit it for one."
     )
-    cases: Columns | None = Field(
-        default=None,
-        description="Column of cases, or one per period, area or stratum: a list, "
-        "`{label: column}`, `*`.",
+    cases: Columns | None = option(
+        None, "Column of cases, or one per period, area or stratum: a list, `{label: column}`, `*`."
     )
-    cumulative: bool | None = Field(
-        default=None,
-        description="Whether the cases are running totals. Needed if they look like such.",
+    cumulative: bool | None = option(
+        None, "Whether the cases are running totals. Needed if they look like such."
     )
-    one_row_per_case: bool = Field(
-        default=False, description="Count the rows, in place of `cases`."
-    )
-    expected: Columns | None = Field(
-        default=None, description="Column or columns of expected cases."
-    )
+    one_row_per_case: bool = option(False, "Count the rows, in place of `cases`.")
+    expected: Columns | None = option(None, "Column or columns of expected cases.")
     population: (
         Annotated[_Column | Annotated[PopulationFile, Tag("<file>")], Discriminator(_shape)] | None
-    ) = Field(
-        default=None, description="Column or columns of people at risk, or a file of its own."
-    )
-    population_type: Literal["residents", "person-years", "events"] | None = Field(
-        default=None,
-        description="What `population` counts, where its heading and numbers do not show it. "
+    ) = option(None, "Column or columns of people at risk, or a file of its own.")
+    population_type: Literal["residents", "person-years", "events"] | None = option(
+        None,
+        "What `population` counts, where its heading and numbers do not show it. "
         "`events`, such as births or tests, are each at risk once, however long the period.",
     )
-    strata: Texts = Field(default=[], description="Columns to standardise by, such as age and sex.")
-    standardise: Literal["overall", "period"] = Field(
-        default="overall", description="Take rates from the whole study, or from each period."
+    strata: Texts = option([], "Columns to standardise by, such as age and sex.")
+    standardise: Literal["overall", "period"] = option(
+        "overall", "Take rates from the whole study, or from each period."
     )
-    rates: RatesFile | None = Field(
-        default=None, description="Reference rates, in place of the study's."
+    rates: RatesFile | None = option(None, "Reference rates, in place of the study's.")
+    absent: Literal["error", "zero", "unknown", "suppressed"] = option(
+        "error", "What an absent row means."
     )
-    absent: Literal["error", "zero", "unknown", "suppressed"] = Field(
-        default="error", description="What an absent row means."
-    )
-    suppressed: Range | None = Field(
-        default=None,
-        description="The range of a count that is empty or marked, such as `[1, 9]`. A mark such "
+    suppressed: Range | None = option(
+        None,
+        "The range of a count that is empty or marked, such as `[1, 9]`. A mark such "
         "as `<5` gives its own.",
     )
-    unknown: Texts = Field(
-        default=[],
-        description="More marks for an unknown count, date, stratum or covariate, such as `-1`.",
+    unknown: Texts = option(
+        [], "More marks for an unknown count, date, stratum or covariate, such as `-1`."
     )
-    zero: Texts = Field(default=[], description="Marks for a count of 0; `''` is an empty cell.")
-    totals: Texts = Field(default=[], description="More labels of total rows.")
-    exclude: Texts = Field(default=[], description="Area ids to leave out; `''` is an empty one.")
-    recode: dict[Text, _Recoded] = Field(
-        default={}, description="Old ids or strata and new ones: `{D9: D, sex: {1: M, 2: F}}`."
+    zero: Texts = option([], "Marks for a count of 0; `''` is an empty cell.")
+    totals: Texts = option([], "More labels of total rows.")
+    exclude: Texts = option([], "Area ids to leave out; `''` is an empty one.")
+    recode: dict[Text, _Recoded] = option(
+        {}, "Old ids or strata and new ones: `{D9: D, sex: {1: M, 2: F}}`."
     )
-    periods: Texts | None = Field(
-        default=None,
-        description="All period labels in time order, where that cannot be read from them.",
+    periods: Texts | None = option(
+        None, "All period labels in time order, where that cannot be read from them."
     )
-    period_unit: Literal["year", "quarter", "month", "week", "day"] | None = Field(
-        default=None, description="Group dates into these periods. SaTScan files default to `year`."
+    period_unit: Literal["year", "quarter", "month", "week", "day"] | None = option(
+        None, "Group dates into these periods. SaTScan files default to `year`."
     )
-    period_length: Positive | None = Field(
-        default=None, description="Join so many periods, counting back from the last."
+    period_length: Positive | None = option(
+        None, "Join so many periods, counting back from the last."
     )
-    date_format: str | None = Field(
-        default=None, description="How dates are written, as in `%d/%m/%Y` or `%Y-%V`."
+    date_format: str | None = option(None, "How dates are written, as in `%d/%m/%Y` or `%Y-%V`.")
+    week_start: Literal["monday", "sunday"] | None = option(
+        None, "ISO or MMWR weeks; by default ISO, unless the file shows MMWR."
     )
-    week_start: Literal["monday", "sunday"] | None = Field(
-        default=None, description="ISO or MMWR weeks; by default ISO, unless the file shows MMWR."
-    )
-    start: Text | None = Field(default=None, description="The study's first day or period.")
-    end: Text | None = Field(default=None, description="Its last day or period.")
-    days: Positive | None = Field(
-        default=None, description="In place of `start`: the study has so many days, up to `end`."
+    start: Text | None = option(None, "The study's first day or period.")
+    end: Text | None = option(None, "Its last day or period.")
+    days: Positive | None = option(
+        None, "In place of `start`: the study has so many days, up to `end`."
     )
     controls: Annotated[_Labels | Annotated[File, Tag("<file>")], Discriminator(_kind)] | None = (
-        Field(
-            default=None,
-            description="In place of `population`: the column of people who are no cases, their "
+        option(
+            None,
+            "In place of `population`: the column of people who are no cases, their "
             "SaTScan file, or their labels under `category`.",
         )
     )
-    category: Text | None = Field(default=None, description="Column of each case's category.")
-    categories: Texts = Field(
-        default=[],
-        description="Its labels from low to high; or, without `category`, a column for each.",
+    category: Text | None = option(None, "Column of each case's category.")
+    categories: Texts = option(
+        [], "Its labels from low to high; or, without `category`, a column for each."
     )
-    value: Text | None = Field(default=None, description="Column of a measurement of each case.")
-    weight: Text | None = Field(default=None, description="Column of that value's weights.")
+    value: Text | None = option(None, "Column of a measurement of each case.")
+    weight: Text | None = option(None, "Column of that value's weights.")
 
     @property
     def is_satscan(self) -> bool:
@@ -336,68 +313,52 @@ class CountsFile(File):
 class PatientsFile(File):
     """The table of patients, for survival data."""
 
-    format: Literal["satscan"] | None = Field(
-        default=None,
-        description="For a SaTScan case file, whose last two columns are `time` and `event`.",
+    format: Literal["satscan"] | None = option(
+        None, "For a SaTScan case file, whose last two columns are `time` and `event`."
     )
     area: Text = Field(description="Column of area ids.")
     time: Text = Field(description="Column of follow-up times.")
-    time_unit: Text | None = Field(
-        default=None, description="Their unit, such as `days`, for the report's charts."
-    )
+    time_unit: Text | None = option(None, "Their unit, such as `days`, for the report's charts.")
     event: Text = Field(description="Column that says whether follow-up ended in the event.")
-    event_values: Texts | None = Field(
-        default=None,
-        description="The values that mean the event, if not 1, true, yes, dead or the like.",
+    event_values: Texts | None = option(
+        None, "The values that mean the event, if not 1, true, yes, dead or the like."
     )
-    covariates: Texts = Field(default=[], description="Columns to adjust for.")
-    categorical: Texts = Field(default=[], description="Covariates whose numbers are codes.")
-    exclude: Texts = Field(default=[], description="Area ids to leave out; `''` is an empty one.")
-    recode: dict[Text, Text] = Field(default={}, description="Old area ids and new ones.")
+    covariates: Texts = option([], "Columns to adjust for.")
+    categorical: Texts = option([], "Covariates whose numbers are codes.")
+    exclude: Texts = option([], "Area ids to leave out; `''` is an empty one.")
+    recode: dict[Text, Text] = option({}, "Old area ids and new ones.")
 
 
 class MapFile(File):
     """Polygons, or a table of points."""
 
-    format: Literal["satscan"] | None = Field(
-        default=None, description="For a SaTScan coordinates file; the default for `.geo`."
+    format: Literal["satscan"] | None = option(
+        None, "For a SaTScan coordinates file; the default for `.geo`."
     )
-    area: Text | None = Field(
-        default=None, description="Column of area ids; default as in `counts`."
+    area: Text | None = option(None, "Column of area ids; default as in `counts`.")
+    name: Text | None = option(None, "Column of area names, for the report; default `name`.")
+    region: Text | None = option(
+        None, "Column of regions: merging stays inside them, partitions follow them."
     )
-    name: Text | None = Field(
-        default=None, description="Column of area names, for the report; default `name`."
-    )
-    region: Text | None = Field(
-        default=None,
-        description="Column of regions: merging stays inside them, partitions follow them.",
-    )
-    x: Text | None = Field(
-        default=None, description="Column of eastings or longitudes, for points."
-    )
-    y: Text | None = Field(
-        default=None, description="Column of northings or latitudes, for points."
-    )
-    neighbours: _PathOrFile | None = Field(
-        default=None,
-        description="A file of neighbours: pairs, lists, a matrix, GAL, an INLA graph or an R "
+    x: Text | None = option(None, "Column of eastings or longitudes, for points.")
+    y: Text | None = option(None, "Column of northings or latitudes, for points.")
+    neighbours: _PathOrFile | None = option(
+        None,
+        "A file of neighbours: pairs, lists, a matrix, GAL, an INLA graph or an R "
         "object. For keys such as `sheet` or `object`, write `{path: FILE, ...}`.",
     )
-    crs: Text | None = Field(
-        default=None, description="The coordinates' system, such as `EPSG:4326`, or `planar`."
+    crs: Text | None = option(None, "The coordinates' system, such as `EPSG:4326`, or `planar`.")
+    distance_crs: Text | None = option(
+        None, "Measure distances in it; default the map's own, or great circles."
     )
-    distance_crs: Text | None = Field(
-        default=None,
-        description="Measure distances in it; default the map's own, or great circles.",
+    snap: float | None = option(
+        None, "Widest gap between neighbours, in the units of the map.", ge=0
     )
-    snap: float | None = Field(
-        default=None, ge=0, description="Widest gap between neighbours, in the units of the map."
+    islands: Literal["keep", "link"] = option(
+        "keep", "Keep islands apart, or link each to the nearest area."
     )
-    islands: Literal["keep", "link"] = Field(
-        default="keep", description="Keep islands apart, or link each to the nearest area."
-    )
-    without_counts: Literal["error", "drop"] = Field(
-        default="error", description="What to do with areas that the counts never mention."
+    without_counts: Literal["error", "drop"] = option(
+        "error", "What to do with areas that the counts never mention."
     )
 
     @property

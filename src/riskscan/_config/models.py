@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from riskscan._config.base import Section, Text, Texts, check_categorical
+from riskscan._config.base import Section, Text, Texts, check_categorical, option
 from riskscan._errors import RiskscanError
 
 _PYMC_CELLS = 5000  # the most for which `engine: auto` turns to PyMC
@@ -35,82 +35,64 @@ def doublings(cells: int, draws: int) -> int:
 class Regions(Section):
     """Fit each region of `map.region` on its own."""
 
-    order: Literal[0, 1, 2] = Field(
-        default=1, description="Rings of neighbours added to each region."
-    )
+    order: Literal[0, 1, 2] = option(1, "Rings of neighbours added to each region.")
 
 
 class Model(Section):
     """A model for the risks."""
 
-    family: Literal["auto", "poisson", "negative_binomial", "binomial", "beta_binomial"] = Field(
-        default="auto",
-        description="How cases vary around their mean. `auto` takes a binomial family for controls "
+    family: Literal["auto", "poisson", "negative_binomial", "binomial", "beta_binomial"] = option(
+        "auto",
+        "How cases vary around their mean. `auto` takes a binomial family for controls "
         "or a common outcome, and allows for extra variation that several periods show.",
     )
-    spatial: Literal["bym2", "leroux", "icar", "iid"] = Field(
-        default="bym2", description="Prior of the spatial effect."
+    spatial: Literal["bym2", "leroux", "icar", "iid"] = option(
+        "bym2", "Prior of the spatial effect."
     )
-    temporal: Literal["rw1", "rw2"] = Field(
-        default="rw1", description="Prior of the temporal effect."
+    temporal: Literal["rw1", "rw2"] = option("rw1", "Prior of the temporal effect.")
+    interaction: Annotated[Literal["none", "I", "II", "III", "IV"], _NoneIsNull] = option(
+        "IV", "Knorr-Held's type of space-time interaction."
     )
-    interaction: Annotated[Literal["none", "I", "II", "III", "IV"], _NoneIsNull] = Field(
-        default="IV", description="Knorr-Held's type of space-time interaction."
-    )
-    priors: Literal["pc", "flat"] = Field(
-        default="pc", description="Priors of the standard deviations."
-    )
-    prior_scale: Scale | dict[Scaled, Scale] = Field(
-        default=1.0,
-        description="`pc`: a standard deviation exceeds this with a chance of 1%. One number, or "
+    priors: Literal["pc", "flat"] = option("pc", "Priors of the standard deviations.")
+    prior_scale: Scale | dict[Scaled, Scale] = option(
+        1.0,
+        "`pc`: a standard deviation exceeds this with a chance of 1%. One number, or "
         "one by effect, as in `{interaction: 0.3}`.",
     )
-    engine: Literal["auto", "pymc", "laplace"] = Field(
-        default="auto",
-        description="`auto` takes `laplace`, and `pymc` if that fails its checks on at most "
-        "5,000 cells.",
+    engine: Literal["auto", "pymc", "laplace"] = option(
+        "auto",
+        "`auto` takes `laplace`, and `pymc` if that fails its checks on at most 5,000 cells.",
     )
-    find_clusters: bool = Field(
-        default=False, description="Sample the clusters with the risks. It needs no detector."
-    )
-    smallest_risk: float = Field(
-        default=1.4,
+    find_clusters: bool = option(False, "Sample the clusters with the risks. It needs no detector.")
+    smallest_risk: float = option(
+        1.4,
+        "`find_clusters`: the least relative risk that makes a high cluster. Its "
+        "inverse is the most for a low one.",
         ge=1.05,
         le=10,
-        description="`find_clusters`: the least relative risk that makes a high cluster. Its "
-        "inverse is the most for a low one.",
     )
-    prior_clusters: float = Field(
-        default=0.5,
+    prior_clusters: float = option(
+        0.5,
+        "`find_clusters`: how many clusters you expect on average, before the data.",
         ge=0.001,
         le=100,
-        description="`find_clusters`: how many clusters you expect on average, before the data.",
     )
-    clusters: Text | None = Field(
-        default=None, description="The detector whose clusters get effects."
+    clusters: Text | None = option(None, "The detector whose clusters get effects.")
+    cluster_effects: Literal["fixed", "random"] | None = option(
+        None, "Default `fixed` for tested clusters, and `random` for a partition."
     )
-    cluster_effects: Literal["fixed", "random"] | None = Field(
-        default=None,
-        description="Default `fixed` for tested clusters, and `random` for a partition.",
+    period: Text | None = option(None, "Fit this period alone.")
+    covariates: Texts = option([], "Columns of the counts or of the map.")
+    categorical: Texts = option([], "Covariates whose numbers are codes.")
+    partition: Regions | None = option(None, "Fit region by region.")
+    draws: int | None = option(
+        None, "Posterior draws in all; by default 500 to 8,000, by size.", ge=40
     )
-    period: Text | None = Field(default=None, description="Fit this period alone.")
-    covariates: Texts = Field(default=[], description="Columns of the counts or of the map.")
-    categorical: Texts = Field(default=[], description="Covariates whose numbers are codes.")
-    partition: Regions | None = Field(default=None, description="Fit region by region.")
-    draws: int | None = Field(
-        default=None, ge=40, description="Posterior draws in all; by default 500 to 8,000, by size."
+    chains: int = option(4, "Chains, for `pymc` and `find_clusters`.", ge=2, le=64)
+    warmup: int = option(
+        1000, "Warm-up iterations of each chain, for `pymc` and `find_clusters`.", ge=5
     )
-    chains: int = Field(
-        default=4, ge=2, le=64, description="Chains, for `pymc` and `find_clusters`."
-    )
-    warmup: int = Field(
-        default=1000,
-        ge=5,
-        description="Warm-up iterations of each chain, for `pymc` and `find_clusters`.",
-    )
-    target_accept: float = Field(
-        default=0.9, gt=0, lt=1, description="Acceptance rate, for `pymc`."
-    )
+    target_accept: float = option(0.9, "Acceptance rate, for `pymc`.", gt=0, lt=1)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

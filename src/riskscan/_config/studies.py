@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
-from riskscan._config.base import Name, Positive, Section, Texts, Whole
+from riskscan._config.base import Name, Positive, Section, Texts, Whole, option
 from riskscan._config.detectors import Method
 from riskscan._errors import listing
 
@@ -87,45 +87,34 @@ class Simulation(Section):
     design: Literal["gscan", "dbsc", "cutl", "frailty", "random_shapes"] = Field(
         description="Which study it is."
     )
-    size: Literal["quick", "paper"] = Field(
-        default="quick", description="Minutes, or the paper's size."
-    )
-    datasets: Positive | None = Field(
-        default=None, description="Data sets per scenario, in place of the size's."
-    )
-    scenarios: Texts | None = Field(default=None, min_length=1, description="Run only these.")
-    layout: Literal["paper", "generated", "own", "poland", "spain"] = Field(
-        default="paper",
-        description="The paper's map; a generated one, which needs no download; or the map and "
+    size: Literal["quick", "paper"] = option("quick", "Minutes, or the paper's size.")
+    datasets: Positive | None = option(None, "Data sets per scenario, in place of the size's.")
+    scenarios: Texts | None = option(None, "Run only these.", min_length=1)
+    layout: Literal["paper", "generated", "own", "poland", "spain"] = option(
+        "paper",
+        "The paper's map; a generated one, which needs no download; or the map and "
         "denominators of this config. `random_shapes` has Navarre as `paper`, and two more maps.",
     )
-    replicates: Positive | None = Field(
-        default=None, description="Null replicates, in place of the paper's."
-    )
-    detect: dict[Name, Method] | None = Field(
-        default=None,
+    replicates: Positive | None = option(None, "Null replicates, in place of the paper's.")
+    detect: dict[Name, Method] | None = option(
+        None,
+        "`gscan`, `random_shapes`: the detectors to compare, in place of the usual.",
         min_length=1,
-        description="`gscan`, `random_shapes`: the detectors to compare, in place of the usual.",
     )
-    shape: Literal["paper", "compact", "thin"] = Field(
-        default="paper", description="`gscan`: of the clusters."
-    )
-    fit: bool = Field(default=True, description="`gscan`: fit risk models too.")
-    held_out: bool = Field(
-        default=False, description="`gscan`: compare them by the held-out score."
-    )
-    share_null: bool = Field(
-        default=True,
-        description="`gscan`: 25 data sets share the replicates of a greedy scan without "
+    shape: Literal["paper", "compact", "thin"] = option("paper", "`gscan`: of the clusters.")
+    fit: bool = option(True, "`gscan`: fit risk models too.")
+    held_out: bool = option(False, "`gscan`: compare them by the held-out score.")
+    share_null: bool = option(
+        True,
+        "`gscan`: 25 data sets share the replicates of a greedy scan without "
         "`penalty`, `adjust` or `restrict`, although their totals differ a little.",
     )
-    ahc_datasets: Whole | None = Field(
-        default=None,
-        description="`dbsc`: data sets that AHC gets; by default none if `quick`, else all.",
+    ahc_datasets: Whole | None = option(
+        None, "`dbsc`: data sets that AHC gets; by default none if `quick`, else all."
     )
-    joint_datasets: Whole | None = Field(
-        default=None,
-        description="`gscan`, `dbsc`, `cutl`: data sets that the joint model gets; by default 1 if "
+    joint_datasets: Whole | None = option(
+        None,
+        "`gscan`, `dbsc`, `cutl`: data sets that the joint model gets; by default 1 if "
         "`quick`, else 10 (`cutl`: 25), but none with `detect`, `fit: false` or `layout: own`.",
     )
 

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, Tag, model_validator
 
-from riskscan._config.base import SWITCH_OR_KEYS, Positive, Section, Share, Switch, Text, Whole
+from riskscan._config.base import (
+    SWITCH_OR_KEYS,
+    Positive,
+    Section,
+    Share,
+    Switch,
+    Text,
+    Whole,
+    option,
+)
 from riskscan._config.detector_kinds import (
     CountScan,
     Directed,
@@ -53,15 +62,13 @@ else:
 class Ellipses(Section):
     """The windows that are tried beside the circle (Kulldorff and others 2006)."""
 
-    shapes: list[Annotated[float, Field(ge=1)]] = Field(
-        default=[1.5, 2, 3, 4, 5], description="Ratios of the long axis to the short one."
+    shapes: list[Annotated[float, Field(ge=1)]] = option(
+        [1.5, 2, 3, 4, 5], "Ratios of the long axis to the short one."
     )
-    angles: list[Annotated[Positive, Field(le=360)]] = Field(
-        default=[4, 6, 9, 12, 15], description="For each, the number of directions."
+    angles: list[Annotated[Positive, Field(le=360)]] = option(
+        [4, 6, 9, 12, 15], "For each, the number of directions."
     )
-    penalty: float = Field(
-        default=0.5, ge=0, le=10, description="How much long shapes are held back; 1 is strong."
-    )
+    penalty: float = option(0.5, "How much long shapes are held back; 1 is strong.", ge=0, le=10)
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
@@ -72,15 +79,14 @@ class Ellipses(Section):
 
 class Swept(Directed):
     replicates: Replicates = 999
-    max_radius: float | None = Field(
-        default=None, gt=0, description="In kilometres, or in the units of a map with no system."
+    max_radius: float | None = option(
+        None, "In kilometres, or in the units of a map with no system.", gt=0
     )
-    ellipses: Annotated[Switch | Annotated[Ellipses, Tag("<mapping>")], SWITCH_OR_KEYS] = Field(
-        default=False, description="Try ellipses too."
+    ellipses: Annotated[Switch | Annotated[Ellipses, Tag("<mapping>")], SWITCH_OR_KEYS] = option(
+        False, "Try ellipses too."
     )
-    ties: Literal["together", "apart"] = Field(
-        default="together",
-        description="How equally distant areas enter a window; `apart` is as in SaTScan.",
+    ties: Literal["together", "apart"] = option(
+        "together", "How equally distant areas enter a window; `apart` is as in SaTScan."
     )
     min_cases: FewestCases = 0
     secondary: Literal[
@@ -92,13 +98,12 @@ class Swept(Directed):
         "no_mutual_centres",
         "all",
         "none",
-    ] = Field(
-        default="disjoint",
-        description="Which further clusters are listed. All but the default are SaTScan's rules.",
+    ] = option(
+        "disjoint", "Which further clusters are listed. All but the default are SaTScan's rules."
     )
-    gini: bool | Annotated[list[Share], Field(min_length=1)] = Field(
-        default=False,
-        description="Add the smaller clusters that differ most by Gini's coefficient. A list gives "
+    gini: bool | Annotated[list[Share], Field(min_length=1)] = option(
+        False,
+        "Add the smaller clusters that differ most by Gini's coefficient. A list gives "
         "the values of `max_share` to try.",
     )
 
@@ -126,23 +131,19 @@ class SummingScan(CountScan):
     method: str
     replicates: Replicates = 999
     min_cases: FewestCases = 0
-    likelihood: LikelihoodName = Field(default="poisson", description="The probability model.")
-    purely: Literal["spatial", "temporal"] | None = Field(
-        default=None, description="Each window has all periods, or all areas."
+    likelihood: LikelihoodName = option("poisson", "The probability model.")
+    purely: Literal["spatial", "temporal"] | None = option(
+        None, "Each window has all periods, or all areas."
     )
-    max_share: Share = Field(
-        default=0.5, description="Largest share of the expected cases, or the people, in a window."
+    max_share: Share = option(
+        0.5, "Largest share of the expected cases, or the people, in a window."
     )
-    max_time_share: Share = Field(
-        default=0.5, description="Largest share of the periods in a window."
+    max_time_share: Share = option(0.5, "Largest share of the periods in a window.")
+    max_duration: Duration | None = option(
+        None, "In place of that: the longest cluster, such as `30 days`."
     )
-    max_duration: Duration | None = Field(
-        default=None, description="In place of that: the longest cluster, such as `30 days`."
-    )
-    min_duration: Duration | None = Field(default=None, description="The shortest cluster.")
-    prospective: bool = Field(
-        default=False, description="Only clusters that include the last period."
-    )
+    min_duration: Duration | None = option(None, "The shortest cluster.")
+    prospective: bool = option(False, "Only clusters that include the last period.")
 
     @property
     def traits(self) -> Traits:
@@ -271,20 +272,18 @@ class Averaged(SummingScan):
     tables: ClassVar[list[str]] = [*SummingScan.tables, "membership", "covariates", "survival"]
 
     method: Literal["averaged"] = "averaged"
-    published: bool = Field(
-        default=False,
-        description="Make no allowance for a trend, mirror images or overdispersion, as the "
+    published: bool = option(
+        False,
+        "Make no allowance for a trend, mirror images or overdispersion, as the "
         "published scans make none.",
     )
-    likelihood: AnyLikelihoodName = Field(
-        default="poisson", description="The probability model; `exponential` is for patients."
+    likelihood: AnyLikelihoodName = option(
+        "poisson", "The probability model; `exponential` is for patients."
     )
-    purely: Literal["spatial"] | None = Field(
-        default=None, description="Each window has all periods."
-    )
-    max_time_share: Share = Field(
-        default=1,
-        description="Largest share of the periods in a window; 0.5 by default if the scan is "
+    purely: Literal["spatial"] | None = option(None, "Each window has all periods.")
+    max_time_share: Share = option(
+        1,
+        "Largest share of the periods in a window; 0.5 by default if the scan is "
         "prospective, or takes each area's total as given.",
     )
 
