@@ -10,14 +10,14 @@ Adjustment = Literal["time", "space", "smooth", "trend", "weekday"]
 
 
 class Rounds(TypedDict, total=False):
-    """When a sequential scan ends."""
+    """The limits at which a sequential scan stops."""
 
     max_rounds: int | None
     max_p: float | None
 
 
 class Ellipses(TypedDict, total=False):
-    """The windows that are tried beside the circle (Kulldorff and others 2006)."""
+    """The elliptic windows that are tried as well as circles (Kulldorff and others 2006)."""
 
     shapes: Sequence[float]
     angles: Sequence[int]
@@ -25,7 +25,7 @@ class Ellipses(TypedDict, total=False):
 
 
 class Regions(TypedDict, total=False):
-    """Fit each region of `map.region` on its own."""
+    """A partitioned fit, in which each region of `map.region` is fitted separately."""
 
     order: Literal[0, 1, 2]
 
@@ -81,54 +81,54 @@ class Averaged(DetectorOptions):
     Parameters
     ----------
     published
-        Make no allowance for a trend, mirror images or overdispersion, as the published scans make
-        none.
+        Imitate the published scans: ignore overdispersion, and leave `adjust` and `sequential` off
+        unless you set them.
     likelihood
         The probability model; `exponential` is for patients.
     purely
-        Each window has all periods.
+        Each window covers all periods.
     max_time_share
         Largest share of the periods in a window; 0.5 by default if the scan is prospective, or
-        takes each area's total as given.
+        conditions on each area's total.
     replicates
-        Data sets drawn under the null; 0 for no test.
+        Number of null data sets; 0 for no test.
     min_cases
-        The fewest cases of a high cluster; 2 by default for the likelihoods other than `poisson`.
+        Fewest cases in a high cluster; default 2 unless the likelihood is Poisson.
     max_share
         Largest share of the expected cases, or the people, in a window.
     max_duration
-        In place of that: the longest cluster, such as `30 days`.
+        In place of `max_time_share`: the longest cluster, such as `30 days`.
     min_duration
-        The shortest cluster.
+        The shortest cluster, such as `7 days`.
     prospective
-        Only clusters that include the last period.
+        Seek only clusters that include the last period.
     adjust
-        What is no cluster: `time` (any change over the whole map), `space` (lasting differences),
-        `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or
-        fall) or `weekday`. A list combines them. The default, `auto`, is `time` where the scan can
-        have it, and else `none`.
+        What to adjust for: `time` (any change of the whole map), `space` (lasting differences
+        between areas), `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a
+        steady rise or fall) or `weekday`. A list combines them. The default, `auto`, is `time` if
+        the scan allows it, and else `none`.
     sequential
-        Remove each significant cluster and scan again, so that none is the mirror image of another.
-        On by default, but off with `gini`, `secondary` or `replicates: 0`.
+        Remove each significant cluster and scan again, so that no cluster is only a by-product of
+        another. On by default, but off with `gini`, `secondary` or `replicates: 0`.
     covariates
-        Columns of the counts or of the map whose effect is no cluster.
+        Columns of the counts or of the map to adjust for.
     categorical
-        Covariates whose numbers are codes.
+        The covariates whose numbers are category codes.
     direction
         Look for high risk, low risk or both. By default `both`, but `high` for the likelihood
         `permutation`.
     alpha
-        A cluster is significant if p is at most this.
+        A cluster is significant if its p-value is at most this.
     batch_size
         Replicates per job; by default about two minutes' worth.
     p_value
-        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        `early_stop` stops simulating once no cluster can be significant. `gumbel` can give p-values
         below 1 / `replicates`. `combined` does both.
     stop_after
-        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
-        1).
+        Stop early once this many replicates score at least as high as the best cluster; default
+        `alpha` x (`replicates` + 1).
     stability
-        Random halves of the cases to repeat the search on.
+        Repeat the search on this many random halves of the cases.
     """
 
     _method: ClassVar[str] = "averaged"
@@ -173,50 +173,50 @@ class Gscan(DetectorOptions):
     Parameters
     ----------
     max_areas
-        A cluster stays among this many areas nearest its start; default all.
+        A cluster stays within this many areas nearest its starting cell; default all.
     max_lag
-        A cluster stays within this many periods of its start; default all.
+        A cluster stays within this many periods of its starting cell; default all.
     penalty
-        What a cell must add to the log likelihood ratio; 1.5, or 0 if `published`.
+        What a new cell must add to the log likelihood ratio; 1.5, or 0 if `published`.
     compactness
-        Redraw significant clusters, at this cost for each cell and each link across the outline;
-        0.3, or 0 if `published`.
+        Smooth the outlines of significant clusters, at this cost for each cell and for each pair of
+        neighbours that the outline separates; 0.3, or 0 if `published`.
     rescale
         Rescale the expected counts to the total of the cases. `false` takes them as given, to
         compare with an outside standard.
     restrict
         Search only the cells whose own count has a p-value below this, such as 0.2.
     replicates
-        Data sets drawn under the null.
+        Number of data sets simulated under the null.
     published
-        The method as its authors have it: no allowance for overdispersion, and every other option
-        off unless you set it.
+        Run the method as published: ignore overdispersion, and leave every other option off unless
+        you set it.
     adjust
-        What is no cluster: `time` (any change over the whole map), `space` (lasting differences),
-        `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or
-        fall) or `weekday`. A list combines them. The default, `auto`, is `time` where the scan can
-        have it, and else `none`.
+        What to adjust for: `time` (any change of the whole map), `space` (lasting differences
+        between areas), `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a
+        steady rise or fall) or `weekday`. A list combines them. The default, `auto`, is `time` if
+        the scan allows it, and else `none`.
     sequential
-        Remove each significant cluster and scan again, so that none is the mirror image of another.
-        On by default, but off with `gini`, `secondary` or `replicates: 0`.
+        Remove each significant cluster and scan again, so that no cluster is only a by-product of
+        another. On by default, but off with `gini`, `secondary` or `replicates: 0`.
     covariates
-        Columns of the counts or of the map whose effect is no cluster.
+        Columns of the counts or of the map to adjust for.
     categorical
-        Covariates whose numbers are codes.
+        The covariates whose numbers are category codes.
     direction
         Look for high risk, low risk or both.
     alpha
-        A cluster is significant if p is at most this.
+        A cluster is significant if its p-value is at most this.
     batch_size
         Replicates per job; by default about two minutes' worth.
     p_value
-        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        `early_stop` stops simulating once no cluster can be significant. `gumbel` can give p-values
         below 1 / `replicates`. `combined` does both.
     stop_after
-        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
-        1).
+        Stop early once this many replicates score at least as high as the best cluster; default
+        `alpha` x (`replicates` + 1).
     stability
-        Random halves of the cases to repeat the search on.
+        Repeat the search on this many random halves of the cases.
     """
 
     _method: ClassVar[str] = "gscan"
@@ -249,64 +249,64 @@ class Kulldorff(DetectorOptions):
     Parameters
     ----------
     replicates
-        Data sets drawn under the null; 0 for no test.
+        Number of null data sets; 0 for no test.
     min_cases
-        The fewest cases of a high cluster; 2 by default for the likelihoods other than `poisson`.
+        Fewest cases in a high cluster; default 2 unless the likelihood is Poisson.
     likelihood
         The probability model.
     purely
-        Each window has all periods, or all areas.
+        `spatial`: each window covers all periods. `temporal`: it covers all areas.
     max_share
         Largest share of the expected cases, or the people, in a window.
     max_time_share
         Largest share of the periods in a window.
     max_duration
-        In place of that: the longest cluster, such as `30 days`.
+        In place of `max_time_share`: the longest cluster, such as `30 days`.
     min_duration
-        The shortest cluster.
+        The shortest cluster, such as `7 days`.
     prospective
-        Only clusters that include the last period.
+        Seek only clusters that include the last period.
     max_radius
-        In kilometres, or in the units of a map with no system.
+        Largest radius in kilometres, or in map units if no coordinate system is known.
     ellipses
         Try ellipses too.
     ties
-        How equally distant areas enter a window; `apart` is as in SaTScan.
+        How equidistant areas enter a window; `apart` is as in SaTScan.
     secondary
-        Which further clusters are listed. All but the default are SaTScan's rules.
+        Which secondary clusters are listed. All but the default are SaTScan's rules.
     gini
-        Add the smaller clusters that differ most by Gini's coefficient. A list gives the values of
-        `max_share` to try.
+        Also list the set of smaller clusters with the largest Gini coefficient. A list gives the
+        values of `max_share` to try.
     published
-        The method as its authors have it: no allowance for overdispersion, and every other option
-        off unless you set it.
+        Run the method as published: ignore overdispersion, and leave every other option off unless
+        you set it.
     adjust
-        What is no cluster: `time` (any change over the whole map), `space` (lasting differences),
-        `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or
-        fall) or `weekday`. A list combines them. The default, `auto`, is `time` where the scan can
-        have it, and else `none`.
+        What to adjust for: `time` (any change of the whole map), `space` (lasting differences
+        between areas), `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a
+        steady rise or fall) or `weekday`. A list combines them. The default, `auto`, is `time` if
+        the scan allows it, and else `none`.
     sequential
-        Remove each significant cluster and scan again, so that none is the mirror image of another.
-        On by default, but off with `gini`, `secondary` or `replicates: 0`.
+        Remove each significant cluster and scan again, so that no cluster is only a by-product of
+        another. On by default, but off with `gini`, `secondary` or `replicates: 0`.
     covariates
-        Columns of the counts or of the map whose effect is no cluster.
+        Columns of the counts or of the map to adjust for.
     categorical
-        Covariates whose numbers are codes.
+        The covariates whose numbers are category codes.
     direction
         Look for high risk, low risk or both. By default `both`, but `high` for the likelihood
         `permutation`.
     alpha
-        A cluster is significant if p is at most this.
+        A cluster is significant if its p-value is at most this.
     batch_size
         Replicates per job; by default about two minutes' worth.
     p_value
-        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        `early_stop` stops simulating once no cluster can be significant. `gumbel` can give p-values
         below 1 / `replicates`. `combined` does both.
     stop_after
-        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
-        1).
+        Stop early once this many replicates score at least as high as the best cluster; default
+        `alpha` x (`replicates` + 1).
     stability
-        Random halves of the cases to repeat the search on.
+        Repeat the search on this many random halves of the cases.
     """
 
     _method: ClassVar[str] = "kulldorff"
@@ -366,24 +366,24 @@ class BayesPartition(DetectorOptions):
     published
         Take the expected counts as given, and do not rescale them to the cases.
     max_share
-        Largest share of the expected cases in a zone.
+        Largest share of the expected cases in a zone (a circular cluster).
     max_clusters
-        Most zones at once.
+        The largest number of zones.
     pi0
         Prior probability of no cluster.
     prior
-        How 1 - `pi0` is shared among 1 to `max_clusters` zones: by how easily they fit on the map,
-        or equally.
+        How the prior probability 1 - `pi0` is shared among 1 to `max_clusters` zones: by how easily
+        that many zones fit on the map, or equally.
     narrow
-        Gamma prior of ordinary risks: `[shape, rate]`, or its 95th percentile.
+        Gamma prior of the risks outside zones: `[shape, rate]`, or its 95th percentile.
     wide
-        Gamma prior of a zone's risk, likewise.
+        Gamma prior of a zone's risk, written like `narrow`.
     chains
-        Independent Markov chains.
+        Number of independent Markov chains.
     iterations
-        Sweeps of each, after a fifth as many.
+        Iterations of each chain, after a warm-up of a fifth as many.
     stability
-        Random halves of the cases to repeat the search on.
+        Repeat the search on this many random halves of the cases.
     """
 
     _method: ClassVar[str] = "bayes_partition"
@@ -408,13 +408,13 @@ class Dbsc(DetectorOptions):
     Parameters
     ----------
     level
-        Densities use the areas within this many steps.
+        An area's density uses its neighbours up to this order.
     background
-        Set areas with hardly any cases apart.
+        Put areas with hardly any cases in separate background clusters.
     period
         The period under study; default the last.
     ancillary
-        Earlier periods to use; default all.
+        Number of earlier periods to use; default all.
     """
 
     _method: ClassVar[str] = "dbsc"
@@ -433,15 +433,15 @@ class Ahc(DetectorOptions):
     Parameters
     ----------
     max_clusters
-        The finest partition that is fitted.
+        The largest number of clusters that is tried.
     cluster_effects
         How clusters enter the Leroux models that are compared.
     priors
-        The priors of those models.
+        Priors of those models' standard deviations, as in a risk model.
     period
         The period under study; default the last.
     ancillary
-        Earlier periods to use; default all.
+        Number of earlier periods to use; default all.
     """
 
     _method: ClassVar[str] = "ahc"
@@ -461,24 +461,24 @@ class Cutl(DetectorOptions):
     Parameters
     ----------
     cutoff
-        Cases per person and usual period, such as 0.0001; default the overall rate.
+        Cases per person in a period of median length, such as 0.0001; default the overall rate.
     alpha
-        Level of the anchors' intervals and of the tests.
+        Significance level of the tests, and of the intervals that pick the starting cells.
     test
         `calibrated` repeats the whole search in null data. `published` gives the paper's p-values,
         which are too small.
     replicates
-        Data sets drawn under the null.
+        Number of data sets simulated under the null.
     batch_size
         Replicates per job; by default about two minutes' worth.
     p_value
-        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        `early_stop` stops simulating once no cluster can be significant. `gumbel` can give p-values
         below 1 / `replicates`. `combined` does both.
     stop_after
-        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
-        1).
+        Stop early once this many replicates score at least as high as the best cluster; default
+        `alpha` x (`replicates` + 1).
     stability
-        Random halves of the cases to repeat the search on.
+        Repeat the search on this many random halves of the cases.
     """
 
     _method: ClassVar[str] = "cutl"
@@ -501,9 +501,9 @@ class Frailty(DetectorOptions):
     Parameters
     ----------
     spatial
-        The frailties' prior.
+        Prior of the frailties, which are the areas' random effects.
     threshold
-        The Bayes factor at which the best circle enters the model.
+        The Bayes factor that the best circle needs to enter the frailty model.
     test
         `calibrated` repeats the whole search in null data. `published` gives the paper's p-values,
         which are too small.
@@ -512,17 +512,17 @@ class Frailty(DetectorOptions):
     direction
         Look for high risk, low risk or both.
     replicates
-        Data sets drawn under the null.
+        Number of data sets simulated under the null.
     alpha
-        A cluster is significant if p is at most this.
+        A cluster is significant if its p-value is at most this.
     batch_size
         Replicates per job; by default about two minutes' worth.
     p_value
-        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        `early_stop` stops simulating once no cluster can be significant. `gumbel` can give p-values
         below 1 / `replicates`. `combined` does both.
     stop_after
-        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
-        1).
+        Stop early once this many replicates score at least as high as the best cluster; default
+        `alpha` x (`replicates` + 1).
     """
 
     _method: ClassVar[str] = "frailty"
@@ -547,34 +547,34 @@ class Exponential(DetectorOptions):
     Parameters
     ----------
     replicates
-        Data sets drawn under the null; 0 for no test.
+        Number of null data sets; 0 for no test.
     max_radius
-        In kilometres, or in the units of a map with no system.
+        Largest radius in kilometres, or in map units if no coordinate system is known.
     ellipses
         Try ellipses too.
     ties
-        How equally distant areas enter a window; `apart` is as in SaTScan.
+        How equidistant areas enter a window; `apart` is as in SaTScan.
     min_cases
-        The fewest cases of a high cluster; 2 by default for the likelihoods other than `poisson`.
+        Fewest cases in a high cluster; default 2 unless the likelihood is Poisson.
     secondary
-        Which further clusters are listed. All but the default are SaTScan's rules.
+        Which secondary clusters are listed. All but the default are SaTScan's rules.
     gini
-        Add the smaller clusters that differ most by Gini's coefficient. A list gives the values of
-        `max_share` to try.
+        Also list the set of smaller clusters with the largest Gini coefficient. A list gives the
+        values of `max_share` to try.
     max_share
         Largest share of the patients in a circle.
     direction
         Look for high risk, low risk or both.
     alpha
-        A cluster is significant if p is at most this.
+        A cluster is significant if its p-value is at most this.
     batch_size
         Replicates per job; by default about two minutes' worth.
     p_value
-        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        `early_stop` stops simulating once no cluster can be significant. `gumbel` can give p-values
         below 1 / `replicates`. `combined` does both.
     stop_after
-        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
-        1).
+        Stop early once this many replicates score at least as high as the best cluster; default
+        `alpha` x (`replicates` + 1).
     """
 
     _method: ClassVar[str] = "exponential"
@@ -615,17 +615,17 @@ class Logrank(DetectorOptions):
     direction
         Look for high risk, low risk or both.
     replicates
-        Data sets drawn under the null.
+        Number of data sets simulated under the null.
     alpha
-        A cluster is significant if p is at most this.
+        A cluster is significant if its p-value is at most this.
     batch_size
         Replicates per job; by default about two minutes' worth.
     p_value
-        `early_stop` spares replicates once nothing can be significant. `gumbel` gives p-values
+        `early_stop` stops simulating once no cluster can be significant. `gumbel` can give p-values
         below 1 / `replicates`. `combined` does both.
     stop_after
-        Stop early once so many replicates reach the best cluster; default `alpha` x (`replicates` +
-        1).
+        Stop early once this many replicates score at least as high as the best cluster; default
+        `alpha` x (`replicates` + 1).
     """
 
     _method: ClassVar[str] = "logrank"
@@ -640,15 +640,15 @@ class Logrank(DetectorOptions):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model(Options):
-    """A model for the risks.
+    """A Bayesian model of the risk in each area and period.
 
     Use it as `riskscan.fit(study, riskscan.Model(...))`.
 
     Parameters
     ----------
     family
-        How cases vary around their mean. `auto` takes a binomial family for controls or a common
-        outcome, and allows for extra variation that several periods show.
+        The distribution of the counts. `auto` takes a binomial family for controls or a common
+        outcome, and allows for overdispersion if several periods show it.
     spatial
         Prior of the spatial effect.
     temporal
@@ -656,37 +656,38 @@ class Model(Options):
     interaction
         Knorr-Held's type of space-time interaction.
     priors
-        Priors of the standard deviations.
+        Priors of the standard deviations: penalised complexity, or uniform.
     prior_scale
-        `pc`: a standard deviation exceeds this with a chance of 1%. One number, or one by effect,
-        as in `{interaction: 0.3}`.
+        Under `priors: pc`, a standard deviation exceeds this with probability 1%. Give one number,
+        or one per effect, as in `{interaction: 0.3}`.
     engine
-        `auto` takes `laplace`, and `pymc` if that fails its checks on at most 5,000 cells.
+        How to fit the model. `auto` tries `laplace`, and then `pymc` if that fit fails its checks
+        and has at most 5,000 cells.
     find_clusters
-        Sample the clusters with the risks. It needs no detector.
+        Estimate clusters and risks together (the joint model). It needs no detector.
     smallest_risk
-        `find_clusters`: the least relative risk that makes a high cluster. Its inverse is the most
-        for a low one.
+        With `find_clusters`: the smallest relative risk of a high cluster. Its inverse is the
+        largest relative risk of a low one.
     prior_clusters
-        `find_clusters`: how many clusters you expect on average, before the data.
+        With `find_clusters`: the prior mean number of clusters.
     cluster_effects
-        Default `fixed` for tested clusters, and `random` for a partition.
+        How the clusters enter; default `fixed` if tested, and `random` for a partition.
     period
         Fit this period alone.
     covariates
-        Columns of the counts or of the map.
+        Columns of the counts or of the map to adjust for.
     categorical
-        Covariates whose numbers are codes.
+        The covariates whose numbers are category codes.
     partition
         Fit region by region.
     draws
-        Posterior draws in all; by default 500 to 8,000, by size.
+        Total posterior draws; by default 500 to 8,000, fewer for more cells.
     chains
         Chains, for `pymc` and `find_clusters`.
     warmup
         Warm-up iterations of each chain, for `pymc` and `find_clusters`.
     target_accept
-        Acceptance rate, for `pymc`.
+        Target acceptance rate, for `pymc`.
     """
 
     family: Literal["auto", "poisson", "negative_binomial", "binomial", "beta_binomial"] = "auto"

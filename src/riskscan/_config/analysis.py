@@ -17,46 +17,45 @@ _EmptyIfNull = BeforeValidator(lambda value: {} if value is None else value)
 
 
 class Disclosure(Section):
-    """What the report, its figures and `findings.txt` withhold."""
+    """The rule by which the report, its figures and `findings.txt` withhold small counts."""
 
     min_count: Whole = option(
         5,
-        "No count from 1 to one less than this can be read or worked out, and no "
-        "single person is shown. 0 turns that off.",
+        "Counts below this, other than 0, are withheld and cannot be worked out, and no single "
+        "person is shown. `0` turns the rule off.",
     )
 
 
 class Listing(Section):
-    """Which of a model's regions are findings."""
+    """The rule that decides which regions of a risk model are listed as findings."""
 
     margin: float = option(
         1.1,
-        "A risk must surely be this many times that of the whole map, or less than its inverse.",
+        "A finding needs a 95% probability that its risk is above this multiple of the whole "
+        "map's risk, or below its inverse.",
         ge=1,
         le=10,
     )
 
 
 class Analysis(Section):
-    """The top level."""
+    """The top-level keys of a config, which describes one analysis."""
 
-    title: Text | None = option(
-        None, "What is studied, such as the disease and place, for the report."
-    )
+    title: Text | None = option(None, "The report's title, such as the disease and the place.")
     results: Text = option("results", "The folder for all outputs.", min_length=1)
     seed: Whole = option(1, "Seed of all random numbers.")
     counts: CountsFile | None = option(None, "The table of cases.")
     patients: PatientsFile | None = option(None, "Survival data, in place of `counts`.")
-    map: MapFile | None = option(None, "The areas. Only `check` works without it.")
-    merge: Merge | None = option(None, "Join small areas first.")
+    map: MapFile | None = option(None, "The map. Only `riskscan check` works without one.")
+    merge: Merge | None = option(None, "Merge small areas before the analysis.")
     detect: Annotated[dict[Name, Method], _EmptyIfNull] = option(
-        {}, "Detectors, under names of your choice."
+        {}, "The cluster detectors to run, under names of your choice."
     )
     models: dict[Name, Model] = option({}, "Risk models, under names of your choice.")
     held_out: bool | None = option(
         None,
-        "Score the models on half of the cases, detecting and fitting on the other. "
-        "By default done if a model has `clusters` and there are at most 5,000 cells.",
+        "Detect and fit on a random half of the cases, and score the models on the other half. On "
+        "by default if a model has `clusters` and there are at most 5,000 cells.",
     )
     findings: Listing = option(Listing(), "What counts as a finding.")
     disclosure: Disclosure = option(Disclosure(), "The rule for small counts.")

@@ -79,7 +79,7 @@ class Detector(Section):
 
 
 class Repeatable(Detector):
-    stability: Whole = option(0, "Random halves of the cases to repeat the search on.")
+    stability: Whole = option(0, "Repeat the search on this many random halves of the cases.")
 
 
 class Tested(Detector):
@@ -98,20 +98,20 @@ class Tested(Detector):
         "gini",
     }
 
-    replicates: int = option(999, "Data sets drawn under the null.", ge=1, le=999_999)
-    alpha: Level = option(0.05, "A cluster is significant if p is at most this.")
+    replicates: int = option(999, "Number of data sets simulated under the null.", ge=1, le=999_999)
+    alpha: Level = option(0.05, "A cluster is significant if its p-value is at most this.")
     batch_size: Positive | None = option(
         None, "Replicates per job; by default about two minutes' worth."
     )
     p_value: Literal["monte_carlo", "early_stop", "gumbel", "combined"] = option(
         "monte_carlo",
-        "`early_stop` spares replicates once nothing can be significant. `gumbel` "
-        "gives p-values below 1 / `replicates`. `combined` does both.",
+        "`early_stop` stops simulating once no cluster can be significant. `gumbel` can give "
+        "p-values below 1 / `replicates`. `combined` does both.",
     )
     stop_after: Positive | None = option(
         None,
-        "Stop early once so many replicates reach the best cluster; default `alpha` "
-        "x (`replicates` + 1).",
+        "Stop early once this many replicates score at least as high as the best cluster; default "
+        "`alpha` x (`replicates` + 1).",
     )
 
     @model_validator(mode="after")
@@ -169,11 +169,11 @@ class Directed(Tested):
 
 
 class Rounds(Section):
-    """When a sequential scan ends."""
+    """The limits at which a sequential scan stops."""
 
-    max_rounds: Positive | None = option(None, "The most rounds.")
+    max_rounds: Positive | None = option(None, "The largest number of rounds.")
     max_p: Share | None = option(
-        None, "Go on while a round's p-value is at most this; default `alpha`."
+        None, "Continue while a round's p-value is at most this; default `alpha`."
     )
 
 
@@ -182,29 +182,26 @@ class CountScan(Directed, Repeatable):
 
     published: bool = option(
         False,
-        "The method as its authors have it: no allowance for overdispersion, and every "
-        "other option off unless you set it.",
+        "Run the method as published: ignore overdispersion, and leave every other option off "
+        "unless you set it.",
     )
     adjust: Annotated[
         list[Adjustment],
         BeforeValidator(adjustments, json_schema_input_type=str | list[Adjustment] | None),
     ] = option(
         ["time"],
-        "What is no cluster: `time` (any change over the whole map), "
-        "`space` (lasting differences), `both`, "
-        "`smooth` (`time`, and ordinary variation between areas), `trend` (a steady rise or fall) "
-        "or `weekday`. A list combines them. The default, `auto`, is `time` where the scan can "
-        "have it, and else `none`.",
+        "What to adjust for: `time` (any change of the whole map), `space` (lasting differences "
+        "between areas), `both`, `smooth` (`time`, and ordinary variation between areas), `trend` "
+        "(a steady rise or fall) or `weekday`. A list combines them. The default, `auto`, is "
+        "`time` if the scan allows it, and else `none`.",
     )
     sequential: Annotated[Switch | Annotated[Rounds, Tag("<mapping>")], SWITCH_OR_KEYS] = option(
         True,
-        "Remove each significant cluster and scan again, so that none is the mirror "
-        "image of another. On by default, but off with `gini`, `secondary` or `replicates: 0`.",
+        "Remove each significant cluster and scan again, so that no cluster is only a by-product "
+        "of another. On by default, but off with `gini`, `secondary` or `replicates: 0`.",
     )
-    covariates: Texts = option(
-        [], "Columns of the counts or of the map whose effect is no cluster."
-    )
-    categorical: Texts = option([], "Covariates whose numbers are codes.")
+    covariates: Texts = option([], "Columns of the counts or of the map to adjust for.")
+    categorical: Texts = option([], "The covariates whose numbers are category codes.")
 
     @model_validator(mode="before")
     @classmethod

@@ -32,18 +32,18 @@ class Gscan(CountScan):
 
     method: Literal["gscan"] = "gscan"
     max_areas: Positive | None = option(
-        None, "A cluster stays among this many areas nearest its start; default all."
+        None, "A cluster stays within this many areas nearest its starting cell; default all."
     )
     max_lag: Whole | None = option(
-        None, "A cluster stays within this many periods of its start; default all."
+        None, "A cluster stays within this many periods of its starting cell; default all."
     )
     penalty: float = option(
-        1.5, "What a cell must add to the log likelihood ratio; 1.5, or 0 if `published`.", ge=0
+        1.5, "What a new cell must add to the log likelihood ratio; 1.5, or 0 if `published`.", ge=0
     )
     compactness: float = option(
         0.3,
-        "Redraw significant clusters, at this cost for each cell and "
-        "each link across the outline; 0.3, or 0 if `published`.",
+        "Smooth the outlines of significant clusters, at this cost for each cell and for each "
+        "pair of neighbours that the outline separates; 0.3, or 0 if `published`.",
         ge=0,
         le=100,
     )
@@ -55,7 +55,7 @@ class Gscan(CountScan):
     restrict: Level | None = option(
         None, "Search only the cells whose own count has a p-value below this, such as 0.2."
     )
-    replicates: int = option(99, "Data sets drawn under the null.", ge=1, le=999_999)
+    replicates: int = option(99, "Number of data sets simulated under the null.", ge=1, le=999_999)
 
     @classmethod
     def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
@@ -110,20 +110,25 @@ class BayesPartition(Repeatable):
     published: bool = option(
         False, "Take the expected counts as given, and do not rescale them to the cases."
     )
-    max_share: Share = option(0.15, "Largest share of the expected cases in a zone.")
-    max_clusters: int = option(7, "Most zones at once.", ge=1, le=30)
+    max_share: Share = option(
+        0.15, "Largest share of the expected cases in a zone (a circular cluster)."
+    )
+    max_clusters: int = option(7, "The largest number of zones.", ge=1, le=30)
     pi0: Level = option(0.95, "Prior probability of no cluster.")
     prior: Literal["geometry", "uniform"] = option(
         "geometry",
-        "How 1 - `pi0` is shared among 1 to `max_clusters` zones: by how easily they "
-        "fit on the map, or equally.",
+        "How the prior probability 1 - `pi0` is shared among 1 to `max_clusters` zones: by how "
+        "easily that many zones fit on the map, or equally.",
     )
     narrow: Gamma = option(
-        (2976.3, 2977.3), "Gamma prior of ordinary risks: `[shape, rate]`, or its 95th percentile."
+        (2976.3, 2977.3),
+        "Gamma prior of the risks outside zones: `[shape, rate]`, or its 95th percentile.",
     )
-    wide: Gamma = option((2.31, 1.31), "Gamma prior of a zone's risk, likewise.")
-    chains: int = option(4, "Independent Markov chains.", ge=2, le=64)
-    iterations: int = option(10_000, "Sweeps of each, after a fifth as many.", ge=100)
+    wide: Gamma = option((2.31, 1.31), "Gamma prior of a zone's risk, written like `narrow`.")
+    chains: int = option(4, "Number of independent Markov chains.", ge=2, le=64)
+    iterations: int = option(
+        10_000, "Iterations of each chain, after a warm-up of a fifth as many.", ge=100
+    )
 
     def check_data(self, facts: Facts) -> None:
         super().check_data(facts)
@@ -138,7 +143,7 @@ class BayesPartition(Repeatable):
 
 class WithEarlierPeriods(Detector):
     period: Text | None = option(None, "The period under study; default the last.")
-    ancillary: Whole | None = option(None, "Earlier periods to use; default all.")
+    ancillary: Whole | None = option(None, "Number of earlier periods to use; default all.")
 
 
 class Dbsc(WithEarlierPeriods):
@@ -147,8 +152,10 @@ class Dbsc(WithEarlierPeriods):
     tables: ClassVar[list[str]] = ["densities"]
 
     method: Literal["dbsc"] = "dbsc"
-    level: Positive = option(1, "Densities use the areas within this many steps.")
-    background: bool = option(False, "Set areas with hardly any cases apart.")
+    level: Positive = option(1, "An area's density uses its neighbours up to this order.")
+    background: bool = option(
+        False, "Put areas with hardly any cases in separate background clusters."
+    )
 
 
 class Ahc(WithEarlierPeriods):
@@ -157,11 +164,13 @@ class Ahc(WithEarlierPeriods):
     tables: ClassVar[list[str]] = ["dic"]
 
     method: Literal["ahc"] = "ahc"
-    max_clusters: Positive = option(100, "The finest partition that is fitted.")
+    max_clusters: Positive = option(100, "The largest number of clusters that is tried.")
     cluster_effects: Literal["fixed", "random"] = option(
         "random", "How clusters enter the Leroux models that are compared."
     )
-    priors: Literal["pc", "flat"] = option("pc", "The priors of those models.")
+    priors: Literal["pc", "flat"] = option(
+        "pc", "Priors of those models' standard deviations, as in a risk model."
+    )
 
     @model_validator(mode="after")
     def _some_past(self) -> Self:
@@ -187,9 +196,12 @@ class Cutl(Tested, Repeatable):
 
     method: Literal["cutl"] = "cutl"
     cutoff: Level | None = option(
-        None, "Cases per person and usual period, such as 0.0001; default the overall rate."
+        None,
+        "Cases per person in a period of median length, such as 0.0001; default the overall rate.",
     )
-    alpha: Level = option(0.05, "Level of the anchors' intervals and of the tests.")
+    alpha: Level = option(
+        0.05, "Significance level of the tests, and of the intervals that pick the starting cells."
+    )
     test: Test = "calibrated"
 
     @property
@@ -227,9 +239,11 @@ class Frailty(SurvivalScan):
     tables: ClassVar[list[str]] = ["null", "covariates", "survival", "frailties", "parameters"]
 
     method: Literal["frailty"] = "frailty"
-    spatial: Literal["leroux", "iid", "icar"] = option("leroux", "The frailties' prior.")
+    spatial: Literal["leroux", "iid", "icar"] = option(
+        "leroux", "Prior of the frailties, which are the areas' random effects."
+    )
     threshold: float = option(
-        30, "The Bayes factor at which the best circle enters the model.", gt=0
+        30, "The Bayes factor that the best circle needs to enter the frailty model.", gt=0
     )
     test: Test = "calibrated"
 

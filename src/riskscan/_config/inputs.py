@@ -9,11 +9,11 @@ from riskscan._config.base import Positive, Section, Text, Texts, Whole, option
 
 
 class File(Section):
-    """Keys that every input file takes."""
+    """The keys that every input file takes."""
 
     path: str | None = option(None, "The file, relative to the working folder.")
-    source: str | None = option(None, "A public data set of the manifest, for `path`.")
-    object: Text | None = option(None, "The object of an R file, or layer of a map.")
+    source: str | None = option(None, "In place of `path`: the name of a public data set.")
+    object: Text | None = option(None, "The object in an R file, or the layer of a map.")
     sheet: Text | None = option(None, "The sheet of a workbook.")
     encoding: str | None = option(None, "Text encoding, such as `cp1250`.")
     separator: str | None = option(
@@ -27,10 +27,10 @@ class File(Section):
     )
     fields: list[Positive | Annotated[str, Field(pattern="^=.")]] = option(
         [],
-        "For SaTScan's format: the numbers of the columns to take, in its order. "
-        "`'=1'` is a column of ones.",
+        "For SaTScan's format: the numbers of the columns to read, in the order that SaTScan "
+        "expects. `'=1'` stands for a column of ones.",
     )
-    skip: Whole = option(0, "For SaTScan's format: the lines before the data.")
+    skip: Whole = option(0, "For SaTScan's format: the number of lines before the data.")
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -89,29 +89,29 @@ Range = Annotated[list[int], Field(min_length=2, max_length=2), BeforeValidator(
 
 
 class PopulationFile(File):
-    """A population in a file of its own, for every period or for census dates only."""
+    """A separate file with the population, for every period or for census dates only."""
 
     area: Text | None = option(None, "Column of area ids; default as in `counts`.")
     period: Several | None = option(
-        None, "Column of periods or census dates; default as in `counts`, if there."
+        None, "Column of periods or census dates; default as in `counts`, if the file has it."
     )
     population: Columns = option(
-        "population", "Column of people, or one per period, census or stratum."
+        "population", "Column of populations, or one column per period, census or stratum."
     )
     strata: Texts | None = option(
         None,
-        "Its columns for `counts.strata`, in order; further ones are added up. "
-        "List fewer, or `[]`, to do without those that it lacks.",
+        "This file's columns for `counts.strata`, in the same order. The population is summed "
+        "over any further ones. List fewer, or `[]`, if the file lacks some strata.",
     )
 
 
 class RatesFile(File):
-    """Reference rates, one row per stratum."""
+    """A file of reference rates, with one row per stratum."""
 
     rate: Text = option("rate", "Column of rates.")
     per: float = Field(gt=0, description="The person-years a rate refers to, such as 100000.")
     strata: Texts | None = option(
-        None, "Its columns for `counts.strata`, in order, if named otherwise."
+        None, "This file's columns for `counts.strata`, in the same order, if named otherwise."
     )
 
 
@@ -125,15 +125,17 @@ class CountsFile(File):
         None, "Column of area ids. Omit it if `cases` has a column per area."
     )
     period: Several | None = option(
-        None, "Column of periods, or several: `[year, week]`. Omit it for one."
+        None, "Column of periods, or several as in `[year, week]`. Omit it for a single period."
     )
     cases: Columns | None = option(
-        None, "Column of cases, or one per period, area or stratum: a list, `{label: column}`, `*`."
+        None,
+        "Column of cases. For a column per period, area or stratum, give a list, `{label: "
+        "column}` or a pattern with `*`.",
     )
     cumulative: bool | None = option(
-        None, "Whether the cases are running totals. Needed if they look like such."
+        None, "Whether the cases are running totals. Needed if they look as if they are."
     )
-    one_row_per_case: bool = option(False, "Count the rows, in place of `cases`.")
+    one_row_per_case: bool = option(False, "In place of `cases`: count each row as one case.")
     expected: Columns | None = option(None, "Column or columns of expected cases.")
     population: (
         Annotated[_Column | Annotated[PopulationFile, Tag("<file>")], Discriminator(_shape)] | None
@@ -145,57 +147,55 @@ class CountsFile(File):
     )
     strata: Texts = option([], "Columns to standardise by, such as age and sex.")
     standardise: Literal["overall", "period"] = option(
-        "overall", "Take rates from the whole study, or from each period."
+        "overall", "Estimate the strata's rates over the whole study, or within each period."
     )
-    rates: RatesFile | None = option(None, "Reference rates, in place of the study's.")
+    rates: RatesFile | None = option(None, "Reference rates, in place of the study's rates.")
     absent: Literal["error", "zero", "unknown", "suppressed"] = option(
-        "error", "What an absent row means."
+        "error", "What it means if an area has no row for a period."
     )
     suppressed: Range | None = option(
         None,
-        "The range of a count that is empty or marked, such as `[1, 9]`. A mark such "
-        "as `<5` gives its own.",
+        "The range of a suppressed count, such as `[1, 9]`, if it is empty or has a mark like "
+        "`*`. A mark like `<5` states its range itself.",
     )
     unknown: Texts = option(
-        [], "More marks for an unknown count, date, stratum or covariate, such as `-1`."
+        [], "Further marks for an unknown count, date, stratum or covariate, such as `-1`."
     )
     zero: Texts = option([], "Marks for a count of 0; `''` is an empty cell.")
-    totals: Texts = option([], "More labels of total rows.")
-    exclude: Texts = option([], "Area ids to leave out; `''` is an empty one.")
+    totals: Texts = option([], "Further labels that mark a row as a total.")
+    exclude: Texts = option([], "Area ids to leave out; `''` means an empty id.")
     recode: dict[Text, _Recoded] = option(
-        {}, "Old ids or strata and new ones: `{D9: D, sex: {1: M, 2: F}}`."
+        {}, "Replace old area ids or stratum labels: `{D9: D, sex: {1: M, 2: F}}`."
     )
     periods: Texts | None = option(
-        None, "All period labels in time order, where that cannot be read from them."
+        None, "All period labels in time order, if the labels do not show the order."
     )
     period_unit: Literal["year", "quarter", "month", "week", "day"] | None = option(
         None, "Group dates into these periods. SaTScan files default to `year`."
     )
     period_length: Positive | None = option(
-        None, "Join so many periods, counting back from the last."
+        None, "Join this many periods into one, counting back from the last."
     )
     date_format: str | None = option(None, "How dates are written, as in `%d/%m/%Y` or `%Y-%V`.")
     week_start: Literal["monday", "sunday"] | None = option(
         None, "ISO or MMWR weeks; by default ISO, unless the file shows MMWR."
     )
     start: Text | None = option(None, "The study's first day or period.")
-    end: Text | None = option(None, "Its last day or period.")
-    days: Positive | None = option(
-        None, "In place of `start`: the study has so many days, up to `end`."
-    )
+    end: Text | None = option(None, "The study's last day or period.")
+    days: Positive | None = option(None, "In place of `start`: the number of days up to `end`.")
     controls: Annotated[_Labels | Annotated[File, Tag("<file>")], Discriminator(_kind)] | None = (
         option(
             None,
-            "In place of `population`: the column of people who are no cases, their "
-            "SaTScan file, or their labels under `category`.",
+            "In place of `population`: a column of control counts, a SaTScan control file, or the "
+            "controls' labels in the `category` column.",
         )
     )
     category: Text | None = option(None, "Column of each case's category.")
     categories: Texts = option(
-        [], "Its labels from low to high; or, without `category`, a column for each."
+        [], "The categories from low to high. Without `category`, a column of counts for each."
     )
     value: Text | None = option(None, "Column of a measurement of each case.")
-    weight: Text | None = option(None, "Column of that value's weights.")
+    weight: Text | None = option(None, "Column of weights for `value`.")
 
     @property
     def is_satscan(self) -> bool:
@@ -318,19 +318,21 @@ class PatientsFile(File):
     )
     area: Text = Field(description="Column of area ids.")
     time: Text = Field(description="Column of follow-up times.")
-    time_unit: Text | None = option(None, "Their unit, such as `days`, for the report's charts.")
+    time_unit: Text | None = option(
+        None, "The unit of `time`, such as `days`, for the report's charts."
+    )
     event: Text = Field(description="Column that says whether follow-up ended in the event.")
     event_values: Texts | None = option(
         None, "The values that mean the event, if not 1, true, yes, dead or the like."
     )
     covariates: Texts = option([], "Columns to adjust for.")
-    categorical: Texts = option([], "Covariates whose numbers are codes.")
-    exclude: Texts = option([], "Area ids to leave out; `''` is an empty one.")
-    recode: dict[Text, Text] = option({}, "Old area ids and new ones.")
+    categorical: Texts = option([], "The covariates whose numbers are category codes.")
+    exclude: Texts = option([], "Area ids to leave out; `''` means an empty id.")
+    recode: dict[Text, Text] = option({}, "Replace old area ids: `{D9: D}`.")
 
 
 class MapFile(File):
-    """Polygons, or a table of points."""
+    """The map of the areas: polygons, or a table of points."""
 
     format: Literal["satscan"] | None = option(
         None, "For a SaTScan coordinates file; the default for `.geo`."
@@ -338,7 +340,7 @@ class MapFile(File):
     area: Text | None = option(None, "Column of area ids; default as in `counts`.")
     name: Text | None = option(None, "Column of area names, for the report; default `name`.")
     region: Text | None = option(
-        None, "Column of regions: merging stays inside them, partitions follow them."
+        None, "Column of larger regions, within which `merge` and `partition` work."
     )
     x: Text | None = option(None, "Column of eastings or longitudes, for points.")
     y: Text | None = option(None, "Column of northings or latitudes, for points.")
@@ -347,12 +349,14 @@ class MapFile(File):
         "A file of neighbours: pairs, lists, a matrix, GAL, an INLA graph or an R "
         "object. For keys such as `sheet` or `object`, write `{path: FILE, ...}`.",
     )
-    crs: Text | None = option(None, "The coordinates' system, such as `EPSG:4326`, or `planar`.")
+    crs: Text | None = option(
+        None, "The coordinate reference system, such as `EPSG:4326`, or `planar`."
+    )
     distance_crs: Text | None = option(
-        None, "Measure distances in it; default the map's own, or great circles."
+        None, "The coordinate system for distances; default the map's, or great circles."
     )
     snap: float | None = option(
-        None, "Widest gap between neighbours, in the units of the map.", ge=0
+        None, "Widest gap between polygons that count as neighbours, in the map's units.", ge=0
     )
     islands: Literal["keep", "link"] = option(
         "keep", "Keep islands apart, or link each to the nearest area."
@@ -375,6 +379,6 @@ class MapFile(File):
 
 
 class Merge(Section):
-    """Join small areas before anything is detected or fitted."""
+    """The rule for merging small areas before any detector or model is run."""
 
-    min_cases: Positive = Field(description="Cases that each unit needs over the whole study.")
+    min_cases: Positive = Field(description="The fewest cases of a merged area, over all periods.")

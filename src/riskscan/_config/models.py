@@ -33,18 +33,18 @@ def doublings(cells: int, draws: int) -> int:
 
 
 class Regions(Section):
-    """Fit each region of `map.region` on its own."""
+    """A partitioned fit, in which each region of `map.region` is fitted separately."""
 
-    order: Literal[0, 1, 2] = option(1, "Rings of neighbours added to each region.")
+    order: Literal[0, 1, 2] = option(1, "Add neighbours up to this order to each region.")
 
 
 class Model(Section):
-    """A model for the risks."""
+    """A Bayesian model of the risk in each area and period."""
 
     family: Literal["auto", "poisson", "negative_binomial", "binomial", "beta_binomial"] = option(
         "auto",
-        "How cases vary around their mean. `auto` takes a binomial family for controls "
-        "or a common outcome, and allows for extra variation that several periods show.",
+        "The distribution of the counts. `auto` takes a binomial family for controls or a common "
+        "outcome, and allows for overdispersion if several periods show it.",
     )
     spatial: Literal["bym2", "leroux", "icar", "iid"] = option(
         "bym2", "Prior of the spatial effect."
@@ -53,46 +53,48 @@ class Model(Section):
     interaction: Annotated[Literal["none", "I", "II", "III", "IV"], _NoneIsNull] = option(
         "IV", "Knorr-Held's type of space-time interaction."
     )
-    priors: Literal["pc", "flat"] = option("pc", "Priors of the standard deviations.")
+    priors: Literal["pc", "flat"] = option(
+        "pc", "Priors of the standard deviations: penalised complexity, or uniform."
+    )
     prior_scale: Scale | dict[Scaled, Scale] = option(
         1.0,
-        "`pc`: a standard deviation exceeds this with a chance of 1%. One number, or "
-        "one by effect, as in `{interaction: 0.3}`.",
+        "Under `priors: pc`, a standard deviation exceeds this with probability 1%. Give one "
+        "number, or one per effect, as in `{interaction: 0.3}`.",
     )
     engine: Literal["auto", "pymc", "laplace"] = option(
         "auto",
-        "`auto` takes `laplace`, and `pymc` if that fails its checks on at most 5,000 cells.",
+        "How to fit the model. `auto` tries `laplace`, and then `pymc` if that fit fails its "
+        "checks and has at most 5,000 cells.",
     )
-    find_clusters: bool = option(False, "Sample the clusters with the risks. It needs no detector.")
+    find_clusters: bool = option(
+        False, "Estimate clusters and risks together (the joint model). It needs no detector."
+    )
     smallest_risk: float = option(
         1.4,
-        "`find_clusters`: the least relative risk that makes a high cluster. Its "
-        "inverse is the most for a low one.",
+        "With `find_clusters`: the smallest relative risk of a high cluster. Its inverse is the "
+        "largest relative risk of a low one.",
         ge=1.05,
         le=10,
     )
     prior_clusters: float = option(
-        0.5,
-        "`find_clusters`: how many clusters you expect on average, before the data.",
-        ge=0.001,
-        le=100,
+        0.5, "With `find_clusters`: the prior mean number of clusters.", ge=0.001, le=100
     )
-    clusters: Text | None = option(None, "The detector whose clusters get effects.")
+    clusters: Text | None = option(None, "Name of the detector whose clusters enter the model.")
     cluster_effects: Literal["fixed", "random"] | None = option(
-        None, "Default `fixed` for tested clusters, and `random` for a partition."
+        None, "How the clusters enter; default `fixed` if tested, and `random` for a partition."
     )
     period: Text | None = option(None, "Fit this period alone.")
-    covariates: Texts = option([], "Columns of the counts or of the map.")
-    categorical: Texts = option([], "Covariates whose numbers are codes.")
+    covariates: Texts = option([], "Columns of the counts or of the map to adjust for.")
+    categorical: Texts = option([], "The covariates whose numbers are category codes.")
     partition: Regions | None = option(None, "Fit region by region.")
     draws: int | None = option(
-        None, "Posterior draws in all; by default 500 to 8,000, by size.", ge=40
+        None, "Total posterior draws; by default 500 to 8,000, fewer for more cells.", ge=40
     )
     chains: int = option(4, "Chains, for `pymc` and `find_clusters`.", ge=2, le=64)
     warmup: int = option(
         1000, "Warm-up iterations of each chain, for `pymc` and `find_clusters`.", ge=5
     )
-    target_accept: float = option(0.9, "Acceptance rate, for `pymc`.", gt=0, lt=1)
+    target_accept: float = option(0.9, "Target acceptance rate, for `pymc`.", gt=0, lt=1)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -17,7 +17,8 @@ from riskscan._home import workflow_home
 
 _INTRODUCTION = f"""# Config reference
 
-One file is one analysis. Paths are taken from the working folder, and unknown keys are errors.
+One file is one analysis. Paths are relative to the working folder, and unknown keys are errors.
+A *cell* is one area in one period. A *window* is a set of cells that a scan tries as a cluster.
 This page and the [schema](../workflow/schemas/config.schema.json) are written by `make reference`.
 
 | file | analysis |
@@ -27,7 +28,7 @@ This page and the [schema](../workflow/schemas/config.schema.json) are written b
 | `spain_scan.yaml` | The published greedy scan of Spain |
 | `spain.yaml` | The paper's whole case study: that scan, and both partitioned models |
 | `spain_joint.yaml` | The recommended analysis of Spain: the joint model and the averaged scan |
-| `spain_adjusted.yaml` | Spain's clusters once the time trend is taken out |
+| `spain_adjusted.yaml` | Spain's clusters, adjusted for the national trend |
 | `leukaemia.yaml` | Survival with leukaemia in north-west England |
 | `study_*.yaml` | The [simulation studies](../docs/reproduction.md) |
 

@@ -82,39 +82,44 @@ _QUICK_FRAILTY = [
 
 
 class Simulation(Section):
-    """One of the papers' simulation studies, or ours of random shapes."""
+    """A simulation study: that of one of the papers, or riskscan's study of random shapes."""
 
     design: Literal["gscan", "dbsc", "cutl", "frailty", "random_shapes"] = Field(
-        description="Which study it is."
+        description="The study to run."
     )
-    size: Literal["quick", "paper"] = option("quick", "Minutes, or the paper's size.")
-    datasets: Positive | None = option(None, "Data sets per scenario, in place of the size's.")
-    scenarios: Texts | None = option(None, "Run only these.", min_length=1)
+    size: Literal["quick", "paper"] = option(
+        "quick", "A short version that takes minutes, or the paper's full size."
+    )
+    datasets: Positive | None = option(None, "Data sets per scenario; by default set by `size`.")
+    scenarios: Texts | None = option(None, "Run only these scenarios.", min_length=1)
     layout: Literal["paper", "generated", "own", "poland", "spain"] = option(
         "paper",
-        "The paper's map; a generated one, which needs no download; or the map and "
-        "denominators of this config. `random_shapes` has Navarre as `paper`, and two more maps.",
+        "The map: the paper's; a generated one, which needs no download; or this config's, with "
+        "its denominators. Only `random_shapes` takes `poland` and `spain`, and its `paper` is "
+        "Navarre.",
     )
-    replicates: Positive | None = option(None, "Null replicates, in place of the paper's.")
+    replicates: Positive | None = option(None, "Number of null replicates; default the paper's.")
     detect: dict[Name, Method] | None = option(
         None,
-        "`gscan`, `random_shapes`: the detectors to compare, in place of the usual.",
+        "For `gscan` and `random_shapes`: the detectors to compare, in place of the usual ones.",
         min_length=1,
     )
-    shape: Literal["paper", "compact", "thin"] = option("paper", "`gscan`: of the clusters.")
-    fit: bool = option(True, "`gscan`: fit risk models too.")
-    held_out: bool = option(False, "`gscan`: compare them by the held-out score.")
+    shape: Literal["paper", "compact", "thin"] = option(
+        "paper", "For `gscan`: the shape of the true clusters."
+    )
+    fit: bool = option(True, "For `gscan`: fit risk models too.")
+    held_out: bool = option(False, "For `gscan`: compare the models by the held-out score.")
     share_null: bool = option(
         True,
-        "`gscan`: 25 data sets share the replicates of a greedy scan without "
-        "`penalty`, `adjust` or `restrict`, although their totals differ a little.",
+        "For `gscan`: 25 data sets share the null replicates of a greedy scan without `penalty`, "
+        "`adjust` or `restrict`, although their totals differ a little.",
     )
     ahc_datasets: Whole | None = option(
-        None, "`dbsc`: data sets that AHC gets; by default none if `quick`, else all."
+        None, "For `dbsc`: data sets to run AHC on; by default none if `quick`, else all."
     )
     joint_datasets: Whole | None = option(
         None,
-        "`gscan`, `dbsc`, `cutl`: data sets that the joint model gets; by default 1 if "
+        "For `gscan`, `dbsc` and `cutl`: data sets to fit the joint model to; by default 1 if "
         "`quick`, else 10 (`cutl`: 25), but none with `detect`, `fit: false` or `layout: own`.",
     )
 

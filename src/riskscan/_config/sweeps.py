@@ -42,13 +42,12 @@ def _duration(text: str) -> str:
 
 Duration = Annotated[Text, AfterValidator(_duration)]
 Replicates = Annotated[
-    int, Field(ge=0, le=999_999, description="Data sets drawn under the null; 0 for no test.")
+    int, Field(ge=0, le=999_999, description="Number of null data sets; 0 for no test.")
 ]
 FewestCases = Annotated[
     Whole,
     Field(
-        description="The fewest cases of a high cluster; 2 by default for the likelihoods other "
-        "than `poisson`."
+        description="Fewest cases in a high cluster; default 2 unless the likelihood is Poisson."
     ),
 ]
 if TYPE_CHECKING:
@@ -60,15 +59,15 @@ else:
 
 
 class Ellipses(Section):
-    """The windows that are tried beside the circle (Kulldorff and others 2006)."""
+    """The elliptic windows that are tried as well as circles (Kulldorff and others 2006)."""
 
     shapes: list[Annotated[float, Field(ge=1)]] = option(
         [1.5, 2, 3, 4, 5], "Ratios of the long axis to the short one."
     )
     angles: list[Annotated[Positive, Field(le=360)]] = option(
-        [4, 6, 9, 12, 15], "For each, the number of directions."
+        [4, 6, 9, 12, 15], "For each of the `shapes`, the number of orientations."
     )
-    penalty: float = option(0.5, "How much long shapes are held back; 1 is strong.", ge=0, le=10)
+    penalty: float = option(0.5, "The penalty on long shapes; 1 is strong.", ge=0, le=10)
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
@@ -80,13 +79,15 @@ class Ellipses(Section):
 class Swept(Directed):
     replicates: Replicates = 999
     max_radius: float | None = option(
-        None, "In kilometres, or in the units of a map with no system.", gt=0
+        None,
+        "Largest radius in kilometres, or in map units if no coordinate system is known.",
+        gt=0,
     )
     ellipses: Annotated[Switch | Annotated[Ellipses, Tag("<mapping>")], SWITCH_OR_KEYS] = option(
         False, "Try ellipses too."
     )
     ties: Literal["together", "apart"] = option(
-        "together", "How equally distant areas enter a window; `apart` is as in SaTScan."
+        "together", "How equidistant areas enter a window; `apart` is as in SaTScan."
     )
     min_cases: FewestCases = 0
     secondary: Literal[
@@ -99,11 +100,11 @@ class Swept(Directed):
         "all",
         "none",
     ] = option(
-        "disjoint", "Which further clusters are listed. All but the default are SaTScan's rules."
+        "disjoint", "Which secondary clusters are listed. All but the default are SaTScan's rules."
     )
     gini: bool | Annotated[list[Share], Field(min_length=1)] = option(
         False,
-        "Add the smaller clusters that differ most by Gini's coefficient. A list gives "
+        "Also list the set of smaller clusters with the largest Gini coefficient. A list gives "
         "the values of `max_share` to try.",
     )
 
@@ -133,17 +134,17 @@ class SummingScan(CountScan):
     min_cases: FewestCases = 0
     likelihood: LikelihoodName = option("poisson", "The probability model.")
     purely: Literal["spatial", "temporal"] | None = option(
-        None, "Each window has all periods, or all areas."
+        None, "`spatial`: each window covers all periods. `temporal`: it covers all areas."
     )
     max_share: Share = option(
         0.5, "Largest share of the expected cases, or the people, in a window."
     )
     max_time_share: Share = option(0.5, "Largest share of the periods in a window.")
     max_duration: Duration | None = option(
-        None, "In place of that: the longest cluster, such as `30 days`."
+        None, "In place of `max_time_share`: the longest cluster, such as `30 days`."
     )
-    min_duration: Duration | None = option(None, "The shortest cluster.")
-    prospective: bool = option(False, "Only clusters that include the last period.")
+    min_duration: Duration | None = option(None, "The shortest cluster, such as `7 days`.")
+    prospective: bool = option(False, "Seek only clusters that include the last period.")
 
     @property
     def traits(self) -> Traits:
@@ -274,17 +275,17 @@ class Averaged(SummingScan):
     method: Literal["averaged"] = "averaged"
     published: bool = option(
         False,
-        "Make no allowance for a trend, mirror images or overdispersion, as the "
-        "published scans make none.",
+        "Imitate the published scans: ignore overdispersion, and leave `adjust` and `sequential` "
+        "off unless you set them.",
     )
     likelihood: AnyLikelihoodName = option(
         "poisson", "The probability model; `exponential` is for patients."
     )
-    purely: Literal["spatial"] | None = option(None, "Each window has all periods.")
+    purely: Literal["spatial"] | None = option(None, "Each window covers all periods.")
     max_time_share: Share = option(
         1,
-        "Largest share of the periods in a window; 0.5 by default if the scan is "
-        "prospective, or takes each area's total as given.",
+        "Largest share of the periods in a window; 0.5 by default if the scan is prospective, or "
+        "conditions on each area's total.",
     )
 
     @property
