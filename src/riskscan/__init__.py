@@ -5,7 +5,7 @@
     result.findings
     result.report("report.html")
 
-What is listed in `__all__` is public; docs/python.md has a worked example. All else may change.
+The names in `__all__` are public, and all others may change. docs/python.md has a worked example.
 """
 
 import importlib
@@ -68,8 +68,8 @@ else:  # a type checker that saw this would let any misspelt name pass
         # Loaded on first use, since every cluster job imports this package to read the Snakefile.
         modules = "options results preparing analysing reporting recommending extending".split()
         for module in modules if name in __all__ else ():
-            if found := getattr(importlib.import_module(f"riskscan._api.{module}"), name, None):
-                return found
+            if public := getattr(importlib.import_module(f"riskscan._api.{module}"), name, None):
+                return public
         raise AttributeError(f"module 'riskscan' has no attribute {name!r}")
 
 

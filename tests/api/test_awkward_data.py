@@ -1,4 +1,4 @@
-"""Every detector and model on data that users do bring: a sound result or a clear message."""
+"""On awkward data, every detector and model gives a sound result or a clear message."""
 
 import numpy as np
 import pytest
@@ -36,12 +36,12 @@ def test_detectors(name, case):
         with pytest.raises(riskscan.RiskscanError, match=message):
             riskscan.detect(study, method, **METHODS[name])
         return
-    found = riskscan.detect(study, method, **METHODS[name])
-    totals = found.members.merge(study.counts).groupby("cluster")["cases"].agg(["size", "sum"])
-    assert totals["size"].tolist() == found.clusters["cells"].tolist()
-    assert totals["sum"].tolist() == found.clusters["cases"].tolist()
+    detection = riskscan.detect(study, method, **METHODS[name])
+    totals = detection.members.merge(study.counts).groupby("cluster")["cases"].agg(["size", "sum"])
+    assert totals["size"].tolist() == detection.clusters["cells"].tolist()
+    assert totals["sum"].tolist() == detection.clusters["cases"].tolist()
     if case == "no cases":
-        assert found.clusters.query("direction == 'high' and significant == True").empty
+        assert detection.clusters.query("direction == 'high' and significant == True").empty
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -23,9 +23,9 @@ def load(folder, text):
 
 @pytest.mark.parametrize("name", GENERATED)
 def test_generated_files_are_current(name):
-    meaning = (lambda text: ast.dump(ast.parse(text))) if name.endswith(".py") else str
+    normalised = (lambda text: ast.dump(ast.parse(text))) if name.endswith(".py") else str
     written = (ROOT / name).read_text("utf-8")
-    assert meaning(written) == meaning(GENERATED[name]()), "run `make reference`"
+    assert normalised(written) == normalised(GENERATED[name]()), "run `make reference`"
 
 
 @pytest.mark.parametrize(
@@ -98,16 +98,16 @@ def test_a_list_gives_one_model_for_each_value(tmp_path):
 def test_environments_agree_with_the_project(python):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     pins = map(Requirement, (ROOT / "envs/requirements.txt").read_text().splitlines())
-    marks = {"python_version": python, "python_full_version": f"{python}.1"}
+    markers = {"python_version": python, "python_full_version": f"{python}.1"}
     pinned = {
         pin.name: next(iter(pin.specifier)).version
         for pin in pins
-        if not pin.marker or pin.marker.evaluate(marks)
+        if not pin.marker or pin.marker.evaluate(markers)
     }
     for wanted in map(Requirement, project["dependencies"]):
         assert pinned[wanted.name] in wanted.specifier
-    interpreter, _, more = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())[
+    interpreter, _, pip_section = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())[
         "dependencies"
     ]
     assert interpreter.removeprefix("python=") in SpecifierSet(project["requires-python"])
-    assert "--requirement requirements.txt" in more["pip"]
+    assert "--requirement requirements.txt" in pip_section["pip"]

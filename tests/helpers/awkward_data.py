@@ -1,4 +1,4 @@
-"""Data that users do bring: no cases, islands, unknown counts and the like."""
+"""Awkward data that users do have: no cases, islands, unknown counts and the like."""
 
 import shapely
 
@@ -20,6 +20,7 @@ CASES = [
 
 
 def awkward(case):
+    """Return a small study with the difficulty that `case`, one of `CASES`, names."""
     table, areas = planted(side=4, periods={"one period": 1, "two periods": 2}.get(case, 3))
     table["expected"] = table["people"] * 0.0012
     if case in ("no cases", "one case"):

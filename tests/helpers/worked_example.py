@@ -5,6 +5,7 @@ from pathlib import Path
 
 
 def code():
+    """Return the code blocks of docs/python.md as one script."""
     page = (Path(__file__).resolve().parents[2] / "docs/python.md").read_text("utf-8")
     return "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL))
 
@@ -21,12 +22,12 @@ def run_and_check():
     assert abs(drawn / names["deaths"]["deaths"].sum() - 1) < 0.02
     for fit in fits.values():
         loo = az.loo(fit.to_arviz())
-        # Both it and WAIC estimate the same thing, and WAIC is computed without ArviZ.
+        # LOO and WAIC estimate the same quantity, and WAIC is computed without ArviZ.
         elpd = loo.elpd_loo if az.__version__.startswith("0.") else loo.elpd
         assert 0 < -fit.criteria["waic"][0] / 2 - elpd < 10
     assert names["significant"]["direction"].tolist() == ["high", "high", "high"]
     assert names["result"].findings["direction"].tolist().count("high") >= 3
-    # The second of these takes the first one's compiled model, under either version of PyMC.
+    # The second period reuses the first one's compiled model, under either version of PyMC.
     for period in ("1974-78", "1979-84"):
         options = {"period": period, "spatial": "iid", "draws": 2000, "warmup": 200}
         exact, fast = (

@@ -1,1 +1,1 @@
-"""The library for notebooks: DataFrames in and out, and the config's keys as arguments."""
+"""The Python interface. It takes and returns DataFrames, with the config's keys as arguments."""

@@ -1,4 +1,4 @@
-"""`detect` and `fit`."""
+"""The public functions `detect` and `fit`, which each run one method on a study."""
 
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
@@ -20,23 +20,24 @@ from riskscan._models.summaries import Fitted
 from riskscan._report.contents import StoredFit
 
 
-def running(seed: int, threads: int, origin: str) -> tuple[int, int]:
-    return validate(Whole, seed, f"{origin}, `seed`"), validate(
-        Positive, threads, f"{origin}, `threads`"
-    )
+def checked_seed_and_threads(seed: int, threads: int, origin: str) -> tuple[int, int]:
+    seed = validate(Whole, seed, f"{origin}, `seed`")
+    return seed, validate(Positive, threads, f"{origin}, `threads`")
 
 
-def _check_categories(data: _types.StudyData, categorical: Sequence[str], origin: str) -> None:
+def _check_categorical(data: _types.StudyData, categorical: Sequence[str], origin: str) -> None:
+    """Raise an error if a `categorical` covariate was prepared as a numeric one."""
     for name in categorical:
         if data.counts.covariates.get(name, data.counts.cases).dtype.kind == "f":
             raise RiskscanError(f"{origin}: pass {name!r} to `prepare` as `categorical` too.")
 
 
-def _section(given: Options, keys: Mapping[str, Any], origin: str) -> Any:
-    if keys:
-        name = type(given).__name__
-        raise RiskscanError(f"{origin}: put `{next(iter(keys))}` inside `{name}(...)`.")
-    return given._section()
+def _section(options: Options, keywords: Mapping[str, Any], origin: str) -> Any:
+    """Return an option object as a config section, and refuse any keywords beside it."""
+    if keywords:
+        name = type(options).__name__
+        raise RiskscanError(f"{origin}: put `{next(iter(keywords))}` inside `{name}(...)`.")
+    return options._section()
 
 
 @overload
@@ -50,7 +51,7 @@ def detect(
 def detect(
     study: Study, method: DetectorOptions | str, *, seed: int = 1, threads: int = 1, **options: Any
 ) -> Detection:
-    """Find clusters.
+    """Search a study for clusters with one detector, and return them as a `Detection`.
 
     Parameters
     ----------
@@ -65,27 +66,30 @@ def detect(
     """
     data = data_of(study, "detect")
     if isinstance(method, DetectorOptions):
-        chosen = _section(method, options, "detect")
+        detector = _section(method, options, "detect")
     elif isinstance(method, str):
-        chosen = validate(Method, {"method": method, **options}, "detect")
+        detector = validate(Method, {"method": method, **options}, "detect")
     else:
         raise RiskscanError("detect: `method` must be a detector, such as `riskscan.Gscan()`.")
-    if (chosen.needs == "patients") != (data.patients is not None):
+    if (detector.needs == "patients") != (data.patients is not None):
         raise RiskscanError(
-            f"detect: `{chosen.method}` needs {chosen.needs}. Prepare the study from those."
+            f"detect: `{detector.method}` needs {detector.needs}. Prepare the study from those."
         )
-    _check_categories(data, getattr(chosen, "categorical", ()), "detect")
-    seed, threads = running(seed, threads, "detect")
-    found = run_detector(data, chosen, seed, threads)
-    tables, stable = {name: table.copy() for name, table in found.tables.items()}, None
-    if repeats := getattr(chosen, "stability", 0):
+    _check_categorical(data, getattr(detector, "categorical", ()), "detect")
+    seed, threads = checked_seed_and_threads(seed, threads, "detect")
+    clustering = run_detector(data, detector, seed, threads)
+    tables = {name: table.copy() for name, table in clustering.tables.items()}
+    stability_table = None
+    if halves := getattr(detector, "stability", 0):
         from riskscan._evaluate.stability import stability
 
-        stable = stability(data, chosen.for_halves(), repeats, seed, threads)
-        tables["stability"] = stable.copy()
-    clusters, members = found.clusters_table(data.counts), found.members_table(data)
-    notes = tuple(map(str, found.notes))
-    return Detection(clusters, members, tables, notes, found, stable, study, chosen, seed)
+        stability_table = stability(data, detector.for_halves(), halves, seed, threads)
+        tables["stability"] = stability_table.copy()
+    clusters, members = clustering.clusters_table(data.counts), clustering.members_table(data)
+    notes = tuple(map(str, clustering.notes))
+    return Detection(
+        clusters, members, tables, notes, clustering, stability_table, study, detector, seed
+    )
 
 
 @overload
@@ -119,7 +123,7 @@ def fit(  # type: ignore[misc]
     threads: int = 1,
     **options: Any,
 ) -> Fit:
-    """Fit a risk model.
+    """Fit a risk model to a study, and return the estimates as a `Fit`.
 
     Parameters
     ----------
@@ -127,8 +131,8 @@ def fit(  # type: ignore[misc]
         Such as `Model(find_clusters=True)`, which finds clusters with the risks. Its options may
         be given as further keywords instead.
     clusters
-        What `detect` gave, before or after `model`. The model then takes those outlines as
-        certain, which makes its intervals too narrow.
+        A result of `detect`, passed before or after `model`. The model then treats the clusters'
+        outlines as known, which makes its intervals too narrow.
     seed
         The same seed gives the same numbers, here and in the workflow.
     threads
@@ -136,27 +140,27 @@ def fit(  # type: ignore[misc]
     """
     if isinstance(model, Detection) or isinstance(clusters, Model):
         model, clusters = clusters, model
-    data, chosen = checked_model(study, model, clusters, options, "fit")
-    found = cast(Detection | None, clusters)
-    seed, threads = running(seed, threads, "fit")
-    fitted = fit_model(data, chosen, found._found if found else None, seed, threads)
-    return as_fit(fitted, study, chosen, found, seed)
+    data, section = checked_model(study, model, clusters, options, "fit")
+    detection = cast(Detection | None, clusters)
+    seed, threads = checked_seed_and_threads(seed, threads, "fit")
+    fitted = fit_model(data, section, detection._found if detection else None, seed, threads)
+    return as_fit(fitted, study, section, detection, seed)
 
 
 def checked_model(
     study: Study, model: Any, clusters: Any, options: Mapping[str, Any], origin: str
 ) -> tuple[_types.StudyData, models.Model]:
-    """Return the data and the model's options, if these arguments suit one another."""
+    """Return the study's data and the model's options, or raise an error if they conflict."""
     data = data_of(study, origin)
     if not isinstance(model, Model | None):
         raise RiskscanError(
             f"{origin}: give a `riskscan.Model(...)`; `clusters` must be what `detect` gave."
         )
-    chosen = _section(model, options, origin) if model else validate(models.Model, options, origin)
+    section = _section(model, options, origin) if model else validate(models.Model, options, origin)
     if data.patients is not None:
         raise RiskscanError(f"{origin}: risk models need counts. For survival, use `detect`.")
     require(data.facts(), "denominator", f"{origin}: a risk model")
-    if clusters is not None and chosen.find_clusters:
+    if clusters is not None and section.find_clusters:
         raise RiskscanError(
             f"{origin}: `find_clusters` takes no detector's clusters. Drop one of the two."
         )
@@ -166,13 +170,14 @@ def checked_model(
         raise RiskscanError(
             f"{origin}: `clusters` must be what `detect` gave for these areas and periods."
         )
-    _check_categories(data, chosen.categorical, origin)
-    return data, chosen
+    _check_categorical(data, section.categorical, origin)
+    return data, section
 
 
 def as_fit(
     fitted: Fitted, study: Study, model: models.Model, clusters: Detection | None, seed: int | None
 ) -> Fit:
+    """Return the public `Fit` of a fitted model, with a private copy of its tables."""
     tables = StoredFit(**{k: deepcopy(v) for k, v in vars(fitted).items() if k[0] != "_"})
     return Fit(
         **vars(fitted),

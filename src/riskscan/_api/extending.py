@@ -1,4 +1,4 @@
-"""`pymc_model` and `from_pymc`."""
+"""The public functions that export a risk model to PyMC, and read PyMC's draws back."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -30,7 +30,7 @@ def pymc_model(
     """Return a risk model as a `pymc.Model`, to read, to sample or to extend.
 
     It has the coordinates `period` and `area`, each effect under its name, `log_risk`, and the
-    observed `cases`. Those run along `cell`: the row of `study.counts` of each known count.
+    observed `cases`. Their dimension `cell` is each known count's row in `study.counts`.
 
     Parameters
     ----------
@@ -43,12 +43,12 @@ def pymc_model(
     """
     from riskscan._models.pymc.model import build
 
-    data, chosen = checked_model(study, model, clusters, options, "pymc_model")
-    if key := next((key for key in ("find_clusters", "partition") if getattr(chosen, key)), None):
+    data, section = checked_model(study, model, clusters, options, "pymc_model")
+    if key := next((key for key in ("find_clusters", "partition") if getattr(section, key)), None):
         raise RiskscanError(f"pymc_model: a PyMC model cannot have `{key}`. Drop that option.")
-    chosen = settled(data, chosen.model_copy(update={"engine": "pymc"}))[0]
-    description, piece, _ = described(data, chosen, clusters._found if clusters else None)
-    labels = piece.counts.periods, piece.geography.ids
+    section = settled(data, section.model_copy(update={"engine": "pymc"}))[0]
+    description, subset, _ = described(data, section, clusters._found if clusters else None)
+    labels = subset.counts.periods, subset.geography.ids
     return build(with_components(description), *labels, extra).model
 
 
@@ -58,16 +58,16 @@ def from_pymc(study: Study, trace: Any) -> Fit:
     Parameters
     ----------
     trace
-        What `pymc.sample` or `nutpie.sample` gave. It must hold `log_risk` by `period` and `area`.
+        The result of `pymc.sample` or `nutpie.sample`, with `log_risk` by `period` and `area`.
     """
     data = data_of(study, "from_pymc")
     require(data.facts(), "denominator", "from_pymc: a risk model")
     periods = drawn_periods(trace, data)
-    part = replace(data, counts=data.counts.subset(periods))
-    posterior = posterior_of(trace, part)
-    named = {term.partition("=")[0] for term in posterior.effects} | set(posterior.effects)
-    chosen = models.Model(
-        period=None if periods == slice(None) else part.counts.periods[0],
-        covariates=[name for name in data.counts.covariates if name in named],
+    subset = replace(data, counts=data.counts.subset(periods))
+    posterior = posterior_of(trace, subset)
+    terms = {term.partition("=")[0] for term in posterior.effects} | set(posterior.effects)
+    section = models.Model(
+        period=None if periods == slice(None) else subset.counts.periods[0],
+        covariates=[name for name in data.counts.covariates if name in terms],
     )
-    return as_fit(summarise(posterior, part), study, chosen, None, None)
+    return as_fit(summarise(posterior, subset), study, section, None, None)

@@ -1,4 +1,4 @@
-"""`read` and `prepare`."""
+"""The public functions `read` and `prepare`, which make a `Study` from files or DataFrames."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from riskscan._inputs.inspection import read_study
 from riskscan._inputs.table import Table
 
 
-def _public(data: _types.StudyData, config: Analysis) -> Study:
+def _as_study(data: _types.StudyData, config: Analysis) -> Study:
     assert data.shapes is not None
     tables = data.counts_table(), data.neighbours_table(), data.merged, data.shapes.copy()
     return Study(*tables, tuple(map(str, data.notes)), data, config)
@@ -25,7 +25,7 @@ def _public(data: _types.StudyData, config: Analysis) -> Study:
 def read(config: str | Path) -> Study:
     """Prepare the data that a config file names, with the covariates of its models and scans."""
     analysis = load_config(config)
-    return _public(read_study(analysis), analysis)
+    return _as_study(read_study(analysis), analysis)
 
 
 def prepare(
@@ -38,7 +38,7 @@ def prepare(
     categorical: Sequence[str] = (),
     **columns: Unpack[Columns],
 ) -> Study:
-    """Check a table against its map, and work out expected counts and neighbours.
+    """Return a `Study`: a table checked against its map, with expected counts and neighbours.
 
     Parameters
     ----------
@@ -62,8 +62,8 @@ def prepare(
     >>> study.counts["expected"].tolist()
     [15.0, 15.0, 15.0, 15.0]
     >>> import riskscan
-    >>> found = riskscan.detect(study, riskscan.Kulldorff(direction="high"))
-    >>> found.members.query("cluster == 1")["area"].tolist()
+    >>> scan = riskscan.detect(study, riskscan.Kulldorff(direction="high"))
+    >>> scan.members.query("cluster == 1")["area"].tolist()
     ['a']
     """
     for name, frame in (("table", table), ("areas", areas)):
@@ -71,22 +71,22 @@ def prepare(
             raise RiskscanError(
                 f"prepare: `{name}` must be a DataFrame. For files, use `riskscan.read`."
             )
-    own: dict[str, Any] = {"path": "the table", **columns}
+    keys: dict[str, Any] = {"path": "the table", **columns}
     section = "counts"
     if "time" in columns:
-        section, own = "patients", own | {"covariates": covariates, "categorical": categorical}
+        section, keys = "patients", keys | {"covariates": covariates, "categorical": categorical}
     tables = {
         section: Table.from_frame("the table", table),
         "map": Table.from_frame("the areas", areas),
     }
     for key in ("population", "rates"):
-        given = own.get(key)
-        keys = dict(given) if isinstance(given, Mapping) else {"table": given}
-        if isinstance(frame := keys.pop("table", None), pd.DataFrame | pd.Series):
-            own[key] = keys | {"path": f"the {key}"}
+        source = keys.get(key)
+        file_keys = dict(source) if isinstance(source, Mapping) else {"table": source}
+        if isinstance(frame := file_keys.pop("table", None), pd.DataFrame | pd.Series):
+            keys[key] = file_keys | {"path": f"the {key}"}
             frame = frame.to_frame(frame.name or key) if isinstance(frame, pd.Series) else frame
             tables[f"counts.{key}"] = Table.from_frame(f"the {key}", frame)
-    content = {section: own, "map": {"path": "the areas", **(map or {})}, "merge": merge}
-    names = [[given] if isinstance(given, str) else given for given in (covariates, categorical)]
+    content = {section: keys, "map": {"path": "the areas", **(map or {})}, "merge": merge}
+    names = [[value] if isinstance(value, str) else value for value in (covariates, categorical)]
     config = validate(Analysis, content, "prepare")
-    return _public(read_study(config, names[0], names[1], tables), config)
+    return _as_study(read_study(config, names[0], names[1], tables), config)

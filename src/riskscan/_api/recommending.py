@@ -1,4 +1,4 @@
-"""`analyse`, and what it gives."""
+"""The public function `analyse`, which runs the recommended analysis, and its `Result`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from riskscan._api.analysing import detect, fit, running
+from riskscan._api.analysing import checked_seed_and_threads, detect, fit
 from riskscan._api.reporting import report
 from riskscan._api.results import Detection, Fit, Study, data_of, gathered, with_findings
 from riskscan._config.analysis import Listing
@@ -22,16 +22,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What `analyse` found. The tables are a run's `findings.csv` and `finding_members.csv`.
+    """The result of `analyse`. Its tables are a run's `findings.csv` and `finding_members.csv`.
 
     Attributes
     ----------
     findings
         A row for each place of higher or lower risk than the whole map, the higher ones first.
     members
-        The areas and periods of each.
+        The areas and periods of each finding.
     detections, fits
-        The scan and the model that they come from, by name.
+        The scan and the model that the findings come from, by name.
     """
 
     findings: pd.DataFrame
@@ -42,7 +42,7 @@ class Result:
     _contents: Contents
 
     def plot(self, *, period: str | int | None = None) -> "Figure":
-        """Map the findings with their numbers: those of all periods together, or of one."""
+        """Map the numbered findings, of all periods together or of one `period`."""
         return notebook.plot(self._contents, "findings", period)
 
     def report(
@@ -52,7 +52,7 @@ class Result:
         disclosure: Mapping[str, int] | None = None,
         title: str | None = None,
     ) -> Path:
-        """Write the report as one HTML file, as `riskscan.report` does. Gives its path."""
+        """Write the report as one HTML file, as `riskscan.report` does, and return its path."""
         return report(
             path, self._study, self.detections, self.fits, disclosure=disclosure, title=title
         )
@@ -82,7 +82,7 @@ def analyse(
         As a config's `findings.margin`: 1.1 by default, or as the study's config has it.
     """
     data, config = data_of(study, "analyse"), study._config
-    seed, threads = running(seed, threads, "analyse")
+    seed, threads = checked_seed_and_threads(seed, threads, "analyse")
     if margin is not None:
         listing = validate(Listing, {"margin": margin}, "analyse")
         study = replace(study, _config=config.model_copy(update={"findings": listing}))

@@ -1,4 +1,4 @@
-"""`report`."""
+"""The public function `report`, which writes results from Python as an HTML page."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -25,19 +25,19 @@ def report(
     title: str | None = None,
     margin: float | None = None,
 ) -> Path:
-    """Write the report of a run, as one HTML file that works offline. Gives its path.
+    """Write the report as one HTML file that works offline, and return its path.
 
     Parameters
     ----------
     path
-        It ends in `.html`. A file that is there already is replaced.
+        The file to write, ending in `.html`. An existing file is replaced.
     detections, fits
         Results for this study, under the names that the report is to call them by. Its
         findings come from the best model and the best calibrated scan among them.
     disclosure
         As in a config: `{"min_count": 5}` by default, or as the study's config has it.
     title
-        What is studied, such as the disease and place. By default that of the study's config.
+        The title, such as the disease and the place; by default that of the study's config.
     margin
         As a config's `findings.margin`: 1.1 by default, or as the study's config has it.
     """
@@ -48,8 +48,8 @@ def report(
     data, path = data_of(study, "report"), Path(path).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise RiskscanError(f"report: {path} is no name for a web page. End it in `.html`.")
-    fits = _named(fits, Fit, "fits", data)
-    contents = gathered(study, _named(detections, Detection, "detections", data), fits)
+    fits = _checked_results(fits, Fit, "fits", data)
+    contents = gathered(study, _checked_results(detections, Detection, "detections", data), fits)
     changes: dict[str, Any] = {}
     if disclosure is not None:
         changes["disclosure"] = validate(Disclosure, disclosure, "report, `disclosure`")
@@ -74,18 +74,19 @@ def report(
     return path
 
 
-def _named(given: Any, kind: type, key: str, data: _types.StudyData) -> dict[str, Any]:
-    if not isinstance(given, Mapping | None):
+def _checked_results(results: Any, cls: type, key: str, data: _types.StudyData) -> dict[str, Any]:
+    """Return results by name, after checking their type and that they come from `data`."""
+    if not isinstance(results, Mapping | None):
         raise RiskscanError(f"report: `{key}` must be a dict, such as `{{'name': result}}`.")
-    for name, result in (given or {}).items():
-        if not isinstance(result, kind):
-            raise RiskscanError(f"report: `{key}[{name!r}]` is no `{kind.__name__}`. Give one.")
-        own = result._study._data  # type: ignore[attr-defined]
-        one, other = (
-            np.nan_to_num([d.counts.cases, d.counts.expected], nan=-1) for d in (own, data)
+    for name, result in (results or {}).items():
+        if not isinstance(result, cls):
+            raise RiskscanError(f"report: `{key}[{name!r}]` is no `{cls.__name__}`. Give one.")
+        their_data = result._study._data  # type: ignore[attr-defined]
+        theirs, ours = (
+            np.nan_to_num([d.counts.cases, d.counts.expected], nan=-1) for d in (their_data, data)
         )
-        if not (own.has_cells_of(data) and np.array_equal(one, other)):
+        if not (their_data.has_cells_of(data) and np.array_equal(theirs, ours)):
             raise RiskscanError(
                 f"report: `{key}[{name!r}]` comes from other data. Give results of this study."
             )
-    return {str(name): result for name, result in (given or {}).items()}
+    return {str(name): result for name, result in (results or {}).items()}

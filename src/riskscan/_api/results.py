@@ -1,4 +1,4 @@
-"""What the public functions give, with their figures, maps and displays."""
+"""The classes that the public functions return, with their maps and notebook displays."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Counts or patients with their map, as `prepare` or `read` gives them.
+    """Counts or patients with their map, as returned by `prepare` or `read`.
 
     The tables are for reading: editing them changes no analysis.
 
@@ -39,7 +39,7 @@ class Study:
     ----------
     counts
         A row for each area and period: cases, expected, population if given, and person_years if
-        periods are no years. If counts are suppressed, `cases` are the published ones, and
+        periods are not years. If counts are suppressed, `cases` are the published ones, and
         `suppressed_least` and `suppressed_most` give the range of the others.
     neighbours
         Each pair of neighbouring areas.
@@ -48,7 +48,7 @@ class Study:
     areas
         A GeoDataFrame with `area`, and `name` and `region` if the map has them.
     notes
-        What was understood of the data, and all warnings.
+        How the data were interpreted, and all warnings.
     """
 
     counts: pd.DataFrame
@@ -60,7 +60,7 @@ class Study:
     _config: Analysis
 
     def plot(self, *, period: str | int | None = None) -> "Figure":
-        """Map cases over expected cases, for each period or for one. Without those, the cases."""
+        """Map observed over expected cases by period, or the cases if there is no denominator."""
         return notebook.plot(gathered(self), "crude", period)
 
     def __repr__(self) -> str:
@@ -77,11 +77,11 @@ class Detection:
     Attributes
     ----------
     clusters
-        A row for each cluster. A scan lists its best candidates too, so mind `significant`.
+        A row for each cluster. A scan lists its best candidates too, so check `significant`.
     members
-        The areas and periods of each.
+        The areas and periods of each cluster.
     tables
-        The method's own, such as `course` and `null`.
+        The tables specific to the method, such as `course` and `null`.
     notes
         How to read the result, and all warnings.
     """
@@ -97,15 +97,15 @@ class Detection:
     _seed: int
 
     def plot(self, *, period: str | int | None = None) -> "Figure":
-        """Map the significant clusters with their numbers, for each period or for one."""
-        return notebook.plot(self._alone(), "clusters", period, self._options.method)
+        """Map the numbered significant clusters, for each period or for one `period`."""
+        return notebook.plot(self._report_contents(), "clusters", period, self._options.method)
 
     def geo_clusters(self) -> "GeoDataFrame":
-        """`clusters`, each with all the areas that it ever has as its geometry."""
-        return _outlined(self._study, self.clusters, self.members)
+        """Return `clusters` as a GeoDataFrame, each with the union of its areas in any period."""
+        return _with_geometry(self._study, self.clusters, self.members)
 
-    def _alone(self) -> Contents:
-        """Return it with its clusters as they were tested, in the order of `clusters`."""
+    def _report_contents(self) -> Contents:
+        """Return report contents for this detection alone, with its clusters as tested."""
         name, data = self._options.method, self._study._data
         scan, findings = Scanned(name, self._options, self._found), Findings()
         if not self._found.partition:
@@ -114,38 +114,38 @@ class Detection:
         return replace(gathered(self._study, {name: self}), findings=findings)
 
     def __repr__(self) -> str:
-        return notebook.text(self._alone())
+        return notebook.text(self._report_contents())
 
     def _repr_html_(self) -> str:
-        return notebook.html(self._alone())
+        return notebook.html(self._report_contents())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Fitted):
-    """The model that `fit` fitted. The tables are those of a run's `models/NAME`.
+    """A fitted risk model, as returned by `fit`. The tables are those of a run's `models/NAME`.
 
     Attributes
     ----------
     risks
         A row for each area and period: risk, its 95% interval, and `p_exceed`, the probability
         that it is above 1. It is `predicted` where the cell has no count. A binomial model adds
-        `share`, the part of the people who are cases, with its interval.
+        `share`, the proportion of people who are cases, with its interval.
     relative
-        The same, relative to the whole map in each period. The report shows these.
+        The risks relative to the whole map in each period, as the report shows them.
     parameters, effects, variance
         Parameters on the log scale, effects as relative risks, and their shares of the variance.
     criteria
         DIC, WAIC and the log score, with the engine and the family.
     checks, pit, residuals
-        Whether it fits: the predictive checks, the PIT histogram, and each cell's residual.
+        The model's fit: the predictive checks, the PIT histogram, and each cell's residual.
     membership, clusters, members, course
         With `find_clusters`: each cell's probability of lying in a cluster, the clusters, their
         cells, and their cases over time. Otherwise None.
     notes
-        What the fit chose, and all warnings.
+        The choices that were made automatically, and all warnings.
     """
 
-    _tables: StoredFit = field(kw_only=True)  # a copy, so that no edit of a table moves a map
+    _tables: StoredFit = field(kw_only=True)  # a copy, so that editing a table changes no map
     _study: Study = field(kw_only=True)
     _options: Model = field(kw_only=True)
     _detection: Detection | None = field(kw_only=True)
@@ -157,14 +157,15 @@ class Fit(Fitted):
         *,
         period: str | int | None = None,
     ) -> "Figure":
-        """Map the risks, the probability that they exceed 1, or that of lying in a cluster.
+        """Map the risks, or another estimate, for each period or for one `period`.
 
-        Or a binomial model's shares, or the residuals.
+        `exceedance` is the probability of a risk above 1, `membership` that of lying in a cluster,
+        and `shares` a binomial model's proportion of cases.
         """
         if what not in (known := ("risks", "exceedance", "membership", "shares", "residuals")):
             raise RiskscanError(f"plot: there is no map {what!r}. Use one of {listing(known)}.")
         if what == "membership":
-            self._needs_clusters("plot")
+            self._require_clusters("plot")
         if what == "shares" and "share" not in self._tables.risks:
             raise RiskscanError("plot: only a binomial model has shares. Set `family: binomial`.")
         if period is not None:
@@ -172,7 +173,7 @@ class Fit(Fitted):
         return notebook.plot(self._contents, what, period, "fit")
 
     def geo_risks(self, period: str | int | None = None) -> "GeoDataFrame":
-        """`risks` with each area's geometry, name, cases and expected; of all periods, or of one.
+        """Return `risks` with each area's geometry, name and counts, for all periods or for one.
 
         With `find_clusters`, it also has p_high, p_low and the number of the cluster, or 0.
         """
@@ -187,12 +188,12 @@ class Fit(Fitted):
         return shapes.merge(table, on="area")
 
     def geo_clusters(self) -> "GeoDataFrame":
-        """`clusters`, each with all the areas that it ever has as its geometry."""
-        self._needs_clusters("geo_clusters")
-        return _outlined(self._study, self.clusters, self.members)
+        """Return `clusters` as a GeoDataFrame, each with the union of its areas in any period."""
+        self._require_clusters("geo_clusters")
+        return _with_geometry(self._study, self.clusters, self.members)
 
     def to_arviz(self) -> Any:
-        """The draws with the log likelihood and the data, for `arviz.loo` and `arviz.compare`.
+        """Return the draws, log likelihood and data, for `arviz.loo` and `arviz.compare`.
 
         It is an `InferenceData` under ArviZ 0.x, and an `xarray.DataTree` under ArviZ 1.
         """
@@ -204,18 +205,18 @@ class Fit(Fitted):
 
         return xarray.DataTree.from_dict(arviz_groups(self))
 
-    def _needs_clusters(self, origin: str) -> None:
+    def _require_clusters(self, origin: str) -> None:
         if self.clusters is None:
             raise RiskscanError(f"{origin}: this model sought no clusters. Set `find_clusters`.")
 
     @property
     def findings(self) -> pd.DataFrame:
-        """The regions whose risk is surely above or below the whole map's, as in `findings.csv`."""
+        """The regions whose risk clearly differs from the whole map's, as in `findings.csv`."""
         return self._contents.findings.table(self._study._data)
 
     @property
     def finding_members(self) -> pd.DataFrame:
-        """The areas and periods of each."""
+        """The areas and periods of each finding, as in `finding_members.csv`."""
         return self._contents.findings.members(self._study._data)
 
     @cached_property
@@ -230,12 +231,13 @@ class Fit(Fitted):
 
 
 def data_of(study: Study, origin: str) -> _types.StudyData:
+    """Return a study's internal data, or raise an error if `study` is not a `Study`."""
     if not isinstance(study, Study):
         raise RiskscanError(f"{origin}: `study` must be what `prepare` or `read` gave.")
     return study._data
 
 
-def _outlined(study: Study, clusters: pd.DataFrame, members: pd.DataFrame) -> "GeoDataFrame":
+def _with_geometry(study: Study, clusters: pd.DataFrame, members: pd.DataFrame) -> "GeoDataFrame":
     import geopandas
     import shapely
 
@@ -250,21 +252,21 @@ def _outlined(study: Study, clusters: pd.DataFrame, members: pd.DataFrame) -> "G
 def gathered(
     study: Study, detections: Mapping[str, Detection] = {}, fits: Mapping[str, Fit] = {}
 ) -> Contents:
-    """As if one config had asked for these results."""
+    """Return the contents of a report on these results, as if one config had asked for them."""
     models = {}
     for name, fit in fits.items():
-        whose = next((key for key, own in detections.items() if own is fit._detection), "")
-        clusters = None if fit._detection is None else whose
-        random = fit._detection is not None and fit._detection._found.partition
-        effects = fit._options.cluster_effects or ("random" if random else None)
+        detector = next((key for key, scan in detections.items() if scan is fit._detection), "")
+        clusters = None if fit._detection is None else detector
+        is_partition = fit._detection is not None and fit._detection._found.partition
+        effects = fit._options.cluster_effects or ("random" if is_partition else None)
         models[name] = fit._options.model_copy(
             update={"clusters": clusters, "cluster_effects": effects}
         )
-    detect = {name: own._options for name, own in detections.items()}
+    detect = {name: scan._options for name, scan in detections.items()}
     config = study._config.model_copy(update={"detect": detect, "models": models, "studies": {}})
     results: list[Detection | Fit] = [*detections.values(), *fits.values()]
-    seeds = dict.fromkeys(str(own._seed) for own in results if own._seed is not None)
-    record = {
+    seeds = dict.fromkeys(str(result._seed) for result in results if result._seed is not None)
+    provenance = {
         "seed": " and ".join(seeds),
         "versions": versions(),
         "config": config.model_dump(mode="json", exclude_none=True, exclude={"results", "seed"}),
@@ -272,18 +274,20 @@ def gathered(
     return Contents(
         config,
         study._data,
-        {name: own._found for name, own in detections.items()},
-        {k: own._stability for k, own in detections.items() if own._stability is not None},
+        {name: scan._found for name, scan in detections.items()},
+        {k: scan._stability for k, scan in detections.items() if scan._stability is not None},
         {name: fit._tables for name, fit in fits.items()},
-        provenance=record,
+        provenance=provenance,
     )
 
 
 def with_findings(contents: Contents, fits: Mapping[str, Fit]) -> Contents:
+    """Return the contents of a report with the list of findings added."""
+
     def draws_of(name: str) -> dict[str, Any]:
         return for_findings(fits[name].draws())
 
-    found = list_findings(
+    findings = list_findings(
         contents.data, contents.config, contents.detections, contents.fits, draws_of
     )
-    return replace(contents, findings=found)
+    return replace(contents, findings=findings)

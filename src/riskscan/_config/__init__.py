@@ -1,1 +1,1 @@
-"""Typed config models. They import nothing heavy, since every cluster job reads them."""
+"""The config's typed models. They import nothing slow, since every cluster job loads them."""

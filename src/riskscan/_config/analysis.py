@@ -1,4 +1,4 @@
-"""One config file: one analysis."""
+"""The top level of a config, and the checks that span several of its sections."""
 
 from typing import Annotated, Any, Self
 
@@ -65,22 +65,25 @@ class Analysis(Section):
 
     @property
     def adjusted_scans(self) -> dict[str, CountScan]:
-        """Those that allow for covariates."""
+        """The scans of counts that adjust for covariates, by name."""
         return {k: v for k, v in self.detect.items() if isinstance(v, CountScan) and v.covariates}
 
     @property
     def is_sample(self) -> bool:
-        """Whether the people at risk are patients, or cases and controls, and not all residents."""
+        """Whether the data are patients, or cases and controls, and not a whole population."""
         return bool(self.patients or (self.counts and self.counts.controls))
 
     @property
     def inputs(self) -> dict[str, Any]:
-        """The sections that the prepared data depend on, without what only labels the report."""
+        """The sections that the prepared data depend on, less keys that only label the report."""
         patients = self.patients and self.patients.without("time_unit")
         return {"counts": self.counts, "patients": patients, "map": self.map, "merge": self.merge}
 
     def detector_of(self, model: str, halves: bool = False) -> Method | None:
-        """That whose clusters a model takes, in the options that those depend on."""
+        """Return the options of the detector whose clusters a model takes, or None.
+
+        Keys that do not affect the clusters are reset, so that changing them causes no new fit.
+        """
         if (name := self.models[model].clusters) is None:
             return None
         options = self.detect[name].without("batch_size", "stability")
@@ -88,21 +91,21 @@ class Analysis(Section):
 
     @field_validator("models", mode="before")
     @classmethod
-    def _expand(cls, models: Any) -> Any:
+    def _expand_listed_values(cls, models: Any) -> Any:
         if not isinstance(models, dict):
             return {} if models is None else models
         pairs = [pair for name, options in models.items() for pair in variants(str(name), options)]
         names = [name for name, _ in pairs]
-        if twice := {name for name in names if names.count(name) > 1}:
-            raise ValueError(f"two models would be called {listing(sorted(twice))}. Rename one")
+        if repeated := {name for name in names if names.count(name) > 1}:
+            raise ValueError(f"two models would be called {listing(sorted(repeated))}. Rename one")
         return dict(pairs)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_sections(self) -> Self:
         if self.counts and self.patients:
             raise ValueError("`patients`: give either it or `counts`")
-        own = any(study.layout == "own" for study in self.studies.values())
-        if not (self.counts or self.patients) and (own or self.map or not self.studies):
+        uses_inputs = any(study.layout == "own" for study in self.studies.values())
+        if not (self.counts or self.patients) and (uses_inputs or self.map or not self.studies):
             raise ValueError("`counts`: this key is needed, or `patients`. Add it")
         for name, method in self.detect.items():
             if getattr(self, method.needs) is None:

@@ -1,4 +1,4 @@
-"""What all config sections share."""
+"""The base class of all config sections, and the types of value that their keys share."""
 
 import datetime
 import hashlib
@@ -20,10 +20,12 @@ T = TypeVar("T")
 
 
 class Section(BaseModel):
+    """A section of the config. It is immutable, and refuses unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     def without(self, *keys: str) -> Self:
-        """With these keys at their defaults."""
+        """Return a copy in which the named keys are reset to their defaults."""
         fields = type(self).model_fields
         return self.model_copy(update={key: fields[key].default for key in keys if key in fields})
 
@@ -56,31 +58,32 @@ def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _not_a_flag(value: Any) -> Any:
+def _refuse_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("give a number, not true or false")
     return value
 
 
-def _folder_name(name: str) -> str:
+def _check_folder_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w.-]{0,79}", name):
         raise ValueError("this names a folder, so use only letters, digits, '_', '-' and '.'")
     return name
 
 
 def check_categorical(covariates: list[str], categorical: list[str]) -> None:
-    if strays := [name for name in categorical if name not in covariates]:
-        raise ValueError(f"list {strays[0]!r} under `covariates` too")
+    """Raise an error if a `categorical` column is not among the `covariates`."""
+    if unlisted := [name for name in categorical if name not in covariates]:
+        raise ValueError(f"list {unlisted[0]!r} under `covariates` too")
 
 
 # YAML turns a bare 2020 into a number, but ids, labels and column names are text.
 Text = Annotated[str, BeforeValidator(_as_text, json_schema_input_type=str | float)]
 Texts = Annotated[list[Text], BeforeValidator(_as_list, json_schema_input_type=Text | list[Text])]
-Name = Annotated[Text, AfterValidator(_folder_name)]
-Whole = Annotated[int, Field(ge=0), BeforeValidator(_not_a_flag)]
-Positive = Annotated[int, Field(ge=1), BeforeValidator(_not_a_flag)]
-Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_not_a_flag)]
-# For a key that takes true or false, or else keys of its own.
+Name = Annotated[Text, AfterValidator(_check_folder_name)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_refuse_boolean)]
+Positive = Annotated[int, Field(ge=1), BeforeValidator(_refuse_boolean)]
+Share = Annotated[float, Field(gt=0, le=1), BeforeValidator(_refuse_boolean)]
+# For a key that takes either true or false, or a mapping of further keys.
 Switch = Annotated[bool, Tag("<switch>")]
 SWITCH_OR_KEYS = Discriminator(
     lambda v: "<mapping>" if isinstance(v, dict | Section) else "<switch>"

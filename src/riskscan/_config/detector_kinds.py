@@ -23,18 +23,18 @@ from riskscan._errors import RiskscanError
 Level = Annotated[float, Field(gt=0, lt=1)]
 Adjustment = Literal["time", "space", "smooth", "trend", "weekday"]
 Directions = Literal["high", "low", "both"]
-_FEWEST = 99  # replicates from which a Gumbel distribution is fitted, or a run is cut short
+_MIN_REPLICATES = 99  # for fitting a Gumbel distribution, or for stopping early
 
 
 def adjustments(value: Any) -> Any:
-    """Return a value of `adjust` that is not yet validated as a list."""
+    """Return an unvalidated value of `adjust` as a list, with `none` and `both` spelt out."""
     if isinstance(value, list | tuple):
         return value
     return {"none": [], "None": [], "both": ["time", "space"]}.get(str(value), [value])
 
 
 def is_set(switch: Any) -> bool:
-    """Return a switch that is not yet validated as it will be read, in which `no` is false."""
+    """Return whether an unvalidated yes-or-no value is true; the text `no` counts as false."""
     try:
         return TypeAdapter(bool).validate_python(switch)
     except ValidationError:
@@ -42,31 +42,33 @@ def is_set(switch: Any) -> bool:
 
 
 class Detector(Section):
-    tables: ClassVar[list[str]]  # that it may give, beside clusters and members
+    """The base class of every detector's options."""
+
+    tables: ClassVar[list[str]]  # the tables it may write, besides clusters and members
 
     @property
     def needs(self) -> str:
-        """Return the section of the config that has its data."""
+        """The config section with the detector's data: `counts` or `patients`."""
         return "counts"
 
     def check_data(self, facts: Facts) -> None:
-        """Refuse data that the method cannot take."""
+        """Raise an error if the detector cannot analyse data with these properties."""
         require(facts, "denominator", "this method")
 
     def seconds(self, facts: Facts) -> float:
-        """A rough cost on one core, for sizing jobs: of the run, or of a scan's replicate."""
+        """Estimate the seconds on one core of the whole run, or of one replicate of a scan."""
         return 1e-3 * facts["areas"]
 
     def search_seconds(self, facts: Facts) -> float:
-        """The same for the search of the data themselves."""
+        """Estimate the seconds on one core of searching the observed data."""
         return self.seconds(facts)
 
     def fit_cost(self, facts: Facts) -> tuple[float, float]:
-        """The seconds and megabytes of any model that a search fits first."""
+        """Estimate the seconds and megabytes of any model that is fitted before the search."""
         return 0, 0
 
     def for_halves(self) -> Self:
-        """The options for half of the cases, where a verdict is needed but no fine p-value."""
+        """Return cheaper options for a random half of the cases, where only significance counts."""
         changes: dict[str, Any] = {"stability": 0} if isinstance(self, Repeatable) else {}
         if isinstance(self, Tested):
             changes |= {
@@ -79,13 +81,15 @@ class Detector(Section):
 
 
 class Repeatable(Detector):
+    """A detector whose search can be repeated on random halves of the cases."""
+
     stability: Whole = option(0, "Repeat the search on this many random halves of the cases.")
 
 
 class Tested(Detector):
     """A scan with a Monte Carlo test."""
 
-    # Options that leave the null replicates as they are, so that stored ones stay of use.
+    # These keys do not affect the null replicates, so stored replicates outlast a change to them.
     after_null: ClassVar[set[str]] = {
         "replicates",
         "alpha",
@@ -115,14 +119,16 @@ class Tested(Detector):
     )
 
     @model_validator(mode="after")
-    def _a_test_that_holds(self) -> Self:
+    def _check_p_value(self) -> Self:
         if self.p_value in ("gumbel", "combined") and not self.fits_gumbel:
             raise ValueError(
                 "`p_value`: Gumbel p-values could be too small for this scan. Use `monte_carlo` or "
                 "`early_stop`, with more `replicates` if need be"
             )
-        if self.p_value != "monte_carlo" and self.drawn < _FEWEST:
-            raise ValueError(f"`p_value`: `{self.p_value}` needs {_FEWEST} null replicates or more")
+        if self.p_value != "monte_carlo" and self.drawn < _MIN_REPLICATES:
+            raise ValueError(
+                f"`p_value`: `{self.p_value}` needs {_MIN_REPLICATES} null replicates or more"
+            )
         if self.stop_after and not self.stops_at:
             raise ValueError("`stop_after`: it needs `p_value: early_stop` or `combined`")
         return self
@@ -132,11 +138,12 @@ class Tested(Detector):
 
     @property
     def fits_gumbel(self) -> bool:
-        """Whether that distribution's tail is no thinner than the null's: docs/calibration.md."""
+        """Whether Gumbel p-values are valid for this scan, as measured in docs/calibration.md."""
         return False
 
     @property
     def stops_at(self) -> int | None:
+        """How many replicates must reach the best score for an early stop; None if never."""
         if self.p_value not in ("early_stop", "combined"):
             return None
         return self.stop_after or math.ceil(self.alpha * (self.replicates + 1) - 1e-9)
@@ -147,16 +154,18 @@ class Tested(Detector):
 
     @property
     def drawn(self) -> int:
-        """The null replicates that the test needs."""
+        """The number of null replicates that the test needs."""
         return self.replicates
 
     def for_null(self) -> Self:
-        """The options that a null replicate depends on."""
+        """Return the options with every key reset that does not affect the null replicates."""
         stopping = {"p_value": "early_stop", "stop_after": self.stops_at} if self.stops_at else {}
         return self.without(*self.after_null).model_copy(update=stopping)
 
 
 class Directed(Tested):
+    """A scan that can look for high risk, low risk or both."""
+
     direction: Directions = option("both", "Look for high risk, low risk or both.")
 
     @property
@@ -178,6 +187,8 @@ class Rounds(Section):
 
 
 class CountScan(Directed, Repeatable):
+    """A scan of counts, with its adjustments and sequential rounds."""
+
     tables: ClassVar[list[str]] = ["null", "cells", "course", "dispersion"]
 
     published: bool = option(
@@ -205,31 +216,32 @@ class CountScan(Directed, Repeatable):
 
     @model_validator(mode="before")
     @classmethod
-    def _with_defaults(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        chosen = {key: value for key, value in given.items() if (key, value) != ("adjust", "auto")}
-        return cls.defaults_for(chosen) | chosen
+    def _fill_in_defaults(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        explicit = {key: value for key, value in keys.items() if (key, value) != ("adjust", "auto")}
+        return cls.defaults_for(explicit) | explicit
 
     @classmethod
-    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Return the defaults that depend on these other keys."""
-        if is_set(given.get("published")):
+    def defaults_for(cls, explicit: dict[str, Any]) -> dict[str, Any]:
+        """Return the defaults that depend on the keys that the user has set."""
+        if is_set(explicit.get("published")):
             return {"adjust": [], "sequential": False}
-        alpha, usual = given.get("alpha"), cls.model_fields["replicates"].default
-        ranked = given.get("p_value") not in ("gumbel", "combined")
-        if ranked and isinstance(alpha, float) and 0 < alpha < 1 / (usual + 1):  # out of reach
+        alpha, replicates = explicit.get("alpha"), cls.model_fields["replicates"].default
+        rank_based = explicit.get("p_value") not in ("gumbel", "combined")
+        # With the default number of replicates, no p-value could be as small as this `alpha`.
+        if rank_based and isinstance(alpha, float) and 0 < alpha < 1 / (replicates + 1):
             return {"replicates": min(round(5 / alpha) - 1, 999_999)}
         return {}
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_covariates(self) -> Self:
         check_categorical(self.covariates, self.categorical)
         return self
 
     @property
     def shares_replicates(self) -> bool:
-        """Whether a later round draws its own only if the earlier ones leave it not significant."""
+        """Whether a later round reuses the last replicates if they show its cluster significant."""
         poisson = getattr(self, "likelihood", "poisson") in ("poisson", "stratified")
         return poisson and not self.published and self.p_value == "monte_carlo"
 
@@ -242,17 +254,16 @@ class CountScan(Directed, Repeatable):
             return 0, 0
         return Model().laplace_cost(facts["areas"], len(facts["periods"]))
 
-    def _preparing(self, facts: Facts) -> float:
-        """Seconds for all of a search but its windows."""
+    def _setup_seconds(self, facts: Facts) -> float:
+        """Estimate the seconds that a search needs apart from scoring its windows."""
         return 0.02 + 3e-6 * facts["areas"] * len(facts["periods"]) + self.fit_cost(facts)[0]
 
-    def _drawing(self, facts: Facts, swapped: bool = False) -> float:
-        """Seconds for a null data set. To keep all totals, cases are swapped one by one."""
+    def _draw_seconds(self, facts: Facts, swapped: bool = False) -> float:
+        """Estimate the seconds to draw one null data set; `swapped` if it swaps single cases."""
         swapped |= "space" in self.adjust and not {"time", "smooth"}.isdisjoint(self.adjust)
-        each = 2e-6 if "smooth" in self.adjust else 2e-7
-        return (
-            2e-4 + each * facts["areas"] * len(facts["periods"]) + 1.2e-6 * facts["cases"] * swapped
-        )
+        per_cell = 2e-6 if "smooth" in self.adjust else 2e-7
+        swapping = 1.2e-6 * facts["cases"] * swapped
+        return 2e-4 + per_cell * facts["areas"] * len(facts["periods"]) + swapping
 
     def _check_adjustments(self, facts: Facts) -> None:
         if "weekday" in self.adjust:

@@ -1,4 +1,4 @@
-"""The options of each detector; `sweeps.py` has those that take any window."""
+"""The options of each detector, except the scans of nested windows, which are in `sweeps.py`."""
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -58,14 +58,14 @@ class Gscan(CountScan):
     replicates: int = option(99, "Number of data sets simulated under the null.", ge=1, le=999_999)
 
     @classmethod
-    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
-        defaults = super().defaults_for(given)
-        if is_set(given.get("published")):
+    def defaults_for(cls, explicit: dict[str, Any]) -> dict[str, Any]:
+        defaults = super().defaults_for(explicit)
+        if is_set(explicit.get("published")):
             defaults |= {"penalty": 0, "compactness": 0}
-        return defaults if is_set(given.get("rescale", True)) else defaults | {"adjust": []}
+        return defaults if is_set(explicit.get("rescale", True)) else defaults | {"adjust": []}
 
     @model_validator(mode="after")
-    def _as_given(self) -> Self:
+    def _check_rescale(self) -> Self:
         if not self.rescale and (self.adjust or self.covariates):
             raise ValueError(
                 f"`rescale`: `false` takes the expected counts as given, and "
@@ -80,19 +80,19 @@ class Gscan(CountScan):
     def seconds(self, facts: Facts) -> float:
         # Where cases are few, low clusters of empty cells spread through much of their window.
         cells = facts["areas"] * len(facts["periods"])
-        growing = 4e-8 * self._reach(facts, 10) / (1 + facts["cases"] / cells / 6)
-        return cells * (5e-7 + growing) + 1e-10 * facts["areas"] ** 2 + self._drawing(facts)
+        growing = 4e-8 * self._reachable_cells(facts, 10) / (1 + facts["cases"] / cells / 6)
+        return cells * (5e-7 + growing) + 1e-10 * facts["areas"] ** 2 + self._draw_seconds(facts)
 
     def search_seconds(self, facts: Facts) -> float:
         cells = facts["areas"] * len(facts["periods"])
-        return 6e-8 * cells * self._reach(facts, 200) + self._preparing(facts)
+        return 6e-8 * cells * self._reachable_cells(facts, 200) + self._setup_seconds(facts)
 
-    def _reach(self, facts: Facts, penalised: int) -> int:
-        """The cells that a cluster may spread through, with so many at most under a penalty."""
+    def _reachable_cells(self, facts: Facts, cap: int) -> int:
+        """Return how many cells a cluster may grow through; a strong penalty caps that number."""
         areas, periods = facts["areas"], len(facts["periods"])
         lag = periods if self.max_lag is None else self.max_lag
         window = min(self.max_areas or areas, areas) * min(2 * lag + 1, periods)
-        return min(window, penalised) if self.penalty >= 0.75 else window
+        return min(window, cap) if self.penalty >= 0.75 else window
 
 
 Gamma = (
@@ -142,6 +142,8 @@ class BayesPartition(Repeatable):
 
 
 class WithEarlierPeriods(Detector):
+    """A detector that partitions the map for one period, with the help of earlier periods."""
+
     period: Text | None = option(None, "The period under study; default the last.")
     ancillary: Whole | None = option(None, "Number of earlier periods to use; default all.")
 
@@ -173,18 +175,21 @@ class Ahc(WithEarlierPeriods):
     )
 
     @model_validator(mode="after")
-    def _some_past(self) -> Self:
+    def _check_ancillary(self) -> Self:
         if self.ancillary == 0:
             raise ValueError("`ahc` clusters on earlier periods, so `ancillary` must be 1 or more")
         return self
 
     def seconds(self, facts: Facts) -> float:
         areas = facts["areas"]
-        count, in_full = min(self.max_clusters, areas), 0.2 + 1e-3 * areas
-        return (count if self.fits_in_full(count) else 8 + count / 40) * in_full
+        partitions, full_fit = min(self.max_clusters, areas), 0.2 + 1e-3 * areas
+        return (partitions if self.fits_in_full(partitions) else 8 + partitions / 40) * full_fit
 
     def fits_in_full(self, partitions: int) -> bool:
-        """Or else at a mode, from which the fixed effect of a few cases may lie far."""
+        """Return whether each partition gets a full fit, not a fast one at the posterior mode.
+
+        Fixed effects need full fits, since with few cases an effect may lie far from its mode.
+        """
         return self.cluster_effects == "fixed" or partitions <= 10
 
 

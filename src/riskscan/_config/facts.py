@@ -1,4 +1,4 @@
-"""What a method may need of the data, and what to say if they lack it."""
+"""The properties that a method may need of the data, and the message if one is lacking."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -24,8 +24,9 @@ _LACKING = {
 }
 
 
-def require(facts: Facts, fact: str, who: str) -> None:
+def require(facts: Facts, fact: str, needed_by: str) -> None:
+    """Raise an error if the data lack the property `fact`, which `needed_by` needs."""
     derived = {"time": len(facts["periods"]) > 1, "daily": facts["period_days"] == 1}
     derived["exact"] = not facts.get("suppressed")
     if not (derived[fact] if fact in derived else facts[fact]):
-        raise RiskscanError(f"{who} needs {_LACKING[fact]}.")
+        raise RiskscanError(f"{needed_by} needs {_LACKING[fact]}.")

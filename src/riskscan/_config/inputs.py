@@ -33,13 +33,14 @@ class File(Section):
     skip: Whole = option(0, "For SaTScan's format: the number of lines before the data.")
 
     @model_validator(mode="after")
-    def _one_origin(self) -> Self:
+    def _check_path_or_source(self) -> Self:
         if (self.path is None) == (self.source is None):
             raise ValueError("give either `path` or `source`")
         return self
 
 
-def _shape(value: Any) -> str:
+def _column_form(value: Any) -> str:
+    """Return the union tag for a value written as text, a list, a mapping or a file's keys."""
     if isinstance(value, PopulationFile):
         return "<file>"
     if isinstance(value, dict):
@@ -53,21 +54,22 @@ _Column = (
     | Annotated[dict[Text, Text], Field(min_length=1), Tag("<mapping>")]
 )
 Columns = Annotated[
-    _Column, Discriminator(lambda value: _shape(value).replace("<file>", "<mapping>"))
+    _Column, Discriminator(lambda value: _column_form(value).replace("<file>", "<mapping>"))
 ]
 
 
-def _kind(value: Any) -> str:
+def _form(value: Any) -> str:
+    """Return the union tag for a value written as text, a list, or a file (any mapping)."""
     if isinstance(value, dict | File):
         return "<file>"
     return "<list>" if isinstance(value, list | tuple) else "<text>"
 
 
 _Labels = Annotated[Text, Tag("<text>")] | Annotated[list[Text], Field(min_length=1), Tag("<list>")]
-Several = Annotated[_Labels, Discriminator(lambda value: _kind(value).replace("<file>", "<text>"))]
+Several = Annotated[_Labels, Discriminator(lambda value: _form(value).replace("<file>", "<text>"))]
 _PathOrFile = Annotated[
     Annotated[str, Tag("<text>")] | Annotated[File, Tag("<file>")],
-    Discriminator(lambda value: _kind(value).replace("<list>", "<text>")),
+    Discriminator(lambda value: _form(value).replace("<list>", "<text>")),
 ]
 _Recoded = Annotated[
     Annotated[Text, Tag("<text>")] | Annotated[dict[Text, Text], Tag("<mapping>")],
@@ -75,7 +77,7 @@ _Recoded = Annotated[
 ]
 
 
-def _range(value: Any) -> Any:
+def _parse_range(value: Any) -> Any:
     ends = list(value) if isinstance(value, list | tuple) else []
     whole = all(re.fullmatch(r"\d{1,6}(\.0)?", str(end)) for end in ends)
     if len(ends) != 2 or not whole or float(ends[0]) >= float(ends[1]):
@@ -85,7 +87,7 @@ def _range(value: Any) -> Any:
     return [int(float(end)) for end in ends]
 
 
-Range = Annotated[list[int], Field(min_length=2, max_length=2), BeforeValidator(_range)]
+Range = Annotated[list[int], Field(min_length=2, max_length=2), BeforeValidator(_parse_range)]
 
 
 class PopulationFile(File):
@@ -138,7 +140,8 @@ class CountsFile(File):
     one_row_per_case: bool = option(False, "In place of `cases`: count each row as one case.")
     expected: Columns | None = option(None, "Column or columns of expected cases.")
     population: (
-        Annotated[_Column | Annotated[PopulationFile, Tag("<file>")], Discriminator(_shape)] | None
+        Annotated[_Column | Annotated[PopulationFile, Tag("<file>")], Discriminator(_column_form)]
+        | None
     ) = option(None, "Column or columns of people at risk, or a file of its own.")
     population_type: Literal["residents", "person-years", "events"] | None = option(
         None,
@@ -183,7 +186,7 @@ class CountsFile(File):
     start: Text | None = option(None, "The study's first day or period.")
     end: Text | None = option(None, "The study's last day or period.")
     days: Positive | None = option(None, "In place of `start`: the number of days up to `end`.")
-    controls: Annotated[_Labels | Annotated[File, Tag("<file>")], Discriminator(_kind)] | None = (
+    controls: Annotated[_Labels | Annotated[File, Tag("<file>")], Discriminator(_form)] | None = (
         option(
             None,
             "In place of `population`: a column of control counts, a SaTScan control file, or the "
@@ -205,23 +208,24 @@ class CountsFile(File):
 
     @property
     def is_list(self) -> bool:
-        """Whether a cell may have any number of rows, and has none without cases."""
+        """Whether the file lists cases, so that a cell may have any number of rows, even none."""
         return self.one_row_per_case or self.is_satscan or self.value is not None
 
     @property
     def hides_rows(self) -> bool:
-        """Whether an absent row may hold cases."""
+        """Whether a cell that has no row may still have cases."""
         return self.absent in ("unknown", "suppressed")
 
     @property
     def needs_exact_counts(self) -> str | None:
-        """Return what cannot use the range of a suppressed count, if there is such."""
+        """The name of a key or format that rules out suppressed counts, or None."""
         keys = "controls", "category", "categories", "value", "cumulative", "one_row_per_case"
         named = [f"`counts.{key}`" for key in keys if getattr(self, key)]
         return next(iter(named), "a SaTScan case file" if self.is_satscan else None)
 
     @property
     def names_cases(self) -> bool:
+        """Whether the keys say where in the file the cases are."""
         by_column = self.categories and not self.category
         return bool(self.cases or self.one_row_per_case or self.is_satscan or by_column)
 
@@ -246,9 +250,9 @@ class CountsFile(File):
         return {old: new for old, new in self.recode.items() if isinstance(new, str)}
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        several = isinstance(self.cases, list | dict) or "*" in (self.cases or "")
-        if self.area is None and not self.is_satscan and not several:
+    def _check_keys(self) -> Self:
+        wide_table = isinstance(self.cases, list | dict) or "*" in (self.cases or "")
+        if self.area is None and not self.is_satscan and not wide_table:
             raise ValueError("add `area`, the column of area ids")
         if self.cumulative and self.cases is None and not self.is_satscan:
             raise ValueError("add `cases`, the column of running totals")
@@ -281,15 +285,14 @@ class CountsFile(File):
         return self
 
     @model_validator(mode="after")
-    def _one_kind_of_data(self) -> Self:
-        kinds: dict[str, Any] = {"controls": self.controls, "value": self.value}
-        kinds["category" if self.category else "categories"] = self.has_categories or None
-        given = [key for key, own in kinds.items() if own is not None]
-        given += [
-            k for k in ("population", "expected", "strata", "rates") if given and getattr(self, k)
-        ]
-        if len(given) > 1:
-            raise ValueError(f"`{given[0]}` does not go with `{given[1]}`. Drop one of them")
+    def _check_outcome(self) -> Self:
+        outcomes: dict[str, Any] = {"controls": self.controls, "value": self.value}
+        outcomes["category" if self.category else "categories"] = self.has_categories or None
+        set_keys = [key for key, value in outcomes.items() if value is not None]
+        denominators = "population", "expected", "strata", "rates"
+        set_keys += [key for key in denominators if set_keys and getattr(self, key)]
+        if len(set_keys) > 1:
+            raise ValueError(f"`{set_keys[0]}` does not go with `{set_keys[1]}`. Drop one of them")
         if self.weight and not self.value:
             raise ValueError("`weight` is that of a `value`. Add its column, or drop the key")
         if self.categories and not self.category:
@@ -300,7 +303,7 @@ class CountsFile(File):
         if (self.value or self.controls) and (
             self.cumulative or (self.area is None and not self.is_satscan)
         ):
-            raise ValueError(f"`{given[0]}` needs a column of areas, and no running totals")
+            raise ValueError(f"`{set_keys[0]}` needs a column of areas, and no running totals")
         if isinstance(self.controls, File) and (self.category or not self.is_satscan):
             raise ValueError("a file of `controls` goes with a SaTScan case file. Name a column")
         if isinstance(self.controls, list) and self.is_satscan and not self.category:
@@ -370,7 +373,7 @@ class MapFile(File):
         return File(path=self.neighbours) if isinstance(self.neighbours, str) else self.neighbours
 
     @model_validator(mode="after")
-    def _both_coordinates(self) -> Self:
+    def _check_coordinates(self) -> Self:
         if (self.x is None) != (self.y is None):
             raise ValueError("give both `x` and `y`")
         if self.x is not None and self.x == self.y:

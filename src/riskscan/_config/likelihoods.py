@@ -1,4 +1,4 @@
-"""The likelihoods of the scans of sums. Each is the module of its name in `_scans/likelihoods`."""
+"""What each scan likelihood needs and allows. Its code is in `_scans/likelihoods/NAME.py`."""
 
 from collections import ChainMap
 from collections.abc import Mapping
@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 
 class Traits(NamedTuple):
-    needs: str  # of the data; see `facts.py`
-    takes: str = ""  # the options and adjustments that not every likelihood has
+    """The data that a likelihood needs, and the options that go with it."""
+
+    needs: str  # properties of the data, as named in `facts.py`
+    takes: str = ""  # the options and adjustments it allows, of those that not all allow
     fixed: Mapping[str, Any] = {}  # options that can have no other value
     defaults: Mapping[str, Any] = {"min_cases": 2}
-    cost: float = 30  # of a replicate, against one of a monotone likelihood
+    cost: float = 30  # a replicate's run time, relative to that of the Poisson likelihood
 
 
 LIKELIHOODS = {
@@ -33,5 +35,5 @@ LIKELIHOODS = {
     "normal": Traits("values whole", "time"),
     "trend": Traits("denominator time exact whole", "covariates gumbel", {"purely": "spatial"}),
 }
-# With that for patients, whose scan of circles is the method `exponential`.
+# The averaged scan also takes survival times. Their scan of circles is the method `exponential`.
 ALL_LIKELIHOODS = ChainMap({"exponential": Traits("", "", {"sequential": False}, {})}, LIKELIHOODS)

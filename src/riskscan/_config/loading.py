@@ -1,4 +1,4 @@
-"""Reading a config, and turning what is wrong with it into one message with a line number."""
+"""Reading a config, and turning a mistake in it into one message with a line number."""
 
 import json
 import re
@@ -12,33 +12,30 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 from riskscan._config.analysis import Analysis
 from riskscan._errors import RiskscanError, listing, printable, suggestion
 
-Lines = dict[tuple[str, ...], str]  # the place of each key
+Lines = dict[tuple[str, ...], str]  # the file and line of each path of keys
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML 1.1 reads 01001 as octal, 12:30 as 750 and `no` as false; ids must survive."""
+    """A YAML loader that keeps ids as written: YAML 1.1 reads 01001 as octal, `no` as false."""
 
     def number(self, node: Any) -> Any:
         if re.fullmatch(r"[-+]?(0|[1-9][\d_]*)", node.value):
             return int(node.value.replace("_", ""))
-        return (
-            float(node.value)
-            if re.fullmatch(r"-?(0|[1-9]\d*)\.\d*[1-9]", node.value)
-            else (node.value)
-        )
+        is_decimal = re.fullmatch(r"-?(0|[1-9]\d*)\.\d*[1-9]", node.value)
+        return float(node.value) if is_decimal else node.value
 
-    def flag(self, node: Any) -> Any:
+    def boolean(self, node: Any) -> Any:
         return {"true": True, "false": False}.get(node.value.lower(), node.value)
 
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.number)
 _Loader.add_constructor("tag:yaml.org,2002:float", _Loader.number)
-_Loader.add_constructor("tag:yaml.org,2002:bool", _Loader.flag)
+_Loader.add_constructor("tag:yaml.org,2002:bool", _Loader.boolean)
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value)
 
 
 def load_config(*files: str | Path, overrides: Mapping[str, Any] | None = None) -> Analysis:
-    """Later files, and then `overrides`, are merged over earlier ones."""
+    """Read and validate a config. Later files override earlier ones, and `overrides` all files."""
     content: dict[str, Any] = {}
     lines: Lines = {}
     for file in files:
@@ -52,21 +49,22 @@ def load_config(*files: str | Path, overrides: Mapping[str, Any] | None = None) 
     return config
 
 
-def _merged(base: dict[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
-    both = [key for key in top if isinstance(top[key], dict) and isinstance(base.get(key), dict)]
-    return base | dict(top) | {key: _merged(base[key], top[key]) for key in both}
+def _merged(base: dict[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+    nested = [k for k in later if isinstance(later[k], dict) and isinstance(base.get(k), dict)]
+    return base | dict(later) | {key: _merged(base[key], later[key]) for key in nested}
 
 
 def config_text(path: Path) -> str:
-    """Of UTF-8, or of the UTF-16 that PowerShell and Notepad write."""
+    """Return a file's text, decoded from UTF-8 or the UTF-16 of PowerShell and Notepad."""
     data = path.read_bytes()
     return data.decode(json.detect_encoding(data))
 
 
 def _read(path: Path, lines: Lines) -> dict[str, Any]:
+    """Return the content of a YAML file, and record the line of each of its keys in `lines`."""
     try:
         data = config_text(path)
-        _index(yaml.compose(data, _Loader), (), str(path), lines)
+        _record_lines(yaml.compose(data, _Loader), (), str(path), lines)
         content = yaml.load(data, _Loader)
     except OSError as error:
         raise RiskscanError(
@@ -88,7 +86,8 @@ def _read(path: Path, lines: Lines) -> dict[str, Any]:
     return content
 
 
-def _index(node: Any, keys: tuple[str, ...], file: str, lines: Lines) -> None:
+def _record_lines(node: Any, keys: tuple[str, ...], file: str, lines: Lines) -> None:
+    """Record the line of each key under `node` in `lines`, and refuse a repeated key."""
     seen = set()
     for key, value in node.value if isinstance(node, yaml.MappingNode) and len(keys) < 8 else ():
         name, place = str(key.value), f"{file}, line {key.start_mark.line + 1}"
@@ -96,20 +95,20 @@ def _index(node: Any, keys: tuple[str, ...], file: str, lines: Lines) -> None:
             raise RiskscanError(f"{place}: `{name}` is given twice. Keep one, or rename it.")
         seen.add(name)
         lines[(*keys, name)] = place
-        _index(value, (*keys, name), file, lines)
+        _record_lines(value, (*keys, name), file, lines)
 
 
-def validate(kind: Any, content: Any, origin: str, lines: Lines | None = None) -> Any:
-    """Build options of some `kind`, or raise the one error that is most likely the cause."""
+def validate(annotation: Any, content: Any, origin: str, lines: Lines | None = None) -> Any:
+    """Return `content` as the type `annotation`, or raise an error on its likeliest mistake."""
     try:
-        return TypeAdapter(kind).validate_python(content)
+        return TypeAdapter(annotation).validate_python(content)
     except ValidationError as failure:
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
-    keys, section = _follow(kind, error["loc"])
+    keys, section = _locate(annotation, error["loc"])
     text = _explain(error, keys, section)
-    if named := re.match(r"`([^`]+)`: (.*)", text, re.DOTALL):
-        keys, text = [*keys, *named[1].split(".")], named[2]
-    if lines and keys[:1] == ["models"] and len(keys) > 1:  # a listed variant has a longer name
+    if key_prefix := re.match(r"`([^`]+)`: (.*)", text, re.DOTALL):
+        keys, text = [*keys, *key_prefix[1].split(".")], key_prefix[2]
+    if lines and keys[:1] == ["models"] and len(keys) > 1:  # `m_II` is written as `m`
         written = [k[1] for k in lines if k[0] == "models" and len(k) == 2]
         keys[1] = max((k for k in written if keys[1].startswith(k)), key=len, default=keys[1])
     places = [(lines or {}).get(tuple(keys[:depth])) for depth in range(len(keys), 0, -1)]
@@ -117,47 +116,48 @@ def validate(kind: Any, content: Any, origin: str, lines: Lines | None = None) -
     raise RiskscanError(f"{place}: {text.rstrip('.')}" + ("" if text.endswith("?") else "."))
 
 
-def sections(kind: Any) -> list[type[BaseModel]]:
-    """The config models that a type annotation allows."""
-    if isinstance(kind, type) and issubclass(kind, BaseModel):
-        return [kind]
-    return [section for part in get_args(kind) for section in sections(part)]
+def sections(annotation: Any) -> list[type[BaseModel]]:
+    """Return the config sections that a type annotation allows."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [section for argument in get_args(annotation) for section in sections(argument)]
 
 
-def _follow(kind: Any, location: Sequence[str | int]) -> tuple[list[str], type[BaseModel] | None]:
-    """The keys as written, free of pydantic's tags, and the section that they end in."""
+def _locate(annotation: Any, path: Sequence[str | int]) -> tuple[list[str], type[BaseModel] | None]:
+    """Return an error's path of keys without pydantic's tags, and the section of its last key."""
     keys: list[str] = []
-    section, candidates = None, sections(kind)
-    for part in map(str, location):
+    section, candidates = None, sections(annotation)
+    for step in map(str, path):
         tagged = [
-            c for c in candidates if getattr(c.model_fields.get("method"), "default", 0) == part
+            c for c in candidates if getattr(c.model_fields.get("method"), "default", 0) == step
         ]
-        named = keys[-1:] in (["detect"], ["models"], ["studies"]) and len(keys) % 2 == 1
-        if tagged and not named and len(candidates) > 1:
+        is_user_name = keys[-1:] in (["detect"], ["models"], ["studies"]) and len(keys) % 2 == 1
+        if tagged and not is_user_name and len(candidates) > 1:
             candidates = tagged
-        elif not re.search(r"^<\w+>$|\[|^constrained-", part):
-            keys.append(part)
+        elif not re.search(r"^<\w+>$|\[|^constrained-", step):
+            keys.append(step)
             section = candidates[0] if candidates else None
-            if section and not named and part in section.model_fields:
-                candidates = sections(section.model_fields[part].annotation)
+            if section and not is_user_name and step in section.model_fields:
+                candidates = sections(section.model_fields[step].annotation)
     return keys, section
 
 
 def _explain(error: Any, keys: list[str], section: type[BaseModel] | None) -> str:
-    kind, given, context = error["type"], error["input"], error.get("ctx", {})
-    if kind == "extra_forbidden" and section is not None:
+    """Return one of pydantic's errors in plain words, with the cure."""
+    error_type, value, context = error["type"], error["input"], error.get("ctx", {})
+    if error_type == "extra_forbidden" and section is not None:
         known = section.model_fields
         hint = suggestion(keys[-1], known)
         return f"there is no such key.{hint} Use one of {listing(known, 40)}"
-    if kind == "missing":
+    if error_type == "missing":
         return "this key is needed. Add it"
-    if kind == "union_tag_not_found":
+    if error_type == "union_tag_not_found":
         return "add `method`, such as `method: averaged`"
-    if kind == "union_tag_invalid":
+    if error_type == "union_tag_invalid":
         hint = suggestion(context["tag"], re.findall(r"\w+", context["expected_tags"]))
         return f"there is no method {context['tag']!r}.{hint} Use one of {context['expected_tags']}"
-    if kind == "value_error":
+    if error_type == "value_error":
         return str(context["error"])
-    if kind in ("model_type", "dict_type", "model_attributes_type"):
-        return f"{given!r} stands where keys are due. Write them as `{{key: value}}`, or indented"
-    return f"{given!r} is not allowed. {error['msg'].replace('Input should', 'It should')}"
+    if error_type in ("model_type", "dict_type", "model_attributes_type"):
+        return f"{value!r} stands where keys are due. Write them as `{{key: value}}`, or indented"
+    return f"{value!r} is not allowed. {error['msg'].replace('Input should', 'It should')}"

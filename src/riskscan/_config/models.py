@@ -10,22 +10,22 @@ from pydantic import BeforeValidator, Field, model_validator
 from riskscan._config.base import Section, Text, Texts, check_categorical, option
 from riskscan._errors import RiskscanError
 
-_PYMC_CELLS = 5000  # the most for which `engine: auto` turns to PyMC
-SPLITS = 5  # of the cases into halves, on which a model with clusters meets its twin without
+_PYMC_CELLS = 5000  # the most cells for which `engine: auto` falls back on PyMC
+SPLITS = 5  # random splits of the cases on which a model is compared with and without clusters
 _NoneIsNull = BeforeValidator(lambda value: "none" if value is None else value)
 # Keys that may hold a list of values, each of which is fitted.
 LISTABLE = (
     *("family", "spatial", "temporal", "interaction", "priors", "engine"),
     *("clusters", "cluster_effects", "find_clusters", "period"),
 )
-SWEEPS = 4  # of the joint model's sampler between two draws, until its run is doubled
+SWEEPS = 4  # the joint sampler's sweeps between two kept draws, before any doubling of the run
 Scale = Annotated[float, Field(ge=0.01, le=100)]
 Scaled = Literal["spatial", "temporal", "interaction", "clusters", "noise"]
 CLUSTER_PRIORS = {"smallest_risk", "prior_clusters"}
 
 
 def doublings(cells: int, draws: int) -> int:
-    """How often at most the run of `find_clusters` is doubled until it converges.
+    """Return how often the joint model's run may be doubled in length in order to converge.
 
     A run of few draws is not doubled, since it could hardly show that it has converged.
     """
@@ -97,7 +97,7 @@ class Model(Section):
     target_accept: float = option(0.9, "Target acceptance rate, for `pymc`.", gt=0, lt=1)
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> Self:
         if self.draws is not None and self.draws < 10 * self.chains:
             raise ValueError("give at least 10 `draws` for each of the `chains`")
         check_categorical(self.covariates, self.categorical)
@@ -106,19 +106,19 @@ class Model(Section):
         if self.find_clusters and (self.clusters or self.cluster_effects):
             key = "clusters" if self.clusters else "cluster_effects"
             raise ValueError(f"`{key}`: `find_clusters` takes no detector's. Drop one of the two")
-        given = self.model_fields_set
+        set_keys = self.model_fields_set
         if self.prior_scale != 1 and self.priors == "flat":
             raise ValueError("`prior_scale`: flat priors have none. Drop one of the two")
-        if "find_clusters" not in given and (idle := sorted(given & CLUSTER_PRIORS)):
-            raise ValueError(f"`{idle[0]}`: it needs `find_clusters: true`. Add that")
+        if "find_clusters" not in set_keys and (unused := sorted(set_keys & CLUSTER_PRIORS)):
+            raise ValueError(f"`{unused[0]}`: it needs `find_clusters: true`. Add that")
         return self
 
     def scale_of(self, effect: Scaled) -> float:
-        given = self.prior_scale
-        return given.get(effect, 1.0) if isinstance(given, dict) else given
+        scale = self.prior_scale
+        return scale.get(effect, 1.0) if isinstance(scale, dict) else scale
 
     def engines_for(self, cells: int) -> list[Literal["joint", "pymc", "laplace"]]:
-        """Return those that are tried on a map or a region, until one passes its checks."""
+        """Return the engines to try in turn on a map or a region, until one passes its checks."""
         if self.find_clusters:
             return ["joint"]
         if self.engine == "auto":
@@ -126,7 +126,10 @@ class Model(Section):
         return [self.engine]
 
     def draws_for(self, cells: int) -> int:
-        """`cells` are those of the whole map, since all its regions must have equally many."""
+        """Return the number of posterior draws, given the number of cells of the whole map.
+
+        The regions of a partitioned fit must all have equally many draws.
+        """
         if self.find_clusters:
             return self.draws or (
                 4000 if cells <= 1000 else max(min(2000, 50_000_000 // cells), 1200)
@@ -137,21 +140,21 @@ class Model(Section):
         return draws + -draws % (math.lcm(2, self.chains) if self.engine == "auto" else 1)
 
     def laplace_cost(self, areas: int, periods: int) -> tuple[float, float]:
-        """Rough seconds on one core, and megabytes without the draws."""
+        """Estimate a Laplace fit's seconds on one core, and its megabytes without the draws."""
         cells, coupled = areas * periods, periods if self.interaction in ("III", "IV") else 1
         return 0.3 + 6e-4 * cells + 6e-7 * areas**1.5 * coupled**3, 4e-3 * cells * coupled
 
     def check_size(self, areas: int, periods: int) -> None:
-        """Refuse a map, or a region, that is too large for the engine."""
+        """Raise an error if a map, or a region, is too large for the engine."""
         dense = self.spatial != "iid" or (periods > 1 and self.interaction in ("III", "IV"))
-        if self.engine == "pymc" and dense and areas > (most := 5000):  # it takes eigenvectors
+        if self.engine == "pymc" and dense and areas > (most := 5000):  # dense eigenvectors
             raise RiskscanError(
                 f"`engine: pymc` takes at most {most:,} areas. Set `engine: laplace`, or a "
                 "`partition` into smaller regions."
             )
 
     def for_halves(self) -> Self:
-        """The options for a held-out score, which needs no fine intervals."""
+        """Return cheaper options for the held-out score, which needs no precise intervals."""
         fast = {"draws": 1000} | ({} if self.find_clusters else {"engine": "laplace"})
         return self.model_copy(update=fast)
 
@@ -160,14 +163,14 @@ class Model(Section):
         return self.find_clusters or self.clusters is not None
 
 
-def _in_name(value: Any) -> str:
+def _name_suffix(value: Any) -> str:
     if value is None or isinstance(value, bool):
         return str(value).lower()
     return re.sub(r"[^\w.-]+", "-", str(value).strip())
 
 
 def variants(name: str, options: Any) -> list[tuple[str, Any]]:
-    """One named model for each combination of listed values.
+    """Return the name and options of one model for each combination of listed values.
 
     >>> [name for name, _ in variants("m", {"interaction": ["I", "II"], "clusters": [None, "a"]})]
     ['m_I_none', 'm_I_a', 'm_II_none', 'm_II_a']
@@ -179,7 +182,7 @@ def variants(name: str, options: Any) -> list[tuple[str, Any]]:
     lists = {k: v for k, v in options.items() if k in LISTABLE and isinstance(v, list) and v}
     return [
         (
-            "_".join([name, *map(_in_name, values)]),
+            "_".join([name, *map(_name_suffix, values)]),
             options | dict(zip(lists, values, strict=True)),
         )
         for values in itertools.product(*lists.values())

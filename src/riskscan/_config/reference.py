@@ -1,6 +1,6 @@
 """The config's JSON schema and reference page, generated from its models.
 
-`python -m riskscan._config.reference` rewrites both in a checkout, and the classes of options.
+`python -m riskscan._config.reference` rewrites both in a checkout, and `_api/options.py`.
 """
 
 import json
@@ -39,21 +39,26 @@ fits each value: `m: {{interaction: [I, II]}}` gives the models `m_I` and `m_II`
 
 
 def schema() -> str:
+    """Return the config's JSON schema, in which each `LISTABLE` key also takes a list."""
     content = Analysis.model_json_schema()
     keys = content["$defs"]["Model"]["properties"]
     for key in LISTABLE:
-        one = {name: keys[key].pop(name) for name in ("anyOf", "enum", "type") if name in keys[key]}
-        keys[key]["anyOf"] = [one, {"type": "array", "items": one, "minItems": 1}]
+        single = {
+            name: keys[key].pop(name) for name in ("anyOf", "enum", "type") if name in keys[key]
+        }
+        keys[key]["anyOf"] = [single, {"type": "array", "items": single, "minItems": 1}]
     return json.dumps(content, indent=1, ensure_ascii=False) + "\n"
 
 
-def _choices(kind: Any) -> list[Any]:
-    if get_origin(kind) is Literal:
-        return list(get_args(kind))
-    return [choice for part in get_args(kind) for choice in _choices(part)]
+def _choices(annotation: Any) -> list[Any]:
+    """Return the literal values that a type annotation allows."""
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [choice for argument in get_args(annotation) for choice in _choices(argument)]
 
 
 def _table(title: str, section: type[BaseModel], skipped: Any = ()) -> str:
+    """Return a Markdown heading, and the table of a section's keys except those `skipped`."""
     lines = [
         f"\n## {title}\n\n{section.__doc__}\n",
         "| key | default | meaning |",
@@ -72,22 +77,23 @@ def _table(title: str, section: type[BaseModel], skipped: Any = ()) -> str:
 
 
 def reference() -> str:
-    parts, seen = [_INTRODUCTION, _table("Top level", Analysis), _table("Any file", File)], set()
+    """Return the text of `config/README.md`."""
+    blocks, seen = [_INTRODUCTION, _table("Top level", Analysis), _table("Any file", File)], set()
 
     def descend(section: type[BaseModel], prefix: str) -> None:
         for key, entry in section.model_fields.items():
-            for inner in (found for found in sections(entry.annotation) if found not in seen):
+            for inner in (nested for nested in sections(entry.annotation) if nested not in seen):
                 seen.add(inner)
                 path = prefix + key + ".NAME" * (key in ("detect", "models", "studies"))
                 method = inner.model_fields.get("method")
                 title = f"`{path}`" + (f" with `method: {method.default}`" if method else "")
-                parts.append(
+                blocks.append(
                     _table(title, inner, File.model_fields if issubclass(inner, File) else ())
                 )
                 descend(inner, f"{path}.")
 
     descend(Analysis, "")
-    return "".join(parts)
+    return "".join(blocks)
 
 
 GENERATED = {

@@ -1,7 +1,7 @@
-"""The source of the public classes of options, generated from the config's models.
+"""Generating `_api/options.py`, the public option classes, from the config's models.
 
-Editors and type checkers read only source. The models themselves will not do: they are typed as
-the values that come out of validation, and their methods are no promise to users.
+Editors and type checkers read only source code. The models themselves cannot be public: their
+types describe values after validation, and their methods may change.
 """
 
 import textwrap
@@ -29,37 +29,38 @@ from riskscan._api.checked import DetectorOptions, Options
 
 Adjustment = {adjustment}
 '''
-# Where more is taken than comes out
-_TYPES = {
+# Keys that accept more types than validation returns.
+_WIDER_TYPES = {
     "adjust": 'Adjustment | Literal["auto", "none", "both"] | Sequence[Adjustment] | None',
     "period": "str | int | None",
 }
-# The options of scans whose defaults depend on others, and what stands for "not given".
-_LEFT_OPEN = dict.fromkeys(("penalty", "compactness", "sequential")) | {"adjust": "auto"}
-_BY_LIKELIHOOD = {  # of the scans that have a choice of it
+# Scan options whose defaults depend on other keys, each with the value that means "not set".
+_NOT_SET = dict.fromkeys(("penalty", "compactness", "sequential")) | {"adjust": "auto"}
+_BY_LIKELIHOOD = {  # keys whose defaults depend on the likelihood, with text to add
     "direction": " By default `both`, but `high` for the likelihood `permutation`.",
     "min_cases": "",
 }
 
 
-def _type(kind: Any) -> str:
-    origin, parts = get_origin(kind), get_args(kind)
+def _type_hint(annotation: Any) -> str:
+    """Return the source code of the public type for a config key's annotation."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
-        return _type(parts[0])
+        return _type_hint(arguments[0])
     if origin is Literal:
-        return f"Literal{list(parts)}"
+        return f"Literal{list(arguments)}"
     if origin is list:
-        return f"Sequence[{_type(parts[0])}]"
+        return f"Sequence[{_type_hint(arguments[0])}]"
     if origin is tuple:
-        return f"tuple[{', '.join(map(_type, parts))}]"
-    if parts:
-        return " | ".join(map(_type, parts))
-    return "None" if kind is NoneType else str(kind.__name__)
+        return f"tuple[{', '.join(map(_type_hint, arguments))}]"
+    if arguments:
+        return " | ".join(map(_type_hint, arguments))
+    return "None" if annotation is NoneType else str(annotation.__name__)
 
 
 def _fields(section: type[BaseModel]) -> dict[str, FieldInfo]:
-    """Its own keys first."""
-    order = [key for own in section.__mro__ for key in vars(own).get("__annotations__", ())]
+    """Return a section's public keys, with the inherited ones last."""
+    order = [key for base in section.__mro__ for key in vars(base).get("__annotations__", ())]
     known = section.model_fields.keys() - {"method", "clusters"}
     return {key: section.model_fields[key] for key in order if key in known}
 
@@ -72,20 +73,21 @@ def _docstring(section: type[BaseModel], call: str, texts: dict[str, str]) -> It
     yield '    """\n'
 
 
-def _options(section: type[BaseModel]) -> Iterator[str]:
+def _dataclass(section: type[BaseModel]) -> Iterator[str]:
+    """Yield the source lines of the public dataclass for a section."""
     method, lines, texts = section.model_fields.get("method"), [], {}
     for key, entry in _fields(section).items():
-        kind, default = _TYPES.get(key, _type(entry.annotation)), entry.default
+        hint, default = _WIDER_TYPES.get(key, _type_hint(entry.annotation)), entry.default
         texts[key] = str(entry.description)
         if issubclass(section, SummingScan) and key in _BY_LIKELIHOOD:
-            kind, default, texts[key] = f"{kind} | None", None, texts[key] + _BY_LIKELIHOOD[key]
+            hint, default, texts[key] = f"{hint} | None", None, texts[key] + _BY_LIKELIHOOD[key]
         elif section is Averaged and key == "max_time_share":
-            kind, default = f"{kind} | None", None
-        elif issubclass(section, CountScan) and key in _LEFT_OPEN:
-            default = _LEFT_OPEN[key]
-            kind += " | None" * (default is None)
-        kind = f"str | {kind}" if kind == "Sequence[str]" else kind
-        lines.append(f"    {key}: {kind} = {() if default == [] else default!r}")
+            hint, default = f"{hint} | None", None
+        elif issubclass(section, CountScan) and key in _NOT_SET:
+            default = _NOT_SET[key]
+            hint += " | None" * (default is None)
+        hint = f"str | {hint}" if hint == "Sequence[str]" else hint
+        lines.append(f"    {key}: {hint} = {() if default == [] else default!r}")
     yield "@dataclass(frozen=True, kw_only=True, repr=False)"
     yield f"class {section.__name__}({'DetectorOptions' if method else 'Options'}):"
     call = f"riskscan.{'detect' if method else 'fit'}(study, riskscan.{section.__name__}(...))"
@@ -94,21 +96,22 @@ def _options(section: type[BaseModel]) -> Iterator[str]:
     yield from lines
 
 
-def _keys(name: str, about: str, kinds: dict[str, str]) -> Iterator[str]:
-    yield f'class {name}(TypedDict, total=False):\n    """{about}"""\n'
-    yield from (f"    {key}: {kind}" for key, kind in kinds.items())
+def _typed_dict(name: str, docstring: str, hints: dict[str, str]) -> Iterator[str]:
+    yield f'class {name}(TypedDict, total=False):\n    """{docstring}"""\n'
+    yield from (f"    {key}: {hint}" for key, hint in hints.items())
 
 
 def source() -> str:
-    lines = [_HEAD.format(adjustment=_type(Adjustment))]
-    for part in (Rounds, Ellipses, Regions):
-        kinds = {key: _type(entry.annotation) for key, entry in _fields(part).items()}
-        lines += _keys(part.__name__, str(part.__doc__), kinds)
+    """Return the source code of `_api/options.py`, not yet formatted."""
+    lines = [_HEAD.format(adjustment=_type_hint(Adjustment))]
+    for nested in (Rounds, Ellipses, Regions):
+        hints = {key: _type_hint(entry.annotation) for key, entry in _fields(nested).items()}
+        lines += _typed_dict(nested.__name__, str(nested.__doc__), hints)
     # Labels may be numbers, and a population may be a table, so only the keys are checked.
     keys = [*CountsFile.model_fields, *PatientsFile.model_fields]
-    idle = {*File.model_fields, "format", "covariates", "categorical"} - {"where", "decimal"}
-    about = "The keys of a config's `counts` and `patients`."
-    lines += _keys("Columns", about, {key: "Any" for key in keys if key not in idle})
+    excluded = {*File.model_fields, "format", "covariates", "categorical"} - {"where", "decimal"}
+    docstring = "The keys of a config's `counts` and `patients`."
+    lines += _typed_dict("Columns", docstring, {key: "Any" for key in keys if key not in excluded})
     for section in sections(Method | Model):
-        lines += _options(section)
+        lines += _dataclass(section)
     return "\n".join(lines) + "\n"

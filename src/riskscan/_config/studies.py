@@ -11,15 +11,19 @@ from riskscan._errors import listing
 
 
 class Design(NamedTuple):
+    """A simulation study's scenarios, size, cost, and input and output files."""
+
     scenarios: list[str]
     datasets: dict[str, int]  # per scenario, by size
     block: int  # data sets that are always run together
-    seconds: float  # rough cost of one
-    sources: tuple[str, ...]  # of the paper's layout
+    seconds: float  # rough run time of one data set
+    sources: tuple[str, ...]  # the public data that the paper's map is made from
     files: str  # a pattern for the names of its tables and figures
 
 
-_GRID = [f"rho_{r}_alpha_{a}" for r, a in product((0, 0.2, 0.4, 0.6, 0.8), (0, 0.5, 1, 1.5, 2))]
+_FRAILTY_GRID = [
+    f"rho_{r}_alpha_{a}" for r, a in product((0, 0.2, 0.4, 0.6, 0.8), (0, 0.5, 1, 1.5, 2))
+]
 DESIGNS = {
     "gscan": Design(
         ["A_1H1L", "A_1H", "A_1L", "B", "C_1H1L", "C_1H", "C_1L"],
@@ -48,8 +52,11 @@ DESIGNS = {
     "frailty": Design(
         [
             *(f"variance_{(1 + 10 * step) / 1000}" for step in range(11)),
-            *_GRID,
-            *(f"censored_{share}_{cell}" for share, cell in product((10, 20, 30, 40), _GRID)),
+            *_FRAILTY_GRID,
+            *(
+                f"censored_{share}_{cell}"
+                for share, cell in product((10, 20, 30, 40), _FRAILTY_GRID)
+            ),
         ],
         {"quick": 5, "paper": 100},
         20,
@@ -66,14 +73,14 @@ DESIGNS = {
         "clusters|risks|calibration|truth",
     ),
 }
-# Further real maps for random shapes: their sources and their cells.
+# The further real maps of `random_shapes`: their public data, and their numbers of cells.
 _MAPS = {"poland": (DESIGNS["cutl"].sources, 1900), "spain": (("spain_cancer",), 19_760)}
 # The keys that only some designs take.
-_ONLY = {"detect": ("gscan", "random_shapes"), "ahc_datasets": ("dbsc",)}
-_ONLY |= dict.fromkeys(("shape", "fit", "held_out", "share_null"), ("gscan",))
-# The joint model's data sets at the paper's size. On all, each study would pass 4 CPU hours.
-_JOINT = {"gscan": 10, "dbsc": 10, "cutl": 25}
-_ONLY["joint_datasets"] = tuple(_JOINT)
+_DESIGNS_OF_KEY = {"detect": ("gscan", "random_shapes"), "ahc_datasets": ("dbsc",)}
+_DESIGNS_OF_KEY |= dict.fromkeys(("shape", "fit", "held_out", "share_null"), ("gscan",))
+# Data sets that the joint model is fitted to at `size: paper`. All would take over 4 CPU hours.
+_JOINT_DATASETS = {"gscan": 10, "dbsc": 10, "cutl": 25}
+_DESIGNS_OF_KEY["joint_datasets"] = tuple(_JOINT_DATASETS)
 _QUICK_FRAILTY = [
     *(f"variance_{variance}" for variance in (0.001, 0.051, 0.101)),
     *(f"rho_{r}_alpha_{a}" for r, a in product((0, 0.4, 0.8), (0, 1, 2))),
@@ -125,56 +132,62 @@ class Simulation(Section):
 
     @property
     def count(self) -> int:
+        """The number of data sets per scenario."""
         return self.datasets or DESIGNS[self.design].datasets[self.size]
 
     @property
     def sources(self) -> tuple[str, ...]:
-        """The public data that its layout is made from."""
+        """The names of the public data sets that the study's map and populations come from."""
         paper = DESIGNS[self.design].sources if self.layout == "paper" else ()
         paper += ("spain_lung_cancer",) * self.with_population
         return _MAPS[self.layout][0] if self.layout in _MAPS else paper
 
     @property
     def with_population(self) -> bool:
-        """Whether cylinders are also run on the raw population, as the paper's authors did."""
+        """Whether the cylindrical scan is also run on raw populations, as in the paper."""
         return (self.design, self.layout, self.detect) == ("gscan", "paper", None)
 
     @property
     def cells(self) -> int:
-        """Of a layout of `random_shapes` other than `own`."""
+        """The number of cells of a `random_shapes` map, unless the layout is `own`."""
         return _MAPS[self.layout][1] if self.layout in _MAPS else 2120
 
     @property
     def ahc_count(self) -> int:
         default = self.count if self.size == "paper" else 0
-        return (default if self.ahc_datasets is None else self.ahc_datasets) * (
-            self.design == "dbsc"
-        )
+        count = default if self.ahc_datasets is None else self.ahc_datasets
+        return count if self.design == "dbsc" else 0
 
     @property
     def joint_count(self) -> int:
         if self.joint_datasets is not None:
             return self.joint_datasets
-        if self.design not in _JOINT or self.detect or not self.fit or self.layout == "own":
+        if (
+            self.design not in _JOINT_DATASETS
+            or self.detect
+            or not self.fit
+            or self.layout == "own"
+        ):
             return 0
-        return _JOINT[self.design] if self.size == "paper" else 1
+        return _JOINT_DATASETS[self.design] if self.size == "paper" else 1
 
     @property
     def chosen(self) -> list[str]:
+        """The names of the scenarios to run."""
         if self.scenarios is None and (self.design, self.size) == ("frailty", "quick"):
             return _QUICK_FRAILTY
         return [s for s in DESIGNS[self.design].scenarios if s in (self.scenarios or [s])]
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_keys(self) -> Self:
         known = DESIGNS[self.design].scenarios
-        if strays := [name for name in self.scenarios or [] if name not in known]:
-            raise ValueError(f"`scenarios`: there is no {strays[0]!r}. Use {listing(known, 14)}")
-        for key, designs in _ONLY.items():
-            given = getattr(self, key) != type(self).model_fields[key].default
-            if given and self.design not in designs:
-                takers = " or ".join(f"`{design}`" for design in designs)
-                raise ValueError(f"`{key}`: only the design {takers} takes it. Drop it")
+        if unknown := [name for name in self.scenarios or [] if name not in known]:
+            raise ValueError(f"`scenarios`: there is no {unknown[0]!r}. Use {listing(known, 14)}")
+        for key, designs in _DESIGNS_OF_KEY.items():
+            is_set = getattr(self, key) != type(self).model_fields[key].default
+            if is_set and self.design not in designs:
+                allowed = " or ".join(f"`{design}`" for design in designs)
+                raise ValueError(f"`{key}`: only the design {allowed} takes it. Drop it")
         if self.layout in _MAPS and self.design != "random_shapes":
             raise ValueError("`layout`: only the design `random_shapes` has this map. Use another")
         for name, method in (self.detect or {}).items():

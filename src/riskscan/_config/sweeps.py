@@ -1,4 +1,4 @@
-"""The options of the scans that sweep nested windows: circles, ellipses and paths."""
+"""The options of the scans over nested windows: circles, ellipses and random paths."""
 
 import math
 import re
@@ -34,13 +34,13 @@ _DURATION = re.compile(rf"([1-9]\d{{0,5}}) ?({'|'.join(_DAYS)}|period)s?")
 GINI_SHARES = [n / 100 for n in (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50)]
 
 
-def _duration(text: str) -> str:
+def _check_duration(text: str) -> str:
     if not _DURATION.fullmatch(text):
         raise ValueError("write a whole number of days, weeks, months, years or periods: `30 days`")
     return text
 
 
-Duration = Annotated[Text, AfterValidator(_duration)]
+Duration = Annotated[Text, AfterValidator(_check_duration)]
 Replicates = Annotated[
     int, Field(ge=0, le=999_999, description="Number of null data sets; 0 for no test.")
 ]
@@ -70,13 +70,15 @@ class Ellipses(Section):
     penalty: float = option(0.5, "The penalty on long shapes; 1 is strong.", ge=0, le=10)
 
     @model_validator(mode="after")
-    def _paired(self) -> Self:
+    def _check_angles(self) -> Self:
         if len(self.shapes) != len(self.angles):
             raise ValueError("give one number under `angles` for each of the `shapes`")
         return self
 
 
 class Swept(Directed):
+    """A scan over circles, and optionally ellipses, around each area."""
+
     replicates: Replicates = 999
     max_radius: float | None = option(
         None,
@@ -114,10 +116,10 @@ class Swept(Directed):
             return self.ellipses
         return Ellipses() if self.ellipses else Ellipses(shapes=[], angles=[])
 
-    def gini_shares(self, most: float) -> list[float]:
-        """Those below `max_share`."""
+    def gini_shares(self, max_share: float) -> list[float]:
+        """Return the window sizes that `gini` tries, as shares of the map below `max_share`."""
         shares = GINI_SHARES if self.gini is True else self.gini or []
-        return sorted({share for share in shares if share < most})
+        return sorted({share for share in shares if share < max_share})
 
     def _check_windows(self, facts: Facts) -> None:
         if self.ellipses:
@@ -151,17 +153,17 @@ class SummingScan(CountScan):
         return ALL_LIKELIHOODS[self.likelihood]
 
     @classmethod
-    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
-        traits = ALL_LIKELIHOODS.get(str(given.get("likelihood")), LIKELIHOODS["poisson"])
-        defaults = {**traits.defaults, **traits.fixed, **super().defaults_for(given)}
-        if "time" not in traits.takes.split() or given.get("purely") == "temporal":
+    def defaults_for(cls, explicit: dict[str, Any]) -> dict[str, Any]:
+        traits = ALL_LIKELIHOODS.get(str(explicit.get("likelihood")), LIKELIHOODS["poisson"])
+        defaults = {**traits.defaults, **traits.fixed, **super().defaults_for(explicit)}
+        if "time" not in traits.takes.split() or explicit.get("purely") == "temporal":
             defaults["adjust"] = []
-        if str(given.get("replicates")) == "0":
+        if str(explicit.get("replicates")) == "0":
             defaults["sequential"] = False
         return defaults
 
     @model_validator(mode="after")
-    def _go_together(self) -> Self:
+    def _check_keys(self) -> Self:
         name, takes = f"`likelihood: {self.likelihood}`", self.traits.takes.split()
         for key, value in self.traits.fixed.items():
             if getattr(self, key) != value:
@@ -169,13 +171,13 @@ class SummingScan(CountScan):
         for key in ("stability", "covariates", "gini"):
             if getattr(self, key, None) and key not in takes:
                 raise ValueError(f"`{key}`: it does not go with {name}. Drop the key")
-        for kind in (kind for kind in self.adjust if kind not in takes):
-            raise ValueError(f"`adjust`: {name} has no adjustment for `{kind}`. Drop it")
-        idle = {
+        for adjustment in (adjustment for adjustment in self.adjust if adjustment not in takes):
+            raise ValueError(f"`adjust`: {name} has no adjustment for `{adjustment}`. Drop it")
+        ruled_out = {
             "spatial": "prospective max_duration min_duration space",
             "temporal": "max_radius ellipses gini time smooth",
         }
-        for key in idle.get(self.purely or "", "").split():
+        for key in ruled_out.get(self.purely or "", "").split():
             if key in self.adjust or getattr(self, key, None):
                 raise ValueError(f"`purely`: a {self.purely} scan cannot have `{key}`. Drop either")
         limited = isinstance(self.sequential, Rounds) and self.sequential.max_rounds
@@ -184,7 +186,7 @@ class SummingScan(CountScan):
         return self
 
     def lengths(self, facts: Facts) -> range:
-        """Of the spans, in periods."""
+        """Return the numbers of consecutive periods that a window may span."""
         count = len(facts["periods"])
         if self.purely == "spatial":
             return range(count, count + 1)
@@ -207,7 +209,7 @@ class SummingScan(CountScan):
                 require(facts, fact, f"`likelihood: {self.likelihood}`")
         if self.purely == "temporal":
             require(facts, "time", "`purely: temporal`")
-        if facts["cases"] > (most := 1_000_000_000):  # the most that NumPy deals out
+        if facts["cases"] > (most := 1_000_000_000):  # NumPy's limit for hypergeometric draws
             raise RiskscanError(
                 f"`{self.method}` takes at most {most:,} cases. Check `counts.cases`."
             )
@@ -222,19 +224,21 @@ class SummingScan(CountScan):
 
     def seconds(self, facts: Facts) -> float:
         shuffled = facts["cases"] * (self.likelihood in ("permutation", "normal"))
-        drawing = 1e-7 * shuffled + self._drawing(facts, self.likelihood == "trend")
-        return 3e-10 * self.traits.cost * self._windows(facts) + drawing
+        drawing = 1e-7 * shuffled + self._draw_seconds(facts, self.likelihood == "trend")
+        return 3e-10 * self.traits.cost * self._window_count(facts) + drawing
 
     def search_seconds(self, facts: Facts) -> float:
-        """Replicates share a pass over the windows, while the data have one to themselves."""
-        return 6e-8 * self._windows(facts) + 2 * self.seconds(facts) + self._preparing(facts)
+        """Estimate the seconds to search the observed data, which need a pass of their own."""
+        return (
+            6e-8 * self._window_count(facts) + 2 * self.seconds(facts) + self._setup_seconds(facts)
+        )
 
     @abstractmethod
-    def _windows(self, facts: Facts) -> float:
-        """Return about how many windows a search tries."""
+    def _window_count(self, facts: Facts) -> float:
+        """Return roughly how many windows a search tries."""
 
 
-class Kulldorff(SummingScan, Swept, CountScan):  # in this order, which the keys of batches follow
+class Kulldorff(SummingScan, Swept, CountScan):  # stored digests depend on this order of bases
     """Kulldorff's scan of circles, ellipses and cylinders."""
 
     method: Literal["kulldorff"] = "kulldorff"
@@ -244,12 +248,14 @@ class Kulldorff(SummingScan, Swept, CountScan):  # in this order, which the keys
         return "gumbel" in self.traits.takes.split()
 
     @classmethod
-    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
-        listing = is_set(given.get("gini")) or given.get("secondary", "disjoint") != "disjoint"
-        return super().defaults_for(given) | ({"sequential": False} if listing else {})
+    def defaults_for(cls, explicit: dict[str, Any]) -> dict[str, Any]:
+        lists_secondary = (
+            is_set(explicit.get("gini")) or explicit.get("secondary", "disjoint") != "disjoint"
+        )
+        return super().defaults_for(explicit) | ({"sequential": False} if lists_secondary else {})
 
     @model_validator(mode="after")
-    def _one_way_of_listing(self) -> Self:
+    def _check_gini(self) -> Self:
         if self.sequential and self.gini:
             raise ValueError("give either `sequential` or `gini`")
         return self
@@ -260,11 +266,11 @@ class Kulldorff(SummingScan, Swept, CountScan):  # in this order, which the keys
             raise RiskscanError("`gini` is for clusters in space alone. Add `purely: spatial`.")
         self._check_windows(facts)
 
-    def _windows(self, facts: Facts) -> float:
+    def _window_count(self, facts: Facts) -> float:
         areas, periods = facts["areas"], len(facts["periods"])
         spans = sum(1 if self.prospective else periods - n + 1 for n in self.lengths(facts))
-        nests = 1 if self.purely == "temporal" else areas * (1 + sum(self.shapes.angles))
-        return spans * (nests * self.max_share + 10) * min(nests, areas)
+        nested_sets = 1 if self.purely == "temporal" else areas * (1 + sum(self.shapes.angles))
+        return spans * (nested_sets * self.max_share + 10) * min(nested_sets, areas)
 
 
 class Averaged(SummingScan):
@@ -293,17 +299,19 @@ class Averaged(SummingScan):
         return "patients" if self.likelihood == "exponential" else "counts"
 
     @classmethod
-    def defaults_for(cls, given: dict[str, Any]) -> dict[str, Any]:
-        changes = "space" in adjustments(given.get("adjust")) or is_set(given.get("prospective"))
-        changes |= given.get("likelihood") == "permutation"
-        return super().defaults_for(given) | ({"max_time_share": 0.5} if changes else {})
+    def defaults_for(cls, explicit: dict[str, Any]) -> dict[str, Any]:
+        seeks_change = "space" in adjustments(explicit.get("adjust")) or is_set(
+            explicit.get("prospective")
+        )
+        seeks_change |= explicit.get("likelihood") == "permutation"
+        return super().defaults_for(explicit) | ({"max_time_share": 0.5} if seeks_change else {})
 
     @staticmethod
     def layers(areas: int) -> int:
-        """Return how many paths of each random family start from each area."""
+        """Return how many random paths of each kind (ellipse, patch, chain) start at each area."""
         return min(max(4000 // areas, 8), 24)
 
-    def _windows(self, facts: Facts) -> float:
+    def _window_count(self, facts: Facts) -> float:
         areas, periods, longest = facts["areas"], len(facts["periods"]), self.lengths(facts)[-1]
         spans = min(longest, 7) * (2 if self.prospective else periods) * (self.purely is None)
         return 64 * areas * (6 * self.layers(areas) + 5 * spans)
@@ -312,11 +320,12 @@ class Averaged(SummingScan):
         return 2e-4 * facts["areas"] + super().search_seconds(facts) / 2
 
 
-def _in_periods(duration: str, facts: Facts, end: str) -> float:
+def _in_periods(duration: str, facts: Facts, bound: str) -> float:
+    """Return a duration such as `30 days` in periods; `bound` is `min` or `max`."""
     number, unit = _DURATION.findall(duration)[0]
     if unit == "period":
         return float(number)
-    require(facts, "period_days", f"`{end}_duration: {duration}`")
+    require(facts, "period_days", f"`{bound}_check_duration: {duration}`")
     return float(number) * _DAYS[unit] / facts["period_days"]
 
 
