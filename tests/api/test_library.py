@@ -100,7 +100,7 @@ def test_defaults_that_depend_on_other_keys_are_the_configs(keys):
         ("detection.plot(period=1999)", "no period '1999'"),
         ("riskscan.report('counts.csv', study)", "End it in `.html`"),
         ("riskscan.report('r.html', study, [detection])", "must be a dict"),
-        ("riskscan.report('r.html', study, {'a': fit})", r"\['a'\]` is no `Detection`"),
+        ("riskscan.report('r.html', study, {'a': fit})", r"\['a'\]` is not a `Detection`"),
         (
             "riskscan.report('r.html', prepared(*planted(side=5)), {'a': detection})",
             "from other data",

@@ -26,7 +26,7 @@ def checked_seed_and_threads(seed: int, threads: int, origin: str) -> tuple[int,
 
 
 def _check_categorical(data: _types.StudyData, categorical: Sequence[str], origin: str) -> None:
-    """Raise an error if a `categorical` covariate was prepared as a numeric one."""
+    """Raise an error if a `categorical` covariate was not prepared as categorical."""
     for name in categorical:
         if data.counts.covariates.get(name, data.counts.cases).dtype.kind == "f":
             raise RiskscanError(f"{origin}: pass {name!r} to `prepare` as `categorical` too.")
@@ -73,7 +73,8 @@ def detect(
         raise RiskscanError("detect: `method` must be a detector, such as `riskscan.Gscan()`.")
     if (detector.needs == "patients") != (data.patients is not None):
         raise RiskscanError(
-            f"detect: `{detector.method}` needs {detector.needs}. Prepare the study from those."
+            f"detect: `{detector.method}` needs {detector.needs}, and this study has none. "
+            "Choose another method, or prepare other data."
         )
     _check_categorical(data, getattr(detector, "categorical", ()), "detect")
     seed, threads = checked_seed_and_threads(seed, threads, "detect")

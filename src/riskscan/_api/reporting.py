@@ -47,7 +47,7 @@ def report(
 
     data, path = data_of(study, "report"), Path(path).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
-        raise RiskscanError(f"report: {path} is no name for a web page. End it in `.html`.")
+        raise RiskscanError(f"report: {path} is not the name of an HTML file. End it in `.html`.")
     fits = _checked_results(fits, Fit, "fits", data)
     contents = gathered(study, _checked_results(detections, Detection, "detections", data), fits)
     changes: dict[str, Any] = {}
@@ -80,7 +80,7 @@ def _checked_results(results: Any, cls: type, key: str, data: _types.StudyData) 
         raise RiskscanError(f"report: `{key}` must be a dict, such as `{{'name': result}}`.")
     for name, result in (results or {}).items():
         if not isinstance(result, cls):
-            raise RiskscanError(f"report: `{key}[{name!r}]` is no `{cls.__name__}`. Give one.")
+            raise RiskscanError(f"report: `{key}[{name!r}]` is not a `{cls.__name__}`. Give one.")
         their_data = result._study._data  # type: ignore[attr-defined]
         theirs, ours = (
             np.nan_to_num([d.counts.cases, d.counts.expected], nan=-1) for d in (their_data, data)

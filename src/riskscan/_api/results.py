@@ -207,7 +207,7 @@ class Fit(Fitted):
 
     def _require_clusters(self, origin: str) -> None:
         if self.clusters is None:
-            raise RiskscanError(f"{origin}: this model sought no clusters. Set `find_clusters`.")
+            raise RiskscanError(f"{origin}: this fit has no clusters. Set `find_clusters` to True.")
 
     @property
     def findings(self) -> pd.DataFrame:

@@ -103,18 +103,18 @@ class Analysis(Section):
     @model_validator(mode="after")
     def _check_sections(self) -> Self:
         if self.counts and self.patients:
-            raise ValueError("`patients`: give either it or `counts`")
+            raise ValueError("`patients`: give either `patients` or `counts`, not both")
         uses_inputs = any(study.layout == "own" for study in self.studies.values())
         if not (self.counts or self.patients) and (uses_inputs or self.map or not self.studies):
-            raise ValueError("`counts`: this key is needed, or `patients`. Add it")
+            raise ValueError("`counts`: the config names no data. Add `counts`, or `patients`")
         for name, method in self.detect.items():
             if getattr(self, method.needs) is None:
                 raise ValueError(
-                    f"`detect.{name}`: `{method.method}` needs `{method.needs}`. Add them"
+                    f"`detect.{name}`: `{method.method}` needs `{method.needs}`. Add that section"
                 )
         for key in ("models", "merge"):
             if getattr(self, key) and not self.counts:
-                raise ValueError(f"`{key}`: it needs `counts`. Add them, or drop the key")
+                raise ValueError(f"`{key}`: this section needs `counts`. Add them, or drop it")
         for key in ("detect", "models", "studies"):
             names = getattr(self, key)
             if len({name.casefold() for name in names}) < len(names):
@@ -128,8 +128,8 @@ class Analysis(Section):
             scan = self.detect.get(model.clusters or "")
             if isinstance(scan, SummingScan) and "stability" not in scan.traits.takes:
                 raise ValueError(
-                    f"`models.{name}.clusters`: a risk model is of Poisson counts, and cannot be "
-                    f"scored with clusters by `likelihood: {scan.likelihood}`. Name another"
+                    f"`models.{name}.clusters`: a risk model cannot take the clusters of a scan "
+                    f"with `likelihood: {scan.likelihood}`. Name another detector"
                 )
             if model.partition is not None and not (self.map and self.map.region):
                 raise ValueError(f"`models.{name}.partition`: it needs regions. Set `map.region`")

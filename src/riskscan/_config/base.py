@@ -50,7 +50,7 @@ def _as_text(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("YAML reads this as true or false. Put it in quotes")
     if value is None:
-        raise ValueError("YAML reads this as nothing. Write some text, in quotes if it is `null`")
+        raise ValueError("the value is empty. Write some text, in quotes if it is `null`")
     return str(value) if isinstance(value, int | float | datetime.date) else value
 
 
@@ -73,7 +73,7 @@ def _check_folder_name(name: str) -> str:
 def check_categorical(covariates: list[str], categorical: list[str]) -> None:
     """Raise an error if a `categorical` column is not among the `covariates`."""
     if unlisted := [name for name in categorical if name not in covariates]:
-        raise ValueError(f"list {unlisted[0]!r} under `covariates` too")
+        raise ValueError(f"list {unlisted[0]!r} under `covariates` as well as under `categorical`")
 
 
 # YAML turns a bare 2020 into a number, but ids, labels and column names are text.

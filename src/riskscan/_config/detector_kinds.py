@@ -127,10 +127,11 @@ class Tested(Detector):
             )
         if self.p_value != "monte_carlo" and self.drawn < _MIN_REPLICATES:
             raise ValueError(
-                f"`p_value`: `{self.p_value}` needs {_MIN_REPLICATES} null replicates or more"
+                f"`p_value`: `{self.p_value}` needs {_MIN_REPLICATES} null replicates or more. "
+                "Raise `replicates`, or use `monte_carlo`"
             )
         if self.stop_after and not self.stops_at:
-            raise ValueError("`stop_after`: it needs `p_value: early_stop` or `combined`")
+            raise ValueError("`stop_after`: this key needs `p_value: early_stop` or `combined`")
         return self
 
     def search_seconds(self, facts: Facts) -> float:
@@ -282,4 +283,4 @@ class SurvivalScan(Directed):
     def check_data(self, facts: Facts) -> None:
         # All circles are held at once, and frailties are fitted with dense matrices.
         if facts["areas"] > (most := 3000):
-            raise RiskscanError(f"survival scans take at most {most:,} areas. Use larger ones.")
+            raise RiskscanError(f"survival scans take at most {most:,} areas. Use larger areas.")

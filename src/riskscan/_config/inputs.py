@@ -35,7 +35,7 @@ class File(Section):
     @model_validator(mode="after")
     def _check_path_or_source(self) -> Self:
         if (self.path is None) == (self.source is None):
-            raise ValueError("give either `path` or `source`")
+            raise ValueError("name the file with exactly one of `path` and `source`")
         return self
 
 
@@ -261,17 +261,17 @@ class CountsFile(File):
         if (self.suppressed or self.absent == "suppressed") and self.needs_exact_counts:
             raise ValueError(f"{self.needs_exact_counts} needs exact counts, so drop `suppressed`")
         if self.absent == "suppressed" and not isinstance(self.population, PopulationFile):
-            raise ValueError("with `absent: suppressed`, give `population` as a file of its own")
+            raise ValueError("with `absent: suppressed`, give `population` as a separate file")
         if self.absent == "suppressed" and self.expected:
             raise ValueError("absent rows have no `expected`. Drop it, or `absent: suppressed`")
         if both := [mark for mark in self.zero if mark in self.unknown]:
-            raise ValueError(f"list {both[0]!r} under either `zero` or `unknown`")
+            raise ValueError(f"{both[0]!r} is under both `zero` and `unknown`. Drop it from one")
         for name in self.recode.keys() - self.new_ids.keys() - {*self.strata, self.category}:
             raise ValueError(f"`recode` has labels for {name!r}. List it under `strata`")
         if self.one_row_per_case and self.cases is not None:
-            raise ValueError("give either `cases` or `one_row_per_case`")
+            raise ValueError("give either `cases` or `one_row_per_case`, not both")
         if self.one_row_per_case and (self.expected or isinstance(self.population, str | list)):
-            raise ValueError("with `one_row_per_case`, give `population` as a file of its own")
+            raise ValueError("with `one_row_per_case`, give `population` as a separate file")
         if self.area and self.period and isinstance(self.cases, list | dict) and not self.strata:
             raise ValueError(
                 "drop `period` if `cases` names one column per period, or `area` if one per area"
@@ -279,9 +279,9 @@ class CountsFile(File):
         if self.expected is not None and (self.rates or self.standardise == "period"):
             raise ValueError("`expected` is used as given. Drop it, or `rates` and `standardise`")
         if self.rates is not None and self.standardise == "period":
-            raise ValueError("give either `rates` or `standardise: period`")
+            raise ValueError("give either `rates` or `standardise: period`, not both")
         if self.days and self.start:
-            raise ValueError("give either `start` or `days`")
+            raise ValueError("give either `start` or `days`, not both")
         return self
 
     @model_validator(mode="after")
@@ -294,20 +294,20 @@ class CountsFile(File):
         if len(set_keys) > 1:
             raise ValueError(f"`{set_keys[0]}` does not go with `{set_keys[1]}`. Drop one of them")
         if self.weight and not self.value:
-            raise ValueError("`weight` is that of a `value`. Add its column, or drop the key")
+            raise ValueError("`weight` is that of a `value`. Add `value`, or drop `weight`")
         if self.categories and not self.category:
             if self.cases or self.is_list or self.controls:
                 raise ValueError("add `category`, the column that holds the `categories`")
         if len(set(self.categories)) < len(self.categories):
-            raise ValueError("list each of the `categories` once")
+            raise ValueError("a label is repeated under `categories`. List each one once")
         if (self.value or self.controls) and (
             self.cumulative or (self.area is None and not self.is_satscan)
         ):
-            raise ValueError(f"`{set_keys[0]}` needs a column of areas, and no running totals")
+            raise ValueError(f"`{set_keys[0]}` needs `area`, and does not go with `cumulative`")
         if isinstance(self.controls, File) and (self.category or not self.is_satscan):
-            raise ValueError("a file of `controls` goes with a SaTScan case file. Name a column")
+            raise ValueError("only SaTScan case files take a file of `controls`. Name a column")
         if isinstance(self.controls, list) and self.is_satscan and not self.category:
-            raise ValueError("give one file of `controls`")
+            raise ValueError("`controls` lists several files. Give one SaTScan control file")
         if self.controls and self.one_row_per_case and not self.category:
             raise ValueError("add `category`, the column that tells the controls from the cases")
         return self
@@ -375,7 +375,7 @@ class MapFile(File):
     @model_validator(mode="after")
     def _check_coordinates(self) -> Self:
         if (self.x is None) != (self.y is None):
-            raise ValueError("give both `x` and `y`")
+            raise ValueError("only one coordinate column is named. Give both `x` and `y`")
         if self.x is not None and self.x == self.y:
             raise ValueError("`x` and `y` name the same column. Correct one of them")
         return self

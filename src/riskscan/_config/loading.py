@@ -78,10 +78,10 @@ def _read(path: Path, lines: Lines) -> dict[str, Any]:
             "and brackets, and put text with ':', '#' or '*' in single quotes."
         ) from None
     except (yaml.YAMLError, UnicodeError):
-        raise RiskscanError(f"{path}: the config is not UTF-8 text. Save it as such.") from None
+        raise RiskscanError(f"{path}: the config is not UTF-8 text. Save it as UTF-8.") from None
     if not isinstance(content, dict):
         raise RiskscanError(
-            f"{path}: it holds no keys. `riskscan init` writes a config to start from."
+            f"{path}: the config has no keys. `riskscan init` writes a config to start from."
         )
     return content
 
@@ -150,7 +150,7 @@ def _explain(error: Any, keys: list[str], section: type[BaseModel] | None) -> st
         hint = suggestion(keys[-1], known)
         return f"there is no such key.{hint} Use one of {listing(known, 40)}"
     if error_type == "missing":
-        return "this key is needed. Add it"
+        return "this required key is missing. Add it"
     if error_type == "union_tag_not_found":
         return "add `method`, such as `method: averaged`"
     if error_type == "union_tag_invalid":
@@ -159,5 +159,5 @@ def _explain(error: Any, keys: list[str], section: type[BaseModel] | None) -> st
     if error_type == "value_error":
         return str(context["error"])
     if error_type in ("model_type", "dict_type", "model_attributes_type"):
-        return f"{value!r} stands where keys are due. Write them as `{{key: value}}`, or indented"
+        return f"keys are expected here, not {value!r}. Write `{{key: value}}`, or indent them"
     return f"{value!r} is not allowed. {error['msg'].replace('Input should', 'It should')}"

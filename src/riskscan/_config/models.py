@@ -105,12 +105,12 @@ class Model(Section):
             raise ValueError("`engine`: `find_clusters` has a sampler of its own. Drop this key")
         if self.find_clusters and (self.clusters or self.cluster_effects):
             key = "clusters" if self.clusters else "cluster_effects"
-            raise ValueError(f"`{key}`: `find_clusters` takes no detector's. Drop one of the two")
+            raise ValueError(f"`{key}`: `find_clusters` takes no detector's clusters. Drop either")
         set_keys = self.model_fields_set
         if self.prior_scale != 1 and self.priors == "flat":
-            raise ValueError("`prior_scale`: flat priors have none. Drop one of the two")
+            raise ValueError("`prior_scale`: flat priors have none. Drop it, or set `priors: pc`")
         if "find_clusters" not in set_keys and (unused := sorted(set_keys & CLUSTER_PRIORS)):
-            raise ValueError(f"`{unused[0]}`: it needs `find_clusters: true`. Add that")
+            raise ValueError(f"`{unused[0]}`: this key needs `find_clusters: true`. Add that")
         return self
 
     def scale_of(self, effect: Scaled) -> float:

@@ -187,16 +187,17 @@ class Simulation(Section):
             is_set = getattr(self, key) != type(self).model_fields[key].default
             if is_set and self.design not in designs:
                 allowed = " or ".join(f"`{design}`" for design in designs)
-                raise ValueError(f"`{key}`: only the design {allowed} takes it. Drop it")
+                raise ValueError(f"`{key}`: this key is only for the design {allowed}. Drop it")
         if self.layout in _MAPS and self.design != "random_shapes":
-            raise ValueError("`layout`: only the design `random_shapes` has this map. Use another")
+            raise ValueError("`layout`: only `design: random_shapes` has this map. Choose another")
         for name, method in (self.detect or {}).items():
             if name == "joint" and (self.design == "random_shapes" or self.joint_count):
-                raise ValueError("`detect.joint`: that is the joint model's name. Use another")
+                raise ValueError("`detect.joint`: the joint model has this name. Choose another")
             if name == "none" or method.needs != "counts":
                 raise ValueError(
-                    f"`detect.{name}`: use a detector for counts, and not the name `none`"
+                    f"`detect.{name}`: a simulation study needs a detector for counts, with a name "
+                    "other than `none`. Change the method or the name"
                 )
             if getattr(method, "covariates", ()):
-                raise ValueError(f"`detect.{name}.covariates`: a study's data have none. Drop them")
+                raise ValueError(f"`detect.{name}.covariates`: simulated data have none. Drop them")
         return self

@@ -167,10 +167,10 @@ class SummingScan(CountScan):
         name, takes = f"`likelihood: {self.likelihood}`", self.traits.takes.split()
         for key, value in self.traits.fixed.items():
             if getattr(self, key) != value:
-                raise ValueError(f"`{key}`: {name} leaves no choice of it. Drop the key")
+                raise ValueError(f"`{key}`: {name} leaves no choice for this key. Drop it")
         for key in ("stability", "covariates", "gini"):
             if getattr(self, key, None) and key not in takes:
-                raise ValueError(f"`{key}`: it does not go with {name}. Drop the key")
+                raise ValueError(f"`{key}`: this key does not go with {name}. Drop it")
         for adjustment in (adjustment for adjustment in self.adjust if adjustment not in takes):
             raise ValueError(f"`adjust`: {name} has no adjustment for `{adjustment}`. Drop it")
         ruled_out = {
@@ -182,7 +182,7 @@ class SummingScan(CountScan):
                 raise ValueError(f"`purely`: a {self.purely} scan cannot have `{key}`. Drop either")
         limited = isinstance(self.sequential, Rounds) and self.sequential.max_rounds
         if not self.replicates and (self.stability or (self.sequential and not limited)):
-            raise ValueError("`replicates`: with 0 there is no test to go by. Raise it")
+            raise ValueError("`replicates`: `stability` and `sequential` need it above 0. Raise it")
         return self
 
     def lengths(self, facts: Facts) -> range:
@@ -257,7 +257,7 @@ class Kulldorff(SummingScan, Swept, CountScan):  # stored digests depend on this
     @model_validator(mode="after")
     def _check_gini(self) -> Self:
         if self.sequential and self.gini:
-            raise ValueError("give either `sequential` or `gini`")
+            raise ValueError("give either `sequential` or `gini`, not both")
         return self
 
     def check_data(self, facts: Facts) -> None:
