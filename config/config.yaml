@@ -1,4 +1,4 @@
-# One file is one analysis. Paths are taken from the folder in which you run it.
+# One file is one analysis. Paths are relative to the folder in which you run it.
 # `riskscan check config.yaml` says what was understood. All keys: config/README.md in the project.
 title: Sudden infant deaths in North Carolina
 results: results/quickstart
