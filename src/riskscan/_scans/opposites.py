@@ -79,15 +79,10 @@ def beside(scan: Scan, best: Cluster, others: Iterable[Cluster], null: Floats) -
 def _significant_cells(scan: Scan, direction: Direction, null: Floats, threads: int) -> Ints:
     found = scan.candidates(threads)
     p = scan.test.p_values(found, null)
-    found = _one_way(found, direction)
-    listed = takewhile(lambda own: p[own.at] <= scan.options.alpha, scan.selection(found, p))
-    return np.unique(np.concatenate([np.empty(0, int), *(own.cells for own in listed)]))
-
-
-def _one_way(found: Candidates, direction: Direction) -> Candidates:
     found = copy(found)
     found.statistic = found.statistic * (found.high == (direction == "high"))
-    return found
+    listed = takewhile(lambda own: p[own.at] <= scan.options.alpha, scan.selection(found, p))
+    return np.unique(np.concatenate([np.empty(0, int), *(own.cells for own in listed)]))
 
 
 def _statistics_without(scan: Scan, cells: Ints, clusters: list[Cluster]) -> list[float]:

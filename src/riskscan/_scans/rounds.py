@@ -138,16 +138,12 @@ def _chosen(
     if not best.significant:
         return [best]
     chosen = scan.likelihood.plainest(best, others)
-    if _is_published(scan) or len(chosen) > 1 or chosen[0] is not best:
+    if getattr(scan.options, "published", True) or len(chosen) > 1 or chosen[0] is not best:
         return chosen
     if cause := mirrored(scan, best, null, threads):
         return [cause]
     several &= "space" not in getattr(scan.options, "adjust", ())  # whose images lie in time
     return [best, *beside(scan, best, others, null)] if several else [best]
-
-
-def _is_published(scan: Scan) -> bool:
-    return getattr(scan.options, "published", True)
 
 
 def _is_plain(scan: Scan, earlier: Floats, threads: int) -> bool:

@@ -5,7 +5,6 @@ Each cell's cases and expected cases are divided by its dispersion, as in quasi-
 noise allows. Null data are drawn with that dispersion, and weighted likewise.
 """
 
-from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +15,7 @@ from riskscan._config.detector_kinds import CountScan
 from riskscan._config.sweeps import SummingScan
 from riskscan._scans.counts.dispersion import Dispersion, estimate
 from riskscan._scans.counts.null_model import fit_totals
-from riskscan._scans.counts.suppression import Suppressor
+from riskscan._scans.counts.suppression import Margins, Suppressor
 from riskscan._suppression import Noise
 from riskscan._types import Floats, Ints, StudyData
 
@@ -30,7 +29,7 @@ class Weighted:
 
     observed: Floats
     unweighted: Floats  # the expected counts
-    adjust: Collection[str] | None  # the totals that are given; with None, not even that of all
+    adjust: Margins
     dispersion: Dispersion
     means: Floats  # of what varies on its own: each cell, or each period's whole map
     past: int = 0  # the periods that no window reaches, if the scan is prospective
@@ -107,11 +106,7 @@ class Weighted:
 
 
 def weighted(
-    study: StudyData,
-    options: CountScan,
-    cases: Floats,
-    expected: Floats,
-    adjust: Collection[str] | None,
+    study: StudyData, options: CountScan, cases: Floats, expected: Floats, adjust: Margins
 ) -> Weighted | None:
     """Return the weighted counts, or None if they vary no more than Poisson counts."""
     found, means, totals = cases, expected, ["time", "space"] if len(cases) > 1 else []
