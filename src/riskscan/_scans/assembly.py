@@ -84,12 +84,8 @@ def _swept(
     )
     if options.gini:
         alpha = options.alpha if 1 / (options.replicates + 1) < options.alpha else np.inf
-        selection = Gini(
-            likelihood,
-            study.counts.total,
-            alpha,
-            None if options.secondary == "none" else selection,
-        )
+        ordinary = None if options.secondary == "none" else selection
+        selection = Gini(likelihood, study.counts.total, alpha, ordinary)
     test = MonteCarlo(options, overdispersed=bool(getattr(likelihood, "weighted", None)))
     return Scan(study, options, seed, likelihood, search, test, selection)
 

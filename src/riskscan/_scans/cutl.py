@@ -126,17 +126,14 @@ class Rates(Likelihood):
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
         smooth = np.where(self.people > 0, self.found.smooth, np.nan)
-        return {
-            "rates": self.study.cell_table().assign(smoothed_rate=smooth, anchor=self.found.anchor)
-        }
+        rates = self.study.cell_table().assign(smoothed_rate=smooth, anchor=self.found.anchor)
+        return {"rates": rates}
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         text = f"The cut-off is {self.found.cutoff:.4g} cases per person"
         text += "." if np.ptp(self.length) < 0.01 else " in a period of the median length."
-        return [
-            Note(f"{text} Rates are crude, not standardised."),
-            *[Note(ESTIMATED)] * bool(self.suppress),
-        ]
+        crude = Note(f"{text} Rates are crude, not standardised.")
+        return [crude, Note(ESTIMATED)] if self.suppress else [crude]
 
 
 class Anchors(Search):

@@ -41,10 +41,8 @@ class Gini:
             sums = np.array([(c.cases, c.expected) for c in clusters]).reshape(-1, 2) / self.total
             if (value := coefficient(*sums.T)) > most + 1e-12:
                 most, share = value, own
-        rows = {
-            own.cells.tobytes(): own.at
-            for own in (self.ordinary(found, p) if self.ordinary else ())
-        }
+        ordinary = self.ordinary(found, p) if self.ordinary else ()
+        rows = {listed.cells.tobytes(): listed.at for listed in ordinary}
         flagged = set()
         for row, at in enumerate(self._list(found, share)):
             if row >= ROWS and not p[at] < 1:

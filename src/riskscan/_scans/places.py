@@ -12,16 +12,8 @@ from riskscan._types import Cluster, Counts, Flags, Floats, Ints, StudyData
 
 # A centre's best window in one span and direction; `rank` is its place in the nest.
 BEST = np.dtype([("statistic", float), ("shape", np.int32), ("rank", np.int32)])
-_PLACE = np.dtype(
-    [
-        *BEST.descr,
-        ("centre", int),
-        ("high", bool),
-        ("span", int),
-        ("share", float),
-        ("offered", bool),
-    ]
-)
+_POSITION = [("centre", int), ("high", bool), ("span", int)]
+_PLACE = np.dtype([*BEST.descr, *_POSITION, ("share", float), ("offered", bool)])
 Places = np.ndarray
 _LEAST = 1.0  # statistic of a centre's further windows, as in SaTScan
 

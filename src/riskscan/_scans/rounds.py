@@ -59,11 +59,9 @@ def detect(
     ]
     tables, notes = _tables(rounds), [_IN_TURN] * bool(sequential) + scan.notes(clusters)
     if unsought := sum(own.unsought for own in rounds):
-        text = (
-            f"The scan set aside {plural(unsought, 'cluster')} of the other direction, which made"
-        )
-        text += f" the rest of the map look {scan.options.directions[0]}. See `direction: both`."
-        notes.append(Note(text))
+        text = f"The scan set aside {plural(unsought, 'cluster')} of the other direction, which"
+        text += f" made the rest of the map look {scan.options.directions[0]}."
+        notes.append(Note(f"{text} See `direction: both`."))
     if "membership" in scan.options.tables:
         tables["membership"] = _membership(scan.study, clusters)
     if "dispersion" in tables:
@@ -113,9 +111,8 @@ def _in_sequence(
         if best is None or best.p_value > (limits.max_p or options.alpha):
             break
         several = number > _ONE_BY_ONE and limits == Rounds()
-        chosen = [
-            _apart_from(own, removed) for own in _chosen(scan, best, others, null, several, threads)
-        ]
+        chosen = _chosen(scan, best, others, null, several, threads)
+        chosen = [_apart_from(cluster, removed) for cluster in chosen]
         sought = [own for own in chosen if own.direction in ("mixed", *options.directions)]
         yield Round(scan, null, sought, len(chosen) - len(sought))
         listed += chosen
@@ -189,9 +186,8 @@ def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:
                 assert isinstance(first, OfCounts) and isinstance(later, OfCounts)
                 tables["course"] = first.course(clusters, first.expected_as_in(later))
             for name, table in tables.items():
-                parts[name].append(
-                    table.assign(cluster=table["cluster"] + before) if before else table
-                )
+                renumbered = table.assign(cluster=table["cluster"] + before) if before else table
+                parts[name].append(renumbered)
         before += len(clusters)
     tables = {"null": pd.concat(nulls, axis=1).reset_index()} if nulls else {}
     return tables | {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}

@@ -65,9 +65,8 @@ class Sweep(Search):
         for _, shapes in self._pieces():
             # Long spans go first, since they raise the records soonest.
             for span in np.argsort(-np.diff(self.rule.spans)[:, 0]):
-                for weight, group in groupby(
-                    zip(self.rule.shapes, shapes, strict=True), lambda own: own[0].weight
-                ):
+                by_shape = zip(self.rule.shapes, shapes, strict=True)
+                for weight, group in groupby(by_shape, lambda pair: pair[0].weight):
                     alike = [windows for _, windows in group]
                     # Lanes with like records go together, since the lowest sets the screen for all.
                     order = np.argsort(best[0].min(axis=0))
@@ -92,30 +91,25 @@ class Sweep(Search):
                 terms = self._sums.of_data(span)
                 best, own = self._unbeaten(len(centres), 1), tried[:, :, span : span + 1]
                 for shape, windows in enumerate(shapes):
-                    window = self._raise(
-                        best, windows, self.rule.shapes[shape].weight, terms, margin
-                    )
+                    weight = self.rule.shapes[shape].weight
+                    window = self._raise(best, windows, weight, terms, margin)
                     raised = window >= 0
                     own["shape"][raised] = shape
                     own["rank"][raised] = (window - windows.first[:, None, None])[raised]
                 own["statistic"] = np.nan_to_num(best, posinf=0)
-            return offers(
-                tried, centres, share, self.rule.spans if self.further_spans else None, margin
-            )
+            further = self.rule.spans if self.further_spans else None
+            return offers(tried, centres, share, further, margin)
 
         found: list[Places] = []
         for centres, shapes in self._pieces():
             step = max(min(_TRIED // spans, -(-len(centres) // threads)), 1)
-            tasks = [
-                (centres[part], [own.nests(part) for own in narrowed], share)
-                for share in (self.rule.share, *self.smaller_shares)
-                for narrowed in [
-                    shapes
-                    if share == self.rule.share
-                    else [within(own, self.rule.size, share) for own in shapes]
-                ]
-                for part in (slice(at, at + step) for at in range(0, len(centres), step))
-            ]
+            chunks, tasks = [slice(at, at + step) for at in range(0, len(centres), step)], []
+            for share in (self.rule.share, *self.smaller_shares):
+                allowed = shapes
+                if share != self.rule.share:
+                    allowed = [within(windows, self.rule.size, share) for windows in shapes]
+                for chunk in chunks:
+                    tasks.append((centres[chunk], [shape.nests(chunk) for shape in allowed], share))
             found += thread_map(search, tasks, threads)
         places = np.concatenate(found)
         places = places[np.argsort(-places["share"], kind="stable")]

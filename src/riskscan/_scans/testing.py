@@ -71,16 +71,14 @@ class MonteCarlo:
         """What each direction is compared with: all replicates, or those up to an early stop."""
         directions, used = self.options.directions, dict[Direction, Floats]()
         for direction in directions:
-            high = np.isin(
-                [True, False], [d == "high" for d in directions if self.joint or d == direction]
-            )
+            compared = directions if self.joint else [direction]
+            high = np.isin([True, False], [side == "high" for side in compared])
             used[direction] = null.reshape(-1, 2)[:, high].max(axis=1)
             if self.options.stops_at:  # Besag and Clifford (1991), with ties counted
                 best = found.statistic[np.where(found.high, *high)].max(initial=0)
                 reached = np.cumsum(used[direction] >= _lowered(best))
-                used[direction] = used[direction][
-                    : np.searchsorted(reached, self.options.stops_at) + 1
-                ]
+                stop = np.searchsorted(reached, self.options.stops_at) + 1
+                used[direction] = used[direction][:stop]
         return used
 
     def needed(self, found: Candidates, null: Floats) -> int:
@@ -111,9 +109,8 @@ class MonteCarlo:
     def remarks(self) -> list[Note]:
         notes, replicates, alpha = [], self.options.replicates, self.options.alpha
         if not replicates:
-            notes.append(
-                Note("With no replicates nothing was tested, so any cluster may be chance.", True)
-            )
+            text = "With no replicates nothing was tested, so any cluster may be chance."
+            notes.append(Note(text, warning=True))
         elif self.options.p_value in ("gumbel", "combined"):
             notes.append(Note("Small p-values are extrapolated from a Gumbel distribution."))
         elif 1 / (replicates + 1) > alpha:

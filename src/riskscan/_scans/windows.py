@@ -123,6 +123,7 @@ class WindowRule:
         order = np.lexsort(points.T[::-1]) if self.apart else np.arange(len(points))
         points, size, around = points[order], self.size[order], np.argsort(order)[centres]
         reach = (self.kilometres / self.geography.kilometres) ** 2 * (1 + 1e-12)
+        room = _room(self.size, self.share)
         for shape in shapes:
             nests = []
             for part in np.array_split(around, -(-len(around) * len(points) // _SORTED)):
@@ -130,9 +131,7 @@ class WindowRule:
                 if self.apart:  # on the sphere, rounding would else decide between east and west
                     key = np.rint(1e12 * np.sqrt(key)) if self.geography.on_sphere else np.sqrt(key)
                 ranked = _stably(np.argsort(key), key)  # NumPy's own stable sort is far slower
-                counts, valid = _cut(
-                    ranked, distance, points, size, _room(self.size, self.share), reach, self.apart
-                )
+                counts, valid = _cut(ranked, distance, points, size, room, reach, self.apart)
                 kept = np.arange(len(points)) < counts[:, None]
                 nests.append((counts, order[ranked[kept]].astype(np.uint32), valid[kept]))
             counts, area, valid = map(np.concatenate, zip(*nests, strict=True))

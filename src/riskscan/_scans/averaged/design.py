@@ -65,10 +65,9 @@ class Design:
         count = int(np.log(longest / shortest) / np.log(_LONGER)) + 2
         tried = np.unique(np.geomspace(shortest, longest, count).round().astype(int))
         nearest = np.abs(np.log(tried / np.array(self.lengths)[:, None])).argmin(axis=1)
+        pooled = np.bincount(nearest, self.length_weights[self.lengths])
         spans, weights = [], []
-        for length, weight in zip(
-            tried, np.bincount(nearest, self.length_weights[self.lengths]), strict=True
-        ):
+        for length, weight in zip(tried, pooled, strict=True):
             last = self.periods - length
             steps = -(-last // max(length // _OVERLAP, 1))
             starts = np.linspace(last, 0, 1 if self.prospective else steps + 1).round().astype(int)

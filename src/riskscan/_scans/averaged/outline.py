@@ -110,9 +110,8 @@ class Outliner:
             first, end = spans.T
             weight = design.span_weights(first, end)
             free = (blocked[end] - blocked[first] <= np.ptp(blocked[span])) & (weight > 0)
-            scores = self._scores(
-                sign, (running[end] - running[first])[free], self._totals(spans[free])
-            )
+            sums = (running[end] - running[first])[free]
+            scores = self._scores(sign, sums, self._totals(spans[free]))
             weight[free] *= np.exp(scores - scores.max())
             passed[side] = (weight * free).cumsum() / weight[free].sum()
             span[side] = np.searchsorted(passed[side], 0.5)
@@ -131,6 +130,5 @@ class Outliner:
     def _scores(self, sign: float, sums: Floats, totals: Floats) -> Floats:
         varying, score = self.likelihood.observed.shape[2], self.likelihood.score
         rows = zip(sums, np.resize(totals, (len(sums), totals.shape[1])), strict=True)
-        return np.array(
-            [score(row[:varying], row[varying:], total, sign, 0.0) for row, total in rows]
-        )
+        scores = [score(row[:varying], row[varying:], total, sign, 0.0) for row, total in rows]
+        return np.array(scores)

@@ -37,9 +37,8 @@ class Layer(NamedTuple):
         paths, length = self.areas.shape
         first, tried = np.arange(paths) * length, self.weight > 0
         sizes = np.minimum((self.areas >= 0).sum(axis=1), np.flatnonzero(tried)[-1] + 1)
-        return Windows(
-            first, first + sizes, self.areas.ravel().view(np.uint32), np.tile(tried, paths)
-        )
+        added = self.areas.ravel().view(np.uint32)
+        return Windows(first, first + sizes, added, np.tile(tried, paths))
 
 
 @lru_cache(maxsize=1)  # for the rounds of a scan, and for many data sets on one map
@@ -55,13 +54,12 @@ def layers_of(geography: Geography, count: int) -> dict[str, list[Layer]]:
     layers = {family: list[Layer]() for family in FAMILIES}
     layers["circle"] = _circles(tree, near[:, :length], generator)
     weight = _size_weights(length) / areas
+    starts, neighbours = graph.indptr.astype(int), graph.indices.astype(int)
     for _ in range(count):
         paths = {"ellipse": _ellipses(points, near, length, generator.random((areas, 3)))}
         for family, costs in _COSTS.items():
             chance = generator.random((areas, length))
-            paths[family] = _grown(
-                graph.indptr.astype(int), graph.indices.astype(int), chance, *costs
-            )
+            paths[family] = _grown(starts, neighbours, chance, *costs)
         for family, members in paths.items():
             layers[family].append(Layer(members, _thinned(weight, _TRIED, generator)))
     return layers

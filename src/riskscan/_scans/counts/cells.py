@@ -75,10 +75,9 @@ class OfCounts(Likelihood):
         cases, expected = self.cases.flat[cells].sum(), self.expected.flat[cells].sum()
         extra = {"total_cases": self.total(cells), "relative_risk": self._relative_risk(cells)}
         if self.checks_dispersion:
-            weighted = self.weighted.weight.flat[cells] if self.weighted else 1
-            extra["dispersion"] = (
-                self.regional * expected / (self.expected.flat[cells] * weighted).sum()
-            )
+            weight = self.weighted.weight.flat[cells] if self.weighted else 1
+            weighted_expected = (self.expected.flat[cells] * weight).sum()
+            extra["dispersion"] = self.regional * expected / weighted_expected
         return Cluster(direction, cells, cases, expected, extra=extra)
 
     def _relative_risk(self, cells: Ints) -> float:
@@ -117,9 +116,8 @@ class OfCounts(Likelihood):
         for _ in range(_PASSES):
             before = expected
             for axis in (1, 0):
-                wanted, due = (
-                    v.sum(axis, keepdims=True) for v in (later.expected, expected * left)
-                )
+                wanted = later.expected.sum(axis, keepdims=True)
+                due = (expected * left).sum(axis, keepdims=True)
                 expected = expected * np.divide(wanted, due, out=np.ones(due.shape), where=due > 0)
             if np.allclose(before, expected, rtol=1e-6, atol=0):
                 break
@@ -132,12 +130,8 @@ class OfCounts(Likelihood):
         factors = 1 / self.weighted.weight[self.expected > 0] if self.weighted else np.ones(1)
         factors = factors * self.regional
         sizes = {"typical": float(np.median(factors)), "largest": float(factors.max())}
-        return sizes | {
-            "batches": batches,
-            "noise": noise,
-            "regional": self.regional,
-            "tested_total": self.tested[0].sum(),
-        }
+        terms = {"batches": batches, "noise": noise, "regional": self.regional}
+        return sizes | terms | {"tested_total": self.tested[0].sum()}
 
     def _cells(self, clusters: list[Cluster]) -> pd.DataFrame:
         """Those that each has or was tested with, from which it can be checked by hand."""

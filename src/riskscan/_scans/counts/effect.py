@@ -22,9 +22,8 @@ def fitted_risk(cases: Floats, expected: Floats, cells: Ints, adjust: Collection
     1.5
     """
     period, area = np.divmod(cells, cases.shape[1])
-    (periods, row), (areas, column) = (
-        np.unique(own, return_inverse=True) for own in (period, area)
-    )
+    periods, row = np.unique(period, return_inverse=True)
+    areas, column = np.unique(area, return_inverse=True)
 
     def condensed(values: Floats) -> Floats:
         """All other periods become one row, and all other areas one column."""

@@ -108,16 +108,14 @@ class NullModel:
         if {"time", "space"} <= self.adjust:
             return _swap_periods(self.whole, weight, generator)
         drawn = np.zeros(weight.shape)
-        views = [
-            array.T if "space" in self.adjust else array for array in (drawn, weight, self.whole)
-        ]
+        arrays = drawn, weight, self.whole
+        views = [array.T if "space" in self.adjust else array for array in arrays]
         if not self.adjust:
             views = [view.reshape(1, -1) for view in views]
         for into, shares, cases in zip(*views, strict=True):
             if cases.any():
-                into[shares > 0] = generator.multinomial(
-                    cases.sum(), shares[shares > 0] / shares.sum()
-                )
+                probabilities = shares[shares > 0] / shares.sum()
+                into[shares > 0] = generator.multinomial(cases.sum(), probabilities)
         return drawn
 
     def scale(self, drawn: Floats | Ints) -> float:

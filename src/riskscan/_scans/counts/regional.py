@@ -19,12 +19,7 @@ _DRAWS, _EVIDENT = 30, 1.3  # null data sets, and by how many of their standard 
 
 
 def regional_factor(
-    geography: Geography,
-    cases: Floats,
-    expected: Floats,
-    past: int,
-    draw: Draw,
-    seed: int,
+    geography: Geography, cases: Floats, expected: Floats, past: int, draw: Draw, seed: int
 ) -> float:
     """Return how many times as much as in null data the cases of circles varied in the past."""
     if np.count_nonzero(cases[:past].any(axis=1)) < _FEWEST_PERIODS:
@@ -57,6 +52,5 @@ def _roughness(cases: Floats, expected: Floats, circles: Floats) -> float:
     share, departure = expected @ circles / totals, (cases - expected) @ circles / totals
     weight = totals[1:] * totals[:-1] / (totals[1:] + totals[:-1])
     binomial = (share * (1 - share)).sum(axis=0) + 1e-9
-    return float(
-        np.quantile((weight * np.diff(departure, axis=0) ** 2).sum(0) / binomial, _ROUGHEST)
-    )
+    ratios = (weight * np.diff(departure, axis=0) ** 2).sum(0) / binomial
+    return float(np.quantile(ratios, _ROUGHEST))

@@ -54,9 +54,8 @@ def tilted(slope: float, periods: int) -> Floats:
 def with_time_pattern(study: StudyData, adjust: Collection[str]) -> tuple[StudyData, float]:
     """Expected counts with the trend, and then the weekdays, of the whole map. And that slope."""
     counts, slope = study.counts, 0.0
-    cases, given = (
-        np.where(counts.known, own, 0).sum(axis=1) for own in (counts.cases, counts.expected)
-    )
+    cases = np.where(counts.known, counts.cases, 0).sum(axis=1)
+    given = np.where(counts.known, counts.expected, 0).sum(axis=1)
     factors: Floats = np.ones(len(cases))
     if "trend" in adjust:
         factors = tilted(slope := overall_slope(cases, given), len(cases))
@@ -64,6 +63,5 @@ def with_time_pattern(study: StudyData, adjust: Collection[str]) -> tuple[StudyD
         weekday = np.array([first % 7 for first, _ in counts.days or ()])
         found, due = (np.bincount(weekday, own)[weekday] for own in (cases, given * factors))
         factors *= found / np.where(due > 0, due, 1)
-    return replace(
-        study, counts=replace(counts, expected=counts.expected * factors[:, None])
-    ), slope
+    adjusted = replace(counts, expected=counts.expected * factors[:, None])
+    return replace(study, counts=adjusted), slope

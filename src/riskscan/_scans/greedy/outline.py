@@ -43,11 +43,8 @@ def redraw(
         parts = connected_groups(links, best_set(np.where(free, gain, -np.inf), links))
         best = max(parts, key=lambda part: gain[np.intersect1d(part, core)].sum(), default=core)
         kept = gain[np.intersect1d(best, core)].sum() >= 0.5 * gain[core].sum()
-        if (
-            not kept
-            or (cases[best].sum() > expected[best].sum()) != high
-            or np.array_equal(best, cells)
-        ):
+        same_direction = (cases[best].sum() > expected[best].sum()) == high
+        if not (kept and same_direction) or np.array_equal(best, cells):
             break
         cells = best
     return cells

@@ -74,14 +74,8 @@ class Bernoulli(OfCounts, Summed):
             rarer, due = self.people - rarer, self.people - due
         scale = (self.people >= _MANY) * self.people / np.maximum(self.people - due, 1)
         found = weighted(self.study, options, rarer * scale, due * scale, ())
-        return found and _Shares(
-            self.cases,
-            self.expected,
-            self.adjust,
-            found.dispersion,
-            found.means,
-            people=self.people,
-        )
+        counts = self.cases, self.expected, self.adjust
+        return found and _Shares(*counts, found.dispersion, found.means, people=self.people)
 
     @staticmethod
     @kernel

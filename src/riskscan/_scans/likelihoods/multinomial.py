@@ -42,10 +42,8 @@ class Multinomial(Summed):
     def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         each, shape, self.least = study.individuals, study.counts.cases.shape, options.min_cases
         assert each is not None
-        self.names, self._by_cell = (
-            each.categories,
-            np.zeros((np.prod(shape), len(each.categories)), int),
-        )
+        self.names = each.categories
+        self._by_cell = np.zeros((np.prod(shape), len(self.names)), int)
         np.add.at(self._by_cell, (each.cell, each.group), each.number.round().astype(int))
         self.observed = 1.0 * self._by_cell.reshape(*shape, -1)
         self.fixed = self.observed.sum(axis=2, keepdims=True)
@@ -84,10 +82,8 @@ class Multinomial(Summed):
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
         sources = {"cases": self._by_cell, "expected": self._expected.reshape(self._by_cell.shape)}
-        tables = [
-            pd.DataFrame({"category": self.names}).assign(
-                **{name: values[cluster.cells].sum(axis=0) for name, values in sources.items()}
-            )
-            for cluster in clusters
-        ]
+        tables = []
+        for cluster in clusters:
+            sums = {name: values[cluster.cells].sum(axis=0) for name, values in sources.items()}
+            tables.append(pd.DataFrame({"category": self.names}).assign(**sums))
         return {"categories": numbered(tables)} if tables else {}

@@ -31,10 +31,9 @@ class Permutation(OfCounts, Summed):
         if "weekday" in options.adjust:
             group = 7 * group + np.array([day % 7 for day, _ in study.counts.days or ()])[period]
         self._groups = [(period[own], area[own]) for own in split_by(group)]
-        by_period = sparse.coo_array(
-            (1 / np.bincount(group)[group], (period, group)), (periods, group.max() + 1)
-        )
-        by_area = sparse.coo_array((each.number, (group, area)), (group.max() + 1, areas))
+        shares, groups = 1 / np.bincount(group)[group], group.max() + 1
+        by_period = sparse.coo_array((shares, (period, group)), (periods, groups))
+        by_area = sparse.coo_array((each.number, (group, area)), (groups, areas))
         self.expected = (by_period.tocsr() @ by_area.tocsr()).toarray()
         if not options.published:
             self.margins, self.checks_dispersion = ("time", "space"), True
@@ -68,9 +67,8 @@ class Permutation(OfCounts, Summed):
         within += ["stratum"] * bool(each and each.group.any() and not each.categories)
         text = "Expected counts come from the cases of each area and of each period"
         text += f", within each {' and '.join(within)}" * bool(within)
-        notes = [
-            Note(f"{text}. A local change in population or in reporting also makes a cluster.")
-        ]
+        text += ". A local change in population or in reporting also makes a cluster."
+        notes = [Note(text)]
         low = any(cluster.direction == "low" and cluster.significant for cluster in clusters)
         if low and not self.options.sequential:
             text = "A low cluster may be merely the mirror image of an outbreak in the same areas."

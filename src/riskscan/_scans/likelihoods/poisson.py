@@ -122,9 +122,8 @@ class Poisson(OfCounts, Summed):
     @property
     def null_fixed(self) -> Floats:
         """Fractional cases are rounded for the replicates, which moves their totals a little."""
-        return (
-            self.fixed if self.weighted or self.suppress else self.model.null_expected[:, :, None]
-        )
+        rounded = not (self.weighted or self.suppress)
+        return self.model.null_expected[:, :, None] if rounded else self.fixed
 
     def scale(self, drawn: np.ndarray) -> float:
         return self.regional * self.model.scale(drawn[:, :, 0])

@@ -77,11 +77,9 @@ class Trend(OfCounts, Summed):
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         inside = np.isin(np.arange(len(self.size)), cells % len(self.size))
-        slopes = {
-            name: overall_slope(
-                self.cases[:, own].sum(axis=1), self.model.given[:, own].sum(axis=1)
-            )
-            for name, own in (("slope_inside", inside), ("slope_outside", ~inside))
-        }
+        slopes = {}
+        for name, side in (("slope_inside", inside), ("slope_outside", ~inside)):
+            cases, given = self.cases[:, side], self.model.given[:, side]
+            slopes[name] = overall_slope(cases.sum(axis=1), given.sum(axis=1))
         expected = self.size[inside].sum() * self.cases.sum() / self.size.sum()
         return replace(super().describe(direction, cells), expected=expected, extra=slopes)

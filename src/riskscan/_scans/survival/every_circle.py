@@ -32,14 +32,9 @@ class EveryCircle(Search):
     def candidates(self, threads: int) -> Candidates:
         circles = self.likelihood.circles
         signed = np.where(circles.valid, self.likelihood.signed(), 0.0)
-        nests = [
-            slice(*ends)
-            for ends in zip(circles.first, circles.end, strict=True)
-            if ends[1] > ends[0]
-        ]
-        best = np.array(
-            [[n.start + signed[n].argmax(), n.start + signed[n].argmin()] for n in nests]
-        )
+        ranges = zip(circles.first, circles.end, strict=True)
+        nests = [(first, signed[first:end]) for first, end in ranges if end > first]
+        best = np.array([[first + nest.argmax(), first + nest.argmin()] for first, nest in nests])
 
         def cells(at: int, taken: Flags) -> Ints | None:
             areas = circles.members(best.flat[at])

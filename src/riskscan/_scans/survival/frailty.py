@@ -36,19 +36,13 @@ class SharedFrailty(OfPatients):
             if best_circle is None or not eligible.valid[best_circle.best]:
                 best_circle = select(field, eligible, seed)
             self.best_circle = best_circle
-            self.factor = float(
-                np.exp(min(self.best_circle.log_factors[self.best_circle.best], 700))
-            )
+            self.factor = float(np.exp(min(best_circle.log_factors[best_circle.best], 700)))
             kept = self.factor >= options.threshold
-            self.fit = self.best_circle.clustered if kept else self.best_circle.plain
-            self.step2 = GaussianRatios(
-                self.circles, field.laplacian, self.seen, self.fit.correlation
-            )
+            self.fit = fit = best_circle.clustered if kept else best_circle.plain
+            self.step2 = GaussianRatios(self.circles, field.laplacian, self.seen, fit.correlation)
             self.null: GaussianRatios | SearchNull = self.step2
             if options.test == "calibrated":
-                self.null = SearchNull(
-                    field, self.best_circle.plain, self.circles, options.threshold
-                )
+                self.null = SearchNull(field, best_circle.plain, self.circles, options.threshold)
 
     def eligible(self) -> Windows:
         """The circles that may get an effect.
@@ -75,14 +69,10 @@ class SharedFrailty(OfPatients):
         size = plural(len(self.circles.members(self.best_circle.best)), "area")
         effect = "with" if self.fit is self.best_circle.clustered else "without"
         text = (
-            f"The best circle ({size}) has a Bayes factor of {self.factor:.3g}, so frailties were"
+            f"The best circle ({size}) has a Bayes factor of {self.factor:.3g}, so frailties were "
+            f"estimated {effect} its effect. Their correlation is {self.fit.correlation:.2f}."
         )
-        notes = [
-            Note(
-                f"{text} estimated {effect} its effect. "
-                f"Their correlation is {self.fit.correlation:.2f}."
-            )
-        ]
+        notes = [Note(text)]
         if self.options.test == "published" and any(c.significant for c in clusters):
             text = "This scan raises more false alarms than its level says"
             if self.fit.frailty[self.seen].var() < (self.fit.frailty_error[self.seen] ** 2).mean():
@@ -100,11 +90,8 @@ class SharedFrailty(OfPatients):
         fit = self.fit
         draws = natural_scale(fit.kinds, fit.integration, np.zeros(2000, int))
         rows = [(name.replace("mixing", "correlation"), *intervals(v)) for name, v in draws.items()]
-        frailties = {
-            "area": self.study.geography.ids,
-            "frailty": fit.frailty,
-            "error": fit.frailty_error,
-        }
+        ids = self.study.geography.ids
+        frailties = {"area": ids, "frailty": fit.frailty, "error": fit.frailty_error}
         return super().tables(clusters) | {
             "frailties": pd.DataFrame(frailties),
             "parameters": pd.DataFrame(rows, columns=["parameter", "median", "lower", "upper"]),

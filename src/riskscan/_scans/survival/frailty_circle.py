@@ -43,9 +43,8 @@ def log_bayes_factors(
 
     total = np.full(len(circles.area), -np.inf)
     for point, weight in zip(points, weights, strict=True):
-        factors = quadratic_factors(
-            window_sums(circles, point.score), window_forms(circles, point.information)
-        )
+        scores, forms = window_sums(circles, point.score), window_forms(circles, point.information)
+        factors = quadratic_factors(scores, forms)
         total = np.logaddexp(total, pooled(factors, factors[fitted]) + weight)
     total[~circles.valid] = -np.inf
 
@@ -55,9 +54,8 @@ def log_bayes_factors(
     refined = []
     for point in points:
         scores, forms = windows @ point.score, (windows @ point.information * windows).sum(axis=1)
-        factors = quadratic_factors(scores, forms) + point.remainder(
-            windows, scores / (forms + VAGUE)
-        )
+        effects = scores / (forms + VAGUE)
+        factors = quadratic_factors(scores, forms) + point.remainder(windows, effects)
         refined.append(pooled(factors, factors[: len(fitted)]))
     total[leading] = np.logaddexp.reduce(np.array(refined) + weights)
     total[fitted] = exact

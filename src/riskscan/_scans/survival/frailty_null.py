@@ -119,11 +119,8 @@ class SearchNull:
     def _screen(self, at: int) -> tuple[int, int, Floats]:
         row, column = divmod(int(at), len(self.precisions))
         pull = self.modes[row].prior @ self.modes[row].vectors
-        return (
-            row,
-            column,
-            window_forms(self.circles, pull * self.information[row, column] @ pull.T),
-        )
+        information = pull * self.information[row, column] @ pull.T
+        return row, column, window_forms(self.circles, information)
 
     def _leading(self, rotated: Floats) -> Ints:
         valid, leading = np.flatnonzero(self.circles.valid), []
@@ -131,7 +128,6 @@ class SearchNull:
             modes = self.modes[row]
             pull = modes.prior @ (modes.vectors @ (self.shrinkage[row, column] * rotated[row]))
             factors = quadratic_factors(window_sums(self.circles, pull), forms)[valid]
-            leading.append(
-                valid[np.argpartition(-factors, min(_LEADING, len(valid) - 1))[:_LEADING]]
-            )
+            largest = np.argpartition(-factors, min(_LEADING, len(valid) - 1))[:_LEADING]
+            leading.append(valid[largest])
         return np.unique(leading)

@@ -33,10 +33,8 @@ def _covariance(areas: int, area: Ints, relative: Floats, once: Floats, twice: F
 class LogRank(OfPatients):
     @cached_property
     def _sweep(self) -> tuple[Ints, Floats, Floats, Floats]:
-        step, relative = (
-            np.unique(self.patients.time, return_inverse=True)[1],
-            self.regression.relative,
-        )
+        step = np.unique(self.patients.time, return_inverse=True)[1]
+        relative = self.regression.relative
         people, total = (np.bincount(step, v)[::-1].cumsum()[::-1] for v in (None, relative))
         events = np.bincount(step, self.patients.event)
         weight = events * (people - events) / np.maximum(people - 1, 1)
@@ -47,12 +45,10 @@ class LogRank(OfPatients):
     def statistics(self, area: Ints) -> Floats:
         order, *weights = self._sweep
         variance = window_forms(self.circles, _covariance(self.areas, area[order], *weights))
-        score = window_sums(
-            self.circles, self.by_area(self.patients.event - self.regression.expected, area)
-        )
-        return np.where(
-            variance > 1e-9, score * np.abs(score) / (2 * np.maximum(variance, 1e-9)), 0.0
-        )
+        residuals = self.by_area(self.patients.event - self.regression.expected, area)
+        score = window_sums(self.circles, residuals)
+        signed = score * np.abs(score) / (2 * np.maximum(variance, 1e-9))
+        return np.where(variance > 1e-9, signed, 0.0)
 
     def signed(self) -> Floats:
         return self.statistics(self.patients.area)

@@ -30,9 +30,8 @@ class OfPatients(Likelihood):
         self.size = self.by_area(np.ones(len(self.patients.area)))
         circles = WindowRule(study.geography, self.size, options.max_share).circles
         inside = window_sums(circles, self.size)
-        self.circles = circles._replace(
-            valid=circles.valid & (inside > 0) & (inside < self.size.sum())
-        )
+        valid = circles.valid & (inside > 0) & (inside < self.size.sum())
+        self.circles = circles._replace(valid=valid)
         if not self.circles.valid.any():
             raise RiskscanError(
                 f"no circle holds some of the patients but at most {options.max_share:g} of them. "
@@ -40,9 +39,8 @@ class OfPatients(Likelihood):
             )
 
     def by_area(self, values: Floats | Flags, area: Ints | None = None) -> Floats:
-        return np.bincount(self.patients.area if area is None else area, values, self.areas).astype(
-            float
-        )
+        area = self.patients.area if area is None else area
+        return np.bincount(area, values, self.areas).astype(float)
 
     @cached_property
     def regression(self) -> Regression:
@@ -75,9 +73,8 @@ class OfPatients(Likelihood):
             else contrasts.of_number(name, values)
             for name, values in zip(patients.names, patients.covariates.T, strict=True)
         ]
-        return table.assign(
-            usual_step=[row.usual_step for row in rows], reference=[row.reference for row in rows]
-        )
+        steps, references = [row.usual_step for row in rows], [row.reference for row in rows]
+        return table.assign(usual_step=steps, reference=references)
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
         time, event = self.patients.time, self.patients.event
@@ -87,17 +84,15 @@ class OfPatients(Likelihood):
         for number, cluster in enumerate(clusters, 1):
             inside = np.isin(self.patients.area, cluster.cells)
             sides = {"inside": inside, "outside": ~inside}
-            shares = {
-                name: kaplan_meier(time[own], event[own], grid) for name, own in sides.items()
-            }
+            shares = {}
+            for name, side in sides.items():
+                shares[name] = kaplan_meier(time[side], event[side], grid)
             if (covariates := self.patients.covariates).size:
                 centred = covariates - covariates.mean(axis=0)
                 relative = np.exp(centred @ self._slopes(inside)[1:])
                 for name, side in sides.items():
-                    shares[f"{name}_adjusted"] = standardised_survival(
-                        time, event, relative, side, grid
-                    )
+                    adjusted = standardised_survival(time, event, relative, side, grid)
+                    shares[f"{name}_adjusted"] = adjusted
             curves.append(pd.DataFrame({"cluster": number, "time": grid, **shares}))
-        return {"covariates": self._with_contrasts(self.covariates())} | (
-            {"survival": pd.concat(curves)} if curves else {}
-        )
+        tables = {"covariates": self._with_contrasts(self.covariates())}
+        return tables | ({"survival": pd.concat(curves)} if curves else {})
