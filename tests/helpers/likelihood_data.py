@@ -11,7 +11,7 @@ from riskscan._types import Individuals
 from helpers.studies import study_of
 
 
-def made(name, seed):
+def random_scan(name, seed):
     """Small and sparse, by turns on a grid, with empty areas, strata, weights and weekdays."""
     generator = np.random.default_rng(seed)
     areas, periods = generator.integers(5, 9), [3, 4, 9][seed % 3]
@@ -25,10 +25,10 @@ def made(name, seed):
     cell = np.repeat(np.arange(cases.size), cases.ravel())
     group, value = generator.integers(0, 1 + seed % 4, len(cell)), generator.normal(size=len(cell))
     weight = generator.lognormal(0, seed % 2, len(cell))
-    each = Individuals(cell, np.ones(len(cell)), group, value + 100, weight)
+    records = Individuals(cell, np.ones(len(cell)), group, value + 100, weight)
     if name in ("multinomial", "ordinal"):
         group = generator.choice(4, len(cell), p=[0.5, 0.3 * (seed % 2), 0.2, 0.3 * (1 - seed % 2)])
-        each = replace(each, group=group, categories=tuple("abcd"), ordered=True)
+        records = replace(records, group=group, categories=tuple("abcd"), ordered=True)
     options = {"ties": ["apart", "together"][seed % 4 // 2], "min_cases": seed % 4}
     options |= [
         {"max_share": 0.8, "max_radius": 2.5},
@@ -44,6 +44,6 @@ def made(name, seed):
         }
     if name == "permutation":
         options |= {"direction": "both", "adjust": "weekday" if periods > 7 else "none"}
-    return replace(study, counts=counts, individuals=each), Kulldorff(
+    return replace(study, counts=counts, individuals=records), Kulldorff(
         published=True, likelihood=name, **options
     )

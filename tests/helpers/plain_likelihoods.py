@@ -17,13 +17,13 @@ def against(cases, expected, inside):
 
 
 def poisson(study, options, inside):
-    cases, given = study.counts.cases, study.counts.expected
-    return against(cases, given * cases.sum() / given.sum(), inside)
+    cases, baseline = study.counts.cases, study.counts.expected
+    return against(cases, baseline * cases.sum() / baseline.sum(), inside)
 
 
 def by_period(study):
-    cases, given = study.counts.cases, study.counts.expected
-    return given * (cases.sum(axis=1) / given.sum(axis=1))[:, None]
+    cases, baseline = study.counts.cases, study.counts.expected
+    return baseline * (cases.sum(axis=1) / baseline.sum(axis=1))[:, None]
 
 
 def stratified(study, options, inside):
@@ -32,9 +32,9 @@ def stratified(study, options, inside):
 
 
 def permutation(study, options, inside):
-    cases, each = study.counts.cases, study.individuals
-    period, area = np.divmod(each.cell, cases.shape[1])
-    stratum = each.group + 10 * (period % 7) * ("weekday" in options.adjust)
+    cases, records = study.counts.cases, study.individuals
+    period, area = np.divmod(records.cell, cases.shape[1])
+    stratum = records.group + 10 * (period % 7) * ("weekday" in options.adjust)
     alike = stratum[:, None] == stratum
     # Each case's area, with the period of any case of its stratum.
     expected = np.zeros(cases.shape)
@@ -44,7 +44,7 @@ def permutation(study, options, inside):
 
 def bernoulli(study, options, inside):
     sides = [
-        [v[own].sum() for own in (inside, ~inside)]
+        [v[side].sum() for side in (inside, ~inside)]
         for v in (study.counts.cases, study.counts.population)
     ]
     cases, people = np.array(sides)
@@ -57,63 +57,64 @@ def bernoulli(study, options, inside):
 
 
 def categories(study, inside):
-    each = study.individuals
-    found, total = (
-        np.bincount(own, minlength=4) for own in (each.group[inside.flat[each.cell]], each.group)
+    records = study.individuals
+    cases, total = (
+        np.bincount(groups, minlength=4)
+        for groups in (records.group[inside.flat[records.cell]], records.group)
     )
-    return found[total > 0], total[total > 0]
+    return cases[total > 0], total[total > 0]
 
 
-def gain(found, total, shares):
+def gain(cases, total, shares):
     """Of each category's own share inside, over one share for all."""
 
     def likelihood(share):
-        return (xlogy(found, share) + xlogy(total - found, 1 - share)).sum()
+        return (xlogy(cases, share) + xlogy(total - cases, 1 - share)).sum()
 
-    return likelihood(shares) - likelihood(found.sum() / total.sum())
+    return likelihood(shares) - likelihood(cases.sum() / total.sum())
 
 
 def multinomial(study, options, inside):
-    found, total = categories(study, inside)
-    return gain(found, total, found / total), 0
+    cases, total = categories(study, inside)
+    return gain(cases, total, cases / total), 0
 
 
 def ordinal(study, options, inside):
-    found, total = categories(study, inside)
+    cases, total = categories(study, inside)
     fits = (
-        optimize.isotonic_regression(found / total, weights=total, increasing=up)
+        optimize.isotonic_regression(cases / total, weights=total, increasing=up)
         for up in (True, False)
     )
-    return tuple(gain(found, total, fit.x.clip(0, 1)) for fit in fits)
+    return tuple(gain(cases, total, fit.x.clip(0, 1)) for fit in fits)
 
 
 def normal(study, options, inside):
-    each = study.individuals
-    within, root = inside.flat[each.cell], each.weight**0.5
+    records = study.individuals
+    within, root = inside.flat[records.cell], records.weight**0.5
     if within.all() or not within.any():
         return 0, 0
     (_, one, *_), (slopes, two, *_) = (
-        np.linalg.lstsq(np.column_stack(columns), root * each.value)
+        np.linalg.lstsq(np.column_stack(columns), root * records.value)
         for columns in ([root], [root, root * within])
     )
     return signed(len(root) / 2 * np.log(one[0] / two[0]), slopes[1] > 0)
 
 
 def trend(study, options, inside):
-    time, own = np.arange(len(inside)), inside[0]
+    time, window = np.arange(len(inside)), inside[0]
 
     def fit(areas):
-        cases, given = (
+        cases, baseline = (
             v[:, areas].sum(axis=1) for v in (study.counts.cases, study.counts.expected)
         )
 
         def misfit(slope):
-            return cases.sum() * logsumexp(slope * time, b=given) - slope * time @ cases
+            return cases.sum() * logsumexp(slope * time, b=baseline) - slope * time @ cases
 
         best = optimize.minimize_scalar(misfit, bounds=(-25, 25), options={"xatol": 1e-10})
         return best.x, best.fun, misfit
 
-    if min(study.counts.cases[:, side].sum() for side in (own, ~own)) < 2:
+    if min(study.counts.cases[:, side].sum() for side in (window, ~window)) < 2:
         return 0, 0
-    overall, sides = fit(own | ~own)[0], [fit(own), fit(~own)]
+    overall, sides = fit(window | ~window)[0], [fit(window), fit(~window)]
     return signed(sum(misfit(overall) - least for _, least, misfit in sides), sides[0][0] > overall)

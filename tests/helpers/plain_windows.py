@@ -22,7 +22,7 @@ def plain_spans(periods, options):
     if options.purely == "spatial":
         return [(0, periods)]
     least, most = (
-        int((own or "0 ").split()[0]) for own in (options.min_duration, options.max_duration)
+        int((text or "0 ").split()[0]) for text in (options.min_duration, options.max_duration)
     )
     most = most or max(options.max_time_share * periods, 1)
     return [

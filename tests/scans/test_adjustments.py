@@ -98,8 +98,8 @@ def test_stability_is_the_share_of_halves_in_which_a_cell_is_in_a_cluster():
     exact = {"high": np.zeros(144), "low": np.zeros(144)}
     for found in detect_in_halves(study, options, range(1, 9), 1, 1):
         for direction, share in exact.items():
-            own = (c.cells for c in found.kept().values() if c.direction == direction)
-            share[list({cell for cells in own for cell in cells})] += 1 / 8
+            clusters = (c.cells for c in found.kept().values() if c.direction == direction)
+            share[list({cell for cells in clusters for cell in cells})] += 1 / 8
     found = stability(study, options, 8, 1, 1)
     for direction, share in exact.items():
         assert found[direction].tolist() == share.tolist() and len(set(share)) > 2
@@ -136,8 +136,8 @@ def test_the_gain_of_each_split_is_against_the_same_model():
     options = {"spatial": "iid", "interaction": "none"}
     table = held_out(study, Model(clusters="scan", **options), found, 1)
     scores = [
-        [held_out_scores(study, Model(**options), d, 1, 1, n)["score"].sum() for d in (None, own)]
-        for n, own in enumerate(found)
+        [held_out_scores(study, Model(**options), d, 1, 1, n)["score"].sum() for d in (None, half)]
+        for n, half in enumerate(found)
     ]
     assert len({plain for plain, _ in scores}) == 5
     assert table[GAINS].sum().tolist() == pytest.approx(-np.diff(scores).ravel())

@@ -45,7 +45,7 @@ def design_of(study, lengths, prospective=False):
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_the_statistic_is_the_weighted_sum_over_the_windows(name, monkeypatch):
     monkeypatch.setattr(search, "FLOOR", floor := 0.05)  # these data are few
-    study, circles = likelihood_data.made(name, 10)
+    study, circles = likelihood_data.random_scan(name, 10)
     keys = circles.model_dump(include={"likelihood", "published", "min_cases", "direction"})
     scan = make_scan(study, options := Averaged(**keys), 1)
     drawn = scan.likelihood.draw(stream(1, "null", 70))

@@ -30,7 +30,7 @@ def directions(study, scan, **changes):
 
 
 @pytest.mark.parametrize(
-    ("scan", "due"),
+    ("scan", "wanted"),
     [
         (riskscan.Gscan(), (["time"], True, 1.5, 0.3)),
         (riskscan.Gscan(published=True), ([], False, 0, 0)),
@@ -46,15 +46,15 @@ def directions(study, scan, **changes):
         (riskscan.Kulldorff(replicates=0), (["time"], False)),
     ],
 )
-def test_the_defaults_give_way_to_what_is_set(scan, due):
+def test_the_defaults_give_way_to_what_is_set(scan, wanted):
     options = scan._section()
-    keys = ("adjust", "sequential", "penalty", "compactness")[: len(due)]
-    assert tuple(getattr(options, key) for key in keys) == due
+    keys = ("adjust", "sequential", "penalty", "compactness")[: len(wanted)]
+    assert tuple(getattr(options, key) for key in keys) == wanted
 
 
 def test_there_are_enough_replicates_for_the_level():
-    given = [{}, {"replicates": 19}, {"published": True}, {"p_value": "gumbel"}]
-    assert [Gscan(alpha=0.001, **keys).replicates for keys in given] == [4999, 19, 99, 99]
+    settings = [{}, {"replicates": 19}, {"published": True}, {"p_value": "gumbel"}]
+    assert [Gscan(alpha=0.001, **keys).replicates for keys in settings] == [4999, 19, 99, 99]
 
 
 def test_published_is_read_as_yaml_spells_it():
@@ -83,11 +83,11 @@ def test_a_trend_in_values_or_categories_is_no_cluster_and_hides_none(name):
     def found(cluster_effect, **options):
         value = np.tile(np.linspace(-2, 2, 12), 64) + cell // 16 / 2 + cluster_effect * (cell == 53)
         group, ones = np.digitize(value, [0, 1, 2]), np.ones(len(cell))
-        each = Individuals(cell, ones, group, value, ones, tuple("abcd"), True)
+        records = Individuals(cell, ones, group, value, ones, tuple("abcd"), True)
         scan = Kulldorff(likelihood=name, replicates=19, **options)
         return [
-            own.cells.tolist()
-            for own in run_detector(replace(study, individuals=each), scan, 1).kept().values()
+            c.cells.tolist()
+            for c in run_detector(replace(study, individuals=records), scan, 1).kept().values()
         ]
 
     assert found(0) == [] and found(0, published=True)
@@ -99,8 +99,8 @@ def test_null_data_keep_each_periods_totals(name):
     generator, study = np.random.default_rng(0), prepared(*planted(side=3, risk=1))._data
     cell = np.repeat(np.arange(36), study.counts.cases.ravel().astype(int))
     value, ones = generator.normal(cell // 9), np.ones(len(cell))
-    each = Individuals(cell, ones, np.digitize(value, [1, 2]), value, ones, tuple("abc"), True)
-    scan = make_scan(replace(study, individuals=each), Kulldorff(likelihood=name), 1)
+    records = Individuals(cell, ones, np.digitize(value, [1, 2]), value, ones, tuple("abc"), True)
+    scan = make_scan(replace(study, individuals=records), Kulldorff(likelihood=name), 1)
     drawn, observed = scan.likelihood.draw(generator), scan.likelihood.observed
     assert drawn.sum(axis=1) == pytest.approx(observed.sum(axis=1))
     assert not np.allclose(drawn, observed)
@@ -140,19 +140,19 @@ def test_a_true_low_cluster_beside_a_high_one_stays():
 @pytest.mark.parametrize("adjust", [["time"], ["space"], ["time", "space"]])
 def test_a_clusters_risk_is_that_of_a_poisson_regression(adjust):
     generator = np.random.default_rng(3)
-    given = np.outer(generator.uniform(1, 3, 4), generator.uniform(5, 30, 5))
+    baseline = np.outer(generator.uniform(1, 3, 4), generator.uniform(5, 30, 5))
     cells = np.array([6, 7, 11, 12, 13])
     inside = np.isin(np.arange(20), cells)
-    cases = 1.0 * generator.poisson(given * 2.0 ** inside.reshape(4, 5))
+    cases = 1.0 * generator.poisson(baseline * 2.0 ** inside.reshape(4, 5))
     factors = {"time": np.repeat(np.eye(4), 5, axis=0), "space": np.tile(np.eye(5), (4, 1))}
     design = np.column_stack([inside, *(factors[name] for name in adjust)])
 
     def misfit(terms):
-        means = given.ravel() * np.exp(design @ terms)
+        means = baseline.ravel() * np.exp(design @ terms)
         return means.sum() - cases.ravel() @ np.log(means), (means - cases.ravel()) @ design
 
     best = optimize.minimize(misfit, np.zeros(design.shape[1]), jac=True).x[0]
-    risk = fitted_risk(cases, fit_totals(cases, given, adjust), cells, adjust)
+    risk = fitted_risk(cases, fit_totals(cases, baseline, adjust), cells, adjust)
     assert risk == pytest.approx(np.exp(best), rel=1e-4)
 
 
@@ -172,9 +172,9 @@ def test_a_city_with_most_people_has_its_risk_against_the_others(first):
 def test_it_says_when_expected_counts_were_rescaled():
     table, areas = planted(periods=1)
     for times, told in ((1, False), (2, True)):
-        due = table["people"] * table["cases"].sum() / table["people"].sum() / times
+        expected = table["people"] * table["cases"].sum() / table["people"].sum() / times
         text = repr(
-            riskscan.detect(prepared(table.assign(due=due), areas, expected="due"), SCANS[1])
+            riskscan.detect(prepared(table.assign(due=expected), areas, expected="due"), SCANS[1])
         )
         assert ("2.0 times the cases of the standard that was given. Expected" in text) == told
 

@@ -32,7 +32,7 @@ def noisy(mean, generator, batches=0.0, noise=0.0):
 
 def test_a_pairs_likelihood_is_beta_binomial():
     first, both, share = np.array([3.0, 9, 0]), np.array([8.0, 12, 2]), np.array([0.5, 0.7, 0.2])
-    pairs = Pairs(*(np.tile(own, 10**5) for own in (first, both, share, both, np.ones(3))))
+    pairs = Pairs(*(np.tile(v, 10**5) for v in (first, both, share, both, np.ones(3))))
     ours = pairs.log_likelihood(np.array([0.5, 2.0]), np.zeros(2)) / 10**5
     theirs = [
         stats.betabinom.logpmf(first, both, share * both / size, (1 - share) * both / size).sum()
@@ -81,12 +81,12 @@ def test_weighted_null_data_have_the_poisson_variance():
 def test_noise_is_no_cluster(likelihood):
     study, generator = layouts.generated(36, 4, 60, 0.7), np.random.default_rng(3)
     study = replace(study, counts=replace(study.counts, population=100 * study.counts.expected))
-    kind, keys = (Gscan, {}) if likelihood == "gscan" else (Kulldorff, {"likelihood": likelihood})
+    method, keys = (Gscan, {}) if likelihood == "gscan" else (Kulldorff, {"likelihood": likelihood})
     alarms = {True: 0, False: 0}
     for seed in range(12):
         data = layouts.with_cases(study, noisy(study.counts.expected, generator, noise=0.09))
         for published in alarms:
-            options = kind(replicates=19, published=published, sequential=False, **keys)
+            options = method(replicates=19, published=published, sequential=False, **keys)
             alarms[published] += bool(run_detector(data, options, seed).kept())
     assert alarms[False] <= stats.binom.isf(0.001, 12, 0.05) and alarms[True] >= 10
 
@@ -141,8 +141,8 @@ def test_small_p_values_follow_a_tail_that_is_heavier_than_gumbels():
     null = generator.gumbel(5, 1, (200, 999))
     null += generator.exponential(6, null.shape) * (generator.random(null.shape) < 0.05)
     observed = np.quantile(null, [0.999])
-    assert np.median([gumbel_p_values(observed, own) for own in null]) < 1e-5
-    assert 5e-4 < np.median([tail_p_values(observed, own) for own in null]) < 3e-3
+    assert np.median([gumbel_p_values(observed, row) for row in null]) < 1e-5
+    assert 5e-4 < np.median([tail_p_values(observed, row) for row in null]) < 3e-3
 
 
 @pytest.mark.parametrize("likelihood", ["poisson", "stratified", "permutation", "bernoulli"])
@@ -154,8 +154,8 @@ def test_weighted_replicates_equal_each_scored_alone(likelihood):
     scan = make_scan(study, options, 1)
     null, scored = null_statistics(scan, range(3), 1), scan.likelihood
     assert scored.weighted and (null[2:] == null_statistics(scan, range(2, 3), 1)).all()
-    windows = [own[1].ravel().nonzero()[0] for own in plain_windows(study, scored.size, options)]
+    windows = [w[1].ravel().nonzero()[0] for w in plain_windows(study, scored.size, options)]
     for number, row in enumerate(null):
         scored.observed = scored.draw(stream(1, "null", number))
-        best = [max(scored.ratio(side, own) for own in windows) for side in ("high", "low")]
+        best = [max(scored.ratio(side, w) for w in windows) for side in ("high", "low")]
         assert row == pytest.approx(best, rel=1e-4)

@@ -74,8 +74,8 @@ def test_a_start_ends_as_it_would_alone_whatever_paths_it_meets(seed, monkeypatc
     for kept in (2**22, 300):
         monkeypatch.setattr(trails, "MOST_KEPT", kept)
         together = grow(reach, cases, expected, 0, starts, free)
-        assert together.ratios.tolist() == [own.ratios[0] for own in alone]
-        assert together.sizes.tolist() == [own.sizes[0] for own in alone]
+        assert together.ratios.tolist() == [grown.ratios[0] for grown in alone]
+        assert together.sizes.tolist() == [grown.sizes[0] for grown in alone]
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -135,7 +135,7 @@ def test_every_sparse_start_matches_the_authors_code(cut, listed):
 
 
 def test_unusual_cells_are_those_of_the_shifted_mid_p():
-    cases, expected = (own.ravel() for own in np.meshgrid(range(60), [0.1, 0.9, 3.3, 12, 40]))
+    cases, expected = (grid.ravel() for grid in np.meshgrid(range(60), [0.1, 0.9, 3.3, 12, 40]))
     poisson = stats.poisson(expected)
     above = poisson.sf(cases + 1) + poisson.pmf(cases + 1) / 2
     below = poisson.cdf(cases - 1) + poisson.pmf(cases - 1) / 2
@@ -155,10 +155,10 @@ def test_with_expected_counts_as_given_a_high_cluster_brings_no_low_one():
     )
     assert {cluster.direction for cluster in rescaled.kept().values()} == {"high", "low"}
     (high,) = given.kept().values()
-    total, due = study.counts.cases.sum(), 72 * 200
+    total, expected = study.counts.cases.sum(), 72 * 200
     assert high.expected == pytest.approx(200 * len(high.cells))
     assert high.llr == pytest.approx(poisson_ratio(high.cases, high.expected, total))
-    outside = (total - high.cases) / (due - high.expected)
+    outside = (total - high.cases) / (expected - high.expected)
     assert high.extra["relative_risk"] == pytest.approx(high.cases / high.expected / outside)
     assert [note.warning for note in given.notes if "as given: 14,400.0" in note.text] == [False]
     assert any(note.warning and "cluster 1 spread" in note.text for note in unbounded.notes)
@@ -180,7 +180,7 @@ def test_rescaling_changes_nothing_where_the_totals_agree():
     expected = study.counts.expected * study.counts.cases.sum() / study.counts.expected.sum()
     study = replace(study, counts=replace(study.counts, expected=expected))
     one, other = (
-        run_detector(study, Gscan(published=True, rescale=own), 1) for own in (True, False)
+        run_detector(study, Gscan(published=True, rescale=flag), 1) for flag in (True, False)
     )
     pd.testing.assert_frame_equal(one.tables["null"], other.tables["null"])
     assert [c.llr for c in one.clusters] == pytest.approx([c.llr for c in other.clusters])

@@ -34,12 +34,12 @@ def brute_force(points, cases, expected, options):
         ends = ends[
             expected.sum(axis=0)[order].cumsum()[ends] <= options.max_share * total * (1 + 1e-12)
         ]
-        found, due = (
+        inside, means = (
             v[:, order].cumsum(axis=1)[:, ends] for v in (cases_in_span, expected_in_span)
         )
-        ratios = rel_entr(found, due) + rel_entr((total - found).clip(0), total - due)
+        ratios = rel_entr(inside, means) + rel_entr((total - inside).clip(0), total - means)
         best = np.maximum(
-            best, [ratios[side].max(initial=0) for side in (found > due, found < due)]
+            best, [ratios[side].max(initial=0) for side in (inside > means, inside < means)]
         )
     return best
 

@@ -15,7 +15,7 @@ from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import layouts
 
 from helpers import plain_likelihoods
-from helpers.likelihood_data import made
+from helpers.likelihood_data import random_scan
 from helpers.plain_likelihoods import by_period
 from helpers.plain_windows import plain_windows
 from helpers.public_data import ROOT
@@ -31,7 +31,7 @@ def sizes(name, study):
 @pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_each_centres_best_equals_brute_force(name, seed):
-    study, options = made(name, seed)
+    study, options = random_scan(name, seed)
     found = make_scan(study, options, 1).candidates(2)
     best, known = np.zeros((found.places["centre"].max() + 1, 2)), {}
     for centre, inside, weight in plain_windows(study, sizes(name, study), options):
@@ -49,7 +49,7 @@ def test_each_centres_best_equals_brute_force(name, seed):
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("name", LIKELIHOODS)
 def test_replicates_side_by_side_equal_each_scored_alone(name, seed):
-    study, options = made(name, seed)
+    study, options = random_scan(name, seed)
     scan = make_scan(study, options, seed)
     likelihood, null = scan.likelihood, null_statistics(scan, range(150), 1)
     windows = list(plain_windows(study, sizes(name, study), options))
@@ -58,9 +58,7 @@ def test_replicates_side_by_side_equal_each_scored_alone(name, seed):
         for _, inside, weight in windows:
             during = np.flatnonzero(inside.any(axis=1))
             totals = likelihood.totals(drawn, np.array([[during[0], during[-1] + 1]])).ravel()
-            sums = [
-                1.0 * own[inside[: len(own)]].sum(axis=0) for own in (drawn, likelihood.null_fixed)
-            ]
+            sums = [1.0 * v[inside[: len(v)]].sum(axis=0) for v in (drawn, likelihood.null_fixed)]
             for side in range(len(options.directions)):
                 value = likelihood.score(*sums, 1.0 * totals, 1.0 - 2 * side, 0.0)
                 best[side] = max(best[side], weight * value)
@@ -69,12 +67,12 @@ def test_replicates_side_by_side_equal_each_scored_alone(name, seed):
 
 @pytest.mark.parametrize("name", ["permutation", "bernoulli", "ordinal", "normal"])
 def test_null_data_keep_what_is_given_and_have_the_expected_mean(name):
-    study, options = made(name, 11)
+    study, options = random_scan(name, 11)
     likelihood, generator = make_scan(study, options, 1).likelihood, np.random.default_rng(0)
     drawn = np.array([likelihood.draw(generator) for _ in range(2000)])
     for axes in {"permutation": [0, 1], "ordinal": [(0, 1), 2]}.get(name, [(0, 1)]):
         assert np.allclose(
-            [own.sum(axis=axes) for own in drawn], likelihood.observed.sum(axis=axes)
+            [data.sum(axis=axes) for data in drawn], likelihood.observed.sum(axis=axes)
         )
     share = likelihood.fixed / likelihood.fixed.sum()
     error = drawn.mean(axis=0) - share * likelihood.observed.sum(axis=(0, 1))
@@ -92,12 +90,12 @@ def test_counts_that_just_fit_a_short_integer_or_just_do_not(total):
 
 @pytest.mark.parametrize("adjust", ["trend", "weekday"])
 def test_a_pattern_in_time_is_fitted_by_poisson_likelihood(adjust):
-    study, _ = made("poisson", 2)
-    cases, given, time = study.counts.cases, study.counts.expected, np.arange(9)
+    study, _ = random_scan("poisson", 2)
+    cases, baseline, time = study.counts.cases, study.counts.expected, np.arange(9)
     expected = make_scan(study, Kulldorff(published=True, adjust=adjust), 1).likelihood.expected
     design = np.vander(time, 2) if adjust == "trend" else np.eye(7)[time % 7]
     assert design.T @ expected.sum(axis=1) == pytest.approx(design.T @ cases.sum(axis=1))
-    factor = np.log(expected.sum(axis=1) / given.sum(axis=1))
+    factor = np.log(expected.sum(axis=1) / baseline.sum(axis=1))
     assert design @ np.linalg.lstsq(design, factor)[0] == pytest.approx(factor)
 
 

@@ -76,7 +76,7 @@ def test_stored_replicates_serve_any_p_value_unless_some_were_spared():
     plain = Kulldorff().for_null()
     assert Kulldorff(p_value="gumbel", secondary="all", gini=True).for_null() == plain
     stopping = [Kulldorff(p_value="combined", alpha=alpha).for_null() for alpha in (0.05, 0.1)]
-    assert len({plain.stops_at, *(own.stops_at for own in stopping)}) == 3
+    assert len({plain.stops_at, *(options.stops_at for options in stopping)}) == 3
 
 
 def flat():
@@ -90,7 +90,7 @@ def flat():
 def test_stopping_early_changes_no_verdict_however_the_replicates_are_batched(method, clustered):
     study = (prepared(*planted(4, 2)) if clustered else flat())._data
     options = method(replicates=399, p_value="early_stop")
-    plain, early = (run_detector(study, own, 1) for own in (options.without("p_value"), options))
+    plain, early = (run_detector(study, keys, 1) for keys in (options.without("p_value"), options))
     assert list(early.kept()) == list(plain.kept())
     assert (len(early.tables["null"]) == 399) == clustered
     scan = make_scan(study, options.for_null(), 1)
@@ -109,8 +109,8 @@ def test_a_combined_p_value_is_gumbels_only_where_few_replicates_reach(reached):
         Candidates(observed, np.ones(1, bool), None),
         MonteCarlo(Kulldorff(p_value="combined")),
     )
-    due = gumbel_p_values(observed, null) if reached < 9 else (reached + 1) / 1000
-    assert test.p_values(found, np.c_[null, 0 * null]) == due
+    wanted = gumbel_p_values(observed, null) if reached < 9 else (reached + 1) / 1000
+    assert test.p_values(found, np.c_[null, 0 * null]) == wanted
 
 
 def test_rounds_go_on_up_to_their_limits():

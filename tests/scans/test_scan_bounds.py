@@ -47,38 +47,38 @@ def test_a_cells_gain_lies_within_its_bounds_which_meet_if_it_is_small(uncompile
     for cluster, cell in clusters(5000):
         state = bounds.state_in(bounds.box_around(sums_of(cluster), 0, 0), sums_of(cluster))
         if (exact := gain(cluster, cell)) > 0:
-            assert bounds.least_gain(state, *cell) - 1e-9 <= exact
-            assert exact <= bounds.most_gain(state, *cell) + 1e-9
+            assert bounds.min_gain(state, *cell) - 1e-9 <= exact
+            assert exact <= bounds.max_gain(state, *cell) + 1e-9
         if exact > 0 and 0 < sum(cell) < 0.01 * min(cluster[0], cluster[2] - cluster[0]):
-            linear = cell[0] * state.most_slope - cell[1] * (state.inside - state.outside)
-            gap, small = bounds.most_gain(state, *cell) - bounds.least_gain(state, *cell), small + 1
+            linear = cell[0] * state.max_slope - cell[1] * (state.inside - state.outside)
+            gap, small = bounds.max_gain(state, *cell) - bounds.min_gain(state, *cell), small + 1
             assert gap < 0.2 * (exact - linear) + 1e-9
     assert small > 100
 
 
 def test_the_bounds_hold_for_every_state_in_a_box(uncompile):
     uncompile(bounds)
-    generator, held, tight = np.random.default_rng(1), [], []
+    generator, contained, tight = np.random.default_rng(1), [], []
     for cluster, cell in clusters(4000):
-        plays = 10 ** generator.uniform(-2, -0.5, 2)
-        box = bounds.box_around(sums_of(cluster), *plays)
+        leeway = 10 ** generator.uniform(-2, -0.5, 2)
+        box = bounds.box_around(sums_of(cluster), *leeway)
         for _ in range(10):
-            growth = 1 + generator.exponential(0.15) * generator.lognormal(0, 5 * plays[0], 2)
+            growth = 1 + generator.exponential(0.15) * generator.lognormal(0, 5 * leeway[0], 2)
             moved = *(cluster[:2] * growth), *cluster[2:]
             if moved[1] + cell[1] < moved[2] and moved[0] + cell[0] < moved[2]:
-                held.append(bounds.holds(box, sums_of(moved)))
-                if held[-1] and (exact := gain(moved, cell)) > 0:
+                contained.append(bounds.holds(box, sums_of(moved)))
+                if contained[-1] and (exact := gain(moved, cell)) > 0:
                     state, key = bounds.state_in(box, sums_of(moved)), bounds.key(box, *cell)
-                    assert bounds.least_gain(state, *cell) - 1e-9 <= exact
-                    assert exact <= min(key, bounds.most_gain(state, *cell)) + 1e-9
+                    assert bounds.min_gain(state, *cell) - 1e-9 <= exact
+                    assert exact <= min(key, bounds.max_gain(state, *cell)) + 1e-9
                     tight.append(exact / key)
-    assert 0.5 < np.mean(held) < 0.9 and np.median(tight) > 0.6
+    assert 0.5 < np.mean(contained) < 0.9 and np.median(tight) > 0.6
 
 
 def test_the_bound_without_logarithms_lies_just_above_the_ratio():
-    for (cases, due, total, _), _ in clusters(1000):
-        exact, steep = poisson_ratio(cases, due, total), abs(cases - due) / min(due, total - due)
-        assert exact <= ratio.ratio_bound(cases, due, total) <= exact * (1.00001 + steep**2 / 3)
+    for (cases, e, total, _), _ in clusters(1000):
+        exact, steep = poisson_ratio(cases, e, total), abs(cases - e) / min(e, total - e)
+        assert exact <= ratio.ratio_bound(cases, e, total) <= exact * (1.00001 + steep**2 / 3)
 
 
 def counted(monkeypatch, *functions):
@@ -110,19 +110,19 @@ def test_the_greedy_search_weighs_few_cells_of_a_frontier_of_hundreds(
     cases = generator.poisson(expected * generator.lognormal(0, spread, (6, 900)))
     greedy = make_scan(layouts.blank(study, expected), Gscan(published=True), 1).search
     greedy.cases, greedy.expected = 1.0 * cases, expected * cases.sum() / expected.sum()
-    calls = counted(monkeypatch, (bounds, "key"), (bounds, "most_gain"), (frontier, "log_ratio"))
+    calls = counted(monkeypatch, (bounds, "key"), (bounds, "max_gain"), (frontier, "log_ratio"))
     steps = sum(len(greedy.cells(start, np.zeros(5400, bool))) for start in (1300, 3100))
     assert steps > 2000
-    assert calls["key"] + calls["most_gain"] < 120 * steps
+    assert calls["key"] + calls["max_gain"] < 120 * steps
     assert calls["log_ratio"] < steps / 2
 
 
 def test_starts_that_come_to_the_same_cells_share_their_steps(plain_growth, monkeypatch):
     study = layouts.generated(30, 3, 30, 0.5)
     study = layouts.with_cases(study, np.random.default_rng(1).poisson(study.counts.expected))
-    calls = counted(monkeypatch, (growth, "_with"), (frontier, "take_best"))
+    calls = counted(monkeypatch, (growth, "_add_cell"), (frontier, "take_best"))
     make_scan(study, Gscan(published=True), 1).candidates(1)
-    assert calls["take_best"] < 0.8 * calls["_with"]
+    assert calls["take_best"] < 0.8 * calls["_add_cell"]
 
 
 def test_the_sweep_scores_few_of_its_lanes_and_takes_fewer_logarithms(uncompile, monkeypatch):

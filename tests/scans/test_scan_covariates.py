@@ -6,7 +6,7 @@ from scipy import optimize
 
 import riskscan
 from riskscan._config.sweeps import Kulldorff
-from riskscan._scans.counts.regression import allow_for
+from riskscan._scans.counts.regression import fit_covariates
 
 from helpers.studies import planted, prepared
 
@@ -75,7 +75,7 @@ def test_a_rare_category_has_the_risk_models_prior():
     table, areas = planted(side=3, periods=1)
     table = table.assign(kind=np.where(table.index < 8, "a", "b"), due=5, cases=[500] * 8 + [0])
     study = prepared(table, areas, expected="due", covariates="kind")._data
-    expected = allow_for(study, Kulldorff(covariates="kind")).counts.expected[0]
+    expected = fit_covariates(study, Kulldorff(covariates="kind")).counts.expected[0]
     exact = optimize.brentq(lambda b: 4000 * np.exp(b) / (8 + np.exp(b)) + b / 2**2, -20, 0)
     assert np.log(expected[8] / expected[0]) == pytest.approx(exact, abs=1e-4)
 

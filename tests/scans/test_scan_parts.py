@@ -8,7 +8,7 @@ from scipy import sparse, stats
 
 from riskscan._graphs import cell_graph, connected_groups
 from riskscan._scans.counts.cautions import cautions
-from riskscan._scans.counts.mirrors import lean, plainest
+from riskscan._scans.counts.mirrors import contrast, resolve_mirrors
 from riskscan._scans.counts.null_model import NullModel, whole_counts
 from riskscan._scans.counts.smooth import Variation
 from riskscan._scans.greedy.outline import redraw
@@ -43,14 +43,17 @@ def test_fractional_counts_are_rounded_without_bias():
 
 @pytest.mark.parametrize(("adjust", "axis"), [([], None), (["time"], 1), (["space"], 0)])
 def test_null_data_are_multinomial_within_what_is_given(adjust, axis):
-    cases, given = (
+    cases, baseline = (
         np.array([[9, 0, 3], [2, 0, np.nan], [0, 0, 0]]),
         np.arange(1, 10).reshape(3, 3) / 20,
     )
-    model, generator = null_model(cases, adjust, given), np.random.default_rng(0)
+    model, generator = null_model(cases, adjust, baseline), np.random.default_rng(0)
     drawn = np.array([model.draw(generator) for _ in range(3000)])
-    given[1, 2] = 0
-    share, total = given / given.sum(axis, keepdims=True), np.nansum(cases, axis, keepdims=True)
+    baseline[1, 2] = 0
+    share, total = (
+        baseline / baseline.sum(axis, keepdims=True),
+        np.nansum(cases, axis, keepdims=True),
+    )
     assert model.expected == pytest.approx(total * share)
     assert drawn.mean(axis=0) == pytest.approx(total * share, abs=0.1)
     assert drawn.var(axis=0) == pytest.approx(total * share * (1 - share), rel=0.2)
@@ -85,8 +88,8 @@ def test_a_redrawn_outline_is_the_best_set_at_its_own_risks(seed):
     sets = np.array(list(product([False, True], repeat=12)))
     sets, cells = sets[~sets[:, 7]], core
     for _ in range(3):
-        own = np.isin(range(12), cells)
-        inside, outside = ((cases[s].sum() + 0.5) / (expected[s].sum() + 0.5) for s in (own, ~own))
+        now = np.isin(range(12), cells)
+        inside, outside = ((cases[s].sum() + 0.5) / (expected[s].sum() + 0.5) for s in (now, ~now))
         gain = (
             stats.poisson.logpmf(cases, expected * inside)
             - stats.poisson.logpmf(cases, expected * outside)
@@ -114,11 +117,11 @@ def outbreak(before, after, others=(100, 100, 100)):
 
 
 @pytest.mark.parametrize("others", [(100, 100, 100), (50, 100, 150)])
-def test_a_clusters_lean_is_a_difference_of_two_chi_squares(others):
+def test_a_clusters_contrast_is_a_difference_of_two_chi_squares(others):
     model, high, low = outbreak(80, 200, others)
     lasting = np.log1p(max(np.var(others) / 100**2 - 1 / 200, 0))
     near, far = (np.log(c / 100.5) ** 2 / (lasting + 2 / (c + 100.5)) for c in (80.5, 200.5))
-    assert (lean(model, high), lean(model, low)) == pytest.approx((far - near, near - far))
+    assert (contrast(model, high), contrast(model, low)) == pytest.approx((far - near, near - far))
 
 
 @pytest.mark.parametrize(
@@ -129,7 +132,7 @@ def test_one_side_is_listed_alone_from_a_likelihood_ratio_of_20(before, after, l
     model, high, low = outbreak(before, after)
     elsewhere = [cluster_in(model, [0], [1]), cluster_in(model, [0], [0], significant=False)]
     for order in [high, low], [low, high]:
-        found = plainest(model, order[0], [*elsewhere[1:], order[1], *elsewhere[:1]])
+        found = resolve_mirrors(model, order[0], [*elsewhere[1:], order[1], *elsewhere[:1]])
         assert "".join(cluster.direction[0] for cluster in found) == listed
     notes = str(list(cautions(model, [high, low])))
     assert ("In cluster 2, it" in notes, "In cluster 1, it" in notes) == (

@@ -15,20 +15,20 @@ from riskscan._types import Cluster
 NULL = np.column_stack([np.arange(1.0, 10), np.arange(9.0, 0, -1) / 2])
 
 
-class Given(Search, Likelihood):
+class Stub(Search, Likelihood):
     """Its candidates are (statistic, direction, cells)."""
 
     maxima = None
 
     def __init__(self, candidates):
-        self.given = candidates
+        self.rows = candidates
 
     def candidates(self, threads):
-        statistics, directions, _ = zip(*self.given, strict=True)
+        statistics, directions, _ = zip(*self.rows, strict=True)
         return Candidates(np.array(statistics, float), np.array(directions) == "high", self.cells)
 
     def cells(self, candidate, taken):
-        cells = np.array(self.given[candidate][2])
+        cells = np.array(self.rows[candidate][2])
         return None if taken[cells].any() else cells
 
     def describe(self, direction, cells):
@@ -36,12 +36,12 @@ class Given(Search, Likelihood):
 
 
 def outcome(candidates, joint=True, rows=10, **options):
-    options, given = (
+    options, stub = (
         Kulldorff(published=True, **{"replicates": 9, "alpha": 0.2} | options),
-        Given(candidates),
+        Stub(candidates),
     )
     test, selection = MonteCarlo(options, joint), Disjoint(options, 20, rows)
-    found = detect(Scan(None, options, 1, given, given, test, selection), NULL, 1)
+    found = detect(Scan(None, options, 1, stub, stub, test, selection), NULL, 1)
     return [(c.llr, c.p_value, c.significant) for c in found.clusters], str(found.notes)
 
 

@@ -22,8 +22,8 @@ SCANS = {
 
 
 def cells_of(found, number):
-    own = found.members[found.members["cluster"] == number]
-    return set(zip(own["area"], own["period"].astype(int), strict=True))
+    rows = found.members[found.members["cluster"] == number]
+    return set(zip(rows["area"], rows["period"].astype(int), strict=True))
 
 
 def true_cells(table):
@@ -73,7 +73,7 @@ def test_the_report_shows_each_cluster_against_the_replicates_of_its_own_round()
     assert axes.lines[0].get_xdata()[0] == low["statistic"]
 
 
-def test_only_a_plain_verdict_reuses_the_replicates_of_the_round_before():
+def test_only_a_clear_verdict_reuses_the_replicates_of_the_round_before():
     table, areas = planted()
     risk = np.select([table["id"] == area for area in ("001", "018", "033")], [9, 3, 1.6], 1)
     study = prepared(table.assign(cases=20 * risk, people=1000), areas)
@@ -101,9 +101,9 @@ def test_replicates_drawn_ahead_change_nothing_and_spare_the_rounds_their_own(op
     )
     monkeypatch.setattr(rounds, "needed_statistics", drawn)
     alone, without = rounds.detect(scan, null, 1), drawn.call_count
-    for given in (misled, ahead):
+    for stored in (misled, ahead):
         drawn.reset_mock()
-        found = rounds.detect(scan, null, 1, given)
+        found = rounds.detect(scan, null, 1, stored)
         assert found.tables["null"].equals(alone.tables["null"])
         assert found.clusters_table(study.counts).equals(alone.clusters_table(study.counts))
     assert drawn.call_count < without

@@ -100,7 +100,7 @@ def test_each_cluster_has_the_range_of_its_cases(corner, method):
     table, study = corner
     found = riskscan.detect(study, method)
     table = table.assign(area=table["id"], period=table["year"].astype(str))
-    rows = found.members.merge(table).assign(hidden=lambda own: own["cases"].between(1, 9))
+    rows = found.members.merge(table).assign(hidden=lambda cells: cells["cases"].between(1, 9))
     published = rows["cases"].mask(rows["hidden"], 0).groupby(rows["cluster"]).sum()
     hidden, clusters = rows.groupby("cluster")["hidden"].sum(), found.clusters
     assert clusters["least_cases"].tolist() == (published + hidden).tolist()

@@ -12,9 +12,9 @@ from helpers.small_files import warnings
 
 
 def prepared(table=None, **keys):
-    made, areas = case_list()
+    default, areas = case_list()
     usual = {"area": "tract", "period": "onset", "one_row_per_case": True, "period_unit": "day"}
-    return riskscan.prepare(made if table is None else table, areas, **usual | keys)
+    return riskscan.prepare(default if table is None else table, areas, **usual | keys)
 
 
 def test_the_outbreak_is_found_with_its_dates_and_its_recurrence():

@@ -73,7 +73,8 @@ def test_logrank_statistic_and_curves_equal_scipys():
     for circle in np.flatnonzero(likelihood.circles.valid):
         inside = np.isin(area, likelihood.circles.members(circle))
         samples = [
-            stats.CensoredData.right_censored(time[own], ~event[own]) for own in (inside, ~inside)
+            stats.CensoredData.right_censored(time[side], ~event[side])
+            for side in (inside, ~inside)
         ]
         z = stats.logrank(*samples).statistic
         assert likelihood.signed()[circle] == pytest.approx(z * abs(z) / 2)
@@ -164,8 +165,8 @@ def test_a_planted_cluster_is_found(method):
     assert first["hazard_ratio"] == pytest.approx(np.exp(1.3), rel=0.3)
     inside = words["id"].isin(found.members.query("cluster == 1")["area"])
     curves = found.tables["survival"].query("cluster == 1")
-    for side, own in (("inside", inside), ("outside", ~inside)):  # all are followed until day 2
-        alive = (words["days"][own].to_numpy() > curves["time"].to_numpy()[:20, None]).mean(axis=1)
+    for side, rows in (("inside", inside), ("outside", ~inside)):  # all are followed until day 2
+        alive = (words["days"][rows].to_numpy() > curves["time"].to_numpy()[:20, None]).mean(axis=1)
         assert curves[side].to_numpy()[:20] == pytest.approx(alive)
     assert first["events"] == (words["died"][inside] == "Dead").sum()
 

@@ -38,7 +38,7 @@ def test_nests_equal_those_listed_one_by_one(seed):
         areas, valid = rule.nest(centre, 0)
         plain = plain_nest(study.geography.points, size, options, centre, *shape[:2])
         assert [set(areas[: at + 1]) for at in np.flatnonzero(valid)] == [
-            set(np.flatnonzero(own)) for own in plain
+            set(np.flatnonzero(mask)) for mask in plain
         ]
 
 
@@ -49,7 +49,7 @@ def test_windows_that_are_made_piece_by_piece_give_the_same(monkeypatch):
     )
     options |= {"purely": "spatial", "gini": [0.1], "secondary": "no_centres"}
     whole = riskscan.detect(study, "kulldorff", **options)
-    monkeypatch.setattr(windows, "_HELD", 500)
+    monkeypatch.setattr(windows, "_IN_MEMORY", 500)
     monkeypatch.setattr(windows, "_SORTED", 100)
     pieces = riskscan.detect(study, "kulldorff", threads=2, **options)
     pd.testing.assert_frame_equal(pieces.clusters, whole.clusters)
@@ -95,40 +95,40 @@ def test_an_ellipse_finds_a_row_of_areas_in_counts_and_in_survival():
         )
 
 
-def offered(study, options):
+def candidates(study, options):
     """As SaTScan: each centre's best window, and recursively the best before and after it."""
-    cases, given = study.counts.cases, study.counts.expected
-    expected, by_centre = given * cases.sum() / given.sum(), {}
+    cases, baseline = study.counts.cases, study.counts.expected
+    expected, by_centre = baseline * cases.sum() / baseline.sum(), {}
     for centre, inside, _ in plain_windows(study, expected.sum(axis=0), options):
         during = np.flatnonzero(inside.any(axis=1))
         ratio = poisson_ratio(cases[inside].sum(), expected[inside].sum(), cases.sum())
         by_centre.setdefault(centre, []).append((ratio, during[0], during[-1], centre, inside))
 
-    def best(own, first, last, least):
-        if fitting := [w for w in own if first <= w[1] and w[2] <= last and w[0] > least]:
+    def best(nest, first, last, least):
+        if fitting := [w for w in nest if first <= w[1] and w[2] <= last and w[0] > least]:
             yield (top := max(fitting, key=lambda window: window[0]))
-            yield from best(own, first, top[1] - 2, 1)
-            yield from best(own, top[2] + 2, min(last, len(cases) - 2), 1)
+            yield from best(nest, first, top[1] - 2, 1)
+            yield from best(nest, top[2] + 2, min(last, len(cases) - 2), 1)
 
-    return [window for own in by_centre.values() for window in best(own, 0, len(cases), 0)]
+    return [window for nest in by_centre.values() for window in best(nest, 0, len(cases), 0)]
 
 
 def listed(study, options):
     kept = []
-    for window in sorted(offered(study, options), key=lambda own: (-round(own[0], 8), own[3])):
+    for window in sorted(candidates(study, options), key=lambda w: (-round(w[0], 8), w[3])):
         _, first, last, centre, inside = window
 
         def conflicts(other, first=first, last=last, centre=centre, inside=inside):
-            held, holds = other[4][:, centre].any(), inside[:, other[3]].any()
+            covered, covers = other[4][:, centre].any(), inside[:, other[3]].any()
             return (
                 first <= other[2] + 1
                 and other[1] <= last + 1
                 and {
                     "no_overlap": (other[4].any(axis=0) & inside.any(axis=0)).any(),
-                    "no_centres": held or holds,
-                    "no_centre_in_stronger": held,
-                    "no_centre_in_weaker": holds,
-                    "no_mutual_centres": held and holds,
+                    "no_centres": covered or covers,
+                    "no_centre_in_stronger": covered,
+                    "no_centre_in_weaker": covers,
+                    "no_mutual_centres": covered and covers,
                     "all": False,
                 }[options.secondary]
             )
@@ -163,7 +163,7 @@ def test_satscans_rules_for_secondary_clusters(rule, seed):
         study.counts.expected * study.counts.total / study.counts.expected.sum(),
     )
     for cells in rest:  # the first that is left out
-        ratio = poisson_ratio(*(own.flat[cells].sum() for own in scan), study.counts.total)
+        ratio = poisson_ratio(*(v.flat[cells].sum() for v in scan), study.counts.total)
         assert len(found.clusters) >= 10 and ratio < found.tables["null"]["high"].min()
 
 
@@ -180,7 +180,7 @@ def test_gini_adds_the_list_whose_significant_clusters_differ_most(seed):
     study, shares = uneven(seed, 25, 1), [0.06, 0.15, 0.3]
     options = Kulldorff(published=True, secondary="no_overlap", gini=shares, replicates=99)
     found = run_detector(study, options, 1)
-    cases, expected = (own[0] / own.sum() for own in (study.counts.cases, study.counts.expected))
+    cases, expected = (v[0] / v.sum() for v in (study.counts.cases, study.counts.expected))
     bar, lists = np.sort(found.tables["null"]["high"])[-4], {}
     for share in [*shares, 0.5]:
         groups = listed(study, options.model_copy(update={"max_share": share}))
@@ -189,11 +189,9 @@ def test_gini_adds_the_list_whose_significant_clusters_differ_most(seed):
             g for g in groups if total * poisson_ratio(cases[g].sum(), expected[g].sum(), 1) > bar
         ]
         rest = np.setdiff1d(np.arange(25), np.concatenate(groups))
-        found_in, due = (
-            np.array([own[g].sum() for g in [*groups, rest]]) for own in (cases, expected)
-        )
+        seen, means = (np.array([v[g].sum() for g in [*groups, rest]]) for v in (cases, expected))
         # Half the mean difference between the risks of two people.
-        lists[np.abs(np.outer(found_in, due) - np.outer(due, found_in)).sum() / 2] = share, groups
+        lists[np.abs(np.outer(seen, means) - np.outer(means, seen)).sum() / 2] = share, groups
     share, groups = lists[max(lists)]
     assert found.clusters[0].extra["gini_coefficient"] == pytest.approx(max(lists))
     assert found.clusters[0].extra["gini_share"] == share

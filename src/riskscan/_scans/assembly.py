@@ -21,15 +21,15 @@ from riskscan._types import Ints, StudyData
 
 def make_scan(study: StudyData, options: Tested, seed: int) -> Scan:
     options.check_data(study.facts())
-    return assembled(study, options, seed)
+    return assemble(study, options, seed)
 
 
-def assembled(study: StudyData, options: Tested, seed: int) -> Scan:
+def assemble(study: StudyData, options: Tested, seed: int) -> Scan:
     """Unchecked, for what an earlier round has left: its cells would look like unknown ones."""
     return _METHODS[type(options)](study, options, seed)
 
 
-def _usual(
+def _standard(
     study: StudyData, options: Tested, seed: int, likelihood: Likelihood, search: Search
 ) -> Scan:
     selection = Disjoint(options, study.counts.cases.size)
@@ -49,22 +49,22 @@ def _averaged(study: StudyData, options: sweeps.Averaged, seed: int) -> Scan:
     time = periods, options.lengths(study.facts()), options.prospective
     design = Design(study.geography, likelihood.size, options.max_share, *time)
     search = Averaging(study, likelihood, design, options.directions)
-    return _usual(study, options, seed, likelihood, search)
+    return _standard(study, options, seed, likelihood, search)
 
 
 def _kulldorff(study: StudyData, options: sweeps.Kulldorff, seed: int) -> Scan:
     likelihood = _likelihood(study, options, seed)
     spans = spans_of(len(study.counts.periods), options.lengths(study.facts()), options.prospective)
-    return _swept(study, options, seed, likelihood, spans, options.purely == "temporal")
+    return _sweep_scan(study, options, seed, likelihood, spans, options.purely == "temporal")
 
 
 def _exponential(study: StudyData, options: sweeps.Exponential, seed: int) -> Scan:
     from riskscan._scans.likelihoods.exponential import Exponential
 
-    return _swept(study, options, seed, Exponential(study, options, seed), np.array([[0, 1]]))
+    return _sweep_scan(study, options, seed, Exponential(study, options, seed), np.array([[0, 1]]))
 
 
-def _swept(
+def _sweep_scan(
     study: StudyData,
     options: sweeps.Kulldorff | sweeps.Exponential,
     seed: int,
@@ -72,15 +72,15 @@ def _swept(
     spans: Ints,
     whole_map: bool = False,
 ) -> Scan:
-    ellipses, share, ours = options.shapes, options.max_share, options.secondary == "disjoint"
+    ellipses, share, disjoint = options.shapes, options.max_share, options.secondary == "disjoint"
     shapes = shapes_of(ellipses.shapes, ellipses.angles, ellipses.penalty)
     radius, apart = options.max_radius or np.inf, options.ties == "apart"
     rule = WindowRule(study.geography, likelihood.size, share, spans, radius, shapes, apart)
-    further = not (ours or whole_map) and len(np.unique(spans[:, 1])) > 1
-    smaller = options.gini_shares(share)
-    search = Sweep(study, likelihood, rule, options.directions, whole_map, further, smaller)
+    further = not (disjoint or whole_map) and len(np.unique(spans[:, 1])) > 1
+    gini_shares = options.gini_shares(share)
+    search = Sweep(study, likelihood, rule, options.directions, whole_map, further, gini_shares)
     selection: Selection = (
-        Disjoint(options, study.counts.cases.size) if ours else Hierarchical(options.secondary)
+        Disjoint(options, study.counts.cases.size) if disjoint else Hierarchical(options.secondary)
     )
     if options.gini:
         alpha = options.alpha if 1 / (options.replicates + 1) < options.alpha else np.inf
@@ -106,7 +106,7 @@ def _cutl(study: StudyData, options: detectors.Cutl, seed: int) -> Scan:
 
     size, rates = study.counts.cases.size, cutl.Rates(study, options)
     if options.test == "published":
-        exact = cutl.ExactTest(rates.found)
+        exact = cutl.ExactTest(rates.observed)
         return Scan(study, options, seed, rates, cutl.Anchors(rates), exact, exact.all_groups)
     test, selection = MonteCarlo(options), Disjoint(options, size, rows=size)
     return Scan(study, options, seed, rates, cutl.Anchors(rates), test, selection)
@@ -117,7 +117,7 @@ def _logrank(study: StudyData, options: detectors.Logrank, seed: int) -> Scan:
     from riskscan._scans.survival.logrank import LogRank
 
     likelihood = LogRank(study, options)
-    return _usual(study, options, seed, likelihood, EveryCircle(likelihood, options.directions))
+    return _standard(study, options, seed, likelihood, EveryCircle(likelihood, options.directions))
 
 
 def frailty_scan(
@@ -128,7 +128,7 @@ def frailty_scan(
     from riskscan._scans.survival.frailty import SharedFrailty
 
     likelihood = SharedFrailty(study, options, seed, best_circle)
-    return _usual(study, options, seed, likelihood, EveryCircle(likelihood, options.directions))
+    return _standard(study, options, seed, likelihood, EveryCircle(likelihood, options.directions))
 
 
 _METHODS: dict[type, Callable[[StudyData, Any, int], Scan]] = {

@@ -55,14 +55,14 @@ class Groups(NamedTuple):
     groups: list[Ints]
     cases: Floats  # of each group
     people: Floats
-    due: Floats  # at the cut-off
+    expected: Floats  # at the cut-off
 
     @property
     def llr(self) -> Floats:
         """Each group's binomial log likelihood ratio of its own rate against the cut-off."""
-        ratio = special.rel_entr(self.cases, self.due)
-        ratio += special.rel_entr(self.people - self.cases, self.people - self.due)
-        return np.where(self.cases > self.due, ratio, 0.0)
+        ratio = special.rel_entr(self.cases, self.expected)
+        ratio += special.rel_entr(self.people - self.cases, self.people - self.expected)
+        return np.where(self.cases > self.expected, ratio, 0.0)
 
 
 class Rates(Likelihood):
@@ -72,7 +72,8 @@ class Rates(Likelihood):
         counts, self.study, self.options = study.counts, study, options
         assert counts.population is not None
         known = ~np.isnan(counts.cases) & (counts.population > 0)
-        cases, people = (np.where(known, v, 0.0).ravel() for v in (counts.cases, counts.population))
+        cases = np.where(known, counts.cases, 0.0).ravel()
+        people = np.where(known, counts.population, 0.0).ravel()
         if (above := known.ravel() & (counts.bounds[0].ravel() > people)).any() or not people.any():
             area, period = study.cell_table(np.array([np.argmax(above)])).iloc[0]
             raise RiskscanError(
@@ -80,58 +81,59 @@ class Rates(Likelihood):
                 f"people, in period {period!r}. Give `counts.population` in persons."
             )
         durations = np.ones(len(counts.periods)) if counts.durations is None else counts.durations
-        self.length = np.repeat(durations / np.median(durations), counts.cases.shape[1])
-        self.time = people * self.length
+        self.duration = np.repeat(durations / np.median(durations), counts.cases.shape[1])
+        self.exposure = people * self.duration  # person-time
         self.suppress: Suppressor | None = None
         if counts.suppressed:
-            shape, given = counts.cases.shape, None if options.cutoff else ()
-            crude = replace(counts, expected=self.time.reshape(shape) * (options.cutoff or 1))
-            counts = under_null(crude, given)
-            self.suppress = Suppressor(counts, null_means(counts, given), given)
+            shape, totals = counts.cases.shape, None if options.cutoff else ()
+            crude = replace(counts, expected=self.exposure.reshape(shape) * (options.cutoff or 1))
+            counts = under_null(crude, totals)
+            self.suppress = Suppressor(counts, null_means(counts, totals), totals)
             cases = np.minimum(np.where(known, counts.cases, 0.0).ravel(), people)
         self.cases, self.people = cases, people
         self.graph = cell_graph(study.geography.graph, len(counts.periods))
-        self.found = self.groups_in(cases)
+        self.observed = self.groups_in(cases)
 
     def groups_in(self, cases: Floats) -> Groups:
-        people, time = self.people, self.time
+        people, time = self.people, self.exposure
         cutoff = self.options.cutoff or cases.sum() / time.sum()
-        smooth, chance = smoothed_rates(self.graph, cases, time), self._chance(cutoff)
+        smooth, chance = smoothed_rates(self.graph, cases, time), self._probability(cutoff)
         anchor = upper_tail(smooth * time, people, chance) < self.options.alpha / 2
         raised: Flags = (smooth > cutoff) & (upper_tail(cases, people, chance) < _GROWTH_LEVEL)
-        groups = [own for own in connected_groups(self.graph, anchor | raised) if anchor[own].any()]
+        groups = connected_groups(self.graph, anchor | raised)
+        groups = [cells for cells in groups if anchor[cells].any()]
         totals = [[values[cells].sum() for cells in groups] for values in (cases, people, time)]
-        found, people, time = np.array(totals)
-        return Groups(cutoff, smooth, anchor, groups, found, people, cutoff * time)
+        observed, people, time = np.array(totals)
+        return Groups(cutoff, smooth, anchor, groups, observed, people, cutoff * time)
 
-    def _chance(self, cutoff: float) -> Floats:
-        return np.minimum(cutoff * self.length, 1)
+    def _probability(self, cutoff: float) -> Floats:
+        return np.minimum(cutoff * self.duration, 1)
 
     def draw(self, generator: np.random.Generator) -> Floats:
         """The cut-off is every cell's rate."""
         trials = np.ceil(self.people).astype(np.int64)  # a mean population need not be whole
-        chance = self._chance(self.found.cutoff) * self.people / np.maximum(trials, 1)
-        drawn = generator.binomial(trials, chance)
+        probability = self._probability(self.observed.cutoff) * self.people / np.maximum(trials, 1)
+        drawn = generator.binomial(trials, probability)
         if self.suppress:
             cases = self.suppress(drawn.reshape(self.suppress.expected.shape), generator)
             return np.minimum(cases.ravel(), self.people)
         return np.minimum(drawn, self.people)
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
-        expected = self.found.cutoff * self.time[cells].sum()
+        expected = self.observed.cutoff * self.exposure[cells].sum()
         cases = self.cases
         if self.suppress:
             cases = with_cluster(self.study.counts, self.suppress.expected, cells, None).ravel()
         return Cluster(direction, cells, cases[cells].sum(), expected)
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
-        smooth = np.where(self.people > 0, self.found.smooth, np.nan)
-        rates = self.study.cell_table().assign(smoothed_rate=smooth, anchor=self.found.anchor)
+        smooth = np.where(self.people > 0, self.observed.smooth, np.nan)
+        rates = self.study.cell_table().assign(smoothed_rate=smooth, anchor=self.observed.anchor)
         return {"rates": rates}
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
-        text = f"The cut-off is {self.found.cutoff:.4g} cases per person"
-        text += "." if np.ptp(self.length) < 0.01 else " in a period of the median length."
+        text = f"The cut-off is {self.observed.cutoff:.4g} cases per person"
+        text += "." if np.ptp(self.duration) < 0.01 else " in a period of the median length."
         crude = Note(f"{text} Rates are crude, not standardised.")
         return [crude, Note(ESTIMATED)] if self.suppress else [crude]
 
@@ -140,35 +142,36 @@ class Anchors(Search):
     """Null data are searched as the data are."""
 
     block = 20
-    nothing = "No cell's smoothed rate lies clearly above the cut-off."
+    empty_note = "No cell's smoothed rate lies clearly above the cut-off."
 
     def __init__(self, rates: Rates) -> None:
         self.rates = rates
 
     def maxima(self, generators: Generators) -> Floats:
-        found = (self.rates.groups_in(self.rates.draw(generator)) for generator in generators)
-        return np.array([(own.llr.max(initial=0), 0) for own in found])
+        null = (self.rates.groups_in(self.rates.draw(generator)) for generator in generators)
+        return np.array([(groups.llr.max(initial=0), 0) for groups in null])
 
     def candidates(self, threads: int) -> Candidates:
-        found = self.rates.found
-        llr = found.llr if self.rates.options.drawn else np.full(len(found.groups), np.nan)
-        return Candidates(llr, np.ones(len(llr), bool), lambda at, _: found.groups[at])
+        observed = self.rates.observed
+        llr = observed.llr if self.rates.options.drawn else np.full(len(observed.groups), np.nan)
+        return Candidates(llr, np.ones(len(llr), bool), lambda group, _: observed.groups[group])
 
 
 class ExactTest(NamedTuple):
     """The paper's binomial tests of the groups, as if they had been chosen beforehand."""
 
-    own: Groups
+    observed: Groups
 
-    def p_values(self, found: Candidates, null: Floats) -> Floats:
-        tails = upper_tail(self.own.cases, self.own.people, self.own.due / self.own.people)
+    def p_values(self, candidates: Candidates, null: Floats) -> Floats:
+        groups = self.observed
+        tails = upper_tail(groups.cases, groups.people, groups.expected / groups.people)
         return stats.false_discovery_control(tails) if len(tails) else tails
 
-    def all_groups(self, found: Candidates, p: Floats) -> Iterator[Listed]:
-        order = np.lexsort((self.own.due - self.own.cases, p))
-        return (Listed(int(at), self.own.groups[at]) for at in order)
+    def all_groups(self, candidates: Candidates, p: Floats) -> Iterator[Listed]:
+        order = np.lexsort((self.observed.expected - self.observed.cases, p))
+        return (Listed(int(group), self.observed.groups[group]) for group in order)
 
-    def tables(self, found: Candidates, null: Floats) -> dict[str, pd.DataFrame]:
+    def tables(self, candidates: Candidates, null: Floats) -> dict[str, pd.DataFrame]:
         return {}
 
     def remarks(self) -> list[Note]:

@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from riskscan._scans.parts import Likelihood, Listed, Selection
-from riskscan._scans.places import Placed
+from riskscan._scans.places import SweepCandidates
 from riskscan._scans.selection import ROWS, ranking
 from riskscan._types import Floats
 
@@ -18,7 +18,7 @@ def coefficient(cases: Floats, expected: Floats) -> float:
     >>> round(coefficient(np.array([0.5]), np.array([0.2])), 9)
     0.3
     """
-    cases, expected = (np.append(own, max(1 - own.sum(), 0)) for own in (cases, expected))
+    cases, expected = (np.append(shares, max(1 - shares.sum(), 0)) for shares in (cases, expected))
     order = np.argsort(cases / np.maximum(expected, 1e-300))
     return float(1 - expected[order] @ (2 * cases[order].cumsum() - cases[order]))
 
@@ -32,29 +32,29 @@ class Gini:
     alpha: float  # infinite where there are too few replicates for any cluster to reach it
     ordinary: Selection | None
 
-    def __call__(self, found: Placed, p: Floats) -> Iterator[Listed]:
+    def __call__(self, candidates: SweepCandidates, p: Floats) -> Iterator[Listed]:
         counted = ~(p >= self.alpha - 1e-9)
-        most, share = 0.0, found.rule.share
-        for own in np.unique(found.places["share"]):
-            chosen = takewhile(counted.__getitem__, self._list(found, own))
-            clusters = [self.likelihood.describe("high", found.all_cells(at)) for at in chosen]
+        largest, share = 0.0, candidates.rule.share
+        for limit in np.unique(candidates.places["share"]):
+            chosen = takewhile(counted.__getitem__, self._ranked(candidates, limit))
+            clusters = [self.likelihood.describe("high", candidates.all_cells(i)) for i in chosen]
             sums = np.array([(c.cases, c.expected) for c in clusters]).reshape(-1, 2) / self.total
-            if (value := coefficient(*sums.T)) > most + 1e-12:
-                most, share = value, own
-        ordinary = self.ordinary(found, p) if self.ordinary else ()
-        rows = {listed.cells.tobytes(): listed.at for listed in ordinary}
+            if (value := coefficient(*sums.T)) > largest + 1e-12:
+                largest, share = value, limit
+        ordinary = self.ordinary(candidates, p) if self.ordinary else ()
+        rows = {listed.cells.tobytes(): listed.candidate for listed in ordinary}
         flagged = set()
-        for row, at in enumerate(self._list(found, share)):
-            if row >= ROWS and not p[at] < 1:
+        for row, i in enumerate(self._ranked(candidates, share)):
+            if row >= ROWS and not p[i] < 1:
                 break
-            same = rows.setdefault(found.all_cells(at).tobytes(), at)
-            if counted[at]:
-                flagged.add(same)
-        for row, at in enumerate(sorted(rows.values(), key=lambda at: -found.statistic[at])):
-            if row < ROWS or p[at] < 1:
-                extra = {"gini": at in flagged, "gini_share": share, "gini_coefficient": most}
-                yield Listed(at, found.all_cells(at), extra)
+            first_equal = rows.setdefault(candidates.all_cells(i).tobytes(), i)
+            if counted[i]:
+                flagged.add(first_equal)
+        for row, i in enumerate(sorted(rows.values(), key=lambda i: -candidates.statistic[i])):
+            if row < ROWS or p[i] < 1:
+                extra = {"gini": i in flagged, "gini_share": share, "gini_coefficient": largest}
+                yield Listed(i, candidates.all_cells(i), extra)
 
-    def _list(self, found: Placed, share: float) -> Iterator[int]:
-        among = found.places["offered"] & (found.places["share"] == share)
-        return ranking(found, among, "no_overlap")
+    def _ranked(self, candidates: SweepCandidates, share: float) -> Iterator[int]:
+        among = candidates.places["eligible"] & (candidates.places["share"] == share)
+        return ranking(candidates, among, "no_overlap")

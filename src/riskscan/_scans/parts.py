@@ -17,7 +17,7 @@ Generators = Sequence[np.random.Generator]
 class Likelihood(ABC):
     """What the data are, and what is said of a cluster in them."""
 
-    steady = False  # removing cells does not raise the null statistics
+    reuses_null = False  # removing cells does not raise the null statistics
     converged = True  # or else no cluster is significant
 
     @abstractmethod
@@ -35,11 +35,11 @@ class Likelihood(ABC):
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         return []
 
-    def plainest(self, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
+    def resolve_mirrors(self, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
         """Those that a round of a sequential scan lists, if its best is significant."""
         return [best]
 
-    def spent(self, cluster: Cluster) -> Ints:
+    def cells_to_remove(self, cluster: Cluster) -> Ints:
         """The cells that later rounds must do without."""
         return cluster.cells
 
@@ -60,7 +60,7 @@ class Candidates:
     # Those that may be secondary clusters; the best of each direction is listed in any case.
     secondary: Flags | None = None
 
-    def marked(self, at: int, cluster: Cluster) -> Cluster:
+    def annotate(self, candidate: int, cluster: Cluster) -> Cluster:
         """With what the search knows of this one, such as its centre."""
         return cluster
 
@@ -74,7 +74,7 @@ class Search(ABC):
     """How a likelihood is maximised, in the data and in null data alike."""
 
     block = 1  # replicates that `maxima` likes to get at once
-    nothing = "No window of the scan has {} risk at all."
+    empty_note = "No window of the scan has {} risk at all."
 
     @abstractmethod
     def maxima(self, generators: Generators) -> Floats:
@@ -93,15 +93,15 @@ class Search(ABC):
 
 
 class Test(Protocol):
-    def p_values(self, found: Candidates, null: Floats) -> Floats: ...
+    def p_values(self, candidates: Candidates, null: Floats) -> Floats: ...
 
-    def tables(self, found: Candidates, null: Floats) -> dict[str, pd.DataFrame]: ...
+    def tables(self, candidates: Candidates, null: Floats) -> dict[str, pd.DataFrame]: ...
 
     def remarks(self) -> list[Note]: ...
 
 
 class Listed(NamedTuple):
-    at: int  # among the candidates
+    candidate: int  # its index in `Candidates`
     cells: Ints
     extra: Mapping[str, Any] = {}
 

@@ -13,12 +13,12 @@ from riskscan._types import Cluster, Counts, Flags, Floats, Ints, StudyData
 # A centre's best window in one span and direction; `rank` is its place in the nest.
 BEST = np.dtype([("statistic", float), ("shape", np.int32), ("rank", np.int32)])
 _POSITION = [("centre", int), ("high", bool), ("span", int)]
-_PLACE = np.dtype([*BEST.descr, *_POSITION, ("share", float), ("offered", bool)])
+_PLACE = np.dtype([*BEST.descr, *_POSITION, ("share", float), ("eligible", bool)])
 Places = np.ndarray
-_LEAST = 1.0  # statistic of a centre's further windows, as in SaTScan
+_MIN_STATISTIC = 1.0  # statistic of a centre's further windows, as in SaTScan
 
 
-def offers(
+def centre_candidates(
     tried: np.ndarray, centres: range, share: float, spans: Ints | None, margin: float
 ) -> Places:
     """From centres x directions x spans: each direction's best, and with `spans` further ones.
@@ -29,17 +29,17 @@ def offers(
     equal = statistic >= statistic.max(axis=2, keepdims=True) - margin
     span = np.where(equal, order, 2**62).argmin(axis=2, keepdims=True)
     best = np.take_along_axis(statistic, span, 2)
-    leading, offered = np.zeros((2, *tried.shape), bool)
+    leading, eligible = np.zeros((2, *tried.shape), bool)
     np.put_along_axis(leading, span, True, 2)
-    offered[:] = leading & (best >= best[:, ::-1])
+    eligible[:] = leading & (best >= best[:, ::-1])
     if spans is not None:
-        for at, own in enumerate(np.ascontiguousarray(statistic)):
-            offered[at] |= _further(own, order[at], offered[at], spans, margin)
-    row, side, span = chosen = np.nonzero(leading | offered)
+        for i, scores in enumerate(np.ascontiguousarray(statistic)):
+            eligible[i] |= _further(scores, order[i], eligible[i], spans, margin)
+    row, side, span = chosen = np.nonzero(leading | eligible)
     places = np.zeros(len(row), _PLACE)
     places[list(BEST.names or ())] = tried[chosen]
     places["centre"], places["high"], places["span"] = centres.start + row, side == 0, span
-    places["share"], places["offered"] = share, offered[chosen]
+    places["share"], places["eligible"] = share, eligible[chosen]
     return places
 
 
@@ -51,13 +51,13 @@ def _further(statistic: Floats, order: Ints, leading: Flags, spans: Ints, margin
     while span >= 0:
         chosen[side, span] = True
         free &= (spans[:, 1] < spans[span, 0]) | (spans[:, 0] > spans[span, 1])
-        span, top = -1, _LEAST
+        span, top = -1, _MIN_STATISTIC
         for other in np.flatnonzero(free):
-            for own in range(2):
-                value = statistic[own, other]
+            for direction in range(2):
+                value = statistic[direction, other]
                 equal = span >= 0 and value >= top - margin
-                if value > top + margin or (equal and order[own, other] < order[side, span]):
-                    side, span, top = own, int(other), value
+                if value > top + margin or (equal and order[direction, other] < order[side, span]):
+                    side, span, top = direction, int(other), value
     return chosen
 
 
@@ -69,39 +69,39 @@ def dates_of(counts: Counts, first: int, end: int) -> dict[str, str]:
     return {name: str(dt.date.fromordinal(day)) for name, day in days.items()}
 
 
-class Placed(Candidates):
+class SweepCandidates(Candidates):
     def __init__(self, study: StudyData, rule: WindowRule, places: Places, whole_map: bool) -> None:
-        secondary = places["offered"] & (places["share"] == rule.share)
+        secondary = places["eligible"] & (places["share"] == rule.share)
         super().__init__(places["statistic"], places["high"], self._cells, secondary)
         self.study, self.rule, self.places, self.whole_map = study, rule, places, whole_map
 
-    def areas(self, at: int) -> tuple[Ints, int]:
+    def areas(self, candidate: int) -> tuple[Ints, int]:
         """Nearest first, and at how many different points they lie."""
         if self.whole_map:
             return np.arange(len(self.rule.size)), 1
-        place = self.places[at]
+        place = self.places[candidate]
         areas, valid = self.rule.nest(place["centre"], place["shape"])
         return areas[: place["rank"] + 1], int(valid[: place["rank"] + 1].sum())
 
-    def span(self, at: int | Ints) -> Ints:
-        return self.rule.spans[self.places["span"][at]]
+    def span(self, candidate: int | Ints) -> Ints:
+        return self.rule.spans[self.places["span"][candidate]]
 
-    def all_cells(self, at: int) -> Ints:
-        starts = np.arange(*self.span(at)) * len(self.rule.size)
-        return np.add.outer(starts, np.sort(self.areas(at)[0])).ravel()
+    def all_cells(self, candidate: int) -> Ints:
+        starts = np.arange(*self.span(candidate)) * len(self.rule.size)
+        return np.add.outer(starts, np.sort(self.areas(candidate)[0])).ravel()
 
-    def _cells(self, at: int, taken: Flags) -> Ints | None:
-        if taken[self.span(at)[0] * len(self.rule.size) + self.places["centre"][at]]:
+    def _cells(self, candidate: int, taken: Flags) -> Ints | None:
+        if taken[self.span(candidate)[0] * len(self.rule.size) + self.places["centre"][candidate]]:
             return None  # which spares finding its areas
-        return None if taken[cells := self.all_cells(at)].any() else cells
+        return None if taken[cells := self.all_cells(candidate)].any() else cells
 
-    def marked(self, at: int, cluster: Cluster) -> Cluster:
-        centre, shape = map(int, self.places[at][["centre", "shape"]].item())
+    def annotate(self, candidate: int, cluster: Cluster) -> Cluster:
+        centre, shape = map(int, self.places[candidate][["centre", "shape"]].item())
         extra: dict[str, object] = {}
         if not self.whole_map:
             extra["centre_id"] = self.study.geography.ids[centre]
-            extra["radius"] = self.rule.radius(centre, shape, self.areas(at)[0][-1])
-        extra |= dates_of(self.study.counts, *self.span(at))
+            extra["radius"] = self.rule.radius(centre, shape, self.areas(candidate)[0][-1])
+        extra |= dates_of(self.study.counts, *self.span(candidate))
         stretch, angle, weight = self.rule.shapes[shape]
         if len(self.rule.shapes) > 1:
             extra |= {"score": cluster.llr, "shape": stretch, "angle": angle - 180 * (angle > 90)}

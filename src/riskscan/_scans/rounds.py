@@ -16,17 +16,17 @@ import pandas as pd
 
 from riskscan._config.detector_kinds import Rounds
 from riskscan._errors import Note, plural
-from riskscan._scans.assembly import assembled
+from riskscan._scans.assembly import assemble
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.dispersion import dispersion_in_words
-from riskscan._scans.opposites import beside, mirrored
+from riskscan._scans.opposites import mirror_source, persistent
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.scan import Scan
 from riskscan._types import Cluster, Clustering, Floats, Ints, StudyData
 
-_PLAINLY = 1.25  # times the largest null statistic
+_CLEAR_MARGIN = 1.25  # times the largest null statistic
 _ONE_BY_ONE = 5  # rounds; later ones may take several clusters, or a large map would need hundreds
-_IN_TURN = Note(
+_SEQUENTIAL_NOTE = Note(
     "Each cluster was sought and tested with the earlier ones removed; its expected count refers "
     "to the cells that were left."
 )
@@ -45,8 +45,8 @@ def detect(
     """`null` has the replicates of the first round, and `ahead` those of `replicates_ahead`."""
 
     def replicates(later: Scan) -> Floats:
-        known = (ahead or {}).get(_name(later))
-        return needed_statistics(later, range(len(null)), threads) if known is None else known
+        stored = (ahead or {}).get(_round_key(later))
+        return needed_statistics(later, range(len(null)), threads) if stored is None else stored
 
     if sequential := getattr(scan.options, "sequential", False):
         rounds = list(_in_sequence(scan, null, replicates, threads))
@@ -54,11 +54,11 @@ def detect(
         rounds = [Round(scan, null, list(scan.tested(null, threads)))]
     clusters = [
         replace(cluster, extra=cluster.extra | {"round": number}) if sequential else cluster
-        for number, own in enumerate(rounds, 1)
-        for cluster in own.clusters
+        for number, result in enumerate(rounds, 1)
+        for cluster in result.clusters
     ]
-    tables, notes = _tables(rounds), [_IN_TURN] * bool(sequential) + scan.notes(clusters)
-    if unsought := sum(own.unsought for own in rounds):
+    tables, notes = _tables(rounds), [_SEQUENTIAL_NOTE] * bool(sequential) + scan.notes(clusters)
+    if unsought := sum(result.unsought for result in rounds):
         text = f"The scan set aside {plural(unsought, 'cluster')} of the other direction, which"
         text += f" made the rest of the map look {scan.options.directions[0]}."
         notes.append(Note(f"{text} See `direction: both`."))
@@ -79,21 +79,21 @@ def replicates_ahead(
     first round's stand in for those, so that no batch waits for another. A wrong guess costs only
     time: `detect` takes replicates only for the very cells that they were drawn for.
     """
-    guess, found = null[~np.isnan(null).any(axis=1)], {}
+    guess, batches = null[~np.isnan(null).any(axis=1)], {}
 
-    def note(later: Scan) -> Floats:
-        found[_name(later)] = needed_statistics(later, replicates, threads)
+    def record(later: Scan) -> Floats:
+        batches[_round_key(later)] = needed_statistics(later, replicates, threads)
         return guess
 
-    for _ in _in_sequence(scan, guess, note, threads):
+    for _ in _in_sequence(scan, guess, record, threads):
         pass
-    return found
+    return batches
 
 
-def _name(scan: Scan) -> str:
+def _round_key(scan: Scan) -> str:
     """Tells later rounds apart: by their seed streams, and the cells that are left."""
-    left = hashlib.sha256(np.isnan(scan.study.counts.cases).tobytes())
-    return f"{scan.purpose[-1]}-{left.hexdigest()[:16]}"
+    digest = hashlib.sha256(np.isnan(scan.study.counts.cases).tobytes())
+    return f"{scan.purpose[-1]}-{digest.hexdigest()[:16]}"
 
 
 def _in_sequence(
@@ -104,22 +104,22 @@ def _in_sequence(
     limits = limits if isinstance(limits, Rounds) else Rounds()
     removed: Ints = np.empty(0, int)
     for number in count(1):
-        if number > 1 and not _is_plain(scan, null, threads):
+        if number > 1 and not _can_reuse_null(scan, null, threads):
             null = replicates(scan)
-        others = (_apart_from(cluster, removed) for cluster in scan.tested(null, threads))
+        others = (_without_cells(cluster, removed) for cluster in scan.tested(null, threads))
         best = next(others, None)
         if best is None or best.p_value > (limits.max_p or options.alpha):
             break
         several = number > _ONE_BY_ONE and limits == Rounds()
-        chosen = _chosen(scan, best, others, null, several, threads)
-        chosen = [_apart_from(cluster, removed) for cluster in chosen]
-        sought = [own for own in chosen if own.direction in ("mixed", *options.directions)]
+        chosen = _clusters_to_remove(scan, best, others, null, several, threads)
+        chosen = [_without_cells(cluster, removed) for cluster in chosen]
+        sought = [c for c in chosen if c.direction in ("mixed", *options.directions)]
         yield Round(scan, null, sought, len(chosen) - len(sought))
         listed += chosen
-        removed = np.concatenate([removed, *map(scan.likelihood.spent, chosen)])
+        removed = np.concatenate([removed, *map(scan.likelihood.cells_to_remove, chosen)])
         if number == limits.max_rounds or not (rest := scan.study.without(removed)).counts.total:
             return
-        scan = replace(assembled(rest, options, scan.seed), purpose=("sequential", len(listed)))
+        scan = replace(assemble(rest, options, scan.seed), purpose=("sequential", len(listed)))
     # The most likely cluster that is left, and that of a direction which has had none.
     last = [] if best is None else [best]
     for cluster in others:
@@ -128,47 +128,47 @@ def _in_sequence(
     yield Round(scan, null, last)
 
 
-def _chosen(
+def _clusters_to_remove(
     scan: Scan, best: Cluster, others: Iterator[Cluster], null: Floats, several: bool, threads: int
 ) -> list[Cluster]:
     """Return the clusters that a round removes."""
     if not best.significant:
         return [best]
-    chosen = scan.likelihood.plainest(best, others)
+    chosen = scan.likelihood.resolve_mirrors(best, others)
     if getattr(scan.options, "published", True) or len(chosen) > 1 or chosen[0] is not best:
         return chosen
-    if cause := mirrored(scan, best, null, threads):
+    if cause := mirror_source(scan, best, null, threads):
         return [cause]
     several &= "space" not in getattr(scan.options, "adjust", ())  # whose images lie in time
-    return [best, *beside(scan, best, others, null)] if several else [best]
+    return [best, *persistent(scan, best, others, null)] if several else [best]
 
 
-def _is_plain(scan: Scan, earlier: Floats, threads: int) -> bool:
+def _can_reuse_null(scan: Scan, earlier: Floats, threads: int) -> bool:
     """Whether an earlier round's replicates settle the verdict, since new ones would be lower."""
-    if not (scan.likelihood.steady and scan.options.p_value == "monte_carlo" and len(earlier)):
+    if not (scan.likelihood.reuses_null and scan.options.p_value == "monte_carlo" and len(earlier)):
         return False
     best = next(scan.tested(earlier, threads), None)
     if best is not None and getattr(scan.options, "shares_replicates", False):
         return bool(best.significant)
-    return best is not None and best.statistic > _PLAINLY * earlier.max()
+    return best is not None and best.statistic > _CLEAR_MARGIN * earlier.max()
 
 
-def _apart_from(cluster: Cluster, removed: Ints) -> Cluster:
+def _without_cells(cluster: Cluster, removed: Ints) -> Cluster:
     tested = None if cluster.tested_cells is None else np.setdiff1d(cluster.tested_cells, removed)
-    chances = cluster.probabilities
-    chances = None if chances is None else chances[~chances.index.isin(removed)]
+    p = cluster.probabilities
+    p = None if p is None else p[~p.index.isin(removed)]
     cells = np.setdiff1d(cluster.cells, removed)
-    return replace(cluster, cells=cells, tested_cells=tested, probabilities=chances)
+    return replace(cluster, cells=cells, tested_cells=tested, probabilities=p)
 
 
 def _membership(study: StudyData, clusters: list[Cluster]) -> pd.DataFrame:
     """Return each cell's probability of lying in a significant cluster, given that it is real."""
-    chances = {side: np.zeros(study.counts.cases.size) for side in ("p_high", "p_low")}
+    columns = {side: np.zeros(study.counts.cases.size) for side in ("p_high", "p_low")}
     for cluster in clusters:
-        if cluster.significant and (found := cluster.probabilities) is not None:
-            side = chances["p_low" if cluster.direction == "low" else "p_high"]
-            np.maximum.at(side, found.index.to_numpy(), found.to_numpy())
-    return study.cell_table().assign(**chances)
+        if cluster.significant and (by_cell := cluster.probabilities) is not None:
+            side = columns["p_low" if cluster.direction == "low" else "p_high"]
+            np.maximum.at(side, by_cell.index.to_numpy(), by_cell.to_numpy())
+    return study.cell_table().assign(**columns)
 
 
 def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:
@@ -184,10 +184,10 @@ def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:
             tables = later.tables(clusters)
             if number > 1 and "course" in tables:  # which runs through removed cells too
                 assert isinstance(first, OfCounts) and isinstance(later, OfCounts)
-                tables["course"] = first.course(clusters, first.expected_as_in(later))
+                tables["course"] = first.course(clusters, first.extend_expected(later))
             for name, table in tables.items():
                 renumbered = table.assign(cluster=table["cluster"] + before) if before else table
                 parts[name].append(renumbered)
         before += len(clusters)
     tables = {"null": pd.concat(nulls, axis=1).reset_index()} if nulls else {}
-    return tables | {name: pd.concat(own, ignore_index=True) for name, own in parts.items()}
+    return tables | {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}

@@ -24,37 +24,37 @@ class Scan:
     test: Test
     selection: Selection
     purpose: tuple[str | int, ...] = ("null",)  # names the seed streams of its replicates
-    _found: list[Candidates] = field(default_factory=list, init=False)
+    _cache: list[Candidates] = field(default_factory=list, init=False)
 
     def candidates(self, threads: int) -> Candidates:
         """The data are searched only once."""
-        if not self._found:
-            self._found.append(self.search.candidates(threads))
-        return self._found[0]
+        if not self._cache:
+            self._cache.append(self.search.candidates(threads))
+        return self._cache[0]
 
     def tested(self, null: Floats, threads: int) -> Iterator[Cluster]:
         """One by one, since each costs something, and a sequential scan may need only the first."""
         return self.search.finish(self._selected(self.candidates(threads), null))
 
-    def _selected(self, found: Candidates, null: Floats) -> Iterator[Cluster]:
-        p = self.test.p_values(found, null)
-        for at, cells, extra in self.selection(found, p):
-            cluster = self.likelihood.describe("high" if found.high[at] else "low", cells)
-            passed = bool(p[at] <= self.options.alpha) and self.likelihood.converged
-            significant = None if np.isnan(p[at]) else passed
-            llr, p_value = float(found.statistic[at]), float(p[at])
+    def _selected(self, candidates: Candidates, null: Floats) -> Iterator[Cluster]:
+        p = self.test.p_values(candidates, null)
+        for index, cells, extra in self.selection(candidates, p):
+            cluster = self.likelihood.describe("high" if candidates.high[index] else "low", cells)
+            passed = bool(p[index] <= self.options.alpha) and self.likelihood.converged
+            significant = None if np.isnan(p[index]) else passed
+            llr, p_value = float(candidates.statistic[index]), float(p[index])
             cluster = replace(cluster, llr=llr, p_value=p_value, significant=significant)
-            cluster = found.marked(at, cluster)
+            cluster = candidates.annotate(index, cluster)
             if getattr(self.options, "prospective", False) and self.study.counts.period_days:
                 extra = {**extra, "recurrence": self.study.counts.period_days / p_value}
             yield replace(cluster, extra={**cluster.extra, **extra})
 
     def notes(self, clusters: list[Cluster]) -> list[Note]:
         notes = [*self.likelihood.remarks(clusters), *self.search.remarks(clusters)]
-        notes, found = notes + self.test.remarks(), self.candidates(1)
+        notes, candidates = notes + self.test.remarks(), self.candidates(1)
         for direction in self.options.directions:
-            if not found.statistic[found.high == (direction == "high")].any():
-                notes.append(Note(self.search.nothing.format(direction)))
+            if not candidates.statistic[candidates.high == (direction == "high")].any():
+                notes.append(Note(self.search.empty_note.format(direction)))
         cells = np.concatenate([np.empty(0, int), *(cluster.cells for cluster in clusters)])
         if len(np.unique(cells)) < len(cells):
             notes.append(Note("A listed cluster overlaps another, so their cases do not add up."))

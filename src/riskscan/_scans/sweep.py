@@ -35,7 +35,7 @@ class Records(NamedTuple):
     margin: float  # by which a window must beat the record, so that the first of equals stays
 
 
-class Means(NamedTuple):
+class RatioSums(NamedTuple):
     """Directions (high, low) x lanes: what the windows beyond a floor add to a weighted sum."""
 
     statistic: Floats  # one row: the floor in each lane's own scale, or infinite for none
@@ -52,17 +52,17 @@ def _keep_largest(records: Any, row: int, side: int, lane: int, window: int, val
     return True
 
 
-def _keep_sum(means: Any, row: int, side: int, lane: int, window: int, value: float) -> bool:
-    beyond = means.floor * (value / means.statistic[row, side, lane] - 1)
-    ratio = math.exp(means.floor) * (math.exp(min(beyond, _HUGE)) - 1)
-    means.total[side, lane] += means.weight[window % len(means.weight)] * ratio
+def _keep_sum(ratios: Any, row: int, side: int, lane: int, window: int, value: float) -> bool:
+    beyond = ratios.floor * (value / ratios.statistic[row, side, lane] - 1)
+    ratio = math.exp(ratios.floor) * (math.exp(min(beyond, _HUGE)) - 1)
+    ratios.total[side, lane] += ratios.weight[window % len(ratios.weight)] * ratio
     return False
 
 
 keep = _keep_largest  # `_compiled` puts either in its place
 
 
-class Sums(NamedTuple):
+class Workspace(NamedTuple):
     """Over the window's areas. The kernel is given them, since it allocates nothing."""
 
     varying: np.ndarray  # terms x lanes
@@ -73,18 +73,18 @@ class Sums(NamedTuple):
     floors: Floats  # each direction's lowest record
 
 
-def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records | Means) -> None:
+def _sweep(windows: Windows, terms: Terms, sums: Workspace, records: Records | RatioSums) -> None:
     for nest in range(len(windows.first)):
         row = min(nest, len(records.statistic) - 1)
         best = records.statistic[row]
-        sums.varying[:], sums.before[:], sums.after[:], seen = 0, 0.0, 0.0, True
+        sums.varying[:], sums.before[:], sums.after[:], was_valid = 0, 0.0, 0.0, True
         for side in range(2 if row == nest else 0):
             sums.floors[side] = _extremes(best[side])[1]
         for window in range(windows.first[nest], windows.end[nest]):
             area = windows.area[window]
-            if seen and not terms.used[area]:
+            if was_valid and not terms.used[area]:
                 continue
-            seen = windows.valid[window]
+            was_valid = windows.valid[window]
             for term in range(len(sums.fixed)):
                 sums.before[term] = before = sums.before[term] + terms.before[area, term]
                 sums.after[term] = after = sums.after[term] + terms.after[area, term]
@@ -92,10 +92,10 @@ def _sweep(windows: Windows, terms: Terms, sums: Sums, records: Records | Means)
             for term in range(1, len(sums.lane)):
                 _add(terms.varying[area, term], sums.varying[term])
             extremes = _add(terms.varying[area, 0], sums.varying[0])
-            for side in range(2 if seen else 0):
-                if sums.floors[side] < np.inf and not _harmless(extremes[side], side, terms, sums):
-                    safe = _safe(extremes, side, terms, sums)
-                    _look(window, row, side, safe, records, terms, sums)
+            for side in range(2 if was_valid else 0):
+                if sums.floors[side] < np.inf and not _too_weak(extremes[side], side, terms, sums):
+                    limit = _screening_limit(extremes, side, terms, sums)
+                    _score_lanes(window, row, side, limit, records, terms, sums)
 
 
 def _add(values: np.ndarray, sums: np.ndarray) -> tuple[Any, Any]:
@@ -115,35 +115,35 @@ def _extremes(values: np.ndarray) -> tuple[Any, Any]:
     return most, least
 
 
-def _harmless(value: float, side: int, terms: Terms, sums: Sums) -> bool:
+def _too_weak(value: float, side: int, terms: Terms, sums: Workspace) -> bool:
     """Whether a sum, and so any less extreme one, is known to be no lane's record."""
     sums.lane[0], floor = value, sums.floors[side]
     return MONOTONE and score(sums.lane, sums.fixed, terms.totals, 1.0 - 2 * side, floor) <= floor
 
 
-def _safe(extremes: tuple[Any, Any], side: int, terms: Terms, sums: Sums) -> float:
+def _screening_limit(extremes: tuple[Any, Any], side: int, terms: Terms, sums: Workspace) -> float:
     """A harmless sum close to the lanes' most extreme one, times the direction's sign."""
     sign, spread = 1 - 2 * side, float(extremes[0] - extremes[1])
     step = max(spread // 16, 1.0)
     while MONOTONE and step <= spread:
-        if _harmless(extremes[side] - sign * step, side, terms, sums):
+        if _too_weak(extremes[side] - sign * step, side, terms, sums):
             return sign * extremes[side] - step
         step *= 2
     return -np.inf
 
 
-def _look(
-    window: int, row: int, side: int, safe: float, records: Any, terms: Terms, sums: Sums
+def _score_lanes(
+    window: int, row: int, side: int, limit: float, records: Any, terms: Terms, sums: Workspace
 ) -> None:
     """Score the window in each lane whose sum is beyond what is safe."""
     sign, best, lowest_raised = 1.0 - 2 * side, records.statistic[row, side], False
     for start in range(0, len(best), GROUP):
         group = sums.varying[0, start : start + GROUP]
-        if MONOTONE and sign * _extremes(group)[side] <= safe:
+        if MONOTONE and sign * _extremes(group)[side] <= limit:
             continue
-        for at in range(len(group)):
-            if sign * group[at] > safe:
-                lane = start + at
+        for offset in range(len(group)):
+            if sign * group[offset] > limit:
+                lane = start + offset
                 for term in range(len(sums.lane)):
                     sums.lane[term] = sums.varying[term, lane]
                 value = score(sums.lane, sums.fixed, terms.totals, sign, best[lane])
@@ -155,7 +155,7 @@ def _look(
 
 
 def _score_all(
-    windows: Windows, terms: Terms, sums: Sums, sign: float, floor: float, scores: Floats
+    windows: Windows, terms: Terms, sums: Workspace, sign: float, floor: float, scores: Floats
 ) -> None:
     for nest in range(len(windows.first)):
         sums.lane[:], sums.fixed[:] = 0.0, 0.0
@@ -172,7 +172,7 @@ def _score_all(
 @cache
 def _compiled(likelihood: type[Summed], keeping: Callable[..., bool]) -> Callable[..., None]:
     parts = {"score": likelihood.score, "MONOTONE": likelihood.monotone, "keep": inlined(keeping)}
-    helpers: list[Any] = [_add, _extremes, _harmless, _safe, _look]
+    helpers: list[Any] = [_add, _extremes, _too_weak, _screening_limit, _score_lanes]
     return specialised(_sweep, helpers, likelihood, parts, keeping.__name__)
 
 
@@ -181,19 +181,19 @@ def _compiled_scores(likelihood: type[Summed]) -> Callable[..., None]:
     return specialised(_score_all, [], likelihood, {"score": likelihood.score})
 
 
-def _spare(terms: Terms) -> Sums:
+def _workspace(terms: Terms) -> Workspace:
     varying, fixed = np.zeros_like(terms.varying[0]), np.zeros((3, terms.before.shape[1]))
-    return Sums(varying, fixed[0], fixed[1], fixed[2], np.zeros(len(varying)), np.zeros(2))
+    return Workspace(varying, fixed[0], fixed[1], fixed[2], np.zeros(len(varying)), np.zeros(2))
 
 
 def sweep(likelihood: type[Summed], windows: Windows, terms: Terms, records: Records) -> None:
     """Raise each record to the largest score of any window of its nests."""
-    _compiled(likelihood, _keep_largest)(windows, terms, _spare(terms), records)
+    _compiled(likelihood, _keep_largest)(windows, terms, _workspace(terms), records)
 
 
-def add_ratios(likelihood: type[Summed], windows: Windows, terms: Terms, means: Means) -> None:
+def add_ratios(likelihood: type[Summed], windows: Windows, terms: Terms, ratios: RatioSums) -> None:
     """Add to each total the windows' weighted likelihood ratios, in excess of the floor's."""
-    _compiled(likelihood, _keep_sum)(windows, terms, _spare(terms), means)
+    _compiled(likelihood, _keep_sum)(windows, terms, _workspace(terms), ratios)
 
 
 def window_scores(
@@ -201,5 +201,5 @@ def window_scores(
 ) -> Floats:
     """Return each window's score in the first lane. One below the floor may be given as 0."""
     scores = np.zeros(len(windows.area))
-    _compiled_scores(likelihood)(windows, terms, _spare(terms), sign, floor, scores)
+    _compiled_scores(likelihood)(windows, terms, _workspace(terms), sign, floor, scores)
     return scores

@@ -11,9 +11,9 @@ from riskscan._errors import Note, listing, plural
 from riskscan._jit import thread_map
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.parts import Generators, Search
-from riskscan._scans.places import BEST, Placed, Places, offers
+from riskscan._scans.places import BEST, Places, SweepCandidates, centre_candidates
 from riskscan._scans.sweep import Records, sweep
-from riskscan._scans.terms import SpanSums, Terms, in_sweeps
+from riskscan._scans.terms import SpanSums, Terms, split_lanes
 from riskscan._scans.windows import WindowRule, Windows, within
 from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
@@ -46,12 +46,12 @@ class Sweep(Search):
     def _pieces(self) -> Iterator[tuple[range, list[Windows]]]:
         return iter([(range(1), [_WHOLE_MAP])]) if self.whole_map else self.rule.pieces()
 
-    def _unbeaten(self, rows: int, lanes: int) -> Floats:
+    def _initial_records(self, rows: int, lanes: int) -> Floats:
         best = np.full((rows, 2, lanes), np.inf)
         best[:, np.isin(["high", "low"], self.directions)] = 0
         return best
 
-    def _raise(
+    def _update_records(
         self, best: Floats, windows: Windows, weight: float, terms: Terms, margin: float
     ) -> Ints:
         """Raise the records by the windows of one shape. Gives the window that did, or -1."""
@@ -61,7 +61,7 @@ class Sweep(Search):
         return records.window
 
     def maxima(self, generators: Generators) -> Floats:
-        null, best = self._sums.of_null(generators), self._unbeaten(1, len(generators))
+        null, best = self._sums.of_null(generators), self._initial_records(1, len(generators))
         for _, shapes in self._pieces():
             # Long spans go first, since they raise the records soonest.
             for span in np.argsort(-np.diff(self.rule.spans)[:, 0]):
@@ -70,18 +70,18 @@ class Sweep(Search):
                     alike = [windows for _, windows in group]
                     # Lanes with like records go together, since the lowest sets the screen for all.
                     order = np.argsort(best[0].min(axis=0))
-                    for lanes in in_sweeps(order, self.likelihood.monotone):
+                    for lanes in split_lanes(order, self.likelihood.monotone):
                         terms, records = null.of(span, lanes), best[:, :, lanes]
                         # While records are near 0 every lane needs a look, so start small.
                         for windows in [alike[0].innermost(_WARM_UP)] * (not records.min()) + alike:
-                            self._raise(records, windows, weight, terms, 0.0)
+                            self._update_records(records, windows, weight, terms, 0.0)
                         best[:, :, lanes] = records
         return np.nan_to_num(best[0].T, posinf=0) * null.scales[:, None]
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
-        return [] if self.whole_map else too_large(self.study, self.rule.size, self.rule.share)
+        return [] if self.whole_map else size_warning(self.study, self.rule.size, self.rule.share)
 
-    def candidates(self, threads: int) -> Placed:
+    def candidates(self, threads: int) -> SweepCandidates:
         spans, margin = len(self.rule.spans), 2e-12 * self.rule.size.sum()
 
         def search(task: tuple[range, list[Windows], float]) -> Places:
@@ -89,34 +89,34 @@ class Sweep(Search):
             tried = np.zeros((len(centres), 2, spans), BEST)
             for span in range(spans):
                 terms = self._sums.of_data(span)
-                best, own = self._unbeaten(len(centres), 1), tried[:, :, span : span + 1]
+                best, in_span = self._initial_records(len(centres), 1), tried[:, :, span : span + 1]
                 for shape, windows in enumerate(shapes):
                     weight = self.rule.shapes[shape].weight
-                    window = self._raise(best, windows, weight, terms, margin)
+                    window = self._update_records(best, windows, weight, terms, margin)
                     raised = window >= 0
-                    own["shape"][raised] = shape
-                    own["rank"][raised] = (window - windows.first[:, None, None])[raised]
-                own["statistic"] = np.nan_to_num(best, posinf=0)
+                    in_span["shape"][raised] = shape
+                    in_span["rank"][raised] = (window - windows.first[:, None, None])[raised]
+                in_span["statistic"] = np.nan_to_num(best, posinf=0)
             further = self.rule.spans if self.further_spans else None
-            return offers(tried, centres, share, further, margin)
+            return centre_candidates(tried, centres, share, further, margin)
 
-        found: list[Places] = []
+        batches: list[Places] = []
         for centres, shapes in self._pieces():
             step = max(min(_TRIED // spans, -(-len(centres) // threads)), 1)
-            chunks, tasks = [slice(at, at + step) for at in range(0, len(centres), step)], []
+            chunks, tasks = [slice(i, i + step) for i in range(0, len(centres), step)], []
             for share in (self.rule.share, *self.smaller_shares):
                 allowed = shapes
                 if share != self.rule.share:
                     allowed = [within(windows, self.rule.size, share) for windows in shapes]
                 for chunk in chunks:
                     tasks.append((centres[chunk], [shape.nests(chunk) for shape in allowed], share))
-            found += thread_map(search, tasks, threads)
-        places = np.concatenate(found)
+            batches += thread_map(search, tasks, threads)
+        places = np.concatenate(batches)
         places = places[np.argsort(-places["share"], kind="stable")]
-        return Placed(self.study, self.rule, places, self.whole_map)
+        return SweepCandidates(self.study, self.rule, places, self.whole_map)
 
 
-def too_large(study: StudyData, size: Floats, share: float) -> list[Note]:
+def size_warning(study: StudyData, size: Floats, share: float) -> list[Note]:
     """Return a warning of the areas that no window can hold."""
     shares = size / (size.sum() or 1)
     if not len(large := np.flatnonzero(shares > share * (1 + 1e-12))):

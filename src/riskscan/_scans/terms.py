@@ -45,17 +45,17 @@ class SpanSums:
     @property
     def block(self) -> int:
         """Return how many null data sets to hold at once."""
-        numbers = self._running(self.likelihood.observed).size
+        numbers = self._cumsum(self.likelihood.observed).size
         return int(np.clip(_BLOCK // numbers, 16, 2 * LANES))
 
     def of_data(self, span: int) -> Terms:
         (first, end), (varying, fixed, totals) = self._times[1][span], self._data
-        found = varying[end] - varying[first]
-        return Terms(found, fixed[first], fixed[end], totals[span], self.used)
+        sums = varying[end] - varying[first]
+        return Terms(sums, fixed[first], fixed[end], totals[span], self.used)
 
     def of_null(self, generators: Generators) -> NullTerms:
         """Draw a null data set from each generator."""
-        running, scales, unit = [], [], 1
+        cumulative, scales, unit = [], [], 1
         for generator in generators:
             drawn = self.likelihood.draw(generator)
             scale = self.likelihood.scale(drawn)
@@ -63,24 +63,24 @@ class SpanSums:
                 # Weighted counts are swept several times faster as whole multiples of a small unit.
                 unit = max(_WHOLE_TOTAL // round(self.likelihood.observed.sum() + 1), 1)
                 drawn = np.rint(drawn * unit).astype(int)
-            running.append(_narrow(self._running(drawn, from_first=True)))
+            cumulative.append(_narrow(self._cumsum(drawn, from_first=True)))
             scales.append(scale / unit)
-        varying = np.stack(running, axis=1)  # times x lanes x areas x terms
-        fixed = unit * self._running(self.likelihood.null_fixed)
+        varying = np.stack(cumulative, axis=1)  # times x lanes x areas x terms
+        fixed = unit * self._cumsum(self.likelihood.null_fixed)
         totals = self._totals(drawn) if unit == 1 else unit * self._totals(self.likelihood.observed)
 
         def of(span: int, lanes: Ints) -> Terms:
             first, end = self._times[1][span]
-            found = _narrow(varying[end, lanes] - varying[first, lanes]).transpose(1, 2, 0)
-            found = np.ascontiguousarray(found)
-            return Terms(found, fixed[first], fixed[end], totals[span], self.used)
+            sums = _narrow(varying[end, lanes] - varying[first, lanes]).transpose(1, 2, 0)
+            sums = np.ascontiguousarray(sums)
+            return Terms(sums, fixed[first], fixed[end], totals[span], self.used)
 
         return NullTerms(of, np.array(scales))
 
     @cached_property
     def _data(self) -> tuple[np.ndarray, Floats, Floats]:
         observed = self.likelihood.observed.astype(float)
-        varying, fixed = self._running(observed)[..., None], self._running(self.likelihood.fixed)
+        varying, fixed = self._cumsum(observed)[..., None], self._cumsum(self.likelihood.fixed)
         return varying, fixed, self._totals(observed)
 
     @cached_property
@@ -89,7 +89,7 @@ class SpanSums:
         times, spans = np.unique(self.spans, return_inverse=True)
         return times, spans.reshape(-1, 2)
 
-    def _running(self, values: np.ndarray, from_first: bool = False) -> np.ndarray:
+    def _cumsum(self, values: np.ndarray, from_first: bool = False) -> np.ndarray:
         """The sums up to each of those times, from the study's start or from the first of them."""
         times = self._times[0].clip(max=len(values))
         start = times[0] if from_first else 0
@@ -98,21 +98,21 @@ class SpanSums:
         np.cumsum(values, axis=0, out=sums[1:])
         return sums[times - start]
 
-    def _totals(self, found: np.ndarray) -> Floats:
-        totals = np.atleast_2d(self.likelihood.totals(found, self.spans))
+    def _totals(self, data: np.ndarray) -> Floats:
+        totals = np.atleast_2d(self.likelihood.totals(data, self.spans))
         return np.broadcast_to(totals, (len(self.spans), totals.shape[1])).astype(float, "C")
 
 
-def in_sweeps(lanes: Ints, monotone: bool) -> list[Ints]:
+def split_lanes(lanes: Ints, monotone: bool) -> list[Ints]:
     """Divide data sets among sweeps. Counts are swept in whole vectors, so some are repeated."""
-    parts = np.split(lanes, range(LANES, len(lanes), LANES))
-    return [np.resize(part, len(part) + -len(part) % _VECTOR * monotone) for part in parts]
+    groups = np.split(lanes, range(LANES, len(lanes), LANES))
+    return [np.resize(group, len(group) + -len(group) % _VECTOR * monotone) for group in groups]
 
 
 def _narrow(sums: np.ndarray) -> np.ndarray:
     """Counts in the shortest type that holds their sum over the areas, the last axis but one."""
     if sums.dtype.kind == "f":
         return sums
-    most = sums.sum(axis=-2).max()
-    kind = np.int16 if most < 2**15 else np.int32 if most < 2**31 else np.int64
-    return sums.astype(kind, copy=False)
+    largest = sums.sum(axis=-2).max()
+    dtype = np.int16 if largest < 2**15 else np.int32 if largest < 2**31 else np.int64
+    return sums.astype(dtype, copy=False)

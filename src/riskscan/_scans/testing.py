@@ -17,12 +17,12 @@ _RARE = 9  # `combined` takes Gumbel's p for a cluster that fewer replicates rea
 _MANY = 3  # the mean of a maximum over about 10 independent windows, in Gumbel's scales
 
 
-def reaching(observed: Floats, null: Floats) -> Ints:
+def count_reaching(observed: Floats, null: Floats) -> Ints:
     """How many replicates are at least as extreme."""
-    return len(null) - np.searchsorted(np.sort(null), _lowered(observed))
+    return len(null) - np.searchsorted(np.sort(null), _tie_threshold(observed))
 
 
-def _lowered(observed: Any) -> Any:
+def _tie_threshold(observed: Any) -> Any:
     return observed - _TIE * (1 + observed)
 
 
@@ -32,19 +32,19 @@ def p_values(observed: Floats, null: Floats) -> Floats:
     >>> p_values(np.array([0.5, 2.0, 9.0]), np.array([1.0, 2.0, 3.0])).tolist()
     [1.0, 0.75, 0.25]
     """
-    return (1 + reaching(observed, null)) / (1 + len(null))
+    return (1 + count_reaching(observed, null)) / (1 + len(null))
 
 
 def gumbel_p_values(observed: Floats, null: Floats) -> Floats:
     """From the Gumbel distribution with the replicates' moments (Abrams and others 2010)."""
     if (scale := null.std() * np.sqrt(6) / np.pi) <= _TIE * (1 + null.mean()):
         return p_values(observed, null)
-    steps = (null.mean() - observed) / scale - np.euler_gamma
+    z = (null.mean() - observed) / scale - np.euler_gamma
     if null.mean() < _MANY * scale:
         # With few windows the fitted tail is too thin. From about p = 0.13, let it fall no faster
         # than that of one log likelihood ratio, exp(-x).
-        steps = np.maximum(steps, (steps + 2) * min(scale, 1) - 2)
-    return -np.expm1(-np.exp(steps.clip(-40, 40)))
+        z = np.maximum(z, (z + 2) * min(scale, 1) - 2)
+    return -np.expm1(-np.exp(z.clip(-40, 40)))
 
 
 def tail_p_values(observed: Floats, null: Floats) -> Floats:
@@ -53,10 +53,10 @@ def tail_p_values(observed: Floats, null: Floats) -> Floats:
     Overdispersed counts have a tail that is heavier than their moments show.
     """
     top = np.sort(null)[-max(len(null) // 50, 5) - 1 :]
-    steps = (observed - top[0]).clip(0) / max((top[1:] - top[0]).mean(), _TIE)
+    excess = (observed - top[0]).clip(0) / max((top[1:] - top[0]).mean(), _TIE)
     # The power allows for the error of the fitted scale.
-    tail = (len(top) - 1) / len(null) * (1 + steps / (len(top) - 1)) ** (1 - len(top))
-    return np.where(steps > 0, tail, p_values(observed, null))
+    tail = (len(top) - 1) / len(null) * (1 + excess / (len(top) - 1)) ** (1 - len(top))
+    return np.where(excess > 0, tail, p_values(observed, null))
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class MonteCarlo:
     joint: bool = True  # one test for both directions, or one for each
     overdispersed: bool = False
 
-    def used(self, found: Candidates, null: Floats) -> dict[Direction, Floats]:
+    def used(self, candidates: Candidates, null: Floats) -> dict[Direction, Floats]:
         """What each direction is compared with: all replicates, or those up to an early stop."""
         directions, used = self.options.directions, dict[Direction, Floats]()
         for direction in directions:
@@ -75,34 +75,35 @@ class MonteCarlo:
             high = np.isin([True, False], [side == "high" for side in compared])
             used[direction] = null.reshape(-1, 2)[:, high].max(axis=1)
             if self.options.stops_at:  # Besag and Clifford (1991), with ties counted
-                best = found.statistic[np.where(found.high, *high)].max(initial=0)
-                reached = np.cumsum(used[direction] >= _lowered(best))
+                best = candidates.statistic[np.where(candidates.high, *high)].max(initial=0)
+                reached = np.cumsum(used[direction] >= _tie_threshold(best))
                 stop = np.searchsorted(reached, self.options.stops_at) + 1
                 used[direction] = used[direction][:stop]
         return used
 
-    def needed(self, found: Candidates, null: Floats) -> int:
+    def needed(self, candidates: Candidates, null: Floats) -> int:
         """How many of these replicates are used. Any further ones would not be, if it is fewer."""
-        return max(map(len, self.used(found, null).values()))
+        return max(map(len, self.used(candidates, null).values()))
 
-    def p_values(self, found: Candidates, null: Floats) -> Floats:
-        p, kind = np.full(len(found.statistic), np.nan), self.options.p_value
-        for direction, own in self.used(found, null).items() if len(null) else ():
-            observed = found.statistic[chosen := found.high == (direction == "high")]
-            if len(own) < len(null):
-                p[chosen] = reaching(observed, own) / len(own)
-            elif kind in ("gumbel", "combined"):
-                fitted = (reaching(observed, own) < _RARE) | (kind == "gumbel")
-                small = gumbel_p_values(observed, own)
+    def p_values(self, candidates: Candidates, null: Floats) -> Floats:
+        p, method = np.full(len(candidates.statistic), np.nan), self.options.p_value
+        for direction, maxima in self.used(candidates, null).items() if len(null) else ():
+            observed = candidates.statistic[chosen := candidates.high == (direction == "high")]
+            if len(maxima) < len(null):
+                p[chosen] = count_reaching(observed, maxima) / len(maxima)
+            elif method in ("gumbel", "combined"):
+                fitted = (count_reaching(observed, maxima) < _RARE) | (method == "gumbel")
+                small = gumbel_p_values(observed, maxima)
                 if self.overdispersed:
-                    small = np.maximum(small, tail_p_values(observed, own))
-                p[chosen] = np.where(fitted, small, p_values(observed, own))
+                    small = np.maximum(small, tail_p_values(observed, maxima))
+                p[chosen] = np.where(fitted, small, p_values(observed, maxima))
             else:
-                p[chosen] = p_values(observed, own)
+                p[chosen] = p_values(observed, maxima)
         return p
 
-    def tables(self, found: Candidates, null: Floats) -> dict[str, pd.DataFrame]:
-        table = pd.DataFrame({key: pd.Series(own) for key, own in self.used(found, null).items()})
+    def tables(self, candidates: Candidates, null: Floats) -> dict[str, pd.DataFrame]:
+        used = self.used(candidates, null)
+        table = pd.DataFrame({key: pd.Series(maxima) for key, maxima in used.items()})
         table.insert(0, "replicate", np.arange(len(table)) + 1)
         return {"null": table} if len(table) else {}
 

@@ -13,7 +13,7 @@ import numpy as np
 from riskscan._jit import kernel
 from riskscan._types import Flags, Floats, Geography, Ints
 
-_HELD = 40_000_000  # windows in memory at once, at 5 bytes each
+_IN_MEMORY = 40_000_000  # windows in memory at once, at 5 bytes each
 _SORTED = 250_000  # distances that are sorted at once
 
 
@@ -87,19 +87,19 @@ class WindowRule:
 
     def pieces(self) -> Iterator[tuple[range, list[Windows]]]:
         """Some centres, and their windows of each shape."""
-        areas = len(self.size)
-        for first in range(0, areas, self._step):
-            centres = range(first, min(first + self._step, areas))
-            yield centres, self._all if self._step >= areas else self._made(centres, self.shapes)
+        areas, step = len(self.size), self._per_piece
+        for first in range(0, areas, step):
+            centres = range(first, min(first + step, areas))
+            yield centres, self._all if step >= areas else self._build(centres, self.shapes)
 
     def nest(self, centre: int, shape: int) -> tuple[Ints, Flags]:
         """Its areas, nearest first, and where a window ends."""
-        if self._step >= len(self.size):
-            own = self._all[shape]
+        if self._per_piece >= len(self.size):
+            windows = self._all[shape]
         else:
-            own, centre = self._made(range(centre, centre + 1), self.shapes[shape:][:1])[0], 0
-        part = slice(own.first[centre], own.end[centre])
-        return own.area[part].astype(int), own.valid[part]
+            windows, centre = self._build(range(centre, centre + 1), self.shapes[shape:][:1])[0], 0
+        rows = slice(windows.first[centre], windows.end[centre])
+        return windows.area[rows].astype(int), windows.valid[rows]
 
     def radius(self, centre: int, shape: int, area: int) -> float:
         """In kilometres, of the window that reaches this area."""
@@ -109,67 +109,67 @@ class WindowRule:
         return float(length * self.geography.kilometres)
 
     @property
-    def _step(self) -> int:
-        each = len(self.size) * min(1.2 * self.share, 1) * len(self.shapes)
-        return max(int(_HELD / each), 1)
+    def _per_piece(self) -> int:
+        per_centre = len(self.size) * min(1.2 * self.share, 1) * len(self.shapes)
+        return max(int(_IN_MEMORY / per_centre), 1)
 
     @cached_property
     def _all(self) -> list[Windows]:
-        return self._made(range(len(self.size)), self.shapes)
+        return self._build(range(len(self.size)), self.shapes)
 
-    def _made(self, centres: range, shapes: Sequence[Shape]) -> list[Windows]:
+    def _build(self, centres: range, shapes: Sequence[Shape]) -> list[Windows]:
         # Areas are renumbered, so that among equally distant ones the lowest number goes first.
-        points, made = self.geography.points.astype(float), []
+        points, by_shape = self.geography.points.astype(float), []
         order = np.lexsort(points.T[::-1]) if self.apart else np.arange(len(points))
-        points, size, around = points[order], self.size[order], np.argsort(order)[centres]
+        points, size, renumbered = points[order], self.size[order], np.argsort(order)[centres]
         reach = (self.kilometres / self.geography.kilometres) ** 2 * (1 + 1e-12)
-        room = _room(self.size, self.share)
+        limit = _size_limit(self.size, self.share)
         for shape in shapes:
             nests = []
-            for part in np.array_split(around, -(-len(around) * len(points) // _SORTED)):
-                key = distance = _distances(points, part, shape)
+            for chunk in np.array_split(renumbered, -(-len(renumbered) * len(points) // _SORTED)):
+                key = distance = _distances(points, chunk, shape)
                 if self.apart:  # on the sphere, rounding would else decide between east and west
                     key = np.rint(1e12 * np.sqrt(key)) if self.geography.on_sphere else np.sqrt(key)
-                ranked = _stably(np.argsort(key), key)  # NumPy's own stable sort is far slower
-                counts, valid = _cut(ranked, distance, points, size, room, reach, self.apart)
+                ranked = _order_ties(np.argsort(key), key)  # NumPy's own stable sort is far slower
+                counts, valid = _cut(ranked, distance, points, size, limit, reach, self.apart)
                 kept = np.arange(len(points)) < counts[:, None]
                 nests.append((counts, order[ranked[kept]].astype(np.uint32), valid[kept]))
             counts, area, valid = map(np.concatenate, zip(*nests, strict=True))
-            made.append(Windows(counts.cumsum() - counts, counts.cumsum(), area, valid))
-        return made
+            by_shape.append(Windows(counts.cumsum() - counts, counts.cumsum(), area, valid))
+        return by_shape
 
 
-def _room(size: Floats, share: float) -> float:
+def _size_limit(size: Floats, share: float) -> float:
     return float(share * size.sum() * (1 + 1e-12))
 
 
 def within(windows: Windows, size: Floats, share: float) -> Windows:
     """Return the windows that hold no more than this share of all areas' size."""
-    return windows._replace(end=_ends(windows, size, _room(size, share)))
+    return windows._replace(end=_ends(windows, size, _size_limit(size, share)))
 
 
 @kernel
 def _distances(points: Floats, centres: Ints, shape: Shape) -> Floats:
     """Centres x areas, squared."""
     cos, sin = np.cos(np.radians(shape.angle)), np.sin(np.radians(shape.angle))
-    found = np.empty((len(centres), len(points)))
+    squared = np.empty((len(centres), len(points)))
     for row, centre in enumerate(centres):
         for area in range(len(points)):
             x, y = points[area, 0] - points[centre, 0], points[area, 1] - points[centre, 1]
             along, across = (x * cos + y * sin) / shape.stretch, y * cos - x * sin
-            found[row, area] = along**2 + across**2 + (points[area, 2] - points[centre, 2]) ** 2
-    return found
+            squared[row, area] = along**2 + across**2 + (points[area, 2] - points[centre, 2]) ** 2
+    return squared
 
 
 @kernel
-def _stably(ranked: Ints, key: Floats) -> Ints:
+def _order_ties(ranked: Ints, key: Floats) -> Ints:
     """Put each run of equal keys in order."""
     for row in range(len(ranked)):
-        own, start = ranked[row], 0
-        for end in range(1, len(own) + 1):
-            if end == len(own) or key[row, own[end]] != key[row, own[start]]:
+        order, start = ranked[row], 0
+        for end in range(1, len(order) + 1):
+            if end == len(order) or key[row, order[end]] != key[row, order[start]]:
                 if end > start + 1:
-                    own[start:end].sort()
+                    order[start:end].sort()
                 start = end
     return ranked
 
@@ -180,14 +180,14 @@ def _cut(
     distance: Floats,
     points: Floats,
     size: Floats,
-    room: float,
+    limit: float,
     reach: float,
     apart: bool,
 ) -> tuple[Ints, Flags]:
     """How many areas each centre's widest window has, and after which a window ends."""
     counts, valid = np.zeros(len(ranked), np.int64), np.ones(ranked.shape, np.bool_)
     for row in range(len(ranked)):
-        left = room
+        left = limit
         for rank, area in enumerate(ranked[row]):
             left -= size[area]
             if left < 0.0 or distance[row, area] > reach:
@@ -203,10 +203,10 @@ def _cut(
 
 
 @kernel
-def _ends(windows: Windows, size: Floats, room: float) -> Ints:
+def _ends(windows: Windows, size: Floats, limit: float) -> Ints:
     ends = windows.first.copy()
     for nest in range(len(ends)):
-        left = room
+        left = limit
         while ends[nest] < windows.end[nest] and left >= size[windows.area[ends[nest]]]:
             left -= size[windows.area[ends[nest]]]
             ends[nest] += 1
@@ -219,22 +219,22 @@ def window_sums(windows: Windows, values: Floats) -> Floats:
     sums = np.empty(len(windows.area))
     for nest in range(len(windows.first)):
         total = 0.0
-        for at in range(windows.first[nest], windows.end[nest]):
-            total += values[windows.area[at]]
-            sums[at] = total
+        for window in range(windows.first[nest], windows.end[nest]):
+            total += values[windows.area[window]]
+            sums[window] = total
     return sums
 
 
 @kernel
 def window_forms(windows: Windows, matrix: Floats) -> Floats:
     """For each window, the sum of a symmetric matrix over all pairs of its areas."""
-    forms, pull = np.empty(len(windows.area)), np.empty(len(matrix))
+    forms, row_sums = np.empty(len(windows.area)), np.empty(len(matrix))
     for nest in range(len(windows.first)):
-        total, pull[:] = 0.0, 0.0
-        for at in range(windows.first[nest], windows.end[nest]):
-            row = matrix[windows.area[at]]
-            total += 2.0 * pull[windows.area[at]] + row[windows.area[at]]
-            forms[at] = total
-            for other in range(len(pull)):
-                pull[other] += row[other]
+        total, row_sums[:] = 0.0, 0.0
+        for window in range(windows.first[nest], windows.end[nest]):
+            row = matrix[windows.area[window]]
+            total += 2.0 * row_sums[windows.area[window]] + row[windows.area[window]]
+            forms[window] = total
+            for other in range(len(row_sums)):
+                row_sums[other] += row[other]
     return forms

@@ -16,12 +16,12 @@ from riskscan._scans.averaged.paths import FAMILIES, layers_of
 from riskscan._scans.windows import Windows, within
 from riskscan._types import Floats, Geography, Ints
 
-_LASTING = 0.35  # the weight of the span of all periods, where there are others
+_WHOLE_STUDY = 0.35  # the weight of the span of all periods, where there are others
 _LONGER = 1.3  # by which each length that is tried exceeds the one before
 _OVERLAP = 4  # spans of one length that hold the same period
 
 
-class Weighed(NamedTuple):
+class WeightedWindows(NamedTuple):
     """Some windows, of nests that all have room for as many areas as `weight` has sizes."""
 
     windows: Windows
@@ -43,7 +43,7 @@ class Design:
         lengths = np.arange(self.periods + 1)
         weight = np.isin(lengths, self.lengths) / (lengths + 1)
         if weight[-1] and weight[:-1].any() and not self.prospective:
-            weight[-1] = weight[:-1].sum() * _LASTING / (1 - _LASTING)
+            weight[-1] = weight[:-1].sum() * _WHOLE_STUDY / (1 - _WHOLE_STUDY)
         return weight / weight.sum()
 
     def span_weights(self, first: Ints, end: Ints) -> Floats:
@@ -75,23 +75,23 @@ class Design:
             weights += [weight / len(starts)] * len(starts)
         return np.array(spans), np.array(weights)
 
-    def windows(self, span: int) -> Iterator[Weighed]:
+    def windows(self, span: int) -> Iterator[WeightedWindows]:
         """Yield all circles, and more layers of the other families for a span of more weight."""
         weight = self._sampled_spans[1][span]
         for family, layers in self._layers.items():
             share = weight * FAMILIES[family]
             if family != "circle":
                 count = int(np.clip(np.ceil(2 * weight * len(layers)), 1, len(layers)))
-                layers = [layers[(span + at) % len(layers)] for at in range(count)]
+                layers = [layers[(span + offset) % len(layers)] for offset in range(count)]
                 share /= count
-            yield from (Weighed(windows, share * weights) for windows, weights in layers)
+            yield from (WeightedWindows(windows, share * weights) for windows, weights in layers)
 
     @cached_property
-    def _layers(self) -> dict[str, list[Weighed]]:
+    def _layers(self) -> dict[str, list[WeightedWindows]]:
         layers = layers_of(self.geography, Averaged.layers(len(self.size)))
         return {
             family: [
-                Weighed(within(layer.windows(), self.size, self.share), layer.weight)
+                WeightedWindows(within(layer.windows(), self.size, self.share), layer.weight)
                 for layer in members
             ]
             for family, members in layers.items()

@@ -17,10 +17,10 @@ from riskscan._scans.averaged.design import Design
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._types import Flags, Floats, Ints
 
-_STRAY = 0.02  # the prior chance that an area at a window's edge lies on the other side of it
+_EDGE_ERROR = 0.02  # the prior chance that an area at a window's edge lies on the other side of it
 _MOST_STEPS = 40
 _ALONE = 15.0  # the log likelihood ratio of a part that a scan would find by itself
-_SURE = 30.0  # a log likelihood ratio beyond which nothing changes
+_MAX_GAIN = 30.0  # a log likelihood ratio beyond which nothing changes
 
 
 class Outline(NamedTuple):
@@ -53,19 +53,19 @@ class Outliner:
         span = np.array([first, last + 1])
         free = taken[first : last + 1].sum(axis=0) == 0
         sums, totals = self._terms[span[1]] - self._terms[span[0]], self._totals(span[None])
-        chances = self._areas(sign, by_windows, sums, totals, free)
-        return Outline(chances * self._one_place(sign, chances >= 0.5, sums, totals), periods)
+        areas = self._areas(sign, by_windows, sums, totals, free)
+        return Outline(areas * self._main_component(sign, areas >= 0.5, sums, totals), periods)
 
     def with_data(self, span: Ints) -> Flags:
         """Return the areas whose terms in this span are not all 0."""
         return (self._terms[span[1]] != self._terms[span[0]]).sum(axis=1) > 0
 
-    def _one_place(self, sign: float, inside: Flags, sums: Floats, totals: Floats) -> Flags:
+    def _main_component(self, sign: float, inside: Flags, sums: Floats, totals: Floats) -> Flags:
         """Return the areas that are nearest to the strongest part, if others are clusters too."""
         geography = self.design.geography
-        parts = connected_groups(geography.graph, inside)
-        scores = self._scores(sign, np.array([sums[part].sum(axis=0) for part in parts]), totals)
-        strong = [parts[at] for at in np.argsort(-scores) if scores[at] > _ALONE]
+        components = connected_groups(geography.graph, inside)
+        scores = self._scores(sign, np.array([sums[c].sum(axis=0) for c in components]), totals)
+        strong = [components[index] for index in np.argsort(-scores) if scores[index] > _ALONE]
         if len(strong) < 2:
             return np.ones(len(inside), bool)
         nearest = KDTree(geography.points[np.concatenate(strong)]).query(geography.points)[1]
@@ -74,17 +74,17 @@ class Outliner:
     def _areas(
         self, sign: float, by_windows: Floats, sums: Floats, totals: Floats, free: Flags
     ) -> Floats:
-        design, chances = self.design, by_windows
+        design, probabilities = self.design, by_windows
         for _ in range(_MOST_STEPS):
-            inside = chances >= 0.5
-            whole = sums[inside].sum(axis=0)
-            score = self._scores(sign, whole[None], totals)[0]
+            inside = probabilities >= 0.5
+            total = sums[inside].sum(axis=0)
+            score = self._scores(sign, total[None], totals)[0]
             edge = np.flatnonzero(design.geography.around(inside, 1) & (free | inside))
-            turn = np.where(inside[edge], -1, 1)
-            gain = turn * (self._scores(sign, whole + turn[:, None] * sums[edge], totals) - score)
-            gain, prior = gain.clip(-_SURE, _SURE), by_windows[edge]
-            within = prior * (1 - _STRAY) + (1 - prior) * _STRAY * np.exp(gain)
-            without = (1 - prior) * (1 - _STRAY) + prior * _STRAY * np.exp(-gain)
+            flip = np.where(inside[edge], -1, 1)
+            gain = flip * (self._scores(sign, total + flip[:, None] * sums[edge], totals) - score)
+            gain, prior = gain.clip(-_MAX_GAIN, _MAX_GAIN), by_windows[edge]
+            within = prior * (1 - _EDGE_ERROR) + (1 - prior) * _EDGE_ERROR * np.exp(gain)
+            without = (1 - prior) * (1 - _EDGE_ERROR) + prior * _EDGE_ERROR * np.exp(-gain)
             changed = by_windows.copy()
             changed[edge] = within / (within + without)
             if ((new := changed >= 0.5) == inside).all():
@@ -93,36 +93,36 @@ class Outliner:
             better = self._scores(sign, sums[new].sum(axis=0)[None], totals)[0] > score
             if not better or design.size[new].sum() > design.share * design.size.sum():
                 break
-            chances = changed
-        return chances
+            probabilities = changed
+        return probabilities
 
     def _periods(self, sign: float, inside: Flags, span: Ints, taken: Flags) -> Floats:
         """Return each period's probability, from those of each start and end given the other."""
         design, times = self.design, np.arange(self.design.periods + 1)
         if len(design.spans) == 1:
             return 1.0 * ((span[0] <= times) & (times < span[1]))[:-1]
-        running = self._terms[:, inside].sum(axis=1)
+        cumulative = self._terms[:, inside].sum(axis=1)
         blocked = np.append(0, taken[:, inside].any(axis=1).cumsum())
-        span, passed = span.copy(), [times, times]
+        span, cdf = span.copy(), [times, times]
         for side in (0, 1, 0):
             spans = np.tile(span, (len(times), 1))
             spans[:, side] = times
             first, end = spans.T
             weight = design.span_weights(first, end)
             free = (blocked[end] - blocked[first] <= np.ptp(blocked[span])) & (weight > 0)
-            sums = (running[end] - running[first])[free]
+            sums = (cumulative[end] - cumulative[first])[free]
             scores = self._scores(sign, sums, self._totals(spans[free]))
             weight[free] *= np.exp(scores - scores.max())
-            passed[side] = (weight * free).cumsum() / weight[free].sum()
-            span[side] = np.searchsorted(passed[side], 0.5)
-        return np.minimum(passed[0], 1 - passed[1] + 1e-12)[:-1].clip(0, 1)
+            cdf[side] = (weight * free).cumsum() / weight[free].sum()
+            span[side] = np.searchsorted(cdf[side], 0.5)
+        return np.minimum(cdf[0], 1 - cdf[1] + 1e-12)[:-1].clip(0, 1)
 
     @cached_property
     def _terms(self) -> Floats:
         """Times x areas x terms: the varying and then the fixed ones, summed up to each time."""
         terms = np.concatenate([self.likelihood.observed, self.likelihood.fixed], axis=2)
-        running = np.concatenate([0 * terms[:1], terms.cumsum(axis=0)]).astype(float)
-        return running[np.arange(self.design.periods + 1).clip(max=len(terms))]
+        cumulative = np.concatenate([0 * terms[:1], terms.cumsum(axis=0)]).astype(float)
+        return cumulative[np.arange(self.design.periods + 1).clip(max=len(terms))]
 
     def _totals(self, spans: Ints) -> Floats:
         return np.atleast_2d(self.likelihood.totals(self.likelihood.observed, spans)).astype(float)

@@ -58,8 +58,8 @@ def layers_of(geography: Geography, count: int) -> dict[str, list[Layer]]:
     for _ in range(count):
         paths = {"ellipse": _ellipses(points, near, length, generator.random((areas, 3)))}
         for family, costs in _COSTS.items():
-            chance = generator.random((areas, length))
-            paths[family] = _grown(starts, neighbours, chance, *costs)
+            uniforms = generator.random((areas, length))
+            paths[family] = _grow_paths(starts, neighbours, uniforms, *costs)
         for family, members in paths.items():
             layers[family].append(Layer(members, _thinned(weight, _TRIED, generator)))
     return layers
@@ -74,17 +74,17 @@ def _size_weights(most: int) -> Floats:
 
 def _thinned(weight: Floats, count: int, generator: np.random.Generator) -> Floats:
     """Keep about so many sizes by systematic sampling, each with the weight that it stands for."""
-    chance = np.minimum(count * weight / weight.sum(), 1) if len(weight) > count else 1 + 0 * weight
-    kept = np.diff(np.floor(np.append(0, chance.cumsum()) + generator.random())) > 0
-    return kept * weight / np.maximum(chance, 1e-300)
+    p = np.minimum(count * weight / weight.sum(), 1) if len(weight) > count else 1 + 0 * weight
+    kept = np.diff(np.floor(np.append(0, p.cumsum()) + generator.random())) > 0
+    return kept * weight / np.maximum(p, 1e-300)
 
 
 def _nearest(tree: KDTree, centres: Ints, count: int) -> Ints:
     """Return centres x areas, nearest first, and the centre before any other at its point."""
-    found = tree.query(tree.data[centres], range(1, count + 1))[1].astype(np.int32)
-    found[np.arange(len(centres)), (found == centres[:, None]).argmax(axis=1)] = found[:, 0]
-    found[:, 0] = centres
-    return found
+    nearest = tree.query(tree.data[centres], range(1, count + 1))[1].astype(np.int32)
+    nearest[np.arange(len(centres)), (nearest == centres[:, None]).argmax(axis=1)] = nearest[:, 0]
+    nearest[:, 0] = centres
+    return nearest
 
 
 def _circles(tree: KDTree, smallest: Ints, generator: np.random.Generator) -> list[Layer]:
@@ -101,7 +101,7 @@ def _circles(tree: KDTree, smallest: Ints, generator: np.random.Generator) -> li
 
 
 @kernel
-def _ellipses(points: Floats, near: Ints, length: int, chance: Floats) -> Ints:
+def _ellipses(points: Floats, near: Ints, length: int, draws: Floats) -> Ints:
     """Return an ellipse about each area, whose long axis points at an area nearby.
 
     So it needs no plane, and tends to follow a coast. Its centre lies a little towards that area.
@@ -109,10 +109,10 @@ def _ellipses(points: Floats, near: Ints, length: int, chance: Floats) -> Ints:
     paths = np.empty((len(near), length), np.int32)
     for start, around in enumerate(near):
         offsets = points[around] - points[start]
-        axis = offsets[min(1 + int(chance[start, 0] * length / 2), len(around) - 1)].copy()
+        axis = offsets[min(1 + int(draws[start, 0] * length / 2), len(around) - 1)].copy()
         axis /= np.sqrt((axis**2).sum()) + 1e-300
-        offsets -= axis * chance[start, 1] * np.sqrt((offsets[min(1, length - 1)] ** 2).sum()) / 2
-        stretch = _STRETCH[0] * (_STRETCH[1] / _STRETCH[0]) ** chance[start, 2]
+        offsets -= axis * draws[start, 1] * np.sqrt((offsets[min(1, length - 1)] ** 2).sum()) / 2
+        stretch = _STRETCH[0] * (_STRETCH[1] / _STRETCH[0]) ** draws[start, 2]
         along = (offsets * axis).sum(axis=1)
         distance = (offsets**2).sum(axis=1) - (1 - stretch**-2) * along**2
         paths[start] = around[np.argsort(distance, kind="mergesort")[:length]]
@@ -120,15 +120,15 @@ def _ellipses(points: Floats, near: Ints, length: int, chance: Floats) -> Ints:
 
 
 @kernel
-def _grown(
-    starts: Ints, neighbours: Ints, chance: Floats, link_cost: float, step_cost: float
+def _grow_paths(
+    starts: Ints, neighbours: Ints, draws: Floats, link_cost: float, step_cost: float
 ) -> Ints:
     """Return a connected path from each area, grown by one random neighbour after another."""
-    areas, length = chance.shape
+    areas, length = draws.shape
     paths = np.full((areas, length), -1, np.int32)
     # Of each area: the last path that touched it, and the log of its chance to join that one.
-    owner, merit, links = np.full(areas, -1), np.zeros(areas), np.zeros(areas)
-    frontier, running = np.empty(areas, np.int64), np.empty(areas)
+    owner, weight, links = np.full(areas, -1), np.zeros(areas), np.zeros(areas)
+    frontier, cumulative = np.empty(areas, np.int64), np.empty(areas)
     for start in range(areas):
         area, count, owner[start] = start, 0, start
         for step in range(length):
@@ -138,13 +138,13 @@ def _grown(
                     owner[other], links[other], frontier[count] = start, 0, other
                     count += 1
                 links[other] += 1
-                merit[other] = np.exp(step_cost * step - link_cost * links[other])
+                weight[other] = np.exp(step_cost * step - link_cost * links[other])
             if not count:
                 break
             total = 0.0
-            for at in range(count):
-                running[at] = total = total + merit[frontier[at]]
-            at = min(np.searchsorted(running[:count], chance[start, step] * total), count - 1)
-            area, count = frontier[at], count - 1
-            frontier[at] = frontier[count]
+            for slot in range(count):
+                cumulative[slot] = total = total + weight[frontier[slot]]
+            slot = min(np.searchsorted(cumulative[:count], draws[start, step] * total), count - 1)
+            area, count = frontier[slot], count - 1
+            frontier[slot] = frontier[count]
     return paths

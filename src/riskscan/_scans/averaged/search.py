@@ -21,18 +21,18 @@ from riskscan._scans.averaged.outline import Outline, Outliner
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.parts import Candidates, Generators, Search
 from riskscan._scans.places import dates_of
-from riskscan._scans.sweep import Means, add_ratios, window_scores
-from riskscan._scans.sweeping import too_large
-from riskscan._scans.terms import SpanSums, in_sweeps
+from riskscan._scans.sweep import RatioSums, add_ratios, window_scores
+from riskscan._scans.sweeping import size_warning
+from riskscan._scans.terms import SpanSums, split_lanes
 from riskscan._types import SIGNS, Cluster, Direction, Flags, Floats, Ints, StudyData
 
 FLOOR = 4.0
 _KEPT = 100_000  # windows of each direction, from which the outlines are made
 _MOST = 25  # candidates of each direction
-_SLIGHT = 0.01  # the probability below which a cell's is not told
+_MIN_PROBABILITY = 0.01  # the probability below which a cell's is not told
 
 
-class Likely(NamedTuple):
+class TopWindows(NamedTuple):
     """The windows that add most to the statistic, in the order in which they are tried."""
 
     log_mass: Floats  # the log of what each adds
@@ -42,34 +42,34 @@ class Likely(NamedTuple):
     path: Ints  # its number in the layer, which for most is that of its first area
 
 
-def _likeliest(parts: Sequence[Likely], most: int) -> Likely:
+def _likeliest(batches: Sequence[TopWindows], most: int) -> TopWindows:
     """Keep so many for each path number, so that a strong cluster crowds out no other."""
-    every = Likely(*map(np.concatenate, zip(*parts, strict=True)))
-    order = np.argsort(every.path * (1 + 2 * abs(every.log_mass).max(initial=0)) - every.log_mass)
-    paths = every.path[order]
+    rows = TopWindows(*map(np.concatenate, zip(*batches, strict=True)))
+    order = np.argsort(rows.path * (1 + 2 * abs(rows.log_mass).max(initial=0)) - rows.log_mass)
+    paths = rows.path[order]
     kept = np.sort(order[np.arange(len(order)) - np.searchsorted(paths, paths) < most])
-    return Likely._make(column[kept] for column in every)
+    return TopWindows._make(column[kept] for column in rows)
 
 
-class Outlined(Candidates):
+class OutlinedCandidates(Candidates):
     def __init__(
         self, search: "Averaging", statistic: Floats, high: Flags, outlines: Sequence[Outline]
     ) -> None:
         super().__init__(statistic, high, self._cells)
         self.search, self.outlines = search, outlines
 
-    def _cells(self, at: int, taken: Flags) -> Ints | None:
-        return None if taken[cells := self.outlines[at].cells].any() else cells
+    def _cells(self, candidate: int, taken: Flags) -> Ints | None:
+        return None if taken[cells := self.outlines[candidate].cells].any() else cells
 
-    def marked(self, at: int, cluster: Cluster) -> Cluster:
-        chances = self.outlines[at].probabilities().ravel()
-        cells, counts = np.flatnonzero(chances >= _SLIGHT), self.search.study.counts
+    def annotate(self, candidate: int, cluster: Cluster) -> Cluster:
+        by_cell = self.outlines[candidate].probabilities().ravel()
+        cells, counts = np.flatnonzero(by_cell >= _MIN_PROBABILITY), self.search.study.counts
         first, last = cluster.cells[[0, -1]] // counts.cases.shape[1]
         return replace(
             cluster,
             llr=self.search.likelihood.ratio(cluster.direction, cluster.cells),
             extra=cluster.extra | {"score": cluster.llr} | dates_of(counts, first, last + 1),
-            probabilities=pd.Series(chances[cells], cells),
+            probabilities=pd.Series(by_cell[cells], cells),
         )
 
 
@@ -80,7 +80,7 @@ class Averaging(Search):
     design: Design
     directions: Sequence[Direction]
 
-    nothing = "No window of the scan comes near to a {} cluster."
+    empty_note = "No window of the scan comes near to a {} cluster."
 
     @property
     def block(self) -> int:  # type: ignore[override]
@@ -93,52 +93,52 @@ class Averaging(Search):
     def maxima(self, generators: Generators) -> Floats:
         null, sums = self._sums.of_null(generators), np.zeros((2, len(generators)))
         sought = np.isin(["high", "low"], self.directions)[:, None]
-        for lanes in in_sweeps(np.arange(len(generators)), self.likelihood.monotone):
+        for lanes in split_lanes(np.arange(len(generators)), self.likelihood.monotone):
             floors, total = np.where(sought, FLOOR / null.scales[lanes], np.inf), sums[:, lanes]
             floors, total = floors[None], np.ascontiguousarray(total)
             for span in range(len(self.design.spans)):
                 terms = null.of(span, lanes)
                 for windows, weight in self.design.windows(span):
-                    means = Means(floors, FLOOR, weight, total)
+                    means = RatioSums(floors, FLOOR, weight, total)
                     add_ratios(type(self.likelihood), windows, terms, means)
             sums[:, lanes] = total
         return np.log1p(sums.T)
 
-    def candidates(self, threads: int) -> Outlined:
-        found = [
+    def candidates(self, threads: int) -> OutlinedCandidates:
+        rows = [
             (statistic, direction == "high", outline)
             for direction in self.directions
-            for statistic, outline in self._one_by_one(SIGNS[direction], threads)
+            for statistic, outline in self._clusters(SIGNS[direction], threads)
         ]
-        statistics, high, outlines = zip(*found, strict=True) if found else ((), (), ())
-        return Outlined(self, np.array(statistics, float), np.array(high, bool), outlines)
+        statistics, high, outlines = zip(*rows, strict=True) if rows else ((), (), ())
+        return OutlinedCandidates(self, np.array(statistics, float), np.array(high, bool), outlines)
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
-        return too_large(self.study, self.design.size, self.design.share)
+        return size_warning(self.study, self.design.size, self.design.share)
 
-    def _likely(self, sign: float, threads: int) -> tuple[float, Likely]:
+    def _likely(self, sign: float, threads: int) -> tuple[float, TopWindows]:
         """Return the log of what all windows add to the statistic, and those that add most."""
         most = max(_KEPT // len(self.design.size), 20)
 
-        def search(span: int) -> tuple[float, Likely]:
-            terms, parts = self._sums.of_data(span), []
+        def search(span: int) -> tuple[float, TopWindows]:
+            terms, batches = self._sums.of_data(span), []
             for layer, (windows, weight) in enumerate(self.design.windows(span)):
                 scores = window_scores(type(self.likelihood), windows, terms, sign, FLOOR)
                 scores = scores[chosen := np.flatnonzero(scores > FLOOR)]
                 masses = scores + np.log(weight[chosen % len(weight)] * -np.expm1(FLOOR - scores))
                 labels = (np.full(len(chosen), number) for number in (span, layer))
-                parts.append(Likely._make([masses, *labels, chosen, chosen // len(weight)]))
-            masses = np.concatenate([[-np.inf], *(part.log_mass for part in parts)])
-            return float(logsumexp(masses)), _likeliest(parts, most)
+                batches.append(TopWindows._make([masses, *labels, chosen, chosen // len(weight)]))
+            masses = np.concatenate([[-np.inf], *(batch.log_mass for batch in batches)])
+            return float(logsumexp(masses)), _likeliest(batches, most)
 
-        total, parts = -np.inf, list[Likely]()
-        for log_sum, part in thread_map(search, range(len(self.design.spans)), threads):
-            total, parts = np.logaddexp(total, log_sum), [*parts, part]
-            if sum(len(part.span) for part in parts) > 4 * most * len(self.design.size):
-                parts = [_likeliest(parts, most)]
-        return total, _likeliest(parts, most)
+        total, batches = -np.inf, list[TopWindows]()
+        for log_sum, batch in thread_map(search, range(len(self.design.spans)), threads):
+            total, batches = np.logaddexp(total, log_sum), [*batches, batch]
+            if sum(len(batch.span) for batch in batches) > 4 * most * len(self.design.size):
+                batches = [_likeliest(batches, most)]
+        return total, _likeliest(batches, most)
 
-    def _members(self, likely: Likely) -> sparse.csr_array:
+    def _members(self, likely: TopWindows) -> sparse.csr_array:
         """Return windows x areas, with ones for their members."""
         areas, sizes = [np.empty(0, np.uint32)], [np.zeros(1, int)]
         for span in np.unique(likely.span):
@@ -152,7 +152,7 @@ class Averaging(Search):
         shape = len(likely.span), len(self.design.size)
         return sparse.csr_array((np.ones(len(members)), members, starts), shape)
 
-    def _one_by_one(self, sign: float, threads: int) -> Iterator[tuple[float, Outline]]:
+    def _clusters(self, sign: float, threads: int) -> Iterator[tuple[float, Outline]]:
         """Yield each cluster with the statistic of the windows that avoid those before it."""
         total, likely = self._likely(sign, threads)
         members, masses, spans = self._members(likely), likely.log_mass, self.design.spans
@@ -173,13 +173,13 @@ class Averaging(Search):
             span = np.bincount(span_of, mass * (members @ areas), len(spans)).argmax()
             for _ in range(2):
                 chosen = touching(areas, during[span])
-                chances = (mass * chosen) @ members
+                shares = (mass * chosen) @ members
                 # Windows run through what earlier rounds removed, which is no cluster by itself.
-                chances = (chances / chances[outliner.with_data(spans[span])].max()).clip(max=1)
-                areas = chances >= 0.5
-            outline = outliner.outline(sign, chances, spans[span], taken)
+                shares = (shares / shares[outliner.with_data(spans[span])].max()).clip(max=1)
+                areas = shares >= 0.5
+            outline = outliner.outline(sign, shares, spans[span], taken)
             yield float(np.logaddexp(0, total)), outline
             taken.flat[outline.cells] = True
-            left = ~(chosen | touching(outline.areas >= 0.5, outline.periods >= 0.5))
-            members, masses, span_of = members[left], masses[left], span_of[left]
-            total = logsumexp(masses) if left.any() else -np.inf
+            remaining = ~(chosen | touching(outline.areas >= 0.5, outline.periods >= 0.5))
+            members, masses, span_of = members[remaining], masses[remaining], span_of[remaining]
+            total = logsumexp(masses) if remaining.any() else -np.inf

@@ -5,25 +5,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskscan._errors import Note
-from riskscan._scans.counts.mirrors import CLEARLY, lean
+from riskscan._scans.counts.mirrors import CLEAR_CONTRAST, contrast
 from riskscan._scans.counts.null_model import NullModel, fit_totals
 from riskscan._scans.counts.ratio import log_ratio
 from riskscan._types import SIGNS, Cluster
 
 _BY_TREND = 0.4  # a trend dominates a cluster of whose ratio it accounts for more
-_TELLING = 4.0  # standard errors by which a trend would have to show in the other areas
+_DETECTABLE = 4.0  # standard errors by which a trend would have to show in the other areas
 # Shares of the expected cases, where those are taken as given:
-_OFF = 0.1  # by which all cases may differ from them
+_TOTALS_GAP = 0.1  # by which all cases may differ from them
 _WIDE = 0.4  # that a cluster may hold
 
 
 def cautions(model: NullModel, clusters: list[Cluster]) -> Iterator[Note]:
     significant = {n: cluster for n, cluster in enumerate(clusters, 1) if cluster.significant}
     if model.free_total:
-        yield _overall(model.cases.sum(), model.expected.sum(), significant)
+        yield _totals_note(model.cases.sum(), model.expected.sum(), significant)
     if "time" not in model.adjust:
-        yield from _trend(model, significant)
-    if images := [str(n) for n, c in significant.items() if lean(model, c) <= -CLEARLY]:
+        yield from _trend_warning(model, significant)
+    if images := [str(n) for n, c in significant.items() if contrast(model, c) <= -CLEAR_CONTRAST]:
         yield Note(
             f"In cluster{'s' * (len(images) > 1)} {', '.join(images)}, it is the other periods of "
             "the same areas that depart from the rest of the map. What is listed is their mirror "
@@ -32,10 +32,10 @@ def cautions(model: NullModel, clusters: list[Cluster]) -> Iterator[Note]:
         )
 
 
-def _overall(cases: float, expected: float, clusters: dict[int, Cluster]) -> Note:
+def _totals_note(cases: float, expected: float, clusters: dict[int, Cluster]) -> Note:
     """The ratio lays any gap between the totals on the outside, and so rewards a small outside."""
     text = f"Expected counts are taken as given: {expected:,.1f} in all, for {cases:,.0f} cases."
-    if clusters and abs(cases - expected) > _OFF * expected:
+    if clusters and abs(cases - expected) > _TOTALS_GAP * expected:
         text += " A cluster may show only that the whole map differs from them."
     elif wide := [n for n, cluster in clusters.items() if cluster.expected > _WIDE * expected]:
         text += f" That gap may be all that made cluster {wide[0]} spread over so much of the map."
@@ -44,21 +44,21 @@ def _overall(cases: float, expected: float, clusters: dict[int, Cluster]) -> Not
     return Note(f"{text} Drop `rescale: false` to see what is local.", warning=True)
 
 
-def _trend(model: NullModel, clusters: dict[int, Cluster]) -> Iterator[Note]:
+def _trend_warning(model: NullModel, clusters: dict[int, Cluster]) -> Iterator[Note]:
     """Each cluster is judged without the earlier ones, which would pass for a trend themselves."""
-    cases, given = model.cases.copy(), model.given.copy()
+    cases, baseline = model.cases.copy(), model.given.copy()
     for number, cluster in clusters.items():
         without, with_trend = (
             log_ratio(
                 cases.flat[cluster.cells].sum(),
-                fit_totals(cases, given, adjust).flat[cluster.cells].sum(),
+                fit_totals(cases, baseline, adjust).flat[cluster.cells].sum(),
                 cases.sum(),
                 SIGNS[cluster.direction],
             )
             for adjust in (model.adjust, {*model.adjust, "time"})
         )
         explained = without - with_trend
-        if explained > _BY_TREND * cluster.llr and not _only_local(model, cluster):
+        if explained > _BY_TREND * cluster.llr and not _trend_is_local(model, cluster):
             yield Note(
                 "The time trend of the whole map accounts for "
                 f"{explained / max(without, cluster.llr):.0%} of cluster {number}'s log likelihood "
@@ -66,18 +66,18 @@ def _trend(model: NullModel, clusters: dict[int, Cluster]) -> Iterator[Note]:
                 warning=True,
             )
             return
-        cases.flat[cluster.cells] = given.flat[cluster.cells] = 0
+        cases.flat[cluster.cells] = baseline.flat[cluster.cells] = 0
 
 
-def _only_local(model: NullModel, cluster: Cluster) -> bool:
+def _trend_is_local(model: NullModel, cluster: Cluster) -> bool:
     """Whether the other areas plainly lack the trend, which a large cluster can make alone."""
     areas = model.cases.shape[1]
     others = ~np.isin(np.arange(areas), cluster.cells % areas)
     if not (cases := model.cases[:, others].sum(axis=1)).any():
         return False
-    flat = model.as_in(others, by_period=False)[:, others].sum(axis=1)
+    flat = model.expected_at_risk_of(others, by_period=False)[:, others].sum(axis=1)
     sloped = fit_totals(model.cases, model.given, ["time"])[:, others].sum(axis=1)
     shift = sloped * flat.sum() / sloped.sum() - flat
     weight = np.divide(shift, flat, out=np.zeros(len(flat)), where=flat > 0)
-    due, seen = weight @ shift, weight @ (cases - flat)
-    return bool(due > _TELLING**2 and seen < due / 3)
+    predicted, observed = weight @ shift, weight @ (cases - flat)
+    return bool(predicted > _DETECTABLE**2 and observed < predicted / 3)

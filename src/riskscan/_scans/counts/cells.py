@@ -43,7 +43,7 @@ class OfCounts(Likelihood):
         if self.checks_dispersion and (past := past_periods(self.study, options)):
             self.regional = regional_factor(self.study.geography, *self.tested, past, draw, seed)
 
-    def fewest(self, cases: int) -> float:
+    def minimum(self, cases: int) -> float:
         """Return the tested count that a high cluster of at least so many cases must reach."""
         if self.weighted is None:
             return max(cases - 0.5, 0) if self.suppress else cases
@@ -53,14 +53,14 @@ class OfCounts(Likelihood):
         if self.suppress is None:
             return self._describe(direction, cells)
         if (key := (direction, cells.tobytes())) not in self._described:
-            self._described[key] = self._given(cells, self.suppress)._describe(direction, cells)
+            self._described[key] = self._refitted(cells, self.suppress)._describe(direction, cells)
         return self._described[key]
 
     @cached_property
     def _described(self) -> dict[tuple[Direction, bytes], Cluster]:
         return {}
 
-    def _given(self, cells: Ints, suppress: Suppressor) -> "OfCounts":
+    def _refitted(self, cells: Ints, suppress: Suppressor) -> "OfCounts":
         """Return a copy whose suppressed counts are estimated with these cells as a cluster."""
         other, adjust = copy(self), suppress.adjust
         other.scores, noise = None, self.weighted.noise if self.weighted else (0, 0)
@@ -84,11 +84,11 @@ class OfCounts(Likelihood):
         if self.margins and len(self.cases) > 1:
             return fitted_risk(*self.tested, cells, self.margins)
         cases, expected = (values.flat[cells].sum() for values in self.tested)
-        total, due = self.total(cells), self.total_expected(cells)
+        total, all_expected = self.total(cells), self.total_expected(cells)
         if self.weighted:
-            total, due = (values.sum() for values in self.tested)
+            total, all_expected = (values.sum() for values in self.tested)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return cases * (due - expected) / (expected * max(total - cases, 0))
+            return cases * (all_expected - expected) / (expected * max(total - cases, 0))
 
     def total(self, cells: Ints) -> float:
         """The cases among which those of these cells are judged."""
@@ -106,22 +106,22 @@ class OfCounts(Likelihood):
     def course(self, clusters: list[Cluster], expected: Floats) -> pd.DataFrame:
         return Clustering(tuple(clusters)).course_table(self.study.counts, self.cases, expected)
 
-    def expected_as_in(self, later: "OfCounts") -> Floats:
+    def extend_expected(self, later: "OfCounts") -> Floats:
         """Return a later round's expected counts, extended to the cells that were removed.
 
         Those get this round's, times the factors by which their period and their area changed.
         """
-        left = ~np.isnan(later.study.counts.cases)
-        expected = self.expected * later.expected.sum() / self.expected[left].sum()
+        kept = ~np.isnan(later.study.counts.cases)
+        expected = self.expected * later.expected.sum() / self.expected[kept].sum()
         for _ in range(_PASSES):
             before = expected
             for axis in (1, 0):
-                wanted = later.expected.sum(axis, keepdims=True)
-                due = (expected * left).sum(axis, keepdims=True)
-                expected = expected * np.divide(wanted, due, out=np.ones(due.shape), where=due > 0)
+                target = later.expected.sum(axis, keepdims=True)
+                old = (expected * kept).sum(axis, keepdims=True)
+                expected = expected * np.divide(target, old, out=np.ones(old.shape), where=old > 0)
             if np.allclose(before, expected, rtol=1e-6, atol=0):
                 break
-        return np.where(left, later.expected, expected)
+        return np.where(kept, later.expected, expected)
 
     def dispersion(self) -> dict[str, float] | None:
         if not self.checks_dispersion:
@@ -138,9 +138,9 @@ class OfCounts(Likelihood):
         rows = [np.empty((4, 0), int)]
         for number, cluster in enumerate(clusters, 1):
             tested = cluster.scored_cells
-            own = np.union1d(cluster.cells, tested)
-            flags = np.isin(own, cluster.cells), np.isin(own, tested)
-            rows.append(np.array([np.full(len(own), number), own, *flags]))
+            union = np.union1d(cluster.cells, tested)
+            flags = np.isin(union, cluster.cells), np.isin(union, tested)
+            rows.append(np.array([np.full(len(union), number), union, *flags]))
         numbers, cells, member, tested = np.concatenate(rows, axis=1)
         table = self.study.cell_table(cells)
         table.insert(0, "cluster", numbers)

@@ -38,10 +38,10 @@ class Dispersion:
     probability: Floats
 
     @classmethod
-    def pooled(cls, parts: Sequence["Dispersion"]) -> "Dispersion":
+    def pooled(cls, posteriors: Sequence["Dispersion"]) -> "Dispersion":
         """Return the mixture of the posteriors from several imputations."""
-        batches, noise, weight = map(np.concatenate, zip(*map(astuple, parts), strict=True))
-        return cls(batches, noise, weight / len(parts))
+        batches, noise, weight = map(np.concatenate, zip(*map(astuple, posteriors), strict=True))
+        return cls(batches, noise, weight / len(posteriors))
 
     @property
     def means(self) -> tuple[float, float]:
@@ -58,11 +58,11 @@ class Dispersion:
         Batches are gamma, which makes the counts negative binomial. Noise is log-normal, whose
         upper tail is the heavier and so the safer to assume.
         """
-        at = generator.choice(len(self.probability), p=self.probability)
-        variance = self.noise[at] + self.noise[at] ** 2 / 2
+        point = generator.choice(len(self.probability), p=self.probability)
+        variance = self.noise[point] + self.noise[point] ** 2 / 2
         factors = generator.lognormal(-variance / 2, variance**0.5, expected.shape)
-        if self.batches[at]:
-            shape = np.maximum(expected * factors / self.batches[at], 1e-9)
+        if self.batches[point]:
+            shape = np.maximum(expected * factors / self.batches[point], 1e-9)
             factors *= generator.gamma(shape) / shape
         return factors + 1e-300
 
@@ -87,10 +87,10 @@ class Pairs(NamedTuple):
         spread = batches[:, None] / self.expected + noise[:, None] * 2 * share * (1 - share)
         size = 1 / np.maximum(spread, 1e-4 / self.both)
         one, other = size * share, size * (1 - share)
-        usual = betaln(first + one, second + other) - betaln(one, other)
+        beta_binomial = betaln(first + one, second + other) - betaln(one, other)
         # A pair across the edge of a strong cluster may be divided in any way.
-        anyhow = betaln(first + 1, second + 1) + np.log(1 / len(first))
-        return np.logaddexp(usual, anyhow) @ self.weight
+        outlier = betaln(first + 1, second + 1) + np.log(1 / len(first))
+        return np.logaddexp(beta_binomial, outlier) @ self.weight
 
 
 def adjacent_pairs(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Pairs:
@@ -106,8 +106,8 @@ def adjacent_pairs(cases: Floats, expected: Floats, graph: sparse.csr_array) -> 
     share = expected[one] / together
     # The smaller cell brings most of a pair's variance. Two pairs with a cell in common have a
     # squared correlation of the product of the parts that it brings to each.
-    brought = np.bincount(one, 1 - share, len(cases)) + np.bincount(other, share, len(cases))
-    overlap = (1 - share) * (brought[one] - (1 - share)) + share * (brought[other] - share)
+    load = np.bincount(one, 1 - share, len(cases)) + np.bincount(other, share, len(cases))
+    overlap = (1 - share) * (load[one] - (1 - share)) + share * (load[other] - share)
     pairs = Pairs(cases[one], cases[one] + cases[other], share, together, 1 / (1 + overlap))
     if len(share) <= _MOST_PAIRS:
         return pairs
@@ -142,19 +142,19 @@ def _with_patch(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Flo
     inside = patches[[best]].toarray()[0] > 0
     for _ in range(_PATCH_STEPS):
         change = np.where(inside, -1, graph @ inside > 0)
-        found, due = (values @ inside for values in (cases, expected))
-        gains = kl_div((found + change * cases).clip(0), (due + change * expected).clip(1e-9))
-        if gains.max() < kl_div(found, due) + _PATCH_GAIN:
+        observed, mean = (values @ inside for values in (cases, expected))
+        gains = kl_div((observed + change * cases).clip(0), (mean + change * expected).clip(1e-9))
+        if gains.max() < kl_div(observed, mean) + _PATCH_GAIN:
             break
         inside[gains.argmax()] ^= True
     return expected * ((cases @ inside + 0.5) / (expected @ inside + 0.5)) ** inside
 
 
 def _is_evident(pairs: Pairs) -> bool:
-    extra, nothing = np.geomspace(0.01, 30, 12), np.zeros(12)
+    extra, zeros = np.geomspace(0.01, 30, 12), np.zeros(12)
     typical, largest = np.quantile(pairs.sizes, [0.5, 1])
-    batches = np.r_[0, extra, extra / 2, nothing, nothing]
-    noise = np.r_[0, nothing, extra / 2 / typical, extra / typical, extra / largest]
+    batches = np.r_[0, extra, extra / 2, zeros, zeros]
+    noise = np.r_[0, zeros, extra / 2 / typical, extra / typical, extra / largest]
     poisson, *others = pairs.log_likelihood(batches, noise)
     return max(others) > poisson + _EVIDENT
 
@@ -190,8 +190,8 @@ def dispersion_in_words(table: pd.DataFrame) -> str:
     typical, largest = table[["typical", "largest"]].iloc[-1]
     if largest == 1:
         return "Apart from any clusters, the counts show no overdispersion: the dispersion is 1."
-    most = f", and up to {largest:,.1f} times in the largest areas" * (largest > 1.2 * typical)
+    upper = f", and up to {largest:,.1f} times in the largest areas" * (largest > 1.2 * typical)
     return (
         f"The counts are overdispersed: they typically vary {typical:,.1f} times as much as chance "
-        f"alone would have it{most}. The test allows for that."
+        f"alone would have it{upper}. The test allows for that."
     )

@@ -8,7 +8,7 @@ from scipy import optimize
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._types import Floats, Ints
 
-_REACH = 15.0  # on the log scale; beyond it, the risk counts as 0 or as infinite
+_MAX_LOG_RISK = 15.0  # on the log scale; beyond it, the risk counts as 0 or as infinite
 
 
 def fitted_risk(cases: Floats, expected: Floats, cells: Ints, adjust: Collection[str]) -> float:
@@ -34,11 +34,11 @@ def fitted_risk(cases: Floats, expected: Floats, cells: Ints, adjust: Collection
     inside = np.zeros(cases.shape, bool)
     inside[row, column] = True
 
-    def surplus(effect: float) -> float:
+    def residual(effect: float) -> float:
         fitted = fit_totals(cases, expected * np.exp(effect * inside), adjust)
         return float((cases - fitted)[inside].sum())
 
-    end = _REACH * np.sign(surplus(0))
-    if surplus(end) * end >= 0:
+    end = _MAX_LOG_RISK * np.sign(residual(0))
+    if residual(end) * end >= 0:
         return float(np.inf if end > 0 else end == 0)
-    return float(np.exp(optimize.brentq(surplus, 0, end)))
+    return float(np.exp(optimize.brentq(residual, 0, end)))

@@ -31,20 +31,20 @@ def fit_totals(
 ) -> Floats:
     """Rescale expected counts to the total of the cases, or to that of each period or area."""
     axes = summed_axes(adjust)
-    for left in reversed(range(passes)):
+    for remaining in reversed(range(passes)):
         before = expected
         for axis in axes:
-            due = expected.sum(axis, keepdims=True)
-            expected = expected * (cases.sum(axis, keepdims=True) / np.where(due > 0, due, 1))
-        if len(axes) < 2 or not left or np.allclose(before, expected, rtol=1e-12, atol=0):
+            sums = expected.sum(axis, keepdims=True)
+            expected = expected * (cases.sum(axis, keepdims=True) / np.where(sums > 0, sums, 1))
+        if len(axes) < 2 or not remaining or np.allclose(before, expected, rtol=1e-12, atol=0):
             break
     return expected
 
 
 def whole_counts(cases: Floats, seed: int) -> Ints:
     """Round at random, so that each count keeps its mean and the total is off by less than 1."""
-    running = np.floor(cases.cumsum() + stream(seed, "rounding").uniform(1e-6, 1 - 1e-6))
-    return np.diff(running, prepend=0).astype(int).reshape(cases.shape)
+    cumulative = np.floor(cases.cumsum() + stream(seed, "rounding").uniform(1e-6, 1 - 1e-6))
+    return np.diff(cumulative, prepend=0).astype(int).reshape(cases.shape)
 
 
 @kernel
@@ -58,9 +58,9 @@ def _swap_periods(cases: Ints, weight: Floats, generator: np.random.Generator) -
     for _ in range(_SWEEPS):
         for one in range(len(cells)):
             other = int(generator.random() * len(cells))
-            now = weight[period[one], area[one]] * weight[period[other], area[other]]
+            current = weight[period[one], area[one]] * weight[period[other], area[other]]
             swapped = weight[period[other], area[one]] * weight[period[one], area[other]]
-            if generator.random() * now < swapped:
+            if generator.random() * current < swapped:
                 period[one], period[other] = period[other], period[one]
     drawn = np.zeros(cases.shape)
     for one in range(len(cells)):
@@ -79,8 +79,8 @@ class NullModel:
         self.cases = np.where(counts.known, counts.cases, 0.0)
         self.given = np.where(counts.known, counts.expected, 0.0)
         self.expected = fit_totals(self.cases, self.given, self.adjust)
-        self.whole = whole_counts(self.cases, seed)
-        self.null_expected = fit_totals(self.whole.astype(float), self.given, self.adjust)
+        self.whole_cases = whole_counts(self.cases, seed)
+        self.null_expected = fit_totals(self.whole_cases.astype(float), self.given, self.adjust)
         # Expected counts that sum to the cases were made to, so there the total is no news.
         self.free_total = not rescale and abs(self.cases.sum() - self.given.sum()) > 0.5
         if not rescale:
@@ -92,11 +92,11 @@ class NullModel:
             self._variation = Variation(study, seed)
             self._roughness = self._variation.roughness(self.cases, self.expected)
 
-    def as_in(self, areas: Flags, by_period: bool) -> Floats:
+    def expected_at_risk_of(self, areas: Flags, by_period: bool) -> Floats:
         """Expected counts of all cells, at the risk that these areas have, or have each period."""
         axis = 1 if by_period else None
-        found, due = (v[:, areas].sum(axis, keepdims=True) for v in (self.cases, self.given))
-        return self.given * found / np.where(due > 0, due, 1)
+        cases, expected = (v[:, areas].sum(axis, keepdims=True) for v in (self.cases, self.given))
+        return self.given * cases / np.where(expected > 0, expected, 1)
 
     def draw(self, generator: np.random.Generator) -> Floats:
         """Whole numbers of cases, with the totals of `null_expected` unless that is free."""
@@ -106,16 +106,16 @@ class NullModel:
         if self._variation is not None:
             weight = weight * np.exp(self._variation.draw(generator))
         if {"time", "space"} <= self.adjust:
-            return _swap_periods(self.whole, weight, generator)
+            return _swap_periods(self.whole_cases, weight, generator)
         drawn = np.zeros(weight.shape)
-        arrays = drawn, weight, self.whole
+        arrays = drawn, weight, self.whole_cases
         views = [array.T if "space" in self.adjust else array for array in arrays]
         if not self.adjust:
             views = [view.reshape(1, -1) for view in views]
-        for into, shares, cases in zip(*views, strict=True):
+        for row, shares, cases in zip(*views, strict=True):
             if cases.any():
                 probabilities = shares[shares > 0] / shares.sum()
-                into[shares > 0] = generator.multinomial(cases.sum(), probabilities)
+                row[shares > 0] = generator.multinomial(cases.sum(), probabilities)
         return drawn
 
     def scale(self, drawn: Floats | Ints) -> float:

@@ -26,9 +26,10 @@ def regional_factor(
         return 1.0
     circles = _circles(geography, expected.sum(axis=0))
     drawn = (draw(stream(seed, "regional", number))[:, :, 0] for number in range(_DRAWS))
-    usual = np.array([_roughness(null[:past], expected[:past], circles) for null in drawn])
-    found = _roughness(cases[:past], expected[:past], circles)
-    return found / usual.mean() if found > usual.mean() + _EVIDENT * usual.std() > 0 else 1.0
+    by_chance = np.array([_roughness(null[:past], expected[:past], circles) for null in drawn])
+    observed = _roughness(cases[:past], expected[:past], circles)
+    evident = observed > by_chance.mean() + _EVIDENT * by_chance.std() > 0
+    return observed / by_chance.mean() if evident else 1.0
 
 
 def _circles(geography: Geography, size: Floats) -> Floats:

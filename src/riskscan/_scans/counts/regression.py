@@ -12,31 +12,31 @@ from riskscan._scans.counts.null_model import fit_totals, margins, summed_axes
 from riskscan._types import Floats, StudyData
 
 
-def allow_for(study: StudyData, options: CountScan) -> StudyData:
+def fit_covariates(study: StudyData, options: CountScan) -> StudyData:
     """The regression takes as given what the scan does, and has the risk models' priors.
 
     So a covariate that those totals determine, or a category without cases, does no harm.
     """
     counts, known, adjust = study.counts, study.counts.known, margins(options.adjust)
-    cases, given = (np.where(known, values, 0.0) for values in (counts.cases, counts.expected))
+    cases, baseline = (np.where(known, values, 0.0) for values in (counts.cases, counts.expected))
     if not (options.covariates and cases.any()):
         return study
     terms, columns = zip(*covariate_columns(counts, options.covariates, []), strict=True)
     design, precision = np.stack(columns, axis=-1), np.array([term.sd**-2 for term in terms])
 
     def derivatives(slopes: Floats) -> tuple[float, Floats, Floats]:
-        mean = fit_totals(cases, given * np.exp((design @ slopes).clip(-50, 50)), adjust)
-        rest = _beyond_totals(design, mean, adjust).reshape(-1, len(slopes))
+        mean = fit_totals(cases, baseline * np.exp((design @ slopes).clip(-50, 50)), adjust)
+        centred = _centred(design, mean, adjust).reshape(-1, len(slopes))
         value = xlogy(cases, mean).sum() - precision @ slopes**2 / 2
-        gradient = (cases - mean).ravel() @ rest - precision * slopes
-        return value, gradient, rest.T * mean.ravel() @ rest + np.diag(precision)
+        gradient = (cases - mean).ravel() @ centred - precision * slopes
+        return value, gradient, centred.T * mean.ravel() @ centred + np.diag(precision)
 
     slopes = maximise(derivatives, np.zeros(len(terms)))[0]
     expected = counts.expected * np.exp((design @ slopes).clip(-50, 50))
     return replace(study, counts=replace(counts, expected=expected))
 
 
-def _beyond_totals(design: Floats, mean: Floats, adjust: set[str]) -> Floats:
+def _centred(design: Floats, mean: Floats, adjust: set[str]) -> Floats:
     """Periods x areas x terms: less the weighted mean of the map, or of each period and area."""
     axes, weight = summed_axes(adjust), mean[:, :, None]
     for _ in range(100):

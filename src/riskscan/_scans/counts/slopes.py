@@ -45,7 +45,7 @@ def overall_slope(cases: Floats, expected: Floats) -> float:
     return fit_slope(expected, expected, 0.0, cases @ np.arange(len(cases)) / cases.sum())[0]
 
 
-def tilted(slope: float, periods: int) -> Floats:
+def trend_factors(slope: float, periods: int) -> Floats:
     """Factors of at most 1."""
     steps = slope * np.arange(periods)
     return np.exp(steps - steps.max())
@@ -55,13 +55,13 @@ def with_time_pattern(study: StudyData, adjust: Collection[str]) -> tuple[StudyD
     """Expected counts with the trend, and then the weekdays, of the whole map. And that slope."""
     counts, slope = study.counts, 0.0
     cases = np.where(counts.known, counts.cases, 0).sum(axis=1)
-    given = np.where(counts.known, counts.expected, 0).sum(axis=1)
+    baseline = np.where(counts.known, counts.expected, 0).sum(axis=1)
     factors: Floats = np.ones(len(cases))
     if "trend" in adjust:
-        factors = tilted(slope := overall_slope(cases, given), len(cases))
+        factors = trend_factors(slope := overall_slope(cases, baseline), len(cases))
     if "weekday" in adjust:
         weekday = np.array([first % 7 for first, _ in counts.days or ()])
-        found, due = (np.bincount(weekday, own)[weekday] for own in (cases, given * factors))
-        factors *= found / np.where(due > 0, due, 1)
+        observed, fitted = (np.bincount(weekday, v)[weekday] for v in (cases, baseline * factors))
+        factors *= observed / np.where(fitted > 0, fitted, 1)
     adjusted = replace(counts, expected=counts.expected * factors[:, None])
     return replace(study, counts=adjusted), slope

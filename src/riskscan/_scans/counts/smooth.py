@@ -47,13 +47,13 @@ class Variation:
     def roughness(self, cases: Floats | Ints, expected: Floats) -> float:
         """How many times the Poisson variance a typical cell and its neighbours show; 1 or more."""
         # On Anscombe's scale, where a Poisson count has a variance of 1.
-        found, due = (
+        observed, means = (
             2 * np.sqrt(self._around @ values.ravel() + 3 / 8).reshape(values.shape)
             for values in (cases, expected)
         )
         residuals = [
-            own[known] - usual[known] * np.median(own[known] / usual[known])
-            for own, usual, known in zip(found, due, self.known, strict=True)
+            row[known] - usual[known] * np.median(row[known] / usual[known])
+            for row, usual, known in zip(observed, means, self.known, strict=True)
             if known.any()
         ]
         squares = np.sort(np.concatenate(residuals) ** 2)[: len(self._by_chance)]

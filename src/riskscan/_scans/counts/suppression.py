@@ -24,18 +24,18 @@ ESTIMATED = (
 )
 _PASSES = 3  # of proportional fitting, in one step
 _DRAWS, _MOST_CUT = 200, 0.2  # null data sets that show what share of a score is cut off at 0
-_LEAST_NEWS = 0.02  # the share of a cell's information that is taken to outlast suppression
+_MIN_INFORMATION = 0.02  # the share of a cell's information that is taken to outlast suppression
 
 
 def null_means(counts: Counts, adjust: Margins) -> Floats:
     """Return the expected cases with the given totals, and 0 where a count is unknown."""
-    cases, given = (np.where(counts.known, own, 0.0) for own in (counts.cases, counts.expected))
-    return given if adjust is None else fit_totals(cases, given, adjust)
+    cases, baseline = (np.where(counts.known, v, 0.0) for v in (counts.cases, counts.expected))
+    return baseline if adjust is None else fit_totals(cases, baseline, adjust)
 
 
 def under_null(counts: Counts, adjust: Margins) -> Counts:
     """Return the counts with the suppressed ones estimated as if there were no cluster."""
-    return estimated(counts, lambda now: null_means(now, adjust))
+    return estimated(counts, lambda current: null_means(current, adjust))
 
 
 def with_cluster(
@@ -47,9 +47,9 @@ def with_cluster(
     """
     means = expected.copy()
 
-    def fit(now: Counts) -> Floats:
+    def fit(current: Counts) -> Floats:
         nonlocal means
-        cases = np.where(expected > 0, now.cases, 0.0)
+        cases = np.where(expected > 0, current.cases, 0.0)
         for _ in range(_PASSES):
             means.flat[cells] *= (cases.flat[cells].sum() + 0.5) / (means.flat[cells].sum() + 1e-9)
             if adjust is not None:
@@ -78,12 +78,12 @@ def _entries(counts: Counts) -> Suppressed:
 def _variance(entries: Suppressed, expected: Floats) -> tuple[Floats, Floats]:
     """Return the variance and the third cumulant of each cell's estimated Poisson cases."""
     means, ends = means_of(entries, expected, (0, 0))[0], (entries.least, entries.most)
-    chances = stats.poisson.cdf(ends[1], means) - stats.poisson.cdf(ends[0] - 1, means)
+    in_range = stats.poisson.cdf(ends[1], means) - stats.poisson.cdf(ends[0] - 1, means)
     mean, variance = moments_in_range(means, *ends)
     # Within a range, each cumulant is the slope of the one before by the log of the mean.
     third = (moments_in_range(means * np.exp(1e-5), *ends)[1] - variance) / 1e-5
     second, skew = (
-        expected - np.bincount(entries.cell, chances * lost, expected.size).reshape(expected.shape)
+        expected - np.bincount(entries.cell, in_range * lost, expected.size).reshape(expected.shape)
         for lost in (variance, third + 3 * variance * (mean - means))
     )
     return second.clip(1e-12 * expected), skew
@@ -101,32 +101,33 @@ class Suppressor:
         self, counts: Counts, expected: Floats, adjust: Margins, noise: Noise = (0, 0)
     ) -> None:
         self.expected, self.adjust, self.entries = expected, adjust, _entries(counts)
-        own, (means, extra) = self.entries, means_of(self.entries, expected, noise)
-        self.estimates, variances = moments_in_range(means, own.least, own.most, extra)
+        entries, (means, extra) = self.entries, means_of(self.entries, expected, noise)
+        self.estimates, variances = moments_in_range(means, entries.least, entries.most, extra)
         self.slopes = variances / (1 + extra)  # of each estimate, by the log of its mean
         # A cell's cases are dealt to its entries in turn: the first of every cell, then the second.
-        order = np.argsort(own.cell, kind="stable")
-        turn = np.arange(len(order)) - np.searchsorted(own.cell[order], own.cell[order])
-        self.turns, left = [], np.ones(expected.size)
-        for rows in (order[part] for part in split_by(turn)):
-            cells, shares = own.cell[rows], own.share[rows]
-            chances = (shares / np.maximum(left[cells], 1e-12) * (1 + 1e-12)).clip(0, 1)
-            self.turns.append((rows, cells, chances))
-            left[cells] -= shares
+        order = np.argsort(entries.cell, kind="stable")
+        turn = np.arange(len(order)) - np.searchsorted(entries.cell[order], entries.cell[order])
+        self.turns, remaining = [], np.ones(expected.size)
+        for rows in (order[group] for group in split_by(turn)):
+            cells, shares = entries.cell[rows], entries.share[rows]
+            conditional = (shares / np.maximum(remaining[cells], 1e-12) * (1 + 1e-12)).clip(0, 1)
+            self.turns.append((rows, cells, conditional))
+            remaining[cells] -= shares
 
     def estimated(self, drawn: np.ndarray, generator: np.random.Generator) -> tuple[Floats, Floats]:
         """Return the cases with estimates for the counts that the rule hides, and their slopes."""
-        own, left = self.entries, drawn.ravel().astype(int)
-        found = np.empty(len(own.cell), int)
-        for rows, cells, chances in self.turns:
-            found[rows] = generator.binomial(left[cells], chances)
-            left[cells] -= found[rows]
-        hidden = (own.least <= found) & (found <= own.most) & (self.expected.flat[own.cell] > 0)
+        entries, remaining = self.entries, drawn.ravel().astype(int)
+        counts = np.empty(len(entries.cell), int)
+        for rows, cells, conditional in self.turns:
+            counts[rows] = generator.binomial(remaining[cells], conditional)
+            remaining[cells] -= counts[rows]
+        hidden = (entries.least <= counts) & (counts <= entries.most)
+        hidden &= self.expected.flat[entries.cell] > 0
 
         def summed(values: Floats) -> np.ndarray:
-            return np.bincount(own.cell, values * hidden, drawn.size).reshape(drawn.shape)
+            return np.bincount(entries.cell, values * hidden, drawn.size).reshape(drawn.shape)
 
-        return drawn + summed(self.estimates - found), summed(self.slopes)
+        return drawn + summed(self.estimates - counts), summed(self.slopes)
 
     def __call__(self, drawn: np.ndarray, generator: np.random.Generator) -> Floats:
         """Return whole counts as they would be estimated, with the data's totals."""
@@ -134,11 +135,11 @@ class Suppressor:
         if self.adjust is None:
             return cases
         # To first order, what fitting the totals by EM does to each cell's residual.
-        news = np.maximum(self.expected - slopes, _LEAST_NEWS * self.expected)
+        weight = np.maximum(self.expected - slopes, _MIN_INFORMATION * self.expected)
         axes = summed_axes(self.adjust)
         for axis in axes * (_PASSES if len(axes) > 1 else 1):
-            surplus, whole = (v.sum(axis, keepdims=True) for v in (cases - self.expected, news))
-            cases = cases - news * surplus / np.where(whole > 0, whole, 1)
+            surplus, total = (v.sum(axis, keepdims=True) for v in (cases - self.expected, weight))
+            cases = cases - weight * surplus / np.where(total > 0, total, 1)
         return cases.clip(0)
 
 
@@ -150,23 +151,23 @@ class Scores:
     """
 
     def __init__(self, suppress: Suppressor, seed: int) -> None:
-        own, expected, self.adjust = suppress.entries, suppress.expected, suppress.adjust
+        entries, expected, self.adjust = suppress.entries, suppress.expected, suppress.adjust
         # Published zeros would cancel the skew of the counts above the range, and overrate those.
-        second, third = _variance(replace(own, least=0 * own.least), expected)
+        second, third = _variance(replace(entries, least=0 * entries.least), expected)
         scale = second / np.maximum(np.maximum(third, second), 1e-300)
-        given = scale**2 * _variance(own, expected)[0]
-        offset, cut = scale * expected - given, np.zeros(expected.shape)
+        means = scale**2 * _variance(entries, expected)[0]
+        offset, cut = scale * expected - means, np.zeros(expected.shape)
         for generator in (stream(seed, "scores", number) for number in range(_DRAWS)):
             cases = suppress.estimated(generator.poisson(expected), generator)[0]
             cut += (offset - scale * cases).clip(0) / _DRAWS
         # No score may be negative. A cell in which that would cut off much stays as it is.
-        kept = cut > _MOST_CUT * given
-        self.scale, self.offset = np.where(kept, 1, scale), np.where(kept, 0, offset)
-        self.given = np.where(kept, expected, given + cut)
+        unscaled = cut > _MOST_CUT * means
+        self.scale, self.offset = np.where(unscaled, 1, scale), np.where(unscaled, 0, offset)
+        self.means = np.where(unscaled, expected, means + cut)
 
     def __call__(self, cases: Floats) -> tuple[Floats, Floats]:
         """Return the scores and their expected values, from cases that include estimates."""
-        found = (self.scale * cases - self.offset).clip(0)
+        scores = (self.scale * cases - self.offset).clip(0)
         if self.adjust is None:
-            return found, self.given
-        return found, fit_totals(found, self.given, self.adjust, passes=_PASSES)
+            return scores, self.means
+        return scores, fit_totals(scores, self.means, self.adjust, passes=_PASSES)

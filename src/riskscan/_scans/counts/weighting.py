@@ -50,8 +50,8 @@ class Weighted:
 
     @cached_property
     def expected(self) -> Floats:
-        given = self.unweighted * self.weight
-        return given if self.adjust is None else fit_totals(self.cases, given, self.adjust)
+        baseline = self.unweighted * self.weight
+        return baseline if self.adjust is None else fit_totals(self.cases, baseline, self.adjust)
 
     def fitted(self, drawn: Floats) -> Floats:
         """Return the expected counts of weighted null data, which are close to the data's."""
@@ -65,8 +65,8 @@ class Weighted:
         if self.suppress:
             drawn = self.suppress(drawn, generator)
         areas, excess = self._spikes
-        running = self.unweighted[:, areas].cumsum(axis=0)
-        periods = (running < generator.random(len(areas)) * running[-1]).sum(axis=0)
+        cumulative = self.unweighted[:, areas].cumsum(axis=0)
+        periods = (cumulative < generator.random(len(areas)) * cumulative[-1]).sum(axis=0)
         np.add.at(drawn, (periods, areas), excess)
         return drawn * self.weight
 
@@ -109,11 +109,11 @@ def weighted(
     study: StudyData, options: CountScan, cases: Floats, expected: Floats, adjust: Margins
 ) -> Weighted | None:
     """Return the weighted counts, or None if they vary no more than Poisson counts."""
-    found, means, totals = cases, expected, ["time", "space"] if len(cases) > 1 else []
+    counts, means, totals = cases, expected, ["time", "space"] if len(cases) > 1 else []
     if getattr(options, "purely", None) == "temporal" and len(cases) > _LONG_SERIES:
-        found, means = (values.sum(axis=1, keepdims=True) for values in (cases, expected))
+        counts, means = (values.sum(axis=1, keepdims=True) for values in (cases, expected))
         totals = []
-    dispersion = estimate(found, fit_totals(found, means, totals), study.geography.graph)
+    dispersion = estimate(counts, fit_totals(counts, means, totals), study.geography.graph)
     past = past_periods(study, options)
     return Weighted(cases, expected, adjust, dispersion, means, past) if dispersion else None
 

@@ -37,22 +37,22 @@ class Box(NamedTuple):
     slope: float  # log(r/q) at its centre
     inside: float  # r there
     outside: float  # q there
-    inside_play: float  # the share by which r may move
-    outside_play: float
+    inside_leeway: float  # the share by which r may move
+    outside_leeway: float
     least_inside: float  # O
     least_outside: float  # O'
     sign: float
 
 
 # It holds no cluster, and bounds no gain.
-NOWHERE = Box(0.0, np.nan, np.nan, 0.0, 0.0, 0.0, 0.0, 0.0)
+EMPTY_BOX = Box(0.0, np.nan, np.nan, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class State(NamedTuple):
     """The terms of the bounds for one cluster."""
 
-    most_slope: float  # log(r/q) lies between these
-    least_slope: float
+    max_slope: float  # log(r/q) lies between these
+    min_slope: float
     inside: float  # r
     outside: float  # q
     inside_weight: float  # 1 / (2 O)
@@ -66,18 +66,18 @@ def risks(sums: Sums) -> tuple[float, float]:
 
 
 @inlined
-def box_around(sums: Sums, inside_play: float, outside_play: float) -> Box:
+def box_around(sums: Sums, inside_leeway: float, outside_leeway: float) -> Box:
     inside, outside = risks(sums)
     # Where rounding could decide the direction, or nothing is outside, there are no bounds.
     room = sums.sign * (inside - outside) / (inside + outside) - 1e-6
     if not (room > 0.0 and 0.0 < outside < np.inf):
-        return NOWHERE
+        return EMPTY_BOX
     if sums.cases > 0.0:
         slope, cases = math.log(inside / outside), sums.cases
     else:  # log(r/q) is infinite, but log(o/8) <= o/8 - 1 gives an upper bound of the same form
         slope, cases = math.log(8.0 / (sums.expected * outside)) - 2.0, 4.0
-    plays = min(inside_play, room / 4), min(outside_play, room / 4)  # so r and q stay apart
-    return Box(slope, inside, outside, *plays, cases, SHRINK * (sums.total - sums.cases), sums.sign)
+    moves = min(inside_leeway, room / 4), min(outside_leeway, room / 4)  # so r and q stay apart
+    return Box(slope, inside, outside, *moves, cases, SHRINK * (sums.total - sums.cases), sums.sign)
 
 
 @inlined
@@ -85,8 +85,8 @@ def holds(box: Box, sums: Sums) -> bool:
     """For a cluster that has grown from the one that the box was put around."""
     inside, outside = box.inside * sums.expected, box.outside * (sums.total - sums.expected)
     return (
-        (abs(sums.cases - inside) <= box.inside_play * inside)
-        & (abs(sums.total - sums.cases - outside) <= box.outside_play * outside)
+        (abs(sums.cases - inside) <= box.inside_leeway * inside)
+        & (abs(sums.total - sums.cases - outside) <= box.outside_leeway * outside)
         & (sums.total - sums.cases >= box.least_outside)
         & (SHRINK * sums.cases <= box.least_inside)  # beyond that it is valid, but too loose
     )
@@ -101,10 +101,10 @@ def linear_gain(box: Box, cases: float, expected: float) -> float:
 @inlined
 def key(box: Box, cases: float, expected: float) -> float:
     inside, outside = box.inside * expected, box.outside * expected
-    inside_move, outside_move = box.inside_play * inside, box.outside_play * outside
+    inside_move, outside_move = box.inside_leeway * inside, box.outside_leeway * outside
     one, other = abs(cases - inside), abs(cases - outside)
     # u - u^2 <= log(1 + u) <= u bounds what the moves of r and q do to the linear part.
-    moved = one * box.inside_play + (other + cases * box.outside_play) * box.outside_play
+    moved = one * box.inside_leeway + (other + cases * box.outside_leeway) * box.outside_leeway
     within = box.least_inside + min(cases, inside - inside_move)
     without = box.least_outside - max(cases, outside + outside_move)
     squares = (one + inside_move) ** 2 * without + (other + outside_move) ** 2 * within
@@ -119,7 +119,7 @@ def state_in(box: Box, sums: Sums) -> State:
     inside, outside = risks(sums)
     outside_weight = 0.5 / (sums.total - sums.cases) if box.sign else np.inf
     if sums.cases == 0.0:
-        slope = box.slope + 2 * box.outside_play
+        slope = box.slope + 2 * box.outside_leeway
         return State(slope, -1e100, 0.0, outside, 0.5 / box.least_inside, outside_weight, sums.sign)
     change = inside * box.outside / (outside * box.inside) - 1.0
     slopes = box.slope + change, box.slope + change - change**2
@@ -127,11 +127,11 @@ def state_in(box: Box, sums: Sums) -> State:
 
 
 @inlined
-def most_gain(state: State, cases: float, expected: float) -> float:
+def max_gain(state: State, cases: float, expected: float) -> float:
     inside, outside = state.inside * expected, state.outside * expected
     share = 4.0 * state.outside_weight * (cases + outside)  # 1 / (1 - y) <= 1 + 2 y up to y = 1/2
     gain = (
-        cases * state.most_slope
+        cases * state.max_slope
         - (inside - outside)
         + (cases - inside) ** 2 * state.inside_weight
         + (cases - outside) ** 2 * state.outside_weight * (1.0 + share)
@@ -141,12 +141,12 @@ def most_gain(state: State, cases: float, expected: float) -> float:
 
 
 @inlined
-def least_gain(state: State, cases: float, expected: float) -> float:
+def min_gain(state: State, cases: float, expected: float) -> float:
     """Holds for a cluster that keeps its direction with the new cell."""
     inside, outside = state.inside * expected, state.outside * expected
     share = 2.0 * state.inside_weight * max(cases, inside)
     return (
-        cases * state.least_slope
+        cases * state.min_slope
         - (inside - outside)
         + (cases - inside) ** 2 * state.inside_weight * (1.0 - share)
         + (cases - outside) ** 2 * state.outside_weight

@@ -70,7 +70,7 @@ def empty_frontier(cells: int) -> Frontier:
 @inlined
 def cleared(frontier: Frontier) -> Sorting:
     frontier.hot.size[0] = frontier.near.size[0] = frontier.far.size[0] = 0
-    return Sorting(bounds.NOWHERE, bounds.NOWHERE, -np.inf, 0, 0)
+    return Sorting(bounds.EMPTY_BOX, bounds.EMPTY_BOX, -np.inf, 0, 0)
 
 
 @inlined
@@ -170,7 +170,7 @@ def _leaders(frontier: Frontier, picked: int, box: Box) -> tuple[int, float]:
 
 @inlined
 def _sort(
-    frontier: Frontier, wide: Box, sums: Sums, drift: float, useless: float, floored: bool
+    frontier: Frontier, wide: Box, sums: Sums, drift: float, too_little: float, floored: bool
 ) -> Sorting:
     """Into the three tiers, with a floor or without. The far one stays if `wide` still holds."""
     hot, near, far = frontier.hot, frontier.near, frontier.far
@@ -181,13 +181,13 @@ def _sort(
     if not bounds.holds(wide, sums):
         wide = bounds.box_around(sums, WIDE * inside, WIDE * outside)
         _move_all(near, far)
-        _move(frontier, _pick(frontier, far, wide, useless, True), far, near)
+        _move(frontier, _pick(frontier, far, wide, too_little, True), far, near)
     narrow, floor = bounds.box_around(sums, NARROW * inside, NARROW * outside), -np.inf
-    picked = _pick(frontier, near, narrow, useless, True)
+    picked = _pick(frontier, near, narrow, too_little, True)
     if floored and picked > CROWD and narrow.sign:
         picked, floor = _leaders(frontier, picked, narrow)
     _move(frontier, picked, near, hot)
-    return Sorting(narrow, wide, floor if floor > useless else -np.inf, picked, picked)
+    return Sorting(narrow, wide, floor if floor > too_little else -np.inf, picked, picked)
 
 
 @inlined
@@ -196,7 +196,7 @@ def _choose(frontier: Frontier, box: Box, sums: Sums, penalty: float) -> tuple[i
     hot, score, state = frontier.hot, frontier.score, bounds.state_in(box, sums)
     size, slack, top = hot.size[0], rounding_slack(sums.total), 0
     for row in range(_padded(size)):
-        gain = bounds.most_gain(state, hot.cases[row], hot.expected[row])
+        gain = bounds.max_gain(state, hot.cases[row], hot.expected[row])
         score[row] = gain = gain if row < size else -1.0
         # The bits of positive floats are in order. With the row in the lowest, one max finds it.
         top = max(top, int(np.float64(gain).view(np.int64)) & ~_ROW_BITS | row)
@@ -204,35 +204,35 @@ def _choose(frontier: Frontier, box: Box, sums: Sums, penalty: float) -> tuple[i
     cases, expected = hot.cases[best], hot.expected[best]
     keeps_direction = sums.sign * (sums.cases + cases - sums.expected - expected) > slack
     if best < size and score[best] < np.inf and keeps_direction:
-        least = max(bounds.least_gain(state, cases, expected), 0.0)
-    bar, rivals = max(least, penalty) - slack, 0
+        least = max(bounds.min_gain(state, cases, expected), 0.0)
+    cutoff, rivals = max(least, penalty) - slack, 0
     for row in range(_padded(size)):
-        rivals += score[row] >= bar
+        rivals += score[row] >= cutoff
     if rivals == 0:
         return -1, 0.0, False
     if rivals == 1 and least > penalty + slack:
         return best, least, False
-    return _choose_exactly(frontier, bar, sums, penalty)
+    return _choose_exactly(frontier, cutoff, sums, penalty)
 
 
 @inlined
 def _choose_exactly(
-    frontier: Frontier, bar: float, sums: Sums, penalty: float
+    frontier: Frontier, cutoff: float, sums: Sums, penalty: float
 ) -> tuple[int, float, bool]:
     """Among the rows whose scores reach the bar."""
     hot, slack = frontier.hot, rounding_slack(sums.total)
     before = log_ratio(sums.cases, sums.expected, sums.total, sums.sign)
     best, ratio, counts, close = -1, before, (0.0, 0.0), False
     for row in range(hot.size[0]):
-        if frontier.score[row] < bar:
+        if frontier.score[row] < cutoff:
             continue
-        own, value = (hot.cases[row], hot.expected[row]), ratio
-        if own != counts:  # equal counts are common where populations do not change
-            value = log_ratio(sums.cases + own[0], sums.expected + own[1], sums.total, sums.sign)
+        pair, value = (hot.cases[row], hot.expected[row]), ratio
+        if pair != counts:  # equal counts are common where populations do not change
+            value = log_ratio(sums.cases + pair[0], sums.expected + pair[1], sums.total, sums.sign)
             close |= abs(value - ratio) <= slack
         if value > ratio or (value == ratio and best >= 0 and hot.cell[row] < hot.cell[best]):
-            best, ratio, counts = row, value, own
-            bar = max(bar, ratio - before - slack)
+            best, ratio, counts = row, value, pair
+            cutoff = max(cutoff, ratio - before - slack)
     gain = ratio - before
     close |= best >= 0 and abs(gain - penalty) <= slack
     return (best, gain, close) if gain > penalty else (-1, 0.0, close)

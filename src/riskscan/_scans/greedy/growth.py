@@ -22,7 +22,7 @@ from riskscan._scans.greedy.reach import (
     mark_window,
     window_of,
 )
-from riskscan._scans.greedy.trails import Trails, empty_trails, in_common, meet, scrambled
+from riskscan._scans.greedy.trails import Trails, empty_trails, hash_cell, meet, shared_length
 from riskscan._types import Flags, Floats, Ints
 
 _SMALL = 32  # cells, up to which it is not worth marking the whole window
@@ -44,7 +44,7 @@ class Cluster(NamedTuple):
     digest: np.uint64
 
 
-class Spare(NamedTuple):
+class Workspace(NamedTuple):
     """The kernel is given these, since it allocates nothing."""
 
     frontier: Frontier
@@ -79,39 +79,39 @@ def grow(
     cells = Cells(cases * searched, expected * searched, cases.cumsum()[-1], float(penalty), taken)
     window = np.empty(len(reach.last), bool), np.full(1, -1)
     marks = *window, np.zeros(count, np.int32), np.zeros(1, np.int32)
-    _grow_all(reach, cells, trails, Spare(frontier.empty_frontier(count), *marks), ratios)
+    _grow_all(reach, cells, trails, Workspace(frontier.empty_frontier(count), *marks), ratios)
     last = trails.cells[trails.begin[-1:].sum() :][: trails.size[-1:].sum()]
     return Grown(ratios, trails.size, last.astype(int))
 
 
 @kernel
-def _grow_all(reach: Reach, cells: Cells, trails: Trails, spare: Spare, ratios: Floats) -> None:
+def _grow_all(reach: Reach, cells: Cells, trails: Trails, work: Workspace, ratios: Floats) -> None:
     begin = 0
     for run in range(len(trails.start)):
         start = trails.start[run]
         if cells.expected[start] <= 0.0 or cells.taken[start]:
             continue
         window = window_of(reach, start)
-        if spare.marked[0] != window.home:
-            spare.marked[0] = -1
+        if work.marked[0] != window.home:
+            work.marked[0] = -1
         if begin + len(cells.cases) > len(trails.cells):
             trails.digest[:], begin = 0, 0
         trails.begin[run], low = begin, cells.cases[start] < cells.expected[start]
-        nothing = Cluster(Sums(0.0, 0.0, cells.total, -1.0 if low else 1.0), 0, Index(low))
-        cluster, ended = _with(start, nothing, cells, trails.cells[begin:]), False
+        empty = Cluster(Sums(0.0, 0.0, cells.total, -1.0 if low else 1.0), 0, Index(low))
+        cluster, ended = _add_cell(start, empty, cells, trails.cells[begin:]), False
         while not ended:
-            cluster, ended = _advance(run, cluster, reach, window, cells, trails, spare)
+            cluster, ended = _advance(run, cluster, reach, window, cells, trails, work)
         if cluster.size:
             ratios[run], trails.size[run] = log_ratio(*cluster.sums), cluster.size
         begin += cluster.size
 
 
 @inlined
-def _with(cell: int, cluster: Cluster, cells: Cells, path: Ints) -> Cluster:
+def _add_cell(cell: int, cluster: Cluster, cells: Cells, path: Ints) -> Cluster:
     path[Index(cluster.size)] = at = Index(cell)
     cases, expected, total, sign = cluster.sums
     sums = Sums(cases + cells.cases[at], expected + cells.expected[at], total, sign)
-    return Cluster(sums, cluster.size + 1, cluster.digest + scrambled(at))
+    return Cluster(sums, cluster.size + 1, cluster.digest + hash_cell(at))
 
 
 @inlined
@@ -122,22 +122,22 @@ def _advance(
     window: Window,
     cells: Cells,
     trails: Trails,
-    spare: Spare,
+    work: Workspace,
 ) -> tuple[Cluster, bool]:
     """Grow to the end, or to where it parts from another run's path. Says which."""
-    path, beside = trails.cells[trails.begin[run] :], spare.frontier
-    spare.visit[0] += 1
+    path, border = trails.cells[trails.begin[run] :], work.frontier
+    work.visit[0] += 1
     for member in range(cluster.size):
-        spare.seen[path[member]] = spare.visit[0]
-    sorting, bordered, typical = frontier.cleared(beside), 0, cells.total / len(cells.cases)
+        work.seen[path[member]] = work.visit[0]
+    sorting, bordered, typical = frontier.cleared(border), 0, cells.total / len(cells.cases)
     while True:
         for member in range(bordered, cluster.size):
-            if spare.marked[0] < 0:
-                mark_neighbours(reach, window.home, path[Index(member)], spare.inside)
-            _border(path[Index(member)], reach, window, cells, spare)
+            if work.marked[0] < 0:
+                mark_neighbours(reach, window.home, path[Index(member)], work.inside)
+            _add_neighbours(path[Index(member)], reach, window, cells, work)
         bordered, drift = cluster.size, math.sqrt(cluster.size) * typical
         sorting, cell, close = frontier.take_best(
-            beside, sorting, cluster.sums, drift, cells.penalty
+            border, sorting, cluster.sums, drift, cells.penalty
         )
         if close:
             trails.close[run] = min(trails.close[run], cluster.size)
@@ -145,37 +145,37 @@ def _advance(
             return cluster, True
         if cells.taken[cell]:
             return Cluster(cluster.sums, 0, cluster.digest), True
-        cluster = _with(cell, cluster, cells, path)
+        cluster = _add_cell(cell, cluster, cells, path)
         other = meet(trails, run, cluster.digest, cluster.size)
-        if spare.marked[0] < 0 and (other >= 0 or cluster.size > _SMALL):
-            mark_window(reach, window.home, spare.inside)
-            spare.marked[0] = window.home
+        if work.marked[0] < 0 and (other >= 0 or cluster.size > _SMALL):
+            mark_window(reach, window.home, work.inside)
+            work.marked[0] = window.home
         if other >= 0:
-            common = in_common(trails, other, reach, window, spare.inside)
+            common = shared_length(trails, other, reach, window, work.inside)
             # To part means to build the frontier anew, which only a long way together repays.
             if common > min(trails.size[other], 1.25 * cluster.size) > 0:
                 for member in range(cluster.size, min(common, trails.size[other])):
-                    cluster = _with(
+                    cluster = _add_cell(
                         trails.cells[trails.begin[other] + member], cluster, cells, path
                     )
                 return cluster, common > cluster.size
 
 
 @inlined
-def _border(cell: int, reach: Reach, window: Window, cells: Cells, spare: Spare) -> None:
+def _add_neighbours(cell: int, reach: Reach, window: Window, cells: Cells, work: Workspace) -> None:
     """Put a member's unseen neighbours in the window into the hot tier."""
-    hot, seen, visit = spare.frontier.hot, spare.seen, spare.visit[0]
-    areas, size = len(spare.inside), hot.size[0]
+    hot, seen, visit = work.frontier.hot, work.seen, work.visit[0]
+    areas, size = len(work.inside), hot.size[0]
     area = Short(cell) % Short(areas)
     for link in range(reach.first[area], reach.first[area + 1]):
         other_area = Index(reach.neighbours[Index(link)])
         other = Index(cell - area) + other_area
         # To write each costs less than a branch that cannot be predicted.
         frontier.put(hot, size, cells.cases[other], cells.expected[other], other)
-        size += (seen[other] != visit) & spare.inside[other_area]
+        size += (seen[other] != visit) & work.inside[other_area]
         seen[other] = visit
-    for beside in (cell - areas, cell + areas):
-        other = Index(beside if in_time(window, beside) else cell)
+    for adjacent in (cell - areas, cell + areas):
+        other = Index(adjacent if in_time(window, adjacent) else cell)
         frontier.put(hot, size, cells.cases[other], cells.expected[other], other)
         size += seen[other] != visit
         seen[other] = visit

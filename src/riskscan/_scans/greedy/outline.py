@@ -18,14 +18,14 @@ _ROUNDS = 3
 
 def best_set(gain: Floats, links: sparse.csr_array) -> Flags:
     """The nodes that maximise their gains less the weights of the links that leave them."""
-    size, most = len(gain), links.sum(axis=1) + 1
-    pull = np.round(_UNIT * gain.clip(-most, most))
-    source, sink = sparse.csr_array(pull.clip(0)[None]), sparse.csr_array((-pull).clip(0)[:, None])
-    nothing = sparse.csr_array((1, 1))
-    blocks = [[(links * _UNIT).rint(), None, sink], [source, nothing, None], [None, None, nothing]]
+    size, limit = len(gain), links.sum(axis=1) + 1
+    net = np.round(_UNIT * gain.clip(-limit, limit))
+    source, sink = sparse.csr_array(net.clip(0)[None]), sparse.csr_array((-net).clip(0)[:, None])
+    empty = sparse.csr_array((1, 1))
+    blocks = [[(links * _UNIT).rint(), None, sink], [source, empty, None], [None, None, empty]]
     capacity = sparse.block_array(blocks, format="csr").astype(np.int32)
-    room = (capacity - maximum_flow(capacity, size, size + 1).flow) > 0
-    return np.isin(np.arange(size), breadth_first_order(room, size, return_predecessors=False))
+    residual = (capacity - maximum_flow(capacity, size, size + 1).flow) > 0
+    return np.isin(np.arange(size), breadth_first_order(residual, size, return_predecessors=False))
 
 
 def redraw(
@@ -35,13 +35,13 @@ def redraw(
     core, total = cells, cases.sum()
     high = cases[core].sum() > expected[core].sum()
     for _ in range(_ROUNDS):
-        found, due = cases[cells].sum(), expected[cells].sum()
-        if due >= total + 0.5:  # which expected counts that are not rescaled can be
+        count, mean = cases[cells].sum(), expected[cells].sum()
+        if mean >= total + 0.5:  # which expected counts that are not rescaled can be
             break
-        inside, outside = (found + 0.5) / (due + 0.5), (total - found + 0.5) / (total - due + 0.5)
+        inside, outside = (count + 0.5) / (mean + 0.5), (total - count + 0.5) / (total - mean + 0.5)
         gain = cases * np.log(inside / outside) - expected * (inside - outside) - cost
-        parts = connected_groups(links, best_set(np.where(free, gain, -np.inf), links))
-        best = max(parts, key=lambda part: gain[np.intersect1d(part, core)].sum(), default=core)
+        groups = connected_groups(links, best_set(np.where(free, gain, -np.inf), links))
+        best = max(groups, key=lambda g: gain[np.intersect1d(g, core)].sum(), default=core)
         kept = gain[np.intersect1d(best, core)].sum() >= 0.5 * gain[core].sum()
         same_direction = (cases[best].sum() > expected[best].sum()) == high
         if not (kept and same_direction) or np.array_equal(best, cells):

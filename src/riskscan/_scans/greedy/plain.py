@@ -53,10 +53,10 @@ def _grow(
     while True:
         cell = members[-1]
         area = cell % areas
-        beside = [cell - area + other for other in neighbours[first[area] : first[area + 1]]]
-        beside.append(cell - areas)
-        beside.append(cell + areas)
-        for other in beside:
+        adjacent = [cell - area + other for other in neighbours[first[area] : first[area + 1]]]
+        adjacent.append(cell - areas)
+        adjacent.append(cell + areas)
+        for other in adjacent:
             if 0 <= other < len(cases) and free[other]:
                 free[other] = False
                 frontier.append(other)

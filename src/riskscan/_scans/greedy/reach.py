@@ -93,8 +93,8 @@ def mark_neighbours(reach: Reach, home: int, cell: int, inside: Flags) -> None:
     """The same for a cell's neighbours alone, which is all that a small cluster asks about."""
     area = Short(cell) % Short(len(inside))
     for link in range(reach.first[area], reach.first[area + 1]):
-        beside = reach.neighbours[Index(link)]
-        inside[Index(beside)] = _reaches(reach, home, beside)
+        adjacent = reach.neighbours[Index(link)]
+        inside[Index(adjacent)] = _reaches(reach, home, adjacent)
 
 
 @inlined
@@ -102,11 +102,11 @@ def offers_more(reach: Reach, window: Window, inside: Flags, other: Window, cell
     """Whether a window, whose areas are marked, has a neighbour of this cell that another lacks."""
     areas, more = len(inside), False
     area = Short(cell) % Short(areas)
-    for beside in (cell - areas, cell + areas):
-        more |= in_time(window, beside) & (not in_time(other, beside))
+    for adjacent in (cell - areas, cell + areas):
+        more |= in_time(window, adjacent) & (not in_time(other, adjacent))
     outermost = math.sqrt(_squared_distance(reach, other.home, area)) + reach.furthest[area]
     if window.home != other.home and outermost**2 >= reach.radius[other.home]:
         for link in range(reach.first[area], reach.first[area + 1]):
-            beside = reach.neighbours[link]
-            more |= inside[beside] & (not _reaches(reach, other.home, beside))
+            adjacent = reach.neighbours[link]
+            more |= inside[adjacent] & (not _reaches(reach, other.home, adjacent))
     return more

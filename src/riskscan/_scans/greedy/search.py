@@ -70,8 +70,8 @@ class Greedy(Search):
         with progress(len(starts), "start cells") as bar:
             scores = partial(self.scores, self.cases, self.expected, searched=self.searched)
             grown = thread_map(scores, chunks, threads)
-            for chunk, found in zip(chunks, grown, strict=True):
-                ratios[chunk] = found
+            for chunk, values in zip(chunks, grown, strict=True):
+                ratios[chunk] = values
                 bar.update(len(chunk))
         return Candidates(ratios, high, self.cells)
 

@@ -35,7 +35,7 @@ def empty_trails(cells: int, starts: Ints) -> Trails:
 
 
 @inlined
-def scrambled(cell: np.uint64) -> np.uint64:
+def hash_cell(cell: np.uint64) -> np.uint64:
     """SplitMix64. Its sum over a set is the digest; two sets share one with a chance of 2^-64."""
     bits = (cell + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
@@ -60,18 +60,18 @@ def meet(trails: Trails, run: int, digest: np.uint64, size: int) -> int:
 
 
 @inlined
-def in_common(trails: Trails, other: int, reach: Reach, window: Window, inside: Flags) -> int:
+def shared_length(trails: Trails, other: int, reach: Reach, window: Window, inside: Flags) -> int:
     """Up to which size a run in this window would keep to the path of another that it has met.
 
     One more than that path's size, if it would also stop there.
     """
-    theirs, path = window_of(reach, trails.start[other]), trails.cells[trails.begin[other] :]
-    most = min(trails.size[other] + 1, trails.close[other])
-    for size in range(most):
+    other_window, path = window_of(reach, trails.start[other]), trails.cells[trails.begin[other] :]
+    limit = min(trails.size[other] + 1, trails.close[other])
+    for size in range(limit):
         if size < trails.size[other]:
             cell = path[size]
             if not (in_time(window, cell) and inside[Short(cell) % Short(len(inside))]):
                 return size
-            if offers_more(reach, window, inside, theirs, cell):
+            if offers_more(reach, window, inside, other_window, cell):
                 return size + 1
-    return most
+    return limit

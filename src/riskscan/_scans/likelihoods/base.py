@@ -60,14 +60,14 @@ class Summed(Likelihood):
         return 1.0
 
 
-def dealt(generator: np.random.Generator, marks: int, people: Ints) -> Ints:
+def draw_cases(generator: np.random.Generator, cases: int, people: Ints) -> Ints:
     """How many of so many marks fall to each cell, if each goes to another of its people."""
     few = people.sum() < 20 * len(people)  # it is then quicker to pick them one by one
     return generator.multivariate_hypergeometric(
-        people, marks, method="count" if few else "marginals"
+        people, cases, method="count" if few else "marginals"
     )
 
 
-def same_time(periods: int, adjust: Collection[str]) -> list[slice]:
+def time_strata(periods: int, adjust: Collection[str]) -> list[slice]:
     """Return the sets of periods within which null data move cases: each by itself, or all."""
-    return [slice(at, at + 1) for at in range(periods)] if "time" in adjust else [slice(None)]
+    return [slice(t, t + 1) for t in range(periods)] if "time" in adjust else [slice(None)]

@@ -15,14 +15,14 @@ from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.counts.ratio import log_ratio, ratio_bound
 from riskscan._scans.counts.weighting import Weighted, weighted
-from riskscan._scans.likelihoods.base import Summed, dealt, same_time
+from riskscan._scans.likelihoods.base import Summed, draw_cases, time_strata
 from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
-_MANY = 10  # people, below which a cell says too little of the dispersion
+_MIN_PEOPLE = 10  # people, below which a cell says too little of the dispersion
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Shares(Weighted):
+class _WeightedBinomial(Weighted):
     people: Ints
 
     def _counts(self, factors: Floats, generator: np.random.Generator) -> Ints:
@@ -37,11 +37,11 @@ class Bernoulli(OfCounts, Summed):
     monotone = True
 
     def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
-        counts, self.study, self.least = study.counts, study, options.min_cases
+        counts, self.study, self.min_cases = study.counts, study, options.min_cases
         assert counts.population is not None
-        given = np.where(np.isnan(counts.cases), 0, counts.population)
-        self.cases, self.people = np.nan_to_num(counts.cases), given.round().astype(int)
-        self.rounded = not np.allclose(given, self.people)
+        population = np.where(np.isnan(counts.cases), 0, counts.population)
+        self.cases, self.people = np.nan_to_num(counts.cases), population.round().astype(int)
+        self.rounded = not np.allclose(population, self.people)
         if (above := np.flatnonzero(self.cases > self.people)).size:
             area, period = study.cell_table(above).iloc[0]
             raise RiskscanError(
@@ -69,37 +69,38 @@ class Bernoulli(OfCounts, Summed):
 
     def _weighted(self, options: SummingScan) -> Weighted | None:
         """The rarer outcome, over the share of the other, varies as a Poisson count does."""
-        rarer, due = self.cases, self.expected
+        rarer, mean = self.cases, self.expected
         if 2 * self.cases.sum() > self.people.sum():
-            rarer, due = self.people - rarer, self.people - due
-        scale = (self.people >= _MANY) * self.people / np.maximum(self.people - due, 1)
-        found = weighted(self.study, options, rarer * scale, due * scale, ())
+            rarer, mean = self.people - rarer, self.people - mean
+        scale = (self.people >= _MIN_PEOPLE) * self.people / np.maximum(self.people - mean, 1)
+        fit = weighted(self.study, options, rarer * scale, mean * scale, ())
         counts = self.cases, self.expected, self.adjust
-        return found and _Shares(*counts, found.dispersion, found.means, people=self.people)
+        return fit and _WeightedBinomial(*counts, fit.dispersion, fit.means, people=self.people)
 
     @staticmethod
     @kernel
     def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
         cases, people, total, everyone = found[0], fixed[0], totals[0], totals[1]
-        due = fixed[1] if len(fixed) > 1 else people * total / everyone
-        if sign * (cases - due) <= 0.0 or (sign > 0.0 and cases < totals[2]):
+        expected = fixed[1] if len(fixed) > 1 else people * total / everyone
+        if sign * (cases - expected) <= 0.0 or (sign > 0.0 and cases < totals[2]):
             return 0.0
-        controls = people - cases, people - due, everyone - total
-        if ratio_bound(cases, due, total) + ratio_bound(*controls) <= record:
+        controls = people - cases, people - expected, everyone - total
+        if ratio_bound(cases, expected, total) + ratio_bound(*controls) <= record:
             return 0.0
-        return log_ratio(cases, due, total, sign) + log_ratio(
+        return log_ratio(cases, expected, total, sign) + log_ratio(
             controls[0], controls[1], controls[2], -sign
         )
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([self.observed.sum(), self.fixed[:, :, 0].sum(), self.fewest(self.least)])
+        cases, people = self.observed.sum(), self.fixed[:, :, 0].sum()
+        return np.array([cases, people, self.minimum(self.min_cases)])
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         if self.weighted:
             return self.weighted.aligned(generator)[:, :, None]
         drawn = [
-            dealt(generator, round(self.cases[periods].sum()), self.people[periods].ravel())
-            for periods in same_time(len(self.cases), self.adjust)
+            draw_cases(generator, round(self.cases[periods].sum()), self.people[periods].ravel())
+            for periods in time_strata(len(self.cases), self.adjust)
         ]
         return np.reshape(drawn, self.observed.shape)
 

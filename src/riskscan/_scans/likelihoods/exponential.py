@@ -21,7 +21,7 @@ class Exponential(OfPatients, Summed):
         self, study: StudyData, options: sweeps.Exponential | sweeps.Averaged, seed: int
     ) -> None:
         super().__init__(study, options)
-        self.least = options.min_cases
+        self.min_cases = options.min_cases
         self.observed, self.fixed = self._terms(self.patients.area), self.size[None, :, None]
 
     def _terms(self, area: Ints) -> Floats:
@@ -35,7 +35,7 @@ class Exponential(OfPatients, Summed):
         return 0.0 if everyone else poisson_score(found, found[1:], totals, sign, record)
 
     def totals(self, found: Floats, spans: Ints) -> Floats:
-        return np.array([self.patients.event.sum(), self.least, self.size.sum()])
+        return np.array([self.patients.event.sum(), self.min_cases, self.size.sum()])
 
     def draw(self, generator: np.random.Generator) -> Floats:
         return self._terms(generator.permutation(self.patients.area))

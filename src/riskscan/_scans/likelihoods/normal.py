@@ -19,23 +19,23 @@ from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 class Normal(Summed):
     def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         assert study.individuals is not None
-        each, self.least = study.individuals.one_by_one(), options.min_cases
-        assert each.value is not None and each.weight is not None
-        self.cell, self.value, self.shape = each.cell, each.value, study.counts.cases.shape
+        people, self.min_cases = study.individuals.one_by_one(), options.min_cases
+        assert people.value is not None and people.weight is not None
+        self.cell, self.value, self.shape = people.cell, people.value, study.counts.cases.shape
         # On a scale on which the weights sum to 1, and so do the weighted squares.
-        self.weight = each.weight / each.weight.sum()
+        self.weight = people.weight / people.weight.sum()
         period = self.cell // self.shape[1] * ("time" in options.adjust)
-        self.together, centred = split_by(period), np.zeros(len(period))
-        for cases in self.together:
-            values, weights = each.value[cases], self.weight[cases]
+        self.strata, centred = split_by(period), np.zeros(len(period))
+        for cases in self.strata:
+            values, weights = people.value[cases], self.weight[cases]
             centred[cases] = (values - np.average(values, weights=weights)) * (np.ptp(values) > 0)
-        self.part = self.weight * centred / (math.sqrt(self.weight @ centred**2) or 1)
-        self.observed = self._sums(self.cell, self.part, self.weight)
-        self.fixed = self._sums(self.cell, each.number)
+        self.residual = self.weight * centred / (math.sqrt(self.weight @ centred**2) or 1)
+        self.observed = self._sums(self.cell, self.residual, self.weight)
+        self.fixed = self._sums(self.cell, people.number)
         self.size = self.fixed.sum(axis=(0, 2))
 
     def _sums(self, cell: Ints, *terms: Floats) -> Floats:
-        sums = [np.bincount(cell, own, math.prod(self.shape)) for own in terms]
+        sums = [np.bincount(cell, term, math.prod(self.shape)) for term in terms]
         return np.stack(sums, axis=-1).reshape(*self.shape, -1).astype(float, copy=False)
 
     @staticmethod
@@ -50,19 +50,19 @@ class Normal(Summed):
         return -everyone / 2 * math.log1p(-explained)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([len(self.cell), self.least])
+        return np.array([len(self.cell), self.min_cases])
 
     def draw(self, generator: np.random.Generator) -> Floats:
         shuffled = self.cell.copy()
-        for cases in self.together:
+        for cases in self.strata:
             shuffled[cases] = generator.permutation(self.cell[cases])
-        return self._sums(shuffled, self.part, self.weight)
+        return self._sums(shuffled, self.residual, self.weight)
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         inside = np.isin(self.cell, cells)
         # Those outside count as if they were spread over the periods as those inside are.
         outside = self.weight * ~inside
-        for cases in self.together:
+        for cases in self.strata:
             outside[cases] *= self.weight[cases] @ inside[cases] / (outside[cases].sum() or 1)
         sides = {"mean_inside": self.weight * inside, "mean_outside": outside + 1e-300}
         means = {name: np.average(self.value, weights=weights) for name, weights in sides.items()}

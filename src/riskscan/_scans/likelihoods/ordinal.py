@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._jit import kernel
-from riskscan._scans.likelihoods.multinomial import Multinomial, category_ratio, due, may_beat
+from riskscan._scans.likelihoods.multinomial import Multinomial, category_ratio, may_beat, null_mean
 from riskscan._types import Cluster, Direction, Floats, Ints
 
 
@@ -26,7 +26,7 @@ class Ordinal(Multinomial):
             least, end, pool = np.inf, len(found), (0.0, 0.0, 0.0)
             for last in range(first, len(found)):
                 cases, total = cases + found[last], total + totals[last]
-                expected += due(last, fixed, totals)
+                expected += null_mean(last, fixed, totals)
                 share = sign * cases / (expected if len(fixed) > 1 else total)
                 if expected > 0.0 and share <= least:
                     least, end, pool = share, last + 1, (cases, expected, total)

@@ -22,18 +22,18 @@ class Permutation(OfCounts, Summed):
 
     def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         self.study, self.options, self.cases = study, options, np.nan_to_num(study.counts.cases)
-        cells, each = np.flatnonzero(self.cases), study.individuals
-        if each is None or each.categories:
-            each = Individuals(cells, self.cases.flat[cells], 0 * cells)
-        each, (periods, areas) = each.one_by_one(), self.cases.shape
-        period, area = np.divmod(each.cell, areas)
-        group = each.group
+        cells, records = np.flatnonzero(self.cases), study.individuals
+        if records is None or records.categories:
+            records = Individuals(cells, self.cases.flat[cells], 0 * cells)
+        records, (periods, areas) = records.one_by_one(), self.cases.shape
+        period, area = np.divmod(records.cell, areas)
+        group = records.group
         if "weekday" in options.adjust:
             group = 7 * group + np.array([day % 7 for day, _ in study.counts.days or ()])[period]
-        self._groups = [(period[own], area[own]) for own in split_by(group)]
+        self._groups = [(period[rows], area[rows]) for rows in split_by(group)]
         shares, groups = 1 / np.bincount(group)[group], group.max() + 1
         by_period = sparse.coo_array((shares, (period, group)), (periods, groups))
-        by_area = sparse.coo_array((each.number, (group, area)), (groups, areas))
+        by_area = sparse.coo_array((records.number, (group, area)), (groups, areas))
         self.expected = (by_period.tocsr() @ by_area.tocsr()).toarray()
         if not options.published:
             self.margins, self.checks_dispersion = ("time", "space"), True
@@ -43,7 +43,7 @@ class Permutation(OfCounts, Summed):
         self.size = self.cases.sum(axis=0)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([self.observed.sum(), self.fewest(self.options.min_cases)])
+        return np.array([self.observed.sum(), self.minimum(self.options.min_cases)])
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         if self.weighted:
@@ -56,15 +56,15 @@ class Permutation(OfCounts, Summed):
     def scale(self, drawn: np.ndarray) -> float:
         return self.regional
 
-    def spent(self, cluster: Cluster) -> Ints:
+    def cells_to_remove(self, cluster: Cluster) -> Ints:
         """All periods of its areas, since the others would now have too few cases."""
         areas = np.arange(self.cases.size) % self.cases.shape[1]
         return np.flatnonzero(np.isin(areas, areas[cluster.cells]))
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         within = ["weekday"] * ("weekday" in self.options.adjust)
-        each = self.study.individuals
-        within += ["stratum"] * bool(each and each.group.any() and not each.categories)
+        records = self.study.individuals
+        within += ["stratum"] * bool(records and records.group.any() and not records.categories)
         text = "Expected counts come from the cases of each area and of each period"
         text += f", within each {' and '.join(within)}" * bool(within)
         text += ". A local change in population or in reporting also makes a cluster."

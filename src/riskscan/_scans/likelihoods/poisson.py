@@ -15,7 +15,7 @@ from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.dispersion import Dispersion
 from riskscan._scans.counts.null_model import NullModel, margins
 from riskscan._scans.counts.ratio import poisson_score
-from riskscan._scans.counts.regression import allow_for
+from riskscan._scans.counts.regression import fit_covariates
 from riskscan._scans.counts.slopes import with_time_pattern
 from riskscan._scans.counts.suppression import ESTIMATED, Scores, Suppressor, null_means
 from riskscan._scans.counts.weighting import weighted
@@ -27,7 +27,7 @@ _ROUNDS = 8  # of estimating the dispersion, where counts are suppressed
 
 
 class Poisson(OfCounts, Summed):
-    score, monotone, steady = staticmethod(poisson_score), True, True
+    score, monotone, reuses_null = staticmethod(poisson_score), True, True
 
     def __init__(self, study: StudyData, options: CountScan, seed: int) -> None:
         counts, self.study, self.options = study.counts, study, options
@@ -43,27 +43,27 @@ class Poisson(OfCounts, Summed):
         rescale = getattr(options, "rescale", True)
         if counts.suppressed:
             study = self._estimated(study, seed, rescale)
-        study, self.slope = with_time_pattern(allow_for(study, options), options.adjust)
+        study, self.slope = with_time_pattern(fit_covariates(study, options), options.adjust)
         self.model = NullModel(study, options.adjust, seed, rescale)
         self.cases, self.expected = self.model.cases, self.model.expected
-        self.size, self.least = self.expected.sum(axis=0), getattr(options, "min_cases", 0)
+        self.size, self.min_cases = self.expected.sum(axis=0), getattr(options, "min_cases", 0)
         self.margins = () if options.published else self.model.adjust
-        given = None if self.model.free_total else self.model.adjust
+        totals = None if self.model.free_total else self.model.adjust
         if counts.suppressed:
             noise = self.weighted.noise if self.weighted else (0, 0)
-            self.suppress = Suppressor(study.counts, self.expected, given, noise)
+            self.suppress = Suppressor(study.counts, self.expected, totals, noise)
             self.weighted = self.weighted and replace(
                 self.weighted,
                 observed=self.cases,
                 unweighted=self.expected,
-                adjust=given,
+                adjust=totals,
                 suppress=self.suppress,
             )
             # The greedy scan pays for each cell, and gains nothing by scores.
             if isinstance(options, SummingScan) and self.checks_dispersion and not self.weighted:
                 self.scores = Scores(self.suppress, seed)
         elif self.checks_dispersion:
-            self.weighted = weighted(study, options, self.cases, self.expected, given)
+            self.weighted = weighted(study, options, self.cases, self.expected, totals)
         self.observed, self.fixed = (values[:, :, None] for values in self.tested)
         self.measure_regional_noise(options, seed, self.draw)
 
@@ -75,28 +75,28 @@ class Poisson(OfCounts, Summed):
         first of those estimates are pooled.
         """
         options, counts = self.options, study.counts
-        given = margins(options.adjust) if rescale else None
+        totals = margins(options.adjust) if rescale else None
 
-        def fit(now: Counts) -> Floats:
-            adjusted = allow_for(replace(study, counts=now), options)
-            return null_means(with_time_pattern(adjusted, options.adjust)[0].counts, given)
+        def fit(current: Counts) -> Floats:
+            adjusted = fit_covariates(replace(study, counts=current), options)
+            return null_means(with_time_pattern(adjusted, options.adjust)[0].counts, totals)
 
         counts, noise, posteriors = estimated(counts, fit), (0.0, 0.0), []
         for number in range(_ROUNDS * self.checks_dispersion):
             means = fit(counts)
             cases = completed(counts, means, stream(seed, "suppressed", number), noise)
-            found = weighted(study, options, np.where(means > 0, cases, 0), means, given)
-            if found is None:
+            estimate = weighted(study, options, np.where(means > 0, cases, 0), means, totals)
+            if estimate is None:
                 break
-            posteriors.append(found.dispersion)
-            later = Dispersion.pooled(posteriors[len(posteriors) // 3 :])
-            self.weighted = replace(found, dispersion=later)
+            posteriors.append(estimate.dispersion)
+            pooled = Dispersion.pooled(posteriors[len(posteriors) // 3 :])
+            self.weighted = replace(estimate, dispersion=pooled)
             noise = self.weighted.noise
             counts = estimated(counts, fit, noise)
         return replace(study, counts=counts)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([found.sum(), self.fewest(self.least)])
+        return np.array([found.sum(), self.minimum(self.min_cases)])
 
     def total_expected(self, cells: Ints) -> float:
         return self.expected.sum() if self.model.free_total else self.total(cells)
@@ -128,8 +128,8 @@ class Poisson(OfCounts, Summed):
     def scale(self, drawn: np.ndarray) -> float:
         return self.regional * self.model.scale(drawn[:, :, 0])
 
-    def plainest(self, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
-        return mirrors.plainest(self.model, best, others)
+    def resolve_mirrors(self, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
+        return mirrors.resolve_mirrors(self.model, best, others)
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
         texts, adjust = [], {*self.model.adjust, *self.options.adjust}
@@ -141,12 +141,12 @@ class Poisson(OfCounts, Summed):
         if "trend" in adjust:
             texts.append(f"Expected counts have a trend of {np.expm1(self.slope):+.3%} a period.")
         totals = {"time": "each period", "space": "each area", "weekday": "each weekday"}
-        given = [words for kind, words in totals.items() if kind in adjust]
-        if given and len(self.cases) > 1:
-            texts.append(f"Expected counts are rescaled to the cases of {' and '.join(given)}.")
+        fitted = [words for name, words in totals.items() if name in adjust]
+        if fitted and len(self.cases) > 1:
+            texts.append(f"Expected counts are rescaled to the cases of {' and '.join(fitted)}.")
         if self.suppress:
             texts.append(ESTIMATED)
         if "smooth" in adjust:
             texts.append("Null data vary between areas as much as a model without clusters says.")
-        doubtful = [] if getattr(self.options, "purely", None) else clusters
-        return [*map(Note, texts), *cautions(self.model, doubtful)]
+        to_check = [] if getattr(self.options, "purely", None) else clusters
+        return [*map(Note, texts), *cautions(self.model, to_check)]

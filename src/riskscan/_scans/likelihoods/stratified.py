@@ -17,8 +17,8 @@ class Stratified(Poisson):
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
         before = np.append(0, found.sum(axis=(1, 2)).cumsum())
-        least = np.full(len(spans), self.fewest(self.least))
-        return np.column_stack([np.diff(before[spans]), least])
+        threshold = np.full(len(spans), self.minimum(self.min_cases))
+        return np.column_stack([np.diff(before[spans]), threshold])
 
     def total(self, cells: Ints) -> float:
         return self.cases[np.unique(cells // self.cases.shape[1])].sum()

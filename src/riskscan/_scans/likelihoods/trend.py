@@ -13,8 +13,8 @@ from riskscan._config.sweeps import SummingScan
 from riskscan._jit import kernel
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.null_model import NullModel, fit_totals
-from riskscan._scans.counts.regression import allow_for
-from riskscan._scans.counts.slopes import fit_slope, overall_slope, tilted
+from riskscan._scans.counts.regression import fit_covariates
+from riskscan._scans.counts.slopes import fit_slope, overall_slope, trend_factors
 from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
@@ -24,7 +24,7 @@ _BY_PERIOD = 4
 
 
 @kernel
-def _most_gain(mean: float, total: float, first: float, second: float, last: float) -> float:
+def _gain_bound(mean: float, total: float, first: float, second: float, last: float) -> float:
     """Per case: the chi-square of a linear tilt to this mean, if that leaves no period below 0."""
     centre = first / total
     tilt = (mean - centre) / (second / total - centre**2)
@@ -35,17 +35,18 @@ def _most_gain(mean: float, total: float, first: float, second: float, last: flo
 
 class Trend(OfCounts, Summed):
     def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
-        self.study, self.least = study, max(options.min_cases, 2)
-        self.model = model = NullModel(allow_for(study, options), ["time", "space"], seed)
+        self.study, self.min_cases = study, max(options.min_cases, 2)
+        self.model = model = NullModel(fit_covariates(study, options), ["time", "space"], seed)
         self.cases, self.period = model.cases, np.arange(len(model.cases))
-        self.checks_dispersion, cases, given = not options.published, model.cases, model.given
+        self.checks_dispersion, cases, baseline = not options.published, model.cases, model.given
         if self.checks_dispersion:
             self.weighted = weighted(study, options, cases, model.expected, model.adjust)
         if self.weighted:
-            cases, given = self.weighted.cases, given * self.weighted.weight
-        slope = overall_slope(cases.sum(axis=1), given.sum(axis=1))
-        tilt = tilted(slope, len(self.period))[:, None]
-        self.expected, sloped = fit_totals(self.cases, model.given * tilt, ["space"]), given * tilt
+            cases, baseline = self.weighted.cases, baseline * self.weighted.weight
+        slope = overall_slope(cases.sum(axis=1), baseline.sum(axis=1))
+        tilt = trend_factors(slope, len(self.period))[:, None]
+        self.expected = fit_totals(self.cases, model.given * tilt, ["space"])
+        sloped = baseline * tilt
         moments = self.period ** np.arange(3)[:, None] @ sloped
         self.fixed = np.vstack([cases.sum(axis=0), moments, sloped]).T[None]
         self.observed = (1.0 * self.period @ cases)[None, :, None]
@@ -59,16 +60,16 @@ class Trend(OfCounts, Summed):
             return 0.0
         mean, outside = found[0] / cases, (totals[-2] - found[0]) / others
         rest = totals[1] - fixed[1], totals[2] - fixed[2], totals[3] - fixed[3]
-        most = cases * _most_gain(mean, fixed[1], fixed[2], fixed[3], last)
-        most += others * _most_gain(outside, rest[0], rest[1], rest[2], last)
-        if sign * (mean * fixed[1] - fixed[2]) <= 0.0 or most <= record:
+        bound = cases * _gain_bound(mean, fixed[1], fixed[2], fixed[3], last)
+        bound += others * _gain_bound(outside, rest[0], rest[1], rest[2], last)
+        if sign * (mean * fixed[1] - fixed[2]) <= 0.0 or bound <= record:
             return 0.0
-        own, whole = fixed[_BY_PERIOD:], totals[_BY_PERIOD:-2]
-        gain = cases * fit_slope(own, own, 0.0, mean)[1]
-        return gain + others * fit_slope(whole, own, 1.0, outside)[1]
+        inside, whole = fixed[_BY_PERIOD:], totals[_BY_PERIOD:-2]
+        gain = cases * fit_slope(inside, inside, 0.0, mean)[1]
+        return gain + others * fit_slope(whole, inside, 1.0, outside)[1]
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([*self.fixed.sum(axis=(0, 1)), found.sum(), self.least])
+        return np.array([*self.fixed.sum(axis=(0, 1)), found.sum(), self.min_cases])
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         if self.weighted:
@@ -79,7 +80,7 @@ class Trend(OfCounts, Summed):
         inside = np.isin(np.arange(len(self.size)), cells % len(self.size))
         slopes = {}
         for name, side in (("slope_inside", inside), ("slope_outside", ~inside)):
-            cases, given = self.cases[:, side], self.model.given[:, side]
-            slopes[name] = overall_slope(cases.sum(axis=1), given.sum(axis=1))
+            cases, baseline = self.cases[:, side], self.model.given[:, side]
+            slopes[name] = overall_slope(cases.sum(axis=1), baseline.sum(axis=1))
         expected = self.size[inside].sum() * self.cases.sum() / self.size.sum()
         return replace(super().describe(direction, cells), expected=expected, extra=slopes)

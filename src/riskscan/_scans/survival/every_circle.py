@@ -36,8 +36,8 @@ class EveryCircle(Search):
         nests = [(first, signed[first:end]) for first, end in ranges if end > first]
         best = np.array([[first + nest.argmax(), first + nest.argmin()] for first, nest in nests])
 
-        def cells(at: int, taken: Flags) -> Ints | None:
-            areas = circles.members(best.flat[at])
+        def cells(candidate: int, taken: Flags) -> Ints | None:
+            areas = circles.members(best.flat[candidate])
             return None if taken[areas].any() else areas
 
         statistics = signed[best] * [1, -1]

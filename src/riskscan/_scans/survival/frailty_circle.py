@@ -38,8 +38,8 @@ def log_bayes_factors(
     points = [point for fit in (plain, *refits.values()) for point in fit.conditionals]
     weights = np.log([[point.weight] for point in points])
 
-    def pooled(factors: Floats, own: Floats) -> Floats:
-        return factors - np.logaddexp.reduce([0, *(own - exact)])
+    def pooled(factors: Floats, refitted: Floats) -> Floats:
+        return factors - np.logaddexp.reduce([0, *(refitted - exact)])
 
     total = np.full(len(circles.area), -np.inf)
     for point, weight in zip(points, weights, strict=True):
@@ -49,8 +49,8 @@ def log_bayes_factors(
     total[~circles.valid] = -np.inf
 
     # For the leading circles, the likelihood is not taken as quadratic.
-    leading = [*fitted, *(at for at in np.argsort(-total)[:_LEADING] if circles.valid[at])]
-    windows = np.array([circles.indicator(at) for at in leading])
+    leading = [*fitted, *(c for c in np.argsort(-total)[:_LEADING] if circles.valid[c])]
+    windows = np.array([circles.indicator(c) for c in leading])
     refined = []
     for point in points:
         scores, forms = windows @ point.score, (windows @ point.information * windows).sum(axis=1)
@@ -73,8 +73,8 @@ def select(field: FrailtyField, circles: Windows, seed: int) -> BestCircle:
     plain, refits = fit_frailties(field, None, seed), dict[int, FrailtyFit]()
     factors, done = log_bayes_factors(circles, plain, refits), set()
     while len(refits) < _REFITS:
-        bar = max((factors[circle] - MARGIN for circle in refits), default=-np.inf)
-        rivals = (int(c) for c in np.argsort(-factors)[:_LEADING] if factors[c] > bar)
+        cutoff = max((factors[circle] - MARGIN for circle in refits), default=-np.inf)
+        rivals = (int(c) for c in np.argsort(-factors)[:_LEADING] if factors[c] > cutoff)
         leader = next((c for c in rivals if circles.indicator(c).tobytes() not in done), None)
         if leader is None or (refits and factors[leader] < 0):  # or none speaks for a cluster
             break

@@ -11,9 +11,9 @@ class GaussianRatios:
 
     def __init__(self, circles: Windows, laplacian: Floats, seen: Ints, correlation: float) -> None:
         self.circles, self.count = circles, len(seen)
-        full = correlation * laplacian + (1 - correlation) * np.eye(len(laplacian))
-        root = np.zeros((len(full), len(seen)))
-        root[seen] = np.linalg.cholesky(np.linalg.inv(np.linalg.inv(full)[np.ix_(seen, seen)]))
+        precision = correlation * laplacian + (1 - correlation) * np.eye(len(laplacian))
+        root = np.zeros((len(precision), len(seen)))
+        root[seen] = np.linalg.cholesky(np.linalg.inv(np.linalg.inv(precision)[np.ix_(seen, seen)]))
         # The mean's direction among the whitened frailties, which is profiled out.
         self._constant = root.sum(axis=0) / np.linalg.norm(root.sum(axis=0))
         self._root = root - np.outer(root @ self._constant, self._constant)

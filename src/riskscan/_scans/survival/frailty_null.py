@@ -27,7 +27,7 @@ _LEADING = 8  # circles from each, which get their Bayes factor in full
 
 
 @dataclass(frozen=True)
-class _Modes:
+class _Eigenbasis:
     """For one correlation: vectors' prior vectors = I, and vectors' curvature vectors = diag."""
 
     prior: sparse.csr_array
@@ -45,15 +45,15 @@ class SearchNull:
         self.curvature = curvature = field.profile(plain.mode, plain.theta)
         fixed = FIXED_CORRELATION.get(field.spatial)
         self.correlations = _CORRELATIONS if fixed is None else np.array([fixed])
-        self.modes, seen = [], np.unique(field.patients.area)
+        self.bases, seen = [], np.unique(field.patients.area)
         for correlation in self.correlations:
             prior = correlation * field.laplacian + (1 - correlation) * np.eye(len(curvature))
             values, vectors = linalg.eigh(curvature, prior)
-            self.modes.append(_Modes(sparse.csr_array(prior), vectors, values.clip(0)))
+            self.bases.append(_Eigenbasis(sparse.csr_array(prior), vectors, values.clip(0)))
         self.scans = [GaussianRatios(circles, field.laplacian, seen, c) for c in self.correlations]
 
         self.precisions = np.exp(-2 * _LOG_SDS)
-        values = np.array([modes.curvature for modes in self.modes])[:, None]
+        values = np.array([basis.curvature for basis in self.bases])[:, None]
         self.variances = 1 / (values + self.precisions[:, None])  # of each mode, given the score
         self.shrinkage = self.precisions[:, None] * self.variances  # the prior's share in each mode
         self.information = self.shrinkage * values
@@ -61,24 +61,24 @@ class SearchNull:
         self.log_base -= VAGUE * (2 * _LOG_SDS + self.precisions)
         if fixed is None:
             self.log_base += np.log(self.correlations * (1 - self.correlations))[:, None]
-        self.weights = self._cautious(plain)
-        self._screens = [self._screen(at) for at in resample(self.weights.ravel(), _SCREENS)]
+        self.weights = self._conservative_weights(plain)
+        self._screens = [self._screen(i) for i in resample(self.weights.ravel(), _SCREENS)]
 
     def simulate(self, generator: np.random.Generator) -> Floats:
         """The largest high and low ratio, in null data with hyperparameters of its own."""
-        at = generator.choice(self.weights.size, p=self.weights.ravel())
-        row, column = divmod(at, len(self.precisions))
-        modes = self.modes[row]
-        spread = np.sqrt(modes.curvature + modes.curvature**2 / self.precisions[column])
-        score = modes.prior @ (modes.vectors @ (spread * generator.standard_normal(len(spread))))
+        point = generator.choice(self.weights.size, p=self.weights.ravel())
+        row, column = divmod(point, len(self.precisions))
+        basis = self.bases[row]
+        spread = np.sqrt(basis.curvature + basis.curvature**2 / self.precisions[column])
+        score = basis.prior @ (basis.vectors @ (spread * generator.standard_normal(len(spread))))
         return self.largest(*self.estimate(score))
 
     def estimate(self, score: Floats) -> tuple[Floats, float]:
         """Step 1: the frailties and their correlation, with the best circle if it is called for."""
-        rotated = np.array([score @ modes.vectors for modes in self.modes])
+        rotated = np.array([score @ basis.vectors for basis in self.bases])
         log_posterior = self.log_base + 0.5 * (self.variances @ rotated[:, :, None] ** 2)[:, :, 0]
         windows = np.column_stack([self.circles.indicator(c) for c in self._leading(rotated)])
-        along = np.array([modes.vectors.T @ (modes.prior @ windows) for modes in self.modes])
+        along = np.array([basis.vectors.T @ (basis.prior @ windows) for basis in self.bases])
         scores, forms = self.shrinkage @ (rotated[:, :, None] * along), self.information @ along**2
         joint = log_posterior[:, :, None] + quadratic_factors(scores, forms)
         evidence = logsumexp(joint, axis=(0, 1))
@@ -88,7 +88,7 @@ class SearchNull:
             means += self.shrinkage * effect[:, :, None] * along[:, None, :, best]
         weights = softmax(log_posterior)
         mixed = np.einsum("rs,rsm->rm", weights, means)
-        frailty = np.sum([m.vectors @ own for m, own in zip(self.modes, mixed, strict=True)], 0)
+        frailty = np.sum([b.vectors @ mean for b, mean in zip(self.bases, mixed, strict=True)], 0)
         return frailty, float(weights.sum(axis=1) @ self.correlations)
 
     def largest(self, frailty: Floats, correlation: float) -> Floats:
@@ -100,7 +100,7 @@ class SearchNull:
         lower, upper = (scan.largest(frailty) for scan in self.scans[below : below + 2])
         return lower + (place - below) * (upper - lower)
 
-    def _cautious(self, plain: FrailtyFit) -> Floats:
+    def _conservative_weights(self, plain: FrailtyFit) -> Floats:
         """The posterior of the hyperparameters, moved towards where chance makes most clusters.
 
         The data say little of the correlation, and the plain posterior would double the false
@@ -116,18 +116,18 @@ class SearchNull:
         np.add.at(weights, (rows, columns), mass * strong * np.exp(log_sd))
         return weights / weights.sum()
 
-    def _screen(self, at: int) -> tuple[int, int, Floats]:
-        row, column = divmod(int(at), len(self.precisions))
-        pull = self.modes[row].prior @ self.modes[row].vectors
-        information = pull * self.information[row, column] @ pull.T
+    def _screen(self, point: int) -> tuple[int, int, Floats]:
+        row, column = divmod(int(point), len(self.precisions))
+        loadings = self.bases[row].prior @ self.bases[row].vectors
+        information = loadings * self.information[row, column] @ loadings.T
         return row, column, window_forms(self.circles, information)
 
     def _leading(self, rotated: Floats) -> Ints:
         valid, leading = np.flatnonzero(self.circles.valid), []
         for row, column, forms in self._screens:
-            modes = self.modes[row]
-            pull = modes.prior @ (modes.vectors @ (self.shrinkage[row, column] * rotated[row]))
-            factors = quadratic_factors(window_sums(self.circles, pull), forms)[valid]
+            basis = self.bases[row]
+            scores = basis.prior @ (basis.vectors @ (self.shrinkage[row, column] * rotated[row]))
+            factors = quadratic_factors(window_sums(self.circles, scores), forms)[valid]
             largest = np.argpartition(-factors, min(_LEADING, len(valid) - 1))[:_LEADING]
             leading.append(valid[largest])
         return np.unique(leading)

@@ -32,7 +32,7 @@ def _covariance(areas: int, area: Ints, relative: Floats, once: Floats, twice: F
 
 class LogRank(OfPatients):
     @cached_property
-    def _sweep(self) -> tuple[Ints, Floats, Floats, Floats]:
+    def _risk_sets(self) -> tuple[Ints, Floats, Floats, Floats]:
         step = np.unique(self.patients.time, return_inverse=True)[1]
         relative = self.regression.relative
         people, total = (np.bincount(step, v)[::-1].cumsum()[::-1] for v in (None, relative))
@@ -43,7 +43,7 @@ class LogRank(OfPatients):
         return order, relative[order], once, twice
 
     def statistics(self, area: Ints) -> Floats:
-        order, *weights = self._sweep
+        order, *weights = self._risk_sets
         variance = window_forms(self.circles, _covariance(self.areas, area[order], *weights))
         residuals = self.by_area(self.patients.event - self.regression.expected, area)
         score = window_sums(self.circles, residuals)
