@@ -9,7 +9,7 @@ CORNER = ["001", "002", "007", "008"]
 
 
 def case_list(outbreak=14):
-    """Four months of cases, and an outbreak in one corner on the last three days of 2024."""
+    """Return four months of cases, with an outbreak on the last three days of 2024, and a map."""
     generator, areas = np.random.default_rng(1), squares(6)
     ago = np.r_[generator.integers(-20, 100, 600), generator.integers(0, 3, outbreak)]
     where = np.r_[generator.choice(areas["id"], 600), generator.choice(CORNER, outbreak)]

@@ -12,7 +12,7 @@ from helpers.studies import study_of
 
 
 def random_scan(name, seed):
-    """Small and sparse, by turns on a grid, with empty areas, strata, weights and weekdays."""
+    """Return a small, sparse study and scan options. Seeds vary the map, strata and windows."""
     generator = np.random.default_rng(seed)
     areas, periods = generator.integers(5, 9), [3, 4, 9][seed % 3]
     points = generator.integers(0, 4, (areas, 2)) if seed % 2 else 4 * generator.random((areas, 2))

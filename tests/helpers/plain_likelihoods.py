@@ -1,4 +1,4 @@
-"""Each likelihood's textbook formula for one window, as the scores of high and of low risk."""
+"""Each likelihood's textbook formula, which returns one window's (high, low) scores."""
 
 import numpy as np
 from scipy import optimize, stats
@@ -66,7 +66,7 @@ def categories(study, inside):
 
 
 def gain(cases, total, shares):
-    """Of each category's own share inside, over one share for all."""
+    """Return the log likelihood ratio of a share inside for each category, against one share."""
 
     def likelihood(share):
         return (xlogy(cases, share) + xlogy(total - cases, 1 - share)).sum()

@@ -1,10 +1,10 @@
-"""Every window of a scan, listed one by one."""
+"""Lists every window of a scan one by one, to check the fast code against."""
 
 import numpy as np
 
 
 def plain_nest(points, size, options, centre, stretch=1, angle=0):
-    """The sets of areas around a centre, smallest first."""
+    """Yield the nested sets of areas around a centre, smallest first."""
     x, y = (points - points[centre])[:, :2].T
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
     distance = np.hypot((x * cos + y * sin) / stretch, y * cos - x * sin)
@@ -34,7 +34,7 @@ def plain_spans(periods, options):
 
 
 def plain_windows(study, size, options):
-    """Each window's centre, its cells as periods x areas, and the factor of its statistic."""
+    """Yield each window's centre, its cells as periods x areas, and its shape's weight."""
     periods, areas = study.counts.cases.shape
     shapes = zip(options.shapes.shapes, options.shapes.angles, strict=True)
     shapes = [(1, 0), *((s, 180 * k / count) for s, count in shapes for k in range(count))]

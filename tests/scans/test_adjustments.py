@@ -1,4 +1,4 @@
-"""The options that go past the published scans."""
+"""Tests of the options that go beyond the published scans."""
 
 from dataclasses import replace
 from itertools import product

@@ -1,4 +1,4 @@
-"""The averaged scan: its statistic by brute force, its level, and what it finds."""
+"""Tests of the averaged scan: its statistic by brute force, its level, and what it finds."""
 
 from dataclasses import replace
 
@@ -26,7 +26,7 @@ FEW = {"replicates": 99}
 
 
 def windows_of(design):
-    """The weight of each distinct window, by its span and areas."""
+    """Return the weight of each distinct window, by its span and areas."""
     weights = {}
     for span, (first, end) in enumerate(design.spans):
         for windows, weight in design.windows(span):

@@ -1,4 +1,4 @@
-"""Estimating overdispersion, and scanning counts that have it."""
+"""Tests of estimating overdispersion, and of scanning counts that have it."""
 
 from dataclasses import replace
 
@@ -25,7 +25,7 @@ DAILY = Kulldorff(likelihood="permutation", prospective=True, max_duration="3 pe
 
 
 def noisy(mean, generator, batches=0.0, noise=0.0):
-    """Negative binomial counts with the variance mean x (1 + batches + noise x mean)."""
+    """Draw negative binomial counts with the variance mean x (1 + batches + noise x mean)."""
     shape = 1 / (batches / mean + noise + 1e-12)
     return 1.0 * generator.poisson(generator.gamma(shape, mean / shape))
 

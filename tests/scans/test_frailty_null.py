@@ -1,4 +1,4 @@
-"""The frailty scan's calibrated test, whose rates of false alarms are in `make calibration`."""
+"""Tests of the frailty scan's calibrated test. `make calibration` measures its false alarms."""
 
 import numpy as np
 import pytest
@@ -55,7 +55,7 @@ def test_a_replicates_search_equals_dense_algebra_over_all_circles(effect, monke
 
 @pytest.fixture(scope="module")
 def ample():
-    """So many patients that the likelihood is quadratic."""
+    """Return a scan of so many patients that the likelihood is close to quadratic."""
     return scan_of(*patients(spread=0.15, each=150))
 
 
@@ -92,7 +92,7 @@ def test_replicates_are_drawn_from_the_model_at_a_strong_correlation(ample, monk
 
 
 def test_the_replicates_allow_for_the_choice_of_a_circle():
-    """The published ones never reach the ratios that follow from giving a circle an effect."""
+    """The published replicates never reach the ratios that come of giving a circle an effect."""
     table, areas = patients(spread=0.3)
     study = prepared_patients(table, areas)
     ours, theirs = (

@@ -46,7 +46,7 @@ def test_pruned_search_equals_plain_search(seed):
 
 @pytest.mark.parametrize("seed", range(45))
 def test_pruned_search_equals_plain_search_if_restricted_or_not_rescaled(seed):
-    """With twice too many expected, a low cluster can expect more cases than the map has."""
+    """If twice too many cases are expected, a low cluster can expect more than the map has."""
     study = random_study(seed)
     study = layouts.with_cases(study, study.counts.cases * [1, 0.5, 2, 0.1, 1][seed // 9])
     more = {"rescale": seed % 9 < 2, "restrict": [0.2, 0.6, None][seed // 2 % 3]}

@@ -16,7 +16,7 @@ from helpers.studies import navarre_config, random_study, write_config
 
 
 def brute_force(points, cases, expected, options):
-    """The largest high and low ratio over every circle and every span of periods."""
+    """Return the largest high and low ratio over every circle and every span of periods."""
     periods, total, best = len(cases), cases.sum(), np.zeros(2)
     spans = np.array(
         [

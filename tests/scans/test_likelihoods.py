@@ -1,4 +1,4 @@
-"""Each likelihood of the sweep against its textbook formula, over every window of random maps."""
+"""Tests each likelihood against its textbook formula, over every window of random maps."""
 
 import re
 

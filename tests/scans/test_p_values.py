@@ -1,4 +1,4 @@
-"""P-values that stop early, and those from a Gumbel distribution."""
+"""Tests of p-values that stop early, and of those from a Gumbel distribution."""
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,7 @@ def test_gumbel_p_values_are_the_tail_of_the_distribution_with_those_moments():
 
 @pytest.mark.parametrize("windows", [1, 2, 5])
 def test_gumbel_p_values_are_not_too_small_with_few_windows(windows):
-    """The largest of independent ratios, each half a chi-square."""
+    """The statistic is the largest of some independent ratios, each half a chi-square."""
 
     def statistic(p):
         return stats.chi2.ppf((1 - p) ** (1 / windows), 1) / 2
@@ -80,7 +80,7 @@ def test_stored_replicates_serve_any_p_value_unless_some_were_spared():
 
 
 def flat():
-    """Each cell has its expected count, to the nearest case: nothing can be significant."""
+    """Return a study in which each cell has its expected count, so nothing is significant."""
     table, areas = planted(4, 2)
     return prepared(table.assign(cases=(table["people"] / 800).round()), areas)
 

@@ -1,4 +1,4 @@
-"""The bounds by which the scans skip work. A wrong one seldom shows in a scan's result."""
+"""Tests of the bounds by which scans skip work, since a wrong one seldom shows in a result."""
 
 from collections import Counter
 
@@ -19,7 +19,7 @@ from helpers.studies import poisson_ratio
 
 
 def clusters(count):
-    """Cases, expected cases, the total and the direction; and a cell that might join."""
+    """Yield random clusters (cases, expected, total, sign), each with a cell that might join."""
     generator = np.random.default_rng(0)
     for _ in range(count):
         expected = 10 ** generator.uniform(-0.5, 3)
@@ -82,7 +82,7 @@ def test_the_bound_without_logarithms_lies_just_above_the_ratio():
 
 
 def counted(monkeypatch, *functions):
-    """How often each of these (module, name) is called from now on."""
+    """Return a counter of the calls from now on to each function, given as (module, name)."""
     calls = Counter()
     for module, name in functions:
 

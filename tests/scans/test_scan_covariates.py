@@ -1,4 +1,4 @@
-"""Scans that allow for covariates, and models that join covariates with a scan's clusters."""
+"""Tests of scans with covariates, and of models with both covariates and a scan's clusters."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ MODEL = {"engine": "laplace", "interaction": "none", "draws": 1000, "covariates"
 
 
 def with_covariate(seed, risk=1):
-    """It has a relative risk of 1.22 per unit, and is alike in neighbours."""
+    """Return a table and a study whose covariate is smooth, with a relative risk of 1.22 a unit."""
     table, areas = planted(side=8, seed=seed)
     generator, (row, column) = np.random.default_rng(seed), np.divmod(np.arange(64), 8)
     table["x"] = np.tile(1.5 * np.sin(row) * np.cos(column) + generator.normal(0, 0.4, 64), 4)

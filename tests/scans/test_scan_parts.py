@@ -1,4 +1,4 @@
-"""What the scans of counts do around their search, on counts without noise."""
+"""Tests of the steps around a scan's search: null data, outlines, mirror images and warnings."""
 
 from itertools import product
 
@@ -111,7 +111,7 @@ def test_an_outline_stays_if_redrawing_would_lose_most_of_its_evidence():
 
 
 def outbreak(before, after, others=(100, 100, 100)):
-    """In the first area, of four, over two periods."""
+    """Return a null model of four areas and two periods, and the first area's two clusters."""
     model = null_model([[before, *others], [after, *others]], ["space"], 0.01)
     return model, cluster_in(model, [1], [0]), cluster_in(model, [0], [0])
 

@@ -1,4 +1,4 @@
-"""Which of a scan's candidates are listed, with which p-values, and what is said of them."""
+"""Tests of which candidates are listed, with which p-values and with which notes."""
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ NULL = np.column_stack([np.arange(1.0, 10), np.arange(9.0, 0, -1) / 2])
 
 
 class Stub(Search, Likelihood):
-    """Its candidates are (statistic, direction, cells)."""
+    """A search and likelihood whose candidates are fixed rows of (statistic, direction, cells)."""
 
     maxima = None
 

@@ -1,4 +1,4 @@
-"""Sequential scans, mirror images under `adjust: space`, and the warning of a trend."""
+"""Tests of sequential scans, mirror images under `adjust: space`, and the warning of a trend."""
 
 from unittest.mock import Mock
 

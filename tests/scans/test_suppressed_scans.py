@@ -1,4 +1,4 @@
-"""Scans, findings and reports where some counts are suppressed."""
+"""Tests of scans, findings and reports where some counts are suppressed."""
 
 import re
 
@@ -37,7 +37,7 @@ def corner():
 
 
 def test_null_data_are_suppressed_stratum_by_stratum():
-    """Cells with two strata, against counts that are drawn and suppressed one by one."""
+    """Compare cells of two strata with counts that are drawn and suppressed one by one."""
     cells, means, values = 20_000, np.array([3.0, 9.0]), np.arange(1, 10)[:, None]
     ones, cell = np.ones(cells, int), np.arange(cells)
     hidden = Suppressed(cell, ones, 9 * ones, ones / 4, 3.0 * ones)

@@ -1,4 +1,4 @@
-"""Scans of a bare list of cases."""
+"""Tests of scans that have only a list of cases."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Which windows a scan has, and which of them are listed."""
+"""Tests of which windows a scan has, and of which of them are listed."""
 
 from dataclasses import replace
 
@@ -96,7 +96,7 @@ def test_an_ellipse_finds_a_row_of_areas_in_counts_and_in_survival():
 
 
 def candidates(study, options):
-    """As SaTScan: each centre's best window, and recursively the best before and after it."""
+    """Return each centre's best window, and recursively the best before and after, as SaTScan."""
     cases, baseline = study.counts.cases, study.counts.expected
     expected, by_centre = baseline * cases.sum() / baseline.sum(), {}
     for centre, inside, _ in plain_windows(study, expected.sum(axis=0), options):

@@ -1,1 +1,1 @@
-"""Every detector with a Monte Carlo test. Start at `scan.py`."""
+"""The detectors that have a Monte Carlo test. Start reading at `scan.py`."""

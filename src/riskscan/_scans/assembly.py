@@ -1,4 +1,4 @@
-"""The parts that each method is made of. Those of one method alone are imported on demand."""
+"""Builds each method's scan from its parts. A part of one method only is imported on demand."""
 
 import importlib
 from collections.abc import Callable
@@ -20,12 +20,13 @@ from riskscan._types import Ints, StudyData
 
 
 def make_scan(study: StudyData, options: Tested, seed: int) -> Scan:
+    """Check that the study suits the method, and return the method's scan of the study."""
     options.check_data(study.facts())
     return assemble(study, options, seed)
 
 
 def assemble(study: StudyData, options: Tested, seed: int) -> Scan:
-    """Unchecked, for what an earlier round has left: its cells would look like unknown ones."""
+    """Return the method's scan without checking the data, as later rounds have removed cells."""
     return _METHODS[type(options)](study, options, seed)
 
 
@@ -123,7 +124,7 @@ def _logrank(study: StudyData, options: detectors.Logrank, seed: int) -> Scan:
 def frailty_scan(
     study: StudyData, options: detectors.Frailty, seed: int, best_circle: Any = None
 ) -> Scan:
-    """`best_circle` may be handed on between scans that differ only in threshold or test."""
+    """Return the frailty scan. It may reuse `best_circle` from another threshold or test."""
     from riskscan._scans.survival.every_circle import EveryCircle
     from riskscan._scans.survival.frailty import SharedFrailty
 

@@ -1,4 +1,4 @@
-"""CutL (Więckowska and others 2019): clusters whose rate lies above a cut-off.
+"""CutL (Więckowska and others 2019) finds clusters whose rate lies above a cut-off.
 
 The paper leaves out its shrinkage factor and its growth rule; docs/methods.md gives ours.
 """
@@ -28,7 +28,7 @@ _GROWTH_LEVEL = 0.05  # one-sided, for a neighbour's own count
 
 
 def smoothed_rates(graph: sparse.csr_array, cases: Floats, people: Floats) -> Floats:
-    """Marshall's (1991) local empirical Bayes estimate, over each cell and its neighbours."""
+    """Return each cell's local empirical Bayes rate, from it and its neighbours (Marshall 1991)."""
 
     def around(values: Floats) -> Floats:
         return graph @ values + values
@@ -42,31 +42,31 @@ def smoothed_rates(graph: sparse.csr_array, cases: Floats, people: Floats) -> Fl
 
 
 def upper_tail(cases: Floats, people: Floats, rate: float | Floats) -> Floats:
-    """The exact binomial P(X >= cases), which extends to fractional counts."""
+    """Return the exact binomial P(X >= cases), extended to fractional counts."""
     return np.where(cases > 0, special.betainc(cases, people - cases + 1, rate), 1.0)
 
 
 class Groups(NamedTuple):
-    """What CutL makes of one data set."""
+    """The candidate clusters of one data set: connected cells with raised rates, and an anchor."""
 
     cutoff: float
     smooth: Floats
-    anchor: Flags
+    anchor: Flags  # the cells whose smoothed rate is significantly above the cut-off
     groups: list[Ints]
     cases: Floats  # of each group
     people: Floats
-    expected: Floats  # at the cut-off
+    expected: Floats  # cases, at the cut-off rate
 
     @property
     def llr(self) -> Floats:
-        """Each group's binomial log likelihood ratio of its own rate against the cut-off."""
+        """Return each group's binomial log likelihood ratio, of its rate against the cut-off."""
         ratio = special.rel_entr(self.cases, self.expected)
         ratio += special.rel_entr(self.people - self.cases, self.people - self.expected)
         return np.where(self.cases > self.expected, ratio, 0.0)
 
 
 class Rates(Likelihood):
-    """Binomial counts against the cut-off, which is per person in a period of the usual length."""
+    """The binomial model of CutL. The cut-off is a rate per person in a period of median length."""
 
     def __init__(self, study: StudyData, options: Cutl) -> None:
         counts, self.study, self.options = study.counts, study, options
@@ -110,7 +110,7 @@ class Rates(Likelihood):
         return np.minimum(cutoff * self.duration, 1)
 
     def draw(self, generator: np.random.Generator) -> Floats:
-        """The cut-off is every cell's rate."""
+        """Draw null data: binomial counts whose rate in every cell is the cut-off."""
         trials = np.ceil(self.people).astype(np.int64)  # a mean population need not be whole
         probability = self._probability(self.observed.cutoff) * self.people / np.maximum(trials, 1)
         drawn = generator.binomial(trials, probability)
@@ -139,7 +139,7 @@ class Rates(Likelihood):
 
 
 class Anchors(Search):
-    """Null data are searched as the data are."""
+    """The search of CutL, which grows groups from anchor cells in the data and in null data."""
 
     block = 20
     empty_note = "No cell's smoothed rate lies clearly above the cut-off."
@@ -158,7 +158,7 @@ class Anchors(Search):
 
 
 class ExactTest(NamedTuple):
-    """The paper's binomial tests of the groups, as if they had been chosen beforehand."""
+    """The paper's binomial test of each group, which ignores that a search chose the groups."""
 
     observed: Groups
 

@@ -1,4 +1,4 @@
-"""Gini clusters (Han and others 2016): several small ones, where they say more than one large."""
+"""Gini clusters (Han and others 2016), which can list several small clusters for one large."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +13,9 @@ from riskscan._types import Floats
 
 
 def coefficient(cases: Floats, expected: Floats) -> float:
-    """Of disjoint groups' shares of all cases and of all expected; the rest is one more group.
+    """Return the Gini coefficient from disjoint groups' shares of all cases and of all expected.
+
+    The rest of the map counts as one more group.
 
     >>> round(coefficient(np.array([0.5]), np.array([0.2])), 9)
     0.3
@@ -25,7 +27,7 @@ def coefficient(cases: Floats, expected: Floats) -> float:
 
 @dataclass(frozen=True)
 class Gini:
-    """Adds the list, of those for each largest share, whose significant clusters differ most."""
+    """Adds the clusters found under the limit on window size that maximises the Gini index."""
 
     likelihood: Likelihood
     total: float  # of the cases

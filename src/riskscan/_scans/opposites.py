@@ -1,7 +1,8 @@
-"""Telling when the most likely cluster is merely the rest of the map.
+"""Detects when the most likely cluster is merely the rest of the map.
 
-Two high clusters can each be less likely than one wide low window between them. That window is
-their mirror image if little of it is left without them, and if they are the smaller part.
+Two high clusters can each have a lower likelihood ratio than one wide low window between them. That
+window is their mirror image if it loses most of its statistic once they are removed, and if they
+have fewer cells than it has.
 """
 
 from collections.abc import Iterable
@@ -23,9 +24,9 @@ _RETAINED = 0.7  # the share of its statistic that a cluster must keep without t
 
 
 def mirror_source(scan: Scan, best: Cluster, null: Floats, threads: int) -> Cluster | None:
-    """Return the leading cluster of the other direction, if `best` is only the image of those.
+    """Return the cluster of the other direction whose mirror image `best` is, or else None.
 
-    A scan that looks one way is searched the other way too, against the same replicates.
+    A scan for one direction is searched in the other too, against the same replicates.
     """
     cells, map_size = best.scored_cells, len(scan.study.geography.ids)
     areas = np.unique(cells % map_size)
@@ -43,8 +44,8 @@ def mirror_source(scan: Scan, best: Cluster, null: Floats, threads: int) -> Clus
         if sought and not len(causes) and len(areas) > _WIDE * map_size:
             leaders = (c for c in scan.tested(null, threads) if c.direction == other)
             causes = next((c.cells for c in leaders), causes)
-        causes = causes[~np.isin(causes % map_size, areas)]  # its own other periods are no cause
-    # To pass over what was asked for takes a clearer case than to change the order of a list.
+        causes = causes[~np.isin(causes % map_size, areas)]  # skip its areas' other periods
+    # Dropping a cluster of the only direction sought needs more evidence than reordering does.
     size = len(causes) * (1 if sought else 2)
     if not size or size >= len(_significant_cells(scan, best.direction, null, threads)):
         return None
@@ -56,7 +57,7 @@ def mirror_source(scan: Scan, best: Cluster, null: Floats, threads: int) -> Clus
 
 
 def persistent(scan: Scan, best: Cluster, others: Iterable[Cluster], null: Floats) -> list[Cluster]:
-    """Return the further significant clusters that owe little to those of the other direction."""
+    """Return the clusters besides `best` that stay significant without the opposite ones."""
     listed, taken = [best], scan.likelihood.cells_to_remove(best)
     for cluster in takewhile(lambda other: other.significant, others):
         if not np.isin(cluster.cells, taken).any():
@@ -87,7 +88,7 @@ def _significant_cells(scan: Scan, direction: Direction, null: Floats, threads: 
 
 
 def _statistics_without(scan: Scan, cells: Ints, clusters: list[Cluster]) -> list[float]:
-    """Return the statistics that these clusters would have if those cells were removed."""
+    """Return the statistic that each cluster would have if `cells` were removed from the study."""
     rest = scan.study.without(scan.likelihood.cells_to_remove(replace(clusters[0], cells=cells)))
     if not rest.counts.total:
         return [0.0] * len(clusters)

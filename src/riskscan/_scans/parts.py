@@ -1,4 +1,4 @@
-"""What each part of a scan gives to it."""
+"""The interfaces of a scan's four parts: likelihood, search, test and selection."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -15,17 +15,17 @@ Generators = Sequence[np.random.Generator]
 
 
 class Likelihood(ABC):
-    """What the data are, and what is said of a cluster in them."""
+    """The probability model of a scan, which also describes the clusters that are found."""
 
-    reuses_null = False  # removing cells does not raise the null statistics
-    converged = True  # or else no cluster is significant
+    reuses_null = False  # True if removing cells cannot raise the null statistics
+    converged = True  # if False, no cluster is significant
 
     @abstractmethod
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
-        """The cases, expected counts and any other figures of a cluster."""
+        """Return the cluster of these cells, with its cases, expected count and other figures."""
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
-        """By file stem. A column `cluster` numbers these clusters from 1."""
+        """Return output tables by file stem. A column `cluster` numbers the clusters from 1."""
         return {}
 
     def dispersion(self) -> dict[str, float] | None:
@@ -36,56 +36,59 @@ class Likelihood(ABC):
         return []
 
     def resolve_mirrors(self, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
-        """Those that a round of a sequential scan lists, if its best is significant."""
+        """Return the clusters that a sequential round lists, given that `best` is significant."""
         return [best]
 
     def cells_to_remove(self, cluster: Cluster) -> Ints:
-        """The cells that later rounds must do without."""
+        """Return the cells that are removed with the cluster before the next round."""
         return cluster.cells
 
 
 def numbered(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    """One table from those of each cluster."""
+    """Concatenate the clusters' tables, with a column `cluster` that numbers them from 1."""
     joined = pd.concat(tables, keys=range(1, len(tables) + 1), names=["cluster", None])
     return joined.reset_index("cluster").reset_index(drop=True)
 
 
 @dataclass
 class Candidates:
-    """The clusters found in the observed data, before any is tested."""
+    """The candidate clusters of the observed data, before any is tested."""
 
     statistic: Floats
     high: Flags
-    cells: Callable[[int, Flags], Ints | None]  # of one of them, or None if it has a flagged cell
-    # Those that may be secondary clusters; the best of each direction is listed in any case.
+    cells: Callable[[int, Flags], Ints | None]  # a candidate's cells, or None if any is flagged
+    # Which may be secondary clusters; the best of each direction is listed in any case.
     secondary: Flags | None = None
 
     def annotate(self, candidate: int, cluster: Cluster) -> Cluster:
-        """With what the search knows of this one, such as its centre."""
+        """Return the cluster with the details that the search adds, such as its centre."""
         return cluster
 
 
 def one_per_centre(statistics: Floats, directions: Sequence[Direction]) -> Flags:
-    """Of centres x (high, low), those that may be secondary clusters, as in SaTScan."""
+    """Flag each centre's stronger direction as a possible secondary cluster, as SaTScan does.
+
+    `statistics` is centres x (high, low). If only one direction is sought, all are flagged.
+    """
     return ((statistics >= statistics[:, ::-1]) | (len(directions) == 1)).ravel()
 
 
 class Search(ABC):
-    """How a likelihood is maximised, in the data and in null data alike."""
+    """The way in which a scan maximises its statistic, in the data and in null data alike."""
 
-    block = 1  # replicates that `maxima` likes to get at once
+    block = 1  # the number of replicates that `maxima` computes best at once
     empty_note = "No window of the scan has {} risk at all."
 
     @abstractmethod
     def maxima(self, generators: Generators) -> Floats:
-        """Draw a null data set from each generator; give its largest high and low statistic."""
+        """Draw a null data set per generator, and return their largest (high, low) statistics."""
 
     @abstractmethod
     def candidates(self, threads: int) -> Candidates:
-        """Search the observed data."""
+        """Search the observed data, and return the candidate clusters."""
 
     def finish(self, clusters: Iterator[Cluster]) -> Iterator[Cluster]:
-        """The last word on the tested clusters."""
+        """Return the clusters to report, after the test."""
         return clusters
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
@@ -106,5 +109,5 @@ class Listed(NamedTuple):
     extra: Mapping[str, Any] = {}
 
 
-# From the candidates and their p-values.
+# A selection takes the candidates and their p-values, and returns the clusters to list.
 Selection = Callable[[Any, Floats], Iterable[Listed]]

@@ -1,4 +1,4 @@
-"""The candidates of a sweep: which windows each centre offers, and where they lie."""
+"""The candidate clusters of a sweep: the best windows of each centre, and where they lie."""
 
 import datetime as dt
 from dataclasses import replace
@@ -10,20 +10,21 @@ from riskscan._scans.parts import Candidates
 from riskscan._scans.windows import WindowRule
 from riskscan._types import Cluster, Counts, Flags, Floats, Ints, StudyData
 
-# A centre's best window in one span and direction; `rank` is its place in the nest.
+# A centre's best window in one span and direction; `rank` is its number of areas, less 1.
 BEST = np.dtype([("statistic", float), ("shape", np.int32), ("rank", np.int32)])
 _POSITION = [("centre", int), ("high", bool), ("span", int)]
 _PLACE = np.dtype([*BEST.descr, *_POSITION, ("share", float), ("eligible", bool)])
 Places = np.ndarray
-_MIN_STATISTIC = 1.0  # statistic of a centre's further windows, as in SaTScan
+_MIN_STATISTIC = 1.0  # of a centre's further windows, as in SaTScan
 
 
 def centre_candidates(
     tried: np.ndarray, centres: range, share: float, spans: Ints | None, margin: float
 ) -> Places:
-    """From centres x directions x spans: each direction's best, and with `spans` further ones.
+    """Return each centre's best window by direction; with `spans`, also those at other times.
 
-    Only those that are `offered` may be secondary clusters: not the lesser direction's best.
+    `tried` is centres x directions x spans. Only `eligible` windows may be secondary clusters,
+    which excludes the best window of a centre's weaker direction.
     """
     statistic, order = tried["statistic"], tried["shape"].astype(int) << 32 | tried["rank"]
     equal = statistic >= statistic.max(axis=2, keepdims=True) - margin
@@ -45,7 +46,10 @@ def centre_candidates(
 
 @kernel
 def _further(statistic: Floats, order: Ints, leading: Flags, spans: Ints, margin: float) -> Flags:
-    """Best first, those at least a period apart from all before. None has the last period."""
+    """Flag a centre's best span, then in turn the best one at least a period from those flagged.
+
+    No further window includes the last period.
+    """
     chosen, free = np.zeros(statistic.shape, np.bool_), spans[:, 1] < spans[:, 1].max()
     side, span = divmod(int(np.argmax(leading)), len(spans))
     while span >= 0:
@@ -62,7 +66,7 @@ def _further(statistic: Floats, order: Ints, leading: Flags, spans: Ints, margin
 
 
 def dates_of(counts: Counts, first: int, end: int) -> dict[str, str]:
-    """Return the first and the last day of a span, if the periods are dated."""
+    """Return the first and the last day of a span of periods, if the periods are dated."""
     if not counts.days:
         return {}
     days = {"start": counts.days[first][0], "end": counts.days[end - 1][1] - 1}
@@ -76,7 +80,7 @@ class SweepCandidates(Candidates):
         self.study, self.rule, self.places, self.whole_map = study, rule, places, whole_map
 
     def areas(self, candidate: int) -> tuple[Ints, int]:
-        """Nearest first, and at how many different points they lie."""
+        """Return a candidate's areas, nearest first, and the number of their distinct locations."""
         if self.whole_map:
             return np.arange(len(self.rule.size)), 1
         place = self.places[candidate]
@@ -92,7 +96,7 @@ class SweepCandidates(Candidates):
 
     def _cells(self, candidate: int, taken: Flags) -> Ints | None:
         if taken[self.span(candidate)[0] * len(self.rule.size) + self.places["centre"][candidate]]:
-            return None  # which spares finding its areas
+            return None  # the centre is taken, so its areas need not be looked up
         return None if taken[cells := self.all_cells(candidate)].any() else cells
 
     def annotate(self, candidate: int, cluster: Cluster) -> Cluster:

@@ -1,7 +1,7 @@
-"""Running a scan, in one round or in several.
+"""Runs a scan, in one round or in several.
 
 Each round of a sequential scan (Zhang, Assunção and Kulldorff 2010) removes the most likely
-cluster, and the next tests what is left.
+cluster, and the next round tests the remaining cells.
 """
 
 import hashlib
@@ -24,7 +24,7 @@ from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.scan import Scan
 from riskscan._types import Cluster, Clustering, Floats, Ints, StudyData
 
-_CLEAR_MARGIN = 1.25  # times the largest null statistic
+_CLEAR_MARGIN = 1.25  # times the largest null statistic; a cluster above it needs no new null
 _ONE_BY_ONE = 5  # rounds; later ones may take several clusters, or a large map would need hundreds
 _SEQUENTIAL_NOTE = Note(
     "Each cluster was sought and tested with the earlier ones removed; its expected count refers "
@@ -36,13 +36,16 @@ class Round(NamedTuple):
     scan: Scan
     null: Floats
     clusters: list[Cluster]
-    unsought: int = 0  # clusters of the other direction, which it removed without listing them
+    unsought: int = 0  # clusters of the direction not sought, removed but not listed
 
 
 def detect(
     scan: Scan, null: Floats, threads: int, ahead: Mapping[str, Floats] | None = None
 ) -> Clustering:
-    """`null` has the replicates of the first round, and `ahead` those of `replicates_ahead`."""
+    """Run the scan, in rounds if it is sequential, and return its clusters, tables and notes.
+
+    `null` has the first round's replicates, and `ahead` any that `replicates_ahead` returned.
+    """
 
     def replicates(later: Scan) -> Floats:
         stored = (ahead or {}).get(_round_key(later))
@@ -73,11 +76,11 @@ def detect(
 def replicates_ahead(
     scan: Scan, null: Floats, replicates: range, threads: int
 ) -> dict[str, Floats]:
-    """A batch of the replicates of each later round that is likely to come, by the round's name.
+    """Return a batch of replicates for each later round that is likely to come, by its key.
 
-    What a round scans depends on the tests before it, and so on all their replicates. Here the
-    first round's stand in for those, so that no batch waits for another. A wrong guess costs only
-    time: `detect` takes replicates only for the very cells that they were drawn for.
+    The cells that a round scans depend on the earlier tests, and so on all their replicates. Here
+    the first round's replicates stand in for those, so that no batch waits for another. A wrong
+    guess costs only time: `detect` uses replicates only for the cells that they were drawn for.
     """
     guess, batches = null[~np.isnan(null).any(axis=1)], {}
 
@@ -91,7 +94,7 @@ def replicates_ahead(
 
 
 def _round_key(scan: Scan) -> str:
-    """Tells later rounds apart: by their seed streams, and the cells that are left."""
+    """Return a key that identifies a later round by its seed stream and its remaining cells."""
     digest = hashlib.sha256(np.isnan(scan.study.counts.cases).tobytes())
     return f"{scan.purpose[-1]}-{digest.hexdigest()[:16]}"
 
@@ -120,7 +123,7 @@ def _in_sequence(
         if number == limits.max_rounds or not (rest := scan.study.without(removed)).counts.total:
             return
         scan = replace(assemble(rest, options, scan.seed), purpose=("sequential", len(listed)))
-    # The most likely cluster that is left, and that of a direction which has had none.
+    # The last round lists the best remaining cluster, and the best of any direction not yet seen.
     last = [] if best is None else [best]
     for cluster in others:
         if all(cluster.direction != other.direction for other in listed + last):
@@ -131,7 +134,7 @@ def _in_sequence(
 def _clusters_to_remove(
     scan: Scan, best: Cluster, others: Iterator[Cluster], null: Floats, several: bool, threads: int
 ) -> list[Cluster]:
-    """Return the clusters that a round removes."""
+    """Return the clusters that a round of a sequential scan removes."""
     if not best.significant:
         return [best]
     chosen = scan.likelihood.resolve_mirrors(best, others)
@@ -139,12 +142,12 @@ def _clusters_to_remove(
         return chosen
     if cause := mirror_source(scan, best, null, threads):
         return [cause]
-    several &= "space" not in getattr(scan.options, "adjust", ())  # whose images lie in time
+    several &= "space" not in getattr(scan.options, "adjust", ())  # mirror images then lie in time
     return [best, *persistent(scan, best, others, null)] if several else [best]
 
 
 def _can_reuse_null(scan: Scan, earlier: Floats, threads: int) -> bool:
-    """Whether an earlier round's replicates settle the verdict, since new ones would be lower."""
+    """Return whether an earlier round's replicates suffice, since new ones would be lower."""
     if not (scan.likelihood.reuses_null and scan.options.p_value == "monte_carlo" and len(earlier)):
         return False
     best = next(scan.tested(earlier, threads), None)
@@ -162,7 +165,7 @@ def _without_cells(cluster: Cluster, removed: Ints) -> Cluster:
 
 
 def _membership(study: StudyData, clusters: list[Cluster]) -> pd.DataFrame:
-    """Return each cell's probability of lying in a significant cluster, given that it is real."""
+    """Return each cell's probability of lying in a significant cluster, if that cluster is real."""
     columns = {side: np.zeros(study.counts.cases.size) for side in ("p_high", "p_low")}
     for cluster in clusters:
         if cluster.significant and (by_cell := cluster.probabilities) is not None:
@@ -172,7 +175,10 @@ def _membership(study: StudyData, clusters: list[Cluster]) -> pd.DataFrame:
 
 
 def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:
-    """Clusters are numbered through. The second round's null has the columns `high_2`, `low_2`."""
+    """Return the joined tables of all rounds, with the clusters numbered consecutively.
+
+    The null statistics of the second round are in the columns `high_2` and `low_2`, and so on.
+    """
     nulls, parts, before = [], defaultdict(list), 0
     for number, (scan, null, clusters, _) in enumerate(rounds, 1):
         if dispersion := scan.likelihood.dispersion():
@@ -182,7 +188,7 @@ def _tables(rounds: list[Round]) -> dict[str, pd.DataFrame]:
         if clusters or number == 1:
             first, later = rounds[0].scan.likelihood, scan.likelihood
             tables = later.tables(clusters)
-            if number > 1 and "course" in tables:  # which runs through removed cells too
+            if number > 1 and "course" in tables:  # a time course includes removed cells too
                 assert isinstance(first, OfCounts) and isinstance(later, OfCounts)
                 tables["course"] = first.course(clusters, first.extend_expected(later))
             for name, table in tables.items():

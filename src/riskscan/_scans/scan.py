@@ -1,6 +1,6 @@
-"""A scan: a likelihood, a search over windows, a test and a selection.
+"""A scan consists of a likelihood, a search over windows, a test and a selection.
 
-`parts.py` says what each must do, and `assembly.py` which go together.
+`parts.py` says what each part must do, and `assembly.py` which parts make each method.
 """
 
 from collections.abc import Iterator
@@ -27,13 +27,13 @@ class Scan:
     _cache: list[Candidates] = field(default_factory=list, init=False)
 
     def candidates(self, threads: int) -> Candidates:
-        """The data are searched only once."""
+        """Return the candidate clusters of the observed data, which are searched only once."""
         if not self._cache:
             self._cache.append(self.search.candidates(threads))
         return self._cache[0]
 
     def tested(self, null: Floats, threads: int) -> Iterator[Cluster]:
-        """One by one, since each costs something, and a sequential scan may need only the first."""
+        """Yield the listed clusters with p-values, lazily, as a round may need only the first."""
         return self.search.finish(self._selected(self.candidates(threads), null))
 
     def _selected(self, candidates: Candidates, null: Floats) -> Iterator[Cluster]:

@@ -1,4 +1,4 @@
-"""Which candidates are listed."""
+"""The rules that select which candidate clusters are listed."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from riskscan._scans.parts import Candidates, Listed
 from riskscan._scans.places import SweepCandidates
 from riskscan._types import Flags, Floats, Ints
 
-ROWS = 10  # a list is filled up to so many with clusters that show nothing
+ROWS = 10  # a list is filled up to this length with clusters that are not significant
 
 
 @dataclass(frozen=True)
 class Disjoint:
-    """By p-value and statistic: the best of each direction, and all that share no earlier cell."""
+    """Lists by p-value each direction's best cluster, and all that overlap no earlier cluster."""
 
     options: Tested
     size: int  # cells in the study
@@ -45,8 +45,8 @@ class Disjoint:
                 yield Listed(i, cells)
 
 
-# Of each stronger cluster: whether it holds this one's centre, this one holds its centre, and they
-# share an area. Gives those that it conflicts with.
+# Each rule flags the stronger clusters that exclude a weaker one. Its arguments say whether the
+# weaker's centre is in the stronger, the stronger's is in the weaker, and they share an area.
 _CONFLICTS: dict[str, Callable[[Flags, Flags, Flags], Flags]] = {
     "no_overlap": lambda in_strong, in_weak, shared: shared,
     "no_centres": lambda in_strong, in_weak, shared: in_strong | in_weak,
@@ -59,7 +59,7 @@ _CONFLICTS: dict[str, Callable[[Flags, Flags, Flags], Flags]] = {
 
 @dataclass(frozen=True)
 class Hierarchical:
-    """SaTScan's list, which ends where every replicate does as well."""
+    """Lists clusters by SaTScan's rules for secondary clusters; beyond `ROWS`, only if p < 1."""
 
     rule: str
 
@@ -73,17 +73,16 @@ class Hierarchical:
 
 
 def ranking(candidates: SweepCandidates, among: Flags, rule: str) -> Iterator[int]:
-    """The strongest first, less those that conflict with one before. Adjacent spans overlap."""
+    """Yield the candidates, strongest first, except any that `rule` excludes by an earlier one."""
     conflicts, centres = _CONFLICTS[rule], candidates.places["centre"]
     kept, inside = np.empty(0, int), np.empty((0, len(candidates.rule.size)), bool)
     for i in _by_strength(candidates, np.flatnonzero(among & (candidates.statistic > 0))):
         (first, end), kept_spans = candidates.span(i), candidates.span(kept)
+        # Spans that are merely adjacent count as overlapping.
         near = np.flatnonzero((kept_spans[:, 0] <= end) & (first <= kept_spans[:, 1]))
         covered = inside[near, centres[i]]
-        if conflicts(
-            covered, np.zeros_like(covered), covered
-        ).any():  # which spares finding its areas
-            continue
+        if conflicts(covered, np.zeros_like(covered), covered).any():
+            continue  # without looking up its areas
         members = np.zeros(inside.shape[1], bool)
         members[candidates.areas(i)[0]] = True
         if not conflicts(covered, members[centres[kept[near]]], inside[near] @ members).any():
@@ -92,7 +91,7 @@ def ranking(candidates: SweepCandidates, among: Flags, rule: str) -> Iterator[in
 
 
 def _by_strength(candidates: SweepCandidates, among: Ints) -> Iterator[int]:
-    """Among equals, those with fewer points go first, and then those with the lower centre."""
+    """Yield candidates by falling statistic. Ties go to fewer locations, then the lower centre."""
     order = among[np.argsort(-candidates.statistic[among], kind="stable")]
     statistic = candidates.statistic[order]
     steps = np.flatnonzero(-np.diff(statistic) > 1e-9 * (1 + statistic[1:])) + 1

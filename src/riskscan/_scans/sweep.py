@@ -1,8 +1,8 @@
-"""The one kernel over nested windows: for the data, and for many replicates side by side.
+"""The kernel that scores nested windows, for the data or for many replicates side by side.
 
-A sweep keeps either the largest score, or the weighted sum of the likelihood ratios.
-It takes one span of time, whose sums then stay in the processor's cache. Each data set has a
-*lane* on the last axis, which lets the additions compile to wide vector instructions.
+A sweep keeps either each data set's largest score so far (its *record*), or the weighted sum of its
+likelihood ratios. It covers one span of time, whose sums then stay in the processor's cache. Each
+data set has a *lane* on the last axis, so that the additions compile to vector instructions.
 """
 
 import math
@@ -18,34 +18,34 @@ from riskscan._scans.terms import Terms
 from riskscan._scans.windows import Windows
 from riskscan._types import Floats, Ints
 
-GROUP = 64  # lanes that are passed over together, where few need a look
+GROUP = 64  # lanes that are skipped together if none of them can beat its record
 _HUGE = 600.0  # a log likelihood ratio whose exponential is still finite
-# `_compiled` puts a likelihood's own in their place.
+# `_compiled` replaces these two by those of the likelihood at hand.
 score, MONOTONE = Summed.score, Summed.monotone
 
 
 class Records(NamedTuple):
-    """Rows x directions (high, low) x lanes: one row for all nests, or one for each.
+    """The largest scores so far and their windows, as rows x directions (high, low) x data sets.
 
-    An infinite statistic turns a direction off.
+    There is one row for all centres, or one for each. An infinite statistic turns a direction off.
     """
 
     statistic: Floats
     window: Ints
-    margin: float  # by which a window must beat the record, so that the first of equals stays
+    margin: float  # by which a window must beat the record, so that a tie goes to the first
 
 
 class RatioSums(NamedTuple):
-    """Directions (high, low) x lanes: what the windows beyond a floor add to a weighted sum."""
+    """The weighted sums of the likelihood ratios above a floor, by direction and data set."""
 
     statistic: Floats  # one row: the floor in each lane's own scale, or infinite for none
     floor: float  # as a log likelihood ratio
-    weight: Floats  # of a window, by its place in its nest; all nests have room for so many
-    total: Floats
+    weight: Floats  # by a window's position in its nest; all nests have this many positions
+    total: Floats  # directions (high, low) x lanes
 
 
 def _keep_largest(records: Any, row: int, side: int, lane: int, window: int, value: float) -> bool:
-    """Return whether the lane's record rose."""
+    """Store the score if it beats the data set's largest so far, and return whether it did."""
     if value <= records.statistic[row, side, lane] + records.margin:
         return False
     records.statistic[row, side, lane], records.window[row, side, lane] = value, window
@@ -59,16 +59,16 @@ def _keep_sum(ratios: Any, row: int, side: int, lane: int, window: int, value: f
     return False
 
 
-keep = _keep_largest  # `_compiled` puts either in its place
+keep = _keep_largest  # `_compiled` replaces this by either function
 
 
 class Workspace(NamedTuple):
-    """Over the window's areas. The kernel is given them, since it allocates nothing."""
+    """Arrays for the sums over a window's areas, passed in as the kernel allocates nothing."""
 
     varying: np.ndarray  # terms x lanes
     before: Floats
     after: Floats
-    fixed: Floats  # their difference
+    fixed: Floats  # `after` less `before`
     lane: Floats  # the varying terms of one lane
     floors: Floats  # each direction's lowest record
 
@@ -99,7 +99,7 @@ def _sweep(windows: Windows, terms: Terms, sums: Workspace, records: Records | R
 
 
 def _add(values: np.ndarray, sums: np.ndarray) -> tuple[Any, Any]:
-    """Returns the largest and the smallest of the new sums."""
+    """Add `values` to `sums` in place, and return the largest and the smallest new sum."""
     narrow = sums.dtype.type  # Numba would widen to 64 bits, and fit fewer lanes in a vector
     most = least = narrow(sums[0] + values[0])
     for lane in range(len(sums)):
@@ -116,13 +116,13 @@ def _extremes(values: np.ndarray) -> tuple[Any, Any]:
 
 
 def _too_weak(value: float, side: int, terms: Terms, sums: Workspace) -> bool:
-    """Whether a sum, and so any less extreme one, is known to be no lane's record."""
+    """Return whether a window with this sum, or a less extreme one, surely beats no record."""
     sums.lane[0], floor = value, sums.floors[side]
     return MONOTONE and score(sums.lane, sums.fixed, terms.totals, 1.0 - 2 * side, floor) <= floor
 
 
 def _screening_limit(extremes: tuple[Any, Any], side: int, terms: Terms, sums: Workspace) -> float:
-    """A harmless sum close to the lanes' most extreme one, times the direction's sign."""
+    """Return a sum near the most extreme one that beats no record, times the direction's sign."""
     sign, spread = 1 - 2 * side, float(extremes[0] - extremes[1])
     step = max(spread // 16, 1.0)
     while MONOTONE and step <= spread:
@@ -135,7 +135,7 @@ def _screening_limit(extremes: tuple[Any, Any], side: int, terms: Terms, sums: W
 def _score_lanes(
     window: int, row: int, side: int, limit: float, records: Any, terms: Terms, sums: Workspace
 ) -> None:
-    """Score the window in each lane whose sum is beyond what is safe."""
+    """Score the window in each data set whose signed sum exceeds `limit`, and keep the scores."""
     sign, best, lowest_raised = 1.0 - 2 * side, records.statistic[row, side], False
     for start in range(0, len(best), GROUP):
         group = sums.varying[0, start : start + GROUP]
@@ -187,19 +187,19 @@ def _workspace(terms: Terms) -> Workspace:
 
 
 def sweep(likelihood: type[Summed], windows: Windows, terms: Terms, records: Records) -> None:
-    """Raise each record to the largest score of any window of its nests."""
+    """Update `records` in place with the largest score of any of the windows."""
     _compiled(likelihood, _keep_largest)(windows, terms, _workspace(terms), records)
 
 
 def add_ratios(likelihood: type[Summed], windows: Windows, terms: Terms, ratios: RatioSums) -> None:
-    """Add to each total the windows' weighted likelihood ratios, in excess of the floor's."""
+    """Add to `ratios.total` the weighted excess of each window's likelihood ratio over a floor."""
     _compiled(likelihood, _keep_sum)(windows, terms, _workspace(terms), ratios)
 
 
 def window_scores(
     likelihood: type[Summed], windows: Windows, terms: Terms, sign: float, floor: float
 ) -> Floats:
-    """Return each window's score in the first lane. One below the floor may be given as 0."""
+    """Return each window's score in the first data set. A score below `floor` may come as 0."""
     scores = np.zeros(len(windows.area))
     _compiled_scores(likelihood)(windows, terms, _workspace(terms), sign, floor, scores)
     return scores

@@ -1,4 +1,4 @@
-"""The search that tries every window, with any likelihood that is a function of sums."""
+"""The search that tries every window, for any likelihood that depends on sums over the window."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -31,8 +31,8 @@ class Sweep(Search):
     rule: WindowRule
     directions: Sequence[Direction]
     whole_map: bool = False
-    further_spans: bool = False  # a centre offers windows before and after its best one
-    smaller_shares: Sequence[float] = ()  # under each of which the data are searched again
+    further_spans: bool = False  # a centre also has candidates before and after its best span
+    smaller_shares: Sequence[float] = ()  # lower values of `max_share` to search with, for `gini`
 
     @property
     def block(self) -> int:  # type: ignore[override]
@@ -54,7 +54,7 @@ class Sweep(Search):
     def _update_records(
         self, best: Floats, windows: Windows, weight: float, terms: Terms, margin: float
     ) -> Ints:
-        """Raise the records by the windows of one shape. Gives the window that did, or -1."""
+        """Raise the scores in `best` by these windows; return which window did so, or -1."""
         records = Records(np.ascontiguousarray(best / weight), np.full(best.shape, -1), margin)
         sweep(type(self.likelihood), windows, terms, records)
         np.copyto(best, records.statistic * weight, where=records.window >= 0)
@@ -68,11 +68,11 @@ class Sweep(Search):
                 by_shape = zip(self.rule.shapes, shapes, strict=True)
                 for weight, group in groupby(by_shape, lambda pair: pair[0].weight):
                     alike = [windows for _, windows in group]
-                    # Lanes with like records go together, since the lowest sets the screen for all.
+                    # Similar records go together, since the lowest decides which windows to skip.
                     order = np.argsort(best[0].min(axis=0))
                     for lanes in split_lanes(order, self.likelihood.monotone):
                         terms, records = null.of(span, lanes), best[:, :, lanes]
-                        # While records are near 0 every lane needs a look, so start small.
+                        # While records are near 0 no lane is skipped, so start with small windows.
                         for windows in [alike[0].innermost(_WARM_UP)] * (not records.min()) + alike:
                             self._update_records(records, windows, weight, terms, 0.0)
                         best[:, :, lanes] = records
@@ -117,7 +117,7 @@ class Sweep(Search):
 
 
 def size_warning(study: StudyData, size: Floats, share: float) -> list[Note]:
-    """Return a warning of the areas that no window can hold."""
+    """Return a warning that names the areas too large for any window, if there are any."""
     shares = size / (size.sum() or 1)
     if not len(large := np.flatnonzero(shares > share * (1 + 1e-12))):
         return []

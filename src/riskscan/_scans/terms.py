@@ -1,4 +1,4 @@
-"""A likelihood's terms, summed over each span of time: of the data, and of null data."""
+"""Sums a likelihood's terms over each span of time, for the data and for null data."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,11 +15,11 @@ from riskscan._types import Flags, Floats, Ints
 LANES = 512  # replicates in one sweep
 _VECTOR = 64  # counts that one turn of the compiled loop adds; a remainder is added one by one
 _BLOCK = 70_000_000  # sums of null data that are held at once
-_WHOLE_TOTAL = 2**29  # which leaves room in 32 bits
+_WHOLE_TOTAL = 2**29  # weighted counts are scaled up to this total, which fits in 32 bits
 
 
 class Terms(NamedTuple):
-    """Of one span."""
+    """A likelihood's terms for each area, summed over one span of time."""
 
     varying: np.ndarray  # areas x terms x lanes
     # Areas x terms, summed up to the span's start and end. Any other order of additions would
@@ -31,7 +31,7 @@ class Terms(NamedTuple):
 
 
 class NullTerms(NamedTuple):
-    of: Callable[[int, Ints], Terms]  # a span, in some of the data sets
+    of: Callable[[int, Ints], Terms]  # returns the terms of a span, in the chosen data sets
     scales: Floats  # by which each data set's scores are multiplied
 
 
@@ -44,7 +44,7 @@ class SpanSums:
 
     @property
     def block(self) -> int:
-        """Return how many null data sets to hold at once."""
+        """Return how many null data sets to keep in memory at once."""
         numbers = self._cumsum(self.likelihood.observed).size
         return int(np.clip(_BLOCK // numbers, 16, 2 * LANES))
 
@@ -54,7 +54,7 @@ class SpanSums:
         return Terms(sums, fixed[first], fixed[end], totals[span], self.used)
 
     def of_null(self, generators: Generators) -> NullTerms:
-        """Draw a null data set from each generator."""
+        """Draw a null data set from each generator, and return their terms for any span."""
         cumulative, scales, unit = [], [], 1
         for generator in generators:
             drawn = self.likelihood.draw(generator)
@@ -85,12 +85,12 @@ class SpanSums:
 
     @cached_property
     def _times(self) -> tuple[np.ndarray, np.ndarray]:
-        """Those at which some span begins or ends, and each span as two places among them."""
+        """Return the times at which any span begins or ends, and each span as two indices."""
         times, spans = np.unique(self.spans, return_inverse=True)
         return times, spans.reshape(-1, 2)
 
     def _cumsum(self, values: np.ndarray, from_first: bool = False) -> np.ndarray:
-        """The sums up to each of those times, from the study's start or from the first of them."""
+        """Return the sums up to each of `_times`, from the study's start or from the first time."""
         times = self._times[0].clip(max=len(values))
         start = times[0] if from_first else 0
         values = values[start:].sum(axis=1, keepdims=True) if self.whole_map else values[start:]
@@ -104,13 +104,13 @@ class SpanSums:
 
 
 def split_lanes(lanes: Ints, monotone: bool) -> list[Ints]:
-    """Divide data sets among sweeps. Counts are swept in whole vectors, so some are repeated."""
+    """Split data sets into sweeps. With `monotone`, repeat some to fill whole vector registers."""
     groups = np.split(lanes, range(LANES, len(lanes), LANES))
     return [np.resize(group, len(group) + -len(group) % _VECTOR * monotone) for group in groups]
 
 
 def _narrow(sums: np.ndarray) -> np.ndarray:
-    """Counts in the shortest type that holds their sum over the areas, the last axis but one."""
+    """Return counts in the smallest integer type that holds their sum over the areas (axis -2)."""
     if sums.dtype.kind == "f":
         return sums
     largest = sums.sum(axis=-2).max()

@@ -1,4 +1,4 @@
-"""From null replicates to p-values."""
+"""Turns the statistics of null replicates into p-values."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +18,7 @@ _MANY = 3  # the mean of a maximum over about 10 independent windows, in Gumbel'
 
 
 def count_reaching(observed: Floats, null: Floats) -> Ints:
-    """How many replicates are at least as extreme."""
+    """Return, for each observed statistic, the number of replicates that are at least as large."""
     return len(null) - np.searchsorted(np.sort(null), _tie_threshold(observed))
 
 
@@ -27,7 +27,7 @@ def _tie_threshold(observed: Any) -> Any:
 
 
 def p_values(observed: Floats, null: Floats) -> Floats:
-    """(1 + replicates at least as extreme) / (1 + replicates).
+    """Return Monte Carlo p-values: (1 + replicates at least as large) / (1 + replicates).
 
     >>> p_values(np.array([0.5, 2.0, 9.0]), np.array([1.0, 2.0, 3.0])).tolist()
     [1.0, 0.75, 0.25]
@@ -36,7 +36,7 @@ def p_values(observed: Floats, null: Floats) -> Floats:
 
 
 def gumbel_p_values(observed: Floats, null: Floats) -> Floats:
-    """From the Gumbel distribution with the replicates' moments (Abrams and others 2010)."""
+    """Return p-values from a Gumbel distribution fitted by moments (Abrams and others 2010)."""
     if (scale := null.std() * np.sqrt(6) / np.pi) <= _TIE * (1 + null.mean()):
         return p_values(observed, null)
     z = (null.mean() - observed) / scale - np.euler_gamma
@@ -61,14 +61,17 @@ def tail_p_values(observed: Floats, null: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class MonteCarlo:
-    """`null` has a row for each replicate: its largest high and low statistic, or NaN if spared."""
+    """The Monte Carlo test of a scan's candidates.
+
+    `null` has each replicate's largest high and low statistic, or NaN after an early stop.
+    """
 
     options: Tested
     joint: bool = True  # one test for both directions, or one for each
     overdispersed: bool = False
 
     def used(self, candidates: Candidates, null: Floats) -> dict[Direction, Floats]:
-        """What each direction is compared with: all replicates, or those up to an early stop."""
+        """Return each direction's null statistics: all replicates, or those up to an early stop."""
         directions, used = self.options.directions, dict[Direction, Floats]()
         for direction in directions:
             compared = directions if self.joint else [direction]
@@ -82,7 +85,7 @@ class MonteCarlo:
         return used
 
     def needed(self, candidates: Candidates, null: Floats) -> int:
-        """How many of these replicates are used. Any further ones would not be, if it is fewer."""
+        """Return the number of replicates used. Fewer than `len(null)` means an early stop."""
         return max(map(len, self.used(candidates, null).values()))
 
     def p_values(self, candidates: Candidates, null: Floats) -> Floats:

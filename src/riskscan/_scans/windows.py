@@ -1,6 +1,6 @@
 """The windows of a scan: circles or ellipses of areas, and spans of time.
 
-Around a centre, each window holds the one before and one area more. Such a row is a *nest*.
+Around a centre, each window is the one before plus one area. Such a sequence is called a *nest*.
 """
 
 from collections.abc import Iterator, Sequence
@@ -24,7 +24,7 @@ class Shape(NamedTuple):
 
 
 class Windows(NamedTuple):
-    """A nest of one shape for each of some centres. A window's number is its place in `area`."""
+    """Nested windows of one shape around several centres. A window's number indexes `area`."""
 
     first: Ints  # each nest's first window
     end: Ints  # and the one after its last
@@ -36,7 +36,7 @@ class Windows(NamedTuple):
         return np.sort(self.area[start : window + 1]).astype(int)
 
     def indicator(self, window: int) -> Floats:
-        """1 for its areas and 0 for the others, where every area is a centre."""
+        """Return 1 for the window's areas and 0 for all others. Every area must be a centre."""
         return np.bincount(self.members(window), minlength=len(self.first)).astype(float)
 
     def innermost(self, count: int) -> "Windows":
@@ -49,7 +49,7 @@ class Windows(NamedTuple):
 def shapes_of(
     stretches: Sequence[float], angles: Sequence[int], penalty: float
 ) -> tuple[Shape, ...]:
-    """The circle, and then the ellipses with the penalty of Kulldorff and others (2006)."""
+    """Return the circle, and then the ellipses with the penalty of Kulldorff and others (2006)."""
     ellipses = (
         Shape(stretch, 180 * turn / count, (4 * stretch / (stretch + 1) ** 2) ** penalty)
         for stretch, count in zip(stretches, angles, strict=True)
@@ -59,7 +59,7 @@ def shapes_of(
 
 
 def spans_of(periods: int, lengths: range, prospective: bool) -> Ints:
-    """Rows of (first period, last period + 1).
+    """Return the spans of time to scan, as rows of (first period, last period + 1).
 
     >>> spans_of(4, range(2, 4), prospective=True).tolist()
     [[2, 4], [1, 4]]
@@ -70,11 +70,11 @@ def spans_of(periods: int, lengths: range, prospective: bool) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class WindowRule:
-    """Which windows there are. They grow as the square of the areas, so few are kept."""
+    """Defines a scan's windows, and builds them in pieces, since all may not fit in memory."""
 
     geography: Geography
     size: Floats  # of each area
-    share: float  # of that, in the widest window
+    share: float  # the largest window's share of the total size
     spans: Ints = field(default_factory=lambda: np.array([[0, 1]]))
     kilometres: float = np.inf  # the longest radius: a chord on the sphere, an ellipse's shorter
     shapes: tuple[Shape, ...] = (Shape(),)
@@ -82,18 +82,18 @@ class WindowRule:
 
     @property
     def circles(self) -> Windows:
-        """All of them."""
+        """Return the circular windows around all centres."""
         return self._all[0]
 
     def pieces(self) -> Iterator[tuple[range, list[Windows]]]:
-        """Some centres, and their windows of each shape."""
+        """Yield the centres in groups that fit in memory, each with its windows of every shape."""
         areas, step = len(self.size), self._per_piece
         for first in range(0, areas, step):
             centres = range(first, min(first + step, areas))
             yield centres, self._all if step >= areas else self._build(centres, self.shapes)
 
     def nest(self, centre: int, shape: int) -> tuple[Ints, Flags]:
-        """Its areas, nearest first, and where a window ends."""
+        """Return a centre's areas, nearest first, and a flag for each at which a window ends."""
         if self._per_piece >= len(self.size):
             windows = self._all[shape]
         else:
@@ -102,7 +102,7 @@ class WindowRule:
         return windows.area[rows].astype(int), windows.valid[rows]
 
     def radius(self, centre: int, shape: int, area: int) -> float:
-        """In kilometres, of the window that reaches this area."""
+        """Return the radius in kilometres of the window around `centre` that ends at `area`."""
         points = self.geography.points[[centre, area]].astype(float)
         length = _distances(points, np.array([0]), self.shapes[shape])[0, 1] ** 0.5
         length = 2 * np.arcsin(min(length / 2, 1)) if self.geography.on_sphere else length
@@ -144,13 +144,13 @@ def _size_limit(size: Floats, share: float) -> float:
 
 
 def within(windows: Windows, size: Floats, share: float) -> Windows:
-    """Return the windows that hold no more than this share of all areas' size."""
+    """Return the windows that hold no more than `share` of the total size of the areas."""
     return windows._replace(end=_ends(windows, size, _size_limit(size, share)))
 
 
 @kernel
 def _distances(points: Floats, centres: Ints, shape: Shape) -> Floats:
-    """Centres x areas, squared."""
+    """Return the squared distances, centres x areas, with an ellipse's long axis scaled down."""
     cos, sin = np.cos(np.radians(shape.angle)), np.sin(np.radians(shape.angle))
     squared = np.empty((len(centres), len(points)))
     for row, centre in enumerate(centres):
@@ -163,7 +163,7 @@ def _distances(points: Floats, centres: Ints, shape: Shape) -> Floats:
 
 @kernel
 def _order_ties(ranked: Ints, key: Floats) -> Ints:
-    """Put each run of equal keys in order."""
+    """Sort the indices of equal keys in each row of `ranked`, in place, as a stable sort would."""
     for row in range(len(ranked)):
         order, start = ranked[row], 0
         for end in range(1, len(order) + 1):
@@ -184,7 +184,7 @@ def _cut(
     reach: float,
     apart: bool,
 ) -> tuple[Ints, Flags]:
-    """How many areas each centre's widest window has, and after which a window ends."""
+    """Return the number of areas in each centre's largest window, and flags where windows end."""
     counts, valid = np.zeros(len(ranked), np.int64), np.ones(ranked.shape, np.bool_)
     for row in range(len(ranked)):
         left = limit
@@ -195,7 +195,7 @@ def _cut(
             if rank + 1 < len(size):
                 other = ranked[row, rank + 1]
                 valid[row, rank] = distance[row, other] > distance[row, area] * (1 + 1e-9)
-                for axis in range(3 if apart else 0):  # areas at one point are one
+                for axis in range(3 if apart else 0):  # areas at one point enter together
                     valid[row, rank] |= points[other, axis] != points[area, axis]
             if valid[row, rank]:
                 counts[row] = rank + 1
@@ -215,7 +215,7 @@ def _ends(windows: Windows, size: Floats, limit: float) -> Ints:
 
 @kernel
 def window_sums(windows: Windows, values: Floats) -> Floats:
-    """Of a value for each area."""
+    """Return each window's sum of `values`, which has one number for each area."""
     sums = np.empty(len(windows.area))
     for nest in range(len(windows.first)):
         total = 0.0
@@ -227,7 +227,7 @@ def window_sums(windows: Windows, values: Floats) -> Floats:
 
 @kernel
 def window_forms(windows: Windows, matrix: Floats) -> Floats:
-    """For each window, the sum of a symmetric matrix over all pairs of its areas."""
+    """Return each window's quadratic form: a symmetric matrix summed over its pairs of areas."""
     forms, row_sums = np.empty(len(windows.area)), np.empty(len(matrix))
     for nest in range(len(windows.first)):
         total, row_sums[:] = 0.0, 0.0

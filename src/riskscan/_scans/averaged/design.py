@@ -1,4 +1,4 @@
-"""Which paths are tried in which spans of time, and the weight of each window.
+"""Chooses the windows that the averaged scan tries in each span of time, and their weights.
 
 The mean over all pairs of path and span is estimated from a sample of them, which is the same for
 the data and the replicates. So the test is exact, and its cost about linear in the periods.
@@ -22,7 +22,7 @@ _OVERLAP = 4  # spans of one length that hold the same period
 
 
 class WeightedWindows(NamedTuple):
-    """Some windows, of nests that all have room for as many areas as `weight` has sizes."""
+    """Nested windows, and the weight of a window by its number of areas."""
 
     windows: Windows
     weight: Floats
@@ -32,14 +32,14 @@ class WeightedWindows(NamedTuple):
 class Design:
     geography: Geography
     size: Floats  # of each area
-    share: float  # of that, in the widest window
+    share: float  # the largest window's share of the total size
     periods: int
     lengths: range
     prospective: bool
 
     @cached_property
     def length_weights(self) -> Floats:
-        """Return the weight of all spans of each length, from 0 to the number of periods."""
+        """Return the total weight of the spans of each length, from 0 to the number of periods."""
         lengths = np.arange(self.periods + 1)
         weight = np.isin(lengths, self.lengths) / (lengths + 1)
         if weight[-1] and weight[:-1].any() and not self.prospective:
@@ -47,7 +47,7 @@ class Design:
         return weight / weight.sum()
 
     def span_weights(self, first: Ints, end: Ints) -> Floats:
-        """Return the weight that each of these spans would have, if all were tried."""
+        """Return the weight that each span from `first` to `end` would have, if all were tried."""
         length = np.maximum(end - first, 0)
         if self.prospective:
             return self.length_weights[length] * (end == self.periods)
@@ -55,12 +55,12 @@ class Design:
 
     @property
     def spans(self) -> Ints:
-        """Return rows of (first period, last period + 1)."""
+        """Return the spans of time that are tried, as rows of (first period, last period + 1)."""
         return self._sampled_spans[0]
 
     @cached_property
     def _sampled_spans(self) -> tuple[Ints, Floats]:
-        """Long spans that differ by a period are all but the same, so one stands for several."""
+        """Return a sample of spans with weights, in which a long span represents similar ones."""
         shortest, longest = self.lengths[0], self.lengths[-1]
         count = int(np.log(longest / shortest) / np.log(_LONGER)) + 2
         tried = np.unique(np.geomspace(shortest, longest, count).round().astype(int))
@@ -76,7 +76,7 @@ class Design:
         return np.array(spans), np.array(weights)
 
     def windows(self, span: int) -> Iterator[WeightedWindows]:
-        """Yield all circles, and more layers of the other families for a span of more weight."""
+        """Yield a span's windows: all circles, and a sample of other shapes by its weight."""
         weight = self._sampled_spans[1][span]
         for family, layers in self._layers.items():
             share = weight * FAMILIES[family]

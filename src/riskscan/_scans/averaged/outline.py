@@ -1,8 +1,8 @@
-"""From the likely windows to a cluster's areas and periods, with their probabilities.
+"""Turns the likely windows into a cluster's areas and periods, each with its probability.
 
-A window's weight times its likelihood ratio is taken for its probability of being the cluster. No
-window has the very shape of a strong cluster, so each area may also differ from the window, with a
-small prior chance. That lets the outline follow the data where they are plain.
+A window's weight times its likelihood ratio is taken as its probability of being the cluster. No
+window has the exact shape of a strong cluster, so each area may also differ from the window, with a
+small prior probability. That lets the outline follow the data where the evidence is strong.
 """
 
 from dataclasses import dataclass
@@ -19,12 +19,12 @@ from riskscan._types import Flags, Floats, Ints
 
 _EDGE_ERROR = 0.02  # the prior chance that an area at a window's edge lies on the other side of it
 _MOST_STEPS = 40
-_ALONE = 15.0  # the log likelihood ratio of a part that a scan would find by itself
+_ALONE = 15.0  # the log likelihood ratio of a component that a scan would find by itself
 _MAX_GAIN = 30.0  # a log likelihood ratio beyond which nothing changes
 
 
 class Outline(NamedTuple):
-    """The probability of each area and of each period. Those above a half make the cluster."""
+    """The probability that each area and each period is in a cluster. Members have 0.5 or more."""
 
     areas: Floats
     periods: Floats
@@ -34,7 +34,7 @@ class Outline(NamedTuple):
         return np.flatnonzero(np.outer(self.periods >= 0.5, self.areas >= 0.5))
 
     def probabilities(self) -> Floats:
-        """Return periods x areas. A cell is as likely as the less likely of its area and period."""
+        """Return each cell's probability: the lesser of those of its area and its period."""
         return np.minimum.outer(self.periods, self.areas)
 
 
@@ -44,9 +44,9 @@ class Outliner:
     design: Design
 
     def outline(self, sign: float, by_windows: Floats, span: Ints, taken: Flags) -> Outline:
-        """Return the outline, from each area's probability by the windows, and the likeliest span.
+        """Return a cluster's outline, from the likeliest span and each area's share of the windows.
 
-        It does not grow into the `taken` cells, which are periods x areas.
+        The outline does not grow into the `taken` cells, which are periods x areas.
         """
         periods = self._periods(sign, by_windows >= 0.5, span, taken)
         first, last = np.flatnonzero(periods >= 0.5)[[0, -1]]
@@ -57,11 +57,11 @@ class Outliner:
         return Outline(areas * self._main_component(sign, areas >= 0.5, sums, totals), periods)
 
     def with_data(self, span: Ints) -> Flags:
-        """Return the areas whose terms in this span are not all 0."""
+        """Flag the areas that have data in the span, that is, whose terms are not all 0."""
         return (self._terms[span[1]] != self._terms[span[0]]).sum(axis=1) > 0
 
     def _main_component(self, sign: float, inside: Flags, sums: Floats, totals: Floats) -> Flags:
-        """Return the areas that are nearest to the strongest part, if others are clusters too."""
+        """Flag the areas to keep: all, or those nearest the strongest of separate clusters."""
         geography = self.design.geography
         components = connected_groups(geography.graph, inside)
         scores = self._scores(sign, np.array([sums[c].sum(axis=0) for c in components]), totals)
@@ -97,7 +97,7 @@ class Outliner:
         return probabilities
 
     def _periods(self, sign: float, inside: Flags, span: Ints, taken: Flags) -> Floats:
-        """Return each period's probability, from those of each start and end given the other."""
+        """Return each period's probability, from the posteriors of the cluster's start and end."""
         design, times = self.design, np.arange(self.design.periods + 1)
         if len(design.spans) == 1:
             return 1.0 * ((span[0] <= times) & (times < span[1]))[:-1]
@@ -119,7 +119,7 @@ class Outliner:
 
     @cached_property
     def _terms(self) -> Floats:
-        """Times x areas x terms: the varying and then the fixed ones, summed up to each time."""
+        """Return the observed and then the fixed terms, summed up to each time, by area."""
         terms = np.concatenate([self.likelihood.observed, self.likelihood.fixed], axis=2)
         cumulative = np.concatenate([0 * terms[:1], terms.cumsum(axis=0)]).astype(float)
         return cumulative[np.arange(self.design.periods + 1).clip(max=len(terms))]

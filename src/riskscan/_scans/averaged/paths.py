@@ -1,7 +1,7 @@
-"""The windows of the averaged scan in space, and their weights.
+"""The spatial windows of the averaged scan, and their weights.
 
-A path is a list of areas, and its windows are its first few. Each area starts the same number of
-paths, so the cost is linear in the areas. The paths depend on the map alone.
+A *path* is a list of areas, and each of its windows is its first few areas. Each area starts the
+same number of paths, so the cost is linear in the areas. Paths depend only on the map.
 """
 
 from functools import lru_cache
@@ -28,7 +28,7 @@ _COSTS = {"patch": (0.0, 0.0), "chain": (1.0, 3.0)}
 
 
 class Layer(NamedTuple):
-    """Paths of one family, from all areas or from some."""
+    """One path of one family of shapes from each starting area, with its windows' weights."""
 
     areas: Ints  # paths x length. One that ends early is filled up with -1
     weight: Floats  # of one window of each size; 0 for a size that is not tried
@@ -43,7 +43,7 @@ class Layer(NamedTuple):
 
 @lru_cache(maxsize=1)  # for the rounds of a scan, and for many data sets on one map
 def layers_of(geography: Geography, count: int) -> dict[str, list[Layer]]:
-    """Return the circles, and so many layers of each random family.
+    """Return the layers of paths by family: the circles, and `count` of each random family.
 
     The weights of all circles add up to 1, and so do those of any other layer on average.
     """
@@ -66,21 +66,21 @@ def layers_of(geography: Geography, count: int) -> dict[str, list[Layer]]:
 
 
 def _size_weights(most: int) -> Floats:
-    """Return the weight of each size. Up to `_LARGE`, each doubling has about the same."""
+    """Return the weight of each window size. Up to `_LARGE`, each doubling has about the same."""
     sizes = np.arange(1, most + 1)
     weight = 1 / ((sizes + 1) * (1 + sizes / _LARGE))
     return weight / weight.sum()
 
 
 def _thinned(weight: Floats, count: int, generator: np.random.Generator) -> Floats:
-    """Keep about so many sizes by systematic sampling, each with the weight that it stands for."""
+    """Keep about `count` weights by systematic sampling, scaled up to stand for the others."""
     p = np.minimum(count * weight / weight.sum(), 1) if len(weight) > count else 1 + 0 * weight
     kept = np.diff(np.floor(np.append(0, p.cumsum()) + generator.random())) > 0
     return kept * weight / np.maximum(p, 1e-300)
 
 
 def _nearest(tree: KDTree, centres: Ints, count: int) -> Ints:
-    """Return centres x areas, nearest first, and the centre before any other at its point."""
+    """Return each centre's `count` nearest areas in order, starting with the centre itself."""
     nearest = tree.query(tree.data[centres], range(1, count + 1))[1].astype(np.int32)
     nearest[np.arange(len(centres)), (nearest == centres[:, None]).argmax(axis=1)] = nearest[:, 0]
     nearest[:, 0] = centres
@@ -88,7 +88,7 @@ def _nearest(tree: KDTree, centres: Ints, count: int) -> Ints:
 
 
 def _circles(tree: KDTree, smallest: Ints, generator: np.random.Generator) -> list[Layer]:
-    """Large circles about adjacent areas differ little, so they need fewer centres."""
+    """Return the layers of circles. Large circles overlap much, so they get fewer centres."""
     (areas, done), centres = smallest.shape, generator.permutation(tree.n)
     weight = _size_weights(max(areas - 1, 1))
     layers = [Layer(np.ascontiguousarray(smallest), weight[:done] / areas)]
@@ -102,9 +102,10 @@ def _circles(tree: KDTree, smallest: Ints, generator: np.random.Generator) -> li
 
 @kernel
 def _ellipses(points: Floats, near: Ints, length: int, draws: Floats) -> Ints:
-    """Return an ellipse about each area, whose long axis points at an area nearby.
+    """Return the path of a random ellipse about each area, whose long axis points at a near area.
 
-    So it needs no plane, and tends to follow a coast. Its centre lies a little towards that area.
+    Such an axis needs no map projection, and tends to follow a coast. The ellipse's centre lies a
+    little towards that area.
     """
     paths = np.empty((len(near), length), np.int32)
     for start, around in enumerate(near):
@@ -126,7 +127,7 @@ def _grow_paths(
     """Return a connected path from each area, grown by one random neighbour after another."""
     areas, length = draws.shape
     paths = np.full((areas, length), -1, np.int32)
-    # Of each area: the last path that touched it, and the log of its chance to join that one.
+    # Of each area: the last path that touched it, its weight for joining, and its links to it.
     owner, weight, links = np.full(areas, -1), np.zeros(areas), np.zeros(areas)
     frontier, cumulative = np.empty(areas, np.int64), np.empty(areas)
     for start in range(areas):

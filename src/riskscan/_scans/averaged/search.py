@@ -1,4 +1,4 @@
-"""The averaged scan's statistic, and its candidates.
+"""Computes the averaged scan's statistic, and finds its candidate clusters.
 
 The statistic is log(1 + the sum over the windows of weight x (likelihood ratio - exp(FLOOR))), of
 those whose log likelihood ratio exceeds `FLOOR`. The others would add little but work.
@@ -29,11 +29,11 @@ from riskscan._types import SIGNS, Cluster, Direction, Flags, Floats, Ints, Stud
 FLOOR = 4.0
 _KEPT = 100_000  # windows of each direction, from which the outlines are made
 _MOST = 25  # candidates of each direction
-_MIN_PROBABILITY = 0.01  # the probability below which a cell's is not told
+_MIN_PROBABILITY = 0.01  # the probability below which a cell's is not reported
 
 
 class TopWindows(NamedTuple):
-    """The windows that add most to the statistic, in the order in which they are tried."""
+    """The windows that add most to the averaged statistic, in the order in which they are tried."""
 
     log_mass: Floats  # the log of what each adds
     span: Ints
@@ -43,7 +43,7 @@ class TopWindows(NamedTuple):
 
 
 def _likeliest(batches: Sequence[TopWindows], most: int) -> TopWindows:
-    """Keep so many for each path number, so that a strong cluster crowds out no other."""
+    """Join the batches, keeping `most` windows per path so that no cluster crowds out another."""
     rows = TopWindows(*map(np.concatenate, zip(*batches, strict=True)))
     order = np.argsort(rows.path * (1 + 2 * abs(rows.log_mass).max(initial=0)) - rows.log_mass)
     paths = rows.path[order]
@@ -117,7 +117,7 @@ class Averaging(Search):
         return size_warning(self.study, self.design.size, self.design.share)
 
     def _likely(self, sign: float, threads: int) -> tuple[float, TopWindows]:
-        """Return the log of what all windows add to the statistic, and those that add most."""
+        """Return the log of the sum over all windows, and the windows that add most to that sum."""
         most = max(_KEPT // len(self.design.size), 20)
 
         def search(span: int) -> tuple[float, TopWindows]:
@@ -139,7 +139,7 @@ class Averaging(Search):
         return total, _likeliest(batches, most)
 
     def _members(self, likely: TopWindows) -> sparse.csr_array:
-        """Return windows x areas, with ones for their members."""
+        """Return a sparse matrix of windows x areas, with 1 where the window holds the area."""
         areas, sizes = [np.empty(0, np.uint32)], [np.zeros(1, int)]
         for span in np.unique(likely.span):
             rows = slice(*np.searchsorted(likely.span, [span, span + 1]))
@@ -153,7 +153,7 @@ class Averaging(Search):
         return sparse.csr_array((np.ones(len(members)), members, starts), shape)
 
     def _clusters(self, sign: float, threads: int) -> Iterator[tuple[float, Outline]]:
-        """Yield each cluster with the statistic of the windows that avoid those before it."""
+        """Yield each cluster's statistic and outline, from the windows that avoid earlier ones."""
         total, likely = self._likely(sign, threads)
         members, masses, spans = self._members(likely), likely.log_mass, self.design.spans
         span_of, outliner = likely.span, Outliner(self.likelihood, self.design)

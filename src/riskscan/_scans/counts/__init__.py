@@ -1,1 +1,1 @@
-"""What a scan of Poisson counts takes as given, and the warnings that follow from it."""
+"""The null model of the scans of counts, with its adjustments and its warnings."""

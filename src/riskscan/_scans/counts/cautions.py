@@ -1,4 +1,4 @@
-"""Warnings that a significant cluster of counts is not what it seems."""
+"""Warnings that a significant cluster of counts may be an artefact of the null model."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ from riskscan._scans.counts.null_model import NullModel, fit_totals
 from riskscan._scans.counts.ratio import log_ratio
 from riskscan._types import SIGNS, Cluster
 
-_BY_TREND = 0.4  # a trend dominates a cluster of whose ratio it accounts for more
+_BY_TREND = 0.4  # warn if a trend explains more than this share of a log likelihood ratio
 _DETECTABLE = 4.0  # standard errors by which a trend would have to show in the other areas
 # Shares of the expected cases, where those are taken as given:
 _TOTALS_GAP = 0.1  # by which all cases may differ from them
@@ -33,7 +33,10 @@ def cautions(model: NullModel, clusters: list[Cluster]) -> Iterator[Note]:
 
 
 def _totals_note(cases: float, expected: float, clusters: dict[int, Cluster]) -> Note:
-    """The ratio lays any gap between the totals on the outside, and so rewards a small outside."""
+    """Return the note for `rescale: false`, as a warning if unequal totals may explain a cluster.
+
+    The ratio assigns any gap between the totals to the outside, and so favours wide clusters.
+    """
     text = f"Expected counts are taken as given: {expected:,.1f} in all, for {cases:,.0f} cases."
     if clusters and abs(cases - expected) > _TOTALS_GAP * expected:
         text += " A cluster may show only that the whole map differs from them."
@@ -45,7 +48,10 @@ def _totals_note(cases: float, expected: float, clusters: dict[int, Cluster]) ->
 
 
 def _trend_warning(model: NullModel, clusters: dict[int, Cluster]) -> Iterator[Note]:
-    """Each cluster is judged without the earlier ones, which would pass for a trend themselves."""
+    """Yield a warning for the first cluster that the whole map's time trend largely explains.
+
+    Each cluster is judged without the earlier ones, which would look like a trend themselves.
+    """
     cases, baseline = model.cases.copy(), model.given.copy()
     for number, cluster in clusters.items():
         without, with_trend = (
@@ -70,7 +76,7 @@ def _trend_warning(model: NullModel, clusters: dict[int, Cluster]) -> Iterator[N
 
 
 def _trend_is_local(model: NullModel, cluster: Cluster) -> bool:
-    """Whether the other areas plainly lack the trend, which a large cluster can make alone."""
+    """Return whether the other areas clearly lack the trend, so that the cluster alone makes it."""
     areas = model.cases.shape[1]
     others = ~np.isin(np.arange(areas), cluster.cells % areas)
     if not (cases := model.cases[:, others].sum(axis=1)).any():

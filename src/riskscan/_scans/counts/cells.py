@@ -1,4 +1,4 @@
-"""What is said of a cluster where each cell has cases and an expected count."""
+"""The base class of the likelihoods in which each cell has cases and an expected count."""
 
 from collections.abc import Collection
 from copy import copy
@@ -23,17 +23,17 @@ _PASSES = 100  # of proportional fitting
 class OfCounts(Likelihood):
     study: StudyData
     cases: Floats  # periods x areas, 0 where unknown
-    expected: Floats  # they have the same sum, unless `rescale` is off
-    weighted: Weighted | None = None  # if they are overdispersed
+    expected: Floats  # with the same sum as `cases`, unless `rescale` is off
+    weighted: Weighted | None = None  # if the counts are overdispersed
     suppress: Suppressor | None = None  # if some are suppressed; `cases` then includes estimates
-    scores: Scores | None = None  # if they are, and are not overdispersed
+    scores: Scores | None = None  # if some are suppressed, and they are not overdispersed
     checks_dispersion = False
     regional = 1.0  # by which replicates are multiplied, for noise that many areas share
-    margins: Collection[str] = ()  # the totals that `relative_risk` takes as given, beside all
+    margins: Collection[str] = ()  # the totals that `relative_risk` fixes, besides the grand total
 
     @property
     def tested(self) -> tuple[Floats, Floats]:
-        """The cases and expected counts that the search sees."""
+        """Return the cases and expected counts that are scanned, after any weighting or scaling."""
         if self.scores:
             return self.scores(self.cases)
         source = self.weighted or self
@@ -44,7 +44,7 @@ class OfCounts(Likelihood):
             self.regional = regional_factor(self.study.geography, *self.tested, past, draw, seed)
 
     def minimum(self, cases: int) -> float:
-        """Return the tested count that a high cluster of at least so many cases must reach."""
+        """Convert a high cluster's minimum of `cases` to the scale of the scanned counts."""
         if self.weighted is None:
             return max(cases - 0.5, 0) if self.suppress else cases
         return max(cases - 0.5, 0) * self.weighted.weight[self.expected > 0].max()
@@ -61,7 +61,7 @@ class OfCounts(Likelihood):
         return {}
 
     def _refitted(self, cells: Ints, suppress: Suppressor) -> "OfCounts":
-        """Return a copy whose suppressed counts are estimated with these cells as a cluster."""
+        """Return a copy whose suppressed counts are estimated as if the cells were a cluster."""
         other, adjust = copy(self), suppress.adjust
         other.scores, noise = None, self.weighted.noise if self.weighted else (0, 0)
         other.cases = with_cluster(self.study.counts, self.expected, cells, adjust, noise)
@@ -91,7 +91,7 @@ class OfCounts(Likelihood):
             return cases * (all_expected - expected) / (expected * max(total - cases, 0))
 
     def total(self, cells: Ints) -> float:
-        """The cases among which those of these cells are judged."""
+        """Return the total of the cases with which a cluster of these cells is compared."""
         return self.cases.sum()
 
     def total_expected(self, cells: Ints) -> float:
@@ -109,7 +109,7 @@ class OfCounts(Likelihood):
     def extend_expected(self, later: "OfCounts") -> Floats:
         """Return a later round's expected counts, extended to the cells that were removed.
 
-        Those get this round's, times the factors by which their period and their area changed.
+        A removed cell gets this round's count, times the changes in its period and in its area.
         """
         kept = ~np.isnan(later.study.counts.cases)
         expected = self.expected * later.expected.sum() / self.expected[kept].sum()
@@ -134,7 +134,7 @@ class OfCounts(Likelihood):
         return sizes | terms | {"tested_total": self.tested[0].sum()}
 
     def _cells(self, clusters: list[Cluster]) -> pd.DataFrame:
-        """Those that each has or was tested with, from which it can be checked by hand."""
+        """Return the table of each cluster's final and tested cells, for checking it by hand."""
         rows = [np.empty((4, 0), int)]
         for number, cluster in enumerate(clusters, 1):
             tested = cluster.scored_cells

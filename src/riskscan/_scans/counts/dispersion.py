@@ -1,4 +1,4 @@
-"""Estimating how much more than Poisson counts the cells vary, each on its own.
+"""Estimates overdispersion that is independent from cell to cell.
 
 A count with mean m has the variance m (1 + batches + noise x m). Cases that are reported in
 batches raise the first term, and chance differences in risk from cell to cell the second.
@@ -18,8 +18,8 @@ from scipy.special import betaln, kl_div
 
 from riskscan._types import Floats
 
-# The log likelihood by which overdispersion must beat Poisson counts, which those reach about once
-# in 15. A lower one would cost power on Poisson counts, and a higher one miss mild overdispersion.
+# The log likelihood by which overdispersion must beat Poisson counts, which 1 in 15 Poisson data
+# sets reach. A lower one would cost power on those, and a higher one miss mild overdispersion.
 _EVIDENT = 1.2
 _PATCH_STEPS, _PATCH_GAIN = 8, 0.75  # areas, and the log likelihood that each must add
 _FEWEST_PAIRS = 10  # independent ones; fewer cannot tell a cluster from noise
@@ -31,7 +31,7 @@ _STEPS = 12  # of a grid over the extra variance
 
 @dataclass(frozen=True)
 class Dispersion:
-    """The posterior of the two terms, on a grid."""
+    """The posterior of the two terms of overdispersion, `batches` and `noise`, on a grid."""
 
     batches: Floats
     noise: Floats
@@ -53,7 +53,7 @@ class Dispersion:
         return 1 + batches + noise * expected
 
     def draw(self, expected: Floats, generator: np.random.Generator) -> Floats:
-        """Draw the two terms, and then for each cell a factor of mean 1 on its expected count.
+        """Draw `batches` and `noise`, and return a random factor of mean 1 for each expected count.
 
         Batches are gamma, which makes the counts negative binomial. Noise is log-normal, whose
         upper tail is the heavier and so the safer to assume.
@@ -68,21 +68,21 @@ class Dispersion:
 
 
 class Pairs(NamedTuple):
-    """Adjacent cells with at least two cases between them."""
+    """Pairs of adjacent cells that have at least two cases between them."""
 
-    first: Floats  # the cases of one of the two
-    both: Floats
-    share: Floats  # that one's part of their expected cases
+    first: Floats  # the cases of the first cell
+    both: Floats  # the cases of both
+    share: Floats  # the first cell's share of the pair's expected cases
     expected: Floats  # of both
     weight: Floats  # below 1, since pairs that share a cell are not independent
 
     @property
     def sizes(self) -> Floats:
-        """The harmonic mean of each pair's expected counts, by which its noise shows."""
+        """Return the harmonic mean of each pair's expected counts, which scales the noise term."""
         return 2 * self.share * (1 - self.share) * self.expected
 
     def log_likelihood(self, batches: Floats, noise: Floats) -> Floats:
-        """Return it for each value of the two terms, up to a constant."""
+        """Return the beta-binomial log likelihood of each (batches, noise), up to a constant."""
         first, second, share = self.first, self.both - self.first, self.share
         spread = batches[:, None] / self.expected + noise[:, None] * 2 * share * (1 - share)
         size = 1 / np.maximum(spread, 1e-4 / self.both)
@@ -94,7 +94,7 @@ class Pairs(NamedTuple):
 
 
 def adjacent_pairs(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Pairs:
-    """Pair each cell with its area's next period, or with one period, with its neighbours."""
+    """Return pairs of an area's consecutive periods, or with one period, pairs of neighbours."""
     cells = np.arange(cases.size).reshape(cases.shape)
     one, other = cells[:-1].ravel(), cells[1:].ravel()
     if len(cases) == 1:
@@ -105,7 +105,7 @@ def adjacent_pairs(cases: Floats, expected: Floats, graph: sparse.csr_array) -> 
     together = expected[one] + expected[other]
     share = expected[one] / together
     # The smaller cell brings most of a pair's variance. Two pairs with a cell in common have a
-    # squared correlation of the product of the parts that it brings to each.
+    # squared correlation of the product of its shares in their variances.
     load = np.bincount(one, 1 - share, len(cases)) + np.bincount(other, share, len(cases))
     overlap = (1 - share) * (load[one] - (1 - share)) + share * (load[other] - share)
     pairs = Pairs(cases[one], cases[one] + cases[other], share, together, 1 / (1 + overlap))
@@ -117,7 +117,7 @@ def adjacent_pairs(cases: Floats, expected: Floats, graph: sparse.csr_array) -> 
 
 
 def estimate(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Dispersion | None:
-    """Return the posterior, or None if the counts vary no more than Poisson counts.
+    """Return the posterior of the overdispersion, or None if the counts look like Poisson counts.
 
     Both arrays are periods x areas. Pairs in space cross a cluster's edge far more often than
     pairs in time, so with one period, overdispersion must show beside the most unusual patch.
@@ -132,9 +132,9 @@ def estimate(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Disper
 
 
 def _with_patch(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Floats:
-    """Return expected counts with a risk of its own for the most unusual small patch.
+    """Return the expected counts, with a separate risk fitted to the most unusual small patch.
 
-    That starts as an area, alone or with its neighbours, and then gains or loses a few more.
+    The patch starts as one area, alone or with its neighbours, and gains or loses a few areas.
     """
     single = sparse.eye_array(len(cases))
     patches = sparse.vstack([single, single + graph], format="csr")
@@ -151,6 +151,7 @@ def _with_patch(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Flo
 
 
 def _is_evident(pairs: Pairs) -> bool:
+    """Return whether some overdispersion fits the pairs clearly better than none."""
     extra, zeros = np.geomspace(0.01, 30, 12), np.zeros(12)
     typical, largest = np.quantile(pairs.sizes, [0.5, 1])
     batches = np.r_[0, extra, extra / 2, zeros, zeros]
@@ -160,7 +161,7 @@ def _is_evident(pairs: Pairs) -> bool:
 
 
 def _posterior(pairs: Pairs) -> Dispersion:
-    """For each share of noise, a grid over the extra variance closes in on the likely values."""
+    """Return the posterior of `batches` and `noise`, on a grid that narrows to likely values."""
     typical = np.median(pairs.sizes)
     sizes = np.quantile(pairs.sizes, np.linspace(0, 1, 101)) / typical
     columns = []
@@ -186,7 +187,7 @@ def _posterior(pairs: Pairs) -> Dispersion:
 
 
 def dispersion_in_words(table: pd.DataFrame) -> str:
-    """From `dispersion.csv`. The last round is told, since it has no cluster left in it."""
+    """Describe the overdispersion in words, from the last round, which has no cluster left."""
     typical, largest = table[["typical", "largest"]].iloc[-1]
     if largest == 1:
         return "Apart from any clusters, the counts show no overdispersion: the dispersion is 1."

@@ -1,4 +1,4 @@
-"""A cluster's relative risk: the figure that a scan of counts tests against 1."""
+"""Estimates a cluster's relative risk, which is what a scan of counts tests against 1."""
 
 from collections.abc import Collection
 
@@ -12,7 +12,7 @@ _MAX_LOG_RISK = 15.0  # on the log scale; beyond it, the risk counts as 0 or as 
 
 
 def fitted_risk(cases: Floats, expected: Floats, cells: Ints, adjust: Collection[str]) -> float:
-    """Return the cells' effect in a Poisson regression that takes these totals as given.
+    """Return the cells' relative risk in a Poisson regression that fixes the totals in `adjust`.
 
     With `time`, it is their risk relative to the rest of the map in the same periods.
 
@@ -26,7 +26,7 @@ def fitted_risk(cases: Floats, expected: Floats, cells: Ints, adjust: Collection
     areas, column = np.unique(area, return_inverse=True)
 
     def condensed(values: Floats) -> Floats:
-        """All other periods become one row, and all other areas one column."""
+        """Sum all periods outside the cluster into one row, and all such areas into a column."""
         values = np.vstack([values[periods], np.delete(values, periods, 0).sum(axis=0)])
         return np.column_stack([values[:, areas], np.delete(values, areas, 1).sum(axis=1)])
 

@@ -1,7 +1,7 @@
-"""Telling a cluster from its mirror image, where each area's total is taken as given.
+"""Tells a cluster from its mirror image, where the scan conditions on each area's total.
 
-There, more cases in some periods mean fewer in the others, and the scan cannot tell an outbreak
-from a lull before it. The rest of the map can: the cluster is the side that departs from it.
+More cases in some periods then mean fewer in the others, so the scan cannot tell an outbreak from a
+lull before it. The rest of the map can: the cluster is the side that departs from it.
 """
 
 from collections.abc import Iterable
@@ -20,10 +20,10 @@ def _areas(model: NullModel, cluster: Cluster) -> Flags:
 
 
 def contrast(model: NullModel, cluster: Cluster) -> float:
-    """How much further its cells are from the other areas than its areas' other periods are.
+    """Return the evidence that the cluster is real, and not the mirror image of other periods.
 
-    Each distance is a chi-square, which allows for lasting differences like those among the
-    other areas.
+    It is the chi-square of the cluster against the other areas, less that of its areas' other
+    periods. Both allow for lasting differences in risk like those among the other areas.
     """
     if "space" not in model.adjust:
         return np.inf
@@ -43,9 +43,9 @@ def contrast(model: NullModel, cluster: Cluster) -> float:
 
 
 def resolve_mirrors(model: NullModel, best: Cluster, others: Iterable[Cluster]) -> list[Cluster]:
-    """The most likely significant cluster that is not clearly a mirror image.
+    """Return the most likely significant cluster that is not clearly a mirror image.
 
-    Where the data cannot say which of two is the image, both.
+    If the data cannot say which of two clusters is the image, return both.
     """
     if contrast(model, best) >= CLEAR_CONTRAST:
         return [best]

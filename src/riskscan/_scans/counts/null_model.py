@@ -1,4 +1,4 @@
-"""What a scan of counts takes as given, and how it draws data without clusters."""
+"""The totals on which a scan of counts conditions, and the null data that it draws."""
 
 from collections.abc import Collection
 
@@ -8,28 +8,28 @@ from riskscan._jit import kernel
 from riskscan._random import stream
 from riskscan._types import Flags, Floats, Ints, StudyData
 
-_SWEEPS = 12  # offers of a swap per case
+_SWEEPS = 12  # proposed swaps per case
 
 
 def margins(adjust: Collection[str]) -> set[str]:
-    """The totals that `adjust` takes as given.
+    """Return the names of the totals on which a scan with these adjustments conditions.
 
-    The model behind `smooth` has a temporal effect. Taking each period's total as given allows
-    for it exactly, and costs less power than drawing it anew.
+    The model behind `smooth` has a temporal effect. Conditioning on each period's total allows for
+    that effect exactly, and costs less power than drawing it anew.
     """
     adjust = {*adjust} - {"trend", "weekday"}  # which only change the expected counts
     return {*adjust, "time"} if "smooth" in adjust else adjust
 
 
 def summed_axes(adjust: Collection[str]) -> list[tuple[int, ...]]:
-    """Those of a period x area array, for each kind of total that is taken as given."""
+    """Return the axes over which to sum a periods x areas array, for each total that is fixed."""
     return [(axis,) for name, axis in (("time", 1), ("space", 0)) if name in adjust] or [(0, 1)]
 
 
 def fit_totals(
     cases: Floats, expected: Floats, adjust: Collection[str], passes: int = 500
 ) -> Floats:
-    """Rescale expected counts to the total of the cases, or to that of each period or area."""
+    """Return expected counts rescaled to the cases: in all, or by period, area or both."""
     axes = summed_axes(adjust)
     for remaining in reversed(range(passes)):
         before = expected
@@ -42,14 +42,14 @@ def fit_totals(
 
 
 def whole_counts(cases: Floats, seed: int) -> Ints:
-    """Round at random, so that each count keeps its mean and the total is off by less than 1."""
+    """Round counts at random, so that each keeps its mean and the total is off by less than 1."""
     cumulative = np.floor(cases.cumsum() + stream(seed, "rounding").uniform(1e-6, 1 - 1e-6))
     return np.diff(cumulative, prepend=0).astype(int).reshape(cases.shape)
 
 
 @kernel
 def _swap_periods(cases: Ints, weight: Floats, generator: np.random.Generator) -> Floats:
-    """Metropolis swaps of two cases' periods, which keep the totals of all areas and periods."""
+    """Draw counts with the same area and period totals, by Metropolis swaps of cases' periods."""
     cells = np.repeat(np.arange(cases.size), cases.ravel())
     period, area = (
         (cells // cases.shape[1]).astype(np.int16),
@@ -69,7 +69,7 @@ def _swap_periods(cases: Ints, weight: Floats, generator: np.random.Generator) -
 
 
 class NullModel:
-    """Unknown cells have 0 cases and 0 expected."""
+    """The counts and their means if there is no cluster. An unknown cell has 0 of both."""
 
     def __init__(
         self, study: StudyData, adjust: Collection[str], seed: int, rescale: bool = True
@@ -81,7 +81,7 @@ class NullModel:
         self.expected = fit_totals(self.cases, self.given, self.adjust)
         self.whole_cases = whole_counts(self.cases, seed)
         self.null_expected = fit_totals(self.whole_cases.astype(float), self.given, self.adjust)
-        # Expected counts that sum to the cases were made to, so there the total is no news.
+        # Expected counts that sum to the cases were scaled to them, so that total is not random.
         self.free_total = not rescale and abs(self.cases.sum() - self.given.sum()) > 0.5
         if not rescale:
             self.expected = self.null_expected = self.given
@@ -93,13 +93,13 @@ class NullModel:
             self._roughness = self._variation.roughness(self.cases, self.expected)
 
     def expected_at_risk_of(self, areas: Flags, by_period: bool) -> Floats:
-        """Expected counts of all cells, at the risk that these areas have, or have each period."""
+        """Return all cells' expected counts at the risk of `areas`, overall or in each period."""
         axis = 1 if by_period else None
         cases, expected = (v[:, areas].sum(axis, keepdims=True) for v in (self.cases, self.given))
         return self.given * cases / np.where(expected > 0, expected, 1)
 
     def draw(self, generator: np.random.Generator) -> Floats:
-        """Whole numbers of cases, with the totals of `null_expected` unless that is free."""
+        """Draw whole counts with no cluster. Unless `free_total`, they keep the fixed totals."""
         weight = self.null_expected
         if self.free_total:
             return generator.poisson(weight).astype(float)
@@ -119,7 +119,7 @@ class NullModel:
         return drawn
 
     def scale(self, drawn: Floats | Ints) -> float:
-        """What puts the statistic of a null data set on a par with that of the data."""
+        """Return the factor that makes a null data set's statistic comparable with the data's."""
         if self._variation is None:
             return 1.0
         return self._roughness / self._variation.roughness(drawn, self.null_expected)

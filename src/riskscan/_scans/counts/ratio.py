@@ -8,7 +8,7 @@ from riskscan._types import Floats
 
 @kernel
 def log_ratio(cases: float, expected: float, total: float, sign: float) -> float:
-    """Kulldorff's (1997) log likelihood ratio; 0 unless the excess has the given sign.
+    """Return Kulldorff's (1997) log likelihood ratio, or 0 unless the excess has the given sign.
 
     Expected counts must sum to `total` over the whole study.
     """
@@ -23,9 +23,9 @@ def log_ratio(cases: float, expected: float, total: float, sign: float) -> float
 
 @kernel
 def ratio_bound(cases: float, expected: float, total: float) -> float:
-    """Without logarithms: no less than `log_ratio` in either direction, and close to it.
+    """Return a close upper bound on `log_ratio` in either direction, without taking logarithms.
 
-    It has log(1 + u) <= u (6 + u) / (6 + 4 u) in both terms (Topsøe 2007).
+    It uses log(1 + u) <= u (6 + u) / (6 + 4 u) in both terms (Topsøe 2007).
     """
     if not 0.0 < expected < total:
         return 0.0
@@ -39,8 +39,8 @@ def ratio_bound(cases: float, expected: float, total: float) -> float:
 def poisson_score(
     found: Floats, fixed: Floats, totals: Floats, sign: float, record: float
 ) -> float:
-    """Of cases and expected cases. The totals are all cases, and the fewest of a high cluster."""
-    cases, expected = found[0], fixed[0]
+    """Return a window's Poisson log likelihood ratio, or 0 if it cannot exceed `record`."""
+    cases, expected = found[0], fixed[0]  # `totals` has all cases, and a high cluster's minimum
     if (sign > 0.0 and cases < totals[1]) or ratio_bound(cases, expected, totals[0]) <= record:
         return 0.0
     return log_ratio(cases, expected, totals[0], sign)
@@ -48,5 +48,5 @@ def poisson_score(
 
 @kernel
 def rounding_slack(total: float) -> float:
-    """A margin above the rounding error of `log_ratio`, which grows with the total."""
+    """Return a margin above the rounding error of `log_ratio`, which grows with the total."""
     return 1e-10 + 1e-13 * total

@@ -1,7 +1,7 @@
-"""Noise that many areas share on one day, as when one laboratory reports for a region.
+"""Measures noise that many areas share on one day, as when one laboratory reports for a region.
 
-No single cell need show it. A prospective scan has earlier periods in which to measure it, and
-multiplies its replicates by what it finds beyond their own variation.
+No single cell need show such noise. A prospective scan measures it in the earlier periods, and
+multiplies its null statistics by the ratio of the observed variation to that of null data.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ _DRAWS, _EVIDENT = 30, 1.3  # null data sets, and by how many of their standard 
 def regional_factor(
     geography: Geography, cases: Floats, expected: Floats, past: int, draw: Draw, seed: int
 ) -> float:
-    """Return how many times as much as in null data the cases of circles varied in the past."""
+    """Return the ratio of past regional variation to that of null data, or 1 if not evident."""
     if np.count_nonzero(cases[:past].any(axis=1)) < _FEWEST_PERIODS:
         return 1.0
     circles = _circles(geography, expected.sum(axis=0))
@@ -33,7 +33,7 @@ def regional_factor(
 
 
 def _circles(geography: Geography, size: Floats) -> Floats:
-    """Return areas x circles, with 1 where an area is inside."""
+    """Return a sample of circles as an areas x circles matrix, with 1 where an area is inside."""
     points, circles = geography.points, []
     for centre in np.unique(np.linspace(0, len(size) - 1, _CENTRES).astype(int)):
         order = np.argsort(((points - points[centre]) ** 2).sum(axis=1), kind="stable")
@@ -43,9 +43,10 @@ def _circles(geography: Geography, size: Floats) -> Floats:
 
 
 def _roughness(cases: Floats, expected: Floats, circles: Floats) -> float:
-    """Return the variance of a circle's share from one period to the next, over the binomial one.
+    """Return a high quantile, over circles, of the period-to-period variance of their case shares.
 
-    An outbreak that lasts changes the share only twice, and so adds little.
+    Each variance is relative to the binomial one, up to a factor that null data have too. A lasting
+    outbreak changes a share only twice, and so adds little.
     """
     used = expected.any(axis=1)
     cases, expected = cases[used], expected[used]

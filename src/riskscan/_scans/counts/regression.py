@@ -1,4 +1,4 @@
-"""Expected counts that allow for covariates, by Poisson regression."""
+"""Adjusts expected counts for covariates, by Poisson regression."""
 
 from dataclasses import replace
 
@@ -13,9 +13,10 @@ from riskscan._types import Floats, StudyData
 
 
 def fit_covariates(study: StudyData, options: CountScan) -> StudyData:
-    """The regression takes as given what the scan does, and has the risk models' priors.
+    """Return the study with its expected counts multiplied by the fitted effects of covariates.
 
-    So a covariate that those totals determine, or a category without cases, does no harm.
+    The regression conditions on the same totals as the scan, and has the risk models' priors. So a
+    covariate that those totals determine, or a category without cases, does no harm.
     """
     counts, known, adjust = study.counts, study.counts.known, margins(options.adjust)
     cases, baseline = (np.where(known, values, 0.0) for values in (counts.cases, counts.expected))
@@ -37,7 +38,7 @@ def fit_covariates(study: StudyData, options: CountScan) -> StudyData:
 
 
 def _centred(design: Floats, mean: Floats, adjust: set[str]) -> Floats:
-    """Periods x areas x terms: less the weighted mean of the map, or of each period and area."""
+    """Return the design less its weighted means: over the map, or by period, area or both."""
     axes, weight = summed_axes(adjust), mean[:, :, None]
     for _ in range(100):
         for axis in axes:

@@ -1,4 +1,4 @@
-"""A log-linear trend in time, and expected counts that allow for it or for the weekday."""
+"""Fits a log-linear trend in time, and adjusts expected counts for that trend or the weekday."""
 
 import math
 from collections.abc import Collection
@@ -12,10 +12,10 @@ from riskscan._types import Floats, StudyData
 
 @kernel
 def fit_slope(plus: Floats, minus: Floats, share: float, mean: float) -> tuple[float, float]:
-    """The slope that moves the mean period to `mean`, and the log likelihood gained per case.
+    """Return the log-linear slope that gives the mean period `mean`, and the gain per case.
 
-    The periods' expected counts are `plus` less `share` times `minus`. If all cases lie at one
-    end, the slope is merely large, and the gain is at its limit.
+    The gain is in log likelihood. The periods' expected counts are `plus` less `share` times
+    `minus`. If all cases lie at one end, the slope is merely large, and the gain is at its limit.
     """
     slope = step = 0.0
     start, best = np.nan, np.inf
@@ -39,20 +39,20 @@ def fit_slope(plus: Floats, minus: Floats, share: float, mean: float) -> tuple[f
 
 
 def overall_slope(cases: Floats, expected: Floats) -> float:
-    """Per period, from the cases and expected counts of each."""
+    """Return the log-linear slope per period, from each period's cases and expected count."""
     if not cases.any():
         return 0.0
     return fit_slope(expected, expected, 0.0, cases @ np.arange(len(cases)) / cases.sum())[0]
 
 
 def trend_factors(slope: float, periods: int) -> Floats:
-    """Factors of at most 1."""
+    """Return each period's factor under a log-linear trend, scaled so that the largest is 1."""
     steps = slope * np.arange(periods)
     return np.exp(steps - steps.max())
 
 
 def with_time_pattern(study: StudyData, adjust: Collection[str]) -> tuple[StudyData, float]:
-    """Expected counts with the trend, and then the weekdays, of the whole map. And that slope."""
+    """Return the study adjusted for the map's trend or weekdays, and the trend's slope."""
     counts, slope = study.counts, 0.0
     cases = np.where(counts.known, counts.cases, 0).sum(axis=1)
     baseline = np.where(counts.known, counts.expected, 0).sum(axis=1)

@@ -1,8 +1,8 @@
-"""The ordinary variation between areas, which `adjust: smooth` takes for no cluster.
+"""Models the ordinary variation between areas, which `adjust: smooth` does not call a cluster.
 
-Null data get fresh effects, as large as a model of all the data says. A true cluster makes those
-too large, and so would hide itself. But it is one patch, where the effects are everywhere: each
-statistic is therefore judged against the roughness of its own data set, observed or drawn.
+Null data get new random effects, as large as a model of all the data estimates. A true cluster
+inflates those effects, and so would hide itself. But a cluster is one patch, and the effects are
+everywhere. So each statistic is judged against the roughness of its own data set.
 """
 
 from functools import cached_property
@@ -38,14 +38,14 @@ class Variation:
             return laplace.sample_hyperparameters(self.model, _DRAWS, self.seed)
 
     def draw(self, generator: np.random.Generator) -> Floats:
-        """Log risks, periods x areas. They have no trend, since each period's total is given."""
+        """Draw log risks, periods x areas. They have no trend, as each period's total is fixed."""
         pick = generator.integers(_DRAWS)
         values = {name: draws[pick] for name, draws in self._hyperparameters.items()}
         effects = (effect for effect in self.model.effects if effect.name != "temporal")
         return sum((draw_effect(e, values, generator) for e in effects), np.zeros(self.known.shape))
 
     def roughness(self, cases: Floats | Ints, expected: Floats) -> float:
-        """How many times the Poisson variance a typical cell and its neighbours show; 1 or more."""
+        """Return a typical neighbourhood's variance in units of the Poisson one; at least 1."""
         # On Anscombe's scale, where a Poisson count has a variance of 1.
         observed, means = (
             2 * np.sqrt(self._around @ values.ravel() + 3 / 8).reshape(values.shape)

@@ -1,8 +1,8 @@
-"""Scanning counts of which some are suppressed.
+"""Lets a scan use counts of which some are suppressed.
 
 The search sees each suppressed count at its mean under the null, given its range. Null data are
-suppressed by the same rule and estimated alike, so the test keeps its level. Those estimates lean
-towards no cluster, so a cluster's figures come from estimates under its own risk.
+suppressed by the same rule and estimated alike, so the test keeps its level. Those estimates are
+biased towards no cluster, so a cluster's figures come from estimates under its own risk.
 """
 
 from collections.abc import Collection
@@ -17,7 +17,7 @@ from riskscan._scans.counts.null_model import fit_totals, summed_axes
 from riskscan._suppression import Noise, estimated, means_of, moments_in_range
 from riskscan._types import Counts, Floats, Ints, Suppressed
 
-Margins = Collection[str] | None  # the totals that are given; with None, not even that of all
+Margins = Collection[str] | None  # the totals that are fixed; with None, not even the grand total
 ESTIMATED = (
     "Null data were suppressed as the data are. A cluster's cases include estimates of its "
     "suppressed counts, under its own risk."
@@ -28,7 +28,7 @@ _MIN_INFORMATION = 0.02  # the share of a cell's information that is taken to ou
 
 
 def null_means(counts: Counts, adjust: Margins) -> Floats:
-    """Return the expected cases with the given totals, and 0 where a count is unknown."""
+    """Return the expected cases fitted to the totals in `adjust`, and 0 for an unknown count."""
     cases, baseline = (np.where(counts.known, v, 0.0) for v in (counts.cases, counts.expected))
     return baseline if adjust is None else fit_totals(cases, baseline, adjust)
 
@@ -41,9 +41,9 @@ def under_null(counts: Counts, adjust: Margins) -> Counts:
 def with_cluster(
     counts: Counts, expected: Floats, cells: Ints, adjust: Margins, noise: Noise = (0, 0)
 ) -> Floats:
-    """Return each cell's cases, with estimates under a risk of its own for this cluster.
+    """Return each cell's cases, with suppressed counts estimated under a separate risk in `cells`.
 
-    It gets half a case more, without which a cluster of counts such as '<10' would have no risk.
+    The cluster gets half a case more, or else one made of counts such as '<10' would have no risk.
     """
     means = expected.copy()
 
@@ -60,9 +60,9 @@ def with_cluster(
 
 
 def _entries(counts: Counts) -> Suppressed:
-    """Return every count that the rule applies to.
+    """Return every count to which the rule of suppression applies, whether suppressed or not.
 
-    Unless the table said more, those are the suppressed ones, and the rest of each cell as one.
+    Unless the table lists more, these are the suppressed counts and the remainder of each cell.
     """
     hidden, others = counts.suppressed, counts.suppressible
     assert hidden is not None
@@ -90,12 +90,12 @@ def _variance(entries: Suppressed, expected: Floats) -> tuple[Floats, Floats]:
 
 
 def information(counts: Counts, expected: Floats) -> Floats:
-    """Return what each cell tells of its risk, in expected cases that are all published."""
+    """Return each cell's information on its risk, as an equivalent number of expected cases."""
     return expected if counts.suppressed is None else _variance(_entries(counts), expected)[0]
 
 
 class Suppressor:
-    """Treats null data as the data were treated."""
+    """Suppresses null data by the rule of the observed data, and estimates the hidden counts."""
 
     def __init__(
         self, counts: Counts, expected: Floats, adjust: Margins, noise: Noise = (0, 0)
@@ -115,7 +115,7 @@ class Suppressor:
             remaining[cells] -= shares
 
     def estimated(self, drawn: np.ndarray, generator: np.random.Generator) -> tuple[Floats, Floats]:
-        """Return the cases with estimates for the counts that the rule hides, and their slopes."""
+        """Suppress the drawn counts; return the cases with estimates, and each cell's `slopes`."""
         entries, remaining = self.entries, drawn.ravel().astype(int)
         counts = np.empty(len(entries.cell), int)
         for rows, cells, conditional in self.turns:
@@ -130,7 +130,7 @@ class Suppressor:
         return drawn + summed(self.estimates - counts), summed(self.slopes)
 
     def __call__(self, drawn: np.ndarray, generator: np.random.Generator) -> Floats:
-        """Return whole counts as they would be estimated, with the data's totals."""
+        """Return the drawn counts after suppression and estimation, moved to the data's totals."""
         cases, slopes = self.estimated(drawn, generator)
         if self.adjust is None:
             return cases
@@ -144,10 +144,10 @@ class Suppressor:
 
 
 class Scores:
-    """Estimated cases, shifted and scaled to have the variance and the skew of Poisson counts.
+    """Shifts and scales estimated cases, to give them the variance and skew of Poisson counts.
 
-    Estimates vary less than counts, so a search would undervalue them. On this scale, a window's
-    ratio is close to that of the censored likelihood.
+    Estimates vary less than counts, so a search would undervalue them. On the new scale, a window's
+    likelihood ratio is close to that of the censored likelihood.
     """
 
     def __init__(self, suppress: Suppressor, seed: int) -> None:
@@ -166,7 +166,7 @@ class Scores:
         self.means = np.where(unscaled, expected, means + cut)
 
     def __call__(self, cases: Floats) -> tuple[Floats, Floats]:
-        """Return the scores and their expected values, from cases that include estimates."""
+        """Return the rescaled cases and their means, from cases that include estimates."""
         scores = (self.scale * cases - self.offset).clip(0)
         if self.adjust is None:
             return scores, self.means

@@ -1,4 +1,4 @@
-"""Scanning overdispersed counts.
+"""Lets a scan use overdispersed counts, by weighting them.
 
 Each cell's cases and expected cases are divided by its dispersion, as in quasi-likelihood
 (Wedderburn 1974). A large city, whose Poisson error is tiny, then counts for no more than its
@@ -25,19 +25,19 @@ _SPIKE = 5.0  # the weighted log likelihood ratio of one cell, which about 1 in 
 
 @dataclass(frozen=True)
 class Weighted:
-    """Overdispersed counts as a search sees them. All arrays are periods x areas."""
+    """Overdispersed counts, each divided by its dispersion. All arrays are periods x areas."""
 
     observed: Floats
     unweighted: Floats  # the expected counts
     adjust: Margins
     dispersion: Dispersion
-    means: Floats  # of what varies on its own: each cell, or each period's whole map
+    means: Floats  # of the units that vary independently: the cells, or the periods' totals
     past: int = 0  # the periods that no window reaches, if the scan is prospective
     suppress: Suppressor | None = None  # if some counts are suppressed
 
     @property
     def noise(self) -> Noise:
-        """Return the two terms of the dispersion, as far as they are those of single cells."""
+        """Return the two dispersion terms of single cells; 0 if only period totals have any."""
         return self.dispersion.means if self.means.shape == self.observed.shape else (0, 0)
 
     @cached_property
@@ -54,13 +54,13 @@ class Weighted:
         return baseline if self.adjust is None else fit_totals(self.cases, baseline, self.adjust)
 
     def fitted(self, drawn: Floats) -> Floats:
-        """Return the expected counts of weighted null data, which are close to the data's."""
+        """Return the expected counts of weighted null data, fitted to the totals of `drawn`."""
         if self.adjust is None:
             return self.expected
         return fit_totals(drawn, self.expected, self.adjust, passes=2)
 
     def draw(self, generator: np.random.Generator) -> Floats:
-        """Draw weighted null data."""
+        """Draw overdispersed counts without a cluster, and return them weighted like the data."""
         drawn = self._counts(self.dispersion.draw(self.means, generator), generator) * 1.0
         if self.suppress:
             drawn = self.suppress(drawn, generator)
@@ -71,7 +71,7 @@ class Weighted:
         return drawn * self.weight
 
     def aligned(self, generator: np.random.Generator) -> Floats:
-        """Draw null data, and shift them to the data's totals with their residuals unchanged.
+        """Draw weighted null data, and shift them to the data's totals, keeping their residuals.
 
         A draw cannot keep weighted totals, and a sweep has one set of expected counts for all.
         """
@@ -79,7 +79,7 @@ class Weighted:
         return drawn - self.fitted(drawn) + self.expected
 
     def _counts(self, factors: Floats, generator: np.random.Generator) -> Ints:
-        """The cases of each area, or else of each period, or else all, are shared out anew."""
+        """Draw counts with means times `factors`, keeping any area, period or grand totals."""
         means = self.unweighted * factors
         if self.adjust is None:
             return generator.poisson(means)
@@ -92,7 +92,7 @@ class Weighted:
 
     @cached_property
     def _spikes(self) -> tuple[Ints, Floats]:
-        """The area and the excess cases of each past cell that stood far above those beside it.
+        """Return the area and excess cases of each past cell far above the periods next to it.
 
         Real reports have rarer and larger batches than any fitted distribution. What happened
         before could happen today, so null data repeat each such spike in a random period.

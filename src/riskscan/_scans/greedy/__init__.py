@@ -1,1 +1,1 @@
-"""The greedy search, the parts that make it fast, and its plain twin."""
+"""The greedy search: a fast version, its parts, and a plain version to test it against."""

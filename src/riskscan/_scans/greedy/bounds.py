@@ -1,4 +1,4 @@
-"""Bounds on what a cell can add to a cluster's log likelihood ratio, free of logarithms.
+"""Bounds on what a cell can add to a cluster's log likelihood ratio, computed without logarithms.
 
 With r and q the risks inside and outside, and O and O' the cases there, a cell (o, e) gains
 
@@ -7,7 +7,7 @@ With r and q the risks inside and outside, and O and O' the cases there, a cell 
 for some m between O + o and O + r e, and m' between O' - o and O' - q e (Taylor's theorem). It
 gains nothing if its own risk lies beyond q, seen from r.
 
-`most_gain` and `least_gain` hold for one `State`. The risks move slowly as a cluster grows, so a
+`max_gain` and `min_gain` hold for one `State`. The risks move slowly as a cluster grows, so a
 cell's `key`, which holds for every state in a `Box`, serves for many steps.
 """
 
@@ -23,7 +23,7 @@ SHRINK = 0.6
 
 
 class Sums(NamedTuple):
-    """Of a cluster."""
+    """A cluster's cases and expected cases, with the map's total and the cluster's direction."""
 
     cases: float
     expected: float
@@ -32,7 +32,7 @@ class Sums(NamedTuple):
 
 
 class Box(NamedTuple):
-    """The states for which a set of keys holds."""
+    """A range of risks inside and outside a cluster, over which the bounds from `key` hold."""
 
     slope: float  # log(r/q) at its centre
     inside: float  # r there
@@ -44,12 +44,12 @@ class Box(NamedTuple):
     sign: float
 
 
-# It holds no cluster, and bounds no gain.
+# This box contains no cluster, and gives no bound on any gain.
 EMPTY_BOX = Box(0.0, np.nan, np.nan, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 class State(NamedTuple):
-    """The terms of the bounds for one cluster."""
+    """The terms of the bounds on a cell's gain, for one cluster at its current risks."""
 
     max_slope: float  # log(r/q) lies between these
     min_slope: float
@@ -82,7 +82,7 @@ def box_around(sums: Sums, inside_leeway: float, outside_leeway: float) -> Box:
 
 @inlined
 def holds(box: Box, sums: Sums) -> bool:
-    """For a cluster that has grown from the one that the box was put around."""
+    """Return whether the box still contains a cluster that has grown since the box was made."""
     inside, outside = box.inside * sums.expected, box.outside * (sums.total - sums.expected)
     return (
         (abs(sums.cases - inside) <= box.inside_leeway * inside)
@@ -94,12 +94,13 @@ def holds(box: Box, sums: Sums) -> bool:
 
 @inlined
 def linear_gain(box: Box, cases: float, expected: float) -> float:
-    """The first two terms, at the box's centre."""
+    """Return the linear part of a cell's gain in log likelihood ratio, at the box's centre."""
     return cases * box.slope - expected * (box.inside - box.outside)
 
 
 @inlined
 def key(box: Box, cases: float, expected: float) -> float:
+    """Return an upper bound on a cell's gain that holds for every cluster in the box."""
     inside, outside = box.inside * expected, box.outside * expected
     inside_move, outside_move = box.inside_leeway * inside, box.outside_leeway * outside
     one, other = abs(cases - inside), abs(cases - outside)
@@ -115,12 +116,13 @@ def key(box: Box, cases: float, expected: float) -> float:
 
 @inlined
 def state_in(box: Box, sums: Sums) -> State:
-    """The slope is that of the box, moved by log(1 + u), which is between u - u^2 and u."""
+    """Return the terms of the bounds for a cluster in the box, without taking a logarithm."""
     inside, outside = risks(sums)
     outside_weight = 0.5 / (sums.total - sums.cases) if box.sign else np.inf
     if sums.cases == 0.0:
         slope = box.slope + 2 * box.outside_leeway
         return State(slope, -1e100, 0.0, outside, 0.5 / box.least_inside, outside_weight, sums.sign)
+    # The slope is that of the box plus log(1 + change), where u - u^2 <= log(1 + u) <= u.
     change = inside * box.outside / (outside * box.inside) - 1.0
     slopes = box.slope + change, box.slope + change - change**2
     return State(*slopes, inside, outside, 0.5 / sums.cases, outside_weight, sums.sign)
@@ -128,6 +130,7 @@ def state_in(box: Box, sums: Sums) -> State:
 
 @inlined
 def max_gain(state: State, cases: float, expected: float) -> float:
+    """Return an upper bound on what a cell adds to the cluster's log likelihood ratio."""
     inside, outside = state.inside * expected, state.outside * expected
     share = 4.0 * state.outside_weight * (cases + outside)  # 1 / (1 - y) <= 1 + 2 y up to y = 1/2
     gain = (
@@ -142,7 +145,7 @@ def max_gain(state: State, cases: float, expected: float) -> float:
 
 @inlined
 def min_gain(state: State, cases: float, expected: float) -> float:
-    """Holds for a cluster that keeps its direction with the new cell."""
+    """Return a lower bound on a cell's gain, if the cluster keeps its direction with the cell."""
     inside, outside = state.inside * expected, state.outside * expected
     share = 2.0 * state.inside_weight * max(cases, inside)
     return (

@@ -1,6 +1,6 @@
-"""The cells beside a growing cluster, and the choice of the best.
+"""Keeps the cells that border a growing cluster, and chooses the one that gains most.
 
-They sit in three tiers, by the keys of `bounds`:
+The cells sit in three tiers, by their *keys*: the upper bounds on their gains from `bounds.key`.
 
 - *hot*: new cells, and the few whose keys reach a floor, compared at every step;
 - *near*: looked at again when the narrow box no longer holds, or the hot cells run out;
@@ -22,9 +22,9 @@ from riskscan._scans.greedy.bounds import Box, Sums
 from riskscan._types import Floats, Ints
 
 # These affect speed only, and were tuned on the Spanish data.
-NARROW = 0.13  # the play of r in each box, in units of its drift over sqrt(cells) steps
+NARROW = 0.13  # the leeway of the inside risk r in a box, in its drift over sqrt(cells) steps
 WIDE = 1.5
-STEADY = 8  # q drifts one way, where r goes to and fro, so it gets this much more
+STEADY = 8  # the outside risk drifts one way, unlike r, so it gets this much more leeway
 NEAR = 300  # a longer near tier costs more to sort, so its boxes are wider
 CROWD = 24  # hot cells above which a floor is set
 FRESH = 16  # new cells that wait in the hot tier before they get keys
@@ -44,12 +44,12 @@ class Frontier(NamedTuple):
     hot: Tier
     near: Tier
     far: Tier
-    score: Floats  # spare: a bound for each row of some tier
-    rows: Ints  # spare: some of those rows
+    score: Floats  # workspace: a bound for each row of some tier
+    rows: Ints  # workspace: some of those rows
 
 
 class Sorting(NamedTuple):
-    """What the tiers were last sorted by."""
+    """The boxes and the floor by which the bordering cells were last sorted into tiers."""
 
     narrow: Box
     wide: Box
@@ -77,10 +77,10 @@ def cleared(frontier: Frontier) -> Sorting:
 def take_best(
     frontier: Frontier, sorting: Sorting, sums: Sums, drift: float, penalty: float
 ) -> tuple[Sorting, int, bool]:
-    """Remove the cell that gains most, or give -1 if none gains more than the penalty.
+    """Remove the cell that gains most. Return the sorting, that cell, and a flag for a near tie.
 
-    The flag says that the choice was so close that rounding could turn it. `drift` is how far the
-    cluster's expected count is apt to stray, and sizes the boxes.
+    The cell is -1 if none gains more than the penalty. A near tie is a choice that rounding could
+    change. `drift` is how far the cluster's expected count is likely to move, and sizes the boxes.
     """
     hot, slack = frontier.hot, rounding_slack(sums.total)
     narrow, wide, floor, sorted_rows, keyed_rows = sorting
@@ -132,7 +132,7 @@ def _move_all(source: Tier, target: Tier) -> None:
 
 @inlined
 def _pick(frontier: Frontier, tier: Tier, box: Box, floor: float, reaching: bool) -> int:
-    """List the rows whose keys reach a floor, or the others. Returns their number."""
+    """List the rows whose keys reach `floor` (the others, unless `reaching`); return how many."""
     size, picked = tier.size[0], 0
     for row in range(_padded(size)):
         frontier.score[row] = bounds.key(box, tier.cases[row], tier.expected[row])
@@ -154,9 +154,9 @@ def _move(frontier: Frontier, picked: int, source: Tier, target: Tier) -> None:
 
 @inlined
 def _leaders(frontier: Frontier, picked: int, box: Box) -> tuple[int, float]:
-    """Keep listed only the near rows that reach a floor, the least of some groups' best gains."""
+    """Cut the listed near rows to those that reach a floor; return their number and the floor."""
     near, groups, floor, kept = frontier.near, int(math.sqrt(picked)) + 2, np.inf, 0
-    for group in range(groups):
+    for group in range(groups):  # the floor is the smallest of the groups' best gains
         top = -np.inf
         for at in range(group, picked, groups):
             row = frontier.rows[Index(at)]
@@ -172,7 +172,7 @@ def _leaders(frontier: Frontier, picked: int, box: Box) -> tuple[int, float]:
 def _sort(
     frontier: Frontier, wide: Box, sums: Sums, drift: float, too_little: float, floored: bool
 ) -> Sorting:
-    """Into the three tiers, with a floor or without. The far one stays if `wide` still holds."""
+    """Sort the bordering cells into the three tiers. The far tier stays if `wide` still holds."""
     hot, near, far = frontier.hot, frontier.near, frontier.far
     inside, outside = bounds.risks(sums)
     excess = abs(inside - outside) * drift * math.sqrt(1.0 + near.size[0] / NEAR)
@@ -192,7 +192,7 @@ def _sort(
 
 @inlined
 def _choose(frontier: Frontier, box: Box, sums: Sums, penalty: float) -> tuple[int, float, bool]:
-    """The best hot row or -1, a lower bound on its gain, and whether the choice was close."""
+    """Return the best hot row or -1, a lower bound on its gain, and whether it was a near tie."""
     hot, score, state = frontier.hot, frontier.score, bounds.state_in(box, sums)
     size, slack, top = hot.size[0], rounding_slack(sums.total), 0
     for row in range(_padded(size)):
@@ -219,7 +219,7 @@ def _choose(frontier: Frontier, box: Box, sums: Sums, penalty: float) -> tuple[i
 def _choose_exactly(
     frontier: Frontier, cutoff: float, sums: Sums, penalty: float
 ) -> tuple[int, float, bool]:
-    """Among the rows whose scores reach the bar."""
+    """Return the best hot row or -1, its exact gain, and whether it was a near tie."""
     hot, slack = frontier.hot, rounding_slack(sums.total)
     before = log_ratio(sums.cases, sums.expected, sums.total, sums.sign)
     best, ratio, counts, close = -1, before, (0.0, 0.0), False

@@ -1,7 +1,7 @@
-"""The greedy search of Santafé, Adin and Ugarte (2025, Algorithm 1), exact and pruned.
+"""The greedy search of Santafé, Adin and Ugarte (2025, Algorithm 1), pruned but exact.
 
-`frontier` spares most of the comparisons in a step, and `trails` the steps that an earlier start
-has taken.
+`frontier` saves most of the comparisons in a step, and `trails` saves the steps that the search
+from an earlier start has already taken.
 """
 
 import math
@@ -37,7 +37,7 @@ class Cells(NamedTuple):
 
 
 class Cluster(NamedTuple):
-    """Its cells are the first of its run's path."""
+    """A growing cluster, whose cells are the first `size` entries of its path in `Trails`."""
 
     sums: Sums
     size: int
@@ -45,11 +45,11 @@ class Cluster(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The kernel is given these, since it allocates nothing."""
+    """The working arrays of the search, passed in because the kernel allocates nothing."""
 
     frontier: Frontier
     inside: Flags  # the areas of the window
-    marked: Ints  # one number: the home for which all of those are marked, or -1
+    marked: Ints  # one number: the start area whose whole window is marked in `inside`, or -1
     seen: Ints  # by cell: the last visit in which it was a member or beside one
     visit: Ints  # one number
 
@@ -69,9 +69,9 @@ def grow(
     taken: Flags,
     searched: Flags | bool = True,
 ) -> Grown:
-    """Grow a cluster from each start, through the `searched` cells.
+    """Grow a cluster from each start through the `searched` cells; return the ratios and sizes.
 
-    One that reaches a `taken` cell is given up and gets size 0, as does a start that is not
+    A cluster that reaches a `taken` cell is given up and gets size 0, as does a start that is not
     searched, or at which no case is expected.
     """
     count, ratios, trails = len(cases), np.zeros(len(starts)), empty_trails(len(cases), starts)
@@ -124,7 +124,7 @@ def _advance(
     trails: Trails,
     work: Workspace,
 ) -> tuple[Cluster, bool]:
-    """Grow to the end, or to where it parts from another run's path. Says which."""
+    """Grow until the cluster ends or leaves a shared path; return it, and whether it ended."""
     path, border = trails.cells[trails.begin[run] :], work.frontier
     work.visit[0] += 1
     for member in range(cluster.size):
@@ -152,7 +152,7 @@ def _advance(
             work.marked[0] = window.home
         if other >= 0:
             common = shared_length(trails, other, reach, window, work.inside)
-            # To part means to build the frontier anew, which only a long way together repays.
+            # Leaving a shared path means rebuilding the frontier, so only a long one pays.
             if common > min(trails.size[other], 1.25 * cluster.size) > 0:
                 for member in range(cluster.size, min(common, trails.size[other])):
                     cluster = _add_cell(
@@ -163,7 +163,7 @@ def _advance(
 
 @inlined
 def _add_neighbours(cell: int, reach: Reach, window: Window, cells: Cells, work: Workspace) -> None:
-    """Put a member's unseen neighbours in the window into the hot tier."""
+    """Add a member's unseen neighbours within the window to the cells that may join next."""
     hot, seen, visit = work.frontier.hot, work.seen, work.visit[0]
     areas, size = len(work.inside), hot.size[0]
     area = Short(cell) % Short(areas)

@@ -1,4 +1,4 @@
-"""Redrawing a cluster's outline, so that it holds fewer lucky cells and fewer holes.
+"""Redraws a cluster's outline, so that it has fewer holes and fewer cells that joined by chance.
 
 Given the risks inside and outside, each cell has a log likelihood ratio of its own. The set that
 maximises their sum, less a cost for each cell and for each link across the outline, is a minimum
@@ -17,7 +17,7 @@ _ROUNDS = 3
 
 
 def best_set(gain: Floats, links: sparse.csr_array) -> Flags:
-    """The nodes that maximise their gains less the weights of the links that leave them."""
+    """Flag the set of nodes that maximises their gains less the weights of the links leaving it."""
     size, limit = len(gain), links.sum(axis=1) + 1
     net = np.round(_UNIT * gain.clip(-limit, limit))
     source, sink = sparse.csr_array(net.clip(0)[None]), sparse.csr_array((-net).clip(0)[:, None])
@@ -31,12 +31,12 @@ def best_set(gain: Floats, links: sparse.csr_array) -> Flags:
 def redraw(
     cells: Ints, cases: Floats, expected: Floats, links: sparse.csr_array, free: Flags, cost: float
 ) -> Ints:
-    """A connected set of `free` cells that keeps most of the evidence, or else `cells`."""
+    """Return connected `free` cells that keep most of the cluster's evidence, or else `cells`."""
     core, total = cells, cases.sum()
     high = cases[core].sum() > expected[core].sum()
     for _ in range(_ROUNDS):
         count, mean = cases[cells].sum(), expected[cells].sum()
-        if mean >= total + 0.5:  # which expected counts that are not rescaled can be
+        if mean >= total + 0.5:  # possible only if the expected counts are not rescaled
             break
         inside, outside = (count + 0.5) / (mean + 0.5), (total - count + 0.5) / (total - mean + 0.5)
         gain = cases * np.log(inside / outside) - expected * (inside - outside) - cost

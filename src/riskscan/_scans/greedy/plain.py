@@ -1,6 +1,6 @@
-"""The greedy search as the paper states it: the whole frontier is evaluated at every step.
+"""The greedy search as the paper states it, which tries every bordering cell at every step.
 
-Tests and benchmarks hold `growth` against it. It is compiled too, so that they compare
+Tests and benchmarks compare `growth` with this version. It is compiled too, so that they compare
 algorithms and not languages.
 """
 
@@ -21,7 +21,7 @@ def grow_plainly(
     penalty: float = 0.0,
     searched: Flags | bool = True,
 ) -> tuple[float, Ints]:
-    """The log likelihood ratio and cells of the cluster grown from one of the `searched` cells."""
+    """Return the log likelihood ratio and the cells of the cluster that grows from `start`."""
     period, area = np.divmod(np.arange(cases.size), cases.shape[1])
     distance = ((geography.points - geography.points[area[start]]) ** 2).sum(axis=1)
     distance[area[start]] = -1

@@ -1,4 +1,4 @@
-"""How far a cluster may reach from each start, in memory that is linear in the areas.
+"""Stores which cells a cluster may reach from each start, in memory linear in the areas.
 
 Cells are numbered period * areas + area.
 """
@@ -90,7 +90,7 @@ def mark_window(reach: Reach, home: int, inside: Flags) -> None:
 
 @inlined
 def mark_neighbours(reach: Reach, home: int, cell: int, inside: Flags) -> None:
-    """The same for a cell's neighbours alone, which is all that a small cluster asks about."""
+    """Flag which of a cell's neighbours a cluster from `home` may reach, leaving other flags."""
     area = Short(cell) % Short(len(inside))
     for link in range(reach.first[area], reach.first[area + 1]):
         adjacent = reach.neighbours[Index(link)]
@@ -99,7 +99,7 @@ def mark_neighbours(reach: Reach, home: int, cell: int, inside: Flags) -> None:
 
 @inlined
 def offers_more(reach: Reach, window: Window, inside: Flags, other: Window, cell: int) -> bool:
-    """Whether a window, whose areas are marked, has a neighbour of this cell that another lacks."""
+    """Return whether `cell` has a neighbour in `window` (areas `inside`) but not in `other`."""
     areas, more = len(inside), False
     area = Short(cell) % Short(areas)
     for adjacent in (cell - areas, cell + areas):

@@ -1,4 +1,4 @@
-"""The cells that a restricted search may use: those whose own count is unusual."""
+"""Selects the cells that a restricted search may use: those whose own count is unusual."""
 
 import numpy as np
 from scipy.special import gammaincc
@@ -7,7 +7,7 @@ from riskscan._types import Flags, Floats
 
 
 def unusual(cases: Floats, expected: Floats, cut: float) -> Flags:
-    """Whether a count's two-sided Poisson mid-p is below the cut, as in the authors' script.
+    """Flag the counts whose two-sided Poisson mid-p is below `cut`, as in the authors' script.
 
     That script shifts each tail outwards by one case. So a count of 0 is always unusual, and so are
     most counts where less than one case is expected.
@@ -17,7 +17,7 @@ def unusual(cases: Floats, expected: Floats, cut: float) -> Flags:
     """
 
     def at_most(count: Floats) -> Floats:
-        """The gamma function gives the Poisson distribution, and runs on between whole counts."""
+        """Return the Poisson P(X <= count), extended to fractions by the gamma function."""
         return np.where(count > -1, gammaincc(np.maximum(count + 1, 1e-9), expected), 0.0)
 
     above = 1 - (at_most(cases) + at_most(cases + 1)) / 2

@@ -43,7 +43,7 @@ class Greedy(Search):
     def scores(
         self, cases: Floats, expected: Floats, starts: Ints, searched: Flags | bool = True
     ) -> Floats:
-        """Each cluster's log likelihood ratio, less the penalty for each cell that it added."""
+        """Return the log likelihood ratio from each start, less the penalty for each added cell."""
         penalty, free = self.options.penalty, np.zeros(cases.size, bool)
         grown = grow(self.reach, cases.ravel(), expected.ravel(), penalty, starts, free, searched)
         return grown.ratios - penalty * np.maximum(grown.sizes - 1, 0)
@@ -85,7 +85,7 @@ class Greedy(Search):
         return np.sort(cells) if len(cells) else None
 
     def finish(self, clusters: Iterator[Cluster]) -> Iterator[Cluster]:
-        """Keep the tested statistic as `score`, and give the ratio of the final cells as `llr`."""
+        """Yield the clusters, redrawn if asked, with the tested `score` and their final `llr`."""
         options = self.options
         if not (options.penalty or options.compactness):
             yield from clusters

@@ -1,7 +1,7 @@
-"""The paths of earlier starts. Many starts come to the same cells, and then go on alike.
+"""Stores the paths of earlier starts, since many starts reach the same cells and go on alike.
 
-They part only where one's window has a cell that the other's lacks, or at a choice so close that
-the rounding of their sums, which were added up in another order, could turn it.
+Two such paths separate only where one's window has a cell that the other's lacks, or at a choice so
+close that rounding could change it, because their sums were added up in different orders.
 """
 
 from typing import NamedTuple
@@ -36,7 +36,7 @@ def empty_trails(cells: int, starts: Ints) -> Trails:
 
 @inlined
 def hash_cell(cell: np.uint64) -> np.uint64:
-    """SplitMix64. Its sum over a set is the digest; two sets share one with a chance of 2^-64."""
+    """Return a cell's SplitMix64 hash. Their sum identifies a set, with a 2^-64 risk of error."""
     bits = (cell + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
@@ -45,7 +45,7 @@ def hash_cell(cell: np.uint64) -> np.uint64:
 
 @inlined
 def meet(trails: Trails, run: int, digest: np.uint64, size: int) -> int:
-    """An earlier run that came to this set, or -1.
+    """Return an earlier run that reached the same set of cells, or else note this run and give -1.
 
     Paths that meet stay together, so it is enough to look at some sizes: powers of two, and
     multiples of 64.
@@ -61,9 +61,9 @@ def meet(trails: Trails, run: int, digest: np.uint64, size: int) -> int:
 
 @inlined
 def shared_length(trails: Trails, other: int, reach: Reach, window: Window, inside: Flags) -> int:
-    """Up to which size a run in this window would keep to the path of another that it has met.
+    """Return for how many cells a search in `window` would follow the path of run `other`.
 
-    One more than that path's size, if it would also stop there.
+    The result is one more than that path's size if the run would also stop where the path does.
     """
     other_window, path = window_of(reach, trails.start[other]), trails.cells[trails.begin[other] :]
     limit = min(trails.size[other] + 1, trails.close[other])

@@ -1,1 +1,1 @@
-"""One module for each likelihood: what a window sums, its score, and its null draw."""
+"""One module for each likelihood: the sums that a window needs, its score, and the null data."""

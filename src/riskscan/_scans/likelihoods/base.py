@@ -1,4 +1,4 @@
-"""What the sweep needs of a likelihood."""
+"""The base class of the likelihoods that a sweep over windows can maximise."""
 
 from abc import abstractmethod
 from collections.abc import Collection
@@ -19,30 +19,30 @@ class Summed(Likelihood):
     observed: Floats  # the terms that differ between the data and null data
     fixed: Floats  # the terms that they share, such as expected counts
     size: Floats  # of each area: what `max_share` is a share of
-    # One term varies, and no score falls as its sum goes further in the score's direction. Then
-    # the most extreme of many replicates can vouch for them all, which is far quicker. If its
-    # draws are not whole numbers, scaling all its sums and totals must scale its score alike.
+    # True if one term varies, and no score falls as its sum moves in the score's direction. The
+    # most extreme replicate then bounds all the others, which is far quicker. If the draws are
+    # not whole numbers, scaling all sums and totals must scale the score by the same factor.
     monotone: ClassVar[bool] = False
 
     @staticmethod
     @abstractmethod
     def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
-        """A kernel: the log likelihood ratio of a window with these sums.
+        """Return a window's log likelihood ratio, from its sums of `observed` and of `fixed`.
 
-        It is 0 unless the window is high (`sign` 1) or low (-1). It may be 0 wherever it would not
-        exceed `record`, so a cheap upper bound saves the logarithms.
+        It must be a Numba kernel, and return 0 unless the window is high (`sign` 1) or low (-1). It
+        may return 0 for a ratio of at most `record`, so a cheap upper bound saves the logarithms.
         """
 
     @abstractmethod
     def totals(self, found: Floats, spans: Ints) -> Floats:
-        """The constants of `score`, for `observed` or a draw: one row, or one for each span."""
+        """Return the constants of `score` for `observed` or a draw: one row, or one per span."""
 
     @abstractmethod
     def draw(self, generator: np.random.Generator) -> np.ndarray:
-        """Null data, shaped as `observed`. Counts are swept faster if their type is integer."""
+        """Draw null data in the shape of `observed`. An integer type makes the sweep faster."""
 
     def ratio(self, direction: Direction, cells: Ints) -> float:
-        """Return the score of these cells in the data."""
+        """Return the log likelihood ratio of these cells in the observed data."""
         periods, areas = self.observed.shape[:2]
         period, area = np.divmod(np.unique(cells % (periods * areas)), areas)
         found, fixed = (
@@ -56,12 +56,12 @@ class Summed(Likelihood):
         return self.fixed
 
     def scale(self, drawn: np.ndarray) -> float:
-        """What puts the statistic of a null data set on a par with that of the data."""
+        """Return the factor that makes a null data set's statistic comparable with the data's."""
         return 1.0
 
 
 def draw_cases(generator: np.random.Generator, cases: int, people: Ints) -> Ints:
-    """How many of so many marks fall to each cell, if each goes to another of its people."""
+    """Draw each cell's cases from its people without replacement (multivariate hypergeometric)."""
     few = people.sum() < 20 * len(people)  # it is then quicker to pick them one by one
     return generator.multivariate_hypergeometric(
         people, cases, method="count" if few else "marginals"
@@ -69,5 +69,5 @@ def draw_cases(generator: np.random.Generator, cases: int, people: Ints) -> Ints
 
 
 def time_strata(periods: int, adjust: Collection[str]) -> list[slice]:
-    """Return the sets of periods within which null data move cases: each by itself, or all."""
+    """Return the groups of periods within which null data move cases: each period, or all."""
     return [slice(t, t + 1) for t in range(periods)] if "time" in adjust else [slice(None)]

@@ -1,7 +1,7 @@
-"""Cases among people, or cases and controls (Kulldorff and Nagarwalla 1995).
+"""The Bernoulli likelihood, for cases among people or controls (Kulldorff and Nagarwalla 1995).
 
-The ratio is the sum of two Poisson ratios: that of the cases and that of the controls. Null data
-place the cases among the people at random, with `adjust: time` within each period.
+Its log ratio is the sum of two Poisson log ratios: that of the cases and that of the controls. Null
+data place the cases among the people at random, with `adjust: time` within each period.
 """
 
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ class _WeightedBinomial(Weighted):
     people: Ints
 
     def _counts(self, factors: Floats, generator: np.random.Generator) -> Ints:
-        """Binomial counts, in which the chance of the rarer outcome varies."""
+        """Draw binomial counts, with the rarer outcome's probability multiplied by `factors`."""
         share = self.unweighted / np.maximum(self.people, 1)
         common = 2 * self.unweighted.sum() > self.people.sum()
         share = 1 - (1 - share) * factors if common else share * factors
@@ -68,7 +68,8 @@ class Bernoulli(OfCounts, Summed):
         self.fixed = np.stack([people, self.tested[1]][: 1 + bool(self.adjust)], axis=-1)
 
     def _weighted(self, options: SummingScan) -> Weighted | None:
-        """The rarer outcome, over the share of the other, varies as a Poisson count does."""
+        """Return the weighted counts, or None if they vary no more than binomial counts."""
+        # The rarer outcome, divided by the share of the other, varies as a Poisson count does.
         rarer, mean = self.cases, self.expected
         if 2 * self.cases.sum() > self.people.sum():
             rarer, mean = self.people - rarer, self.people - mean

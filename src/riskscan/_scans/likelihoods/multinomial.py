@@ -1,8 +1,8 @@
-"""Cases in categories that have no order (Jung, Kulldorff and Richard 2010).
+"""The multinomial likelihood, for cases in unordered categories (Jung, Kulldorff and Richard 2010).
 
-The ratio is the sum of each category's Poisson ratio, where a window is expected to have its share
-of each. Null data deal the categories out among the cases. With `adjust: time`, both hold
-within each period.
+Its log ratio is the sum of the categories' Poisson log ratios, where a window is expected to have
+its share of each category. Null data shuffle the categories among the cases. With `adjust: time`,
+both the expected shares and the shuffles are within each period.
 """
 
 import numpy as np
@@ -18,15 +18,16 @@ from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
 @kernel
 def null_mean(k: int, fixed: Floats, totals: Floats) -> float:
-    """Return a window's expected cases of one category.
+    """Return a window's expected cases of category `k`.
 
-    The totals are each category's cases, all cases, and the fewest of a high cluster.
+    `totals` has each category's cases, all cases, and the minimum cases of a high cluster.
     """
     return fixed[1 + k] if len(fixed) > 1 else fixed[0] / totals[-2] * totals[k]
 
 
 @kernel
 def may_beat(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> bool:
+    """Return whether a window has enough cases, and a bound on its ratio above `record`."""
     bound = 0.0
     for k in range(len(found)):
         bound += ratio_bound(found[k], null_mean(k, fixed, totals), totals[k])

@@ -1,8 +1,9 @@
-"""A measurement of each case (Kulldorff and others 2009; weighted, Huang and others 2009).
+"""The normal likelihood, for a measurement of each case (Kulldorff and others 2009).
 
-The ratio is N / 2 times the log of the sum of squares about one mean, over that about the means
-inside and outside. Null data shuffle the values, each with its weight, so the test holds whether or
-not they are normal. With `adjust: time`, both the means and the shuffles are within each period.
+Its log ratio is N / 2 times the log of the sum of squares about one mean, over that about the means
+inside and outside. Weights follow Huang and others (2009). Null data shuffle the values, each with
+its weight, so the test holds whether or not they are normal. With `adjust: time`, both the means
+and the shuffles are within each period.
 """
 
 import math
@@ -60,7 +61,7 @@ class Normal(Summed):
 
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         inside = np.isin(self.cell, cells)
-        # Those outside count as if they were spread over the periods as those inside are.
+        # The cases outside are standardised to the distribution over periods of those inside.
         outside = self.weight * ~inside
         for cases in self.strata:
             outside[cases] *= self.weight[cases] @ inside[cases] / (outside[cases].sum() or 1)

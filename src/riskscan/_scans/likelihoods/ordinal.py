@@ -1,7 +1,7 @@
-"""Cases in ordered categories (Jung, Kulldorff and Klassen 2007).
+"""The ordinal likelihood, for cases in ordered categories (Jung, Kulldorff and Klassen 2007).
 
-It is the multinomial ratio after adjacent categories are pooled, until the window's share of each
-rises from one to the next (high) or falls (low).
+Its ratio is the multinomial one after adjacent categories are pooled, until the window's share
+rises from each category to the next (high) or falls (low).
 """
 
 from dataclasses import replace

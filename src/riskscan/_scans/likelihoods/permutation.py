@@ -1,7 +1,7 @@
 """The space-time permutation scan (Kulldorff and others 2005), which needs only cases.
 
-A cell's expected count is its area's cases times its period's share of all. With strata or the
-weekday, that is worked out within each. Null data shuffle the cases' periods, within those too.
+A cell's expected count is its area's cases times its period's share of all cases. Null data shuffle
+the periods among the cases. Both are done within each stratum and weekday, if those are used.
 """
 
 import numpy as np
@@ -57,7 +57,7 @@ class Permutation(OfCounts, Summed):
         return self.regional
 
     def cells_to_remove(self, cluster: Cluster) -> Ints:
-        """All periods of its areas, since the others would now have too few cases."""
+        """Return all periods of the cluster's areas, as their other periods would now look low."""
         areas = np.arange(self.cases.size) % self.cases.shape[1]
         return np.flatnonzero(np.isin(areas, areas[cluster.cells]))
 

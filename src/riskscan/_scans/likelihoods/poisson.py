@@ -1,4 +1,4 @@
-"""Cases against expected counts (Kulldorff 1997). `_scans/counts` has its adjustments."""
+"""The Poisson likelihood (Kulldorff 1997), whose adjustments are in `_scans/counts`."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -59,7 +59,7 @@ class Poisson(OfCounts, Summed):
                 adjust=totals,
                 suppress=self.suppress,
             )
-            # The greedy scan pays for each cell, and gains nothing by scores.
+            # The greedy scan has a penalty for each cell, so rescaled estimates do not help it.
             if isinstance(options, SummingScan) and self.checks_dispersion and not self.weighted:
                 self.scores = Scores(self.suppress, seed)
         elif self.checks_dispersion:
@@ -68,11 +68,11 @@ class Poisson(OfCounts, Summed):
         self.measure_regional_noise(options, seed, self.draw)
 
     def _estimated(self, study: StudyData, seed: int, rescale: bool) -> StudyData:
-        """Return it with the suppressed counts at their means under the null, and set `weighted`.
+        """Return the study with suppressed counts at their null means, and set `self.weighted`.
 
-        Means vary too little to show the dispersion. It comes from counts that are drawn within
-        their ranges, each time with the dispersion found so far (stochastic EM). All but the
-        first of those estimates are pooled.
+        Means vary too little to show the dispersion. So it is estimated from counts that are drawn
+        within their ranges, each time with the dispersion so far (stochastic EM). The first third
+        of those estimates is dropped, and the rest are pooled.
         """
         options, counts = self.options, study.counts
         totals = margins(options.adjust) if rescale else None
@@ -102,7 +102,7 @@ class Poisson(OfCounts, Summed):
         return self.expected.sum() if self.model.free_total else self.total(cells)
 
     def null_counts(self, generator: np.random.Generator) -> tuple[Floats, Floats]:
-        """Draw null data, and return them with their own expected counts."""
+        """Draw a null data set, and return its cases and its expected counts."""
         if self.weighted is None and self.suppress:
             cases = self.suppress(self.model.draw(generator), generator)
             return self.scores(cases) if self.scores else (cases, self.expected)
@@ -121,7 +121,7 @@ class Poisson(OfCounts, Summed):
 
     @property
     def null_fixed(self) -> Floats:
-        """Fractional cases are rounded for the replicates, which moves their totals a little."""
+        """Return the expected counts of null data, whose totals are those of the rounded cases."""
         rounded = not (self.weighted or self.suppress)
         return self.model.null_expected[:, :, None] if rounded else self.fixed
 

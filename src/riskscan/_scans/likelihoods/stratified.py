@@ -1,7 +1,7 @@
-"""Poisson counts, with each window judged within its own periods.
+"""The Poisson likelihood stratified by time, which judges each window within its own periods.
 
-This is SaTScan's nonparametric adjustment for time. `adjust: time` has the same expected counts
-and null data, but sets a window against the cases of all periods.
+This is SaTScan's nonparametric adjustment for time. `adjust: time` has the same expected counts and
+null data, but compares a window with the cases of all periods.
 """
 
 import numpy as np

@@ -1,8 +1,8 @@
-"""Spatial variation in temporal trends (Moraga and Kulldorff 2016, the linear version).
+"""The likelihood for spatial variation in linear temporal trends (Moraga and Kulldorff 2016).
 
-The ratio is what separate log-linear trends inside and outside gain over the whole map's slope,
-with both levels free. It depends on the sum of the cases' period numbers. Null data keep the cases
-of each area and of each period.
+Its log ratio is what separate log-linear trends inside and outside gain over the whole map's slope,
+with both intercepts free. It depends on the sum of the cases' period numbers. Null data keep the
+cases of each area and of each period.
 """
 
 from dataclasses import replace
@@ -25,7 +25,10 @@ _BY_PERIOD = 4
 
 @kernel
 def _gain_bound(mean: float, total: float, first: float, second: float, last: float) -> float:
-    """Per case: the chi-square of a linear tilt to this mean, if that leaves no period below 0."""
+    """Return an upper bound on the log likelihood per case that a trend with this mean gains.
+
+    The bound is the chi-square of a linear tilt, or infinite if that takes a period below 0.
+    """
     centre = first / total
     tilt = (mean - centre) / (second / total - centre**2)
     return (

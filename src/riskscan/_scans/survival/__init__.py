@@ -1,1 +1,1 @@
-"""The scans for survival whose statistic is no sum over a window's areas."""
+"""The survival scans whose statistic is not a function of sums over a window's areas."""

@@ -1,4 +1,4 @@
-"""The search for a likelihood that scores all circles at once, since no sums would do."""
+"""The search for a likelihood that scores all circles itself, and so needs no sweep."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -14,10 +14,10 @@ class OfCircles(Protocol):
     circles: Windows
 
     def signed(self) -> Floats:
-        """Each circle's statistic in the data, negative where the hazard is lower inside."""
+        """Return each circle's statistic in the data, negative where the hazard is lower inside."""
 
     def null_maxima(self, generator: np.random.Generator) -> Floats:
-        """The largest high and low statistic in one null data set."""
+        """Draw one null data set, and return its largest high and low statistic."""
 
 
 class EveryCircle(Search):

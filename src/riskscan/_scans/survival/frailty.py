@@ -28,7 +28,7 @@ class SharedFrailty(OfPatients):
     ) -> None:
         super().__init__(study, options)
         self.options, self.seen = options, np.unique(self.patients.area)
-        if len(self.seen) < 4:
+        if len(self.seen) < 4:  # the areas that have patients
             raise RiskscanError("`frailty` needs patients in at least 4 areas. Use smaller areas.")
         with threadpool_limits(1):
             field = FrailtyField(self.patients, study.geography.graph, options.spatial)
@@ -45,10 +45,10 @@ class SharedFrailty(OfPatients):
                 self.null = SearchNull(field, best_circle.plain, self.circles, options.threshold)
 
     def eligible(self) -> Windows:
-        """The circles that may get an effect.
+        """Return the circles that may get a cluster effect in step 1.
 
-        With no event on one side, the effect is as large as its vague prior, and so is the ratio
-        in step 2. The calibrated test bars such circles, since chance often makes one.
+        With no event on one side, the effect is as large as its vague prior allows, and so is the
+        ratio in step 2. The calibrated test excludes such circles, since chance often makes one.
         """
         events = window_sums(self.circles, self.by_area(self.patients.event))
         finite = self.circles.valid & (events > 0) & (events < self.patients.event.sum())

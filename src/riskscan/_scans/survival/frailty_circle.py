@@ -1,4 +1,4 @@
-"""Step 1 of the frailty scan: the circle with the largest Bayes factor."""
+"""Step 1 of the frailty scan, which finds the circle with the largest Bayes factor."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _LEADING = 40
 
 @dataclass(frozen=True)
 class BestCircle:
-    """The fits without a cluster and with the best circle, and each circle's log Bayes factor."""
+    """The fits without a cluster and with the best circle, and all circles' log Bayes factors."""
 
     plain: FrailtyFit
     clustered: FrailtyFit
@@ -27,7 +27,7 @@ class BestCircle:
 def log_bayes_factors(
     circles: Windows, plain: FrailtyFit, refits: Mapping[int, FrailtyFit]
 ) -> Floats:
-    """Each circle's, with no factorisation of its own.
+    """Return each circle's approximate log Bayes factor, without fitting a model for each circle.
 
     It is the mean, over the hyperparameters' posterior without a cluster, of the circle's factor
     at each point. A cluster moves that posterior, so the points of the circles that were refitted
@@ -63,20 +63,20 @@ def log_bayes_factors(
 
 
 def quadratic_factors(scores: Floats, information: Floats) -> Floats:
-    """Log Bayes factors of a cluster effect in which the log likelihood is quadratic."""
+    """Return the log Bayes factors of cluster effects in which the log likelihood is quadratic."""
     information = information.clip(0)
     return 0.5 * (scores**2 / (information + VAGUE) - np.log1p(information / VAGUE))
 
 
 def select(field: FrailtyField, circles: Windows, seed: int) -> BestCircle:
-    """Refit each circle that, within the error of its fast factor, might be the best."""
+    """Return the circle with the largest Bayes factor, refitting any that might be that one."""
     plain, refits = fit_frailties(field, None, seed), dict[int, FrailtyFit]()
     factors, done = log_bayes_factors(circles, plain, refits), set()
     while len(refits) < _REFITS:
         cutoff = max((factors[circle] - MARGIN for circle in refits), default=-np.inf)
         rivals = (int(c) for c in np.argsort(-factors)[:_LEADING] if factors[c] > cutoff)
         leader = next((c for c in rivals if circles.indicator(c).tobytes() not in done), None)
-        if leader is None or (refits and factors[leader] < 0):  # or none speaks for a cluster
+        if leader is None or (refits and factors[leader] < 0):  # no rival favours a cluster
             break
         done.add(circles.indicator(leader).tobytes())
         refits[leader] = fit_frailties(field, circles.indicator(leader), seed)

@@ -1,9 +1,9 @@
-"""Null replicates of the frailty scan that repeat both steps, the choice of a circle included.
+"""Null replicates of the frailty scan that repeat both steps, including the choice of a circle.
 
-The patients bear on the frailties through a score, whose variance is the likelihood's curvature.
-A replicate draws frailties and then that score, and is searched with a likelihood that is
-quadratic in them. In a basis that makes the curvature and the prior diagonal at once, no replicate
-needs a factorisation.
+The patients inform the frailties through the score (the gradient of the log likelihood), whose
+variance is the likelihood's curvature. A replicate draws frailties and then that score, and is
+searched with a likelihood that is quadratic in the frailties. In a basis that makes both the
+curvature and the prior diagonal, no replicate needs a matrix factorisation.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ _LEADING = 8  # circles from each, which get their Bayes factor in full
 
 @dataclass(frozen=True)
 class _Eigenbasis:
-    """For one correlation: vectors' prior vectors = I, and vectors' curvature vectors = diag."""
+    """The eigenvectors V for one correlation: V' prior V = I, and V' curvature V is diagonal."""
 
     prior: sparse.csr_array
     vectors: Floats
@@ -36,7 +36,7 @@ class _Eigenbasis:
 
 
 class SearchNull:
-    """Arrays over the hyperparameters are correlations x precisions."""
+    """Draws the calibrated test's null. Hyperparameter arrays are correlations x precisions."""
 
     def __init__(
         self, field: FrailtyField, plain: FrailtyFit, circles: Windows, threshold: float
@@ -54,8 +54,8 @@ class SearchNull:
 
         self.precisions = np.exp(-2 * _LOG_SDS)
         values = np.array([basis.curvature for basis in self.bases])[:, None]
-        self.variances = 1 / (values + self.precisions[:, None])  # of each mode, given the score
-        self.shrinkage = self.precisions[:, None] * self.variances  # the prior's share in each mode
+        self.variances = 1 / (values + self.precisions[:, None])  # by eigenvector, given the score
+        self.shrinkage = self.precisions[:, None] * self.variances  # the prior's share of each
         self.information = self.shrinkage * values
         self.log_base = 0.5 * np.log(self.shrinkage).sum(axis=2)
         self.log_base -= VAGUE * (2 * _LOG_SDS + self.precisions)
@@ -65,7 +65,7 @@ class SearchNull:
         self._screens = [self._screen(i) for i in resample(self.weights.ravel(), _SCREENS)]
 
     def simulate(self, generator: np.random.Generator) -> Floats:
-        """The largest high and low ratio, in null data with hyperparameters of its own."""
+        """Draw hyperparameters and null data, and return the largest high and low log ratio."""
         point = generator.choice(self.weights.size, p=self.weights.ravel())
         row, column = divmod(point, len(self.precisions))
         basis = self.bases[row]
@@ -74,7 +74,7 @@ class SearchNull:
         return self.largest(*self.estimate(score))
 
     def estimate(self, score: Floats) -> tuple[Floats, float]:
-        """Step 1: the frailties and their correlation, with the best circle if it is called for."""
+        """Return step 1's frailties and correlation, with the best circle's effect if kept."""
         rotated = np.array([score @ basis.vectors for basis in self.bases])
         log_posterior = self.log_base + 0.5 * (self.variances @ rotated[:, :, None] ** 2)[:, :, 0]
         windows = np.column_stack([self.circles.indicator(c) for c in self._leading(rotated)])
@@ -92,7 +92,7 @@ class SearchNull:
         return frailty, float(weights.sum(axis=1) @ self.correlations)
 
     def largest(self, frailty: Floats, correlation: float) -> Floats:
-        """Step 2, interpolated between the two nearest correlations."""
+        """Return step 2's largest high and low log ratio, interpolated between two correlations."""
         if len(self.scans) == 1:
             return self.scans[0].largest(frailty)
         place = np.interp(logit(correlation), logit(self.correlations), range(len(self.scans)))
@@ -101,7 +101,7 @@ class SearchNull:
         return lower + (place - below) * (upper - lower)
 
     def _conservative_weights(self, plain: FrailtyFit) -> Floats:
-        """The posterior of the hyperparameters, moved towards where chance makes most clusters.
+        """Return the hyperparameters' posterior, shifted to where chance makes most clusters.
 
         The data say little of the correlation, and the plain posterior would double the false
         alarms where it is strong. So only its upper tail is used, weighted by the frailties' sd.
@@ -117,12 +117,14 @@ class SearchNull:
         return weights / weights.sum()
 
     def _screen(self, point: int) -> tuple[int, int, Floats]:
+        """Return a grid point's row and column, and each circle's information at that point."""
         row, column = divmod(int(point), len(self.precisions))
         loadings = self.bases[row].prior @ self.bases[row].vectors
         information = loadings * self.information[row, column] @ loadings.T
         return row, column, window_forms(self.circles, information)
 
     def _leading(self, rotated: Floats) -> Ints:
+        """Return the circles with the largest Bayes factors at any of the screening points."""
         valid, leading = np.flatnonzero(self.circles.valid), []
         for row, column, forms in self._screens:
             basis = self.bases[row]

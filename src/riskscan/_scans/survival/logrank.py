@@ -16,9 +16,9 @@ from riskscan._types import Floats, Ints
 
 @kernel
 def _covariance(areas: int, area: Ints, relative: Floats, once: Floats, twice: Floats) -> Floats:
-    """The covariance of the areas' scores, from patients in order of falling time.
+    """Return the covariance matrix of the areas' log-rank scores, from patients by falling time.
 
-    Two patients share risk sets until the earlier leaves, so one sweep covers all pairs.
+    Two patients share risk sets until the earlier leaves, so one pass covers all pairs.
     """
     half, at_risk = np.zeros((areas, areas)), np.zeros(areas)
     for patient, home in enumerate(area):

@@ -1,4 +1,4 @@
-"""What the likelihoods for survival share: circles of patients, and how a cluster is described."""
+"""The base class of the survival likelihoods, which makes the circles and describes a cluster."""
 
 from functools import cached_property
 
@@ -34,8 +34,8 @@ class OfPatients(Likelihood):
         self.circles = circles._replace(valid=valid)
         if not self.circles.valid.any():
             raise RiskscanError(
-                f"no circle holds some of the patients but at most {options.max_share:g} of them. "
-                "Raise `max_share`, or use a map with more areas."
+                "every circle that has patients holds too many of them for `max_share`, which is "
+                f"{options.max_share:g}. Raise `max_share`, or use a map with more areas."
             )
 
     def by_area(self, values: Floats | Flags, area: Ints | None = None) -> Floats:
@@ -48,7 +48,7 @@ class OfPatients(Likelihood):
         return fit_hazards(patients.time, patients.event, patients.covariates, self.constant_hazard)
 
     def _slopes(self, inside: Flags) -> Floats:
-        """Return the log hazard ratios of these patients, and then of the covariates."""
+        """Return the log hazard ratios of the patients `inside`, and then of the covariates."""
         patients = self.patients
         design = np.column_stack([inside, patients.covariates])
         return fit_hazards(patients.time, patients.event, design, self.constant_hazard).slopes
@@ -78,7 +78,7 @@ class OfPatients(Likelihood):
 
     def tables(self, clusters: list[Cluster]) -> dict[str, pd.DataFrame]:
         time, event = self.patients.time, self.patients.event
-        # On a grid of its own, so that no patient's time can be read from the curves.
+        # The times form a regular grid, so that no patient's time can be read from the curves.
         grid = np.linspace(0, float(f"{np.quantile(time, 0.95):.2g}"), 41)
         curves = []
         for number, cluster in enumerate(clusters, 1):
