@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from riskscan._models.fitting import beyond_limit, combine, fit_model
+from riskscan._models.fitting import combine, fit_model, refit_near_limit
 from riskscan._workflow import fit_store, store
 from riskscan._workflow.job import Job
 
@@ -10,7 +10,7 @@ def main(job: Job) -> None:
     if params.model.partition:
         stored = map(fit_store.load_pieces, job.input.pieces)
         fit = combine(study, params.model, [piece for file in stored for piece in file.values()])
-        fit = beyond_limit(fit, params.model, params.seed, job.threads)
+        fit = refit_near_limit(fit, params.model, params.seed, job.threads)
     else:
         detection = next(store.load_detections(job.input.clusters, study), None)
         fit = fit_model(study, params.model, detection, params.seed, job.threads)

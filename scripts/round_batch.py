@@ -9,6 +9,6 @@ from riskscan._workflow.job import Job
 def main(job: Job) -> None:
     params, replicates = job.params, batches.batch_range(job.output.batch)
     scan = make_scan(store.load_study(job.input.study), params.detector, params.seed)
-    null = np.array(batches.read_batches(job.input.null, params.detector.drawn))
+    null = np.array(batches.read_batches(job.input.null, params.detector.null_replicates))
     rounds = replicates_ahead(scan, null, replicates, job.threads)
     store.write_arrays(job.output.batch, None, rounds)

@@ -40,5 +40,5 @@ def run_detector(
         return replace(result, notes=result.notes + (_ESTIMATED,) * bool(study.counts.suppressed))
     scan = make_scan(study, options, seed)
     if null is None:
-        null = needed_statistics(scan, range(options.drawn), threads)
+        null = needed_statistics(scan, range(options.null_replicates), threads)
     return detect(scan, null, threads, ahead)

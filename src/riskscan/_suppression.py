@@ -93,7 +93,7 @@ def by_em(
     return estimates
 
 
-def means_of(ranges: Suppressed, expected: Floats, noise: Noise) -> tuple[Floats, Floats]:
+def suppressed_means(ranges: Suppressed, expected: Floats, noise: Noise) -> tuple[Floats, Floats]:
     """Return each suppressed count's mean, ignoring its range, and its `extra` dispersion."""
     means = expected.ravel()[ranges.cell] * ranges.share
     return means, noise[0] * ranges.share + noise[1] * means
@@ -122,18 +122,19 @@ def estimated(
         return counts
 
     def step(estimates: Floats) -> Floats:
-        means, extra = means_of(ranges, fit(with_estimates(counts, estimates)), noise)
+        means, extra = suppressed_means(ranges, fit(with_estimates(counts, estimates)), noise)
         return moments_in_range(means, ranges.least, ranges.most, extra)[0]
 
     return with_estimates(counts, by_em(step, ranges.least, ranges.most, close))
 
 
-def completed(
+def imputed(
     counts: Counts, expected: Floats, generator: np.random.Generator, noise: Noise = (0, 0)
 ) -> Floats:
     """Return each cell's cases, with each suppressed count drawn at random within its range."""
     ranges = counts.suppressed
     assert ranges is not None
     levels = generator.random(len(ranges.cell))
-    drawn = _quantiles(*means_of(ranges, expected, noise), ranges.least, ranges.most, levels)
+    means, extra = suppressed_means(ranges, expected, noise)
+    drawn = _quantiles(means, extra, ranges.least, ranges.most, levels)
     return with_estimates(counts, drawn).cases

@@ -187,7 +187,7 @@ class Counts:
         others = self.suppressible and self.suppressible.moved(numbers)
         return replace(self, suppressed=ranges, suppressible=ranges and others)
 
-    def exactly(self, cases: Floats) -> "Counts":
+    def with_exact_cases(self, cases: Floats) -> "Counts":
         """Return the counts with `cases` as their cases, and with no count suppressed."""
         return replace(self, cases=cases, suppressed=None, suppressible=None)
 
@@ -226,7 +226,7 @@ class Individuals:
         arrays: Any = {k: v[kept] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
         return replace(self, **arrays)
 
-    def one_by_one(self) -> "Individuals":
+    def one_row_each(self) -> "Individuals":
         """Return the same cases with one row for each case."""
         cases = self.rows(np.repeat(np.arange(len(self.cell)), self.number.round().astype(int)))
         return replace(cases, number=np.ones(len(cases.cell)))

@@ -12,7 +12,7 @@ from riskscan._detectors import run_detector
 from riskscan._evaluate.intervals import ratio_interval
 from riskscan._findings.finding import Findings
 from riskscan._findings.listing import as_tested
-from riskscan._findings.questions import Scanned
+from riskscan._findings.questions import DetectorRun
 from riskscan._random import stream
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
@@ -43,7 +43,7 @@ def truth(line, risk):
         removed = [c.cells for c in earlier if c.significant and options.sequential]
         expected = study.without(np.concatenate([np.empty(0, int), *removed])).counts
         means, baseline = (np.where(expected.known, x, 0) for x in (means, expected.expected))
-        totals = line.finder.given_totals
+        totals = line.finder.conditioned_margins
         expected = fit_totals(means, baseline, totals)
         return fitted_risk(means, expected, cells, () if options.published else totals)
     inside, raised = np.isin(study.patients.area, cells), SETTING.cluster[study.patients.area]
@@ -59,8 +59,10 @@ def test_coverage(row, planted):
         generator = stream(3, row, str(planted), number)
         study = scans.data(row, replace(SETTING, sd=0), generator, planted)
         result = run_detector(study, options, number)
-        listed = Findings(tuple(as_tested(study, Scanned("scan", options, result))))
-        for line in Briefing(Contents(config, study, {"scan": result}, findings=listed)).tolds:
+        listed = Findings(tuple(as_tested(study, DetectorRun("scan", options, result))))
+        for line in Briefing(
+            Contents(config, study, {"scan": result}, findings=listed)
+        ).descriptions:
             if len(line.ratio) == 3:
                 true, cases = truth(line, planted[study.patients is not None]), line.cluster.cases
                 usual = ratio_interval(

@@ -55,7 +55,7 @@ def test_the_interval_excludes_1_exactly_if_the_cluster_is_significant(method):
     verdicts = set()
     for seed in range(8):
         study = prepared(*planted(side=4, periods=2, risk=1.2 + 0.1 * seed, seed=seed))
-        result = riskscan.detect(study, method)._found
+        result = riskscan.detect(study, method)._clustering
         for number, cluster in enumerate(result.clusters, 1):
             lower, upper = searched_contrast(result, number, getattr(method, "penalty", 0))
             if cluster.p_value == 0.05 or abs(np.log([lower, upper])).min() > 1e-6:
@@ -66,6 +66,8 @@ def test_the_interval_excludes_1_exactly_if_the_cluster_is_significant(method):
 
 def test_there_is_no_interval_without_enough_replicates():
     study = prepared(*planted(side=4))
-    assert not searched_interval(riskscan.detect(study, "kulldorff", replicates=18)._found, 1, 5)
-    assert searched_interval(riskscan.detect(study, "kulldorff", replicates=19)._found, 1, 5)
+    assert not searched_interval(
+        riskscan.detect(study, "kulldorff", replicates=18)._clustering, 1, 5
+    )
+    assert searched_interval(riskscan.detect(study, "kulldorff", replicates=19)._clustering, 1, 5)
     assert not searched_interval(Clustering((Cluster("high", np.arange(2), 9, 5),)), 1, 5)

@@ -140,11 +140,11 @@ def survival(setting, options, generator, planted, correlations=(0, 0.9)):
 
 def significant(scan):
     """Return the significant clusters, stopping at 19 replicates if 5 beat every cluster."""
-    null = null_statistics(scan, range(min(19, scan.options.drawn)), 1)
-    if len(null) < scan.options.drawn:
+    null = null_statistics(scan, range(min(19, scan.options.null_replicates)), 1)
+    if len(null) < scan.options.null_replicates:
         if all(cluster.p_value > 5 / 20 for cluster in scan.tested(null, 1)):
             return []
-        null = np.vstack([null, null_statistics(scan, range(19, scan.options.drawn), 1)])
+        null = np.vstack([null, null_statistics(scan, range(19, scan.options.null_replicates), 1)])
     return list(detect(scan, null, 1).kept().values())
 
 

@@ -37,7 +37,9 @@ class State:
         self.background = self.auxiliary.background
         kinds = ["icar", "iid"] if options.spatial == "bym2" else [options.spatial]
         self.kinds = kinds + [e.structure.kind for e in model.effects if e.name == "interaction"]
-        self.chain = chain = chains.start(self.background, random, self.model.family.overall)
+        self.chain = chain = chains.start(
+            self.background, random, self.model.family.crude_intercept
+        )
         chain.sds[:] = sd * random.uniform(0.5, 1.5, len(chain.sds))
         for values in (chain.variables, chain.coefficients):
             values[:] = random.normal(0, sd / 2, values.shape)

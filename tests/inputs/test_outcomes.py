@@ -146,7 +146,7 @@ def test_each_case_follows_its_area_into_a_merged_unit_and_into_the_results_fold
     units = table.assign(id=table["id"].map(merged.merged.set_index("original")["area"]))
     store.save_study("study.npz", merged._data)
     stored = store.load_study("study.npz")
-    cases = stored.individuals.one_by_one()
+    cases = stored.individuals.one_row_each()
     column = next(iter(keys.values()))
     actual = stored.cell_table(cases.cell).assign(
         v=cases.group if cases.value is None else cases.value

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import riskscan
-from riskscan._api.results import gathered, with_findings
+from riskscan._api.results import report_contents, with_findings
 from riskscan._errors import Note
 from riskscan._report import courses, places
 from riskscan._report.briefing import Briefing
@@ -31,12 +31,12 @@ def study():
 
 def briefing(study, **methods):
     found = {name: riskscan.detect(study, method) for name, method in methods.items()}
-    return Briefing(with_findings(gathered(study, found), {}))
+    return Briefing(with_findings(report_contents(study, found), {}))
 
 
 def briefing_of_clusters(study, **methods):
     """Return a briefing of invented results: for each method, (options, *(direction, cells))."""
-    contents = gathered(study)
+    contents = report_contents(study)
     found = {
         name: Clustering(
             tuple(Cluster(side, np.array(cells), 20, 10, 9, 0.01, True) for side, cells in clusters)
@@ -82,7 +82,7 @@ def test_higher_risks_come_first_and_the_largest_of_many_fill_the_first_screen()
     screen = briefing_of_clusters(prepared(table, areas), a=(riskscan.Averaged(), *clusters))
     said = [note.text for note in briefing_text(screen)]
     assert "Higher risk in 10 places, and lower risk in 13 places." in said
-    assert [item.cluster.cells[0] for item in screen.tolds[:10]] == [*reversed(highs)]
+    assert [item.cluster.cells[0] for item in screen.descriptions[:10]] == [*reversed(highs)]
     assert screen.lines_after(screen.shown) == "2 more of higher risk and 13 more of lower risk"
     rest = "  And 3 more of lower risk, which the report lists."
     assert said[said.index(rest) - 1].startswith("  20. ")
@@ -99,7 +99,7 @@ def test_a_line_has_the_figures_of_the_table(study):
     assert excess == pytest.approx(cases - expected, abs=0.5)
     assert lower < ratio == pytest.approx(cases / expected, abs=0.06) and ratio < upper
     assert "2003 to 2004." in line and line.endswith("Strong evidence (p = 0.01).")
-    chart = courses.chart(screen.tolds[0])
+    chart = courses.chart(screen.descriptions[0])
     assert chart["marked"] == [0, 0, 1, 1] and sum(chart["bars"][2:]) == cases
     assert sum(chart["expected"][2:]) == pytest.approx(row["expected"], abs=0.01)
 
@@ -114,8 +114,8 @@ def test_a_low_cluster_that_only_mirrors_a_high_one_is_called_so(adjust):
             prepared(table.assign(cases=cases), areas),
             scan=replace(SCAN, adjust=adjust, sequential=False),
         )
-        low = next(item for item in screen.tolds if item.cluster.direction == "low")
-        assert ["counterpart of" in item.remark for item in (screen.tolds[0], low)] == [
+        low = next(item for item in screen.descriptions if item.cluster.direction == "low")
+        assert ["counterpart of" in item.remark for item in (screen.descriptions[0], low)] == [
             False,
             is_mirror,
         ]
@@ -124,16 +124,16 @@ def test_a_low_cluster_that_only_mirrors_a_high_one_is_called_so(adjust):
 def test_a_chart_keeps_every_digit_of_a_large_count():
     study = prepared(*planted(mean=5000))
     totals = study.counts.groupby("period")["cases"].sum().tolist()
-    assert min(totals) > 100_000 and courses.whole_map(gathered(study))["bars"] == totals
+    assert min(totals) > 100_000 and courses.whole_map(report_contents(study))["bars"] == totals
 
 
 def test_doubtful_methods_come_last_and_claim_no_evidence(study):
     screen = briefing(study, old=riskscan.Cutl(test="published"), scan=SCAN)
     assert screen.findings.scans == ("scan",) and screen.warnings[0].startswith("CutL")
-    description = briefing(study, old=riskscan.Cutl(test="published")).tolds[0]
+    description = briefing(study, old=riskscan.Cutl(test="published")).descriptions[0]
     assert description.verdict == "Not to be relied on" and len(description.ratio) == 1
     fit = riskscan.fit(study, engine="laplace", draws=100)
-    contents = gathered(study, fits={"m": fit})
+    contents = report_contents(study, fits={"m": fit})
     failed = replace(contents.fits["m"], notes=(Note("The fit did not converge.", True),))
     said = Briefing(replace(contents, fits={"m": failed})).warnings
     assert said == ["Model “m”: The fit did not converge."]
@@ -152,7 +152,7 @@ def test_nothing_found_is_said_and_no_candidate_is_numbered():
 def test_untested_candidates_are_called_so(study):
     screen = briefing(study, scan=riskscan.Kulldorff(replicates=0, direction="high"))
     assert "untested cluster" in screen.headline
-    assert {description.verdict for description in screen.tolds} == {"May be chance"}
+    assert {description.verdict for description in screen.descriptions} == {"May be chance"}
 
 
 def test_places_go_by_names_then_regions_and_by_size():
@@ -161,7 +161,7 @@ def test_places_go_by_names_then_regions_and_by_size():
     cells = np.array([16, 17, 18, 19, 20, 32, 33, 34, 35, 36, 48])
 
     def said(frame, **keys):
-        return places.place(gathered(prepared(table, frame, map=keys)), cells)
+        return places.place(report_contents(prepared(table, frame, map=keys)), cells)
 
     assert said(areas) == (
         "areas 005, 004, 003 and 2 more, 2002 to 2003 (in part at other times too)"
@@ -213,7 +213,7 @@ def test_the_paragraph_has_the_settings_and_a_reference_for_each_citation(study,
 def test_a_later_model_is_described_by_what_differs(study):
     quick, found = {"engine": "laplace", "draws": 100}, riskscan.detect(study, SCAN)
     fits = {"a": riskscan.fit(study, **quick), "b": riskscan.fit(study, found, seed=2, **quick)}
-    text = Methods(Briefing(gathered(study, {"scan": found}, fits))).paragraph
+    text = Methods(Briefing(report_contents(study, {"scan": found}, fits))).paragraph
     assert "“b” was the same, but with fixed effects for the clusters of Kulldorff's scan." in text
     assert text.count("BYM2") == 1 and text.endswith("with seed 1 and 2.")
 
@@ -225,6 +225,6 @@ def test_no_criterion_ranks_a_model_with_clusters_from_the_same_counts(study):
         name: riskscan.fit(study, clusters, engine="laplace", draws=100)
         for name, clusters in (found | {"plain": None}).items()
     }
-    table = comparison(gathered(study, found, fits)).set_index("model")
+    table = comparison(report_contents(study, found, fits)).set_index("model")
     ranked = table[["deviance", "dic", "waic", "log_score"]].notna()
     assert ranked.sum(axis=1).to_dict() == {"ours": 0, "theirs": 4, "plain": 4}

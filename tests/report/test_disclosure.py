@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 import riskscan
-from riskscan._api.results import gathered, with_findings
+from riskscan._api.results import report_contents, with_findings
 from riskscan._report.disclosure import shared
 
 from helpers.recovering import Reader
@@ -28,7 +28,9 @@ def undrawn(monkeypatch):
     """Skip the figures, which take most of a report's time and show the same data as the page."""
     from riskscan._report.drawing import figure_block
 
-    monkeypatch.setattr("riskscan._report.drawing.Album.add", lambda *_: figure_block("", b""))
+    monkeypatch.setattr(
+        "riskscan._report.drawing.FigureWriter.add", lambda *_: figure_block("", b"")
+    )
 
 
 def reported(folder, study, methods, fits=None, **options):
@@ -173,7 +175,7 @@ def test_a_binomial_model_tells_no_small_count_of_controls():
     table = table.assign(cases=60 - controls, controls=controls)
     study = riskscan.prepare(table, areas, area="id", cases="cases", controls="controls")
     fits = {"m": riskscan.fit(study, spatial="iid")}
-    fit = shared(with_findings(gathered(study, fits=fits), fits)).fits["m"]
+    fit = shared(with_findings(report_contents(study, fits=fits), fits)).fits["m"]
     few = controls.between(1, 4)
     possible = controls.groupby([fit.risks[key] for key in fit.risks.columns[2:6]]).transform(
         "nunique"

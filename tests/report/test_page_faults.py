@@ -37,7 +37,7 @@ def browser():
 def reported(folder, *results, **options):
     """Write a report without its figures, which take most of the time, and return its path."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(drawing.Album, "add", lambda *args: drawing.figure_block(args[3], b""))
+        patch.setattr(drawing.FigureWriter, "add", lambda *args: drawing.figure_block(args[3], b""))
         return riskscan.report(folder / "report.html", *results, **options)
 
 

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import riskscan
-from riskscan._api.results import gathered, with_findings
+from riskscan._api.results import report_contents, with_findings
 from riskscan._tables import read_table
 
 from helpers.case_lists import case_list
@@ -40,7 +40,7 @@ def test_a_run_writes_the_findings_that_python_gives_and_a_new_margin_redoes_no_
     study = prepared(*planted())
     fits = {"m": riskscan.fit(study, **QUICK)}
     scans = {"scan": riskscan.detect(study, **settings["detect"]["scan"])}
-    found = with_findings(gathered(study, scans, fits), fits).findings
+    found = with_findings(report_contents(study, scans, fits), fits).findings
     for name, table in (("findings", found.table), ("finding_members", found.members)):
         stored = pd.read_csv(
             tmp_path / f"out/{name}.csv", dtype=dict.fromkeys(["area", "period"], str)

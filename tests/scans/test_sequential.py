@@ -68,7 +68,9 @@ def test_the_report_shows_each_cluster_against_the_replicates_of_its_own_round()
     found = riskscan.detect(prepared(*planted(risk=6)), "gscan", sequential=True, **SCANS["gscan"])
     low, null = found.clusters.query("direction == 'low'").iloc[0], found.tables["null"]
     assert low["round"] == 2 and null["low"].min() != null["low_2"].min()
-    for axes, column in zip(null_distribution(found._found).axes, ["high", "low_2"], strict=True):
+    for axes, column in zip(
+        null_distribution(found._clustering).axes, ["high", "low_2"], strict=True
+    ):
         assert axes.patches[0].get_x() == pytest.approx(null[column].min())
     assert axes.lines[0].get_xdata()[0] == low["statistic"]
 

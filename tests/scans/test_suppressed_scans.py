@@ -112,7 +112,9 @@ def test_each_cluster_has_the_range_of_its_cases(corner, method):
 def undrawn(monkeypatch):
     from riskscan._report.drawing import figure_block
 
-    monkeypatch.setattr("riskscan._report.drawing.Album.add", lambda *_: figure_block("", b""))
+    monkeypatch.setattr(
+        "riskscan._report.drawing.FigureWriter.add", lambda *_: figure_block("", b"")
+    )
 
 
 @pytest.mark.usefixtures("undrawn")

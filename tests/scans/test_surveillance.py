@@ -38,7 +38,7 @@ def test_the_outbreak_is_found_with_its_dates_and_its_recurrence():
     assert course.query("member")[["cases", "expected"]].sum().tolist() == pytest.approx(
         first[["cases", "expected"]].tolist()
     )
-    (axes,) = charts.courses(found.tables["course"], found._found).axes
+    (axes,) = charts.courses(found.tables["course"], found._clustering).axes
     assert [bar.get_height() for bar in axes.containers[0]][-3:] == course["cases"][-3:].tolist()
 
 

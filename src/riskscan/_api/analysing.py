@@ -144,7 +144,7 @@ def fit(  # type: ignore[misc]
     data, section = checked_model(study, model, clusters, options, "fit")
     detection = cast(Detection | None, clusters)
     seed, threads = checked_seed_and_threads(seed, threads, "fit")
-    fitted = fit_model(data, section, detection._found if detection else None, seed, threads)
+    fitted = fit_model(data, section, detection._clustering if detection else None, seed, threads)
     return as_fit(fitted, study, section, detection, seed)
 
 

@@ -11,7 +11,7 @@ from riskscan._config import models
 from riskscan._config.facts import require
 from riskscan._errors import RiskscanError
 from riskscan._models.description import with_components
-from riskscan._models.fitting import described, settled
+from riskscan._models.fitting import describe_areas, with_chosen_family
 from riskscan._models.pymc.trace import drawn_periods, posterior_of
 from riskscan._models.summaries import summarise
 
@@ -46,8 +46,9 @@ def pymc_model(
     data, section = checked_model(study, model, clusters, options, "pymc_model")
     if key := next((key for key in ("find_clusters", "partition") if getattr(section, key)), None):
         raise RiskscanError(f"pymc_model: a PyMC model cannot have `{key}`. Drop that option.")
-    section = settled(data, section.model_copy(update={"engine": "pymc"}))[0]
-    description, subset, _ = described(data, section, clusters._found if clusters else None)
+    section = with_chosen_family(data, section.model_copy(update={"engine": "pymc"}))[0]
+    detection = clusters._clustering if clusters else None
+    description, subset, _ = describe_areas(data, section, detection)
     labels = subset.counts.periods, subset.geography.ids
     return build(with_components(description), *labels, extra).model
 

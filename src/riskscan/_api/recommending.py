@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskscan._api.analysing import checked_seed_and_threads, detect, fit
 from riskscan._api.reporting import report
-from riskscan._api.results import Detection, Fit, Study, data_of, gathered, with_findings
+from riskscan._api.results import Detection, Fit, Study, data_of, report_contents, with_findings
 from riskscan._config.analysis import Listing
 from riskscan._config.loading import validate
 from riskscan._findings.recommended import recommended
@@ -89,6 +89,6 @@ def analyse(
     scan, model = recommended(data)
     detections = {scan["method"]: detect(study, seed=seed, threads=threads, **scan)}
     fits = {"joint": fit(study, seed=seed, threads=threads, **model)} if model else {}
-    contents = with_findings(gathered(study, detections, fits), fits)
+    contents = with_findings(report_contents(study, detections, fits), fits)
     tables = contents.findings.table(data), contents.findings.members(data)
     return Result(*tables, detections, fits, study, contents)

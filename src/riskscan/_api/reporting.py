@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from riskscan import _types
-from riskscan._api.results import Detection, Fit, Study, data_of, gathered, with_findings
+from riskscan._api.results import Detection, Fit, Study, data_of, report_contents, with_findings
 from riskscan._config.analysis import Disclosure, Listing
 from riskscan._config.loading import validate
 from riskscan._errors import RiskscanError
@@ -49,7 +49,8 @@ def report(
     if path.suffix.lower() not in (".html", ".htm"):
         raise RiskscanError(f"report: {path} is not the name of an HTML file. End it in `.html`.")
     fits = _checked_results(fits, Fit, "fits", data)
-    contents = gathered(study, _checked_results(detections, Detection, "detections", data), fits)
+    detections = _checked_results(detections, Detection, "detections", data)
+    contents = report_contents(study, detections, fits)
     changes: dict[str, Any] = {}
     if disclosure is not None:
         changes["disclosure"] = validate(Disclosure, disclosure, "report, `disclosure`")

@@ -17,7 +17,7 @@ from riskscan._errors import RiskscanError, listing
 from riskscan._findings.finding import Findings
 from riskscan._findings.listing import as_tested, list_findings
 from riskscan._findings.missed import could_be_missed
-from riskscan._findings.questions import Scanned
+from riskscan._findings.questions import DetectorRun
 from riskscan._findings.sensitivity import for_findings
 from riskscan._models.likelihood import arviz_groups
 from riskscan._models.summaries import Fitted
@@ -61,13 +61,14 @@ class Study:
 
     def plot(self, *, period: str | int | None = None) -> "Figure":
         """Map observed over expected cases by period, or the cases if there is no denominator."""
-        return notebook.plot(gathered(self), "crude", period)
+        return notebook.plot(report_contents(self), "crude", period)
 
     def __repr__(self) -> str:
-        return notebook.text(gathered(self))
+        return notebook.text(report_contents(self))
 
     def _repr_html_(self) -> str:
-        return notebook.html(gathered(self), self.counts.head(), "The first rows of `counts`")
+        caption = "The first rows of `counts`"
+        return notebook.html(report_contents(self), self.counts.head(), caption)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +91,7 @@ class Detection:
     members: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     notes: tuple[str, ...]
-    _found: _types.Clustering
+    _clustering: _types.Clustering
     _stability: pd.DataFrame | None
     _study: Study
     _options: Method
@@ -107,11 +108,11 @@ class Detection:
     def _report_contents(self) -> Contents:
         """Return report contents for this detection alone, with its clusters as tested."""
         name, data = self._options.method, self._study._data
-        scan, findings = Scanned(name, self._options, self._found), Findings()
-        if not self._found.partition:
+        scan, findings = DetectorRun(name, self._options, self._clustering), Findings()
+        if not self._clustering.partition:
             missed = could_be_missed(data, scan, None)
             findings = Findings(tuple(as_tested(data, scan)), None, (name,), missed)
-        return replace(gathered(self._study, {name: self}), findings=findings)
+        return replace(report_contents(self._study, {name: self}), findings=findings)
 
     def __repr__(self) -> str:
         return notebook.text(self._report_contents())
@@ -177,7 +178,7 @@ class Fit(Fitted):
 
         With `find_clusters`, it also has p_high, p_low and the number of the cluster, or 0.
         """
-        table = self._tables.cells.drop(columns="leaning", errors="ignore")
+        table = self._tables.cells.drop(columns="signed_probability", errors="ignore")
         counts = self._data.counts_table().filter(regex="cases|expected|suppressed")
         table = table.assign(**{name: values.to_numpy() for name, values in counts.items()})
         if period is not None:
@@ -221,7 +222,7 @@ class Fit(Fitted):
 
     @cached_property
     def _contents(self) -> Contents:
-        return with_findings(gathered(self._study, fits={"fit": self}), {"fit": self})
+        return with_findings(report_contents(self._study, fits={"fit": self}), {"fit": self})
 
     def __repr__(self) -> str:
         return notebook.text(self._contents)
@@ -249,7 +250,7 @@ def _with_geometry(study: Study, clusters: pd.DataFrame, members: pd.DataFrame) 
     return geopandas.GeoDataFrame(clusters.copy(), geometry=joined, crs=shapes.crs)
 
 
-def gathered(
+def report_contents(
     study: Study, detections: Mapping[str, Detection] = {}, fits: Mapping[str, Fit] = {}
 ) -> Contents:
     """Return the contents of a report on these results, as if one config had asked for them."""
@@ -257,7 +258,7 @@ def gathered(
     for name, fit in fits.items():
         detector = next((key for key, scan in detections.items() if scan is fit._detection), "")
         clusters = None if fit._detection is None else detector
-        is_partition = fit._detection is not None and fit._detection._found.partition
+        is_partition = fit._detection is not None and fit._detection._clustering.partition
         effects = fit._options.cluster_effects or ("random" if is_partition else None)
         models[name] = fit._options.model_copy(
             update={"clusters": clusters, "cluster_effects": effects}
@@ -274,7 +275,7 @@ def gathered(
     return Contents(
         config,
         study._data,
-        {name: scan._found for name, scan in detections.items()},
+        {name: scan._clustering for name, scan in detections.items()},
         {k: scan._stability for k, scan in detections.items() if scan._stability is not None},
         {name: fit._tables for name, fit in fits.items()},
         provenance=provenance,

@@ -19,7 +19,7 @@ def understood(plan: Plan, defaults: bool = False) -> Iterator[str]:
         idle = sampler | ({"engine"} if model.find_clusters else CLUSTER_PRIORS)
         yield f"Model {name}: {_described(model.model_dump(exclude=idle, **shown))}."
     for name, simulation in config.studies.items():
-        size = f"{len(simulation.chosen)} scenarios of {simulation.count} data sets"
+        size = f"{len(simulation.scenario_names)} scenarios of {simulation.count} data sets"
         yield f"Study {name}: design {simulation.design}, {size}, layout {simulation.layout}."
 
 

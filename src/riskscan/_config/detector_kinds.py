@@ -125,7 +125,7 @@ class Tested(Detector):
                 "`p_value`: Gumbel p-values could be too small for this scan. Use `monte_carlo` or "
                 "`early_stop`, with more `replicates` if need be"
             )
-        if self.p_value != "monte_carlo" and self.drawn < _MIN_REPLICATES:
+        if self.p_value != "monte_carlo" and self.null_replicates < _MIN_REPLICATES:
             raise ValueError(
                 f"`p_value`: `{self.p_value}` needs {_MIN_REPLICATES} null replicates or more. "
                 "Raise `replicates`, or use `monte_carlo`"
@@ -154,7 +154,7 @@ class Tested(Detector):
         return ("high",)
 
     @property
-    def drawn(self) -> int:
+    def null_replicates(self) -> int:
         """The number of null replicates that the test needs."""
         return self.replicates
 

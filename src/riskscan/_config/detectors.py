@@ -210,7 +210,7 @@ class Cutl(Tested, Repeatable):
     test: Test = "calibrated"
 
     @property
-    def drawn(self) -> int:
+    def null_replicates(self) -> int:
         return self.replicates if self.test == "calibrated" else 0
 
     def check_data(self, facts: Facts) -> None:

@@ -20,11 +20,11 @@ LISTABLE = (
 )
 SWEEPS = 4  # the joint sampler's sweeps between two kept draws, before any doubling of the run
 Scale = Annotated[float, Field(ge=0.01, le=100)]
-Scaled = Literal["spatial", "temporal", "interaction", "clusters", "noise"]
+ScaledEffect = Literal["spatial", "temporal", "interaction", "clusters", "noise"]
 CLUSTER_PRIORS = {"smallest_risk", "prior_clusters"}
 
 
-def doublings(cells: int, draws: int) -> int:
+def max_doublings(cells: int, draws: int) -> int:
     """Return how often the joint model's run may be doubled in length in order to converge.
 
     A run of few draws is not doubled, since it could hardly show that it has converged.
@@ -56,7 +56,7 @@ class Model(Section):
     priors: Literal["pc", "flat"] = option(
         "pc", "Priors of the standard deviations: penalised complexity, or uniform."
     )
-    prior_scale: Scale | dict[Scaled, Scale] = option(
+    prior_scale: Scale | dict[ScaledEffect, Scale] = option(
         1.0,
         "Under `priors: pc`, a standard deviation exceeds this with probability 1%. Give one "
         "number, or one per effect, as in `{interaction: 0.3}`.",
@@ -113,7 +113,7 @@ class Model(Section):
             raise ValueError(f"`{unused[0]}`: this key needs `find_clusters: true`. Add that")
         return self
 
-    def scale_of(self, effect: Scaled) -> float:
+    def scale_of(self, effect: ScaledEffect) -> float:
         scale = self.prior_scale
         return scale.get(effect, 1.0) if isinstance(scale, dict) else scale
 

@@ -172,7 +172,7 @@ class Simulation(Section):
         return _JOINT_DATASETS[self.design] if self.size == "paper" else 1
 
     @property
-    def chosen(self) -> list[str]:
+    def scenario_names(self) -> list[str]:
         """The names of the scenarios to run."""
         if self.scenarios is None and (self.design, self.size) == ("frailty", "quick"):
             return _QUICK_FRAILTY

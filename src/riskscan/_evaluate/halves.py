@@ -18,7 +18,7 @@ from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts.null_model import whole_counts
 from riskscan._scans.counts.suppression import null_means, under_null
 from riskscan._scans.replicates import null_statistics
-from riskscan._suppression import completed
+from riskscan._suppression import imputed
 from riskscan._types import Clustering, Floats, Ints, StudyData
 
 
@@ -31,7 +31,7 @@ def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, Stud
     counts = study.counts
     if counts.suppressed:
         means = null_means(under_null(counts, ["time"]), ["time"])
-        counts = counts.exactly(completed(counts, means, stream(seed, "suppressed", number)))
+        counts = counts.with_exact_cases(imputed(counts, means, stream(seed, "suppressed", number)))
     total = whole_counts(np.nan_to_num(counts.cases), seed)
     generator = stream(seed, "split", number)
     first, share = generator.binomial(total, 0.5), np.full(total.shape, 0.5)
@@ -64,5 +64,5 @@ def detect_in_halves(
         half = split(study, seed, number)[0]
         if null is None and isinstance(options, Tested):
             scan = make_scan(half, options, seed)
-            null = null_statistics(scan, range(options.drawn), threads)
+            null = null_statistics(scan, range(options.null_replicates), threads)
         yield run_detector(half, options, seed, threads, null)

@@ -11,7 +11,7 @@ from riskscan._config.models import SPLITS, Model
 from riskscan._errors import RiskscanError
 from riskscan._evaluate.halves import split
 from riskscan._models.families import likelihood_of
-from riskscan._models.fitting import fit_pieces, fitted_periods, joined, settled
+from riskscan._models.fitting import fit_pieces, fitted_periods, joined, with_chosen_family
 from riskscan._models.predictive import Predictive, log_mean_exp
 from riskscan._types import Clustering, StudyData
 
@@ -36,7 +36,7 @@ def held_out_scores(
             "the held-out score needs exact counts, and some are suppressed. Drop `held_out`."
         )
     periods, (training, test) = fitted_periods(study, model), split(study, seed, number)
-    model = settled(study, model.for_halves())[0]
+    model = with_chosen_family(study, model.for_halves())[0]
     pieces = fit_pieces(training, model, detection, seed, threads)
     predictive = Predictive.of(*joined(training, model, pieces))
     first, second = training.counts.subset(periods), test.counts.subset(periods)
@@ -64,7 +64,7 @@ def held_out(
     clusters, `detections` must come from `detect_in_halves`.
     """
     by_split: list[Clustering | None] = [*detections] or [None] * SPLITS
-    model = settled(study, model)[0]
+    model = with_chosen_family(study, model)[0]
     table = held_out_scores(study, model, by_split[0], seed, threads)
     if not model.has_clusters:
         return table

@@ -76,7 +76,7 @@ class Findings:
         sums = (np.where(counts.known, values, 0) for values in (counts.cases, counts.expected))
         return replace(self, course=self.against_map.course_table(counts, *sums))
 
-    def rewritten(self, against_map: Clustering, scans: Mapping[str, Clustering]) -> "Findings":
+    def with_clusters(self, against_map: Clustering, scans: Mapping[str, Clustering]) -> "Findings":
         """Return the findings with their clusters replaced from `against_map` and `scans`.
 
         A finding that is a scan's unchanged cluster is dropped if `scans` lacks that scan.

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from riskscan._findings.finding import LIMITS, Finding, Source
-from riskscan._findings.places import meet, one_per_place
+from riskscan._findings.places import one_per_place, overlap
 from riskscan._findings.posterior import CELL, Regions
-from riskscan._findings.questions import Scanned
+from riskscan._findings.questions import DetectorRun
 from riskscan._findings.ratios import allowing_zero, ratio_to_map
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.counts.suppression import with_cluster
@@ -28,7 +28,7 @@ class Joiner:
 
     counts: Counts  # with the expected cases rescaled to each period's total
     direction: Direction
-    scan: Scanned | None
+    scan: DetectorRun | None
 
     def with_model(self, regions: Regions) -> list[Finding]:
         """Return the model's regions, and then the scan's clusters that lie mostly outside them."""
@@ -99,7 +99,7 @@ class Joiner:
         overlapping = [
             (other.p_value, number)
             for number, other in self._clusters.items()
-            if meet(cells, other.cells, self._weight)
+            if overlap(cells, other.cells, self._weight)
         ]
         if not (overlapping and self.scan):
             return Finding(cluster, "model")

@@ -11,9 +11,9 @@ from riskscan._findings import questions, sensitivity
 from riskscan._findings.finding import LIMITS, Finding, Findings, Source
 from riskscan._findings.joining import Joiner
 from riskscan._findings.missed import could_be_missed
-from riskscan._findings.places import meet
+from riskscan._findings.places import overlap
 from riskscan._findings.posterior import Regions
-from riskscan._findings.questions import Scanned
+from riskscan._findings.questions import DetectorRun
 from riskscan._findings.ratios import probability_of, tested_ratio
 from riskscan._models.fitting import fitted_periods
 from riskscan._models.posterior import FROM_PYMC
@@ -35,7 +35,7 @@ def list_findings(
     """
     periods = len(study.counts.periods)
     sides = questions.leading_scans(config.detect, detections, periods)
-    scans = [Scanned(name, config.detect[name], detections[name]) for name in sides]
+    scans = [DetectorRun(name, config.detect[name], detections[name]) for name in sides]
     against_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
     model = questions.leading_model(config.models, fits)
     if model is not None and against_map and config.models[model].period is not None:
@@ -67,7 +67,7 @@ def list_findings(
 def _listed(
     study: StudyData,
     counts: Counts,
-    scans: list[Scanned],
+    scans: list[DetectorRun],
     sides: Mapping[str, list[Direction]],
     regions: Regions | None,
     fitted: slice,
@@ -87,7 +87,7 @@ def _listed(
     places.sort(key=lambda place: -abs(place.cluster.cases - place.cluster.expected))
     for scan in (scan for scan in scans if scan not in against_map):
         others = as_tested(study, scan, sides[scan.name])
-        if questions.asks_as_a_model(scan.options):
+        if questions.seeks_unusual_risk(scan.options):
             others = _elsewhere(others, places, np.nan_to_num(counts.expected))
         (signals if scan.is_prospective else places).extend(others)
 
@@ -98,7 +98,7 @@ def _listed(
 
 
 def as_tested(
-    study: StudyData, scan: Scanned, sides: list[Direction] | None = None
+    study: StudyData, scan: DetectorRun, sides: list[Direction] | None = None
 ) -> list[Finding]:
     """Return a detector's significant clusters, unchanged, as findings; if it has no test, all."""
     findings, tested = [], questions.is_tested(scan.options, scan.result)
@@ -114,11 +114,11 @@ def as_tested(
     return findings
 
 
-def _adds_to_a_model(scan: Scanned) -> bool:
+def _adds_to_a_model(scan: DetectorRun) -> bool:
     """Return whether a scan asks another question than a model, or has a test that is reliable."""
     reliable = questions.is_tested(scan.options, scan.result)
     reliable &= not questions.is_for_comparison(scan.options)
-    return reliable or not questions.asks_as_a_model(scan.options)
+    return reliable or not questions.seeks_unusual_risk(scan.options)
 
 
 def _shifted(finding: Finding, shift: int) -> Finding:
@@ -130,5 +130,5 @@ def _elsewhere(others: list[Finding], places: list[Finding], weight: Floats) -> 
     return [
         other
         for other in others
-        if not any(meet(other.cluster.cells, place.cluster.cells, weight) for place in places)
+        if not any(overlap(other.cluster.cells, place.cluster.cells, weight) for place in places)
     ]

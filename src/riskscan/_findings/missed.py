@@ -6,7 +6,7 @@ from scipy import optimize, special
 from riskscan._config.sweeps import SummingScan
 from riskscan._findings.finding import Missed
 from riskscan._findings.joining import BEYOND_MARGIN
-from riskscan._findings.questions import Scanned, given_totals, kind_of
+from riskscan._findings.questions import DetectorRun, conditioned_margins, kind_of
 from riskscan._models.families.choice import among_people
 from riskscan._scans.counts.suppression import information
 from riskscan._types import StudyData
@@ -17,7 +17,7 @@ _TESTS_PER_AREA = 10  # the independent tests that a search amounts to; 3 times 
 
 
 def could_be_missed(
-    study: StudyData, scan: Scanned | None, margin: float | None
+    study: StudyData, scan: DetectorRun | None, margin: float | None
 ) -> tuple[Missed, ...]:
     """Return the lasting relative risks found with 80% power, in a typical area and in a group.
 
@@ -34,7 +34,7 @@ def could_be_missed(
     expected = (expected / _dispersion(scan, expected)).sum(axis=0)
     if counts.population is not None and among_people(counts):  # a binomial's variance is less
         expected /= max(1 - counts.total / counts.population[counts.known].sum(), 0.01)
-    if scan and "space" in given_totals(scan.options):
+    if scan and "space" in conditioned_margins(scan.options):
         expected = expected * (1 - longest / periods)
     if (areas := np.count_nonzero(expected)) < 2:
         return ()
@@ -49,7 +49,7 @@ def could_be_missed(
     return tuple(missed)
 
 
-def _dispersion(scan: Scanned | None, expected: np.ndarray) -> np.ndarray | float:
+def _dispersion(scan: DetectorRun | None, expected: np.ndarray) -> np.ndarray | float:
     """Return each cell's variance as a multiple of the Poisson one, as the scan estimated it."""
     tables = scan.result.tables if scan else {}
     if "dispersion" in tables:

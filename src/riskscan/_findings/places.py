@@ -9,7 +9,7 @@ from riskscan._types import Flags, Floats, Ints
 _MIN_OVERLAP = 0.25  # of the smaller one's expected cases
 
 
-def meet(one: Ints, other: Ints, weight: Floats) -> bool:
+def overlap(one: Ints, other: Ints, weight: Floats) -> bool:
     """Return whether two sets of cells share over a quarter of the smaller one's `weight`."""
     shared = weight.flat[np.intersect1d(one, other)].sum()
     return bool(shared > _MIN_OVERLAP * min(weight.flat[one].sum(), weight.flat[other].sum()))

@@ -15,7 +15,7 @@ _RANKED = "frailty averaged kulldorff gscan bayes_partition cutl logrank exponen
 
 
 @dataclass(frozen=True, eq=False)
-class Scanned:
+class DetectorRun:
     """A detector's name, options and result."""
 
     name: str
@@ -42,7 +42,7 @@ def kind_of(options: Method | Model) -> str:
     return "cutoff" if getattr(options, "cutoff", None) else "risk"
 
 
-def given_totals(options: Method | Model) -> set[str]:
+def conditioned_margins(options: Method | Model) -> set[str]:
     """Return the margins that a scan of counts conditions on: `time`, `space`, both or none."""
     likelihood = getattr(options, "likelihood", "")
     implied = {"stratified": ["time"], "permutation": ["time", "space"]}.get(likelihood, [])
@@ -68,13 +68,13 @@ def compares_with_map(options: Method | Model, periods: int) -> bool:
     """Return whether a scan tests places against the whole map, adjusting for time alone."""
     if not isinstance(options, CountScan) or kind_of(options) != "risk" or options.covariates:
         return False
-    totals = given_totals(options) | ({"time"} if periods == 1 else set())
+    totals = conditioned_margins(options) | ({"time"} if periods == 1 else set())
     return totals == {"time"} and getattr(options, "rescale", True) and options.replicates > 0
 
 
-def asks_as_a_model(options: Method | Model) -> bool:
+def seeks_unusual_risk(options: Method | Model) -> bool:
     """Return whether a method seeks what a model does: unusual risks, lasting ones included."""
-    changes = "space" in given_totals(options) or getattr(options, "prospective", False)
+    changes = "space" in conditioned_margins(options) or getattr(options, "prospective", False)
     return kind_of(options) == "risk" and not changes
 
 
@@ -102,7 +102,7 @@ def leading_scans(
     leaders, answered = dict[str, list[Direction]](), set[tuple]()
     for name in sorted((name for name in scans if not has_failed(detections[name])), key=rank):
         options = methods[name]
-        asked = "space" in given_totals(options), getattr(options, "prospective", False)
+        asked = "space" in conditioned_margins(options), getattr(options, "prospective", False)
         sides: tuple[Direction, ...] = getattr(options, "directions", ("high", "low"))
         for direction in sides:
             if (question := (kind_of(options), *asked, direction)) not in answered:

@@ -11,9 +11,9 @@ from typing import Any, get_args
 import numpy as np
 from scipy.special import softmax
 
-from riskscan._config.models import Model, Scaled
+from riskscan._config.models import Model, ScaledEffect
 from riskscan._findings.finding import Finding, Findings, Sensitivity
-from riskscan._findings.places import meet
+from riskscan._findings.places import overlap
 from riskscan._models import by_region
 from riskscan._models.hyperparameters import pc_rate
 from riskscan._models.laplace.hyperparameters import resample
@@ -37,7 +37,10 @@ def rescaled(
     log_risk, shares = np.empty_like(draws["log_risk"]), []
     for suffix, areas in _fitted_regions(model, geography):
         exponent = np.zeros(len(log_risk))
-        for name, effect in {**{e: e for e in get_args(Scaled)}, "components": "spatial"}.items():
+        for name, effect in {
+            **{e: e for e in get_args(ScaledEffect)},
+            "components": "spatial",
+        }.items():
             exponent += pc_rate(model.scale_of(effect)) * draws.get(f"sd_{name}{suffix}", 0.0)
         weights = softmax((1 - 1 / factor) * exponent)
         log_risk[:, :, areas] = draws["log_risk"][:, :, areas][resample(weights, len(weights))]
@@ -63,7 +66,8 @@ def compared(
 
     def among(finding: Finding, listed: Sequence[Finding]) -> bool:
         same_way = (f for f in listed if f.cluster.direction == finding.cluster.direction)
-        return any(meet(finding.cluster.cells, other.cluster.cells, weight) for other in same_way)
+        cells = finding.cluster.cells
+        return any(overlap(cells, other.cluster.cells, weight) for other in same_way)
 
     listed = tuple(
         replace(finding, fragile=not all(among(finding, other.listed) for other in others))

@@ -14,7 +14,7 @@ from typing import Any, Literal, cast
 import numpy as np
 from scipy import sparse
 
-from riskscan._config.models import Model, Scaled
+from riskscan._config.models import Model, ScaledEffect
 from riskscan._errors import Note, RiskscanError
 from riskscan._models.families import Family, Likelihood, likelihood_of
 from riskscan._models.fixed import Term, fixed_terms
@@ -150,7 +150,9 @@ def describe(
         effects += _cluster_effect(geography, clusters)
     fixed = {} if random_clusters else clusters
     terms, design = fixed_terms(counts, model, fixed, trend, notes)
-    effects = [replace(e, rate=pc_rate(model.scale_of(cast(Scaled, e.name)))) for e in effects]
+    effects = [
+        replace(e, rate=pc_rate(model.scale_of(cast(ScaledEffect, e.name)))) for e in effects
+    ]
     if model.priors == "flat":
         effects = [flat_if_proper(effect, cases, notes) for effect in effects]
     return Description(likelihood, cases.shape, terms, design, tuple(effects), tuple(notes))

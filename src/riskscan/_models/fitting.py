@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from riskscan._config.models import Model, Regions, doublings
+from riskscan._config.models import Model, Regions, max_doublings
 from riskscan._errors import Note, RiskscanError, listing
 from riskscan._models import by_region, smallest_risk
 from riskscan._models.baselines import align_intercepts
@@ -36,7 +36,7 @@ def fit_model(
 ) -> Fitted:
     """Fit a model, with the clusters of `detection` if given, and return its tables and draws."""
     fit = combine(study, model, fit_pieces(study, model, detection, seed, threads))
-    return beyond_limit(fit, model, seed, threads)
+    return refit_near_limit(fit, model, seed, threads)
 
 
 def fit_pieces(
@@ -48,14 +48,14 @@ def fit_pieces(
     regions: Sequence[int | None] = (),
 ) -> list[Posterior]:
     """Return the posteriors of these regions, or of all; unpartitioned, that of the whole map."""
-    model, notes = settled(study, model)
+    model, notes = with_chosen_family(study, model)
     if not regions:
         regions = range(len(by_region.labels(study.geography))) if model.partition else [None]
     pieces = (fit_piece(study, model, detection, region, seed, threads) for region in regions)
     return [replace(piece, notes=(*notes, *piece.notes)) for piece in pieces]
 
 
-def settled(study: StudyData, model: Model) -> tuple[Model, list[Note]]:
+def with_chosen_family(study: StudyData, model: Model) -> tuple[Model, list[Note]]:
     """Return the model with `family: auto` replaced by a family, and notes on that choice."""
     counts = study.counts.subset(fitted_periods(study, model))
     return with_family(model, counts, study.geography.graph)
@@ -78,7 +78,7 @@ def joined(study: StudyData, model: Model, pieces: list[Posterior]) -> tuple[Pos
     return posterior, replace(study, counts=counts)
 
 
-def beyond_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitted:
+def refit_near_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitted:
     """Return the fit with the risks of clusters near `smallest_risk` estimated without it."""
     if fit.clusters is None or not (numbers := smallest_risk.near_limit(fit, model.smallest_risk)):
         return fit
@@ -105,7 +105,7 @@ def fit_piece(
         areas, in_region = by_region.with_neighbours(study.geography, region, model.partition.order)
         seed = int(stream(seed, "region", region).integers(2**31))
     try:
-        description, subset, notes = described(study, model, detection, areas)
+        description, subset, notes = describe_areas(study, model, detection, areas)
         with threadpool_limits(1):  # so that no sum depends on the number of cores
             if model.find_clusters:
                 prior_clusters = model.prior_clusters * len(areas) / len(study.geography.ids)
@@ -126,7 +126,7 @@ def fit_piece(
     return posterior if region is None else by_region.restrict(posterior, in_region)
 
 
-def described(
+def describe_areas(
     study: StudyData, model: Model, detection: Clustering | None, areas: Ints | None = None
 ) -> tuple[Description, StudyData, list[Note]]:
     """Return the `Description` for some areas (by default all), their data, and any notes."""
@@ -189,7 +189,7 @@ def _sample_joint(
     from riskscan._models.joint import sampler
 
     runs = sampler.sample(description, study.geography.graph, model, draws, seed, threads)
-    for _ in range(1 + doublings(description.cases.size, draws)):
+    for _ in range(1 + max_doublings(description.cases.size, draws)):
         posterior = diagnosed(assemble(description, next(runs), "joint"))
         between_chains = disagreements(posterior.cluster_effect, model.chains, study)
         problems = (*between_chains, *posterior.problems)

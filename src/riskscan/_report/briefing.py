@@ -37,7 +37,7 @@ class Briefing:
         return lines_of(self.contents, self.finders)
 
     @property
-    def tolds(self) -> list[Description]:
+    def descriptions(self) -> list[Description]:
         return [line.description for line in self.lines]
 
     @property
@@ -47,7 +47,7 @@ class Briefing:
 
     def lines_after(self, shown: int) -> str:
         """Count the findings after the first `shown`, as in "3 more of lower risk"."""
-        tally = Counter(description.what for description in self.tolds[shown:])
+        tally = Counter(description.what for description in self.descriptions[shown:])
         parts = [f"{count:,} more of {what}" for what, count in tally.items()]
         return joined(parts) if parts else ""
 
@@ -69,7 +69,7 @@ class Briefing:
         texts += [f"Not in this report: {failure}" for failure in contents.failures]
         for finder in self.finders:
             renumbered = any(
-                d.finder is not finder or d.number != n for n, d in enumerate(self.tolds, 1)
+                d.finder is not finder or d.number != n for n, d in enumerate(self.descriptions, 1)
             )
             for note in (note for note in finder.found.notes if note.warning):
                 aside = ", by its own numbers" * (renumbered and "cluster" in note.text)
@@ -99,7 +99,8 @@ class Briefing:
     def headline(self) -> str:
         if not self.lines:
             return self._empty_headline
-        descriptions, tally = self.tolds, Counter(description.what for description in self.tolds)
+        descriptions = self.descriptions
+        tally = Counter(description.what for description in descriptions)
         signals = [line.finding.source for line in self.lines]
         methods = self.contents.config.detect
         ongoing = all(s and getattr(methods[s.scan], "prospective", False) for s in signals)
@@ -148,10 +149,10 @@ class Briefing:
         sources = {line.finding.source.scan for line in self.lines if line.finding.source}
         has_model = self.lines and self.findings.model
         for finder in self.leading if self._has_answer else self.finders:
-            answered = has_model and questions.asks_as_a_model(finder.options)
+            answered = has_model and questions.seeks_unusual_risk(finder.options)
             if finder.name not in sources and not answered:
                 texts.append(f"{capital(finder.label)} {self.without_findings(finder)}")
-        if self._has_answer and all(d.cluster.direction == "low" for d in self.tolds):
+        if self._has_answer and all(d.cluster.direction == "low" for d in self.descriptions):
             texts += filter(None, [self._missed])
         return texts + self._unconfirmed
 
@@ -195,7 +196,7 @@ class Briefing:
         if not finder.tested:
             return f"lists {plural(len(clustering.clusters), 'candidate')}, with no test."
         if isinstance(options, Model):
-            highest = self.contents.fits[finder.name].cells["leaning"].abs().max()
+            highest = self.contents.fits[finder.name].cells["signed_probability"].abs().max()
             return (
                 f"needs no abrupt cluster of {options.smallest_risk:g} times or more beside its "
                 f"other effects: the highest probability of one is {percent(highest)}."
@@ -238,7 +239,8 @@ class Briefing:
                     f"The whole map has {ratios(overall)[0]} times the cases of the standard that "
                     "was given. Expected cases are rescaled, so that is no finding."
                 )
-            by_period = self.findings.model or any("time" in f.given_totals for f in rescaled)
+            margins = [finder.conditioned_margins for finder in rescaled]
+            by_period = self.findings.model or any("time" in fixed for fixed in margins)
             if len(counts.periods) > 1 and by_period:
                 texts.append("A rise or fall of the whole map is no finding.")
         model = contents.config.models.get(self.findings.model or "")
@@ -255,7 +257,7 @@ class Briefing:
         texts = ["Brackets hold 95% intervals."] * bool(bases)
         if "model" in bases:
             texts.append("A risk allows for chance, so it can be milder than the counts suggest.")
-        if any(len(d.ratio) == 3 and d.probability is None for d in self.tolds):
+        if any(len(d.ratio) == 3 and d.probability is None for d in self.descriptions):
             texts.append(
                 "Where there is only a p-value, the outline is the one that looks most extreme, so "
                 "the ratio tends to overstate; its interval is widened for that."

@@ -11,7 +11,7 @@ from riskscan._report.briefing import Briefing
 from riskscan._report.comparison import matches
 from riskscan._report.contents import Block
 from riskscan._report.digits import capital, count, numbers, p_equals, ratios
-from riskscan._report.drawing import Album
+from riskscan._report.drawing import FigureWriter
 from riskscan._report.finders import Finder
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import parameter, table_block
@@ -21,7 +21,7 @@ _FOR_CHECKS = """statistic expected_given total_cases round centre_id start end
 gini_share gini_coefficient cells inexact least_cases most_cases""".split()
 
 
-def each_method(briefing: Briefing, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+def each_method(briefing: Briefing, maps: ResultMaps, figures: FigureWriter) -> Iterator[Block]:
     """Yield the heading, tables and figures of each method that lists clusters."""
     for finder in briefing.finders:
         name, clustering = finder.name, finder.found
@@ -94,7 +94,7 @@ def _ratio_texts(column: pd.Series) -> list[str | None]:
     return [None if pd.isna(value) else ratios(value)[0] for value in column]
 
 
-def _method_details(finder: Finder, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+def _method_details(finder: Finder, maps: ResultMaps, figures: FigureWriter) -> Iterator[Block]:
     """Yield a figure or table for each of the further tables that a detector returned."""
     name, clustering, tables = finder.name, finder.found, finder.found.tables
     if finder.method == "averaged" and clustering.kept() and "membership" in tables:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._errors import plural
-from riskscan._findings.places import meet
+from riskscan._findings.places import overlap
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Block
 from riskscan._report.digits import capital, joined, percent
@@ -26,7 +26,7 @@ def matches(line: Line, finder: Finder) -> list[Description]:
         for number, cluster in finder.found.kept().items()
         if finder.kind == description.finder.kind
         and cluster.direction == description.cluster.direction
-        and meet(cluster.cells, description.cluster.cells, weight)
+        and overlap(cluster.cells, description.cluster.cells, weight)
     ]
 
 

@@ -41,8 +41,7 @@ class StoredFit(FitTables):
     def cells(self) -> pd.DataFrame:
         """Return the table of risks, with each cell's cluster if the model searched for clusters.
 
-        The added columns are `p_high`, `p_low`, `cluster` (0 for none) and `leaning`, which is the
-        `signed_probability`.
+        The added columns are `p_high`, `p_low`, `cluster` (0 for none) and `signed_probability`.
         """
         if self.membership is None or self.members is None:
             return self.risks
@@ -50,7 +49,8 @@ class StoredFit(FitTables):
         members = self.members if self.converged else self.members[:0]
         numbers = table.merge(members, "left", ["area", "period"])["cluster"]
         return table.assign(
-            cluster=pd.to_numeric(numbers).fillna(0).astype(int), leaning=signed_probability(table)
+            cluster=pd.to_numeric(numbers).fillna(0).astype(int),
+            signed_probability=signed_probability(table),
         )
 
     def by_period(self, column: str) -> dict[str, Floats]:

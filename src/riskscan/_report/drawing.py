@@ -44,7 +44,7 @@ def figure_block(caption: str, png: bytes, folded: bool = False) -> Block:
 
 
 @dataclass(frozen=True)
-class Album:
+class FigureWriter:
     """A writer that turns figures into blocks of the page, and saves them in `folder` if set."""
 
     folder: Path | None

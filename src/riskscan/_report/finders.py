@@ -46,8 +46,8 @@ class Finder:
         return questions.kind_of(self.options)
 
     @property
-    def given_totals(self) -> set[str]:
-        return questions.given_totals(self.options)
+    def conditioned_margins(self) -> set[str]:
+        return questions.conditioned_margins(self.options)
 
     @property
     def tested(self) -> bool:

@@ -86,7 +86,7 @@ def _finder_layers(
         values = _packed(signed_probability(clustering.tables["membership"]).to_numpy())
         yield {"name": title, "values": values, "share": True, **legend}
     if finder.method == "joint":
-        values = _packed_column(contents, contents.fits[name], "leaning")
+        values = _packed_column(contents, contents.fits[name], "signed_probability")
         only = _single_period(contents, name)
         yield {"name": title, "values": values, "share": True, "only": only, **legend}
     elif name in contents.stability:

@@ -79,7 +79,7 @@ class Methods:
             "a Bonferroni correction for the frailty scan's circles"
             if description.finder.method == "frailty"
             else "the scan's own Monte Carlo critical value in place of the chi-square one"
-            for description in self.briefing.tolds
+            for description in self.briefing.descriptions
             if len(description.ratio) == 3 and description.probability is None
         }
         if ways:

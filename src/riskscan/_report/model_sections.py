@@ -8,7 +8,7 @@ from riskscan._report import charts
 from riskscan._report.assumptions import dependence_on_priors
 from riskscan._report.contents import Block, Contents, StoredFit
 from riskscan._report.digits import joined
-from riskscan._report.drawing import Album
+from riskscan._report.drawing import FigureWriter
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import comparison, parameter, table_block
 from riskscan._report.text import held_out_gains
@@ -21,7 +21,7 @@ _CHECKS = {
 }
 
 
-def risk_maps(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+def risk_maps(contents: Contents, maps: ResultMaps, figures: FigureWriter) -> Iterator[Block]:
     level = "that of " * contents.against_map + contents.baseline
     for number, (name, fit) in enumerate(contents.fits.items()):
         folded, exceed = number >= _OPEN_MODELS, fit.risks["p_exceed"]
@@ -51,7 +51,7 @@ def risk_maps(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[
         yield from _effects(name, fit, maps, figures)
 
 
-def _effects(name: str, fit: StoredFit, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+def _effects(name: str, fit: StoredFit, maps: ResultMaps, figures: FigureWriter) -> Iterator[Block]:
     effects, measure = dict(tuple(fit.effects.groupby("effect"))), fit.family.measure
     if "spatial" in effects:
         figure = maps.base_map.draw({"": effects.pop("spatial")["risk"].to_numpy()}, "risk")
@@ -79,7 +79,7 @@ def _effects(name: str, fit: StoredFit, maps: ResultMaps, figures: Album) -> Ite
         yield figures.add(figure, f"effects_{name}", "These effects, 40 at most, as a figure", True)
 
 
-def checks(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+def checks(contents: Contents, maps: ResultMaps, figures: FigureWriter) -> Iterator[Block]:
     if not contents.fits:
         return
     texts = (*filter(None, [dependence_on_priors(contents)]), *held_out_gains(contents))
@@ -102,7 +102,7 @@ def checks(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[Blo
 
 
 def _predictive_checks(
-    name: str, fit: StoredFit, maps: ResultMaps, figures: Album, folded: bool
+    name: str, fit: StoredFit, maps: ResultMaps, figures: FigureWriter, folded: bool
 ) -> Iterator[Block]:
     """Yield a model's posterior predictive checks, PIT histogram and map of residuals."""
     table, failed = fit.checks, fit.checks["check"][~fit.checks["fits"]]

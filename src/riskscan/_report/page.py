@@ -80,7 +80,7 @@ def render(briefing: Briefing, name: str, figures: Path | None) -> str:
         maps = ResultMaps(contents)
         screen, methods = _first_screen(briefing, maps.base_map), Methods(briefing)
         with drawing.styled():
-            parts = sections(briefing, maps, drawing.Album(figures))
+            parts = sections(briefing, maps, drawing.FigureWriter(figures))
     studies = {f"Study {name}": blocks for name, blocks in contents.studies.items()}
     parts |= studies | {"How this report was made": list(provenance(contents.provenance))}
     return template("page.html").render(

@@ -142,12 +142,12 @@ class ResultMaps:
         return self._draw(values, "membership", "probability of lying in a cluster")
 
     def membership(self, name: str) -> Figure:
-        values = self.contents.fits[name].by_period("leaning")
+        values = self.contents.fits[name].by_period("signed_probability")
         clustering = model_clusters(self.contents, name)
         return self._draw(values, "membership", "probability of lying in a cluster", clustering)
 
     def joint_clusters(self, name: str) -> Figure:
         fit, clustering = self.contents.fits[name], model_clusters(self.contents, name)
-        numbers, signed = fit.by_period("cluster"), fit.by_period("leaning")
+        numbers, signed = fit.by_period("cluster"), fit.by_period("signed_probability")
         signs = {period: np.sign(signed[period]) * (row > 0) for period, row in numbers.items()}
         return self._draw(signs, "clusters", "clusters", clustering)

@@ -11,13 +11,13 @@ from riskscan._report.briefing import COMPARED, Briefing
 from riskscan._report.comparison import compared
 from riskscan._report.contents import Block, Contents
 from riskscan._report.courses import without_estimates
-from riskscan._report.drawing import Album
+from riskscan._report.drawing import FigureWriter
 from riskscan._report.maps import MOST_PANELS
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.tables import table_block
 
 
-def sections(briefing: Briefing, maps: ResultMaps, figures: Album) -> dict[str, list[Block]]:
+def sections(briefing: Briefing, maps: ResultMaps, figures: FigureWriter) -> dict[str, list[Block]]:
     contents = briefing.contents
     return {
         COMPARED: [*compared(briefing)],
@@ -28,7 +28,7 @@ def sections(briefing: Briefing, maps: ResultMaps, figures: Album) -> dict[str, 
     }
 
 
-def _data(contents: Contents, maps: ResultMaps, figures: Album) -> Iterator[Block]:
+def _data(contents: Contents, maps: ResultMaps, figures: FigureWriter) -> Iterator[Block]:
     yield from map(Block.of, contents.data.notes)
     counts = contents.data.counts
     if not counts.has_denominator and len(counts.periods) > 1:

@@ -113,7 +113,7 @@ class Description:
             return f"Risk {ratio} times the expected{interval}."
         if self.finder.kind == "time":
             return f"Risk {ratio} times that at other times{interval}."
-        if "space" in (margins := self.finder.given_totals):
+        if "space" in (margins := self.finder.conditioned_margins):
             beside = "Relative to elsewhere, risk" if "time" in margins else "Risk"
             return f"{beside} {ratio} times its usual level{interval}."
         return f"Risk {ratio} times that elsewhere{interval}."

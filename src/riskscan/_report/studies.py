@@ -27,7 +27,7 @@ def write_study(
             captions[stem] = experiment.captions[stem]
             write_table(folder / f"{stem}.csv", rows.drop(columns="table"))
             write_text(folder / f"{stem}.tex", study_tables.latex(captions[stem], rows))
-    writer = drawing.Album(folder)
+    writer = drawing.FigureWriter(folder)
     with drawing.styled():
         if beside := experiment.beside(table):
             figure = study_charts.beside(beside.points)

@@ -152,8 +152,8 @@ class Anchors(Search):
         return np.array([(groups.llr.max(initial=0), 0) for groups in null])
 
     def candidates(self, threads: int) -> Candidates:
-        observed = self.rates.observed
-        llr = observed.llr if self.rates.options.drawn else np.full(len(observed.groups), np.nan)
+        observed, is_tested = self.rates.observed, self.rates.options.null_replicates > 0
+        llr = observed.llr if is_tested else np.full(len(observed.groups), np.nan)
         return Candidates(llr, np.ones(len(llr), bool), lambda group, _: observed.groups[group])
 
 

@@ -44,7 +44,8 @@ def _computed(
     blocks = [replicates[first : first + size] for first in range(0, len(replicates), size)]
 
     def run(block: Sequence[int]) -> Floats:
-        return scan.search.maxima([stream(scan.seed, *scan.purpose, number) for number in block])
+        generators = [stream(scan.seed, *scan.stream_name, number) for number in block]
+        return scan.search.maxima(generators)
 
     parts: list[Floats] = [np.empty((0, 2))]
     for part in thread_map(run, blocks, threads):

@@ -96,7 +96,7 @@ def replicates_ahead(
 def _round_key(scan: Scan) -> str:
     """Return a key that identifies a later round by its seed stream and its remaining cells."""
     digest = hashlib.sha256(np.isnan(scan.study.counts.cases).tobytes())
-    return f"{scan.purpose[-1]}-{digest.hexdigest()[:16]}"
+    return f"{scan.stream_name[-1]}-{digest.hexdigest()[:16]}"
 
 
 def _in_sequence(
@@ -122,7 +122,7 @@ def _in_sequence(
         removed = np.concatenate([removed, *map(scan.likelihood.cells_to_remove, chosen)])
         if number == limits.max_rounds or not (rest := scan.study.without(removed)).counts.total:
             return
-        scan = replace(assemble(rest, options, scan.seed), purpose=("sequential", len(listed)))
+        scan = replace(assemble(rest, options, scan.seed), stream_name=("sequential", len(listed)))
     # The last round lists the best remaining cluster, and the best of any direction not yet seen.
     last = [] if best is None else [best]
     for cluster in others:

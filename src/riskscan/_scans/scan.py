@@ -23,7 +23,7 @@ class Scan:
     search: Search
     test: Test
     selection: Selection
-    purpose: tuple[str | int, ...] = ("null",)  # names the seed streams of its replicates
+    stream_name: tuple[str | int, ...] = ("null",)  # names the seed streams of its replicates
     _cache: list[Candidates] = field(default_factory=list, init=False)
 
     def candidates(self, threads: int) -> Candidates:

@@ -115,7 +115,7 @@ class CutlStudy(base.Experiment):
             for name, method in methods.items():
                 scan = make_scan(study, method, seed)
                 if name not in nulls:  # the total is fixed, so all data sets have the same null
-                    nulls[name] = null_statistics(scan, range(method.drawn), 1)
+                    nulls[name] = null_statistics(scan, range(method.null_replicates), 1)
                 detected[name] = detect(scan, nulls[name], 1).kept().values()
             if number < self.options.joint_count:
                 detected["joint"] = [c for c in joint.fit(study, seed)[1] if c.direction == "high"]

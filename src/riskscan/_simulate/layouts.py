@@ -24,7 +24,7 @@ def blank(study: StudyData, expected: Floats, periods: tuple[str, ...] | None = 
 
 
 def with_cases(study: StudyData, cases: np.ndarray) -> StudyData:
-    return replace(study, counts=study.counts.exactly(cases.astype(float)))
+    return replace(study, counts=study.counts.with_exact_cases(cases.astype(float)))
 
 
 def generated(areas: int, periods: int, mean: float, log_sd: float, seed: int = 0) -> StudyData:

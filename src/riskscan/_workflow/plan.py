@@ -104,7 +104,8 @@ class Plan:
             return []
         size = sizing.batch_size(options, self.summary)
         folder = self.folder / "detect" / name / "null" / self.keys["detect", name]
-        planned = batches.plan_batches(options.drawn, size, batches.stored_batches(folder), folder)
+        stored = batches.stored_batches(folder)
+        planned = batches.plan_batches(options.null_replicates, size, stored, folder)
         return [folder / batches.batch_name(batch) for batch in planned]
 
     def scratch(self, rule: str, name: str) -> list[Path]:
@@ -129,7 +130,7 @@ class Plan:
         size, cells = DESIGNS[options.design].block, self.cells
         blocks = [
             (scenario, first, min(first + size, options.count))
-            for scenario in options.chosen
+            for scenario in options.scenario_names
             for first in range(0, options.count, size)
         ]
         seconds = [sizing.study_need(options, cells, [block]).seconds for block in blocks]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
 from riskscan._config.facts import Facts
-from riskscan._config.models import SWEEPS, Model, doublings
+from riskscan._config.models import SWEEPS, Model, max_doublings
 from riskscan._config.studies import DESIGNS, Simulation
 from riskscan._workflow.batches import even_batches
 
@@ -45,7 +45,7 @@ class Need(NamedTuple):
 
 
 def null_replicates(options: Method) -> int:
-    return options.drawn if isinstance(options, Tested) else 0
+    return options.null_replicates if isinstance(options, Tested) else 0
 
 
 def _later_rounds(options: Method, facts: Facts) -> int:
@@ -119,7 +119,7 @@ def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
     cells, draws = areas * periods, model.draws_for(all_cells)
     if (engines := model.engines_for(cells)) == ["joint"]:  # it must be allowed its longest run
         warmup, first = model.chains * model.warmup, SWEEPS * draws
-        sweeps = warmup + first * 2 ** doublings(cells, draws)
+        sweeps = warmup + first * 2 ** max_doublings(cells, draws)
         seconds = sweeps * (1e-4 + 4e-7 * cells * (1 + periods / 200))
         return Need(
             seconds, 500 + 6e-5 * cells * draws, model.chains, 60, (warmup + first) / sweeps

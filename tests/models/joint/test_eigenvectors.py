@@ -65,7 +65,7 @@ def test_the_move_alone_samples_the_posterior_along_the_eigenvectors():
     model = describe(study.geography, study.counts, Model(spatial="icar"), {})
     background = arrange(model, study.geography.graph)[0]
     chain, vectors = (
-        start(background, np.random.default_rng(1), model.family.overall),
+        start(background, np.random.default_rng(1), model.family.crude_intercept),
         background.eigenvectors,
     )
     chain.sds[:], chain.coefficients[0], chain.tuning.step_size[EIGENVECTORS] = sd, 0, 0.7

@@ -22,7 +22,7 @@ from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
 from riskscan._inputs.values.ids import recoded_ids
 from riskscan._inputs.values.numbers import Numbers
-from riskscan._inputs.values.text import one_form
+from riskscan._inputs.values.text import common_spelling
 
 
 def read_map(
@@ -64,7 +64,7 @@ def read_map(
         if name is not None:
             frame[role] = table.labels(table.column(name, f"map.{role}")).astype(str)
     if "region" in frame:
-        frame["region"] = frame["region"].map(one_form(frame["region"].unique()))
+        frame["region"] = frame["region"].map(common_spelling(frame["region"].unique()))
         second = frame["region"] != frame.groupby("area")["region"].transform("first")
         if (wrong := second | (frame["region"] == "")).any():
             raise RiskscanError(

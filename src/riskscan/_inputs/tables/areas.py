@@ -11,7 +11,7 @@ from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.ids import IdMatcher
-from riskscan._inputs.values.words import is_nowhere
+from riskscan._inputs.values.words import is_unknown_area
 from riskscan._types import Ints
 
 
@@ -30,7 +30,7 @@ def with_map_ids(records: Records, atlas: Atlas | None, exclude: Sequence[str]) 
         map_ids.get(label, label)
         for label in present
         if (exclude and (listed.candidates(label) or map_ids.get(label) in exclude))
-        or (label not in map_ids and is_nowhere(label))
+        or (label not in map_ids and is_unknown_area(label))
     }
     return replace(records.relabelled("area", {x: map_ids[x] for x in respelt}), excluded=excluded)
 

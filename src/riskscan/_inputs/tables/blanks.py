@@ -8,7 +8,7 @@ import pandas as pd
 from riskscan._errors import plural
 from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
-from riskscan._inputs.values.words import TOTAL, total_word
+from riskscan._inputs.values.words import TOTAL, total_certainty
 from riskscan._types import Ints
 
 
@@ -17,7 +17,7 @@ def total_bits(labels: pd.DataFrame, totals_listed: Sequence[str]) -> Ints:
     bits = np.zeros(len(labels), int)
     for bit, key in enumerate(labels):
         present = [label for label in labels[key].cat.categories if label]
-        totals = [label for label in present if total_word(label, totals_listed)]
+        totals = [label for label in present if total_certainty(label, totals_listed)]
         if 0 < len(totals) < len(present):
             bits |= labels[key].isin(totals).to_numpy() << bit
     return bits
@@ -52,7 +52,9 @@ def label_total_rows(table: Table, labels: pd.DataFrame, totals: Sequence[str]) 
     blank = (labels[keys] == "").any(axis=1).to_numpy()
     named = total_bits(labels.iloc[:, :1], totals) > 0
     for _, cells in table.frame.items():
-        words = [x for x in cells[blank].unique() if isinstance(x, str) and total_word(x, totals)]
+        words = [
+            x for x in cells[blank].unique() if isinstance(x, str) and total_certainty(x, totals)
+        ]
         if words:
             named |= cells.isin(set(words) - set(cells[~blank].unique())).to_numpy(bool)
     texts = {key: labels[key].astype(object) for key in keys}

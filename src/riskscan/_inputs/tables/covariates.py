@@ -15,7 +15,7 @@ from riskscan._inputs.tables.counts import Tabulated
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.values.ids import IdMatcher
 from riskscan._inputs.values.numbers import Numbers
-from riskscan._inputs.values.text import PLAIN_DIGITS, fold, one_form
+from riskscan._inputs.values.text import PLAIN_DIGITS, common_spelling, fold
 from riskscan._types import Floats
 
 _FAR = 5  # times the range of all other values
@@ -50,7 +50,7 @@ def covariate_values(
             inform(f"{place}: read as numbers, in percentage points.")
         _warn_of_extremes(table, column, values)
     else:
-        unified = labels.map(one_form(written)).astype(object)
+        unified = labels.map(common_spelling(written)).astype(object)
         values, levels = unified.mask(missing), sorted(unified[~missing].unique())
         if not categorical and len(signs) == 1 and len(parts) == len(written) and len(levels) > 6:
             raise RiskscanError(

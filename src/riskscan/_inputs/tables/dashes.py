@@ -10,7 +10,7 @@ from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.text import fold
-from riskscan._inputs.values.words import total_word
+from riskscan._inputs.values.words import total_certainty
 from riskscan._types import Flags, Floats, Ints
 
 DASHES = ("-", "--", "\u2013", "\u2014", "\u2212")
@@ -32,7 +32,7 @@ def unproven(
     for at, column in enumerate(columns):
         if not pd.api.types.is_numeric_dtype(table.frame[column]):
             dashed[at] = table.frame[column].isin(dashes)
-    parts = np.array([not total_word(column) for column in columns])[:, None] & (bits == 0)
+    parts = np.array([not total_certainty(column) for column in columns])[:, None] & (bits == 0)
     if not (dashed & kept).any():
         return None
     if ((numbers == 0) & ~dashed & parts & kept).any() and (dashed & parts & kept).any():

@@ -9,7 +9,7 @@ import pandas as pd
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.formats.headers import packed_names
 from riskscan._inputs.table import Table, header_key
-from riskscan._inputs.values.dates import YEAR, kind_named, month_named
+from riskscan._inputs.values.dates import YEAR, month_named, unit_named
 from riskscan._inputs.values.numbers import is_unknown
 from riskscan._inputs.values.text import fold, wildcard
 from riskscan._inputs.values.timeline import clean_label
@@ -119,7 +119,7 @@ def _matching_columns(table: Table, name: str, key: str, taken: Sequence[str]) -
             f"{table.file}: no column fits {name!r}. Set `{key}` to some of {listing(free, 40)}."
         )
     times = [re.fullmatch(rf"\D+({YEAR}.*)|({YEAR})\D+", column) for column in columns]
-    if all(times) and not kind_named(columns[0]) and re.search(r"[^\W\d]{2}|^\w\*", name):
+    if all(times) and not unit_named(columns[0]) and re.search(r"[^\W\d]{2}|^\w\*", name):
         columns_by_time = {t[1] or t[3]: t.string for t in times if t}  # 'deaths_2020' is 2020
         if len(columns_by_time) == len(columns):
             return columns_by_time
@@ -136,7 +136,7 @@ def joined_periods(table: Table, columns: Sequence[str], as_written: bool) -> pd
     parts = pd.DataFrame({at: table.labels(column) for at, column in enumerate(columns)})
     codes, combinations = pd.MultiIndex.from_frame(parts).factorize()
     years = [parts[at].astype(str).str.fullmatch(rf"{YEAR}(\.0+)?").mean() for at in parts]
-    kinds = [kind_named(column) for column in columns]
+    kinds = [unit_named(column) for column in columns]
     order = list(range(len(columns)))
     if not as_written:
         order.sort(key=lambda at: (years[at] < 0.5, kinds[at] == ""))

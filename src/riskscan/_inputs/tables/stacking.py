@@ -14,7 +14,7 @@ from riskscan._inputs.tables.marks import Marks
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.timeline import ONLY_PERIOD
-from riskscan._inputs.values.words import total_word
+from riskscan._inputs.values.words import total_certainty
 
 
 def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Records:
@@ -35,7 +35,7 @@ def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Rec
     wide = [role for role, headers in values.items() if isinstance(headers, dict)]
     across = list(values[wide[0]]) if wide else [ONLY_PERIOD]
     n_named = len(across)
-    if len(wide) == 1 and n_named > 1 and not any(map(total_word, across)):
+    if len(wide) == 1 and n_named > 1 and not any(map(total_certainty, across)):
         used = [name for headers in (*keys.values(), *values.values()) for name in as_list(headers)]
         if total := _total_column(source, [*used, *file.where]):
             across.append(total)
@@ -107,7 +107,7 @@ def _total_column(table: Table, used: Sequence[str]) -> str | None:
         for name, cells in table.frame.head(50).items()
         if name not in used and name != "" and cells.astype(str).str.fullmatch(r"[\d., -]+").any()
     ]
-    return rest[0] if len(rest) == 1 and total_word(rest[0]) == "sure" else None
+    return rest[0] if len(rest) == 1 and total_certainty(rest[0]) == "sure" else None
 
 
 def _refuse_merged(table: Table, columns: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.values.bands import age_bands, sexes
 from riskscan._inputs.values.text import fold, label_key
-from riskscan._inputs.values.words import is_short_for_total, total_word
+from riskscan._inputs.values.words import is_short_for_total, total_certainty
 
 
 def meanings(labels: Sequence[str]) -> dict[str, Hashable]:
@@ -28,7 +28,7 @@ def unify_spellings(records: Records) -> Records:
 
 def is_undivided(labels: Sequence[str]) -> bool:
     """Return whether a stratum's column has one label only, which names a total."""
-    return len(labels) == 1 and bool(total_word(labels[0]) or is_short_for_total(labels[0]))
+    return len(labels) == 1 and bool(total_certainty(labels[0]) or is_short_for_total(labels[0]))
 
 
 def enclosing_labels(labels: Sequence[str], others: Sequence[str]) -> dict[str, str]:

@@ -16,7 +16,7 @@ from riskscan._inputs.values.dates import YEAR, Calendar, undated
 from riskscan._inputs.values.periods import Periods, group_periods, order_periods
 from riskscan._inputs.values.text import fold
 from riskscan._inputs.values.timeline import ONLY_PERIOD, Timeline, clean_label, read_timeline
-from riskscan._inputs.values.words import is_never
+from riskscan._inputs.values.words import is_unknown_period
 
 _MOST_MISSED_DATES = 2.5  # dates at the end of a list that would usually have had cases
 _YEAR_HEADING = re.compile(r"(?!.*birth)(ano|yr|.*(year|jahr|anno|annee))")
@@ -36,7 +36,7 @@ def _drop_undated(records: Records, options: CountsFile) -> Records:
     if any(label.isdigit() for label in marked):  # 99 may be both a mark for counts and a period
         odd = undated(list(map(clean_label, present)), calendar_of(records, options))
         marked = [x for x in marked if not x.isdigit() or (x in odd and len(odd) < len(present))]
-    dropped = records.isin("period", labels := [*marked, *filter(is_never, present)])
+    dropped = records.isin("period", labels := [*marked, *filter(is_unknown_period, present)])
     if not dropped.any() or dropped.all():
         return records
     kept = records.drop_lost(dropped, "with no date")

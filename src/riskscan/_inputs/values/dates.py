@@ -47,12 +47,12 @@ class Calendar:
     def under(self, header: str) -> "Calendar":
         """Return the calendar with what a column's heading, such as 'MMWR week', implies."""
         epi = self.sunday is None and bool(_EPI_WEEK & set(words_of(header)))
-        unit = kind_named(header)
+        unit = unit_named(header)
         bare = self.bare or (unit if unit in ("W", "M") else "")
         return replace(self, bare=bare, sunday=True if epi else self.sunday, heading=header)
 
 
-def kind_named(header: str) -> str:
+def unit_named(header: str) -> str:
     """Return the unit that a heading names: 'W'eek, 'M'onth, 'Q'uarter, 'H'alf-year or ''."""
     words = [word.removeprefix("year") for word in words_of(header)]
     units = {_UNITS[word] for word in words if word in _UNITS and (len(word) > 1 or word in "wmq")}
@@ -76,7 +76,7 @@ def ending_step(texts: Iterable[str]) -> tuple[bool, int]:
     ends = re.search(r"\b(week|month|period)?end(ing|ed|s|e)?(date)?\b|\b(w ?e|ye|fin)\b", text)
     yearly = re.search(r"\b(ye|12 months?|year (end|to)\w*)\b", text)
     both = re.search(r"\b(start|begin|from)", text)  # two columns, which give the whole period
-    length = 12 if yearly else _MONTHS_IN.get(kind_named(text), 0)
+    length = 12 if yearly else _MONTHS_IN.get(unit_named(text), 0)
     return bool((ends or yearly) and not both), length
 
 

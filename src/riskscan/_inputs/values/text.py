@@ -47,10 +47,10 @@ def label_key(label: str) -> str:
     return number[1] if number else key.rstrip(".") or key
 
 
-def one_form(labels: Iterable[str]) -> dict[str, str]:
+def common_spelling(labels: Iterable[str]) -> dict[str, str]:
     """Map each label to one spelling, which all labels with the same `label_key` share.
 
-    >>> one_form(["rural", "Rural", "urban"])
+    >>> common_spelling(["rural", "Rural", "urban"])
     {'Rural': 'Rural', 'rural': 'Rural', 'urban': 'urban'}
     """
     first: dict[str, str] = {}

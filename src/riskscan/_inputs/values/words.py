@@ -18,9 +18,10 @@ _UNKNOWN = {
     *"abroad foreign unknown notstated extranjero desconocido noconsta ignorado".split(),
     *["etranger", "inconnu", "ausland", "unbekannt", "estero", "zagranica"],
 }
+Certainty = Literal["sure", "part", "doubtful", ""]
 
 
-def total_word(label: str, more: Sequence[str] = ()) -> Literal["sure", "part", "doubtful", ""]:
+def total_certainty(label: str, more: Sequence[str] = ()) -> Certainty:
     """Return how surely a label means a total: 'Total' is sure, 'Total North' may be of a part.
 
     'ALL' is doubtful, since it could be a leukaemia. The labels in `more` count as sure.
@@ -37,11 +38,11 @@ def is_short_for_total(label: str) -> bool:
     return fold(label) in _SHORT
 
 
-def is_nowhere(label: str) -> bool:
+def is_unknown_area(label: str) -> bool:
     """Return whether a label means 'no known area', as do Brazil's codes for that in each state."""
     return fold(label) in _UNKNOWN or bool(re.match(r"\d*0000\D*ignorado", fold(label)))
 
 
-def is_never(label: str) -> bool:
+def is_unknown_period(label: str) -> bool:
     """Return whether a label means 'no known period', as does Eurostat's week 99."""
     return fold(label) in _UNKNOWN or bool(re.fullmatch(r"\d{4}-?w99", fold(label)))

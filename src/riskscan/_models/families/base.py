@@ -149,7 +149,7 @@ class Family(Likelihood):
         return None
 
     @property
-    def overall(self) -> float:
+    def crude_intercept(self) -> float:
         """Return a crude estimate of the intercept, as if all cells had the same predictor."""
         return float(np.log((self.cases.sum() + 0.5) / self.expected.sum()))
 

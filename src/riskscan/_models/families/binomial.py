@@ -97,6 +97,6 @@ class Binomial(Family):
         return (risk * self.expected_share).clip(0, 1)
 
     @property
-    def overall(self) -> float:
+    def crude_intercept(self) -> float:
         observed = (self.cases.sum() + 0.5) / (self.people.sum() + 1)
         return float(logit(observed) - logit(self.people @ self.expected_share / self.people.sum()))

@@ -71,9 +71,9 @@ def shows_noise(counts: Counts, graph: sparse.csr_array, name: str) -> bool:
     usable &= usable.sum(axis=0) > 1
     if usable.any(axis=0).sum() < 2 or not counts.cases[usable].any():
         return False
-    exact = counts.exactly(np.where(usable, counts.cases, np.nan))
+    exact = counts.with_exact_cases(np.where(usable, counts.cases, np.nan))
     family, generator = family_class(name).of(exact, PC_RATE), stream(0, "family")
-    fitted = _main_effects(family, np.full(usable.shape, family.overall), 8)
+    fitted = _main_effects(family, np.full(usable.shape, family.crude_intercept), 8)
 
     def simulate(source: Family, *values: float) -> Floats:
         cases = (source.draw(generator, fitted.ravel(), *values) for _ in range(_REPLICATES))

@@ -80,7 +80,7 @@ class Auxiliary:
         copies |= {name: np.ones(background.cases.shape) for name in ("size", "odds") * logistic}
         self.background = background._replace(**copies)
         if self.needed:
-            self._draw_u(np.full(model.cases.size, model.family.overall))
+            self._draw_u(np.full(model.cases.size, model.family.crude_intercept))
 
     @property
     def values(self) -> list[float]:

@@ -50,7 +50,7 @@ def warmed_up(
     walkers = []
     for number in range(count):
         auxiliary = Auxiliary(model, background, random := stream(seed, "joint", number))
-        chain = chains.start(auxiliary.background, random, model.family.overall)
+        chain = chains.start(auxiliary.background, random, model.family.crude_intercept)
         candidates = Candidates(*shared, pooled, empty_tallies(*sizes), np.zeros((room, KINDS, 2)))
         walkers.append(Walker(chain, empty_clusters(prior), candidates, auxiliary, {}))
     plain_sds: list[Floats | None] = [None] * count  # only for the chains that are shrunk

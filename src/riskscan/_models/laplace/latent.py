@@ -86,7 +86,7 @@ class LatentField:
         self._at_start: tuple[Floats | None, Floats] = None, np.empty(0)  # see `_first_gram`
         self._factors: dict[bytes, _Factor] = {}
         self.start: Floats = np.zeros(size)
-        self.start[self.place[0]] = model.family.overall
+        self.start[self.place[0]] = model.family.crude_intercept
 
     def _groups(self) -> Ints:
         """Return a label for each variable, shared by those with the same sparsity pattern."""

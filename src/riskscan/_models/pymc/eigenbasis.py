@@ -33,7 +33,8 @@ class Eigenbasis:
 def information(model: Description) -> Floats:
     """Return each cell's likelihood curvature, halfway between its crude risk and the map's."""
     family = model.family
-    pooled = family.expected * np.exp(family.log_risk(np.full(len(family.cases), family.overall)))
+    flat = np.full(len(family.cases), family.crude_intercept)
+    pooled = family.expected * np.exp(family.log_risk(flat))
     halfway = replace(family, cases=(family.cases + pooled) / 2)
     known = family.expected > 0
     risk = np.divide(halfway.cases, family.expected, np.ones(len(known)), where=known)

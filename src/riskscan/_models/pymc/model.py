@@ -53,7 +53,7 @@ def build(
         # The total of the cases fixes the predictor's mean, whatever the summands are. Sampling
         # that mean in place of the intercept removes a narrow ridge from the posterior.
         mean = pt.dot(store("weight", weight / weight.sum()), summands.ravel())
-        mean -= store("crude", description.family.overall)
+        mean -= store("crude", description.family.crude_intercept)
         level = pm.Normal("level", mean, first.sd, initval=0)
         intercept = pm.Deterministic("intercept", level - mean)
         predictor = (intercept + summands).ravel()

@@ -106,7 +106,7 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
     """
     study, briefing, shape = contents.data, Briefing(contents), contents.data.counts.cases.shape
     ledgers = _open_ledgers(study, min_count, contents.config.is_sample)
-    release_findings(ledgers, briefing.tolds)
+    release_findings(ledgers, briefing.descriptions)
     periods = np.arange(study.counts.cases.size).reshape(shape)
     totals = [ledgers.cases.release(cells, in_series=len(periods) > 1) for cells in periods]
     cases, inexact = [t.with_estimates for t in totals], [not t.exact for t in totals]
@@ -130,7 +130,7 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
         contents,
         study=replace(study, counts=counts, individuals=None),
         detections=detections,
-        findings=contents.findings.rewritten(against_map, detections),
+        findings=contents.findings.with_clusters(against_map, detections),
         fits=fits,
         withheld=withheld.to_numpy(),
         released_totals=pd.DataFrame({"cases": cases, "inexact": inexact}).assign(**ends),

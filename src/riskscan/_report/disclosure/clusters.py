@@ -104,7 +104,8 @@ def _select(
 
 
 def _is_rescaled_by_period(ledgers: Ledgers, finder: Finder) -> bool:
-    return ledgers.rescaled_by_period or "time" in finder.given_totals or finder.method == "joint"
+    by_period = ledgers.rescaled_by_period or "time" in finder.conditioned_margins
+    return by_period or finder.method == "joint"
 
 
 def _shared_cluster(
@@ -119,7 +120,7 @@ def _shared_cluster(
     by_period = _is_rescaled_by_period(ledgers, finder)
     total = ledgers.cases.release(_select(remaining, periods) if by_period else _select(remaining))
     factor, exact = total.factor, cases.exact
-    if "space" in finder.given_totals:
+    if "space" in finder.conditioned_margins:
         factor *= ledgers.cases.release(_select(remaining, areas=areas)).factor
     persons = cluster.extra.get("people", cluster.extra.get("patients", np.nan))
     if ledgers.others is not None:
@@ -175,7 +176,7 @@ def _shared_course(
     periods = pd.Index(ledgers.study.counts.periods).get_indexer(rows["period"])
     by_period = _is_rescaled_by_period(ledgers, finder)
     overall = 1.0 if by_period else ledgers.cases.release(_select(remaining)).factor
-    if "space" in finder.given_totals:
+    if "space" in finder.conditioned_margins:
         overall *= ledgers.cases.release(_select(remaining, areas=areas)).factor
     for period in periods[:, None]:
         cells = period * remaining.shape[1] + areas

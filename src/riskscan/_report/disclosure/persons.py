@@ -115,7 +115,7 @@ def in_zones(contents: Contents, people: Floats, min_count: int) -> Contents:
         contents,
         study=replace(study, geography=geography, counts=counts, shapes=shapes, merged=None),
         detections=detections,
-        findings=contents.findings.rewritten(against_map, detections),
+        findings=contents.findings.with_clusters(against_map, detections),
         stability={},
         fits={},
         withheld=np.ones(counts.cases.shape, bool),

@@ -14,7 +14,7 @@ from scipy import stats
 from riskscan._graphs import split_by
 from riskscan._random import stream
 from riskscan._scans.counts.null_model import fit_totals, summed_axes
-from riskscan._suppression import Noise, estimated, means_of, moments_in_range
+from riskscan._suppression import Noise, estimated, moments_in_range, suppressed_means
 from riskscan._types import Counts, Floats, Ints, Suppressed
 
 Margins = Collection[str] | None  # the totals that are fixed; with None, not even the grand total
@@ -77,7 +77,7 @@ def _entries(counts: Counts) -> Suppressed:
 
 def _variance(entries: Suppressed, expected: Floats) -> tuple[Floats, Floats]:
     """Return the variance and the third cumulant of each cell's estimated Poisson cases."""
-    means, ends = means_of(entries, expected, (0, 0))[0], (entries.least, entries.most)
+    means, ends = suppressed_means(entries, expected, (0, 0))[0], (entries.least, entries.most)
     in_range = stats.poisson.cdf(ends[1], means) - stats.poisson.cdf(ends[0] - 1, means)
     mean, variance = moments_in_range(means, *ends)
     # Within a range, each cumulant is the slope of the one before by the log of the mean.
@@ -101,7 +101,7 @@ class Suppressor:
         self, counts: Counts, expected: Floats, adjust: Margins, noise: Noise = (0, 0)
     ) -> None:
         self.expected, self.adjust, self.entries = expected, adjust, _entries(counts)
-        entries, (means, extra) = self.entries, means_of(self.entries, expected, noise)
+        entries, (means, extra) = self.entries, suppressed_means(self.entries, expected, noise)
         self.estimates, variances = moments_in_range(means, entries.least, entries.most, extra)
         self.slopes = variances / (1 + extra)  # of each estimate, by the log of its mean
         # A cell's cases are dealt to its entries in turn: the first of every cell, then the second.

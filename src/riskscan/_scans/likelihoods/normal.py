@@ -20,7 +20,7 @@ from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 class Normal(Summed):
     def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         assert study.individuals is not None
-        people, self.min_cases = study.individuals.one_by_one(), options.min_cases
+        people, self.min_cases = study.individuals.one_row_each(), options.min_cases
         assert people.value is not None and people.weight is not None
         self.cell, self.value, self.shape = people.cell, people.value, study.counts.cases.shape
         # On a scale on which the weights sum to 1, and so do the weighted squares.

@@ -25,7 +25,7 @@ class Permutation(OfCounts, Summed):
         cells, records = np.flatnonzero(self.cases), study.individuals
         if records is None or records.categories:
             records = Individuals(cells, self.cases.flat[cells], 0 * cells)
-        records, (periods, areas) = records.one_by_one(), self.cases.shape
+        records, (periods, areas) = records.one_row_each(), self.cases.shape
         period, area = np.divmod(records.cell, areas)
         group = records.group
         if "weekday" in options.adjust:

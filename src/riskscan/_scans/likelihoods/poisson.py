@@ -20,7 +20,7 @@ from riskscan._scans.counts.slopes import with_time_pattern
 from riskscan._scans.counts.suppression import ESTIMATED, Scores, Suppressor, null_means
 from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
-from riskscan._suppression import completed, estimated
+from riskscan._suppression import estimated, imputed
 from riskscan._types import Cluster, Counts, Floats, Ints, StudyData
 
 _ROUNDS = 8  # of estimating the dispersion, where counts are suppressed
@@ -84,7 +84,7 @@ class Poisson(OfCounts, Summed):
         counts, noise, posteriors = estimated(counts, fit), (0.0, 0.0), []
         for number in range(_ROUNDS * self.checks_dispersion):
             means = fit(counts)
-            cases = completed(counts, means, stream(seed, "suppressed", number), noise)
+            cases = imputed(counts, means, stream(seed, "suppressed", number), noise)
             estimate = weighted(study, options, np.where(means > 0, cases, 0), means, totals)
             if estimate is None:
                 break

@@ -18,7 +18,7 @@ from riskscan._inputs.tables.totals.regions import among_areas
 from riskscan._inputs.tables.totals.strata_and_periods import among_periods, among_strata
 from riskscan._inputs.tables.totals.sums import LabelMatrix
 from riskscan._inputs.values.text import label_key
-from riskscan._inputs.values.words import total_word
+from riskscan._inputs.values.words import total_certainty
 from riskscan._types import Flags
 
 
@@ -98,7 +98,7 @@ def _labelled(
     present = records.present(key)
     if key == "area" and atlas is not None:
         present = [label for label in present if label not in atlas]
-    words = {label: total_word(label, options.totals) for label in present}
+    words = {label: total_certainty(label, options.totals) for label in present}
     if key in records.strata:  # a word such as 'ALL' may name a real stratum
         same = {label_key(label) for label, of_all in known.get(key, {}).items() if of_all}
         words = {x: "sure" for x, word in words.items() if word == "sure" or label_key(x) in same}

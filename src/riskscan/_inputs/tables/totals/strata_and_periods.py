@@ -15,7 +15,7 @@ from riskscan._inputs.values.bands import Band, age_bands, sexes
 from riskscan._inputs.values.dates import read_spans, undated
 from riskscan._inputs.values.text import fold, label_key
 from riskscan._inputs.values.timeline import clean_label
-from riskscan._inputs.values.words import is_nowhere, is_short_for_total, total_word
+from riskscan._inputs.values.words import is_short_for_total, is_unknown_area, total_certainty
 
 _MOST_STRATA = 300  # for trying subsets
 
@@ -71,8 +71,8 @@ def among_strata(
     doubts: dict[str, str] = {}
     totals = _nested_bands(matrix, records, key, bands, doubts) if ranges else {}
     pool = [label for label in matrix.labels if label not in totals]
-    for label in sorted(pool, key=lambda x: (total_word(x) != "", matrix.sizes[x])):
-        word, rest = total_word(label), [other for other in pool if other != label]
+    for label in sorted(pool, key=lambda x: (total_certainty(x) != "", matrix.sizes[x])):
+        word, rest = total_certainty(label), [other for other in pool if other != label]
         if label in ranges and len(ranges) > 1:
             continue
         hinted = bool(word) or (len(rest) > 1 and _hints_at_total(label, rest, ranges))
@@ -102,7 +102,7 @@ def among_strata(
 def _hints_at_total(label: str, rest: list[str], ranges: set[str]) -> bool:
     """Return whether a label is short for 'total', or stands beside both sexes or all ages."""
     complete = ranges == set(rest) or (len(rest) == 2 and len(set(sexes(rest).values())) == 2)
-    return is_short_for_total(label) or (complete and not is_nowhere(label))
+    return is_short_for_total(label) or (complete and not is_unknown_area(label))
 
 
 def _where_labels(options: CountsFile) -> set[str]:
@@ -126,7 +126,7 @@ def _proves_subtotal(verdict: Verdict, named: bool) -> bool:
 
 def _named_like_a_total(label: str, verdict: Verdict, others: int, place: str) -> TotalScope:
     """Return a label named like a total if it has more people than the rest; raise if unclear."""
-    part = total_word(label) == "part"
+    part = total_certainty(label) == "part"
     people, inclusive = verdict.get("population"), part or fold(label) in ("all", "persons")
     if verdict.covers and people and people.share < 1 and inclusive:
         return {label: True}
