@@ -9,7 +9,7 @@ def main(job: Job) -> None:
     params, study = job.params, store.load_study(job.input.study)
     if params.model.partition:
         stored = map(fit_store.load_pieces, job.input.pieces)
-        fit = combine(study, params.model, [piece for file in stored for piece in file.values()])
+        fit = combine(study, params.model, [piece for pieces in stored for piece in pieces])
         fit = refit_near_limit(fit, params.model, params.seed, job.threads)
     else:
         detection = next(store.load_detections(job.input.clusters, study), None)

@@ -2,7 +2,7 @@ import numpy as np
 
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.rounds import replicates_ahead
-from riskscan._workflow import batches, store
+from riskscan._workflow import arrays, batches, store
 from riskscan._workflow.job import Job
 
 
@@ -11,4 +11,4 @@ def main(job: Job) -> None:
     scan = make_scan(store.load_study(job.input.study), params.detector, params.seed)
     null = np.array(batches.read_batches(job.input.null, params.detector.null_replicates))
     rounds = replicates_ahead(scan, null, replicates, job.threads)
-    store.write_arrays(job.output.batch, None, rounds)
+    arrays.save(job.output.batch, rounds)

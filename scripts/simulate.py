@@ -1,5 +1,5 @@
 from riskscan._simulate.base import make_experiment
-from riskscan._workflow import store
+from riskscan._workflow import arrays, store
 from riskscan._workflow.job import Job
 
 
@@ -8,4 +8,4 @@ def main(job: Job) -> None:
     layout = store.load_study(*files) if files else None
     experiment = make_experiment(params.study, params.seed, layout)
     runs = [(name, experiment.run(name, range(first, end))) for name, first, end in params.blocks]
-    store.save_records(job.output.batch, runs)
+    arrays.save(job.output.batch, runs)

@@ -1,5 +1,5 @@
 from riskscan._evaluate.stability import times_found
-from riskscan._workflow import batches, store
+from riskscan._workflow import arrays, batches, store
 from riskscan._workflow.job import Job
 
 
@@ -8,4 +8,4 @@ def main(job: Job) -> None:
     halves = batches.batch_range(job.output.batch)
     null = store.joined_arrays(job.input.null).get("null")
     times = times_found(study, params.detector, halves, params.seed, job.threads, null)
-    store.write_arrays(job.output.batch, None, {"times": times[None]})
+    arrays.save(job.output.batch, {"times": times[None]})

@@ -1,7 +1,7 @@
 from riskscan._evaluate.stability import first_half
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
-from riskscan._workflow import batches, store
+from riskscan._workflow import arrays, batches, store
 from riskscan._workflow.job import Job
 
 
@@ -9,4 +9,4 @@ def main(job: Job) -> None:
     params, replicates = job.params, batches.batch_range(job.output.batch)
     half = first_half(store.load_study(job.input.study), params.seed)
     null = null_statistics(make_scan(half, params.detector, params.seed), replicates, job.threads)
-    store.write_arrays(job.output.batch, None, {"null": null})
+    arrays.save(job.output.batch, {"null": null})

@@ -1,47 +1,29 @@
-"""Studies, detections and fits in a results folder. Nothing is pickled."""
+"""Studies, detections and simulation records in a results folder."""
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, fields, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from riskscan import _types
 from riskscan._errors import Note
-from riskscan._files import whole, write_json
+from riskscan._files import write_json
 from riskscan._tables import read_layer, read_table, write_table
-from riskscan._types import (
-    Cluster,
-    Clustering,
-    Counts,
-    Geography,
-    Individuals,
-    Patients,
-    StudyData,
-    Suppressed,
-)
+from riskscan._types import Cluster, Clustering, StudyData
+from riskscan._workflow import arrays
 
-_RANGES = "suppressed", "suppressible"
-
-
-def write_arrays(path: str | Path, about: Any, arrays: dict[str, Any]) -> None:
-    with whole(path) as partial:
-        np.savez(partial, about=json.dumps(about), **arrays)
-
-
-def read_arrays(path: str | Path) -> tuple[Any, dict[str, Any]]:
-    with np.load(path) as stored:
-        arrays = dict(stored)
-    return json.loads(str(arrays.pop("about"))), arrays
+_STUDY = _types.Geography, _types.Counts, _types.Suppressed, _types.Patients, _types.Individuals
+_COMMON_COLUMNS = "direction", "cases", "expected", "llr", "p_value", "significant"
 
 
 def joined_arrays(paths: Iterable[str]) -> dict[str, Any]:
-    """Those that all of these batches have, one batch's rows after the other's."""
-    parts = [read_arrays(path)[1] for path in paths]
+    """Return the arrays that all of these batches have, with one batch's rows after another's."""
+    parts = [arrays.load(path) for path in paths]
     names = [name for name in (parts or [{}])[0] if all(name in part for part in parts)]
     return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
@@ -55,78 +37,13 @@ def notes_from_json(notes: Iterable[dict[str, Any]]) -> tuple[Note, ...]:
 
 
 def save_study(path: str | Path, study: StudyData) -> None:
-    """All that the computing jobs need, which does not include the shapes."""
-    geography, counts, patients = study.geography, study.counts, study.patients
-    arrays: dict[str, Any] = {
-        "points": geography.points,
-        "links": np.array(geography.graph.nonzero(), np.int32),
-    }
-    arrays |= {"cases": counts.cases, "expected": counts.expected, "population": counts.population}
-    arrays["durations"] = counts.durations
-    arrays |= {f"covariate{number}": v for number, v in enumerate(counts.covariates.values())}
-    for name in _RANGES:
-        if ranges := getattr(counts, name):
-            arrays |= {f"{name}_{key}": values for key, values in vars(ranges).items()}
-    if patients is not None:
-        arrays |= {f"patients_{f.name}": getattr(patients, f.name) for f in fields(patients)[:4]}
-    each = vars(study.individuals) if study.individuals else {}
-    arrays |= {f"each_{key}": own for key, own in each.items() if isinstance(own, np.ndarray)}
-    about: dict[str, Any] = {
-        "individuals": {key: each[key] for key in ("categories", "ordered")} if each else None,
-        "kilometres": geography.kilometres,
-        "days": counts.days,
-        "period_days": counts.period_days,
-        "has_denominator": counts.has_denominator,
-        "population_kind": counts.population_kind,
-        "ids": geography.ids,
-        "groups": geography.regions,
-        "periods": counts.periods,
-    }
-    about |= {"covariates": list(counts.covariates), "patients": patients and patients.names}
-    if patients is not None:
-        about["of_patients"] = {"in_days": patients.in_days, "references": patients.references}
-    write_arrays(path, about, {name: value for name, value in arrays.items() if value is not None})
+    """Write all of a study that the computing jobs need, which is not its shapes or notes."""
+    arrays.save(path, replace(study, notes=(), shapes=None, merged=None))
 
 
 def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
-    if shapes is not None:
-        return replace(load_study(path), shapes=read_layer(shapes))
-    about, arrays = read_arrays(path)
-    links, size = arrays["links"], len(about["ids"])
-    graph = sparse.csr_array((np.ones(links.shape[1]), tuple(links)), (size, size)).sorted_indices()
-    regions = about["groups"] and tuple(about["groups"])
-    geography = Geography(
-        tuple(about["ids"]), arrays["points"], graph, regions, about["kilometres"]
-    )
-    covariates = {name: arrays[f"covariate{n}"] for n, name in enumerate(about["covariates"])}
-    counts = Counts(
-        tuple(about["periods"]),
-        arrays["cases"],
-        arrays["expected"],
-        arrays.get("population"),
-        covariates,
-        about["days"] and tuple(map(tuple, about["days"])),
-        about["period_days"],
-        about["has_denominator"],
-        about.get("population_kind", "people"),
-        durations=arrays.get("durations"),
-        **{
-            name: Suppressed(*(arrays[f"{name}_{f.name}"] for f in fields(Suppressed)))
-            for name in _RANGES
-            if f"{name}_cell" in arrays
-        },
-    )
-    if each := about["individuals"]:
-        each |= {
-            key.removeprefix("each_"): arrays[key] for key in arrays if key.startswith("each_")
-        }
-        individuals = Individuals(**each | {"categories": tuple(each["categories"])})
-        return StudyData(geography, counts, individuals=individuals)
-    if about["patients"] is None:
-        return StudyData(geography, counts)
-    own = {f.name: arrays[f"patients_{f.name}"] for f in fields(Patients)[:4]}
-    patients = Patients(**own, names=tuple(about["patients"]), **about.get("of_patients", {}))
-    return StudyData(geography, counts, patients=patients)
+    study = arrays.load(path, StudyData, *_STUDY)
+    return study if shapes is None else replace(study, shapes=read_layer(shapes))
 
 
 def save_detection(folder: Path, detection: Clustering, study: StudyData) -> None:
@@ -137,10 +54,8 @@ def save_detection(folder: Path, detection: Clustering, study: StudyData) -> Non
     for name, table in (detection.tables | tables).items():
         write_table(folder / f"{name}.csv", table)
     about = {"partition": detection.partition, "tables": list(detection.tables)}
-    write_json(
-        folder / "detection.json",
-        about | {"covariates": detection.covariates, "notes": notes_to_json(detection.notes)},
-    )
+    about |= {"covariates": detection.covariates, "notes": notes_to_json(detection.notes)}
+    write_json(folder / "detection.json", about)
 
 
 def load_detection(folder: Path, study: StudyData) -> Clustering:
@@ -151,43 +66,27 @@ def load_detection(folder: Path, study: StudyData) -> Clustering:
     rows = members.groupby("cluster").indices
     clusters = []
     for row in read_table(folder / "clusters.csv").to_dict("records"):
-        own, significant = cells[rows[row.pop("cluster")]], row.pop("significant")
-        common = {
-            name: row.pop(name) for name in ("direction", "cases", "expected", "llr", "p_value")
-        }
+        common = {name: row.pop(name) for name in _COMMON_COLUMNS}
+        common["significant"] = None if pd.isna(common["significant"]) else common["significant"]
         for derived in ("cells", "statistic", "expected_given", "least_cases", "most_cases"):
             row.pop(derived, None)
-        clusters.append(
-            Cluster(
-                cells=own,
-                significant=None if pd.isna(significant) else significant,
-                extra=row,
-                **common,
-            )
-        )
+        clusters.append(Cluster(cells=cells[rows[row.pop("cluster")]], extra=row, **common))
     tables = {name: read_table(folder / f"{name}.csv") for name in about["tables"]}
-    notes = notes_from_json(about["notes"])
-    covariates = tuple(about.get("covariates", ()))
+    notes, covariates = notes_from_json(about["notes"]), tuple(about["covariates"])
     return Clustering(tuple(clusters), tables, notes, about["partition"], covariates)
 
 
 def load_detections(files: Iterable[str], study: StudyData) -> Iterator[Clustering]:
-    """Of each folder that these files lie in."""
+    """Yield the detection in each folder that these files lie in."""
     folders = dict.fromkeys(Path(file).parent for file in files)
     return (load_detection(folder, study) for folder in folders)
 
 
-def save_records(path: str, runs: Iterable[tuple[str, dict[tuple[str, str], np.ndarray]]]) -> None:
-    """Of some blocks of a study, each after its scenario."""
-    flat = [((name, *key), values) for name, records in runs for key, values in records.items()]
-    arrays = {f"record{number}": values for number, (_, values) in enumerate(flat)}
-    write_arrays(path, [label for label, _ in flat], arrays)
-
-
-def load_records(paths: Sequence[str]) -> dict[str, dict[tuple[str, str], np.ndarray]]:
+def load_records(paths: Iterable[str]) -> dict[str, dict[tuple[str, str], np.ndarray]]:
+    """Return what a study's batches recorded: by scenario, and then by method and measure."""
     parts: dict[str, dict[tuple[str, str], list]] = defaultdict(lambda: defaultdict(list))
     for path in paths:
-        labels, arrays = read_arrays(path)
-        for number, (scenario, method, measure) in enumerate(labels):
-            parts[scenario][method, measure].append(arrays[f"record{number}"])
-    return {name: {key: np.concatenate(p) for key, p in own.items()} for name, own in parts.items()}
+        for scenario, records in arrays.load(path):
+            for key, values in records.items():
+                parts[scenario][key].append(values)
+    return {name: {k: np.concatenate(v) for k, v in part.items()} for name, part in parts.items()}

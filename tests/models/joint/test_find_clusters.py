@@ -12,7 +12,7 @@ from riskscan._models.families import likelihood_of
 from riskscan._models.fitting import fit_model, fit_piece
 from riskscan._models.predictive import Predictive
 from riskscan._simulate import layouts
-from riskscan._workflow import fit_store
+from riskscan._workflow import arrays, fit_store
 
 from helpers.awkward_data import CASES, awkward
 from helpers.studies import line, planted, prepared, study_of
@@ -156,10 +156,10 @@ def test_it_fits_one_period_or_region_by_region(tmp_path):
     model = Model(**SHORT, partition={"order": 1})
     assert fit_model(study._data, model, None, 1).clusters["cells"].tolist() == [8]
     piece = fit_piece(study._data, model, None, 1, 1, 1)
-    fit_store.save_pieces(tmp_path / "0.npz", {1: piece})
+    arrays.save(tmp_path / "0.npz", [piece])
     assert piece.cluster_effect.any()
     assert (
-        fit_store.load_pieces(tmp_path / "0.npz")[1].cluster_effect == piece.cluster_effect
+        fit_store.load_pieces(tmp_path / "0.npz")[0].cluster_effect == piece.cluster_effect
     ).all()
 
 
