@@ -9,7 +9,8 @@ from riskscan._files import whole
 from riskscan._report.contents import Contents
 from riskscan._tables import write_layer
 
-_MOST_PERIODS = 450  # a GeoPackage layer has at most 2,000 columns
+_MOST_PERIODS = 450
+_MOST_COLUMNS = 1990  # a GeoPackage layer has at most 2,000, with its ids and geometry
 
 
 def write_geopackage(path: Path, contents: Contents) -> None:
@@ -39,9 +40,10 @@ def write_geopackage(path: Path, contents: Contents) -> None:
         layers[f"model_{name}"] = {column: fit.by_period(column) for column in names}
     with whole(path) as partial:
         for layer, content in layers.items():
+            kept = min(_MOST_PERIODS, _MOST_COLUMNS // len(content))
             flat = {
                 column + f"_{period}" * (len(periods) > 1): values
                 for column, rows in content.items()
-                for period, values in list(rows.items())[-_MOST_PERIODS:]
+                for period, values in list(rows.items())[-kept:]
             }
             write_layer(partial, layer, study.shapes.join(pd.DataFrame(flat)))
