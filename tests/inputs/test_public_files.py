@@ -2,8 +2,8 @@
 
 import hashlib
 import http.server
+import itertools
 import threading
-from functools import partial
 
 import pytest
 
@@ -93,11 +93,19 @@ def test_the_manifest_has_the_checksums_of_the_files(public):
         assert sources.locate(File(source=name), "counts").name == next(iter(entry["files"]))
 
 
-def test_a_download_is_verified(tmp_path, monkeypatch):
-    (tmp_path / "served.csv").write_text("content")
-    server = http.server.HTTPServer(
-        ("127.0.0.1", 0), partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path)
-    )
+class Flaky(http.server.BaseHTTPRequestHandler):
+    answers = itertools.cycle([(503, b""), (200, b"cont"), (200, b"content")])
+
+    def do_GET(self):
+        status, content = next(self.answers)
+        self.send_response(status)
+        self.end_headers()
+        self.wfile.write(content)
+
+
+def test_a_download_is_verified_and_tried_three_times(tmp_path, monkeypatch):
+    monkeypatch.setattr("time.sleep", lambda seconds: None)
+    server = http.server.HTTPServer(("127.0.0.1", 0), Flaky)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     url, digest = (
         f"http://127.0.0.1:{server.server_port}/served.csv",

@@ -130,8 +130,9 @@ def _fetch(files: dict[str, dict[str, str]], package: str | None) -> Path:
     import pooch
 
     for name, file in files.items():
+        registry, urls = {name: f"sha256:{file['sha256']}"}, {name: file["url"]}
         try:
-            pooch.retrieve(file["url"], f"sha256:{file['sha256']}", name, downloads)
+            pooch.create(downloads, "", registry=registry, urls=urls, retry_if_failed=2).fetch(name)
         except (OSError, ValueError) as error:
             raise RiskscanError(
                 f"{name}: the download failed ({type(error).__name__}). Fetch {file['url']} "
