@@ -21,25 +21,25 @@ def _digest(files: Iterable[Path]) -> str:
 
 @functools.cache
 def library_version() -> str:
-    """The release, and a digest of the package and the workflow's scripts."""
+    """Return the release's number, with a digest of the package and the workflow's scripts."""
     endings = ("py", "html", "css", "js", "yaml")
-    own = [path for ending in endings for path in _PACKAGE.rglob(f"*.{ending}")]
-    own = [path for path in own if _PACKAGE / "_bundle" not in path.parents]
+    files = [path for ending in endings for path in _PACKAGE.rglob(f"*.{ending}")]
+    files = [path for path in files if _PACKAGE / "_bundle" not in path.parents]
     scripts = (workflow_home() / "scripts").glob("*.py")
-    both = hashlib.sha256((_digest(own) + _digest(scripts)).encode()).hexdigest()
+    both = hashlib.sha256((_digest(files) + _digest(scripts)).encode()).hexdigest()
     return f"{metadata.version('riskscan')}+{both[:12]}"
 
 
 @functools.cache
 def versions() -> dict[str, str]:
-    """Of riskscan, and of what its numbers depend on."""
-    own = {"riskscan": library_version(), "python": platform.python_version()}
-    return own | {name: metadata.version(name) for name in _PACKAGES}
+    """Return the versions of riskscan, of Python and of the libraries that results depend on."""
+    ours = {"riskscan": library_version(), "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in _PACKAGES}
 
 
 @functools.cache
 def _imported(file: Path) -> set[Path]:
-    """The modules of riskscan that a file names in its imports."""
+    """Return the modules of riskscan that a file imports."""
     modules = [
         _PACKAGE.parent.joinpath(*module.split("."), name)
         for module, names in _IMPORT.findall(file.read_text("utf-8"))
@@ -50,7 +50,7 @@ def _imported(file: Path) -> set[Path]:
 
 @functools.cache
 def module_version(file: Path) -> str:
-    """A digest of a module and of all in riskscan that it imports, directly or not."""
+    """Return a digest of a module and of all riskscan's modules that it imports, at any depth."""
     reached, waiting = set[Path](), {file}
     while waiting:
         reached |= waiting

@@ -1,4 +1,4 @@
-"""What is meant for users to read: the one kind of error, and notes."""
+"""The errors and notes that users read, and helpers to word them."""
 
 import difflib
 import logging
@@ -24,7 +24,9 @@ def printable(text: str, lines: bool = False) -> str:
     Łódź\x1b[2J\r\u202e\n
     """
     kept = "\n\t" if lines else ""
-    return _CONTROLS.sub(lambda own: own[0] if own[0] in kept else ascii(own[0])[1:-1], text)
+    return _CONTROLS.sub(
+        lambda match: match[0] if match[0] in kept else ascii(match[0])[1:-1], text
+    )
 
 
 def _show_warning(record: logging.LogRecord) -> bool:
@@ -64,7 +66,7 @@ OUT_OF_MEMORY = "the memory ran out. Use a larger machine, or aggregate or split
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """End the program with the message alone."""
+    """End the program at an error in the user's input, with its message and no traceback."""
     try:
         yield
     except RiskscanError as error:
@@ -76,21 +78,21 @@ def plain_errors() -> Iterator[None]:
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """Quote the first few items and count the rest."""
+    """Return the first few items in quotes, followed by the number of the rest."""
     shown = [repr(str(item)) for item in items]
     rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """A 'Did you mean' sentence with a leading space, or nothing if no choice is close."""
+    """Return a 'Did you mean' sentence with a leading space, or '' if no choice is close."""
     by_lower = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(word.lower(), by_lower, n=1)
     return f" Did you mean {by_lower[close[0]]!r}?" if close else ""
 
 
 def plural(count: SupportsFloat, noun: str) -> str:
-    """'1 area', '2,470 areas'."""
+    """Return a number with its noun, as in '1 area' or '2,470 areas'."""
     count = float(count)
     number = f"{count:,.0f}" if count.is_integer() else f"{count:,.2f}"
     return f"{number} {noun}" + ("" if count == 1 else "s")

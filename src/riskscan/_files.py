@@ -29,7 +29,7 @@ def watched(watcher: Callable[[Path, Path], None]) -> Iterator[None]:
 
 @contextmanager
 def whole(path: str | Path) -> Iterator[Path]:
-    """A path to write to, which takes the place of `path` once that has succeeded."""
+    """Yield a temporary path to write to, which replaces `path` once the writing has succeeded."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".partial-{uuid.uuid4().hex[:12]}{path.suffix}")
@@ -45,7 +45,7 @@ def whole(path: str | Path) -> Iterator[Path]:
 
 
 def fingerprint(path: Path) -> str:
-    """Tells whether a result was changed.
+    """Return a checksum of a result file, by which a later edit is noticed.
 
     Opening a GeoPackage can change its header, while real edits may wait in a log beside it.
     """
@@ -58,7 +58,7 @@ def fingerprint(path: Path) -> str:
 
 
 def obstacles(folder: Path) -> list[Path]:
-    """What is no folder, and stands where this one or one above it belongs."""
+    """Return the files that lie where this folder, or a folder above it, would have to be."""
     return [p for p in (folder, *folder.parents) if os.path.lexists(p) and not p.is_dir()]
 
 
@@ -72,7 +72,7 @@ def write_json(path: str | Path, content: dict[str, Any]) -> None:
 
 
 def read_json(path: str | Path) -> dict[str, Any] | None:
-    """The content, or None if the file is absent or damaged."""
+    """Return the content of one of riskscan's JSON files, or None if it is absent or damaged."""
     try:
         content = json.loads(Path(path).read_text("utf-8"))
         version = int(content["format"])

@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def workflow_home() -> Path:
-    """Inside the package once installed from a wheel; the checkout's root otherwise."""
+    """Return the Snakefile's folder: inside the installed package, or else the checkout's root."""
     package = Path(__file__).resolve().parent
     bundled = package / "_bundle"
     return bundled if bundled.is_dir() else package.parents[1]

@@ -17,7 +17,7 @@ def assert_spelt_out(said):
 def write_odd_files(**content):
     table, areas = planted(side=3, risk=4)
     table["id"], areas["id"], areas["name"] = (
-        own["id"] + ODD + "z" for own in (table, areas, areas)
+        frame["id"] + ODD + "z" for frame in (table, areas, areas)
     )
     periods = [f"{ODD}{year}" for year in table["year"].unique()]
     table["year"], table[f"sex{ODD}z"] = ODD + table["year"].astype(str), "F"

@@ -41,7 +41,7 @@ def test_later_runs_compile_no_kernel_and_give_the_first_ones_numbers(tmp_path):
     for name, data in runs.items():
         (folder := tmp_path / name).mkdir()
         project(folder, *data, **CONFIG)
-        run(folder, "--cores", "2", environment={key: str(own) for key, own in caches.items()})
+        run(folder, "--cores", "2", environment={key: str(path) for key, path in caches.items()})
     assert "riskscan._models.laplace.cholesky" in (tmp_path / "first/compiled").read_text()
     assert list(tmp_path.glob("*/compiled")) == [tmp_path / "first/compiled"]
     for model in CONFIG["models"]:

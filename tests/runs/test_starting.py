@@ -105,7 +105,7 @@ def test_no_control_character_reaches_the_terminal(here, arguments):
     write_odd_files(detect={"k": {"method": "kulldorff", "replicates": 99}})
     config = Path("config.yaml").rename(f"{ODD}.yaml")
     done = subprocess.run(
-        [config if own == "FILE" else own for own in arguments], capture_output=True
+        [config if argument == "FILE" else argument for argument in arguments], capture_output=True
     )
     assert done.returncode == 0, done.stderr
     assert_spelt_out((done.stdout + done.stderr).decode())

@@ -19,8 +19,8 @@ from riskscan._workflow.workers import Killed, Workers
 
 @pytest.fixture
 def workers():
-    yield (own := Workers())
-    own.close()
+    yield (pool := Workers())
+    pool.close()
 
 
 def test_one_serves_all_calls_in_turn_and_a_second_only_one_beside_it(workers, tmp_path):

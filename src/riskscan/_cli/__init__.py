@@ -21,9 +21,7 @@ from riskscan._workflow.receipts import Receipts
 def init(folder: Path, example: str, parameters: Path | None) -> None:
     target = folder.expanduser() / "config.yaml"
     if target.exists():
-        raise RiskscanError(
-            f"{target}: it exists already, and was left as it is. Name another folder."
-        )
+        raise RiskscanError(f"{target}: it exists already, and was kept. Name another folder.")
     if parameters is None:
         text = (workflow_home() / "config" / f"{example}.yaml").read_text("utf-8")
     else:
@@ -57,18 +55,14 @@ def check(file: str) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = argparse.ArgumentParser(
-        prog="riskscan", description="Find clusters of disease risk, and map it."
-    )
+    parser = argparse.ArgumentParser("riskscan", description="Find and map clusters of disease.")
     parser.add_argument("--version", action="version", version=metadata.version("riskscan"))
     commands = parser.add_subparsers(dest="command", required=True)
     starter = commands.add_parser("init", help="write a config.yaml that runs as it is")
     starter.add_argument("folder", nargs="?", type=Path, default=Path(), metavar="DIR")
     examples = sorted(path.stem for path in (workflow_home() / "config").glob("*.yaml"))
     origin = starter.add_mutually_exclusive_group()
-    origin.add_argument(
-        "--example", choices=examples, default="config", help="another packaged config"
-    )
+    origin.add_argument("--example", choices=examples, default="config", help="a packaged config")
     origin.add_argument(
         "--from",
         dest="parameters",
@@ -76,9 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         metavar="FILE.prm",
         help="the analysis of a SaTScan parameter file",
     )
-    checker = commands.add_parser(
-        "check", help="read a config and its files, and say what they hold"
-    )
+    checker = commands.add_parser("check", help="say what a config and its files hold")
     checker.add_argument("config", metavar="CONFIG")
     runner = commands.add_parser("run", help="run the analysis of a config")
     runner.add_argument("--verbose", action="store_true", help="show Snakemake's own output")
@@ -86,14 +78,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     runner.add_argument(
         "options", nargs=argparse.REMAINDER, help="for Snakemake: --cores 4, --profile slurm, -n"
     )
-    given = parser.parse_args(arguments)
+    parsed = parser.parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # Windows writes logs in a code page
     show_warnings_printably()
     with plain_errors():
-        if given.command == "init":
-            init(given.folder, given.example, given.parameters)
-        elif given.command == "check":
-            check(given.config)
+        if parsed.command == "init":
+            init(parsed.folder, parsed.example, parsed.parameters)
+        elif parsed.command == "check":
+            check(parsed.config)
         else:
-            run(given.config, given.options, given.verbose)
+            run(parsed.config, parsed.options, parsed.verbose)

@@ -19,7 +19,8 @@ class Work(NamedTuple):
 
 
 def duration(seconds: float) -> str:
-    """
+    """Return a time in the unit that suits it.
+
     >>> duration(42.2), duration(200), duration(9000)
     ('42 s', '3 min', '2.5 h')
     """
@@ -54,7 +55,7 @@ class Progress:
                 print(f"Done: {work.stage} ({self._times()}).", file=self.stream, flush=True)
 
     def _share(self) -> float:
-        """A running job counts for ever more of its cost, and never for all."""
+        """Return the share of the work that is done. A running job counts for part of its cost."""
         left, now = 0.0, time.monotonic()
         for job, work in self.waiting.items():
             spent = (now - self.running.get(job, now)) * work.threads
@@ -62,7 +63,7 @@ class Progress:
         return 1 - left / self.total if left else 1
 
     def _times(self) -> str:
-        """The time left goes by the pace so far; and early on, by the cost and the cores."""
+        """Return the time so far and the time left, which follows the estimates, then the pace."""
         passed, share = time.monotonic() - self.began, self._share()
         whole = (passed + _TRUST * self.total / self.cores) / (share + _TRUST)
         left = f", about {duration(whole * (1 - share))} left" * bool(self.waiting)

@@ -8,7 +8,7 @@ from riskscan._workflow.plan import Plan
 
 
 def understood(plan: Plan, defaults: bool = False) -> Iterator[str]:
-    """With `defaults`, also the options that the config leaves out."""
+    """Yield lines on the data and each method; with `defaults`, also on the unset options."""
     config, shown = plan.config, dict[str, Any](exclude_none=True, exclude_unset=not defaults)
     for note in (plan.inspected if defaults else plan.summary)["notes"] if plan.has_data else ():
         yield "Warning: " * note["warning"] + note["text"]
@@ -24,7 +24,7 @@ def understood(plan: Plan, defaults: bool = False) -> Iterator[str]:
 
 
 def _described(options: dict[str, object]) -> str:
-    """As a config spells them. What is off by default goes unsaid.
+    """Return options as a config spells them, leaving out those that are off by default.
 
     >>> _described({"adjust": ["time"], "method": "gscan", "rescale": False, "gini": False})
     'method gscan, adjust time, rescale false'
@@ -40,7 +40,7 @@ def _described(options: dict[str, object]) -> str:
 
 def _spelt(value: object) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key}: {_spelt(own)}" for key, own in value.items()) + "}"
+        return "{" + ", ".join(f"{key}: {_spelt(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return _spelt(value[0]) if len(value) == 1 else f"[{', '.join(map(_spelt, value))}]"
     return str(value).lower() if isinstance(value, bool) else str(value)

@@ -36,12 +36,12 @@ def option(default: T, description: str, **limits: Any) -> T:
 
 
 def digest(*settings: Any) -> str:
-    """Of sections and plain values. Writing out a default, or adding a key, leaves it the same."""
+    """Return a hash of config sections and plain values, ignoring keys at their defaults."""
 
     def plain(section: Section) -> Any:
         fields = type(section).model_fields
-        own = {key: value for key, value in section if value != fields[key].default}
-        return [type(section).__name__, own]
+        non_default = {key: value for key, value in section if value != fields[key].default}
+        return [type(section).__name__, non_default]
 
     return hashlib.sha256(json.dumps(settings, default=plain).encode()).hexdigest()[:16]
 

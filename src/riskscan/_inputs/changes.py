@@ -1,4 +1,4 @@
-"""Noticing an input that is no longer what its checksum describes."""
+"""Noticing that an input file has changed since its checksum was taken."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -20,9 +20,9 @@ class InputChanged(RiskscanError):
 
 
 def _stamps(file: File, key: str) -> Stamps:
-    """Return what any write to a section's files alters, even one that is undone again."""
+    """Return the inode, size and dates of a section's files, which any write to them alters."""
     parts = sources.parts(sources.locate(file, key))
-    found = {str(own): own.stat() for part in parts for own in (part, *part.rglob("*"))}
+    found = {str(path): path.stat() for part in parts for path in (part, *part.rglob("*"))}
     return {name: (s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for name, s in found.items()}
 
 
@@ -33,7 +33,7 @@ def _refuse_different(before: Mapping[str, object], now: Mapping[str, object]) -
 
 
 def refuse_changed(files: Mapping[str, File], checksums: Checksums, quick: bool = False) -> None:
-    """With `quick`, files whose stamps are as when they were last read are not read again."""
+    """Raise an error if a file has another checksum. `quick` skips those with the same stamps."""
     for key, file in files.items():
         if file.source is not None:  # it is checked against the manifest whenever it is read
             continue
@@ -55,7 +55,7 @@ def unchanged(files: Mapping[str, File], checksums: Checksums) -> Iterator[None]
 
     def stamps() -> Stamps:
         try:
-            return {n: own for key, file in files.items() for n, own in _stamps(file, key).items()}
+            return dict(item for key, file in files.items() for item in _stamps(file, key).items())
         except (RiskscanError, OSError):
             refuse_changed(files, checksums)
             raise

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def still_needed(config: Analysis, to_run: bool = True) -> list[str]:
-    """What a config lacks before it can run, or before its data can be read."""
+    """Return what a config lacks before it can run, or only before its data can be read."""
     needs, counts = [], config.counts
     if counts and not counts.names_cases:
         needs.append("the cases (`counts.cases`, or `counts.one_row_per_case: true`)")
@@ -40,12 +40,8 @@ def refuse_incomplete(config: Analysis, to_run: bool = True) -> None:
 
 
 def input_files(config: Analysis) -> dict[str, File]:
-    """Each file that the analysis reads, by its config key."""
-    files: dict[str, Any] = {
-        "counts": config.counts,
-        "patients": config.patients,
-        "map": config.map,
-    }
+    """Return each file that the analysis reads, by its config key."""
+    files: dict[str, Any] = {key: getattr(config, key) for key in ("counts", "patients", "map")}
     if counts := config.counts:
         files["counts.rates"] = counts.rates
         if isinstance(counts.population, PopulationFile):
@@ -59,7 +55,7 @@ def input_files(config: Analysis) -> dict[str, File]:
 
 
 def user_files(config: Analysis) -> list[Path]:
-    """Those that are no public data."""
+    """Return the paths of the input files, without the public data sets."""
     return [Path(file.path).expanduser() for file in input_files(config).values() if file.path]
 
 
@@ -68,7 +64,7 @@ def input_checksums(config: Analysis) -> dict[str, dict[str, str]]:
 
 
 def all_covariates(config: Analysis) -> tuple[list[str], list[str]]:
-    """Of all models and scans; and those that are categorical."""
+    """Return the covariates of all models and scans, and the categorical ones among them."""
     users: list[Any] = [*config.models.values(), *config.adjusted_scans.values()]
     covariates = [name for options in users for name in options.covariates]
     return covariates, [name for options in users for name in options.categorical]
@@ -77,7 +73,7 @@ def all_covariates(config: Analysis) -> tuple[list[str], list[str]]:
 def read_checked(
     data: dict[str, Any], covariates: Sequence[str] = (), categorical: Sequence[str] = ()
 ) -> "StudyData":
-    """From the sections that describe the inputs, and the `checksums` that those must have."""
+    """Read the study that `data` describes: the config's input sections, and their `checksums`."""
     config = Analysis.model_construct(**data)
     with changes.unchanged(input_files(config), data["checksums"]):
         return read_study(config, covariates, categorical)
@@ -94,7 +90,7 @@ def read_study(
     categorical: Sequence[str] | None = None,
     tables: Mapping[str, Any] | None = None,
 ) -> "StudyData":
-    """With the covariates of all models and scans, unless some are named."""
+    """Read a config's study, with the covariates of all models and scans unless some are named."""
     from riskscan._inputs.study import build_study, build_survival_study
 
     refuse_incomplete(config, to_run=False)
@@ -113,7 +109,7 @@ def read_study(
 
 
 def summarise(study: "StudyData") -> dict[str, Any]:
-    """What planning needs to know of a study."""
+    """Return the facts and notes of a study that planning needs, as plain values."""
     import numpy as np
 
     geography, regions = study.geography, np.array(study.geography.regions or ())
@@ -131,7 +127,7 @@ def summarise(study: "StudyData") -> dict[str, Any]:
 
 
 def check_against(config: Analysis, summary: dict[str, Any]) -> None:
-    """The options that can only be judged once the data are known."""
+    """Raise an error if a method's options do not suit the data, as their `summary` has them."""
     refuse_incomplete(config)
     areas, periods = summary["areas"], summary["periods"]
     detectors = {f"detect.{name}": options for name, options in config.detect.items()}
@@ -142,8 +138,8 @@ def check_against(config: Analysis, summary: dict[str, Any]) -> None:
             detectors |= {f"studies.{name}.detect.{k}": v for k, v in (study.detect or {}).items()}
     models = {f"models.{name}": model for name, model in config.models.items()}
     for key, options in [*detectors.items(), *models.items()]:
-        period, own = getattr(options, "period", None), not key.startswith("studies")
-        if own and period is not None and period not in periods:
+        period, on_user_data = getattr(options, "period", None), not key.startswith("studies")
+        if on_user_data and period is not None and period not in periods:
             raise RiskscanError(
                 f"`{key}.period`: the counts have no period {period!r}. Use one of "
                 f"{listing(periods, 30)}."
@@ -154,6 +150,6 @@ def check_against(config: Analysis, summary: dict[str, Any]) -> None:
                 largest = summary["largest_region"][parts.order] if parts else areas
                 options.check_size(largest, 1 if period else len(periods))
             elif isinstance(options, Detector):
-                options.check_data(summary if own else summary | {"population": True})
+                options.check_data(summary if on_user_data else summary | {"population": True})
         except RiskscanError as error:
             raise RiskscanError(f"`{key}`: {error}") from None

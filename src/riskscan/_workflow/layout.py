@@ -34,6 +34,7 @@ SCRATCH = {
 
 
 def stage(rule: str) -> str:
+    """Return whether a rule works on the data, a detector, a model, a study or the report."""
     return STAGES[rule.removesuffix("_with_clusters")]
 
 
@@ -53,7 +54,7 @@ def study_pattern(designs: Iterable[str]) -> str:
 
 
 def further_files(config: Analysis) -> dict[str, str]:
-    """By folder, a pattern for what jobs may write beside their rules' outputs."""
+    """Return for each folder a pattern of the files that jobs may add to their rules' outputs."""
     names = any_of([*config.detect, *config.models, *config.studies, "data", "models", "report"])
     return {
         "figures": figure_pattern(config.detect, config.models),

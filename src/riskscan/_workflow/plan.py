@@ -1,4 +1,4 @@
-"""From a config to its files, and to the batches that its work is divided into.
+"""The files that a config asks for, and the batches that its work is divided into.
 
 Every cluster job builds a plan again, so nothing heavy is imported here. Only a run that finds
 no current `data/summary.json` reads the inputs.
@@ -44,7 +44,7 @@ class Plan:
         checksums: dict[str, dict[str, str]] | None = None,
         call: Callable[..., Any] = operator.call,
     ) -> None:
-        """`call` runs the reading of the inputs, here or in another process."""
+        """Plan an analysis. `call` runs the function that reads the inputs, perhaps in a worker."""
         self._call = call
         self.config, self.checksums = config, checksums or inspection.input_checksums(config)
         folder = Path(config.results).expanduser()
@@ -76,17 +76,16 @@ class Plan:
 
     @property
     def scored(self) -> list[str]:
-        """The models that get a held-out score."""
+        """The names of the models that get a held-out score."""
         models, wanted = self.config.models, self.config.held_out
         if wanted is None:
             wanted = any(m.has_clusters for m in models.values()) and self.cells <= HELD_OUT_CELLS
             wanted = wanted and not self.summary.get("suppressed")
         return list(models) if wanted else []
 
-    # Batches lie in a folder named after their settings, so those of other settings are kept.
-
     @cached_property
     def keys(self) -> dict[tuple[str, str], str]:
+        """The name of each folder of batches: a digest of its settings, so that others stay."""
         config, settings = self.config, dict[tuple[str, str], Any]()
         for name, options in config.detect.items():
             if isinstance(options, Tested):
@@ -97,7 +96,9 @@ class Plan:
                 settings["models", name] = self.data, model, config.detector_of(name)
         for name, study in config.studies.items():
             settings["studies", name] = study.layout == "own" and self.data, study
-        return {job: digest(library_version(), config.seed, own) for job, own in settings.items()}
+        return {
+            job: digest(library_version(), config.seed, parts) for job, parts in settings.items()
+        }
 
     def _null_batches(self, name: str) -> list[Path]:
         if not isinstance(options := self.config.detect[name], Tested):
@@ -109,13 +110,13 @@ class Plan:
         return [folder / batches.batch_name(batch) for batch in planned]
 
     def scratch(self, rule: str, name: str) -> list[Path]:
-        """The batches of one of the rules in `SCRATCH`."""
+        """Return a detector's temporary batches from one of the rules in `SCRATCH`."""
         folder = self.folder / "detect" / name / SCRATCH[rule] / self.keys["scratch", name]
         ranges = sizing.scratch_batches(rule, self.config.detect[name], self.summary)
-        return [folder / batches.batch_name(own, ".npz") for own in ranges]
+        return [folder / batches.batch_name(batch, ".npz") for batch in ranges]
 
     def regions(self, name: str) -> list[list[int]]:
-        """The regions that each job of a partitioned model fits."""
+        """Return the regions that each job of a partitioned model fits."""
         if (model := self.config.models[name]).partition is None:
             return []
         seconds = [need.seconds + need.compiling for need in sizing.fit_needs(model, self.summary)]
@@ -125,7 +126,7 @@ class Plan:
         return self._numbered("models", name, "regions", len(self.regions(name)))
 
     def _study_blocks(self, name: str) -> list[list[sizing.Block]]:
-        """The data sets that each job of a study analyses."""
+        """Return the data sets that each job of a simulation study analyses."""
         options = self.config.studies[name]
         size, cells = DESIGNS[options.design].block, self.cells
         blocks = [
@@ -143,19 +144,17 @@ class Plan:
         folder = self.folder / section / name / kind
         return [folder / self.keys[section, name] / f"{job}.npz" for job in range(count)]
 
-    # Files
-
     def results(self) -> list[Path]:
-        """All that the report is made from."""
+        """Return the files that the report is made from."""
         config = self.config
         files = [f"data/{file}" for file in DATA_FILES if self.has_data]
         for name, options in config.detect.items():
-            own = DETECTION_FILES + ["stability.csv"] * bool(getattr(options, "stability", 0))
-            files += [f"detect/{name}/{file}" for file in own]
+            names = DETECTION_FILES + ["stability.csv"] * bool(getattr(options, "stability", 0))
+            files += [f"detect/{name}/{file}" for file in names]
         for name, model in config.models.items():
             tables = FIT_TABLES + FOUND_TABLES * model.find_clusters
-            own = [*(f"{table}.csv" for table in tables), "draws.nc", "fit.json"]
-            files += [f"models/{name}/{file}" for file in own]
+            names = [*(f"{table}.csv" for table in tables), "draws.nc", "fit.json"]
+            files += [f"models/{name}/{file}" for file in names]
         files += [f"models/{name}/held_out.csv" for name in self.scored]
         files += [
             f"studies/{name}/{f}" for name in config.studies for f in ("tables.csv", "study.json")
@@ -163,7 +162,7 @@ class Plan:
         return [self.folder / file for file in files + ["comparison.csv"] * bool(config.models)]
 
     def final_outputs(self) -> list[Path]:
-        """All that a run leaves. Snakemake rebuilds a missing file only if it is named here."""
+        """Return the files that a run leaves. Snakemake remakes a missing one only if it is here."""
         config = self.config
         files = ["report.html", "provenance.json", "findings.txt"]
         files += ["results.gpkg", *FINDING_FILES] * self.has_data
@@ -185,7 +184,7 @@ class Plan:
         ]
 
     def outputs(self) -> list[Path]:
-        """The temporary ones too."""
+        """Return all files that the rules write, the temporary ones included."""
         pieces = [batch for name in self.config.models for batch in self.region_batches(name)]
         pieces += [b for name in self.config.detect for r in SCRATCH for b in self.scratch(r, name)]
         return self.final_outputs() + pieces

@@ -1,4 +1,4 @@
-"""The process that a job runs in: its cores, its caches and what it has used."""
+"""The process that a job runs in: its cores, its caches and the memory that it has used."""
 
 import os
 import re

@@ -12,6 +12,7 @@ _kept: dict[str, "StudyData"] = {}
 
 
 def inspect(data: dict[str, Any], covariates: list[str], categorical: list[str]) -> dict[str, Any]:
+    """Read the inputs and return their summary. The study is kept for `study_of`."""
     _kept.clear()
     study = inspection.read_checked(data, covariates, categorical)
     if not covariates:

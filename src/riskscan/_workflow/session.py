@@ -162,7 +162,7 @@ class Session:
         return None
 
     def fail(self) -> None:
-        """Name what failed, and report all that did not."""
+        """Say which jobs failed and why, and write a report of the other results."""
         folder, causes = self.plan.folder, dict[str, None]()
         stored = receipts.stored(folder).items()
         failed = {name: each for name, each in stored if not each.done and each.rule != "upgrade"}

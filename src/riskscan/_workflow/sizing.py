@@ -1,4 +1,4 @@
-"""What a job asks for, from the size of its input. Costs are rough seconds on one core."""
+"""Rough costs of the work, in seconds on one core, and its division into jobs."""
 
 import math
 from collections.abc import Sequence
@@ -18,6 +18,8 @@ Block = tuple[str, int, int]  # a scenario, its first data set and the one after
 
 
 class Need(NamedTuple):
+    """The estimated time and memory of a job, and the resources that it therefore asks for."""
+
     seconds: float
     megabytes: float = 0
     most_threads: int = 8
@@ -31,15 +33,15 @@ class Need(NamedTuple):
 
     @property
     def priority(self) -> int:
-        """Long compilations start first, and in jobs that hold few cores idle meanwhile."""
+        """The job's priority, which is high if it compiles for long and idles few cores then."""
         return round(self.compiling / self.threads)
 
     def memory(self, attempt: int) -> int:
-        """In megabytes, with room for Python and a compiler. Each retry doubles it."""
+        """Return the megabytes to ask for, with room for a compiler. Each retry doubles them."""
         return int(1000 + self.megabytes + self.spare[1]) * 2 ** (attempt - 1)
 
     def minutes(self, attempt: int) -> int:
-        """Enough on one core of a machine three times as slow. Each retry doubles it."""
+        """Return a time limit that suits one core a third as fast. Each retry doubles it."""
         seconds = self.seconds + self.compiling + self.spare[0]
         return math.ceil(10 + 3 * seconds / 60) * 2 ** (attempt - 1)
 
@@ -49,7 +51,7 @@ def null_replicates(options: Method) -> int:
 
 
 def _later_rounds(options: Method, facts: Facts) -> int:
-    """A guess at how many there are. As published, Spain's 19,760 cells have 25."""
+    """Guess the rounds of a sequential scan after its first. Spain as published has 25."""
     if not (limits := getattr(options, "sequential", False)):
         return 0
     usual = 2 + facts["areas"] * len(facts["periods"]) // 700
@@ -59,28 +61,27 @@ def _later_rounds(options: Method, facts: Facts) -> int:
 
 
 def _drawing_rounds(options: Method, facts: Facts) -> int:
-    """Those of them that have replicates of their own."""
+    """Guess how many of a sequential scan's later rounds draw new null replicates."""
     rounds = _later_rounds(options, facts)
     return min(rounds, 2) if getattr(options, "shares_replicates", False) else rounds
 
 
 def search_seconds(options: Method, facts: Facts, replicates: int) -> float:
-    """Of the data themselves, and of so many replicates in each later round that draws them."""
+    """Estimate the seconds to search the data, and so many replicates in each later round."""
     drawn = _drawing_rounds(options, facts) * replicates * options.seconds(facts)
     return (1 + _later_rounds(options, facts)) * options.search_seconds(facts) + drawn
 
 
 def scratch_batches(rule: str, options: Method, facts: Facts) -> list[range]:
-    """The replicates, or the halves, of each job of one of the rules in `SCRATCH`."""
+    """Return the replicates, or the random halves, of each job of a rule in `SCRATCH`."""
     halved, halves = options.for_halves(), getattr(options, "stability", 0)
     if rule == "stability_batch":
         each = search_seconds(halved, facts, null_replicates(halved))
         return even_batches(halves, math.ceil(JOB_SECONDS / each))
     if rule == "stability_null":
         return even_batches(null_replicates(halved) * bool(halves), batch_size(options, facts))
-    if getattr(options, "shares_replicates", False) or not (
-        rounds := _later_rounds(options, facts)
-    ):
+    rounds = _later_rounds(options, facts)
+    if not rounds or getattr(options, "shares_replicates", False):
         return []
     # Each of these jobs repeats the rounds' searches, so what fits in one is left to `detect`.
     batches = even_batches(null_replicates(options), batch_size(options, facts, rounds))
@@ -92,8 +93,8 @@ def batch_size(options: Method, facts: Facts, rounds: int = 1) -> int:
     return given or math.ceil(JOB_SECONDS / (rounds * options.seconds(facts)))
 
 
-def study_need(options: Simulation, own_cells: int, blocks: Sequence[Block]) -> Need:
-    cells = own_cells if options.layout == "own" else options.cells
+def study_need(options: Simulation, user_cells: int, blocks: Sequence[Block]) -> Need:
+    cells = user_cells if options.layout == "own" else options.cells
     always, larger = options.design == "random_shapes", max(cells / 2120, 1)
     costs = (  # the data sets that get each part, and its seconds
         (options.count, DESIGNS[options.design].seconds * (larger if always else 1)),
@@ -107,7 +108,7 @@ def study_need(options: Simulation, own_cells: int, blocks: Sequence[Block]) -> 
 
 
 def fit_needs(model: Model, summary: dict[str, Any]) -> list[Need]:
-    """Of each region, or of the whole map."""
+    """Estimate the cost of fitting each region of a partitioned model, or else the whole map."""
     periods, sizes = 1 if model.period else len(summary["periods"]), [summary["areas"]]
     if model.partition:
         rings = model.partition.order
@@ -121,9 +122,8 @@ def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
         warmup, first = model.chains * model.warmup, SWEEPS * draws
         sweeps = warmup + first * 2 ** max_doublings(cells, draws)
         seconds = sweeps * (1e-4 + 4e-7 * cells * (1 + periods / 200))
-        return Need(
-            seconds, 500 + 6e-5 * cells * draws, model.chains, 60, (warmup + first) / sweeps
-        )
+        megabytes = 500 + 6e-5 * cells * draws
+        return Need(seconds, megabytes, model.chains, compiling=60, usual=(warmup + first) / sweeps)
     seconds, megabytes = model.laplace_cost(areas, periods)
     fast = Need(seconds, megabytes + 3e-5 * cells * draws)
     if "pymc" not in engines:
@@ -139,7 +139,7 @@ def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
 def pack(
     tasks: Sequence[Task], seconds: Sequence[float], length: float = JOB_SECONDS
 ) -> list[list[Task]]:
-    """Consecutive tasks, in jobs of about equal length.
+    """Divide tasks, in their order, among jobs of about equal length.
 
     >>> pack("abcde", [50, 50, 50, 50, 200])
     [['a', 'b'], ['c', 'd'], ['e']]

@@ -1,7 +1,7 @@
-"""The processes that run a machine's jobs, each one job after the other.
+"""The worker processes of a machine, each of which runs one job after another.
 
 Snakemake would start a Python for every job, and most jobs take less time than their imports.
-There are never more workers than jobs at once. A job that is killed takes only its own with it.
+There are never more workers than jobs at once. A job that is killed ends only its worker.
 """
 
 import atexit
