@@ -294,7 +294,7 @@ class CountsFile(File):
         if len(set_keys) > 1:
             raise ValueError(f"`{set_keys[0]}` does not go with `{set_keys[1]}`. Drop one of them")
         if self.weight and not self.value:
-            raise ValueError("`weight` is that of a `value`. Add `value`, or drop `weight`")
+            raise ValueError("`weight` needs a `value` to weight. Add `value`, or drop `weight`")
         if self.categories and not self.category:
             if self.cases or self.is_list or self.controls:
                 raise ValueError("add `category`, the column that holds the `categories`")

@@ -34,7 +34,7 @@ def dependence_on_priors(contents: Contents) -> str:
         return ""
     if not sensitivity.known:
         return (
-            "The data press so hard against the priors that the findings may depend on them. Try a "
+            "The data conflict so much with the priors that the findings may depend on them. Try a "
             "larger `prior_scale`."
         )
     changes = []

@@ -162,7 +162,7 @@ class Plan:
         return [self.folder / file for file in files + ["comparison.csv"] * bool(config.models)]
 
     def final_outputs(self) -> list[Path]:
-        """Return the files that a run leaves. Snakemake remakes a missing one only if it is here."""
+        """Return the files that a run leaves. Snakemake remakes no missing file but these."""
         config = self.config
         files = ["report.html", "provenance.json", "findings.txt"]
         files += ["results.gpkg", *FINDING_FILES] * self.has_data
