@@ -5,6 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -81,7 +82,7 @@ class Session:
                 inspection.check_against(plan.config, plan.inspected)  # this reads covariates too
         if any(map(Path.exists, self._due)):  # Snakemake itself sees what is missing
             self.marker = reruns.Marker(plan.outputs())
-        if sys.platform != "win32":  # where the SLURM plugin is not installed
+        if find_spec("snakemake_executor_plugin_slurm"):  # which only Linux has
             from riskscan._workflow import slurm
 
             slurm.register()
