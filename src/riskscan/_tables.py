@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -43,8 +44,13 @@ def read_table(path: str | Path) -> pd.DataFrame:
 
 def write_layer(path: Path, name: str, layer: Any) -> None:
     """Add a GeoDataFrame to a GeoPackage, in the version that every current QGIS reads."""
-    with warnings.catch_warnings():
+    import pyogrio
+
+    with warnings.catch_warnings(), ExitStack() as restore:
         warnings.filterwarnings("ignore", "'crs' was not provided")
+        # So SQLite takes no locks, which some network file systems refuse.
+        pyogrio.set_gdal_config_options({"SQLITE_USE_OGR_VFS": True})
+        restore.callback(pyogrio.set_gdal_config_options, {"SQLITE_USE_OGR_VFS": None})
         mixed = layer.geom_type.nunique() > 1
         layer.to_file(path, layer=name, driver="GPKG", promote_to_multi=mixed, VERSION="1.2")
 
@@ -52,6 +58,6 @@ def write_layer(path: Path, name: str, layer: Any) -> None:
 def read_layer(path: str | Path) -> Any:
     import geopandas
 
-    shapes = geopandas.read_file(path)
+    shapes = geopandas.read_file(path, NOLOCK="YES")
     undefined = shapes.crs is not None and shapes.crs.name.lower().startswith("undefined")
     return shapes.set_crs(None, allow_override=True) if undefined else shapes

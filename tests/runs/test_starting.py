@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import geopandas as gpd
 import pandas as pd
 import pytest
 
@@ -109,3 +110,44 @@ def test_no_control_character_reaches_the_terminal(here, arguments):
     )
     assert done.returncode == 0, done.stderr
     assert_spelt_out((done.stdout + done.stderr).decode())
+
+
+# Makes every lock on a file in a folder named `out` fail, as a network file system may.
+NO_LOCKS = r"""
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+static int refused(int file) {
+    char link[64], path[4096] = {0};
+    sprintf(link, "/proc/self/fd/%d", file);
+    return readlink(link, path, 4095) > 0 && strstr(path, "/out/") && (errno = REFUSAL);
+}
+int flock(int file, int how) {
+    return refused(file) ? -1 : ((int (*)(int, int))dlsym(RTLD_NEXT, "flock"))(file, how);
+}
+#define WRAP(name) int name(int file, int command, ...) { \
+    va_list rest; va_start(rest, command); void *value = va_arg(rest, void *); va_end(rest); \
+    if ((command == F_SETLK || command == F_GETLK) && refused(file)) return -1; \
+    return ((int (*)(int, int, ...))dlsym(RTLD_NEXT, #name))(file, command, value); }
+WRAP(fcntl) WRAP(fcntl64)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and cc")
+@pytest.mark.parametrize("refusal", ["ENOSYS", "ENOLCK"])
+def test_a_file_system_without_locks(tmp_path, refusal):
+    library = tmp_path / "no_locks.so"
+    compiler = ["cc", "-shared", "-fPIC", f"-DREFUSAL={refusal}", "-o", library, "-xc", "-", "-ldl"]
+    subprocess.run(compiler, input=NO_LOCKS, text=True, check=True)
+    project(tmp_path, models={"m": {"engine": "laplace", "draws": 100}})
+    said = run(tmp_path, environment={"LD_PRELOAD": str(library)}).stdout
+    assert "out cannot be locked" in said and said.endswith("Report: out/report.html\n")
+    assert len(gpd.read_file(tmp_path / "out/results.gpkg", layer="model_m")) == 36
+    assert not (tmp_path / "out/.lock").read_bytes()  # a soft lock would be in the next run's way
