@@ -14,14 +14,16 @@ from helpers.studies import planted, prepared, with_suppression
 
 def test_a_long_series_keeps_as_many_of_its_last_periods_as_a_layer_can_hold(tmp_path):
     study = prepared(*planted(side=2, periods=460, risk=1))
-    fit = riskscan.fit(study, engine="laplace", interaction="none", draws=100)
-    contents = report_contents(study, fits={"m": fit})
+    cells = study.counts[["area", "period"]]
     joint = replace(
-        contents.fits["m"],
-        membership=fit.risks[["area", "period"]].assign(p_high=0.0, p_low=0.0),
+        report_contents(study, fits={"m": riskscan.fit(study, period=2001, draws=100)}).fits["m"],
+        risks=cells.assign(risk=1.0, lower=0.5, upper=2.0, p_exceed=0.5),
+        membership=cells.assign(p_high=0.0, p_low=0.0),
         members=pd.DataFrame(columns=["cluster", "area", "period"]),
     )
-    contents = replace(contents, study=with_suppression(study._data), fits={"m": joint})
+    contents = replace(
+        report_contents(study), study=with_suppression(study._data), fits={"m": joint}
+    )
     write_geopackage(path := tmp_path / "results.gpkg", contents)
     for layer, column, periods in (("model_m", "risk", 284), ("counts", "cases", 398)):
         names = gpd.read_file(path, layer=layer).filter(regex=f"^{column}_").columns
