@@ -81,7 +81,7 @@ def test_an_outlying_point_is_named(stray):
 def test_a_point_at_the_origin_of_a_projected_system_is_refused(missing):
     table = as_table(points(25832))
     table.loc[: missing - 1, ["x", "y"]] = 0
-    with pytest.raises(riskscan.RiskscanError, match="0, 0 is no place"):
+    with pytest.raises(riskscan.RiskscanError, match="0, 0 stands for a missing"):
         located(table, x="x", y="y", crs="EPSG:25832")
 
 

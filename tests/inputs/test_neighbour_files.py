@@ -71,7 +71,7 @@ def test_the_file_takes_the_keys_of_any_other():
     ("content", "message"),
     [
         ("A,B\nB,C\nC,X\n", "line 3: 'X' is not on the map"),
-        ("area,neighbour,weight\nA,B,1\nB,C,n/a\n", "line 3: 'n/a' is no weight"),
+        ("area,neighbour,weight\nA,B,1\nB,C,n/a\n", "line 3: 'n/a' is not a weight"),
         ("".join(f"{a},{b},7\n" for a in "ABCDE" for b in "ABCDE"), "all pairs.*distances"),
     ],
 )

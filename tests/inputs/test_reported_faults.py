@@ -507,7 +507,7 @@ OHIO = [(a, -83 + at % 4 / 4, 40 + at // 4 / 4) for at, a in enumerate(TWELVE)]
     DEGREES,
 )
 def coordinates_zero_zero(config):
-    refused(config, "0, 0 is no place.*'A01', 'A12'.*exclude")
+    refused(config, "0, 0 stands for a missing.*'A01', 'A12'.*exclude")
     assert len((study := read(config, exclude=["A01", "A12"])).areas) == 10 and not warnings(study)
 
 

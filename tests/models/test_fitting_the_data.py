@@ -216,7 +216,7 @@ def test_the_report_says_whether_the_findings_depend_on_the_priors(tmp_path):
 
 
 def test_a_scale_for_flat_priors_is_refused():
-    with pytest.raises(riskscan.RiskscanError, match="flat priors have none"):
+    with pytest.raises(riskscan.RiskscanError, match="flat priors have no scale"):
         riskscan.Model(priors="flat", prior_scale=2)._section()
 
 

@@ -257,13 +257,13 @@ class CountsFile(File):
         if self.cumulative and self.cases is None and not self.is_satscan:
             raise ValueError("add `cases`, the column of running totals")
         if self.absent == "unknown" and self.is_list:
-            raise ValueError("a list of cases has no rows for zeros, so drop `absent: unknown`")
+            raise ValueError("in a list of cases, no row means no case. Drop `absent: unknown`")
         if (self.suppressed or self.absent == "suppressed") and self.needs_exact_counts:
             raise ValueError(f"{self.needs_exact_counts} needs exact counts, so drop `suppressed`")
         if self.absent == "suppressed" and not isinstance(self.population, PopulationFile):
             raise ValueError("with `absent: suppressed`, give `population` as a separate file")
         if self.absent == "suppressed" and self.expected:
-            raise ValueError("absent rows have no `expected`. Drop it, or `absent: suppressed`")
+            raise ValueError("`absent: suppressed` does not go with `expected`. Drop one of them")
         if both := [mark for mark in self.zero if mark in self.unknown]:
             raise ValueError(f"{both[0]!r} is under both `zero` and `unknown`. Drop it from one")
         for name in self.recode.keys() - self.new_ids.keys() - {*self.strata, self.category}:

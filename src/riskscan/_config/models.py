@@ -105,10 +105,12 @@ class Model(Section):
             raise ValueError("`engine`: `find_clusters` has a sampler of its own. Drop this key")
         if self.find_clusters and (self.clusters or self.cluster_effects):
             key = "clusters" if self.clusters else "cluster_effects"
-            raise ValueError(f"`{key}`: `find_clusters` takes no detector's clusters. Drop either")
+            raise ValueError(
+                f"`{key}`: this key does not go with `find_clusters`. Drop one of them"
+            )
         set_keys = self.model_fields_set
         if self.prior_scale != 1 and self.priors == "flat":
-            raise ValueError("`prior_scale`: flat priors have none. Drop it, or set `priors: pc`")
+            raise ValueError("`prior_scale`: flat priors have no scale. Drop it or `priors`")
         if "find_clusters" not in set_keys and (unused := sorted(set_keys & CLUSTER_PRIORS)):
             raise ValueError(f"`{unused[0]}`: this key needs `find_clusters: true`. Add that")
         return self

@@ -179,7 +179,7 @@ class SummingScan(CountScan):
         }
         for key in ruled_out.get(self.purely or "", "").split():
             if key in self.adjust or getattr(self, key, None):
-                raise ValueError(f"`purely`: a {self.purely} scan cannot have `{key}`. Drop either")
+                raise ValueError(f"`purely`: a {self.purely} scan cannot have `{key}`. Drop one")
         limited = isinstance(self.sequential, Rounds) and self.sequential.max_rounds
         if not self.replicates and (self.stability or (self.sequential and not limited)):
             raise ValueError("`replicates`: `stability` and `sequential` need it above 0. Raise it")

@@ -30,7 +30,7 @@ class Parameters:
             name, equals, value = (part.strip() for part in line.partition("="))
             if not (name and equals):
                 raise RiskscanError(
-                    f"{path}, line {number}: this is no `Name=value`. Correct it, or save the "
+                    f"{path}, line {number}: this is not `Name=value`. Correct it, or save the "
                     "file again from SaTScan."
                 )
             if self._entries.setdefault(name.lower(), (name, value, number))[1] != value:

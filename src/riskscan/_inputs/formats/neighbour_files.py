@@ -112,8 +112,8 @@ def _are_neighbours(file: str, cells: pd.DataFrame) -> np.ndarray:
     if (wrong := ~((weights := _weights(cells)) >= 0)).any():
         row, column = np.argwhere(wrong)[0]
         raise RiskscanError(
-            f"{file}, line {cells.index[row]}: {cells.iat[row, column]!r} is no weight. Write 1 "
-            "for neighbours and 0 for all others."
+            f"{file}, line {cells.index[row]}: {cells.iat[row, column]!r} is not a weight. Write "
+            "1 for neighbours and 0 for all others."
         )
     return weights > 0
 

@@ -80,8 +80,8 @@ def decode(file: str, data: bytes, encoding: str | None) -> str:
     except (LookupError, UnicodeDecodeError) as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise RiskscanError(
-            f"{file}, line {line}: this is no text in the encoding {used or 'utf-8'!r}. Set "
-            "`encoding`, as to cp1252, or save the file as UTF-8 text, xlsx or Parquet."
+            f"{file}, line {line}: this is not text in the encoding {used or 'utf-8'!r}. Set "
+            "`encoding`, for example to cp1252, or save the file as UTF-8 text, xlsx or Parquet."
         ) from None
     if used and not encoding and not re.match("(?i)utf|ascii", used):
         word = next(re.finditer(r"[A-Za-z]{0,20}[^\0-\x7f]\w{0,20}|$", text))[0]

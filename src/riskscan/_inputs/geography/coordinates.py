@@ -156,7 +156,7 @@ def check_outliers(areas: gpd.GeoDataFrame, options: MapFile) -> None:
     unlocated = areas.crs and (origin & (outlying | areas.crs.is_geographic)).any()
     if unlocated and not _are_schematic(flat):
         named = listing(areas["area"][origin])
-        raise RiskscanError(f"{file}: 0, 0 is no place, but is the point of {named}. {cure}.")
+        raise RiskscanError(f"{file}: 0, 0 stands for a missing point, in {named}. {cure}.")
     if outlying.any():
         text = f"far from all other points lie {listing(areas['area'][outlying])}. {cure}"
         warn(f"{file}: {text}, unless that is right.")

@@ -171,7 +171,7 @@ def _count_consecutive(spans: list[Span]) -> int:
 
 @cache
 def _day(label: str, day_first: bool) -> Span | None:
-    """Return a date's one-day span, or None if it is no date with day and month in that order."""
+    """Return a date's one-day span, or None if it is not a date with day and month in that order."""
     words, year_first = words_of(label), re.fullmatch(rf"{YEAR}(\d{{4}}|\D.*)", label)
     if (len(words) < 3 and not (year_first and label.isdigit())) or "-W" in label:
         return _formatted(label, "%b-%y", False) or _formatted(label, "%G-W%V-%u", False)
@@ -251,7 +251,7 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
             forms = (mark.join([*order, year]) for order in (("%d", "%m"), ("%m", "%d")))
             raise RiskscanError(
                 f"{place(label)}: in {label!r} the day could come first or second. Set "
-                f"`counts.date_format`, as to one of {listing(forms)}."
+                f"`counts.date_format` to one of {listing(forms)}."
             )
     return max(valid, key=_count_consecutive, default=None)
 

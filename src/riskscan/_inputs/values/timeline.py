@@ -144,7 +144,7 @@ def read_timeline(
         cures = " If they are not dates, list all in order under `counts.periods`; if columns stand"
         cures += " for strata, give those a name under `counts.strata`."
         raise RiskscanError(
-            f"{place_of(invalid[0])}: {invalid[0]!r} is no date or period that can be put in "
+            f"{place_of(invalid[0])}: {invalid[0]!r} is not a date or period that can be put in "
             f"order{more}. Correct it, set `counts.date_format`, or list it under `counts.unknown` "
             f"to leave its rows out.{cures * (not need_dates)}"
         )

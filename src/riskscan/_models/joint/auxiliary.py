@@ -67,7 +67,7 @@ def rescale_u(
 
 
 class Auxiliary:
-    """The Gibbs steps for one chain's suppressed counts, family's hyperparameters and u."""
+    """One chain's Gibbs steps for suppressed counts, noise and the auxiliary variables u."""
 
     def __init__(self, model: Description, background: Background, random: np.random.Generator):
         self.model, self.random, hyperparameters = model, random, model.family.hyperparameters
@@ -88,7 +88,7 @@ class Auxiliary:
         return [hyper.natural(free) for hyper, free in pairs]
 
     def redraw(self, chain: Chain) -> None:
-        """Draw suppressed counts, hyperparameters and u. Call `refresh` before and after."""
+        """Draw suppressed counts, noise and auxiliary variables, between two calls of `refresh`."""
         if not self.needed:
             return
         known = self.background.expected > 0
@@ -120,7 +120,7 @@ class Auxiliary:
         return form
 
     def _draw_u(self, predictor: Floats) -> None:
-        """Draw u, and put the Poisson likelihood given u into the chain's background."""
+        """Draw the auxiliary variables u, and give the chain the Poisson likelihood given them."""
         out, (cases, odds, size) = self.background, self._logistic()
         out.cases[:] = cases.reshape(self.model.shape).T
         for component in range(len(out.share)):

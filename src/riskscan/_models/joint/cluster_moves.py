@@ -17,7 +17,7 @@ ROUNDS = 3  # of Gauss-Seidel, when the background compensates for a change of s
 
 @step
 def include_members(chain: Chain, clusters: Clusters, slot: int) -> int:
-    """Make a cluster's members the patch, and return their number."""
+    """Start a patch that covers a cluster's members, and return their number."""
     size = 0
     for area in clusters.members[slot, : clusters.size[slot]]:
         size = patches.include(chain, size, area)

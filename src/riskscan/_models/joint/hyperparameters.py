@@ -111,7 +111,7 @@ def update_sd(chain: Chain, block: int) -> None:
 
 @step
 def _include_all(chain: Chain, fixed: int) -> int:
-    """Make all areas the patch, with no change yet, and return their number."""
+    """Start a patch that covers all areas, with no change yet, and return their number."""
     set_precisions(chain, fixed)
     for area in range(len(chain.mean)):
         patches.include(chain, area, area)

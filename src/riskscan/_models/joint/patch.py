@@ -209,7 +209,7 @@ def compensate_curves(chain: Chain, size: int) -> float:
 
 @step
 def family_gain(chain: Chain, size: int) -> float:
-    """Rescale u in the patch, as a move's last step, and return the family's extra gain."""
+    """Rescale the patch's auxiliary variables, and return the change in the log posterior."""
     background, patch, gain = chain.background, chain.patch, 0.0
     component = background.component[patch.areas[0]]
     for row, area in enumerate(patch.areas[: size if len(background.size) else 0]):

@@ -55,7 +55,7 @@ class Bernoulli(OfCounts, Summed):
                 "difference in risk. Set `adjust: time`, or use `likelihood: poisson`."
             )
         if self.people.sum() >= 1e9:
-            raise RiskscanError("there are a billion people or more. Use `likelihood: poisson`.")
+            raise RiskscanError("the limit is a billion people. Use `likelihood: poisson`.")
         self.adjust, self.size = options.adjust, 1.0 * self.people.sum(axis=0)
         self.expected = self.people * self.cases.sum() / self.people.sum()
         if self.adjust:
