@@ -248,7 +248,7 @@ def test_such_chains_count_as_not_converged_after_longer_runs(monkeypatch):
     ("options", "message"),
     [
         ({"find_clusters": True, "engine": "pymc"}, "`engine`.*sampler of its own"),
-        ({"find_clusters": True, "cluster_effects": "fixed"}, "takes no detector's"),
+        ({"find_clusters": True, "cluster_effects": "fixed"}, "does not go with `find_clusters`"),
         ({"find_clusters": True, "smallest_risk": 0.8}, "`smallest_risk`.*1.05"),
         ({"smallest_risk": 2}, "needs `find_clusters: true`"),
     ],
