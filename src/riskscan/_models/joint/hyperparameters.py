@@ -1,6 +1,6 @@
 """Updates of the standard deviations, and other moves along a line through all effects.
 
-Given its effect, a standard deviation can hardly move if the data say little. ScaledEffect together
+Given its effect, a standard deviation can hardly move if the data say little. Scaled together
 with its effect, it can hardly move if they say much. Doing both mixes well in either case (Yu and
 Meng 2011). Call `refresh` before any of these moves.
 """
