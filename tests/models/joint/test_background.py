@@ -13,8 +13,7 @@ from scipy import special
 from riskscan._errors import RiskscanError
 from riskscan._models.joint import chain as chains
 from riskscan._models.joint import clusters as store
-from riskscan._models.joint import effects, eigenvector_moves, hyperparameters
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import effects, eigenvector_moves, hyperparameters, metropolis
 from riskscan._models.joint.background import arrange
 from riskscan._simulate import layouts
 
@@ -129,7 +128,7 @@ def test_under_another_family_a_step_is_weighed_by_its_own_likelihood(move, fami
     if move == "patch":
         propose(state, [3, 4], change := np.random.default_rng(0).normal(0, 0.4, (2, 4)))
         proposals.append((store.posterior_gain(state.chain, 2, 3), 0))
-        patches.commit(state.chain, 2)
+        metropolis.commit(state.chain, 2)
         state.chain.cluster_effect[[3, 4]] += change
     else:
         MOVES[move](state.chain)
@@ -156,7 +155,7 @@ def test_cells_with_a_fixed_u_are_weighed_as_poisson_counts(family):
     for sign in (1, -1):
         propose(state, areas, sign * change)
         gain = store.posterior_gain(state.chain, 5, 3)
-        patches.commit(state.chain, 5)
+        metropolis.commit(state.chain, 5)
         state.chain.cluster_effect[areas] += sign * change
         kept = state.chain.total * state.chain.factor
         state.refresh()
@@ -171,8 +170,8 @@ def test_a_huge_step_of_a_binomial_is_not_accepted_through_rounding(change):
     state, gains = State(suited(awkward_map(5), "binomial"), family="binomial"), []
     for area in range(30):
         propose(state, [area], np.full((1, 4), change))
-        gain = patches.likelihood_gain(state.chain, 1) + patches.family_gain(state.chain, 1)
-        patches.release(state.chain, 1)
+        gain = metropolis.likelihood_gain(state.chain, 1) + metropolis.family_gain(state.chain, 1)
+        metropolis.release(state.chain, 1)
         before = state.log_posterior()
         state.chain.cluster_effect[area] += change
         gains.append((gain, state.log_posterior() - before))
@@ -286,7 +285,7 @@ def test_redrawing_means_is_an_exact_draw_that_changes_no_risk(family):
 
 def propose(state, areas, change):
     for row, area in enumerate(areas):
-        patches.include(state.chain, row, area)
+        metropolis.include(state.chain, row, area)
     state.chain.patch.change[: len(areas)] = change
 
 
@@ -300,7 +299,7 @@ def test_a_change_of_some_areas_is_weighed_by_the_posterior_and_can_be_undone(ar
         before = state.log_posterior()
         propose(state, areas, sign * change)
         gain = store.posterior_gain(state.chain, len(areas), 3)
-        patches.commit(state.chain, len(areas))
+        metropolis.commit(state.chain, len(areas))
         state.chain.cluster_effect[areas] += sign * change
         state.refresh()
         assert gain == pytest.approx(state.log_posterior() - before, abs=1e-6)
@@ -320,7 +319,7 @@ def test_the_background_compensates_as_a_normal_posterior_would(options):
         return -np.linalg.solve(curvature, weight * change.ravel() @ columns)
 
     propose(state, areas, change[areas])
-    patches.compensate(state.chain, 4, 60)
+    metropolis.compensate(state.chain, 4, 60)
     exact = best(np.add.outer(np.multiply(areas, count), range(count)).ravel(), change)
     assert state.chain.patch.shift[:4].ravel() == pytest.approx(exact, abs=0.01 * np.ptp(exact))
 
@@ -330,8 +329,8 @@ def test_the_curves_compensate_as_a_normal_posterior_would():
     state = State(layouts.with_cases(study, study.counts.expected), **FAMILIES["leroux"])
     chain, curves, change = state.chain, state.background.curves, np.array([[0, 0.3, 0.5, 0]] * 3)
     propose(state, [0, 1, 2], change)
-    patches.likelihood_gain(chain, 3)
-    patches.compensate_curves(chain, 3)
+    metropolis.likelihood_gain(chain, 3)
+    metropolis.compensate_curves(chain, 3)
     curvature = curves * chain.tuning.weight.sum(axis=0) @ curves.T + state.precision[-4:, -4:]
     gradient = curves @ (chain.tuning.weight[:3] * change).sum(axis=0)
     assert chain.patch.coefficients == pytest.approx(-np.linalg.solve(curvature, gradient))

@@ -14,7 +14,7 @@ import numpy as np
 from riskscan._jit import step
 from riskscan._models.joint import cluster_prior as priors
 from riskscan._models.joint import clusters as store
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import metropolis
 from riskscan._models.joint.chain import Chain, draw_index
 from riskscan._models.joint.cluster_prior import Timing
 from riskscan._models.joint.clusters import NO_SPAN, Clusters, Span
@@ -89,7 +89,7 @@ def _grow(
             if record:
                 candidates.recent.joined[number, area, tallied, int(joins)] += 1
         if joins:
-            size = patches.include(chain, size, area)
+            size = metropolis.include(chain, size, area)
             for other in neighbours[first[area] : first[area + 1]]:
                 if not asked[other]:
                     asked[other], queue[end], end = 1, other, end + 1
@@ -186,7 +186,7 @@ def propose(
     log_ratio = log_prior - log_chance - log_density
     size, log_chance = _grow(chain, clusters, candidates, number, slot, False)
     log_ratio += store.log_patch_shape(chain, clusters, size) - log_chance
-    patches.release(chain, size)
+    metropolis.release(chain, size)
     for end in range(2):
         _end_prior(clusters, timing, end, chain.patch.by_period[2 + end])
     for row, area in enumerate(chain.patch.areas[:size]):
@@ -215,7 +215,7 @@ def observe(chain: Chain, clusters: Clusters, candidates: Candidates) -> None:
         if slot < 0:
             continue
         size = _grow(chain, clusters, candidates, number, slot, True)[0]
-        patches.release(chain, size)
+        metropolis.release(chain, size)
         timing = store.timing_of(clusters, slot)
         log_excess = math.log(abs(clusters.effect[slot]) - clusters.prior.least_effect)
         recent.visits[number] += 1

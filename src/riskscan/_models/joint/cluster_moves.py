@@ -5,7 +5,7 @@ import math
 from riskscan._jit import step
 from riskscan._models.joint import cluster_prior as priors
 from riskscan._models.joint import clusters as store
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import metropolis
 from riskscan._models.joint.auxiliary import cell_gain
 from riskscan._models.joint.chain import Chain, accepts, draw_index
 from riskscan._models.joint.clusters import Clusters
@@ -20,7 +20,7 @@ def include_members(chain: Chain, clusters: Clusters, slot: int) -> int:
     """Start a patch that covers a cluster's members, and return their number."""
     size = 0
     for area in clusters.members[slot, : clusters.size[slot]]:
-        size = patches.include(chain, size, area)
+        size = metropolis.include(chain, size, area)
     return size
 
 
@@ -40,7 +40,7 @@ def redraw_effect(chain: Chain, clusters: Clusters, slot: int) -> None:
     for row, area in enumerate(chain.patch.areas[:size]):
         store.add_to_span(chain, row, store.span_of(clusters, slot, area), change)
     if accepts(chain, log_ratio + store.posterior_gain(chain, size, ROUNDS)):
-        patches.commit(chain, size)
+        metropolis.commit(chain, size)
         clusters.effect[slot] += change
         for area in chain.patch.areas[:size]:
             store.set_span(chain, clusters, slot, area, store.span_of(clusters, slot, area))
@@ -113,10 +113,10 @@ def redraw_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
         store.add_to_span(chain, row, before, -clusters.effect[slot])
         store.add_to_span(chain, row, span, clusters.effect[slot])
         store.set_span(chain, clusters, slot, area, span)
-    patches.likelihood_gain(chain, size)
-    patches.family_gain(chain, size)
-    patches.commit(chain, size)
-    patches.release(chain, size)
+    metropolis.likelihood_gain(chain, size)
+    metropolis.family_gain(chain, size)
+    metropolis.commit(chain, size)
+    metropolis.release(chain, size)
 
 
 @step
@@ -133,14 +133,14 @@ def slide_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
         before = store.span_of(clusters, slot, area)
         span = _swapped(before, end, timing[end], moved[end])
         if span[0] > span[1] or not store.is_free(chain, area, span, before):
-            patches.release(chain, size)
+            metropolis.release(chain, size)
             return
         log_before = priors.log_member(prior, timing, *before)
         log_ratio += priors.log_member(prior, moved, *span) - log_before
         store.add_to_span(chain, row, before, -effect)
         store.add_to_span(chain, row, span, effect)
     if accepts(chain, log_ratio + store.posterior_gain(chain, size, ROUNDS)):
-        patches.commit(chain, size)
+        metropolis.commit(chain, size)
         store.set_timing(clusters, slot, moved)
         for area in chain.patch.areas[:size]:
             span = _swapped(store.span_of(clusters, slot, area), end, timing[end], moved[end])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from riskscan._jit import step
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import metropolis
 from riskscan._models.joint.chain import Chain
 from riskscan._models.joint.cluster_prior import MOST_CLUSTERS, ClusterPrior, Timing, log_shape
 from riskscan._types import Floats, Ints
@@ -191,11 +191,11 @@ def posterior_gain(chain: Chain, size: int, rounds: int) -> float:
 
     Returns the change in the log posterior from both, apart from the clusters' prior.
     """
-    patches.compensate(chain, size, rounds)
-    gain = patches.prior_gain(chain, size) + patches.likelihood_gain(chain, size)
-    patches.release(chain, size)
-    gain += patches.compensate_curves(chain, size)
-    return gain + patches.family_gain(chain, size)
+    metropolis.compensate(chain, size, rounds)
+    gain = metropolis.prior_gain(chain, size) + metropolis.likelihood_gain(chain, size)
+    metropolis.release(chain, size)
+    gain += metropolis.compensate_curves(chain, size)
+    return gain + metropolis.family_gain(chain, size)
 
 
 @step

@@ -8,7 +8,7 @@ always accepted. A step size above 1 overshoots, which helps smooth effects to m
 import math
 
 from riskscan._jit import step
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import metropolis
 from riskscan._models.joint.auxiliary import rescale_u, slope
 from riskscan._models.joint.chain import (
     COEFFICIENTS,
@@ -84,11 +84,11 @@ def update_areas(chain: Chain, adaptation: float) -> None:
     prior, gradient = patch.by_variable[2], patch.by_variable[3]
     vector, unused, shift = patch.by_variable[4], patch.by_variable[5], patch.shift[0]
     for area in range(len(background.component) if len(shift) else 0):
-        patches.include(chain, 0, area)
-        patches.prior_gradient(chain, chain.variables, area, prior)
+        metropolis.include(chain, 0, area)
+        metropolis.prior_gradient(chain, chain.variables, area, prior)
         copy_to(gradient, prior)
         _add_likelihood_gradient(chain, area, False, gradient)
-        square = patches.solve(chain, area, gradient, unused)
+        square = metropolis.solve(chain, area, gradient, unused)
         step_size = draw_step_size(chain, area)
         sd = math.sqrt(step_size * (2 - step_size))
         common = math.sqrt(tuning.total[area]) * random.standard_normal()
@@ -98,10 +98,10 @@ def update_areas(chain: Chain, adaptation: float) -> None:
             noise = vector[variable] / math.sqrt(chain.variance[area, variable])
             noise += common * tuning.mean_loading[area, variable]
             vector[variable] = step_size * gradient[variable] + sd * noise
-        patches.solve(chain, area, vector, shift)
+        metropolis.solve(chain, area, vector, shift)
 
-        gain, along = patches.likelihood_gain(chain, 1), 0.0
-        gain += patches.family_gain(chain, 1)
+        gain, along = metropolis.likelihood_gain(chain, 1), 0.0
+        gain += metropolis.family_gain(chain, 1)
         for variable in range(len(shift)):
             change = chain.prior_diagonal[area, variable] * shift[variable]
             vector[variable] = prior[variable] - change
@@ -109,11 +109,11 @@ def update_areas(chain: Chain, adaptation: float) -> None:
         _add_likelihood_gradient(chain, area, True, vector)
         for variable in range(len(shift)):
             along += shift[variable] * (gradient[variable] + vector[variable])
-        squares = patches.solve(chain, area, vector, unused) - square
+        squares = metropolis.solve(chain, area, vector, unused) - square
         accepted = accepts(chain, gain + log_proposal_ratio(step_size, along, squares))
         if accepted:
-            patches.commit(chain, 1)
-        patches.release(chain, 1)
+            metropolis.commit(chain, 1)
+        metropolis.release(chain, 1)
         adapt_step_size(chain, area, accepted, adaptation)
 
 
@@ -189,7 +189,7 @@ def update_coefficients(chain: Chain, adaptation: float) -> None:
     step_size, gain, along, squares = draw_step_size(chain, COEFFICIENTS), 0.0, 0.0, 0.0
     _gradient_along_axes(chain, False, current, gradient)
     for axis in range(len(current)):
-        variance[axis] = patches.axis_variance(chain, axis)
+        variance[axis] = metropolis.axis_variance(chain, axis)
         sd = math.sqrt(step_size * (2 - step_size) * variance[axis])
         steps[axis] = step_size * variance[axis] * gradient[axis]
         steps[axis] += sd * chain.random.standard_normal()

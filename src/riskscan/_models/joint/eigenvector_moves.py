@@ -8,8 +8,7 @@ takes a Langevin step (see `effects`) along all of the map's `eigenvectors`.
 import math
 
 from riskscan._jit import step
-from riskscan._models.joint import effects
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import effects, metropolis
 from riskscan._models.joint.chain import EIGENVECTORS, Chain, accepts, precision_of, set_predictor
 from riskscan._models.joint.vectors import add_to, dot, fill
 from riskscan._types import Floats
@@ -56,14 +55,14 @@ def update_eigenvectors(chain: Chain, adaptation: float) -> None:
     gradient, back = patch.by_eigenvector[0], patch.by_eigenvector[1]
     steps, variance = patch.by_eigenvector[2], patch.by_eigenvector[3]
     for area in range(areas):
-        patches.prior_gradient(chain, chain.variables, area, prior[area])
+        metropolis.prior_gradient(chain, chain.variables, area, prior[area])
     _gradient(chain, False, gradient)
     step_size = effects.draw_step_size(chain, EIGENVECTORS)
     _propose(chain, step_size, gradient, steps, variance)
 
     gain, along, squares = 0.0, 0.0, 0.0
     for area in range(areas):
-        patches.prior_gradient(chain, shift, area, change)
+        metropolis.prior_gradient(chain, shift, area, change)
         for variable in range(len(change)):
             gain += shift[area, variable] * (prior[area, variable] + 0.5 * change[variable])
             prior[area, variable] += change[variable]

@@ -8,8 +8,7 @@ Meng 2011). Call `refresh` before any of these moves.
 import math
 
 from riskscan._jit import step
-from riskscan._models.joint import effects
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import effects, metropolis
 from riskscan._models.joint.background import LOGIT_LIMIT
 from riskscan._models.joint.chain import (
     BOTH,
@@ -114,7 +113,7 @@ def _include_all(chain: Chain, fixed: int) -> int:
     """Start a patch that covers all areas, with no change yet, and return their number."""
     set_precisions(chain, fixed)
     for area in range(len(chain.mean)):
-        patches.include(chain, area, area)
+        metropolis.include(chain, area, area)
     fill(chain.patch.coefficients, 0.0)
     return len(chain.mean)
 
@@ -137,12 +136,12 @@ def rescale(chain: Chain, block: int) -> None:
         for area in range(size):
             for variable in range(first, end):
                 add_to(patch.change[area], loading[variable], variables[area, variable] * unit)
-        patches.compensate(chain, size, 1)
+        metropolis.compensate(chain, size, 1)
         centre(chain, patch.shift, patch.coefficients, True)
         for area in range(size):
             for variable in range(first, end):
                 patch.shift[area, variable] = variables[area, variable] * unit
-    patches.release(chain, size)
+    metropolis.release(chain, size)
     _step_along_line(chain, block)
 
 
@@ -153,10 +152,10 @@ def update_covariate(chain: Chain, number: int) -> None:
     size = _include_all(chain, NONE)
     for area in range(size):
         copy_to(patch.change[area], values[area])
-    patches.compensate(chain, size, 4)
+    metropolis.compensate(chain, size, 4)
     centre(chain, patch.shift, patch.coefficients, True)
     patch.coefficients[len(chain.background.curves) + number] = 1.0
-    patches.release(chain, size)
+    metropolis.release(chain, size)
     _step_along_line(chain, NONE)
 
 
@@ -171,7 +170,7 @@ def _step_along_line(chain: Chain, block: int) -> None:
     shift, moved, prior = patch.shift, patch.change, patch.by_variable[0]
     slope, precision = 0.0, 0.0  # of the log prior of all else
     for area in range(len(variables)):
-        patches.prior_gradient(chain, shift, area, prior)
+        metropolis.prior_gradient(chain, shift, area, prior)
         for variable in range(len(prior)):
             term = prior[variable] * (not is_among(background.block[variable], block))
             slope += term * variables[area, variable]

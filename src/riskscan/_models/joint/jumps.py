@@ -9,7 +9,7 @@ import math
 
 from riskscan._jit import step
 from riskscan._models.joint import clusters as store
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import metropolis
 from riskscan._models.joint.candidates import Candidates, propose, slot_of
 from riskscan._models.joint.chain import Chain, accepts, draw_index
 from riskscan._models.joint.clusters import Clusters
@@ -48,7 +48,7 @@ def _include_pending(chain: Chain, clusters: Clusters) -> int:
     for area in range(len(pending)):  # in the map's order, as the reverse jump will
         for period in range(pending.shape[1]):
             if pending[area, period] != 0:
-                size = patches.include(chain, size, area) if chain.patch.row[area] < 0 else size
+                size = metropolis.include(chain, size, area) if chain.patch.row[area] < 0 else size
                 chain.patch.change[size - 1, period] = pending[area, period]
                 pending[area, period] = 0.0
     return size
@@ -106,14 +106,14 @@ def jump(chain: Chain, clusters: Clusters, candidates: Candidates) -> None:
 
     size = _include_pending(chain, clusters)
     if possible and size:
-        size = patches.include_neighbours(chain, patches.include_neighbours(chain, size))
+        size = metropolis.include_neighbours(chain, metropolis.include_neighbours(chain, size))
         log_ratio += store.posterior_gain(chain, size, _ROUNDS) + added * clusters.prior.log_rate
         log_ratio += math.lgamma(before + added + 1.0) - math.lgamma(before + 1.0)
         if not math.isnan(log_ratio):
             candidates.outcome[first, kind, 1] += math.exp(-abs(log_ratio) / _CLOSE)
-    patches.release(chain, size)
+    metropolis.release(chain, size)
     if possible and size and accepts(chain, log_ratio):
-        patches.commit(chain, size)
+        metropolis.commit(chain, size)
         _keep_and_drop(chain, clusters, old, new)
     else:
         _keep_and_drop(chain, clusters, new, old)

@@ -5,7 +5,7 @@ import math
 from riskscan._jit import step
 from riskscan._models.joint import cluster_prior as priors
 from riskscan._models.joint import clusters as store
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import metropolis
 from riskscan._models.joint.auxiliary import cell_gain
 from riskscan._models.joint.chain import Chain, accepts, pick
 from riskscan._models.joint.cluster_prior import ClusterPrior, Timing
@@ -59,12 +59,12 @@ def _try_span(chain: Chain, clusters: Clusters, slot: int, area: int, span: Span
     joins = int(span[1] >= 0) - int(before[1] >= 0)
     if joins:
         log_ratio += _shape_gain(clusters, slot, area, joins)
-    patches.include(chain, 0, area)
+    metropolis.include(chain, 0, area)
     store.add_to_span(chain, 0, before, -clusters.effect[slot])
     store.add_to_span(chain, 0, span, clusters.effect[slot])
     if accepts(chain, log_ratio + store.posterior_gain(chain, 1, 1)):
         if joins >= 0 or store.stays_connected(chain, clusters, slot, area):
-            patches.commit(chain, 1)
+            metropolis.commit(chain, 1)
             store.set_span(chain, clusters, slot, area, span)
 
 
@@ -103,10 +103,10 @@ def birth_or_death(chain: Chain, clusters: Clusters) -> None:
     # The prior's factor for the number of clusters cancels the choice of the one that dies.
     log_ratio = prior.log_rate + math.log(areas)
     log_ratio += priors.log_shape(prior, 1, 0, prior.log_degree[area])
-    patches.include(chain, 0, area)
+    metropolis.include(chain, 0, area)
     store.add_to_span(chain, 0, span, effect if birth else -effect)
     if accepts(chain, (log_ratio if birth else -log_ratio) + store.posterior_gain(chain, 1, 1)):
-        patches.commit(chain, 1)
+        metropolis.commit(chain, 1)
         if birth:
             store.set_span(chain, clusters, store.open_slot(clusters, effect, timing), area, span)
         else:

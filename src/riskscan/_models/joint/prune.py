@@ -7,7 +7,7 @@ large counts it would last for the whole run. Such a group must be removed in on
 
 from riskscan._jit import step
 from riskscan._models.joint import clusters as store
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import metropolis
 from riskscan._models.joint.chain import Chain
 from riskscan._models.joint.clusters import Clusters
 from riskscan._models.joint.vectors import fill
@@ -28,7 +28,7 @@ def _is_covered(chain: Chain, area: int, sign: int) -> bool:
 def _propose_removal(chain: Chain, clusters: Clusters, start: int, sign: int) -> int:
     """Propose to remove the touching clusters at area `start`, and return the patch's size."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
-    patch, row, size = chain.patch, 0, patches.include(chain, 0, start)
+    patch, row, size = chain.patch, 0, metropolis.include(chain, 0, start)
     while row < size:
         area = patch.areas[row]
         clusters.side[area] = start + 1  # marks the group
@@ -36,9 +36,9 @@ def _propose_removal(chain: Chain, clusters: Clusters, start: int, sign: int) ->
             patch.change[row, period] = -cluster_effect * (cluster_effect * sign > 0)
         for other in neighbours[first[area] : first[area + 1]]:
             if patch.row[other] < 0 and _is_covered(chain, int(other), sign):
-                size = patches.include(chain, size, int(other))
+                size = metropolis.include(chain, size, int(other))
         row += 1
-    return patches.include_neighbours(chain, size)
+    return metropolis.include_neighbours(chain, size)
 
 
 @step
@@ -53,7 +53,7 @@ def prune_clusters(chain: Chain, clusters: Clusters, sign: int) -> None:
             continue
         size = _propose_removal(chain, clusters, start, sign)
         if store.posterior_gain(chain, size, _ROUNDS) > 0:
-            patches.commit(chain, size)
+            metropolis.commit(chain, size)
             for index in range(clusters.used[0] - 1, -1, -1):
                 slot = clusters.slots[index]
                 in_group = side[clusters.members[slot, 0]] == start + 1

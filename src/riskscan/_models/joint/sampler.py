@@ -5,7 +5,7 @@
 | `background`, `eigenvectors`, `cluster_prior`, `shapes` | The model, as arrays |
 | `chain`, `clusters`, `vectors` | A chain's state, and arithmetic on its arrays |
 | `auxiliary` | Auxiliary variables, given which other families are Poisson |
-| `patch` | The Metropolis ratio of a change to some areas, which most moves use |
+| `metropolis` | The Metropolis ratio of a change to some areas, which most moves use |
 | `effects`, `eigenvector_moves`, `hyperparameters` | Moves of the background |
 | `member_moves`, `cluster_moves`, `split_merge`, `jumps`, `candidates` | Moves of the clusters |
 | `sweep`, `warmup`, `prune`, `pooling` | The moves' order, the chains' start, and the tuning |

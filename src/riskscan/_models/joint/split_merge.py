@@ -11,7 +11,7 @@ import math
 from riskscan._jit import step
 from riskscan._models.joint import cluster_prior as priors
 from riskscan._models.joint import clusters as store
-from riskscan._models.joint import patch as patches
+from riskscan._models.joint import metropolis
 from riskscan._models.joint.chain import Chain, accepts, pick
 from riskscan._models.joint.cluster_moves import ROUNDS
 from riskscan._models.joint.cluster_prior import ClusterPrior, Timing
@@ -77,9 +77,9 @@ def _shape(chain: Chain, clusters: Clusters, listed: int, sides: int) -> tuple[i
     size = 0
     for area in clusters.queue[:listed]:
         if clusters.side[area] & sides:
-            size = patches.include(chain, size, area)
+            size = metropolis.include(chain, size, area)
     log_prior = store.log_patch_shape(chain, clusters, size)
-    patches.release(chain, size)
+    metropolis.release(chain, size)
     return size, log_prior
 
 
@@ -159,10 +159,10 @@ def _decide(
                 span = priors.draw_member(prior, timing, chain.random)
                 log_ratio += 0.0 if store.is_free(chain, area, span, NO_SPAN) else math.inf
         spans[size, 0], spans[size, 1] = span
-        size = patches.include(chain, size, area)
+        size = metropolis.include(chain, size, area)
         store.add_to_span(chain, size - 1, span, sign * change)
     if accepts(chain, sign * log_ratio + store.posterior_gain(chain, size, ROUNDS)):
-        patches.commit(chain, size)
+        metropolis.commit(chain, size)
         target = store.open_slot(clusters, effect, apart) if split else kept
         for row, area in enumerate(chain.patch.areas[:size]):
             store.set_span(chain, clusters, left, area, NO_SPAN)
