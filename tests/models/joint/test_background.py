@@ -114,7 +114,7 @@ def test_a_step_is_weighed_by_the_posterior(move, family, proposals):
 
 
 @pytest.mark.parametrize("family", ["binomial", "negative_binomial"])
-@pytest.mark.parametrize("move", [*MOVES, "patch"])
+@pytest.mark.parametrize("move", [*MOVES, "proposal"])
 def test_under_another_family_a_step_is_weighed_by_its_own_likelihood(move, family, proposals):
     """On a connected map, where no cell moves but those whose u is rescaled."""
     study = replace(awkward_map(5), geography=layouts.generated(30, 4, 5, 0.8).geography)
@@ -125,7 +125,7 @@ def test_under_another_family_a_step_is_weighed_by_its_own_likelihood(move, fami
     )  # so the curves stay
     before, start = state.log_posterior(), state.point
     total = background.expected / background.odds + state.mean
-    if move == "patch":
+    if move == "proposal":
         propose(state, [3, 4], change := np.random.default_rng(0).normal(0, 0.4, (2, 4)))
         proposals.append((store.posterior_gain(state.chain, 2, 3), 0))
         metropolis.commit(state.chain, 2)
@@ -286,7 +286,7 @@ def test_redrawing_means_is_an_exact_draw_that_changes_no_risk(family):
 def propose(state, areas, change):
     for row, area in enumerate(areas):
         metropolis.include(state.chain, row, area)
-    state.chain.patch.change[: len(areas)] = change
+    state.chain.proposal.change[: len(areas)] = change
 
 
 @families
@@ -321,7 +321,7 @@ def test_the_background_compensates_as_a_normal_posterior_would(options):
     propose(state, areas, change[areas])
     metropolis.compensate(state.chain, 4, 60)
     exact = best(np.add.outer(np.multiply(areas, count), range(count)).ravel(), change)
-    assert state.chain.patch.shift[:4].ravel() == pytest.approx(exact, abs=0.01 * np.ptp(exact))
+    assert state.chain.proposal.shift[:4].ravel() == pytest.approx(exact, abs=0.01 * np.ptp(exact))
 
 
 def test_the_curves_compensate_as_a_normal_posterior_would():
@@ -333,7 +333,7 @@ def test_the_curves_compensate_as_a_normal_posterior_would():
     metropolis.compensate_curves(chain, 3)
     curvature = curves * chain.tuning.weight.sum(axis=0) @ curves.T + state.precision[-4:, -4:]
     gradient = curves @ (chain.tuning.weight[:3] * change).sum(axis=0)
-    assert chain.patch.coefficients == pytest.approx(-np.linalg.solve(curvature, gradient))
+    assert chain.proposal.coefficients == pytest.approx(-np.linalg.solve(curvature, gradient))
 
 
 def test_an_unknown_cell_is_compensated_like_the_nearest_known_one_of_its_area():

@@ -193,8 +193,8 @@ def test_a_jump_takes_in_just_the_areas_that_it_changes():
         jumps._include_pending(state.chain, state.clusters) == 2
         and not state.clusters.pending.any()
     )
-    assert state.chain.patch.areas[:2].tolist() == [2, 5]
-    assert (state.chain.patch.change[:2] == change).all()
+    assert state.chain.proposal.areas[:2].tolist() == [2, 5]
+    assert (state.chain.proposal.change[:2] == change).all()
 
 
 def test_the_warm_up_starts_half_of_the_chains_from_shrunken_effects(monkeypatch):

@@ -171,7 +171,7 @@ def _count_consecutive(spans: list[Span]) -> int:
 
 @cache
 def _day(label: str, day_first: bool) -> Span | None:
-    """Return a date's one-day span, or None if it is not a date with day and month in that order."""
+    """Return a date's one-day span, or None unless it has day and month in that order."""
     words, year_first = words_of(label), re.fullmatch(rf"{YEAR}(\d{{4}}|\D.*)", label)
     if (len(words) < 3 and not (year_first and label.isdigit())) or "-W" in label:
         return _formatted(label, "%b-%y", False) or _formatted(label, "%G-W%V-%u", False)

@@ -66,7 +66,7 @@ def slot_of(chain: Chain, clusters: Clusters, candidates: Candidates, number: in
 def _grow(
     chain: Chain, clusters: Clusters, candidates: Candidates, number: int, slot: int, record: bool
 ) -> tuple[int, float]:
-    """Fill the patch with the areas of the cluster in `slot`, or for -1 draw new ones.
+    """Fill the proposal with the areas of the cluster in `slot`, or for -1 draw new ones.
 
     Returns the number of areas, and the log probability of proposing them.
     """
@@ -77,7 +77,7 @@ def _grow(
     while done < end:
         area, done, adjacent, joins = queue[done], done + 1, 0, True
         for other in neighbours[first[area] : first[area + 1]]:
-            adjacent += chain.patch.row[other] >= 0
+            adjacent += chain.proposal.row[other] >= 0
         if size:
             tallied = min(adjacent, 3) - 1
             no, yes = sum(joined[area, :, 0]), sum(joined[area, :, 1])
@@ -121,7 +121,7 @@ def _timing(
     chain: Chain, clusters: Clusters, pooled: Tallies, number: int, slot: int
 ) -> tuple[Timing, float]:
     """Return a slot's timing, or for -1 a new one, and the log probability of proposing it."""
-    timing, weights, log_chance = clusters.proposed[0], chain.patch.by_period[0], 0.0
+    timing, weights, log_chance = clusters.proposed[0], chain.proposal.by_period[0], 0.0
     for end in range(2):
         tallies, sums = pooled.timing[number, end], clusters.scores[:, 0]
         for penalty in range(len(sums)):
@@ -140,13 +140,13 @@ def _span(chain: Chain, pooled: Tallies, number: int, area: int, span: Span) -> 
 
     The proposal is the prior, in `by_period`, tilted towards the ends that this member has had.
     """
-    weights, first, last, log_proposal = chain.patch.by_period[0], 0, 0, 0.0
+    weights, first, last, log_proposal = chain.proposal.by_period[0], 0, 0, 0.0
     joined = sum(pooled.ends[number, area, 0])
     for end in range(2):
         for period in range(len(weights)):
             due = pooled.prior_ends[number, end, period] * joined / pooled.visits[number]
             tilt = (pooled.ends[number, area, end, period] + _PSEUDO_COUNT) / (due + _PSEUDO_COUNT)
-            weights[period] = chain.patch.by_period[2 + end, period] * tilt * (period >= first)
+            weights[period] = chain.proposal.by_period[2 + end, period] * tilt * (period >= first)
         last, log_chance = _choose(chain, weights, span[end] if span[1] >= 0 else -1)
         first, log_proposal = first if end else last, log_proposal + log_chance
     return (first, last), log_proposal
@@ -185,11 +185,11 @@ def propose(
     log_prior = priors.log_timing(prior, timing) + priors.log_effect(prior, effect)
     log_ratio = log_prior - log_chance - log_density
     size, log_chance = _grow(chain, clusters, candidates, number, slot, False)
-    log_ratio += store.log_patch_shape(chain, clusters, size) - log_chance
+    log_ratio += store.log_proposed_shape(chain, clusters, size) - log_chance
     metropolis.release(chain, size)
     for end in range(2):
-        _end_prior(clusters, timing, end, chain.patch.by_period[2 + end])
-    for row, area in enumerate(chain.patch.areas[:size]):
+        _end_prior(clusters, timing, end, chain.proposal.by_period[2 + end])
+    for row, area in enumerate(chain.proposal.areas[:size]):
         current = NO_SPAN if new else store.span_of(clusters, slot, area)
         span, log_chance = _span(chain, candidates.pooled, number, area, current)
         log_ratio += priors.log_member(prior, timing, *span) - log_chance
@@ -201,7 +201,7 @@ def propose(
         return -1, 0.0
     if new:
         slot = store.open_slot(clusters, effect, timing)
-        for row, area in enumerate(chain.patch.areas[:size]):
+        for row, area in enumerate(chain.proposal.areas[:size]):
             store.set_span(chain, clusters, slot, area, (spans[row, 0], spans[row, 1]))
     return slot, log_ratio
 
@@ -209,7 +209,7 @@ def propose(
 @step
 def observe(chain: Chain, clusters: Clusters, candidates: Candidates) -> None:
     """Add the clusters that now hold the candidates' cells to the chain's recent tallies."""
-    recent, end_prior = candidates.recent, chain.patch.by_period[0]
+    recent, end_prior = candidates.recent, chain.proposal.by_period[0]
     for number in range(len(candidates.cell)):
         slot = slot_of(chain, clusters, candidates, number)
         if slot < 0:
@@ -225,5 +225,5 @@ def observe(chain: Chain, clusters: Clusters, candidates: Candidates) -> None:
             recent.timing[number, end, timing[2 + end], timing[end]] += 1
             _end_prior(clusters, timing, end, end_prior)
             add_to(recent.prior_ends[number, end], end_prior)
-            for area in chain.patch.areas[:size]:
+            for area in chain.proposal.areas[:size]:
                 recent.ends[number, area, end, clusters.span[slot, area, end]] += 1

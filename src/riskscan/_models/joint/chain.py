@@ -26,7 +26,7 @@ class Chain(NamedTuple):
 
     background: Background
     tuning: "Tuning"
-    patch: "Patch"
+    proposal: "Proposal"
     random: np.random.Generator
 
     variables: Floats  # areas x variables
@@ -69,7 +69,7 @@ class Tuning(NamedTuple):
     temporal: Floats  # by axis: the temporal effect's share in it
 
 
-class Patch(NamedTuple):
+class Proposal(NamedTuple):
     """A proposed change to some areas, and scratch arrays to evaluate it. Rows follow `areas`."""
 
     areas: Ints
@@ -109,7 +109,7 @@ def start(background: Background, random: np.random.Generator, intercept: float)
         axes=np.zeros((count, count)),
         temporal=np.zeros(count),
     )
-    patch = Patch(
+    proposal = Proposal(
         areas=np.zeros(areas, int),
         row=np.full(areas, -1),
         change=np.zeros(by_cell),
@@ -131,7 +131,7 @@ def start(background: Background, random: np.random.Generator, intercept: float)
     chain = Chain(
         background,
         tuning,
-        patch,
+        proposal,
         random,
         variables=np.zeros(by_variable),
         coefficients=np.zeros(count),
@@ -210,7 +210,7 @@ def precision_of(chain: Chain, block: int) -> tuple[float, float]:
 @step
 def set_precisions(chain: Chain, fixed: int) -> None:
     """Recompute the precisions from the standard deviations. `fixed` blocks get no variance."""
-    background, tuning, rows = chain.background, chain.tuning, chain.patch.by_variable
+    background, tuning, rows = chain.background, chain.tuning, chain.proposal.by_variable
     diagonal, link, variance = chain.prior_diagonal, chain.prior_link, chain.variance
     for variable, block in enumerate(background.block):
         rows[0, variable], rows[1, variable] = precision_of(chain, block)
@@ -232,7 +232,7 @@ def set_precisions(chain: Chain, fixed: int) -> None:
 @step
 def centre(chain: Chain, variables: Floats, coefficients: Floats, to_curves: bool) -> None:
     """Centre the variables that must sum to zero. With `to_curves`, add the means to the curves."""
-    background, means = chain.background, chain.patch.target  # it has a row for each component
+    background, means = chain.background, chain.proposal.target  # it has a row for each component
     components, count = len(background.share), variables.shape[1]
     for component in range(components):
         fill(means[component], 0.0)
@@ -252,7 +252,7 @@ def centre(chain: Chain, variables: Floats, coefficients: Floats, to_curves: boo
 @step
 def set_predictor(chain: Chain, variables: Floats, coefficients: Floats, out: Floats) -> None:
     """Fill `out` with the linear predictor without clusters. `variables` may have no rows."""
-    background, common = chain.background, chain.patch.by_period[0]
+    background, common = chain.background, chain.proposal.by_period[0]
     curves, loading, covariates = background.curves, background.loading, background.covariates
     for period in range(len(common)):
         common[period] = dot(curves[:, period], coefficients)

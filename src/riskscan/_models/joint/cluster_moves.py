@@ -17,7 +17,7 @@ ROUNDS = 3  # of Gauss-Seidel, when the background compensates for a change of s
 
 @step
 def include_members(chain: Chain, clusters: Clusters, slot: int) -> int:
-    """Start a patch that covers a cluster's members, and return their number."""
+    """Start a proposal that covers a cluster's members, and return their number."""
     size = 0
     for area in clusters.members[slot, : clusters.size[slot]]:
         size = metropolis.include(chain, size, area)
@@ -28,7 +28,7 @@ def include_members(chain: Chain, clusters: Clusters, slot: int) -> int:
 def redraw_effect(chain: Chain, clusters: Clusters, slot: int) -> None:
     """Update a cluster's effect by a random-walk Metropolis step."""
     size, effect, cases = include_members(chain, clusters, slot), clusters.effect[slot], 0.0
-    for area in chain.patch.areas[:size]:
+    for area in chain.proposal.areas[:size]:
         first, last = store.span_of(clusters, slot, area)
         for period in range(first, last + 1):
             cases += chain.background.cases[area, period] * chain.tuning.curvature_ratio[0]
@@ -37,12 +37,12 @@ def redraw_effect(chain: Chain, clusters: Clusters, slot: int) -> None:
     change = min_sd * (0.5 / min_sd) ** chain.random.random() ** 2 * chain.random.standard_normal()
     log_ratio = priors.log_effect(clusters.prior, effect + change)
     log_ratio -= priors.log_effect(clusters.prior, effect)
-    for row, area in enumerate(chain.patch.areas[:size]):
+    for row, area in enumerate(chain.proposal.areas[:size]):
         store.add_to_span(chain, row, store.span_of(clusters, slot, area), change)
     if accepts(chain, log_ratio + store.posterior_gain(chain, size, ROUNDS)):
         metropolis.commit(chain, size)
         clusters.effect[slot] += change
-        for area in chain.patch.areas[:size]:
+        for area in chain.proposal.areas[:size]:
             store.set_span(chain, clusters, slot, area, store.span_of(clusters, slot, area))
 
 
@@ -77,7 +77,7 @@ def _profile(chain: Chain, clusters: Clusters, slot: int, area: int, end: int, o
 def redraw_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
     """Draw the first (`end` 0) or last period of a cluster and of its members, and its penalty."""
     prior, scores, profiles = clusters.prior, clusters.scores, clusters.profile
-    timing, near = clusters.timing[slot], chain.patch.by_period[2]
+    timing, near = clusters.timing[slot], chain.proposal.by_period[2]
     size, periods = include_members(chain, clusters, slot), len(near)
     for penalty in range(len(scores)):
         for period in range(periods):
@@ -87,7 +87,7 @@ def redraw_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
             if first <= last:
                 total = prior.log_ends[early, late, first, last]
                 scores[penalty, period] = prior.log_span[first, last] - size * total
-    for row, area in enumerate(chain.patch.areas[:size]):
+    for row, area in enumerate(chain.proposal.areas[:size]):
         _profile(chain, clusters, slot, area, end, profiles[row])
         for penalty in range(len(scores)):
             decay, earlier, later = math.exp(-prior.penalties[penalty]), 0.0, 0.0
@@ -105,7 +105,7 @@ def redraw_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
 
     for period in range(periods):
         near[period] = math.exp(-prior.penalties[timing[2 + end]] * abs(period - timing[end]))
-    for row, area in enumerate(chain.patch.areas[:size]):
+    for row, area in enumerate(chain.proposal.areas[:size]):
         for period in range(periods):
             profiles[row, period] *= max(near[period], 1e-300)
         before, period = store.span_of(clusters, slot, area), draw_index(chain, profiles[row])
@@ -129,7 +129,7 @@ def slide_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
         return
     size = include_members(chain, clusters, slot)
     log_ratio = priors.log_timing(prior, moved) - priors.log_timing(prior, timing)
-    for row, area in enumerate(chain.patch.areas[:size]):
+    for row, area in enumerate(chain.proposal.areas[:size]):
         before = store.span_of(clusters, slot, area)
         span = _swapped(before, end, timing[end], moved[end])
         if span[0] > span[1] or not store.is_free(chain, area, span, before):
@@ -142,7 +142,7 @@ def slide_end(chain: Chain, clusters: Clusters, slot: int, end: int) -> None:
     if accepts(chain, log_ratio + store.posterior_gain(chain, size, ROUNDS)):
         metropolis.commit(chain, size)
         store.set_timing(clusters, slot, moved)
-        for area in chain.patch.areas[:size]:
+        for area in chain.proposal.areas[:size]:
             span = _swapped(store.span_of(clusters, slot, area), end, timing[end], moved[end])
             store.set_span(chain, clusters, slot, area, span)
 

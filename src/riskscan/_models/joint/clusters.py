@@ -34,7 +34,7 @@ class Clusters(NamedTuple):
     # Scratch space
     queue: Ints
     side: Ints  # by area; 0 between uses
-    proposed: Ints  # for each row of the patch, a span or a timing
+    proposed: Ints  # for each row of the proposal, a span or a timing
     jump_lists: Ints  # a jump's candidates, and their old, new and finally found slots
     pending: Floats  # areas x periods: a jump's change of `cluster_effect`; 0 between uses
     scores: Floats  # penalties x periods
@@ -180,14 +180,14 @@ def stays_connected(chain: Chain, clusters: Clusters, slot: int, area: int) -> b
 
 @step
 def add_to_span(chain: Chain, row: int, span: Span, amount: float) -> None:
-    """Add `amount` to the proposed change of one row of the patch, in the periods of a span."""
+    """Add `amount` to the proposed change of one row of the proposal, in the periods of a span."""
     for period in range(span[0], span[1] + 1):
-        chain.patch.change[row, period] += amount
+        chain.proposal.change[row, period] += amount
 
 
 @step
 def posterior_gain(chain: Chain, size: int, rounds: int) -> float:
-    """Let the background compensate for the patch's change, and release the patch.
+    """Let the background compensate for the proposal's change, and release the proposal.
 
     Returns the change in the log posterior from both, apart from the clusters' prior.
     """
@@ -199,12 +199,12 @@ def posterior_gain(chain: Chain, size: int, rounds: int) -> float:
 
 
 @step
-def log_patch_shape(chain: Chain, clusters: Clusters, size: int) -> float:
-    """Return the log prior probability that a cluster has just the patch's areas."""
+def log_proposed_shape(chain: Chain, clusters: Clusters, size: int) -> float:
+    """Return the log prior probability that a cluster has just the proposal's areas."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
     ends, log_degrees = 0, 0.0
-    for area in chain.patch.areas[:size]:
+    for area in chain.proposal.areas[:size]:
         log_degrees += clusters.prior.log_degree[area]
         for other in neighbours[first[area] : first[area + 1]]:
-            ends += chain.patch.row[other] >= 0
+            ends += chain.proposal.row[other] >= 0
     return log_shape(clusters.prior, size, ends // 2, log_degrees)

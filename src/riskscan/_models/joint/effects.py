@@ -53,21 +53,22 @@ def adapt_step_size(chain: Chain, number: int, accepted: bool, rate: float) -> N
 @step
 def _add_likelihood_gradient(chain: Chain, area: int, proposed: bool, gradient: Floats) -> None:
     """Add the log likelihood's gradient for one area, as it is or as proposed, to `gradient`."""
-    background, patch = chain.background, chain.patch
+    background, proposal = chain.background, chain.proposal
     component, loading = background.component[area], background.loading
-    slopes, others, share = patch.by_period[0], patch.by_period[1], background.share[component]
-    mean = patch.mean[0] if proposed else chain.mean[area]
-    expected = patch.expected[0] if proposed else background.expected[area]
-    factor = patch.factor if proposed else chain.factor
-    component_factor = patch.component_factor if proposed else chain.component_factor[component]
+    slopes, others = proposal.by_period[0], proposal.by_period[1]
+    share = background.share[component]
+    mean = proposal.mean[0] if proposed else chain.mean[area]
+    expected = proposal.expected[0] if proposed else background.expected[area]
+    factor = proposal.factor if proposed else chain.factor
+    component_factor = proposal.component_factor if proposed else chain.component_factor[component]
     for period in range(len(slopes)):
         count = mean[period] * component_factor[period] * factor[period]
         slopes[period] = slope(chain, area, period, count, expected[period])
     for variable in range(len(gradient)):
         gradient[variable] += dot(loading[variable], slopes)
     if share < 1:
-        total = patch.total if proposed else chain.total
-        component_total = patch.component_total if proposed else chain.component_total[component]
+        total = proposal.total if proposed else chain.total
+        component_total = proposal.component_total if proposed else chain.component_total[component]
         for period in range(len(slopes)):
             others[period] = share * (background.all_cases[period] - total[period] * factor[period])
             others[period] -= background.component_cases[component, period]
@@ -80,9 +81,10 @@ def _add_likelihood_gradient(chain: Chain, area: int, proposed: bool, gradient: 
 @step
 def update_areas(chain: Chain, adaptation: float) -> None:
     """Update each area in turn, by one Langevin step in all of its variables."""
-    background, tuning, patch, random = chain.background, chain.tuning, chain.patch, chain.random
-    prior, gradient = patch.by_variable[2], patch.by_variable[3]
-    vector, unused, shift = patch.by_variable[4], patch.by_variable[5], patch.shift[0]
+    background, tuning = chain.background, chain.tuning
+    proposal, random = chain.proposal, chain.random
+    prior, gradient = proposal.by_variable[2], proposal.by_variable[3]
+    vector, unused, shift = proposal.by_variable[4], proposal.by_variable[5], proposal.shift[0]
     for area in range(len(background.component) if len(shift) else 0):
         metropolis.include(chain, 0, area)
         metropolis.prior_gradient(chain, chain.variables, area, prior)
@@ -120,7 +122,7 @@ def update_areas(chain: Chain, adaptation: float) -> None:
 @step
 def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
     """Return the change in the log likelihood if `length` x `moved` is added to the predictor."""
-    cases, mean, proposed = chain.background.cases, chain.mean, chain.patch.mean
+    cases, mean, proposed = chain.background.cases, chain.mean, chain.proposal.mean
     gain, last, ratio = 0.0, 0.0, 1.0
     for area in range(len(mean)):
         for period in range(mean.shape[1]):
@@ -133,7 +135,7 @@ def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
         for period in range(mean.shape[1]):
             before, after = mean[area, period], proposed[area, period]
             factor, correction = rescale_u(chain, area, period, before, after)
-            chain.patch.expected[area, period] = chain.background.expected[area, period] * factor
+            chain.proposal.expected[area, period] = chain.background.expected[area, period] * factor
             proposed[area, period] *= factor
             gain += correction
     return gain
@@ -141,19 +143,19 @@ def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
 
 @step
 def commit_whole_map(chain: Chain) -> None:
-    """Accept the mean counts that `whole_map_gain` has left in the patch."""
+    """Accept the mean counts that `whole_map_gain` has left in the proposal."""
     for area in range(len(chain.mean)):
-        copy_to(chain.mean[area], chain.patch.mean[area])
+        copy_to(chain.mean[area], chain.proposal.mean[area])
     for area in range(len(chain.background.size)):
-        copy_to(chain.background.expected[area], chain.patch.expected[area])
+        copy_to(chain.background.expected[area], chain.proposal.expected[area])
     sum_means(chain)
 
 
 @step
 def set_slopes(chain: Chain, proposed: bool) -> None:
-    """Fill the patch's `slopes`, for the refreshed chain or for `whole_map_gain`'s proposal."""
-    out, mean = chain.patch.slopes, chain.patch.mean if proposed else chain.mean
-    expected = chain.patch.expected if proposed else chain.background.expected
+    """Fill the proposal's `slopes`, for the refreshed chain or for `whole_map_gain`'s proposal."""
+    out, mean = chain.proposal.slopes, chain.proposal.mean if proposed else chain.mean
+    expected = chain.proposal.expected if proposed else chain.background.expected
     for area in range(len(mean)):
         for period in range(mean.shape[1]):
             count = mean[area, period]
@@ -164,8 +166,8 @@ def set_slopes(chain: Chain, proposed: bool) -> None:
 def _gradient_along_axes(chain: Chain, proposed: bool, coefficients: Floats, out: Floats) -> None:
     """Fill `out` with the log posterior's gradient in the coefficients, along the tuning's axes."""
     set_slopes(chain, proposed)
-    background, residual, axes = chain.background, chain.patch.by_period[0], chain.tuning.axes
-    by_cell, curves, covariates = chain.patch.slopes, background.curves, background.covariates
+    background, residual, axes = chain.background, chain.proposal.by_period[0], chain.tuning.axes
+    by_cell, curves, covariates = chain.proposal.slopes, background.curves, background.covariates
     fill(residual, 0.0)
     for area in range(len(by_cell)):
         add_to(residual, by_cell[area])
@@ -183,8 +185,8 @@ def _gradient_along_axes(chain: Chain, proposed: bool, coefficients: Floats, out
 @step
 def update_coefficients(chain: Chain, adaptation: float) -> None:
     """Update all coefficients by one Langevin step. Call `refresh` first."""
-    tuning, patch, current = chain.tuning, chain.patch, chain.coefficients
-    moved, rows = patch.coefficients, patch.by_coefficient
+    tuning, proposal, current = chain.tuning, chain.proposal, chain.coefficients
+    moved, rows = proposal.coefficients, proposal.by_coefficient
     gradient, back, steps, proposed, variance = rows[0], rows[1], rows[2], rows[3], rows[4]
     step_size, gain, along, squares = draw_step_size(chain, COEFFICIENTS), 0.0, 0.0, 0.0
     _gradient_along_axes(chain, False, current, gradient)
@@ -197,8 +199,8 @@ def update_coefficients(chain: Chain, adaptation: float) -> None:
         moved[number] = dot(tuning.axes[number], steps)
         proposed[number] = current[number] + moved[number]
         gain -= 0.5 * chain.precision[number] * (proposed[number] ** 2 - current[number] ** 2)
-    set_predictor(chain, patch.shift[:0], moved, patch.change)
-    gain += whole_map_gain(chain, patch.change, 1.0)
+    set_predictor(chain, proposal.shift[:0], moved, proposal.change)
+    gain += whole_map_gain(chain, proposal.change, 1.0)
     _gradient_along_axes(chain, True, proposed, back)
     for axis in range(len(current)):
         along += steps[axis] * (gradient[axis] + back[axis])

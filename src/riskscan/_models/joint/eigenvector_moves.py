@@ -18,14 +18,14 @@ from riskscan._types import Floats
 def _gradient(chain: Chain, proposed: bool, out: Floats) -> None:
     """Fill `out` with the log posterior's gradient, as variables x eigenvectors."""
     effects.set_slopes(chain, proposed)
-    background, slopes = chain.background, chain.patch.slopes
+    background, slopes = chain.background, chain.proposal.slopes
     vectors, loading = background.eigenvectors, background.loading
     for variable in range(len(out)):
         fill(out[variable], 0.0)
     for area in range(len(slopes)):
         for variable in range(len(out)):
             if background.link_weight[area, variable] > 0:
-                prior = chain.patch.target[area, variable]  # the log prior's gradient
+                prior = chain.proposal.target[area, variable]  # the log prior's gradient
                 add_to(out[variable], vectors[area], dot(loading[variable], slopes[area], prior))
 
 
@@ -33,8 +33,8 @@ def _gradient(chain: Chain, proposed: bool, out: Floats) -> None:
 def _propose(
     chain: Chain, step_size: float, gradient: Floats, steps: Floats, variance: Floats
 ) -> None:
-    """Draw the steps along the eigenvectors, and make their sum the patch's shift."""
-    background, shift = chain.background, chain.patch.shift
+    """Draw the steps along the eigenvectors, and make their sum the proposal's shift."""
+    background, shift = chain.background, chain.proposal.shift
     for variable, block in enumerate(background.block):
         structured, iid = precision_of(chain, block)
         for number, roughness in enumerate(background.roughness[variable]):
@@ -50,10 +50,10 @@ def _propose(
 @step
 def update_eigenvectors(chain: Chain, adaptation: float) -> None:
     """Update the structured variables along the eigenvectors. Call `refresh` first."""
-    patch, areas = chain.patch, len(chain.mean)
-    shift, prior, change = patch.shift, patch.target, patch.by_variable[0]
-    gradient, back = patch.by_eigenvector[0], patch.by_eigenvector[1]
-    steps, variance = patch.by_eigenvector[2], patch.by_eigenvector[3]
+    proposal, areas = chain.proposal, len(chain.mean)
+    shift, prior, change = proposal.shift, proposal.target, proposal.by_variable[0]
+    gradient, back = proposal.by_eigenvector[0], proposal.by_eigenvector[1]
+    steps, variance = proposal.by_eigenvector[2], proposal.by_eigenvector[3]
     for area in range(areas):
         metropolis.prior_gradient(chain, chain.variables, area, prior[area])
     _gradient(chain, False, gradient)
@@ -66,9 +66,9 @@ def update_eigenvectors(chain: Chain, adaptation: float) -> None:
         for variable in range(len(change)):
             gain += shift[area, variable] * (prior[area, variable] + 0.5 * change[variable])
             prior[area, variable] += change[variable]
-    fill(patch.coefficients, 0.0)
-    set_predictor(chain, shift, patch.coefficients, patch.change)
-    gain += effects.whole_map_gain(chain, patch.change, 1.0)
+    fill(proposal.coefficients, 0.0)
+    set_predictor(chain, shift, proposal.coefficients, proposal.change)
+    gain += effects.whole_map_gain(chain, proposal.change, 1.0)
     _gradient(chain, True, back)
     for variable in range(len(steps)):
         for number in range(steps.shape[1]):

@@ -110,11 +110,11 @@ def update_sd(chain: Chain, block: int) -> None:
 
 @step
 def _include_all(chain: Chain, fixed: int) -> int:
-    """Start a patch that covers all areas, with no change yet, and return their number."""
+    """Start a proposal that covers all areas, with no change yet, and return their number."""
     set_precisions(chain, fixed)
     for area in range(len(chain.mean)):
         metropolis.include(chain, area, area)
-    fill(chain.patch.coefficients, 0.0)
+    fill(chain.proposal.coefficients, 0.0)
     return len(chain.mean)
 
 
@@ -126,21 +126,21 @@ def _sd_of(chain: Chain, block: int) -> float:
 @step
 def rescale(chain: Chain, block: int) -> None:
     """Propose to scale a block and its standard deviation together. Other blocks compensate."""
-    background, patch, variables = chain.background, chain.patch, chain.variables
+    background, proposal, variables = chain.background, chain.proposal, chain.variables
     size, unit, loading = _include_all(chain, block), 1 / _sd_of(chain, block), background.loading
     if block == len(chain.sds) - 1:
         for number, sd in enumerate(background.prior_sd):
-            patch.coefficients[number] = (sd == 0) * chain.coefficients[number] * unit
+            proposal.coefficients[number] = (sd == 0) * chain.coefficients[number] * unit
     else:
         first, end = _variables_of(chain, block) if block != BOTH else (0, 2)
         for area in range(size):
             for variable in range(first, end):
-                add_to(patch.change[area], loading[variable], variables[area, variable] * unit)
+                add_to(proposal.change[area], loading[variable], variables[area, variable] * unit)
         metropolis.compensate(chain, size, 1)
-        centre(chain, patch.shift, patch.coefficients, True)
+        centre(chain, proposal.shift, proposal.coefficients, True)
         for area in range(size):
             for variable in range(first, end):
-                patch.shift[area, variable] = variables[area, variable] * unit
+                proposal.shift[area, variable] = variables[area, variable] * unit
     metropolis.release(chain, size)
     _step_along_line(chain, block)
 
@@ -148,26 +148,26 @@ def rescale(chain: Chain, block: int) -> None:
 @step
 def update_covariate(chain: Chain, number: int) -> None:
     """Propose to change one covariate's coefficient, while the random effects compensate."""
-    patch, values = chain.patch, chain.background.covariates[number]
+    proposal, values = chain.proposal, chain.background.covariates[number]
     size = _include_all(chain, NONE)
     for area in range(size):
-        copy_to(patch.change[area], values[area])
+        copy_to(proposal.change[area], values[area])
     metropolis.compensate(chain, size, 4)
-    centre(chain, patch.shift, patch.coefficients, True)
-    patch.coefficients[len(chain.background.curves) + number] = 1.0
+    centre(chain, proposal.shift, proposal.coefficients, True)
+    proposal.coefficients[len(chain.background.curves) + number] = 1.0
     metropolis.release(chain, size)
     _step_along_line(chain, NONE)
 
 
 @step
 def _step_along_line(chain: Chain, block: int) -> None:
-    """Take a Langevin step in the direction of the patch's `shift` and `coefficients`.
+    """Take a Langevin step in the direction of the proposal's `shift` and `coefficients`.
 
     The block's standard deviation grows by the step's length. The standardised effect stays fixed,
     so its prior does not enter. A step through 0 changes the effect's sign.
     """
-    background, patch, variables = chain.background, chain.patch, chain.variables
-    shift, moved, prior = patch.shift, patch.change, patch.by_variable[0]
+    background, proposal, variables = chain.background, chain.proposal, chain.variables
+    shift, moved, prior = proposal.shift, proposal.change, proposal.by_variable[0]
     slope, precision = 0.0, 0.0  # of the log prior of all else
     for area in range(len(variables)):
         metropolis.prior_gradient(chain, shift, area, prior)
@@ -175,16 +175,16 @@ def _step_along_line(chain: Chain, block: int) -> None:
             term = prior[variable] * (not is_among(background.block[variable], block))
             slope += term * variables[area, variable]
             precision -= term * shift[area, variable]
-    for number, along in enumerate(patch.coefficients):
+    for number, along in enumerate(proposal.coefficients):
         if block != len(chain.sds) - 1 or background.prior_sd[number] > 0:
             slope -= chain.precision[number] * along * chain.coefficients[number]
             precision += chain.precision[number] * along**2
-    set_predictor(chain, shift, patch.coefficients, moved)
+    set_predictor(chain, shift, proposal.coefficients, moved)
     effects.set_slopes(chain, False)
     gradient, curvature = slope, precision + _LEAST_CURVATURE
     for area in range(len(moved)):
         for period in range(moved.shape[1]):
-            gradient += moved[area, period] * patch.slopes[area, period]
+            gradient += moved[area, period] * proposal.slopes[area, period]
             curvature += moved[area, period] ** 2 * chain.tuning.weight[area, period]
     step_size = 1.5 if chain.random.random() > 0.2 else chain.random.random() ** 2 + 1e-6
     proposal_sd = math.sqrt(step_size * (2 - step_size) / curvature)
@@ -198,13 +198,13 @@ def _step_along_line(chain: Chain, block: int) -> None:
     effects.set_slopes(chain, True)
     back = slope - precision * length
     for area in range(len(moved)):
-        back = dot(moved[area], patch.slopes[area], back)
+        back = dot(moved[area], proposal.slopes[area], back)
     squares = (back**2 - gradient**2) / curvature
     gain += effects.log_proposal_ratio(step_size, length * (gradient + back), squares)
     if accepts(chain, gain):
         effects.commit_whole_map(chain)
         for area in range(len(variables)):
             add_to(variables[area], shift[area], length)
-        add_to(chain.coefficients, patch.coefficients, length)
+        add_to(chain.coefficients, proposal.coefficients, length)
         for number in range(len(chain.sds)):
             chain.sds[number] *= abs(1 + length / sd) if is_among(number, block) else 1.0

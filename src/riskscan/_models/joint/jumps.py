@@ -43,13 +43,14 @@ def _add_pending(chain: Chain, clusters: Clusters, slot: int, sign: int) -> None
 
 @step
 def _include_pending(chain: Chain, clusters: Clusters) -> int:
-    """Move the pending change into the patch, and return the patch's size."""
+    """Move the pending change into the proposal, and return the proposal's size."""
     pending, size = clusters.pending, 0
     for area in range(len(pending)):  # in the map's order, as the reverse jump will
         for period in range(pending.shape[1]):
             if pending[area, period] != 0:
-                size = metropolis.include(chain, size, area) if chain.patch.row[area] < 0 else size
-                chain.patch.change[size - 1, period] = pending[area, period]
+                if chain.proposal.row[area] < 0:
+                    size = metropolis.include(chain, size, area)
+                chain.proposal.change[size - 1, period] = pending[area, period]
                 pending[area, period] = 0.0
     return size
 

@@ -1,4 +1,4 @@
-"""The *patch*: a proposed change to a few areas, and its *gain*, the change in the log posterior.
+"""The *proposal*, a change to a few areas, and its *gain*, the change in the log posterior.
 
 With large counts the data fix each cell's risk. An area can then join or leave a cluster only if
 its random effects move the other way in the same step. `compensate` finds the shift that would be
@@ -14,35 +14,35 @@ from riskscan._models.joint.chain import Chain
 from riskscan._models.joint.vectors import add_to, copy_to, dot, fill
 from riskscan._types import Floats
 
-_LARGE_SHARE = 0.03  # the share of all cases from which the curves compensate for a patch
+_LARGE_SHARE = 0.03  # the share of all cases from which the curves compensate for a proposal
 
 
 @step
 def include(chain: Chain, size: int, area: int) -> int:
-    """Add an area, as yet unchanged, to a patch of this size, and return the new size."""
-    patch = chain.patch
-    patch.areas[size], patch.row[area] = area, size
-    fill(patch.change[size], 0.0)
-    fill(patch.shift[size], 0.0)
+    """Add an area, as yet unchanged, to a proposal of this size, and return the new size."""
+    proposal = chain.proposal
+    proposal.areas[size], proposal.row[area] = area, size
+    fill(proposal.change[size], 0.0)
+    fill(proposal.shift[size], 0.0)
     return size + 1
 
 
 @step
 def include_neighbours(chain: Chain, size: int) -> int:
-    """Add all neighbours of the patch's areas to the patch, and return its new size."""
-    background, patch, grown = chain.background, chain.patch, size
-    for area in patch.areas[:size]:
+    """Add all neighbours of the proposal's areas to the proposal, and return its new size."""
+    background, proposal, grown = chain.background, chain.proposal, size
+    for area in proposal.areas[:size]:
         for link in range(background.first_neighbour[area], background.first_neighbour[area + 1]):
-            if patch.row[background.neighbours[link]] < 0:
+            if proposal.row[background.neighbours[link]] < 0:
                 grown = include(chain, grown, int(background.neighbours[link]))
     return grown
 
 
 @step
 def release(chain: Chain, size: int) -> None:
-    """Mark the patch's areas as outside it again. Its rows stay, so it can still be committed."""
-    for area in chain.patch.areas[:size]:
-        chain.patch.row[area] = -1
+    """Clear the marks on the proposal's areas. Its rows stay, so it can still be committed."""
+    for area in chain.proposal.areas[:size]:
+        chain.proposal.row[area] = -1
 
 
 @step
@@ -60,12 +60,13 @@ def solve(chain: Chain, area: int, vector: Floats, out: Floats) -> float:
 
 @step
 def compensate(chain: Chain, size: int, rounds: int) -> None:
-    """Set the patch's `shift` of the variables so as to offset its `change`, by Gauss-Seidel."""
-    background, tuning, patch = chain.background, chain.tuning, chain.patch
-    change, shift, target, rows = patch.change, patch.shift, patch.target, patch.row
-    vector, filled, first = patch.by_variable[0], patch.by_period[0], background.first_neighbour
+    """Set the proposal's `shift` of the variables so as to offset its `change`, by Gauss-Seidel."""
+    background, tuning, proposal = chain.background, chain.tuning, chain.proposal
+    change, shift, target, rows = proposal.change, proposal.shift, proposal.target, proposal.row
+    vector, filled = proposal.by_variable[0], proposal.by_period[0]
+    first = background.first_neighbour
     projection, neighbours = background.projection, background.neighbours
-    for row, area in enumerate(patch.areas[:size]):
+    for row, area in enumerate(proposal.areas[:size]):
         overall, changed = 0.0, False
         for period in range(len(filled)):
             filled[period] = change[row, background.nearest_known[area, period]]
@@ -76,7 +77,7 @@ def compensate(chain: Chain, size: int, rounds: int) -> None:
             projected *= tuning.curvature[area, variable]
             target[row, variable] = -projected - overall * tuning.mean_loading[area, variable]
     for _ in range(rounds):
-        for row, area in enumerate(patch.areas[:size]):
+        for row, area in enumerate(proposal.areas[:size]):
             link_precision = chain.prior_link[area]
             copy_to(vector, target[row])
             for link in range(first[area], first[area + 1] if size > 1 else first[area]):
@@ -100,18 +101,18 @@ def prior_gradient(chain: Chain, variables: Floats, area: int, out: Floats) -> N
 
 @step
 def prior_gain(chain: Chain, size: int) -> float:
-    """Return what the patch's shift adds to the log prior of the variables."""
+    """Return what the proposal's shift adds to the log prior of the variables."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
-    patch, gain = chain.patch, 0.0
-    gradient, shift = patch.by_variable[0], patch.shift
+    proposal, gain = chain.proposal, 0.0
+    gradient, shift = proposal.by_variable[0], proposal.shift
     diagonal, links = chain.prior_diagonal, chain.prior_link
-    for row, area in enumerate(patch.areas[:size]):
+    for row, area in enumerate(proposal.areas[:size]):
         prior_gradient(chain, chain.variables, area, gradient)
         for variable in range(len(gradient)):
             halfway = gradient[variable] - 0.5 * diagonal[area, variable] * shift[row, variable]
             gain += shift[row, variable] * halfway
         for link in range(first[area], first[area + 1]):
-            other = patch.row[neighbours[link]]
+            other = proposal.row[neighbours[link]]
             for variable in range(len(gradient) if other > row else 0):
                 gain += links[area, variable] * shift[row, variable] * shift[other, variable]
     return gain
@@ -119,31 +120,31 @@ def prior_gain(chain: Chain, size: int) -> float:
 
 @step
 def likelihood_gain(chain: Chain, size: int) -> float:
-    """Return what the patch adds to the Poisson log likelihood and to the curves' log prior.
+    """Return what the proposal adds to the Poisson log likelihood and to the curves' log prior.
 
-    The patch lies in one component. Its shift moves that component's mean, which centring removes
+    The areas lie in one component. Their shift moves that component's mean, which centring removes
     again from all of its cells. The curves absorb the component's share of that: all of it, on a
-    connected map. Afterwards the patch's `change` includes the shift.
+    connected map. Afterwards the proposal's `change` includes the shift.
     """
-    background, patch, moved = chain.background, chain.patch, chain.patch.change
-    component, loading = background.component[patch.areas[0]], background.loading
+    background, proposal, moved = chain.background, chain.proposal, chain.proposal.change
+    component, loading = background.component[proposal.areas[0]], background.loading
     cases, inverse_size = background.component_cases[component], background.inverse_size[component]
-    mean_shift, added, gain = patch.by_variable[0], patch.by_period[1], 0.0
+    mean_shift, added, gain = proposal.by_variable[0], proposal.by_period[1], 0.0
     factor, component_factor, periods = chain.factor, chain.component_factor[component], len(added)
     fill(mean_shift, 0.0)
     fill(added, 0.0)
-    for row, area in enumerate(patch.areas[:size]):
+    for row, area in enumerate(proposal.areas[:size]):
         for variable in range(len(mean_shift)):
-            value = patch.shift[row, variable]
+            value = proposal.shift[row, variable]
             mean_shift[variable] += value * background.centred[variable] * inverse_size
             add_to(moved[row], loading[variable], value)
         for period in range(periods):
-            patch.mean[row, period] = chain.mean[area, period] * math.exp(moved[row, period])
+            proposal.mean[row, period] = chain.mean[area, period] * math.exp(moved[row, period])
         for period in range(periods):
-            added[period] += patch.mean[row, period] - chain.mean[area, period]
+            added[period] += proposal.mean[row, period] - chain.mean[area, period]
             gain += background.cases[area, period] * moved[row, period]
 
-    share, absorbed = background.share[component], patch.coefficients[: len(background.curves)]
+    share, absorbed = background.share[component], proposal.coefficients[: len(background.curves)]
     fill(absorbed, 0.0)
     for variable in range(len(mean_shift)):
         add_to(absorbed, background.to_curves[variable], share * mean_shift[variable])
@@ -152,41 +153,42 @@ def likelihood_gain(chain: Chain, size: int) -> float:
         gain -= chain.precision[curve] * absorbed[curve] * halfway
 
     for period in range(periods):
-        patch.factor[period] = factor[period]
-        patch.component_factor[period] = component_factor[period]
-        patch.component_total[period] = chain.component_total[component, period]
-        patch.component_total[period] += added[period] * component_factor[period]
+        proposal.factor[period] = factor[period]
+        proposal.component_factor[period] = component_factor[period]
+        proposal.component_total[period] = chain.component_total[component, period]
+        proposal.component_total[period] += added[period] * component_factor[period]
     for period in range(periods if share < 1 else 0):
         removed = dot(mean_shift, loading[:, period])
         gain += removed * (share * background.all_cases[period] - cases[period])
         ratio = math.exp(-removed)
-        patch.factor[period] *= math.exp(share * removed)
-        patch.component_factor[period] *= ratio
-        patch.component_total[period] *= ratio
+        proposal.factor[period] *= math.exp(share * removed)
+        proposal.component_factor[period] *= ratio
+        proposal.component_total[period] *= ratio
     for period in range(periods):
         others = chain.total[period] - chain.component_total[component, period]
-        patch.total[period] = others + patch.component_total[period]
-        gain -= patch.total[period] * patch.factor[period] - chain.total[period] * factor[period]
+        proposal.total[period] = others + proposal.component_total[period]
+        before = chain.total[period] * factor[period]
+        gain -= proposal.total[period] * proposal.factor[period] - before
     return gain
 
 
 @step
 def compensate_curves(chain: Chain, size: int) -> float:
-    """Let the curves also compensate for the patch, after `likelihood_gain`, and return the gain.
+    """Let the curves offset the proposal too, after `likelihood_gain`, and return the gain.
 
     It matters where a city holds so many of the cases that it sets the trend of the whole map.
     """
-    background, tuning, patch = chain.background, chain.tuning, chain.patch
-    curves, by_period, weight = background.curves, patch.by_period[0], 0.0
-    for area in patch.areas[:size]:
+    background, tuning, proposal = chain.background, chain.tuning, chain.proposal
+    curves, by_period, weight = background.curves, proposal.by_period[0], 0.0
+    for area in proposal.areas[:size]:
         weight += tuning.total[area]
     if weight < _LARGE_SHARE * tuning.total_weight[0]:
         return 0.0
     fill(by_period, 0.0)
-    for row, area in enumerate(patch.areas[:size]):
+    for row, area in enumerate(proposal.areas[:size]):
         for period in range(len(by_period)):
-            by_period[period] -= tuning.weight[area, period] * patch.change[row, period]
-    along, gain = patch.by_coefficient[0], 0.0
+            by_period[period] -= tuning.weight[area, period] * proposal.change[row, period]
+    along, gain = proposal.by_coefficient[0], 0.0
     fill(along, 0.0)
     for curve in range(len(curves)):
         add_to(along, tuning.axes[curve], dot(curves[curve], by_period))
@@ -195,34 +197,34 @@ def compensate_curves(chain: Chain, size: int) -> float:
     fill(by_period, 0.0)
     for curve in range(len(curves)):
         value = dot(tuning.axes[curve], along)
-        halfway = chain.coefficients[curve] + patch.coefficients[curve] + 0.5 * value
+        halfway = chain.coefficients[curve] + proposal.coefficients[curve] + 0.5 * value
         gain -= chain.precision[curve] * value * halfway
-        patch.coefficients[curve] += value
+        proposal.coefficients[curve] += value
         add_to(by_period, curves[curve], value)
     for period in range(len(by_period)):
-        before = patch.factor[period]
-        patch.factor[period] *= math.exp(by_period[period])
+        before = proposal.factor[period]
+        proposal.factor[period] *= math.exp(by_period[period])
         gain += background.all_cases[period] * by_period[period]
-        gain -= patch.total[period] * (patch.factor[period] - before)
+        gain -= proposal.total[period] * (proposal.factor[period] - before)
     return gain
 
 
 @step
 def family_gain(chain: Chain, size: int) -> float:
-    """Rescale the patch's auxiliary variables, and return the change in the log posterior."""
-    background, patch, gain = chain.background, chain.patch, 0.0
-    component = background.component[patch.areas[0]]
-    for row, area in enumerate(patch.areas[: size if len(background.size) else 0]):
-        for period in range(len(patch.total)):
+    """Rescale the proposal's auxiliary variables, and return the change in the log posterior."""
+    background, proposal, gain = chain.background, chain.proposal, 0.0
+    component = background.component[proposal.areas[0]]
+    for row, area in enumerate(proposal.areas[: size if len(background.size) else 0]):
+        for period in range(len(proposal.total)):
             before = chain.mean[area, period] * chain.component_factor[component, period]
-            after = patch.mean[row, period] * patch.component_factor[period]
+            after = proposal.mean[row, period] * proposal.component_factor[period]
             factor, correction = rescale_u(
-                chain, area, period, before * chain.factor[period], after * patch.factor[period]
+                chain, area, period, before * chain.factor[period], after * proposal.factor[period]
             )
-            patch.expected[row, period] = background.expected[area, period] * factor
-            patch.mean[row, period] *= factor
-            patch.component_total[period] += after * (factor - 1)
-            patch.total[period] += after * (factor - 1)
+            proposal.expected[row, period] = background.expected[area, period] * factor
+            proposal.mean[row, period] *= factor
+            proposal.component_total[period] += after * (factor - 1)
+            proposal.total[period] += after * (factor - 1)
             gain += correction
     return gain
 
@@ -236,15 +238,15 @@ def axis_variance(chain: Chain, axis: int) -> float:
 @step
 def commit(chain: Chain, size: int) -> None:
     """Apply the change that `family_gain` has just finished. The caller sets `cluster_effect`."""
-    patch = chain.patch
-    component = chain.background.component[patch.areas[0]]
-    for row, area in enumerate(patch.areas[:size]):
-        add_to(chain.variables[area], patch.shift[row])
-        copy_to(chain.mean[area], patch.mean[row])
+    proposal = chain.proposal
+    component = chain.background.component[proposal.areas[0]]
+    for row, area in enumerate(proposal.areas[:size]):
+        add_to(chain.variables[area], proposal.shift[row])
+        copy_to(chain.mean[area], proposal.mean[row])
         if len(chain.background.size):
-            copy_to(chain.background.expected[area], patch.expected[row])
-    for period in range(len(patch.total)):
-        chain.factor[period], chain.total[period] = patch.factor[period], patch.total[period]
-        chain.component_factor[component, period] = patch.component_factor[period]
-        chain.component_total[component, period] = patch.component_total[period]
-    add_to(chain.coefficients, patch.coefficients[: len(chain.background.curves)])
+            copy_to(chain.background.expected[area], proposal.expected[row])
+    for period in range(len(proposal.total)):
+        chain.factor[period], chain.total[period] = proposal.factor[period], proposal.total[period]
+        chain.component_factor[component, period] = proposal.component_factor[period]
+        chain.component_total[component, period] = proposal.component_total[period]
+    add_to(chain.coefficients, proposal.coefficients[: len(chain.background.curves)])

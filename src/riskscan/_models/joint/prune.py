@@ -26,16 +26,16 @@ def _is_covered(chain: Chain, area: int, sign: int) -> bool:
 
 @step
 def _propose_removal(chain: Chain, clusters: Clusters, start: int, sign: int) -> int:
-    """Propose to remove the touching clusters at area `start`, and return the patch's size."""
+    """Propose to remove the touching clusters at area `start`, and return the proposal's size."""
     first, neighbours = chain.background.first_neighbour, chain.background.neighbours
-    patch, row, size = chain.patch, 0, metropolis.include(chain, 0, start)
+    proposal, row, size = chain.proposal, 0, metropolis.include(chain, 0, start)
     while row < size:
-        area = patch.areas[row]
+        area = proposal.areas[row]
         clusters.side[area] = start + 1  # marks the group
         for period, cluster_effect in enumerate(chain.cluster_effect[area]):
-            patch.change[row, period] = -cluster_effect * (cluster_effect * sign > 0)
+            proposal.change[row, period] = -cluster_effect * (cluster_effect * sign > 0)
         for other in neighbours[first[area] : first[area + 1]]:
-            if patch.row[other] < 0 and _is_covered(chain, int(other), sign):
+            if proposal.row[other] < 0 and _is_covered(chain, int(other), sign):
                 size = metropolis.include(chain, size, int(other))
         row += 1
     return metropolis.include_neighbours(chain, size)

@@ -78,7 +78,7 @@ def _shape(chain: Chain, clusters: Clusters, listed: int, sides: int) -> tuple[i
     for area in clusters.queue[:listed]:
         if clusters.side[area] & sides:
             size = metropolis.include(chain, size, area)
-    log_prior = store.log_patch_shape(chain, clusters, size)
+    log_prior = store.log_proposed_shape(chain, clusters, size)
     metropolis.release(chain, size)
     return size, log_prior
 
@@ -164,7 +164,7 @@ def _decide(
     if accepts(chain, sign * log_ratio + store.posterior_gain(chain, size, ROUNDS)):
         metropolis.commit(chain, size)
         target = store.open_slot(clusters, effect, apart) if split else kept
-        for row, area in enumerate(chain.patch.areas[:size]):
+        for row, area in enumerate(chain.proposal.areas[:size]):
             store.set_span(chain, clusters, left, area, NO_SPAN)
             if not split or clusters.side[area] == _LEAVES:
                 store.set_span(chain, clusters, target, area, (spans[row, 0], spans[row, 1]))
