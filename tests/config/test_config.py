@@ -95,17 +95,20 @@ def test_a_list_gives_one_model_for_each_value(tmp_path):
 
 
 @pytest.mark.parametrize("python", ["3.11", "3.12", "3.13"])
-def test_environments_agree_with_the_project(python):
+@pytest.mark.parametrize("system", ["linux", "darwin"])
+def test_environments_agree_with_the_project(python, system):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     pins = map(Requirement, (ROOT / "envs/requirements.txt").read_text().splitlines())
     markers = {"python_version": python, "python_full_version": f"{python}.1"}
+    markers |= {"sys_platform": system, "platform_machine": "x86_64"}
     pinned = {
         pin.name: next(iter(pin.specifier)).version
         for pin in pins
         if not pin.marker or pin.marker.evaluate(markers)
     }
     for wanted in map(Requirement, project["dependencies"]):
-        assert pinned[wanted.name] in wanted.specifier
+        if not wanted.marker or wanted.marker.evaluate(markers):
+            assert pinned[wanted.name] in wanted.specifier
     interpreter, _, pip_section = yaml.safe_load((ROOT / "envs/environment.yaml").read_text())[
         "dependencies"
     ]

@@ -144,7 +144,7 @@ def test_statas_labels_or_codes(ids):
 
 
 def test_an_unknown_format_is_refused():
-    with pytest.raises(riskscan.RiskscanError, match=r"no text.*save the file as"):
+    with pytest.raises(riskscan.RiskscanError, match=r"not text.*save the file as"):
         study("", {"a.sav": b"$FL2" + bytes(300) + b"\xff\xd8" * 40}, path="a.sav")
 
 

@@ -172,7 +172,7 @@ WRONG = [
     (LISTED | {"value": "level"}, {}, "line 2, column 'level'"),
     (LISTED | {"value": "w", "weight": "score"}, {}, "is negative"),
     (LISTED | {"value": "score", "category": "level"}, {}, "does not go with"),
-    (LISTED | {"weight": "w"}, {}, "that of a `value`"),
+    (LISTED | {"weight": "w"}, {}, "needs a `value`"),
     (LISTED | {"controls": "w"}, {}, "add `category`"),
     (LISTED | {"fields": [1, 2]}, {}, "are for SaTScan's format"),
     (LISTED, {}, "needs a denominator"),
@@ -212,7 +212,7 @@ def test_a_risk_model_needs_a_denominator():
 
 
 def test_an_error_in_the_control_file_names_that_file():
-    for row, message in ("Z 1 2020", "cannot be found"), ("A 1 never-2020", "no date"):
+    for row, message in ("Z 1 2020", "cannot be found"), ("A 1 never-2020", "not a date"):
         Path("a.ctl").write_text(f"A 1 2020\n{row}\n")
         with pytest.raises(riskscan.RiskscanError, match=rf"a\.ctl, line 2.*{message}"):
             study(bare(people()), controls="a.ctl")

@@ -110,7 +110,7 @@ def test_what_we_lack_or_cannot_read_is_refused_by_name_and_line(changes):
 
 
 @pytest.mark.parametrize(
-    ("tail", "message"), [("ModelType=1", "given twice"), ("1", "no `Name=value`")]
+    ("tail", "message"), [("ModelType=1", "given twice"), ("1", "not `Name=value`")]
 )
 def test_a_damaged_file_is_refused(tail, message):
     file = parameters()
