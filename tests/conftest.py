@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import sys
@@ -13,6 +14,26 @@ from helpers.studies import navarre_config, project
 os.environ.setdefault("RISKSCAN_QUIET", "1")
 # For the workers and all that they start: threads that spin would take the other worker's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each run would parse all of riskscan again
+gc.set_threshold(50_000)  # as in riskscan's workers: compiling makes many objects, little garbage
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shapes_counted_once():
+    """Each fit of the joint model counts its map's shapes, and most tests share a few maps."""
+    from riskscan._models.joint import cluster_prior, shapes
+
+    counted = {}
+
+    def log_totals(graph, bonus, area_weight, most):
+        key = graph.indptr.tobytes(), graph.indices.tobytes(), bonus, area_weight.tobytes(), most
+        if key not in counted:
+            counted[key] = shapes.log_totals(graph, bonus, area_weight, most)
+        return counted[key].copy()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(cluster_prior, "log_totals", log_totals)
+        yield
 
 
 @pytest.fixture
@@ -49,7 +70,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     """The long tests go first, so that no worker is left to finish one alone."""
-    long = ("@joint", "@workflow", "@release", "engines_agree", "slurm_run")
+    long = ("@joint", "@workflow", "engines_agree", "slurm_run")
     items.sort(key=lambda item: not any(word in item.nodeid.split("::")[-1] for word in long))
 
 

@@ -8,22 +8,22 @@ import threading
 import pytest
 
 import riskscan
+from riskscan._cli import main
 from riskscan._config.inputs import File
 from riskscan._inputs import sources
 
 from helpers.public_data import DATA, ROOT, need_shared, reference
-from helpers.running import riskscan_command
 from helpers.studies import write_config
 
 
 @pytest.fixture
-def check(tmp_path):
+def check(tmp_path, monkeypatch, capsys):
     need_shared()
+    monkeypatch.chdir(DATA)
 
     def run(**config):
-        done = riskscan_command(DATA, "check", write_config(tmp_path, **config))
-        assert done.returncode == 0, done.stderr
-        return done.stdout
+        main(["check", str(write_config(tmp_path, **config))])
+        return capsys.readouterr().out
 
     return run
 

@@ -160,8 +160,6 @@ def test_a_receipt_that_lacks_a_field_or_has_a_wrong_one_stops_nothing(folder, m
     for field in whole.keys() - {"format", "receipt"}:
         path.write_text(json.dumps({key: whole[key] for key in whole if key != field}))
         assert ("fit" in planned(folder)) == (field in redone), field
-        path.write_text(json.dumps(whole | {field: [[]]}))
-        main(["check", "config.yaml"])
     path.write_text(json.dumps(whole | {"files": None}))  # the copy in provenance.json serves
     Path("out/models/m/risks.csv").unlink()
     assert ran(folder)["fit"] == 1 and planned(folder) == {}

@@ -26,6 +26,7 @@ def run(file: str, options: Sequence[str], verbose: bool) -> None:
     verbose |= bool({"--verbose", "--debug"} & set(options))
     arguments = _arguments(Path(file).expanduser(), [o for o in options if o != "--verbose"])
     _supply_which()
+    gc.set_threshold(50_000)  # importing Snakemake makes many objects, and little garbage
     with _prompt_exit():
         from snakemake import cli
 
