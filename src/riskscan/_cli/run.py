@@ -53,7 +53,7 @@ def _arguments(config: Path, options: Sequence[str]) -> list[str]:
     for at in (at + 1 for at, option in enumerate(passed[:-1]) if option == "--profile"):
         if passed[at].rstrip("/") in ("slurm", "profiles/slurm"):
             passed[at] = _profile(passed[at], "slurm")
-    added = ["--configfile", str(_as_utf8(config))]
+    added = ["--force-use-threads", "--configfile", str(_as_utf8(config))]
     added += ["--workflow-profile", _profile("profiles/default", "default")]
     if not any(option.startswith(_SETS_CORES) for option in passed):
         added += ["--cores", str(usable_cores())]

@@ -85,8 +85,9 @@ class Job:
                     print(f"{self.name or 'data'}: {note}", file=sys.stderr)
 
 
-def run_script(script: Path, job: Job) -> None:
+def run_script(script: Path, job: Job, temporary_folder: str) -> None:
     """Call a script's `main` with the job. A failure is raised as a `RiskscanError`."""
+    os.environ["TMPDIR"] = temporary_folder
     with recorded(job):
         spec = importlib.util.spec_from_file_location(f"riskscan_{script.stem}", script)
         assert spec and spec.loader

@@ -94,9 +94,9 @@ class Session:
 
     def run(self, script: str, variables: Mapping[str, Any]) -> None:
         """Run one of the `scripts` in a worker, for the job with these `run` block variables."""
-        path = workflow_home() / "scripts" / script
+        path, temporary = workflow_home() / "scripts" / script, variables["resources"].tmpdir
         try:
-            workers.call(job.run_script, path, job.Job.of(variables, self._digest))
+            workers.call(job.run_script, path, job.Job.of(variables, self._digest), str(temporary))
         except RiskscanError as error:
             raise WorkflowError(f"Error: {error}") from None
 
