@@ -312,7 +312,7 @@ def test_a_truncated_batch_is_recomputed(folder):
     whole = batch.read_bytes()
     batch.write_bytes(whole[:-40])
     assert ran(folder, "--until", "null_batch") == {"null_batch": 1}
-    assert batch.read_bytes() == whole
+    assert batch.read_bytes() == whole and not list(folder.glob(".snakemake/outdated-*"))
 
 
 def test_a_batch_that_is_damaged_past_knowing_is_left_and_worked_around(folder):

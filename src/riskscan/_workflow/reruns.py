@@ -5,9 +5,10 @@ any order. So the receipts decide. The inputs of a current job are flagged `anci
 outdated job gets one more input, a marker that is newer than its outputs.
 """
 
+import atexit
 import os
-import tempfile
 import time
+import uuid
 from collections.abc import Iterable
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,6 +16,7 @@ from typing import Any
 
 from riskscan._code import library_version
 from riskscan._config.base import digest
+from riskscan._files import write_text
 from riskscan._workflow.batches import read_batch
 from riskscan._workflow.layout import DETECTION_FILES, REPORT, SCRATCH
 from riskscan._workflow.plan import Plan
@@ -80,9 +82,9 @@ class Marker:
     """A temporary file that is newer than all results, until the jobs start."""
 
     def __init__(self, results: Iterable[Path]) -> None:
-        (folder := Path(".snakemake")).mkdir(exist_ok=True)
-        self._file = tempfile.NamedTemporaryFile(prefix="outdated-", dir=folder)  # noqa: SIM115
-        self.path = folder / Path(self._file.name).name
+        self.path = Path(".snakemake", f"outdated-{uuid.uuid4().hex}")
+        write_text(self.path, "")
+        atexit.register(self.path.resolve().unlink, missing_ok=True)
         dates = [path.stat().st_mtime for path in results if path.exists()]
         newer = max([time.time(), *dates]) + 5  # some file systems count in steps of 2 seconds
         os.utime(self.path, (newer, newer))
