@@ -473,9 +473,8 @@ def test_a_deleted_result_is_followed_by_all_made_from_it_whatever_the_dates(fol
         os.utime(path, (4e9 + age, 4e9 + age))  # in the future, and in no useful order
     assert planned(folder) == {}
     (folder / "out/detect/greedy/null.csv").unlink()
-    jobs = planned(folder)
-    assert computing(jobs) == {"detect": 1, "fit_regions": 1, "fit": 1}
-    assert {"compare", "report"} <= jobs.keys()
+    assert {"compare", "report"} <= planned(folder).keys()
+    assert ran(folder) == {"detect": 1, "fit_regions": 1, "fit": 1}
 
 
 def test_null_batches_serve_again_when_the_data_are_read_again(folder):

@@ -85,10 +85,13 @@ class Marker:
         self.path = Path(".snakemake", f"outdated-{uuid.uuid4().hex}")
         write_text(self.path, "")
         atexit.register(self.path.resolve().unlink, missing_ok=True)
-        dates = [path.stat().st_mtime for path in results if path.exists()]
-        newer = max([time.time(), *dates]) + 5  # some file systems count in steps of 2 seconds
+        self._dates = {path: path.stat().st_mtime for path in results if path.exists()}
+        newer = max([time.time(), *self._dates.values()]) + 5  # some file systems round to 2 s
         os.utime(self.path, (newer, newer))
 
     def backdate(self) -> None:
-        """Make the marker old, since Snakemake fails a job whose input is newer than its output."""
+        """Move all dates out of the future: Snakemake fails a job whose input is from there."""
         os.utime(self.path, (0, 0))
+        for path, date in self._dates.items():
+            if date > time.time() and path.exists():
+                os.utime(path)
