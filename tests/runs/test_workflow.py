@@ -220,6 +220,8 @@ def test_a_changed_seed_reruns_all_but_the_reading(folder):
 def test_changed_data_rerun_everything_whatever_their_date(folder):
     planted(seed=1)[0].to_csv(folder / "counts.csv", index=False)
     os.utime(folder / "counts.csv", (0, 0))
+    for path in folder.glob("out/data/*"):
+        os.utime(path, (4e9, 4e9))
     assert computing(planned(folder)) == EVERYTHING
 
 
