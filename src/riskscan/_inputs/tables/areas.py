@@ -72,7 +72,7 @@ def area_positions(records: Records, atlas: Atlas) -> Ints:
         f"{plural(len(records.present('area')), 'area')} cannot be found on the map: "
         f"{', '.join(map(atlas.matcher.describe, unmatched[:10]))}{rest}. The map's ids look like "
         f"{listing(atlas.ids[:3])}. Correct the ids or `map.area`, give an old code its new one "
-        f"under `{section}.recode`, or list what is no area under `{section}.exclude`."
+        f"under `{section}.recode`, or list ids to leave out under `{section}.exclude`."
     )
 
 

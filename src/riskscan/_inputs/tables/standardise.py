@@ -86,7 +86,7 @@ def reference_rates(counts: CountsFile, grid: Grid, source: Table | None) -> Flo
 
 
 def census_day(span: Span) -> float:
-    """Return a census's day: 1 July of a year or the 15th of a month, as in SaTScan, or midway."""
+    """Return the day of a census: as in SaTScan 1 July or a month's 15th, else mid-period."""
     first, days = dt.date.fromordinal(span[0]), span[1] - span[0]
     if days in (365, 366) and (first.month, first.day) == (1, 1):
         return first.replace(month=7).toordinal()

@@ -143,7 +143,7 @@ def whole_map_gain(chain: Chain, moved: Floats, length: float) -> float:
 
 @step
 def commit_whole_map(chain: Chain) -> None:
-    """Accept the mean counts that `whole_map_gain` has left in the proposal."""
+    """Accept a proposal for the whole map, by copying its mean counts into the chain's state."""
     for area in range(len(chain.mean)):
         copy_to(chain.mean[area], chain.proposal.mean[area])
     for area in range(len(chain.background.size)):
