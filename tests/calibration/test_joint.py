@@ -77,7 +77,8 @@ def test_simulation_based_calibration(options):
         cluster_effect = joint_truth.draw_clusters(shapes, shape, 1.3, 2, generator).reshape(1, -1)
         log_risk = background + cluster_effect + generator.normal(0, 0.3)
         cases = generator.poisson(model.expected * np.exp(log_risk).reshape(shape))
-        data, run = replace(model, cases=cases * 1.0), Model(chains=2, warmup=400)
+        data = replace(model, likelihood=replace(model.likelihood, cases=cases.ravel() * 1.0))
+        run = Model(chains=2, warmup=400)
         fit = assemble(data, next(sampler.sample(data, graph, run, 760, number, 1, prior)), "joint")
         flat = [array.reshape(len(array), -1) for array in (fit.log_risk, fit.cluster_effect)]
         ours = features(fit.parameters, *flat, data)
