@@ -219,7 +219,7 @@ def test_the_worked_example(here):
 def test_mypy_flags_the_mistakes_in_a_users_script_and_nothing_else(tmp_path):
     right = """
 riskscan.Kulldorff(adjust=["time", "weekday"], covariates="age", sequential={"max_rounds": 2})
-riskscan.fit(study, detection, riskscan.Model(period=2020, partition={"order": 1}))
+riskscan.fit(study, found, riskscan.Model(period=2020, partition={"order": 1}))
 riskscan.fit(study, riskscan.detect(study, "gscan", penalty=1.5), spatial="leroux")
 """
     wrong = """riskscan.Gscan(penalti=1.5)
