@@ -82,8 +82,8 @@ def reusable(batch: Path, settings: Settings) -> Iterator[tuple[range, Statistic
         for path in batch_files(folder):
             stored = batch_range(path)
             shared = range(max(stored.start, wanted.start), min(stored.stop, wanted.stop))
-            if shared and (statistics := read_batch(path)):
-                if _agree((read_json(path) or {}).get("settings"), settings):
+            if shared and _agree((read_json(path) or {}).get("settings"), settings):
+                if statistics := read_batch(path):
                     yield shared, [statistics[number - stored.start] for number in shared]
 
 
