@@ -57,9 +57,10 @@ def _is_outdated(receipt: Receipt, rules: Any, plan: Plan, outputs: set[Path]) -
         else:
             if digest(now) != receipt.settings.get(key):
                 return True
+    if outputs.isdisjoint(files):  # an option that made these files may have been dropped
+        return in_config
     intact = all(map(Path.exists, files)) and receipt.version == library_version()
-    needed = not outputs.isdisjoint(files)
-    return not (intact and needed) if in_config else needed
+    return not (in_config and intact)
 
 
 def _downstream(due: set[Path], receipts: Iterable[Receipt], folder: Path) -> set[Path]:
