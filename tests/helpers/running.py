@@ -24,6 +24,8 @@ CONFIG = {
     "map": {"path": "areas.gpkg", "region": "region"},
     "held_out": False,
 }
+# The computing jobs of a first run of that config
+EVERYTHING = {"prepare": 1, "null_batch": 1, "detect": 1, "fit_regions": 1, "fit": 1}
 
 
 def command(*arguments):

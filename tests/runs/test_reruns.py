@@ -14,6 +14,7 @@ import riskscan
 from helpers.public_data import ROOT
 from helpers.running import (
     CONFIG,
+    EVERYTHING,
     command,
     computing,
     contents,
@@ -27,8 +28,6 @@ from helpers.running import (
 from helpers.studies import planted, prepared
 
 pytestmark = pytest.mark.xdist_group("workflow")
-
-EVERYTHING = {"prepare": 1, "null_batch": 1, "detect": 1, "fit_regions": 1, "fit": 1}
 
 
 def test_nothing_is_redone_after_a_copy_that_mixed_the_dates(folder):

@@ -17,6 +17,7 @@ from riskscan._tables import read_table
 
 from helpers.public_data import ROOT
 from helpers.running import (
+    EVERYTHING,
     command,
     counted,
     edit,
@@ -30,7 +31,6 @@ from helpers.running import (
 from helpers.studies import planted, prepared, project
 
 pytestmark = pytest.mark.xdist_group("workflow")
-EVERYTHING = {"prepare": 1, "null_batch": 1, "detect": 1, "fit_regions": 1, "fit": 1}
 
 
 def test_outputs_have_the_promised_columns_and_the_librarys_numbers(finished):
