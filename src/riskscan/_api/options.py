@@ -40,6 +40,8 @@ class Columns(TypedDict, total=False):
     cases: Any
     cumulative: Any
     one_row_per_case: Any
+    id: Any
+    max_unplaced: Any
     expected: Any
     population: Any
     population_type: Any

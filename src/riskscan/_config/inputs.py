@@ -138,6 +138,18 @@ class CountsFile(File):
         None, "Whether the cases are running totals. Needed if they look as if they are."
     )
     one_row_per_case: bool = option(False, "In place of `cases`: count each row as one case.")
+    id: Text | None = option(
+        None,
+        "Column that names each case. Each signal then gets a line list. In SaTScan's format, give "
+        "the column's number.",
+    )
+    max_unplaced: float | None = option(
+        None,
+        "Largest share of the cases that are set aside, since their area is not on the map or "
+        "their date cannot be read. By default 0.05 with a prospective scan, and else 0.",
+        ge=0,
+        le=1,
+    )
     expected: Columns | None = option(None, "Column or columns of expected cases.")
     population: (
         Annotated[_Column | Annotated[PopulationFile, Tag("<file>")], Discriminator(_column_form)]
