@@ -3,9 +3,10 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from riskscan._config.base import Positive, Section, Text, Texts, Whole, option
+from riskscan._config.today import resolved
 
 
 class File(Section):
@@ -87,6 +88,7 @@ def _parse_range(value: Any) -> Any:
     return [int(float(end)) for end in ends]
 
 
+Day = Annotated[Text, AfterValidator(resolved)]
 Range = Annotated[list[int], Field(min_length=2, max_length=2), BeforeValidator(_parse_range)]
 
 
@@ -195,8 +197,10 @@ class CountsFile(File):
     week_start: Literal["monday", "sunday"] | None = option(
         None, "ISO or MMWR weeks; by default ISO, unless the file shows MMWR."
     )
-    start: Text | None = option(None, "The study's first day or period.")
-    end: Text | None = option(None, "The study's last day or period.")
+    start: Day | None = option(None, "The study's first day or period.")
+    end: Day | None = option(
+        None, "The study's last day or period. It may move: `yesterday`, or `today - 3 days`."
+    )
     days: Positive | None = option(None, "In place of `start`: the number of days up to `end`.")
     controls: Annotated[_Labels | Annotated[File, Tag("<file>")], Discriminator(_form)] | None = (
         option(
@@ -292,6 +296,8 @@ class CountsFile(File):
             raise ValueError("`expected` is used as given. Drop it, or `rates` and `standardise`")
         if self.rates is not None and self.standardise == "period":
             raise ValueError("give either `rates` or `standardise: period`, not both")
+        if self.id and not self.is_list:
+            raise ValueError("`id` needs a list of cases. Set `one_row_per_case`, or drop `id`")
         if self.days and self.start:
             raise ValueError("give either `start` or `days`, not both")
         return self
