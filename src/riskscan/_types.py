@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from riskscan._errors import Note, RiskscanError, listing
+from riskscan._feed import Feed
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -264,6 +265,7 @@ class StudyData:
     merged: pd.DataFrame | None = None  # columns: an original area, the area it joined
     patients: Patients | None = None  # if given, `counts` holds each area's events
     individuals: Individuals | None = None
+    feed: Feed | None = None  # as it was read; a stored study has none
 
     def facts(self) -> dict[str, Any]:
         """Return the properties of the data that decide whether a detector can run."""
@@ -307,7 +309,7 @@ class StudyData:
         ids, labels = np.array(self.geography.ids, object), np.array(self.counts.periods, object)
         return pd.DataFrame({"area": ids[area], "period": labels[period]})
 
-    def counts_table(self) -> pd.DataFrame:
+    def counts_table(self, with_zeros: bool = True) -> pd.DataFrame:
         """Return a table of each cell's published cases, expected cases and denominators.
 
         If any count is suppressed, two more columns give the range of the suppressed cases.
@@ -323,7 +325,7 @@ class StudyData:
         if self.counts.suppressed is not None:
             ends = ((end - published).round().ravel() for end in self.counts.bounds)
             table["suppressed_least"], table["suppressed_most"] = ends
-        return table
+        return table if with_zeros else table[self.counts.bounds[1].ravel() != 0]
 
     def neighbours_table(self) -> pd.DataFrame:
         """Return a table with one row for each pair of neighbouring areas."""

@@ -14,6 +14,7 @@ from riskscan._config.loading import load_config, validate
 from riskscan._errors import RiskscanError
 from riskscan._inputs.inspection import read_study
 from riskscan._inputs.table import Table
+from riskscan._inputs.values.text import label_key
 
 
 def _as_study(data: _types.StudyData, config: Analysis) -> Study:
@@ -22,9 +23,22 @@ def _as_study(data: _types.StudyData, config: Analysis) -> Study:
     return Study(*tables, tuple(map(str, data.notes)), data, config)
 
 
-def read(config: str | Path) -> Study:
-    """Prepare the data that a config file names, with the covariates of its models and scans."""
+def read(config: str | Path, value: str | None = None) -> Study:
+    """Prepare the data that a config file names, with the covariates of its models and scans.
+
+    If the config has `by`, `value` names the value whose data to prepare.
+    """
     analysis = load_config(config)
+    if analysis.by is None and value is not None:
+        raise RiskscanError(f"read: {config} has no `by`, so drop `value`.")
+    if analysis.by is not None:
+        if value is None:
+            raise RiskscanError(
+                f"read: {config} has an analysis for each value of {analysis.by.column!r}. Name "
+                "one, as in `read(config, value=...)`."
+            )
+        named = {label_key(name): name for name in analysis.by.settings}
+        analysis = analysis.for_value(str(value), named.get(label_key(str(value))))
     return _as_study(read_study(analysis), analysis)
 
 

@@ -2,13 +2,14 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, field_validator, model_validator
+from pydantic import BeforeValidator, PrivateAttr, field_validator, model_validator
 
 from riskscan._config.base import Name, Section, Text, Whole, option
 from riskscan._config.detector_kinds import CountScan
 from riskscan._config.detectors import Method
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._config.models import Model, variants
+from riskscan._config.service import ALL_ROWS, By, ByColumn, Scope, Surveillance
 from riskscan._config.studies import Simulation
 from riskscan._config.sweeps import SummingScan
 from riskscan._errors import listing, suggestion
@@ -47,6 +48,7 @@ class Analysis(Section):
     counts: CountsFile | None = option(None, "The table of cases.")
     patients: PatientsFile | None = option(None, "Survival data, in place of `counts`.")
     map: MapFile | None = option(None, "The map. Only `riskscan check` works without one.")
+    by: ByColumn | None = option(None, "Run the analysis for each value of this column.")
     merge: Merge | None = option(None, "Merge small areas before the analysis.")
     detect: Annotated[dict[Name, Method], _EmptyIfNull] = option(
         {}, "The cluster detectors to run, under names of your choice."
@@ -59,9 +61,33 @@ class Analysis(Section):
     )
     findings: Listing = option(Listing(), "What counts as a finding.")
     disclosure: Disclosure = option(Disclosure(), "The rule for small counts.")
+    surveillance: Surveillance = option(Surveillance(), "For a prospective scan that runs daily.")
     studies: Annotated[dict[Name, Simulation], _EmptyIfNull] = option(
         {}, "Simulation studies, under names of your choice."
     )
+    # The analysis of each value that has `by.settings`. `load_config` sets it.
+    _variants: dict[str, "Analysis"] = PrivateAttr({})
+
+    def for_value(self, value: str, settings_of: str | None = None) -> "Analysis":
+        """Return the analysis of one value of `by`, with the `by.settings` under `settings_of`."""
+        assert self.by is not None
+        analysis = self._variants.get(settings_of or value, self)
+        title = analysis.title if analysis.title != self.title else None
+        title = title or (f"{self.title}: {value}" if self.title else f"{self.by.column}: {value}")
+        by = By(column=self.by.column, values=[value])
+        by._value = value
+        return analysis.model_copy(update={"by": by, "title": title})
+
+    @property
+    def is_prospective(self) -> bool:
+        """Whether a scan seeks ongoing clusters, so that the analysis has signals and a status."""
+        scans = (getattr(options, "prospective", False) for options in self.detect.values())
+        return any(scans)
+
+    @property
+    def scope(self) -> Scope:
+        group = (self.by.column, self.by._value) if self.by and self.by._value else None
+        return Scope(group, self.is_prospective, self.surveillance.stale_after)
 
     @property
     def adjusted_scans(self) -> dict[str, CountScan]:
@@ -77,7 +103,8 @@ class Analysis(Section):
     def inputs(self) -> dict[str, Any]:
         """The sections that the prepared data depend on, less keys that only label the report."""
         patients = self.patients and self.patients.without("time_unit")
-        return {"counts": self.counts, "patients": patients, "map": self.map, "merge": self.merge}
+        inputs = {"counts": self.counts, "patients": patients, "map": self.map, "merge": self.merge}
+        return inputs | ({} if self.scope == ALL_ROWS else {"scope": self.scope})
 
     def detector_of(self, model: str, halves: bool = False) -> Method | None:
         """Return the options of the detector whose clusters a model takes, or None.
@@ -107,6 +134,10 @@ class Analysis(Section):
         uses_inputs = any(study.layout == "own" for study in self.studies.values())
         if not (self.counts or self.patients) and (uses_inputs or self.map or not self.studies):
             raise ValueError("`counts`: the config names no data. Add `counts`, or `patients`")
+        if self.by and (self.studies or not (self.counts or self.patients)):
+            raise ValueError("`by`: simulation studies cannot be run by value. Drop one of them")
+        if self.surveillance != Surveillance() and not self.is_prospective:
+            raise ValueError("`surveillance`: it needs a scan with `prospective: true`. Add one")
         for name, method in self.detect.items():
             if getattr(self, method.needs) is None:
                 raise ValueError(

@@ -40,13 +40,47 @@ def load_config(*files: str | Path, overrides: Mapping[str, Any] | None = None) 
     lines: Lines = {}
     for file in files:
         content = _merged(content, _read(Path(file).expanduser(), lines))
-    config: Analysis = validate(Analysis, _merged(content, overrides or {}), str(files[-1]), lines)
+    content = _merged(content, overrides or {})
+    config: Analysis = validate(Analysis, content, str(files[-1]), lines)
+    for value, settings in config.by.settings.items() if config.by else ():
+        config._variants[value] = _variant(config, content, value, settings, lines)
     if printable(config.results) != config.results:  # Snakemake prints its paths in many ways
         raise RiskscanError(
             f"{lines.get(('results',), files[-1])}, `results`: {config.results!r} holds a control "
             "character. Rename it; in double quotes, write each backslash twice."
         )
     return config
+
+
+def _variant(
+    config: Analysis, content: dict[str, Any], value: str, settings: dict[str, Any], lines: Lines
+) -> Analysis:
+    """Return the analysis with the keys that `by.settings` gives for one value."""
+    prefix = ("by", "settings", value)
+    origin = f"{lines.get(prefix, 'The config')}, for {value!r}"
+    places = {keys[3:]: f"{at}, for {value!r}" for keys, at in lines.items() if keys[:3] == prefix}
+    variant: Analysis = validate(Analysis, _merged(content, settings), origin, places)
+    others = [config, *config._variants.values()]
+    if variant.is_prospective != config.is_prospective:
+        raise RiskscanError(f"{origin}: all values or none must have a prospective scan.")
+    for name, model in variant.models.items():
+        if any(o.models.get(name, model).find_clusters != model.find_clusters for o in others):
+            raise RiskscanError(
+                f"{origin}: `models.{name}.find_clusters` cannot differ between values. Add a "
+                "model under another name."
+            )
+    return variant
+
+
+def stated_results(files: Sequence[Path], overrides: Mapping[str, Any]) -> Path | None:
+    """Return the results folder of a config that may hold mistakes, or None if that is unknown."""
+    try:
+        texts = [config_text(Path(file).expanduser()) for file in files]
+        lines = [line for text in texts for line in re.findall(r"(?m)^results:.*", text)]
+        stated = yaml.load(lines[-1], _Loader) if lines else {"results": "results"}
+        return Path(str({**stated, **overrides}["results"])).expanduser()
+    except (OSError, UnicodeError, yaml.YAMLError, TypeError):
+        return None
 
 
 def _merged(base: dict[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:

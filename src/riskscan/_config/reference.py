@@ -30,6 +30,7 @@ This page and the [schema](../workflow/schemas/config.schema.json) are written b
 | `spain_joint.yaml` | The recommended analysis of Spain: the joint model and the averaged scan |
 | `spain_adjusted.yaml` | Spain's clusters, adjusted for the national trend |
 | `leukaemia.yaml` | Survival with leukaemia in north-west England |
+| `surveillance.yaml` | A [daily search for outbreaks](../docs/surveillance.md) of five diseases |
 | `study_*.yaml` | The [simulation studies](../docs/reproduction.md) |
 
 `riskscan init DIR --example NAME` writes any of them. In a model, a list under one of

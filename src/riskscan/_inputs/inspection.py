@@ -11,7 +11,9 @@ from riskscan._config.detector_kinds import Detector
 from riskscan._config.detectors import Frailty
 from riskscan._config.inputs import File, PopulationFile
 from riskscan._config.models import Model
-from riskscan._errors import RiskscanError, listing
+from riskscan._config.service import Scope
+from riskscan._errors import Note, RiskscanError, listing
+from riskscan._feed import NoCases
 from riskscan._inputs import changes
 from riskscan._inputs.notes import collected
 from riskscan._inputs.sources import checksums
@@ -76,7 +78,7 @@ def read_checked(
     """Read the study that `data` describes: the config's input sections, and their `checksums`."""
     config = Analysis.model_construct(**data)
     with changes.unchanged(input_files(config), data["checksums"]):
-        return read_study(config, covariates, categorical)
+        return read_study(config, covariates, categorical, scope=data.get("scope"))
 
 
 def refuse_changed(data: dict[str, Any], quick: bool = False) -> None:
@@ -89,6 +91,7 @@ def read_study(
     covariates: Sequence[str] | None = None,
     categorical: Sequence[str] | None = None,
     tables: Mapping[str, Any] | None = None,
+    scope: Scope | None = None,
 ) -> "StudyData":
     """Read a config's study, with the covariates of all models and scans unless some are named."""
     from riskscan._inputs.study import build_study, build_survival_study
@@ -98,14 +101,38 @@ def read_study(
         raise RiskscanError("The config has neither `counts` nor `patients`. Add one of them.")
     if covariates is None:
         covariates, categorical = all_covariates(config)
+    scope = scope or config.scope
     with collected() as said:
-        if config.patients is not None:
-            study = build_survival_study(config.patients, config.map, tables or {})
-        else:
-            assert config.counts is not None
-            adjusted = covariates, categorical or ()
-            study = build_study(config.counts, config.map, config.merge, *adjusted, tables)
-    return replace(study, notes=tuple(said))
+        try:
+            if config.patients is not None:
+                study = build_survival_study(config.patients, config.map, tables or {}, scope)
+            else:
+                assert config.counts is not None
+                sections = config.counts, config.map, config.merge
+                study = build_study(*sections, covariates, categorical or (), tables, scope)
+        except NoCases as error:
+            error.notes = _worded(said, config, scope)
+            raise
+    return replace(study, notes=_worded(said, config, scope))
+
+
+def _worded(notes: list[Note], config: Analysis, scope: Scope) -> tuple[Note, ...]:
+    """Return the notes, naming `by` for the filter that it adds to the config's `where`."""
+    if scope.group is None:
+        return tuple(notes)
+    key = "`where` with `by`" if any(f.where for f in input_files(config).values()) else "`by`"
+    return tuple(replace(note, text=note.text.replace("`where`", key)) for note in notes)
+
+
+def read_values(config: Analysis, checksums: changes.Checksums) -> dict[str, Any]:
+    """Return the values of `by` with the facts and notes of the whole file, as plain values."""
+    from riskscan._inputs import study
+
+    file = config.counts or config.patients
+    assert file and config.map and config.by
+    with changes.unchanged(input_files(config), checksums), collected() as notes:
+        values, feed = study.read_values(file, config.map, config.by, config.scope)
+    return {"values": values, "feed": feed.facts(), "notes": [asdict(note) for note in notes]}
 
 
 def summarise(study: "StudyData") -> dict[str, Any]:
@@ -123,7 +150,14 @@ def summarise(study: "StudyData") -> dict[str, Any]:
             for rings in range(3)
         ],
         "notes": [asdict(note) for note in study.notes],
+        **({"feed": study.feed.facts()} if study.feed else {}),
     }
+
+
+def summarise_empty(error: NoCases) -> dict[str, Any]:
+    """Return what stands for the summary of a study without cases."""
+    notes = [*error.notes, Note(str(error).partition(" The file runs")[0])]
+    return {"empty": True, "feed": error.feed.facts(), "notes": [asdict(note) for note in notes]}
 
 
 def check_against(config: Analysis, summary: dict[str, Any]) -> None:

@@ -9,16 +9,20 @@ import pandas as pd
 from scipy import sparse
 
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
+from riskscan._config.service import ALL_ROWS, By, Scope
 from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._feed import Feed, NoCases
 from riskscan._inputs import joining
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.geography import coordinates, maps, merging, neighbours, overlaps
 from riskscan._inputs.geography.neighbour_lists import read_neighbours
+from riskscan._inputs.groups import values_of
 from riskscan._inputs.notes import collected, inform, warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.counts import Tabulated, read_counts
 from riskscan._inputs.tables.covariates import read_covariate
-from riskscan._inputs.tables.patients import read_patients
+from riskscan._inputs.tables.opening import CaseFile, with_implied_keys
+from riskscan._inputs.tables.patients import open_patients, read_patients
 from riskscan._inputs.tables.summary import describe
 from riskscan._types import Geography, StudyData
 
@@ -34,8 +38,24 @@ def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
     return notes
 
 
+def read_values(
+    file: CountsFile | PatientsFile, map_file: MapFile, by: By, scope: Scope
+) -> tuple[dict[str, str | None], Feed]:
+    """Return the values of `by`, as `values_of` does, and the state of the whole file."""
+    recoded = file.new_ids if isinstance(file, CountsFile) else file.recode
+    with collected():  # each value's notes describe the map
+        atlas = maps.read_map(map_file, file.area, None, recoded)[1]
+    if isinstance(file, PatientsFile):
+        return values_of(open_patients(file, atlas), file, "patients", by), Feed()
+    options = with_implied_keys(file, scope)
+    opened = CaseFile.open(options, atlas, None, scope._replace(group=(by.column, "")))
+    whole = opened.whole(options, atlas) if scope.prospective else None
+    feed = whole.feed(scope.stale_after) if whole else Feed()
+    return values_of(opened.table, options, "counts", by, options.totals), feed
+
+
 def _read_map_and_counts(
-    counts: CountsFile, map_file: MapFile, tables: Mapping[str, Table]
+    counts: CountsFile, map_file: MapFile, tables: Mapping[str, Table], scope: Scope = ALL_ROWS
 ) -> tuple[gpd.GeoDataFrame, Atlas, Tabulated]:
     areas, atlas = maps.read_map(map_file, counts.area, tables.get("map"), counts.new_ids)
     ids, shapes, covered = atlas.ids, areas.geometry.to_numpy(), {}
@@ -43,7 +63,7 @@ def _read_map_and_counts(
         covered = overlaps.covered_areas(shapes)
         atlas = replace(atlas, parts=overlaps.composites(ids, shapes, covered))
     drop = map_file.without_counts == "drop"
-    tabulated = read_counts(counts, atlas, drop_unmentioned=drop, tables=tables)
+    tabulated = read_counts(counts, atlas, drop_unmentioned=drop, tables=tables, scope=scope)
     describe(tabulated, counts)
     covered_ids = {ids[outer]: [ids[at] for at in inner] for outer, inner in covered.items()}
     used = [x for x in tabulated.grid.atlas.ids if x not in tabulated.grid.records.excluded]
@@ -60,10 +80,15 @@ def build_study(
     covariates: Sequence[str] = (),
     categorical: Sequence[str] = (),
     tables: Mapping[str, Table] | None = None,
+    scope: Scope = ALL_ROWS,
 ) -> StudyData:
     """Read a study of counts. Any `tables` in memory replace the files of their config keys."""
-    areas, atlas, tabulated = _read_map_and_counts(counts_file, map_file, tables or {})
+    areas, atlas, tabulated = _read_map_and_counts(counts_file, map_file, tables or {}, scope)
     counts = tabulated.counts
+    if counts and (scope.group or scope.prospective) and (counts.bounds[1] == 0).all():
+        error = NoCases(f"{tabulated.grid.records.table.file}: all its counts are 0.")
+        error.feed = tabulated.feed or Feed()
+        raise error
     if counts is None or not counts.expected.any() or np.isnan(counts.cases).all():
         raise RiskscanError(
             f"{tabulated.grid.records.table.file}: no cell has a known count and an expected count "
@@ -80,6 +105,7 @@ def build_study(
     }
     counts, people = replace(counts, covariates=values), tabulated.individuals
     study = StudyData(geography, counts, (), areas, _unmerged(areas), individuals=people)
+    study = replace(study, feed=tabulated.feed)
     if merge is not None:
         study = _merged(study, merge.min_cases, map_file)
     neighbours.describe_graph(study.geography.graph, study.geography.ids)
@@ -87,10 +113,10 @@ def build_study(
 
 
 def build_survival_study(
-    options: PatientsFile, map_file: MapFile, tables: Mapping[str, Table]
+    options: PatientsFile, map_file: MapFile, tables: Mapping[str, Table], scope: Scope
 ) -> StudyData:
     areas, atlas = maps.read_map(map_file, options.area, tables.get("map"), options.recode)
-    patients = read_patients(options, atlas, tables.get("patients"))
+    patients = read_patients(options, atlas, tables.get("patients"), scope)
     coordinates.check_outliers(areas.iloc[np.unique(patients.area)], map_file)
     graph = _graph_from_file(areas, atlas, map_file)
     geography = build_geography(areas, graph, map_file)
@@ -151,4 +177,6 @@ def _merged(study: StudyData, min_cases: int, options: MapFile) -> StudyData:
     cells = joining.joined_cells(units, len(counts.periods))
     people = people and replace(people, cell=cells[people.cell])
     merged = study.merged.assign(area=np.array(old.ids)[leader])
-    return StudyData(geography, counts, shapes=areas, merged=merged, individuals=people)
+    if (feed := study.feed) and feed.cases is not None:
+        feed = replace(feed, cases=feed.cases.assign(cell=cells[feed.cases["cell"]]))
+    return StudyData(geography, counts, shapes=areas, merged=merged, individuals=people, feed=feed)

@@ -28,6 +28,21 @@ def read_columns(options: File, key: str, names: list[str]) -> "Table":
     return Table(str(locate(options, key)), frame, "line", " ")
 
 
+def read_lines(options: File, key: str) -> "Table":
+    """Return all columns of a file, named by the last line that is skipped, or else by number."""
+    import pandas as pd
+
+    from riskscan._inputs.table import Table
+
+    path = locate(options, key)
+    text = decode(str(path), read_bytes(path), options.encoding)
+    lines = dict(split_lines(str(path), text, options.separator or " "))
+    rows = {line: cells for line, cells in lines.items() if line > options.skip and any(cells)}
+    frame, header = pd.DataFrame(list(rows.values()), list(rows)), lines.get(options.skip, [])
+    names = header if len(header) == frame.shape[1] else range(1, frame.shape[1] + 1)
+    return Table(str(path), frame.set_axis([*map(str, names)], axis=1), "line")
+
+
 def read_rows(options: File, key: str, names: list[str]) -> dict[int, list[str]]:
     """Return each row's cells by line number. Raise an error unless all rows are equally long."""
     path = locate(options, key)

@@ -5,23 +5,33 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskscan._config.inputs import CountsFile, File, PopulationFile
+from riskscan._config.inputs import CountsFile
+from riskscan._config.service import ALL_ROWS, Scope
 from riskscan._errors import RiskscanError, plural
+from riskscan._feed import Feed, NoCases
 from riskscan._inputs.atlas import Atlas
-from riskscan._inputs.formats.files import read_table
-from riskscan._inputs.notes import collected, warn
+from riskscan._inputs.notes import warn
 from riskscan._inputs.table import Table
-from riskscan._inputs.tables import absent, outcomes, plausibility, population, satscan, suppressed
+from riskscan._inputs.tables import (
+    absent,
+    case_rows,
+    outcomes,
+    plausibility,
+    population,
+    satscan,
+    suppressed,
+)
 from riskscan._inputs.tables.areas import area_positions, study_areas, with_map_ids
 from riskscan._inputs.tables.at_risk import AtRisk, best_for_rates, population_type_of
 from riskscan._inputs.tables.denominators import table_denominators
 from riskscan._inputs.tables.grid import Grid
-from riskscan._inputs.tables.layout import Layout, as_list
-from riskscan._inputs.tables.population_file import open_population, refuse_undivided
-from riskscan._inputs.tables.reading import read_records
+from riskscan._inputs.tables.opening import CaseFile, with_implied_keys
+from riskscan._inputs.tables.population_file import refuse_undivided
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.standardise import expected_counts, reference_rates
 from riskscan._inputs.tables.time import assign_periods
+from riskscan._inputs.tables.unplaced import set_aside
+from riskscan._inputs.tables.whole_file import WholeFile
 from riskscan._inputs.values.timeline import Timeline
 from riskscan._types import Counts, Floats, Individuals
 
@@ -36,6 +46,7 @@ class Tabulated:
     census: Grid | None = None  # the population, if it has a separate file
     expected: Floats | None = None  # by stratum
     at_risk: AtRisk | None = None  # set only if `counts` is None
+    feed: Feed | None = None  # if the scan is prospective, or rows may be set aside
 
 
 def read_counts(
@@ -44,13 +55,47 @@ def read_counts(
     *,
     drop_unmentioned: bool = False,
     tables: Mapping[str, Table] | None = None,
+    scope: Scope = ALL_ROWS,
 ) -> Tabulated:
     """Read the counts for the areas of a map, or for the table's areas if there is no map yet.
 
     `tables` holds tables that are already in memory, by the config key of the file they replace.
     """
-    options, tables = _with_implied_keys(options), tables or {}
-    records, people = _read_files(options, atlas, tables)
+    options, tables = with_implied_keys(options, scope), tables or {}
+    file = CaseFile.open(options, atlas, tables.get("counts"), scope)
+    whole = file.whole(options, atlas) if scope.prospective or options.max_unplaced else None
+    feed = whole.feed(scope.stale_after) if whole and scope.prospective else Feed()
+    try:
+        records, people = file.records(options, atlas, tables.get("counts.population"), scope)
+        if whole is None:  # a table with a column for each date has them all in every row
+            whole = WholeFile(records, atlas, options)
+            feed = whole.feed(scope.stale_after) if scope.prospective else feed
+        records, lost = set_aside(records, whole, atlas, options)
+        feed = replace(feed, set_aside=lost)
+        if records.frame.empty:
+            raise NoCases(f"{file.table.file}: no case of the study lies in an area of the map.")
+        source = case_rows.as_written(file.table, options) if options.id else file.table
+        records = case_rows.without_repeats(records, source, options)
+        dates = whole.timeline if scope.prospective and options.is_list else None
+        placed = _placed(records, people, atlas, options, drop_unmentioned, dates)
+    except NoCases as error:
+        error.feed = feed
+        raise
+    tabulated = _summed(*placed, tables.get("counts.rates"), scope)
+    if scope.prospective:
+        feed = case_rows.with_rows(feed, *placed[:2], source)
+    return replace(tabulated, feed=feed if scope.prospective or options.max_unplaced else None)
+
+
+def _placed(
+    records: Records,
+    people: Records | None,
+    atlas: Atlas | None,
+    options: CountsFile,
+    drop_unmentioned: bool,
+    of_feed: Timeline | None,
+) -> tuple[Grid, Timeline, Records | None, CountsFile]:
+    """Return the cases in the study's areas and periods, with the population and keys to match."""
     if options.is_satscan:
         options = satscan.with_period_unit(options, records)
     if atlas is None:
@@ -61,9 +106,21 @@ def read_counts(
     area_positions(records, atlas)
     absent.refuse_hidden(records, atlas, options)
     atlas = study_areas(atlas, records, people, options, drop_unmentioned)
-    records, timeline, periods = assign_periods(records, options)
+    records, timeline, periods = assign_periods(records, options, of_feed)
     records = outcomes.with_outcomes(records, options)
-    grid = Grid.build(records, atlas, periods)
+    return Grid.build(records, atlas, periods), timeline, people, options
+
+
+def _summed(
+    grid: Grid,
+    timeline: Timeline,
+    people: Records | None,
+    options: CountsFile,
+    rates_table: Table | None,
+    scope: Scope,
+) -> Tabulated:
+    """Return the cases and denominators of each cell."""
+    records, atlas, periods = grid.records, grid.atlas, grid.periods
     n_dates, lacking = absent.check_rows(grid, timeline, options)
     if options.absent == "suppressed":
         grid = absent.with_suppressed_rows(grid, n_dates, options)
@@ -84,7 +141,7 @@ def read_counts(
     denominators = table_denominators(grid, n_dates, cases, options)
     at_risk = rates = None
     if options.rates and (census or "population" in denominators):
-        rates = reference_rates(options, grid, tables.get("counts.rates"))
+        rates = reference_rates(options, grid, rates_table, scope.group)
     if census is not None:
         at_risk = population.at_risk(census, periods, options)
     elif "population" in denominators:
@@ -93,16 +150,6 @@ def read_counts(
         return Tabulated(grid, at_risk=at_risk)
     tabulated = _tabulated(grid, cases, denominators.get("expected"), at_risk, rates, options)
     return replace(tabulated, census=census)
-
-
-def _with_implied_keys(options: CountsFile) -> CountsFile:
-    if options.is_satscan:
-        options = satscan.with_defaults(options)
-    elif options.is_list:
-        options = options.model_copy(update={"absent": "zero"})
-    if options.category:
-        options = options.model_copy(update={"strata": [options.category]})
-    return options
 
 
 def _table_at_risk(
@@ -193,41 +240,3 @@ def _case_control_counts(grid: Grid, cases: Floats) -> Tabulated:
     counts = _counts(grid, cases, people * np.nansum(cases) / (people.sum() or 1), people)
     counts = replace(counts, population_kind="cases and controls")
     return Tabulated(grid, counts, expected=counts.expected[:, :, None])
-
-
-def _read_files(
-    options: CountsFile, atlas: Atlas | None, tables: Mapping[str, Table]
-) -> tuple[Records, Records | None]:
-    """Return the records of the cases, and those of the population if it has a separate file."""
-    people_file = options.population if isinstance(options.population, PopulationFile) else None
-    columns, controls = [] if options.category else options.categories, None
-    if options.is_satscan:
-        (table, layout), opened, controls = satscan.read_satscan(options)
-    else:
-        named = {"cases": options.cases, "expected": options.expected}
-        if not isinstance(options.population, PopulationFile):
-            named["population"] = options.population
-        if not (options.category or isinstance(options.controls, File)):
-            named["controls"] = options.controls
-        values = {role: columns for role, columns in named.items() if columns is not None}
-        period, strata_key = as_list(options.period), "category" if options.category else "strata"
-        layout = Layout("counts", options.area, period, options.strata, values, strata_key)
-        ids = atlas.ids if atlas and options.area else ()
-        headers = [*layout.headers, *columns, *filter(None, [options.value, options.weight])]
-        table = tables.get("counts") or read_table(options, "counts", headers, ids)
-        in_memory = tables.get("counts.population")
-        opened = open_population(options, atlas, in_memory) if people_file else None
-    people = read_records(*opened, people_file, options, atlas) if opened and people_file else None
-
-    def read(layout: Layout, table: Table = table) -> Records:
-        return read_records(table, layout, options, options, atlas, people)
-
-    records = outcomes.read_category_columns(read, layout, columns) if columns else read(layout)
-    if controls is not None:
-        others = read(layout, controls)
-        if atlas is not None:  # checked apart, so that an error names the control file
-            area_positions(others, atlas)
-        with collected():
-            assign_periods(others, satscan.with_period_unit(options, others))
-        records = outcomes.with_controls(records, others)
-    return records, people

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.inputs import PatientsFile
+from riskscan._config.service import ALL_ROWS, Scope
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.formats.satscan import read_columns
+from riskscan._inputs.groups import cases_of_group
 from riskscan._inputs.limits import check_limit
 from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
@@ -35,12 +37,18 @@ _CENSORING = re.compile(
 _MOST_LEVELS = 50
 
 
-def read_patients(options: PatientsFile, atlas: Atlas, table: Table | None = None) -> Patients:
-    wanted, ids = [options.area, options.time, options.event, *options.covariates], atlas.ids
-    if options.format == "satscan" and table is None:
-        table = _one_row_each(options)
-    table = table or read_table(options, "patients", wanted, ids)
-    table = table.where(options.where, "patients")
+def open_patients(options: PatientsFile, atlas: Atlas) -> Table:
+    if options.format == "satscan":
+        return _one_row_each(options)
+    wanted = [options.area, options.time, options.event, *options.covariates]
+    return read_table(options, "patients", wanted, atlas.ids)
+
+
+def read_patients(
+    options: PatientsFile, atlas: Atlas, table: Table | None = None, scope: Scope = ALL_ROWS
+) -> Patients:
+    table, ids = table or open_patients(options, atlas), atlas.ids
+    table = table.where(cases_of_group(options, table, "patients", scope).where, "patients")
     column = table.column(options.area, "patients.area")
     table = table.without_total(column)
     layout = Layout("patients", options.area, [], [], {})

@@ -10,6 +10,7 @@ from riskscan._config.inputs import CountsFile, PopulationFile
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.groups import shared_by_groups
 from riskscan._inputs.notes import collected, inform, warn
 from riskscan._inputs.table import Table, header_key
 from riskscan._inputs.tables.layout import Layout, as_list
@@ -33,9 +34,12 @@ def _breakdown(name: str) -> str | None:
 
 
 def open_population(
-    options: CountsFile, atlas: Atlas | None, table: Table | None
-) -> tuple[Table, Layout]:
-    """Return the population's table and layout, with the cases' strata first and others after."""
+    options: CountsFile, atlas: Atlas | None, table: Table | None, group: tuple[str, str] | None
+) -> tuple[Table, Layout, PopulationFile]:
+    """Return the population's table, its layout, and the keys that read the rows of the `group`.
+
+    The layout has the cases' strata first, and any others after them.
+    """
     file = options.population
     assert isinstance(file, PopulationFile)
     area = file.area or options.area
@@ -46,6 +50,7 @@ def open_population(
     layout = Layout(_KEY, area, as_list(file.period), strata, {"population": file.population})
     in_memory = table is not None
     table = table or read_table(file, _KEY, layout.headers, atlas.ids if atlas else ())
+    file = shared_by_groups(file, table, group and (columns.get(group[0], group[0]), group[1]))
     across = layout.across(table)
     per_period = across == "period" and not isinstance(file.population, str)
     if file.period is None and not per_period:
@@ -73,7 +78,7 @@ def open_population(
         inform(f"{table.file}: {text}.")
         table = replace(table, frame=table.frame.assign(**dict.fromkeys(pooled.values(), TOTAL)))
     shared = [(columns | pooled)[name] for name in options.strata]
-    return table, replace(layout, strata=[*shared, *strata[len(columns) :], *(further or ())])
+    return table, replace(layout, strata=[*shared, *strata[len(columns) :], *(further or ())]), file
 
 
 def _columns_of_strata(file: PopulationFile, options: CountsFile) -> dict[str, str]:

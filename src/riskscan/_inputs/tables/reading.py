@@ -39,6 +39,8 @@ def read_records(
     records = drop_excluded(records, atlas)
     for key in records.strata:
         if (empty := records.isin(key, [""])).any():
+            if options.max_unplaced and layout.key == "counts" and "" not in options.unknown:
+                continue  # they are set aside later
             if "" not in options.unknown or empty.all():
                 raise RiskscanError(
                     f"{records.place_of(key, '')}: the value is empty. Fill it in, or list '' "

@@ -27,9 +27,10 @@ def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Rec
     values = layout.value_columns(source, list(file.where))
     kept = source.frame.index.isin(table.frame.index)
     is_list = options.one_row_per_case and layout.key == "counts"
-    labels = _labels(source, keys, options, is_list)
+    labels = key_labels(source, keys, options, is_list)
     total_bits = blanks.total_bits(labels, options.totals)
-    for column in (column for columns in keys.values() for column in columns):
+    strict = not (options.max_unplaced and layout.key == "counts")  # else such rows are set aside
+    for column in (column for columns in keys.values() for column in columns if strict):
         table.refuse_errors(column, [*options.unknown, *options.exclude])
 
     wide = [role for role, headers in values.items() if isinstance(headers, dict)]
@@ -86,9 +87,10 @@ def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Rec
     return Records(table, layout, frame, keys, left_out, shows_zeros=zeros)
 
 
-def _labels(
+def key_labels(
     table: Table, keys: Mapping[str, Sequence[str]], options: CountsFile, is_list: bool
 ) -> pd.DataFrame:
+    """Return each row's label of each key, given the keys' columns."""
     labels = table.frame[[]].copy()
     for key, columns in keys.items():
         if len(columns) == 1:

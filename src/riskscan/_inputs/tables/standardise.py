@@ -8,6 +8,7 @@ import numpy as np
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.formats.files import read_table
+from riskscan._inputs.groups import shared_by_groups
 from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.grid import Grid, stratum_keys
@@ -46,7 +47,9 @@ def expected_counts(
     return population * rates
 
 
-def reference_rates(counts: CountsFile, grid: Grid, source: Table | None) -> Floats:
+def reference_rates(
+    counts: CountsFile, grid: Grid, source: Table | None, group: tuple[str, str] | None
+) -> Floats:
     """Return each stratum's reference rate per person, which may be that of a wider age band."""
     options, stratum_names = counts.rates, grid.records.layout.strata
     assert options is not None
@@ -54,7 +57,7 @@ def reference_rates(counts: CountsFile, grid: Grid, source: Table | None) -> Flo
     if len(names) != len(stratum_names):
         raise RiskscanError(f"`{key}.strata` must name one column for each of `counts.strata`.")
     source = source or read_table(options, key, [*names, options.rate])
-    table = source.where(options.where, key)
+    table = source.where(shared_by_groups(options, source, group).where, key)
     kept = source.frame.index.isin(table.frame.index)
     column = table.column(options.rate, f"{key}.rate")
     rates = Numbers(key, options.decimal).column(source, column, ~kept)[kept]

@@ -8,6 +8,7 @@ import numpy as np
 
 from riskscan._config.inputs import CountsFile, PopulationFile
 from riskscan._errors import RiskscanError, listing, plural
+from riskscan._feed import NoCases
 from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.table import header_key
 from riskscan._inputs.tables import running
@@ -18,6 +19,7 @@ from riskscan._inputs.values.text import fold
 from riskscan._inputs.values.timeline import ONLY_PERIOD, Timeline, clean_label, read_timeline
 from riskscan._inputs.values.words import is_unknown_period
 
+OUTSIDE = "before `start` or after `end`"
 _MOST_MISSED_DATES = 2.5  # dates at the end of a list that would usually have had cases
 _YEAR_HEADING = re.compile(r"(?!.*birth)(ano|yr|.*(year|jahr|anno|annee))")
 
@@ -94,21 +96,26 @@ def _refuse_turn_of_year(records: Records, timeline: Timeline, options: CountsFi
 def _within_study(records: Records, timeline: Timeline) -> Records:
     outside = [label for label, span in timeline.keys.items() if not timeline.takes(span)]
     if (dropped := records.isin("period", outside)).all():
-        raise RiskscanError(
+        raise NoCases(
             f"{timeline.place(None)}: nothing lies between `counts.start` and `counts.end`. The "
             f"file runs from {min(outside, key=timeline.keys.__getitem__)!r} to "
             f"{max(outside, key=timeline.keys.__getitem__)!r}, so change those keys."
         )
-    return records.without(dropped, "before `start` or after `end`")
+    return records.without(dropped, OUTSIDE)
 
 
-def assign_periods(records: Records, options: CountsFile) -> tuple[Records, Timeline, Periods]:
-    """Return the records within the study's time, as new cases, with the timeline and periods."""
+def assign_periods(
+    records: Records, options: CountsFile, of_feed: Timeline | None = None
+) -> tuple[Records, Timeline, Periods]:
+    """Return the records within the study's time, as new cases, with the timeline and periods.
+
+    `of_feed` has the dates of a whole list of cases, which then give the study any limit it lacks.
+    """
     records = _drop_undated(records, options)
     timeless = "period" not in records.columns and records.present("period") == [ONLY_PERIOD]
     if timeless and options.start and options.end:
         return records, *_stated_period(records, options)
-    timeline = _timeline_of(records, options)
+    timeline = _timeline_of(records, options) if of_feed is None else _spanning(of_feed, records)
     if options.cumulative:
         records, timeline = running.new_cases(records, timeline, options)
     elif options.cumulative is None and "cases" in records.layout.values:
@@ -129,10 +136,19 @@ def assign_periods(records: Records, options: CountsFile) -> tuple[Records, Time
     else:
         usual = records.cases / len(written) if options.absent == "zero" else 0
         periods = order_periods(timeline, written, fill=sparse, usual=usual)
-    _warn_if_outdated(records, timeline, options)
+    if of_feed is None:
+        _warn_if_outdated(records, timeline, options)
     if options.period_length:
         periods = periods.joined(options.period_length)
     return records, timeline, periods
+
+
+def _spanning(feed: Timeline, records: Records) -> Timeline:
+    """Return a feed's timeline, limited to its first and last date if the records lack those."""
+    keys = [feed.keys[label] for label in records.present("period")]
+    first, last = min(feed.keys.values()), max(feed.keys.values())
+    start = feed.start or (first[0] if first < min(keys) else None)
+    return replace(feed, start=start, end=feed.end or (last[1] if last > max(keys) else None))
 
 
 def _stated_period(records: Records, options: CountsFile) -> tuple[Timeline, Periods]:

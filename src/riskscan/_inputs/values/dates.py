@@ -20,6 +20,7 @@ _RANGE = re.compile(rf"{YEAR}\s*(?:[-/_\u2013\u2014]|to)\s*(\d\d|\d{{4}})")
 _DAYS = re.compile(r"(\d{4}-\d\d-\d\d)\s*(?:/|to|[-\u2013 ])\s*(\d{4}-\d\d-\d\d)")
 _PREFIX = r"(?:week|month|quarter|year|12 months) (?:of|\w+ing|ended|to)|w/?[ec]|ye"
 _DEFAULT_DAYS = dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3)  # to detect incomplete dates
+SHEET_DAY = r"[34]\d{4}"  # a spreadsheet's number of a day
 _SHEET_DAY_0 = dt.date(1899, 12, 30).toordinal()
 _EPI_WEEK = {"mmwr", "mmwrweek", "epi", "epiweek", "ew", "se", "epidemiologica", "epidemiological"}
 _UNITS = {
@@ -205,12 +206,17 @@ def _formatted(label: str, form: str, sunday: bool) -> Span | None:
     return months(12 * day.year + day.month - 1, 1 if re.search("%[mbB]", form) else 12)
 
 
-def _by_format(labels: Sequence[str], place: Place, calendar: Calendar) -> list[Span]:
+def _formatted_spans(labels: Sequence[str], calendar: Calendar) -> list[Span | None]:
+    """Return the labels' spans by `date_format`, with the start of the week that fits most."""
     form = calendar.date_format or ""
     labels = [x if " " in form else re.sub(rf"(?i)^({_PREFIX}):?\s+", "", x) for x in labels]
     sundays = [calendar.sunday] if calendar.sunday is not None else ["%U" in form, "%U" not in form]
     readings = [[_formatted(label, form, sunday) for label in labels] for sunday in sundays]
-    best = min(readings, key=lambda spans: spans.count(None))
+    return min(readings, key=lambda spans: spans.count(None))
+
+
+def _by_format(labels: Sequence[str], place: Place, calendar: Calendar) -> list[Span]:
+    form, best = calendar.date_format or "", _formatted_spans(labels, calendar)
     if None in best:
         label = labels[best.index(None)]
         raise RiskscanError(
@@ -242,7 +248,7 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
         return _by_format(labels, place, calendar)
     if seasons := not calendar.bare and _seasons(labels):
         return seasons
-    if all(re.fullmatch(r"[34]\d{4}", label) for label in labels):  # a spreadsheet's day numbers
+    if all(re.fullmatch(SHEET_DAY, label) for label in labels):
         return [(day, day + 1) for day in (_SHEET_DAY_0 + int(label) for label in labels)]
     valid = [[*filter(None, spans)] for spans in _readings(labels, calendar) if None not in spans]
     for label, *spans in zip(labels, *valid, strict=True):
@@ -258,5 +264,17 @@ def read_spans(labels: Sequence[str], place: Place, calendar: Calendar) -> list[
 
 def undated(labels: Sequence[str], calendar: Calendar) -> list[str]:
     """Return the labels that are not dates, under the reading that fits most labels."""
-    best = min(_readings(labels, calendar), key=lambda spans: spans.count(None))
-    return [label for label, span in zip(labels, best, strict=True) if span is None]
+    return unreadable(labels, replace(calendar, date_format=None))
+
+
+def unreadable(labels: Sequence[str], calendar: Calendar, longest: int | None = None) -> list[str]:
+    """Return the labels that are no dates by any `date_format`, or span over `longest` days."""
+    if calendar.date_format is None:
+        best = min(_readings(labels, calendar), key=lambda spans: spans.count(None))
+    else:
+        best = _formatted_spans(labels, calendar)
+    return [
+        label
+        for label, span in zip(labels, best, strict=True)
+        if span is None or (longest and span[1] - span[0] > longest)
+    ]
