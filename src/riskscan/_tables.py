@@ -12,9 +12,9 @@ from riskscan._files import whole
 
 # Text that a spreadsheet would take for a formula, numbers aside. It gets a leading apostrophe.
 _FORMULA = r"(?![-+]?\d+(?:\.\d+)?$)[=+\-@\t\r]"
-_COUNT_COLUMNS = ("cases", "total_cases", "events", "people")
+_COUNT_COLUMNS = ("cases", "total_cases", "events", "people", "added")
 _TEXT = """scenario method area period first_period last_period neighbour original level reference
-baseline model parameter covariate category centre_id start end""".split()
+baseline model parameter covariate category centre_id start end signal main_area day""".split()
 
 
 def write_table(path: str | Path, table: pd.DataFrame) -> None:
@@ -29,6 +29,7 @@ def write_table(path: str | Path, table: pd.DataFrame) -> None:
 
     with whole(path) as partial:
         safe = pd.DataFrame({name: escaped(column) for name, column in table.items()})
+        safe.columns = escaped(safe.columns.to_series().astype(object))
         safe.to_csv(partial, index=False, encoding="utf-8", lineterminator="\n")
 
 

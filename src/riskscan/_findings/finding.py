@@ -1,13 +1,13 @@
 """The types that hold the list of findings, and the two tables that are written from it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from riskscan._types import Cluster, Clustering, Counts, StudyData
+from riskscan._types import Cluster, Clustering, Counts, Ints, StudyData
 
 LIMITS = ("risk", "lower", "upper")
 _COLUMNS = """finding direction areas first_period last_period cases expected risk lower upper
@@ -21,6 +21,16 @@ class Source(NamedTuple):
     number: int
 
 
+class News(NamedTuple):
+    """What the history of signals says of a finding of a prospective scan."""
+
+    signal: str  # the id
+    state: str  # new, growing or ongoing
+    added: float  # the cases that no earlier run listed for it; NaN if withheld
+    added_cells: Ints
+    inexact: bool = False  # whether the disclosure rule has shifted `added`
+
+
 @dataclass(frozen=True, eq=False)
 class Finding:
     """A place of higher or lower risk, which is one row of `findings.csv`."""
@@ -31,6 +41,7 @@ class Finding:
     basis: Literal["model", "scan", "test"]
     source: Source | None = None  # the cluster whose p-value it has
     fragile: bool = False  # it is lost if the priors' scales are halved, or if they are doubled
+    news: News | None = None
 
 
 class Missed(NamedTuple):
@@ -76,6 +87,17 @@ class Findings:
         sums = (np.where(counts.known, values, 0) for values in (counts.cases, counts.expected))
         return replace(self, course=self.against_map.course_table(counts, *sums))
 
+    def reordered(self, order: Sequence[int]) -> "Findings":
+        """Return the findings in another order, given as their present positions."""
+        listed, course = tuple(self.listed[at] for at in order), self.course
+        if course is not None:
+            before = [at for at, finding in enumerate(self.listed) if finding.basis != "test"]
+            after = [at for at in order if at in before]
+            numbers = {number: after.index(at) + 1 for number, at in enumerate(before, 1)}
+            course = course.assign(cluster=course["cluster"].map(numbers))
+            course = course.sort_values("cluster", kind="stable", ignore_index=True)
+        return replace(self, listed=listed, course=course)
+
     def with_clusters(self, against_map: Clustering, scans: Mapping[str, Clustering]) -> "Findings":
         """Return the findings with their clusters replaced from `against_map` and `scans`.
 
@@ -92,8 +114,10 @@ class Findings:
         course = against_map.tables.get("course")
         return replace(self, listed=tuple(listed), scans=names, course=course)
 
-    def table(self, study: StudyData) -> pd.DataFrame:
+    def table(self, study: StudyData | None) -> pd.DataFrame:
         """Return the table `findings.csv`, which has one row per finding."""
+        if study is None:
+            return pd.DataFrame(columns=_COLUMNS)
         rows, labels = [], study.counts.periods
         for number, cluster in enumerate(self.clustering.clusters, 1):
             period, area = np.divmod(cluster.cells, len(study.geography.ids))
@@ -104,6 +128,8 @@ class Findings:
         table = pd.DataFrame(rows, columns=_COLUMNS).astype({"abrupt": "boolean"})
         return table.assign(**study.counts.range_columns(c.cells for c in self.clustering.clusters))
 
-    def members(self, study: StudyData) -> pd.DataFrame:
+    def members(self, study: StudyData | None) -> pd.DataFrame:
         """Return the table `finding_members.csv`, which has one row per cell of each finding."""
+        if study is None:
+            return pd.DataFrame(columns=["finding", "area", "period"])
         return self.clustering.members_table(study).rename(columns={"cluster": "finding"})
