@@ -9,7 +9,7 @@ from riskscan._config.detectors import BayesPartition
 from riskscan._config.models import Model
 from riskscan._errors import plural
 from riskscan._findings import questions
-from riskscan._report import places
+from riskscan._report import news, places
 from riskscan._report.assumptions import model_assumptions
 from riskscan._report.contents import Contents
 from riskscan._report.digits import capital, counted, joined, numbers, percent, ratios
@@ -64,7 +64,7 @@ class Briefing:
     @property
     def warnings(self) -> list[str]:
         contents = self.contents
-        notes = contents.study.notes if contents.study else ()
+        notes = contents.study.notes if contents.study else contents.no_cases
         texts = [note.text for note in notes if note.warning]
         texts += [f"Not in this report: {failure}" for failure in contents.failures]
         for finder in self.finders:
@@ -83,7 +83,7 @@ class Briefing:
     def data(self) -> str:
         """Return the extent of the data, as in "120 cases in 36 areas, 2001 to 2004"."""
         if (study := self.contents.study) is None:
-            return ""
+            return "no cases" * bool(self.contents.no_cases)
         areas, periods = plural(len(study.geography.ids), "area"), study.counts.periods
         cases = round(float(np.nansum(study.counts.cases)), 6)
         if study.patients is not None:
@@ -97,6 +97,8 @@ class Briefing:
 
     @property
     def headline(self) -> str:
+        if (tracked := self.contents.signals) is not None:
+            return news.headline(tracked, sum(not line.finding.news for line in self.lines))
         if not self.lines:
             return self._empty_headline
         descriptions = self.descriptions
@@ -117,6 +119,8 @@ class Briefing:
     @property
     def _empty_headline(self) -> str:
         contents = self.contents
+        if contents.no_cases:
+            return "There are no cases"
         if self._has_answer:
             return "No cluster was found"
         if self.tested or contents.fits:
@@ -136,7 +140,10 @@ class Briefing:
     @property
     def summary(self) -> list[str]:
         """Return the sentences under the headline: the baseline, and what was not found."""
-        texts, margin = [], self.contents.config.findings.margin
+        texts, margin = (
+            news.since_last_run(self.contents.signals),
+            self.contents.config.findings.margin,
+        )
         timed = bool(self.contents.study and len(self.contents.data.counts.periods) > 1)
         rate = f"the whole map{' in the same period' * timed}"
         if any(line.finding.basis != "test" for line in self.lines):
@@ -155,6 +162,12 @@ class Briefing:
         if self._has_answer and all(d.cluster.direction == "low" for d in self.descriptions):
             texts += filter(None, [self._missed])
         return texts + self._unconfirmed
+
+    @property
+    def without_study(self) -> list[str]:
+        """Return the sentences under the headline if there are no cases, or too few to show."""
+        why = [note.text for note in self.contents.no_cases[-1:]]
+        return news.since_last_run(self.contents.signals) + why
 
     @property
     def _missed(self) -> str:

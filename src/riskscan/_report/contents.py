@@ -14,6 +14,7 @@ from riskscan._evaluate.overlap import overlap
 from riskscan._findings.finding import Findings
 from riskscan._findings.questions import compares_with_map
 from riskscan._models.families import Family, family_class
+from riskscan._monitor.signals import Signals
 from riskscan._types import Cluster, Clustering, Counts, FitTables, Flags, Floats, StudyData
 
 
@@ -84,6 +85,8 @@ class Contents:
     failures: tuple[str, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)
     findings: Findings = field(default_factory=Findings)
+    signals: Signals | None = None  # of a prospective scan, as compared with the history
+    no_cases: tuple[Note, ...] = ()  # the notes on data without cases, which give no study
     original: Counts | None = None  # the counts as they were before `relative_to_map`
     # Set by `disclosure.shared`:
     is_shared: bool = False

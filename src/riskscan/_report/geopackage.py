@@ -13,18 +13,27 @@ _MOST_PERIODS = 450
 _MOST_COLUMNS = 1990  # a GeoPackage layer has at most 2,000, with its ids and geometry
 
 
-def write_geopackage(path: Path, contents: Contents) -> None:
-    """Write a layer each for the counts, the findings and every method, with columns by period."""
+def write_geopackage(path: Path, contents: Contents, brief: bool = False) -> None:
+    """Write a layer each for the counts, the findings and every method, with columns by period.
+
+    With `brief`, they have only the areas and the periods of the significant clusters.
+    """
     study = contents.data
     assert study.shapes is not None
-    periods = study.counts.periods
+    periods, areas = study.counts.periods, np.arange(len(study.geography.ids))
+    first = 0
+    if brief:
+        found = [c.cells for d in contents.detections.values() for c in d.kept().values()]
+        period, area = np.divmod(np.concatenate([areas[:0], *found]), len(areas))
+        first, areas = period.min(initial=len(periods) - 1), np.unique(area)
 
     def by_period(values: np.ndarray) -> dict[str, np.ndarray]:
         return dict(zip(periods, values.reshape(len(periods), -1), strict=True))
 
     counts = dict(cases=study.counts.published, expected=study.counts.expected, smr=contents.smr)
-    ranges = study.counts_table().filter(like="suppressed")
-    counts |= {str(name): values.to_numpy() for name, values in ranges.items()}
+    if study.counts.suppressed:
+        ranges = study.counts_table().filter(like="suppressed")
+        counts |= {str(name): values.to_numpy() for name, values in ranges.items()}
     layers = {"counts": {name: by_period(values) for name, values in counts.items()}}
     numbers = contents.findings.clustering.numbers(study.counts.cases.shape)
     layers["findings"] = {"finding": by_period(numbers)}
@@ -40,10 +49,10 @@ def write_geopackage(path: Path, contents: Contents) -> None:
         layers[f"model_{name}"] = {column: fit.by_period(column) for column in names}
     with whole(path) as partial:
         for layer, content in layers.items():
-            kept = min(_MOST_PERIODS, _MOST_COLUMNS // len(content))
+            kept = min(_MOST_PERIODS, _MOST_COLUMNS // len(content), len(periods) - first)
             flat = {
                 column + f"_{period}" * (len(periods) > 1): values
                 for column, rows in content.items()
                 for period, values in list(rows.items())[-kept:]
             }
-            write_layer(partial, layer, study.shapes.join(pd.DataFrame(flat)))
+            write_layer(partial, layer, study.shapes.join(pd.DataFrame(flat)).iloc[areas])

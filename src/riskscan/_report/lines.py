@@ -7,6 +7,7 @@ from riskscan._report import places
 from riskscan._report.contents import Contents
 from riskscan._report.digits import capital
 from riskscan._report.finders import Finder, finder_of_findings
+from riskscan._report.news import added
 from riskscan._report.sentences import Description
 from riskscan._report.verdicts import FindingDescription
 
@@ -29,10 +30,20 @@ class Line:
         return places.when(self.description.contents, self.description.cluster.cells)
 
     @property
+    def state(self) -> str:
+        """Return "New", "Growing" or "Ongoing" for a signal that has a history, or else ""."""
+        return capital(self.finding.news.state) if self.finding.news else ""
+
+    @property
+    def news(self) -> str:
+        return added(self.finding.news, self.description.contents) if self.finding.news else ""
+
+    @property
     def text(self) -> str:
         description, title = self.description, ", ".join(filter(None, (self.title, self.when)))
         certainty = f"{description.verdict} ({description.evidence})."
-        parts = description.magnitude, certainty, description.remark
+        parts = self.news, description.magnitude, certainty, description.remark
+        title = f"{self.state}: {title}" if self.state else title
         return f"{self.number}. {title}. {' '.join(filter(None, parts))}"
 
 

@@ -30,6 +30,8 @@ def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
         two_steps = any(model.clusters for model in contents.config.models.values())
         texts += held_out_gains(contents) if of_run and two_steps else []
         texts += filter(None, [contents.disclosure])
+    elif contents.no_cases or contents.signals:
+        texts += [f"{briefing.headline}.", *briefing.without_study]
     texts += [f"Study {name}: {blocks[0].text}" for name, blocks in contents.studies.items()]
     title = [Note(contents.title)] * bool(of_run and contents.title)
     return [*title, *(Note(text, warning=True) for text in briefing.warnings), *map(Note, texts)]

@@ -10,11 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from riskscan._config.analysis import Analysis
 from riskscan._inputs.inspection import input_files
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._report.disclosure import estimates, persons
-from riskscan._report.disclosure.clusters import Ledgers, release_findings, shared_clusters
+from riskscan._report.disclosure.clusters import (
+    Ledgers,
+    release_findings,
+    shared_clusters,
+    shared_news,
+)
 from riskscan._report.disclosure.ledger import Ledger
 from riskscan._report.disclosure.texts import Redactor
 from riskscan._report.finders import finder_of_findings
@@ -27,6 +33,7 @@ def shared(contents: Contents) -> Contents:
     config, study, min_count = contents.config, contents.study, contents.config.disclosure.min_count
     of_persons = bool(min_count and study and persons.are_persons(study, config))
     redactor = _redactor(contents, of_persons)
+    contents = replace(contents, signals=contents.signals and contents.signals.without_cases())
     if study is not None and 0 < np.nansum(study.counts.published) < min_count:
         failure = f"all results, since the data hold fewer than {min_count} cases."
         contents = Contents(
@@ -34,6 +41,7 @@ def shared(contents: Contents) -> Contents:
             studies=contents.studies,
             failures=contents.failures,
             provenance=contents.provenance,
+            signals=contents.signals,
         )
         return _redact_texts(contents, redactor, failure)
     rebased = contents.needs_map_baseline
@@ -60,6 +68,16 @@ def _redactor(contents: Contents, of_persons: bool) -> Redactor:
     return Redactor(min_count, tuple(totals), paths, is_list or of_persons, of_persons, suppressed)
 
 
+def redactor_of_values(config: Analysis) -> Redactor:
+    """Return the filter for the overview's errors and notes, which may quote any row of a file."""
+    redactor = _redactor(Contents(config), bool(config.disclosure.min_count))
+    return replace(redactor, areas_are_persons=redactor.areas_are_persons and _is_list(config))
+
+
+def _is_list(config: Analysis) -> bool:
+    return config.counts is None or config.counts.is_list or config.is_sample
+
+
 def _redact_texts(contents: Contents, redactor: Redactor, *failures: str) -> Contents:
     """Return the contents with notes, failures and settings redacted, and marked as shared."""
 
@@ -72,6 +90,7 @@ def _redact_texts(contents: Contents, redactor: Redactor, *failures: str) -> Con
         study=study and replace(study, notes=redactor.notes(study.notes, of_data=True)),
         detections=redacted(contents.detections),
         fits=redacted(contents.fits),
+        no_cases=redactor.notes(contents.no_cases, of_data=True),
         failures=(*map(redactor.without_counts, contents.failures), *failures),
         provenance=redactor.settings(contents.provenance),
         is_shared=True,
@@ -117,6 +136,8 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
         (finder.method == "joint", finder.name): shared_clusters(ledgers, finder)
         for finder in briefing.finders
     }
+    listed = [shared_news(ledgers, finding) for finding in contents.findings.listed]
+    findings = replace(contents.findings, listed=tuple(listed))
     hidden = _withheld(ledgers) & study.counts.known.ravel()
     counts = _averaged_counts(ledgers, hidden)
     withheld = pd.DataFrame(hidden.reshape(shape), list(counts.periods), list(study.geography.ids))
@@ -130,7 +151,7 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
         contents,
         study=replace(study, counts=counts, individuals=None),
         detections=detections,
-        findings=contents.findings.with_clusters(against_map, detections),
+        findings=findings.with_clusters(against_map, detections),
         fits=fits,
         withheld=withheld.to_numpy(),
         released_totals=pd.DataFrame({"cases": cases, "inexact": inexact}).assign(**ends),

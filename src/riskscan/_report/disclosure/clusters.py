@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import kl_div
 
+from riskscan._findings.finding import Finding
 from riskscan._report.courses import near_members
 from riskscan._report.digits import as_shown
 from riskscan._report.disclosure import estimates
@@ -40,6 +41,24 @@ def release_findings(ledgers: Ledgers, descriptions: list[Description]) -> None:
     for description in descriptions:
         remaining = remaining_in[description.finder][description.cluster.extra.get("round", 1)]
         _shared_cluster(ledgers, description.finder, description.cluster, remaining)
+
+
+def shared_news(ledgers: Ledgers, finding: Finding) -> Finding:
+    """Return a finding with no more of its added cases than the ledger releases of their cells.
+
+    A withheld number is NaN, and is marked as inexact if it is not small.
+    """
+    if (news := finding.news) is None:
+        return finding
+    added, inexact = news.added, False
+    if added and ledgers.cases.is_small(added):
+        added = np.nan
+    elif added:
+        released = ledgers.cases.release(news.added_cells)
+        near = abs(released.value - added) <= 0.2 * added
+        added, inexact = released.value if near else np.nan, released.value != added
+    shown = news._replace(added=added, added_cells=news.added_cells[:0], inexact=inexact)
+    return replace(finding, news=shown)
 
 
 def shared_clusters(ledgers: Ledgers, finder: Finder) -> Clustering:
