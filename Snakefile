@@ -1,5 +1,6 @@
 from snakemake.utils import min_version
 
+from riskscan._workflow.layout import any_of
 from riskscan._workflow.session import Session
 
 min_version("9.27")
@@ -7,20 +8,19 @@ min_version("9.27")
 # The config is that of --configfile, or else config/config.yaml. A `configfile:` directive
 # would merge the quick start's keys into every analysis.
 session = Session(workflow)
-plan = session.plan  # divides the work into batches
-analysis = plan.config  # the config, checked and with its defaults
-DATA = plan.data  # its sections counts, patients, map and merge, and the checksums of their files
-RESULTS = plan.folder
+CONFIG = session.plan.config
+RESULTS = session.results  # with `by`, each value's folder: it then has the wildcard `value`
 
 
 wildcard_constraints:
     name="[^/]+",
-    key="|".join(plan.keys.values()) or "none",
+    value=any_of(session.plans),
+    key=any_of({key: None for each in session.plans.values() for key in each.keys.values()}),
 
 
 rule all:
     input:
-        lambda wildcards: plan.final_outputs(),
+        lambda wildcards: session.targets(),
 
 
 include: "workflow/rules/common.smk"
@@ -31,6 +31,7 @@ include: "workflow/rules/fit.smk"
 include: "workflow/rules/survival.smk"
 include: "workflow/rules/simulate.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/overview.smk"
 
 
 # This refuses a folder in which a foreign file is in the way, and finds the outdated results.

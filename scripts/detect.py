@@ -16,4 +16,4 @@ def main(job: Job) -> None:
         study, params.detector, params.seed, job.threads, np.array(null), ahead
     )
     job.tell(detection.notes)
-    store.save_detection(Path(job.output.about).parent, detection, study)
+    store.save_detection(Path(job.output.about).parent, detection, study, params.brief)

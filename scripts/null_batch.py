@@ -9,7 +9,8 @@ from riskscan._workflow.job import Job
 def main(job: Job) -> None:
     params, batch = job.params, Path(job.output.batch)
     scan = make_scan(store.load_study(job.input.study), params.detector, params.seed)
-    settings = {"data": params.data, "seed": params.seed, "detector": params.detector}
+    data = {key: section for key, section in params.data.items() if key != "scope"}
+    settings = {"data": data, "seed": params.seed, "detector": params.detector}
     stored = batches.reusable(batch, settings)
     statistics = statistics_reusing(scan, batches.batch_range(batch), stored, job.threads)
     batches.write_batch(batch, statistics.tolist(), settings)

@@ -12,8 +12,8 @@ rule null_batch:
         mem_mb=memory("null_batch"),
         runtime=minutes("null_batch"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         detector=lambda wildcards: detector(wildcards).for_null(),
     run:
         session.run("null_batch.py", locals())
@@ -33,8 +33,8 @@ rule round_batch:
         mem_mb=memory("round_batch"),
         runtime=minutes("round_batch"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         detector=lambda wildcards: detector(wildcards).without("batch_size", "stability"),
     run:
         session.run("round_batch.py", locals())
@@ -58,9 +58,10 @@ rule detect:
         mem_mb=memory("detect"),
         runtime=minutes("detect"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         detector=lambda wildcards: detector(wildcards).without("batch_size", "stability"),
+        brief=is_brief,
     run:
         session.run("detect.py", locals())
 
@@ -80,8 +81,8 @@ rule detect_half:
         mem_mb=memory("detect_half"),
         runtime=minutes("detect_half"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         detector=lambda wildcards: detector(wildcards).for_halves(),
     run:
         session.run("detect_half.py", locals())

@@ -12,11 +12,11 @@ rule fit_regions:
         mem_mb=memory("fit_regions"),
         runtime=minutes("fit_regions"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         model=model,
-        detector=lambda wildcards: analysis.detector_of(wildcards.name),
-        regions=lambda wildcards: plan.regions(wildcards.name)[int(wildcards.job)],
+        detector=lambda wildcards: analysis(wildcards).detector_of(wildcards.name),
+        regions=lambda wildcards: plan(wildcards).regions(wildcards.name)[int(wildcards.job)],
     run:
         session.run("fit_regions.py", locals())
 
@@ -28,7 +28,7 @@ rule fit:
             "fit",
             study=modelled_study,
             clusters=model_clusters(),
-            pieces=lambda wildcards: plan.region_batches(wildcards.name),
+            pieces=lambda wildcards: plan(wildcards).region_batches(wildcards.name),
         ),
     output:
         risks=RESULTS / "models/{name}/risks.csv",
@@ -52,10 +52,10 @@ rule fit:
         mem_mb=memory("fit"),
         runtime=minutes("fit"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         model=model,
-        detector=lambda wildcards: analysis.detector_of(wildcards.name),
+        detector=lambda wildcards: analysis(wildcards).detector_of(wildcards.name),
     run:
         session.run("fit.py", locals())
 
@@ -90,9 +90,9 @@ rule held_out:
         mem_mb=memory("held_out"),
         runtime=minutes("held_out"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         model=model,
-        detector=lambda wildcards: analysis.detector_of(wildcards.name, halves=True),
+        detector=lambda wildcards: analysis(wildcards).detector_of(wildcards.name, halves=True),
     run:
         session.run("held_out.py", locals())

@@ -15,7 +15,8 @@ rule prepare:
         mem_mb=memory("prepare"),
         runtime=minutes("prepare"),
     params:
-        data=DATA,
+        data=data,
+        brief=is_brief,
     run:
         session.run("prepare.py", locals())
 
@@ -32,7 +33,7 @@ rule covariates:
         mem_mb=memory("covariates"),
         runtime=minutes("covariates"),
     params:
-        data=DATA,
+        data=data,
         covariates=lambda wildcards: model(wildcards).covariates,
         categorical=lambda wildcards: model(wildcards).categorical,
     run:
@@ -51,7 +52,7 @@ rule scan_covariates:
         mem_mb=memory("scan_covariates"),
         runtime=minutes("scan_covariates"),
     params:
-        data=DATA,
+        data=data,
         covariates=lambda wildcards: getattr(detector(wildcards), "covariates", []),
         categorical=lambda wildcards: getattr(detector(wildcards), "categorical", []),
     run:

@@ -3,8 +3,10 @@ rule compare:
     input:
         inputs(
             "compare",
-            criteria=lambda wildcards: model_tables("criteria", analysis.models),
-            scores=lambda wildcards: model_tables("held_out", plan.scored),
+            criteria=lambda wildcards: model_tables(
+                wildcards, "criteria", analysis(wildcards).models
+            ),
+            scores=lambda wildcards: model_tables(wildcards, "held_out", plan(wildcards).scored),
         ),
     output:
         comparison=RESULTS / "comparison.csv",
@@ -15,30 +17,30 @@ rule compare:
         mem_mb=memory("compare"),
         runtime=minutes("compare"),
     params:
-        data=DATA,
-        analysis=analysis.without("results", "title"),
+        data=data,
+        analysis=lambda wildcards: analysis(wildcards).without("results", "title"),
     run:
         session.run("compare.py", locals())
 
 
 rule report:
-    """Write the report, and put its figures into figures/."""
+    """Write the report. It adds figures/, results.gpkg, overlap.csv and the signals' tables."""
     input:
-        inputs("report", results=lambda wildcards: plan.results()),
+        inputs("report", results=lambda wildcards: plan(wildcards).results()),
     output:
         page=RESULTS / "report.html",
         findings=RESULTS / "findings.txt",
         provenance=RESULTS / "provenance.json",
-        listed=[RESULTS / file for file in FINDING_FILES] if plan.has_data else [],
-        layers=[RESULTS / "results.gpkg"] if plan.has_data else [],
-        overlap=[RESULTS / "overlap.csv"] if len(analysis.detect) > 1 else [],
+        listed=[RESULTS / file for file in FINDING_FILES] if session.plan.has_data else [],
+        outcome=[RESULTS / OUTCOME] if CONFIG.by or CONFIG.is_prospective else [],
     log:
         RESULTS / "logs/report/report.log",
     resources:
         mem_mb=memory("report"),
         runtime=minutes("report"),
     params:
-        data=DATA,
-        analysis=analysis.without("results"),
+        data=data,
+        analysis=lambda wildcards: analysis(wildcards).without("results"),
+        history=session.earlier_runs,
     run:
         session.run("report.py", locals())

@@ -10,10 +10,10 @@ rule simulate:
         mem_mb=memory("simulate"),
         runtime=minutes("simulate"),
     params:
-        data=lambda wildcards: DATA if uses_the_data(wildcards) else None,
-        seed=analysis.seed,
+        data=lambda wildcards: data(wildcards) if uses_the_data(wildcards) else None,
+        seed=seed,
         study=simulation,
-        blocks=lambda wildcards: plan.study_blocks(wildcards.name)[int(wildcards.job)],
+        blocks=lambda wildcards: plan(wildcards).study_blocks(wildcards.name)[int(wildcards.job)],
     run:
         session.run("simulate.py", locals())
 
@@ -24,7 +24,7 @@ rule study:
         inputs(
             "study",
             layout=study_layout,
-            batches=lambda wildcards: plan.study_batches(wildcards.name),
+            batches=lambda wildcards: plan(wildcards).study_batches(wildcards.name),
         ),
     output:
         tables=RESULTS / "studies/{name}/tables.csv",
@@ -35,8 +35,8 @@ rule study:
         mem_mb=memory("study"),
         runtime=minutes("study"),
     params:
-        data=lambda wildcards: DATA if uses_the_data(wildcards) else None,
-        seed=analysis.seed,
+        data=lambda wildcards: data(wildcards) if uses_the_data(wildcards) else None,
+        seed=seed,
         study=simulation,
     run:
         session.run("study.py", locals())

@@ -11,8 +11,8 @@ rule stability_null:
         mem_mb=memory("stability_null"),
         runtime=minutes("stability_null"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         detector=lambda wildcards: detector(wildcards).for_halves(),
     run:
         session.run("stability_null.py", locals())
@@ -31,8 +31,8 @@ rule stability_batch:
         mem_mb=memory("stability_batch"),
         runtime=minutes("stability_batch"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         detector=lambda wildcards: detector(wildcards).for_halves(),
     run:
         session.run("stability_batch.py", locals())
@@ -51,8 +51,8 @@ rule stability:
         mem_mb=memory("stability"),
         runtime=minutes("stability"),
     params:
-        data=DATA,
-        seed=analysis.seed,
+        data=data,
+        seed=seed,
         detector=lambda wildcards: detector(wildcards).for_halves(),
         halves=lambda wildcards: getattr(detector(wildcards), "stability", 0),
     run:

@@ -1,5 +1,5 @@
 # Patients take the place of counts. From there on, the survival scans are detectors like any other.
-if analysis.patients:
+if CONFIG.patients:
 
     use rule prepare as read_patients with:
         log:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 
+from riskscan._cli.examples import example_files
 from riskscan._cli.run import run
 from riskscan._cli.words import understood
 from riskscan._config.loading import load_config
@@ -14,8 +15,13 @@ from riskscan._errors import RiskscanError, plain_errors, printable, show_warnin
 from riskscan._files import write_text
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection
+from riskscan._monitor import history
+from riskscan._workflow.groups import Groups
 from riskscan._workflow.plan import Plan
+from riskscan._workflow.process import usable_cores
 from riskscan._workflow.receipts import Receipts
+from riskscan._workflow.service import refuse_foreign
+from riskscan._workflow.snakemake_internals import parsed_overrides
 
 
 def init(folder: Path, example: str, parameters: Path | None) -> None:
@@ -23,13 +29,14 @@ def init(folder: Path, example: str, parameters: Path | None) -> None:
     if target.exists():
         raise RiskscanError(f"{target}: it exists already, and was kept. Name another folder.")
     if parameters is None:
-        text = (workflow_home() / "config" / f"{example}.yaml").read_text("utf-8")
+        files = example_files(example, target.parent)
     else:
         from riskscan._satscan.config import config_from
 
-        text = config_from(parameters.expanduser(), target.parent.resolve() / "results")
+        files = {target: config_from(parameters.expanduser(), target.parent.resolve() / "results")}
     try:
-        write_text(target, text)
+        for path, text in files.items():
+            write_text(path, text)
     except OSError as error:
         raise RiskscanError(
             f"{target}: it cannot be written ({error.strerror}). Name another folder."
@@ -37,21 +44,43 @@ def init(folder: Path, example: str, parameters: Path | None) -> None:
     print(printable(f"Wrote {target}. Run it with: riskscan run {target}"))
 
 
-def check(file: str) -> None:
-    config = load_config(file)
+def check(file: str, overrides: Sequence[str]) -> None:
+    config = load_config(file, overrides=parsed_overrides(overrides))
     if needs := inspection.still_needed(config):
-        if config.counts is not None:
+        if config.counts is not None and config.by is None:
             from riskscan._inputs.study import survey
 
             print(*survey(config.counts, config.map), sep="\n")
         print(f"Still needed before it can run: {'; '.join(needs)}.")
         return
-    plan = Plan(config)
-    if plan.has_data:
-        inspection.check_against(config, plan.inspected)
-    Receipts(plan)
-    ready = f"The config is ready to run. Results go to {config.results}."
-    print(*map(printable, [*understood(plan, defaults=True), ready]), sep="\n")
+    plan = (Groups if config.by else Plan)(config)
+    plan.check(anew=True)
+    for each in dict.fromkeys([plan, *plan.parts.values()]):
+        Receipts(each)
+    if config.is_prospective:
+        refuse_foreign(plan.folder)
+        history.read(history.path_of(config))
+    print(*map(printable, understood(plan, defaults=True)), sep="\n")
+    if errors := [
+        f"Error: {part.value}: {part.error}" for part in plan.parts.values() if part.error
+    ]:
+        raise SystemExit("\n".join(map(printable, errors)))
+    print(printable(f"The config is ready to run. Results go to {config.results}."))
+
+
+def replay(
+    file: str, overrides: Sequence[str], days: int, reported: str | None, cores: int
+) -> None:
+    from riskscan._workflow.replay import replay
+
+    config = load_config(file, overrides=parsed_overrides(overrides))
+    print(*map(printable, replay(config, days, reported, cores)), sep="\n")
+
+
+def _positive(text: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -71,7 +100,26 @@ def main(arguments: Sequence[str] | None = None) -> None:
         help="the analysis of a SaTScan parameter file",
     )
     checker = commands.add_parser("check", help="say what a config and its files hold")
-    checker.add_argument("config", metavar="CONFIG")
+    replayer = commands.add_parser("replay", help="show when past days would have signalled")
+    for reader in (checker, replayer):
+        reader.add_argument("config", metavar="CONFIG")
+        reader.add_argument(
+            "--config",
+            "-C",
+            dest="overrides",
+            nargs="+",
+            action="extend",
+            default=[],
+            metavar="KEY=VALUE",
+            help="keys that replace the file's, as for `run`",
+        )
+    replayer.add_argument(
+        "--days", type=_positive, default=90, help="how many days, up to `counts.end`; default 90"
+    )
+    replayer.add_argument(
+        "--reported", metavar="COLUMN", help="the day on which each row came into the file"
+    )
+    replayer.add_argument("--cores", "-c", type=_positive, default=usable_cores())
     runner = commands.add_parser("run", help="run the analysis of a config")
     runner.add_argument("--verbose", action="store_true", help="show Snakemake's own output")
     runner.add_argument("config", metavar="CONFIG")
@@ -86,6 +134,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if parsed.command == "init":
             init(parsed.folder, parsed.example, parsed.parameters)
         elif parsed.command == "check":
-            check(parsed.config)
+            check(parsed.config, parsed.overrides)
+        elif parsed.command == "replay":
+            replay(parsed.config, parsed.overrides, parsed.days, parsed.reported, parsed.cores)
         else:
             run(parsed.config, parsed.options, parsed.verbose)

@@ -12,16 +12,25 @@ from pathlib import Path
 
 from riskscan._config.base import digest
 from riskscan._config.loading import config_text, load_config
+from riskscan._errors import RiskscanError
 from riskscan._files import write_text
 from riskscan._home import workflow_home
 from riskscan._workflow.process import usable_cores
+from riskscan._workflow.service import record_refusal
+from riskscan._workflow.snakemake_internals import parsed_overrides
 from riskscan._workflow.workers import workers
 
 _SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
 
 
 def run(file: str, options: Sequence[str], verbose: bool) -> None:
-    load_config(file)
+    try:
+        load_config(file)
+    except RiskscanError as error:
+        if {"-n", "--dry-run", "--dryrun"}.isdisjoint(options):
+            pairs = [option for option in options if option.startswith("results=")]
+            record_refusal([Path(file)], parsed_overrides(pairs), str(error))
+        raise
     workers.start("riskscan._inputs.study")
     verbose |= bool({"--verbose", "--debug"} & set(options))
     arguments = _arguments(Path(file).expanduser(), [o for o in options if o != "--verbose"])

@@ -29,7 +29,8 @@ def _work(session: Session) -> dict[int, Work]:
         cost = need(session.plan, job.rule, job.wildcards)
         name = f"{stage(job.rule)} {job.wildcards.get('name', '')}".strip()
         seconds = _START_UP + cost.usual * cost.seconds + cost.compiling * (name not in compiled)
-        work[job.number] = Work(name, seconds, job.threads)
+        value = job.wildcards.get("value") and session.plan_of(job.wildcards).value
+        work[job.number] = Work(value or name, seconds, job.threads)
         compiled.add(name)
     return work
 
@@ -122,10 +123,12 @@ class Terminal(logging.Handler):
     def conclude(self) -> None:
         """Print the findings of a run that succeeded, or else one message on why it did not."""
         session, started, success = self.session, self.progress is not None, self.success
+        if session and session.errors and session.plan.config.by and not self.stopped:
+            self._say(["", *session.findings()])  # those of the values that did not fail
         if success and session and (started or (self.idle and not session.snakemake.is_dry_run)):
             if not started:
                 self._say([*understood(session.plan), "Nothing to be done."])
-            if started or not session.outdated:
+            if started or not session.has_outdated:
                 self._say(["", *session.findings()])
         elif success or not (self.errors or started):
             print(self._held(), end="", file=sys.stderr)
@@ -137,4 +140,6 @@ class Terminal(logging.Handler):
             cause = self.errors[0].split("sbatch call:")[0] if self.errors else "Snakemake failed."
             cause = textwrap.shorten(cause, 500)
             more = f"See {session.plan.folder / RUN_LOG}." if session and started else ""
+            if session and session.service:
+                session.service.fail(cause)
             print(printable(f"Error: {cause} {more or '`--verbose` shows more.'}"), file=sys.stderr)

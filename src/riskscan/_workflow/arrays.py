@@ -11,7 +11,7 @@ from scipy import sparse
 from riskscan._files import whole
 
 
-def save(path: str | Path, value: Any) -> None:
+def save(path: str | Path, value: Any, compress: bool = False) -> None:
     """Write arrays and plain values, nested in lists, tuples, dicts and data classes."""
     arrays: dict[str, Any] = {}
 
@@ -30,7 +30,7 @@ def save(path: str | Path, value: Any) -> None:
 
     structure = json.dumps(encoded(value))
     with whole(path) as partial:
-        np.savez(partial, structure=structure, **arrays)
+        (np.savez_compressed if compress else np.savez)(partial, structure=structure, **arrays)
 
 
 def load(path: str | Path, *classes: type) -> Any:

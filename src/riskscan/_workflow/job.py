@@ -71,10 +71,10 @@ class Job:
         """The name of the job's detector, model or study, if it has one."""
         return self.wildcards.get("name", "")
 
-    def plan(self) -> Plan:
+    def plan(self, kind: type[Plan] = Plan) -> Plan:
         """Return the plan of the whole analysis, for a rule that has it among its params."""
         config = self.params.analysis.model_copy(update={"results": self.folder.as_posix()})
-        return Plan(config, self.params.data["checksums"])
+        return kind(config, self.params.data["checksums"])
 
     def tell(self, notes: Iterable[Note]) -> None:
         """Write notes to the job's log, and the warnings among them to Snakemake's output too."""

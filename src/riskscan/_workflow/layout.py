@@ -12,6 +12,13 @@ FIT_TABLES = ["risks", "relative", "parameters", "criteria", "effects", "varianc
 FIT_TABLES += ["checks", "pit", "residuals"]
 FOUND_TABLES = ["membership", "clusters", "members", "course"]  # of a model with `find_clusters`
 FINDING_FILES = ["findings.csv", "finding_members.csv"]
+OVERVIEW_FILES = ["report.html", "findings.txt", "summary.csv", "findings.csv", "provenance.json"]
+OUTCOME = "outcome.json"  # what the overview, the status and the history take from a report
+VALUES = "by"  # the folder that holds a folder for each value
+FOREIGN = (
+    "a result belongs here, but riskscan did not write this, or it was changed since. Move or "
+    "delete it, or set another `results` folder."
+)
 LOCK, RUN_LOG, REPORT = ".lock", "logs/snakemake.log", "logs/report/report.json"
 LOG_HEAD = "# A log of riskscan\n"
 # The folders in `logs`, each with the part of the config that its jobs are named after.
@@ -23,7 +30,7 @@ STAGES = {
     **dict.fromkeys(("stability_null", "stability_batch", "stability"), "detector"),
     **dict.fromkeys(("covariates", "fit_regions", "fit", "held_out"), "model"),
     **dict.fromkeys(("simulate", "study"), "study"),
-    **dict.fromkeys(("compare", "report", "upgrade"), "report"),
+    **dict.fromkeys(("compare", "report", "overview", "replay", "upgrade"), "report"),
 }
 # The rules of a detector whose batches go once they have been used, and the folders of those.
 SCRATCH = {
@@ -56,7 +63,12 @@ def study_pattern(designs: Iterable[str]) -> str:
 def further_files(config: Analysis) -> dict[str, str]:
     """Return for each folder a pattern of the files that jobs may add to their rules' outputs."""
     names = any_of([*config.detect, *config.models, *config.studies, "data", "models", "report"])
+    tables = ["results.gpkg"] * bool(config.counts or config.patients)
+    tables += ["overlap.csv"] * (len(config.detect) > 1) + ["signals.csv"] * config.is_prospective
     return {
+        ".": any_of(tables),
+        "data": r"set_aside\.csv",
+        **({"line_lists": r"-?[\d-]+[a-z]+\.csv"} if config.is_prospective else {}),
         "figures": figure_pattern(config.detect, config.models),
         **{f"detect/{name}": rf"{any_of(d.tables)}\.csv" for name, d in config.detect.items()},
         **{f"studies/{name}": study_pattern([s.design]) for name, s in config.studies.items()},

@@ -26,15 +26,27 @@ from riskscan._workflow.layout import (
     FINDING_FILES,
     FIT_TABLES,
     FOUND_TABLES,
+    OUTCOME,
     SCRATCH,
 )
 
 HELD_OUT_CELLS = 5000
+BRIEF_CELLS = 50_000
 
 
 def summary_key(data: dict[str, Any], facts: dict[str, Any]) -> str:
     """Return the digest by which `data/summary.json` shows that it describes these inputs."""
     return digest(library_version(), data, facts)
+
+
+def results_folder(config: Analysis) -> Path:
+    folder = Path(config.results).expanduser()
+    folder = folder.resolve() if ".." in folder.parts else folder
+    if set("{}<>") & set(str(folder)):
+        raise RiskscanError(
+            "`results`: Snakemake cannot use a folder with { } or < > in its path. Rename it."
+        )
+    return folder
 
 
 class Plan:
@@ -47,15 +59,12 @@ class Plan:
         """Plan an analysis. `call` runs the function that reads the inputs, perhaps in a worker."""
         self._call = call
         self.config, self.checksums = config, checksums or inspection.input_checksums(config)
-        folder = Path(config.results).expanduser()
-        self.folder = folder.resolve() if ".." in folder.parts else folder
-        if set("{}<>") & set(str(self.folder)):
-            raise RiskscanError(
-                "`results`: Snakemake cannot use a folder with { } or < > in its path. Rename it."
-            )
+        self.folder = results_folder(config)
         self.has_data = bool(config.counts or config.patients)
         # All that the prepared data depend on.
-        self.data = config.inputs | {"checksums": self.checksums}
+        self.data: dict[str, Any] = config.inputs | {"checksums": self.checksums}
+        self.value = config.scope.group[1] if config.scope.group else ""  # of `by`
+        self.error: str | None = None  # why this value of `by` cannot be run
         self.null_batches = cache(self._null_batches)
         self.study_blocks = cache(self._study_blocks)
 
@@ -71,8 +80,32 @@ class Plan:
         return facts if stored.get("key") == summary_key(self.data, facts) else self.inspected
 
     @property
+    def parts(self) -> dict[str, "Plan"]:
+        """The plans of the analyses to run, by the `value` wildcard of their jobs."""
+        return {"": self}
+
+    def check(self, threads: int = 1, anew: bool = False) -> None:
+        """Raise an error if the options do not suit the data. `anew` reads the covariates too."""
+        if self.has_data:
+            facts = self.inspected if anew else self.summary
+            if not facts.get("empty"):
+                inspection.check_against(self.config, facts)
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether there are no cases, so that a report which says so is all there is to make."""
+        scoped = self.has_data and "scope" in self.data  # other studies without cases are refused
+        return scoped and not self.error and bool(self.summary.get("empty"))
+
+    @property
     def cells(self) -> int:
-        return self.summary["areas"] * len(self.summary["periods"]) if self.has_data else 0
+        facts = self.summary if self.has_data else {}
+        return facts.get("areas", 0) * len(facts.get("periods", ()))
+
+    @property
+    def is_brief(self) -> bool:
+        """Whether this is a large morning's run, whose tables leave out the cells with nothing."""
+        return self.config.is_prospective and not self.config.models and self.cells > BRIEF_CELLS
 
     @property
     def scored(self) -> list[str]:
@@ -101,7 +134,11 @@ class Plan:
         }
 
     def _null_batches(self, name: str) -> list[Path]:
-        if not isinstance(options := self.config.detect[name], Tested):
+        if (
+            not isinstance(options := self.config.detect[name], Tested)
+            or self.error
+            or self.is_empty
+        ):
             return []
         size = sizing.batch_size(options, self.summary)
         folder = self.folder / "detect" / name / "null" / self.keys["detect", name]
@@ -146,6 +183,8 @@ class Plan:
 
     def results(self) -> list[Path]:
         """Return the files that the report is made from."""
+        if self.is_empty:
+            return []
         config = self.config
         files = [f"data/{file}" for file in DATA_FILES if self.has_data]
         for name, options in config.detect.items():
@@ -164,9 +203,10 @@ class Plan:
     def final_outputs(self) -> list[Path]:
         """Return the files that a run leaves. Snakemake remakes no missing file but these."""
         config = self.config
-        files = ["report.html", "provenance.json", "findings.txt"]
-        files += ["results.gpkg", *FINDING_FILES] * self.has_data
-        files += ["overlap.csv"] * (len(config.detect) > 1)
+        files = ["report.html", "provenance.json", "findings.txt", *FINDING_FILES * self.has_data]
+        files += [OUTCOME] * bool(self.value or config.is_prospective)
+        if self.error or self.is_empty:
+            return [self.folder / file for file in files if not self.error]
         files += [f"detect/{name}/study.npz" for name in config.adjusted_scans]
         files += [f"models/{name}/study.npz" for name, m in config.models.items() if m.covariates]
         halved = {config.models[name].clusters for name in self.scored} - {None}
@@ -185,6 +225,8 @@ class Plan:
 
     def outputs(self) -> list[Path]:
         """Return all files that the rules write, the temporary ones included."""
+        if self.error or self.is_empty:
+            return self.final_outputs()
         pieces = [batch for name in self.config.models for batch in self.region_batches(name)]
         pieces += [b for name in self.config.detect for r in SCRATCH for b in self.scratch(r, name)]
         return self.final_outputs() + pieces

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from riskscan._config.base import digest
+from riskscan._feed import NoCases
 from riskscan._inputs import inspection
 
 if TYPE_CHECKING:
@@ -14,7 +15,12 @@ _kept: dict[str, "StudyData"] = {}
 def inspect(data: dict[str, Any], covariates: list[str], categorical: list[str]) -> dict[str, Any]:
     """Read the inputs and return their summary. The study is kept for `study_of`."""
     _kept.clear()
-    study = inspection.read_checked(data, covariates, categorical)
+    try:
+        study = inspection.read_checked(data, covariates, categorical)
+    except NoCases as error:
+        if "scope" not in data:
+            raise
+        return inspection.summarise_empty(error)
     if not covariates:
         _kept[digest(data)] = study
     return inspection.summarise(study)

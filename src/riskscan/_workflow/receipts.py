@@ -18,13 +18,16 @@ from riskscan._errors import RiskscanError, listing
 from riskscan._files import PARTIAL, fingerprint, obstacles, read_json, watched, write_json
 from riskscan._inputs import inspection
 from riskscan._workflow import batches, upgrade
-from riskscan._workflow.layout import LOCK, LOG_HEAD, REPORT, RUN_LOG, STAGES, further_files
-from riskscan._workflow.plan import Plan
-
-_FOREIGN = (
-    "a result belongs here, but riskscan did not write this, or it was changed since. Move or "
-    "delete it, or set another `results` folder."
+from riskscan._workflow.layout import (
+    FOREIGN,
+    LOCK,
+    LOG_HEAD,
+    REPORT,
+    RUN_LOG,
+    STAGES,
+    further_files,
 )
+from riskscan._workflow.plan import Plan
 
 
 class Receipt(BaseModel):
@@ -121,7 +124,7 @@ def writing(folder: Path, receipt: Receipt) -> Iterator[None]:
     def enter(partial: Path, path: Path) -> None:
         if path != folder / receipt.receipt:
             if os.path.lexists(path):
-                raise RiskscanError(f"{path}: {_FOREIGN}")
+                raise RiskscanError(f"{path}: {FOREIGN}")
             receipt.files[path.relative_to(folder).as_posix()] = fingerprint(partial)
             receipt.save(folder)
 
@@ -152,7 +155,7 @@ class Receipts:
         foreign += [path for path in paths if os.path.lexists(path) and not self._is_ours(path)]
         if foreign:
             first, *others = sorted(foreign)
-            cause = _FOREIGN
+            cause = FOREIGN
             if first.resolve() in self.inputs:
                 cause = "a result belongs here, but this is an input. Set another `results` folder."
             more = f" In the way too: {listing(others, 5)}." * bool(others)

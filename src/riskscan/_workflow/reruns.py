@@ -29,11 +29,11 @@ def outdated(rules: Any, plan: Plan, receipts: dict[str, Receipt]) -> tuple[list
     names = [name for name in receipts if _is_outdated(receipts[name], rules, plan, outputs)]
     due = {plan.folder / file for name in names for file in receipts[name].files} & outputs
     due |= {path for path in plan.final_outputs() if not path.exists()}
-    for name in plan.config.detect:
+    for name in plan.config.detect if plan in plan.parts.values() else ():
         if lacking := {path for path in plan.null_batches(name) if read_batch(path) is None}:
             due |= lacking | {plan.folder / "detect" / name / file for file in DETECTION_FILES}
     due |= _downstream(due, receipts.values(), plan.folder) & outputs
-    if due or names:
+    if (due or names) and not plan.error:
         due.add(plan.folder / "report.html")
         names += [REPORT] * (REPORT in receipts and REPORT not in names)
     return sorted(names, key=lambda name: not name.endswith("/report.json")), due
@@ -43,15 +43,24 @@ def _is_outdated(receipt: Receipt, rules: Any, plan: Plan, outputs: set[Path]) -
     files = [plan.folder / file for file in receipt.files]
     if receipt.rule == "upgrade":
         section, _, name = receipt.name.partition(".")
-        return not name or name in getattr(plan.config, section, ())
+        return not name or plan.config.by is not None or name in getattr(plan.config, section, ())
     if not (receipt.done and (rule := getattr(rules, receipt.rule, None))):
         return True
     if "key" in receipt.wildcards:  # a batch stays, unless it is a temporary one
-        return receipt.rule in ("fit_regions", *SCRATCH) and outputs.isdisjoint(files)
+        spent = receipt.rule in ("fit_regions", *SCRATCH)
+        if plan.config.is_prospective and receipt.version == library_version():
+            spent |= receipt.settings.get("data") != digest(plan.data)  # that morning is over
+        return spent and outputs.isdisjoint(files)
+    if plan not in plan.parts.values() or plan.error or plan.is_empty:
+        return True  # the overview is quickly made, and so is the report of no cases
     in_config = True
     for key, value in rule.params.items():
         try:
-            now = value(SimpleNamespace(name=receipt.name)) if callable(value) else value
+            now = (
+                value(SimpleNamespace(name=receipt.name, value=plan.folder.name))
+                if callable(value)
+                else value
+            )
         except KeyError:  # a result that the config no longer names stays while data and seed do
             in_config = False
         else:

@@ -19,6 +19,10 @@ from riskscan._workflow.sizing import (
 
 
 def need(plan: Plan, rule: str, wildcards: Any) -> Need:
+    """Return the needs of a job. `plan` is that of the whole run."""
+    if rule == "overview":
+        return Need(5, 500, 1)
+    plan = plan.parts[getattr(wildcards, "value", "")]
     name, config = getattr(wildcards, "name", ""), plan.config
     if stage(rule) == "data" or rule.endswith("covariates"):
         megabytes = sum(path.stat().st_size for path in user_files(config)) / 1e6

@@ -4,7 +4,9 @@ import errno
 import logging
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,13 +18,18 @@ from snakemake.logging import logger
 from riskscan._code import library_version
 from riskscan._config.base import digest
 from riskscan._config.loading import load_config
+from riskscan._config.today import TODAY, today
 from riskscan._errors import RiskscanError, plain_errors, printable, show_warnings_printably
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection, sources
 from riskscan._inputs.changes import InputChanged
-from riskscan._workflow import job, process, receipts, reruns, upgrade
-from riskscan._workflow.layout import LOCK, REPORT
-from riskscan._workflow.plan import Plan
+from riskscan._monitor import history
+from riskscan._workflow import job, process, receipts, reruns
+from riskscan._workflow.folders import Folder, clear_former_values
+from riskscan._workflow.groups import Groups
+from riskscan._workflow.layout import LOCK, REPORT, VALUES
+from riskscan._workflow.plan import Plan, results_folder
+from riskscan._workflow.service import Service, earlier_runs, record_refusal
 from riskscan._workflow.snakemake_internals import Invocation
 from riskscan._workflow.workers import workers
 
@@ -57,36 +64,96 @@ class Session:
         self.snakemake = Invocation(workflow)
         show_warnings_printably()
         logger.addFilter(_printable_record)
-        self.outdated: list[str] = []  # the receipts of the results to remove
+        self.folders: list[Folder] = []  # the run's own comes first
         self._due: set[Path] = set()  # the results that are missing or outdated
         self.marker: reruns.Marker | None = None
         self.notes, self.errors = list[str](), list[str]()
+        self.service: Service | None = None
         # Read again from the file, because Snakemake's YAML turns the id 01001 into 513.
-        files = self.snakemake.config_files or [workflow_home() / "config/config.yaml"]
+        self._files = self.snakemake.config_files or [workflow_home() / "config/config.yaml"]
+        self._acts = self.snakemake.is_main_process and not self.snakemake.is_dry_run
+        with self._refusals():
+            os.environ[TODAY] = str(today())
+            config = load_config(*self._files, overrides=self.snakemake.config_overrides)
+            if config.is_prospective and self._acts:
+                self.service = Service(results_folder(config))
+            self.plan = (Groups if config.by else Plan)(config, call=workers.call)
+            self.plans = self.plan.parts
+        self._digest = digest(config, [plan.checksums for plan in self.plans.values()])
+
+    @contextmanager
+    def _refusals(self) -> Iterator[None]:
+        """End the run at an error in the user's input, and say so in the status file too."""
         with plain_errors():
-            config = load_config(*files, overrides=self.snakemake.config_overrides)
-            self.plan = Plan(config, call=workers.call)
-        self._digest = digest(self.plan.config, self.plan.checksums)
+            try:
+                yield
+            except RiskscanError as error:
+                if self.service:
+                    self.service.fail(str(error))
+                elif self._acts:
+                    record_refusal(self._files, self.snakemake.config_overrides, str(error))
+                raise
+
+    @property
+    def results(self) -> Path:
+        """The folder that the rules write to, which under `by` has the wildcard `value`."""
+        return self.plan.folder / VALUES / "{value}" if self.plan.config.by else self.plan.folder
+
+    def plan_of(self, wildcards: Any) -> Plan:
+        return self.plans[wildcards.value if self.plan.config.by else ""]
+
+    def targets(self) -> list[Path]:
+        """Return the files that a run is to leave."""
+        plans = dict.fromkeys([self.plan, *self.plans.values()])
+        return [path for plan in plans for path in plan.final_outputs()]
+
+    @cached_property
+    def _history(self) -> history.History:
+        return history.read(history.path_of(self.plan.config))
+
+    def earlier_runs(self, wildcards: Any) -> str | None:
+        """Return a digest of the runs that a job's signals are compared with, if it has any."""
+        plan = self.plan_of(wildcards)
+        return earlier_runs(plan, self._history) if plan.config.is_prospective else None
+
+    @property
+    def has_outdated(self) -> bool:
+        return any(folder.outdated for folder in self.folders)
 
     def review(self, rules: Any) -> None:
         """Refuse what cannot run, and find what is outdated. `rules` is the Snakefile's."""
         if not self.snakemake.is_main_process:
             return
         plan, os.environ[job.RUN_DIGEST] = self.plan, digest(library_version(), self._digest)
-        with plain_errors():
-            if plan.has_data:
-                inspection.check_against(plan.config, plan.summary)
-            self.receipts = receipts.Receipts(plan)
-            self.outdated, self._due = reruns.outdated(rules, plan, self.receipts.all)
-            if plan.has_data and any(path.name == "study.npz" for path in self._due):
-                inspection.check_against(plan.config, plan.inspected)  # this reads covariates too
+        with self._refusals():
+            if plan.config.is_prospective:
+                _ = self._history  # a damaged one is refused before any work
+            plan.check(min(self.snakemake.local_cores, process.usable_cores()))
+            plans = dict.fromkeys([plan, *self.plans.values()])
+            self.folders = [self._folder(each, rules) for each in plans]
+        if plan.config.by or plan.config.is_prospective:  # each run ends with a status of its own
+            self.folders[0].redo_report()
+        self._due = {path for folder in self.folders for path in folder.due}
         if any(map(Path.exists, self._due)):  # Snakemake itself sees what is missing
-            self.marker = reruns.Marker(plan.outputs())
+            self.marker = reruns.Marker(path for each in plans for path in each.outputs())
         if find_spec("snakemake_executor_plugin_slurm"):  # which only Linux has
             from riskscan._workflow import slurm
 
             slurm.register()
         Session.listener("planned", self)
+
+    def _folder(self, plan: Plan, rules: Any) -> Folder:
+        """Return what is to be done in a plan's folder. One value's fault stops no other value."""
+        try:
+            folder = Folder(plan, rules)
+            if any(path.name == "study.npz" for path in folder.due):
+                plan.check(anew=True)
+        except RiskscanError as error:
+            if not plan.value or plan.error:
+                raise
+            plan.error = str(error)
+            return Folder(plan, rules)
+        return folder
 
     def is_due(self, outputs: Iterable[str]) -> bool:
         """Return whether the job of these outputs is to run."""
@@ -103,19 +170,20 @@ class Session:
     def start(self) -> None:
         """Take the results folder, fetch what the nodes will need, and remove what is outdated."""
         with plain_errors():
-            if self.snakemake.only_touches and self.outdated:
+            if self.snakemake.only_touches and self.has_outdated:
                 raise RiskscanError("`--touch` cannot make outdated results current. Drop it.")
             self._take_folder()
+        with self._refusals():
+            if self.service:
+                self.service.begin()
             for study in self.plan.config.studies.values():
                 for source in study.sources:
                     sources.locate(sources.File(source=source), "studies")
-            upgrade.state_null_settings(self.plan.folder)
-            self.receipts.clear(self.outdated)
+            for folder in self.folders:
+                self.notes += folder.clear()
+            clear_former_values(self.plan)
         if self.marker:
             self.marker.backdate()
-        if any(self.receipts.all[name].rule == "upgrade" for name in self.outdated):
-            kept = self.plan.folder / upgrade.KEPT
-            self.notes.append(f"An earlier release's results were moved to {kept}.")
         _tell(*self.notes)
         if not self.snakemake.is_local:
             workers.close()  # the one that read the inputs would sit on the login node
@@ -150,36 +218,62 @@ class Session:
     def finish(self) -> None:
         """Repeat the findings and warnings, since the jobs may have run elsewhere."""
         if change := self._change():
-            receipts.remove(self.plan.folder, REPORT)
+            self._withdraw(change)
             raise SystemExit(f"Error: {change}")
-        _tell("", *self.findings())
+        failures = {plan.value: [plan.error] for plan in self.plans.values() if plan.error}
+        self._conclude(failures)
+        _tell("", *self.findings(), *self.errors)
+        if failures:
+            raise SystemExit(1)
 
     def _change(self) -> str | None:
         """Return the message about an input that has changed since the run began, if one has."""
         try:
-            inspection.refuse_changed(self.plan.data)
+            for data in {
+                digest(plan.checksums): plan.data for plan in self.plans.values()
+            }.values():
+                inspection.refuse_changed(data)
         except InputChanged as error:
             return str(error)
         return None
 
+    def _withdraw(self, change: str) -> None:
+        for folder in self.folders:
+            receipts.remove(folder.plan.folder, REPORT)
+        if self.service:
+            self.service.fail(change)
+
+    def _conclude(self, failures: Mapping[str, Sequence[str]]) -> None:
+        """Word the `failures` of each value as errors, and write any history and status."""
+        for value, causes in failures.items():
+            self.errors += [f"Error: {f'{value}: ' * bool(value)}{cause}" for cause in causes]
+        if self.service:
+            with plain_errors():
+                self.service.conclude(self.plan, failures)
+
     def fail(self) -> None:
         """Say which jobs failed and why, and write a report of the other results."""
-        folder, causes = self.plan.folder, dict[str, None]()
-        stored = receipts.stored(folder).items()
-        failed = {name: each for name, each in stored if not each.done and each.rule != "upgrade"}
-        for name, receipt in failed.items():
-            stopped = (
-                "its job was stopped, most likely for lack of memory or time. Run again with fewer "
-                f"`--cores`, or on a cluster with `--set-resources {receipt.rule}:mem_mb=...`."
-            )
-            causes[receipt.error or job.failure(receipt, stopped)] = None
-            receipts.remove(folder, name)
-        change = self._change()
-        self.errors = [f"Error: {cause}" for cause in ([change] if change else causes)]
-        if causes and REPORT not in failed and not change:
-            process.prepare_process()
-            from riskscan._workflow.reporting import salvage
+        failed = {folder.plan: folder.take_failures() for folder in self.folders}
+        if change := self._change():
+            self._withdraw(change)
+            self.errors = [f"Error: {change}"]
+            return _tell(*self.errors)
+        causes = {plan: [*dict.fromkeys(found.values())] for plan, found in failed.items()}
+        failures = {
+            p.value: [p.error] if p.error else causes[p] for p in failed if p.error or causes[p]
+        }
+        if not any(causes.values()):  # Ctrl-C, or a fault that no job has seen
+            if self.service:
+                self.service.fail("The run was stopped.")
+            return None
+        process.prepare_process()
+        from riskscan._workflow import overview, reporting
 
-            if salvage(self.plan, list(causes)):
-                self.errors.append(f"The other results are in {folder / 'report.html'}")
-        _tell(*self.errors)
+        partial = [p for p in self.plans.values() if causes[p] and REPORT not in failed[p]]
+        saved = any([reporting.salvage(plan, causes[plan]) for plan in partial])
+        if self.plan.config.by and not causes[self.plan]:
+            overview.salvage(self.plan, failures)
+            saved = True
+        self._conclude(failures)
+        self.errors += [f"The other results are in {self.plan.folder / 'report.html'}"] * saved
+        return _tell(*self.errors)

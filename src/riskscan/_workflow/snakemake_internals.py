@@ -3,13 +3,29 @@
 Nothing of Snakemake is changed here. pyproject.toml bounds its version.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from riskscan._errors import RiskscanError, listing
 
 # How Snakemake's log messages begin, where no documented event tells the same.
 NOTHING_TO_DO = "Nothing to be done"
 INTERRUPTED = ("Terminating processes", "Will exit after")
+
+
+def parsed_overrides(pairs: Sequence[str]) -> dict[str, Any]:
+    """Return the keys of `--config KEY=VALUE ...`, as Snakemake reads them for a run."""
+    if not pairs:
+        return {}
+    from snakemake.cli import parse_config
+
+    try:
+        return dict(parse_config(pairs))
+    except ValueError:
+        raise RiskscanError(
+            f'--config: {listing(pairs)} is not KEY=VALUE. Write it as in "counts={{end: today}}".'
+        ) from None
 
 
 class PendingJob(NamedTuple):
@@ -28,6 +44,8 @@ class Invocation:
         self.config_overrides: dict[str, Any] = workflow.config_settings.config
         self.is_dry_run: bool = workflow.output_settings.dryrun
         self.is_main_process: bool = workflow.is_main_process  # and no job on a cluster
+        limits = workflow.resource_settings
+        self.local_cores: int = (limits.local_cores if limits.nodes else limits.cores) or 1
 
     # Snakemake knows the rest only once it has read the Snakefile.
 

@@ -38,7 +38,7 @@ def notes_from_json(notes: Iterable[dict[str, Any]]) -> tuple[Note, ...]:
 
 def save_study(path: str | Path, study: StudyData) -> None:
     """Write all of a study that the computing jobs need, which is not its shapes or notes."""
-    arrays.save(path, replace(study, notes=(), shapes=None, merged=None))
+    arrays.save(path, replace(study, notes=(), shapes=None, merged=None, feed=None), compress=True)
 
 
 def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
@@ -46,11 +46,16 @@ def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
     return study if shapes is None else replace(study, shapes=read_layer(shapes))
 
 
-def save_detection(folder: Path, detection: Clustering, study: StudyData) -> None:
+def save_detection(
+    folder: Path, detection: Clustering, study: StudyData, brief: bool = False
+) -> None:
+    """Write a detector's tables. With `brief`, `membership.csv` lacks the cells with only zeros."""
     tables = {
         "members": detection.members_table(study),
         "clusters": detection.clusters_table(study.counts),
     }
+    if brief and "period" in detection.tables.get("membership", ()):
+        tables["membership"] = detection.tables["membership"].query("p_high > 0 or p_low > 0")
     for name, table in (detection.tables | tables).items():
         write_table(folder / f"{name}.csv", table)
     about = {"partition": detection.partition, "tables": list(detection.tables)}
@@ -58,12 +63,16 @@ def save_detection(folder: Path, detection: Clustering, study: StudyData) -> Non
     write_json(folder / "detection.json", about)
 
 
+def _cells_of(table: pd.DataFrame, study: StudyData) -> np.ndarray:
+    """Return the number of the cell in each row of a table with the columns area and period."""
+    ids, periods = pd.Index(study.geography.ids), pd.Index(study.counts.periods)
+    return periods.get_indexer(table["period"]) * len(ids) + ids.get_indexer(table["area"])
+
+
 def load_detection(folder: Path, study: StudyData) -> Clustering:
     about = json.loads((folder / "detection.json").read_text("utf-8"))
     members = read_table(folder / "members.csv")
-    cells = pd.Index(study.counts.periods).get_indexer(members["period"]) * len(study.geography.ids)
-    cells += pd.Index(study.geography.ids).get_indexer(members["area"])
-    rows = members.groupby("cluster").indices
+    cells, rows = _cells_of(members, study), members.groupby("cluster").indices
     clusters = []
     for row in read_table(folder / "clusters.csv").to_dict("records"):
         common = {name: row.pop(name) for name in _COMMON_COLUMNS}
@@ -72,6 +81,13 @@ def load_detection(folder: Path, study: StudyData) -> Clustering:
             row.pop(derived, None)
         clusters.append(Cluster(cells=cells[rows[row.pop("cluster")]], extra=row, **common))
     tables = {name: read_table(folder / f"{name}.csv") for name in about["tables"]}
+    if (
+        "period" in tables.get("membership", ())
+        and len(tables["membership"]) < study.counts.cases.size
+    ):
+        shares = tables["membership"].set_axis(_cells_of(tables["membership"], study))
+        shares = shares[["p_high", "p_low"]].reindex(range(study.counts.cases.size), fill_value=0)
+        tables["membership"] = study.cell_table().join(shares.astype(float))
     notes, covariates = notes_from_json(about["notes"]), tuple(about["covariates"])
     return Clustering(tuple(clusters), tables, notes, about["partition"], covariates)
 

@@ -1,0 +1,73 @@
+"""The plan of a run with `by`: one plan for each value, and an overview of them all."""
+
+import json
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from riskscan._config.base import digest
+from riskscan._config.service import folder_name
+from riskscan._errors import RiskscanError
+from riskscan._inputs import inspection
+from riskscan._workflow.layout import OUTCOME, OVERVIEW_FILES, VALUES
+from riskscan._workflow.plan import Plan
+
+# The process that leads a run hands the values to a cluster's jobs, so that none reads the file.
+_KNOWN_VALUES = "RISKSCAN_VALUES"
+
+
+class Groups(Plan):
+    """Its own results are the overview. Those of each value lie in `by/NAME`."""
+
+    @cached_property
+    def inspected(self) -> dict[str, Any]:
+        inspection.refuse_incomplete(self.config)
+        return self._call(inspection.read_values, self.config, self.checksums)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        return self.inspected
+
+    @cached_property
+    def parts(self) -> dict[str, Plan]:
+        key = digest(self.data, self.config.by)
+        stated, values = json.loads(os.environ.get(_KNOWN_VALUES, "[null, null]"))
+        if stated != key:
+            values = self.summary["values"]
+            os.environ[_KNOWN_VALUES] = json.dumps([key, values])
+        plans = {}
+        for value, settings in values.items():
+            folder = self.folder / VALUES / folder_name(value)
+            config = self.config.for_value(value, settings)
+            config = config.model_copy(update={"results": folder.as_posix()})
+            same_files = inspection.input_files(config) == inspection.input_files(self.config)
+            plans[folder.name] = Plan(config, self.checksums if same_files else None, self._call)
+        return plans
+
+    def check(self, threads: int = 1, anew: bool = False) -> None:
+        """Check each value's data and options, and keep its error if they do not suit."""
+
+        def check(plan: Plan) -> None:
+            try:
+                plan.check(anew=anew)
+            except RiskscanError as error:
+                plan.error = str(error)
+
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(check, self.parts.values()))
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """The error of each value that cannot be run."""
+        return {plan.value: plan.error for plan in self.parts.values() if plan.error}
+
+    def results(self) -> list[Path]:
+        return [plan.folder / OUTCOME for plan in self.parts.values() if not plan.error]
+
+    def final_outputs(self) -> list[Path]:
+        return [self.folder / file for file in OVERVIEW_FILES]
+
+    def outputs(self) -> list[Path]:
+        return self.final_outputs()
