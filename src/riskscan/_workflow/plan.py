@@ -31,7 +31,7 @@ from riskscan._workflow.layout import (
 )
 
 HELD_OUT_CELLS = 5000
-BRIEF_CELLS = 50_000
+BRIEF_CELLS = 10_000
 
 
 def summary_key(data: dict[str, Any], facts: dict[str, Any]) -> str:
