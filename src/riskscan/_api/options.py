@@ -68,6 +68,8 @@ class Columns(TypedDict, total=False):
     categories: Any
     value: Any
     weight: Any
+    known_risks: Any
+    sets: Any
     time: Any
     time_unit: Any
     event: Any
@@ -92,6 +94,9 @@ class Averaged(DetectorOptions):
     max_time_share
         Largest share of the periods in a window; 0.5 by default if the scan is prospective, or
         conditions on each area's total.
+    max_radius
+        Largest radius in kilometres, or in map units if no coordinate system is known, or along
+        `map.network`.
     replicates
         Number of null data sets; 0 for no test.
     min_cases
@@ -104,6 +109,11 @@ class Averaged(DetectorOptions):
         The shortest cluster, such as `7 days`.
     prospective
         Seek only clusters that include the last period.
+    min_low_cases
+        Fewest cases in a low cluster, for the likelihoods `normal` and `ordinal`.
+    combine
+        How `counts.sets` are combined. `multivariate`, the default, finds a cluster in any of them.
+        With `adjustment`, a data set that departs the other way counts against it.
     adjust
         What to adjust for: `time` (any change of the whole map), `space` (lasting differences
         between areas), `both`, `smooth` (`time`, and ordinary variation between areas), `trend` (a
@@ -148,12 +158,15 @@ class Averaged(DetectorOptions):
     ] = "poisson"
     purely: Literal["spatial"] | None = None
     max_time_share: float | None = None
+    max_radius: float | None = None
     replicates: int = 999
     min_cases: int | None = None
     max_share: float = 0.5
     max_duration: str | None = None
     min_duration: str | None = None
     prospective: bool = False
+    min_low_cases: int = 0
+    combine: Literal["multivariate", "adjustment"] | None = None
     adjust: Adjustment | Literal["auto", "none", "both"] | Sequence[Adjustment] | None = "auto"
     sequential: bool | Rounds | None = None
     covariates: str | Sequence[str] = ()
@@ -250,6 +263,10 @@ class Kulldorff(DetectorOptions):
 
     Parameters
     ----------
+    min_risk
+        A high window counts only if its relative risk is at least this.
+    max_risk
+        A low window counts only if its relative risk is at most this.
     replicates
         Number of null data sets; 0 for no test.
     min_cases
@@ -268,8 +285,14 @@ class Kulldorff(DetectorOptions):
         The shortest cluster, such as `7 days`.
     prospective
         Seek only clusters that include the last period.
+    min_low_cases
+        Fewest cases in a low cluster, for the likelihoods `normal` and `ordinal`.
+    combine
+        How `counts.sets` are combined. `multivariate`, the default, finds a cluster in any of them.
+        With `adjustment`, a data set that departs the other way counts against it.
     max_radius
-        Largest radius in kilometres, or in map units if no coordinate system is known.
+        Largest radius in kilometres, or in map units if no coordinate system is known, or along
+        `map.network`.
     ellipses
         Try ellipses too.
     ties
@@ -279,6 +302,10 @@ class Kulldorff(DetectorOptions):
     gini
         Also list the set of smaller clusters with the largest Gini coefficient. A list gives the
         values of `max_share` to try.
+    max_reported_share
+        List only clusters up to this share, with the p-values of the scan to `max_share`.
+    max_reported_radius
+        List only clusters up to this radius, with the p-values of the whole scan.
     published
         Run the method as published: ignore overdispersion, and leave every other option off unless
         you set it.
@@ -312,6 +339,8 @@ class Kulldorff(DetectorOptions):
     """
 
     _method: ClassVar[str] = "kulldorff"
+    min_risk: float | None = None
+    max_risk: float | None = None
     replicates: int = 999
     min_cases: int | None = None
     likelihood: Literal[
@@ -330,6 +359,8 @@ class Kulldorff(DetectorOptions):
     max_duration: str | None = None
     min_duration: str | None = None
     prospective: bool = False
+    min_low_cases: int = 0
+    combine: Literal["multivariate", "adjustment"] | None = None
     max_radius: float | None = None
     ellipses: bool | Ellipses = False
     ties: Literal["together", "apart"] = "together"
@@ -344,6 +375,8 @@ class Kulldorff(DetectorOptions):
         "none",
     ] = "disjoint"
     gini: bool | Sequence[float] = False
+    max_reported_share: float | None = None
+    max_reported_radius: float | None = None
     published: bool = False
     adjust: Adjustment | Literal["auto", "none", "both"] | Sequence[Adjustment] | None = "auto"
     sequential: bool | Rounds | None = None
@@ -551,7 +584,8 @@ class Exponential(DetectorOptions):
     replicates
         Number of null data sets; 0 for no test.
     max_radius
-        Largest radius in kilometres, or in map units if no coordinate system is known.
+        Largest radius in kilometres, or in map units if no coordinate system is known, or along
+        `map.network`.
     ellipses
         Try ellipses too.
     ties
@@ -563,6 +597,10 @@ class Exponential(DetectorOptions):
     gini
         Also list the set of smaller clusters with the largest Gini coefficient. A list gives the
         values of `max_share` to try.
+    max_reported_share
+        List only clusters up to this share, with the p-values of the scan to `max_share`.
+    max_reported_radius
+        List only clusters up to this radius, with the p-values of the whole scan.
     max_share
         Largest share of the patients in a circle.
     direction
@@ -596,6 +634,8 @@ class Exponential(DetectorOptions):
         "none",
     ] = "disjoint"
     gini: bool | Sequence[float] = False
+    max_reported_share: float | None = None
+    max_reported_radius: float | None = None
     max_share: float = 0.5
     direction: Literal["high", "low", "both"] = "both"
     alpha: float = 0.05

@@ -117,6 +117,74 @@ class RatesFile(File):
     )
 
 
+class KnownRisksFile(File):
+    """A file of relative risks that are already known, with a row for each area and time."""
+
+    format: Literal["table", "satscan"] | None = option(
+        None, "`satscan` for SaTScan's adjustments file; the default for `.adj`."
+    )
+    area: Text | None = option(
+        None, "Column of area ids, in which `all` is every area; default as in `counts`, or `area`."
+    )
+    risk: Text = option("risk", "Column of relative risks.")
+    start: Text | None = option(None, "Column of first days or periods; default `start`, if any.")
+    end: Text | None = option(None, "Column of last days or periods; default `end`, if any.")
+
+
+class NetworkFile(File):
+    """A file of links between areas, with a row for each. Links run both ways."""
+
+    format: Literal["table", "satscan"] | None = option(
+        None, "`satscan` for SaTScan's network file; the default for `.net`."
+    )
+    between: list[Text] = option(
+        ["from", "to"], "The two columns of area ids.", min_length=2, max_length=2
+    )
+    distance: Text | None = option(
+        None,
+        "Column of the links' lengths or travel times; default `distance`. A link without one is "
+        "as long as the straight line, in kilometres.",
+    )
+
+
+class NearestFile(File):
+    """A file of the areas nearest to each centre, with a row for each, nearest first."""
+
+    format: Literal["table", "satscan"] | None = option(
+        None, "`satscan` for SaTScan's neighbours file, with no header; the default for `.nei`."
+    )
+    area: Text | None = option(
+        None, "Column of the centres, which the nearest areas follow; default as in `map`."
+    )
+
+
+class CentresFile(File):
+    """A file of points, in the map's coordinate system."""
+
+    format: Literal["table", "satscan"] | None = option(
+        None, "`satscan` for SaTScan's grid file; the default for `.grd`."
+    )
+    x: Text | None = option(None, "Column of eastings or longitudes; default as in `map`, or `x`.")
+    y: Text | None = option(None, "Column of northings or latitudes; default as in `map`, or `y`.")
+    name: Text | None = option(None, "Column of the points' names; default `name`, if any.")
+
+
+def _path_as_file(value: Any) -> Any:
+    return {"path": value} if isinstance(value, str) else value
+
+
+def _or_path(kind: type[File]) -> BeforeValidator:
+    """Return the validator by which a file's path may stand for all its keys."""
+    return BeforeValidator(_path_as_file, json_schema_input_type=str | kind)
+
+
+_Sets = Annotated[
+    Annotated[Text, Tag("<text>")]
+    | Annotated[dict[Text, dict[str, Any]], Field(min_length=2), Tag("<mapping>")],
+    Discriminator(lambda value: "<mapping>" if isinstance(value, dict) else "<text>"),
+]
+
+
 class CountsFile(File):
     """The table of cases."""
 
@@ -211,6 +279,14 @@ class CountsFile(File):
     )
     value: Text | None = option(None, "Column of a measurement of each case.")
     weight: Text | None = option(None, "Column of weights for `value`.")
+    known_risks: Annotated[KnownRisksFile, _or_path(KnownRisksFile)] | None = option(
+        None, "A file of known relative risks, by which the expected cases are multiplied."
+    )
+    sets: _Sets | None = option(
+        None,
+        "Several data sets to scan together: the column that tells them apart, or for each name "
+        "the keys that differ, as in `{fever: {}, rash: {path: rash.csv}}`.",
+    )
 
     @property
     def is_satscan(self) -> bool:
@@ -379,10 +455,42 @@ class MapFile(File):
     without_counts: Literal["error", "drop"] = option(
         "error", "What to do with areas that the counts never mention."
     )
+    network: Annotated[NetworkFile, _or_path(NetworkFile)] | None = option(
+        None,
+        "A file of links, such as roads, along which all distances are measured. If it has every "
+        "link's length, `path` may be left out.",
+    )
+    nearest: Annotated[NearestFile, _or_path(NearestFile)] | None = option(
+        None,
+        "A file that lists the areas in the order in which they enter each centre's window, in "
+        "place of distances. `path` may then be left out.",
+    )
+    centres: Annotated[CentresFile, _or_path(CentresFile)] | None = option(
+        None, "A file of points around which circles are drawn, in place of the areas' own."
+    )
 
     @property
     def neighbour_file(self) -> File | None:
         return File(path=self.neighbours) if isinstance(self.neighbours, str) else self.neighbours
+
+    @property
+    def has_coordinates(self) -> bool:
+        return self.path is not None or self.source is not None
+
+    @model_validator(mode="after")
+    def _check_path_or_source(self) -> Self:
+        named = [key for key in ("network", "nearest", "centres") if getattr(self, key)]
+        if len(named) > 1:
+            raise ValueError(f"give either `{named[0]}` or `{named[1]}`, not both")
+        if self.has_coordinates or not (self.network or self.nearest):
+            if (self.path is None) == (self.source is None):
+                raise ValueError("name the file with exactly one of `path` and `source`")
+            return self
+        without_map = {*named, "area", "neighbours", "without_counts"}
+        for key, value in self:
+            if key not in without_map and value != MapFile.model_fields[key].default:
+                raise ValueError(f"`{key}` needs the map's own file. Add `path`, or drop `{key}`")
+        return self
 
     @model_validator(mode="after")
     def _check_coordinates(self) -> Self:

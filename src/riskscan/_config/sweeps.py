@@ -50,6 +50,14 @@ FewestCases = Annotated[
         description="Fewest cases in a high cluster; default 2 unless the likelihood is Poisson."
     ),
 ]
+Radius = Annotated[
+    float | None,
+    Field(
+        gt=0,
+        description="Largest radius in kilometres, or in map units if no coordinate system is "
+        "known, or along `map.network`.",
+    ),
+]
 if TYPE_CHECKING:
     LikelihoodName = str
     AnyLikelihoodName = str
@@ -80,11 +88,7 @@ class Swept(Directed):
     """A scan over circles, and optionally ellipses, around each area."""
 
     replicates: Replicates = 999
-    max_radius: float | None = option(
-        None,
-        "Largest radius in kilometres, or in map units if no coordinate system is known.",
-        gt=0,
-    )
+    max_radius: Radius = None
     ellipses: Annotated[Switch | Annotated[Ellipses, Tag("<mapping>")], SWITCH_OR_KEYS] = option(
         False, "Try ellipses too."
     )
@@ -108,6 +112,12 @@ class Swept(Directed):
         False,
         "Also list the set of smaller clusters with the largest Gini coefficient. A list gives "
         "the values of `max_share` to try.",
+    )
+    max_reported_share: Share | None = option(
+        None, "List only clusters up to this share, with the p-values of the scan to `max_share`."
+    )
+    max_reported_radius: float | None = option(
+        None, "List only clusters up to this radius, with the p-values of the whole scan.", gt=0
     )
 
     @property
@@ -147,6 +157,14 @@ class SummingScan(CountScan):
     )
     min_duration: Duration | None = option(None, "The shortest cluster, such as `7 days`.")
     prospective: bool = option(False, "Seek only clusters that include the last period.")
+    min_low_cases: Whole = option(
+        0, "Fewest cases in a low cluster, for the likelihoods `normal` and `ordinal`."
+    )
+    combine: Literal["multivariate", "adjustment"] | None = option(
+        None,
+        "How `counts.sets` are combined. `multivariate`, the default, finds a cluster in any of "
+        "them. With `adjustment`, a data set that departs the other way counts against it.",
+    )
 
     @property
     def traits(self) -> Traits:
@@ -242,6 +260,12 @@ class Kulldorff(SummingScan, Swept, CountScan):  # stored digests depend on this
     """Kulldorff's scan of circles, ellipses and cylinders."""
 
     method: Literal["kulldorff"] = "kulldorff"
+    min_risk: float | None = option(
+        None, "A high window counts only if its relative risk is at least this.", gt=1
+    )
+    max_risk: float | None = option(
+        None, "A low window counts only if its relative risk is at most this.", ge=0, lt=1
+    )
 
     @property
     def fits_gumbel(self) -> bool:
@@ -293,6 +317,7 @@ class Averaged(SummingScan):
         "Largest share of the periods in a window; 0.5 by default if the scan is prospective, or "
         "conditions on each area's total.",
     )
+    max_radius: Radius = None
 
     @property
     def needs(self) -> str:
