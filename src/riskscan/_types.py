@@ -25,6 +25,22 @@ EARTH_RADIUS = 6367.0  # in kilometres, as in SaTScan
 
 
 @dataclass(frozen=True, eq=False)
+class Network:
+    """The links along which distances are measured. Paths may pass through places of no area."""
+
+    links: sparse.csr_array  # symmetric, with each link's length
+    nodes: Ints  # each area's row in `links`
+
+
+@dataclass(frozen=True, eq=False)
+class Centres:
+    """The points around which circles are drawn, in place of the areas' own."""
+
+    names: tuple[str, ...]
+    points: Floats  # as in `Geography`
+
+
+@dataclass(frozen=True, eq=False)
 class Geography:
     """The areas of a map, sorted by id so that no result depends on a file's row order."""
 
@@ -33,6 +49,10 @@ class Geography:
     graph: sparse.csr_array  # symmetric, ones for neighbours, empty diagonal
     regions: tuple[str, ...] | None = None  # each area's region, from `map.region`
     kilometres: float = 1.0  # per unit of `points`; 1 if the map has no coordinate system
+    # At most one of these three is given.
+    network: Network | None = None
+    nearest: Ints | None = None  # each row has areas in their order of entry, and then -1
+    centres: Centres | None = None
 
     @property
     def on_sphere(self) -> bool:
@@ -45,8 +65,11 @@ class Geography:
         return inside
 
     def subset(self, areas: Ints) -> "Geography":
+        """Return a part of the map, for a model. It has no `nearest`, which only scans use."""
         return replace(
             self,
+            network=self.network and replace(self.network, nodes=self.network.nodes[areas]),
+            nearest=None,
             ids=tuple(self.ids[area] for area in areas),
             points=self.points[areas],
             graph=self.graph[areas][:, areas],
@@ -254,6 +277,15 @@ class Patients:
 
 
 @dataclass(frozen=True)
+class DataSet:
+    """One of several data sets that share their areas and periods."""
+
+    name: str
+    counts: Counts
+    individuals: Individuals | None = None
+
+
+@dataclass(frozen=True)
 class StudyData:
     """A map with its counts: the arrays behind a public `Study`."""
 
@@ -264,9 +296,28 @@ class StudyData:
     merged: pd.DataFrame | None = None  # columns: an original area, the area it joined
     patients: Patients | None = None  # if given, `counts` holds each area's events
     individuals: Individuals | None = None
+    sets: tuple[DataSet, ...] = ()  # if given, `counts` holds their sum
+    known_risks: bool = False  # whether the expected counts were multiplied by any
+
+    def of_set(self, data: DataSet) -> "StudyData":
+        return replace(self, counts=data.counts, individuals=data.individuals, sets=())
 
     def facts(self) -> dict[str, Any]:
         """Return the properties of the data that decide whether a detector can run."""
+        facts, geography = self._facts_of_counts(), self.geography
+        if each := [self.of_set(data)._facts_of_counts() for data in self.sets]:
+            facts |= {key: all(one[key] for one in each) for key in ("values", "whole")}
+            facts |= {key: any(one[key] for one in each) for key in ("strata", "standardised")}
+        optional = {
+            "sets": len(self.sets),
+            "known_risks": self.known_risks,
+            "network": geography.network is not None,
+            "nearest": 0 if geography.nearest is None else len(geography.nearest),
+            "centres": len(geography.centres.names) if geography.centres else 0,
+        }
+        return facts | {key: value for key, value in optional.items() if value}
+
+    def _facts_of_counts(self) -> dict[str, Any]:
         counts, people = self.counts, self.individuals
         return {
             "areas": len(self.geography.ids),
@@ -297,7 +348,9 @@ class StudyData:
         left = self.individuals and self.individuals.rows(~np.isin(self.individuals.cell, cells))
         numbers = np.where(np.isnan(cases.ravel()), -1, np.arange(cases.size))
         counts = replace(self.counts.renumbered(numbers), cases=cases)
-        return replace(self, counts=counts, individuals=left)
+        rests = ((data.name, self.of_set(data).without(cells)) for data in self.sets)
+        sets = tuple(DataSet(name, rest.counts, rest.individuals) for name, rest in rests)
+        return replace(self, counts=counts, individuals=left, sets=sets)
 
     def cell_table(self, cells: Ints | None = None) -> pd.DataFrame:
         """Return a table of the area id and period label of `cells`, or of all cells."""

@@ -48,7 +48,8 @@ def _averaged(study: StudyData, options: sweeps.Averaged, seed: int) -> Scan:
 
     likelihood, periods = _likelihood(study, options, seed), len(study.counts.periods)
     time = periods, options.lengths(study.facts()), options.prospective
-    design = Design(study.geography, likelihood.size, options.max_share, *time)
+    radius = options.max_radius or np.inf
+    design = Design(study.geography, likelihood.size, options.max_share, *time, radius)
     search = Averaging(study, likelihood, design, options.directions)
     return _standard(study, options, seed, likelihood, search)
 

@@ -87,6 +87,15 @@ class SweepCandidates(Candidates):
         areas, valid = self.rule.nest(place["centre"], place["shape"])
         return areas[: place["rank"] + 1], int(valid[: place["rank"] + 1].sum())
 
+    def home(self, candidate: int) -> int:
+        """Return the area at or nearest to a candidate's centre."""
+        place = self.places[candidate]
+        return 0 if self.whole_map else self.rule.home(int(place["centre"]), int(place["shape"]))
+
+    def centres_inside(self, candidate: int, areas: Ints) -> Flags:
+        place = self.places[candidate]
+        return self.rule.centres_inside(int(place["centre"]), int(place["shape"]), areas)
+
     def span(self, candidate: int | Ints) -> Ints:
         return self.rule.spans[self.places["span"][candidate]]
 
@@ -95,7 +104,7 @@ class SweepCandidates(Candidates):
         return np.add.outer(starts, np.sort(self.areas(candidate)[0])).ravel()
 
     def _cells(self, candidate: int, taken: Flags) -> Ints | None:
-        if taken[self.span(candidate)[0] * len(self.rule.size) + self.places["centre"][candidate]]:
+        if taken[self.span(candidate)[0] * len(self.rule.size) + self.home(candidate)]:
             return None  # the centre is taken, so its areas need not be looked up
         return None if taken[cells := self.all_cells(candidate)].any() else cells
 
@@ -103,7 +112,9 @@ class SweepCandidates(Candidates):
         centre, shape = map(int, self.places[candidate][["centre", "shape"]].item())
         extra: dict[str, object] = {}
         if not self.whole_map:
-            extra["centre_id"] = self.study.geography.ids[centre]
+            extra["centre_id"] = self.study.geography.ids[self.home(candidate)]
+            if points := self.study.geography.centres:
+                extra["centre_point"] = points.names[centre]
             extra["radius"] = self.rule.radius(centre, shape, self.areas(candidate)[0][-1])
         extra |= dates_of(self.study.counts, *self.span(candidate))
         stretch, angle, weight = self.rule.shapes[shape]

@@ -76,17 +76,19 @@ def ranking(candidates: SweepCandidates, among: Flags, rule: str) -> Iterator[in
     """Yield the candidates, strongest first, except any that `rule` excludes by an earlier one."""
     conflicts, centres = _CONFLICTS[rule], candidates.places["centre"]
     kept, inside = np.empty(0, int), np.empty((0, len(candidates.rule.size)), bool)
+    holds = np.empty((0, candidates.rule.centres), bool)  # the centres in each cluster that is kept
     for i in _by_strength(candidates, np.flatnonzero(among & (candidates.statistic > 0))):
         (first, end), kept_spans = candidates.span(i), candidates.span(kept)
         # Spans that are merely adjacent count as overlapping.
         near = np.flatnonzero((kept_spans[:, 0] <= end) & (first <= kept_spans[:, 1]))
-        covered = inside[near, centres[i]]
-        if conflicts(covered, np.zeros_like(covered), covered).any():
+        covered = holds[near, centres[i]]
+        if conflicts(covered, np.zeros_like(covered), inside[near, candidates.home(i)]).any():
             continue  # without looking up its areas
-        members = np.zeros(inside.shape[1], bool)
-        members[candidates.areas(i)[0]] = True
-        if not conflicts(covered, members[centres[kept[near]]], inside[near] @ members).any():
+        areas, members = candidates.areas(i)[0], np.zeros(inside.shape[1], bool)
+        members[areas], held = True, candidates.centres_inside(i, areas)
+        if not conflicts(covered, held[centres[kept[near]]], inside[near] @ members).any():
             kept, inside = np.append(kept, i), np.vstack([inside, members])
+            holds = np.vstack([holds, held])
             yield i
 
 

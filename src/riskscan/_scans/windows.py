@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskscan._distances import radius_of, squared_between, squared_from, squared_limit
 from riskscan._jit import kernel
 from riskscan._types import Flags, Floats, Geography, Ints
 
@@ -76,37 +77,63 @@ class WindowRule:
     size: Floats  # of each area
     share: float  # the largest window's share of the total size
     spans: Ints = field(default_factory=lambda: np.array([[0, 1]]))
-    kilometres: float = np.inf  # the longest radius: a chord on the sphere, an ellipse's shorter
+    kilometres: float = np.inf  # the longest radius, which of an ellipse is the shorter axis
     shapes: tuple[Shape, ...] = (Shape(),)
-    apart: bool = False  # equally distant areas enter one by one, by x and then y
+    apart: bool = False  # equally distant areas enter one by one, by x and y or on a network by id
 
     @property
     def circles(self) -> Windows:
         """Return the circular windows around all centres."""
         return self._all[0]
 
+    @property
+    def centres(self) -> int:
+        """Return the number of centres: the areas, `map.centres`, or the rows of `map.nearest`."""
+        lists = self.geography.nearest
+        return len(self._origins if lists is None else lists)
+
     def pieces(self) -> Iterator[tuple[range, list[Windows]]]:
         """Yield the centres in groups that fit in memory, each with its windows of every shape."""
-        areas, step = len(self.size), self._per_piece
-        for first in range(0, areas, step):
-            centres = range(first, min(first + step, areas))
-            yield centres, self._all if step >= areas else self._build(centres, self.shapes)
+        count, step = self.centres, self._per_piece
+        for first in range(0, count, step):
+            centres = range(first, min(first + step, count))
+            yield centres, self._all if step >= count else self._build(centres, self.shapes)
 
     def nest(self, centre: int, shape: int) -> tuple[Ints, Flags]:
         """Return a centre's areas, nearest first, and a flag for each at which a window ends."""
-        if self._per_piece >= len(self.size):
+        if self._per_piece >= self.centres:
             windows = self._all[shape]
         else:
             windows, centre = self._build(range(centre, centre + 1), self.shapes[shape:][:1])[0], 0
         rows = slice(windows.first[centre], windows.end[centre])
         return windows.area[rows].astype(int), windows.valid[rows]
 
+    def home(self, centre: int, shape: int) -> int:
+        """Return the area at or nearest to a centre, which all its windows of this shape hold."""
+        if self.geography.nearest is not None:
+            return int(self.geography.nearest[centre, 0])
+        return int(self.nest(centre, shape)[0][0]) if self.geography.centres else centre
+
     def radius(self, centre: int, shape: int, area: int) -> float:
-        """Return the radius in kilometres of the window around `centre` that ends at `area`."""
-        points = self.geography.points[[centre, area]].astype(float)
-        length = _distances(points, np.array([0]), self.shapes[shape])[0, 1] ** 0.5
-        length = 2 * np.arcsin(min(length / 2, 1)) if self.geography.on_sphere else length
-        return float(length * self.geography.kilometres)
+        """Return the radius of the window around `centre` that ends at `area`, if it has one."""
+        if self.geography.nearest is not None:
+            return np.nan
+        squared = self._squared(np.array([centre]), np.array([area]), self.shapes[shape])
+        return radius_of(self.geography, squared[0, 0])
+
+    def centres_inside(self, centre: int, shape: int, areas: Ints) -> Flags:
+        """Flag the centres that lie in the window of these `areas`, which come nearest first."""
+        if self.geography.centres:
+            points = np.vstack([self._origins, self.geography.points[areas[-1]]])
+            squared = squared_between(points[[centre]], points, *self.shapes[shape][:2])[0]
+            return squared[:-1] <= squared[-1] * (1 + 1e-12)
+        inside, lists = np.zeros(len(self.size), bool), self.geography.nearest
+        inside[areas] = True
+        return inside if lists is None else inside[lists[:, 0]]
+
+    @cached_property
+    def _origins(self) -> Floats:
+        return (self.geography.centres or self.geography).points.astype(float)
 
     @property
     def _per_piece(self) -> int:
@@ -115,21 +142,34 @@ class WindowRule:
 
     @cached_property
     def _all(self) -> list[Windows]:
-        return self._build(range(len(self.size)), self.shapes)
+        return self._build(range(self.centres), self.shapes)
+
+    def _squared(self, centres: Ints, areas: Ints, shape: Shape) -> Floats:
+        """Return the squared distances from `centres` (rows) to `areas` (columns)."""
+        if self.geography.network:
+            return squared_from(self.geography, centres, self.kilometres).take(areas, axis=1)
+        points = self.geography.points[areas].astype(float)
+        return squared_between(self._origins[centres], points, shape.stretch, shape.angle)
 
     def _build(self, centres: range, shapes: Sequence[Shape]) -> list[Windows]:
+        geography, by_shape = self.geography, []
+        if geography.nearest is not None:
+            return [within(_listed(geography.nearest[centres]), self.size, self.share)]
+        points = geography.points.astype(float)
+        if geography.network:  # where no two areas are at one point, and ids break the ties
+            points = np.arange(3.0 * len(points)).reshape(-1, 3)
         # Areas are renumbered, so that among equally distant ones the lowest number goes first.
-        points, by_shape = self.geography.points.astype(float), []
         order = np.lexsort(points.T[::-1]) if self.apart else np.arange(len(points))
-        points, size, renumbered = points[order], self.size[order], np.argsort(order)[centres]
-        reach = (self.kilometres / self.geography.kilometres) ** 2 * (1 + 1e-12)
-        limit = _size_limit(self.size, self.share)
+        points, size = points[order], self.size[order]
+        reach, limit = squared_limit(geography, self.kilometres), _size_limit(self.size, self.share)
+        chunks = min(-(-len(centres) * len(points) // _SORTED), len(centres))
         for shape in shapes:
             nests = []
-            for chunk in np.array_split(renumbered, -(-len(renumbered) * len(points) // _SORTED)):
-                key = distance = _distances(points, chunk, shape)
-                if self.apart:  # on the sphere, rounding would else decide between east and west
-                    key = np.rint(1e12 * np.sqrt(key)) if self.geography.on_sphere else np.sqrt(key)
+            for chunk in np.array_split(np.asarray(centres), chunks):
+                key = distance = self._squared(chunk, order, shape)
+                if self.apart and not geography.network:
+                    # On the sphere, rounding would else decide between east and west.
+                    key = np.rint(1e12 * np.sqrt(key)) if geography.on_sphere else np.sqrt(key)
                 ranked = _order_ties(np.argsort(key), key)  # NumPy's own stable sort is far slower
                 counts, valid = _cut(ranked, distance, points, size, limit, reach, self.apart)
                 kept = np.arange(len(points)) < counts[:, None]
@@ -139,6 +179,12 @@ class WindowRule:
         return by_shape
 
 
+def _listed(lists: Ints) -> Windows:
+    """Return the windows that hold the first one, two or more areas of each row."""
+    counts, area = (lists >= 0).sum(axis=1), lists[lists >= 0].astype(np.uint32)
+    return Windows(counts.cumsum() - counts, counts.cumsum(), area, np.ones(len(area), bool))
+
+
 def _size_limit(size: Floats, share: float) -> float:
     return float(share * size.sum() * (1 + 1e-12))
 
@@ -146,19 +192,6 @@ def _size_limit(size: Floats, share: float) -> float:
 def within(windows: Windows, size: Floats, share: float) -> Windows:
     """Return the windows that hold no more than `share` of the total size of the areas."""
     return windows._replace(end=_ends(windows, size, _size_limit(size, share)))
-
-
-@kernel
-def _distances(points: Floats, centres: Ints, shape: Shape) -> Floats:
-    """Return the squared distances, centres x areas, with an ellipse's long axis scaled down."""
-    cos, sin = np.cos(np.radians(shape.angle)), np.sin(np.radians(shape.angle))
-    squared = np.empty((len(centres), len(points)))
-    for row, centre in enumerate(centres):
-        for area in range(len(points)):
-            x, y = points[area, 0] - points[centre, 0], points[area, 1] - points[centre, 1]
-            along, across = (x * cos + y * sin) / shape.stretch, y * cos - x * sin
-            squared[row, area] = along**2 + across**2 + (points[area, 2] - points[centre, 2]) ** 2
-    return squared
 
 
 @kernel

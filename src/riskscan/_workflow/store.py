@@ -18,6 +18,7 @@ from riskscan._types import Cluster, Clustering, StudyData
 from riskscan._workflow import arrays
 
 _STUDY = _types.Geography, _types.Counts, _types.Suppressed, _types.Patients, _types.Individuals
+_OPTIONAL = _types.Network, _types.Centres, _types.DataSet
 _COMMON_COLUMNS = "direction", "cases", "expected", "llr", "p_value", "significant"
 
 
@@ -42,7 +43,7 @@ def save_study(path: str | Path, study: StudyData) -> None:
 
 
 def load_study(path: str | Path, shapes: str | Path | None = None) -> StudyData:
-    study = arrays.load(path, StudyData, *_STUDY)
+    study = arrays.load(path, StudyData, *_STUDY, *_OPTIONAL)
     return study if shapes is None else replace(study, shapes=read_layer(shapes))
 
 

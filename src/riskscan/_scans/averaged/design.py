@@ -36,6 +36,7 @@ class Design:
     periods: int
     lengths: range
     prospective: bool
+    radius: float = np.inf  # how far a window may reach from the start of its path
 
     @cached_property
     def length_weights(self) -> Floats:
@@ -88,7 +89,7 @@ class Design:
 
     @cached_property
     def _layers(self) -> dict[str, list[WeightedWindows]]:
-        layers = layers_of(self.geography, Averaged.layers(len(self.size)))
+        layers = layers_of(self.geography, Averaged.layers(len(self.size)), self.radius)
         return {
             family: [
                 WeightedWindows(within(layer.windows(), self.size, self.share), layer.weight)

@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from riskscan._distances import nearest_among
 from riskscan._graphs import connected_groups
 from riskscan._scans.averaged.design import Design
 from riskscan._scans.likelihoods.base import Summed
@@ -68,7 +68,7 @@ class Outliner:
         strong = [components[index] for index in np.argsort(-scores) if scores[index] > _ALONE]
         if len(strong) < 2:
             return np.ones(len(inside), bool)
-        nearest = KDTree(geography.points[np.concatenate(strong)]).query(geography.points)[1]
+        nearest = nearest_among(geography, np.concatenate(strong))
         return (nearest < len(strong[0])) | np.isin(np.arange(len(inside)), strong[0])
 
     def _areas(

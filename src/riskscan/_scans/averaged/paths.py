@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from riskscan._distances import nearest, squared_limit, squared_to
 from riskscan._jit import kernel
 from riskscan._random import stream
 from riskscan._scans.windows import Windows
@@ -42,27 +42,43 @@ class Layer(NamedTuple):
 
 
 @lru_cache(maxsize=1)  # for the rounds of a scan, and for many data sets on one map
-def layers_of(geography: Geography, count: int) -> dict[str, list[Layer]]:
+def layers_of(geography: Geography, count: int, radius: float = np.inf) -> dict[str, list[Layer]]:
     """Return the layers of paths by family: the circles, and `count` of each random family.
 
-    The weights of all circles add up to 1, and so do those of any other layer on average.
+    The weights of all circles add up to 1, and so do those of any other layer on average. A path
+    ends before its first area that lies further than `radius` from where it started.
     """
     generator, areas = stream(0, "paths"), len(geography.ids)
     points, graph = geography.points.astype(float), geography.graph
-    length, tree = min(_LENGTH, max(areas - 1, 1)), KDTree(points)
-    near = _nearest(tree, np.arange(areas), min(_WIDER * length, areas))
+    length, origins = min(_LENGTH, max(areas - 1, 1)), np.arange(areas)
+    near = nearest(geography, origins, min(_WIDER * length, areas))
+    lengths = squared_to(geography, origins, near) ** 0.5 if geography.network else None
     layers = {family: list[Layer]() for family in FAMILIES}
-    layers["circle"] = _circles(tree, near[:, :length], generator)
+    layers["circle"] = _circles(geography, near[:, :length], radius, generator)
     weight = _size_weights(length) / areas
     starts, neighbours = graph.indptr.astype(int), graph.indices.astype(int)
     for _ in range(count):
-        paths = {"ellipse": _ellipses(points, near, length, generator.random((areas, 3)))}
+        draws = generator.random((areas, 3))
+        paths = {
+            "ellipse": _ellipses(points, near, length, draws)
+            if lengths is None
+            else _ellipses_by_foci(near, lengths, length, draws[:, 0].copy())
+        }
         for family, costs in _COSTS.items():
             uniforms = generator.random((areas, length))
             paths[family] = _grow_paths(starts, neighbours, uniforms, *costs)
         for family, members in paths.items():
+            members = _up_to(geography, origins, members, radius)
             layers[family].append(Layer(members, _thinned(weight, _TRIED, generator)))
     return layers
+
+
+def _up_to(geography: Geography, origins: Ints, paths: Ints, radius: float) -> Ints:
+    """Return the paths with -1 from their first area beyond `radius` of their origin."""
+    if radius == np.inf:
+        return paths
+    beyond = squared_to(geography, origins, paths, radius) > squared_limit(geography, radius)
+    return np.where(beyond.cumsum(axis=1) > 0, np.int32(-1), paths)
 
 
 def _size_weights(most: int) -> Floats:
@@ -79,23 +95,19 @@ def _thinned(weight: Floats, count: int, generator: np.random.Generator) -> Floa
     return kept * weight / np.maximum(p, 1e-300)
 
 
-def _nearest(tree: KDTree, centres: Ints, count: int) -> Ints:
-    """Return each centre's `count` nearest areas in order, starting with the centre itself."""
-    nearest = tree.query(tree.data[centres], range(1, count + 1))[1].astype(np.int32)
-    nearest[np.arange(len(centres)), (nearest == centres[:, None]).argmax(axis=1)] = nearest[:, 0]
-    nearest[:, 0] = centres
-    return nearest
-
-
-def _circles(tree: KDTree, smallest: Ints, generator: np.random.Generator) -> list[Layer]:
+def _circles(
+    geography: Geography, smallest: Ints, radius: float, generator: np.random.Generator
+) -> list[Layer]:
     """Return the layers of circles. Large circles overlap much, so they get fewer centres."""
-    (areas, done), centres = smallest.shape, generator.permutation(tree.n)
+    (areas, done), centres = smallest.shape, generator.permutation(len(smallest))
     weight = _size_weights(max(areas - 1, 1))
+    smallest = _up_to(geography, np.arange(areas), smallest, radius)
     layers = [Layer(np.ascontiguousarray(smallest), weight[:done] / areas)]
     while done < len(weight):
         centres, length = centres[::_WIDER], min(_WIDER * done, len(weight))
         larger = _thinned(weight[done:length], _TRIED, generator) / len(centres)
-        layers.append(Layer(_nearest(tree, centres, length), np.append(np.zeros(done), larger)))
+        paths = _up_to(geography, centres, nearest(geography, centres, length), radius)
+        layers.append(Layer(paths, np.append(np.zeros(done), larger)))
         done = length
     return layers
 
@@ -117,6 +129,25 @@ def _ellipses(points: Floats, near: Ints, length: int, draws: Floats) -> Ints:
         along = (offsets * axis).sum(axis=1)
         distance = (offsets**2).sum(axis=1) - (1 - stretch**-2) * along**2
         paths[start] = around[np.argsort(distance, kind="mergesort")[:length]]
+    return paths
+
+
+@kernel
+def _ellipses_by_foci(near: Ints, lengths: Floats, length: int, draws: Floats) -> Ints:
+    """Return the path of a random ellipse on a network, where there are no axes.
+
+    Its foci are each area and a near one, and areas enter by the sum of their distances from both.
+    `lengths` has the distance to each area in `near`.
+    """
+    paths, from_focus = np.full((len(near), length), -1, np.int32), np.full(len(near), np.inf)
+    for start in range(len(near)):
+        around = near[start][near[start] >= 0]
+        focus = around[min(1 + int(draws[start] * length / 2), len(around) - 1)]
+        reached = near[focus][near[focus] >= 0]
+        from_focus[reached] = lengths[focus, : len(reached)]
+        sums = (lengths[start, : len(around)] + from_focus[around]).astype(np.float32)  # to tie
+        path = around[np.argsort(sums, kind="mergesort")[:length]]
+        paths[start, : len(path)], from_focus[reached] = path, np.inf
     return paths
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from riskscan._distances import squared_from
 from riskscan._random import stream
 from riskscan._types import Floats, Geography
 
@@ -34,9 +35,8 @@ def regional_factor(
 
 def _circles(geography: Geography, size: Floats) -> Floats:
     """Return a sample of circles as an areas x circles matrix, with 1 where an area is inside."""
-    points, circles = geography.points, []
-    for centre in np.unique(np.linspace(0, len(size) - 1, _CENTRES).astype(int)):
-        order = np.argsort(((points - points[centre]) ** 2).sum(axis=1), kind="stable")
+    centres, circles = np.unique(np.linspace(0, len(size) - 1, _CENTRES).astype(int)), []
+    for order in np.argsort(squared_from(geography, centres), kind="stable"):
         nearer = (size[order].cumsum() - size[order])[np.argsort(order)]
         circles += [nearer < share * size.sum() for share in _SHARES]
     return 1.0 * np.column_stack(circles)

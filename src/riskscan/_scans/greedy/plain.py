@@ -6,6 +6,7 @@ algorithms and not languages.
 
 import numpy as np
 
+from riskscan._distances import squared_from
 from riskscan._jit import kernel
 from riskscan._scans.counts.ratio import log_ratio
 from riskscan._types import Flags, Floats, Geography, Ints
@@ -23,9 +24,10 @@ def grow_plainly(
 ) -> tuple[float, Ints]:
     """Return the log likelihood ratio and the cells of the cluster that grows from `start`."""
     period, area = np.divmod(np.arange(cases.size), cases.shape[1])
-    distance = ((geography.points - geography.points[area[start]]) ** 2).sum(axis=1)
+    distance = squared_from(geography, area[[start]])[0]
     distance[area[start]] = -1
     nearest = np.argsort(distance, kind="stable")[:max_areas]
+    nearest = nearest[(distance[nearest] < np.inf) | (max_areas >= len(distance))]
     window = np.isin(area, nearest) & (abs(period - period[start]) <= max_lag) & searched
     graph = geography.graph
     ratio, cells = _grow(

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riskscan._distances import squared_from
 from riskscan._jit import Index, Short, inlined
 from riskscan._types import Flags, Floats, Geography, Ints
 
@@ -17,6 +18,7 @@ class Reach(NamedTuple):
     first: Ints  # sparse rows of the neighbour graph
     neighbours: Ints
     points: Floats  # 3 x areas
+    squared: Floats  # the squared distances between all areas along a network; else it has no rows
     furthest: Floats  # a little more than the distance to each area's furthest neighbour
     radius: Floats  # squared distance to the last area of each window
     last: Ints  # that area; of areas equally far, lower numbers are inside
@@ -33,22 +35,29 @@ class Window(NamedTuple):
 def make_reach(geography: Geography, periods: int, max_areas: int, max_lag: int) -> Reach:
     points, graph = np.array(geography.points.T, float, order="C"), geography.graph
     (one, other), furthest = graph.nonzero(), np.zeros(len(geography.ids))
-    np.maximum.at(furthest, one, 1.001 * np.linalg.norm(points[:, one] - points[:, other], axis=0))
+    squared, radius, last = _edges(geography, max_areas)
+    lengths = np.linalg.norm(points[:, one] - points[:, other], axis=0)
+    np.maximum.at(furthest, one, 1.001 * (squared[one, other] ** 0.5 if len(squared) else lengths))
     links = graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
-    return Reach(*links, points, furthest, *_edges(points.tobytes(), max_areas), periods, max_lag)
+    return Reach(*links, points, squared, furthest, radius, last, periods, max_lag)
 
 
 @lru_cache(maxsize=1)  # for the rounds, halves or simulated data sets of one map
-def _edges(points: bytes, max_areas: int) -> tuple[Floats, Ints]:
-    x, y, z = np.frombuffer(points).reshape(3, -1)
-    radius, last = np.full(len(x), np.inf), np.full(len(x), len(x))
-    for home in range(len(x) if max_areas < len(x) else 0):
-        distance = (x[home] - x) ** 2 + (y[home] - y) ** 2 + (z[home] - z) ** 2
+def _edges(geography: Geography, max_areas: int) -> tuple[Floats, Floats, Ints]:
+    """Return `Reach.squared`, `radius` and `last`."""
+    areas, squared = len(geography.ids), np.empty((0, 0))
+    radius, last = np.full(areas, np.inf), np.full(areas, areas)
+    if geography.network and max_areas < areas:
+        squared = np.ascontiguousarray(squared_from(geography, np.arange(areas)))
+    for home in range(areas if max_areas < areas else 0):
+        row = squared[home].copy() if len(squared) else squared_from(geography, np.array([home]))
+        distance = row.ravel()
         distance[home] = -1.0  # it comes before areas at the very same point
         radius[home] = np.partition(distance, max_areas - 1)[max_areas - 1]
         room = max_areas - np.count_nonzero(distance < radius[home])
         last[home] = np.flatnonzero(distance == radius[home])[room - 1]
-    return radius, last
+    last[np.isinf(radius) & (max_areas < areas)] = -1  # what no path leads to is out of reach
+    return squared, radius, last
 
 
 @inlined
@@ -67,6 +76,8 @@ def in_time(window: Window, cell: int) -> bool:
 @inlined
 def _squared_distance(reach: Reach, home: int, area: int) -> float:
     points, one, other = reach.points, Index(home), Index(area)
+    if len(reach.squared):
+        return reach.squared[one, other]
     x = points[0, one] - points[0, other]
     y = points[1, one] - points[1, other]
     z = points[2, one] - points[2, other]
