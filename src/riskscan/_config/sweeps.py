@@ -1,11 +1,10 @@
 """The options of the scans over nested windows: circles, ellipses and random paths."""
 
 import math
-import re
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, Tag, model_validator
+from pydantic import Field, Tag, model_validator
 
 from riskscan._config.base import (
     SWITCH_OR_KEYS,
@@ -13,7 +12,6 @@ from riskscan._config.base import (
     Section,
     Share,
     Switch,
-    Text,
     Whole,
     option,
 )
@@ -25,22 +23,14 @@ from riskscan._config.detector_kinds import (
     adjustments,
     is_set,
 )
+from riskscan._config.durations import Duration, in_periods
 from riskscan._config.facts import Facts, require
 from riskscan._config.likelihoods import ALL_LIKELIHOODS, LIKELIHOODS, Traits
 from riskscan._errors import RiskscanError, plural
 
-_DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "year": 365.25}
-_DURATION = re.compile(rf"([1-9]\d{{0,5}}) ?({'|'.join(_DAYS)}|period)s?")
 GINI_SHARES = [n / 100 for n in (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50)]
 
 
-def _check_duration(text: str) -> str:
-    if not _DURATION.fullmatch(text):
-        raise ValueError("write a whole number of days, weeks, months, years or periods: `30 days`")
-    return text
-
-
-Duration = Annotated[Text, AfterValidator(_check_duration)]
 Replicates = Annotated[
     int, Field(ge=0, le=999_999, description="Number of null data sets; 0 for no test.")
 ]
@@ -210,9 +200,9 @@ class SummingScan(CountScan):
             return range(count, count + 1)
         longest, shortest = max(int(self.max_time_share * count + 1e-9), 1), 1
         if self.max_duration:
-            longest = min(int(_in_periods(self.max_duration, facts, "max") + 1e-9), count)
+            longest = min(int(in_periods(self.max_duration, facts, "max") + 1e-9), count)
         if self.min_duration:
-            shortest = math.ceil(_in_periods(self.min_duration, facts, "min") - 1e-9)
+            shortest = math.ceil(in_periods(self.min_duration, facts, "min") - 1e-9)
         if longest < shortest:
             raise RiskscanError(
                 f"a cluster would have at least {plural(shortest, 'period')}, and at most "
@@ -343,15 +333,6 @@ class Averaged(SummingScan):
 
     def search_seconds(self, facts: Facts) -> float:
         return 2e-4 * facts["areas"] + super().search_seconds(facts) / 2
-
-
-def _in_periods(duration: str, facts: Facts, bound: str) -> float:
-    """Return a duration such as `30 days` in periods; `bound` is `min` or `max`."""
-    number, unit = _DURATION.findall(duration)[0]
-    if unit == "period":
-        return float(number)
-    require(facts, "period_days", f"`{bound}_check_duration: {duration}`")
-    return float(number) * _DAYS[unit] / facts["period_days"]
 
 
 class Exponential(Swept, SurvivalScan):
