@@ -26,5 +26,5 @@ def in_periods(duration: str, facts: Facts, bound: str) -> float:
     number, unit = _DURATION.findall(duration)[0]
     if unit == "period":
         return float(number)
-    require(facts, "period_days", f"`{bound}_check_duration: {duration}`")
+    require(facts, "period_days", f"`{bound}_duration: {duration}`")
     return float(number) * _DAYS[unit] / facts["period_days"]
