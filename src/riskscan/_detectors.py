@@ -32,7 +32,7 @@ def run_detector(
     `null` and `ahead` may hold a scan's null replicates, of its first round and of later ones.
     """
     if not isinstance(options, Tested):
-        options.check_data(study.facts())
+        options.check_study(study.facts())
         # Imported on demand, so that a job loads only the method that it runs.
         module = importlib.import_module(f"riskscan._partitions.{options.method}")
         study = replace(study, counts=under_null(study.counts, ["time"]))

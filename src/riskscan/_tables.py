@@ -14,7 +14,7 @@ from riskscan._files import whole
 _FORMULA = r"(?![-+]?\d+(?:\.\d+)?$)[=+\-@\t\r]"
 _COUNT_COLUMNS = ("cases", "total_cases", "events", "people")
 _TEXT = """scenario method area period first_period last_period neighbour original level reference
-baseline model parameter covariate category centre_id start end""".split()
+baseline model parameter covariate category centre_id centre_point set sets start end""".split()
 
 
 def write_table(path: str | Path, table: pd.DataFrame) -> None:

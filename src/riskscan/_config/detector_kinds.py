@@ -16,7 +16,7 @@ from riskscan._config.base import (
     check_categorical,
     option,
 )
-from riskscan._config.facts import Facts, require
+from riskscan._config.facts import Facts, refuse, require
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError
 
@@ -45,14 +45,21 @@ class Detector(Section):
     """The base class of every detector's options."""
 
     tables: ClassVar[list[str]]  # the tables it may write, besides clusters and members
+    refuses: ClassVar[str] = "sets nearest centres"  # the special inputs that it cannot use
 
     @property
     def needs(self) -> str:
         """The config section with the detector's data: `counts` or `patients`."""
         return "counts"
 
+    def check_study(self, facts: Facts) -> None:
+        """Raise an error if the detector cannot analyse a study with these properties."""
+        for fact in self.refuses.split():
+            refuse(facts, fact, f"`method: {vars(self)['method']}`")
+        self.check_data(facts)
+
     def check_data(self, facts: Facts) -> None:
-        """Raise an error if the detector cannot analyse data with these properties."""
+        """Raise an error if the data lack what this method and its options need."""
         require(facts, "denominator", "this method")
 
     def seconds(self, facts: Facts) -> float:
@@ -261,7 +268,11 @@ class CountScan(Directed, Repeatable):
 
     def _draw_seconds(self, facts: Facts, swapped: bool = False) -> float:
         """Estimate the seconds to draw one null data set; `swapped` if it swaps single cases."""
-        swapped |= "space" in self.adjust and not {"time", "smooth"}.isdisjoint(self.adjust)
+        by_period = {"time", "smooth", "stratified"} & {
+            *self.adjust,
+            getattr(self, "likelihood", ""),
+        }
+        swapped |= "space" in self.adjust and bool(by_period)
         per_cell = 2e-6 if "smooth" in self.adjust else 2e-7
         swapping = 1.2e-6 * facts["cases"] * swapped
         return 2e-4 + per_cell * facts["areas"] * len(facts["periods"]) + swapping

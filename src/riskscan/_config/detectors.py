@@ -73,6 +73,13 @@ class Gscan(CountScan):
             )
         return self
 
+    def check_data(self, facts: Facts) -> None:
+        super().check_data(facts)
+        if self.max_areas and facts.get("network") and facts["areas"] > (most := 5000):
+            raise RiskscanError(
+                f"along `map.network`, `max_areas` takes maps of at most {most:,} areas. Drop it."
+            )
+
     @property
     def fits_gumbel(self) -> bool:
         return self.rescale and self.restrict is None
@@ -198,6 +205,7 @@ class Cutl(Tested, Repeatable):
 
     after_null: ClassVar[set[str]] = Tested.after_null - {"alpha"}
     tables: ClassVar[list[str]] = ["null", "rates"]
+    refuses: ClassVar[str] = f"{Detector.refuses} known_risks"
 
     method: Literal["cutl"] = "cutl"
     cutoff: Level | None = option(

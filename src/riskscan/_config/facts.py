@@ -22,6 +22,21 @@ _LACKING = {
     "time": "several periods. Set `counts.period`, or a shorter `counts.period_unit`",
     "daily": "periods of one day. Set `counts.period_unit: day`, with no `counts.period_length`",
 }
+# Inputs that only some methods can use, each with the cure.
+_SPECIAL = {
+    "sets": "`counts.sets`. Drop that key, or use only `averaged` and `kulldorff` scans",
+    "nearest": "`map.nearest`. Drop that key, or use `kulldorff` or, for survival, `exponential`",
+    "centres": "`map.centres`. Drop that key, or use `kulldorff` or, for survival, `exponential`",
+    "network": "`map.network`. Drop one of the two",
+    "known_risks": "`counts.known_risks`. Drop that key, or use a scan with `likelihood: poisson`",
+}
+
+
+def refuse(facts: Facts, fact: str, user: str, cure: str = "") -> None:
+    """Raise an error if the data have the special input `fact`, which `user` cannot use."""
+    if facts.get(fact):
+        key, usual = _SPECIAL[fact].split(". ")
+        raise RiskscanError(f"{user} does not go with {key}. {cure or usual}.")
 
 
 def require(facts: Facts, fact: str, needed_by: str) -> None:

@@ -24,7 +24,7 @@ from riskscan._config.detector_kinds import (
     is_set,
 )
 from riskscan._config.durations import Duration, in_periods
-from riskscan._config.facts import Facts, require
+from riskscan._config.facts import Facts, refuse, require
 from riskscan._config.likelihoods import ALL_LIKELIHOODS, LIKELIHOODS, Traits
 from riskscan._errors import RiskscanError, plural
 
@@ -77,6 +77,8 @@ class Ellipses(Section):
 class Swept(Directed):
     """A scan over circles, and optionally ellipses, around each area."""
 
+    refuses: ClassVar[str] = ""
+
     replicates: Replicates = 999
     max_radius: Radius = None
     ellipses: Annotated[Switch | Annotated[Ellipses, Tag("<mapping>")], SWITCH_OR_KEYS] = option(
@@ -121,15 +123,29 @@ class Swept(Directed):
         shares = GINI_SHARES if self.gini is True else self.gini or []
         return sorted({share for share in shares if share < max_share})
 
+    @model_validator(mode="after")
+    def _check_reported(self) -> Self:
+        for measure in ("share", "radius"):
+            most, key = getattr(self, f"max_{measure}"), f"max_reported_{measure}"
+            if most and (getattr(self, key) or 0) > most:
+                raise ValueError(f"`{key}`: it is above `max_{measure}`, of {most:g}. Lower it")
+        return self
+
     def _check_windows(self, facts: Facts) -> None:
+        for key in ("ellipses", "max_radius", "max_reported_radius"):
+            if getattr(self, key):
+                refuse(
+                    facts, "nearest", f"`{key}`", f"Its lists have no distances, so drop `{key}`"
+                )
         if self.ellipses:
+            refuse(facts, "network", "`ellipses`")
             require(facts, "plane", "`ellipses`")
 
 
 class SummingScan(CountScan):
     """A scan with any likelihood that depends on a window only through sums over its cells."""
 
-    tables: ClassVar[list[str]] = [*CountScan.tables, "categories"]
+    tables: ClassVar[list[str]] = [*CountScan.tables, "categories", "sets"]
 
     method: str
     replicates: Replicates = 999
@@ -176,18 +192,22 @@ class SummingScan(CountScan):
         for key, value in self.traits.fixed.items():
             if getattr(self, key) != value:
                 raise ValueError(f"`{key}`: {name} leaves no choice for this key. Drop it")
-        for key in ("stability", "covariates", "gini"):
-            if getattr(self, key, None) and key not in takes:
+        for key in ("stability", "covariates", "gini", "min_low_cases", "min_risk", "max_risk"):
+            value = getattr(self, key, None)
+            if (value or (key, value) == ("max_risk", 0)) and key not in takes:
                 raise ValueError(f"`{key}`: this key does not go with {name}. Drop it")
         for adjustment in (adjustment for adjustment in self.adjust if adjustment not in takes):
             raise ValueError(f"`adjust`: {name} has no adjustment for `{adjustment}`. Drop it")
         ruled_out = {
             "spatial": "prospective max_duration min_duration space",
-            "temporal": "max_radius ellipses gini time smooth",
+            "temporal": "max_radius ellipses gini time smooth max_reported_share "
+            "max_reported_radius",
         }
         for key in ruled_out.get(self.purely or "", "").split():
             if key in self.adjust or getattr(self, key, None):
                 raise ValueError(f"`purely`: a {self.purely} scan cannot have `{key}`. Drop one")
+        if self.min_low_cases and self.direction == "high":
+            raise ValueError("`min_low_cases`: the scan seeks no low clusters. Drop it")
         limited = isinstance(self.sequential, Rounds) and self.sequential.max_rounds
         if not self.replicates and (self.stability or (self.sequential and not limited)):
             raise ValueError("`replicates`: `stability` and `sequential` need it above 0. Raise it")
@@ -227,13 +247,28 @@ class SummingScan(CountScan):
                 "behind the expected counts. To allow for them, set `likelihood: poisson`. To "
                 "compare crude shares all the same, set `published: true`."
             )
+        self._check_inputs(facts)
         self._check_adjustments(facts)
         self.lengths(facts)
+
+    def _check_inputs(self, facts: Facts) -> None:
+        name, cure = f"`likelihood: {self.likelihood}`", "Drop one of the two"
+        for fact in sorted({"known_risks", "sets"} - set(self.traits.takes.split())):
+            refuse(facts, fact, name, cure)
+        for key in ("gini", "stability"):
+            if getattr(self, key, None):
+                refuse(facts, "sets", f"`{key}`", cure)
+        if "smooth" in self.adjust:
+            refuse(facts, "sets", "`adjust: smooth`", cure)
+        if self.combine and not facts.get("sets"):
+            raise RiskscanError("`combine` needs several data sets. Set `counts.sets`, or drop it.")
 
     def seconds(self, facts: Facts) -> float:
         shuffled = facts["cases"] * (self.likelihood in ("permutation", "normal"))
         drawing = 1e-7 * shuffled + self._draw_seconds(facts, self.likelihood == "trend")
-        return 3e-10 * self.traits.cost * self._window_count(facts) + drawing
+        sets = facts.get("sets", 1)
+        cost = self.traits.cost if sets == 1 else 30 * sets  # no replicate then bounds the others
+        return 3e-10 * cost * self._window_count(facts) + sets * drawing
 
     def search_seconds(self, facts: Facts) -> float:
         """Estimate the seconds to search the observed data, which need a pass of their own."""
@@ -268,6 +303,17 @@ class Kulldorff(SummingScan, Swept, CountScan):  # stored digests depend on this
         )
         return super().defaults_for(explicit) | ({"sequential": False} if lists_secondary else {})
 
+    @property
+    def limits_risk(self) -> bool:
+        return self.min_risk is not None or self.max_risk is not None
+
+    @model_validator(mode="after")
+    def _check_risk_limits(self) -> Self:
+        for key, side in (("min_risk", "high"), ("max_risk", "low")):
+            if getattr(self, key) is not None and side not in self.directions:
+                raise ValueError(f"`{key}`: the scan seeks no {side} clusters. Drop it")
+        return self
+
     @model_validator(mode="after")
     def _check_gini(self) -> Self:
         if self.sequential and self.gini:
@@ -283,14 +329,20 @@ class Kulldorff(SummingScan, Swept, CountScan):  # stored digests depend on this
     def _window_count(self, facts: Facts) -> float:
         areas, periods = facts["areas"], len(facts["periods"])
         spans = sum(1 if self.prospective else periods - n + 1 for n in self.lengths(facts))
-        nested_sets = 1 if self.purely == "temporal" else areas * (1 + sum(self.shapes.angles))
-        return spans * (nested_sets * self.max_share + 10) * min(nested_sets, areas)
+        centres = facts.get("centres") or facts.get("nearest") or areas
+        nested_sets = 1 if self.purely == "temporal" else centres * (1 + sum(self.shapes.angles))
+        return (
+            spans
+            * (nested_sets * self.max_share + 10)
+            * (1 if self.purely == "temporal" else areas)
+        )
 
 
 class Averaged(SummingScan):
     """The averaged scan, for clusters of any shape. It is the recommended test."""
 
     tables: ClassVar[list[str]] = [*SummingScan.tables, "membership", "covariates", "survival"]
+    refuses: ClassVar[str] = "nearest centres"
 
     method: Literal["averaged"] = "averaged"
     published: bool = option(

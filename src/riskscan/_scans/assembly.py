@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from riskscan._types import Ints, StudyData
 
 def make_scan(study: StudyData, options: Tested, seed: int) -> Scan:
     """Check that the study suits the method, and return the method's scan of the study."""
-    options.check_data(study.facts())
+    options.check_study(study.facts())
     return assemble(study, options, seed)
 
 
@@ -39,7 +40,12 @@ def _standard(
 
 def _likelihood(study: StudyData, options: sweeps.SummingScan, seed: int) -> Summed:
     module = importlib.import_module(f"riskscan._scans.likelihoods.{options.likelihood}")
-    return getattr(module, options.likelihood.capitalize())(study, options, seed)
+    likelihood = getattr(module, options.likelihood.capitalize())
+    if not study.sets:
+        return likelihood(study, options, seed)
+    from riskscan._scans.likelihoods.several import several
+
+    return several(study, options, seed, likelihood)
 
 
 def _averaged(study: StudyData, options: sweeps.Averaged, seed: int) -> Scan:
@@ -79,8 +85,12 @@ def _sweep_scan(
     radius, apart = options.max_radius or np.inf, options.ties == "apart"
     rule = WindowRule(study.geography, likelihood.size, share, spans, radius, shapes, apart)
     further = not (disjoint or whole_map) and len(np.unique(spans[:, 1])) > 1
-    gini_shares = options.gini_shares(share)
-    search = Sweep(study, likelihood, rule, options.directions, whole_map, further, gini_shares)
+    reported = rule
+    if options.max_reported_share or options.max_reported_radius:
+        share, radius = options.max_reported_share or share, options.max_reported_radius or radius
+        reported = replace(rule, share=share, kilometres=radius)
+    sought = options.directions, whole_map, further, options.gini_shares(share)
+    search = Sweep(study, likelihood, rule, reported, *sought)
     selection: Selection = (
         Disjoint(options, study.counts.cases.size) if disjoint else Hierarchical(options.secondary)
     )
@@ -88,7 +98,7 @@ def _sweep_scan(
         alpha = options.alpha if 1 / (options.replicates + 1) < options.alpha else np.inf
         ordinary = None if options.secondary == "none" else selection
         selection = Gini(likelihood, study.counts.total, alpha, ordinary)
-    test = MonteCarlo(options, overdispersed=bool(getattr(likelihood, "weighted", None)))
+    test = MonteCarlo(options, overdispersed=likelihood.overdispersed)
     return Scan(study, options, seed, likelihood, search, test, selection)
 
 
@@ -98,7 +108,7 @@ def _greedy(study: StudyData, options: detectors.Gscan, seed: int) -> Scan:
 
     likelihood = Poisson(study, options, seed)
     search = Greedy(likelihood, study.geography, options)
-    test = MonteCarlo(options, joint=not options.published, overdispersed=bool(likelihood.weighted))
+    test = MonteCarlo(options, joint=not options.published, overdispersed=likelihood.overdispersed)
     selection = Disjoint(options, study.counts.cases.size, rows=0)
     return Scan(study, options, seed, likelihood, search, test, selection)
 

@@ -20,6 +20,10 @@ class Likelihood(ABC):
     reuses_null = False  # True if removing cells cannot raise the null statistics
     converged = True  # if False, no cluster is significant
 
+    @property
+    def overdispersed(self) -> bool:
+        return False
+
     @abstractmethod
     def describe(self, direction: Direction, cells: Ints) -> Cluster:
         """Return the cluster of these cells, with its cases, expected count and other figures."""

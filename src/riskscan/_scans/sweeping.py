@@ -28,7 +28,8 @@ _WHOLE_MAP = Windows(np.array([0]), np.array([1]), np.zeros(1, np.uint32), np.on
 class Sweep(Search):
     study: StudyData
     likelihood: Summed
-    rule: WindowRule
+    rule: WindowRule  # of the windows in null data
+    reported: WindowRule  # of those in the observed data, which may be only the smaller ones
     directions: Sequence[Direction]
     whole_map: bool = False
     further_spans: bool = False  # a centre also has candidates before and after its best span
@@ -43,8 +44,8 @@ class Sweep(Search):
         used = np.ones(1, bool) if self.whole_map else self.rule.size > 0
         return SpanSums(self.likelihood, self.rule.spans, used, self.whole_map)
 
-    def _pieces(self) -> Iterator[tuple[range, list[Windows]]]:
-        return iter([(range(1), [_WHOLE_MAP])]) if self.whole_map else self.rule.pieces()
+    def _pieces(self, rule: WindowRule) -> Iterator[tuple[range, list[Windows]]]:
+        return iter([(range(1), [_WHOLE_MAP])]) if self.whole_map else rule.pieces()
 
     def _initial_records(self, rows: int, lanes: int) -> Floats:
         best = np.full((rows, 2, lanes), np.inf)
@@ -62,7 +63,7 @@ class Sweep(Search):
 
     def maxima(self, generators: Generators) -> Floats:
         null, best = self._sums.of_null(generators), self._initial_records(1, len(generators))
-        for _, shapes in self._pieces():
+        for _, shapes in self._pieces(self.rule):
             # Long spans go first, since they raise the records soonest.
             for span in np.argsort(-np.diff(self.rule.spans)[:, 0]):
                 by_shape = zip(self.rule.shapes, shapes, strict=True)
@@ -101,19 +102,19 @@ class Sweep(Search):
             return centre_candidates(tried, centres, share, further, margin)
 
         batches: list[Places] = []
-        for centres, shapes in self._pieces():
+        for centres, shapes in self._pieces(self.reported):
             step = max(min(_TRIED // spans, -(-len(centres) // threads)), 1)
             chunks, tasks = [slice(i, i + step) for i in range(0, len(centres), step)], []
-            for share in (self.rule.share, *self.smaller_shares):
+            for share in (self.reported.share, *self.smaller_shares):
                 allowed = shapes
-                if share != self.rule.share:
+                if share != self.reported.share:
                     allowed = [within(windows, self.rule.size, share) for windows in shapes]
                 for chunk in chunks:
                     tasks.append((centres[chunk], [shape.nests(chunk) for shape in allowed], share))
             batches += thread_map(search, tasks, threads)
         places = np.concatenate(batches)
         places = places[np.argsort(-places["share"], kind="stable")]
-        return SweepCandidates(self.study, self.rule, places, self.whole_map)
+        return SweepCandidates(self.study, self.reported, places, self.whole_map)
 
 
 def size_warning(study: StudyData, size: Floats, share: float) -> list[Note]:

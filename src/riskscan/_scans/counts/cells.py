@@ -32,6 +32,10 @@ class OfCounts(Likelihood):
     margins: Collection[str] = ()  # the totals that `relative_risk` fixes, besides the grand total
 
     @property
+    def overdispersed(self) -> bool:
+        return self.weighted is not None
+
+    @property
     def tested(self) -> tuple[Floats, Floats]:
         """Return the cases and expected counts that are scanned, after any weighting or scaling."""
         if self.scores:

@@ -2,6 +2,7 @@
 
 import math
 
+from riskscan._config.detector_kinds import Detector
 from riskscan._jit import kernel
 from riskscan._types import Floats
 
@@ -35,13 +36,38 @@ def ratio_bound(cases: float, expected: float, total: float) -> float:
     return 1.000001 * excess**2 * above / (inside * outside)
 
 
+def risk_limits(options: Detector) -> tuple[float, ...]:
+    """Return the four numbers that end the `totals` of a score that calls `within_limits`.
+
+    They are the least risk of a high window, the largest of a low one, 1 if a risk is relative to
+    the cells outside and not to the expected cases, and 1 itself, since a sweep may scale them all.
+    """
+    least, most = getattr(options, "min_risk", None), getattr(options, "max_risk", None)
+    contrasted = getattr(options, "likelihood", "") != "permutation"
+    return least or 0.0, math.inf if most is None else most, float(contrasted), 1.0
+
+
+@kernel
+def within_limits(cases: float, expected: float, total: float, sign: float, totals: Floats) -> bool:
+    """Return whether a window's risk reaches its direction's limit, allowing for rounding."""
+    limit = totals[len(totals) - (4 if sign > 0.0 else 3)] / totals[len(totals) - 1]
+    if limit == (0.0 if sign > 0.0 else math.inf):
+        return True
+    if totals[len(totals) - 2] > 0.0:
+        cases, expected = cases * (total - expected), expected * max(total - cases, 0.0)
+    return sign * cases >= limit * expected * (sign - 1e-9)
+
+
 @kernel
 def poisson_score(
     found: Floats, fixed: Floats, totals: Floats, sign: float, record: float
 ) -> float:
     """Return a window's Poisson log likelihood ratio, or 0 if it cannot exceed `record`."""
-    cases, expected = found[0], fixed[0]  # `totals` has all cases, and a high cluster's minimum
+    # `totals` has all cases, a high cluster's minimum, and at its end the `risk_limits`.
+    cases, expected = found[0], fixed[0]
     if (sign > 0.0 and cases < totals[1]) or ratio_bound(cases, expected, totals[0]) <= record:
+        return 0.0
+    if not within_limits(cases, expected, totals[0], sign, totals):
         return 0.0
     return log_ratio(cases, expected, totals[0], sign)
 

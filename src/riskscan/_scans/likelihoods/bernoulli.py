@@ -13,12 +13,18 @@ from riskscan._errors import Note, RiskscanError
 from riskscan._jit import kernel
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.null_model import fit_totals
-from riskscan._scans.counts.ratio import log_ratio, ratio_bound
+from riskscan._scans.counts.ratio import log_ratio, ratio_bound, risk_limits, within_limits
 from riskscan._scans.counts.weighting import Weighted, weighted
 from riskscan._scans.likelihoods.base import Summed, draw_cases, time_strata
 from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 
 _MIN_PEOPLE = 10  # people, below which a cell says too little of the dispersion
+
+
+@kernel
+def expected_cases(fixed: Floats, totals: Floats) -> float:
+    """Return a window's expected cases: as fitted for an adjustment, or by its share of people."""
+    return fixed[1] if len(fixed) > 1 else fixed[0] * totals[0] / totals[1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,6 +44,7 @@ class Bernoulli(OfCounts, Summed):
 
     def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         counts, self.study, self.min_cases = study.counts, study, options.min_cases
+        self.limits = risk_limits(options)
         assert counts.population is not None
         population = np.where(np.isnan(counts.cases), 0, counts.population)
         self.cases, self.people = np.nan_to_num(counts.cases), population.round().astype(int)
@@ -82,11 +89,13 @@ class Bernoulli(OfCounts, Summed):
     @kernel
     def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
         cases, people, total, everyone = found[0], fixed[0], totals[0], totals[1]
-        expected = fixed[1] if len(fixed) > 1 else people * total / everyone
+        expected = expected_cases(fixed, totals)
         if sign * (cases - expected) <= 0.0 or (sign > 0.0 and cases < totals[2]):
             return 0.0
         controls = people - cases, people - expected, everyone - total
         if ratio_bound(cases, expected, total) + ratio_bound(*controls) <= record:
+            return 0.0
+        if not within_limits(cases, expected, total, sign, totals):
             return 0.0
         return log_ratio(cases, expected, total, sign) + log_ratio(
             controls[0], controls[1], controls[2], -sign
@@ -94,7 +103,7 @@ class Bernoulli(OfCounts, Summed):
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
         cases, people = self.observed.sum(), self.fixed[:, :, 0].sum()
-        return np.array([cases, people, self.minimum(self.min_cases)])
+        return np.array([cases, people, self.minimum(self.min_cases), *self.limits])
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         if self.weighted:

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskscan._config import sweeps
 from riskscan._jit import kernel
-from riskscan._scans.counts.ratio import poisson_score
+from riskscan._scans.counts.ratio import poisson_score, risk_limits
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.survival.patients import OfPatients
 from riskscan._types import Floats, Ints, StudyData
@@ -21,7 +21,7 @@ class Exponential(OfPatients, Summed):
         self, study: StudyData, options: sweeps.Exponential | sweeps.Averaged, seed: int
     ) -> None:
         super().__init__(study, options)
-        self.min_cases = options.min_cases
+        self.min_cases, self.limits = options.min_cases, risk_limits(options)
         self.observed, self.fixed = self._terms(self.patients.area), self.size[None, :, None]
 
     def _terms(self, area: Ints) -> Floats:
@@ -35,7 +35,7 @@ class Exponential(OfPatients, Summed):
         return 0.0 if everyone else poisson_score(found, found[1:], totals, sign, record)
 
     def totals(self, found: Floats, spans: Ints) -> Floats:
-        return np.array([self.patients.event.sum(), self.min_cases, self.size.sum()])
+        return np.array([self.patients.event.sum(), self.min_cases, self.size.sum(), *self.limits])
 
     def draw(self, generator: np.random.Generator) -> Floats:
         return self._terms(generator.permutation(self.patients.area))

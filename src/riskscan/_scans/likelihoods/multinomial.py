@@ -20,7 +20,8 @@ from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 def null_mean(k: int, fixed: Floats, totals: Floats) -> float:
     """Return a window's expected cases of category `k`.
 
-    `totals` has each category's cases, all cases, and the minimum cases of a high cluster.
+    `totals` has each category's cases, the fewest cases of a low cluster, all cases, and the
+    fewest of a high cluster.
     """
     return fixed[1 + k] if len(fixed) > 1 else fixed[0] / totals[-2] * totals[k]
 
@@ -31,7 +32,7 @@ def may_beat(found: Floats, fixed: Floats, totals: Floats, sign: float, record: 
     bound = 0.0
     for k in range(len(found)):
         bound += ratio_bound(found[k], null_mean(k, fixed, totals), totals[k])
-    return bound > record and (sign < 0.0 or fixed[0] >= totals[-1])
+    return bound > record and fixed[0] >= totals[-1 if sign > 0.0 else -3]
 
 
 @kernel
@@ -44,6 +45,7 @@ class Multinomial(Summed):
         records, shape = study.individuals, study.counts.cases.shape
         assert records is not None
         self.names, self.min_cases = records.categories, options.min_cases
+        self.min_low_cases = options.min_low_cases
         self._by_cell = np.zeros((np.prod(shape), len(self.names)), int)
         np.add.at(self._by_cell, (records.cell, records.group), records.number.round().astype(int))
         self.observed = 1.0 * self._by_cell.reshape(*shape, -1)
@@ -66,7 +68,7 @@ class Multinomial(Summed):
         return ratio
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([*self._totals, self._totals.sum(), self.min_cases])
+        return np.array([*self._totals, self.min_low_cases, self._totals.sum(), self.min_cases])
 
     def draw(self, generator: np.random.Generator) -> Ints:
         drawn = np.zeros(self.observed.shape, int)

@@ -20,7 +20,8 @@ from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
 class Normal(Summed):
     def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
         assert study.individuals is not None
-        people, self.min_cases = study.individuals.one_row_each(), options.min_cases
+        people = study.individuals.one_row_each()
+        self.fewest = options.min_cases, options.min_low_cases
         assert people.value is not None and people.weight is not None
         self.cell, self.value, self.shape = people.cell, people.value, study.counts.cases.shape
         # On a scale on which the weights sum to 1, and so do the weighted squares.
@@ -43,7 +44,8 @@ class Normal(Summed):
     @kernel
     def score(found: Floats, fixed: Floats, totals: Floats, sign: float, record: float) -> float:
         excess, weight, cases, everyone = found[0], found[1], fixed[0], totals[0]
-        if sign * excess <= 0.0 or not 0.0 < cases < everyone or (sign > 0.0 and cases < totals[1]):
+        fewest = totals[1] if sign > 0.0 else totals[2]
+        if sign * excess <= 0.0 or not 0.0 < cases < everyone or cases < fewest:
             return 0.0
         explained = min(excess**2 / (weight * (1.0 - weight)), 1 - 1e-12)
         if everyone / 2 * explained <= record * (1 - explained):
@@ -51,7 +53,7 @@ class Normal(Summed):
         return -everyone / 2 * math.log1p(-explained)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([len(self.cell), self.min_cases])
+        return np.array([len(self.cell), *self.fewest])
 
     def draw(self, generator: np.random.Generator) -> Floats:
         shuffled = self.cell.copy()

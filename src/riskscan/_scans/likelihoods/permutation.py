@@ -11,7 +11,7 @@ from riskscan._config.sweeps import SummingScan
 from riskscan._errors import Note
 from riskscan._graphs import split_by
 from riskscan._scans.counts.cells import OfCounts
-from riskscan._scans.counts.ratio import poisson_score
+from riskscan._scans.counts.ratio import poisson_score, risk_limits
 from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._types import Cluster, Floats, Individuals, Ints, StudyData
@@ -43,7 +43,8 @@ class Permutation(OfCounts, Summed):
         self.size = self.cases.sum(axis=0)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([self.observed.sum(), self.minimum(self.options.min_cases)])
+        fewest = self.minimum(self.options.min_cases)
+        return np.array([self.observed.sum(), fewest, *risk_limits(self.options)])
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         if self.weighted:

@@ -14,7 +14,7 @@ from riskscan._scans.counts.cautions import cautions
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.dispersion import Dispersion
 from riskscan._scans.counts.null_model import NullModel, margins
-from riskscan._scans.counts.ratio import poisson_score
+from riskscan._scans.counts.ratio import poisson_score, risk_limits
 from riskscan._scans.counts.regression import fit_covariates
 from riskscan._scans.counts.slopes import with_time_pattern
 from riskscan._scans.counts.suppression import ESTIMATED, Scores, Suppressor, null_means
@@ -39,6 +39,8 @@ class Poisson(OfCounts, Summed):
         if not counts.has_denominator:  # a purely temporal scan
             days = np.diff(counts.days) if counts.days else np.ones((len(counts.periods), 1))
             study = replace(study, counts=replace(counts, expected=days * counts.expected.sum(0)))
+        if getattr(options, "limits_risk", False):  # with fewer cases, more windows reach a limit
+            self.reuses_null = False
         self.checks_dispersion = not options.published and "smooth" not in options.adjust
         rescale = getattr(options, "rescale", True)
         if counts.suppressed:
@@ -96,7 +98,7 @@ class Poisson(OfCounts, Summed):
         return replace(study, counts=counts)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        return np.array([found.sum(), self.minimum(self.min_cases)])
+        return np.array([found.sum(), self.minimum(self.min_cases), *risk_limits(self.options)])
 
     def total_expected(self, cells: Ints) -> float:
         return self.expected.sum() if self.model.free_total else self.total(cells)

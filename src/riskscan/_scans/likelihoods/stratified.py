@@ -13,12 +13,13 @@ from riskscan._types import Floats, Ints, StudyData
 
 class Stratified(Poisson):
     def __init__(self, study: StudyData, options: SummingScan, seed: int) -> None:
-        super().__init__(study, options.model_copy(update={"adjust": ["time"]}), seed)
+        adjust = ["time", *options.adjust]
+        super().__init__(study, options.model_copy(update={"adjust": adjust}), seed)
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
         before = np.append(0, found.sum(axis=(1, 2)).cumsum())
-        threshold = np.full(len(spans), self.minimum(self.min_cases))
-        return np.column_stack([np.diff(before[spans]), threshold])
+        others = np.tile(super().totals(found, spans)[1:], (len(spans), 1))
+        return np.column_stack([np.diff(before[spans]), others])
 
     def total(self, cells: Ints) -> float:
         return self.cases[np.unique(cells // self.cases.shape[1])].sum()
