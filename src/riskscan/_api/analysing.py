@@ -11,7 +11,7 @@ from riskscan._api.results import Detection, Fit, Study, data_of
 from riskscan._config import models
 from riskscan._config.base import Positive, Whole
 from riskscan._config.detectors import Method
-from riskscan._config.facts import require
+from riskscan._config.facts import refuse, require
 from riskscan._config.loading import validate
 from riskscan._detectors import run_detector
 from riskscan._errors import RiskscanError
@@ -161,6 +161,7 @@ def checked_model(
     if data.patients is not None:
         raise RiskscanError(f"{origin}: risk models need counts. For survival, use `detect`.")
     require(data.facts(), "denominator", f"{origin}: a risk model")
+    refuse(data.facts(), "sets", f"{origin}: a risk model")
     if clusters is not None and section.find_clusters:
         raise RiskscanError(
             f"{origin}: `find_clusters` takes no detector's clusters. Drop one of the two."

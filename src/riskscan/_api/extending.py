@@ -8,7 +8,7 @@ from riskscan._api.analysing import as_fit, checked_model
 from riskscan._api.options import Model
 from riskscan._api.results import Detection, Fit, Study, data_of
 from riskscan._config import models
-from riskscan._config.facts import require
+from riskscan._config.facts import refuse, require
 from riskscan._errors import RiskscanError
 from riskscan._models.description import with_components
 from riskscan._models.fitting import describe_areas, with_chosen_family
@@ -63,6 +63,7 @@ def from_pymc(study: Study, trace: Any) -> Fit:
     """
     data = data_of(study, "from_pymc")
     require(data.facts(), "denominator", "from_pymc: a risk model")
+    refuse(data.facts(), "sets", "from_pymc: a risk model")
     periods = drawn_periods(trace, data)
     subset = replace(data, counts=data.counts.subset(periods))
     posterior = posterior_of(trace, subset)

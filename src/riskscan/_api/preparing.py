@@ -28,9 +28,22 @@ def read(config: str | Path) -> Study:
     return _as_study(read_study(analysis), analysis)
 
 
+def _take_frames(keys: dict[str, Any], section: str, names: list[str]) -> dict[str, Table]:
+    """Return the tables that stand in place of files under `names`, and name them in `keys`."""
+    tables = {}
+    for key in names:
+        source, path = keys.get(key), f"the {key.replace('_', ' ')}"
+        file_keys = dict(source) if isinstance(source, Mapping) else {"table": source}
+        if isinstance(frame := file_keys.pop("table", None), pd.DataFrame | pd.Series):
+            keys[key] = file_keys | {"path": path}
+            frame = frame.to_frame(frame.name or key) if isinstance(frame, pd.Series) else frame
+            tables[f"{section}.{key}"] = Table.from_frame(path, frame)
+    return tables
+
+
 def prepare(
     table: pd.DataFrame,
-    areas: pd.DataFrame,
+    areas: pd.DataFrame | None,
     *,
     map: Mapping[str, Any] | None = None,
     merge: Mapping[str, Any] | None = None,
@@ -45,7 +58,7 @@ def prepare(
     table
         Counts, with a row for each area and period; or cases or patients, with a row for each.
     areas
-        A GeoDataFrame, or a DataFrame of points.
+        A GeoDataFrame, or a DataFrame of points. None if `map` has a `network` or `nearest`.
     map, merge
         The keys of these sections of a config, such as `map={"area": "code", "name": "county"}`.
     covariates, categorical
@@ -53,7 +66,8 @@ def prepare(
     **columns
         The keys of a config's `counts`: most often `area`, `period`, `cases`, and `population` or
         `expected`. With `time` and `event` they are those of `patients`. `population` may be a
-        DataFrame; to give it or `rates` keys of their own, write `{"table": frame, ...}`.
+        DataFrame; so may `rates`, `known_risks` and the map's `network`, `nearest` and `centres`.
+        To give one of them keys of its own, write `{"table": frame, ...}`.
 
     >>> deaths = pd.DataFrame({"id": list("abcd"), "n": [30, 9, 11, 10], "people": 1000})
     >>> places = pd.DataFrame({"id": list("abcd"), "x": [0, 1, 2, 3], "y": 0})
@@ -66,7 +80,9 @@ def prepare(
     >>> scan.members.query("cluster == 1")["area"].tolist()
     ['a']
     """
-    for name, frame in (("table", table), ("areas", areas)):
+    map_keys = dict(map or {})
+    unmapped = areas is None and bool(map_keys.keys() & {"network", "nearest"})
+    for name, frame in [("table", table), ("areas", areas)][: 1 if unmapped else 2]:
         if not isinstance(frame, pd.DataFrame):
             raise RiskscanError(
                 f"prepare: `{name}` must be a DataFrame. For files, use `riskscan.read`."
@@ -75,18 +91,15 @@ def prepare(
     section = "counts"
     if "time" in columns:
         section, keys = "patients", keys | {"covariates": covariates, "categorical": categorical}
-    tables = {
-        section: Table.from_frame("the table", table),
-        "map": Table.from_frame("the areas", areas),
-    }
-    for key in ("population", "rates"):
-        source = keys.get(key)
-        file_keys = dict(source) if isinstance(source, Mapping) else {"table": source}
-        if isinstance(frame := file_keys.pop("table", None), pd.DataFrame | pd.Series):
-            keys[key] = file_keys | {"path": f"the {key}"}
-            frame = frame.to_frame(frame.name or key) if isinstance(frame, pd.Series) else frame
-            tables[f"counts.{key}"] = Table.from_frame(f"the {key}", frame)
-    content = {section: keys, "map": {"path": "the areas", **(map or {})}, "merge": merge}
+    tables = {section: Table.from_frame("the table", table)}
+    tables |= _take_frames(keys, "counts", ["population", "rates", "known_risks"])
+    tables |= _take_frames(map_keys, "map", ["network", "nearest", "centres"])
+    if areas is not None:
+        tables["map"], map_keys = (
+            Table.from_frame("the areas", areas),
+            {"path": "the areas"} | map_keys,
+        )
+    content = {section: keys, "map": map_keys, "merge": merge}
     names = [[value] if isinstance(value, str) else value for value in (covariates, categorical)]
     config = validate(Analysis, content, "prepare")
     return _as_study(read_study(config, names[0], names[1], tables), config)

@@ -315,7 +315,8 @@ class CountsFile(File):
     def names_cases(self) -> bool:
         """Whether the keys say where in the file the cases are."""
         by_column = self.categories and not self.category
-        return bool(self.cases or self.one_row_per_case or self.is_satscan or by_column)
+        by_set = isinstance(self.sets, dict) and all("cases" in x for x in self.sets.values())
+        return bool(self.cases or self.one_row_per_case or self.is_satscan or by_column or by_set)
 
     @property
     def control_file(self) -> File | None:

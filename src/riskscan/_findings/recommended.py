@@ -10,8 +10,9 @@ Keys = dict[str, Any]  # options, as written in a config
 def recommended(study: StudyData) -> tuple[Keys, Keys | None]:
     """Return the options of the recommended scan, and of the model or None if none suits."""
     facts = study.facts()
+    given_circles = facts.get("nearest") or facts.get("centres")
     if facts["patients"]:
-        return {"method": "frailty"}, None
+        return {"method": "exponential" if given_circles else "frailty"}, None
     suited = {
         "ordinal": facts["order"],
         "multinomial": facts["categories"],
@@ -22,5 +23,6 @@ def recommended(study: StudyData) -> tuple[Keys, Keys | None]:
         "poisson": True,
     }
     likelihood = next(name for name, suits in suited.items() if suits)
-    model = {"find_clusters": True} if likelihood in ("poisson", "bernoulli") else None
-    return {"method": "averaged", "likelihood": likelihood}, model
+    modelled = likelihood in ("poisson", "bernoulli") and not (study.sets or given_circles)
+    scan = {"method": "kulldorff" if given_circles else "averaged", "likelihood": likelihood}
+    return scan, {"find_clusters": True} if modelled else None

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from riskscan._config.analysis import Analysis
+from riskscan._config.data_sets import named_sets
 from riskscan._config.detector_kinds import Detector
 from riskscan._config.detectors import Frailty
-from riskscan._config.inputs import File, PopulationFile
+from riskscan._config.facts import refuse
+from riskscan._config.inputs import CountsFile, File, PopulationFile
 from riskscan._config.models import Model
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs import changes
@@ -43,15 +45,29 @@ def input_files(config: Analysis) -> dict[str, File]:
     """Return each file that the analysis reads, by its config key."""
     files: dict[str, Any] = {key: getattr(config, key) for key in ("counts", "patients", "map")}
     if counts := config.counts:
-        files["counts.rates"] = counts.rates
-        if isinstance(counts.population, PopulationFile):
-            files["counts.population"] = counts.population
-        elif counts.is_satscan and isinstance(counts.population, str):
-            files["counts.population"] = File(path=counts.population)
-        if counts.control_file:
-            files["counts.controls"] = counts.control_file
+        files |= (shared := _files_of(counts))
+        for name, options in named_sets(counts).items():
+            for key, file in _files_of(options).items():
+                other = shared.get(key)
+                if file and not (other and (file.path, file.source) == (other.path, other.source)):
+                    files[key.replace("counts", f"counts.sets.{name}", 1)] = file
     files["map.neighbours"] = config.map and config.map.neighbour_file
+    if config.map:
+        files |= {f"map.{k}": getattr(config.map, k) for k in ("network", "nearest", "centres")}
+        files["map"] = config.map if config.map.has_coordinates else None
     return {key: file for key, file in files.items() if file is not None}
+
+
+def _files_of(counts: CountsFile) -> dict[str, File | None]:
+    files: dict[str, File | None] = {"counts": counts, "counts.rates": counts.rates}
+    if isinstance(counts.population, PopulationFile):
+        files["counts.population"] = counts.population
+    elif counts.is_satscan and isinstance(counts.population, str):
+        files["counts.population"] = File(path=counts.population)
+    return files | {
+        "counts.controls": counts.control_file,
+        "counts.known_risks": counts.known_risks,
+    }
 
 
 def user_files(config: Analysis) -> list[Path]:
@@ -91,7 +107,7 @@ def read_study(
     tables: Mapping[str, Any] | None = None,
 ) -> "StudyData":
     """Read a config's study, with the covariates of all models and scans unless some are named."""
-    from riskscan._inputs.study import build_study, build_survival_study
+    from riskscan._inputs.study import build_counts_study, build_survival_study
 
     refuse_incomplete(config, to_run=False)
     if config.map is None:
@@ -104,7 +120,7 @@ def read_study(
         else:
             assert config.counts is not None
             adjusted = covariates, categorical or ()
-            study = build_study(config.counts, config.map, config.merge, *adjusted, tables)
+            study = build_counts_study(config.counts, config.map, config.merge, *adjusted, tables)
     return replace(study, notes=tuple(said))
 
 
@@ -130,6 +146,11 @@ def check_against(config: Analysis, summary: dict[str, Any]) -> None:
     """Raise an error if a method's options do not suit the data, as their `summary` has them."""
     refuse_incomplete(config)
     areas, periods = summary["areas"], summary["periods"]
+    for key in ("nearest", "centres"):
+        if summary.get(key) and config.models and not config.detect:
+            raise RiskscanError(
+                f"`map.{key}` is only for scans. Add one under `detect`, or drop it."
+            )
     detectors = {f"detect.{name}": options for name, options in config.detect.items()}
     for name, study in config.studies.items():
         if study.layout == "own" and study.design == "frailty":
@@ -146,10 +167,13 @@ def check_against(config: Analysis, summary: dict[str, Any]) -> None:
             )
         try:
             if isinstance(options, Model):
+                refuse(summary, "sets", "a risk model")
                 parts = options.partition
                 largest = summary["largest_region"][parts.order] if parts else areas
                 options.check_size(largest, 1 if period else len(periods))
             elif isinstance(options, Detector):
-                options.check_data(summary if on_user_data else summary | {"population": True})
+                if not on_user_data:
+                    refuse(summary, "sets", "a simulation", "Drop one of the two")
+                options.check_study(summary if on_user_data else summary | {"population": True})
         except RiskscanError as error:
             raise RiskscanError(f"`{key}`: {error}") from None

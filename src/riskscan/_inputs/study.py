@@ -8,23 +8,29 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from riskscan._config.facts import refuse
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
 from riskscan._errors import Note, RiskscanError, listing, plural
 from riskscan._inputs import joining
 from riskscan._inputs.atlas import Atlas
+from riskscan._inputs.data_sets import each_set, read_sets
 from riskscan._inputs.geography import coordinates, maps, merging, neighbours, overlaps
+from riskscan._inputs.geography.distances import MapReader
 from riskscan._inputs.geography.neighbour_lists import read_neighbours
 from riskscan._inputs.notes import collected, inform, warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.counts import Tabulated, read_counts
 from riskscan._inputs.tables.covariates import read_covariate
+from riskscan._inputs.tables.known_risks import with_known_risks
 from riskscan._inputs.tables.patients import read_patients
 from riskscan._inputs.tables.summary import describe
-from riskscan._types import Geography, StudyData
+from riskscan._types import Flags, Geography, StudyData
 
 
 def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
     """Return notes on what the files hold, for a config that is not yet complete enough to run."""
+    if counts.sets:
+        return [note for one in each_set(counts, {}).values() for note in survey(one, map_file)]
     with collected() as notes:
         if map_file is None:
             describe(read_counts(counts, None), counts)
@@ -37,7 +43,7 @@ def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
 def _read_map_and_counts(
     counts: CountsFile, map_file: MapFile, tables: Mapping[str, Table]
 ) -> tuple[gpd.GeoDataFrame, Atlas, Tabulated]:
-    areas, atlas = maps.read_map(map_file, counts.area, tables.get("map"), counts.new_ids)
+    areas, atlas = MapReader(map_file, counts.area, tables, counts.new_ids).areas()
     ids, shapes, covered = atlas.ids, areas.geometry.to_numpy(), {}
     if not maps.is_points(areas):
         covered = overlaps.covered_areas(shapes)
@@ -70,10 +76,11 @@ def build_study(
             "above 0, so there is nothing to analyse. Check `counts.cases` and `counts.where`."
         )
     used = areas["area"].isin(tabulated.grid.atlas.ids).to_numpy()
-    if (graph := _graph_from_file(areas, atlas, map_file)) is not None:
-        graph = graph[used][:, used]
+    reader = MapReader(map_file, counts_file.area, tables or {}, counts_file.new_ids)
+    geography = _geography_of(reader, areas, atlas, used, counts.expected.any(axis=0))
     areas = areas[used].reset_index(drop=True)
-    geography = build_geography(areas, graph, map_file)
+    if counts_file.known_risks:
+        counts = with_known_risks(tabulated, counts_file, atlas, tables or {})
     values = {
         name: read_covariate(name, name in categorical, tabulated, atlas, counts_file)
         for name in covariates
@@ -83,17 +90,38 @@ def build_study(
     if merge is not None:
         study = _merged(study, merge.min_cases, map_file)
     neighbours.describe_graph(study.geography.graph, study.geography.ids)
-    return study
+    return replace(study, known_risks=counts_file.known_risks is not None)
+
+
+def build_counts_study(
+    counts_file: CountsFile,
+    map_file: MapFile,
+    merge: Merge | None,
+    covariates: Sequence[str],
+    categorical: Sequence[str],
+    tables: Mapping[str, Table] | None,
+) -> StudyData:
+    """Return what `build_study` does, or with `counts.sets` the study of all its data sets."""
+
+    def read(options: CountsFile, tables: Mapping[str, Table] | None) -> StudyData:
+        return build_study(options, map_file, merge, covariates, categorical, tables)
+
+    if counts_file.sets and merge:
+        raise RiskscanError("`merge` does not go with `counts.sets`. Drop one of the two.")
+    if counts_file.sets:
+        return read_sets(counts_file, tables or {}, read)
+    return read(counts_file, tables)
 
 
 def build_survival_study(
     options: PatientsFile, map_file: MapFile, tables: Mapping[str, Table]
 ) -> StudyData:
-    areas, atlas = maps.read_map(map_file, options.area, tables.get("map"), options.recode)
+    reader = MapReader(map_file, options.area, tables, options.recode)
+    areas, atlas = reader.areas()
     patients = read_patients(options, atlas, tables.get("patients"))
     coordinates.check_outliers(areas.iloc[np.unique(patients.area)], map_file)
-    graph = _graph_from_file(areas, atlas, map_file)
-    geography = build_geography(areas, graph, map_file)
+    occupied = np.bincount(patients.area, minlength=len(areas)) > 0
+    geography = _geography_of(reader, areas, atlas, np.ones(len(areas), bool), occupied)
     neighbours.describe_graph(geography.graph, geography.ids)
     counts = patients.counts(len(areas))
     return StudyData(geography, counts, (), areas, _unmerged(areas), patients)
@@ -101,6 +129,17 @@ def build_survival_study(
 
 def _unmerged(areas: gpd.GeoDataFrame) -> pd.DataFrame:
     return pd.DataFrame(dict.fromkeys(("original", "area"), areas["area"].tolist()))
+
+
+def _geography_of(
+    reader: MapReader, areas: gpd.GeoDataFrame, atlas: Atlas, used: Flags, occupied: Flags
+) -> Geography:
+    """Return the geography of the map's `used` areas, of which the `occupied` ones have data."""
+    distances = reader.distances(areas, atlas, used, occupied)
+    graph = _graph_from_file(areas, atlas, reader.options)
+    graph = distances.graph if graph is None else graph[used][:, used]
+    areas = areas[used].reset_index(drop=True)
+    return distances.added_to(build_geography(areas, graph, reader.options))
 
 
 def _graph_from_file(
@@ -134,13 +173,15 @@ def _merged(study: StudyData, min_cases: int, options: MapFile) -> StudyData:
     """Return the study with its small areas merged into units that aim at `min_cases` cases."""
     old, people = study.geography, study.individuals
     assert study.shapes is not None and study.merged is not None
+    for fact in ("network", "nearest"):
+        refuse(study.facts(), fact, "`merge`", "Drop one of the two")
     leader = merging.merge_areas(old, np.nansum(study.counts.cases, axis=0), min_cases)
     units = np.unique(leader, return_inverse=True)[1]
     rows = study.shapes.iloc[leader].set_geometry(study.shapes.geometry.array)
     areas, counts = joining.joined_areas(rows, units), joining.joined_counts(study.counts, units)
     graph = neighbours.graph_from_pairs(*units[np.array(old.graph.nonzero())], size=len(areas))
     with collected():  # the map has been described
-        geography = build_geography(areas, graph, options)
+        geography = replace(build_geography(areas, graph, options), centres=old.centres)
     inform(
         f"Merged {plural(len(leader), 'area')} into {plural(len(areas), 'unit')}, aiming at "
         f"{min_cases:,} cases or more in each. A unit bears the id of its area with most cases."

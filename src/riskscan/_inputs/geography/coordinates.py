@@ -144,7 +144,7 @@ def _on_sphere(degrees: Floats, weight: Floats, owner: np.ndarray) -> Floats:
 
 def check_outliers(areas: gpd.GeoDataFrame, options: MapFile) -> None:
     """Warn of points far from all others, and raise an error if 0, 0 stands for 'not located'."""
-    if len(areas) < 3 or areas.geometry.iloc[0].geom_type != "Point":
+    if len(areas) < 3 or areas.geometry.iloc[0].geom_type != "Point" or not options.has_coordinates:
         return
     flat, file = shapely.get_coordinates(areas.geometry.to_numpy()), options.path or options.source
     points, origin = positions(areas.geometry, None)[0], ~flat.any(axis=1)
