@@ -36,7 +36,7 @@ def list_findings(
     periods = len(study.counts.periods)
     sides = questions.leading_scans(config.detect, detections, periods)
     scans = [DetectorRun(name, config.detect[name], detections[name]) for name in sides]
-    against_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
+    against_map = _against_map(study, scans)
     model = questions.leading_model(config.models, fits)
     if model is not None and against_map and config.models[model].period is not None:
         model = None  # the scan covers all periods, and the model only one
@@ -64,6 +64,12 @@ def list_findings(
     return sensitivity.compared(findings, others, min(shares), weight)
 
 
+def _against_map(study: StudyData, scans: list[DetectorRun]) -> list[DetectorRun]:
+    """Return the scans that compare with the whole map. Data sets are not compared as their sum."""
+    periods = len(study.counts.periods)
+    return [s for s in scans if not study.sets and questions.compares_with_map(s.options, periods)]
+
+
 def _listed(
     study: StudyData,
     counts: Counts,
@@ -73,8 +79,7 @@ def _listed(
     fitted: slice,
 ) -> Findings:
     """Return the findings of the chosen scans, and of a model's regions in the `fitted` periods."""
-    periods = len(study.counts.periods)
-    against_map = [scan for scan in scans if questions.compares_with_map(scan.options, periods)]
+    against_map = _against_map(study, scans)
     signals, places = list[Finding](), list[Finding]()
     for direction in SIGNS:
         answering = {

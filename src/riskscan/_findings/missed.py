@@ -27,6 +27,8 @@ def could_be_missed(
     counts = study.counts.by_period()
     if not counts.total or (scan and kind_of(scan.options) not in ("risk", "survival")):
         return ()
+    if _is_narrowed(study, scan):
+        return ()
     periods = longest = len(counts.periods)
     if scan and isinstance(scan.options, SummingScan) and margin is None:
         longest = scan.options.lengths(study.facts())[-1]
@@ -47,6 +49,13 @@ def could_be_missed(
         risk = _risk_with(z_needed**2 / 2 / max(in_group, 1e-9))
         missed.append(Missed(size, max(risk, (margin or 1) * min(risk, BEYOND_MARGIN)), longest))
     return tuple(missed)
+
+
+def _is_narrowed(study: StudyData, scan: DetectorRun | None) -> bool:
+    """Return whether the search differs so much from the usual one that no figure would hold."""
+    limits = "limits_risk", "max_reported_share", "max_reported_radius"
+    limited = scan is not None and any(getattr(scan.options, key, None) for key in limits)
+    return limited or bool(study.facts().keys() & {"sets", "centres", "nearest"})
 
 
 def _dispersion(scan: DetectorRun | None, expected: np.ndarray) -> np.ndarray | float:

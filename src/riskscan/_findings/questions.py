@@ -68,6 +68,8 @@ def compares_with_map(options: Method | Model, periods: int) -> bool:
     """Return whether a scan tests places against the whole map, adjusting for time alone."""
     if not isinstance(options, CountScan) or kind_of(options) != "risk" or options.covariates:
         return False
+    if getattr(options, "limits_risk", False):  # its ratios are selected, and so have no interval
+        return False
     totals = conditioned_margins(options) | ({"time"} if periods == 1 else set())
     return totals == {"time"} and getattr(options, "rescale", True) and options.replicates > 0
 

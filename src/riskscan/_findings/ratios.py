@@ -60,6 +60,10 @@ def _tested_ratio(
         return tuple(extra[key] for key in LIMITS if key in extra)
     if kind_of(options) not in ("risk", "time", "cutoff", "survival") or not cluster.expected > 0:
         return ()
+    if study.sets:  # each has its own ratio, and that of their sum was not tested
+        return ()
+    if getattr(options, "limits_risk", False):  # the replicates then bound only some windows
+        return (extra.get("relative_risk", cluster.cases / cluster.expected),)
     penalty = shape_penalty(options, result, number)
     if is_contrasted(options, cluster):
         return extra["relative_risk"], *searched_contrast(result, number, penalty)

@@ -77,7 +77,7 @@ def build_study(
         )
     used = areas["area"].isin(tabulated.grid.atlas.ids).to_numpy()
     reader = MapReader(map_file, counts_file.area, tables or {}, counts_file.new_ids)
-    geography = _geography_of(reader, areas, atlas, used, counts.expected.any(axis=0))
+    geography = _geography_of(reader, areas, atlas, used, counts.expected.sum(axis=0) > 0)
     areas = areas[used].reset_index(drop=True)
     if counts_file.known_risks:
         counts = with_known_risks(tabulated, counts_file, atlas, tables or {})

@@ -15,6 +15,7 @@ from riskscan._report.contents import Contents
 from riskscan._report.digits import capital, counted, joined, numbers, percent, ratios
 from riskscan._report.finders import Finder, finders
 from riskscan._report.lines import Line, lines_of
+from riskscan._report.scope import scope_assumptions
 from riskscan._report.sentences import Description
 from riskscan._scans.counts.dispersion import dispersion_in_words
 
@@ -246,7 +247,7 @@ class Briefing:
         model = contents.config.models.get(self.findings.model or "")
         if model and model.covariates and self.lines:
             texts.append("The findings include what the covariates account for.")
-        texts += model_assumptions(contents)
+        texts += model_assumptions(contents) + scope_assumptions(contents)
         tables = (finder.found.tables.get("dispersion") for finder in self.leading)
         return texts + [dispersion_in_words(table) for table in tables if table is not None][:1]
 

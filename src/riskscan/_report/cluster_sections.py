@@ -18,7 +18,7 @@ from riskscan._report.tables import parameter, table_block
 
 # Columns of `clusters.csv` that only serve to check a result by hand, and that the page omits.
 _FOR_CHECKS = """statistic expected_given total_cases round centre_id start end
-gini_share gini_coefficient cells inexact least_cases most_cases""".split()
+gini_share gini_coefficient cells inexact least_cases most_cases sets""".split()
 
 
 def each_method(briefing: Briefing, maps: ResultMaps, figures: FigureWriter) -> Iterator[Block]:
@@ -32,6 +32,7 @@ def each_method(briefing: Briefing, maps: ResultMaps, figures: FigureWriter) -> 
         if clustering.clusters:
             caption = "Its clusters, by its own numbers"
             caption += ". Risks are relative to the surroundings" * (finder.method == "joint")
+            caption += ". Cases are summed over the data sets" * ("sets" in clustering.tables)
             if any(cluster.extra.get("round", 1) > 1 for cluster in clustering.clusters):
                 caption += ". Each was tested, and has its figures, without those before it"
             yield table_block(caption, _cluster_table(briefing, finder))
@@ -64,7 +65,7 @@ def _cluster_table(briefing: Briefing, finder: Finder) -> pd.DataFrame:
         table = table.drop(columns="significant")
     elif "relative_risk" in table:
         table.insert(4, "risk ratio", _ratio_texts(table.pop("relative_risk")))
-    else:
+    elif not contents.data.sets:
         table.insert(4, "ratio", _ratio_texts(table["cases"] / table["expected"]))
     if (inexact := np.array([cluster.inexact for cluster in clusters])).any():
         cases = [
@@ -127,6 +128,11 @@ def _method_details(finder: Finder, maps: ResultMaps, figures: FigureWriter) -> 
         caption = "Each cluster's cases by category"
         caption += ". Gaps are withheld" * bool(tables["categories"].isna().any(axis=None))
         yield table_block(caption, tables["categories"])
+    if "sets" in tables:
+        table = tables["sets"].drop(columns="counted", errors="ignore")
+        caption = "Each cluster's cases by data set"
+        caption += ". Gaps are withheld" * bool(table["cases"].isna().any())
+        yield table_block(caption, table.rename(columns={"set": "data set"}))
     if "course" in tables:
         caption = "Cases in the first clusters' areas over time, against those expected"
         if "most_cases" in tables["course"]:

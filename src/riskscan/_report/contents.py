@@ -104,7 +104,9 @@ class Contents:
     @property
     def baseline(self) -> str:
         """Return what risks are relative to, in words."""
-        return "the whole map" if self.against_map else "the expected"
+        if not self.against_map:
+            return "the expected"
+        return "the whole map" + ", given the known risks" * self.data.known_risks
 
     @property
     def original_counts(self) -> Counts:
@@ -113,7 +115,7 @@ class Contents:
     @property
     def needs_map_baseline(self) -> bool:
         """Return whether a model or a leading scan compares places with the whole map."""
-        if self.study is None:
+        if self.study is None or self.study.sets:
             return False
         periods, methods = len(self.study.counts.periods), self.config.detect
         scans = (compares_with_map(methods[name], periods) for name in self.findings.scans)

@@ -14,6 +14,7 @@ from riskscan._errors import plural
 from riskscan._findings.posterior import CELL, REGION
 from riskscan._findings.questions import compares_with_map
 from riskscan._models.posterior import FROM_PYMC
+from riskscan._report import scope
 from riskscan._report.briefing import Briefing
 from riskscan._report.digits import capital, joined
 from riskscan._report.places import span
@@ -70,6 +71,7 @@ class Methods:
         contents, config = self.contents, self.contents.config
         yield f"We analysed {self.briefing.data}"
         yield from self._data()
+        yield from scope.data_sentences(contents)
         for name in contents.detections:
             yield from self._detector(config.detect[name])
             if (table := contents.detections[name].tables.get("dispersion")) is not None:
@@ -179,6 +181,9 @@ class Methods:
             adjusted = [_ADJUSTED[kind] for kind in options.adjust if self.timed or kind != "time"]
             if allowed := [*adjusted, *options.covariates]:
                 yield f"It allowed for {joined(allowed)}"
+        if self.contents.data.sets:
+            yield scope.combination(options, self.cite("multivariate"))
+        yield from scope.limit_sentences(self.contents, options)
         if isinstance(options, Tested):
             yield from self._test(options)
 
@@ -194,10 +199,10 @@ class Methods:
                 by_expected = "denominator" in options.traits.needs
                 measure = "expected cases" if by_expected else "cases"
                 measure = "people" if options.likelihood == "bernoulli" else measure
+            shapes = scope.window_shapes(self.contents, shapes)
             parts.append(f"{shapes} of up to {_share(options.max_share)} of the {measure}")
             if radius := getattr(options, "max_radius", None):
-                unit = "km" if getattr(self.contents.data.shapes, "crs", None) else "map units"
-                parts.append(f"a radius of up to {radius:g} {unit}")
+                parts.append(f"a radius of up to {scope.length(self.contents, radius)}")
         if isinstance(options, SummingScan) and self.timed and options.purely != "spatial":
             longest = options.max_duration or f"{_share(options.max_time_share)} of the periods"
             longest = "all" if longest.startswith("100%") else longest

@@ -17,6 +17,7 @@ laplace: [Rue H; Martino S; Chopin N, 2009, "Approximate Bayesian inference for 
 leroux: [Leroux BG; Lei X; Breslow N, 2000, "Estimation of disease rates in small areas: a new mixed model for spatial dependence. In Statistical Models in Epidemiology, the Environment, and Clinical Trials, 179-191. Springer"]
 logrank: [Cook AJ; Gold DR; Li Y, 2007, "Spatial cluster detection for censored outcome data. Biometrics 63:540-549"]
 multinomial: [Jung I; Kulldorff M; Richard OJ, 2010, "A spatial scan statistic for multinomial data. Statistics in Medicine 29:1910-1918"]
+multivariate: [Kulldorff M; Mostashari F; Duczmal L; Yih WK; Kleinman K; Platt R, 2007, "Multivariate scan statistics for disease surveillance. Statistics in Medicine 26:1824-1833"]
 normal: [Kulldorff M; Huang L; Konty K, 2009, "A scan statistic for continuous data based on the normal probability model. International Journal of Health Geographics 8:58"]
 ordinal: [Jung I; Kulldorff M; Klassen AC, 2007, "A spatial scan statistic for ordinal data. Statistics in Medicine 26:1594-1607"]
 partition: [Orozco-Acosta E; Adin A; Ugarte MD, 2023, "Big problems in spatio-temporal disease mapping: methods and software. Computer Methods and Programs in Biomedicine 231:107403"]

@@ -12,6 +12,7 @@ from riskscan._findings.ratios import is_contrasted, probability_of, tested_rati
 from riskscan._report.contents import Contents
 from riskscan._report.digits import count, counted, measurements, p_equals, percent, ratios
 from riskscan._report.finders import Finder
+from riskscan._report.scope import departing_sets
 from riskscan._types import Cluster
 
 _WHAT = {  # of a high and of a low cluster
@@ -70,6 +71,12 @@ class Description:
                 return f"{cases}. Its other figures are withheld."
             return f"{cases} against {count(cluster.expected)} expected. {self._ratio_text}".strip()
         cases = "About " * (cluster.inexact and bool(cluster.cases)) + counted(cluster.cases)
+        if (table := self.finder.found.tables.get("sets")) is not None:
+            against = (
+                f", against {count(cluster.expected)} expected" if cluster.expected > 0 else ""
+            )
+            sets = departing_sets(table[table["cluster"] == self.number], cluster.direction)
+            return f"{cases} in all data sets{against}. {sets}"
         if "mean_inside" in extra:
             inside, outside = measurements(extra["mean_inside"], extra["mean_outside"])
             return f"{cases} with a mean of {inside}, against {outside} elsewhere."
@@ -99,7 +106,9 @@ class Description:
         if not self.ratio:
             return ""
         ratio, *limits = ratios(*self.ratio)
-        return self._ratio_sentence(ratio, f" ({limits[0]} to {limits[1]})" if limits else "")
+        interval = f" ({limits[0]} to {limits[1]})" if limits else ""
+        given = ", given the known risks" * self.contents.data.known_risks
+        return self._ratio_sentence(ratio, interval + given)
 
     def _ratio_sentence(self, ratio: str, interval: str) -> str:
         """Return the sentence that gives the ratio and says what it is relative to."""

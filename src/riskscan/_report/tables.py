@@ -98,7 +98,7 @@ def table_block(caption: str, table: pd.DataFrame, folded: bool = False, most: i
     )
     headings = [_HEADINGS.get(name, capital(str(name).replace("_", " "))) for name in table.columns]
     numeric = [
-        name not in ("findings", "when", "period", "category")
+        name not in ("findings", "when", "period", "category", "data set")
         and all(map(figure.fullmatch, column))
         for name, column in zip(table.columns, columns, strict=True)
     ]

@@ -18,7 +18,7 @@ from riskscan._inputs.notes import collected, inform, warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables import population
 from riskscan._inputs.tables.counts import Tabulated
-from riskscan._inputs.values.dates import Calendar, Span, read_spans
+from riskscan._inputs.values.dates import Calendar, Span, read_spans, undated
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.periods import Periods
 from riskscan._inputs.values.text import fold
@@ -154,9 +154,9 @@ def _times(
         calendar = Calendar(sunday=spans[-1, 0] % 7 == 0 and periods.usual_days == 7)
         in_iso = all(re.match(r"\d{4}", label) for label in labels)
         calendar = calendar if in_iso else replace(calendar, date_format=options.date_format)
-        together = read_spans(labels, place, calendar)
-        each = together or [(read_spans([x], place, calendar) or [None])[0] for x in labels]
-        known |= {label: span for label, span in zip(labels, each, strict=True) if span}
+        read = read_spans(labels, place, calendar)
+        labels = labels if read else undated(labels, calendar) or labels
+        known |= zip(labels, read or (), strict=False)
     elif _are_numbered(periods):
         known |= {x: (int(x), int(x) + 1) for x in labels if re.fullmatch(r"-?\d+", x)}
     for label in (label for label in labels if label not in known):

@@ -15,11 +15,12 @@ from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._report.disclosure import estimates, persons
 from riskscan._report.disclosure.clusters import Ledgers, release_findings, shared_clusters
+from riskscan._report.disclosure.data_sets import SetLedgers
 from riskscan._report.disclosure.ledger import Ledger
 from riskscan._report.disclosure.texts import Redactor
 from riskscan._report.finders import finder_of_findings
 from riskscan._scans.counts.suppression import under_null
-from riskscan._types import Counts, Flags, Floats, StudyData
+from riskscan._types import Counts, DataSet, Flags, Floats, StudyData
 
 
 def shared(contents: Contents) -> Contents:
@@ -57,7 +58,9 @@ def _redactor(contents: Contents, of_persons: bool) -> Redactor:
     paths = (config.results, *(file.path for file in input_files(config).values() if file.path))
     is_list = config.counts is None or config.counts.is_list or config.counts.is_satscan
     min_count, suppressed = config.disclosure.min_count, bool(study and study.counts.suppressed)
-    return Redactor(min_count, tuple(totals), paths, is_list or of_persons, of_persons, suppressed)
+    rare_set = any(0 < data.counts.total < min_count for data in (study.sets if study else ()))
+    kinds = is_list or of_persons, of_persons, suppressed, rare_set
+    return Redactor(min_count, tuple(totals), paths, *kinds)
 
 
 def _redact_texts(contents: Contents, redactor: Redactor, *failures: str) -> Contents:
@@ -93,9 +96,9 @@ def _open_ledgers(study: StudyData, min_count: int, sampled: bool) -> Ledgers:
             by_cell = np.bincount(individuals.cell, number, counts.cases.size)
             categories.append(Ledger(by_cell, min_count))
     totals = [np.where(counts.known, v, 0).sum(axis=1) for v in (counts.cases, counts.expected)]
-    return Ledgers(
-        study, cases, others, tuple(categories), np.allclose(totals[0], totals[1], rtol=1e-4)
-    )
+    by_period = np.allclose(totals[0], totals[1], rtol=1e-4)
+    sets = SetLedgers.of(study, min_count, others is not None)
+    return Ledgers(study, cases, others, tuple(categories), by_period, sets)
 
 
 def _without_small_counts(contents: Contents, min_count: int) -> Contents:
@@ -126,9 +129,11 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
         clusters = clusterings.get((True, name), clusterings.get((False, detector)))
         fits[name] = estimates.shared_fit(fit, by_period, withheld, clusters, min_count)
     detections = {name: clusterings[False, name] for name in contents.detections}
+    unknown = replace(counts, cases=np.full(shape, np.nan))
+    sets = tuple(DataSet(data.name, unknown) for data in study.sets)  # only their names remain
     return replace(
         contents,
-        study=replace(study, counts=counts, individuals=None),
+        study=replace(study, counts=counts, individuals=None, sets=sets),
         detections=detections,
         findings=contents.findings.with_clusters(against_map, detections),
         fits=fits,

@@ -9,6 +9,7 @@ from scipy.special import kl_div
 from riskscan._report.courses import near_members
 from riskscan._report.digits import as_shown
 from riskscan._report.disclosure import estimates
+from riskscan._report.disclosure.data_sets import SetLedgers
 from riskscan._report.disclosure.ledger import Ledger, ReleasedSum
 from riskscan._report.finders import Finder
 from riskscan._report.sentences import Description
@@ -16,7 +17,8 @@ from riskscan._types import Cluster, Clustering, Flags, Floats, Ints, StudyData
 
 # These tables and keys reveal no count. Any other is left out, unless this module rewrites it.
 _HARMLESS_TABLES = ("null", "number", "sensitivity", "dic", "dispersion", "parameters")
-_HARMLESS_KEYS = "round redrawn probability abrupt radius shape angle gini dispersion".split()
+_HARMLESS_KEYS = """round redrawn probability abrupt radius shape angle gini dispersion
+centre_point""".split()
 _LEVELS = np.array([0.001, 0.01, 0.05, 1])
 
 
@@ -29,6 +31,7 @@ class Ledgers:
     others: Ledger | None  # the controls, the people who are no case, or the patients with no event
     categories: tuple[Ledger, ...]
     rescaled_by_period: bool  # whether the study's expected cases add up to each period's cases
+    sets: SetLedgers
 
 
 def release_findings(ledgers: Ledgers, descriptions: list[Description]) -> None:
@@ -63,6 +66,8 @@ def shared_clusters(ledgers: Ledgers, finder: Finder) -> Clustering:
         tables["cells"] = cells[["cluster", "area", "expected", "tested"]]
     if "categories" in clustering.tables:
         tables["categories"] = _shared_categories(ledgers, clustering, clusters)
+    if "sets" in clustering.tables:
+        tables["sets"], clusters = _shared_sets(ledgers, finder, clusters, remaining_in)
     if "survival" in clustering.tables:
         tables["survival"] = _shared_curves(ledgers, clustering, clusters)
     if (table := clustering.tables.get("covariates")) is not None:
@@ -132,12 +137,7 @@ def _shared_cluster(
             persons, exact = cases.value + rest, False
     if exact and factor == 1:
         return cluster
-    expected = cluster.expected * factor
-    extra = {key: cluster.extra[key] for key in _HARMLESS_KEYS if key in cluster.extra}
-    p_value = _LEVELS[np.searchsorted(_LEVELS, cluster.p_value)] if cluster.p_value <= 1 else np.nan
-    if "recurrence" in cluster.extra:
-        extra["recurrence"] = cluster.extra["recurrence"] * cluster.p_value / p_value
-    redacted = replace(cluster, llr=np.nan, p_value=p_value, extra=extra | {"inexact": True})
+    expected, redacted = cluster.expected * factor, _coarsened(cluster)
     # Suppressed counts keep the method's estimates, which may differ from the ledger's.
     released = cases.value + (cluster.cases - cases.true if cases.estimated else 0)
     if np.isnan(released * factor):
@@ -146,6 +146,15 @@ def _shared_cluster(
     figures = _matching_ratios(cluster, cases, expected, total.with_estimates)
     figures |= {key: persons for key in ("people", "patients") if key in cluster.extra}
     return replace(redacted, cases=released, expected=expected, extra=redacted.extra | figures)
+
+
+def _coarsened(cluster: Cluster) -> Cluster:
+    """Return the cluster without its statistic, and with only the level of its p-value."""
+    extra = {key: cluster.extra[key] for key in _HARMLESS_KEYS if key in cluster.extra}
+    p_value = _LEVELS[np.searchsorted(_LEVELS, cluster.p_value)] if cluster.p_value <= 1 else np.nan
+    if "recurrence" in cluster.extra:
+        extra["recurrence"] = cluster.extra["recurrence"] * cluster.p_value / p_value
+    return replace(cluster, llr=np.nan, p_value=p_value, extra=extra | {"inexact": True})
 
 
 def _matching_ratios(
@@ -218,6 +227,31 @@ def _shared_categories(
         expected = as_shown(rows["expected"].where(common & is_exact))
         parts.append(rows.assign(cases=rows["cases"].mask(hidden), expected=expected))
     return pd.concat(parts)
+
+
+def _shared_sets(
+    ledgers: Ledgers, finder: Finder, shown: list[Cluster], remaining_in: dict[int, Flags]
+) -> tuple[pd.DataFrame, list[Cluster]]:
+    """Return the clusters' figures by data set, and the clusters without what would reveal them."""
+    table, parts, clusters = finder.found.tables["sets"], [], []
+    for number, cluster in enumerate(shown, 1):
+        rows, remaining = (
+            table[table["cluster"] == number],
+            remaining_in[cluster.extra.get("round", 1)],
+        )
+        periods, areas = map(np.unique, np.divmod(cluster.cells, remaining.shape[1]))
+        totals = [_select(remaining)]
+        totals += [_select(remaining, periods)] * _is_rescaled_by_period(ledgers, finder)
+        totals += [_select(remaining, areas=areas)] * ("space" in finder.conditioned_margins)
+        parts.append(ledgers.sets.shared_rows(rows, cluster, totals))
+        # The statistic follows from the figures of the data sets that count in it.
+        figures = parts[-1][["cases"] + ["expected"] * (finder.kind != "normal")]
+        if figures[rows["counted"]].isna().any(axis=None):
+            cluster = _coarsened(cluster)
+        clusters.append(
+            replace(cluster, extra={k: v for k, v in cluster.extra.items() if k != "sets"})
+        )
+    return pd.concat(parts), clusters
 
 
 def _shared_curves(ledgers: Ledgers, clustering: Clustering, shown: list[Cluster]) -> pd.DataFrame:

@@ -94,6 +94,7 @@ def in_zones(contents: Contents, people: Floats, min_count: int) -> Contents:
         has_denominator=old.has_denominator,
     )
     geography = Geography(ids, np.zeros((len(ids), 3)), sparse.csr_array((len(ids), len(ids))))
+    geography = replace(geography, centres=study.geography.centres)
     detections = {
         name: replace(
             clustering,

@@ -37,6 +37,7 @@ class Redactor:
     rows_are_persons: bool
     areas_are_persons: bool
     suppressed: bool = False  # whether any count is suppressed, which a file's totals could reveal
+    rare_set: bool = False  # whether a data set has few cases, which the others' could reveal
 
     @cached_property
     def _folders(self) -> list[str]:
@@ -75,7 +76,7 @@ class Redactor:
         text = self.without_ids(text)
         counts = [value for value in map(count, _NUMBER.finditer(text)) if value is not None]
         gaps = np.abs(np.subtract.outer(counts, [0, *self.totals, *counts]))
-        gives_away = self.suppressed and re.search(r"\b(sub)?totals?\b", text)
+        gives_away = self.rare_set or (self.suppressed and re.search(r"\b(sub)?totals?\b", text))
         if not (gives_away or ((gaps > 0.1) & (gaps < self.min_count)).any()):
             return text
         stated = [total for total in self.totals if total >= self.min_count]

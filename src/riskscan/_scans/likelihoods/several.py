@@ -115,7 +115,7 @@ class Several(Summed):
         return any(part.overdispersed for part in self.parts.values())
 
     def totals(self, found: np.ndarray, spans: Ints) -> Floats:
-        options, columns = self.options, []
+        options, columns = self.options, list[Any]()
         for part, terms in zip(self.parts.values(), self._split(found), strict=True):
             scanned = part.minimum(options.min_cases) if isinstance(part, OfCounts) else 0
             columns += [[options.min_cases / scanned if scanned else 1], part.totals(terms, spans)]
