@@ -1,5 +1,6 @@
 """The rows behind a study's cases: when each was reported, its id, and its place in the study."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -89,3 +90,24 @@ def with_rows(feed: Feed, grid: Grid, timeline: Timeline, source: Table) -> Feed
     columns = source.frame.loc[frame.index].astype(object).map(as_text) if "id" in frame else None
     day = day_before(covered[-1][1]) if covered else str(period_numbers(grid.periods.labels)[-1])
     return replace(feed, day=day, cases=cases, columns=columns)
+
+
+def joined_feeds(feeds: Mapping[str, Feed]) -> Feed:
+    """Return the feed of several data sets, which is stale if any of them is."""
+
+    def joined(name: str) -> pd.DataFrame | None:
+        tables = {k: t for k, feed in feeds.items() if (t := getattr(feed, name)) is not None}
+        return pd.concat(tables, names=["set", "line"]) if tables else None
+
+    cases, columns, lost = map(joined, ("cases", "columns", "set_aside"))
+    if cases is not None:  # one person may have a case in each
+        sets = cases.index.get_level_values("set")
+        cases["id"] = cases["id"].where(cases["id"] == "", sets + ": " + cases["id"])
+    if columns is not None and "set" not in columns:
+        columns.insert(0, "set", columns.index.get_level_values("set"))
+    day = next((feed.day for feed in feeds.values() if feed.day), None)
+    latest = min((feed.latest_row for feed in feeds.values() if feed.latest_row), default=None)
+    stale = any(feed.stale for feed in feeds.values())
+    return Feed(
+        day, latest, stale, None if lost is None else lost.reset_index("set"), cases, columns
+    )
