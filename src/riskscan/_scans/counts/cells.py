@@ -4,16 +4,18 @@ from collections.abc import Collection
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskscan._config.detector_kinds import CountScan
+from riskscan._scans.counts import batches
 from riskscan._scans.counts.effect import fitted_risk
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.counts.regional import Draw, regional_factor
-from riskscan._scans.counts.suppression import Scores, Suppressor, with_cluster
-from riskscan._scans.counts.weighting import Weighted, past_periods
+from riskscan._scans.counts.suppression import Margins, Scores, Suppressor, with_cluster
+from riskscan._scans.counts.weighting import Weighted, past_periods, weighted
 from riskscan._scans.parts import Likelihood
 from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, StudyData
 
@@ -42,6 +44,17 @@ class OfCounts(Likelihood):
             return self.scores(self.cases)
         source = self.weighted or self
         return source.cases, source.expected
+
+    def allow_for_dispersion(self, options: CountScan, seed: int, totals: Margins) -> None:
+        """Set `weighted`, if the counts vary more than Poisson counts with these fixed totals."""
+        past = past_periods(self.study, options)
+        if not (past and batches.is_sparse(self.cases, self.expected)):
+            self.weighted = weighted(self.study, options, self.cases, self.expected, totals)
+        elif size := batches.usual_batch(self.cases[:past], self.expected[:past]):
+            likelihood: Any = type(self)
+            independent = options.model_copy(update={"published": True})
+            plain = likelihood(batches.in_batches(self.study, size), independent, seed)
+            self.weighted = batches.Batched.of(self.cases, self.expected, plain)
 
     def measure_regional_noise(self, options: CountScan, seed: int, draw: Draw) -> None:
         if self.checks_dispersion and (past := past_periods(self.study, options)):

@@ -26,6 +26,7 @@ _FEWEST_PAIRS = 10  # independent ones; fewer cannot tell a cluster from noise
 _MOST_PAIRS = 10_000  # more would only cost time
 # The shares of a typical cell's extra variance that may be noise, and not batches.
 _NOISE_SHARES = np.array([0, 0.01, 0.04, 0.1, 0.2, 0.32, 0.46, 0.62, 0.8, 0.93, 1])
+_ROOM = 2  # times the extra variance that the counts themselves show
 _STEPS = 12  # of a grid over the extra variance
 
 
@@ -59,7 +60,9 @@ class Dispersion:
         upper tail is the heavier and so the safer to assume.
         """
         point = generator.choice(len(self.probability), p=self.probability)
-        variance = self.noise[point] + self.noise[point] ** 2 / 2
+        noise = self.noise[point]
+        # A variance far above 1 on the log scale would put all of an area's cases into one cell.
+        variance = noise + noise**2 / 2 if noise <= 1 else 1.5 + np.log(noise)
         factors = generator.lognormal(-variance / 2, variance**0.5, expected.shape)
         if self.batches[point]:
             shape = np.maximum(expected * factors / self.batches[point], 1e-9)
@@ -128,7 +131,12 @@ def estimate(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Disper
     evidence = pairs
     if len(cases) == 1:
         evidence = adjacent_pairs(cases, _with_patch(cases[0], expected[0], graph)[None], graph)
-    return _posterior(pairs) if _is_evident(evidence) else None
+    if not _is_evident(evidence):
+        return None
+    # Among mostly empty cells, each pair holds one batch, and any larger dispersion fits as well.
+    # But all cells together cannot vary much more than their cases share cells.
+    most = _ROOM * max((cases * (cases - 1)).sum(), 1)
+    return _posterior(pairs, expected.sum() / most, (expected**2).sum() / most)
 
 
 def _with_patch(cases: Floats, expected: Floats, graph: sparse.csr_array) -> Floats:
@@ -160,18 +168,22 @@ def _is_evident(pairs: Pairs) -> bool:
     return max(others) > poisson + _EVIDENT
 
 
-def _posterior(pairs: Pairs) -> Dispersion:
-    """Return the posterior of `batches` and `noise`, on a grid that narrows to likely values."""
+def _posterior(pairs: Pairs, per_batches: float, per_noise: float) -> Dispersion:
+    """Return the posterior of `batches` and `noise`, on a grid that narrows to likely values.
+
+    It is 0 where `batches` x `per_batches` + `noise` x `per_noise` exceeds 1.
+    """
     typical = np.median(pairs.sizes)
     sizes = np.quantile(pairs.sizes, np.linspace(0, 1, 101)) / typical
     columns = []
     for share in _NOISE_SHARES:
         relative = 1 - share + share * sizes
+        most = 1 / ((1 - share) * per_batches + share / typical * per_noise)
         steps = np.linspace(np.log(0.02 / relative.max()), np.log(1e4), _STEPS)
         for _ in range(3):
             extra = np.exp(steps)
             terms = (1 - share) * extra, share * extra / typical
-            fit = pairs.log_likelihood(*terms)
+            fit = np.where(extra <= max(most, extra[0]), pairs.log_likelihood(*terms), -np.inf)
             near = np.flatnonzero(fit >= fit.max() - 6)
             width = steps[1] - steps[0]
             if len(near) > _STEPS // 2:

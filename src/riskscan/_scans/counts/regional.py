@@ -7,6 +7,7 @@ multiplies its null statistics by the ratio of the observed variation to that of
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from riskscan._distances import squared_from
 from riskscan._random import stream
@@ -26,9 +27,10 @@ def regional_factor(
     if np.count_nonzero(cases[:past].any(axis=1)) < _FEWEST_PERIODS:
         return 1.0
     circles = _circles(geography, expected.sum(axis=0))
+    roughness = _roughness_of(expected[:past], circles)
     drawn = (draw(stream(seed, "regional", number))[:, :, 0] for number in range(_DRAWS))
-    by_chance = np.array([_roughness(null[:past], expected[:past], circles) for null in drawn])
-    observed = _roughness(cases[:past], expected[:past], circles)
+    by_chance = np.array([roughness(null[:past]) for null in drawn])
+    observed = roughness(cases[:past])
     evident = observed > by_chance.mean() + _EVIDENT * by_chance.std() > 0
     return observed / by_chance.mean() if evident else 1.0
 
@@ -42,17 +44,21 @@ def _circles(geography: Geography, size: Floats) -> Floats:
     return 1.0 * np.column_stack(circles)
 
 
-def _roughness(cases: Floats, expected: Floats, circles: Floats) -> float:
-    """Return a high quantile, over circles, of the period-to-period variance of their case shares.
+def _roughness_of(expected: Floats, circles: Floats) -> Callable[[Floats], float]:
+    """Return a measure of how much the circles' shares of the cases vary from period to period.
 
-    Each variance is relative to the binomial one, up to a factor that null data have too. A lasting
-    outbreak changes a share only twice, and so adds little.
+    It is a high quantile over the circles. Each variance is relative to the binomial one, up to a
+    factor that null data have too. A lasting outbreak changes a share only twice, and adds little.
     """
     used = expected.any(axis=1)
-    cases, expected = cases[used], expected[used]
-    totals = expected.sum(axis=1, keepdims=True)
-    share, departure = expected @ circles / totals, (cases - expected) @ circles / totals
+    totals, inside = expected[used].sum(axis=1, keepdims=True), expected[used] @ circles
     weight = totals[1:] * totals[:-1] / (totals[1:] + totals[:-1])
-    binomial = (share * (1 - share)).sum(axis=0) + 1e-9
-    ratios = (weight * np.diff(departure, axis=0) ** 2).sum(0) / binomial
-    return float(np.quantile(ratios, _ROUGHEST))
+    binomial = (inside / totals * (1 - inside / totals)).sum(axis=0) + 1e-9
+
+    def roughness(cases: Floats) -> float:
+        few = np.count_nonzero(cases) < cases.size / 10
+        departure = ((sparse.csr_array(cases) if few else cases) @ circles)[used] - inside
+        ratios = (weight * np.diff(departure / totals, axis=0) ** 2).sum(0) / binomial
+        return float(np.quantile(ratios, _ROUGHEST))
+
+    return roughness

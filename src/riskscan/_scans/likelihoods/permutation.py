@@ -12,7 +12,6 @@ from riskscan._errors import Note
 from riskscan._graphs import split_by
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.ratio import poisson_score, risk_limits
-from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._types import Cluster, Floats, Individuals, Ints, StudyData
 
@@ -37,7 +36,7 @@ class Permutation(OfCounts, Summed):
         self.expected = (by_period.tocsr() @ by_area.tocsr()).toarray()
         if not options.published:
             self.margins, self.checks_dispersion = ("time", "space"), True
-            self.weighted = weighted(study, options, self.cases, self.expected, self.margins)
+            self.allow_for_dispersion(options, seed, self.margins)
         self.observed, self.fixed = (values[:, :, None] for values in self.tested)
         self.measure_regional_noise(options, seed, self.draw)
         self.size = self.cases.sum(axis=0)

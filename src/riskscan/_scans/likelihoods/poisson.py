@@ -65,7 +65,7 @@ class Poisson(OfCounts, Summed):
             if isinstance(options, SummingScan) and self.checks_dispersion and not self.weighted:
                 self.scores = Scores(self.suppress, seed)
         elif self.checks_dispersion:
-            self.weighted = weighted(study, options, self.cases, self.expected, totals)
+            self.allow_for_dispersion(options, seed, totals)
         self.observed, self.fixed = (values[:, :, None] for values in self.tested)
         self.measure_regional_noise(options, seed, self.draw)
 
