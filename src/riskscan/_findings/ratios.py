@@ -13,13 +13,19 @@ from riskscan._evaluate.intervals import (
     searched_interval,
 )
 from riskscan._findings.finding import LIMITS
-from riskscan._findings.questions import doubt, kind_of
+from riskscan._findings.questions import conditioned_margins, doubt, kind_of
 from riskscan._types import Cluster, Clustering, Counts, Ints, StudyData
 
 
 def is_contrasted(options: Method | Model, cluster: Cluster) -> bool:
-    """Return whether a cluster was tested against the other cells, not its expected cases."""
-    return cluster.extra.get("relative_risk", np.nan) >= 0 and getattr(options, "rescale", True)
+    """Return whether a cluster was tested against the other cells, not its expected cases.
+
+    Against an area's usual level, a first outbreak has an infinite ratio, which says nothing.
+    """
+    ratio = cluster.extra.get("relative_risk", np.nan)
+    if ratio == np.inf and "space" in conditioned_margins(options):
+        return False
+    return ratio >= 0 and getattr(options, "rescale", True)
 
 
 def shape_penalty(options: Method | Model, result: Clustering, number: int) -> float:
