@@ -7,7 +7,7 @@ from scipy import special
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
-from riskscan._inputs.notes import inform
+from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.time import OUTSIDE
 from riskscan._inputs.tables.whole_file import WholeFile, off_map
@@ -76,15 +76,14 @@ def _judge(
         if not (selected and whole.unplaced_share <= limit and chance > _BY_CHANCE):
             key = "period" if weight[undated].sum() > weight[strays].sum() else "area"
             raise _too_many(records.rows(undated if key == "period" else strays), key, share, limit)
-    recent = np.zeros(len(lost), bool)
-    if whole.timeline:
+    file = records.table.file
+    inform(f"{file}: set aside {amount} that cannot be placed, as `data/set_aside.csv` lists.")
+    if whole.timeline:  # only those of the last days could hide a signal
         ends = whole.ends(records)
-        recent = strays & (ends > (whole.timeline.end or ends.max()) - _RECENT_DAYS)
-    text = f"{records.table.file}: set aside {amount} that cannot be placed"
-    if recent.any():
-        text += f", with {plural(weight[recent].sum(), noun)} of the last {_RECENT_DAYS} days"
-    warning = bool(recent.any()) or not whole.timeline
-    inform(f"{text}. `data/set_aside.csv` lists the rows.", warning)
+        recent = in_study & (ends > (whole.timeline.end or ends.max()) - _RECENT_DAYS)
+        if weight[recent & strays].sum() > USUAL_SHARE * weight[recent].sum():
+            text = f"over {USUAL_SHARE:.0%} of the last week's cases cannot be placed, and were set"
+            warn(f"{file}: {text} aside. `data/set_aside.csv` lists their rows.")
 
 
 def _too_many(lost: Records, key: str, share: float, limit: float) -> RiskscanError:
