@@ -274,6 +274,7 @@ class CountScan(Directed, Repeatable):
         }
         swapped |= "space" in self.adjust and bool(by_period)
         per_cell = 2e-6 if "smooth" in self.adjust else 2e-7
+        per_cell /= 10 if getattr(self, "prospective", False) else 1  # its cells are mostly empty
         swapping = 1.2e-6 * facts["cases"] * swapped
         return 2e-4 + per_cell * facts["areas"] * len(facts["periods"]) + swapping
 

@@ -69,4 +69,7 @@ def _detector_need(options: Method, plan: Plan, rule: str, wildcards: Any) -> Ne
     megabytes += options.fit_cost(facts)[1]
     # Halves side by side keep more cores busy than the threads of one do.
     alone = rule == "stability_batch" and seconds < 2 * JOB_SECONDS
-    return Need(seconds, megabytes, 1 if alone else 8)
+    morning = getattr(options, "prospective", False)
+    alone |= morning and bool(plan.value) and seconds < 2 * JOB_SECONDS  # and so do values of `by`
+    usual = 0.1 if morning and getattr(options, "stops_at", None) else 1
+    return Need(seconds, megabytes, 1 if alone else 8, usual=usual)

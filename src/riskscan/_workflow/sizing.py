@@ -57,6 +57,8 @@ def _later_rounds(options: Method, facts: Facts) -> int:
     usual = 2 + facts["areas"] * len(facts["periods"]) // 700
     if not getattr(options, "published", True):  # its rounds take several clusters each
         usual = min(usual, 15)
+    if getattr(options, "prospective", False):  # most mornings have no signal
+        usual = 1
     return min(usual, (getattr(limits, "max_rounds", None) or usual + 1) - 1)
 
 
