@@ -16,6 +16,7 @@ from benchmarks import (
     reproduction,
     satscan,
     scans,
+    service,
     waiting,
     workflow,
 )
@@ -31,6 +32,7 @@ BENCHMARKS = {
         inputs,
         calibration,
         workflow,
+        service,
         waiting,
         estimates,
         reproduction,
