@@ -17,6 +17,8 @@ from riskscan._types import SIGNS, StudyData
 
 _COLUMNS = """signal state finding areas main_area start end cases expected added p_value
 recurrence""".split()
+_TYPES = {"finding": "Int64", "areas": "Int64"}
+_TYPES |= dict.fromkeys(("cases", "expected", "added", "p_value", "recurrence"), "float")
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +154,7 @@ def signal_table(run: Run, period_days: float | None, numbers: Sequence[int] = (
         }
         rows.append(row if seen.state == "ended" else row | figures)
     rows.sort(key=lambda row: STATES.index(row["state"]))
-    return pd.DataFrame(rows, columns=_COLUMNS).astype({"finding": "Int64", "areas": "Int64"})
+    return pd.DataFrame(rows, columns=_COLUMNS).astype(_TYPES)
 
 
 def _line_list(study: StudyData | None, lines: pd.DataFrame) -> pd.DataFrame:

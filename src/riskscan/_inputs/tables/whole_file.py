@@ -119,7 +119,8 @@ class WholeFile:
         spans = self.timeline.keys if options.is_list else self.timeline.spans
         step = int(np.median(np.diff([*spans.values()])))
         gap = freshness.missing_days(ends, end)
-        stale = gap >= stale_after if stale_after else freshness.is_stale(ends, end, step)
+        unusual = freshness.is_stale(ends, end, step, by_chance=options.absent != "error")
+        stale = gap >= stale_after if stale_after else unusual
         if stale:
             text = f"it has no row for the last {plural(gap, 'day')} up to `counts.end`, so no"
             warn(

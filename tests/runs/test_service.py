@@ -1,0 +1,182 @@
+"""A daily service, run as a scheduler runs it."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+from riskscan._tables import read_table
+
+from helpers.case_lists import CORNER, SCAN, case_list
+from helpers.running import command, edit, killed, riskscan_command, run
+from helpers.studies import planted, project, write_config
+
+pytestmark = pytest.mark.xdist_group("service")
+COUNTS = {"path": "cases.csv", "area": "tract", "period": "onset", "one_row_per_case": True}
+COUNTS |= {"period_unit": "day", "days": 90, "end": "yesterday", "id": "case"}
+DETECT = {"daily": {"method": "kulldorff", **SCAN, "alpha": 0.01}}
+
+
+def cases():
+    """Flu has an outbreak on 29 to 31 December, and mumps has three cases."""
+    flu = case_list(30)[0].query("onset <= '2024-12-31'").assign(disease="flu")
+    others = [("003", "2024-12-01", "mumps")] * 2 + [("020", "2024-11-01", "mumps")]
+    others += [("out of town", "2024-12-20", "flu"), ("004", "2019-01-01", "<b>=old</b>")]
+    table = pd.concat([flu, pd.DataFrame(others, columns=flu.columns)], ignore_index=True)
+    return table.assign(case=[f"0{7000 + n}" for n in table.index], note="=secret()", new="mine")
+
+
+def set_up(folder, **keys):
+    case_list()[1].to_file(folder / "tracts.gpkg")
+    cases().to_csv(folder / "cases.csv", index=False)
+    write_config(folder, counts=COUNTS, map={"path": "tracts.gpkg"}, detect=DETECT, **keys)
+    return folder
+
+
+def morning(folder, today, *options):
+    environment = {"RISKSCAN_TODAY": today}
+    done = riskscan_command(folder, "run", "config.yaml", *options, environment=environment)
+    return done, json.loads((folder / "results/status.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    """Two mornings by disease. The folder `first` is a copy of the first one's results."""
+    folder = set_up(tmp_path_factory.mktemp("service"), by="disease")
+    for today in ("2024-12-31", "2025-01-01"):
+        done, _ = morning(folder, today)
+        assert done.returncode == 0, done.stderr
+        if today == "2024-12-31":
+            shutil.copytree(folder / "results", folder / "first")
+    return folder
+
+
+def test_a_signal_keeps_its_id_and_lists_its_cases(served):
+    first, second = (
+        json.loads((served / f"{n}/status.json").read_text()) for n in ("first", "results")
+    )
+    assert (first["status"], first["day"], first["new"]) == (
+        "signal",
+        "2024-12-30",
+        ["flu: 2024-12-30a"],
+    )
+    assert (second["new"], second["growing"], second["set_aside"]) == ([], ["flu: 2024-12-30a"], 1)
+    assert second["values"] == {"flu": "signal", "mumps": "quiet", "<b>=old</b>": "quiet"}
+    inside = cases().query(f"tract in {CORNER} and onset >= '2024-12-29'")
+    lines = pd.read_csv(served / "results/by/flu/line_lists/2024-12-30a.csv", dtype=str)
+    assert lines.columns.tolist() == ["new_", *inside.columns]
+    assert sorted(lines["case"]) == sorted(inside["case"]) and set(lines["note"]) == {"'=secret()"}
+    assert ((lines["new_"] == "True") == (lines["onset"] == "2024-12-31")).all()
+    added = (inside["onset"] == "2024-12-31").sum()
+    (signal,) = read_table(served / "results/by/flu/signals.csv").to_dict("records")
+    assert (signal["state"], signal["cases"], signal["added"]) == ("growing", len(inside), added)
+    assert f"2024-12-30a, with {added} cases added" in (served / "results/findings.txt").read_text()
+
+
+def test_what_is_shared_names_no_case_and_no_small_count(served):
+    pages = [*served.glob("results/**/report.html"), *served.glob("results/**/findings.txt")]
+    texts = "".join(path.read_text() for path in pages)
+    assert len(pages) == 8 and "&lt;b&gt;=old" in texts
+    assert not any(word in texts for word in ("secret", "out of town", ">0760", "3 cases"))
+    assert "<b>=old" not in "".join(path.read_text() for path in pages[:4])
+    summary = read_table(served / "results/summary.csv").set_index("value")
+    assert summary.loc["mumps", ["status", "cases", "findings"]].tolist() == ["quiet", 3, 0]
+    assert all((served / "results" / name / "report.html").exists() for name in summary["folder"])
+
+
+def test_a_morning_leaves_nothing_of_the_one_before(served):
+    def names(folder):
+        return len([path for path in (served / folder).rglob("*") if path.is_file()])
+
+    assert names("results") == names("first")
+
+
+def test_a_replay_says_what_the_mornings_said(served):
+    environment = {"RISKSCAN_TODAY": "2025-01-01"}
+    history = (served / "results/history.json").read_bytes()
+    done = riskscan_command(served, "replay", "config.yaml", "--days", "2", environment=environment)
+    assert "flu: 1 signal, on 2 of 2 runs" in done.stdout, done.stderr
+    replayed = read_table(served / "results/replay/signals.csv").drop(columns=["value", "day"])
+    real = pd.concat(read_table(served / f"{n}/by/flu/signals.csv") for n in ("first", "results"))
+    pd.testing.assert_frame_equal(replayed, real.drop(columns="finding").reset_index(drop=True))
+    assert (served / "results/history.json").read_bytes() == history
+    shutil.rmtree(served / "results/replay")
+
+
+def test_a_value_that_fails_stops_no_other_and_a_repeated_day_says_the_same(served, tmp_path):
+    folder = shutil.copytree(served, tmp_path / "copy")
+    settings = {"mumps": {"detect": {"daily": {"likelihood": "poisson"}}}}
+    edit(folder, lambda content: content.update(by={"column": "disease", "settings": settings}))
+    history = (folder / "results/history.json").read_bytes()
+    done, status = morning(folder, "2025-01-01")
+    assert done.returncode == 1 and "Error: mumps: `detect.daily`" in done.stderr
+    assert (status["status"], status["growing"]) == ("failed", ["flu: 2024-12-30a"])
+    assert "Growing" in done.stdout and not (folder / "results/by/mumps/report.html").exists()
+    assert (folder / "results/history.json").read_bytes() == history
+    checked = riskscan_command(
+        folder, "check", "config.yaml", "--config", "counts={end: 2024-12-02}"
+    )
+    assert "to 2024-12-02" in checked.stdout and "Error: mumps" in checked.stderr
+
+
+def test_a_killed_run_a_stale_feed_and_a_lost_file_are_told_apart(tmp_path):
+    set_up(tmp_path, surveillance={"history": "kept/signals.json"})
+    ready, environment = (tmp_path / "results/detect").exists, {"RISKSCAN_TODAY": "2024-12-31"}
+    with killed(command("run", "config.yaml"), tmp_path, ready, environment):
+        pass
+    assert json.loads((tmp_path / "results/status.json").read_text())["status"] == "running"
+    assert morning(tmp_path, "2025-01-01")[1]["new"] == ["2024-12-31a"]
+    done, status = morning(tmp_path, "2025-06-01")
+    assert (done.returncode, status["status"], status["latest_row"]) == (0, "stale", "2024-12-31")
+    assert "out of date" in done.stdout and not list(tmp_path.glob("results/line_lists/*"))
+    (tmp_path / "cases.csv").unlink()
+    status = morning(tmp_path, "2025-06-02")[1]
+    assert status["status"] == "failed" and "no such file" in status["errors"][0]
+    runs = json.loads((tmp_path / "kept/signals.json").read_text())["series"]["all"]
+    assert [each["day"] for each in runs] == ["2024-12-31", "2025-05-31"]
+    (tmp_path / "config.yaml").write_text("counts: [")
+    assert "not valid YAML" in morning(tmp_path, "2025-06-03")[1]["errors"][0]
+
+
+@pytest.mark.slow
+def test_by_gives_each_value_the_results_of_a_run_of_its_own(tmp_path):
+    methods = {"detect": {"s": {"method": "averaged", "replicates": 99}}, "held_out": False}
+    project(tmp_path, **methods, models={"m": {"engine": "laplace", "draws": 200}})
+    tables = {"F": planted(seed=1)[0], "M": planted(risk=1, seed=2)[0]}
+    tables["X"] = tables["M"].assign(cases=0)
+    pd.concat(tables, names=["sex"]).reset_index("sex").to_csv(tmp_path / "counts.csv", index=False)
+    run(tmp_path, "--config", "counts={where: {sex: F}}")
+    alone = {
+        name: (tmp_path / "out" / name).read_bytes()
+        for name in ("findings.csv", "models/m/risks.csv")
+    }
+    edit(tmp_path, lambda content: content.update(by="sex"))
+    assert "Findings for 1 of 3 values" in run(tmp_path).stdout
+    assert {name: (tmp_path / "out/by/f" / name).read_bytes() for name in alone} == alone
+    assert not (tmp_path / "out/models").exists() and not (tmp_path / "out/status.json").exists()
+    summary = read_table(tmp_path / "out/summary.csv")
+    assert summary["status"].tolist() == ["findings", "quiet", "quiet"]
+    assert summary["cases"].tolist() == [table["cases"].sum() for table in tables.values()]
+    before = (tmp_path / "out/by/f/models/m/draws.nc").stat().st_mtime_ns
+    failing = {
+        "M": {
+            "models": {"m": {"partition": {"order": 0}, "family": "binomial"}},
+            "map": {"region": "id"},
+        }
+    }
+    edit(tmp_path, lambda content: content.update(by={"column": "sex", "settings": failing}))
+    riskscan_command(tmp_path, "run", "config.yaml")
+    assert (tmp_path / "out/by/f/models/m/draws.nc").stat().st_mtime_ns == before
+
+
+@pytest.mark.slow
+def test_the_example_runs_as_it_is(tmp_path):
+    assert (
+        riskscan_command(tmp_path, "init", "my service", "--example", "surveillance").returncode
+        == 0
+    )
+    run(tmp_path / "my service")
+    status = json.loads((tmp_path / "my service/results/surveillance/status.json").read_text())
+    assert [name.split(":")[0] for name in status["new"]] == ["legionellosis", "salmonellosis"]
+    assert status["status"] == "signal" and status["values"]["measles"] == "quiet"
