@@ -171,7 +171,9 @@ def test_the_values_join_spellings_and_leave_out_totals_and_blanks():
     found = values(ROWS + more, {"column": "disease", "settings": {"Mumps": {}, "polio": {}}})
     assert found["values"] == {"flu": None, "mumps": "Mumps", "polio": "polio"}
     assert [note["warning"] for note in found["notes"]] == [True, False, False]
-    assert read(ROWS + more, top={"by": "disease"}, value="flu").counts["cases"].sum() == 241
+    flu = read(ROWS + more, top={"by": "disease"}, value="flu")
+    assert flu.counts["cases"].sum() == 241 and said(flu, "of 481 cases read")
+    assert not said(flu, str(len(ROWS + more)))  # which would give the rare values away
     assert "Did you mean 'mumps'" in str(values(ROWS, {"column": "disease", "values": "mump"}))
 
 

@@ -132,7 +132,7 @@ def test_the_daily_run_of_the_docs(tmp_path):
     write_config(tmp_path, **config)
     for day, finding in (
         ("2024-12-20", "no significant"),
-        ("2024-12-31", "1. Excess cases in areas 00"),
+        ("2024-12-31", "1. New: Excess cases in areas 00"),
     ):
         run(tmp_path, "--config", f"counts={{end: {day}}}", f"results=signals/{day}")
         said = Path(tmp_path, "signals", day, "findings.txt").read_text()

@@ -127,17 +127,14 @@ def read_study(
                 sections = config.counts, config.map, config.merge
                 study = build_counts_study(*sections, covariates, categorical or (), tables, scope)
         except NoCases as error:
-            error.notes = _worded(said, config, scope)
+            error.notes = _of_scope(said, scope)
             raise
-    return replace(study, notes=_worded(said, config, scope))
+    return replace(study, notes=_of_scope(said, scope))
 
 
-def _worded(notes: list[Note], config: Analysis, scope: Scope) -> tuple[Note, ...]:
-    """Return the notes, naming `by` for the filter that it adds to the config's `where`."""
-    if scope.group is None:
-        return tuple(notes)
-    key = "`where` with `by`" if any(f.where for f in input_files(config).values()) else "`by`"
-    return tuple(replace(note, text=note.text.replace("`where`", key)) for note in notes)
+def _of_scope(notes: list[Note], scope: Scope) -> tuple[Note, ...]:
+    """Return the notes without the size of the whole file, which could reveal a rare value's."""
+    return tuple(note for note in notes if not (scope.group and "`where` keeps" in note.text))
 
 
 def read_values(config: Analysis, checksums: changes.Checksums) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from riskscan._inputs.tables.layout import Layout, as_list
 from riskscan._inputs.tables.population_file import open_population
 from riskscan._inputs.tables.reading import read_records
 from riskscan._inputs.tables.records import Records
+from riskscan._inputs.tables.stacking import NOT_SELECTED
 from riskscan._inputs.tables.time import assign_periods
 from riskscan._inputs.tables.whole_file import WholeFile, off_map
 
@@ -79,7 +80,9 @@ class CaseFile:
             people = read_records(*opened, selected, atlas)
 
         def read(layout: Layout, table: Table = self.table) -> Records:
-            return read_records(table, layout, selected, selected, atlas, people)
+            records = read_records(table, layout, selected, selected, atlas, people)
+            others = records.left_out.get(NOT_SELECTED, 0) * bool(scope.group)
+            return records.with_left_out(NOT_SELECTED, -others)  # other values are not left out
 
         if columns := _category_columns(options):
             return outcomes.read_category_columns(read, self.layout, columns), people

@@ -16,6 +16,8 @@ from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.timeline import ONLY_PERIOD
 from riskscan._inputs.values.words import total_certainty
 
+NOT_SELECTED = "by `where`"
+
 
 def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Records:
     """Return a table's records: apply `where`, read the numbers, and stack any wide columns.
@@ -47,7 +49,7 @@ def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Rec
     if "period" not in frame:
         frame["period"] = pd.Categorical([ONLY_PERIOD] * len(frame))
 
-    left_out = {"by `where`": float((~kept).sum())} if is_list else {}
+    left_out = {NOT_SELECTED: float((~kept).sum())} if is_list else {}
     read, optional = {}, ~kept | (total_bits > 0)
     for role, headers in values.items():
         columns, counted = as_list(headers), role in ("cases", "controls")
@@ -72,7 +74,7 @@ def stack(source: Table, layout: Layout, file: File, options: CountsFile) -> Rec
         if dashed is not None:
             frame[f"dash {role}"] = np.broadcast_to(dashed[:, kept], shape).ravel()
         if role == "cases":  # a column of totals that the config omits does not count as read
-            left_out["by `where`"] = float(np.nansum(numbers[:n_named, ~kept]))
+            left_out[NOT_SELECTED] = float(np.nansum(numbers[:n_named, ~kept]))
             left_out["in totals"] = -float(np.nansum(numbers[n_named:, kept]))
     # A row with nobody at risk may show its 0 although other zeros are suppressed.
     zeros = "cases" in read and bool(((read["cases"] == 0) & (read.get("population") != 0)).any())
