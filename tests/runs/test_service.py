@@ -8,30 +8,11 @@ import pytest
 
 from riskscan._tables import read_table
 
-from helpers.case_lists import CORNER, SCAN, case_list
+from helpers.case_lists import CORNER, daily_service, diseases
 from helpers.running import command, edit, killed, riskscan_command, run
-from helpers.studies import planted, project, write_config
+from helpers.studies import planted, project
 
 pytestmark = pytest.mark.xdist_group("service")
-COUNTS = {"path": "cases.csv", "area": "tract", "period": "onset", "one_row_per_case": True}
-COUNTS |= {"period_unit": "day", "days": 90, "end": "yesterday", "id": "case"}
-DETECT = {"daily": {"method": "kulldorff", **SCAN, "alpha": 0.01}}
-
-
-def cases():
-    """Flu has an outbreak on 29 to 31 December, and mumps has three cases."""
-    flu = case_list(30)[0].query("onset <= '2024-12-31'").assign(disease="flu")
-    others = [("003", "2024-12-01", "mumps")] * 2 + [("020", "2024-11-01", "mumps")]
-    others += [("out of town", "2024-12-20", "flu"), ("004", "2019-01-01", "<b>=old</b>")]
-    table = pd.concat([flu, pd.DataFrame(others, columns=flu.columns)], ignore_index=True)
-    return table.assign(case=[f"0{7000 + n}" for n in table.index], note="=secret()", new="mine")
-
-
-def set_up(folder, **keys):
-    case_list()[1].to_file(folder / "tracts.gpkg")
-    cases().to_csv(folder / "cases.csv", index=False)
-    write_config(folder, counts=COUNTS, map={"path": "tracts.gpkg"}, detect=DETECT, **keys)
-    return folder
 
 
 def morning(folder, today, *options):
@@ -43,7 +24,7 @@ def morning(folder, today, *options):
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     """Two mornings by disease. The folder `first` is a copy of the first one's results."""
-    folder = set_up(tmp_path_factory.mktemp("service"), by="disease")
+    folder = daily_service(tmp_path_factory.mktemp("service"), by="disease")
     for today in ("2024-12-31", "2025-01-01"):
         done, _ = morning(folder, today)
         assert done.returncode == 0, done.stderr
@@ -63,7 +44,7 @@ def test_a_signal_keeps_its_id_and_lists_its_cases(served):
     )
     assert (second["new"], second["growing"], second["set_aside"]) == ([], ["flu: 2024-12-30a"], 1)
     assert second["values"] == {"flu": "signal", "mumps": "quiet", "<b>=old</b>": "quiet"}
-    inside = cases().query(f"tract in {CORNER} and onset >= '2024-12-29'")
+    inside = diseases().query(f"tract in {CORNER} and onset >= '2024-12-29'")
     lines = pd.read_csv(served / "results/by/flu/line_lists/2024-12-30a.csv", dtype=str)
     assert lines.columns.tolist() == ["new_", *inside.columns]
     assert sorted(lines["case"]) == sorted(inside["case"]) and set(lines["note"]) == {"'=secret()"}
@@ -71,7 +52,8 @@ def test_a_signal_keeps_its_id_and_lists_its_cases(served):
     added = (inside["onset"] == "2024-12-31").sum()
     (signal,) = read_table(served / "results/by/flu/signals.csv").to_dict("records")
     assert (signal["state"], signal["cases"], signal["added"]) == ("growing", len(inside), added)
-    assert f"2024-12-30a, with {added} cases added" in (served / "results/findings.txt").read_text()
+    said = (served / "results/findings.txt").read_text()
+    assert added < 5 and "2024-12-30a, with fewer than 5 cases added" in said
 
 
 def test_what_is_shared_names_no_case_and_no_small_count(served):
@@ -121,7 +103,7 @@ def test_a_value_that_fails_stops_no_other_and_a_repeated_day_says_the_same(serv
 
 
 def test_a_killed_run_a_stale_feed_and_a_lost_file_are_told_apart(tmp_path):
-    set_up(tmp_path, surveillance={"history": "kept/signals.json"})
+    daily_service(tmp_path, surveillance={"history": "kept/signals.json"})
     ready, environment = (tmp_path / "results/detect").exists, {"RISKSCAN_TODAY": "2024-12-31"}
     with killed(command("run", "config.yaml"), tmp_path, ready, environment):
         pass
@@ -159,14 +141,17 @@ def test_by_gives_each_value_the_results_of_a_run_of_its_own(tmp_path):
     assert summary["status"].tolist() == ["findings", "quiet", "quiet"]
     assert summary["cases"].tolist() == [table["cases"].sum() for table in tables.values()]
     before = (tmp_path / "out/by/f/models/m/draws.nc").stat().st_mtime_ns
-    failing = {
-        "M": {
-            "models": {"m": {"partition": {"order": 0}, "family": "binomial"}},
-            "map": {"region": "id"},
-        }
-    }
+    # Only the job finds out that this scan cannot be run on one period.
+    failing = {"M": {"detect": {"s": {"adjust": "space"}}, "counts": {"where": {"year": 2001}}}}
     edit(tmp_path, lambda content: content.update(by={"column": "sex", "settings": failing}))
-    riskscan_command(tmp_path, "run", "config.yaml")
+    done = riskscan_command(tmp_path, "run", "config.yaml")
+    assert done.returncode == 1 and "Error: M: detector 's' failed: with one period" in done.stderr
+    assert read_table(tmp_path / "out/summary.csv")["status"].tolist() == [
+        "findings",
+        "failed",
+        "quiet",
+    ]
+    assert "with one period" in (tmp_path / "out/report.html").read_text()
     assert (tmp_path / "out/by/f/models/m/draws.nc").stat().st_mtime_ns == before
 
 

@@ -1,5 +1,6 @@
 """Runs on a cluster of two real SLURM nodes on this machine."""
 
+import json
 import subprocess
 import sys
 import tempfile
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from helpers.case_lists import daily_service
 from helpers.running import command, job_records, run, wait_for
 from helpers.slurm_cluster import NODES, cluster, missing_programs
 from helpers.studies import project
@@ -89,3 +91,14 @@ def test_slurm_run_takes_the_results_of_forgotten_jobs_and_retries_one_that_has_
     log = (tmp_path / "out/logs/snakemake.log").read_text()
     assert log.count("was FORGOTTEN") == 1 and f"SLURM job {cancelled} was FORGOTTEN" in log
     assert (tmp_path / "out/report.html").is_file()
+
+
+def test_slurm_run_by_disease_keeps_a_history_and_a_status(tmp_path, monkeypatch):
+    daily_service(tmp_path, by="disease")
+    monkeypatch.setenv("RISKSCAN_TODAY", "2025-01-01")
+    with submitted(tmp_path, command(*RUN)) as (_, ended):
+        ended()
+    status = json.loads((tmp_path / "results/status.json").read_text())
+    assert (status["new"], status["values"]["mumps"]) == (["flu: 2024-12-31a"], "quiet")
+    assert {job["node"] for job in job_records(tmp_path / "results/by/flu")} <= set(NODES)
+    assert "2024-12-31a" in (tmp_path / "results/history.json").read_text()
