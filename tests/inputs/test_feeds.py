@@ -100,6 +100,7 @@ def test_neither_a_mistyped_date_nor_a_stray_makes_a_feed_fresh():
         ("Z", "2024-04-02", "flu"),
     ]
     assert read(rows, end="2024-04-02")._data.feed.stale
+    assert "2042-04-02, comes long after" in warnings(read(rows, end=None))[0]
     patient = {"surveillance": {"stale_after": 3}}
     assert not read(rows, end="2024-04-02", top=patient)._data.feed.stale
     assert read(rows, end="2024-04-03", top=patient)._data.feed.stale

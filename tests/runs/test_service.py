@@ -1,7 +1,12 @@
 """A daily service, run as a scheduler runs it."""
 
 import json
+import os
+import re
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -9,6 +14,7 @@ import pytest
 from riskscan._tables import read_table
 
 from helpers.case_lists import CORNER, daily_service, diseases
+from helpers.public_data import ROOT
 from helpers.running import command, edit, killed, riskscan_command, run
 from helpers.studies import planted, project
 
@@ -156,12 +162,22 @@ def test_by_gives_each_value_the_results_of_a_run_of_its_own(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_example_runs_as_it_is(tmp_path):
+def test_the_example_runs_as_it_is_from_the_script_of_the_docs(tmp_path):
     assert (
         riskscan_command(tmp_path, "init", "my service", "--example", "surveillance").returncode
         == 0
     )
-    run(tmp_path / "my service")
+    script = re.search(
+        r"```sh\n(#!/bin/sh.*?)```", (ROOT / "docs/surveillance.md").read_text(), re.S
+    )
+    (tmp_path / "my service/morning.sh").write_text(script[1])
+    (tmp_path / "mail").write_text('#!/bin/sh\necho "$@"; cat\n')  # in place of the mail program
+    (tmp_path / "mail").chmod(0o755)
+    path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.defpath])
+    environment = os.environ | {"PATH": path, "TEAM": "team"}
+    arguments = ["sh", tmp_path / "my service/morning.sh"]
+    mailed = subprocess.run(arguments, env=environment, capture_output=True, text=True).stdout
+    assert mailed.startswith("-s riskscan: signal team") and "2 new signals" in mailed
     status = json.loads((tmp_path / "my service/results/surveillance/status.json").read_text())
     assert [name.split(":")[0] for name in status["new"]] == ["legionellosis", "salmonellosis"]
     assert status["status"] == "signal" and status["values"]["measles"] == "quiet"

@@ -1,5 +1,6 @@
 """From a run's findings to its signals, and to `signals.csv` and the line lists."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -7,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.analysis import Analysis
-from riskscan._feed import period_numbers
+from riskscan._feed import Feed, period_numbers
 from riskscan._findings.finding import Finding, Findings, News
 from riskscan._findings.questions import kind_of
 from riskscan._monitor.history import STATES, Case, Run, Sighting, ordinal
+from riskscan._monitor.line_lists import line_list
 from riskscan._monitor.tracking import Morning, Observed, track
 from riskscan._scans.places import dates_of
 from riskscan._types import SIGNS, StudyData
@@ -63,9 +65,9 @@ def _times(study: StudyData, first: int, last: int) -> tuple[str, str]:
     return str(numbers[first]), str(numbers[last])
 
 
-def _rows(study: StudyData, finding: Finding) -> pd.DataFrame:
-    assert study.feed is not None and study.feed.cases is not None
-    return study.feed.cases[study.feed.cases["cell"].isin(finding.cluster.cells)]
+def _rows(feed: Feed | None, finding: Finding) -> pd.DataFrame:
+    assert feed is not None and feed.cases is not None
+    return feed.cases[feed.cases["cell"].isin(finding.cluster.cells)]
 
 
 def _observed(study: StudyData, finding: Finding, config: Analysis) -> Observed:
@@ -92,7 +94,7 @@ def _observed(study: StudyData, finding: Finding, config: Analysis) -> Observed:
         p_value=cluster.p_value,
         excess={ids[at]: round(value, 3) for at, value in zip(areas, excess, strict=True)},
     )
-    rows = _rows(study, finding)[list(Case._fields)].itertuples(index=False)
+    rows = _rows(study.feed, finding)[list(Case._fields)].itertuples(index=False)
     linked = (graph.indices[graph.indptr[at] : graph.indptr[at + 1]] for at in areas)
     neighbours = {ids[at]: [ids[n] for n in near] for at, near in zip(areas, linked, strict=True)}
     return Observed(sighting, [Case(*row) for row in rows], neighbours)
@@ -114,29 +116,22 @@ def compared(
 ) -> tuple[Findings, Signals]:
     """Return the findings with their news, the most urgent first, and the tables of the signals."""
     run, added = track(runs, morning)
-    listed, positions = list(findings.listed), signal_positions(findings, config)
-    lists: dict[str, list[pd.DataFrame]] = {}
-    for at, sighting, amounts in zip(positions, run.signals, added, strict=False):
-        assert study is not None and study.feed is not None
-        rows, is_new = _rows(study, listed[at]), np.array(amounts) > 0
-        cells = np.unique(rows["cell"][is_new])
-        news = News(sighting.signal, sighting.state, sum(amounts), cells)
+    listed = list(findings.listed)
+    sightings = dict(zip(signal_positions(findings, config), run.signals, strict=False))
+    cases, feed = defaultdict(list), study.feed if study else None
+    for (at, seen), amounts in zip(sightings.items(), added, strict=True):
+        rows = _rows(feed, listed[at]).assign(new=np.array(amounts) > 0)
+        news = News(seen.signal, seen.state, seen.added, np.unique(rows["cell"][rows["new"]]))
         listed[at] = replace(listed[at], news=news)
-        if study.feed.columns is not None:
-            lines = pd.DataFrame({"new": is_new, "date": rows["date"]}, rows.index)
-            lists.setdefault(sighting.signal, []).append(lines)
-    rank = {
-        at: (STATES.index(s.state), n)
-        for n, (at, s) in enumerate(zip(positions, run.signals, strict=False))
-    }
-    order = sorted(range(len(listed)), key=lambda at: rank.get(at, (len(STATES), at)))
+        cases[seen.signal].append(rows)
+    lists = {}
+    if feed is not None and feed.columns is not None:
+        lists = {name: line_list(feed.columns, pd.concat(rows)) for name, rows in cases.items()}
+    order = sorted(sightings, key=lambda at: STATES.index(sightings[at].state))
+    order += [at for at in range(len(listed)) if at not in sightings]
+    table = signal_table(run, morning.period_days, [order.index(at) + 1 for at in sightings])
     before = [other.day for other in runs if ordinal(other.day) < ordinal(run.day)]
-    signals = Signals(
-        run,
-        before[-1] if before else None,
-        signal_table(run, morning.period_days, [order.index(at) + 1 for at in positions]),
-        {signal: _line_list(study, pd.concat(parts)) for signal, parts in lists.items()},
-    )
+    signals = Signals(run, before[-1] if before else None, table, lists)
     return replace(findings, listed=tuple(listed)).reordered(order), signals
 
 
@@ -155,19 +150,3 @@ def signal_table(run: Run, period_days: float | None, numbers: Sequence[int] = (
         rows.append(row if seen.state == "ended" else row | figures)
     rows.sort(key=lambda row: STATES.index(row["state"]))
     return pd.DataFrame(rows, columns=_COLUMNS).astype(_TYPES)
-
-
-def _line_list(study: StudyData | None, lines: pd.DataFrame) -> pd.DataFrame:
-    """Return a signal's rows of the user's file, the new ones first and then the latest."""
-    assert study is not None and study.feed is not None and study.feed.columns is not None
-    lines = lines[~lines.index.duplicated()].sort_values(
-        ["new", "date"], ascending=False, kind="stable"
-    )
-    table, names = study.feed.columns[~study.feed.columns.index.duplicated()].loc[lines.index], []
-    for name in map(str, [*table.columns, "new"]):
-        while name in names:  # the user's columns keep their names
-            name += "_"
-        names.append(name)
-    return table.set_axis(names[:-1], axis=1).assign(**{names[-1]: lines["new"]})[
-        [names[-1], *names[:-1]]
-    ]

@@ -9,7 +9,7 @@ from typing import Any
 
 from riskscan._config.base import digest
 from riskscan._config.service import folder_name
-from riskscan._errors import RiskscanError
+from riskscan._errors import OUT_OF_MEMORY, RiskscanError
 from riskscan._inputs import inspection
 from riskscan._workflow.layout import OUTCOME, OVERVIEW_FILES, VALUES
 from riskscan._workflow.plan import Plan
@@ -54,6 +54,9 @@ class Groups(Plan):
                 plan.check(anew=anew)
             except RiskscanError as error:
                 plan.error = str(error)
+            except (RuntimeError, MemoryError) as error:  # from the worker that read its data
+                cause = str(error).strip().rpartition("\n")[2] or OUT_OF_MEMORY
+                plan.error = f"reading the data failed: {cause}"
 
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(check, self.parts.values()))

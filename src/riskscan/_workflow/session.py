@@ -220,18 +220,20 @@ class Session:
         if change := self._change():
             self._withdraw(change)
             raise SystemExit(f"Error: {change}")
-        failures = {plan.value: [plan.error] for plan in self.plans.values() if plan.error}
-        self._conclude(failures)
+        self._conclude(failures := self._refused())
         _tell("", *self.findings(), *self.errors)
         if failures:
             raise SystemExit(1)
 
+    def _refused(self) -> dict[str, list[str]]:
+        """Return the error of each value of `by` for which no job was started."""
+        return {plan.value: [plan.error] for plan in self.plans.values() if plan.error}
+
     def _change(self) -> str | None:
         """Return the message about an input that has changed since the run began, if one has."""
+        inputs = {digest(plan.checksums): plan.data for plan in self.plans.values()}
         try:
-            for data in {
-                digest(plan.checksums): plan.data for plan in self.plans.values()
-            }.values():
+            for data in inputs.values():
                 inspection.refuse_changed(data)
         except InputChanged as error:
             return str(error)
@@ -259,9 +261,7 @@ class Session:
             self.errors = [f"Error: {change}"]
             return _tell(*self.errors)
         causes = {plan: [*dict.fromkeys(found.values())] for plan, found in failed.items()}
-        failures = {
-            p.value: [p.error] if p.error else causes[p] for p in failed if p.error or causes[p]
-        }
+        failures = {plan.value: texts for plan, texts in causes.items() if texts} | self._refused()
         if not any(causes.values()):  # Ctrl-C, or a fault that no job has seen
             if self.service:
                 self.service.fail("The run was stopped.")

@@ -121,12 +121,14 @@ class WholeFile:
         gap = freshness.missing_days(ends, end)
         unusual = freshness.is_stale(ends, end, step, by_chance=options.absent != "error")
         stale = gap >= stale_after if stale_after else unusual
+        file = self.records.table.file
         if stale:
             text = f"it has no row for the last {plural(gap, 'day')} up to `counts.end`, so no"
-            warn(
-                f"{self.records.table.file}: {text} cluster can be found in them. Check that it "
-                "is up to date."
-            )
+            warn(f"{file}: {text} cluster can be found in them. Check that it is up to date.")
+        elif options.end is None and options.is_list and 0 < (ends == end).sum() <= 2:
+            if stale := freshness.is_stale(ends[ends < end], end - 7 * step, step):
+                text = f"its last date, {day_before(end)}, comes long after all others, and the"
+                warn(f"{file}: {text} study ends there. Correct it, or set `counts.end`.")
         latest = ends[ends <= end].max(initial=0)
         return Feed(day_before(end), day_before(latest) if latest else None, stale)
 
