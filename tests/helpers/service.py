@@ -63,8 +63,14 @@ def year(folder, seed, areas=400, per_day=4, batch=1.3, outbreaks=12):
     """Write a city's map, and return its cases of two years. The second has the outbreaks."""
     generator = np.random.default_rng(seed)
     (tracts := city(areas, generator)).to_file(folder / "tracts.gpkg")
-    starts = STUDY_DAYS + 5 + 29 * np.arange(outbreaks)
-    truth = [planted(tracts, first, generator, chain=at % 2) for at, first in enumerate(starts)]
+    shapes, truth = tracts.set_index("area").geometry, []
+    while (at := len(truth)) < outbreaks:
+        outbreak = planted(tracts, STUDY_DAYS + 5 + 29 * at, generator, chain=at % 2)
+        # One that adjoins the last would rightly be taken for its sequel.
+        if not (
+            truth and shapes[outbreak.areas].intersects(shapes[truth[-1].areas].union_all()).any()
+        ):
+            truth.append(outbreak)
     people = tracts.set_index("area")["people"]
     cases = made_up_cases(people, LAST_DAY, 2 * STUDY_DAYS, per_day, generator, truth, batch, 0.01)
     return cases.assign(case=[f"c{number}" for number in range(len(cases))])
@@ -78,26 +84,20 @@ def write_config(folder, scan, **keys):
 def scored(sightings, cases):
     """Return each outbreak's ids and days to detection, and the ids of the false signals.
 
-    `sightings` has the day, the signal and the ids of its cases. A signal shows an outbreak if it
-    holds at least 3 of its cases, and at least a third of those reported by then.
+    `sightings` has the day, the signal and the ids of its cases. It shows the outbreak of which it
+    holds most cases, if those are at least 3, and a third of those reported by then. The last
+    value is the number of outbreaks that only showed under the id of an earlier one.
     """
-    cases, ids, first = cases.set_index("case"), defaultdict(set), {}
+    cases, ids, first = cases[cases["outbreak"] > 0].set_index("case"), defaultdict(list), {}
     for day, signal, listed in sightings:
-        known = cases[(cases["reported"] <= day) & (cases["outbreak"] > 0)]
-        sizes = known["outbreak"].value_counts()
-        for number, count in known["outbreak"][known.index.isin(listed)].value_counts().items():
-            if count >= max(3, sizes[number] / 3):
-                ids[number].add(signal)
+        known = cases["outbreak"][cases["reported"] <= day]
+        for number, count in known[known.index.isin(listed)].value_counts().head(1).items():
+            if count >= max(3, (known == number).sum() / 3):
+                ids[number].append(signal)
                 first.setdefault(number, day)
-    onsets = cases[cases["outbreak"] > 0].groupby("outbreak")["onset"].min()
-    outbreaks = pd.DataFrame(
-        {
-            "ids": [len(ids[number]) for number in onsets.index],
-            # The run that goes up to a day takes place on the next morning.
-            "days": [(first[k] - v).days + 1 if k in first else np.nan for k, v in onsets.items()],
-        },
-        onsets.index,
-    )
+    onsets = cases.groupby("outbreak")["onset"].min()
+    # The run that goes up to a day takes place on the next morning.
+    days = [(first[k] - onset).days + 1 if k in first else np.nan for k, onset in onsets.items()]
+    table = pd.DataFrame({"ids": [len(set(ids.get(k, ()))) for k in onsets.index], "days": days})
     false = {signal for _, signal, _ in sightings} - set().union(*ids.values())
-    shared = len(ids) - len({signal for each in ids.values() for signal in each})
-    return outbreaks, sorted(false), max(shared - (outbreaks["ids"] == 0).sum(), 0)
+    return table, sorted(false), len(ids) - len({signals[-1] for signals in ids.values()})

@@ -97,6 +97,14 @@ def test_a_wide_signal_does_not_hide_a_new_outbreak_inside_it():
     assert run(3, cluster(outbreak([15], [2, 3]), 2), cluster(wide))[0][:2] == ("03-03a", "new")
 
 
+def test_one_swollen_outline_does_not_take_in_a_later_outbreak():
+    run, old = Service(), outbreak([4, 5], range(1, 7))
+    for day in range(6, 12):
+        run(day, cluster(old))
+    run(12, cluster(old + outbreak([12], [9, 10, 11, 12]), padding=range(4, 14)))
+    assert run(14, cluster(outbreak([12], range(9, 15)), 9))[0][:2] == ("03-14a", "new")
+
+
 def test_the_outline_may_swell_and_shrink_and_come_in_pieces():
     run, core = Service(), outbreak([10, 11, 12, 13], [1, 2])
     run(2, cluster(core))

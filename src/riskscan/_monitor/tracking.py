@@ -84,27 +84,33 @@ def _continued(
 ) -> str | None:
     """Return the id of the signal that a cluster most resembles, or None if it is a new one.
 
-    After a long pause, a signal comes back only if it has listed most of the cluster's cases.
+    A signal is described by its recent sightings together, since one outline may be far too wide.
+    After a long pause, it comes back only if it has listed most of the cluster's cases.
     """
-    first, best = ordinal(cluster.sighting.start), dict[str, float]()
+    first, near = ordinal(cluster.sighting.start), defaultdict(list)
     for day, other in others:
         gap = max(first - ordinal(other.end), ordinal(other.start) - today)
-        if other.kind != cluster.sighting.kind or gap > pause / 2:
-            continue
-        if (likeness := _likeness(cluster, other)) > best.get(other.signal, 0):
-            if abs(today - day) > pause:
-                added = _added(cluster.cases, _listed((s for _, s in others), other.signal))
-                if 2 * sum(added) > cluster.sighting.cases:
-                    continue
-            best[other.signal] = likeness
-    return max(best, key=best.__getitem__, default=None)
+        if other.kind == cluster.sighting.kind and gap <= pause / 2:
+            near[other.signal].append((abs(today - day), other))
+    likeness = {}
+    for signal, sightings in near.items():
+        latest, excess = min(days for days, _ in sightings), defaultdict[str, float](float)
+        for other in (other for days, other in sightings if days <= latest + pause / 2):
+            for area, cases in other.excess.items():
+                excess[area] += cases
+        if latest > pause:
+            added = _added(cluster.cases, _listed((s for _, s in others), signal))
+            if 2 * sum(added) > cluster.sighting.cases:
+                continue
+        likeness[signal] = _likeness(cluster, excess)
+    return max(filter(likeness.get, likeness), key=likeness.__getitem__, default=None)
 
 
-def _likeness(cluster: Observed, other: Sighting) -> float:
-    """Return how alike two clusters are in place, from 0 for different places up to 2."""
+def _likeness(cluster: Observed, theirs: Mapping[str, float]) -> float:
+    """Return how alike a cluster is to a signal with this excess, from 0 for unlike up to 2."""
     near = {area for areas in cluster.neighbours.values() for area in areas}
-    beside = {area for area, areas in cluster.neighbours.items() if other.excess.keys() & areas}
-    ours, theirs = cluster.sighting.excess, other.excess
+    beside = {area for area, areas in cluster.neighbours.items() if theirs.keys() & areas}
+    ours = cluster.sighting.excess
     shares = _share(ours, beside | theirs.keys()), _share(theirs, near | ours.keys())
     exact = _share(ours, theirs.keys()) * _share(theirs, ours.keys())
     return shares[0] * shares[1] + exact if min(shares) >= _SHARED else 0

@@ -5,6 +5,7 @@ import numpy as np
 from riskscan._types import Ints
 
 _USUAL_DAYS = 182  # before the latest row; they show how often a day has no row
+_COME = [0.6, 0.25]  # the least share of the last two days' cases that have been reported
 _BY_CHANCE = 0.01  # a gap that is less likely than this makes the file stale
 
 
@@ -43,4 +44,5 @@ def is_stale(ends: Ints, end: int, step: int, by_chance: bool = True) -> bool:
     cycle = 7 if step == 1 and len(rows) >= 14 else 1
     days = (rows[(-ahead % cycle) :: cycle] for ahead in range(1, min(gap, 10 * _USUAL_DAYS) + 1))
     chances = [max((day == 0).mean(), by_chance * np.exp(-day.mean())) for day in days]
-    return bool(np.prod(chances) < _BY_CHANCE)
+    come = [1.0] * len(chances) + _COME * (by_chance and step == 1)
+    return bool(np.prod(np.power(chances, come[-len(chances) :])) < _BY_CHANCE)
