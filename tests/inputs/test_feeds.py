@@ -74,6 +74,18 @@ def test_too_many_strays_stop_the_run_unless_the_config_allows_them():
         read(rows[:-12], max_unplaced=0)
 
 
+def test_the_share_of_running_totals_is_that_of_their_rise():
+    def totals(stray):
+        rows = [(area, 100, 110, 125) for area in "ABCD"] + [("Z", *stray)]
+        write({"wide.csv": text("id,2024-03-29,2024-03-30,2024-03-31", *rows)})
+        keys = {"path": "wide.csv", "cases": "2024*", "cumulative": True, "days": None}
+        return read(period=None, one_row_per_case=False, **keys)
+
+    assert said(totals([900, 900, 901]), "set aside 1 row with 1 case ")
+    with pytest.raises(RiskscanError, match=r"9\.1% of the cases"):
+        totals([0, 0, 10])
+
+
 def test_one_stray_does_not_stop_a_rare_disease_but_nothing_else_does():
     stray = ("Z", "2024-03-10", "mumps")
     assert read([*ROWS, stray], where={"disease": "mumps"}).counts["cases"].sum() == 2

@@ -63,7 +63,7 @@ def in_words(days: pd.DataFrame, signals: pd.DataFrame) -> list[str]:
         text += f", on {active['day'].nunique():,} of {plural(len(days), 'run')}"
     if later:
         span = ordinal(ran["day"].iloc[-1]) - ordinal(ran["day"].iloc[0])
-        text += f"; a new one every {plural(round(span / later), 'day')}"
+        text += f"; after the first run, a new one every {plural(round(span / later), 'day')}"
     lines = [f"{text}."]
     for signal, rows in active.groupby("signal", sort=False):
         strongest = rows.loc[rows["p_value"].idxmin()]

@@ -11,6 +11,7 @@ from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.records import Records
 from riskscan._inputs.tables.time import OUTSIDE
 from riskscan._inputs.tables.whole_file import WholeFile, off_map
+from riskscan._types import Flags, Floats
 
 USUAL_SHARE = 0.05  # the default of `max_unplaced` with a prospective scan
 _RECENT_DAYS = 7
@@ -51,23 +52,37 @@ def set_aside(
     return kept, table[~table.index.duplicated()].sort_index()
 
 
+def _cases_of(records: Records, in_study: Flags, options: CountsFile) -> Floats:
+    """Return each record's cases. The rise of a running total is spread over the study."""
+    if "cases" not in records.frame:
+        return np.ones(len(records.frame))
+    cases = pd.Series(records.frame["cases"].to_numpy())
+    if options.cumulative:
+        series = cases.where(in_study).groupby(records.groups(["area", *records.strata]))
+        rise = series.transform("max") - series.transform("min")
+        cases = (rise / series.transform("count")).where(in_study)
+    return np.nan_to_num(cases.to_numpy(float))
+
+
 def _judge(
     records: Records,
     whole: WholeFile,
     options: CountsFile,
-    undated: np.ndarray,
-    strays: np.ndarray,
-    in_study: np.ndarray,
+    undated: Flags,
+    strays: Flags,
+    in_study: Flags,
 ) -> None:
     """Say how many cases are set aside, or raise an error if they exceed `max_unplaced`.
 
     Undated rows may be from any time, so they are a share of all rows, and not of the study's.
     """
-    limit, counted = options.max_unplaced or 0, "cases" in records.frame and not options.cumulative
-    weight = records.frame["cases"].fillna(0).to_numpy() if counted else np.ones(len(strays))
-    noun, lost, total = "case" if counted else "row", undated | strays, weight[in_study].sum()
+    limit, lost = options.max_unplaced or 0, undated | strays
+    weight = _cases_of(records, in_study, options)
+    total = weight[in_study].sum()
     share = weight[undated].sum() / (weight.sum() or 1) + weight[strays].sum() / (total or 1)
-    share, amount = min(share, 1), plural(weight[lost].sum(), noun)
+    share, amount = min(share, 1), plural(round(weight[lost].sum(), 6), "case")
+    if not options.one_row_per_case:
+        amount = f"{plural(records.frame.index[lost].nunique(), 'row')} with {amount}"
     if share > limit + 1e-9:
         # A few rows are a large share of a rare disease, so the whole file may speak for it.
         size = round(total) or round(weight.sum())
