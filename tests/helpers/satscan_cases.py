@@ -1,5 +1,9 @@
-"""SaTScan's reference analyses in ../shared, and the comparison of riskscan's with them."""
+"""Small parameter files, and SaTScan's reference analyses in ../shared with their comparison."""
 
+import datetime as dt
+from pathlib import Path
+
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,6 +15,37 @@ from helpers.public_data import ROOT
 
 SATSCAN = ROOT.parent / "shared/satscan"
 CASES = sorted(path.stem for path in SATSCAN.glob("*.prm") if path.stem != "city") or ["normal"]
+USUAL = "CaseFile=a.cas PopulationFile=a.pop CoordinatesFile=a.geo CoordinatesType=0 ModelType=0 "
+USUAL += "PrecisionCaseTimes=3 StartDate=2020/1/1 EndDate=2021/12/31 AnalysisType=3 "
+USUAL += "TimeAggregationUnits=2 TimeAggregationLength=1 PValueReportType=1 MonteCarloReps=99"
+DAYS = np.random.default_rng(0).integers(0, 731, 300)
+ROWS = [
+    ("ABCDEF"[at % 6], 1, f"{dt.date(2020, 1, 1) + dt.timedelta(int(day)):%Y/%m/%d}")
+    for at, day in enumerate(DAYS)
+]
+
+
+def lines(rows, separator=" "):
+    return "".join(separator.join(map(str, row)) + "\n" for row in rows)
+
+
+def parameters(changes="", files=None, folder="study", encoding="utf-8", **more):
+    settings = dict(setting.split("=", 1) for setting in f"{USUAL} {changes}".split()) | more
+    usual = {
+        "a.cas": lines(ROWS),
+        "a.pop": lines((area, 2020, 1000 + 90 * at) for at, area in enumerate("ABCDEF")),
+        "a.geo": lines((area, at, at**2 % 5) for at, area in enumerate("ABCDEF")),
+    }
+    for name, text in (usual | (files or {})).items():
+        Path(folder, name).parent.mkdir(exist_ok=True, parents=True)
+        Path(folder, name).write_text(text)
+    text = "[Input]\n;a comment = no setting\n# another\n" + lines(settings.items(), "=")
+    Path(folder, "a.prm").write_text(text, encoding, newline="\r\n")
+    return Path(folder, "a.prm")
+
+
+def clusters(file, name="new"):
+    return detected(*translated(file, Path(name))).clusters
 
 
 def need_satscan():
@@ -34,10 +69,10 @@ def answer(name):
     return pd.read_csv(SATSCAN / f"{name}.csv", dtype={"members": str, "centre": str})
 
 
-def assert_satscans_clusters(clusters, members, name):
+def assert_satscans_clusters(found, members, name):
     """Assert that the list starts with SaTScan's clusters, and that any others have p > 0.99."""
     theirs, areas = answer(name), members.groupby("cluster")["area"].agg(set)
-    ours, rest = clusters[: len(theirs)], clusters[len(theirs) :]
+    ours, rest = found[: len(theirs)], found[len(theirs) :]
     assert ours["statistic"].tolist() == pytest.approx(theirs["statistic"].tolist(), abs=1e-4)
     if theirs["members"].notna().all():
         assert areas[: len(theirs)].tolist() == [set(ids.split()) for ids in theirs["members"]]

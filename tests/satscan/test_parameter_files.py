@@ -1,9 +1,7 @@
 """`riskscan init --from`: what each setting becomes, and which are refused."""
 
-import datetime as dt
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -11,41 +9,10 @@ import riskscan
 from riskscan._cli import main
 from riskscan._config.loading import load_config
 
-from helpers.satscan_cases import detected, translated
+from helpers.satscan_cases import DAYS, ROWS, clusters, detected, lines, parameters, translated
 from helpers.studies import patients, prepared_patients
 
 pytestmark = pytest.mark.usefixtures("here")
-USUAL = "CaseFile=a.cas PopulationFile=a.pop CoordinatesFile=a.geo CoordinatesType=0 ModelType=0 "
-USUAL += "PrecisionCaseTimes=3 StartDate=2020/1/1 EndDate=2021/12/31 AnalysisType=3 "
-USUAL += "TimeAggregationUnits=2 TimeAggregationLength=1 PValueReportType=1 MonteCarloReps=99"
-DAYS = np.random.default_rng(0).integers(0, 731, 300)
-ROWS = [
-    ("ABCDEF"[at % 6], 1, f"{dt.date(2020, 1, 1) + dt.timedelta(int(day)):%Y/%m/%d}")
-    for at, day in enumerate(DAYS)
-]
-
-
-def lines(rows, separator=" "):
-    return "".join(separator.join(map(str, row)) + "\n" for row in rows)
-
-
-def parameters(changes="", files=None, folder="study", encoding="utf-8", **more):
-    settings = dict(setting.split("=", 1) for setting in f"{USUAL} {changes}".split()) | more
-    usual = {
-        "a.cas": lines(ROWS),
-        "a.pop": lines((area, 2020, 1000 + 90 * at) for at, area in enumerate("ABCDEF")),
-        "a.geo": lines((area, at, at**2 % 5) for at, area in enumerate("ABCDEF")),
-    }
-    for name, text in (usual | (files or {})).items():
-        Path(folder, name).parent.mkdir(exist_ok=True, parents=True)
-        Path(folder, name).write_text(text)
-    text = "[Input]\n;a comment = no setting\n# another\n" + lines(settings.items(), "=")
-    Path(folder, "a.prm").write_text(text, encoding, newline="\r\n")
-    return Path(folder, "a.prm")
-
-
-def clusters(file, name="new"):
-    return detected(*translated(file, Path(name))).clusters
 
 
 SETTINGS = {
