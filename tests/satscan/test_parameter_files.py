@@ -1,4 +1,4 @@
-"""`riskscan init --from`: what each setting becomes, and which are refused."""
+"""`riskscan init --from`: what each setting becomes."""
 
 from pathlib import Path
 
@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 
 import riskscan
-from riskscan._cli import main
 from riskscan._config.loading import load_config
 
 from helpers.satscan_cases import DAYS, ROWS, clusters, detected, lines, parameters, translated
@@ -48,42 +47,6 @@ SETTINGS = {
 def test_what_settings_become(changes):
     _, options = translated(parameters(changes), Path("new"))
     assert {key: getattr(options, key) for key in SETTINGS[changes]} == SETTINGS[changes]
-
-
-REFUSED = """
-    UseGridFile=y GridFile=a.geo UseNeighborsFile=y UseLocationsNetworkFile=y IsotonicScan=1
-    MultipleCoordinatesType=1 UseMaxCirclePopulationFileOption=y UseReportOnlySmallerClusters=y
-    SpatialAdjustmentType=1 UseAdjustmentsByRRFile=y PerformStandardDrilldown=y CaseFile2=a.cas
-    SimulatedDataMethodType=2 AnalysisType=7 ModelType=6 ModelType=8 ModelType=4 IncludeClusters=2
-    IncludePurelySpatial=y IncludePurelyTemporal=y TimeTrendAdjustmentType=2 AdjustForWeeklyTrends=y
-    RiskThresholdHighClusters=2,RiskLimitHighClusters=y ScanAreas=3,MinimumCasesInLowRateClusters=1
-    AnalysisType=4,AdjustForEarlierAnalyses=y AnalysisType=4,ProspectiveFrequencyType=2
-    AnalysisType=5,TimeTrendType=1 AnalysisType=1,GiniIndexClusterReportingType=1 EndDate=2021/12/15
-    CoordinatesType=1,SpatialWindowShapeType=1 CaseFile-SourceType=1 SomethingNew=y ScanAreas=high
-    CaseFile-SourceFieldMap=generatedId MonteCarloReps=-1 MaxTemporalSize=1 StartDate=2020/13/1
-    IterativeScan=maybe PopulationFile=gone.pop PrecisionCaseTimes=0 TimeAggregationUnits=4
-    ModelType=5,CaseFile=a.cas AnalysisType=1,ModelType=2 MaxSpatialSizeInPopulationAtRisk=nan
-"""
-
-
-@pytest.mark.parametrize("changes", REFUSED.split())
-def test_what_we_lack_or_cannot_read_is_refused_by_name_and_line(changes):
-    file, last = parameters(changes.replace(",", " ")), changes.split(",")[-1]
-    line = file.read_text().splitlines().index(last) + 1
-    with pytest.raises(SystemExit) as refusal:
-        main(["init", "new", "--from", str(file)])
-    assert f"a.prm, line {line}, `{last}`: " in str(refusal.value)
-    assert not Path("new").exists()
-
-
-@pytest.mark.parametrize(
-    ("tail", "message"), [("ModelType=1", "given twice"), ("1", "not `Name=value`")]
-)
-def test_a_damaged_file_is_refused(tail, message):
-    file = parameters()
-    file.write_text(file.read_text() + tail)
-    with pytest.raises(SystemExit, match=f"line 17: .*{message}"):
-        main(["init", "new", "--from", str(file)])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

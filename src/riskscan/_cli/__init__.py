@@ -23,17 +23,20 @@ def init(folder: Path, example: str, parameters: Path | None) -> None:
     if target.exists():
         raise RiskscanError(f"{target}: it exists already, and was kept. Name another folder.")
     if parameters is None:
-        text = (workflow_home() / "config" / f"{example}.yaml").read_text("utf-8")
+        text, notes = (workflow_home() / "config" / f"{example}.yaml").read_text("utf-8"), []
     else:
-        from riskscan._satscan.config import config_from
+        from riskscan._satscan.config import config_from, notes_in
 
         text = config_from(parameters.expanduser(), target.parent.resolve() / "results")
+        notes = notes_in(text)
     try:
         write_text(target, text)
     except OSError as error:
         raise RiskscanError(
             f"{target}: it cannot be written ({error.strerror}). Name another folder."
         ) from None
+    if notes:
+        print("Please note:", *notes, sep="\n")
     print(printable(f"Wrote {target}. Run it with: riskscan run {target}"))
 
 

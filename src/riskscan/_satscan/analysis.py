@@ -1,87 +1,106 @@
 """Reading the kind of analysis and the study period from a SaTScan parameter file."""
 
 import datetime as dt
-from typing import Any, NamedTuple
 
 from riskscan._satscan.parameters import Parameters
 
-_MODELS = ["poisson", "bernoulli", "permutation", "ordinal", "exponential", "normal"]
+_MODELS = dict(
+    enumerate(["poisson", "bernoulli", "permutation", "ordinal", "exponential", "normal"])
+)
+_MODELS[7] = "multinomial"
 _UNITS = {1: "year", 2: "month", 3: "day", 4: "period"}
-Keys = dict[str, Any]  # config keys, each with nested Keys or (value, its SaTScan settings)
 
 
-class Kind(NamedTuple):
-    model: str
-    purely: str | None
-    prospective: bool
-    trends: bool  # spatial variation in temporal trends
+class Settings(Parameters):
+    """A parameter file with the facts on which most settings depend.
 
-    @classmethod
-    def of(cls, settings: Parameters) -> "Kind":
-        analysis = settings.choice("AnalysisType", 1, range(1, 7), "analysis")
-        model = settings.choice("ModelType", 0, [*range(6), 7], "model")
-        purely = {1: "spatial", 5: "spatial", 2: "temporal", 6: "temporal"}.get(analysis)
-        kind = cls([*_MODELS, "", "multinomial"][model], purely, analysis in (4, 6), analysis == 5)
-        if (kind.trends and model) or (kind.model == "permutation" and purely):
-            settings.refuse("ModelType", f"it does not go with AnalysisType={analysis}. Change one")
-        if kind.model == "exponential" and analysis != 1:
-            settings.lacking("ModelType", "survival scan over time", "Use AnalysisType=1")
-        return kind
+    Each is looked up anew, so that a step ends only if a fact that it needs was refused.
+    """
+
+    @property
+    def _analysis(self) -> int:
+        return self.choice("AnalysisType", 1, range(1, 7), "analysis")
+
+    @property
+    def purely(self) -> str | None:
+        return {1: "spatial", 5: "spatial", 2: "temporal", 6: "temporal"}.get(self._analysis)
+
+    @property
+    def prospective(self) -> bool:
+        return self._analysis in (4, 6)
+
+    @property
+    def trends(self) -> bool:
+        """Whether the analysis is of spatial variation in temporal trends."""
+        return self._analysis == 5
 
     @property
     def timed(self) -> bool:
-        return self.purely != "spatial" or self.trends
+        return self._analysis != 1
 
+    @property
+    def model(self) -> str:
+        model = _MODELS[self.choice("ModelType", 0, _MODELS, "model")]
+        if model != "poisson" and (self.trends or (model == "permutation" and self.purely)):
+            why = f"it does not go with AnalysisType={self._analysis}. Change one of them"
+            self.refuse("ModelType", why)
+        if model == "exponential" and self.timed:
+            self.lacking("ModelType", "survival scan over time", "Use AnalysisType=1")
+        return model
 
-class Time(NamedTuple):
-    """The study period and its aggregation into periods of `length` units.
+    @property
+    def _precision(self) -> int:
+        precision = self.choice("PrecisionCaseTimes", 1, range(5), "precision")
+        if not precision and self.timed:
+            self.refuse("PrecisionCaseTimes", "this analysis needs dated cases. Set it above 0")
+        return precision
 
-    `unit` is 'period' for SaTScan's generic time, and None if the cases have no dates.
-    """
+    @property
+    def dated(self) -> bool:
+        """Whether the case file has a column of times."""
+        return self._precision > 0
 
-    unit: str | None
-    length: int
-    start: dt.date | int
-    end: dt.date | int
+    @property
+    def unit(self) -> str | None:
+        """The unit of time, which is 'period' for generic time and None for undated cases."""
+        precision = self._precision
+        if not self.timed:
+            return {0: None, 4: "period"}.get(precision, "year")
+        units = [4] if precision == 4 else range(1, precision + 1)
+        if (unit := self.whole(name := "TimeAggregationUnits", 0)) not in units:
+            self.refuse(name, f"with these dates, use one of {', '.join(map(str, units))}")
+        return _UNITS[unit]
 
-    @classmethod
-    def of(cls, settings: Parameters, kind: Kind) -> "Time":
-        precision = settings.choice("PrecisionCaseTimes", 1, range(5), "precision")
-        if kind.timed and not precision:
-            settings.refuse("PrecisionCaseTimes", "this analysis needs dated cases. Set it above 0")
-        unit, length = precision and (4 if precision == 4 else 1), 1
-        if kind.timed:
-            units = [4] if precision == 4 else range(1, precision + 1)
-            if (unit := settings.whole(name := "TimeAggregationUnits", 0)) not in units:
-                settings.refuse(name, f"with these dates, use one of {list(units)}")
-            length = settings.whole("TimeAggregationLength", 1, 1)
-        if precision == 4:
-            first, last = (settings.whole(name, 0, -1e9) for name in ("StartDate", "EndDate"))
-            return cls("period", length, first, last)
-        start, end = settings.date("StartDate", "2000/1/1"), settings.date("EndDate", "2000/12/31")
-        if not start <= end < dt.date.max:
-            settings.refuse("EndDate", "it must not be before `StartDate`. Correct one of them")
-        if kind.timed and unit != 3 and (end + dt.timedelta(1)).day != 1:
-            cure = "End on the last day of a month, or aggregate by days"
-            settings.lacking("EndDate", "months that start mid-month", cure)
-        return cls(_UNITS.get(unit), length, start, end)
+    @property
+    def length(self) -> int:
+        """The number of units of time in a period."""
+        return self.whole("TimeAggregationLength", 1, 1) if self.timed else 1
+
+    def time(self, name: str) -> dt.date | int:
+        """Return the setting `StartDate` or `EndDate`, which is a number in generic time."""
+        if self._precision == 4:
+            return self.whole(name, 0, -1e9)
+        return self.date(name, "2000/1/1" if name == "StartDate" else "2000/12/31")
 
     @property
     def units(self) -> float:
-        """Return the length of the study in units, such as months."""
-        if isinstance(self.start, int) or isinstance(self.end, int):
-            return int(str(self.end)) - int(str(self.start)) + 1
-        if self.unit == "day":
-            return (self.end - self.start).days + 1
-        months = 12 * (self.end.year - self.start.year) + self.end.month - self.start.month + 1
-        return (months - (self.start.day - 1) / 31) / (12 if self.unit == "year" else 1)
+        """The length of the study in units of time, such as months."""
+        start, end = self.time("StartDate"), self.time("EndDate")
+        if isinstance(start, int) or isinstance(end, int):
+            count: float = int(str(end)) - int(str(start)) + 1
+        else:
+            count = (end - start).days + 1
+        if count < 1 or end == dt.date.max:
+            self.refuse("EndDate", "it must not be before `StartDate`. Correct one of them")
+        if isinstance(start, int) or isinstance(end, int) or not self.timed or self.unit == "day":
+            return count
+        if (end + dt.timedelta(1)).day != 1:
+            cure = "End on the last day of a month, or aggregate by days"
+            self.lacking("EndDate", "months that start mid-month", cure)
+        months = 12 * (end.year - start.year) + end.month - start.month + 1
+        return (months - (start.day - 1) / 31) / (12 if self.unit == "year" else 1)
 
     @property
-    def days(self) -> float:
-        """Return the mean length of one period in days."""
+    def period_days(self) -> float:
+        """The mean length of one period in days, or in units of generic time."""
         return self.length * {"year": 365.25, "month": 365.25 / 12}.get(self.unit or "", 1)
-
-    def duration(self, units: int) -> str:
-        if self.unit == "period":
-            return f"{units // self.length} periods"
-        return f"{units} {self.unit}{'s' * (units != 1)}"

@@ -1,73 +1,120 @@
-"""Parsing a SaTScan parameter file, and keeping track of which settings have been looked up."""
+"""Looking up the settings of a SaTScan parameter file, and collecting what must be said of them.
+
+The translation is a series of steps. A refusal ends its step, and any later step that looks up the
+refused setting. The others go on, so that one error can name every fault and none of its effects.
+"""
 
 import datetime as dt
-import glob
 import math
-import os
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn, Self
 
-from riskscan._errors import RiskscanError
-from riskscan._inputs.formats.text import decode, read_bytes
+from riskscan._errors import RiskscanError, printable
+from riskscan._satscan.syntax import Entry, read_entries
 
-_FLAGS = {"y": True, "yes": True, "1": True, "n": False, "no": False, "0": False}
+Keys = dict[str, Any]  # config keys, each with nested Keys or (value, its SaTScan settings)
+_FLAGS = dict.fromkeys(["y", "yes", "1", "true"], True)
+_FLAGS |= dict.fromkeys(["n", "no", "0", "false"], False)
 _TURN_OFF = "Turn it off, if you can do without"
+
+
+class _StepEndedError(Exception):
+    """A step of the translation has met a refused setting."""
+
+
+class RefusalsError(RiskscanError):
+    """Several refusals, with a line for each."""
+
+    def __init__(self, lines: list[str]) -> None:
+        ValueError.__init__(self, "\n".join(map(printable, lines)))
 
 
 class Parameters:
     """The settings of a parameter file. Names may be in any case, and an empty value is unset."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._entries, self._read = path, dict[str, tuple[str, str, int]](), set[str]()
-        if not path.is_file():
-            raise RiskscanError(f"{path}: there is no such file. Correct the path after `--from`.")
-        text = decode(str(path), read_bytes(path), None)
-        for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
-            if not (line := line.strip()) or line[0] in ";#" or re.fullmatch(r"\[.*\]", line):
+        self.path, self.notes = path, list[str]()
+        self.entries, self._refusals = dict[str, Entry](), dict[str, tuple[int, str]]()
+        entries = read_entries(path)
+        if not any(re.fullmatch("(?i)CaseFile|AnalysisType", entry.name) for entry in entries):
+            raise RiskscanError(
+                f"{path}: it has neither `CaseFile` nor `AnalysisType`, so it is not a SaTScan "
+                "parameter file. Name the file that SaTScan saves with the ending .prm."
+            )
+        for entry in entries:
+            first = self.entries.setdefault(entry.name.lower(), entry)
+            if entry.value is None:
+                why = f"{entry.written!r} is not `Name=value`. Correct it, or put `;` before it."
+            elif entry.value != first.value:
+                why = f"`{entry.name}` is given twice, first in line {first.line}. Keep one."
+            else:
                 continue
-            name, equals, value = (part.strip() for part in line.partition("="))
-            if not (name and equals):
-                raise RiskscanError(
-                    f"{path}, line {number}: this is not `Name=value`. Correct it, or save the "
-                    "file again from SaTScan."
-                )
-            if self._entries.setdefault(name.lower(), (name, value, number))[1] != value:
-                raise RiskscanError(f"{path}, line {number}: `{name}` is given twice. Keep one.")
+            self._refusals.setdefault(entry.name.lower(), (entry.line, f"line {entry.line}: {why}"))
 
-    def unread(self) -> list[str]:
-        entries = (entry for key, entry in self._entries.items() if key not in self._read)
-        return [name for name, value, _ in entries if value]
+    def gather(self, *steps: Callable[[Self], Keys | None]) -> Keys:
+        """Return the keys of all the steps that meet no refused setting."""
+        keys: Keys = {}
+        for step in steps:
+            with suppress(_StepEndedError):
+                keys |= step(self) or {}
+        return keys
+
+    def raise_refusals(self) -> None:
+        """Raise one error with all the refusals so far, in the order of the file."""
+        texts = [text for _, text in sorted(self._refusals.values())]
+        if len(texts) == 1:
+            raise RiskscanError(f"{self.path}, {texts[0]}")
+        if texts:
+            head = f"{self.path}: {len(texts)} settings are refused, so nothing was written."
+            raise RefusalsError([head, *(f"  {self.path.name}, {text}" for text in texts)])
+
+    def _entry(self, name: str) -> Entry:
+        return self.entries.get(name.lower(), Entry(name, "", 0, name))
 
     def refuse(self, name: str, why: str) -> NoReturn:
-        if name.lower() not in self._entries:
-            raise RiskscanError(f"{self.path}, `{name}`: {why}.")
-        name, value, line = self._entries[name.lower()]
-        raise RiskscanError(f"{self.path}, line {line}, `{name}={value}`: {why}.")
+        """Record why a setting is refused, and end the step."""
+        entry, why = self._entry(name), why + "." * (why[-1] not in ".?")
+        text = f"line {entry.line}, " * bool(entry.line) + f"`{entry.written}`: {why}"
+        self._refusals.setdefault(entry.name.lower(), (entry.line, text))
+        raise _StepEndedError
 
     def lacking(self, name: str, what: str, cure: str = _TURN_OFF) -> NoReturn:
-        """Raise an error saying that riskscan lacks the feature that setting `name` asks for."""
+        """Refuse a setting because riskscan lacks the feature that it asks for."""
         self.refuse(name, f"riskscan has no {what}, so it would not give SaTScan's answer. {cure}")
 
+    def note(self, names: str | list[str], text: str) -> None:
+        """Record what the user should know about settings that do not stop the translation."""
+        entries = map(self._entry, [names] if isinstance(names, str) else names)
+        self.notes.append(f"{', '.join(entry.name for entry in entries)}: {text}.")
+
     def text(self, name: str, default: str = "") -> str:
-        self._read.add(name.lower())
-        return self._entries.get(name.lower(), ("", ""))[1] or default
+        if (entry := self._entry(name)).name.lower() in self._refusals:
+            raise _StepEndedError
+        return entry.value or default
+
+    def word(self, name: str, default: str = "") -> str:
+        """Return a value that is not free text, without quotes or a comment after it."""
+        return re.split(r"\s(?:;|#|//)", self.text(name))[0].strip().strip('"') or default
 
     def flag(self, name: str, default: bool = False) -> bool:
-        if (text := self.text(name).lower()) and text not in _FLAGS:
+        if (word := self.word(name).lower()) and word not in _FLAGS:
             self.refuse(name, "write y or n")
-        return _FLAGS.get(text, default)
+        return _FLAGS.get(word, default)
 
     def numbers(
         self, name: str, default: str, least: float = 0, most: float = math.inf
     ) -> list[float]:
+        word = self.word(name, default)
         try:
-            numbers = [float(part) for part in self.text(name, default).split(",")]
+            numbers = [float(part) for part in word.split("," if "," in word else None)]
         except ValueError:
             numbers = [math.nan]
-        if not all(least <= number <= most and math.isfinite(number) for number in numbers):
-            self.refuse(name, f"write a number from {least:g}{f' to {most:g}' * (most < math.inf)}")
+        if not numbers or not all(least <= x <= most and math.isfinite(x) for x in numbers):
+            lower = "above 0" if 0 < least < 1e-6 else f"from {least:g}"
+            self.refuse(name, f"write a number {lower}{f' up to {most:g}' * (most < math.inf)}")
         return numbers
 
     def number(self, name: str, default: float, least: float = 0, most: float = math.inf) -> float:
@@ -75,41 +122,25 @@ class Parameters:
             self.refuse(name, "write one number, with a point as its decimal mark")
         return numbers[0]
 
-    def whole(self, name: str, default: int, least: float = 0, most: float = math.inf) -> int:
+    def share(self, name: str) -> float:
+        """Return a percentage, which is 50 if it is unset, as a share of 1."""
+        return round(self.number(name, 50, 1e-9, 100) / 100, 14)
+
+    def whole(self, name: str, default: int, least: float = 0, most: float = 1e9) -> int:
         if (number := self.number(name, default, least, most)) % 1:
             self.refuse(name, "write a whole number")
         return int(number)
 
     def choice(self, name: str, default: int, supported: Collection[int], what: str) -> int:
+        cure = f"Use one of {', '.join(map(str, supported))}"
+        if not re.fullmatch(r"\d{1,9}(\.0*)?", self.word(name, "0")):
+            self.refuse(name, f"this is not the number of a choice. {cure}")
         if (number := self.whole(name, default)) not in supported:
-            self.lacking(name, f"such {what}", f"Use one of {', '.join(map(str, supported))}")
+            self.lacking(name, f"such {what}", cure)
         return number
 
     def date(self, name: str, default: str) -> dt.date:
-        try:
-            return dt.date(*map(int, re.split("[-/.]", self.text(name, default))))
-        except (TypeError, ValueError, OverflowError):
-            self.refuse(name, "write a date as in 2020/12/31")
-
-    def file(self, name: str) -> Path:
-        """Return the file that a setting names, relative to the parameter file's folder.
-
-        The tail of a path from another machine is looked for in that folder too.
-        """
-        if not (written := self.text(name).strip('"').replace("\\", "/")):
-            self.refuse(name, "this analysis needs that file. Name it")
-        folder, parts = self.path.parent, written.split("/")
-        paths = [folder / written, *(_in_any_case(folder, parts[at:]) for at in range(len(parts)))]
-        for path in paths:
-            if os.path.isfile(path):
-                return path.resolve()
-        self.refuse(name, f"there is no such file, nor one of its name in {folder}. Put it there")
-
-
-def _in_any_case(path: Path, parts: list[str]) -> Path:
-    """Return `path` extended by `parts`, matching each in any case, as Windows does."""
-    for part in parts:
-        names = [] if os.path.exists(path / part) else glob.glob("*", root_dir=path)
-        alike = [name for name in names if name.lower() == part.lower()]
-        path /= alike[0] if len(alike) == 1 else part
-    return path
+        if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", self.word(name, default)):
+            with suppress(ValueError):
+                return dt.date(*map(int, match.groups()))
+        self.refuse(name, "write a date as in 2020/12/31")

@@ -1,70 +1,104 @@
-"""Checking the SaTScan settings without a config key: unsupported ones and harmless ones."""
+"""Checking the SaTScan settings without a config key: unsupported, further output, and unknown."""
 
 import re
+from functools import partial
 
-from riskscan._satscan.parameters import Parameters
+from riskscan._errors import suggestion
+from riskscan._satscan.analysis import Settings
 
-# Each changes the answer or adds to it, unless it is n or 0.
+# Each changes the clusters that are found in space, unless it is n or 0.
 _LACKING = {
     "UseGridFile": "centres from a grid file",
     "UseNeighborsFile": "windows from a neighbours file",
-    "UseMetaLocationsFile": "meta locations",
     "UseLocationsNetworkFile": "distances along a network",
-    "MultipleCoordinatesType": "areas with several points",
-    "UseMaxCirclePopulationFileOption": "limit by a second population",
     "UseReportOnlySmallerClusters": "lower limit for the clusters that are reported",
-    "IsotonicScan": "isotonic scan",
     "SpatialAdjustmentType": "such spatial adjustment",
     "UseAdjustmentsByRRFile": "adjustment by known risks",
-    "PerformStandardDrilldown": "drilldown",
-    "PerformBernoulliDrilldown": "drilldown",
-    "CalculateOliveira": "border analysis",
-    "CalculateOliviera": "border analysis",
-    "PerformPowerEvaluation": "such power evaluation",
-    "PowerCalculation": "such power evaluation",
-    "SimulatedDataMethodType": "null data from a file",
+    "UseMetaLocationsFile": "meta locations",
+    "MultipleCoordinatesType": "areas with several points",
+    "UseMaxCirclePopulationFileOption": "limit by a second population",
+    "IsotonicScan": "isotonic scan",
 }
-# These concern SaTScan's own files and its run, or count only with a setting that was refused.
-_HARMLESS = r"""
-    Results(File|Title) Output\w+ \w+(ASCII|DBase) \w*KM[LZ]\w* LaunchMapViewer TemporalGraph\w+
-    (Custom)?Email\w* \w*Linelist\w* \w+-SourceLinelist\w* ClusterSignificance\w+ CriticalValue\w*
-    ReportClusterRank ReportGumbel ReportGiniIndexCoefficents PrintAsciiColumnHeaders
-    NumberParallelProcesses SuppressWarnings LogRunToHistoryFile ExecutionType ValidateParameters
-    RandomSeed RandomlyGenerateSeed PrintSimulatedDataToFile SimulatedData(In|Out)putFilename
-    DataSet\d+-Name MultipleDataSetsPurposeType StudyPeriodCheckType GridFile \w+Filename
-    MultipleLocationsFile PurposeLocationsNetworkFile (Grid|MaxCirclePopulation)File(-\w+)?
-    \w+Filename-\w+ MaxSpatialSizeInMaxCirclePopulationFile \w+_Reported Interval(Start|End)Range
-    RiskThreshold(High|Low)Clusters TimeTrendPercentage LogLinearPercentageType ProspectiveStartDate
-    Drilldown\w+ NumBootstrapReplications \w*Oliv(ei|ie)ra\w+ \w*Power(Evaluation|Estimation)\w+
-    NumberPowerReplications PValues2PrespecifiedLLRs LLR[12] Version
+# What each of these switches adds to SaTScan's output. None changes the clusters.
+_FURTHER_OUTPUT = {
+    "a drilldown into each cluster": "PerformStandardDrilldown PerformBernoulliDrilldown",
+    "e-mail": "EmailAlwaysSummary EmailCutoffSummary EmailResultsSummary",
+    "SaTScan's maps and graphs; riskscan's report has its own": """
+        OutputGoogleEarthKML OutputShapefiles OutputGoogleMaps OutputCartesianGraph
+        OutputTemporalGraphHTML""",
+    "border analysis": "CalculateOliveira CalculateOliviera",
+    "power evaluation": "PerformPowerEvaluation PowerCalculation PValues2PrespecifiedLLRs",
+    "critical values": "CriticalValue",
+    "a second, Gumbel p-value": "ReportGumbel",
+}
+# The translation reads these in the analyses where they matter.
+_TRANSLATED = """
+    CaseFile ControlFile PopulationFile CoordinatesFile CoordinatesType PrecisionCaseTimes StartDate
+    EndDate GeographicalCoordinatesCheckType AnalysisType ModelType ScanAreas TimeAggregationUnits
+    TimeAggregationLength MaxSpatialSizeInPopulationAtRisk UseDistanceFromCenterOption
+    MaxSpatialSizeInDistanceFromCenter SpatialWindowShapeType NonCompactnessPenalty EllipseShapes
+    EllipseAngles MinimumTemporalClusterSize MaxTemporalSize MaxTemporalSizeInterpretation
+    IncludeClusters IncludePurelySpatial IncludePurelyTemporal RiskLimitHighClusters
+    RiskLimitLowClusters RiskThresholdHighClusters RiskThresholdLowClusters
+    MinimumCasesInLowRateClusters MinimumCasesInHighRateClusters TimeTrendAdjustmentType
+    TimeTrendPercentage TimeTrendType TimeStratifiedAdjLength AdjustForWeeklyTrends
+    AdjustForEarlierAnalyses PValueReportType EarlyTerminationThreshold MonteCarloReps IterativeScan
+    IterativeScanMaxIterations IterativeScanMaxPValue ProspectiveFrequency ProspectiveFrequencyType
+    ReportHierarchicalClusters CriteriaForReportingSecondaryClusters ReportGiniClusters
+    GiniIndexClusterReportingType SpatialMaxima GiniIndexClustersPValueCutOff
+    SimulatedDataMethodType PowerEvaluationsMethod StudyPeriodCheckType ResultsTitle Version
 """.split()
-# These matter only in some analyses, whose translation reads them.
-_CONDITIONAL = r"""
-    (Case|Control|Population|Coordinates)File(-Source\w+)? (Start|End)Date
-    TimeAggregation(Units|Length) MinimumTemporalClusterSize MaxTemporalSize(Interpretation)?
-    Include(Clusters|Purely\w+) TimeTrendType TimeStratifiedAdjLength
-    AdjustFor(WeeklyTrends|EarlierAnalyses) ScanAreas ProspectiveFrequency(Type)?
-    MaxSpatialSizeIn(PopulationAtRisk|DistanceFromCenter) UseDistanceFromCenterOption
-    SpatialWindowShapeType NonCompactnessPenalty Ellipse(Shapes|Angles) RiskLimit(High|Low)Clusters
-    MinimumCasesInLowRateClusters EarlyTerminationThreshold IterativeScanMax(Iterations|PValue)
-    Report(Hierarchical|Gini)Clusters SpatialMaxima CriteriaForReportingSecondaryClusters
-    GiniIndexCluster(ReportingType|sPValueCutOff)
+# These concern SaTScan's own files and its run, or count only with another setting.
+_DEPENDENT = r"""
+    ResultsFile Output\w+ \w+(ASCII|DBase) \w*KM[LZ]\w* Launch\w+ TemporalGraph\w+ (Custom)?Email\w*
+    \w*Linelist\w* ClusterSignificance\w+ CriticalValue\w+ ReportClusterRank
+    ReportGiniIndexCoeffici?ents PrintAsciiColumnHeaders NumberParallelProcesses SuppressWarnings
+    LogRunToHistoryFile ExecutionType ValidateParameters RandomSeed RandomlyGenerateSeed
+    PrintSimulatedDataToFile DataSet\d+-Name MultipleDataSetsPurposeType GridFile \w+Filename
+    MultipleLocationsFile PurposeLocationsNetworkFile MaxCirclePopulationFile Polygon(s|\d+)
+    \w+File(name|\d*)-Source(Type|FieldMap|Delimiter|Grouper|Skip|FirstRowHeader|LinelistFieldMap)
+    MaxSpatialSizeInMaxCirclePopulationFile \w+_Reported Interval(Start|End)Range
+    LogLinearPercentageType ProspectiveStartDate Drilldown\w+ NumBootstrapReplications
+    \w*Oliv(ei|ie)ra\w+ \w*Power(Evaluation|Estimation)\w+ NumberPowerReplications LLR[12]
 """.split()
+_KNOWN = [*_TRANSLATED, *_LACKING, *" ".join(_FURTHER_OUTPUT.values()).split()]
 
 
-def refuse_lacking(settings: Parameters) -> None:
-    for name, what in _LACKING.items():
-        if settings.text(name, "n").lower() not in ("n", "no", "0"):
-            settings.lacking(name, what)
-    if settings.text("GridFile") and not settings.text("UseGridFile"):
-        settings.lacking("GridFile", _LACKING["UseGridFile"], "Empty it, if you can do without")
+def check_unused(settings: Settings) -> None:
+    known = re.compile("|".join(_KNOWN + _DEPENDENT), re.IGNORECASE)
+    unknown = [name for name in settings.entries if not known.fullmatch(name)]
+    settings.gather(
+        *(partial(_refuse_lacking, name=name) for name in _LACKING),
+        *(partial(_refuse_unknown, name=name) for name in unknown),
+        *(partial(_note_output, output=output) for output in _FURTHER_OUTPUT),
+        _refuse_power_alone,
+        _refuse_other_null,
+    )
 
 
-def refuse_unknown(settings: Parameters) -> None:
-    """Raise an error for a setting that is unread and unknown. Call this after all are read."""
-    for name in settings.unread():
-        if re.match(r"(Case|Control|Population)File\d", name, re.IGNORECASE):
-            settings.lacking(name, "scan of several data sets", "Keep one")
-        if not re.fullmatch("|".join(_HARMLESS + _CONDITIONAL), name, re.IGNORECASE):
-            cure = "If it leaves the answer as it is, delete the line"
-            settings.refuse(name, f"riskscan does not know this setting. {cure}")
+def _refuse_lacking(settings: Settings, name: str) -> None:
+    if settings.word(name, "n").lower() not in ("n", "no", "0") and settings.purely != "temporal":
+        settings.lacking(name, _LACKING[name])
+
+
+def _refuse_power_alone(settings: Settings) -> None:
+    if settings.flag("PerformPowerEvaluation"):
+        settings.choice("PowerEvaluationsMethod", 0, [0], "power evaluation")
+
+
+def _refuse_other_null(settings: Settings) -> None:
+    settings.choice("SimulatedDataMethodType", 0, [0], "source of null data")
+
+
+def _note_output(settings: Settings, output: str) -> None:
+    names = _FURTHER_OUTPUT[output].split()
+    if switched_on := [name for name in names if settings.word(name).lower() in ("y", "yes", "1")]:
+        settings.note(switched_on, f"not carried over: {output}")
+
+
+def _refuse_unknown(settings: Settings, name: str) -> None:
+    if settings.word(name).lower() in ("n", "no"):
+        settings.note(name, "riskscan does not know this setting, and took it to be off")
+    elif settings.text(name):
+        cure = suggestion(name, _KNOWN) or " If it leaves the answer as it is, delete the line"
+        settings.refuse(name, f"riskscan does not know this setting.{cure}")

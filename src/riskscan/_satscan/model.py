@@ -1,0 +1,96 @@
+"""Translating SaTScan's probability model, its adjustments and its limits on a cluster's cases."""
+
+from riskscan._satscan.analysis import Settings
+from riskscan._satscan.parameters import Keys
+
+_TREND = "TimeTrendAdjustmentType"
+
+
+def likelihood(settings: Settings) -> str:
+    if settings.trends:
+        settings.choice("TimeTrendType", 0, [0], "trend")
+        return "trend"
+    return "stratified" if _time_adjustment(settings) == "stratified" else settings.model
+
+
+def direction(settings: Settings) -> str:
+    if settings.model == "multinomial":
+        return "high"
+    return ["high", "low", "both"][settings.choice("ScanAreas", 1, [1, 2, 3], "direction") - 1]
+
+
+def model_keys(settings: Settings) -> Keys:
+    return settings.gather(
+        _method,
+        _adjustments,
+        _direction,
+        _fewest_cases,
+        _fewest_low_cases,
+        lambda _: _risk_limit(settings, "High"),
+        lambda _: _risk_limit(settings, "Low"),
+    )
+
+
+def _method(settings: Settings) -> Keys:
+    if (name := likelihood(settings)) == "exponential":
+        return {"method": (name, "ModelType")}
+    source = {"trend": "AnalysisType", "stratified": f"ModelType, {_TREND}"}.get(name, "ModelType")
+    keys: Keys = {"method": ("kulldorff", ""), "published": (True, "")}
+    keys["likelihood"] = name, source
+    if settings.purely and not settings.trends:
+        keys["purely"] = settings.purely, "AnalysisType"
+    return keys
+
+
+def _adjustments(settings: Settings) -> Keys:
+    sources = settings.gather(_for_time, _for_weekday)
+    return {"adjust": (list(sources), ", ".join(sources.values()))} if sources else {}
+
+
+def _time_adjustment(settings: Settings) -> str | None:
+    """Return `trend` or `stratified`, or None if SaTScan makes no adjustment for time."""
+    if not settings.timed or settings.model not in ("poisson", "bernoulli"):
+        return None
+    supported = [0, 3, 4] if settings.purely is None else [0, 3]
+    if settings.trends or settings.model == "bernoulli":
+        supported = [0]
+    chosen = settings.choice(_TREND, 0, supported, "adjustment for this analysis")
+    return {3: "trend", 4: "stratified"}.get(chosen)
+
+
+def _for_time(settings: Settings) -> Keys:
+    adjustment, name = _time_adjustment(settings), "TimeStratifiedAdjLength"
+    if adjustment == "stratified" and settings.whole(name, 1) not in (1, settings.length):
+        settings.lacking(name, "strata of several periods", "Set it to 1")
+    return {} if adjustment in (None, "stratified") else {adjustment: _TREND}
+
+
+def _for_weekday(settings: Settings) -> Keys:
+    if not (settings.timed and settings.flag(name := "AdjustForWeeklyTrends")):
+        return {}
+    counted = settings.model in ("poisson", "permutation") and not settings.trends
+    if not counted or (settings.unit, settings.length) != ("day", 1):
+        settings.lacking(name, "weekday adjustment outside daily Poisson or permutation scans")
+    # A scan that is stratified by day already allows for the day of the week.
+    return {} if likelihood(settings) == "stratified" else {"weekday": name}
+
+
+def _direction(settings: Settings) -> Keys:
+    chosen = direction(settings)
+    return {} if settings.model == "multinomial" else {"direction": (chosen, "ScanAreas")}
+
+
+def _fewest_cases(settings: Settings) -> Keys:
+    return {"min_cases": (settings.whole(name := "MinimumCasesInHighRateClusters", 2), name)}
+
+
+def _fewest_low_cases(settings: Settings) -> None:
+    if direction(settings) != "high" and settings.whole(name := "MinimumCasesInLowRateClusters", 0):
+        settings.lacking(name, "minimum of cases for a low-rate cluster", "Set it to 0")
+
+
+def _risk_limit(settings: Settings, side: str) -> None:
+    name = f"RiskLimit{side}Clusters"
+    if settings.flag(name) and direction(settings) in (side.lower(), "both"):
+        if settings.number(f"RiskThreshold{side}Clusters", 1) != 1:
+            settings.lacking(name, "limit on a cluster's risk")

@@ -1,0 +1,57 @@
+"""Translating SaTScan's rules for which clusters are listed."""
+
+from riskscan._config.sweeps import GINI_SHARES
+from riskscan._satscan.analysis import Settings
+from riskscan._satscan.parameters import Keys
+
+_SECONDARY = "no_overlap no_centres no_centre_in_stronger no_centre_in_weaker no_mutual_centres all"
+_GINI = "ReportGiniClusters"
+
+
+def selection_keys(settings: Settings) -> Keys:
+    return settings.gather(_secondary, _rounds, _gini)
+
+
+def _secondary(settings: Settings) -> Keys:
+    if settings.flag("IterativeScan"):
+        return {"secondary": ("none", "IterativeScan: one for each round")}
+    if settings.purely == "temporal":
+        return {"secondary": ("none", "AnalysisType")}
+    if not settings.flag(name := "ReportHierarchicalClusters", True):
+        return {"secondary": ("none", name)}
+    rule = settings.choice(name := "CriteriaForReportingSecondaryClusters", 0, range(6), "rule")
+    return {"secondary": (_SECONDARY.split()[rule], name)}
+
+
+def _rounds(settings: Settings) -> Keys:
+    if not settings.flag("IterativeScan"):
+        return {}
+    if settings.model == "exponential":
+        settings.lacking("IterativeScan", "iterative scan of survival")
+    rounds = max(settings.whole(count := "IterativeScanMaxIterations", 10), 1)
+    name = "IterativeScanMaxPValue"
+    max_p = settings.number(name, 0.05, 0, 1e12 if settings.prospective else 1)
+    if not max_p:  # no cluster can pass it
+        return {"sequential": {"max_rounds": (1, name)}}
+    if max_p > 1:  # a recurrence interval in days
+        max_p = min(settings.period_days / max_p, 1)
+    return {"sequential": {"max_rounds": (rounds, count), "max_p": (max_p, name)}}
+
+
+def _gini(settings: Settings) -> Keys:
+    version = [int(part) for part in settings.text("Version", "10").split(".") if part.isdecimal()]
+    counted = settings.model in ("poisson", "bernoulli", "exponential")
+    if settings.timed or not settings.flag(_GINI, counted and version >= [9, 2]):
+        return {}
+    if settings.flag("IterativeScan"):
+        return {}
+    if not counted:
+        settings.lacking(_GINI, "Gini clusters for this model")
+    settings.choice("GiniIndexClusterReportingType", 0, [0], "list")
+    usual = ",".join(str(round(100 * share)) for share in GINI_SHARES)
+    shares = [round(x / 100, 14) for x in settings.numbers("SpatialMaxima", usual, 1e-9, 100)]
+    keys: Keys = {"gini": (shares == GINI_SHARES or shares, f"{_GINI}, SpatialMaxima")}
+    name = "GiniIndexClustersPValueCutOff"
+    if (alpha := settings.number(name, 0.05, 1e-9, 0.999)) != 0.05:
+        keys["alpha"] = alpha, name
+    return keys

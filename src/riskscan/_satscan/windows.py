@@ -1,0 +1,107 @@
+"""Translating SaTScan's limits on a cluster's size, shape and duration."""
+
+from riskscan._config.sweeps import Ellipses
+from riskscan._satscan.analysis import Settings
+from riskscan._satscan.parameters import Keys
+
+
+def spatial_windows(settings: Settings) -> Keys:
+    if settings.purely == "temporal":
+        return {}
+    keys = settings.gather(_share, _radius, _ellipses)
+    return keys | {"ties": ("apart", "as SaTScan always has them")}
+
+
+def _share(settings: Settings) -> Keys:
+    return {"max_share": (settings.share(name := "MaxSpatialSizeInPopulationAtRisk"), name)}
+
+
+def _radius(settings: Settings) -> Keys:
+    if not settings.flag("UseDistanceFromCenterOption"):
+        return {}
+    name = "MaxSpatialSizeInDistanceFromCenter"
+    return {"max_radius": (settings.number(name, 1, 1e-9), name)}
+
+
+def _ellipses(settings: Settings) -> Keys:
+    if not settings.choice(name := "SpatialWindowShapeType", 0, [0, 1], "window"):
+        return {}
+    keys = settings.gather(_shapes, _penalty)
+    if settings.choice("CoordinatesType", 1, range(2), "coordinates"):
+        settings.refuse(name, "ellipses need Cartesian coordinates. Project, or use circles")
+    return {"ellipses": keys}
+
+
+def _shapes(settings: Settings) -> Keys:
+    usual = Ellipses()
+    shapes = settings.numbers("EllipseShapes", ",".join(map(str, usual.shapes)), 1)
+    angles = settings.numbers("EllipseAngles", ",".join(map(str, usual.angles)), 1, 360)
+    if len(angles) != len(shapes) or any(count % 1 for count in angles):
+        settings.refuse("EllipseAngles", "write a whole number for each of `EllipseShapes`")
+    return {"shapes": (shapes, "EllipseShapes"), "angles": ([*map(int, angles)], "EllipseAngles")}
+
+
+def _penalty(settings: Settings) -> Keys:
+    name = "NonCompactnessPenalty"
+    return {"penalty": (settings.choice(name, 1, range(3), "penalty") / 2, name)}
+
+
+def temporal_windows(settings: Settings) -> Keys:
+    if settings.purely == "spatial":
+        return {}
+    return settings.gather(
+        _prospective,
+        lambda _: _refuse_pure_windows(settings, "IncludePurelySpatial"),
+        lambda _: _refuse_pure_windows(settings, "IncludePurelyTemporal"),
+        _longest,
+        _shortest,
+    )
+
+
+def _prospective(settings: Settings) -> Keys:
+    if settings.prospective:
+        if settings.flag(name := "AdjustForEarlierAnalyses"):
+            settings.lacking(name, "such adjustment", "Turn it off, and use `recurrence`")
+        return {"prospective": (True, "AnalysisType")}
+    if settings.choice(name := "IncludeClusters", 0, [0, 1], "range of dates"):
+        return {"prospective": (True, f"{name}: only those that last to the end")}
+    return {}
+
+
+def _refuse_pure_windows(settings: Settings, name: str) -> None:
+    if settings.flag(name) and not settings.purely:
+        settings.lacking(name, "such windows among cylinders", "Scan them in a separate run")
+
+
+def _longest(settings: Settings) -> Keys:
+    name, longest = "MaxTemporalSize", _longest_units(settings)
+    as_share = not settings.whole("MaxTemporalSizeInterpretation", 0)
+    if as_share and settings.length == 1 and not settings.units % 1:
+        return {"max_time_share": (settings.share(name), name)}
+    return {"max_duration": (_duration(settings, longest), name)}
+
+
+def _longest_units(settings: Settings) -> int:
+    name = "MaxTemporalSize"
+    if settings.choice("MaxTemporalSizeInterpretation", 0, [0, 1], "limit"):
+        longest = int(settings.number(name, 50, 1e-9, 999_999))
+    else:
+        longest = int(settings.share(name) * settings.units + 1e-9)
+    if longest < settings.length:
+        settings.refuse(name, "this is less than one period. Raise it")
+    return longest
+
+
+def _shortest(settings: Settings) -> Keys:
+    if (shortest := settings.whole(name := "MinimumTemporalClusterSize", 1)) <= settings.length:
+        return {}
+    shortest += -shortest % settings.length
+    if shortest > _longest_units(settings):
+        settings.refuse(name, "in whole periods this is more than `MaxTemporalSize`. Lower it")
+    return {"min_duration": (_duration(settings, shortest), name)}
+
+
+def _duration(settings: Settings, units: int) -> str:
+    if settings.unit == "period":
+        return f"{units // settings.length} periods"
+    return f"{units} {settings.unit}{'s' * (units != 1)}"
