@@ -53,10 +53,14 @@ def need_satscan():
         pytest.skip("needs SaTScan's answers in ../shared")
 
 
-def translated(parameters, folder):
+def config_of(file, folder="new"):
+    main(["init", str(folder), "--from", str(file)])
+    return load_config(Path(folder, "config.yaml"))
+
+
+def translated(file, folder):
     """Return the study and the scan options that `riskscan init --from` makes of a .prm file."""
-    main(["init", str(folder), "--from", str(parameters)])
-    options = load_config(folder / "config.yaml").detect["scan"]
+    options = config_of(file, folder).detect["scan"]
     return riskscan.read(folder / "config.yaml"), options
 
 

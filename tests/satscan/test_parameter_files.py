@@ -5,7 +5,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import riskscan
 from riskscan._config.loading import load_config
 
 from helpers.satscan_cases import DAYS, ROWS, clusters, detected, lines, parameters, translated
@@ -77,14 +76,6 @@ def test_files_that_the_import_wizard_reads_are_read_in_place():
     more = {f"CaseFile-Source{key}": value for key, value in source.items()}
     imported = clusters(parameters("CaseFile=b.csv", {"b.csv": table}, **more))
     pd.testing.assert_frame_equal(imported, clusters(parameters(), "plain"))
-
-
-def test_cases_without_coordinates_are_left_out_only_if_the_check_is_relaxed():
-    files = {"a.cas": lines([*ROWS, ("Z", 4, "2020/5/5")])}
-    with pytest.raises(riskscan.RiskscanError, match="'Z'"):
-        clusters(parameters(files=files), "strict")
-    relaxed = clusters(parameters("GeographicalCoordinatesCheckType=1", files))
-    pd.testing.assert_frame_equal(relaxed, clusters(parameters(), "plain"))
 
 
 def test_undated_cases_are_set_against_the_people_of_the_study_period():

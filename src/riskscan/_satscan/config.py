@@ -4,6 +4,7 @@ import json
 import re
 import textwrap
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +83,7 @@ def _as_yaml(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_as_yaml, value))}]"
     if isinstance(value, float):
-        return f"{value:.15f}".rstrip("0").rstrip(".")
+        return f"{Decimal(repr(value)).normalize():f}"  # in full, since YAML reads 1e-05 as text
     if not isinstance(value, str):
         return json.dumps(value)
     if re.fullmatch(r"([0-9]+ )?[a-z_]+|[0-9]{4}-\d\d-\d\d", value) and value not in _YAML_WORDS:

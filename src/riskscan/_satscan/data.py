@@ -4,6 +4,7 @@ from riskscan._satscan.analysis import Settings
 from riskscan._satscan.files import file_keys, rows_of
 from riskscan._satscan.parameters import Keys
 from riskscan._satscan.period import period_keys
+from riskscan._satscan.signals import line_list_keys
 
 # For each model, the lists of columns that may follow a case's area, number and date.
 _OUTCOMES: dict[str, list[list[str]]] = {
@@ -17,7 +18,7 @@ _OUTCOMES: dict[str, list[list[str]]] = {
 
 def data_section(settings: Settings) -> Keys:
     """Return the section `counts`, or `patients` for survival times."""
-    keys = settings.gather(_cases, _controls, _population, _unlocated, period_keys)
+    keys = settings.gather(_cases, _line_list, _controls, _population, _unlocated, period_keys)
     return {"patients" if settings.model == "exponential" else "counts": keys}
 
 
@@ -26,6 +27,10 @@ def _cases(settings: Settings) -> Keys:
     rows = rows_of(settings, "CaseFile", keys, ["area", "number"])
     further = len(next(iter(rows.values()))) - 2 - settings.dated
     return keys | {"format": ("satscan", "")} | _outcome_keys(settings, further)
+
+
+def _line_list(settings: Settings) -> Keys:
+    return line_list_keys(settings, "CaseFile")
 
 
 def _controls(settings: Settings) -> Keys:
@@ -42,10 +47,9 @@ def _population(settings: Settings) -> Keys:
 def _unlocated(settings: Settings) -> Keys:
     if not settings.choice(name := "GeographicalCoordinatesCheckType", 0, range(2), "check"):
         return {}
-    listed = _areas(settings, "CaseFile")
-    if settings.model == "bernoulli":
-        listed |= _areas(settings, "ControlFile")
-    unlocated = sorted(listed - _areas(settings, "CoordinatesFile"))
+    if settings.model != "exponential":
+        return {"max_unplaced": (1, f"{name}: set aside any case that has no location")}
+    unlocated = sorted(_areas(settings, "CaseFile") - _areas(settings, "CoordinatesFile"))
     return {"exclude": (unlocated, f"{name}: those with no coordinates")} if unlocated else {}
 
 

@@ -1,5 +1,6 @@
 """Finding the files that a parameter file names, and translating the import wizard's settings."""
 
+import datetime as dt
 import glob
 import os
 import re
@@ -47,12 +48,27 @@ def _locate(settings: Parameters, name: str) -> Path:
     """
     if not (written := settings.text(name).strip('"').replace("\\", "/")):
         settings.refuse(name, "this analysis needs that file. Name it")
+    written = _with_todays_date(settings, name, written)
     folder, parts = settings.path.parent, written.split("/")
     paths = [folder / written, *(_in_any_case(folder, parts[at:]) for at in range(len(parts)))]
     for path in paths:
         if os.path.isfile(path):
             return path.resolve()
     settings.refuse(name, f"there is no such file, nor {parts[-1]} in {folder}. Put it there")
+
+
+def _with_todays_date(settings: Parameters, name: str, written: str) -> str:
+    """Return a path with today's date in the places, such as <year>, that SaTScan fills in."""
+    today = dt.date.today()
+    texts = {code: f"{today:%{code}}" for code in "aAbB"}
+    for unit in ("year", "month", "day"):
+        number = str(getattr(today, unit))
+        for word in (unit, unit[0]):
+            texts |= {word: number, f"0{word}": number.zfill(2)}
+    path = re.sub(r"<(\w+)>", lambda x: texts.get(x[1], texts.get(x[1].lower(), x[0])), written)
+    if path != written:
+        settings.note(name, "the config names today's file. Save each day's data under one name")
+    return path
 
 
 def _in_any_case(path: Path, parts: list[str]) -> Path:

@@ -1,15 +1,48 @@
-"""Translating SaTScan's replicates and p-values."""
+"""Translating SaTScan's replicates, p-values and level of significance."""
 
 from riskscan._config.likelihoods import LIKELIHOODS
 from riskscan._satscan.analysis import Settings
 from riskscan._satscan.model import direction, likelihood
 from riskscan._satscan.parameters import Keys
+from riskscan._satscan.selection import lists_gini_clusters
+from riskscan._satscan.signals import note_frequency, threshold
 
 _KIND = "PValueReportType"
 
 
 def inference_keys(settings: Settings) -> Keys:
-    return settings.gather(_replicates, lambda _: _p_values(settings))
+    keys = settings.gather(_replicates, _p_values, _alpha, note_frequency)
+    if {"replicates", "alpha"} <= keys.keys():
+        settings.text(_KIND)  # ends the step if the kind of p-value was refused
+        keys |= _enough_replicates(settings, keys)
+    return keys
+
+
+def _alpha(settings: Settings) -> Keys:
+    if not (found := threshold(settings)):
+        return {}
+    alpha, name = found
+    if lists_gini_clusters(settings):
+        if alpha != settings.number("GiniIndexClustersPValueCutOff", 0.05):
+            settings.note(name, "not carried over, since `alpha` is the cutoff for Gini clusters")
+        return {}
+    if not settings.prospective:
+        return {"alpha": found}
+    return {"alpha": (alpha, f"{name}: a false signal once in {1 / alpha:,.6g} analyses")}
+
+
+def _enough_replicates(settings: Settings, keys: Keys) -> Keys:
+    """Return more `replicates`, if with those of the file no p-value could be as low as `alpha`."""
+    count, (alpha, source) = keys["replicates"][0], keys["alpha"]
+    extrapolated = keys.get("p_value", [""])[0] in ("gumbel", "combined")
+    if extrapolated or not count or (count + 1) * alpha > 1 - 1e-9:
+        return {}
+    if alpha < 1e-6:
+        settings.refuse(source.split(":")[0], "no Monte Carlo p-value can be so low. Relax it")
+    enough = min(round(5 / alpha) - 1, 999_999)
+    text = f"with {count} replicates no cluster could be a signal, so there are {enough:,}"
+    settings.note("MonteCarloReps", text)
+    return {"replicates": (enough, "MonteCarloReps, raised so that a p-value can reach `alpha`")}
 
 
 def _replicates(settings: Settings) -> Keys:

@@ -28,4 +28,14 @@ def period_keys(settings: Settings) -> Keys:
         del keys["period_length"]
     if unit in (None, "period"):
         del keys["period_unit"]
-    return keys
+    return _moving(settings, keys) if settings.prospective else keys
+
+
+def _moving(settings: Settings, keys: Keys) -> Keys:
+    """Return the keys of a prospective analysis, whose study period moves with its end."""
+    if settings.unit != "day":
+        # Months and years differ in length, so a fixed number of days would cut the first one.
+        return keys | {"end": (keys["end"][0], "EndDate. Move it and `start` on for each period")}
+    end = keys["end"][0], "EndDate. To move it each day, write `yesterday` or `today - 3 days`"
+    days = int(settings.units), "StartDate: the study is this many days, up to `end`"
+    return {"days": days} | {k: v for k, v in keys.items() if k != "start"} | {"end": end}

@@ -3,6 +3,7 @@
 from riskscan._config.sweeps import GINI_SHARES
 from riskscan._satscan.analysis import Settings
 from riskscan._satscan.parameters import Keys
+from riskscan._satscan.signals import as_p_value
 
 _SECONDARY = "no_overlap no_centres no_centre_in_stronger no_centre_in_weaker no_mutual_centres all"
 _GINI = "ReportGiniClusters"
@@ -30,12 +31,14 @@ def _rounds(settings: Settings) -> Keys:
         settings.lacking("IterativeScan", "iterative scan of survival")
     rounds = max(settings.whole(count := "IterativeScanMaxIterations", 10), 1)
     name = "IterativeScanMaxPValue"
-    max_p = settings.number(name, 0.05, 0, 1e12 if settings.prospective else 1)
+    max_p = as_p_value(settings, name, settings.number(name, 0.05))
     if not max_p:  # no cluster can pass it
         return {"sequential": {"max_rounds": (1, name)}}
-    if max_p > 1:  # a recurrence interval in days
-        max_p = min(settings.period_days / max_p, 1)
     return {"sequential": {"max_rounds": (rounds, count), "max_p": (max_p, name)}}
+
+
+def lists_gini_clusters(settings: Settings) -> bool:
+    return bool(_gini(settings))
 
 
 def _gini(settings: Settings) -> Keys:
