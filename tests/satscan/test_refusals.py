@@ -30,6 +30,7 @@ REFUSED = """
     ModelType=5,CaseFile=a.cas AnalysisType=1,ModelType=2 MaxSpatialSizeInPopulationAtRisk=nan
     MinimumTemporalClusterSize=13 EndDate=2019/12/31 StartDate=20/1/1 PrecisionCaseTimes=day
     CaseFile-SourceDelimiter=ab MaxTemporalSizeInterpretation=2 TimeAggregationLength=0
+    TimeTrendPercentage=1.5,TimeTrendAdjustmentType=2
 """
 # None of these bears on another.
 INDEPENDENT = """

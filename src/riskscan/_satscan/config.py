@@ -48,7 +48,7 @@ def config_from(file: Path, results: Path) -> str:
         textwrap.fill(printable(note), 100, initial_indent="# - ", subsequent_indent="#   ")
         for note in dict.fromkeys(settings.notes)
     )
-    return head + "".join(f"{line}\n" for line in (*notes, *_lines(keys, "")))
+    return head + "".join(f"{line}\n" for line in (*notes, *_lines(settings, keys, "")))
 
 
 def notes_in(config: str) -> list[str]:
@@ -69,14 +69,14 @@ def _values(keys: Keys) -> dict[str, Any]:
     return {key: _values(item) if isinstance(item, dict) else item[0] for key, item in keys.items()}
 
 
-def _lines(keys: Keys, indent: str) -> Iterator[str]:
+def _lines(settings: Settings, keys: Keys, indent: str) -> Iterator[str]:
     for key, entry in keys.items():
         if isinstance(entry, dict):
             yield ("" if indent else "\n") + f"{indent}{key}:"
-            yield from _lines(entry, indent + "  ")
+            yield from _lines(settings, entry, indent + "  ")
         else:
             line = f"{indent}{key}: {_as_yaml(entry[0])}"
-            yield f"{line:<35} # {entry[1]}" if entry[1] else line
+            yield f"{line:<35} # {settings.spelt(entry[1])}" if entry[1] else line
 
 
 def _as_yaml(value: Any) -> str:

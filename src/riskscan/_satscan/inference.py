@@ -59,7 +59,9 @@ def _p_values(settings: Settings) -> Keys:
             settings.lacking(_KIND, "Gumbel p-values for this model (they are too small)", "Use 1")
         return {"p_value": ("gumbel", _KIND)}
     if chosen == 2:
-        stop = settings.whole(name := "EarlyTerminationThreshold", 50, 1)
+        name, in_percent = "EarlyTerminationThreshold", settings.version >= (10, 4)
+        stop = settings.whole(name, 5 if in_percent else 50, 1)
+        stop = max((count + 1) * stop // 100, 50) if in_percent else stop
         return {"p_value": ("early_stop", _KIND), "stop_after": (stop, name)}
     p_value = "combined" if _gumbel_by_default(settings) else "early_stop"
     return {"p_value": (p_value, _KIND), "stop_after": ((count + 1) // 20, _KIND)}

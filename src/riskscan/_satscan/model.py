@@ -48,20 +48,25 @@ def _adjustments(settings: Settings) -> Keys:
 
 
 def _time_adjustment(settings: Settings) -> str | None:
-    """Return `trend` or `stratified`, or None if SaTScan makes no adjustment for time."""
+    """Return `time`, `trend` or `stratified`, or None if SaTScan makes no adjustment for time."""
     if not settings.timed or settings.model not in ("poisson", "bernoulli"):
         return None
-    supported = [0, 3, 4] if settings.purely is None else [0, 3]
+    if settings.word(_TREND) == "2" and not settings.number("TimeTrendPercentage", 0, -100):
+        return None
+    supported = [0, 1, 3, 4] if settings.purely is None else [0, 3]
     if settings.trends or settings.model == "bernoulli":
         supported = [0]
     chosen = settings.choice(_TREND, 0, supported, "adjustment for this analysis")
-    return {3: "trend", 4: "stratified"}.get(chosen)
+    return {1: "time", 3: "trend", 4: "stratified"}.get(chosen)
 
 
 def _for_time(settings: Settings) -> Keys:
     adjustment, name = _time_adjustment(settings), "TimeStratifiedAdjLength"
     if adjustment == "stratified" and settings.whole(name, 1) not in (1, settings.length):
         settings.lacking(name, "strata of several periods", "Set it to 1")
+    if adjustment == "time":
+        text = "riskscan's replicates keep each period's total, as the adjusted data do. SaTScan's"
+        settings.note(_TREND, f"{text} do not, so its p-values can be larger")
     return {} if adjustment in (None, "stratified") else {adjustment: _TREND}
 
 
@@ -71,8 +76,8 @@ def _for_weekday(settings: Settings) -> Keys:
     counted = settings.model in ("poisson", "permutation") and not settings.trends
     if not counted or (settings.unit, settings.length) != ("day", 1):
         settings.lacking(name, "weekday adjustment outside daily Poisson or permutation scans")
-    # A scan that is stratified by day already allows for the day of the week.
-    return {} if likelihood(settings) == "stratified" else {"weekday": name}
+    # An adjustment for each single day already allows for the day of the week.
+    return {} if _time_adjustment(settings) in ("time", "stratified") else {"weekday": name}
 
 
 def _direction(settings: Settings) -> Keys:

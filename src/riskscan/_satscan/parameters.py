@@ -14,6 +14,7 @@ from typing import Any, NoReturn, Self
 
 from riskscan._errors import RiskscanError, printable
 from riskscan._satscan.syntax import Entry, read_entries
+from riskscan._satscan.versions import modernised, version
 
 Keys = dict[str, Any]  # config keys, each with nested Keys or (value, its SaTScan settings)
 _FLAGS = dict.fromkeys(["y", "yes", "1", "true"], True)
@@ -53,6 +54,7 @@ class Parameters:
             else:
                 continue
             self._refusals.setdefault(entry.name.lower(), (entry.line, f"line {entry.line}: {why}"))
+        self.version, self.entries = version(self.entries), modernised(self.entries)
 
     def gather(self, *steps: Callable[[Self], Keys | None]) -> Keys:
         """Return the keys of all the steps that meet no refused setting."""
@@ -74,9 +76,14 @@ class Parameters:
     def _entry(self, name: str) -> Entry:
         return self.entries.get(name.lower(), Entry(name, "", 0, name))
 
+    def spelt(self, text: str) -> str:
+        """Return the text with each setting's name as this file has it, which may be an old one."""
+        renamed = {key: x.name for key, x in self.entries.items() if x.name.lower() != key}
+        return re.sub(r"\w+", lambda word: renamed.get(word[0].lower(), word[0]), text)
+
     def refuse(self, name: str, why: str) -> NoReturn:
         """Record why a setting is refused, and end the step."""
-        entry, why = self._entry(name), why + "." * (why[-1] not in ".?")
+        entry, why = self._entry(name), self.spelt(why) + "." * (why[-1] not in ".?")
         text = f"line {entry.line}, " * bool(entry.line) + f"`{entry.written}`: {why}"
         self._refusals.setdefault(entry.name.lower(), (entry.line, text))
         raise _StepEndedError

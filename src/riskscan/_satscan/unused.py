@@ -61,7 +61,8 @@ _DEPENDENT = r"""
     LogLinearPercentageType ProspectiveStartDate Drilldown\w+ NumBootstrapReplications
     \w*Oliv(ei|ie)ra\w+ \w*Power(Evaluation|Estimation)\w+ NumberPowerReplications LLR[12]
 """.split()
-_KNOWN = [*_TRANSLATED, *_LACKING, *" ".join(_FURTHER_OUTPUT.values()).split()]
+_OLD_SIZES = ["MaxSpatialSizeInterpretation", "MaxReportedSpatialSizeInterpretation"]
+_KNOWN = [*_TRANSLATED, *_OLD_SIZES, *_LACKING, *" ".join(_FURTHER_OUTPUT.values()).split()]
 
 
 def check_unused(settings: Settings) -> None:
@@ -71,6 +72,7 @@ def check_unused(settings: Settings) -> None:
         *(partial(_refuse_lacking, name=name) for name in _LACKING),
         *(partial(_refuse_unknown, name=name) for name in unknown),
         *(partial(_note_output, output=output) for output in _FURTHER_OUTPUT),
+        *(partial(_refuse_old_size, name=name) for name in _OLD_SIZES),
         _refuse_power_alone,
         _refuse_other_null,
     )
@@ -79,6 +81,10 @@ def check_unused(settings: Settings) -> None:
 def _refuse_lacking(settings: Settings, name: str) -> None:
     if settings.word(name, "n").lower() not in ("n", "no", "0") and settings.purely != "temporal":
         settings.lacking(name, _LACKING[name])
+
+
+def _refuse_old_size(settings: Settings, name: str) -> None:
+    settings.choice(name, 0, range(3), "meaning of a size")
 
 
 def _refuse_power_alone(settings: Settings) -> None:

@@ -13,7 +13,11 @@ def spatial_windows(settings: Settings) -> Keys:
 
 
 def _share(settings: Settings) -> Keys:
-    return {"max_share": (settings.share(name := "MaxSpatialSizeInPopulationAtRisk"), name)}
+    share = settings.share(name := "MaxSpatialSizeInPopulationAtRisk")
+    if settings.version >= (10, 4) and share < 1 and settings.model == "permutation":
+        text = "from version 10.4 SaTScan ignores this limit in a permutation scan. To do the same,"
+        settings.note(name, f"{text} set `max_share: 1`")
+    return {"max_share": (share, name)}
 
 
 def _radius(settings: Settings) -> Keys:
@@ -62,6 +66,9 @@ def _prospective(settings: Settings) -> Keys:
     if settings.prospective:
         if settings.flag(name := "AdjustForEarlierAnalyses"):
             settings.lacking(name, "such adjustment", "Turn it off, and use `recurrence`")
+        if settings.version < (4, 0):
+            text = "not carried over: the adjustment for earlier analyses, which SaTScan no longer"
+            settings.note("ProspectiveStartDate", f"{text} makes for this file either")
         return {"prospective": (True, "AnalysisType")}
     if settings.choice(name := "IncludeClusters", 0, [0, 1], "range of dates"):
         return {"prospective": (True, f"{name}: only those that last to the end")}
