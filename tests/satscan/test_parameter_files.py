@@ -5,9 +5,19 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from riskscan._config.detector_kinds import Rounds
 from riskscan._config.loading import load_config
 
-from helpers.satscan_cases import DAYS, ROWS, clusters, detected, lines, parameters, translated
+from helpers.satscan_cases import (
+    DAYS,
+    ROWS,
+    clusters,
+    config_of,
+    detected,
+    lines,
+    parameters,
+    translated,
+)
 from helpers.studies import patients, prepared_patients
 
 pytestmark = pytest.mark.usefixtures("here")
@@ -19,9 +29,13 @@ SETTINGS = {
     "MaxTemporalSizeInterpretation=1 MaxTemporalSize=6 MinimumTemporalClusterSize=3 "
     "TimeAggregationLength=2": {"max_duration": "6 months", "min_duration": "4 months"},
     "AnalysisType=6 ScanAreas=2": {"purely": "temporal", "prospective": True, "direction": "low"},
-    "AnalysisType=1": {"purely": "spatial", "gini": True},
-    "AnalysisType=1 Version=9.1.1": {"gini": False},
-    "AnalysisType=1 SpatialMaxima=7,30 GiniIndexClustersPValueCutOff=0.1": {
+    "AnalysisType=1": {"purely": "spatial", "gini": False},
+    "AnalysisType=1 ReportGiniClusters=y GiniIndexClusterReportingType=1": {"gini": True},
+    "AnalysisType=1 ReportGiniClusters=y IterativeScan=y": {
+        "gini": False,
+        "sequential": Rounds(max_rounds=1, max_p=0.05),
+    },
+    "AnalysisType=1 ReportGiniClusters=y SpatialMaxima=7,30 GiniIndexClustersPValueCutOff=0.1": {
         "gini": [0.07, 0.3],
         "alpha": 0.1,
     },
@@ -80,6 +94,35 @@ def test_files_that_the_import_wizard_reads_are_read_in_place():
     more = {f"CaseFile-Source{key}": value for key, value in source.items()}
     imported = clusters(parameters("CaseFile=b.csv", {"b.csv": table}, **more))
     pd.testing.assert_frame_equal(imported, clusters(parameters(), "plain"))
+
+
+@pytest.mark.parametrize("model", [3, 7])
+def test_models_of_categories_always_need_two_cases(model):
+    files = {"a.cas": lines((*row, at % 3) for at, row in enumerate(ROWS))}
+    file = parameters(f"ModelType={model} MinimumCasesInHighRateClusters=9", files)
+    assert config_of(file).detect["scan"].min_cases == 2
+
+
+@pytest.mark.parametrize("late", ["2022/1/1", "2019-12-31"])
+def test_cases_outside_the_study_are_left_out_only_if_the_check_is_relaxed(late):
+    files = {"a.cas": lines([*ROWS, ("A", 0, "2030/1/1"), ("A", 4, late)])}
+    with pytest.raises(SystemExit, match=f"line 302, {late} lies outside .*StudyPeriodCheckType=1"):
+        config_of(parameters(files=files))
+    relaxed = clusters(parameters("StudyPeriodCheckType=1", files))
+    pd.testing.assert_frame_equal(relaxed, clusters(parameters(), "plain"))
+
+
+@pytest.mark.parametrize(
+    ("changes", "inside", "outside"),
+    [
+        ("", "12/31/2021", "1/2/2022"),
+        ("PrecisionCaseTimes=2", "2020/1", "12/2019"),
+        ("PrecisionCaseTimes=4 TimeAggregationUnits=4 StartDate=-3 EndDate=9", "-3", "10"),
+    ],
+)
+def test_the_strict_check_knows_satscans_forms_of_time(changes, inside, outside):
+    with pytest.raises(SystemExit, match=f"line 2, {outside} lies outside"):
+        config_of(parameters(changes, {"a.cas": f"A 1 {inside}\nA 1 {outside}\n"}))
 
 
 def test_undated_cases_are_set_against_the_people_of_the_study_period():

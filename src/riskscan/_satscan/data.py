@@ -3,7 +3,7 @@
 from riskscan._satscan.analysis import Settings
 from riskscan._satscan.files import file_keys, rows_of
 from riskscan._satscan.parameters import Keys
-from riskscan._satscan.period import period_keys
+from riskscan._satscan.period import period_keys, refuse_times_outside
 from riskscan._satscan.signals import line_list_keys
 
 # For each model, the lists of columns that may follow a case's area, number and date.
@@ -25,6 +25,7 @@ def data_section(settings: Settings) -> Keys:
 def _cases(settings: Settings) -> Keys:
     keys = file_keys(settings, "CaseFile")
     rows = rows_of(settings, "CaseFile", keys, ["area", "number"])
+    settings.gather(lambda _: refuse_times_outside(settings, "CaseFile", rows))
     further = len(next(iter(rows.values()))) - 2 - settings.dated
     return keys | {"format": ("satscan", "")} | _outcome_keys(settings, further)
 
@@ -34,7 +35,11 @@ def _line_list(settings: Settings) -> Keys:
 
 
 def _controls(settings: Settings) -> Keys:
-    return {"controls": file_keys(settings, "ControlFile")} if settings.model == "bernoulli" else {}
+    if settings.model != "bernoulli":
+        return {}
+    keys = file_keys(settings, name := "ControlFile")
+    refuse_times_outside(settings, name, rows_of(settings, name, keys, ["area", "number"]))
+    return {"controls": keys}
 
 
 def _population(settings: Settings) -> Keys:

@@ -86,6 +86,8 @@ def _direction(settings: Settings) -> Keys:
 
 
 def _fewest_cases(settings: Settings) -> Keys:
+    if settings.model in ("ordinal", "multinomial"):
+        return {"min_cases": (2, "as SaTScan always has it in this model")}
     return {"min_cases": (settings.whole(name := "MinimumCasesInHighRateClusters", 2), name)}
 
 

@@ -29,7 +29,7 @@ def _rounds(settings: Settings) -> Keys:
         return {}
     if settings.model == "exponential":
         settings.lacking("IterativeScan", "iterative scan of survival")
-    rounds = max(settings.whole(count := "IterativeScanMaxIterations", 10), 1)
+    rounds = max(settings.whole(count := "IterativeScanMaxIterations", 0), 1)
     name = "IterativeScanMaxPValue"
     max_p = as_p_value(settings, name, settings.number(name, 0.05))
     if not max_p:  # no cluster can pass it
@@ -42,15 +42,21 @@ def lists_gini_clusters(settings: Settings) -> bool:
 
 
 def _gini(settings: Settings) -> Keys:
-    version = [int(part) for part in settings.text("Version", "10").split(".") if part.isdecimal()]
-    counted = settings.model in ("poisson", "bernoulli", "exponential")
-    if settings.timed or not settings.flag(_GINI, counted and version >= [9, 2]):
+    if settings.timed or not settings.flag(_GINI):
         return {}
-    if settings.flag("IterativeScan"):
+    if settings.flag("IterativeScan") or settings.model not in (
+        "poisson",
+        "bernoulli",
+        "exponential",
+    ):
+        if not (
+            settings.flag("IterativeScan") or settings.flag("ReportHierarchicalClusters", True)
+        ):
+            settings.lacking(_GINI, "Gini clusters here", "Set ReportHierarchicalClusters=y")
+        settings.note(_GINI, "not carried over: Gini clusters, which this analysis cannot have")
         return {}
-    if not counted:
-        settings.lacking(_GINI, "Gini clusters for this model")
-    settings.choice("GiniIndexClusterReportingType", 0, [0], "list")
+    if settings.choice(name := "GiniIndexClusterReportingType", 0, range(2), "list"):
+        settings.note(name, "not carried over: the Gini clusters of sizes other than the best")
     usual = ",".join(str(round(100 * share)) for share in GINI_SHARES)
     shares = [round(x / 100, 14) for x in settings.numbers("SpatialMaxima", usual, 1e-9, 100)]
     keys: Keys = {"gini": (shares == GINI_SHARES or shares, f"{_GINI}, SpatialMaxima")}
