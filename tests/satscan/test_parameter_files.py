@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import riskscan
 from riskscan._config.detector_kinds import Rounds
 from riskscan._config.loading import load_config
 
@@ -123,6 +124,31 @@ def test_cases_outside_the_study_are_left_out_only_if_the_check_is_relaxed(late)
 def test_the_strict_check_knows_satscans_forms_of_time(changes, inside, outside):
     with pytest.raises(SystemExit, match=f"line 2, {outside} lies outside"):
         config_of(parameters(changes, {"a.cas": f"A 1 {inside}\nA 1 {outside}\n"}))
+
+
+@pytest.mark.parametrize("changes", ["", "AnalysisType=4 TimeAggregationUnits=3 MaxTemporalSize=2"])
+@pytest.mark.parametrize("later", ["", "A 2021/6/1 9000\n"])
+def test_a_population_dated_unspecified_is_that_of_the_first_day(changes, later):
+    def found(date):
+        people = lines((area, date, 1000 + 90 * at) for at, area in enumerate("ABCDEF")) + later
+        return clusters(parameters(f"{changes} ScanAreas=3", {"a.pop": people}), date[:4])
+
+    pd.testing.assert_frame_equal(found("unspecified"), found("2020/1/1"))
+
+
+@pytest.mark.parametrize(
+    ("cases", "people", "message"),
+    [
+        ("A 1 2020", "A unspecified 5\nA 2020 6", "line 1: .* Set `counts.start`"),
+        ("A 1 soon\nA 1 later", "A unspecified 5", "line 1.*'soon' is not a date"),
+    ],
+)
+def test_dates_that_cannot_be_placed_get_a_message(cases, people, message):
+    parameters(files={"a.cas": cases, "a.pop": people})
+    counts = "counts: {path: study/a.cas, population: study/a.pop}"
+    Path("config.yaml").write_text(f"{counts}\nmap: {{path: study/a.geo, crs: planar}}")
+    with pytest.raises(riskscan.RiskscanError, match=message):
+        riskscan.read("config.yaml")
 
 
 def test_undated_cases_are_set_against_the_people_of_the_study_period():

@@ -1,6 +1,8 @@
 """Naming the columns of SaTScan's case, control and population files, and reading their dates."""
 
+import datetime as dt
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -49,11 +51,36 @@ def read_satscan(
         controls = replace(controls, frame=controls.frame.set_axis(names, axis=1))
     if people is not None:
         frame = people.frame.set_axis(["area", "period", "population", *strata], axis=1)
-        people, values = replace(people, frame=frame), {"population": "population"}
-        census = people, Layout("counts.population", "area", ["period"], strata, values)
+        people = _without_unspecified(replace(people, frame=frame), counts)
+        period, values = ["period"] * ("period" in people.frame), {"population": "population"}
+        census = people, Layout("counts.population", "area", period, strata, values)
+        people = people if period else None
     unformatted = [cases, controls] if dated and not counts.date_format else []
     _standard_dates([table for table in (*unformatted, people) if table], counts)
     return ((cases, Layout("counts", "area", dated, strata, {"cases": "cases"})), census, controls)
+
+
+def _without_unspecified(people: Table, counts: CountsFile) -> Table:
+    """Return the population without the date `unspecified`, which is the study's first day.
+
+    If it is the only date, the population is constant, and needs no column of dates.
+    """
+    unspecified = people.frame["period"].str.lower() == "unspecified"
+    if unspecified.all():
+        return replace(people, frame=people.frame.drop(columns="period"))
+    if not unspecified.any():
+        return people
+    first = counts.start
+    if counts.days and counts.end:
+        with suppress(ValueError, OverflowError):
+            first = str(dt.date.fromisoformat(counts.end) - dt.timedelta(counts.days - 1))
+    if first is None:
+        raise RiskscanError(
+            f"{people.place(unspecified.idxmax())}: among other dates, 'unspecified' stands for "
+            "the study's first day. Set `counts.start`, or write a date."
+        )
+    dates = people.frame["period"].mask(unspecified, first)
+    return replace(people, frame=people.frame.assign(period=dates))
 
 
 def _further_columns(
@@ -119,7 +146,8 @@ def _standard_dates(tables: list[Table], counts: CountsFile) -> None:
             date: "-".join([full.get(year, year), *(part.zfill(2) for part in rest)])
             for date, (year, *rest) in by_date.items()
         }
-        table.frame["period"] = table.frame["period"].map(new).fillna(table.frame["period"])
+        if new:
+            table.frame["period"] = table.frame["period"].map(new).fillna(table.frame["period"])
 
 
 def _year_first(table: Table) -> dict[str, list[str]]:
