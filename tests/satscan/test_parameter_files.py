@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pandas as pd
+import pyogrio
 import pytest
 
 import riskscan
@@ -95,6 +96,49 @@ def test_files_that_the_import_wizard_reads_are_read_in_place():
     more = {f"CaseFile-Source{key}": value for key, value in source.items()}
     imported = clusters(parameters("CaseFile=b.csv", {"b.csv": table}, **more))
     pd.testing.assert_frame_equal(imported, clusters(parameters(), "plain"))
+
+
+def test_tabs_keep_the_spaces_within_a_column():
+    table = lines((("1 Main St", *row) for row in ROWS), "\t")
+    source = {"CaseFile-SourceDelimiter": '"\t"', "CaseFile-SourceFieldMap": "2,3,4,"}
+    imported = clusters(parameters(files={"a.cas": table}, **source))
+    pd.testing.assert_frame_equal(imported, clusters(parameters(), "plain"))
+
+
+def test_a_dbase_file_is_read_in_place():
+    table = pd.DataFrame(ROWS, columns=["area", "cases", "day"]).astype({"cases": float})
+    table["day"] = pd.to_datetime(table["day"]).dt.date
+    file = parameters("CaseFile=b.dbf CaseFile-SourceType=1 CaseFile-SourceFieldMap=3,2,1")
+    pyogrio.write_dataframe(table[["day", "cases", "area"]], "study/b.dbf", use_arrow=True)
+    pd.testing.assert_frame_equal(clusters(file), clusters(parameters(), "plain"))
+
+
+def test_generated_ids_number_the_rows_of_each_file():
+    changes = "AnalysisType=1 PrecisionCaseTimes=0 CaseFile=all.txt PopulationFile=all.txt "
+    changes += "CoordinatesFile=all.txt CaseFile-SourceFieldMap=generatedId,1 "
+    changes += "PopulationFile-SourceFieldMap=generatedId,unspecifiedPopDate,2 "
+    changes += "CoordinatesFile-SourceFieldMap=generatedId,3,4"
+    table = "1 100 0 0\n\n2 100 1 0\n30 100 5 0\n1 100 9 0\n"
+    found = detected(*translated(parameters(changes, {"all.txt": table}), Path("new")))
+    assert found.members.query("cluster == 1")["area"].tolist() == ["location3"]
+    assert found.clusters.loc[0, ["cases", "expected"]].tolist() == pytest.approx([30, 8.5])
+
+
+def test_the_bernoulli_model_ignores_further_columns():
+    def found(name, *further):
+        files = {"a.cas": lines((*row, *further) for row in ROWS[:100])}
+        files["a.ctl"] = lines((*row, *further) for row in ROWS[100:])
+        return clusters(parameters("ModelType=1 ControlFile=a.ctl", files), name)
+
+    pd.testing.assert_frame_equal(found("covariates", "F", 30), found("plain"))
+
+
+def test_survival_times_without_a_last_column_are_all_events():
+    files = {"a.cas": lines((row[0], 1, day + 1) for row, day in zip(ROWS, DAYS, strict=True))}
+    file = parameters("ModelType=4 AnalysisType=1 PrecisionCaseTimes=0", files)
+    found = detected(*translated(file, Path("new")))
+    areas = found.members.query("cluster == 1")["area"]
+    assert found.clusters["cases"][0] == 50 * len(areas)
 
 
 @pytest.mark.parametrize("model", [3, 7])

@@ -24,7 +24,8 @@ REFUSED = """
     RiskThresholdHighClusters=2,RiskLimitHighClusters=y ScanAreas=3,MinimumCasesInLowRateClusters=1
     AnalysisType=4,AdjustForEarlierAnalyses=y PerformPowerEvaluation=y,PowerEvaluationsMethod=1
     AnalysisType=5,TimeTrendType=1 EndDate=2021/12/15
-    CoordinatesType=1,SpatialWindowShapeType=1 CaseFile-SourceType=1 SomethingNew=y ScanAreas=high
+    CoordinatesType=1,SpatialWindowShapeType=1 CaseFile-SourceFieldMap=shapeX,CaseFile-SourceType=2
+    SomethingNew=y ScanAreas=high
     CaseFile-SourceFieldMap=shapeX MonteCarloReps=-1 MaxTemporalSize=1 StartDate=2020/13/1
     IterativeScan=maybe PopulationFile=gone.pop PrecisionCaseTimes=0 TimeAggregationUnits=4
     ModelType=5,CaseFile=a.cas AnalysisType=1,ModelType=2 MaxSpatialSizeInPopulationAtRisk=nan

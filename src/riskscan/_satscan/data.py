@@ -8,7 +8,6 @@ from riskscan._satscan.signals import line_list_keys
 
 # For each model, the lists of columns that may follow a case's area, number and date.
 _OUTCOMES: dict[str, list[list[str]]] = {
-    "bernoulli": [[]],
     "ordinal": [["category"]],
     "multinomial": [["category"]],
     "normal": [["value"], ["value", "weight"]],
@@ -23,10 +22,7 @@ def data_section(settings: Settings) -> Keys:
 
 
 def _cases(settings: Settings) -> Keys:
-    keys = file_keys(settings, "CaseFile")
-    rows = rows_of(settings, "CaseFile", keys, ["area", "number"])
-    settings.gather(lambda _: refuse_times_outside(settings, "CaseFile", rows))
-    further = len(next(iter(rows.values()))) - 2 - settings.dated
+    keys, further = _counted(settings, "CaseFile")
     return keys | {"format": ("satscan", "")} | _outcome_keys(settings, further)
 
 
@@ -35,18 +31,41 @@ def _line_list(settings: Settings) -> Keys:
 
 
 def _controls(settings: Settings) -> Keys:
-    if settings.model != "bernoulli":
-        return {}
-    keys = file_keys(settings, name := "ControlFile")
-    refuse_times_outside(settings, name, rows_of(settings, name, keys, ["area", "number"]))
-    return {"controls": keys}
+    return (
+        {"controls": _counted(settings, "ControlFile")[0]} if settings.model == "bernoulli" else {}
+    )
+
+
+def _counted(settings: Settings, name: str) -> tuple[Keys, int]:
+    """Return the keys of a case or control file, and how many columns follow its date."""
+    keys = file_keys(settings, name)
+    rows = rows_of(settings, name, keys, ["area", "number"])
+    settings.gather(lambda _: refuse_times_outside(settings, name, rows))
+    width, needed = len(next(iter(rows.values()))), 2 + settings.dated
+    if width < needed:
+        why = "it has no column of dates. Add one, or set PrecisionCaseTimes=0"
+        settings.refuse(name, why)
+    if settings.model == "bernoulli" and width > needed:
+        settings.note(name, "its further columns are ignored in the Bernoulli model, as in SaTScan")
+        keys["fields"] = _columns(keys, width)[:needed], "without the columns that SaTScan ignores"
+        width = needed
+    if settings.model == "exponential" and width == needed + 1:
+        keys["fields"] = [*_columns(keys, width), "=0"], "no time is censored"
+        width += 1
+    return keys, width - needed
+
+
+def _columns(keys: Keys, width: int) -> list[int | str]:
+    return list(keys["fields"][0] if "fields" in keys else range(1, width + 1))
 
 
 def _population(settings: Settings) -> Keys:
     name = "PopulationFile"
     if settings.model != "poisson" or not (settings.text(name) or settings.purely != "temporal"):
         return {}
-    return {"population": file_keys(settings, name)}
+    keys = file_keys(settings, name)
+    rows_of(settings, name, keys, ["area", "date", "population"])
+    return {"population": keys}
 
 
 def _unlocated(settings: Settings) -> Keys:
@@ -72,7 +91,7 @@ def _outcome_keys(settings: Settings, further: int) -> Keys:
         if settings.model == "exponential":
             return {"area": ("area", "")} | keys | {"event_values": (["0"], "1 is censored")}
         return keys
-    expected = " or ".join(", ".join(names) or "nothing" for names in _OUTCOMES[settings.model])
+    expected = " or ".join(map(", ".join, _OUTCOMES[settings.model]))
     settings.refuse(
         "CaseFile",
         f"after the area, the number and any date, it should have {expected}. riskscan has no "

@@ -12,17 +12,21 @@ from riskscan._inputs.formats.satscan import read_rows
 from riskscan._inputs.formats.text import read_bytes
 from riskscan._satscan.parameters import Keys, Parameters
 
-_CONSTANTS = {"onecount": "=1", "unspecifiedpopdate": "=unspecified"}
+_CONSTANTS = {
+    "onecount": "=1",
+    "unspecifiedpopdate": "=unspecified",
+    "generatedid": "=location{row}",
+}
 
 
 def file_keys(settings: Parameters, name: str) -> Keys:
     """Return the keys by which riskscan reads the file of a setting where it is."""
     keys = settings.gather(
+        lambda _: _check_type(settings, name),
         lambda _: {"path": (str(_locate(settings, name)), name)},
         lambda _: _separator(settings, f"{name}-SourceDelimiter"),
         lambda _: _skip(settings, f"{name}-Source"),
-        lambda _: _fields(settings, f"{name}-SourceFieldMap"),
-        lambda _: _check_type(settings, name),
+        lambda _: _fields(settings, name),
         lambda _: _check_quotes(settings, name),
     )
     for part in ("Type", "Delimiter", "Skip", "FirstRowHeader", "FieldMap", "Grouper"):
@@ -81,8 +85,9 @@ def _in_any_case(path: Path, parts: list[str]) -> Path:
 
 
 def _check_type(settings: Parameters, name: str) -> None:
-    if settings.whole(source := f"{name}-SourceType", 0):
-        settings.lacking(source, "import of this type", "Save the file as CSV")
+    if settings.whole(source := f"{name}-SourceType", 0) > 1:
+        cure = "Save the columns as CSV or dBase, and import that"
+        settings.lacking(source, "import of shapefiles or workbooks in SaTScan's layout", cure)
 
 
 def _check_quotes(settings: Parameters, name: str) -> None:
@@ -104,7 +109,9 @@ def _skip(settings: Parameters, source: str) -> Keys:
     return {"skip": (skip, f"{source}Skip, {source}FirstRowHeader")} if skip else {}
 
 
-def _fields(settings: Parameters, name: str) -> Keys:
+def _fields(settings: Parameters, file: str) -> Keys:
+    settings.text(f"{file}-SourceType")  # ends the step for a shapefile, which has further fields
+    name = f"{file}-SourceFieldMap"
     parts = [part.strip() for part in settings.word(name).lower().split(",")]
     parts = [part for part in parts if part.strip("0")]
     if not all(part in _CONSTANTS or re.fullmatch("[0-9]{1,9}", part) for part in parts):

@@ -1,14 +1,16 @@
 """Reading SaTScan's case, population and coordinate files, which have no header.
 
 Spaces separate the columns. As in SaTScan's import wizard, `separator`, `skip` and `fields` take
-the columns from a text file of another layout.
+the columns from a text file of another layout, or from a dBase file.
 """
 
+from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from riskscan._config.inputs import File
 from riskscan._errors import RiskscanError, plural
-from riskscan._inputs.formats.text import decode, read_bytes, split_lines
+from riskscan._inputs.formats.text import Row, decode, read_bytes, readable, split_lines
 from riskscan._inputs.sources import locate
 
 if TYPE_CHECKING:
@@ -31,11 +33,13 @@ def read_columns(options: File, key: str, names: list[str]) -> "Table":
 def read_rows(options: File, key: str, names: list[str]) -> dict[int, list[str]]:
     """Return each row's cells by line number. Raise an error unless all rows are equally long."""
     path = locate(options, key)
-    text = decode(str(path), read_bytes(path), options.encoding)
-    lines = split_lines(str(path), text, options.separator or " ")
+    lines = _lines(path, options, key)
     rows = {line: cells for line, cells in lines if line > options.skip and any(cells)}
     if options.fields:
-        rows = {n: _fields(cells, options, f"{path}, line {n}", key) for n, cells in rows.items()}
+        rows = {
+            line: _fields(cells, number, options, f"{path}, line {line}", key)
+            for number, (line, cells) in enumerate(rows.items(), 1)
+        }
     if not rows:
         raise RiskscanError(f"{path}: the file is empty. Check that it is the right one.")
     width = max(len(next(iter(rows.values()))), len(names))
@@ -48,10 +52,27 @@ def read_rows(options: File, key: str, names: list[str]) -> dict[int, list[str]]
     return rows
 
 
-def _fields(cells: list[str], options: File, place: str, key: str) -> list[str]:
+def _lines(path: Path, options: File, key: str) -> Iterable[Row]:
+    if path.suffix.lower() != ".dbf":
+        text = decode(str(path), read_bytes(path), options.encoding)
+        return split_lines(str(path), text, options.separator or " ")
+    from riskscan._inputs.formats.gis import read_layer
+    from riskscan._inputs.values.text import as_text
+
+    with readable(path):
+        records = read_layer(path, options, key).drop(columns="geometry", errors="ignore")
+    return enumerate(([*map(as_text, cells)] for cells in records.itertuples(index=False)), 1)
+
+
+def _fields(cells: list[str], number: int, options: File, place: str, key: str) -> list[str]:
     if (last := max(n if isinstance(n, int) else 0 for n in options.fields)) > len(cells):
         raise RiskscanError(
             f"{place}: it has {plural(len(cells), 'value')}, but `{key}.fields` asks for number "
             f"{last}. Complete the row, or correct `{key}.separator`."
         )
-    return [cells[n - 1].strip() if isinstance(n, int) else n[1:] for n in options.fields]
+    return [
+        cells[field - 1].strip()
+        if isinstance(field, int)
+        else field[1:].replace("{row}", str(number))
+        for field in options.fields
+    ]
