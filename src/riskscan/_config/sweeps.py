@@ -1,11 +1,10 @@
 """The options of the scans over nested windows: circles, ellipses and random paths."""
 
 import math
-import re
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, Tag, model_validator
+from pydantic import Field, Tag, model_validator
 
 from riskscan._config.base import (
     SWITCH_OR_KEYS,
@@ -13,7 +12,6 @@ from riskscan._config.base import (
     Section,
     Share,
     Switch,
-    Text,
     Whole,
     option,
 )
@@ -25,22 +23,14 @@ from riskscan._config.detector_kinds import (
     adjustments,
     is_set,
 )
-from riskscan._config.facts import Facts, require
+from riskscan._config.durations import Duration, in_periods
+from riskscan._config.facts import Facts, refuse, require
 from riskscan._config.likelihoods import ALL_LIKELIHOODS, LIKELIHOODS, Traits
 from riskscan._errors import RiskscanError, plural
 
-_DAYS = {"day": 1, "week": 7, "month": 365.25 / 12, "year": 365.25}
-_DURATION = re.compile(rf"([1-9]\d{{0,5}}) ?({'|'.join(_DAYS)}|period)s?")
 GINI_SHARES = [n / 100 for n in (1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50)]
 
 
-def _check_duration(text: str) -> str:
-    if not _DURATION.fullmatch(text):
-        raise ValueError("write a whole number of days, weeks, months, years or periods: `30 days`")
-    return text
-
-
-Duration = Annotated[Text, AfterValidator(_check_duration)]
 Replicates = Annotated[
     int, Field(ge=0, le=999_999, description="Number of null data sets; 0 for no test.")
 ]
@@ -48,6 +38,14 @@ FewestCases = Annotated[
     Whole,
     Field(
         description="Fewest cases in a high cluster; default 2 unless the likelihood is Poisson."
+    ),
+]
+Radius = Annotated[
+    float | None,
+    Field(
+        gt=0,
+        description="Largest radius in kilometres, or in map units if no coordinate system is "
+        "known, or along `map.network`.",
     ),
 ]
 if TYPE_CHECKING:
@@ -79,12 +77,10 @@ class Ellipses(Section):
 class Swept(Directed):
     """A scan over circles, and optionally ellipses, around each area."""
 
+    refuses: ClassVar[str] = ""
+
     replicates: Replicates = 999
-    max_radius: float | None = option(
-        None,
-        "Largest radius in kilometres, or in map units if no coordinate system is known.",
-        gt=0,
-    )
+    max_radius: Radius = None
     ellipses: Annotated[Switch | Annotated[Ellipses, Tag("<mapping>")], SWITCH_OR_KEYS] = option(
         False, "Try ellipses too."
     )
@@ -109,6 +105,12 @@ class Swept(Directed):
         "Also list the set of smaller clusters with the largest Gini coefficient. A list gives "
         "the values of `max_share` to try.",
     )
+    max_reported_share: Share | None = option(
+        None, "List only clusters up to this share, with the p-values of the scan to `max_share`."
+    )
+    max_reported_radius: float | None = option(
+        None, "List only clusters up to this radius, with the p-values of the whole scan.", gt=0
+    )
 
     @property
     def shapes(self) -> Ellipses:
@@ -121,15 +123,29 @@ class Swept(Directed):
         shares = GINI_SHARES if self.gini is True else self.gini or []
         return sorted({share for share in shares if share < max_share})
 
+    @model_validator(mode="after")
+    def _check_reported(self) -> Self:
+        for measure in ("share", "radius"):
+            most, key = getattr(self, f"max_{measure}"), f"max_reported_{measure}"
+            if most and (getattr(self, key) or 0) > most:
+                raise ValueError(f"`{key}`: it is above `max_{measure}`, of {most:g}. Lower it")
+        return self
+
     def _check_windows(self, facts: Facts) -> None:
+        for key in ("ellipses", "max_radius", "max_reported_radius"):
+            if getattr(self, key):
+                refuse(
+                    facts, "nearest", f"`{key}`", f"Its lists have no distances, so drop `{key}`"
+                )
         if self.ellipses:
+            refuse(facts, "network", "`ellipses`")
             require(facts, "plane", "`ellipses`")
 
 
 class SummingScan(CountScan):
     """A scan with any likelihood that depends on a window only through sums over its cells."""
 
-    tables: ClassVar[list[str]] = [*CountScan.tables, "categories"]
+    tables: ClassVar[list[str]] = [*CountScan.tables, "categories", "sets"]
 
     method: str
     replicates: Replicates = 999
@@ -147,6 +163,14 @@ class SummingScan(CountScan):
     )
     min_duration: Duration | None = option(None, "The shortest cluster, such as `7 days`.")
     prospective: bool = option(False, "Seek only clusters that include the last period.")
+    min_low_cases: Whole = option(
+        0, "Fewest cases in a low cluster, for the likelihoods `normal` and `ordinal`."
+    )
+    combine: Literal["multivariate", "adjustment"] | None = option(
+        None,
+        "How `counts.sets` are combined. `multivariate`, the default, finds a cluster in any of "
+        "them. With `adjustment`, a data set that departs the other way counts against it.",
+    )
 
     @property
     def traits(self) -> Traits:
@@ -168,18 +192,22 @@ class SummingScan(CountScan):
         for key, value in self.traits.fixed.items():
             if getattr(self, key) != value:
                 raise ValueError(f"`{key}`: {name} leaves no choice for this key. Drop it")
-        for key in ("stability", "covariates", "gini"):
-            if getattr(self, key, None) and key not in takes:
+        for key in ("stability", "covariates", "gini", "min_low_cases", "min_risk", "max_risk"):
+            value = getattr(self, key, None)
+            if (value or (key, value) == ("max_risk", 0)) and key not in takes:
                 raise ValueError(f"`{key}`: this key does not go with {name}. Drop it")
         for adjustment in (adjustment for adjustment in self.adjust if adjustment not in takes):
             raise ValueError(f"`adjust`: {name} has no adjustment for `{adjustment}`. Drop it")
         ruled_out = {
             "spatial": "prospective max_duration min_duration space",
-            "temporal": "max_radius ellipses gini time smooth",
+            "temporal": "max_radius ellipses gini time smooth max_reported_share "
+            "max_reported_radius",
         }
         for key in ruled_out.get(self.purely or "", "").split():
             if key in self.adjust or getattr(self, key, None):
                 raise ValueError(f"`purely`: a {self.purely} scan cannot have `{key}`. Drop one")
+        if self.min_low_cases and self.direction == "high":
+            raise ValueError("`min_low_cases`: the scan seeks no low clusters. Drop it")
         limited = isinstance(self.sequential, Rounds) and self.sequential.max_rounds
         if not self.replicates and (self.stability or (self.sequential and not limited)):
             raise ValueError("`replicates`: `stability` and `sequential` need it above 0. Raise it")
@@ -192,9 +220,9 @@ class SummingScan(CountScan):
             return range(count, count + 1)
         longest, shortest = max(int(self.max_time_share * count + 1e-9), 1), 1
         if self.max_duration:
-            longest = min(int(_in_periods(self.max_duration, facts, "max") + 1e-9), count)
+            longest = min(int(in_periods(self.max_duration, facts, "max") + 1e-9), count)
         if self.min_duration:
-            shortest = math.ceil(_in_periods(self.min_duration, facts, "min") - 1e-9)
+            shortest = math.ceil(in_periods(self.min_duration, facts, "min") - 1e-9)
         if longest < shortest:
             raise RiskscanError(
                 f"a cluster would have at least {plural(shortest, 'period')}, and at most "
@@ -219,13 +247,28 @@ class SummingScan(CountScan):
                 "behind the expected counts. To allow for them, set `likelihood: poisson`. To "
                 "compare crude shares all the same, set `published: true`."
             )
+        self._check_inputs(facts)
         self._check_adjustments(facts)
         self.lengths(facts)
+
+    def _check_inputs(self, facts: Facts) -> None:
+        name, cure = f"`likelihood: {self.likelihood}`", "Drop one of the two"
+        for fact in sorted({"known_risks", "sets"} - set(self.traits.takes.split())):
+            refuse(facts, fact, name, cure)
+        for key in ("gini", "stability"):
+            if getattr(self, key, None):
+                refuse(facts, "sets", f"`{key}`", cure)
+        if "smooth" in self.adjust:
+            refuse(facts, "sets", "`adjust: smooth`", cure)
+        if self.combine and not facts.get("sets"):
+            raise RiskscanError("`combine` needs several data sets. Set `counts.sets`, or drop it.")
 
     def seconds(self, facts: Facts) -> float:
         shuffled = facts["cases"] * (self.likelihood in ("permutation", "normal"))
         drawing = 1e-7 * shuffled + self._draw_seconds(facts, self.likelihood == "trend")
-        return 3e-10 * self.traits.cost * self._window_count(facts) + drawing
+        sets = facts.get("sets", 1)
+        cost = self.traits.cost if sets == 1 else 30 * sets  # no replicate then bounds the others
+        return 3e-10 * cost * self._window_count(facts) + sets * drawing
 
     def search_seconds(self, facts: Facts) -> float:
         """Estimate the seconds to search the observed data, which need a pass of their own."""
@@ -242,6 +285,12 @@ class Kulldorff(SummingScan, Swept, CountScan):  # stored digests depend on this
     """Kulldorff's scan of circles, ellipses and cylinders."""
 
     method: Literal["kulldorff"] = "kulldorff"
+    min_risk: float | None = option(
+        None, "A high window counts only if its relative risk is at least this.", gt=1
+    )
+    max_risk: float | None = option(
+        None, "A low window counts only if its relative risk is at most this.", ge=0, lt=1
+    )
 
     @property
     def fits_gumbel(self) -> bool:
@@ -253,6 +302,17 @@ class Kulldorff(SummingScan, Swept, CountScan):  # stored digests depend on this
             is_set(explicit.get("gini")) or explicit.get("secondary", "disjoint") != "disjoint"
         )
         return super().defaults_for(explicit) | ({"sequential": False} if lists_secondary else {})
+
+    @property
+    def limits_risk(self) -> bool:
+        return self.min_risk is not None or self.max_risk is not None
+
+    @model_validator(mode="after")
+    def _check_risk_limits(self) -> Self:
+        for key, side in (("min_risk", "high"), ("max_risk", "low")):
+            if getattr(self, key) is not None and side not in self.directions:
+                raise ValueError(f"`{key}`: the scan seeks no {side} clusters. Drop it")
+        return self
 
     @model_validator(mode="after")
     def _check_gini(self) -> Self:
@@ -269,14 +329,20 @@ class Kulldorff(SummingScan, Swept, CountScan):  # stored digests depend on this
     def _window_count(self, facts: Facts) -> float:
         areas, periods = facts["areas"], len(facts["periods"])
         spans = sum(1 if self.prospective else periods - n + 1 for n in self.lengths(facts))
-        nested_sets = 1 if self.purely == "temporal" else areas * (1 + sum(self.shapes.angles))
-        return spans * (nested_sets * self.max_share + 10) * min(nested_sets, areas)
+        centres = facts.get("centres") or facts.get("nearest") or areas
+        nested_sets = 1 if self.purely == "temporal" else centres * (1 + sum(self.shapes.angles))
+        return (
+            spans
+            * (nested_sets * self.max_share + 10)
+            * (1 if self.purely == "temporal" else areas)
+        )
 
 
 class Averaged(SummingScan):
     """The averaged scan, for clusters of any shape. It is the recommended test."""
 
     tables: ClassVar[list[str]] = [*SummingScan.tables, "membership", "covariates", "survival"]
+    refuses: ClassVar[str] = "nearest centres"
 
     method: Literal["averaged"] = "averaged"
     published: bool = option(
@@ -293,6 +359,7 @@ class Averaged(SummingScan):
         "Largest share of the periods in a window; 0.5 by default if the scan is prospective, or "
         "conditions on each area's total.",
     )
+    max_radius: Radius = None
 
     @property
     def needs(self) -> str:
@@ -318,15 +385,6 @@ class Averaged(SummingScan):
 
     def search_seconds(self, facts: Facts) -> float:
         return 2e-4 * facts["areas"] + super().search_seconds(facts) / 2
-
-
-def _in_periods(duration: str, facts: Facts, bound: str) -> float:
-    """Return a duration such as `30 days` in periods; `bound` is `min` or `max`."""
-    number, unit = _DURATION.findall(duration)[0]
-    if unit == "period":
-        return float(number)
-    require(facts, "period_days", f"`{bound}_check_duration: {duration}`")
-    return float(number) * _DAYS[unit] / facts["period_days"]
 
 
 class Exponential(Swept, SurvivalScan):
