@@ -15,6 +15,10 @@ SAME = {
     "MaxGeographicSize=20 MaxSpatialSizeInPopulationAtRisk=50": "",
     "MaxGeographicSize=200 MaxSpatialSizeInterpretation=1": "UseDistanceFromCenterOption=y "
     "MaxSpatialSizeInDistanceFromCenter=200",
+    "MaxGeographicSize=9 MaxSpatialSizeInterpretation=1 UseReportOnlySmallerClusters=y "
+    "MaxReportedGeoClusterSize=4": "UseDistanceFromCenterOption=y UseReportOnlySmallerClusters=y "
+    "MaxSpatialSizeInDistanceFromCenter=9 UseDistanceFromCenterOption_Reported=y "
+    "MaxSpatialSizeInDistanceFromCenter_Reported=4",
     "NumberOfEllipses=0 EllipseShapes=0 EllipseAngles=0": "",
     "NumberOfEllipses=5 DuczmalCompactnessCorrection=y": "SpatialWindowShapeType=1 "
     "NonCompactnessPenalty=2",

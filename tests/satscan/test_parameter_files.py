@@ -45,6 +45,24 @@ SETTINGS = {
     "TimeTrendAdjustmentType=1": {"likelihood": "poisson", "adjust": ["time"]},
     "TimeTrendAdjustmentType=2 TimeTrendPercentage=0.000000": {"adjust": []},
     "TimeTrendAdjustmentType=3 ModelType=2": {"adjust": []},
+    "SpatialAdjustmentType=2 TimeTrendAdjustmentType=4": {
+        "likelihood": "stratified",
+        "adjust": ["space"],
+    },
+    "SpatialAdjustmentType=1 ModelType=2 MultipleCoordinatesType=1": {"adjust": []},
+    "ScanAreas=2 RiskLimitHighClusters=y RiskThresholdHighClusters=2 RiskLimitLowClusters=y "
+    "RiskThresholdLowClusters=0.5": {"min_risk": None, "max_risk": 0.5},
+    "UseReportOnlySmallerClusters=y UseDistanceFromCenterOption_Reported=y "
+    "MaxSpatialSizeInDistanceFromCenter_Reported=2": {
+        "max_reported_share": None,
+        "max_reported_radius": 2,
+    },
+    "MaxSpatialSizeInPopulationAtRisk_Reported=5": {"max_reported_share": None},
+    "AnalysisType=1 ReportGiniClusters=y CaseFile2=a.cas CaseFile2-SourceSkip=9 "
+    "PopulationFile2=a.pop": {
+        "gini": False,
+        "combine": "multivariate",
+    },
     "IncludeClusters=1": {"prospective": True},
     "CriteriaForReportingSecondaryClusters=3": {"secondary": "no_centre_in_weaker"},
     "PValueReportType=0 MonteCarloReps=9999": {"p_value": "combined", "stop_after": 500},
@@ -193,6 +211,37 @@ def test_dates_that_cannot_be_placed_get_a_message(cases, people, message):
     Path("config.yaml").write_text(f"{counts}\nmap: {{path: study/a.geo, crs: planar}}")
     with pytest.raises(riskscan.RiskscanError, match=message):
         riskscan.read("config.yaml")
+
+
+def test_each_data_set_keeps_its_name_and_its_layout():
+    second = (
+        "CaseFile2=b.csv CaseFile2-SourceDelimiter=, CaseFile2-SourceFieldMap=3,2,1 ModelType=2"
+    )
+    files = {"b.csv": lines((row[::-1] for row in ROWS[:120]), ",")}
+    names = {"DataSet1-Name": "Data Set #1", "DataSet2-Name": "rash: 5+ #"}
+    found = detected(*translated(parameters(second, files, **names), Path("new")))
+    assert found.tables["sets"].query("cluster == 1")["set"].tolist() == ["1", "rash: 5+ #"]
+    plain = parameters("CaseFile2=b.cas ModelType=2", {"b.cas": lines(ROWS[:120])})
+    assert found.clusters["statistic"].tolist() == clusters(plain, "plain")["statistic"].tolist()
+
+
+@pytest.mark.parametrize("changes", ["CoordinatesFile=", "GeographicalCoordinatesCheckType=1"])
+def test_a_purely_temporal_scan_counts_the_cases_of_every_location(changes):
+    files = {"a.cas": lines([*ROWS, ("Z", 400, "2020/5/5")])}
+    found = clusters(parameters(f"AnalysisType=2 {changes}", files))
+    in_may = sum(day.startswith("2020/05") for _, _, day in ROWS)
+    assert found.loc[0, ["cases", "expected"]].tolist() == pytest.approx(
+        [400 + in_may, 700 * 31 / 731]
+    )
+
+
+def test_a_relaxed_check_leaves_out_the_areas_that_the_network_lacks():
+    changes = "UseLocationsNetworkFile=y LocationsNetworkFilename=a.txt ModelType=2 UseGridFile=y"
+    files = {"a.txt": "A B\nB C 2\nC D\nE\n"}
+    relaxed = parameters(f"{changes} GeographicalCoordinatesCheckType=1", files)
+    found = clusters(relaxed)
+    files["a.cas"] = lines(row for row in ROWS if row[0] != "F")
+    pd.testing.assert_frame_equal(found, clusters(parameters(changes, files), "plain"))
 
 
 def test_undated_cases_are_set_against_the_people_of_the_study_period():

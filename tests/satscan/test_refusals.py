@@ -16,12 +16,20 @@ from helpers.satscan_cases import parameters
 pytestmark = pytest.mark.usefixtures("here")
 # In each group the last setting is the one to be named.
 REFUSED = """
-    UseGridFile=y UseNeighborsFile=y UseLocationsNetworkFile=y IsotonicScan=1
-    MultipleCoordinatesType=1 UseMaxCirclePopulationFileOption=y UseReportOnlySmallerClusters=y
-    SpatialAdjustmentType=1 UseAdjustmentsByRRFile=y CaseFile2=a.cas
+    UseGridFile=y,GridFile=a.geo UseLocationsNetworkFile=y,LocationsNetworkFilename=gone.net
+    IsotonicScan=1 MultipleLocationsFile=a.geo,MultipleCoordinatesType=1 CaseFile3=a.cas
+    UseMaxCirclePopulationFileOption=y AnalysisType=1,SpatialAdjustmentType=1 CoordinatesFile=b.geo
+    UseReportOnlySmallerClusters=y,UseMaxCirclePopulationFileOption_Reported=y
+    ModelType=2,UseAdjustmentsByRRFile=y AnalysisType=5,CaseFile2=a.cas
+    CoordinatesFile=c.geo,MultipleCoordinatesType=1 UseLocationsNetworkFile=y,UseNeighborsFile=y
+    UseNeighborsFile=y,NeighborsFilename=a.geo,UseMetaLocationsFile=y
+    UseNeighborsFile=y,NeighborsFilename=a.geo,UseDistanceFromCenterOption=y
+    UseNeighborsFile=y,NeighborsFilename=a.geo,SpatialWindowShapeType=1
+    RiskLimitHighClusters=y,RiskThresholdHighClusters=0.5 CaseFile2=a.cas,PopulationFile2=gone.pop
     SimulatedDataMethodType=2 AnalysisType=7 ModelType=6 ModelType=8 ModelType=4 IncludeClusters=2
     IncludePurelySpatial=y IncludePurelyTemporal=y TimeTrendAdjustmentType=5 AdjustForWeeklyTrends=y
-    RiskThresholdHighClusters=2,RiskLimitHighClusters=y ScanAreas=3,MinimumCasesInLowRateClusters=1
+    AnalysisType=5,RiskThresholdHighClusters=2,RiskLimitHighClusters=y
+    ScanAreas=3,MinimumCasesInLowRateClusters=1
     AnalysisType=4,AdjustForEarlierAnalyses=y PerformPowerEvaluation=y,PowerEvaluationsMethod=1
     AnalysisType=5,TimeTrendType=1 EndDate=2021/12/15
     CoordinatesType=1,SpatialWindowShapeType=1 CaseFile-SourceFieldMap=shapeX,CaseFile-SourceType=2
@@ -56,7 +64,8 @@ def named(file):
 
 @pytest.mark.parametrize("changes", REFUSED.split())
 def test_a_fault_is_named_with_its_line_and_without_its_effects(changes):
-    assert named(parameters(changes.replace(",", " "))) == {changes.split(",")[-1]}
+    files = {"b.geo": "A 0 0 0", "c.geo": "A 0 0\nA 1 1"}
+    assert named(parameters(changes.replace(",", " "), files)) == {changes.split(",")[-1]}
 
 
 def test_any_two_faults_are_both_named():

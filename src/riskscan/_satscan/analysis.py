@@ -1,6 +1,7 @@
 """Reading the kind of analysis and the study period from a SaTScan parameter file."""
 
 import datetime as dt
+import re
 
 from riskscan._satscan.parameters import Parameters
 
@@ -47,6 +48,16 @@ class Settings(Parameters):
         if model == "exponential" and self.timed:
             self.lacking("ModelType", "survival scan over time", "Use AnalysisType=1")
         return model
+
+    @property
+    def further_sets(self) -> list[str]:
+        """The numbers of the data sets after the first, as in `CaseFile2`."""
+        matches = (re.fullmatch("casefile([0-9]{1,4})", name) for name in self.entries)
+        numbers = sorted((x[1] for x in matches if x and self.entries[x[0]].value), key=int)
+        for expected, number in enumerate(numbers, 2):
+            if number != str(expected):
+                self.refuse(f"CaseFile{number}", "number the further data sets 2, 3 and so on")
+        return numbers
 
     @property
     def _precision(self) -> int:

@@ -23,7 +23,7 @@ from riskscan._satscan.windows import spatial_windows, temporal_windows
 
 _HEAD = """# Written from the SaTScan parameter file {}.
 # Beside each key stands the setting that it comes from. The clusters and their statistics will be
-# SaTScan's. The p-values differ by chance, since the replicates are others.
+# SaTScan's, unless a note says otherwise. The p-values differ by chance, as the replicates do.
 """
 _NOTES = "#\n# Please note:\n"
 # YAML reads these words as something other than text.
@@ -72,10 +72,10 @@ def _values(keys: Keys) -> dict[str, Any]:
 def _lines(settings: Settings, keys: Keys, indent: str) -> Iterator[str]:
     for key, entry in keys.items():
         if isinstance(entry, dict):
-            yield ("" if indent else "\n") + f"{indent}{key}:"
+            yield ("" if indent else "\n") + f"{indent}{_as_yaml(key)}:"
             yield from _lines(settings, entry, indent + "  ")
         else:
-            line = f"{indent}{key}: {_as_yaml(entry[0])}"
+            line = f"{indent}{_as_yaml(key)}: {_as_yaml(entry[0])}"
             yield f"{line:<35} # {settings.spelt(entry[1])}" if entry[1] else line
 
 

@@ -4,6 +4,8 @@ import datetime as dt
 import glob
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from riskscan._config.inputs import File
@@ -35,11 +37,44 @@ def file_keys(settings: Parameters, name: str) -> Keys:
     return keys
 
 
+def lines_file_keys(settings: Parameters, name: str) -> Keys:
+    """Return the keys of a network, neighbours, grid or adjustments file, which must be text."""
+    keys = file_keys(settings, name)
+    if keys["path"][0].lower().endswith(".dbf"):
+        settings.lacking(name, "import of this file from dBase", "Save it as CSV")
+    if _CONSTANTS["generatedid"] in keys.get("fields", [[]])[0]:
+        settings.lacking(f"{name}-SourceFieldMap", "generated ids here", "Put them in the file")
+    return keys | {"format": ("satscan", "")}
+
+
+def areas_in(settings: Parameters, name: str) -> set[str]:
+    """Return the ids in a setting's file, from all columns that hold ids."""
+    if not name.endswith("Filename"):
+        rows = rows_of(settings, name, file_keys(settings, name), ["area"])
+        return {row[0] for row in rows.values()}
+    from riskscan._inputs.formats.ragged import read_lines  # which imports pandas
+
+    options = _options(lines_file_keys(settings, name))
+    with _as_refusal(settings, name):
+        cells = read_lines(options, name, ["area"]).frame.to_numpy()
+    return set(cells[:, : 2 if "Network" in name else None].ravel()) - {""}
+
+
 def rows_of(settings: Parameters, name: str, keys: Keys, names: list[str]) -> dict[int, list[str]]:
     """Return the rows of a setting's file by line number. `names` are its first columns."""
-    options = File(**{key: keys[key][0] for key in keys.keys() & File.model_fields.keys()})
+    with _as_refusal(settings, name):
+        return read_rows(_options(keys), name, names)
+
+
+def _options(keys: Keys) -> File:
+    return File(**{key: keys[key][0] for key in keys.keys() & File.model_fields.keys()})
+
+
+@contextmanager
+def _as_refusal(settings: Parameters, name: str) -> Iterator[None]:
+    """Turn an error in a file into a refusal of the setting that names it."""
     try:
-        return read_rows(options, name, names)
+        yield
     except RiskscanError as error:
         text = str(error).replace(f"`{name}.fields`", f"`{name}-SourceFieldMap`")
         settings.refuse(name, text.replace(f"`{name}.separator`", f"`{name}-SourceDelimiter`"))

@@ -1,5 +1,8 @@
 """Translating SaTScan's probability model, its adjustments and its limits on a cluster's cases."""
 
+import math
+
+from riskscan._config.likelihoods import ALL_LIKELIHOODS
 from riskscan._satscan.analysis import Settings
 from riskscan._satscan.parameters import Keys
 
@@ -24,6 +27,7 @@ def model_keys(settings: Settings) -> Keys:
         _method,
         _adjustments,
         _direction,
+        _combination,
         _fewest_cases,
         _fewest_low_cases,
         lambda _: _risk_limit(settings, "High"),
@@ -43,7 +47,7 @@ def _method(settings: Settings) -> Keys:
 
 
 def _adjustments(settings: Settings) -> Keys:
-    sources = settings.gather(_for_time, _for_weekday)
+    sources = settings.gather(_for_time, _for_weekday, _for_space)
     return {"adjust": (list(sources), ", ".join(sources.values()))} if sources else {}
 
 
@@ -80,6 +84,21 @@ def _for_weekday(settings: Settings) -> Keys:
     return {} if _time_adjustment(settings) in ("time", "stratified") else {"weekday": name}
 
 
+def _for_space(settings: Settings) -> Keys:
+    if not settings.choice(name := "SpatialAdjustmentType", 0, range(3), "adjustment"):
+        return {}
+    if settings.purely == "temporal" or settings.model == "permutation":  # it is implied
+        return {}
+    if settings.purely or settings.model != "poisson":
+        settings.lacking(name, "adjustment for space outside space-time Poisson scans")
+    text = "riskscan's replicates keep each area's total, as the adjusted data do. SaTScan's do"
+    settings.note(name, f"{text} not, so its p-values can be larger")
+    if _time_adjustment(settings) in ("time", "stratified") or _for_weekday(settings):
+        text = "SaTScan adjusts for space and for time one after the other, and riskscan then makes"
+        settings.note(name, f"{text} each area's total fit. The statistics can differ a little")
+    return {"space": name}
+
+
 def _direction(settings: Settings) -> Keys:
     chosen = direction(settings)
     return {} if settings.model == "multinomial" else {"direction": (chosen, "ScanAreas")}
@@ -91,13 +110,35 @@ def _fewest_cases(settings: Settings) -> Keys:
     return {"min_cases": (settings.whole(name := "MinimumCasesInHighRateClusters", 2), name)}
 
 
-def _fewest_low_cases(settings: Settings) -> None:
-    if direction(settings) != "high" and settings.whole(name := "MinimumCasesInLowRateClusters", 0):
+def _fewest_low_cases(settings: Settings) -> Keys:
+    if direction(settings) == "high":
+        return {}
+    if settings.model == "ordinal":
+        return {"min_low_cases": (2, "as SaTScan always has it in this model")}
+    least = settings.whole(name := "MinimumCasesInLowRateClusters", 0)
+    if settings.model == "normal":
+        return {"min_low_cases": (max(least, 2), f"{name}, or 2 if that is more")}
+    if least:
         settings.lacking(name, "minimum of cases for a low-rate cluster", "Set it to 0")
+    return {}
 
 
-def _risk_limit(settings: Settings, side: str) -> None:
-    name = f"RiskLimit{side}Clusters"
-    if settings.flag(name) and direction(settings) in (side.lower(), "both"):
-        if settings.number(f"RiskThreshold{side}Clusters", 1) != 1:
-            settings.lacking(name, "limit on a cluster's risk")
+def _risk_limit(settings: Settings, side: str) -> Keys:
+    switch, name = f"RiskLimit{side}Clusters", f"RiskThreshold{side}Clusters"
+    if not settings.flag(switch):
+        return {}
+    key, bounds = ("min_risk", (1, math.inf)) if side == "High" else ("max_risk", (0, 1))
+    if direction(settings) not in (side.lower(), "both"):
+        return {}
+    if (limit := settings.number(name, 1, *bounds)) == 1:
+        return {}
+    if key not in ALL_LIKELIHOODS[likelihood(settings)].takes.split():
+        settings.lacking(switch, "limit on a cluster's risk in this model")
+    return {key: (limit, name)}
+
+
+def _combination(settings: Settings) -> Keys:
+    if not settings.further_sets:
+        return {}
+    purpose = settings.choice(name := "MultipleDataSetsPurposeType", 0, range(2), "purpose")
+    return {"combine": (["multivariate", "adjustment"][purpose], name)}

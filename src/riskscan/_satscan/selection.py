@@ -44,14 +44,10 @@ def lists_gini_clusters(settings: Settings) -> bool:
 def _gini(settings: Settings) -> Keys:
     if settings.timed or not settings.flag(_GINI):
         return {}
-    if settings.flag("IterativeScan") or settings.model not in (
-        "poisson",
-        "bernoulli",
-        "exponential",
-    ):
-        if not (
-            settings.flag("IterativeScan") or settings.flag("ReportHierarchicalClusters", True)
-        ):
+    iterative = settings.flag("IterativeScan")
+    counted = settings.model in ("poisson", "bernoulli", "exponential")
+    if iterative or settings.further_sets or not counted:
+        if not (iterative or settings.flag("ReportHierarchicalClusters", True)):
             settings.lacking(_GINI, "Gini clusters here", "Set ReportHierarchicalClusters=y")
         settings.note(_GINI, "not carried over: Gini clusters, which this analysis cannot have")
         return {}

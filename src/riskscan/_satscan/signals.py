@@ -9,23 +9,29 @@ from riskscan._satscan.parameters import Keys
 _FREQUENCY = "ProspectiveFrequencyType"
 
 
-def line_list_keys(settings: Settings, case_file: str) -> Keys:
-    """Return `id`, if the import wizard marks a column of the case file as naming each case."""
-    if not (text := settings.text(name := f"{case_file}-SourceLinelistFieldMap")):
+def line_list_keys(settings: Settings) -> Keys:
+    """Return `id`, if the import wizard marks a column of the case files as naming each case."""
+    names = [f"CaseFile{suffix}-SourceLinelistFieldMap" for suffix in ("", *settings.further_sets)]
+    if not (used := [name for name in names if settings.text(name)]):
         return {}
+    column, *others = {_id_column(settings, name) for name in names}
+    if settings.model == "exponential":
+        settings.note(used, "not carried over: a line list of patients")
+    elif others or column is None:
+        text = "For line lists, set `counts.id` to the number of the column that names each case"
+        settings.note(used, f"not carried over. {text}{' in every file' * (len(names) > 1)}")
+    else:
+        return {"id": (column, f"{used[0]}: the column that names each case")}
+    return {}
+
+
+def _id_column(settings: Settings, name: str) -> int | None:
     # Each item is column:type:"label". Columns count from 0 here, and type 0 is the case's name.
-    items = re.sub(r'"[^"]*"', "", text).split(",")
-    matches = [re.match(r"\s*([0-9]{1,9})\s*:\s*([0-9])\s*:", item) for item in items]
+    items = re.sub(r'"[^"]*"', "", settings.text(name)).split(",")
+    matches = [re.match(r"\s*([0-9]{1,9})\s*:\s*([0-9])\s*:", item) for item in items if item]
     if not all(matches):
         settings.refuse(name, 'write each column as in 6:0:"IndividualID", with commas between')
-    columns = [int(match[1]) + 1 for match in matches if match and match[2] == "0"]
-    if settings.model == "exponential":
-        settings.note(name, "not carried over: a line list of patients")
-    elif not columns:
-        settings.note(name, "no column names the cases. For line lists, set `counts.id` to one")
-    else:
-        return {"id": (columns[0], f"{name}: the column that names each case")}
-    return {}
+    return next((int(match[1]) + 1 for match in matches if match and match[2] == "0"), None)
 
 
 def threshold(settings: Settings) -> tuple[float, str] | None:

@@ -6,19 +6,6 @@ from functools import partial
 from riskscan._errors import suggestion
 from riskscan._satscan.analysis import Settings
 
-# Each changes the clusters that are found in space, unless it is n or 0.
-_LACKING = {
-    "UseGridFile": "centres from a grid file",
-    "UseNeighborsFile": "windows from a neighbours file",
-    "UseLocationsNetworkFile": "distances along a network",
-    "UseReportOnlySmallerClusters": "lower limit for the clusters that are reported",
-    "SpatialAdjustmentType": "such spatial adjustment",
-    "UseAdjustmentsByRRFile": "adjustment by known risks",
-    "UseMetaLocationsFile": "meta locations",
-    "MultipleCoordinatesType": "areas with several points",
-    "UseMaxCirclePopulationFileOption": "limit by a second population",
-    "IsotonicScan": "isotonic scan",
-}
 # What each of these switches adds to SaTScan's output. None changes the clusters.
 _FURTHER_OUTPUT = {
     "a drilldown into each cluster": "PerformStandardDrilldown PerformBernoulliDrilldown",
@@ -47,6 +34,12 @@ _TRANSLATED = """
     ReportHierarchicalClusters CriteriaForReportingSecondaryClusters ReportGiniClusters
     GiniIndexClusterReportingType SpatialMaxima GiniIndexClustersPValueCutOff
     SimulatedDataMethodType PowerEvaluationsMethod StudyPeriodCheckType ResultsTitle Version
+    UseGridFile GridFile UseNeighborsFile NeighborsFilename UseLocationsNetworkFile
+    LocationsNetworkFilename UseMetaLocationsFile MultipleCoordinatesType IsotonicScan
+    UseMaxCirclePopulationFileOption SpatialAdjustmentType UseAdjustmentsByRRFile
+    AdjustmentsByKnownRelativeRisksFilename MultipleDataSetsPurposeType UseReportOnlySmallerClusters
+    MaxSpatialSizeInPopulationAtRisk_Reported UseDistanceFromCenterOption_Reported
+    MaxSpatialSizeInDistanceFromCenter_Reported UseMaxCirclePopulationFileOption_Reported
 """.split()
 # These concern SaTScan's own files and its run, or count only with another setting.
 _DEPENDENT = r"""
@@ -54,33 +47,28 @@ _DEPENDENT = r"""
     \w*Linelist\w* ClusterSignificance\w+ CriticalValue\w+ ReportClusterRank
     ReportGiniIndexCoeffici?ents PrintAsciiColumnHeaders NumberParallelProcesses SuppressWarnings
     LogRunToHistoryFile ExecutionType ValidateParameters RandomSeed RandomlyGenerateSeed
-    PrintSimulatedDataToFile DataSet\d+-Name MultipleDataSetsPurposeType GridFile \w+Filename
+    PrintSimulatedDataToFile DataSet\d+-Name (Case|Control|Population)File\d+
+    (MetaLocations|AlternativeHypothesis|SimulatedData(In|Out)put)Filename
     MultipleLocationsFile PurposeLocationsNetworkFile MaxCirclePopulationFile Polygon(s|\d+)
     \w+File(name|\d*)-Source(Type|FieldMap|Delimiter|Grouper|Skip|FirstRowHeader|LinelistFieldMap)
-    MaxSpatialSizeInMaxCirclePopulationFile \w+_Reported Interval(Start|End)Range
+    Max(Spatial)?SizeInMaxCirclePopulationFile(_Reported)? Interval(Start|End)Range
     LogLinearPercentageType ProspectiveStartDate Drilldown\w+ NumBootstrapReplications
     \w*Oliv(ei|ie)ra\w+ \w*Power(Evaluation|Estimation)\w+ NumberPowerReplications LLR[12]
 """.split()
 _OLD_SIZES = ["MaxSpatialSizeInterpretation", "MaxReportedSpatialSizeInterpretation"]
-_KNOWN = [*_TRANSLATED, *_OLD_SIZES, *_LACKING, *" ".join(_FURTHER_OUTPUT.values()).split()]
+_KNOWN = [*_TRANSLATED, *_OLD_SIZES, *" ".join(_FURTHER_OUTPUT.values()).split()]
 
 
 def check_unused(settings: Settings) -> None:
     known = re.compile("|".join(_KNOWN + _DEPENDENT), re.IGNORECASE)
     unknown = [name for name in settings.entries if not known.fullmatch(name)]
     settings.gather(
-        *(partial(_refuse_lacking, name=name) for name in _LACKING),
         *(partial(_refuse_unknown, name=name) for name in unknown),
         *(partial(_note_output, output=output) for output in _FURTHER_OUTPUT),
         *(partial(_refuse_old_size, name=name) for name in _OLD_SIZES),
         _refuse_power_alone,
         _refuse_other_null,
     )
-
-
-def _refuse_lacking(settings: Settings, name: str) -> None:
-    if settings.word(name, "n").lower() not in ("n", "no", "0") and settings.purely != "temporal":
-        settings.lacking(name, _LACKING[name])
 
 
 def _refuse_old_size(settings: Settings, name: str) -> None:

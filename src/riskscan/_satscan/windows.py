@@ -1,14 +1,17 @@
 """Translating SaTScan's limits on a cluster's size, shape and duration."""
 
+import math
+
 from riskscan._config.sweeps import Ellipses
 from riskscan._satscan.analysis import Settings
+from riskscan._satscan.geography import NEIGHBOURS, distances
 from riskscan._satscan.parameters import Keys
 
 
 def spatial_windows(settings: Settings) -> Keys:
     if settings.purely == "temporal":
         return {}
-    keys = settings.gather(_share, _radius, _ellipses)
+    keys = settings.gather(_share, _radius, _second_population, _isotonic, _ellipses, _reported)
     return keys | {"ties": ("apart", "as SaTScan always has them")}
 
 
@@ -20,17 +23,49 @@ def _share(settings: Settings) -> Keys:
     return {"max_share": (share, name)}
 
 
-def _radius(settings: Settings) -> Keys:
-    if not settings.flag("UseDistanceFromCenterOption"):
+def _radius(settings: Settings, suffix: str = "") -> Keys:
+    if not settings.flag(switch := f"UseDistanceFromCenterOption{suffix}"):
         return {}
-    name = "MaxSpatialSizeInDistanceFromCenter"
+    if distances(settings) == NEIGHBOURS:
+        settings.refuse(switch, "a neighbours file has no distances. Turn it off")
+    name = f"MaxSpatialSizeInDistanceFromCenter{suffix}"
     return {"max_radius": (settings.number(name, 1, 1e-9), name)}
+
+
+def _second_population(settings: Settings, suffix: str = "") -> None:
+    if settings.flag(name := f"UseMaxCirclePopulationFileOption{suffix}"):
+        settings.lacking(name, "limit by a second population")
+
+
+def _isotonic(settings: Settings) -> None:
+    if settings.flag("IsotonicScan"):
+        settings.lacking("IsotonicScan", "isotonic scan")
+
+
+def _reported(settings: Settings) -> Keys:
+    """Return the limits on reported clusters, of those that are below the limits of the scan."""
+    if not settings.flag("UseReportOnlySmallerClusters"):
+        return {}
+    name = "MaxSpatialSizeInPopulationAtRisk_Reported"
+    reported = settings.gather(
+        lambda _: {"max_share": (settings.share(name), name)},
+        lambda _: _radius(settings, "_Reported"),
+        lambda _: _second_population(settings, "_Reported"),
+    )
+    scanned = {"max_radius": (math.inf, "")} | _share(settings) | _radius(settings)
+    return {
+        key.replace("max_", "max_reported_"): limit
+        for key, limit in reported.items()
+        if limit[0] < scanned[key][0]
+    }
 
 
 def _ellipses(settings: Settings) -> Keys:
     if not settings.choice(name := "SpatialWindowShapeType", 0, [0, 1], "window"):
         return {}
     keys = settings.gather(_shapes, _penalty)
+    if switch := distances(settings):
+        settings.refuse(name, f"ellipses do not go with {switch}=y. Use circles")
     if settings.choice("CoordinatesType", 1, range(2), "coordinates"):
         settings.refuse(name, "ellipses need Cartesian coordinates. Project, or use circles")
     return {"ellipses": keys}
