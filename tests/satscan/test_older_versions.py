@@ -19,6 +19,12 @@ SAME = {
     "MaxReportedGeoClusterSize=4": "UseDistanceFromCenterOption=y UseReportOnlySmallerClusters=y "
     "MaxSpatialSizeInDistanceFromCenter=9 UseDistanceFromCenterOption_Reported=y "
     "MaxSpatialSizeInDistanceFromCenter_Reported=4",
+    "MaxSpatialSizeInPopulationAtRisk=12,5 SpatialWindowShapeType=1 EllipseShapes=1,5,2,3,4,5": (
+        "MaxSpatialSizeInPopulationAtRisk=12.5 SpatialWindowShapeType=1"
+    ),
+    "AnalysisType=1 ReportGiniClusters=y IndexBasedClustersPValueCutOff=0,025 TotalCases=0": (
+        "AnalysisType=1 ReportGiniClusters=y GiniIndexClustersPValueCutOff=0.025"
+    ),
     "NumberOfEllipses=0 EllipseShapes=0 EllipseAngles=0": "",
     "NumberOfEllipses=5 DuczmalCompactnessCorrection=y": "SpatialWindowShapeType=1 "
     "NonCompactnessPenalty=2",

@@ -39,7 +39,7 @@ REFUSED = """
     ModelType=5,CaseFile=a.cas AnalysisType=1,ModelType=2 MaxSpatialSizeInPopulationAtRisk=nan
     MinimumTemporalClusterSize=13 EndDate=2019/12/31 StartDate=20/1/1 PrecisionCaseTimes=day
     CaseFile-SourceDelimiter=ab MaxTemporalSizeInterpretation=2 TimeAggregationLength=0
-    TimeTrendPercentage=1.5,TimeTrendAdjustmentType=2
+    TimeTrendPercentage=1.5,TimeTrendAdjustmentType=2 LineListCaseFile=y
 """
 # None of these bears on another.
 INDEPENDENT = """
@@ -93,6 +93,7 @@ def test_an_unknown_model_hides_only_what_depends_on_it():
     ("tail", "message"),
     [
         ("ModelType=1", "line 17: `ModelType` is given twice, first in line 8"),
+        ("MaxTemporalSize=1,500", "line 17, `MaxTemporalSize=1,500`: .* no mark for thousands"),
         ("1", "line 17: '1' is not `Name=value`"),
         ("ScanArea=3", "line 17, `ScanArea=3`: .* Did you mean 'ScanAreas'"),
         ("New=\x1b[2J\nOther=y", r"line 17, `New=\\x1b\[2J`"),

@@ -112,22 +112,30 @@ class Parameters:
         return _FLAGS.get(word, default)
 
     def numbers(
-        self, name: str, default: str, least: float = 0, most: float = math.inf
+        self,
+        name: str,
+        default: str,
+        least: float = 0,
+        most: float = math.inf,
+        single: bool = False,
     ) -> list[float]:
         word = self.word(name, default)
+        # SaTScan writes decimal commas where the system has them. But 9,999 could be either.
+        if single and re.fullmatch(r"(?![1-9]\d{0,2},\d{3}$)-?\d+,\d+", word):
+            word = word.replace(",", ".")
         try:
             numbers = [float(part) for part in word.split("," if "," in word else None)]
         except ValueError:
             numbers = [math.nan]
+        if single and len(numbers) > 1:
+            self.refuse(name, "write one number, with a decimal point and no mark for thousands")
         if not numbers or not all(least <= x <= most and math.isfinite(x) for x in numbers):
             lower = "above 0" if 0 < least < 1e-6 else f"from {least:g}"
             self.refuse(name, f"write a number {lower}{f' up to {most:g}' * (most < math.inf)}")
         return numbers
 
     def number(self, name: str, default: float, least: float = 0, most: float = math.inf) -> float:
-        if len(numbers := self.numbers(name, str(default), least, most)) > 1:
-            self.refuse(name, "write one number, with a point as its decimal mark")
-        return numbers[0]
+        return self.numbers(name, str(default), least, most, single=True)[0]
 
     def share(self, name: str) -> float:
         """Return a percentage, which is 50 if it is unset, as a share of 1."""

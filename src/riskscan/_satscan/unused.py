@@ -49,11 +49,12 @@ _DEPENDENT = r"""
     LogRunToHistoryFile ExecutionType ValidateParameters RandomSeed RandomlyGenerateSeed
     PrintSimulatedDataToFile DataSet\d+-Name (Case|Control|Population)File\d+
     (MetaLocations|AlternativeHypothesis|SimulatedData(In|Out)put)Filename
-    MultipleLocationsFile PurposeLocationsNetworkFile MaxCirclePopulationFile Polygon(s|\d+)
+    MultipleLocationsFile PurposeLocationsNetworkFile MaxCirclePopulationFile Polygons?\d*
     \w+File(name|\d*)-Source(Type|FieldMap|Delimiter|Grouper|Skip|FirstRowHeader|LinelistFieldMap)
     Max(Spatial)?SizeInMaxCirclePopulationFile(_Reported)? Interval(Start|End)Range
     LogLinearPercentageType ProspectiveStartDate Drilldown\w+ NumBootstrapReplications
     \w*Oliv(ei|ie)ra\w+ \w*Power(Evaluation|Estimation)\w+ NumberPowerReplications LLR[12]
+    PowerReplications TotalCases AdjustmentsFile
 """.split()
 _OLD_SIZES = ["MaxSpatialSizeInterpretation", "MaxReportedSpatialSizeInterpretation"]
 _KNOWN = [*_TRANSLATED, *_OLD_SIZES, *" ".join(_FURTHER_OUTPUT.values()).split()]
@@ -66,6 +67,7 @@ def check_unused(settings: Settings) -> None:
         *(partial(_refuse_unknown, name=name) for name in unknown),
         *(partial(_note_output, output=output) for output in _FURTHER_OUTPUT),
         *(partial(_refuse_old_size, name=name) for name in _OLD_SIZES),
+        _refuse_described_columns,
         _refuse_power_alone,
         _refuse_other_null,
     )
@@ -73,6 +75,16 @@ def check_unused(settings: Settings) -> None:
 
 def _refuse_old_size(settings: Settings, name: str) -> None:
     settings.choice(name, 0, range(3), "meaning of a size")
+
+
+def _refuse_described_columns(settings: Settings) -> None:
+    if settings.flag(name := "LineListCaseFile"):
+        cure = (
+            "Pick the columns with the import wizard or `CaseFile-SourceFieldMap`, and turn it off"
+        )
+        settings.lacking(
+            name, "reader for a case file whose first line describes its columns", cure
+        )
 
 
 def _refuse_power_alone(settings: Settings) -> None:

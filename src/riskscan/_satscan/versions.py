@@ -13,6 +13,8 @@ _RENAMED = {
     "SequentialScanMaxIterations": "IterativeScanMaxIterations",
     "SequentialScanMaxPValue": "IterativeScanMaxPValue",
     "DrilldownClusterPvalueCutoff": "DrilldownClusterCutoff",
+    "IndexBasedClusterReportingType": "GiniIndexClusterReportingType",
+    "IndexBasedClustersPValueCutOff": "GiniIndexClustersPValueCutOff",
 }
 # Before version 7 a size had one of three meanings. Each now has a setting, and two a switch.
 _SIZES = [

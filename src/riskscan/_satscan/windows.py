@@ -75,6 +75,8 @@ def _shapes(settings: Settings) -> Keys:
     usual = Ellipses()
     shapes = settings.numbers("EllipseShapes", ",".join(map(str, usual.shapes)), 1)
     angles = settings.numbers("EllipseAngles", ",".join(map(str, usual.angles)), 1, 360)
+    if shapes == [1, 5, *usual.shapes[1:]] and len(angles) == len(usual.shapes):
+        shapes = usual.shapes  # their 1.5 was written with a decimal comma
     if len(angles) != len(shapes) or any(count % 1 for count in angles):
         settings.refuse("EllipseAngles", "write a whole number for each of `EllipseShapes`")
     return {"shapes": (shapes, "EllipseShapes"), "angles": ([*map(int, angles)], "EllipseAngles")}
