@@ -180,7 +180,7 @@ def test_cases_outside_the_study_are_left_out_only_if_the_check_is_relaxed(late)
     [
         ("", "12/31/2021", "1/2/2022"),
         ("PrecisionCaseTimes=2", "2020/1", "12/2019"),
-        ("PrecisionCaseTimes=4 TimeAggregationUnits=4 StartDate=-3 EndDate=9", "-3", "10"),
+        ("PrecisionCaseTimes=4 TimeAggregationUnits=4 StartDate=3 EndDate=9", "3", "10"),
     ],
 )
 def test_the_strict_check_knows_satscans_forms_of_time(changes, inside, outside):
@@ -260,13 +260,14 @@ def test_undated_cases_are_set_against_the_people_of_the_study_period():
 
 
 @pytest.mark.parametrize("model", ["ModelType=2", "ModelType=0"])
-def test_generic_time_counts_as_days_do(model):
-    files = {"b.cas": lines((row[0], 1, day + 3) for row, day in zip(ROWS, DAYS, strict=True))}
+@pytest.mark.parametrize("first", [3, 1500])
+def test_generic_time_counts_as_days_do(model, first):
+    files = {"b.cas": lines((row[0], 1, day + first) for row, day in zip(ROWS, DAYS, strict=True))}
     files["b.pop"] = lines((area, 1, 1000 + 90 * at) for at, area in enumerate("ABCDEF"))
     common = f"{model} TimeAggregationLength=40 MaxTemporalSizeInterpretation=1 MaxTemporalSize=130"
     dated = clusters(parameters(f"{common} TimeAggregationUnits=3"), "dated")
     generic = "CaseFile=b.cas PopulationFile=b.pop PrecisionCaseTimes=4 TimeAggregationUnits=4"
-    generic += " StartDate=3 EndDate=733"
+    generic += f" StartDate={first} EndDate={first + 730}"
     numbered = clusters(parameters(f"{common} {generic}", files))
     assert numbered["statistic"].tolist() == pytest.approx(dated["statistic"].tolist())
 

@@ -39,7 +39,9 @@ REFUSED = """
     ModelType=5,CaseFile=a.cas AnalysisType=1,ModelType=2 MaxSpatialSizeInPopulationAtRisk=nan
     MinimumTemporalClusterSize=13 EndDate=2019/12/31 StartDate=20/1/1 PrecisionCaseTimes=day
     CaseFile-SourceDelimiter=ab MaxTemporalSizeInterpretation=2 TimeAggregationLength=0
-    TimeTrendPercentage=1.5,TimeTrendAdjustmentType=2 LineListCaseFile=y
+    TimeTrendPercentage=1.5,TimeTrendAdjustmentType=2 LineListCaseFile=y TimeAggregationLength=13
+    PrecisionCaseTimes=4,TimeAggregationUnits=4,EndDate=9,StartDate=-3
+    PrecisionCaseTimes=4,TimeAggregationUnits=4,StartDate=1,EndDate=9,PopulationFile=b.pop
 """
 # None of these bears on another.
 INDEPENDENT = """
@@ -64,7 +66,7 @@ def named(file):
 
 @pytest.mark.parametrize("changes", REFUSED.split())
 def test_a_fault_is_named_with_its_line_and_without_its_effects(changes):
-    files = {"b.geo": "A 0 0 0", "c.geo": "A 0 0\nA 1 1"}
+    files = {"b.pop": "A 1 5\nA 2 6", "b.geo": "A 0 0 0", "c.geo": "A 0 0\nA 1 1"}
     assert named(parameters(changes.replace(",", " "), files)) == {changes.split(",")[-1]}
 
 

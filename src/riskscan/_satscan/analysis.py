@@ -90,7 +90,9 @@ class Settings(Parameters):
     def time(self, name: str) -> dt.date | int:
         """Return the setting `StartDate` or `EndDate`, which is a number in generic time."""
         if self._precision == 4:
-            return self.whole(name, 0, -1e9)
+            if not 0 <= (number := self.whole(name, 0, -1e9)) < 30_000:
+                self.refuse(name, "riskscan counts generic time from 0 to 29999. Shift all times")
+            return number
         return self.date(name, "2000/1/1" if name == "StartDate" else "2000/12/31")
 
     @property

@@ -94,7 +94,19 @@ def _population(settings: Settings, name: str) -> Keys:
         return {}
     keys = file_keys(settings, name)
     rows = rows_of(settings, name, keys, ["area", "date", "population"])
+    if len({row[1] for row in rows.values()}) > 1 and not _interpolates(settings):
+        cure = "Keep one time in the file, or use dates"
+        settings.lacking(name, "population that changes in generic time", cure)
+    if settings.unit == "period" and _interpolates(settings):
+        text = "these times are read as years, so unlike in SaTScan a leap year has one day more"
+        settings.note("PrecisionCaseTimes", f"{text} at risk. The statistics can differ a little")
     return {"population": _pooled(settings, keys, len(next(iter(rows.values()))))}
+
+
+def _interpolates(settings: Settings) -> bool:
+    """Return whether the study has dates, or generic times that are read as years."""
+    times = (settings.time(name) for name in ("StartDate", "EndDate"))
+    return all(not isinstance(time, int) or 1600 <= time < 2200 for time in times)
 
 
 def _columns(keys: Keys, width: int) -> list[int | str]:

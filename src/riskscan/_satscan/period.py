@@ -20,6 +20,9 @@ def period_keys(settings: Settings) -> Keys:
         settings.length,
         settings.time("EndDate"),
     )
+    if settings.timed and units < 2 * length:
+        why = "the study would have fewer than two periods. Shorten them, or lengthen the study"
+        settings.refuse("TimeAggregationLength", why)
     if settings.model == "exponential" or (unit is None and settings.model != "poisson"):
         return {}
     if settings.timed and unit == "year" and isinstance(end, dt.date) and end.month != 12:

@@ -56,7 +56,8 @@ def read_satscan(
         census = people, Layout("counts.population", "area", period, strata, values)
         people = people if period else None
     unformatted = [cases, controls] if dated and not counts.date_format else []
-    _standard_dates([table for table in (*unformatted, people) if table], counts)
+    if not _has_generic_time(counts):
+        _standard_dates([table for table in (*unformatted, people) if table], counts)
     return ((cases, Layout("counts", "area", dated, strata, {"cases": "cases"})), census, controls)
 
 
@@ -120,10 +121,18 @@ def _further_columns(
 def with_period_unit(counts: CountsFile, records: Records) -> CountsFile:
     """Return the options with dates grouped into years, unless `period_unit` is already set."""
     labels, calendar = records.present("period"), Calendar(counts.date_format)
-    if counts.period_unit or not records.layout.period:
+    if counts.period_unit or not records.layout.period or _has_generic_time(counts):
         return counts
     dated = counts.date_format or len(undated(labels, calendar)) < len(labels)
     return counts.model_copy(update={"period_unit": "year"}) if dated else counts
+
+
+def _has_generic_time(counts: CountsFile) -> bool:
+    """Return whether the study runs between two numbers that are not both years, as 1 to 2000."""
+    bounds = counts.start or "", counts.end or ""
+    if counts.period_unit or counts.date_format or all(re.fullmatch(YEAR, x) for x in bounds):
+        return False
+    return all(re.fullmatch(r"\d{1,5}", bound) for bound in bounds)
 
 
 def _standard_dates(tables: list[Table], counts: CountsFile) -> None:
