@@ -1,5 +1,6 @@
 """`riskscan init --from`: the files of older and newer versions of SaTScan."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -69,6 +70,16 @@ def by_position(values):
 @pytest.mark.parametrize("old", SAME)
 def test_old_settings_mean_what_todays_do(old):
     assert analysis(parameters(old), "old") == analysis(parameters(SAME[old]), "new")
+
+
+@pytest.mark.parametrize("form", ['{}="{}"', "{} = {}  ; checked", "{}={} # checked"])
+def test_quotes_and_comments_around_a_value_change_nothing(form):
+    file = parameters("Version=6.0.1 NumberOfEllipses=5 NonCompactnessPenalty=1")
+    plain = analysis(file, "plain")
+    file.write_text(
+        re.sub(r"(?m)^(\w+)=(.*)", lambda x: form.format(*x.groups()), file.read_text())
+    )
+    assert analysis(file, "typed") == plain
 
 
 def test_comments_and_errors_name_the_setting_as_the_file_does():

@@ -57,7 +57,8 @@ def notes_in(config: str) -> list[str]:
 
 
 def _title(settings: Settings) -> Keys:
-    return {"title": (title, "ResultsTitle")} if (title := settings.text("ResultsTitle")) else {}
+    title = re.sub(r'^"([^"]*)"$', r"\1", settings.text("ResultsTitle"))
+    return {"title": (title, "ResultsTitle")} if title else {}
 
 
 def _detect_section(settings: Settings) -> Keys:

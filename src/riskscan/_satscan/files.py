@@ -85,13 +85,15 @@ def _locate(settings: Parameters, name: str) -> Path:
 
     The tail of a path from another machine is looked for in that folder too.
     """
-    if not (written := settings.text(name).strip('"').replace("\\", "/")):
+    if not settings.word(name):
         settings.refuse(name, "this analysis needs that file. Name it")
-    written = _with_todays_date(settings, name, written)
-    folder, parts = settings.path.parent, written.split("/")
-    paths = [folder / written, *(_in_any_case(folder, parts[at:]) for at in range(len(parts)))]
-    for path in paths:
-        if os.path.isfile(path):
+    folder = settings.path.parent
+    # What looks like a comment after the path may be a part of it.
+    for text in dict.fromkeys([settings.text(name).strip('"'), settings.word(name)]):
+        written = _with_todays_date(settings, name, text.replace("\\", "/"))
+        parts = written.split("/")
+        tails = (_in_any_case(folder, parts[at:]) for at in range(len(parts)))
+        for path in filter(os.path.isfile, [folder / written, *tails]):
             return path.resolve()
     settings.refuse(name, f"there is no such file, nor {parts[-1]} in {folder}. Put it there")
 

@@ -104,7 +104,7 @@ class Parameters:
 
     def word(self, name: str, default: str = "") -> str:
         """Return a value that is not free text, without quotes or a comment after it."""
-        return re.split(r"\s(?:;|#|//)", self.text(name))[0].strip().strip('"') or default
+        return (self.text(name) and self._entry(name).word) or default
 
     def flag(self, name: str, default: bool = False) -> bool:
         if (word := self.word(name).lower()) and word not in _FLAGS:

@@ -29,6 +29,11 @@ class Entry(NamedTuple):
     line: int
     written: str  # the line as it is shown in messages
 
+    @property
+    def word(self) -> str:
+        """The value without quotes, or a comment after it."""
+        return re.split(r"\s(?:;|#|//)", self.value or "")[0].strip().strip('"')
+
 
 def read_entries(path: Path) -> list[Entry]:
     """Return the lines that are neither empty, nor comments, nor the headings of sections."""

@@ -26,8 +26,8 @@ _SIZES = [
 
 def version(entries: Entries) -> tuple[int, ...]:
     """Return the major and minor version that wrote the file. Those before 5 do not state it."""
-    stated = entries["version"].value if "version" in entries else None
-    if match := re.match(r'"?([0-9]{1,3})(?:\.([0-9]{1,3}))?', stated or ""):
+    stated = entries["version"].word if "version" in entries else ""
+    if match := re.match(r"([0-9]{1,3})(?:\.([0-9]{1,3}))?", stated):
         return int(match[1]), int(match[2] or 0)
     if "numberofellipses" in entries or "intervalunits" in entries:
         return (4, 0) if "earlysimulationtermination" in entries else (3, 1)
@@ -49,17 +49,17 @@ def modernised(written: Entries) -> Entries:
         if old := entries.pop(name.lower(), None):
             restate(successor, old, old.value)
     if old := entries.pop("numberofellipses", None):
-        restate("SpatialWindowShapeType", old, re.sub("^[1-9][0-9]*$", "1", old.value or ""))
+        restate("SpatialWindowShapeType", old, re.sub("^[1-9][0-9]*$", "1", old.word))
     if (old := entries.get("noncompactnesspenalty")) and old.value:
         # It was a switch for the strong penalty.
         switch = {"y": "2", "yes": "2", "n": "0", "no": "0"} | ({"1": "2"} if age < (6, 1) else {})
         entries["noncompactnesspenalty"] = old._replace(
-            value=switch.get(old.value.lower(), old.value)
+            value=switch.get(old.word.lower(), old.value)
         )
     if (old := entries.pop("earlysimulationtermination", None)) and old.value:
         switch = {"y": "2", "yes": "2", "1": "2", "n": "", "no": "", "0": ""}
-        restate("PValueReportType", old, switch.get(old.value.lower(), old.value))
-    if age[0] == 4 and (old := entries.get("precisioncasetimes")) and old.value in ("1", "2"):
+        restate("PValueReportType", old, switch.get(old.word.lower(), old.value))
+    if age[0] == 4 and (old := entries.get("precisioncasetimes")) and old.word in ("1", "2"):
         entries["precisioncasetimes"] = old._replace(value="3")  # it said only if there were dates
     meaning = None  # until version 6.1, the reported size had that of the scanned size
     for size, interpretation, suffix in [
@@ -67,10 +67,10 @@ def modernised(written: Entries) -> Entries:
         ("maxreportedgeoclustersize", "maxreportedspatialsizeinterpretation", "_Reported"),
     ]:
         meaning = entries.get(interpretation, meaning)
-        number = meaning and meaning.value
-        if number in (None, "", "0", "1", "2"):  # or it stays, and is refused
+        number = meaning.word if meaning else ""
+        if number in ("", "0", "1", "2"):  # or it stays, and is refused
             entries.pop(interpretation, None)
-        if (old := entries.pop(size, None)) and number in (None, "", "0", "1", "2"):
+        if (old := entries.pop(size, None)) and number in ("", "0", "1", "2"):
             limit, option = _SIZES[int(number or 0)]
             restate(limit and limit + suffix, old, old.value)
             restate(option and option + suffix, meaning or old, "y")
