@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from riskscan._errors import Note, RiskscanError, listing
+from riskscan._feed import Feed
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -298,6 +299,7 @@ class StudyData:
     individuals: Individuals | None = None
     sets: tuple[DataSet, ...] = ()  # if given, `counts` holds their sum
     known_risks: bool = False  # whether the expected counts were multiplied by any
+    feed: Feed | None = None  # as it was read; a stored study has none
 
     def of_set(self, data: DataSet) -> "StudyData":
         return replace(self, counts=data.counts, individuals=data.individuals, sets=())
@@ -360,7 +362,7 @@ class StudyData:
         ids, labels = np.array(self.geography.ids, object), np.array(self.counts.periods, object)
         return pd.DataFrame({"area": ids[area], "period": labels[period]})
 
-    def counts_table(self) -> pd.DataFrame:
+    def counts_table(self, with_zeros: bool = True) -> pd.DataFrame:
         """Return a table of each cell's published cases, expected cases and denominators.
 
         If any count is suppressed, two more columns give the range of the suppressed cases.
@@ -376,7 +378,7 @@ class StudyData:
         if self.counts.suppressed is not None:
             ends = ((end - published).round().ravel() for end in self.counts.bounds)
             table["suppressed_least"], table["suppressed_most"] = ends
-        return table
+        return table if with_zeros else table[self.counts.bounds[1].ravel() != 0]
 
     def neighbours_table(self) -> pd.DataFrame:
         """Return a table with one row for each pair of neighbouring areas."""

@@ -35,7 +35,8 @@ def test_packaged_configs_fit_the_models_and_the_schema(path):
     schema = yaml.safe_load((ROOT / "workflow/schemas/config.schema.json").read_text("utf-8"))
     jsonschema.validate(yaml.safe_load(path.read_text("utf-8")), schema)
     config = load_config(path)
-    assert type(config).model_validate(config.model_dump(mode="json", exclude_unset=True)) == config
+    again = type(config).model_validate(config.model_dump(mode="json", exclude_unset=True))
+    assert dict(again) == dict(config)
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,11 @@ import numpy as np
 from riskscan._config.data_sets import named_sets, options_of_set
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._feed import NoCases
 from riskscan._inputs.formats.files import read_table
-from riskscan._inputs.notes import collected, inform
+from riskscan._inputs.notes import collected, inform, warn
 from riskscan._inputs.table import Table
+from riskscan._inputs.tables.case_rows import joined_feeds
 from riskscan._inputs.values.text import label_key
 from riskscan._inputs.values.words import total_certainty
 from riskscan._types import Counts, DataSet, StudyData
@@ -53,15 +55,20 @@ def each_set(counts: CountsFile, tables: Mapping[str, Table]) -> dict[str, Count
     return {name: options_of_set(counts, name, {"where": {counts.sets: [name]}}) for name in names}
 
 
-def read_sets(counts: CountsFile, tables: Mapping[str, Table], read: Reader) -> StudyData:
-    """Return the study of all data sets, each of which `read` makes into a study of its own."""
+def read_sets(
+    counts: CountsFile, tables: Mapping[str, Table], read: Reader, may_be_empty: bool = False
+) -> StudyData:
+    """Return the study of all data sets, each of which `read` makes into a study of its own.
+
+    With `may_be_empty`, a data set without cases is left out.
+    """
     options = each_set(counts, tables)
     if len({one.model_dump_json() for one in options.values()}) < len(options):
         raise RiskscanError(
             "`counts.sets`: two data sets have the same keys, so their cases would count twice. "
             "Give each its own `path`, `cases` or `where`."
         )
-    studies, notes = _read_each(options, counts, tables, read)
+    studies, notes = _read_each(options, counts, tables, read, may_be_empty)
     days = {study.counts.days for study in studies.values()}
     one_file = len({(one.path, one.source, one.sheet, one.object) for one in options.values()}) == 1
     if len(days) > 1 and one_file and all(days):
@@ -70,7 +77,7 @@ def read_sets(counts: CountsFile, tables: Mapping[str, Table], read: Reader) -> 
         first, last = (str(dt.date.fromordinal(day)) for day in (min(ends), max(ends) - 1))
         keys = {"end": last} | ({} if counts.days else {"start": first})
         options = {name: one.model_copy(update=keys) for name, one in options.items()}
-        studies, notes = _read_each(options, counts, tables, read)
+        studies, notes = _read_each(options, counts, tables, read, may_be_empty)
     for name, said in notes.items():
         for note in said:
             common = all(note in others for others in notes.values())
@@ -83,9 +90,13 @@ def read_sets(counts: CountsFile, tables: Mapping[str, Table], read: Reader) -> 
 
 
 def _read_each(
-    options: dict[str, CountsFile], counts: CountsFile, tables: Mapping[str, Table], read: Reader
+    options: dict[str, CountsFile],
+    counts: CountsFile,
+    tables: Mapping[str, Table],
+    read: Reader,
+    may_be_empty: bool,
 ) -> tuple[dict[str, StudyData], dict[str, list[Note]]]:
-    studies, notes = {}, {}
+    studies, notes, empty = dict[str, StudyData](), {}, list[NoCases]()
     for name, one in options.items():
         changed = counts.sets[name] if isinstance(counts.sets, dict) else {}
         replaced = {"counts" if key in ("path", "source") else f"counts.{key}" for key in changed}
@@ -93,7 +104,19 @@ def _read_each(
             with collected() as notes[name]:
                 studies[name] = read(one, {k: v for k, v in tables.items() if k not in replaced})
         except RiskscanError as error:
-            raise RiskscanError(f"Data set {name!r}: {error}") from None
+            if not (may_be_empty and isinstance(error, NoCases)):
+                raise RiskscanError(f"Data set {name!r}: {error}") from None
+            notes[name].append(Note("It has no cases, and is left out."))
+            empty.append(error)
+    if not studies:
+        for note in (note for said in notes.values() for note in said if note.warning):
+            warn(note.text)
+        empty[0].feed = joined_feeds({str(at): error.feed for at, error in enumerate(empty)})
+        raise empty[0]
+    feeds = {name: study.feed for name, study in studies.items() if study.feed}
+    feeds |= {f"empty {at}": error.feed for at, error in enumerate(empty)}
+    for first in list(studies)[: bool(feeds)]:  # which stands for all, apart from its counts
+        studies[first] = replace(studies[first], feed=joined_feeds(feeds))
     return studies, notes
 
 
