@@ -10,7 +10,7 @@ import riskscan
 from riskscan._cli import main
 from riskscan._config.loading import load_config
 
-from helpers.satscan_cases import ROWS, clusters, config_of, lines, parameters
+from helpers.satscan_cases import ROWS, clusters, config_of, detected, lines, parameters
 
 pytestmark = pytest.mark.usefixtures("here")
 DAILY = "AnalysisType=4 TimeAggregationUnits=3 MaxTemporalSizeInterpretation=1 MaxTemporalSize=14 "
@@ -105,8 +105,13 @@ def test_only_a_relaxed_check_sets_aside_any_share_of_unlocated_cases():
     files = {"a.cas": lines([*ROWS, ("Z", 400, "2020/5/5")])}
     with pytest.raises(riskscan.RiskscanError, match="'Z'"):
         clusters(parameters(files=files), "strict")
-    relaxed = config_of(parameters("GeographicalCoordinatesCheckType=1", files)).counts
-    assert (relaxed.max_unplaced, relaxed.exclude) == (1, [])
+    relaxed = parameters("GeographicalCoordinatesCheckType=1")
+    today = clusters(relaxed)
+    Path("study/a.cas").write_text(files["a.cas"])
+    tomorrow = detected(
+        riskscan.read("new/config.yaml"), load_config("new/config.yaml").detect["scan"]
+    )
+    pd.testing.assert_frame_equal(tomorrow.clusters, today)
     assert config_of(parameters(DAILY), "daily").counts.max_unplaced is None
 
 

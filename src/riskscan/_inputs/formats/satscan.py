@@ -37,8 +37,7 @@ def read_lines(options: File, key: str) -> "Table":
     from riskscan._inputs.table import Table
 
     path = locate(options, key)
-    text = decode(str(path), read_bytes(path), options.encoding)
-    lines = dict(split_lines(str(path), text, options.separator or " "))
+    lines = dict(_lines(path, options, key))
     rows = {line: cells for line, cells in lines.items() if line > options.skip and any(cells)}
     frame, header = pd.DataFrame(list(rows.values()), list(rows)), lines.get(options.skip, [])
     names = header if len(header) == frame.shape[1] else range(1, frame.shape[1] + 1)
