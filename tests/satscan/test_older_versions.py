@@ -96,6 +96,20 @@ def test_comments_and_errors_name_the_setting_as_the_file_does():
             )
 
 
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        ("Version=10.4.0 ModelType=2", "set `max_share: 1`"),
+        ("Version=3.1.2 AnalysisType=4", "the adjustment for earlier analyses"),
+    ],
+)
+def test_what_another_version_does_otherwise_is_noted(changes, note, capsys):
+    config_of(parameters(changes))
+    assert note in " ".join(capsys.readouterr().out.split())
+    config_of(parameters(f"{changes} Version=10.3.2"), "usual")
+    assert "Please note" not in capsys.readouterr().out
+
+
 def test_version_2_lists_its_values_without_names():
     today = f"{TODAY} MaxSpatialSizeInPopulationAtRisk=30 CriteriaForReportingSecondaryClusters=5"
     assert analysis(by_position(SECOND), "old") == analysis(parameters(today), "new")
