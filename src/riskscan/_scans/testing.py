@@ -15,6 +15,7 @@ from riskscan._types import Direction, Floats, Ints
 _TIE = 1e-9
 _RARE = 9  # `combined` takes Gumbel's p for a cluster that fewer replicates reach, as SaTScan does
 _MANY = 3  # the mean of a maximum over about 10 independent windows, in Gumbel's scales
+_MOSTLY_EMPTY = 0.25  # the share of replicates without any window beyond which no Gumbel curve fits
 
 
 def count_reaching(observed: Floats, null: Floats) -> Ints:
@@ -94,7 +95,7 @@ class MonteCarlo:
             observed = candidates.statistic[chosen := candidates.high == (direction == "high")]
             if len(maxima) < len(null):
                 p[chosen] = count_reaching(observed, maxima) / len(maxima)
-            elif method in ("gumbel", "combined"):
+            elif method in ("gumbel", "combined") and not self._is_mostly_empty(maxima):
                 fitted = (count_reaching(observed, maxima) < _RARE) | (method == "gumbel")
                 small = gumbel_p_values(observed, maxima)
                 if self.overdispersed:
@@ -103,6 +104,11 @@ class MonteCarlo:
             else:
                 p[chosen] = p_values(observed, maxima)
         return p
+
+    def _is_mostly_empty(self, maxima: Floats) -> bool:
+        """Return whether a limit on risk leaves too few windows for a Gumbel p-value."""
+        limited = getattr(self.options, "limits_risk", False)
+        return limited and bool(np.mean(maxima == 0) > _MOSTLY_EMPTY)
 
     def tables(self, candidates: Candidates, null: Floats) -> dict[str, pd.DataFrame]:
         used = self.used(candidates, null)
@@ -116,7 +122,10 @@ class MonteCarlo:
             text = "With no replicates nothing was tested, so any cluster may be chance."
             notes.append(Note(text, warning=True))
         elif self.options.p_value in ("gumbel", "combined"):
-            notes.append(Note("Small p-values are extrapolated from a Gumbel distribution."))
+            text = "Small p-values are extrapolated from a Gumbel distribution"
+            if getattr(self.options, "limits_risk", False):
+                text += ", unless in over a quarter of the replicates no window reaches the limit"
+            notes.append(Note(f"{text}."))
         elif 1 / (replicates + 1) > alpha:
             text = f"With {replicates} replicates no p-value can be {alpha:g} or less."
             notes.append(Note(f"{text} Raise `replicates`.", warning=True))
