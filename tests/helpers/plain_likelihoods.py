@@ -26,6 +26,12 @@ def by_period(study):
     return baseline * (cases.sum(axis=1) / baseline.sum(axis=1))[:, None]
 
 
+def sizes(name, study):
+    counts = study.counts
+    by_name = {"poisson": counts.expected, "trend": counts.expected, "stratified": by_period(study)}
+    return (by_name | {"bernoulli": counts.population}).get(name, counts.cases).sum(axis=0)
+
+
 def stratified(study, options, inside):
     during = inside.any(axis=1)
     return against(study.counts.cases[during], by_period(study)[during], inside[during])

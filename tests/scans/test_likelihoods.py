@@ -16,16 +16,10 @@ from riskscan._simulate import layouts
 
 from helpers import plain_likelihoods
 from helpers.likelihood_data import random_scan
-from helpers.plain_likelihoods import by_period
+from helpers.plain_likelihoods import sizes
 from helpers.plain_windows import plain_windows
 from helpers.public_data import ROOT
 from helpers.studies import planted, prepared
-
-
-def sizes(name, study):
-    counts = study.counts
-    by_name = {"poisson": counts.expected, "trend": counts.expected, "stratified": by_period(study)}
-    return (by_name | {"bernoulli": counts.population}).get(name, counts.cases).sum(axis=0)
 
 
 @pytest.mark.parametrize("seed", range(10))

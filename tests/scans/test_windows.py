@@ -36,7 +36,7 @@ def test_nests_equal_those_listed_one_by_one(seed):
     )
     for centre in range(len(size)):
         areas, valid = rule.nest(centre, 0)
-        plain = plain_nest(study.geography.points, size, options, centre, *shape[:2])
+        plain = plain_nest(study.geography, size, options, centre, *shape[:2])
         assert [set(areas[: at + 1]) for at in np.flatnonzero(valid)] == [
             set(np.flatnonzero(mask)) for mask in plain
         ]
