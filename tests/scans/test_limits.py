@@ -15,7 +15,7 @@ from riskscan._simulate import layouts
 
 from helpers import plain_likelihoods
 from helpers.likelihood_data import random_scan
-from helpers.plain_likelihoods import against, by_period, sizes
+from helpers.plain_likelihoods import against, sizes
 from helpers.plain_windows import plain_windows
 from helpers.studies import line, planted, prepared
 
@@ -121,10 +121,14 @@ def test_the_stratified_scan_can_keep_each_areas_total_too():
     study, _ = random_scan("stratified", 2)
     scan = make_scan(study, Kulldorff(published=True, likelihood="stratified", adjust="space"), 1)
     drawn, cases = scan.likelihood.draw(stream(1, "null", 0))[:, :, 0], study.counts.cases
+    assert all((drawn.sum(axis) == cases.sum(axis)).all() for axis in (0, 1))
+    expected = study.counts.expected * cases.sum(axis=0) / study.counts.expected.sum(axis=0)
+    expected *= (cases.sum(axis=1) / expected.sum(axis=1))[:, None]
+    for fixed in (scan.likelihood.fixed, scan.likelihood.null_fixed):
+        assert fixed[:, :, 0] == pytest.approx(expected) and (drawn != cases).any()
+    fitted = make_scan(study, Kulldorff(likelihood="stratified", adjust="space"), 1).likelihood
     for axis in (0, 1):
-        assert scan.likelihood.expected.sum(axis) == pytest.approx(cases.sum(axis))
-        assert (drawn.sum(axis) == cases.sum(axis)).all()
-    assert not np.allclose(scan.likelihood.expected, by_period(study)) and (drawn != cases).any()
+        assert fitted.expected.sum(axis) == pytest.approx(cases.sum(axis))
 
 
 @pytest.mark.parametrize(
