@@ -62,6 +62,7 @@ def test_a_rare_data_set_in_a_list_of_cases_gets_all_its_days(keys, fever):
         (LONG.replace("D,rash,2", "D,rash,"), {"sets": "kind"}, "'rash' are unknown or suppressed"),
         (LONG.replace("D,rash", "E,rash"), {"sets": "kind"}, "Data set 'rash': counts.csv, line 9"),
         (LONG, {"sets": {"a": {}, "b": {}}}, "would count twice"),
+        (LONG, {"sets": "kind", "population": None, "category": "people"}, "with categories"),
         (
             LONG,
             {"sets": {"a": {}, "b": {"end": 2020}}},

@@ -56,6 +56,8 @@ def each_set(counts: CountsFile, tables: Mapping[str, Table]) -> dict[str, Count
 def read_sets(counts: CountsFile, tables: Mapping[str, Table], read: Reader) -> StudyData:
     """Return the study of all data sets, each of which `read` makes into a study of its own."""
     options = each_set(counts, tables)
+    if any(one.has_categories for one in options.values()):
+        raise RiskscanError("`counts.sets` does not go with categories. Drop one of the two.")
     if len({one.model_dump_json() for one in options.values()}) < len(options):
         raise RiskscanError(
             "`counts.sets`: two data sets have the same keys, so their cases would count twice. "
