@@ -86,8 +86,9 @@ def scope_assumptions(contents: Contents) -> list[str]:
 
 def departing_sets(rows: pd.DataFrame, direction: Direction) -> str:
     """Return a sentence on the data sets that depart in a cluster's direction, from its `rows`."""
-    parts = []
-    for row in rows[rows["direction"] == direction].to_dict("records"):
+    rows, parts = rows[rows["direction"] == direction], []
+    departure = (rows["cases"] - rows["expected"]).abs() / rows["expected"] ** 0.5
+    for row in rows.iloc[(-departure.to_numpy(float)).argsort(kind="stable")].to_dict("records"):
         figures = ""
         if pd.notna(row.get("mean_inside")):
             inside, outside = measurements(row["mean_inside"], row["mean_outside"])
@@ -97,4 +98,5 @@ def departing_sets(rows: pd.DataFrame, direction: Direction) -> str:
         parts.append(f"“{row['set']}”{figures}")
     if not parts:
         return "Which of them depart is withheld."
-    return f"It is {'low' if direction == 'low' else 'high'} in {joined(parts)}."
+    together = ", which were tested only together" * (len(parts) > 1)
+    return f"It is {'low' if direction == 'low' else 'high'} in {joined(parts)}{together}."
