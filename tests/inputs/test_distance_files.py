@@ -158,6 +158,7 @@ def test_each_file_has_a_checksum_and_is_stored_with_the_study(key, name, conten
         ("nearest", "a.nei", "A B C D\nB E", POINTS, "line 2: 'E' is not on the map"),
         ("nearest", "a.nei", "A B C", POINTS, "lacks 1 area"),
         ("nearest", "a.csv", "id,near\nA,B\nA,C\nA,D", POINTS, "a row for each pair"),
+        ("nearest", "a.csv", "near,id\nB,A\nA,B\nD,C\nC,D", POINTS, "Put the centres first"),
         ("centres", "a.grd", "0 0\n9e6 0", POINTS, "line 2: the point lies far outside"),
         ("centres", "a.grd", "0 0 2001 2002 2003 2004", POINTS, "line 1: it has 6 values"),
         ("centres", "a.csv", "x,y\n1,\n1,1", POINTS, "line 2"),

@@ -30,6 +30,12 @@ def read_lists(
     if (empty := ids[0] == "").any():
         place = table.place(empty.idxmax())
         raise RiskscanError(f"{place}: the centre's id is empty. Fill it in, or delete the row.")
+    before = table.frame.iloc[:, :first].astype(object).map(as_text)
+    for at in np.flatnonzero(before.isin({*ids[0]}).mean() > 0.5):
+        raise RiskscanError(
+            f"{table.place(column=before.columns[at])}: it holds ids, and stands before the "
+            "centres' column. Put the centres first, and then the nearest areas in order."
+        )
     if not satscan and ids.shape[1] <= 4 and len(ids) >= 2 * ids[0].nunique():
         raise RiskscanError(
             f"{table.file}: it seems to have a row for each pair of areas. Give each centre one "

@@ -87,6 +87,8 @@ def link_matrix(links: Links, ends: Ints, size: int, points: Floats) -> sparse.c
     if straight.any() and (linked & ~straight).any():
         text = f"in {plural(straight.sum(), 'row')} the length is missing, and is taken as the"
         warn(f"{table.file}: {text} straight line. So the others must be in kilometres too.")
+    elif straight.any():
+        inform(f"{table.file}: it gives no lengths, so each link is as long as the straight line.")
     lengths = lengths[linked].clip(_SHORTEST * (np.median(lengths[linked]) or 1))
     # Of two links in one direction the shorter counts; the two directions are averaged.
     directed = pd.Series(lengths).groupby([*ends[linked].T]).min()
