@@ -85,7 +85,8 @@ def test_windows_in_pieces_give_the_same_clusters(kind, monkeypatch):
 
 
 @pytest.mark.parametrize("rule", ["no_overlap", "no_centres", "disjoint"])
-def test_secondary_clusters_around_points_keep_their_rule(rule):
+def test_secondary_clusters_around_points_keep_their_rule(rule, monkeypatch):
+    monkeypatch.setattr("riskscan._scans.selection.ROWS", 99)
     study = with_centres(prepared(*planted(periods=1, seed=3))._data, np.random.default_rng(0), 40)
     points, options = study.geography.centres.points, {"replicates": 0, "max_share": 0.2}
 
@@ -102,10 +103,10 @@ def test_secondary_clusters_around_points_keep_their_rule(rule):
         return bool(one[0] & other[0])
 
     kept = []
-    for circle in circles("all"):  # the ten strongest
+    for circle in circles("all"):
         kept += [circle] * (not any(conflict(circle, other) for other in kept))
-    assert 1 < len(kept) < 10
-    assert [circle[0] for circle in circles(rule)[: len(kept)]] == [circle[0] for circle in kept]
+    assert 1 < len(kept) <= 10 < len(circles("all"))
+    assert [circle[0] for circle in circles(rule)] == [circle[0] for circle in kept]
 
 
 def as_network(study, seed=0):
