@@ -63,6 +63,8 @@ def read_sets(
     With `may_be_empty`, a data set without cases is left out.
     """
     options = each_set(counts, tables)
+    if any(one.has_categories for one in options.values()):
+        raise RiskscanError("`counts.sets` does not go with categories. Drop one of the two.")
     if len({one.model_dump_json() for one in options.values()}) < len(options):
         raise RiskscanError(
             "`counts.sets`: two data sets have the same keys, so their cases would count twice. "
