@@ -55,6 +55,7 @@ def test_alpha_leaves_the_rounds_their_own_cutoff():
     [
         ("PValueReportType=1", 14_999),
         ("ScanAreas=2", 14_999),
+        ("RiskLimitHighClusters=y RiskThresholdHighClusters=2", 14_999),
         ("PValueReportType=1 MonteCarloReps=2999", 2999),
     ],
 )

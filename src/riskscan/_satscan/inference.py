@@ -2,7 +2,7 @@
 
 from riskscan._config.likelihoods import LIKELIHOODS
 from riskscan._satscan.analysis import Settings
-from riskscan._satscan.model import direction, likelihood
+from riskscan._satscan.model import direction, likelihood, risk_limits
 from riskscan._satscan.parameters import Keys
 from riskscan._satscan.selection import lists_gini_clusters
 from riskscan._satscan.signals import note_frequency, threshold
@@ -34,13 +34,17 @@ def _alpha(settings: Settings) -> Keys:
 def _enough_replicates(settings: Settings, keys: Keys) -> Keys:
     """Return more `replicates`, if with those of the file no p-value could be as low as `alpha`."""
     count, (alpha, source) = keys["replicates"][0], keys["alpha"]
-    extrapolated = keys.get("p_value", [""])[0] in ("gumbel", "combined")
+    # With a limit on risk, the scan may find that no Gumbel curve fits its replicates.
+    gumbel = keys.get("p_value", [""])[0] in ("gumbel", "combined")
+    extrapolated = gumbel and not risk_limits(settings)
     if extrapolated or not count or (count + 1) * alpha > 1 - 1e-9:
         return {}
     if alpha < 1e-6:
         settings.refuse(source.split(":")[0], "no Monte Carlo p-value can be so low. Relax it")
     enough = min(round(5 / alpha) - 1, 999_999)
-    text = f"with {count} replicates no cluster could be a signal, so there are {enough:,}"
+    text = (
+        f"with {count} replicates no Monte Carlo p-value reaches `alpha`, so there are {enough:,}"
+    )
     settings.note("MonteCarloReps", text)
     return {"replicates": (enough, "MonteCarloReps, raised so that a p-value can reach `alpha`")}
 

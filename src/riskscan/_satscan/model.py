@@ -1,6 +1,7 @@
 """Translating SaTScan's probability model, its adjustments and its limits on a cluster's cases."""
 
 import math
+from functools import partial
 
 from riskscan._config.likelihoods import ALL_LIKELIHOODS
 from riskscan._satscan.analysis import Settings
@@ -30,9 +31,12 @@ def model_keys(settings: Settings) -> Keys:
         _combination,
         _fewest_cases,
         _fewest_low_cases,
-        lambda _: _risk_limit(settings, "High"),
-        lambda _: _risk_limit(settings, "Low"),
+        risk_limits,
     )
+
+
+def risk_limits(settings: Settings) -> Keys:
+    return settings.gather(partial(_risk_limit, side="High"), partial(_risk_limit, side="Low"))
 
 
 def _method(settings: Settings) -> Keys:
@@ -93,7 +97,7 @@ def _for_space(settings: Settings) -> Keys:
         settings.lacking(name, "adjustment for space outside space-time Poisson scans")
     text = "riskscan's replicates keep each area's total, as the adjusted data do. SaTScan's do"
     settings.note(name, f"{text} not, so its p-values can be larger")
-    if _time_adjustment(settings) in ("time", "stratified") or _for_weekday(settings):
+    if _time_adjustment(settings) == "time" or _for_weekday(settings):
         text = "SaTScan adjusts for space and for time one after the other, and riskscan then makes"
         settings.note(name, f"{text} each area's total fit. The statistics can differ a little")
     return {"space": name}
