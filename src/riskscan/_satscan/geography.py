@@ -5,7 +5,7 @@ from riskscan._satscan.files import areas_in, file_keys, lines_file_keys, rows_o
 from riskscan._satscan.parameters import Keys
 
 NETWORK, NEIGHBOURS = "UseLocationsNetworkFile", "UseNeighborsFile"
-ONE_AREA = "=everywhere"  # as a field, it puts all rows of a file in one area
+ONE_AREA = "=the whole map"  # as a field, it puts all rows of a file in one area
 _COORDINATES = "CoordinatesFile"
 
 
