@@ -29,11 +29,12 @@ def init(folder: Path, example: str, parameters: Path | None) -> None:
     if target.exists():
         raise RiskscanError(f"{target}: it exists already, and was kept. Name another folder.")
     if parameters is None:
-        files = example_files(example, target.parent)
+        files, notes = example_files(example, target.parent), []
     else:
-        from riskscan._satscan.config import config_from
+        from riskscan._satscan.config import config_from, notes_in
 
         files = {target: config_from(parameters.expanduser(), target.parent.resolve() / "results")}
+        notes = notes_in(files[target])
     try:
         for path, text in files.items():
             write_text(path, text)
@@ -41,6 +42,8 @@ def init(folder: Path, example: str, parameters: Path | None) -> None:
         raise RiskscanError(
             f"{target}: it cannot be written ({error.strerror}). Name another folder."
         ) from None
+    if notes:
+        print("Please note:", *notes, sep="\n")
     print(printable(f"Wrote {target}. Run it with: riskscan run {target}"))
 
 
