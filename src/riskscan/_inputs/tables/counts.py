@@ -76,7 +76,8 @@ def read_counts(
             raise NoCases(f"{file.table.file}: no case of the study lies in an area of the map.")
         source = case_rows.as_written(file.table, options) if options.id else file.table
         records = case_rows.without_repeats(records, source, options)
-        dates = whole.timeline if scope.prospective and options.is_list else None
+        listed = options.is_list and file.controls is None  # controls have dates of their own
+        dates = whole.timeline if scope.prospective and listed else None
         placed = _placed(records, people, atlas, options, drop_unmentioned, dates)
     except NoCases as error:
         error.feed = feed
