@@ -116,6 +116,24 @@ def test_only_a_relaxed_check_sets_aside_any_share_of_unlocated_cases():
     assert config_of(parameters(DAILY), "daily").counts.max_unplaced is None
 
 
+def test_a_population_for_each_day_holds_for_that_day():
+    days = [f"2021/12/{day}" for day in range(28, 32)]
+    tests = [
+        (area, day, 90 if (area, day) == ("A", days[3]) else 10) for area in "AB" for day in days
+    ]
+    files = {"a.pop": lines(tests), "a.cas": lines((a, n // 10, day) for a, day, n in tests)}
+    config_of(parameters(f"{DAILY} StartDate=2021/12/28 MaxTemporalSize=2", files))
+    counts = riskscan.read("new/config.yaml").counts
+    assert counts["expected"].tolist() == pytest.approx(counts["cases"].tolist())
+
+
+def test_controls_may_have_dates_that_no_case_has():
+    files = {"a.cas": lines(ROWS[:100]), "a.ctl": lines(ROWS[100:])}
+    config_of(parameters("AnalysisType=4 ModelType=1 ControlFile=a.ctl", files))
+    counts = riskscan.read("new/config.yaml").counts
+    assert counts[["cases", "population"]].sum().tolist() == [100, 300]
+
+
 def test_survival_data_exclude_their_unlocated_areas():
     files = {"a.cas": lines((area, 1, 5, 0) for area in "ABZ")}
     changes = "ModelType=4 AnalysisType=1 PrecisionCaseTimes=0 GeographicalCoordinatesCheckType=1"

@@ -91,6 +91,7 @@ def at_risk(grid: Grid, periods: Periods, options: CountsFile) -> AtRisk:
         return AtRisk(np.repeat(population, len(periods.labels), axis=0), periods.durations)
 
     days = np.array([standardise.census_day(span) for span in times.spans or [(1, 2)]])
+    whole_day = np.diff(times.spans or [(1, 2)]).ravel() == 1
     people = np.zeros((len(periods.labels), *population.shape[1:]))
     # In SaTScan's files, census dates may differ between areas.
     listed = grid.total().sum(axis=2) > 0 if options.is_satscan else np.ones(grid.shape[:2], bool)
@@ -98,7 +99,9 @@ def at_risk(grid: Grid, periods: Periods, options: CountsFile) -> AtRisk:
     for number, has_census in enumerate(patterns.T):
         if has_census.any():
             group = which.ravel() == number
-            weights = standardise.census_weights(days[has_census], periods.covered)
+            weights = standardise.census_weights(
+                days[has_census], whole_day[has_census], periods.covered
+            )
             people[:, group] = np.tensordot(weights, population[has_census][:, group], axes=1)
     how = f"interpolated by day between {listing(times.labels)}" if len(days) > 1 else "constant"
     inform(f"{file}: the population is {how}. Time at risk is counted by the day.")

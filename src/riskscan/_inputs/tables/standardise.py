@@ -16,7 +16,7 @@ from riskscan._inputs.tables.strata import enclosing_labels
 from riskscan._inputs.values.dates import Span
 from riskscan._inputs.values.numbers import Numbers
 from riskscan._inputs.values.text import label_key
-from riskscan._types import Floats
+from riskscan._types import Flags, Floats
 
 
 def internal_rates(cases: Floats, population: Floats, per_period: bool) -> Floats:
@@ -98,10 +98,13 @@ def census_day(span: Span) -> float:
     return (span[0] + span[1] - 1) / 2
 
 
-def census_weights(censuses: Floats, spans: Sequence[Span]) -> Floats:
+def census_weights(censuses: Floats, whole_day: Flags, spans: Sequence[Span]) -> Floats:
     """Return the periods x censuses matrix of weights that give each period's mean population.
 
     The population is linear between census days, and constant before the first and after the last.
+    A census that is dated to the day holds for that `whole_day`, as in SaTScan.
     """
-    shares, days = np.eye(len(censuses)), (np.arange(*span) + 0.5 for span in spans)
-    return np.array([[np.interp(day, censuses, x).mean() for x in shares] for day in days])
+    which = np.repeat(np.arange(len(censuses)), 1 + whole_day)
+    knots = censuses[which] + np.append(0, np.diff(which) == 0)
+    shares, days = np.eye(len(censuses))[:, which], (np.arange(*span) + 0.5 for span in spans)
+    return np.array([[np.interp(day, knots, x).mean() for x in shares] for day in days])
