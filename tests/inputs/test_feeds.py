@@ -215,3 +215,11 @@ def test_a_population_that_has_the_column_is_divided_too(strata):
     counts["population"] = {"path": "people.csv"}
     study = riskscan.read(write_config(Path(), counts=counts, map=POINTS, by="sex"), "M")
     assert study.counts[["cases", "population"]].sum().tolist() == [36, 2800]
+
+
+@pytest.mark.parametrize("first", [-5, 1590])
+def test_numbered_periods_are_filled_in_whatever_their_numbers_look_like(first):
+    rows = [(area, first + step, "flu") for area in "AB" for step in range(40) if step != 2]
+    study = read([*rows, ("A", "?", "flu")], **dict.fromkeys(("period_unit", "end", "days")))
+    assert study.counts["period"].unique().tolist() == [str(first + step) for step in range(40)]
+    assert study._data.feed.facts().items() >= {"day": str(first + 39), "set_aside": 1}.items()

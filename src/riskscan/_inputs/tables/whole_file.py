@@ -53,7 +53,7 @@ class WholeFile:
 
     @cached_property
     def undated(self) -> list[str]:
-        """The labels that are no dates, if most rows have one, or else only the empty label."""
+        """The labels that give no time, if most rows have a date or a number; else the blanks."""
         records, options = self.records, self.options
         labels = {
             label: clean_label(label)
@@ -63,6 +63,10 @@ class WholeFile:
         serial = {label for label in labels.values() if re.fullmatch(SHEET_DAY, label)}
         if 2 * len(serial) > len(labels):
             wrong = {*labels.values()} - serial
+        elif 2 * sum(bool(re.fullmatch(r"-?\d{1,5}", x)) for x in labels.values()) > len(labels):
+            wrong = {
+                x for x in labels.values() if not re.fullmatch(r"-?\d+", x)
+            }  # numbered periods
         else:
             longest = {"day": 1, "week": 7}.get(options.period_unit or "")
             wrong = {*unreadable([*labels.values()], calendar_of(records, options), longest)}

@@ -139,7 +139,9 @@ def _absent_periods(
     anyway = 0 < usual < 5 if timeline.dated else None not in (timeline.start, timeline.end)
     if len(numbers) < 2 or (min(np.diff(numbers)) != 1 and not anyway):
         return {}
-    if not timeline.dated and not all(label.isdigit() for label in names.values()):
+    if not timeline.dated and not all(
+        label.removeprefix("-").isdigit() for label in names.values()
+    ):
         return {}
     if timeline.start is not None:
         numbers.insert(0, series.number(timeline.start) - 1)
