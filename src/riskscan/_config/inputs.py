@@ -29,7 +29,8 @@ class File(Section):
     fields: list[Positive | Annotated[str, Field(pattern="^=.")]] = option(
         [],
         "For SaTScan's format: the numbers of the columns to read, in the order that SaTScan "
-        "expects. `'=1'` stands for a column of ones.",
+        "expects. `'=1'` stands for a column of ones, and `{row}` in such a constant "
+        "for the row's number.",
     )
     skip: Whole = option(0, "For SaTScan's format: the number of lines before the data.")
 
