@@ -71,6 +71,7 @@ def analyse(
 
     Counts with a denominator or controls get the joint model and the averaged scan. Cases alone,
     categories and measurements get that scan with their likelihood, and patients the frailty scan.
+    Several data sets get no model. `map.centres` and `map.nearest` get only a scan of circles.
 
     Parameters
     ----------
