@@ -61,6 +61,18 @@ class Note:
         return f"Warning: {self.text}" if self.warning else self.text
 
 
+def named_notes(by_set: dict[str, list[Note]]) -> list[Note]:
+    """Return the notes of several data sets: once if all have it, and else with the set's name."""
+    notes = (
+        note
+        if all(note in others for others in by_set.values())
+        else Note(f"Data set {name!r}: {note.text}", note.warning)
+        for name, said in by_set.items()
+        for note in said
+    )
+    return list(dict.fromkeys(notes))
+
+
 OUT_OF_MEMORY = "the memory ran out. Use a larger machine, or aggregate or split the data."
 
 

@@ -22,6 +22,7 @@ def totals(data):
     ("table", "keys"),
     [
         (LONG, {"sets": "kind"}),
+        (LONG + "Total,,32,8000\n", {"sets": "kind"}),
         (LONG, {"sets": {name: {"where": {"kind": name}} for name in ("fever", "rash")}}),
         (
             each("id,f,r,people", [6], [2], [1000]),

@@ -8,7 +8,7 @@ import numpy as np
 
 from riskscan._config.data_sets import named_sets, options_of_set
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, named_notes, plural
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.notes import collected, inform
 from riskscan._inputs.table import Table
@@ -32,7 +32,7 @@ def each_set(counts: CountsFile, tables: Mapping[str, Table]) -> dict[str, Count
     with collected():  # the file is described for each data set
         table = tables.get("counts") or read_table(counts, "counts", [counts.sets])
         column = table.column(counts.sets, "counts.sets")
-        table = table.where(counts.where, "counts")
+        table = table.where(counts.where, "counts").without_total(table.frame.columns[0])
     labels = table.labels(column).astype(str)
     filled = table.frame[labels == ""].map(lambda cell: str(cell) != "").sum(axis=1) > 2
     if filled.any():
@@ -73,10 +73,8 @@ def read_sets(counts: CountsFile, tables: Mapping[str, Table], read: Reader) -> 
         keys = {"end": last} | ({} if counts.days else {"start": first})
         options = {name: one.model_copy(update=keys) for name, one in options.items()}
         studies, notes = _read_each(options, counts, tables, read)
-    for name, said in notes.items():
-        for note in said:
-            common = all(note in others for others in notes.values())
-            inform(note.text if common else f"Data set {name!r}: {note.text}", note.warning)
+    for note in named_notes(notes):
+        inform(note.text, note.warning)
     _check_alike(studies)
     sets = tuple(DataSet(name, one.counts, one.individuals) for name, one in studies.items())
     first_study, summed = next(iter(studies.values())), _summed([data.counts for data in sets])

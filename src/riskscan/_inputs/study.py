@@ -10,7 +10,7 @@ from scipy import sparse
 
 from riskscan._config.facts import refuse
 from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
-from riskscan._errors import Note, RiskscanError, listing, plural
+from riskscan._errors import Note, RiskscanError, listing, named_notes, plural
 from riskscan._inputs import joining
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.data_sets import each_set, read_sets
@@ -30,7 +30,8 @@ from riskscan._types import Flags, Geography, StudyData
 def survey(counts: CountsFile, map_file: MapFile | None) -> list[Note]:
     """Return notes on what the files hold, for a config that is not yet complete enough to run."""
     if counts.sets:
-        return [note for one in each_set(counts, {}).values() for note in survey(one, map_file)]
+        each = {name: survey(one, map_file) for name, one in each_set(counts, {}).items()}
+        return named_notes(each)
     with collected() as notes:
         if map_file is None:
             describe(read_counts(counts, None), counts)

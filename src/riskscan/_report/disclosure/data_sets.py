@@ -37,7 +37,7 @@ class SetLedgers:
         hidden = Ledger(cases, min_count).withheld(inexact)
         everywhere = np.arange(self.cases[0].counts.size)
         known = all(_are_exact(self.cases, cells).all() for cells in (everywhere, *totals))
-        known = known and not cluster.inexact and _are_exact(self.others, cluster.cells).all()
+        known = known and not cluster.inexact and all(_are_exact(self.others, cluster.cells))
         means = {name: rows[name].mask(hidden) for name in _MEANS if name in rows}
         return rows[["cluster", "set"]].assign(
             direction=rows["direction"].where(cases > min_count),

@@ -6,14 +6,13 @@ it also subtracts those of the others.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from riskscan._config.sweeps import SummingScan
-from riskscan._errors import Note, listing
+from riskscan._errors import Note, listing, named_notes
 from riskscan._jit import kernel, specialised
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.ratio import risk_limits, within_limits
@@ -169,20 +168,13 @@ class Several(Summed):
         return next(iter(self.parts.values())).cells_to_remove(cluster)
 
     def remarks(self, clusters: list[Cluster]) -> list[Note]:
-        each = {name: part.remarks([]) for name, part in self.parts.items()}
-        notes = [
-            note
-            if all(note in others for others in each.values())
-            else replace(note, text=f"Data set {name!r}: {note.text}")
-            for name, remarks in each.items()
-            for note in remarks
-        ]
+        notes = named_notes({name: part.remarks([]) for name, part in self.parts.items()})
         if empty := [data.name for data in self.study.sets if data.name not in self.parts]:
             notes.append(Note(f"There are no cases in the data set {listing(empty)}."))
         by_area = "space" in self.options.adjust or self.options.likelihood == "permutation"
         if by_area and len(self.options.directions) == 2 and any(c.significant for c in clusters):
             notes.append(_MIRRORS)
-        return list(dict.fromkeys(notes))
+        return notes
 
 
 class SeveralNormal(Several):
