@@ -47,14 +47,16 @@ class OfCounts(Likelihood):
 
     def allow_for_dispersion(self, options: CountScan, seed: int, totals: Margins) -> None:
         """Set `weighted`, if the counts vary more than Poisson counts with these fixed totals."""
-        past = past_periods(self.study, options)
-        if not (past and batches.is_sparse(self.cases, self.expected)):
-            self.weighted = weighted(self.study, options, self.cases, self.expected, totals)
-        elif size := batches.usual_batch(self.cases[:past], self.expected[:past]):
+        past, cases, expected = past_periods(self.study, options), self.cases, self.expected
+        whole = past and expected[:past].any() and not (cases % 1).any()
+        density = batches.density(expected) if whole else np.inf
+        if density < batches.SPARSE and batches.show_batches(cases[:past], expected[:past]):
             likelihood: Any = type(self)
-            independent = options.model_copy(update={"published": True})
-            plain = likelihood(batches.in_batches(self.study, size), independent, seed)
-            self.weighted = batches.Batched.of(self.cases, self.expected, plain)
+            study = batches.in_batches(self.study, batches.batch_counts(cases, expected, past))
+            plain = likelihood(study, options.model_copy(update={"published": True}), seed)
+            self.weighted = batches.Batched.of(cases, expected, plain)
+        elif density >= batches.VERY_SPARSE:
+            self.weighted = weighted(self.study, options, cases, expected, totals)
 
     def measure_regional_noise(self, options: CountScan, seed: int, draw: Draw) -> None:
         if self.checks_dispersion and (past := past_periods(self.study, options)):
