@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from benchmarks.common import drawn, peak_gigabytes, timed
-from riskscan._config.inputs import CountsFile, MapFile, Merge
+from riskscan._config.inputs import CountsFile
+from riskscan._config.maps import MapFile, Merge
 from riskscan._inputs.study import build_study
 from riskscan._simulate import layouts
 

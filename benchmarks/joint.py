@@ -6,7 +6,8 @@ import numpy as np
 
 import riskscan
 from benchmarks.common import CONFIGS, drawn, navarre_municipalities, peak_gigabytes, spain, timed
-from riskscan._config.inputs import CountsFile, MapFile
+from riskscan._config.inputs import CountsFile
+from riskscan._config.maps import MapFile
 from riskscan._config.models import Model
 from riskscan._evaluate.held_out import held_out, verdict
 from riskscan._inputs.study import build_study

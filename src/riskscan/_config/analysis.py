@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, PrivateAttr, field_validator, model_valida
 from riskscan._config.base import Name, Section, Text, Whole, option
 from riskscan._config.detector_kinds import CountScan
 from riskscan._config.detectors import Method
-from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
+from riskscan._config.inputs import CountsFile, PatientsFile
+from riskscan._config.maps import MapFile, Merge
 from riskscan._config.models import Model, variants
 from riskscan._config.service import ALL_ROWS, By, ByColumn, Scope, Surveillance
 from riskscan._config.studies import Simulation

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from riskscan._config.facts import refuse
-from riskscan._config.inputs import CountsFile, MapFile, Merge, PatientsFile
+from riskscan._config.inputs import CountsFile, PatientsFile
+from riskscan._config.maps import MapFile, Merge
 from riskscan._config.service import ALL_ROWS, By, Scope
 from riskscan._errors import Note, RiskscanError, listing, named_notes, plural
 from riskscan._feed import Feed, NoCases

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from riskscan._config.inputs import MapFile
+from riskscan._config.maps import MapFile
 from riskscan._errors import RiskscanError, plural
 from riskscan._inputs.formats import ragged
 from riskscan._inputs.formats.files import read_table

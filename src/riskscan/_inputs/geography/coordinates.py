@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from riskscan._config.inputs import MapFile
+from riskscan._config.maps import MapFile
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.formats.offline import offline
 from riskscan._inputs.notes import inform, warn

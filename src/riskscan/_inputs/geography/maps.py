@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from riskscan._config.inputs import MapFile
+from riskscan._config.maps import MapFile
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats import satscan

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from riskscan._config.inputs import NearestFile
+from riskscan._config.maps import NearestFile
 from riskscan._errors import RiskscanError
 from riskscan._inputs.formats import ragged
 from riskscan._inputs.table import Table

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra, minimum_spanning_tree
 
-from riskscan._config.inputs import NetworkFile
+from riskscan._config.maps import NetworkFile
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.formats import ragged
 from riskscan._inputs.geography.neighbours import graph_from_pairs
