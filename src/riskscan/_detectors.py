@@ -7,11 +7,12 @@ from dataclasses import replace
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.detectors import Method
 from riskscan._errors import Note
+from riskscan._results import Clustering
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts.suppression import under_null
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.rounds import detect
-from riskscan._types import Clustering, Floats, StudyData
+from riskscan._types import Floats, StudyData
 
 _ESTIMATED = Note(
     "The search took each suppressed count at its mean in its range, at the whole map's risk. A "

@@ -11,7 +11,7 @@ from riskscan._evaluate.intervals import (
     searched_contrast,
     searched_interval,
 )
-from riskscan._types import Cluster, Clustering
+from riskscan._results import Cluster, Clustering
 
 from helpers.studies import planted, prepared
 

@@ -13,8 +13,8 @@ from riskscan._findings.places import one_per_place
 from riskscan._findings.posterior import Regions
 from riskscan._findings.questions import leading_scans
 from riskscan._models.relative import RelativeRisks
+from riskscan._results import Cluster, Clustering, FitTables
 from riskscan._simulate import layouts
-from riskscan._types import Cluster, Clustering, FitTables
 
 from helpers.studies import even, patients, planted, prepared, prepared_patients
 

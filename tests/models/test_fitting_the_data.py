@@ -16,8 +16,8 @@ from riskscan._findings import sensitivity
 from riskscan._models.families.choice import with_family
 from riskscan._models.fitting import fit_model
 from riskscan._models.summaries import member_cells
+from riskscan._results import Cluster, Clustering
 from riskscan._simulate import layouts
-from riskscan._types import Cluster, Clustering
 
 from helpers.family_data import FAMILIES, distribution, drawn, suited
 from helpers.public_data import DATA, need_shared

@@ -9,7 +9,7 @@ from riskscan._config.models import Model
 from riskscan._evaluate.halves import split
 from riskscan._evaluate.held_out import held_out_scores
 from riskscan._models.fitting import fit_model
-from riskscan._types import Cluster, Clustering
+from riskscan._results import Cluster, Clustering
 
 from helpers.studies import planted, prepared, study_of
 

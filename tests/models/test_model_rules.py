@@ -13,8 +13,8 @@ from riskscan._models.description import describe
 from riskscan._models.diagnostics import diagnosed
 from riskscan._models.laplace import engine as laplace
 from riskscan._models.posterior import Posterior
+from riskscan._results import Cluster, Clustering
 from riskscan._simulate import layouts
-from riskscan._types import Cluster, Clustering
 
 from helpers.studies import line, planted, prepared
 

@@ -16,7 +16,7 @@ from riskscan._report.layers import stays
 from riskscan._report.methods import Methods
 from riskscan._report.tables import comparison
 from riskscan._report.text import briefing_text
-from riskscan._types import Cluster, Clustering
+from riskscan._results import Cluster, Clustering
 
 from helpers.studies import even, patients, planted, prepared, prepared_patients
 

@@ -7,13 +7,13 @@ import pytest
 from scipy import sparse, stats
 
 from riskscan._graphs import cell_graph, connected_groups
+from riskscan._results import Cluster
 from riskscan._scans.counts.cautions import cautions
 from riskscan._scans.counts.mirrors import contrast, resolve_mirrors
 from riskscan._scans.counts.null_model import NullModel, whole_counts
 from riskscan._scans.counts.smooth import Variation
 from riskscan._scans.greedy.outline import redraw
 from riskscan._simulate import layouts
-from riskscan._types import Cluster
 
 from helpers.studies import poisson_ratio, study_of
 

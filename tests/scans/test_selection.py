@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from riskscan._config.sweeps import Kulldorff
+from riskscan._results import Cluster
 from riskscan._scans.parts import Candidates, Likelihood, Search, one_per_centre
 from riskscan._scans.rounds import detect
 from riskscan._scans.scan import Scan
 from riskscan._scans.selection import Disjoint
 from riskscan._scans.testing import MonteCarlo, p_values
-from riskscan._types import Cluster
 
 # High and low statistics of 9 replicates
 NULL = np.column_stack([np.arange(1.0, 10), np.arange(9.0, 0, -1) / 2])

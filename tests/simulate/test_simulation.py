@@ -10,11 +10,11 @@ from riskscan._config.models import Model
 from riskscan._config.studies import Simulation
 from riskscan._evaluate import scores
 from riskscan._graphs import cell_graph, connected_groups
+from riskscan._results import Cluster
 from riskscan._simulate import layouts
 from riskscan._simulate.base import make_experiment
 from riskscan._simulate.gscan import RAW
 from riskscan._simulate.planter import Planter
-from riskscan._types import Cluster
 
 from helpers.studies import poisson_ratio
 

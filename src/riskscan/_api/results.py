@@ -23,6 +23,7 @@ from riskscan._models.likelihood import arviz_groups
 from riskscan._models.summaries import Fitted
 from riskscan._report import notebook
 from riskscan._report.contents import Contents, StoredFit
+from riskscan._results import Clustering
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -91,7 +92,7 @@ class Detection:
     members: pd.DataFrame
     tables: dict[str, pd.DataFrame]
     notes: tuple[str, ...]
-    _clustering: _types.Clustering
+    _clustering: Clustering
     _stability: pd.DataFrame | None
     _study: Study
     _options: Method

@@ -14,12 +14,13 @@ from riskscan._config.detectors import Method
 from riskscan._detectors import run_detector
 from riskscan._models.families.choice import among_people
 from riskscan._random import stream
+from riskscan._results import Clustering
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.counts.null_model import whole_counts
 from riskscan._scans.counts.suppression import null_means, under_null
 from riskscan._scans.replicates import null_statistics
 from riskscan._suppression import imputed
-from riskscan._types import Clustering, Floats, Ints, StudyData
+from riskscan._types import Floats, Ints, StudyData
 
 
 def split(study: StudyData, seed: int, number: int = 0) -> tuple[StudyData, StudyData]:

@@ -13,7 +13,8 @@ from riskscan._evaluate.halves import split
 from riskscan._models.families import likelihood_of
 from riskscan._models.fitting import fit_pieces, fitted_periods, joined, with_chosen_family
 from riskscan._models.predictive import Predictive, log_mean_exp
-from riskscan._types import Clustering, StudyData
+from riskscan._results import Clustering
+from riskscan._types import StudyData
 
 GAINS = [f"gain_{number + 1}" for number in range(SPLITS)]
 

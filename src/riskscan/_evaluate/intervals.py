@@ -10,9 +10,10 @@ import numpy as np
 from scipy import optimize, special
 
 from riskscan._config.detector_kinds import CountScan
+from riskscan._results import Clustering
 from riskscan._scans.counts.effect import fitted_risk
 from riskscan._scans.counts.null_model import fit_totals
-from riskscan._types import Clustering, Counts
+from riskscan._types import Counts
 
 USUAL_BOUND = special.chdtri(1, 0.05) / 2  # 1.92, for a 95% interval without a search
 _HUGE = 100.0  # a log ratio that stands for an infinite one

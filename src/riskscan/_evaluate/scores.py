@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from riskscan._types import SIGNS, Cluster, Flags, Floats
+from riskscan._results import Cluster
+from riskscan._types import SIGNS, Flags, Floats
 
 _JACKKNIFE_GROUPS = 20
 

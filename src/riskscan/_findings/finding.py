@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskscan._types import Cluster, Clustering, Counts, Ints, StudyData
+from riskscan._results import Cluster, Clustering
+from riskscan._types import Counts, Ints, StudyData
 
 LIMITS = ("risk", "lower", "upper")
 _COLUMNS = """finding direction areas first_period last_period cases expected risk lower upper

@@ -10,9 +10,10 @@ from riskscan._findings.places import one_per_place, overlap
 from riskscan._findings.posterior import CELL, Regions
 from riskscan._findings.questions import DetectorRun
 from riskscan._findings.ratios import allowing_zero, ratio_to_map
+from riskscan._results import Cluster
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.counts.suppression import with_cluster
-from riskscan._types import SIGNS, Cluster, Counts, Direction, Floats, Ints
+from riskscan._types import SIGNS, Counts, Direction, Floats, Ints
 
 # A cluster that only the scan finds must exceed the margin by this factor. A scan overstates the
 # ratio, and a smaller excess is significant only with so many cases that the model judges better.

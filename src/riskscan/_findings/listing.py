@@ -18,8 +18,9 @@ from riskscan._findings.ratios import probability_of, tested_ratio
 from riskscan._models.fitting import fitted_periods
 from riskscan._models.posterior import FROM_PYMC
 from riskscan._models.relative import RelativeRisks
+from riskscan._results import Clustering, FitTables
 from riskscan._scans.counts.suppression import under_null
-from riskscan._types import SIGNS, Clustering, Counts, Direction, FitTables, Floats, StudyData
+from riskscan._types import SIGNS, Counts, Direction, Floats, StudyData
 
 
 def list_findings(

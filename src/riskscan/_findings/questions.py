@@ -7,8 +7,9 @@ from riskscan._config.detector_kinds import CountScan
 from riskscan._config.detectors import Method
 from riskscan._config.models import Model
 from riskscan._config.sweeps import SummingScan
+from riskscan._results import Clustering, FitTables
 from riskscan._scans.counts.null_model import margins
-from riskscan._types import Clustering, Direction, FitTables
+from riskscan._types import Direction
 
 # The best calibrated method comes first, and among equals the most powerful: docs/calibration.md.
 _RANKED = "frailty averaged kulldorff gscan bayes_partition cutl logrank exponential".split()

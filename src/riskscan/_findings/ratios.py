@@ -14,7 +14,8 @@ from riskscan._evaluate.intervals import (
 )
 from riskscan._findings.finding import LIMITS
 from riskscan._findings.questions import conditioned_margins, doubt, kind_of
-from riskscan._types import Cluster, Clustering, Counts, Ints, StudyData
+from riskscan._results import Cluster, Clustering
+from riskscan._types import Counts, Ints, StudyData
 
 
 def is_contrasted(options: Method | Model, cluster: Cluster) -> bool:

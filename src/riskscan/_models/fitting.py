@@ -17,7 +17,8 @@ from riskscan._models.found import disagreements
 from riskscan._models.posterior import Posterior, assemble
 from riskscan._models.summaries import Fitted, summarise
 from riskscan._random import stream
-from riskscan._types import Clustering, Flags, Ints, StudyData
+from riskscan._results import Clustering
+from riskscan._types import Flags, Ints, StudyData
 
 _CRITERIA_NOTE = Note(
     "DIC, WAIC and the log score cannot rank this model, since they favour any clusters that were "

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from riskscan._models.predictive import Predictive
-from riskscan._types import SIGNS, Cluster, Clustering, Floats, Ints, StudyData
+from riskscan._results import Cluster, Clustering
+from riskscan._types import SIGNS, Floats, Ints, StudyData
 
 LISTED = 0.5  # the probability above which a cell is listed in a cluster
 # The largest difference between chains in the probability of a cluster, and of one cell

@@ -14,7 +14,8 @@ from riskscan._models.found import mean_effect
 from riskscan._models.posterior import Posterior
 from riskscan._models.predictive import Predictive
 from riskscan._models.summaries import Fitted, intervals, member_cells
-from riskscan._types import SIGNS, Cluster, Clustering, Direction, Floats, Ints, StudyData
+from riskscan._results import Cluster, Clustering
+from riskscan._types import SIGNS, Direction, Floats, Ints, StudyData
 
 _RINGS, _NEAREST = 3, 100  # rings of neighbours, and nearest areas, that join the refit
 _RISK_COLUMNS = ["risk", "lower", "upper"]

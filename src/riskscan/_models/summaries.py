@@ -15,7 +15,8 @@ from riskscan._models.found import cluster_tables
 from riskscan._models.posterior import FROM_PYMC, Posterior
 from riskscan._models.predictive import Predictive, criteria
 from riskscan._models.relative import RelativeRisks
-from riskscan._types import FitTables, Floats, Ints, StudyData
+from riskscan._results import FitTables
+from riskscan._types import Floats, Ints, StudyData
 
 SHARES = ["share", "share_lower", "share_upper"]  # columns of a binomial model's risks
 _QUANTILES = np.array([0.5, 0.025, 0.975])

@@ -21,7 +21,8 @@ from riskscan._models.fitting import fit_model, fitted_periods
 from riskscan._models.laplace.nested import nested_dics
 from riskscan._partitions import groups
 from riskscan._progress import progress
-from riskscan._types import Clustering, Floats, Ints, StudyData
+from riskscan._results import Clustering
+from riskscan._types import Floats, Ints, StudyData
 
 
 def partitions(graph: sparse.csr_array, features: Floats, most: int) -> list[Ints]:

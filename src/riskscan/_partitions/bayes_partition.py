@@ -14,7 +14,8 @@ from riskscan._jit import thread_map
 from riskscan._partitions import groups
 from riskscan._partitions.zones import count_sets, list_zones, run_chain, running_log_sums
 from riskscan._random import stream
-from riskscan._types import SIGNS, Clustering, Floats, Ints, StudyData
+from riskscan._results import Clustering
+from riskscan._types import SIGNS, Floats, Ints, StudyData
 
 Gamma = tuple[float, float]  # shape and rate
 

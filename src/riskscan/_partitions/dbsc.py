@@ -12,7 +12,8 @@ from riskscan._config.detectors import Dbsc
 from riskscan._errors import Note, plural
 from riskscan._graphs import connected_groups
 from riskscan._partitions import groups
-from riskscan._types import Clustering, Floats, Ints, StudyData
+from riskscan._results import Clustering
+from riskscan._types import Floats, Ints, StudyData
 
 _BACKGROUND, _FREE = -1, -2
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from riskscan._config.detectors import WithEarlierPeriods
 from riskscan._graphs import split_by
+from riskscan._results import Cluster
 from riskscan._suppression import estimated
-from riskscan._types import Cluster, Counts, Direction, Floats, Ints, StudyData
+from riskscan._types import Counts, Direction, Floats, Ints, StudyData
 
 TINY_SMR = 0.0001  # added before taking logarithms (Santafé and others 2021)
 

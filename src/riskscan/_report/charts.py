@@ -14,7 +14,8 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from riskscan._report.courses import near_members, without_estimates
 from riskscan._report.digits import p_equals
 from riskscan._report.drawing import HIGH, LOW
-from riskscan._types import Cluster, Clustering, Floats
+from riskscan._results import Cluster, Clustering
+from riskscan._types import Floats
 
 _MOST_COURSES = 8
 

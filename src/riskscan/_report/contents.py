@@ -15,7 +15,8 @@ from riskscan._findings.finding import Findings
 from riskscan._findings.questions import compares_with_map
 from riskscan._models.families import Family, family_class
 from riskscan._monitor.signals import Signals
-from riskscan._types import Cluster, Clustering, Counts, FitTables, Flags, Floats, StudyData
+from riskscan._results import Cluster, Clustering, FitTables
+from riskscan._types import Counts, Flags, Floats, StudyData
 
 
 def signed_probability(membership: pd.DataFrame) -> pd.Series:

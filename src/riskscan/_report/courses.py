@@ -11,7 +11,7 @@ from riskscan._report.contents import Contents
 from riskscan._report.digits import as_shown
 from riskscan._report.places import areas_by_size
 from riskscan._report.sentences import Description
-from riskscan._types import Clustering
+from riskscan._results import Clustering
 
 Chart = dict[str, Any]
 _MOST_BARS = 6  # of areas, whose names must fit beneath them

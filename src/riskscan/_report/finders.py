@@ -7,7 +7,7 @@ from riskscan._config.detectors import Method
 from riskscan._config.models import Model
 from riskscan._findings import questions
 from riskscan._report.contents import Contents
-from riskscan._types import Cluster, Clustering
+from riskscan._results import Cluster, Clustering
 
 METHODS = {
     "joint": "the joint model",

@@ -12,7 +12,8 @@ from riskscan._report.contents import Contents, signed_probability
 from riskscan._report.finders import model_clusters
 from riskscan._report.maps import MOST_PANELS, BaseMap, Kind, risk_limit
 from riskscan._report.places import span, when
-from riskscan._types import SIGNS, Clustering, Floats, Ints
+from riskscan._results import Clustering
+from riskscan._types import SIGNS, Floats, Ints
 
 
 def _cluster_scale(clustering: Clustering) -> Kind:

@@ -13,7 +13,7 @@ from riskscan._report.contents import Contents
 from riskscan._report.digits import count, counted, measurements, p_equals, percent, ratios
 from riskscan._report.finders import Finder
 from riskscan._report.scope import departing_sets
-from riskscan._types import Cluster
+from riskscan._results import Cluster
 
 _WHAT = {  # of a high and of a low cluster
     "survival": ("shorter survival", "longer survival"),

@@ -14,6 +14,7 @@ from scipy import sparse, special, stats
 from riskscan._config.detectors import Cutl
 from riskscan._errors import Note, RiskscanError
 from riskscan._graphs import cell_graph, connected_groups
+from riskscan._results import Cluster
 from riskscan._scans.counts.suppression import (
     ESTIMATED,
     Suppressor,
@@ -22,7 +23,7 @@ from riskscan._scans.counts.suppression import (
     with_cluster,
 )
 from riskscan._scans.parts import Candidates, Generators, Likelihood, Listed, Search
-from riskscan._types import Cluster, Direction, Flags, Floats, Ints, StudyData
+from riskscan._types import Direction, Flags, Floats, Ints, StudyData
 
 _GROWTH_LEVEL = 0.05  # one-sided, for a neighbour's own count
 

@@ -12,11 +12,12 @@ from itertools import takewhile
 
 import numpy as np
 
+from riskscan._results import Cluster
 from riskscan._scans.assembly import assemble
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.parts import Candidates
 from riskscan._scans.scan import Scan
-from riskscan._types import Cluster, Direction, Floats, Ints
+from riskscan._types import Direction, Floats, Ints
 
 _FEW_AREAS = 2  # a cluster of no more areas is never the rest of a map
 _WIDE = 0.2  # the share of the areas beyond which a window is wide

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from riskscan._errors import Note
-from riskscan._types import Cluster, Direction, Flags, Floats, Ints
+from riskscan._results import Cluster
+from riskscan._types import Direction, Flags, Floats, Ints
 
 Generators = Sequence[np.random.Generator]
 

@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._jit import kernel
+from riskscan._results import Cluster
 from riskscan._scans.parts import Candidates
 from riskscan._scans.windows import WindowRule
-from riskscan._types import Cluster, Counts, Flags, Floats, Ints, StudyData
+from riskscan._types import Counts, Flags, Floats, Ints, StudyData
 
 # A centre's best window in one span and direction; `rank` is its number of areas, less 1.
 BEST = np.dtype([("statistic", float), ("shape", np.int32), ("rank", np.int32)])

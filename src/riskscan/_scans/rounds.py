@@ -16,13 +16,14 @@ import pandas as pd
 
 from riskscan._config.detector_kinds import Rounds
 from riskscan._errors import Note, plural
+from riskscan._results import Cluster, Clustering
 from riskscan._scans.assembly import assemble
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.dispersion import dispersion_in_words
 from riskscan._scans.opposites import mirror_source, persistent
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.scan import Scan
-from riskscan._types import Cluster, Clustering, Floats, Ints, StudyData
+from riskscan._types import Floats, Ints, StudyData
 
 _CLEAR_MARGIN = 1.25  # times the largest null statistic; a cluster above it needs no new null
 _ONE_BY_ONE = 5  # rounds; later ones may take several clusters, or a large map would need hundreds

@@ -10,8 +10,9 @@ import numpy as np
 
 from riskscan._config.detector_kinds import Tested
 from riskscan._errors import Note
+from riskscan._results import Cluster
 from riskscan._scans.parts import Candidates, Likelihood, Search, Selection, Test
-from riskscan._types import Cluster, Floats, StudyData
+from riskscan._types import Floats, StudyData
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ import numpy as np
 
 from riskscan._errors import Note, listing, plural
 from riskscan._jit import thread_map
+from riskscan._results import Cluster
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.parts import Generators, Search
 from riskscan._scans.places import BEST, Places, SweepCandidates, centre_candidates
 from riskscan._scans.sweep import Records, sweep
 from riskscan._scans.terms import SpanSums, Terms, split_lanes
 from riskscan._scans.windows import WindowRule, Windows, within
-from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
+from riskscan._types import Direction, Floats, Ints, StudyData
 
 # These affect speed and memory only.
 _WARM_UP = 8  # areas

@@ -12,13 +12,14 @@ from riskscan._config.studies import Simulation
 from riskscan._config.sweeps import Kulldorff
 from riskscan._errors import RiskscanError
 from riskscan._evaluate.scores import confusion_scores
+from riskscan._results import Cluster
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._scans.rounds import detect
 from riskscan._simulate import base, joint, layouts, shapes
 from riskscan._simulate.base import Maps, Plots, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
-from riskscan._types import Cluster, Counts, Flags, Floats, StudyData
+from riskscan._types import Counts, Flags, Floats, StudyData
 
 CASES = 19_228
 MEASURES = ("sensitivity", "specificity", "ppv", "npv", "accuracy", "false_alarm")

@@ -16,6 +16,7 @@ from riskscan._evaluate.scores import confusion_scores
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
 from riskscan._random import stream
+from riskscan._results import Clustering
 from riskscan._scans.assembly import frailty_scan
 from riskscan._scans.replicates import needed_statistics
 from riskscan._scans.rounds import detect
@@ -24,7 +25,7 @@ from riskscan._scans.survival.frailty import SharedFrailty
 from riskscan._simulate import base, frailty_claims, layouts, shapes
 from riskscan._simulate.base import Comparison, Curves, Maps, Plots, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
-from riskscan._types import Clustering, Flags, Ints, Patients, StudyData
+from riskscan._types import Flags, Ints, Patients, StudyData
 
 ILE_DE_FRANCE = ("75", "77", "78", "91", "92", "93", "94", "95")
 PERFORMANCE = ("rejected", "true_positive", "false_positive", "ppv")

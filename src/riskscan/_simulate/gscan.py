@@ -20,12 +20,13 @@ from riskscan._models.fitting import fit_model
 from riskscan._models.prior import draw_effect
 from riskscan._models.summaries import Fitted
 from riskscan._random import stream
+from riskscan._results import Cluster, Clustering
 from riskscan._scans.assembly import make_scan
 from riskscan._scans.replicates import null_statistics
 from riskscan._simulate import base, joint, layouts, shapes
 from riskscan._simulate.base import Maps, Plots, Record, Records, Row
 from riskscan._simulate.claims import Claim, Figures
-from riskscan._types import Cluster, Clustering, Floats, StudyData
+from riskscan._types import Floats, StudyData
 
 MODEL = Model(family="poisson", priors="flat", engine="laplace", draws=1000)
 CRITERIA = ("p_d", "dic", "waic", "log_score")

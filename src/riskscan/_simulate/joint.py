@@ -3,7 +3,8 @@
 from riskscan._config.models import Model
 from riskscan._models.fitting import fit_model
 from riskscan._models.summaries import Fitted, member_cells
-from riskscan._types import Cluster, StudyData
+from riskscan._results import Cluster
+from riskscan._types import StudyData
 
 MODEL = Model(family="poisson", find_clusters=True)
 

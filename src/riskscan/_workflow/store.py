@@ -13,8 +13,9 @@ import pandas as pd
 from riskscan import _types
 from riskscan._errors import Note
 from riskscan._files import write_json
+from riskscan._results import Cluster, Clustering
 from riskscan._tables import read_layer, read_table, write_table
-from riskscan._types import Cluster, Clustering, StudyData
+from riskscan._types import StudyData
 from riskscan._workflow import arrays
 
 _STUDY = _types.Geography, _types.Counts, _types.Suppressed, _types.Patients, _types.Individuals

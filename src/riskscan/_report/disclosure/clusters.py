@@ -14,7 +14,8 @@ from riskscan._report.disclosure.data_sets import SetLedgers
 from riskscan._report.disclosure.ledger import Ledger, ReleasedSum
 from riskscan._report.finders import Finder
 from riskscan._report.sentences import Description
-from riskscan._types import Cluster, Clustering, Flags, Floats, Ints, StudyData
+from riskscan._results import Cluster, Clustering
+from riskscan._types import Flags, Floats, Ints, StudyData
 
 # These tables and keys reveal no count. Any other is left out, unless this module rewrites it.
 _HARMLESS_TABLES = ("null", "number", "sensitivity", "dic", "dispersion", "parameters")

@@ -7,7 +7,8 @@ import pandas as pd
 
 from riskscan._report.digits import as_shown
 from riskscan._report.disclosure.ledger import Ledger
-from riskscan._types import Cluster, Flags, Ints, StudyData
+from riskscan._results import Cluster
+from riskscan._types import Flags, Ints, StudyData
 
 _MEANS = ["mean_inside", "mean_outside"]
 

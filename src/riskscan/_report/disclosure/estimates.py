@@ -14,7 +14,8 @@ from scipy.special import ndtr
 
 from riskscan._models.summaries import SHARES
 from riskscan._report.contents import StoredFit
-from riskscan._types import Clustering, Counts, Flags, Floats
+from riskscan._results import Clustering
+from riskscan._types import Counts, Flags, Floats
 
 _COUNTS_PER_STEP = 3  # each rounded value is consistent with at least this many counts
 _LIMITS = ["risk", "lower", "upper"]

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from riskscan._config.analysis import Analysis
 from riskscan._report.contents import Contents
-from riskscan._types import Cluster, Counts, Floats, Geography, Ints, StudyData
+from riskscan._results import Cluster
+from riskscan._types import Counts, Floats, Geography, Ints, StudyData
 
 _CUTS = (4, 3, 5, 2, 6, 1, 7)  # in eighths of a side, so that no border marks a person's position
 

@@ -16,6 +16,7 @@ from scipy.special import logsumexp
 
 from riskscan._errors import Note
 from riskscan._jit import thread_map
+from riskscan._results import Cluster
 from riskscan._scans.averaged.design import Design
 from riskscan._scans.averaged.outline import Outline, Outliner
 from riskscan._scans.likelihoods.base import Summed
@@ -24,7 +25,7 @@ from riskscan._scans.places import dates_of
 from riskscan._scans.sweep import RatioSums, add_ratios, window_scores
 from riskscan._scans.sweeping import size_warning
 from riskscan._scans.terms import SpanSums, split_lanes
-from riskscan._types import SIGNS, Cluster, Direction, Flags, Floats, Ints, StudyData
+from riskscan._types import SIGNS, Direction, Flags, Floats, Ints, StudyData
 
 FLOOR = 4.0
 _KEPT = 100_000  # windows of each direction, from which the outlines are made

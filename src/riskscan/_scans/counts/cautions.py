@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from riskscan._errors import Note
+from riskscan._results import Cluster
 from riskscan._scans.counts.mirrors import CLEAR_CONTRAST, contrast
 from riskscan._scans.counts.null_model import NullModel, fit_totals
 from riskscan._scans.counts.ratio import log_ratio
-from riskscan._types import SIGNS, Cluster
+from riskscan._types import SIGNS
 
 _BY_TREND = 0.4  # warn if a trend explains more than this share of a log likelihood ratio
 _DETECTABLE = 4.0  # standard errors by which a trend would have to show in the other areas

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan._config.detector_kinds import CountScan
+from riskscan._results import Cluster, Clustering
 from riskscan._scans.counts import batches
 from riskscan._scans.counts.effect import fitted_risk
 from riskscan._scans.counts.null_model import fit_totals
@@ -17,7 +18,7 @@ from riskscan._scans.counts.regional import Draw, regional_factor
 from riskscan._scans.counts.suppression import Margins, Scores, Suppressor, with_cluster
 from riskscan._scans.counts.weighting import Weighted, past_periods, weighted
 from riskscan._scans.parts import Likelihood
-from riskscan._types import Cluster, Clustering, Direction, Floats, Ints, StudyData
+from riskscan._types import Direction, Floats, Ints, StudyData
 
 _PASSES = 100  # of proportional fitting
 

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from riskscan._results import Cluster
 from riskscan._scans.counts.null_model import NullModel
-from riskscan._types import Cluster, Flags
+from riskscan._types import Flags
 
 CLEAR_CONTRAST = 6.0  # a difference of two chi-squares: a likelihood ratio of 20
 

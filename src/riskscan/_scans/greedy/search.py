@@ -12,13 +12,14 @@ from riskscan._errors import Note, plural
 from riskscan._graphs import cell_graph
 from riskscan._jit import thread_map
 from riskscan._progress import progress
+from riskscan._results import Cluster
 from riskscan._scans.counts.ratio import log_ratio
 from riskscan._scans.greedy.growth import grow
 from riskscan._scans.greedy.outline import redraw
 from riskscan._scans.greedy.reach import make_reach
 from riskscan._scans.likelihoods.poisson import Poisson
 from riskscan._scans.parts import Candidates, Generators, Search
-from riskscan._types import SIGNS, Cluster, Flags, Floats, Geography, Ints
+from riskscan._types import SIGNS, Flags, Floats, Geography, Ints
 
 
 class Greedy(Search):

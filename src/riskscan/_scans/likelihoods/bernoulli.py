@@ -11,12 +11,13 @@ import numpy as np
 from riskscan._config.sweeps import SummingScan
 from riskscan._errors import Note, RiskscanError
 from riskscan._jit import kernel
+from riskscan._results import Cluster
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.counts.ratio import log_ratio, ratio_bound, risk_limits, within_limits
 from riskscan._scans.counts.weighting import Weighted, weighted
 from riskscan._scans.likelihoods.base import Summed, draw_cases, time_strata
-from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
+from riskscan._types import Direction, Floats, Ints, StudyData
 
 _MIN_PEOPLE = 10  # people, below which a cell says too little of the dispersion
 

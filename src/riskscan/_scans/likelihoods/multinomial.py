@@ -10,10 +10,11 @@ import pandas as pd
 
 from riskscan._config.sweeps import SummingScan
 from riskscan._jit import kernel
+from riskscan._results import Cluster
 from riskscan._scans.counts.ratio import log_ratio, ratio_bound
 from riskscan._scans.likelihoods.base import Summed, draw_cases, time_strata
 from riskscan._scans.parts import numbered
-from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
+from riskscan._types import Direction, Floats, Ints, StudyData
 
 
 @kernel

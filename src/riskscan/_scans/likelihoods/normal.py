@@ -13,8 +13,9 @@ import numpy as np
 from riskscan._config.sweeps import SummingScan
 from riskscan._graphs import split_by
 from riskscan._jit import kernel
+from riskscan._results import Cluster
 from riskscan._scans.likelihoods.base import Summed
-from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
+from riskscan._types import Direction, Floats, Ints, StudyData
 
 
 class Normal(Summed):

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._jit import kernel
+from riskscan._results import Cluster
 from riskscan._scans.likelihoods.multinomial import Multinomial, category_ratio, may_beat, null_mean
-from riskscan._types import Cluster, Direction, Floats, Ints
+from riskscan._types import Direction, Floats, Ints
 
 
 class Ordinal(Multinomial):

@@ -10,10 +10,11 @@ from scipy import sparse
 from riskscan._config.sweeps import SummingScan
 from riskscan._errors import Note
 from riskscan._graphs import split_by
+from riskscan._results import Cluster
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.ratio import poisson_score, risk_limits
 from riskscan._scans.likelihoods.base import Summed
-from riskscan._types import Cluster, Floats, Individuals, Ints, StudyData
+from riskscan._types import Floats, Individuals, Ints, StudyData
 
 
 class Permutation(OfCounts, Summed):

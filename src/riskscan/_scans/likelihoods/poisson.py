@@ -9,6 +9,7 @@ from riskscan._config.detector_kinds import CountScan
 from riskscan._config.sweeps import SummingScan
 from riskscan._errors import Note, RiskscanError, listing
 from riskscan._random import stream
+from riskscan._results import Cluster
 from riskscan._scans.counts import mirrors
 from riskscan._scans.counts.cautions import cautions
 from riskscan._scans.counts.cells import OfCounts
@@ -21,7 +22,7 @@ from riskscan._scans.counts.suppression import ESTIMATED, Scores, Suppressor, nu
 from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._suppression import estimated, imputed
-from riskscan._types import Cluster, Counts, Floats, Ints, StudyData
+from riskscan._types import Counts, Floats, Ints, StudyData
 
 _ROUNDS = 8  # of estimating the dispersion, where counts are suppressed
 

@@ -14,6 +14,7 @@ import pandas as pd
 from riskscan._config.sweeps import SummingScan
 from riskscan._errors import Note, listing, named_notes
 from riskscan._jit import kernel, specialised
+from riskscan._results import Cluster
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.ratio import risk_limits, within_limits
 from riskscan._scans.likelihoods.base import Summed
@@ -21,7 +22,7 @@ from riskscan._scans.likelihoods.bernoulli import Bernoulli, expected_cases
 from riskscan._scans.likelihoods.normal import Normal
 from riskscan._scans.likelihoods.poisson import Poisson
 from riskscan._scans.parts import numbered
-from riskscan._types import SIGNS, Cluster, Direction, Floats, Ints, StudyData
+from riskscan._types import SIGNS, Direction, Floats, Ints, StudyData
 
 # `totals` has for each data set the cases that one of its scanned cases stands for, and then its
 # own totals. It ends with the number of data sets, 1 for an adjustment, the fewest cases of a high

@@ -11,13 +11,14 @@ import numpy as np
 
 from riskscan._config.sweeps import SummingScan
 from riskscan._jit import kernel
+from riskscan._results import Cluster
 from riskscan._scans.counts.cells import OfCounts
 from riskscan._scans.counts.null_model import NullModel, fit_totals
 from riskscan._scans.counts.regression import fit_covariates
 from riskscan._scans.counts.slopes import fit_slope, overall_slope, trend_factors
 from riskscan._scans.counts.weighting import weighted
 from riskscan._scans.likelihoods.base import Summed
-from riskscan._types import Cluster, Direction, Floats, Ints, StudyData
+from riskscan._types import Direction, Floats, Ints, StudyData
 
 # The fixed terms: cases, three moments in time of the expected counts, and those counts.
 _BY_PERIOD = 4

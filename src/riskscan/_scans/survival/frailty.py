@@ -14,12 +14,13 @@ from riskscan._models.cox import hazard_ratios
 from riskscan._models.frailty import FrailtyField
 from riskscan._models.laplace.engine import natural_scale
 from riskscan._models.summaries import intervals
+from riskscan._results import Cluster
 from riskscan._scans.survival.frailty_circle import BestCircle, select
 from riskscan._scans.survival.frailty_gaussian import GaussianRatios
 from riskscan._scans.survival.frailty_null import SearchNull
 from riskscan._scans.survival.patients import OfPatients
 from riskscan._scans.windows import Windows, window_sums
-from riskscan._types import Cluster, Floats, StudyData
+from riskscan._types import Floats, StudyData
 
 
 class SharedFrailty(OfPatients):

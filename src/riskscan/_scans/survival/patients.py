@@ -16,9 +16,10 @@ from riskscan._models.cox import (
     kaplan_meier,
     standardised_survival,
 )
+from riskscan._results import Cluster
 from riskscan._scans.parts import Likelihood
 from riskscan._scans.windows import WindowRule, window_sums
-from riskscan._types import Cluster, Direction, Flags, Floats, Ints, StudyData
+from riskscan._types import Direction, Flags, Floats, Ints, StudyData
 
 
 class OfPatients(Likelihood):
