@@ -61,7 +61,8 @@ def test_part_of_a_period_is_weighted_by_the_people_who_lived_then():
     files |= {"cases.cas": "A 10 2001\nB 10 2001\n", "risks.adj": "A 2 2001/1/1 2001/3/14\n"}
     keys = {"path": "cases.cas", "area": None, "cases": None, "population": "people.pop"}
     expected = study("", files, known_risks="risks.adj", **keys).counts["expected"]
-    assert expected[0] / expected[1] == pytest.approx(1 + 0.2**2)  # a fifth of a triangle's base
+    # The first census holds for its day, so the population is a triangle over the other 364.
+    assert expected[0] / expected[1] == pytest.approx(1 + (72 / 364) ** 2)
 
 
 def test_a_row_outside_the_study_is_pointed_out():
