@@ -108,6 +108,13 @@ def test_a_value_that_fails_stops_no_other_and_a_repeated_day_says_the_same(serv
     assert "to 2024-12-02" in checked.stdout and "Error: mumps" in checked.stderr
 
 
+def test_a_value_that_has_left_the_file_leaves_no_old_report(served, tmp_path):
+    folder = shutil.copytree(served, tmp_path / "copy")
+    diseases().query("disease == 'mumps'").to_csv(folder / "cases.csv", index=False)
+    assert list(morning(folder, "2025-01-01")[1]["values"]) == ["mumps"]
+    assert not [*folder.glob("results/by/flu/*.*"), *folder.glob("results/by/flu/line_lists/*")]
+
+
 def test_a_killed_run_a_stale_feed_and_a_lost_file_are_told_apart(tmp_path):
     daily_service(tmp_path, surveillance={"history": "kept/signals.json"})
     ready, environment = (tmp_path / "results/detect").exists, {"RISKSCAN_TODAY": "2024-12-31"}
