@@ -147,7 +147,8 @@ def test_by_gives_each_value_the_results_of_a_run_of_its_own(tmp_path):
         for name in ("findings.csv", "models/m/risks.csv")
     }
     edit(tmp_path, lambda content: content.update(by="sex"))
-    assert "Findings for 1 of 3 values" in run(tmp_path).stdout
+    said = run(tmp_path).stdout
+    assert "Findings for 1 of 3 values" in said and "Nothing was found for sex M and sex X" in said
     assert {name: (tmp_path / "out/by/f" / name).read_bytes() for name in alone} == alone
     assert not (tmp_path / "out/models").exists() and not (tmp_path / "out/status.json").exists()
     summary = read_table(tmp_path / "out/summary.csv")

@@ -1,5 +1,6 @@
 """The page and the text that sum up a run with `by`, from what each value's report may share."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -72,11 +73,17 @@ class Overview:
         for entry in sorted(self.values, key=lambda entry: _RANKS.index(entry.rank)):
             texts = [text for text in entry.excerpt.warnings if text not in self.warnings]
             texts = texts if entry.link else [*map(self._without_data, entry.status["errors"])]
-            entries.append(entry._replace(excerpt=entry.excerpt._replace(warnings=texts)))
+            excerpt = entry.excerpt._replace(warnings=texts)
+            entries.append(entry._replace(value=self._named(entry.value), excerpt=excerpt))
         return entries
 
+    def _named(self, value: str) -> str:
+        """Return a value, after the name of its column if it is only a code, as in "sex 1"."""
+        assert self.config.by is not None
+        return value if re.search(r"[^\W\d_]{2}", value) else f"{self.config.by.column} {value}"
+
     def _without_data(self, text: str) -> str:
-        return self.redactor.without_counts(text)
+        return re.sub(r"(\[withheld\])(, \1)+", r"\1", self.redactor.without_counts(text))
 
     @property
     def warnings(self) -> list[str]:
