@@ -90,6 +90,10 @@ def test_a_replay_says_what_the_mornings_said(served):
     pd.testing.assert_frame_equal(replayed, real.drop(columns="finding").reset_index(drop=True))
     assert (served / "results/history.json").read_bytes() == history
     shutil.rmtree(served / "results/replay")
+    done = riskscan_command(
+        served, "replay", "config.yaml", "--reported", "note", environment=environment
+    )
+    assert "line 2, column 'note': '=secret()' is not a date" in done.stderr
 
 
 def test_a_value_that_fails_stops_no_other_and_a_repeated_day_says_the_same(served, tmp_path):

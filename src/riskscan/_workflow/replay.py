@@ -57,7 +57,7 @@ def replay(config: Analysis, days: int, reported: str | None, cores: int) -> lis
 
         try:
             first = run(tasks[-1])
-            if isinstance(first, str) and "--reported" in first:
+            if isinstance(first, str) and reported:  # all else of this day has been checked
                 raise RiskscanError(first)
             found = dict(zip(tasks, [*pool.map(run, tasks[:-1]), first], strict=True))
         finally:
@@ -94,11 +94,8 @@ def _ends(plan: Plan, days: int) -> list[dt.date]:
     if counts.period_unit == "day" or (step := facts.get("period_days") or 1) == 1:
         return ends
     if (months := round(step / 30.44)) and (last + dt.timedelta(1)).day == 1:
-        return [
-            e
-            for e in ends
-            if (e + dt.timedelta(1)).day == 1 and not (last.month - e.month) % months
-        ]
+        ends = [end for end in ends if (end + dt.timedelta(1)).day == 1]
+        return [end for end in ends if not (last.month - end.month) % months]
     return [end for end in ends if not (last - end).days % round(step)]
 
 
