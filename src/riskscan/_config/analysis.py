@@ -80,10 +80,14 @@ class Analysis(Section):
         return analysis.model_copy(update={"by": by, "title": title})
 
     @property
+    def prospective_scans(self) -> dict[str, Method]:
+        """The scans that seek ongoing clusters, by name."""
+        return {k: v for k, v in self.detect.items() if getattr(v, "prospective", False)}
+
+    @property
     def is_prospective(self) -> bool:
         """Whether a scan seeks ongoing clusters, so that the analysis has signals and a status."""
-        scans = (getattr(options, "prospective", False) for options in self.detect.values())
-        return any(scans)
+        return bool(self.prospective_scans)
 
     @property
     def scope(self) -> Scope:

@@ -20,7 +20,7 @@ from riskscan._monitor.tracking import Morning, track
 
 def morning(config: Analysis, data: dict[str, Any]) -> Morning | str:
     """Return what the prospective scans find in the study that `data` describes, or its error."""
-    scans = {k: scan for k, scan in config.detect.items() if getattr(scan, "prospective", False)}
+    scans = config.prospective_scans
     try:
         study = inspection.read_checked(data, *inspection.all_covariates(config))
         found = {name: run_detector(study, scan, config.seed) for name, scan in scans.items()}

@@ -52,7 +52,7 @@ def signal_positions(findings: Findings, config: Analysis) -> list[int]:
         (finding.cluster.p_value, at)
         for at, finding in enumerate(findings.listed)
         if finding.source and finding.basis != "model" and finding.cluster.significant
-        if getattr(config.detect[finding.source.scan], "prospective", False)
+        if finding.source.scan in config.prospective_scans
     ]
     return [at for _, at in sorted(listed)]
 

@@ -68,7 +68,7 @@ def _contents(plan: Plan) -> Contents:
 def _with_signals(plan: Plan, contents: Contents) -> Contents:
     """Return the contents compared with the history, unless a prospective scan has failed."""
     config, study, findings = plan.config, contents.study, contents.findings
-    scans = {name for name, scan in config.detect.items() if getattr(scan, "prospective", False)}
+    scans = config.prospective_scans.keys()
     if not scans or not (plan.is_empty or scans <= contents.detections.keys()):
         return contents
     feed = plan.summary["feed"]
