@@ -61,12 +61,11 @@ class WholeFile:
             if not total_certainty(label, options.totals)
         }
         serial = {label for label in labels.values() if re.fullmatch(SHEET_DAY, label)}
+        numbered = sum(bool(re.fullmatch(r"-?\d{1,5}", label)) for label in labels.values())
         if 2 * len(serial) > len(labels):
             wrong = {*labels.values()} - serial
-        elif 2 * sum(bool(re.fullmatch(r"-?\d{1,5}", x)) for x in labels.values()) > len(labels):
-            wrong = {
-                x for x in labels.values() if not re.fullmatch(r"-?\d+", x)
-            }  # numbered periods
+        elif 2 * numbered > len(labels):
+            wrong = {label for label in labels.values() if not re.fullmatch(r"-?\d+", label)}
         else:
             longest = {"day": 1, "week": 7}.get(options.period_unit or "")
             wrong = {*unreadable([*labels.values()], calendar_of(records, options), longest)}
