@@ -16,8 +16,7 @@ from riskscan._files import write_text
 from riskscan._home import workflow_home
 from riskscan._inputs import inspection
 from riskscan._monitor import history
-from riskscan._workflow.groups import Groups
-from riskscan._workflow.plan import Plan
+from riskscan._workflow.groups import plan_run
 from riskscan._workflow.process import usable_cores
 from riskscan._workflow.receipts import Receipts
 from riskscan._workflow.service import refuse_foreign
@@ -56,17 +55,15 @@ def check(file: str, overrides: Sequence[str]) -> None:
             print(*survey(config.counts, config.map), sep="\n")
         print(f"Still needed before it can run: {'; '.join(needs)}.")
         return
-    plan = (Groups if config.by else Plan)(config)
+    plan = plan_run(config)
     plan.check(anew=True)
-    for each in dict.fromkeys([plan, *plan.parts.values()]):
+    for each in plan.with_parts:
         Receipts(each)
     if config.is_prospective:
         refuse_foreign(plan.folder)
         history.read(history.path_of(config))
     print(*map(printable, understood(plan, defaults=True)), sep="\n")
-    if errors := [
-        f"Error: {part.value}: {part.error}" for part in plan.parts.values() if part.error
-    ]:
+    if errors := [f"Error: {value}: {error}" for value, error in plan.errors.items()]:
         raise SystemExit("\n".join(map(printable, errors)))
     print(printable(f"The config is ready to run. Results go to {config.results}."))
 

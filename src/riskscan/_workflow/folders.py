@@ -5,7 +5,7 @@ from typing import Any
 
 from riskscan._files import read_json
 from riskscan._workflow import job, receipts, reruns, upgrade
-from riskscan._workflow.layout import REPORT, VALUES
+from riskscan._workflow.layout import VALUES
 from riskscan._workflow.plan import Plan
 
 
@@ -15,11 +15,6 @@ class Folder:
     def __init__(self, plan: Plan, rules: Any) -> None:
         self.plan, self.receipts = plan, receipts.Receipts(plan)
         self.outdated, self.due = reruns.outdated(rules, plan, self.receipts.all)
-
-    def redo_report(self) -> None:
-        self.due.add(self.plan.folder / "report.html")
-        if REPORT in self.receipts.all and REPORT not in self.outdated:
-            self.outdated.insert(0, REPORT)
 
     def clear(self) -> list[str]:
         """Remove what is outdated, and return any notes on that."""

@@ -1,12 +1,15 @@
 """The plan of a run with `by`: one plan for each value, and an overview of them all."""
 
 import json
+import operator
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from riskscan._config.analysis import Analysis
 from riskscan._config.base import digest
 from riskscan._config.service import folder_name
 from riskscan._errors import OUT_OF_MEMORY, RiskscanError
@@ -20,6 +23,8 @@ _KNOWN_VALUES = "RISKSCAN_VALUES"
 
 class Groups(Plan):
     """Its own results are the overview. Those of each value lie in `by/NAME`."""
+
+    is_overview = True
 
     @cached_property
     def inspected(self) -> dict[str, Any]:
@@ -61,16 +66,13 @@ class Groups(Plan):
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(check, self.parts.values()))
 
-    @property
-    def errors(self) -> dict[str, str]:
-        """The error of each value that cannot be run."""
-        return {plan.value: plan.error for plan in self.parts.values() if plan.error}
-
     def results(self) -> list[Path]:
         return [plan.folder / OUTCOME for plan in self.parts.values() if not plan.error]
 
     def final_outputs(self) -> list[Path]:
         return [self.folder / file for file in OVERVIEW_FILES]
 
-    def outputs(self) -> list[Path]:
-        return self.final_outputs()
+
+def plan_run(config: Analysis, call: Callable[..., Any] = operator.call) -> Plan:
+    """Return the plan of a whole run, with or without `by`."""
+    return (Groups if config.by else Plan)(config, call=call)

@@ -50,6 +50,8 @@ def results_folder(config: Analysis) -> Path:
 
 
 class Plan:
+    is_overview = False  # whether its folder only sums up the values of `by`
+
     def __init__(
         self,
         config: Analysis,
@@ -84,6 +86,16 @@ class Plan:
         """The plans of the analyses to run, by the `value` wildcard of their jobs."""
         return {"": self}
 
+    @property
+    def with_parts(self) -> list["Plan"]:
+        """The plan of each folder that a run writes to, this one first."""
+        return [*dict.fromkeys([self, *self.parts.values()])]
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """The error of each value of `by` that cannot be run."""
+        return {part.value: part.error for part in self.parts.values() if part.error}
+
     def check(self, threads: int = 1, anew: bool = False) -> None:
         """Raise an error if the options do not suit the data. `anew` reads the covariates too."""
         if self.has_data:
@@ -96,6 +108,16 @@ class Plan:
         """Whether there are no cases, so that a report which says so is all there is to make."""
         scoped = self.has_data and "scope" in self.data  # other studies without cases are refused
         return scoped and not self.error and bool(self.summary.get("empty"))
+
+    @property
+    def has_no_jobs(self) -> bool:
+        """Whether no detector, model or study runs in this folder."""
+        return self.is_overview or bool(self.error) or self.is_empty
+
+    @property
+    def always_reports(self) -> bool:
+        """Whether every run makes this folder's report anew, so as to end with its own status."""
+        return self.is_overview or (self.config.is_prospective and not self.value)
 
     @property
     def cells(self) -> int:
@@ -134,11 +156,7 @@ class Plan:
         }
 
     def _null_batches(self, name: str) -> list[Path]:
-        if (
-            not isinstance(options := self.config.detect[name], Tested)
-            or self.error
-            or self.is_empty
-        ):
+        if self.has_no_jobs or not isinstance(options := self.config.detect[name], Tested):
             return []
         size = sizing.batch_size(options, self.summary)
         folder = self.folder / "detect" / name / "null" / self.keys["detect", name]
@@ -205,7 +223,7 @@ class Plan:
         config = self.config
         files = ["report.html", "provenance.json", "findings.txt", *FINDING_FILES * self.has_data]
         files += [OUTCOME] * bool(self.value or config.is_prospective)
-        if self.error or self.is_empty:
+        if self.has_no_jobs:
             return [self.folder / file for file in files if not self.error]
         files += [f"detect/{name}/study.npz" for name in config.adjusted_scans]
         files += [f"models/{name}/study.npz" for name, m in config.models.items() if m.covariates]
@@ -225,7 +243,7 @@ class Plan:
 
     def outputs(self) -> list[Path]:
         """Return all files that the rules write, the temporary ones included."""
-        if self.error or self.is_empty:
+        if self.has_no_jobs:
             return self.final_outputs()
         pieces = [batch for name in self.config.models for batch in self.region_batches(name)]
         pieces += [b for name in self.config.detect for r in SCRATCH for b in self.scratch(r, name)]

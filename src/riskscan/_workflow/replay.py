@@ -17,7 +17,7 @@ from riskscan._monitor.tracking import Morning
 from riskscan._progress import progress
 from riskscan._tables import write_table
 from riskscan._workflow import receipts
-from riskscan._workflow.groups import Groups
+from riskscan._workflow.groups import plan_run
 from riskscan._workflow.layout import FOREIGN
 from riskscan._workflow.plan import Plan
 from riskscan._workflow.workers import workers
@@ -34,16 +34,16 @@ def replay(config: Analysis, days: int, reported: str | None, cores: int) -> lis
     if days > MOST_DAYS:
         raise RiskscanError(f"replay: `--days` takes at most {MOST_DAYS:,}. Lower it.")
     inspection.refuse_incomplete(config)
-    plan = (Groups if config.by else Plan)(config, call=workers.call)
+    plan = plan_run(config, workers.call)
     folder = plan.folder / "replay"
     written = getattr(receipts.stored(folder).get(_RECEIPT), "files", {})
     for path in (folder / name for name in _FILES):
         if os.path.lexists(path) and (path.is_dir() or written.get(path.name) != fingerprint(path)):
             raise RiskscanError(f"{path}: {FOREIGN}")
     plan.check(cores)
-    if errors := [f"{part.value}: {part.error}" for part in plan.parts.values() if part.error]:
-        if len(errors) == len(plan.parts):
-            raise RiskscanError(errors[0])
+    errors = [f"{value}: {error}" for value, error in plan.errors.items()]
+    if len(errors) == len(plan.parts):
+        raise RiskscanError(errors[0])
     ends = {part: _ends(part, days) for part in plan.parts.values() if not part.error}
     tasks = [(part, end) for part in ends for end in ends[part]]
     with progress(len(tasks), "mornings") as bar, ThreadPoolExecutor(cores) as pool:

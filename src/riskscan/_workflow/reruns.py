@@ -29,11 +29,11 @@ def outdated(rules: Any, plan: Plan, receipts: dict[str, Receipt]) -> tuple[list
     names = [name for name in receipts if _is_outdated(receipts[name], rules, plan, outputs)]
     due = {plan.folder / file for name in names for file in receipts[name].files} & outputs
     due |= {path for path in plan.final_outputs() if not path.exists()}
-    for name in plan.config.detect if plan in plan.parts.values() else ():
+    for name in plan.config.detect:
         if lacking := {path for path in plan.null_batches(name) if read_batch(path) is None}:
             due |= lacking | {plan.folder / "detect" / name / file for file in DETECTION_FILES}
     due |= _downstream(due, receipts.values(), plan.folder) & outputs
-    if (due or names) and not plan.error:
+    if (due or names or plan.always_reports) and not plan.error:
         due.add(plan.folder / "report.html")
         names += [REPORT] * (REPORT in receipts and REPORT not in names)
     return sorted(names, key=lambda name: not name.endswith("/report.json")), due
@@ -51,16 +51,12 @@ def _is_outdated(receipt: Receipt, rules: Any, plan: Plan, outputs: set[Path]) -
         if plan.config.is_prospective and receipt.version == library_version():
             spent |= receipt.settings.get("data") != digest(plan.data)  # that morning is over
         return spent and outputs.isdisjoint(files)
-    if plan not in plan.parts.values() or plan.error or plan.is_empty:
+    if plan.has_no_jobs:
         return True  # the overview is quickly made, and so is the report of no cases
-    in_config = True
+    in_config, wildcards = True, SimpleNamespace(name=receipt.name, value=plan.folder.name)
     for key, value in rule.params.items():
         try:
-            now = (
-                value(SimpleNamespace(name=receipt.name, value=plan.folder.name))
-                if callable(value)
-                else value
-            )
+            now = value(wildcards) if callable(value) else value
         except KeyError:  # a result that the config no longer names stays while data and seed do
             in_config = False
         else:

@@ -26,7 +26,7 @@ from riskscan._inputs.changes import InputChanged
 from riskscan._monitor import history
 from riskscan._workflow import job, process, receipts, reruns
 from riskscan._workflow.folders import Folder, clear_former_values
-from riskscan._workflow.groups import Groups
+from riskscan._workflow.groups import plan_run
 from riskscan._workflow.layout import LOCK, REPORT, VALUES
 from riskscan._workflow.plan import Plan, results_folder
 from riskscan._workflow.service import Service, earlier_runs, record_refusal
@@ -77,7 +77,7 @@ class Session:
             config = load_config(*self._files, overrides=self.snakemake.config_overrides)
             if config.is_prospective and self._acts:
                 self.service = Service(results_folder(config))
-            self.plan = (Groups if config.by else Plan)(config, call=workers.call)
+            self.plan = plan_run(config, workers.call)
             self.plans = self.plan.parts
         self._digest = digest(config, [plan.checksums for plan in self.plans.values()])
 
@@ -104,8 +104,7 @@ class Session:
 
     def targets(self) -> list[Path]:
         """Return the files that a run is to leave."""
-        plans = dict.fromkeys([self.plan, *self.plans.values()])
-        return [path for plan in plans for path in plan.final_outputs()]
+        return [path for plan in self.plan.with_parts for path in plan.final_outputs()]
 
     @cached_property
     def _history(self) -> history.History:
@@ -129,13 +128,10 @@ class Session:
             if plan.config.is_prospective:
                 _ = self._history  # a damaged one is refused before any work
             plan.check(min(self.snakemake.local_cores, process.usable_cores()))
-            plans = dict.fromkeys([plan, *self.plans.values()])
-            self.folders = [self._folder(each, rules) for each in plans]
-        if plan.config.by or plan.config.is_prospective:  # each run ends with a status of its own
-            self.folders[0].redo_report()
+            self.folders = [self._folder(each, rules) for each in plan.with_parts]
         self._due = {path for folder in self.folders for path in folder.due}
         if any(map(Path.exists, self._due)):  # Snakemake itself sees what is missing
-            self.marker = reruns.Marker(path for each in plans for path in each.outputs())
+            self.marker = reruns.Marker(path for each in plan.with_parts for path in each.outputs())
         if find_spec("snakemake_executor_plugin_slurm"):  # which only Linux has
             from riskscan._workflow import slurm
 
@@ -227,7 +223,7 @@ class Session:
 
     def _refused(self) -> dict[str, list[str]]:
         """Return the error of each value of `by` for which no job was started."""
-        return {plan.value: [plan.error] for plan in self.plans.values() if plan.error}
+        return {value: [error] for value, error in self.plan.errors.items()}
 
     def _change(self) -> str | None:
         """Return the message about an input that has changed since the run began, if one has."""
