@@ -3,6 +3,7 @@
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import shapely
 
@@ -35,10 +36,11 @@ def distances(found):
     [
         ("roads.csv", ROADS.to_csv(index=False), {}),
         ("roads.xlsx", lambda name: ROADS.to_excel(name, index=False), {}),
+        ("roads.dbf", lambda name: pyogrio.write_dataframe(ROADS, name), {"format": "satscan"}),
         ("roads.net", "A B 1\nB C 1\nC B 2\n\nA C 5\nC\tD 2\nD\n", {}),
         (
             "roads.txt",
-            "x;y\n1;A;B\n1.5;B;C\n2;C;D",
+            "x;y\n1;A;B\n1.5;B;C\n2;C;D\n;D",
             {"format": "satscan", "separator": ";", "skip": 1, "fields": [2, 3, 1]},
         ),
         (

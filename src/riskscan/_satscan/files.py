@@ -10,7 +10,7 @@ from pathlib import Path
 
 from riskscan._config.inputs import File
 from riskscan._errors import RiskscanError
-from riskscan._inputs.formats.satscan import read_rows
+from riskscan._inputs.formats.satscan import read_rows, selected_rows
 from riskscan._inputs.formats.text import read_bytes
 from riskscan._satscan.parameters import Keys, Parameters
 
@@ -38,26 +38,16 @@ def file_keys(settings: Parameters, name: str) -> Keys:
 
 
 def lines_file_keys(settings: Parameters, name: str) -> Keys:
-    """Return the keys of a network, neighbours, grid or adjustments file, which must be text."""
-    keys = file_keys(settings, name)
-    if keys["path"][0].lower().endswith(".dbf"):
-        settings.lacking(name, "import of this file from dBase", "Save it as CSV")
-    if _CONSTANTS["generatedid"] in keys.get("fields", [[]])[0]:
-        settings.lacking(f"{name}-SourceFieldMap", "generated ids here", "Put them in the file")
-    return keys | {"format": ("satscan", "")}
+    """Return the keys of a network, neighbours, grid or adjustments file."""
+    return file_keys(settings, name) | {"format": ("satscan", "")}
 
 
-def areas_in(settings: Parameters, name: str) -> set[str]:
-    """Return the ids in a setting's file, from all columns that hold ids."""
-    if not name.endswith("Filename"):
-        rows = rows_of(settings, name, file_keys(settings, name), ["area"])
-        return {row[0] for row in rows.values()}
-    from riskscan._inputs.formats.ragged import read_lines  # which imports pandas
-
-    options = _options(lines_file_keys(settings, name))
+def areas_in(settings: Parameters, name: str, columns: int | None = 1) -> set[str]:
+    """Return the ids in the first `columns` of a setting's file, or in all if that is None."""
+    options = _options(file_keys(settings, name))
     with _as_refusal(settings, name):
-        cells = read_lines(options, name, ["area"]).frame.to_numpy()
-    return set(cells[:, : 2 if "Network" in name else None].ravel()) - {""}
+        rows = selected_rows(options, name, ragged=True)
+    return {cell.strip() for cells in rows.values() for cell in cells[:columns]} - {""}
 
 
 def rows_of(settings: Parameters, name: str, keys: Keys, names: list[str]) -> dict[int, list[str]]:

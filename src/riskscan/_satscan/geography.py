@@ -107,7 +107,7 @@ def unlocated_keys(settings: Settings) -> Keys:
     if not survival and not (switch and _has_coordinates(settings)):
         return keys
     # Patients have no such key, and it does not cover an area that only the network lacks.
-    files = {NETWORK: "LocationsNetworkFilename", NEIGHBOURS: "NeighborsFilename"}
-    located = areas_in(settings, files[switch]) if switch else areas_in(settings, _COORDINATES)
+    files = {NETWORK: ("LocationsNetworkFilename", 2), NEIGHBOURS: ("NeighborsFilename", None)}
+    located = areas_in(settings, *files[switch]) if switch else areas_in(settings, _COORDINATES)
     others = sorted(areas_in(settings, "CaseFile" if survival else _COORDINATES) - located)
     return keys | ({"exclude": (others, f"{name}: those with no location")} if others else {})

@@ -8,7 +8,8 @@ import pandas as pd
 
 from riskscan._errors import RiskscanError, plural
 from riskscan._inputs.formats.files import read_table
-from riskscan._inputs.formats.text import decode, format_ending, read_bytes, split_lines
+from riskscan._inputs.formats.satscan import selected_rows
+from riskscan._inputs.formats.text import format_ending
 from riskscan._inputs.sources import locate
 from riskscan._inputs.table import Table
 
@@ -32,15 +33,9 @@ def read_lines(options: Any, key: str, names: Sequence[str], widths: Sequence[in
 
     A line must have one of `widths`, if any are given. Columns beyond `names` are numbered.
     """
-    path = str(locate(options, key))
-    text, rows = decode(path, read_bytes(Path(path)), options.encoding), {}
-    for line, cells in split_lines(path, text, options.separator or " "):
-        if line <= options.skip or not any(cells):
-            continue
-        if options.fields:
-            numbered = dict(enumerate(cells, 1))
-            cells = [numbered.get(n, "") if isinstance(n, int) else n[1:] for n in options.fields]
-        rows[line] = cells = [cell.strip() for cell in cells]
+    path, rows = str(locate(options, key)), selected_rows(options, key, ragged=True)
+    for line, cells in rows.items():
+        cells[:] = map(str.strip, cells)
         while cells and not cells[-1]:
             cells.pop()
         if widths and len(cells) not in widths:
@@ -49,8 +44,6 @@ def read_lines(options: Any, key: str, names: Sequence[str], widths: Sequence[in
                 f"{' or '.join(map(str, widths))}: {', '.join(names)}. Correct the line, or quote "
                 "a name with spaces."
             )
-    if not rows:
-        raise RiskscanError(f"{path}: the file is empty. Check that it is the right one.")
     header = [*names, *map(str, range(len(names) + 1, max(map(len, rows.values())) + 1))]
     padded = [cells + [""] * (len(header) - len(cells)) for cells in rows.values()]
     frame = pd.DataFrame(padded, list(rows), header, dtype="string[pyarrow]")

@@ -30,7 +30,7 @@ def read_columns(options: File, key: str, names: list[str]) -> "Table":
     return Table(str(locate(options, key)), frame, "line", " ")
 
 
-def read_lines(options: File, key: str) -> "Table":
+def read_as_written(options: File, key: str) -> "Table":
     """Return all columns of a file, named by the last line that is skipped, or else by number."""
     import pandas as pd
 
@@ -44,18 +44,28 @@ def read_lines(options: File, key: str) -> "Table":
     return Table(str(path), frame.set_axis([*map(str, names)], axis=1), "line")
 
 
-def read_rows(options: File, key: str, names: list[str]) -> dict[int, list[str]]:
-    """Return each row's cells by line number. Raise an error unless all rows are equally long."""
-    path = locate(options, key)
-    lines = _lines(path, options, key)
-    rows = {line: cells for line, cells in lines if line > options.skip and any(cells)}
-    if options.fields:
-        rows = {
-            line: _fields(cells, number, options, f"{path}, line {line}", key)
-            for number, (line, cells) in enumerate(rows.items(), 1)
-        }
+def selected_rows(options: File, key: str, ragged: bool = False) -> dict[int, list[str]]:
+    """Return the `fields` of each row by line number. A `ragged` file's rows may lack some."""
+    path, rows = locate(options, key), dict[int, list[str]]()
+    last = max((field for field in options.fields if isinstance(field, int)), default=0)
+    for line, cells in _lines(path, options, key):
+        if line <= options.skip or not any(cells):
+            continue
+        if len(cells) < last and not ragged:
+            raise RiskscanError(
+                f"{path}, line {line}: it has {plural(len(cells), 'value')}, but `{key}.fields` "
+                f"asks for number {last}. Complete the row, or correct `{key}.separator`."
+            )
+        padded = cells + [""] * (last - len(cells))
+        rows[line] = [_field(padded, field, len(rows) + 1) for field in options.fields] or cells
     if not rows:
         raise RiskscanError(f"{path}: the file is empty. Check that it is the right one.")
+    return rows
+
+
+def read_rows(options: File, key: str, names: list[str]) -> dict[int, list[str]]:
+    """Return each row's cells by line number. Raise an error unless all rows are equally long."""
+    path, rows = locate(options, key), selected_rows(options, key)
     width = max(len(next(iter(rows.values()))), len(names))
     for line, cells in rows.items():
         if len(cells) != width:
@@ -78,15 +88,8 @@ def _lines(path: Path, options: File, key: str) -> Iterable[Row]:
     return enumerate(([*map(as_text, cells)] for cells in records.itertuples(index=False)), 1)
 
 
-def _fields(cells: list[str], number: int, options: File, place: str, key: str) -> list[str]:
-    if (last := max(n if isinstance(n, int) else 0 for n in options.fields)) > len(cells):
-        raise RiskscanError(
-            f"{place}: it has {plural(len(cells), 'value')}, but `{key}.fields` asks for number "
-            f"{last}. Complete the row, or correct `{key}.separator`."
-        )
-    return [
-        cells[field - 1].strip()
-        if isinstance(field, int)
-        else field[1:].replace("{row}", str(number))
-        for field in options.fields
-    ]
+def _field(cells: list[str], field: int | str, row: int) -> str:
+    """Return the cell with this number, or the constant that follows an equals sign."""
+    if isinstance(field, int):
+        return cells[field - 1].strip()
+    return field[1:].replace("{row}", str(row))

@@ -9,7 +9,7 @@ import pandas as pd
 from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError, plural
 from riskscan._feed import Feed, period_numbers
-from riskscan._inputs.formats.satscan import read_lines
+from riskscan._inputs.formats.satscan import read_as_written
 from riskscan._inputs.notes import warn
 from riskscan._inputs.table import Table
 from riskscan._inputs.tables.grid import Grid
@@ -22,7 +22,7 @@ from riskscan._inputs.values.timeline import Timeline
 
 def as_written(table: Table, options: CountsFile) -> Table:
     """Return the file's table with all its columns, of which SaTScan's format reads only some."""
-    return read_lines(options, "counts") if options.is_satscan else table
+    return read_as_written(options, "counts") if options.is_satscan else table
 
 
 def _labels(table: Table, options: CountsFile, name: str, key: str) -> pd.Series:
