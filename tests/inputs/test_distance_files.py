@@ -92,6 +92,28 @@ def test_lists_of_nearest_areas_keep_their_order(name, content, map):
     assert lists.tolist() == [[1, 3, 0], [0, -1, -1], [0, 2, -1]]
 
 
+@pytest.mark.parametrize(
+    ("key", "name", "content"),
+    [("network", "a.net", "A B 1\nB C 1"), ("nearest", "a.nei", "A B C")],
+)
+def test_a_few_areas_that_a_file_lacks_are_scanned_alone_under_max_unplaced(key, name, content):
+    counts = text("id,n,people", "A,5,1000", "B,5,1000", "C,20,1000", "D,60,1000")
+    files, map = {name: content}, POINTS | {key: name}
+    found = study(counts, files, map, max_unplaced=0.25)
+    assert said(found, r"no (list has 'D'|path leads from its main part to 1 area \('D')")
+    scan = riskscan.detect(found, "kulldorff", direction="high", published=True, replicates=0)
+    assert scan.members.query("cluster == 1")["area"].tolist() == ["D"]
+    with pytest.raises(riskscan.RiskscanError, match="lacks 1 area"):
+        study(counts, files, map, max_unplaced=0.2)
+
+
+def test_one_case_of_a_rare_disease_outside_the_network_stops_nothing():
+    files, map = {"a.net": "A B 1\nB C 1"}, POINTS | {"network": "a.net"}
+    counts = text("id,year,n", "A,2001,1", "D,2002,1")
+    keys = {"period": "year", "absent": "zero", "population": None}
+    assert study(counts, files, map, max_unplaced=0.25, **keys).counts["cases"].sum() == 2
+
+
 def test_centres_lie_where_an_area_at_the_same_coordinates_would():
     places = text("id,lon,lat", "A,10,50", "B,11,50", "C,10,51", "D,11.5,51")
     map = {"path": "places.csv", "x": "lon", "y": "lat", "crs": "EPSG:4326"}

@@ -103,7 +103,8 @@ def build_study(
             "above 0, so there is nothing to analyse. Check `counts.cases` and `counts.where`."
         )
     used = areas["area"].isin(tabulated.grid.atlas.ids).to_numpy()
-    reader = MapReader(map_file, counts_file.area, tables or {}, counts_file.new_ids)
+    unlisted = with_implied_keys(counts_file, scope).max_unplaced or 0.0
+    reader = MapReader(map_file, counts_file.area, tables or {}, counts_file.new_ids, unlisted)
     geography = _geography_of(reader, areas, atlas, used, counts.expected.sum(axis=0) > 0)
     areas = areas[used].reset_index(drop=True)
     if counts_file.known_risks:

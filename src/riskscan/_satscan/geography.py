@@ -106,7 +106,7 @@ def unlocated_keys(settings: Settings) -> Keys:
     keys = {} if survival else {"max_unplaced": (1, f"{name}: set aside all that has no location")}
     if not survival and not (switch and _has_coordinates(settings)):
         return keys
-    # Patients have no such key, and it does not cover an area that only the network lacks.
+    # Patients have no such key, and it would keep the cases of an area that only the network lacks.
     files = {NETWORK: ("LocationsNetworkFilename", 2), NEIGHBOURS: ("NeighborsFilename", None)}
     located = areas_in(settings, *files[switch]) if switch else areas_in(settings, _COORDINATES)
     others = sorted(areas_in(settings, "CaseFile" if survival else _COORDINATES) - located)

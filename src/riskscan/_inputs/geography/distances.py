@@ -44,6 +44,7 @@ class MapReader:
     area: str | None  # the column of ids in the counts or patients
     tables: Mapping[str, Table]
     new_ids: Mapping[str, str]
+    max_unlisted: float = 0.0  # the share of areas that a network or the lists may lack
 
     def areas(self) -> tuple[gpd.GeoDataFrame, Atlas]:
         """Return what `read_map` does. Without a map, the areas are placed in a sketch."""
@@ -71,11 +72,10 @@ class MapReader:
         self, areas: gpd.GeoDataFrame, atlas: Atlas, used: Flags, occupied: Flags
     ) -> Distances:
         """Return the distances between the map's `used` areas, of which some are `occupied`."""
-        needed = np.flatnonzero(used)[occupied]
         if self.options.network:
-            return self._network(areas, atlas, used, needed)
+            return self._network(areas, atlas, used, occupied)
         if self.options.nearest:
-            return self._nearest(atlas, used, needed)
+            return self._nearest(atlas, used, occupied)
         if self.options.centres:
             return Distances(centres=read_centres(areas.geometry[used], self.options, self.tables))
         return Distances()
@@ -98,7 +98,7 @@ class MapReader:
         return labels.map(number.__getitem__).to_numpy(int), others
 
     def _network(
-        self, areas: gpd.GeoDataFrame, atlas: Atlas, used: Flags, needed: Ints
+        self, areas: gpd.GeoDataFrame, atlas: Atlas, used: Flags, occupied: Flags
     ) -> Distances:
         assert self.options.network is not None
         links, count = networks.read_links(self.options.network, self.tables), len(atlas.ids)
@@ -113,7 +113,7 @@ class MapReader:
             pairs = np.unique(np.sort(ends[(ends >= 0).all(axis=1)]), axis=0)
             lone = np.bincount(pairs.ravel(), minlength=count + len(others)) < 2
             _refuse_unknown(table, links.ends, (ends >= count) & lone[ends], atlas)
-        _refuse_unlisted(table, atlas, np.setdiff1d(needed, ends), "a row for each, even if alone")
+        self._unlisted(table, atlas, used, occupied, ends, "a row for each, even if alone")
         if others and not self.options.where:
             text = f"{plural(len(others), 'id')} of it {'is' if len(others) == 1 else 'are'} not on"
             warn(f"{table.file}: {text} the map, and taken for junctions: {listing(others)}.")
@@ -130,14 +130,19 @@ class MapReader:
             inform("Two areas are neighbours if the network links them; see `map.neighbours`.")
         return Distances(networks.neighbour_graph(network), network)
 
-    def _nearest(self, atlas: Atlas, used: Flags, needed: Ints) -> Distances:
+    def _nearest(self, atlas: Atlas, used: Flags, occupied: Flags) -> Distances:
         table, labels = self._lists()
         places, others = self._places(labels, atlas)
         if not self.options.where:
             _refuse_unknown(table, labels, places >= len(atlas.ids), atlas)
-        _refuse_unlisted(table, atlas, np.setdiff1d(needed, places), "each to a row")
+        alone = self._unlisted(table, atlas, used, occupied, places, "each to a row")
+        if len(alone):
+            ids = listing(atlas.ids[area] for area in alone)
+            warn(f"{table.file}: no list has {ids}. Each such area is scanned on its own.")
+        further = np.full((len(alone), places.shape[1]), -1)
+        further[:, 0] = alone
         in_study = np.append(np.where(used, used.cumsum() - 1, -1), [-1] * (len(others) + 1))
-        lists, graph = nearest.compacted(in_study[places]), None
+        lists, graph = nearest.compacted(in_study[np.vstack([places, further])]), None
         inform(f"{table.file}: windows grow in the order of its {plural(len(lists), 'list')}.")
         if not self.options.has_coordinates and not self.options.neighbours:
             first = nearest.rank_matrix(lists, used.sum(), _NEAREST_NEIGHBOURS)
@@ -146,6 +151,24 @@ class MapReader:
             inform(f"{text}; see `map.neighbours`.")
         return Distances(graph, nearest=lists)
 
+    def _unlisted(
+        self, table: Table, atlas: Atlas, used: Flags, occupied: Flags, listed: Ints, cure: str
+    ) -> Ints:
+        """Return the areas that a file lacks, or raise an error if too many of them have data.
+
+        A rare disease has cases in few areas, so it is enough that the file has most of the map.
+        """
+        areas = np.flatnonzero(used)
+        lacking = ~np.isin(areas, listed)
+        if min(lacking.mean(), lacking[occupied].mean()) > self.max_unlisted:
+            needed = areas[lacking & occupied]
+            raise RiskscanError(
+                f"{table.file}: it lacks {plural(len(needed), 'area')} with cases or people: "
+                f"{listing(atlas.ids[area] for area in needed)}. Add {cure}, or list them under "
+                "`exclude`."
+            )
+        return areas[lacking]
+
 
 def _refuse_unknown(table: Table, labels: pd.DataFrame, unknown: Flags, atlas: Atlas) -> None:
     if unknown.any():
@@ -153,13 +176,4 @@ def _refuse_unknown(table: Table, labels: pd.DataFrame, unknown: Flags, atlas: A
         raise RiskscanError(
             f"{table.place(labels.index[row])}: {atlas.matcher.describe(labels.iat[row, column])} "
             f"is not on the map. Use the map's ids, such as {listing(atlas.ids[:3])}."
-        )
-
-
-def _refuse_unlisted(table: Table, atlas: Atlas, areas: Ints, cure: str) -> None:
-    if len(areas):
-        raise RiskscanError(
-            f"{table.file}: it lacks {plural(len(areas), 'area')} with cases or people: "
-            f"{listing(atlas.ids[area] for area in areas)}. Add {cure}, or list them under "
-            "`exclude`."
         )
