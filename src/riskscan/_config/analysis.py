@@ -12,7 +12,7 @@ from riskscan._config.maps import MapFile, Merge
 from riskscan._config.models import Model, variants
 from riskscan._config.service import ALL_ROWS, By, ByColumn, Scope, Surveillance
 from riskscan._config.studies import Simulation
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._errors import listing, suggestion
 
 _EmptyIfNull = BeforeValidator(lambda value: {} if value is None else value)

@@ -17,7 +17,8 @@ from riskscan._config.detectors import Method
 from riskscan._config.inputs import CountsFile, File, PatientsFile
 from riskscan._config.loading import sections
 from riskscan._config.models import Model, Regions
-from riskscan._config.sweeps import Averaged, Ellipses, SummingScan
+from riskscan._config.summing import SummingScan
+from riskscan._config.sweeps import Averaged, Ellipses
 
 _HEAD = '''"""The options of each method and model. `make reference` writes this from `_config`."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import optimize, special
 
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._findings.finding import Missed
 from riskscan._findings.joining import BEYOND_MARGIN
 from riskscan._findings.questions import DetectorRun, conditioned_margins, kind_of

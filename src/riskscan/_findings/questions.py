@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from riskscan._config.detector_kinds import CountScan
 from riskscan._config.detectors import Method
 from riskscan._config.models import Model
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._results import Clustering, FitTables
 from riskscan._scans.counts.null_model import margins
 from riskscan._types import Direction

@@ -9,7 +9,8 @@ import yaml
 from riskscan._config.detector_kinds import CountScan, Rounds, SurvivalScan, Tested
 from riskscan._config.detectors import Ahc, BayesPartition, Cutl, Dbsc, Frailty, Gscan, Method
 from riskscan._config.models import SPLITS, Model
-from riskscan._config.sweeps import Averaged, SummingScan, Swept
+from riskscan._config.summing import SummingScan
+from riskscan._config.sweeps import Averaged, Swept
 from riskscan._errors import plural
 from riskscan._findings.posterior import CELL, REGION
 from riskscan._findings.questions import compares_with_map

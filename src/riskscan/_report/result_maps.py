@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from matplotlib.figure import Figure
 
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._report.contents import Contents, signed_probability
 from riskscan._report.finders import model_clusters
 from riskscan._report.maps import MOST_PANELS, BaseMap, Kind, risk_limit

@@ -9,6 +9,7 @@ import numpy as np
 
 from riskscan._config import detectors, sweeps
 from riskscan._config.detector_kinds import Tested
+from riskscan._config.summing import SummingScan
 from riskscan._scans.gini import Gini
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.parts import Likelihood, Search, Selection
@@ -38,7 +39,7 @@ def _standard(
     return Scan(study, options, seed, likelihood, search, MonteCarlo(options), selection)
 
 
-def _likelihood(study: StudyData, options: sweeps.SummingScan, seed: int) -> Summed:
+def _likelihood(study: StudyData, options: SummingScan, seed: int) -> Summed:
     module = importlib.import_module(f"riskscan._scans.likelihoods.{options.likelihood}")
     likelihood = getattr(module, options.likelihood.capitalize())
     if not study.sets:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import kl_div
 
 from riskscan._config.detector_kinds import CountScan
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._scans.counts.dispersion import Dispersion, estimate
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.counts.suppression import Margins, Suppressor

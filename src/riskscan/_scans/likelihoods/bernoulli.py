@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._errors import Note, RiskscanError
 from riskscan._jit import kernel
 from riskscan._results import Cluster

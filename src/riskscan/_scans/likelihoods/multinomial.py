@@ -8,7 +8,7 @@ both the expected shares and the shuffles are within each period.
 import numpy as np
 import pandas as pd
 
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._jit import kernel
 from riskscan._results import Cluster
 from riskscan._scans.counts.ratio import log_ratio, ratio_bound

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._graphs import split_by
 from riskscan._jit import kernel
 from riskscan._results import Cluster

@@ -7,7 +7,7 @@ the periods among the cases. Both are done within each stratum and weekday, if t
 import numpy as np
 from scipy import sparse
 
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._errors import Note
 from riskscan._graphs import split_by
 from riskscan._results import Cluster

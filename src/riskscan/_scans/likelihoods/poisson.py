@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from riskscan._config.detector_kinds import CountScan
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._errors import Note, RiskscanError, listing
 from riskscan._random import stream
 from riskscan._results import Cluster

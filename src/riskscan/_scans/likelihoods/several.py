@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._errors import Note, listing, named_notes
 from riskscan._jit import kernel, specialised
 from riskscan._results import Cluster

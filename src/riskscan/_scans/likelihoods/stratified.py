@@ -6,7 +6,7 @@ null data, but compares a window with the cases of all periods.
 
 import numpy as np
 
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._scans.counts.null_model import fit_totals
 from riskscan._scans.likelihoods.poisson import Poisson
 from riskscan._types import Floats, Ints, StudyData

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskscan._config.sweeps import SummingScan
+from riskscan._config.summing import SummingScan
 from riskscan._jit import kernel
 from riskscan._results import Cluster
 from riskscan._scans.counts.cells import OfCounts
