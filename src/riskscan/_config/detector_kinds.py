@@ -150,6 +150,11 @@ class Tested(Detector):
         return False
 
     @property
+    def limits_risk(self) -> bool:
+        """Whether only windows with a high or low enough risk count."""
+        return False
+
+    @property
     def stops_at(self) -> int | None:
         """How many replicates must reach the best score for an early stop; None if never."""
         if self.p_value not in ("early_stop", "combined"):

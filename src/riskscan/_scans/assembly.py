@@ -89,7 +89,7 @@ def _sweep_scan(
     reported = rule
     if options.max_reported_share or options.max_reported_radius:
         share, radius = options.max_reported_share or share, options.max_reported_radius or radius
-        reported = replace(rule, share=share, kilometres=radius)
+        reported = replace(rule, share=share, max_radius=radius)
     sought = options.directions, whole_map, further, options.gini_shares(share)
     search = Sweep(study, likelihood, rule, reported, *sought)
     selection: Selection = (

@@ -107,8 +107,7 @@ class MonteCarlo:
 
     def _is_mostly_empty(self, maxima: Floats) -> bool:
         """Return whether a limit on risk leaves too few windows for a Gumbel p-value."""
-        limited = getattr(self.options, "limits_risk", False)
-        return limited and bool(np.mean(maxima == 0) > _MOSTLY_EMPTY)
+        return self.options.limits_risk and bool(np.mean(maxima == 0) > _MOSTLY_EMPTY)
 
     def tables(self, candidates: Candidates, null: Floats) -> dict[str, pd.DataFrame]:
         used = self.used(candidates, null)
@@ -123,7 +122,7 @@ class MonteCarlo:
             notes.append(Note(text, warning=True))
         elif self.options.p_value in ("gumbel", "combined"):
             text = "Small p-values are extrapolated from a Gumbel distribution"
-            if getattr(self.options, "limits_risk", False):
+            if self.options.limits_risk:
                 text += ", unless in over a quarter of the replicates no window reaches the limit"
             notes.append(Note(f"{text}."))
         elif 1 / (replicates + 1) > alpha:

@@ -77,7 +77,7 @@ class WindowRule:
     size: Floats  # of each area
     share: float  # the largest window's share of the total size
     spans: Ints = field(default_factory=lambda: np.array([[0, 1]]))
-    kilometres: float = np.inf  # the longest radius, which of an ellipse is the shorter axis
+    max_radius: float = np.inf  # of an ellipse, it limits the shorter axis
     shapes: tuple[Shape, ...] = (Shape(),)
     apart: bool = False  # equally distant areas enter one by one, by x and y or on a network by id
 
@@ -147,7 +147,7 @@ class WindowRule:
     def _squared(self, centres: Ints, areas: Ints, shape: Shape) -> Floats:
         """Return the squared distances from `centres` (rows) to `areas` (columns)."""
         if self.geography.network:
-            return squared_from(self.geography, centres, self.kilometres).take(areas, axis=1)
+            return squared_from(self.geography, centres, self.max_radius).take(areas, axis=1)
         points = self.geography.points[areas].astype(float)
         return squared_between(self._origins[centres], points, shape.stretch, shape.angle)
 
@@ -161,7 +161,7 @@ class WindowRule:
         # Areas are renumbered, so that among equally distant ones the lowest number goes first.
         order = np.lexsort(points.T[::-1]) if self.apart else np.arange(len(points))
         points, size = points[order], self.size[order]
-        reach, limit = squared_limit(geography, self.kilometres), _size_limit(self.size, self.share)
+        reach, limit = squared_limit(geography, self.max_radius), _size_limit(self.size, self.share)
         chunks = min(-(-len(centres) * len(points) // _SORTED), len(centres))
         for shape in shapes:
             nests = []
