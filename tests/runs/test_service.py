@@ -129,6 +129,7 @@ def test_a_killed_run_a_stale_feed_and_a_lost_file_are_told_apart(tmp_path):
     done, status = morning(tmp_path, "2025-06-01")
     assert (done.returncode, status["status"], status["latest_row"]) == (0, "stale", "2024-12-31")
     assert "out of date" in done.stdout and not list(tmp_path.glob("results/line_lists/*"))
+    assert "wrong option" in morning(tmp_path, "2025-06-02", "--coers", "2")[1]["errors"][0]
     (tmp_path / "cases.csv").unlink()
     status = morning(tmp_path, "2025-06-02")[1]
     assert status["status"] == "failed" and "no such file" in status["errors"][0]

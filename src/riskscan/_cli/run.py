@@ -21,22 +21,21 @@ from riskscan._workflow.snakemake_internals import parsed_overrides
 from riskscan._workflow.workers import workers
 
 _SETS_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
+_WRONG_OPTION = 2  # the exit code of Snakemake's parser
 
 
 def run(file: str, options: Sequence[str], verbose: bool) -> None:
     try:
         load_config(file)
     except RiskscanError as error:
-        if {"-n", "--dry-run", "--dryrun"}.isdisjoint(options):
-            pairs = [option for option in options if option.startswith("results=")]
-            record_refusal([Path(file)], parsed_overrides(pairs), str(error))
+        _record_refusal(file, options, str(error))
         raise
     workers.start("riskscan._inputs.study")
     verbose |= bool({"--verbose", "--debug"} & set(options))
     arguments = _arguments(Path(file).expanduser(), [o for o in options if o != "--verbose"])
     _supply_which()
     gc.set_threshold(50_000)  # importing Snakemake makes many objects, and little garbage
-    with _prompt_exit():
+    with _prompt_exit(), _recording_wrong_options(file, options):
         from snakemake import cli
 
         from riskscan._cli.terminal import Terminal
@@ -52,6 +51,23 @@ def run(file: str, options: Sequence[str], verbose: bool) -> None:
                 terminal.success = end.code == 0
     terminal.conclude()
     raise SystemExit(0 if terminal.success else 1)
+
+
+def _record_refusal(file: str, options: Sequence[str], error: str) -> None:
+    if {"-n", "--dry-run", "--dryrun"}.isdisjoint(options):
+        pairs = [option for option in options if option.startswith("results=")]
+        record_refusal([Path(file)], parsed_overrides(pairs), error)
+
+
+@contextmanager
+def _recording_wrong_options(file: str, options: Sequence[str]) -> Iterator[None]:
+    """Keep a scheduler's mistyped command from leaving the status of the morning before."""
+    try:
+        yield
+    except SystemExit as end:
+        if end.code == _WRONG_OPTION:
+            _record_refusal(file, options, "The command has a wrong option. Its output names it.")
+        raise
 
 
 def _arguments(config: Path, options: Sequence[str]) -> list[str]:
