@@ -84,7 +84,7 @@ def test_a_ratio_that_a_limit_selected_has_no_interval(tmp_path):
     reader, _ = reported(tmp_path, prepared(*planted()), min_risk=2, max_reported_share=0.3)
     assert re.search(r"Risk \d\.\d+ times that elsewhere\.", reader.lines[0])
     assert "Only high clusters with a relative risk of at least 2 were sought" in reader.text
-    assert "Only clusters of up to 30% of the map were listed" in reader.text
+    assert "Only clusters of up to 30% of the expected cases were listed" in reader.text
 
 
 def test_known_risks_are_no_finding_and_the_rest_is_said_to_be_beyond_them(tmp_path):

@@ -191,15 +191,11 @@ class Methods:
     def _windows(self, options: SummingScan | SurvivalScan) -> str:
         parts = []
         if getattr(options, "purely", None) != "temporal":
-            shapes, measure = "circles", "patients"
+            shapes, measure = "circles", scope.size_measure(options)
             if isinstance(options, Swept) and options.ellipses:
                 shapes += f" and ellipses{self.cite('ellipses')}"
             if isinstance(options, Averaged):
                 shapes += ", ellipses and random connected shapes"
-            if isinstance(options, SummingScan) and options.needs == "counts":
-                by_expected = "denominator" in options.traits.needs
-                measure = "expected cases" if by_expected else "cases"
-                measure = "people" if options.likelihood == "bernoulli" else measure
             shapes = scope.window_shapes(self.contents, shapes)
             parts.append(f"{shapes} of up to {_share(options.max_share)} of the {measure}")
             if radius := getattr(options, "max_radius", None):

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from riskscan._config.detector_kinds import Detector
 from riskscan._config.detectors import Method
+from riskscan._config.summing import SummingScan
 from riskscan._errors import plural
 from riskscan._report.contents import Contents
 from riskscan._report.digits import count, joined, measurements
@@ -16,6 +18,15 @@ def length(contents: Contents, radius: float) -> str:
     if contents.config.map and contents.config.map.network:
         return f"{radius:g} along the network"
     return f"{radius:g} {'km' if getattr(contents.data.shapes, 'crs', None) else 'map units'}"
+
+
+def size_measure(options: Detector) -> str:
+    """Return what a scan's `max_share` is a share of."""
+    if not (isinstance(options, SummingScan) and options.needs == "counts"):
+        return "patients"
+    if options.likelihood == "bernoulli":
+        return "people"
+    return "expected cases" if "denominator" in options.traits.needs else "cases"
 
 
 def _set_names(contents: Contents) -> str:
@@ -50,7 +61,7 @@ def limit_sentences(contents: Contents, options: Method) -> Iterator[str]:
         if (limit := getattr(options, key, None)) is not None:
             yield f"Only {side} clusters with {measure} of at {bound} {limit:g} were sought"
     share, radius = (getattr(options, f"max_reported_{k}", None) for k in ("share", "radius"))
-    sizes = [f"{100 * share:g}% of the map"] if share else []
+    sizes = [f"{100 * share:g}% of the {size_measure(options)}"] if share else []
     sizes += [f"a radius of {length(contents, radius)}"] if radius else []
     if sizes:
         listed = f"Only clusters of up to {joined(sizes)} were listed"
