@@ -186,6 +186,7 @@ def test_each_file_has_a_checksum_and_is_stored_with_the_study(key, name, conten
         ("centres", "a.grd", "0 0\n9e6 0", POINTS, "line 2: the point lies far outside"),
         ("centres", "a.grd", "0 0 2001 2002 2003 2004", POINTS, "line 1: it has 6 values"),
         ("centres", "a.csv", "x,y\n1,\n1,1", POINTS, "line 2"),
+        ("centres", "a.csv", "name,x,y\nMill,1,1\nWorks,,", POINTS, "line 3: it is not a point"),
     ],
 )
 def test_a_fault_is_named_with_its_place(key, name, content, map, message):

@@ -75,6 +75,7 @@ def test_a_row_outside_the_study_is_pointed_out():
     [
         ("a.adj", "A 2\nE 2\n", "line 2, column 'area': 'E' is not on the map"),
         ("a.adj", "A 2 2001\n", "line 1: it has 3 values"),
+        ("a.csv", "id,risk\nA,2\nB,\n", "line 3.*the risk is missing"),
         ("a.adj", "A -1\n", "line 1.*negative"),
         ("a.adj", "A 0 2002 2002\n", "'A' has cases in period '2002', and a risk of 0"),
         ("a.adj", "A 2 2002 2001\n", "line 1: the risk ends before it starts"),

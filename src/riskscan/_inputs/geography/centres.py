@@ -54,7 +54,8 @@ def _read_points(
         names, decimal = ["longitude", "latitude"] if degrees else ["x", "y"], decimal or "."
         table = ragged.read_lines(file, KEY, names[::-1] if degrees else names, [2])
     else:
-        table = (tables.get(KEY) or read_table(file, KEY, names)).where(file.where, KEY)
+        wanted = [*names, file.name or "name"]
+        table = (tables.get(KEY) or read_table(file, KEY, wanted)).where(file.where, KEY)
     if isinstance(table.frame, gpd.GeoDataFrame) and not file.x:
         given = table.frame.geometry.force_2d()
         with offline():

@@ -91,8 +91,9 @@ def _open(
     if ragged.is_satscan(file, ".adj"):
         names = ["area", "risk", "start", "end"]
         return ragged.read_lines(file, KEY, names, [2, 4]), [*names], file.decimal or "."
-    table = ragged.open_table(file, KEY, [file.risk], tables)
-    area = file.area or (options.area if table.matches(options.area or "area") else None) or "area"
+    names = [file.area] if file.area else [*filter(None, [options.area]), "area"]
+    table = ragged.open_table(file, KEY, [*names, file.risk], tables)
+    area = next(filter(table.matches, names), names[-1])
     columns = [table.column(area, f"{KEY}.area"), table.column(file.risk, f"{KEY}.risk")]
     dates = [
         ragged.optional_column(table, getattr(file, key), key, f"{KEY}.{key}")
