@@ -56,8 +56,7 @@ def selected_rows(options: File, key: str, ragged: bool = False) -> dict[int, li
                 f"{path}, line {line}: it has {plural(len(cells), 'value')}, but `{key}.fields` "
                 f"asks for number {last}. Complete the row, or correct `{key}.separator`."
             )
-        padded = cells + [""] * (last - len(cells))
-        rows[line] = [_field(padded, field, len(rows) + 1) for field in options.fields] or cells
+        rows[line] = [_field(cells, field, len(rows) + 1) for field in options.fields] or cells
     if not rows:
         raise RiskscanError(f"{path}: the file is empty. Check that it is the right one.")
     return rows
@@ -89,7 +88,7 @@ def _lines(path: Path, options: File, key: str) -> Iterable[Row]:
 
 
 def _field(cells: list[str], field: int | str, row: int) -> str:
-    """Return the cell with this number, or the constant that follows an equals sign."""
+    """Return the cell with this number, if any, or the constant after an equals sign."""
     if isinstance(field, int):
-        return cells[field - 1].strip()
+        return cells[field - 1].strip() if field <= len(cells) else ""
     return field[1:].replace("{row}", str(row))
