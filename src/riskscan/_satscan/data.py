@@ -4,7 +4,7 @@ from functools import partial
 
 from riskscan._config.likelihoods import LIKELIHOODS
 from riskscan._satscan.analysis import Settings
-from riskscan._satscan.files import file_keys, lines_file_keys, rows_of
+from riskscan._satscan.files import file_keys, keys_with_format, rows_of
 from riskscan._satscan.geography import ONE_AREA, ignores_locations, unlocated_keys
 from riskscan._satscan.parameters import Keys
 from riskscan._satscan.period import period_keys, refuse_times_outside
@@ -124,7 +124,7 @@ def _known_risks(settings: Settings) -> Keys:
         return {}
     if not _has_population(settings):
         settings.refuse(switch, "known risks need the Poisson model and a population. Turn it off")
-    return {"known_risks": lines_file_keys(settings, "AdjustmentsByKnownRelativeRisksFilename")}
+    return {"known_risks": keys_with_format(settings, "AdjustmentsByKnownRelativeRisksFilename")}
 
 
 def _outcome_keys(settings: Settings, name: str, further: int) -> Keys:

@@ -37,8 +37,8 @@ def file_keys(settings: Parameters, name: str) -> Keys:
     return keys
 
 
-def lines_file_keys(settings: Parameters, name: str) -> Keys:
-    """Return the keys of a network, neighbours, grid or adjustments file."""
+def keys_with_format(settings: Parameters, name: str) -> Keys:
+    """Return the `file_keys`, and the key that says that the file is in SaTScan's format."""
     return file_keys(settings, name) | {"format": ("satscan", "")}
 
 

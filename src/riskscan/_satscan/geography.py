@@ -1,7 +1,7 @@
 """Translating SaTScan's coordinates, network, neighbours and grid into the config's `map`."""
 
 from riskscan._satscan.analysis import Settings
-from riskscan._satscan.files import areas_in, file_keys, lines_file_keys, rows_of
+from riskscan._satscan.files import areas_in, file_keys, keys_with_format, rows_of
 from riskscan._satscan.parameters import Keys
 
 NETWORK, NEIGHBOURS = "UseLocationsNetworkFile", "UseNeighborsFile"
@@ -37,7 +37,7 @@ def _has_coordinates(settings: Settings) -> bool:
 
 def _coordinates(settings: Settings) -> Keys:
     if ignores_locations(settings):
-        keys = file_keys(settings, "CaseFile") | {"format": ("satscan", "")}
+        keys = keys_with_format(settings, "CaseFile")
         return keys | {"fields": ([ONE_AREA, "=0", "=0"], "a purely temporal scan needs no map")}
     if not _has_coordinates(settings):
         if settings.text(_COORDINATES):
@@ -46,10 +46,10 @@ def _coordinates(settings: Settings) -> Keys:
             )
             settings.note(_COORDINATES, text)
         return {}
-    keys = file_keys(settings, _COORDINATES)
+    keys = keys_with_format(settings, _COORDINATES)
     if len(next(iter(rows_of(settings, _COORDINATES, keys, ["area", "x", "y"]).values()))) > 3:
         settings.lacking(_COORDINATES, "third coordinate", "Keep the first two")
-    return keys | {"format": ("satscan", "")}
+    return keys
 
 
 def _system(settings: Settings) -> Keys:
@@ -76,10 +76,10 @@ def _distances(settings: Settings) -> Keys:
     if (switch := distances(settings)) == NETWORK:
         text = "riskscan takes the shortest paths. Where a detour is shorter than a direct link,"
         settings.note(NETWORK, f"{text} SaTScan can miss it, and its clusters can then differ")
-        return {"network": lines_file_keys(settings, "LocationsNetworkFilename")}
+        return {"network": keys_with_format(settings, "LocationsNetworkFilename")}
     if not switch:
         return {}
-    keys = settings.gather(lambda _: {"nearest": lines_file_keys(settings, "NeighborsFilename")})
+    keys = settings.gather(lambda _: {"nearest": keys_with_format(settings, "NeighborsFilename")})
     if settings.flag(name := "UseMetaLocationsFile"):
         settings.lacking(name, "meta locations", "List their members in the neighbours file")
     return keys
@@ -90,7 +90,7 @@ def _grid(settings: Settings) -> Keys:
         settings.note("GridFile", f"it is not used, as in SaTScan, since {switch} is not set")
     if not settings.flag(switch) or distances(settings) or settings.purely == "temporal":
         return {}
-    keys = lines_file_keys(settings, name := "GridFile")
+    keys = keys_with_format(settings, name := "GridFile")
     if len(next(iter(rows_of(settings, name, keys, ["x", "y"]).values()))) > 2:
         cure = "Keep two coordinates in each line"
         settings.lacking(name, "grid points with dates or a third coordinate", cure)
