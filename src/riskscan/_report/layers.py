@@ -12,7 +12,7 @@ from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents, StoredFit, signed_probability
 from riskscan._report.digits import as_shown
 from riskscan._report.finders import Finder
-from riskscan._report.maps import Kind, risk_limit, scale
+from riskscan._report.scales import Kind, risk_limit, scale
 from riskscan._results import Cluster
 
 MOST_VALUES = 1_500_000  # 8 MB of the page

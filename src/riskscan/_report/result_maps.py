@@ -10,8 +10,9 @@ from matplotlib.figure import Figure
 from riskscan._config.summing import SummingScan
 from riskscan._report.contents import Contents, signed_probability
 from riskscan._report.finders import model_clusters
-from riskscan._report.maps import MOST_PANELS, BaseMap, Kind, risk_limit
+from riskscan._report.maps import MOST_PANELS, BaseMap
 from riskscan._report.places import span, when
+from riskscan._report.scales import Kind, risk_limit
 from riskscan._results import Clustering
 from riskscan._types import SIGNS, Floats, Ints
 
