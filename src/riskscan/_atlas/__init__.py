@@ -1,0 +1,1 @@
+"""From posterior draws to the tables of an atlas, and the answers about named sites."""
