@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from itertools import pairwise
 
 from riskscan._inputs.values.text import label_key, words_of
 
@@ -42,13 +43,26 @@ def _band(label: str) -> Band | None:
     return ages[0], ages[0] + 1
 
 
+def _dotted(labels: list[str], bands: dict[str, Band]) -> dict[str, Band]:
+    """Return the bands that R has renamed, such as '40.59', if they adjoin the other `bands`."""
+    ranges = {x: x.replace(".", "-") for x in labels if re.fullmatch(r"\d+\.\d+", x)}
+    dotted = {x: band for x, text in ranges.items() if (band := _band(text)) and x not in bands}
+    ordered = sorted([*bands.values(), *dotted.values()])
+    adjoin = all(0 <= end - first <= 1 for (_, end), (first, _) in pairwise(ordered))
+    return dotted if adjoin else {}
+
+
 def age_bands(labels: Iterable[str]) -> dict[str, Band]:
     """Return the age band of each label that is an age or a range of ages.
 
     >>> list(age_bands(["<1", "1 to 4 years", "Y5-9", "10-20", "20-84", ">85", "men"]).values())
     [(0, 1), (1, 5), (5, 10), (10, 20), (20, 85), (85, inf)]
+    >>> sorted(age_bands(["Under.40", "40.59", "60.69", "70+"]).values())
+    [(0, 40), (40, 60), (60, 70), (70, inf)]
     """
+    labels = list(labels)
     bands = {label: band for label in labels if (band := _band(label))}
+    bands |= _dotted(labels, bands) if bands else {}
     ranged = any(high - low > 1 for low, high in bands.values())
     for label, (low, high) in list(bands.items()):  # codes for an unknown age
         is_code = low > 130 or (low == 99 and ranged and (98, 99) not in bands.values())
