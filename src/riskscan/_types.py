@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from riskscan._ages import Ages
 from riskscan._errors import Note, RiskscanError, listing
 from riskscan._feed import Feed
 
@@ -299,6 +300,7 @@ class StudyData:
     sets: tuple[DataSet, ...] = ()  # if given, `counts` holds their sum
     known_risks: bool = False  # whether the expected counts were multiplied by any
     feed: Feed | None = None  # as it was read; a stored study has none
+    ages: Ages | None = None
 
     def of_set(self, data: DataSet) -> "StudyData":
         return replace(self, counts=data.counts, individuals=data.individuals, sets=())

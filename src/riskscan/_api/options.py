@@ -48,6 +48,7 @@ class Columns(TypedDict, total=False):
     strata: Any
     standardise: Any
     rates: Any
+    standard: Any
     absent: Any
     suppressed: Any
     unknown: Any

@@ -80,8 +80,8 @@ def prepare(
     **columns
         The keys of a config's `counts`: most often `area`, `period`, `cases`, and `population` or
         `expected`. With `time` and `event` they are those of `patients`. `population` may be a
-        DataFrame; so may `rates`, `known_risks` and the map's `network`, `nearest` and `centres`.
-        To give one of them keys of its own, write `{"table": frame, ...}`.
+        DataFrame; so may `rates`, `standard`, `known_risks` and the map's `network`, `nearest` and
+        `centres`. To give one of them keys of its own, write `{"table": frame, ...}`.
 
     >>> deaths = pd.DataFrame({"id": list("abcd"), "n": [30, 9, 11, 10], "people": 1000})
     >>> places = pd.DataFrame({"id": list("abcd"), "x": [0, 1, 2, 3], "y": 0})
@@ -106,7 +106,7 @@ def prepare(
     if "time" in columns:
         section, keys = "patients", keys | {"covariates": covariates, "categorical": categorical}
     tables = {section: Table.from_frame("the table", table)}
-    tables |= _take_frames(keys, "counts", ["population", "rates", "known_risks"])
+    tables |= _take_frames(keys, "counts", ["population", "rates", "standard", "known_risks"])
     tables |= _take_frames(map_keys, "map", ["network", "nearest", "centres"])
     if areas is not None:
         tables["map"], map_keys = (

@@ -118,6 +118,31 @@ class RatesFile(File):
     )
 
 
+class StandardFile(File):
+    """A standard population, with one row for each age group, or for each of several strata."""
+
+    population: Text | None = option(
+        None, "Column of people or weights; default `population`, or the only other column."
+    )
+    strata: Texts = option(
+        [], "This file's columns of strata; default those named as in `counts`, or that of ages."
+    )
+
+
+def _name_or_file(value: Any) -> Any:
+    if not isinstance(value, str) or re.search(r"[./\\]", value):
+        return _path_as_file(value)
+    return value.strip().lower()
+
+
+_Standard = Annotated[
+    Annotated[Literal["who", "europe", "us"], Tag("<text>")]
+    | Annotated[StandardFile, Tag("<file>")],
+    Discriminator(lambda value: form_of(value).replace("<list>", "<text>")),
+    BeforeValidator(_name_or_file, json_schema_input_type=str | StandardFile),
+]
+
+
 class KnownRisksFile(File):
     """A file of relative risks that are already known, with a row for each area and time."""
 
@@ -196,6 +221,11 @@ class CountsFile(File):
         "overall", "Estimate the strata's rates over the whole study, or within each period."
     )
     rates: RatesFile | None = option(None, "Reference rates, in place of the study's rates.")
+    standard: _Standard | None = option(
+        None,
+        "The population to which rates are directly standardised: `who`, `europe` (2013), `us` "
+        "(2000), or a table. It needs ages among the `strata`.",
+    )
     absent: Literal["error", "zero", "unknown", "suppressed"] = option(
         "error", "What it means if an area has no row for a period."
     )
@@ -334,6 +364,8 @@ class CountsFile(File):
             raise ValueError("`expected` is used as given. Drop it, or `rates` and `standardise`")
         if self.rates is not None and self.standardise == "period":
             raise ValueError("give either `rates` or `standardise: period`, not both")
+        if self.standard and not (self.population and (self.strata or self.is_satscan)):
+            raise ValueError("`standard` needs a `population` by age. List the age under `strata`")
         if self.id and not self.is_list:
             raise ValueError("`id` needs a list of cases. Set `one_row_per_case`, or drop `id`")
         if self.days and self.start:

@@ -86,7 +86,8 @@ def read_sets(
     sets = tuple(DataSet(name, one.counts, one.individuals) for name, one in studies.items())
     first_study, summed = next(iter(studies.values())), _summed([data.counts for data in sets])
     known_risks = any(study.known_risks for study in studies.values())
-    return replace(first_study, counts=summed, individuals=None, sets=sets, known_risks=known_risks)
+    first_study = replace(first_study, individuals=None, ages=None)
+    return replace(first_study, counts=summed, sets=sets, known_risks=known_risks)
 
 
 def _read_each(

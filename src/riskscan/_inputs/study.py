@@ -115,7 +115,7 @@ def build_study(
     }
     counts, people = replace(counts, covariates=values), tabulated.individuals
     study = StudyData(geography, counts, (), areas, _unmerged(areas), individuals=people)
-    study = replace(study, feed=tabulated.feed)
+    study = replace(study, feed=tabulated.feed, ages=tabulated.ages)
     if merge is not None:
         study = _merged(study, merge.min_cases, map_file)
     neighbours.describe_graph(study.geography.graph, study.geography.ids)
@@ -224,4 +224,5 @@ def _merged(study: StudyData, min_cases: int, options: MapFile) -> StudyData:
     merged = study.merged.assign(area=np.array(old.ids)[leader])
     if (feed := study.feed) and feed.cases is not None:
         feed = replace(feed, cases=feed.cases.assign(cell=cells[feed.cases["cell"]]))
-    return StudyData(geography, counts, shapes=areas, merged=merged, individuals=people, feed=feed)
+    ages = study.ages and study.ages.summed(1, units)
+    return StudyData(geography, counts, (), areas, merged, individuals=people, feed=feed, ages=ages)

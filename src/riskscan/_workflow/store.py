@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from riskscan import _types
+from riskscan._ages import Ages
 from riskscan._errors import Note
 from riskscan._files import write_json
 from riskscan._results import Cluster, Clustering
@@ -19,7 +20,7 @@ from riskscan._types import StudyData
 from riskscan._workflow import arrays
 
 _STUDY = _types.Geography, _types.Counts, _types.Suppressed, _types.Patients, _types.Individuals
-_OPTIONAL = _types.Network, _types.Centres, _types.DataSet
+_OPTIONAL = _types.Network, _types.Centres, _types.DataSet, Ages
 _COMMON_COLUMNS = "direction", "cases", "expected", "llr", "p_value", "significant"
 
 

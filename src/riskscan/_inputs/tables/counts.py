@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from riskscan._ages import Ages
 from riskscan._config.inputs import CountsFile
 from riskscan._config.service import ALL_ROWS, Scope
 from riskscan._errors import RiskscanError, plural
@@ -21,6 +22,7 @@ from riskscan._inputs.tables import (
     satscan,
     suppressed,
 )
+from riskscan._inputs.tables.age_groups import by_age
 from riskscan._inputs.tables.areas import area_positions, study_areas, with_map_ids
 from riskscan._inputs.tables.at_risk import AtRisk, best_for_rates, population_type_of
 from riskscan._inputs.tables.denominators import table_denominators
@@ -47,6 +49,7 @@ class Tabulated:
     expected: Floats | None = None  # by stratum
     at_risk: AtRisk | None = None  # set only if `counts` is None
     feed: Feed | None = None  # if the scan is prospective, or rows may be set aside
+    ages: Ages | None = None
 
 
 def read_counts(
@@ -83,6 +86,11 @@ def read_counts(
         error.feed = feed
         raise
     tabulated = _summed(*placed, tables.get("counts.rates"), scope)
+    strata, ages = tabulated.ages, None
+    if strata and (options.standard or not scope.prospective):  # daily counts by age are large
+        grids = [tabulated.grid, *filter(None, [tabulated.census])]
+        ages = by_age(strata, grids, options, tables.get("counts.standard"))
+    tabulated = replace(tabulated, ages=ages)
     if scope.prospective:
         feed = case_rows.with_rows(feed, *placed[:2], source)
     return replace(tabulated, feed=feed if scope.prospective or options.max_unplaced else None)
@@ -200,9 +208,13 @@ def _tabulated(
         text = f"the count of a stratum is unknown in {plural(left_out.any(axis=2).sum(), 'cell')}"
         text += ". Their other strata are analysed, against their own expected counts"
         warn(f"{grid.place_of(left_out)}: {text}.")
+    strata = None
+    if expected is not None:
+        time = None if time is None else time * ~left_out
+        strata = Ages(grid.periods.labels, cases, expected * ~left_out, time, None)
     cases, published = np.where(left_out, 0, [cases, published])
     people = at_risk and (at_risk.people * ~left_out).sum(axis=2)
-    expected = None if expected is None else expected * ~left_out
+    expected = strata.expected if strata else None
     counts = replace(
         _counts(grid, cases.sum(axis=2), None if expected is None else expected.sum(2), people),
         population_kind=at_risk.kind if at_risk else "people",
@@ -212,7 +224,7 @@ def _tabulated(
     )
     cells = np.where(np.isnan(counts.cases.ravel()), -1, np.arange(counts.cases.size))
     individuals = outcomes.individuals(grid, published, options)
-    return Tabulated(grid, counts.renumbered(cells), individuals, expected=expected)
+    return Tabulated(grid, counts.renumbered(cells), individuals, expected=expected, ages=strata)
 
 
 def _refuse_unexpected(grid: Grid, cases: Floats, expected: Floats) -> None:
