@@ -1,5 +1,6 @@
 from pathlib import Path
 
+from riskscan._atlas.tables import with_atlas
 from riskscan._models.fitting import combine, fit_model, refit_near_limit
 from riskscan._workflow import fit_store, store
 from riskscan._workflow.job import Job
@@ -14,5 +15,6 @@ def main(job: Job) -> None:
     else:
         detection = next(store.load_detections(job.input.clusters, study), None)
         fit = fit_model(study, params.model, detection, params.seed, job.threads)
+    fit = with_atlas(fit)
     job.tell(fit.notes)
     fit_store.save_fit(Path(job.output.about).parent, fit)

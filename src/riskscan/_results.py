@@ -143,6 +143,9 @@ class FitTables:
     checks: pd.DataFrame = field(kw_only=True)
     pit: pd.DataFrame = field(kw_only=True)
     residuals: pd.DataFrame = field(kw_only=True)
+    # Over all periods. They are None until `with_atlas` adds them.
+    areas: pd.DataFrame = field(default=None, kw_only=True)
+    regions: pd.DataFrame = field(default=None, kw_only=True)
     # None unless the model has `find_clusters`
     membership: pd.DataFrame | None = field(default=None, kw_only=True)
     clusters: pd.DataFrame | None = field(default=None, kw_only=True)

@@ -12,10 +12,19 @@ from riskscan._files import whole
 
 # Text that a spreadsheet would take for a formula, numbers aside. It gets a leading apostrophe.
 _FORMULA = r"(?![-+]?\d+(?:\.\d+)?$)[=+\-@\t\r]"
-_COUNT_COLUMNS = ("cases", "total_cases", "events", "people", "added")
+_COUNT_COLUMNS = (
+    "cases",
+    "total_cases",
+    "events",
+    "people",
+    "added",
+    "rank",
+    "rank_lower",
+    "rank_upper",
+)
 _TEXT = """scenario method area period first_period last_period neighbour original level reference
 baseline model parameter covariate category centre_id centre_point set sets start end signal
-main_area day""".split()
+main_area day region""".split()
 
 
 def write_table(path: str | Path, table: pd.DataFrame) -> None:

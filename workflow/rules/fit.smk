@@ -40,6 +40,8 @@ rule fit:
         checks=RESULTS / "models/{name}/checks.csv",
         pit=RESULTS / "models/{name}/pit.csv",
         residuals=RESULTS / "models/{name}/residuals.csv",
+        areas=RESULTS / "models/{name}/areas.csv",
+        regions=RESULTS / "models/{name}/regions.csv",
         draws=RESULTS / "models/{name}/draws.nc",
         about=RESULTS / "models/{name}/fit.json",
     log:

@@ -8,6 +8,7 @@ from riskscan import _types
 from riskscan._api.checked import DetectorOptions, Options
 from riskscan._api.options import Model
 from riskscan._api.results import Detection, Fit, Study, data_of
+from riskscan._atlas.tables import with_atlas
 from riskscan._config import models
 from riskscan._config.base import Positive, Whole
 from riskscan._config.detectors import Method
@@ -180,6 +181,7 @@ def as_fit(
     fitted: Fitted, study: Study, model: models.Model, clusters: Detection | None, seed: int | None
 ) -> Fit:
     """Return the public `Fit` of a fitted model, with a private copy of its tables."""
+    fitted = with_atlas(fitted)
     tables = StoredFit(**{k: deepcopy(v) for k, v in vars(fitted).items() if k[0] != "_"})
     return Fit(
         **vars(fitted),

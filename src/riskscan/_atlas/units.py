@@ -61,6 +61,13 @@ def observed_periods(counts: Counts) -> Ints:
     return np.flatnonzero(counts.known.any(axis=1))
 
 
+def step_days(counts: Counts) -> float | None:
+    """Return the usual number of days from one period to the next, if there are dated periods."""
+    if counts.days is None or len(counts.days) == 1:
+        return None
+    return float(np.quantile(np.diff(np.mean(counts.days, axis=1)), 0.5, method="lower"))
+
+
 def slope_weights(counts: Counts) -> Floats:
     """Return the weights that give the least-squares slope per period, over `observed_periods`.
 
@@ -68,9 +75,8 @@ def slope_weights(counts: Counts) -> Floats:
     a longer period counts as the time that it is.
     """
     times = np.arange(len(counts.periods), dtype=float)
-    if counts.days is not None and len(times) > 1:
-        middles = np.mean(counts.days, axis=1)
-        steps = np.diff(middles) / np.median(np.diff(middles))
+    if counts.days and (usual := step_days(counts)):
+        steps = np.diff(np.mean(counts.days, axis=1)) / usual
         whole = np.isclose(steps, steps.round(), rtol=0.06)  # months differ by this much
         times = np.append(0, np.where(whole, steps.round(), steps).cumsum())
     centred = (times := times[observed_periods(counts)]) - times.mean()

@@ -9,7 +9,7 @@ from riskscan._config.studies import DESIGNS
 DATA_FILES = "counts.csv neighbours.csv merged.csv areas.gpkg study.npz summary.json".split()
 DETECTION_FILES = ["clusters.csv", "members.csv", "detection.json"]
 FIT_TABLES = ["risks", "relative", "parameters", "criteria", "effects", "variance"]
-FIT_TABLES += ["checks", "pit", "residuals"]
+FIT_TABLES += ["checks", "pit", "residuals", "areas", "regions"]
 FOUND_TABLES = ["membership", "clusters", "members", "course"]  # of a model with `find_clusters`
 FINDING_FILES = ["findings.csv", "finding_members.csv"]
 OVERVIEW_FILES = ["report.html", "findings.txt", "summary.csv", "findings.csv", "provenance.json"]
@@ -52,6 +52,7 @@ def any_of(names: Iterable[str]) -> str:
 def figure_pattern(detectors: Iterable[str], models: Iterable[str]) -> str:
     clusters = "clusters|stability|membership|zones|dic|frailties|survival|null|course"
     risks = "probability|found|risk|exceedance|spatial|temporal|effects|share|pit|residuals"
+    risks += "|rate|change"
     return rf"(smr|cases|({clusters})_{any_of(detectors)}|({risks})_{any_of(models)})\.png"
 
 
