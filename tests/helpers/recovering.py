@@ -6,6 +6,7 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 from scipy import optimize
 
 NUMBER = r"([\d,]+(?:\.\d+)?)"
@@ -28,6 +29,19 @@ class Reader:
         values = np.frombuffer(base64.b64decode(holder[key]), "<f4")
         return values.reshape(len(self.data["periods"]), -1).astype(float)
 
+    @staticmethod
+    def frame(table):
+        heads, *rows = (
+            [plain(cell) for cell in re.findall(r"<t[hd]\b.*?</t[hd]>", row, re.S)]
+            for row in table.split("</tr>")[:-1]
+        )
+        return pd.DataFrame(rows, columns=heads)
+
+    def units(self, heading):
+        """Return the table of areas or of regions, by the names under its first `heading`."""
+        tables = (table for table in map(self.frame, self.tables) if table.columns[0] == heading)
+        return next((table.set_index(heading) for table in tables), pd.DataFrame())
+
     def charts(self):
         charts = [
             self.data.get("whole"),
@@ -41,13 +55,9 @@ class Reader:
         counts = re.findall(
             rf"(?<![\d.,])(?<!fewer than ){NUMBER} (?:{nouns})\b(?! per)", self.text
         )
-        for table in self.tables:
-            heads, *rows = (
-                [plain(c) for c in re.findall(r"<t[hd]\b.*?</t[hd]>", row, re.S)]
-                for row in table.split("</tr>")[:-1]
-            )
-            columns = [at for at, head in enumerate(heads) if head in ("Cases", "Events", "People")]
-            counts += [n for row in rows for at in columns for n in re.findall(NUMBER, row[at])]
+        for table in map(self.frame, self.tables):
+            for head in table.columns.intersection(["Cases", "Events", "People"]):
+                counts += re.findall(NUMBER, " ".join(np.ravel(table[head])))
         counts = [number(text) for text in counts]
         counts += [bar for chart in self.charts() for bar in chart["bars"] if bar is not None]
         cells = self.data.get("counts")
@@ -60,6 +70,9 @@ class Reader:
         if self.data["counts"]:
             cases = self.array(self.data["counts"], "cases").ravel()
             yield from ((cells == at, cases[at]) for at in np.flatnonzero(~np.isnan(cases)))
+        for area, shown in self.units("Area").get("Cases", {}).items():
+            if re.fullmatch(NUMBER, shown):
+                yield cells % shape[1] == self.data["labels"].index(area), number(shown)
         sets = [(self.data["whole"], np.ones(shape, bool))]
         for line, cluster in zip(self.lines, self.data["clusters"], strict=True):
             inside = np.zeros(shape, bool)

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import colors
 
+from riskscan._atlas.tables import with_limits
 from riskscan._models.fitting import fitted_periods
+from riskscan._report.atlas import AtlasView
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents, StoredFit, signed_probability
-from riskscan._report.digits import as_shown
+from riskscan._report.digits import as_shown, capital
 from riskscan._report.finders import Finder
 from riskscan._report.scales import Kind, risk_limit, scale
 from riskscan._results import Cluster
@@ -24,9 +27,9 @@ def _packed(values: np.ndarray) -> str:
     return base64.b64encode(np.asarray(values, "<f4").tobytes()).decode()
 
 
-def _legend(kind: Kind, limit: float = 2) -> dict[str, Any]:
+def _legend(kind: Kind, limit: float = 2, span: tuple[float, float] = (0, 1)) -> dict[str, Any]:
     """Return a scale's colours, the cut points between them, and its labels with positions."""
-    palette, norm, ticks = scale(kind, limit)
+    palette, norm, ticks = scale(kind, limit, span)
     count = 41 if palette.N > 41 else palette.N
     stepped = isinstance(norm, colors.BoundaryNorm)
     cuts = norm.boundaries if stepped else norm.inverse(np.linspace(0, 1, count + 1))
@@ -64,6 +67,25 @@ def _ratio_layer(title: str, ratios: np.ndarray) -> Layer:
     """Return a layer with one ratio for each area, which holds for all periods."""
     legend = _legend("risk", risk_limit([ratios]))
     return {"name": title, "values": _packed(ratios), "lasting": True, **legend}
+
+
+def _estimates(table: pd.DataFrame, name: str) -> dict[str, str]:
+    """Return each area's estimate over all periods with its limits, and whether it is rounded."""
+    columns = zip(("values", "lower", "upper"), with_limits(name), strict=True)
+    flags = {"rounded": table.get("rounded", table["reliable"] * 0), "unsure": ~table["reliable"]}
+    return {k: _packed(v) for k, v in ({k: table[x] for k, x in columns} | flags).items()}
+
+
+def _atlas_layers(contents: Contents) -> Iterator[Layer]:
+    """Yield the leading model's layers of rates and trends."""
+    if (atlas := AtlasView.leading(contents)) is None:
+        return
+    titles: dict[Kind, str] = {"rate": f"smoothed {atlas.rate_name}", "change": atlas.change_name}
+    for kind, title in titles.items():
+        if kind in atlas.areas and (values := atlas.areas[kind]).notna().any():
+            legend = _legend(kind, span=(values.min(), values.max()))
+            layer = {"name": capital(title), "lasting": True, "kind": kind}
+            yield layer | _estimates(atlas.areas, kind) | legend
 
 
 def _finder_layers(
@@ -117,6 +139,7 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         model = {"model": at, "only": _single_period(contents, name)}
         choices.append(risk | model | _legend("risk", limit))
         choices += [exceeds | model | _legend("probability")] * fits[name].converged
+    choices += _atlas_layers(contents)
     alone = len(briefing.finders) == 1 and not contents.fits
     has_room = room >= probability_layers
     for finder in (finder for finder in briefing.finders if not finder.failed):
@@ -130,7 +153,11 @@ def layers(briefing: Briefing) -> dict[str, Any]:
     columns = ("risk", "lower", "upper", "p_exceed")
     return {
         "layers": choices,
-        "models": [{c: _packed_column(contents, fit, c) for c in columns} for fit in fits.values()],
+        "models": [
+            {column: _packed_column(contents, fit, column) for column in columns}
+            | {"overall": _estimates(fit.areas, "relative")}
+            for fit in fits.values()
+        ],
         "counts": shows_counts
         and room >= 0
         and {"cases": _packed(contents.cases), "expected": _packed(as_shown(counts.expected))}

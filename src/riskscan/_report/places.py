@@ -19,12 +19,12 @@ def areas_by_size(contents: Contents, cells: Ints) -> Ints:
     return areas[np.argsort(-np.bincount(which, contents.weight[cells]), kind="stable")]
 
 
-def _first_few(names: list[str], nouns: str = "") -> str:
+def first_few(names: list[str], nouns: str = "") -> str:
     """List the first few names, and count the rest.
 
-    >>> _first_few(list("abcd")), _first_few(list("abcde"), "areas")
+    >>> first_few(list("abcd")), first_few(list("abcde"), "areas")
     ('a, b, c and d', 'a, b, c and 2 more areas')
-    >>> _first_few(["Rioja, La", "Aragón", "León"])
+    >>> first_few(["Rioja, La", "Aragón", "León"])
     'Rioja, La; Aragón and León'
     """
     if (rest := len(names) - _NAMED) > 1:
@@ -39,12 +39,12 @@ def where(contents: Contents, cells: Ints) -> str:
         return "the whole map"
     names = [contents.names[area] for area in areas]
     if any(re.search(r"[^\W\d_]{2}", name) for name in names[:_NAMED]):
-        return _first_few(names, "areas")
-    codes = f"area{'s' * (len(names) > 1)} {_first_few(names)}"
+        return first_few(names, "areas")
+    codes = f"area{'s' * (len(names) > 1)} {first_few(names)}"
     if regions is None:
         return codes
     weights = pd.Series(contents.weight[cells]).groupby(np.array(regions)[cells % len(regions)])
-    largest = _first_few([*weights.sum().sort_values(ascending=False).index], "regions")
+    largest = first_few([*weights.sum().sort_values(ascending=False).index], "regions")
     return f"{codes if len(names) <= _NAMED else plural(len(names), 'area')} of {largest}"
 
 

@@ -21,12 +21,10 @@ Kind = Literal[
     "mixed",
     "people",
     "residual",
+    "rate",
+    "change",
 ]
-
-
 _SIGNED = [LOW, "#4393c3", "#a6cee3", "#d9e8f1", NEUTRAL, "#fde3d3", "#f8b799", "#d6604d", HIGH]
-
-
 _TICKS = {  # for each upper limit of a risk scale
     1.1: (0.95, 1, 1.05, 1.1),
     1.25: (0.8, 0.9, 1, 1.1, 1.25),
@@ -64,6 +62,8 @@ def scale(
         ends = np.clip(MaxNLocator(5, steps=[1, 2, 5]).tick_values(*span), 0, 1)
         ticks = {end: f"{100 * end:.3g}%" for end in ends}
         return colormaps["YlOrBr"], colors.Normalize(ends[0], ends[-1]), ticks
+    if kind in ("rate", "change"):
+        return _rate_scale(*span) if kind == "rate" else _change_scale(*span)
     if kind == "clusters":
         palette = colors.ListedColormap([LOW, NEUTRAL, HIGH])
         return palette, colors.Normalize(-1.5, 1.5), {-1: "low", 0: "none", 1: "high"}
@@ -83,3 +83,27 @@ def scale(
         shades = [NEUTRAL, "#fed98e", "#fe9929", "#cc4c02", "#662506"]
     ticks = {step: f"{step:.0%}" for step in steps}
     return colors.ListedColormap(shades), colors.BoundaryNorm(steps, 5), ticks
+
+
+def _round_ends(low: float, high: float, least_width: float) -> Floats:
+    """Return round ticks around a range, which is widened so that trifles get no strong colours."""
+    margin = max(least_width - (high - low), 0) / 2
+    return np.round(MaxNLocator(5, steps=[1, 2, 5]).tick_values(low - margin, high + margin), 12)
+
+
+def _rate_scale(low: float, high: float) -> tuple[Any, Any, dict[float, str]]:
+    ends = _round_ends(low, high, 0.3 * high).clip(0)
+    ticks = {float(end): f"{end:,g}" for end in ends}
+    return colormaps["YlOrBr"], colors.Normalize(ends[0], ends[-1]), ticks
+
+
+def _change_scale(low: float, high: float) -> tuple[Any, Any, dict[float, str]]:
+    """Return a scale in which red is a rise and blue a fall, and 0 is white if it is in range."""
+    ends = _round_ends(low, high, 0.01)
+    reach = np.abs(ends).max()
+    shades = np.linspace(ends[0] / reach, ends[-1] / reach, 256)
+    if ends[0] * ends[-1] > 0:  # all rise or all fall, so that side's colours are spread out
+        shades = np.linspace(0.1, 1, 256) - 1.1 * (ends[0] < 0)
+    palette = colors.ListedColormap(colormaps["RdBu_r"](0.5 + 0.45 * shades))
+    ticks = {float(end): f"{100 * end:+g}%" if end else "0" for end in ends}
+    return palette, colors.Normalize(ends[0], ends[-1]), ticks

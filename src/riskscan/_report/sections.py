@@ -7,6 +7,7 @@ import pandas as pd
 import yaml
 
 from riskscan._report import charts, cluster_sections, model_sections
+from riskscan._report.atlas_section import atlas_section
 from riskscan._report.briefing import COMPARED, Briefing
 from riskscan._report.comparison import compared
 from riskscan._report.contents import Block, Contents
@@ -20,6 +21,7 @@ from riskscan._report.tables import table_block
 def sections(briefing: Briefing, maps: ResultMaps, figures: FigureWriter) -> dict[str, list[Block]]:
     contents = briefing.contents
     return {
+        "Areas, rates and trends": [*atlas_section(contents, maps, figures)],
         COMPARED: [*compared(briefing)],
         "What each method found": [*cluster_sections.each_method(briefing, maps, figures)],
         "Risk maps": [*model_sections.risk_maps(contents, maps, figures)],

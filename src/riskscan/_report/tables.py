@@ -94,11 +94,11 @@ def table_block(caption: str, table: pd.DataFrame, folded: bool = False, most: i
         table = _with_interval(table)
     columns = [_entries(str(name), column) for name, column in table.items()]
     figure = re.compile(
-        r"([<>≤] |over |under |about )?-?[\d,.]+(e-\d+)?%?( (to|±) .*)?|infinite|withheld|"
+        r"([<>≤] |over |under |about )?[-+]?[\d,.]+(e-\d+)?%?( (to |± |\().*)?|infinite|withheld|"
     )
     headings = [_HEADINGS.get(name, capital(str(name).replace("_", " "))) for name in table.columns]
     numeric = [
-        name not in ("findings", "when", "period", "category", "data set")
+        name not in ("findings", "when", "period", "category", "data set", "area", "id", "region")
         and all(map(figure.fullmatch, column))
         for name, column in zip(table.columns, columns, strict=True)
     ]

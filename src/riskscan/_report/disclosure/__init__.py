@@ -14,7 +14,7 @@ from riskscan._config.analysis import Analysis
 from riskscan._inputs.inspection import input_files
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
-from riskscan._report.disclosure import estimates, persons
+from riskscan._report.disclosure import estimates, persons, units
 from riskscan._report.disclosure.clusters import (
     Ledgers,
     release_findings,
@@ -148,13 +148,16 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
     for name, fit in contents.fits.items():
         detector = contents.config.models[name].clusters or ""
         clusters = clusterings.get((True, name), clusterings.get((False, detector)))
-        fits[name] = estimates.shared_fit(fit, by_period, withheld, clusters, min_count)
+        shown = estimates.shared_fit(fit, by_period, withheld, clusters, min_count)
+        averaged = replace(study, counts=counts)
+        fits[name] = units.shared_units(fit, shown, averaged, hidden.reshape(shape), min_count)
+    ages = study.ages and replace(study.ages, cases=np.empty(0))
     detections = {name: clusterings[False, name] for name in contents.detections}
     unknown = replace(counts, cases=np.full(shape, np.nan))
     sets = tuple(DataSet(data.name, unknown) for data in study.sets)  # only their names remain
     return replace(
         contents,
-        study=replace(study, counts=counts, individuals=None, sets=sets),
+        study=replace(study, counts=counts, individuals=None, sets=sets, ages=ages),
         detections=detections,
         findings=findings.with_clusters(against_map, detections),
         fits=fits,

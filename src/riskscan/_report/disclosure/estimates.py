@@ -17,9 +17,9 @@ from riskscan._report.contents import StoredFit
 from riskscan._results import Clustering
 from riskscan._types import Counts, Flags, Floats
 
-_COUNTS_PER_STEP = 3  # each rounded value is consistent with at least this many counts
+COUNTS_PER_STEP = 3  # each rounded value is consistent with at least this many counts
 _LIMITS = ["risk", "lower", "upper"]
-_WIDTH = 3.92  # of a 95% interval, in standard deviations
+WIDTH = 3.92  # of a 95% interval, in standard deviations
 
 
 def round_log_risks(log_risk: Floats, sd: Floats) -> tuple[Floats, Floats]:
@@ -28,7 +28,7 @@ def round_log_risks(log_risk: Floats, sd: Floats) -> tuple[Floats, Floats]:
     Nearly all get the same step, since a step for each cell would reveal the cell's count.
     """
     variance = np.maximum(sd**2, np.quantile(sd**2, 0.9) + 1e-6 if len(sd) else 0)
-    step = 2 ** (np.ceil(2 * np.log2(_COUNTS_PER_STEP * variance)) / 2)
+    step = 2 ** (np.ceil(2 * np.log2(COUNTS_PER_STEP * variance)) / 2)
     return np.round(log_risk / step) * step, step
 
 
@@ -46,12 +46,12 @@ def is_rare(names: pd.Series, sd: pd.Series, steps: dict[str, float], min_count:
 def _log_risks(table: pd.DataFrame) -> tuple[Floats, Floats]:
     """Return the log risks, and their standard deviations as implied by the 95% intervals."""
     risk, lower, upper = np.log(table[_LIMITS].to_numpy(float).clip(1e-300).T)
-    return risk, (upper - lower) / _WIDTH
+    return risk, (upper - lower) / WIDTH
 
 
 def _with_log_risks(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) -> pd.DataFrame:
     """Return the table with `rows` rewritten from log risks and their standard deviations."""
-    table, half_width = table.copy(), sd * _WIDTH / 2
+    table, half_width = table.copy(), sd * WIDTH / 2
     logs = np.column_stack([risk, risk - half_width, risk + half_width])
     table.loc[rows, _LIMITS] = np.exp(logs.clip(-50, 50))
     if "p_exceed" in table:
@@ -66,7 +66,7 @@ def _coarsened(table: pd.DataFrame, rows: Flags, dispersion: Floats | None = Non
     risk, sd = _log_risks(table[rows])
     risk, step = round_log_risks(risk, sd / np.sqrt(capped))
     usual = np.quantile(capped, 0.9) if rows.any() else 1.0
-    sd = np.sqrt(usual * step / _COUNTS_PER_STEP + step**2 / 12)
+    sd = np.sqrt(usual * step / COUNTS_PER_STEP + step**2 / 12)
     return _with_log_risks(table, rows, risk, sd)
 
 
@@ -146,8 +146,8 @@ def shared_fit(
     pairs = effects[["effect", "level"]].to_numpy()
     hidden = np.array([kind in masks and masks[kind][level] for kind, level in pairs], bool)
     fixed = ~effects["effect"].isin(list(masks))
-    few = fixed & gives_away(effects["level"], np.log(effects["upper"] / effects["lower"]) / _WIDTH)
-    spread = (parameters["upper"] - parameters["lower"]) / _WIDTH
+    few = fixed & gives_away(effects["level"], np.log(effects["upper"] / effects["lower"]) / WIDTH)
+    spread = (parameters["upper"] - parameters["lower"]) / WIDTH
     checks = fit.checks.copy()
     if withheld.any(axis=None):  # the check would reveal how many withheld counts are 0
         checks.loc[checks["check"] == "zeros", ["observed", "p_value"]] = np.nan

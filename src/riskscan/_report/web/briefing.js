@@ -30,8 +30,9 @@ function draw() {
   const slider = element("period");
   if (!canPoolPeriods(layer) && slider.value < 0) slider.value = periodOfChosen(-1);
   slider.min = canPoolPeriods(layer) ? -1 : 0;
-  slider.disabled = Number.isInteger(layer.only);
-  if (slider.disabled) slider.value = layer.only;
+  const only = layer.kind ? -1 : layer.only; // rates and trends are of all periods
+  slider.disabled = Number.isInteger(only);
+  if (slider.disabled) slider.value = only;
   const period = periodNow();
   const { fills, keys, predicted = [] } = coloured(layer, period, data.clusters[state.cluster]);
   paths.forEach((path, area) => (path.style.color = fills[area]));

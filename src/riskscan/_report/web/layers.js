@@ -14,20 +14,31 @@ const canPoolPeriods = (layer) => !layer.share && layer.column !== "p_exceed";
 const SHADES = { high: "#e0776b", low: "#6ba6d1", mixed: "#b083bd", both: "#c9a6d4" };
 const SIDES = { high: "higher", low: "lower", mixed: "different", both: "both, at different times" };
 
-// Returns an area's cases, expected cases and risk. Over all periods, risks are weighted by expected cases.
+// Returns an area's cases, expected cases and risk.
 function totals(layer, area, period) {
-  const sums = { cases: 0, more: 0, expected: 0, risk: 0, weight: 0 };
-  const model = modelOf(layer);
+  const sums = { cases: 0, more: 0, expected: 0 };
   for (const at of period < 0 ? data.periods.keys() : [period]) {
     const cell = at * areaCount + area;
     const [[cases, most], expected] = [bounds(cell), unpacked(data.counts, "expected")[cell]];
-    const risk = model ? unpacked(model, "risk")[cell] : NaN;
     sums.withheld ||= isWithheld(cell);
     sums.more += most - cases || 0;
     if (!Number.isNaN(cases)) [sums.cases, sums.expected, sums.known] = [sums.cases + cases, sums.expected + expected, true];
-    [sums.risk, sums.weight] = [sums.risk + risk * (expected || 1e-9), sums.weight + (expected || 1e-9)];
   }
-  return { ...sums, smr: sums.expected && !sums.withheld && !sums.more ? sums.cases / sums.expected : NaN, risk: sums.risk / sums.weight };
+  const model = modelOf(layer);
+  const risk = !model ? NaN : period < 0 ? unpacked(model.overall, "values")[area] : unpacked(model, "risk")[period * areaCount + area];
+  return { ...sums, smr: sums.expected && !sums.withheld && !sums.more ? sums.cases / sums.expected : NaN, risk };
+}
+
+// Returns an area's estimate over all periods with its interval, as in "about 1.12 (1.03 to 1.21)".
+function withInterval(estimates, area) {
+  const [value, lower, upper, rounded] = ["values", "lower", "upper", "rounded"].map((key) => unpacked(estimates, key)[area]);
+  const digits = Math.min(Math.max(2 - Math.floor(Math.log10(Math.min(10 * (upper - lower), value))), 0), 8);
+  const options = {
+    rate: { minimumFractionDigits: digits, maximumFractionDigits: digits },
+    change: { style: "percent", signDisplay: "exceptZero", minimumFractionDigits: 1 },
+  }[estimates.kind] ?? { minimumFractionDigits: 2, maximumFractionDigits: 2 };
+  const [a, b, c] = [value, lower, upper].map((number) => number.toLocaleString("en", options));
+  return `${rounded ? "about " : ""}${a} (${b} to ${c})`;
 }
 
 function valueOf(layer, area, period) {
@@ -44,7 +55,8 @@ function coloured(layer, period, chosen) {
     const colour = (value) => (Number.isNaN(value) ? "#8c8c8c" : layer.colours[layer.cuts.filter((cut) => value >= cut).length]);
     const fills = data.labels.map((_, area) => colour(valueOf(layer, area, period)));
     const cells = (area) => (period < 0 ? [...data.periods.keys()] : [period]).map((at) => at * areaCount + area);
-    const predicted = "model" in layer ? [...fills.keys()].filter((area) => cells(area).every(isPredicted)) : [];
+    const isDotted = (area) => (layer.kind === "rate" ? unpacked(layer, "unsure")[area] : "model" in layer && cells(area).every(isPredicted));
+    const predicted = [...fills.keys()].filter(isDotted);
     return { fills, predicted, keys: fills.includes("#8c8c8c") ? [["#8c8c8c", [data.withholds && "withheld", data.counts?.most && "suppressed", "unknown"].filter(Boolean).join(" or ")]] : [] };
   }
   const sides = data.labels.map(() => "");
@@ -63,7 +75,7 @@ function legend(layer, period, keys, predicted) {
   const parts = [create("span", { class: "name" }, `${name}${when}${keys.length ? ": " : ""}`)];
   for (const [colour, words] of keys)
     parts.push(create("span", { class: "key" }, create("i", { style: `background: ${colour}` }), words), " ");
-  if (predicted.length) parts.push(" ", create("span", { class: "key" }, create("i", { class: "dotted" }), "predicted, with no count"));
+  if (predicted.length) parts.push(" ", create("span", { class: "key" }, create("i", { class: "dotted" }), layer.kind ? "too unsure to publish" : "predicted, with no count"));
   if (data.candidate)
     parts.push(keys.length ? "" : ". ", create("span", { class: "key" }, create("i", { class: "dashed" }), "best candidate, not significant"));
   if (!layer.colours) return parts;
@@ -83,7 +95,11 @@ function figures(layer, area, period) {
   if (data.clusters.length)
     parts.push(numbers.length ? `in finding${numbers.length > 1 ? "s" : ""} ${numbers.join(", ")}` : "in no finding");
   if (data.candidate && holds(data.candidate)) parts.push("in the best candidate, which is not significant");
-  if (layer.values) {
+  if (layer.kind) {
+    const known = Number.isFinite(valueOf(layer, area, period));
+    parts.push(`${layer.name.toLowerCase()}: ${known ? withInterval(layer, area) : "unknown"}`);
+    if (layer.kind === "rate" && unpacked(layer, "unsure")[area]) parts.push("too unsure to publish");
+  } else if (layer.values) {
     const value = valueOf(layer, area, period);
     const shown = layer.share ? `${percent(Math.abs(value))}${value ? (value < 0 ? ", low" : ", high") : ""}` : value.toFixed(2);
     parts.push(`${layer.name.split(":")[0].toLowerCase()}: ${Number.isNaN(value) ? "unknown" : shown}`);
@@ -95,7 +111,7 @@ function figures(layer, area, period) {
     const counted = sums.known ? `${formatNumber(sums.cases, 1)}${upTo} case${sums.cases === 1 && !upTo ? "" : "s"} against ${expected} expected` : "cases unknown";
     parts.push(!sums.withheld ? counted : sums.known ? `${counted}, in the periods that are not withheld` : "cases withheld");
     const about = sums.withheld ? "about " : "";
-    if (Number.isFinite(sums.risk) && period < 0) parts.push(`${sums.known || sums.withheld ? "average" : "predicted"} risk ${about}${sums.risk.toFixed(2)}`);
+    if (Number.isFinite(sums.risk) && period < 0) parts.push(`${sums.known || sums.withheld ? "average" : "predicted"} risk ${withInterval(modelOf(layer).overall, area)}`);
     else if (Number.isFinite(sums.risk)) {
       const [lower, upper, p] = ["lower", "upper", "p_exceed"].map((key) => unpacked(modelOf(layer), key)[period * areaCount + area]);
       parts.push(`${sums.known || sums.withheld ? "" : "predicted "}risk ${about}${sums.risk.toFixed(2)} (${lower.toFixed(2)} to ${upper.toFixed(2)})`);
