@@ -138,7 +138,7 @@ def test_all_of_it_works_by_keyboard(page, analysis):
 
 def test_each_layer_has_its_legend_and_an_areas_sums_are_right(page, analysis):
     names = page.locator("#layer option").all_text_contents()
-    assert len(names) == 6
+    assert len(names) == 8
     for name in names:
         page.select_option("#layer", label=name)
         expect(page.locator("#legend")).to_contain_text(name)

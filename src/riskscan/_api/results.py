@@ -134,6 +134,9 @@ class Fit(Fitted):
         `share`, the proportion of people who are cases, with its interval.
     relative
         The risks relative to the whole map in each period, as the report shows them.
+    areas, regions
+        Over all periods: risk, change from one period to the next, rank and rates per 100,000,
+        each with a 95% interval. The last row of `regions` is the whole map.
     parameters, effects, variance
         Parameters on the log scale, effects as relative risks, and their shares of the variance.
     criteria

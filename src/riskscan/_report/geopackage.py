@@ -16,7 +16,8 @@ _MOST_COLUMNS = 1990  # a GeoPackage layer has at most 2,000, with its ids and g
 def write_geopackage(path: Path, contents: Contents, brief: bool = False) -> None:
     """Write a layer each for the counts, the findings and every method, with columns by period.
 
-    With `brief`, they have only the areas and the periods of the significant clusters.
+    A model's table of areas is a layer too. With `brief`, the others have only the areas and the
+    periods of the significant clusters.
     """
     study = contents.data
     assert study.shapes is not None
@@ -56,3 +57,5 @@ def write_geopackage(path: Path, contents: Contents, brief: bool = False) -> Non
                 for period, values in list(rows.items())[-kept:]
             }
             write_layer(partial, layer, study.shapes.join(pd.DataFrame(flat)).iloc[areas])
+        for name, fit in contents.fits.items():
+            write_layer(partial, f"areas_{name}", study.shapes.join(fit.areas.drop(columns="area")))

@@ -81,10 +81,11 @@ def _atlas_layers(contents: Contents) -> Iterator[Layer]:
     if (atlas := AtlasView.leading(contents)) is None:
         return
     titles: dict[Kind, str] = {"rate": f"smoothed {atlas.rate_name}", "change": atlas.change_name}
+    only = _single_period(contents, atlas.name)
     for kind, title in titles.items():
         if kind in atlas.areas and (values := atlas.areas[kind]).notna().any():
             legend = _legend(kind, span=(values.min(), values.max()))
-            layer = {"name": capital(title), "lasting": True, "kind": kind}
+            layer = {"name": capital(title), "lasting": True, "kind": kind, "only": only}
             yield layer | _estimates(atlas.areas, kind) | legend
 
 
@@ -151,11 +152,15 @@ def layers(briefing: Briefing) -> dict[str, Any]:
     if briefing.lines or not choices or briefing.leading:
         choices.insert(0, {"name": "Findings", "listed": True})
     columns = ("risk", "lower", "upper", "p_exceed")
+
+    def has_all_periods(fit: StoredFit) -> bool:
+        return len(fit.risks) == counts.cases.size
+
     return {
         "layers": choices,
         "models": [
             {column: _packed_column(contents, fit, column) for column in columns}
-            | {"overall": _estimates(fit.areas, "relative")}
+            | ({"overall": _estimates(fit.areas, "relative")} if has_all_periods(fit) else {})
             for fit in fits.values()
         ],
         "counts": shows_counts

@@ -30,7 +30,7 @@ function draw() {
   const slider = element("period");
   if (!canPoolPeriods(layer) && slider.value < 0) slider.value = periodOfChosen(-1);
   slider.min = canPoolPeriods(layer) ? -1 : 0;
-  const only = layer.kind ? -1 : layer.only; // rates and trends are of all periods
+  const only = layer.only ?? (layer.kind && -1); // rates and trends are of all periods
   slider.disabled = Number.isInteger(only);
   if (slider.disabled) slider.value = only;
   const period = periodNow();

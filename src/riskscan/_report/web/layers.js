@@ -25,7 +25,7 @@ function totals(layer, area, period) {
     if (!Number.isNaN(cases)) [sums.cases, sums.expected, sums.known] = [sums.cases + cases, sums.expected + expected, true];
   }
   const model = modelOf(layer);
-  const risk = !model ? NaN : period < 0 ? unpacked(model.overall, "values")[area] : unpacked(model, "risk")[period * areaCount + area];
+  const risk = model && period >= 0 ? unpacked(model, "risk")[period * areaCount + area] : model?.overall ? unpacked(model.overall, "values")[area] : NaN;
   return { ...sums, smr: sums.expected && !sums.withheld && !sums.more ? sums.cases / sums.expected : NaN, risk };
 }
 
