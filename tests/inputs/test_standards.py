@@ -75,6 +75,7 @@ def test_the_ages_are_found_under_any_heading():
     [
         ([*range(1, 19)], "may be ages, or codes of age groups"),
         ([*range(8, 19)], "may be ages, or codes of age groups"),
+        ([0, 15, 45, 65], "may be ages, or codes of age groups"),
         (["young", "old"], "needs one stratum of ages.*'young'"),
         (["0-39", "40-59", "60+", "not stated"], "'not stated' is no age"),
     ],
@@ -93,6 +94,7 @@ def test_unclear_ages_are_refused_only_with_a_standard(ages, message):
             {"band": ["0-39", "40-64", "65+", "Total"], "n": [5, 3, 2, 10]},
             [0.8, 0.2],
         ),
+        (["0-64", "65+"], {"age": range(0, 86, 5), "w": [1] * 18}, [13 / 18, 5 / 18]),
         ([1, 2], {"Age": [2, 1], "population": [0.3, 0.7], "note": ["a", "b"]}, [0.7, 0.3]),
         (["young", "old"], {"age": ["Young", "Old"], "w": [3, 1]}, [0.25, 0.75]),
         (
@@ -113,7 +115,9 @@ def test_a_table_may_be_the_standard(ages, rows, weights):
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ({"age": ["0-39", "40-64"], "w": [5, 3]}, "it has nobody for '65\\+'"),
+        ({"age": ["0-39", "40-64"], "w": [5, 3]}, "it lacks some of the ages 65\\+"),
+        ({"age": ["0-29", "40-64", "65+"], "w": [5, 3, 1]}, "it lacks some of the ages 0-64"),
+        ({"age": ["0-64", "65+"], "w": [5, 0]}, "it has nobody for '65\\+'"),
         ({"age": ["0-64", "65+", "65 and over"], "w": [5, 3, 1]}, "row 3: a second row"),
         ({"age": ["0-64", "65+"], "w": [5, None]}, "row 2, column 'w': the value is unknown"),
         ({"age": ["0-64", "65+"], "w": [5, -1]}, "row 2, column 'w'"),
@@ -129,7 +133,7 @@ def test_a_faulty_standard_is_refused(rows, message):
 
 def test_a_config_names_a_standard_or_its_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "nordic.csv").write_text("age;people\n0-64;8,5\n65+;1,5\n")
+    (tmp_path / "nordic.csv").write_text("ages;people;\n0-64;8,5;\n;;\n65+;1,5;\n")
 
     def read(**keys):
         counts = {"path": "counts.csv", "strata": ["sex", "age"]} | COLUMNS | keys

@@ -23,6 +23,7 @@ from riskscan._types import Floats
 
 _AGE_HEADING = re.compile(r"^age|age$|age(gr|band|cat|cl)|edad|idade|alter|wiek|leeftijd|^eta$")
 _MOST_CODES = 25  # no list of age groups is longer
+_OLDEST = 100  # a standard need not list older people
 
 
 class _Groups(NamedTuple):
@@ -135,7 +136,7 @@ def _ranges(bands: list[Band]) -> str:
 def _match(labels: np.ndarray, standard: Standard, at: int, name: str, is_age: bool) -> _Groups:
     """Return the groups of one stratum, whose `labels` are those of the counts."""
     present, theirs = list(dict.fromkeys(labels)), list(standard.labels[at])
-    outer = age_bands(theirs)
+    outer = _bands(theirs)
     mine, others = (set(map(label_key, column)) for column in (present, theirs))
     alike = mine <= others and len(others) <= _MOST_CODES  # then both may be codes
     if is_age and len(outer) == len(set(theirs)) and not alike:
@@ -155,18 +156,25 @@ def _match(labels: np.ndarray, standard: Standard, at: int, name: str, is_age: b
     return _Groups({label: groups.index(same[label]) for label in present}, shares * 1.0, bands)
 
 
+def _bands(labels: Sequence[str]) -> dict[str, Band]:
+    """Return the labels' age bands, taking 0, 5, ..., 85 for the first years of bands."""
+    bands = age_bands(labels)
+    firsts = sorted({low for low, _ in bands.values()})
+    in_fives = all(age % 5 == 0 or age == 1 for age in firsts) and max(firsts, default=0) >= 75
+    if not (in_fives and all(label_key(label).isdigit() for label in labels)):
+        return bands
+    ends = dict(pairwise([*firsts, math.inf]))
+    return {label: (low, ends[low]) for label, (low, _) in bands.items()}
+
+
 def _as_bands(labels: list[str], name: str, standard: Standard) -> dict[str, Band]:
     """Return the age band of each label, or raise an error if the ages are not clear."""
-    bands = age_bands(labels)
+    bands = _bands(labels)
     firsts = sorted(low for low, _ in bands.values())
-    numbered = len(labels) <= _MOST_CODES and all(label_key(x).isdigit() for x in labels)
+    years = all(x in bands and bands[x][1] < math.inf and label_key(x).isdigit() for x in labels)
     if odd := [label for label in labels if label not in bands]:
         problem = f"{listing(odd)} is no age. Leave such rows out with `counts.where`, or write"
-    elif numbered and firsts[-1] >= 75 and all(age % 5 == 0 or age == 1 for age in firsts):
-        inform(f"{name} is read as the first year of each age group, up to {firsts[-1]}+.")
-        ends = dict(pairwise([*firsts, math.inf]))
-        return {label: (low, ends[low]) for label, (low, _) in bands.items()}
-    elif numbered and (firsts[-1] <= _MOST_CODES or np.diff(firsts).max(initial=1) > 1):
+    elif years and (firsts[-1] <= _MOST_CODES or np.diff(firsts).min(initial=99) > 1):
         problem = f"{listing(labels, 4)} may be ages, or codes of age groups. Write"
     else:
         return bands
@@ -198,6 +206,11 @@ def _match_ages(
     rows = np.array([outer[label] for label in standard.labels[at]])
     (low, high), (first, end) = (np.minimum(x, 1000).T for x in (bands, rows))
     years = (np.minimum.outer(high, end) - np.maximum.outer(low, first)).clip(0)
+    if (gaps := years.sum(axis=1) < np.minimum(high, _OLDEST) - low).any():
+        raise RiskscanError(
+            f"{standard.place}: it lacks some of the ages {band_label(bands[gaps.argmax()])}. Add "
+            "them, with the oldest as in '85+', or leave them out with `counts.where`."
+        )
     shares = years / (end - first)
     shares[:, rows[:, 1] == math.inf] = years[:, rows[:, 1] == math.inf] > 0
     if len(divided := rows[((shares > 0) & (shares < 1)).any(axis=0)]):

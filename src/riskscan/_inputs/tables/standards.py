@@ -72,15 +72,14 @@ def read_standard(
     options: StandardFile, source: Table | None, strata: Sequence[str], age: int | None
 ) -> Standard:
     """Return a user's standard population, for counts with these `strata`."""
-    source = source or read_table(
-        options, KEY, [*options.strata, *filter(None, [options.population])]
-    )
+    wanted = [*(options.strata or strata), options.population or "*"]
+    source = source or read_table(options, KEY, wanted)
     table = source.where(options.where, KEY)
     columns = _stratum_columns(table, options, strata, age)
     labels = pd.DataFrame({at: table.labels(name).astype(str) for at, name in columns.items()})
     labels = labels[~labels.map(total_certainty).astype(bool).any(axis=1)]
     kept = source.frame.index.isin(labels.index)
-    others = [name for name in table.frame.columns if name not in columns.values()]
+    others = [name for name in table.frame.columns if name and name not in columns.values()]
     name = options.population or (others[0] if len(others) == 1 else "population")
     column = table.column(name, f"{KEY}.population")
     people = Numbers(KEY, options.decimal).column(source, column, ~kept)[kept]
