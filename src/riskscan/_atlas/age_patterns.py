@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 from riskscan._ages import Ages
 from riskscan._atlas.shrinkage import divided, shrunk
-from riskscan._atlas.units import Units, observed_periods
+from riskscan._atlas.units import Units, draw_blocks, observed_periods
 from riskscan._types import Counts, Floats
 
 _MOST_SUPPRESSED = 0.02  # a larger share of estimated cases would show the pattern of the estimates
@@ -87,7 +87,10 @@ class AgeTable:
         )
         of_map = divided(self.expected.sum(axis=0), self.time.sum(axis=0))
         rates = divided(self.expected, self.time, of_map)
-        per_case = divided(patterns @ (rates * weights).T, patterns @ self.expected.T, np.nan)
+        per_case = np.empty((draws, len(rates)), np.float32)
+        for rows in draw_blocks(*per_case.shape):
+            sums = patterns[rows] @ (rates * weights).T, patterns[rows] @ self.expected.T
+            per_case[rows] = divided(*sums, np.nan)
         if len(self.cases) == 1:
             return per_case
         observed, mean, variance = self.scores(divided(weights, self.known_time))

@@ -84,4 +84,4 @@ def smoothed(
     counts = study.counts
     assert counts.time_at_risk is not None
     time = units.total(np.nansum(counts.time_at_risk[observed_periods(counts)], axis=0))
-    return PER * divided(fitted, time, np.nan)
+    return fitted * divided(PER, time, np.nan).astype(np.float32)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
+from riskscan._atlas.units import draw_blocks
 from riskscan._models.hyperparameters import PC_RATE
 from riskscan._types import Floats
 
@@ -28,7 +29,10 @@ def shrunk(
     total = np.add.outer(_SDS**2, variances[seen])
     log_density = -0.5 * (np.log(total) + estimates[seen] ** 2 / total).sum(axis=1) - PC_RATE * _SDS
     sd = generator.choice(_SDS, draws, p=softmax(log_density + np.log(np.gradient(_SDS))))
-    prior = sd[:, None] ** 2
-    weight = prior / (prior + variances)
-    noise = np.sqrt(prior * (1 - weight)) * generator.standard_normal(weight.shape)
-    return sd, weight * np.where(seen, estimates, 0) + noise
+    values, estimates = np.empty((draws, len(seen)), np.float32), np.where(seen, estimates, 0)
+    for rows in draw_blocks(*values.shape):
+        prior = sd[rows, None] ** 2
+        weight = prior / (prior + variances)
+        noise = np.sqrt(prior * (1 - weight)) * generator.standard_normal(weight.shape)
+        values[rows] = weight * estimates + noise
+    return sd, values

@@ -61,7 +61,7 @@ def with_atlas(fit: Fitted) -> Fitted:
 
 
 def _summary(name: str, draws: Floats) -> pd.DataFrame:
-    return pd.DataFrame(intervals(draws.T), columns=with_limits(name))
+    return pd.DataFrame(intervals(np.ascontiguousarray(draws.T)), columns=with_limits(name))
 
 
 def _risks(draws: UnitDraws, whole_map: UnitDraws, study: StudyData, units: Units) -> pd.DataFrame:
@@ -90,8 +90,10 @@ def unit_counts(counts: Counts, units: Units) -> pd.DataFrame:
 def _ranks(draws: Floats, estimates: pd.Series) -> pd.DataFrame:
     """Return the rank of each estimate, 1 being the highest, and the 95% limits of the true one."""
     rank = estimates.rank(method="first", ascending=False).to_numpy()
-    drawn = 1 + np.argsort(np.argsort(-draws, axis=1), axis=1)
-    lower, upper = np.quantile(drawn, [0.025, 0.975], axis=0, method="inverted_cdf")
+    drawn = np.empty(draws.shape[::-1], np.int32)
+    for number, values in enumerate(draws):
+        drawn[np.argsort(-values), number] = np.arange(1, len(values) + 1)
+    _, lower, upper = intervals(drawn).round().T
     limits = np.column_stack([rank, np.minimum(lower, rank), np.maximum(upper, rank)])
     return pd.DataFrame(limits.astype(int), columns=with_limits("rank"))
 

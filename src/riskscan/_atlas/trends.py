@@ -54,4 +54,5 @@ class SlopeResiduals:
         rest = 1 - (slopes.var(axis=0) * information).clip(0, _MOST_LEVERAGE)
         precision = information * rest / self.spread**2
         residuals = divided(score / self.spread, precision), divided(1.0, precision, np.inf)
-        return slopes + rest * shrunk(*residuals, len(slopes), generator)[1] / self.spread
+        effect = shrunk(*residuals, len(slopes), generator)[1]
+        return slopes + effect * (rest / self.spread).astype(np.float32)

@@ -15,6 +15,7 @@ from riskscan._types import Counts, Floats, Geography, Ints
 
 WHOLE_MAP = "whole map"
 _TINY = 1e-12  # the weight of a cell in which nobody is at risk, so that its area still has a risk
+_BLOCK = 100_000  # draws x units
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +84,25 @@ def slope_weights(counts: Counts) -> Floats:
     return centred / ((centred**2).sum() or 1)
 
 
+def draw_blocks(draws: int, units: int) -> list[slice]:
+    """Return slices of the draws, each so small that its arrays fit the processor's cache."""
+    size = max(_BLOCK // units, 1)
+    return [slice(first, first + size) for first in range(0, draws, size)]
+
+
 def unit_draws(risks: RelativeRisks, units: Units) -> UnitDraws:
     """Return draws of each unit's fitted cases, risk and trend."""
     counts, periods = risks.counts, observed_periods(risks.counts)
     expected = np.nan_to_num(counts.expected) + _TINY
-    fitted, at_map_risk, slope = np.zeros((3, len(risks.log_risk), len(units.names)))
+    shape = len(risks.log_risk), len(units.names)
+    fitted: Floats = np.zeros(shape, np.float32)
+    at_map_risk, slope = fitted.copy(), fitted.copy()
     for period, weight in zip(periods, slope_weights(counts), strict=True):
-        in_unit = units.total(expected[period])
-        cases = units.total(np.exp(risks.log_risk[:, period]) * expected[period])
-        fitted += cases
-        at_map_risk += np.outer(np.exp(risks.whole_map[:, period]), in_unit)
-        slope += weight * np.log(cases / in_unit)
-    risk = fitted / units.total(expected[periods].sum(axis=0))
+        in_unit, of_map = units.total(expected[period]), np.exp(risks.whole_map[:, period])
+        for rows in draw_blocks(*risks.log_risk[:, 0].shape):
+            cases = units.total(np.exp(risks.log_risk[rows, period]) * expected[period])
+            fitted[rows] += cases
+            at_map_risk[rows] += np.outer(of_map[rows], in_unit)
+            slope[rows] += weight * np.log(cases / in_unit) if weight else 0
+    risk = fitted / units.total(expected[periods].sum(axis=0)).astype(np.float32)
     return UnitDraws(fitted, risk, fitted / at_map_risk, slope if len(periods) > 1 else None)

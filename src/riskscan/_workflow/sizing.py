@@ -127,7 +127,7 @@ def _fit_need(model: Model, areas: int, periods: int, all_cells: int) -> Need:
         megabytes = 500 + 6e-5 * cells * draws
         return Need(seconds, megabytes, model.chains, compiling=60, usual=(warmup + first) / sweeps)
     seconds, megabytes = model.laplace_cost(areas, periods)
-    fast = Need(seconds, megabytes + 3e-5 * cells * draws)
+    fast = Need(seconds, megabytes + 3e-5 * (cells + areas) * draws)  # with the table of areas
     if "pymc" not in engines:
         return fast
     draws += model.chains * model.warmup
