@@ -1,5 +1,7 @@
 """How often the intervals of areas and regions hold the true risks, trends, ranks and rates."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,27 +55,28 @@ def true_values(table, unit):
     }
 
 
-@pytest.mark.parametrize("mean", [4, 40])
-@pytest.mark.parametrize("truth", TRUTHS)
+def covered(engine, truth, mean, number):
+    """Return the share of one data set's intervals that hold, and whether ages were warned of."""
+    generator = stream(3, engine, truth, mean, number)
+    log_risk, age_slopes = draw_truth(truth, generator)
+    table = by_age(generator, log_risk, mean, age_slopes).merge(AREAS[["id", "region"]])
+    fit = riskscan.fit(prepared_by_age(table, AREAS), seed=number, **MODELS[engine][1])
+    row = {("ages", "warned"): 1.0 * any("differ in their age" in note.text for note in fit.notes)}
+    for unit, estimates in (("id", fit.areas), ("region", fit.regions[:-1])):
+        true = true_values(table, unit)
+        for name, values in (true | {"unsmoothed": true["rate"]}).items():
+            _, lower, upper = estimates[with_limits(name)].to_numpy(float).T
+            row[unit, name] = values.between(lower, upper).mean()
+    return pd.Series(row)
+
+
 @pytest.mark.parametrize("engine", MODELS)
-def test_coverage(engine, truth, mean):
-    (datasets, options), rows = MODELS[engine], []
-    for number in range(datasets):
-        generator = stream(3, engine, truth, mean, number)
-        log_risk, age_slopes = draw_truth(truth, generator)
-        table = by_age(generator, log_risk, mean, age_slopes).merge(AREAS[["id", "region"]])
-        fit = riskscan.fit(prepared_by_age(table, AREAS), seed=number, **options)
-        row = {("ages", "differ"): any("differ in their age" in note.text for note in fit.notes)}
-        for unit, estimates in (("id", fit.areas), ("region", fit.regions[:-1])):
-            true = true_values(table, unit)
-            for name, values in (true | {"unsmoothed": true["rate"]}).items():
-                _, lower, upper = estimates[with_limits(name)].to_numpy(float).T
-                row[unit, name] = values.between(lower, upper).mean()
-        rows.append(row)
-    table = pd.DataFrame(rows)
-    shares, errors = table.mean(), table.astype(float).sem()
-    print(engine, truth, mean, *(f"{' '.join(k)} {v:.3f}" for k, v in shares.items()), sep="; ")
-    differ = shares.pop(("ages", "differ"))
-    assert differ <= 0.1 if truth != "age patterns" else differ >= 0.9 or mean < 10
-    for key, share in shares.items():  # six regions on each map give only a rough share
-        assert share + 2 * errors[key] * (key[0] == "region") >= 0.92, key
+def test_coverage(engine):
+    datasets = itertools.product(TRUTHS, (4, 40), range(MODELS[engine][0]))
+    table = pd.DataFrame({key: covered(engine, *key) for key in datasets}).T
+    shares = table.groupby(level=[0, 1]).mean()
+    print(engine, shares.round(3).to_string(), shares.mean().round(3), sep="\n")
+    assert shares["id"].min(axis=None) >= 0.92
+    assert shares["region"].mean().min() >= 0.92  # a map has only six, so the settings are pooled
+    warned = shares["ages", "warned"]
+    assert warned.drop("age patterns").mean() <= 0.05 and warned["age patterns", 40] >= 0.9

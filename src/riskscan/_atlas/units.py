@@ -104,5 +104,5 @@ def unit_draws(risks: RelativeRisks, units: Units) -> UnitDraws:
             fitted[rows] += cases
             at_map_risk[rows] += np.outer(of_map[rows], in_unit)
             slope[rows] += weight * np.log(cases / in_unit) if weight else 0
-    risk = fitted / units.total(expected[periods].sum(axis=0)).astype(np.float32)
+    risk: Any = fitted / units.total(expected[periods].sum(axis=0)).astype(np.float32)
     return UnitDraws(fitted, risk, fitted / at_map_risk, slope if len(periods) > 1 else None)
