@@ -16,7 +16,7 @@ from riskscan._config.base import digest
 from riskscan._config.studies import DESIGNS
 from riskscan._files import fingerprint, obstacles, read_json
 from riskscan._workflow import batches
-from riskscan._workflow.layout import STAGES, any_of, figure_pattern, study_pattern
+from riskscan._workflow.layout import STAGES, any_of
 
 REPORT = "logs/upgrade/report.json"  # the receipt that is written last
 KEPT = "before-upgrade"  # the folder that results of format 1 are moved to
@@ -33,6 +33,10 @@ _HEADERS = {
     "parameters|covariates": "parameter,median|covariate,coefficient",
     "criteria|effects|variance": "deviance,p_d|effect,(level|share)",
 }
+_FIGURES = (  # those of a detector or a model. Later releases have more, and PDFs
+    "clusters|stability|membership|zones|dic|frailties|survival|null|course|"
+    "probability|found|risk|exceedance|spatial|temporal|effects|share|pit|residuals"
+)
 _STUDY_HEADER = b"(table,)?scenario,method,measure|claim,held"
 _HEADS = {
     ".tex": rb"\\begin\{longtable\}",
@@ -89,16 +93,18 @@ def _begins_as_ours(path: Path, section: str = "") -> bool:
 def _places(begun: set[str]) -> dict[str, str]:
     """Return where to look, each with a pattern for what jobs of these names wrote there."""
     name, logged = any_of(begun), any_of([*begun, "data", "models", "report"])
+    stems = "|".join(design.files for design in DESIGNS.values())
     return {
         "*": r"(comparison|overlap)\.csv|findings\.txt|provenance\.json|report\.html|results\.gpkg",
         "data/*": r"data/((counts|neighbours|merged)\.csv|areas\.gpkg|study\.npz|summary\.json)",
-        "figures/*": f"figures/{figure_pattern(begun, begun)}",
+        "figures/*": rf"figures/(smr|cases|({_FIGURES})_{name})\.png",
         "logs/*/*": rf"logs/{any_of(STAGES)}/{logged}(\.\w{{16}}\.[\d-]+)?\.(log|json|error)",
         "detect/**/*": rf"detect/{name}/(half/(\d/)?)?"
         r"(\w+\.csv|(detection|\.tables)\.json|study\.npz)",
         "models/**/*": rf"models/{name}/"
         r"(\w+\.csv|draws\.nc|fit\.json|(study|regions/\w+/\d+)\.npz)",
-        "studies/*/*": rf"studies/{name}/({study_pattern(DESIGNS)}|tables\.csv|study\.json)",
+        "studies/*/*": rf"studies/{name}/"
+        rf"((claims|paper|{stems})\.(csv|tex|png)|tables\.csv|study\.json)",
     }
 
 
