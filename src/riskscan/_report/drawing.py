@@ -5,6 +5,7 @@ import io
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -20,11 +21,14 @@ LINES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")  # Ok
 _STYLE = {
     "text.parse_math": False,  # a user's label may hold dollar signs
     "font.size": 9,
+    "pdf.fonttype": 42,  # TrueType, since journals refuse Matplotlib's usual Type 3 fonts
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.prop_cycle": f"cycler(color={list(LINES)})".replace("#", ""),
     "legend.frameon": False,
 }
+# Without a date, one seed gives the same bytes. The resolution is that of any part in pixels.
+_PDF: dict[str, Any] = {"metadata": {"CreationDate": None}, "dpi": 300}
 
 
 def styled() -> AbstractContextManager[None]:
@@ -32,7 +36,13 @@ def styled() -> AbstractContextManager[None]:
 
 
 class NotebookFigure(Figure):
-    """A figure that Jupyter displays even if pyplot has not been used."""
+    """A figure that Jupyter displays even without pyplot, and that saves itself as a run does."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        if (options.get("format") or str(fname).rpartition(".")[2]).lower() == "pdf":
+            options = _PDF | options
+        with styled():
+            super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
         self.savefig(file := io.BytesIO(), format="png")
@@ -50,7 +60,10 @@ class FigureWriter:
     folder: Path | None
 
     def add(self, figure: Figure, name: str, caption: str, folded: bool = False) -> Block:
-        """Return the figure as a block, in a PNG of 256 colours to keep the page small."""
+        """Return the figure as a block, in a PNG of 256 colours to keep the page small.
+
+        The folder gets that PNG, and a PDF for print.
+        """
         figure.set_dpi(120)
         pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # `savefig` would draw twice
         image, file = Image.frombuffer("RGBA", size, pixels).convert("RGB"), io.BytesIO()
@@ -58,4 +71,7 @@ class FigureWriter:
         if self.folder is not None:
             with whole(self.folder / f"{name}.png") as partial:
                 partial.write_bytes(file.getvalue())
+            figure.set_layout_engine(None)  # it is laid out, and need not be drawn twice for that
+            with whole(self.folder / f"{name}.pdf") as partial, styled():
+                figure.savefig(partial, format="pdf", **_PDF)
         return figure_block(caption, file.getvalue(), folded)

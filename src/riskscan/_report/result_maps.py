@@ -2,19 +2,36 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from riskscan._config.summing import SummingScan
+from riskscan._errors import plural
 from riskscan._report.contents import Contents, signed_probability
-from riskscan._report.finders import model_clusters
-from riskscan._report.maps import MOST_PANELS, BaseMap
-from riskscan._report.places import span, when
+from riskscan._report.digits import capital
+from riskscan._report.finders import finders
+from riskscan._report.lines import lines_of
+from riskscan._report.map_key import families_for
+from riskscan._report.maps import MOST_PANELS, MOST_PINS, BaseMap
+from riskscan._report.places import span, when, where
 from riskscan._report.scales import Kind, risk_limit
+from riskscan._report.sentences import Description
 from riskscan._results import Clustering
 from riskscan._types import SIGNS, Floats, Ints
+
+_LONGEST_PLACE = 300  # characters, in a key
+
+
+def legible_place(contents: Contents, cells: Ints) -> str:
+    """Name the cells' areas for a figure: by ids, or else by number, if no font has the letters."""
+    with_ids = replace(contents, study=replace(contents.data, shapes=None))
+    for each in (contents, with_ids):
+        if families_for(place := " ".join(where(each, cells).split())):
+            return place if len(place) <= _LONGEST_PLACE else f"{place[:_LONGEST_PLACE]}…"
+    return plural(len(np.unique(cells % len(contents.names))), "area")
 
 
 def _cluster_scale(clustering: Clustering) -> Kind:
@@ -34,12 +51,30 @@ class ResultMaps:
     def base_map(self) -> BaseMap:
         return BaseMap(self.contents.data.shapes)
 
+    @cached_property
+    def _findings(self) -> dict[int, Description]:
+        lines = lines_of(self.contents, finders(self.contents))
+        return {line.number: line.description for line in lines}
+
+    def _clusters_of(self, name: str, of_model: bool = False) -> dict[int, Description]:
+        """Return the significant clusters of a detector or a joint model, by its own numbers."""
+        named = (finder for finder in finders(self.contents) if finder.name == name)
+        finder = next(finder for finder in named if (finder.method == "joint") == of_model)
+        return {n: Description(self.contents, finder, n) for n in finder.found.kept()}
+
+    def _name(self, description: Description) -> str:
+        """Name a cluster as its line in the report does."""
+        cells = description.cluster.cells
+        title = f"{capital(description.what)} in {legible_place(self.contents, cells)}"
+        periods = when(self.contents, cells)
+        return f"{title}, {periods}" if periods and families_for(periods) else title
+
     def _draw(
         self,
         values: Floats | Mapping[str, Floats],
         kind: Kind,
         label: str,
-        clustering: Clustering | None = None,
+        numbered: Mapping[int, Description] = {},
         limit: float | None = None,
         crossed: Mapping[str, Floats] = {},
     ) -> Figure:
@@ -52,14 +87,16 @@ class ResultMaps:
             values = {"": values[self.periods[0]]}
         titles = {key: span(key, key) for key in values if self.period in (None, key) or not key}
         marks: dict[str, dict[int, Ints]] = defaultdict(dict)
-        for number, cluster in (clustering.kept() if clustering else {}).items():
-            marks[""][number] = cells = np.sort(cluster.cells)
+        for number, description in numbered.items():
+            marks[""][number] = cells = np.sort(description.cluster.cells)
             periods, starts = np.unique(cells // areas, return_index=True)
             for at, in_period in zip(periods, np.split(cells, starts[1:]), strict=True):
                 marks[span(self.periods[at], self.periods[at])][number] = in_period
         panels = {title: values[key] for key, title in titles.items()}
         crosses = {titles.get(key, ""): flags for key, flags in crossed.items()}
-        return self.base_map.draw(panels, kind, limit, label=label, marks=marks, crosses=crosses)
+        return self.base_map.draw(
+            panels, kind, limit, None, label, marks, crosses, lambda n: self._name(numbered[n])
+        )
 
     def crude(self) -> Figure:
         counts = self.contents.data.counts
@@ -83,7 +120,7 @@ class ResultMaps:
         label = "significant clusters" if clustering.kept() else "no cluster is significant"
         if any(cluster.significant is None for cluster in clustering.clusters):
             label = "no cluster was tested, so none is marked"
-        figure = self._draw(signs, _cluster_scale(clustering), label, clustering)
+        figure = self._draw(signs, _cluster_scale(clustering), label, self._clusters_of(name))
         if number := clustering.best_candidate():  # then there is one panel
             cells = clustering.clusters[number - 1].cells
             periods = "" if self.period else when(contents, cells)
@@ -108,11 +145,10 @@ class ResultMaps:
         """Map a model's risks, on a colour scale that is common to all models."""
         fits = self.contents.fits
         limit = risk_limit(fit.risks["risk"].to_numpy() for fit in fits.values())
-        findings = self.contents.findings
-        clustering = findings.clustering if name == findings.model else None
+        numbered = self._findings if name == self.contents.findings.model else {}
         label = f"risk, relative to {self.contents.baseline}"
         values, crossed = map(fits[name].by_period, ("risk", "predicted"))
-        return self._draw(values, "risk", label, clustering, limit, crossed)
+        return self._draw(values, "risk", label, numbered, limit, crossed)
 
     def shares(self, name: str) -> Figure:
         values, crossed = map(self.contents.fits[name].by_period, ("share", "predicted"))
@@ -137,7 +173,12 @@ class ResultMaps:
             signs[0 if self.period is None else periods, areas] = SIGNS.get(cluster.direction, 1)
         label = "findings" if clustering.clusters else "nothing was found"
         values = signs[:1] if self.period is None else signs
-        return self._draw(values, _cluster_scale(clustering), label, clustering)
+        figure = self._draw(values, _cluster_scale(clustering), label, self._findings)
+        drawn = np.arange(len(self.periods))[self._chosen]
+        for cluster in clustering.clusters[:MOST_PINS]:  # or two that touch would look like one
+            if (shown := np.isin(cluster.cells // len(self.contents.names), drawn)).any():
+                self.base_map.draw_outline(figure.axes[0], cluster.cells[shown], linewidths=1.4)
+        return figure
 
     def scan_membership(self, name: str) -> Figure:
         values = signed_probability(self.contents.detections[name].tables["membership"]).to_numpy()
@@ -145,11 +186,11 @@ class ResultMaps:
 
     def membership(self, name: str) -> Figure:
         values = self.contents.fits[name].by_period("signed_probability")
-        clustering = model_clusters(self.contents, name)
-        return self._draw(values, "membership", "probability of lying in a cluster", clustering)
+        numbered = self._clusters_of(name, of_model=True)
+        return self._draw(values, "membership", "probability of lying in a cluster", numbered)
 
     def joint_clusters(self, name: str) -> Figure:
-        fit, clustering = self.contents.fits[name], model_clusters(self.contents, name)
+        fit, numbered = self.contents.fits[name], self._clusters_of(name, of_model=True)
         numbers, signed = fit.by_period("cluster"), fit.by_period("signed_probability")
         signs = {period: np.sign(signed[period]) * (row > 0) for period, row in numbers.items()}
-        return self._draw(signs, "clusters", "clusters", clustering)
+        return self._draw(signs, "clusters", "clusters", numbered)
