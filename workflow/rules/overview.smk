@@ -1,7 +1,9 @@
+from riskscan._workflow.layout import RATIOS
+
 if CONFIG.by:
 
     rule overview:
-        """Sum up the values of `by` in one page and one table."""
+        """Sum up the values of `by` in one page and one table, and compare their models."""
         input:
             inputs("overview", outcomes=lambda wildcards: session.plan.results()),
         output:
@@ -10,9 +12,10 @@ if CONFIG.by:
             summary=session.plan.folder / "summary.csv",
             listed=session.plan.folder / "findings.csv",
             provenance=session.plan.folder / "provenance.json",
+            ratios=[session.plan.folder / RATIOS] * session.plan.compares,
         log:
             session.plan.folder / "logs/report/report.log",
-        localrule: True
+        localrule: not session.plan.compares  # draws may be too large for a login node
         resources:
             mem_mb=memory("overview"),
             runtime=minutes("overview"),

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 from riskscan._config.analysis import Analysis
@@ -12,6 +13,7 @@ from riskscan._monitor.history import STATES
 from riskscan._monitor.status import Status
 from riskscan._report import news
 from riskscan._report.briefing import Briefing
+from riskscan._report.contents import Block
 from riskscan._report.digits import joined
 from riskscan._report.disclosure.texts import Redactor
 from riskscan._report.page import template
@@ -21,6 +23,12 @@ _MOST_LINES = 5  # of a value's findings
 _RANKS = ("new", "failed", "growing", "ongoing", "findings", "stale", "ended", "quiet")
 
 
+def named(value: str, config: Analysis) -> str:
+    """Return a value, after the name of its column if it is only a code, as in "sex 1"."""
+    assert config.by is not None
+    return value if re.search(r"[^\W\d_]{2}", value) else f"{config.by.column} {value}"
+
+
 class Excerpt(NamedTuple):
     """The first screen of one value's report, after disclosure control."""
 
@@ -28,13 +36,29 @@ class Excerpt(NamedTuple):
     data: str = ""
     lines: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    model: str = ""  # that of the findings, if its estimates may be shown
+    withheld: Sequence[str] = ()  # with such a model, the areas in which any count is withheld
 
     @classmethod
     def of(cls, briefing: Briefing) -> "Excerpt":
         lines = [line.text for line in briefing.lines[:_MOST_LINES]]
         if len(briefing.lines) > _MOST_LINES:
             lines.append(f"And {briefing.lines_after(_MOST_LINES)}.")
-        return cls(briefing.headline, briefing.data, lines, briefing.warnings)
+        excerpt = cls(briefing.headline, briefing.data, lines, briefing.warnings)
+        contents = briefing.contents
+        if (model := contents.findings.model or "") not in contents.fits:
+            return excerpt
+        hidden: Any = () if contents.withheld is None else contents.withheld.any(axis=0)
+        return excerpt._replace(
+            model=model, withheld=[*compress(contents.data.geography.ids, hidden)]
+        )
+
+
+class Section(NamedTuple):
+    """The groups compared: blocks for the page, and lines for `findings.txt`."""
+
+    blocks: Sequence[Block] = ()
+    lines: Sequence[str] = ()
 
 
 class Entry(NamedTuple):
@@ -65,6 +89,7 @@ class Overview:
     notes: Sequence[Note]  # on the whole file
     stale: bool
     redactor: Redactor
+    compared: Section
 
     @property
     def entries(self) -> list[Entry]:
@@ -74,13 +99,8 @@ class Overview:
             texts = [text for text in entry.excerpt.warnings if text not in self.warnings]
             texts = texts if entry.link else [*map(self._without_data, entry.status["errors"])]
             excerpt = entry.excerpt._replace(warnings=texts)
-            entries.append(entry._replace(value=self._named(entry.value), excerpt=excerpt))
+            entries.append(entry._replace(value=named(entry.value, self.config), excerpt=excerpt))
         return entries
-
-    def _named(self, value: str) -> str:
-        """Return a value, after the name of its column if it is only a code, as in "sex 1"."""
-        assert self.config.by is not None
-        return value if re.search(r"[^\W\d_]{2}", value) else f"{self.config.by.column} {value}"
 
     def _without_data(self, text: str) -> str:
         return re.sub(r"(\[withheld\])(, \1)+", r"\1", self.redactor.without_counts(text))
@@ -139,7 +159,8 @@ class Overview:
             notes += [Note(f"  {line}") for line in entry.excerpt.lines]
             notes += [Note(f"  Warning: {text}") for text in entry.excerpt.warnings]
         notes += [Note(f"Nothing was found for {joined(quiet)}.")] if quiet else []
-        return notes + [Note(self.caution)] * bool(self.caution and len(quiet) < len(self.values))
+        notes += [Note(self.caution)] * bool(self.caution and len(quiet) < len(self.values))
+        return [*notes, *map(Note, self.compared.lines)]
 
     def page(self, name: str, record: Mapping[str, Any]) -> str:
         """Return the page of the run `name`. `record` is its provenance."""

@@ -14,7 +14,7 @@ from riskscan._config.base import digest
 from riskscan._config.service import folder_name
 from riskscan._errors import OUT_OF_MEMORY, RiskscanError
 from riskscan._inputs import inspection
-from riskscan._workflow.layout import OUTCOME, OVERVIEW_FILES, VALUES
+from riskscan._workflow.layout import OUTCOME, OVERVIEW_FILES, RATIOS, VALUES
 from riskscan._workflow.plan import Plan
 
 # The process that leads a run hands the values to a cluster's jobs, so that none reads the file.
@@ -51,6 +51,11 @@ class Groups(Plan):
             plans[folder.name] = Plan(config, self.checksums if same_files else None, self._call)
         return plans
 
+    @property
+    def compares(self) -> bool:
+        """Whether several values have models, so that the overview gives their ratios."""
+        return sum(bool(plan.config.models) for plan in self.parts.values()) > 1
+
     def check(self, threads: int = 1, anew: bool = False) -> None:
         """Check each value's data and options, and keep its error if they do not suit."""
 
@@ -70,7 +75,7 @@ class Groups(Plan):
         return [plan.folder / OUTCOME for plan in self.parts.values() if not plan.error]
 
     def final_outputs(self) -> list[Path]:
-        return [self.folder / file for file in OVERVIEW_FILES]
+        return [self.folder / file for file in OVERVIEW_FILES + [RATIOS] * self.compares]
 
 
 def plan_run(config: Analysis, call: Callable[..., Any] = operator.call) -> Plan:

@@ -8,10 +8,10 @@ from riskscan._files import write_text
 from riskscan._findings.finding import Findings
 from riskscan._monitor.history import STATES
 from riskscan._report.disclosure import redactor_of_values
-from riskscan._report.overview import Entry, Excerpt, Overview
+from riskscan._report.overview import Entry, Excerpt, Overview, Section
 from riskscan._tables import read_table, write_table
 from riskscan._workflow import provenance, receipts, store
-from riskscan._workflow.layout import REPORT
+from riskscan._workflow.layout import RATIOS, REPORT
 from riskscan._workflow.plan import Plan
 from riskscan._workflow.reporting import write_provenance
 from riskscan._workflow.service import outcome_of
@@ -39,7 +39,14 @@ def write(plan: Plan, failures: Mapping[str, Sequence[str]]) -> None:
         if count:
             findings[part.value] = read_table(part.folder / "findings.csv")
     notes, stale = store.notes_from_json(plan.summary["notes"]), plan.summary["feed"]["stale"]
-    overview = Overview(plan.config, entries, notes, stale, redactor_of_values(plan.config))
+    compared = Section()
+    if folder / RATIOS in plan.final_outputs():
+        from riskscan._workflow import ratios  # a run without models need not import all that
+
+        compared = ratios.compare(plan, {e.value: e.excerpt for e in entries if e.link})
+    overview = Overview(
+        plan.config, entries, notes, stale, redactor_of_values(plan.config), compared
+    )
     table = pd.DataFrame(rows).convert_dtypes()
     write_table(folder / "summary.csv", table)
     listed = pd.concat(findings or {"": Findings().table(None)}, names=["value", None])
