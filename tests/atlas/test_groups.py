@@ -115,7 +115,9 @@ def test_counts_with_one_pattern_seldom_confirm_a_difference(design):
         drawn = map(layouts.with_cases, studies, cases)
         drawn = (with_suppression(s, 1, 9) if design.suppressed else s for s in drawn)
         pair = paired(*map(certain, drawn, risks))
-        alarms += case_split.significant_sides(pair, [sparse.eye_array(64)])[0].any()
+        alarms += case_split.significant_sides(pair, [sparse.eye_array(64)], np.zeros(64, bool))[
+            0
+        ].any()
     assert alarms <= 9
 
 
@@ -136,6 +138,13 @@ def test_groups_differ_if_their_models_and_their_counts_agree(cases, risk, dispe
     groups = (value, log_risk), (line([[100] * 20]), 0 * log_risk)
     table = table_of(*(with_draws(*group, dispersion) for group in groups))
     assert table["differs"].tolist() == [differs] + [False] * 19
+
+
+def test_a_large_difference_makes_no_other_area_differ_the_other_way():
+    cases = np.array([[3000] * 3 + [880] + [1000] * 16])
+    risks = cases / 1000
+    table = table_of(certain(line(cases / 4), risks), certain(line([[250] * 20]), 1))
+    assert table["ratio"][3] < 0.7 and table["differs"].tolist() == [True] * 3 + [False] * 17
 
 
 def test_the_crude_ratio_has_the_exact_interval_and_is_absent_where_it_would_mislead():

@@ -13,18 +13,20 @@ from scipy import sparse
 from scipy.special import betainc
 
 from riskscan._atlas.pairing import Pair
-from riskscan._types import Floats
+from riskscan._types import Flags, Floats
 
 LEVEL = 0.05  # the chance that any window of a map is significant, if the patterns are the same
 
 
-def significant_sides(pair: Pair, families: Sequence[sparse.csr_array]) -> list[Floats]:
+def significant_sides(
+    pair: Pair, families: Sequence[sparse.csr_array], left_out: Flags
+) -> list[Floats]:
     """Return 1 for each window with too many cases of the value, -1 with too few, and else 0.
 
     Each family is windows x common areas. The families, and then their windows and the two
-    directions, share `LEVEL` equally (Bonferroni).
+    directions, share `LEVEL` equally (Bonferroni). The areas `left_out` count nowhere.
     """
-    known, (value, reference) = pair.known, pair
+    known, (value, reference) = pair.known & ~left_out, pair
     cases = [known * side.cases for side in pair]
     share = _null_shares(cases[0], cases[1], known * value.expected, known * reference.expected)
     dispersion = (1 - share) * value.dispersion + share * reference.dispersion

@@ -20,7 +20,7 @@ from riskscan._inputs.values.words import is_short_for_total, total_certainty
 from riskscan._models.relative import RelativeRisks
 from riskscan._models.summaries import intervals
 from riskscan._random import stream
-from riskscan._types import Counts, Floats, StudyData
+from riskscan._types import Counts, Flags, Floats, StudyData
 
 COLUMNS = ["area", "region", "ratio", "lower", "upper", "p_exceed", "differs"]
 ALL_PAIRS = 4  # the most groups of which each is compared with each
@@ -76,25 +76,31 @@ def ratio_table(pair: Pair, seed: int, margin: float) -> pd.DataFrame:
     draws = (ours / theirs).T
     ratio, lower, upper = intervals(draws).T
 
-    alone, graph = sparse.eye_array(len(ids), format="csr"), pair.graph
-    families = [alone, graph, graph @ graph > 0]
-    if regions:
-        families.append(sparse.csr_array((np.ones(len(ids)), (regions.of_area, range(len(ids))))))
-    signs = significant_sides(pair, families)
-    above, below = (
-        np.concatenate([(np.array(signs[:3]) == sign).any(axis=0), *(s == sign for s in signs[3:])])
-        for sign in (1, -1)
-    )
     # A large difference in one place shifts the whole map, and so all other ratios the other way.
+    # Hence the median, and the second test without the places that differ in the other direction.
     weights = common_weights(pair).sum(axis=0)
     typical = np.quantile(ratio[: len(ids)], 0.5, weights=weights, method="inverted_cdf")
-    differs = above & (lower > 1) & (ratio > margin * max(typical, 1))
-    differs |= below & (upper < 1) & (ratio < min(typical, 1) / margin)
+    above, below = _confirmed(pair, np.zeros(len(ids), bool))
+    above &= (lower > 1) & (ratio > margin * max(typical, 1))
+    below &= (upper < 1) & (ratio < min(typical, 1) / margin)
+    differs = above & _confirmed(pair, below[: len(ids)])[0]
+    differs |= below & _confirmed(pair, above[: len(ids)])[1]
 
     names = list(regions.names) if regions else []
     region = [names[at] for at in regions.of_area] + names if regions else None
     columns = ids + [None] * len(names), region, ratio, lower, upper, (draws > 1).mean(1), differs
     return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+
+
+def _confirmed(pair: Pair, left_out: Flags) -> list[Flags]:
+    """Return the rows in which the counts show a higher risk of the value, and those of a lower."""
+    graph, areas = pair.graph, np.arange(len(left_out))
+    families = [sparse.eye_array(len(areas), format="csr"), graph, graph @ graph > 0]
+    if regions := pair.regions:
+        families.append(sparse.csr_array((np.ones(len(areas)), (regions.of_area, areas))))
+    signs = significant_sides(pair, families, left_out)
+    of_areas, of_regions = np.array(signs[:3]), np.concatenate([[], *signs[3:]])
+    return [np.append((of_areas == sign).any(axis=0), of_regions == sign) for sign in (1, -1)]
 
 
 def common_weights(pair: Pair) -> Floats:
