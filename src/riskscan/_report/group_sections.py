@@ -63,7 +63,7 @@ class Comparison:
             if len(regions := self.table["region"][self._rows(sign) & self.table["area"].isna()]):
                 by_region.append(f"{word} in {joined(regions)}")
         if not by_area and not by_region:
-            return f"The patterns of {value} and {reference} differ clearly in no area."
+            return f"No area shows a clear difference in pattern between {value} and {reference}."
         text = f"Relative to each one's whole map, the risk of {value} against that of {reference}"
         text += f" is {', and '.join(by_area)}." if by_area else " differs in no single area."
         return text + f" By region, it is {', and '.join(by_region)}." * bool(by_region)

@@ -68,7 +68,8 @@ def _obstacle(part: Plan, excerpt: Excerpt | None) -> str:
         return "for lack of cases"
     if not part.config.models:
         return "for lack of a model"
-    return "for lack of a model that converged and that its findings use" * (not excerpt.model)
+    usable = "a model that converged, gives the findings and may be shown"
+    return "" if excerpt.model else f"for lack of {usable}"
 
 
 def _comparison(
