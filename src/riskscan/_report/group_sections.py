@@ -103,9 +103,8 @@ class Comparison:
 
         remark = f"The risk of {value} over that of {reference}, each relative to its whole map."
         remark += " They differ within the outlines." if found else " No area differs clearly."
-        remark += " Ratios from few cases are rounded towards 1." * bool(
-            self.table["inexact"].any()
-        )
+        if self.table["inexact"].any():
+            remark += " Ratios from few cases are rounded towards 1."
         values = np.where(self.common >= 0, self.table["ratio"].to_numpy()[self.common], np.nan)
         figure = base_map.draw(
             {"": values},
@@ -150,11 +149,10 @@ def section(
     for number, each in enumerate(ranked):
         if number < MOST_MAPS or each.table["differs"].any():
             lines.append(each.text)
-            blocks += [Block("heading", capital(" against ".join(each.names)))]
-            blocks += [
-                Block("text", each.text),
-                *(each.details(figures) if number < MOST_MAPS else ()),
-            ]
+            heading = capital(" against ".join(each.names))
+            blocks += [Block("heading", heading), Block("text", each.text)]
+        if number < MOST_MAPS:
+            blocks += each.details(figures)
     closing = []
     if rest := ranked[len(lines) :]:
         others = joined(each.names[0] for each in rest)
