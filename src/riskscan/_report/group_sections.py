@@ -21,6 +21,7 @@ from riskscan._report.tables import table_block
 from riskscan._types import Flags, Ints
 
 MOST_MAPS = 12  # pairs with a map and a table; those that differ come first
+_COLUMNS = ["area", "region", "differs", "ratio", "lower", "upper", "p_exceed"]  # as fits a phone
 _GUIDE = (
     "Each group's risk is relative to its own whole map, so their ratio compares patterns, not "
     "levels: above 1, the group that is named first fares worse there, against the other, than it "
@@ -137,7 +138,7 @@ class Comparison:
             if len(part := table[rows[table.index]]):
                 if part["inexact"].any():
                     title += ". Ratios that rest on a withheld count are rounded towards 1"
-                yield table_block(title, part.drop(columns=["score", "inexact"]))
+                yield table_block(title, part[_COLUMNS])
 
 
 def section(
