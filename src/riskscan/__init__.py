@@ -32,6 +32,7 @@ __all__ = [
     "RiskscanError",
     "Study",
     "analyse",
+    "compare_groups",
     "detect",
     "fit",
     "from_pymc",
@@ -44,6 +45,7 @@ __version__ = metadata.version("riskscan")
 
 if TYPE_CHECKING:
     from riskscan._api.analysing import detect, fit
+    from riskscan._api.comparing import compare_groups
     from riskscan._api.extending import from_pymc, pymc_model
     from riskscan._api.options import (
         Ahc,
@@ -67,6 +69,7 @@ else:  # a type checker that saw this would let any misspelt name pass
     def __getattr__(name: str) -> Any:
         # Loaded on first use, since every cluster job imports this package to read the Snakefile.
         modules = "options results preparing analysing reporting recommending extending".split()
+        modules.append("comparing")
         for module in modules if name in __all__ else ():
             if public := getattr(importlib.import_module(f"riskscan._api.{module}"), name, None):
                 return public

@@ -80,7 +80,9 @@ def render(briefing: Briefing, name: str, figures: Path | None) -> str:
         maps = ResultMaps(contents)
         screen, methods = _first_screen(briefing, maps.base_map), Methods(briefing)
         with drawing.styled():
-            parts = sections(briefing, maps, drawing.FigureWriter(figures))
+            parts = sections(briefing, maps, writer := drawing.FigureWriter(figures))
+            if figures and briefing.lines:  # the page has its own map of them
+                writer.add(maps.findings(), "findings", "")
     studies = {f"Study {name}": blocks for name, blocks in contents.studies.items()}
     parts |= studies | {"How this report was made": list(provenance(contents.provenance))}
     return template("page.html").render(

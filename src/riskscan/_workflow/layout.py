@@ -14,6 +14,7 @@ FOUND_TABLES = ["membership", "clusters", "members", "course"]  # of a model wit
 FINDING_FILES = ["findings.csv", "finding_members.csv"]
 OVERVIEW_FILES = ["report.html", "findings.txt", "summary.csv", "findings.csv", "provenance.json"]
 OUTCOME = "outcome.json"  # what the overview, the status and the history take from a report
+RATIOS = "ratios.csv"  # in the overview, if several values have models
 VALUES = "by"  # the folder that holds a folder for each value
 FOREIGN = (
     "a result belongs here, but riskscan did not write this, or it was changed since. Move or "
@@ -53,12 +54,13 @@ def figure_pattern(detectors: Iterable[str], models: Iterable[str]) -> str:
     clusters = "clusters|stability|membership|zones|dic|frailties|survival|null|course"
     risks = "probability|found|risk|exceedance|spatial|temporal|effects|share|pit|residuals"
     risks += "|rate|change"
-    return rf"(smr|cases|({clusters})_{any_of(detectors)}|({risks})_{any_of(models)})\.png"
+    named = f"({clusters})_{any_of(detectors)}|({risks})_{any_of(models)}"
+    return rf"(findings|smr|cases|ratio_[\w-]+_vs_[\w-]+|{named})\.(png|pdf)"
 
 
 def study_pattern(designs: Iterable[str]) -> str:
     stems = "|".join(DESIGNS[design].files for design in designs)
-    return rf"(claims|paper|{stems})\.(csv|tex|png)"
+    return rf"(claims|paper|{stems})\.(csv|tex|png|pdf)"
 
 
 def further_files(config: Analysis) -> dict[str, str]:

@@ -21,7 +21,7 @@ from riskscan._workflow.sizing import (
 def need(plan: Plan, rule: str, wildcards: Any) -> Need:
     """Return the needs of a job. `plan` is that of the whole run."""
     if rule == "overview":
-        return Need(5, 500, 1)
+        return _overview_need(plan)
     plan = plan.parts[getattr(wildcards, "value", "")]
     name, config = getattr(wildcards, "name", ""), plan.config
     if stage(rule) == "data" or rule.endswith("covariates"):
@@ -49,6 +49,13 @@ def need(plan: Plan, rule: str, wildcards: Any) -> Need:
         return Need(10, megabytes)
     spare = sum(n.spare[0] for n in needs), max(n.spare[1] for n in needs)
     return needs[0]._replace(seconds=seconds, megabytes=megabytes, spare=spare)
+
+
+def _overview_need(plan: Plan) -> Need:
+    """Return the needs of the overview, which holds two values' draws at a time to compare them."""
+    parts = [part for part in plan.parts.values() if part.config.models and not part.has_no_jobs]
+    sizes = [max(m.draws_for(p.cells) for m in p.config.models.values()) * p.cells for p in parts]
+    return Need(5 + sum(3 + 2e-7 * size for size in sizes), 500 + 4e-5 * max([0, *sizes]), 1)
 
 
 def _detector_need(options: Method, plan: Plan, rule: str, wildcards: Any) -> Need:

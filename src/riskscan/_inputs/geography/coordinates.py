@@ -81,7 +81,7 @@ def checked_crs(shapes: gpd.GeoSeries, options: MapFile, file: str) -> pyproj.CR
         )
     fitting = named and (named.is_geographic if degrees else named.is_projected)
     if crs and named and named != crs and real and fitting:
-        if not np.allclose(_unit_metres(points, crs), _unit_metres(points, named), _TOLERANCE):
+        if not np.allclose(unit_metres(points, crs), unit_metres(points, named), _TOLERANCE):
             raise RiskscanError(
                 f"{file}: it names the system {named.name}, which fits its coordinates, but "
                 f"`map.crs` says {crs.name}. That key converts nothing: drop it, and set "
@@ -99,7 +99,7 @@ def _in_degrees(points: Floats, crs: pyproj.CRS) -> Floats:
         return np.array(pyproj.Proj(crs)(x, y, inverse=True) if crs.is_projected else (x, y))
 
 
-def _unit_metres(points: Floats, crs: pyproj.CRS) -> Floats:
+def unit_metres(points: Floats, crs: pyproj.CRS) -> Floats:
     """Return the metres on the ground per unit of x and of y, at a sample of the points."""
     points, step = points[:: len(points) // 200 + 1], 1e-3 if crs.is_geographic else 10
     start, *ends = (_in_degrees(points + move, crs) for move in step * np.eye(3, 2, -1))
@@ -124,7 +124,7 @@ def positions(shapes: gpd.GeoSeries, distance_crs: str | None) -> tuple[Floats, 
         return _on_sphere(degrees, np.where(surface, surface, 1), owner), EARTH_RADIUS
     flat = shapely.get_coordinates(shapely.centroid(shapes.to_numpy()))
     unit = crs.axis_info[0].unit_conversion_factor if crs else 1000
-    stretch = np.abs(unit / _unit_metres(flat, crs) - 1).max() if crs and crs.is_projected else 0
+    stretch = np.abs(unit / unit_metres(flat, crs) - 1).max() if crs and crs.is_projected else 0
     if crs and _TOLERANCE < stretch < np.inf:
         text = f"The system {crs.name} is off by up to {stretch:.0%} in this map's distances"
         if distance_crs:

@@ -28,7 +28,7 @@ _BREAKDOWNS = {
 }
 
 
-def _breakdown(name: str) -> str | None:
+def breakdown_of(name: str) -> str | None:
     matches = (kind for kind, words in _BREAKDOWNS.items() if re.search(words, header_key(name)))
     return next(matches, None)
 
@@ -128,12 +128,12 @@ def _further_strata(
     left = repeats(keys)
     if left < len(table.frame) / 3:  # so few repeats are totals or mistakes
         return []
-    filtered = {_breakdown(name) for name in options.where}
+    filtered = {breakdown_of(name) for name in options.where}
     filtered |= {"sex" for values in options.where.values() if sexes(values)}
     names = [name for name in table.frame.columns if len(table.matches(name)) == 1]
     # Words before codes, since they show totals and nested bands.
     for name in sorted(names, key=lambda name: bool(re.search("code|id$", header_key(name)))):
-        breakdown = _breakdown(name)
+        breakdown = breakdown_of(name)
         if (
             breakdown
             and breakdown not in filtered

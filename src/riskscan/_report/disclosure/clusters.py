@@ -291,4 +291,5 @@ def _shared_curves(ledgers: Ledgers, clustering: Clustering, shown: list[Cluster
             steps = events[at] - events[kept[-1]], events[-1] - events[at]
             kept += [at] * (not ledgers.cases.is_small(np.array(steps)).any())
         parts.append(rows.iloc[kept])
-    return pd.concat(parts)
+    # A vector figure keeps all digits, from which the numbers at risk would follow.
+    return pd.concat(parts).round(dict.fromkeys(table.filter(regex="side"), 3))
