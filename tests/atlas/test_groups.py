@@ -9,11 +9,12 @@ from scipy import sparse, stats
 
 import riskscan
 from riskscan._atlas import case_split
-from riskscan._atlas.groups import crude_ratio, ratio_table, totals_among
+from riskscan._atlas.groups import crude_ratio, ratio_table, standardised_ratio, totals_among
 from riskscan._atlas.pairing import paired
 from riskscan._report.disclosure.ratios import shared_ratios
 from riskscan._simulate import layouts
 
+from helpers.atlas_data import blocks, by_age, prepared_by_age, standardised
 from helpers.studies import line, planted, prepared, with_suppression
 from helpers.two_groups import Design, with_draws
 
@@ -156,6 +157,19 @@ def test_the_crude_ratio_has_the_exact_interval_and_is_absent_where_it_would_mis
     assert crude_ratio(paired(certain(line([[20, 10, 3]]), 1), certain(reference, 1)), []) is None
     suppressed = with_suppression(value, 10, 12)
     assert crude_ratio(paired(certain(suppressed, 1), certain(reference, 1)), []) is None
+
+
+def test_the_standardised_ratio_is_that_of_the_rates_by_hand():
+    tables = [by_age(np.random.default_rng(n), np.zeros((1, 36)), 100 * n) for n in (1, 3)]
+    fits = [riskscan.fit(prepared_by_age(table, blocks(6))) for table in tables]
+    ours, theirs = (with_draws(fit._data, fit._posterior.log_risk) for fit in fits)
+    ratio, lower, upper = standardised_ratio(paired(ours, theirs), [fit.regions for fit in fits])
+    rates = [standardised(table, "year").item() for table in tables]
+    assert ratio == pytest.approx(rates[0] / rates[1], rel=0.003)
+    sd = np.sqrt(sum(1 / table["cases"].sum() for table in tables))  # the standard is much alike
+    assert np.log([lower / ratio, upper / ratio]) == pytest.approx([-1.96 * sd, 1.96 * sd], rel=0.1)
+    other = replace(theirs, study=prepared_by_age(tables[1], blocks(6), standard="who")._data)
+    assert standardised_ratio(paired(ours, other), [fit.regions for fit in fits]) is None
 
 
 @pytest.mark.parametrize(

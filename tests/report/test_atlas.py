@@ -162,3 +162,18 @@ def test_the_table_sorts_and_copies_and_the_map_shows_rates(tmp_path):
     changes = [float(row[at].rstrip("%")) for row in rows]
     assert changes == sorted(changes) and rows[-1][at : at + 3] == change
     assert {"'=1+1", "North, upper"} <= {row[0] for row in rows}
+
+
+def test_a_fit_maps_its_rates_and_changes():
+    fit = riskscan.fit(prepared(*rising()), **FAST)
+    for what, label in (
+        ("rates", "smoothed rate per 100,000 a year"),
+        ("changes", "change a year"),
+    ):
+        figure = fit.plot(what)
+        assert f"{label}, 2001 to 2005" in [axes.get_title() for axes in figure.axes]
+        assert figure.axes[0].collections[0].get_facecolors().sum(axis=1).argmin() == 35  # darkest
+        with pytest.raises(riskscan.RiskscanError, match="all periods together"):
+            fit.plot(what, period=2001)
+    with pytest.raises(riskscan.RiskscanError, match="one period has no trend"):
+        riskscan.fit(prepared(*rising()), period=2001, **FAST).plot("changes")

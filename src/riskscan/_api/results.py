@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import metadata
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import pandas as pd
 
@@ -28,6 +28,8 @@ from riskscan._results import Clustering
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
+
+_Map = Literal["risks", "exceedance", "membership", "shares", "residuals", "rates", "changes"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,21 +160,28 @@ class Fit(Fitted):
 
     def plot(
         self,
-        what: Literal["risks", "exceedance", "membership", "shares", "residuals"] = "risks",
+        what: _Map = "risks",
         *,
         period: str | int | None = None,
     ) -> "Figure":
         """Map the risks, or another estimate, for each period or for one `period`.
 
         `exceedance` is the probability of a risk above 1, `membership` that of lying in a cluster,
-        and `shares` a binomial model's proportion of cases.
+        and `shares` a binomial model's proportion of cases. `rates` and `changes` are of all
+        periods together.
         """
-        if what not in (known := ("risks", "exceedance", "membership", "shares", "residuals")):
+        if what not in (known := get_args(_Map)):
             raise RiskscanError(f"plot: there is no map {what!r}. Use one of {listing(known)}.")
         if what == "membership":
             self._require_clusters("plot")
         if what == "shares" and "share" not in self._tables.risks:
             raise RiskscanError("plot: only a binomial model has shares. Set `family: binomial`.")
+        if what == "rates" and "rate" not in self._tables.areas:
+            raise RiskscanError("plot: rates need people. Give the study a `population`.")
+        if what == "changes" and self._tables.areas["change"].isna().all():
+            raise RiskscanError("plot: one period has no trend. Fit a model to several.")
+        if what in ("rates", "changes") and period is not None:
+            raise RiskscanError(f"plot: {what} are of all periods together. Drop `period`.")
         if period is not None:
             self._data.counts.period_number(str(period))
         return notebook.plot(self._contents, what, period, "fit")

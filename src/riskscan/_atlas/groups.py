@@ -14,6 +14,7 @@ from scipy.stats import beta
 
 from riskscan._atlas.case_split import significant_sides
 from riskscan._atlas.pairing import Pair
+from riskscan._atlas.tables import with_limits
 from riskscan._atlas.units import Units, unit_draws
 from riskscan._inputs.tables.population_file import breakdown_of
 from riskscan._inputs.values.words import is_short_for_total, total_certainty
@@ -144,4 +145,22 @@ def crude_ratio(pair: Pair, strata: Sequence[str]) -> tuple[float, float, float]
     (cases, time), (others, others_time) = sums
     shares = beta.ppf([0.025, 0.975], [cases, cases + 1], [others + 1, others])
     ratio, lower, upper = np.append(cases / others, shares / (1 - shares)) * others_time / time
+    return float(ratio), float(lower), float(upper)
+
+
+def standardised_ratio(
+    pair: Pair, regions: Sequence[pd.DataFrame]
+) -> tuple[float, float, float] | None:
+    """Return the ratio of the whole maps' standardised rates in both groups' tables of `regions`.
+
+    It is None unless both have one standard, and the same places. The 95% limits take each log
+    rate for normal.
+    """
+    ours, theirs = (getattr(side.group.study.ages, "weights", None) for side in pair)
+    same_places = all((side.common >= 0).all() for side in pair)
+    if ours is None or theirs is None or not np.array_equal(ours, theirs) or not same_places:
+        return None
+    logs = np.log([table[with_limits("rate")].iloc[-1].to_numpy(float) for table in regions])
+    reach = np.hypot(*(logs[:, 2] - logs[:, 1])) / 2
+    ratio, lower, upper = np.exp(logs[0, 0] - logs[1, 0] + np.array([0, -reach, reach]))
     return float(ratio), float(lower), float(upper)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from riskscan._report.atlas import AtlasView
 from riskscan._report.contents import Block, Contents
@@ -41,21 +40,10 @@ def atlas_section(contents: Contents, maps: ResultMaps, figures: FigureWriter) -
         caption += ". A cross marks a rate that is too unsure to publish" * (
             not all(areas["reliable"])
         )
-        yield figures.add(rate_map(atlas, maps), f"rate_{name}", caption)
+        yield figures.add(maps.rates(name), f"rate_{name}", caption)
     if atlas.has_trends:
         caption = f"{capital(atlas.change_name)}{atlas.when}"
-        yield figures.add(change_map(atlas, maps), f"change_{name}", caption)
-
-
-def rate_map(atlas: AtlasView, maps: ResultMaps) -> Figure:
-    values, unsure = atlas.areas["rate"].to_numpy(), ~atlas.areas["reliable"].to_numpy()
-    return maps.base_map.draw({"": values}, "rate", label=atlas.rate_name, crosses={"": unsure})
-
-
-def change_map(atlas: AtlasView, maps: ResultMaps) -> Figure:
-    return maps.base_map.draw(
-        {"": atlas.areas["change"].to_numpy()}, "change", label=atlas.change_name
-    )
+        yield figures.add(maps.changes(name), f"change_{name}", caption)
 
 
 def _guide(atlas: AtlasView) -> Iterator[str]:

@@ -41,7 +41,8 @@ class Comparison:
     common: Ints  # the row of `table` of each of its areas, or -1
     labels: Sequence[str]  # of the rows that are areas
     periods: tuple[str, ...]
-    crude: tuple[float, float, float] | None
+    overall: tuple[float, float, float] | None  # the ratio of the rates, with its limits
+    standardised: bool
 
     @property
     def names(self) -> list[str]:
@@ -72,12 +73,15 @@ class Comparison:
     @property
     def level(self) -> str:
         """Return the sentence on the ratio of the overall rates, if there is one."""
-        if self.crude is None:
+        if self.overall is None:
             return ""
-        (value, reference), (ratio, lower, upper) = self.names, ratios(*self.crude)
+        (value, reference), (ratio, lower, upper) = self.names, ratios(*self.overall)
+        kind, caveat = "crude", ", with no adjustment for age or anything else"
+        if self.standardised:
+            kind, caveat = "standardised", ""
         return (
-            f"Over the whole map, the crude rate of {value} is {ratio} times that of {reference} "
-            f"({lower} to {upper}), with no adjustment for age or anything else."
+            f"Over the whole map, the {kind} rate of {value} is {ratio} times that of {reference} "
+            f"({lower} to {upper}){caveat}."
         )
 
     @property

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from riskscan._config.summing import SummingScan
 from riskscan._errors import plural
+from riskscan._report.atlas import AtlasView
 from riskscan._report.contents import Contents, signed_probability
 from riskscan._report.digits import capital
 from riskscan._report.finders import finders
@@ -149,6 +150,20 @@ class ResultMaps:
         label = f"risk, relative to {self.contents.baseline}"
         values, crossed = map(fits[name].by_period, ("risk", "predicted"))
         return self._draw(values, "risk", label, numbered, limit, crossed)
+
+    def rates(self, name: str) -> Figure:
+        """Map the smoothed rates over all periods, with a cross on those too unsure to publish."""
+        atlas = AtlasView(self.contents, name)
+        rates, unsure = atlas.areas["rate"].to_numpy(), ~atlas.areas["reliable"].to_numpy()
+        label = f"smoothed {atlas.rate_name}{atlas.when}"
+        numbered = self._findings if name == self.contents.findings.model else {}
+        return self._draw(rates, "rate", label, numbered, crossed={"": unsure})
+
+    def changes(self, name: str) -> Figure:
+        atlas = AtlasView(self.contents, name)
+        return self._draw(
+            atlas.areas["change"].to_numpy(), "change", atlas.change_name + atlas.when
+        )
 
     def shares(self, name: str) -> Figure:
         values, crossed = map(self.contents.fits[name].by_period, ("share", "predicted"))

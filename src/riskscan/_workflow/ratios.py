@@ -87,6 +87,10 @@ def _comparison(
     strata = [name for config in configs if config.counts for name in config.counts.strata]
     # Only the cases of all periods together are sure to be shown.
     whole = all(len(part.summary["periods"]) == len(pair.periods) for part in parts)
-    crude = groups.crude_ratio(pair, strata) if whole else None
+    models = (part.folder / "models" / excerpts[part.value].model for part in parts)
+    regions = [read_table(folder / "regions.csv") for folder in models]
+    standardised = groups.standardised_ratio(pair, regions) if whole else None
+    overall = standardised or (groups.crude_ratio(pair, strata) if whole else None)
     labels = pair.joined(contents.labels)
-    return Comparison(values, table, contents, side.common, labels, pair.periods, crude)
+    level = overall, bool(standardised)
+    return Comparison(values, table, contents, side.common, labels, pair.periods, *level)
