@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -11,6 +12,7 @@ from riskscan._config.base import Section, Text, Texts, check_categorical, optio
 from riskscan._errors import RiskscanError
 
 _PYMC_CELLS = 5000  # the most cells for which `engine: auto` falls back on PyMC
+MAX_FORECAST = 52  # periods
 SPLITS = 5  # random splits of the cases on which a model is compared with and without clusters
 _NoneIsNull = BeforeValidator(lambda value: "none" if value is None else value)
 # Keys that may hold a list of values, each of which is fitted.
@@ -84,6 +86,13 @@ class Model(Section):
         None, "How the clusters enter; default `fixed` if tested, and `random` for a partition."
     )
     period: Text | None = option(None, "Fit this period alone.")
+    forecast: int | None = option(
+        None,
+        "Forecast this many periods after the last with a known count, and at most as many as "
+        "have counts.",
+        ge=1,
+        le=MAX_FORECAST,
+    )
     covariates: Texts = option([], "Columns of the counts or of the map to adjust for.")
     categorical: Texts = option([], "The covariates whose numbers are category codes.")
     partition: Regions | None = option(None, "Fit region by region.")
@@ -108,6 +117,8 @@ class Model(Section):
             raise ValueError(
                 f"`{key}`: this key does not go with `find_clusters`. Drop one of them"
             )
+        if self.forecast and self.period is not None:
+            raise ValueError("`forecast`: a fit to one `period` has no course. Drop one of them")
         set_keys = self.model_fields_set
         if self.prior_scale != 1 and self.priors == "flat":
             raise ValueError("`prior_scale`: flat priors have no scale. Drop it or `priors`")
@@ -154,6 +165,24 @@ class Model(Section):
                 f"`engine: pymc` takes at most {most:,} areas. Set `engine: laplace`, or a "
                 "`partition` into smaller regions."
             )
+
+    def check_forecast(self, facts: Mapping[str, Any]) -> None:
+        """Raise an error if the study, of which these are the `facts`, allows no such forecast."""
+        if self.forecast is None:
+            return
+        known = len(facts["periods"]) - facts.get("future_periods", 0)
+        if known < 2:
+            raise RiskscanError(
+                "`forecast` needs counts of two or more periods, and there is one. Set "
+                "`counts.period`, or drop `forecast`."
+            )
+        if self.forecast > known:
+            raise RiskscanError(
+                f"`forecast: {self.forecast}` reaches further ahead than the {known} periods with "
+                f"counts reach back. Set it to at most {known}."
+            )
+        if problem := facts.get("future_problem"):
+            raise RiskscanError(f"`forecast` cannot use the future populations. {problem}")
 
     def for_halves(self) -> Self:
         """Return cheaper options for the held-out score, which needs no precise intervals."""

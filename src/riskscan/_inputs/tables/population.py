@@ -65,6 +65,19 @@ def _timeline(people: Records, options: CountsFile) -> Timeline:
         return read_timeline(*arguments, calendar)
 
 
+def periods_reached(people: Records, later: Periods, options: CountsFile) -> int:
+    """Return how many of the periods after the study's the population's dates reach."""
+    written = people.present("period")
+    if written == [ONLY_PERIOD] and "period" not in people.columns:
+        return 0
+    keys = set(map(label_key, written))
+    count = [*(label_key(label) in keys for label in later.labels), False].index(False)
+    if later.spans is not None and (timeline := _timeline(people, options)).dated:
+        end = max(timeline.keys.values())[1]
+        count = sum(first < end for first, _ in later.spans)
+    return count
+
+
 def at_risk(grid: Grid, periods: Periods, options: CountsFile) -> AtRisk:
     """Return the people at risk in each study period, interpolating between censuses if needed."""
     file, times = grid.records.table.file, grid.periods

@@ -56,6 +56,12 @@ class Periods:
             return round((end - first) / _MONTH_DAYS) * _MONTH_DAYS
         return float(end - first)
 
+    def first(self, count: int) -> "Periods":
+        spans, covered = (days and days[:count] for days in (self.spans, self.covered))
+        position = {label: at for label, at in self.position.items() if at < count}
+        dates = self.dates and self.dates[:count]
+        return Periods(self.labels[:count], position, spans, covered, dates, self.joined_days)
+
     def joined(self, length: int) -> "Periods":
         """Return the periods joined in runs of `length`, counted back from the end.
 
