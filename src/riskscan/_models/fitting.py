@@ -14,7 +14,9 @@ from riskscan._models.description import Description, describe, with_components
 from riskscan._models.diagnostics import diagnosed
 from riskscan._models.families.choice import with_family
 from riskscan._models.found import disagreements
+from riskscan._models.future import first_periods, within
 from riskscan._models.posterior import Posterior, assemble
+from riskscan._models.projection import with_future
 from riskscan._models.summaries import Fitted, summarise
 from riskscan._random import stream
 from riskscan._results import Clustering
@@ -32,11 +34,17 @@ def fitted_periods(study: StudyData, model: Model) -> slice:
     return slice(number := study.counts.period_number(model.period), number + 1)
 
 
+def without_future(study: StudyData, model: Model) -> StudyData:
+    """Return the study without the periods after the last known count, which are not fitted."""
+    known = study.counts.known_periods
+    return first_periods(study, known) if model.period is None and known > 1 else study
+
+
 def fit_model(
     study: StudyData, model: Model, detection: Clustering | None, seed: int, threads: int = 1
 ) -> Fitted:
     """Fit a model, with the clusters of `detection` if given, and return its tables and draws."""
-    fit = combine(study, model, fit_pieces(study, model, detection, seed, threads))
+    fit = combine(study, model, fit_pieces(study, model, detection, seed, threads), detection)
     return refit_near_limit(fit, model, seed, threads)
 
 
@@ -49,6 +57,8 @@ def fit_pieces(
     regions: Sequence[int | None] = (),
 ) -> list[Posterior]:
     """Return the posteriors of these regions, or of all; unpartitioned, that of the whole map."""
+    study = without_future(study, model)
+    detection = detection and within(detection, study)
     model, notes = with_chosen_family(study, model)
     if not regions:
         regions = range(len(by_region.labels(study.geography))) if model.partition else [None]
@@ -58,17 +68,26 @@ def fit_pieces(
 
 def with_chosen_family(study: StudyData, model: Model) -> tuple[Model, list[Note]]:
     """Return the model with `family: auto` replaced by a family, and notes on that choice."""
-    counts = study.counts.subset(fitted_periods(study, model))
+    counts = without_future(study, model).counts.subset(fitted_periods(study, model))
     return with_family(model, counts, study.geography.graph)
 
 
-def combine(study: StudyData, model: Model, pieces: list[Posterior]) -> Fitted:
+def combine(
+    study: StudyData, model: Model, pieces: list[Posterior], detection: Clustering | None = None
+) -> Fitted:
     """Return the summarised fit of the whole map, from the posteriors that `fit_pieces` gave."""
-    return summarise(*joined(study, model, pieces))
+    posterior, fitted = joined(study, model, pieces)
+    if without_future(study, model) is study:
+        return summarise(posterior, fitted)
+    fit = summarise(*with_future(posterior, study, model, detection))
+    if fit.membership is not None:
+        fit.membership.loc[fitted.counts.cases.size :, ["p_high", "p_low"]] = np.nan
+    return fit
 
 
 def joined(study: StudyData, model: Model, pieces: list[Posterior]) -> tuple[Posterior, StudyData]:
     """Return the posterior of the whole map, and the study with the periods that were fitted."""
+    study = without_future(study, model)
     counts, posterior = study.counts.subset(fitted_periods(study, model)), pieces[0]
     if model.partition:
         geography, order = study.geography, model.partition.order
@@ -84,6 +103,7 @@ def refit_near_limit(fit: Fitted, model: Model, seed: int, threads: int) -> Fitt
     if fit.clusters is None or not (numbers := smallest_risk.near_limit(fit, model.smallest_risk)):
         return fit
     nearby, clusters = smallest_risk.surroundings(fit, numbers)
+    nearby = first_periods(nearby, len(without_future(fit._data, model).counts.periods))
     # With a `partition`, a covariate that is constant in these areas is left out, not refused.
     changes = {"prior_clusters": 0, "period": None, "partition": Regions(), "draws": 1000}
     model = model.model_copy(update={"family": fit._posterior.family})

@@ -122,6 +122,18 @@ class Family(Likelihood):
     @abstractmethod
     def variance(self, predictor: Floats, *values: Any) -> Floats: ...
 
+    def moments(
+        self, generator: np.random.Generator, predictor: Floats, *values: Any
+    ) -> tuple[Floats, Floats]:
+        """Return the mean and the variance of the cases, from which a forecast takes its limits.
+
+        It treats them as those of a binomial, Poisson or negative binomial count. A family that is
+        none of these draws its noise first, and returns the moments given that.
+        """
+        return self.expected * capped_exp(self.log_risk(predictor)), self.variance(
+            predictor, *values
+        )
+
     @abstractmethod
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
         """Draw new cases, in an array shaped like the predictor."""

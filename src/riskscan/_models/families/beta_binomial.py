@@ -48,6 +48,13 @@ class BetaBinomial(Binomial):
     def variance(self, predictor: Floats, *values: Any) -> Floats:
         return super().variance(predictor) * self._inflation(*values)
 
+    def moments(
+        self, generator: np.random.Generator, predictor: Floats, *values: Any
+    ) -> tuple[Floats, Floats]:
+        (_, alpha), (_, beta) = self._beta_terms(predictor, *values)
+        share = generator.beta(alpha, beta)
+        return self.people * share, self.people * share * (1 - share)
+
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
         (_, alpha), (_, beta) = self._beta_terms(predictor, *values)
         return generator.binomial(self.people.astype(int), generator.beta(alpha, beta))

@@ -71,6 +71,12 @@ class Binomial(Family):
         p, q = self.probabilities(predictor)
         return self.people * p * q
 
+    def moments(
+        self, generator: np.random.Generator, predictor: Floats, *values: Any
+    ) -> tuple[Floats, Floats]:
+        p, q = self.probabilities(predictor)
+        return self.people * p, self.people * p * q
+
     def draw(self, generator: np.random.Generator, predictor: Floats, *values: Any) -> Any:
         return generator.binomial(self.people.astype(int), self.probabilities(predictor)[0])
 
