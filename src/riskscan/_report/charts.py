@@ -1,6 +1,6 @@
 """The figures that are not maps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,12 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from riskscan._report.courses import near_members, without_estimates
 from riskscan._report.digits import p_equals
-from riskscan._report.drawing import HIGH, LOW
+from riskscan._report.drawing import HIGH, LINES, LOW
 from riskscan._results import Cluster, Clustering
 from riskscan._types import Floats
 
 _MOST_COURSES = 8
+FORECAST = "#9a6700"  # as in charts.js
 
 
 def _figure(rows: int, columns: int, **options: object) -> tuple[Figure, np.ndarray]:
@@ -102,6 +103,27 @@ def cases_over_time(periods: Sequence[str], cases: Floats) -> Figure:
     figure.set_size_inches(8, 2.6)
     axes.stairs(np.nan_to_num(cases), np.arange(len(cases) + 1) - 0.5, fill=True, color="#888888")
     _over_time(axes, periods)
+    return figure
+
+
+def forecast(known: pd.DataFrame, bands: Mapping[str, pd.DataFrame]) -> Figure:
+    """Plot the `known` periods' cases, and named tables of period, forecast and its two limits."""
+    figure, ((axes,),) = _figure(1, 1)
+    figure.set_size_inches(6.5, 3)
+    periods = pd.Index([*known["period"], *bands["forecast"]["period"]])
+    x = np.arange(len(known))
+    axes.plot(x, known["cases"], "o-", color="black", markersize=3, linewidth=0.8, label="cases")
+    if known["most"].notna().any():
+        axes.vlines(x, known["cases"], known["most"], "black", label="with suppressed counts")
+    for (name, rows), colour in zip(bands.items(), (FORECAST, LINES[0]), strict=False):
+        at, (middle, lower, upper) = periods.get_indexer(rows["period"]), rows.iloc[:, 1:].T.values
+        label = f"{name}, with 95% interval"
+        axes.bar(at, upper - lower, 0.6, lower, color=colour, alpha=0.3, label=label)
+        axes.hlines(middle, at - 0.3, at + 0.3, colour)
+    axes.use_sticky_edges = False
+    axes.axvline(len(known) - 0.5, color="#999999", linewidth=0.8, linestyle="dashed")
+    _over_time(axes, periods.tolist())
+    figure.legend(loc="outside upper center", ncols=3)
     return figure
 
 

@@ -17,12 +17,28 @@ function roundTicks(top, least = 0) {
   return Array.from({ length: Math.max(Math.ceil(top / step - 1e-9), 1) + 1 }, (_, at) => at * step);
 }
 
+// Returns a chart by period that goes on into a `forecast`: `labels`, `value`, `lower` and `upper`, for the periods
+// `from` a number on. It takes the place of whatever the chart had for those periods.
+function withForecast(chart, forecast, from, by = "") {
+  if (!chart || !forecast) return chart;
+  const past = Object.entries(chart).map(([key, value]) => {
+    if (["unknown", "predicted", "about"].includes(key)) return [key, value.filter((at) => at < from)];
+    return [key, Array.isArray(value) ? value.slice(0, from) : value];
+  });
+  const labels = [...chart.labels.slice(0, from), ...forecast.labels];
+  const caption = `${chart.caption} Gold: the forecast${by}, with a 95% interval.`;
+  return { ...Object.fromEntries(past), labels, caption, forecast: { ...forecast, from } };
+}
+
 // Draws a chart, which has `labels` with `bars` and `expected`, or with `risk`, `lower`, `upper` and `crosses`;
 // or else `times` with `curves`. A bar with suppressed counts may reach up to its `most`.
 function drawChart(container, chart) {
   if (!chart) return container.replaceChildren();
-  const { labels, times, bars, most = [], expected = [], crosses = [], upper = [], curves = [] } = chart;
-  const all = [bars ?? [], most, expected, crosses, upper, ...curves].flat().filter(Number.isFinite);
+  const { labels, times, bars, most = [], expected = [], crosses = [], upper = [], curves = [], forecast } = chart;
+  const all = [bars ?? [], most, expected, crosses, upper, forecast?.value ?? [], ...curves].flat().filter(Number.isFinite);
+  // A very wide forecast is cut off at the top, lest it flatten the past.
+  const highest = all.reduce((a, b) => Math.max(a, b), 0);
+  all.push(...(forecast?.upper ?? []).map((limit) => Math.min(limit, 3 * highest)));
   const ticks = roundTicks(all.reduce((a, b) => Math.max(a, b), 0), bars ? 1 : 0);
   const tickText = (tick) => (times ? `${formatNumber(100 * tick, 0)}%` : formatNumber(tick, 3));
   const [width, height] = [Math.min(container.clientWidth || 560, 640), 140];
@@ -65,6 +81,18 @@ function drawChart(container, chart) {
     stroke(known(upper).map((at) => `M${x(at) - half} ${y(chart.risk[at])}h${2 * half}`).join(""), "var(--low)", 2.5);
     stroke(chart.predicted.map((at) => `M${x(at) - half} ${y(chart.risk[at])}h${2 * half}`).join(""), "#888", 3);
     stroke(known(crosses).map((at) => `M${x(at) - 3} ${y(crosses[at]) - 3}l6 6m0-6l-6 6`).join(""), "#000", 1);
+  }
+  if (forecast) {
+    svg.append(create("path", { d: `M${x(forecast.from - 0.5)} 8V${y(0)}`, style: "stroke: #666", "stroke-dasharray": "4 3" }));
+    const half = bars ? 0.38 * slot : Math.min(0.45 * slot, 7);
+    forecast.value.forEach((value, ahead) => {
+      const [at, lower, upper] = [forecast.from + ahead, forecast.lower[ahead], forecast.upper[ahead]];
+      const [middle, least, most] = [value, lower, upper].map((number) => (bars ? formatNumber(number, 0) : number.toFixed(2)));
+      const top = Math.max(y(upper), 0);
+      const place = { class: "forecast", x: x(at) - half, y: top, width: 2 * half, height: y(lower) - top };
+      svg.append(create("rect", { ...place, fill: "#ecd49a" }, create("title", {}, `${labels[at]}: forecast ${middle} (${least} to ${most})`)));
+      stroke(`M${x(at) - half} ${y(value)}h${2 * half}`, "#9a6700", 2.5);
+    });
   }
   curves.forEach((shares, inside) => {
     const steps = known(shares).map((at) => `L${x(times[at])} ${y(shares[at])}`).join("");
