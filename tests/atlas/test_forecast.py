@@ -160,3 +160,17 @@ def test_the_back_test_seeks_clusters_in_the_earlier_periods_alone():
 
     total = fitted(table.query("year < 2006")).forecast_total["cases"]
     np.testing.assert_allclose(fitted(table).back_test["total"], total, rtol=1e-4)
+
+
+@pytest.mark.parametrize("power", [1, 0.4])
+def test_cases_follow_the_population_as_they_have_done(power):
+    table, areas = planted(side=8, periods=9, risk=1)
+    rates = np.tile(np.random.default_rng(2).normal(0, 0.1, 64), 9)
+    growth = np.exp(rates * (table["year"] - 2005))
+    mean = table["people"] / 1000 * growth**power
+    table = table.assign(
+        people=table["people"] * growth, cases=np.random.default_rng(3).poisson(mean)
+    )
+    forecast = fit(emptied(table, 2007), areas, forecast=2, interaction="none").forecast
+    excess = np.log(forecast["cases"].to_numpy()[64:] / mean[-64:])
+    assert abs(np.polyfit(np.log(growth[-64:]), excess, 1)[0]) < 0.25

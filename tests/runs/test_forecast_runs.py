@@ -10,7 +10,7 @@ from helpers.running import edit, ran, riskscan_command
 from helpers.studies import planted, project
 
 
-def test_the_workflow_forecasts_as_python_does(tmp_path):
+def test_the_workflow_forecasts_as_python_does(tmp_path, here):
     table, areas = planted(periods=7)
     model = {"engine": "laplace", "draws": 200, "partition": {}, "forecast": 2}
     config = project(

@@ -59,9 +59,10 @@ def back_test(
     """
     assert model.forecast is not None
     counts, empty = study.counts, pd.DataFrame(columns=COLUMNS)
-    held = min(model.forecast, counts.known_periods // 2)
-    kept = counts.known_periods - held
-    if kept < 2 or not counts.known[kept - 1].any():
+    known = counts.known_periods
+    kept = counts.subset(slice(known - min(model.forecast, known // 2))).known_periods
+    held = min(model.forecast, known - kept)
+    if kept < 2:
         return empty, [Note("There are too few periods to test the forecast on.")]
     try:
         earlier, detection = as_it_was(study, kept), None

@@ -2,7 +2,8 @@
 
 The linear predictor is taken apart. Covariates take their future values, or their last. A cluster
 that is going on may end. The rest is split into the whole map, each region's difference from it,
-and each area's difference from its region, and `trends.py` continues each of the three.
+and each area's difference from its region, and `trends.py` continues each of the three. Before
+that, `growth.py` allows for changing populations, and `volatility.py` calms a partitioned fit.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,7 +16,8 @@ from scipy import sparse
 from riskscan._config.models import Model
 from riskscan._models import by_region, trends
 from riskscan._models.families import Family, family_class
-from riskscan._models.future import future_counts, removed_levels
+from riskscan._models.future import future_counts, outlook_of, removed_levels
+from riskscan._models.growth import growth_effect
 from riskscan._models.hyperparameters import PC_RATE
 from riskscan._models.posterior import PART_DRAWS, Posterior, thinned
 from riskscan._models.predictive import Predictive
@@ -65,14 +67,22 @@ def project(
         ahead -= effect[:, -1:] * _has_ended(effect, horizon)
 
     fitted = np.exp(log_risk[thinned(draws), -1]).mean(axis=0) * future.expected[0] + 1e-9
-    _add_changes(ahead, rest, fitted, _derivatives(posterior, study, recent), study)
+    derivatives = _derivatives(posterior, study, recent)
+    expected = np.vstack([outlook_of(study).expected[recent], future.expected])
+    ahead += growth_effect(rest, expected, derivatives)
+    _add_changes(ahead, rest, fitted, derivatives, study, model)
     log_risk = family_of(posterior.family, future).log_risk(ahead.clip(-30, 30).reshape(draws, -1))
     level = _level(study, draws, horizon)
     return Projection(future, log_risk.astype(np.float32).reshape(ahead.shape), level)
 
 
 def _add_changes(
-    ahead: Any, rest: Any, weight: Floats, derivatives: Sequence[Floats], study: StudyData
+    ahead: Any,
+    rest: Any,
+    weight: Floats,
+    derivatives: Sequence[Floats],
+    study: StudyData,
+    model: Model,
 ) -> None:
     """Add to `ahead` how the whole map, the regions and the areas move on. `rest` is used up."""
     (draws, horizon, areas), regions = ahead.shape, study.geography.regions
@@ -98,7 +108,7 @@ def _add_changes(
         residual, variance = (x - y[:, parent] for x, y in zip(here, above, strict=True))
         # A unit that is nearly all of its parent has next to no difference, and tells nothing.
         information = (variance > 0.1 * here[1]) / variance.clip(1e-12)
-        calm = calmed(series, Evidence(residual, information))
+        calm = calmed(series, Evidence(residual, information)) if model.partition else series
         change = calm[:, -1:] - series[:, -1:] + trends.changes(calm, horizon, name)
         ahead += change[..., smaller]
         unit, above = smaller, here
