@@ -10,6 +10,7 @@ from benchmarks import (
     calibration,
     engines,
     estimates,
+    forecast,
     inputs,
     joint,
     northeast,
@@ -35,6 +36,7 @@ BENCHMARKS = {
         service,
         waiting,
         estimates,
+        forecast,
         reproduction,
     )
     for function in module.BENCHMARKS
