@@ -174,3 +174,12 @@ def test_cases_follow_the_population_as_they_have_done(power):
     forecast = fit(emptied(table, 2007), areas, forecast=2, interaction="none").forecast
     excess = np.log(forecast["cases"].to_numpy()[64:] / mean[-64:])
     assert abs(np.polyfit(np.log(growth[-64:]), excess, 1)[0]) < 0.25
+
+
+def test_keeping_a_population_that_has_been_growing_gets_a_warning():
+    def warnings(table):
+        return " ".join(note.text for note in fit(table, forecast=3).notes if note.warning)
+
+    # From 675 in 2007 to 810 in 2010, at the true rates.
+    assert "expected cases rose by 20%" in warnings(RISING.query("year <= 2010"))
+    assert "expected cases rose" not in warnings(emptied(RISING, 2010))

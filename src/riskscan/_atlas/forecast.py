@@ -9,13 +9,14 @@ import pandas as pd
 from scipy import special
 
 from riskscan._config.models import Model
-from riskscan._errors import Note
+from riskscan._errors import Note, plural
 from riskscan._models.future import outlook_of
 from riskscan._models.posterior import Posterior
 from riskscan._models.predictive import Predictive
 from riskscan._models.projection import Projection, family_of, project
 from riskscan._models.relative import RelativeRisks
 from riskscan._models.summaries import Fitted, intervals
+from riskscan._outlook import Outlook
 from riskscan._random import stream
 from riskscan._results import Clustering
 from riskscan._types import Floats, StudyData
@@ -25,6 +26,7 @@ RISKS, CASES = ["risk", "lower", "upper"], ["cases", "cases_lower", "cases_upper
 _BLOCK = 200_000  # draws x cells
 _POISSON = 1e-6  # a variance within this share of the mean is the Poisson's
 _MOST_CASES = 1e12
+_NOTABLE_GROWTH = 0.05
 _SEASONAL_DAYS = 300  # shorter periods may have seasons
 _Fitted = TypeVar("_Fitted", bound=Fitted)
 
@@ -142,6 +144,7 @@ def forecast_notes(study: StudyData, model: Model, projection: Projection) -> It
     """Yield notes on what the forecast rests on."""
     counts, outlook, labels = study.counts, outlook_of(study), projection.counts.periods
     given, last = min(outlook.given_periods, len(labels)), counts.periods[counts.known_periods - 1]
+    last = f"period {last}" if len(last) < 4 else last
     expected = outlook.given_expected or outlook.population is None
     what = "expected cases" if expected else "populations"
     if given == 0:
@@ -155,6 +158,8 @@ def forecast_notes(study: StudyData, model: Model, projection: Projection) -> It
             "The forecast's risks, like the others, are relative to each period's own rate. Its "
             "cases also allow for the course of that rate."
         )
+    else:
+        yield from _on_kept_denominators(outlook, len(labels) - given, what)
     if model.has_clusters:
         yield Note(
             "The forecast lets a cluster that is going on either last or end, and the longer it "
@@ -168,5 +173,19 @@ def forecast_notes(study: StudyData, model: Model, projection: Projection) -> It
         yield Note(
             "The forecast knows no seasons, and cannot foresee an outbreak. If cases follow the "
             "seasons, its counts may be far off when the season turns.",
+            warning=True,
+        )
+
+
+def _on_kept_denominators(outlook: Outlook, periods: int, what: str) -> Iterator[Note]:
+    """Yield a warning if expected cases are kept for some periods, though they had been moving."""
+    totals = outlook.expected.sum(axis=1) / outlook.lengths[: len(outlook.expected)]
+    periods = min(periods, len(totals) - 1)
+    if abs(change := totals[-1] / (totals[-1 - periods] or totals[-1]) - 1) > _NOTABLE_GROWTH:
+        rose, off = ("rose", "low") if change > 0 else ("fell", "high")
+        yield Note(
+            f"The forecast keeps the last {what}, but the map's expected cases {rose} by "
+            f"{abs(change):.0%} over the last {plural(periods, 'period')}. If that goes on, its "
+            f"cases are about that much too {off}. Give the future's {what}.",
             warning=True,
         )

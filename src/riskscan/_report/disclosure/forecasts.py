@@ -67,7 +67,7 @@ def shared_forecast(
     The first `known` periods lead up to the last count. `withheld` is periods x areas. The whole
     map's cases are rounded to `total_step`.
     """
-    hidden, areas = withheld.any(axis=0), withheld.shape[1]
+    hidden, areas = withheld.sum(axis=0) > 0, withheld.shape[1]
     if known < 2 or len(shown.relative) < withheld.size:  # nothing was projected
         return shown
     last = _logs(exact.relative, areas)[known - 1], _logs(shown.relative, areas)[known - 1]
