@@ -151,3 +151,7 @@ class FitTables:
     clusters: pd.DataFrame | None = field(default=None, kw_only=True)
     members: pd.DataFrame | None = field(default=None, kw_only=True)
     course: pd.DataFrame | None = field(default=None, kw_only=True)
+    # None unless the model has `forecast`
+    forecast: pd.DataFrame | None = field(default=None, kw_only=True)
+    forecast_relative: pd.DataFrame | None = field(default=None, kw_only=True)
+    forecast_total: pd.DataFrame | None = field(default=None, kw_only=True)

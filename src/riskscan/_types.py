@@ -12,6 +12,7 @@ from scipy import sparse
 from riskscan._ages import Ages
 from riskscan._errors import Note, RiskscanError, listing
 from riskscan._feed import Feed
+from riskscan._outlook import Outlook
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -138,6 +139,11 @@ class Counts:
     def known(self) -> Flags:
         """Return a mask of the cells with a known count and with expected cases above 0."""
         return ~np.isnan(self.cases) & (self.expected > 0)
+
+    @property
+    def known_periods(self) -> int:
+        """Return the number of periods up to the last with a known count."""
+        return int(np.flatnonzero(self.known.any(axis=1)).max(initial=-1)) + 1
 
     @property
     def published(self) -> Floats:
@@ -301,6 +307,7 @@ class StudyData:
     known_risks: bool = False  # whether the expected counts were multiplied by any
     feed: Feed | None = None  # as it was read; a stored study has none
     ages: Ages | None = None
+    outlook: Outlook | None = None  # for forecasts
 
     def of_set(self, data: DataSet) -> "StudyData":
         return replace(self, counts=data.counts, individuals=data.individuals, sets=())
@@ -317,6 +324,8 @@ class StudyData:
             "network": geography.network is not None,
             "nearest": 0 if geography.nearest is None else len(geography.nearest),
             "centres": len(geography.centres.names) if geography.centres else 0,
+            "future_periods": len(self.counts.periods) - self.counts.known_periods,
+            "future_problem": self.outlook and self.outlook.problem,
         }
         return facts | {key: value for key, value in optional.items() if value}
 

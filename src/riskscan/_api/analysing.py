@@ -8,6 +8,7 @@ from riskscan import _types
 from riskscan._api.checked import DetectorOptions, Options
 from riskscan._api.options import Model
 from riskscan._api.results import Detection, Fit, Study, data_of
+from riskscan._atlas.forecast import with_forecast
 from riskscan._atlas.tables import with_atlas
 from riskscan._config import models
 from riskscan._config.base import Positive, Whole
@@ -145,7 +146,8 @@ def fit(  # type: ignore[misc]
     data, section = checked_model(study, model, clusters, options, "fit")
     detection = cast(Detection | None, clusters)
     seed, threads = checked_seed_and_threads(seed, threads, "fit")
-    fitted = fit_model(data, section, detection._clustering if detection else None, seed, threads)
+    found = detection._clustering if detection else None
+    fitted = with_forecast(fit_model(data, section, found, seed, threads), data, section, found)
     return as_fit(fitted, study, section, detection, seed)
 
 
@@ -163,6 +165,7 @@ def checked_model(
         raise RiskscanError(f"{origin}: risk models need counts. For survival, use `detect`.")
     require(data.facts(), "denominator", f"{origin}: a risk model")
     refuse(data.facts(), "sets", f"{origin}: a risk model")
+    section.check_forecast(data.facts())
     if clusters is not None and section.find_clusters:
         raise RiskscanError(
             f"{origin}: `find_clusters` takes no detector's clusters. Drop one of the two."

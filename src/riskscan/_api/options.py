@@ -717,6 +717,9 @@ class Model(Options):
         How the clusters enter; default `fixed` if tested, and `random` for a partition.
     period
         Fit this period alone.
+    forecast
+        Forecast this many periods after the last with a known count, and at most as many as have
+        counts.
     covariates
         Columns of the counts or of the map to adjust for.
     categorical
@@ -747,6 +750,7 @@ class Model(Options):
     prior_clusters: float = 0.5
     cluster_effects: Literal["fixed", "random"] | None = None
     period: str | int | None = None
+    forecast: int | None = None
     covariates: str | Sequence[str] = ()
     categorical: str | Sequence[str] = ()
     partition: Regions | None = None

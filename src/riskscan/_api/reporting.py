@@ -51,6 +51,8 @@ def report(
     fits = _checked_results(fits, Fit, "fits", data)
     detections = _checked_results(detections, Detection, "detections", data)
     contents = report_contents(study, detections, fits)
+    tested = {k: replace(fit._tables, back_test=fit.back_test) for k, fit in fits.items()}
+    contents = replace(contents, fits=tested)
     changes: dict[str, Any] = {}
     if disclosure is not None:
         changes["disclosure"] = validate(Disclosure, disclosure, "report, `disclosure`")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import pandas as pd
 
 from riskscan import _types
+from riskscan._atlas.forecast_scores import back_test
 from riskscan._code import versions
 from riskscan._config.analysis import Analysis
 from riskscan._config.detectors import Method
@@ -148,6 +149,9 @@ class Fit(Fitted):
     membership, clusters, members, course
         With `find_clusters`: each cell's probability of lying in a cluster, the clusters, their
         cells, and their cases over time. Otherwise None.
+    forecast, forecast_relative, forecast_total
+        With `forecast`: each area's risk and cases in the next periods, with 95% predictive
+        intervals; its risk relative to the whole map; and the whole map's. Otherwise None.
     notes
         The choices that were made automatically, and all warnings.
     """
@@ -232,6 +236,14 @@ class Fit(Fitted):
     def finding_members(self) -> pd.DataFrame:
         """The areas and periods of each finding, as in `finding_members.csv`."""
         return self._contents.findings.members(self._study._data)
+
+    @cached_property
+    def back_test(self) -> pd.DataFrame | None:
+        """The forecast's scores on the last known periods. On first use, it takes another fit."""
+        if self._options.forecast is None or self._seed is None:
+            return None
+        search = (scan._study._data, scan._options) if (scan := self._detection) else None
+        return back_test(self._study._data, self._options, search, self._seed)[0]
 
     @cached_property
     def _contents(self) -> Contents:

@@ -15,7 +15,8 @@ from riskscan._findings.places import overlap
 from riskscan._findings.posterior import Regions
 from riskscan._findings.questions import DetectorRun
 from riskscan._findings.ratios import probability_of, tested_ratio
-from riskscan._models.fitting import fitted_periods
+from riskscan._models.fitting import fitted_periods, without_future
+from riskscan._models.future import within
 from riskscan._models.posterior import FROM_PYMC
 from riskscan._models.relative import RelativeRisks
 from riskscan._results import Clustering, FitTables
@@ -46,11 +47,15 @@ def list_findings(
         return _listed(study, counts, scans, sides, None, slice(None))
     options, fit, draws = config.models[model], fits[model], draws_of(model)
     scans = [scan for scan in scans if scan in against_map or _adds_to_a_model(scan)]
-    fitted = fitted_periods(study, options)
+    # Periods after the last count are only forecast, and hold no finding.
+    past, fitted = without_future(study, options), fitted_periods(study, options)
+    counts = counts.subset(slice(len(past.counts.periods)))
+    scans = [replace(scan, result=within(scan.result, past)) for scan in scans]
+    membership = None if fit.membership is None else fit.membership[: counts.cases.size]
 
     def listed(log_risk: Any) -> Findings:
-        risks = RelativeRisks(log_risk, study.counts.subset(fitted))
-        regions = Regions(risks, study.geography, config.findings.margin, fit.membership)
+        risks = RelativeRisks(log_risk[:, : len(counts.periods)], past.counts.subset(fitted))
+        regions = Regions(risks, study.geography, config.findings.margin, membership)
         return replace(_listed(study, counts, scans, sides, regions, fitted), model=model)
 
     findings = listed(draws["log_risk"])

@@ -202,6 +202,7 @@ def check_against(config: Analysis, summary: dict[str, Any]) -> None:
                 parts = options.partition
                 largest = summary["largest_region"][parts.order] if parts else areas
                 options.check_size(largest, 1 if period else len(periods))
+                options.check_forecast(summary)
             elif isinstance(options, Detector):
                 if not on_user_data:
                     refuse(summary, "sets", "a simulation", "Drop one of the two")

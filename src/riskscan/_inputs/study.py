@@ -107,15 +107,18 @@ def build_study(
     reader = MapReader(map_file, counts_file.area, tables or {}, counts_file.new_ids, unlisted)
     geography = _geography_of(reader, areas, atlas, used, counts.expected.sum(axis=0) > 0)
     areas = areas[used].reset_index(drop=True)
+    outlook, plain = tabulated.outlook, counts.expected
     if counts_file.known_risks:
         counts = with_known_risks(tabulated, counts_file, atlas, tables or {})
+        factors = np.divide(counts.expected, plain, out=np.ones(plain.shape), where=plain > 0)
+        outlook = outlook and outlook.scaled(factors)
     values = {
         name: read_covariate(name, name in categorical, tabulated, atlas, counts_file)
         for name in covariates
     }
     counts, people = replace(counts, covariates=values), tabulated.individuals
     study = StudyData(geography, counts, (), areas, _unmerged(areas), individuals=people)
-    study = replace(study, feed=tabulated.feed, ages=tabulated.ages)
+    study = replace(study, feed=tabulated.feed, ages=tabulated.ages, outlook=outlook)
     if merge is not None:
         study = _merged(study, merge.min_cases, map_file)
     neighbours.describe_graph(study.geography.graph, study.geography.ids)
@@ -224,5 +227,6 @@ def _merged(study: StudyData, min_cases: int, options: MapFile) -> StudyData:
     merged = study.merged.assign(area=np.array(old.ids)[leader])
     if (feed := study.feed) and feed.cases is not None:
         feed = replace(feed, cases=feed.cases.assign(cell=cells[feed.cases["cell"]]))
+    joined = StudyData(geography, counts, (), areas, merged, individuals=people, feed=feed)
     ages = study.ages and study.ages.summed(1, units)
-    return StudyData(geography, counts, (), areas, merged, individuals=people, feed=feed, ages=ages)
+    return replace(joined, ages=ages, outlook=study.outlook and study.outlook.joined(units))

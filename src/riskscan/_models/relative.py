@@ -28,6 +28,7 @@ class RelativeRisks:
         """Return draws x periods: the log of the cells' mean risk, weighted by expected cases."""
         weight = np.where(cells & self.counts.known, self.counts.expected, 0)
         weight += 1e-12 * (np.where(self.counts.known, self.counts.expected, 0) + 1e-12)
+        weight += self.counts.expected * ~self.counts.known.any(axis=1, keepdims=True)
         weight /= weight.sum(axis=1, keepdims=True)
         means = [np.exp(self.log_risk[:, t].astype(float)) @ row for t, row in enumerate(weight)]
         return np.log(np.column_stack(means))

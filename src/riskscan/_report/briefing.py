@@ -9,7 +9,7 @@ from riskscan._config.detectors import BayesPartition
 from riskscan._config.models import Model
 from riskscan._errors import plural
 from riskscan._findings import questions
-from riskscan._report import news, places
+from riskscan._report import forecasts, news, places
 from riskscan._report.assumptions import model_assumptions
 from riskscan._report.contents import Contents
 from riskscan._report.digits import capital, counted, joined, numbers, percent, ratios
@@ -78,7 +78,7 @@ class Briefing:
         for name, fit in contents.fits.items():
             if name not in contents.joint_fits:
                 texts += [f"Model “{name}”: {note.text}" for note in fit.notes if note.warning]
-        return texts
+        return [*texts, *forecasts.warnings(contents)]
 
     @property
     def data(self) -> str:

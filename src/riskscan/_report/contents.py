@@ -30,6 +30,7 @@ class StoredFit(FitTables):
     """The tables of a fitted model, with its held-out scores if there are any."""
 
     held_out: pd.DataFrame | None = None
+    back_test: pd.DataFrame | None = None
 
     @property
     def converged(self) -> bool:

@@ -58,6 +58,14 @@ def _packed_column(contents: Contents, fit: StoredFit, column: str) -> str:
     return _packed(np.array([rows.get(p, unfitted) for p in contents.data.counts.periods]))
 
 
+def _packed_forecast(fit: StoredFit) -> dict[str, Any]:
+    if (table := fit.forecast_relative) is None:
+        return {}
+    columns = {"value": "risk", "lower": "lower", "upper": "upper"}
+    packed = {key: _packed(table[column].to_numpy()) for key, column in columns.items()}
+    return {"forecast": packed | {"labels": table["period"].unique().tolist()}}
+
+
 def _single_period(contents: Contents, model: str) -> int | None:
     """Return the index of the period that a model was fitted to, or None if it has all periods."""
     return fitted_periods(contents.data, contents.config.models[model]).start
@@ -161,6 +169,7 @@ def layers(briefing: Briefing) -> dict[str, Any]:
         "models": [
             {column: _packed_column(contents, fit, column) for column in columns}
             | ({"overall": _estimates(fit.areas, "relative")} if has_all_periods(fit) else {})
+            | _packed_forecast(fit)
             for fit in fits.values()
         ],
         "counts": shows_counts

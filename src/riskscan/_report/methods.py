@@ -254,6 +254,11 @@ class Methods:
         if self.contents.fits:
             yield "Risks are posterior medians, with 95% credible intervals"
             yield "Fit was checked against counts drawn from the posterior"
+        if any(fit.forecast_total is not None for fit in self.contents.fits.values()):
+            yield (
+                "Forecasts continued each posterior draw as a random walk with a damped trend, and "
+                "have 95% predictive intervals"
+            )
         scores = [fit.held_out for fit in self.contents.fits.values() if fit.held_out is not None]
         if scores:
             yield "Models were scored on a random half of the cases after fitting to the other half"

@@ -6,7 +6,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from riskscan._report import courses, drawing, places
+from riskscan._report import courses, drawing, forecasts, places
 from riskscan._report.briefing import Briefing
 from riskscan._report.covariates import covariate_effects
 from riskscan._report.digits import listed
@@ -67,6 +67,8 @@ def _first_screen(briefing: Briefing, base_map: BaseMap) -> dict[str, Any]:
         "periods": contents.data.counts.periods,
         "withholds": bool(contents.disclosure),
         "whole": courses.whole_map(contents),
+        "known": contents.data.counts.known_periods or len(contents.data.counts.periods),
+        "forecast": forecasts.outline(contents),
     }
     members, covariates = list(map(_members, briefing.lines)), covariate_effects(contents)
     return {"map": drawn, "data": data, "members": members, "covariates": covariates}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from riskscan._report import charts, cluster_sections, model_sections
+from riskscan._report import charts, cluster_sections, forecasts, model_sections
 from riskscan._report.atlas_section import atlas_section
 from riskscan._report.briefing import COMPARED, Briefing
 from riskscan._report.comparison import compared
@@ -25,6 +25,7 @@ def sections(briefing: Briefing, maps: ResultMaps, figures: FigureWriter) -> dic
         COMPARED: [*compared(briefing)],
         "What each method found": [*cluster_sections.each_method(briefing, maps, figures)],
         "Risk maps": [*model_sections.risk_maps(contents, maps, figures)],
+        "Forecasts": [*forecasts.section(contents, figures)],
         "Checks of the models": [*model_sections.checks(contents, maps, figures)],
         "The data": [*_data(contents, maps, figures)],
     }

@@ -12,7 +12,7 @@ from riskscan._models.posterior import Posterior
 from riskscan._models.summaries import Fitted
 from riskscan._tables import write_table
 from riskscan._workflow import arrays, store
-from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES
+from riskscan._workflow.layout import FIT_TABLES, FORECAST_TABLES, FOUND_TABLES
 
 
 def save_fit(folder: Path, fit: Fitted) -> None:
@@ -20,7 +20,7 @@ def save_fit(folder: Path, fit: Fitted) -> None:
         for group, data in arviz_groups(fit).items():
             mode = "a" if partial.exists() else "w"
             data.to_netcdf(partial, mode, group=group, engine="h5netcdf")
-    for name in FIT_TABLES + FOUND_TABLES:
+    for name in FIT_TABLES + FOUND_TABLES + FORECAST_TABLES:
         if (table := getattr(fit, name)) is not None:
             write_table(folder / f"{name}.csv", table)
     write_json(folder / "fit.json", {"notes": store.notes_to_json(fit.notes)})

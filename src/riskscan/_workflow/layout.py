@@ -11,6 +11,7 @@ DETECTION_FILES = ["clusters.csv", "members.csv", "detection.json"]
 FIT_TABLES = ["risks", "relative", "parameters", "criteria", "effects", "variance"]
 FIT_TABLES += ["checks", "pit", "residuals", "areas", "regions"]
 FOUND_TABLES = ["membership", "clusters", "members", "course"]  # of a model with `find_clusters`
+FORECAST_TABLES = ["forecast", "forecast_relative", "forecast_total"]  # of one with `forecast`
 FINDING_FILES = ["findings.csv", "finding_members.csv"]
 OVERVIEW_FILES = ["report.html", "findings.txt", "summary.csv", "findings.csv", "provenance.json"]
 OUTCOME = "outcome.json"  # what the overview, the status and the history take from a report
@@ -29,7 +30,7 @@ STAGES = {
         ("scan_covariates", "null_batch", "round_batch", "detect", "detect_half"), "detector"
     ),
     **dict.fromkeys(("stability_null", "stability_batch", "stability"), "detector"),
-    **dict.fromkeys(("covariates", "fit_regions", "fit", "held_out"), "model"),
+    **dict.fromkeys(("covariates", "fit_regions", "fit", "held_out", "back_test"), "model"),
     **dict.fromkeys(("simulate", "study"), "study"),
     **dict.fromkeys(("compare", "report", "overview", "replay", "upgrade"), "report"),
 }
@@ -53,7 +54,7 @@ def any_of(names: Iterable[str]) -> str:
 def figure_pattern(detectors: Iterable[str], models: Iterable[str]) -> str:
     clusters = "clusters|stability|membership|zones|dic|frailties|survival|null|course"
     risks = "probability|found|risk|exceedance|spatial|temporal|effects|share|pit|residuals"
-    risks += "|rate|change"
+    risks += "|rate|change|forecast"
     named = f"({clusters})_{any_of(detectors)}|({risks})_{any_of(models)}"
     return rf"(findings|smr|cases|ratio_[\w-]+_vs_[\w-]+|{named})\.(png|pdf)"
 
@@ -74,6 +75,11 @@ def further_files(config: Analysis) -> dict[str, str]:
         **({"line_lists": r"-?[\d-]+[a-z]+\.csv"} if config.is_prospective else {}),
         "figures": figure_pattern(config.detect, config.models),
         **{f"detect/{name}": rf"{any_of(d.tables)}\.csv" for name, d in config.detect.items()},
+        **{
+            f"models/{name}": rf"{any_of(FORECAST_TABLES)}\.csv"
+            for name, model in config.models.items()
+            if model.forecast
+        },
         **{f"studies/{name}": study_pattern([s.design]) for name, s in config.studies.items()},
         **{f"logs/{rule}": rf"{names}(\.[0-9a-f]{{16}}\.[\d-]+)?\.(log|json)" for rule in STAGES},
     }

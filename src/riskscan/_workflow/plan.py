@@ -211,6 +211,7 @@ class Plan:
         for name, model in config.models.items():
             tables = FIT_TABLES + FOUND_TABLES * model.find_clusters
             names = [*(f"{table}.csv" for table in tables), "draws.nc", "fit.json"]
+            names += ["back_test.csv"] * bool(model.forecast)
             files += [f"models/{name}/{file}" for file in names]
         files += [f"models/{name}/held_out.csv" for name in self.scored]
         files += [

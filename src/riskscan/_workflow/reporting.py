@@ -17,7 +17,7 @@ from riskscan._report import tables
 from riskscan._report.contents import Contents, StoredFit
 from riskscan._tables import read_table, write_table
 from riskscan._workflow import provenance, receipts, store
-from riskscan._workflow.layout import FIT_TABLES, FOUND_TABLES, OUTCOME, REPORT
+from riskscan._workflow.layout import FIT_TABLES, FORECAST_TABLES, FOUND_TABLES, OUTCOME, REPORT
 from riskscan._workflow.plan import Plan
 
 
@@ -28,6 +28,8 @@ def _fits(plan: Plan) -> dict[str, StoredFit]:
         if about := read_json(folder / "fit.json"):
             names = FIT_TABLES + FOUND_TABLES * model.find_clusters
             names += ["held_out"] * (name in plan.scored and (folder / "held_out.csv").exists())
+            if model.forecast:
+                names += FORECAST_TABLES + ["back_test"] * (folder / "back_test.csv").exists()
             read = {table: read_table(folder / f"{table}.csv") for table in names}
             fits[name] = StoredFit(**read, notes=store.notes_from_json(about["notes"]))
     return fits

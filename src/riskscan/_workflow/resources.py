@@ -45,7 +45,10 @@ def need(plan: Plan, rule: str, wildcards: Any) -> Need:
     seconds, megabytes = sum(n.seconds for n in needs), sum(n.megabytes for n in needs)
     if rule == "held_out" and model.has_clusters:
         seconds *= 2 * SPLITS
-    if model.partition and rule not in ("fit_regions", "held_out"):  # it only merges
+    if rule == "back_test" and (scan := config.detector_of(name)):
+        seconds += _detector_need(scan, plan, "detect", wildcards).seconds
+        seconds += null_replicates(scan) * scan.seconds(plan.summary)
+    if model.partition and rule not in ("fit_regions", "held_out", "back_test"):  # it only merges
         return Need(10, megabytes)
     spare = sum(n.spare[0] for n in needs), max(n.spare[1] for n in needs)
     return needs[0]._replace(seconds=seconds, megabytes=megabytes, spare=spare)

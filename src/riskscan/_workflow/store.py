@@ -14,13 +14,14 @@ from riskscan import _types
 from riskscan._ages import Ages
 from riskscan._errors import Note
 from riskscan._files import write_json
+from riskscan._outlook import InternalRates, Outlook
 from riskscan._results import Cluster, Clustering
 from riskscan._tables import read_layer, read_table, write_table
 from riskscan._types import StudyData
 from riskscan._workflow import arrays
 
 _STUDY = _types.Geography, _types.Counts, _types.Suppressed, _types.Patients, _types.Individuals
-_OPTIONAL = _types.Network, _types.Centres, _types.DataSet, Ages
+_OPTIONAL = _types.Network, _types.Centres, _types.DataSet, Ages, Outlook, InternalRates
 _COMMON_COLUMNS = "direction", "cases", "expected", "llr", "p_value", "significant"
 
 

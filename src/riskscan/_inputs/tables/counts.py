@@ -16,6 +16,7 @@ from riskscan._inputs.table import Table
 from riskscan._inputs.tables import (
     absent,
     case_rows,
+    future,
     outcomes,
     plausibility,
     population,
@@ -35,6 +36,7 @@ from riskscan._inputs.tables.time import assign_periods
 from riskscan._inputs.tables.unplaced import set_aside
 from riskscan._inputs.tables.whole_file import WholeFile
 from riskscan._inputs.values.timeline import Timeline
+from riskscan._outlook import Outlook
 from riskscan._types import Counts, Floats, Individuals
 
 
@@ -50,6 +52,8 @@ class Tabulated:
     at_risk: AtRisk | None = None  # set only if `counts` is None
     feed: Feed | None = None  # if the scan is prospective, or rows may be set aside
     ages: Ages | None = None
+    by_stratum: future.ByStratum | None = None
+    outlook: Outlook | None = None
 
 
 def read_counts(
@@ -91,6 +95,10 @@ def read_counts(
         grids = [tabulated.grid, *filter(None, [tabulated.census])]
         ages = by_age(strata, grids, options, tables.get("counts.standard"))
     tabulated = replace(tabulated, ages=ages)
+    if atlas and tabulated.counts and (by_stratum := tabulated.by_stratum):
+        sources = future.Sources(records, *placed)
+        outlook = future.read_outlook(tabulated.counts, tabulated.grid, by_stratum, sources)
+        tabulated = replace(tabulated, outlook=outlook)
     if scope.prospective:
         feed = case_rows.with_rows(feed, *placed[:2], source)
     return replace(tabulated, feed=feed if scope.prospective or options.max_unplaced else None)
@@ -202,6 +210,7 @@ def _tabulated(
     written = np.where(cases == published, cases, np.nan)
     plausibility.warn_of_outliers(grid, written, expected, options.one_row_per_case)
 
+    by_stratum = None if expected is None else future.ByStratum(cases, expected, at_risk)
     unknown = np.isnan(cases)
     any_known = False if expected is None else (expected * ~unknown).any(axis=2, keepdims=True)
     if (left_out := unknown & any_known).any():
@@ -224,7 +233,8 @@ def _tabulated(
     )
     cells = np.where(np.isnan(counts.cases.ravel()), -1, np.arange(counts.cases.size))
     individuals = outcomes.individuals(grid, published, options)
-    return Tabulated(grid, counts.renumbered(cells), individuals, expected=expected, ages=strata)
+    counts = counts.renumbered(cells)
+    return Tabulated(grid, counts, individuals, None, expected, ages=strata, by_stratum=by_stratum)
 
 
 def _refuse_unexpected(grid: Grid, cases: Floats, expected: Floats) -> None:

@@ -92,6 +92,8 @@ def read_covariate(
     assert tabulated.counts is not None
     table, rows = _rows_with(name, tabulated.grid, atlas, options)
     column, needed = table.column(name, "covariates"), tabulated.counts.expected.ravel() > 0
+    future = tabulated.counts.known_periods
+    needed[future * tabulated.grid.shape[1] :] = False
     rows["value"] = covariate_values(table, column, categorical, options)[rows.index].to_numpy()
     rows = rows.drop_duplicates()
     rows["weight"] = _expected_of_parts(tabulated, rows) if rows["part"].any() else 1.0
@@ -116,8 +118,10 @@ def read_covariate(
     values = joined_values(known["value"].to_numpy(), weights, known["cell"].to_numpy())
     # A cell with nobody at risk adds nothing to a likelihood, so any typical value will do.
     dtype, usual = (float, values.mean()) if values.dtype.kind == "f" else (str, values.mode()[0])
-    values = values.reindex(range(len(needed)), fill_value=usual)
-    return values.to_numpy(dtype).reshape(tabulated.counts.expected.shape)
+    cells = values.reindex(range(len(needed))).to_numpy().reshape(tabulated.counts.expected.shape)
+    by_period = pd.DataFrame(cells)  # and a future cell without a value keeps the last
+    by_period.iloc[:future] = by_period.iloc[:future].fillna(usual)
+    return by_period.ffill().to_numpy(dtype)
 
 
 def _rows_with(

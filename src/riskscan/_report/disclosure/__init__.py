@@ -14,7 +14,7 @@ from riskscan._config.analysis import Analysis
 from riskscan._inputs.inspection import input_files
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
-from riskscan._report.disclosure import estimates, persons, units
+from riskscan._report.disclosure import estimates, forecasts, persons, units
 from riskscan._report.disclosure.clusters import (
     Ledgers,
     release_findings,
@@ -145,12 +145,15 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
     counts = _averaged_counts(ledgers, hidden)
     withheld = pd.DataFrame(hidden.reshape(shape), list(counts.periods), list(study.geography.ids))
     fits, by_period = {}, study.counts.by_period()
+    known = study.counts.known_periods
+    step = forecasts.total_step(np.array(cases), np.nansum(study.counts.cases, axis=1), min_count)
     for name, fit in contents.fits.items():
         detector = contents.config.models[name].clusters or ""
         clusters = clusterings.get((True, name), clusterings.get((False, detector)))
         shown = estimates.shared_fit(fit, by_period, withheld, clusters, min_count)
+        shown = forecasts.shared_forecast(shown, fit, known, withheld.to_numpy(), step)
         averaged = replace(study, counts=counts)
-        fits[name] = units.shared_units(fit, shown, averaged, hidden.reshape(shape), min_count)
+        fits[name] = units.shared_units(fit, shown, averaged, withheld.to_numpy(), min_count)
     ages = study.ages and replace(study.ages, cases=np.empty(0))
     detections = {name: clusterings[False, name] for name in contents.detections}
     unknown = replace(counts, cases=np.full(shape, np.nan))

@@ -49,7 +49,7 @@ function draw() {
 
 function drawArea() {
   const { area } = state;
-  const chart = area < 0 ? data.whole : areaChart(layerNow(), area);
+  const chart = area < 0 ? withForecast(data.whole, data.forecast?.whole, data.forecast?.from, data.forecast?.by) : areaChart(layerNow(), area);
   element("chosen").setAttribute("d", paths[area]?.getAttribute("d") ?? "");
   element("area").textContent = data.labels[area] ?? (chart ? "The whole map" : "");
   element("figures").textContent = area < 0 ? "" : `· ${figures(layerNow(), area, periodNow())}`;

@@ -17,7 +17,7 @@ const SIDES = { high: "higher", low: "lower", mixed: "different", both: "both, a
 // Returns an area's cases, expected cases and risk.
 function totals(layer, area, period) {
   const sums = { cases: 0, more: 0, expected: 0 };
-  for (const at of period < 0 ? data.periods.keys() : [period]) {
+  for (const at of period < 0 ? data.periods.slice(0, data.known).keys() : [period]) {
     const cell = at * areaCount + area;
     const [[cases, most], expected] = [bounds(cell), unpacked(data.counts, "expected")[cell]];
     sums.withheld ||= isWithheld(cell);
@@ -135,8 +135,11 @@ function areaChart(layer, area) {
     return { caption, labels, bars, most, unknown, expected: expected.map((n, at) => (bars[at] === null ? NaN : n)), marked: [] };
   }
   const [risk, lower, upper] = ["risk", "lower", "upper"].map((key) => series(model, key, area));
-  const predicted = [...labels.keys()].filter((at) => Number.isFinite(risk[at]) && isPredicted(at * areaCount + area));
+  const predicted = [...labels.keys()].filter((at) => Number.isFinite(risk[at]) && isPredicted(at * areaCount + area) && !(model.forecast && at >= data.forecast.from));
   const hint = predicted.length ? " A grey risk is predicted, with no count of its own." : "";
   const caption = `Its risk with a 95% interval (blue), and its cases over those expected (crosses).${hint}`;
-  return { caption, labels, risk, lower, upper, predicted, crosses: cases.map((n, at) => n / expected[at]) };
+  const chart = { caption, labels, risk, lower, upper, predicted, crosses: cases.map((n, at) => n / expected[at]) };
+  if (!model.forecast) return chart;
+  const ahead = (key) => [key, model.forecast.labels.map((_, at) => unpacked(model.forecast, key)[at * areaCount + area])];
+  return withForecast(chart, { ...model.forecast, ...Object.fromEntries(["value", "lower", "upper"].map(ahead)) }, data.forecast.from);
 }
