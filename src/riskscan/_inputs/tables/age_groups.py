@@ -14,12 +14,13 @@ from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.notes import inform
 from riskscan._inputs.table import Table, header_key
+from riskscan._inputs.tables.future import ByStratum
 from riskscan._inputs.tables.grid import Grid
 from riskscan._inputs.tables.standards import KEY, Standard, band_label, built_in, read_standard
 from riskscan._inputs.tables.strata import enclosing_labels
 from riskscan._inputs.values.bands import Band, age_bands
 from riskscan._inputs.values.text import label_key
-from riskscan._types import Floats
+from riskscan._types import Flags, Floats
 
 _AGE_HEADING = re.compile(r"^age|age$|age(gr|band|cat|cl)|edad|idade|alter|wiek|leeftijd|^eta$")
 _MOST_CODES = 25  # no list of age groups is longer
@@ -35,18 +36,20 @@ class _Groups(NamedTuple):
 
 
 def by_age(
-    strata: Ages, grids: Sequence[Grid], options: CountsFile, table: Table | None
+    by_stratum: ByStratum, grids: Sequence[Grid], options: CountsFile, table: Table | None
 ) -> Ages | None:
     """Return counts by stratum summed into age groups or a standard's strata; None if neither.
 
     `grids` hold the cases, and any population that has a file of its own.
     """
     names, file = grids[0].records.layout.strata, grids[0].records.table.file
-    used = np.any(strata.expected if strata.time is None else strata.time, axis=(0, 1))
+    if not names and options.standard is None:
+        return None
+    strata, used = _inhabited(by_stratum, grids[0].periods.labels)
     labels = [_labels(grids, at)[used] for at in range(len(names))]
     age = _age_stratum(names, labels)
     if options.standard is None:
-        return None if age is None else _in_age_groups(_only(strata, used), labels[age])
+        return None if age is None else _in_age_groups(strata, labels[age])
     if not isinstance(options.standard, str):
         standard = read_standard(options.standard, table, names, age)
     elif age is not None:
@@ -59,7 +62,7 @@ def by_age(
             "ages to `counts.strata`, or write them as in '40-59' and '85+' with `counts.recode`."
         )
     matched = {at: _match(labels[at], standard, at, names[at], at == age) for at in standard.labels}
-    return _in_standard_strata(_only(strata, used), labels, matched, standard)
+    return _in_standard_strata(strata, labels, matched, standard)
 
 
 def _in_age_groups(strata: Ages, labels: np.ndarray) -> Ages | None:
@@ -98,10 +101,14 @@ def _in_standard_strata(
     return replace(summed, first_ages=first_ages, weights=weights / weights.sum(), standard=name)
 
 
-def _only(strata: Ages, used: np.ndarray) -> Ages:
-    time = None if strata.time is None else strata.time[..., used]
-    cases, expected = strata.cases[..., used], strata.expected[..., used]
-    return replace(strata, cases=cases, expected=expected, time=time)
+def _inhabited(by_stratum: ByStratum, periods: tuple[str, ...]) -> tuple[Ages, Flags]:
+    """Return the counts of the strata in which anybody is at risk, and a mask of those strata."""
+    cases, expected, at_risk = by_stratum
+    unknown = np.isnan(cases)
+    kept = ~(unknown & (expected * ~unknown).any(axis=2, keepdims=True))  # as in the cell's sums
+    used = np.asarray((at_risk.people if at_risk else expected).any(axis=(0, 1)))
+    time = (at_risk.time * kept)[..., used] if at_risk else None
+    return Ages(periods, cases[..., used], (expected * kept)[..., used], time, None), used
 
 
 def _labels(grids: Sequence[Grid], at: int) -> np.ndarray:

@@ -90,15 +90,15 @@ def read_counts(
         error.feed = feed
         raise
     tabulated = _summed(*placed, tables.get("counts.rates"), scope)
-    strata, ages = tabulated.ages, None
-    if strata and (options.standard or not scope.prospective):  # daily counts by age are large
+    if (counts := tabulated.counts) and (by_stratum := tabulated.by_stratum):
         grids = [tabulated.grid, *filter(None, [tabulated.census])]
-        ages = by_age(strata, grids, options, tables.get("counts.standard"))
-    tabulated = replace(tabulated, ages=ages)
-    if atlas and tabulated.counts and (by_stratum := tabulated.by_stratum):
-        sources = future.Sources(records, *placed)
-        outlook = future.read_outlook(tabulated.counts, tabulated.grid, by_stratum, sources)
-        tabulated = replace(tabulated, outlook=outlook)
+        if options.standard or not scope.prospective:  # daily counts by age are large
+            ages = by_age(by_stratum, grids, options, tables.get("counts.standard"))
+            tabulated = replace(tabulated, ages=ages)
+        if atlas:
+            sources = future.Sources(records, *placed)
+            outlook = future.read_outlook(counts, tabulated.grid, by_stratum, sources)
+            tabulated = replace(tabulated, outlook=outlook)
     if scope.prospective:
         feed = case_rows.with_rows(feed, *placed[:2], source)
     return replace(tabulated, feed=feed if scope.prospective or options.max_unplaced else None)
@@ -217,13 +217,9 @@ def _tabulated(
         text = f"the count of a stratum is unknown in {plural(left_out.any(axis=2).sum(), 'cell')}"
         text += ". Their other strata are analysed, against their own expected counts"
         warn(f"{grid.place_of(left_out)}: {text}.")
-    strata = None
-    if expected is not None:
-        time = None if time is None else time * ~left_out
-        strata = Ages(grid.periods.labels, cases, expected * ~left_out, time, None)
     cases, published = np.where(left_out, 0, [cases, published])
     people = at_risk and (at_risk.people * ~left_out).sum(axis=2)
-    expected = strata.expected if strata else None
+    expected = None if expected is None else expected * ~left_out
     counts = replace(
         _counts(grid, cases.sum(axis=2), None if expected is None else expected.sum(2), people),
         population_kind=at_risk.kind if at_risk else "people",
@@ -234,7 +230,7 @@ def _tabulated(
     cells = np.where(np.isnan(counts.cases.ravel()), -1, np.arange(counts.cases.size))
     individuals = outcomes.individuals(grid, published, options)
     counts = counts.renumbered(cells)
-    return Tabulated(grid, counts, individuals, None, expected, ages=strata, by_stratum=by_stratum)
+    return Tabulated(grid, counts, individuals, None, expected, by_stratum=by_stratum)
 
 
 def _refuse_unexpected(grid: Grid, cases: Floats, expected: Floats) -> None:
