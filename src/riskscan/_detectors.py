@@ -42,4 +42,8 @@ def run_detector(
     scan = make_scan(study, options, seed)
     if null is None:
         null = needed_statistics(scan, range(options.null_replicates), threads)
-    return detect(scan, null, threads, ahead)
+    result = detect(scan, null, threads, ahead)
+    if (membership := result.tables.get("membership")) is None or scan.study is study:
+        return result
+    all_cells = study.cell_table().join(membership[["p_high", "p_low"]]).fillna(0.0)
+    return replace(result, tables=result.tables | {"membership": all_cells})

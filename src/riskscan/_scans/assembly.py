@@ -10,6 +10,7 @@ import numpy as np
 from riskscan._config import detectors, sweeps
 from riskscan._config.detector_kinds import Tested
 from riskscan._config.summing import SummingScan
+from riskscan._models.future import first_periods
 from riskscan._scans.gini import Gini
 from riskscan._scans.likelihoods.base import Summed
 from riskscan._scans.parts import Likelihood, Search, Selection
@@ -23,6 +24,9 @@ from riskscan._types import Ints, StudyData
 
 def make_scan(study: StudyData, options: Tested, seed: int) -> Scan:
     """Check that the study suits the method, and return the method's scan of the study."""
+    if not (getattr(options, "published", False) or getattr(options, "prospective", False)):
+        # Rows that only give future populations must change no result.
+        study = first_periods(study, study.counts.known_periods or len(study.counts.periods))
     options.check_study(study.facts())
     return assemble(study, options, seed)
 
