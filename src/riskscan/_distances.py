@@ -25,11 +25,27 @@ def squared_limit(geography: Geography, radius: float) -> float:
 
 def radius_of(geography: Geography, squared: float) -> float:
     """Return a squared distance as a radius: along the network, or in kilometres on the ground."""
+    return float(_radii(geography, np.array(squared)))
+
+
+def from_point(geography: Geography, point: Floats) -> Floats:
+    """Return each area's distance in kilometres from a point, given as in `Geography.points`."""
+    return _radii(geography, ((geography.points - point) ** 2).sum(axis=1))
+
+
+def from_areas(geography: Geography, areas: Ints) -> Floats:
+    """Return each area's distance from the nearest of `areas`, in the unit of `radius_of`."""
+    batches = np.array_split(areas, len(areas) * len(geography.ids) // _AT_ONCE + 1)
+    squared = [squared_from(geography, batch).min(axis=0) for batch in batches]
+    return _radii(geography, np.min(squared, axis=0))
+
+
+def _radii(geography: Geography, squared: Floats) -> Floats:
     length = squared**0.5
     if geography.network:
-        return float(length)
-    length = 2 * np.arcsin(min(length / 2, 1)) if geography.on_sphere else length
-    return float(length * geography.kilometres)
+        return length
+    length = 2 * np.arcsin(np.minimum(length / 2, 1)) if geography.on_sphere else length
+    return length * geography.kilometres
 
 
 def squared_from(geography: Geography, areas: Ints, radius: float = np.inf) -> Floats:
