@@ -80,6 +80,14 @@ ohio_counties:
     fe_2007_39_county.prj:
       url: https://raw.githubusercontent.com/Paula-Moraga/SpatialEpiApp/a96c21dfbc9ce9467682d33234eaf208d92d6a5e/inst/SpatialEpiApp/data/Ohio/fe_2007_39_county/fe_2007_39_county.prj
       sha256: 0b9041e921d9ebb43247d314608fe9e38a0b008ee793067fc1806199ea1fb9dd
+new_york_leukaemia:
+  about: "Leukaemia in 281 tracts of upstate New York, and 11 waste sites. Objects: NY8, TCE."
+  credit: Waller and Gotway 2004; Gómez-Rubio et al., DClusterm 1.0-2
+  licence: GPL-3
+  files:
+    NY8.RData:
+      url: https://raw.githubusercontent.com/cran/DClusterm/c3a7f6852b02fc97abec44877cd708b0bc692a4f/data/NY8.RData
+      sha256: df29b558b18a7b5f70ee4581a69399036d879f75fdfb23d3ac671d3970fe813b
 new_mexico_cases:
   about: "Brain cancer cases, 1973 to 1991, as a SaTScan case file."
   credit: Martin Kulldorff; New Mexico SEER Tumor Registry

@@ -11,6 +11,7 @@ from riskscan._config.inputs import CountsFile, PatientsFile
 from riskscan._config.maps import MapFile, Merge
 from riskscan._config.models import Model, variants
 from riskscan._config.service import ALL_ROWS, By, ByColumn, Scope, Surveillance
+from riskscan._config.sites import Sites
 from riskscan._config.studies import Simulation
 from riskscan._config.summing import SummingScan
 from riskscan._errors import listing, suggestion
@@ -59,6 +60,9 @@ class Analysis(Section):
         None,
         "Detect and fit on a random half of the cases, and score the models on the other half. On "
         "by default if a model has `clusters` and there are at most 5,000 cells.",
+    )
+    sites: Annotated[Sites, _EmptyIfNull] = option(
+        {}, "Places of concern, such as a plant, under names of your choice; or a file of them."
     )
     findings: Listing = option(Listing(), "What counts as a finding.")
     disclosure: Disclosure = option(Disclosure(), "The rule for small counts.")
@@ -148,7 +152,7 @@ class Analysis(Section):
                 raise ValueError(
                     f"`detect.{name}`: `{method.method}` needs `{method.needs}`. Add that section"
                 )
-        for key in ("models", "merge"):
+        for key in ("models", "merge", "sites"):
             if getattr(self, key) and not self.counts:
                 raise ValueError(f"`{key}`: this section needs `counts`. Add them, or drop it")
         for key in ("detect", "models", "studies"):

@@ -21,6 +21,7 @@ from riskscan._inputs.notes import collected
 from riskscan._inputs.sources import checksums
 
 if TYPE_CHECKING:
+    from riskscan._inputs.sites.placing import Site
     from riskscan._types import StudyData
 
 
@@ -31,7 +32,8 @@ def still_needed(config: Analysis, to_run: bool = True) -> list[str]:
         needs.append("the cases (`counts.cases`, or `counts.one_row_per_case: true`)")
     if to_run and counts and not (counts.expected or counts.population or counts.controls):
         idle = not (config.detect or counts.value or counts.has_categories)
-        if idle or config.models or any(s.layout == "own" for s in config.studies.values()):
+        on_the_data = any(study.layout == "own" for study in config.studies.values())
+        if idle or config.models or config.sites or on_the_data:
             needs.append("a denominator (`counts.expected` or `counts.population`)")
     if (counts or config.patients) and config.map is None:
         needs.append("a map (`map.path` and `map.area`)")
@@ -79,6 +81,28 @@ def user_files(config: Analysis) -> list[Path]:
 
 def input_checksums(config: Analysis) -> dict[str, dict[str, str]]:
     return {key: checksums(file, key) for key, file in input_files(config).items()}
+
+
+def site_files(config: Analysis) -> dict[str, File]:
+    """Return any file of sites. It is none of the `input_files`, since no scan or fit reads it."""
+    return {"sites": config.sites} if isinstance(config.sites, File) else {}
+
+
+def site_settings(config: Analysis) -> dict[str, Any]:
+    """Return all that the sites depend on beyond the data: their section, and its `checksums`."""
+    sums = {key: checksums(file, key) for key, file in site_files(config).items()}
+    return {"sites": config.sites, "checksums": sums} if config.sites else {}
+
+
+def read_sites(
+    study: "StudyData", data: dict[str, Any], settings: dict[str, Any]
+) -> tuple[list["Site"], list[Note]]:
+    """Return the sites of these `site_settings` with notes. `data` is as for `read_checked`."""
+    from riskscan._inputs.sites.placing import place_sites
+
+    config = Analysis.model_construct(**data | settings)
+    with changes.unchanged(site_files(config), settings["checksums"]), collected() as notes:
+        return place_sites(study, config), notes
 
 
 def all_covariates(config: Analysis) -> tuple[list[str], list[str]]:
