@@ -1,0 +1,1 @@
+"""The answers about named sites; start at `tables.py`. docs/sites.md states the methods."""
