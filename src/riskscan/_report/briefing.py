@@ -17,6 +17,7 @@ from riskscan._report.finders import Finder, finders
 from riskscan._report.lines import Line, lines_of
 from riskscan._report.scope import scope_assumptions
 from riskscan._report.sentences import Description
+from riskscan._report.sites.answer import Answer, answers, sites_headline
 from riskscan._scans.counts.dispersion import dispersion_in_words
 
 COMPARED = "The methods compared"  # the heading of a folded section
@@ -40,6 +41,14 @@ class Briefing:
     @property
     def descriptions(self) -> list[Description]:
         return [line.description for line in self.lines]
+
+    @cached_property
+    def sites(self) -> list[Answer]:
+        return answers(self.contents)
+
+    @property
+    def has_only_sites(self) -> bool:
+        return bool(self.sites) and not (self.finders or self.contents.fits)
 
     @property
     def shown(self) -> int:
@@ -122,8 +131,12 @@ class Briefing:
         contents = self.contents
         if contents.no_cases:
             return "There are no cases"
+        if self.has_only_sites:
+            return sites_headline(contents)
         if self._has_answer:
-            return "No cluster was found"
+            raised = sum(site.is_raised for site in contents.sites)
+            but = f", but there is an excess at {plural(raised, 'named site')}" * bool(raised)
+            return f"No cluster was found{but}"
         if self.tested or contents.fits:
             return "There is no answer, since a fit did not converge"
         if self.finders:

@@ -25,4 +25,7 @@ pc: [Simpson D; Rue H; Riebler A; Martins TG; Sørbye SH, 2017, "Penalising mode
 permutation: [Kulldorff M; Heffernan R; Hartman J; Assunção R; Mostashari F, 2005, "A space-time permutation scan statistic for disease outbreak detection. PLoS Medicine 2:e59"]
 prospective: [Kulldorff M, 2001, "Prospective time periodic geographical disease surveillance using a scan statistic. Journal of the Royal Statistical Society A 164:61-72"]
 pymc: [Hoffman MD; Gelman A, 2014, "The No-U-Turn sampler: adaptively setting path lengths in Hamiltonian Monte Carlo. Journal of Machine Learning Research 15:1593-1623"]
+score: [Waller LA; Turnbull BW; Clark LC; Nasca P, 1992, "Chronic disease surveillance and testing of clustering of disease and exposure: application to leukemia incidence and TCE-contaminated dumpsites in upstate New York. Environmetrics 3:281-300"]
+stone: [Stone RA, 1988, "Investigations of excess environmental risks around putative sources: statistical problems and a proposed test. Statistics in Medicine 7:649-660"]
 trend: [Moraga P; Kulldorff M, 2016, "Detection of spatial variations in temporal trends with a quadratic function. Statistical Methods in Medical Research"]
+westfall: [Westfall PH; Young SS, 1993, "Resampling-Based Multiple Testing: Examples and Methods for p-Value Adjustment. Wiley"]

@@ -8,6 +8,7 @@ from riskscan._evaluate.held_out import GAINS, verdict
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
 from riskscan._report.covariates import covariate_effects
+from riskscan._report.sites.answer import GUIDE
 
 _MOST_LINES = 20  # as many findings as fill a terminal
 
@@ -18,13 +19,15 @@ def briefing_text(briefing: Briefing, of_run: bool = True) -> list[Note]:
     texts = []
     if contents.study is not None:
         texts.append(f"The data hold {briefing.data}.")
-        if of_run or contents.detections or contents.fits:
+        if of_run or contents.detections or contents.fits or contents.sites:
             texts += [f"{briefing.headline}.", *briefing.summary]
         texts += [f"  {line.text}" for line in lines[:_MOST_LINES]]
         if len(lines) > _MOST_LINES:
             whole = "the report lists" if of_run else "the tables list"
             texts.append(f"  And {briefing.lines_after(_MOST_LINES)}, which {whole}.")
         texts += filter(None, [briefing.reading_guide, " ".join(briefing.assumptions)])
+        texts += [f"  Site {answer.site.name}: {answer.line}" for answer in briefing.sites]
+        texts += [GUIDE] * bool(briefing.sites)
         texts += covariate_effects(contents)
         # A joint model's gain says nothing of the findings, most of which are gradual.
         two_steps = any(model.clusters for model in contents.config.models.values())

@@ -168,10 +168,15 @@ def _shared_cluster(
     return replace(redacted, cases=released, expected=expected, extra=redacted.extra | figures)
 
 
+def level_of(p_value: float) -> float:
+    """Return the smallest of the usual levels that a p-value reaches, or 1."""
+    return float(_LEVELS[np.searchsorted(_LEVELS, p_value)]) if p_value <= 1 else np.nan
+
+
 def _coarsened(cluster: Cluster) -> Cluster:
     """Return the cluster without its statistic, and with only the level of its p-value."""
     extra = {key: cluster.extra[key] for key in _HARMLESS_KEYS if key in cluster.extra}
-    p_value = _LEVELS[np.searchsorted(_LEVELS, cluster.p_value)] if cluster.p_value <= 1 else np.nan
+    p_value = level_of(cluster.p_value)
     if "recurrence" in cluster.extra:
         extra["recurrence"] = cluster.extra["recurrence"] * cluster.p_value / p_value
     return replace(cluster, llr=np.nan, p_value=p_value, extra=extra | {"inexact": True})
