@@ -30,8 +30,10 @@ __all__ = [
     "Model",
     "Result",
     "RiskscanError",
+    "Sites",
     "Study",
     "analyse",
+    "assess_sites",
     "detect",
     "fit",
     "from_pymc",
@@ -62,12 +64,13 @@ if TYPE_CHECKING:
     from riskscan._api.recommending import Result, analyse
     from riskscan._api.reporting import report
     from riskscan._api.results import Detection, Fit, Study
+    from riskscan._api.sites import Sites, assess_sites
 else:  # a type checker that saw this would let any misspelt name pass
 
     def __getattr__(name: str) -> Any:
         # Loaded on first use, since every cluster job imports this package to read the Snakefile.
-        modules = "options results preparing analysing reporting recommending extending".split()
-        for module in modules if name in __all__ else ():
+        modules = "options results preparing analysing sites reporting recommending extending"
+        for module in modules.split() if name in __all__ else ():
             if public := getattr(importlib.import_module(f"riskscan._api.{module}"), name, None):
                 return public
         raise AttributeError(f"module 'riskscan' has no attribute {name!r}")
