@@ -14,6 +14,7 @@ from helpers.site_data import NEW_YORK, counted, focused_tests, ordinary_risks, 
 from helpers.studies import write_config
 
 DATASETS, WITH_EXCESS, REPLICATES = 400, 200, 399
+ERROR = 3 * np.sqrt(POWER * (1 - POWER) / WITH_EXCESS)
 MAPS = ["sparse, varied", "large, varied", "islands"]
 
 
@@ -64,23 +65,36 @@ def test_false_alarms_on_new_yorks_tracts(sites, public, tmp_path, enter):
     assert_level(leading)
 
 
-@pytest.mark.parametrize("column", MAPS)
-@pytest.mark.parametrize(("truth", "sites"), [("flat", 1), ("BYM2", 1), ("BYM2", 11)])
-def test_the_smallest_detectable_excess_has_its_power(truth, sites, column, enter):
-    """The excess is stated from one data set, and then planted in a new one."""
+def detected(truth, sites, column, kind="poisson"):
+    """Return whether an excess that is stated from one data set is found in a new one."""
     setting, found, risks = SETTINGS[column], [], []
     study = setting.study
     for number in range(WITH_EXCESS):
         generator = stream(1, "power", truth, sites, column, number)
         placed = random_sites(study, sites, generator)
         first, second = (ordinary_risks(study, truth, setting.sd, generator) for _ in range(2))
-        stated = focused_tests(counted(study, first, generator), placed, number, REPLICATES)
+        stated = focused_tests(counted(study, first, generator, kind), placed, number, REPLICATES)
         risks.append(stated.detectable(0))
-        raised = counted(study, second * np.where(placed[0].band == 0, risks[-1], 1), generator)
+        raised = counted(
+            study, second * np.where(placed[0].band == 0, risks[-1], 1), generator, kind
+        )
         found.append(focused_tests(raised, placed, number, REPLICATES).p_values()[1][0] <= LEVEL)
-    enter_share(enter, f"sites, {truth}, {sites:2}, power at the stated excess", column, found)
     print(f"The median stated risk is {np.median(risks):.2f}.")
-    error = 3 * np.sqrt(POWER * (1 - POWER) / WITH_EXCESS)
-    assert np.mean(found) >= POWER - error
+    return found
+
+
+@pytest.mark.parametrize("column", MAPS)
+@pytest.mark.parametrize(("truth", "sites"), [("flat", 1), ("BYM2", 1), ("BYM2", 11)])
+def test_the_smallest_detectable_excess_has_its_power(truth, sites, column, enter):
+    found = detected(truth, sites, column)
+    enter_share(enter, f"sites, {truth}, {sites:2}, power at the stated excess", column, found)
+    assert np.mean(found) >= POWER - ERROR
     # Without any variation, the test still allows for some, and so understates its power.
-    assert truth == "flat" or np.mean(found) <= POWER + error
+    assert truth == "flat" or np.mean(found) <= POWER + ERROR
+
+
+@pytest.mark.parametrize("kind", ["binomial", "suppressed"])
+def test_the_stated_power_holds_in_other_counts(kind, enter):
+    found = detected("BYM2", 1, "sparse, varied", kind)
+    enter_share(enter, f"sites, BYM2, {kind}, power at the stated excess", "sparse, varied", found)
+    assert np.mean(found) == pytest.approx(POWER, abs=ERROR)

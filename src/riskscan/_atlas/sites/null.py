@@ -71,6 +71,12 @@ class Sampler:
         share = (self.expected / np.maximum(self.people, 1)).clip(0, 1)
         return self.people * expit(logit(share) + effects)
 
+    def raised(self, means: Floats, factors: Floats) -> Floats:
+        """Return the mean cases if each area's risk, or if binomial its odds, is multiplied."""
+        if self.people is None:
+            return means * factors
+        return means * factors / (1 + (factors - 1) * means / np.maximum(self.people, 1))
+
     def draw(self, means: Floats, generator: np.random.Generator) -> Floats:
         """Draw data sets x areas of cases, with each row of `means` scaled to the data's total."""
         total, shares = self.expected.sum(), means / means.sum(axis=1, keepdims=True)

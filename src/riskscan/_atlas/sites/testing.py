@@ -106,14 +106,14 @@ class SiteTests:
     def detectable(self, site: int) -> float:
         """Return the risk in a site's nearest band that is significant 4 times in 5, by bisection.
 
-        It multiplies the ordinary risks there in all periods. It is NaN if none is large enough.
+        It multiplies the ordinary risks or odds in all periods. It is NaN if none is large enough.
         """
         focus, most = self.foci[site], np.sort(self._rarities.max(axis=1))
         critical = most[-int(LEVEL * len(most)) - 1]
         sampler, first = self.sampler.lumped(focus.areas), self.sites[site].band[focus.areas] == 0
 
         def is_detected(risk: float) -> bool:
-            raised = self._means[site] * np.append(np.where(first, risk, 1), 1)
+            raised = sampler.raised(self._means[site], np.append(np.where(first, risk, 1), 1))
             cases = sampler.draw(raised, stream(self.seed, "sites", "excess"))
             statistics = focus.statistics(cases[:, :-1], cases.sum(axis=1))
             return bool((self._rarity(site, statistics) > critical).mean() >= POWER)

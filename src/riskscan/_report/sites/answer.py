@@ -153,8 +153,9 @@ class Answer:
             return f"These data could not reliably show any excess {where}, however large."
         times = f"{risk:,.0f}" if risk >= 10 else f"{risk:.1f}" if risk >= 1.3 else f"{risk:.2f}"
         timed = len(self.contents.data.counts.periods) > 1
+        what = "odds of being a case" if self.site.of_odds else "risk"
         return (
-            f"If the risk {where} were {times} times its ordinary level{' throughout' * timed}, "
+            f"If the {what} {where} were {times} times the ordinary level{' throughout' * timed}, "
             f"this test would detect that 4 times out of 5. A smaller{' or briefer' * timed} "
             "excess could well be missed."
         )

@@ -47,6 +47,7 @@ class SiteFigures:
     p_value: float
     p_alone: float
     detectable: float
+    of_odds: bool  # whether that is an odds ratio, and no estimate of a relative risk
     p_is_bound: bool = False  # whether the p-values are only the levels that they reach
     # The report's findings that have an area in its bands: the direction, and where and when.
     findings: tuple[tuple[Direction, str], ...] = ()
@@ -91,6 +92,7 @@ def site_figures(study: StudyData, tables: SiteTables, min_count: int) -> list[S
                 site["p_value"],
                 site["p_alone"],
                 site["detectable"],
+                baseline.is_binomial and study.counts.population_kind != "cases and controls",
             )
         )
     return figures

@@ -7,6 +7,7 @@ import pyproj
 import shapely
 
 from riskscan._inputs.formats.offline import offline
+from riskscan._inputs.geography.maps import is_points
 from riskscan._report.contents import Contents
 from riskscan._report.maps import rings
 from riskscan._report.sites.answer import is_word
@@ -43,7 +44,7 @@ def locator(contents: Contents, site: SiteFigures) -> dict[str, Any] | None:
     for number, row in enumerate(site.bands):
         band[row.cells[0]] = number
     shown = np.flatnonzero(~shapely.is_empty(outlines)) if len(members) else members
-    are_points = shapes.geom_type.iloc[0] == "Point" and len(members) > 0
+    are_points = is_points(shapes) and len(members) > 0
     length = _round_down(0.6 * half)
     x, y = (-middle * scale).round().tolist()
     return {

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from riskscan._errors import plural
+from riskscan._inputs.geography.maps import is_points
 from riskscan._report import places
 from riskscan._report.contents import Contents
 from riskscan._report.digits import capital, count, joined, listed, ratios
@@ -94,6 +95,8 @@ def _whole_areas(answer: Answer) -> str:
         text += f" The site lies in {_name(answer, site.area)}, which counts as nearest."
     elif site.area is not None:
         text += f" The site lies in {_name(answer, site.area)}, for which there are no data."
+    elif site.point and not is_points(answer.contents.data.shapes):
+        text += " The site itself lies in none of the areas."
     text += " People outside the areas studied are not counted."
     return text + " An excess in only a small part of an area would be hard to see."
 
