@@ -93,6 +93,13 @@ def test_a_mistake_is_named(place, tmp_path, sites, message):
         place(sites)
 
 
+@pytest.mark.parametrize("mark", ".,")
+def test_three_decimals_of_a_degree_are_not_taken_for_thousands(place, tmp_path, mark):
+    row = f"Works;{LONGITUDE:.3f};{LATITUDE:.3f}".replace(".", mark)
+    (tmp_path / "sites.csv").write_text(f"name;longitude;latitude\n{row}\n")
+    assert place("sites.csv")[0][0].area == "008"
+
+
 def test_degrees_need_a_coordinate_system(place):
     with pytest.raises(riskscan.RiskscanError, match="the map has no coordinate system"):
         place({"A": {"longitude": LONGITUDE, "latitude": LATITUDE}}, crs=None)

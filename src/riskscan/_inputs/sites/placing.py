@@ -11,6 +11,7 @@ from riskscan._config.facts import refuse
 from riskscan._distances import from_areas, from_point
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.geography.centres import positions_beside
+from riskscan._inputs.geography.maps import is_points
 from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.sites.bands import band_of, default_edges, occupied_edges
 from riskscan._inputs.sites.points import Entry, entries_of, on_map
@@ -96,7 +97,7 @@ class _Placer:
         point, distance, holders = located
         if len(holders):
             inform(f"Site {entry.name!r} lies in {self.labels[holders[0]]}.")
-        elif self.shapes.iloc[0].geom_type != "Point":
+        elif not is_points(self.study.shapes):
             warn(
                 f"Site {entry.name!r} lies in no area of the map. The nearest is "
                 f"{self.labels[distance.argmin()]}. Check its coordinates, unless that is right."

@@ -70,7 +70,10 @@ def _points(
             )
         names, keys = found[0], _DEGREES[0] if found[0] in _DEGREES else keys
     columns = [table.column(name, f"sites.{key}") for name, key in zip(names, keys, strict=True)]
-    points = points_in_columns(table, columns, Numbers("sites", file.decimal, signed=True))
+    decimal = file.decimal
+    if decimal is None and keys == _DEGREES[0]:  # degrees have no thousands to mistake a mark for
+        decimal = "," if any("," in str(cell) for cell in table.frame[columns].values.flat) else "."
+    points = points_in_columns(table, columns, Numbers("sites", decimal, signed=True))
     return keys, shapely.get_coordinates(points).tolist()
 
 
