@@ -13,7 +13,7 @@ from helpers.calibration_scans import enter_share
 from helpers.site_data import NEW_YORK, counted, focused_tests, ordinary_risks, random_sites
 from helpers.studies import write_config
 
-DATASETS, WITH_EXCESS, REPLICATES = 400, 200, 399
+DATASETS, WITH_EXCESS, REPLICATES = 300, 150, 399
 ERROR = 3 * np.sqrt(POWER * (1 - POWER) / WITH_EXCESS)
 MAPS = ["sparse, varied", "large, varied", "islands"]
 

@@ -2,7 +2,8 @@
 
 Places differ in risk for many ordinary reasons, and neighbours differ alike. So null data get new
 BYM2 effects, as large as those that the data show away from the sites. The effects are fitted to
-the areas' totals, which also carry whatever varies from period to period.
+the areas' totals, which also carry whatever varies from period to period. Cases that come in
+batches make small areas vary more than such effects do, so any batches are drawn as well.
 """
 
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ from riskscan._models.description import describe
 from riskscan._models.laplace import engine as laplace
 from riskscan._models.prior import draw_structure
 from riskscan._models.structures import Structure
+from riskscan._scans.counts import dispersion
 from riskscan._scans.counts.suppression import Suppressor
 from riskscan._types import Counts, Flags, Floats, Geography, Ints, Suppressed
 
@@ -100,7 +102,16 @@ class OrdinaryVariation:
         self, geography: Geography, baseline: Baseline, sites: Sequence[Site], seed: int
     ) -> None:
         family = Model(family="binomial" if baseline.is_binomial else "poisson")
-        counts = _totals(baseline, _away_from(sites, baseline))
+        counts = _totals(baseline, kept := _away_from(sites, baseline))
+        self._expected, self._dispersion = counts.expected[0], None
+        if not (baseline.is_binomial or baseline.counts.suppressed):
+            cells = baseline.cells
+            self._dispersion = dispersion.estimate(
+                cells.cases, cells.expected * kept, geography.graph
+            )
+        if self._dispersion:  # counted in batches, so that the effects do not take those up too
+            size = 1 + self._dispersion.means[0]
+            counts = replace(counts, cases=counts.cases / size, expected=counts.expected / size)
         model = describe(geography, counts, family, {})
         draws = laplace.sample_hyperparameters(model, _DRAWS, seed)
         self._sd, self._mixing = draws["sd_spatial"], draws["mixing_spatial"]
@@ -112,7 +123,12 @@ class OrdinaryVariation:
         sd, mixing = self._sd[picks], self._mixing[picks]
         smooth = draw_structure(self._smooth, 1.0, count, generator)
         white = generator.standard_normal(smooth.shape)
-        return sd * (np.sqrt(mixing) * smooth + np.sqrt(1 - mixing) * white)
+        effects = sd * (np.sqrt(mixing) * smooth + np.sqrt(1 - mixing) * white)
+        if (found := self._dispersion) is None:
+            return effects
+        batches = generator.choice(found.batches, (count, 1), p=found.probability).clip(1e-9)
+        shape = (self._expected * np.exp(effects) / batches).clip(1e-9)
+        return effects + np.log(generator.gamma(shape) / shape + 1e-100)
 
 
 def _away_from(sites: Sequence[Site], baseline: Baseline) -> Flags:
