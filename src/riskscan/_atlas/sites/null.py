@@ -119,7 +119,10 @@ class OrdinaryVariation:
 
     def draw(self, count: int, generator: np.random.Generator) -> Floats:
         """Draw `count` x areas of effects, each row with its own draw of the hyperparameters."""
-        picks = generator.integers(_DRAWS, size=(count, 1))
+        # Data say little of the smoothness, and too little of it raises false alarms. So its
+        # uniform prior is reweighted to Beta(3, 1).
+        weights = self._mixing**2
+        picks = generator.choice(_DRAWS, (count, 1), p=weights / weights.sum())
         sd, mixing = self._sd[picks], self._mixing[picks]
         smooth = draw_structure(self._smooth, 1.0, count, generator)
         white = generator.standard_normal(smooth.shape)
