@@ -52,7 +52,7 @@ def test_sums_and_statistics_equal_those_by_hand_without_the_unknown_counts():
 
 def test_inside_against_outside_has_the_binomial_p_value():
     table, areas = planted(periods=1, risk=1)
-    table.loc[:2, "cases"] = (table["people"][:3] * 15e-4).round()  # the map's rate is 12e-4
+    table["cases"] = (table["people"] * np.where(table.index < 3, 15e-4, 12e-4)).round()
     answer = riskscan.assess_sites(prepared(table, areas), {"Town": {"areas": [1, 2, 3]}})
     site, total = answer.sites.iloc[0], table["cases"].sum()
     exact = stats.binom.sf(site["cases"] - 1, total, site["expected"] / total)
