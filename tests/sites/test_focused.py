@@ -83,11 +83,12 @@ def test_the_limits_of_suppressed_counts_hold_those_of_the_true_counts():
     assert (bands["lower"] < true["lower"]).all() and (true["upper"] < bands["upper"]).all()
 
 
-def test_a_site_at_an_areas_centre_is_judged_as_one_just_beside_it():
-    sites = {"at": {"x": 500, "y": 500}, "beside": {"x": 500.5, "y": 500}}
-    table = riskscan.assess_sites(prepared(*planted()), sites).sites
-    assert table["score_z"][0] == pytest.approx(table["score_z"][1], rel=0.001)
-    assert (table["p_value"] < 0.01).all()
+def test_a_site_at_an_areas_centre_is_a_quarter_of_the_way_to_the_next():
+    study = prepared(*planted(periods=1))
+    z = riskscan.assess_sites(study, {"A": {"x": 500, "y": 500}}).sites["score_z"][0]
+    weight = 1 / np.hypot(*np.divmod(np.arange(36), 6)).clip(0.25)
+    cases, expected = study.counts["cases"], study.counts["expected"]
+    assert z == pytest.approx(weight @ (cases - expected) / np.sqrt(weight**2 @ expected))
 
 
 def test_a_cluster_beyond_the_bands_is_not_laid_at_the_sites_door():
