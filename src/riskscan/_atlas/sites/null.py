@@ -26,7 +26,9 @@ from riskscan._scans.counts.suppression import Suppressor
 from riskscan._types import Counts, Flags, Floats, Geography, Ints, Suppressed
 
 _DRAWS = 400  # of the hyperparameters
-_AREAS_LEFT, _EXPECTED_LEFT = 0.5, 0.3  # the least shares of the map that the effects are fitted to
+# The least shares of the map's areas and expected cases that the effects are fitted to: without
+# all bands, and without the nearest ones, which matters more.
+_LEFT = (0.5, 0.3), (0.15, 0.05)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,10 +143,11 @@ def _away_from(sites: Sequence[Site], baseline: Baseline) -> Flags:
     """
     totals = baseline.by_area()
     known = totals.expected > 0
-    for away in ([s.band == len(s.edges) for s in sites], [s.band > 0 for s in sites]):
+    choices = [s.band == len(s.edges) for s in sites], [s.band > 0 for s in sites]
+    for away, (areas, expected) in zip(choices, _LEFT, strict=True):
         kept = known & np.all(away, axis=0)
-        enough = totals.expected[kept].sum() >= _EXPECTED_LEFT * totals.expected.sum()
-        if enough and kept.sum() >= _AREAS_LEFT * known.sum() and totals.cases[kept].any():
+        enough = totals.expected[kept].sum() >= expected * totals.expected.sum()
+        if enough and kept.sum() >= areas * known.sum() and totals.cases[kept].any():
             return kept
     return known
 

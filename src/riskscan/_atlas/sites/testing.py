@@ -16,7 +16,7 @@ LEVEL, POWER = 0.05, 0.8
 LARGEST_RISK = 1000.0  # that is tried for the smallest detectable one
 _AT_ONCE = 2_000_000  # random counts in memory
 _POWER_REPLICATES = 2000
-_HALVINGS = 9  # of the range of log log risks, which leaves the excess uncertain by under 2%
+_HALVINGS = 9  # of the range of log log risks, which gives the log risk to within 2%
 
 
 def replicates_for(areas: int, sites: int) -> int:

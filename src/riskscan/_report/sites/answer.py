@@ -156,7 +156,7 @@ class Answer:
         what = "odds of being a case" if self.site.of_odds else "risk"
         return (
             f"If the {what} {where} were {times} times the ordinary level{' throughout' * timed}, "
-            f"this test would detect that 4 times out of 5. A smaller{' or briefer' * timed} "
+            f"this test would detect that about 4 times in 5. A smaller{' or briefer' * timed} "
             "excess could well be missed."
         )
 
