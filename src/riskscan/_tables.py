@@ -24,7 +24,7 @@ _COUNT_COLUMNS = (
 )
 _TEXT = """scenario method area period first_period last_period neighbour original level reference
 baseline model parameter covariate category centre_id centre_point set sets start end signal
-main_area day region""".split()
+main_area day region site""".split()
 
 
 def write_table(path: str | Path, table: pd.DataFrame) -> None:

@@ -18,7 +18,7 @@ rule compare:
         runtime=minutes("compare"),
     params:
         data=data,
-        analysis=lambda wildcards: analysis(wildcards).without("results", "title"),
+        analysis=lambda wildcards: analysis(wildcards).without("results", "title", "sites"),
     run:
         session.run("compare.py", locals())
 

@@ -10,11 +10,14 @@ import pandas as pd
 from riskscan._api.analysing import checked_seed_and_threads, detect, fit
 from riskscan._api.reporting import report
 from riskscan._api.results import Detection, Fit, Study, data_of, report_contents, with_findings
+from riskscan._api.sites import Sites, sites_of_config
 from riskscan._config.analysis import Listing
 from riskscan._config.loading import validate
 from riskscan._findings.recommended import recommended
+from riskscan._inputs.sites.placing import place_sites
 from riskscan._report import notebook
 from riskscan._report.contents import Contents
+from riskscan._report.sites.joining import with_sites
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,12 +35,15 @@ class Result:
         The areas and periods of each finding.
     detections, fits
         The scan and the model that the findings come from, by name.
+    sites
+        The answers about the sites of the study's config, if it has any.
     """
 
     findings: pd.DataFrame
     members: pd.DataFrame
     detections: dict[str, Detection]
     fits: dict[str, Fit]
+    sites: Sites | None
     _study: Study
     _contents: Contents
 
@@ -53,9 +59,8 @@ class Result:
         title: str | None = None,
     ) -> Path:
         """Write the report as one HTML file, as `riskscan.report` does, and return its path."""
-        return report(
-            path, self._study, self.detections, self.fits, disclosure=disclosure, title=title
-        )
+        results = self._study, self.detections, self.fits
+        return report(path, *results, sites=self.sites, disclosure=disclosure, title=title)
 
     def __repr__(self) -> str:
         return notebook.text(self._contents)
@@ -87,9 +92,13 @@ def analyse(
     if margin is not None:
         listing = validate(Listing, {"margin": margin}, "analyse")
         study = replace(study, _config=config.model_copy(update={"findings": listing}))
+    if config.sites:
+        place_sites(data, config)  # so that a mistake in one shows before the long work
     scan, model = recommended(data)
     detections = {scan["method"]: detect(study, seed=seed, threads=threads, **scan)}
     fits = {"joint": fit(study, seed=seed, threads=threads, **model)} if model else {}
     contents = with_findings(report_contents(study, detections, fits), fits)
     tables = contents.findings.table(data), contents.findings.members(data)
-    return Result(*tables, detections, fits, study, contents)
+    if sites := sites_of_config(study, fits, seed):
+        contents = with_sites(contents, sites._tables)
+    return Result(*tables, detections, fits, sites, study, contents)

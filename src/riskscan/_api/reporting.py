@@ -9,10 +9,12 @@ import numpy as np
 
 from riskscan import _types
 from riskscan._api.results import Detection, Fit, Study, data_of, report_contents, with_findings
+from riskscan._api.sites import Sites, sites_of_config
 from riskscan._config.analysis import Disclosure, Listing
 from riskscan._config.loading import validate
 from riskscan._errors import RiskscanError
 from riskscan._files import write_text
+from riskscan._report.sites.joining import with_sites
 
 
 def report(
@@ -21,6 +23,7 @@ def report(
     detections: Mapping[str, Detection] | None = None,
     fits: Mapping[str, Fit] | None = None,
     *,
+    sites: Sites | None = None,
     disclosure: Mapping[str, int] | None = None,
     title: str | None = None,
     margin: float | None = None,
@@ -34,6 +37,9 @@ def report(
     detections, fits
         Results for this study, under the names that the report is to call them by. Its
         findings come from the best model and the best calibrated scan among them.
+    sites
+        What `assess_sites` gave; by default, its answer for the sites of the study's config. Their
+        pages go into a folder beside the file: `report_sites` for `report.html`.
     disclosure
         As in a config: `{"min_count": 5}` by default, or as the study's config has it.
     title
@@ -44,12 +50,17 @@ def report(
     from riskscan._report.briefing import Briefing
     from riskscan._report.disclosure import shared
     from riskscan._report.page import render
+    from riskscan._report.sites.page import site_pages
 
     data, path = data_of(study, "report"), Path(path).expanduser()
     if path.suffix.lower() not in (".html", ".htm"):
         raise RiskscanError(f"report: {path} is not the name of an HTML file. End it in `.html`.")
     fits = _checked_results(fits, Fit, "fits", data)
     detections = _checked_results(detections, Detection, "detections", data)
+    seeds = [result._seed for result in (*detections.values(), *fits.values())]
+    seed = next(seed for seed in (*seeds, study._config.seed) if seed is not None)
+    if sites := sites or sites_of_config(study, fits, seed):
+        _checked_results({"sites": sites}, Sites, "sites", data)
     contents = report_contents(study, detections, fits)
     tested = {k: replace(fit._tables, back_test=fit.back_test) for k, fit in fits.items()}
     contents = replace(contents, fits=tested)
@@ -67,8 +78,12 @@ def report(
     contents = replace(
         contents, config=config, provenance=contents.provenance | {"config": settings}
     )
-    page = render(Briefing(shared(with_findings(contents, fits))), path.stem, None)
+    contents, folder = with_findings(contents, fits), f"{path.stem}_sites"
+    contents = shared(with_sites(contents, sites._tables) if sites else contents)
+    page = render(Briefing(contents), path.stem, None, folder)
     try:
+        for name, text in site_pages(contents).items():
+            write_text(path.with_name(folder) / name, text)
         write_text(path, page)
     except OSError as error:
         raise RiskscanError(

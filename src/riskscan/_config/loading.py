@@ -166,6 +166,9 @@ def _locate(annotation: Any, path: Sequence[str | int]) -> tuple[list[str], type
             c for c in candidates if getattr(c.model_fields.get("method"), "default", 0) == step
         ]
         is_user_name = keys[-1:] in (["detect"], ["models"], ["studies"]) and len(keys) % 2 == 1
+        if keys == ["sites"]:  # named places, or a file
+            candidates = candidates[-1:] if step == "<file>" else candidates[:1]
+            is_user_name = "<mapping>" in path
         if tagged and not is_user_name and len(candidates) > 1:
             candidates = tagged
         elif not re.search(r"^<\w+>$|\[|^constrained-", step):

@@ -86,6 +86,7 @@ def reference() -> str:
             for inner in (nested for nested in sections(entry.annotation) if nested not in seen):
                 seen.add(inner)
                 path = prefix + key + ".NAME" * (key in ("detect", "models", "studies"))
+                path += ".NAME" * (key == "sites" and not issubclass(inner, File))
                 method = inner.model_fields.get("method")
                 title = f"`{path}`" + (f" with `method: {method.default}`" if method else "")
                 blocks.append(

@@ -127,3 +127,9 @@ def leading_model(models: Mapping[str, Model], fits: Mapping[str, FitTables]) ->
 
     converged = (name for name, fit in fits.items() if fit.criteria["converged"][0])
     return min(converged, key=rank, default=None)
+
+
+def model_of_all_periods(models: Mapping[str, Model], fits: Mapping[str, FitTables]) -> str | None:
+    """Return the name of the `leading_model` if it covers every period, or else None."""
+    name = leading_model(models, fits)
+    return name if name and models[name].period is None else None

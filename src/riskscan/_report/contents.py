@@ -15,6 +15,7 @@ from riskscan._findings.finding import Findings
 from riskscan._findings.questions import compares_with_map
 from riskscan._models.families import Family, family_class
 from riskscan._monitor.signals import Signals
+from riskscan._report.sites.figures import SiteFigures
 from riskscan._results import Cluster, Clustering, FitTables
 from riskscan._types import Counts, Flags, Floats, StudyData
 
@@ -88,6 +89,7 @@ class Contents:
     provenance: dict[str, Any] = field(default_factory=dict)
     findings: Findings = field(default_factory=Findings)
     signals: Signals | None = None  # of a prospective scan, as compared with the history
+    sites: tuple[SiteFigures, ...] = ()
     no_cases: tuple[Note, ...] = ()  # the notes on data without cases, which give no study
     original: Counts | None = None  # the counts as they were before `relative_to_map`
     # Set by `disclosure.shared`:

@@ -19,6 +19,7 @@ from riskscan._report import scope
 from riskscan._report.briefing import Briefing
 from riskscan._report.digits import capital, joined
 from riskscan._report.places import span
+from riskscan._report.sites.methods import site_sentences
 
 _ADJUSTED = {
     "time": "each period's total",
@@ -89,6 +90,7 @@ class Methods:
             how = joined(sorted(ways), "or")
             yield f"The interval of a scan's cluster is a 95% likelihood interval, with {how}"
         yield from self._findings()
+        yield from site_sentences(contents, self.cite)
         version = contents.provenance["versions"]["riskscan"]
         seed = contents.provenance["seed"]
         yield f"The analysis used riskscan {version}" + f", with seed {seed}" * (seed != "")

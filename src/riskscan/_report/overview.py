@@ -36,6 +36,7 @@ class Excerpt(NamedTuple):
     data: str = ""
     lines: Sequence[str] = ()
     warnings: Sequence[str] = ()
+    sites: Sequence[bool] = ()  # whether each has an excess
     model: str = ""  # that of the findings, if its estimates may be shown
     withheld: Sequence[str] = ()  # with such a model, the areas in which any count is withheld
 
@@ -44,7 +45,9 @@ class Excerpt(NamedTuple):
         lines = [line.text for line in briefing.lines[:_MOST_LINES]]
         if len(briefing.lines) > _MOST_LINES:
             lines.append(f"And {briefing.lines_after(_MOST_LINES)}.")
-        excerpt = cls(briefing.headline, briefing.data, lines, briefing.warnings)
+        lines += [f"Site {a.site.name}: {a.line}" for a in briefing.sites[:_MOST_LINES]]
+        raised = [answer.site.is_raised for answer in briefing.sites]
+        excerpt = cls(briefing.headline, briefing.data, lines, briefing.warnings, raised)
         contents = briefing.contents
         if (model := contents.findings.model or "") not in contents.fits:
             return excerpt
@@ -74,6 +77,7 @@ class Entry(NamedTuple):
     def rank(self) -> str:
         """The most urgent thing to be said of the value."""
         flags = {state: self.status[state] for state in STATES} | {"findings": self.findings}
+        flags["findings"] += len(self.excerpt.sites)  # a site's answer is never left out
         flags |= {self.status["status"]: True, "quiet": True}
         return next(name for name in _RANKS if flags.get(name))
 
@@ -122,6 +126,9 @@ class Overview:
             text = f"Findings for {count:,} of {plural(len(self.values), 'value')}"
         else:
             text = "No findings"
+        if raised := sum(any(entry.excerpt.sites) for entry in self.values):
+            text = "" if text == "No findings" else f"{text}. "
+            text += f"An excess at a site for {raised:,} of {plural(len(self.values), 'value')}"
         if failed == len(self.values):
             return "There are no results"
         return text + f"; {plural(failed, 'value')} failed" * bool(failed)

@@ -16,6 +16,7 @@ from riskscan._report.maps import BaseMap
 from riskscan._report.methods import Methods
 from riskscan._report.result_maps import ResultMaps
 from riskscan._report.sections import provenance, sections
+from riskscan._report.sites.answer import GUIDE
 from riskscan._report.vector import vector_map
 
 _MOST_NAMES = 40  # the most areas of a cluster that are named
@@ -74,7 +75,7 @@ def _first_screen(briefing: Briefing, base_map: BaseMap) -> dict[str, Any]:
     return {"map": drawn, "data": data, "members": members, "covariates": covariates}
 
 
-def render(briefing: Briefing, name: str, figures: Path | None) -> str:
+def render(briefing: Briefing, name: str, figures: Path | None, site_folder: str = "") -> str:
     """Return the page of the run or file `name`, and save its figures in `figures` if given."""
     contents, screen, methods, parts = briefing.contents, None, None, {}
     assert contents.is_shared, "a page is made only from what `disclosure.shared` returns"
@@ -92,6 +93,8 @@ def render(briefing: Briefing, name: str, figures: Path | None) -> str:
         file_name=name,
         briefing=briefing,
         screen=screen,
+        site_folder=site_folder,
+        site_guide=GUIDE,
         methods=methods,
         sections={name: blocks for name, blocks in parts.items() if blocks},
         unfolded=() if screen else studies,

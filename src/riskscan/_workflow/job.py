@@ -98,7 +98,7 @@ def run_script(script: Path, job: Job, temporary_folder: str) -> None:
 def failure(receipt: Receipt, cause: str) -> str:
     """Return the message that says which work failed, and why."""
     kind = stage(receipt.rule)
-    fixed = {"data": "reading the data", "report": "the report"}
+    fixed = {"data": "reading the data", "sites": "the sites", "report": "the report"}
     return printable(f"{fixed.get(kind, f'{kind} {receipt.name!r}')} failed: {cause}")
 
 

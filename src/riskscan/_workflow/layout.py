@@ -13,6 +13,8 @@ FIT_TABLES += ["checks", "pit", "residuals", "areas", "regions"]
 FOUND_TABLES = ["membership", "clusters", "members", "course"]  # of a model with `find_clusters`
 FORECAST_TABLES = ["forecast", "forecast_relative", "forecast_total"]  # of one with `forecast`
 FINDING_FILES = ["findings.csv", "finding_members.csv"]
+SITE_FILES = ["sites.csv", "site_bands.csv", "site_periods.csv", "site_members.csv"]
+SITE_PAGES = "sites"  # their folder
 OVERVIEW_FILES = ["report.html", "findings.txt", "summary.csv", "findings.csv", "provenance.json"]
 OUTCOME = "outcome.json"  # what the overview, the status and the history take from a report
 RATIOS = "ratios.csv"  # in the overview, if several values have models
@@ -32,8 +34,10 @@ STAGES = {
     **dict.fromkeys(("stability_null", "stability_batch", "stability"), "detector"),
     **dict.fromkeys(("covariates", "fit_regions", "fit", "held_out", "back_test"), "model"),
     **dict.fromkeys(("simulate", "study"), "study"),
+    "sites": "sites",
     **dict.fromkeys(("compare", "report", "overview", "replay", "upgrade"), "report"),
 }
+_FIXED_LOGS = ("data", "models", "sites", "report")
 # The rules of a detector whose batches go once they have been used, and the folders of those.
 SCRATCH = {
     "round_batch": "rounds",
@@ -66,13 +70,14 @@ def study_pattern(designs: Iterable[str]) -> str:
 
 def further_files(config: Analysis) -> dict[str, str]:
     """Return for each folder a pattern of the files that jobs may add to their rules' outputs."""
-    names = any_of([*config.detect, *config.models, *config.studies, "data", "models", "report"])
+    names = any_of([*config.detect, *config.models, *config.studies, *_FIXED_LOGS])
     tables = ["results.gpkg"] * bool(config.counts or config.patients)
     tables += ["overlap.csv"] * (len(config.detect) > 1) + ["signals.csv"] * config.is_prospective
     return {
         ".": any_of(tables),
         "data": r"set_aside\.csv",
         **({"line_lists": r"-?[\d-]+[a-z]+\.csv"} if config.is_prospective else {}),
+        **({SITE_PAGES: r"[a-z0-9_-]+\.html"} if config.sites else {}),
         "figures": figure_pattern(config.detect, config.models),
         **{f"detect/{name}": rf"{any_of(d.tables)}\.csv" for name, d in config.detect.items()},
         **{

@@ -28,6 +28,7 @@ from riskscan._workflow.layout import (
     FOUND_TABLES,
     OUTCOME,
     SCRATCH,
+    SITE_FILES,
 )
 
 HELD_OUT_CELLS = 5000
@@ -65,6 +66,7 @@ class Plan:
         self.has_data = bool(config.counts or config.patients)
         # All that the prepared data depend on.
         self.data: dict[str, Any] = config.inputs | {"checksums": self.checksums}
+        self.sites = inspection.site_settings(config)
         self.value = config.scope.group[1] if config.scope.group else ""  # of `by`
         self.error: str | None = None  # why this value of `by` cannot be run
         self.null_batches = cache(self._null_batches)
@@ -72,7 +74,8 @@ class Plan:
 
     @cached_property
     def inspected(self) -> dict[str, Any]:
-        return self._call(reading.inspect, self.data, *inspection.all_covariates(self.config))
+        covariates = inspection.all_covariates(self.config)
+        return self._call(reading.inspect, self.data, *covariates, self.sites)
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -214,6 +217,7 @@ class Plan:
             names += ["back_test.csv"] * bool(model.forecast)
             files += [f"models/{name}/{file}" for file in names]
         files += [f"models/{name}/held_out.csv" for name in self.scored]
+        files += SITE_FILES * bool(config.sites)
         files += [
             f"studies/{name}/{f}" for name in config.studies for f in ("tables.csv", "study.json")
         ]

@@ -1,5 +1,6 @@
 """A run reads its inputs once: the worker that checks them keeps them for the first job."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from riskscan._config.base import digest
@@ -12,7 +13,9 @@ if TYPE_CHECKING:
 _kept: dict[str, "StudyData"] = {}
 
 
-def inspect(data: dict[str, Any], covariates: list[str], categorical: list[str]) -> dict[str, Any]:
+def inspect(
+    data: dict[str, Any], covariates: list[str], categorical: list[str], sites: dict[str, Any]
+) -> dict[str, Any]:
     """Read the inputs and return their summary. The study is kept for `study_of`."""
     _kept.clear()
     try:
@@ -23,7 +26,8 @@ def inspect(data: dict[str, Any], covariates: list[str], categorical: list[str])
         return inspection.summarise_empty(error)
     if not covariates:
         _kept[digest(data)] = study
-    return inspection.summarise(study)
+    notes = inspection.read_sites(study, data, sites)[1] if sites else []
+    return inspection.summarise(replace(study, notes=(*study.notes, *notes)))
 
 
 def study_of(data: dict[str, Any]) -> "StudyData":

@@ -15,10 +15,19 @@ from riskscan._monitor import history, signals
 from riskscan._monitor.tracking import Morning
 from riskscan._report import tables
 from riskscan._report.contents import Contents, StoredFit
+from riskscan._report.sites.joining import with_sites
 from riskscan._tables import read_table, write_table
 from riskscan._workflow import provenance, receipts, store
-from riskscan._workflow.layout import FIT_TABLES, FORECAST_TABLES, FOUND_TABLES, OUTCOME, REPORT
+from riskscan._workflow.layout import (
+    FIT_TABLES,
+    FORECAST_TABLES,
+    FOUND_TABLES,
+    OUTCOME,
+    REPORT,
+    SITE_PAGES,
+)
 from riskscan._workflow.plan import Plan
+from riskscan._workflow.sites import load_sites
 
 
 def _fits(plan: Plan) -> dict[str, StoredFit]:
@@ -122,12 +131,17 @@ def report(plan: Plan, failures: Sequence[str] = ()) -> Contents:
     from riskscan._report.disclosure import shared
     from riskscan._report.overview import Excerpt
     from riskscan._report.page import render
+    from riskscan._report.sites.page import site_pages
     from riskscan._report.text import briefing_text
 
     contents, folder = replace(_contents(plan), failures=tuple(failures)), plan.folder
     contents = _with_signals(plan, contents)
+    if contents.study and plan.sites and (sites := load_sites(folder)):
+        contents = with_sites(contents, sites)
     briefing = Briefing(shared(contents))
-    page = render(briefing, folder.resolve().name, folder / "figures")
+    page = render(briefing, folder.resolve().name, folder / "figures", SITE_PAGES)
+    for name, text in site_pages(briefing.contents).items():
+        write_text(folder / SITE_PAGES / name, text)
     _write_tables(plan, contents)
     write_text(folder / "findings.txt", "".join(f"{note}\n" for note in briefing_text(briefing)))
     write_text(folder / "report.html", page)
@@ -150,4 +164,4 @@ def salvage(plan: Plan, failures: Sequence[str]) -> bool:
         if not (plan.folder / "comparison.csv").exists():
             compare(plan)
         contents = report(plan, failures)
-    return bool(contents.detections or contents.fits or contents.studies)
+    return bool(contents.detections or contents.fits or contents.studies or contents.sites)

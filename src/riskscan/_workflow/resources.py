@@ -31,9 +31,10 @@ def need(plan: Plan, rule: str, wildcards: Any) -> Need:
         blocks = plan.study_blocks(name)[int(wildcards.job)] if rule == "simulate" else []
         cost = study_need(config.studies[name], plan.cells, blocks)
         return cost._replace(seconds=30 + cost.seconds)
-    if stage(rule) == "report":
+    if stage(rule) in ("sites", "report"):
         layers = 1 + len(config.detect) + sum(2 + m.find_clusters for m in config.models.values())
         seconds, usual = layers * (3 + 2e-4 * plan.cells), 0.3 if rule == "report" else 0
+        seconds += bool(config.sites) * (10 + 0.02 * plan.summary.get("areas", 0))
         draws = max([0, *(model.draws_for(plan.cells or 1) for model in config.models.values())])
         return Need(seconds, 500 + plan.cells * (1e-3 * layers + 2e-5 * draws), 1, usual=usual)
     if stage(rule) == "detector":

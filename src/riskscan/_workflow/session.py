@@ -142,7 +142,7 @@ class Session:
         """Return what is to be done in a plan's folder. One value's fault stops no other value."""
         try:
             folder = Folder(plan, rules)
-            if any(path.name == "study.npz" for path in folder.due):
+            if any(path.name in ("study.npz", "sites.csv") for path in folder.due):
                 plan.check(anew=True)
         except RiskscanError as error:
             if not plan.value or plan.error:

@@ -136,6 +136,10 @@ def _as_table(value: Any) -> pd.DataFrame | None:
         if table is None:
             table = pd.DataFrame({"id": [_first_text(area.ID) for area in value.polygons]})
         return gpd.GeoDataFrame(table.reset_index(drop=True), geometry=shapes, crs=crs)
+    if isinstance(value, SimpleNamespace) and {"coords", "data"} <= vars(value).keys():
+        points = shapely.points(np.asarray(value.coords)[:, :2])
+        crs = _first_text(value.proj4string.projargs)
+        return gpd.GeoDataFrame(value.data.reset_index(drop=True), geometry=points, crs=crs)
     if isinstance(value, SimpleNamespace) and hasattr(value, "p"):  # a sparse Matrix
         rows = np.ravel(value.i if hasattr(value, "i") else value.j) + 1
         rows = rows * (np.ravel(getattr(value, "x", 1)) != 0)

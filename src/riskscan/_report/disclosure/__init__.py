@@ -14,7 +14,7 @@ from riskscan._config.analysis import Analysis
 from riskscan._inputs.inspection import input_files
 from riskscan._report.briefing import Briefing
 from riskscan._report.contents import Contents
-from riskscan._report.disclosure import estimates, forecasts, persons, units
+from riskscan._report.disclosure import estimates, forecasts, persons, sites, units
 from riskscan._report.disclosure.clusters import (
     Ledgers,
     release_findings,
@@ -54,6 +54,7 @@ def shared(contents: Contents) -> Contents:
         contents = _without_small_counts(contents, min_count)
         if of_persons:
             contents = persons.in_zones(contents, persons.people_of(study), min_count)
+            contents = replace(contents, sites=tuple(map(sites.without_areas, contents.sites)))
         contents = replace(contents, disclosure=_statement(contents, min_count, of_persons))
     # Last, so that the expected cases follow from counts that may be released.
     return _redact_texts(contents.relative_to_map() if rebased else contents, redactor)
@@ -123,12 +124,13 @@ def _open_ledgers(study: StudyData, min_count: int, sampled: bool) -> Ledgers:
 def _without_small_counts(contents: Contents, min_count: int) -> Contents:
     """Return the contents with all figures from which a small count follows withheld or altered.
 
-    Sums released earlier are likelier to be exact, so the findings go first, then the totals by
-    period, then each method's clusters.
+    Sums released earlier are likelier to be exact, so the findings go first, then the sites' bands,
+    then the totals by period, then each method's clusters.
     """
     study, briefing, shape = contents.data, Briefing(contents), contents.data.counts.cases.shape
     ledgers = _open_ledgers(study, min_count, contents.config.is_sample)
     release_findings(ledgers, briefing.descriptions)
+    sites.release_bands(ledgers, contents.sites)
     periods = np.arange(study.counts.cases.size).reshape(shape)
     totals = [ledgers.cases.release(cells, in_series=len(periods) > 1) for cells in periods]
     cases, inexact = [t.with_estimates for t in totals], [not t.exact for t in totals]
@@ -141,6 +143,7 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
     }
     listed = [shared_news(ledgers, finding) for finding in contents.findings.listed]
     findings = replace(contents.findings, listed=tuple(listed))
+    shown_sites = tuple(sites.shared_site(ledgers, site) for site in contents.sites)
     hidden = _withheld(ledgers) & study.counts.known.ravel()
     counts = _averaged_counts(ledgers, hidden)
     withheld = pd.DataFrame(hidden.reshape(shape), list(counts.periods), list(study.geography.ids))
@@ -164,6 +167,7 @@ def _without_small_counts(contents: Contents, min_count: int) -> Contents:
         detections=detections,
         findings=findings.with_clusters(against_map, detections),
         fits=fits,
+        sites=shown_sites,
         withheld=withheld.to_numpy(),
         released_totals=pd.DataFrame({"cases": cases, "inexact": inexact}).assign(**ends),
     )

@@ -24,7 +24,7 @@ _NUMBER = re.compile(
 )
 _THINGS = "period pair part level day week month year header line polygon times count"
 _PLACES, _ROWS = "area cell unit island id region", "row total value"
-_IDS = ("exclude", "recode", "totals", "where")  # the keys of a config that may list ids
+_IDS = ("exclude", "recode", "totals", "where", "areas")  # the keys of a config that may list ids
 
 
 @dataclass(frozen=True)
