@@ -71,6 +71,7 @@ def _files_of(counts: CountsFile) -> dict[str, File | None]:
     return files | {
         "counts.controls": counts.control_file,
         "counts.known_risks": counts.known_risks,
+        "counts.standard": None if isinstance(counts.standard, str) else counts.standard,
     }
 
 
