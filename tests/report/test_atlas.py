@@ -69,6 +69,15 @@ def test_the_tables_show_the_fits_figures(tmp_path):
     assert [*reader.units("Region").index] == ["east", "west", "whole map"]
 
 
+def test_the_report_names_the_standard_and_warns_of_age_patterns(tmp_path):
+    slopes = np.repeat([0.4, -0.4], 8)
+    table = by_age(np.random.default_rng(0), np.zeros((1, 16)), 2000, slopes)
+    text = reported(tmp_path, prepared_by_age(table, blocks(4))).text
+    assert text.index("one risk for all ages misleads") < text.index("In more detail")
+    assert text.count("standardised to the European standard population of 2013") == 3
+    assert "Fay MP, Feuer EJ (1997)" in text and "higher for older people" in text
+
+
 def test_a_change_over_longer_periods_is_given_per_year(tmp_path):
     table, areas = rising()
     table["year"] = [f"{5 * year - 8025}-{5 * year - 8021}" for year in table["year"]]

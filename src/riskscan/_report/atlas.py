@@ -27,7 +27,7 @@ def rates_text(*values: float) -> list[str]:
     >>> rates_text(71.403, 70.016, 72.81), rates_text(1512.2, 1400.4, 1633), rates_text(0, 0, 0.52)
     (['71.4', '70.0', '72.8'], ['1,512', '1,400', '1,633'], ['0.00', '0.00', '0.52'])
     """
-    size = min(np.ptp(values) * 10, values[0] or max(values) * 10) or 1
+    size = min(np.ptp(values) * 30, values[0] or max(values) * 10) or 1
     digits = max(2 - int(np.floor(np.log10(size))), 0)
     return [f"{value:,.{digits}f}" for value in values]
 

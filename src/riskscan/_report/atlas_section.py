@@ -1,6 +1,6 @@
 """The report's folded section with the maps of rates and trends, and the tables of areas."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import pandas as pd
@@ -58,3 +58,19 @@ def _guide(atlas: AtlasView) -> Iterator[str]:
         yield "of its interval."
     if "rounded" in areas and areas["rounded"].any():
         yield "Where a count is withheld, estimates are rounded and their intervals are wider."
+
+
+def atlas_sentences(contents: Contents, cite: Callable[..., str]) -> Iterator[str]:
+    """Yield the sentences on rates and trends for the methods. `cite` adds references."""
+    if (atlas := AtlasView.leading(contents)) is None:
+        return
+    if atlas.standard:
+        yield (
+            f"Rates were directly standardised to {atlas.standard}, and the unsmoothed ones have "
+            f"gamma intervals{cite('fay_feuer')}"
+        )
+    if atlas.has_trends:
+        yield (
+            "Trends are least-squares slopes of the log risks within each draw, with a further "
+            "independent effect for each area or region"
+        )

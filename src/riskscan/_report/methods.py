@@ -16,6 +16,7 @@ from riskscan._findings.posterior import CELL, REGION
 from riskscan._findings.questions import compares_with_map
 from riskscan._models.posterior import FROM_PYMC
 from riskscan._report import scope
+from riskscan._report.atlas_section import atlas_sentences
 from riskscan._report.briefing import Briefing
 from riskscan._report.digits import capital, joined
 from riskscan._report.places import span
@@ -256,6 +257,7 @@ class Methods:
         if self.contents.fits:
             yield "Risks are posterior medians, with 95% credible intervals"
             yield "Fit was checked against counts drawn from the posterior"
+        yield from atlas_sentences(self.contents, self.cite)
         if any(fit.forecast_total is not None for fit in self.contents.fits.values()):
             yield (
                 "Forecasts continued each posterior draw as a random walk with a damped trend, and "

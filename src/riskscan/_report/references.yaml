@@ -8,6 +8,7 @@ cutl: [Więckowska B; Górna I; Trojanowski M; Pruciak A; Stawińska-Witoszyńsk
 dbsc: [Santafé G; Adin A; Lee D; Ugarte MD, 2021, "Dealing with risk discontinuities to estimate cancer mortality risks when the number of small areas is large. Statistical Methods in Medical Research 30:6-21"]
 ellipses: [Kulldorff M; Huang L; Pickle L; Duczmal L, 2006, "An elliptic spatial scan statistic. Statistics in Medicine 25:3929-3943"]
 exponential: [Huang L; Kulldorff M; Gregorio D, 2007, "A spatial scan statistic for survival data. Biometrics 63:109-118"]
+fay_feuer: [Fay MP; Feuer EJ, 1997, "Confidence intervals for directly standardized rates: a method based on the gamma distribution. Statistics in Medicine 16:791-801"]
 frailty: [Frévent C; Ahmed MS; Dabo-Niang S; Genin M, 2022, "A Bayesian shared-frailty spatial scan statistic model for time-to-event data. arXiv:2209.00279"]
 gscan: [Santafé G; Adin A; Ugarte MD, 2025, "Improving disease risk estimation in small areas by accounting for spatio-temporal local discontinuities. arXiv preprint"]
 icar: [Besag J; York J; Mollié A, 1991, "Bayesian image restoration, with two applications in spatial statistics. Annals of the Institute of Statistical Mathematics 43:1-20"]

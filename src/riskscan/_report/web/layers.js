@@ -32,7 +32,7 @@ function totals(layer, area, period) {
 // Returns an area's estimate over all periods with its interval, as in "about 1.12 (1.03 to 1.21)".
 function withInterval(estimates, area) {
   const [value, lower, upper, rounded] = ["values", "lower", "upper", "rounded"].map((key) => unpacked(estimates, key)[area]);
-  const digits = Math.min(Math.max(2 - Math.floor(Math.log10(Math.min(10 * (upper - lower), value))), 0), 8);
+  const digits = Math.min(Math.max(2 - Math.floor(Math.log10(Math.min(30 * (upper - lower), value))), 0), 8);
   const options = {
     rate: { minimumFractionDigits: digits, maximumFractionDigits: digits },
     change: { style: "percent", signDisplay: "exceptZero", minimumFractionDigits: 1 },
