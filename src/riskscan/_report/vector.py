@@ -11,7 +11,7 @@ from riskscan._report.sentences import Description
 _FLATTEST, _TALLEST = 0.45, 0.72  # of the frame, as its height over its width
 
 
-def _path(polygons: list[list[Any]]) -> str:
+def svg_path(polygons: list[list[Any]]) -> str:
     """Return the polygons as an SVG path, with y negated so that north is up."""
     parts = []
     for ring in (ring for polygon in polygons for ring in polygon):
@@ -40,7 +40,7 @@ def vector_map(
         west, south, east, north = np.round(outline.bounds).tolist()
         clusters.append(
             {
-                "outline": _path(rings(outline)),
+                "outline": svg_path(rings(outline)),
                 "box": [west, -north, east - west, north - south],
                 "pin": [round(x), -round(y)],
                 "place": [100 * (x - left) / width, 100 * (-y - upper) / height],
@@ -54,7 +54,7 @@ def vector_map(
         "frame": [round(value) for value in (left, upper, width, height)],
         "points": base_map.points,
         "stroke": np.clip(130 / crowd, 3, 16) if base_map.points else np.clip(7 / crowd, 0.12, 0.7),
-        "areas": list(dots if base_map.points else map(_path, base_map.polygons)),
+        "areas": list(dots if base_map.points else map(svg_path, base_map.polygons)),
         "clusters": clusters,
-        "candidate": candidate and _path(rings(base_map.outline(candidate.cluster.cells))),
+        "candidate": candidate and svg_path(rings(base_map.outline(candidate.cluster.cells))),
     }

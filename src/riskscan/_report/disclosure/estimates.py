@@ -19,7 +19,7 @@ from riskscan._types import Counts, Flags, Floats
 
 COUNTS_PER_STEP = 3  # each rounded value is consistent with at least this many counts
 _LIMITS = ["risk", "lower", "upper"]
-WIDTH = 3.92  # of a 95% interval, in standard deviations
+Z, WIDTH = 1.96, 3.92  # the half and the whole of a 95% interval, in standard deviations
 
 
 def round_log_risks(log_risk: Floats, sd: Floats) -> tuple[Floats, Floats]:

@@ -15,10 +15,8 @@ from riskscan._atlas.forecast import CASES, RISKS
 from riskscan._atlas.forecast_scores import TOTALS
 from riskscan._models.summaries import SHARES
 from riskscan._report.contents import StoredFit
-from riskscan._report.disclosure.estimates import round_log_risks
+from riskscan._report.disclosure.estimates import Z, round_log_risks
 from riskscan._types import Flags, Floats
-
-_Z = 1.96
 
 
 def _logs(table: pd.DataFrame, areas: int) -> Floats:
@@ -35,11 +33,11 @@ def _continued(future: pd.DataFrame, exact: Floats, shown: Floats, hidden: Flags
     logs, exact, shown = _logs(future, len(hidden))[:, hidden], exact[hidden], shown[hidden]
     for period in logs:
         # One case moves the change by at most the product of the two standard deviations.
-        sd = np.sqrt(period[:, 1:].mean(axis=1) * exact[:, 1:].mean(axis=1)) / _Z
+        sd = np.sqrt(period[:, 1:].mean(axis=1) * exact[:, 1:].mean(axis=1)) / Z
         change, step = round_log_risks(period[:, 0] - exact[:, 0], sd)
         # The widths depend on the counts too, so what the future adds to them is rounded up.
         added = (period[:, 1:] ** 2 - exact[:, 1:] ** 2).clip(shown[:, 1:] ** 2 / 16 + 1e-12)
-        added = 2 ** np.ceil(np.log2(added)) + (_Z * step[:, None]) ** 2 / 12
+        added = 2 ** np.ceil(np.log2(added)) + (Z * step[:, None]) ** 2 / 12
         period[:] = np.column_stack([shown[:, 0] + change, np.sqrt(shown[:, 1:] ** 2 + added)])
     risk, below, above = logs.reshape(-1, 3).T
     table, rows = future.copy(), np.tile(hidden, len(logs))
@@ -47,7 +45,7 @@ def _continued(future: pd.DataFrame, exact: Floats, shown: Floats, hidden: Flags
         np.column_stack([risk, risk - below, risk + above]).clip(-50, 50)
     )
     if "p_exceed" in table:
-        table.loc[rows, "p_exceed"] = ndtr(risk * _Z / np.where(risk > 0, below, above))
+        table.loc[rows, "p_exceed"] = ndtr(risk * Z / np.where(risk > 0, below, above))
     table.loc[rows, table.columns.intersection(SHARES)] = np.nan
     return table
 

@@ -7,11 +7,10 @@ import pandas as pd
 from scipy.special import ndtr
 
 from riskscan._atlas.pairing import Pair
-from riskscan._report.disclosure.estimates import round_log_risks
+from riskscan._report.disclosure.estimates import WIDTH, Z, round_log_risks
 from riskscan._types import Floats
 
 _FIGURES = ["ratio", "lower", "upper", "p_exceed"]
-_Z = 1.96  # of a 95% interval
 
 
 def shared_ratios(
@@ -61,10 +60,10 @@ def _rounded(table: pd.DataFrame, dispersion: Floats) -> Floats:
     Each is put at the end of its step that is nearer to 1. At the middle, the ratios that are least
     sure would be the most striking on the map.
     """
-    sd = np.log(table["upper"] / table["lower"]).to_numpy() / (2 * _Z)
+    sd = np.log(table["upper"] / table["lower"]).to_numpy() / WIDTH
     middle, step = round_log_risks(np.log(table["ratio"].to_numpy()), sd / np.sqrt(dispersion))
     near = middle - np.sign(middle) * step / 2
     # A step is at least three variances. A row's own variance would tell its count.
     sd = np.sqrt(np.quantile(dispersion, 0.9) * step / 3 + step**2 / 12)
-    logs = near, np.minimum(near, middle) - _Z * sd, np.maximum(near, middle) + _Z * sd
+    logs = near, np.minimum(near, middle) - Z * sd, np.maximum(near, middle) + Z * sd
     return np.column_stack([*np.exp(np.clip(logs, -50, 50)), ndtr(near / sd)])

@@ -12,7 +12,7 @@ from riskscan._report.contents import Contents
 from riskscan._report.maps import rings
 from riskscan._report.sites.answer import is_word
 from riskscan._report.sites.figures import SiteFigures
-from riskscan._report.vector import _path
+from riskscan._report.vector import svg_path
 
 HALF = 1000  # of the side of the frame, whose middle is 0, 0
 _MARGIN = 1.12
@@ -77,7 +77,7 @@ def _around(shapes: Any, point: tuple[float, ...]) -> np.ndarray:
 def _drawn(outline: shapely.Geometry, is_point: bool) -> str:
     if is_point:
         return f"M{outline.x:.0f} {-outline.y:.0f}h0"
-    return _path(rings(shapely.simplify(outline, 1.5)))
+    return svg_path(rings(shapely.simplify(outline, 1.5)))
 
 
 def _round_down(length: float) -> float:
