@@ -13,7 +13,7 @@ import riskscan
 from benchmarks.common import peak_gigabytes, timed
 from riskscan._atlas.forecast import CASES
 from riskscan._atlas.forecast_scores import plain_forecast, scores
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._config.maps import MapFile
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.geography.distances import MapReader

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from benchmarks.common import timed
 from benchmarks.estimates import most_used
 from benchmarks.runs import RESULTS, checkout
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.sources import locate
 

@@ -13,7 +13,7 @@ import shapely
 from scipy.sparse.csgraph import connected_components
 
 import riskscan
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._inputs.sources import checksums
 
 from helpers.studies import planted, prepared, squares, write_config

@@ -9,7 +9,7 @@ import pytest
 
 import riskscan
 from riskscan._cli import main
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._inputs import sources
 
 from helpers.public_data import DATA, ROOT, need_shared, reference

@@ -6,7 +6,7 @@ from scipy import stats
 
 import riskscan
 from riskscan._config.detectors import Frailty, Logrank
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._config.sweeps import Exponential
 from riskscan._detectors import run_detector
 from riskscan._inputs.formats.files import read_table

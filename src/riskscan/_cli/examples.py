@@ -4,7 +4,7 @@ import datetime as dt
 import json
 from pathlib import Path
 
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._config.today import today
 from riskscan._errors import RiskscanError
 from riskscan._home import workflow_home

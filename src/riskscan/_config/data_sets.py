@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from riskscan._config.inputs import CountsFile, File
+from riskscan._config.files import File
+from riskscan._config.inputs import CountsFile
 from riskscan._config.loading import validate
 from riskscan._errors import RiskscanError
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from riskscan._config.base import Positive, Section, Text, option
-from riskscan._config.inputs import File, form_of, or_path
+from riskscan._config.files import File, form_of, or_path
 
 _PathOrFile = Annotated[
     Annotated[str, Tag("<text>")] | Annotated[File, Tag("<file>")],

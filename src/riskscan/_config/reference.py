@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from riskscan._config import signatures
 from riskscan._config.analysis import Analysis
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._config.loading import sections
 from riskscan._config.models import LISTABLE
 from riskscan._home import workflow_home

@@ -14,7 +14,8 @@ from pydantic.fields import FieldInfo
 
 from riskscan._config.detector_kinds import Adjustment, CountScan, Rounds
 from riskscan._config.detectors import Method
-from riskscan._config.inputs import CountsFile, File, PatientsFile
+from riskscan._config.files import File
+from riskscan._config.inputs import CountsFile, PatientsFile
 from riskscan._config.loading import sections
 from riskscan._config.models import Model, Regions
 from riskscan._config.summing import SummingScan

@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from riskscan._config.base import Section, Text, Texts, option
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._config.service import folder_name
 
 MOST_SITES, MOST_BANDS = 200, 10

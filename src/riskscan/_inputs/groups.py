@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._config.service import MOST_VALUES, By, Scope
 from riskscan._errors import RiskscanError, listing, plural, suggestion
 from riskscan._feed import NoCases

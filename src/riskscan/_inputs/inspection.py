@@ -11,7 +11,8 @@ from riskscan._config.data_sets import named_sets
 from riskscan._config.detector_kinds import Detector
 from riskscan._config.detectors import Frailty
 from riskscan._config.facts import refuse
-from riskscan._config.inputs import CountsFile, File, PopulationFile
+from riskscan._config.files import File, PopulationFile
+from riskscan._config.inputs import CountsFile
 from riskscan._config.models import Model
 from riskscan._config.service import Scope
 from riskscan._errors import Note, RiskscanError, listing

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._errors import RiskscanError, listing, suggestion
 from riskscan._home import workflow_home
 from riskscan._inputs.formats import virtual

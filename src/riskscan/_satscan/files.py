@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._errors import RiskscanError
 from riskscan._inputs.formats.satscan import read_rows, selected_rows
 from riskscan._inputs.formats.text import read_bytes

@@ -6,7 +6,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from riskscan._config.inputs import CountsFile, File
+from riskscan._config.files import File
+from riskscan._config.inputs import CountsFile
 from riskscan._config.maps import MapFile
 from riskscan._errors import RiskscanError
 from riskscan._inputs.formats.files import read_table

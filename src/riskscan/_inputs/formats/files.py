@@ -11,7 +11,7 @@ import geopandas as gpd
 import pandas as pd
 import pyarrow.parquet
 
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._errors import RiskscanError
 from riskscan._inputs.formats import gis, rfiles, text
 from riskscan._inputs.formats.delimited import HEADER_LINES, find_table

@@ -19,7 +19,7 @@ import geopandas as gpd
 import pandas as pd
 import pyogrio
 
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._errors import RiskscanError
 from riskscan._inputs import sources
 from riskscan._inputs.formats import text, virtual

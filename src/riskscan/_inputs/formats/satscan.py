@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from riskscan._config.inputs import File
+from riskscan._config.files import File
 from riskscan._errors import RiskscanError, plural
 from riskscan._inputs.formats.text import Row, decode, read_bytes, readable, split_lines
 from riskscan._inputs.sources import locate

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskscan._config.inputs import CountsFile, PopulationFile
+from riskscan._config.files import PopulationFile
+from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats import wonder

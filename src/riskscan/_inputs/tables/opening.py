@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from riskscan._config.inputs import CountsFile, File, PopulationFile
+from riskscan._config.files import File, PopulationFile
+from riskscan._config.inputs import CountsFile
 from riskscan._config.service import Scope
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from riskscan._config.inputs import CountsFile, PopulationFile
+from riskscan._config.files import PopulationFile
+from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.formats.files import read_table

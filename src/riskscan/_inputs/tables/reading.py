@@ -1,6 +1,7 @@
 """Reading a table into records in which each case counts once and belongs to the study's areas."""
 
-from riskscan._config.inputs import CountsFile, File
+from riskscan._config.files import File
+from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError
 from riskscan._inputs.atlas import Atlas
 from riskscan._inputs.notes import warn

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from riskscan._config.inputs import CountsFile, PopulationFile
+from riskscan._config.files import PopulationFile
+from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._inputs.formats.satscan import read_columns
 from riskscan._inputs.table import Table

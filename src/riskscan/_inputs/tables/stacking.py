@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from riskscan._config.inputs import CountsFile, File
+from riskscan._config.files import File
+from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError
 from riskscan._inputs.table import Merged, Table
 from riskscan._inputs.tables import blanks, dashes

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskscan._config.inputs import StandardFile
+from riskscan._config.files import StandardFile
 from riskscan._errors import RiskscanError, listing
 from riskscan._inputs.formats.files import read_table
 from riskscan._inputs.table import Table, header_key

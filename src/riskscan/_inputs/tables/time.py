@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from riskscan._config.inputs import CountsFile, PopulationFile
+from riskscan._config.files import PopulationFile
+from riskscan._config.inputs import CountsFile
 from riskscan._errors import RiskscanError, listing, plural
 from riskscan._feed import NoCases
 from riskscan._inputs.notes import inform, warn
