@@ -87,6 +87,21 @@ def test_a_gap_in_the_future_stops_only_a_forecast(in_file):
         riskscan.fit(study, forecast=1)
 
 
+def test_a_blank_future_population_is_never_taken_for_nobody():
+    table = emptied(TABLE, 2008).astype({"people": float})
+    one = table.index[(table["year"] == 2010) & (table["id"] == "009")][0]
+    study = prepared(
+        table.assign(people=table["people"].mask(table.index == one)), AREAS, strata=["age"]
+    )
+    with pytest.raises(
+        riskscan.RiskscanError, match=r"no `population` for area '009', period '2010'"
+    ):
+        riskscan.fit(study, forecast=2)
+    table["people"] = table["people"].mask(table["year"] > 2009)
+    assert future(table).expected == pytest.approx(by_hand([2009] * 3))
+    assert not any("counts as 0" in note for note in prepared(table, AREAS, strata=["age"]).notes)
+
+
 @pytest.mark.parametrize(
     ("labels", "options", "following"),
     [

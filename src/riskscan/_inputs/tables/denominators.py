@@ -21,6 +21,8 @@ def table_denominators(
                 f"{grid.place_of(unknown & (cases > 0))}: there are cases, but `{role}` is "
                 "unknown. Fill it in, or empty the count to leave the cell out."
             )
+        if len(counted := np.flatnonzero(~np.isnan(cases).all(axis=(1, 2)))):
+            unknown[counted[-1] + 1 :] = False  # `future.py` deals with the periods after those
         if unknown.any():
             text = f"`{role}` is unknown in {plural(unknown.sum(), 'row')} without cases"
             warn(f"{grid.place_of(unknown)}: {text}, and counts as 0.")

@@ -56,6 +56,7 @@ def read_outlook(counts: Counts, grid: Grid, study: ByStratum, sources: Sources)
     lengths = _lengths(periods, later, study, known)
     problem, later_at_risk, later_expected = "", None, np.zeros((0, grid.shape[1]))
     try:
+        _refuse_blanks(sources.grid, known)
         with collected():  # the files have been described
             if options.expected:
                 later_expected = _later_sums("expected", later, grid, sources)[0].sum(axis=2)
@@ -84,6 +85,22 @@ def read_outlook(counts: Counts, grid: Grid, study: ByStratum, sources: Sources)
     internal = not (options.expected or options.rates)
     rates = _internal_rates(study, time, known, options) if internal else None
     return replace(outlook, expected=expected, population=people, rates=rates)
+
+
+def _refuse_blanks(grid: Grid, known: int) -> None:
+    """Raise an error if a future period lacks only some denominators, which would count as 0."""
+    frame = grid.records.frame
+    for role in (role for role in ("population", "expected") if role in frame):
+        if not frame[role].isna().any():
+            continue
+        blank, sums = grid.total(frame[role].isna() * 1.0) > 0, grid.total(frame[role].fillna(0))
+        blank &= (sums[known - 1] > 0) & sums.any(axis=(1, 2), keepdims=True)
+        blank[:known] = False
+        if blank.any():
+            raise RiskscanError(
+                f"{grid.place_of(blank)}: there is no `{role}` for "
+                f"{grid.describe(int(blank.argmax()))}. Add it, or delete that period's rows."
+            )
 
 
 def _ratio(one: Floats, other: Floats) -> Floats:
