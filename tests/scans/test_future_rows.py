@@ -21,4 +21,6 @@ def test_a_scan_ends_with_the_last_known_count(method, tmp_path):
     page = riskscan.report(tmp_path / "report.html", studies[1], {"scan": longer}).read_text(
         "utf-8"
     )
+    assert "areas, 2001 to 2004" in page
+    assert not any("count is unknown" in note for note in studies[1].notes)
     assert "to 2004" in page.partition('id="clusters"')[2].partition("</h2>")[0]

@@ -95,6 +95,7 @@ class Briefing:
         if (study := self.contents.study) is None:
             return "no cases" * bool(self.contents.no_cases)
         areas, periods = plural(len(study.geography.ids), "area"), study.counts.periods
+        periods = periods[: study.counts.known_periods or None]  # the rest only give populations
         cases = round(float(np.nansum(study.counts.cases)), 6)
         if study.patients is not None:
             patients = plural(len(study.patients.time), "patient")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from riskscan._config.inputs import CountsFile
-from riskscan._errors import plural
+from riskscan._errors import listing, plural
 from riskscan._inputs.notes import inform, warn
 from riskscan._inputs.tables.counts import Tabulated
 from riskscan._inputs.tables.plausibility import warn_of_denominator, warn_of_zeros
@@ -37,11 +37,15 @@ def describe(tabulated: Tabulated, options: CountsFile) -> None:
     _account_for_cases(grid.records, published)
     if hidden:
         inform(f"{file}: {_describe_suppressed(hidden)}")
-    if not known.all():
+    past = len(labels) - int(known[::-1].sum(axis=1).astype(bool).argmax())
+    if future := labels[past:]:  # if days or weeks, they are likelier late than planned
+        text = f"{file}: no count is known for {listing(future, 4)}, which only a forecast uses."
+        inform(text, warning=(counts.period_days or np.inf) < 28)
+    if unknown := int((~known[:past]).sum()):
         files = f"{file} or {options.control_file.path}" if options.control_file else file
         cure = ": give their range as `counts.suppressed`" * (not options.needs_exact_counts)
         warn(
-            f"{files}: the count is unknown in {plural((~known).sum(), 'cell')}. Scans leave such "
+            f"{files}: the count is unknown in {plural(unknown, 'cell')}. Scans leave such "
             "cells out and models predict them. If small counts were suppressed, what is left is "
             f"biased towards high risk{cure}."
         )
