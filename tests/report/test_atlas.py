@@ -75,7 +75,10 @@ def test_the_report_names_the_standard_and_warns_of_age_patterns(tmp_path):
     text = reported(tmp_path, prepared_by_age(table, blocks(4))).text
     assert text.index("one risk for all ages misleads") < text.index("In more detail")
     assert text.count("standardised to the European standard population of 2013") == 3
-    assert "Fay MP, Feuer EJ (1997)" in text and "higher for older people" in text
+    assert (
+        "Fay MP, Feuer EJ (1997)" in text
+        and "In 001, 002, 003 and 5 more areas, the risk is higher for older" in text
+    )
 
 
 def test_a_change_over_longer_periods_is_given_per_year(tmp_path):

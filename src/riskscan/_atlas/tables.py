@@ -9,7 +9,7 @@ from riskscan._atlas import rates
 from riskscan._atlas.age_patterns import AgeDifferences, AgeTable, age_differences
 from riskscan._atlas.trends import SlopeResiduals
 from riskscan._atlas.units import UnitDraws, Units, unit_draws
-from riskscan._errors import Note, listing
+from riskscan._errors import Note, plural
 from riskscan._models.predictive import Predictive
 from riskscan._models.relative import RelativeRisks
 from riskscan._models.summaries import Fitted, intervals
@@ -47,7 +47,7 @@ def with_atlas(fit: Fitted) -> Fitted:
 
     areas = table(Units.areas(geography))
     regions = table(Units.whole_map(geography))
-    regions[[*with_limits("rank"), "p_faster"]] = np.nan
+    regions[with_limits("rank")] = np.nan
     if geography.regions:
         regions = pd.concat([table(Units.regions(geography)), regions])
     notes = fit.notes
@@ -55,7 +55,7 @@ def with_atlas(fit: Fitted) -> Fitted:
         by_age = AgeTable.of(study.ages, study.counts, Units.areas(geography))
         differences = age_differences(by_age, study.ages.first_ages, stream(0, "ages"))
         areas["age_pattern"] = np.array([None, "older", "younger"])[differences.sides.astype(int)]
-        notes += (_age_note(differences, study),)
+        notes += (_age_note(differences),)
     areas, regions = areas.reset_index(names="area"), regions.reset_index(names="region")
     return replace(fit, areas=areas, regions=regions, notes=notes)
 
@@ -70,7 +70,7 @@ def _risks(draws: UnitDraws, whole_map: UnitDraws, study: StudyData, units: Unit
     if slope is None or whole_map.slope is None:
         slope, faster = np.full((1, len(units.names)), np.nan), np.nan
     else:
-        faster = (slope > whole_map.slope).mean(axis=0)
+        faster = np.nan if draws is whole_map else (slope > whole_map.slope).mean(axis=0)
     trend = _summary("change", np.expm1(slope)).assign(p_faster=faster)
     relative = _summary("relative", draws.relative)
     parts = _summary("risk", draws.risk), trend, _ranks(draws.relative, relative["relative"])
@@ -114,17 +114,14 @@ def is_reliable(table: pd.DataFrame) -> pd.Series:
     return (upper - lower < estimate) & table["cases"].notna()
 
 
-def _age_note(differences: AgeDifferences, study: StudyData) -> Note:
+def _age_note(differences: AgeDifferences) -> Note:
     """Return a note on whether one risk for all ages describes the areas."""
-    shapes, ids = study.shapes, study.geography.ids
-    names = np.array(ids if shapes is None or "name" not in shapes else shapes["name"], object)
     if not (differences.sd or differences.sides.any()):
         return Note("The areas show no clear difference in their age pattern.")
     text = "Areas differ in their age pattern, so one risk for all ages misleads."
     if differences.sd:
         text += " The risk of the older people, over that of the younger, typically differs from "
         text += f"the whole map's by {np.expm1(differences.sd):.0%}."
-    for side, who in ((1, "older"), (-1, "younger")):
-        if len(areas := names[differences.sides == side]):
-            text += f" It is higher for {who} people in {listing(areas, 5)}."
+    if marked := np.count_nonzero(differences.sides):
+        text += f" The table of areas marks {plural(int(marked), 'area')} where that is clear."
     return Note(f"{text} Analyse age groups apart, with `by` or `counts.where`.", warning=True)

@@ -140,6 +140,10 @@ class AtlasView:
             yield f"The whole map's rate{when} is {rate} {rate_unit(self.counts)}{how}."
             if not self.standard:
                 yield "Rates are crude: they make no allowance for age."
+        for who in ("older", "younger"):
+            if len(areas := np.flatnonzero(self.areas.get("age_pattern", pd.Series()).eq(who))):
+                places = first_few([self.contents.names[area] for area in areas], "areas")
+                yield f"In {places}, the risk is higher for {who} people than for the others."
         if not self.has_trends:
             return
         (change,) = _with_interval(changes_text, whole[with_limits("change")])
@@ -173,7 +177,9 @@ class AtlasView:
             shown = shown.mask(about & shown.ne(""), "about " + shown)
             return shown.mask(flag("withheld") & shown.eq(""), "withheld")
 
-        least, most = (rows.get(f"{end}_cases", rows["cases"]) for end in ("least", "most"))
+        least, most = (
+            rows.get(f"{end}_cases", rows["cases"]).round(6) for end in ("least", "most")
+        )
         least, most = (end.mask(flag("rounded"), end.round()) for end in (least, most))
         cases = [
             "" if np.isnan(a) else count(a) + f" to {count(b)}" * (b > a)

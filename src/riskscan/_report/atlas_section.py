@@ -28,7 +28,8 @@ def atlas_section(contents: Contents, maps: ResultMaps, figures: FigureWriter) -
     if regions := contents.data.geography.regions:
         labels["region"] = regions
     table = atlas.regions[["region"]].join(atlas.written(atlas.regions))
-    table.loc[table.index[-1], "Risk"] = "1" if regions else None
+    whole = table.index[-1:] if len(table) > 2 else table.index  # a sole region is the whole map
+    table.loc[whole, "Risk"] = "1" if regions else None
     caption = "Regions, and the whole map" if regions else "The whole map"
     yield table_block(f"{caption}{atlas.when}", table, most=_MOST_ROWS)
     table = pd.DataFrame(labels).join(atlas.written(areas))

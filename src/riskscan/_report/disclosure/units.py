@@ -138,7 +138,7 @@ def _ranked_anew(table: pd.DataFrame, touched: Flags) -> pd.DataFrame:
     lower, upper = (
         (above + np.array([0.975, 0.025])).round().clip(1, len(table)).T
     )  # less its own share
-    rank = table["relative"].rank(method="min", ascending=False)
+    rank = table["relative"].rank(ascending=False) // 1  # equal risks share their middle rank
     return table.assign(
         rank=rank,
         rank_lower=np.minimum(table["rank_lower"].mask(touched, lower), rank),
