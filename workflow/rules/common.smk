@@ -1,4 +1,5 @@
 import time
+from types import SimpleNamespace
 
 from riskscan._config.models import SPLITS
 from riskscan._inputs.inspection import user_files
@@ -80,6 +81,12 @@ def modelled_study(wildcards):
     return plan(wildcards).folder / (
         f"models/{wildcards.name}/study.npz" if adjusted else "data/study.npz"
     )
+
+
+def searched_study(wildcards):
+    """Return the study of the detector whose clusters a model takes, if it takes any."""
+    name = model(wildcards).clusters
+    return [scanned_study(SimpleNamespace(**dict(wildcards.items(), name=name)))] if name else []
 
 
 def null_batches(wildcards):

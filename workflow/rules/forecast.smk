@@ -1,12 +1,3 @@
-from types import SimpleNamespace
-
-
-def searched_study(wildcards):
-    """Return the study of the detector whose clusters a model takes, if it takes any."""
-    name = model(wildcards).clusters
-    return [scanned_study(SimpleNamespace(**dict(wildcards.items(), name=name)))] if name else []
-
-
 rule back_test:
     """Fit a model without the last periods, and score its forecast of them."""
     input:
