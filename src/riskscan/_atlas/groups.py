@@ -10,10 +10,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.stats import beta
 
 from riskscan._atlas.case_split import significant_sides
 from riskscan._atlas.pairing import Pair
+from riskscan._atlas.rates import share_limits
 from riskscan._atlas.tables import with_limits
 from riskscan._atlas.units import Units, unit_draws
 from riskscan._inputs.tables.population_file import breakdown_of
@@ -143,7 +143,7 @@ def crude_ratio(pair: Pair, strata: Sequence[str]) -> tuple[float, float, float]
             return None
         sums.append((cases, (pair.known * side.total(time)).sum()))
     (cases, time), (others, others_time) = sums
-    shares = beta.ppf([0.025, 0.975], [cases, cases + 1], [others + 1, others])
+    shares = np.array(share_limits(cases, cases, cases + others))
     ratio, lower, upper = np.append(cases / others, shares / (1 - shares)) * others_time / time
     return float(ratio), float(lower), float(upper)
 

@@ -1,5 +1,7 @@
 """Rates per 100,000: smoothed ones from the draws, and unsmoothed ones with the usual intervals."""
 
+from typing import Any
+
 import numpy as np
 from scipy.stats import beta, gamma
 
@@ -39,12 +41,11 @@ def gamma_interval(cases: Floats, weights: Floats) -> Floats:
     return np.column_stack([rate, quantile(0.025, rate, variance), upper])
 
 
-def _binomial_interval(cases: Floats, people: Floats) -> Floats:
-    """Return each proportion with its exact 95% limits (Clopper and Pearson 1934)."""
-    others = (people - cases).clip(0)
-    lower = np.where(cases > 0, beta.ppf(0.025, cases, others + 1), 0)
-    upper = np.where(others > 0, beta.ppf(0.975, cases + 1, others), 1)
-    return np.column_stack([divided(cases, people), lower, upper])
+def share_limits(least: Any, most: Any, people: Any) -> tuple[Floats, Floats]:
+    """Return a proportion's exact 95% limits (Clopper and Pearson 1934), for a range of cases."""
+    lower = beta.ppf(0.025, least, np.maximum(people - least, 0) + 1)
+    upper = beta.ppf(0.975, most + 1, people - most)
+    return np.where(least == 0, 0, lower), np.where(most >= people, 1, upper)
 
 
 def unsmoothed(study: StudyData, units: Units, ages: AgeTable | None, binomial: bool) -> Floats:
@@ -65,7 +66,8 @@ def unsmoothed(study: StudyData, units: Units, ages: AgeTable | None, binomial: 
         limits = gamma_interval(ages.cases, divided(study.ages.weights, ages.known_time))
         usable &= ~ages.unknown.any(axis=1)
     elif binomial:
-        limits = _binomial_interval(cases, people) * divided(people, time)[:, None]
+        shares = np.column_stack([divided(cases, people), *share_limits(cases, cases, people)])
+        limits = shares * divided(people, time)[:, None]
     else:
         limits = gamma_interval(cases[:, None], divided(1.0, time)[:, None])
     return np.where(usable[:, None], PER * limits, np.nan)

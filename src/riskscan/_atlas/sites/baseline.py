@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from riskscan._atlas.rates import share_limits
 from riskscan._models.families.choice import among_people
 from riskscan._scans.counts.suppression import under_null
 from riskscan._types import Counts, Ints
@@ -34,9 +35,7 @@ class Comparison(NamedTuple):
         least, most, people = self.least, self.most, self.people
         lower, upper = stats.gamma.ppf(_TAIL, least), stats.gamma.isf(_TAIL, most + 1)
         if not np.isnan(people).all():
-            lower = people * stats.beta.ppf(_TAIL, least, people - least + 1)
-            share = stats.beta.isf(_TAIL, most + 1, people - most)
-            upper = people * np.where(most >= people, 1, share)
+            lower, upper = (people * share for share in share_limits(least, most, people))
         expected = np.where(self.expected > 0, self.expected, np.nan)
         return np.where(least == 0, 0, lower) / expected, upper / expected
 
