@@ -43,10 +43,16 @@ def is_rare(names: pd.Series, sd: pd.Series, steps: dict[str, float], min_count:
     return (sd * names.map(steps).astype(float)) ** 2 > 1 / (2 * min_count)
 
 
-def _log_risks(table: pd.DataFrame) -> tuple[Floats, Floats]:
-    """Return the log risks, and their standard deviations as implied by the 95% intervals."""
-    risk, lower, upper = np.log(table[_LIMITS].to_numpy(float).clip(1e-300).T)
-    return risk, (upper - lower) / WIDTH
+def log_estimates(limits: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Return log estimates and their standard deviations, from estimates and their 95% limits."""
+    estimate, lower, upper = np.log(limits.to_numpy(float).clip(1e-300).T)
+    return estimate, (upper - lower) / WIDTH
+
+
+def periods_of(fit: StoredFit, counts: Counts) -> slice:
+    """Return the periods of the counts that a fit covers."""
+    first, last = map(counts.period_number, fit.risks["period"].iloc[[0, -1]])
+    return slice(first, last + 1)
 
 
 def _with_log_risks(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) -> pd.DataFrame:
@@ -63,7 +69,7 @@ def _with_log_risks(table: pd.DataFrame, rows: Flags, risk: Floats, sd: Floats) 
 def _coarsened(table: pd.DataFrame, rows: Flags, dispersion: Floats | None = None) -> pd.DataFrame:
     """Return the table with the risks in `rows` rounded, and their intervals widened to match."""
     capped = np.ones(rows.sum()) if dispersion is None else dispersion[rows].clip(max=1)
-    risk, sd = _log_risks(table[rows])
+    risk, sd = log_estimates(table.loc[rows, _LIMITS])
     risk, step = round_log_risks(risk, sd / np.sqrt(capped))
     usual = np.quantile(capped, 0.9) if rows.any() else 1.0
     sd = np.sqrt(usual * step / COUNTS_PER_STEP + step**2 / 12)
@@ -77,7 +83,7 @@ def _leave_one_out(
 
     The approximation leaves a trace of each count, which rounding to a typical variance hides.
     """
-    risk, sd = _log_risks(table[rows])
+    risk, sd = log_estimates(table.loc[rows, _LIMITS])
     fitted, dispersion = expected[rows] * np.exp(risk), dispersion[rows]
     variance: Floats = sd**2 / np.maximum(1 - sd**2 * fitted / dispersion, 0.2) + 1e-6
     risk = risk - variance * (cases[rows] - fitted) / dispersion
@@ -130,8 +136,8 @@ def shared_fit(
 
     `withheld` is periods x areas. `shown` has the model's clusters after `shared_clusters`.
     """
-    first, last = map(counts.period_number, fit.risks["period"].iloc[[0, -1]])
-    withheld, counts = withheld.iloc[first : last + 1], counts.subset(slice(first, last + 1))
+    periods = periods_of(fit, counts)
+    withheld, counts = withheld.iloc[periods], counts.subset(periods)
     risks = _shared_risks(fit, counts, withheld.to_numpy().ravel(), min_count)
     kept = shown.clusters if shown else ()
     exact = {f"cluster_{n}" for n, cluster in enumerate(kept, 1) if not cluster.inexact}

@@ -17,7 +17,7 @@ from riskscan._atlas.shrinkage import divided
 from riskscan._atlas.tables import is_reliable, unit_counts, with_limits
 from riskscan._atlas.units import Units, slope_weights
 from riskscan._report.contents import StoredFit
-from riskscan._report.disclosure.estimates import COUNTS_PER_STEP, WIDTH
+from riskscan._report.disclosure.estimates import COUNTS_PER_STEP, Z, log_estimates, periods_of
 from riskscan._types import Flags, Floats, StudyData
 
 _MOST_AVERAGED = 0.1  # the largest share of a shown total that may stand for withheld counts
@@ -31,8 +31,7 @@ def shared_units(
     `study` has the counts with the `withheld` cells averaged. Each table gains the columns
     `rounded`, for its estimates, and `inexact`, for its unsmoothed rates.
     """
-    first, last = map(study.counts.period_number, fit.risks["period"].iloc[[0, -1]])
-    periods, geography = slice(first, last + 1), study.geography
+    periods, geography = periods_of(fit, study.counts), study.geography
     study, withheld = replace(study, counts=study.counts.subset(periods)), withheld[periods]
     cells = fit.residuals.assign(dispersion=fit.residuals["sd"] ** 2 / fit.residuals["fitted"])
     dispersion = (
@@ -56,12 +55,12 @@ class _Normal(NamedTuple):
 
     @classmethod
     def of(cls, limits: pd.DataFrame) -> "_Normal":
-        mean, lower, upper = np.log(limits.to_numpy(float).clip(1e-300).T)
-        return cls(mean, np.maximum((upper - lower) / WIDTH, 1e-9))
+        mean, sd = log_estimates(limits)
+        return cls(mean, np.maximum(sd, 1e-9))
 
     @property
     def limits(self) -> Floats:
-        return np.exp(self.mean[:, None] + np.outer(self.sd, [0, -WIDTH / 2, WIDTH / 2]))
+        return np.exp(self.mean[:, None] + np.outer(self.sd, [0, -Z, Z]))
 
     def rounded(self, reach: float) -> "_Normal":
         """Return the estimates rounded, given that a case moves one by `reach` x its variance."""
