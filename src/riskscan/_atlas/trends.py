@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from riskscan._atlas.shrinkage import divided, shrunk
-from riskscan._atlas.units import Units, observed_periods, slope_weights
+from riskscan._atlas.units import Units, centred_times, observed_periods
 from riskscan._models.predictive import Predictive
 from riskscan._types import Counts, Floats
 
@@ -40,7 +40,7 @@ class SlopeResiduals:
             array.reshape(counts.cases.shape)[observed_periods(counts)]
             for array in (slope / step, curvature.clip(0) / step**2)
         )
-        times = (weights := slope_weights(counts)) / (weights @ weights)
+        times = centred_times(counts)
         centred = times[:, None] - divided(times @ weight, weight.sum(axis=0))
         return cls((centred * score).sum(axis=0), (centred**2 * weight).sum(axis=0), times.std())
 

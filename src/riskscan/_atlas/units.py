@@ -69,8 +69,8 @@ def step_days(counts: Counts) -> float | None:
     return float(np.quantile(np.diff(np.mean(counts.days, axis=1)), 0.5, method="lower"))
 
 
-def slope_weights(counts: Counts) -> Floats:
-    """Return the weights that give the least-squares slope per period, over `observed_periods`.
+def centred_times(counts: Counts) -> Floats:
+    """Return the times of the `observed_periods`, less their mean.
 
     Dated periods stand at their middles, in units of the usual step between two, so that a gap or
     a longer period counts as the time that it is.
@@ -80,8 +80,14 @@ def slope_weights(counts: Counts) -> Floats:
         steps = np.diff(np.mean(counts.days, axis=1)) / usual
         whole = np.isclose(steps, steps.round(), rtol=0.06)  # months differ by this much
         times = np.append(0, np.where(whole, steps.round(), steps).cumsum())
-    centred = (times := times[observed_periods(counts)]) - times.mean()
-    return centred / ((centred**2).sum() or 1)
+    times = times[observed_periods(counts)]
+    return times - times.mean()
+
+
+def slope_weights(counts: Counts) -> Floats:
+    """Return the weights that give the least-squares slope per period, over `observed_periods`."""
+    times = centred_times(counts)
+    return times / ((times**2).sum() or 1)
 
 
 def draw_blocks(draws: int, units: int) -> list[slice]:

@@ -15,7 +15,7 @@ from riskscan._atlas import rates
 from riskscan._atlas.age_patterns import AgeTable
 from riskscan._atlas.shrinkage import divided
 from riskscan._atlas.tables import is_reliable, unit_counts, with_limits
-from riskscan._atlas.units import Units, slope_weights
+from riskscan._atlas.units import Units, centred_times
 from riskscan._report.contents import StoredFit
 from riskscan._report.disclosure.estimates import COUNTS_PER_STEP, Z, log_estimates, periods_of
 from riskscan._types import Flags, Floats, StudyData
@@ -84,7 +84,7 @@ class _Rule:
         """Return one level's table. If the units are single cells, `cells` has their risks."""
         table, touched = exact.drop(columns=with_limits("risk")), self._touched(units)
         if table["change"].notna().all():
-            times = (weights := slope_weights(self.study.counts)) / (weights @ weights)
+            times = centred_times(self.study.counts)
             slope = _Normal.of(table[with_limits("change")] + 1)
             slope = slope.rounded(np.abs(times).max() / self.dispersion)
             table.loc[touched, with_limits("change")] = slope.limits[touched] - 1
