@@ -28,10 +28,6 @@ class Row:
         """Return whether chance alone would hardly give so many cases."""
         return bool(self.sums.limits[0] > 1)
 
-    @property
-    def is_below(self) -> bool:
-        return bool(self.sums.limits[1] < 1)
-
 
 @dataclass(frozen=True, eq=False)
 class SiteFigures:
